@@ -1,0 +1,24 @@
+"""Statistical catch-at-age stock assessment: a successor to the Beaufort Assessment Model.
+
+Names load on first use, so that `import bam_py` and `bam-py --help` do not import JAX.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from bam_py.errors import InputError
+from bam_py.version import __version__
+
+_HOMES: dict[str, str] = {}
+
+__all__ = ["InputError", "__version__", *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bam_py' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,56 @@
+"""The command line: parse, call the library, print.
+
+Every module here imports the library inside its commands, so that `--help` stays quick.
+"""
+
+import sys
+from importlib import import_module
+
+import typer
+
+from bam_py.cli.console import EXIT_BAD_INPUT, EXIT_INTERRUPTED, complain
+from bam_py.errors import InputError
+from bam_py.version import __version__
+
+# Each has `register(app)`. The order is that of `--help`.
+COMMAND_MODULES: tuple[str, ...] = ()
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"bam-py {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    """Statistical catch-at-age stock assessment. Start with: bam-py fit example"""
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_root)
+    for module in COMMAND_MODULES:
+        import_module(f"bam_py.cli.{module}").register(app)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A Windows code page cannot print every name that a user may type.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        build_app()(args=arguments, prog_name="bam-py")
+    except InputError as error:
+        complain(str(error))
+        sys.exit(EXIT_BAD_INPUT)
+    except OSError as error:
+        complain(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        sys.exit(EXIT_BAD_INPUT)
+    except KeyboardInterrupt:
+        complain("Interrupted.")
+        sys.exit(EXIT_INTERRUPTED)

@@ -1,0 +1,1 @@
+"""Files in and out: tables, result folders and BAM's own formats. Nothing here knows the model."""
