@@ -62,7 +62,7 @@ SHAPES = (
     "charnov",
     "boudreau_dickie",
 )
-# Coefficient and exponent of weight in grams. Boudreau and Dickie's coefficient is unverified, so it is not used.
+# Coefficient and exponent of weight in grams. Only the exponent of Boudreau and Dickie's is used.
 WEIGHT_SHAPES = {
     "lorenzen_weight": (3.0, -0.288),
     "lorenzen_ocean": (3.69, -0.305),
