@@ -1,0 +1,186 @@
+"""Files and folders that appear whole or not at all."""
+
+import errno
+import os
+import secrets
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+
+from bam_py.errors import InputError
+
+_PARTIAL = ".partial-"
+_SYSTEM_FILES = (".ds_store", "thumbs.db", "desktop.ini", ".directory")
+# On Windows a virus scanner or a sync client holds new files for a moment.
+_WAITS = (0.05, 0.2, 0.5, 1.0)
+
+
+def free_name(path: str | Path) -> Path:
+    """`path` if nothing is there, or else the first free one of path-2, path-3, ..."""
+    path = Path(path)
+    if not os.path.lexists(path):
+        return path
+    stem, suffix = (path.name, "") if path.is_dir() else (path.stem, path.suffix)
+    names = (path.parent / f"{stem}-{number}{suffix}" for number in count(2))
+    return next(name for name in names if not os.path.lexists(name))
+
+
+@contextmanager
+def atomic_file(path: str | Path, overwrite: bool = False) -> Iterator[Path]:
+    """Yields a hidden path to write, which becomes `path` if the block ends well."""
+
+    def check() -> None:
+        if target.is_dir():
+            raise InputError(path, "this is a folder, and the name of a file is needed.")
+        if target.exists() and not overwrite:
+            raise InputError(path, "this file exists. Choose another name, or pass --overwrite.")
+
+    with writing(path):
+        target = Path(path).resolve()
+        check()
+        check_writable(path)
+        target.parent.mkdir(parents=True, exist_ok=True)
+    # Some writers choose the format by the suffix.
+    temporary = target.with_name(_hidden_name(target.stem) + target.suffix)
+    try:
+        with writing(path, only_when_full=True):
+            yield temporary
+        with writing(path):
+            check()
+            _flush(temporary)
+            _move(temporary, target)
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+@contextmanager
+def new_folder(path: str | Path) -> Iterator[Path]:
+    """Yields a hidden folder to fill, which becomes `path` if the block ends well."""
+
+    def check() -> None:
+        if contents(path):
+            raise InputError(path, "this folder is not empty. Choose a new one.")
+
+    check()
+    with staging_folder(path) as staged:
+        yield staged
+        check()
+        with writing(path):
+            publish(staged, path)
+
+
+def is_stray(path: Path) -> bool:
+    """Whether the operating system, or an interrupted write of ours, left this behind."""
+    return path.name.lower() in _SYSTEM_FILES or path.name.startswith(("._", _PARTIAL))
+
+
+def contents(folder: str | Path) -> list[Path]:
+    """What the folder holds, strays aside; nothing if it does not exist."""
+    with writing(folder):
+        if not Path(folder).exists():
+            return []
+        if not Path(folder).is_dir():
+            raise InputError(folder, "this is a file, and the name of a folder is needed.")
+        return [entry for entry in Path(folder).iterdir() if not is_stray(entry)]
+
+
+def check_writable(path: str | Path) -> None:
+    """Refuses a place that cannot be written, leaving nothing behind."""
+    with writing(path):
+        home = _staging_home(Path(path).resolve())
+        existing = next(folder for folder in (home, *home.parents) if folder.exists())
+        if not existing.is_dir():
+            raise InputError(path, f"{existing} is a file, so nothing can be written inside it.")
+        probe = existing / _hidden_name("probe")
+        probe.mkdir()  # only trying tells, on Windows and on network drives
+        probe.rmdir()
+
+
+@contextmanager
+def staging_folder(path: str | Path) -> Iterator[Path]:
+    """A hidden folder on the same drive as `path`, removed afterwards unless it was published."""
+    check_writable(path)
+    target = Path(path).resolve()
+    staged = _staging_home(target) / _hidden_name(target.name)
+    try:
+        with writing(path):
+            staged.mkdir(parents=True)
+        with writing(path, only_when_full=True):
+            yield staged
+    finally:
+        shutil.rmtree(staged, ignore_errors=True)
+
+
+def publish(staged: Path, path: str | Path, last: str = "") -> None:
+    """Puts the staged folder in the place of whatever is at `path`, or else leaves both as they were.
+
+    The entry named `last` marks a folder as complete: it is the last to arrive and the first to go.
+    """
+    target = Path(path).resolve()
+    for file in staged.rglob("*"):
+        if file.is_file():
+            _flush(file)
+    earlier = target.with_name(f".earlier-{target.name[:40]}-{secrets.token_hex(4)}")
+    if staged.parent == target and not contents(target):
+        entries = sorted(staged.iterdir(), key=lambda entry: entry.name == last)
+        moves = [(entry, target / entry.name) for entry in entries]
+    elif target.exists():
+        inside = staged.parent == target
+        moves = [(target, earlier), (earlier / staged.name if inside else staged, target)]
+    else:
+        moves = [(staged, target)]
+    begun = []
+    try:
+        for move in moves:
+            begun.append(move)  # before the move, since Ctrl-C can fall just after it
+            _move(*move)
+    except BaseException:
+        for source, destination in reversed(begun):
+            if not source.exists():
+                _move(destination, source)
+        raise
+    with suppress(OSError):
+        (earlier / last).unlink()
+    shutil.rmtree(earlier, ignore_errors=True)
+
+
+@contextmanager
+def writing(path: str | Path, only_when_full: bool = False) -> Iterator[None]:
+    """Turns a failure to write into a message that names the user's own path."""
+    try:
+        yield
+    except OSError as error:
+        if only_when_full and error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        hint = " Is it open in another program?" if isinstance(error, PermissionError) else ""
+        raise InputError(path, f"cannot write here: {error.strerror or error}.{hint}") from error
+
+
+def _staging_home(target: Path) -> Path:
+    # An empty folder is filled, not replaced: it may be the working directory or a mounted drive.
+    return target if target.is_dir() and not contents(target) else target.parent
+
+
+def _hidden_name(name: str) -> str:
+    return f"{_PARTIAL}{name[:20]}-{secrets.token_hex(4)}"
+
+
+def _flush(file: Path) -> None:
+    """A full network drive may not fail until now."""
+    # Windows flushes only files that are open for writing, which a read-only copy cannot be.
+    with suppress(PermissionError), file.open("r+b") as opened:
+        os.fsync(opened.fileno())
+
+
+def _move(source: Path, destination: Path) -> None:
+    for wait in _WAITS:
+        try:
+            source.replace(destination)
+            return
+        except PermissionError:
+            time.sleep(wait)
+    source.replace(destination)
