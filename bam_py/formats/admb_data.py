@@ -5,6 +5,7 @@ the file (a list or a row to a line, a comment between items) shows where.
 """
 
 import math
+from bisect import bisect_right
 from collections import Counter
 from pathlib import Path
 
@@ -67,7 +68,7 @@ class _Stream:
         self.lines: list[int] = []
         self.blocks: list[int] = []
         self.first_slip: Problem | None = None
-        self.surely_shifted = False
+        self.rows_uneven = self.comment_crossed = self.lines_split = False
         problems, block = Problems(), 0
         for number, line in enumerate(read_text(path, MOST_BYTES).split("\n"), 1):
             content, comment, _ = line.partition("#")
@@ -96,7 +97,7 @@ class _Stream:
         if end > len(self.values):
             left = len(self.values) - start
             raise self.fault(line, f"the file ends too soon: '{name}' needs {end - start}, and has {left}.")
-        if shape and end > start and not self.surely_shifted:
+        if shape and end > start:
             self._check_layout(name, shape, start, end)
         self.at = end
         values = np.array(self.values[start:end])
@@ -112,8 +113,8 @@ class _Stream:
         if left := len(self.values) - self.at:
             cause = f"{left} number{'s are' if left > 1 else ' is'} left over after the template's last item."
             raise self.fault(self.lines[self.at], cause)
-        if self.first_slip and self.surely_shifted:
-            # One too many here and one too few later leave the total right, and all between them wrong.
+        # One too many here and one too few later leave the total right, and all between them wrong.
+        if self.first_slip and (self.rows_uneven or (self.comment_crossed and self.lines_split)):
             raise InputError(*self.first_slip)
 
     def fault(self, line: int, cause: str) -> InputError:
@@ -121,28 +122,24 @@ class _Stream:
         return InputError(*self.first_slip, [symptom]) if self.first_slip else InputError(*symptom)
 
     def _check_layout(self, name: str, shape: tuple[int, ...], start: int, end: int) -> None:
+        """Notes the first list or matrix that does not sit on the file's lines as one would expect."""
         first, last = self.lines[start], self.lines[end - 1]
         starts_inside = start > 0 and self.lines[start - 1] == first
-        ends_inside = end < len(self.lines) and self.lines[end] == last
-        crosses = self.blocks[start] != self.blocks[end - 1]
-        beyond = end
-        while beyond < len(self.lines) and self.lines[beyond] == last:
-            beyond += 1
-        on_line = Counter(self.lines[start:beyond])
+        line_end = bisect_right(self.lines, last)
+        block_end = bisect_right(self.blocks, self.blocks[start])
+        self.lines_split |= starts_inside or line_end > end
+        on_line = Counter(self.lines[start : min(line_end, block_end)])
         uneven = [line for line, count in on_line.items() if count != shape[-1]]
-        by_rows = len(shape) > 1 and (
-            len(on_line) == math.prod(shape[:-1]) or 2 * len(uneven) <= len(on_line)
-        )
-        if by_rows and uneven and not starts_inside:
-            line, self.surely_shifted = uneven[0], True
+        by_rows = len(on_line) == math.prod(shape[:-1]) or 2 * len(uneven) <= len(on_line)
+        if len(shape) > 1 and by_rows and uneven and not starts_inside:
+            line, self.rows_uneven = uneven[0], True
             cause = f"a row of '{name}' has {shape[-1]} numbers, but this line has {on_line[line]}."
-        elif crosses and (uneven or len(shape) > 1):
-            line, self.surely_shifted = first, starts_inside or ends_inside
-            found = self.blocks[start:end].count(self.blocks[start])
-            cause = f"'{name}' has {end - start} numbers, but only {found} come before the next comment."
-        elif ends_inside:
+        elif block_end < end:
+            line, self.comment_crossed = first, True
+            cause = f"'{name}' has {end - start} numbers, but only {block_end - start} come before a comment."
+        elif line_end > end:
             line = last
-            cause = f"'{name}' has {end - start} numbers, which leaves {beyond - end} over on this line."
+            cause = f"'{name}' has {end - start} numbers, which leaves {line_end - end} over on this line."
         else:
             return
         advice = "A number is missing or extra here, or among the single numbers just above."

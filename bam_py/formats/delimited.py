@@ -14,6 +14,7 @@ from bam_py.formats.numbers import is_number
 SEPARATORS = ",;\t|"
 _TOP_LINES = 1000
 _TOP_CHARACTERS = 200_000
+_COMMENTED_OUT = "this row starts with #, so it may be data or commented out. Remove the row or the #."
 _OPEN_QUOTE = 'a quote (") opens here and is not closed on this line, so it swallows the rows below.'
 
 
@@ -142,10 +143,14 @@ def _rectangle(
     flat: list[str] = []
     numbers: list[int] = []
     padded: dict[int, int] = {}
+    hashed: list[int] = []
     faults = 0
     for line, cells in body:
-        if "#" in cells[0] and _is_remark(cells, width):
-            continue
+        if "#" in cells[0]:
+            if _is_remark(cells, width):
+                continue
+            if lines[line - 1].startswith("#") and not re.fullmatch(r"#N/A|#.*[!?]", cells[0]):
+                hashed.append(line)
         if not numbers and len(cells) == width + 1 and lines[line - 1].startswith('"1"'):
             header, width, named = ["", *header], width + 1, named + 1  # R's write.table names no row names
         if len(cells) != width:
@@ -164,6 +169,9 @@ def _rectangle(
     if separator == "," and (len(padded) < len(numbers) or len(set(padded.values())) > 1):
         for line, count in islice(padded.items(), layout.MOST_FAULTS):
             problems.add(f"{name}, line {line}", _ragged(count, named, separator))
+    # If every row starts with #, these are IDs.
+    for line in hashed[: layout.MOST_FAULTS] if len(hashed) < len(numbers) else ():
+        problems.add(f"{name}, line {line}", _COMMENTED_OUT)
     return header, flat, numbers
 
 

@@ -61,7 +61,7 @@ def find_header(rows: list[Row], required: Sequence[str]) -> int:
     matched = [count_required(cells, required) for _, cells in rows]
     best = [at for at, count in enumerate(matched) if count == max(matched) > 0]
     if best:
-        widest = max(best, key=filled.__getitem__)
+        widest = max(best, key=lambda at: (sum(map(_is_word, rows[at][1])), filled[at]))
         if filled[widest] > 1 or max(matched) == len(required):
             return widest
     usual = median_low(filled[len(filled) // 2 :])

@@ -16,9 +16,7 @@ MISSING_CODE = -99999
 MISSING_WORDS = frozenset({"", ".", "na", "n/a", "nan", "<na>", "null", str(MISSING_CODE)})
 TYPED = ""  # in place of a separator: the cells come from a workbook or a DataFrame
 
-_SIGNS = str.maketrans(
-    {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "'": " ", "’": " "}  # also 1'234
-)
+_SIGNS = str.maketrans({"−": "-", "–": "-", "'": " ", "’": " "})  # 1'234 is grouped like 1 234
 _USUAL_MISSING = {"": "nan", ".": "nan", "NA": "nan"}
 _NOT_PLAIN = re.compile(r"[^0-9eE+\-.,\nNA]")
 
@@ -125,7 +123,7 @@ def _spelled_numbers(
     if doubtful:
         # A workbook's true numbers have no spelling, so they say nothing about the ones typed as text.
         here = {mark for cell, mark in sure.items() if separator != TYPED or "," in cell}
-        elsewhere = set() if here or separator == TYPED else marks_elsewhere()
+        elsewhere = set() if here else marks_elsewhere() - ({"."} if separator == TYPED else set())
         hundreds = any(100 <= value < 1000 for value in known.values())
         fractions = any(value % 1 for value in known.values() if math.isfinite(value))
         largest = max((abs(value) for value in known.values() if value != MISSING_CODE), default=0.0)
@@ -151,7 +149,7 @@ def _settle(sign: str, separator: str, here: set[str], elsewhere: set[str], hund
     shown = here or elsewhere
     continental = separator in (";", "\t", "|")
     if sign == ".":
-        if "," not in shown:
+        if "," not in (here if separator == TYPED else shown):
             return "." if shown or separator != ";" else None
         if shown == {","}:
             return "," if continental else None

@@ -1,9 +1,11 @@
 """Text files, in whichever encoding an editor or a spreadsheet saved them."""
 
 import codecs
+import locale
 import re
 import stat
 import unicodedata
+from contextlib import suppress
 from pathlib import Path
 
 from bam_py.errors import InputError
@@ -19,7 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_OTHER_CODE_PAGES = [*(f"cp{page}" for page in (1250, 1251, *range(1253, 1258), 874, 932, 949, 950)), "gbk"]
+_OTHER_CODE_PAGES = [*(f"cp{page}" for page in (1250, 1251, *range(1253, 1258), 874, 932, 949, 950)), "cp936"]
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 # What text in another code page turns into when it is read as Western European.
 _GARBLED = re.compile(
@@ -74,10 +76,11 @@ def decode(raw: bytes, name: str) -> str:
 
 
 def tidy_letters(text: str) -> str:
-    """Drops invisible marks and joins accents to their letters, so that names that look equal are."""
+    """Makes names that look equal be equal: no invisible marks, plain spaces, accents joined to letters."""
     if text.isascii():
         return text
-    return unicodedata.normalize("NFC", re.sub("[\ufeff\u200b\u200e\u200f\u2060]", "", text))
+    visible = re.sub("[\ufeff\u200b\u200e\u200f\u2060]", "", text)
+    return unicodedata.normalize("NFC", re.sub("[\xa0\u2009\u202f]", " ", visible))
 
 
 def line_at(text: str, position: int) -> int:
@@ -110,15 +113,16 @@ def _decode_code_page(raw: bytes, name: str) -> str:
     # Detectors are unreliable on the few accents of a table, so the commonest page gets the first try.
     if not _GARBLED.search(sample.decode("cp1252", "replace")) and "\ufffd" not in western:
         return western
+    if (own := locale.getencoding()) in _OTHER_CODE_PAGES:
+        with suppress(UnicodeDecodeError):
+            return raw.decode(own)
     from charset_normalizer import from_bytes
 
     words = b" ".join(word for word in re.split(rb"[\s,;\"]+", sample) if not word.isascii())
     guess = from_bytes(words, cp_isolation=_OTHER_CODE_PAGES).best()
     if guess is not None and guess.coherence > 0.1:
-        try:
+        with suppress(UnicodeDecodeError):
             return raw.decode(guess.encoding)
-        except UnicodeDecodeError:
-            pass
     odd = _GARBLED.search(western)
     place = f"{name}, line {line_at(western, odd.start())}" if odd else name
     raise InputError(place, f"cannot tell which encoding the letters here are in. {_SAVE_AS_UTF8}")

@@ -1,13 +1,17 @@
 """Our own result tables, as CSV files and workbooks in which numbers stay exact and text stays text."""
 
+import csv
 import io
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import date
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from bam_py.errors import InputError
 from bam_py.formats.frames import frame_columns
@@ -25,6 +29,7 @@ _NEEDS_QUOTES = re.compile(
     rf'[",;\t\r\n\ufeff]|^(\s|#|(na|true|false|{_NUMBER.pattern})?$)|\s$', re.IGNORECASE
 )
 _QUOTED = re.compile(r'"([^"]*+(?:""[^"]*+)*+)"')
+_CONSTANTS = {"": math.nan, "NA": math.nan, "TRUE": True, "FALSE": False}
 _TEXT_MARK = "\ufdd0"  # a code point that Unicode sets aside for internal use
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -51,20 +56,19 @@ def read_csv(path: str | Path) -> "pd.DataFrame":
         text = raw.decode("utf-8-sig")
         if not text.endswith("\n"):
             raise ValueError("it is cut short")
-        # pandas forgets which cells were quoted, so they are marked to stay text.
+        # The parser forgets which cells were quoted, so they are marked to stay text.
         marked = _QUOTED.sub(rf'"{_TEXT_MARK}\1"', text)
-        options = {"keep_default_na": False, "na_values": ["", "NA"], "low_memory": False}
-        frame = pd.read_csv(io.StringIO(marked), float_precision="round_trip", **options)
-        if not isinstance(frame.index, pd.RangeIndex):
-            raise ValueError("its rows are longer than its header")
-    except (ValueError, OverflowError) as error:
-        raise InputError(path, f"this result table is damaged: {str(error).strip()}.") from None
-    for name in frame.columns:
-        if frame[name].dtype.kind == "O":
-            restored = {cell: _restore(cell) for cell in frame[name].unique()}
-            frame[name] = frame[name].map(restored)
-    frame.columns = [unprotect(name.removeprefix(_TEXT_MARK)) for name in frame.columns]
-    return frame
+        reader = csv.reader(io.StringIO(marked, newline=""), strict=True)
+        header = [unprotect(name.removeprefix(_TEXT_MARK)) for name in next(reader)]
+        cells: list[str] = []
+        for row in filter(None, reader):
+            if len(row) != len(header):
+                raise ValueError(f"line {reader.line_num} does not have the header's {len(header)} cells")
+            cells += row
+    except (ValueError, csv.Error) as error:
+        raise InputError(path, f"this result table is damaged: {error}.") from None
+    frame = pd.DataFrame({at: _read_column(cells[at :: len(header)]) for at in range(len(header))})
+    return frame.set_axis(header, axis="columns")
 
 
 def write_workbook(tables: Mapping[str, "pd.DataFrame"], path: str | Path) -> None:
@@ -94,11 +98,13 @@ def _csv_cell(value: object) -> str:
         return repr(value)
     if value is None or isinstance(value, date):
         return cell_text(value)
+    if isinstance(value, bool | np.bool_):
+        return str(value).upper()  # the spelling that R, Excel and pandas all take as logical
     return str(value) if _is_numeric(value) else _csv_text(str(value))
 
 
 def _is_numeric(value: object) -> bool:
-    return isinstance(value, int | float) or getattr(value, "shape", None) == ()
+    return isinstance(value, int | float | np.number | np.bool_)
 
 
 def _csv_text(text: str) -> str:
@@ -106,12 +112,19 @@ def _csv_text(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) or _TEXT_MARK in text else text
 
 
-def _restore(cell: object) -> object:
-    if not isinstance(cell, str):
-        return cell
+def _read_column(cells: list[str]) -> np.ndarray | list[object]:
+    if not any("_" in cell for cell in cells):  # Python would read the name 1_2 as twelve
+        for kind in (int, float) if cells else (float,):
+            with suppress(ValueError, OverflowError):
+                return np.fromiter((kind(cell or "nan") for cell in cells), kind, len(cells))
+    restored = {cell: _restore(cell) for cell in set(cells)}
+    return [restored[cell] for cell in cells]
+
+
+def _restore(cell: str) -> object:
     if _NUMBER.fullmatch(cell):
         return float(cell)
-    return {"True": True, "False": False}.get(cell, unprotect(cell.removeprefix(_TEXT_MARK)))
+    return _CONSTANTS.get(cell.upper(), unprotect(cell.removeprefix(_TEXT_MARK)))
 
 
 def _sheet_name(name: str, taken: list[str]) -> str:

@@ -18,7 +18,6 @@ _LONG_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY_PART}){{{MOST_NESTING}}}", re.MU
 _HINTS = (
     ("[“”‘’„]", 'Replace the curly quotes with straight ones (").'),
     (r'"[^"]*\\', "In a path, write / for each \\, or put the path in single quotes."),
-    ("[\xa0\u202f\u3000]", "The line holds a non-breaking space; type an ordinary one."),
     (r"[−–][\d.]", "Type the minus sign as a plain hyphen (-)."),
     (r"=\s*[-+]?\d+,\d", "Write numbers with a decimal point and no thousands separator."),
     (r"[=\[,]\s*[-+]?(\.\d|\d+\.(?!\d))", "A number needs a digit on each side of its point, as in 0.5."),
