@@ -11,7 +11,7 @@ from bam_py.errors import InputError
 from bam_py.formats.text import line_at, shown
 
 MOST_NESTING = 50
-MOST_IN_RANGES = 20_000_000  # 1:n takes memory out of all proportion to its text
+MOST_IN_RANGES = 2_000_000  # 1:n takes memory out of all proportion to its text
 
 _GAP = r"(?:\s++|#[^\n]*+)*+"
 _NAME = r"[^\W\d][\w.]*+|\.[\w.]*+"

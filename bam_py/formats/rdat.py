@@ -100,7 +100,7 @@ def _unique(names: list[str]) -> list[str]:
 
 def _row_index(labels: list[str] | None, count: int) -> pd.Index:
     if labels is None:
-        return pd.Index(np.arange(1, count + 1))
+        return pd.RangeIndex(1, count + 1)
     if all(map(re.compile(r"0|-?[1-9][0-9]{0,14}").fullmatch, labels)):
         return pd.Index(np.array(list(map(int, labels)), dtype=np.int64))
     return pd.Index(labels)

@@ -115,8 +115,8 @@ class Table:
 
     def _parse_numbers(self, column: str, cells: list[str]) -> Parsed:
         def marks_elsewhere() -> set[str]:
-            others = [header for header in self.columns if header != self.find(column)]
-            for header in set(others) - self._marks.keys():
+            others = self._cells.keys() - {self.find(column)}
+            for header in others - self._marks.keys():
                 marked = (cell.strip() for cell in self._cells[header] if "." in cell or "," in cell)
                 first = (cell.strip() for cell in self._cells[header][:20])
                 self._marks[header] = decimal_marks([*first, *islice(marked, _CELLS_CONSULTED)])

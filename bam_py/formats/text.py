@@ -107,15 +107,16 @@ def _marked_encoding(raw: bytes) -> str | None:
 
 def _decode_code_page(raw: bytes, name: str) -> str:
     """Code pages agree on digits and plain letters, so a wrong guess can alter names but never numbers."""
+    # Excel and Notepad save in the machine's own page.
+    if (own := locale.getencoding()) in _OTHER_CODE_PAGES:
+        with suppress(UnicodeDecodeError):
+            return raw.decode(own)
     lines = [line for line in raw[: 5 * MEGABYTE].splitlines() if not line.isascii()]
     sample = b"\n".join(list(dict.fromkeys(lines))[:500])[:50_000]
     western = raw.decode("cp1252", "replace")
     # Detectors are unreliable on the few accents of a table, so the commonest page gets the first try.
     if not _GARBLED.search(sample.decode("cp1252", "replace")) and "\ufffd" not in western:
         return western
-    if (own := locale.getencoding()) in _OTHER_CODE_PAGES:
-        with suppress(UnicodeDecodeError):
-            return raw.decode(own)
     from charset_normalizer import from_bytes
 
     words = b" ".join(word for word in re.split(rb"[\s,;\"]+", sample) if not word.isascii())

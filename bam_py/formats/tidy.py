@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 MOST_BYTES = 4_000_000_000
 
-_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?|nan)", re.IGNORECASE)
+_NUMBER = re.compile(r"[+-]?((\d++\.?\d*+|\.\d++)(e[+-]?\d+)?|inf(inity)?|nan)", re.IGNORECASE)
 _NEEDS_QUOTES = re.compile(
     rf'[",;\t\r\n\ufeff]|^(\s|#|(na|true|false|{_NUMBER.pattern})?$)|\s$', re.IGNORECASE
 )

@@ -89,6 +89,7 @@ def test_a_file_cut_anywhere_is_refused(saved):
         ("list(a = c(1,,2))", "expected a value"),
         ("list(a = 1) list()", "expected the end"),
         ("list(a = 1:999999999999)", "ranges hold more"),
+        ("list(a = structure(1:19000000, dim = c(1, 19000000)))", "ranges hold more"),
         ("list(a = numeric(5))", "empty vector"),
         ("list(a = structure(1:5, dim = c(2, 3)))", "2 by 3, but holds 5"),
         ('list(a = structure(1:2, names = "x"))', "1 names, but needs 2"),

@@ -78,6 +78,21 @@ def test_wide_table_under_a_title(saved):
     assert (table.columns, table.lines) == (["year", "1", "2", "3+"], [3, 4])
 
 
+def test_a_very_wide_table_in_which_every_column_consults_the_others(saved):
+    table = read_table(saved(";".join(f"c{n}" for n in range(500)) + "\n" + "1.234;" * 499 + "0,5\n"))
+    assert [table.numbers(name)[0] for name in table.columns] == [1234] * 499 + [0.5]
+
+
+def test_the_public_fish_tables_read_as_pandas_reads_them(shared):
+    paths = sorted((shared / "life-history" / "public").glob("*.csv"))
+    assert paths
+    for path in paths:
+        table, frame = read_table(path), pd.read_csv(path)
+        assert table.columns == list(frame)
+        for name, column in frame.select_dtypes("number").items():
+            assert_array_equal(table.numbers(name), column)
+
+
 def test_one_column(saved):
     assert_array_equal(read_table(saved("Total length\n12,5\n13\n")).numbers("total_length"), [12.5, 13])
 

@@ -50,6 +50,11 @@ def test_any_floats_and_text_come_back(tmp_path_factory, rows):
     assert_frame_equal(round_trip(frame, tmp_path_factory.getbasetemp()), frame, check_exact=True)
 
 
+def test_text_that_is_nearly_a_very_long_number(tmp_path):
+    frame = pd.DataFrame({"name": ["1" * 100_000 + "x"]})  # stalls a pattern that backtracks
+    assert_frame_equal(round_trip(frame, tmp_path), frame)
+
+
 def test_odd_shapes(tmp_path):
     for frame in (pd.DataFrame({"x": [np.nan, 1.0]}), pd.DataFrame({"x": ["a", 1.5, True], "y": [1, 2, 3]})):
         assert_frame_equal(round_trip(frame, tmp_path), frame)
