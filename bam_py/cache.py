@@ -1,6 +1,7 @@
 """Where the user's caches live."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 
 from platformdirs import user_cache_path
@@ -11,3 +12,13 @@ def cache_folder() -> Path:
     # platformdirs does not heed the variable on every system. Its standard ignores a relative path.
     chosen = Path(os.environ.get("XDG_CACHE_HOME", ""))
     return chosen / "bam-py" if chosen.is_absolute() else user_cache_path("bam-py", appauthor=False)
+
+
+def trim_folder(folder: Path, most_bytes: int, keep: Path) -> None:
+    """Removes the oldest files until the rest fit within the limit."""
+    with suppress(OSError):
+        total = 0
+        for file in sorted(folder.iterdir(), key=lambda file: file.stat().st_mtime, reverse=True):
+            total += file.stat().st_size
+            if total > most_bytes and file.name != keep.name:
+                file.unlink()

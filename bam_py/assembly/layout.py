@@ -1,0 +1,144 @@
+"""A Layout: an Assessment as arrays, with the means to read the model's output by name."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bam_py.assembly import stock
+from bam_py.assembly.compositions import CompositionSeries, compositions, length_edges
+from bam_py.assembly.counts import CountSeries, catchability, counts
+from bam_py.assembly.curves import CurveTable
+from bam_py.assembly.declarations import declare_parameters
+from bam_py.assembly.mortality import natural_mortality
+from bam_py.assembly.parameter_table import ROOT_HALF, ParameterTable
+from bam_py.assembly.sampling import SamplingRows
+from bam_py.formulas.priors import PriorTerms
+from bam_py.model.inputs import Deviations, Inputs
+from bam_py.model.objective import RECRUITMENT_TERMS
+from bam_py.spec.assessment import Assessment
+from bam_py.spec.schema import ModelFile
+
+PRIORS = "priors"
+
+
+class Component(NamedTuple):
+    """A named part of the objective."""
+
+    terms: np.ndarray  # positions among the model's terms
+    multiplier: float
+    weights: np.ndarray | float = 1.0  # of each term within the component
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    assessment: Assessment
+    parameters: ParameterTable
+    inputs: Inputs
+    curves: CurveTable
+    counts: dict[str, CountSeries]  # keyed like "fleet.NAME" and "index.NAME"
+    compositions: dict[str, CompositionSeries]
+    components: dict[str, Component]
+
+    @property
+    def settings(self) -> ModelFile:
+        return self.assessment.settings
+
+    def with_parameters(self, parameters: ParameterTable) -> "Layout":
+        """The same model with other starts, or other parameters held."""
+        return replace(self, parameters=parameters)
+
+    def inputs_without(self, *components: str) -> Inputs:
+        weights = self.inputs.weights.copy()
+        for name in components:
+            weights[self.components[name].terms] = 0.0
+        return self.inputs._replace(weights=weights)
+
+
+def assemble(assessment: Assessment) -> Layout:
+    settings = assessment.settings
+    mortality, stated_m = natural_mortality(settings, assessment.path)
+    table = declare_parameters(assessment, stated_m)
+    curves = CurveTable(assessment, table)
+    sampling = SamplingRows(settings, curves)
+    count_arrays, count_series = counts(assessment, sampling)
+    groups, composition_series = compositions(assessment, table, sampling)
+    fishing = stock.fishing(assessment, table)
+
+    components = {}
+    for key, placed in count_series.items():
+        section, name = key.split(".")
+        rows = placed.rows.start + np.flatnonzero(placed.fitted)
+        components[key] = Component(rows, getattr(settings, section)[name].multiplier)
+    starts = np.cumsum([len(count_arrays.unit), *(len(group.dispersion) for group in groups)])
+    for name, series in composition_series.items():
+        rows = starts[series.group] + series.rows[series.fitted]
+        components[f"composition.{name}"] = Component(rows, settings.composition[name].multiplier)
+    components |= _recruitment_components(settings, starts[-1])
+    used = starts[-1] + len(RECRUITMENT_TERMS)
+    deviations, penalties = _normal_deviates(settings, table, used)
+    components |= penalties
+    used += 0 if deviations is None else len(deviations.value)
+    with_prior = [slot for slot, prior in enumerate(table.priors) if prior]
+    priors = [prior for prior in table.priors if prior]
+    components[PRIORS] = Component(used + np.array(with_prior, dtype=int), 1.0, np.array([p.multiplier for p in priors]))
+    prior_terms = np.zeros((len(PriorTerms._fields), len(table.names)))
+    prior_terms[:, with_prior] = np.array([prior.terms for prior in priors]).reshape(-1, len(prior_terms)).T
+
+    weights = np.zeros(used + len(table.names))
+    for component in components.values():
+        weights[component.terms] = component.multiplier * component.weights
+    inputs = Inputs(
+        biology=stock.biology(assessment, table, mortality),
+        selectivity=curves.arrays(),
+        fishing=fishing,
+        recruitment=stock.recruitment(settings, table),
+        initial=stock.initial(assessment, table, fishing),
+        sampling=sampling.arrays(),
+        catchability=catchability(assessment, table),
+        counts=count_arrays,
+        length_edges=length_edges(settings),
+        compositions=groups,
+        deviations=deviations,
+        priors=PriorTerms(*prior_terms),
+        averaging=stock.averaging(settings),
+        weights=weights,
+    )
+    return Layout(assessment, table, inputs, curves, count_series, composition_series, components)
+
+
+def _recruitment_components(settings: ModelFile, first: int) -> dict[str, Component]:
+    stated, estimated = settings.recruitment, len(settings.deviation_years) > 0
+    multipliers = (
+        1.0 if estimated else None,
+        stated.early_penalty.weight if stated.early_penalty else None,
+        stated.late_penalty.weight if stated.late_penalty else None,
+        1.0 if estimated and stated.sum_to_zero else None,
+    )
+    return {
+        name: Component(np.array([first + position]), multiplier)
+        for position, (name, multiplier) in enumerate(zip(RECRUITMENT_TERMS, multipliers, strict=True))
+        if multiplier is not None
+    }
+
+
+def _normal_deviates(settings: ModelFile, table: ParameterTable, first: int) -> tuple[Deviations | None, dict[str, Component]]:
+    families = []  # the component's name, its parameters' key, its multiplier
+    if settings.initial.age_deviations:
+        families.append(("initial.age_deviations", "initial.age_deviations.deviation", settings.initial.age_deviations.weight))
+    for name, index in settings.index.items():
+        if index.q_random_walk:
+            families.append((f"index.{name}.q_random_walk", f"index.{name}.q_random_walk.step", 1.0))
+    for name, curve in settings.selectivity.items():
+        families += [(f"selectivity.{name}.deviations.{key}",) * 2 + (1.0,) for key in curve.deviations]
+    values: list[int] = []
+    sds: list[int] = []
+    components = {}
+    for name, key, multiplier in families:
+        slots = table.family(key)
+        components[name] = Component(first + len(values) + np.arange(len(slots)), multiplier)
+        values += slots
+        sds += [table.slots.get(f"{name}.sd", ROOT_HALF)] * len(slots)
+    if not values:
+        return None, components
+    return Deviations(np.array(values), np.array(sds), 1.0 * table.estimated[sds]), components

@@ -1,0 +1,164 @@
+"""The parameter vector: names, starts, bounds and priors."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bam_py.errors import InputError, Problems, did_you_mean
+from bam_py.formulas.selectivity import Default
+from bam_py.spec.parameter import Parameter, Prior, fixed
+from bam_py.spec.validation import place
+
+# The vector starts with these constants, so that an unused option can point at a harmless value.
+ZERO, ONE, ROOT_HALF = 0, 1, 2
+CONSTANTS = {"(0)": 0.0, "(1)": 1.0, "(√½)": math.sqrt(0.5)}
+
+Limits = tuple[float, float]
+ANY: Limits = (-math.inf, math.inf)
+POSITIVE: Limits = (1e-12, math.inf)
+_SUPPORT = {"normal": ANY, "lognormal": POSITIVE, "beta": (1e-12, 1 - 1e-12)}
+
+
+@dataclass(frozen=True, eq=False)
+class ParameterTable:
+    """A parameter's name is its key in the model file, with a year or age in brackets if it has many."""
+
+    names: list[str]
+    start: np.ndarray  # NaN where it is to be worked out from the data
+    lower: np.ndarray
+    upper: np.ndarray
+    estimated: np.ndarray
+    typical: np.ndarray  # a first guess at the size of its uncertainty
+    priors: list[Prior | None]
+    slots: dict[str, int]  # by name, and by the name of any parameter that shares it
+
+    def slot(self, name: str) -> int:
+        if name not in self.slots:
+            hint = did_you_mean(name, self.names[len(CONSTANTS) :])
+            raise InputError(f"parameter '{name}'", f"is not in this model. {hint}")
+        return self.slots[name]
+
+    def family(self, key: str) -> list[int]:
+        """The slots of `key[...]`."""
+        return [slot for slot, name in enumerate(self.names) if name.startswith(f"{key}[")]
+
+    def by_name(self, values: np.ndarray) -> dict[str, float]:
+        return dict(zip(self.names[len(CONSTANTS) :], values[len(CONSTANTS) :].tolist(), strict=True))
+
+    def starting_from(self, values: Mapping[str, float]) -> "ParameterTable":
+        """Start the estimated parameters at these values, within their bounds. Other names are passed over."""
+        given = np.array([values.get(name, np.nan) for name in self.names])
+        moved = np.clip(given, self.lower, self.upper)
+        return replace(self, start=np.where(self.estimated & ~np.isnan(given), moved, self.start))
+
+    def holding(self, values: Mapping[str, float]) -> "ParameterTable":
+        """Fix these parameters at these values. Their priors still count."""
+        start, estimated = self.start.copy(), self.estimated.copy()
+        for name, value in values.items():
+            start[self.slot(name)], estimated[self.slot(name)] = value, False
+        return replace(self, start=start, estimated=estimated)
+
+
+class _Row(NamedTuple):
+    start: float
+    lower: float
+    upper: float
+    estimated: bool
+    typical: float
+    prior: Prior | None
+
+
+class Declarations:
+    """Collects a model's parameters, filling in what the model file leaves out."""
+
+    def __init__(self, source: object) -> None:
+        self.source, self.problems = source, Problems()
+        self.rows: dict[str, _Row] = {}
+        self.shared: dict[str, tuple[str, Limits]] = {}
+        for name, value in CONSTANTS.items():
+            self.add(name, fixed(value))
+
+    def fault(self, key: str, cause: str) -> None:
+        self.problems.add(place(self.source, key), cause)
+
+    def add(
+        self,
+        key: str,
+        parameter: Parameter,
+        default: Default | None = None,
+        limits: Limits = ANY,
+        typical: float | None = None,
+    ) -> None:
+        """`limits` are what the equations allow. Without a `default`, the file must give a start."""
+        if parameter.same_as is not None:
+            self.shared[key] = (parameter.same_as, limits)
+        else:
+            self.rows[key] = self._row(key, parameter, default, limits, typical)
+
+    def add_family(
+        self, key: str, labels: Iterable[int], parameter: Parameter, default: Default, typical: Iterable[float]
+    ) -> None:
+        """One parameter for each year or age in `labels`, all declared alike."""
+        if parameter.same_as is not None:
+            self.fault(key, "is a whole series of parameters, so it cannot be shared")
+        start, lower, upper, estimated, _, prior = self._row(key, parameter, default, ANY, 1.0)
+        for label, size in zip(labels, typical, strict=False):
+            self.rows[f"{key}[{label}]"] = _Row(start, lower, upper, estimated, size, prior)
+
+    def _row(self, key: str, parameter: Parameter, default: Default | None, limits: Limits, typical: float | None) -> _Row:
+        start, prior = parameter.start, parameter.prior
+        support = _SUPPORT[prior.distribution] if prior else ANY
+        least, most = max(limits[0], support[0]), min(limits[1], support[1])
+        if default is None:
+            if start is None and prior is None:
+                self.fault(key, "needs a `start`")
+            centre = start if start is not None else prior.centre if prior else 1.0
+            reach = 4 * max(abs(centre), 1.0 if least < 0 else 0.0)
+            default = Default(centre, centre / 5 if least >= 0 else centre - reach, centre + reach)
+        lower, upper = parameter.bounds or (default.lower, default.upper)
+        # A bound on the very edge of what is allowed, such as 0 for an SD, is moved just inside it.
+        for value in (start, *(parameter.bounds or ())):
+            slack = 0.0 if value is start else 1e-5
+            if value is not None and not least - slack <= value <= most + slack:
+                self.fault(key, f"{value:g} is not possible here; it must be {_describe(least, most)}")
+        lower, upper = max(lower, least), min(upper, most)
+        if start is None:
+            start = prior.centre if prior else default.start
+            if not math.isnan(start) and not lower < start < upper:
+                start = min(max(start, lower + 0.1 * (upper - lower)), upper - 0.1 * (upper - lower))
+        elif parameter.estimated and least <= start <= most and not lower <= start <= upper:
+            self.fault(key, f"the start, {start:g}, is outside the default bounds [{lower:g}, {upper:g}]; give `bounds`")
+        if typical is None:
+            typical = 0.1 * (abs(start) or min(upper - lower, 1.0)) if least >= 0 else 0.1 * min(upper - lower, 2.0)
+        return _Row(start, lower, upper, parameter.estimated, typical, prior)
+
+    def table(self) -> ParameterTable:
+        slots = {name: slot for slot, name in enumerate(self.rows)}
+        for key, (target, limits) in self.shared.items():
+            chain = [key]
+            while target in self.shared and target not in chain:
+                chain.append(target)
+                target = self.shared[target][0]
+            if target in chain:
+                self.fault(key, f"these parameters share each other in a circle: {' → '.join([*chain, target])}")
+            elif target not in self.rows or target in CONSTANTS:
+                hint = did_you_mean(target, list(self.rows)[len(CONSTANTS) :])
+                self.fault(key, f"text here names a parameter to share, but there is no '{target}'. {hint}")
+            else:
+                slots[key], row = slots[target], self.rows[target]
+                reach = (row.lower, row.upper) if row.estimated else (row.start, row.start)
+                if reach[0] < limits[0] or reach[1] > limits[1]:
+                    self.fault(key, f"must be {_describe(*limits)}, which '{target}' need not be")
+        self.problems.raise_any()
+        start, lower, upper, estimated, typical, priors = zip(*self.rows.values(), strict=True)
+        columns = (np.array(column) for column in (start, lower, upper, estimated, typical))
+        return ParameterTable(list(self.rows), *columns, list(priors), slots)  # type: ignore[call-arg, arg-type]
+
+
+def _describe(least: float, most: float) -> str:
+    if math.isinf(most):
+        return "above 0" if least == POSITIVE[0] else f"at least {least:g}"
+    return f"between {round(least, 5):g} and {round(most, 5):g}"

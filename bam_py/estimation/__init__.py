@@ -1,0 +1,1 @@
+"""Finds a model's minimum and the curvature there."""

@@ -1,0 +1,89 @@
+"""Compiles functions, and keeps the machine code in memory and in the user's cache.
+
+JAX's own cache is looked up only after tracing and lowering, which take as long as a whole fit. This one is
+keyed on the model's structure and the package's source instead.
+"""
+
+import hashlib
+import os
+import pickle
+import platform
+import secrets
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jax
+import jaxlib
+import numpy as np
+from jax.experimental import serialize_executable
+
+import bam_py.runtime  # noqa: F401
+from bam_py.cache import cache_folder, trim_folder
+from bam_py.progress import Progress, silent
+
+MOST_CACHED_BYTES = 200_000_000
+MOST_IN_MEMORY = 32
+COMPILER_OPTIONS: dict[str, Any] = {}
+_DIGEST_BYTES = 32
+
+_in_memory: dict[str, Callable[..., Any]] = {}
+
+
+def compiled(identity: str, function: Callable[..., Any], arguments: Sequence[Any], progress: Progress = silent) -> Callable[..., Any]:
+    """`function`, compiled for arrays shaped like `arguments`.
+
+    `identity` must tell it apart from every other function that this package's source could make.
+    """
+    identity += repr([(argument.shape, argument.dtype) for argument in arguments])
+    if identity not in _in_memory:
+        name = hashlib.sha256((_environment() + identity).encode()).hexdigest()
+        file = cache_folder() / "compiled" / name
+        executable = _load(file)
+        if executable is None:
+            progress("Compiling the model")
+            executable = jax.jit(function).lower(*arguments).compile(COMPILER_OPTIONS)
+            _store(file, executable)
+        if len(_in_memory) >= MOST_IN_MEMORY:
+            del _in_memory[next(iter(_in_memory))]
+        _in_memory[identity] = executable
+    return _in_memory[identity]
+
+
+@cache
+def _environment() -> str:
+    """Everything else that the machine code depends on. Cluster nodes may share a cache but not a CPU."""
+    package, source = Path(__file__).parent.parent, hashlib.sha256()
+    for folder in ("formulas", "model", "estimation", "lifehistory/curves.py"):
+        for file in sorted((package / folder).rglob("*.py")) or [package / folder]:
+            source.update(file.read_bytes())
+    features = sorted(name for name, present in np._core._multiarray_umath.__cpu_features__.items() if present)  # type: ignore[attr-defined]
+    flags = os.environ.get("XLA_FLAGS")
+    return repr((source.hexdigest(), jax.__version__, jaxlib.__version__, platform.system(), platform.machine(), features, flags))
+
+
+def _load(file: Path) -> Any:
+    # Whatever is wrong with a cached file, compiling again mends it.
+    with suppress(Exception):
+        content = file.read_bytes()
+        digest, body = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
+        if hashlib.sha256(file.name.encode() + body).digest() == digest:
+            with suppress(OSError):
+                file.touch()
+            return serialize_executable.deserialize_and_load(*pickle.loads(body), execution_devices=jax.devices()[:1])
+    return None
+
+
+def _store(file: Path, executable: Any) -> None:
+    partial = file.with_suffix(f".{secrets.token_hex(4)}")
+    with suppress(Exception):
+        body = pickle.dumps(serialize_executable.serialize(executable))
+        file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        try:
+            partial.write_bytes(hashlib.sha256(file.name.encode() + body).digest() + body)
+            partial.replace(file)
+        finally:
+            partial.unlink(missing_ok=True)
+        trim_folder(file.parent, MOST_CACHED_BYTES, keep=file)

@@ -1,0 +1,61 @@
+"""Splits a tree of inputs into its structure, one vector of floats and one of whole numbers.
+
+Passing two vectors to compiled code is much quicker than passing a hundred arrays, and the structure says
+exactly when earlier compiled code can be used again.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bam_py.formulas.arrays import Array
+
+
+class _Hole(NamedTuple):
+    """Stands in the structure for an array."""
+
+    whole: bool
+    start: int
+    shape: tuple[int, ...]
+
+
+class Packed(NamedTuple):
+    structure: Any  # its repr identifies it
+    floats: np.ndarray
+    wholes: np.ndarray
+
+
+def pack(tree: Any) -> Packed:
+    parts: tuple[list[np.ndarray], list[np.ndarray]] = ([], [])
+    used = [0, 0]
+
+    def replace(leaf: Any) -> Any:
+        if not isinstance(leaf, np.ndarray | float):
+            return leaf
+        array = np.asarray(leaf)
+        whole = array.dtype.kind in "iu"
+        parts[whole].append(array.ravel())
+        used[whole] += array.size
+        return _Hole(whole, used[whole] - array.size, array.shape)
+
+    structure = _map(replace, tree)
+    return Packed(structure, np.concatenate(parts[0], dtype=float), np.concatenate(parts[1]).astype(np.int32))
+
+
+def unpack(structure: Any, floats: Array, wholes: Array) -> Any:
+    def restore(leaf: Any) -> Any:
+        if not isinstance(leaf, _Hole):
+            return leaf
+        return (wholes if leaf.whole else floats)[leaf.start : leaf.start + math.prod(leaf.shape)].reshape(leaf.shape)
+
+    return _map(restore, structure)
+
+
+def _map(change: Any, tree: Any) -> Any:
+    if isinstance(tree, dict):
+        return {key: _map(change, branch) for key, branch in tree.items()}
+    if isinstance(tree, tuple) and not isinstance(tree, _Hole):
+        branches = [_map(change, branch) for branch in tree]
+        return type(tree)(*branches) if hasattr(tree, "_fields") else tuple(branches)
+    return change(tree)

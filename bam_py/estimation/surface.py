@@ -1,0 +1,113 @@
+"""The compiled objective of one model, as a function of its free parameters."""
+
+from collections.abc import Callable
+from copy import copy
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from bam_py.assembly.layout import PRIORS, Layout
+from bam_py.estimation.compiling import compiled
+from bam_py.estimation.packing import pack, unpack
+from bam_py.formulas.arrays import Array
+from bam_py.model.inputs import Inputs
+from bam_py.model.objective import weighted_total
+from bam_py.model.prediction import predict
+from bam_py.model.selectivity import selectivity_table
+from bam_py.model.state import flatten_state, stock_state
+from bam_py.progress import Progress, silent
+
+
+def _everything(structure: Any) -> Callable[..., Array]:
+    """One function gives the value, the gradient and the stock's state, so that one compilation serves."""
+
+    def evaluate(values: Array, peaks: Array, floats: Array, wholes: Array) -> Array:
+        inputs = unpack(structure, floats, wholes)
+
+        def value_and_state(values: Array) -> tuple[Array, Array]:
+            prediction = predict(values, inputs, peaks)
+            return weighted_total(values, inputs, prediction), flatten_state(stock_state(values, inputs, prediction))
+
+        (value, state), gradient = jax.value_and_grad(value_and_state, has_aux=True)(values)
+        return jnp.concatenate([value[None], gradient, state])
+
+    return evaluate
+
+
+class Surface:
+    """`x` is the free part of the parameter vector. The rest keeps the values given here."""
+
+    def __init__(self, layout: Layout, values: np.ndarray, progress: Progress = silent) -> None:
+        self.layout, self.held = layout, values.copy()
+        self.free = np.flatnonzero(layout.parameters.estimated)
+        self.choices = layout.curves.choices
+        self.peaks = np.zeros((len(self.choices), len(layout.settings.all_ages)))
+        self._calls = [0]  # shared with the copies
+        self._device_peaks = jax.device_put(self.peaks)
+        structure = self._bind(layout.inputs)
+        arguments = (values, self.peaks, *self._data)
+        self._function = compiled(f"surface {structure!r}", _everything(structure), arguments, progress)
+
+    def _bind(self, inputs: Inputs) -> Any:
+        structure, floats, wholes = pack(inputs)
+        self._data = (jax.device_put(floats), jax.device_put(wholes))
+        return structure
+
+    @property
+    def evaluations(self) -> int:
+        return self._calls[0]
+
+    @property
+    def lower(self) -> np.ndarray:
+        return self.layout.parameters.lower[self.free]
+
+    @property
+    def upper(self) -> np.ndarray:
+        return self.layout.parameters.upper[self.free]
+
+    @property
+    def typical(self) -> np.ndarray:
+        return self.layout.parameters.typical[self.free]
+
+    def values(self, x: np.ndarray) -> np.ndarray:
+        values = self.held.copy()
+        values[self.free] = x
+        return values
+
+    def __call__(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        return self.with_state(x)[:2]
+
+    def with_state(self, x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """The value, the gradient and the flattened StockState."""
+        self._calls[0] += 1
+        output = np.asarray(self._function(self.values(x), self._device_peaks, *self._data))
+        return float(output[0]), output[1:][self.free], output[1 + len(self.held) :]
+
+    def contenders(self, x: np.ndarray) -> np.ndarray:
+        """The values among which each of `choices` picks the largest."""
+        inputs = self.layout.inputs
+        return selectivity_table(self.values(x), inputs.selectivity, inputs.biology.ages, self.peaks).contenders
+
+    def restricted(self, values: np.ndarray, free: np.ndarray) -> Self:
+        """The surface over the slots `free`, with the others held at `values`."""
+        other = copy(self)
+        other.held, other.free = values.copy(), free
+        return other
+
+    def with_peaks(self, peaks: np.ndarray) -> Self:
+        """The smooth piece on which these choices are made; see `bam_py.model.selectivity`."""
+        other = copy(self)
+        other.peaks, other._device_peaks = peaks.copy(), jax.device_put(peaks.copy())
+        return other
+
+    def smooth_at(self, x: np.ndarray) -> Self:
+        """The smooth piece that `x` lies on, extended across any kink nearby."""
+        largest = np.eye(self.peaks.shape[1])[self.contenders(x).argmax(axis=1)]
+        return self.with_peaks(np.where(self.peaks.any(axis=1, keepdims=True), self.peaks, largest))
+
+    def without_priors(self) -> Self:
+        other = copy(self)
+        other._bind(self.layout.inputs_without(PRIORS))
+        return other

@@ -1,0 +1,60 @@
+"""What an estimation found, and how far it can be trusted. Nothing here imports JAX."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+GRADIENT_LIMIT = 1e-4  # ADMB's
+MOST_NAMES_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class Verdict:
+    objective: float
+    max_gradient: float  # leaving out components that only push against a bound
+    positive_definite: bool
+    on_bound: list[str] = field(default_factory=list)
+    uninformed: list[str] = field(default_factory=list)
+    kinks: list[str] = field(default_factory=list)
+    flat: list[str] = field(default_factory=list)  # the parameters along a direction without curvature
+    evaluations: int = 0
+
+    @property
+    def converged(self) -> bool:
+        return self.max_gradient < GRADIENT_LIMIT and self.positive_definite
+
+    @property
+    def failure(self) -> str:
+        """Why it did not converge; empty if it did."""
+        reasons = []
+        if not self.max_gradient < GRADIENT_LIMIT:
+            reasons.append(f"the largest gradient is {self.max_gradient:.2g}, above {GRADIENT_LIMIT:g}")
+        if not self.positive_definite:
+            along = f", chiefly along {listed(self.flat)}" if self.flat else ""
+            reasons.append(f"the Hessian is not positive definite{along}")
+        return "; ".join(reasons)
+
+    @property
+    def warnings(self) -> list[str]:
+        notes = {
+            f"Did not converge: {self.failure}. Do not use these numbers.": not self.converged,
+            f"On a bound, and taken as known in the standard errors: {listed(self.on_bound)}.": self.on_bound,
+            f"No data inform: {listed(self.uninformed)}.": self.uninformed,
+            f"The minimum lies on a kink, where two values tie for the peak of {listed(self.kinks)}. "
+            "It is a true minimum, but standard errors are approximate.": self.kinks,
+        }
+        return [note for note, applies in notes.items() if applies]
+
+
+def listed(names: list[str]) -> str:
+    more = len(names) - MOST_NAMES_SHOWN
+    return ", ".join(names[:MOST_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
+
+
+class Estimate(NamedTuple):
+    values: np.ndarray  # the whole parameter vector
+    verdict: Verdict
+    slots: np.ndarray  # the parameters that `covariance` is over: free, informed and not on a bound
+    covariance: np.ndarray | None
+    state_slopes: np.ndarray  # [slot, flattened StockState]

@@ -1,0 +1,58 @@
+"""The few operations that NumPy and JAX spell differently.
+
+The model is traced by JAX for its derivatives, and run by NumPy when only values are wanted, which needs
+no compiling. It is the same code both ways.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = Any
+
+_erf = np.frompyfunc(math.erf, 1, 1)
+
+
+def namespace(*arrays: Array) -> Any:
+    """`jax.numpy` if any of the arrays is JAX's, else `numpy`."""
+    for array in arrays:
+        if not isinstance(array, np.ndarray | np.generic | float | int):
+            return array.__array_namespace__()
+    return np
+
+
+def take(table: Array, rows: Array) -> Array:
+    """`table[rows]`, without the range checks that would bloat the compiled code."""
+    xp = namespace(table, rows)
+    if xp is np:
+        return table[rows]
+    return xp.asarray(table).at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def scan(step: Callable[[Any, Any], tuple[Any, Array]], state: Any, series: tuple[Array, ...]) -> Array:
+    """Apply `step(state, row) -> (state, output)` down the first axis of `series`; stack the outputs."""
+    if namespace(*series) is not np:
+        from jax import lax
+
+        return lax.scan(step, state, series)[1]
+    outputs = []
+    for row in zip(*series, strict=True):
+        state, output = step(state, row)
+        outputs.append(output)
+    return np.stack(outputs)
+
+
+def normal_cdf(z: Array) -> Array:
+    if namespace(z) is np:
+        return 0.5 + 0.5 * np.asarray(_erf(z / math.sqrt(2)), dtype=float)
+    from jax import lax
+
+    return 0.5 + 0.5 * lax.erf(z / math.sqrt(2))
+
+
+def logistic(x: Array) -> Array:
+    """Λ(x) = 1 / (1 + e^−x). The cap keeps it above zero and its derivatives from overflowing."""
+    xp = namespace(x)
+    return 1 / (1 + xp.exp(xp.where(x < -60, 60.0, -x)))

@@ -1,0 +1,149 @@
+"""Likelihoods of age and length compositions, each with its sampler, variance and effective sample size.
+
+To add one, subclass `Likelihood` and enter it in LIKELIHOODS. Arrays are [row, bin], or [row, 1] for values
+that belong to a whole row.
+"""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from bam_py.formulas.arrays import Array, namespace
+
+# The rounding error of a predicted share. Adding it keeps a vanishing bin's logarithm finite.
+SMALLEST_SHARE = 1e-14
+MULTINOMIAL_OFFSET = 1e-5
+ROBUST_FLOOR = 1e-5
+LOGISTIC_NORMAL_OFFSET = 1e-4
+
+
+class Sample(NamedTuple):
+    observed: Array
+    size: Array  # n, times the series' weight
+    in_use: Array  # 0 for the bins that only pad a row to the common width
+    offset: Array  # added to each Dirichlet parameter
+
+
+class Likelihood(ABC):
+    # The name of its parameter in the model file, with the default start and bounds.
+    dispersion: tuple[str, float, float, float] | None = None
+
+    @abstractmethod
+    def cost(self, sample: Sample, predicted: Array, dispersion: Array) -> Array:
+        """Each row's negative log-likelihood, up to a constant."""
+
+    def effective_size(self, size: Array, dispersion: Array) -> Array:
+        """The size of the multinomial sample that has the same variance."""
+        return size
+
+    def variance(self, predicted: Array, size: Array, dispersion: Array) -> Array:
+        """Of each observed share."""
+        return predicted * (1 - predicted) / self.effective_size(size, dispersion)
+
+    def draw(self, random: np.random.Generator, predicted: Array, size: float, dispersion: float) -> Array:
+        """One row of shares. `predicted` sums to 1."""
+        whole = max(1, round(size))
+        return random.multinomial(whole, predicted) / whole
+
+
+def log_rising_factorial(x: Array, n: Array) -> Array:
+    """lnΓ(x + n) − lnΓ(x) for x > 0 and n ≥ 0, to about 10⁻¹².
+
+    Stirling's series, six steps up the recurrence. The library functions also handle negative arguments,
+    which makes them most of the cost of a whole fit, and their difference loses digits when x is large.
+    """
+    xp = namespace(x, n)
+
+    def six_steps(x: Array) -> Array:
+        ends = x * (x + 5)
+        return ends * (ends + 4) * (ends + 6)
+
+    def series(z: Array) -> Array:
+        w = 1 / (z * z)
+        tail = 1 / 1260 - w * (1 / 1680 - w * (1 / 1188 - w * (691 / 360360)))
+        return (1 / 12 - w * (1 / 360 - w * tail)) / z
+
+    z = x + 6
+    stirling = (z + n - 0.5) * xp.log1p(n / z) + n * (xp.log(z) - 1) + series(z + n) - series(z)
+    return stirling - xp.log(six_steps(x + n) / six_steps(x))
+
+
+class DirichletMultinomial(Likelihood):
+    """With A = n e^θ: lnΓ(n + A) − lnΓ(A) − Σ [lnΓ(n o + A p) − lnΓ(A p)]."""
+
+    dispersion = ("log_theta", 0.0, -10.0, 10.0)
+
+    def cost(self, sample: Sample, predicted: Array, dispersion: Array) -> Array:
+        xp = namespace(predicted)
+        concentration = sample.size * xp.exp(dispersion)
+        bins = concentration * (predicted + SMALLEST_SHARE) + sample.offset
+        # An empty bin adds nothing, and a harmless stand-in keeps it from adding rounding error.
+        bins = xp.where(sample.observed > 0, bins, 1.0)
+        terms = log_rising_factorial(
+            xp.concatenate([concentration, bins], axis=1),
+            xp.concatenate([sample.size, sample.size * sample.observed], axis=1),
+        )
+        return terms @ np.r_[1.0, -np.ones(bins.shape[1])]
+
+    def effective_size(self, size: Array, dispersion: Array) -> Array:
+        theta = np.exp(dispersion)
+        return (1 + theta * size) / (1 + theta)
+
+    def draw(self, random: np.random.Generator, predicted: Array, size: float, dispersion: float) -> Array:
+        shares = random.dirichlet(size * np.exp(dispersion) * (predicted + SMALLEST_SHARE))
+        return super().draw(random, shares, size, dispersion)
+
+
+class Multinomial(Likelihood):
+    """−n Σ (o + c) ln((p + c) / (o + c)), which is zero at a perfect fit."""
+
+    def cost(self, sample: Sample, predicted: Array, dispersion: Array) -> Array:
+        observed = sample.observed + MULTINOMIAL_OFFSET
+        log_ratio = namespace(predicted).log((predicted + MULTINOMIAL_OFFSET) / observed)
+        return -(sample.size * observed * log_ratio).sum(axis=1)
+
+
+class RobustMultinomial(Likelihood):
+    """Σ [½ ln v − ln(c + exp(−n (o − p)² / 2v))], with v = o (1 − o) + 0.1 / bins."""
+
+    def cost(self, sample: Sample, predicted: Array, dispersion: Array) -> Array:
+        xp = namespace(predicted)
+        spread = sample.observed * (1 - sample.observed) + 0.1 / sample.in_use.sum(axis=1, keepdims=True)
+        closeness = xp.exp(-sample.size * (sample.observed - predicted) ** 2 / (2 * spread))
+        return (sample.in_use * (0.5 * xp.log(spread) - xp.log(ROBUST_FLOOR + closeness))).sum(axis=1)
+
+
+class LogisticNormal(Likelihood):
+    """(bins − 1) ln τ + Σ ν² / 2τ², where ν is ln((o + c) / (p + c)) less its mean over the row."""
+
+    dispersion = ("log_sd", -0.5, -5.0, 3.0)
+
+    def cost(self, sample: Sample, predicted: Array, dispersion: Array) -> Array:
+        xp = namespace(predicted)
+        bins = sample.in_use.sum(axis=1, keepdims=True)
+        log_ratio = xp.log((sample.observed + LOGISTIC_NORMAL_OFFSET) / (predicted + LOGISTIC_NORMAL_OFFSET))
+        centred = sample.in_use * (log_ratio - log_ratio.sum(axis=1, keepdims=True) / bins)
+        squares = (centred**2).sum(axis=1, keepdims=True)
+        return ((bins - 1) * dispersion + 0.5 * squares * xp.exp(-2 * dispersion))[:, 0]
+
+    def effective_size(self, size: Array, dispersion: Array) -> Array:
+        """Undefined: this likelihood has no sample size."""
+        return np.full(np.broadcast(size, dispersion).shape, np.nan)
+
+    def variance(self, predicted: Array, size: Array, dispersion: Array) -> Array:
+        """To first order in τ."""
+        concentration = (predicted**2).sum(axis=-1, keepdims=True)
+        return np.exp(2 * dispersion) * predicted**2 * (1 - 2 * predicted + concentration)
+
+    def draw(self, random: np.random.Generator, predicted: Array, size: float, dispersion: float) -> Array:
+        noise = np.exp(np.exp(dispersion) * random.standard_normal(predicted.shape))
+        return predicted * noise / (predicted @ noise)
+
+
+LIKELIHOODS: dict[str, Likelihood] = {
+    "dirichlet_multinomial": DirichletMultinomial(),
+    "multinomial": Multinomial(),
+    "robust_multinomial": RobustMultinomial(),
+    "logistic_normal": LogisticNormal(),
+}

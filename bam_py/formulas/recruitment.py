@@ -1,0 +1,42 @@
+"""Stock-recruit curves. R0 is the median unfished recruitment and φ0 the unfished spawners per recruit."""
+
+from typing import NamedTuple
+
+from bam_py.formulas.arrays import Array, namespace
+
+
+class StockRecruit(NamedTuple):
+    form: str
+    r0: Array
+    shape: Array  # Beverton-Holt's steepness, or the log of Ricker's compensation ratio
+    unfished_spawners: Array  # φ0
+
+    def median_recruits(self, ssb: Array) -> Array:
+        """Beverton-Holt: 4 h R0 d / (1 − h + (5h − 1) d). Ricker: R0 d e^(c (1 − d)). d = SSB / (R0 φ0)."""
+        xp = namespace(ssb, self.r0)
+        if self.form == "mean":
+            return self.r0 * xp.ones_like(ssb)
+        depletion = ssb / (self.r0 * self.unfished_spawners)
+        if self.form == "beverton_holt":
+            return 4 * self.shape * self.r0 * depletion / (1 - self.shape + (5 * self.shape - 1) * depletion)
+        return self.r0 * depletion * xp.exp(self.shape * (1 - depletion))
+
+    def equilibrium_recruits(self, spawners: Array, bias: Array) -> Array:
+        """The R that solves R = bias × median_recruits(R φ). It is negative where the stock collapses."""
+        xp = namespace(spawners, self.r0)
+        if self.form == "mean":
+            return bias * self.r0 * xp.ones_like(spawners)
+        spr = spawners / self.unfished_spawners
+        if self.form == "beverton_holt":
+            return self.r0 * (4 * bias * self.shape * spr - (1 - self.shape)) / ((5 * self.shape - 1) * spr)
+        return self.r0 * (1 + xp.log(bias * spr) / self.shape) / spr
+
+
+def lognormal_mean(sigma: Array) -> Array:
+    """e^(σ²/2): the mean of a lognormal variable over its median."""
+    return namespace(sigma).exp(0.5 * sigma**2)
+
+
+def innovation_sd(sigma: Array, autocorrelation: Array) -> Array:
+    """The SD of the yearly shocks to an AR(1) series whose own SD is σ."""
+    return sigma * namespace(sigma, autocorrelation).sqrt(1 - autocorrelation**2)

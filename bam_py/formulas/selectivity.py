@@ -1,0 +1,139 @@
+"""Selectivity forms. To add one, write its function and enter it in FORMS: the model file then accepts it."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from bam_py.formulas.arrays import Array, logistic, namespace, normal_cdf
+from bam_py.formulas.sizes import mid_year_length
+
+# Keeps a limb whose top lies on the first or last age from dividing zero by zero.
+SMALLEST_DROP = 1e-30
+
+
+class Default(NamedTuple):
+    """A parameter's start and bounds, for a model file that gives none."""
+
+    start: float
+    lower: float
+    upper: float
+
+
+class Form(NamedTuple):
+    formula: Callable[..., Array]  # of the ages, then the parameters, then the constants
+    parameters: Callable[[float, float], dict[str, Default]]  # from the first and last age
+    constants: tuple[str, ...] = ()  # required, and never estimated
+    rescaled: bool = False  # divided by its largest value
+    uses_growth: bool = False  # the formula ends with linf, k, t0 and cv
+
+
+def _rising(ages: Array, a50: Array, slope: Array) -> Array:
+    """Λ(slope (a − a50))"""
+    return logistic(slope * (ages - a50))
+
+
+def _double_logistic(ages: Array, a50: Array, slope: Array, offset: Array, fall_slope: Array) -> Array:
+    """Λ(slope (a − a50)) (1 − Λ(fall_slope (a − a50 − offset)))"""
+    return _rising(ages, a50, slope) * _rising(ages, a50 + offset, -fall_slope)
+
+
+def _joined(ages: Array, full_age: Array, below: Array, above: Array) -> Array:
+    xp = namespace(below)
+    return xp.where(ages < full_age, below, xp.where(ages > full_age, above, 1.0))
+
+
+def _logistic_exponential(ages: Array, a50: Array, slope: Array, width: Array, full_age: Array) -> Array:
+    """Logistic below `full_age`, 1 at it, and exp(−((a − full_age) / width)²) above."""
+    falling = namespace(width).exp(-(((ages - full_age) / width) ** 2))
+    return _joined(ages, full_age, _rising(ages, a50, slope), falling)
+
+
+def _joined_logistic(
+    ages: Array, a50: Array, slope: Array, fall_a50: Array, fall_slope: Array, floor: Array, full_age: Array
+) -> Array:
+    """Logistic below `full_age`, 1 at it, and 1 − (1 − floor) Λ(fall_slope (a − fall_a50)) above."""
+    falling = 1 - (1 - floor) * _rising(ages, fall_a50, fall_slope)
+    return _joined(ages, full_age, _rising(ages, a50, slope), falling)
+
+
+def _double_gaussian(
+    ages: Array,
+    peak: Array,
+    logit_top: Array,
+    log_rise_width: Array,
+    log_fall_width: Array,
+    logit_first: Array,
+    logit_last: Array,
+) -> Array:
+    """Two Gaussian limbs either side of a plateau, pinned at the first and the last age."""
+    xp = namespace(peak)
+    plateau_end = peak + 1 + (0.99 * ages[-1] - peak - 1) * logistic(logit_top)
+
+    def limb(top: Array, log_width: Array, end_age: Array, logit_end: Array) -> Array:
+        def drop(age: Array) -> Array:
+            return -xp.expm1(-((age - top) ** 2) * xp.exp(-log_width))
+
+        return 1 - logistic(-logit_end) * drop(ages) / (drop(end_age) + SMALLEST_DROP)
+
+    def past(age: Array) -> Array:
+        return logistic(20 * (ages - age) / (1 + xp.abs(ages - age)))
+
+    rise = limb(peak, log_rise_width, ages[0], logit_first)
+    fall = limb(plateau_end, log_fall_width, ages[-1], logit_last)
+    return rise + past(peak) * (1 + past(plateau_end) * (fall - 1) - rise)
+
+
+def _size_limit(ages: Array, limit: Array, linf: Array, k: Array, t0: Array, cv: Array) -> Array:
+    """The chance that a fish's length is between 0 and `limit`."""
+    return normal_cdf((limit / mid_year_length(ages, linf, k, t0) - 1) / cv) - normal_cdf(-1 / cv)
+
+
+def _young(first: float, last: float) -> float:
+    return first + max(1.0, 0.1 * (last - first))
+
+
+def _rising_defaults(first: float, last: float) -> dict[str, Default]:
+    return {"a50": Default(_young(first, last), first - 1, last), "slope": Default(2.0, 0.05, 20.0)}
+
+
+FORMS: dict[str, Form] = {
+    "logistic": Form(_rising, _rising_defaults),
+    "double_logistic": Form(
+        _double_logistic,
+        lambda first, last: {
+            **_rising_defaults(first, last),
+            "offset": Default(0.2 * last, 0.0, last),
+            "fall_slope": Default(0.5, 0.001, 10.0),
+        },
+        rescaled=True,
+    ),
+    "logistic_exponential": Form(
+        _logistic_exponential,
+        lambda first, last: {**_rising_defaults(first, last), "width": Default(0.3 * last, 0.05, 10 * last)},
+        constants=("full_age",),
+        rescaled=True,
+    ),
+    "joined_logistic": Form(
+        _joined_logistic,
+        lambda first, last: {
+            **_rising_defaults(first, last),
+            "fall_a50": Default(0.5 * (first + last), first, last),
+            "fall_slope": Default(1.0, 0.01, 10.0),
+            "floor": Default(0.5, 0.0, 1.0),
+        },
+        constants=("full_age",),
+        rescaled=True,
+    ),
+    "double_gaussian": Form(
+        _double_gaussian,
+        lambda first, last: {
+            "peak": Default(min(_young(first, last) + 1, 0.5 * (first + last)), first + 0.1, last - 0.1),
+            "logit_top": Default(-2.0, -10.0, 10.0),
+            "log_rise_width": Default(0.5, -5.0, 10.0),
+            "log_fall_width": Default(2.0, -5.0, 10.0),
+            "logit_first": Default(-2.0, -15.0, 10.0),
+            "logit_last": Default(0.0, -15.0, 10.0),
+        },
+        rescaled=True,
+    ),
+    "size_limit": Form(_size_limit, lambda first, last: {}, constants=("limit",), uses_growth=True),
+}

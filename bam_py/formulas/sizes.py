@@ -1,0 +1,29 @@
+"""Length at age, the age-length key, and eggs at size."""
+
+from bam_py.formulas.arrays import Array, namespace, normal_cdf
+from bam_py.lifehistory.curves import von_bertalanffy
+
+TONNES_PER_UNIT = {"g": 1e-6, "kg": 1e-3, "t": 1.0, "lb": 0.45359237e-3, "1000 lb": 0.45359237}
+FISH_PER_CATCH_UNIT = 1000.0
+
+
+def mid_year_length(ages: Array, linf: Array, k: Array, t0: Array) -> Array:
+    return von_bertalanffy(ages + 0.5, linf, k, t0, xp=namespace(ages, linf))
+
+
+def age_length_key(length: Array, cv: Array, edges: Array) -> Array:
+    """Shares of each age [..., age] in each length bin [..., age, bin].
+
+    Length is normal with SD = CV × mean, cut at zero. `edges` are the bins' lower ends, starting with 0;
+    the last bin is open.
+    """
+    xp = namespace(length, cv)
+    longer = normal_cdf((1 - edges / length[..., None]) / cv[..., None])
+    beyond_next = xp.concatenate([longer[..., 1:], xp.zeros_like(longer[..., :1])], axis=-1)
+    return (longer - beyond_next) / longer[..., :1]
+
+
+def batch_fecundity(form: str, size: Array, intercept: Array, coefficient: Array, exponent: Array) -> Array:
+    """intercept + coefficient × size^exponent, or e to that power."""
+    value = intercept + coefficient * size**exponent
+    return namespace(size).exp(value) if form == "exponential" else value

@@ -1,0 +1,70 @@
+"""The table of every selectivity curve in a model.
+
+Rescaling a curve, flattening it after its peak and taking an envelope each pick the largest of some
+contenders, which puts a kink in the objective wherever two of them tie. `peaks` [choice, contender] lets the
+caller make those choices instead, as weights that sum to 1, and so work on a smooth piece of the objective.
+A row of zeros leaves the choice to the values.
+"""
+
+from typing import NamedTuple
+
+from bam_py.formulas.arrays import Array, logistic, namespace, take
+from bam_py.formulas.selectivity import FORMS
+from bam_py.model.inputs import Curves, Selectivity
+
+# Compiled code may round the same value differently in two places, so a tie cannot be tested exactly.
+TIE = 1 - 1e-13
+
+
+class SelectivityTable(NamedTuple):
+    curves: Array  # [row, age]: by form, then the flat-topped copies, then the envelopes
+    contenders: Array  # [choice, contender]: a choice for each row by form, then each envelope's ages
+
+
+def selectivity_table(values: Array, selectivity: Selectivity, ages: Array, peaks: Array | None) -> SelectivityTable:
+    xp = namespace(values)
+    contenders = xp.concatenate([_by_form(values, form, curves, ages) for form, curves in selectivity.forms.items()])
+    rows = len(contenders)
+    at_peak = _largest(contenders, None if peaks is None else peaks[:rows])
+    peak = (at_peak * contenders).sum(axis=1, keepdims=True)
+    curves = contenders / xp.where(selectivity.rescaled > 0, peak, 1.0)
+
+    held = xp.where(ages == selectivity.held_age, curves, 0.0).sum(axis=1, keepdims=True)
+    curves = xp.where(ages > selectivity.held_age, held, curves)
+    set_value = selectivity.set_value
+    if selectivity.set_logit is not None:
+        estimated, slots = selectivity.set_logit
+        set_value = xp.where(estimated > 0, logistic(take(values, slots)), set_value)
+    curves = xp.where(selectivity.is_set > 0, set_value, curves)
+
+    if selectivity.flattened is not None:
+        from_peak = take(at_peak, selectivity.flattened) @ xp.triu(xp.ones((len(ages), len(ages))))
+        domed = take(curves, selectivity.flattened)
+        curves = xp.concatenate([curves, domed + from_peak * (1 - domed)])
+    if selectivity.envelopes is not None:
+        sources, real = selectivity.envelopes
+        candidates = xp.where(real[:, :, None] > 0, take(curves, sources), -1.0)
+        candidates = xp.swapaxes(candidates, 1, 2).reshape(-1, len(ages))
+        highest = (_largest(candidates, None if peaks is None else peaks[rows:]) * candidates).sum(axis=1)
+        curves = xp.concatenate([curves, highest.reshape(-1, len(ages))])
+        contenders = xp.concatenate([contenders, candidates])
+    return SelectivityTable(curves, contenders)
+
+
+def _by_form(values: Array, form: str, curves: Curves, ages: Array) -> Array:
+    xp = namespace(values)
+    if form == "by_age":
+        return xp.ones((len(curves.parameters), len(ages)))
+    parameters = take(values, curves.parameters)
+    if curves.deviations is not None:
+        parameters = parameters * xp.exp(take(values, curves.deviations))
+    return FORMS[form].formula(ages, *(parameters[:, k : k + 1] for k in range(parameters.shape[1])))
+
+
+def _largest(contenders: Array, forced: Array | None) -> Array:
+    """Weights that pick the largest of each row."""
+    xp = namespace(contenders)
+    weights = 1.0 * (contenders >= TIE * contenders.max(axis=1, keepdims=True))
+    if forced is not None:
+        weights = xp.where(forced.sum(axis=1, keepdims=True) > 0, forced, weights)
+    return weights / weights.sum(axis=1, keepdims=True)

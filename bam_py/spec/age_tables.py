@@ -1,0 +1,126 @@
+"""Reads the tables that have ages or lengths across them: compositions, ageing error and maturity."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from bam_py.errors import InputError, Problems
+from bam_py.formats.tables import Table
+from bam_py.spec.observations import CompositionRows
+from bam_py.spec.table_checks import flag, flag_repeats, open_table, read_bin_columns, read_years
+
+# How far rounding may take a row of shares from 1.
+ROUNDING = 0.02
+LARGEST_SAMPLE = 1e9
+
+
+def read_composition(folder: Path, file: str, kind: str, bins: Sequence[float], span: tuple[int, int]) -> CompositionRows:
+    """A wide table has a column for each bin, and a long one a row for each year and bin."""
+    table, problems = open_table(folder, file, ("year", "sample_size")), Problems()
+    if not len(table):
+        raise InputError(table.name, "the table has no rows")
+    years = read_years(problems, table, span)
+    sizes = {}
+    for column in ("sample_size", "fish"):
+        sizes[column] = table.numbers(column, problems) if table.find(column) else np.full(len(table), np.nan)
+        flag(problems, table, sizes[column] < 0, column, "is negative")
+        flag(problems, table, sizes[column] > LARGEST_SAMPLE, column, "is too large for a sample")
+    if bin_column := table.find("bin") or table.find(kind):
+        rows, values = _read_long(problems, table, bin_column, bins, years, sizes)
+    else:
+        flag_repeats(problems, table, [None if np.isnan(year) else year for year in years], "year")
+        rows = np.argsort(years)
+        values = _read_wide(problems, table, kind, bins, rows)
+    shares = None if values is None else _as_shares(problems, table, rows, values)
+    problems.raise_any()
+    return CompositionRows(years[rows].astype(int), shares, sizes["sample_size"][rows], sizes["fish"][rows])
+
+
+def _read_wide(problems: Problems, table: Table, kind: str, bins: Sequence[float], rows: np.ndarray) -> np.ndarray | None:
+    already = len(problems.found)
+    values = read_bin_columns(problems, table, bins, kind)
+    if values is None:
+        if len(table.columns) > 2 + bool(table.find("fish")):
+            problems.add(table.name, f"needs a column for each {kind}, or columns '{kind}' and 'value'")
+        return None
+    if len(problems.found) == already:
+        blank = np.isnan(values)
+        flag(problems, table, blank.any(axis=1) & ~blank.all(axis=1), None, "some bins are blank; give 0 for an empty bin")
+    return values[rows]
+
+
+def _read_long(
+    problems: Problems,
+    table: Table,
+    bin_column: str,
+    bins: Sequence[float],
+    years: np.ndarray,
+    sizes: dict[str, np.ndarray],
+) -> tuple[np.ndarray, np.ndarray]:
+    """The first row of each year, and the values [year, bin]. A bin with no row is empty."""
+    value_column = table.find("count") or table.find("proportion") or "value"
+    if sum(bool(table.find(name)) for name in ("count", "proportion", "value")) > 1:
+        problems.add(table.name, "keep just one of the columns 'value', 'count' and 'proportion'")
+    given, labels = table.numbers(value_column, problems), np.round(table.numbers(bin_column, problems), 6)
+    flag(problems, table, given < 0, value_column, "is negative")
+    known = np.isin(labels, np.round(bins, 6))
+    flag(problems, table, ~known, bin_column, f"is not one of the model's bins, {bins[0]:g} to {bins[-1]:g}")
+    valid = known & ~np.isnan(years)
+    keys = [(year, label) if good else None for year, label, good in zip(years, labels, valid, strict=True)]
+    flag_repeats(problems, table, keys, "year and bin")
+    problems.raise_any()
+
+    distinct, first_rows, year_of_row = np.unique(years, return_index=True, return_inverse=True)
+    values = np.zeros((len(distinct), len(bins)))
+    values[year_of_row, np.searchsorted(np.round(bins, 6), labels)] = given
+    has_values = np.bincount(year_of_row, ~np.isnan(given)) > 0
+    flag(problems, table, np.isnan(given) & has_values[year_of_row], value_column, "is blank; give 0 for an empty bin")
+    for column, size in sizes.items():
+        of_year = np.full(len(distinct), np.nan)
+        np.fmax.at(of_year, year_of_row, size)
+        flag(problems, table, size < of_year[year_of_row], column, "differs from the other rows of this year")
+        size[first_rows] = of_year
+    return first_rows, values
+
+
+def _as_shares(problems: Problems, table: Table, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Proportions stay as given, rounding and all, as in BAM. Counts and percentages are scaled to sum to 1."""
+    totals = values.sum(axis=1)
+    sampled, near_one = totals > 0, np.abs(totals - 1) <= ROUNDING
+    fractional = np.any(values > np.floor(values))
+    if fractional and (2 * near_one.sum() > sampled.sum() or np.all(totals[sampled] < 1 + ROUNDING)):
+        for row, total in zip(rows[sampled & ~near_one], totals[sampled & ~near_one], strict=True):
+            problems.add(table.place(row), f"this year's proportions sum to {total:.4g}, not 1")
+        return values
+    return values / np.where(sampled, totals, 1.0)[:, None]
+
+
+def read_ageing_error(folder: Path, file: str, ages: range) -> np.ndarray:
+    table, problems = open_table(folder, file, ("read_age",)), Problems()
+    matrix = _read_matrix(problems, table, "read_age", ages, ages)
+    for age, total in zip(ages, matrix.sum(axis=0), strict=True):
+        if abs(total - 1) > ROUNDING:
+            problems.add(table.name, f"the column for true age {age} sums to {total:.4g}, not 1")
+    problems.raise_any()
+    return matrix
+
+
+def read_maturity(folder: Path, file: str, years: range, ages: range) -> np.ndarray:
+    table, problems = open_table(folder, file, ("year",)), Problems()
+    return _read_matrix(problems, table, "year", years, ages)
+
+
+def _read_matrix(problems: Problems, table: Table, key: str, wanted: range, ages: range) -> np.ndarray:
+    """Shares by `key` and age, with exactly one row for each of `wanted`."""
+    labels = table.integers(key, problems)
+    values = read_bin_columns(problems, table, ages, "age")
+    if values is None:
+        raise InputError(table.name, f"needs a column for each age from {ages[0]} to {ages[-1]}")
+    flag(problems, table, ~np.isin(labels, wanted), key, f"should be from {wanted[0]} to {wanted[-1]}")
+    flag_repeats(problems, table, [None if np.isnan(label) else label for label in labels], key)
+    flag(problems, table, ~(values <= 1).all(axis=1), None, "every cell needs a share from 0 to 1")
+    if absent := sorted(set(wanted) - set(labels)):
+        problems.add(table.name, f"there is no row for {key} {', '.join(map(str, absent[:8]))}")
+    problems.raise_any()
+    return values[np.argsort(labels)]

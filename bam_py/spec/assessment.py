@@ -1,0 +1,136 @@
+"""An Assessment: the validated settings and observations of one model."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from bam_py.errors import InputError, did_you_mean
+from bam_py.formats.text import read_text
+from bam_py.formats.toml import read_toml
+from bam_py.shipped import shipped_folder, shipped_models
+from bam_py.spec.consistency import check_consistency
+from bam_py.spec.documents import Document, edited
+from bam_py.spec.observations import Observations
+from bam_py.spec.reading import check_observations, read_observations
+from bam_py.spec.schema import MODEL_FORMAT_VERSION, ModelFile
+from bam_py.spec.validation import place, validate
+
+MODEL_FILE = "model.toml"
+# Beside the model file of an assessment that came from BAM: where its output lies, and its names for things.
+BAM_LINK_FILE = "bam.toml"
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """Immutable: every change gives a new one."""
+
+    path: Path
+    settings: ModelFile = field(repr=False)
+    data: Observations = field(repr=False)
+    document: Document = field(repr=False)  # the settings as TOML states them
+    text: str = field(repr=False)  # the file as it was written, for its comments
+
+    @property
+    def folder(self) -> Path:
+        return self.path.parent
+
+    @property
+    def unobserved(self) -> list[str]:
+        """The compositions whose tables give only years and sample sizes."""
+        return [name for name, rows in self.data.compositions.items() if rows.shares is None]
+
+    def with_settings(self, changes: Mapping[str, Any] | None) -> "Assessment":
+        """Set dotted keys of the model file, as `--set` does. A value of None removes the key."""
+        if not changes:
+            return self
+        document = edited(self.document, changes)
+        settings = read_settings(document, self.path)
+        data = read_observations(settings, self.folder, (self.settings, self.data))
+        check_observations(settings, data, self.path)
+        return replace(self, settings=settings, data=data, document=document)
+
+    def with_data(self, **series: Any) -> "Assessment":
+        """Replace the named series, as in `with_data(indices={"trap": TimeSeries(...)})`."""
+        merged = {kind: getattr(self.data, kind) | changed for kind, changed in series.items()}
+        return replace(self, data=replace(self.data, **merged))
+
+    def require_observations(self) -> None:
+        if self.unobserved:
+            cause = f"the tables of {', '.join(self.unobserved)} give sample sizes but no compositions"
+            raise _lacks_observations(self.path) or InputError(self.path, cause)
+
+
+Model = str | Path | Assessment
+
+
+def find_model(model: str | Path) -> Path:
+    """The model file in a folder, the file itself, or that of a shipped model. A local model comes first."""
+    path = Path(model)
+    for candidate in (path, path / MODEL_FILE, path / "model" / MODEL_FILE):
+        if candidate.is_file():
+            return candidate
+    if str(model) in shipped_models():
+        return shipped_folder("inputs") / str(model) / MODEL_FILE
+    if path.is_dir():
+        raise InputError(model, f"this folder has no {MODEL_FILE}")
+    hint = did_you_mean(str(model), shipped_models())
+    raise InputError(model, f"there is no such file, folder or shipped model. {hint}")
+
+
+def read_settings(document: Document, source: object) -> ModelFile:
+    version = document.get("format_version", MODEL_FORMAT_VERSION)
+    if isinstance(version, int) and version > MODEL_FORMAT_VERSION:
+        cause = f"is {version}, but this bam-py reads up to {MODEL_FORMAT_VERSION}. Upgrade bam-py."
+        raise InputError(place(source, "format_version"), cause)
+    settings = validate(ModelFile, document, source)
+    check_consistency(settings, source)
+    return settings
+
+
+def load_model(model: Model, settings: Mapping[str, Any] | None = None) -> Assessment:
+    """Read and validate a model: a folder, a model file or the name of a shipped model.
+
+    `settings` changes dotted keys of the model file, as in `{"mortality.m": 0.15}`.
+    """
+    if isinstance(model, Assessment):
+        return model.with_settings(settings)
+    path = find_model(model)
+    original = read_toml(path)
+    try:
+        assessment = _load(path, original)
+    except InputError:
+        if not settings:
+            raise
+        # The changes may be what makes the file valid.
+        return _load(path, edited(original, settings))
+    return assessment.with_settings(settings)
+
+
+def _load(path: Path, document: Document) -> Assessment:
+    settings = read_settings(document, path)
+    if _is_shipped(path) and not (path.parent / settings.tables.removals[0]).exists():
+        raise _lacks_observations(path) or InputError(path, "its tables are missing")
+    data = read_observations(settings, path.parent)
+    check_observations(settings, data, path)
+    return Assessment(path.absolute(), settings, data, document, read_text(path))
+
+
+def _is_shipped(path: Path) -> bool:
+    return path.resolve().parent.parent == shipped_folder("inputs")
+
+
+def _lacks_observations(path: Path) -> InputError | None:
+    """Says how to get a published assessment's observations, if this is one."""
+    link = path.parent / BAM_LINK_FILE
+    source = tomllib.loads(read_text(link)).get("source", {}) if link.is_file() else {}
+    if "model" not in source:
+        return None
+    name = source["model"]
+    how = "--download (or --from bam.rdat)" if "url" in source else "--from bam.rdat"
+    return InputError(
+        "",
+        f"{name} needs observations that only BAM's output file holds. Make a working copy with them:\n"
+        f"  bam-py init {name} DIR {how}, then use DIR as the model",
+    )

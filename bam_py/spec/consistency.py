@@ -1,0 +1,153 @@
+"""Checks that the sections of a model file agree with each other."""
+
+from collections.abc import Iterable, Sequence
+
+from bam_py.errors import Problems, did_you_mean
+from bam_py.formulas.selectivity import FORMS
+from bam_py.spec.schema import MOST_YEARS, ModelFile
+from bam_py.spec.series_schema import DERIVED_FORMS, POPULATION, Composition, Fleet, Index, Selectivity
+from bam_py.spec.validation import place
+
+
+def check_consistency(settings: ModelFile, source: object) -> None:
+    checks = _Checks(settings, source)
+    checks.dimensions()
+    checks.problems.raise_any()
+    checks.biology()
+    checks.windows()
+    for name, curve in settings.selectivity.items():
+        checks.curve(name, curve)
+    for section in ("fleet", "index", "composition"):
+        for name, series in getattr(settings, section).items():
+            checks.series(f"{section}.{name}", series)
+    checks.problems.raise_any()
+
+
+class _Checks:
+    def __init__(self, settings: ModelFile, source: object) -> None:
+        self.settings, self.source, self.problems = settings, source, Problems()
+
+    def fault(self, key: str, cause: str) -> None:
+        self.problems.add(place(self.source, key), cause)
+
+    def refers(self, key: str, names: Iterable[str | None], section: str) -> None:
+        known = getattr(self.settings, section)
+        for name in names:
+            if name is not None and name not in known:
+                self.fault(key, f"there is no [{section}.{name}]. {did_you_mean(name, known)}")
+
+    def within(self, key: str, values: Iterable[int | None], what: str) -> None:
+        first, last = getattr(self.settings, what)
+        for value in values:
+            if value is not None and not first <= value <= last:
+                self.fault(key, f"{value} is outside the model's {what}, {first} to {last}")
+
+    def by_age(self, key: str, values: Sequence[float] | None) -> None:
+        ages = len(self.settings.all_ages)
+        if values is not None and len(values) not in (1, ages):
+            self.fault(key, f"has {len(values)} values; give one for each of the {ages} ages, or one for all")
+
+    def dimensions(self) -> None:
+        if not 3 <= len(self.settings.all_years) <= MOST_YEARS:
+            self.fault("years", f"a model has from 3 to {MOST_YEARS} years")
+        if len(self.settings.all_ages) < 3:
+            self.fault("ages", "a model has at least 3 ages")
+        for section in ("fleet", "index", "composition"):
+            # Tables match names in any letter case, and Windows matches file names so.
+            seen: dict[str, str] = {}
+            for name in getattr(self.settings, section):
+                if seen.setdefault(name.casefold(), name) != name:
+                    self.fault(f"{section}.{name}", f"differs from '{seen[name.casefold()]}' only in letter case")
+
+    def biology(self) -> None:
+        settings, spawning = self.settings, self.settings.spawning
+        if POPULATION not in settings.growth:
+            self.fault("growth", f"needs a [growth.{POPULATION}] curve")
+        else:
+            self.refers("spawning.growth", [spawning.growth], "growth")
+        self.by_age("mortality.at_age", settings.mortality.at_age)
+        for key in ("proportion_female", "maturity", "male_maturity"):
+            self.by_age(f"spawning.{key}", getattr(spawning, key))
+        if spawning.fecundity:
+            self.by_age("spawning.fecundity.batches", spawning.fecundity.batches)
+        initial = settings.initial
+        self.refers("initial.fleets", initial.fleets or (), "fleet")
+        self.refers("initial.borrowed_shares", [*initial.borrowed_shares, *initial.borrowed_shares.values()], "fleet")
+        if all(fleet.kind == "discards" for fleet in settings.fleet.values()):
+            self.fault("fleet", "at least one fleet must land fish")
+
+    def windows(self) -> None:
+        settings, reference = self.settings, self.settings.reference_points
+        self.within("recruitment.deviation_years", settings.recruitment.deviation_years or (), "years")
+        for key in ("early_penalty", "late_penalty"):
+            penalty = getattr(settings.recruitment, key)
+            if penalty and penalty.years > len(settings.deviation_years):
+                self.fault(f"recruitment.{key}.years", "is more than the number of years with deviations")
+        self.within("reference_points.recruit_years", reference.recruit_years or (), "years")
+        self.within("reference_points.exploitation_from_age", [reference.exploitation_from_age], "ages")
+        if reference.recent_years > len(settings.all_years):
+            self.fault("reference_points.recent_years", "is more than the model's number of years")
+
+    def curve(self, name: str, curve: Selectivity) -> None:
+        key, form = f"selectivity.{name}", FORMS.get(curve.form)
+        estimable = list(form.parameters(*self.settings.ages)) if form else []
+        constants = form.constants if form else ()
+        for parameter in curve.parameters:
+            if parameter not in (*estimable, *constants):
+                hint = did_you_mean(parameter, [*estimable, *constants, *Selectivity.model_fields])
+                self.fault(f"{key}.{parameter}", f"unknown key for a {curve.form} curve. {hint}")
+        for constant in constants:
+            if constant not in curve.parameters or not curve.parameters[constant].fixed:
+                self.fault(f"{key}.{constant}", "needs a plain number; it cannot be estimated or shared")
+        for parameter, deviations in curve.deviations.items():
+            self.within(f"{key}.deviations.{parameter}.years", deviations.years, "years")
+            if parameter not in estimable:
+                hint = did_you_mean(parameter, estimable)
+                self.fault(f"{key}.deviations.{parameter}", f"is not a parameter of this curve. {hint}")
+        if "growth" in curve.model_fields_set:
+            self.refers(f"{key}.growth", [curve.growth], "growth")
+        self.by_age(f"{key}.values", curve.values)
+        for option, ages in (("at_age", curve.at_age), ("logit_at_age", curve.logit_at_age)):
+            self.within(f"{key}.{option}", ages, "ages")
+        self.within(f"{key}.hold_from_age", [curve.hold_from_age], "ages")
+        self.refers(f"{key}.of", curve.of or (), "selectivity")
+        for source in curve.of or ():
+            self.followed_curve(name, curve, source)
+
+    def followed_curve(self, name: str, curve: Selectivity, source: str) -> None:
+        curves, key, chain = self.settings.selectivity, f"selectivity.{name}.of", [name]
+        while source in curves and source not in chain and curves[source].form == "mirror":
+            chain.append(source)
+            source = (curves[source].of or ("",))[0]
+        refused = {"flat_after_peak": ("by_age", *DERIVED_FORMS), "envelope": ("envelope",)}
+        if source in chain:
+            self.fault(key, f"these curves follow each other in a circle: {' → '.join([*chain, source])}")
+        elif source in curves and curves[source].form in refused.get(curve.form, ()):
+            self.fault(key, f"a {curve.form} curve cannot follow '{source}', whose form is {curves[source].form}")
+
+    def series(self, key: str, series: Fleet | Index | Composition) -> None:
+        for section in ("selectivity", "growth"):
+            periods = getattr(series, section) or {}
+            self.refers(f"{key}.{section}", set(periods.values()) - {POPULATION if section == "growth" else ""}, section)
+            if max(periods, default=0) > self.settings.years[1]:
+                self.fault(f"{key}.{section}", f"the period from {max(periods)} starts after the model's last year")
+        if not isinstance(series, Fleet):
+            self.refers(f"{key}.fleet", [series.fleet], "fleet")
+        if isinstance(series, Composition):
+            self.composition(key, series)
+        elif series.gutted and self.settings.weight.gutted_share is None:
+            self.fault(f"{key}.gutted", "needs `gutted_share` in [weight]")
+        if isinstance(series, Fleet) and series.before_data:
+            self.within(f"{key}.before_data.from_year", [series.before_data.from_year], "years")
+        if isinstance(series, Index) and series.q_density:
+            self.within(f"{key}.q_density.from_age", [series.q_density.from_age], "ages")
+
+    def composition(self, key: str, series: Composition) -> None:
+        self.refers(f"{key}.index", [series.index], "index")
+        self.within(f"{key}.last_age", [series.last_age], "ages")
+        if series.last_age == self.settings.ages[0]:
+            self.fault(f"{key}.last_age", "leaves a single bin")
+        if series.kind == "length" and self.settings.length_bins is None:
+            self.fault(key, "lengths need a [length_bins] table")
+        for year, years in series.pooled.items():
+            self.within(f"{key}.pooled.{year}", [year, *years], "years")

@@ -1,0 +1,103 @@
+"""Edits to a TOML document by dotted key, as `--set` and the study files give them."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bam_py.errors import InputError, did_you_mean
+
+Document = dict[str, Any]
+
+
+def plain(value: Any) -> Any:
+    """A copy in TOML's own types, from whatever a Python caller passed."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    return value.as_posix() if isinstance(value, Path) else value
+
+
+def edited(document: Document, changes: Mapping[str, Any]) -> Document:
+    """A new document with each key set to its value. A value of None removes the key."""
+    for key, value in changes.items():
+        document = _edited(document, key.split("."), plain(value), key)
+    return document
+
+
+def _edited(table: Any, path: list[str], value: Any, key: str) -> Document:
+    if not isinstance(table, dict):
+        parent = key.rsplit(".", len(path))[0]
+        raise InputError(f"setting '{key}'", f"'{parent}' is {table!r}, not a table; set '{parent}' as a whole")
+    head, *rest = path
+    if value is None and head not in table:
+        raise InputError(f"setting '{key}'", f"there is no '{head}' to remove. {did_you_mean(head, table)}")
+    copy = dict(table)
+    copy[head] = _edited(table.get(head, {}), rest, value, key) if rest else value
+    if copy[head] is None:
+        del copy[head]
+    return copy
+
+
+def value_at(document: Document, key: str) -> Any:
+    """The value of a dotted key, or None if the document does not state it."""
+    value: Any = document
+    for step in key.split("."):
+        value = value.get(step) if isinstance(value, dict) else None
+    return value
+
+
+def parse_assignments(assignments: list[str]) -> dict[str, Any]:
+    """`KEY=VALUE` pairs from a command line. A bare word is text, and no value at all removes the key."""
+    changes: dict[str, Any] = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not equals or not key:
+            raise InputError(f"--set {assignment}", "write KEY=VALUE, as in mortality.m=0.15")
+        try:
+            changes[key] = tomllib.loads(f"value = {text}")["value"] if text else None
+        except (tomllib.TOMLDecodeError, RecursionError, ValueError):
+            if text[0] in "[{\"'+-.0123456789":
+                raise InputError(f"--set {assignment}", f"{text} is not a TOML number, list or table") from None
+            changes[key] = text
+    return changes
+
+
+def as_text(document: Document, original: str = "") -> str:
+    """The document as TOML, keeping the comments and layout of `original` wherever it is unchanged."""
+    before = tomllib.loads(original)
+    if before == document:
+        return original
+    import tomlkit
+
+    styled = tomlkit.parse(original)
+    _update(styled, before, document, depth=0)
+    text = tomlkit.dumps(styled)
+    # Some layouts cannot be edited in place; the content matters more than the comments.
+    try:
+        return text if tomllib.loads(text) == document else tomlkit.dumps(document)
+    except tomllib.TOMLDecodeError:
+        return tomlkit.dumps(document)
+
+
+def _update(styled: Any, before: Document, after: Document, depth: int) -> None:
+    for key in before.keys() - after.keys():
+        del styled[key]
+    for key, value in after.items():
+        if isinstance(value, dict) and isinstance(before.get(key), dict):
+            _update(styled[key], before[key], value, depth + 1)
+        elif key not in before or value != before[key]:
+            styled[key] = _inline(value) if depth >= 2 or key in before else value
+
+
+def _inline(value: Any) -> Any:
+    import tomlkit
+
+    if not isinstance(value, dict):
+        return value
+    table = tomlkit.inline_table()
+    table.update({key: _inline(item) for key, item in value.items()})
+    return table

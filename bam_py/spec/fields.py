@@ -1,0 +1,92 @@
+"""The kinds of value that a model file or a study file holds."""
+
+import re
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, Strict
+
+T = TypeVar("T")
+
+ALL_YEARS = 0  # the start of a period that was given as a plain value
+LARGEST_NUMBER = 1e30
+
+
+class Section(BaseModel):
+    """A table of a TOML file. Unknown keys are faults."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+Flag = Annotated[bool, Strict()]
+Text = Annotated[str, Strict(), Field(max_length=1000)]
+Whole = Annotated[int, Strict(), Field(ge=0, le=10**9)]
+Count = Annotated[int, Strict(), Field(ge=1, le=10**9)]
+Year = Annotated[int, Strict(), Field(ge=1, le=9999)]
+Number = Annotated[float, Strict(), Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)]
+Positive = Annotated[float, Strict(), Field(gt=0, le=LARGEST_NUMBER)]
+NonNegative = Annotated[float, Strict(), Field(ge=0, le=LARGEST_NUMBER)]
+Share = Annotated[float, Strict(), Field(ge=0, le=1)]
+Fraction = Annotated[float, Strict(), Field(gt=0, lt=1)]
+
+
+def _valid_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w-]{0,63}", name):
+        raise ValueError("a name has up to 64 letters, digits, '_' and '-'; other text belongs in `label`")
+    return name
+
+
+Name = Annotated[str, Strict(), AfterValidator(_valid_name)]
+
+
+def _two_ends(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError(f"needs two values, as in [first, last], but got {value!r}")
+    return value
+
+
+def _in_order(ends: tuple[Any, Any]) -> tuple[Any, Any]:
+    if ends[0] > ends[1]:
+        raise ValueError(f"{ends[0]} comes after {ends[1]}; the smaller goes first")
+    return ends
+
+
+Span = Annotated[tuple[T, T], BeforeValidator(_two_ends), AfterValidator(_in_order)]
+OneOrMore = Annotated[
+    tuple[T, ...],
+    BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value]),
+    Field(min_length=1),
+]
+
+
+def _by_first_year(value: Any) -> Any:
+    """`{1950 = a, 1992 = b}` or `{1950-1991 = a, 1992-2019 = b}`; a plain value holds in all years."""
+    if not isinstance(value, dict):
+        return {ALL_YEARS: value}
+    periods = []
+    for key, item in value.items():
+        match = re.fullmatch(r"([0-9]{1,4})(?:\s*[-–]\s*([0-9]{1,4}))?", str(key))
+        if not match:
+            raise ValueError(f"'{key}' is not a year; key each period by its first year")
+        first, last = int(match[1]), int(match[2]) if match[2] else None
+        if last is not None and last < first:
+            raise ValueError(f"the period {key} ends before it starts")
+        periods.append((first, last, key, item))
+    periods.sort(key=lambda period: period[0])
+    for (first, last, key, _), (following, _, next_key, _) in pairwise(periods):
+        if following <= (last or first):
+            raise ValueError(f"the periods {key} and {next_key} overlap")
+        if last is not None and following > last + 1:
+            raise ValueError(f"there is a gap between the periods {key} and {next_key}")
+    return {first: item for first, _, _, item in periods}
+
+
+Periods = Annotated[dict[int, T], BeforeValidator(_by_first_year), Field(min_length=1)]
+
+
+def by_year(periods: Mapping[int, Any], years: Any) -> np.ndarray:
+    """The value in force in each of `years`. The first period also covers the years before it."""
+    position = np.searchsorted(list(periods), years, side="right") - 1
+    return np.array(list(periods.values()))[np.maximum(position, 0)]

@@ -1,0 +1,89 @@
+"""Gathers a model's observations from its tables, and checks them against its settings."""
+
+from pathlib import Path
+
+import numpy as np
+
+from bam_py.errors import Problems
+from bam_py.spec.age_tables import read_ageing_error, read_composition, read_maturity
+from bam_py.spec.observations import DATA_OF_SECTION, Observations
+from bam_py.spec.schema import ModelFile
+from bam_py.spec.series_tables import read_series
+from bam_py.spec.validation import place
+
+Earlier = tuple[ModelFile, Observations]
+
+
+def composition_file(name: str) -> str:
+    return f"compositions/{name}.csv"
+
+
+def read_observations(settings: ModelFile, folder: Path, earlier: Earlier | None = None) -> Observations:
+    """Series that `earlier` already holds from the same file are kept, with any changes made to them."""
+    problems, data = Problems(), Observations({}, {}, {})
+    old_settings, old = earlier or (settings, data)
+    for section, kind in (("fleet", "removals"), ("index", "indices")):
+        files, names = getattr(settings.tables, kind), getattr(settings, section)
+        known = getattr(old, kind) if set(getattr(old_settings.tables, kind)) <= set(files) else {}
+        found = dict(known)
+        if wanted := [name for name in names if name not in known]:
+            with problems.gathering():
+                others = getattr(old, kind).keys() - set(wanted)
+                found |= read_series(folder, files, section, wanted, settings.years, others)
+        getattr(data, kind).update({name: found[name] for name in names if name in found})
+
+    for name, series in settings.composition.items():
+        before = old_settings.composition[name] if name in old.compositions else None
+        with problems.gathering():
+            if before and (before.file, old_settings.bins(before)) == (series.file, settings.bins(series)):
+                data.compositions[name] = old.compositions[name]
+            else:
+                file, bins = series.file or composition_file(name), settings.bins(series)
+                data.compositions[name] = read_composition(folder, file, series.kind, bins, settings.years)
+        if series.ageing_error_file:
+            with problems.gathering():
+                if before and (before.ageing_error_file, old_settings.ages) == (series.ageing_error_file, settings.ages):
+                    data.ageing_error[name] = old.ageing_error[name]
+                else:
+                    data.ageing_error[name] = read_ageing_error(folder, series.ageing_error_file, settings.all_ages)
+
+    maturity, file = None, settings.spawning.maturity_file or ""
+    with problems.gathering():
+        unchanged = (file, settings.years, settings.ages) == (
+            old_settings.spawning.maturity_file,
+            old_settings.years,
+            old_settings.ages,
+        )
+        if unchanged and old.maturity is not None:
+            maturity = old.maturity
+        elif file:
+            maturity = read_maturity(folder, file, settings.all_years, settings.all_ages)
+    problems.raise_any()
+    return Observations(data.removals, data.indices, data.compositions, data.ageing_error, maturity)
+
+
+def check_observations(settings: ModelFile, data: Observations, source: object) -> None:
+    problems = Problems()
+
+    def fault(key: str, cause: str) -> None:
+        problems.add(place(source, key), cause)
+
+    for section, kind in DATA_OF_SECTION.items():
+        for name, series in getattr(settings, section).items():
+            key, years = f"{section}.{name}", getattr(data, kind)[name].years
+            if years[0] < settings.years[0] or years[-1] > settings.years[1]:
+                fault("years", f"[{key}] has data from {years[0]} to {years[-1]}, outside these years")
+            for option in ("selectivity", "growth", "release_mortality"):
+                first = min(getattr(series, option, None) or [0])
+                if first > years[0]:
+                    fault(f"{key}.{option}", f"the first period starts in {first}, but the data in {years[0]}")
+    for name, fleet in settings.fleet.items():
+        removals = data.removals[name]
+        if not np.any(removals.values > 0):
+            fault(f"fleet.{name}", "catches nothing in any year")
+        if fleet.before_data and fleet.before_data.from_year >= removals.years[0]:
+            fault(f"fleet.{name}.before_data.from_year", f"is not before the data, which start in {removals.years[0]}")
+    for name, composition in settings.composition.items():
+        for year in composition.pooled.keys() - set(data.compositions[name].years.tolist()):
+            fault(f"composition.{name}.pooled.{year}", "the table has no row for this year")
+    problems.raise_any()

@@ -1,0 +1,186 @@
+"""The sections of the model file that describe selectivity, fleets, indices and compositions."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from bam_py.errors import did_you_mean
+from bam_py.formulas.compositions import LIKELIHOODS
+from bam_py.formulas.selectivity import FORMS
+from bam_py.spec.fields import (
+    ALL_YEARS,
+    Count,
+    Flag,
+    Name,
+    NonNegative,
+    OneOrMore,
+    Periods,
+    Positive,
+    Section,
+    Share,
+    Span,
+    Text,
+    Whole,
+    Year,
+)
+from bam_py.spec.parameter import ESTIMATED, Parameter, fixed
+from bam_py.spec.stock_schema import refuse_unused
+
+DERIVED_FORMS = ("mirror", "flat_after_peak", "envelope")
+POPULATION = "population"
+
+
+class YearlyDeviations(Section):
+    years: Span[Year]
+    sd: Parameter = fixed(0.2)
+
+
+class Selectivity(Section):
+    """Any key not listed here is one of the form's parameters."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Parameter]
+
+    form: Text
+    of: OneOrMore[Name] | None = None
+    values: OneOrMore[Share] | None = None
+    growth: Name = POPULATION
+    hold_from_age: Whole | None = None
+    at_age: dict[int, Share] = Field(default_factory=dict)
+    logit_at_age: dict[int, Parameter] = Field(default_factory=dict)
+    deviations: dict[Name, YearlyDeviations] = Field(default_factory=dict)
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        return self.__pydantic_extra__
+
+    @model_validator(mode="after")
+    def _matches_form(self) -> Self:
+        known = [*FORMS, "by_age", *DERIVED_FORMS]
+        if self.form not in known:
+            raise ValueError(f"'{self.form}' is not a selectivity form. {did_you_mean(self.form, known)}")
+        reason = f"in a {self.form} curve"
+        if self.form not in FORMS or not FORMS[self.form].uses_growth:
+            refuse_unused(self, ("growth",), reason)
+        for key, needed in (("of", self.form in DERIVED_FORMS), ("values", self.form == "by_age")):
+            if not needed:
+                refuse_unused(self, (key,), reason)
+            elif getattr(self, key) is None:
+                raise ValueError(f"a {self.form} curve needs `{key}`")
+        if self.form in DERIVED_FORMS:
+            refuse_unused(self, ("hold_from_age", "at_age", "logit_at_age"), reason)
+            if self.form != "envelope" and len(self.of or ()) > 1:
+                raise ValueError(f"a {self.form} curve follows just one other")
+        if both := self.at_age.keys() & self.logit_at_age.keys():
+            raise ValueError(f"age {min(both)} is in both `at_age` and `logit_at_age`")
+        return self
+
+
+class Series(Section):
+    label: Text | None = None
+    weight: Positive = 1.0
+    multiplier: NonNegative = 1.0
+
+
+class Measured(Series):
+    """A series counted in numbers or in weight."""
+
+    units: Literal["numbers", "weight"]
+    gutted: Flag = False
+
+
+class BeforeData(Section):
+    from_year: Year
+    mean_of_first: Count | None = None
+
+
+class Fleet(Measured):
+    kind: Literal["landings", "discards"] = "landings"
+    selectivity: Periods[Name]
+    growth: Periods[Name] = Field(default_factory=lambda: {ALL_YEARS: POPULATION})
+    release_mortality: Periods[Annotated[Positive, Field(le=1)]] | None = None
+    log_f: Parameter = ESTIMATED
+    before_data: BeforeData | None = None
+
+    @model_validator(mode="after")
+    def _matches_kind(self) -> Self:
+        if self.kind == "landings":
+            refuse_unused(self, ("release_mortality",), 'unless `kind = "discards"`')
+        elif self.release_mortality is None:
+            raise ValueError("discards need a `release_mortality`; give 1.0 if the table holds dead fish")
+        return self
+
+
+class RandomWalk(Section):
+    sd: Parameter = fixed(0.17)
+    step: Parameter = ESTIMATED
+
+
+class Trend(Section):
+    rate: Parameter
+    until: Year | None = None
+
+
+class DensityDependence(Section):
+    exponent: Parameter
+    from_age: Whole | None = None
+
+
+class Index(Measured):
+    units: Literal["numbers", "weight"] = "numbers"
+    fleet: Name | None = None
+    selectivity: Periods[Name] | None = None
+    growth: Periods[Name] | None = None
+    timing: Share = 0.5
+    log_q: Parameter = ESTIMATED
+    q_random_walk: RandomWalk | None = None
+    q_trend: Trend | None = None
+    q_density: DensityDependence | None = None
+
+    @model_validator(mode="after")
+    def _has_selectivity(self) -> Self:
+        if (self.fleet is None) == (self.selectivity is None):
+            raise ValueError("give either a `selectivity`, or the `fleet` whose selectivity it follows")
+        if self.units == "numbers":
+            refuse_unused(self, ("growth", "gutted"), 'unless `units = "weight"`')
+        return self
+
+
+class Composition(Series):
+    kind: Literal["age", "length"]
+    fleet: Name | None = None
+    index: Name | None = None
+    selectivity: Periods[Name] | None = None
+    timing: Share = 0.5
+    file: Text | None = None
+    likelihood: Text = "dirichlet_multinomial"
+    log_theta: Parameter = ESTIMATED
+    log_sd: Parameter = ESTIMATED
+    min_sample_size: NonNegative = 0.0
+    growth: Periods[Name] | None = None
+    last_age: Count | None = None
+    older_ages: Literal["accumulate", "drop"] = "accumulate"
+    ageing_error_file: Text | None = None
+    by_weight: Flag = False
+    pooled: dict[int, Annotated[dict[int, Positive], Field(min_length=1)]] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if sum(source is not None for source in (self.fleet, self.index, self.selectivity)) != 1:
+            raise ValueError("say what was sampled with one of `fleet`, `index` and `selectivity`")
+        if self.selectivity is None:
+            refuse_unused(self, ("timing",), "here: the fleet or index sets it")
+        if self.likelihood not in LIKELIHOODS:
+            raise ValueError(f"'{self.likelihood}' is not a likelihood. {did_you_mean(self.likelihood, LIKELIHOODS)}")
+        for name, likelihood in LIKELIHOODS.items():
+            if likelihood.dispersion and name != self.likelihood:
+                refuse_unused(self, likelihood.dispersion[:1], f"with the {self.likelihood} likelihood")
+        if self.likelihood == "logistic_normal":
+            refuse_unused(self, ("weight",), "with the logistic_normal likelihood, which has no sample size")
+        if self.kind == "length":
+            refuse_unused(self, ("last_age", "older_ages", "ageing_error_file"), "on lengths")
+        elif not self.by_weight:
+            refuse_unused(self, ("growth",), "on ages")
+        if self.last_age is None:
+            refuse_unused(self, ("older_ages",), "without a `last_age`")
+        return self

@@ -1,0 +1,81 @@
+"""Reads the tables of removals and of indices: one row for each series and year."""
+
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from bam_py.errors import Problems, did_you_mean
+from bam_py.formats.tables import Table
+from bam_py.spec.observations import TimeSeries
+from bam_py.spec.table_checks import flag, flag_repeats, open_table, read_years
+
+SMALLEST_CV, LARGEST_CV = 1e-6, 10.0
+LARGEST_VALUE = 1e30
+
+
+def read_series(
+    folder: Path,
+    files: Sequence[str],
+    section: str,
+    names: Collection[str],
+    span: tuple[int, int],
+    others: Collection[str] = (),
+) -> dict[str, TimeSeries]:
+    """The series of `section` ("fleet" or "index") called `names`. Rows of `others` are passed over."""
+    problems, found, homes = Problems(), {}, dict[str, str]()
+    for file in files:
+        table = open_table(folder, file, (section, "year", "value", "cv"))
+        for name, series in _read_table(problems, table, section, names, span, others).items():
+            if homes.setdefault(name, table.name) != table.name:
+                problems.add(table.name, f"the {section} '{name}' is also in {homes[name]}")
+            found[name] = series
+    for name in names:
+        if name not in found:
+            problems.add(folder / files[0], f"there are no rows for the {section} '{name}'")
+    problems.raise_any()
+    return found
+
+
+def _read_table(
+    problems: Problems, table: Table, section: str, names: Collection[str], span: tuple[int, int], others: Collection[str]
+) -> dict[str, TimeSeries]:
+    known = {name.casefold(): name for name in (*others, *names)}
+    owners = np.array([known.get(name.casefold(), name) for name in table.text(section)], dtype=object)
+    for name in dict.fromkeys(owners):
+        if name.casefold() not in known:
+            cause = f"the model file has no [{section}.{name}]. {did_you_mean(name, names)}"
+            problems.add(table.place(list(owners).index(name), section), cause if name else "the name is missing")
+    years = read_years(problems, table, (1, 9999) if others else span)
+    values, cv = table.numbers("value", problems), table.numbers("cv", problems)
+    flag(problems, table, values < 0, "value", "is negative")
+    flag(problems, table, values > LARGEST_VALUE, "value", "is too large to be a catch or an index")
+    if section == "index":
+        flag(problems, table, values == 0, "value", "a lognormal index cannot be zero; leave it blank to skip it")
+    flag(problems, table, (values > 0) & ~(cv >= SMALLEST_CV), "cv", "needs a CV above zero")
+    flag(problems, table, cv > LARGEST_CV, "cv", f"is above {LARGEST_CV:g}; give CVs as fractions, not percentages")
+    keys = [None if np.isnan(year) else (owner, year) for owner, year in zip(owners, years, strict=True)]
+    flag_repeats(problems, table, keys, f"{section} and year")
+
+    found = {}
+    for name in names:
+        rows = np.flatnonzero((owners == name) & ~np.isnan(years))
+        rows = rows[np.argsort(years[rows])]
+        given = np.flatnonzero(~np.isnan(values[rows]))
+        if len(given):
+            # Blanks before and after a series are how a wide table, made long, says "not yet" and "no more".
+            rows = rows[given[0] : given[-1] + 1]
+            found[name] = TimeSeries(years[rows].astype(int), values[rows], cv[rows])
+            if section == "fleet":
+                _flag_gaps(problems, table, name, rows, found[name])
+    return found
+
+
+def _flag_gaps(problems: Problems, table: Table, name: str, rows: np.ndarray, series: TimeSeries) -> None:
+    advice = "give 0 if nothing was caught"
+    blank = np.isin(np.arange(len(table)), rows[np.isnan(series.values)])
+    flag(problems, table, blank, "value", f"is missing within the series; {advice}")
+    for gap in np.flatnonzero(np.diff(series.years) > 1):
+        first, last = series.years[gap] + 1, series.years[gap + 1] - 1
+        years = f"{first}" if first == last else f"{first} to {last}"
+        problems.add(table.place(rows[gap]), f"the fleet '{name}' has no row for {years}; {advice}")

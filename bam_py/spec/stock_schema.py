@@ -1,0 +1,228 @@
+"""The sections of the model file that describe the stock."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from bam_py.spec.fields import (
+    Count,
+    Flag,
+    Fraction,
+    Name,
+    NonNegative,
+    Number,
+    OneOrMore,
+    Positive,
+    Section,
+    Share,
+    Span,
+    Text,
+    Whole,
+    Year,
+)
+from bam_py.spec.parameter import ESTIMATED, Parameter, fixed
+
+
+def refuse_unused(section: Section, keys: tuple[str, ...], reason: str) -> None:
+    """An option that would change nothing is a fault: its writer expects an effect."""
+    given = [f"`{key}`" for key in keys if key in section.model_fields_set]
+    if given:
+        raise ValueError(f"{' and '.join(given)} would have no effect {reason}")
+
+
+class Growth(Section):
+    label: Text | None = None
+    linf: Parameter
+    k: Parameter
+    t0: Parameter
+    cv: Parameter = fixed(0.1)
+
+
+class Weight(Section):
+    a: Positive
+    b: Annotated[Positive, Field(le=10)]
+    unit: Literal["g", "kg", "t"]
+    catch_unit: Literal["1000 lb", "lb", "t", "kg"]
+    gutted_share: Annotated[Positive, Field(le=1)] | None = None
+
+
+class LengthBins(Section):
+    first: Positive
+    last: Positive
+    width: Positive
+
+    @model_validator(mode="after")
+    def _even(self) -> Self:
+        steps = (self.last - self.first) / self.width
+        if not 1 <= steps < 1000 or abs(steps - round(steps)) > 1e-6:
+            raise ValueError("`last` must lie a whole number of widths above `first`, for 2 to 1000 bins")
+        return self
+
+    @property
+    def midpoints(self) -> list[float]:
+        return [self.first + step * self.width for step in range(round((self.last - self.first) / self.width) + 1)]
+
+
+class Mortality(Section):
+    at_age: OneOrMore[Positive] | None = None
+    m: Parameter | None = None
+    estimator: Text | None = None
+    max_age: Positive | None = None
+    temperature: Number | None = None
+    shape: Text = "constant"
+    exponent: Number | None = None
+    timing: Share = 0.5
+    reference_age: NonNegative | None = None
+    over_ages: Span[Whole] | None = None
+    survival: Fraction | None = None
+    decimals: Annotated[Count, Field(le=15)] | None = None
+    scale: Parameter = fixed(1.0)
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.at_age is not None:
+            others = tuple(key for key in type(self).model_fields if key not in ("at_age", "scale"))
+            refuse_unused(self, others, "beside `at_age`; use `scale` to move the whole curve")
+        if self.estimator is None:
+            refuse_unused(self, ("max_age", "temperature"), "without an `estimator`")
+        elif self.m is not None:
+            raise ValueError("give either `m` or an `estimator` of it")
+        if self.m is not None and self.m.start is None:
+            raise ValueError("`m` needs a `start`")
+        if self.m is not None and self.m.estimated and self.scale.estimated:
+            raise ValueError("estimate `m` or `scale`, not both: they do the same thing")
+        return self
+
+
+class Fecundity(Section):
+    form: Literal["power", "exponential"] = "power"
+    of: Literal["length", "weight"] = "length"
+    intercept: Number = 0.0
+    coefficient: Number
+    exponent: Number = 1.0
+    below: Positive | None = None
+    value_below: NonNegative | None = None
+    batches: OneOrMore[NonNegative] = (1.0,)
+    divisor: Positive = 1.0
+    unit: Text = "eggs"
+
+    @model_validator(mode="after")
+    def _paired(self) -> Self:
+        if (self.below is None) != (self.value_below is None):
+            raise ValueError("`below` and `value_below` go together")
+        return self
+
+
+class Spawning(Section):
+    measure: Literal["female_biomass", "mature_biomass", "fecundity"] = "female_biomass"
+    time: Share = 0.0
+    growth: Name = "population"
+    proportion_female: OneOrMore[Share] = (0.5,)
+    maturity: OneOrMore[Share] | None = None
+    maturity_file: Text | None = None
+    male_maturity: OneOrMore[Share] | None = None
+    fecundity: Fecundity | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if (self.maturity is None) == (self.maturity_file is None):
+            raise ValueError("give either `maturity` (by age) or `maturity_file` (by year and age)")
+        if (self.measure == "fecundity") != (self.fecundity is not None):
+            raise ValueError('`measure = "fecundity"` and a [spawning.fecundity] table go together')
+        if self.measure != "mature_biomass":
+            refuse_unused(self, ("male_maturity",), 'unless `measure = "mature_biomass"`')
+        return self
+
+    @property
+    def unit(self) -> str:
+        return self.fecundity.unit if self.fecundity else "t"
+
+
+class EndPenalty(Section):
+    years: Count
+    weight: NonNegative = 1.0
+
+
+def _span_or_empty(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or len(value) not in (0, 2):
+        raise ValueError("needs [first, last], or [] for no deviations")
+    return value
+
+
+def _three_or_more(years: tuple[int, ...]) -> tuple[int, ...]:
+    if years and years[1] - years[0] < 2:
+        raise ValueError("needs at least three years, the earlier end first")
+    return years
+
+
+class Recruitment(Section):
+    form: Literal["mean", "beverton_holt", "ricker"] = "mean"
+    log_r0: Parameter = ESTIMATED
+    steepness: Parameter | None = None
+    log_compensation: Parameter | None = None
+    sigma: Parameter = fixed(0.6)
+    autocorrelation: Parameter = fixed(0.0)
+    deviation_years: (
+        Annotated[tuple[Year, ...], BeforeValidator(_span_or_empty), AfterValidator(_three_or_more)] | None
+    ) = None
+    deviation: Parameter = ESTIMATED
+    bias_correction: Flag = True
+    sum_to_zero: Flag = True
+    shifted_penalty: Flag = True
+    early_penalty: EndPenalty | None = None
+    late_penalty: EndPenalty | None = None
+
+    @model_validator(mode="after")
+    def _matches_form(self) -> Self:
+        for key, form in (("steepness", "beverton_holt"), ("log_compensation", "ricker")):
+            if self.form != form:
+                refuse_unused(self, (key,), f'unless `form = "{form}"`')
+            elif getattr(self, key) is None:
+                raise ValueError(f"this form needs `{key}`: a number to fix it, or {{}} to estimate it")
+        if self.deviation_years == ():
+            keys = ("deviation", "bias_correction", "sum_to_zero", "shifted_penalty")
+            refuse_unused(self, (*keys, "early_penalty", "late_penalty"), "without deviations")
+        return self
+
+
+class AgeDeviations(Section):
+    deviation: Parameter = ESTIMATED
+    weight: NonNegative = 1.0
+
+
+class Initial(Section):
+    rule: Literal["unfished", "equilibrium_f", "early_f"] = "unfished"
+    f: Parameter = ESTIMATED
+    scale: Parameter = fixed(1.0)
+    fleets: OneOrMore[Name] | None = None
+    early_years: Count = 3
+    borrowed_shares: dict[Name, Name] = Field(default_factory=dict)
+    age_deviations: AgeDeviations | None = None
+
+    @model_validator(mode="after")
+    def _matches_rule(self) -> Self:
+        unused = {
+            "unfished": ("f", "scale", "fleets", "early_years", "borrowed_shares"),
+            "equilibrium_f": ("scale",),
+            "early_f": ("f", "borrowed_shares"),
+        }
+        refuse_unused(self, unused[self.rule], f'with `rule = "{self.rule}"`')
+        return self
+
+
+class ReferencePoints(Section):
+    basis: Literal["spr", "msy"] = "spr"
+    spr: Fraction = 0.3
+    other_spr: tuple[Fraction, ...] = Field((0.3, 0.4), max_length=20)
+    recent_years: Count = 3
+    recruit_years: Span[Year] | None = None
+    msst_share: Annotated[Positive, Field(le=1)] = 0.75
+    msst_m: Fraction | None = None
+    max_f: Annotated[Positive, Field(le=100)] = 5.0
+    exploitation_from_age: Whole | None = None
+
+    @model_validator(mode="after")
+    def _one_threshold(self) -> Self:
+        if self.msst_m is not None:
+            refuse_unused(self, ("msst_share",), "beside `msst_m`")
+        return self

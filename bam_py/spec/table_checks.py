@@ -1,0 +1,72 @@
+"""What the readers of a model's tables have in common."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from bam_py.errors import Problems
+from bam_py.formats.tables import Table, read_table
+
+MOST_FAULTS_OF_A_KIND = 20
+
+
+def open_table(folder: Path, reference: str, required: Sequence[str]) -> Table:
+    """`reference` is a path from the model's folder; "book.xlsx#Sheet" picks a sheet."""
+    match = re.fullmatch(r"(.*\.xls[xm])#(.+)", reference, re.IGNORECASE)
+    path, sheet = (match[1], match[2]) if match else (reference, None)
+    return read_table(folder / path.replace("\\", "/"), required=required, sheet=sheet)
+
+
+def flag(problems: Problems, table: Table, wrong: np.ndarray, column: str | None, cause: str) -> None:
+    """Report each row where `wrong` holds, unless its cell is already reported as unreadable."""
+    reported = {problem.place for problem in problems.found}
+    for row in np.flatnonzero(wrong)[:MOST_FAULTS_OF_A_KIND]:
+        if table.place(row, column) not in reported:
+            problems.add(table.place(row, column), cause)
+
+
+def read_years(problems: Problems, table: Table, span: tuple[int, int]) -> np.ndarray:
+    """The year column, with NaN wherever it is at fault."""
+    years = table.integers("year", problems)
+    flag(problems, table, np.isnan(years), "year", "the year is missing")
+    outside = (years < span[0]) | (years > span[1])
+    flag(problems, table, outside, "year", f"is outside the model's years, {span[0]} to {span[1]}")
+    return np.where(outside, np.nan, years)
+
+
+def flag_repeats(problems: Problems, table: Table, keys: Sequence[object], what: str) -> None:
+    """`keys` has one entry for each row, and None where the row is already at fault."""
+    first: dict[object, int] = {}
+    for row, key in enumerate(keys):
+        if key is not None and first.setdefault(key, row) != row:
+            problems.add(table.place(row), f"repeats the {what} of line {table.lines[first[key]]}")
+
+
+def read_bin_columns(problems: Problems, table: Table, bins: Sequence[float], what: str) -> np.ndarray | None:
+    """The [row, bin] values of a wide table, or None if no column is headed by a number.
+
+    A header may have letters before its number, as R adds them, and a plus after it.
+    """
+    columns: dict[float, str] = {}
+    for header in table.columns:
+        if match := re.fullmatch(r"[^\W\d]*[ ._]?([0-9]+(?:[.,][0-9]+)?)[+.]?", header):
+            other = columns.setdefault(round(float(match[1].replace(",", ".")), 6), header)
+            if other != header:
+                problems.add(table.name, f"the columns '{other}' and '{header}' are the same {what}")
+    if not columns:
+        return None
+    wanted = [round(value, 6) for value in bins]
+    absent, extra = sorted(set(wanted) - set(columns)), sorted(set(columns) - set(wanted))
+    for cause, values in (("has no column for", absent), ("has a column for", extra)):
+        if values:
+            listed = ", ".join(f"{value:g}" for value in values[:8])
+            expected = f"the model file sets {len(bins)}, from {bins[0]:g} to {bins[-1]:g}"
+            problems.add(table.name, f"{cause} {what} {listed}; {expected}")
+    if absent or extra:
+        problems.raise_any()
+    values = np.column_stack([table.numbers(columns[value], problems) for value in wanted])
+    for column, value in enumerate(wanted):
+        flag(problems, table, values[:, column] < 0, columns[value], "is negative")
+    return values

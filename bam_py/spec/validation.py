@@ -1,0 +1,96 @@
+"""Checks a TOML document against a schema, and words the faults for the person who wrote it."""
+
+from collections.abc import Mapping
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from bam_py.errors import Problems, did_you_mean
+from bam_py.spec.fields import ALL_YEARS
+
+Schema = TypeVar("Schema", bound=BaseModel)
+
+_EXPECTED = {
+    "float_type": "a number",
+    "finite_number": "a finite number",
+    "int_type": "a whole number",
+    "int_parsing": "a whole number",
+    "string_type": "text in quotes",
+    "bool_type": "true or false",
+    "tuple_type": "a list in square brackets",
+    "list_type": "a list in square brackets",
+    "dict_type": "a table",
+    "model_type": "a table",
+}
+
+
+def validate(schema: type[Schema], document: Mapping[str, Any], source: object) -> Schema:
+    """The validated document, or an InputError with every fault. `source` names the file."""
+    try:
+        return schema.model_validate(document)
+    except ValidationError as error:
+        problems = Problems()
+        faults = error.errors(include_url=False)
+        for fault in faults:
+            # A list whose items failed is also "too short", which would only confuse.
+            if fault["type"] == "too_short" and fault["input"]:
+                continue
+            problems.add(place(source, _key(document, fault["loc"])), _cause(schema, fault))
+        problems.raise_any()
+        raise
+
+
+def place(source: object, key: str) -> str:
+    return f"{source}, key '{key}'" if key else str(source)
+
+
+def _key(document: Any, location: tuple[Any, ...]) -> str:
+    """The dotted key as the file has it, without the levels that short forms were expanded into."""
+    key = ""
+    for step in location:
+        if isinstance(document, list | tuple) and isinstance(step, int) and step < len(document):
+            key, document = f"{key}[{step + 1}]", document[step]
+        elif isinstance(document, Mapping) and step not in ("[key]", ALL_YEARS):
+            key, document = f"{key}.{step}", document.get(str(step), {})
+    return key.removeprefix(".")
+
+
+def _cause(schema: type[BaseModel], fault: Any) -> str:
+    kind, shown = fault["type"], repr(fault["input"])[:60]
+    if kind == "extra_forbidden":
+        return f"unknown key. {did_you_mean(str(fault['loc'][-1]), _keys_at(schema, fault['loc'][:-1]))}"
+    if kind == "missing":
+        return "is required, but missing"
+    if kind == "value_error":
+        return str(fault["ctx"]["error"])
+    if kind == "too_short":
+        return "cannot be empty"
+    if kind in _EXPECTED:
+        return f"should be {_EXPECTED[kind]}, but is {shown}"
+    return f"{fault['msg'].removeprefix('Input ')}, but is {shown}"
+
+
+def _keys_at(schema: type[BaseModel], location: tuple[Any, ...]) -> list[str]:
+    section, skip = schema, 0
+    for step in location:
+        if skip:
+            skip -= 1
+            continue
+        field = section.model_fields.get(step)
+        annotation = field.annotation if field else section.__annotations__.get("__pydantic_extra__")
+        found = _section_in(annotation)
+        if found is None:
+            return []
+        section, skip = found[0], found[1] - (field is None)
+    return list(section.model_fields)
+
+
+def _section_in(annotation: Any) -> tuple[type[BaseModel], int] | None:
+    """The section class inside a type, and how many lists or tables wrap it."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation, 0
+    wraps = getattr(annotation, "__origin__", None) in (dict, list, tuple)
+    for argument in get_args(annotation):
+        if found := _section_in(argument):
+            return found[0], found[1] + wraps
+    return None

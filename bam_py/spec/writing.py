@@ -1,0 +1,72 @@
+"""Writes an Assessment as a model folder that needs no other file."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from bam_py.spec.assessment import MODEL_FILE, Assessment
+from bam_py.spec.documents import as_text, edited, value_at
+from bam_py.spec.observations import Observations
+from bam_py.spec.reading import composition_file
+from bam_py.spec.schema import ModelFile
+
+SIMULATED_NOTE = "# Simulated data, not observations"
+
+
+def write_model(assessment: Assessment, folder: Path) -> None:
+    settings = assessment.settings
+    files: dict[str, str | None] = {"tables": None, "spawning.maturity_file": "maturity.csv"}
+    for name in settings.composition:
+        files[f"composition.{name}.file"] = None
+        files[f"composition.{name}.ageing_error_file"] = f"ageing_error/{name}.csv"
+    stated = {key: file for key, file in files.items() if value_at(assessment.document, key) is not None}
+    document = edited(assessment.document, stated)
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / MODEL_FILE).write_text(as_text(document, assessment.text), encoding="utf-8", newline="\n")
+    for name, matrix in assessment.data.ageing_error.items():
+        write_matrix(folder / f"ageing_error/{name}.csv", "read_age", settings.all_ages, settings.all_ages, matrix)
+    if assessment.data.maturity is not None:
+        write_matrix(folder / "maturity.csv", "year", settings.all_years, settings.all_ages, assessment.data.maturity)
+    write_observations(settings, assessment.data, folder)
+
+
+def write_observations(settings: ModelFile, data: Observations, folder: Path) -> None:
+    """Removals, indices and compositions, in the files where a model looks for them by default."""
+    for section, kind in (("fleet", "removals"), ("index", "indices")):
+        rows = [
+            (name, *row)
+            for name, series in getattr(data, kind).items()
+            for row in zip(series.years, series.values, series.cv, strict=True)
+        ]
+        if rows:
+            write_rows(folder / f"{kind}.csv", (section, "year", "value", "cv"), rows, settings.simulated)
+    for name, sample in data.compositions.items():
+        columns = [sample.years, sample.sample_size, sample.fish]
+        header: list[object] = ["year", "sample_size", "fish"]
+        if sample.shares is not None:
+            columns += list(sample.shares.T)
+            header += settings.bins(settings.composition[name])
+        write_rows(folder / composition_file(name), header, zip(*columns, strict=True), settings.simulated)
+
+
+def write_matrix(path: Path, key: str, labels: range, ages: range, matrix: np.ndarray) -> None:
+    write_rows(path, (key, *ages), ((label, *row) for label, row in zip(labels, matrix, strict=True)))
+
+
+def write_estimates(path: Path, estimates: Mapping[str, float], simulated: bool = False) -> None:
+    write_rows(path, ("parameter", "estimate"), estimates.items(), simulated)
+
+
+def write_rows(path: Path, header: Sequence[object], rows: Iterable[Sequence[object]], simulated: bool = False) -> None:
+    """Cells are numbers or validated names, so none needs quoting."""
+    lines = [SIMULATED_NOTE] if simulated else []
+    lines += [",".join(map(_cell, row)) for row in (header, *rows)]
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return "NA" if np.isnan(value) else repr(float(value)).removesuffix(".0")
+    return str(value)
