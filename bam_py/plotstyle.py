@@ -114,7 +114,7 @@ def line(index: int) -> dict[str, Any]:
 
 def legend(axes: Axes, **options: Any) -> None:
     """A legend that also shows a user's name starting with an underscore, which matplotlib would hide."""
-    artists = (*axes.lines, *axes.collections, *axes.patches, *axes.containers)
+    artists: list[Any] = [*axes.lines, *axes.collections, *axes.patches, *axes.containers]
     named = [(artist, str(artist.get_label() or "")) for artist in artists]
     named = [pair for pair in named if pair[1] and not pair[1].startswith(("_child", "_no", "_container"))]
     if named:

@@ -7,6 +7,19 @@ from importlib import import_module
 from typing import Any
 
 _HOMES: dict[str, str] = {
+    "mortality": "mortality_analysis",
+    "growth": "growth_analysis",
+    "compare_growth": "growth_comparison",
+    "morphs": "morph_analysis",
+    "length_weight": "conversions",
+    "length_length": "conversions",
+    "ages": "age_assignment",
+    "precision": "age_precision",
+    "back_calculate": "back_calculation",
+    "age_length_key": "age_keys",
+    "catch_curve": "total_mortality",
+    "example": "example_data",
+    "Result": "result",
     "von_bertalanffy": "curves",
     "weight_at_length": "curves",
     "constant_mortality": "mortality_formulas",

@@ -1,0 +1,140 @@
+"""What every analysis returns, and how it is saved."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import wraps
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ParamSpec
+
+import pandas as pd
+
+from bam_py.errors import InputError
+from bam_py.formats.results import check_destination, read_summary, result_folder, write_csv
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+KIND_PREFIX = "life-history "
+LINES_NAMED = 8
+_PLOT_MODULES = {
+    "growth_plots": ("growth", "compare_growth", "morphs", "length_weight", "length_length"),
+    "ageing_plots": ("ages", "precision", "back_calculate", "age_length_key"),
+    "mortality_plots": ("mortality", "catch_curve"),
+}
+Arguments = ParamSpec("Arguments")
+
+
+@dataclass(repr=False, eq=False)
+class Result:
+    """One analysis. Each of `tables` is an attribute too: `result.estimates`, `result.dropped`.
+
+    `summary` holds the headline numbers, `notes` what to know before using them, and `model_block`
+    the lines to paste into a model file, where there are any.
+    """
+
+    name: str
+    title: str
+    tables: dict[str, pd.DataFrame]
+    summary: dict[str, Any]
+    shown: dict[str, pd.DataFrame]
+    notes: list[str] = field(default_factory=list)
+    model_block: str = ""
+    converged: bool = True
+
+    def __getattr__(self, name: str) -> pd.DataFrame:
+        tables = vars(self).get("tables", {})
+        if name not in tables:
+            raise AttributeError(f"this result has no '{name}'. Its tables are: {', '.join(tables)}")
+        return tables[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.tables]
+
+    def __repr__(self) -> str:
+        tables = [
+            f"{caption}\n{table.to_string(index=False, na_rep='', float_format='{:.6g}'.format)}"
+            for caption, table in self.shown.items()
+        ]
+        parts = [self.title, "\n".join(row_account(self)), *tables, "\n".join(self.notes), self.model_block]
+        return "\n\n".join(filter(None, parts))
+
+    def plot(self) -> "Figure":
+        """The analysis's usual plot, as a matplotlib figure."""
+        module = next(module for module, names in _PLOT_MODULES.items() if self.name in names)
+        draw = getattr(import_module(f"bam_py.lifehistory.{module}"), self.name)
+        return draw(self.tables, self.summary, self.title + " (NOT CONVERGED)" * (not self.converged))
+
+    def save(self, out: str | Path, overwrite: bool = False, plot_format: str = "png") -> None:
+        """Write summary.json, every table as CSV, the plot and the model block into the folder `out`."""
+        from bam_py import plotstyle
+
+        summary = {"title": self.title, "converged": self.converged, **self.summary, "notes": self.notes}
+        picture = plotstyle.render(self.plot(), plot_format)
+        with result_folder(out, _kind(self.name), summary, overwrite) as folder:
+            for name, table in self.tables.items():
+                write_csv(table, folder / f"{name}.csv")
+            (folder / f"{self.name}.{plot_format}").write_bytes(picture)
+            if self.model_block:
+                (folder / "model_block.toml").write_text(self.model_block, encoding="utf-8")
+
+
+def analysis(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Serves a function's `out` and `overwrite`, and records its other arguments in the summary."""
+
+    @wraps(function)
+    def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        bound = inspect.signature(function).bind(*args, **kwargs)
+        bound.apply_defaults()
+        settings = dict(bound.arguments)
+        out, overwrite = settings.pop("out"), settings.pop("overwrite")
+        settings.pop("progress", None)
+        if out is not None:
+            check_destination(out, overwrite)
+        result = function(*args, **kwargs)
+        result.summary["settings"] = _recorded(settings)
+        if out is not None:
+            result.save(out, overwrite)
+        return result
+
+    return run
+
+
+def summary_of(source: Result | str | Path, name: str) -> dict[str, Any]:
+    """The summary of an earlier analysis, in memory or in its folder."""
+    if not isinstance(source, Result):
+        return read_summary(source, _kind(name))
+    if source.name != name:
+        raise InputError(source.title, f"this is a result of {source.name}, and one of {name} is needed")
+    return {"title": source.title, "converged": source.converged, **source.summary}
+
+
+def row_account(result: Result) -> list[str]:
+    """How many rows were used, then each reason for dropping some and where they are."""
+    if "dropped" not in result.tables:
+        return []
+    dropped, read = result.tables["dropped"], result.summary["rows_read"]
+    lines = [f"Used {read - len(dropped):,} of {read:,} rows."]
+    for reason, rows in dropped.groupby("reason", sort=False):
+        named = ", ".join(map(str, rows["line"][:LINES_NAMED])) + ", ..." * (len(rows) > LINES_NAMED)
+        lines.append(f"  Dropped {len(rows):,}: {reason} (line{'s' * (len(rows) > 1)} {named})")
+    return lines
+
+
+def _kind(name: str) -> str:
+    return KIND_PREFIX + name.replace("_", "-")
+
+
+def _recorded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _recorded(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range | set):
+        return [_recorded(item) for item in value]
+    if isinstance(value, Result):
+        return value.title
+    if isinstance(value, pd.DataFrame):
+        return f"a DataFrame of {len(value)} rows"
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return value if isinstance(value, str | int | float | None) else str(value)
