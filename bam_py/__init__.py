@@ -9,7 +9,17 @@ from typing import Any
 from bam_py.errors import InputError
 from bam_py.version import __version__
 
-_HOMES: dict[str, str] = {}
+_HOMES: dict[str, str] = {
+    "Assessment": "bam_py.spec.assessment",
+    "Fit": "bam_py.fits.fit",
+    "check": "bam_py.fits.checking",
+    "evaluate": "bam_py.fits.fitting",
+    "fit": "bam_py.fits.fitting",
+    "init": "bam_py.interop.working_copy",
+    "load_model": "bam_py.spec.assessment",
+    "load_result": "bam_py.loading",
+    "simulate": "bam_py.fits.simulation",
+}
 
 __all__ = ["InputError", "__version__", *_HOMES]
 

@@ -1,5 +1,13 @@
 """Sets JAX up for this package. Import it before any JAX array is made."""
 
+import os
+
+# Compile the loop over years as one routine, not as a dozen calls a year. XLA takes this option only from
+# the environment, and ignores it if it does not know it.
+if "xla_backend_extra_options" not in os.environ.get("XLA_FLAGS", ""):
+    _WHOLE_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
+    os.environ["XLA_FLAGS"] = f"{os.environ.get('XLA_FLAGS', '')} {_WHOLE_LOOPS}".strip()
+
 import jax
 
 jax.config.update("jax_enable_x64", True)

@@ -1,9 +1,13 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
 
+import bam_py
+
 ROOT = Path(__file__).parent.parent
+SMALL = ROOT / "tests" / "data" / "small"
 
 
 def pytest_addoption(parser):
@@ -41,3 +45,43 @@ def cli(capsys):
         return stop.value.code or 0, printed.out, printed.err
 
     return run
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(request, tmp_path_factory):
+    """Compiled models are kept between runs, but not in the user's own cache."""
+    kept = getattr(request.config, "cache", None)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv(
+            "XDG_CACHE_HOME", str(kept.mkdir("bam-py") if kept else tmp_path_factory.mktemp("cache"))
+        )
+        yield
+
+
+@pytest.fixture(scope="session")
+def small():
+    """A simulated stock of 30 years and 8 ages. `bam_py.evaluate(small)` gives its truth."""
+    return bam_py.load_model(SMALL)
+
+
+@pytest.fixture(scope="session")
+def small_fit(small):
+    return bam_py.fit(small)
+
+
+@pytest.fixture
+def small_folder(tmp_path):
+    """A copy of the small stock's files, to edit."""
+    return Path(shutil.copytree(SMALL, tmp_path / "small"))
+
+
+@pytest.fixture(scope="session")
+def sedar73(shared, tmp_path_factory):
+    """The real red snapper assessment, with BAM's observations."""
+    folder = tmp_path_factory.mktemp("sedar73") / "model"
+    return bam_py.init("sedar73", folder, source=shared / "bam/runs/sedar73/bam.rdat")
+
+
+@pytest.fixture(scope="session")
+def sedar73_fit(sedar73):
+    return bam_py.fit(sedar73)

@@ -58,7 +58,9 @@ def compositions(
     return tuple(groups), {name: placed[name] for name in settings.composition}
 
 
-def _by_route(assessment: Assessment, names: list[str], width: int) -> list[tuple[np.ndarray | int, list[_Part]]]:
+def _by_route(
+    assessment: Assessment, names: list[str], width: int
+) -> list[tuple[np.ndarray | int, list[_Part]]]:
     """Gathers the rows that go from ages to bins in the same way."""
     settings = assessment.settings
     routes: dict[object, tuple[np.ndarray | int, list[_Part]]] = {}
@@ -84,7 +86,9 @@ def _reading_matrix(assessment: Assessment, name: str, width: int) -> np.ndarray
     return assessment.data.ageing_error[name].T @ gather if name in assessment.data.ageing_error else gather
 
 
-def _block(assessment: Assessment, parts: list[_Part], to_bins: np.ndarray | int, sampling: SamplingRows) -> inputs.CompositionBlock:
+def _block(
+    assessment: Assessment, parts: list[_Part], to_bins: np.ndarray | int, sampling: SamplingRows
+) -> inputs.CompositionBlock:
     row_of_source, shares = [], []
     row = 0
     for name, rows in parts:
@@ -104,7 +108,12 @@ def _block(assessment: Assessment, parts: list[_Part], to_bins: np.ndarray | int
 
 
 def _group(
-    assessment: Assessment, table: ParameterTable, likelihood: str, parts: list[_Part], width: int, number: int
+    assessment: Assessment,
+    table: ParameterTable,
+    likelihood: str,
+    parts: list[_Part],
+    width: int,
+    number: int,
 ) -> tuple[inputs.CompositionGroup, dict[str, CompositionSeries]]:
     settings, total = assessment.settings, sum(len(part.rows) for part in parts)
     observed, in_use = np.zeros((2, total, width))
@@ -117,7 +126,9 @@ def _group(
         if name not in placed:
             slot = table.slots.get(f"composition.{name}.{parameter}", ZERO)
             empty = np.zeros(len(data.years), dtype=int)
-            placed[name] = CompositionSeries(number, empty, settings.bins(series), data.fitted(series.min_sample_size), slot)
+            placed[name] = CompositionSeries(
+                number, empty, settings.bins(series), data.fitted(series.min_sample_size), slot
+            )
         here, bins = used + np.arange(len(rows)), len(placed[name].bins)
         used += len(rows)
         placed[name].rows[rows] = here

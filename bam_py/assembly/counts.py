@@ -46,9 +46,15 @@ def counts(assessment: Assessment, sampling: SamplingRows) -> tuple[inputs.Count
                 cv[data.years - years[0]] = data.cv
             sampling.add(series, years)
             rows, used = slice(used, used + len(years)), used + len(years)
-            placed[f"{section}.{name}"] = CountSeries(rows, years, observed, log_sd(cv / series.weight), observed > 0)
-            units.append(np.full(len(years), per_tonne(settings, series) if series.units == "weight" else unit))
-    observed, sd, fitted = (np.concatenate([getattr(one, key) for one in placed.values()]) for key in ("observed", "sd", "fitted"))
+            placed[f"{section}.{name}"] = CountSeries(
+                rows, years, observed, log_sd(cv / series.weight), observed > 0
+            )
+            units.append(
+                np.full(len(years), per_tonne(settings, series) if series.units == "weight" else unit)
+            )
+    observed, sd, fitted = (
+        np.concatenate([getattr(one, key) for one in placed.values()]) for key in ("observed", "sd", "fitted")
+    )
     # A row that is not fitted gets harmless numbers, so that its term stays finite for its weight of 0.
     arrays = inputs.Counts(
         observed=np.where(fitted, observed, 0.0),
@@ -64,22 +70,32 @@ def catchability(assessment: Assessment, table: ParameterTable) -> inputs.Catcha
     indices = settings.index
     lengths = [len(assessment.data.indices[name].years) for name in indices]
     index_of_row = np.repeat(np.arange(len(indices)), lengths)
-    years = np.concatenate([np.zeros(0, dtype=int), *(assessment.data.indices[name].years for name in indices)])
+    years = np.concatenate(
+        [np.zeros(0, dtype=int), *(assessment.data.indices[name].years for name in indices)]
+    )
     year_of_row = years - settings.years[0]
 
     def by_row(option: str) -> np.ndarray:
-        return np.array([slots.get(f"index.{name}.{option}", ZERO) for name in indices], dtype=int)[index_of_row]
+        return np.array([slots.get(f"index.{name}.{option}", ZERO) for name in indices], dtype=int)[
+            index_of_row
+        ]
 
     steps = trend = density = None
     if any(index.q_random_walk for index in indices.values()):
-        walks = [slots_by_label(table, f"index.{name}.q_random_walk.step", settings.all_years) for name in indices]
+        walks = [
+            slots_by_label(table, f"index.{name}.q_random_walk.step", settings.all_years) for name in indices
+        ]
         steps = (np.array(walks), index_of_row * len(settings.all_years) + year_of_row)
     if any(index.q_trend for index in indices.values()):
         first = np.array([assessment.data.indices[name].years[0] for name in indices])[index_of_row]
-        until = np.array([(index.q_trend and index.q_trend.until) or settings.years[1] for index in indices.values()])
+        until = np.array(
+            [(index.q_trend and index.q_trend.until) or settings.years[1] for index in indices.values()]
+        )
         trend = (by_row("q_trend.rate"), np.maximum(np.minimum(years, until[index_of_row]) - first, 0.0))
     if any(index.q_density for index in indices.values()):
-        youngest = np.array([(index.q_density and index.q_density.from_age) or 0 for index in indices.values()])
+        youngest = np.array(
+            [(index.q_density and index.q_density.from_age) or 0 for index in indices.values()]
+        )
         counted = 1.0 * (np.array(settings.all_ages) >= youngest[index_of_row, None])
         density = inputs.Density(by_row("q_density.exponent"), counted, year_of_row)
     return inputs.Catchability(by_row("log_q"), steps, trend, density)

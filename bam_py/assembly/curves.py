@@ -24,7 +24,9 @@ class CurveTable:
         self.by_form = {form: list(self._rows_of_form(form)) for form in (*FORMS, "by_age")}
         self.by_form = {form: rows for form, rows in self.by_form.items() if rows}
         self.formula_rows = [row for rows in self.by_form.values() for row in rows]
-        self.flat_rows, self.envelope_rows = (list(self._rows_of_form(form)) for form in ("flat_after_peak", "envelope"))
+        self.flat_rows, self.envelope_rows = (
+            list(self._rows_of_form(form)) for form in ("flat_after_peak", "envelope")
+        )
         self.rows = [*self.formula_rows, *self.flat_rows, *self.envelope_rows]
         self._position = {row: position for position, row in enumerate(self.rows)}
 
@@ -52,7 +54,9 @@ class CurveTable:
         """The row that a series with these curves uses in each of `years`."""
         names = by_year({first: self._original(name) for first, name in periods.items()}, years).tolist()
         find = self._position.get
-        return np.array([find((name, year), find((name, None))) for name, year in zip(names, years.tolist(), strict=True)])
+        return np.array(
+            [find((name, year), find((name, None))) for name, year in zip(names, years.tolist(), strict=True)]
+        )
 
     @property
     def choices(self) -> list[str]:
@@ -63,7 +67,11 @@ class CurveTable:
             form = FORMS.get(self.curves[name].form)
             matters = name in flattened or (form is not None and form.rescaled)
             names.append(f"selectivity.{name}{'' if year is None else f' in {year}'}" if matters else "")
-        return names + [f"selectivity.{name} at age {age}" for name, _ in self.envelope_rows for age in self.settings.all_ages]
+        return names + [
+            f"selectivity.{name} at age {age}"
+            for name, _ in self.envelope_rows
+            for age in self.settings.all_ages
+        ]
 
     def arrays(self) -> inputs.Selectivity:
         ages = self.settings.all_ages
@@ -84,7 +92,9 @@ class CurveTable:
             if is_set[row].all() and not (set_value[row].any() or curve.logit_at_age):
                 raise InputError(place(self.source, f"selectivity.{name}"), "is zero at every age")
             if curve.values is not None and curve.hold_from_age is not None:
-                raise InputError(place(self.source, f"selectivity.{name}.hold_from_age"), "has no effect beside `values`")
+                raise InputError(
+                    place(self.source, f"selectivity.{name}.hold_from_age"), "has no effect beside `values`"
+                )
         flattened = [self._position[self._sources(name)[0], year] for name, year in self.flat_rows]
         return inputs.Selectivity(
             forms={form: self._slots(form, rows) for form, rows in self.by_form.items()},
@@ -105,14 +115,21 @@ class CurveTable:
         deviations = parameters.copy()
         for row, (name, year) in enumerate(rows):
             parameters[row, : len(own)] = [slots[f"selectivity.{name}.{key}"] for key in own]
-            parameters[row, len(own) :] = [slots[f"growth.{self.curves[name].growth}.{key}"] for key in growth]
+            parameters[row, len(own) :] = [
+                slots[f"growth.{self.curves[name].growth}.{key}"] for key in growth
+            ]
             if year is not None:
-                deviations[row, : len(own)] = [slots.get(f"selectivity.{name}.deviations.{key}[{year}]", ZERO) for key in own]
+                deviations[row, : len(own)] = [
+                    slots.get(f"selectivity.{name}.deviations.{key}[{year}]", ZERO) for key in own
+                ]
         return inputs.Curves(parameters, deviations if np.any(deviations != ZERO) else None)
 
     def _envelopes(self) -> tuple[np.ndarray, np.ndarray]:
         width = len(self.settings.all_ages)
-        sources, real = np.zeros((len(self.envelope_rows), width), dtype=int), np.zeros((len(self.envelope_rows), width))
+        sources, real = (
+            np.zeros((len(self.envelope_rows), width), dtype=int),
+            np.zeros((len(self.envelope_rows), width)),
+        )
         for row, (name, _) in enumerate(self.envelope_rows):
             followed = list(dict.fromkeys(self._sources(name)))
             if len(followed) > width or any(self._varying_years(source) for source in followed):

@@ -45,7 +45,9 @@ def declare_parameters(assessment: Assessment, stated_m: Parameter | None) -> Pa
         removals = assessment.data.removals[name]
         caught = removals.rows(removals.values > 0)
         typical = np.minimum(log_sd(caught.cv / fleet.weight), 0.3).tolist()
-        declared.add_family(f"fleet.{name}.log_f", caught.years.tolist(), fleet.log_f, Default(FROM_DATA, -25.0, 3.0), typical)
+        declared.add_family(
+            f"fleet.{name}.log_f", caught.years.tolist(), fleet.log_f, Default(FROM_DATA, -25.0, 3.0), typical
+        )
     return declared.table()
 
 
@@ -53,13 +55,24 @@ def _declare_recruitment(declared: Declarations, settings: ModelFile) -> None:
     recruitment = settings.recruitment
     declared.add("recruitment.log_r0", recruitment.log_r0, Default(FROM_DATA, 3.0, 30.0), (0.0, 50.0), 0.1)
     if recruitment.steepness:
-        declared.add("recruitment.steepness", recruitment.steepness, Default(0.75, 0.21, 0.99), (0.2 + 1e-6, 1.0))
+        declared.add(
+            "recruitment.steepness", recruitment.steepness, Default(0.75, 0.21, 0.99), (0.2 + 1e-6, 1.0)
+        )
     if recruitment.log_compensation:
-        declared.add("recruitment.log_compensation", recruitment.log_compensation, Default(1.5, 0.05, 5.0), POSITIVE)
+        declared.add(
+            "recruitment.log_compensation", recruitment.log_compensation, Default(1.5, 0.05, 5.0), POSITIVE
+        )
     declared.add("recruitment.sigma", recruitment.sigma, Default(0.6, 0.1, 2.0), POSITIVE)
     inside = 1 - 1e-6
-    declared.add("recruitment.autocorrelation", recruitment.autocorrelation, Default(0.0, -0.99, 0.99), (-inside, inside))
-    declared.add_family("recruitment.deviation", settings.deviation_years, recruitment.deviation, DEVIATION, repeat(0.2))
+    declared.add(
+        "recruitment.autocorrelation",
+        recruitment.autocorrelation,
+        Default(0.0, -0.99, 0.99),
+        (-inside, inside),
+    )
+    declared.add_family(
+        "recruitment.deviation", settings.deviation_years, recruitment.deviation, DEVIATION, repeat(0.2)
+    )
 
 
 def _declare_initial(declared: Declarations, settings: ModelFile) -> None:
@@ -70,20 +83,26 @@ def _declare_initial(declared: Declarations, settings: ModelFile) -> None:
         declared.add("initial.scale", initial.scale, Default(1.0, 0.0, 5.0), NOT_NEGATIVE)
     if initial.age_deviations:
         key = "initial.age_deviations.deviation"
-        declared.add_family(key, settings.all_ages[1:], initial.age_deviations.deviation, DEVIATION, repeat(0.3))
+        declared.add_family(
+            key, settings.all_ages[1:], initial.age_deviations.deviation, DEVIATION, repeat(0.3)
+        )
 
 
 def _declare_selectivity(declared: Declarations, settings: ModelFile) -> None:
     for name, curve in settings.selectivity.items():
         key = f"selectivity.{name}"
         if form := FORMS.get(curve.form):
-            for parameter, default in (form.parameters(*settings.ages) | dict.fromkeys(form.constants)).items():
+            for parameter, default in (
+                form.parameters(*settings.ages) | dict.fromkeys(form.constants)
+            ).items():
                 stated = curve.parameters.get(parameter, ESTIMATED)
                 declared.add(f"{key}.{parameter}", stated, default, _SELECTIVITY_LIMITS.get(parameter, ANY))
         for age, logit in curve.logit_at_age.items():
             declared.add(f"{key}.logit_at_age.{age}", logit, Default(0.0, -10.0, 10.0))
         for parameter, deviations in curve.deviations.items():
-            declared.add(f"{key}.deviations.{parameter}.sd", deviations.sd, Default(0.2, 0.005, 2.0), POSITIVE)
+            declared.add(
+                f"{key}.deviations.{parameter}.sd", deviations.sd, Default(0.2, 0.005, 2.0), POSITIVE
+            )
             years = range(deviations.years[0], deviations.years[1] + 1)
             declared.add_family(f"{key}.deviations.{parameter}", years, ESTIMATED, DEVIATION, repeat(0.1))
 

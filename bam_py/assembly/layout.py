@@ -13,13 +13,18 @@ from bam_py.assembly.declarations import declare_parameters
 from bam_py.assembly.mortality import natural_mortality
 from bam_py.assembly.parameter_table import ROOT_HALF, ParameterTable
 from bam_py.assembly.sampling import SamplingRows
+from bam_py.errors import InputError
 from bam_py.formulas.priors import PriorTerms
+from bam_py.formulas.sizes import TONNES_PER_UNIT
+from bam_py.model.biology import life_history
 from bam_py.model.inputs import Deviations, Inputs
 from bam_py.model.objective import RECRUITMENT_TERMS
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.schema import ModelFile
+from bam_py.spec.validation import place
 
 PRIORS = "priors"
+LIGHTEST_KG, HEAVIEST_KG = 1e-4, 5e3  # for the oldest age; beyond them a unit is surely wrong
 
 
 class Component(NamedTuple):
@@ -81,7 +86,9 @@ def assemble(assessment: Assessment) -> Layout:
     used += 0 if deviations is None else len(deviations.value)
     with_prior = [slot for slot, prior in enumerate(table.priors) if prior]
     priors = [prior for prior in table.priors if prior]
-    components[PRIORS] = Component(used + np.array(with_prior, dtype=int), 1.0, np.array([p.multiplier for p in priors]))
+    components[PRIORS] = Component(
+        used + np.array(with_prior, dtype=int), 1.0, np.array([p.multiplier for p in priors])
+    )
     prior_terms = np.zeros((len(PriorTerms._fields), len(table.names)))
     prior_terms[:, with_prior] = np.array([prior.terms for prior in priors]).reshape(-1, len(prior_terms)).T
 
@@ -104,7 +111,24 @@ def assemble(assessment: Assessment) -> Layout:
         averaging=stock.averaging(settings),
         weights=weights,
     )
+    _check_biology(assessment, table, inputs)
     return Layout(assessment, table, inputs, curves, count_series, composition_series, components)
+
+
+def _check_biology(assessment: Assessment, table: ParameterTable, inputs: Inputs) -> None:
+    with np.errstate(over="ignore"):
+        life = life_history(table.start, inputs.biology)
+    heaviest = life.weight.max() / TONNES_PER_UNIT["kg"]
+    if not LIGHTEST_KG < heaviest < HEAVIEST_KG:
+        cause = f"makes the largest fish weigh {heaviest:.3g} kg. Check `unit`, and that lengths are in mm"
+        raise InputError(place(assessment.path, "weight"), cause)
+    if not (
+        np.isfinite(life.spawning_output).all()
+        and life.spawning_output.min() >= 0
+        and life.spawning_output.any()
+    ):
+        cause = "is negative, zero or infinite at some age that spawns; `below` can set it for small fish"
+        raise InputError(place(assessment.path, "spawning.fecundity"), cause)
 
 
 def _recruitment_components(settings: ModelFile, first: int) -> dict[str, Component]:
@@ -122,10 +146,18 @@ def _recruitment_components(settings: ModelFile, first: int) -> dict[str, Compon
     }
 
 
-def _normal_deviates(settings: ModelFile, table: ParameterTable, first: int) -> tuple[Deviations | None, dict[str, Component]]:
+def _normal_deviates(
+    settings: ModelFile, table: ParameterTable, first: int
+) -> tuple[Deviations | None, dict[str, Component]]:
     families = []  # the component's name, its parameters' key, its multiplier
     if settings.initial.age_deviations:
-        families.append(("initial.age_deviations", "initial.age_deviations.deviation", settings.initial.age_deviations.weight))
+        families.append(
+            (
+                "initial.age_deviations",
+                "initial.age_deviations.deviation",
+                settings.initial.age_deviations.weight,
+            )
+        )
     for name, index in settings.index.items():
         if index.q_random_walk:
             families.append((f"index.{name}.q_random_walk", f"index.{name}.q_random_walk.step", 1.0))

@@ -40,7 +40,9 @@ def natural_mortality(settings: ModelFile, source: object) -> tuple[np.ndarray, 
             t0=growth.t0.start,
             timing=mortality.timing,
             exponent=mortality.exponent,
-            weight_a_grams=weight.a * TONNES_PER_UNIT[weight.unit] / TONNES_PER_UNIT["g"] if by_weight else None,
+            weight_a_grams=weight.a * TONNES_PER_UNIT[weight.unit] / TONNES_PER_UNIT["g"]
+            if by_weight
+            else None,
             weight_b=weight.b if by_weight else None,
             m=m.start if m else None,
             reference_age=mortality.reference_age,

@@ -1,6 +1,7 @@
 """The parameter vector: names, starts, bounds and priors."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -15,6 +16,8 @@ from bam_py.spec.validation import place
 # The vector starts with these constants, so that an unused option can point at a harmless value.
 ZERO, ONE, ROOT_HALF = 0, 1, 2
 CONSTANTS = {"(0)": 0.0, "(1)": 1.0, "(√½)": math.sqrt(0.5)}
+
+_LEVELS = re.compile(r"^recruitment\.(log_r0|deviation)|^index\..*\.log_q$|^fleet\..*\.log_f\[")
 
 Limits = tuple[float, float]
 ANY: Limits = (-math.inf, math.inf)
@@ -44,6 +47,11 @@ class ParameterTable:
     def family(self, key: str) -> list[int]:
         """The slots of `key[...]`."""
         return [slot for slot, name in enumerate(self.names) if name.startswith(f"{key}[")]
+
+    @property
+    def sets_level(self) -> np.ndarray:
+        """Which parameters set the levels of the stock, the catches and the indices, rather than shapes."""
+        return np.array([_LEVELS.search(name) is not None for name in self.names])
 
     def by_name(self, values: np.ndarray) -> dict[str, float]:
         return dict(zip(self.names[len(CONSTANTS) :], values[len(CONSTANTS) :].tolist(), strict=True))
@@ -99,7 +107,12 @@ class Declarations:
             self.rows[key] = self._row(key, parameter, default, limits, typical)
 
     def add_family(
-        self, key: str, labels: Iterable[int], parameter: Parameter, default: Default, typical: Iterable[float]
+        self,
+        key: str,
+        labels: Iterable[int],
+        parameter: Parameter,
+        default: Default,
+        typical: Iterable[float],
     ) -> None:
         """One parameter for each year or age in `labels`, all declared alike."""
         if parameter.same_as is not None:
@@ -108,7 +121,9 @@ class Declarations:
         for label, size in zip(labels, typical, strict=False):
             self.rows[f"{key}[{label}]"] = _Row(start, lower, upper, estimated, size, prior)
 
-    def _row(self, key: str, parameter: Parameter, default: Default | None, limits: Limits, typical: float | None) -> _Row:
+    def _row(
+        self, key: str, parameter: Parameter, default: Default | None, limits: Limits, typical: float | None
+    ) -> _Row:
         start, prior = parameter.start, parameter.prior
         support = _SUPPORT[prior.distribution] if prior else ANY
         least, most = max(limits[0], support[0]), min(limits[1], support[1])
@@ -130,9 +145,14 @@ class Declarations:
             if not math.isnan(start) and not lower < start < upper:
                 start = min(max(start, lower + 0.1 * (upper - lower)), upper - 0.1 * (upper - lower))
         elif parameter.estimated and least <= start <= most and not lower <= start <= upper:
-            self.fault(key, f"the start, {start:g}, is outside the default bounds [{lower:g}, {upper:g}]; give `bounds`")
+            self.fault(
+                key,
+                f"the start, {start:g}, is outside the default bounds [{lower:g}, {upper:g}]; give `bounds`",
+            )
         if typical is None:
-            typical = 0.1 * (abs(start) or min(upper - lower, 1.0)) if least >= 0 else 0.1 * min(upper - lower, 2.0)
+            typical = (
+                0.1 * (abs(start) or min(upper - lower, 1.0)) if least >= 0 else 0.1 * min(upper - lower, 2.0)
+            )
         return _Row(start, lower, upper, parameter.estimated, typical, prior)
 
     def table(self) -> ParameterTable:
@@ -143,7 +163,9 @@ class Declarations:
                 chain.append(target)
                 target = self.shared[target][0]
             if target in chain:
-                self.fault(key, f"these parameters share each other in a circle: {' → '.join([*chain, target])}")
+                self.fault(
+                    key, f"these parameters share each other in a circle: {' → '.join([*chain, target])}"
+                )
             elif target not in self.rows or target in CONSTANTS:
                 hint = did_you_mean(target, list(self.rows)[len(CONSTANTS) :])
                 self.fault(key, f"text here names a parameter to share, but there is no '{target}'. {hint}")

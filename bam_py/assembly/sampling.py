@@ -25,7 +25,9 @@ class SamplingRows:
     def _moment(self, series: Fleet | Index | Composition) -> int:
         if isinstance(series, Fleet) or (isinstance(series, Composition) and series.fleet is not None):
             return 0
-        survey = self.settings.index[series.index] if isinstance(series, Composition) and series.index else series
+        survey = (
+            self.settings.index[series.index] if isinstance(series, Composition) and series.index else series
+        )
         if survey.timing not in self.timings:
             self.timings.append(survey.timing)
         return 1 + self.timings.index(survey.timing)

@@ -47,10 +47,18 @@ def biology(assessment: Assessment, table: ParameterTable, mortality: np.ndarray
     female, mature = np.array(spawning.proportion_female), maturity(assessment)
     spawners, fecundity = female * mature, None
     if spawning.measure == "mature_biomass":
-        spawners = spawners + (1 - female) * (np.array(spawning.male_maturity) if spawning.male_maturity else mature)
+        spawners = spawners + (1 - female) * (
+            np.array(spawning.male_maturity) if spawning.male_maturity else mature
+        )
     if eggs := spawning.fecundity:
         spawners = spawners * np.array(eggs.batches) / eggs.divisor
-        numbers = (eggs.intercept, eggs.coefficient, eggs.exponent, eggs.below or 0.0, eggs.value_below or 0.0)
+        numbers = (
+            eggs.intercept,
+            eggs.coefficient,
+            eggs.exponent,
+            eggs.below or 0.0,
+            eggs.value_below or 0.0,
+        )
         fecundity = inputs.Fecundity(eggs.form, eggs.of, *numbers)
     if not spawners.sum(axis=1).all():
         raise InputError(place(assessment.path, "spawning"), "no age spawns")
@@ -60,7 +68,9 @@ def biology(assessment: Assessment, table: ParameterTable, mortality: np.ndarray
     curves = growth_curves(settings)
     return inputs.Biology(
         ages=np.array(settings.all_ages, dtype=float),
-        growth=np.array([[table.slots[f"growth.{name}.{key}"] for key in GROWTH_PARAMETERS] for name in curves]),
+        growth=np.array(
+            [[table.slots[f"growth.{name}.{key}"] for key in GROWTH_PARAMETERS] for name in curves]
+        ),
         weight_a=settings.weight.a * TONNES_PER_UNIT[settings.weight.unit],
         weight_b=settings.weight.b,
         mortality=mortality,
@@ -75,7 +85,9 @@ def biology(assessment: Assessment, table: ParameterTable, mortality: np.ndarray
 def recruitment(settings: ModelFile, table: ParameterTable) -> inputs.Recruitment:
     stated, years, window = settings.recruitment, np.array(settings.all_years), settings.deviation_years
     shape = table.slots.get("recruitment.steepness", table.slots.get("recruitment.log_compensation", ONE))
-    log_r0, sigma, autocorrelation = (table.slots[f"recruitment.{key}"] for key in ("log_r0", "sigma", "autocorrelation"))
+    log_r0, sigma, autocorrelation = (
+        table.slots[f"recruitment.{key}"] for key in ("log_r0", "sigma", "autocorrelation")
+    )
     end_weights = np.zeros((2, len(years)))
     if stated.early_penalty:
         end_weights[0] = np.isin(years, window[: stated.early_penalty.years])
@@ -107,7 +119,9 @@ def fishing(assessment: Assessment, table: ParameterTable) -> inputs.Fishing:
     before, weights = np.zeros(log_f.shape), np.zeros(log_f.shape)
     for row, (name, fleet) in enumerate(fleets.items()):
         if fleet.before_data:
-            before[row] = (years >= fleet.before_data.from_year) & (years < assessment.data.removals[name].years[0])
+            before[row] = (years >= fleet.before_data.from_year) & (
+                years < assessment.data.removals[name].years[0]
+            )
             weights[row] = _mean_of_first(log_f[row] != ZERO, fleet.before_data.mean_of_first)
     return inputs.Fishing(
         log_f=log_f,
@@ -122,7 +136,9 @@ def fishing(assessment: Assessment, table: ParameterTable) -> inputs.Fishing:
 def initial(assessment: Assessment, table: ParameterTable, fishing: inputs.Fishing) -> inputs.Initial:
     settings, stated = assessment.settings, assessment.settings.initial
     names = list(settings.fleet)
-    at_start = [name for row, name in enumerate(names) if fishing.fished[row, 0] and not fishing.is_discard[row]]
+    at_start = [
+        name for row, name in enumerate(names) if fishing.fished[row, 0] and not fishing.is_discard[row]
+    ]
     chosen = [*(stated.fleets or at_start), *stated.borrowed_shares]
     if stated.rule != "unfished" and not chosen:
         cause = f"no fleet lands fish in {settings.years[0]}, so name the fleets that fished before it"
@@ -132,7 +148,9 @@ def initial(assessment: Assessment, table: ParameterTable, fishing: inputs.Fishi
     return inputs.Initial(
         f=np.array(table.slots.get("initial.f", table.slots.get("initial.scale", ZERO))),
         shared=float(stated.rule == "equilibrium_f"),
-        early_weights=np.array([_mean_of_first(row != ZERO, n) for row, n in zip(fishing.log_f, windows, strict=True)]),
+        early_weights=np.array(
+            [_mean_of_first(row != ZERO, n) for row, n in zip(fishing.log_f, windows, strict=True)]
+        ),
         included=1.0 * np.isin(names, chosen),
         share_of=np.array([names.index(stated.borrowed_shares.get(name, name)) for name in names]),
         age_deviations=slots_by_label(table, key, settings.all_ages) if stated.age_deviations else None,

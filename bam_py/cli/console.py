@@ -51,7 +51,9 @@ def show_table(table: "pd.DataFrame", title: str | None = None, digits: int = 4)
 
     shown = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
     for name, column in table.items():
-        shown.add_column(str(name), justify="right" if column.dtype.kind in "fiu" else "left", overflow="fold")
+        shown.add_column(
+            str(name), justify="right" if column.dtype.kind in "fiu" else "left", overflow="fold"
+        )
     for row in table.itertuples(index=False):
         shown.add_row(*(format_cell(value, digits) for value in row))
     _console().print(shown)

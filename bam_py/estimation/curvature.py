@@ -20,7 +20,9 @@ class Curvature(NamedTuple):
 
 def curvature(surface: Surface, x: np.ndarray) -> Curvature:
     smooth, gradients, states = surface.smooth_at(x), [], []
-    for k, (step, lower, upper) in enumerate(zip(STEP * surface.typical, surface.lower, surface.upper, strict=True)):
+    for k, (step, lower, upper) in enumerate(
+        zip(STEP * surface.typical, surface.lower, surface.upper, strict=True)
+    ):
         ends = np.array([x, x])
         ends[:, k] = max(x[k] - step, lower), min(x[k] + step, upper)
         (_, gradient_below, state_below), (_, gradient_above, state_above) = map(smooth.with_state, ends)

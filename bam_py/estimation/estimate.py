@@ -6,7 +6,14 @@ import numpy as np
 
 from bam_py.assembly.layout import Layout
 from bam_py.errors import InputError
-from bam_py.estimation.curvature import FLAT, Curvature, curvature, flattest_direction, invert, positive_inverse
+from bam_py.estimation.curvature import (
+    FLAT,
+    Curvature,
+    curvature,
+    flattest_direction,
+    invert,
+    positive_inverse,
+)
 from bam_py.estimation.kinks import kink_names, near_ties, settle_ties
 from bam_py.estimation.optimiser import Box, InverseHessian, Point, minimise
 from bam_py.estimation.starting import starting_values
@@ -16,7 +23,6 @@ from bam_py.progress import Progress, silent
 
 GRADIENT_GOAL = 1e-7
 MOST_ROUNDS = 6
-STEPS_PER_PARAMETER = 10
 NO_INFLUENCE = 1e-9  # change in the objective over a typical size
 
 
@@ -47,20 +53,29 @@ def box_of(surface: Surface) -> Box:
     return Box(surface.lower, surface.upper, surface.typical)
 
 
-def descend(surface: Surface, x: np.ndarray, inverse: np.ndarray | None = None, goal: float = GRADIENT_GOAL) -> Minimum:
-    """Go downhill from `x`. Given the inverse Hessian of a nearby minimum this is quick, and settles kinks."""
-    box, most_steps = box_of(surface), 200 + STEPS_PER_PARAMETER * len(x)
-    metric = InverseHessian(box.typical**2 if inverse is None else inverse)
-    found = Minimum(surface, minimise(surface, x, box, metric, goal, most_steps))
-    if inverse is None or not found.max_gradient > max(goal, GRADIENT_LIMIT / 10):
-        return found
-    if ties := near_ties(surface, found.point.x):
+def descend(surface: Surface, x: np.ndarray, inverse: np.ndarray, goal: float = GRADIENT_GOAL) -> Minimum:
+    """Go downhill from `x`, given a guess at the inverse Hessian, and settle any kink at the bottom."""
+    box = box_of(surface)
+    found = Minimum(surface, minimise(surface, x, box, InverseHessian(inverse), goal))
+    if found.max_gradient > max(goal, GRADIENT_LIMIT / 10) and (ties := near_ties(surface, found.point.x)):
         # What BFGS learnt astride the kink is false on either side of it.
         metric = InverseHessian(inverse)
-        settled = settle_ties(surface, found.point, ties, lambda blend, x: minimise(blend, x, box, metric, goal, most_steps))
+        settled = settle_ties(
+            surface, found.point, ties, lambda blend, x: minimise(blend, x, box, metric, goal)
+        )
         if settled and settled[1].value <= found.point.value + 1e-6:
             return Minimum(*settled)
     return found
+
+
+def _descend_from_afar(surface: Surface, x: np.ndarray) -> Minimum:
+    """Roughly fit the levels first, so that their early misfit cannot drag the shapes into another basin."""
+    levels = surface.layout.parameters.sets_level[surface.free]
+    part = surface.restricted(surface.values(x), surface.free[levels])
+    x, inverse, metric = x.copy(), np.diag(surface.typical**2), InverseHessian(part.typical**2)
+    x[levels] = minimise(part, x[levels], box_of(part), metric, tolerance=1.0, gain=0.3).x
+    inverse[np.ix_(levels, levels)] = metric.matrix()
+    return Minimum(surface, minimise(surface, x, box_of(surface), InverseHessian(inverse), GRADIENT_GOAL))
 
 
 def informed_surface(layout: Layout, progress: Progress = silent) -> tuple[Surface, np.ndarray]:
@@ -68,7 +83,9 @@ def informed_surface(layout: Layout, progress: Progress = silent) -> tuple[Surfa
     values = starting_values(layout)
     surface = Surface(layout, values, progress)
     if not np.isfinite(surface(values[surface.free])[0]):
-        raise InputError(layout.assessment.path, "the objective is not finite at the starting values; try others")
+        raise InputError(
+            layout.assessment.path, "the objective is not finite at the starting values; try others"
+        )
     probes = [surface(_nudged(surface, values[surface.free], sign))[1] for sign in (1, -1)]
     surface = surface.restricted(values, surface.free[np.any(np.array(probes) != 0, axis=0)])
     return surface, values[surface.free]
@@ -76,14 +93,19 @@ def informed_surface(layout: Layout, progress: Progress = silent) -> tuple[Surfa
 
 def _nudged(surface: Surface, x: np.ndarray, sign: int = 1) -> np.ndarray:
     """A nearby point at which no gradient is zero by accident."""
-    return np.clip(x + sign * 0.5 * surface.typical * np.sin(1.0 + np.arange(len(x))), surface.lower, surface.upper)
+    return np.clip(
+        x + sign * 0.5 * surface.typical * np.sin(1.0 + np.arange(len(x))), surface.lower, surface.upper
+    )
 
 
 def estimate(layout: Layout, inverse: np.ndarray | None = None, progress: Progress = silent) -> Estimate:
-    """`inverse`, over the whole parameter vector, is a guess at the covariance: see `Estimate.guide`."""
+    """`inverse`, over the whole parameter vector, is a guess at the covariance: see `bam_py.fits.fitting.warm_start`."""
     surface, x = informed_surface(layout, progress)
     progress("Fitting")
-    found = descend(surface, x, None if inverse is None else inverse[np.ix_(surface.free, surface.free)])
+    if inverse is None:
+        found = _descend_from_afar(surface, x)
+    else:
+        found = descend(surface, x, inverse[np.ix_(surface.free, surface.free)])
     progress("Finding the Hessian")
     shape = curvature(found.surface, found.point.x)
     for _ in range(MOST_ROUNDS):
@@ -115,7 +137,11 @@ def _off_saddle(found: Minimum, shape: Curvature) -> np.ndarray | None:
     if lowest > -100 * FLAT:
         return None
     x = found.point.x.copy()
-    x[found.inside] += 0.3 * direction / np.sqrt(np.abs(np.diag(shape.hessian)[found.inside]) + found.box.typical[found.inside] ** -2)
+    x[found.inside] += (
+        0.3
+        * direction
+        / np.sqrt(np.abs(np.diag(shape.hessian)[found.inside]) + found.box.typical[found.inside] ** -2)
+    )
     return np.clip(x, found.box.lower, found.box.upper)
 
 
@@ -125,7 +151,9 @@ def _judged(found: Minimum, shape: Curvature) -> Estimate:
     covariance, flat = invert(hessian), []
     if covariance is None:
         loadings = np.abs(flattest_direction(hessian)[1])
-        flat = [found.names(inside)[k] for k in np.argsort(-loadings)[:6] if loadings[k] > 0.3 * loadings.max()]
+        flat = [
+            found.names(inside)[k] for k in np.argsort(-loadings)[:6] if loadings[k] > 0.3 * loadings.max()
+        ]
     everything = surface.restricted(values, np.flatnonzero(table.estimated))
     pull = everything.without_priors()(_nudged(everything, values[everything.free]))[1] * everything.typical
     verdict = Verdict(

@@ -28,9 +28,15 @@ class Tie(NamedTuple):
 def near_ties(surface: Surface, x: np.ndarray) -> list[Tie]:
     contenders = surface.contenders(x)
     order = np.argsort(-contenders, axis=1, kind="stable")
-    ties = [Tie(choice, order[choice, 0], order[choice, 1]) for choice, name in enumerate(surface.choices) if name]
+    ties = [
+        Tie(choice, order[choice, 0], order[choice, 1]) for choice, name in enumerate(surface.choices) if name
+    ]
     # Curves that have both levelled off at 1 tie without making a kink.
-    sloping = [tie for tie in ties if abs(contenders[tie.choice, tie.first] - 1) > 1e-4 and contenders[tie.choice, tie.first] > 0]
+    sloping = [
+        tie
+        for tie in ties
+        if abs(contenders[tie.choice, tie.first] - 1) > 1e-4 and contenders[tie.choice, tie.first] > 0
+    ]
     return [tie for tie in sloping if tie.gap(contenders) < NEAR_TIE]
 
 

@@ -14,8 +14,9 @@ Function = Callable[[np.ndarray], tuple[float, np.ndarray]]
 DECREASE, CURVATURE = 1e-4, 0.9  # the Wolfe conditions' constants
 ROUNDING = 1e-13  # of the objective, relative to its size
 MOST_TRIALS = 30
+STEPS_PER_PARAMETER = 10
 LONGEST_STEP = 10.0  # in typical sizes; long early steps can land in another basin
-PATIENCE, SMALLEST_GAIN = 12, 1e-6  # steps that may pass without gaining this much or halving the gradient
+PATIENCE = 12  # steps that may pass without a gain in the objective or a halving of the gradient
 
 
 class Box(NamedTuple):
@@ -59,10 +60,13 @@ class InverseHessian:
             base = self.base[which]
         return base + steps[:, which].T @ partners + partners[:, which].T @ steps
 
+    def matrix(self) -> np.ndarray:
+        return self.rows(np.arange(len(self.base)))
+
     def update(self, step: np.ndarray, change: np.ndarray, times_change: np.ndarray) -> np.ndarray:
         """Learn that the gradient changed by `change` over `step`. Adds step·partnerᵀ and its transpose."""
         if self.updates == self.MOST_UPDATES:
-            self.base, self.updates = self.rows(np.arange(len(step))), 0
+            self.base, self.updates = self.matrix(), 0
         rho = 1 / (step @ change)
         partner = 0.5 * rho * (1 + rho * (change @ times_change)) * step - rho * times_change
         self.steps[self.updates], self.partners[self.updates] = step, partner
@@ -70,16 +74,18 @@ class InverseHessian:
         return partner
 
 
-def minimise(function: Function, x: np.ndarray, box: Box, inverse: InverseHessian, tolerance: float, most_steps: int) -> Point:
+def minimise(
+    function: Function, x: np.ndarray, box: Box, inverse: InverseHessian, tolerance: float, gain: float = 1e-6
+) -> Point:
     """Descend until the gradient is below `tolerance` or progress stops. Judge the result by its gradient."""
     point = Point(x, *function(x))
     if not _finite(point):
         return point
     scaled = inverse.times(point.gradient)
     marked_value, marked_gradient, idle = np.inf, np.inf, 0
-    for _ in range(most_steps):
+    for _ in range(200 + STEPS_PER_PARAMETER * len(x)):
         gradient = box.max_gradient(point.x, point.gradient)
-        if point.value < marked_value - SMALLEST_GAIN or gradient < marked_gradient / 2:
+        if point.value < marked_value - gain or gradient < marked_gradient / 2:
             marked_value, marked_gradient, idle = point.value, gradient, 0
         idle += 1
         if gradient <= tolerance or idle > PATIENCE:

@@ -47,7 +47,9 @@ def unpack(structure: Any, floats: Array, wholes: Array) -> Any:
     def restore(leaf: Any) -> Any:
         if not isinstance(leaf, _Hole):
             return leaf
-        return (wholes if leaf.whole else floats)[leaf.start : leaf.start + math.prod(leaf.shape)].reshape(leaf.shape)
+        return (wholes if leaf.whole else floats)[leaf.start : leaf.start + math.prod(leaf.shape)].reshape(
+            leaf.shape
+        )
 
     return _map(restore, structure)
 

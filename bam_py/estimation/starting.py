@@ -7,7 +7,9 @@ from bam_py.assembly.parameter_table import ZERO
 from bam_py.model.prediction import predict
 
 TRIAL_F = 0.02
-LARGEST_START_F = 0.5  # R0 is raised until no year's catch needs more, so that the first guess is never a crash
+LARGEST_START_F = (
+    0.5  # R0 is raised until no year's catch needs more, so that the first guess is never a crash
+)
 CATCH_SOLVING_ROUNDS = 12
 
 
@@ -41,6 +43,9 @@ def starting_values(layout: Layout) -> np.ndarray:
     for name in layout.settings.index:
         slot, series = table.slot(f"index.{name}.log_q"), layout.counts[f"index.{name}"]
         if unknown[slot]:
-            set_within_bounds(slot, values[slot] + np.median(gaps[series.rows][series.fitted]) if series.fitted.any() else 0.0)
+            set_within_bounds(
+                slot,
+                values[slot] + np.median(gaps[series.rows][series.fitted]) if series.fitted.any() else 0.0,
+            )
             unknown[slot] = False
     return values

@@ -28,7 +28,9 @@ def _everything(structure: Any) -> Callable[..., Array]:
 
         def value_and_state(values: Array) -> tuple[Array, Array]:
             prediction = predict(values, inputs, peaks)
-            return weighted_total(values, inputs, prediction), flatten_state(stock_state(values, inputs, prediction))
+            return weighted_total(values, inputs, prediction), flatten_state(
+                stock_state(values, inputs, prediction)
+            )
 
         (value, state), gradient = jax.value_and_grad(value_and_state, has_aux=True)(values)
         return jnp.concatenate([value[None], gradient, state])
@@ -88,7 +90,9 @@ class Surface:
     def contenders(self, x: np.ndarray) -> np.ndarray:
         """The values among which each of `choices` picks the largest."""
         inputs = self.layout.inputs
-        return selectivity_table(self.values(x), inputs.selectivity, inputs.biology.ages, self.peaks).contenders
+        return selectivity_table(
+            self.values(x), inputs.selectivity, inputs.biology.ages, self.peaks
+        ).contenders
 
     def restricted(self, values: np.ndarray, free: np.ndarray) -> Self:
         """The surface over the slots `free`, with the others held at `values`."""

@@ -4,10 +4,9 @@ import atexit
 import logging
 import shutil
 import tempfile
-from contextlib import suppress
 from pathlib import Path
 
-from bam_py.cache import cache_folder
+from bam_py.cache import cache_folder, trim_folder
 from bam_py.errors import InputError
 from bam_py.formats.text import MEGABYTE
 
@@ -27,7 +26,7 @@ def download(url: str, sha256: str, name: str) -> Path:
         spare = tempfile.mkdtemp(prefix="bam-py-")
         atexit.register(shutil.rmtree, spare, ignore_errors=True)
         return _retrieve(url, sha256, Path(spare), cached)
-    _prune(folder, keep=path)
+    trim_folder(folder, MOST_CACHED_BYTES, keep=path)
     return path
 
 
@@ -50,13 +49,3 @@ def _retrieve(url: str, sha256: str, folder: Path, name: str) -> Path:
         raise InputError(url, f"the download has the wrong checksum, and was discarded. {by_hand}") from error
     finally:
         logger.setLevel(level)
-
-
-def _prune(folder: Path, keep: Path) -> None:
-    """Removes the oldest downloads until the rest fit within the limit."""
-    with suppress(OSError):
-        total = 0
-        for file in sorted(folder.iterdir(), key=lambda file: file.stat().st_mtime, reverse=True):
-            total += file.stat().st_size
-            if total > MOST_CACHED_BYTES and file.name != keep.name:
-                file.unlink()

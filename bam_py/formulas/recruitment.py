@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from bam_py.formulas.arrays import Array, namespace
 
 
@@ -40,3 +42,18 @@ def lognormal_mean(sigma: Array) -> Array:
 def innovation_sd(sigma: Array, autocorrelation: Array) -> Array:
     """The SD of the yearly shocks to an AR(1) series whose own SD is σ."""
     return sigma * namespace(sigma, autocorrelation).sqrt(1 - autocorrelation**2)
+
+
+def autocorrelated(
+    shocks: np.ndarray, sigma: Array, autocorrelation: Array, previous: Array | None = None
+) -> np.ndarray:
+    """An AR(1) series down the first axis of standard normal `shocks`, following on from `previous` if given."""
+    series = np.empty(np.broadcast(shocks, sigma).shape)
+    for year, shock in enumerate(shocks):
+        if previous is None:
+            previous = series[year] = sigma * shock
+        else:
+            previous = series[year] = (
+                autocorrelation * previous + innovation_sd(sigma, autocorrelation) * shock
+            )
+    return series

@@ -25,7 +25,9 @@ def terms(values: Array, inputs: Inputs, prediction: Prediction) -> Array:
     xp, counts = namespace(values), inputs.counts
     parts = [0.5 * lognormal.residual(counts.observed, prediction.counts, counts.sd, counts.offset) ** 2]
     for group, predicted in zip(inputs.compositions, prediction.compositions, strict=True):
-        parts.append(LIKELIHOODS[group.likelihood].cost(group.sample, predicted, take(values, group.dispersion)))
+        parts.append(
+            LIKELIHOODS[group.likelihood].cost(group.sample, predicted, take(values, group.dispersion))
+        )
     parts += _recruitment_terms(values, inputs.recruitment, prediction.stock)
     if deviations := inputs.deviations:
         sd = take(values, deviations.sd)

@@ -3,7 +3,13 @@
 from typing import NamedTuple
 
 from bam_py.formulas.arrays import Array, namespace, scan, take
-from bam_py.formulas.cohorts import grow_older, numbers_per_recruit, spawners_per_recruit, spawning_biomass, survival
+from bam_py.formulas.cohorts import (
+    grow_older,
+    numbers_per_recruit,
+    spawners_per_recruit,
+    spawning_biomass,
+    survival,
+)
 from bam_py.formulas.recruitment import StockRecruit, lognormal_mean
 from bam_py.model.biology import LifeHistory
 from bam_py.model.inputs import Fishing, Initial, Inputs, Recruitment
@@ -58,11 +64,25 @@ def population(values: Array, inputs: Inputs, life: LifeHistory, fleet_selectivi
 
     spawning = survival(z_within_year, spawning_time) * life.spawning_output
     following = xp.concatenate([multipliers[1:], bias[None]])
-    later = _step_through(first, recruits * at_start, stock_recruit, recruitment.lag, survival(z), spawning, following)
+    later = _step_through(
+        first, recruits * at_start, stock_recruit, recruitment.lag, survival(z), spawning, following
+    )
     numbers = xp.concatenate([first[None], later])
     ssb = spawning_biomass(numbers[:-1], z_within_year, life.spawning_output, spawning_time)
     return Population(
-        log_f, f, f_at_age, initial_f, z, z_within_year, numbers, ssb, stock_recruit, sigma, autocorrelation, bias, deviations
+        log_f,
+        f,
+        f_at_age,
+        initial_f,
+        z,
+        z_within_year,
+        numbers,
+        ssb,
+        stock_recruit,
+        sigma,
+        autocorrelation,
+        bias,
+        deviations,
     )
 
 

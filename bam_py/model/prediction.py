@@ -31,7 +31,9 @@ def predict(values: Array, inputs: Inputs, peaks: Array | None = None) -> Predic
     stock = population(values, inputs, life, fleet_selectivity)
 
     # A catch is F times the year's mean numbers (Baranov), and an index is q times the numbers at its time.
-    alive = xp.concatenate([mean_survival(stock.z)[None], survival(stock.z_within_year, sampling.timings[:, None, None])])
+    alive = xp.concatenate(
+        [mean_survival(stock.z)[None], survival(stock.z_within_year, sampling.timings[:, None, None])]
+    )
     present = (stock.numbers[:-1] * alive).reshape(-1, len(life.m))
     measures = xp.concatenate([xp.ones_like(life.weight[:1]), life.weight])
     sampled = take(present, sampling.source) * selected * take(measures, sampling.measure)
@@ -52,7 +54,9 @@ def _catchability(values: Array, catchability: Catchability, life: LifeHistory, 
     if density := catchability.density:
         weight = density.ages * life.weight[0]
         curve = stock.stock_recruit
-        unfished = curve.equilibrium_recruits(curve.unfished_spawners, stock.bias) * numbers_per_recruit(life.m)
+        unfished = curve.equilibrium_recruits(curve.unfished_spawners, stock.bias) * numbers_per_recruit(
+            life.m
+        )
         depletion = (take(stock.numbers, density.year) * weight).sum(axis=1) / (weight @ unfished)
         log_q = log_q - take(values, density.exponent) * xp.log(depletion)
     if catchability.trend is None:

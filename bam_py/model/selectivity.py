@@ -21,9 +21,13 @@ class SelectivityTable(NamedTuple):
     contenders: Array  # [choice, contender]: a choice for each row by form, then each envelope's ages
 
 
-def selectivity_table(values: Array, selectivity: Selectivity, ages: Array, peaks: Array | None) -> SelectivityTable:
+def selectivity_table(
+    values: Array, selectivity: Selectivity, ages: Array, peaks: Array | None
+) -> SelectivityTable:
     xp = namespace(values)
-    contenders = xp.concatenate([_by_form(values, form, curves, ages) for form, curves in selectivity.forms.items()])
+    contenders = xp.concatenate(
+        [_by_form(values, form, curves, ages) for form, curves in selectivity.forms.items()]
+    )
     rows = len(contenders)
     at_peak = _largest(contenders, None if peaks is None else peaks[:rows])
     peak = (at_peak * contenders).sum(axis=1, keepdims=True)

@@ -24,6 +24,7 @@ class StockState(NamedTuple):
     exploited: Array  # [age]: 1 for those in the exploitation rate
     fleet_f: Array  # [fleet, age], at an apical F of 1
     catch_weight: Array  # [fleet, age], in the model's catch unit
+    catch_unit: Array  # [fleet]: what a tonne of whole fish counts as
     is_discard: Array  # [fleet]
     r0: Array
     shape: Array
@@ -61,6 +62,7 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
         exploited=inputs.averaging.exploited,
         fleet_f=fleet_f / (fleet_f.sum(axis=0).max() + NO_F),
         catch_weight=take(life.weight, fishing.growth[:, -1]) * fishing.catch_unit[:, None],
+        catch_unit=fishing.catch_unit,
         is_discard=fishing.is_discard,
         r0=stock.stock_recruit.r0,
         shape=stock.stock_recruit.shape,

@@ -15,7 +15,9 @@ ROUNDING = 0.02
 LARGEST_SAMPLE = 1e9
 
 
-def read_composition(folder: Path, file: str, kind: str, bins: Sequence[float], span: tuple[int, int]) -> CompositionRows:
+def read_composition(
+    folder: Path, file: str, kind: str, bins: Sequence[float], span: tuple[int, int]
+) -> CompositionRows:
     """A wide table has a column for each bin, and a long one a row for each year and bin."""
     table, problems = open_table(folder, file, ("year", "sample_size")), Problems()
     if not len(table):
@@ -37,7 +39,9 @@ def read_composition(folder: Path, file: str, kind: str, bins: Sequence[float], 
     return CompositionRows(years[rows].astype(int), shares, sizes["sample_size"][rows], sizes["fish"][rows])
 
 
-def _read_wide(problems: Problems, table: Table, kind: str, bins: Sequence[float], rows: np.ndarray) -> np.ndarray | None:
+def _read_wide(
+    problems: Problems, table: Table, kind: str, bins: Sequence[float], rows: np.ndarray
+) -> np.ndarray | None:
     already = len(problems.found)
     values = read_bin_columns(problems, table, bins, kind)
     if values is None:
@@ -46,7 +50,13 @@ def _read_wide(problems: Problems, table: Table, kind: str, bins: Sequence[float
         return None
     if len(problems.found) == already:
         blank = np.isnan(values)
-        flag(problems, table, blank.any(axis=1) & ~blank.all(axis=1), None, "some bins are blank; give 0 for an empty bin")
+        flag(
+            problems,
+            table,
+            blank.any(axis=1) & ~blank.all(axis=1),
+            None,
+            "some bins are blank; give 0 for an empty bin",
+        )
     return values[rows]
 
 
@@ -75,7 +85,13 @@ def _read_long(
     values = np.zeros((len(distinct), len(bins)))
     values[year_of_row, np.searchsorted(np.round(bins, 6), labels)] = given
     has_values = np.bincount(year_of_row, ~np.isnan(given)) > 0
-    flag(problems, table, np.isnan(given) & has_values[year_of_row], value_column, "is blank; give 0 for an empty bin")
+    flag(
+        problems,
+        table,
+        np.isnan(given) & has_values[year_of_row],
+        value_column,
+        "is blank; give 0 for an empty bin",
+    )
     for column, size in sizes.items():
         of_year = np.full(len(distinct), np.nan)
         np.fmax.at(of_year, year_of_row, size)

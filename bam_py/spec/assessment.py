@@ -1,6 +1,5 @@
 """An Assessment: the validated settings and observations of one model."""
 
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -20,6 +19,8 @@ from bam_py.spec.validation import place, validate
 MODEL_FILE = "model.toml"
 # Beside the model file of an assessment that came from BAM: where its output lies, and its names for things.
 BAM_LINK_FILE = "bam.toml"
+ESTIMATES_FILE = "estimates.csv"  # the published or fitted estimates; for simulated data, the true values
+TRUTH_FILE = "truth.csv"  # for simulated data, the true status and trajectories
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +32,21 @@ class Assessment:
     data: Observations = field(repr=False)
     document: Document = field(repr=False)  # the settings as TOML states them
     text: str = field(repr=False)  # the file as it was written, for its comments
+    truth_on_file: bool = field(default=True, repr=False)  # False once its data are simulated afresh
 
     @property
     def folder(self) -> Path:
         return self.path.parent
+
+    @property
+    def runs_folder(self) -> Path:
+        """Where its study definitions lie. It need not exist."""
+        return shipped_folder("runs") / self.folder.name if _is_shipped(self.path) else self.folder / "runs"
+
+    @property
+    def truth_file(self) -> Path | None:
+        path = self.folder / TRUTH_FILE
+        return path if self.settings.simulated and self.truth_on_file and path.is_file() else None
 
     @property
     def unobserved(self) -> list[str]:
@@ -124,7 +136,7 @@ def _is_shipped(path: Path) -> bool:
 def _lacks_observations(path: Path) -> InputError | None:
     """Says how to get a published assessment's observations, if this is one."""
     link = path.parent / BAM_LINK_FILE
-    source = tomllib.loads(read_text(link)).get("source", {}) if link.is_file() else {}
+    source = read_toml(link).get("source", {}) if link.is_file() else {}
     if "model" not in source:
         return None
     name = source["model"]

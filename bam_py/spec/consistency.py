@@ -57,7 +57,9 @@ class _Checks:
             seen: dict[str, str] = {}
             for name in getattr(self.settings, section):
                 if seen.setdefault(name.casefold(), name) != name:
-                    self.fault(f"{section}.{name}", f"differs from '{seen[name.casefold()]}' only in letter case")
+                    self.fault(
+                        f"{section}.{name}", f"differs from '{seen[name.casefold()]}' only in letter case"
+                    )
 
     def biology(self) -> None:
         settings, spawning = self.settings, self.settings.spawning
@@ -72,7 +74,9 @@ class _Checks:
             self.by_age("spawning.fecundity.batches", spawning.fecundity.batches)
         initial = settings.initial
         self.refers("initial.fleets", initial.fleets or (), "fleet")
-        self.refers("initial.borrowed_shares", [*initial.borrowed_shares, *initial.borrowed_shares.values()], "fleet")
+        self.refers(
+            "initial.borrowed_shares", [*initial.borrowed_shares, *initial.borrowed_shares.values()], "fleet"
+        )
         if all(fleet.kind == "discards" for fleet in settings.fleet.values()):
             self.fault("fleet", "at least one fleet must land fish")
 
@@ -123,14 +127,22 @@ class _Checks:
         if source in chain:
             self.fault(key, f"these curves follow each other in a circle: {' → '.join([*chain, source])}")
         elif source in curves and curves[source].form in refused.get(curve.form, ()):
-            self.fault(key, f"a {curve.form} curve cannot follow '{source}', whose form is {curves[source].form}")
+            self.fault(
+                key, f"a {curve.form} curve cannot follow '{source}', whose form is {curves[source].form}"
+            )
 
     def series(self, key: str, series: Fleet | Index | Composition) -> None:
         for section in ("selectivity", "growth"):
             periods = getattr(series, section) or {}
-            self.refers(f"{key}.{section}", set(periods.values()) - {POPULATION if section == "growth" else ""}, section)
+            self.refers(
+                f"{key}.{section}",
+                set(periods.values()) - {POPULATION if section == "growth" else ""},
+                section,
+            )
             if max(periods, default=0) > self.settings.years[1]:
-                self.fault(f"{key}.{section}", f"the period from {max(periods)} starts after the model's last year")
+                self.fault(
+                    f"{key}.{section}", f"the period from {max(periods)} starts after the model's last year"
+                )
         if not isinstance(series, Fleet):
             self.refers(f"{key}.fleet", [series.fleet], "fleet")
         if isinstance(series, Composition):

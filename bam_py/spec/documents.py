@@ -31,7 +31,9 @@ def edited(document: Document, changes: Mapping[str, Any]) -> Document:
 def _edited(table: Any, path: list[str], value: Any, key: str) -> Document:
     if not isinstance(table, dict):
         parent = key.rsplit(".", len(path))[0]
-        raise InputError(f"setting '{key}'", f"'{parent}' is {table!r}, not a table; set '{parent}' as a whole")
+        raise InputError(
+            f"setting '{key}'", f"'{parent}' is {table!r}, not a table; set '{parent}' as a whole"
+        )
     head, *rest = path
     if value is None and head not in table:
         raise InputError(f"setting '{key}'", f"there is no '{head}' to remove. {did_you_mean(head, table)}")
@@ -61,7 +63,9 @@ def parse_assignments(assignments: list[str]) -> dict[str, Any]:
             changes[key] = tomllib.loads(f"value = {text}")["value"] if text else None
         except (tomllib.TOMLDecodeError, RecursionError, ValueError):
             if text[0] in "[{\"'+-.0123456789":
-                raise InputError(f"--set {assignment}", f"{text} is not a TOML number, list or table") from None
+                raise InputError(
+                    f"--set {assignment}", f"{text} is not a TOML number, list or table"
+                ) from None
             changes[key] = text
     return changes
 

@@ -28,7 +28,9 @@ class Prior(Section):
         if self.spread < 1e-100:
             raise ValueError("the variance comes to zero; with a mean of 0, give `sd` rather than `cv`")
         if self.distribution == "beta" and self.spread >= self.centre * (1 - self.centre):
-            raise ValueError("a beta prior needs a mean between 0 and 1, and a variance below mean × (1 − mean)")
+            raise ValueError(
+                "a beta prior needs a mean between 0 and 1, and a variance below mean × (1 − mean)"
+            )
         return self
 
     @property

@@ -42,10 +42,15 @@ def read_observations(settings: ModelFile, folder: Path, earlier: Earlier | None
                 data.compositions[name] = read_composition(folder, file, series.kind, bins, settings.years)
         if series.ageing_error_file:
             with problems.gathering():
-                if before and (before.ageing_error_file, old_settings.ages) == (series.ageing_error_file, settings.ages):
+                if before and (before.ageing_error_file, old_settings.ages) == (
+                    series.ageing_error_file,
+                    settings.ages,
+                ):
                     data.ageing_error[name] = old.ageing_error[name]
                 else:
-                    data.ageing_error[name] = read_ageing_error(folder, series.ageing_error_file, settings.all_ages)
+                    data.ageing_error[name] = read_ageing_error(
+                        folder, series.ageing_error_file, settings.all_ages
+                    )
 
     maturity, file = None, settings.spawning.maturity_file or ""
     with problems.gathering():
@@ -76,13 +81,18 @@ def check_observations(settings: ModelFile, data: Observations, source: object) 
             for option in ("selectivity", "growth", "release_mortality"):
                 first = min(getattr(series, option, None) or [0])
                 if first > years[0]:
-                    fault(f"{key}.{option}", f"the first period starts in {first}, but the data in {years[0]}")
+                    fault(
+                        f"{key}.{option}", f"the first period starts in {first}, but the data in {years[0]}"
+                    )
     for name, fleet in settings.fleet.items():
         removals = data.removals[name]
         if not np.any(removals.values > 0):
             fault(f"fleet.{name}", "catches nothing in any year")
         if fleet.before_data and fleet.before_data.from_year >= removals.years[0]:
-            fault(f"fleet.{name}.before_data.from_year", f"is not before the data, which start in {removals.years[0]}")
+            fault(
+                f"fleet.{name}.before_data.from_year",
+                f"is not before the data, which start in {removals.years[0]}",
+            )
     for name, composition in settings.composition.items():
         for year in composition.pooled.keys() - set(data.compositions[name].years.tolist()):
             fault(f"composition.{name}.pooled.{year}", "the table has no row for this year")

@@ -89,7 +89,9 @@ def _drop(assessment: Assessment, document: Document, dropped: list[str]) -> Doc
                 own = {option: value for option, value in value_at(document, key).items() if option != link}
                 taken = {option: value_at(document, f"{followed}.{option}") for option in inherited}
                 if taken.pop("fleet", None):
-                    taken["selectivity"] = value_at(document, f"fleet.{value_at(document, f'{followed}.fleet')}.selectivity")
+                    taken["selectivity"] = value_at(
+                        document, f"fleet.{value_at(document, f'{followed}.fleet')}.selectivity"
+                    )
                 document = edited(document, {key: {k: v for k, v in taken.items() if v is not None} | own})
     if settings.initial.fleets:
         kept = [name for name in settings.initial.fleets if f"fleet.{name}" not in dropped]
@@ -104,12 +106,18 @@ def _rebuilt(assessment: Assessment, document: Document, last_year: int) -> Asse
     series: dict[str, Any] = {}
     for section, kind in DATA_OF_SECTION.items():
         old = getattr(assessment.data, kind)
-        series[kind] = {name: old[name].rows(old[name].years <= last_year) for name in getattr(settings, section)}
+        series[kind] = {
+            name: old[name].rows(old[name].years <= last_year) for name in getattr(settings, section)
+        }
     data = replace(
         assessment.data,
         **series,
-        ageing_error={name: m for name, m in assessment.data.ageing_error.items() if name in settings.composition},
-        maturity=None if assessment.data.maturity is None else assessment.data.maturity[: len(settings.all_years)],
+        ageing_error={
+            name: m for name, m in assessment.data.ageing_error.items() if name in settings.composition
+        },
+        maturity=None
+        if assessment.data.maturity is None
+        else assessment.data.maturity[: len(settings.all_years)],
     )
     check_observations(settings, data, assessment.path)
     return replace(assessment, settings=settings, data=data, document=document)
@@ -132,7 +140,9 @@ def _references(value: Any, option: str) -> Iterator[str]:
     if isinstance(value, dict):
         for key, item in value.items():
             # The keys of a table of periods are years, and its values are what the option refers to.
-            yield from _references(item, option if option in ("selectivity", "growth") and key[:1].isdigit() else key)
+            yield from _references(
+                item, option if option in ("selectivity", "growth") and key[:1].isdigit() else key
+            )
     elif isinstance(value, list):
         for item in value:
             yield from _references(item, option)
@@ -141,3 +151,9 @@ def _references(value: Any, option: str) -> Iterator[str]:
             yield f"{'growth' if option == 'growth' else 'selectivity'}.{value}"
         elif value.split(".")[0] in _DEFINITIONS:
             yield ".".join(value.split(".")[:2])
+
+
+def unused_definitions(document: Document) -> list[str]:
+    defined = [f"{section}.{name}" for section in _DEFINITIONS for name in document.get(section, {})]
+    mentioned = _mentioned(document)
+    return [key for key in defined if key not in mentioned]

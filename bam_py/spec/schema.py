@@ -4,7 +4,19 @@ from typing import Annotated
 
 from pydantic import Field
 
-from bam_py.spec.fields import ALL_YEARS, Count, Flag, Name, NonNegative, OneOrMore, Section, Span, Text, Whole, Year
+from bam_py.spec.fields import (
+    ALL_YEARS,
+    Count,
+    Flag,
+    Name,
+    NonNegative,
+    OneOrMore,
+    Section,
+    Span,
+    Text,
+    Whole,
+    Year,
+)
 from bam_py.spec.parameter import Parameter
 from bam_py.spec.series_schema import POPULATION, Composition, Fleet, Index, Selectivity
 from bam_py.spec.stock_schema import (

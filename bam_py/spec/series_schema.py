@@ -171,7 +171,9 @@ class Composition(Series):
         if self.selectivity is None:
             refuse_unused(self, ("timing",), "here: the fleet or index sets it")
         if self.likelihood not in LIKELIHOODS:
-            raise ValueError(f"'{self.likelihood}' is not a likelihood. {did_you_mean(self.likelihood, LIKELIHOODS)}")
+            raise ValueError(
+                f"'{self.likelihood}' is not a likelihood. {did_you_mean(self.likelihood, LIKELIHOODS)}"
+            )
         for name, likelihood in LIKELIHOODS.items():
             if likelihood.dispersion and name != self.likelihood:
                 refuse_unused(self, likelihood.dispersion[:1], f"with the {self.likelihood} likelihood")

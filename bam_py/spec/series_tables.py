@@ -38,22 +38,41 @@ def read_series(
 
 
 def _read_table(
-    problems: Problems, table: Table, section: str, names: Collection[str], span: tuple[int, int], others: Collection[str]
+    problems: Problems,
+    table: Table,
+    section: str,
+    names: Collection[str],
+    span: tuple[int, int],
+    others: Collection[str],
 ) -> dict[str, TimeSeries]:
     known = {name.casefold(): name for name in (*others, *names)}
     owners = np.array([known.get(name.casefold(), name) for name in table.text(section)], dtype=object)
     for name in dict.fromkeys(owners):
         if name.casefold() not in known:
             cause = f"the model file has no [{section}.{name}]. {did_you_mean(name, names)}"
-            problems.add(table.place(list(owners).index(name), section), cause if name else "the name is missing")
+            problems.add(
+                table.place(list(owners).index(name), section), cause if name else "the name is missing"
+            )
     years = read_years(problems, table, (1, 9999) if others else span)
     values, cv = table.numbers("value", problems), table.numbers("cv", problems)
     flag(problems, table, values < 0, "value", "is negative")
     flag(problems, table, values > LARGEST_VALUE, "value", "is too large to be a catch or an index")
     if section == "index":
-        flag(problems, table, values == 0, "value", "a lognormal index cannot be zero; leave it blank to skip it")
+        flag(
+            problems,
+            table,
+            values == 0,
+            "value",
+            "a lognormal index cannot be zero; leave it blank to skip it",
+        )
     flag(problems, table, (values > 0) & ~(cv >= SMALLEST_CV), "cv", "needs a CV above zero")
-    flag(problems, table, cv > LARGEST_CV, "cv", f"is above {LARGEST_CV:g}; give CVs as fractions, not percentages")
+    flag(
+        problems,
+        table,
+        cv > LARGEST_CV,
+        "cv",
+        f"is above {LARGEST_CV:g}; give CVs as fractions, not percentages",
+    )
     keys = [None if np.isnan(year) else (owner, year) for owner, year in zip(owners, years, strict=True)]
     flag_repeats(problems, table, keys, f"{section} and year")
 

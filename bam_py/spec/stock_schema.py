@@ -60,7 +60,9 @@ class LengthBins(Section):
 
     @property
     def midpoints(self) -> list[float]:
-        return [self.first + step * self.width for step in range(round((self.last - self.first) / self.width) + 1)]
+        return [
+            self.first + step * self.width for step in range(round((self.last - self.first) / self.width) + 1)
+        ]
 
 
 class Mortality(Section):

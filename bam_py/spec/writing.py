@@ -1,17 +1,19 @@
 """Writes an Assessment as a model folder that needs no other file."""
 
+import shutil
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from bam_py.spec.assessment import MODEL_FILE, Assessment
+from bam_py.spec.assessment import BAM_LINK_FILE, MODEL_FILE, Assessment
 from bam_py.spec.documents import as_text, edited, value_at
 from bam_py.spec.observations import Observations
 from bam_py.spec.reading import composition_file
 from bam_py.spec.schema import ModelFile
 
 SIMULATED_NOTE = "# Simulated data, not observations"
+_COPIED = (".toml", ".csv", ".tsv", ".txt", ".xlsx", ".py")
 
 
 def write_model(assessment: Assessment, folder: Path) -> None:
@@ -23,12 +25,35 @@ def write_model(assessment: Assessment, folder: Path) -> None:
     stated = {key: file for key, file in files.items() if value_at(assessment.document, key) is not None}
     document = edited(assessment.document, stated)
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / MODEL_FILE).write_text(as_text(document, assessment.text), encoding="utf-8", newline="\n")
+    text = as_text(document, assessment.text)
+    if settings.simulated and not text.startswith(SIMULATED_NOTE):
+        text = f"{SIMULATED_NOTE}. Comments below are those of the model that they were simulated from.\n\n{text}"
+    (folder / MODEL_FILE).write_text(text, encoding="utf-8", newline="\n")
     for name, matrix in assessment.data.ageing_error.items():
-        write_matrix(folder / f"ageing_error/{name}.csv", "read_age", settings.all_ages, settings.all_ages, matrix)
+        write_matrix(
+            folder / f"ageing_error/{name}.csv", "read_age", settings.all_ages, settings.all_ages, matrix
+        )
     if assessment.data.maturity is not None:
-        write_matrix(folder / "maturity.csv", "year", settings.all_years, settings.all_ages, assessment.data.maturity)
+        write_matrix(
+            folder / "maturity.csv", "year", settings.all_years, settings.all_ages, assessment.data.maturity
+        )
     write_observations(settings, assessment.data, folder)
+    copy_files(assessment.runs_folder, folder / "runs")
+
+
+def copy_files(source: Path, destination: Path) -> None:
+    """The definitions and tables in a folder, but not its subfolders, where results may lie."""
+    for file in sorted(source.iterdir()) if source.is_dir() else ():
+        if file.is_file() and file.suffix.lower() in _COPIED:
+            destination.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file, destination / file.name)
+
+
+def copy_companions(assessment: Assessment, folder: Path) -> None:
+    """The link to BAM's output and the simulated truth, where the model has them."""
+    for file in (assessment.folder / BAM_LINK_FILE, assessment.truth_file):
+        if file is not None and file.is_file():
+            shutil.copyfile(file, folder / file.name)
 
 
 def write_observations(settings: ModelFile, data: Observations, folder: Path) -> None:
@@ -58,7 +83,9 @@ def write_estimates(path: Path, estimates: Mapping[str, float], simulated: bool 
     write_rows(path, ("parameter", "estimate"), estimates.items(), simulated)
 
 
-def write_rows(path: Path, header: Sequence[object], rows: Iterable[Sequence[object]], simulated: bool = False) -> None:
+def write_rows(
+    path: Path, header: Sequence[object], rows: Iterable[Sequence[object]], simulated: bool = False
+) -> None:
     """Cells are numbers or validated names, so none needs quoting."""
     lines = [SIMULATED_NOTE] if simulated else []
     lines += [",".join(map(_cell, row)) for row in (header, *rows)]

@@ -1,0 +1,44 @@
+"""A fit at a glance."""
+
+import math
+from typing import TYPE_CHECKING
+
+from bam_py.cli.console import format_cell, say, show_table
+
+if TYPE_CHECKING:
+    from bam_py.fits.fit import Fit
+
+
+def show_title(name: str, simulated: bool) -> None:
+    say(name, style="bold")
+    if simulated:
+        say("SIMULATED DATA: not an assessment of a real stock.", style="bold magenta")
+
+
+def show_fit(fit: "Fit") -> None:
+    from bam_py.fits.summary import headline
+
+    summary = fit.summary
+    show_title(summary["name"], summary["simulated"])
+    objective = "" if math.isnan(summary["objective"]) else f" Objective {summary['objective']:.4f}"
+    if fit.converged is None:
+        say(f"Evaluated at given values, not fitted.{objective}")
+    else:
+        say(
+            f"{'Converged.' if fit.converged else 'NOT CONVERGED.'}{objective}, largest gradient "
+            f"{summary['max_gradient']:.1e}, {summary['estimated_parameters']} parameters.",
+            style="green" if fit.converged else "bold red",
+        )
+    for warning in summary["warnings"]:
+        say(warning, style="yellow")
+    table = headline(summary, fit.tables)
+    ends = zip(table.pop("lower"), table.pop("upper"), strict=True)
+    if any(
+        intervals := [
+            "" if math.isnan(low) else f"{format_cell(low, 3)} to {format_cell(high, 3)}"
+            for low, high in ends
+        ]
+    ):
+        table.insert(2, "95% interval", intervals)
+    show_table(table)
+    say(summary["status"], style="bold")

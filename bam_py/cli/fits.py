@@ -1,0 +1,64 @@
+"""The commands `fit` and `evaluate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bam_py.cli.console import EXIT_NOT_CONVERGED, progress, say
+from bam_py.cli.fit_summary import show_fit
+from bam_py.cli.options import (
+    ModelArgument,
+    OutOption,
+    OverwriteOption,
+    ParametersOption,
+    SetOption,
+    changes,
+    destination,
+)
+
+
+def fit(
+    model: ModelArgument,
+    out: OutOption = None,
+    assignments: SetOption = None,
+    start: Annotated[
+        Path | None,
+        typer.Option("--start", metavar="FIT", help="Start from an earlier fit, or a table of values."),
+    ] = None,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Fit a model, and give its reference points and status."""
+    import bam_py
+
+    out = destination(out, model, "fit")
+    with progress() as tell:
+        result = bam_py.fit(
+            model, out, settings=changes(assignments), start=start, overwrite=overwrite, progress=tell
+        )
+    show_fit(result)
+    say(f'Results are in {out}. For every table and figure: bam-py report "{out}"')
+    if not result.converged:
+        raise typer.Exit(EXIT_NOT_CONVERGED)
+
+
+def evaluate(
+    model: ModelArgument,
+    out: OutOption = None,
+    parameters: ParametersOption = None,
+    assignments: SetOption = None,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Give all results at known parameter values, without fitting."""
+    import bam_py
+
+    out = destination(out, model, "evaluation")
+    show_fit(
+        bam_py.evaluate(model, out, parameters=parameters, settings=changes(assignments), overwrite=overwrite)
+    )
+    say(f"Results are in {out}.")
+
+
+def register(app: typer.Typer) -> None:
+    for command in (fit, evaluate):
+        app.command(rich_help_panel="Fits")(command)

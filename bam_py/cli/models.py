@@ -1,0 +1,91 @@
+"""The commands `init`, `check` and `simulate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bam_py.cli.console import say, show_table
+from bam_py.cli.fit_summary import show_title
+from bam_py.cli.options import (
+    ModelArgument,
+    OutOption,
+    ParametersOption,
+    SeedOption,
+    SetOption,
+    changes,
+    destination,
+)
+
+
+def init(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A shipped model, such as example.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new folder.")],
+    source: Annotated[
+        Path | None,
+        typer.Option("--from", metavar="FILE.rdat", help="Take the observations from BAM's output."),
+    ] = None,
+    download: Annotated[
+        bool, typer.Option("--download", help="Get that file from its public address.")
+    ] = False,
+) -> None:
+    """Make a working copy of a shipped model, with its study definitions."""
+    import bam_py
+
+    model = bam_py.init(name, folder, source=source, download=download)
+    show_title(model.settings.name, model.settings.simulated)
+    if model.unobserved:
+        say(
+            f"Wrote {folder}. It lacks its compositions, so it cannot be fitted: --download or --from brings them."
+        )
+    else:
+        say(f'Wrote {folder}. Next: bam-py fit "{folder}"')
+
+
+def check(model: ModelArgument, assignments: SetOption = None) -> None:
+    """Validate a model, and summarise what will be fitted."""
+    import bam_py
+
+    result = bam_py.check(model, settings=changes(assignments))
+    settings = result.model.settings
+    show_title(settings.name, settings.simulated)
+    say(
+        f"Years {settings.years[0]}-{settings.years[1]}, ages {settings.ages[0]}-{settings.ages[1]}+, {settings.recruitment.form} recruitment."
+    )
+    show_table(result.series)
+    sections = ", ".join(f"{section} {count}" for section, count in result.parameters.itertuples(index=False))
+    say(f"{result.parameters['estimated'].sum()} estimated parameters: {sections}.")
+    for note in result.notes:
+        say(note, style="yellow")
+    say("The model is valid.", style="green")
+
+
+def simulate(
+    model: ModelArgument,
+    out: OutOption = None,
+    seed: SeedOption = 1,
+    parameters: ParametersOption = None,
+    assignments: SetOption = None,
+    new_recruitment: Annotated[
+        bool, typer.Option("--new-recruitment", help="Draw new recruitment deviations too.")
+    ] = False,
+) -> None:
+    """Write a copy of a model, or of a fit's model, with simulated observations."""
+    import bam_py
+
+    out = destination(out, model, "simulated")
+    result = bam_py.simulate(
+        model,
+        out,
+        seed=seed,
+        parameters=parameters,
+        settings=changes(assignments),
+        new_recruitment=new_recruitment,
+    )
+    show_title(result.model.settings.name, simulated=True)
+    say(f'Wrote {out}. Next: bam-py fit "{out}"')
+
+
+def register(app: typer.Typer) -> None:
+    for command in (init, check, simulate):
+        app.command(rich_help_panel="Models")(command)

@@ -1,0 +1,47 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+ModelArgument = Annotated[
+    str,
+    typer.Argument(metavar="MODEL", help="A folder with a model.toml, that file, or a shipped model's name."),
+]
+OutOption = Annotated[
+    Path | None,
+    typer.Option("--out", metavar="FOLDER", help="Where to write. By default a new folder in results/."),
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a key of the model file, as in mortality.m=0.15. Repeatable.",
+    ),
+]
+ParametersOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--parameters",
+        metavar="FILE",
+        help="A table of values, or a fit's folder. By default the published estimates.",
+    ),
+]
+OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result in --out.")]
+SeedOption = Annotated[int, typer.Option("--seed", min=0, help="The same seed gives the same result.")]
+
+
+def changes(assignments: list[str] | None) -> dict[str, Any]:
+    from bam_py.spec.documents import parse_assignments
+
+    return parse_assignments(assignments or [])
+
+
+def destination(out: Path | None, model: str | Path, command: str) -> Path:
+    """`out`, or else a name in results/ that is not yet taken."""
+    from bam_py.formats.atomic import free_name
+
+    path = Path(model).resolve()
+    return out or free_name(Path("results") / f"{(path.parent if path.is_file() else path).name}-{command}")

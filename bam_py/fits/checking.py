@@ -1,0 +1,90 @@
+"""`check`: validate a model, and say what a fit of it would use."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bam_py.assembly.layout import Layout, assemble
+from bam_py.estimation.verdict import listed
+from bam_py.management.status import recent_years
+from bam_py.spec.assessment import Assessment, Model, load_model
+from bam_py.spec.reduction import unused_definitions
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    model: Assessment
+    series: pd.DataFrame
+    parameters: pd.DataFrame  # how many are estimated, by section of the model file
+    notes: list[str]  # on things that are allowed, but may not be meant
+
+
+def check(model: Model, *, settings: Mapping[str, Any] | None = None) -> Check:
+    """Raises InputError, with every fault that it finds, unless the model is valid."""
+    layout = assemble(load_model(model, settings))
+    table = layout.parameters
+    counts = Counter(
+        name.split(".")[0] for name, free in zip(table.names, table.estimated, strict=True) if free
+    )
+    return Check(
+        layout.assessment,
+        _series(layout),
+        pd.DataFrame(counts.items(), columns=["section", "estimated"]),
+        _notes(layout),
+    )
+
+
+def _series(layout: Layout) -> pd.DataFrame:
+    settings, data, rows = layout.settings, layout.assessment.data, []
+    for section, tables in (
+        ("fleet", data.removals),
+        ("index", data.indices),
+        ("composition", data.compositions),
+    ):
+        for name, series in getattr(settings, section).items():
+            key, years = f"{section}.{name}", tables[name].years
+            if section == "composition":
+                what, fitted = f"{series.kind}s, {series.likelihood}", layout.compositions[name].fitted
+            else:
+                unit = settings.weight.catch_unit if series.units == "weight" else "1000 fish"
+                what = f"{series.kind}, {unit}" if section == "fleet" else f"index of {series.units}"
+                fitted = layout.counts[key].fitted
+            used = int(fitted.sum()) if series.multiplier else 0
+            rows.append(
+                (key, settings.label(section, name), what, years[0], years[-1], used, len(years) - used)
+            )
+    return pd.DataFrame(
+        rows, columns=["series", "label", "data", "first_year", "last_year", "fitted", "left_out"]
+    )
+
+
+def _notes(layout: Layout) -> list[str]:
+    assessment, settings, notes = layout.assessment, layout.settings, []
+    if assessment.unobserved:
+        notes.append(
+            f"It can be evaluated and simulated, but not fitted: {listed(assessment.unobserved)} have no observations."
+        )
+    if unused := unused_definitions(assessment.document):
+        notes.append(f"Nothing uses {listed(unused)}. Any priors there still count.")
+    years, fished = (
+        recent_years(settings),
+        layout.inputs.fishing.fished[:, -settings.reference_points.recent_years :],
+    )
+    if idle := [name for name, row in zip(settings.fleet, fished, strict=True) if not row.all()]:
+        notes.append(
+            f"These fleets did not fish in every year of {years[0]}-{years[-1]}, so they take no part in "
+            f"reference points or projections: {listed(idle)}."
+        )
+    for name, rows in assessment.data.compositions.items():
+        if (
+            rows.shares is not None
+            and (unsized := rows.years[np.isnan(rows.sample_size) & (rows.shares.sum(axis=1) > 0)]).size
+        ):
+            notes.append(
+                f"composition.{name} has no sample size, and is not fitted, in {listed(list(map(str, unsized)))}."
+            )
+    return notes

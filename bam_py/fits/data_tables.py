@@ -1,0 +1,153 @@
+"""A fit's tables of parameters, likelihoods, and observed beside predicted values."""
+
+import numpy as np
+import pandas as pd
+
+from bam_py.assembly.parameter_table import CONSTANTS
+from bam_py.estimation.verdict import Verdict
+from bam_py.fits.solution import Solution
+from bam_py.fits.stock_tables import grid
+from bam_py.fits.uncertainty import Uncertainty, correlation, reported_covariance
+from bam_py.formulas import lognormal
+from bam_py.formulas.compositions import LIKELIHOODS
+from bam_py.management.history import removals as removals_by_age
+
+STRONG_CORRELATION = 0.5
+MOST_CORRELATIONS = 10_000
+
+
+def parameters(solution: Solution, verdict: Verdict | None, uncertainty: Uncertainty | None) -> pd.DataFrame:
+    table = solution.layout.parameters
+    errors = np.full(len(table.names), np.nan)
+    if uncertainty is not None:
+        errors[uncertainty.slots] = np.sqrt(np.abs(np.diag(reported_covariance(solution, uncertainty))))
+    notes = (
+        dict.fromkeys(verdict.uninformed, "no data") | dict.fromkeys(verdict.on_bound, "on a bound")
+        if verdict
+        else {}
+    )
+    frame = pd.DataFrame(
+        {
+            "parameter": table.names,
+            "estimate": solution.values,
+            "se": errors,
+            "estimated": table.estimated,
+            "lower_bound": np.where(table.estimated, table.lower, np.nan),
+            "upper_bound": np.where(table.estimated, table.upper, np.nan),
+            "prior": [prior and prior.distribution for prior in table.priors],
+            "prior_centre": [prior.centre if prior else np.nan for prior in table.priors],
+            "prior_sd": [prior.spread**0.5 if prior else np.nan for prior in table.priors],
+            "note": [notes.get(name) for name in table.names],
+        }
+    )
+    return frame.iloc[len(CONSTANTS) :].reset_index(drop=True)
+
+
+def correlations(solution: Solution, uncertainty: Uncertainty | None) -> pd.DataFrame:
+    """The pairs of parameters that are strongly correlated, strongest first."""
+    matrix, names = np.zeros((0, 0)), np.zeros(0, dtype=str)
+    if uncertainty is not None:
+        matrix = correlation(reported_covariance(solution, uncertainty))
+        names = np.array(solution.layout.parameters.names)[uncertainty.slots]
+    first, second = np.nonzero(np.abs(np.triu(matrix, 1)) >= STRONG_CORRELATION)
+    order = np.argsort(-np.abs(matrix[first, second]), kind="stable")[:MOST_CORRELATIONS]
+    first, second = first[order], second[order]
+    return pd.DataFrame(
+        {"parameter": names[first], "other": names[second], "correlation": matrix[first, second]}
+    )
+
+
+def likelihood(solution: Solution) -> pd.DataFrame:
+    """`value` is before the multiplier, as in BAM's output; the contributions sum to the objective."""
+    layout = solution.layout
+    lacking = {f"composition.{name}" for name in layout.assessment.unobserved}
+    values = np.array([np.nan if name in lacking else value for name, value in solution.components.items()])
+    multipliers = np.array([component.multiplier for component in layout.components.values()])
+    return pd.DataFrame(
+        {
+            "component": list(layout.components),
+            "value": values,
+            "multiplier": multipliers,
+            "contribution": values * multipliers,
+        }
+    )
+
+
+def _counts(solution: Solution, section: str) -> dict[str, np.ndarray]:
+    layout = solution.layout
+    names = list(getattr(layout.settings, section))
+    placed = [layout.counts[f"{section}.{name}"] for name in names]
+
+    def joined(parts: list[np.ndarray], kind: type = float) -> np.ndarray:
+        return np.concatenate([np.zeros(0, dtype=kind), *parts])
+
+    observed, sd = joined([series.observed for series in placed]), joined([series.sd for series in placed])
+    predicted = joined([solution.prediction.counts[series.rows] for series in placed])
+    fitted, residual = joined([series.fitted for series in placed], bool), np.full(len(sd), np.nan)
+    residual[fitted] = lognormal.residual(
+        observed[fitted], predicted[fitted], sd[fitted], layout.settings.offsets.lognormal
+    )
+    return {
+        section: np.repeat(np.array(names, dtype=str), [len(series.years) for series in placed]),
+        "year": joined([series.years for series in placed], int),
+        "observed": observed,
+        "predicted": predicted,
+        "log_sd": sd,
+        "residual": residual,
+    }
+
+
+def removals(solution: Solution) -> pd.DataFrame:
+    """Observed and predicted are in the fleet's own units, and for discards count dead fish."""
+    layout, columns = solution.layout, _counts(solution, "fleet")
+    caught, years = removals_by_age(layout.inputs, solution.prediction), len(layout.settings.all_years)
+    for key in ("kind", "units"):
+        columns[key] = np.repeat([getattr(fleet, key) for fleet in layout.settings.fleet.values()], years)
+    columns["f"] = solution.prediction.stock.f.ravel()
+    return pd.DataFrame(
+        columns | {"numbers": caught.numbers.sum(axis=2).ravel(), "weight": caught.weight.sum(axis=2).ravel()}
+    )
+
+
+def indices(solution: Solution) -> pd.DataFrame:
+    return pd.DataFrame(_counts(solution, "index") | {"q": solution.prediction.q})
+
+
+def compositions(solution: Solution) -> pd.DataFrame:
+    """`residual` is Pearson's, with the variance of the series' own likelihood."""
+    layout, parts = solution.layout, []
+    for name, placed in layout.compositions.items():
+        series, data = layout.settings.composition[name], layout.assessment.data.compositions[name]
+        family, dispersion = LIKELIHOODS[series.likelihood], solution.values[placed.dispersion]
+        predicted = solution.predicted_composition(name)
+        observed = np.full_like(predicted, np.nan) if data.shares is None else data.shares
+        size = np.where(placed.fitted, data.sample_size * series.weight, np.nan)[:, None]
+        spread = np.sqrt(np.maximum(family.variance(predicted, size, dispersion), 1e-300))
+        by_row = {
+            "sample_size": data.sample_size,
+            "effective_size": family.effective_size(size, dispersion)[:, 0],
+            "fitted": placed.fitted,
+        }
+        columns = grid(
+            composition=[name], kind=[series.kind], year=data.years, bin=np.array(placed.bins, dtype=float)
+        )
+        residual = np.where(placed.fitted[:, None], (observed - predicted) / spread, np.nan)
+        columns |= {
+            "observed": observed.ravel(),
+            "predicted": predicted.ravel(),
+            "residual": residual.ravel(),
+        }
+        parts.append(columns | {key: np.repeat(column, len(placed.bins)) for key, column in by_row.items()})
+    names = (
+        "composition",
+        "kind",
+        "year",
+        "bin",
+        "observed",
+        "predicted",
+        "residual",
+        "sample_size",
+        "effective_size",
+        "fitted",
+    )
+    return pd.DataFrame({name: np.concatenate([part[name] for part in parts] or [[]]) for name in names})

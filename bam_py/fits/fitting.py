@@ -1,0 +1,110 @@
+"""`fit` and `evaluate`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bam_py.assembly.layout import Layout, assemble
+from bam_py.errors import InputError
+from bam_py.fits.fit import Fit, from_estimate, from_solution, load_fit, solution_of, uncertainty_of
+from bam_py.fits.parameter_values import Values, read_values, values_for
+from bam_py.fits.solution import Solution
+from bam_py.formats.results import check_destination
+from bam_py.progress import Progress, silent
+from bam_py.spec.assessment import Model, load_model
+
+
+def fit(
+    model: Model,
+    out: str | Path | None = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    start: Fit | Values | None = None,
+    overwrite: bool = False,
+    progress: Progress = silent,
+) -> Fit:
+    """Fit a model, and save the result if `out` names a folder.
+
+    `settings` changes dotted keys of the model file. `start` is an earlier fit, its folder, or parameter
+    values to start from. Check `converged` on the result: a failed fit is returned too.
+    """
+    assessment = load_model(model, settings)
+    assessment.require_observations()
+    layout = assemble(assessment)
+    if out is not None:
+        check_destination(out, overwrite)
+    result = fit_layout(layout, _checked_start(layout, start), progress)
+    if out is not None:
+        result.save(out, overwrite)
+    return result
+
+
+def _checked_start(layout: Layout, start: Fit | Values | None) -> Fit | Mapping[str, float] | None:
+    if start is None or isinstance(start, Fit):
+        return start
+    if not isinstance(start, Mapping) and Path(start).is_dir():
+        return load_fit(start)
+    values = read_values(start)
+    if isinstance(start, Mapping):
+        for name in values:
+            layout.parameters.slot(name)
+    elif not values.keys() & layout.parameters.slots.keys():
+        raise InputError(start, "names no parameter of this model")
+    return values
+
+
+def fit_layout(
+    layout: Layout, start: Fit | Mapping[str, float] | None = None, progress: Progress = silent
+) -> Fit:
+    from bam_py.estimation.estimate import estimate
+
+    started, inverse = warm_start(layout, start)
+    return from_estimate(layout, estimate(started, inverse, progress))
+
+
+def warm_start(layout: Layout, start: Fit | Mapping[str, float] | None) -> tuple[Layout, np.ndarray | None]:
+    """The model starting where `start` ended, and a guess at its covariance. Parameters match by name."""
+    table = layout.parameters
+    if not isinstance(start, Fit):
+        return layout.with_parameters(table.starting_from(start or {})), None
+    started, uncertainty = layout.with_parameters(table.starting_from(start.estimates)), uncertainty_of(start)
+    if uncertainty is None:
+        return started, None
+    names = solution_of(start).layout.parameters.names
+    slots = np.array([table.slots.get(names[slot], -1) for slot in uncertainty.slots], dtype=int)
+    common = np.array(
+        [
+            slot >= 0 and table.names[slot] == names[old]
+            for slot, old in zip(slots, uncertainty.slots, strict=True)
+        ],
+        dtype=bool,
+    )
+    inverse = np.diag(table.typical**2)
+    inverse[np.ix_(slots[common], slots[common])] = uncertainty.covariance[np.ix_(common, common)]
+    return started, inverse
+
+
+def evaluate(
+    model: Model,
+    out: str | Path | None = None,
+    *,
+    parameters: Fit | Values | None = None,
+    settings: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+) -> Fit:
+    """All the results at given parameter values, with no fitting; by default at the published estimates."""
+    result = from_solution(solution_at(model, parameters, settings), "evaluation")
+    if out is not None:
+        result.save(out, overwrite)
+    return result
+
+
+def solution_at(
+    model: Model, parameters: Fit | Values | None, settings: Mapping[str, Any] | None
+) -> Solution:
+    layout = assemble(load_model(model, settings))
+    return Solution(
+        layout, values_for(layout, parameters.estimates if isinstance(parameters, Fit) else parameters)
+    )

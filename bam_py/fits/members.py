@@ -1,0 +1,72 @@
+"""Many versions of one stock, such as an ensemble's members or posterior draws: all that projections need."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from zipfile import BadZipFile
+
+import numpy as np
+
+from bam_py.assembly.counts import release_mortality
+from bam_py.errors import InputError
+from bam_py.fits.solution import Solution
+from bam_py.model.state import StockState
+from bam_py.spec.assessment import Assessment
+
+MEMBERS_FILE = "members.npz"
+_FISHING = "fishing_"
+
+Record = dict[str, np.ndarray]
+
+
+def member_record(solution: Solution) -> Record:
+    """One member's arrays, by name."""
+    settings = solution.layout.settings
+    last = max(settings.years[1], *(max(fleet.release_mortality or [0]) for fleet in settings.fleet.values()))
+    years = np.arange(settings.years[1], last + 1)
+    return {
+        **{name: np.asarray(field) for name, field in solution.state._asdict().items()},
+        **{_FISHING + name: series for name, series in solution.fishing.items()},
+        "release_mortality": np.array([release_mortality(fleet, years) for fleet in settings.fleet.values()]),
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Members:
+    """Every array has the member as its first axis."""
+
+    model: Assessment
+    numbers: np.ndarray  # each member's own number
+    state: StockState
+    fishing: dict[str, np.ndarray]  # [member, year]: see `yearly_fishing`
+    release_mortality: np.ndarray  # [member, fleet, year from the model's last]; the last value then holds
+
+    @classmethod
+    def from_records(cls, model: Assessment, numbers: Sequence[int], records: Sequence[Record]) -> "Members":
+        return cls.from_arrays(
+            model,
+            {"numbers_of_members": np.array(numbers)}
+            | {name: np.stack([record[name] for record in records]) for name in records[0]},
+        )
+
+    @classmethod
+    def from_arrays(cls, model: Assessment, arrays: Mapping[str, np.ndarray]) -> "Members":
+        state = StockState(*(arrays[name] for name in StockState._fields))
+        fishing = {name.removeprefix(_FISHING): arrays[name] for name in arrays if name.startswith(_FISHING)}
+        return cls(model, arrays["numbers_of_members"], state, fishing, arrays["release_mortality"])
+
+    def arrays(self) -> Record:
+        fishing = {_FISHING + name: series for name, series in self.fishing.items()}
+        named = {"numbers_of_members": self.numbers, "release_mortality": self.release_mortality}
+        return self.state._asdict() | fishing | named
+
+    def save(self, folder: Path) -> None:
+        np.savez(folder / MEMBERS_FILE, allow_pickle=False, **self.arrays())
+
+    @classmethod
+    def load(cls, model: Assessment, folder: Path) -> "Members":
+        try:
+            with np.load(folder / MEMBERS_FILE, allow_pickle=False) as arrays:
+                return cls.from_arrays(model, arrays)
+        except (OSError, ValueError, EOFError, KeyError, BadZipFile):
+            raise InputError(folder / MEMBERS_FILE, "this file is missing or damaged") from None

@@ -1,0 +1,66 @@
+"""Parameter values that a user supplies by name."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from bam_py.assembly.layout import Layout
+from bam_py.errors import InputError, Problems
+from bam_py.estimation.verdict import listed
+from bam_py.formats.tables import read_table
+from bam_py.spec.assessment import ESTIMATES_FILE
+from bam_py.spec.table_checks import flag, flag_repeats
+
+Values = str | Path | Mapping[str, float]
+
+
+def read_values(source: Values) -> dict[str, float]:
+    """From a mapping, a table with columns `parameter` and `estimate`, or the folder of a fit."""
+    if isinstance(source, Mapping):
+        return {name: float(value) for name, value in source.items()}
+    path = Path(source)
+    table, problems = (
+        read_table(path / "parameters.csv" if path.is_dir() else path, required=("parameter", "estimate")),
+        Problems(),
+    )
+    names, values = table.text("parameter"), table.numbers("estimate", problems)
+    flag(problems, table, np.isnan(values), "estimate", "the value is missing")
+    flag_repeats(problems, table, names, "parameter")
+    problems.raise_any()
+    return dict(zip(names, values.tolist(), strict=True))
+
+
+def values_for(layout: Layout, source: Values | None, even_fixed: bool = False) -> np.ndarray:
+    """The parameter vector, by default at the estimates beside the model file.
+
+    Every estimated parameter must be given. Fixed ones keep the model's values unless `even_fixed`.
+    """
+    table = layout.parameters
+    if source is None:
+        source = layout.assessment.folder / ESTIMATES_FILE
+        if not source.is_file():
+            cause = f"has no {ESTIMATES_FILE}. Fit it first, or name a table of values with --parameters"
+            raise InputError(layout.assessment.folder, cause)
+    given, problems = read_values(source), Problems()
+    where = "parameters" if isinstance(source, Mapping) else source
+    values, wanted = table.start.copy(), table.estimated.copy()
+    for name, value in given.items():
+        try:
+            slot = table.slot(name)
+        except InputError as error:
+            problems.add(where, str(error))
+            continue
+        if table.estimated[slot] and not table.lower[slot] <= value <= table.upper[slot]:
+            problems.add(
+                where,
+                f"{name} is {value:g}, outside its bounds [{table.lower[slot]:g}, {table.upper[slot]:g}]",
+            )
+        if table.estimated[slot] or even_fixed:
+            values[slot], wanted[slot] = value, False
+    if wanted.any():
+        problems.add(
+            where, f"there is no value for {listed([table.names[slot] for slot in np.flatnonzero(wanted)])}"
+        )
+    problems.raise_any()
+    return values

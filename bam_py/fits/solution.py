@@ -1,0 +1,63 @@
+"""A model at one set of parameter values, with all that follows from them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bam_py.assembly.layout import Layout
+from bam_py.management.equilibrium import Equilibrium
+from bam_py.management.history import current_exploitation, yearly_fishing
+from bam_py.management.reference_points import all_reference_points, reference_name
+from bam_py.management.status import ratio, status
+from bam_py.model.objective import terms
+from bam_py.model.prediction import Prediction, predict
+from bam_py.model.state import StockState, stock_state
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    layout: Layout
+    values: np.ndarray
+
+    @cached_property
+    def prediction(self) -> Prediction:
+        return predict(self.values, self.layout.inputs)
+
+    @cached_property
+    def state(self) -> StockState:
+        return stock_state(self.values, self.layout.inputs, self.prediction)
+
+    @cached_property
+    def components(self) -> dict[str, float]:
+        """The parts of the objective, each before its multiplier."""
+        each = terms(self.values, self.layout.inputs, self.prediction)
+        return {
+            name: float((each[part.terms] * part.weights).sum())
+            for name, part in self.layout.components.items()
+        }
+
+    @property
+    def objective(self) -> float:
+        return sum(self.layout.components[name].multiplier * value for name, value in self.components.items())
+
+    @cached_property
+    def points(self) -> dict[str, Equilibrium]:
+        return all_reference_points(self.state, self.layout.settings)
+
+    @cached_property
+    def fishing(self) -> dict[str, np.ndarray]:
+        return yearly_fishing(self.layout.inputs, self.prediction)
+
+    @cached_property
+    def status(self) -> dict[str, np.ndarray]:
+        point = self.points[reference_name(self.layout.settings)]
+        current = np.array(current_exploitation(self.layout.inputs, self.fishing["exploitation"]))
+        return status(self.state, self.layout.settings, point) | {
+            "exploitation_ratio": ratio(current, point.exploitation)
+        }
+
+    def predicted_composition(self, name: str) -> np.ndarray:
+        """[year, bin]"""
+        placed = self.layout.compositions[name]
+        return self.prediction.compositions[placed.group][placed.rows, : len(placed.bins)]

@@ -1,0 +1,159 @@
+"""A fit's tables of the stock and its reference points."""
+
+import numpy as np
+import pandas as pd
+
+from bam_py.assembly.stock import growth_curves, maturity
+from bam_py.fits.solution import Solution
+from bam_py.fits.uncertainty import DerivedErrors, interval
+from bam_py.formulas.sizes import TONNES_PER_UNIT
+from bam_py.management.equilibrium import Fishery
+from bam_py.management.history import removals
+from bam_py.management.reference_points import reference_name
+from bam_py.management.status import ratio, yearly_status
+
+CURVE_POINTS = 201
+
+
+def grid(**axes: object) -> dict[str, np.ndarray]:
+    """Columns that label the cells of an array with these axes, in the order of `ravel`."""
+    labels = np.meshgrid(*(np.asarray(axis) for axis in axes.values()), indexing="ij")
+    return {name: column.ravel() for name, column in zip(axes, labels, strict=True)}
+
+
+def timeseries(solution: Solution, errors: DerivedErrors) -> pd.DataFrame:
+    settings, yearly = solution.layout.settings, yearly_status(solution.state, solution.status)
+    estimated = np.isin(settings.all_years, settings.deviation_years)
+    columns = {"year": np.array(settings.all_years), **yearly, **solution.fishing}
+    columns["exploitation_ratio"] = ratio(columns["exploitation"], solution.status["exploitation_ref"])
+    columns["biomass_over_unfished"] = ratio(columns["biomass"], solution.points["unfished"].biomass)
+    columns["recruitment_deviation"] = np.where(estimated, solution.state.deviations, np.nan)
+    unknown = np.full(len(estimated), np.nan)
+    columns["recruitment_deviation_se"] = np.where(
+        estimated, errors.yearly.get("recruitment_deviation", unknown), np.nan
+    )
+    for name, estimate in yearly.items():
+        columns[f"{name}_se"] = errors.yearly.get(name, unknown)
+        columns[f"{name}_lower"], columns[f"{name}_upper"] = interval(estimate, columns[f"{name}_se"])
+    return pd.DataFrame(columns)
+
+
+def _with_intervals(table: pd.DataFrame) -> pd.DataFrame:
+    table["lower"], table["upper"] = interval(table["estimate"].to_numpy(), table["se"].to_numpy())
+    return table
+
+
+def status(solution: Solution, errors: DerivedErrors) -> pd.DataFrame:
+    rows = [
+        (name, float(value), float(errors.status.get(name, np.nan)))
+        for name, value in solution.status.items()
+    ]
+    return _with_intervals(pd.DataFrame(rows, columns=["quantity", "estimate", "se"]))
+
+
+def reference_points(solution: Solution, errors: DerivedErrors) -> pd.DataFrame:
+    rows = [
+        (name, quantity, float(value), float(errors.points.get(name, {}).get(quantity, np.nan)))
+        for name, point in solution.points.items()
+        for quantity, value in point._asdict().items()
+    ]
+    return _with_intervals(pd.DataFrame(rows, columns=["point", "quantity", "estimate", "se"]))
+
+
+def equilibrium(solution: Solution) -> pd.DataFrame:
+    """Per-recruit and equilibrium curves, far enough out to show current F and every reference point."""
+    settings = solution.layout.settings
+    marks = np.array([solution.state.current_f, *(point.f for point in solution.points.values())])
+    largest = min(max(1.0, np.ceil(1.5 * np.nanmax(marks))), settings.reference_points.max_f)
+    curves = Fishery(solution.state, settings.recruitment.form).equilibrium(
+        np.linspace(0, largest, CURVE_POINTS)
+    )
+    return pd.DataFrame(curves._asdict())
+
+
+def at_age(solution: Solution) -> pd.DataFrame:
+    """The last year's life history, and the selectivities and age structure behind the reference point."""
+    layout, state, life = solution.layout, solution.state, solution.prediction.life
+    settings, spawning = layout.settings, layout.settings.spawning
+    fishery, point = Fishery(state, settings.recruitment.form), solution.points[reference_name(settings)]
+    columns = {
+        "age": np.array(settings.all_ages),
+        "length": life.length[0],
+        "weight_kg": state.weight / TONNES_PER_UNIT["kg"],
+        "m": state.m,
+        "proportion_female": np.array(spawning.proportion_female) * np.ones_like(state.m),
+        "maturity": maturity(layout.assessment)[-1],
+        "spawning_output": state.spawning_output,
+        "initial_f": solution.prediction.stock.initial_f,
+        "landings_selectivity": fishery.landed,
+        "discards_selectivity": fishery.discarded,
+        "total_selectivity": fishery.selectivity,
+        "numbers_at_reference": point.recruits * fishery.numbers_per_recruit(point.f),
+    }
+    if spawning.fecundity:
+        columns |= {
+            "batch_fecundity": life.per_spawner,
+            "batches": np.array(spawning.fecundity.batches) * np.ones_like(state.m),
+        }
+    return pd.DataFrame(columns)
+
+
+def growth(solution: Solution) -> pd.DataFrame:
+    settings, life = solution.layout.settings, solution.prediction.life
+    columns = grid(curve=growth_curves(settings), age=settings.all_ages)
+    columns["length"], columns["length_cv"] = (
+        life.length.ravel(),
+        (life.length_cv * np.ones_like(life.length)).ravel(),
+    )
+    return pd.DataFrame(columns | {"weight_kg": life.weight.ravel() / TONNES_PER_UNIT["kg"]})
+
+
+def numbers_at_age(solution: Solution) -> pd.DataFrame:
+    """At the start of each year, and of the year after the last, which has no F."""
+    settings, stock = solution.layout.settings, solution.prediction.stock
+    columns = grid(year=range(settings.years[0], settings.years[1] + 2), age=settings.all_ages)
+    columns["numbers"], columns["biomass"] = (
+        stock.numbers.ravel(),
+        (stock.numbers * solution.state.weight).ravel(),
+    )
+    return pd.DataFrame(
+        columns | {"f": np.r_[stock.f_at_age.ravel(), np.full(len(settings.all_ages), np.nan)]}
+    )
+
+
+def removals_at_age(solution: Solution) -> pd.DataFrame:
+    layout = solution.layout
+    caught = removals(layout.inputs, solution.prediction)
+    columns = grid(
+        fleet=list(layout.settings.fleet), year=layout.settings.all_years, age=layout.settings.all_ages
+    )
+    fished = np.repeat(layout.inputs.fishing.fished.ravel() > 0, len(layout.settings.all_ages))
+    columns |= {"numbers": caught.numbers.ravel(), "weight": caught.weight.ravel()}
+    return pd.DataFrame({name: column[fished] for name, column in columns.items()})
+
+
+def selectivity(solution: Solution) -> pd.DataFrame:
+    """Each series' curve in each span of years over which it stays the same."""
+    layout, blocks = solution.layout, []
+    settings, years = layout.settings, np.array(layout.settings.all_years)
+    for section in ("fleet", "index", "composition"):
+        for name, series in getattr(settings, section).items():
+            if section != "composition" or series.selectivity:
+                rows = layout.curves.positions(settings.selectivity_of(series), years)
+                starts = np.flatnonzero(np.diff(rows, prepend=-1))
+                for start, end in zip(starts, [*starts[1:], len(years)], strict=True):
+                    blocks.append((f"{section}.{name}", years[start], years[end - 1], rows[start]))
+    series_names, first, last, used = (
+        np.repeat(column, len(settings.all_ages)) for column in zip(*blocks, strict=True)
+    )
+    ages = np.tile(settings.all_ages, len(blocks))
+    return pd.DataFrame(
+        {
+            "series": series_names,
+            "first_year": first,
+            "last_year": last,
+            "curve": np.array([name for name, _ in layout.curves.rows])[used],
+            "age": ages,
+            "selectivity": solution.prediction.selectivity.curves[used, ages - settings.ages[0]],
+        }
+    )

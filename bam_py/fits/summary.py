@@ -1,0 +1,148 @@
+"""The headline numbers of a fit, as summary.json holds them."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bam_py.estimation.verdict import Verdict, listed
+from bam_py.fits.solution import Solution
+from bam_py.formats.tables import read_table
+from bam_py.management.reference_points import reference_name
+from bam_py.management.status import recent_years, status_in_words
+from bam_py.spec.schema import ModelFile
+
+HEADLINE_QUANTITIES = 9
+# The keys by which fits are compared, in the tables of every study.
+SUMMARY_KEYS = (
+    "converged",
+    "objective",
+    "max_gradient",
+    "f_ref",
+    "ssb_ref",
+    "f_ratio",
+    "ssb_ratio",
+    "msst",
+    "msst_ratio",
+    "f_current",
+    "ssb_current",
+    "landings_ref",
+    "discards_ref",
+    "biomass_ref",
+    "recruits_ref",
+    "exploitation_ref",
+    "exploitation_ratio",
+    "r0",
+    "sigma_r",
+)
+
+
+def describe_model(settings: ModelFile) -> dict[str, Any]:
+    """What the summary of every kind of result says of its model."""
+    years = recent_years(settings)
+    return {
+        "name": settings.name,
+        "simulated": settings.simulated,
+        "years": list(settings.years),
+        "reference": reference_name(settings),
+        "recent_years": [years[0], years[-1]],
+        "recruit_years": list(settings.reference_points.recruit_years or []) or None,
+        "units": {
+            "ssb": settings.spawning.unit,
+            "catch": settings.weight.catch_unit,
+            "biomass": "t",
+            "recruits": "fish",
+        },
+    }
+
+
+def summarise(solution: Solution, verdict: Verdict | None, method: str) -> dict[str, Any]:
+    layout, numbers = solution.layout, {name: float(value) for name, value in solution.status.items()}
+    unobserved = layout.assessment.unobserved
+    warnings = verdict.warnings if verdict else []
+    if unobserved:
+        warnings.append(
+            f"There is no objective, because these compositions have no observations: {listed(unobserved)}."
+        )
+    judged = (
+        asdict(verdict)
+        if verdict
+        else {"objective": np.nan if unobserved else solution.objective, "max_gradient": np.nan}
+    )
+    undefined = np.isnan(numbers["f_ratio"]), np.isnan(numbers["msst_ratio"])
+    return {
+        **describe_model(layout.settings),
+        "method": method,
+        "converged": verdict.converged if verdict else None,
+        **judged,
+        **numbers,
+        "overfishing": None if undefined[0] else numbers["f_ratio"] > 1,
+        "overfished": None if undefined[1] else numbers["msst_ratio"] < 1,
+        "status": status_in_words(layout.settings, numbers),
+        "warnings": warnings,
+        "estimated_parameters": int(layout.parameters.estimated.sum()),
+        "seed": None,  # a fit draws no random numbers
+    }
+
+
+def true_values(solution: Solution) -> dict[str, float]:
+    """What a simulated model's truth.csv holds."""
+    truth = {name: float(value) for name, value in solution.status.items()}
+    for name in ("ssb", "f", "recruits"):
+        series = zip(solution.layout.settings.all_years, getattr(solution.state, name), strict=True)
+        truth |= {f"{name}[{year}]": float(value) for year, value in series}
+    return truth
+
+
+def beside_truth(solution: Solution) -> pd.DataFrame | None:
+    """For simulated data, each estimate beside the value that was simulated."""
+    if (path := solution.layout.assessment.truth_file) is None:
+        return None
+    table = read_table(path, required=("quantity", "truth"))
+    truth, estimates = (
+        dict(zip(table.text("quantity"), table.numbers("truth"), strict=True)),
+        true_values(solution),
+    )
+    # A shortened model has its status in another year, so only its trajectories can be compared.
+    comparable = [
+        name for name in estimates if name in truth and ("[" in name or truth.keys() == estimates.keys())
+    ]
+    return pd.DataFrame(
+        [(name, estimates[name], truth[name]) for name in comparable],
+        columns=["quantity", "estimate", "truth"],
+    )
+
+
+def quantity_labels(summary: Mapping[str, Any]) -> dict[str, str]:
+    """What to call the summary's numbers, with their units."""
+    name, units, (first, last) = summary["reference"], summary["units"], summary["recent_years"]
+    period = f"{first}-{last}" if first < last else f"{last}"
+    return {
+        "f_ratio": f"F {period} / {name}",
+        "ssb_ratio": f"SSB {last} / SSB at {name}",
+        "msst_ratio": f"SSB {last} / MSST",
+        "f_ref": f"{name} (per year)",
+        "ssb_ref": f"SSB at {name} ({units['ssb']})",
+        "msst": f"MSST ({units['ssb']})",
+        "landings_ref": f"Landings at {name} ({units['catch']})",
+        "r0": "R0 (fish)",
+        "sigma_r": "SD of log recruitment",
+        "f_current": f"F {period} (per year)",
+        "ssb_current": f"SSB {last} ({units['ssb']})",
+        "discards_ref": f"Dead discards at {name} ({units['catch']})",
+        "biomass_ref": f"Biomass at {name} (t)",
+        "recruits_ref": f"Recruits at {name} (fish)",
+        "exploitation_ref": f"Exploitation rate at {name}",
+        "exploitation_ratio": f"Exploitation rate {period} / that at {name}",
+    }
+
+
+def headline(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """The few numbers to show first, with their intervals and, for simulated data, the truth."""
+    labels = dict(list(quantity_labels(summary).items())[:HEADLINE_QUANTITIES])
+    table = tables["status"].set_index("quantity").loc[list(labels), ["estimate", "lower", "upper"]]
+    if "truth" in tables:
+        table["truth"] = tables["truth"].set_index("quantity")["truth"]
+    return table.rename(index=labels).reset_index()

@@ -1,0 +1,72 @@
+"""Standard errors of derived quantities, by the delta method."""
+
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bam_py.fits.solution import Solution
+from bam_py.management.reference_points import all_reference_points, reference_name
+from bam_py.management.status import status, yearly_status
+from bam_py.model.state import flatten_state, unflatten_state
+
+Z_95 = NormalDist().inv_cdf(0.975)
+STEP = 1e-5  # in standard errors
+
+
+class Uncertainty(NamedTuple):
+    """The covariance of the parameters in `slots`, and how the stock's state moves with each."""
+
+    slots: np.ndarray
+    covariance: np.ndarray
+    state_slopes: np.ndarray | None = None  # [slot, flattened StockState]; not kept in a result folder
+
+
+class DerivedErrors(NamedTuple):
+    status: dict[str, np.ndarray]
+    yearly: dict[str, np.ndarray]
+    points: dict[str, dict[str, np.ndarray]]
+
+
+def derived_errors(solution: Solution, uncertainty: Uncertainty | None) -> DerivedErrors:
+    """Moves the state a little along each independent direction of error, and sums the squared effects."""
+    if uncertainty is None or uncertainty.state_slopes is None or not len(uncertainty.slots):
+        return DerivedErrors({}, {}, {})
+    settings = solution.layout.settings
+    directions = np.linalg.cholesky(uncertainty.covariance).T @ uncertainty.state_slopes
+    flat = flatten_state(solution.state)
+    states = unflatten_state(np.vstack([flat, flat + STEP * directions]), solution.state)
+    points = all_reference_points(states, settings)
+    numbers = status(states, settings, points[reference_name(settings)])
+    yearly = yearly_status(states, numbers) | {"recruitment_deviation": states.deviations}
+
+    def errors(quantities: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return {
+            name: np.linalg.norm(moved[1:] - moved[0], axis=0) / STEP for name, moved in quantities.items()
+        }
+
+    return DerivedErrors(
+        errors(numbers), errors(yearly), {name: errors(point._asdict()) for name, point in points.items()}
+    )
+
+
+def interval(estimate: np.ndarray, error: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+    """95%, symmetric in the logarithm, since these quantities cannot be negative."""
+    factor = np.exp(np.minimum(Z_95 * error / np.where(estimate > 0, estimate, 1.0), 300.0))
+    return estimate / factor, estimate * factor
+
+
+def reported_covariance(solution: Solution, uncertainty: Uncertainty) -> np.ndarray:
+    """The covariance with the recruitment deviations centred, as the model uses them."""
+    layout, covariance = solution.layout, uncertainty.covariance.copy()
+    among = np.isin(uncertainty.slots, layout.parameters.family("recruitment.deviation"))
+    if layout.settings.recruitment.sum_to_zero and among.any():
+        count = len(layout.settings.deviation_years)
+        covariance[among] -= covariance[among].sum(axis=0) / count
+        covariance[:, among] -= covariance[:, among].sum(axis=1, keepdims=True) / count
+    return covariance
+
+
+def correlation(covariance: Any) -> Any:
+    errors = np.sqrt(np.diag(covariance))
+    return covariance / np.outer(errors, errors)

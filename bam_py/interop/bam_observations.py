@@ -1,0 +1,94 @@
+"""Takes a model's observations from BAM's output file."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bam_py.assembly.counts import release_mortality
+from bam_py.errors import InputError, Problems, did_you_mean
+from bam_py.interop.link import Link
+from bam_py.spec.observations import CompositionRows, Observations, TimeSeries
+from bam_py.spec.schema import ModelFile
+
+MISSING = -99999
+
+
+class BamOutput:
+    """A parsed .rdat, with clear errors for what it lacks."""
+
+    def __init__(self, content: dict[str, Any], path: str | Path) -> None:
+        self.content, self.path = content, path
+        self.by_year = self.part("t.series", pd.DataFrame)
+        if "year" not in self.by_year:
+            raise InputError(path, "t.series has no column 'year'")
+        self.years = self.column("year").astype(int)
+
+    def part(self, name: str, kind: type) -> Any:
+        if not isinstance(self.content.get(name), kind):
+            raise InputError(self.path, f"has no '{name}', so it is not the output of a BAM assessment")
+        return self.content[name]
+
+    def column(self, name: str) -> np.ndarray:
+        """Of t.series, with NaN for BAM's missing-value code."""
+        if name not in self.by_year:
+            raise InputError(
+                self.path, f"t.series has no '{name}'. {did_you_mean(name, self.by_year.columns)}"
+            )
+        values = pd.to_numeric(self.by_year[name], errors="coerce").to_numpy(dtype=float)
+        return np.where(values == MISSING, np.nan, values)
+
+    def series(self, name: str) -> TimeSeries:
+        """`name` is like "L.cHL". The CV is the one before any weighting."""
+        values = self.column(f"{name}.ob")
+        cv = self.column(f"cv.unwgted.{name}" if f"cv.unwgted.{name}" in self.by_year else f"cv.{name}")
+        if np.isnan(values).all():
+            raise InputError(self.path, f"{name}.ob has no values")
+        return TimeSeries(self.years, values, cv).rows(~np.isnan(values))
+
+    def composition(self, name: str) -> tuple[CompositionRows, list[str]]:
+        """`name` is like "acomp.cHL". Also gives the bins' labels."""
+        matrices = self.part("comp.mats", dict)
+        matrix = matrices.get(f"{name}.ob")
+        if not isinstance(matrix, pd.DataFrame) or not np.isin(matrix.index, self.years).all():
+            raise InputError(
+                self.path, f"comp.mats has no '{name}.ob' by year. {did_you_mean(f'{name}.ob', matrices)}"
+            )
+        years = matrix.index.to_numpy(dtype=int)
+        rows = np.searchsorted(self.years, years)
+        fish = (
+            self.column(f"{name}.nfish")[rows]
+            if f"{name}.nfish" in self.by_year
+            else np.full(len(rows), np.nan)
+        )
+        return CompositionRows(
+            years, matrix.to_numpy(dtype=float), self.column(f"{name}.n")[rows], fish
+        ), list(matrix.columns)
+
+
+def observations_from_bam(output: BamOutput, settings: ModelFile, link: Link) -> Observations:
+    parms = output.part("parms", dict)
+    years = (parms.get("styr"), parms.get("endyr"))
+    if years != settings.years:
+        span = " to ".join(f"{year:g}" if isinstance(year, float) else str(year) for year in years)
+        cause = f"covers {span}, but {settings.name} covers {settings.years[0]} to {settings.years[1]}. Is it the right file?"
+        raise InputError(output.path, cause)
+    data, problems = Observations({}, {}, {}), Problems()
+    for name, fleet in settings.fleet.items():
+        with problems.gathering():
+            dead = output.series(link.bam_name(settings, "fleet", name))
+            data.removals[name] = TimeSeries(
+                dead.years, dead.values / release_mortality(fleet, dead.years), dead.cv
+            )
+    for name in settings.index:
+        with problems.gathering():
+            data.indices[name] = output.series(link.bam_name(settings, "index", name))
+    for name, series in settings.composition.items():
+        with problems.gathering():
+            bam_name = link.bam_name(settings, "composition", name)
+            data.compositions[name], labels = output.composition(bam_name)
+            if not np.array_equal(pd.to_numeric(labels, errors="coerce"), settings.bins(series)):
+                problems.add(output.path, f"the bins of {bam_name}.ob are not those of [composition.{name}]")
+    problems.raise_any()
+    return data

@@ -1,0 +1,1 @@
+"""Reference points, status and projections, in NumPy, for one stock or many at once."""

@@ -1,0 +1,52 @@
+"""What was caught in each year of the assessment, and how hard that was on the stock."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bam_py.formulas.cohorts import catch_at_age, spawners_per_recruit
+from bam_py.formulas.sizes import FISH_PER_CATCH_UNIT
+from bam_py.model.inputs import Inputs
+from bam_py.model.prediction import Prediction
+
+
+class Removals(NamedTuple):
+    """Each is [fleet, year, age]."""
+
+    numbers: np.ndarray  # 1000 fish
+    weight: np.ndarray  # in the model's catch unit
+
+
+def removals(inputs: Inputs, prediction: Prediction) -> Removals:
+    stock, fishing = prediction.stock, inputs.fishing
+    fish = catch_at_age(stock.numbers[:-1], stock.f[:, :, None] * prediction.fleet_selectivity, stock.z)
+    each = prediction.life.weight[fishing.growth] * fishing.catch_unit[:, None, None]
+    return Removals(fish / FISH_PER_CATCH_UNIT, fish * each)
+
+
+def yearly_fishing(inputs: Inputs, prediction: Prediction) -> dict[str, np.ndarray]:
+    """Totals by year, the exploitation rate, and the SPR that each year's F would bring if it lasted."""
+    caught, stock, life = removals(inputs, prediction), prediction.stock, prediction.life
+    discarded, exploited = inputs.fishing.is_discard, inputs.averaging.exploited
+    present = stock.numbers[:-1] * exploited
+    tonnes = caught.weight / inputs.fishing.catch_unit[:, None, None]
+
+    def spawners(z: np.ndarray) -> np.ndarray:
+        return spawners_per_recruit(z, life.spawning_output, inputs.biology.spawning_time)
+
+    return {
+        "abundance": stock.numbers[:-1].sum(axis=1),
+        "landings": (1 - discarded) @ caught.weight.sum(axis=2),
+        "landings_numbers": (1 - discarded) @ caught.numbers.sum(axis=2),
+        "discards": discarded @ caught.weight.sum(axis=2),
+        "discards_numbers": discarded @ caught.numbers.sum(axis=2),
+        "exploitation": FISH_PER_CATCH_UNIT * caught.numbers.sum(axis=0) @ exploited / present.sum(axis=1),
+        "exploitation_weight": tonnes.sum(axis=0) @ exploited / (present @ life.weight[0]),
+        "spr": spawners(stock.z) / spawners(life.m),
+    }
+
+
+def current_exploitation(inputs: Inputs, exploitation: np.ndarray) -> float:
+    """The geometric mean over the same years as current F."""
+    recent = inputs.averaging.recent
+    return float(np.prod(exploitation[recent > 0] ** recent[recent > 0]))

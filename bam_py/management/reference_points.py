@@ -1,0 +1,69 @@
+"""Reference points, solved for rather than read from a grid. One that does not exist is NaN."""
+
+import numpy as np
+
+from bam_py.formulas.roots import find_root
+from bam_py.management.equilibrium import Equilibrium, Fishery
+from bam_py.model.state import StockState
+from bam_py.spec.schema import ModelFile
+
+MSY = "FMSY"
+OPTIMUM_YIELD_SHARES = (0.65, 0.75, 0.85)
+# As shares of the largest F. They only find the highest hill of the yield curve, whose top is then solved.
+_HILLS = np.r_[0.0, np.geomspace(1e-3, 1.0, 24)]
+_COMPLEX_STEP = 1e-30
+
+
+def spr_name(spr: float) -> str:
+    return f"F{100 * spr:.4g}"
+
+
+def reference_name(settings: ModelFile) -> str:
+    reference = settings.reference_points
+    return MSY if reference.basis == "msy" else spr_name(reference.spr)
+
+
+def f_at_spr(fishery: Fishery, spr: float, max_f: float) -> np.ndarray:
+    # The logarithm straightens the curve, so that the root takes few steps.
+    return find_root(lambda f: np.log(fishery.spr(f) / spr), 0.0, max_f)
+
+
+def f_at_msy(fishery: Fishery, max_f: float) -> np.ndarray:
+    """The F that gives the most landed weight; NaN if yield still rises at `max_f`."""
+    trials = _HILLS * max_f
+    best = fishery.landings(trials.reshape(-1, *(1,) * fishery.state.r0.ndim)).argmax(axis=0)
+    lower, upper = trials[np.maximum(best - 1, 0)], trials[np.minimum(best + 1, len(trials) - 1)]
+    f = find_root(lambda f: fishery.landings(f + 1j * _COMPLEX_STEP).imag / _COMPLEX_STEP, lower, upper)
+    return np.where(best > 0, f, np.nan)
+
+
+def reference_point(state: StockState, settings: ModelFile) -> Equilibrium:
+    """The one that the model file bases status on."""
+    fishery, reference = Fishery(state, settings.recruitment.form), settings.reference_points
+    if reference.basis == "msy":
+        return fishery.equilibrium(f_at_msy(fishery, reference.max_f))
+    return fishery.equilibrium(f_at_spr(fishery, reference.spr, reference.max_f), mean_recruits=True)
+
+
+def all_reference_points(state: StockState, settings: ModelFile) -> dict[str, Equilibrium]:
+    """Keyed like "F30", "FMSY", "75% F30" and "unfished", with the one for status first."""
+    fishery, reference = Fishery(state, settings.recruitment.form), settings.reference_points
+    name, chosen = reference_name(settings), reference_point(state, settings)
+    points = {name: chosen}
+    for share in OPTIMUM_YIELD_SHARES:
+        points[f"{share:.0%} {name}"] = fishery.equilibrium(share * chosen.f, reference.basis == "spr")
+    for spr in sorted({reference.spr, *reference.other_spr}):
+        if spr_name(spr) not in points:
+            points[spr_name(spr)] = fishery.equilibrium(
+                f_at_spr(fishery, spr, reference.max_f), mean_recruits=True
+            )
+    if MSY not in points:
+        points[MSY] = fishery.equilibrium(f_at_msy(fishery, reference.max_f))
+    points["unfished"] = fishery.equilibrium(np.zeros_like(state.r0))
+    return points
+
+
+def minimum_stock_size(state: StockState, settings: ModelFile, reference_ssb: np.ndarray) -> np.ndarray:
+    """MSST: a share of the reference SSB, or 1 − M of it."""
+    stated = settings.reference_points
+    return reference_ssb * (stated.msst_share if stated.msst_m is None else 1 - stated.msst_m * state.m_scale)

@@ -1,0 +1,76 @@
+"""The stock against its reference points, in numbers and in words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bam_py.management.equilibrium import Equilibrium
+from bam_py.management.reference_points import MSY, minimum_stock_size, reference_name
+from bam_py.model.state import StockState
+from bam_py.spec.schema import ModelFile
+
+
+def ratio(value: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """NaN where the reference is zero, as for a stock that collapses at the reference F."""
+    return value / np.where(reference > 0, reference, np.nan)
+
+
+def status(state: StockState, settings: ModelFile, point: Equilibrium) -> dict[str, np.ndarray]:
+    """The numbers of a fit's summary. Weights are in the model's catch unit, and biomass is in tonnes."""
+    msst, ssb = minimum_stock_size(state, settings, point.ssb), state.ssb[..., -1]
+    return {
+        "f_ref": point.f,
+        "ssb_ref": point.ssb,
+        "f_ratio": ratio(state.current_f, point.f),
+        "ssb_ratio": ratio(ssb, point.ssb),
+        "msst": msst,
+        "msst_ratio": ratio(ssb, msst),
+        "f_current": state.current_f,
+        "ssb_current": ssb,
+        "landings_ref": point.landings,
+        "discards_ref": point.discards,
+        "biomass_ref": point.biomass,
+        "recruits_ref": point.recruits,
+        "exploitation_ref": point.exploitation,
+        "r0": state.r0,
+        "sigma_r": state.sigma,
+    }
+
+
+def yearly_status(state: StockState, numbers: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """`numbers` is what `status` gave."""
+    return {
+        "ssb": state.ssb,
+        "f": state.f,
+        "recruits": state.recruits,
+        "biomass": state.biomass,
+        "f_ratio": ratio(state.f, numbers["f_ref"][..., None]),
+        "ssb_ratio": ratio(state.ssb, numbers["ssb_ref"][..., None]),
+        "msst_ratio": ratio(state.ssb, numbers["msst"][..., None]),
+    }
+
+
+def recent_years(settings: ModelFile) -> range:
+    """The years that current F and the mix of fleets are averaged over."""
+    return settings.all_years[-settings.reference_points.recent_years :]
+
+
+def status_in_words(settings: ModelFile, numbers: Mapping[str, Any]) -> str:
+    name, years = reference_name(settings), recent_years(settings)
+    period = f"{years[0]}-{years[-1]}" if len(years) > 1 else f"{years[0]}"
+    if np.isnan(numbers["f_ref"]):
+        why = "yield has no maximum" if name == MSY else "SPR does not fall that far"
+        return (
+            f"Status is undefined, because {name} is: with the fleets that fished throughout {period}, "
+            f"{why} at any F up to {settings.reference_points.max_f:g}."
+        )
+    fishing = "Overfishing is occurring" if numbers["f_ratio"] > 1 else "Overfishing is not occurring"
+    sentence = f"{fishing}: F in {period} is {numbers['f_ratio']:.2f} times {name}."
+    if np.isnan(numbers["ssb_ratio"]):
+        return f"{sentence} Stock status is undefined, because the stock would collapse at {name}."
+    stock = "The stock is overfished" if numbers["msst_ratio"] < 1 else "The stock is not overfished"
+    return (
+        f"{sentence} {stock}: SSB in {years[-1]} is {numbers['msst_ratio']:.2f} times MSST, "
+        f"and {numbers['ssb_ratio']:.2f} times SSB at {name}."
+    )
