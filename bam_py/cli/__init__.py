@@ -3,6 +3,7 @@
 Every module here imports the library inside its commands, so that `--help` stays quick.
 """
 
+import os
 import sys
 from importlib import import_module
 
@@ -39,6 +40,8 @@ def build_app() -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # The matrices are small, so BLAS threads only wait on each other.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         # A Windows code page cannot print every name that a user may type.
         if hasattr(stream, "reconfigure"):

@@ -1,0 +1,1 @@
+"""Many fits of one model: sensitivities, peels, jitter, profiles, diagnostics and ensembles."""

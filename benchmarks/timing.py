@@ -1,0 +1,53 @@
+"""What the benchmarks share: timing a command, and timing BAM."""
+
+import argparse
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+BAM_PY = (sys.executable, "-m", "bam_py")
+
+
+class Cost(NamedTuple):
+    seconds: float
+    cpu_seconds: float  # NaN on Windows, as is the memory
+    megabytes: float  # the peak of the largest single process
+
+
+def run(command: Sequence[object], cwd: Path | None = None, env: Mapping[str, object] | None = None) -> Cost:
+    environment = os.environ | {name: str(value) for name, value in (env or {}).items()}
+    with tempfile.TemporaryFile() as log:
+        began = time.perf_counter()
+        process = subprocess.Popen(list(map(str, command)), cwd=cwd, env=environment, stdout=log, stderr=log)
+        cpu = megabytes = float("nan")
+        if hasattr(os, "wait4"):
+            _, status, usage = os.wait4(process.pid, 0)
+            process.returncode = os.waitstatus_to_exitcode(status)
+            cpu = usage.ru_utime + usage.ru_stime
+            megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+        if process.wait():
+            log.seek(0)
+            sys.exit(f"{' '.join(map(str, command))} failed:\n{log.read().decode(errors='replace')[-2000:]}")
+        return Cost(time.perf_counter() - began, cpu, megabytes)
+
+
+def bam_seconds(executable: Path) -> float:
+    """The wall time of one whole BAM run, made in a scratch copy. Its .dat must lie beside it."""
+    with tempfile.TemporaryDirectory() as scratch:
+        shutil.copy(executable.with_suffix(".dat"), scratch)
+        return run([shutil.copy(executable, scratch)], cwd=Path(scratch)).seconds
+
+
+def side_by_side_parser(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument(
+        "--bam", type=Path, help="BAM's executable for the same assessment, with its .dat beside it"
+    )
+    parser.add_argument("--model", default="example", help="a model folder; by default the simulated example")
+    return parser
