@@ -45,7 +45,8 @@ def compositions(
     grouped: dict[tuple[str, str], list[str]] = defaultdict(list)
     for name, series in settings.composition.items():
         grouped[series.kind, series.likelihood].append(name)
-    groups, placed = [], {}
+    groups: list[inputs.CompositionGroup] = []
+    placed: dict[str, CompositionSeries] = {}
     for (_, likelihood), names in grouped.items():
         width = max(len(settings.bins(settings.composition[name])) for name in names)
         blocks, parts = [], []
@@ -92,7 +93,7 @@ def _block(
     row_of_source, shares = [], []
     row = 0
     for name, rows in parts:
-        series, sources = assessment.settings.composition[name], []
+        series, sources = assessment.settings.composition[name], list[int]()
         for year in assessment.data.compositions[name].years[rows].tolist():
             pool = series.pooled.get(year, {year: 1.0})
             sources += pool

@@ -50,7 +50,7 @@ class ParameterTable:
 
     @property
     def sets_level(self) -> np.ndarray:
-        """Which parameters set the levels of the stock, the catches and the indices, rather than shapes."""
+        """Which parameters set the level of the stock, a catch or an index, rather than a shape."""
         return np.array([_LEVELS.search(name) is not None for name in self.names])
 
     def by_name(self, values: np.ndarray) -> dict[str, float]:

@@ -35,8 +35,7 @@ def show_fit(fit: "Fit") -> None:
     ends = zip(table.pop("lower"), table.pop("upper"), strict=True)
     if any(
         intervals := [
-            "" if math.isnan(low) else f"{format_cell(low, 3)} to {format_cell(high, 3)}"
-            for low, high in ends
+            "" if not low < high else f"{format_cell(low, 3)} to {format_cell(high, 3)}" for low, high in ends
         ]
     ):
         table.insert(2, "95% interval", intervals)

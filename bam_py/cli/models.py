@@ -35,9 +35,7 @@ def init(
     model = bam_py.init(name, folder, source=source, download=download)
     show_title(model.settings.name, model.settings.simulated)
     if model.unobserved:
-        say(
-            f"Wrote {folder}. It lacks its compositions, so it cannot be fitted: --download or --from brings them."
-        )
+        say(f"Wrote {folder}. To be fitted it needs its compositions: use --download or --from.")
     else:
         say(f'Wrote {folder}. Next: bam-py fit "{folder}"')
 
@@ -49,9 +47,8 @@ def check(model: ModelArgument, assignments: SetOption = None) -> None:
     result = bam_py.check(model, settings=changes(assignments))
     settings = result.model.settings
     show_title(settings.name, settings.simulated)
-    say(
-        f"Years {settings.years[0]}-{settings.years[1]}, ages {settings.ages[0]}-{settings.ages[1]}+, {settings.recruitment.form} recruitment."
-    )
+    years, ages = ("-".join(map(str, span)) for span in (settings.years, settings.ages))
+    say(f"Years {years}, ages {ages}+, {settings.recruitment.form} recruitment.")
     show_table(result.series)
     sections = ", ".join(f"{section} {count}" for section, count in result.parameters.itertuples(index=False))
     say(f"{result.parameters['estimated'].sum()} estimated parameters: {sections}.")

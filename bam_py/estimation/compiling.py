@@ -12,12 +12,12 @@ import secrets
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import jax
 import jaxlib
-import numpy as np
 from jax.experimental import serialize_executable
 
 import bam_py.runtime  # noqa: F401
@@ -43,7 +43,7 @@ def compiled(
 ) -> Callable[..., Any]:
     """`function`, compiled for arrays shaped like `arguments`.
 
-    `identity` must tell it apart from every other function that its own file and the model's source could make.
+    `identity` must tell it apart from any other that its own file and the model's source could make.
     """
     identity += repr([(argument.shape, argument.dtype) for argument in arguments])
     if identity not in _in_memory:
@@ -77,9 +77,8 @@ def _environment() -> str:
     for folder in ("formulas", "model", "estimation/packing.py", "lifehistory/curves.py"):
         for file in sorted((package / folder).rglob("*.py")) or [package / folder]:
             source.update(file.read_bytes())
-    features = sorted(
-        name for name, present in np._core._multiarray_umath.__cpu_features__.items() if present
-    )  # type: ignore[attr-defined]
+    offered = import_module("numpy._core._multiarray_umath").__cpu_features__
+    features = sorted(name for name, present in offered.items() if present)
     flags = os.environ.get("XLA_FLAGS")
     return repr(
         (
@@ -102,8 +101,9 @@ def _load(file: Path) -> Any:
         if hashlib.sha256(file.name.encode() + body).digest() == digest:
             with suppress(OSError):
                 file.touch()
+            code, arguments, outputs = pickle.loads(body)
             return serialize_executable.deserialize_and_load(
-                *pickle.loads(body), execution_devices=jax.devices()[:1]
+                code, arguments, outputs, execution_devices=jax.devices()[:1]
             )
     return None
 

@@ -99,7 +99,7 @@ def _nudged(surface: Surface, x: np.ndarray, sign: int = 1) -> np.ndarray:
 
 
 def estimate(layout: Layout, inverse: np.ndarray | None = None, progress: Progress = silent) -> Estimate:
-    """`inverse`, over the whole parameter vector, is a guess at the covariance: see `bam_py.fits.fitting.warm_start`."""
+    """`inverse`, over the whole parameter vector, is a guess at the covariance, from a nearby fit."""
     surface, x = informed_surface(layout, progress)
     progress("Fitting")
     if inverse is None:
@@ -109,11 +109,10 @@ def estimate(layout: Layout, inverse: np.ndarray | None = None, progress: Progre
     progress("Finding the Hessian")
     shape = curvature(found.surface, found.point.x)
     for _ in range(MOST_ROUNDS):
-        x, inside = found.point.x, np.ix_(found.inside, found.inside)
-        if found.max_gradient <= 10 * GRADIENT_GOAL:
-            if invert(shape.hessian[inside]) is not None or (x := _off_saddle(found, shape)) is None:
-                break
-        earlier, found = found, descend(surface, x, _guide(found, shape))
+        restart = _off_saddle(found, shape) if found.max_gradient <= 10 * GRADIENT_GOAL else found.point.x
+        if restart is None:
+            break
+        earlier, found = found, descend(surface, restart, _guide(found, shape))
         # After a mere polish the Hessian still holds to more digits than standard errors need.
         moved = np.abs((found.point.x - earlier.point.x) / surface.typical).max(initial=0.0)
         if moved > 1e-6 or not np.array_equal(found.surface.peaks, earlier.surface.peaks):
@@ -132,8 +131,11 @@ def _guide(found: Minimum, shape: Curvature) -> np.ndarray:
 
 
 def _off_saddle(found: Minimum, shape: Curvature) -> np.ndarray | None:
-    """A point downhill from a saddle; None if the Hessian is merely flat."""
-    lowest, direction = flattest_direction(shape.hessian[np.ix_(found.inside, found.inside)])
+    """A point downhill from a saddle; None at a minimum, or if the Hessian is merely flat."""
+    hessian = shape.hessian[np.ix_(found.inside, found.inside)]
+    if invert(hessian) is not None:
+        return None
+    lowest, direction = flattest_direction(hessian)
     if lowest > -100 * FLAT:
         return None
     x = found.point.x.copy()

@@ -65,9 +65,7 @@ def _series(layout: Layout) -> pd.DataFrame:
 def _notes(layout: Layout) -> list[str]:
     assessment, settings, notes = layout.assessment, layout.settings, []
     if assessment.unobserved:
-        notes.append(
-            f"It can be evaluated and simulated, but not fitted: {listed(assessment.unobserved)} have no observations."
-        )
+        notes.append(f"It cannot be fitted: {listed(assessment.unobserved)} have no observations.")
     if unused := unused_definitions(assessment.document):
         notes.append(f"Nothing uses {listed(unused)}. Any priors there still count.")
     years, fished = (
@@ -85,6 +83,6 @@ def _notes(layout: Layout) -> list[str]:
             and (unsized := rows.years[np.isnan(rows.sample_size) & (rows.shares.sum(axis=1) > 0)]).size
         ):
             notes.append(
-                f"composition.{name} has no sample size, and is not fitted, in {listed(list(map(str, unsized)))}."
+                f"composition.{name} has no sample size, so no fit, in {listed(list(map(str, unsized)))}."
             )
     return notes

@@ -150,4 +150,6 @@ def compositions(solution: Solution) -> pd.DataFrame:
         "effective_size",
         "fitted",
     )
-    return pd.DataFrame({name: np.concatenate([part[name] for part in parts] or [[]]) for name in names})
+    return pd.DataFrame(
+        {name: np.concatenate([part[name] for part in parts] or [np.zeros(0)]) for name in names}
+    )

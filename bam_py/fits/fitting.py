@@ -14,6 +14,7 @@ from bam_py.fits.solution import Solution
 from bam_py.formats.results import check_destination
 from bam_py.progress import Progress, silent
 from bam_py.spec.assessment import Model, load_model
+from bam_py.threads import single_threaded
 
 
 def fit(
@@ -61,7 +62,8 @@ def fit_layout(
     from bam_py.estimation.estimate import estimate
 
     started, inverse = warm_start(layout, start)
-    return from_estimate(layout, estimate(started, inverse, progress))
+    with single_threaded():
+        return from_estimate(layout, estimate(started, inverse, progress))
 
 
 def warm_start(layout: Layout, start: Fit | Mapping[str, float] | None) -> tuple[Layout, np.ndarray | None]:

@@ -47,7 +47,7 @@ def innovation_sd(sigma: Array, autocorrelation: Array) -> Array:
 def autocorrelated(
     shocks: np.ndarray, sigma: Array, autocorrelation: Array, previous: Array | None = None
 ) -> np.ndarray:
-    """An AR(1) series down the first axis of standard normal `shocks`, following on from `previous` if given."""
+    """An AR(1) series down the first axis of standard normal `shocks`, following any `previous` value."""
     series = np.empty(np.broadcast(shocks, sigma).shape)
     for year, shock in enumerate(shocks):
         if previous is None:

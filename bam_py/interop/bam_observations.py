@@ -72,7 +72,7 @@ def observations_from_bam(output: BamOutput, settings: ModelFile, link: Link) ->
     years = (parms.get("styr"), parms.get("endyr"))
     if years != settings.years:
         span = " to ".join(f"{year:g}" if isinstance(year, float) else str(year) for year in years)
-        cause = f"covers {span}, but {settings.name} covers {settings.years[0]} to {settings.years[1]}. Is it the right file?"
+        cause = f"covers {span}, not {settings.years[0]} to {settings.years[1]}. Is it the right file?"
         raise InputError(output.path, cause)
     data, problems = Observations({}, {}, {}), Problems()
     for name, fleet in settings.fleet.items():

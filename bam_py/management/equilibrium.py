@@ -61,7 +61,7 @@ class Fishery:
         return self.stock_recruit.equilibrium_recruits(spawners, self.state.bias) * per_recruit
 
     def equilibrium(self, f: np.ndarray, mean_recruits: bool = False) -> Equilibrium:
-        """With `mean_recruits`, the model's window of estimated recruits stands in for the curve, if it has one."""
+        """With `mean_recruits`, any window of estimated recruits stands in for the stock-recruit curve."""
         state, z = self.state, self._z(f)
         numbers = numbers_per_recruit(z)
         spawners = spawning_biomass(numbers, z, state.spawning_output, state.spawning_time[..., None])

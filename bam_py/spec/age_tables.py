@@ -28,6 +28,7 @@ def read_composition(
         sizes[column] = table.numbers(column, problems) if table.find(column) else np.full(len(table), np.nan)
         flag(problems, table, sizes[column] < 0, column, "is negative")
         flag(problems, table, sizes[column] > LARGEST_SAMPLE, column, "is too large for a sample")
+    values: np.ndarray | None
     if bin_column := table.find("bin") or table.find(kind):
         rows, values = _read_long(problems, table, bin_column, bins, years, sizes)
     else:
@@ -101,7 +102,7 @@ def _read_long(
 
 
 def _as_shares(problems: Problems, table: Table, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Proportions stay as given, rounding and all, as in BAM. Counts and percentages are scaled to sum to 1."""
+    """Proportions stay as given, rounding and all, as in BAM. Counts are scaled to sum to 1."""
     totals = values.sum(axis=1)
     sampled, near_one = totals > 0, np.abs(totals - 1) <= ROUNDING
     fractional = np.any(values > np.floor(values))
@@ -135,7 +136,7 @@ def _read_matrix(problems: Problems, table: Table, key: str, wanted: range, ages
         raise InputError(table.name, f"needs a column for each age from {ages[0]} to {ages[-1]}")
     flag(problems, table, ~np.isin(labels, wanted), key, f"should be from {wanted[0]} to {wanted[-1]}")
     flag_repeats(problems, table, [None if np.isnan(label) else label for label in labels], key)
-    flag(problems, table, ~(values <= 1).all(axis=1), None, "every cell needs a share from 0 to 1")
+    flag(problems, table, np.any(~(values <= 1), axis=1), None, "every cell needs a share from 0 to 1")
     if absent := sorted(set(wanted) - set(labels)):
         problems.add(table.name, f"there is no row for {key} {', '.join(map(str, absent[:8]))}")
     problems.raise_any()

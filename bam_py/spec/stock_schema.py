@@ -215,7 +215,7 @@ class Initial(Section):
 class ReferencePoints(Section):
     basis: Literal["spr", "msy"] = "spr"
     spr: Fraction = 0.3
-    other_spr: tuple[Fraction, ...] = Field((0.3, 0.4), max_length=20)
+    other_spr: tuple[Fraction, ...] = Field(default=(0.3, 0.4), max_length=20)
     recent_years: Count = 3
     recruit_years: Span[Year] | None = None
     msst_share: Annotated[Positive, Field(le=1)] = 0.75

@@ -59,9 +59,9 @@ def read_bin_columns(problems: Problems, table: Table, bins: Sequence[float], wh
         return None
     wanted = [round(value, 6) for value in bins]
     absent, extra = sorted(set(wanted) - set(columns)), sorted(set(columns) - set(wanted))
-    for cause, values in (("has no column for", absent), ("has a column for", extra)):
-        if values:
-            listed = ", ".join(f"{value:g}" for value in values[:8])
+    for cause, labels in (("has no column for", absent), ("has a column for", extra)):
+        if labels:
+            listed = ", ".join(f"{label:g}" for label in labels[:8])
             expected = f"the model file sets {len(bins)}, from {bins[0]:g} to {bins[-1]:g}"
             problems.add(table.name, f"{cause} {what} {listed}; {expected}")
     if absent or extra:

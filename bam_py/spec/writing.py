@@ -27,7 +27,7 @@ def write_model(assessment: Assessment, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     text = as_text(document, assessment.text)
     if settings.simulated and not text.startswith(SIMULATED_NOTE):
-        text = f"{SIMULATED_NOTE}. Comments below are those of the model that they were simulated from.\n\n{text}"
+        text = f"{SIMULATED_NOTE}. The comments below describe their source model.\n\n{text}"
     (folder / MODEL_FILE).write_text(text, encoding="utf-8", newline="\n")
     for name, matrix in assessment.data.ageing_error.items():
         write_matrix(
