@@ -52,7 +52,7 @@ class Solution:
     @cached_property
     def status(self) -> dict[str, np.ndarray]:
         point = self.points[reference_name(self.layout.settings)]
-        current = np.array(current_exploitation(self.layout.inputs, self.fishing["exploitation"]))
+        current = current_exploitation(self.layout.inputs.averaging.recent, self.fishing["exploitation"])
         return status(self.state, self.layout.settings, point) | {
             "exploitation_ratio": ratio(current, point.exploitation)
         }

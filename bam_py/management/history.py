@@ -46,7 +46,6 @@ def yearly_fishing(inputs: Inputs, prediction: Prediction) -> dict[str, np.ndarr
     }
 
 
-def current_exploitation(inputs: Inputs, exploitation: np.ndarray) -> float:
-    """The geometric mean over the same years as current F."""
-    recent = inputs.averaging.recent
-    return float(np.prod(exploitation[recent > 0] ** recent[recent > 0]))
+def current_exploitation(recent: np.ndarray, exploitation: np.ndarray) -> np.ndarray:
+    """The geometric mean of `exploitation` [..., year], with the weights `recent` of current F."""
+    return np.prod(exploitation[..., recent > 0] ** recent[recent > 0], axis=-1)
