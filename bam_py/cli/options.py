@@ -31,6 +31,14 @@ ParametersOption = Annotated[
 ]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result in --out.")]
 SeedOption = Annotated[int, typer.Option("--seed", min=0, help="The same seed gives the same result.")]
+WorkersOption = Annotated[
+    int | None,
+    typer.Option("--workers", min=1, metavar="K", help="Processes to fit in. By default one for each core."),
+]
+SchedulerOption = Annotated[
+    str | None,
+    typer.Option("--scheduler", metavar="ADDRESS", help="Fit on the Dask cluster with this scheduler."),
+]
 
 
 def changes(assignments: list[str] | None) -> dict[str, Any]:

@@ -1,0 +1,116 @@
+"""The spread of reference points, status and time series over an ensemble's members or posterior draws."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bam_py.fits.members import Members
+from bam_py.fits.solution import Solution
+from bam_py.management.equilibrium import Equilibrium
+from bam_py.management.history import current_exploitation
+from bam_py.management.reference_points import all_reference_points, reference_name, reference_point
+from bam_py.management.status import ratio, recent_years, status, yearly_status
+from bam_py.model.state import StockState
+from bam_py.spec.schema import ModelFile
+
+PERCENTILES = {"p2.5": 2.5, "p5": 5, "p25": 25, "p75": 75, "p95": 95, "p97.5": 97.5}
+MEMBERS_AT_ONCE = 500  # bounds the memory that the search for F_MSY takes
+
+
+def member_status(members: Members) -> pd.DataFrame:
+    """A row for each member: `member`, and the numbers of a fit's summary."""
+    settings = members.model.settings
+    point = _joined([reference_point(part, settings) for part in _parts(members.state)])
+    return pd.DataFrame({"member": members.numbers, **_status(members, point)})
+
+
+def summarise_members(members: Members, base: Solution) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    """Entries for a summary, and the tables `status`, `reference_points` and `timeseries`.
+
+    The tables are long: after the labels come the base `estimate`, then `median`, `se`, the PERCENTILES, and
+    `members`, the number for which the quantity is defined. A probability is a share of those.
+    """
+    settings = members.model.settings
+    in_parts = [all_reference_points(part, settings) for part in _parts(members.state)]
+    points = {name: _joined([part[name] for part in in_parts]) for name in in_parts[0]}
+    numbers = _status(members, points[reference_name(settings)])
+    yearly = _yearly(members.state, members.fishing, numbers, settings)
+    base_yearly = _yearly(base.state, base.fishing, base.status, settings)
+    tables = {
+        "status": _table(
+            pd.DataFrame({"quantity": list(numbers)}),
+            [base.status[name] for name in numbers],
+            list(numbers.values()),
+        ),
+        "reference_points": _table(
+            pd.MultiIndex.from_product([points, Equilibrium._fields], names=["point", "quantity"]).to_frame(),
+            [value for name in points for value in base.points[name]],
+            [values for point in points.values() for values in point],
+        ),
+        "timeseries": _table(
+            pd.MultiIndex.from_product([yearly, settings.all_years], names=["quantity", "year"]).to_frame(),
+            [base_yearly[name] for name in yearly],
+            list(yearly.values()),
+        ),
+    }
+    summary: dict[str, Any] = {
+        "probability_overfishing": _share(numbers["f_ratio"] > 1, numbers["f_ratio"]),
+        "probability_overfished": _share(numbers["msst_ratio"] < 1, numbers["msst_ratio"]),
+        "probability_rebuilt": _share(numbers["ssb_ratio"] >= 1, numbers["ssb_ratio"]),
+        "undefined_status": int(np.isnan(numbers["f_ratio"] + numbers["ssb_ratio"]).sum()),
+        "medians": dict(zip(numbers, tables["status"]["median"].tolist(), strict=True)),
+    }
+    return summary, tables
+
+
+def _parts(state: StockState) -> list[StockState]:
+    return [
+        StockState(*(field[start : start + MEMBERS_AT_ONCE] for field in state))
+        for start in range(0, len(state.r0), MEMBERS_AT_ONCE)
+    ]
+
+
+def _joined(points: list[Equilibrium]) -> Equilibrium:
+    return Equilibrium(*(np.concatenate(parts) for parts in zip(*points, strict=True)))
+
+
+def _status(members: Members, point: Equilibrium) -> dict[str, np.ndarray]:
+    settings = members.model.settings
+    recent = np.isin(settings.all_years, recent_years(settings))
+    current = current_exploitation(recent / recent.sum(), members.fishing["exploitation"])
+    return status(members.state, settings, point) | {"exploitation_ratio": ratio(current, point.exploitation)}
+
+
+def _yearly(
+    state: StockState,
+    fishing: Mapping[str, np.ndarray],
+    numbers: Mapping[str, np.ndarray],
+    settings: ModelFile,
+) -> dict[str, np.ndarray]:
+    estimated = np.isin(settings.all_years, settings.deviation_years)
+    return {
+        **yearly_status(state, numbers),
+        **fishing,
+        "exploitation_ratio": ratio(fishing["exploitation"], numbers["exploitation_ref"][..., None]),
+        "recruitment_deviation": np.where(estimated, state.deviations, np.nan),
+    }
+
+
+def _table(labels: pd.DataFrame, estimates: list[np.ndarray], values: list[np.ndarray]) -> pd.DataFrame:
+    """Each of `values` is [member] or [member, year]."""
+    by_member = pd.DataFrame(np.column_stack(values))
+    quantiles = by_member.quantile([0.5, *(percent / 100 for percent in PERCENTILES.values())]).to_numpy()
+    return labels.reset_index(drop=True).assign(
+        estimate=np.hstack(estimates),
+        median=quantiles[0],
+        se=by_member.std().to_numpy(),
+        **dict(zip(PERCENTILES, quantiles[1:], strict=True)),
+        members=by_member.count().to_numpy(),
+    )
+
+
+def _share(holds: np.ndarray, quantity: np.ndarray) -> float:
+    defined = ~np.isnan(quantity)
+    return float(holds[defined].mean()) if defined.any() else np.nan
