@@ -12,8 +12,8 @@ from bam_py.version import __version__
 _HOMES: dict[str, str] = {
     "Assessment": "bam_py.spec.assessment",
     "Fit": "bam_py.fits.fit",
-    "check": "bam_py.fits.checking",
-    "evaluate": "bam_py.fits.fitting",
+    "check": "bam_py.interop.checking",
+    "evaluate": "bam_py.interop.evaluation",
     "fit": "bam_py.fits.fitting",
     "init": "bam_py.interop.working_copy",
     "load_model": "bam_py.spec.assessment",

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from bam_py.cli.comparison import show_comparison
 from bam_py.cli.console import say, show_table
 from bam_py.cli.fit_summary import show_title
 from bam_py.cli.options import (
@@ -40,11 +41,18 @@ def init(
         say(f'Wrote {folder}. Next: bam-py fit "{folder}"')
 
 
-def check(model: ModelArgument, assignments: SetOption = None) -> None:
+def check(
+    model: ModelArgument,
+    assignments: SetOption = None,
+    against: Annotated[
+        Path | None,
+        typer.Option("--against", metavar="FILE.rdat", help="Compare each likelihood term with BAM's."),
+    ] = None,
+) -> None:
     """Validate a model, and summarise what will be fitted."""
     import bam_py
 
-    result = bam_py.check(model, settings=changes(assignments))
+    result = bam_py.check(model, settings=changes(assignments), against=against)
     settings = result.model.settings
     show_title(settings.name, settings.simulated)
     years, ages = ("-".join(map(str, span)) for span in (settings.years, settings.ages))
@@ -55,6 +63,8 @@ def check(model: ModelArgument, assignments: SetOption = None) -> None:
     for note in result.notes:
         say(note, style="yellow")
     say("The model is valid.", style="green")
+    if result.comparison is not None:
+        show_comparison(result.comparison)
 
 
 def simulate(

@@ -26,7 +26,7 @@ ParametersOption = Annotated[
     typer.Option(
         "--parameters",
         metavar="FILE",
-        help="A table of values, or a fit's folder. By default the published estimates.",
+        help="A table, a fit's folder or, to evaluate, BAM's .par. By default the published estimates.",
     ),
 ]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result in --out.")]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bam_py.assembly.counts import release_mortality
 from bam_py.errors import InputError, Problems, did_you_mean
+from bam_py.formats.rdat import read_rdat
 from bam_py.interop.link import Link
 from bam_py.spec.observations import CompositionRows, Observations, TimeSeries
 from bam_py.spec.schema import ModelFile
@@ -29,6 +30,26 @@ class BamOutput:
         if not isinstance(self.content.get(name), kind):
             raise InputError(self.path, f"has no '{name}', so it is not the output of a BAM assessment")
         return self.content[name]
+
+    def numbers(self, part: str) -> dict[str, float]:
+        """A part that is a list or vector of single numbers, such as `like`."""
+        items = self.content.get(part)
+        items = items if isinstance(items, pd.Series) else self.part(part, dict)
+        return {name: float(value) for name, value in items.items() if isinstance(value, float)}
+
+    def require_years(self, settings: ModelFile) -> None:
+        parms = self.numbers("parms")
+        first, last = parms.get("styr", np.nan), parms.get("endyr", np.nan)
+        if (first, last) != settings.years:
+            ours = f"{settings.name} covers {settings.years[0]} to {settings.years[1]}"
+            raise InputError(self.path, f"covers {first:g} to {last:g}, but {ours}. Is it the right file?")
+
+    def ageing_error(self, ages: range) -> np.ndarray:
+        """[read age, true age]"""
+        matrix = np.asarray(self.part("age.error", dict).get("error.mat"))
+        if matrix.shape != (len(ages), len(ages)) or matrix.dtype.kind != "f":
+            raise InputError(self.path, f"age.error has no 'error.mat' for {len(ages)} ages")
+        return matrix
 
     def column(self, name: str) -> np.ndarray:
         """Of t.series, with NaN for BAM's missing-value code."""
@@ -67,13 +88,12 @@ class BamOutput:
         ), list(matrix.columns)
 
 
+def read_output(path: str | Path) -> BamOutput:
+    return BamOutput(read_rdat(path), path)
+
+
 def observations_from_bam(output: BamOutput, settings: ModelFile, link: Link) -> Observations:
-    parms = output.part("parms", dict)
-    years = (parms.get("styr"), parms.get("endyr"))
-    if years != settings.years:
-        span = " to ".join(f"{year:g}" if isinstance(year, float) else str(year) for year in years)
-        cause = f"covers {span}, not {settings.years[0]} to {settings.years[1]}. Is it the right file?"
-        raise InputError(output.path, cause)
+    output.require_years(settings)
     data, problems = Observations({}, {}, {}), Problems()
     for name, fleet in settings.fleet.items():
         with problems.gathering():
@@ -90,5 +110,7 @@ def observations_from_bam(output: BamOutput, settings: ModelFile, link: Link) ->
             data.compositions[name], labels = output.composition(bam_name)
             if not np.array_equal(pd.to_numeric(labels, errors="coerce"), settings.bins(series)):
                 problems.add(output.path, f"the bins of {bam_name}.ob are not those of [composition.{name}]")
+            if series.ageing_error_file:
+                data.ageing_error[name] = output.ageing_error(settings.all_ages)
     problems.raise_any()
     return data

@@ -1,18 +1,30 @@
 """`init`: a working copy of a shipped model."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from bam_py.assembly.layout import assemble
 from bam_py.errors import InputError, did_you_mean
 from bam_py.formats.download import download as download_file
-from bam_py.formats.rdat import read_rdat
 from bam_py.formats.results import new_folder
+from bam_py.formats.text import read_text
 from bam_py.formats.toml import read_toml
-from bam_py.interop.bam_observations import BamOutput, observations_from_bam
+from bam_py.interop.bam_estimates import bam_estimates
+from bam_py.interop.bam_observations import BamOutput, observations_from_bam, read_output
 from bam_py.interop.link import read_link
 from bam_py.shipped import shipped_folder, shipped_models
-from bam_py.spec.assessment import MODEL_FILE, Assessment, load_model, read_settings
-from bam_py.spec.writing import copy_files, write_observations
+from bam_py.spec.assessment import (
+    ESTIMATES_FILE,
+    MODEL_FILE,
+    Assessment,
+    Model,
+    find_model,
+    load_model,
+    read_settings,
+)
+from bam_py.spec.reading import check_observations
+from bam_py.spec.writing import copy_files, write_estimates, write_matrix, write_observations
 
 
 def init(
@@ -20,8 +32,8 @@ def init(
 ) -> Assessment:
     """Copy a shipped model, with its study definitions, into a new folder.
 
-    For a published assessment, every observation comes from BAM's .rdat: the file `source`, or with
-    `download` the one at its public address. Nothing else uses the network.
+    For a published assessment, the observations and the published estimates come from BAM's .rdat: the file
+    `source`, or with `download` the one at its public address. Nothing else uses the network.
     """
     if name not in shipped_models():
         raise InputError(name, f"is not a shipped model. {did_you_mean(name, shipped_models())}")
@@ -42,14 +54,38 @@ def init(
             copy_files(part, copy / part.relative_to(shipped))
         copy_files(shipped_folder("runs") / name, copy / "runs")
         if source is not None:
-            settings = read_settings(read_toml(shipped / MODEL_FILE), shipped / MODEL_FILE)
-            write_observations(
-                settings, observations_from_bam(BamOutput(read_rdat(source), source), settings, link), copy
-            )
-            try:
-                assemble(load_model(copy))
-            except InputError as error:
-                raise InputError(
-                    source, f"does not make a valid model:\n{str(error).replace(str(copy), name)}"
-                ) from None
+            _fill(copy, name, read_output(source))
     return load_model(folder)
+
+
+def completed_model(model: Model, output: BamOutput, settings: Mapping[str, Any] | None) -> Assessment:
+    """The model. If it is a shipped one that BAM assessed, with the observations in `output`."""
+    if not isinstance(model, Assessment):
+        folder = find_model(model).resolve().parent
+        if folder.parent == shipped_folder("inputs") and read_link(folder).source.model:
+            model = _with_observations(folder, output)
+    return load_model(model, settings)
+
+
+def _with_observations(folder: Path, output: BamOutput) -> Assessment:
+    path = folder / MODEL_FILE
+    document = read_toml(path)
+    settings = read_settings(document, path)
+    data = observations_from_bam(output, settings, read_link(folder))
+    check_observations(settings, data, path)
+    return Assessment(path, settings, data, document, read_text(path))
+
+
+def _fill(copy: Path, name: str, output: BamOutput) -> None:
+    """Write the tables that come from BAM's output, and make sure that they can be read back."""
+    model = _with_observations(shipped_folder("inputs") / name, output)
+    write_observations(model.settings, model.data, copy)
+    for series, matrix in model.data.ageing_error.items():
+        file, ages = model.settings.composition[series].ageing_error_file, model.settings.all_ages
+        write_matrix(copy / str(file), "read_age", ages, ages, matrix)
+    try:
+        layout = assemble(load_model(copy))
+    except InputError as error:
+        cause = f"does not make a valid model:\n{str(error).replace(str(copy), name)}"
+        raise InputError(output.path, cause) from None
+    write_estimates(copy / ESTIMATES_FILE, bam_estimates(layout, output))

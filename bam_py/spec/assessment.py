@@ -143,6 +143,7 @@ def _lacks_observations(path: Path) -> InputError | None:
     how = "--download (or --from bam.rdat)" if "url" in source else "--from bam.rdat"
     return InputError(
         "",
-        f"{name} needs observations that only BAM's output file holds. Make a working copy with them:\n"
+        f"The settings of {name} are valid, but it needs observations that only BAM's output file holds. "
+        "Make a working copy with them:\n"
         f"  bam-py init {name} DIR {how}, then use DIR as the model",
     )

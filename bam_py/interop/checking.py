@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,11 +22,28 @@ class Check:
     series: pd.DataFrame
     parameters: pd.DataFrame  # how many are estimated, by section of the model file
     notes: list[str]  # on things that are allowed, but may not be meant
+    comparison: pd.DataFrame | None = None  # with BAM, term by term
 
 
-def check(model: Model, *, settings: Mapping[str, Any] | None = None) -> Check:
-    """Raises InputError, with every fault that it finds, unless the model is valid."""
-    layout = assemble(load_model(model, settings))
+def check(
+    model: Model, *, settings: Mapping[str, Any] | None = None, against: str | Path | None = None
+) -> Check:
+    """Raises InputError, with every fault that it finds, unless the model is valid.
+
+    `against` is BAM's .rdat for the same assessment. The result's `comparison` then has each term of our
+    objective beside BAM's, at BAM's estimates. A shipped model takes the observations that it lacks from it.
+    """
+    comparison = None
+    if against is None:
+        layout = assemble(load_model(model, settings))
+    else:
+        from bam_py.interop.bam_observations import read_output
+        from bam_py.interop.comparison import compare_with_bam
+        from bam_py.interop.working_copy import completed_model
+
+        output = read_output(against)
+        layout = assemble(completed_model(model, output, settings))
+        comparison = compare_with_bam(layout.assessment, output)
     table = layout.parameters
     counts = Counter(
         name.split(".")[0] for name, free in zip(table.names, table.estimated, strict=True) if free
@@ -35,6 +53,7 @@ def check(model: Model, *, settings: Mapping[str, Any] | None = None) -> Check:
         _series(layout),
         pd.DataFrame(counts.items(), columns=["section", "estimated"]),
         _notes(layout),
+        comparison,
     )
 
 

@@ -1,0 +1,79 @@
+"""Our objective beside BAM's, term by term, at BAM's estimates."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bam_py.assembly.layout import PRIORS, Layout, assemble
+from bam_py.fits.solution import Solution
+from bam_py.interop.bam_estimates import bam_estimates, par_beside, parameter_vector
+from bam_py.interop.bam_observations import BamOutput, read_output
+from bam_py.interop.link import Link, read_link
+from bam_py.spec.assessment import Assessment
+
+OBJECTIVE = "objective"
+TOLERANCE = 0.005
+STORED_DIGITS = 7
+
+_TERMS = {
+    "recruitment": "lk.SRfit",
+    "early_recruitment": "lk.SRearly",
+    "late_recruitment": "lk.SRend",
+    "initial.age_deviations": "lk.Nage.init",
+    PRIORS: "lk.priors",
+}
+_TOTALS = ("lk.total", "lk.unwgt.data")
+# BAM lists these terms even when their weight takes them out of the objective.
+_WEIGHTS = {
+    "lk.SRfit": "w.R",
+    "lk.SRearly": "w.R.init",
+    "lk.SRend": "w.R.end",
+    "lk.Nage.init": "w.Nage.init",
+}
+
+
+def compare_with_bam(assessment: Assessment, rdat: str | Path | BamOutput) -> pd.DataFrame:
+    """Columns component, ours, bam and difference: each term before its multiplier, then the objective.
+
+    A term that only one side has is NaN on the other; if it is BAM's, it keeps BAM's name.
+    """
+    output = rdat if isinstance(rdat, BamOutput) else read_output(rdat)
+    output.require_years(assessment.settings)
+    layout, link = assemble(assessment), read_link(assessment.folder)
+    solution = Solution(layout, parameter_vector(layout, bam_estimates(layout, output, link)))
+    like, rows = output.numbers("like"), []
+    unmatched = {
+        name: value
+        for name, value in like.items()
+        if name.startswith("lk.") and name not in _TOTALS and value and like.get(_WEIGHTS.get(name, ""), 1.0)
+    }
+    # A draft may be far enough from BAM's model to leave the range of a formula.
+    with np.errstate(all="ignore"):
+        ours = solution.components
+    for component, value in ours.items():
+        if component != "sum_to_zero":  # BAM has a constraint in its place
+            name = _bam_term(layout, link, component)
+            unmatched.pop(name, None)
+            rows.append((component, value, like.get(name, np.nan)))
+    rows += [(name, np.nan, value) for name, value in unmatched.items()]
+    par = par_beside(output)
+    rows.append((OBJECTIVE, solution.objective, par.objective if par else like.get("lk.total", np.nan)))
+    table = pd.DataFrame(rows, columns=["component", "ours", "bam"])
+    return table.assign(difference=table["ours"] - table["bam"])
+
+
+def agreement(comparison: pd.DataFrame) -> pd.Series:
+    """Which rows match: to 0.005, or to the seven digits that an .rdat stores where that is coarser."""
+    size = np.maximum(comparison["bam"].abs(), 1.0)
+    rounding = 0.5 * 10 ** (np.floor(np.log10(size)) + 1 - STORED_DIGITS)
+    return comparison["difference"].abs() <= np.maximum(TOLERANCE, rounding)
+
+
+def _bam_term(layout: Layout, link: Link, component: str) -> str:
+    section, name, option = [*component.split(".", 2), "", ""][:3]
+    if section not in ("fleet", "index", "composition"):
+        return _TERMS.get(component, "")
+    prefix, _, code = link.bam_name(layout.settings, section, name).partition(".")
+    prefix = {"lcomp": "lenc", "acomp": "agec"}.get(prefix, prefix)
+    return f"lk.{prefix}.{code}{'.RWq' if option else ''}"
