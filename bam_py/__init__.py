@@ -18,6 +18,7 @@ _HOMES: dict[str, str] = {
     "init": "bam_py.interop.working_copy",
     "load_model": "bam_py.spec.assessment",
     "load_result": "bam_py.loading",
+    "retro": "bam_py.studies.retrospectives",
     "simulate": "bam_py.fits.simulation",
 }
 

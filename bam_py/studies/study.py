@@ -1,0 +1,172 @@
+"""What sensitivities, retrospectives, jitters and profiles share: a base fit, refits and a folder."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from bam_py.errors import InputError
+from bam_py.fits.fit import MODEL_FOLDER, Fit, load_fit
+from bam_py.fits.summary import SUMMARY_KEYS, describe_model
+from bam_py.formats.results import SUMMARY, check_destination, read_summary, result_folder
+from bam_py.formats.table_sets import NamedTable, read_tables, write_tables
+from bam_py.spec.assessment import Assessment, load_model
+from bam_py.spec.writing import copy_companions, write_model
+from bam_py.studies.executors import Failure, check_workers
+
+BASE = "base"
+FITS_FOLDER = "fits"
+SAME_OBJECTIVE = 1e-3  # far above the rounding of a converged fit, and far below any difference that matters
+
+Outcome = Fit | Failure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """Each of `tables` is also an attribute. `fits` holds the refits that are kept, by their folders' names."""
+
+    kind: ClassVar[str]
+
+    summary: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+    model: Assessment
+    base: Fit
+    fits: dict[str, Fit]
+
+    @property
+    def converged(self) -> bool:
+        """Whether the base and every refit did."""
+        return self.summary["converged"]
+
+    def save(self, out: str | Path, overwrite: bool = False) -> None:
+        """Write a folder that `bam_py.load_result` opens."""
+        with result_folder(out, self.kind, self.summary, overwrite) as folder:
+            write_tables(folder, self.tables, self.model.settings.simulated)
+            self._write_model(folder / MODEL_FOLDER)
+            self.base.save(folder / BASE)
+            for name, fit in self.fits.items():
+                fit.save(folder / FITS_FOLDER / name)
+
+    def _write_model(self, folder: Path) -> None:
+        write_model(self.model, folder)
+        copy_companions(self.model, folder)
+
+    @classmethod
+    def of(
+        cls,
+        base: Fit,
+        tables: dict[str, pd.DataFrame],
+        fits: Mapping[str, Outcome],
+        faults: Iterable[str],
+        **summary: Any,
+    ) -> Self:
+        """`faults` has a sentence for each refit that failed or did not converge."""
+        warnings = [*faults_of({"The base run": base}), *faults]
+        kept = {name: fit for name, fit in fits.items() if isinstance(fit, Fit)}
+        shared = {
+            **describe_model(base.model.settings),
+            "method": base.summary["method"],
+            "converged": not warnings,
+            "warnings": warnings,
+            "findings": [],
+            "seed": None,
+            "fits": list(kept),
+        }
+        return cls(shared | summary, tables, base.model, base, kept)
+
+    @classmethod
+    def load(cls, folder: str | Path) -> Self:
+        folder = Path(folder)
+        summary = read_summary(folder, cls.kind)
+        named = [name for name, attribute in vars(cls).items() if isinstance(attribute, NamedTable)]
+        tables = read_tables(folder, summary, required=named)
+        if absent := [key for key in ("fits", "converged", "warnings", "findings") if key not in summary]:
+            raise InputError(folder / SUMMARY, f"is damaged: it has no '{absent[0]}'")
+        fits = {name: load_fit(folder / FITS_FOLDER / name) for name in summary["fits"]}
+        return cls(summary, tables, load_model(folder / MODEL_FOLDER), load_fit(folder / BASE), fits)
+
+    def __repr__(self) -> str:
+        label = " (simulated data)" if self.summary["simulated"] else ""
+        title = f"{self.summary['name']}{label}: {self.kind}, with the tables {', '.join(self.tables)}"
+        return "\n".join([title, *self.summary["warnings"], *self.summary["findings"]])
+
+
+def check_arguments(
+    out: str | Path | None, overwrite: bool, workers: int | None, scheduler: str | None
+) -> None:
+    """Refuse, before any fitting, what would otherwise fail after it."""
+    check_workers(workers, scheduler)
+    if out is not None:
+        check_destination(out, overwrite)
+
+
+def check_count(name: str, value: object, least: int, most: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise InputError(name, f"must be a whole number from {least} to {most}, not {value!r}")
+
+
+def in_order(finished: Iterable[tuple[int, Outcome]]) -> Iterator[Outcome]:
+    """What `run_tasks` yields, in the order of the tasks, so that no result depends on the workers."""
+    waiting, due = {}, 0
+    for position, outcome in finished:
+        waiting[position] = outcome
+        while due in waiting:
+            yield waiting.pop(due)
+            due += 1
+
+
+def converged(outcome: Outcome) -> bool:
+    return isinstance(outcome, Fit) and bool(outcome.converged)
+
+
+def faults_of(outcomes: Mapping[str, Outcome]) -> list[str]:
+    return [f"{name}: {note(outcome)}" for name, outcome in outcomes.items() if not converged(outcome)]
+
+
+def note(outcome: Outcome, base: Fit | None = None) -> str:
+    """Why it failed; or else its warnings, less those that the base has too."""
+    if isinstance(outcome, Failure):
+        return f"Failed: {outcome.reason}"
+    warnings = outcome.summary["warnings"]
+    if not outcome.converged:
+        return " ".join(warnings[:1])
+    return " ".join(text for text in warnings if base is None or text not in base.summary["warnings"])
+
+
+def summary_row(outcome: Outcome) -> dict[str, Any]:
+    if isinstance(outcome, Failure):
+        return dict.fromkeys(SUMMARY_KEYS, np.nan) | {"converged": False}
+    return {key: outcome.summary[key] for key in SUMMARY_KEYS}
+
+
+def stacked(table: str, column: str, outcomes: Mapping[Any, Outcome]) -> pd.DataFrame:
+    """One of the fits' tables, for all that have it, with their keys in a first column."""
+    parts = [
+        fit.tables[table].assign(**{column: key, "converged": fit.converged})
+        for key, fit in outcomes.items()
+        if isinstance(fit, Fit) and table in fit.tables
+    ]
+    whole = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=[column])
+    return whole[[column, *whole.columns.drop(column)]]
+
+
+def lower_minimum(fit: Fit, base: Fit) -> str:
+    """Says plainly that `fit`, of the same model, beats the base run."""
+    found, before = fit.summary, base.summary
+    ends = fit.parameters.set_index("parameter").loc[found["on_bound"]]
+    bounds = [
+        f"{name} is at its {'upper' if row.estimate >= row.upper_bound else 'lower'} bound of {row.estimate:g}"
+        for name, row in ends.iterrows()
+    ]
+    place = f"It lies on a bound: {'; '.join(bounds)}." if bounds else "No parameter is on a bound there."
+    return (
+        f"The base run is not the lowest minimum. Another has an objective of {found['objective']:.2f}, "
+        f"which is {before['objective'] - found['objective']:.3g} lower. {place} "
+        f"F/{found['reference']} is {found['f_ratio']:.2f} there against {before['f_ratio']:.2f}, "
+        f"and SSB over SSB at {found['reference']} is {found['ssb_ratio']:.2f} against "
+        f"{before['ssb_ratio']:.2f}."
+    )

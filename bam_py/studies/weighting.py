@@ -1,0 +1,60 @@
+"""Standard deviations of normalised residuals (SDNRs), and the weights of Francis (2011) that make them 1."""
+
+import numpy as np
+import pandas as pd
+
+from bam_py.fits.fit import Fit, solution_of
+from bam_py.formulas.compositions import LIKELIHOODS
+
+MEAN_COLUMNS = ["composition", "year", "observed", "predicted", "sd", "residual"]
+SDNR_COLUMNS = ["series", "years", "sdnr", "weight", "francis_weight"]
+
+
+def mean_residuals(fit: Fit) -> pd.DataFrame:
+    """Each fitted composition row's mean age or length, with the SD that its own likelihood gives that mean."""
+    solution, rows = solution_of(fit), []
+    for name, placed in solution.layout.compositions.items():
+        series, data = fit.model.settings.composition[name], fit.model.data.compositions[name]
+        if data.shares is None:
+            continue
+        bins, dispersion = np.array(placed.bins, dtype=float), solution.values[placed.dispersion]
+        observed, predicted = (
+            shares[placed.fitted] / shares[placed.fitted].sum(axis=1, keepdims=True)
+            for shares in (data.shares, solution.predicted_composition(name))
+        )
+        expected = predicted @ bins
+        squares = (bins - expected[:, None]) ** 2
+        if series.likelihood == "logistic_normal":
+            sd = np.exp(dispersion) * np.sqrt((predicted**2 * squares).sum(axis=1))  # to first order
+        else:
+            size = data.sample_size[placed.fitted] * series.weight
+            size = LIKELIHOODS[series.likelihood].effective_size(size, dispersion)
+            sd = np.sqrt((predicted * squares).sum(axis=1) / size)
+        columns = (
+            data.years[placed.fitted],
+            observed @ bins,
+            expected,
+            sd,
+            (observed @ bins - expected) / sd,
+        )
+        rows += [(name, *row) for row in zip(*columns, strict=True)]
+    return pd.DataFrame(rows, columns=MEAN_COLUMNS)
+
+
+def sdnr(fit: Fit) -> pd.DataFrame:
+    """For each index and composition: its fitted years, SDNR, weight, and the weight that the SDNR calls for.
+
+    A composition's weight multiplies its sample sizes, so it is divided by SDNR² (Francis's method TA1.8).
+    An index's weight divides its CVs, so it is divided by the SDNR. With one year, both results are NaN.
+    `francis_weight` is NaN too for a composition whose likelihood has a dispersion parameter of its own.
+    """
+    settings, rows = fit.model.settings, []
+    for section, residuals in (("index", fit.indices), ("composition", mean_residuals(fit))):
+        for name, series in getattr(settings, section).items():
+            own = residuals.loc[residuals[section] == name, "residual"].dropna().to_numpy(dtype=float)
+            spread = own.std(ddof=1) if len(own) > 1 else np.nan
+            power = 1 if section == "index" else 2
+            adjustable = spread > 0 and (section == "index" or not LIKELIHOODS[series.likelihood].dispersion)
+            wanted = series.weight / spread**power if adjustable else np.nan
+            rows.append((f"{section}.{name}", len(own), spread, series.weight, wanted))
+    return pd.DataFrame(rows, columns=SDNR_COLUMNS)
