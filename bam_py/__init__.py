@@ -14,10 +14,12 @@ _HOMES: dict[str, str] = {
     "Fit": "bam_py.fits.fit",
     "check": "bam_py.interop.checking",
     "evaluate": "bam_py.interop.evaluation",
+    "export": "bam_py.interop.exporting.command",
     "fit": "bam_py.fits.fitting",
     "init": "bam_py.interop.working_copy",
     "load_model": "bam_py.spec.assessment",
     "load_result": "bam_py.loading",
+    "project": "bam_py.projections.projecting",
     "retro": "bam_py.studies.retrospectives",
     "simulate": "bam_py.fits.simulation",
 }

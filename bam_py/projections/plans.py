@@ -1,0 +1,212 @@
+"""Checks a scenario against the model, and lays it out year by year."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bam_py.errors import Problems, did_you_mean
+from bam_py.fits.fit import Fit, solution_of
+from bam_py.formulas.selectivity import FORMS
+from bam_py.management.status import recent_years
+from bam_py.projections.schema import REBUILD, Rule, Scenario, ScenarioFile, selectivity_arguments
+from bam_py.spec.schema import ModelFile
+from bam_py.spec.validation import place
+
+USUAL_YEARS = 20
+MOST_YEARS = 1000
+
+Changes = dict[str, dict[str, Any]]  # by fleet, then by key; a selectivity is a fleet's name or values at age
+Fault = Callable[[str, str], None]  # of the key and the cause
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    name: str
+    place: str  # in its file, for messages
+    scenario: Scenario  # with the file's defaults filled in
+    settings: ModelFile
+    years: range
+    first_managed: int  # the first year after the interim
+    rules: dict[int, Rule]
+    changes: dict[int, Changes]
+
+    @property
+    def max_f(self) -> float:
+        return self.scenario.max_f or self.settings.reference_points.max_f
+
+    @property
+    def rebuilding(self) -> Rule | None:
+        return next((rule for rule in self.rules.values() if rule.f == REBUILD), None)
+
+
+def span(years: range | list[int]) -> str:
+    """Years in words, such as "2021, 2025-2030"."""
+    starts = [year for year in years if year - 1 not in years]
+    ends = [year for year in years if year + 1 not in years]
+    return ", ".join(f"{a}-{b}" if a < b else f"{a}" for a, b in zip(starts, ends, strict=True))
+
+
+def make_plan(name: str, file: ScenarioFile, base: Fit, origin: str) -> Plan:
+    own, settings, problems = file.scenario[name], base.model.settings, Problems()
+    stated = {key: getattr(own, key) for key in own.model_fields_set}
+    scenario = file.defaults.model_copy(update=stated | {"fleet": file.defaults.fleet | own.fleet})
+
+    def fault(key: str, cause: str) -> None:
+        head, _, fleet = key.partition(".")
+        inherited = fleet not in own.fleet if head == "fleet" and fleet else head not in stated
+        table = "defaults" if inherited and head in file.defaults.model_fields_set else f"scenario.{name}"
+        problems.add(place(origin, f"{table}.{key}"), cause)
+
+    first = settings.years[1] + 1
+    first_managed = max([first, *(rule.years[1] + 1 for rule in scenario.interim if rule.years)])
+    years = range(first, _last_year(scenario, first, first_managed) + 1)
+    if not 1 <= len(years) <= MOST_YEARS:
+        fault(
+            "last_year", f"the projection must end in {first}-{first + MOST_YEARS - 1}, not {years.stop - 1}"
+        )
+        problems.raise_any()
+    rules = _rules_by_year(scenario, years, first_managed, fault)
+    _check_recruitment(scenario, settings, fault)
+    active = dict(zip(settings.fleet, solution_of(base).state.fleet_f.any(axis=1), strict=True))
+    changes = _changes_by_year(scenario, settings, active, years, first_managed, fault)
+    problems.raise_any()
+    for year, rule in rules.items():
+        key = "interim" if year < first_managed else "fishing"
+        _check_fleets(rule, changes[year], settings, active, key, fault)
+    problems.raise_any()
+    return Plan(
+        name, place(origin, f"scenario.{name}"), scenario, settings, years, first_managed, rules, changes
+    )
+
+
+def _last_year(scenario: Scenario, first: int, first_managed: int) -> int:
+    named = [year for rule in scenario.fishing for year in (*(rule.years or ()), rule.by) if year]
+    return scenario.last_year or max(named, default=max(first + USUAL_YEARS - 1, first_managed))
+
+
+def _within(stated: tuple[int, int], years: range, key: str, fault: Fault) -> range:
+    if stated[0] < years[0] or stated[1] > years[-1]:
+        wanted = span(range(stated[0], stated[1] + 1))
+        fault(key, f"{wanted} is not within the projection, which covers {span(years)}")
+    return range(max(stated[0], years[0]), min(stated[1], years[-1]) + 1)
+
+
+def _rules_by_year(scenario: Scenario, years: range, first_managed: int, fault: Fault) -> dict[int, Rule]:
+    rules: dict[int, Rule] = {}
+    if not scenario.fishing:
+        fault("fishing", 'is required, as in `fishing = { f = "reference" }`')
+        return rules
+    if first_managed > years[-1]:
+        fault("interim", f"leaves no year for `fishing`, since the projection ends in {years[-1]}")
+        return rules
+    for key, listed in (("interim", scenario.interim), ("fishing", scenario.fishing)):
+        for rule in listed:
+            if rule.years is None and (key == "interim" or len(listed) > 1):
+                fault(key, "each rule here needs `years = [first, last]`")
+                return rules
+            covered = _within(rule.years or (first_managed, years[-1]), years, key, fault)
+            if twice := [year for year in covered if year in rules]:
+                fault(key, f"the rules overlap in {span(twice)}")
+            if rule.by is not None and covered and not covered[0] <= rule.by <= years[-1]:
+                allowed = span(range(covered[0], years.stop))
+                fault(key, f"`by` is {rule.by}, but this rule can only rebuild the stock in {allowed}")
+            rules |= dict.fromkeys(covered, rule)
+    if missing := [year for year in years if year not in rules]:
+        fault("interim" if missing[0] < first_managed else "fishing", f"no rule covers {span(missing)}")
+    if sum(rule.f == REBUILD for rule in (*scenario.interim, *scenario.fishing)) > 1:
+        fault("fishing", f'only one rule can have `f = "{REBUILD}"`')
+    return dict(sorted(rules.items()))
+
+
+def _check_recruitment(scenario: Scenario, settings: ModelFile, fault: Fault) -> None:
+    years = scenario.recruitment.all_years
+    if outside := sorted(set(years) - set(settings.all_years)):
+        fault(
+            "recruitment",
+            f"the model covers {span(settings.all_years)}, and has no recruits for {span(outside)}",
+        )
+    if len(set(years)) < len(years):
+        fault("recruitment", "`chosen_years` lists a year twice")
+    if scenario.recruitment.in_reference_points and settings.reference_points.basis == "msy":
+        fault(
+            "recruitment",
+            "`in_reference_points` needs status based on SPR; MSY rests on the stock-recruit curve",
+        )
+
+
+def _changes_by_year(
+    scenario: Scenario,
+    settings: ModelFile,
+    active: dict[str, bool],
+    years: range,
+    first_managed: int,
+    fault: Fault,
+) -> dict[int, Changes]:
+    changes: dict[int, Changes] = {year: {} for year in years}
+    for name, listed in scenario.fleet.items():
+        key = f"fleet.{name}"
+        if cause := _unusable(name, settings, active):
+            fault(key, cause)
+            continue
+        for change in listed:
+            stated, discards = change.stated, settings.fleet[name].kind == "discards"
+            if (wrong := "allocation" if discards else "release_mortality") in stated:
+                fault(key, f"`{wrong}` does not apply to a fleet of {settings.fleet[name].kind}")
+            if isinstance(change.selectivity, str):
+                if cause := _unusable(change.selectivity, settings, active):
+                    fault(key, f"for its `selectivity`, {cause}")
+            elif change.selectivity is not None:
+                stated["selectivity"] = _selectivity_at_age(change.selectivity, settings, key, fault)
+            for year in _within(change.years or (first_managed, years[-1]), years, key, fault):
+                so_far = changes[year].setdefault(name, {})
+                if twice := sorted(so_far.keys() & stated.keys()):
+                    fault(key, f"two changes to `{twice[0]}` overlap in {year}")
+                    break
+                so_far |= stated
+                if {"effort", "allocation"} <= so_far.keys():
+                    fault(key, "give `effort` or `allocation` for a year, not both: each sets the fleet's F")
+    return changes
+
+
+def _unusable(name: str, settings: ModelFile, active: dict[str, bool]) -> str | None:
+    if name not in settings.fleet:
+        return f"the model has no fleet '{name}'. {did_you_mean(name, settings.fleet)}"
+    if not active[name]:
+        return f"'{name}' did not fish throughout {span(recent_years(settings))}, so it has no F to project"
+    return None
+
+
+def _selectivity_at_age(stated: Any, settings: ModelFile, key: str, fault: Fault) -> tuple[float, ...]:
+    ages, values = np.array(settings.all_ages, dtype=float), stated
+    if isinstance(stated, dict):
+        form = FORMS[stated["form"]]
+        with np.errstate(all="ignore"):
+            arguments = (np.float64(stated[name]) for name in selectivity_arguments(stated["form"]))
+            values = form.formula(ages, *arguments)
+            values = values / values.max() if form.rescaled else values
+    if len(values) != len(ages):
+        fault(key, f"`selectivity` has {len(values)} values, but the model has {len(ages)} ages")
+    elif not (np.isfinite(values).all() and min(values) > -1e-9 and max(values) > 1e-9):
+        fault(
+            key, "`selectivity` must be above 0 at some age and below it at none; `effort = 0` closes a fleet"
+        )
+    return tuple(np.maximum(values, 0.0).tolist())
+
+
+def _check_fleets(
+    rule: Rule, changes: Changes, settings: ModelFile, active: dict[str, bool], key: str, fault: Fault
+) -> None:
+    fishing = [name for name in active if active[name] and changes.get(name, {}).get("effort") != 0]
+    landing = [name for name in fishing if settings.fleet[name].kind == "landings"]
+    if not landing and (rule.landings or rule.p_star):
+        fault(key, "no fleet lands fish in some of these years, so no F can give landings")
+    if not any(active.values()) and isinstance(rule.f, float) and rule.f > 0:
+        fault(key, f"no fleet fished throughout {span(recent_years(settings))}, so F has no selectivity")
+    shares = {name: change["allocation"] for name, change in changes.items() if "allocation" in change}
+    total = sum(shares.values())
+    if total > 1 + 1e-9:
+        fault("fleet", f"the allocations add up to {total:g}, which is more than 1")
+    elif shares and total < 1 - 1e-9 and not set(landing) - set(shares):
+        fault("fleet", f"the allocations add up to {total:g}, and no other fleet is left to land the rest")

@@ -1,0 +1,88 @@
+"""Future recruitment: its expected level, and each replicate's departures from it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bam_py.formulas.recruitment import autocorrelated, lognormal_mean
+from bam_py.model.state import StockState
+from bam_py.projections.plans import Plan, span
+from bam_py.projections.sources import RESAMPLING_STREAM, SHOCK_STREAM
+from bam_py.seeds import random_generator
+
+
+class FutureRecruits(NamedTuple):
+    level: np.ndarray | None  # [stock]; None to follow the stock-recruit curve
+    multipliers: np.ndarray  # [year, replicate], on the level or on the curve's mean
+
+
+def _window(plan: Plan) -> tuple[int, int] | None:
+    """The years of mean recruitment behind the status reference point, if the scenario follows them."""
+    reference = plan.settings.reference_points
+    follows = plan.scenario.recruitment.source == "model" and reference.basis == "spr"
+    return reference.recruit_years if follows else None
+
+
+def _past_recruits(plan: Plan, state: StockState) -> np.ndarray:
+    return state.recruits[:, np.array(plan.scenario.recruitment.all_years) - plan.settings.years[0]]
+
+
+def recruit_level(plan: Plan, state: StockState) -> np.ndarray | None:
+    stated = plan.scenario.recruitment
+    if not stated.all_years:
+        return state.mean_recruits if _window(plan) else None
+    past = _past_recruits(plan, state)
+    return np.exp(np.log(past).mean(axis=1)) if stated.average == "geometric" else past.mean(axis=1)
+
+
+def recruitment_in_words(plan: Plan) -> str:
+    stated, form = plan.scenario.recruitment, plan.settings.recruitment.form
+    if stated.all_years:
+        how = "resampled from" if stated.source == "resample" else f"{stated.average} mean of"
+        return f"{how} {span(sorted(stated.all_years))}"
+    if window := _window(plan):
+        return f"arithmetic mean of {span(range(window[0], window[1] + 1))}, as in the reference points"
+    return {"mean": "the model's mean", "beverton_holt": "Beverton-Holt curve", "ricker": "Ricker curve"}[
+        form
+    ]
+
+
+def future_recruits(plan: Plan, state: StockState, rows: np.ndarray, seed: int) -> FutureRecruits:
+    """`rows` is each replicate's stock. The first is deterministic: it gets the multipliers' expectation."""
+    level = recruit_level(plan, state)
+    if level is None or plan.scenario.recruitment.source != "resample":
+        return FutureRecruits(level, _lognormal(plan, state, level, rows, seed))
+    past = _past_recruits(plan, state) / level[:, None]
+    multipliers = np.ones((len(plan.years), len(rows)))
+    for at, year in enumerate(plan.years):
+        picks = random_generator(seed, RESAMPLING_STREAM, year).integers(past.shape[1], size=len(rows) - 1)
+        multipliers[at, 1:] = past[rows[1:], picks]
+    return FutureRecruits(level, multipliers)
+
+
+def _lognormal(
+    plan: Plan, state: StockState, level: np.ndarray | None, rows: np.ndarray, seed: int
+) -> np.ndarray:
+    """e^(ε − σ²/2), where ε is an AR(1) series that carries on from the last estimated deviation."""
+    stated, settings = plan.scenario.recruitment, plan.settings
+    sigma, rho = (
+        fitted[rows] if given is None else np.full(len(rows), given)
+        for fitted, given in ((state.sigma, stated.sigma), (state.autocorrelation, stated.autocorrelation))
+    )
+    last, previous = settings.years[1], None
+    if settings.deviation_years and rho.any():
+        last = settings.deviation_years[-1]
+        at = last - settings.years[0]
+        departure = (
+            np.exp(state.deviations[:, at]) / state.bias if level is None else state.recruits[:, at] / level
+        )
+        previous = np.log(departure[rows] * lognormal_mean(sigma))
+    years = range(last + 1, plan.years.stop)
+    shocks = np.zeros((len(years), len(rows)))
+    for at, year in enumerate(years):
+        shocks[at, 1:] = random_generator(seed, SHOCK_STREAM, year).standard_normal(len(rows) - 1)
+    multipliers = np.exp(autocorrelated(shocks, sigma, rho, previous)) / lognormal_mean(sigma)
+    # The deterministic run has no shocks, so it is given the mean of those that it leaves out.
+    remembered = 0.0 if previous is None else rho[0] ** (2 * np.arange(1, len(years) + 1))
+    multipliers[:, 0] *= lognormal_mean(sigma[0] * np.sqrt(1 - remembered))
+    return multipliers[-len(plan.years) :]

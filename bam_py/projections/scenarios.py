@@ -1,0 +1,78 @@
+"""Finds the scenarios to run: in a file, in Python mappings, or the standard three."""
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from bam_py.errors import InputError, Problems, did_you_mean
+from bam_py.fits.fit import Fit
+from bam_py.formats.toml import read_toml
+from bam_py.projections.plans import Plan, make_plan
+from bam_py.projections.schema import CURRENT, REFERENCE, SCENARIO_FORMAT_VERSION, ScenarioFile
+from bam_py.spec.documents import Document, plain
+from bam_py.spec.validation import place, validate
+
+SCENARIO_FILE = "projections.toml"
+
+Scenarios = str | Path | Mapping[str, Any]
+
+
+class Chosen(NamedTuple):
+    origin: str
+    document: Document  # just the chosen scenarios, with the defaults
+    plans: list[Plan]
+
+
+def standard_scenarios(base: Fit) -> Document:
+    scenarios = {
+        "reference_f": {"label": f"F = {base.summary['reference']}", "fishing": {"f": REFERENCE}},
+        "current_f": {"label": "Current F", "fishing": {"f": CURRENT}},
+        "no_fishing": {"label": "F = 0", "fishing": {"f": 0}},
+    }
+    if math.isnan(base.summary["f_ref"]):
+        del scenarios["reference_f"]
+    return {"scenario": scenarios}
+
+
+def choose(base: Fit, scenarios: Scenarios | None, names: str | Sequence[str] | None, usual: Path) -> Chosen:
+    """`usual` is the file to read if no `scenarios` are given. It need not exist."""
+    origin, document = _document(base, scenarios, usual)
+    version = document.get("format_version", SCENARIO_FORMAT_VERSION)
+    if isinstance(version, int) and version > SCENARIO_FORMAT_VERSION:
+        cause = f"is {version}, but this bam-py reads up to {SCENARIO_FORMAT_VERSION}. Upgrade bam-py."
+        raise InputError(place(origin, "format_version"), cause)
+    stated, problems, plans = validate(ScenarioFile, document, origin), Problems(), []
+    for name in dict.fromkeys([names] if isinstance(names, str) else names or stated.scenario):
+        if name not in stated.scenario:
+            problems.add(origin, f"there is no scenario '{name}'. {did_you_mean(str(name), stated.scenario)}")
+            continue
+        with problems.gathering():
+            plans.append(make_plan(name, stated, base, origin))
+    problems.raise_any()
+    kept = {plan.name: document["scenario"][plan.name] for plan in plans}
+    return Chosen(origin, {"format_version": SCENARIO_FORMAT_VERSION, **document, "scenario": kept}, plans)
+
+
+def _document(base: Fit, scenarios: Scenarios | None, usual: Path) -> tuple[str, Document]:
+    if scenarios is None and not usual.is_file():
+        return "the standard scenarios", standard_scenarios(base)
+    if scenarios is None or isinstance(scenarios, str | Path):
+        path = usual if scenarios is None else scenarios
+        return str(path), read_toml(path)
+    if not isinstance(scenarios, Mapping):
+        raise InputError(
+            "scenarios", 'should be a file, or a mapping such as {"low": {"fishing": {"f": 0.1}}}'
+        )
+    document = _without_none(plain(scenarios))
+    if "scenario" not in document:
+        shared = {key: document.pop(key) for key in ("format_version", "defaults") if key in document}
+        document = shared | {"scenario": document}
+    return "scenarios", document
+
+
+def _without_none(value: Any) -> Any:
+    """TOML has no None: a key set to it is a key left out."""
+    if isinstance(value, dict):
+        return {key: _without_none(item) for key, item in value.items() if item is not None}
+    return [_without_none(item) for item in value] if isinstance(value, list) else value

@@ -1,0 +1,154 @@
+"""The stocks that are projected: the base run, and the versions of it that carry its uncertainty."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bam_py.errors import InputError
+from bam_py.fits.fit import MODEL_FOLDER, Fit, load_fit, solution_of, uncertainty_of
+from bam_py.fits.members import MEMBERS_FILE, Members, member_record
+from bam_py.fits.solution import Solution
+from bam_py.formats.results import read_summary
+from bam_py.management.status import recent_years
+from bam_py.model.state import StockState
+from bam_py.progress import Progress
+from bam_py.seeds import random_generator
+from bam_py.shipped import shipped_models
+
+KIND = "projections"
+BASE_FOLDER = "base"
+COVARIANCE_DRAWS = 1000
+# The streams of random numbers. None depends on the scenario, so all scenarios meet the same futures.
+PARAMETER_STREAM, MEMBER_STREAM, SHOCK_STREAM, RESAMPLING_STREAM = range(4)
+_LANDINGS = {"weight": "landings", "numbers": "landings_numbers"}
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    kind: str  # "fit", "ensemble" or "posterior"
+    base: Fit
+    members: Members | None
+    converged: bool | None
+    runs_folder: Path
+
+
+class Stocks(NamedTuple):
+    """Every array's first axis holds the base run, then each member."""
+
+    state: StockState
+    current_landings: dict[str, np.ndarray]  # by units
+    release_mortality: np.ndarray  # [stock, fleet, year from the model's last]
+    uncertainty: str  # in words
+    warnings: list[str]
+
+
+def open_source(result: Any) -> Source:
+    if isinstance(result, Fit):
+        return Source("fit", result, None, result.converged, result.model.runs_folder)
+    if isinstance(result, str | Path):
+        return _open_folder(Path(result))
+    if not isinstance(getattr(result, "base", None), Fit) or not hasattr(result, "stocks"):
+        cause = f"should be a fit, an ensemble or a posterior, or its folder, not {type(result).__name__}"
+        raise InputError("result", cause)
+    summary = getattr(result, "summary", {})
+    named = summary.get("kind") or type(result).__name__.lower()
+    kind = summary["source"] if named == KIND else "posterior" if named == "posterior" else "ensemble"
+    return _source(kind, summary, result.base, result.stocks)
+
+
+def _open_folder(folder: Path) -> Source:
+    if (folder / "model.toml").is_file() or (not folder.exists() and str(folder) in shipped_models()):
+        raise InputError(
+            folder, f'this is a model, not a result. Fit it first: bam-py fit "{folder}" --out FIT'
+        )
+    summary = read_summary(folder, ["fit", "ensemble", "posterior", KIND])
+    if summary["kind"] == "fit":
+        return open_source(load_fit(folder))
+    kind = str(summary.get("source")) if summary["kind"] == KIND else summary["kind"]
+    base = load_fit(folder / BASE_FOLDER)
+    members = None if kind == "fit" else Members.load(base.model, folder)
+    if members is not None and members.state.fleet_f.shape[1:] != solution_of(base).state.fleet_f.shape:
+        raise InputError(folder / MEMBERS_FILE, f"does not belong to the fit in {BASE_FOLDER}/")
+    return replace(_source(kind, summary, base, members), runs_folder=folder / MODEL_FOLDER / "runs")
+
+
+def _source(kind: str, summary: dict[str, Any], base: Fit, members: Members | None) -> Source:
+    if members is not None:
+        if not len(members.numbers):
+            raise InputError("result", f"this {kind} has no members to project")
+        members = replace(members, fishing={name: members.fishing[name] for name in _LANDINGS.values()})
+    converged = False if summary.get("converged") is False else base.converged
+    return Source(kind, base, members, converged, base.model.runs_folder)
+
+
+def gather_stocks(source: Source, replicates: int, seed: int, progress: Progress) -> Stocks:
+    base, members, warnings = source.base, source.members, []
+    if not replicates:
+        members, words = None, "none: the projections are deterministic"
+    elif members is not None:
+        each = "posterior draws" if source.kind == "posterior" else "ensemble members"
+        words = f"{min(len(members.numbers), replicates)} {each}, and future recruitment"
+    elif uncertainty_of(base) is not None:
+        wanted = min(COVARIANCE_DRAWS, replicates)
+        members = _covariance_draws(base, wanted, seed, progress)
+        words = f"{len(members.numbers)} draws from the fit's covariance, and future recruitment"
+        if lost := wanted - len(members.numbers):
+            warnings.append(
+                f"{lost} of {wanted} draws from the covariance gave no valid stock, and are left out."
+            )
+    else:
+        words = "future recruitment alone"
+        warnings.append(
+            "The fit has no covariance, so the probabilities, percentiles and any F_rebuild allow for future "
+            "recruitment alone. They treat the stock's present size and its reference points as known."
+        )
+    parts = [Members.from_records(base.model, [0], [member_record(solution_of(base))])]
+    parts += [members] if members is not None else []
+    recent = len(recent_years(base.model.settings))
+    # The last release mortality holds for ever, so a shorter series is padded with it.
+    longest = np.arange(max(part.release_mortality.shape[-1] for part in parts))
+    return Stocks(
+        StockState(*map(np.concatenate, zip(*(part.state for part in parts), strict=True))),
+        {
+            units: np.concatenate([part.fishing[name][:, -recent:].mean(axis=1) for part in parts])
+            for units, name in _LANDINGS.items()
+        },
+        np.concatenate([part.release_mortality.take(longest, axis=-1, mode="clip") for part in parts]),
+        words,
+        warnings,
+    )
+
+
+def _covariance_draws(fit: Fit, count: int, seed: int, progress: Progress) -> Members:
+    """Normal draws of the parameters, kept within their bounds, each run through the whole model."""
+    solution, uncertainty = solution_of(fit), uncertainty_of(fit)
+    assert uncertainty is not None
+    table, slots = solution.layout.parameters, uncertainty.slots
+    try:
+        root = np.linalg.cholesky(uncertainty.covariance)
+    except np.linalg.LinAlgError:
+        raise InputError("result", "the fit's covariance is not positive definite") from None
+    steps = random_generator(seed, PARAMETER_STREAM).standard_normal(((count + 1) // 2, len(slots))) @ root.T
+    records = []
+    for draw in range(count):
+        progress("Drawing from the covariance", draw, count)
+        values = solution.values.copy()
+        # Draws come in opposite pairs, which centres them on the estimates.
+        moved = values[slots] + (-1) ** draw * steps[draw // 2]
+        values[slots] = np.clip(moved, table.lower[slots], table.upper[slots])
+        with np.errstate(all="ignore"):
+            record = member_record(Solution(solution.layout, values))
+        if np.isfinite(np.concatenate([record[name].ravel() for name in StockState._fields])).all():
+            records.append(record)
+    if not records:
+        raise InputError("result", "no draw from the fit's covariance gives a valid stock")
+    return Members.from_records(fit.model, range(len(records)), records)
+
+
+def stock_of_each_replicate(stocks: Stocks, replicates: int, seed: int) -> np.ndarray:
+    """The deterministic run, then the replicates. Members take turns, so that all count alike."""
+    members = len(stocks.state.r0) - 1
+    order = 1 + random_generator(seed, MEMBER_STREAM).permutation(members) if members else np.zeros(1, int)
+    return np.r_[0, np.resize(order, replicates)]
