@@ -41,7 +41,7 @@ def growth(tables: Tables, summary: Summary, title: str) -> Figure:
             )
         model = best["variance"] + ", inverse weights" * (best["weighting"] == "inverse")
         curves.set_title(
-            f"{best['curve'].capitalize()} curve, {model}\nBand: 95% interval. Dots: 95% of fish."
+            f"{best['curve'].capitalize()} curve, {model}\nBand: 95% interval. Dotted: 95% of fish."
         )
         curves.set(xlabel="Age (years)", ylabel=f"Length ({summary['length_unit']})")
         curves.set_ylim(0, 1.1 * fish["length"].max())
@@ -59,6 +59,7 @@ def compare_growth(tables: Tables, summary: Summary, title: str) -> Figure:
         axes.plot(fits["delta_aic"], range(len(fits)), "o")
         axes.set_yticks(range(len(fits)), labels)
         axes.set(xlabel="AIC above the best", ylim=(len(fits) - 0.4, -0.6))
+        axes.set_xlim(right=max(2.0, axes.get_xlim()[1]))  # smaller differences mean nothing
     return figure
 
 

@@ -196,7 +196,7 @@ def _shown(tables: dict[str, pd.DataFrame], best: GrowthFit, unit: str) -> dict[
     level = {"linf": "linf or b0"} if (fits["curve"] == "linear").any() else {}
     for weighting, part in fits.groupby("weighting", sort=False):
         shown[f"Fits to {best.n:,} fish, weighting {weighting}"] = part[columns].rename(columns=level)
-    chosen = estimates[(estimates[keys] == best.model).all(axis=1)].drop(columns=keys)
+    chosen = estimates[(estimates[keys] == list(best.model)).all(axis=1)].drop(columns=keys)
     hidden = ["fixed"] * (not chosen["fixed"].any())
     shown[f"Estimates in {unit}, with 95% intervals: {_described(best.model)}"] = chosen.drop(columns=hidden)
     if "tests" in tables:

@@ -64,7 +64,9 @@ class Result:
         """The analysis's usual plot, as a matplotlib figure."""
         module = next(module for module, names in _PLOT_MODULES.items() if self.name in names)
         draw = getattr(import_module(f"bam_py.lifehistory.{module}"), self.name)
-        return draw(self.tables, self.summary, self.title + " (NOT CONVERGED)" * (not self.converged))
+        return draw(
+            self.tables, self.summary, self.title + " (a fit has NOT CONVERGED)" * (not self.converged)
+        )
 
     def save(self, out: str | Path, overwrite: bool = False, plot_format: str = "png") -> None:
         """Write summary.json, every table as CSV, the plot and the model block into the folder `out`."""

@@ -112,8 +112,8 @@ class Sample:
 
     def ages(self, column: str, *, whole: bool = True, optional: bool = False) -> np.ndarray:
         values = self.numbers(column, optional=optional)
-        fractional = np.flatnonzero((values % 1 > 0) & self.kept) if whole else []
-        if len(fractional):
+        fractional = np.flatnonzero((values % 1 > 0) & self.kept)
+        if whole and len(fractional):
             cause = f"{values[fractional[0]]:g} is one of {len(fractional):,} fractional ages in this column"
             self.problems.add(
                 self.table.place(fractional[0], column), f"{cause}; whole years are needed here"
@@ -179,7 +179,8 @@ class Sample:
         table = pd.DataFrame({"line": self.lines[gone], "reason": self._reasons[gone]})
         if gone.any():
             columns = names([self.table.columns[0], *map(self.table.find, self._used)])
-            table = table.join(self.as_given(columns)[gone].reset_index(drop=True), rsuffix="_as_given")
+            given = self.as_given(columns)[gone].rename(columns={name: f"{name}_as_given" for name in table})
+            table = table.join(given.reset_index(drop=True))
         return table
 
     def counts(self) -> dict[str, Any]:
