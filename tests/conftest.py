@@ -85,3 +85,19 @@ def sedar73(shared, tmp_path_factory):
 @pytest.fixture(scope="session")
 def sedar73_fit(sedar73):
     return bam_py.fit(sedar73)
+
+
+@pytest.fixture(scope="session")
+def solve(small):
+    """Evaluates a variant of the small stock at the true values, and at any others given by name."""
+    from bam_py.assembly.layout import assemble
+    from bam_py.fits.parameter_values import read_values
+    from bam_py.fits.solution import Solution
+
+    truth = read_values(SMALL / "estimates.csv")
+
+    def at_truth(model, values=None):
+        layout = assemble(model)
+        return Solution(layout, layout.parameters.starting_from(truth | (values or {})).start)
+
+    return at_truth

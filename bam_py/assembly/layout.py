@@ -24,7 +24,8 @@ from bam_py.spec.schema import ModelFile
 from bam_py.spec.validation import place
 
 PRIORS = "priors"
-LIGHTEST_KG, HEAVIEST_KG = 1e-4, 5e3  # for the oldest age; beyond them a unit is surely wrong
+# In g/cm³. Eels and sunfish lie well within these, and a wrong unit well outside.
+LEANEST, PLUMPEST = 2e-4, 0.5
 
 
 class Component(NamedTuple):
@@ -77,7 +78,7 @@ def assemble(assessment: Assessment) -> Layout:
         components[key] = Component(rows, getattr(settings, section)[name].multiplier)
     starts = np.cumsum([len(count_arrays.unit), *(len(group.dispersion) for group in groups)])
     for name, series in composition_series.items():
-        rows = starts[series.group] + series.rows[series.fitted]
+        rows = starts[series.group] + series.rows[series.counted]
         components[f"composition.{name}"] = Component(rows, settings.composition[name].multiplier)
     components |= _recruitment_components(settings, starts[-1])
     used = starts[-1] + len(RECRUITMENT_TERMS)
@@ -118,9 +119,9 @@ def assemble(assessment: Assessment) -> Layout:
 def _check_biology(assessment: Assessment, table: ParameterTable, inputs: Inputs) -> None:
     with np.errstate(over="ignore"):
         life = life_history(table.start, inputs.biology)
-    heaviest = life.weight.max() / TONNES_PER_UNIT["kg"]
-    if not LIGHTEST_KG < heaviest < HEAVIEST_KG:
-        cause = f"makes the largest fish weigh {heaviest:.3g} kg. Check `unit`, and that lengths are in mm"
+    length, grams = life.length[0, -1], life.weight[0, -1] / TONNES_PER_UNIT["g"]
+    if not LEANEST < grams / (length / 10) ** 3 < PLUMPEST:
+        cause = f"a fish of {length:.4g} mm would weigh {grams:.3g} g. Check `unit`, and that lengths are mm"
         raise InputError(place(assessment.path, "weight"), cause)
     if not (
         np.isfinite(life.spawning_output).all()

@@ -50,14 +50,14 @@ class ParameterTable:
 
     @property
     def sets_level(self) -> np.ndarray:
-        """Which parameters set the level of the stock, a catch or an index, rather than a shape."""
+        """Which parameters set the level of the stock, a catch or an index, not a shape."""
         return np.array([_LEVELS.search(name) is not None for name in self.names])
 
     def by_name(self, values: np.ndarray) -> dict[str, float]:
         return dict(zip(self.names[len(CONSTANTS) :], values[len(CONSTANTS) :].tolist(), strict=True))
 
     def starting_from(self, values: Mapping[str, float]) -> "ParameterTable":
-        """Start the estimated parameters at these values, within their bounds. Other names are passed over."""
+        """Start the estimated parameters at these values, within bounds. Other names are passed over."""
         given = np.array([values.get(name, np.nan) for name in self.names])
         moved = np.clip(given, self.lower, self.upper)
         return replace(self, start=np.where(self.estimated & ~np.isnan(given), moved, self.start))

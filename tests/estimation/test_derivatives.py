@@ -1,0 +1,129 @@
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from bam_py.estimation import compiling
+from bam_py.estimation.curvature import curvature
+from bam_py.estimation.surface import Surface
+from bam_py.fits.fit import solution_of
+from bam_py.model.objective import objective
+
+# One model with nearly every option on, since each new structure must be compiled.
+EVERYTHING = {
+    "growth.population": {"linf": {"start": 600.0}, "k": {"start": 0.3}, "t0": {"start": -0.4}, "cv": {}},
+    "mortality.m": {"start": 0.25, "prior": {"distribution": "lognormal", "median": 0.2, "cv": 0.3}},
+    "spawning.measure": "fecundity",
+    "spawning.fecundity": {"coefficient": 0.002, "exponent": 1.1, "below": 300, "value_below": 0.5},
+    "recruitment": {"form": "ricker", "log_compensation": {}, "sigma": {}, "autocorrelation": {"start": 0.3}},
+    "recruitment.late_penalty": {"years": 2},
+    "initial.age_deviations": {},
+    "initial.f.prior": {"distribution": "beta", "mean": 0.2, "sd": 0.1},
+    "selectivity.line_early": {"form": "double_gaussian"},
+    "selectivity.line_late": {
+        "form": "joined_logistic",
+        "full_age": 4,
+        "deviations": {"a50": {"years": [2010, 2013], "sd": {}}},
+    },
+    "selectivity.old": {"form": "logistic_exponential", "full_age": 5, "hold_from_age": 7},
+    "selectivity.flat": {"form": "flat_after_peak", "of": "sport"},
+    "selectivity.released": {"form": "size_limit", "limit": 350, "logit_at_age": {1: {}}},
+    "selectivity.survey": {"form": "envelope", "of": ["old", "released"]},
+    "fleet.released.before_data": {"from_year": 1993},
+    "index.line": {
+        "selectivity": "flat",
+        "log_q": {"start": -13.0},
+        "q_random_walk": {"sd": {}},
+        "q_trend": {"rate": {}},
+    },
+    "index.survey.q_density": {"exponent": {}},
+    "composition.line_age.likelihood": "logistic_normal",
+    "composition.survey_age.likelihood": "robust_multinomial",
+    "composition.sport_length.likelihood": "multinomial",
+}
+
+
+def surface_at(solution):
+    surface = Surface(solution.layout, solution.values)
+    return surface, solution.values[surface.free]
+
+
+def assert_gradient_matches_differences(solution):
+    """The compiled gradient against differences of the objective as NumPy computes it."""
+    surface, x = surface_at(solution)
+    x = x + 0.3 * surface.typical * np.cos(np.arange(len(x)))
+    value, gradient = surface(x)
+    peaks = surface.smooth_at(x).peaks  # so that no difference straddles a kink
+
+    def at(point):
+        return objective(surface.values(point), solution.layout.inputs, peaks)
+
+    steps = 1e-3 * np.diag(surface.typical)
+    differences = np.array([(at(x + step) - at(x - step)) / 2e-3 for step in steps])
+    assert value == pytest.approx(at(x), rel=1e-12)
+    assert_allclose(gradient * surface.typical, differences, rtol=1e-5, atol=1e-6)
+
+
+def test_the_gradient_of_the_small_stock(small, solve):
+    assert_gradient_matches_differences(solve(small))
+
+
+def test_the_gradient_with_every_option_on(small, solve):
+    assert_gradient_matches_differences(solve(small.with_settings(EVERYTHING)))
+
+
+def test_the_gradient_of_red_snapper(sedar73_fit):
+    assert_gradient_matches_differences(solution_of(sedar73_fit))
+
+
+def test_the_hessian_matches_second_derivatives_by_autodiff(small_fit):
+    solution = solution_of(small_fit)
+    surface, x = surface_at(solution)
+    second = jax.jit(jax.hessian(lambda values: objective(values, solution.layout.inputs)))
+    exact = np.asarray(second.lower(solution.values).compile(compiling.COMPILER_OPTIONS)(solution.values))
+    exact = exact[np.ix_(surface.free, surface.free)]
+    scale = np.sqrt(np.outer(np.diag(exact), np.diag(exact)))
+    assert_allclose(curvature(surface, x).hessian / scale, exact / scale, atol=1e-8)
+    assert_allclose(
+        np.diag(np.linalg.inv(curvature(surface, x).hessian)), np.diag(np.linalg.inv(exact)), rtol=1e-6
+    )
+
+
+def test_derivatives_stay_finite_with_zeros(small, solve):
+    """Empty observed bins, fish observed where none are predicted, and a year without catch."""
+    lengths, sport = small.data.compositions["sport_length"], small.data.removals["sport"]
+    shares = np.zeros_like(lengths.shares)
+    shares[:, [0, -1]] = 0.5
+    model = small.with_data(
+        compositions={"sport_length": replace(lengths, shares=shares)},
+        removals={"sport": replace(sport, values=np.where(sport.years == 2004, 0, sport.values))},
+    )
+    solution = solve(
+        model,
+        {"growth.population.cv": 0.01, "selectivity.line_late.slope": 20, "selectivity.line_late.a50": 7.5},
+    )
+    assert solution.predicted_composition("sport_length")[:, 0].max() == 0
+    surface, x = surface_at(solution)
+    assert np.isfinite(np.r_[surface(x)[0], surface(x)[1], curvature(surface, x).hessian.ravel()]).all()
+
+
+def test_masking_a_row_equals_deleting_it(small, solve):
+    survey, ages = small.data.indices["survey"], small.data.compositions["line_age"]
+    masked = small.with_data(
+        indices={"survey": replace(survey, values=np.where(survey.years == 2005, np.nan, survey.values))},
+        compositions={
+            "line_age": replace(ages, sample_size=np.where(ages.years == 2001, 5, ages.sample_size))
+        },
+    ).with_settings({"composition.line_age.min_sample_size": 10})
+    deleted = small.with_data(
+        indices={"survey": survey.rows(survey.years != 2005)},
+        compositions={"line_age": ages.rows(ages.years != 2001)},
+    )
+    (value, gradient), (other_value, other_gradient) = (
+        surface(x) for surface, x in map(surface_at, map(solve, (masked, deleted)))
+    )
+    assert value == pytest.approx(other_value, rel=1e-13)
+    assert value < solve(small).objective - 100
+    assert_allclose(gradient, other_gradient, rtol=1e-9, atol=1e-9)
