@@ -22,6 +22,7 @@ class CompositionSeries(NamedTuple):
     bins: list[float]
     fitted: np.ndarray
     dispersion: int  # its slot
+    counted: np.ndarray  # in the objective: the fitted rows, and any rows of zeros that are kept
 
 
 class _Part(NamedTuple):
@@ -127,16 +128,17 @@ def _group(
         if name not in placed:
             slot = table.slots.get(f"composition.{name}.{parameter}", ZERO)
             empty = np.zeros(len(data.years), dtype=int)
-            placed[name] = CompositionSeries(
-                number, empty, settings.bins(series), data.fitted(series.min_sample_size), slot
-            )
+            counted = fitted = data.fitted(series.min_sample_size)
+            if series.short_rows == "keep" and data.shares is not None:
+                counted = data.large_enough(series.min_sample_size) & (data.shares.sum(axis=1) >= 0)
+            placed[name] = CompositionSeries(number, empty, settings.bins(series), fitted, slot, counted)
         here, bins = used + np.arange(len(rows)), len(placed[name].bins)
         used += len(rows)
         placed[name].rows[rows] = here
         in_use[here, :bins], dispersion[here] = 1.0, placed[name].dispersion
-        fitted = placed[name].fitted[rows]
+        counted = placed[name].counted[rows]
         if data.shares is not None:
-            observed[here[fitted], :bins] = data.shares[rows[fitted]]
-            size[here[fitted], 0] = data.sample_size[rows[fitted]] * series.weight
+            observed[here[counted], :bins] = data.shares[rows[counted]]
+            size[here[counted], 0] = data.sample_size[rows[counted]] * series.weight
     sample = Sample(observed, size, in_use, settings.offsets.dirichlet)
     return inputs.CompositionGroup(likelihood, (), sample, dispersion), placed

@@ -16,7 +16,7 @@ LARGEST_SAMPLE = 1e9
 
 
 def read_composition(
-    folder: Path, file: str, kind: str, bins: Sequence[float], span: tuple[int, int]
+    folder: Path, file: str, kind: str, bins: Sequence[float], span: tuple[int, int], allow_short: bool
 ) -> CompositionRows:
     """A wide table has a column for each bin, and a long one a row for each year and bin."""
     table, problems = open_table(folder, file, ("year", "sample_size")), Problems()
@@ -35,7 +35,7 @@ def read_composition(
         flag_repeats(problems, table, [None if np.isnan(year) else year for year in years], "year")
         rows = np.argsort(years)
         values = _read_wide(problems, table, kind, bins, rows)
-    shares = None if values is None else _as_shares(problems, table, rows, values)
+    shares = None if values is None else _as_shares(problems, table, rows, values, allow_short)
     problems.raise_any()
     return CompositionRows(years[rows].astype(int), shares, sizes["sample_size"][rows], sizes["fish"][rows])
 
@@ -101,16 +101,26 @@ def _read_long(
     return first_rows, values
 
 
-def _as_shares(problems: Problems, table: Table, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _as_shares(
+    problems: Problems, table: Table, rows: np.ndarray, values: np.ndarray, allow_short: bool
+) -> np.ndarray:
     """Proportions stay as given, rounding and all, as in BAM. Counts are scaled to sum to 1."""
     totals = values.sum(axis=1)
     sampled, near_one = totals > 0, np.abs(totals - 1) <= ROUNDING
     fractional = np.any(values > np.floor(values))
     if fractional and (2 * near_one.sum() > sampled.sum() or np.all(totals[sampled] < 1 + ROUNDING)):
         for row, total in zip(rows[sampled & ~near_one], totals[sampled & ~near_one], strict=True):
-            problems.add(table.place(row), f"this year's proportions sum to {total:.4g}, not 1")
+            if total > 1 or not allow_short:
+                advice = "" if total > 1 else "; if that is meant, set `short_rows` in the model file"
+                problems.add(table.place(row), f"this year's proportions sum to {total:.4g}, not 1{advice}")
         return values
     return values / np.where(sampled, totals, 1.0)[:, None]
+
+
+def short_totals(rows: CompositionRows) -> np.ndarray:
+    """[year, 1]: the sum of each row that falls short of 1 by more than rounding, and 1 for the others."""
+    totals = np.ones((len(rows.years), 1)) if rows.shares is None else rows.shares.sum(axis=1, keepdims=True)
+    return np.where((totals > 0) & (totals < 1 - ROUNDING), totals, 1.0)
 
 
 def read_ageing_error(folder: Path, file: str, ages: range) -> np.ndarray:

@@ -1,12 +1,13 @@
 """Gathers a model's observations from its tables, and checks them against its settings."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from bam_py.errors import Problems
-from bam_py.spec.age_tables import read_ageing_error, read_composition, read_maturity
-from bam_py.spec.observations import DATA_OF_SECTION, Observations
+from bam_py.spec.age_tables import read_ageing_error, read_composition, read_maturity, short_totals
+from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows, Observations
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.series_tables import read_series
 from bam_py.spec.validation import place
@@ -35,11 +36,10 @@ def read_observations(settings: ModelFile, folder: Path, earlier: Earlier | None
     for name, series in settings.composition.items():
         before = old_settings.composition[name] if name in old.compositions else None
         with problems.gathering():
-            if before and (before.file, old_settings.bins(before)) == (series.file, settings.bins(series)):
-                data.compositions[name] = old.compositions[name]
-            else:
-                file, bins = series.file or composition_file(name), settings.bins(series)
-                data.compositions[name] = read_composition(folder, file, series.kind, bins, settings.years)
+            same = before and (before.file, old_settings.bins(before)) == (series.file, settings.bins(series))
+            data.compositions[name] = _composition(
+                settings, folder, name, old.compositions[name] if same else None
+            )
         if series.ageing_error_file:
             with problems.gathering():
                 if before and (before.ageing_error_file, old_settings.ages) == (
@@ -65,6 +65,20 @@ def read_observations(settings: ModelFile, folder: Path, earlier: Earlier | None
             maturity = read_maturity(folder, file, settings.all_years, settings.all_ages)
     problems.raise_any()
     return Observations(data.removals, data.indices, data.compositions, data.ageing_error, maturity)
+
+
+def _composition(
+    settings: ModelFile, folder: Path, name: str, rows: CompositionRows | None
+) -> CompositionRows:
+    """`rows` is what is already known of it."""
+    series = settings.composition[name]
+    allow_short = series.short_rows != "refuse"
+    if rows is None or not (allow_short or np.all(short_totals(rows) == 1)):
+        file = series.file or composition_file(name)
+        rows = read_composition(folder, file, series.kind, settings.bins(series), settings.years, allow_short)
+    if series.short_rows == "rescale" and rows.shares is not None:
+        return replace(rows, shares=rows.shares / short_totals(rows))
+    return rows
 
 
 def check_observations(settings: ModelFile, data: Observations, source: object) -> None:

@@ -157,6 +157,8 @@ class Composition(Series):
     log_theta: Parameter = ESTIMATED
     log_sd: Parameter = ESTIMATED
     min_sample_size: NonNegative = 0.0
+    # Proportions that fall short of 1. "keep" is BAM's way, which counts even a row of zeros.
+    short_rows: Literal["refuse", "rescale", "keep"] = "refuse"
     growth: Periods[Name] | None = None
     last_age: Count | None = None
     older_ages: Literal["accumulate", "drop"] = "accumulate"
