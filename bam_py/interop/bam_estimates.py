@@ -27,7 +27,7 @@ Stored: TypeAlias = Mapping[str, float | pd.Series | np.ndarray]
 
 
 def bam_estimates(layout: Layout, output: BamOutput, link: Link | None = None) -> dict[str, float]:
-    """Every estimated parameter of the model: to 12 digits if the run's .par lies beside the .rdat, else 7."""
+    """Every estimated parameter: to 12 digits if the run's .par lies beside the .rdat, else 7."""
     link, problems = link or read_link(layout.assessment.folder), Problems()
     estimates = _translated(layout, link, _in_rdat(output), lambda name: name.rdat)
     if par := par_beside(output):
