@@ -111,7 +111,11 @@ class Surface:
         largest = np.eye(self.peaks.shape[1])[self.contenders(x).argmax(axis=1)]
         return self.with_peaks(np.where(self.peaks.any(axis=1, keepdims=True), self.peaks, largest))
 
-    def without_priors(self) -> Self:
+    def with_weights(self, weights: np.ndarray) -> Self:
+        """The surface with other weights on the objective's terms."""
         other = copy(self)
-        other._bind(self.layout.inputs_without(PRIORS))
+        other._bind(self.layout.inputs._replace(weights=weights))
         return other
+
+    def without_priors(self) -> Self:
+        return self.with_weights(self.layout.inputs_without(PRIORS).weights)

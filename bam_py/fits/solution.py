@@ -8,7 +8,7 @@ import numpy as np
 from bam_py.assembly.layout import Layout
 from bam_py.management.equilibrium import Equilibrium
 from bam_py.management.history import current_exploitation, yearly_fishing
-from bam_py.management.reference_points import all_reference_points, reference_name
+from bam_py.management.reference_points import all_reference_points, reference_point
 from bam_py.management.status import ratio, status
 from bam_py.model.objective import terms
 from bam_py.model.prediction import Prediction, predict
@@ -51,7 +51,7 @@ class Solution:
 
     @cached_property
     def status(self) -> dict[str, np.ndarray]:
-        point = self.points[reference_name(self.layout.settings)]
+        point = reference_point(self.state, self.layout.settings)
         current = current_exploitation(self.layout.inputs.averaging.recent, self.fishing["exploitation"])
         return status(self.state, self.layout.settings, point) | {
             "exploitation_ratio": ratio(current, point.exploitation)
