@@ -8,6 +8,7 @@ from bam_py.formats.results import read_summary
 
 # By the `kind` in summary.json: the module, and its function of the folder.
 _LOADERS = {
+    "ensemble": ("bam_py.studies.ensembles.result", "load_ensemble"),
     "fit": ("bam_py.fits.fit", "load_fit"),
     "projections": ("bam_py.projections.result", "load_projections"),
 }

@@ -51,5 +51,9 @@ def destination(out: Path | None, model: str | Path, command: str) -> Path:
     """`out`, or else a name in results/ that is not yet taken."""
     from bam_py.formats.atomic import free_name
 
+    return out or free_name(usual_destination(model, command))
+
+
+def usual_destination(model: str | Path, command: str) -> Path:
     path = Path(model).resolve()
-    return out or free_name(Path("results") / f"{(path.parent if path.is_file() else path).name}-{command}")
+    return Path("results") / f"{(path.parent if path.is_file() else path).name}-{command}"

@@ -68,7 +68,7 @@ def summarise_members(members: Members, base: Solution) -> tuple[dict[str, Any],
 def _parts(state: StockState) -> list[StockState]:
     return [
         StockState(*(field[start : start + MEMBERS_AT_ONCE] for field in state))
-        for start in range(0, len(state.r0), MEMBERS_AT_ONCE)
+        for start in range(0, max(len(state.r0), 1), MEMBERS_AT_ONCE)
     ]
 
 

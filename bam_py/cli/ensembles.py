@@ -1,0 +1,98 @@
+"""The command `ensemble`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bam_py.cli.console import EXIT_NOT_CONVERGED, progress, say, show_table
+from bam_py.cli.fit_summary import show_title
+from bam_py.cli.options import (
+    ModelArgument,
+    OverwriteOption,
+    SchedulerOption,
+    SeedOption,
+    SetOption,
+    WorkersOption,
+    changes,
+    usual_destination,
+)
+
+if TYPE_CHECKING:
+    from bam_py.studies.ensembles.result import Ensemble
+
+MOST_REASONS_SHOWN = 6
+
+
+def ensemble(
+    model: ModelArgument,
+    n: Annotated[int, typer.Option("-n", "--members", min=1, metavar="N", help="How many members to fit.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            "--out", metavar="FOLDER", help="Where to write or resume. By default results/MODEL-ensemble."
+        ),
+    ] = None,
+    seed: SeedOption = 1,
+    draws: Annotated[
+        Path | None,
+        typer.Option(
+            "--draws", metavar="FILE", help="What to draw. By default the model's runs/ensemble.toml."
+        ),
+    ] = None,
+    workers: WorkersOption = None,
+    scheduler: SchedulerOption = None,
+    assignments: SetOption = None,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Measure uncertainty by refitting to bootstrapped data and drawn inputs.
+
+    Run it again to resume after an interruption, or with a larger -n to add members.
+    """
+    import bam_py
+
+    # Not a new folder each time, or the same command could not resume.
+    out = out or usual_destination(model, "ensemble")
+    with progress() as tell:
+        result = bam_py.ensemble(
+            model,
+            out,
+            n=n,
+            seed=seed,
+            draws=draws,
+            workers=workers,
+            scheduler=scheduler,
+            settings=changes(assignments),
+            overwrite=overwrite,
+            progress=tell,
+        )
+    _show(result)
+    say(f'Results are in {out}. To project them: bam-py project "{out}"')
+    if not result.converged:
+        raise typer.Exit(EXIT_NOT_CONVERGED)
+
+
+def _show(result: "Ensemble") -> None:
+    from bam_py.fits.summary import HEADLINE_QUANTITIES, quantity_labels
+
+    summary = result.summary
+    show_title(summary["name"], summary["simulated"])
+    say(f"Drawn: {summary['drawn']}.")
+    say(
+        f"Kept {summary['kept']} of {summary['n']} members, {summary['kinks']} of them on a kink.",
+        style="green" if result.converged else "bold red",
+    )
+    if len(result.rejections):
+        show_table(result.rejections[["reason", "members"]].head(MOST_REASONS_SHOWN), "Commonest rejections")
+    for warning in summary["warnings"]:
+        say(warning, style="yellow")
+    labels = dict(list(quantity_labels(summary).items())[:HEADLINE_QUANTITIES])
+    table = result.status.set_index("quantity").loc[list(labels), ["estimate", "median", "se", "p5", "p95"]]
+    show_table(
+        table.rename(index=labels, columns={"estimate": "base", "p5": "5%", "p95": "95%"}).reset_index()
+    )
+    say(summary["status"], style="bold")
+
+
+def register(app: typer.Typer) -> None:
+    app.command(rich_help_panel="Studies")(ensemble)

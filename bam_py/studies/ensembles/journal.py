@@ -1,0 +1,152 @@
+"""Keeps members on disk as they finish, so that an ensemble can be resumed and extended.
+
+Work in progress lies in a hidden folder inside the destination. The result replaces it only when complete.
+"""
+
+import hashlib
+import json
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any
+from zipfile import BadZipFile
+
+import numpy as np
+from filelock import FileLock, Timeout
+
+from bam_py.errors import InputError
+from bam_py.fits.fit import Fit, load_fit
+from bam_py.formats import atomic
+from bam_py.formats.results import SUMMARY, check_destination, read_summary
+from bam_py.spec.assessment import Assessment
+from bam_py.studies.ensembles.batches import FAILED, Member, from_parts, stacked_stocks
+from bam_py.studies.ensembles.draws import Draws
+from bam_py.studies.ensembles.result import KIND, Ensemble, load_ensemble, members_of
+from bam_py.studies.study import BASE
+from bam_py.version import __version__
+
+FOLDER = ".partial-ensemble"  # a name that result folders pass over
+NOTE = "UNFINISHED.txt"
+_NOTE_TEXT = "This ensemble is still running, or was interrupted. Run the same command again to resume it.\n"
+_INPUTS, _TEXT = "inputs.json", "rows_and_draws"
+
+
+def fingerprints(model: Assessment, draws: Draws, seed: int) -> dict[str, str]:
+    """Of all that members depend on. Comments and the layout of files do not count."""
+    return {
+        "model settings": _digest(model.settings.model_dump()),
+        "observations": _digest(model.data),
+        "draws": _digest([draws.stated.model_dump(), draws.log_sds, draws.tables]),
+        "seed": str(seed),
+        "bam-py version": __version__,
+    }
+
+
+def _digest(value: Any) -> str:
+    def simple(item: Any) -> Any:
+        return {f.name: getattr(item, f.name) for f in fields(item)} if is_dataclass(item) else item.tolist()
+
+    return hashlib.sha256(json.dumps(value, default=simple).encode()).hexdigest()[:16]
+
+
+class Journal:
+    """`base` and `members` are what earlier runs with the same inputs left."""
+
+    def __init__(self, out: str | Path, inputs: dict[str, str]) -> None:
+        self.out, self.folder, self.inputs = Path(out), Path(out) / FOLDER, inputs
+        self.base: Fit | None = None
+        self.members: dict[int, Member] = {}
+        self.finished: Ensemble | None = None
+
+    def read_result(self, n: int, overwrite: bool) -> None:
+        """Takes up a finished ensemble, and refuses a destination that holds anything else."""
+        if [entry.name for entry in atomic.contents(self.out)] == [NOTE]:
+            return
+        if overwrite or not (self.out / SUMMARY).is_file() or read_summary(self.out)["kind"] != KIND:
+            check_destination(self.out, overwrite)
+            return
+        self.finished = load_ensemble(self.out)
+        self._refuse_changes(self.finished.summary["inputs"])
+        if (earlier := self.finished.summary["n"]) > n:
+            cause = f"already holds {earlier} members. Choose another folder, or pass --overwrite to replace them."
+            raise InputError(self.out, cause)
+        self.base = self.finished.base
+        self._take(members_of(self.finished))
+        if len(self.members) < n:
+            try:
+                check_destination(self.out, overwrite=True)
+            except InputError as error:
+                cause = f"extending an ensemble rewrites its folder as --overwrite does, and {error.problems[0].cause}"
+                raise InputError(self.out, cause) from None
+
+    @contextmanager
+    def opened(self, overwrite: bool) -> Iterator[None]:
+        """Takes up unfinished work, and keeps other runs out meanwhile."""
+        with atomic.writing(self.out):
+            self.folder.mkdir(parents=True, exist_ok=True)
+            lock = FileLock(self.folder / "lock")
+            try:
+                lock.acquire(timeout=0)
+            except Timeout:
+                raise InputError(self.out, "another run is writing to this folder.") from None
+        try:
+            self._read_progress(overwrite)
+            yield
+        finally:
+            lock.release()
+            if not (self.folder / _INPUTS).exists():
+                shutil.rmtree(self.folder, ignore_errors=True)
+
+    def _read_progress(self, overwrite: bool) -> None:
+        earlier = None
+        with suppress(OSError, ValueError):
+            earlier = json.loads((self.folder / _INPUTS).read_text(encoding="utf-8"))
+        if earlier is not None and not overwrite:
+            self._refuse_changes(earlier)
+        if earlier != self.inputs:
+            with atomic.writing(self.out):
+                for file in (self.folder / _INPUTS, *self.folder.glob("*.npz")):
+                    file.unlink(missing_ok=True)
+            return
+        self.base = self.base or load_fit(self.folder / BASE)
+        for file in self.folder.glob("members-*.npz"):
+            # The members of a damaged file are simply fitted again.
+            with suppress(OSError, ValueError, EOFError, KeyError, BadZipFile), np.load(file) as content:
+                stocks = dict(content)
+                rows, draws = json.loads(stocks.pop(_TEXT).tobytes())
+                self._take(from_parts(rows, draws, stocks))
+
+    def _refuse_changes(self, earlier: Mapping[str, str]) -> None:
+        if changed := [name for name, mark in self.inputs.items() if earlier.get(name) != mark]:
+            raise InputError(
+                self.out,
+                f"the ensemble here was run with other inputs ({', '.join(changed)}), and members cannot be "
+                "mixed. Choose another folder, or pass --overwrite to start again.",
+            )
+
+    def _take(self, members: Sequence[Member]) -> None:
+        self.members |= {m.number: m for m in members if not m.row["reason"].startswith(FAILED)}
+
+    def begin(self, base: Fit) -> None:
+        if not (self.folder / _INPUTS).exists():
+            shutil.rmtree(self.folder / BASE, ignore_errors=True)
+            base.save(self.folder / BASE)
+            with atomic.atomic_file(self.folder / _INPUTS) as file:
+                file.write_text(json.dumps(self.inputs), encoding="utf-8")
+        if not (self.out / SUMMARY).exists():
+            with atomic.writing(self.out):
+                (self.out / NOTE).write_text(_NOTE_TEXT, encoding="utf-8")
+
+    def add(self, members: Sequence[Member]) -> None:
+        text = json.dumps([[member.row for member in members], [member.drawn for member in members]])
+        stocks = stacked_stocks(members, next((member.stock for member in members if member.stock), {}))
+        stocks[_TEXT] = np.frombuffer(text.encode(), dtype=np.uint8)
+        with atomic.atomic_file(self.folder / f"members-{members[0].number}.npz", overwrite=True) as file:
+            np.savez(file, allow_pickle=False, **stocks)
+
+    def publish(self, result: Ensemble, overwrite: bool) -> None:
+        (self.out / NOTE).unlink(missing_ok=True)
+        result.save(self.out, overwrite or self.finished is not None)
+        shutil.rmtree(self.folder, ignore_errors=True)

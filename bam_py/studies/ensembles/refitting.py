@@ -1,0 +1,152 @@
+"""Refits one member from the base fit, and screens it."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bam_py.assembly.layout import Layout
+from bam_py.assembly.parameter_table import ZERO
+from bam_py.estimation.curvature import curvature
+from bam_py.estimation.estimate import Minimum, box_of, descend, estimate, guide
+from bam_py.estimation.kinks import kink_names
+from bam_py.estimation.optimiser import InverseHessian, minimise
+from bam_py.estimation.surface import Surface
+from bam_py.estimation.verdict import GRADIENT_LIMIT, Verdict, listed
+from bam_py.fits.fit import Fit, solution_of, uncertainty_of
+from bam_py.studies.ensembles.definiteness import clearly_positive
+
+GRADIENT_GOAL = 0.99 * GRADIENT_LIMIT
+STEP = 1e-5  # of the gradient's differences, in the base fit's standard errors
+LOOSE_SD = 0.2  # of the log catches, in the first descent
+LOOSE_GOAL = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """What the base fit tells each member."""
+
+    values: np.ndarray
+    observed: np.ndarray  # its counts
+    free: np.ndarray  # the slots that are estimated and that affect the objective
+    side: np.ndarray  # of each slot: -1 or 1 if it is on its lower or upper bound
+    covariance: np.ndarray  # over `free`, with a guess for those on a bound
+    root: np.ndarray  # the covariance's Cholesky factor
+    loose_shift: np.ndarray  # how far the minimum moves when the catches are loosened
+    loose_covariance: np.ndarray
+
+    @classmethod
+    def of(cls, base: Fit) -> "Start":
+        solution, uncertainty = solution_of(base), uncertainty_of(base)
+        assert uncertainty is not None
+        table, side = solution.layout.parameters, _sides(solution.layout, solution.values)
+        free = np.union1d(uncertainty.slots, np.flatnonzero(side))
+        covariance, known = np.diag(table.typical[free] ** 2), np.searchsorted(free, uncertainty.slots)
+        covariance[np.ix_(known, known)] = uncertainty.covariance
+        values, x = solution.values, solution.values[free]
+        loose = descend(_loosened(Surface(solution.layout, values).restricted(values, free)), x, covariance)
+        return cls(
+            values,
+            solution.layout.inputs.counts.observed,
+            free,
+            side,
+            covariance,
+            np.linalg.cholesky(covariance),
+            loose.point.x - x,
+            guide(loose, curvature(loose.surface, loose.point.x)),
+        )
+
+
+class Refit(NamedTuple):
+    values: np.ndarray
+    verdict: Verdict  # `on_bound` leaves out those that the base fit has on the same bound
+    retried: bool
+
+    @property
+    def reason(self) -> str:
+        """Why it is rejected; empty if it is kept."""
+        verdict = self.verdict
+        if not verdict.converged:
+            return f"not converged: {verdict.failure}"
+        return f"on a bound: {listed(verdict.on_bound)}" if verdict.on_bound else ""
+
+
+def refit(layout: Layout, start: Start, random: np.random.Generator) -> Refit:
+    """A quick descent and a quick test of the Hessian; if either fails, all that `fit` would do."""
+    values = _first_guess(layout, start)
+    surface = Surface(layout, values).restricted(values, start.free)
+    found = descend(surface, _approach(surface, values[start.free], start), start.covariance, GRADIENT_GOAL)
+    values = surface.values(found.point.x)
+    if found.max_gradient < GRADIENT_LIMIT and is_minimum(found, start.root, random):
+        verdict = Verdict(
+            found.point.value,
+            found.max_gradient,
+            positive_definite=True,
+            on_bound=_newly_on_bound(layout, values, start),
+            kinks=kink_names(found.surface),
+            evaluations=surface.evaluations,
+        )
+        return Refit(values, verdict, retried=False)
+    return _careful_refit(layout, values, start)
+
+
+def _first_guess(layout: Layout, start: Start) -> np.ndarray:
+    """The base estimates, with each F moved as far as its catch has."""
+    table, slots = layout.parameters, layout.inputs.fishing.log_f.ravel()
+    rows, values = np.flatnonzero(slots != ZERO), start.values.copy()
+    values[slots[rows]] += np.log(layout.inputs.counts.observed[rows] / start.observed[rows])
+    return np.where(table.estimated, np.clip(values, table.lower, table.upper), table.start)
+
+
+def _loosened(surface: Surface) -> Surface:
+    inputs = surface.layout.inputs
+    weights, catches = inputs.weights.copy(), slice(inputs.fishing.log_f.size)
+    weights[catches] *= np.minimum(inputs.counts.sd[catches] / LOOSE_SD, 1.0) ** 2
+    return surface.with_weights(weights)
+
+
+def _approach(surface: Surface, x: np.ndarray, start: Start) -> np.ndarray:
+    """A point near the minimum.
+
+    Closely fitted catches make a narrow, curved valley. Crossing it with them loosened halves the steps.
+    """
+    box, metric = box_of(surface), InverseHessian(start.loose_covariance)
+    x = np.clip(x + start.loose_shift, box.lower, box.upper)
+    x = minimise(_loosened(surface), x, box, metric, LOOSE_GOAL).x
+    return np.clip(x - start.loose_shift, box.lower, box.upper)
+
+
+def is_minimum(found: Minimum, root: np.ndarray, random: np.random.Generator) -> bool:
+    """Whether the Hessian of the parameters inside their bounds is clearly positive definite.
+
+    In coordinates whitened by `root` it is close to the identity, so a few products with it are enough.
+    """
+    x, inside = found.point.x, found.inside
+    if not inside.all():
+        # Any invertible change of coordinates keeps the eigenvalues' signs.
+        root = root[:, inside] * inside[:, None]
+    smooth = found.surface.smooth_at(x)
+
+    def times(vector: np.ndarray) -> np.ndarray:
+        return (smooth(x + STEP * (root @ vector))[1] - found.point.gradient) @ root / STEP
+
+    return clearly_positive(times, root.shape[1], random)
+
+
+def _careful_refit(layout: Layout, values: np.ndarray, start: Start) -> Refit:
+    table = layout.parameters
+    inverse = np.diag(table.typical**2)
+    inverse[np.ix_(start.free, start.free)] = start.covariance
+    found = estimate(layout.with_parameters(table.starting_from(table.by_name(values))), inverse)
+    verdict = replace(found.verdict, on_bound=_newly_on_bound(layout, found.values, start))
+    return Refit(found.values, verdict, retried=True)
+
+
+def _sides(layout: Layout, values: np.ndarray) -> np.ndarray:
+    table = layout.parameters
+    return table.estimated * (1 * (values >= table.upper) - 1 * (values <= table.lower))
+
+
+def _newly_on_bound(layout: Layout, values: np.ndarray, start: Start) -> list[str]:
+    side = _sides(layout, values)
+    return [layout.parameters.names[slot] for slot in np.flatnonzero((side != 0) & (side != start.side))]

@@ -1,0 +1,158 @@
+"""The result of an ensemble, and its folder."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bam_py.errors import InputError
+from bam_py.fits.fit import MODEL_FOLDER, Fit, load_fit, solution_of
+from bam_py.fits.members import MEMBERS_FILE, Members, member_record
+from bam_py.fits.summary import describe_model
+from bam_py.formats.results import SUMMARY, read_summary, result_folder
+from bam_py.formats.table_sets import NamedTable, read_tables, write_tables
+from bam_py.spec.assessment import Assessment
+from bam_py.spec.writing import copy_companions, write_model
+from bam_py.studies.ensembles import explaining
+from bam_py.studies.ensembles.batches import FAILED, Member, as_tables, from_parts, stacked_stocks
+from bam_py.studies.ensembles.draws import Draws, draw_member, drawn_settings
+from bam_py.studies.ensembles.draws_file import DRAWS_FILE, read_draws, write_draws
+from bam_py.studies.spread import summarise_members
+from bam_py.studies.study import BASE, check_count
+
+KIND = "ensemble"
+MOST_MEMBERS = 1_000_000
+LEAST_KEPT = 0.5  # below this share the ensemble is marked as not converged
+USUALLY_KEPT = 0.8
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ensemble:
+    """Each of `tables` is also an attribute. `stocks` holds what projections need of each kept member."""
+
+    summary: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+    base: Fit
+    stocks: Members
+    _draws: Draws
+
+    members = NamedTable()
+    draws = NamedTable()
+    rejections = NamedTable()
+    status = NamedTable()
+    reference_points = NamedTable()
+    timeseries = NamedTable()
+    settling = NamedTable()
+    drivers = NamedTable()
+
+    @property
+    def model(self) -> Assessment:
+        return self.base.model
+
+    @property
+    def converged(self) -> bool:
+        """Whether at least half the members were kept, and none failed to run."""
+        return self.summary["converged"]
+
+    def member_model(self, member: int) -> Assessment:
+        """That member's data and settings, which can be fitted like any other model."""
+        check_count("member", member, 1, MOST_MEMBERS)
+        model, drawn = draw_member(self.model, self._draws, self.summary["seed"], member)
+        name = f"{self.model.settings.name[:900]}, resampled for ensemble member {member}"
+        return model.with_settings(drawn_settings(self.model, self._draws, drawn) | {"name": name})
+
+    def save(self, out: str | Path, overwrite: bool = False) -> None:
+        """Write a folder that `bam_py.load_result` opens, and that `bam_py.ensemble` can extend."""
+        with result_folder(out, KIND, self.summary, overwrite) as folder:
+            write_tables(folder, self.tables, self.model.settings.simulated)
+            self.stocks.save(folder)
+            self.base.save(folder / BASE)
+            write_model(self.model, folder / MODEL_FOLDER)
+            copy_companions(self.model, folder / MODEL_FOLDER)
+            write_draws(self._draws, folder / MODEL_FOLDER / "runs")
+
+    def __repr__(self) -> str:
+        label = " (simulated data)" if self.summary["simulated"] else ""
+        title = f"{self.summary['name']}{label}: {self.summary['kept']} of {self.summary['n']} members kept"
+        return "\n".join([title, *self.summary["warnings"], self.summary["status"]])
+
+
+def from_members(
+    members: Sequence[Member], base: Fit, draws: Draws, seed: int, inputs: dict[str, str]
+) -> Ensemble:
+    tables, solution = as_tables(members), solution_of(base)
+    rows = tables["members"]
+    numbers = {"numbers_of_members": rows["member"][rows["kept"]].to_numpy()}
+    stocks = Members.from_arrays(base.model, numbers | stacked_stocks(members, member_record(solution)))
+    spread, spread_tables = summarise_members(stocks, solution)
+    tables |= spread_tables | {
+        "rejections": explaining.rejections(rows),
+        "settling": explaining.settling(rows),
+        "drivers": explaining.drivers(rows, tables["draws"]),
+    }
+    kept, failed = len(stocks.numbers), int(rows["reason"].str.startswith(FAILED).sum())
+    summary = describe_model(base.model.settings) | {
+        "converged": kept >= LEAST_KEPT * len(rows) and not failed,
+        "seed": seed,
+        "drawn": draws.in_words,
+        "n": len(rows),
+        "kept": kept,
+        "kinks": int((rows["kink"] & rows["kept"]).sum()),
+        **spread,
+        "warnings": _warnings(len(rows), kept, failed, spread["undefined_status"]),
+        "inputs": inputs,
+    }
+    return Ensemble(summary | {"status": _status_in_words(summary)}, tables, base, stocks, draws)
+
+
+def _warnings(n: int, kept: int, failed: int, undefined: int) -> list[str]:
+    advice = "Do not use these numbers" if kept < LEAST_KEPT * n else "They may not stand for the rest"
+    notes = {
+        f"Only {kept} of {n} members were kept. {advice}; see rejections.csv.": kept < USUALLY_KEPT * n,
+        f"{failed} members failed to run; members.csv says why. Run this again to retry them.": failed,
+        f"Status is undefined for {undefined} kept members, which the probabilities leave out.": undefined,
+    }
+    return [note for note, applies in notes.items() if applies]
+
+
+def _status_in_words(summary: dict[str, Any]) -> str:
+    overfishing, overfished, rebuilt = (
+        "undefined" if np.isnan(share := summary[f"probability_{key}"]) else f"{share:.1%}"
+        for key in ("overfishing", "overfished", "rebuilt")
+    )
+    return (
+        f"Probability of overfishing: {overfishing}. Of being overfished: {overfished}. "
+        f"Of being rebuilt to SSB at {summary['reference']}: {rebuilt}."
+    )
+
+
+def load_ensemble(folder: str | Path) -> Ensemble:
+    """The summary and tables are those that were stored; nothing in them is computed again."""
+    folder = Path(folder)
+    summary = read_summary(folder, KIND)
+    named = [name for name, attribute in vars(Ensemble).items() if isinstance(attribute, NamedTable)]
+    tables = read_tables(folder, summary, required=named)
+    needed = ("n", "kept", "seed", "inputs", "converged", "warnings", "status", "medians")
+    if absent := [key for key in needed if key not in summary]:
+        raise InputError(folder / SUMMARY, f"is damaged: it has no '{absent[0]}'")
+    base = load_fit(folder / BASE)
+    stocks, rows = Members.load(base.model, folder), tables["members"]
+    if not (
+        {"member", "kept", "reason"} <= set(rows)
+        and np.array_equal(rows["member"], np.arange(1, summary["n"] + 1))
+        and np.array_equal(rows["member"], tables["draws"].get("member"))
+        and np.array_equal(rows["member"][rows["kept"].eq(True)], stocks.numbers)
+    ):
+        raise InputError(folder, f"members.csv, draws.csv and {MEMBERS_FILE} disagree; one has been changed")
+    rows["reason"] = rows["reason"].astype(object).fillna("").astype(str)
+    draws = read_draws(solution_of(base).layout, folder / MODEL_FOLDER / "runs" / DRAWS_FILE)
+    return Ensemble(summary, tables, base, stocks, draws)
+
+
+def members_of(result: Ensemble) -> list[Member]:
+    """Undoes `from_members`."""
+    drawn = result.draws.set_index("member").astype(float).to_dict("index")
+    return from_parts(result.members.to_dict("records"), list(drawn.values()), result.stocks.arrays())

@@ -1,0 +1,53 @@
+"""What a worker does: draw, refit and screen some members."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from bam_py.assembly.layout import assemble
+from bam_py.errors import InputError
+from bam_py.fits.members import member_record
+from bam_py.fits.solution import Solution
+from bam_py.seeds import random_generator
+from bam_py.spec.assessment import Assessment
+from bam_py.studies.ensembles.batches import Member
+from bam_py.studies.ensembles.draws import Draws, draw_member, drawn_settings
+from bam_py.studies.ensembles.refitting import Start, refit
+
+
+class Plan(NamedTuple):
+    """All that a member depends on, besides its number."""
+
+    model: Assessment
+    draws: Draws
+    seed: int
+    start: Start
+
+
+def fit_members(plan: Plan, numbers: Sequence[int]) -> list[Member]:
+    return [_fit_member(plan, number) for number in numbers]
+
+
+def _fit_member(plan: Plan, number: int) -> Member:
+    model, drawn = draw_member(plan.model, plan.draws, plan.seed, number)
+    try:
+        layout = assemble(model.with_settings(drawn_settings(plan.model, plan.draws, drawn)))
+        found = refit(layout, plan.start, random_generator(plan.seed, number))
+    except InputError as error:
+        # Without the model's path, which would make the reason depend on where the model lies.
+        cause = str(error.problems[0]).removeprefix(str(model.path)).lstrip(",: ")
+        return Member.of(drawn, member=number, reason=f"impossible draw: {cause}")
+    solution, verdict = Solution(layout, found.values), found.verdict
+    return Member.of(
+        drawn,
+        None if found.reason else member_record(solution),
+        member=number,
+        kept=not found.reason,
+        reason=found.reason,
+        kink=bool(verdict.kinks),
+        converged=verdict.converged,
+        objective=verdict.objective,
+        max_gradient=verdict.max_gradient,
+        retried=found.retried,
+        evaluations=verdict.evaluations,
+        **{name: float(value) for name, value in solution.status.items()},
+    )
