@@ -114,7 +114,7 @@ class Batch:
         self.spawning_output = self.own(state.spawning_output)
         self.spawning_time = self.own(state.spawning_time)[:, None]
         form, *parameters = state.stock_recruit(plan.settings.recruitment.form)
-        self.curve = StockRecruit(form, *map(self.own, parameters))  # type: ignore[arg-type]
+        self.curve = StockRecruit(form, *map(self.own, parameters))
         self.level = None if recruits.level is None else self.own(recruits.level)
         self.multipliers = recruits.multipliers[:, part]
         self._fleets: tuple[Period, Fleets] | None = None

@@ -200,7 +200,9 @@ def _check_fleets(
 ) -> None:
     fishing = [name for name in active if active[name] and changes.get(name, {}).get("effort") != 0]
     landing = [name for name in fishing if settings.fleet[name].kind == "landings"]
-    if not landing and (rule.landings or rule.p_star):
+    if any(active.values()) and not fishing:
+        fault("fleet", "every fleet is closed, which leaves no reference points; use `f = 0` in those years")
+    elif not landing and (rule.landings or rule.p_star):
         fault(key, "no fleet lands fish in some of these years, so no F can give landings")
     if not any(active.values()) and isinstance(rule.f, float) and rule.f > 0:
         fault(key, f"no fleet fished throughout {span(recent_years(settings))}, so F has no selectivity")

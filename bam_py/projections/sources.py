@@ -131,6 +131,10 @@ def _covariance_draws(fit: Fit, count: int, seed: int, progress: Progress) -> Me
     except np.linalg.LinAlgError:
         raise InputError("result", "the fit's covariance is not positive definite") from None
     steps = random_generator(seed, PARAMETER_STREAM).standard_normal(((count + 1) // 2, len(slots))) @ root.T
+    # Predicting compositions would take a third of the time, and nothing here needs them.
+    layout = replace(
+        solution.layout, inputs=solution.layout.inputs._replace(compositions=(), length_edges=None)
+    )
     records = []
     for draw in range(count):
         progress("Drawing from the covariance", draw, count)
@@ -139,7 +143,7 @@ def _covariance_draws(fit: Fit, count: int, seed: int, progress: Progress) -> Me
         moved = values[slots] + (-1) ** draw * steps[draw // 2]
         values[slots] = np.clip(moved, table.lower[slots], table.upper[slots])
         with np.errstate(all="ignore"):
-            record = member_record(Solution(solution.layout, values))
+            record = member_record(Solution(layout, values))
         if np.isfinite(np.concatenate([record[name].ravel() for name in StockState._fields])).all():
             records.append(record)
     if not records:

@@ -99,7 +99,7 @@ def year_rows(stepper: Stepper, step: Step, describer: Describer) -> dict[str, l
         ],
     }
     if step.target is not None:
-        capped = np.concatenate([fished.capped for fished in step.fished])  # type: ignore[arg-type]
+        capped = np.concatenate([fished.capped for fished in step.fished])
         landed = totals["landings" if rule.units == "weight" else "landings_numbers"]
         if capped.any():
             tables["unmet_targets"] = [{"units": rule.units} | _unmet(step.target, landed, capped)]
