@@ -1,0 +1,142 @@
+"""Every shipped assessment against BAM's own output for it."""
+
+import hashlib
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+import bam_py
+from bam_py.fits.fitting import solution_at
+from bam_py.formats.admb import read_par
+from bam_py.formats.rdat import read_rdat
+from bam_py.formulas import sizes
+from bam_py.interop.link import read_link
+from bam_py.management.equilibrium import Fishery
+from bam_py.management.reference_points import minimum_stock_size
+from bam_py.shipped import shipped_folder
+
+EIGHT = (
+    "blueline-tilefish",
+    "cobia",
+    "gag",
+    "gray-triggerfish",
+    "red-porgy",
+    "scamp",
+    "tilefish",
+    "vermilion-snapper",
+)
+NINE = (*EIGHT, "sedar73")
+# The step of BAM's grid of F, from its input files.
+F_STEP = dict.fromkeys(NINE, 0.0001) | {
+    "blueline-tilefish": 0.0006,
+    "cobia": 0.0002,
+    "gray-triggerfish": 0.0003,
+    "red-porgy": 0.005,
+    "tilefish": 0.003,
+}
+# Our name, and BAM's for F, SSB and landings.
+POINTS = {
+    "FMSY": ("Fmsy", "SSBmsy", "msy.klb"),
+    "F30": ("F30", "SSB.F30", "L.F30.klb"),
+    "F40": ("F40", "SSB.F40", "L.F40.klb"),
+}
+SEVEN_DIGITS = 5e-6  # with room for BAM's six-digit pound
+
+
+class Run(NamedTuple):
+    model: bam_py.Assessment
+    rdat: dict
+    objective: float
+
+    @property
+    def numbers(self):
+        return self.rdat["parms"] | dict(self.rdat["spr.brps"])
+
+
+@pytest.fixture(scope="module")
+def run_of(shared, tmp_path_factory):
+    @cache
+    def run(stock):
+        rdat = shared / "bam/runs" / stock / "bam.rdat"
+        model = bam_py.init(stock, tmp_path_factory.mktemp(stock) / "model", source=rdat)
+        return Run(model, read_rdat(rdat), read_par(rdat.with_suffix(".par")).objective)
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def fit_of(run_of):
+    return cache(lambda stock: bam_py.fit(run_of(stock).model))
+
+
+@pytest.mark.parametrize("stock", NINE)
+def test_each_likelihood_term_at_bams_estimates(stock, run_of, shared):
+    run = run_of(stock)
+    terms = bam_py.check(run.model, against=shared / "bam/runs" / stock / "bam.rdat").comparison
+    terms = terms.set_index("component")
+    assert terms.loc["objective", "bam"] == run.objective
+    if stock == "vermilion-snapper":  # BAM adds this term, but does not list it
+        terms = terms.drop("index.rGN.q_random_walk")
+    assert terms["difference"].abs().max(skipna=False) < 0.005
+
+
+def test_the_largest_gap_in_an_objective_comes_from_bams_normal_cdf_and_pound(run_of, monkeypatch):
+    def polynomial(z):
+        """Abramowitz and Stegun's 26.2.17."""
+        weights = [1.330274429, -1.821255978, 1.781477937, -0.356563782, 0.319381530, 0]
+        tail = np.exp(-z * z / 2) / np.sqrt(2 * np.pi) * np.polyval(weights, 1 / (1 + 0.2316419 * np.abs(z)))
+        return np.where(z > 0, 1 - tail, tail)
+
+    run = run_of("blueline-tilefish")
+    assert abs(solution_at(run.model, None, None).objective - run.objective) > 1e-4
+    monkeypatch.setattr(sizes, "normal_cdf", polynomial)
+    monkeypatch.setitem(sizes.TONNES_PER_UNIT, "1000 lb", 1 / 2.20462)
+    assert abs(solution_at(run.model, None, None).objective - run.objective) < 1e-7
+
+
+@pytest.mark.parametrize("stock", NINE)
+def test_the_history_at_bams_estimates(stock, run_of):
+    run = run_of(stock)
+    ours, theirs = bam_py.evaluate(run.model).timeseries.set_index("year"), run.rdat["t.series"].iloc[:-1]
+    for column, name in {"ssb": "SSB", "f": "F.full", "recruits": "recruits", "biomass": "B"}.items():
+        np.testing.assert_allclose(ours.loc[theirs["year"], column], theirs[name], rtol=SEVEN_DIGITS)
+
+
+@pytest.mark.parametrize("stock", NINE)
+def test_reference_points_differ_only_by_bams_grid(stock, run_of):
+    run = run_of(stock)
+    solution, theirs = solution_at(run.model, None, None), run.numbers
+    fishery = Fishery(solution.state, run.model.settings.recruitment.form)
+    grid_end = run.rdat["eq.series"]["F.eq"].max()
+    for name, (f, ssb, landings) in POINTS.items():
+        if theirs[f] == pytest.approx(grid_end):
+            # BAM reports the end of its grid where yield has no maximum.
+            assert (name, np.isnan(solution.points[name].f)) == ("FMSY", True)
+        else:
+            assert abs(solution.points[name].f - theirs[f]) <= F_STEP[stock] / 2
+        if ssb in theirs:
+            at_theirs = fishery.equilibrium(np.array(theirs[f]), mean_recruits=name != "FMSY")
+            assert at_theirs.ssb == pytest.approx(theirs[ssb], rel=SEVEN_DIGITS)
+            assert at_theirs.landings == pytest.approx(theirs[landings], rel=SEVEN_DIGITS)
+    ssb = theirs[POINTS[next(iter(solution.points))][1]]
+    msst = minimum_stock_size(solution.state, run.model.settings, ssb)
+    assert msst == pytest.approx(theirs["msst"], rel=SEVEN_DIGITS)
+
+
+@pytest.mark.parametrize("stock", NINE)
+def test_the_download_is_the_file_that_is_tested_here(stock, shared):
+    source = read_link(shipped_folder("inputs") / stock).source
+    checksum = hashlib.sha256((shared / "bam/runs" / stock / "bam.rdat").read_bytes()).hexdigest()
+    assert source.sha256 == (None if stock == "vermilion-snapper" else checksum)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stock", EIGHT)
+def test_a_fit_from_bams_starts_reaches_bams_minimum(stock, run_of, fit_of):
+    run, fit = run_of(stock), fit_of(stock)
+    assert fit.converged
+    assert fit.summary["objective"] == pytest.approx(run.objective, abs=0.01)
+    years = len(run.model.settings.all_years)
+    np.testing.assert_allclose(fit.timeseries["ssb"][:years], run.rdat["t.series"]["SSB"][:years], rtol=1e-3)
