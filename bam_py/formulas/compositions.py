@@ -1,4 +1,4 @@
-"""Likelihoods of age and length compositions, each with its sampler, variance and effective sample size.
+"""Likelihoods of age and length compositions, each with its sampler, residuals and effective sample size.
 
 To add one, subclass `Likelihood` and enter it in LIKELIHOODS. Arrays are [row, bin], or [row, 1] for values
 that belong to a whole row.
@@ -46,6 +46,43 @@ class Likelihood(ABC):
         whole = max(1, round(size))
         return random.multinomial(whole, predicted) / whole
 
+    def one_step_residuals(
+        self, random: np.random.Generator, row: Sample, predicted: Array, dispersion: float
+    ) -> Array:
+        """Of one row: each count's randomised normal quantile, given the counts before it.
+
+        They are independent and standard normal if the model is right. The last bin, which the others
+        determine, has none.
+        """
+        from scipy.special import logsumexp, ndtri_exp
+
+        counts = whole_counts(random, row.observed, row.size)
+        left, possible = np.cumsum(counts[::-1])[:0:-1, None], np.arange(counts.sum() + 1)
+        shares = self._bin_weights(row, predicted, dispersion)
+        later = np.cumsum(shares[::-1])[-2::-1]
+        mass = self._log_mass(possible, left, shares[:-1, None], later[:, None])
+        below = np.clip(counts[:-1, None] + random.random(left.shape) - possible, 0.0, 1.0)
+        # Each tail is summed by itself, so that a far outlier keeps its size.
+        lower, upper = (logsumexp(mass, b=part, axis=1) for part in (below, 1 - below))
+        return np.where(lower < upper, 1.0, -1.0) * ndtri_exp(np.minimum(lower, upper))
+
+    def _bin_weights(self, row: Sample, predicted: Array, dispersion: float) -> Array:
+        return predicted + MULTINOMIAL_OFFSET
+
+    def _log_mass(self, count: Array, left: Array, here: Array, later: Array) -> Array:
+        """That `count` of the fish that are `left` fall in this bin rather than in a later one."""
+        from scipy.stats import binom
+
+        return binom.logpmf(count, left, here / (here + later))
+
+
+def whole_counts(random: np.random.Generator, shares: Array, size: float) -> Array:
+    """Rounds each count up or down at random, keeping its mean and the total. Whole counts stay."""
+    edges = np.cumsum(shares) / shares.sum() * max(1, round(size))
+    # Shares that were printed to a few decimals are only nearly whole counts.
+    edges = np.where(np.abs(edges - np.round(edges)) < 0.01, np.round(edges), edges)
+    return np.diff(np.floor(edges + random.random()), prepend=0.0).astype(int)
+
 
 def log_rising_factorial(x: Array, n: Array) -> Array:
     """lnΓ(x + n) − lnΓ(x) for x > 0 and n ≥ 0, to about 10⁻¹².
@@ -77,7 +114,7 @@ class DirichletMultinomial(Likelihood):
     def cost(self, sample: Sample, predicted: Array, dispersion: Array) -> Array:
         xp = namespace(predicted)
         concentration = sample.size * xp.exp(dispersion)
-        bins = concentration * (predicted + SMALLEST_SHARE) + sample.offset
+        bins = self._bin_weights(sample, predicted, dispersion)
         # An empty bin adds nothing, and a harmless stand-in keeps it from adding rounding error.
         bins = xp.where(sample.observed > 0, bins, 1.0)
         terms = log_rising_factorial(
@@ -93,6 +130,14 @@ class DirichletMultinomial(Likelihood):
     def draw(self, random: np.random.Generator, predicted: Array, size: float, dispersion: float) -> Array:
         shares = random.dirichlet(size * np.exp(dispersion) * (predicted + SMALLEST_SHARE))
         return super().draw(random, shares, size, dispersion)
+
+    def _bin_weights(self, row: Sample, predicted: Array, dispersion: Array) -> Array:
+        return row.size * namespace(predicted).exp(dispersion) * (predicted + SMALLEST_SHARE) + row.offset
+
+    def _log_mass(self, count: Array, left: Array, here: Array, later: Array) -> Array:
+        from scipy.stats import betabinom
+
+        return betabinom.logpmf(count, left, here, later)
 
 
 class Multinomial(Likelihood):
@@ -122,7 +167,7 @@ class LogisticNormal(Likelihood):
     def cost(self, sample: Sample, predicted: Array, dispersion: Array) -> Array:
         xp = namespace(predicted)
         bins = sample.in_use.sum(axis=1, keepdims=True)
-        log_ratio = xp.log((sample.observed + LOGISTIC_NORMAL_OFFSET) / (predicted + LOGISTIC_NORMAL_OFFSET))
+        log_ratio = self._log_ratio(sample.observed, predicted)
         centred = sample.in_use * (log_ratio - log_ratio.sum(axis=1, keepdims=True) / bins)
         squares = (centred**2).sum(axis=1, keepdims=True)
         return ((bins - 1) * dispersion + 0.5 * squares * xp.exp(-2 * dispersion))[:, 0]
@@ -139,6 +184,18 @@ class LogisticNormal(Likelihood):
     def draw(self, random: np.random.Generator, predicted: Array, size: float, dispersion: float) -> Array:
         noise = np.exp(np.exp(dispersion) * random.standard_normal(predicted.shape))
         return predicted * noise / (predicted @ noise)
+
+    def one_step_residuals(
+        self, random: np.random.Generator, row: Sample, predicted: Array, dispersion: float
+    ) -> Array:
+        """Each ν against the mean of the later ones. Nothing is random, since shares are continuous here."""
+        log_ratio, later = self._log_ratio(row.observed, predicted), np.arange(len(predicted) - 1, 0, -1)
+        contrast = log_ratio[:-1] - np.cumsum(log_ratio[::-1])[-2::-1] / later
+        return contrast * np.sqrt(later / (later + 1)) * np.exp(-dispersion)
+
+    def _log_ratio(self, observed: Array, predicted: Array) -> Array:
+        offset = LOGISTIC_NORMAL_OFFSET
+        return namespace(predicted).log((observed + offset) / (predicted + offset))
 
 
 LIKELIHOODS: dict[str, Likelihood] = {
