@@ -1,0 +1,40 @@
+"""Verdicts on the base fit itself: convergence, and parameters on bounds."""
+
+from bam_py.estimation.verdict import GRADIENT_LIMIT, listed
+from bam_py.fits.fit import Fit, solution_of
+from bam_py.studies.diagnostics.verdicts import FAIL, PASS, WARN, Row
+
+NEARLY_MULTINOMIAL = 5.0  # ln θ at which the effective sample size is over 99% of the stated one
+
+
+def convergence(base: Fit) -> list[Row]:
+    summary = base.summary
+    if base.converged:
+        reason = f"The largest gradient is below {GRADIENT_LIMIT:g}, and the Hessian is positive definite."
+        if summary["kinks"]:
+            reason += " The minimum lies on a kink, so standard errors are approximate."
+    else:
+        reason = summary["warnings"][0]
+    rows = [Row("convergence", "base", summary["max_gradient"], PASS if base.converged else FAIL, reason)]
+    if names := summary["uninformed"]:
+        reason = f"No data inform {listed(names)}, which only a prior or a starting value sets."
+        rows.append(Row("convergence", "parameters", float(len(names)), WARN, reason))
+    return rows
+
+
+def bounds(base: Fit) -> list[Row]:
+    solution, rows = solution_of(base), []
+    table = solution.layout.parameters
+    for name in base.summary["on_bound"]:
+        slot = table.slot(name)
+        value = float(solution.values[slot])
+        upper = table.upper[slot] - value < value - table.lower[slot]
+        if table.sets_level[slot]:
+            verdict, meaning = FAIL, "the bound, not the data, sets the level of the stock or of a series"
+        elif upper and name.endswith(".log_theta") and value >= NEARLY_MULTINOMIAL:
+            verdict, meaning = PASS, "this only means that the likelihood has become the multinomial"
+        else:
+            verdict, meaning = WARN, "standard errors take it as known, and so may be too small"
+        reason = f"It is at its {'upper' if upper else 'lower'} bound of {value:g}: {meaning}."
+        rows.append(Row("bounds", name, value, verdict, reason))
+    return rows or [Row("bounds", "parameters", 0.0, PASS, "No parameter is on a bound.")]

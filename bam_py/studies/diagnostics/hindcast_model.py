@@ -1,0 +1,88 @@
+"""The model as it would have been fitted in an earlier year, carried one year on by the known catches.
+
+It keeps the full model's shape and hides the later data, so every hindcast shares the base's compiled code.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bam_py.assembly.layout import Layout, assemble
+from bam_py.assembly.parameter_table import ZERO
+from bam_py.fits.fit import Fit
+from bam_py.model.inputs import Inputs
+from bam_py.spec.assessment import Assessment
+from bam_py.spec.observations import DATA_OF_SECTION
+from bam_py.spec.reduction import truncated
+
+
+def hindcast_layout(base: Fit, cut: int) -> Layout:
+    """Fits all data up to the year `cut`, and the removals of the year after it."""
+    layout, peel = assemble(_hidden_after(base.model, cut)), assemble(truncated(base.model, cut))
+    table, inputs, years = layout.parameters, layout.inputs, np.array(layout.settings.all_years)
+
+    # What the peel could not have estimated stays where the model file starts it, not at the base estimate.
+    held = np.array([name not in peel.parameters.slots for name in table.names])
+    held[inputs.fishing.log_f[:, years == cut + 1]] = False
+    values = np.where(
+        np.isnan(table.start), [base.estimates.get(name, 0.0) for name in table.names], table.start
+    )
+    values[inputs.recruitment.deviations] = 0.0
+
+    weights = inputs.weights.copy()
+    for name in layout.settings.fleet:
+        weights[layout.counts[f"fleet.{name}"].rows][years > cut + 1] = 0.0
+    if deviates := inputs.deviations:
+        # Their terms would otherwise pull an estimated SD towards zero.
+        first = len(weights) - len(table.names) - len(deviates.value)
+        weights[first + np.flatnonzero(held[deviates.value])] = 0.0
+        values[deviates.value] = 0.0
+
+    # The deviations end, are centred and are penalised as in the peel. Later recruitment is the mean.
+    later = (0, len(years) - len(peel.settings.all_years))
+    recruitment = inputs.recruitment._replace(
+        estimated=np.pad(peel.inputs.recruitment.estimated, later),
+        end_weights=np.pad(peel.inputs.recruitment.end_weights, ((0, 0), later)),
+    )
+    inputs = _averaged_up_to(inputs._replace(weights=weights, recruitment=recruitment), years <= cut)
+    fixed = {table.names[slot]: values[slot] for slot in np.flatnonzero(held & table.estimated)}
+    return replace(layout, inputs=inputs, parameters=table.holding(fixed))
+
+
+def _hidden_after(model: Assessment, cut: int) -> Assessment:
+    carried_on = {}
+    for section in DATA_OF_SECTION:
+        for name, series in getattr(model.settings, section).items():
+            periods = series.selectivity or {}
+            known = {year: curve for year, curve in periods.items() if year <= cut}
+            if known and known != periods:
+                carried_on[f"{section}.{name}.selectivity"] = known
+    compositions = {}
+    for name, rows in model.data.compositions.items():
+        pooled = model.settings.composition[name].pooled
+        latest = np.array([max([year, *pooled.get(year, ())]) for year in rows.years.tolist()])
+        compositions[name] = replace(rows, sample_size=np.where(latest > cut, 0.0, rows.sample_size))
+    indices = {
+        name: replace(index, values=np.where(index.years > cut, np.nan, index.values))
+        for name, index in model.data.indices.items()
+    }
+    return model.with_settings(carried_on).with_data(indices=indices, compositions=compositions)
+
+
+def _averaged_up_to(inputs: Inputs, known: np.ndarray) -> Inputs:
+    """Early F may be a mean over all of a fleet's years, which must not reach past the cut."""
+
+    def shortened(weights: np.ndarray) -> np.ndarray:
+        total = (weights * known).sum(axis=1, keepdims=True)
+        return weights * known / np.where(total > 0, total, 1.0)
+
+    fishing, initial = inputs.fishing, inputs.initial
+    if fishing.before_data is not None:
+        before, weights = fishing.before_data
+        weights = shortened(weights)
+        # A fleet with no catch by the cut is not in the peel at all.
+        fished = np.where(weights.any(axis=1, keepdims=True), fishing.fished, fishing.log_f != ZERO)
+        fishing = fishing._replace(before_data=(before, weights), fished=fished)
+    return inputs._replace(
+        fishing=fishing, initial=initial._replace(early_weights=shortened(initial.early_weights))
+    )

@@ -1,0 +1,117 @@
+"""Refits with less data: without each index in turn, and the age-structured production model (ASPM)."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bam_py.assembly.layout import Layout
+from bam_py.fits.fit import Fit, solution_of
+from bam_py.studies.diagnostics.misfit import in_objective
+from bam_py.studies.diagnostics.running import Runner
+from bam_py.studies.diagnostics.statistics import normal_p, rmse
+from bam_py.studies.diagnostics.verdicts import Evidence, Part, judged
+from bam_py.studies.executors import Failure
+from bam_py.studies.refits import refit
+from bam_py.studies.study import Outcome, converged, note, stacked, summary_row
+
+BASE, DETERMINISTIC, WITH_DEVIATIONS = "base", "without deviations", "with deviations"
+COMPARED = {"ssb_current": "the last SSB", "ssb_ratio": "SSB status", "f_ratio": "F status"}
+SMALL_CHANGE = 0.1
+# Of the larger standard error. Two that are taken at different estimates resolve no smaller difference.
+LEAST_SHARE = 0.3
+
+
+def leave_one_out(base: Fit, run: Runner) -> Part:
+    series = _fitted_indices(base)
+    outcomes = dict(zip(series, run(_without, base, series, "Leaving out each index"), strict=True))
+    meaning = "this index disagrees with the other data, and the result depends on it"
+    evidence = [_shift(name, "Without it", outcome, base, meaning) for name, outcome in outcomes.items()]
+    return Part(_tables("leave_one_out", base, outcomes), judged("leave_one_out", evidence))
+
+
+def _fitted_indices(base: Fit) -> list[str]:
+    series = (f"index.{name}" for name in base.model.settings.index)
+    return [name for name in series if in_objective(base, name)]
+
+
+def _without(base: Fit, series: str) -> Fit:
+    """The index stays with no weight, which spares compiling. Its compositions are still fitted."""
+    layout = solution_of(base).layout
+    table = layout.parameters
+    # Nothing is left to estimate its catchability from, unless another index shares it.
+    shared = {slot for name, slot in table.slots.items() if not name.startswith(f"{series}.")}
+    idle = {name: value for name, value in base.estimates.items() if table.slots[name] not in shared}
+    return refit(base, replace(layout, inputs=layout.inputs_without(series), parameters=table.holding(idle)))
+
+
+def aspm(base: Fit, run: Runner) -> Part:
+    """Only the run with the base's kind of recruitment is judged: a right model need not match the other."""
+    if not _fitted_indices(base):
+        return Part({}, [])
+    runs = [DETERMINISTIC, WITH_DEVIATIONS] if base.model.settings.deviation_years else [DETERMINISTIC]
+    outcomes = dict(zip(runs, run(_production_model, base, runs, "Fitting production models"), strict=True))
+    tables = _tables("aspm", base, outcomes)
+    indices = stacked("indices", "run", {BASE: base} | outcomes)
+    tables["aspm_indices"] = indices
+    fitted = indices[[in_objective(base, f"index.{name}") for name in indices["index"]]].dropna(
+        subset="residual"
+    )
+    misfit = {name: rmse(rows["residual"] * rows["log_sd"]) for name, rows in fitted.groupby("run")}
+    tables["aspm"].insert(2, "index_rmse", tables["aspm"]["run"].map(misfit))
+
+    meaning = "the compositions and the indices disagree about the size of the stock"
+    evidence = _shift(runs[-1], "Without compositions", outcomes[runs[-1]], base, meaning)
+    (row,) = judged("aspm", [evidence])
+    if len(runs) > 1 and converged(outcomes[DETERMINISTIC]):
+        row = row._replace(
+            reason=f"{row.reason} With no deviations either, the indices' RMSE is "
+            f"{misfit[DETERMINISTIC]:.2f} against the base's {misfit[BASE]:.2f}."
+        )
+    return Part(tables, [row])
+
+
+def production_layout(base: Fit, with_deviations: bool) -> Layout:
+    """Fits only the indices and removals, by R0, q, each F and the starting state. The rest is held."""
+    layout = solution_of(base).layout
+    table, recruitment = layout.parameters, layout.inputs.recruitment
+    deviations = table.family("recruitment.deviation") + table.family("initial.age_deviations.deviation")
+    free, values = table.sets_level, solution_of(base).values.copy()
+    free[[layout.inputs.initial.f, *deviations]] = True
+    inputs = layout.inputs_without(*(f"composition.{name}" for name in layout.compositions))
+    if not with_deviations:
+        free[deviations], values[deviations] = False, 0.0
+        # As in any year that has no deviation, recruitment is the mean, not the median.
+        inputs = inputs._replace(recruitment=recruitment._replace(estimated=0 * recruitment.estimated))
+    held = {table.names[slot]: values[slot] for slot in np.flatnonzero(~free)}
+    return replace(layout, inputs=inputs, parameters=table.holding(held))
+
+
+def _production_model(base: Fit, run: str) -> Fit:
+    return refit(base, production_layout(base, run == WITH_DEVIATIONS))
+
+
+def _tables(name: str, base: Fit, outcomes: dict[str, Outcome]) -> dict[str, pd.DataFrame]:
+    runs: dict[str, Outcome] = {BASE: base, **outcomes}
+    rows = [{"run": run, **summary_row(one), "note": note(one, base) or np.nan} for run, one in runs.items()]
+    return {name: pd.DataFrame(rows), f"{name}_timeseries": stacked("timeseries", "run", runs)}
+
+
+def _shift(series: str, opening: str, outcome: Outcome, base: Fit, meaning: str) -> Evidence:
+    """Hausman's test: dropping sound data moves an estimate by a variance that is the gain in its own."""
+    if isinstance(outcome, Failure) or not outcome.converged:
+        return Evidence(series, np.nan, f"{opening} there is no fit ({note(outcome).rstrip('.')})")
+    before, after = (fit.status.set_index("quantity").loc[list(COMPARED)] for fit in (base, outcome))
+    change = (after["estimate"] / before["estimate"] - 1).dropna()
+    was, now = ((table["se"] / table["estimate"])[change.index] ** 2 for table in (before, after))
+    z = np.log1p(change) / np.sqrt(np.maximum(now - was, LEAST_SHARE**2 * np.maximum(now, was)))
+    found = f"{opening}, " + ", ".join(
+        f"{COMPARED[name]} moves {value:+.0%}" for name, value in change.items()
+    )
+    large = change.abs() > SMALL_CHANGE
+    if not base.converged and large.any():
+        return Evidence(series, change.iloc[0], f"{found}, but the base did not converge")
+    p = len(z) * normal_p(z[large].abs().max()) if large.any() else 1.0
+    return Evidence(
+        series, change.iloc[0], found, p, meaning, f"all within {SMALL_CHANGE:.0%}" * (not large.any())
+    )

@@ -1,0 +1,76 @@
+"""The statistics behind the verdicts. Each p-value is small when the model fits worse than it claims to."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from bam_py.fits.fit import Fit, solution_of, uncertainty_of
+from bam_py.fits.solution import Solution
+from bam_py.fits.uncertainty import STEP
+
+# ss3diags's floor, which keeps an index that hardly changes from demanding a perfect forecast.
+LEAST_NAIVE_ERROR = 0.1
+
+
+def normal_p(z: float) -> float:
+    """Two-sided."""
+    return float(2 * special.ndtr(-abs(z)))
+
+
+def squares_p(z: np.ndarray) -> float:
+    """Of so large a sum of squares from independent standard normal values."""
+    return float(special.chdtrc(len(z), z @ z))
+
+
+def spread_p(sd: float, count: int) -> float:
+    """Of so large a sample SD from `count` standard normal values."""
+    return float(special.chdtrc(count - 1, (count - 1) * sd**2))
+
+
+def largest_p(z: np.ndarray) -> float:
+    """Of so large a value, either way, among independent standard normal ones."""
+    one = normal_p(np.abs(z).max())
+    return -math.expm1(len(z) * math.log1p(-one)) if one < 1 else 1.0
+
+
+def rmse(errors: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(errors**2)))
+
+
+def runs_test(residuals: np.ndarray) -> tuple[int, float]:
+    """The runs of one sign, and the exact chance of so few given the count of each sign (Wald-Wolfowitz)."""
+    signs = residuals[residuals != 0] > 0
+    above, below = int(signs.sum()), int((~signs).sum())
+    if not above or not below:
+        # The counts then fix the runs, so the question is the chance that all have one sign.
+        return min(len(signs), 1), min(2.0 ** (1 - len(signs)), 1.0)
+
+    def orders(first: int, second: int) -> int:
+        return math.comb(above - 1, first - 1) * math.comb(below - 1, second - 1)
+
+    runs = 1 + int((signs[1:] != signs[:-1]).sum())
+    ways = sum(orders(k // 2, k - k // 2) + orders(k - k // 2, k // 2) for k in range(2, runs + 1))
+    return runs, ways / math.comb(above + below, above)
+
+
+def mase(errors: np.ndarray, naive_errors: np.ndarray, floor: float = 0.0) -> float:
+    """The mean absolute error of forecasts, over that of repeating the last observation."""
+    scale = max(float(np.abs(naive_errors).mean()), floor)
+    return float(np.abs(errors).mean()) / scale if scale else math.nan
+
+
+def error_directions(fit: Fit, measure: Callable[[Solution], np.ndarray]) -> np.ndarray:
+    """[direction, ...]: how `measure` moves with each independent unit of error in the estimates.
+
+    Products summed down the first axis are covariances, by the delta method. NaN without a Hessian.
+    """
+    solution, uncertainty = solution_of(fit), uncertainty_of(fit)
+    centre = measure(solution)
+    if uncertainty is None:
+        return np.full((1, *centre.shape), np.nan)
+    moves = np.zeros((len(uncertainty.slots), len(solution.values)))
+    moves[:, uncertainty.slots] = STEP * np.linalg.cholesky(uncertainty.covariance).T
+    moved = [measure(Solution(solution.layout, solution.values + move)) for move in moves]
+    return (np.reshape(moved, (len(moves), *centre.shape)) - centre) / STEP
