@@ -1,5 +1,7 @@
 """Minimises a model's objective, and judges the result by its gradient and its Hessian."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -68,12 +70,23 @@ def descend(surface: Surface, x: np.ndarray, inverse: np.ndarray, goal: float = 
     return found
 
 
-def _descend_from_afar(surface: Surface, x: np.ndarray) -> Minimum:
+def _levelled(surface: Surface, x: np.ndarray, levels: np.ndarray, metric: InverseHessian) -> np.ndarray:
     """Roughly fit the levels first, so that their early misfit cannot drag the shapes into another basin."""
-    levels = surface.layout.parameters.sets_level[surface.free]
-    part = surface.restricted(surface.values(x), surface.free[levels])
-    x, inverse, metric = x.copy(), np.diag(surface.typical**2), InverseHessian(part.typical**2)
+    part, x = surface.restricted(surface.values(x), surface.free[levels]), x.copy()
     x[levels] = minimise(part, x[levels], box_of(part), metric, tolerance=1.0, gain=0.3).x
+    return x
+
+
+def _descend_from_nearby(surface: Surface, x: np.ndarray, inverse: np.ndarray) -> Minimum:
+    levels = surface.layout.parameters.sets_level[surface.free]
+    given_shapes = np.linalg.inv(np.linalg.inv(inverse)[np.ix_(levels, levels)])
+    return descend(surface, _levelled(surface, x, levels, InverseHessian(given_shapes)), inverse)
+
+
+def _descend_from_afar(surface: Surface, x: np.ndarray) -> Minimum:
+    levels = surface.layout.parameters.sets_level[surface.free]
+    inverse, metric = np.diag(surface.typical**2), InverseHessian(surface.typical[levels] ** 2)
+    x = _levelled(surface, x, levels, metric)
     inverse[np.ix_(levels, levels)] = metric.matrix()
     return Minimum(surface, minimise(surface, x, box_of(surface), InverseHessian(inverse), GRADIENT_GOAL))
 
@@ -105,29 +118,38 @@ def estimate(layout: Layout, inverse: np.ndarray | None = None, progress: Progre
     if inverse is None:
         found = _descend_from_afar(surface, x)
     else:
-        found = descend(surface, x, inverse[np.ix_(surface.free, surface.free)])
+        found = _descend_from_nearby(surface, x, inverse[np.ix_(surface.free, surface.free)])
     progress("Finding the Hessian")
-    shape = curvature(found.surface, found.point.x)
+    return conclude(found, partial(descend, surface), lambda found: curvature(found.surface, found.point.x))
+
+
+def conclude(
+    found: Minimum,
+    descend_from: Callable[[np.ndarray, np.ndarray], Minimum],
+    measure: Callable[[Minimum], Curvature],
+) -> Estimate:
+    """Measure the curvature, descend again with it for as long as that helps, and judge the result."""
+    shape = measure(found)
     for _ in range(MOST_ROUNDS):
         restart = _off_saddle(found, shape) if found.max_gradient <= 10 * GRADIENT_GOAL else found.point.x
         if restart is None:
             break
-        earlier, found = found, descend(surface, restart, _guide(found, shape))
+        earlier, found = found, descend_from(restart, guide(found, shape))
         # After a mere polish the Hessian still holds to more digits than standard errors need.
-        moved = np.abs((found.point.x - earlier.point.x) / surface.typical).max(initial=0.0)
+        moved = np.abs((found.point.x - earlier.point.x) / found.surface.typical).max(initial=0.0)
         if moved > 1e-6 or not np.array_equal(found.surface.peaks, earlier.surface.peaks):
-            shape = curvature(found.surface, found.point.x)
+            shape = measure(found)
         elif found.max_gradient > earlier.max_gradient / 2:
             break
     return _judged(found, shape)
 
 
-def _guide(found: Minimum, shape: Curvature) -> np.ndarray:
+def guide(found: Minimum, shape: Curvature) -> np.ndarray:
     """An inverse Hessian in which the parameters on a bound, where curvature may be negative, stand apart."""
     inside, typical = found.inside, found.surface.typical
-    guide = np.diag(1 / np.maximum(np.nan_to_num(np.abs(np.diag(shape.hessian))), typical**-2))
-    guide[np.ix_(inside, inside)] = positive_inverse(shape.hessian[np.ix_(inside, inside)], typical[inside])
-    return guide
+    inverse = np.diag(1 / np.maximum(np.nan_to_num(np.abs(np.diag(shape.hessian))), typical**-2))
+    inverse[np.ix_(inside, inside)] = positive_inverse(shape.hessian[np.ix_(inside, inside)], typical[inside])
+    return inverse
 
 
 def _off_saddle(found: Minimum, shape: Curvature) -> np.ndarray | None:
