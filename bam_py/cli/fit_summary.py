@@ -29,6 +29,11 @@ def show_fit(fit: "Fit") -> None:
             f"{summary['max_gradient']:.1e}, {summary['estimated_parameters']} parameters.",
             style="green" if fit.converged else "bold red",
         )
+    if "aic" in summary:
+        say(
+            f"Marginal likelihood, by the Laplace approximation over {summary['random_effects']} random "
+            f"effects. AIC {format_cell(summary['aic'], 7)}, with {summary['fixed_effects']} fixed effects."
+        )
     for warning in summary["warnings"]:
         say(warning, style="yellow")
     table = headline(summary, fit.tables)

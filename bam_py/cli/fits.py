@@ -26,15 +26,24 @@ def fit(
         Path | None,
         typer.Option("--start", metavar="FIT", help="Start from an earlier fit, or a table of values."),
     ] = None,
+    laplace: Annotated[
+        bool, typer.Option("--laplace", help="Integrate the deviations out, as random effects.")
+    ] = False,
     overwrite: OverwriteOption = False,
 ) -> None:
     """Fit a model, and give its reference points and status."""
     import bam_py
 
-    out = destination(out, model, "fit")
+    out = destination(out, model, "laplace" if laplace else "fit")
     with progress() as tell:
         result = bam_py.fit(
-            model, out, settings=changes(assignments), start=start, overwrite=overwrite, progress=tell
+            model,
+            out,
+            settings=changes(assignments),
+            start=start,
+            laplace=laplace,
+            overwrite=overwrite,
+            progress=tell,
         )
     show_fit(result)
     say(f'Results are in {out}. For every table and figure: bam-py report "{out}"')

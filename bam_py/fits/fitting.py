@@ -9,6 +9,7 @@ import numpy as np
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.errors import InputError
 from bam_py.fits.fit import Fit, from_estimate, from_solution, load_fit, solution_of, uncertainty_of
+from bam_py.fits.laplace_fit import from_marginal, random_effects_layout
 from bam_py.fits.parameter_values import Values, read_values, values_for
 from bam_py.fits.solution import Solution
 from bam_py.formats.results import check_destination
@@ -23,20 +24,22 @@ def fit(
     *,
     settings: Mapping[str, Any] | None = None,
     start: Fit | Values | None = None,
+    laplace: bool = False,
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> Fit:
     """Fit a model, and save the result if `out` names a folder.
 
     `settings` changes dotted keys of the model file. `start` is an earlier fit, its folder, or parameter
-    values to start from. Check `converged` on the result: a failed fit is returned too.
+    values to start from. `laplace` integrates the deviations out, as random effects.
+    Check `converged` on the result: a failed fit is returned too.
     """
     assessment = load_model(model, settings)
     assessment.require_observations()
     layout = assemble(assessment)
     if out is not None:
         check_destination(out, overwrite)
-    result = fit_layout(layout, _checked_start(layout, start), progress)
+    result = fit_layout(layout, _checked_start(layout, start), progress, laplace)
     if out is not None:
         result.save(out, overwrite)
     return result
@@ -57,12 +60,19 @@ def _checked_start(layout: Layout, start: Fit | Values | None) -> Fit | Mapping[
 
 
 def fit_layout(
-    layout: Layout, start: Fit | Mapping[str, float] | None = None, progress: Progress = silent
+    layout: Layout,
+    start: Fit | Mapping[str, float] | None = None,
+    progress: Progress = silent,
+    laplace: bool = False,
 ) -> Fit:
     from bam_py.estimation.estimate import estimate
+    from bam_py.estimation.laplace.estimate import estimate_marginal
 
-    started, inverse = warm_start(layout, start)
+    fitted = random_effects_layout(layout) if laplace else layout
+    started, inverse = warm_start(fitted, start)
     with single_threaded():
+        if laplace:
+            return from_marginal(layout, fitted, estimate_marginal(started, inverse, progress))
         return from_estimate(layout, estimate(started, inverse, progress))
 
 

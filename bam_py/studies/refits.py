@@ -9,6 +9,7 @@ import numpy as np
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.fits.fit import KIND, Fit, load_fit, solution_of
 from bam_py.fits.fitting import fit, fit_layout
+from bam_py.fits.laplace_fit import LAPLACE
 from bam_py.formats.results import SUMMARY, read_summary
 from bam_py.progress import Progress, silent
 from bam_py.spec.assessment import Assessment, Model, load_model
@@ -44,10 +45,13 @@ def refit(
     start: Fit | Mapping[str, float] | None = None,
     progress: Progress = silent,
 ) -> Fit:
-    """Fit a variation of the base model, from the base estimates and covariance unless `start` is given."""
+    """Fit a variation of the base model, from the base estimates and covariance unless `start` is given.
+
+    The method is the base fit's: a Laplace fit's variations are Laplace fits.
+    """
     layout = model if isinstance(model, Layout) else assemble(model)
     layout.assessment.require_observations()
-    return fit_layout(layout, base if start is None else start, progress)
+    return fit_layout(layout, base if start is None else start, progress, base.summary["method"] == LAPLACE)
 
 
 def _is_fit_folder(model: Model) -> bool:

@@ -1,0 +1,85 @@
+"""A model's marginal likelihood, as a surface over its fixed effects."""
+
+from typing import Self
+
+import numpy as np
+
+from bam_py.estimation.kinks import TIED, Tie
+from bam_py.estimation.laplace.derivatives import Joint, compiled_bend
+from bam_py.estimation.laplace.effects import missing_constant, random_slots
+from bam_py.estimation.laplace.integral import Integral, integrate
+from bam_py.estimation.surface import Surface
+from bam_py.progress import Progress, silent
+
+
+class MarginalSurface(Surface):
+    """`x` is the fixed effects among the free parameters of `joint`.
+
+    The approximation needs a smooth integrand, so this is always one smooth piece: the peaks stay where
+    they were at `values` until the caller moves them.
+    """
+
+    def __init__(self, joint: Surface, values: np.ndarray, progress: Progress = silent) -> None:
+        super().__init__(joint.layout, values, progress)
+        self.random = random_slots(self.layout)
+        self.free = np.setdiff1d(joint.free, self.random)
+        self.whole = joint.restricted(values, np.arange(len(values))).smooth_at(values)
+        self._bend = compiled_bend(self.layout.inputs, values, self.peaks, progress)
+        self._constant = missing_constant(self.layout, values)
+        self._found: list[
+            tuple[np.ndarray, Integral]
+        ] = []  # the last, with its peaks; shared with the copies
+
+    @property
+    def joint(self) -> Joint:
+        return Joint(self.whole, lambda values, direction: self._bend(values, direction, self.whole.peaks))
+
+    def integral(self, x: np.ndarray) -> Integral | None:
+        """None unless the random effects have a proper mode inside their bounds."""
+        peaks, near = self._found[0] if self._found else (None, None)
+        if near is not None and peaks is self.whole.peaks and np.array_equal(near.values[self.free], x):
+            return near
+        self._calls[0] += 1
+        table, random = self.layout.parameters, self.random
+        found = integrate(self.joint, self.values(x), random, table.typical[random], near)
+        if found is None or np.any(((found.values <= table.lower) | (found.values >= table.upper))[random]):
+            return None
+        self._found[:] = [(self.whole.peaks, found._replace(value=float(found.value + self._constant)))]
+        return self._found[0][1]
+
+    def latest(self, x: np.ndarray) -> Integral:
+        """At `x`, or failing that at the last point that had one."""
+        return self.integral(x) or self._found[0][1]
+
+    def __call__(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        if (found := self.integral(x)) is None:
+            return np.nan, np.full(len(x), np.nan)
+        return found.value, found.gradient[self.free]
+
+    def contenders(self, x: np.ndarray) -> np.ndarray:
+        return self.whole.contenders(self.latest(x).values)
+
+    def with_peaks(self, peaks: np.ndarray) -> Self:
+        """Rows of zeros keep the choices that they have."""
+        other = super().with_peaks(peaks)
+        other.whole = self.whole.with_peaks(
+            np.where(peaks.any(axis=1, keepdims=True), peaks, self.whole.peaks)
+        )
+        return other
+
+    def smooth_at(self, x: np.ndarray) -> Self:
+        return self.with_peaks(np.eye(self.peaks.shape[1])[self.contenders(x).argmax(axis=1)])
+
+    def overtaken(self, x: np.ndarray) -> list[Tie]:
+        """Where the chosen peak is not the real one: the choice, the chosen contender and the largest."""
+        contenders, peaks = self.contenders(x), self.whole.peaks
+        behind = (peaks * contenders).sum(axis=1) < (1 - 2 * TIED) * contenders.max(axis=1)
+        largest = contenders.argmax(axis=1)
+        rival = np.where(np.eye(peaks.shape[1])[largest] > 0, 0.0, peaks).argmax(axis=1)
+        return [Tie(k, rival[k], largest[k]) for k, name in enumerate(self.choices) if name and behind[k]]
+
+    def blended(self, besides: list[Tie]) -> list[Tie]:
+        """The other kinks that this piece is settled on."""
+        skipped = {tie.choice for tie in besides}
+        rows = enumerate(np.flatnonzero(row) for row in self.whole.peaks)
+        return [Tie(choice, *pair) for choice, pair in rows if len(pair) == 2 and choice not in skipped]

@@ -1,0 +1,154 @@
+import json
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import bam_py
+from bam_py.assembly.layout import assemble
+from bam_py.estimation.laplace.effects import random_slots
+from bam_py.estimation.laplace.marginal import MarginalSurface
+from bam_py.estimation.surface import Surface
+from bam_py.fits.fit import solution_of
+from bam_py.fits.laplace_fit import off_centre
+from bam_py.fits.solution import Solution
+from bam_py.spec.reduction import truncated
+from bam_py.studies.refits import base_fit, refit
+
+SIGMA = "recruitment.sigma"
+
+
+@pytest.fixture(scope="module")
+def laplace(small):
+    return bam_py.fit(small, laplace=True, settings={SIGMA: {}})
+
+
+def marginal_of(fit):
+    solution = solution_of(fit)
+    surface = MarginalSurface(Surface(solution.layout, solution.values), solution.values)
+    return surface, solution.values[surface.free]
+
+
+def importance_sample(fit, sigma, count=3000):
+    """The negative log marginal with its Monte Carlo error, and Laplace's, at another sigma."""
+    surface, x = marginal_of(fit)
+    x[surface.free == surface.layout.parameters.slot(SIGMA)] = sigma
+    at, random = surface.integral(x), surface.random
+    proposal = stats.multivariate_t(at.values[random], at.whitening.T @ at.whitening, df=60, seed=1)
+    effects, joint = proposal.rvs(count), surface.whole.restricted(at.values, random)
+    # The objective leaves the 2π out of the effects' densities.
+    log_weights = -np.array([joint(u)[0] for u in effects]) - len(random) / 2 * np.log(2 * np.pi)
+    log_weights -= proposal.logpdf(effects)
+    weights = np.exp(log_weights - log_weights.max())
+    error = weights.std() / weights.mean() / np.sqrt(count)
+    return np.log(count) - special.logsumexp(log_weights), error, at.value
+
+
+def test_matches_importance_sampling(laplace):
+    for sigma in (laplace.summary["sigma_r"], 0.3):
+        sampled, error, approximated = importance_sample(laplace, sigma)
+        print(f"sigma {sigma:.3f}: sampled {sampled:.4f} ± {error:.4f}, Laplace {approximated:.4f}")
+        assert error < 0.015
+        assert approximated == pytest.approx(sampled, abs=0.05)
+
+
+def test_summary_and_tables(laplace):
+    summary, parts = laplace.summary, laplace.likelihood.set_index("component")["contribution"]
+    assert laplace.converged and summary["method"] == "laplace"
+    assert summary["random_effects"] == 29
+    assert summary["fixed_effects"] == laplace.parameters["estimated"].sum() - 29
+    assert parts.sum() == pytest.approx(summary["objective"], abs=1e-8)
+    assert summary["aic"] == pytest.approx(2 * parts.drop("priors").sum() + 2 * summary["fixed_effects"])
+    assert "turns off recruitment.sum_to_zero, recruitment.shifted_penalty" in summary["warnings"][-1]
+    assert not laplace.model.settings.recruitment.sum_to_zero
+
+
+def test_covariance_is_the_marginal_one_plus_the_effects_own(laplace):
+    surface, x = marginal_of(laplace)
+    names = np.array(surface.layout.parameters.names)
+    fixed, random, at = names[surface.free], names[surface.random], surface.integral(x)
+    covariance = laplace.covariance.loc[fixed, fixed]
+    for name in (SIGMA, "recruitment.log_r0", "selectivity.sport.a50"):
+        # The marginal Hessian times a column of its inverse is a unit vector.
+        column, error = covariance[name].to_numpy(), np.sqrt(covariance.loc[name, name])
+        move = 1e-3 * column / error
+        change = (surface(x + move)[1] - surface(x - move)[1]) / 2e-3
+        assert covariance.to_numpy() @ change / np.sqrt(np.diag(covariance)) == pytest.approx(
+            column / error / np.sqrt(np.diag(covariance)), abs=1e-3
+        )
+    slopes = at.mode_slopes[:, surface.free]
+    expected = at.whitening.T @ at.whitening + slopes @ covariance.to_numpy() @ slopes.T
+    assert laplace.covariance.loc[random, random].to_numpy() == pytest.approx(expected, abs=1e-7)
+
+
+def test_refits_of_its_folder_are_laplace_fits(laplace, tmp_path):
+    laplace.save(tmp_path / "fit")
+    base, error = base_fit(tmp_path / "fit"), np.sqrt(laplace.covariance.loc[SIGMA, SIGMA])
+    assert base.summary["objective"] == laplace.summary["objective"]
+    layout = solution_of(base).layout
+    held = layout.parameters.holding({SIGMA: base.summary["sigma_r"] + 0.1 * error})
+    again = refit(base, layout.with_parameters(held))
+    assert again.summary["method"] == "laplace"
+    assert again.summary["objective"] - base.summary["objective"] == pytest.approx(0.005, rel=0.05)
+
+
+def test_projects(laplace):
+    assert bam_py.project(laplace).projections["ssb"].gt(0).all()
+
+
+def test_command_keeps_a_fixed_variance_and_says_so(cli, small_folder, tmp_path):
+    status, printed, _ = cli("fit", small_folder, "--laplace", "--out", tmp_path / "out")
+    summary = json.loads((tmp_path / "out/summary.json").read_text(encoding="utf-8"))
+    assert status == 0 and summary["sigma_r"] == 0.7
+    assert "AIC" in printed and "so not estimated: recruitment.sigma" in printed
+
+
+def test_a_model_without_random_effects_is_refused(small):
+    with pytest.raises(bam_py.InputError, match="no random effects"):
+        bam_py.fit(small, laplace=True, settings={"recruitment.deviation_years": []})
+
+
+def test_deviations_far_from_zero_are_reported(laplace):
+    solution = solution_of(laplace)
+    raised = solution.values.copy()
+    raised[random_slots(solution.layout)] += 0.6
+    assert off_centre(solution) == []
+    assert "standard errors from zero" in off_centre(Solution(solution.layout, raised))[0]
+
+
+@pytest.mark.slow
+def test_studies_of_a_laplace_fit(laplace):
+    peels = bam_py.retro(laplace, peels=1, workers=1).peels
+    alone = bam_py.fit(truncated(laplace.model, 2019), laplace=True)
+    assert peels["objective"].iloc[-1] == pytest.approx(alone.summary["objective"], abs=1e-6)
+
+
+@pytest.mark.slow
+def test_recovers_the_variances_of_every_kind_of_effect(small):
+    """The deviations are in a domed curve, whose peak moves between ages from year to year."""
+    walk, curve = "index.survey.q_random_walk", "selectivity.sport.deviations.a50"
+    model = small.with_settings(
+        {SIGMA: {}, "recruitment.autocorrelation": {}, walk: {}, curve: {"years": [2009, 2020]}}
+    )
+    truth, random, spreads = bam_py.evaluate(small).estimates, np.random.default_rng(1), {}
+    names = assemble(model).parameters.names
+    for family, sd in ((f"{walk}.step", walk), (curve, curve)):
+        drawn = {name: random.normal(0, 0.25) for name in names if name.startswith(f"{family}[")}
+        truth, spreads[f"{sd}.sd"] = truth | drawn, np.sqrt(np.mean(np.square(list(drawn.values()))))
+    fit = bam_py.fit(bam_py.simulate(model, parameters=truth).model, laplace=True)
+    found = fit.parameters.set_index("parameter")
+    print(fit.summary, spreads, found.loc[[*spreads, "recruitment.autocorrelation", SIGMA]])
+    assert fit.converged
+    for name, spread in (spreads | {"recruitment.autocorrelation": 0.0}).items():
+        assert abs(found.loc[name, "estimate"] - spread) < 2.5 * found.loc[name, "se"] < 0.6
+    sampled, error, approximated = importance_sample(fit, fit.summary["sigma_r"])
+    print(sampled, error, approximated)
+    assert approximated == pytest.approx(sampled, abs=0.1 + 3 * error)
+
+
+@pytest.mark.slow
+def test_red_snapper_converges_and_warns_of_its_early_years(sedar73_fit):
+    fit = bam_py.fit(sedar73_fit.model, start=sedar73_fit, laplace=True)
+    assert fit.converged
+    assert fit.summary["sigma_r"] == pytest.approx(fit.timeseries["recruitment_deviation"].std(), abs=0.1)
+    assert any("Do not take this status at face value" in note for note in fit.summary["warnings"])
