@@ -39,17 +39,17 @@ def summarise_members(members: Members, base: Solution) -> tuple[dict[str, Any],
     yearly = _yearly(members.state, members.fishing, numbers, settings)
     base_yearly = _yearly(base.state, base.fishing, base.status, settings)
     tables = {
-        "status": _table(
+        "status": spread_table(
             pd.DataFrame({"quantity": list(numbers)}),
             [base.status[name] for name in numbers],
             list(numbers.values()),
         ),
-        "reference_points": _table(
+        "reference_points": spread_table(
             pd.MultiIndex.from_product([points, Equilibrium._fields], names=["point", "quantity"]).to_frame(),
             [value for name in points for value in base.points[name]],
             [values for point in points.values() for values in point],
         ),
-        "timeseries": _table(
+        "timeseries": spread_table(
             pd.MultiIndex.from_product([yearly, settings.all_years], names=["quantity", "year"]).to_frame(),
             [base_yearly[name] for name in yearly],
             list(yearly.values()),
@@ -98,7 +98,7 @@ def _yearly(
     }
 
 
-def _table(labels: pd.DataFrame, estimates: list[np.ndarray], values: list[np.ndarray]) -> pd.DataFrame:
+def spread_table(labels: pd.DataFrame, estimates: list[np.ndarray], values: list[np.ndarray]) -> pd.DataFrame:
     """Each of `values` is [member] or [member, year]."""
     by_member = pd.DataFrame(np.column_stack(values))
     quantiles = by_member.quantile([0.5, *(percent / 100 for percent in PERCENTILES.values())]).to_numpy()

@@ -1,0 +1,1 @@
+"""Draws from a model's posterior, by the No-U-Turn Sampler."""
