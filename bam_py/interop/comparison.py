@@ -42,7 +42,13 @@ def compare_with_bam(assessment: Assessment, rdat: str | Path | BamOutput) -> pd
     output.require_years(assessment.settings)
     layout, link = assemble(assessment), read_link(assessment.folder)
     solution = Solution(layout, parameter_vector(layout, bam_estimates(layout, output, link)))
-    like, rows = output.numbers("like"), []
+    like, par = output.numbers("like"), par_beside(output)
+    return compare_solution(solution, like | ({"lk.total": par.objective} if par else {}), link)
+
+
+def compare_solution(solution: Solution, like: dict[str, float], link: Link) -> pd.DataFrame:
+    """The same, for a model that is already at BAM's estimates."""
+    layout, rows = solution.layout, []
     unmatched = {
         name: value
         for name, value in like.items()
@@ -55,10 +61,11 @@ def compare_with_bam(assessment: Assessment, rdat: str | Path | BamOutput) -> pd
         if component != "sum_to_zero":  # BAM has a constraint in its place
             name = _bam_term(layout, link, component)
             unmatched.pop(name, None)
-            rows.append((component, value, like.get(name, np.nan)))
+            # BAM writes 0 for a series that it reads but does not fit.
+            if layout.components[component].multiplier or like.get(name) != 0:
+                rows.append((component, value, like.get(name, np.nan)))
     rows += [(name, np.nan, value) for name, value in unmatched.items()]
-    par = par_beside(output)
-    rows.append((OBJECTIVE, solution.objective, par.objective if par else like.get("lk.total", np.nan)))
+    rows.append((OBJECTIVE, solution.objective, like.get("lk.total", np.nan)))
     table = pd.DataFrame(rows, columns=["component", "ours", "bam"])
     return table.assign(difference=table["ours"] - table["bam"])
 
