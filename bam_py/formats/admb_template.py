@@ -51,8 +51,17 @@ class Require(NamedTuple):
 Step = Read | Assign | Require
 
 
+def _code(path: str | Path) -> str:
+    return _NOT_CODE.sub(lambda found: " " + "\n" * found[0].count("\n"), read_text(path, MOST_BYTES))
+
+
+def first_arguments(path: str | Path, function: str) -> list[str]:
+    """One for each call of `function` that starts with a plain name, anywhere outside comments."""
+    return re.findall(rf"\b{re.escape(function)}\s*+\(\s*+(\w++)\s*+[,)]", _code(path))
+
+
 def data_steps(path: str | Path) -> list[Step]:
-    text = _NOT_CODE.sub(lambda found: " " + "\n" * found[0].count("\n"), read_text(path, MOST_BYTES))
+    text = _code(path)
     section = re.search(r"^DATA_SECTION\b(.*?)(^[A-Z_]+_SECTION\b|\Z)", text, re.M | re.S)
     if section is None:
         raise InputError(path, "this is not an ADMB template: it has no DATA_SECTION.")

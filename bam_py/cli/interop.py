@@ -1,0 +1,58 @@
+"""The commands `import` and `export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bam_py.cli.comparison import show_comparison
+from bam_py.cli.console import progress, say, show_table
+from bam_py.cli.fit_summary import show_title
+
+
+def import_(
+    rdat: Annotated[Path, typer.Argument(metavar="FILE.rdat", help="BAM's output.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new folder.")],
+) -> None:
+    """Turn BAM's output into tables and a draft model, and compare the draft with BAM.
+
+    The .par, and the .dat with its .tpl, are used too if they lie beside it under the same name.
+    """
+    import bam_py
+
+    with progress() as tell:
+        result = bam_py.import_(rdat, folder, progress=tell)
+    show_title(result.model.settings.name, result.model.settings.simulated)
+    say(f"Read {', '.join(path.name for path in result.sources)}.")
+    guesses = result.guesses
+    for confirmed, title in (
+        (True, "Guesses that BAM's stored results confirm"),
+        (False, "Guesses to check"),
+    ):
+        if len(chosen := guesses[guesses["confirmed"] == confirmed]):
+            show_table(chosen[["key", "reason"]], title)
+    show_table(result.status, "Status at BAM's estimates", digits=6)
+    show_comparison(result.comparison)
+    for gap in result.gaps:
+        say(gap, style="yellow")
+    say(f'Wrote {folder}. Edit its model.toml, then: bam-py check "{folder}" --against "{rdat}"')
+
+
+def export(
+    result: Annotated[Path, typer.Argument(metavar="RESULT", help="The folder of a fit or an evaluation.")],
+    path: Annotated[Path, typer.Argument(metavar="FILE.rdat", help="The file to write.")],
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Write a fit as an .rdat with BAM's names, for FishGraph and other R tools."""
+    import bam_py
+
+    info = bam_py.export(result, path, overwrite=overwrite)["info"]
+    show_title(info["species"], info["data"] == "simulated")
+    if info["fit"] == "not converged":
+        say("This fit did NOT CONVERGE. The file's title says so.", style="bold red")
+    say(f'Wrote {path}. In R: x <- dget("{path.as_posix()}")')
+
+
+def register(app: typer.Typer) -> None:
+    app.command("import", rich_help_panel="BAM and R")(import_)
+    app.command(rich_help_panel="BAM and R")(export)

@@ -1,0 +1,1 @@
+"""`export`: a fit under the names, and in the units, of BAM's .rdat."""

@@ -1,0 +1,232 @@
+"""Growth, weight, natural mortality and spawning output."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from bam_py.errors import InputError
+from bam_py.formulas.sizes import TONNES_PER_UNIT, mid_year_length
+from bam_py.interop.importing.constraints import INSIDE, Constraint, rounded
+from bam_py.interop.importing.draft import SAME, Draft, Guess, closest, largest_gap, our_name
+from bam_py.interop.importing.run import BamRun
+from bam_py.lifehistory.curves import weight_at_length
+from bam_py.spec.series_schema import POPULATION
+
+USUAL_CV = 0.1
+
+
+def listed(values: np.ndarray) -> float | list[float]:
+    """One number if it serves for every age."""
+    numbers = [rounded(value) for value in values]
+    return numbers[0] if len(set(numbers)) == 1 else numbers
+
+
+def growth_values(draft: Draft) -> dict[str, list[float]]:
+    """Linf, K, t0 and CV of each curve."""
+    return {
+        name: [getattr(curve[key], "estimate", curve[key]) for key in ("linf", "k", "t0", "cv")]
+        for name, curve in draft.get("growth").items()
+    }
+
+
+def tonnes_at_age(run: BamRun, draft: Draft) -> dict[str, np.ndarray]:
+    """On each growth curve."""
+    weight = draft.get("weight")
+    return {
+        name: weight_at_length(mid_year_length(np.array(run.ages), *values[:3]), weight["a"], weight["b"])
+        * TONNES_PER_UNIT[weight["unit"]]
+        for name, values in growth_values(draft).items()
+    }
+
+
+def read_growth(run: BamRun, draft: Draft) -> None:
+    curves: dict[str, dict[str, Any]] = {}
+    latest_t0 = run.ages[0] + 0.5 - 10 * INSIDE
+    names = [name for name in (*run.constraints, *run.part("parms")) if re.match(r"Linf(\.|$)", name)]
+    for ending in sorted(dict.fromkeys(name.removeprefix("Linf") for name in names), key=bool):
+        linf, k, t0 = (run.parameter(f"{name}{ending}") for name in ("Linf", "K", "t0"))
+        cv = run.parameter(f"len.cv.val{ending}", f"len.cv{ending}.val", f"len.cv{ending}")
+        if linf and k and t0 and min(linf.estimate, k.estimate, latest_t0 - t0.estimate) > 0:
+            curves[our_name(ending[1:], [*curves, POPULATION]) if ending else POPULATION] = {
+                "linf": linf.within(INSIDE),
+                "k": k.within(INSIDE),
+                "t0": t0.within(-100.0, latest_t0),
+                "cv": cv.within(INSIDE) if cv and cv.estimate > 0 else USUAL_CV,
+            }
+    draft.set({"growth": curves})
+    stored, ages = run.by_age("length"), np.array(run.ages)
+    if POPULATION in curves:
+        lengths = mid_year_length(ages, *growth_values(draft)[POPULATION][:3])
+        if stored is None or largest_gap(lengths, stored) <= SAME:
+            return
+    if stored is None or stored.min() <= 0:
+        raise InputError(run.path, "has no growth curve: neither Linf, K and t0, nor lengths in a.series")
+    solved = least_squares(
+        lambda x: mid_year_length(ages, *x) / stored - 1,
+        [1.1 * stored.max(), 0.2, latest_t0 - 1],
+        bounds=([INSIDE, INSIDE, -100.0], [np.inf, np.inf, latest_t0]),
+        x_scale="jac",
+        ftol=1e-14,
+        xtol=1e-14,
+    )
+    spread = run.by_age("length.cv")
+    cv = curves.get(POPULATION, {}).get("cv") or run.parameter("len.cv.val")
+    curve = dict(zip(("linf", "k", "t0"), map(rounded, solved.x), strict=True))
+    curve["cv"] = cv.within(INSIDE) if isinstance(cv, Constraint) else USUAL_CV
+    if not isinstance(cv, Constraint) and spread is not None and spread[0] > 0:
+        curve["cv"] = rounded(spread[0])
+    reason = "fitted to the mid-year lengths in a.series, and fixed"
+    draft.guess(f"growth.{POPULATION}", curve, reason, bool(np.abs(solved.fun).max() <= SAME))
+
+
+def _stored_tonnes(run: BamRun) -> np.ndarray | None:
+    for name, unit in (("wgt.mt", "t"), ("wgt.klb", "1000 lb"), ("weight", "lb")):
+        if (values := run.by_age(name)) is not None and values.min() > 0:
+            return values * TONNES_PER_UNIT[unit]
+    biomass, numbers = run.matrix("B.age"), run.matrix("N.age")
+    tonnes = None if biomass is None or numbers is None else biomass[0] / numbers[0]
+    return tonnes if tonnes is not None and (tonnes > 0).all() else None
+
+
+def read_weight(run: BamRun, draft: Draft) -> None:
+    lengths = mid_year_length(np.array(run.ages), *growth_values(draft)[POPULATION][:3])
+    a, b, stored = run.number("wgt.a", "wgtpar.a"), run.number("wgt.b", "wgtpar.b"), _stored_tonnes(run)
+    choice = closest(
+        ("kg", "g", "t"),
+        lambda unit: largest_gap(weight_at_length(lengths, a, b) * TONNES_PER_UNIT[unit], stored),
+    )
+    unit, guess = choice.candidate, choice.guess(choice.candidate, "the weights at age")
+    if stored is not None and not choice.exact:
+        b, log_a = np.polyfit(np.log(lengths), np.log(stored / TONNES_PER_UNIT["kg"]), 1)
+        a, b, unit = rounded(math.exp(log_a)), rounded(b, 9), "kg"
+        exact = largest_gap(weight_at_length(lengths, a, b) * TONNES_PER_UNIT[unit], stored) <= SAME
+        guess = Guess("kg, with `a` and `b` fitted to the weights at age", exact)
+    elif stored is None and a > 0 and b > 0:
+        # A fish weighs about as much as a cube of water a quarter of its length across.
+        likely = (lengths[-1] / 4) ** 3 * 1e-9
+        unit = min(
+            ("kg", "g", "t"), key=lambda u: abs(math.log(a * lengths[-1] ** b * TONNES_PER_UNIT[u] / likely))
+        )
+        guess = Guess(f"{unit}, which gives fish of a likely weight", False)
+    elif stored is None:
+        raise InputError(run.path, "has no weights: neither wgt.a and wgt.b, nor weights in a.series")
+    draft.set({"weight": {"a": a, "b": b, "unit": unit, "catch_unit": "1000 lb"}})
+    draft.guesses["weight.unit"] = guess
+
+
+def read_mortality(run: BamRun, draft: Draft) -> None:
+    z, f, constant = run.matrix("Z.age"), run.matrix("F.age"), run.parameter("M.constant")
+    stored = run.by_age("M", "set.M")
+    if stored is None and z is not None and f is not None:
+        stored = np.round(z[0] - f[0], 6)
+    if stored is not None and (stored > 0).all():
+        draft.set({"mortality": {"at_age": listed(stored)}})
+    elif constant and constant.estimate > 0:
+        draft.guess("mortality.at_age", constant.estimate, "M.constant at every age, for want of M at age")
+    else:
+        raise InputError(run.path, "has no natural mortality: neither M in a.series, nor Z.age and F.age")
+
+
+def _shares(run: BamRun, *names: str) -> np.ndarray | None:
+    values = run.by_age(*names)
+    return None if values is None else np.clip(values, 0, 1)
+
+
+def read_maturity(run: BamRun, draft: Draft) -> None:
+    """Enough of [spawning] to make a model. `choose_spawning_measure` finishes it."""
+    time = run.number("spawn.time", "spawn.time.frac")
+    draft.set({"spawning.time": time})
+    if not 0 <= time <= 1:
+        z, start, spawning = (run.matrix(name) for name in ("Z.age", "N.age", "N.age.spawn"))
+        if z is not None and start is not None and spawning is not None:
+            time = np.nanmedian(np.log(start / spawning) / z)
+        known = bool(0 <= time <= 1)
+        reason = "from N.age.spawn" if known else "mid-year, since the file does not say"
+        draft.guess("spawning.time", round(float(time), 5) if known else 0.5, reason, known)
+    female = _shares(run, "prop.female", "prop.female.endyr", "obs.prop.f")
+    mature = _shares(run, "mat.female", "mat.fem.endyr", "mat.female.endyr", "obs.maturity.f")
+    draft.set({"spawning.proportion_female": 0.5 if female is None or not female.any() else listed(female)})
+    if mature is None or not (mature * draft.get("spawning.proportion_female"))[run.ages[0] == 0 :].any():
+        mature = np.ones(len(run.ages))
+        draft.guesses["spawning.maturity"] = Guess("all are mature, since the file gives no maturity", False)
+    if run.ages[0] == 0 and mature[0]:
+        mature[0] = 0.0
+        draft.gaps.append("Age 0 is made immature, because its recruits come from the same year's spawning.")
+    yearly = run.dat.get("obs.maturity.f")
+    if np.shape(yearly) == (len(run.years), len(run.ages)) and np.ptp(yearly, axis=0).any():  # type: ignore[arg-type]
+        draft.data = replace(draft.data, maturity=np.clip(yearly, 0, 1) * (np.array(run.ages) > 0))  # type: ignore[arg-type]
+        draft.set({"spawning.maturity_file": "maturity.csv"})
+    else:
+        draft.set({"spawning.maturity": listed(mature)})
+
+
+def _fecundities(run: BamRun) -> Iterator[dict[str, Any]]:
+    """The formulas that the file's coefficients might belong to."""
+    a, b = (run.number(f"fecpar.{key}", f"batchfecpar.{key}") for key in "ab")
+    if math.isfinite(a + b):
+        batches = run.by_age("batch.per.yr", "fecpar.batches")
+        linear = {"intercept": a, "coefficient": b}
+        linear["batches"] = run.number("nbatch", default=1.0) if batches is None else listed(batches)  # type: ignore[assignment]
+        power = linear | {"exponent": run.number("fecpar.c", default=1.0)}
+        if run.number("fecpar.thresh") > 0:
+            power |= {"below": run.number("fecpar.thresh"), "value_below": run.number("fecpar.min")}
+        yield power
+        yield {"form": "exponential"} | linear
+        yield {"form": "exponential", "of": "weight"} | linear
+
+
+def choose_spawning_measure(run: BamRun, draft: Draft) -> None:
+    base, stored = draft.get("spawning"), run.by_age("reprod", "reprod.endyr")
+    unit = run.text("units.ssb")[:100] or "BAM's unit"
+    males = _shares(run, "mat.male", "obs.maturity.m")
+
+    def output(spawning: dict[str, Any]) -> np.ndarray:
+        return draft.stock({"spawning": spawning}).prediction.life.spawning_output[-1]
+
+    def candidates() -> Iterator[dict[str, Any]]:
+        for curve in draft.get("growth"):
+            on_curve = base | ({} if curve == POPULATION else {"growth": curve})
+            yield {"measure": "female_biomass"} | on_curve
+            if males is not None:
+                yield {"measure": "mature_biomass"} | on_curve | {"male_maturity": listed(males)}
+            yield {"measure": "mature_biomass"} | on_curve
+        for formula in _fecundities(run) if stored is not None else ():
+            eggs = {"measure": "fecundity"} | base | {"fecundity": formula | {"unit": unit}}
+            try:
+                divisor = rounded(output(eggs).sum() / stored.sum(), 4)  # type: ignore[union-attr]
+            except InputError:
+                continue
+            yield eggs | {"fecundity": formula | {"divisor": divisor, "unit": unit}}
+
+    def misfit(spawning: dict[str, Any]) -> float:
+        if stored is None:
+            return largest_gap(draft.stock({"spawning": spawning}).state.ssb, run.by_year("SSB"))
+        return largest_gap(output(spawning) / stored.max(), stored / stored.max(), relative=False)
+
+    choice = closest(candidates(), misfit, SAME / 10)
+    spawning = choice.candidate
+    guess = choice.guess(
+        spawning["measure"].replace("_", " "), "SSB" if stored is None else "a.series$reprod"
+    )
+    if stored is not None and stored.max() > 0 and not choice.exact:
+        spawners = np.array(base["proportion_female"]) * np.ones(len(run.ages))
+        spawners = spawners * (base["maturity"] if draft.data.maturity is None else draft.data.maturity[-1])
+        if draft.data.maturity is None and np.any((spawners == 0) & (stored > 0)):
+            base, spawners = (
+                base | {"proportion_female": 1.0, "maturity": listed(1.0 * (stored > 0))},
+                np.sign(stored),
+            )
+        each = np.divide(np.maximum(stored, 0), spawners, out=np.zeros(len(stored)), where=spawners > 0)
+        eggs = {"coefficient": 1.0, "exponent": 0.0, "batches": listed(each), "unit": unit}
+        spawning = {"measure": "fecundity"} | base | {"fecundity": eggs}
+        reason = (
+            "no formula was found, so `batches` holds each mature female's whole output, as BAM stored it"
+        )
+        guess = Guess(reason, True)
+    draft.set({"spawning": spawning})
+    draft.guesses["spawning.measure"] = guess
