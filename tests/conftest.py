@@ -1,5 +1,6 @@
 import os
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -101,3 +102,25 @@ def solve(small):
         return Solution(layout, layout.parameters.starting_from(truth | (values or {})).start)
 
     return at_truth
+
+
+@pytest.fixture
+def run_r(tmp_path):
+    """Runs R code in the test's folder and returns what it prints."""
+    program = shutil.which("Rscript")
+    if program is None:
+        (pytest.fail if os.environ.get("BAM_PY_REQUIRE_ALL") else pytest.skip)("Rscript is not installed")
+
+    def run(code):
+        (tmp_path / "script.R").write_text(code, encoding="ascii")
+        done = subprocess.run(
+            [program, "--vanilla", "script.R"],
+            cwd=tmp_path,
+            env=os.environ | ({} if os.name == "nt" else {"LC_ALL": "C.UTF-8"}),
+            capture_output=True,
+            encoding="utf-8",
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    return run
