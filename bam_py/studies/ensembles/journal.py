@@ -70,7 +70,7 @@ class Journal:
         self.finished = load_ensemble(self.out)
         self._refuse_changes(self.finished.summary["inputs"])
         if (earlier := self.finished.summary["n"]) > n:
-            cause = f"already holds {earlier} members. Choose another folder, or pass --overwrite to replace them."
+            cause = f"already holds {earlier} members. Choose another folder, or pass --overwrite."
             raise InputError(self.out, cause)
         self.base = self.finished.base
         self._take(members_of(self.finished))
@@ -78,7 +78,7 @@ class Journal:
             try:
                 check_destination(self.out, overwrite=True)
             except InputError as error:
-                cause = f"extending an ensemble rewrites its folder as --overwrite does, and {error.problems[0].cause}"
+                cause = f"extending rewrites the folder as --overwrite does, and {error.problems[0].cause}"
                 raise InputError(self.out, cause) from None
 
     @contextmanager

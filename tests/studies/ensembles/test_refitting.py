@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+
+import bam_py
+from bam_py.assembly.layout import assemble
+from bam_py.estimation.curvature import curvature
+from bam_py.estimation.estimate import Minimum
+from bam_py.estimation.optimiser import Point
+from bam_py.estimation.surface import Surface
+from bam_py.fits.summary import SUMMARY_KEYS
+from bam_py.studies.ensembles import refitting
+from bam_py.studies.ensembles.refitting import Start, is_minimum
+
+DRAWS = {"natural_mortality": {"m": {"mean": 0.25, "cv": 0.1}}}
+
+
+@pytest.mark.parametrize("basis", ["spr", "msy"])
+def test_members_equal_careful_fits_from_scratch(small, basis):
+    result = bam_py.ensemble(small, n=4, draws=DRAWS, workers=1, settings={"reference_points.basis": basis})
+    assert result.members["kept"].all()
+    assert not result.members["retried"].any()
+    for place, row in result.members.iterrows():
+        careful = bam_py.fit(result.member_model(row["member"]))
+        assert careful.converged
+        assert row["objective"] == pytest.approx(careful.summary["objective"], abs=1e-6)
+        for key in SUMMARY_KEYS[3:]:
+            assert row[key] == pytest.approx(careful.summary[key], rel=1e-4)
+        np.testing.assert_allclose(result.stocks.state.ssb[place], careful.timeseries["ssb"], rtol=1e-4)
+
+
+def test_the_quick_check_agrees_with_the_full_hessian(small_fit):
+    """At points ever further from the minimum, where the Hessian turns indefinite."""
+    start, random = Start.of(small_fit), np.random.default_rng(1)
+    surface = Surface(assemble(small_fit.model), start.values).restricted(start.values, start.free)
+    verdicts = []
+    for distance in np.geomspace(0.3, 6, 12):
+        moved = start.values[start.free] + distance * start.root @ random.standard_normal(len(start.free))
+        x = np.clip(moved, surface.lower + 1e-3, surface.upper - 1e-3)
+        lowest = np.linalg.eigvalsh(start.root.T @ curvature(surface, x).hessian @ start.root)[0]
+        verdicts.append(is_minimum(Minimum(surface, Point(x, *surface(x))), start.root, random))
+        assert verdicts[-1] == (lowest > 0), lowest
+    assert 2 <= sum(verdicts) <= 10
+
+
+def test_a_member_with_a_flat_direction_is_retried_and_rejected(small_fit):
+    # With no weight on the catches or indices, the stock could be of any size.
+    settings = small_fit.model.settings
+    series = [f"{kind}.{name}" for kind in ("fleet", "index") for name in getattr(settings, kind)]
+    draws = {"settings": {f"{key}.multiplier": 0.0 for key in series}}
+    row = bam_py.ensemble(small_fit, n=1, draws=draws, workers=1).members.iloc[0]
+    assert row["retried"]
+    assert not row["kept"]
+    assert "not positive definite" in row["reason"]
+
+
+def test_a_retry_rescues_a_descent_that_stopped_short(small_fit, monkeypatch):
+    quick = bam_py.ensemble(small_fit, n=2, workers=1).members
+    monkeypatch.setattr(refitting, "GRADIENT_GOAL", 5.0)
+    retried = bam_py.ensemble(small_fit, n=2, workers=1).members
+    assert (retried["retried"] & retried["kept"]).all()
+    np.testing.assert_allclose(retried["f_ratio"], quick["f_ratio"], rtol=1e-4)
+
+
+def test_only_a_bound_that_the_base_is_not_on_rejects(small, small_fit):
+    value = small_fit.estimates["initial.f"]
+
+    def members(upper):
+        settings = {"initial.f.start": upper / 2, "initial.f.bounds": [0.001, upper]}
+        result = bam_py.ensemble(small, n=12, workers=1, settings=settings)
+        return result, result.members
+
+    result, rows = members(value * 1.002)
+    assert not result.base.summary["on_bound"]
+    assert set(rows["reason"]) == {"", "on a bound: initial.f"}
+    assert rows["f_ratio"].notna().all()
+    assert result.stocks.numbers.tolist() == rows["member"][rows["kept"]].tolist()
+    assert result.rejections["members"].tolist() == [(~rows["kept"]).sum()]
+    assert result.summary["medians"]["f_ratio"] == pytest.approx(rows["f_ratio"][rows["kept"]].median())
+
+    result, rows = members(value * 0.998)
+    assert result.base.summary["on_bound"] == ["initial.f"]
+    assert rows["kept"].all()

@@ -1,0 +1,224 @@
+import json
+import shutil
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bam_py
+from bam_py.fits.summary import SUMMARY_KEYS
+from bam_py.studies.ensembles import journal, running, worker
+
+N = 12
+DRAWS = """
+[natural_mortality]
+m = { mean = 0.25, cv = 0.1 }  # a comment
+
+[release_mortality.released]
+ranges = { 1991 = [0.3, 0.5], 2012 = [0.15, 0.35] }
+
+[table.steepness]
+file = "tables/h.csv"
+"""
+
+
+@pytest.fixture(scope="module")
+def draws(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("draws")
+    (folder / "tables").mkdir()
+    (folder / "tables/h.csv").write_text("recruitment.steepness\n0.7\n0.8\n0.9\n")
+    (folder / "mine.toml").write_text(DRAWS)
+    return folder / "mine.toml"
+
+
+@pytest.fixture(scope="module")
+def run(small_fit, draws):
+    def run(out=None, model=small_fit, **options):
+        return bam_py.ensemble(model, out, **{"n": N, "draws": draws, "workers": 1} | options)
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def whole(run):
+    return run()
+
+
+@pytest.fixture
+def fitted(monkeypatch):
+    """The numbers of the members that this process fits."""
+    numbers, fit_member = [], worker._fit_member
+    monkeypatch.setattr(worker, "_fit_member", lambda plan, k: (numbers.append(k), fit_member(plan, k))[1])
+    return numbers
+
+
+def assert_same(one, other):
+    assert one.tables.keys() == other.tables.keys()
+    for name, table in one.tables.items():
+        pd.testing.assert_frame_equal(
+            table, other.tables[name], check_exact=True, check_dtype=False, check_index_type=False
+        )
+    np.testing.assert_equal(one.stocks.arrays(), other.stocks.arrays())
+    assert one.summary["medians"] == other.summary["medians"]
+
+
+def stop_at(count):
+    def progress(stage, done=0, total=None):
+        if done >= count:
+            raise KeyboardInterrupt
+
+    return progress
+
+
+def test_members_depend_only_on_the_seed_and_their_number(run, whole):
+    assert_same(run(workers=2), whole)
+    pd.testing.assert_frame_equal(run(n=3).members, whole.members[:3], check_exact=True)
+    assert not set(run(n=3, seed=2).members["f_ratio"]) & set(whole.members["f_ratio"])
+    assert whole.members["f_ratio"].nunique() == N
+
+
+def test_the_folder_alone_reloads_and_reruns(whole, tmp_path):
+    whole.save(tmp_path / "out")
+    loaded = bam_py.load_result(tmp_path / "out")
+    assert_same(loaded, whole)
+    assert loaded.base.summary["f_ratio"] == whole.base.summary["f_ratio"]
+    assert {"member", "kept", "reason", "kink", *SUMMARY_KEYS} <= set(
+        pd.read_csv(tmp_path / "out/members.csv")
+    )
+    assert "# a comment" in (tmp_path / "out/model/runs/ensemble.toml").read_text()
+    assert_same(bam_py.ensemble(tmp_path / "out", n=N, workers=1), whole)
+    np.testing.assert_equal(
+        loaded.stocks.release_mortality[:, 2, -1], whole.draws["release_mortality.released.2012"].to_numpy()
+    )
+
+
+def test_an_interrupted_run_resumes_and_a_finished_one_extends(run, whole, tmp_path, fitted):
+    out = tmp_path / "out"
+    with pytest.raises(KeyboardInterrupt):
+        run(out, n=8, progress=stop_at(3))
+    assert sorted(entry.name for entry in out.iterdir()) == [journal.FOLDER, journal.NOTE]
+    with pytest.raises(bam_py.InputError, match="not a result"):
+        bam_py.load_result(out)
+    run(out, n=8)
+    with pytest.raises(KeyboardInterrupt):
+        run(out, progress=stop_at(10))
+    assert bam_py.load_result(out).summary["n"] == 8
+    assert_same(run(out), whole)
+    assert_same(run(out), whole)
+    assert fitted == list(range(1, N + 1))
+    assert not {journal.FOLDER, journal.NOTE} & {entry.name for entry in out.iterdir()}
+
+
+def test_a_damaged_batch_is_fitted_again(run, whole, tmp_path, fitted):
+    with pytest.raises(KeyboardInterrupt):
+        run(tmp_path, progress=stop_at(3))
+    file = tmp_path / journal.FOLDER / "members-2.npz"
+    file.write_bytes(file.read_bytes()[:500])
+    assert_same(run(tmp_path), whole)
+    assert fitted[:5] == [1, 2, 3, 2, 4]
+
+
+@pytest.mark.slow
+def test_a_killed_run_resumes_to_the_same_result(run, small, draws, tmp_path, fitted):
+    out = tmp_path / "out"
+    arguments = ["ensemble", small.folder, "-n", 120, "--draws", draws, "--out", out, "--workers", 2]
+    with subprocess.Popen([sys.executable, "-m", "bam_py", *map(str, arguments)]) as process:
+        while len(list(out.glob(f"{journal.FOLDER}/members-*"))) < 4 and process.poll() is None:
+            time.sleep(0.01)
+        process.kill()
+    assert not (out / "summary.json").exists()
+    resumed = run(out, small.folder, n=120)
+    assert 0 < len(fitted) <= 108
+    assert_same(resumed, run(n=120))
+
+
+@pytest.mark.parametrize("finished", [False, True])
+def test_changed_inputs_are_refused(run, small, draws, tmp_path, finished):
+    out = tmp_path / "out"
+    if finished:
+        run(out, n=2)
+    else:
+        with pytest.raises(KeyboardInterrupt):
+            run(out, progress=stop_at(2))
+    other = shutil.copytree(draws.parent, tmp_path / "other")
+    (other / "tables/h.csv").write_text("recruitment.steepness\n0.7\n0.8\n0.91\n")
+    shorter = small.data.indices["line"].rows(slice(1, None))
+    for options, changed in [
+        ({"seed": 2}, "seed"),
+        ({"draws": other / "mine.toml"}, "draws"),
+        ({"settings": {"recruitment.sigma": 0.5}}, "model settings"),
+        ({"model": small.with_data(indices={"line": shorter}), "n": 3}, "observations"),
+    ]:
+        with pytest.raises(bam_py.InputError, match=rf"other inputs \({changed}"):
+            run(out, **options)
+    assert_same(run(out, n=3, seed=2, overwrite=True), run(n=3, seed=2))
+
+
+def test_nothing_of_the_users_is_lost(run, small_fit, tmp_path):
+    out = tmp_path / "out"
+    run(out, n=2)
+    with pytest.raises(bam_py.InputError, match="already holds 2"):
+        run(out, n=1)
+    (out / "notes.txt").write_text("mine")
+    with pytest.raises(bam_py.InputError, match=r"notes\.txt"):
+        run(out, n=3)
+    small_fit.save(tmp_path / "fit")
+    with pytest.raises(bam_py.InputError, match="not empty"):
+        run(tmp_path / "fit")
+    (out / "members.csv").write_text("".join((out / "members.csv").read_text().splitlines(True)[:2]))
+    with pytest.raises(bam_py.InputError, match="disagree"):
+        bam_py.load_result(out)
+
+
+def test_two_runs_cannot_share_a_folder(run, tmp_path):
+    def meddle(stage, done=0, total=None):
+        if done == 1:
+            run(tmp_path)
+
+    with pytest.raises(bam_py.InputError, match="another run"):
+        run(tmp_path, progress=meddle)
+
+
+def test_a_failure_costs_one_member_and_is_retried_next_time(run, whole, tmp_path, monkeypatch):
+    fit_member = worker._fit_member
+    with monkeypatch.context() as patch:
+        patch.setattr(running, "FEWEST_BATCHES", 2)
+        patch.setattr(worker, "_fit_member", lambda plan, k: 1 / 0 if k == 5 else fit_member(plan, k))
+        result = run(tmp_path)
+    assert result.members.query("not kept")[["member", "reason"]].to_numpy().tolist() == [
+        [5, "failed: ZeroDivisionError: division by zero"]
+    ]
+    assert not result.converged
+    assert_same(run(tmp_path), whole)
+
+
+def test_an_impossible_draw_is_rejected_with_its_reason(run):
+    result = run(draws={"settings": {"recruitment.steepness": {"mean": 0.95, "sd": 0.2}}})
+    impossible = result.draws["recruitment.steepness"] > 1
+    assert impossible.any()
+    assert (
+        result.members["reason"][impossible].str.match("impossible draw: key 'recruitment.steepness'").all()
+    )
+    assert result.summary["kept"] == N - impossible.sum()
+
+
+def test_the_command_resumes_in_its_usual_folder(cli, small_folder, tmp_path, monkeypatch, fitted):
+    monkeypatch.chdir(tmp_path)
+    for n in (2, 3):
+        status, printed, _ = cli("ensemble", small_folder, "-n", n, "--workers", 1)
+    assert (status, fitted) == (0, [1, 2, 3])
+    for part in ("SIMULATED", "Drawn: removals, indices, compositions.", "Kept 3 of 3", "of overfishing"):
+        assert part in printed
+    assert json.loads((tmp_path / "results/small-ensemble/summary.json").read_text())["kind"] == "ensemble"
+    assert cli("ensemble", small_folder, "-n", 3, "--seed", 2)[0] == 2
+
+
+def test_an_ensemble_with_no_member_kept_is_written_and_marked(cli, small, tmp_path, monkeypatch):
+    monkeypatch.setattr(worker, "_fit_member", lambda plan, k: 1 / 0)
+    status, printed, _ = cli("ensemble", small.folder, "-n", 2, "--workers", 1, "--out", tmp_path)
+    assert status == 1
+    assert "Do not use these numbers" in printed
+    assert bam_py.load_result(tmp_path).status["median"].isna().all()
