@@ -158,3 +158,25 @@ def test_the_discard_sweep(tmp_path, monkeypatch, capsys, one):
     rule = {"f": 0.5 * stock.summary["f_current"]}
     cell = one(stock, 100, interim=interim, fishing=rule, fleet=halved, last_year=2070).projections
     assert years.loc["50", "0.50"] == cell.year[cell.p_rebuilt >= 0.5].min()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("make", "words"),
+    [
+        (lambda fit: bam_py.fit(fit.model, start=fit, laplace=True), "draws from the fit's covariance"),
+        (lambda fit: bam_py.ensemble(fit, n=20, workers=1), "ensemble members"),
+        (lambda fit: bam_py.sample(fit, chains=1, draws=40, warmup=60, workers=1), "posterior draws"),
+    ],
+    ids=["laplace", "ensemble", "posterior"],
+)
+def test_other_results_give_the_same_as_objects_and_as_folders(small_fit, tmp_path, make, words):
+    given = make(small_fit)
+    given.save(tmp_path / "given")
+    direct, stored = (
+        bam_py.project(source, scenarios=SCENARIOS, replicates=200) for source in (given, tmp_path / "given")
+    )
+    assert words in direct.summary["uncertainty"]
+    assert_same_tables(direct, stored)
+    first = direct.projections.iloc[0]
+    assert first.ssb_p5 < first.ssb < first.ssb_p95 and direct.reference_points.sd.max() > 0
