@@ -133,7 +133,7 @@ def _by_least_squares(
     inverse = _inverse((jacobian * fish.weight) @ jacobian.T)
     scores = jacobian * (fish.weight * residual)
     gradient = scores.sum(axis=1)
-    # Bates and Watts's idea: one more Gauss-Newton step would remove next to nothing of the squares.
+    # Converged means that one more Gauss-Newton step would remove next to nothing of the squares.
     converged = bool(gradient @ inverse @ gradient < 1e-8 * variance * total_weight + 1e-12)
     return GrowthFit(
         model=model,

@@ -46,7 +46,7 @@ def pointwise(
 def pareto_smoothed(log_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Rows of rising log weights with their upper tails replaced by a fitted Pareto's, and its shape.
 
-    This is Vehtari, Gelman and Gabry's smoothing, with Zhang and Stephens's estimate of the shape.
+    This is Pareto-smoothed importance sampling as ArviZ does it, here for many fish at once.
     """
     smoothed = log_weights - log_weights[:, -1:]
     draws = smoothed.shape[1]

@@ -106,7 +106,7 @@ def sample_mixture(
 
 
 def mixing(draws: np.ndarray) -> tuple[float, float]:
-    """Split R-hat and effective sample size of chains × draws, on ranks as Vehtari et al. (2021) advise."""
+    """Split R-hat and effective sample size of chains × draws, from the normal scores of ranks."""
 
     def normal_scores(values: np.ndarray) -> np.ndarray:
         return special.ndtri((stats.rankdata(values).reshape(values.shape) - 3 / 8) / (values.size + 1 / 4))

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ParamSpec
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from bam_py.errors import InputError
 from bam_py.formats.results import check_destination, read_summary, result_folder, write_csv
@@ -94,7 +95,8 @@ def analysis(function: Callable[Arguments, Result]) -> Callable[Arguments, Resul
         settings.pop("progress", None)
         if out is not None:
             check_destination(out, overwrite)
-        result = function(*args, **kwargs)
+        with threadpool_limits(1):  # the matrices are tiny, and BLAS threads only wait for each other
+            result = function(*args, **kwargs)
         result.summary["settings"] = _recorded(settings)
         if out is not None:
             result.save(out, overwrite)
