@@ -13,6 +13,7 @@ from bam_py.spec.consistency import check_consistency
 from bam_py.spec.documents import Document, edited
 from bam_py.spec.observations import Observations
 from bam_py.spec.reading import check_observations, read_observations
+from bam_py.spec.references import with_likelihoods_swapped
 from bam_py.spec.schema import MODEL_FORMAT_VERSION, ModelFile
 from bam_py.spec.validation import place, validate
 
@@ -57,7 +58,7 @@ class Assessment:
         """Set dotted keys of the model file, as `--set` does. A value of None removes the key."""
         if not changes:
             return self
-        document = edited(self.document, changes)
+        document = with_likelihoods_swapped(edited(self.document, changes), self.document, self.settings)
         settings = read_settings(document, self.path)
         data = read_observations(settings, self.folder, (self.settings, self.data))
         check_observations(settings, data, self.path)
