@@ -8,9 +8,15 @@ from bam_py.formats.results import read_summary
 
 # By the `kind` in summary.json: the module, and its function of the folder.
 _LOADERS = {
+    "diagnostics": ("bam_py.studies.diagnostics.diagnosis", "load_diagnostics"),
     "ensemble": ("bam_py.studies.ensembles.result", "load_ensemble"),
     "fit": ("bam_py.fits.fit", "load_fit"),
+    "jitter": ("bam_py.studies.jitters", "load_jitter"),
+    "posterior": ("bam_py.inference.posterior", "load_posterior"),
+    "profile": ("bam_py.studies.profiles", "load_profile"),
     "projections": ("bam_py.projections.result", "load_projections"),
+    "retro": ("bam_py.studies.retrospectives", "load_retro"),
+    "sensitivity": ("bam_py.studies.sensitivities.running", "load_sensitivity"),
 }
 
 

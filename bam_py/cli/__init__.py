@@ -14,7 +14,17 @@ from bam_py.errors import InputError
 from bam_py.version import __version__
 
 # Each has `register(app)`. The order is that of `--help`.
-COMMAND_MODULES: tuple[str, ...] = ("models", "fits", "ensembles", "projections", "life_history")
+COMMAND_MODULES: tuple[str, ...] = (
+    "models",
+    "fits",
+    "studies",
+    "diagnostics",
+    "ensembles",
+    "sampling",
+    "projections",
+    "interop",
+    "life_history",
+)
 
 
 def _show_version(wanted: bool) -> None:

@@ -4,14 +4,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeGuard
 
 import numpy as np
 import pandas as pd
 
 from bam_py.errors import InputError
 from bam_py.fits.fit import MODEL_FOLDER, Fit, load_fit
-from bam_py.fits.summary import SUMMARY_KEYS, describe_model
+from bam_py.fits.summary import SUMMARY_KEYS, describe_model, quantity_labels
 from bam_py.formats.results import SUMMARY, check_destination, read_summary, result_folder
 from bam_py.formats.table_sets import NamedTable, read_tables, write_tables
 from bam_py.spec.assessment import Assessment, load_model
@@ -21,13 +21,14 @@ from bam_py.studies.executors import Failure, check_workers
 BASE = "base"
 FITS_FOLDER = "fits"
 SAME_OBJECTIVE = 1e-3  # far above the rounding of a converged fit, and far below any difference that matters
+SAME_SSB = 1e-3  # relative, in every year
 
 Outcome = Fit | Failure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
-    """Each of `tables` is also an attribute. `fits` holds the refits that are kept, by their folders' names."""
+    """Each of `tables` is also an attribute. `fits` holds the refits that are kept, by folder name."""
 
     kind: ClassVar[str]
 
@@ -119,7 +120,7 @@ def in_order(finished: Iterable[tuple[int, Outcome]]) -> Iterator[Outcome]:
             due += 1
 
 
-def converged(outcome: Outcome) -> bool:
+def converged(outcome: Outcome) -> TypeGuard[Fit]:
     return isinstance(outcome, Fit) and bool(outcome.converged)
 
 
@@ -146,7 +147,9 @@ def summary_row(outcome: Outcome) -> dict[str, Any]:
 def stacked(table: str, column: str, outcomes: Mapping[Any, Outcome]) -> pd.DataFrame:
     """One of the fits' tables, for all that have it, with their keys in a first column."""
     parts = [
-        fit.tables[table].assign(**{column: key, "converged": fit.converged})
+        fit.tables[table].assign(
+            **{column: key, "converged": fit.tables[table].get("converged", fit.converged)}
+        )
         for key, fit in outcomes.items()
         if isinstance(fit, Fit) and table in fit.tables
     ]
@@ -154,19 +157,34 @@ def stacked(table: str, column: str, outcomes: Mapping[Any, Outcome]) -> pd.Data
     return whole[[column, *whole.columns.drop(column)]]
 
 
+def same_minimum(one: Fit, other: Fit) -> bool:
+    return abs(one.summary["objective"] - other.summary["objective"]) < SAME_OBJECTIVE and np.allclose(
+        one.timeseries["ssb"], other.timeseries["ssb"], rtol=SAME_SSB, atol=0
+    )
+
+
+def beats(outcome: Outcome, base: Fit) -> bool:
+    return (
+        isinstance(outcome, Fit) and outcome.summary["objective"] < base.summary["objective"] - SAME_OBJECTIVE
+    )
+
+
 def lower_minimum(fit: Fit, base: Fit) -> str:
     """Says plainly that `fit`, of the same model, beats the base run."""
     found, before = fit.summary, base.summary
-    ends = fit.parameters.set_index("parameter").loc[found["on_bound"]]
     bounds = [
-        f"{name} is at its {'upper' if row.estimate >= row.upper_bound else 'lower'} bound of {row.estimate:g}"
-        for name, row in ends.iterrows()
+        f"{name} is at its {'upper' if row.estimate >= row.upper_bound else 'lower'} bound "
+        f"of {row.estimate:g}"
+        for name, row in fit.parameters.set_index("parameter").loc[found["on_bound"]].iterrows()
     ]
     place = f"It lies on a bound: {'; '.join(bounds)}." if bounds else "No parameter is on a bound there."
+    labels = quantity_labels(found)
+    status = [
+        f"{labels[key]} is {found[key]:.2f} against {before[key]:.2f}" for key in ("f_ratio", "ssb_ratio")
+    ]
+    other = "Another" if fit.converged else "A fit that did not converge"
     return (
-        f"The base run is not the lowest minimum. Another has an objective of {found['objective']:.2f}, "
+        f"The base run is not the lowest minimum. {other} has an objective of {found['objective']:.2f}, "
         f"which is {before['objective'] - found['objective']:.3g} lower. {place} "
-        f"F/{found['reference']} is {found['f_ratio']:.2f} there against {before['f_ratio']:.2f}, "
-        f"and SSB over SSB at {found['reference']} is {found['ssb_ratio']:.2f} against "
-        f"{before['ssb_ratio']:.2f}."
+        f"There, {' and '.join(status)}."
     )

@@ -11,7 +11,7 @@ SDNR_COLUMNS = ["series", "years", "sdnr", "weight", "francis_weight"]
 
 
 def mean_residuals(fit: Fit) -> pd.DataFrame:
-    """Each fitted composition row's mean age or length, with the SD that its own likelihood gives that mean."""
+    """Each fitted composition row's mean age or length, with the SD that its likelihood gives it."""
     solution, rows = solution_of(fit), []
     for name, placed in solution.layout.compositions.items():
         series, data = fit.model.settings.composition[name], fit.model.data.compositions[name]

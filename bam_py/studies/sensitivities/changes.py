@@ -1,0 +1,74 @@
+"""Makes a sensitivity run's model out of the base model."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bam_py.errors import InputError
+from bam_py.spec.assessment import Assessment, read_settings
+from bam_py.spec.documents import edited
+from bam_py.spec.observations import DATA_OF_SECTION
+from bam_py.spec.reading import check_observations
+from bam_py.spec.reduction import check_series, without
+from bam_py.spec.references import tidied, with_likelihoods_swapped
+from bam_py.spec.series_tables import read_series
+from bam_py.studies.sensitivities.runs import Run, Scale
+
+
+def changed_model(base: Assessment, run: Run, folder: Path) -> Assessment:
+    """The model that `run` describes, before any reweighting or solving. Its tables lie in `folder`."""
+    model = _with_settings_and_data(base, run, folder)
+    # A curve that the run has put out of use would otherwise stay, and add its priors to the objective.
+    document = tidied(model.document, base.document, base.settings)
+    if document != model.document:
+        model = replace(model, document=document, settings=read_settings(document, model.path))
+    if run.drop:
+        model = without(model, run.drop)
+    if run.likelihood:
+        if not model.settings.composition:
+            raise InputError("likelihood", "the model has no compositions")
+        model = model.with_settings(
+            {f"composition.{name}.likelihood": run.likelihood for name in model.settings.composition}
+        )
+    for scale in run.scale or ():
+        model = _scaled(model, scale)
+    check_observations(model.settings, model.data, model.path)
+    return model
+
+
+def _with_settings_and_data(base: Assessment, run: Run, folder: Path) -> Assessment:
+    changes: dict[str, Any] = dict.fromkeys(run.unset) | run.set
+    if not run.data:
+        return base.with_settings(changes)
+    document = with_likelihoods_swapped(edited(base.document, changes), base.document, base.settings)
+    settings = read_settings(document, base.path)
+    check_series(settings, run.data)
+    for key, file in run.data.items():
+        section, name = key.split(".")
+        if section == "composition":
+            changes[f"{key}.file"] = str(folder / file)
+        else:
+            others = {*getattr(settings, section), *getattr(base.settings, section)} - {name}
+            series = read_series(folder, [file], section, [name], settings.years, others)
+            base = base.with_data(**{DATA_OF_SECTION[section]: series})
+    return base.with_settings(changes)
+
+
+def _scaled(model: Assessment, scale: Scale) -> Assessment:
+    check_series(model.settings, scale.series)
+    first, last = scale.years or model.settings.years
+    for key in dict.fromkeys(scale.series):
+        section, name = key.split(".")
+        if section == "composition":
+            raise InputError(f"scale '{key}'", f"proportions cannot be scaled; set {key}.weight instead")
+        if section == "index" and scale.by == 0:
+            raise InputError(f"scale '{key}'", "an index cannot be zero; use `drop` to leave it out")
+        series = getattr(model.data, DATA_OF_SECTION[section])[name]
+        chosen = (series.years >= first) & (series.years <= last) & (series.values > 0)
+        if not chosen.any():
+            raise InputError(f"scale '{key}'", f"it has no values from {first} to {last}")
+        values = np.where(chosen, scale.by * series.values, series.values)
+        model = model.with_data(**{DATA_OF_SECTION[section]: {name: replace(series, values=values)}})
+    return model
