@@ -1,7 +1,6 @@
 """The matrices by year and age, a.series, and the equilibrium curves."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -21,7 +20,7 @@ GRID_POINTS = 1001
 LB_PER_KLB = 1000.0
 
 
-def _matrix(values: np.ndarray, rows: Sequence[Any], columns: Sequence[float]) -> Matrix:
+def _matrix(values: np.ndarray, rows: Iterable[int], columns: Sequence[float]) -> Matrix:
     return Matrix(values, index=list(rows), columns=[f"{label:.10g}" for label in columns])
 
 
@@ -170,6 +169,6 @@ def removals_at_age(solution: Solution, names: BamNames) -> dict[str, Matrix]:
     for kind in dict.fromkeys(prefix for prefix, _, _ in series):
         for unit, values in (("w", caught.weight * names.klb), ("n", caught.numbers * FISH_PER_CATCH_UNIT)):
             own = {code: values[row] for row, (prefix, _, code) in enumerate(series) if prefix == kind}
-            for code, matrix in (own | {"total": sum(own.values())}).items():
+            for code, matrix in (own | {"total": np.sum(list(own.values()), axis=0)}).items():
                 matrices[f"{kind}{unit}.{code}"] = _by_year(names, matrix)
     return matrices

@@ -81,7 +81,7 @@ def _stock(solution: Solution, names: BamNames) -> dict[str, np.ndarray]:
 
 
 def _indices(solution: Solution, names: BamNames) -> dict[str, pd.Series]:
-    layout, columns, used = solution.layout, {}, 0
+    layout, columns, used = solution.layout, dict[str, pd.Series](), 0
     for name, index in names.settings.index.items():
         key, data = f"index.{name}", layout.assessment.data.indices[name]
         series, code = names.series[key], names.code(key)

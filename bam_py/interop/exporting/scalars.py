@@ -57,7 +57,7 @@ def spr_points(solution: Solution) -> dict[str, Equilibrium]:
 
 
 def spr_benchmarks(solution: Solution, names: BamNames) -> dict[str, float]:
-    state, items = solution.state, {}
+    state, items = solution.state, dict[str, Any]()
     numbers, weight = _current_exploitation(solution)
     for name, point in spr_points(solution).items():
         msst = minimum_stock_size(state, names.settings, point.ssb)

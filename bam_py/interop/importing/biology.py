@@ -76,7 +76,7 @@ def read_growth(run: BamRun, draft: Draft) -> None:
     )
     spread = run.by_age("length.cv")
     cv = curves.get(POPULATION, {}).get("cv") or run.parameter("len.cv.val")
-    curve = dict(zip(("linf", "k", "t0"), map(rounded, solved.x), strict=True))
+    curve: dict[str, Any] = dict(zip(("linf", "k", "t0"), map(rounded, solved.x), strict=True))
     curve["cv"] = cv.within(INSIDE) if isinstance(cv, Constraint) else USUAL_CV
     if not isinstance(cv, Constraint) and spread is not None and spread[0] > 0:
         curve["cv"] = rounded(spread[0])
@@ -157,9 +157,9 @@ def read_maturity(run: BamRun, draft: Draft) -> None:
     if run.ages[0] == 0 and mature[0]:
         mature[0] = 0.0
         draft.gaps.append("Age 0 is made immature, because its recruits come from the same year's spawning.")
-    yearly = run.dat.get("obs.maturity.f")
-    if np.shape(yearly) == (len(run.years), len(run.ages)) and np.ptp(yearly, axis=0).any():  # type: ignore[arg-type]
-        draft.data = replace(draft.data, maturity=np.clip(yearly, 0, 1) * (np.array(run.ages) > 0))  # type: ignore[arg-type]
+    yearly = np.array(run.dat.get("obs.maturity.f", ()))
+    if yearly.shape == (len(run.years), len(run.ages)) and np.ptp(yearly, axis=0).any():
+        draft.data = replace(draft.data, maturity=np.clip(yearly, 0, 1) * (np.array(run.ages) > 0))
         draft.set({"spawning.maturity_file": "maturity.csv"})
     else:
         draft.set({"spawning.maturity": listed(mature)})

@@ -23,7 +23,7 @@ def stored_predictions(run: BamRun, draft: Draft, key: str) -> np.ndarray | None
     data = draft.data.compositions[key.removeprefix("composition.")]
     table = run.table(f"{draft.series[key]}.pr", "comp.mats")
     values = table[~table.index.duplicated()].reindex(data.years).to_numpy(dtype=float)
-    return values if values.shape == np.shape(data.shares) and np.isfinite(values).all() else None
+    return values if values.shape == np.asarray(data.shares).shape and np.isfinite(values).all() else None
 
 
 def _pools(run: BamRun) -> list[Pool]:
@@ -36,9 +36,9 @@ def _pools(run: BamRun) -> list[Pool]:
     for name, years in run.dat.items():
         if re.match(r"yrs\..*pool", name) and np.ndim(years) == 1:
             for word in ("nsamp", "nfish", ""):
-                weights = run.dat.get(name.replace("yrs", word, 1)) if word else np.ones(len(years))
-                if np.shape(weights) == np.shape(years):
-                    pairs = zip(years.tolist(), weights.tolist(), strict=True)  # type: ignore[union-attr]
+                weights = np.array(run.dat.get(name.replace("yrs", word, 1))) if word else np.ones(len(years))
+                if weights.shape == np.shape(years):
+                    pairs = zip(years.tolist(), weights.tolist(), strict=True)
                     pools.append(
                         {int(year): share for year, share in pairs if share > 0 and year in run.years}
                     )

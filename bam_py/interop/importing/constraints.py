@@ -28,6 +28,11 @@ def rounded(value: float, digits: int = 7) -> float:
     return float(f"{value:.{digits}g}")
 
 
+def _has_many_digits(value: float) -> bool:
+    """People type few, so such a number was probably estimated."""
+    return rounded(value, 5) != rounded(value, 7)
+
+
 @dataclass(frozen=True)
 class Constraint:
     """Stands for a parameter in a draft. Two places that hold the same name share one parameter."""
@@ -67,11 +72,11 @@ class Constraint:
 def undeclared(
     name: str, estimate: float, bounds: tuple[float, float] | None = None, estimated: bool | None = None
 ) -> Constraint:
-    """Known only by its value. People type few digits, so one with many was probably estimated."""
+    """A parameter that is known only by its value."""
     reach = 4 * max(abs(estimate), 1.0)
     lower, upper = bounds or (estimate - reach, estimate + reach)
     if estimated is None:
-        estimated = rounded(estimate, 5) != rounded(estimate, 7)
+        estimated = _has_many_digits(estimate)
     lower, upper = min(rounded(lower, 3), estimate), max(rounded(upper, 3), estimate)
     start = min(max(rounded(estimate, 3), lower), upper)
     return Constraint(name, estimate, start, lower, upper, estimated, declared=False)
@@ -108,7 +113,8 @@ def read_constraints(table: pd.DataFrame, par: Par | None, dat: Mapping[str, Any
     for name, column in table.iloc[:ROWS].items() if len(table) >= ROWS else ():
         values = column.to_numpy(dtype=float)
         # Some templates write a column twice. Two parameters do not wander to one value by chance.
-        wandered = np.abs(values[-1] - values[[0, 4]]).min() > SAME_ESTIMATE
+        free = np.abs(values[-1] - values[[0, 1, 2, 4]]).min() > SAME_ESTIMATE  # of start, bounds and prior
+        wandered = free and _has_many_digits(values[-1])
         if np.isfinite(values[-1]) and not (wandered and values.tobytes() in written):
             found[name] = replace(_declared(name, values), in_rdat=True)
             written.add(values.tobytes())
@@ -123,7 +129,7 @@ def read_constraints(table: pd.DataFrame, par: Par | None, dat: Mapping[str, Any
         if name not in found and math.isfinite(value):
             stated = dat.get(f"set.{name}", dat.get(f"set.{name.replace('.val', '')}"))
             known = np.shape(stated) == (ROWS - 1,)
-            own = _declared(name, np.append(stated, value)) if known else undeclared(name, value)  # type: ignore[arg-type]
+            own = _declared(name, np.append(stated, value)) if known else undeclared(name, value)
             found[name] = replace(own, par_name=par_name)
     return found
 

@@ -54,7 +54,7 @@ def draft_model(run: BamRun, progress: Progress) -> Draft:
         try:
             step(run, trial)
             trial.solution()
-        except InputError as error:
+        except (ValueError, ArithmeticError) as error:
             # Odd numbers in one part of the file should not cost the user the rest.
             draft.gaps.append(
                 f"The file's values for {subject} make no valid model, and were left out: {error}"

@@ -119,14 +119,16 @@ def _identified(run: BamRun, draft: Draft, curves: Curves) -> dict[str, Found]:
         name: curve.from_one_group() or curve.under_size_limit(growth_values(draft))
         for name, curve in stored.items()
     }
-    by_formula = [name for name, result in found.items() if result]
-    return {
-        name: found[name]
-        or _derived(curves, name, by_formula)
-        or (None if name in curves.yearly else curve.from_any_parameters() or curve.solved())
-        or curve.as_stored()
-        for name, curve in stored.items()
-    }
+    sources = [name for name, result in found.items() if result]
+    for name, curve in stored.items():
+        result = found[name]
+        # A derived curve also looks like one of its sources with some ages overwritten.
+        if result is None or result[0].keys() & {"at_age", "hold_from_age"}:
+            result = _derived(curves, name, [other for other in sources if other != name]) or result
+        if result is None and name not in curves.yearly:
+            result = curve.from_any_parameters() or curve.solved()
+        found[name] = result
+    return {name: found[name] or curve.as_stored() for name, curve in stored.items()}
 
 
 def _derived(curves: Curves, name: str, sources: list[str]) -> Found | None:
