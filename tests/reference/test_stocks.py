@@ -2,13 +2,16 @@
 
 import hashlib
 from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pytest
 
 import bam_py
+from bam_py.assembly.layout import assemble
 from bam_py.fits.fitting import solution_at
+from bam_py.fits.solution import Solution
 from bam_py.formats.admb import read_par
 from bam_py.formats.rdat import read_rdat
 from bam_py.formulas import sizes
@@ -16,6 +19,7 @@ from bam_py.interop.link import read_link
 from bam_py.management.equilibrium import Fishery
 from bam_py.management.reference_points import minimum_stock_size
 from bam_py.shipped import shipped_folder
+from bam_py.spec.reduction import truncated
 
 EIGHT = (
     "blueline-tilefish",
@@ -132,6 +136,23 @@ def test_the_download_is_the_file_that_is_tested_here(stock, shared):
     assert source.sha256 == (None if stock == "vermilion-snapper" else checksum)
 
 
+@pytest.mark.parametrize("stock", EIGHT)
+def test_a_peel_keeps_the_history_before_its_cut(stock, run_of):
+    """Eleven years take away blocks of selectivity, whole series and curves that others share."""
+    base = solution_at(run_of(stock).model, None, None)
+    estimates = base.layout.parameters.by_name(base.values)
+    # Without the constraint, dropping late deviations leaves the earlier ones as they were.
+    model = base.layout.assessment
+    if model.settings.deviation_years:
+        model = model.with_settings({"recruitment.sum_to_zero": False})
+    for cut in (1, 5, 11):
+        layout = assemble(truncated(model, model.settings.years[1] - cut))
+        peel = Solution(layout, layout.parameters.starting_from(estimates).start)
+        assert np.isfinite(peel.objective)
+        if stock not in ("gray-triggerfish", "red-porgy"):  # whose early F takes the mean of all years
+            assert peel.state.ssb[:15] == pytest.approx(base.state.ssb[:15], rel=SEVEN_DIGITS)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("stock", EIGHT)
 def test_a_fit_from_bams_starts_reaches_bams_minimum(stock, run_of, fit_of):
@@ -140,3 +161,45 @@ def test_a_fit_from_bams_starts_reaches_bams_minimum(stock, run_of, fit_of):
     assert fit.summary["objective"] == pytest.approx(run.objective, abs=0.01)
     years = len(run.model.settings.all_years)
     np.testing.assert_allclose(fit.timeseries["ssb"][:years], run.rdat["t.series"]["SSB"][:years], rtol=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stock", EIGHT)
+def test_the_docs_give_status_as_published_and_mended(stock, fit_of):
+    runs = bam_py.sensitivity(fit_of(stock), only="mended", workers=1).tables["sensitivities"]
+    assert runs["converged"].tolist() == [True, True]
+    cells = [f"{ratio:.2f}" for column in ("f_ratio", "msst_ratio") for ratio in runs[column]]
+    page = (Path(__file__).parents[2] / "docs/stocks.md").read_text(encoding="utf-8")
+    assert f"| `{stock}` | {' | '.join(cells)} |" in page.replace("**", "")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stock", EIGHT)
+def test_a_retrospective_runs(stock, fit_of):
+    fit = fit_of(stock)
+    peels = bam_py.retro(fit, peels=2, workers=1).tables["peels"]
+    assert peels["converged"].tolist() == [True, True]
+    in_base = fit.timeseries.set_index("year").loc[peels["terminal_year"], "ssb"]
+    assert peels["ssb"].to_numpy() == pytest.approx(in_base.to_numpy(), rel=0.5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stock", EIGHT)
+def test_an_ensemble_runs_and_can_be_projected(stock, fit_of):
+    fit = fit_of(stock)
+    ensemble = bam_py.ensemble(fit, n=6, workers=1)
+    kept = ensemble.tables["members"].query("kept")
+    assert len(kept) >= 5
+    assert kept["ssb_ratio"].is_unique
+    assert kept["ssb_ratio"].median() == pytest.approx(fit.summary["ssb_ratio"], rel=0.3)
+    last = bam_py.project(ensemble, replicates=60).tables["projections"].groupby("scenario").last()
+    assert last.loc["no_fishing", "ssb"] > last.loc["reference_f", "ssb"] > 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stock", EIGHT)
+def test_a_long_projection_settles_at_bams_equilibrium(stock, run_of, fit_of):
+    theirs = run_of(stock).numbers
+    scenario = {"f": {"fishing": {"f": theirs["Fmsy"]}, "last_year": int(theirs["endyr"]) + 300}}
+    end = bam_py.project(fit_of(stock), scenarios=scenario, replicates=0).tables["projections"].iloc[-1]
+    assert (end["ssb"], end["landings"]) == pytest.approx((theirs["SSBmsy"], theirs["msy.klb"]), rel=1e-3)
