@@ -49,7 +49,7 @@ def dotted(table: Any) -> Any:
     """
     if not isinstance(table, dict):
         return table
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         if type(value) is dict and value:
             flat |= {f"{key}.{rest}": item for rest, item in dotted(value).items()}
