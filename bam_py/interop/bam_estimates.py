@@ -97,7 +97,7 @@ def _translated(
     table, members = layout.parameters, defaultdict(list)
     for slot in np.flatnonzero(table.estimated):
         members[table.names[slot].partition("[")[0]].append(table.names[slot])
-    found = {}
+    found: dict[str, float] = {}
     for key, names in members.items():
         bam_name = link.parameter_name(layout.settings, key)
         if not (text := bam_name and spelt(bam_name)):

@@ -63,7 +63,7 @@ def _with_dotted_keys(table: Any) -> Any:
     """TOML reads a dotted key as nested tables unless it is quoted. Both mean the same here."""
     if not isinstance(table, dict):
         return table
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         if isinstance(value, dict) and not value.keys() <= BamName.model_fields.keys():
             flat |= {f"{key}.{inner}": item for inner, item in _with_dotted_keys(value).items()}
