@@ -42,6 +42,7 @@ def test_every_command_has_an_example():
     }
 
 
+@pytest.mark.slow
 def test_the_examples_run_and_print_the_blocks_shown(run, tmp_path):
     printed = "".join(run(command) for command in COMMANDS if command[1] != "morphs")
     for block in blocks("toml"):
