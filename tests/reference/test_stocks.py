@@ -198,8 +198,9 @@ def test_an_ensemble_runs_and_can_be_projected(stock, fit_of):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("stock", EIGHT)
-def test_a_long_projection_settles_at_bams_equilibrium(stock, run_of, fit_of):
-    theirs = run_of(stock).numbers
-    scenario = {"f": {"fishing": {"f": theirs["Fmsy"]}, "last_year": int(theirs["endyr"]) + 300}}
-    end = bam_py.project(fit_of(stock), scenarios=scenario, replicates=0).tables["projections"].iloc[-1]
-    assert (end["ssb"], end["landings"]) == pytest.approx((theirs["SSBmsy"], theirs["msy.klb"]), rel=1e-3)
+def test_a_long_projection_settles_at_bams_reference_point(stock, run_of, fit_of):
+    theirs, fit = run_of(stock).numbers, fit_of(stock)
+    f, ssb, landings = (theirs[name] for name in POINTS[fit.summary["reference"]])
+    scenario = {"f": {"fishing": {"f": f}, "last_year": int(theirs["endyr"]) + 300}}
+    end = bam_py.project(fit, scenarios=scenario, replicates=0).tables["projections"].iloc[-1]
+    assert (end["ssb"], end["landings"]) == pytest.approx((ssb, landings), rel=1e-3)
