@@ -28,6 +28,7 @@ _HOMES: dict[str, str] = {
     "retro": "bam_py.studies.retrospectives",
     "sample": "bam_py.inference.sampling",
     "sensitivity": "bam_py.studies.sensitivities.running",
+    "report": "bam_py.reporting.page",
     "simulate": "bam_py.fits.simulation",
 }
 

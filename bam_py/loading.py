@@ -4,6 +4,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from bam_py.errors import InputError
 from bam_py.formats.results import read_summary
 
 # By the `kind` in summary.json: the module, and its function of the folder.
@@ -24,3 +25,13 @@ def load_result(folder: str | Path) -> Any:
     """The object that the command which wrote this folder returned."""
     module, function = _LOADERS[read_summary(folder, list(_LOADERS))["kind"]]
     return getattr(import_module(module), function)(folder)
+
+
+def kind_of(result: object) -> str:
+    """The `kind` that a result's folder would have."""
+    for kind, (module, _) in _LOADERS.items():
+        if type(result).__module__ == module:
+            return kind
+    raise InputError(
+        "result", f"needs the result of a fit or a study, or its folder, not {type(result).__name__}"
+    )

@@ -141,14 +141,14 @@ def log_scale(axes: Axes, which: str = "y") -> None:
         axis.set_minor_formatter(NullFormatter())
 
 
-def render(made: Figure, file_format: str = "png") -> bytes:
+def render(made: Figure, file_format: str = "png", dots_per_inch: int | None = None) -> bytes:
     """The figure as PNG, SVG or PDF. No date goes in, so the same figure gives the same bytes."""
     if file_format not in FORMATS:
         raise InputError(f"plot format '{file_format}'", f"choose from: {', '.join(FORMATS)}")
     undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(file_format)
     buffer = io.BytesIO()
     with style():
-        made.savefig(buffer, format=file_format, metadata=undated)
+        made.savefig(buffer, format=file_format, metadata=undated, dpi=dots_per_inch)
     return buffer.getvalue()
 
 

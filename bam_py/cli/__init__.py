@@ -22,6 +22,7 @@ COMMAND_MODULES: tuple[str, ...] = (
     "ensembles",
     "sampling",
     "projections",
+    "reports",
     "interop",
     "life_history",
 )

@@ -16,6 +16,7 @@ from bam_py.cli.options import (
     changes,
     destination,
 )
+from bam_py.cli.reports import report
 
 
 def fit(
@@ -28,6 +29,9 @@ def fit(
     ] = None,
     laplace: Annotated[
         bool, typer.Option("--laplace", help="Integrate the deviations out, as random effects.")
+    ] = False,
+    with_report: Annotated[
+        bool, typer.Option("--report", help="Also write the report, beside the folder.")
     ] = False,
     overwrite: OverwriteOption = False,
 ) -> None:
@@ -46,7 +50,11 @@ def fit(
             progress=tell,
         )
     show_fit(result)
-    say(f'Results are in {out}. For every table and figure: bam-py report "{out}"')
+    if with_report:
+        say(f"Results are in {out}.")
+        report([out])
+    else:
+        say(f'Results are in {out}. For every table and figure: bam-py report "{out}"')
     if not result.converged:
         raise typer.Exit(EXIT_NOT_CONVERGED)
 

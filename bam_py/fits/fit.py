@@ -16,6 +16,7 @@ from bam_py.fits.parameter_values import values_for
 from bam_py.fits.solution import Solution
 from bam_py.fits.summary import SUMMARY_KEYS, beside_truth, summarise
 from bam_py.fits.uncertainty import Uncertainty, correlation, derived_errors, reported_covariance
+from bam_py.formats.html_tables import ShownInNotebooks
 from bam_py.formats.results import read_summary, result_folder
 from bam_py.formats.table_sets import NamedTable, read_tables, write_tables
 from bam_py.spec.assessment import ESTIMATES_FILE, Assessment, load_model
@@ -27,7 +28,7 @@ COVARIANCE_FILE = "covariance.npy"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(ShownInNotebooks):
     """`summary` holds the headline numbers, and each of `tables` is also an attribute."""
 
     summary: dict[str, Any]

@@ -10,6 +10,7 @@ import pandas as pd
 from bam_py.errors import InputError
 from bam_py.fits.fit import MODEL_FOLDER, Fit, load_fit
 from bam_py.fits.members import Members
+from bam_py.formats.html_tables import ShownInNotebooks
 from bam_py.formats.results import read_summary, result_folder
 from bam_py.formats.table_sets import NamedTable, read_tables, write_tables
 from bam_py.spec.assessment import Assessment
@@ -27,7 +28,7 @@ def require_extra() -> None:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Posterior:
+class Posterior(ShownInNotebooks):
     """`base` is the fit that the chains started from, and `stocks` holds the stock of every draw."""
 
     summary: dict[str, Any]

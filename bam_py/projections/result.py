@@ -9,6 +9,7 @@ import tomlkit
 
 from bam_py.fits.fit import MODEL_FOLDER, Fit
 from bam_py.fits.members import Members
+from bam_py.formats.html_tables import ShownInNotebooks
 from bam_py.formats.results import read_summary, result_folder
 from bam_py.formats.table_sets import NamedTable, read_tables, write_tables
 from bam_py.formats.toml import read_toml
@@ -30,7 +31,7 @@ TABLES = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Projections:
+class Projections(ShownInNotebooks):
     """Each of `tables` is also an attribute. `base` is the fit behind the deterministic values."""
 
     summary: dict[str, Any]

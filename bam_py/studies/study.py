@@ -12,6 +12,7 @@ import pandas as pd
 from bam_py.errors import InputError
 from bam_py.fits.fit import MODEL_FOLDER, Fit, load_fit
 from bam_py.fits.summary import SUMMARY_KEYS, describe_model, quantity_labels
+from bam_py.formats.html_tables import ShownInNotebooks
 from bam_py.formats.results import SUMMARY, check_destination, read_summary, result_folder
 from bam_py.formats.table_sets import NamedTable, read_tables, write_tables
 from bam_py.spec.assessment import Assessment, load_model
@@ -27,7 +28,7 @@ Outcome = Fit | Failure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Study:
+class Study(ShownInNotebooks):
     """Each of `tables` is also an attribute. `fits` holds the refits that are kept, by folder name."""
 
     kind: ClassVar[str]

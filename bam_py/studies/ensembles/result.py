@@ -12,6 +12,7 @@ from bam_py.errors import InputError
 from bam_py.fits.fit import MODEL_FOLDER, Fit, load_fit, solution_of
 from bam_py.fits.members import MEMBERS_FILE, Members, member_record
 from bam_py.fits.summary import describe_model
+from bam_py.formats.html_tables import ShownInNotebooks
 from bam_py.formats.results import SUMMARY, read_summary, result_folder
 from bam_py.formats.table_sets import NamedTable, read_tables, write_tables
 from bam_py.spec.assessment import Assessment
@@ -30,7 +31,7 @@ USUALLY_KEPT = 0.8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Ensemble:
+class Ensemble(ShownInNotebooks):
     """Each of `tables` is also an attribute. `stocks` holds what projections need of each kept member."""
 
     summary: dict[str, Any]

@@ -1,0 +1,77 @@
+"""Every figure of the report. Each function takes a result, or its folder, and returns a matplotlib Figure.
+
+Save one with its own `savefig`, or with `save`, which keeps the text of an SVG or PDF as text.
+"""
+
+from bam_py.figures.compositions import composition_fits, composition_residuals
+from bam_py.figures.data import data_coverage, index_fit, parameters, removal_fits
+from bam_py.figures.diagnostics import (
+    effective_sizes,
+    hindcast,
+    leave_one_out,
+    one_step_ahead,
+    production_model,
+    runs_tests,
+    self_test,
+)
+from bam_py.figures.fishery import average_selectivity, f_by_fleet, removals_by_fleet, selectivity
+from bam_py.figures.management import equilibrium, fishing_intensity, per_recruit, phase, status
+from bam_py.figures.projections import projection, rebuilding
+from bam_py.figures.spread import densities, drivers, settling, spread_by_year, traces
+from bam_py.figures.stock import (
+    age_structure,
+    biomass,
+    growth,
+    life_history,
+    recruitment,
+    stock_at_age,
+    stock_recruit,
+)
+from bam_py.figures.studies import compare, jitter, profile, retrospective, sensitivities, sensitivity_status
+from bam_py.plotstyle import save
+
+__all__ = [
+    "age_structure",
+    "average_selectivity",
+    "biomass",
+    "compare",
+    "composition_fits",
+    "composition_residuals",
+    "data_coverage",
+    "densities",
+    "drivers",
+    "effective_sizes",
+    "equilibrium",
+    "f_by_fleet",
+    "fishing_intensity",
+    "growth",
+    "hindcast",
+    "index_fit",
+    "jitter",
+    "leave_one_out",
+    "life_history",
+    "one_step_ahead",
+    "parameters",
+    "per_recruit",
+    "phase",
+    "production_model",
+    "profile",
+    "projection",
+    "rebuilding",
+    "recruitment",
+    "removal_fits",
+    "removals_by_fleet",
+    "retrospective",
+    "runs_tests",
+    "save",
+    "selectivity",
+    "self_test",
+    "sensitivities",
+    "sensitivity_status",
+    "settling",
+    "spread_by_year",
+    "status",
+    "stock_at_age",
+    "stock_recruit",
+    "traces",
+]

@@ -1,0 +1,183 @@
+"""What the figures share: opening results, colours, labels and a few marks."""
+
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from bam_py import plotstyle
+from bam_py.errors import InputError, did_you_mean
+from bam_py.fits.fit import Fit
+from bam_py.loading import kind_of, load_result
+from bam_py.spec.schema import ModelFile
+
+WIDTH = 9.0  # inches, so that text has one size on the page
+Result = Any  # a result object, or its folder
+
+
+def opened(result: Result, *kinds: str) -> Any:
+    result = load_result(result) if isinstance(result, str | Path) else result
+    if kinds and kind_of(result) not in kinds:
+        raise InputError("result", f"is of the kind '{kind_of(result)}', but this needs {' or '.join(kinds)}")
+    return result
+
+
+def fit_of(result: Result) -> Fit:
+    """A fit, or the base run of any other result."""
+    result = opened(result)
+    return result if kind_of(result) == "fit" else result.base
+
+
+def table_of(result: Any, name: str) -> pd.DataFrame:
+    if name not in result.tables or result.tables[name].empty:
+        raise InputError("result", f"has no rows in a table '{name}', which this figure draws")
+    return result.tables[name]
+
+
+def chosen(name: str, known: Sequence[str], what: str) -> str:
+    if name not in known:
+        raise InputError(f"{what} '{name}'", f"is not in this result. {did_you_mean(name, known)}")
+    return name
+
+
+@contextmanager
+def canvas(
+    results: Any, count: int = 1, columns: int = 2, height: float = 2.9, **options: Any
+) -> Iterator[tuple[Figure, list[Axes]]]:
+    """Panels across the page's width, stamped if any of `results` rests on simulated data."""
+    size = (WIDTH / min(count, columns), height)
+    with plotstyle.panels(count, columns=columns, panel_size=size, **options) as (figure, axes):
+        if any(
+            result.summary["simulated"] for result in (results if isinstance(results, list) else [results])
+        ):
+            figure.suptitle("SIMULATED DATA", x=0.995, ha="right", fontsize=8, color=plotstyle.VERMILION)
+        yield figure, axes
+
+
+def wrapped(text: object, width: int = 44) -> str:
+    return "\n".join(textwrap.wrap(str(text), width, max_lines=2, placeholder=" …"))
+
+
+def _tick(value: float, _: object) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:g}"
+
+
+def finish(axes: Axes, x: str, y: str, title: str = "", from_zero: bool = True) -> None:
+    axes.set_xlabel(x)
+    axes.set_ylabel(wrapped(y, 32))
+    columns = axes.get_gridspec().ncols  # type: ignore[union-attr]
+    axes.set_title(wrapped(title, round(11 * WIDTH / columns)))
+    if x in ("Year", "Age (years)"):
+        plotstyle.whole_numbers(axes)
+    elif axes.get_xlim()[1] > 20_000:
+        axes.xaxis.set_major_formatter(FuncFormatter(_tick))
+        axes.locator_params(axis="x", nbins=max(3, 8 // columns))
+    if from_zero:
+        axes.set_ylim(
+            0, axes.get_ylim()[1] if axes.dataLim.y1 <= 0 else max(axes.get_ylim()[1], 1.05 * axes.dataLim.y1)
+        )
+    if axes.get_ylim()[1] >= 1000:
+        axes.yaxis.set_major_formatter(FuncFormatter(_tick))
+
+
+def legend_below(figure: Figure, axes: Axes, columns: int = 3) -> None:
+    """The legend of `axes`, under the whole figure, where it can hide nothing."""
+    plotstyle.legend(axes)
+    if (inner := axes.get_legend()) is None:
+        return
+    labels = [wrapped(text.get_text(), 150 // columns - 8) for text in inner.get_texts()]
+    outer = figure.legend(
+        inner.legend_handles, ["-"] * len(labels), loc="outside lower center", ncols=columns
+    )  # type: ignore[arg-type]
+    for text, label in zip(outer.get_texts(), labels, strict=True):
+        text.set_text(label)
+    inner.remove()
+
+
+def level(axes: Axes, value: float, label: str = "", dashes: str = "--", upright: bool = False) -> None:
+    """A reference line, if the reference exists."""
+    if np.isfinite(value):
+        (axes.axvline if upright else axes.axhline)(
+            value, color=plotstyle.GREY, linestyle=dashes, linewidth=1, label=label or None
+        )
+
+
+def band(
+    axes: Axes, x: Any, lower: Any, upper: Any, colour: str = plotstyle.BLUE, label: str | None = None
+) -> None:
+    if np.isfinite(np.asarray(lower, dtype=float)).any():
+        axes.fill_between(x, lower, upper, color=colour, alpha=plotstyle.BAND_ALPHA, linewidth=0, label=label)
+
+
+def with_interval(axes: Axes, timeseries: pd.DataFrame, column: str) -> None:
+    """A fit's estimates by year. A very wide interval runs off the top, rather than flatten them."""
+    years, values = timeseries["year"], timeseries[column]
+    axes.plot(years, values, color=plotstyle.BLUE, label="Estimate")
+    band(axes, years, timeseries[f"{column}_lower"], timeseries[f"{column}_upper"], label="95% interval")
+    if timeseries[f"{column}_upper"].max() > 2.5 * values.max():
+        axes.dataLim.y1 = 2.5 * values.max()
+        axes.set_ylim(0, 2.5 * values.max())
+    say_if_empty(axes, values)
+
+
+def say_if_empty(axes: Axes, values: Any, text: str = "Undefined: there is no reference point") -> None:
+    if not np.isfinite(np.asarray(values, dtype=float)).any():
+        axes.text(0.5, 0.6, text, transform=axes.transAxes, ha="center", color=plotstyle.GREY)
+
+
+def fleet_colour(settings: ModelFile, section: str, name: str) -> str:
+    """A fleet's own colour, which the series that sample it share. Surveys are black."""
+    series = getattr(settings, section)[name]
+    if section == "fleet":
+        return plotstyle.colour(list(settings.fleet).index(name))
+    if section == "composition" and series.index:
+        return fleet_colour(settings, "index", series.index)
+    return fleet_colour(settings, "fleet", series.fleet) if series.fleet else plotstyle.INK
+
+
+def series_label(settings: ModelFile, key: str) -> str:
+    """For a key like "index.trap"; any other part of the objective is put in words."""
+    section, _, name = key.partition(".")
+    if section in ("fleet", "index", "composition") and name in getattr(settings, section):
+        return settings.label(section, name)
+    return key if name else key.replace("_", " ").capitalize()
+
+
+def axis_labels(summary: Mapping[str, Any]) -> dict[str, str]:
+    """For the columns of a time series."""
+    name, units = summary["reference"], summary["units"]
+    return {
+        "ssb": f"SSB ({units['ssb']})",
+        "f": "F (per year)",
+        "recruits": "Recruits (fish)",
+        "biomass": "Biomass (t)",
+        "abundance": "Abundance (fish)",
+        "f_ratio": f"F / {name}",
+        "ssb_ratio": f"SSB / SSB at {name}",
+        "msst_ratio": "SSB / MSST",
+        "landings": f"Landings ({units['catch']})",
+        "discards": f"Dead discards ({units['catch']})",
+        "landings_numbers": "Landings (1000 fish)",
+        "discards_numbers": "Dead discards (1000 fish)",
+        "exploitation": "Exploitation rate (by number)",
+        "exploitation_weight": "Exploitation rate (by weight)",
+        "exploitation_ratio": f"Exploitation rate / that at {name}",
+        "spr": "SPR (share of unfished)",
+    }
+
+
+def reference_value(fit: Fit, quantity: str, point: str | None = None) -> float:
+    table = fit.reference_points
+    row = (table["point"] == (point or fit.summary["reference"])) & (table["quantity"] == quantity)
+    return float(table["estimate"][row].iloc[0])
+
+
+def has_discards(settings: ModelFile) -> bool:
+    return any(fleet.kind == "discards" for fleet in settings.fleet.values())

@@ -1,0 +1,159 @@
+"""Fits to age and length compositions."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from bam_py import plotstyle
+from bam_py.figures.common import (
+    Result,
+    canvas,
+    chosen,
+    finish,
+    fit_of,
+    fleet_colour,
+    legend_below,
+    say_if_empty,
+)
+from bam_py.figures.data import OBSERVED
+from bam_py.fits.fit import Fit
+
+MOST_COLUMNS = 6
+GAP_ACROSS, GAP_DOWN = 1.16, 1.2  # from one small plot to the next, in their own sizes
+BUBBLE_AREA = 22.0  # in square points, for a residual of 1
+
+
+def _rows(fit: Fit, name: str) -> tuple[pd.DataFrame, str]:
+    series = fit.model.settings.composition[chosen(name, list(fit.model.settings.composition), "composition")]
+    return fit.compositions[fit.compositions["composition"] == name], bin_label(series.kind)
+
+
+def bin_label(kind: str) -> str:
+    return "Age (years)" if kind == "age" else "Length (mm)"
+
+
+def _matrix(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    return rows.pivot(index="year", columns="bin", values=column)
+
+
+def composition_fits(result: Result, name: str) -> Figure:
+    """Observed (circles) and predicted (lines) shares in each year, with sample sizes."""
+    fit = fit_of(result)
+    rows, across = _rows(fit, name)
+    observed, predicted, years = (
+        _matrix(rows, "observed"),
+        _matrix(rows, "predicted"),
+        rows.drop_duplicates("year"),
+    )
+    bins, top = (
+        observed.columns.to_numpy(dtype=float),
+        max(rows["predicted"].max(), rows["observed"].fillna(0).max()),
+    )
+    columns = min(MOST_COLUMNS, math.ceil(len(years) / math.ceil(len(years) / MOST_COLUMNS)))
+    down, along = np.divmod(np.arange(len(years)), columns)
+    # One set of axes holds them all: hundreds of separate ones would take most of a report's time.
+    x = GAP_ACROSS * along[:, None] + (bins - bins[0]) / (bins[-1] - bins[0])
+    floor = -GAP_DOWN * down[:, None]
+    with canvas(fit, height=1.0 + (1.15 if columns > 3 else 1.7) * (down[-1] + 1)) as (figure, (axes,)):
+        colour = fleet_colour(fit.model.settings, "composition", name)
+        for heights, options in (
+            (0 * x, {"color": plotstyle.PALE}),
+            (predicted.to_numpy() / top, {"color": colour}),
+        ):
+            axes.add_collection(
+                LineCollection(list(np.dstack([x, floor + heights])), linewidth=1.3, **options)
+            )  # type: ignore[arg-type]
+        axes.plot(
+            x.ravel(),
+            (floor + observed.to_numpy(dtype=float) / top).ravel(),
+            **(OBSERVED | {"markersize": 2.4, "markeredgewidth": 0.6}),
+        )
+        for right, base, year in zip(x[:, -1], floor[:, 0], years.itertuples(), strict=True):
+            size = f"n = {year.sample_size:g}" if year.fitted else "not fitted"
+            axes.text(right, base + 0.95, f"{year.year}\n{size}", ha="right", va="top", fontsize=7.5)
+        finish(
+            axes,
+            across,
+            "Share of the sample",
+            fit.model.settings.label("composition", name),
+            from_zero=False,
+        )
+        marks = [
+            tick
+            for tick in MaxNLocator(4, integer=True, steps=[1, 2, 4, 5, 10]).tick_values(bins[0], bins[-1])
+            if bins[0] <= tick <= bins[-1]
+        ]
+        places = (
+            GAP_ACROSS * np.arange(columns)[:, None] + (np.array(marks) - bins[0]) / (bins[-1] - bins[0])
+        ).ravel()
+        axes.set_xticks(places, [f"{mark:g}" for mark in marks] * columns, fontsize=7.5)
+        share = next(step for step in (1.0, 0.5, 0.4, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, top) if step <= top)
+        heights = (np.unique(floor)[:, None] + [0, share / top]).ravel()
+        axes.set_yticks(heights, ["0", f"{share:.2g}"] * (down[-1] + 1), fontsize=7.5)
+        axes.set(xlim=(-0.06, GAP_ACROSS * columns - 0.1), ylim=(floor.min() - 0.06, 1.08))
+        axes.grid(False)
+    return figure
+
+
+def bubbles(axes: Axes, rows: pd.DataFrame, column: str) -> None:
+    """Residuals by year and bin. Area grows with size, up to 5."""
+    for sign, face, colour, label in (
+        (1, plotstyle.BLUE, plotstyle.BLUE, "More observed than predicted"),
+        (-1, "none", plotstyle.VERMILION, "Fewer"),
+    ):
+        part = rows[sign * rows[column] > 0]
+        areas = BUBBLE_AREA * np.minimum(part[column].abs(), 5)
+        axes.scatter(
+            part["year"], part["bin"], areas, facecolors=face, edgecolors=colour, alpha=0.6, linewidths=0.8
+        )
+        axes.plot(
+            [],
+            [],
+            "o",
+            markerfacecolor=face,
+            color=colour,
+            markersize=math.sqrt(2 * BUBBLE_AREA),
+            alpha=0.6,
+            label=f"{label} (size shown: 2 SDs)",
+        )
+    year_range(axes, rows["year"])
+    plotstyle.whole_numbers(axes, "y")
+    say_if_empty(axes, rows[column], "No year is fitted")
+
+
+def year_range(axes: Axes, years: pd.Series) -> None:
+    margin = max(1.0, 0.04 * (years.max() - years.min()))
+    axes.set_xlim(years.min() - margin, years.max() + margin)
+
+
+def composition_residuals(result: Result, name: str) -> Figure:
+    """Pearson residuals by year and bin; the mean age or length by year; and all years together."""
+    fit = fit_of(result)
+    rows, across = _rows(fit, name)
+    colour, used = (
+        fleet_colour(fit.model.settings, "composition", name),
+        rows[rows["fitted"]] if rows["fitted"].any() else rows,
+    )
+    observed, predicted = _matrix(used, "observed"), _matrix(used, "predicted")
+    bins, sizes = (
+        observed.columns.to_numpy(dtype=float),
+        used.drop_duplicates("year")["sample_size"].fillna(1).to_numpy(),
+    )
+    with canvas(fit, 3, columns=3, height=3.4, width_ratios=(2, 1.1, 1)) as (figure, (left, middle, right)):
+        bubbles(left, rows, "residual")
+        finish(left, "Year", across, fit.model.settings.label("composition", name), from_zero=False)
+        middle.plot(predicted.index, predicted @ bins / predicted.sum(axis=1), color=colour, marker="_")
+        middle.plot(observed.index, observed @ bins / observed.sum(axis=1), **OBSERVED)
+        year_range(middle, used["year"])
+        finish(middle, "Year", f"Mean {across.lower()}", "Mean by year", from_zero=False)
+        middle.locator_params(axis="x", nbins=4)
+        right.plot(bins, sizes @ predicted / sizes.sum(), color=colour)
+        right.plot(bins, sizes @ observed / sizes.sum(), **OBSERVED)
+        finish(right, across, "Share of the samples", "All years")
+        legend_below(figure, left, 2)
+    return figure

@@ -1,0 +1,198 @@
+"""Life history, and the stock through time."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from bam_py import plotstyle
+from bam_py.figures.common import (
+    Result,
+    axis_labels,
+    band,
+    canvas,
+    finish,
+    fit_of,
+    legend_below,
+    level,
+    reference_value,
+    with_interval,
+)
+from bam_py.fits.fit import solution_of
+from bam_py.fits.uncertainty import Z_95
+
+AGE = "Age (years)"
+
+
+def growth(result: Result) -> Figure:
+    """Length and weight at mid-year on each growth curve, with the range of 95% of the population's lengths."""
+    fit = fit_of(result)
+    with canvas(fit, 2) as (figure, (left, right)):
+        for number, (name, rows) in enumerate(fit.growth.groupby("curve", sort=False)):
+            style = (
+                {"color": plotstyle.INK, "linestyle": "-"}
+                if number == 0
+                else {"color": plotstyle.colour(number - 1), "linestyle": "--"}
+            )
+            left.plot(
+                rows["age"], rows["length"], label=fit.model.settings.label("growth", str(name)), **style
+            )
+            right.plot(rows["age"], rows["weight_kg"], **style)
+            if number == 0:
+                reach = Z_95 * rows["length_cv"] * rows["length"]
+                band(
+                    left,
+                    rows["age"],
+                    rows["length"] - reach,
+                    rows["length"] + reach,
+                    plotstyle.GREY,
+                    "95% of the population",
+                )
+        finish(left, AGE, "Length (mm)")
+        finish(right, AGE, "Weight (kg)")
+        legend_below(figure, left, 4)
+    return figure
+
+
+def life_history(result: Result) -> Figure:
+    """Natural mortality, maturity, sex ratio and spawning output at age, in the last year."""
+    fit = fit_of(result)
+    table = fit.at_age
+    with canvas(fit, 3, columns=3) as (figure, (left, middle, right)):
+        left.plot(table["age"], table["m"], color=plotstyle.INK)
+        middle.plot(table["age"], table["maturity"], color=plotstyle.INK, label="Mature, of females")
+        middle.plot(
+            table["age"],
+            table["proportion_female"],
+            color=plotstyle.GREY,
+            linestyle="--",
+            label="Female, of all fish",
+        )
+        right.plot(table["age"], table["spawning_output"], color=plotstyle.INK)
+        finish(left, AGE, "M (per year)", "Natural mortality")
+        finish(middle, AGE, "Share", "Maturity and sex ratio")
+        finish(right, AGE, f"Per fish ({fit.summary['units']['ssb']})", "Spawning output")
+        legend_below(figure, middle)
+    return figure
+
+
+def stock_at_age(result: Result) -> Figure:
+    """Abundance and biomass at the start of each year, stacked by age."""
+    fit = fit_of(result)
+    ages = fit.model.settings.all_ages
+    colours = ScalarMappable(
+        Normalize(ages[0] - 0.5, ages[-1] + 0.5), colormaps["viridis"].resampled(len(ages))
+    )
+    with canvas(fit, 2, columns=1, height=2.6) as (figure, panels):
+        for axes, column, label in zip(
+            panels, ("numbers", "biomass"), ("Abundance (fish)", "Biomass (t)"), strict=True
+        ):
+            table = fit.numbers_at_age.pivot(index="age", columns="year", values=column)
+            axes.stackplot(
+                table.columns,
+                table.to_numpy(),
+                colors=colours.to_rgba(np.array(ages)),
+                step="mid",
+                linewidth=0,
+            )  # type: ignore[arg-type]
+            axes.margins(x=0)
+            finish(axes, "Year", label)
+        figure.colorbar(colours, ax=panels, label=AGE, ticks=MaxNLocator(integer=True), aspect=35)
+    return figure
+
+
+def biomass(result: Result) -> Figure:
+    """Total biomass at the start of the year, and SSB at spawning time."""
+    fit = fit_of(result)
+    labels, summary = axis_labels(fit.summary), fit.summary
+    with canvas(fit, 2) as (figure, panels):
+        for axes, column in zip(panels, ("biomass", "ssb"), strict=True):
+            with_interval(axes, fit.timeseries, column)
+            level(axes, summary[f"{column}_ref"], f"At {summary['reference']}")
+            if column == "ssb":
+                level(axes, summary["msst"], "MSST", ":")
+            finish(axes, "Year", labels[column])
+        legend_below(figure, panels[1], 4)
+    return figure
+
+
+def recruitment(result: Result) -> Figure:
+    """Recruits by year, and their deviations from the stock-recruit curve."""
+    fit = fit_of(result)
+    estimated = fit.timeseries.dropna(subset="recruitment_deviation")
+    with canvas(fit, 1 if estimated.empty else 2) as (figure, panels):
+        with_interval(panels[0], fit.timeseries, "recruits")
+        level(panels[0], fit.summary["recruits_ref"], f"At {fit.summary['reference']}")
+        finish(panels[0], "Year", f"Recruits at age {fit.model.settings.ages[0]} (fish)")
+        for axes in panels[1:]:
+            errors = Z_95 * estimated["recruitment_deviation_se"]
+            axes.errorbar(
+                estimated["year"],
+                estimated["recruitment_deviation"],
+                errors,
+                fmt="o",
+                color=plotstyle.BLUE,
+                markersize=3,
+                elinewidth=0.7,
+            )
+            level(axes, 0.0, dashes="-")
+            finish(axes, "Year", "Deviation (log scale)", from_zero=False)
+        legend_below(figure, panels[0])
+    return figure
+
+
+def stock_recruit(result: Result) -> Figure:
+    """Recruits against the SSB that produced them, with the fitted curve."""
+    fit = fit_of(result)
+    table, lag, stock = fit.timeseries, fit.model.settings.ages[0], solution_of(fit).prediction.stock
+    spawners = np.linspace(0, 1.05 * table["ssb"].max(), 200)
+    median = stock.stock_recruit.median_recruits(spawners)
+    with canvas(fit, height=3.6) as (figure, (axes,)):
+        axes.plot(spawners, median * stock.bias, color=plotstyle.INK, label="Mean (bias-corrected)")
+        axes.plot(spawners, median, color=plotstyle.GREY, linestyle="--", label="Median")
+        points = axes.scatter(
+            table["ssb"].shift(lag), table["recruits"], 22, c=table["year"], cmap="viridis", zorder=3
+        )
+        figure.colorbar(
+            points,
+            ax=axes,
+            label="Year of recruitment",
+            ticks=MaxNLocator(integer=True, steps=[1, 2, 5, 10]),
+            use_gridspec=False,
+        )
+        axes.set_xlim(left=0)
+        finish(axes, axis_labels(fit.summary)["ssb"], f"Recruits at age {lag} (fish)")
+        legend_below(figure, axes)
+    return figure
+
+
+def age_structure(result: Result) -> Figure:
+    """Numbers at age in some years, beside the equilibrium at the reference F."""
+    fit = fit_of(result)
+    first, last = fit.summary["years"]
+    with canvas(fit, height=3.4) as (figure, (axes,)):
+        for number, year in enumerate(np.unique(np.linspace(first, last, 4).round().astype(int))):
+            rows = fit.numbers_at_age[fit.numbers_at_age["year"] == year]
+            axes.plot(
+                rows["age"],
+                rows["numbers"],
+                marker="o",
+                markersize=3,
+                label=str(year),
+                color=colormaps["viridis"](0.9 - 0.3 * number),
+            )
+        if reference_value(fit, "recruits") > 0:
+            axes.plot(
+                fit.at_age["age"],
+                fit.at_age["numbers_at_reference"],
+                color=plotstyle.INK,
+                linestyle="--",
+                label=f"At {fit.summary['reference']}",
+            )
+        axes.set_yscale("log")
+        plotstyle.log_scale(axes)
+        finish(axes, AGE, "Fish (log scale)", from_zero=False)
+        legend_below(figure, axes, 5)
+    return figure

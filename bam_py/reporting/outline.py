@@ -1,0 +1,172 @@
+"""Puts any mix of results in order, and says what each rests on."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bam_py import figures
+from bam_py.figures.common import Result, fit_of, opened
+from bam_py.figures.spread import SPREAD_KINDS
+from bam_py.fits.fit import Fit
+from bam_py.fits.summary import SUMMARY_KEYS
+from bam_py.loading import kind_of
+from bam_py.reporting import fit_tables
+from bam_py.reporting.blocks import Picture, Section
+from bam_py.reporting.fit_sections import fit_sections
+from bam_py.reporting.study_sections import SECTIONS
+from bam_py.studies.study import same_minimum
+
+
+class Given(NamedTuple):
+    label: str
+    kind: str
+    result: Any
+
+
+def gather(results: tuple[Result, ...]) -> list[Given]:
+    """Each result under the name of its folder, or else of its kind."""
+    given: list[Given] = []
+    for source in results:
+        result = opened(source)
+        label = Path(source).resolve().name if isinstance(source, str | Path) else kind_of(result)
+        if any(one.label == label for one in given):
+            label = f"{label} {len(given) + 1}"
+        given.append(Given(label, kind_of(result), result))
+    return given
+
+
+def lead_fit(given: list[Given]) -> Fit:
+    """The first fit; if there is none, the base run of the first result."""
+    return fit_of(next((one for one in given if one.kind == "fit"), given[0]).result)
+
+
+def _rests_on(one: Given, lead: Fit) -> bool:
+    base = fit_of(one.result)
+    alike = all(
+        base.summary[key] == lead.summary[key] for key in ("years", "reference", "simulated", "units")
+    )
+    keys = ("f_ratio", "ssb_ratio", "msst_ratio")
+    same_status = np.allclose(
+        *([fit.summary[key] for key in keys] for fit in (base, lead)), rtol=1e-3, equal_nan=True
+    )
+    unfitted = np.isnan([base.summary["objective"], lead.summary["objective"]]).any()
+    return bool(alike and same_status and (unfitted or same_minimum(base, lead)))
+
+
+def outline(given: list[Given]) -> list[Section]:
+    lead = lead_fit(given)
+    sections = [_summary(given, lead)]
+    if len(fits := [one for one in given if one.kind == "fit"]) > 1:
+        sections.append(_comparison(fits))
+    sections += fit_sections(lead)
+    for kind, (title, fill) in SECTIONS.items():
+        of_kind = [one for one in given if one.kind == kind]
+        for one in of_kind:
+            summary = one.result.summary
+            section = Section(f"{title}: {one.label}" if len(of_kind) > 1 else title, summary["simulated"])
+            section.note(f"From '{one.label}', on {summary['name']}.", "source")
+            for text in _cautions(one, lead):
+                section.note(text, "warning")
+            for text in summary.get("findings", ()):
+                section.note(text)
+            fill(section, one.result)
+            sections.append(section)
+    return sections
+
+
+def _cautions(one: Given, lead: Fit) -> list[str]:
+    cautions = list(one.result.summary["warnings"])
+    if not _rests_on(one, lead):
+        base = fit_of(one.result).summary
+        simulated = " Its data are SIMULATED." * base["simulated"]
+        cautions.insert(
+            0, f"This rests on another base run than the report's, in which: {base['status']}{simulated}"
+        )
+    return cautions
+
+
+def _summary(given: list[Given], lead: Fit) -> Section:
+    summary, section = lead.summary, Section("Status", lead.summary["simulated"])
+    if lead.converged is False:
+        section.note("THE FIT DID NOT CONVERGE. Do not use these numbers.", "warning")
+    section.note(summary["status"], "verdict")
+    section.note(_uncertainty(lead))
+    for one in given:
+        if one.kind in SPREAD_KINDS and _rests_on(one, lead):
+            section.note(f"From the {one.kind} '{one.label}': {one.result.summary['status']}")
+    for text in summary["warnings"]:
+        section.note(text, "warning")
+    for one in given:
+        if one.result is not lead:
+            for text in _concerns(one, lead):
+                section.note(f"{one.label}: {text}", "warning")
+    if np.isfinite(summary["f_ratio"] + summary["ssb_ratio"]):
+        section.picture(figures.phase, lead)
+        section.picture(figures.status, lead)
+    section.table("status", "Status and reference points.", fit_tables.status(lead))
+    return section
+
+
+def _concerns(one: Given, lead: Fit) -> list[str]:
+    """What a manager should know of another result before reading on."""
+    summary = one.result.summary
+    concerns = ["some or all of it did not converge."] * (summary.get("converged") is False)
+    if one.kind != "fit" and not _rests_on(one, lead):
+        return [*concerns, "it rests on another base run than the one described here."]
+    if summary.get("base_is_lowest") is False:
+        concerns.append("it found a lower minimum than the base run.")
+    if failed := summary.get("verdicts", {}).get("fail"):
+        concerns.append(f"{failed} of the diagnostics fail.")
+    return concerns
+
+
+def _uncertainty(fit: Fit) -> str:
+    rows = fit.status.set_index("quantity").dropna()
+    if fit.converged is None:
+        return "The model was evaluated at given values and not fitted, so there are no intervals."
+    labels = {"f_ratio": f"F / {fit.summary['reference']}", "msst_ratio": "SSB / MSST"}
+    ranges = [
+        f"{label} {rows['lower'][key]:.2f} to {rows['upper'][key]:.2f}"
+        for key, label in labels.items()
+        if key in rows.index
+    ]
+    if not ranges:
+        return "There are no intervals for status."
+    return f"95% intervals: {', and '.join(ranges)}. They come from the fit alone, and take M and every other fixed input as exact."
+
+
+def _comparison(fits: list[Given]) -> Section:
+    section = Section("Fits compared", any(one.result.summary["simulated"] for one in fits))
+    section.note(f"The rest of this report describes '{fits[0].label}' alone.", "source")
+    results, labels = [one.result for one in fits], [one.label for one in fits]
+    section.blocks.append(
+        Picture("compare", "The fits laid over each other.", lambda: figures.compare(*results, labels=labels))
+    )
+    rows = [
+        {
+            "Fit": label,
+            "Model": summary["name"],
+            "Last year": summary["years"][1],
+            "Reference": summary["reference"],
+        }
+        | {"SSB unit": summary["units"]["ssb"], "Simulated": summary["simulated"]}
+        | {key: summary[key] for key in SUMMARY_KEYS[:2] + SUMMARY_KEYS[3:9]}
+        for label, summary in zip(labels, (fit.summary for fit in results), strict=True)
+    ]
+    headings = {
+        "converged": "Converged",
+        "objective": "Objective",
+        "f_ref": "Reference F",
+        "ssb_ref": "Reference SSB",
+        "f_ratio": "F / reference",
+    }
+    headings |= {"ssb_ratio": "SSB / reference", "msst": "MSST", "msst_ratio": "SSB / MSST"}
+    section.table(
+        "comparison", "Each fit's status, in its own last year.", pd.DataFrame(rows).rename(columns=headings)
+    )
+    for one in fits[1:]:
+        for text in one.result.summary["warnings"]:
+            section.note(f"{one.label}: {text}", "warning")
+    return section
