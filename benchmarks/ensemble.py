@@ -43,9 +43,7 @@ def main() -> None:
             (many.seconds - few.seconds) / options.n,
             (many.cpu_seconds - few.cpu_seconds) / options.n,
         )
-        print(
-            f"{name}: {members['kept'].mean():.1%} kept, {members['evaluations'].mean():.0f} gradients a member"
-        )
+        print(f"{name}: {members.kept.mean():.1%} kept, {members.evaluations.mean():.0f} gradients a member")
         print(f"{'BAM':30}{bam:8.2f} s")
         print(f"{'a member, on one core':30}{1e3 * seconds:8.1f} ms ({1e3 * cpu:.1f} of CPU)", end="")
         print(f"   1/{bam / seconds:.0f} of BAM" if options.bam else "")

@@ -1,4 +1,4 @@
-"""Task functions are local to their tests, so that they travel by value to workers that cannot import this."""
+"""Task functions are local to their tests, to travel by value: workers cannot import this file."""
 
 import os
 import signal

@@ -122,7 +122,7 @@ class _Reader:
                 self.fault(key, "the model has no [spawning.fecundity] for this to change")
 
     def log_sds(self) -> Columns:
-        bootstrap, sds = self.stated.bootstrap, {}
+        bootstrap, sds = self.stated.bootstrap, Columns()
         for section, kind in (("fleet", "removals"), ("index", "indices")):
             data = getattr(self.model.data, kind) if getattr(bootstrap, kind) else {}
             cvs = {name: np.nan_to_num(series.cv) for name, series in data.items()}
