@@ -1,4 +1,4 @@
-"""`fit` and `evaluate`."""
+"""`fit`, and a model at given parameter values."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,7 +8,7 @@ import numpy as np
 
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.errors import InputError
-from bam_py.fits.fit import Fit, from_estimate, from_solution, load_fit, solution_of, uncertainty_of
+from bam_py.fits.fit import Fit, from_estimate, load_fit, solution_of, uncertainty_of
 from bam_py.fits.laplace_fit import from_marginal, random_effects_layout
 from bam_py.fits.parameter_values import Values, read_values, values_for
 from bam_py.fits.solution import Solution
@@ -96,21 +96,6 @@ def warm_start(layout: Layout, start: Fit | Mapping[str, float] | None) -> tuple
     inverse = np.diag(table.typical**2)
     inverse[np.ix_(slots[common], slots[common])] = uncertainty.covariance[np.ix_(common, common)]
     return started, inverse
-
-
-def evaluate(
-    model: Model,
-    out: str | Path | None = None,
-    *,
-    parameters: Fit | Values | None = None,
-    settings: Mapping[str, Any] | None = None,
-    overwrite: bool = False,
-) -> Fit:
-    """All the results at given parameter values, with no fitting; by default at the published estimates."""
-    result = from_solution(solution_at(model, parameters, settings), "evaluation")
-    if out is not None:
-        result.save(out, overwrite)
-    return result
 
 
 def solution_at(

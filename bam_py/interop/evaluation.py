@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from bam_py.assembly.layout import assemble
-from bam_py.fits import fitting
-from bam_py.fits.fit import Fit
+from bam_py.fits.fit import Fit, from_solution
+from bam_py.fits.fitting import solution_at
 from bam_py.fits.parameter_values import Values
 from bam_py.interop.bam_estimates import bam_estimates, par_estimates
 from bam_py.interop.bam_observations import read_output
@@ -31,4 +31,7 @@ def evaluate(
             parameters = par_estimates(assemble(assessment), parameters)
         else:
             parameters = bam_estimates(assemble(assessment), read_output(parameters))
-    return fitting.evaluate(assessment, out, parameters=parameters, overwrite=overwrite)
+    result = from_solution(solution_at(assessment, parameters, None), "evaluation")
+    if out is not None:
+        result.save(out, overwrite)
+    return result
