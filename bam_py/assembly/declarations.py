@@ -15,7 +15,8 @@ from bam_py.spec.schema import ModelFile
 
 FROM_DATA = math.nan
 DEVIATION = Default(0.0, -5.0, 5.0)
-NOT_NEGATIVE = (0.0, math.inf)
+# Far beyond any real stock, and short of where the equations overflow.
+INITIAL_F_LIMITS, SIGMA_LIMITS, COMPENSATION_LIMITS = (0.0, 100.0), (POSITIVE[0], 10.0), (POSITIVE[0], 50.0)
 _SELECTIVITY_LIMITS = {"width": POSITIVE, "limit": POSITIVE, "floor": (0.0, 1.0)}
 
 
@@ -60,9 +61,12 @@ def _declare_recruitment(declared: Declarations, settings: ModelFile) -> None:
         )
     if recruitment.log_compensation:
         declared.add(
-            "recruitment.log_compensation", recruitment.log_compensation, Default(1.5, 0.05, 5.0), POSITIVE
+            "recruitment.log_compensation",
+            recruitment.log_compensation,
+            Default(1.5, 0.05, 5.0),
+            COMPENSATION_LIMITS,
         )
-    declared.add("recruitment.sigma", recruitment.sigma, Default(0.6, 0.1, 2.0), POSITIVE)
+    declared.add("recruitment.sigma", recruitment.sigma, Default(0.6, 0.1, 2.0), SIGMA_LIMITS)
     inside = 1 - 1e-6
     declared.add(
         "recruitment.autocorrelation",
@@ -78,9 +82,9 @@ def _declare_recruitment(declared: Declarations, settings: ModelFile) -> None:
 def _declare_initial(declared: Declarations, settings: ModelFile) -> None:
     initial = settings.initial
     if initial.rule == "equilibrium_f":
-        declared.add("initial.f", initial.f, Default(0.05, 0.0, 2.0), NOT_NEGATIVE)
+        declared.add("initial.f", initial.f, Default(0.05, 0.0, 2.0), INITIAL_F_LIMITS)
     elif initial.rule == "early_f":
-        declared.add("initial.scale", initial.scale, Default(1.0, 0.0, 5.0), NOT_NEGATIVE)
+        declared.add("initial.scale", initial.scale, Default(1.0, 0.0, 5.0), INITIAL_F_LIMITS)
     if initial.age_deviations:
         key = "initial.age_deviations.deviation"
         declared.add_family(
@@ -121,4 +125,6 @@ def _declare_indices(declared: Declarations, assessment: Assessment) -> None:
             limits = (-1 / span + 1e-6, math.inf)
             declared.add(f"{key}.q_trend.rate", trend.rate, Default(0.01, -0.9 / span, 0.5), limits, 0.005)
         if density := index.q_density:
-            declared.add(f"{key}.q_density.exponent", density.exponent, Default(0.3, -1.0, 1.0))
+            declared.add(
+                f"{key}.q_density.exponent", density.exponent, Default(0.3, -1.0, 1.0), (-10.0, 10.0)
+            )

@@ -26,6 +26,7 @@ from bam_py.spec.validation import place
 PRIORS = "priors"
 # In g/cm³. Eels and sunfish lie well within these, and a wrong unit well outside.
 LEANEST, PLUMPEST = 2e-4, 0.5
+LOWEST_M, HIGHEST_M = 1e-4, 20.0
 
 
 class Component(NamedTuple):
@@ -113,6 +114,7 @@ def assemble(assessment: Assessment) -> Layout:
         weights=weights,
     )
     _check_biology(assessment, table, inputs)
+    _check_threshold(assessment, table)
     return Layout(assessment, table, inputs, curves, count_series, composition_series, components)
 
 
@@ -123,6 +125,12 @@ def _check_biology(assessment: Assessment, table: ParameterTable, inputs: Inputs
     if not LEANEST < grams / (length / 10) ** 3 < PLUMPEST:
         cause = f"a fish of {length:.4g} mm would weigh {grams:.3g} g. Check `unit`, and that lengths are mm"
         raise InputError(place(assessment.path, "weight"), cause)
+    if not LOWEST_M <= life.m.min() <= life.m.max() <= HIGHEST_M:
+        cause = f"M at age runs from {life.m.min():.3g} to {life.m.max():.3g}"
+        raise InputError(
+            place(assessment.path, "mortality"),
+            f"{cause}; it must lie from {LOWEST_M:g} to {HIGHEST_M:g} a year",
+        )
     if not (
         np.isfinite(life.spawning_output).all()
         and life.spawning_output.min() >= 0
@@ -130,6 +138,20 @@ def _check_biology(assessment: Assessment, table: ParameterTable, inputs: Inputs
     ):
         cause = "is negative, zero or infinite at some age that spawns; `below` can set it for small fish"
         raise InputError(place(assessment.path, "spawning.fecundity"), cause)
+
+
+def _check_threshold(assessment: Assessment, table: ParameterTable) -> None:
+    """MSST at 1 − M must follow an estimated M, and be above zero."""
+    stated, scale = assessment.settings.reference_points.msst_m, table.slots["mortality.scale"]
+    if stated is None:
+        return
+    where = place(assessment.path, "reference_points.msst_m")
+    if "mortality.m" in table.slots and table.estimated[table.slots["mortality.m"]]:
+        raise InputError(
+            where, "would not follow the estimate of `mortality.m`; estimate `mortality.scale` instead"
+        )
+    if stated * table.start[scale] >= 1:
+        raise InputError(where, "times `mortality.scale` is 1 or more, which leaves no MSST")
 
 
 def _recruitment_components(settings: ModelFile, first: int) -> dict[str, Component]:

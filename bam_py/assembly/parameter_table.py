@@ -17,6 +17,8 @@ from bam_py.spec.validation import place
 ZERO, ONE, ROOT_HALF = 0, 1, 2
 CONSTANTS = {"(0)": 0.0, "(1)": 1.0, "(√½)": math.sqrt(0.5)}
 
+MOST_PARAMETERS = 20_000  # whose Hessian takes 3 GB
+
 _LEVELS = re.compile(r"^recruitment\.(log_r0|deviation)|^index\..*\.log_q$|^fleet\..*\.log_f\[")
 
 Limits = tuple[float, float]
@@ -120,6 +122,9 @@ class Declarations:
         start, lower, upper, estimated, _, prior = self._row(key, parameter, default, ANY, 1.0)
         for label, size in zip(labels, typical, strict=False):
             self.rows[f"{key}[{label}]"] = _Row(start, lower, upper, estimated, size, prior)
+        if len(self.rows) > MOST_PARAMETERS:
+            self.fault(key, f"takes the model past the limit of {MOST_PARAMETERS:,} parameters")
+            self.problems.raise_any()
 
     def _row(
         self, key: str, parameter: Parameter, default: Default | None, limits: Limits, typical: float | None
@@ -183,4 +188,6 @@ class Declarations:
 def _describe(least: float, most: float) -> str:
     if math.isinf(most):
         return "above 0" if least == POSITIVE[0] else f"at least {least:g}"
+    if least == POSITIVE[0] and most > 1:
+        return f"above 0 and at most {most:g}"
     return f"between {round(least, 5):g} and {round(most, 5):g}"

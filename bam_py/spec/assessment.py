@@ -11,8 +11,9 @@ from bam_py.formats.toml import read_toml
 from bam_py.shipped import shipped_folder, shipped_models
 from bam_py.spec.consistency import check_consistency
 from bam_py.spec.documents import Document, edited
+from bam_py.spec.further_faults import further_faults
 from bam_py.spec.observations import Observations
-from bam_py.spec.reading import check_observations, read_observations
+from bam_py.spec.reading import Earlier, check_observations, read_observations
 from bam_py.spec.references import with_likelihoods_swapped
 from bam_py.spec.schema import MODEL_FORMAT_VERSION, ModelFile
 from bam_py.spec.validation import place, validate
@@ -59,9 +60,7 @@ class Assessment:
         if not changes:
             return self
         document = with_likelihoods_swapped(edited(self.document, changes), self.document, self.settings)
-        settings = read_settings(document, self.path)
-        data = read_observations(settings, self.folder, (self.settings, self.data))
-        check_observations(settings, data, self.path)
+        settings, data = _read(self.path, document, (self.settings, self.data))
         return replace(self, settings=settings, data=data, document=document)
 
     def with_data(self, **series: Any) -> "Assessment":
@@ -122,12 +121,33 @@ def load_model(model: Model, settings: Mapping[str, Any] | None = None) -> Asses
 
 
 def _load(path: Path, document: Document) -> Assessment:
-    settings = read_settings(document, path)
-    if _is_shipped(path) and not (path.parent / settings.tables.removals[0]).exists():
+    return Assessment(path.absolute(), *_read(path, document), document, read_text(path))
+
+
+def _read(path: Path, document: Document, earlier: Earlier | None = None) -> tuple[ModelFile, Observations]:
+    def lacks_tables(settings: ModelFile) -> bool:
+        return not earlier and _is_shipped(path) and not (path.parent / settings.tables.removals[0]).exists()
+
+    def read_tables(settings: ModelFile) -> Observations:
+        data = read_observations(settings, path.parent, earlier)
+        check_observations(settings, data, path)
+        return data
+
+    try:
+        settings = read_settings(document, path)
+    except InputError as error:
+        further = further_faults(
+            document,
+            path,
+            error.problems,
+            read_settings,
+            lambda rest: lacks_tables(rest) or read_tables(rest),
+        )
+        first, *more = dict.fromkeys([*error.problems, *further])
+        raise InputError(*first, more) from None
+    if lacks_tables(settings):
         raise _lacks_observations(path) or InputError(path, "its tables are missing")
-    data = read_observations(settings, path.parent)
-    check_observations(settings, data, path)
-    return Assessment(path.absolute(), settings, data, document, read_text(path))
+    return settings, read_tables(settings)
 
 
 def _is_shipped(path: Path) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from bam_py.errors import Problems, did_you_mean
 from bam_py.formulas.selectivity import FORMS
-from bam_py.spec.schema import MOST_YEARS, ModelFile
+from bam_py.spec.schema import MOST_CELLS, MOST_YEARS, ModelFile
 from bam_py.spec.series_schema import DERIVED_FORMS, POPULATION, Composition, Fleet, Index, Selectivity
 from bam_py.spec.validation import place
 
@@ -52,6 +52,9 @@ class _Checks:
             self.fault("years", f"a model has from 3 to {MOST_YEARS} years")
         if len(self.settings.all_ages) < 3:
             self.fault("ages", "a model has at least 3 ages")
+        series = len(self.settings.fleet) + len(self.settings.index) + len(self.settings.composition)
+        if (cells := series * len(self.settings.all_years) * len(self.settings.all_ages)) > MOST_CELLS:
+            self.fault("", f"its series × years × ages come to {cells:,}; the limit is {MOST_CELLS:,}")
         for section in ("fleet", "index", "composition"):
             # Tables match names in any letter case, and Windows matches file names so.
             seen: dict[str, str] = {}

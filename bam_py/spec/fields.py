@@ -1,12 +1,12 @@
 """The kinds of value that a model file or a study file holds."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import pairwise
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, Strict
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, Strict, model_validator
 
 T = TypeVar("T")
 
@@ -18,6 +18,21 @@ class Section(BaseModel):
     """A table of a TOML file. Unknown keys are faults."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class BrokenRules(ValueError):
+    """Its arguments are the causes."""
+
+
+def rules(check: Callable[[Any], Iterator[str]]) -> Any:
+    """Makes a validator of a section's method that yields each of its faults."""
+
+    def validator(section: Any) -> Any:
+        if causes := list(check(section)):
+            raise BrokenRules(*causes)
+        return section
+
+    return model_validator(mode="after")(validator)
 
 
 Flag = Annotated[bool, Strict()]

@@ -34,6 +34,7 @@ MODEL_FORMAT_VERSION = 1
 MOST_YEARS = 2000
 OLDEST_AGE = 300
 MOST_SERIES = 500
+MOST_CELLS = 20_000_000  # series × years × ages, the size of the largest arrays
 
 
 class Tables(Section):

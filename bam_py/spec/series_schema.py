@@ -1,8 +1,9 @@
 """The sections of the model file that describe selectivity, fleets, indices and compositions."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Iterator
+from typing import Annotated, Literal
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field
 
 from bam_py.errors import did_you_mean
 from bam_py.formulas.compositions import LIKELIHOODS
@@ -22,9 +23,10 @@ from bam_py.spec.fields import (
     Text,
     Whole,
     Year,
+    rules,
 )
 from bam_py.spec.parameter import ESTIMATED, Parameter, fixed
-from bam_py.spec.stock_schema import refuse_unused
+from bam_py.spec.stock_schema import unused
 
 DERIVED_FORMS = ("mirror", "flat_after_peak", "envelope")
 POPULATION = "population"
@@ -54,26 +56,26 @@ class Selectivity(Section):
     def parameters(self) -> dict[str, Parameter]:
         return self.__pydantic_extra__
 
-    @model_validator(mode="after")
-    def _matches_form(self) -> Self:
+    @rules
+    def _matches_form(self) -> Iterator[str]:
         known = [*FORMS, "by_age", *DERIVED_FORMS]
         if self.form not in known:
-            raise ValueError(f"'{self.form}' is not a selectivity form. {did_you_mean(self.form, known)}")
+            yield f"'{self.form}' is not a selectivity form. {did_you_mean(self.form, known)}"
+            return
         reason = f"in a {self.form} curve"
         if self.form not in FORMS or not FORMS[self.form].uses_growth:
-            refuse_unused(self, ("growth",), reason)
+            yield from unused(self, ("growth",), reason)
         for key, needed in (("of", self.form in DERIVED_FORMS), ("values", self.form == "by_age")):
             if not needed:
-                refuse_unused(self, (key,), reason)
+                yield from unused(self, (key,), reason)
             elif getattr(self, key) is None:
-                raise ValueError(f"a {self.form} curve needs `{key}`")
+                yield f"a {self.form} curve needs `{key}`"
         if self.form in DERIVED_FORMS:
-            refuse_unused(self, ("hold_from_age", "at_age", "logit_at_age"), reason)
+            yield from unused(self, ("hold_from_age", "at_age", "logit_at_age"), reason)
             if self.form != "envelope" and len(self.of or ()) > 1:
-                raise ValueError(f"a {self.form} curve follows just one other")
+                yield f"a {self.form} curve follows just one other"
         if both := self.at_age.keys() & self.logit_at_age.keys():
-            raise ValueError(f"age {min(both)} is in both `at_age` and `logit_at_age`")
-        return self
+            yield f"age {min(both)} is in both `at_age` and `logit_at_age`"
 
 
 class Series(Section):
@@ -102,13 +104,12 @@ class Fleet(Measured):
     log_f: Parameter = ESTIMATED
     before_data: BeforeData | None = None
 
-    @model_validator(mode="after")
-    def _matches_kind(self) -> Self:
+    @rules
+    def _matches_kind(self) -> Iterator[str]:
         if self.kind == "landings":
-            refuse_unused(self, ("release_mortality",), 'unless `kind = "discards"`')
+            yield from unused(self, ("release_mortality",), 'unless `kind = "discards"`')
         elif self.release_mortality is None:
-            raise ValueError("discards need a `release_mortality`; give 1.0 if the table holds dead fish")
-        return self
+            yield "discards need a `release_mortality`; give 1.0 if the table holds dead fish"
 
 
 class RandomWalk(Section):
@@ -137,13 +138,12 @@ class Index(Measured):
     q_trend: Trend | None = None
     q_density: DensityDependence | None = None
 
-    @model_validator(mode="after")
-    def _has_selectivity(self) -> Self:
+    @rules
+    def _has_selectivity(self) -> Iterator[str]:
         if (self.fleet is None) == (self.selectivity is None):
-            raise ValueError("give either a `selectivity`, or the `fleet` whose selectivity it follows")
+            yield "give either a `selectivity`, or the `fleet` whose selectivity it follows"
         if self.units == "numbers":
-            refuse_unused(self, ("growth", "gutted"), 'unless `units = "weight"`')
-        return self
+            yield from unused(self, ("growth", "gutted"), 'unless `units = "weight"`')
 
 
 class Composition(Series):
@@ -166,25 +166,25 @@ class Composition(Series):
     by_weight: Flag = False
     pooled: dict[int, Annotated[dict[int, Positive], Field(min_length=1)]] = Field(default_factory=dict)
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    @rules
+    def _consistent(self) -> Iterator[str]:
         if sum(source is not None for source in (self.fleet, self.index, self.selectivity)) != 1:
-            raise ValueError("say what was sampled with one of `fleet`, `index` and `selectivity`")
+            yield "say what was sampled with one of `fleet`, `index` and `selectivity`"
         if self.selectivity is None:
-            refuse_unused(self, ("timing",), "here: the fleet or index sets it")
+            yield from unused(self, ("timing",), "here: the fleet or index sets it")
         if self.likelihood not in LIKELIHOODS:
-            raise ValueError(
-                f"'{self.likelihood}' is not a likelihood. {did_you_mean(self.likelihood, LIKELIHOODS)}"
-            )
+            yield (f"'{self.likelihood}' is not a likelihood. {did_you_mean(self.likelihood, LIKELIHOODS)}")
+            return
         for name, likelihood in LIKELIHOODS.items():
             if likelihood.dispersion and name != self.likelihood:
-                refuse_unused(self, likelihood.dispersion[:1], f"with the {self.likelihood} likelihood")
+                yield from unused(self, likelihood.dispersion[:1], f"with the {self.likelihood} likelihood")
         if self.likelihood == "logistic_normal":
-            refuse_unused(self, ("weight",), "with the logistic_normal likelihood, which has no sample size")
+            yield from unused(
+                self, ("weight",), "with the logistic_normal likelihood, which has no sample size"
+            )
         if self.kind == "length":
-            refuse_unused(self, ("last_age", "older_ages", "ageing_error_file"), "on lengths")
+            yield from unused(self, ("last_age", "older_ages", "ageing_error_file"), "on lengths")
         elif not self.by_weight:
-            refuse_unused(self, ("growth",), "on ages")
+            yield from unused(self, ("growth",), "on ages")
         if self.last_age is None:
-            refuse_unused(self, ("older_ages",), "without a `last_age`")
-        return self
+            yield from unused(self, ("older_ages",), "without a `last_age`")

@@ -1,8 +1,9 @@
 """The sections of the model file that describe the stock."""
 
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from bam_py.spec.fields import (
     Count,
@@ -19,15 +20,21 @@ from bam_py.spec.fields import (
     Text,
     Whole,
     Year,
+    rules,
 )
 from bam_py.spec.parameter import ESTIMATED, Parameter, fixed
 
 
-def refuse_unused(section: Section, keys: tuple[str, ...], reason: str) -> None:
+def unused(section: Section, keys: tuple[str, ...], reason: str) -> Iterator[str]:
     """An option that would change nothing is a fault: its writer expects an effect."""
     given = [f"`{key}`" for key in keys if key in section.model_fields_set]
     if given:
-        raise ValueError(f"{' and '.join(given)} would have no effect {reason}")
+        yield f"{' and '.join(given)} would have no effect {reason}"
+
+
+def refuse_unused(section: Section, keys: tuple[str, ...], reason: str) -> None:
+    for cause in unused(section, keys, reason):
+        raise ValueError(cause)
 
 
 class Growth(Section):
@@ -51,12 +58,11 @@ class LengthBins(Section):
     last: Positive
     width: Positive
 
-    @model_validator(mode="after")
-    def _even(self) -> Self:
+    @rules
+    def _even(self) -> Iterator[str]:
         steps = (self.last - self.first) / self.width
         if not 1 <= steps < 1000 or abs(steps - round(steps)) > 1e-6:
-            raise ValueError("`last` must lie a whole number of widths above `first`, for 2 to 1000 bins")
-        return self
+            yield "`last` must lie a whole number of widths above `first`, for 2 to 1000 bins"
 
     @property
     def midpoints(self) -> list[float]:
@@ -80,20 +86,23 @@ class Mortality(Section):
     decimals: Annotated[Count, Field(le=15)] | None = None
     scale: Parameter = fixed(1.0)
 
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
+    @rules
+    def _one_source(self) -> Iterator[str]:
         if self.at_age is not None:
             others = tuple(key for key in type(self).model_fields if key not in ("at_age", "scale"))
-            refuse_unused(self, others, "beside `at_age`; use `scale` to move the whole curve")
+            yield from unused(self, others, "beside `at_age`; use `scale` to move the whole curve")
         if self.estimator is None:
-            refuse_unused(self, ("max_age", "temperature"), "without an `estimator`")
+            yield from unused(self, ("max_age", "temperature"), "without an `estimator`")
         elif self.m is not None:
-            raise ValueError("give either `m` or an `estimator` of it")
+            yield "give either `m` or an `estimator` of it"
         if self.m is not None and self.m.start is None:
-            raise ValueError("`m` needs a `start`")
+            yield (
+                "`m` needs a `start`; to share a level of M, share `scale`"
+                if self.m.same_as
+                else "`m` needs a `start`"
+            )
         if self.m is not None and self.m.estimated and self.scale.estimated:
-            raise ValueError("estimate `m` or `scale`, not both: they do the same thing")
-        return self
+            yield "estimate `m` or `scale`, not both: they do the same thing"
 
 
 class Fecundity(Section):
@@ -108,11 +117,10 @@ class Fecundity(Section):
     divisor: Positive = 1.0
     unit: Text = "eggs"
 
-    @model_validator(mode="after")
-    def _paired(self) -> Self:
+    @rules
+    def _paired(self) -> Iterator[str]:
         if (self.below is None) != (self.value_below is None):
-            raise ValueError("`below` and `value_below` go together")
-        return self
+            yield "`below` and `value_below` go together"
 
 
 class Spawning(Section):
@@ -125,15 +133,14 @@ class Spawning(Section):
     male_maturity: OneOrMore[Share] | None = None
     fecundity: Fecundity | None = None
 
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
+    @rules
+    def _complete(self) -> Iterator[str]:
         if (self.maturity is None) == (self.maturity_file is None):
-            raise ValueError("give either `maturity` (by age) or `maturity_file` (by year and age)")
+            yield "give either `maturity` (by age) or `maturity_file` (by year and age)"
         if (self.measure == "fecundity") != (self.fecundity is not None):
-            raise ValueError('`measure = "fecundity"` and a [spawning.fecundity] table go together')
+            yield '`measure = "fecundity"` and a [spawning.fecundity] table go together'
         if self.measure != "mature_biomass":
-            refuse_unused(self, ("male_maturity",), 'unless `measure = "mature_biomass"`')
-        return self
+            yield from unused(self, ("male_maturity",), 'unless `measure = "mature_biomass"`')
 
     @property
     def unit(self) -> str:
@@ -174,17 +181,16 @@ class Recruitment(Section):
     early_penalty: EndPenalty | None = None
     late_penalty: EndPenalty | None = None
 
-    @model_validator(mode="after")
-    def _matches_form(self) -> Self:
+    @rules
+    def _matches_form(self) -> Iterator[str]:
         for key, form in (("steepness", "beverton_holt"), ("log_compensation", "ricker")):
             if self.form != form:
-                refuse_unused(self, (key,), f'unless `form = "{form}"`')
+                yield from unused(self, (key,), f'unless `form = "{form}"`')
             elif getattr(self, key) is None:
-                raise ValueError(f"this form needs `{key}`: a number to fix it, or {{}} to estimate it")
+                yield f"this form needs `{key}`: a number to fix it, or {{}} to estimate it"
         if self.deviation_years == ():
             keys = ("deviation", "bias_correction", "sum_to_zero", "shifted_penalty")
-            refuse_unused(self, (*keys, "early_penalty", "late_penalty"), "without deviations")
-        return self
+            yield from unused(self, (*keys, "early_penalty", "late_penalty"), "without deviations")
 
 
 class AgeDeviations(Section):
@@ -201,15 +207,14 @@ class Initial(Section):
     borrowed_shares: dict[Name, Name] = Field(default_factory=dict)
     age_deviations: AgeDeviations | None = None
 
-    @model_validator(mode="after")
-    def _matches_rule(self) -> Self:
-        unused = {
+    @rules
+    def _matches_rule(self) -> Iterator[str]:
+        idle = {
             "unfished": ("f", "scale", "fleets", "early_years", "borrowed_shares"),
             "equilibrium_f": ("scale",),
             "early_f": ("f", "borrowed_shares"),
         }
-        refuse_unused(self, unused[self.rule], f'with `rule = "{self.rule}"`')
-        return self
+        yield from unused(self, idle[self.rule], f'with `rule = "{self.rule}"`')
 
 
 class ReferencePoints(Section):
@@ -223,8 +228,7 @@ class ReferencePoints(Section):
     max_f: Annotated[Positive, Field(le=100)] = 5.0
     exploitation_from_age: Whole | None = None
 
-    @model_validator(mode="after")
-    def _one_threshold(self) -> Self:
+    @rules
+    def _one_threshold(self) -> Iterator[str]:
         if self.msst_m is not None:
-            refuse_unused(self, ("msst_share",), "beside `msst_m`")
-        return self
+            yield from unused(self, ("msst_share",), "beside `msst_m`")

@@ -6,10 +6,11 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 from bam_py.errors import Problems, did_you_mean
-from bam_py.spec.fields import ALL_YEARS
+from bam_py.spec.fields import ALL_YEARS, BrokenRules
 
 Schema = TypeVar("Schema", bound=BaseModel)
 
+UNKNOWN_KEY = "unknown key"
 _EXPECTED = {
     "float_type": "a number",
     "finite_number": "a finite number",
@@ -35,13 +36,20 @@ def validate(schema: type[Schema], document: Mapping[str, Any], source: object) 
             # A list whose items failed is also "too short", which would only confuse.
             if fault["type"] == "too_short" and fault["input"]:
                 continue
-            problems.add(place(source, _key(document, fault["loc"])), _cause(schema, fault))
+            raised = fault.get("ctx", {}).get("error")
+            for cause in raised.args if isinstance(raised, BrokenRules) else [_cause(schema, fault)]:
+                problems.add(place(source, _key(document, fault["loc"])), cause)
         problems.raise_any()
         raise
 
 
 def place(source: object, key: str) -> str:
     return f"{source}, key '{key}'" if key else str(source)
+
+
+def key_in(where: str, source: object) -> str:
+    """The key that `place` was given."""
+    return where.removeprefix(str(source)).removeprefix(", key '").removesuffix("'")
 
 
 def _key(document: Any, location: tuple[Any, ...]) -> str:
@@ -58,7 +66,7 @@ def _key(document: Any, location: tuple[Any, ...]) -> str:
 def _cause(schema: type[BaseModel], fault: Any) -> str:
     kind, shown = fault["type"], repr(fault["input"])[:60]
     if kind == "extra_forbidden":
-        return f"unknown key. {did_you_mean(str(fault['loc'][-1]), _keys_at(schema, fault['loc'][:-1]))}"
+        return f"{UNKNOWN_KEY}. {did_you_mean(str(fault['loc'][-1]), _keys_at(schema, fault['loc'][:-1]))}"
     if kind == "missing":
         return "is required, but missing"
     if kind == "value_error":
