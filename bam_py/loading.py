@@ -2,10 +2,12 @@
 
 from importlib import import_module
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from bam_py.errors import InputError
 from bam_py.formats.results import read_summary
+from bam_py.formats.table_sets import read_tables
 
 # By the `kind` in summary.json: the module, and its function of the folder.
 _LOADERS = {
@@ -19,10 +21,18 @@ _LOADERS = {
     "retro": ("bam_py.studies.retrospectives", "load_retro"),
     "sensitivity": ("bam_py.studies.sensitivities.running", "load_sensitivity"),
 }
+LIFE_HISTORY = "life-history "  # starts the kind of each life-history analysis
 
 
 def load_result(folder: str | Path) -> Any:
-    """The object that the command which wrote this folder returned."""
+    """The object that the command which wrote this folder returned.
+
+    For a life-history analysis, that is just its `summary` and its tables.
+    """
+    summary = read_summary(folder)
+    if str(summary["kind"]).startswith(LIFE_HISTORY):
+        tables = read_tables(Path(folder), summary)
+        return SimpleNamespace(summary=summary, tables=tables, **tables)
     module, function = _LOADERS[read_summary(folder, list(_LOADERS))["kind"]]
     return getattr(import_module(module), function)(folder)
 

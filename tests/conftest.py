@@ -7,6 +7,10 @@ import pytest
 
 import bam_py
 
+# Tests run side by side, and so do the processes that they start.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("PJRT_NPROC", "1")
+
 ROOT = Path(__file__).parent.parent
 SMALL = ROOT / "tests" / "data" / "small"
 
@@ -124,3 +128,11 @@ def run_r(tmp_path):
         return done.stdout
 
     return run
+
+
+@pytest.fixture(scope="session")
+def released(tmp_path_factory):
+    """A simulated model, and a result folder of each kind, as format version 1 wrote them."""
+    folder = tmp_path_factory.mktemp("released")
+    shutil.unpack_archive(ROOT / "tests/data/released/format-1.zip", folder)
+    return folder

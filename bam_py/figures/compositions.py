@@ -61,13 +61,10 @@ def composition_fits(result: Result, name: str) -> Figure:
     floor = -GAP_DOWN * down[:, None]
     with canvas(fit, height=1.0 + (1.15 if columns > 3 else 1.7) * (down[-1] + 1)) as (figure, (axes,)):
         colour = fleet_colour(fit.model.settings, "composition", name)
-        for heights, options in (
-            (0 * x, {"color": plotstyle.PALE}),
-            (predicted.to_numpy() / top, {"color": colour}),
-        ):
+        for heights, shade in ((0 * x, plotstyle.PALE), (predicted.to_numpy() / top, colour)):
             axes.add_collection(
-                LineCollection(list(np.dstack([x, floor + heights])), linewidth=1.3, **options)
-            )  # type: ignore[arg-type]
+                LineCollection(list(np.dstack([x, floor + heights])), linewidth=1.3, color=shade)
+            )
         axes.plot(
             x.ravel(),
             (floor + observed.to_numpy(dtype=float) / top).ravel(),
@@ -150,6 +147,8 @@ def composition_residuals(result: Result, name: str) -> Figure:
         middle.plot(predicted.index, predicted @ bins / predicted.sum(axis=1), color=colour, marker="_")
         middle.plot(observed.index, observed @ bins / observed.sum(axis=1), **OBSERVED)
         year_range(middle, used["year"])
+        low, high = middle.get_ylim()
+        middle.set_ylim(min(low, 0.95 * high), max(high, 1.05 * low))  # or a close fit would look a poor one
         finish(middle, "Year", f"Mean {across.lower()}", "Mean by year", from_zero=False)
         middle.locator_params(axis="x", nbins=4)
         right.plot(bins, sizes @ predicted / sizes.sum(), color=colour)

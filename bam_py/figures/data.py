@@ -1,5 +1,7 @@
 """The data, the fits to removals and indices, and the parameters."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -17,7 +19,7 @@ from bam_py.figures.common import (
 )
 from bam_py.fits.uncertainty import Z_95
 
-OBSERVED = {
+OBSERVED: dict[str, Any] = {
     "linestyle": "none",
     "marker": "o",
     "markerfacecolor": "white",
@@ -37,7 +39,7 @@ def data_coverage(result: Result) -> Figure:
         ("composition", data.compositions, "^"),
     ):
         for name, series in getattr(settings, section).items():
-            values = tables[name]
+            values: Any = tables[name]
             fitted = values.fitted(series.min_sample_size) if section == "composition" else values.values > 0
             rows.append((section, name, marker, values.years, fitted & (series.multiplier > 0)))
     with canvas(fit, height=1.2 + 0.24 * len(rows)) as (figure, (axes,)):
@@ -122,7 +124,15 @@ def parameters(result: Result) -> Figure:
         scaled(np.where(logged, centre * np.exp(z * sd * logged), centre + z * sd)) for z in (-Z_95, Z_95)
     ]
     with canvas(fit, height=1.3 + 0.16 * len(table)) as (figure, (axes,)):
-        axes.hlines(rows, *prior, color=plotstyle.ORANGE, alpha=0.45, linewidth=7, label="Prior, central 95%")
+        axes.hlines(
+            rows,
+            prior[0],
+            prior[1],
+            color=plotstyle.ORANGE,
+            alpha=0.45,
+            linewidth=7,
+            label="Prior, central 95%",
+        )
         axes.hlines(rows, scaled(estimate - Z_95 * se), scaled(estimate + Z_95 * se), color=plotstyle.BLUE)
         axes.plot(
             scaled(estimate)[~bound],

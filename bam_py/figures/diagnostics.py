@@ -128,7 +128,7 @@ def _refits(result: Result, table: str) -> Figure:
     runs = {}
     for run, rows in table_of(result, table).groupby("run", sort=False):
         label = series_label(result.model.settings, str(run))
-        runs[f"Without {label}" if str(run).startswith("index.") else label.replace("Aspm", "ASPM")] = rows
+        runs[f"Without {label}" if str(run).startswith("index.") else label] = rows
     return overlay(result, runs, axis_labels(result.summary))
 
 
@@ -157,7 +157,7 @@ def self_test(result: Result) -> Figure:
                 rows["year"],
                 rows["lower"],
                 rows["upper"],
-                label="Range of most refits to simulated data",
+                label="Spread of refits to simulated data",
             )
             axes.plot(
                 rows["year"], rows["median"], color=plotstyle.BLUE, linestyle="--", label="Their median"

@@ -1,5 +1,7 @@
 """Selectivity, F and removals by fleet."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -37,7 +39,7 @@ def selectivity(result: Result) -> Figure:
             )
             for number, ((first, last), block) in enumerate(blocks):
                 if len(blocks) <= MOST_NAMED_BLOCKS:
-                    style = {
+                    style: dict[str, Any] = {
                         "linestyle": plotstyle.DASHES[len(blocks) - 1 - number],
                         "label": f"{first}-{last}",
                     }
@@ -84,7 +86,7 @@ def _by_fleet(fit: Fit, column: str, kind: str | None = None) -> pd.DataFrame:
     return fit.removals.pivot(index="year", columns="fleet", values=column)[names]
 
 
-def _fill(fit: Fit, name: str) -> dict[str, object]:
+def _fill(fit: Fit, name: str) -> dict[str, Any]:
     settings = fit.model.settings
     hatch = HATCHES[list(settings.fleet).index(name) // len(plotstyle.PALETTE) % len(HATCHES)]
     return {
@@ -100,19 +102,19 @@ def _stack(axes: Axes, fit: Fit, table: pd.DataFrame) -> None:
     floor = np.zeros(len(edges))
     for name in table:
         ceiling = floor + np.r_[table[name], table[name].iloc[-1]]
-        axes.fill_between(edges, floor, ceiling, step="post", **_fill(fit, name))  # type: ignore[arg-type]
+        axes.fill_between(edges, floor, ceiling, step="post", **_fill(fit, name))
         floor = ceiling
     axes.margins(x=0)
 
 
 def _name_fleets(figure: Figure, axes: Axes, fit: Fit) -> None:
     for name in fit.model.settings.fleet:
-        axes.fill_between([], [], [], label=fit.model.settings.label("fleet", name), **_fill(fit, name))  # type: ignore[arg-type]
+        axes.fill_between([], [], [], label=fit.model.settings.label("fleet", name), **_fill(fit, name))
     legend_below(figure, axes)
 
 
 def f_by_fleet(result: Result) -> Figure:
-    """Fully selected F of each fleet, stacked. Apical F is less than their sum where they peak at different ages."""
+    """Each fleet's fully selected F, stacked. Apical F is below their sum if they peak at different ages."""
     fit = fit_of(result)
     with canvas(fit, height=3.9) as (figure, (axes,)):
         _stack(axes, fit, _by_fleet(fit, "f"))

@@ -108,10 +108,12 @@ def phase(result: Result) -> Figure:
             axes.annotate(
                 str(row.year),
                 (row.ssb_ratio, row.f_ratio),
-                (-5, -11 if row.Index else -1),
+                (-6, -13 if row.Index else 7),
                 textcoords="offset points",
                 ha="right",
                 fontsize=8,
+                zorder=5,
+                bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1},
             )
         ssb, f = now.loc["ssb_ratio"], now.loc["f_ratio"]
         crosshair = (

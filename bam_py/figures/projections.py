@@ -54,13 +54,9 @@ def projection(result: Result, scenario: str) -> Figure:
             axes.plot(past["year"], past[column], color=plotstyle.GREY, label="Assessment")
             if result.summary["replicates"]:
                 if levels:
-                    ends = f"{min(levels):g}", f"{max(levels):g}"
-                    band(
-                        axes,
-                        rows["year"],
-                        *(rows[f"{column}_p{end}"] for end in ends),
-                        label="Percentiles {} to {}".format(*ends),
-                    )
+                    low, high = f"{min(levels):g}", f"{max(levels):g}"
+                    lower, upper = rows[f"{column}_p{low}"], rows[f"{column}_p{high}"]
+                    band(axes, rows["year"], lower, upper, label=f"Percentiles {low} to {high}")
                 axes.plot(
                     rows["year"],
                     rows[f"{column}_median"],
@@ -77,7 +73,7 @@ def projection(result: Result, scenario: str) -> Figure:
 
 
 def rebuilding(result: Result) -> Figure:
-    """Every scenario's yearly probability of being rebuilt and of overfishing; without replicates, its status."""
+    """Each scenario's probability of being rebuilt and of overfishing, or without replicates its status."""
     result = opened(result, "projections")
     names, labels = scenario_labels(result), axis_labels(result.summary)
     labels |= {

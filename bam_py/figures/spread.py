@@ -68,7 +68,7 @@ def spread_by_year(result: Result) -> Figure:
 
 
 def densities(result: Result) -> Figure:
-    """The distributions of status, reference points and recruitment. The outer 0.5% at each end is left off."""
+    """Distributions of status, reference points and recruitment, without the outer 0.5% at each end."""
     result = opened(result, *SPREAD_KINDS)
     labels, members, state, base = (
         quantity_labels(result.summary),
@@ -103,9 +103,8 @@ def densities(result: Result) -> Figure:
         for axes, (label, (values, estimate)) in zip(panels, varied.items(), strict=False):
             bins = int(np.clip(np.sqrt(len(values)), 5, 40))
             weights = np.full(len(values), 100 / len(values))
-            axes.hist(
-                values, bins, tuple(np.quantile(values, [0.005, 0.995])), weights=weights, color=plotstyle.SKY
-            )
+            ends = tuple(np.quantile(values, [0.005, 0.995]))
+            axes.hist(values, bins, range=ends, weights=weights, color=plotstyle.SKY)
             axes.axvline(estimate, color=plotstyle.INK, label="Base run")
             axes.axvline(np.median(values), color=plotstyle.BLUE, linestyle="--", label="Median")
             finish(axes, wrapped(label, 36), "Share (%)")

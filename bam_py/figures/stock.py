@@ -27,7 +27,7 @@ AGE = "Age (years)"
 
 
 def growth(result: Result) -> Figure:
-    """Length and weight at mid-year on each growth curve, with the range of 95% of the population's lengths."""
+    """Length and weight at mid-year on each growth curve, with the spread of the population's lengths."""
     fit = fit_of(result)
     with canvas(fit, 2) as (figure, (left, right)):
         for number, (name, rows) in enumerate(fit.growth.groupby("curve", sort=False)):

@@ -80,4 +80,6 @@ class ShownInNotebooks:
             f"<p>{escape(line)}</p>"
             for line in [*lines, f"Tables: {', '.join(self.tables)}. Shown: {shown}."]
         )
-        return f'<div class="tex2jax_ignore mathjax_ignore"><h4>{escape(title)}</h4>{paragraphs}{table_html(table.head(ROWS_IN_A_NOTEBOOK))}</div>'
+        body = f"<h4>{escape(title)}</h4>{paragraphs}{table_html(table.head(ROWS_IN_A_NOTEBOOK))}"
+        # The classes keep a notebook from reading dollar signs as maths.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'

@@ -1,5 +1,7 @@
 """Survival and catch. Age is the last axis, and the last age is a plus group."""
 
+import numpy as np
+
 from bam_py.formulas.arrays import Array, namespace
 
 
@@ -27,11 +29,10 @@ def grow_older(survivors: Array, recruits: Array) -> Array:
 
 def numbers_per_recruit(z: Array) -> Array:
     """Equilibrium numbers at the start of the year, for one recruit."""
-    xp = namespace(z)
     ages = z.shape[-1]
     # One small matrix product compiles far faster than a cumulative sum.
-    reached = survival(z @ xp.triu(xp.ones((ages, ages)), 1))
-    return reached / (1.0 - survival(z) * (xp.arange(ages) == ages - 1))
+    reached = survival(z @ np.triu(np.ones((ages, ages)), 1))
+    return reached / (1.0 - survival(z) * (np.arange(ages) == ages - 1))
 
 
 def spawning_biomass(numbers: Array, z: Array, output: Array, spawning_time: Array) -> Array:

@@ -13,11 +13,11 @@ from threadpoolctl import threadpool_limits
 
 from bam_py.errors import InputError
 from bam_py.formats.results import check_destination, read_summary, result_folder, write_csv
+from bam_py.loading import LIFE_HISTORY
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-KIND_PREFIX = "life-history "
 LINES_NAMED = 8
 _PLOT_MODULES = {
     "growth_plots": ("growth", "compare_growth", "morphs", "length_weight", "length_length"),
@@ -127,7 +127,7 @@ def row_account(result: Result) -> list[str]:
 
 
 def _kind(name: str) -> str:
-    return KIND_PREFIX + name.replace("_", "-")
+    return LIFE_HISTORY + name.replace("_", "-")
 
 
 def _recorded(value: Any) -> Any:

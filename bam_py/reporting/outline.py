@@ -48,9 +48,8 @@ def _rests_on(one: Given, lead: Fit) -> bool:
         base.summary[key] == lead.summary[key] for key in ("years", "reference", "simulated", "units")
     )
     keys = ("f_ratio", "ssb_ratio", "msst_ratio")
-    same_status = np.allclose(
-        *([fit.summary[key] for key in keys] for fit in (base, lead)), rtol=1e-3, equal_nan=True
-    )
+    theirs, ours = ([fit.summary[key] for key in keys] for fit in (base, lead))
+    same_status = np.allclose(theirs, ours, rtol=1e-3, equal_nan=True)
     unfitted = np.isnan([base.summary["objective"], lead.summary["objective"]]).any()
     return bool(alike and same_status and (unfitted or same_minimum(base, lead)))
 
@@ -134,7 +133,8 @@ def _uncertainty(fit: Fit) -> str:
     ]
     if not ranges:
         return "There are no intervals for status."
-    return f"95% intervals: {', and '.join(ranges)}. They come from the fit alone, and take M and every other fixed input as exact."
+    limit = "They come from the fit alone, and take every fixed input as exact."
+    return f"95% intervals: {', and '.join(ranges)}. {limit}"
 
 
 def _comparison(fits: list[Given]) -> Section:

@@ -58,13 +58,13 @@ def report(
     given = gather(results)
     sections, summary = outline(given), lead_fit(given).summary
     contents = _Contents(formats if files is not None else [], sections, progress)
-    first, last = summary["years"]
+    (first, last), sources = summary["years"], ", ".join(one.label for one in given)
     template = jinja2.Environment(autoescape=True).from_string(
         Path(__file__).with_suffix(".html").read_text(encoding="utf-8")
     )
     html = template.render(
         title=summary["name"],
-        subtitle=f"Stock assessment of {first}-{last}, by bam-py {__version__}, from: {', '.join(one.label for one in given)}.",
+        subtitle=f"Stock assessment of {first}-{last}, by bam-py {__version__}, from: {sources}.",
         simulated=summary["simulated"],
         sections=[
             {"title": section.title, "simulated": section.simulated, "blocks": contents.of(section)}

@@ -142,8 +142,8 @@ def _ensemble(section: Section, result: Any) -> None:
 def _posterior(section: Section, result: Any) -> None:
     summary = result.summary
     section.note(
-        f"{summary['chains']} chains of {summary['draws']:,} draws, with {summary['divergences']} divergences. "
-        f"The largest R-hat is {summary['max_r_hat'] or float('nan'):.3f}."
+        f"{summary['chains']} chains of {summary['draws']:,} draws, with {summary['divergences']} "
+        f"divergences. The largest R-hat is {summary['max_r_hat'] or float('nan'):.3f}."
     )
     _spread(section, result)
     section.picture(figures.traces, result)

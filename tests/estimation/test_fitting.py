@@ -107,7 +107,7 @@ def test_a_minimum_on_a_kink_is_found_and_named(sedar73, sedar73_fit):
     solution = solution_of(fit)
     assert solution.objective == pytest.approx(fit.summary["objective"], abs=1e-6)
 
-    # The plain gradient is far from zero there, and yet no small step of the curve's parameters goes downhill.
+    # The plain gradient is far from zero there, yet no small step of the curve's parameters goes downhill.
     table = solution.layout.parameters
     slots = [table.slot(f"selectivity.rHB_1950.{key}") for key in ("a50", "slope", "offset", "fall_slope")]
     surface = Surface(assemble(fit.model), solution.values).restricted(solution.values, np.array(slots))

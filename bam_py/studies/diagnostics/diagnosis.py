@@ -87,7 +87,7 @@ def diagnose(
     parts: dict[str, Callable[[], Part]] = {
         "convergence": lambda: Part({}, convergence(base)),
         "bounds": lambda: Part({}, bounds(base)),
-        "retro": lambda: revisions(retro(base, peels=peels, **run._asdict())),
+        "retro": lambda: revisions(retro(base, peels=peels, starts={}, **run._asdict())),
         "hindcast": lambda: hindcast(base, peels, run),
         "leave_one_out": lambda: leave_one_out(base, run),
         "aspm": lambda: aspm(base, run),

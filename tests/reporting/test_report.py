@@ -1,0 +1,196 @@
+import os
+import shutil
+from html.parser import HTMLParser
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+import bam_py
+from bam_py import InputError, figures
+from bam_py.reporting.blocks import Note, Picture
+from bam_py.reporting.outline import gather, outline
+
+KINDS = (
+    "fit",
+    "laplace",
+    "sensitivity",
+    "retro",
+    "jitter",
+    "profile",
+    "diagnostics",
+    "ensemble",
+    "posterior",
+    "projections",
+)
+LABEL = "=1+1 <script>alert(1)</script> $5 & $6_"
+
+
+class Tags(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.found, self.text = [], ""
+        self.feed(html)
+
+    def handle_starttag(self, tag, attrs):
+        self.found.append((tag, dict(attrs)))
+
+    def handle_data(self, data):
+        self.text += data
+
+    def all(self, name):
+        return [attrs for tag, attrs in self.found if tag == name]
+
+
+@pytest.fixture(scope="module")
+def page(released, tmp_path_factory):
+    """Every kind of result, led by a fit whose names are awkward."""
+    folder = tmp_path_factory.mktemp("report")
+    odd = bam_py.evaluate(released / "fit", settings={"name": LABEL, "fleet.commercial.label": LABEL})
+    bam_py.report(odd, *(released / name for name in KINDS), out=folder / "page.html", files=folder / "files")
+    return folder / "page.html"
+
+
+def notes(*results):
+    return [block.text for block in outline(gather(results))[0].blocks if isinstance(block, Note)]
+
+
+def test_every_figure_function_is_on_the_page_with_caption_and_alt_text(page):
+    tags = Tags(page.read_text(encoding="utf-8"))
+    drawn = {file.stem.split("-")[1] for file in (page.parent / "files/figures").iterdir()}
+    assert drawn == set(figures.__all__) - {"save"}
+    assert len(tags.all("figure")) == len(tags.all("figcaption")) == len(tags.all("img")) > len(drawn)
+    assert all(
+        len(image["alt"]) > 20 and image["src"].startswith("data:image/png") for image in tags.all("img")
+    )
+    assert "SIMULATED" in tags.text
+
+
+def test_names_stay_text_in_the_page_the_plots_and_the_workbook(page, released, tmp_path):
+    tags = Tags(page.read_text(encoding="utf-8"))
+    assert len(tags.all("script")) == 1
+    assert LABEL in tags.text
+    cells = [
+        cell
+        for sheet in openpyxl.load_workbook(page.parent / "files/tables.xlsx")
+        for row in sheet.iter_rows()
+        for cell in row
+    ]
+    assert any(cell.value == LABEL for cell in cells)
+    assert not any(cell.data_type == "f" for cell in cells)
+    odd = bam_py.evaluate(released / "fit", settings={"name": LABEL, "fleet.commercial.label": "$5 or $6"})
+    assert ">$5 or $6<" in figures.save(figures.removal_fits(odd), tmp_path / "plot.svg").read_text(
+        encoding="utf-8"
+    )
+    assert "&lt;script&gt;" in odd._repr_html_()
+    assert "<script>" not in odd._repr_html_()
+
+
+def test_the_tables_hold_the_fits_numbers(page, released):
+    (file,) = (page.parent / "files/tables").glob("*-timeseries.csv")
+    table, fit = pd.read_csv(file), bam_py.load_result(released / "fit")
+    np.testing.assert_allclose(
+        table[["Year", "SSB (t)", "F / F40"]], fit.timeseries[["year", "ssb", "f_ratio"]]
+    )
+    assert table["simulated"].all()
+
+
+def test_the_page_works_offline_in_a_browser(page):
+    chromium = shutil.which("chromium")
+    if chromium is None:
+        (pytest.fail if os.environ.get("BAM_PY_REQUIRE_ALL") else pytest.skip)("Chromium is not on PATH")
+    from playwright.sync_api import sync_playwright
+
+    errors, requests = [], []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium)
+        tab = browser.new_page(viewport={"width": 1280, "height": 720}, offline=True)
+        tab.on("console", lambda message: errors.append(message.text) if message.type == "error" else None)
+        tab.on("pageerror", lambda error: errors.append(str(error)))
+        tab.on("request", lambda request: requests.append(request.url))
+        tab.goto(page.as_uri())
+        tab.evaluate("dispatchEvent(new Event('beforeprint')); scrollTo(0, 5000)")
+        assert tab.evaluate("[...document.querySelectorAll('details')].every((table) => table.open)")
+        assert tab.evaluate("document.documentElement.scrollWidth <= document.documentElement.clientWidth")
+        assert tab.evaluate("[...document.images].every((image) => image.naturalWidth > 0)")
+        assert tab.evaluate("scrollY > 0 && document.querySelector('nav').getBoundingClientRect().top") == 0
+        links = tab.evaluate(
+            "[...document.links].map((link) => !!document.getElementById(link.hash.slice(1)))"
+        )
+        browser.close()
+    assert len(links) > 15
+    assert all(links)
+    assert errors == []
+    assert [url for url in requests if not url.startswith("data:")] == [page.as_uri()]
+
+
+def test_it_opens_with_status_and_its_uncertainty(released):
+    fit, ensemble = (bam_py.load_result(released / name) for name in ("fit", "ensemble"))
+    status, interval, spread = notes(fit, ensemble)
+    assert status == fit.summary["status"]
+    assert f"{fit.status.set_index('quantity')['upper']['f_ratio']:.2f}" in interval
+    assert ensemble.summary["status"] in spread
+
+
+def test_a_result_of_another_base_run_is_flagged_and_kept_out_of_the_status(small, released):
+    opening = notes(bam_py.evaluate(small), released / "ensemble")
+    assert not any("Probability" in text for text in opening)
+    assert "another base run" in opening[-1]
+
+
+def test_a_failed_fit_says_so_first(released):
+    fit = bam_py.load_result(released / "fit")
+    fit.summary["converged"] = False
+    assert "DID NOT CONVERGE" in notes(fit)[0]
+
+
+def test_a_figure_plots_the_results_own_numbers_in_the_fleets_colour(small_fit):
+    line = figures.status(small_fit).axes[1].lines[0]
+    np.testing.assert_array_equal(line.get_ydata(), small_fit.timeseries["ssb_ratio"])
+    sport = figures.removal_fits(small_fit).axes[1].lines[0].get_color()
+    assert figures.composition_residuals(small_fit, "sport_length").axes[1].lines[0].get_color() == sport
+    assert sport != figures.removal_fits(small_fit).axes[0].lines[0].get_color()
+
+
+def test_a_stock_with_no_reference_point_or_observed_compositions_draws(small):
+    undefined = bam_py.evaluate(small, settings={"reference_points.max_f": 0.05})
+    sections = {section.title: section for section in outline(gather((undefined,)))}
+    assert "undefined" in sections["Status"].blocks[0].text
+    pictures = [
+        block
+        for title in ("The stock", "Reference points")
+        for block in sections[title].blocks
+        if isinstance(block, Picture)
+    ]
+    drawn = [
+        *(picture.draw() for picture in pictures),
+        figures.phase(undefined),
+        figures.composition_fits(bam_py.evaluate("sedar73"), "cHL_age"),
+    ]
+    assert all(np.isfinite(axes.axis()).all() for figure in drawn for axes in figure.axes)
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_every_result_shows_in_a_notebook(released, name):
+    shown = Tags(bam_py.load_result(released / name)._repr_html_())
+    assert "simulated" in shown.text
+    assert shown.all("td")
+
+
+def test_bad_requests_are_clear_errors(released, page):
+    with pytest.raises(InputError, match="--overwrite"):
+        bam_py.report(released / "fit", out=page)
+    with pytest.raises(InputError, match=r"\.html"):
+        bam_py.report(released / "fit", out=page.with_suffix(".pdf"))
+    with pytest.raises(InputError, match="Did you mean 'survey'"):
+        figures.index_fit(released / "fit", "servey")
+    with pytest.raises(InputError, match="needs jitter"):
+        figures.jitter(released / "fit")
+
+
+def test_fit_can_write_its_report(cli, released, tmp_path):
+    status, out, _ = cli("fit", released / "model", "--out", tmp_path / "base", "--report")
+    assert status == 0
+    assert "base.html" in out
+    assert "Tutorial grunt" in (tmp_path / "base.html").read_text(encoding="utf-8")

@@ -1,0 +1,72 @@
+"""Imports run one way, and the code names no stock."""
+
+import ast
+import re
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+from bam_py.shipped import shipped_models
+
+PACKAGE = Path(__file__).parent.parent / "bam_py"
+FILES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+}
+# Modules at the top of the package come before them all, unless listed.
+LAYERS = (
+    *(
+        "formats",
+        "loading",
+        "lifehistory",
+        "formulas",
+        "spec",
+        "model",
+        "assembly",
+        "estimation",
+        "management",
+        "fits",
+    ),
+    *("studies", "inference", "projections", "interop", "figures", "reporting", "cli", "__main__"),
+)
+
+
+def imports_of(path):
+    """At any depth, so that an import inside a function counts too."""
+    found = set()
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            found |= {
+                full if (full := f"{node.module}.{name.name}") in FILES else node.module
+                for name in node.names
+            }
+        elif isinstance(node, ast.Import):
+            found |= {name.name for name in node.names}
+    return found & FILES.keys()
+
+
+def layer(module):
+    part = [*module.split("."), ""][1]
+    return LAYERS.index(part) if part in LAYERS else -1
+
+
+def test_imports_point_to_earlier_layers_and_form_no_cycle():
+    graph = {module: imports_of(path) for module, path in FILES.items()}
+    assert [
+        (module, other)
+        for module, others in graph.items()
+        for other in others
+        if layer(other) > layer(module)
+    ] == []
+    assert len(list(TopologicalSorter(graph).static_order())) == len(FILES)
+
+
+def test_the_code_names_no_stock():
+    words = {word for name in shipped_models() if name != "example" for word in name.split("-")} - {
+        "red",
+        "gray",
+        "vermilion",  # also one of the plots' colours
+    }
+    pattern = re.compile(rf"\b({'|'.join(words)})\b", re.IGNORECASE)
+    assert [
+        module for module, path in FILES.items() if pattern.search(path.read_text(encoding="utf-8"))
+    ] == []
