@@ -11,6 +11,8 @@ from bam_py.spec.series_schema import POPULATION
 from bam_py.spec.validation import place
 
 
+# Impossible growth overflows here, and is reported when its parameters are declared.
+@np.errstate(all="ignore")
 def natural_mortality(settings: ModelFile, source: object) -> tuple[np.ndarray, Parameter | None]:
     """M at age, and the constant `m` if one is stated, in which case the first is per unit of it.
 

@@ -12,7 +12,7 @@ from bam_py.spec.table_checks import flag, flag_repeats, open_table, read_bin_co
 
 # How far rounding may take a row of shares from 1.
 ROUNDING = 0.02
-LARGEST_SAMPLE = 1e9
+LARGEST_SAMPLE, LARGEST_COUNT = 1e9, 1e30
 
 
 def read_composition(
@@ -35,6 +35,11 @@ def read_composition(
         flag_repeats(problems, table, [None if np.isnan(year) else year for year in years], "year")
         rows = np.argsort(years)
         values = _read_wide(problems, table, kind, bins, rows)
+    if values is not None and np.any(values > LARGEST_COUNT):
+        problems.add(table.name, f"has a value above {LARGEST_COUNT:g}, too large for a number of fish")
+        problems.raise_any()
+    if values is not None and np.isnan(values).any(axis=1).all() and not problems.found:
+        problems.add(table.name, "its bins are blank in every year, so nothing would be fitted")
     shares = None if values is None else _as_shares(problems, table, rows, values, allow_short)
     problems.raise_any()
     return CompositionRows(years[rows].astype(int), shares, sizes["sample_size"][rows], sizes["fish"][rows])

@@ -36,11 +36,11 @@ class _Checks:
             if name is not None and name not in known:
                 self.fault(key, f"there is no [{section}.{name}]. {did_you_mean(name, known)}")
 
-    def within(self, key: str, values: Iterable[int | None], what: str) -> None:
+    def within(self, key: str, values: Iterable[float | None], what: str) -> None:
         first, last = getattr(self.settings, what)
         for value in values:
             if value is not None and not first <= value <= last:
-                self.fault(key, f"{value} is outside the model's {what}, {first} to {last}")
+                self.fault(key, f"{value:g} is outside the model's {what}, {first} to {last}")
 
     def by_age(self, key: str, values: Sequence[float] | None) -> None:
         ages = len(self.settings.all_ages)
@@ -106,6 +106,8 @@ class _Checks:
         for constant in constants:
             if constant not in curve.parameters or not curve.parameters[constant].fixed:
                 self.fault(f"{key}.{constant}", "needs a plain number; it cannot be estimated or shared")
+            elif constant == "full_age":
+                self.within(f"{key}.{constant}", [curve.parameters[constant].start], "ages")
         for parameter, deviations in curve.deviations.items():
             self.within(f"{key}.deviations.{parameter}.years", deviations.years, "years")
             if parameter not in estimable:

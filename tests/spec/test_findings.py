@@ -75,6 +75,11 @@ def test_looking_past_a_fault_invents_no_others(small_folder, key, value):
     [
         ({"mortality.m": 1000}, "mortality"),
         ({"mortality": {"at_age": 1e-300}}, "mortality"),
+        ({"growth.population.k": 1e-300}, "growth.population.k"),
+        (
+            {"selectivity.survey": {"form": "logistic_exponential", "full_age": -1000}},
+            "selectivity.survey.full_age",
+        ),
         ({"recruitment.sigma": 1000}, "recruitment.sigma"),
         ({"recruitment": {"form": "ricker", "log_compensation": 1e9}}, "recruitment.log_compensation"),
         ({"initial": {"rule": "early_f", "scale": 1e30}}, "initial.scale"),
@@ -90,6 +95,14 @@ def test_an_msst_that_would_ignore_m_or_vanish_is_refused(small, change):
     assert keys_of(faults_of(small, {"reference_points.msst_m": 0.25, **change})) == [
         "reference_points.msst_m"
     ]
+
+
+@pytest.mark.parametrize(("count", "cause"), [("", "blank in every year"), ("1e308", "too large")])
+def test_a_long_composition_without_usable_counts_is_refused(small_folder, count, cause):
+    rows = "".join(f"2000,50,{age},{count}\n" for age in (1, 2, 3))
+    (small_folder / "compositions/line_age.csv").write_text(f"year,sample_size,age,count\n{rows}", "utf-8")
+    (fault,) = faults_of(small_folder)
+    assert cause in fault.cause
 
 
 def test_a_model_too_large_for_memory_is_refused(small):
