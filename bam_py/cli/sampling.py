@@ -73,7 +73,8 @@ def _show(result: "Posterior") -> None:
     say(
         f"{'Converged.' if result.converged else 'NOT CONVERGED.'} {summary['chains']} chains of "
         f"{summary['draws']} draws, with {summary['divergences']} divergences. Over all quantities, the "
-        f"largest R-hat is {summary['max_r_hat']:.3f} and the fewest effective draws {summary['min_ess']:.0f}.",
+        f"largest R-hat is {summary['max_r_hat']:.3f}, "
+        f"and the smallest effective sample size {summary['min_ess']:.0f}.",
         style="green" if result.converged else "bold red",
     )
     for warning in summary["warnings"]:

@@ -69,7 +69,7 @@ def _notes(stated: Layout, layout: Layout, estimate: Estimate) -> list[str]:
     notes = {
         "The random effects have no proper mode within their bounds at the starting values, so these are "
         "the numbers of a penalised fit with the variances held.": np.isnan(estimate.verdict.objective),
-        f"Random effects keep only their normal density, so this fit turns off {', '.join(dropped)}.": dropped,
+        f"Random effects keep only their normal density, so this fit turns off {listed(dropped)}.": dropped,
         f"Estimated, since the model file gives no value: {listed(freed)}.": freed,
         f"Fixed in the model, and so not estimated: {listed(known)}. Set one to {{}} to estimate it.": known,
     }

@@ -1,4 +1,4 @@
-"""A fit's posterior: e^(−objective) within the bounds, flat on the model file's scale where no prior is given."""
+"""A fit's posterior: e^(−objective) within the bounds, and so flat wherever no prior is given."""
 
 from functools import partial
 from hashlib import sha256

@@ -1,4 +1,4 @@
-"""Whether the chains can be trusted. R-hat and the effective sizes are rank-normalised and split, as ArviZ's are."""
+"""Whether the chains can be trusted. R-hat and effective sizes are rank-normalised and split, as in ArviZ."""
 
 from collections.abc import Mapping
 

@@ -125,24 +125,22 @@ def test_studies_of_a_laplace_fit(laplace):
 
 @pytest.mark.slow
 def test_recovers_the_variances_of_every_kind_of_effect(small):
-    """The deviations are in a domed curve, whose peak moves between ages from year to year."""
-    walk, curve = "index.survey.q_random_walk", "selectivity.sport.deviations.a50"
+    walk, curve = "index.survey.q_random_walk", "selectivity.line_late.deviations.a50"
     model = small.with_settings(
         {SIGMA: {}, "recruitment.autocorrelation": {}, walk: {}, curve: {"years": [2009, 2020]}}
     )
     truth, random, spreads = bam_py.evaluate(small).estimates, np.random.default_rng(1), {}
     names = assemble(model).parameters.names
-    for family, sd in ((f"{walk}.step", walk), (curve, curve)):
-        drawn = {name: random.normal(0, 0.25) for name in names if name.startswith(f"{family}[")}
+    # The walk must stand out from the survey's CV of 0.2, or its variance may rightly be estimated as zero.
+    for family, sd, size in ((f"{walk}.step", walk, 0.6), (curve, curve, 0.25)):
+        drawn = {name: random.normal(0, size) for name in names if name.startswith(f"{family}[")}
         truth, spreads[f"{sd}.sd"] = truth | drawn, np.sqrt(np.mean(np.square(list(drawn.values()))))
     fit = bam_py.fit(bam_py.simulate(model, parameters=truth).model, laplace=True)
     found = fit.parameters.set_index("parameter")
-    print(fit.summary, spreads, found.loc[[*spreads, "recruitment.autocorrelation", SIGMA]])
     assert fit.converged
     for name, spread in (spreads | {"recruitment.autocorrelation": 0.0}).items():
         assert abs(found.loc[name, "estimate"] - spread) < 2.5 * found.loc[name, "se"] < 0.6
     sampled, error, approximated = importance_sample(fit, fit.summary["sigma_r"])
-    print(sampled, error, approximated)
     assert approximated == pytest.approx(sampled, abs=0.1 + 3 * error)
 
 

@@ -35,7 +35,7 @@ def families(settings: ModelFile) -> list[Family]:
 
 
 def laplace_settings(assessment: Assessment) -> dict[str, Any]:
-    """The changes that leave each random effect with its normal density and nothing else. None removes a key."""
+    """The changes that leave each random effect with its normal density alone. None removes a key."""
     changes: dict[str, Any] = {}
     for family in families(assessment.settings):
         if family.key == RECRUITMENT:

@@ -1,5 +1,6 @@
 """Minimises the marginal likelihood, and gives the joint covariance of fixed and random effects."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +19,7 @@ from bam_py.estimation.verdict import Estimate
 from bam_py.progress import Progress, silent
 
 ROUGH_GOAL, GOAL = 0.03, 1e-6  # a piece that has the wrong peaks is not worth a polish
-MOST_PIECES = 6
+MOST_PIECES, MOST_EVALUATIONS = 12, 500
 
 
 def estimate_marginal(
@@ -51,6 +52,10 @@ def estimate_marginal(
     return result._replace(verdict=verdict)
 
 
+class _TooManyEvaluations(Exception):
+    pass
+
+
 class _Search:
     """Moves on the marginal surface, but takes and gives points of fixed and random effects together."""
 
@@ -60,28 +65,39 @@ class _Search:
         self.settled = False
 
     def descend(self, x: np.ndarray, inverse: np.ndarray) -> Minimum:
-        """Minimise one smooth piece. If a peak has moved by then, settle that kink, and look again."""
-        box, metric = box_of(self.marginal), InverseHessian(inverse[np.ix_(self.is_fixed, self.is_fixed)])
-
-        def down(surface: Surface, x: np.ndarray, goal: float = GOAL) -> Point:
-            return minimise(surface, x, box, metric, goal)
-
-        point = down(self.marginal, x[self.is_fixed], ROUGH_GOAL)
-        if not self.marginal.overtaken(point.x):
-            point = down(self.marginal, point.x)
-        for _ in range(MOST_PIECES):
-            if not (ties := self.marginal.overtaken(point.x)):
-                break
-            ties = self.marginal.blended(besides=ties) + ties
-            if (found := settle_ties(self.marginal, point, ties, down)) is None:
-                self.marginal = self.marginal.smooth_at(point.x)
-                point = down(self.marginal, point.x)
-            else:
-                self.marginal, point = self.marginal.with_peaks(found[0].peaks), found[1]
-        self.settled = not self.marginal.overtaken(point.x)
-        at = self.marginal.latest(point.x)
+        self.x = x[self.is_fixed]
+        with suppress(_TooManyEvaluations):
+            self._follow_peaks(InverseHessian(inverse[np.ix_(self.is_fixed, self.is_fixed)]))
+        self.settled = not self.marginal.overtaken(self.x)
+        at = self.marginal.latest(self.x)
         joint = self.marginal.whole.restricted(at.values, self.free)
         return Minimum(joint, Point(at.values[self.free], at.value, at.gradient[self.free]))
+
+    def _follow_peaks(self, metric: InverseHessian) -> None:
+        """Minimise one smooth piece. If peaks have moved by then, follow them or settle their kinks."""
+
+        def down(surface: Surface, x: np.ndarray, goal: float = GOAL) -> Point:
+            if surface.evaluations > MOST_EVALUATIONS:
+                raise _TooManyEvaluations
+            return minimise(surface, x, box_of(surface), metric, goal)
+
+        moved: set[int] = set()
+        for _ in range(MOST_PIECES):
+            point = down(self.marginal, self.x, ROUGH_GOAL)
+            if not self.marginal.overtaken(point.x):
+                point = down(self.marginal, point.x)
+            self.x, ties = point.x, self.marginal.overtaken(point.x)
+            if not ties:
+                return
+            found = None
+            # Settling many kinks at once is slow, and most peaks that have moved do not move back.
+            if len(ties) == 1 or all(tie.choice in moved for tie in ties):
+                found = settle_ties(self.marginal, point, self.marginal.blended(besides=ties) + ties, down)
+            if found is None:
+                moved |= {tie.choice for tie in ties}
+                self.marginal = self.marginal.following(ties)
+            else:
+                self.marginal, self.x = self.marginal.with_peaks(found[0].peaks), found[1].x
 
     def measure(self, found: Minimum) -> Curvature:
         shape, moving = curvature(found.surface, found.point.x), self.is_fixed & found.inside

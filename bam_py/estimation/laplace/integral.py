@@ -20,8 +20,8 @@ INNER_GOAL = 1e-9
 AT_MODE = 1e-7  # the Newton step that may be left, in standard deviations
 WHITE = 1e-8  # how far W H Wᵀ may be from the identity, which is the gradient's relative error
 MOST_PASSES = 5
-# Steps in standard deviations: of the random effects for f″ and for f‴, and of the fixed for a change in them.
-NEARBY, ACROSS, ALONG = 1e-4, 0.03, 1e-3
+# Steps in standard deviations: of the random effects for f″ and for f‴, and of the fixed for their change.
+NEARBY, ACROSS, ALONG = 1e-4, 0.02, 2e-4
 
 
 class Integral(NamedTuple):

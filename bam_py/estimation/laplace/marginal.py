@@ -67,8 +67,12 @@ class MarginalSurface(Surface):
         )
         return other
 
-    def smooth_at(self, x: np.ndarray) -> Self:
-        return self.with_peaks(np.eye(self.peaks.shape[1])[self.contenders(x).argmax(axis=1)])
+    def following(self, ties: list[Tie]) -> Self:
+        """The piece on which each of these peaks has passed to the contender that overtook it."""
+        peaks = np.zeros_like(self.peaks)
+        for tie in ties:
+            peaks[tie.choice, tie.second] = 1.0
+        return self.with_peaks(peaks)
 
     def overtaken(self, x: np.ndarray) -> list[Tie]:
         """Where the chosen peak is not the real one: the choice, the chosen contender and the largest."""
