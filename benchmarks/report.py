@@ -12,9 +12,7 @@ def main() -> None:
         fit, page = Path(scratch, "fit"), Path(scratch, "fit.html")
         run([*BAM_PY, "fit", options.model, "--out", fit])
         cost = run([*BAM_PY, "report", fit, "--out", page])
-        print(
-            f"{cost.seconds:.1f} s, {cost.megabytes:.0f} MB of memory, page {page.stat().st_size / 1e6:.1f} MB"
-        )
+        print(f"{cost.seconds:.1f} s, {cost.megabytes:.0f} MB, file {page.stat().st_size / 1e6:.1f} MB")
 
 
 if __name__ == "__main__":

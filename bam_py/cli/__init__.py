@@ -51,8 +51,9 @@ def build_app() -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    # The matrices are small, so BLAS threads only wait on each other.
+    # The arrays are small, so the threads of BLAS and of XLA only wait on each other.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("PJRT_NPROC", "1")
     for stream in (sys.stdout, sys.stderr):
         # A Windows code page cannot print every name that a user may type.
         if hasattr(stream, "reconfigure"):

@@ -88,7 +88,9 @@ def _descend_from_afar(surface: Surface, x: np.ndarray) -> Minimum:
     inverse, metric = np.diag(surface.typical**2), InverseHessian(surface.typical[levels] ** 2)
     x = _levelled(surface, x, levels, metric)
     inverse[np.ix_(levels, levels)] = metric.matrix()
-    return Minimum(surface, minimise(surface, x, box_of(surface), InverseHessian(inverse), GRADIENT_GOAL))
+    # Creeping on to the goal costs less than the second Hessian that stopping short would bring.
+    point = minimise(surface, x, box_of(surface), InverseHessian(inverse), GRADIENT_GOAL, gain=1e-10)
+    return Minimum(surface, point)
 
 
 def informed_surface(layout: Layout, progress: Progress = silent) -> tuple[Surface, np.ndarray]:
@@ -137,7 +139,7 @@ def conclude(
         earlier, found = found, descend_from(restart, guide(found, shape))
         # After a mere polish the Hessian still holds to more digits than standard errors need.
         moved = np.abs((found.point.x - earlier.point.x) / found.surface.typical).max(initial=0.0)
-        if moved > 1e-6 or not np.array_equal(found.surface.peaks, earlier.surface.peaks):
+        if moved > 1e-4 or not np.array_equal(found.surface.peaks, earlier.surface.peaks):
             shape = measure(found)
         elif found.max_gradient > earlier.max_gradient / 2:
             break

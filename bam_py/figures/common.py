@@ -93,9 +93,8 @@ def legend_below(figure: Figure, axes: Axes, columns: int = 3) -> None:
     if (inner := axes.get_legend()) is None:
         return
     labels = [wrapped(text.get_text(), 150 // columns - 8) for text in inner.get_texts()]
-    outer = figure.legend(
-        inner.legend_handles, ["-"] * len(labels), loc="outside lower center", ncols=columns
-    )  # type: ignore[arg-type]
+    handles = [handle for handle in inner.legend_handles if handle is not None]
+    outer = figure.legend(handles, ["-"] * len(labels), loc="outside lower center", ncols=columns)
     for text, label in zip(outer.get_texts(), labels, strict=True):
         text.set_text(label)
     inner.remove()

@@ -1,6 +1,7 @@
 """Fits to age and length compositions."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,7 @@ from bam_py.fits.fit import Fit
 
 MOST_COLUMNS = 6
 GAP_ACROSS, GAP_DOWN = 1.16, 1.2  # from one small plot to the next, in their own sizes
+SMALL_OBSERVED: dict[str, Any] = OBSERVED | {"markersize": 2.4, "markeredgewidth": 0.6}
 BUBBLE_AREA = 22.0  # in square points, for a residual of 1
 
 
@@ -68,7 +70,7 @@ def composition_fits(result: Result, name: str) -> Figure:
         axes.plot(
             x.ravel(),
             (floor + observed.to_numpy(dtype=float) / top).ravel(),
-            **(OBSERVED | {"markersize": 2.4, "markeredgewidth": 0.6}),
+            **SMALL_OBSERVED,
         )
         for right, base, year in zip(x[:, -1], floor[:, 0], years.itertuples(), strict=True):
             size = f"n = {year.sample_size:g}" if year.fitted else "not fitted"

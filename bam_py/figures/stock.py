@@ -1,5 +1,7 @@
 """Life history, and the stock through time."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
@@ -31,7 +33,7 @@ def growth(result: Result) -> Figure:
     fit = fit_of(result)
     with canvas(fit, 2) as (figure, (left, right)):
         for number, (name, rows) in enumerate(fit.growth.groupby("curve", sort=False)):
-            style = (
+            style: dict[str, Any] = (
                 {"color": plotstyle.INK, "linestyle": "-"}
                 if number == 0
                 else {"color": plotstyle.colour(number - 1), "linestyle": "--"}
@@ -96,7 +98,7 @@ def stock_at_age(result: Result) -> Figure:
                 colors=colours.to_rgba(np.array(ages)),
                 step="mid",
                 linewidth=0,
-            )  # type: ignore[arg-type]
+            )
             axes.margins(x=0)
             finish(axes, "Year", label)
         figure.colorbar(colours, ax=panels, label=AGE, ticks=MaxNLocator(integer=True), aspect=35)

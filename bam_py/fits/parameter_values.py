@@ -1,6 +1,8 @@
 """Parameter values that a user supplies by name."""
 
+import math
 from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +20,9 @@ Values = str | Path | Mapping[str, float]
 def read_values(source: Values) -> dict[str, float]:
     """From a mapping, a table with columns `parameter` and `estimate`, or the folder of a fit."""
     if isinstance(source, Mapping):
+        for name, value in source.items():
+            if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+                raise InputError(f"parameter '{name}'", f"needs a finite number, not {value!r}")
         return {name: float(value) for name, value in source.items()}
     path = Path(source)
     table, problems = (

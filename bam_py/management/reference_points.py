@@ -66,4 +66,7 @@ def all_reference_points(state: StockState, settings: ModelFile) -> dict[str, Eq
 def minimum_stock_size(state: StockState, settings: ModelFile, reference_ssb: np.ndarray) -> np.ndarray:
     """MSST: a share of the reference SSB, or 1 − M of it."""
     stated = settings.reference_points
-    return reference_ssb * (stated.msst_share if stated.msst_m is None else 1 - stated.msst_m * state.m_scale)
+    if stated.msst_m is None:
+        return reference_ssb * stated.msst_share
+    share = 1 - stated.msst_m * state.m_scale
+    return reference_ssb * np.where(share > 0, share, np.nan)

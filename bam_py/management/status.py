@@ -69,6 +69,8 @@ def status_in_words(settings: ModelFile, numbers: Mapping[str, Any]) -> str:
     sentence = f"{fishing}: F in {period} is {numbers['f_ratio']:.2f} times {name}."
     if np.isnan(numbers["ssb_ratio"]):
         return f"{sentence} Stock status is undefined, because the stock would collapse at {name}."
+    if np.isnan(numbers["msst_ratio"]):
+        return f"{sentence} Stock status is undefined, because the M in MSST is 1 or more."
     stock = "The stock is overfished" if numbers["msst_ratio"] < 1 else "The stock is not overfished"
     return (
         f"{sentence} {stock}: SSB in {years[-1]} is {numbers['msst_ratio']:.2f} times MSST, "

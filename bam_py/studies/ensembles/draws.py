@@ -109,7 +109,8 @@ def draw_values(model: Assessment, draws: Draws, chance: Callable[[str], float])
         drawn |= {column: float(values[int(position * len(values))]) for column, values in columns.items()}
     if "natural_mortality.max_age" in drawn:
         a, b, max_age = (drawn[f"natural_mortality.{key}"] for key in ("a", "b", "max_age"))
-        drawn["natural_mortality.m"] = a * max_age**b if max_age > 0 else np.nan
+        with np.errstate(over="ignore"):  # an infinite M is refused later, with its name
+            drawn["natural_mortality.m"] = float(a * np.power(max_age, b)) if max_age > 0 else np.nan
     for fleet, release in stated.release_mortality.items():
         ceiling, means = 1.0, model.settings.fleet[fleet].release_mortality or {}
         for year, (lower, upper) in release.ranges.items():
