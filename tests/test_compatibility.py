@@ -28,6 +28,7 @@ FOLDERS = (
     "posterior",
     "projections",
 )
+INTERNAL = ("of", "load", "kind", "stocks", "definitions")  # attributes that only the package uses
 
 
 def described(parameter):
@@ -75,7 +76,7 @@ def interface(results):
     add_commands(typer.main.get_command(build_app()), "bam-py")
     for result in results:
         facts[f"the result {loading.kind_of(result)}"] = sorted(
-            name for name in dir(result) if not name.startswith("_")
+            name for name in dir(result) if not name.startswith("_") and name not in INTERNAL
         )
     return facts
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bam_py.assembly.layout import Layout
 from bam_py.estimation.verdict import Verdict, listed
 from bam_py.fits.solution import Solution
 from bam_py.formats.tables import read_table
@@ -58,10 +59,22 @@ def describe_model(settings: ModelFile) -> dict[str, Any]:
     }
 
 
+def idle_fleet_notes(layout: Layout, even_if_stopped: bool = False) -> list[str]:
+    """One blank or zero catch in the recent years takes a fleet out of the reference points."""
+    years = recent_years(layout.settings)
+    fished = zip(layout.settings.fleet, layout.inputs.fishing.fished[:, -len(years) :], strict=True)
+    idle = [name for name, row in fished if not row.all() and (even_if_stopped or row.any())]
+    note = (
+        f"These fleets did not fish in every year of {years[0]}-{years[-1]}, so they take no part in "
+        f"reference points or projections: {listed(idle)}."
+    )
+    return [note] if idle else []
+
+
 def summarise(solution: Solution, verdict: Verdict | None, method: str) -> dict[str, Any]:
     layout, numbers = solution.layout, {name: float(value) for name, value in solution.status.items()}
     unobserved = layout.assessment.unobserved
-    warnings = verdict.warnings if verdict else []
+    warnings = (verdict.warnings if verdict else []) + idle_fleet_notes(layout)
     if unobserved:
         warnings.append(
             f"There is no objective, because these compositions have no observations: {listed(unobserved)}."

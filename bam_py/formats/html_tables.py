@@ -9,12 +9,13 @@ if TYPE_CHECKING:
 
 VERDICTS = ("pass", "warn", "fail")
 ROWS_IN_A_NOTEBOOK = 20
+LONGEST_UNWRAPPED = 45  # characters
 
 
 def _number(value: float, decimals: int | None) -> str:
     if decimals is not None and abs(value) < 1e12:
         return f"{value:,.{decimals}f}"
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.3g}"
+    return f"{value:,.0f}" if 99.95 <= abs(value) < 1e12 or value == 0 else f"{value:#.3g}"
 
 
 def _decimals(heading: str, column: "pd.Series") -> int | None:
@@ -45,8 +46,9 @@ def _cells(heading: str, column: "pd.Series") -> list[str]:
         ("yes" if value else "no") if isinstance(value, bool) else escape(str(value))
         for value in column.tolist()
     ]
+    kind = "text long" if max(map(len, texts), default=0) > LONGEST_UNWRAPPED else "text"
     return [
-        "<td>" if absent else f'<td class="text{f" {text}" if text in VERDICTS else ""}">{text}'
+        "<td>" if absent else f'<td class="{kind}{f" {text}" if text in VERDICTS else ""}">{text}'
         for text, absent in zip(texts, missing, strict=True)
     ]
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.estimation.verdict import listed
-from bam_py.management.status import recent_years
+from bam_py.fits.summary import idle_fleet_notes
 from bam_py.spec.assessment import Assessment, Model, load_model
 from bam_py.spec.reduction import unused_definitions
 
@@ -87,15 +87,7 @@ def _notes(layout: Layout) -> list[str]:
         notes.append(f"It cannot be fitted: {listed(assessment.unobserved)} have no observations.")
     if unused := unused_definitions(assessment.document):
         notes.append(f"Nothing uses {listed(unused)}. Any priors there still count.")
-    years, fished = (
-        recent_years(settings),
-        layout.inputs.fishing.fished[:, -settings.reference_points.recent_years :],
-    )
-    if idle := [name for name, row in zip(settings.fleet, fished, strict=True) if not row.all()]:
-        notes.append(
-            f"These fleets did not fish in every year of {years[0]}-{years[-1]}, so they take no part in "
-            f"reference points or projections: {listed(idle)}."
-        )
+    notes += idle_fleet_notes(layout, even_if_stopped=True)
     for name, rows in assessment.data.compositions.items():
         if (
             rows.shares is not None

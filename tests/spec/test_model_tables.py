@@ -193,3 +193,11 @@ def test_a_written_model_reads_back_exactly(small, tmp_path_factory, values, lab
     copy = bam_py.load_model(folder)
     assert copy.settings == model.settings
     assert copy.data.removals["line"].values.tolist() == values
+
+
+def test_a_blank_last_catch_does_not_leave_the_reference_points_silently(small_folder, small):
+    rewrite(small_folder, "removals.csv", with_cell(29, "value", np.nan))
+    values = bam_py.evaluate(small).estimates
+    del values["fleet.line.log_f[2020]"]
+    (warning,) = bam_py.evaluate(small_folder, parameters=values).summary["warnings"]
+    assert warning.endswith("reference points or projections: line.")

@@ -29,4 +29,4 @@ def register(app: typer.Typer) -> None:
     )
     for command in commands:
         group.command()(command)
-    app.add_typer(group, name="life-history")
+    app.add_typer(group, name="life-history", rich_help_panel="Life history")
