@@ -82,7 +82,7 @@ def _series(layout: Layout) -> pd.DataFrame:
 
 
 def _notes(layout: Layout) -> list[str]:
-    assessment, settings, notes = layout.assessment, layout.settings, []
+    assessment, notes = layout.assessment, []
     if assessment.unobserved:
         notes.append(f"It cannot be fitted: {listed(assessment.unobserved)} have no observations.")
     if unused := unused_definitions(assessment.document):
