@@ -3,6 +3,8 @@
 Every module here imports the library inside its commands, so that `--help` stays quick.
 """
 
+import atexit
+import gc
 import os
 import sys
 from importlib import import_module
@@ -50,7 +52,15 @@ def build_app() -> typer.Typer:
     return app
 
 
+def _spare_the_garbage_collector() -> None:
+    """Importing makes very many lasting objects, and searching them for garbage slows a fit markedly."""
+    gc.set_threshold(700_000)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:
+        _spare_the_garbage_collector()
     # The arrays are small, so the threads of BLAS and of XLA only wait on each other.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("PJRT_NPROC", "1")

@@ -7,13 +7,14 @@ from typing import Any, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.experimental.xla_metadata import set_xla_metadata
 
 from bam_py.assembly.layout import PRIORS, Layout
 from bam_py.estimation.compiling import compiled
 from bam_py.estimation.packing import pack, unpack
 from bam_py.formulas.arrays import Array
 from bam_py.model.inputs import Inputs
-from bam_py.model.objective import weighted_total
+from bam_py.model.objective import objective, weighted_total
 from bam_py.model.prediction import predict
 from bam_py.model.selectivity import selectivity_table
 from bam_py.model.state import flatten_state, stock_state
@@ -38,10 +39,30 @@ def _everything(structure: Any) -> Callable[..., Array]:
     return evaluate
 
 
-class Surface:
-    """`x` is the free part of the parameter vector. The rest keeps the values given here."""
+def _one_routine(structure: Any) -> Callable[..., Array]:
+    """Just the value and the gradient, which XLA is asked to emit as one routine and not as hundreds."""
 
-    def __init__(self, layout: Layout, values: np.ndarray, progress: Progress = silent) -> None:
+    @jax.jit
+    def whole(values: Array, peaks: Array, floats: Array, wholes: Array) -> Array:
+        value, gradient = jax.value_and_grad(objective)(values, unpack(structure, floats, wholes), peaks)
+        return jnp.concatenate([value[None], gradient])
+
+    def evaluate(*arguments: Array) -> Array:
+        return set_xla_metadata(whole(*arguments), xla_cpu_small_call="true", inlineable="false")
+
+    return evaluate
+
+
+class Surface:
+    """`x` is the free part of the parameter vector. The rest keeps the values given here.
+
+    `lean` is for very many evaluations: it compiles for twice as long, runs in two thirds of the time, and
+    gives no state.
+    """
+
+    def __init__(
+        self, layout: Layout, values: np.ndarray, progress: Progress = silent, lean: bool = False
+    ) -> None:
         self.layout, self.held = layout, values.copy()
         self.free = np.flatnonzero(layout.parameters.estimated)
         self.choices = layout.curves.choices
@@ -49,8 +70,9 @@ class Surface:
         self._calls = [0]  # shared with the copies
         self._device_peaks = jax.device_put(self.peaks)
         structure = self._bind(layout.inputs)
+        function = _one_routine(structure) if lean else _everything(structure)
         arguments = (values, self.peaks, *self._data)
-        self._function = compiled(f"surface {structure!r}", _everything(structure), arguments, progress)
+        self._function = compiled(f"surface {lean} {structure!r}", function, arguments, progress)
 
     def _bind(self, inputs: Inputs) -> Any:
         structure, floats, wholes = pack(inputs)

@@ -44,6 +44,7 @@ class Start:
         covariance, known = np.diag(table.typical[free] ** 2), np.searchsorted(free, uncertainty.slots)
         covariance[np.ix_(known, known)] = uncertainty.covariance
         values, x = solution.values, solution.values[free]
+        Surface(solution.layout, values, lean=True)  # compiled once here, for every worker to load
         loose = descend(_loosened(Surface(solution.layout, values).restricted(values, free)), x, covariance)
         return cls(
             values,
@@ -74,7 +75,7 @@ class Refit(NamedTuple):
 def refit(layout: Layout, start: Start, random: np.random.Generator) -> Refit:
     """A quick descent and a quick test of the Hessian; if either fails, all that `fit` would do."""
     values = _first_guess(layout, start)
-    surface = Surface(layout, values).restricted(values, start.free)
+    surface = Surface(layout, values, lean=True).restricted(values, start.free)
     found = descend(surface, _approach(surface, values[start.free], start), start.covariance, GRADIENT_GOAL)
     values = surface.values(found.point.x)
     if found.max_gradient < GRADIENT_LIMIT and is_minimum(found, start.root, random):
