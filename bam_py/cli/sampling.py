@@ -30,7 +30,7 @@ def sample(
     seed: SeedOption = 1,
     target_accept: Annotated[
         float, typer.Option("--target-accept", help="Raise it towards 1 if draws diverge.")
-    ] = 0.8,
+    ] = 0.9,
     max_depth: Annotated[
         int, typer.Option("--max-depth", help="A draw takes at most 2 to this power steps.")
     ] = 10,

@@ -86,7 +86,7 @@ def jitter(
         float,
         typer.Option("--spread", help="The starts' SD, as a share of the bounds' width. 0.3 is wide."),
     ] = 0.1,
-    seed: SeedOption = 0,
+    seed: SeedOption = 1,
     assignments: SetOption = None,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,

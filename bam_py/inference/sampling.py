@@ -28,7 +28,7 @@ def sample(
     draws: int = 1000,
     warmup: int = 500,
     seed: int = 1,
-    target_accept: float = 0.8,
+    target_accept: float = 0.9,
     max_depth: int = 10,
     workers: int | None = None,
     scheduler: str | None = None,

@@ -63,7 +63,7 @@ def jitter(
     *,
     n: int = 20,
     spread: float = 0.1,
-    seed: int = 0,
+    seed: int = 1,
     settings: Mapping[str, Any] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
