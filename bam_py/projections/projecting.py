@@ -9,6 +9,7 @@ import pandas as pd
 
 from bam_py.errors import InputError
 from bam_py.fits.fit import solution_of
+from bam_py.fits.laplace_fit import LAPLACE, off_centre
 from bam_py.fits.summary import describe_model
 from bam_py.formats.results import check_destination
 from bam_py.management.status import recent_years
@@ -129,6 +130,8 @@ def _model_warnings(source: Source) -> Iterator[str]:
     if source.converged is False:
         what = "fit" if source.base.converged is False else source.kind
         yield f"The {what} did not converge, so these projections are not fit for advice."
+    if source.base.summary["method"] == LAPLACE:
+        yield from off_centre(solution)
     if _weight_basis(settings) == "gutted and whole":
         yield "Landings and their targets add some fleets' gutted weights to others' whole weights."
     recent = recent_years(settings)

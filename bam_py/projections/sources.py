@@ -65,13 +65,27 @@ def _open_folder(folder: Path) -> Source:
         )
     summary = read_summary(folder, ["fit", "ensemble", "posterior", KIND])
     if summary["kind"] == "fit":
-        return open_source(load_fit(folder))
+        return open_source(_unedited_fit(folder))
     kind = str(summary.get("source")) if summary["kind"] == KIND else summary["kind"]
-    base = load_fit(folder / BASE_FOLDER)
+    base = _unedited_fit(folder / BASE_FOLDER)
     members = None if kind == "fit" else Members.load(base.model, folder)
     if members is not None and members.state.fleet_f.shape[1:] != solution_of(base).state.fleet_f.shape:
         raise InputError(folder / MEMBERS_FILE, f"does not belong to the fit in {BASE_FOLDER}/")
     return replace(_source(kind, summary, base, members), runs_folder=folder / MODEL_FOLDER / "runs")
+
+
+def _unedited_fit(folder: Path) -> Fit:
+    """The stock is rebuilt from the folder's model, so an edit there would give one that was never fitted."""
+    fit = load_fit(folder)
+    stored = dict(zip(fit.status["quantity"], fit.status["estimate"], strict=True))
+    for name, value in solution_of(fit).status.items():
+        if not np.isclose(value, stored.get(name, value), rtol=1e-6, atol=0, equal_nan=True):
+            raise InputError(
+                folder / MODEL_FOLDER,
+                f"has been changed since the fit: it gives {name} = {value:.7g}, but the fit found "
+                f"{stored[name]:.7g}. Fit the changed model, and project that result.",
+            )
+    return fit
 
 
 def _source(kind: str, summary: dict[str, Any], base: Fit, members: Members | None) -> Source:

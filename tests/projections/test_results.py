@@ -121,6 +121,26 @@ def test_what_cannot_be_projected(small, small_folder, tmp_path):
             bam_py.project(given)
 
 
+@pytest.mark.parametrize("inside", [".", "base"])
+def test_a_model_edited_since_its_fit_is_refused(truth, tmp_path, inside):
+    (truth if inside == "." else bam_py.project(truth, replicates=0)).save(tmp_path / "result")
+    file = tmp_path / "result" / inside / "model/model.toml"
+    file.write_text(file.read_text() + "# a note\n")
+    bam_py.project(tmp_path / "result", replicates=0)
+    file.write_text(file.read_text().replace("a = 1.2e-8", "a = 1.3e-8"))
+    with pytest.raises(InputError, match="changed since the fit"):
+        bam_py.project(tmp_path / "result", replicates=0)
+
+
+def test_a_laplace_fit_s_doubt_about_mean_recruitment_reaches_the_advice(variant, truth, one):
+    raised = {name: value + 1 for name, value in truth.estimates.items() if "recruitment.deviation" in name}
+    for values, warned in (({}, False), (raised, True)):
+        stock = variant({"recruitment.sum_to_zero": False}, **values)
+        stock = dataclasses.replace(stock, summary=stock.summary | {"method": "laplace"})
+        notes = one(stock, fishing={"f": "reference"}).summary["warnings"]
+        assert any("standard errors from zero" in note for note in notes) == warned
+
+
 def test_the_command_runs_the_shipped_scenarios(cli, tmp_path):
     bam_py.evaluate("example", tmp_path / "fit")
     status, printed, _ = cli("project", tmp_path / "fit", "--out", tmp_path / "all", "-n", 50)
