@@ -20,6 +20,7 @@ from bam_py.projections.plans import Plan
 from bam_py.projections.recruits import FutureRecruits
 
 BATCH_CELLS = 40_000  # replicates × ages
+_SHARES_OF_CAP = np.geomspace(0.9, 0.01, 40)
 
 
 class Start(NamedTuple):
@@ -178,7 +179,12 @@ class Batch:
             fished = self._recruited(start, Mortality(fleets, f, scales))
             return f * _total(fished.numbers * fished.mortality.exposed, landed) - target.landings
 
-        f = np.where(target.landings > 0, find_root(excess, np.zeros_like(most), most, tolerance=1e-12), 0.0)
+        upper = most
+        if self.lag == 0 and self.level is None and (short := excess(most) < 0).any():
+            # Fishing then cuts the same year's recruits, so landings may peak below the cap.
+            for share in _SHARES_OF_CAP:
+                upper = np.where(short & (excess(share * most) >= 0), share * most, upper)
+        f = np.where(target.landings > 0, find_root(excess, np.zeros_like(most), upper, tolerance=1e-12), 0.0)
         capped = np.isnan(f)
         return self._recruited(start, Mortality(fleets, np.where(capped, most, f), scales))._replace(
             capped=capped

@@ -41,6 +41,21 @@ def test_the_solved_f_gives_the_target_when_put_back(variant, one, units, column
     assert solved.unmet_targets.empty
 
 
+def test_a_target_is_found_where_landings_peak_below_the_cap(variant, one):
+    """Recruits of age 0 fall with the same year's F."""
+    spawning = {"time": 0.9, "maturity": [0, 0.5, 0.9, 1, 1, 1, 1, 1]}
+    stock = variant(
+        {"ages": [0, 7], "mortality.over_ages": [2, 7], "spawning": spawning, "recruitment.steepness": 0.5}
+    )
+    shared = {"fleet": {name: {"selectivity": [1] * 8} for name in ("line", "sport")}, "last_year": 2021}
+    target, at_cap = (
+        one(stock, fishing={"f": f}, **shared).projections.landings_numbers[0] for f in (1.3, 5)
+    )
+    assert at_cap < target
+    result = one(stock, fishing={"landings": float(target), "units": "numbers"}, **shared)
+    assert result.unmet_targets.empty and result.projections.f[0] == pytest.approx(1.3)
+
+
 def test_current_landings_are_each_member_s_own_unless_from_the_base(ensemble, members, one):
     recent = [fit.timeseries.landings.iloc[-3:].mean() for fit in (ensemble.base, *members)]
     rule = {"landings": "current", "multiplier": 0.5}
