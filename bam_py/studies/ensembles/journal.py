@@ -24,7 +24,7 @@ from bam_py.spec.assessment import Assessment
 from bam_py.studies.ensembles.batches import FAILED, Member, from_parts, stacked_stocks
 from bam_py.studies.ensembles.draws import Draws
 from bam_py.studies.ensembles.result import KIND, Ensemble, load_ensemble, members_of
-from bam_py.studies.study import BASE
+from bam_py.studies.study import BASE, same_minimum
 from bam_py.version import __version__
 
 FOLDER = ".partial-ensemble"  # a name that result folders pass over
@@ -52,10 +52,13 @@ def _digest(value: Any) -> str:
 
 
 class Journal:
-    """`base` and `members` are what earlier runs with the same inputs left."""
+    """`base` and `members` are what earlier runs with the same inputs left.
 
-    def __init__(self, out: str | Path, inputs: dict[str, str]) -> None:
-        self.out, self.folder, self.inputs = Path(out), Path(out) / FOLDER, inputs
+    `given` is the fit to start from, if the caller named one and not just a model.
+    """
+
+    def __init__(self, out: str | Path, inputs: dict[str, str], given: Fit | None = None) -> None:
+        self.out, self.folder, self.inputs, self.given = Path(out), Path(out) / FOLDER, inputs, given
         self.base: Fit | None = None
         self.members: dict[int, Member] = {}
         self.finished: Ensemble | None = None
@@ -68,7 +71,7 @@ class Journal:
             check_destination(self.out, overwrite)
             return
         self.finished = load_ensemble(self.out)
-        self._refuse_changes(self.finished.summary["inputs"])
+        self._refuse(self._changes(self.finished.summary["inputs"], self.finished.base))
         if (earlier := self.finished.summary["n"]) > n:
             cause = f"already holds {earlier} members. Choose another folder, or pass --overwrite."
             raise InputError(self.out, cause)
@@ -103,14 +106,16 @@ class Journal:
         earlier = None
         with suppress(OSError, ValueError):
             earlier = json.loads((self.folder / _INPUTS).read_text(encoding="utf-8"))
-        if earlier is not None and not overwrite:
-            self._refuse_changes(earlier)
-        if earlier != self.inputs:
+        base = (self.base or load_fit(self.folder / BASE)) if earlier == self.inputs else None
+        changed = [] if earlier is None else self._changes(earlier, base)
+        if not overwrite:
+            self._refuse(changed)
+        if base is None or changed:
             with atomic.writing(self.out):
                 for file in (self.folder / _INPUTS, *self.folder.glob("*.npz")):
                     file.unlink(missing_ok=True)
             return
-        self.base = self.base or load_fit(self.folder / BASE)
+        self.base = base
         for file in self.folder.glob("members-*.npz"):
             # The members of a damaged file are simply fitted again.
             with suppress(OSError, ValueError, EOFError, KeyError, BadZipFile), np.load(file) as content:
@@ -118,8 +123,15 @@ class Journal:
                 rows, draws = json.loads(stocks.pop(_TEXT).tobytes())
                 self._take(from_parts(rows, draws, stocks))
 
-    def _refuse_changes(self, earlier: Mapping[str, str]) -> None:
-        if changed := [name for name, mark in self.inputs.items() if earlier.get(name) != mark]:
+    def _changes(self, earlier: Mapping[str, str], base: Fit | None) -> list[str]:
+        changed = [name for name, mark in self.inputs.items() if earlier.get(name) != mark]
+        if changed or base is None or self.given is None:
+            return changed
+        # One model may have several minima, and the members stay near the one that they start from.
+        return [] if same_minimum(base, self.given) else ["a base fit at another minimum"]
+
+    def _refuse(self, changed: list[str]) -> None:
+        if changed:
             raise InputError(
                 self.out,
                 f"the ensemble here was run with other inputs ({', '.join(changed)}), and members cannot be "

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from bam_py.assembly.layout import assemble
 from bam_py.errors import InputError
-from bam_py.fits.fit import Fit
+from bam_py.fits.fit import KIND, Fit
 from bam_py.fits.laplace_fit import LAPLACE
+from bam_py.formats.results import SUMMARY, read_summary
 from bam_py.progress import Progress, silent
 from bam_py.seeds import random_generator
 from bam_py.spec.assessment import Model
@@ -55,14 +56,15 @@ def ensemble(
     assessment.require_observations()
     declared = read_draws(assemble(assessment), draws)
     inputs = fingerprints(assessment, declared, seed)
-    journal = None if out is None else Journal(out, inputs)
+    given = base_fit(model, settings, progress) if _is_fit(model) else None
+    journal = None if out is None else Journal(out, inputs, given)
     if journal:
         journal.read_result(n, overwrite)
         if journal.finished and len(journal.members) == n:
             return journal.finished
 
     with journal.opened(overwrite) if journal else nullcontext():
-        base = (journal and journal.base) or _usable(base_fit(model, settings, progress))
+        base = (journal and journal.base) or _usable(given or base_fit(model, settings, progress))
         members = {k: member for k, member in journal.members.items() if k <= n} if journal else {}
         if journal:
             journal.begin(base)
@@ -84,6 +86,12 @@ def ensemble(
     if journal:
         journal.publish(result, overwrite)
     return result
+
+
+def _is_fit(model: Model | Fit) -> bool:
+    if isinstance(model, str | Path) and (Path(model) / SUMMARY).is_file():
+        return read_summary(model)["kind"] == KIND
+    return isinstance(model, Fit)
 
 
 def _usable(base: Fit) -> Fit:

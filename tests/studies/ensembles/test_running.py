@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import shutil
 import subprocess
@@ -155,6 +156,23 @@ def test_changed_inputs_are_refused(run, small, draws, tmp_path, finished):
         with pytest.raises(bam_py.InputError, match=rf"other inputs \({changed}"):
             run(out, **options)
     assert_same(run(out, n=3, seed=2, overwrite=True), run(n=3, seed=2))
+
+
+@pytest.mark.parametrize("finished", [True, False])
+def test_a_base_fit_at_another_minimum_is_not_mixed_in(run, small, small_fit, tmp_path, finished):
+    out, lower = tmp_path / "out", small_fit.summary["objective"] - 2
+    if finished:
+        run(out, n=2)
+    else:
+        with pytest.raises(KeyboardInterrupt):
+            run(out, progress=stop_at(2))
+    other = dataclasses.replace(small_fit, summary=small_fit.summary | {"objective": lower})
+    other.save(tmp_path / "other")
+    for model, n in ((other, 2), (tmp_path / "other", 3)):
+        with pytest.raises(bam_py.InputError, match="another minimum"):
+            run(out, model, n=n)
+    assert run(out, other, n=2, overwrite=True).base.summary["objective"] == lower
+    assert run(out, small, n=3).base.summary["objective"] == lower
 
 
 def test_nothing_of_the_users_is_lost(run, small_fit, tmp_path):
