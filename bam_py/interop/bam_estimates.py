@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeAlias
 
@@ -11,11 +12,12 @@ import pandas as pd
 from bam_py.assembly.layout import Layout
 from bam_py.errors import InputError, Problems
 from bam_py.estimation.verdict import listed
+from bam_py.fits.parameter_values import read_values
 from bam_py.formats.admb import Par, read_par
-from bam_py.interop.bam_observations import BamOutput
+from bam_py.interop.bam_observations import BamOutput, dotted
 from bam_py.interop.link import Link, read_link
 from bam_py.interop.stored_selectivity import solved_from_curves
-from bam_py.spec.assessment import BAM_LINK_FILE
+from bam_py.spec.assessment import BAM_LINK_FILE, ESTIMATES_FILE
 
 STORED = 1e-6  # twice the relative rounding of an .rdat's seven digits
 # Two runs of one model end this close together. Values further apart belong to different parameters.
@@ -29,7 +31,9 @@ Stored: TypeAlias = Mapping[str, float | pd.Series | np.ndarray]
 def bam_estimates(layout: Layout, output: BamOutput, link: Link | None = None) -> dict[str, float]:
     """Every estimated parameter: to 12 digits if the run's .par lies beside the .rdat, else 7."""
     link, problems = link or read_link(layout.assessment.folder), Problems()
-    estimates = _translated(layout, link, _in_rdat(output), lambda name: name.rdat)
+    imported = _as_imported(layout, output, link)
+    stored = {} if imported and "parm.cons" not in output.content else _in_rdat(output)
+    estimates = _translated(layout, link, stored, lambda name: name.rdat)
     if par := par_beside(output):
         exact = _translated(layout, link, _in_par(par), lambda name: name.par)
         for name in [name for name in exact if name in estimates]:
@@ -42,7 +46,7 @@ def bam_estimates(layout: Layout, output: BamOutput, link: Link | None = None) -
         problems.raise_any()
         estimates |= exact
     estimates |= solved_from_curves(layout, output, link, estimates)
-    return _complete(layout, estimates, output.path)
+    return _complete(layout, imported | estimates, output.path)
 
 
 def par_estimates(layout: Layout, path: str | Path) -> dict[str, float]:
@@ -56,7 +60,7 @@ def par_beside(output: BamOutput) -> Par | None:
     path = Path(output.path).with_suffix(".par")
     if not path.is_file():
         return None
-    par, objective = read_par(path), output.numbers("like").get("lk.total", np.nan)
+    par, objective = read_par(path), output.like().get("lk.total", np.nan)
     return par if abs(par.objective - objective) <= STORED * abs(objective) else None
 
 
@@ -68,26 +72,28 @@ def parameter_vector(layout: Layout, estimates: Mapping[str, float]) -> np.ndarr
     )
 
 
-def _spelling(name: object) -> str:
-    """Templates use dots and underscores interchangeably."""
-    return str(name).strip().replace("_", ".")
+def _as_imported(layout: Layout, output: BamOutput, link: Link) -> dict[str, float]:
+    """`import` works out values that have no name in the file. They hold for that very file alone."""
+    path = layout.assessment.folder / ESTIMATES_FILE
+    values = read_values(path) if path.is_file() and link.source.sha256 == output.sha256() else {}
+    return {name: value for name, value in values.items() if name.partition("[")[0] not in link.parameters}
 
 
 def _in_rdat(output: BamOutput) -> Stored:
     constants = output.part("parm.cons", pd.DataFrame).apply(pd.to_numeric, errors="coerce")
     if len(constants) <= ESTIMATE_ROW:
         raise InputError(output.path, f"parm.cons has {len(constants)} rows, and no estimates")
-    stored = {_spelling(name): float(value) for name, value in constants.iloc[ESTIMATE_ROW].items()}
+    stored = {dotted(name): float(value) for name, value in constants.iloc[ESTIMATE_ROW].items()}
     for part, label in (("parm.tvec", "year"), ("parm.avec", "age")):
         frame = output.content.get(part)
         if isinstance(frame, pd.DataFrame) and label in frame:
             by_label = frame.apply(pd.to_numeric, errors="coerce").drop_duplicates(label).set_index(label)
-            stored |= {_spelling(name): column for name, column in by_label.items()}
+            stored |= {dotted(name): column for name, column in by_label.items()}
     return stored
 
 
 def _in_par(par: Par) -> Stored:
-    return {_spelling(name): values.ravel() for name, values in par.parameters.items()}
+    return {dotted(name): values.ravel() for name, values in par.parameters.items()}
 
 
 def _translated(
@@ -110,7 +116,9 @@ def _translated(
 
 def _values(layout: Layout, key: str, labels: np.ndarray, stored: Stored, term: str) -> np.ndarray | float:
     """One term's value at each year or age in `labels`; NaN where there is none."""
-    value = next((stored[name] for name in map(_spelling, term.split("|")) if name in stored), np.nan)
+    with suppress(ValueError):
+        return float(term)
+    value = next((stored[name] for name in map(dotted, term.split("|")) if name in stored), np.nan)
     if isinstance(value, pd.Series):
         # BAM names a step of catchability for the year that it leaves, and we for the year that it enters.
         return value.reindex(labels - key.endswith(".q_random_walk.step")).to_numpy(dtype=float)

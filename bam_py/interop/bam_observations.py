@@ -1,5 +1,7 @@
 """Takes a model's observations from BAM's output file."""
 
+import hashlib
+import re
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,16 @@ from bam_py.spec.observations import CompositionRows, Observations, TimeSeries
 from bam_py.spec.schema import ModelFile
 
 MISSING = -99999
+
+
+def dotted(name: object) -> str:
+    """Templates use dots and underscores interchangeably."""
+    return str(name).strip().replace("_", ".")
+
+
+def term_name(bam_name: str) -> str:
+    """A series' name in `like`."""
+    return "lk." + re.sub(r"^lcomp", "lenc", re.sub(r"^acomp", "agec", bam_name))
 
 
 class BamOutput:
@@ -36,6 +48,16 @@ class BamOutput:
         items = self.content.get(part)
         items = items if isinstance(items, pd.Series) else self.part(part, dict)
         return {name: float(value) for name, value in items.items() if isinstance(value, float)}
+
+    def like(self) -> dict[str, float]:
+        """The likelihood's terms and weights, in their usual spelling."""
+        named = {dotted(name): value for name, value in self.numbers("like").items()}
+        return {
+            term_name(name[3:]) if name.startswith("lk.") else name: value for name, value in named.items()
+        }
+
+    def sha256(self) -> str:
+        return hashlib.sha256(Path(self.path).read_bytes()).hexdigest()
 
     def require_years(self, settings: ModelFile) -> None:
         parms = self.numbers("parms")

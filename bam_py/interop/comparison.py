@@ -8,7 +8,7 @@ import pandas as pd
 from bam_py.assembly.layout import PRIORS, Layout, assemble
 from bam_py.fits.solution import Solution
 from bam_py.interop.bam_estimates import bam_estimates, par_beside, parameter_vector
-from bam_py.interop.bam_observations import BamOutput, read_output
+from bam_py.interop.bam_observations import BamOutput, read_output, term_name
 from bam_py.interop.link import Link, read_link
 from bam_py.spec.assessment import Assessment
 
@@ -42,7 +42,7 @@ def compare_with_bam(assessment: Assessment, rdat: str | Path | BamOutput) -> pd
     output.require_years(assessment.settings)
     layout, link = assemble(assessment), read_link(assessment.folder)
     solution = Solution(layout, parameter_vector(layout, bam_estimates(layout, output, link)))
-    like, par = output.numbers("like"), par_beside(output)
+    like, par = output.like(), par_beside(output)
     return compare_solution(solution, like | ({"lk.total": par.objective} if par else {}), link)
 
 
@@ -81,6 +81,4 @@ def _bam_term(layout: Layout, link: Link, component: str) -> str:
     section, name, option = [*component.split(".", 2), "", ""][:3]
     if section not in ("fleet", "index", "composition"):
         return _TERMS.get(component, "")
-    prefix, _, code = link.bam_name(layout.settings, section, name).partition(".")
-    prefix = {"lcomp": "lenc", "acomp": "agec"}.get(prefix, prefix)
-    return f"lk.{prefix}.{code}{'.RWq' if option else ''}"
+    return term_name(link.bam_name(layout.settings, section, name)) + (".RWq" if option else "")

@@ -42,7 +42,8 @@ class Source(Section):
 
 
 class BamName(Section):
-    """A parameter's name in the .rdat and in the .par. Plain text serves for both; "a + b" is a sum."""
+    """A parameter's name in the .rdat and in the .par. Plain text serves for both; "a + b" is a sum,
+    in which a term may be a number."""
 
     rdat: Text | None = None
     par: Text | None = None

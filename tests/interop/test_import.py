@@ -194,6 +194,14 @@ def test_a_first_age_of_zero(small_folder, imported, tmp_path):
     result = imported(content)
     assert result.model.settings.ages == (0, 7) and differing(result) == []
 
+    # Age 0 cannot spawn here, but the measure of spawning is still found.
+    measure = stated(result, "spawning.measure")
+    content["a.series"].loc[content["a.series"].index[0], ["mat.female", "reprod"]] = 0.01
+    write_rdat(content, tmp_path / "mature.rdat")
+    result = bam_py.import_(tmp_path / "mature.rdat", tmp_path / "mature")
+    assert stated(result, "spawning.measure") == measure and differing(result) == []
+    assert len(result.gaps) == 1 and "Age 0 is made immature" in result.gaps[0]
+
 
 def test_other_spellings_of_names(content, imported):
     def respelt(name):
@@ -205,6 +213,96 @@ def test_other_spellings_of_names(content, imported):
     del content["parms"]["q.survey"]
     result = imported(content)
     assert differing(result) == [] and result.gaps == []
+
+
+def renamed(item, rename):
+    if isinstance(item, dict):
+        return {rename(name): renamed(part, rename) for name, part in item.items()}
+    return item.rename(columns=rename) if hasattr(item, "columns") else item
+
+
+def repeats_its_comparison(result, tmp_path):
+    again = bam_py.check(tmp_path / "draft", against=tmp_path / "run.rdat").comparison
+    return np.allclose(again["ours"], result.comparison["ours"], rtol=0, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"released.D": "D.released"},
+        {"D.released": "D.released.D", "Dn.released": "Dn.released.D"},
+        {"D.released": "D.releasedD", "Dn.released": "Dn.releasedD", "released.D": "releasedD"},
+        {"lk.agec.": "lk_acomp_", "lk.lenc.": "lk.lcomp."},
+    ],
+)
+def test_other_names_for_discards_and_terms(changes, content, imported, tmp_path):
+    def rename(name):
+        return next((name.replace(old, new) for old, new in changes.items() if old in name), name)
+
+    result = imported(renamed(content | {"like": content["like"].to_dict()}, rename))
+    assert differing(result) == [] and repeats_its_comparison(result, tmp_path)
+
+
+@pytest.mark.parametrize(("series", "factor"), [("L.line", 0.45359237), ("L.sport", 1e3), ("U.line", 1e3)])
+def test_a_series_in_other_units(series, factor, small, content, imported, tmp_path):
+    landed = {name: content["t.series"][f"L.{name}.ob"].dropna().tolist() for name in ("line", "sport")}
+    content["t.series"][[f"{series}.ob", f"{series}.pr"]] *= factor
+    result = imported(content)
+    assert differing(result) == [] and repeats_its_comparison(result, tmp_path)
+    assert stated(result, "index.line.units") == small.settings.index["line"].units
+    for name, values in landed.items():
+        assert result.model.data.removals[name].values == pytest.approx(values)
+    assert any(series in gap for gap in result.gaps) == series.startswith("L")
+
+
+def test_a_total_of_the_fleets_is_not_a_fleet(content, imported):
+    by_year = content["t.series"]
+    content["t.series"] = by_year.assign(
+        **{f"L.total.{end}": by_year[f"L.line.{end}"] for end in ("ob", "pr")}
+    )
+    result = imported(content)
+    assert differing(result) == [] and "L.total.ob is left out" in result.gaps[0]
+
+
+def test_a_composition_with_a_younger_age_keeps_its_ages(small, content, imported):
+    shares = content["comp.mats"]["acomp.survey.ob"]
+    shares["1"] /= 2
+    shares.insert(0, "0", shares["1"])
+    result = imported(content)
+    assert differing(result) == [] and "added to age 1" in result.gaps[0]
+
+
+def test_what_a_model_file_cannot_say_is_listed(content, imported):
+    content["Z.age"].loc[2005] += 0.1
+    content["parms"]["rec.lag"] = 2.0
+    first, second = imported(content).gaps
+    assert "not the M at age in 1 of the years, first in 2005" in first and "rec.lag is 2" in second
+
+
+def test_missing_life_history_is_made_up_and_marked(content, imported):
+    result = imported({"t.series": content["t.series"], "a.series": content["a.series"][["age"]]})
+    assert sum("MADE UP" in gap for gap in result.gaps) == 3
+    assert {"growth.population", "weight.unit", "mortality.at_age", "spawning.proportion_female"} <= set(
+        result.guesses.query("not confirmed")["key"]
+    )
+
+
+def test_impossible_values_are_replaced_and_marked(content, imported):
+    content["a.series"][["M", "wgt.mt"]] *= 1000
+    content["parm.cons"]["rec.sigma"] *= 1000
+    result = imported(content)
+    for key in ("weight", "mortality.at_age", "recruitment.sigma"):
+        assert any(gap.startswith(f"`{key}` is MADE UP") for gap in result.gaps)
+        assert key in set(result.guesses.query("not confirmed")["key"])
+
+
+def test_worked_out_estimates_serve_only_for_the_imported_file(content, imported, tmp_path):
+    del content["parm.cons"], content["parm.tvec"]
+    assert repeats_its_comparison(imported(content), tmp_path)
+    content["like"]["lk.total"] += 1
+    write_rdat(content, tmp_path / "other.rdat")
+    with pytest.raises(bam_py.InputError, match=r"has no 'parm\.cons'"):
+        bam_py.check(tmp_path / "draft", against=tmp_path / "other.rdat")
 
 
 def test_missing_selectivity_matrices(content, imported):

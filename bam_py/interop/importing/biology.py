@@ -18,6 +18,9 @@ from bam_py.lifehistory.curves import weight_at_length
 from bam_py.spec.series_schema import POPULATION
 
 USUAL_CV = 0.1
+# For what the file lacks. Each use is listed at the top of the draft.
+PLACEHOLDER_GROWTH = {"linf": 1000.0, "k": 0.2, "t0": -0.5, "cv": USUAL_CV}
+PLACEHOLDER_M = 0.2
 
 
 def listed(values: np.ndarray) -> float | list[float]:
@@ -44,6 +47,11 @@ def tonnes_at_age(run: BamRun, draft: Draft) -> dict[str, np.ndarray]:
     }
 
 
+def _cube_tonnes(length: np.ndarray | float) -> np.ndarray | float:
+    """A fish weighs about as much as a cube of water a quarter of its length, in mm, across."""
+    return (length / 4) ** 3 * 1e-9
+
+
 def read_growth(run: BamRun, draft: Draft) -> None:
     curves: dict[str, dict[str, Any]] = {}
     latest_t0 = run.ages[0] + 0.5 - 10 * INSIDE
@@ -59,13 +67,24 @@ def read_growth(run: BamRun, draft: Draft) -> None:
                 "cv": cv.within(INSIDE) if cv and cv.estimate > 0 else USUAL_CV,
             }
     draft.set({"growth": curves})
+    draft.stand_ins |= {f"growth.{name}": PLACEHOLDER_GROWTH for name in (POPULATION, *curves)}
     stored, ages = run.by_age("length"), np.array(run.ages)
     if POPULATION in curves:
         lengths = mid_year_length(ages, *growth_values(draft)[POPULATION][:3])
         if stored is None or largest_gap(lengths, stored) <= SAME:
             return
+    reason = "fitted to the mid-year lengths in a.series, and fixed"
     if stored is None or stored.min() <= 0:
-        raise InputError(run.path, "has no growth curve: neither Linf, K and t0, nor lengths in a.series")
+        if POPULATION in curves:
+            return
+        draft.gaps.append("The file has neither a growth curve nor lengths, so the lengths are MADE UP.")
+        if (tonnes := _stored_tonnes(run)) is None:
+            draft.guess(f"growth.{POPULATION}", PLACEHOLDER_GROWTH, "a placeholder")
+            return
+        stored, reason = (
+            np.cbrt(tonnes / _cube_tonnes(1.0)),
+            "a placeholder, shaped to give the weights at age",
+        )
     solved = least_squares(
         lambda x: mid_year_length(ages, *x) / stored - 1,
         [1.1 * stored.max(), 0.2, latest_t0 - 1],
@@ -80,17 +99,20 @@ def read_growth(run: BamRun, draft: Draft) -> None:
     curve["cv"] = cv.within(INSIDE) if isinstance(cv, Constraint) else USUAL_CV
     if not isinstance(cv, Constraint) and spread is not None and spread[0] > 0:
         curve["cv"] = rounded(spread[0])
-    reason = "fitted to the mid-year lengths in a.series, and fixed"
-    draft.guess(f"growth.{POPULATION}", curve, reason, bool(np.abs(solved.fun).max() <= SAME))
+    exact = run.by_age("length") is not None and np.abs(solved.fun).max() <= SAME
+    draft.guess(f"growth.{POPULATION}", curve, reason, bool(exact))
 
 
 def _stored_tonnes(run: BamRun) -> np.ndarray | None:
-    for name, unit in (("wgt.mt", "t"), ("wgt.klb", "1000 lb"), ("weight", "lb")):
+    for name, unit in (("wgt.mt", "t"), ("wgt.klb", "1000 lb")):
         if (values := run.by_age(name)) is not None and values.min() > 0:
             return values * TONNES_PER_UNIT[unit]
     biomass, numbers = run.matrix("B.age"), run.matrix("N.age")
     tonnes = None if biomass is None or numbers is None else biomass[0] / numbers[0]
-    return tonnes if tonnes is not None and (tonnes > 0).all() else None
+    if tonnes is not None and (tonnes > 0).all():
+        return tonnes
+    pounds = run.by_age("weight")
+    return pounds * TONNES_PER_UNIT["lb"] if pounds is not None and pounds.min() > 0 else None
 
 
 def read_weight(run: BamRun, draft: Draft) -> None:
@@ -107,29 +129,41 @@ def read_weight(run: BamRun, draft: Draft) -> None:
         exact = largest_gap(weight_at_length(lengths, a, b) * TONNES_PER_UNIT[unit], stored) <= SAME
         guess = Guess("kg, with `a` and `b` fitted to the weights at age", exact)
     elif stored is None and a > 0 and b > 0:
-        # A fish weighs about as much as a cube of water a quarter of its length across.
-        likely = (lengths[-1] / 4) ** 3 * 1e-9
+        likely = _cube_tonnes(lengths[-1])
         unit = min(
             ("kg", "g", "t"), key=lambda u: abs(math.log(a * lengths[-1] ** b * TONNES_PER_UNIT[u] / likely))
         )
         guess = Guess(f"{unit}, which gives fish of a likely weight", False)
     elif stored is None:
-        raise InputError(run.path, "has no weights: neither wgt.a and wgt.b, nor weights in a.series")
+        a, b, unit = float(_cube_tonnes(1.0)), 3.0, "t"
+        guess = Guess("a placeholder, as are `a` and `b`", False)
+        draft.gaps.append(
+            "The file has neither wgt.a and wgt.b nor weights at age, so the weights are MADE UP."
+        )
     draft.set({"weight": {"a": a, "b": b, "unit": unit, "catch_unit": "1000 lb"}})
     draft.guesses["weight.unit"] = guess
+    draft.stand_ins["weight"] = draft.get("weight") | {"a": _cube_tonnes(1.0), "b": 3.0, "unit": "t"}
 
 
 def read_mortality(run: BamRun, draft: Draft) -> None:
     z, f, constant = run.matrix("Z.age"), run.matrix("F.age"), run.parameter("M.constant")
-    stored = run.by_age("M", "set.M")
+    stored, draft.stand_ins["mortality.at_age"] = run.by_age("M", "set.M"), PLACEHOLDER_M
     if stored is None and z is not None and f is not None:
         stored = np.round(z[0] - f[0], 6)
     if stored is not None and (stored > 0).all():
         draft.set({"mortality": {"at_age": listed(stored)}})
+        if z is not None and f is not None:
+            other = np.array(run.years)[(np.abs(z - f - stored) > SAME * np.fmax(z, 1)).any(axis=1)]
+            if len(other):
+                draft.gaps.append(
+                    f"Z.age - F.age is not the M at age in {len(other)} of the years, first in {other[0]}. "
+                    "A model file has one M at age for all years."
+                )
     elif constant and constant.estimate > 0:
         draft.guess("mortality.at_age", constant.estimate, "M.constant at every age, for want of M at age")
     else:
-        raise InputError(run.path, "has no natural mortality: neither M in a.series, nor Z.age and F.age")
+        draft.guess("mortality.at_age", PLACEHOLDER_M, "a placeholder")
+        draft.gaps.append("The file has neither M in a.series nor Z.age and F.age, so M is MADE UP.")
 
 
 def _shares(run: BamRun, *names: str) -> np.ndarray | None:
@@ -151,6 +185,8 @@ def read_maturity(run: BamRun, draft: Draft) -> None:
     female = _shares(run, "prop.female", "prop.female.endyr", "obs.prop.f")
     mature = _shares(run, "mat.female", "mat.fem.endyr", "mat.female.endyr", "obs.maturity.f")
     draft.set({"spawning.proportion_female": 0.5 if female is None or not female.any() else listed(female)})
+    if female is None or not female.any():
+        draft.guesses["spawning.proportion_female"] = Guess("half, since the file gives no sex ratio", False)
     if mature is None or not (mature * draft.get("spawning.proportion_female"))[run.ages[0] == 0 :].any():
         mature = np.ones(len(run.ages))
         draft.guesses["spawning.maturity"] = Guess("all are mature, since the file gives no maturity", False)
@@ -184,6 +220,8 @@ def choose_spawning_measure(run: BamRun, draft: Draft) -> None:
     base, stored = draft.get("spawning"), run.by_age("reprod", "reprod.endyr")
     unit = run.text("units.ssb")[:100] or "BAM's unit"
     males = _shares(run, "mat.male", "obs.maturity.m")
+    if run.ages[0] == 0:  # it cannot spawn in our model
+        stored, males = (None if values is None else np.r_[0.0, values[1:]] for values in (stored, males))
 
     def output(spawning: dict[str, Any]) -> np.ndarray:
         return draft.stock({"spawning": spawning}).prediction.life.spawning_output[-1]

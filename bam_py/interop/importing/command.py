@@ -47,7 +47,7 @@ def import_(rdat: str | Path, folder: str | Path, *, progress: Progress = silent
         text = model_text(run, draft, assessment.document)
         write_model(replace(assessment, path=staged / assessment.path, text=text), staged)
         (staged / BAM_LINK_FILE).write_text(
-            link_text(draft, assessment.settings), encoding="utf-8", newline="\n"
+            link_text(run, draft, assessment.settings), encoding="utf-8", newline="\n"
         )
         try:
             layout = assemble(load_model(staged))
@@ -59,7 +59,7 @@ def import_(rdat: str | Path, folder: str | Path, *, progress: Progress = silent
         write_estimates(staged / ESTIMATES_FILE, estimates, layout.settings.simulated)
         # What is reported is the model as it was written and read back.
         written = Solution(layout, parameter_vector(layout, estimates))
-        like = run.output.numbers("like") | ({"lk.total": run.par.objective} if run.par else {})
+        like = run.output.like() | ({"lk.total": run.par.objective} if run.par else {})
         comparison = compare_solution(written, like, read_link(staged))
         status = pd.DataFrame(status_beside_bam(run, written), columns=["quantity", "ours", "bam"])
     return Import(

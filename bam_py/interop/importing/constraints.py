@@ -11,17 +11,13 @@ import pandas as pd
 
 from bam_py.formats.admb import Par
 from bam_py.interop.bam_estimates import SAME_ESTIMATE
+from bam_py.interop.bam_observations import dotted
 from bam_py.spec.parameter import Prior
 
 ROWS = 8  # start, lower, upper, phase, the prior's mean, variance and kind, estimate
 INSIDE = 1e-6
 _DISTRIBUTIONS = {2: "lognormal", 3: "normal", 4: "beta"}
 _SUPPORT = {"normal": (-math.inf, math.inf), "lognormal": (INSIDE, math.inf), "beta": (INSIDE, 1 - INSIDE)}
-
-
-def dotted(name: object) -> str:
-    """Templates use dots and underscores interchangeably."""
-    return str(name).strip().replace("_", ".")
 
 
 def rounded(value: float, digits: int = 7) -> float:
@@ -47,6 +43,7 @@ class Constraint:
     in_rdat: bool = False
     par_name: str | None = None
     declared: bool = True  # False if only its value is known
+    shift: float = 0.0  # from BAM's value to ours
 
     def within(self, least: float = -math.inf, most: float = math.inf) -> "Constraint":
         """With its bounds inside what our equations allow."""
@@ -55,9 +52,10 @@ class Constraint:
         return replace(self, **moved)
 
     def shifted(self, by: float) -> "Constraint":
-        """No longer BAM's parameter, so its names and prior are dropped."""
-        numbers = (rounded(value + by) for value in (self.estimate, self.start, self.lower, self.upper))
-        return Constraint(f"{self.name} shifted", *numbers, self.estimated)  # type: ignore[call-arg, arg-type]
+        """A logarithm in other units, where BAM's prior does not apply."""
+        keys = ("estimate", "start", "lower", "upper")
+        moved: dict[str, Any] = {key: rounded(getattr(self, key) + by, 9) for key in keys}
+        return replace(self, **moved, prior=None, shift=by)
 
     def setting(self, prior_multiplier: float = 1.0) -> float | dict[str, Any]:
         """As the model file states it."""

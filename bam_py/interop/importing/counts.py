@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from bam_py.fits.solution import Solution
 from bam_py.formulas.sizes import TONNES_PER_UNIT
 from bam_py.interop.importing.biology import tonnes_at_age
 from bam_py.interop.importing.constraints import INSIDE, Constraint, rounded, undeclared
-from bam_py.interop.importing.draft import SAME, Draft, Guess, by_period, closest, largest_gap
+from bam_py.interop.importing.draft import SAME, Choice, Draft, Guess, by_period, closest, largest_gap
 from bam_py.interop.importing.dynamics import deviation_settings
 from bam_py.interop.importing.run import BamRun
 from bam_py.interop.importing.selectivity import FLAT, other_selectivities
@@ -19,6 +20,7 @@ from bam_py.spec.series_schema import POPULATION
 
 USUAL_STEP_VARIANCE = 0.03
 LEVEL_WEIGHT = 0.01  # an index's shape says more about its curve than its level does
+OTHER_UNIT = math.log(100)
 
 
 def predicted_counts(run: BamRun, solution: Solution, key: str) -> np.ndarray:
@@ -89,6 +91,25 @@ def choose_fleet_units(run: BamRun, draft: Draft) -> None:
         }
         choice = closest(sorted(errors, key=errors.__getitem__), errors.__getitem__)
         draft.guess(f"{key}.units", choice.candidate, *choice.guess(choice.candidate, label))
+        for units, solution in () if choice.exact else solutions.items():
+            if factor := _unit_factor(predicted_counts(run, solution, key) / fitted):
+                name, data = key.removeprefix("fleet."), draft.data.removals
+                data[name] = replace(data[name], values=data[name].values * factor)
+                unit = draft.get("weight.catch_unit") if units == "weight" else "1000 fish"
+                draft.guess(f"{key}.units", units, f"{units}, which reproduces {label} in other units", True)
+                draft.gaps.append(
+                    f"{draft.series[key]}.ob is multiplied by {factor:.7g} to put it in {unit}."
+                )
+                break
+
+
+def _unit_factor(ratios: np.ndarray) -> float | None:
+    """The change of unit that gives these ratios in every year, if there is one."""
+    ratios = ratios[np.isfinite(ratios)]
+    tonnes = TONNES_PER_UNIT["1000 lb"]
+    factors = [unit * 1000.0**power for unit in (1.0, 1 / tonnes) for power in range(-2, 3)]
+    near = (factor for factor in factors if factor != 1 and largest_gap(np.array(factor), ratios) <= SAME)
+    return next(near, None) if len(ratios) > 1 else None
 
 
 def read_catchability(run: BamRun, draft: Draft, key: str, periods: dict[str, Any]) -> None:
@@ -157,8 +178,12 @@ def choose_index(run: BamRun, draft: Draft, key: str, periods: dict[str, Any]) -
         ratios = np.log(stored / predicted_counts(run, draft.stock({"index": {name: index}}), key))
         return ratios[np.isfinite(ratios)] if np.isfinite(ratios).any() else np.array([np.nan])
 
+    right_shape = []  # at another level, as an index in other units than ours is
+
     def misfit(index: dict[str, Any]) -> float:
         ratios = log_ratios(index)
+        if len(ratios) > 2 and np.ptp(ratios) <= SAME:
+            right_shape.append(index)
         return np.ptp(ratios) + LEVEL_WEIGHT * level_known * abs(ratios.mean())
 
     own = [
@@ -180,11 +205,15 @@ def choose_index(run: BamRun, draft: Draft, key: str, periods: dict[str, Any]) -
 
     usual = _indices(run, draft, key, own) if own else long_shots()
     choice = closest(usual, misfit, long_shots=long_shots() if own else ())
+    if right_shape and not choice.exact:
+        choice = Choice(right_shape[0], 0.0, True)
     index, guess = choice.candidate, choice.guess(f"this selectivity, in {choice.candidate['units']}", label)
     ratios = log_ratios(index)
-    if np.isfinite(ratios).all() and (not level_known or abs(ratios.mean()) > max(np.ptp(ratios), 0.2)):
+    # A wrong curve moves the level too. BAM's own value is then the one to test the next edit with.
+    allowed = 10 * SAME if choice.exact else max(np.ptp(ratios), OTHER_UNIT)
+    if np.isfinite(ratios).all() and (not level_known or abs(ratios.mean()) > allowed):
         index = index | {"log_q": _levelled(run, index["log_q"], float(ratios.mean()))}
-        if not index["log_q"].in_rdat:
+        if index["log_q"].shift or not index["log_q"].in_rdat:
             draft.guesses[f"{key}.log_q"] = Guess(f"set to give the level of {label}", False)
     draft.guess(key, index, *guess)
 

@@ -37,8 +37,10 @@ class Draft:
     data: Observations = field(default_factory=lambda: Observations({}, {}, {}))
     values: dict[str, float] = field(default_factory=dict)  # of the parameters by year or age
     series: dict[str, str] = field(default_factory=dict)  # BAM's names, such as "L.x" for "fleet.x"
+    codes: dict[str, str] = field(default_factory=dict)  # of the discard fleets
     prior_multipliers: dict[str, float] = field(default_factory=dict)  # by BAM's name
     guesses: dict[str, Guess] = field(default_factory=dict)  # by key of the model file
+    stand_ins: Changes = field(default_factory=dict)  # for parts that the model file may refuse
     gaps: list[str] = field(default_factory=list)
 
     def get(self, key: str) -> Any:
@@ -52,9 +54,8 @@ class Draft:
         self.guesses[key] = Guess(reason, confirmed)
 
     def code(self, key: str) -> str:
-        """What BAM's names call a series: "x" for its landings or index, and "x.D" for its discards."""
-        prefix, _, code = self.series[key].partition(".")
-        return f"{code}.D" if prefix == "D" else code
+        """What BAM's names call a series: "x" for its landings or index, and usually "x.D" for discards."""
+        return self.codes.get(key) or self.series[key].partition(".")[2]
 
     def keys(self, section: str) -> list[str]:
         return [f"{section}.{name}" for name in self.get(section) or {}]

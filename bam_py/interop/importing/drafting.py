@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from copy import deepcopy
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from bam_py.assembly.layout import PRIORS
@@ -22,7 +23,9 @@ from bam_py.interop.importing.draft import Draft
 from bam_py.interop.importing.files import one_line
 from bam_py.interop.importing.run import BamRun
 from bam_py.progress import Progress
+from bam_py.spec.assessment import MODEL_FILE
 from bam_py.spec.schema import MODEL_FORMAT_VERSION
+from bam_py.spec.validation import key_in
 
 Step = Callable[[BamRun, Draft], None]
 
@@ -93,8 +96,22 @@ def _outline(run: BamRun, draft: Draft) -> dict[str, Any]:
     for key in draft.keys("index"):
         counts.read_catchability(run, draft, key, periods)
     draft.set({f"{key}.fleet": next(iter(draft.get("fleet"))) for key in draft.keys("composition")})
+    _make_valid(run, draft)
+    return periods
+
+
+def _make_valid(run: BamRun, draft: Draft) -> None:
+    """An impossible value in one part of the file should not cost the user the rest."""
     try:
         draft.solution()
     except InputError as error:
-        raise InputError(run.path, f"does not make a valid model:\n{error}") from None
-    return periods
+        place, cause = error.problems[0]
+        refused = f"{key_in(place, Path(MODEL_FILE))}."
+        related = (key for key in draft.stand_ins if refused.startswith(f"{key}.") or key.startswith(refused))
+        if (key := next(related, None)) is None:
+            raise InputError(run.path, f"does not make a valid model:\n{error}") from None
+        draft.guesses = {name: one for name, one in draft.guesses.items() if not name.startswith(f"{key}.")}
+        draft.guess(key, draft.stand_ins.pop(key), "a stand-in for values that a model file refuses")
+        what = "fixed as BAM left it" if key.startswith("selectivity.") else "MADE UP"
+        draft.gaps.append(f"`{key}` is {what}, because the file's own values are refused: {cause}")
+        _make_valid(run, draft)

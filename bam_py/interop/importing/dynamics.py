@@ -106,7 +106,12 @@ def read_recruitment(run: BamRun, draft: Draft) -> None:
             settings["deviation"] = bounds
         if abs(values.sum()) > SAME:
             settings["sum_to_zero"] = False
+    if (lag := run.number("rec.lag", default=run.ages[0])) != run.ages[0]:
+        draft.gaps.append(
+            f"rec.lag is {lag:g}, but our recruits come from the SSB of {run.ages[0]} years before."
+        )
     draft.set({"recruitment": settings})
+    draft.stand_ins["recruitment.sigma"] = USUAL_SIGMA
 
 
 def choose_recruitment(run: BamRun, draft: Draft) -> None:

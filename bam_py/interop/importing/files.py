@@ -94,18 +94,20 @@ def model_text(run: BamRun, draft: Draft, document: Document) -> str:
     return "\n".join(lines) + "\n"
 
 
-def link_text(draft: Draft, settings: ModelFile) -> str:
+def link_text(run: BamRun, draft: Draft, settings: ModelFile) -> str:
     """BAM's names for the series and estimated parameters, where they are not the usual ones."""
     series = {
         key: name for key, name in draft.series.items() if Link().bam_name(settings, *key.split(".")) != name
     }
     lines = ["# BAM's names for this model's series and parameters. Dots and underscores count as the same."]
+    lines += ["", "[source]", f"sha256 = {_value(run.output.sha256())}"]
     lines += ["", "[series]", *(f"{key} = {_value(name)}" for key, name in series.items())] if series else []
     lines += ["", "[parameters]"]
     for key, parameter in draft.resolved()[1].items():
         names = {"rdat": parameter.name if parameter.in_rdat else None, "par": parameter.par_name}
-        stated = {source: name for source, name in names.items() if name}
+        shift = f" + {parameter.shift:.9f}" if parameter.shift else ""
+        stated = {source: name + shift for source, name in names.items() if name}
         if parameter.estimated and stated:
             alike = len({name.replace("_", ".") for name in stated.values()}) == 1
-            lines.append(f"{key} = {_value(parameter.name if alike else stated)}")
+            lines.append(f"{key} = {_value(parameter.name + shift if alike else stated)}")
     return "\n".join(lines) + "\n"

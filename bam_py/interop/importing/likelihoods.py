@@ -9,11 +9,11 @@ import numpy as np
 
 from bam_py.formulas import lognormal
 from bam_py.formulas.compositions import LIKELIHOODS, Sample
+from bam_py.interop.bam_observations import term_name
 from bam_py.interop.importing.compositions import stored_predictions
 from bam_py.interop.importing.constraints import Constraint, rounded, undeclared
 from bam_py.interop.importing.counts import predicted_counts
 from bam_py.interop.importing.draft import Draft, closest
-from bam_py.interop.importing.observations import term_name
 from bam_py.interop.importing.run import BamRun
 
 OFFSETS = (1e-5, 1e-4, 0.0, 1e-3)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bam_py.errors import InputError
+from bam_py.interop.bam_observations import term_name
 from bam_py.interop.importing.constraints import rounded
 from bam_py.interop.importing.draft import Draft, by_period, our_name
 from bam_py.interop.importing.run import BamRun
@@ -40,6 +41,13 @@ def _series(run: BamRun, draft: Draft, name: str) -> TimeSeries:
     ).rows(keep)
 
 
+def _discard_code(run: BamRun, code: str) -> str:
+    """What the names of F and selectivity call the discards D.`code`."""
+    landed = f"L.{code}.ob" in run.table("t.series")
+    spellings = [f"{code}.D", f"D.{code}", *([] if landed else [code])]
+    return next((one for one in spellings if f"F.{one}" in run.table("t.series")), spellings[0])
+
+
 def read_counts(run: BamRun, draft: Draft) -> None:
     """Units, selectivity and catchability are settled later."""
     for prefix in "LDU":
@@ -47,19 +55,24 @@ def read_counts(run: BamRun, draft: Draft) -> None:
             match = re.fullmatch(rf"({prefix}\.(.+))\.ob", column)
             if not match:
                 continue
-            bam_name, code = match[1], match[2]
-            signs = (f"{bam_name}.pr", f"cv.{bam_name}", f"F.{code}.D" if prefix == "D" else f"F.{code}")
+            bam_name, code = match[1], _discard_code(run, match[2]) if prefix == "D" else match[2]
+            signs = [f"cv.{bam_name}", f"{bam_name}.cv", f"F.{code}", f"F.{bam_name}"]
+            # The sum of the fleets may have predictions too, and would count their catch twice.
+            signs += [] if re.match(r"tot(al)?$|all$|sum$", match[2], re.IGNORECASE) else [f"{bam_name}.pr"]
             if not (run.by_year(column) > 0).any() or np.isnan(run.by_year(*signs)).all():
                 draft.gaps.append(f"{column} is left out: it is empty, or BAM does not seem to fit it.")
                 continue
             section = "index" if prefix == "U" else "fleet"
-            name = our_name(f"{code}.D" if prefix == "D" else code, draft.get(section) or ())
+            name = our_name(
+                f"{match[2].removesuffix('.D')}.D" if prefix == "D" else code, draft.get(section) or ()
+            )
             key, series = f"{section}.{name}", _series(run, draft, bam_name)
             draft.series[key] = bam_name
             draft.set(
                 {key: {"kind": "discards", "units": "numbers"} if prefix == "D" else {"units": "numbers"}}
             )
             if prefix == "D":
+                draft.codes[key] = code
                 series = _as_releases(run, draft, key, series)
             (draft.data.indices if prefix == "U" else draft.data.removals)[name] = series
     if not any(name.startswith("L.") for name in draft.series.values()):
@@ -102,6 +115,21 @@ def _length_bins(tables: list[pd.DataFrame]) -> tuple[float, ...]:
     return ()
 
 
+def _by_model_age(run: BamRun, draft: Draft, bam_name: str, table: pd.DataFrame) -> pd.DataFrame:
+    """With a column for each age from the model's first."""
+    bins, first = np.array(_bins(table)), run.ages[0]
+    in_place = np.arange(len(bins)) + first
+    if len(bins) < 2 or np.all((bins == in_place) | np.isnan(bins)):
+        return table
+    if bins[0] % 1 or (np.diff(bins) != 1).any() or bins[-1] not in run.ages:
+        draft.gaps.append(f"The columns of {bam_name}.ob are taken to be ages {first} to {in_place[-1]}.")
+        return table
+    younger = "written as 0" if bins[0] > first else f"added to age {first}"
+    draft.gaps.append(f"{bam_name} starts at age {bins[0]:g}. The younger ages are {younger}.")
+    pooled = table.T.groupby(np.maximum(bins, first).astype(int)).sum().T
+    return pooled.reindex(columns=range(first, int(bins[-1]) + 1))
+
+
 def read_compositions(run: BamRun, draft: Draft) -> None:
     """What each one sampled, and its likelihood, are settled later."""
     tables = {
@@ -113,13 +141,12 @@ def read_compositions(run: BamRun, draft: Draft) -> None:
     for bam_name, table in tables.items():
         kind, bins = "age" if bam_name[0] == "a" else "length", _bins(table)
         table = table[table.index.isin(run.years) & ~table.index.duplicated()].sort_index()
-        usable = bins == lengths if kind == "length" else len(bins) <= len(run.ages)
+        if kind == "age":
+            table = _by_model_age(run, draft, bam_name, table)
+        usable = bins == lengths if kind == "length" else 2 <= table.shape[1] <= len(run.ages)
         if len(bins) < 2 or not usable or table.empty:
             draft.gaps.append(f"{bam_name} is left out: its bins or years are not those of the rest.")
             continue
-        if kind == "age" and bins[0] > run.ages[0] and set(bins) <= set(run.ages):
-            draft.gaps.append(f"{bam_name} starts at age {bins[0]:g}. The younger ages are written as 0.")
-            table = table.set_axis(list(bins), axis=1).reindex(columns=range(run.ages[0], int(bins[-1]) + 1))
         name = our_name(f"{bam_name.partition('.')[2]}.{kind}", draft.get("composition") or ())
         key = f"composition.{name}"
         draft.series[key] = bam_name
@@ -171,8 +198,3 @@ def _rows(run: BamRun, draft: Draft, key: str, table: pd.DataFrame) -> Compositi
         )
         draft.guess(f"{key}.short_rows", "keep", reason)
     return CompositionRows(years, shares, size, fish)
-
-
-def term_name(bam_name: str) -> str:
-    """The series' name in `like`."""
-    return "lk." + re.sub(r"^lcomp", "lenc", re.sub(r"^acomp", "agec", bam_name))

@@ -9,7 +9,8 @@ import numpy as np
 from bam_py.assembly.layout import PRIORS
 from bam_py.estimation.verdict import listed
 from bam_py.formulas.priors import prior_cost
-from bam_py.interop.importing.constraints import Constraint, dotted
+from bam_py.interop.bam_observations import dotted
+from bam_py.interop.importing.constraints import Constraint
 from bam_py.interop.importing.curves import role_and_label
 from bam_py.interop.importing.draft import Draft, Guess, closest, our_name
 from bam_py.interop.importing.run import BamRun

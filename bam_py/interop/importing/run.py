@@ -15,8 +15,8 @@ from bam_py.formats.admb_data import read_dat
 from bam_py.formats.admb_template import first_arguments
 from bam_py.formats.rdat import read_rdat
 from bam_py.interop.bam_estimates import par_beside
-from bam_py.interop.bam_observations import MISSING, BamOutput
-from bam_py.interop.importing.constraints import Constraint, dotted, read_constraints, undeclared
+from bam_py.interop.bam_observations import MISSING, BamOutput, dotted
+from bam_py.interop.importing.constraints import Constraint, read_constraints, undeclared
 from bam_py.spec.schema import MOST_YEARS, OLDEST_AGE
 
 
@@ -60,6 +60,7 @@ class BamRun:
         if isinstance(by_year, pd.DataFrame) and "year" in by_year:
             self.content["t.series"] = by_year.dropna(subset="year")
         self.output = BamOutput(self.content, path)
+        self.content["like"] = self.output.like()
         self.years, self.ages = self._years(), self._ages()
         self.content["parms"] |= {"styr": float(self.years[0]), "endyr": float(self.years[-1])}
         self.par, self.dat = self._par(), self._dat()

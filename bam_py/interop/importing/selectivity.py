@@ -6,7 +6,7 @@ import numpy as np
 
 from bam_py.formulas.cohorts import mean_survival
 from bam_py.formulas.sizes import FISH_PER_CATCH_UNIT
-from bam_py.interop.importing.biology import growth_values
+from bam_py.interop.importing.biology import growth_values, listed
 from bam_py.interop.importing.curves import SAME_CURVE, Found, StoredCurve
 from bam_py.interop.importing.draft import Draft, Guess, by_period, our_name
 from bam_py.interop.importing.run import BamRun
@@ -75,13 +75,14 @@ def read_selectivity(run: BamRun, draft: Draft, full_f: dict[str, np.ndarray]) -
     curves.add(FLAT, np.ones((len(run.years), len(run.ages))))
     for key in [key for key in lacking if not _from_catch(run, draft, curves, key, full_f[key])]:
         code = draft.code(key)
-        kin = [other for other in curves.periods if other.endswith("D") == code.endswith(".D")]
+        kin = [other for other in curves.periods if other.endswith("D") == (draft.series[key][0] == "D")]
         source = next((other for other in kin if other == "D" or other[0] == code[0]), FLAT)
         reason = f"the file has no sel.m.{code}, so that of {source} stands in"
         draft.guess(f"{key}.selectivity", curves.periods[source], reason, confirmed=False)
     for name, (settings, guess) in _identified(run, draft, curves).items():
         draft.set({f"selectivity.{name}": settings})
         draft.guesses[f"selectivity.{name}"] = guess
+        draft.stand_ins[f"selectivity.{name}"] = {"form": "by_age", "values": listed(curves.values[name])}
     return curves.periods
 
 
