@@ -16,6 +16,7 @@ from bam_py.lifehistory.units import GRAMS_IN, convert_coefficient, length_unit_
 ERRORS = ("additive", "log")
 USUAL_UNITS = (("g", "mm"), ("kg", "mm"), ("t", "mm"), ("g", "cm"), ("kg", "cm"), ("lb", "in"))
 USUAL_CONDITION = (0.03, 10.0)  # 100 g/cm³; eels lie near 0.15, and most fish from 1 to 2
+USUAL_EXPONENT = (2.0, 4.0)
 
 
 @analysis
@@ -58,6 +59,8 @@ def length_weight(
     )
     a, b = result.summary["a"], result.summary["b"]
     result.summary |= {"x": length, "y": weight, "length_unit": unit, "weight_unit": mass_unit}
+    if not USUAL_EXPONENT[0] < b < USUAL_EXPONENT[1]:
+        notes.append(f"WARNING: b is {b:.3g}; most fish are near 3. Are some rows in other units?")
     if mass_unit is None:
         notes.append(f"The unit of '{weight}' is not known. Give `weight_unit` to get the model block.")
         return result

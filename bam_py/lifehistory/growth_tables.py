@@ -19,6 +19,7 @@ from bam_py.lifehistory.units import MM_IN, model_block
 CURVE_POINTS = 101
 VAGUE_LINF = 0.2  # relative standard error
 VAGUE_T0 = 1.0  # standard error, in years
+LARGEST_USUAL_CV = 0.4
 
 
 def growth_result(
@@ -84,6 +85,11 @@ def growth_result(
     if entries and standard.model.variance != "constant_cv":
         notes.append(
             "The model takes one CV, so the block's cv is the constant CV that best fits about its curve."
+        )
+    if entries and entries["cv"] > LARGEST_USUAL_CV:
+        notes.append(
+            f"WARNING: the CV of length at age is {entries['cv']:.2g}; most fish are near 0.1. "
+            "Are some rows in other units?"
         )
     if entries and best is not standard:
         notes.append(

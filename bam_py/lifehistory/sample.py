@@ -2,6 +2,7 @@
 
 import operator
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -132,6 +133,11 @@ class Sample:
         if column is None:
             return np.full(len(self.table), POOLED, dtype=object)
         labels = self.text(column)
+        # As in `where`, Male and male are one group. It takes its commonest spelling.
+        counts = Counter(labels)
+        usual = {same_label(label): label for label, _ in reversed(counts.most_common())}
+        spelt = {label: usual[same_label(label)] for label in counts}
+        labels = np.array([spelt[label] for label in labels], dtype=object)
         self.refuse(
             labels == POOLED, column, f"'{POOLED}' stands for all groups together. Rename this group."
         )

@@ -16,6 +16,22 @@ def table(tmp_path):
     return tmp_path / "fish.csv"
 
 
+def test_spellings_of_one_label_are_one_group(fish):
+    messy = fish.assign(area=fish["area"].where(fish.index % 5 > 0, fish["area"].str.upper()))
+    clean, mended = (lh.length_length(one, x="fl_mm", y="tl_mm", group="area").fits for one in (fish, messy))
+    pd.testing.assert_frame_equal(mended, clean)
+
+
+def test_rows_in_other_units_are_noticed(fish):
+    mixed = fish.assign(tl_mm=fish["tl_mm"].where(fish.index % 15 > 0, 10 * fish["tl_mm"]))
+    for table in (fish, mixed):
+        for result in (
+            lh.growth(table, length="tl_mm"),
+            lh.length_weight(table, length="tl_mm", weight="weight_g"),
+        ):
+            assert any("other units" in note for note in result.notes) == (table is mixed)
+
+
 def test_every_dropped_row_has_its_line_and_reason(table):
     result = lh.length_length(table, x="fork_length", y="tl")
     assert result.dropped[["line", "reason", "id"]].to_numpy().tolist() == [
