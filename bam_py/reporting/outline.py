@@ -94,7 +94,9 @@ def _summary(given: list[Given], lead: Fit) -> Section:
     section.note(_uncertainty(lead))
     for one in given:
         if one.kind in SPREAD_KINDS and _rests_on(one, lead):
-            section.note(f"From the {one.kind} '{one.label}': {one.result.summary['status']}")
+            spread = one.result.summary
+            size = f" ({spread['kept']:,} of {spread['n']:,} members kept)" if one.kind == "ensemble" else ""
+            section.note(f"From the {one.kind} '{one.label}'{size}: {spread['status']}")
     for text in summary["warnings"]:
         section.note(text, "warning")
     for one in given:
@@ -112,6 +114,7 @@ def _concerns(one: Given, lead: Fit) -> list[str]:
     """What a manager should know of another result before reading on."""
     summary = one.result.summary
     concerns = ["some or all of it did not converge."] * (summary.get("converged") is False)
+    concerns += [text for text in summary["warnings"] if text not in lead.summary["warnings"]]
     if one.kind != "fit" and not _rests_on(one, lead):
         return [*concerns, "it rests on another base run than the one described here."]
     if summary.get("base_is_lowest") is False:

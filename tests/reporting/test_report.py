@@ -131,6 +131,14 @@ def test_it_opens_with_status_and_its_uncertainty(released):
     assert status == fit.summary["status"]
     assert f"{fit.status.set_index('quantity')['upper']['f_ratio']:.2f}" in interval
     assert ensemble.summary["status"] in spread
+    assert f"({ensemble.summary['kept']} of {ensemble.summary['n']} members kept)" in spread
+
+
+@pytest.mark.parametrize("kind", ["fit", "ensemble", "retro", "projections"])
+def test_it_opens_with_the_warnings_of_the_other_results(kind, released):
+    other = bam_py.load_result(released / kind)
+    other.summary["warnings"].append("Mind this.")
+    assert sum(text.endswith(": Mind this.") for text in notes(released / "fit", other)) == 1
 
 
 def test_a_result_of_another_base_run_is_flagged_and_kept_out_of_the_status(small, released):
