@@ -1,9 +1,12 @@
 """The verdict on Mohn's rho."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from bam_py.fits.fit import Fit
+from bam_py.fits.fit import Fit, solution_of
 from bam_py.fits.solution import Solution
+from bam_py.fits.uncertainty import STEP
 from bam_py.studies.diagnostics.statistics import error_directions, normal_p
 from bam_py.studies.diagnostics.verdicts import WARN, Evidence, Part, Row, counted, judged
 from bam_py.studies.retrospectives import QUANTITIES, Retrospective
@@ -12,6 +15,7 @@ from bam_py.studies.retrospectives import QUANTITIES, Retrospective
 LOWEST_RHO, HIGHEST_RHO = -0.15, 0.20
 LABELS = {"ssb": "SSB", "f": "F", "recruits": "recruits"}
 LEAST_ERROR = 0.01
+CATCH_ROUNDS = 15
 
 
 def rho_errors(base: Fit, peels: list[Fit]) -> np.ndarray:
@@ -24,11 +28,8 @@ def rho_errors(base: Fit, peels: list[Fit]) -> np.ndarray:
     ends = [len(peel.model.settings.all_years) - 1 for peel in peels]
 
     def covariances(fit: Fit, count: int) -> np.ndarray:
-        def logarithms(solution: Solution) -> np.ndarray:
-            values = [getattr(solution.state, name)[ends[:count]] for name in QUANTITIES]
-            return np.log(np.maximum(values, np.finfo(float).tiny))
-
-        directions = error_directions(fit, logarithms)
+        parts = error_directions(fit, _logarithms), _unestimated_directions(base, fit)
+        directions = np.concatenate([part[..., ends[:count]] for part in parts])
         return np.einsum("dqi,dqj->qij", directions, directions)
 
     total = -covariances(base, len(ends)).sum(axis=(1, 2))
@@ -36,6 +37,46 @@ def rho_errors(base: Fit, peels: list[Fit]) -> np.ndarray:
         with_last = covariances(peel, count)[:, -1]
         total += 2 * with_last.sum(axis=1) - with_last[:, -1]
     return np.sqrt(np.maximum(total / len(ends) ** 2, LEAST_ERROR**2))
+
+
+def _unestimated_years(base: Fit, peel: Fit) -> list[int]:
+    """The peel's years that have a recruitment deviation only in the base, as the window moved back."""
+    settings = peel.model.settings
+    return [
+        year
+        for year in base.model.settings.deviation_years
+        if year in settings.all_years and year not in settings.deviation_years
+    ]
+
+
+def _unestimated_directions(base: Fit, peel: Fit) -> np.ndarray:
+    """[deviation, quantity, year]: the errors in the log quantities that the peel's covariance leaves out."""
+    solution = solution_of(base)
+    inputs, sigma = solution.layout.inputs, solution.prediction.stock.sigma
+    uncentred = inputs._replace(recruitment=inputs.recruitment._replace(sum_to_zero=0.0))
+    layout, log_f = replace(solution.layout, inputs=uncentred), inputs.fishing.log_f.ravel()
+    caught = np.flatnonzero(layout.parameters.estimated[log_f])
+    centre = Solution(layout, solution.values)
+
+    def direction(year: int) -> np.ndarray:
+        values = solution.values.copy()
+        values[layout.parameters.slot(f"recruitment.deviation[{year}]")] += STEP * sigma
+        # The catches are known, so each F gives way until it takes the same catch.
+        for _ in range(CATCH_ROUNDS):
+            catches = Solution(layout, values.copy()).prediction.counts[caught]
+            values[log_f[caught]] -= np.log(catches / centre.prediction.counts[caught])
+        return (_logarithms(Solution(layout, values)) - _logarithms(centre)) / STEP
+
+    directions = [direction(year) for year in _unestimated_years(base, peel)]
+    return np.reshape(directions, (len(directions), *_logarithms(centre).shape))
+
+
+def _logarithms(solution: Solution) -> np.ndarray:
+    """[quantity, year]"""
+    years = len(solution.layout.settings.all_years)
+    return np.log(
+        np.maximum([getattr(solution.state, name)[:years] for name in QUANTITIES], np.finfo(float).tiny)
+    )
 
 
 def revisions(result: Retrospective) -> Part:
@@ -50,6 +91,10 @@ def revisions(result: Retrospective) -> Part:
         found += ", but the base has no standard errors" * bool(np.isnan(error))
         meaning = f"later data keep revising the last year {'down' if value > 0 else 'up'}"
         harmless = f"within {LOWEST_RHO:g} to {HIGHEST_RHO:g}" * bool(LOWEST_RHO <= value <= HIGHEST_RHO)
+        if name == "recruits" and any(
+            peel.model.settings.years[1] in _unestimated_years(result.base, peel) for peel in peels
+        ):
+            harmless = "not judged, since `deviation_years` leaves a peel's last recruitment unestimated"
         evidence.append(Evidence(name, value, found, normal_p(np.log1p(value) / error), meaning, harmless))
     rows = judged("retro", evidence)
     for peel in result.peels[~result.peels["converged"]].itertuples():

@@ -126,3 +126,17 @@ def test_the_self_test_summarises_its_replicates_and_follows_its_seed(sound_fit)
     assert row["data"] == "simulated"
     assert first.self_test.equals(again.self_test)
     assert not first.self_test.equals(other.self_test)
+
+
+def test_rho_allows_for_deviations_that_a_peel_does_not_estimate(small_fit):
+    """A strong last year class is chance, although only the base can estimate it."""
+    model = small_fit.model.with_settings({"recruitment.deviation_years": [1992, 2019]})
+    truth = {
+        name: value for name, value in small_fit.estimates.items() if name != "recruitment.deviation[2020]"
+    }
+    data = bam_py.simulate(model, parameters=truth | {"recruitment.deviation[2019]": 0.9}).model
+    result = bam_py.diagnose(bam_py.fit(data, start=small_fit), only="retro", peels=1, workers=1)
+    rho = result.mohns_rho.set_index("quantity")
+    assert rho.loc["recruits", "rho"] < -0.3
+    assert rho.loc["recruits", "sd"] == pytest.approx(result.base.summary["sigma_r"], rel=0.05)
+    assert set(result.diagnostics.query("diagnostic == 'retro'")["verdict"]) == {"pass"}
