@@ -78,8 +78,14 @@ def is_stray(path: Path) -> bool:
     return path.name.lower() in _SYSTEM_FILES or path.name.startswith(("._", _PARTIAL))
 
 
+def check_is_path(folder: object) -> None:
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError("folder", f"needs a path, not {type(folder).__name__}.")
+
+
 def contents(folder: str | Path) -> list[Path]:
     """What the folder holds, strays aside; nothing if it does not exist."""
+    check_is_path(folder)
     with writing(folder):
         if not Path(folder).exists():
             return []
@@ -88,16 +94,31 @@ def contents(folder: str | Path) -> list[Path]:
         return [entry for entry in Path(folder).iterdir() if not is_stray(entry)]
 
 
-def check_writable(path: str | Path) -> None:
-    """Refuses a place that cannot be written, leaving nothing behind."""
+def check_writable(path: str | Path, room: int = 0) -> None:
+    """Refuses a place that cannot be written, leaving nothing behind.
+
+    `room` is how many more characters the longest path inside it may take.
+    """
+    if Path(path).parts[:1] == ("~",):
+        # R and Python disagree on where it is on Windows, so it is not guessed.
+        raise InputError(path, "'~' is not expanded here. Give the folder's full path.")
     with writing(path):
-        home = _staging_home(Path(path).resolve())
+        target = Path(path).resolve()
+        home = _staging_home(target)
         existing = next(folder for folder in (home, *home.parents) if folder.exists())
         if not existing.is_dir():
             raise InputError(path, f"{existing} is a file, so nothing can be written inside it.")
         probe = existing / _hidden_name("probe")
         probe.mkdir()  # only trying tells, on Windows and on network drives
-        probe.rmdir()
+        try:
+            (probe / target.relative_to(existing) / ("x" * room)).mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            # Windows reports a path beyond its limit as not found.
+            if error.errno in (errno.ENAMETOOLONG, errno.ENOENT):
+                raise InputError(path, "the paths in here would be too long. Choose a shorter one.") from None
+            raise
+        finally:
+            shutil.rmtree(probe, ignore_errors=True)
 
 
 @contextmanager

@@ -30,10 +30,17 @@ __all__ = [
 
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
+# About the longest path inside a result while it is written. Windows often allows only 260 characters in all.
+LONGEST_INNER_PATH = 80
 
 
 def check_destination(out: str | Path, overwrite: bool = False) -> None:
     """Refuse, before any long work, a place where the result could not or should not go."""
+    _check_free(out, overwrite)
+    atomic.check_writable(out, LONGEST_INNER_PATH)
+
+
+def _check_free(out: str | Path, overwrite: bool) -> None:
     if atomic.contents(out):
         if not overwrite:
             cause = (
@@ -41,7 +48,6 @@ def check_destination(out: str | Path, overwrite: bool = False) -> None:
             )
             raise InputError(out, cause)
         _check_replaceable(Path(out))
-    atomic.check_writable(out)
 
 
 @contextmanager
@@ -52,7 +58,7 @@ def result_folder(
 
     `summary` is read at the end of the block, so the block may still add to it.
     """
-    check_destination(out, overwrite)
+    _check_free(out, overwrite)
     with atomic.staging_folder(out) as staged:
         yield staged
         ours = {"format_version": FORMAT_VERSION, "kind": kind, "package_version": __version__}
@@ -60,7 +66,7 @@ def result_folder(
         text = json.dumps(content, indent=2, allow_nan=False)
         (staged / SUMMARY).write_text(text + "\n", encoding="utf-8", newline="\n")
         try:
-            check_destination(out, overwrite)
+            _check_free(out, overwrite)
             with atomic.writing(out):
                 atomic.publish(staged, out, last=SUMMARY)
         except InputError as error:
@@ -74,6 +80,7 @@ def result_folder(
 
 def read_summary(folder: str | Path, kind: str | Sequence[str] | None = None) -> dict[str, Any]:
     """The summary of a result folder, which must be of the given kind or kinds."""
+    atomic.check_is_path(folder)
     path = Path(folder) / SUMMARY
     if not Path(folder).is_dir():
         cause = (

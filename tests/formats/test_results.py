@@ -181,3 +181,29 @@ def test_free_name(tmp_path):
         "fit.v1-3",
         "a-2.html",
     ]
+
+
+def test_a_tilde_does_not_become_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError, match="full path"):
+        write("~/out")
+    assert not tree(tmp_path)
+
+
+def test_a_path_with_no_room_for_the_files_is_refused_before_the_work(tmp_path, monkeypatch):
+    mkdir, limit = Path.mkdir, len(str(tmp_path)) + 150
+
+    def as_on_windows(path, *arguments, **options):
+        if len(str(path)) > limit:
+            raise FileNotFoundError(errno.ENOENT, "The system cannot find the path specified")
+        if "?" in path.name:
+            raise OSError(errno.EINVAL, "The name's syntax is incorrect")
+        mkdir(path, *arguments, **options)
+
+    monkeypatch.setattr(Path, "mkdir", as_on_windows)
+    check_destination(tmp_path / "out")
+    with pytest.raises(InputError, match="too long"):
+        check_destination(tmp_path / ("deep" * 25) / "out")
+    with pytest.raises(InputError, match="syntax is incorrect"):
+        check_destination(tmp_path / "why?")
+    assert not tree(tmp_path)
