@@ -4,7 +4,12 @@ import numpy as np
 
 from bam_py.errors import InputError, Problems
 from bam_py.formulas.sizes import TONNES_PER_UNIT
-from bam_py.lifehistory.mortality_formulas import WEIGHT_SHAPES, constant_mortality, mortality_at_age
+from bam_py.lifehistory.mortality_formulas import (
+    ESTIMATORS,
+    WEIGHT_SHAPES,
+    constant_mortality,
+    mortality_at_age,
+)
 from bam_py.spec.parameter import Parameter, fixed
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.series_schema import POPULATION
@@ -33,6 +38,9 @@ def natural_mortality(settings: ModelFile, source: object) -> tuple[np.ndarray, 
                 temperature=mortality.temperature,
             )
             m = fixed(estimate)
+            for key in ("max_age", "temperature"):
+                if getattr(mortality, key) is not None and key not in ESTIMATORS[mortality.estimator].needs:
+                    raise InputError(key, f"would have no effect with the estimator {mortality.estimator}")
         by_weight = mortality.shape in WEIGHT_SHAPES
         curve = mortality_at_age(
             ages,

@@ -48,10 +48,10 @@ def fit(
 def _checked_start(layout: Layout, start: Fit | Values | None) -> Fit | Mapping[str, float] | None:
     if start is None or isinstance(start, Fit):
         return start
-    if not isinstance(start, Mapping) and Path(start).is_dir():
+    if isinstance(start, str | Path) and Path(start).is_dir():
         return load_fit(start)
     values = read_values(start)
-    if isinstance(start, Mapping):
+    if not isinstance(start, str | Path):
         for name in values:
             layout.parameters.slot(name)
     elif not values.keys() & layout.parameters.slots.keys():

@@ -4,17 +4,19 @@ import math
 from collections.abc import Mapping
 from numbers import Real
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from bam_py.assembly.layout import Layout
 from bam_py.errors import InputError, Problems
 from bam_py.estimation.verdict import listed
-from bam_py.formats.tables import read_table
+from bam_py.formats.tables import Table, read_table
 from bam_py.spec.assessment import ESTIMATES_FILE
 from bam_py.spec.table_checks import flag, flag_repeats
 
-Values = str | Path | Mapping[str, float]
+Values: TypeAlias = str | Path | Mapping[str, float] | pd.DataFrame
 
 
 def read_values(source: Values) -> dict[str, float]:
@@ -24,11 +26,15 @@ def read_values(source: Values) -> dict[str, float]:
             if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
                 raise InputError(f"parameter '{name}'", f"needs a finite number, not {value!r}")
         return {name: float(value) for name, value in source.items()}
-    path = Path(source)
-    table, problems = (
-        read_table(path / "parameters.csv" if path.is_dir() else path, required=("parameter", "estimate")),
-        Problems(),
-    )
+    if isinstance(source, pd.DataFrame):
+        table = Table.from_frame(source, "parameters")
+    elif isinstance(source, str | Path):
+        path = Path(source, "parameters.csv") if Path(source).is_dir() else source
+        table = read_table(path, required=("parameter", "estimate"))
+    else:
+        cause = f"needs a fit, a path, a dict or a DataFrame, not {type(source).__name__}"
+        raise InputError("parameters", cause)
+    problems = Problems()
     names, values = table.text("parameter"), table.numbers("estimate", problems)
     flag(problems, table, np.isnan(values), "estimate", "the value is missing")
     flag_repeats(problems, table, names, "parameter")
@@ -48,7 +54,7 @@ def values_for(layout: Layout, source: Values | None, even_fixed: bool = False) 
             cause = f"has no {ESTIMATES_FILE}. Fit it first, or name a table of values with --parameters"
             raise InputError(layout.assessment.folder, cause)
     given, problems = read_values(source), Problems()
-    where = "parameters" if isinstance(source, Mapping) else source
+    where = source if isinstance(source, str | Path) else "parameters"
     values, wanted = table.start.copy(), table.estimated.copy()
     for name, value in given.items():
         try:

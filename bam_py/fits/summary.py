@@ -71,10 +71,34 @@ def idle_fleet_notes(layout: Layout, even_if_stopped: bool = False) -> list[str]
     return [note] if idle else []
 
 
+def _data_notes(layout: Layout) -> list[str]:
+    """Slips in the tables that leave a series with next to no say, in a fit that still converges."""
+    settings, data = layout.settings, layout.assessment.data
+    vague = [
+        f"{section}.{name}"
+        for section, tables in (("fleet", data.removals), ("index", data.indices))
+        for name, series in tables.items()
+        if np.all(series.cv[series.values > 0] >= 1) and getattr(settings, section)[name].multiplier
+    ]
+    unfitted = [
+        f"composition.{name}"
+        for name, series in layout.compositions.items()
+        if not series.fitted.any()
+        and settings.composition[name].multiplier
+        and name not in layout.assessment.unobserved
+    ]
+    notes = [f"Every CV of {listed(vague)} is 1 or more. A CV is a fraction: 0.05 for 5%."] if vague else []
+    if unfitted:
+        notes.append(
+            f"No year of {listed(unfitted)} is fitted. Check the sample sizes and `min_sample_size`."
+        )
+    return notes
+
+
 def summarise(solution: Solution, verdict: Verdict | None, method: str) -> dict[str, Any]:
     layout, numbers = solution.layout, {name: float(value) for name, value in solution.status.items()}
     unobserved = layout.assessment.unobserved
-    warnings = (verdict.warnings if verdict else []) + idle_fleet_notes(layout)
+    warnings = (verdict.warnings if verdict else []) + idle_fleet_notes(layout) + _data_notes(layout)
     if unobserved:
         warnings.append(
             f"There is no objective, because these compositions have no observations: {listed(unobserved)}."

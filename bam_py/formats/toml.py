@@ -23,6 +23,10 @@ _HINTS = (
     (r"[=\[,]\s*[-+]?(\.\d|\d+\.(?!\d))", "A number needs a digit on each side of its point, as in 0.5."),
     (r"=\s*(TRUE|FALSE|True|False|T|F)\b", "Write true or false in lower case."),
     (r"=\s*c\(", "Write a list in square brackets, as in [1, 2, 3]."),
+    (r"=\s*\d+[:-]\d+\s*(#|$)", "Write a range as [first, last]."),
+    (r"=\s*\[?[\d. \t]*\d[ \t]+\d", "Write a list in square brackets with commas, as in [1, 2, 3]."),
+    (r"^[\w.]+\s*<-", "Write = for <-."),
+    (r"^\[[\w.-]+ +\w", "A name has no spaces; free text belongs in `label`."),
     (r"=\s*(?!true|false|inf|nan)[A-Za-z]", "Put text in quotes."),
 )
 
@@ -54,8 +58,13 @@ def _explain(message: str, text: str, path: str | Path) -> InputError:
         hint = "The file ends with a quote, a bracket or a value missing."
     else:
         hint = ""
-    hint = next((advice for pattern, advice in _HINTS if re.search(pattern, line[:500])), hint)
+    hint = advice_on(line) or hint
     return InputError(f"{path}, line {number}", f"{shown(line)} is not valid TOML ({cause}). {hint}".strip())
+
+
+def advice_on(line: str) -> str:
+    """How to mend a line that is not valid TOML, if its slip is a known one."""
+    return next((advice for pattern, advice in _HINTS if re.search(pattern, line[:500])), "")
 
 
 def _check_values(value: object, path: str | Path, keys: tuple[str, ...]) -> None:

@@ -8,7 +8,14 @@ import numpy as np
 from bam_py.errors import InputError, Problems
 from bam_py.formats.tables import Table
 from bam_py.spec.observations import CompositionRows
-from bam_py.spec.table_checks import flag, flag_repeats, open_table, read_bin_columns, read_years
+from bam_py.spec.table_checks import (
+    flag,
+    flag_repeats,
+    open_table,
+    read_bin_columns,
+    read_bin_labels,
+    read_years,
+)
 
 # How far rounding may take a row of shares from 1.
 ROUNDING = 0.02
@@ -78,7 +85,7 @@ def _read_long(
     value_column = table.find("count") or table.find("proportion") or "value"
     if sum(bool(table.find(name)) for name in ("count", "proportion", "value")) > 1:
         problems.add(table.name, "keep just one of the columns 'value', 'count' and 'proportion'")
-    given, labels = table.numbers(value_column, problems), np.round(table.numbers(bin_column, problems), 6)
+    given, labels = table.numbers(value_column, problems), read_bin_labels(problems, table, bin_column, bins)
     flag(problems, table, given < 0, value_column, "is negative")
     known = np.isin(labels, np.round(bins, 6))
     flag(problems, table, ~known, bin_column, f"is not one of the model's bins, {bins[0]:g} to {bins[-1]:g}")

@@ -1,22 +1,24 @@
 """An Assessment: the validated settings and observations of one model."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from bam_py.errors import InputError, did_you_mean
+from bam_py.errors import InputError, Problem, did_you_mean
 from bam_py.formats.text import read_text
 from bam_py.formats.toml import read_toml
 from bam_py.shipped import shipped_folder, shipped_models
 from bam_py.spec.consistency import check_consistency
 from bam_py.spec.documents import Document, edited
-from bam_py.spec.further_faults import further_faults
+from bam_py.spec.further_faults import NAMED_SECTIONS, further_faults
 from bam_py.spec.observations import Observations
 from bam_py.spec.reading import Earlier, check_observations, read_observations
 from bam_py.spec.references import with_likelihoods_swapped
 from bam_py.spec.schema import MODEL_FORMAT_VERSION, ModelFile
-from bam_py.spec.validation import place, validate
+from bam_py.spec.validation import key_in, place, validate
 
 MODEL_FILE = "model.toml"
 # Beside the model file of an assessment that came from BAM: where its output lies, and its names for things.
@@ -60,8 +62,26 @@ class Assessment:
         if not changes:
             return self
         document = with_likelihoods_swapped(edited(self.document, changes), self.document, self.settings)
-        settings, data = _read(self.path, document, (self.settings, self.data))
+        try:
+            settings, data = _read(self.path, document, (self.settings, self.data))
+        except InputError as error:
+            found = [*self._misspelt(changes, error), *error.problems]
+            raise InputError(*found[0], found[1:]) from None
         return replace(self, settings=settings, data=data, document=document)
+
+    def _misspelt(self, changes: Mapping[str, Any], error: InputError) -> Iterator[Problem]:
+        """A key under a misspelt name starts a new table, whose faults would not show the cause."""
+        faulty = {tuple(key_in(problem.place, self.path).split(".")[:2]) for problem in error.problems}
+        steps = [key.split(".") for key in changes]
+        for section, name in dict.fromkeys((step[0], step[1]) for step in steps if len(step) > 2):
+            known = getattr(self.settings, section) if section in NAMED_SECTIONS else [name]
+            if (
+                (section, name) in faulty
+                and name not in known
+                and get_close_matches(name.lower(), map(str.lower, known))
+            ):
+                cause = f"is not in the model file, so it was taken as new. {did_you_mean(name, known)}"
+                yield Problem(f"setting '{section}.{name}'", cause)
 
     def with_data(self, **series: Any) -> "Assessment":
         """Replace the named series, as in `with_data(indices={"trap": TimeSeries(...)})`."""
@@ -79,12 +99,20 @@ Model = str | Path | Assessment
 
 def find_model(model: str | Path) -> Path:
     """The model file in a folder, the file itself, or that of a shipped model. A local model comes first."""
+    if not isinstance(model, str | PathLike):
+        advice = "; give its `.model`" * isinstance(getattr(model, "model", None), Assessment)
+        raise InputError(
+            "model", f"needs a path, a name or an Assessment, not {type(model).__name__}{advice}"
+        )
     path = Path(model)
     for candidate in (path, path / MODEL_FILE, path / "model" / MODEL_FILE):
         if candidate.is_file():
             return candidate
     if str(model) in shipped_models():
         return shipped_folder("inputs") / str(model) / MODEL_FILE
+    if (path / f"{MODEL_FILE}.txt").is_file():
+        cause = f"this folder has {MODEL_FILE}.txt, as Notepad names it. Rename it to {MODEL_FILE}"
+        raise InputError(model, f"{cause}; Explorer may be hiding the .txt")
     if path.is_dir():
         raise InputError(model, f"this folder has no {MODEL_FILE}")
     hint = did_you_mean(str(model), shipped_models())

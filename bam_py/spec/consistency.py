@@ -8,6 +8,8 @@ from bam_py.spec.schema import MOST_CELLS, MOST_YEARS, ModelFile
 from bam_py.spec.series_schema import DERIVED_FORMS, POPULATION, Composition, Fleet, Index, Selectivity
 from bam_py.spec.validation import place
 
+FAR_PAST_LAST_AGE = 3  # times that age
+
 
 def check_consistency(settings: ModelFile, source: object) -> None:
     checks = _Checks(settings, source)
@@ -103,6 +105,13 @@ class _Checks:
             if parameter not in (*estimable, *constants):
                 hint = did_you_mean(parameter, [*estimable, *constants, *Selectivity.model_fields])
                 self.fault(f"{key}.{parameter}", f"unknown key for a {curve.form} curve. {hint}")
+        for parameter, stated in curve.parameters.items():
+            # The default bounds catch this too, but a fixed value or stated bounds go round them.
+            age = stated.start if parameter in ("a50", "peak") and (stated.fixed or stated.bounds) else None
+            if age is not None and age > FAR_PAST_LAST_AGE * self.settings.ages[1]:
+                self.fault(
+                    f"{key}.{parameter}", f"{age:g} is far past the last age; it is an age, not a length"
+                )
         for constant in constants:
             if constant not in curve.parameters or not curve.parameters[constant].fixed:
                 self.fault(f"{key}.{constant}", "needs a plain number; it cannot be estimated or shared")

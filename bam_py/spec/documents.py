@@ -1,13 +1,18 @@
 """Edits to a TOML document by dotted key, as `--set` and the study files give them."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from bam_py.errors import InputError, did_you_mean
+from bam_py.formats.toml import advice_on
 
 Document = dict[str, Any]
+
+# What was meant as a list, a table, quoted text, a flag or numbers, and so must not pass as bare text.
+_NOT_TEXT = re.compile(r"""[\[{"'].*|c\(.*|TRUE|FALSE|True|False|[-+−–.\d][-+.,:%\deE ]*""", re.DOTALL)
 
 
 def plain(value: Any) -> Any:
@@ -23,6 +28,8 @@ def plain(value: Any) -> Any:
 
 def edited(document: Document, changes: Mapping[str, Any]) -> Document:
     """A new document with each key set to its value. A value of None removes the key."""
+    if not isinstance(changes, Mapping) or not all(isinstance(key, str) for key in changes):
+        raise InputError("settings", 'needs a dict by dotted key, as in {"mortality.m": 0.15}')
     for key, value in changes.items():
         document = _edited(document, key.split("."), plain(value), key)
     return document
@@ -57,15 +64,19 @@ def parse_assignments(assignments: list[str]) -> dict[str, Any]:
     changes: dict[str, Any] = {}
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
+        if key.startswith("'"):
+            raise InputError(f"--set {assignment}", "this shell keeps single quotes; use double ones")
         if not equals or not key:
             raise InputError(f"--set {assignment}", "write KEY=VALUE, as in mortality.m=0.15")
         try:
             changes[key] = tomllib.loads(f"value = {text}")["value"] if text else None
         except (tomllib.TOMLDecodeError, RecursionError, ValueError):
-            if text[0] in "[{\"'+-.0123456789":
-                raise InputError(
-                    f"--set {assignment}", f"{text} is not a TOML number, list or table"
-                ) from None
+            if _NOT_TEXT.fullmatch(text):
+                advice = advice_on(f"= {text}")
+                if text[0] in "[{" and re.search(r"[\[=,]\s*(?!true|false)[A-Za-z][\w.-]*\s*[,\]}]", text):
+                    advice = "Put text in 'single quotes', and the whole setting in double ones."
+                cause = f"{text} is not a TOML value. {advice}"
+                raise InputError(f"--set {assignment}", cause.strip()) from None
             changes[key] = text
     return changes
 

@@ -12,7 +12,7 @@ from bam_py.spec.documents import Document, edited, value_at
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.validation import UNKNOWN_KEY, key_in
 
-_NAMED = ("growth", "selectivity", "fleet", "index", "composition", "parameters")
+NAMED_SECTIONS = ("growth", "selectivity", "fleet", "index", "composition", "parameters")
 _CURVE = "stand-in"
 # None takes the table out. There are none for the years, ages and version, on which all else depends.
 _STAND_INS: dict[str, Any] = {
@@ -65,7 +65,7 @@ def further_faults(
 
 def _table_of(key: str) -> str:
     steps = key.split(".")
-    return ".".join(steps[: 2 if steps[0] in _NAMED else 1])
+    return ".".join(steps[: 2 if steps[0] in NAMED_SECTIONS else 1])
 
 
 class _Mended:
@@ -101,7 +101,7 @@ class _Mended:
 
     def _replace(self, table: str) -> None:
         section = table.partition(".")[0]
-        if section in _STAND_INS and table not in _NAMED:
+        if section in _STAND_INS and table not in NAMED_SECTIONS:
             self.replaced.add(table)
             self._set(table, _STAND_INS[section])
             if section in ("fleet", "index") and isinstance(self.document.get("selectivity"), dict):

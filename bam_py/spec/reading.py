@@ -9,7 +9,7 @@ from bam_py.errors import Problems
 from bam_py.spec.age_tables import read_ageing_error, read_composition, read_maturity, short_totals
 from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows, Observations
 from bam_py.spec.schema import ModelFile
-from bam_py.spec.series_tables import read_series
+from bam_py.spec.series_tables import read_series, refuse_known_series
 from bam_py.spec.validation import place
 
 Earlier = tuple[ModelFile, Observations]
@@ -27,9 +27,15 @@ def read_observations(settings: ModelFile, folder: Path, earlier: Earlier | None
         files, names = getattr(settings.tables, kind), getattr(settings, section)
         known = getattr(old, kind) if set(getattr(old_settings.tables, kind)) <= set(files) else {}
         found = dict(known)
-        if wanted := [name for name in names if name not in known]:
-            with problems.gathering():
-                others = getattr(old, kind).keys() - set(wanted)
+        wanted = [name for name in names if name not in known]
+        others = getattr(old, kind).keys() - set(wanted)
+        added = [file for file in files if known and file not in getattr(old_settings.tables, kind)]
+        # A table of indices is read even if the model file names none, so that it is not left out unnoticed.
+        unclaimed = not (earlier or names) and any((folder / file).is_file() for file in files)
+        with problems.gathering():
+            for file in added:
+                refuse_known_series(folder, file, section, known.keys() & names.keys())
+            if wanted or added or unclaimed:
                 found |= read_series(folder, files, section, wanted, settings.years, others)
         getattr(data, kind).update({name: found[name] for name in names if name in found})
 
@@ -107,6 +113,10 @@ def check_observations(settings: ModelFile, data: Observations, source: object) 
                 f"fleet.{name}.before_data.from_year",
                 f"is not before the data, which start in {removals.years[0]}",
             )
+    for name, index in settings.index.items():
+        first = data.indices[name].years[0]
+        if index.q_trend and index.q_trend.until is not None and index.q_trend.until <= first:
+            fault(f"index.{name}.q_trend.until", f"leaves no trend, since the index starts in {first}")
     for name, composition in settings.composition.items():
         for year in composition.pooled.keys() - set(data.compositions[name].years.tolist()):
             fault(f"composition.{name}.pooled.{year}", "the table has no row for this year")

@@ -37,6 +37,16 @@ def read_series(
     return found
 
 
+def refuse_known_series(folder: Path, file: str, section: str, known: Collection[str]) -> None:
+    """A table that joins a model's others cannot hold a series that they already gave."""
+    table, problems = open_table(folder, file, (section, "year", "value", "cv")), Problems()
+    held = {name.casefold() for name in table.text(section)}
+    for name in sorted(known):
+        if name.casefold() in held:
+            problems.add(table.name, f"the {section} '{name}' is also in another of the model's tables")
+    problems.raise_any()
+
+
 def _read_table(
     problems: Problems,
     table: Table,

@@ -10,6 +10,8 @@ from bam_py.errors import Problems
 from bam_py.formats.tables import Table, read_table
 
 MOST_FAULTS_OF_A_KIND = 20
+# A bin's number may have letters before it, as R adds them, and a plus after it, which R turns into a point.
+_BIN_LABEL = re.compile(r"[^\W\d]*[ ._]?([0-9]+(?:[.,][0-9]+)?)[+.]?")
 
 
 def open_table(folder: Path, reference: str, required: Sequence[str]) -> Table:
@@ -44,15 +46,32 @@ def flag_repeats(problems: Problems, table: Table, keys: Sequence[object], what:
             problems.add(table.place(row), f"repeats the {what} of line {table.lines[first[key]]}")
 
 
-def read_bin_columns(problems: Problems, table: Table, bins: Sequence[float], what: str) -> np.ndarray | None:
-    """The [row, bin] values of a wide table, or None if no column is headed by a number.
+def _bin_number(label: str) -> float | None:
+    match = _BIN_LABEL.fullmatch(label)
+    return round(float(match[1].replace(",", ".")), 6) if match else None
 
-    A header may have letters before its number, as R adds them, and a plus after it.
-    """
+
+def read_bin_labels(problems: Problems, table: Table, column: str, bins: Sequence[float]) -> np.ndarray:
+    """The bins of a long table: numbers, or the headers of the wide table that it was made from."""
+    unread = Problems()
+    numbers, cells = np.round(table.numbers(column, unread), 6), table.text(column)
+    for row in np.flatnonzero(np.isnan(numbers)):
+        if re.search(r"^[^\W\d]|[+.]$", cells[row]) and (number := _bin_number(cells[row])) is not None:
+            numbers[row] = number
+    if np.isnan(numbers).any():
+        unreadable = {table.place(row, column) for row in np.flatnonzero(np.isnan(numbers)).tolist()}
+        problems.found += [problem for problem in unread.found if problem.place in unreadable]
+    early = np.array([cell.endswith("+") for cell in cells]) & (numbers < round(bins[-1], 6))
+    flag(problems, table, early, column, f"is a plus group, but the model file's last bin is {bins[-1]:g}")
+    return numbers
+
+
+def read_bin_columns(problems: Problems, table: Table, bins: Sequence[float], what: str) -> np.ndarray | None:
+    """The [row, bin] values of a wide table, or None if no column is headed by a number."""
     columns: dict[float, str] = {}
     for header in table.columns:
-        if match := re.fullmatch(r"[^\W\d]*[ ._]?([0-9]+(?:[.,][0-9]+)?)[+.]?", header):
-            other = columns.setdefault(round(float(match[1].replace(",", ".")), 6), header)
+        if (number := _bin_number(header)) is not None:
+            other = columns.setdefault(number, header)
             if other != header:
                 problems.add(table.name, f"the columns '{other}' and '{header}' are the same {what}")
     if not columns:

@@ -55,7 +55,7 @@ def refit(
 
 
 def _is_fit_folder(model: Model) -> bool:
-    if isinstance(model, Assessment) or not (Path(model) / SUMMARY).is_file():
+    if not isinstance(model, str | Path) or not (Path(model) / SUMMARY).is_file():
         return False
     return read_summary(model)["kind"] == KIND
 

@@ -1,9 +1,12 @@
 """Faults that fuzzing and review brought out."""
 
+from dataclasses import replace
+
 import pytest
 
 import bam_py
 from bam_py import InputError
+from bam_py.spec.documents import as_text, parse_assignments
 
 
 def faults_of(model, settings=None):
@@ -113,3 +116,112 @@ def test_a_model_too_large_for_memory_is_refused(small):
     fleets = {f"fleet.f{n}": {"units": "numbers", "selectivity": "sport"} for n in range(400)}
     (fault,) = faults_of(small, long | fleets | {"ages": [1, 300]})
     assert "series × years × ages" in fault.cause
+
+
+@pytest.mark.parametrize(
+    ("changes", "key"),
+    [
+        ({"index.line.q_trend": {"rate": 0.02, "until": 1980}}, "index.line.q_trend.until"),
+        ({"mortality": {"estimator": "jensen", "max_age": 20}}, "mortality"),
+        ({"mortality": {"estimator": "hoenig", "max_age": 20, "temperature": 20}}, "mortality"),
+        ({"selectivity.survey": {"form": "logistic", "a50": 250}}, "selectivity.survey.a50"),
+    ],
+)
+def test_idle_keys_and_a_length_for_an_age_are_refused(small, changes, key):
+    assert keys_of(faults_of(small, changes)) == [key]
+
+
+def test_a_table_of_indices_is_not_passed_over_when_the_model_file_names_none(small, small_folder):
+    changes = {"index": None, "composition.survey_age": None}
+    without = small.with_settings(changes)
+    (small_folder / "model.toml").write_text(as_text(without.document), encoding="utf-8")
+    assert any("has no [index.survey]" in cause for _, cause in faults_of(small_folder))
+    (small_folder / "indices.csv").unlink()
+    bam_py.check(small_folder)
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"), [("line,2020,9,0.05", "also in another"), ("lime,2020,9,0.05", "no [fleet.lime]")]
+)
+def test_a_table_added_by_a_setting_is_read(small_folder, rows, cause):
+    (small_folder / "update.csv").write_text(f"fleet,year,value,cv\n{rows}\n", encoding="utf-8")
+    (fault,) = faults_of(small_folder, {"tables.removals": ["removals.csv", "update.csv"]})
+    assert cause in fault.cause
+
+
+def test_a_setting_under_a_misspelt_name_suggests_the_right_one(small):
+    first, *_ = faults_of(small, {"fleet.Line.weight": 2})
+    assert first.place == "setting 'fleet.Line'"
+    assert "Did you mean 'line'?" in first.cause
+
+
+def test_paths_need_no_quotes_on_the_command_line():
+    paths = [r".\new\removals.csv", "../removals.csv", "2024.csv", "2024 update"]
+    assert [parse_assignments([f"a={path}"])["a"] for path in paths] == paths
+
+
+@pytest.mark.parametrize(
+    ("assignment", "advice"),
+    [
+        ("a=.5", "a digit on each side"),
+        ("a=FALSE", "lower case"),
+        ("a=1996:2020", "[first, last]"),
+        ("a=c(1,2)", "square brackets"),
+        ("a=[line,sport]", "single quotes"),
+        ("a={form=logistic}", "single quotes"),
+        ("'a=1'", "double ones"),
+    ],
+)
+def test_habits_from_r_and_windows_shells_get_advice(assignment, advice):
+    with pytest.raises(InputError) as error:
+        parse_assignments([assignment])
+    assert advice in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [("k <- 0.2", "= for <-"), ("m = [0 0.5 1]", "with commas"), ("[fleet.line D]", "no spaces")],
+)
+def test_habits_from_r_and_bam_in_the_model_file_get_advice(small_folder, line, advice):
+    file = small_folder / "model.toml"
+    file.write_text(f"{file.read_text('utf-8')}\n{line}\n", encoding="utf-8")
+    assert advice in faults_of(small_folder)[0].cause
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda fit: bam_py.fit(fit), "give its `.model`"),
+        (lambda fit: bam_py.retro(None), "not NoneType"),
+        (lambda fit: bam_py.retro(fit, 5), "needs a path, not int"),
+        (lambda fit: bam_py.load_result(fit), "needs a path, not Fit"),
+        (lambda fit: bam_py.fit(fit.model, settings="mortality.m=0.2"), "needs a dict"),
+        (lambda fit: bam_py.fit(fit.model, start=[1.0]), "not list"),
+        (lambda fit: bam_py.sensitivity(fit, runs=[{}]), "not list"),
+    ],
+)
+def test_an_argument_of_the_wrong_kind_is_bad_input(small_fit, call, cause):
+    with pytest.raises(InputError, match=cause):
+        call(small_fit)
+
+
+def test_parameter_values_may_be_a_data_frame(small, small_fit):
+    again = bam_py.evaluate(small, parameters=small_fit.parameters)
+    assert again.summary["objective"] == pytest.approx(small_fit.summary["objective"], abs=1e-6)
+
+
+def test_series_that_a_slip_has_silenced_are_named(small):
+    def warnings(model):
+        return " ".join(bam_py.evaluate(model).summary["warnings"])
+
+    line = small.data.removals["line"]
+    slipped = small.with_data(removals={"line": replace(line, cv=100 * line.cv)})
+    assert "Every CV of fleet.line is" in warnings(slipped)
+    slipped = small.with_settings({"composition.line_age.min_sample_size": 1e6})
+    assert "No year of composition.line_age is" in warnings(slipped)
+    assert not warnings(small)
+
+
+def test_the_suffix_that_notepad_adds_is_pointed_out(small_folder):
+    (small_folder / "model.toml").rename(small_folder / "model.toml.txt")
+    assert "model.toml.txt" in faults_of(small_folder)[0].cause

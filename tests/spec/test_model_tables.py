@@ -57,6 +57,7 @@ def objective(model):
         ),
         ("indices.csv", lambda table: pd.concat([table, pd.DataFrame({"index": ["survey"], "year": 1995})])),
         (AGES, lambda table: table.iloc[::-1, ::-1]),
+        (AGES, lambda table: long(table.rename(columns={"8": "8+", "1": "X1", "2": "age_2"}))),
         (AGES, lambda table: table.rename(columns={"8": "8+", "1": "X1", "2": "age_2"})),
         (AGES, as_counts),
         (AGES, lambda table: table.assign(**{age: 100 * table[age] for age in table.columns[3:]})),
@@ -201,3 +202,12 @@ def test_a_blank_last_catch_does_not_leave_the_reference_points_silently(small_f
     del values["fleet.line.log_f[2020]"]
     (warning,) = bam_py.evaluate(small_folder, parameters=values).summary["warnings"]
     assert warning.endswith("reference points or projections: line.")
+
+
+@pytest.mark.parametrize(("label", "cause"), [("6+", "last bin is 8"), ("old", "is not a number")])
+def test_a_long_table_with_an_early_plus_group_or_a_word_is_refused(small_folder, label, cause):
+    rewrite(
+        small_folder, AGES, lambda table: long(table.drop(columns=["7", "8"]).rename(columns={"6": label}))
+    )
+    with pytest.raises(InputError, match=cause):
+        bam_py.check(small_folder)

@@ -109,6 +109,8 @@ def read_runs(
         }
         checked = validate(_RunsFile, {"run": stated}, source).run
         found = {name: run if isinstance(run, Assessment) else checked[name] for name, run in runs.items()}
+    elif not isinstance(runs, str | Path | None):
+        raise InputError("runs", f"needs a file, or a dict of runs by name, not {type(runs).__name__}")
     else:
         path = model.runs_folder / RUNS_FILE if runs is None else Path(runs)
         if runs is None and not path.is_file():
