@@ -52,7 +52,7 @@ def fit(
     show_fit(result)
     if with_report:
         say(f"Results are in {out}.")
-        report([out])
+        report([out], overwrite=overwrite)
     else:
         say(f'Results are in {out}. For every table and figure: bam-py report "{out}"')
     if not result.converged:

@@ -9,12 +9,13 @@ from bam_py.cli.console import progress, say
 from bam_py.errors import InputError
 
 
-def page_beside(folder: Path) -> Path:
-    """A free name next to a result. Inside it, the page would stop --overwrite from replacing the result."""
+def page_beside(folder: Path, overwrite: bool) -> Path:
+    """A name next to a result. Inside it, the page would stop --overwrite from replacing the result."""
     from bam_py.formats.atomic import free_name
 
     folder = folder if folder.name not in ("", "..") else folder.resolve()
-    return free_name(folder.with_name(f"{folder.name}.html"))
+    page = folder.with_name(f"{folder.name}.html")
+    return page if overwrite else free_name(page)
 
 
 def report(
@@ -39,7 +40,7 @@ def report(
 
     if formats and files is None:
         raise InputError("--format", "applies to the figures that --files saves; name a folder with it")
-    out = out or page_beside(results[0])
+    out = out or page_beside(results[0], overwrite)
     with progress() as tell:
         bam_py.report(
             *results, out=out, files=files, formats=formats or ["png"], overwrite=overwrite, progress=tell

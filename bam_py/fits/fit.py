@@ -109,6 +109,14 @@ def uncertainty_of(fit: Fit) -> Uncertainty | None:
     return fit._uncertainty
 
 
+def edited_constants(fit: Fit) -> list[str]:
+    """The fixed parameters whose values in a loaded fit are no longer those of its model file."""
+    solution = solution_of(fit)
+    table = solution.layout.parameters
+    edited = ~table.estimated & ~np.isclose(solution.values, table.start, rtol=1e-12, atol=0)
+    return [table.names[slot] for slot in np.flatnonzero(edited)]
+
+
 def from_estimate(layout: Layout, estimate: Estimate, method: str = "penalised_likelihood") -> Fit:
     known = estimate.covariance is not None
     uncertainty = Uncertainty(estimate.slots, estimate.covariance, estimate.state_slopes) if known else None  # type: ignore[arg-type]

@@ -71,7 +71,7 @@ def idle_fleet_notes(layout: Layout, even_if_stopped: bool = False) -> list[str]
     return [note] if idle else []
 
 
-def _data_notes(layout: Layout) -> list[str]:
+def data_notes(layout: Layout) -> list[str]:
     """Slips in the tables that leave a series with next to no say, in a fit that still converges."""
     settings, data = layout.settings, layout.assessment.data
     vague = [
@@ -98,7 +98,7 @@ def _data_notes(layout: Layout) -> list[str]:
 def summarise(solution: Solution, verdict: Verdict | None, method: str) -> dict[str, Any]:
     layout, numbers = solution.layout, {name: float(value) for name, value in solution.status.items()}
     unobserved = layout.assessment.unobserved
-    warnings = (verdict.warnings if verdict else []) + idle_fleet_notes(layout) + _data_notes(layout)
+    warnings = (verdict.warnings if verdict else []) + idle_fleet_notes(layout) + data_notes(layout)
     if unobserved:
         warnings.append(
             f"There is no objective, because these compositions have no observations: {listed(unobserved)}."

@@ -11,8 +11,9 @@ import pandas as pd
 
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.estimation.verdict import listed
-from bam_py.fits.summary import idle_fleet_notes
+from bam_py.fits.summary import data_notes, idle_fleet_notes
 from bam_py.spec.assessment import Assessment, Model, load_model
+from bam_py.spec.reading import composition_file
 from bam_py.spec.reduction import unused_definitions
 
 
@@ -87,7 +88,14 @@ def _notes(layout: Layout) -> list[str]:
         notes.append(f"It cannot be fitted: {listed(assessment.unobserved)} have no observations.")
     if unused := unused_definitions(assessment.document):
         notes.append(f"Nothing uses {listed(unused)}. Any priors there still count.")
-    notes += idle_fleet_notes(layout, even_if_stopped=True)
+    notes += idle_fleet_notes(layout, even_if_stopped=True) + data_notes(layout)
+    settings = layout.settings
+    if settings.weight.gutted_share and not any(
+        series.gutted for series in (*settings.fleet.values(), *settings.index.values())
+    ):
+        notes.append("No series has `gutted = true`, so `weight.gutted_share` has no effect.")
+    if unread := _unread_compositions(assessment):
+        notes.append(f"No [composition] section reads {listed(unread)}.")
     for name, rows in assessment.data.compositions.items():
         if (
             rows.shares is not None
@@ -97,3 +105,16 @@ def _notes(layout: Layout) -> list[str]:
                 f"composition.{name} has no sample size, so no fit, in {listed(list(map(str, unsized)))}."
             )
     return notes
+
+
+def _unread_compositions(assessment: Assessment) -> list[str]:
+    """Tables that lie where a composition's would be found, had it been declared."""
+    folder, named = assessment.folder, set()
+    for name, series in assessment.settings.composition.items():
+        named |= {series.file or composition_file(name), series.ageing_error_file}
+    read = [folder / file for file in named if file and (folder / file).is_file()]
+    return [
+        path.relative_to(folder).as_posix()
+        for path in sorted(folder.glob(composition_file("*")))
+        if path.is_file() and not any(path.samefile(file) for file in read)
+    ]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bam_py.errors import InputError
-from bam_py.fits.fit import MODEL_FOLDER, Fit, load_fit, solution_of, uncertainty_of
+from bam_py.fits.fit import MODEL_FOLDER, Fit, edited_constants, load_fit, solution_of, uncertainty_of
 from bam_py.fits.members import MEMBERS_FILE, Members, member_record
 from bam_py.fits.solution import Solution
 from bam_py.formats.results import read_summary
@@ -78,13 +78,16 @@ def _unedited_fit(folder: Path) -> Fit:
     """The stock is rebuilt from the folder's model, so an edit there would give one that was never fitted."""
     fit = load_fit(folder)
     stored = dict(zip(fit.status["quantity"], fit.status["estimate"], strict=True))
-    for name, value in solution_of(fit).status.items():
-        if not np.isclose(value, stored.get(name, value), rtol=1e-6, atol=0, equal_nan=True):
-            raise InputError(
-                folder / MODEL_FOLDER,
-                f"has been changed since the fit: it gives {name} = {value:.7g}, but the fit found "
-                f"{stored[name]:.7g}. Fit the changed model, and project that result.",
-            )
+    changes = [f"it fixes {name} at another value" for name in edited_constants(fit)] + [
+        f"it gives {name} = {value:.7g}, but the fit found {stored[name]:.7g}"
+        for name, value in solution_of(fit).status.items()
+        if not np.isclose(value, stored.get(name, value), rtol=1e-6, atol=0, equal_nan=True)
+    ]
+    if changes:
+        raise InputError(
+            folder / MODEL_FOLDER,
+            f"has been changed since the fit: {changes[0]}. Fit the changed model, and project that result.",
+        )
     return fit
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bam_py.assembly.layout import Layout, assemble
-from bam_py.fits.fit import KIND, Fit, load_fit, solution_of
+from bam_py.fits.fit import KIND, Fit, edited_constants, load_fit, solution_of
 from bam_py.fits.fitting import fit, fit_layout
 from bam_py.fits.laplace_fit import LAPLACE
 from bam_py.formats.results import SUMMARY, read_summary
@@ -63,6 +63,8 @@ def _is_fit_folder(model: Model) -> bool:
 def _describes_its_model(stored: Fit) -> bool:
     """Whether the model, at the estimates, still gives the stored likelihoods and status."""
     solution = solution_of(stored)
+    if edited_constants(stored):
+        return False
     now = solution.components | solution.status
     then = dict(zip(stored.likelihood["component"], stored.likelihood["value"], strict=True))
     then |= dict(zip(stored.status["quantity"], stored.status["estimate"], strict=True))

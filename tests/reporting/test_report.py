@@ -9,6 +9,7 @@ import pytest
 
 import bam_py
 from bam_py import InputError, figures
+from bam_py.cli.reports import page_beside
 from bam_py.reporting.blocks import Note, Picture
 from bam_py.reporting.outline import gather, outline
 
@@ -197,8 +198,10 @@ def test_bad_requests_are_clear_errors(released, page):
         figures.jitter(released / "fit")
 
 
-def test_fit_can_write_its_report(cli, released, tmp_path):
-    status, out, _ = cli("fit", released / "model", "--out", tmp_path / "base", "--report")
+def test_fit_can_write_its_report_over_an_earlier_one(cli, released, tmp_path):
+    (tmp_path / "base.html").write_text("an earlier fit's report")
+    assert page_beside(tmp_path / "base", overwrite=False).name == "base-2.html"
+    status, out, _ = cli("fit", released / "model", "--out", tmp_path / "base", "--report", "--overwrite")
     assert status == 0
     assert "base.html" in out
     assert "Tutorial grunt" in (tmp_path / "base.html").read_text(encoding="utf-8")

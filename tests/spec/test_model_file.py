@@ -1,6 +1,8 @@
 """Faults in a model file are reported together, each with its key."""
 
 import codecs
+import shutil
+from pathlib import Path
 
 import pytest
 
@@ -144,3 +146,16 @@ def test_edits_keep_the_comments(small):
     assert "Nothing in it is neutral" in text
     assert "m = 0.3" in text
     assert "[index.line]" not in text
+
+
+def test_check_notes_what_would_be_passed_over(small, tmp_path):
+    folder = Path(shutil.copytree(small.folder, tmp_path / "copy"))
+    assert bam_py.check(folder).notes == []
+    (folder / "compositions/spare.csv").write_text("year,sample_size\n")
+    gutted, unread = bam_py.check(folder, settings={"weight.gutted_share": 0.9}).notes
+    assert "gutted_share` has no effect" in gutted
+    assert unread == "No [composition] section reads compositions/spare.csv."
+    (note,) = bam_py.check(
+        small, settings={f"composition.{next(iter(small.settings.composition))}.min_sample_size": 1e6}
+    ).notes
+    assert note.startswith("No year of composition.")

@@ -107,6 +107,17 @@ def test_a_fit_is_taken_as_it_is_unless_its_model_has_changed(small_fit, tmp_pat
     assert base_fit(tmp_path / "fit").summary["objective"] == pytest.approx(expected)
 
 
+def test_a_fixed_parameter_edited_in_a_fits_folder_is_not_passed_over(small_fit, tmp_path):
+    small_fit.save(tmp_path / "fit")
+    file = tmp_path / "fit" / "model" / "model.toml"
+    file.write_text(file.read_text().replace("steepness = 0.8", "steepness = 0.6"))
+    expected = bam_py.fit(small_fit.model, settings={"recruitment.steepness": 0.6}).summary["ssb_ref"]
+    assert expected != pytest.approx(small_fit.summary["ssb_ref"], rel=0.01)
+    assert base_fit(tmp_path / "fit").summary["ssb_ref"] == pytest.approx(expected, rel=1e-5)
+    with pytest.raises(InputError, match=r"fixes recruitment\.steepness at another value"):
+        bam_py.project(tmp_path / "fit", replicates=0)
+
+
 def test_an_evaluation_is_fitted_first(small, small_fit):
     fitted = base_fit(bam_py.evaluate(small))
     assert fitted.summary["objective"] == pytest.approx(small_fit.summary["objective"], abs=1e-6)
