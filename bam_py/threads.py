@@ -1,9 +1,16 @@
-"""Keeps linear algebra on one thread."""
+"""Which work runs on how many threads."""
 
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache
+from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
 
 
 @cache
@@ -14,3 +21,12 @@ def _libraries() -> ThreadpoolController:
 def single_threaded() -> AbstractContextManager[object]:
     """The matrices here are small: more threads only wait on each other, and change the last digits."""
     return _libraries().limit(limits=1, user_api="blas")
+
+
+def on_two_threads(function: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
+    """`map`, for independent calls of compiled code, which runs outside Python's lock."""
+    # Local and Dask workers have this set, since the other cores are taken.
+    if os.environ.get("OMP_NUM_THREADS") == "1":
+        return list(map(function, items))
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(function, items))

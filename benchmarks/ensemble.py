@@ -18,7 +18,7 @@ def main() -> None:
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
-        name = fit(options.model, scratch / "base").summary["name"]  # which also fills the cache
+        name = fit(options.model, scratch / "base").summary["name"]
 
         def ensemble(out: str, n: int, workers: int) -> list[object]:
             return [
@@ -33,8 +33,9 @@ def main() -> None:
                 scratch / out,
             ]
 
-        before = bam_seconds(options.bam) if options.bam else float("nan")
         one_thread = {"PJRT_NPROC": 1}  # as in a worker
+        run(ensemble("warm", 2, 1), env=one_thread)  # or compiling would count in `few` alone
+        before = bam_seconds(options.bam) if options.bam else float("nan")
         few = run(ensemble("few", FEW, 1), env=one_thread)
         many = run(ensemble("many", FEW + options.n, 1), env=one_thread)
         bam = (before + bam_seconds(options.bam)) / 2 if options.bam else before

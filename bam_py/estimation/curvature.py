@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bam_py.estimation.surface import Surface
+from bam_py.threads import on_two_threads
 
 STEP = 1e-4  # in typical sizes
 FLAT = 1e-7  # an eigenvalue of the Hessian scaled to a unit diagonal, below which differences cannot tell
@@ -19,17 +20,18 @@ class Curvature(NamedTuple):
 
 
 def curvature(surface: Surface, x: np.ndarray) -> Curvature:
-    smooth, gradients, states = surface.smooth_at(x), [], []
-    for k, (step, lower, upper) in enumerate(
-        zip(STEP * surface.typical, surface.lower, surface.upper, strict=True)
-    ):
-        ends = np.array([x, x])
-        ends[:, k] = max(x[k] - step, lower), min(x[k] + step, upper)
+    smooth, steps = surface.smooth_at(x), STEP * surface.typical
+    below, above = np.maximum(x - steps, surface.lower), np.minimum(x + steps, surface.upper)
+
+    def slopes(k: int) -> tuple[np.ndarray, np.ndarray]:
+        ends, width = np.array([x, x]), above[k] - below[k]
+        ends[:, k] = below[k], above[k]
         (_, gradient_below, state_below), (_, gradient_above, state_above) = map(smooth.with_state, ends)
-        gradients.append((gradient_above - gradient_below) / (ends[1, k] - ends[0, k]))
-        states.append((state_above - state_below) / (ends[1, k] - ends[0, k]))
-    hessian = np.reshape(gradients, (len(x), len(x)))
-    return Curvature(0.5 * (hessian + hessian.T), np.array(states))
+        return (gradient_above - gradient_below) / width, (state_above - state_below) / width
+
+    rows = on_two_threads(slopes, range(len(x)))
+    hessian = np.reshape([gradient for gradient, _ in rows], (len(x), len(x)))
+    return Curvature(0.5 * (hessian + hessian.T), np.array([state for _, state in rows]))
 
 
 def _unit_diagonal(hessian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
+from threading import Lock
 from typing import Any, Self
 
 import jax
@@ -19,6 +20,8 @@ from bam_py.model.prediction import predict
 from bam_py.model.selectivity import selectivity_table
 from bam_py.model.state import flatten_state, stock_state
 from bam_py.progress import Progress, silent
+
+_COUNTING = Lock()
 
 
 def _everything(structure: Any) -> Callable[..., Array]:
@@ -105,7 +108,8 @@ class Surface:
 
     def with_state(self, x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         """The value, the gradient and the flattened StockState."""
-        self._calls[0] += 1
+        with _COUNTING:
+            self._calls[0] += 1
         output = np.asarray(self._function(self.values(x), self._device_peaks, *self._data))
         return float(output[0]), output[1:][self.free], output[1 + len(self.held) :]
 

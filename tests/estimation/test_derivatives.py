@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import bam_py
 from bam_py.estimation import compiling
 from bam_py.estimation.curvature import curvature
 from bam_py.estimation.surface import Surface
@@ -127,3 +128,12 @@ def test_masking_a_row_equals_deleting_it(small, solve):
     assert value == pytest.approx(other_value, rel=1e-13)
     assert value < solve(small).objective - 100
     assert_allclose(gradient, other_gradient, rtol=1e-9, atol=1e-9)
+
+
+def test_a_fit_is_the_same_on_one_thread_as_on_two(small, monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    two = bam_py.fit(small)
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    one = bam_py.fit(small)
+    assert one.covariance.equals(two.covariance) and one.timeseries.equals(two.timeseries)
+    assert one.summary["evaluations"] == two.summary["evaluations"]

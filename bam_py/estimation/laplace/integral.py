@@ -15,6 +15,7 @@ import numpy as np
 from bam_py.estimation.laplace.derivatives import Joint
 from bam_py.estimation.optimiser import Box, InverseHessian, minimise
 from bam_py.progress import Progress, silent
+from bam_py.threads import on_two_threads
 
 INNER_GOAL = 1e-9
 AT_MODE = 1e-7  # the Newton step that may be left, in standard deviations
@@ -99,7 +100,9 @@ def _bends(
 ) -> tuple[np.ndarray, np.ndarray]:
     """f″ w for each direction, and the sum of ½ f‴(w, w, ·)."""
     zero = np.zeros(len(values))
-    both = np.array([np.asarray(joint.bend(values, _with(zero, random, row))) for row in directions])
+    both = np.array(
+        on_two_threads(lambda row: np.asarray(joint.bend(values, _with(zero, random, row))), directions)
+    )
     return both[:, 0], 0.5 * both[:, 1].sum(axis=0)
 
 
@@ -107,10 +110,11 @@ def _bends_by_differences(
     joint: Joint, values: np.ndarray, random: np.ndarray, directions: np.ndarray, size: float = ACROSS
 ) -> tuple[np.ndarray, np.ndarray]:
     """`_bends`, less exactly but in under half the time."""
-    above, below = (
-        np.array([joint.slope(_with(values, random, values[random] + step * row))[1] for row in directions])
-        for step in (size, -size)
-    )
+
+    def either_side(row: np.ndarray) -> list[np.ndarray]:
+        return [joint.slope(_with(values, random, values[random] + step * row))[1] for step in (size, -size)]
+
+    above, below = np.stack(on_two_threads(either_side, directions), axis=1)
     seconds = (above + below - 2 * joint.slope(values)[1]) / size**2
     return (above - below) / (2 * size), 0.5 * seconds.sum(axis=0)
 
