@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 
 import pandas as pd
-from timing import BAM_PY, bam_seconds, run, side_by_side_parser
+from timing import BAM_PY, bam_seconds, beside_bam, print_bam, run, side_by_side_parser
 
 from bam_py import fit
 
@@ -35,19 +35,19 @@ def main() -> None:
 
         one_thread = {"PJRT_NPROC": 1}  # as in a worker
         run(ensemble("warm", 2, 1), env=one_thread)  # or compiling would count in `few` alone
-        before = bam_seconds(options.bam) if options.bam else float("nan")
+        before = bam_seconds(options.bam)
         few = run(ensemble("few", FEW, 1), env=one_thread)
         many = run(ensemble("many", FEW + options.n, 1), env=one_thread)
-        bam = (before + bam_seconds(options.bam)) / 2 if options.bam else before
+        bam = (before + bam_seconds(options.bam)) / 2
         members = pd.read_csv(scratch / "many" / "members.csv")
         seconds, cpu = (
             (many.seconds - few.seconds) / options.n,
             (many.cpu_seconds - few.cpu_seconds) / options.n,
         )
         print(f"{name}: {members.kept.mean():.1%} kept, {members.evaluations.mean():.0f} gradients a member")
-        print(f"{'BAM':30}{bam:8.2f} s")
+        print_bam(bam, 32)
         print(f"{'a member, on one core':30}{1e3 * seconds:8.1f} ms ({1e3 * cpu:.1f} of CPU)", end="")
-        print(f"   1/{bam / seconds:.0f} of BAM" if options.bam else "")
+        print(beside_bam(seconds / bam))
         for n, cost in ((FEW, few), (FEW + options.n, many)):
             print(f"{f'{n} members in one process':30}{cost.seconds:8.2f} s {cost.megabytes:6.0f} MB")
         if options.workers:

@@ -4,7 +4,7 @@ import statistics
 import tempfile
 from pathlib import Path
 
-from timing import BAM_PY, Cost, bam_seconds, run, side_by_side_parser
+from timing import BAM_PY, Cost, bam_seconds, beside_bam, print_bam, run, side_by_side_parser
 
 from bam_py import load_model
 from bam_py.spec.observations import TimeSeries
@@ -40,17 +40,17 @@ def main() -> None:
     options = parser.parse_args()
     bam, rounds = [], []
     for _ in range(options.rounds):
-        bam.append(bam_seconds(options.bam) if options.bam else float("nan"))
+        bam.append(bam_seconds(options.bam))
         with tempfile.TemporaryDirectory() as scratch:
             rounds.append(one_round(options.model, Path(scratch)))
     print(f"{load_model(options.model).settings.name}: medians of {options.rounds} rounds")
-    print(f"{'BAM':34}{statistics.median(bam):6.2f} s")
+    print_bam(statistics.median(bam), 34)
     for name in rounds[0]:
         seconds, _, megabytes = (
             statistics.median(costs) for costs in zip(*(one[name] for one in rounds), strict=True)
         )
-        times = statistics.median(theirs / one[name].seconds for theirs, one in zip(bam, rounds, strict=True))
-        print(f"{name:34}{seconds:6.2f} s {megabytes:6.0f} MB   1/{times:.1f} of BAM")
+        share = statistics.median(one[name].seconds / theirs for theirs, one in zip(bam, rounds, strict=True))
+        print(f"{name:34}{seconds:6.2f} s {megabytes:6.0f} MB{beside_bam(share)}")
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import os
 import tempfile
 import time
 
-from timing import bam_seconds, side_by_side_parser
+from timing import bam_seconds, beside_bam, side_by_side_parser
 
 import bam_py
 
@@ -14,14 +14,14 @@ def main() -> None:
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
-    bam = bam_seconds(options.bam) if options.bam else float("nan")
+    bam = bam_seconds(options.bam)
     with tempfile.TemporaryDirectory() as cache:
         os.environ["XDG_CACHE_HOME"] = cache
         began = time.perf_counter()
         posterior = bam_py.sample(options.model, workers=options.workers, seed=options.seed)
         seconds = time.perf_counter() - began
     print(posterior)
-    print(f"{seconds:.0f} s with {options.workers} workers, {seconds / bam:.1f} times BAM")
+    print(f"{seconds:.0f} s with {options.workers} workers{beside_bam(seconds / bam)}")
     ratios = posterior.diagnostics.set_index("quantity").loc[["f_ratio", "ssb_ratio"]]
     print(ratios.drop(columns="kind").to_string(), posterior.chains.to_string(index=False), sep="\n")
 

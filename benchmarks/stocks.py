@@ -15,7 +15,7 @@ COLUMNS = ("Stock", "Objective", "BAM (s)", "First run (s)", "Repeat run (s)")
 
 def one_round(model: Path, executable: Path | None) -> tuple[float, ...]:
     """The objective, then the wall times of BAM, of a run with empty caches, and of a second run."""
-    theirs = bam_seconds(executable) if executable else float("nan")
+    theirs = bam_seconds(executable)
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
         ours = [

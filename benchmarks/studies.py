@@ -4,7 +4,7 @@ import statistics
 import tempfile
 from pathlib import Path
 
-from timing import BAM_PY, Cost, bam_seconds, run, side_by_side_parser
+from timing import BAM_PY, Cost, bam_seconds, beside_bam, print_bam, run, side_by_side_parser
 
 from bam_py import load_model
 from bam_py.studies.sensitivities.runs import read_runs
@@ -31,15 +31,15 @@ def main() -> None:
         one_round(options.model, names)
     bam, rounds = [], []
     for _ in range(options.rounds):
-        bam.append(bam_seconds(options.bam) if options.bam else float("nan"))
+        bam.append(bam_seconds(options.bam))
         rounds.append(one_round(options.model, names))
     print(f"{model.settings.name}: medians of {options.rounds} rounds. Runs: {', '.join(names)}")
-    print(f"{'BAM, one run':24}{statistics.median(bam):6.2f} s")
+    print_bam(statistics.median(bam), 24)
     for name in rounds[0]:
         print(f"{name:24}{statistics.median(one[name].seconds for one in rounds):6.2f} s")
     totals = [sum(cost.seconds for cost in one.values()) for one in rounds]
     share = statistics.median(ours / theirs for ours, theirs in zip(totals, bam, strict=True))
-    print(f"{'together':24}{statistics.median(totals):6.2f} s   {share:.2f} of BAM")
+    print(f"{'together':24}{statistics.median(totals):6.2f} s{beside_bam(share)}")
 
 
 if __name__ == "__main__":

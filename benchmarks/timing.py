@@ -1,6 +1,7 @@
 """What the benchmarks share: timing a command, and timing BAM."""
 
 import argparse
+import math
 import os
 import shutil
 import subprocess
@@ -37,11 +38,25 @@ def run(command: Sequence[object], cwd: Path | None = None, env: Mapping[str, ob
         return Cost(time.perf_counter() - began, cpu, megabytes)
 
 
-def bam_seconds(executable: Path) -> float:
-    """The wall time of one whole BAM run, made in a scratch copy. Its .dat must lie beside it."""
+def bam_seconds(executable: Path | None) -> float:
+    """The wall time of one whole BAM run, or NaN with no executable. Its .dat must lie beside it."""
+    if executable is None:
+        return math.nan
     with tempfile.TemporaryDirectory() as scratch:
         shutil.copy(executable.with_suffix(".dat"), scratch)
         return run([shutil.copy(executable, scratch)], cwd=Path(scratch)).seconds
+
+
+def beside_bam(share: float) -> str:
+    """Our time as a share of BAM's, to end a line with; nothing if BAM was not timed."""
+    if math.isnan(share):
+        return ""
+    return f"   1/{1 / share:.1f} of BAM" if share < 0.5 else f"   {share:.2f} times BAM"
+
+
+def print_bam(seconds: float, width: int) -> None:
+    if not math.isnan(seconds):
+        print(f"{'BAM':{width}}{seconds:6.2f} s")
 
 
 def side_by_side_parser(description: str | None) -> argparse.ArgumentParser:
