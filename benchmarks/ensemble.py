@@ -46,8 +46,8 @@ def main() -> None:
         )
         print(f"{name}: {members.kept.mean():.1%} kept, {members.evaluations.mean():.0f} gradients a member")
         print_bam(bam, 32)
-        print(f"{'a member, on one core':30}{1e3 * seconds:8.1f} ms ({1e3 * cpu:.1f} of CPU)", end="")
-        print(beside_bam(seconds / bam))
+        member = f"{1e3 * seconds:8.1f} ms ({1e3 * cpu:.1f} of CPU)"
+        print(f"{'a member, on one core':30}{member}{beside_bam(seconds / bam)}")
         for n, cost in ((FEW, few), (FEW + options.n, many)):
             print(f"{f'{n} members in one process':30}{cost.seconds:8.2f} s {cost.megabytes:6.0f} MB")
         if options.workers:

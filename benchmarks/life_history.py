@@ -7,17 +7,12 @@ Each figure is a whole command in a new process: start-up, reading, fitting, plo
 
 import argparse
 import json
-import os
-import subprocess
-import sys
 import tempfile
-import time
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from timing import BAM_PY, run
 
 from bam_py.lifehistory import von_bertalanffy
 
@@ -66,18 +61,6 @@ def two_morphs(n: int, random: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame({"age": age, "length": random.normal(mean, 30)})
 
 
-def measure(command: list[str], folder: Path) -> tuple[float, float, float]:
-    """Wall seconds, CPU seconds and peak MB. Windows reports only the first."""
-    began = time.perf_counter()
-    process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    if not hasattr(os, "wait4"):
-        process.wait()
-        return time.perf_counter() - began, np.nan, np.nan
-    usage = os.wait4(process.pid, 0)[2]
-    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return time.perf_counter() - began, usage.ru_utime + usage.ru_stime, megabytes
-
-
 def write_fish(name: str, n: int, folder: Path) -> None:
     fish = (two_morphs if name == "morphs" else limited_fishery)(n, np.random.default_rng(1))
     fish.to_csv(folder / "simulated.csv", index=False)
@@ -88,11 +71,9 @@ def write_fish(name: str, n: int, folder: Path) -> None:
 def run_case(name: str, n: int, limit: float | None) -> str:
     with tempfile.TemporaryDirectory() as temporary:
         folder, (command, *options) = Path(temporary), CASES[name][2].split()
-        # A child's peak memory starts from its parent's, so the fish are made elsewhere.
-        with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as elsewhere:
-            elsewhere.submit(write_fish, name, n, folder).result()
-        program = [sys.executable, "-m", "bam_py", "life-history", command, "simulated.csv", "--out", "out"]
-        wall, cpu, memory = measure([*program, *options], folder)
+        write_fish(name, n, folder)
+        program = [*BAM_PY, "life-history", command, "simulated.csv", "--out", "out", *options]
+        wall, cpu, memory = run(program, cwd=folder, statuses=(0, 1))  # 1 is shown as not converged
         summary = json.loads((folder / "out" / "summary.json").read_text(encoding="utf-8"))
         outcome = ["converged" if summary["converged"] else "NOT CONVERGED"]
         if command == "growth":

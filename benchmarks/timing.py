@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,21 +21,37 @@ class Cost(NamedTuple):
     megabytes: float  # the peak of the largest single process
 
 
-def run(command: Sequence[object], cwd: Path | None = None, env: Mapping[str, object] | None = None) -> Cost:
+def run(
+    command: Sequence[object],
+    cwd: Path | None = None,
+    env: Mapping[str, object] | None = None,
+    statuses: Container[int] = (0,),
+) -> Cost:
+    """What a command costs. An exit status outside `statuses` ends the benchmark."""
     environment = os.environ | {name: str(value) for name, value in (env or {}).items()}
+    # A child's peak memory starts from its parent's, so this small file, run afresh, is the parent.
+    launcher = [sys.executable, __file__, *map(str, command)]
     with tempfile.TemporaryFile() as log:
-        began = time.perf_counter()
-        process = subprocess.Popen(list(map(str, command)), cwd=cwd, env=environment, stdout=log, stderr=log)
-        cpu = megabytes = float("nan")
-        if hasattr(os, "wait4"):
-            _, status, usage = os.wait4(process.pid, 0)
-            process.returncode = os.waitstatus_to_exitcode(status)
-            cpu = usage.ru_utime + usage.ru_stime
-            megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-        if process.wait():
+        done = subprocess.run(launcher, cwd=cwd, env=environment, stdout=subprocess.PIPE, stderr=log)
+        if done.returncode not in statuses:
             log.seek(0)
             sys.exit(f"{' '.join(map(str, command))} failed:\n{log.read().decode(errors='replace')[-2000:]}")
-        return Cost(time.perf_counter() - began, cpu, megabytes)
+    return Cost(*map(float, done.stdout.split()))
+
+
+def _launch(command: Sequence[str]) -> int:
+    """Runs the command with its output on stderr, prints its Cost, and gives its exit status."""
+    began = time.perf_counter()
+    process = subprocess.Popen(command, stdout=sys.stderr)
+    cpu = megabytes = math.nan
+    if hasattr(os, "wait4"):
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+        cpu = usage.ru_utime + usage.ru_stime
+        megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    process.wait()
+    print(time.perf_counter() - began, cpu, megabytes)
+    return process.returncode
 
 
 def bam_seconds(executable: Path | None) -> float:
@@ -66,3 +82,7 @@ def side_by_side_parser(description: str | None) -> argparse.ArgumentParser:
     )
     parser.add_argument("--model", default="example", help="a model folder; by default the simulated example")
     return parser
+
+
+if __name__ == "__main__":
+    sys.exit(_launch(sys.argv[1:]))
