@@ -6,20 +6,20 @@ from types import SimpleNamespace
 from typing import Any
 
 from bam_py.errors import InputError
-from bam_py.formats.results import read_summary
-from bam_py.formats.table_sets import read_tables
+from bam_py.io.results.folders import read_summary
+from bam_py.io.results.table_sets import read_tables
 
 # By the `kind` in summary.json: the module, and its function of the folder.
 _LOADERS = {
-    "diagnostics": ("bam_py.studies.diagnostics.diagnosis", "load_diagnostics"),
+    "diagnostics": ("bam_py.studies.diagnostics.diagnose", "load_diagnostics"),
     "ensemble": ("bam_py.studies.ensembles.result", "load_ensemble"),
-    "fit": ("bam_py.fits.fit", "load_fit"),
-    "jitter": ("bam_py.studies.jitters", "load_jitter"),
-    "posterior": ("bam_py.inference.posterior", "load_posterior"),
-    "profile": ("bam_py.studies.profiles", "load_profile"),
+    "fit": ("bam_py.fits.result", "load_fit"),
+    "jitter": ("bam_py.studies.jitter", "load_jitter"),
+    "posterior": ("bam_py.mcmc.posterior", "load_posterior"),
+    "profile": ("bam_py.studies.profile", "load_profile"),
     "projections": ("bam_py.projections.result", "load_projections"),
-    "retro": ("bam_py.studies.retrospectives", "load_retro"),
-    "sensitivity": ("bam_py.studies.sensitivities.running", "load_sensitivity"),
+    "retro": ("bam_py.studies.retro", "load_retro"),
+    "sensitivity": ("bam_py.studies.sensitivities.sensitivity", "load_sensitivity"),
 }
 LIFE_HISTORY = "life-history "  # starts the kind of each life-history analysis
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from timing import BAM_PY, bam_seconds, beside_bam, print_bam, run, side_by_side_parser
 
-from bam_py.formats.results import read_summary
+from bam_py.io.results.folders import read_summary
 
 
 def main() -> None:

@@ -11,7 +11,7 @@ import pandas as pd
 
 import bam_py
 from bam_py.cli.console import progress
-from bam_py.studies.executors import Failure, run_tasks
+from bam_py.parallel.executors import Failure, run_tasks
 
 SMALL = Path(__file__).parent.parent / "tests" / "data" / "small"
 METHODS = {"penalised": False, "laplace": True}

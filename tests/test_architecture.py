@@ -14,19 +14,9 @@ FILES = {
 }
 # Modules at the top of the package come before them all, unless listed.
 LAYERS = (
-    *(
-        "formats",
-        "loading",
-        "lifehistory",
-        "formulas",
-        "spec",
-        "model",
-        "assembly",
-        "estimation",
-        "management",
-        "fits",
-    ),
-    *("studies", "inference", "projections", "interop", "figures", "reporting", "cli", "__main__"),
+    *("io", "formats", "parallel", "formulas", "spec", "model", "assembly", "estimation", "management"),
+    *("loading", "fits", "studies", "mcmc", "projections", "lifehistory", "interop", "api", "figures"),
+    *("reporting", "cli", "__main__"),
 )
 
 

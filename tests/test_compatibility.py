@@ -12,7 +12,7 @@ import typer
 import bam_py
 from bam_py import figures, lifehistory, loading
 from bam_py.cli import build_app
-from bam_py.formats.table_sets import NamedTable
+from bam_py.io.results.table_sets import NamedTable
 
 PINNED = Path(__file__).parent / "data/released/interface.json"
 FOLDERS = (

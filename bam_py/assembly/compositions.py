@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bam_py.assembly.parameter_table import ZERO, ParameterTable
-from bam_py.assembly.sampling import SamplingRows
+from bam_py.assembly.sampled_rows import SamplingRows
 from bam_py.assembly.stock import growth_by_year
 from bam_py.formulas.compositions import LIKELIHOODS, Sample
 from bam_py.model import inputs

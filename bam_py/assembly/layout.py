@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from bam_py.assembly import stock
+from bam_py.assembly.catch_and_indices import CountSeries, catchability, counts
 from bam_py.assembly.compositions import CompositionSeries, compositions, length_edges
-from bam_py.assembly.counts import CountSeries, catchability, counts
 from bam_py.assembly.curves import CurveTable
 from bam_py.assembly.declarations import declare_parameters
 from bam_py.assembly.mortality import natural_mortality
 from bam_py.assembly.parameter_table import ROOT_HALF, ParameterTable
-from bam_py.assembly.sampling import SamplingRows
+from bam_py.assembly.sampled_rows import SamplingRows
 from bam_py.errors import InputError
 from bam_py.formulas.priors import PriorTerms
-from bam_py.formulas.sizes import TONNES_PER_UNIT
+from bam_py.formulas.units import TONNES_PER_UNIT
 from bam_py.model.biology import life_history
 from bam_py.model.inputs import Deviations, Inputs
 from bam_py.model.objective import RECRUITMENT_TERMS

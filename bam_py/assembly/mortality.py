@@ -3,13 +3,13 @@
 import numpy as np
 
 from bam_py.errors import InputError, Problems
-from bam_py.formulas.sizes import TONNES_PER_UNIT
-from bam_py.lifehistory.mortality_formulas import (
+from bam_py.formulas.mortality import (
     ESTIMATORS,
     WEIGHT_SHAPES,
     constant_mortality,
     mortality_at_age,
 )
+from bam_py.formulas.units import TONNES_PER_UNIT
 from bam_py.spec.parameter import Parameter, fixed
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.series_schema import POPULATION

@@ -4,7 +4,7 @@ import numpy as np
 
 from bam_py.assembly.parameter_table import ONE, ZERO, ParameterTable
 from bam_py.errors import InputError
-from bam_py.formulas.sizes import TONNES_PER_UNIT
+from bam_py.formulas.units import TONNES_PER_UNIT
 from bam_py.model import inputs
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.fields import by_year

@@ -22,7 +22,7 @@ COMMAND_MODULES: tuple[str, ...] = (
     "studies",
     "diagnostics",
     "ensembles",
-    "sampling",
+    "sample",
     "projections",
     "reports",
     "interop",

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 
 def show_comparison(comparison: "pd.DataFrame") -> None:
-    from bam_py.interop.comparison import TOLERANCE, agreement
+    from bam_py.interop.bam.comparison import TOLERANCE, agreement
 
     agrees, unlisted = agreement(comparison), comparison["bam"].isna()
     verdict = agrees.map({True: "agrees", False: "DIFFERS"})

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from bam_py.cli.console import format_cell, say, show_table
 
 if TYPE_CHECKING:
-    from bam_py.fits.fit import Fit
+    from bam_py.fits.result import Fit
 
 
 def show_title(name: str, simulated: bool) -> None:

@@ -49,7 +49,7 @@ def changes(assignments: list[str] | None) -> dict[str, Any]:
 
 def destination(out: Path | None, model: str | Path, command: str) -> Path:
     """`out`, or else a name in results/ that is not yet taken."""
-    from bam_py.formats.atomic import free_name
+    from bam_py.io.atomic import free_name
 
     return out or free_name(usual_destination(model, command))
 

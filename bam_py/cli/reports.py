@@ -11,7 +11,7 @@ from bam_py.errors import InputError
 
 def page_beside(folder: Path, overwrite: bool) -> Path:
     """A name next to a result. Inside it, the page would stop --overwrite from replacing the result."""
-    from bam_py.formats.atomic import free_name
+    from bam_py.io.atomic import free_name
 
     folder = folder if folder.name not in ("", "..") else folder.resolve()
     page = folder.with_name(f"{folder.name}.html")

@@ -74,7 +74,7 @@ def _compile(function: Callable[..., Any], arguments: Sequence[Any]) -> Any:
 def _environment() -> str:
     """Everything else that the machine code depends on. Cluster nodes may share a cache but not a CPU."""
     package, source = Path(__file__).parent.parent, hashlib.sha256()
-    for folder in ("formulas", "model", "estimation/packing.py", "lifehistory/curves.py"):
+    for folder in ("formulas", "model", "estimation/packing.py"):
         for file in sorted((package / folder).rglob("*.py")) or [package / folder]:
             source.update(file.read_bytes())
     offered = import_module("numpy._core._multiarray_umath").__cpu_features__

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bam_py.estimation.surface import Surface
+from bam_py.estimation.compiled_objective import Surface
 from bam_py.threads import on_two_threads
 
 STEP = 1e-4  # in typical sizes

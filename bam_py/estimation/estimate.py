@@ -8,6 +8,8 @@ import numpy as np
 
 from bam_py.assembly.layout import Layout
 from bam_py.errors import InputError
+from bam_py.estimation.compiled_objective import Surface
+from bam_py.estimation.convergence import GRADIENT_LIMIT, Estimate, Verdict
 from bam_py.estimation.curvature import (
     FLAT,
     Curvature,
@@ -19,8 +21,6 @@ from bam_py.estimation.curvature import (
 from bam_py.estimation.kinks import kink_names, near_ties, settle_ties
 from bam_py.estimation.optimiser import Box, InverseHessian, Point, minimise
 from bam_py.estimation.starting import starting_values
-from bam_py.estimation.surface import Surface
-from bam_py.estimation.verdict import GRADIENT_LIMIT, Estimate, Verdict
 from bam_py.progress import Progress, silent
 
 GRADIENT_GOAL = 1e-7

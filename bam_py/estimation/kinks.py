@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bam_py.estimation.compiled_objective import Surface
 from bam_py.estimation.optimiser import Point
-from bam_py.estimation.surface import Surface
 
 NEAR_TIE, TIED = 1e-3, 1e-8  # gaps, relative to the peak
 MOST_SWEEPS, MOST_BLENDS = 10, 12

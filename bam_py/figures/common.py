@@ -14,7 +14,7 @@ from matplotlib.ticker import FuncFormatter
 
 from bam_py import plotstyle
 from bam_py.errors import InputError, did_you_mean
-from bam_py.fits.fit import Fit
+from bam_py.fits.result import Fit
 from bam_py.loading import kind_of, load_result
 from bam_py.spec.schema import ModelFile
 

@@ -22,7 +22,7 @@ from bam_py.figures.common import (
     say_if_empty,
 )
 from bam_py.figures.data import OBSERVED
-from bam_py.fits.fit import Fit
+from bam_py.fits.result import Fit
 
 MOST_COLUMNS = 6
 GAP_ACROSS, GAP_DOWN = 1.16, 1.2  # from one small plot to the next, in their own sizes

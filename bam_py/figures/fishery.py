@@ -21,7 +21,7 @@ from bam_py.figures.common import (
     reference_value,
     series_label,
 )
-from bam_py.fits.fit import Fit
+from bam_py.fits.result import Fit
 
 MOST_NAMED_BLOCKS = 4
 HATCHES = ("", "////", "....", "xxxx")  # for when the colours run out

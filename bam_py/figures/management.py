@@ -21,9 +21,9 @@ from bam_py.figures.common import (
     with_interval,
 )
 from bam_py.figures.spread import SPREAD_KINDS, kept_members, spread_line
-from bam_py.fits.fit import Fit
+from bam_py.fits.result import Fit
 from bam_py.fits.summary import quantity_labels
-from bam_py.formulas.sizes import TONNES_PER_UNIT
+from bam_py.formulas.units import TONNES_PER_UNIT
 from bam_py.loading import kind_of
 
 

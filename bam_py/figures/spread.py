@@ -21,7 +21,7 @@ from bam_py.figures.common import (
     table_of,
     wrapped,
 )
-from bam_py.fits.fit import solution_of
+from bam_py.fits.result import solution_of
 from bam_py.fits.summary import quantity_labels
 from bam_py.loading import kind_of
 

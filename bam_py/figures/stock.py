@@ -22,7 +22,7 @@ from bam_py.figures.common import (
     reference_value,
     with_interval,
 )
-from bam_py.fits.fit import solution_of
+from bam_py.fits.result import solution_of
 from bam_py.fits.uncertainty import Z_95
 
 AGE = "Age (years)"

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bam_py.assembly.parameter_table import CONSTANTS
-from bam_py.estimation.verdict import Verdict
+from bam_py.estimation.convergence import Verdict
 from bam_py.fits.solution import Solution
 from bam_py.fits.stock_tables import grid
 from bam_py.fits.uncertainty import Uncertainty, correlation, reported_covariance

@@ -1,178 +1,107 @@
-"""The result of fitting or evaluating a model, and its folder."""
+"""`fit`, and a model at given parameter values."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.errors import InputError
-from bam_py.estimation.verdict import Estimate, Verdict
-from bam_py.fits import data_tables, stock_tables
-from bam_py.fits.parameter_values import values_for
+from bam_py.fits.laplace_fit import from_marginal, random_effects_layout
+from bam_py.fits.parameter_values import Values, read_values, values_for
+from bam_py.fits.result import Fit, from_estimate, load_fit, solution_of, uncertainty_of
 from bam_py.fits.solution import Solution
-from bam_py.fits.summary import SUMMARY_KEYS, beside_truth, summarise
-from bam_py.fits.uncertainty import Uncertainty, correlation, derived_errors, reported_covariance
-from bam_py.formats.html_tables import ShownInNotebooks
-from bam_py.formats.results import read_summary, result_folder
-from bam_py.formats.table_sets import NamedTable, read_tables, write_tables
-from bam_py.spec.assessment import ESTIMATES_FILE, Assessment, load_model
-from bam_py.spec.writing import copy_companions, write_estimates, write_model
-
-KIND = "fit"
-MODEL_FOLDER = "model"
-COVARIANCE_FILE = "covariance.npy"
+from bam_py.io.results.folders import check_destination
+from bam_py.progress import Progress, silent
+from bam_py.spec.assessment import Model, load_model
+from bam_py.threads import single_threaded
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Fit(ShownInNotebooks):
-    """`summary` holds the headline numbers, and each of `tables` is also an attribute."""
-
-    summary: dict[str, Any]
-    tables: dict[str, pd.DataFrame]
-    _solution: Solution
-    _uncertainty: Uncertainty | None
-
-    status = NamedTable()
-    timeseries = NamedTable()
-    reference_points = NamedTable()
-    equilibrium = NamedTable()
-    parameters = NamedTable()
-    correlations = NamedTable()
-    likelihood = NamedTable()
-    at_age = NamedTable()
-    growth = NamedTable()
-    selectivity = NamedTable()
-    numbers_at_age = NamedTable()
-    removals = NamedTable()
-    removals_at_age = NamedTable()
-    indices = NamedTable()
-    compositions = NamedTable()
-
-    @property
-    def model(self) -> Assessment:
-        return self._solution.layout.assessment
-
-    @property
-    def converged(self) -> bool | None:
-        """None if the model was only evaluated."""
-        return self.summary["converged"]
-
-    @property
-    def estimates(self) -> dict[str, float]:
-        return self._solution.layout.parameters.by_name(self._solution.values)
-
-    @cached_property
-    def covariance(self) -> pd.DataFrame | None:
-        """Of the parameters that have a standard error; None without a positive-definite Hessian."""
-        if self._uncertainty is None:
-            return None
-        names = [self._solution.layout.parameters.names[slot] for slot in self._uncertainty.slots]
-        return pd.DataFrame(
-            reported_covariance(self._solution, self._uncertainty), index=names, columns=names
-        )
-
-    @property
-    def correlation_matrix(self) -> pd.DataFrame | None:
-        """All of it; the table `correlations` lists just the strong pairs."""
-        return None if self.covariance is None else correlation(self.covariance)
-
-    def save(self, out: str | Path, overwrite: bool = False) -> None:
-        """Write a folder that `bam_py.load_result` opens, and that can be fitted again as a model."""
-        with result_folder(out, KIND, self.summary, overwrite) as folder:
-            write_tables(folder, self.tables, self.model.settings.simulated)
-            write_model(self.model, folder / MODEL_FOLDER)
-            write_estimates(
-                folder / MODEL_FOLDER / ESTIMATES_FILE, self.estimates, self.model.settings.simulated
-            )
-            copy_companions(self.model, folder / MODEL_FOLDER)
-            if self._uncertainty is not None:
-                np.save(folder / COVARIANCE_FILE, self._uncertainty.covariance)
-
-    def __repr__(self) -> str:
-        label = " (simulated data)" if self.summary["simulated"] else ""
-        return "\n".join(
-            [f"{self.summary['name']}{label}", *self.summary["warnings"], self.summary["status"]]
-        )
-
-
-def solution_of(fit: Fit) -> Solution:
-    """For the rest of the package; not part of the public API."""
-    return fit._solution
-
-
-def uncertainty_of(fit: Fit) -> Uncertainty | None:
-    """For the rest of the package; not part of the public API."""
-    return fit._uncertainty
-
-
-def edited_constants(fit: Fit) -> list[str]:
-    """The fixed parameters whose values in a loaded fit are no longer those of its model file."""
-    solution = solution_of(fit)
-    table = solution.layout.parameters
-    edited = ~table.estimated & ~np.isclose(solution.values, table.start, rtol=1e-12, atol=0)
-    return [table.names[slot] for slot in np.flatnonzero(edited)]
-
-
-def from_estimate(layout: Layout, estimate: Estimate, method: str = "penalised_likelihood") -> Fit:
-    known = estimate.covariance is not None
-    uncertainty = Uncertainty(estimate.slots, estimate.covariance, estimate.state_slopes) if known else None  # type: ignore[arg-type]
-    return from_solution(Solution(layout, estimate.values), method, estimate.verdict, uncertainty)
-
-
-def from_solution(
-    solution: Solution, method: str, verdict: Verdict | None = None, uncertainty: Uncertainty | None = None
+def fit(
+    model: Model,
+    out: str | Path | None = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    start: Fit | Values | None = None,
+    laplace: bool = False,
+    overwrite: bool = False,
+    progress: Progress = silent,
 ) -> Fit:
-    errors = derived_errors(solution, uncertainty)
-    tables = {
-        "status": stock_tables.status(solution, errors),
-        "timeseries": stock_tables.timeseries(solution, errors),
-        "reference_points": stock_tables.reference_points(solution, errors),
-        "equilibrium": stock_tables.equilibrium(solution),
-        "parameters": data_tables.parameters(solution, verdict, uncertainty),
-        "correlations": data_tables.correlations(solution, uncertainty),
-        "likelihood": data_tables.likelihood(solution),
-        "at_age": stock_tables.at_age(solution),
-        "growth": stock_tables.growth(solution),
-        "selectivity": stock_tables.selectivity(solution),
-        "numbers_at_age": stock_tables.numbers_at_age(solution),
-        "removals": data_tables.removals(solution),
-        "removals_at_age": stock_tables.removals_at_age(solution),
-        "indices": data_tables.indices(solution),
-        "compositions": data_tables.compositions(solution),
-    }
-    if (truth := beside_truth(solution)) is not None:
-        tables["truth"] = truth
-    return Fit(summarise(solution, verdict, method), tables, solution, uncertainty)
+    """Fit a model, and save the result if `out` names a folder.
+
+    `settings` changes dotted keys of the model file. `start` is an earlier fit, its folder, or parameter
+    values to start from. `laplace` integrates the deviations out, as random effects.
+    Check `converged` on the result: a failed fit is returned too.
+    """
+    assessment = load_model(model, settings)
+    assessment.require_observations()
+    layout = assemble(assessment)
+    if out is not None:
+        check_destination(out, overwrite)
+    result = fit_layout(layout, _checked_start(layout, start), progress, laplace)
+    if out is not None:
+        result.save(out, overwrite)
+    return result
 
 
-def load_fit(folder: str | Path) -> Fit:
-    """The summary and tables are those that were stored; nothing in them is computed again."""
-    folder = Path(folder)
-    summary = read_summary(folder, KIND)
-    named = [name for name, attribute in vars(Fit).items() if isinstance(attribute, NamedTable)]
-    tables = read_tables(folder, summary, required=named)
-    if absent := [key for key in (*SUMMARY_KEYS, "name", "status", "warnings") if key not in summary]:
-        raise InputError(folder / "summary.json", f"is damaged: it has no '{absent[0]}'")
-    summary |= {key: np.nan for key in SUMMARY_KEYS if key != "converged" and summary[key] is None}
-    layout = assemble(load_model(folder / MODEL_FOLDER))
-    solution = Solution(layout, values_for(layout, folder / MODEL_FOLDER / ESTIMATES_FILE, even_fixed=True))
-    uncertainty = None
-    if COVARIANCE_FILE in summary["files"]:
-        names = tables["parameters"]["parameter"][tables["parameters"]["se"].notna()]
-        slots = np.array([layout.parameters.slot(name) for name in names], dtype=int)
-        uncertainty = Uncertainty(slots, _read_covariance(folder / COVARIANCE_FILE, len(slots)))
-    return Fit(summary, tables, solution, uncertainty)
+def _checked_start(layout: Layout, start: Fit | Values | None) -> Fit | Mapping[str, float] | None:
+    if start is None or isinstance(start, Fit):
+        return start
+    if isinstance(start, str | Path) and Path(start).is_dir():
+        return load_fit(start)
+    values = read_values(start)
+    if not isinstance(start, str | Path):
+        for name in values:
+            layout.parameters.slot(name)
+    elif not values.keys() & layout.parameters.slots.keys():
+        raise InputError(start, "names no parameter of this model")
+    return values
 
 
-def _read_covariance(path: Path, size: int) -> np.ndarray:
-    try:
-        covariance = np.load(path, allow_pickle=False)
-    except (OSError, ValueError, EOFError):
-        raise InputError(path, "this file is missing or damaged") from None
-    if covariance.shape != (size, size):
-        raise InputError(path, "does not match parameters.csv; one of them has been changed")
-    return covariance
+def fit_layout(
+    layout: Layout,
+    start: Fit | Mapping[str, float] | None = None,
+    progress: Progress = silent,
+    laplace: bool = False,
+) -> Fit:
+    from bam_py.estimation.estimate import estimate
+    from bam_py.estimation.laplace.estimate import estimate_marginal
+
+    fitted = random_effects_layout(layout) if laplace else layout
+    started, inverse = warm_start(fitted, start)
+    with single_threaded():
+        if laplace:
+            return from_marginal(layout, fitted, estimate_marginal(started, inverse, progress))
+        return from_estimate(layout, estimate(started, inverse, progress))
+
+
+def warm_start(layout: Layout, start: Fit | Mapping[str, float] | None) -> tuple[Layout, np.ndarray | None]:
+    """The model starting where `start` ended, and a guess at its covariance. Parameters match by name."""
+    table = layout.parameters
+    if not isinstance(start, Fit):
+        return layout.with_parameters(table.starting_from(start or {})), None
+    started, uncertainty = layout.with_parameters(table.starting_from(start.estimates)), uncertainty_of(start)
+    if uncertainty is None:
+        return started, None
+    names = solution_of(start).layout.parameters.names
+    slots = np.array([table.slots.get(names[slot], -1) for slot in uncertainty.slots], dtype=int)
+    common = np.array(
+        [
+            slot >= 0 and table.names[slot] == names[old]
+            for slot, old in zip(slots, uncertainty.slots, strict=True)
+        ],
+        dtype=bool,
+    )
+    inverse = np.diag(table.typical**2)
+    inverse[np.ix_(slots[common], slots[common])] = uncertainty.covariance[np.ix_(common, common)]
+    return started, inverse
+
+
+def solution_at(
+    model: Model, parameters: Fit | Values | None, settings: Mapping[str, Any] | None
+) -> Solution:
+    layout = assemble(load_model(model, settings))
+    return Solution(
+        layout, values_for(layout, parameters.estimates if isinstance(parameters, Fit) else parameters)
+    )

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bam_py.assembly.layout import PRIORS, Layout, assemble
+from bam_py.estimation.convergence import Estimate, listed
 from bam_py.estimation.laplace.effects import families, laplace_settings, random_slots
-from bam_py.estimation.verdict import Estimate, listed
-from bam_py.fits.fit import Fit, from_estimate, solution_of
+from bam_py.fits.result import Fit, from_estimate, solution_of
 from bam_py.fits.solution import Solution
 
 LAPLACE = "laplace"

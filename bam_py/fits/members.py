@@ -7,7 +7,7 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from bam_py.assembly.counts import release_mortality
+from bam_py.assembly.catch_and_indices import release_mortality
 from bam_py.errors import InputError
 from bam_py.fits.solution import Solution
 from bam_py.model.state import StockState

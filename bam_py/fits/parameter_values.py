@@ -11,8 +11,8 @@ import pandas as pd
 
 from bam_py.assembly.layout import Layout
 from bam_py.errors import InputError, Problems
-from bam_py.estimation.verdict import listed
-from bam_py.formats.tables import Table, read_table
+from bam_py.estimation.convergence import listed
+from bam_py.io.tables.reader import Table, read_table
 from bam_py.spec.assessment import ESTIMATES_FILE
 from bam_py.spec.table_checks import flag, flag_repeats
 

@@ -6,7 +6,7 @@ import pandas as pd
 from bam_py.assembly.stock import growth_curves, maturity
 from bam_py.fits.solution import Solution
 from bam_py.fits.uncertainty import DerivedErrors, interval
-from bam_py.formulas.sizes import TONNES_PER_UNIT
+from bam_py.formulas.units import TONNES_PER_UNIT
 from bam_py.management.equilibrium import Fishery
 from bam_py.management.history import removals
 from bam_py.management.reference_points import reference_name

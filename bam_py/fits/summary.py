@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bam_py.assembly.layout import Layout
-from bam_py.estimation.verdict import Verdict, listed
+from bam_py.estimation.convergence import Verdict, listed
 from bam_py.fits.solution import Solution
-from bam_py.formats.tables import read_table
+from bam_py.io.tables.reader import read_table
 from bam_py.management.reference_points import reference_name
 from bam_py.management.status import recent_years, status_in_words
 from bam_py.spec.schema import ModelFile

@@ -1,1 +1,1 @@
-"""Files in and out: tables, result folders and BAM's own formats. Nothing here knows the model."""
+"""Kept for the copies of `simulate.py` that `lifehistory.example` has put in users' folders."""

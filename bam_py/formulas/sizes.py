@@ -1,10 +1,7 @@
 """Length at age, the age-length key, and eggs at size."""
 
 from bam_py.formulas.arrays import Array, namespace, normal_cdf
-from bam_py.lifehistory.curves import von_bertalanffy
-
-TONNES_PER_UNIT = {"g": 1e-6, "kg": 1e-3, "t": 1.0, "lb": 0.45359237e-3, "1000 lb": 0.45359237}
-FISH_PER_CATCH_UNIT = 1000.0
+from bam_py.formulas.growth import von_bertalanffy
 
 
 def mid_year_length(ages: Array, linf: Array, k: Array, t0: Array) -> Array:

@@ -1,1 +1,1 @@
-"""Ways in from BAM's own files, and back out to the R tools that read them."""
+"""Other programs' files: the formats that they share here, and a package for each program."""

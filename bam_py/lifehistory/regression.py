@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bam_py.errors import InputError
-from bam_py.lifehistory.inference import UPPER_TAIL, estimate_row, f_test, t_multiplier
+from bam_py.lifehistory.intervals import UPPER_TAIL, estimate_row, f_test, t_multiplier
 
 SCREEN_TAIL = 0.9995  # a two-sided 99.9% prediction interval
 SCREEN_REASON = "outside the 99.9% prediction interval"

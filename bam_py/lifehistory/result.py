@@ -12,7 +12,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from bam_py.errors import InputError
-from bam_py.formats.results import check_destination, read_summary, result_folder, write_csv
+from bam_py.io.results.folders import check_destination, read_summary, result_folder, write_csv
 from bam_py.loading import LIFE_HISTORY
 
 if TYPE_CHECKING:
@@ -20,9 +20,9 @@ if TYPE_CHECKING:
 
 LINES_NAMED = 8
 _PLOT_MODULES = {
-    "growth_plots": ("growth", "compare_growth", "morphs", "length_weight", "length_length"),
-    "ageing_plots": ("ages", "precision", "back_calculate", "age_length_key"),
-    "mortality_plots": ("mortality", "catch_curve"),
+    "_growth.plots": ("growth", "compare_growth", "morphs", "length_weight", "length_length"),
+    "_ageing.plots": ("ages", "precision", "back_calculate", "age_length_key"),
+    "_mortality.plots": ("mortality", "catch_curve"),
 }
 Arguments = ParamSpec("Arguments")
 

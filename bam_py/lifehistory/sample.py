@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from bam_py.errors import InputError, Problems, did_you_mean
-from bam_py.formats.tables import Table, read_table
-from bam_py.lifehistory.mortality_formulas import OLDEST_AGE
+from bam_py.formulas.mortality import OLDEST_AGE
+from bam_py.io.tables.reader import Table, read_table
 
 Data: TypeAlias = str | Path | pd.DataFrame
 Names = str | Sequence[str]

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from bam_py.errors import InputError, Problems, did_you_mean
-from bam_py.formats.tables import Table
+from bam_py.io.tables.reader import Table
 from bam_py.lifehistory.sample import Data, Names, Sample, in_natural_order, load, names, same_label
 
 DateOrder = Literal["dmy", "mdy"] | None

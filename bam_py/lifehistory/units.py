@@ -5,10 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from bam_py.errors import InputError
+from bam_py.formulas.units import GRAMS_IN, MM_IN
 from bam_py.lifehistory.sample import choose
 
-MM_IN = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4}
-GRAMS_IN = {"g": 1.0, "kg": 1000.0, "t": 1e6, "lb": 453.59237}
 _SPELLED_OUT = {"inch": "in", "inches": "in", "lbs": "lb", "pounds": "lb", "grams": "g"}
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bam_py.formulas.cohorts import catch_at_age, spawners_per_recruit
-from bam_py.formulas.sizes import FISH_PER_CATCH_UNIT
+from bam_py.formulas.units import FISH_PER_CATCH_UNIT
 from bam_py.model.inputs import Inputs
 from bam_py.model.prediction import Prediction
 

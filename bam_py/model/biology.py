@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 from bam_py.formulas.arrays import Array, namespace, take
-from bam_py.formulas.sizes import TONNES_PER_UNIT, batch_fecundity, mid_year_length
-from bam_py.lifehistory.curves import weight_at_length
+from bam_py.formulas.growth import weight_at_length
+from bam_py.formulas.sizes import batch_fecundity, mid_year_length
+from bam_py.formulas.units import TONNES_PER_UNIT
 from bam_py.model.inputs import Biology
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from bam_py.formulas.cohorts import catch_at_age, grow_older, survival
 from bam_py.formulas.recruitment import StockRecruit
 from bam_py.formulas.roots import find_root
-from bam_py.formulas.sizes import FISH_PER_CATCH_UNIT
+from bam_py.formulas.units import FISH_PER_CATCH_UNIT
 from bam_py.model.state import StockState
 from bam_py.projections.allocation import allocate, by_fleet
 from bam_py.projections.periods import Period

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bam_py.errors import Problems, did_you_mean
-from bam_py.fits.fit import Fit, solution_of
+from bam_py.fits.result import Fit, solution_of
 from bam_py.formulas.selectivity import FORMS
 from bam_py.management.status import recent_years
 from bam_py.projections.schema import REBUILD, Rule, Scenario, ScenarioFile, selectivity_arguments

@@ -7,12 +7,12 @@ from typing import Any
 import pandas as pd
 import tomlkit
 
-from bam_py.fits.fit import MODEL_FOLDER, Fit
 from bam_py.fits.members import Members
-from bam_py.formats.html_tables import ShownInNotebooks
-from bam_py.formats.results import read_summary, result_folder
-from bam_py.formats.table_sets import NamedTable, read_tables, write_tables
-from bam_py.formats.toml import read_toml
+from bam_py.fits.result import MODEL_FOLDER, Fit
+from bam_py.io.results.folders import read_summary, result_folder
+from bam_py.io.results.html_tables import ShownInNotebooks
+from bam_py.io.results.table_sets import NamedTable, read_tables, write_tables
+from bam_py.io.toml import read_toml
 from bam_py.projections.scenarios import SCENARIO_FILE
 from bam_py.projections.sources import BASE_FOLDER, KIND, open_source
 from bam_py.spec.assessment import Assessment

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bam_py.errors import InputError, Problems, did_you_mean
-from bam_py.fits.fit import Fit
-from bam_py.formats.toml import read_toml
+from bam_py.fits.result import Fit
+from bam_py.io.toml import read_toml
 from bam_py.projections.plans import Plan, make_plan
 from bam_py.projections.schema import CURRENT, REFERENCE, SCENARIO_FORMAT_VERSION, ScenarioFile
 from bam_py.spec.documents import Document, plain

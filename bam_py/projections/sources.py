@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bam_py.errors import InputError
-from bam_py.fits.fit import MODEL_FOLDER, Fit, edited_constants, load_fit, solution_of, uncertainty_of
 from bam_py.fits.members import MEMBERS_FILE, Members, member_record
+from bam_py.fits.result import MODEL_FOLDER, Fit, edited_constants, load_fit, solution_of, uncertainty_of
 from bam_py.fits.solution import Solution
-from bam_py.formats.results import read_summary
+from bam_py.io.results.folders import read_summary
 from bam_py.management.status import recent_years
 from bam_py.model.state import StockState
 from bam_py.progress import Progress

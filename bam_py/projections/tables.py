@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bam_py.formulas.sizes import FISH_PER_CATCH_UNIT
+from bam_py.formulas.units import FISH_PER_CATCH_UNIT
 from bam_py.management.status import ratio
 from bam_py.projections.allocation import by_fleet
 from bam_py.projections.batches import Fished

@@ -2,7 +2,7 @@
 
 from bam_py import figures
 from bam_py.figures.common import has_discards
-from bam_py.fits.fit import Fit
+from bam_py.fits.result import Fit
 from bam_py.reporting import fit_tables as tables
 from bam_py.reporting.blocks import Section
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bam_py.figures.common import axis_labels, series_label
-from bam_py.fits.fit import Fit
+from bam_py.fits.result import Fit
 from bam_py.fits.summary import quantity_labels
 from bam_py.spec.fields import ALL_YEARS
 

@@ -9,7 +9,7 @@ import pandas as pd
 from bam_py import figures
 from bam_py.figures.common import Result, fit_of, opened
 from bam_py.figures.spread import SPREAD_KINDS
-from bam_py.fits.fit import Fit
+from bam_py.fits.result import Fit
 from bam_py.fits.summary import SUMMARY_KEYS
 from bam_py.loading import kind_of
 from bam_py.reporting import fit_tables

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from bam_py.errors import InputError, Problems
-from bam_py.formats.tables import Table
+from bam_py.io.tables.reader import Table
 from bam_py.spec.observations import CompositionRows
 from bam_py.spec.table_checks import (
     flag,

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from bam_py.errors import InputError, Problem, did_you_mean
-from bam_py.formats.text import read_text
-from bam_py.formats.toml import read_toml
+from bam_py.io.text import read_text
+from bam_py.io.toml import read_toml
 from bam_py.shipped import shipped_folder, shipped_models
 from bam_py.spec.consistency import check_consistency
 from bam_py.spec.documents import Document, edited

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bam_py.errors import InputError, did_you_mean
-from bam_py.formats.toml import advice_on
+from bam_py.io.toml import advice_on
 
 Document = dict[str, Any]
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from bam_py.errors import Problems, did_you_mean
-from bam_py.formats.tables import Table
+from bam_py.io.tables.reader import Table
 from bam_py.spec.observations import TimeSeries
 from bam_py.spec.table_checks import flag, flag_repeats, open_table, read_years
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from bam_py.errors import Problems
-from bam_py.formats.tables import Table, read_table
+from bam_py.io.tables.reader import Table, read_table
 
 MOST_FAULTS_OF_A_KIND = 20
 # A bin's number may have letters before it, as R adds them, and a plus after it, which R turns into a point.

@@ -8,8 +8,8 @@ import tomlkit
 from pydantic import field_validator
 from tomlkit.items import InlineTable
 
-from bam_py.formats.text import read_text
-from bam_py.formats.toml import read_toml
+from bam_py.io.text import read_text
+from bam_py.io.toml import read_toml
 from bam_py.spec.fields import Count, Section
 
 FORMAT_VERSION = 1

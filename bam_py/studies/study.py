@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from bam_py.errors import InputError
-from bam_py.fits.fit import MODEL_FOLDER, Fit, load_fit
+from bam_py.fits.result import MODEL_FOLDER, Fit, load_fit
 from bam_py.fits.summary import SUMMARY_KEYS, describe_model, quantity_labels
-from bam_py.formats.html_tables import ShownInNotebooks
-from bam_py.formats.results import SUMMARY, check_destination, read_summary, result_folder
-from bam_py.formats.table_sets import NamedTable, read_tables, write_tables
+from bam_py.io.results.folders import SUMMARY, check_destination, read_summary, result_folder
+from bam_py.io.results.html_tables import ShownInNotebooks
+from bam_py.io.results.table_sets import NamedTable, read_tables, write_tables
+from bam_py.parallel.executors import Failure, check_workers
 from bam_py.spec.assessment import Assessment, load_model
 from bam_py.spec.writing import copy_companions, write_model
-from bam_py.studies.executors import Failure, check_workers
 
 BASE = "base"
 FITS_FOLDER = "fits"

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bam_py.fits.fit import Fit, solution_of
+from bam_py.fits.result import Fit, solution_of
 from bam_py.formulas.compositions import LIKELIHOODS
 
 MEAN_COLUMNS = ["composition", "year", "observed", "predicted", "sd", "residual"]

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bam_py.formats.results import write_csv
+from bam_py.io.results.folders import write_csv
 from bam_py.lifehistory import von_bertalanffy, weight_at_length
 
 SEED = 2024

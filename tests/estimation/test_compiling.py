@@ -6,7 +6,7 @@ import pytest
 
 from bam_py.cache import trim_folder
 from bam_py.estimation import compiling
-from bam_py.estimation.surface import Surface
+from bam_py.estimation.compiled_objective import Surface
 
 X = np.arange(3.0)
 

@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 
 import bam_py
 from bam_py.estimation import compiling
+from bam_py.estimation.compiled_objective import Surface
 from bam_py.estimation.curvature import curvature
-from bam_py.estimation.surface import Surface
-from bam_py.fits.fit import solution_of
+from bam_py.fits.result import solution_of
 from bam_py.model.objective import objective
 
 # One model with nearly every option on, since each new structure must be compiled.

@@ -5,10 +5,10 @@ from scipy import optimize
 
 import bam_py
 from bam_py.assembly.layout import assemble
+from bam_py.estimation.compiled_objective import Surface
+from bam_py.estimation.convergence import Verdict
 from bam_py.estimation.optimiser import Box, InverseHessian, minimise
-from bam_py.estimation.surface import Surface
-from bam_py.estimation.verdict import Verdict
-from bam_py.fits.fit import solution_of
+from bam_py.fits.result import solution_of
 from bam_py.fits.solution import Solution
 from bam_py.model.objective import objective
 

@@ -6,14 +6,14 @@ from scipy import special, stats
 
 import bam_py
 from bam_py.assembly.layout import assemble
+from bam_py.estimation.compiled_objective import Surface
 from bam_py.estimation.laplace.effects import random_slots
 from bam_py.estimation.laplace.marginal import MarginalSurface
-from bam_py.estimation.surface import Surface
-from bam_py.fits.fit import solution_of
 from bam_py.fits.laplace_fit import off_centre
+from bam_py.fits.refits import base_fit, refit
+from bam_py.fits.result import solution_of
 from bam_py.fits.solution import Solution
 from bam_py.spec.reduction import truncated
-from bam_py.studies.refits import base_fit, refit
 
 SIGMA = "recruitment.sigma"
 

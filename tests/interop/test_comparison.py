@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import bam_py
-from bam_py.formats.admb import read_par
-from bam_py.interop.comparison import agreement
-from bam_py.interop.link import read_link
+from bam_py.interop.admb import read_par
+from bam_py.interop.bam.comparison import agreement
+from bam_py.interop.bam.link import read_link
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ from scipy import optimize, stats
 
 from bam_py import InputError
 from bam_py import lifehistory as lh
-from bam_py.lifehistory.growth_likelihood import VARIANCES, Lengths, Likelihood
+from bam_py.lifehistory._growth.likelihood import VARIANCES, Lengths, Likelihood
 
 TRUTH = np.array([800, 0.2, -0.5])
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from bam_py import lifehistory as lh
-from bam_py.formats.results import read_summary
+from bam_py.io.results.folders import read_summary
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "life-history.md").read_text(encoding="utf-8")
 

@@ -8,8 +8,8 @@ from scipy import special, stats
 
 from bam_py import InputError
 from bam_py import lifehistory as lh
-from bam_py.lifehistory import morph_analysis, morph_criteria
-from bam_py.lifehistory.morph_model import Curves, Priors, block_sizes, curves_at, log_likelihoods
+from bam_py.lifehistory._morphs import criteria, morphs
+from bam_py.lifehistory._morphs.model import Curves, Priors, block_sizes, curves_at, log_likelihoods
 
 PRIORS = Priors((300, 550), (0.1, 0.9), (0.01, 1.0), (0.0, 100.0), None)
 AGE, LENGTH, MORPH = np.array([2.0, 5, 9, 9]), np.array([170.0, 260, 250, 400]), np.array([-1, -1, 1, 0])
@@ -54,9 +54,9 @@ def test_a_known_fish_uses_its_own_curve_and_an_unknown_one_the_mixture():
 
 
 def test_criteria_follow_their_definitions_in_any_chunks(monkeypatch):
-    monkeypatch.setattr(morph_criteria, "CELLS_AT_ONCE", 12_000)
+    monkeypatch.setattr(criteria, "CELLS_AT_ONCE", 12_000)
     curves, number = narrow_posterior(), np.array([1.0, 3, 1, 2])
-    ours = morph_criteria.pointwise(curves, AGE, LENGTH, MORPH, number)
+    ours = criteria.pointwise(curves, AGE, LENGTH, MORPH, number)
     log_l = log_likelihoods(curves, AGE, LENGTH, MORPH)[0].reshape(-1, 4)
     deviance = -2 * log_l @ number
     assert ours.dic == approx(deviance.mean() + deviance.var(ddof=1) / 2)
@@ -67,7 +67,7 @@ def test_criteria_follow_their_definitions_in_any_chunks(monkeypatch):
 
 @pytest.mark.slow
 def test_smoothing_and_r_hat_match_arviz():
-    from bam_py.lifehistory.morph_sampler import mixing
+    from bam_py.lifehistory._morphs.sampler import mixing
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -81,7 +81,7 @@ def test_smoothing_and_r_hat_match_arviz():
         pytest.skip("this version of ArviZ has no psislw")
     log_l = log_likelihoods(curves, AGE, LENGTH, MORPH)[0].reshape(-1, 4).T
     log_weights, pareto_k = arviz.psislw(-log_l)
-    ours = morph_criteria.pointwise(curves, AGE, LENGTH, MORPH, np.ones(4))
+    ours = criteria.pointwise(curves, AGE, LENGTH, MORPH, np.ones(4))
     assert ours.pareto_k == approx(np.asarray(pareto_k), abs=1e-6)
     assert ours.loo == approx(-2 * special.logsumexp(log_l + log_weights, axis=1))
 
@@ -147,6 +147,6 @@ def test_bad_requests(options, message):
 
 
 def test_a_missing_sampler_is_explained(monkeypatch):
-    monkeypatch.setattr(morph_analysis, "find_spec", lambda name: None)
+    monkeypatch.setattr(morphs, "find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"bam-py\[bayes\]"):
         lh.morphs(mixture(60, [(600, 0.2)]))

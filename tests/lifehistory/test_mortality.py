@@ -9,7 +9,7 @@ from scipy import integrate
 
 from bam_py import InputError
 from bam_py import lifehistory as lh
-from bam_py.lifehistory.mortality_formulas import ESTIMATORS, SHAPES
+from bam_py.formulas.mortality import ESTIMATORS, SHAPES
 
 CURVE = {"linf_mm": 900, "k": 0.2, "t0": -0.4, "weight_a_grams": 2e-5, "weight_b": 2.9}
 STOCK = {"linf": 900, "length_unit": "mm", "k": 0.2, "t0": -0.4, "max_age": 30}

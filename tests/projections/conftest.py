@@ -5,8 +5,8 @@ import pytest
 
 import bam_py
 from bam_py.assembly.layout import assemble
-from bam_py.fits.fit import solution_of
 from bam_py.fits.members import Members, member_record
+from bam_py.fits.result import solution_of
 from bam_py.spec.reduction import without
 
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bam_py
-from bam_py.fits.fit import solution_of
+from bam_py.fits.result import solution_of
 from bam_py.projections import batches, stepping
 
 FORMS = {

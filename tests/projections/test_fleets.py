@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import bam_py
 from bam_py import InputError
-from bam_py.fits.fit import solution_of
+from bam_py.fits.result import solution_of
 from bam_py.spec.observations import TimeSeries
 from bam_py.spec.reduction import without
 

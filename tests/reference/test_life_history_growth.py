@@ -6,9 +6,9 @@ import pytest
 from pytest import approx
 
 from bam_py import lifehistory as lh
-from bam_py.lifehistory.conversions import log_bias_factor
-from bam_py.lifehistory.growth_fits import aic
-from bam_py.lifehistory.growth_likelihood import VARIANCES
+from bam_py.lifehistory._growth.conversions import log_bias_factor
+from bam_py.lifehistory._growth.fits import aic
+from bam_py.lifehistory._growth.likelihood import VARIANCES
 from bam_py.lifehistory.units import convert_coefficient
 
 MALES, BOTH_SEXES = ["sex=male", "age<50"], ["sex=male,female", "age<50"]

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from bam_py.formats.admb import read_std
-from bam_py.formats.rdat import read_rdat
+from bam_py.interop.admb import read_std
+from bam_py.interop.rdat import read_rdat
 
 FLEETS = {
     "cHL": "L.cHL",

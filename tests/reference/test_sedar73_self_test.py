@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from bam_py.assembly.layout import assemble
+from bam_py.estimation.compiled_objective import Surface
 from bam_py.estimation.estimate import descend
-from bam_py.estimation.surface import Surface
-from bam_py.fits.fit import solution_of
-from bam_py.fits.fitting import warm_start
-from bam_py.fits.simulation import simulated_model
+from bam_py.fits.fit import warm_start
+from bam_py.fits.result import solution_of
+from bam_py.fits.simulate import simulated_model
 from bam_py.fits.solution import Solution
 from bam_py.seeds import random_generator
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import bam_py
-from bam_py.fits.fit import solution_of
-from bam_py.formats.rdat import read_rdat
+from bam_py.fits.result import solution_of
+from bam_py.interop.rdat import read_rdat
 from bam_py.management.equilibrium import Fishery
 from bam_py.studies.weighting import sdnr
 

@@ -10,12 +10,12 @@ import pytest
 
 import bam_py
 from bam_py.assembly.layout import assemble
-from bam_py.fits.fitting import solution_at
+from bam_py.fits.fit import solution_at
 from bam_py.fits.solution import Solution
-from bam_py.formats.admb import read_par
-from bam_py.formats.rdat import read_rdat
 from bam_py.formulas import sizes
-from bam_py.interop.link import read_link
+from bam_py.interop.admb import read_par
+from bam_py.interop.bam.link import read_link
+from bam_py.interop.rdat import read_rdat
 from bam_py.management.equilibrium import Fishery
 from bam_py.management.reference_points import minimum_stock_size
 from bam_py.shipped import shipped_folder

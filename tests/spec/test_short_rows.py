@@ -6,7 +6,7 @@ import pytest
 from scipy.special import gammaln
 
 import bam_py
-from bam_py.fits.fitting import solution_at
+from bam_py.fits.fit import solution_at
 
 KEY = "composition.survey_age.short_rows"
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 import bam_py
 from bam_py import InputError
-from bam_py.studies import jitters
+from bam_py.studies import jitter
 
 
 def test_a_sound_fit_is_found_again(cli, small_fit, tmp_path):
@@ -29,7 +29,7 @@ def test_a_sound_fit_is_found_again(cli, small_fit, tmp_path):
 
 def test_starts_are_truncated_normals_about_the_estimates(small_fit):
     random, name = np.random.default_rng(0), "selectivity.line_late.a50"
-    draws = pd.DataFrame([jitters.scattered(small_fit, 0.3, random) for _ in range(300)])
+    draws = pd.DataFrame([jitter.scattered(small_fit, 0.3, random) for _ in range(300)])
     row = small_fit.parameters.set_index("parameter").loc[name]
     centre, ends = row["estimate"], row[["lower_bound", "upper_bound"]].to_numpy(float)
     sd = 0.3 * (ends[1] - ends[0])
@@ -51,7 +51,7 @@ def shifted(fit, by, ssb=1.0, converged=True):
 
 
 def jitter_of(outcomes, base, monkeypatch):
-    monkeypatch.setattr(jitters, "_fit_start", lambda shared, number: outcomes[number - 1])
+    monkeypatch.setattr(jitter, "_fit_start", lambda shared, number: outcomes[number - 1])
     return bam_py.jitter(base, n=len(outcomes), workers=1)
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import bam_py
 from bam_py import InputError
-from bam_py.studies import profiles
+from bam_py.studies import profile
 
 
 def test_the_default_profile_agrees_with_the_standard_error(cli, small_fit, tmp_path):
@@ -50,13 +50,13 @@ def test_a_centred_recruitment_deviation_is_really_held(small_fit):
 
 
 def test_a_point_that_stopped_high_is_fitted_again_from_its_neighbour(small_fit, monkeypatch):
-    fit_point = profiles._fit_point
+    fit_point = profile._fit_point
 
     def stuck(shared, task):
         fit = fit_point(shared, task)
         return replace(fit, summary=fit.summary | {"objective": 1e6}) if task == (1.1, None) else fit
 
-    monkeypatch.setattr(profiles, "_fit_point", stuck)
+    monkeypatch.setattr(profile, "_fit_point", stuck)
     result = bam_py.profile(small_fit, parameter="mortality.scale", between=(1, 1.2), points=3, workers=1)
     assert result.profile["value"].tolist() == [1, 1.1, 1.2]
     assert result.profile["difference"].abs().max() < 100
@@ -70,7 +70,7 @@ def test_an_end_that_was_not_reached_is_left_open(small_fit):
 
 
 def test_points_that_all_fail_still_give_a_folder(cli, small_fit, tmp_path, monkeypatch):
-    monkeypatch.setattr(profiles, "_fit_point", lambda shared, task: 1 / 0)
+    monkeypatch.setattr(profile, "_fit_point", lambda shared, task: 1 / 0)
     small_fit.save(tmp_path / "fit")
     status, printed, _ = cli(
         "profile", tmp_path / "fit", "--values", "12,13", "--workers", 1, "--out", tmp_path / "out"

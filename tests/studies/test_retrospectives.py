@@ -4,10 +4,10 @@ import pytest
 
 import bam_py
 from bam_py import InputError
+from bam_py.fits.refits import base_fit
 from bam_py.spec.reduction import truncated
-from bam_py.studies import retrospectives
-from bam_py.studies.refits import base_fit
-from bam_py.studies.retrospectives import mohns_rho
+from bam_py.studies import retro
+from bam_py.studies.retro import mohns_rho
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +53,7 @@ def test_a_failed_peel_is_reported_and_left_out_of_rho(small_fit, two_peels, mon
             raise ArithmeticError("made to fail")
         return truncated(model, year)
 
-    monkeypatch.setattr(retrospectives, "truncated", failing)
+    monkeypatch.setattr(retro, "truncated", failing)
     small_fit.save(tmp_path / "fit")
     status, printed, _ = cli(
         "retro", tmp_path / "fit", "--peels", 2, "--workers", 1, "--out", tmp_path / "out"

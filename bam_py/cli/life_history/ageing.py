@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
-from bam_py.cli.life_history import running as shared
-from bam_py.cli.life_history.running import Picture, column, run
+from bam_py.cli.life_history import shared
+from bam_py.cli.life_history.shared import Picture, column, run
 
 
 def ages(

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from bam_py.cli.life_history import running as shared
-from bam_py.cli.life_history.running import Picture, column, numbers, run
+from bam_py.cli.life_history import shared
+from bam_py.cli.life_history.shared import Picture, column, numbers, run
 
 SHAPES_HELP = (
     "Any of constant, lorenzen_weight, lorenzen_ocean, length_power, lorenzen_year_average, "

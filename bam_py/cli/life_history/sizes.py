@@ -6,8 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from bam_py.cli import console
-from bam_py.cli.life_history import running as shared
-from bam_py.cli.life_history.running import Picture, column, numbers, run
+from bam_py.cli.life_history import shared
+from bam_py.cli.life_history.shared import Picture, column, numbers, run
 from bam_py.errors import InputError
 
 Errors = Annotated[str, Option(help="additive, or log for errors that grow with size.")]

@@ -7,6 +7,8 @@ import numpy as np
 
 from bam_py.assembly.layout import Layout
 from bam_py.errors import InputError
+from bam_py.estimation.compiled_objective import Surface
+from bam_py.estimation.convergence import Estimate
 from bam_py.estimation.curvature import Curvature, curvature
 from bam_py.estimation.estimate import Minimum, box_of, conclude, estimate, guide, informed_surface
 from bam_py.estimation.kinks import settle_ties
@@ -14,8 +16,6 @@ from bam_py.estimation.laplace.effects import random_slots, variance_slots
 from bam_py.estimation.laplace.integral import added_curvature
 from bam_py.estimation.laplace.marginal import MarginalSurface
 from bam_py.estimation.optimiser import InverseHessian, Point, minimise
-from bam_py.estimation.surface import Surface
-from bam_py.estimation.verdict import Estimate
 from bam_py.progress import Progress, silent
 
 ROUGH_GOAL, GOAL = 0.03, 1e-6  # a piece that has the wrong peaks is not worth a polish

@@ -4,11 +4,11 @@ from typing import Self
 
 import numpy as np
 
+from bam_py.estimation.compiled_objective import Surface
 from bam_py.estimation.kinks import TIED, Tie
 from bam_py.estimation.laplace.derivatives import Joint, compiled_bend
 from bam_py.estimation.laplace.effects import missing_constant, random_slots
 from bam_py.estimation.laplace.integral import Integral, integrate
-from bam_py.estimation.surface import Surface
 from bam_py.progress import Progress, silent
 
 

@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bam_py.fits.fit import Fit, solution_of
+from bam_py.fits.refits import refit
+from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.solution import Solution
+from bam_py.parallel.executors import Failure
 from bam_py.studies.diagnostics.hindcast_model import hindcast_layout
 from bam_py.studies.diagnostics.misfit import in_objective
-from bam_py.studies.diagnostics.running import Runner
+from bam_py.studies.diagnostics.runner import Runner
 from bam_py.studies.diagnostics.statistics import LEAST_NAIVE_ERROR, error_directions, mase, squares_p
 from bam_py.studies.diagnostics.verdicts import WARN, Evidence, Part, Row, counted, judged
-from bam_py.studies.executors import Failure
-from bam_py.studies.refits import refit
 from bam_py.studies.study import note
 
 COLUMNS = ["index", "terminal_year", "year", "observed", "predicted", "naive", "log_sd", "forecast"]

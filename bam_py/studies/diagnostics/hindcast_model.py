@@ -9,7 +9,7 @@ import numpy as np
 
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.assembly.parameter_table import ZERO
-from bam_py.fits.fit import Fit
+from bam_py.fits.result import Fit
 from bam_py.model.inputs import Inputs
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.observations import DATA_OF_SECTION

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from bam_py.fits.fit import Fit
+from bam_py.fits.result import Fit
 from bam_py.studies.diagnostics.residuals import log_errors
 from bam_py.studies.diagnostics.statistics import largest_p, rmse, spread_p, squares_p
 from bam_py.studies.diagnostics.verdicts import Evidence, counted

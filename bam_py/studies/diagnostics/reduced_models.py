@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from bam_py.assembly.layout import Layout
-from bam_py.fits.fit import Fit, solution_of
+from bam_py.fits.refits import refit
+from bam_py.fits.result import Fit, solution_of
+from bam_py.parallel.executors import Failure
 from bam_py.studies.diagnostics.misfit import in_objective
-from bam_py.studies.diagnostics.running import Runner
+from bam_py.studies.diagnostics.runner import Runner
 from bam_py.studies.diagnostics.statistics import normal_p, rmse
 from bam_py.studies.diagnostics.verdicts import Evidence, Part, judged
-from bam_py.studies.executors import Failure
-from bam_py.studies.refits import refit
 from bam_py.studies.study import Outcome, converged, note, stacked, summary_row
 
 BASE, DETERMINISTIC, WITH_DEVIATIONS = "base", "without deviations", "with deviations"

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bam_py.fits.fit import Fit, solution_of
+from bam_py.fits.result import Fit, solution_of
 from bam_py.formulas.compositions import LIKELIHOODS, Sample
 from bam_py.seeds import random_generator
 from bam_py.studies import weighting

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from bam_py.fits.fit import Fit, solution_of
+from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.solution import Solution
 from bam_py.fits.uncertainty import STEP
 from bam_py.studies.diagnostics.statistics import error_directions, normal_p
 from bam_py.studies.diagnostics.verdicts import WARN, Evidence, Part, Row, counted, judged
-from bam_py.studies.retrospectives import QUANTITIES, Retrospective
+from bam_py.studies.retro import QUANTITIES, Retrospective
 
 # Hurtado-Ferro et al. (2015), for the SSB of longer-lived stocks.
 LOWEST_RHO, HIGHEST_RHO = -0.15, 0.20

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from bam_py.fits.fit import Fit, solution_of, uncertainty_of
+from bam_py.fits.result import Fit, solution_of, uncertainty_of
 from bam_py.fits.solution import Solution
 from bam_py.fits.uncertainty import STEP
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.errors import InputError, Problems, did_you_mean
-from bam_py.formats.tables import Table, read_table
-from bam_py.formats.text import read_bytes, read_text
-from bam_py.formats.toml import read_toml
 from bam_py.formulas.lognormal import log_sd
+from bam_py.io.tables.reader import Table, read_table
+from bam_py.io.text import read_bytes, read_text
+from bam_py.io.toml import read_toml
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.documents import as_text, edited, plain, value_at
 from bam_py.spec.observations import DATA_OF_SECTION

@@ -17,9 +17,9 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from bam_py.errors import InputError
-from bam_py.fits.fit import Fit, load_fit
-from bam_py.formats import atomic
-from bam_py.formats.results import SUMMARY, check_destination, read_summary
+from bam_py.fits.result import Fit, load_fit
+from bam_py.io import atomic
+from bam_py.io.results.folders import SUMMARY, check_destination, read_summary
 from bam_py.spec.assessment import Assessment
 from bam_py.studies.ensembles.batches import FAILED, Member, from_parts, stacked_stocks
 from bam_py.studies.ensembles.draws import Draws

@@ -7,13 +7,13 @@ import numpy as np
 
 from bam_py.assembly.layout import Layout
 from bam_py.assembly.parameter_table import ZERO
+from bam_py.estimation.compiled_objective import Surface
+from bam_py.estimation.convergence import GRADIENT_LIMIT, Verdict, listed
 from bam_py.estimation.curvature import curvature
 from bam_py.estimation.estimate import Minimum, box_of, descend, estimate, guide
 from bam_py.estimation.kinks import kink_names
 from bam_py.estimation.optimiser import InverseHessian, minimise
-from bam_py.estimation.surface import Surface
-from bam_py.estimation.verdict import GRADIENT_LIMIT, Verdict, listed
-from bam_py.fits.fit import Fit, solution_of, uncertainty_of
+from bam_py.fits.result import Fit, solution_of, uncertainty_of
 from bam_py.studies.ensembles.definiteness import clearly_positive
 
 GRADIENT_GOAL = 0.99 * GRADIENT_LIMIT

@@ -9,19 +9,19 @@ import numpy as np
 import pandas as pd
 
 from bam_py.errors import InputError
-from bam_py.fits.fit import MODEL_FOLDER, Fit, load_fit, solution_of
 from bam_py.fits.members import MEMBERS_FILE, Members, member_record
+from bam_py.fits.result import MODEL_FOLDER, Fit, load_fit, solution_of
+from bam_py.fits.spread import summarise_members
 from bam_py.fits.summary import describe_model
-from bam_py.formats.html_tables import ShownInNotebooks
-from bam_py.formats.results import SUMMARY, read_summary, result_folder
-from bam_py.formats.table_sets import NamedTable, read_tables, write_tables
+from bam_py.io.results.folders import SUMMARY, read_summary, result_folder
+from bam_py.io.results.html_tables import ShownInNotebooks
+from bam_py.io.results.table_sets import NamedTable, read_tables, write_tables
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.writing import copy_companions, write_model
 from bam_py.studies.ensembles import explaining
 from bam_py.studies.ensembles.batches import FAILED, Member, as_tables, from_parts, stacked_stocks
 from bam_py.studies.ensembles.draws import Draws, draw_member, drawn_settings
 from bam_py.studies.ensembles.draws_file import DRAWS_FILE, read_draws, write_draws
-from bam_py.studies.spread import summarise_members
 from bam_py.studies.study import BASE, check_count
 
 KIND = "ensemble"

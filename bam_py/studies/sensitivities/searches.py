@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from bam_py.errors import InputError
-from bam_py.estimation.verdict import listed
-from bam_py.fits.fit import Fit
+from bam_py.estimation.convergence import listed
+from bam_py.fits.refits import refit
+from bam_py.fits.result import Fit
 from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.reduction import check_series
-from bam_py.studies.refits import refit
 from bam_py.studies.sensitivities.runs import Reweight, Solve
 from bam_py.studies.study import summary_row
 from bam_py.studies.weighting import sdnr

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import bam_py
-from bam_py.studies.diagnostics.diagnosis import DIAGNOSTICS
+from bam_py.studies.diagnostics.diagnose import DIAGNOSTICS
 
 
 def noise(years):

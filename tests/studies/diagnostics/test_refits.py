@@ -7,12 +7,12 @@ import pytest
 
 import bam_py
 from bam_py.assembly.layout import assemble
-from bam_py.fits.fit import solution_of
+from bam_py.fits.refits import refit
+from bam_py.fits.result import solution_of
 from bam_py.fits.solution import Solution
 from bam_py.spec.reduction import truncated, without
 from bam_py.studies.diagnostics.hindcast_model import hindcast_layout
 from bam_py.studies.diagnostics.reduced_models import production_layout
-from bam_py.studies.refits import refit
 
 CUT = 2017
 # Every way in which a parameter or a pooled row can straddle the cut.

@@ -7,7 +7,7 @@ from scipy import stats
 
 import bam_py
 from bam_py.assembly.layout import assemble
-from bam_py.fits.fitting import solution_at
+from bam_py.fits.fit import solution_at
 from bam_py.fits.parameter_values import read_values
 from bam_py.studies.ensembles.draws import draw_member, draw_values, drawn_settings
 from bam_py.studies.ensembles.draws_file import read_draws

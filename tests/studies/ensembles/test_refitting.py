@@ -3,10 +3,10 @@ import pytest
 
 import bam_py
 from bam_py.assembly.layout import assemble
+from bam_py.estimation.compiled_objective import Surface
 from bam_py.estimation.curvature import curvature
 from bam_py.estimation.estimate import Minimum
 from bam_py.estimation.optimiser import Point
-from bam_py.estimation.surface import Surface
 from bam_py.fits.summary import SUMMARY_KEYS
 from bam_py.studies.ensembles import refitting
 from bam_py.studies.ensembles.refitting import Start, is_minimum

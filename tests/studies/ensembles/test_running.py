@@ -11,7 +11,8 @@ import pytest
 
 import bam_py
 from bam_py.fits.summary import SUMMARY_KEYS
-from bam_py.studies.ensembles import journal, running, worker
+from bam_py.studies.ensembles import ensemble as running
+from bam_py.studies.ensembles import journal, worker
 
 N = 12
 DRAWS = """

@@ -1,0 +1,120 @@
+"""`check`: validate a model, and say what a fit of it would use."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bam_py.assembly.layout import Layout, assemble
+from bam_py.estimation.convergence import listed
+from bam_py.fits.summary import data_notes, idle_fleet_notes
+from bam_py.spec.assessment import Assessment, Model, load_model
+from bam_py.spec.reading import composition_file
+from bam_py.spec.reduction import unused_definitions
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    model: Assessment
+    series: pd.DataFrame
+    parameters: pd.DataFrame  # how many are estimated, by section of the model file
+    notes: list[str]  # on things that are allowed, but may not be meant
+    comparison: pd.DataFrame | None = None  # with BAM, term by term
+
+
+def check(
+    model: Model, *, settings: Mapping[str, Any] | None = None, against: str | Path | None = None
+) -> Check:
+    """Raises InputError, with every fault that it finds, unless the model is valid.
+
+    `against` is BAM's .rdat for the same assessment. The result's `comparison` then has each term of our
+    objective beside BAM's, at BAM's estimates. A shipped model takes the observations that it lacks from it.
+    """
+    comparison = None
+    if against is None:
+        layout = assemble(load_model(model, settings))
+    else:
+        from bam_py.api.init import completed_model
+        from bam_py.interop.bam.comparison import compare_with_bam
+        from bam_py.interop.bam.observations import read_output
+
+        output = read_output(against)
+        layout = assemble(completed_model(model, output, settings))
+        comparison = compare_with_bam(layout.assessment, output)
+    table = layout.parameters
+    counts = Counter(
+        name.split(".")[0] for name, free in zip(table.names, table.estimated, strict=True) if free
+    )
+    return Check(
+        layout.assessment,
+        _series(layout),
+        pd.DataFrame(counts.items(), columns=["section", "estimated"]),
+        _notes(layout),
+        comparison,
+    )
+
+
+def _series(layout: Layout) -> pd.DataFrame:
+    settings, data, rows = layout.settings, layout.assessment.data, []
+    for section, tables in (
+        ("fleet", data.removals),
+        ("index", data.indices),
+        ("composition", data.compositions),
+    ):
+        for name, series in getattr(settings, section).items():
+            key, years = f"{section}.{name}", tables[name].years
+            if section == "composition":
+                what, fitted = f"{series.kind}s, {series.likelihood}", layout.compositions[name].fitted
+            else:
+                unit = settings.weight.catch_unit if series.units == "weight" else "1000 fish"
+                what = f"{series.kind}, {unit}" if section == "fleet" else f"index of {series.units}"
+                fitted = layout.counts[key].fitted
+            used = int(fitted.sum()) if series.multiplier else 0
+            rows.append(
+                (key, settings.label(section, name), what, years[0], years[-1], used, len(years) - used)
+            )
+    return pd.DataFrame(
+        rows, columns=["series", "label", "data", "first_year", "last_year", "fitted", "left_out"]
+    )
+
+
+def _notes(layout: Layout) -> list[str]:
+    assessment, notes = layout.assessment, []
+    if assessment.unobserved:
+        notes.append(f"It cannot be fitted: {listed(assessment.unobserved)} have no observations.")
+    if unused := unused_definitions(assessment.document):
+        notes.append(f"Nothing uses {listed(unused)}. Any priors there still count.")
+    notes += idle_fleet_notes(layout, even_if_stopped=True) + data_notes(layout)
+    settings = layout.settings
+    if settings.weight.gutted_share and not any(
+        series.gutted for series in (*settings.fleet.values(), *settings.index.values())
+    ):
+        notes.append("No series has `gutted = true`, so `weight.gutted_share` has no effect.")
+    if unread := _unread_compositions(assessment):
+        notes.append(f"No [composition] section reads {listed(unread)}.")
+    for name, rows in assessment.data.compositions.items():
+        if (
+            rows.shares is not None
+            and (unsized := rows.years[np.isnan(rows.sample_size) & (rows.shares.sum(axis=1) > 0)]).size
+        ):
+            notes.append(
+                f"composition.{name} has no sample size, so no fit, in {listed(list(map(str, unsized)))}."
+            )
+    return notes
+
+
+def _unread_compositions(assessment: Assessment) -> list[str]:
+    """Tables that lie where a composition's would be found, had it been declared."""
+    folder, named = assessment.folder, set()
+    for name, series in assessment.settings.composition.items():
+        named |= {series.file or composition_file(name), series.ageing_error_file}
+    read = [folder / file for file in named if file and (folder / file).is_file()]
+    return [
+        path.relative_to(folder).as_posix()
+        for path in sorted(folder.glob(composition_file("*")))
+        if path.is_file() and not any(path.samefile(file) for file in read)
+    ]

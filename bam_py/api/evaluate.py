@@ -1,0 +1,37 @@
+"""`evaluate`, which also takes its values from BAM's own files."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from bam_py.assembly.layout import assemble
+from bam_py.fits.fit import solution_at
+from bam_py.fits.parameter_values import Values
+from bam_py.fits.result import Fit, from_solution
+from bam_py.interop.bam.estimates import bam_estimates, par_estimates
+from bam_py.interop.bam.observations import read_output
+from bam_py.spec.assessment import Model, load_model
+
+
+def evaluate(
+    model: Model,
+    out: str | Path | None = None,
+    *,
+    parameters: Fit | Values | None = None,
+    settings: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+) -> Fit:
+    """All the results at given parameter values, with no fitting; by default at the published estimates.
+
+    `parameters` is a fit, its folder, a table or mapping of values, or BAM's .par or .rdat.
+    """
+    assessment = load_model(model, settings)
+    if isinstance(parameters, str | Path) and Path(parameters).suffix.lower() in (".par", ".rdat"):
+        if Path(parameters).suffix.lower() == ".par":
+            parameters = par_estimates(assemble(assessment), parameters)
+        else:
+            parameters = bam_estimates(assemble(assessment), read_output(parameters))
+    result = from_solution(solution_at(assessment, parameters, None), "evaluation")
+    if out is not None:
+        result.save(out, overwrite)
+    return result

@@ -1,0 +1,123 @@
+"""The options that the life-history commands share, and running one of them."""
+
+import re
+import shutil
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from bam_py.cli.console import EXIT_NOT_CONVERGED, WIDTH_WHEN_PIPED, format_cell, say, show_table
+from bam_py.errors import InputError, Problem
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DIGITS = 5
+
+
+class Picture(StrEnum):
+    png = "png"
+    svg = "svg"
+    pdf = "pdf"
+
+
+def column(what: str) -> Any:
+    return Option(metavar="COLUMN", help=what, rich_help_panel="Columns of the table")
+
+
+def _general(what: str, *flags: str, **options: Any) -> Any:
+    return Option(*flags, help=what, rich_help_panel="Rows and results", **options)
+
+
+Data = Annotated[Path, Argument(metavar="TABLE", help="A CSV, TSV or xlsx table.")]
+Length = Annotated[str, column("Length.")]
+Age = Annotated[str, column("Age in years.")]
+Group = Annotated[str | None, column("Groups to fit apart and compare, such as sex, area or year.")]
+LengthUnit = Annotated[
+    str | None, Option(help="mm, cm, m or in; by default from the column's name, or else mm.")
+]
+DateOrder = Annotated[str | None, Option(help="dmy or mdy, for dates such as 01/02/2024.")]
+Screen = Annotated[
+    bool, Option("--screen-outliers", help="Drop fish outside the 99.9% prediction interval, and fit again.")
+]
+Where = Annotated[
+    list[str] | None,
+    _general('Use only such rows: sex=male,female or "age<50". May be repeated.', metavar="CONDITION"),
+]
+Sheet = Annotated[str | None, _general("The sheet of a workbook.")]
+Out = Annotated[Path | None, _general("The folder to write; by default a new one under results.")]
+Overwrite = Annotated[bool, _general("Replace an earlier result in that folder.", "--overwrite")]
+PlotFormat = Annotated[Picture, _general("The plot's file format.")]
+
+
+def numbers(option: str, text: str | None, kind: type = float) -> list[Any] | None:
+    """An option such as 1,2,3 as a list."""
+    try:
+        return None if text is None else [kind(item) for item in text.split(",")]
+    except ValueError:
+        what = "whole numbers" if kind is int else "numbers"
+        raise InputError(option, f"give {what} with commas between them, not '{text}'") from None
+
+
+def run(name: str, options: dict[str, Any], **parsed: Any) -> None:
+    """Call the library's function `name` with a command's options; save and print its result."""
+    from bam_py import lifehistory
+    from bam_py.io.results.folders import check_destination, free_name
+    from bam_py.lifehistory.result import row_account
+
+    arguments = {key: value for key, value in (options | parsed).items() if value is not None}
+    out, overwrite = arguments.pop("out", None), arguments.pop("overwrite")
+    plot_format = str(arguments.pop("plot_format"))
+    default = Path("results") / name.replace("_", "-")
+    check_destination(out or (default if overwrite else free_name(default)), overwrite)
+
+    def flag(word: str) -> str:
+        return f"--{word.replace('_', '-')}" if word in options and word not in ("data", "results") else word
+
+    def with_flags(text: str) -> str:
+        """The library's messages name arguments as Python has them."""
+        return re.sub(r"`(\w+)`", lambda found: flag(found[1]) if found[1] in options else found[0], text)
+
+    try:
+        result = getattr(lifehistory, name)(**arguments)
+    except InputError as error:
+        first, *more = (Problem(flag(place), with_flags(cause)) for place, cause in error.problems)
+        raise InputError(*first, more) from None
+
+    say(result.title, style="bold")
+    say("".join(f"{line}\n" for line in row_account(result)))
+    for caption, table in result.shown.items():
+        say(caption, style="bold")
+        _show(table)
+    for note in result.notes:
+        say(with_flags(note), style="yellow" if note.startswith(("WARNING", "NOT CONVERGED")) else None)
+    if result.model_block:
+        say(f"\nFor the model file:\n\n{result.model_block}")
+    out = out or (default if overwrite else free_name(default))
+    result.save(out, overwrite, plot_format)
+    say(f"Tables and plot: {out}")
+    if not result.converged:
+        raise typer.Exit(EXIT_NOT_CONVERGED)
+
+
+def _show(table: "pd.DataFrame") -> None:
+    """Print a table without the columns that say nothing, and in parts if it is wider than the terminal."""
+    cells = table.astype(object).where(table.notna(), None).map(lambda value: format_cell(value, DIGITS))
+    idle = [key for key in cells if set(cells[key]) <= ({"", "all"} if key == "group" else {""})]
+    table = table.drop(columns=idle).astype(
+        {key: float for key in table if table[key].dtype == "Int64" and key not in idle}
+    )
+    width = {key: 3 + max([len(key), *map(len, cells[key])]) for key in table}
+    room = shutil.get_terminal_size().columns if sys.stdout.isatty() else WIDTH_WHEN_PIPED
+    labels = [key for index, key in enumerate(table.columns[:2]) if not index or table[key].dtype.kind != "f"]
+    parts = [list(labels)]
+    for key in table.columns[len(labels) :]:
+        if parts[-1] != labels and sum(map(width.__getitem__, [*parts[-1], key])) > room:
+            parts.append(list(labels))
+        parts[-1].append(key)
+    for part in parts:
+        show_table(table[part], digits=DIGITS)

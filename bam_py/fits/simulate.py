@@ -1,0 +1,122 @@
+"""`simulate`: new observations from a model, with the errors that its likelihoods assume."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bam_py.assembly.catch_and_indices import release_mortality
+from bam_py.errors import InputError
+from bam_py.fits.fit import solution_at
+from bam_py.fits.parameter_values import Values
+from bam_py.fits.result import Fit, solution_of
+from bam_py.fits.solution import Solution
+from bam_py.fits.summary import true_values
+from bam_py.formulas import lognormal
+from bam_py.formulas.compositions import LIKELIHOODS
+from bam_py.formulas.recruitment import autocorrelated
+from bam_py.io.results.folders import new_folder
+from bam_py.seeds import random_generator
+from bam_py.spec.assessment import ESTIMATES_FILE, TRUTH_FILE, Assessment, Model, load_model
+from bam_py.spec.observations import CompositionRows, TimeSeries
+from bam_py.spec.writing import write_estimates, write_model, write_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """`model` can be fitted like any other. `truth` and `parameters` are what was simulated."""
+
+    model: Assessment
+    truth: pd.DataFrame
+    parameters: pd.DataFrame
+
+
+def simulate(
+    model: Model | Fit,
+    out: str | Path | None = None,
+    *,
+    seed: int = 1,
+    parameters: Fit | Values | None = None,
+    settings: Mapping[str, Any] | None = None,
+    new_recruitment: bool = False,
+) -> Simulation:
+    """Simulate every series in the years that it has, and write a model folder if `out` names one.
+
+    The true values are a fit's, `parameters`, or the model's published estimates. With `new_recruitment`
+    the recruitment deviations are drawn afresh too, while F stays as it was.
+    """
+    random = random_generator(seed)
+    if isinstance(model, Fit):
+        unchanged = parameters is None and not settings
+        solution = (
+            solution_of(model) if unchanged else solution_at(model.model, parameters or model, settings)
+        )
+    else:
+        solution = solution_at(model, parameters, settings)
+    if new_recruitment:
+        solution = with_new_recruitment(solution, random)
+    name = solution.layout.settings.name.split(", simulated with seed ")[0]
+    simulated = simulated_model(solution, random).with_settings(
+        {"name": f"{name}, simulated with seed {seed}"}
+    )
+    truth, values = true_values(solution), solution.layout.parameters.by_name(solution.values)
+    if out is not None:
+        with new_folder(out) as folder:
+            write_model(simulated, folder)
+            write_estimates(folder / ESTIMATES_FILE, values, simulated=True)
+            write_rows(folder / TRUTH_FILE, ("quantity", "truth"), truth.items(), simulated=True)
+        simulated = load_model(out)
+    return Simulation(
+        simulated,
+        pd.DataFrame(truth.items(), columns=["quantity", "truth"]),
+        pd.DataFrame(values.items(), columns=["parameter", "truth"]),
+    )
+
+
+def with_new_recruitment(solution: Solution, random: np.random.Generator) -> Solution:
+    stock, values = solution.prediction.stock, solution.values.copy()
+    slots = solution.layout.parameters.family("recruitment.deviation")
+    if not slots:
+        raise InputError(solution.layout.assessment.path, "has no recruitment deviations to draw")
+    values[slots] = autocorrelated(random.standard_normal(len(slots)), stock.sigma, stock.autocorrelation)
+    if solution.layout.settings.recruitment.sum_to_zero:
+        values[slots] -= values[slots].mean()
+    return Solution(solution.layout, values)
+
+
+def simulated_model(solution: Solution, random: np.random.Generator) -> Assessment:
+    assessment = solution.layout.assessment
+    settings = assessment.settings
+    drawn = assessment.with_data(
+        removals={name: _counts(solution, "fleet", name, random) for name in settings.fleet},
+        indices={name: _counts(solution, "index", name, random) for name in settings.index},
+        compositions={name: _composition(solution, name, random) for name in settings.composition},
+    )
+    return replace(drawn.with_settings({"simulated": True}), truth_on_file=False)
+
+
+def _counts(solution: Solution, section: str, name: str, random: np.random.Generator) -> TimeSeries:
+    layout, placed = solution.layout, solution.layout.counts[f"{section}.{name}"]
+    data = (layout.assessment.data.removals if section == "fleet" else layout.assessment.data.indices)[name]
+    rows = np.isin(placed.years, data.years)
+    values = lognormal.sample(random, solution.prediction.counts[placed.rows][rows], placed.sd[rows])
+    if section == "fleet":
+        values = values / release_mortality(layout.settings.fleet[name], data.years)
+    return replace(data, values=np.where(placed.fitted[rows], values, data.values))
+
+
+def _composition(solution: Solution, name: str, random: np.random.Generator) -> CompositionRows:
+    layout = solution.layout
+    series, data = layout.settings.composition[name], layout.assessment.data.compositions[name]
+    predicted = np.maximum(solution.predicted_composition(name), 0.0)
+    sampled = data.large_enough(0.0) if data.shares is None else data.fitted(0.0)
+    size, dispersion = data.sample_size * series.weight, solution.values[layout.compositions[name].dispersion]
+    shares = np.zeros_like(predicted)
+    for row in np.flatnonzero(sampled):
+        shares[row] = LIKELIHOODS[series.likelihood].draw(
+            random, predicted[row] / predicted[row].sum(), size[row], dispersion
+        )
+    return replace(data, shares=shares, fish=np.where(sampled, np.maximum(np.round(size), 1.0), np.nan))

@@ -1,0 +1,174 @@
+"""The matrices by year and age, a.series, and the equilibrium curves."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from bam_py.fits.result import Fit, solution_of
+from bam_py.fits.solution import Solution
+from bam_py.formulas.cohorts import survival
+from bam_py.formulas.units import FISH_PER_CATCH_UNIT
+from bam_py.interop.bam.exporting.names import KLB_PER_TONNE, BamNames
+from bam_py.interop.bam.exporting.parameters import family_values
+from bam_py.interop.rdat import Matrix
+from bam_py.management.equilibrium import Fishery
+from bam_py.management.history import removals
+from bam_py.management.status import ratio
+
+GRID_POINTS = 1001
+LB_PER_KLB = 1000.0
+
+
+def _matrix(values: np.ndarray, rows: Iterable[int], columns: Sequence[float]) -> Matrix:
+    return Matrix(values, index=list(rows), columns=[f"{label:.10g}" for label in columns])
+
+
+def _by_year(names: BamNames, values: np.ndarray) -> Matrix:
+    first = names.settings.years[0]
+    return _matrix(values, range(first, first + len(values)), names.settings.all_ages)
+
+
+def population(solution: Solution, names: BamNames) -> dict[str, Matrix]:
+    stock, state = solution.prediction.stock, solution.state
+    caught = removals(solution.layout.inputs, solution.prediction)
+    matrices = {
+        "N.age": stock.numbers,
+        "N.age.mdyr": stock.numbers[:-1] * survival(stock.z_within_year, 0.5),
+        "N.age.spawn": stock.numbers[:-1] * survival(stock.z_within_year, state.spawning_time),
+        "B.age": stock.numbers * state.weight,
+        "F.age": stock.f_at_age,
+        "Z.age": stock.z,
+    }
+    for prefix, fleets in (("L", state.is_discard == 0), ("D", state.is_discard == 1)):
+        if fleets.any():
+            matrices[f"{prefix}.age.pred.knum"] = caught.numbers[fleets].sum(axis=0)
+            matrices[f"{prefix}.age.pred.klb"] = caught.weight[fleets].sum(axis=0) * names.klb
+    return {name: _by_year(names, values) for name, values in matrices.items()}
+
+
+def fishery_sizes(solution: Solution, names: BamNames) -> dict[str, Matrix]:
+    life, fishing = solution.prediction.life, solution.layout.inputs.fishing
+    lengths, weights = {}, {}
+    for row, (name, code) in enumerate(names.fleets.items()):
+        lengths[f"len.{code}.mm"] = life.length[fishing.growth[row]]
+        label = f"{'gutwgt' if names.settings.fleet[name].gutted else 'wholewgt'}.{code}.lb"
+        weights[label] = life.weight[fishing.growth[row]] * fishing.catch_unit[row] * names.klb * LB_PER_KLB
+    return {name: _by_year(names, values) for name, values in (lengths | weights).items()}
+
+
+def selectivity(solution: Solution, names: BamNames) -> dict[str, pd.Series | Matrix]:
+    layout, settings = solution.layout, names.settings
+    fishery, ages = Fishery(solution.state, settings.recruitment.form), list(settings.all_ages)
+    vectors = {"L": fishery.landed, "D": fishery.discarded, "tot": fishery.selectivity}
+    if not solution.state.is_discard.any():
+        del vectors["D"]
+    matrices: dict[str, np.ndarray] = {}
+    for key, bam_name in names.series.items():
+        section, name = key.split(".")
+        series = getattr(settings, section)[name]
+        if section != "composition" or series.selectivity:
+            rows = layout.curves.positions(settings.selectivity_of(series), np.array(settings.all_years))
+            curves = solution.prediction.selectivity.curves[rows]
+            code = names.fleets[name] if section == "fleet" else names.code(key)
+            # An index may share a fleet's code and not its curves.
+            matrices[code if np.array_equal(matrices.get(code, curves), curves) else bam_name] = curves
+    return {f"sel.v.wgted.{name}": pd.Series(values, index=ages) for name, values in vectors.items()} | {
+        f"sel.m.{code}": _by_year(names, values) for code, values in matrices.items()
+    }
+
+
+def compositions(solution: Solution, names: BamNames) -> dict[str, Matrix]:
+    """FishGraph needs each observed matrix to be followed by its prediction."""
+    matrices = {}
+    for name, placed in solution.layout.compositions.items():
+        data, series = solution.layout.assessment.data.compositions[name], names.series[f"composition.{name}"]
+        if data.shares is not None:
+            for ending, values in (("ob", data.shares), ("pr", solution.predicted_composition(name))):
+                matrices[f"{series}.{ending}"] = _matrix(values, data.years, placed.bins)
+    return matrices
+
+
+def pools(names: BamNames) -> dict[str, pd.Series]:
+    """The weights of the years behind each pooled row. BAM leaves these in its .dat."""
+    return {
+        f"{names.series[f'composition.{name}']}.{year}": pd.Series(weights, dtype=float)
+        for name, series in names.settings.composition.items()
+        for year, weights in series.pooled.items()
+    }
+
+
+def ageing_error(solution: Solution, names: BamNames) -> dict[str, Matrix]:
+    """BAM has one matrix. Any that differ from the first are named for their series."""
+    ages, distinct = names.settings.all_ages, dict[bytes, tuple[str, np.ndarray]]()
+    for name, matrix in solution.layout.assessment.data.ageing_error.items():
+        label = f"error.mat.{names.code(f'composition.{name}')}" if distinct else "error.mat"
+        distinct.setdefault(matrix.tobytes(), (label, matrix))
+    return {label: _matrix(matrix, ages, ages) for label, matrix in distinct.values()}
+
+
+def age_series(fit: Fit, names: BamNames) -> pd.DataFrame:
+    """Maturity and spawning output are those of the last year."""
+    solution, settings, at_age = solution_of(fit), names.settings, fit.at_age
+    state, life, stock = solution.state, solution.prediction.life, solution.prediction.stock
+    fishery, spawning = Fishery(state, settings.recruitment.form), settings.spawning
+    weighed = "gutwgt" if any(fleet.gutted for fleet in settings.fleet.values()) else "wholewgt"
+    columns = {
+        "age": settings.all_ages,
+        "length": life.length[0],
+        "length.cv": life.length_cv[0, 0],
+        "length.sd": life.length[0] * life.length_cv[0],
+        "weight": state.weight * KLB_PER_TONNE * LB_PER_KLB,
+        "wgt.klb": state.weight * KLB_PER_TONNE,
+        "wgt.mt": state.weight,
+        f"{weighed}.wgted.L.klb": ratio(fishery.landed_weight, fishery.landed) * names.klb,
+    }
+    if state.is_discard.any():
+        columns[f"{weighed}.wgted.D.klb"] = ratio(fishery.discarded_weight, fishery.discarded) * names.klb
+    columns |= {"prop.female": at_age["proportion_female"], "mat.female": at_age["maturity"]}
+    if spawning.measure == "mature_biomass":
+        columns["prop.male"] = 1 - at_age["proportion_female"]
+        columns["mat.male"] = np.array(spawning.male_maturity or at_age["maturity"]) * np.ones_like(state.m)
+    if spawning.fecundity:
+        columns["batch.fecund.scaled"] = life.per_spawner / spawning.fecundity.divisor
+        columns["batch.per.yr"] = at_age["batches"]
+    departures = np.nan_to_num(family_values(solution, "initial.age_deviations.deviation", settings.all_ages))
+    first_year = np.r_[stock.deviations[0], departures[1:]]
+    return pd.DataFrame(
+        columns
+        | {
+            "reprod": state.spawning_output,
+            "M": state.m,
+            "F.initial": stock.initial_f,
+            "Z.initial": stock.z_within_year[0],
+            "Nage.eq.init": stock.numbers[0] / np.exp(first_year),
+            "log.Nage.init.dev": departures,
+        }
+    )
+
+
+def equilibrium_curves(fit: Fit, names: BamNames) -> dict[str, pd.DataFrame]:
+    settings, state = names.settings, solution_of(fit).state
+    f = np.linspace(0, fit.equilibrium["f"].max(), GRID_POINTS)
+    curves = Fishery(state, settings.recruitment.form).equilibrium(f)
+    weighed = "gut" if any(fleet.gutted for fleet in settings.fleet.values()) else "whole"
+    spawners = curves.spr * state.unfished_spawners
+    columns = {"F.eq": f, "spr.eq": spawners, "R.eq": curves.recruits, "SSB.eq": curves.ssb}
+    columns |= {"B.eq": curves.biomass, f"L.eq.{weighed}klb": curves.landings * names.klb}
+    columns["L.eq.knum"] = curves.landings_numbers
+    if state.is_discard.any():
+        columns |= {f"D.eq.{weighed}klb": curves.discards * names.klb, "D.eq.knum": curves.discards_numbers}
+    per_recruit = {"F.spr": f, "spr": spawners, "SPR": curves.spr}
+    per_recruit[f"ypr.lb.{weighed}"] = curves.yield_per_recruit * names.klb * LB_PER_KLB
+    return {"eq.series": pd.DataFrame(columns), "pr.series": pd.DataFrame(per_recruit)}
+
+
+def removals_at_age(solution: Solution, names: BamNames) -> dict[str, Matrix]:
+    caught, matrices = removals(solution.layout.inputs, solution.prediction), {}
+    series = [names.series[f"fleet.{name}"].partition(".") for name in names.settings.fleet]
+    for kind in dict.fromkeys(prefix for prefix, _, _ in series):
+        for unit, values in (("w", caught.weight * names.klb), ("n", caught.numbers * FISH_PER_CATCH_UNIT)):
+            own = {code: values[row] for row, (prefix, _, code) in enumerate(series) if prefix == kind}
+            for code, matrix in (own | {"total": np.sum(list(own.values()), axis=0)}).items():
+                matrices[f"{kind}{unit}.{code}"] = _by_year(names, matrix)
+    return matrices

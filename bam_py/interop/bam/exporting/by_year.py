@@ -1,0 +1,150 @@
+"""t.series, LD.pr.tseries and sdnr."""
+
+import numpy as np
+import pandas as pd
+
+from bam_py.fits.result import Fit, solution_of
+from bam_py.fits.solution import Solution
+from bam_py.interop.bam.exporting.names import BamNames
+from bam_py.interop.bam.exporting.parameters import log_q_shift, q_steps
+from bam_py.interop.bam.exporting.scalars import spr_points
+from bam_py.interop.bam.observations import MISSING
+from bam_py.management.history import removals
+from bam_py.management.reference_points import MSY, minimum_stock_size, reference_name
+from bam_py.management.status import ratio
+from bam_py.studies.weighting import sdnr
+
+
+def time_series(fit: Fit, names: BamNames) -> pd.DataFrame:
+    """As in BAM it runs to the year after the last, of which only the numbers at its start are known."""
+    solution, (first, last) = solution_of(fit), names.settings.years
+    columns = {
+        name: pd.Series(values, index=range(first, first + len(values)))
+        for name, values in (_fishing(solution, names) | _stock(solution, names)).items()
+    }
+    columns |= _indices(solution, names) | _removals(solution, names) | _sample_sizes(fit, names)
+    years = list(range(first, last + 2))
+    return pd.DataFrame({"year": pd.Series(years, index=years)} | columns, index=years)
+
+
+def _fishing(solution: Solution, names: BamNames) -> dict[str, np.ndarray]:
+    state, fishing, points = solution.state, solution.fishing, spr_points(solution)
+    columns = {"F.Fmsy": ratio(state.f, solution.points[MSY].f)}
+    shown = {name: points[name] for name in ("F30", reference_name(names.settings)) if name in points}
+    # FishGraph takes every other F.* for a fleet.
+    columns |= {f"F.{name}.ratio": ratio(state.f, point.f) for name, point in shown.items()}
+    columns["F.full"] = state.f
+    by_fleet = solution.prediction.stock.f
+    columns |= {f"F.{code}": f for code, f in zip(names.fleets.values(), by_fleet, strict=True)}
+    columns["Fsum"] = by_fleet.sum(axis=0)
+    caught = removals(solution.layout.inputs, solution.prediction)
+    for unit, rate, killed in (
+        ("num", fishing["exploitation"], caught.numbers),
+        ("wgt", fishing["exploitation_weight"], caught.weight / state.catch_unit[:, None, None]),
+    ):
+        killed = killed @ state.exploited
+        discarded = np.nan_to_num(ratio(state.is_discard @ killed, killed.sum(axis=0)))
+        columns |= {f"E.total.{unit}": rate, f"E.L.{unit}": rate * (1 - discarded)}
+        columns[f"E.D.{unit}"] = rate * discarded
+        for name, point in ({"msy": solution.points[MSY]} | shown).items():
+            reference = point.exploitation if unit == "num" else point.exploitation_weight
+            columns[f"E.E{name}.{unit}"] = ratio(rate, reference)
+    return columns
+
+
+def _stock(solution: Solution, names: BamNames) -> dict[str, np.ndarray]:
+    state, fishing, numbers = solution.state, solution.fishing, solution.prediction.stock.numbers
+    columns = {
+        "N": numbers.sum(axis=1),
+        "recruits": numbers[:, 0],
+        "logR.dev": np.r_[state.deviations, 0.0],
+        "SSB": state.ssb,
+        "SSB.SSBmsy": ratio(state.ssb, solution.points[MSY].ssb),
+        "SSB.msst": ratio(state.ssb, solution.status["msst"]),
+    }
+    for name, point in spr_points(solution).items():
+        if name in ("F30", reference_name(names.settings)):
+            columns[f"SSB.SSB{name}"] = ratio(state.ssb, point.ssb)
+            columns[f"SSB.msst{name}"] = ratio(
+                state.ssb, minimum_stock_size(state, names.settings, point.ssb)
+            )
+    biomass = numbers @ state.weight
+    return columns | {
+        "B": biomass,
+        "B.B0": biomass / solution.points["unfished"].biomass,
+        "SPR.static": fishing["spr"],
+        "total.L.klb": fishing["landings"] * names.klb,
+        "total.L.knum": fishing["landings_numbers"],
+        "total.D.klb": fishing["discards"] * names.klb,
+        "total.D.knum": fishing["discards_numbers"],
+    }
+
+
+def _indices(solution: Solution, names: BamNames) -> dict[str, pd.Series]:
+    layout, columns, used = solution.layout, dict[str, pd.Series](), 0
+    for name, index in names.settings.index.items():
+        key, data = f"index.{name}", layout.assessment.data.indices[name]
+        series, code = names.series[key], names.code(key)
+        q = solution.prediction.q[used : used + len(data.years)] * np.exp(log_q_shift(names, f"{key}.log_q"))
+        used += len(data.years)
+        found = {
+            f"{series}.ob": data.values,
+            f"{series}.pr": solution.prediction.counts[layout.counts[key].rows],
+            f"cv.{series}": data.cv / index.weight,
+            f"cv.unwgted.{series}": data.cv,
+            f"q.{code}": q,
+        }
+        columns |= {label: pd.Series(values, index=data.years) for label, values in found.items()}
+        steps = pd.Series(q_steps(solution, name), index=names.settings.all_years)
+        columns[f"q.{code}.RW.log.dev"] = steps.loc[data.years[0] : data.years[-1] - 1].fillna(0.0)
+    return columns
+
+
+def _removals(solution: Solution, names: BamNames) -> dict[str, pd.Series]:
+    layout, columns = solution.layout, {}
+    for name, fleet in names.settings.fleet.items():
+        placed, series = layout.counts[f"fleet.{name}"], names.series[f"fleet.{name}"]
+        data, unit = layout.assessment.data.removals[name], names.klb if fleet.units == "weight" else 1.0
+        for ending, values in (("ob", placed.observed), ("pr", solution.prediction.counts[placed.rows])):
+            columns[f"{series}.{ending}"] = pd.Series(values * unit, index=placed.years)[data.years]
+        columns[f"cv.{series}"] = pd.Series(data.cv, index=data.years)
+        if fleet.kind == "discards":
+            columns[f"released.{names.code(f'fleet.{name}')}"] = pd.Series(
+                data.values * unit, index=data.years
+            )
+    return columns
+
+
+def _sample_sizes(fit: Fit, names: BamNames) -> dict[str, pd.Series]:
+    """A year that is not fitted has BAM's missing-value code, which is what FishGraph looks for."""
+    columns, rows = {}, fit.compositions.drop_duplicates(["composition", "year"])
+    for name, data in fit.model.data.compositions.items():
+        own, series = rows[rows["composition"] == name], names.series[f"composition.{name}"]
+        fitted = solution_of(fit).layout.compositions[name].counted
+        for ending, values in (
+            ("n", data.sample_size),
+            ("nfish", data.fish),
+            ("neff", own["effective_size"]),
+        ):
+            sizes = pd.Series(np.asarray(values)[fitted], index=data.years[fitted])
+            columns[f"{series}.{ending}"] = sizes.reindex(names.settings.all_years).fillna(MISSING)
+    return columns
+
+
+def predicted_removals(solution: Solution, names: BamNames) -> pd.DataFrame:
+    caught, years = removals(solution.layout.inputs, solution.prediction), list(names.settings.all_years)
+    columns = {"year": np.array(years)}
+    for row, name in enumerate(names.settings.fleet):
+        series = names.series[f"fleet.{name}"]
+        columns[f"{series}.klb"] = caught.weight[row].sum(axis=1) * names.klb
+        columns[f"{series}.knum"] = caught.numbers[row].sum(axis=1)
+    return pd.DataFrame(columns, index=years)
+
+
+def residual_spreads(fit: Fit, names: BamNames) -> pd.Series:
+    """Unlike BAM's, those of compositions allow for the likelihood's own dispersion."""
+    spreads = {}
+    for key, spread in sdnr(fit).set_index("series")["sdnr"].items():
+        prefix, _, code = names.series[key].partition(".")
+        spreads[f"sdnr.{prefix.removesuffix('omp')}.{code}"] = spread
+    return pd.Series(spreads, dtype=float)

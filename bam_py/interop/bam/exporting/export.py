@@ -1,0 +1,52 @@
+"""Puts the parts together in BAM's order, and writes them."""
+
+from pathlib import Path
+from typing import Any
+
+from bam_py.errors import InputError
+from bam_py.fits.result import Fit, load_fit, solution_of
+from bam_py.interop.bam.exporting import by_age, by_year, parameters, scalars
+from bam_py.interop.bam.exporting.names import BamNames
+from bam_py.interop.rdat_writer import write_rdat
+from bam_py.io.atomic import atomic_file
+
+
+def export(result: Fit | str | Path, path: str | Path, *, overwrite: bool = False) -> dict[str, Any]:
+    """Write a fit, or the fit in a folder, as an .rdat with BAM's names, for R's `dget`.
+
+    Returns what the file holds. Weights of catch are in 1000 lb, whatever the model's catch unit.
+    """
+    if not isinstance(result, Fit | str | Path):
+        raise InputError("export", f"takes a fit or a fit's folder, not a {type(result).__name__}")
+    fit = result if isinstance(result, Fit) else load_fit(result)
+    with atomic_file(path, overwrite) as temporary:
+        content = _content(fit)
+        write_rdat(content, temporary)
+    return content
+
+
+def _content(fit: Fit) -> dict[str, Any]:
+    solution = solution_of(fit)
+    names = BamNames(solution)
+    benchmarks = scalars.spr_benchmarks(solution, names)
+    content = {
+        "info": scalars.info(fit),
+        "parms": scalars.parms(solution, names, benchmarks),
+        "spr.brps": benchmarks,
+        **parameters.parameter_tables(solution, names),
+        "sdnr": by_year.residual_spreads(fit, names),
+        "like": parameters.likelihood(fit, names),
+        **by_age.population(solution, names),
+        "size.age.fishery": by_age.fishery_sizes(solution, names),
+        "sel.age": by_age.selectivity(solution, names),
+        "comp.mats": by_age.compositions(solution, names),
+        "t.series": by_year.time_series(fit, names),
+        "LD.pr.tseries": by_year.predicted_removals(solution, names),
+        "a.series": by_age.age_series(fit, names),
+        **by_age.equilibrium_curves(fit, names),
+        "CLD.est.mats": by_age.removals_at_age(solution, names),
+        "comp.pools": by_age.pools(names),
+        "age.error": by_age.ageing_error(solution, names),
+    }
+    # FishGraph passes over a part that is absent, but stops at one that is empty.
+    return {name: part for name, part in content.items() if len(part)}

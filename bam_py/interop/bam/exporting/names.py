@@ -1,0 +1,77 @@
+"""What BAM would call each series and parameter of a model."""
+
+from collections.abc import Collection
+from functools import cached_property
+
+from bam_py.fits.solution import Solution
+from bam_py.formulas.units import TONNES_PER_UNIT
+from bam_py.interop.bam.link import read_link
+
+KLB_PER_TONNE = 1 / TONNES_PER_UNIT["1000 lb"]
+
+# A fleet with one of these codes would take the place of F.full, Lw.total and the like.
+_RESERVED = ("full", "total", "Fmsy")
+_GROWTH = {"linf": "Linf", "k": "K", "t0": "t0", "cv": "len.cv.val"}
+_SELECTIVITY = {"a50": "A50", "offset": "A502", "fall_slope": "slope2", "width": "sigma", "full_age": "afull"}
+
+
+def unused_name(name: str, taken: Collection[str]) -> str:
+    candidates = (name if number == 1 else f"{name}{number}" for number in range(1, len(taken) + 2))
+    return next(candidate for candidate in candidates if candidate not in taken)
+
+
+class BamNames:
+    """Those of the model's bam.toml where it has one, and otherwise BAM's habits."""
+
+    def __init__(self, solution: Solution) -> None:
+        self.layout, self.settings = solution.layout, solution.layout.settings
+        self.link = read_link(solution.layout.assessment.folder)
+        self.klb = TONNES_PER_UNIT[self.settings.weight.catch_unit] * KLB_PER_TONNE  # in one catch unit
+        self.series: dict[str, str] = {}  # "fleet.x" is "L.x" or "D.x", and so on
+        self.fleets: dict[str, str] = {}  # "x" is "x" or "x.D"
+        for name, fleet in self.settings.fleet.items():
+            prefix, _, code = self.link.bam_name(self.settings, "fleet", name).partition(".")
+            ending = ".D" if fleet.kind == "discards" else ""
+            taken = (*_RESERVED, *self.fleets.values())
+            code = unused_name(
+                code, [other.removesuffix(ending) for other in taken if other.endswith(ending)]
+            )
+            code = unused_name(code, _RESERVED)
+            self.series[f"fleet.{name}"], self.fleets[name] = f"{prefix}.{code}", code + ending
+        for section in ("index", "composition"):
+            for name in getattr(self.settings, section):
+                usual = self.link.bam_name(self.settings, section, name)
+                self.series[f"{section}.{name}"] = unused_name(usual, self.series.values())
+
+    def code(self, key: str) -> str:
+        """The series' name without its prefix."""
+        return self.series[key].partition(".")[2]
+
+    @cached_property
+    def parameters(self) -> dict[str, str]:
+        """For those that stand alone, rather than in a series by year or age."""
+        names: dict[str, str] = {}
+        for key in self.layout.parameters.by_name(self.layout.parameters.start):
+            if "[" not in key:
+                names[key] = unused_name(self._stated(key) or self._usual(key), names.values())
+        return names
+
+    def _stated(self, key: str) -> str | None:
+        name = self.link.parameter_name(self.settings, key)
+        return name.rdat.split("|")[0].strip() if name and name.rdat and "+" not in name.rdat else None
+
+    def _usual(self, key: str) -> str:
+        section, name, option = [*key.split(".", 2), "", ""][:3]
+        if section == "growth":
+            # The curve's other parameters show what BAM calls it.
+            stated = {usual: self._stated(f"growth.{name}.{other}") for other, usual in _GROWTH.items()}
+            endings = [text.removeprefix(usual) for usual, text in stated.items() if text and usual in text]
+            return _GROWTH[option] + (endings[0] if endings else f".{name.replace('_', '.')}")
+        if section == "selectivity" and not option.startswith("deviations."):
+            role = _SELECTIVITY.get(option, option.replace("_", "").replace(".", ""))
+            return f"selpar.{role}.{name.replace('_', '.')}"
+        if section == "index" and option != "log_q":
+            return f"{option.replace('_', '.')}.{self.code(f'index.{name}')}"
+        return {"recruitment.log_compensation": "steep", "mortality.m": "M.constant"}.get(
+            key, key.replace("_", ".")
+        )

@@ -1,0 +1,130 @@
+"""parm.cons and its companions, and the likelihood's parts."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bam_py.assembly.layout import PRIORS
+from bam_py.fits.result import Fit, solution_of
+from bam_py.fits.solution import Solution
+from bam_py.interop.bam.exporting.names import BamNames
+
+PRIOR_CODES = {None: 1, "lognormal": 2, "normal": 3, "beta": 4}
+_TERM_PREFIXES = {"lcomp": "lenc", "acomp": "agec"}
+_PENALTIES = {  # the term and its weight
+    "initial.age_deviations": ("lk.Nage.init", "w.Nage.init"),
+    "recruitment": ("lk.SRfit", "w.R"),
+    "early_recruitment": ("lk.SRearly", "w.R.init"),
+    "late_recruitment": ("lk.SRend", "w.R.end"),
+}
+
+
+def family_values(solution: Solution, key: str, labels: range) -> np.ndarray:
+    """`key[label]` for each label, and NaN where there is no such parameter."""
+    slots = solution.layout.parameters.slots
+    found = [slots.get(f"{key}[{label}]") for label in labels]
+    return np.array([np.nan if slot is None else solution.values[slot] for slot in found])
+
+
+def q_steps(solution: Solution, index: str) -> np.ndarray:
+    """BAM lists each step under the year that it leaves."""
+    first, last = solution.layout.settings.years
+    return family_values(solution, f"index.{index}.q_random_walk.step", range(first + 1, last + 2))
+
+
+def log_q_shift(names: BamNames, key: str) -> float:
+    """An index of weight is q times 1000 lb in BAM, whatever our catch unit."""
+    section, name, option = [*key.split(".", 2), "", ""][:3]
+    weighed = section == "index" and option == "log_q" and names.settings.index[name].units == "weight"
+    return -math.log(names.klb) if weighed else 0.0
+
+
+def _column(solution: Solution, slot: int, value: float, shift: float = 0.0) -> list[float]:
+    """Start, bounds, phase, the prior's mean, variance and kind, and the estimate."""
+    table = solution.layout.parameters
+    start = value if np.isnan(table.start[slot]) else table.start[slot]
+    prior = table.priors[slot]
+    return [
+        start + shift,
+        min(table.lower[slot], value) + shift,
+        max(table.upper[slot], value) + shift,
+        1.0 if table.estimated[slot] else -1.0,
+        (prior.centre if prior else start) + shift,
+        prior.spread if prior else -0.5,
+        PRIOR_CODES[prior.distribution if prior else None],
+        value + shift,
+    ]
+
+
+def parameter_tables(solution: Solution, names: BamNames) -> dict[str, pd.DataFrame]:
+    settings, table = solution.layout.settings, solution.layout.parameters
+    years, ages = settings.all_years, settings.all_ages
+    constants = {
+        name: _column(solution, table.slots[key], solution.values[table.slots[key]], log_q_shift(names, key))
+        for key, name in names.parameters.items()
+    }
+
+    def limits(key: str, centre: float = 0.0) -> list[float]:
+        if not (slots := table.family(key)):
+            return [-5.0, 5.0, -1.0]
+        _, lower, upper, phase, *_ = _column(solution, slots[0], solution.values[slots[0]])
+        return [lower - centre, upper - centre, phase]
+
+    deviating = np.isin(years, settings.deviation_years)
+    by_year = {"log.rec.dev": np.where(deviating, solution.state.deviations, np.nan)}
+    year_limits = {"log.rec.dev": limits("recruitment.deviation")}
+    for fleet, code in names.fleets.items():
+        key = f"fleet.{fleet}.log_f"
+        log_f = family_values(solution, key, years)
+        mean = float(np.nanmean(log_f))
+        column = _column(solution, table.family(key)[0], mean)
+        constants[f"log.avg.F.{names.series[f'fleet.{fleet}']}"] = column
+        by_year[f"log.F.dev.{code}"], year_limits[f"log.F.dev.{code}"] = log_f - mean, limits(key, mean)
+    for index, stated in settings.index.items():
+        if stated.q_random_walk:
+            name = f"log.q.dev.{names.code(f'index.{index}')}.RWq"
+            by_year[name] = q_steps(solution, index)
+            year_limits[name] = limits(f"index.{index}.q_random_walk.step")
+    key = "initial.age_deviations.deviation"
+    by_age = {"age": ages, "log.Nage.dev": np.nan_to_num(family_values(solution, key, ages))}
+    return {
+        "parm.cons": pd.DataFrame(constants),
+        "parm.tvec": pd.DataFrame({"year": years} | by_year, index=list(years)),
+        "parm.tvec.cons": pd.DataFrame(year_limits),
+        "parm.avec": pd.DataFrame(by_age),
+        "parm.avec.cons": pd.DataFrame({"log.Nage.dev": limits(key)}),
+    }
+
+
+def likelihood(fit: Fit, names: BamNames) -> pd.Series:
+    """Each term is before its multiplier."""
+    settings, parts = fit.model.settings, fit.likelihood.set_index("component")
+    terms: dict[str, Any] = {
+        "lk.total": fit.summary["objective"],
+        "lk.unwgt.data": parts["value"][list(names.series)].sum(skipna=False),
+    }
+    weights = {}
+    for key, name in names.series.items():
+        prefix, _, code = name.partition(".")
+        section, own = key.split(".")
+        series = getattr(settings, section)[own]
+        terms[f"lk.{_TERM_PREFIXES.get(prefix, prefix)}.{code}"] = parts["value"][key]
+        weight = f"w.{prefix.removesuffix('omp')}.{code}"
+        weights[weight] = series.weight
+        if series.multiplier != 1:
+            weights[f"{weight}.mult"] = series.multiplier
+        if section == "index" and series.q_random_walk:
+            terms[f"lk.U.{code}.RWq"] = parts["value"][f"{key}.q_random_walk"]
+            slot = solution_of(fit).layout.parameters.slots[f"{key}.q_random_walk.sd"]
+            weights[f"var.RWq.{code}"] = solution_of(fit).values[slot] ** 2
+    for component, (term, weight) in _PENALTIES.items():
+        terms[term], weights[weight] = (
+            parts[column].get(component, 0.0) for column in ("value", "multiplier")
+        )
+    for component, value in parts["value"].items():
+        if component.startswith("selectivity."):
+            terms[f"lk.{component}"] = value
+    terms |= {"lk.priors": parts["value"][PRIORS], "gradient.max": fit.summary["max_gradient"]}
+    return pd.Series(terms | weights, dtype=float)

@@ -1,0 +1,152 @@
+"""What each composition sampled, and how its rows are predicted."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bam_py.interop.bam.importing.draft import Draft, Guess, closest
+from bam_py.interop.bam.importing.run import BamRun
+from bam_py.interop.bam.importing.selectivity import other_selectivities
+from bam_py.spec.age_tables import ROUNDING
+from bam_py.spec.observations import CompositionRows
+
+SAME_SHARE = 1e-5
+Pool = dict[int, float]
+
+
+def stored_predictions(run: BamRun, draft: Draft, key: str) -> np.ndarray | None:
+    """[row, bin], like the observations."""
+    data = draft.data.compositions[key.removeprefix("composition.")]
+    table = run.table(f"{draft.series[key]}.pr", "comp.mats")
+    values = table[~table.index.duplicated()].reindex(data.years).to_numpy(dtype=float)
+    return values if values.shape == np.asarray(data.shares).shape and np.isfinite(values).all() else None
+
+
+def _pools(run: BamRun) -> list[Pool]:
+    """Those that `export` writes, and the .dat's lists of years, weighted by trips, by fish, or alike."""
+    pools = [
+        {int(year): share for year, share in weights.items() if share > 0 and year in map(str, run.years)}
+        for weights in run.part("comp.pools").values()
+        if isinstance(weights, pd.Series)
+    ]
+    for name, years in run.dat.items():
+        if re.match(r"yrs\..*pool", name) and np.ndim(years) == 1:
+            for word in ("nsamp", "nfish", ""):
+                weights = np.array(run.dat.get(name.replace("yrs", word, 1))) if word else np.ones(len(years))
+                if weights.shape == np.shape(years):
+                    pairs = zip(years.tolist(), weights.tolist(), strict=True)
+                    pools.append(
+                        {int(year): share for year, share in pairs if share > 0 and year in run.years}
+                    )
+    return [pool for pool in pools if pool]
+
+
+def _ageing_errors(run: BamRun) -> list[np.ndarray | None]:
+    """[read age, true age]. A matrix for fewer ages leaves the older ones as they are."""
+    found: list[np.ndarray | None] = []
+    for item in (*(run.table(name, "age.error") for name in run.part("age.error")), run.dat.get("age.error")):
+        stated, matrix = np.array(item, dtype=float), np.eye(len(run.ages))
+        if stated.ndim == 2 and 0 < len(stated) == stated.shape[1] <= len(matrix):
+            matrix[: len(stated), : len(stated)] = stated
+            valid = (
+                np.all(np.abs(matrix.sum(axis=0) - 1) <= ROUNDING) and 0 <= matrix.min() <= matrix.max() <= 1
+            )
+            if valid and not np.allclose(matrix, np.eye(len(matrix))):
+                found.append(matrix)
+    return [*found, None]
+
+
+class _Search:
+    """A candidate is the composition's settings and its ageing error."""
+
+    def __init__(self, run: BamRun, draft: Draft, key: str) -> None:
+        self.run, self.draft, self.name = run, draft, key.removeprefix("composition.")
+        self.base = {option: value for option, value in draft.get(key).items() if option != "fleet"}
+        self.rows, self.pools = draft.data.compositions[self.name], _pools(run)
+        self.stored = stored_predictions(run, draft, key)
+
+    def ways(self, sources: list[dict[str, Any]]) -> Iterator[tuple[dict[str, Any], np.ndarray | None]]:
+        readings: list[dict[str, Any]] = [{}]
+        if self.base["kind"] == "length":
+            readings += [{"growth": curve} for curve in self.draft.get("growth")]
+        elif "last_age" in self.base:
+            readings += [{"older_ages": "drop"}]
+        for weighing in ({}, {"by_weight": True}):
+            for source in sources:
+                for error in _ageing_errors(self.run) if self.base["kind"] == "age" else [None]:
+                    for reading in readings:
+                        yield {"kind": self.base["kind"]} | source | self.base | reading | weighing, error
+
+    def rows_found(
+        self, candidate: tuple[dict[str, Any], np.ndarray | None]
+    ) -> tuple[np.ndarray, dict[int, Pool]]:
+        """Each row's distance from BAM's prediction, and the years behind those that are not their own."""
+        (settings, error), years = candidate, np.array(self.run.years)
+        every_year = CompositionRows(years, None, np.ones(len(years)), np.ones(len(years)))
+        errors = {} if error is None else {self.name: error}
+        data = replace(self.draft.data, compositions={self.name: every_year}, ageing_error=errors)
+        solution = self.draft.solution({"composition": {self.name: settings}}, data)
+        by_year = solution.predicted_composition(self.name)
+        if self.stored is None:
+            return np.array([np.inf]), {}
+        pools = [*self.pools, *({int(year): 1.0} for year in years)]
+        mixed = [
+            np.average(by_year[np.array(list(pool)) - years[0]], 0, list(pool.values()))
+            for pool in self.pools
+        ]
+        distances = np.abs(self.stored[:, None] - np.vstack([*mixed, by_year])).max(axis=2)
+        own, pooled = distances[np.arange(len(self.stored)), len(mixed) + self.rows.years - years[0]], {}
+        for row, year in enumerate(self.rows.years.tolist()):
+            best = int(distances[row].argmin())
+            # Another single year must fit exactly, since one of so many is bound to lie near.
+            if distances[row, best] > SAME_SHARE and mixed:
+                best = int(distances[row, : len(mixed)].argmin())
+            enough = 0.1 * own[row] if best < len(mixed) else SAME_SHARE
+            if own[row] > SAME_SHARE and distances[row, best] <= enough:
+                own[row], pooled[year] = distances[row, best], pools[best]
+        return own, pooled
+
+
+def choose_composition(run: BamRun, draft: Draft, key: str, periods: dict[str, Any]) -> None:
+    search, code, label = _Search(run, draft, key), draft.code(key), f"{draft.series[key]}.pr"
+    series = [other.split(".") for other in (*draft.keys("fleet"), *draft.keys("index"))]
+    own = [
+        {section: name} for section, name in series if draft.code(f"{section}.{name}") in (code, f"{code}.D")
+    ]
+    own.sort(key=lambda source: any(name.endswith("_D") for name in source.values()) != code.endswith(".D"))
+    own += [{"selectivity": periods[one]} for one in (draft.series[key], code) if one in periods]
+    others = [{section: name} for section, name in series]
+    others += [{"selectivity": one} for one in other_selectivities(draft, periods)]
+
+    def misfit(candidate: tuple[dict[str, Any], np.ndarray | None]) -> float:
+        return search.rows_found(candidate)[0].mean()
+
+    def long_shots() -> Iterator[tuple[dict[str, Any], np.ndarray | None]]:
+        # The cheap search is over sources alone; the ways of reading are tried on the best few.
+        def nearness(source: dict[str, Any]) -> float:
+            return closest([next(search.ways([source]))], misfit).misfit
+
+        yield from search.ways(sorted(others, key=nearness)[:3])
+
+    usual = search.ways(own) if own else long_shots()
+    choice = closest(usual, misfit, SAME_SHARE, long_shots() if own and search.stored is not None else ())
+    settings, error = choice.candidate
+    distances, pooled = search.rows_found(choice.candidate)
+    draft.guess(key, settings, *choice.guess("this source and way of reading it", label))
+    if error is not None:
+        draft.data.ageing_error[search.name] = error
+        draft.set({f"{key}.ageing_error_file": f"ageing_error/{search.name}.csv"})
+    if pooled:
+        draft.set({f"{key}.pooled": pooled})
+        draft.guesses[f"{key}.pooled"] = Guess(f"these rows of {label} belong to these years", choice.exact)
+    if search.stored is not None and not choice.exact:
+        years = search.rows.years[distances > SAME_SHARE].tolist()
+        if 0 < len(years) <= 3:
+            draft.gaps.append(
+                f"{label} is not reproduced in {', '.join(map(str, years))}. If such a row pools "
+                f"several years, only the .dat lists them: enter them as `pooled` in [{key}]."
+            )

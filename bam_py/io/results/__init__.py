@@ -1,0 +1,1 @@
+"""Writes our results: folders, tidy tables and HTML."""

@@ -1,0 +1,1 @@
+"""Ages from otoliths and scales, their precision, and age-length keys."""

@@ -1,0 +1,191 @@
+"""`age_length_key`: the age composition of the fish measured, from those that were aged."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+
+from bam_py.errors import InputError, Problems
+from bam_py.lifehistory._ageing.back_calculate import numbered_columns
+from bam_py.lifehistory.intervals import Z_95
+from bam_py.lifehistory.result import Result, analysis
+from bam_py.lifehistory.sample import Data, Names, Sample, in_natural_order
+
+MOST_BINS = 2000
+
+
+@analysis
+def age_length_key(
+    data: Data,
+    *,
+    length: str = "length",
+    age: str | None = None,
+    age_prefix: str | None = None,
+    count: str | None = None,
+    bin_width: float | None = None,
+    plus_age: int | None = None,
+    lengths: Data | None = None,
+    group: str | None = None,
+    where: Names = (),
+    sheet: str | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+) -> Result:
+    """p_a = Σ l_j q_ja over length bins j, with Quinn and Deriso's variance. Each group gets its own key.
+
+    age: the column of ages (by default "age"), empty for a fish that was only measured.
+    count: the column that says how many measured fish each row stands for; by default one.
+    age_prefix: for a tallied key, how the columns of fish aged begin ("age_" for age_3, age_4, ...).
+    bin_width: bins start at multiples of this. By default each distinct length is a bin.
+    plus_age: older fish count as this age.
+    lengths: another table, with the same column names, to whose fish the key is applied instead.
+
+    Tables: composition, key, bins, unaged_bins and dropped.
+    """
+    problems = Problems()
+    if age is not None and age_prefix is not None:
+        problems.add("age_prefix", "name either one column of ages or the start of several, not both")
+    if age_prefix is not None and count is None and lengths is None:
+        problems.add(
+            "count", "a tallied key needs the column of fish measured, or another table of `lengths`"
+        )
+    if bin_width is not None and not 1e-6 < bin_width < np.inf:
+        problems.add("bin_width", "must be a number above 0")
+    if plus_age is not None and plus_age < 1:
+        problems.add("plus_age", "must be at least 1")
+    problems.raise_any()
+
+    age = age or "age"
+    sample = Sample(data, [length, None if age_prefix is not None else age, group], where, sheet)
+    notes: list[str] = []
+    if lengths is None:
+        measured = _measured(sample, length, count, group, bin_width)
+        rows = measured
+    else:
+        own_count = count if count and age_prefix is None and sample.table.find(count) else None
+        rows = _measured(sample, length, own_count, group, bin_width)
+    if age_prefix is None:
+        rows = rows.assign(age=sample.ages(age, optional=True))
+        if lengths is not None:
+            sample.drop(rows["age"].isna().to_numpy(), f"{age} is missing")
+        sample.settle()
+        aged = rows[sample.kept].dropna()
+    else:
+        aged = _tallied(sample, rows, age_prefix, counted=lengths is None)
+    tables = {"dropped": sample.dropped()}
+    if lengths is None:
+        measured = rows[sample.kept]
+    else:
+        other = Sample(lengths, [length, count, group], where, None)
+        measured = _measured(other, length, count, group, bin_width)
+        other.settle()
+        measured, tables["dropped_lengths"] = measured[other.kept], other.dropped()
+        reasons = tables["dropped_lengths"]["reason"].value_counts()
+        notes += [
+            f"Dropped {number:,} rows of {other.label}: {reason}." for reason, number in reasons.items()
+        ]
+    aged = aged[aged["n"] > 0].assign(age=lambda table: table["age"].clip(upper=plus_age).astype(int))
+    measured = measured[measured["n"] > 0]
+    if aged.empty or measured.empty:
+        raise InputError(sample.table.name, f"no fish was {'aged' if aged.empty else 'measured'}")
+    if measured["bin"].nunique() > MOST_BINS:
+        raise InputError("bin_width", f"there are over {MOST_BINS:,} length bins; choose wider ones")
+
+    ages = np.arange(aged["age"].min(), aged["age"].max() + 1)
+    keys = [
+        _apply_key(label, aged[aged["group"] == label], measured[measured["group"] == label], ages)
+        for label in in_natural_order(measured["group"])
+    ]
+    tables |= {name: pd.concat([key[name] for key in keys], ignore_index=True) for name in keys[0]}
+    bins = tables["bins"]
+    tables["unaged_bins"] = unaged = bins[bins["aged"] == 0].reset_index(drop=True)
+    shown = {"Age composition, with 95% intervals": tables["composition"]}
+    if len(unaged):
+        shown["Length bins with fish measured but none aged"] = unaged.head(30)
+        notes.append(
+            f"WARNING: {unaged['measured'].sum():g} of {bins['measured'].sum():g} fish lie in "
+            f"{len(unaged)} bins with no aged fish. They get no age, so the proportions add up to less "
+            "than 1. Try a larger `bin_width`."
+        )
+    if lone := int(np.sum((bins["aged"] == 1) & (bins["measured"] > 1))):
+        notes.append(
+            f"{lone} bins rest on one aged fish. Their ageing variance cannot be estimated, and counts as 0."
+        )
+    totals = {
+        "measured": bins["measured"].sum(),
+        "aged": aged["n"].sum(),
+        "unassigned": unaged["measured"].sum(),
+    }
+    summary = {**sample.counts(), **totals, "x": length}
+    return Result("age_length_key", f"Age-length key: {sample.label}", tables, summary, shown, notes)
+
+
+def _measured(
+    sample: Sample, length: str, count: str | None, group: str | None, width: float | None
+) -> pd.DataFrame:
+    """Every row of the table as its group, the lower edge of its length bin, and its number of fish."""
+    lengths = sample.positive(length)
+    # Without the rounding, 0.3 / 0.1 would fall just short of its bin.
+    bins = lengths if width is None else np.round(np.floor(np.round(lengths / width, 9)) * width, 9)
+    return pd.DataFrame(
+        {"group": sample.groups(group), "bin": bins, "n": sample.numbers(count) if count else 1.0}
+    )
+
+
+def _tallied(sample: Sample, rows: pd.DataFrame, prefix: str, counted: bool) -> pd.DataFrame:
+    columns = numbered_columns(sample.table, prefix, "age_prefix")
+    if not columns:
+        raise InputError("age_prefix", f"{sample.table.name} has no column named '{prefix}' and then an age")
+    tallies = {
+        age: np.nan_to_num(sample.numbers(name, whole=True, optional=True)) for age, name in columns.items()
+    }
+    if counted:
+        too_many = sum(tallies.values()) > rows["n"].to_numpy()
+        cause = "more fish were aged than measured in this row. The count must include the aged fish."
+        sample.refuse(too_many, next(iter(columns.values())), cause)
+    sample.settle()
+    return pd.concat([rows.assign(age=age, n=tally)[sample.kept] for age, tally in tallies.items()])
+
+
+def _apply_key(
+    label: str, aged: pd.DataFrame, measured: pd.DataFrame, ages: np.ndarray
+) -> dict[str, pd.DataFrame]:
+    """var(p_a) = Σ_j [l_j² q_ja (1 − q_ja) / (n_j − 1) + l_j (q_ja − p_a)² / N]."""
+    edges = np.union1d(measured["bin"], aged["bin"])
+    in_bin = np.bincount(np.searchsorted(edges, measured["bin"]), measured["n"], len(edges))
+    tally = np.zeros((len(edges), len(ages)))
+    np.add.at(
+        tally, (np.searchsorted(edges, aged["bin"]), aged["age"].to_numpy() - ages[0]), aged["n"].to_numpy()
+    )
+    total, read = in_bin.sum(), tally.sum(axis=1, keepdims=True)
+    share, q = in_bin / total, tally / np.where(read > 0, read, 1)
+    p = np.minimum(share @ q, 1.0)
+    se = np.sqrt(share**2 @ (q * (1 - q) / np.maximum(read - 1, 1)) + share @ (q - p) ** 2 / total)
+    # On the logit scale the interval stays between 0 and 1.
+    half = Z_95 * np.divide(se, p * (1 - p), out=np.full(len(p), np.nan), where=(p > 0) & (p < 1))
+    limits = {"lower": expit(logit(p) - half), "upper": expit(logit(p) + half)}
+    row, column = np.nonzero(tally)
+    return {
+        "composition": pd.DataFrame(
+            {
+                "group": label,
+                "age": ages,
+                "aged": tally.sum(axis=0),
+                "number": total * p,
+                "proportion": p,
+                "se": se,
+                **limits,
+            }
+        ),
+        "key": pd.DataFrame(
+            {
+                "group": label,
+                "bin": edges[row],
+                "age": ages[column],
+                "aged": tally[row, column],
+                "proportion": q[row, column],
+            }
+        ),
+        "bins": pd.DataFrame({"group": label, "bin": edges, "measured": in_bin, "aged": read[:, 0]}),
+    }

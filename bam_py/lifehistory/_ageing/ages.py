@@ -1,0 +1,186 @@
+"""`ages`: calendar and fractional ages from zone counts, and the evidence on when the annulus forms."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bam_py.errors import InputError, Problems
+from bam_py.lifehistory.intervals import means_by, wilson_percent
+from bam_py.lifehistory.result import Result, analysis
+from bam_py.lifehistory.sample import Data, Names, Sample, in_natural_order, names, same_label
+from bam_py.lifehistory.size_limits import DateOrder
+
+EDGE_TYPES = ("1", "2", "3", "4")  # opaque; then translucent under 30%, 30-60% and over 60% complete
+WIDE_EDGES = ("3", "4")
+WIDE_MARGIN = 2 / 3
+
+
+@analysis
+def ages(
+    data: Data,
+    *,
+    zones: str = "zones",
+    month: str | None = None,
+    date: str | None = None,
+    date_order: DateOrder = None,
+    edge: str | None = None,
+    wide_edges: Names | Sequence[int] | None = None,
+    margin: str | None = None,
+    wide_margin: float | None = None,
+    last_month: int = 6,
+    birth_month: int | None = None,
+    radius: str | None = None,
+    last_ring: str | None = None,
+    where: Names = (),
+    sheet: str | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+) -> Result:
+    """Calendar age is the count of `zones`, plus one for a wide margin from January to `last_month`.
+
+    month or date: the column that says when each fish was caught.
+    edge: the column of edge types, of which `wide_edges` are wide (by default 3 and 4, of types 1 to 4).
+    margin: instead, the column of how complete the margin is; over `wide_margin` (by default 2/3) is wide.
+    birth_month: gives fractional age = calendar age + (capture month − birth month) / 12.
+    radius, last_ring: the columns of total radius and the last ring's radius, for marginal increments.
+
+    Tables: fish (the input with its new ages), by_age, edges, increments and dropped, each where it applies.
+    """
+    problems = Problems()
+    if (month is None) == (date is None):
+        problems.add("month", "name the column of capture months, or with `date` that of dates, but not both")
+    if edge is not None and margin is not None:
+        problems.add("edge", "name either edge types or `margin`, not both")
+    if edge is None and margin is None and radius is None:
+        problems.add("edge", "name the column of edge types, or `margin`, or `radius` and `last_ring`")
+    needs = {
+        "wide_edges": (wide_edges, "`edge`", edge),
+        "wide_margin": (wide_margin, "`margin`", margin),
+        "birth_month": (birth_month, "`edge` or `margin`", edge or margin),
+        "date_order": (date_order, "`date`", date),
+        "radius": (radius, "`last_ring`", last_ring),
+        "last_ring": (last_ring, "`radius`", radius),
+    }
+    for option, (value, other, other_value) in needs.items():
+        if value is not None and other_value is None:
+            problems.add(option, f"needs {other} too")
+    for option, number in {"last_month": last_month, "birth_month": birth_month}.items():
+        if number is not None and number not in range(1, 13):
+            problems.add(option, f"a month lies from 1 to 12, not {number}")
+    if wide_margin is not None and not 0 < wide_margin < np.inf:
+        problems.add("wide_margin", "must be a number above 0")
+    problems.raise_any()
+
+    sample = Sample(data, [zones, month, date, edge, margin, radius, last_ring], where, sheet)
+    counts, months = sample.ages(zones), _months(sample, month, date, date_order)
+    tables: dict[str, pd.DataFrame] = {}
+    shown, notes = {}, list[str]()
+    if radius and last_ring:
+        increment = sample.numbers(radius, optional=True) - sample.numbers(last_ring, optional=True)
+        sample.drop(increment < 0, "its last ring lies outside its radius")
+    if edge or margin:
+        types, wide = _edges(sample, edge, wide_edges) if edge else _margins(sample, str(margin), wide_margin)
+        early = months <= last_month
+        sample.drop(early & (types == ""), f"{edge or margin} is missing, and its age depends on it")
+        sample.settle()
+        calendar = counts + (early & wide)
+        tables["fish"], tables["by_age"] = _assigned(sample, counts, calendar, months, birth_month, notes)
+        shown["Fish by calendar age, and how many were advanced a year"] = tables["by_age"]
+        if (types[sample.kept] != "").any():
+            tables["edges"] = _edges_by_month(sample.frame(month=months, edge=types))
+            percent = tables["edges"].pivot(index=["month", "n"], columns="edge", values="percent").round(1)
+            shown["Percent of each edge type"] = percent.rename_axis(columns=None).reset_index()
+    sample.settle()
+    if radius and last_ring:
+        measured = sample.frame(zones=counts, month=months, increment=increment).dropna()
+        if measured.empty:
+            raise InputError(sample.table.name, f"no fish has both '{radius}' and '{last_ring}'")
+        measured = measured.astype({"zones": int, "month": int})
+        pooled = means_by(measured, "increment", ["month"])
+        by_zones = means_by(measured, "increment", ["zones", "month"])
+        tables["increments"] = pd.concat([by_zones, pooled], ignore_index=True).astype({"zones": "Int64"})
+        shown["Mean marginal increment over all ages, with 95% intervals"] = pooled.drop(
+            columns=["min", "max"]
+        )
+        if len(measured) < sample.kept.sum():
+            notes.append(f"Marginal increments are from the {len(measured):,} fish that have both radii.")
+    tables["dropped"] = sample.dropped()
+    return Result("ages", f"Ages: {sample.label}", tables, sample.counts(), shown, notes)
+
+
+def _months(sample: Sample, month: str | None, date: str | None, order: DateOrder) -> np.ndarray:
+    if month is not None:
+        months = sample.numbers(month, whole=True)
+        sample.refuse((months < 1) | (months > 12), month, "a month lies from 1 to 12")
+        return months
+    days = sample.table.dates(str(date), sample.problems, order)
+    sample.drop(np.isnat(days), f"{date} is missing")
+    return days.astype("datetime64[M]").astype(np.int64) % 12 + 1.0
+
+
+def _edges(
+    sample: Sample, edge: str, wide_edges: Names | Sequence[int] | None
+) -> tuple[np.ndarray, np.ndarray]:
+    types = np.array([same_label(cell) for cell in sample.text(edge, optional=True)], dtype=object)
+    seen = set(types[sample.kept]) - {""}
+    wide = WIDE_EDGES if wide_edges is None else tuple(map(same_label, names(wide_edges)))
+    listed = ", ".join(in_natural_order(seen)[:12])
+    if wide_edges is None and not seen <= set(EDGE_TYPES):
+        sample.problems.add(
+            "wide_edges", f"'{edge}' holds types other than 1 to 4 ({listed}). Say which are wide."
+        )
+    elif wide_edges is not None and not seen & set(wide):
+        sample.problems.add("wide_edges", f"no fish has such an edge. '{edge}' holds: {listed}.")
+    return types, np.isin(types, wide)
+
+
+def _margins(sample: Sample, margin: str, wide_margin: float | None) -> tuple[np.ndarray, np.ndarray]:
+    complete = sample.numbers(margin, optional=True)
+    if wide_margin is None and np.any(complete[sample.kept] > 3):
+        sample.problems.add(
+            "wide_margin", f"'{margin}' is not a share of the last zone. Say above what it is wide."
+        )
+    wide = complete > (wide_margin or WIDE_MARGIN)
+    return np.where(np.isnan(complete), "", np.where(wide, "wide", "narrow")).astype(object), wide
+
+
+def _assigned(
+    sample: Sample,
+    counts: np.ndarray,
+    calendar: np.ndarray,
+    months: np.ndarray,
+    birth: int | None,
+    notes: list[str],
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The analyst's kept rows with the new columns, and the number of fish at each age."""
+    new = sample.frame(calendar_age=calendar, advanced=calendar > counts).astype({"calendar_age": int})
+    if birth is None:
+        notes.append("Give `birth_month` to get fractional ages.")
+    else:
+        new["fractional_age"] = (calendar + (months - birth) / 12)[sample.kept]
+        new["negative_age"] = new["fractional_age"] < 0
+        if new["negative_age"].any():
+            lines = new["line"][new["negative_age"]]
+            notes.append(
+                f"WARNING: {len(lines)} fish have a negative fractional age, first on line {lines.iloc[0]}. "
+                "They have no zone and were caught before the birth month; see the column negative_age."
+            )
+    added = new.drop(columns="line")
+    replaced = [column for column in map(sample.table.find, added) if column]
+    given = sample.as_given(column for column in sample.table.columns if column not in replaced)
+    unreadable = [column for column in sample.table.columns if column not in (*given, *replaced)]
+    for columns, what in ((replaced, "replaces"), (unreadable, "leaves out, for their spreadsheet errors,")):
+        notes += [f"The table of fish {what} the input's columns: {', '.join(columns)}."] * bool(columns)
+    by_age = new.groupby("calendar_age")["advanced"].agg(n="size", advanced="sum").reset_index()
+    return given[sample.kept].reset_index(drop=True).join(added), by_age
+
+
+def _edges_by_month(fish: pd.DataFrame) -> pd.DataFrame:
+    typed = fish[fish["edge"] != ""]
+    counts = pd.crosstab(typed["month"].astype(int), typed["edge"])
+    table = counts.assign(**{"": counts.sum(axis=1)}).reset_index().melt(["month", ""], value_name="count")
+    table = table.rename(columns={"": "n"}).sort_values("month", kind="stable", ignore_index=True)
+    table["percent"], table["lower"], table["upper"] = wilson_percent(table["count"], table["n"])
+    return table

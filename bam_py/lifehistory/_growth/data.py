@@ -1,0 +1,46 @@
+"""From the analyst's rows to the fish that a growth fit uses."""
+
+import numpy as np
+import pandas as pd
+
+from bam_py.errors import InputError
+from bam_py.lifehistory._growth.likelihood import Lengths
+from bam_py.lifehistory.sample import Sample
+
+SCREEN_LIMITS = (8, 4)
+SUSPECT_SHARE_UNDER_LIMIT = 0.2
+
+
+def screen_lengths(sample: Sample, length: np.ndarray, calendar_age: np.ndarray) -> None:
+    """Within each calendar age, drop |z| > 8, work z out again, then drop |z| > 4."""
+    for limit in SCREEN_LIMITS:
+        kept = pd.Series(length[sample.kept])
+        classes = kept.groupby(calendar_age[sample.kept])
+        far = (kept - classes.transform("mean")).abs() > limit * classes.transform("std") + 1e-9 * kept
+        sample.drop_kept(far.to_numpy(), f"over {limit} SD from the mean length of its age")
+
+
+def drop_under_limit(sample: Sample, length: np.ndarray, limit: np.ndarray, notes: list[str]) -> None:
+    """A fish below its own limit has no likelihood. Many such fish, or none near, suggest mixed units."""
+    limited = sample.kept & (limit > 0)
+    under = limited & (length < limit)
+    if not limited.any():
+        notes.append("No fish was caught under a size limit, so nothing is truncated.")
+    elif under.sum() == limited.sum():
+        raise InputError("size limits", "every fish is shorter than its limit. Are they in the same unit?")
+    elif under.sum() > SUSPECT_SHARE_UNDER_LIMIT * limited.sum():
+        share = under.sum() / limited.sum()
+        notes.append(
+            f"WARNING: {share:.0%} of fish with a limit are under it. Check its unit, dates and sources."
+        )
+    elif np.min(length[limited] / limit[limited]) > 2:
+        notes.append("WARNING: every fish is over twice its limit. Is the limit in the unit of the lengths?")
+    sample.drop(under, "shorter than its size limit")
+
+
+def weighted(fish: pd.DataFrame, weighting: str) -> Lengths:
+    """Inverse weights are 1 / (fish of that calendar age), so they add up to the number of age classes."""
+    weight = np.ones(len(fish))
+    if weighting == "inverse":
+        weight /= fish.groupby("calendar_age")["age"].transform("size").to_numpy()
+    return Lengths(fish["age"].to_numpy(), fish["length"].to_numpy(), fish["limit"].to_numpy(), weight)

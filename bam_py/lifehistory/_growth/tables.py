@@ -1,0 +1,211 @@
+"""Runs the growth fits that were asked for, and lays them out as tables, notes and a model block."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bam_py.formulas.units import MM_IN
+from bam_py.lifehistory._growth.compare_growth import aic_table, fingerprint, nested_test
+from bam_py.lifehistory._growth.data import weighted
+from bam_py.lifehistory._growth.fits import LEAST_SQUARES, GrowthFit, Model, fit_growth
+from bam_py.lifehistory._growth.likelihood import LINF, T0, V1, K, Lengths
+from bam_py.lifehistory.intervals import length_at_age_tests, means_by
+from bam_py.lifehistory.result import Result
+from bam_py.lifehistory.sample import POOLED, Sample, in_natural_order
+from bam_py.lifehistory.units import model_block
+
+CURVE_POINTS = 101
+VAGUE_LINF = 0.2  # relative standard error
+VAGUE_T0 = 1.0  # standard error, in years
+LARGEST_USUAL_CV = 0.4
+
+
+def growth_result(
+    sample: Sample,
+    fish: pd.DataFrame,
+    models: list[Model],
+    held: Mapping[str, float],
+    unit: str,
+    notes: list[str],
+) -> Result:
+    """Every model is fitted to all fish. The best under the first weighting is also fitted to each group."""
+    data = {name: weighted(fish, name) for name in dict.fromkeys(model.weighting for model in models)}
+    pooled = {model: fit_growth(data[model.weighting], model, held, sample.table.name) for model in models}
+    first = [fit for model, fit in pooled.items() if model.weighting == models[0].weighting]
+    best = min(first, key=_rank)
+
+    labels = in_natural_order(fish["group"])
+    members = {label: fish[fish["group"] == label] for label in labels if len(labels) > 1}
+    apart = {
+        label: fit_growth(weighted(part, best.model.weighting), best.model, held, f"the group '{label}'")
+        for label, part in members.items()
+    }
+    every = [*((POOLED, fit) for fit in pooled.values()), *apart.items()]
+
+    marks = {name: fingerprint(lengths) for name, lengths in data.items()}
+    compared = [{**_fit_row(fit, held), "data": marks[model.weighting]} for model, fit in pooled.items()]
+    ranked = [aic_table(part) for _, part in pd.DataFrame(compared).groupby("weighting", sort=False)]
+    group_rows = [pd.DataFrame([{**_fit_row(fit, held), "group": label}]) for label, fit in apart.items()]
+    fits = pd.concat([*(part.assign(group=POOLED) for part in ranked), *group_rows], ignore_index=True)
+    tests = [
+        nested_test(pooled[model._replace(curve="standard")], [fit])
+        for model, fit in pooled.items()
+        if model.curve == "linear" and "b1" not in held
+    ]
+    tests += [nested_test(best, list(apart.values()))] if apart else []
+
+    means = means_by(
+        fish.drop(columns="age").rename(columns={"calendar_age": "age"}), "length", ["group", "age"]
+    )
+    tables = {
+        "fits": fits[["group", *fits.columns.drop(["group", "data"])]],
+        "estimates": pd.DataFrame(
+            {"group": label, **fit.model._asdict(), **row} for label, fit in every for row in fit.rows()
+        ),
+        "predicted": pd.concat([_curve(label, fit) for label, fit in every], ignore_index=True),
+        "residuals": pd.concat(
+            [_residuals(members[label], fit) for label, fit in apart.items()] or [_residuals(fish, best)]
+        ).sort_values("line", ignore_index=True),
+        "length_at_age": means,
+        "dropped": sample.dropped(),
+    }
+    if tests:
+        tables["tests"] = pd.DataFrame(tests).astype({"df_residual": "Int64"})
+    if apart:
+        tables["age_tests"] = length_at_age_tests(means, fewest=2)
+    elif labels != [POOLED]:
+        notes.append(f"Only one group is left ({labels[0]}), so there is nothing to compare.")
+
+    notes += _cautions(every, best, len(data))
+    standard = min((fit for fit in first if fit.model.curve == "standard"), key=_rank)
+    entries = _model_entries(standard, data[best.model.weighting], unit) if standard.converged else None
+    comment = f"Lengths in mm. From {sample.label}: {_described(standard.model)}."
+    if entries and standard.model.variance != "constant_cv":
+        notes.append(
+            "The model takes one CV, so the block's cv is the constant CV that best fits about its curve."
+        )
+    if entries and entries["cv"] > LARGEST_USUAL_CV:
+        notes.append(
+            f"WARNING: the CV of length at age is {entries['cv']:.2g}; most fish are near 0.1. "
+            "Are some rows in other units?"
+        )
+    if entries and best is not standard:
+        notes.append(
+            "The linear form fits best, but the model takes the standard curve; the block is for that."
+        )
+    summary = {**sample.counts(), "length_unit": unit, "best": best.model._asdict(), "curve_mm": entries}
+    return Result(
+        name="growth",
+        title=f"Growth: {sample.label}",
+        tables=tables,
+        summary={**summary, "fits": compared},
+        shown=_shown(tables, best, unit),
+        notes=notes,
+        model_block=model_block("growth.population", comment, entries) if entries else "",
+        converged=all(fit.converged for _, fit in every),
+    )
+
+
+def _rank(fit: GrowthFit) -> tuple[bool, float]:
+    return not fit.converged, fit.aic
+
+
+def _described(model: Model) -> str:
+    parts = ["linear form"] * (model.curve == "linear")
+    parts.append("least squares" if model.variance == LEAST_SQUARES else f"likelihood with {model.variance}")
+    return ", ".join(parts + ["inverse weights"] * (model.weighting == "inverse"))
+
+
+def _fit_row(fit: GrowthFit, held: Mapping[str, float]) -> dict[str, Any]:
+    return {
+        **fit.model._asdict(),
+        "fixed": " ".join(f"{name}={held[name]:g}" for name in fit.model.slots if name in held),
+        "n": fit.n,
+        "parameters": fit.parameter_count,
+        "rss": fit.rss,
+        "nll": fit.nll,
+        "aic": fit.aic,
+        "max_gradient": fit.max_gradient,
+        "converged": fit.converged,
+    }
+
+
+def _curve(label: str, fit: GrowthFit) -> pd.DataFrame:
+    """The curve over the ages of its fish: at every whole age, and finely enough between them to draw."""
+    young, old = fit.likelihood.anchors
+    age = np.union1d(
+        np.linspace(young, old, CURVE_POINTS).round(9), np.arange(np.ceil(young), np.floor(old) + 1)
+    )
+    mean, se, sd = fit.predict(age)
+    limits = {"lower": mean - fit.multiplier * se, "upper": mean + fit.multiplier * se}
+    return pd.DataFrame(
+        {"group": label, **fit.model._asdict(), "age": age, "length": mean, **limits, "sd": sd}
+    )
+
+
+def _residuals(fish: pd.DataFrame, fit: GrowthFit) -> pd.DataFrame:
+    """(y − μ)/s, and the quantile residual, which is standard normal even above a size limit."""
+    mean, _, sd = fit.predict(fish["age"].to_numpy())
+    limit, z = fish["limit"].to_numpy(), (fish["length"].to_numpy() - mean) / sd
+    log_above = special.log_ndtr(-z) - special.log_ndtr((mean - limit) / sd)
+    # A fish measured exactly at its limit would otherwise have an infinite residual.
+    quantile = np.where(limit > 0, -special.ndtri_exp(np.minimum(log_above, -0.5 / len(z))), z)
+    return fish.assign(predicted=mean, sd=sd, standardised=z, quantile_residual=quantile)
+
+
+def _model_entries(fit: GrowthFit, fish: Lengths, unit: str) -> dict[str, float]:
+    curve = {"linf": float(fit.values[LINF]), "k": float(fit.values[K]), "t0": float(fit.values[T0])}
+    if fit.model.variance != "constant_cv":
+        grown = fish.age > curve["t0"]
+        fish = Lengths(fish.age[grown], fish.length[grown], fish.limit[grown], fish.weight[grown])
+        fit = fit_growth(fish, fit.model._replace(variance="constant_cv"), curve, "the constant CV")
+    return {**curve, "linf": curve["linf"] * MM_IN[unit], "cv": float(fit.values[V1])}
+
+
+def _cautions(every: list[tuple[str, GrowthFit]], best: GrowthFit, weightings: int) -> list[str]:
+    notes = []
+    for label, fit in every:
+        which = _described(fit.model) + f", group '{label}'" * (label != POOLED)
+        se = np.sqrt(np.diag(fit.interval_covariance))
+        if not fit.converged:
+            notes.append(
+                f"NOT CONVERGED: {which}. The data do not settle every parameter: the fish may be too few, "
+                "or lack the young or the old. Do not use this fit; hold t0 or linf with `fix`."
+            )
+        elif fit.model == best.model and (se[LINF] > VAGUE_LINF * fit.values[LINF] or se[T0] > VAGUE_T0):
+            notes.append(f"Linf or t0 is poorly determined ({which}). Consider holding t0 with `fix`.")
+    if weightings > 1:
+        notes.append(
+            "AIC cannot choose between weightings, so each is ranked alone. "
+            f"The estimates and the block are for the first one named: {best.model.weighting}."
+        )
+    if any(fit.model.weighting == "inverse" for _, fit in every):
+        notes.append(
+            "Under inverse weights, se depends on the weights' scale; intervals use robust_se instead."
+        )
+    return notes
+
+
+def _shown(tables: dict[str, pd.DataFrame], best: GrowthFit, unit: str) -> dict[str, pd.DataFrame]:
+    shown, keys = {}, list(Model._fields)
+    estimates, fits = tables["estimates"], tables["fits"]
+    curves = estimates.replace({"parameter": {"b0": "linf"}}).pivot(
+        index=["group", *keys], columns="parameter", values="estimate"
+    )
+    fits = fits[fits["group"] == POOLED].join(curves[["linf", "k", "t0"]], on=["group", *keys])
+    fits[["nll", "aic", "delta_aic"]] = (
+        fits[["nll", "aic", "delta_aic"]].map("{:.2f}".format).replace("nan", "")
+    )
+    columns = ["curve", "variance", "linf", "k", "t0", "nll", "aic", "delta_aic", "converged"]
+    level = {"linf": "linf or b0"} if (fits["curve"] == "linear").any() else {}
+    for weighting, part in fits.groupby("weighting", sort=False):
+        shown[f"Fits to {best.n:,} fish, weighting {weighting}"] = part[columns].rename(columns=level)
+    chosen = estimates[(estimates[keys] == list(best.model)).all(axis=1)].drop(columns=keys)
+    hidden = ["fixed"] * (not chosen["fixed"].any())
+    shown[f"Estimates in {unit}, with 95% intervals: {_described(best.model)}"] = chosen.drop(columns=hidden)
+    if "tests" in tables:
+        shown["Tests"] = tables["tests"]
+    return shown

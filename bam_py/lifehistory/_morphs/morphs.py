@@ -1,0 +1,117 @@
+"""`morphs`: a Bayesian mixture of growth curves, with membership known, unknown or partly known."""
+
+from collections.abc import Sequence
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bam_py.errors import InputError, Problems
+from bam_py.lifehistory._morphs.model import Priors
+from bam_py.lifehistory.result import Result, analysis
+from bam_py.lifehistory.sample import Data, Names, Sample, in_natural_order
+from bam_py.progress import Progress, silent
+
+MOST_MORPHS = 6
+FEWEST_FISH_PER_MORPH = 5
+
+
+@analysis
+def morphs(
+    data: Data,
+    *,
+    length: str = "length",
+    age: str = "age",
+    counts: int | Sequence[int] | None = None,
+    known: str | None = None,
+    group: str | None = None,
+    t0: float | None = None,
+    linf_range: tuple[float, float] | None = None,
+    ratio_range: tuple[float, float] = (0.1, 0.9),
+    k_range: tuple[float, float] = (0.01, 1.0),
+    sd_max: float | None = None,
+    chains: int = 4,
+    warmup: int = 1000,
+    draws: int = 2500,
+    seed: int = 1,
+    where: Names = (),
+    sheet: str | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    progress: Progress = silent,
+) -> Result:
+    """Fit mixtures of each of `counts` growth curves (by default 1 and 2). Morph 1 has the largest Linf.
+
+    known: a column naming each fish's morph, empty where it is unknown.
+    group: a column, such as area, to test against the assigned morphs. It takes no part in the fit.
+    t0: a value to hold for every morph.
+    linf_range, ratio_range, k_range, sd_max: the uniform priors of the largest Linf (by default from the
+        median length to twice the longest), of the others' ratio to it, of K, and of the SD (by default up
+        to twice that of the lengths).
+
+    Tables: criteria, estimates, membership, predicted, draws, dropped; with groups, tests and others.
+    """
+    if find_spec("numpyro") is None:
+        raise InputError("morphs", 'this needs NumPyro. Install it with: pip install "bam-py[bayes]"')
+    sample = Sample(data, [length, age, known, group], where, sheet)
+    lengths, ages, groups = sample.positive(length), sample.ages(age, whole=False), sample.groups(group)
+    labels = sample.text(known, optional=True) if known else np.full(len(ages), "", dtype=object)
+    sample.settle()
+    fish = sample.frame(group=groups, age=ages, length=lengths, known=labels)
+    label_names = in_natural_order(filter(None, fish["known"]))
+    if counts is None:
+        counts = (1, max(2, len(label_names)))
+    wanted = sorted({counts} if isinstance(counts, int) else set(counts))
+    priors = Priors(
+        linf_range or (fish["length"].median(), 2 * fish["length"].max()),
+        ratio_range,
+        k_range,
+        (0.0, 2 * fish["length"].std() if sd_max is None else sd_max),
+        t0,
+    )
+    _check(
+        fish, wanted, label_names, priors, {"chains": chains, "warmup": warmup, "draws": draws, "seed": seed}
+    )
+
+    from bam_py.lifehistory._morphs.sampler import Settings
+    from bam_py.lifehistory._morphs.tables import morph_result
+
+    settings = Settings(chains, warmup, draws, seed)
+    return morph_result(sample, fish, wanted, label_names, priors, settings, progress)
+
+
+def _check(
+    fish: pd.DataFrame, counts: list[int], labels: list[str], priors: Priors, settings: dict[str, int]
+) -> None:
+    problems = Problems()
+    if not counts or any(count not in range(1, MOST_MORPHS + 1) for count in counts):
+        problems.add("counts", f"each number of morphs must be from 1 to {MOST_MORPHS}")
+    elif any(1 < count < len(labels) for count in counts):
+        problems.add(
+            "counts", f"the fish are of {len(labels)} known morphs, so fit 1, or {len(labels)} or more"
+        )
+    elif (
+        len(fish) < FEWEST_FISH_PER_MORPH * max(counts)
+        or min(fish["age"].nunique(), fish["length"].nunique()) < 3
+    ):
+        problems.add(
+            "data", f"{len(fish)} fish of {fish['age'].nunique()} ages are too few, or too much alike"
+        )
+    problems.raise_any()
+    for option, (low, high) in {
+        "linf_range": priors.linf,
+        "k_range": priors.k,
+        "ratio_range": priors.ratio,
+    }.items():
+        if not 0 <= low < high <= (1 if option == "ratio_range" else 1e9):
+            up_to = ", from 0 to 1" if option == "ratio_range" else ", not negative"
+            problems.add(option, f"needs a lower and a higher number{up_to}; it is {low:g} to {high:g}")
+    if not 0 < priors.sd[1] < 1e9:
+        problems.add("sd_max", "must be a number above 0")
+    if priors.fixed_t0 is not None and not -100 < priors.fixed_t0 <= fish["age"].min():
+        problems.add("t0", f"must lie between -100 and the youngest age, {fish['age'].min():g}")
+    for option, fewest in {"chains": 2, "warmup": 20, "draws": 50, "seed": 0}.items():
+        if settings[option] < fewest:
+            problems.add(option, f"must be at least {fewest}")
+    problems.raise_any()

@@ -1,0 +1,294 @@
+"""`mortality`: the constant estimators of M side by side, and M and survivorship at age."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bam_py.errors import InputError, Problems
+from bam_py.formulas import mortality as formulas
+from bam_py.formulas.growth import von_bertalanffy, weight_at_length
+from bam_py.formulas.mortality import ESTIMATORS, MID_YEAR, OLDEST_AGE, SHAPES, UNTIMED_SHAPES
+from bam_py.formulas.units import GRAMS_IN, MM_IN
+from bam_py.lifehistory.intervals import Z_95
+from bam_py.lifehistory.result import Result, analysis, summary_of
+from bam_py.lifehistory.sample import Data, Names, Sample, choose, choose_several
+from bam_py.lifehistory.units import convert_coefficient, model_block
+
+USUAL_LINF_MM = (30.0, 5000.0)
+# The formulas name their arguments with units; the user's are converted first.
+_OUR_NAMES = {"linf_mm": "linf", "weight_a_grams": "weight_a"}
+
+
+@analysis
+def mortality(
+    data: Data | None = None,
+    *,
+    age: str = "age",
+    max_age: float | None = None,
+    linf: float | None = None,
+    length_unit: str | None = None,
+    k: float | None = None,
+    t0: float | None = None,
+    growth: Result | str | Path | None = None,
+    temperature: float | None = None,
+    weight_a: float | None = None,
+    weight_b: float | None = None,
+    weight_unit: str | None = None,
+    shape: Names | None = None,
+    exponent: float | None = None,
+    timing: float = MID_YEAR,
+    estimator: str | None = None,
+    m: float | None = None,
+    reference_age: float | None = None,
+    over_ages: tuple[int, int] | None = None,
+    survival: float | None = None,
+    first_age: int = 1,
+    last_age: int | None = None,
+    mean_from: Sequence[int] = (),
+    where: Names = (),
+    sheet: str | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+) -> Result:
+    """Every estimator and every shape of M at age that the given life history allows, or the named `shape`.
+
+    data, age: a table of aged fish, whose oldest gives `max_age`.
+    linf, weight_a: in `length_unit` and `weight_unit`, which have no default. `temperature` is in °C.
+    growth: a `growth` result or its folder, in place of linf, k and t0.
+    estimator or m, with reference_age or over_ages; or survival with over_ages: the scaling of the curves.
+    timing: the point of the year at which size is taken. `exponent` is that of the shape length_power.
+    mean_from: the first ages of classes over which to average M; (1, 6) gives ages 1-5 and 6+.
+
+    Tables: estimators, at_age, means and dropped, each where it applies.
+    """
+    tables, notes = {}, []
+    summary: dict[str, Any] = {}
+    if data is not None:
+        if max_age is not None:
+            raise InputError("max_age", "give either a table of aged fish or the maximum age, not both")
+        sample = Sample(data, [age], where, sheet)
+        ages = sample.ages(age, whole=False)
+        sample.settle()
+        oldest = np.sort(ages[sample.kept])[::-1][:5]
+        max_age, tables["dropped"], summary = float(oldest[0]), sample.dropped(), sample.counts()
+        notes.append(
+            f"The maximum age is the oldest fish's. The oldest are {', '.join(f'{a:g}' for a in oldest)}."
+        )
+    elif where or sheet:
+        raise InputError("where" if where else "sheet", "applies to a table of fish, and none is given")
+    sources = [summary["source"]] if summary else []
+    size = _size(linf, length_unit, k, t0, weight_a, weight_b, weight_unit, growth, sources, notes)
+    traits = {"max_age": max_age, "k": size["k"], "linf_mm": size["linf_mm"], "temperature": temperature}
+
+    try:
+        estimators = _estimators(traits, notes)
+        if estimator is not None:
+            if m is not None:
+                raise InputError("m", "give either a value of M or an estimator, not both")
+            estimator = choose("estimator", estimator, ESTIMATORS)
+        level = formulas.constant_mortality(estimator, **traits) if estimator else m
+        scaling = {"m": level, "reference_age": reference_age, "over_ages": over_ages, "survival": survival}
+        shapes = _shapes(shape, size, scaling, exponent, timing)
+        if shapes:
+            span = _ages(first_age, last_age, max_age, over_ages)
+            options = {name: _options(name, shapes, timing, exponent) for name in shapes}
+            log_sd = ESTIMATORS[estimator].log_sd if estimator else None
+            curves = [_curve(name, span, size, scaling, options[name], log_sd) for name in shapes]
+            tables["at_age"] = pd.concat(curves, ignore_index=True)
+    except InputError as error:
+        renamed = Problems()
+        for place, cause in error.problems:
+            renamed.add(_OUR_NAMES.get(place, place), cause)
+        raise InputError(*renamed.found[0], renamed.found[1:]) from None
+    if estimators.empty and not shapes:
+        raise InputError("mortality", "give at least `max_age`, `k`, `growth` or a table of aged fish")
+
+    shown, block = {}, ""
+    if not estimators.empty:
+        tables["estimators"] = estimators
+        shown["Constant M per year, with 95% intervals where their error is known"] = estimators.drop(
+            columns=["log_sd", "note"]
+        )
+    if shapes:
+        shown[f"M at age, {_scaling_in_words(scaling)}"] = _wide(tables["at_age"], "m")
+        shown[f"Survivorship from age {first_age}"] = _wide(tables["at_age"], "survivorship").iloc[-1:]
+    if len(mean_from):
+        tables["means"] = shown["Mean M over age classes"] = _class_means(tables.get("at_age"), mean_from)
+    if len(shapes) == 1:
+        needs = ESTIMATORS[estimator].needs if estimator else ()
+        inputs: dict[str, Any] = {name: traits[name] for name in ("max_age", "temperature") if name in needs}
+        entries = {
+            "estimator": estimator,
+            **inputs,
+            **scaling,
+            "m": m,
+            "shape": shapes[0],
+            **options[shapes[0]],
+        }
+        block = model_block("mortality", "Growth and weight come from the model file's own blocks.", entries)
+    elif shapes:
+        notes.append("Name one `shape` to get its block for the model file.")
+    summary |= {**traits, **size, **scaling, "estimator": estimator, "shapes": shapes}
+    title = "Natural mortality" + (f": {', '.join(dict.fromkeys(sources))}" if sources else "")
+    return Result("mortality", title, tables, summary, shown, notes, block)
+
+
+def _size(
+    linf: float | None,
+    length_unit: str | None,
+    k: float | None,
+    t0: float | None,
+    weight_a: float | None,
+    weight_b: float | None,
+    weight_unit: str | None,
+    growth: Result | str | Path | None,
+    sources: list[str],
+    notes: list[str],
+) -> dict[str, Any]:
+    """Growth and weight in the mm and grams that the formulas take."""
+    size = {"linf_mm": None, "k": k, "t0": t0, "weight_a_grams": None, "weight_b": weight_b}
+    if length_unit is None and (linf is not None or weight_a is not None):
+        raise InputError(
+            "length_unit", f"say which unit the lengths are in: {', '.join(MM_IN)}. M depends on it."
+        )
+    unit = choose("length_unit", length_unit or "mm", MM_IN)
+    if growth is not None:
+        if (linf, k, t0) != (None, None, None):
+            raise InputError("growth", "give either a growth result or linf, k and t0, not both")
+        fitted = summary_of(growth, "growth")
+        if not fitted["curve_mm"]:
+            raise InputError("growth", "that growth fit did not converge")
+        sources.append(fitted["source"])
+        size |= {
+            "linf_mm": fitted["curve_mm"]["linf"],
+            "k": fitted["curve_mm"]["k"],
+            "t0": fitted["curve_mm"]["t0"],
+        }
+    elif linf is not None:
+        size["linf_mm"] = linf * MM_IN[unit]
+    if weight_a is not None:
+        if weight_unit is None:
+            raise InputError("weight_unit", f"say which unit a × length^b is in: {', '.join(GRAMS_IN)}")
+        if weight_b is None or not 0 < weight_b < 10:
+            raise InputError("weight_b", "give the exponent of length-weight too; it is usually near 3")
+        given = (choose("weight_unit", weight_unit, GRAMS_IN), unit)
+        size["weight_a_grams"] = convert_coefficient(weight_a, weight_b, given, ("g", "mm"))
+    if size["linf_mm"] is not None and not USUAL_LINF_MM[0] < size["linf_mm"] < USUAL_LINF_MM[1]:
+        notes.append(
+            f"WARNING: Linf is {size['linf_mm']:g} mm, which is unusual for a fish. Check `length_unit`."
+        )
+    return size
+
+
+def _estimators(traits: dict[str, Any], notes: list[str]) -> pd.DataFrame:
+    rows, lacking, problems = [], [], Problems()
+    for name, method in ESTIMATORS.items():
+        missing = [f"`{_OUR_NAMES.get(trait, trait)}`" for trait in method.needs if traits[trait] is None]
+        if missing:
+            lacking.append(f"{name} ({', '.join(missing)})")
+            continue
+        with problems.gathering():
+            m, log_sd = formulas.constant_mortality(name, **traits), method.log_sd or np.nan
+            limits = {"lower": m * math.exp(-Z_95 * log_sd), "upper": m * math.exp(Z_95 * log_sd)}
+            rows.append(
+                {
+                    "estimator": name,
+                    "m": m,
+                    **limits,
+                    "log_sd": log_sd,
+                    "source": method.source,
+                    "note": method.note,
+                }
+            )
+    problems.raise_any()
+    notes += [f"{row['estimator']} {row['note']}." for row in rows if row["note"]]
+    if lacking:
+        notes.append(f"Left out for lack of an input: {'; '.join(lacking)}.")
+    return pd.DataFrame(rows)
+
+
+def _shapes(
+    shape: Names | None, size: dict[str, Any], scaling: dict[str, Any], exponent: float | None, timing: float
+) -> list[str]:
+    """The shapes that were named, or else each one that has its inputs."""
+    if shape is not None:
+        return choose_several("shape", shape, SHAPES)
+    scaled = any(value is not None for value in scaling.values())
+    if any(size[name] is None for name in ("linf_mm", "k", "t0")):
+        if exponent is not None or timing != MID_YEAR:
+            raise InputError("shape", "M at age needs a growth curve: give `growth`, or linf, k and t0")
+        return ["constant"] * scaled
+    has_weight = size["weight_b" if scaled else "weight_a_grams"] is not None
+    return [
+        name
+        for name in SHAPES
+        if (scaled or name not in formulas.RELATIVE_SHAPES)
+        and (has_weight or name not in formulas.WEIGHT_SHAPES)
+    ]
+
+
+def _options(name: str, shapes: list[str], timing: float, exponent: float | None) -> dict[str, Any]:
+    """An option goes to the shapes that use it. If none does, each gets it, and refuses it."""
+    timed = name not in UNTIMED_SHAPES or (timing != MID_YEAR and set(shapes) <= set(UNTIMED_SHAPES))
+    powered = name == "length_power" or "length_power" not in shapes
+    return {**({"exponent": exponent} if powered else {}), **({"timing": timing} if timed else {})}
+
+
+def _ages(
+    first: int, last: int | None, max_age: float | None, over_ages: tuple[int, int] | None
+) -> np.ndarray:
+    known = [age for age in (last, max_age, over_ages[-1] if over_ages else None) if age is not None]
+    if not known:
+        raise InputError("last_age", "M at age needs `last_age` or `max_age`")
+    if not 0 <= first <= known[0] <= OLDEST_AGE:
+        raise InputError(
+            "first_age", f"ages must rise from 0 to at most {OLDEST_AGE}, not {first} to {known[0]:g}"
+        )
+    return np.arange(int(first), int(known[0]) + 1)
+
+
+def _curve(
+    shape: str,
+    ages: np.ndarray,
+    size: dict[str, Any],
+    scaling: dict[str, Any],
+    options: dict[str, Any],
+    log_sd: float | None,
+) -> pd.DataFrame:
+    m = formulas.mortality_at_age(ages, shape=shape, **size, **scaling, **options)
+    length = weight = np.full(len(ages), np.nan)
+    if shape != "constant":
+        length = von_bertalanffy(ages + options.get("timing", 0.0), size["linf_mm"], size["k"], size["t0"])
+        if size["weight_a_grams"] is not None:
+            weight = weight_at_length(length, size["weight_a_grams"], size["weight_b"])
+    spread = math.exp(Z_95 * (log_sd or np.nan))
+    rates = {"m": m, "lower": m / spread, "upper": m * spread, "survivorship": formulas.survivorship(m)}
+    return pd.DataFrame({"shape": shape, "age": ages, "length_mm": length, "weight_g": weight, **rates})
+
+
+def _wide(at_age: pd.DataFrame, column: str) -> pd.DataFrame:
+    wide = at_age.pivot(index="age", columns="shape", values=column)[at_age["shape"].unique()]
+    return wide.rename_axis(columns=None).reset_index()
+
+
+def _scaling_in_words(scaling: dict[str, Any]) -> str:
+    if scaling["over_ages"] is not None:
+        level = f"survival {scaling['survival']:g}" if scaling["m"] is None else f"mean M {scaling['m']:.4g}"
+        return f"scaled to {level} over ages {scaling['over_ages'][0]} to {scaling['over_ages'][1]}"
+    if scaling["reference_age"] is not None:
+        return f"scaled to M {scaling['m']:.4g} at age {scaling['reference_age']:g}"
+    return "unscaled" if scaling["m"] is None else "constant"
+
+
+def _class_means(at_age: pd.DataFrame | None, starts: Sequence[int]) -> pd.DataFrame:
+    if at_age is None or not set(starts) <= set(at_age["age"]):
+        raise InputError("mean_from", "each class must start at one of the ages of a curve of M at age")
+    classes = pd.cut(at_age["age"], [*sorted(set(starts)), np.inf], right=False)
+    means = at_age.groupby(["shape", classes], observed=True, sort=False).agg(
+        first_age=("age", "min"), last_age=("age", "max"), m=("m", "mean")
+    )
+    return means.droplevel("age").reset_index()

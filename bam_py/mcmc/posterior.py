@@ -1,0 +1,89 @@
+"""The result of sampling, and its folder. Opening one needs neither JAX nor the `bayes` extra."""
+
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bam_py.errors import InputError
+from bam_py.fits.members import Members
+from bam_py.fits.result import MODEL_FOLDER, Fit, load_fit
+from bam_py.io.results.folders import read_summary, result_folder
+from bam_py.io.results.html_tables import ShownInNotebooks
+from bam_py.io.results.table_sets import NamedTable, read_tables, write_tables
+from bam_py.spec.assessment import Assessment
+from bam_py.spec.writing import copy_companions, write_model
+
+KIND = "posterior"
+BASE_FOLDER = "base"
+DRAWS_FILE = "posterior.nc"
+ENGINE = "h5netcdf"
+
+
+def require_extra() -> None:
+    if missing := [name for name in ("numpyro", "xarray", ENGINE, "h5py") if find_spec(name) is None]:
+        raise InputError("sample", f'needs {", ".join(missing)}. Install with: pip install "bam-py[bayes]"')
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior(ShownInNotebooks):
+    """`base` is the fit that the chains started from, and `stocks` holds the stock of every draw."""
+
+    summary: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+    base: Fit
+    stocks: Members
+    _draws: Any  # an xarray.DataTree, or the file that holds it
+
+    status = NamedTable()
+    reference_points = NamedTable()
+    timeseries = NamedTable()
+    parameters = NamedTable()
+    draws = NamedTable()
+    diagnostics = NamedTable()
+    chains = NamedTable()
+
+    @property
+    def model(self) -> Assessment:
+        return self.base.model
+
+    @property
+    def converged(self) -> bool:
+        return self.summary["converged"]
+
+    def to_xarray(self) -> Any:
+        """Every draw, as an `xarray.DataTree` with ArviZ's groups `posterior` and `sample_stats`."""
+        if not isinstance(self._draws, Path):
+            return self._draws
+        require_extra()
+        import xarray
+
+        try:
+            with xarray.open_datatree(self._draws, engine=ENGINE) as tree:
+                return tree.load()
+        except (OSError, ValueError):
+            raise InputError(self._draws, "this file is missing or damaged") from None
+
+    def save(self, out: str | Path, overwrite: bool = False) -> None:
+        with result_folder(out, KIND, self.summary, overwrite) as folder:
+            write_tables(folder, self.tables, self.model.settings.simulated)
+            write_model(self.model, folder / MODEL_FOLDER)
+            copy_companions(self.model, folder / MODEL_FOLDER)
+            self.base.save(folder / BASE_FOLDER)
+            self.stocks.save(folder)
+            self.to_xarray().to_netcdf(folder / DRAWS_FILE, engine=ENGINE)
+
+    def __repr__(self) -> str:
+        summary = self.summary
+        label = " (simulated data)" if summary["simulated"] else ""
+        return "\n".join([f"{summary['name']}{label}", *summary["warnings"], summary["status"]])
+
+
+def load_posterior(folder: str | Path) -> Posterior:
+    folder = Path(folder)
+    summary, base = read_summary(folder, KIND), load_fit(folder / BASE_FOLDER)
+    named = [name for name, attribute in vars(Posterior).items() if isinstance(attribute, NamedTable)]
+    tables = read_tables(folder, summary, required=named)
+    return Posterior(summary, tables, base, Members.load(base.model, folder), folder.absolute() / DRAWS_FILE)

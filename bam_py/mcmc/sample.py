@@ -1,0 +1,77 @@
+"""`sample`."""
+
+from collections.abc import Mapping
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+from bam_py.errors import Problems
+from bam_py.fits.refits import base_fit
+from bam_py.fits.result import Fit
+from bam_py.io.results.folders import check_destination
+from bam_py.mcmc.posterior import Posterior, require_extra
+from bam_py.parallel.executors import check_workers
+from bam_py.progress import Progress, silent
+from bam_py.seeds import random_generator
+from bam_py.spec.assessment import Model
+from bam_py.threads import single_threaded
+
+FEWEST = {"chains": 1, "draws": 10, "warmup": 20, "max_depth": 1}
+DEEPEST = 15
+
+
+def sample(
+    model: Model | Fit,
+    out: str | Path | None = None,
+    *,
+    chains: int = 4,
+    draws: int = 1000,
+    warmup: int = 500,
+    seed: int = 1,
+    target_accept: float = 0.9,
+    max_depth: int = 10,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+    progress: Progress = silent,
+) -> Posterior:
+    """Draw from the posterior of a model, or of the model of a Fit or a fit's folder, by NUTS.
+
+    The density is e^(−objective) within the bounds. `draws` and `warmup` are for each chain. Check
+    `converged` on the result: a failed run is returned too.
+    """
+    counts = {"chains": chains, "draws": draws, "warmup": warmup, "max_depth": max_depth}
+    _check(counts, target_accept, seed)
+    check_workers(workers, scheduler)
+    require_extra()
+    if out is not None:
+        check_destination(out, overwrite)
+    from bam_py.mcmc.chains import run_chains
+    from bam_py.mcmc.density import posterior_density
+    from bam_py.mcmc.nuts import Tuning
+    from bam_py.mcmc.summary import summarise_draws
+
+    base = base_fit(model, settings, progress)
+    tuning = Tuning(int(warmup), float(target_accept), int(max_depth))
+    where: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "progress": progress}
+    with single_threaded():
+        trace = run_chains(posterior_density(base), tuning, chains=chains, draws=draws, seed=seed, **where)
+        result = summarise_draws(base, trace, tuning, seed, **where)
+    if out is not None:
+        result.save(out, overwrite)
+    return result
+
+
+def _check(counts: Mapping[str, Any], target_accept: Any, seed: int) -> None:
+    problems = Problems()
+    for name, count in counts.items():
+        if isinstance(count, bool) or not isinstance(count, Integral) or int(count) < FEWEST[name]:
+            problems.add(name, f"must be a whole number, {FEWEST[name]} or more, not {count!r}")
+        elif name == "max_depth" and int(count) > DEEPEST:
+            problems.add(name, f"must be at most {DEEPEST}, not {count!r}: each level doubles the time")
+    if not isinstance(target_accept, Real) or not 0 < float(target_accept) < 1:
+        problems.add("target_accept", f"must lie between 0 and 1, not {target_accept!r}")
+    with problems.gathering():
+        random_generator(seed)
+    problems.raise_any()

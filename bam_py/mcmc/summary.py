@@ -1,0 +1,102 @@
+"""From the chains' draws of parameters to stocks, status, diagnostics and tables."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bam_py.assembly.layout import Layout
+from bam_py.fits.laplace_fit import LAPLACE, off_centre
+from bam_py.fits.members import Members, Record, member_record
+from bam_py.fits.result import Fit, solution_of
+from bam_py.fits.solution import Solution
+from bam_py.fits.spread import member_status, spread_table, summarise_members
+from bam_py.fits.summary import describe_model
+from bam_py.mcmc.chains import in_order
+from bam_py.mcmc.diagnostics import chains_table, diagnostics_table, judge
+from bam_py.mcmc.netcdf import draws_tree
+from bam_py.mcmc.nuts import Tuning
+from bam_py.mcmc.posterior import Posterior
+
+DRAWS_PER_TASK = 200
+
+
+def summarise_draws(
+    base: Fit, trace: Mapping[str, np.ndarray], tuning: Tuning, seed: int, **where: Any
+) -> Posterior:
+    """`trace` is what `run_chains` gave, and `where` is for `run_tasks`."""
+    solution, shape = solution_of(base), trace["lp"].shape
+    layout, table = solution.layout, solution.layout.parameters
+    values = _values(solution, trace["x"])
+    batches = [values[first : first + DRAWS_PER_TASK] for first in range(0, len(values), DRAWS_PER_TASK)]
+    parts = in_order(_records, layout, batches, stage="Working out each draw's stock", **where)
+    stocks = Members.from_records(
+        base.model, range(1, len(values) + 1), [one for part in parts for one in part]
+    )
+    spread, tables = summarise_members(stocks, solution)
+
+    by_member, free = member_status(stocks), np.flatnonzero(table.estimated)
+    status = {str(name): column.to_numpy().reshape(shape) for name, column in by_member.iloc[:, 1:].items()}
+    parameters = {table.names[slot]: values[:, slot].reshape(shape) for slot in free}
+    statistics = {name: draws for name, draws in trace.items() if name != "x"}
+    diagnostics, chains = diagnostics_table(status, parameters), chains_table(trace, status, tuning.max_depth)
+    chain, draw = np.indices(shape).reshape(2, -1)
+    places = pd.DataFrame({"chain": chain, "draw": draw, "diverging": trace["diverging"].ravel()})
+    names = pd.DataFrame({"parameter": list(parameters)})
+    tables |= {
+        "parameters": spread_table(names, [solution.values[free]], [values[:, free]]),
+        "draws": pd.concat([by_member.iloc[:, :1], places, by_member.iloc[:, 1:]], axis=1),
+        "diagnostics": diagnostics,
+        "chains": chains,
+    }
+    converged, warnings = judge(diagnostics, chains)
+    if not base.converged:
+        warnings.append(
+            "The base fit did not converge, so it was a poor guide, and its estimates mean little."
+        )
+    if spread["undefined_status"]:
+        warnings.append(
+            f"Status is undefined in {spread['undefined_status']} draws, which the shares leave out."
+        )
+    warnings += off_centre(solution) if base.summary["method"] == LAPLACE else []
+    summary = {
+        **describe_model(layout.settings),
+        "method": "nuts",
+        "base_method": base.summary["method"],
+        "converged": converged,
+        "chains": shape[0],
+        "draws": shape[1],
+        **tuning._asdict(),
+        "seed": int(seed),
+        "max_r_hat": float(diagnostics["r_hat"].max()),
+        "min_ess": float(diagnostics[["ess_bulk", "ess_tail"]].min().min()),
+        "divergences": int(chains["divergences"].sum()),
+        **spread,
+        "status": _in_words(spread),
+        "warnings": warnings,
+    }
+    return Posterior(summary, tables, base, stocks, draws_tree(parameters, status, statistics, stocks))
+
+
+def _values(base: Solution, x: np.ndarray) -> np.ndarray:
+    """[draw, whole parameter vector], with the recruitment deviations centred if the model centres them."""
+    table = base.layout.parameters
+    values = np.tile(base.values, (x.shape[0] * x.shape[1], 1))
+    values[:, table.estimated] = x.reshape(len(values), -1)
+    if base.layout.settings.recruitment.sum_to_zero and (slots := table.family("recruitment.deviation")):
+        values[:, slots] -= values[:, slots].mean(axis=1, keepdims=True)
+    return values
+
+
+def _records(layout: Layout, values: np.ndarray) -> list[Record]:
+    return [member_record(Solution(layout, row)) for row in values]
+
+
+def _in_words(spread: Mapping[str, Any]) -> str:
+    events = {"overfishing is occurring": "overfishing", "the stock is overfished": "overfished"}
+    shares = {event: spread[f"probability_{key}"] for event, key in events.items()}
+    return " ".join(
+        f"Whether {event} is undefined." if np.isnan(share) else f"In {share:.1%} of the draws, {event}."
+        for event, share in shares.items()
+    )

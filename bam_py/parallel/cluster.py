@@ -1,0 +1,103 @@
+"""Workers of a Dask distributed cluster that is already running."""
+
+import time
+from collections import deque
+from collections.abc import Generator
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from bam_py.errors import InputError
+from bam_py.parallel.jobs import KILLED, POLL_SECONDS, Failure, Job, failure_from, run_on_worker
+from bam_py.progress import Progress
+
+CONNECT_SECONDS = 10
+RECOUNT_SECONDS = 2.0
+TASKS_PER_THREAD = 3
+
+
+def _connect(scheduler: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "scheduler", 'running on a cluster needs Dask. Install it with: pip install "bam-py[cluster]"'
+        ) from None
+    if not isinstance(scheduler, str) or not scheduler.strip():
+        raise InputError("scheduler", f"must be an address such as tcp://127.0.0.1:8786, not {scheduler!r}")
+    try:
+        return Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            "scheduler",
+            f"no Dask scheduler answers at {scheduler} ({error}). Use the address that it printed.",
+        ) from None
+
+
+def on_cluster(
+    job: Job, tasks: list[Any], scheduler: str, progress: Progress
+) -> Generator[tuple[int, Any], None, None]:
+    with _connect(scheduler) as client:
+        try:
+            # A task rather than scattered data, so that the scheduler can make it again if its worker dies.
+            sent = client.submit(Job, *job, key=f"job-{job.name}")
+            suspects = []
+            for position, result in _run(client, sent, tasks, deque(range(len(tasks))), progress):
+                if isinstance(result, Failure) and result.reason == KILLED:
+                    suspects.append(position)
+                else:
+                    yield position, result
+            # Dask blames every task that a dying worker held, so each is tried again alone.
+            for position in suspects:
+                yield from _run(client, sent, tasks, deque([position]), progress)
+        except Exception as error:
+            if client.status == "running" and not isinstance(error, OSError | CancelledError):
+                raise
+            raise InputError("scheduler", f"the connection to {scheduler} was lost") from None
+
+
+def _run(
+    client: Any, job: Any, tasks: list[Any], waiting: deque[int], progress: Progress
+) -> Generator[tuple[int, Any], None, None]:
+    running: dict[str, tuple[Any, int]] = {}
+    finished: SimpleQueue[Any] = SimpleQueue()
+    threads, counted_at = 0, -float("inf")
+    while waiting or running:
+        if time.monotonic() > counted_at + RECOUNT_SECONDS:
+            # Workers come and go, as a batch queue starts and ends them.
+            threads, counted_at = sum(client.nthreads().values()), time.monotonic()
+            if not threads:
+                progress("Waiting for the cluster's workers")
+        while waiting and len(running) < TASKS_PER_THREAD * max(threads, 1):
+            position = waiting.popleft()
+            future = client.submit(_run_boxed, job, _Box(tasks[position]), pure=False)
+            running[future.key] = future, position
+            future.add_done_callback(finished.put)
+        with suppress(Empty):
+            future, position = running.pop(finished.get(timeout=POLL_SECONDS).key)
+            yield position, _result(future)
+
+
+class _Box:
+    """Keeps Dask from reading a task's tuples and strings as parts of its own graph."""
+
+    def __init__(self, task: Any) -> None:
+        self.task = task
+
+
+def _run_boxed(job: Job, box: _Box) -> Any:
+    return run_on_worker(job, box.task)
+
+
+def _result(future: Any) -> Any:
+    from distributed import KilledWorker
+
+    try:
+        return future.result()
+    except KilledWorker:
+        return Failure(KILLED)
+    except Exception as error:
+        if future.status != "error":
+            raise
+        return failure_from(error)

@@ -1,0 +1,138 @@
+"""`ensemble`."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bam_py.assembly.layout import assemble
+from bam_py.errors import InputError
+from bam_py.fits.laplace_fit import LAPLACE
+from bam_py.fits.refits import base_fit, model_of
+from bam_py.fits.result import KIND, Fit
+from bam_py.io.results.folders import SUMMARY, read_summary
+from bam_py.parallel.executors import Failure, check_workers, run_tasks
+from bam_py.progress import Progress, silent
+from bam_py.seeds import random_generator
+from bam_py.spec.assessment import Model
+from bam_py.studies.ensembles.batches import FAILED, Member
+from bam_py.studies.ensembles.draws import draw_member
+from bam_py.studies.ensembles.draws_file import DrawsSource, read_draws
+from bam_py.studies.ensembles.journal import Journal, fingerprints
+from bam_py.studies.ensembles.result import MOST_MEMBERS, Ensemble, from_members
+from bam_py.studies.study import check_count
+from bam_py.threads import single_threaded
+
+if TYPE_CHECKING:
+    from bam_py.studies.ensembles.worker import Plan
+
+STAGE = "Fitting members"
+LARGEST_BATCH, FEWEST_BATCHES = 20, 32
+
+
+def ensemble(
+    model: Model | Fit,
+    out: str | Path | None = None,
+    *,
+    n: int,
+    seed: int = 1,
+    draws: DrawsSource = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+    progress: Progress = silent,
+) -> Ensemble:
+    """Refit a model `n` times, each to its own bootstrap of the data and draw of the fixed inputs.
+
+    `draws` is a file or a mapping. By default it is the model's runs/ensemble.toml, and without that file the
+    data alone are bootstrapped. Members are saved in `out` as they finish: the same call resumes an
+    interrupted run, and a larger `n` extends a finished one. Member k depends only on the seed and k.
+    """
+    check_count("n", n, 1, MOST_MEMBERS)
+    check_workers(workers, scheduler)
+    random_generator(seed)
+    assessment = model_of(model, settings)
+    assessment.require_observations()
+    declared = read_draws(assemble(assessment), draws)
+    inputs = fingerprints(assessment, declared, seed)
+    given = base_fit(model, settings, progress) if _is_fit(model) else None
+    journal = None if out is None else Journal(out, inputs, given)
+    if journal:
+        journal.read_result(n, overwrite)
+        if journal.finished and len(journal.members) == n:
+            return journal.finished
+
+    with journal.opened(overwrite) if journal else nullcontext():
+        base = (journal and journal.base) or _usable(given or base_fit(model, settings, progress))
+        members = {k: member for k, member in journal.members.items() if k <= n} if journal else {}
+        if journal:
+            journal.begin(base)
+        if wanted := [k for k in range(1, n + 1) if k not in members]:
+            from bam_py.studies.ensembles.refitting import Start
+            from bam_py.studies.ensembles.worker import Plan
+
+            with single_threaded():
+                plan = Plan(assessment, declared, int(seed), Start.of(base))
+            progress(STAGE, len(members), n)
+            for batch in _fitted(plan, wanted, workers, scheduler, progress):
+                if journal:
+                    journal.add(batch)
+                members |= {member.number: member for member in batch}
+                progress(STAGE, len(members), n)
+        progress("Summarising")
+        with single_threaded():
+            result = from_members([members[k] for k in sorted(members)], base, declared, int(seed), inputs)
+    if journal:
+        journal.publish(result, overwrite)
+    return result
+
+
+def _is_fit(model: Model | Fit) -> bool:
+    if isinstance(model, str | Path) and (Path(model) / SUMMARY).is_file():
+        return read_summary(model)["kind"] == KIND
+    return isinstance(model, Fit)
+
+
+def _usable(base: Fit) -> Fit:
+    if base.summary["method"] == LAPLACE:
+        cause = "members are fitted by penalised likelihood, so a Laplace fit cannot be their base"
+        raise InputError(base.model.path, cause)
+    if not base.converged:
+        cause = f"every member starts from the base fit, so mend that first. {base.summary['warnings'][0]}"
+        raise InputError(base.model.path, cause)
+    return base
+
+
+def _fitted(
+    plan: "Plan", numbers: list[int], workers: int | None, scheduler: str | None, progress: Progress
+) -> Iterator[list[Member]]:
+    from bam_py.studies.ensembles.worker import fit_members
+
+    def other_stages(stage: str, done: int = 0, total: int | None = None) -> None:
+        # The executor counts batches, and the user is told of members.
+        if stage != STAGE:
+            progress(stage, done, total)
+
+    size = min(max(len(numbers) // FEWEST_BATCHES, 1), LARGEST_BATCH)
+    batches = [numbers[first : first + size] for first in range(0, len(numbers), size)]
+    while batches:
+        alone = []
+        for position, outcome in run_tasks(
+            fit_members,
+            plan,
+            batches,
+            workers=workers,
+            scheduler=scheduler,
+            progress=other_stages,
+            stage=STAGE,
+        ):
+            if not isinstance(outcome, Failure):
+                yield outcome
+            elif len(batch := batches[position]) > 1:
+                # So that one member's failure does not cost the others theirs.
+                alone += [[number] for number in batch]
+            else:
+                drawn = draw_member(plan.model, plan.draws, plan.seed, batch[0])[1]
+                yield [Member.of(drawn, member=batch[0], reason=FAILED + outcome.reason)]
+        batches = alone

@@ -1,0 +1,274 @@
+"""`profile`: hold one parameter at a series of values, refit the rest, and see which data pull which way."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bam_py.assembly.layout import Layout, assemble
+from bam_py.errors import InputError, Problems
+from bam_py.fits.refits import base_fit, model_of, refit
+from bam_py.fits.result import Fit, solution_of
+from bam_py.fits.uncertainty import Z_95
+from bam_py.io.results.table_sets import NamedTable
+from bam_py.parallel.executors import run_tasks
+from bam_py.progress import Progress, silent
+from bam_py.spec.assessment import Model
+from bam_py.studies.study import (
+    SAME_OBJECTIVE,
+    Outcome,
+    Study,
+    beats,
+    check_arguments,
+    check_count,
+    converged,
+    faults_of,
+    in_order,
+    lower_minimum,
+    note,
+    stacked,
+    summary_row,
+)
+
+MOST_POINTS = 1000
+REACH_IN_ERRORS = 3.0
+REACH_OF_FIXED = 0.4  # as a share of its value
+STIFF_CENTRING = 1e4
+
+
+class Profile(Study):
+    """`fits` is empty, unless the profile led to a minimum below the base run's: that is "lower-minimum"."""
+
+    kind = "profile"
+
+    profile = NamedTable()
+    components = NamedTable()
+    timeseries = NamedTable()
+
+
+load_profile = Profile.load
+
+
+def profile(
+    model: Model | Fit,
+    out: str | Path | None = None,
+    *,
+    parameter: str = "recruitment.log_r0",
+    between: tuple[float, float] | None = None,
+    points: int = 11,
+    values: Iterable[float] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    progress: Progress = silent,
+) -> Profile:
+    """Profile an estimated or fixed parameter, over `values` or over `points` even steps `between` two ends.
+
+    By default the ends are 3 standard errors either side of an estimate, or 40% either side of a fixed value.
+    """
+    layout = assemble(model_of(model, settings))
+    grid = _stated_grid(layout, parameter, between, points, values)
+    check_arguments(out, overwrite, workers, scheduler)
+    base = base_fit(model, settings, progress)
+    slot = layout.parameters.slot(parameter)
+    name, estimated = layout.parameters.names[slot], bool(layout.parameters.estimated[slot])
+
+    def fit_points(starts: Mapping[float, Fit | None], stage: str) -> dict[float, Outcome]:
+        tasks = starts.items()
+        finished = run_tasks(
+            _fit_point,
+            (base, name),
+            tasks,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+            stage=stage,
+        )
+        return dict(zip(starts, in_order(finished), strict=True))
+
+    outcomes = fit_points(dict.fromkeys(grid or _default_grid(base, name, points)), "Fitting the profile")
+    tried: set[tuple[float, Fit]] = set()
+    while retries := _doubtful(outcomes, tried):
+        for value, again in fit_points(retries, "Refitting from neighbouring values").items():
+            first = outcomes[value]
+            if converged(again) and (not converged(first) or beats(again, first)):
+                outcomes[value] = again
+
+    table = _profile_table(outcomes, base)
+    sound = {value: fit for value, fit in outcomes.items() if converged(fit)}
+    lowest = min(sound.values(), key=_objective, default=base)
+    curve = table[table["converged"]].set_index("value")["objective"]
+    fits: dict[str, Fit] = {}
+    if estimated and beats(lowest, base):
+        progress("Freeing the parameter at the lowest point")
+        fits["lower-minimum"] = refit(base, solution_of(base).layout, start=lowest)
+    for fit in (base, *fits.values()):
+        if fit.converged and not np.isclose(curve.index, fit.estimates[name], rtol=1e-9, atol=0).any():
+            curve[fit.estimates[name]] = fit.summary["objective"]
+    ends, findings = _interval(curve.sort_index(), name)
+    result = Profile.of(
+        base,
+        {
+            "profile": table,
+            "components": _components(outcomes),
+            "timeseries": stacked("timeseries", "value", outcomes),
+        },
+        fits,
+        faults_of({f"At {value:g}": fit for value, fit in outcomes.items()} | fits),
+        parameter=name,
+        estimated=estimated,
+        base_value=base.estimates[name],
+        interval=ends,
+        base_is_lowest=not beats(lowest, base) if estimated and sound else None,
+        findings=[*findings, *(lower_minimum(fit, base) for fit in fits.values())],
+    )
+    if out is not None:
+        result.save(out, overwrite)
+    return result
+
+
+def _stated_grid(
+    layout: Layout, name: str, between: Any, points: int, values: Iterable[float] | None
+) -> list[float] | None:
+    table, problems = layout.parameters, Problems()
+    slot = table.slot(name)
+    check_count("points", points, 2, MOST_POINTS)
+    if values is not None and between is not None:
+        raise InputError("values", "give either the values or the ends that they lie between, not both")
+    if values is None and between is None:
+        return None
+    where, given = ("between", between) if values is None else ("values", values)
+    grid = _numbers(where, given)
+    if values is None and len(grid) != 2:
+        raise InputError(where, "needs two different numbers")
+    if not (0 < len(grid) <= MOST_POINTS and np.isfinite(grid).all()):
+        raise InputError(where, f"needs from 1 to {MOST_POINTS} finite numbers")
+    lower, upper = table.lower[slot], table.upper[slot]
+    for value in grid[(grid < lower) | (grid > upper)]:
+        if table.estimated[slot] or "[" in name:
+            cause = f"{value:g} is outside the bounds of {name}, [{lower:g}, {upper:g}]"
+            problems.add(where, f"{cause}; widen them in the model file or with --set")
+        else:
+            # A fixed parameter has no bounds of its own, so the model's checks say what is possible.
+            with problems.gathering():
+                assemble(layout.assessment.with_settings({table.names[slot]: value}))
+    problems.raise_any()
+    return _steps(grid[0], grid[1], points) if values is None else grid.tolist()
+
+
+def _numbers(where: str, given: Any) -> np.ndarray:
+    """Sorted, and each once."""
+    with suppress(TypeError, ValueError):
+        if not isinstance(given, str):
+            return np.unique(np.array(list(given), dtype=float))
+    raise InputError(where, f"must be a list of numbers, not {given!r}")
+
+
+def _default_grid(base: Fit, name: str, points: int) -> list[float]:
+    table, row = solution_of(base).layout.parameters, base.parameters.set_index("parameter").loc[name]
+    slot, centre = table.slot(name), row["estimate"]
+    lower, upper = min(table.lower[slot], centre), max(table.upper[slot], centre)
+    reach = REACH_IN_ERRORS * row["se"]
+    if not reach > 0:
+        reach = REACH_OF_FIXED * abs(centre) if centre and ".log_" not in name else REACH_OF_FIXED
+    return _steps(max(centre - reach, lower), min(centre + reach, upper), points)
+
+
+def _steps(low: float, high: float, points: int) -> list[float]:
+    """Even steps, with 0.3 for 0.30000000000000004."""
+    return [
+        min(max(float(f"{value:.12g}"), float(low)), float(high)) for value in np.linspace(low, high, points)
+    ]
+
+
+def _fit_point(shared: tuple[Fit, str], task: tuple[float, Fit | None]) -> Fit:
+    (base, name), (value, start) = shared, task
+    layout = solution_of(base).layout
+    layout = layout.with_parameters(layout.parameters.holding({name: value}))
+    if name.startswith("recruitment.deviation[") and "sum_to_zero" in layout.components:
+        # The model centres the deviations, so the others could all shift and undo the holding of this one.
+        centring, weights = layout.components["sum_to_zero"], layout.inputs.weights.copy()
+        weights[centring.terms] = STIFF_CENTRING
+        components = layout.components | {"sum_to_zero": centring._replace(multiplier=STIFF_CENTRING)}
+        layout = replace(layout, inputs=layout.inputs._replace(weights=weights), components=components)
+    return refit(base, layout, start=start)
+
+
+def _doubtful(outcomes: Mapping[float, Outcome], tried: set[tuple[float, Fit]]) -> dict[float, Fit | None]:
+    """The points to fit again, each with a neighbour to start from. Adds those pairs to `tried`.
+
+    A point is doubtful if it did not converge, or lies above the line between its neighbours, as it does when
+    it has stopped in a higher minimum than one of them.
+    """
+    values, retries = list(outcomes), dict[float, Fit | None]()
+    for position, (value, outcome) in enumerate(outcomes.items()):
+        beside = values[max(position - 1, 0) : position] + values[position + 1 : position + 2]
+        sound = {other: fit for other in beside if converged(fit := outcomes[other])}
+        starts = sorted(sound.values(), key=_objective)
+        if converged(outcome):
+            line = (
+                np.interp(value, beside, list(map(_objective, sound.values()))) if len(sound) == 2 else np.inf
+            )
+            starts = starts[:1] if _objective(outcome) > line + SAME_OBJECTIVE else []
+        if untried := [start for start in starts if (value, start) not in tried]:
+            tried.add((value, untried[0]))
+            retries[value] = untried[0]
+    return retries
+
+
+def _objective(fit: Fit) -> float:
+    return fit.summary["objective"]
+
+
+def _profile_table(outcomes: Mapping[float, Outcome], base: Fit) -> pd.DataFrame:
+    table = pd.DataFrame(
+        [
+            {"value": value, **summary_row(fit), "note": note(fit, base) or np.nan}
+            for value, fit in outcomes.items()
+        ]
+    )
+    table.insert(1, "difference", table["objective"] - base.summary["objective"])
+    return table
+
+
+def _components(outcomes: Mapping[float, Outcome]) -> pd.DataFrame:
+    """`change` is from the component's own lowest contribution among the converged points."""
+    rows = [
+        (value, component, contribution, fit.converged)
+        for value, fit in outcomes.items()
+        if isinstance(fit, Fit)
+        for component, contribution in zip(
+            fit.likelihood["component"], fit.likelihood["contribution"], strict=True
+        )
+    ]
+    table = pd.DataFrame(rows, columns=["value", "component", "contribution", "converged"])
+    sound = table["contribution"].astype(float).where(table["converged"].astype(bool))
+    table.insert(3, "change", table["contribution"] - sound.groupby(table["component"]).transform("min"))
+    return table
+
+
+def _interval(curve: pd.Series, name: str) -> tuple[list[float | None], list[str]]:
+    """The stretch about the lowest point that lies within 1.92 of it. None is an end not reached."""
+    if len(curve) < 2:
+        return [None, None], []
+    # Interpolating on this scale is exact for a parabola with its vertex among the points.
+    values, height = curve.index.to_numpy(), np.sqrt(2 * (curve - curve.min()).to_numpy())
+    best, ends, elsewhere = int(height.argmin()), list[float | None](), False
+    for side in (slice(best, None, -1), slice(best, None)):
+        past = int(np.argmax(height[side] > Z_95))
+        pair = slice(past - 1, past + 1)
+        ends.append(float(np.interp(Z_95, height[side][pair], values[side][pair])) if past else None)
+        elsewhere |= bool(past and (height[side][past:] <= Z_95).any())
+    low, high = (
+        f"{end:.5g}" if end is not None else f"{edge:.5g} or {beyond}"
+        for end, edge, beyond in zip(ends, values[[0, -1]], ("less", "more"), strict=True)
+    )
+    text = (
+        f"Of the values tried, {name} fits best at {values[best]:.5g}. The 95% interval is {low} to {high}."
+    )
+    return ends, [text + " Some values outside it fit nearly as well." * elsewhere]

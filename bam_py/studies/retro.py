@@ -1,0 +1,191 @@
+"""`retro`: refit with the last years peeled off, and measure how the estimates are later revised."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from bam_py.assembly.layout import assemble
+from bam_py.errors import Problems
+from bam_py.fits.refits import base_fit, model_of, refit
+from bam_py.fits.result import Fit
+from bam_py.io.results.table_sets import NamedTable
+from bam_py.parallel.executors import run_tasks
+from bam_py.progress import Progress, silent
+from bam_py.spec.assessment import Assessment, Model
+from bam_py.spec.fields import Number
+from bam_py.spec.reduction import FEWEST_YEARS, truncated
+from bam_py.spec.validation import place, validate
+from bam_py.studies.definitions import StudyFile, dotted, read_definitions, write_definitions
+from bam_py.studies.study import (
+    Outcome,
+    Study,
+    check_arguments,
+    check_count,
+    converged,
+    faults_of,
+    in_order,
+    note,
+    same_minimum,
+    stacked,
+    summary_row,
+)
+
+QUANTITIES = ("ssb", "f", "recruits")
+STARTS_FILE = "retro.toml"
+
+Starts = Mapping[int, Mapping[str, float]]
+
+
+class _StartsFile(StudyFile):
+    start: dict[int, dict[str, Number]] = Field(default_factory=dict)
+
+
+class Retrospective(Study):
+    """`fits` is keyed by each peel's terminal year, as text. The base is peel 0 of `timeseries`."""
+
+    kind = "retro"
+
+    peels = NamedTable()
+    timeseries = NamedTable()
+    mohns_rho = NamedTable()
+
+    def _write_model(self, folder: Path) -> None:
+        super()._write_model(folder)
+        (folder / "runs" / STARTS_FILE).unlink(missing_ok=True)
+        if starts := self.summary["starts"]:
+            write_definitions(folder / "runs" / STARTS_FILE, "start", starts)
+
+
+load_retro = Retrospective.load
+
+
+def retro(
+    model: Model | Fit,
+    out: str | Path | None = None,
+    *,
+    peels: int = 5,
+    starts: Starts | None = None,
+    settings: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    progress: Progress = silent,
+) -> Retrospective:
+    """Refit without the last 1, 2, ... `peels` years, and give Mohn's rho for SSB, F and recruits.
+
+    Peels start from the base estimates. `starts` gives, by terminal year, other values for some parameters:
+    by default those in the model's runs/retro.toml, if it has one. Such a peel is fitted both ways.
+    """
+    assessment = model_of(model, settings)
+    years = assessment.settings.all_years
+    check_count("peels", peels, 1, len(years) - FEWEST_YEARS)
+    ends = [years[-1] - cut for cut in range(1, peels + 1)]
+    starts = _read_starts(assessment, starts, ends)
+    check_arguments(out, overwrite, workers, scheduler)
+    base = base_fit(model, settings, progress)
+    tasks = [*starts.items(), *((year, None) for year in ends)]
+    finished = run_tasks(
+        _peel, base, tasks, workers=workers, scheduler=scheduler, progress=progress, stage="Fitting the peels"
+    )
+    fits = list(in_order(finished))
+    from_base = dict(zip(ends, fits[len(starts) :], strict=True))
+    outcomes = from_base | dict(zip(starts, fits, strict=False))
+    table, plain = (
+        pd.DataFrame([_row(*peel, base) for peel in each.items()]) for each in (outcomes, from_base)
+    )
+    timeseries = stacked("timeseries", "terminal_year", {years[-1]: base} | outcomes)
+    timeseries.insert(1, "peel", years[-1] - timeseries["terminal_year"])
+    rho, plain_rho = mohns_rho(table, base.timeseries), mohns_rho(plain, base.timeseries)
+    moved = [_moved(year, outcomes[year], from_base[year]) for year in starts]
+    findings = [_in_words(rho, peels), *filter(None, moved)]
+    if any(moved):
+        findings.append(f"With every peel started from the base estimates: {_in_words(plain_rho, peels)}")
+    result = Retrospective.of(
+        base,
+        {"peels": table, "timeseries": timeseries, "mohns_rho": rho.assign(rho_from_base=plain_rho["rho"])},
+        {str(year): outcome for year, outcome in outcomes.items()},
+        faults_of({f"The peel to {year}": outcome for year, outcome in outcomes.items()}),
+        peels=int(peels),
+        starts={str(year): values for year, values in starts.items()},
+        mohns_rho=dict(zip(rho["quantity"], rho["rho"], strict=True)),
+        findings=findings,
+    )
+    if out is not None:
+        result.save(out, overwrite)
+    return result
+
+
+def _read_starts(model: Assessment, given: Starts | None, ends: list[int]) -> dict[int, dict[str, float]]:
+    source: object = "starts"
+    document: dict[str, Any] = {"start": given or {}}
+    if given is None and (path := model.runs_folder / STARTS_FILE).is_file():
+        source, document = path, read_definitions(path)
+        if isinstance(document.get("start"), dict):
+            document["start"] = {year: dotted(values) for year, values in document["start"].items()}
+    stated = validate(_StartsFile, document, source).start
+    starts, problems = {year: stated[year] for year in ends if stated.get(year)}, Problems()
+    for year, values in starts.items():
+        table = assemble(truncated(model, year)).parameters
+        for name, value in values.items():
+            slot, where = table.slots.get(name), place(source, f"start.{year}.{name}")
+            if slot is None or not table.estimated[slot]:
+                problems.add(where, "is not a parameter that this peel estimates")
+            elif not table.lower[slot] <= value <= table.upper[slot]:
+                problems.add(where, f"is outside its bounds [{table.lower[slot]:g}, {table.upper[slot]:g}]")
+    problems.raise_any()
+    return starts
+
+
+def _peel(base: Fit, task: tuple[int, dict[str, float] | None]) -> Fit:
+    last_year, start = task
+    return refit(base, truncated(base.model, last_year), start=start and base.estimates | start)
+
+
+def _moved(year: int, stated: Outcome, from_base: Outcome) -> str:
+    """Says so if a peel's stated start took it to another minimum."""
+    if not (converged(stated) and converged(from_base)) or same_minimum(stated, from_base):
+        return ""
+    return (
+        f"The peel to {year} has more than one minimum. From its stated starting values the objective is "
+        f"{stated.summary['objective']:.2f}; from the base estimates, {from_base.summary['objective']:.2f}."
+    )
+
+
+def _row(year: int, outcome: Outcome, base: Fit) -> dict[str, Any]:
+    numbers = summary_row(outcome)
+    last = outcome.timeseries.iloc[-1] if isinstance(outcome, Fit) else dict.fromkeys(QUANTITIES, np.nan)
+    return {
+        "terminal_year": year,
+        "objective": numbers["objective"],
+        **{name: last[name] for name in QUANTITIES},
+        "peel": base.model.settings.years[1] - year,
+        **numbers,
+        "note": note(outcome, base) or np.nan,
+    }
+
+
+def mohns_rho(peels: pd.DataFrame, full: pd.DataFrame) -> pd.DataFrame:
+    """The mean over the converged peels of: terminal estimate / the full model's for that year − 1."""
+    used = peels[peels["converged"]].set_index("terminal_year")[list(QUANTITIES)]
+    revisions = used / full.set_index("year").loc[used.index, list(QUANTITIES)] - 1
+    columns = {
+        "rho": revisions.mean(),
+        "lowest": revisions.min(),
+        "highest": revisions.max(),
+        "peels": revisions.count(),
+    }
+    return pd.DataFrame(columns).rename_axis("quantity").reset_index()
+
+
+def _in_words(rho: pd.DataFrame, asked: int) -> str:
+    used, (ssb, f, recruits) = rho["peels"].max(), rho["rho"]
+    if not used:
+        return "Mohn's rho is undefined, because no peel converged."
+    over = (
+        f"{used} peel{'s' * (asked > 1)}" if used == asked else f"the {used} of {asked} peels that converged"
+    )
+    return f"Mohn's rho over {over} is {ssb:+.3f} for SSB, {f:+.3f} for F and {recruits:+.3f} for recruits."

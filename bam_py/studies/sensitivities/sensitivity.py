@@ -1,0 +1,206 @@
+"""`sensitivity`: fit a set of variations, and compare them with the base run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bam_py.assembly.layout import Layout, assemble
+from bam_py.errors import InputError
+from bam_py.fits.refits import base_fit, model_of, refit
+from bam_py.fits.result import Fit, solution_of
+from bam_py.io.results.table_sets import NamedTable
+from bam_py.parallel.executors import Failure, run_tasks
+from bam_py.progress import Progress, silent
+from bam_py.spec.assessment import Assessment, Model
+from bam_py.studies.definitions import write_definitions
+from bam_py.studies.sensitivities.changes import changed_model
+from bam_py.studies.sensitivities.runs import RUNS_FILE, Reweight, Run, Runs, Solve, read_runs, stated
+from bam_py.studies.sensitivities.searches import reweighted, series_to_reweight, solved
+from bam_py.studies.study import (
+    BASE,
+    Outcome,
+    Study,
+    check_arguments,
+    converged,
+    faults_of,
+    in_order,
+    note,
+    stacked,
+    summary_row,
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sensitivities(Study):
+    """`fits` is keyed by run. Runs that reweight or solve add the tables `reweighting` and `solving`."""
+
+    kind = "sensitivity"
+
+    _files: dict[str, bytes] = field(default_factory=dict)  # the runs' own tables, by their saved names
+
+    sensitivities = NamedTable()
+    timeseries = NamedTable()
+    likelihood = NamedTable()
+
+    def _write_model(self, folder: Path) -> None:
+        """With the runs that were made in place of the model's own, so that the folder can be run again."""
+        super()._write_model(folder)
+        (folder / "runs" / RUNS_FILE).unlink(missing_ok=True)
+        if self.summary["runs"]:
+            write_definitions(folder / "runs" / RUNS_FILE, "run", self.summary["runs"])
+        for name, content in self._files.items():
+            (folder / "runs" / name).write_bytes(content)
+
+
+load_sensitivity = Sensitivities.load
+
+
+class _Task(NamedTuple):
+    model: Assessment
+    reweight: Reweight | None = None
+    solve: Solve | None = None
+
+
+def sensitivity(
+    model: Model | Fit,
+    out: str | Path | None = None,
+    *,
+    runs: Runs | None = None,
+    only: Sequence[str] | str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    progress: Progress = silent,
+) -> Sensitivities:
+    """Fit the runs of the model's runs/sensitivities.toml, or just those named in `only`.
+
+    `runs` is another such file, or a mapping from each run's name to its changes or to a whole model, as in
+    `{"high_m": {"set": {"mortality.scale": 1.2}}}`. A run that fails is reported, and the rest go on.
+    """
+    assessment = model_of(model, settings)
+    chosen, folder = read_runs(assessment, runs, only)
+    check_arguments(out, overwrite, workers, scheduler)
+    # The models are made here, because a cluster may not see the tables that they read.
+    prepared = {name: _prepare(assessment, run, folder) for name, run in chosen.items()}
+    definitions, files = _portable(chosen, folder)
+    tasks = {name: task for name, task in prepared.items() if isinstance(task, _Task)}
+    # The searches go first, so that no worker is left alone with one at the end.
+    order = sorted(tasks, key=lambda name: not (tasks[name].reweight or tasks[name].solve))
+    base = base_fit(model, settings, progress)
+    finished = run_tasks(
+        _fit_run,
+        base,
+        [tasks[name] for name in order],
+        workers=workers,
+        scheduler=scheduler,
+        progress=progress,
+        stage="Fitting the runs",
+    )
+    fitted = dict(zip(order, in_order(finished), strict=True))
+    outcomes = {name: task if isinstance(task, Failure) else fitted[name] for name, task in prepared.items()}
+    result = Sensitivities.of(
+        base,
+        _tables(base, outcomes, chosen),
+        outcomes,
+        faults_of({f"Run {name}": outcome for name, outcome in outcomes.items()}),
+        runs=definitions,
+        findings=[
+            text for name, fit in outcomes.items() for text in _findings(name, fit, chosen[name], base)
+        ],
+    )
+    result = replace(result, _files=files)
+    if out is not None:
+        result.save(out, overwrite)
+    return result
+
+
+def _prepare(base: Assessment, run: Run | Assessment, folder: Path) -> _Task | Failure:
+    if isinstance(run, Assessment):
+        return _Task(run)
+    try:
+        model = changed_model(base, run, folder)
+        if run.reweight:
+            series_to_reweight(model, run.reweight)
+    except InputError as error:
+        return Failure(str(error))
+    return _Task(model, run.reweight, run.solve)
+
+
+def _fit_run(base: Fit, task: _Task) -> Fit:
+    fit_model = partial(_fit_model, base, task.reweight)
+    return solved(fit_model, task.model, task.solve) if task.solve else fit_model(task.model)
+
+
+def _fit_model(base: Fit, reweight: Reweight | None, model: Assessment) -> Fit:
+    layout = assemble(model)
+    restarted = _new_starts(layout, solution_of(base).layout)
+    fit = refit(base, layout, start=base.estimates | restarted if restarted else None)
+    return reweighted(base, fit, reweight) if reweight else fit
+
+
+def _new_starts(layout: Layout, base: Layout) -> dict[str, float]:
+    """A run that gives a parameter another start means it, so that comes before the base estimate."""
+    new, old = layout.parameters, base.parameters
+    before = old.by_name(old.start)
+    return {
+        name: start
+        for name, start in new.by_name(new.start).items()
+        if new.estimated[new.slots[name]] and not np.isnan(start) and before.get(name, start) != start
+    }
+
+
+def _portable(runs: Mapping[str, Run | Assessment], folder: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """The definitions, with the tables that they read renamed to lie beside them."""
+    definitions, files = {name: stated(run) for name, run in runs.items() if isinstance(run, Run)}, {}
+    for name, definition in definitions.items():
+        for key, reference in definition.get("data", {}).items():
+            path, sheet = folder / reference.replace("\\", "/"), ""
+            if not path.is_file() and "#" in path.name:
+                book, _, sheet = path.name.rpartition("#")
+                path = path.with_name(book)
+            if path.is_file():
+                saved = f"{name}-{key.replace('.', '-')}{path.suffix}"
+                files[saved] = path.read_bytes()
+                definition["data"][key] = f"{saved}#{sheet}" if sheet else saved
+    return definitions, files
+
+
+def _tables(
+    base: Fit, outcomes: Mapping[str, Outcome], runs: Mapping[str, Run | Assessment]
+) -> dict[str, pd.DataFrame]:
+    every = {BASE: base, **outcomes}
+    rows = [
+        {
+            "run": name,
+            **summary_row(outcome),
+            "label": getattr(runs.get(name), "label", None) or name,
+            "note": note(outcome, None if name == BASE else base) or np.nan,
+        }
+        for name, outcome in every.items()
+    ]
+    tables = {name: stacked(name, "run", every) for name in ("timeseries", "likelihood")}
+    searches = {name: stacked(name, "run", outcomes) for name in ("reweighting", "solving")}
+    return {"sensitivities": pd.DataFrame(rows), **tables, **{k: v for k, v in searches.items() if len(v)}}
+
+
+def _findings(name: str, outcome: Outcome, run: Run | Assessment, base: Fit) -> list[str]:
+    if not converged(outcome):
+        return []
+    found, summary = [], outcome.summary
+    if isinstance(run, Run) and (goal := run.solve):
+        value = outcome.tables["solving"].query("chosen")["value"].item()
+        found.append(
+            f"{name}: {goal.quantity} is {summary[goal.quantity]:.4g} at {goal.setting} = {value:.4g}."
+        )
+    if isinstance(run, Run) and run.reweight:
+        rounds = int(outcome.tables["reweighting"]["round"].max())
+        found.append(f"{name}: the weights settled in {rounds} round{'s' * (rounds != 1)}.")
+    if any(summary[key] != base.summary[key] for key in ("overfishing", "overfished")):
+        found.append(f"{name} changes the status. {summary['status']}")
+    return found
