@@ -59,24 +59,22 @@ def check(
 
 
 def _series(layout: Layout) -> pd.DataFrame:
-    settings, data, rows = layout.settings, layout.assessment.data, []
+    spec, data, rows = layout.spec, layout.assessment.data, []
     for section, tables in (
         ("fleet", data.removals),
         ("index", data.indices),
         ("composition", data.compositions),
     ):
-        for name, series in getattr(settings, section).items():
+        for name, series in getattr(spec, section).items():
             key, years = f"{section}.{name}", tables[name].years
             if section == "composition":
                 what, fitted = f"{series.kind}s, {series.likelihood}", layout.compositions[name].fitted
             else:
-                unit = settings.weight.catch_unit if series.units == "weight" else "1000 fish"
+                unit = spec.weight.catch_unit if series.units == "weight" else "1000 fish"
                 what = f"{series.kind}, {unit}" if section == "fleet" else f"index of {series.units}"
-                fitted = layout.counts[key].fitted
+                fitted = layout.catch_and_indices[key].fitted
             used = int(fitted.sum()) if series.multiplier else 0
-            rows.append(
-                (key, settings.label(section, name), what, years[0], years[-1], used, len(years) - used)
-            )
+            rows.append((key, spec.label(section, name), what, years[0], years[-1], used, len(years) - used))
     return pd.DataFrame(
         rows, columns=["series", "label", "data", "first_year", "last_year", "fitted", "left_out"]
     )
@@ -89,9 +87,9 @@ def _notes(layout: Layout) -> list[str]:
     if unused := unused_definitions(assessment.document):
         notes.append(f"Nothing uses {listed(unused)}. Any priors there still count.")
     notes += idle_fleet_notes(layout, even_if_stopped=True) + data_notes(layout)
-    settings = layout.settings
-    if settings.weight.gutted_share and not any(
-        series.gutted for series in (*settings.fleet.values(), *settings.index.values())
+    spec = layout.spec
+    if spec.weight.gutted_share and not any(
+        series.gutted for series in (*spec.fleet.values(), *spec.index.values())
     ):
         notes.append("No series has `gutted = true`, so `weight.gutted_share` has no effect.")
     if unread := _unread_compositions(assessment):

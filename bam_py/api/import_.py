@@ -56,7 +56,7 @@ def import_(rdat: str | Path, folder: str | Path, *, progress: Progress = silent
                 rdat, f"does not make a valid model:\n{str(error).replace(str(staged), '')}"
             ) from None
         estimates = _estimates(run, layout, solution)
-        write_estimates(staged / ESTIMATES_FILE, estimates, layout.settings.simulated)
+        write_estimates(staged / ESTIMATES_FILE, estimates, layout.spec.simulated)
         # What is reported is the model as it was written and read back.
         written = Solution(layout, parameter_vector(layout, estimates))
         like = run.output.like() | ({"lk.total": run.par.objective} if run.par else {})

@@ -21,7 +21,7 @@ from bam_py.spec.assessment import (
     Model,
     find_model,
     load_model,
-    read_settings,
+    read_spec,
 )
 from bam_py.spec.reading import check_observations
 from bam_py.spec.writing import copy_files, write_estimates, write_matrix, write_observations
@@ -70,10 +70,10 @@ def completed_model(model: Model, output: BamOutput, settings: Mapping[str, Any]
 def _with_observations(folder: Path, output: BamOutput) -> Assessment:
     path = folder / MODEL_FILE
     document = read_toml(path)
-    settings = read_settings(document, path)
-    data = observations_from_bam(output, settings, read_link(folder))
-    check_observations(settings, data, path)
-    return Assessment(path, settings, data, document, read_text(path))
+    spec = read_spec(document, path)
+    data = observations_from_bam(output, spec, read_link(folder))
+    check_observations(spec, data, path)
+    return Assessment(path, spec, data, document, read_text(path))
 
 
 def _fill(copy: Path, name: str, output: BamOutput) -> None:

@@ -15,7 +15,7 @@ from bam_py.spec.fields import by_year
 from bam_py.spec.series_schema import Fleet
 
 
-class CountSeries(NamedTuple):
+class ObservedSeries(NamedTuple):
     """Where one fleet's or index's values lie among the model's counts."""
 
     rows: slice
@@ -30,13 +30,15 @@ def release_mortality(fleet: Fleet, years: np.ndarray | int) -> np.ndarray:
     return by_year(fleet.release_mortality or {0: 1.0}, years)
 
 
-def counts(assessment: Assessment, sampling: SamplingRows) -> tuple[inputs.Counts, dict[str, CountSeries]]:
+def catch_and_indices(
+    assessment: Assessment, sampling: SamplingRows
+) -> tuple[inputs.CatchAndIndices, dict[str, ObservedSeries]]:
     """The series are keyed like "fleet.NAME" and "index.NAME"."""
-    settings, all_years = assessment.settings, np.array(assessment.settings.all_years)
-    placed: dict[str, CountSeries] = {}
+    spec, all_years = assessment.settings, np.array(assessment.settings.all_years)
+    placed: dict[str, ObservedSeries] = {}
     units, used = [], 0
     for section, tables in (("fleet", assessment.data.removals), ("index", assessment.data.indices)):
-        for name, series in getattr(settings, section).items():
+        for name, series in getattr(spec, section).items():
             data = tables[name]
             years, observed, cv, unit = data.years, data.values, data.cv, 1.0
             if section == "fleet":
@@ -46,34 +48,32 @@ def counts(assessment: Assessment, sampling: SamplingRows) -> tuple[inputs.Count
                 cv[data.years - years[0]] = data.cv
             sampling.add(series, years)
             rows, used = slice(used, used + len(years)), used + len(years)
-            placed[f"{section}.{name}"] = CountSeries(
+            placed[f"{section}.{name}"] = ObservedSeries(
                 rows, years, observed, log_sd(cv / series.weight), observed > 0
             )
-            units.append(
-                np.full(len(years), per_tonne(settings, series) if series.units == "weight" else unit)
-            )
+            units.append(np.full(len(years), per_tonne(spec, series) if series.units == "weight" else unit))
     observed, sd, fitted = (
         np.concatenate([getattr(one, key) for one in placed.values()]) for key in ("observed", "sd", "fitted")
     )
     # A row that is not fitted gets harmless numbers, so that its term stays finite for its weight of 0.
-    arrays = inputs.Counts(
+    arrays = inputs.CatchAndIndices(
         observed=np.where(fitted, observed, 0.0),
         sd=np.where(fitted, sd, 1.0),
-        offset=np.where(fitted, settings.offsets.lognormal, 1.0),
+        offset=np.where(fitted, spec.offsets.lognormal, 1.0),
         unit=np.concatenate(units),
     )
     return arrays, placed
 
 
 def catchability(assessment: Assessment, table: ParameterTable) -> inputs.Catchability:
-    settings, slots = assessment.settings, table.slots
-    indices = settings.index
+    spec, slots = assessment.settings, table.slots
+    indices = spec.index
     lengths = [len(assessment.data.indices[name].years) for name in indices]
     index_of_row = np.repeat(np.arange(len(indices)), lengths)
     years = np.concatenate(
         [np.zeros(0, dtype=int), *(assessment.data.indices[name].years for name in indices)]
     )
-    year_of_row = years - settings.years[0]
+    year_of_row = years - spec.years[0]
 
     def by_row(option: str) -> np.ndarray:
         return np.array([slots.get(f"index.{name}.{option}", ZERO) for name in indices], dtype=int)[
@@ -83,19 +83,19 @@ def catchability(assessment: Assessment, table: ParameterTable) -> inputs.Catcha
     steps = trend = density = None
     if any(index.q_random_walk for index in indices.values()):
         walks = [
-            slots_by_label(table, f"index.{name}.q_random_walk.step", settings.all_years) for name in indices
+            slots_by_label(table, f"index.{name}.q_random_walk.step", spec.all_years) for name in indices
         ]
-        steps = (np.array(walks), index_of_row * len(settings.all_years) + year_of_row)
+        steps = (np.array(walks), index_of_row * len(spec.all_years) + year_of_row)
     if any(index.q_trend for index in indices.values()):
         first = np.array([assessment.data.indices[name].years[0] for name in indices])[index_of_row]
         until = np.array(
-            [(index.q_trend and index.q_trend.until) or settings.years[1] for index in indices.values()]
+            [(index.q_trend and index.q_trend.until) or spec.years[1] for index in indices.values()]
         )
         trend = (by_row("q_trend.rate"), np.maximum(np.minimum(years, until[index_of_row]) - first, 0.0))
     if any(index.q_density for index in indices.values()):
         youngest = np.array(
             [(index.q_density and index.q_density.from_age) or 0 for index in indices.values()]
         )
-        counted = 1.0 * (np.array(settings.all_ages) >= youngest[index_of_row, None])
+        counted = 1.0 * (np.array(spec.all_ages) >= youngest[index_of_row, None])
         density = inputs.Density(by_row("q_density.exponent"), counted, year_of_row)
     return inputs.Catchability(by_row("log_q"), steps, trend, density)

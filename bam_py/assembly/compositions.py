@@ -32,9 +32,9 @@ class _Part(NamedTuple):
     rows: np.ndarray
 
 
-def length_edges(settings: ModelFile) -> np.ndarray | None:
-    bins = settings.length_bins
-    if bins is None or not any(series.kind == "length" for series in settings.composition.values()):
+def length_edges(spec: ModelFile) -> np.ndarray | None:
+    bins = spec.length_bins
+    if bins is None or not any(series.kind == "length" for series in spec.composition.values()):
         return None
     return np.array([0.0, *bins.midpoints[1:]]) - np.r_[0.0, np.full(len(bins.midpoints) - 1, bins.width / 2)]
 
@@ -42,14 +42,14 @@ def length_edges(settings: ModelFile) -> np.ndarray | None:
 def compositions(
     assessment: Assessment, table: ParameterTable, sampling: SamplingRows
 ) -> tuple[tuple[inputs.CompositionGroup, ...], dict[str, CompositionSeries]]:
-    settings = assessment.settings
+    spec = assessment.settings
     grouped: dict[tuple[str, str], list[str]] = defaultdict(list)
-    for name, series in settings.composition.items():
+    for name, series in spec.composition.items():
         grouped[series.kind, series.likelihood].append(name)
     groups: list[inputs.CompositionGroup] = []
     placed: dict[str, CompositionSeries] = {}
     for (_, likelihood), names in grouped.items():
-        width = max(len(settings.bins(settings.composition[name])) for name in names)
+        width = max(len(spec.bins(spec.composition[name])) for name in names)
         blocks, parts = [], []
         for to_bins, members in _by_route(assessment, names, width):
             blocks.append(_block(assessment, members, to_bins, sampling))
@@ -57,19 +57,19 @@ def compositions(
         group, series_in_group = _group(assessment, table, likelihood, parts, width, len(groups))
         groups.append(group._replace(blocks=tuple(blocks)))
         placed |= series_in_group
-    return tuple(groups), {name: placed[name] for name in settings.composition}
+    return tuple(groups), {name: placed[name] for name in spec.composition}
 
 
 def _by_route(
     assessment: Assessment, names: list[str], width: int
 ) -> list[tuple[np.ndarray | int, list[_Part]]]:
     """Gathers the rows that go from ages to bins in the same way."""
-    settings = assessment.settings
+    spec = assessment.settings
     routes: dict[object, tuple[np.ndarray | int, list[_Part]]] = {}
     for name in names:
-        series, years = settings.composition[name], assessment.data.compositions[name].years
+        series, years = spec.composition[name], assessment.data.compositions[name].years
         if series.kind == "length":
-            curves = growth_by_year(settings, settings.growth_of(series), years)
+            curves = growth_by_year(spec, spec.growth_of(series), years)
             for curve in np.unique(curves).tolist():
                 routes.setdefault(curve, (curve, []))[1].append(_Part(name, np.flatnonzero(curves == curve)))
         else:
@@ -117,21 +117,21 @@ def _group(
     width: int,
     number: int,
 ) -> tuple[inputs.CompositionGroup, dict[str, CompositionSeries]]:
-    settings, total = assessment.settings, sum(len(part.rows) for part in parts)
+    spec, total = assessment.settings, sum(len(part.rows) for part in parts)
     observed, in_use = np.zeros((2, total, width))
     size, dispersion = np.ones((total, 1)), np.full((total, 1), ZERO)
     parameter = (LIKELIHOODS[likelihood].dispersion or ("",))[0]
     placed: dict[str, CompositionSeries] = {}
     used = 0
     for name, rows in parts:
-        series, data = settings.composition[name], assessment.data.compositions[name]
+        series, data = spec.composition[name], assessment.data.compositions[name]
         if name not in placed:
             slot = table.slots.get(f"composition.{name}.{parameter}", ZERO)
             empty = np.zeros(len(data.years), dtype=int)
             counted = fitted = data.fitted(series.min_sample_size)
             if series.short_rows == "keep" and data.shares is not None:
                 counted = data.large_enough(series.min_sample_size) & (data.shares.sum(axis=1) >= 0)
-            placed[name] = CompositionSeries(number, empty, settings.bins(series), fitted, slot, counted)
+            placed[name] = CompositionSeries(number, empty, spec.bins(series), fitted, slot, counted)
         here, bins = used + np.arange(len(rows)), len(placed[name].bins)
         used += len(rows)
         placed[name].rows[rows] = here
@@ -140,5 +140,5 @@ def _group(
         if data.shares is not None:
             observed[here[counted], :bins] = data.shares[rows[counted]]
             size[here[counted], 0] = data.sample_size[rows[counted]] * series.weight
-    sample = Sample(observed, size, in_use, settings.offsets.dirichlet)
+    sample = Sample(observed, size, in_use, spec.offsets.dirichlet)
     return inputs.CompositionGroup(likelihood, (), sample, dispersion), placed

@@ -19,7 +19,7 @@ Row = tuple[str, int | None]
 
 class CurveTable:
     def __init__(self, assessment: Assessment, table: ParameterTable) -> None:
-        self.settings, self.table, self.source = assessment.settings, table, assessment.path
+        self.spec, self.table, self.source = assessment.settings, table, assessment.path
         self.curves = assessment.settings.selectivity
         self.by_form = {form: list(self._rows_of_form(form)) for form in (*FORMS, "by_age")}
         self.by_form = {form: rows for form, rows in self.by_form.items() if rows}
@@ -68,13 +68,11 @@ class CurveTable:
             matters = name in flattened or (form is not None and form.rescaled)
             names.append(f"selectivity.{name}{'' if year is None else f' in {year}'}" if matters else "")
         return names + [
-            f"selectivity.{name} at age {age}"
-            for name, _ in self.envelope_rows
-            for age in self.settings.all_ages
+            f"selectivity.{name} at age {age}" for name, _ in self.envelope_rows for age in self.spec.all_ages
         ]
 
     def arrays(self) -> inputs.Selectivity:
-        ages = self.settings.all_ages
+        ages = self.spec.all_ages
         shape = (len(self.formula_rows), len(ages))
         is_set, set_value, logits = np.zeros(shape), np.zeros(shape), np.full(shape, ZERO)
         rescaled, held_age = np.zeros((shape[0], 1)), np.zeros((shape[0], 1))
@@ -109,7 +107,7 @@ class CurveTable:
 
     def _slots(self, form_name: str, rows: list[Row]) -> inputs.Curves:
         form, slots = FORMS.get(form_name), self.table.slots
-        own = [*form.parameters(*self.settings.ages), *form.constants] if form else []
+        own = [*form.parameters(*self.spec.ages), *form.constants] if form else []
         growth = GROWTH_PARAMETERS if form and form.uses_growth else ()
         parameters = np.full((len(rows), len(own) + len(growth)), ZERO)
         deviations = parameters.copy()
@@ -125,7 +123,7 @@ class CurveTable:
         return inputs.Curves(parameters, deviations if np.any(deviations != ZERO) else None)
 
     def _envelopes(self) -> tuple[np.ndarray, np.ndarray]:
-        width = len(self.settings.all_ages)
+        width = len(self.spec.all_ages)
         sources, real = (
             np.zeros((len(self.envelope_rows), width), dtype=int),
             np.zeros((len(self.envelope_rows), width)),

@@ -21,28 +21,28 @@ _SELECTIVITY_LIMITS = {"width": POSITIVE, "limit": POSITIVE, "floor": (0.0, 1.0)
 
 
 def declare_parameters(assessment: Assessment, stated_m: Parameter | None) -> ParameterTable:
-    settings, declared = assessment.settings, Declarations(assessment.path)
-    for name, growth in settings.growth.items():
+    spec, declared = assessment.settings, Declarations(assessment.path)
+    for name, growth in spec.growth.items():
         declared.add(f"growth.{name}.linf", growth.linf, limits=POSITIVE)
         declared.add(f"growth.{name}.k", growth.k, limits=POSITIVE)
         # Length must be positive in the middle of the first age's year.
-        latest = settings.ages[0] + 0.5 - 1e-6
+        latest = spec.ages[0] + 0.5 - 1e-6
         declared.add(f"growth.{name}.t0", growth.t0, Default(-0.5, -10.0, latest - 0.05), (-100.0, latest))
         declared.add(f"growth.{name}.cv", growth.cv, Default(0.1, 0.01, 0.6), POSITIVE)
     if stated_m is not None:
         declared.add("mortality.m", stated_m, limits=POSITIVE)
-    declared.add("mortality.scale", settings.mortality.scale, Default(1.0, 0.1, 10.0), POSITIVE)
-    _declare_recruitment(declared, settings)
-    _declare_initial(declared, settings)
-    _declare_selectivity(declared, settings)
-    for name, composition in settings.composition.items():
+    declared.add("mortality.scale", spec.mortality.scale, Default(1.0, 0.1, 10.0), POSITIVE)
+    _declare_recruitment(declared, spec)
+    _declare_initial(declared, spec)
+    _declare_selectivity(declared, spec)
+    for name, composition in spec.composition.items():
         if dispersion := LIKELIHOODS[composition.likelihood].dispersion:
             key, default = dispersion[0], Default(*dispersion[1:])
             declared.add(f"composition.{name}.{key}", getattr(composition, key), default, (-30.0, 30.0))
-    for name, parameter in settings.parameters.items():
+    for name, parameter in spec.parameters.items():
         declared.add(f"parameters.{name}", parameter)
     _declare_indices(declared, assessment)
-    for name, fleet in settings.fleet.items():
+    for name, fleet in spec.fleet.items():
         removals = assessment.data.removals[name]
         caught = removals.rows(removals.values > 0)
         typical = np.minimum(log_sd(caught.cv / fleet.weight), 0.3).tolist()
@@ -52,8 +52,8 @@ def declare_parameters(assessment: Assessment, stated_m: Parameter | None) -> Pa
     return declared.table()
 
 
-def _declare_recruitment(declared: Declarations, settings: ModelFile) -> None:
-    recruitment = settings.recruitment
+def _declare_recruitment(declared: Declarations, spec: ModelFile) -> None:
+    recruitment = spec.recruitment
     declared.add("recruitment.log_r0", recruitment.log_r0, Default(FROM_DATA, 3.0, 30.0), (0.0, 50.0), 0.1)
     if recruitment.steepness:
         declared.add(
@@ -75,30 +75,26 @@ def _declare_recruitment(declared: Declarations, settings: ModelFile) -> None:
         (-inside, inside),
     )
     declared.add_family(
-        "recruitment.deviation", settings.deviation_years, recruitment.deviation, DEVIATION, repeat(0.2)
+        "recruitment.deviation", spec.deviation_years, recruitment.deviation, DEVIATION, repeat(0.2)
     )
 
 
-def _declare_initial(declared: Declarations, settings: ModelFile) -> None:
-    initial = settings.initial
+def _declare_initial(declared: Declarations, spec: ModelFile) -> None:
+    initial = spec.initial
     if initial.rule == "equilibrium_f":
         declared.add("initial.f", initial.f, Default(0.05, 0.0, 2.0), INITIAL_F_LIMITS)
     elif initial.rule == "early_f":
         declared.add("initial.scale", initial.scale, Default(1.0, 0.0, 5.0), INITIAL_F_LIMITS)
     if initial.age_deviations:
         key = "initial.age_deviations.deviation"
-        declared.add_family(
-            key, settings.all_ages[1:], initial.age_deviations.deviation, DEVIATION, repeat(0.3)
-        )
+        declared.add_family(key, spec.all_ages[1:], initial.age_deviations.deviation, DEVIATION, repeat(0.3))
 
 
-def _declare_selectivity(declared: Declarations, settings: ModelFile) -> None:
-    for name, curve in settings.selectivity.items():
+def _declare_selectivity(declared: Declarations, spec: ModelFile) -> None:
+    for name, curve in spec.selectivity.items():
         key = f"selectivity.{name}"
         if form := FORMS.get(curve.form):
-            for parameter, default in (
-                form.parameters(*settings.ages) | dict.fromkeys(form.constants)
-            ).items():
+            for parameter, default in (form.parameters(*spec.ages) | dict.fromkeys(form.constants)).items():
                 stated = curve.parameters.get(parameter, ESTIMATED)
                 declared.add(f"{key}.{parameter}", stated, default, _SELECTIVITY_LIMITS.get(parameter, ANY))
         for age, logit in curve.logit_at_age.items():

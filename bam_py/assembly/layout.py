@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bam_py.assembly import stock
-from bam_py.assembly.catch_and_indices import CountSeries, catchability, counts
+from bam_py.assembly.catch_and_indices import ObservedSeries, catch_and_indices, catchability
 from bam_py.assembly.compositions import CompositionSeries, compositions, length_edges
 from bam_py.assembly.curves import CurveTable
 from bam_py.assembly.declarations import declare_parameters
@@ -43,12 +43,12 @@ class Layout:
     parameters: ParameterTable
     inputs: Inputs
     curves: CurveTable
-    counts: dict[str, CountSeries]  # keyed like "fleet.NAME" and "index.NAME"
+    catch_and_indices: dict[str, ObservedSeries]  # keyed like "fleet.NAME" and "index.NAME"
     compositions: dict[str, CompositionSeries]
     components: dict[str, Component]
 
     @property
-    def settings(self) -> ModelFile:
+    def spec(self) -> ModelFile:
         return self.assessment.settings
 
     def with_parameters(self, parameters: ParameterTable) -> "Layout":
@@ -56,19 +56,19 @@ class Layout:
         return replace(self, parameters=parameters)
 
     def inputs_without(self, *components: str) -> Inputs:
-        weights = self.inputs.weights.copy()
+        weights = self.inputs.term_weights.copy()
         for name in components:
             weights[self.components[name].terms] = 0.0
-        return self.inputs._replace(weights=weights)
+        return self.inputs._replace(term_weights=weights)
 
 
 def assemble(assessment: Assessment) -> Layout:
-    settings = assessment.settings
-    mortality, stated_m = natural_mortality(settings, assessment.path)
+    spec = assessment.settings
+    mortality, stated_m = natural_mortality(spec, assessment.path)
     table = declare_parameters(assessment, stated_m)
     curves = CurveTable(assessment, table)
-    sampling = SamplingRows(settings, curves)
-    count_arrays, count_series = counts(assessment, sampling)
+    sampling = SamplingRows(spec, curves)
+    count_arrays, count_series = catch_and_indices(assessment, sampling)
     groups, composition_series = compositions(assessment, table, sampling)
     fishing = stock.fishing(assessment, table)
 
@@ -76,14 +76,14 @@ def assemble(assessment: Assessment) -> Layout:
     for key, placed in count_series.items():
         section, name = key.split(".")
         rows = placed.rows.start + np.flatnonzero(placed.fitted)
-        components[key] = Component(rows, getattr(settings, section)[name].multiplier)
+        components[key] = Component(rows, getattr(spec, section)[name].multiplier)
     starts = np.cumsum([len(count_arrays.unit), *(len(group.dispersion) for group in groups)])
     for name, series in composition_series.items():
         rows = starts[series.group] + series.rows[series.counted]
-        components[f"composition.{name}"] = Component(rows, settings.composition[name].multiplier)
-    components |= _recruitment_components(settings, starts[-1])
+        components[f"composition.{name}"] = Component(rows, spec.composition[name].multiplier)
+    components |= _recruitment_components(spec, starts[-1])
     used = starts[-1] + len(RECRUITMENT_TERMS)
-    deviations, penalties = _normal_deviates(settings, table, used)
+    deviations, penalties = _normal_deviates(spec, table, used)
     components |= penalties
     used += 0 if deviations is None else len(deviations.value)
     with_prior = [slot for slot, prior in enumerate(table.priors) if prior]
@@ -101,17 +101,17 @@ def assemble(assessment: Assessment) -> Layout:
         biology=stock.biology(assessment, table, mortality),
         selectivity=curves.arrays(),
         fishing=fishing,
-        recruitment=stock.recruitment(settings, table),
+        recruitment=stock.recruitment(spec, table),
         initial=stock.initial(assessment, table, fishing),
         sampling=sampling.arrays(),
         catchability=catchability(assessment, table),
-        counts=count_arrays,
-        length_edges=length_edges(settings),
+        catch_and_indices=count_arrays,
+        length_edges=length_edges(spec),
         compositions=groups,
         deviations=deviations,
         priors=PriorTerms(*prior_terms),
-        averaging=stock.averaging(settings),
-        weights=weights,
+        averaging=stock.averaging(spec),
+        term_weights=weights,
     )
     _check_biology(assessment, table, inputs)
     _check_threshold(assessment, table)
@@ -154,8 +154,8 @@ def _check_threshold(assessment: Assessment, table: ParameterTable) -> None:
         raise InputError(where, "times `mortality.scale` is 1 or more, which leaves no MSST")
 
 
-def _recruitment_components(settings: ModelFile, first: int) -> dict[str, Component]:
-    stated, estimated = settings.recruitment, len(settings.deviation_years) > 0
+def _recruitment_components(spec: ModelFile, first: int) -> dict[str, Component]:
+    stated, estimated = spec.recruitment, len(spec.deviation_years) > 0
     multipliers = (
         1.0 if estimated else None,
         stated.early_penalty.weight if stated.early_penalty else None,
@@ -170,21 +170,21 @@ def _recruitment_components(settings: ModelFile, first: int) -> dict[str, Compon
 
 
 def _normal_deviates(
-    settings: ModelFile, table: ParameterTable, first: int
+    spec: ModelFile, table: ParameterTable, first: int
 ) -> tuple[Deviations | None, dict[str, Component]]:
     families = []  # the component's name, its parameters' key, its multiplier
-    if settings.initial.age_deviations:
+    if spec.initial.age_deviations:
         families.append(
             (
                 "initial.age_deviations",
                 "initial.age_deviations.deviation",
-                settings.initial.age_deviations.weight,
+                spec.initial.age_deviations.weight,
             )
         )
-    for name, index in settings.index.items():
+    for name, index in spec.index.items():
         if index.q_random_walk:
             families.append((f"index.{name}.q_random_walk", f"index.{name}.q_random_walk.step", 1.0))
-    for name, curve in settings.selectivity.items():
+    for name, curve in spec.selectivity.items():
         families += [(f"selectivity.{name}.deviations.{key}",) * 2 + (1.0,) for key in curve.deviations]
     values: list[int] = []
     sds: list[int] = []

@@ -18,15 +18,15 @@ from bam_py.spec.validation import place
 
 # Impossible growth overflows here, and is reported when its parameters are declared.
 @np.errstate(all="ignore")
-def natural_mortality(settings: ModelFile, source: object) -> tuple[np.ndarray, Parameter | None]:
+def natural_mortality(spec: ModelFile, source: object) -> tuple[np.ndarray, Parameter | None]:
     """M at age, and the constant `m` if one is stated, in which case the first is per unit of it.
 
     The shape follows the population's growth curve at its starting values, and stays as it is in the fit.
     """
-    mortality, ages = settings.mortality, np.array(settings.all_ages, dtype=float)
+    mortality, ages = spec.mortality, np.array(spec.all_ages, dtype=float)
     if mortality.at_age is not None:
         return np.array(mortality.at_age) * np.ones_like(ages), None
-    growth, weight = settings.growth[POPULATION], settings.weight
+    growth, weight = spec.growth[POPULATION], spec.weight
     try:
         m = mortality.m
         if mortality.estimator is not None:

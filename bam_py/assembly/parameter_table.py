@@ -19,7 +19,7 @@ CONSTANTS = {"(0)": 0.0, "(1)": 1.0, "(√½)": math.sqrt(0.5)}
 
 MOST_PARAMETERS = 20_000  # whose Hessian takes 3 GB
 
-_LEVELS = re.compile(r"^recruitment\.(log_r0|deviation)|^index\..*\.log_q$|^fleet\..*\.log_f\[")
+_SCALE_PARAMETERS = re.compile(r"^recruitment\.(log_r0|deviation)|^index\..*\.log_q$|^fleet\..*\.log_f\[")
 
 Limits = tuple[float, float]
 ANY: Limits = (-math.inf, math.inf)
@@ -51,9 +51,9 @@ class ParameterTable:
         return [slot for slot, name in enumerate(self.names) if name.startswith(f"{key}[")]
 
     @property
-    def sets_level(self) -> np.ndarray:
+    def sets_scale(self) -> np.ndarray:
         """Which parameters set the level of the stock, a catch or an index, not a shape."""
-        return np.array([_LEVELS.search(name) is not None for name in self.names])
+        return np.array([_SCALE_PARAMETERS.search(name) is not None for name in self.names])
 
     def by_name(self, values: np.ndarray) -> dict[str, float]:
         return dict(zip(self.names[len(CONSTANTS) :], values[len(CONSTANTS) :].tolist(), strict=True))

@@ -15,19 +15,19 @@ from bam_py.spec.validation import place
 GROWTH_PARAMETERS = ("linf", "k", "t0", "cv")
 
 
-def growth_curves(settings: ModelFile) -> list[str]:
-    return [POPULATION, *(name for name in settings.growth if name != POPULATION)]
+def growth_curves(spec: ModelFile) -> list[str]:
+    return [POPULATION, *(name for name in spec.growth if name != POPULATION)]
 
 
-def growth_by_year(settings: ModelFile, periods: dict[int, str], years: np.ndarray) -> np.ndarray:
-    curves = growth_curves(settings)
+def growth_by_year(spec: ModelFile, periods: dict[int, str], years: np.ndarray) -> np.ndarray:
+    curves = growth_curves(spec)
     return by_year({first: curves.index(name) for first, name in periods.items()}, years)
 
 
-def per_tonne(settings: ModelFile, series: Measured) -> float:
+def per_tonne(spec: ModelFile, series: Measured) -> float:
     """What a tonne of whole fish counts as in this series."""
-    gutted = settings.weight.gutted_share if series.gutted else None
-    return (gutted or 1.0) / TONNES_PER_UNIT[settings.weight.catch_unit]
+    gutted = spec.weight.gutted_share if series.gutted else None
+    return (gutted or 1.0) / TONNES_PER_UNIT[spec.weight.catch_unit]
 
 
 def slots_by_label(table: ParameterTable, key: str, labels: range) -> np.ndarray:
@@ -43,7 +43,7 @@ def maturity(assessment: Assessment) -> np.ndarray:
 
 
 def biology(assessment: Assessment, table: ParameterTable, mortality: np.ndarray) -> inputs.Biology:
-    settings, spawning = assessment.settings, assessment.settings.spawning
+    spec, spawning = assessment.settings, assessment.settings.spawning
     female, mature = np.array(spawning.proportion_female), maturity(assessment)
     spawners, fecundity = female * mature, None
     if spawning.measure == "mature_biomass":
@@ -62,17 +62,17 @@ def biology(assessment: Assessment, table: ParameterTable, mortality: np.ndarray
         fecundity = inputs.Fecundity(eggs.form, eggs.of, *numbers)
     if not spawners.sum(axis=1).all():
         raise InputError(place(assessment.path, "spawning"), "no age spawns")
-    if settings.ages[0] == 0 and spawners[:, 0].any():
+    if spec.ages[0] == 0 and spawners[:, 0].any():
         cause = "age 0 must be immature, since its recruits come from the same year's spawning"
         raise InputError(place(assessment.path, "spawning"), cause)
-    curves = growth_curves(settings)
+    curves = growth_curves(spec)
     return inputs.Biology(
-        ages=np.array(settings.all_ages, dtype=float),
+        ages=np.array(spec.all_ages, dtype=float),
         growth=np.array(
             [[table.slots[f"growth.{name}.{key}"] for key in GROWTH_PARAMETERS] for name in curves]
         ),
-        weight_a=settings.weight.a * TONNES_PER_UNIT[settings.weight.unit],
-        weight_b=settings.weight.b,
+        weight_a=spec.weight.a * TONNES_PER_UNIT[spec.weight.unit],
+        weight_b=spec.weight.b,
         mortality=mortality,
         mortality_scales=np.array([table.slots.get("mortality.m", ONE), table.slots["mortality.scale"]]),
         spawning_time=spawning.time,
@@ -82,8 +82,8 @@ def biology(assessment: Assessment, table: ParameterTable, mortality: np.ndarray
     )
 
 
-def recruitment(settings: ModelFile, table: ParameterTable) -> inputs.Recruitment:
-    stated, years, window = settings.recruitment, np.array(settings.all_years), settings.deviation_years
+def recruitment(spec: ModelFile, table: ParameterTable) -> inputs.Recruitment:
+    stated, years, window = spec.recruitment, np.array(spec.all_years), spec.deviation_years
     shape = table.slots.get("recruitment.steepness", table.slots.get("recruitment.log_compensation", ONE))
     log_r0, sigma, autocorrelation = (
         table.slots[f"recruitment.{key}"] for key in ("log_r0", "sigma", "autocorrelation")
@@ -95,9 +95,9 @@ def recruitment(settings: ModelFile, table: ParameterTable) -> inputs.Recruitmen
         end_weights[1] = np.isin(years, window[-stated.late_penalty.years :])
     return inputs.Recruitment(
         form=stated.form,
-        lag=settings.ages[0],
+        lag=spec.ages[0],
         parameters=np.array([log_r0, shape, sigma, autocorrelation]),
-        deviations=slots_by_label(table, "recruitment.deviation", settings.all_years),
+        deviations=slots_by_label(table, "recruitment.deviation", spec.all_years),
         estimated=1.0 * np.isin(years, window),
         end_weights=end_weights,
         bias_correction=float(stated.bias_correction and len(window) > 0),
@@ -113,9 +113,9 @@ def _mean_of_first(has_f: np.ndarray, count: int | None) -> np.ndarray:
 
 
 def fishing(assessment: Assessment, table: ParameterTable) -> inputs.Fishing:
-    settings, years = assessment.settings, np.array(assessment.settings.all_years)
-    fleets = settings.fleet
-    log_f = np.array([slots_by_label(table, f"fleet.{name}.log_f", settings.all_years) for name in fleets])
+    spec, years = assessment.settings, np.array(assessment.settings.all_years)
+    fleets = spec.fleet
+    log_f = np.array([slots_by_label(table, f"fleet.{name}.log_f", spec.all_years) for name in fleets])
     before, weights = np.zeros(log_f.shape), np.zeros(log_f.shape)
     for row, (name, fleet) in enumerate(fleets.items()):
         if fleet.before_data:
@@ -128,20 +128,20 @@ def fishing(assessment: Assessment, table: ParameterTable) -> inputs.Fishing:
         fished=before + (log_f != ZERO),
         before_data=(before, weights) if before.any() else None,
         is_discard=np.array([float(fleet.kind == "discards") for fleet in fleets.values()]),
-        growth=np.array([growth_by_year(settings, fleet.growth, years) for fleet in fleets.values()]),
-        catch_unit=np.array([per_tonne(settings, fleet) for fleet in fleets.values()]),
+        growth=np.array([growth_by_year(spec, fleet.growth, years) for fleet in fleets.values()]),
+        catch_unit=np.array([per_tonne(spec, fleet) for fleet in fleets.values()]),
     )
 
 
 def initial(assessment: Assessment, table: ParameterTable, fishing: inputs.Fishing) -> inputs.Initial:
-    settings, stated = assessment.settings, assessment.settings.initial
-    names = list(settings.fleet)
+    spec, stated = assessment.settings, assessment.settings.initial
+    names = list(spec.fleet)
     at_start = [
         name for row, name in enumerate(names) if fishing.fished[row, 0] and not fishing.is_discard[row]
     ]
     chosen = [*(stated.fleets or at_start), *stated.borrowed_shares]
     if stated.rule != "unfished" and not chosen:
-        cause = f"no fleet lands fish in {settings.years[0]}, so name the fleets that fished before it"
+        cause = f"no fleet lands fish in {spec.years[0]}, so name the fleets that fished before it"
         raise InputError(place(assessment.path, "initial.fleets"), cause)
     windows = [None if name in stated.borrowed_shares else stated.early_years for name in names]
     key = "initial.age_deviations.deviation"
@@ -153,15 +153,15 @@ def initial(assessment: Assessment, table: ParameterTable, fishing: inputs.Fishi
         ),
         included=1.0 * np.isin(names, chosen),
         share_of=np.array([names.index(stated.borrowed_shares.get(name, name)) for name in names]),
-        age_deviations=slots_by_label(table, key, settings.all_ages) if stated.age_deviations else None,
+        age_deviations=slots_by_label(table, key, spec.all_ages) if stated.age_deviations else None,
     )
 
 
-def averaging(settings: ModelFile) -> inputs.Averaging:
-    years, reference = np.array(settings.all_years), settings.reference_points
+def averaging(spec: ModelFile) -> inputs.Averaging:
+    years, reference = np.array(spec.all_years), spec.reference_points
     first, last = reference.recruit_years or (0, 0)
     return inputs.Averaging(
         recent=(years > years[-1] - reference.recent_years) / reference.recent_years,
         recruit_weights=((years >= first) & (years <= last)) / (last - first + 1),
-        exploited=1.0 * (np.array(settings.all_ages) >= (reference.exploitation_from_age or 0)),
+        exploited=1.0 * (np.array(spec.all_ages) >= (reference.exploitation_from_age or 0)),
     )

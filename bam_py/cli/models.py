@@ -53,10 +53,10 @@ def check(
     import bam_py
 
     result = bam_py.check(model, settings=changes(assignments), against=against)
-    settings = result.model.settings
-    show_title(settings.name, settings.simulated)
-    years, ages = ("-".join(map(str, span)) for span in (settings.years, settings.ages))
-    say(f"Years {years}, ages {ages}+, {settings.recruitment.form} recruitment.")
+    spec = result.model.settings
+    show_title(spec.name, spec.simulated)
+    years, ages = ("-".join(map(str, span)) for span in (spec.years, spec.ages))
+    say(f"Years {years}, ages {ages}+, {spec.recruitment.form} recruitment.")
     show_table(result.series)
     sections = ", ".join(f"{section} {count}" for section, count in result.parameters.itertuples(index=False))
     say(f"{result.parameters['estimated'].sum()} estimated parameters: {sections}.")

@@ -24,11 +24,11 @@ from bam_py.progress import Progress, silent
 _COUNTING = Lock()
 
 
-def _everything(structure: Any) -> Callable[..., Array]:
+def _value_gradient_and_state(structure: Any) -> Callable[..., Array]:
     """One function gives the value, the gradient and the stock's state, so that one compilation serves."""
 
-    def evaluate(values: Array, peaks: Array, floats: Array, wholes: Array) -> Array:
-        inputs = unpack(structure, floats, wholes)
+    def evaluate(values: Array, peaks: Array, floats: Array, integers: Array) -> Array:
+        inputs = unpack(structure, floats, integers)
 
         def value_and_state(values: Array) -> tuple[Array, Array]:
             prediction = predict(values, inputs, peaks)
@@ -42,12 +42,12 @@ def _everything(structure: Any) -> Callable[..., Array]:
     return evaluate
 
 
-def _one_routine(structure: Any) -> Callable[..., Array]:
+def _value_and_gradient(structure: Any) -> Callable[..., Array]:
     """Just the value and the gradient, which XLA is asked to emit as one routine and not as hundreds."""
 
     @jax.jit
-    def whole(values: Array, peaks: Array, floats: Array, wholes: Array) -> Array:
-        value, gradient = jax.value_and_grad(objective)(values, unpack(structure, floats, wholes), peaks)
+    def whole(values: Array, peaks: Array, floats: Array, integers: Array) -> Array:
+        value, gradient = jax.value_and_grad(objective)(values, unpack(structure, floats, integers), peaks)
         return jnp.concatenate([value[None], gradient])
 
     def evaluate(*arguments: Array) -> Array:
@@ -56,7 +56,7 @@ def _one_routine(structure: Any) -> Callable[..., Array]:
     return evaluate
 
 
-class Surface:
+class CompiledObjective:
     """`x` is the free part of the parameter vector. The rest keeps the values given here.
 
     `lean` is for very many evaluations: it compiles for twice as long, runs in two thirds of the time, and
@@ -69,17 +69,17 @@ class Surface:
         self.layout, self.held = layout, values.copy()
         self.free = np.flatnonzero(layout.parameters.estimated)
         self.choices = layout.curves.choices
-        self.peaks = np.zeros((len(self.choices), len(layout.settings.all_ages)))
+        self.peaks = np.zeros((len(self.choices), len(layout.spec.all_ages)))
         self._calls = [0]  # shared with the copies
         self._device_peaks = jax.device_put(self.peaks)
         structure = self._bind(layout.inputs)
-        function = _one_routine(structure) if lean else _everything(structure)
+        function = _value_and_gradient(structure) if lean else _value_gradient_and_state(structure)
         arguments = (values, self.peaks, *self._data)
-        self._function = compiled(f"surface {lean} {structure!r}", function, arguments, progress)
+        self._function = compiled(f"objective {lean} {structure!r}", function, arguments, progress)
 
     def _bind(self, inputs: Inputs) -> Any:
-        structure, floats, wholes = pack(inputs)
-        self._data = (jax.device_put(floats), jax.device_put(wholes))
+        structure, floats, integers = pack(inputs)
+        self._data = (jax.device_put(floats), jax.device_put(integers))
         return structure
 
     @property
@@ -121,7 +121,7 @@ class Surface:
         ).contenders
 
     def restricted(self, values: np.ndarray, free: np.ndarray) -> Self:
-        """The surface over the slots `free`, with the others held at `values`."""
+        """The objective over the slots `free`, with the others held at `values`."""
         other = copy(self)
         other.held, other.free = values.copy(), free
         return other
@@ -137,11 +137,11 @@ class Surface:
         largest = np.eye(self.peaks.shape[1])[self.contenders(x).argmax(axis=1)]
         return self.with_peaks(np.where(self.peaks.any(axis=1, keepdims=True), self.peaks, largest))
 
-    def with_weights(self, weights: np.ndarray) -> Self:
-        """The surface with other weights on the objective's terms."""
+    def with_term_weights(self, weights: np.ndarray) -> Self:
+        """The objective with other weights on the objective's terms."""
         other = copy(self)
-        other._bind(self.layout.inputs._replace(weights=weights))
+        other._bind(self.layout.inputs._replace(term_weights=weights))
         return other
 
     def without_priors(self) -> Self:
-        return self.with_weights(self.layout.inputs_without(PRIORS).weights)
+        return self.with_term_weights(self.layout.inputs_without(PRIORS).term_weights)

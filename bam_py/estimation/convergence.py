@@ -10,7 +10,7 @@ MOST_NAMES_SHOWN = 8
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Convergence:
     objective: float
     max_gradient: float  # leaving out components that only push against a bound
     positive_definite: bool
@@ -54,7 +54,7 @@ def listed(names: list[str]) -> str:
 
 class Estimate(NamedTuple):
     values: np.ndarray  # the whole parameter vector
-    verdict: Verdict
+    convergence: Convergence
     slots: np.ndarray  # the parameters that `covariance` is over: free, informed and not on a bound
     covariance: np.ndarray | None
     state_slopes: np.ndarray  # [slot, flattened StockState]

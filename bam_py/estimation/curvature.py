@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bam_py.estimation.compiled_objective import Surface
+from bam_py.estimation.compiled_objective import CompiledObjective
 from bam_py.threads import on_two_threads
 
 STEP = 1e-4  # in typical sizes
@@ -19,9 +19,9 @@ class Curvature(NamedTuple):
     state_slopes: np.ndarray  # [parameter, flattened StockState]
 
 
-def curvature(surface: Surface, x: np.ndarray) -> Curvature:
-    smooth, steps = surface.smooth_at(x), STEP * surface.typical
-    below, above = np.maximum(x - steps, surface.lower), np.minimum(x + steps, surface.upper)
+def curvature(objective: CompiledObjective, x: np.ndarray) -> Curvature:
+    smooth, steps = objective.smooth_at(x), STEP * objective.typical
+    below, above = np.maximum(x - steps, objective.lower), np.minimum(x + steps, objective.upper)
 
     def slopes(k: int) -> tuple[np.ndarray, np.ndarray]:
         ends, width = np.array([x, x]), above[k] - below[k]

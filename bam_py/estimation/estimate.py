@@ -8,8 +8,8 @@ import numpy as np
 
 from bam_py.assembly.layout import Layout
 from bam_py.errors import InputError
-from bam_py.estimation.compiled_objective import Surface
-from bam_py.estimation.convergence import GRADIENT_LIMIT, Estimate, Verdict
+from bam_py.estimation.compiled_objective import CompiledObjective
+from bam_py.estimation.convergence import GRADIENT_LIMIT, Convergence, Estimate
 from bam_py.estimation.curvature import (
     FLAT,
     Curvature,
@@ -29,14 +29,14 @@ NO_INFLUENCE = 1e-9  # change in the objective over a typical size
 
 
 class Minimum(NamedTuple):
-    """`surface` is the one that was descended: on a kink, the blend of its two sides."""
+    """`objective_function` is the one that was descended: on a kink, the blend of its two sides."""
 
-    surface: Surface
+    objective_function: CompiledObjective
     point: Point
 
     @property
     def box(self) -> Box:
-        return box_of(self.surface)
+        return box_of(self.objective_function)
 
     @property
     def max_gradient(self) -> float:
@@ -45,84 +45,118 @@ class Minimum(NamedTuple):
     @property
     def inside(self) -> np.ndarray:
         """Which of the free parameters are not on a bound."""
-        return (self.point.x > self.surface.lower) & (self.point.x < self.surface.upper)
+        return (self.point.x > self.objective_function.lower) & (self.point.x < self.objective_function.upper)
 
     def names(self, which: np.ndarray) -> list[str]:
-        return [self.surface.layout.parameters.names[slot] for slot in self.surface.free[which]]
+        return [
+            self.objective_function.layout.parameters.names[slot]
+            for slot in self.objective_function.free[which]
+        ]
 
 
-def box_of(surface: Surface) -> Box:
-    return Box(surface.lower, surface.upper, surface.typical)
+def box_of(objective_function: CompiledObjective) -> Box:
+    return Box(objective_function.lower, objective_function.upper, objective_function.typical)
 
 
-def descend(surface: Surface, x: np.ndarray, inverse: np.ndarray, goal: float = GRADIENT_GOAL) -> Minimum:
+def descend(
+    objective_function: CompiledObjective, x: np.ndarray, inverse: np.ndarray, goal: float = GRADIENT_GOAL
+) -> Minimum:
     """Go downhill from `x`, given a guess at the inverse Hessian, and settle any kink at the bottom."""
-    box = box_of(surface)
-    found = Minimum(surface, minimise(surface, x, box, InverseHessian(inverse), goal))
-    if found.max_gradient > max(goal, GRADIENT_LIMIT / 10) and (ties := near_ties(surface, found.point.x)):
+    box = box_of(objective_function)
+    found = Minimum(objective_function, minimise(objective_function, x, box, InverseHessian(inverse), goal))
+    if found.max_gradient > max(goal, GRADIENT_LIMIT / 10) and (
+        ties := near_ties(objective_function, found.point.x)
+    ):
         # What BFGS learnt astride the kink is false on either side of it.
         metric = InverseHessian(inverse)
         settled = settle_ties(
-            surface, found.point, ties, lambda blend, x: minimise(blend, x, box, metric, goal)
+            objective_function, found.point, ties, lambda blend, x: minimise(blend, x, box, metric, goal)
         )
         if settled and settled[1].value <= found.point.value + 1e-6:
             return Minimum(*settled)
     return found
 
 
-def _levelled(surface: Surface, x: np.ndarray, levels: np.ndarray, metric: InverseHessian) -> np.ndarray:
+def _levelled(
+    objective_function: CompiledObjective, x: np.ndarray, levels: np.ndarray, metric: InverseHessian
+) -> np.ndarray:
     """Roughly fit the levels first, so that their early misfit cannot drag the shapes into another basin."""
-    part, x = surface.restricted(surface.values(x), surface.free[levels]), x.copy()
+    part, x = (
+        objective_function.restricted(objective_function.values(x), objective_function.free[levels]),
+        x.copy(),
+    )
     x[levels] = minimise(part, x[levels], box_of(part), metric, tolerance=1.0, gain=0.3).x
     return x
 
 
-def _descend_from_nearby(surface: Surface, x: np.ndarray, inverse: np.ndarray) -> Minimum:
-    levels = surface.layout.parameters.sets_level[surface.free]
+def _descend_from_nearby(
+    objective_function: CompiledObjective, x: np.ndarray, inverse: np.ndarray
+) -> Minimum:
+    levels = objective_function.layout.parameters.sets_scale[objective_function.free]
     given_shapes = np.linalg.inv(np.linalg.inv(inverse)[np.ix_(levels, levels)])
-    return descend(surface, _levelled(surface, x, levels, InverseHessian(given_shapes)), inverse)
+    return descend(
+        objective_function, _levelled(objective_function, x, levels, InverseHessian(given_shapes)), inverse
+    )
 
 
-def _descend_from_afar(surface: Surface, x: np.ndarray) -> Minimum:
-    levels = surface.layout.parameters.sets_level[surface.free]
-    inverse, metric = np.diag(surface.typical**2), InverseHessian(surface.typical[levels] ** 2)
-    x = _levelled(surface, x, levels, metric)
+def _descend_from_afar(objective_function: CompiledObjective, x: np.ndarray) -> Minimum:
+    levels = objective_function.layout.parameters.sets_scale[objective_function.free]
+    inverse, metric = (
+        np.diag(objective_function.typical**2),
+        InverseHessian(objective_function.typical[levels] ** 2),
+    )
+    x = _levelled(objective_function, x, levels, metric)
     inverse[np.ix_(levels, levels)] = metric.matrix()
     # Creeping on to the goal costs less than the second Hessian that stopping short would bring.
-    point = minimise(surface, x, box_of(surface), InverseHessian(inverse), GRADIENT_GOAL, gain=1e-10)
-    return Minimum(surface, point)
+    point = minimise(
+        objective_function, x, box_of(objective_function), InverseHessian(inverse), GRADIENT_GOAL, gain=1e-10
+    )
+    return Minimum(objective_function, point)
 
 
-def informed_surface(layout: Layout, progress: Progress = silent) -> tuple[Surface, np.ndarray]:
-    """The surface over the parameters that affect the objective at all, and their starting values."""
+def informed_objective(layout: Layout, progress: Progress = silent) -> tuple[CompiledObjective, np.ndarray]:
+    """The objective over the parameters that affect the objective at all, and their starting values."""
     values = starting_values(layout)
-    surface = Surface(layout, values, progress)
-    if not np.isfinite(surface(values[surface.free])[0]):
+    objective_function = CompiledObjective(layout, values, progress)
+    if not np.isfinite(objective_function(values[objective_function.free])[0]):
         raise InputError(
             layout.assessment.path, "the objective is not finite at the starting values; try others"
         )
-    probes = [surface(_nudged(surface, values[surface.free], sign))[1] for sign in (1, -1)]
-    surface = surface.restricted(values, surface.free[np.any(np.array(probes) != 0, axis=0)])
-    return surface, values[surface.free]
+    probes = [
+        objective_function(_nudged(objective_function, values[objective_function.free], sign))[1]
+        for sign in (1, -1)
+    ]
+    objective_function = objective_function.restricted(
+        values, objective_function.free[np.any(np.array(probes) != 0, axis=0)]
+    )
+    return objective_function, values[objective_function.free]
 
 
-def _nudged(surface: Surface, x: np.ndarray, sign: int = 1) -> np.ndarray:
+def _nudged(objective_function: CompiledObjective, x: np.ndarray, sign: int = 1) -> np.ndarray:
     """A nearby point at which no gradient is zero by accident."""
     return np.clip(
-        x + sign * 0.5 * surface.typical * np.sin(1.0 + np.arange(len(x))), surface.lower, surface.upper
+        x + sign * 0.5 * objective_function.typical * np.sin(1.0 + np.arange(len(x))),
+        objective_function.lower,
+        objective_function.upper,
     )
 
 
 def estimate(layout: Layout, inverse: np.ndarray | None = None, progress: Progress = silent) -> Estimate:
     """`inverse`, over the whole parameter vector, is a guess at the covariance, from a nearby fit."""
-    surface, x = informed_surface(layout, progress)
+    objective_function, x = informed_objective(layout, progress)
     progress("Fitting")
     if inverse is None:
-        found = _descend_from_afar(surface, x)
+        found = _descend_from_afar(objective_function, x)
     else:
-        found = _descend_from_nearby(surface, x, inverse[np.ix_(surface.free, surface.free)])
+        found = _descend_from_nearby(
+            objective_function, x, inverse[np.ix_(objective_function.free, objective_function.free)]
+        )
     progress("Finding the Hessian")
-    return conclude(found, partial(descend, surface), lambda found: curvature(found.surface, found.point.x))
+    return conclude(
+        found,
+        partial(descend, objective_function),
+        lambda found: curvature(found.objective_function, found.point.x),
+    )
 
 
 def conclude(
@@ -138,8 +172,10 @@ def conclude(
             break
         earlier, found = found, descend_from(restart, guide(found, shape))
         # After a mere polish the Hessian still holds to more digits than standard errors need.
-        moved = np.abs((found.point.x - earlier.point.x) / found.surface.typical).max(initial=0.0)
-        if moved > 1e-4 or not np.array_equal(found.surface.peaks, earlier.surface.peaks):
+        moved = np.abs((found.point.x - earlier.point.x) / found.objective_function.typical).max(initial=0.0)
+        if moved > 1e-4 or not np.array_equal(
+            found.objective_function.peaks, earlier.objective_function.peaks
+        ):
             shape = measure(found)
         elif found.max_gradient > earlier.max_gradient / 2:
             break
@@ -148,7 +184,7 @@ def conclude(
 
 def guide(found: Minimum, shape: Curvature) -> np.ndarray:
     """An inverse Hessian in which the parameters on a bound, where curvature may be negative, stand apart."""
-    inside, typical = found.inside, found.surface.typical
+    inside, typical = found.inside, found.objective_function.typical
     inverse = np.diag(1 / np.maximum(np.nan_to_num(np.abs(np.diag(shape.hessian))), typical**-2))
     inverse[np.ix_(inside, inside)] = positive_inverse(shape.hessian[np.ix_(inside, inside)], typical[inside])
     return inverse
@@ -172,24 +208,30 @@ def _off_saddle(found: Minimum, shape: Curvature) -> np.ndarray | None:
 
 
 def _judged(found: Minimum, shape: Curvature) -> Estimate:
-    surface, inside, table = found.surface, found.inside, found.surface.layout.parameters
-    values, hessian = surface.values(found.point.x), shape.hessian[np.ix_(inside, inside)]
+    objective_function, inside, table = (
+        found.objective_function,
+        found.inside,
+        found.objective_function.layout.parameters,
+    )
+    values, hessian = objective_function.values(found.point.x), shape.hessian[np.ix_(inside, inside)]
     covariance, flat = invert(hessian), []
     if covariance is None:
         loadings = np.abs(flattest_direction(hessian)[1])
         flat = [
             found.names(inside)[k] for k in np.argsort(-loadings)[:6] if loadings[k] > 0.3 * loadings.max()
         ]
-    everything = surface.restricted(values, np.flatnonzero(table.estimated))
+    everything = objective_function.restricted(values, np.flatnonzero(table.estimated))
     pull = everything.without_priors()(_nudged(everything, values[everything.free]))[1] * everything.typical
-    verdict = Verdict(
+    convergence = Convergence(
         objective=found.point.value,
         max_gradient=found.max_gradient,
         positive_definite=covariance is not None,
         on_bound=found.names(~inside),
         uninformed=[table.names[slot] for slot in everything.free[np.abs(pull) < NO_INFLUENCE]],
-        kinks=kink_names(surface),
+        kinks=kink_names(objective_function),
         flat=flat,
-        evaluations=surface.evaluations,
+        evaluations=objective_function.evaluations,
     )
-    return Estimate(values, verdict, surface.free[inside], covariance, shape.state_slopes[inside])
+    return Estimate(
+        values, convergence, objective_function.free[inside], covariance, shape.state_slopes[inside]
+    )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bam_py.estimation.compiled_objective import Surface
+from bam_py.estimation.compiled_objective import CompiledObjective
 from bam_py.estimation.optimiser import Point
 
 NEAR_TIE, TIED = 1e-3, 1e-8  # gaps, relative to the peak
@@ -25,11 +25,13 @@ class Tie(NamedTuple):
         return float(1 - contenders[self.choice, self.second] / contenders[self.choice, self.first])
 
 
-def near_ties(surface: Surface, x: np.ndarray) -> list[Tie]:
-    contenders = surface.contenders(x)
+def near_ties(objective: CompiledObjective, x: np.ndarray) -> list[Tie]:
+    contenders = objective.contenders(x)
     order = np.argsort(-contenders, axis=1, kind="stable")
     ties = [
-        Tie(choice, order[choice, 0], order[choice, 1]) for choice, name in enumerate(surface.choices) if name
+        Tie(choice, order[choice, 0], order[choice, 1])
+        for choice, name in enumerate(objective.choices)
+        if name
     ]
     # Curves that have both levelled off at 1 tie without making a kink.
     sloping = [
@@ -41,16 +43,19 @@ def near_ties(surface: Surface, x: np.ndarray) -> list[Tie]:
 
 
 def settle_ties(
-    surface: Surface, point: Point, ties: list[Tie], descend: Callable[[Surface, np.ndarray], Point]
-) -> tuple[Surface, Point] | None:
+    objective: CompiledObjective,
+    point: Point,
+    ties: list[Tie],
+    descend: Callable[[CompiledObjective, np.ndarray], Point],
+) -> tuple[CompiledObjective, Point] | None:
     """The blend and its minimum, which is one of the real objective; None if there is none nearby."""
     shares = np.full(len(ties), 0.5)
 
-    def solve(x: np.ndarray) -> tuple[Surface, Point, np.ndarray]:
-        peaks = np.zeros_like(surface.peaks)
+    def solve(x: np.ndarray) -> tuple[CompiledObjective, Point, np.ndarray]:
+        peaks = np.zeros_like(objective.peaks)
         for tie, share in zip(ties, shares, strict=True):
             peaks[tie.choice, [tie.first, tie.second]] = share, 1 - share
-        blend = surface.with_peaks(peaks)
+        blend = objective.with_peaks(peaks)
         found = descend(blend, x)
         contenders = blend.contenders(found.x)
         return blend, found, np.array([tie.gap(contenders) for tie in ties])
@@ -78,6 +83,6 @@ def settle_ties(
     return None
 
 
-def kink_names(surface: Surface) -> list[str]:
-    """The curves whose peak this surface blends between two contenders."""
-    return [surface.choices[choice] for choice in np.flatnonzero((surface.peaks > 0).sum(axis=1) > 1)]
+def kink_names(objective: CompiledObjective) -> list[str]:
+    """The curves whose peak this objective blends between two contenders."""
+    return [objective.choices[choice] for choice in np.flatnonzero((objective.peaks > 0).sum(axis=1) > 1)]

@@ -23,7 +23,7 @@ class _Hole(NamedTuple):
 class Packed(NamedTuple):
     structure: Any  # its repr identifies it
     floats: np.ndarray
-    wholes: np.ndarray
+    integers: np.ndarray
 
 
 def pack(tree: Any) -> Packed:
@@ -43,11 +43,11 @@ def pack(tree: Any) -> Packed:
     return Packed(structure, np.concatenate(parts[0], dtype=float), np.concatenate(parts[1]).astype(np.int32))
 
 
-def unpack(structure: Any, floats: Array, wholes: Array) -> Any:
+def unpack(structure: Any, floats: Array, integers: Array) -> Any:
     def restore(leaf: Any) -> Any:
         if not isinstance(leaf, _Hole):
             return leaf
-        return (wholes if leaf.whole else floats)[leaf.start : leaf.start + math.prod(leaf.shape)].reshape(
+        return (integers if leaf.whole else floats)[leaf.start : leaf.start + math.prod(leaf.shape)].reshape(
             leaf.shape
         )
 

@@ -25,7 +25,10 @@ def starting_values(layout: Layout) -> np.ndarray:
 
     def shortfall() -> np.ndarray:
         """ln(observed / predicted) of each count."""
-        return np.log((inputs.counts.observed + 1e-300) / (predict(values, inputs).counts + 1e-300))
+        return np.log(
+            (inputs.catch_and_indices.observed + 1e-300)
+            / (predict(values, inputs).catch_and_indices + 1e-300)
+        )
 
     def set_within_bounds(slots: np.ndarray | int, wanted: np.ndarray | float) -> None:
         values[slots] = np.clip(wanted, table.lower[slots], table.upper[slots])
@@ -40,8 +43,8 @@ def starting_values(layout: Layout) -> np.ndarray:
             set_within_bounds(r0, values[r0] + 0.2)
         set_within_bounds(f_slots[solved], np.minimum(wanted, np.log(LARGEST_START_F)))
     gaps = shortfall()
-    for name in layout.settings.index:
-        slot, series = table.slot(f"index.{name}.log_q"), layout.counts[f"index.{name}"]
+    for name in layout.spec.index:
+        slot, series = table.slot(f"index.{name}.log_q"), layout.catch_and_indices[f"index.{name}"]
         if unknown[slot]:
             set_within_bounds(
                 slot,

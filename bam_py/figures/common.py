@@ -131,21 +131,21 @@ def say_if_empty(axes: Axes, values: Any, text: str = "Undefined: there is no re
         axes.text(0.5, 0.6, text, transform=axes.transAxes, ha="center", color=plotstyle.GREY)
 
 
-def fleet_colour(settings: ModelFile, section: str, name: str) -> str:
+def fleet_colour(spec: ModelFile, section: str, name: str) -> str:
     """A fleet's own colour, which the series that sample it share. Surveys are black."""
-    series = getattr(settings, section)[name]
+    series = getattr(spec, section)[name]
     if section == "fleet":
-        return plotstyle.colour(list(settings.fleet).index(name))
+        return plotstyle.colour(list(spec.fleet).index(name))
     if section == "composition" and series.index:
-        return fleet_colour(settings, "index", series.index)
-    return fleet_colour(settings, "fleet", series.fleet) if series.fleet else plotstyle.INK
+        return fleet_colour(spec, "index", series.index)
+    return fleet_colour(spec, "fleet", series.fleet) if series.fleet else plotstyle.INK
 
 
-def series_label(settings: ModelFile, key: str) -> str:
+def series_label(spec: ModelFile, key: str) -> str:
     """For a key like "index.trap"; any other part of the objective is put in words."""
     section, _, name = key.partition(".")
-    if section in ("fleet", "index", "composition") and name in getattr(settings, section):
-        return settings.label(section, name)
+    if section in ("fleet", "index", "composition") and name in getattr(spec, section):
+        return spec.label(section, name)
     return key if name else key.replace("_", " ").capitalize()
 
 
@@ -178,5 +178,5 @@ def reference_value(fit: Fit, quantity: str, point: str | None = None) -> float:
     return float(table["estimate"][row].iloc[0])
 
 
-def has_discards(settings: ModelFile) -> bool:
-    return any(fleet.kind == "discards" for fleet in settings.fleet.values())
+def has_discards(spec: ModelFile) -> bool:
+    return any(fleet.kind == "discards" for fleet in spec.fleet.values())

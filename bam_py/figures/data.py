@@ -32,19 +32,19 @@ OBSERVED: dict[str, Any] = {
 def data_coverage(result: Result) -> Figure:
     """The years in which each series has data."""
     fit = fit_of(result)
-    settings, data, rows = fit.model.settings, fit.model.data, []
+    spec, data, rows = fit.model.settings, fit.model.data, []
     for section, tables, marker in (
         ("fleet", data.removals, "s"),
         ("index", data.indices, "o"),
         ("composition", data.compositions, "^"),
     ):
-        for name, series in getattr(settings, section).items():
+        for name, series in getattr(spec, section).items():
             values: Any = tables[name]
             fitted = values.fitted(series.min_sample_size) if section == "composition" else values.values > 0
             rows.append((section, name, marker, values.years, fitted & (series.multiplier > 0)))
     with canvas(fit, height=1.2 + 0.24 * len(rows)) as (figure, (axes,)):
         for row, (section, name, marker, years, fitted) in enumerate(rows):
-            colour = fleet_colour(settings, section, name)
+            colour = fleet_colour(spec, section, name)
             for which, face in ((fitted, colour), (~fitted, "white")):
                 axes.plot(years[which], np.full(which.sum(), row), marker, color=colour, markerfacecolor=face)
         for marker, label in (("s", "Removals"), ("o", "Index"), ("^", "Composition")):
@@ -53,7 +53,7 @@ def data_coverage(result: Result) -> Figure:
         if not all(row[4].all() for row in rows):
             axes.plot([], [], "o", color=plotstyle.GREY, markerfacecolor="white", label="Open: not fitted")
         finish(axes, "Year", "", from_zero=False)
-        axes.set_yticks(range(len(rows)), [wrapped(settings.label(row[0], row[1]), 60) for row in rows])
+        axes.set_yticks(range(len(rows)), [wrapped(spec.label(row[0], row[1]), 60) for row in rows])
         axes.set_ylim(len(rows) - 0.3, -0.7)
         legend_below(figure, axes, 4)
     return figure
@@ -62,23 +62,21 @@ def data_coverage(result: Result) -> Figure:
 def removal_fits(result: Result) -> Figure:
     """Observed (circles) and predicted (lines) landings and dead discards."""
     fit = fit_of(result)
-    settings = fit.model.settings
-    with canvas(fit, len(settings.fleet), height=2.4) as (figure, panels):
-        for axes, (name, fleet) in zip(panels, settings.fleet.items(), strict=True):
+    spec = fit.model.settings
+    with canvas(fit, len(spec.fleet), height=2.4) as (figure, panels):
+        for axes, (name, fleet) in zip(panels, spec.fleet.items(), strict=True):
             rows = fit.removals[fit.removals["fleet"] == name]
             rows = rows[(rows["f"] > 0) | rows["observed"].notna()]
-            axes.plot(rows["year"], rows["predicted"], color=fleet_colour(settings, "fleet", name))
+            axes.plot(rows["year"], rows["predicted"], color=fleet_colour(spec, "fleet", name))
             axes.plot(rows["year"], rows["observed"], **OBSERVED)
             unit = (
-                settings.weight.catch_unit + ", gutted" * fleet.gutted
-                if fleet.units == "weight"
-                else "1000 fish"
+                spec.weight.catch_unit + ", gutted" * fleet.gutted if fleet.units == "weight" else "1000 fish"
             )
             finish(
                 axes,
                 "Year",
                 f"{'Landings' if fleet.kind == 'landings' else 'Dead discards'} ({unit})",
-                settings.label("fleet", name),
+                spec.label("fleet", name),
             )
     return figure
 
@@ -86,16 +84,16 @@ def removal_fits(result: Result) -> Figure:
 def index_fit(result: Result, name: str) -> Figure:
     """One index, with the 95% intervals that the fit assumes, and its standardised residuals."""
     fit = fit_of(result)
-    settings = fit.model.settings
-    rows = fit.indices[fit.indices["index"] == chosen(name, list(settings.index), "index")]
-    colour, years, reach = fleet_colour(settings, "index", name), rows["year"], np.exp(Z_95 * rows["log_sd"])
+    spec = fit.model.settings
+    rows = fit.indices[fit.indices["index"] == chosen(name, list(spec.index), "index")]
+    colour, years, reach = fleet_colour(spec, "index", name), rows["year"], np.exp(Z_95 * rows["log_sd"])
     with canvas(fit, 2, width_ratios=(3, 2)) as (figure, (left, right)):
         left.vlines(
             years, rows["observed"] / reach, rows["observed"] * reach, color=plotstyle.GREY, linewidth=0.8
         )
         left.plot(years, rows["predicted"], color=colour, label="Predicted")
         left.plot(years, rows["observed"], **OBSERVED)
-        finish(left, "Year", "Index (relative units)", settings.label("index", name))
+        finish(left, "Year", "Index (relative units)", spec.label("index", name))
         right.bar(years, rows["residual"], color=colour, width=0.7)
         for limit in (-Z_95, Z_95):
             level(right, limit, dashes=":")

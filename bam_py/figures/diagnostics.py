@@ -28,17 +28,17 @@ from bam_py.figures.studies import overlay, run_style
 def runs_tests(result: Result) -> Figure:
     """Standardised residuals by year, of each index and of each composition's mean."""
     result = opened(result, "diagnostics")
-    settings, table = result.model.settings, table_of(result, "residuals")
+    spec, table = result.model.settings, table_of(result, "residuals")
     statistics = result.tables["residual_statistics"].set_index("series")
     tested = table[~table["series"].str.startswith("fleet.")]
     by_series = (table if tested.empty else tested).groupby("series", sort=False)
     with canvas(result, len(by_series), columns=3, height=2.1) as (figure, panels):
         for axes, (key, rows) in zip(panels, by_series, strict=True):
             axes.bar(
-                rows["year"], rows["residual"], color=fleet_colour(settings, *str(key).split(".")), width=0.7
+                rows["year"], rows["residual"], color=fleet_colour(spec, *str(key).split(".")), width=0.7
             )
             year_range(axes, rows["year"])
-            finish(axes, "Year", "Residual (SDs)", series_label(settings, str(key)), from_zero=False)
+            finish(axes, "Year", "Residual (SDs)", series_label(spec, str(key)), from_zero=False)
             axes.locator_params(axis="x", nbins=5)
             found = {
                 name: statistics.loc[key, column] for name, column in (("SDNR", "sdnr"), ("runs p", "runs_p"))

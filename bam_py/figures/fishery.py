@@ -30,12 +30,12 @@ HATCHES = ("", "////", "....", "xxxx")  # for when the colours run out
 def selectivity(result: Result) -> Figure:
     """Each fleet's and index's selectivity, by block of years."""
     fit = fit_of(result)
-    settings, by_series = fit.model.settings, fit.selectivity.groupby("series", sort=False)
+    spec, by_series = fit.model.settings, fit.selectivity.groupby("series", sort=False)
     with canvas(fit, len(by_series), columns=3, height=2.3) as (figure, panels):
         for axes, (key, rows) in zip(panels, by_series, strict=True):
             blocks, colour = (
                 rows.groupby(["first_year", "last_year"]),
-                fleet_colour(settings, *str(key).split(".")),
+                fleet_colour(spec, *str(key).split(".")),
             )
             for number, ((first, last), block) in enumerate(blocks):
                 if len(blocks) <= MOST_NAMED_BLOCKS:
@@ -52,7 +52,7 @@ def selectivity(result: Result) -> Figure:
                     }
                 axes.plot(block["age"], block["selectivity"], color=colour, **style)
             axes.set_ylim(top=1.05)
-            finish(axes, "Age (years)", "Selectivity (0 to 1)", series_label(settings, str(key)))
+            finish(axes, "Age (years)", "Selectivity (0 to 1)", series_label(spec, str(key)))
             if len(blocks) > 1:
                 plotstyle.legend(axes, fontsize=7)
     return figure
@@ -87,10 +87,10 @@ def _by_fleet(fit: Fit, column: str, kind: str | None = None) -> pd.DataFrame:
 
 
 def _fill(fit: Fit, name: str) -> dict[str, Any]:
-    settings = fit.model.settings
-    hatch = HATCHES[list(settings.fleet).index(name) // len(plotstyle.PALETTE) % len(HATCHES)]
+    spec = fit.model.settings
+    hatch = HATCHES[list(spec.fleet).index(name) // len(plotstyle.PALETTE) % len(HATCHES)]
     return {
-        "facecolor": fleet_colour(settings, "fleet", name),
+        "facecolor": fleet_colour(spec, "fleet", name),
         "hatch": hatch,
         "edgecolor": "white",
         "linewidth": 0,

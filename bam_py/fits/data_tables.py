@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bam_py.assembly.parameter_table import CONSTANTS
-from bam_py.estimation.convergence import Verdict
+from bam_py.estimation.convergence import Convergence
 from bam_py.fits.solution import Solution
 from bam_py.fits.stock_tables import grid
 from bam_py.fits.uncertainty import Uncertainty, correlation, reported_covariance
@@ -16,14 +16,16 @@ STRONG_CORRELATION = 0.5
 MOST_CORRELATIONS = 10_000
 
 
-def parameters(solution: Solution, verdict: Verdict | None, uncertainty: Uncertainty | None) -> pd.DataFrame:
+def parameters(
+    solution: Solution, convergence: Convergence | None, uncertainty: Uncertainty | None
+) -> pd.DataFrame:
     table = solution.layout.parameters
     errors = np.full(len(table.names), np.nan)
     if uncertainty is not None:
         errors[uncertainty.slots] = np.sqrt(np.abs(np.diag(reported_covariance(solution, uncertainty))))
     notes = (
-        dict.fromkeys(verdict.uninformed, "no data") | dict.fromkeys(verdict.on_bound, "on a bound")
-        if verdict
+        dict.fromkeys(convergence.uninformed, "no data") | dict.fromkeys(convergence.on_bound, "on a bound")
+        if convergence
         else {}
     )
     frame = pd.DataFrame(
@@ -75,17 +77,17 @@ def likelihood(solution: Solution) -> pd.DataFrame:
 
 def _counts(solution: Solution, section: str) -> dict[str, np.ndarray]:
     layout = solution.layout
-    names = list(getattr(layout.settings, section))
-    placed = [layout.counts[f"{section}.{name}"] for name in names]
+    names = list(getattr(layout.spec, section))
+    placed = [layout.catch_and_indices[f"{section}.{name}"] for name in names]
 
     def joined(parts: list[np.ndarray], kind: type = float) -> np.ndarray:
         return np.concatenate([np.zeros(0, dtype=kind), *parts])
 
     observed, sd = joined([series.observed for series in placed]), joined([series.sd for series in placed])
-    predicted = joined([solution.prediction.counts[series.rows] for series in placed])
+    predicted = joined([solution.prediction.catch_and_indices[series.rows] for series in placed])
     fitted, residual = joined([series.fitted for series in placed], bool), np.full(len(sd), np.nan)
     residual[fitted] = lognormal.residual(
-        observed[fitted], predicted[fitted], sd[fitted], layout.settings.offsets.lognormal
+        observed[fitted], predicted[fitted], sd[fitted], layout.spec.offsets.lognormal
     )
     return {
         section: np.repeat(np.array(names, dtype=str), [len(series.years) for series in placed]),
@@ -100,9 +102,9 @@ def _counts(solution: Solution, section: str) -> dict[str, np.ndarray]:
 def removals(solution: Solution) -> pd.DataFrame:
     """Observed and predicted are in the fleet's own units, and for discards count dead fish."""
     layout, columns = solution.layout, _counts(solution, "fleet")
-    caught, years = removals_by_age(layout.inputs, solution.prediction), len(layout.settings.all_years)
+    caught, years = removals_by_age(layout.inputs, solution.prediction), len(layout.spec.all_years)
     for key in ("kind", "units"):
-        columns[key] = np.repeat([getattr(fleet, key) for fleet in layout.settings.fleet.values()], years)
+        columns[key] = np.repeat([getattr(fleet, key) for fleet in layout.spec.fleet.values()], years)
     columns["f"] = solution.prediction.stock.f.ravel()
     return pd.DataFrame(
         columns | {"numbers": caught.numbers.sum(axis=2).ravel(), "weight": caught.weight.sum(axis=2).ravel()}
@@ -117,7 +119,7 @@ def compositions(solution: Solution) -> pd.DataFrame:
     """`residual` is Pearson's, with the variance of the series' own likelihood."""
     layout, parts = solution.layout, []
     for name, placed in layout.compositions.items():
-        series, data = layout.settings.composition[name], layout.assessment.data.compositions[name]
+        series, data = layout.spec.composition[name], layout.assessment.data.compositions[name]
         family, dispersion = LIKELIHOODS[series.likelihood], solution.values[placed.dispersion]
         predicted = solution.predicted_composition(name)
         observed = np.full_like(predicted, np.nan) if data.shares is None else data.shares

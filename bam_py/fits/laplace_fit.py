@@ -27,17 +27,17 @@ def random_effects_layout(layout: Layout) -> Layout:
 
 def from_marginal(stated: Layout, layout: Layout, estimate: Estimate) -> Fit:
     """`layout` is what `random_effects_layout` made of `stated`."""
-    fit, verdict = from_estimate(layout, estimate, LAPLACE), estimate.verdict
+    fit, convergence = from_estimate(layout, estimate, LAPLACE), estimate.convergence
     solution, table = solution_of(fit), layout.parameters
     random = len(random_slots(layout))
-    fixed = int(table.estimated.sum()) - random - len(verdict.uninformed)
+    fixed = int(table.estimated.sum()) - random - len(convergence.uninformed)
     summary = fit.summary | {
-        "aic": 2 * (verdict.objective - solution.components[PRIORS]) + 2 * fixed,
+        "aic": 2 * (convergence.objective - solution.components[PRIORS]) + 2 * fixed,
         "fixed_effects": fixed,
         "random_effects": random,
         "warnings": fit.summary["warnings"] + off_centre(solution) + _notes(stated, layout, estimate),
     }
-    rest = verdict.objective - solution.objective
+    rest = convergence.objective - solution.objective
     row = pd.DataFrame([(LAPLACE, rest, 1.0, rest)], columns=fit.likelihood.columns)
     likelihood = pd.concat([fit.likelihood, row], ignore_index=True)
     return replace(fit, summary=summary, tables=fit.tables | {"likelihood": likelihood})
@@ -45,11 +45,11 @@ def from_marginal(stated: Layout, layout: Layout, estimate: Estimate) -> Fit:
 
 def off_centre(solution: Solution) -> list[str]:
     """Without the constraint, years that have no deviation can set R0, however unlike the rest they are."""
-    settings, state = solution.layout.settings, solution.state
-    years = np.array(settings.deviation_years)
-    if not len(years) or settings.reference_points.recruit_years:
+    spec, state = solution.layout.spec, solution.state
+    years = np.array(spec.deviation_years)
+    if not len(years) or spec.reference_points.recruit_years:
         return []
-    mean = state.deviations[years - settings.years[0]].mean()
+    mean = state.deviations[years - spec.years[0]].mean()
     error = state.sigma * np.sqrt(np.mean(state.autocorrelation ** np.abs(years - years[:, None])))
     if abs(mean) < STRAYING * error:
         return []
@@ -65,10 +65,10 @@ def _notes(stated: Layout, layout: Layout, estimate: Estimate) -> list[str]:
     changes, table = laplace_settings(stated.assessment), layout.parameters
     dropped = [key for key, value in changes.items() if value != {}]
     freed = [key for key, value in changes.items() if value == {}]
-    known = [one.sd for one in families(layout.settings) if not table.estimated[table.slot(one.sd)]]
+    known = [one.sd for one in families(layout.spec) if not table.estimated[table.slot(one.sd)]]
     notes = {
         "The random effects have no proper mode within their bounds at the starting values, so these are "
-        "the numbers of a penalised fit with the variances held.": np.isnan(estimate.verdict.objective),
+        "the numbers of a penalised fit with the variances held.": np.isnan(estimate.convergence.objective),
         f"Random effects keep only their normal density, so this fit turns off {listed(dropped)}.": dropped,
         f"Estimated, since the model file gives no value: {listed(freed)}.": freed,
         f"Fixed in the model, and so not estimated: {listed(known)}. Set one to {{}} to estimate it.": known,

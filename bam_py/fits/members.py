@@ -21,13 +21,13 @@ Record = dict[str, np.ndarray]
 
 def member_record(solution: Solution) -> Record:
     """One member's arrays, by name."""
-    settings = solution.layout.settings
-    last = max(settings.years[1], *(max(fleet.release_mortality or [0]) for fleet in settings.fleet.values()))
-    years = np.arange(settings.years[1], last + 1)
+    spec = solution.layout.spec
+    last = max(spec.years[1], *(max(fleet.release_mortality or [0]) for fleet in spec.fleet.values()))
+    years = np.arange(spec.years[1], last + 1)
     return {
         **{name: np.asarray(field) for name, field in solution.state._asdict().items()},
         **{_FISHING + name: series for name, series in solution.fishing.items()},
-        "release_mortality": np.array([release_mortality(fleet, years) for fleet in settings.fleet.values()]),
+        "release_mortality": np.array([release_mortality(fleet, years) for fleet in spec.fleet.values()]),
     }
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.errors import InputError
-from bam_py.estimation.convergence import Estimate, Verdict
+from bam_py.estimation.convergence import Convergence, Estimate
 from bam_py.fits import data_tables, stock_tables
 from bam_py.fits.parameter_values import values_for
 from bam_py.fits.solution import Solution
@@ -120,11 +120,14 @@ def edited_constants(fit: Fit) -> list[str]:
 def from_estimate(layout: Layout, estimate: Estimate, method: str = "penalised_likelihood") -> Fit:
     known = estimate.covariance is not None
     uncertainty = Uncertainty(estimate.slots, estimate.covariance, estimate.state_slopes) if known else None  # type: ignore[arg-type]
-    return from_solution(Solution(layout, estimate.values), method, estimate.verdict, uncertainty)
+    return from_solution(Solution(layout, estimate.values), method, estimate.convergence, uncertainty)
 
 
 def from_solution(
-    solution: Solution, method: str, verdict: Verdict | None = None, uncertainty: Uncertainty | None = None
+    solution: Solution,
+    method: str,
+    convergence: Convergence | None = None,
+    uncertainty: Uncertainty | None = None,
 ) -> Fit:
     errors = derived_errors(solution, uncertainty)
     tables = {
@@ -132,7 +135,7 @@ def from_solution(
         "timeseries": stock_tables.timeseries(solution, errors),
         "reference_points": stock_tables.reference_points(solution, errors),
         "equilibrium": stock_tables.equilibrium(solution),
-        "parameters": data_tables.parameters(solution, verdict, uncertainty),
+        "parameters": data_tables.parameters(solution, convergence, uncertainty),
         "correlations": data_tables.correlations(solution, uncertainty),
         "likelihood": data_tables.likelihood(solution),
         "at_age": stock_tables.at_age(solution),
@@ -146,7 +149,7 @@ def from_solution(
     }
     if (truth := beside_truth(solution)) is not None:
         tables["truth"] = truth
-    return Fit(summarise(solution, verdict, method), tables, solution, uncertainty)
+    return Fit(summarise(solution, convergence, method), tables, solution, uncertainty)
 
 
 def load_fit(folder: str | Path) -> Fit:

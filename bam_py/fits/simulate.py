@@ -58,7 +58,7 @@ def simulate(
         solution = solution_at(model, parameters, settings)
     if new_recruitment:
         solution = with_new_recruitment(solution, random)
-    name = solution.layout.settings.name.split(", simulated with seed ")[0]
+    name = solution.layout.spec.name.split(", simulated with seed ")[0]
     simulated = simulated_model(solution, random).with_settings(
         {"name": f"{name}, simulated with seed {seed}"}
     )
@@ -82,35 +82,37 @@ def with_new_recruitment(solution: Solution, random: np.random.Generator) -> Sol
     if not slots:
         raise InputError(solution.layout.assessment.path, "has no recruitment deviations to draw")
     values[slots] = autocorrelated(random.standard_normal(len(slots)), stock.sigma, stock.autocorrelation)
-    if solution.layout.settings.recruitment.sum_to_zero:
+    if solution.layout.spec.recruitment.sum_to_zero:
         values[slots] -= values[slots].mean()
     return Solution(solution.layout, values)
 
 
 def simulated_model(solution: Solution, random: np.random.Generator) -> Assessment:
     assessment = solution.layout.assessment
-    settings = assessment.settings
+    spec = assessment.settings
     drawn = assessment.with_data(
-        removals={name: _counts(solution, "fleet", name, random) for name in settings.fleet},
-        indices={name: _counts(solution, "index", name, random) for name in settings.index},
-        compositions={name: _composition(solution, name, random) for name in settings.composition},
+        removals={name: _counts(solution, "fleet", name, random) for name in spec.fleet},
+        indices={name: _counts(solution, "index", name, random) for name in spec.index},
+        compositions={name: _composition(solution, name, random) for name in spec.composition},
     )
     return replace(drawn.with_settings({"simulated": True}), truth_on_file=False)
 
 
 def _counts(solution: Solution, section: str, name: str, random: np.random.Generator) -> TimeSeries:
-    layout, placed = solution.layout, solution.layout.counts[f"{section}.{name}"]
+    layout, placed = solution.layout, solution.layout.catch_and_indices[f"{section}.{name}"]
     data = (layout.assessment.data.removals if section == "fleet" else layout.assessment.data.indices)[name]
     rows = np.isin(placed.years, data.years)
-    values = lognormal.sample(random, solution.prediction.counts[placed.rows][rows], placed.sd[rows])
+    values = lognormal.sample(
+        random, solution.prediction.catch_and_indices[placed.rows][rows], placed.sd[rows]
+    )
     if section == "fleet":
-        values = values / release_mortality(layout.settings.fleet[name], data.years)
+        values = values / release_mortality(layout.spec.fleet[name], data.years)
     return replace(data, values=np.where(placed.fitted[rows], values, data.values))
 
 
 def _composition(solution: Solution, name: str, random: np.random.Generator) -> CompositionRows:
     layout = solution.layout
-    series, data = layout.settings.composition[name], layout.assessment.data.compositions[name]
+    series, data = layout.spec.composition[name], layout.assessment.data.compositions[name]
     predicted = np.maximum(solution.predicted_composition(name), 0.0)
     sampled = data.large_enough(0.0) if data.shares is None else data.fitted(0.0)
     size, dispersion = data.sample_size * series.weight, solution.values[layout.compositions[name].dispersion]

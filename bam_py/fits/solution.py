@@ -43,7 +43,7 @@ class Solution:
 
     @cached_property
     def points(self) -> dict[str, Equilibrium]:
-        return all_reference_points(self.state, self.layout.settings)
+        return all_reference_points(self.state, self.layout.spec)
 
     @cached_property
     def fishing(self) -> dict[str, np.ndarray]:
@@ -51,9 +51,9 @@ class Solution:
 
     @cached_property
     def status(self) -> dict[str, np.ndarray]:
-        point = reference_point(self.state, self.layout.settings)
+        point = reference_point(self.state, self.layout.spec)
         current = current_exploitation(self.layout.inputs.averaging.recent, self.fishing["exploitation"])
-        return status(self.state, self.layout.settings, point) | {
+        return status(self.state, self.layout.spec, point) | {
             "exploitation_ratio": ratio(current, point.exploitation)
         }
 

@@ -21,8 +21,8 @@ MEMBERS_AT_ONCE = 500  # bounds the memory that the search for F_MSY takes
 
 def member_status(members: Members) -> pd.DataFrame:
     """A row for each member: `member`, and the numbers of a fit's summary."""
-    settings = members.model.settings
-    point = _joined([reference_point(part, settings) for part in _parts(members.state)])
+    spec = members.model.settings
+    point = _joined([reference_point(part, spec) for part in _parts(members.state)])
     return pd.DataFrame({"member": members.numbers, **_status(members, point)})
 
 
@@ -32,12 +32,12 @@ def summarise_members(members: Members, base: Solution) -> tuple[dict[str, Any],
     The tables are long: after the labels come the base `estimate`, then `median`, `se`, the PERCENTILES, and
     `members`, the number for which the quantity is defined. A probability is a share of those.
     """
-    settings = members.model.settings
-    in_parts = [all_reference_points(part, settings) for part in _parts(members.state)]
+    spec = members.model.settings
+    in_parts = [all_reference_points(part, spec) for part in _parts(members.state)]
     points = {name: _joined([part[name] for part in in_parts]) for name in in_parts[0]}
-    numbers = _status(members, points[reference_name(settings)])
-    yearly = _yearly(members.state, members.fishing, numbers, settings)
-    base_yearly = _yearly(base.state, base.fishing, base.status, settings)
+    numbers = _status(members, points[reference_name(spec)])
+    yearly = _yearly(members.state, members.fishing, numbers, spec)
+    base_yearly = _yearly(base.state, base.fishing, base.status, spec)
     tables = {
         "status": spread_table(
             pd.DataFrame({"quantity": list(numbers)}),
@@ -50,7 +50,7 @@ def summarise_members(members: Members, base: Solution) -> tuple[dict[str, Any],
             [values for point in points.values() for values in point],
         ),
         "timeseries": spread_table(
-            pd.MultiIndex.from_product([yearly, settings.all_years], names=["quantity", "year"]).to_frame(),
+            pd.MultiIndex.from_product([yearly, spec.all_years], names=["quantity", "year"]).to_frame(),
             [base_yearly[name] for name in yearly],
             list(yearly.values()),
         ),
@@ -77,19 +77,19 @@ def _joined(points: list[Equilibrium]) -> Equilibrium:
 
 
 def _status(members: Members, point: Equilibrium) -> dict[str, np.ndarray]:
-    settings = members.model.settings
-    recent = np.isin(settings.all_years, recent_years(settings))
+    spec = members.model.settings
+    recent = np.isin(spec.all_years, recent_years(spec))
     current = current_exploitation(recent / recent.sum(), members.fishing["exploitation"])
-    return status(members.state, settings, point) | {"exploitation_ratio": ratio(current, point.exploitation)}
+    return status(members.state, spec, point) | {"exploitation_ratio": ratio(current, point.exploitation)}
 
 
 def _yearly(
     state: StockState,
     fishing: Mapping[str, np.ndarray],
     numbers: Mapping[str, np.ndarray],
-    settings: ModelFile,
+    spec: ModelFile,
 ) -> dict[str, np.ndarray]:
-    estimated = np.isin(settings.all_years, settings.deviation_years)
+    estimated = np.isin(spec.all_years, spec.deviation_years)
     return {
         **yearly_status(state, numbers),
         **fishing,

@@ -22,9 +22,9 @@ def grid(**axes: object) -> dict[str, np.ndarray]:
 
 
 def timeseries(solution: Solution, errors: DerivedErrors) -> pd.DataFrame:
-    settings, yearly = solution.layout.settings, yearly_status(solution.state, solution.status)
-    estimated = np.isin(settings.all_years, settings.deviation_years)
-    columns = {"year": np.array(settings.all_years), **yearly, **solution.fishing}
+    spec, yearly = solution.layout.spec, yearly_status(solution.state, solution.status)
+    estimated = np.isin(spec.all_years, spec.deviation_years)
+    columns = {"year": np.array(spec.all_years), **yearly, **solution.fishing}
     columns["exploitation_ratio"] = ratio(columns["exploitation"], solution.status["exploitation_ref"])
     columns["biomass_over_unfished"] = ratio(columns["biomass"], solution.points["unfished"].biomass)
     columns["recruitment_deviation"] = np.where(estimated, solution.state.deviations, np.nan)
@@ -62,22 +62,20 @@ def reference_points(solution: Solution, errors: DerivedErrors) -> pd.DataFrame:
 
 def equilibrium(solution: Solution) -> pd.DataFrame:
     """Per-recruit and equilibrium curves, far enough out to show current F and every reference point."""
-    settings = solution.layout.settings
+    spec = solution.layout.spec
     marks = np.array([solution.state.current_f, *(point.f for point in solution.points.values())])
-    largest = min(max(1.0, np.ceil(1.5 * np.nanmax(marks))), settings.reference_points.max_f)
-    curves = Fishery(solution.state, settings.recruitment.form).equilibrium(
-        np.linspace(0, largest, CURVE_POINTS)
-    )
+    largest = min(max(1.0, np.ceil(1.5 * np.nanmax(marks))), spec.reference_points.max_f)
+    curves = Fishery(solution.state, spec.recruitment.form).equilibrium(np.linspace(0, largest, CURVE_POINTS))
     return pd.DataFrame(curves._asdict())
 
 
 def at_age(solution: Solution) -> pd.DataFrame:
     """The last year's life history, and the selectivities and age structure behind the reference point."""
     layout, state, life = solution.layout, solution.state, solution.prediction.life
-    settings, spawning = layout.settings, layout.settings.spawning
-    fishery, point = Fishery(state, settings.recruitment.form), solution.points[reference_name(settings)]
+    spec, spawning = layout.spec, layout.spec.spawning
+    fishery, point = Fishery(state, spec.recruitment.form), solution.points[reference_name(spec)]
     columns = {
-        "age": np.array(settings.all_ages),
+        "age": np.array(spec.all_ages),
         "length": life.length[0],
         "weight_kg": state.weight / TONNES_PER_UNIT["kg"],
         "m": state.m,
@@ -99,8 +97,8 @@ def at_age(solution: Solution) -> pd.DataFrame:
 
 
 def growth(solution: Solution) -> pd.DataFrame:
-    settings, life = solution.layout.settings, solution.prediction.life
-    columns = grid(curve=growth_curves(settings), age=settings.all_ages)
+    spec, life = solution.layout.spec, solution.prediction.life
+    columns = grid(curve=growth_curves(spec), age=spec.all_ages)
     columns["length"], columns["length_cv"] = (
         life.length.ravel(),
         (life.length_cv * np.ones_like(life.length)).ravel(),
@@ -110,24 +108,20 @@ def growth(solution: Solution) -> pd.DataFrame:
 
 def numbers_at_age(solution: Solution) -> pd.DataFrame:
     """At the start of each year, and of the year after the last, which has no F."""
-    settings, stock = solution.layout.settings, solution.prediction.stock
-    columns = grid(year=range(settings.years[0], settings.years[1] + 2), age=settings.all_ages)
+    spec, stock = solution.layout.spec, solution.prediction.stock
+    columns = grid(year=range(spec.years[0], spec.years[1] + 2), age=spec.all_ages)
     columns["numbers"], columns["biomass"] = (
         stock.numbers.ravel(),
         (stock.numbers * solution.state.weight).ravel(),
     )
-    return pd.DataFrame(
-        columns | {"f": np.r_[stock.f_at_age.ravel(), np.full(len(settings.all_ages), np.nan)]}
-    )
+    return pd.DataFrame(columns | {"f": np.r_[stock.f_at_age.ravel(), np.full(len(spec.all_ages), np.nan)]})
 
 
 def removals_at_age(solution: Solution) -> pd.DataFrame:
     layout = solution.layout
     caught = removals(layout.inputs, solution.prediction)
-    columns = grid(
-        fleet=list(layout.settings.fleet), year=layout.settings.all_years, age=layout.settings.all_ages
-    )
-    fished = np.repeat(layout.inputs.fishing.fished.ravel() > 0, len(layout.settings.all_ages))
+    columns = grid(fleet=list(layout.spec.fleet), year=layout.spec.all_years, age=layout.spec.all_ages)
+    fished = np.repeat(layout.inputs.fishing.fished.ravel() > 0, len(layout.spec.all_ages))
     columns |= {"numbers": caught.numbers.ravel(), "weight": caught.weight.ravel()}
     return pd.DataFrame({name: column[fished] for name, column in columns.items()})
 
@@ -135,18 +129,18 @@ def removals_at_age(solution: Solution) -> pd.DataFrame:
 def selectivity(solution: Solution) -> pd.DataFrame:
     """Each series' curve in each span of years over which it stays the same."""
     layout, blocks = solution.layout, []
-    settings, years = layout.settings, np.array(layout.settings.all_years)
+    spec, years = layout.spec, np.array(layout.spec.all_years)
     for section in ("fleet", "index", "composition"):
-        for name, series in getattr(settings, section).items():
+        for name, series in getattr(spec, section).items():
             if section != "composition" or series.selectivity:
-                rows = layout.curves.positions(settings.selectivity_of(series), years)
+                rows = layout.curves.positions(spec.selectivity_of(series), years)
                 starts = np.flatnonzero(np.diff(rows, prepend=-1))
                 for start, end in zip(starts, [*starts[1:], len(years)], strict=True):
                     blocks.append((f"{section}.{name}", years[start], years[end - 1], rows[start]))
     series_names, first, last, used = (
-        np.repeat(column, len(settings.all_ages)) for column in zip(*blocks, strict=True)
+        np.repeat(column, len(spec.all_ages)) for column in zip(*blocks, strict=True)
     )
-    ages = np.tile(settings.all_ages, len(blocks))
+    ages = np.tile(spec.all_ages, len(blocks))
     return pd.DataFrame(
         {
             "series": series_names,
@@ -154,6 +148,6 @@ def selectivity(solution: Solution) -> pd.DataFrame:
             "last_year": last,
             "curve": np.array([name for name, _ in layout.curves.rows])[used],
             "age": ages,
-            "selectivity": solution.prediction.selectivity.curves[used, ages - settings.ages[0]],
+            "selectivity": solution.prediction.selectivity.curves[used, ages - spec.ages[0]],
         }
     )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bam_py.assembly.layout import Layout
-from bam_py.estimation.convergence import Verdict, listed
+from bam_py.estimation.convergence import Convergence, listed
 from bam_py.fits.solution import Solution
 from bam_py.io.tables.reader import read_table
 from bam_py.management.reference_points import reference_name
@@ -40,19 +40,19 @@ SUMMARY_KEYS = (
 )
 
 
-def describe_model(settings: ModelFile) -> dict[str, Any]:
+def describe_model(spec: ModelFile) -> dict[str, Any]:
     """What the summary of every kind of result says of its model."""
-    years = recent_years(settings)
+    years = recent_years(spec)
     return {
-        "name": settings.name,
-        "simulated": settings.simulated,
-        "years": list(settings.years),
-        "reference": reference_name(settings),
+        "name": spec.name,
+        "simulated": spec.simulated,
+        "years": list(spec.years),
+        "reference": reference_name(spec),
         "recent_years": [years[0], years[-1]],
-        "recruit_years": list(settings.reference_points.recruit_years or []) or None,
+        "recruit_years": list(spec.reference_points.recruit_years or []) or None,
         "units": {
-            "ssb": settings.spawning.unit,
-            "catch": settings.weight.catch_unit,
+            "ssb": spec.spawning.unit,
+            "catch": spec.weight.catch_unit,
             "biomass": "t",
             "recruits": "fish",
         },
@@ -61,8 +61,8 @@ def describe_model(settings: ModelFile) -> dict[str, Any]:
 
 def idle_fleet_notes(layout: Layout, even_if_stopped: bool = False) -> list[str]:
     """One blank or zero catch in the recent years takes a fleet out of the reference points."""
-    years = recent_years(layout.settings)
-    fished = zip(layout.settings.fleet, layout.inputs.fishing.fished[:, -len(years) :], strict=True)
+    years = recent_years(layout.spec)
+    fished = zip(layout.spec.fleet, layout.inputs.fishing.fished[:, -len(years) :], strict=True)
     idle = [name for name, row in fished if not row.all() and (even_if_stopped or row.any())]
     note = (
         f"These fleets did not fish in every year of {years[0]}-{years[-1]}, so they take no part in "
@@ -72,19 +72,19 @@ def idle_fleet_notes(layout: Layout, even_if_stopped: bool = False) -> list[str]
 
 
 def data_notes(layout: Layout) -> list[str]:
-    """Slips in the tables that leave a series with next to no say, in a fit that still converges."""
-    settings, data = layout.settings, layout.assessment.data
+    """Errors in the tables that leave a series with next to no say, in a fit that still converges."""
+    spec, data = layout.spec, layout.assessment.data
     vague = [
         f"{section}.{name}"
         for section, tables in (("fleet", data.removals), ("index", data.indices))
         for name, series in tables.items()
-        if np.all(series.cv[series.values > 0] >= 1) and getattr(settings, section)[name].multiplier
+        if np.all(series.cv[series.values > 0] >= 1) and getattr(spec, section)[name].multiplier
     ]
     unfitted = [
         f"composition.{name}"
         for name, series in layout.compositions.items()
         if not series.fitted.any()
-        and settings.composition[name].multiplier
+        and spec.composition[name].multiplier
         and name not in layout.assessment.unobserved
     ]
     notes = [f"Every CV of {listed(vague)} is 1 or more. A CV is a fraction: 0.05 for 5%."] if vague else []
@@ -95,29 +95,29 @@ def data_notes(layout: Layout) -> list[str]:
     return notes
 
 
-def summarise(solution: Solution, verdict: Verdict | None, method: str) -> dict[str, Any]:
+def summarise(solution: Solution, convergence: Convergence | None, method: str) -> dict[str, Any]:
     layout, numbers = solution.layout, {name: float(value) for name, value in solution.status.items()}
     unobserved = layout.assessment.unobserved
-    warnings = (verdict.warnings if verdict else []) + idle_fleet_notes(layout) + data_notes(layout)
+    warnings = (convergence.warnings if convergence else []) + idle_fleet_notes(layout) + data_notes(layout)
     if unobserved:
         warnings.append(
             f"There is no objective, because these compositions have no observations: {listed(unobserved)}."
         )
     judged = (
-        asdict(verdict)
-        if verdict
+        asdict(convergence)
+        if convergence
         else {"objective": np.nan if unobserved else solution.objective, "max_gradient": np.nan}
     )
     undefined = np.isnan(numbers["f_ratio"]), np.isnan(numbers["msst_ratio"])
     return {
-        **describe_model(layout.settings),
+        **describe_model(layout.spec),
         "method": method,
-        "converged": verdict.converged if verdict else None,
+        "converged": convergence.converged if convergence else None,
         **judged,
         **numbers,
         "overfishing": None if undefined[0] else numbers["f_ratio"] > 1,
         "overfished": None if undefined[1] else numbers["msst_ratio"] < 1,
-        "status": status_in_words(layout.settings, numbers),
+        "status": status_in_words(layout.spec, numbers),
         "warnings": warnings,
         "estimated_parameters": int(layout.parameters.estimated.sum()),
         "seed": None,  # a fit draws no random numbers
@@ -128,7 +128,7 @@ def true_values(solution: Solution) -> dict[str, float]:
     """What a simulated model's truth.csv holds."""
     truth = {name: float(value) for name, value in solution.status.items()}
     for name in ("ssb", "f", "recruits"):
-        series = zip(solution.layout.settings.all_years, getattr(solution.state, name), strict=True)
+        series = zip(solution.layout.spec.all_years, getattr(solution.state, name), strict=True)
         truth |= {f"{name}[{year}]": float(value) for year, value in series}
     return truth
 

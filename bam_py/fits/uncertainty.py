@@ -32,12 +32,12 @@ def derived_errors(solution: Solution, uncertainty: Uncertainty | None) -> Deriv
     """Moves the state a little along each independent direction of error, and sums the squared effects."""
     if uncertainty is None or uncertainty.state_slopes is None or not len(uncertainty.slots):
         return DerivedErrors({}, {}, {})
-    settings = solution.layout.settings
+    spec = solution.layout.spec
     directions = np.linalg.cholesky(uncertainty.covariance).T @ uncertainty.state_slopes
     flat = flatten_state(solution.state)
     states = unflatten_state(np.vstack([flat, flat + STEP * directions]), solution.state)
-    points = all_reference_points(states, settings)
-    numbers = status(states, settings, points[reference_name(settings)])
+    points = all_reference_points(states, spec)
+    numbers = status(states, spec, points[reference_name(spec)])
     yearly = yearly_status(states, numbers) | {"recruitment_deviation": states.deviations}
 
     def errors(quantities: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -60,8 +60,8 @@ def reported_covariance(solution: Solution, uncertainty: Uncertainty) -> np.ndar
     """The covariance with the recruitment deviations centred, as the model uses them."""
     layout, covariance = solution.layout, uncertainty.covariance.copy()
     among = np.isin(uncertainty.slots, layout.parameters.family("recruitment.deviation"))
-    if layout.settings.recruitment.sum_to_zero and among.any():
-        count = len(layout.settings.deviation_years)
+    if layout.spec.recruitment.sum_to_zero and among.any():
+        count = len(layout.spec.deviation_years)
         covariance[among] -= covariance[among].sum(axis=0) / count
         covariance[:, among] -= covariance[:, among].sum(axis=1, keepdims=True) / count
     return covariance

@@ -1,4 +1,4 @@
-"""TOML files, with messages for the slips that hand editing brings."""
+"""TOML files, with messages for the errors that hand editing brings."""
 
 import re
 import tomllib
@@ -63,7 +63,7 @@ def _explain(message: str, text: str, path: str | Path) -> InputError:
 
 
 def advice_on(line: str) -> str:
-    """How to mend a line that is not valid TOML, if its slip is a known one."""
+    """How to correct a line that is not valid TOML, if its error is a known one."""
     return next((advice for pattern, advice in _HINTS if re.search(pattern, line[:500])), "")
 
 

@@ -18,8 +18,8 @@ def spr_name(spr: float) -> str:
     return f"F{100 * spr:.4g}"
 
 
-def reference_name(settings: ModelFile) -> str:
-    reference = settings.reference_points
+def reference_name(spec: ModelFile) -> str:
+    reference = spec.reference_points
     return MSY if reference.basis == "msy" else spr_name(reference.spr)
 
 
@@ -37,18 +37,18 @@ def f_at_msy(fishery: Fishery, max_f: float) -> np.ndarray:
     return np.where(best > 0, f, np.nan)
 
 
-def reference_point(state: StockState, settings: ModelFile) -> Equilibrium:
+def reference_point(state: StockState, spec: ModelFile) -> Equilibrium:
     """The one that the model file bases status on."""
-    fishery, reference = Fishery(state, settings.recruitment.form), settings.reference_points
+    fishery, reference = Fishery(state, spec.recruitment.form), spec.reference_points
     if reference.basis == "msy":
         return fishery.equilibrium(f_at_msy(fishery, reference.max_f))
     return fishery.equilibrium(f_at_spr(fishery, reference.spr, reference.max_f), mean_recruits=True)
 
 
-def all_reference_points(state: StockState, settings: ModelFile) -> dict[str, Equilibrium]:
+def all_reference_points(state: StockState, spec: ModelFile) -> dict[str, Equilibrium]:
     """Keyed like "F30", "FMSY", "75% F30" and "unfished", with the one for status first."""
-    fishery, reference = Fishery(state, settings.recruitment.form), settings.reference_points
-    name, chosen = reference_name(settings), reference_point(state, settings)
+    fishery, reference = Fishery(state, spec.recruitment.form), spec.reference_points
+    name, chosen = reference_name(spec), reference_point(state, spec)
     points = {name: chosen}
     for share in OPTIMUM_YIELD_SHARES:
         points[f"{share:.0%} {name}"] = fishery.equilibrium(share * chosen.f, reference.basis == "spr")
@@ -63,9 +63,9 @@ def all_reference_points(state: StockState, settings: ModelFile) -> dict[str, Eq
     return points
 
 
-def minimum_stock_size(state: StockState, settings: ModelFile, reference_ssb: np.ndarray) -> np.ndarray:
+def minimum_stock_size(state: StockState, spec: ModelFile, reference_ssb: np.ndarray) -> np.ndarray:
     """MSST: a share of the reference SSB, or 1 − M of it."""
-    stated = settings.reference_points
+    stated = spec.reference_points
     if stated.msst_m is None:
         return reference_ssb * stated.msst_share
     share = 1 - stated.msst_m * state.m_scale

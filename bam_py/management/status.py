@@ -16,9 +16,9 @@ def ratio(value: np.ndarray, reference: np.ndarray) -> np.ndarray:
     return value / np.where(reference > 0, reference, np.nan)
 
 
-def status(state: StockState, settings: ModelFile, point: Equilibrium) -> dict[str, np.ndarray]:
+def status(state: StockState, spec: ModelFile, point: Equilibrium) -> dict[str, np.ndarray]:
     """The numbers of a fit's summary. Weights are in the model's catch unit, and biomass is in tonnes."""
-    msst, ssb = minimum_stock_size(state, settings, point.ssb), state.ssb[..., -1]
+    msst, ssb = minimum_stock_size(state, spec, point.ssb), state.ssb[..., -1]
     return {
         "f_ref": point.f,
         "ssb_ref": point.ssb,
@@ -51,19 +51,19 @@ def yearly_status(state: StockState, numbers: Mapping[str, np.ndarray]) -> dict[
     }
 
 
-def recent_years(settings: ModelFile) -> range:
+def recent_years(spec: ModelFile) -> range:
     """The years that current F and the mix of fleets are averaged over."""
-    return settings.all_years[-settings.reference_points.recent_years :]
+    return spec.all_years[-spec.reference_points.recent_years :]
 
 
-def status_in_words(settings: ModelFile, numbers: Mapping[str, Any]) -> str:
-    name, years = reference_name(settings), recent_years(settings)
+def status_in_words(spec: ModelFile, numbers: Mapping[str, Any]) -> str:
+    name, years = reference_name(spec), recent_years(spec)
     period = f"{years[0]}-{years[-1]}" if len(years) > 1 else f"{years[0]}"
     if np.isnan(numbers["f_ref"]):
         why = "yield has no maximum" if name == MSY else "SPR does not fall that far"
         return (
             f"Status is undefined, because {name} is: with the fleets that fished throughout {period}, "
-            f"{why} at any F up to {settings.reference_points.max_f:g}."
+            f"{why} at any F up to {spec.reference_points.max_f:g}."
         )
     fishing = "Overfishing is occurring" if numbers["f_ratio"] > 1 else "Overfishing is not occurring"
     sentence = f"{fishing}: F in {period} is {numbers['f_ratio']:.2f} times {name}."

@@ -15,9 +15,9 @@ from bam_py.mcmc.nuts import Density
 from bam_py.model.objective import objective
 
 
-def _cost(structure: Any, x: Array, held: Array, source: Array, floats: Array, wholes: Array) -> Array:
+def _cost(structure: Any, x: Array, held: Array, source: Array, floats: Array, integers: Array) -> Array:
     values = take(namespace(x).concatenate([held, x]), source)
-    return objective(values, unpack(structure, floats, wholes))
+    return objective(values, unpack(structure, floats, integers))
 
 
 def posterior_density(base: Fit) -> Density:
@@ -30,13 +30,13 @@ def posterior_density(base: Fit) -> Density:
     free = np.flatnonzero(table.estimated)
     source = np.arange(len(values), dtype=np.int32)
     source[free] = len(values) + np.arange(len(free))
-    structure, floats, wholes = pack(solution.layout.inputs)
+    structure, floats, integers = pack(solution.layout.inputs)
     # The cache of compiled code knows of the model's source, but not of these two files.
     code = sha256(Path(__file__).read_bytes() + Path(coordinates.__file__).read_bytes()).hexdigest()
     return Density(
         f"{code} {structure!r}",
         partial(_cost, structure),
-        (values, source, floats, wholes),
+        (values, source, floats, integers),
         coordinates.Coordinates.around(
             values[free], precision[np.ix_(free, free)], table.lower[free], table.upper[free]
         ),

@@ -20,7 +20,7 @@ def draws_tree(
     stocks: Members,
 ) -> xr.DataTree:
     """The mappings hold [chain, draw]. A series of parameters, `key[year]`, becomes one variable."""
-    settings, shape = stocks.model.settings, statistics["lp"].shape
+    spec, shape = stocks.model.settings, statistics["lp"].shape
     variables: dict[str, Any] = {name: (BY_DRAW, draws) for name, draws in status.items()}
     for name in ("ssb", "f", "recruits"):
         variables[name] = ((*BY_DRAW, "year"), getattr(stocks.state, name).reshape(*shape, -1))
@@ -31,14 +31,14 @@ def draws_tree(
             series.setdefault(key, {})[int(label)] = draws
         else:
             variables[name] = (BY_DRAW, draws)
-    labels = {"year": np.array(settings.all_years)}
+    labels = {"year": np.array(spec.all_years)}
     for key, members in series.items():
         dimension = f"{key}.{'age' if key.startswith('initial.') else 'year'}"
         variables[key] = ((*BY_DRAW, dimension), np.stack(list(members.values()), axis=-1))
         labels[dimension] = np.array(list(members))
     numbers = {name: np.arange(size) for name, size in zip(BY_DRAW, shape, strict=True)}
-    about = {"name": settings.name, "inference_library": "bam-py", "inference_library_version": __version__}
-    if settings.simulated:
+    about = {"name": spec.name, "inference_library": "bam-py", "inference_library_version": __version__}
+    if spec.simulated:
         about["note"] = SIMULATED_NOTE.removeprefix("# ")
     sampler = {name: (BY_DRAW, draws) for name, draws in statistics.items()}
     return xr.DataTree.from_dict(

@@ -61,7 +61,7 @@ def summarise_draws(
         )
     warnings += off_centre(solution) if base.summary["method"] == LAPLACE else []
     summary = {
-        **describe_model(layout.settings),
+        **describe_model(layout.spec),
         "method": "nuts",
         "base_method": base.summary["method"],
         "converged": converged,
@@ -84,7 +84,7 @@ def _values(base: Solution, x: np.ndarray) -> np.ndarray:
     table = base.layout.parameters
     values = np.tile(base.values, (x.shape[0] * x.shape[1], 1))
     values[:, table.estimated] = x.reshape(len(values), -1)
-    if base.layout.settings.recruitment.sum_to_zero and (slots := table.family("recruitment.deviation")):
+    if base.layout.spec.recruitment.sum_to_zero and (slots := table.family("recruitment.deviation")):
         values[:, slots] -= values[:, slots].mean(axis=1, keepdims=True)
     return values
 

@@ -108,7 +108,7 @@ class Catchability(NamedTuple):
     density: Density | None
 
 
-class Counts(NamedTuple):
+class CatchAndIndices(NamedTuple):
     """Observed removals by fleet and year, then index values."""
 
     observed: Array
@@ -156,10 +156,10 @@ class Inputs(NamedTuple):
     initial: Initial
     sampling: Sampling
     catchability: Catchability
-    counts: Counts
+    catch_and_indices: CatchAndIndices
     length_edges: Array | None
     compositions: tuple[CompositionGroup, ...]
     deviations: Deviations | None
     priors: PriorTerms  # each [parameter]
     averaging: Averaging
-    weights: Array  # of each term of the objective
+    term_weights: Array  # of each term of the objective

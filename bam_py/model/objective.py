@@ -17,13 +17,15 @@ def objective(values: Array, inputs: Inputs, peaks: Array | None = None) -> Arra
 
 
 def weighted_total(values: Array, inputs: Inputs, prediction: Prediction) -> Array:
-    return (inputs.weights * terms(values, inputs, prediction)).sum()
+    return (inputs.term_weights * terms(values, inputs, prediction)).sum()
 
 
 def terms(values: Array, inputs: Inputs, prediction: Prediction) -> Array:
     """One for each count, composition row, name in RECRUITMENT_TERMS, normal deviate and parameter."""
-    xp, counts = namespace(values), inputs.counts
-    parts = [0.5 * lognormal.residual(counts.observed, prediction.counts, counts.sd, counts.offset) ** 2]
+    xp, counts = namespace(values), inputs.catch_and_indices
+    parts = [
+        0.5 * lognormal.residual(counts.observed, prediction.catch_and_indices, counts.sd, counts.offset) ** 2
+    ]
     for group, predicted in zip(inputs.compositions, prediction.compositions, strict=True):
         parts.append(
             LIKELIHOODS[group.likelihood].cost(group.sample, predicted, take(values, group.dispersion))

@@ -17,7 +17,9 @@ class Prediction(NamedTuple):
     fleet_selectivity: Array  # [fleet, year, age]
     stock: Population
     q: Array  # [index value]
-    counts: Array  # removals by fleet and year, then index values, in the units of the observations
+    catch_and_indices: (
+        Array  # removals by fleet and year, then index values, in the units of the observations
+    )
     compositions: tuple[Array, ...]  # for each group, [row, bin]
 
 
@@ -39,8 +41,10 @@ def predict(values: Array, inputs: Inputs, peaks: Array | None = None) -> Predic
     sampled = take(present, sampling.source) * selected * take(measures, sampling.measure)
 
     q = _catchability(values, inputs.catchability, life, stock)
-    counted = len(inputs.counts.unit)
-    counts = xp.concatenate([stock.f.ravel(), q]) * sampled[:counted].sum(axis=1) * inputs.counts.unit
+    counted = len(inputs.catch_and_indices.unit)
+    counts = (
+        xp.concatenate([stock.f.ravel(), q]) * sampled[:counted].sum(axis=1) * inputs.catch_and_indices.unit
+    )
     compositions = _compositions(sampled[counted:], inputs, life)
     return Prediction(life, selectivity, fleet_selectivity, stock, q, counts, compositions)
 

@@ -110,11 +110,11 @@ class Batch:
         self, plan: Plan, state: StockState, rows: np.ndarray, recruits: FutureRecruits, part: slice
     ) -> None:
         self.plan, self.state, self.part, self.rows = plan, state, part, rows[part]
-        self.lag, self.is_landed = plan.settings.ages[0], state.is_discard[0] == 0
+        self.lag, self.is_landed = plan.spec.ages[0], state.is_discard[0] == 0
         self.m, self.weight, self.bias = self.own(state.m), self.own(state.weight), self.own(state.bias)
         self.spawning_output = self.own(state.spawning_output)
         self.spawning_time = self.own(state.spawning_time)[:, None]
-        form, *parameters = state.stock_recruit(plan.settings.recruitment.form)
+        form, *parameters = state.stock_recruit(plan.spec.recruitment.form)
         self.curve = StockRecruit(form, *map(self.own, parameters))
         self.level = None if recruits.level is None else self.own(recruits.level)
         self.multipliers = recruits.multipliers[:, part]

@@ -95,7 +95,7 @@ def _rebuilding_warnings(stepper: Stepper, row: Row) -> Iterator[str]:
 
 
 def _warnings(stepper: Stepper, tables: dict[str, list[Row]]) -> Iterator[str]:
-    plan, point = stepper.plan, f"{reference_name(stepper.plan.settings)} or the SSB at it"
+    plan, point = stepper.plan, f"{reference_name(stepper.plan.spec)} or the SSB at it"
     if unmet := tables.get("unmet_targets"):
         where = []
         if years := [row["year"] for row in unmet if row["shortfall"] > 0]:
@@ -112,5 +112,5 @@ def _warnings(stepper: Stepper, tables: dict[str, list[Row]]) -> Iterator[str]:
         yield f"{point} is undefined in the base run in {span(years)}, and so is status against it."
     if count := np.any(list(undefined.values()), axis=0)[1:].sum():
         yield f"{point} is undefined in {count} replicates, which the ratios and probabilities leave out."
-    if assumed := sorted(set(plan.scenario.recruitment.all_years) - set(plan.settings.deviation_years)):
+    if assumed := sorted(set(plan.scenario.recruitment.all_years) - set(plan.spec.deviation_years)):
         yield f"recruitment in {span(assumed)} was not estimated from the data, but assumed by the model."

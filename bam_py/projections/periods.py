@@ -36,7 +36,7 @@ class Period:
 def point_named(rule: Rule, plan: Plan) -> str | None:
     """The reference point whose F the rule takes, if any."""
     if rule.f == REFERENCE:
-        return reference_name(plan.settings)
+        return reference_name(plan.spec)
     return rule.f if isinstance(rule.f, str) and rule.f not in (CURRENT, REBUILD) else None
 
 
@@ -48,7 +48,7 @@ def periods(plan: Plan, stocks: Stocks) -> list[Period]:
         rates = rates[..., :1]
 
     def rates_in(year: int) -> np.ndarray:
-        return rates[..., min(year - plan.settings.years[1], rates.shape[-1] - 1)]
+        return rates[..., min(year - plan.spec.years[1], rates.shape[-1] - 1)]
 
     found = []
     for _, group in groupby(plan.years, lambda year: (plan.changes[year], rates_in(year).tobytes())):
@@ -57,18 +57,18 @@ def periods(plan: Plan, stocks: Stocks) -> list[Period]:
         unreleased = _changed_fleets(plan, state.fleet_f, changes)
         ratios = _release_ratios(plan, state, changes, rates[..., 0], rates_in(first))
         changed = state._replace(fleet_f=unreleased * ratios[..., None])
-        stated = np.array([changes.get(name, {}).get("allocation", np.nan) for name in plan.settings.fleet])
+        stated = np.array([changes.get(name, {}).get("allocation", np.nan) for name in plan.spec.fleet])
         shares = None if np.isnan(stated).all() else stated
-        names = [reference_name(plan.settings), *(point_named(plan.rules[year], plan) for year in years)]
+        names = [reference_name(plan.spec), *(point_named(plan.rules[year], plan) for year in years)]
         points = {name: _point(plan, changed, shares, name) for name in dict.fromkeys(names) if name}
-        msst = minimum_stock_size(state, plan.settings, points[reference_name(plan.settings)].ssb)
+        msst = minimum_stock_size(state, plan.spec, points[reference_name(plan.spec)].ssb)
         old = unreleased if plan.scenario.conventions.interim_at_old_release_mortality else None
         found.append(Period(years, changed.fleet_f, old, shares, points, msst))
     return found
 
 
 def _changed_fleets(plan: Plan, present: np.ndarray, changes: Changes) -> np.ndarray:
-    names, peak = list(plan.settings.fleet), present.max(axis=-1, keepdims=True)
+    names, peak = list(plan.spec.fleet), present.max(axis=-1, keepdims=True)
     fleet_f = present.copy()
     for name, change in changes.items():
         row = names.index(name)
@@ -85,7 +85,7 @@ def _release_ratios(
 ) -> np.ndarray:
     """[stock, fleet]: what each fleet's F is multiplied by, because fewer or more of its releases die."""
     new = planned.copy()
-    for row, name in enumerate(plan.settings.fleet):
+    for row, name in enumerate(plan.spec.fleet):
         new[:, row] = changes.get(name, {}).get("release_mortality", new[:, row])
     weights = state.fleet_f.max(axis=-1) * state.is_discard
     if not plan.scenario.conventions.pooled_release_mortality or not weights.any():
@@ -108,14 +108,14 @@ def _point(plan: Plan, state: StockState, shares: np.ndarray | None, name: str) 
 
 
 def _solved(plan: Plan, state: StockState, name: str) -> tuple[Equilibrium, Fishery]:
-    form, stated = plan.settings.recruitment.form, plan.settings.reference_points
+    form, stated = plan.spec.recruitment.form, plan.spec.reference_points
     # The model's `max_f` is an apical F, so the search is made on the curve that peaks at 1.
     peak = state.fleet_f.sum(axis=1).max(axis=1) + NO_F
     rescaled = Fishery(state._replace(fleet_f=state.fleet_f / peak[:, None, None]), form)
     if name == MSY:
         f = f_at_msy(rescaled, stated.max_f) / peak
     else:
-        spr = stated.spr if name == reference_name(plan.settings) else float(name.removeprefix("F")) / 100
+        spr = stated.spr if name == reference_name(plan.spec) else float(name.removeprefix("F")) / 100
         f = f_at_spr(rescaled, spr, stated.max_f) / peak
     if grid := plan.scenario.conventions.f_grid:
         f = grid * np.round(f / grid)

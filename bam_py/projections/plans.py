@@ -26,7 +26,7 @@ class Plan:
     name: str
     place: str  # in its file, for messages
     scenario: Scenario  # with the file's defaults filled in
-    settings: ModelFile
+    spec: ModelFile
     years: range
     first_managed: int  # the first year after the interim
     rules: dict[int, Rule]
@@ -34,7 +34,7 @@ class Plan:
 
     @property
     def max_f(self) -> float:
-        return self.scenario.max_f or self.settings.reference_points.max_f
+        return self.scenario.max_f or self.spec.reference_points.max_f
 
     @property
     def rebuilding(self) -> Rule | None:
@@ -49,7 +49,7 @@ def span(years: range | list[int]) -> str:
 
 
 def make_plan(name: str, file: ScenarioFile, base: Fit, origin: str) -> Plan:
-    own, settings, problems = file.scenario[name], base.model.settings, Problems()
+    own, spec, problems = file.scenario[name], base.model.settings, Problems()
     stated = {key: getattr(own, key) for key in own.model_fields_set}
     scenario = file.defaults.model_copy(update=stated | {"fleet": file.defaults.fleet | own.fleet})
 
@@ -59,7 +59,7 @@ def make_plan(name: str, file: ScenarioFile, base: Fit, origin: str) -> Plan:
         table = "defaults" if inherited and head in file.defaults.model_fields_set else f"scenario.{name}"
         problems.add(place(origin, f"{table}.{key}"), cause)
 
-    first = settings.years[1] + 1
+    first = spec.years[1] + 1
     first_managed = max([first, *(rule.years[1] + 1 for rule in scenario.interim if rule.years)])
     years = range(first, _last_year(scenario, first, first_managed) + 1)
     if not 1 <= len(years) <= MOST_YEARS:
@@ -68,17 +68,15 @@ def make_plan(name: str, file: ScenarioFile, base: Fit, origin: str) -> Plan:
         )
         problems.raise_any()
     rules = _rules_by_year(scenario, years, first_managed, fault)
-    _check_recruitment(scenario, settings, fault)
-    active = dict(zip(settings.fleet, solution_of(base).state.fleet_f.any(axis=1), strict=True))
-    changes = _changes_by_year(scenario, settings, active, years, first_managed, fault)
+    _check_recruitment(scenario, spec, fault)
+    active = dict(zip(spec.fleet, solution_of(base).state.fleet_f.any(axis=1), strict=True))
+    changes = _changes_by_year(scenario, spec, active, years, first_managed, fault)
     problems.raise_any()
     for year, rule in rules.items():
         key = "interim" if year < first_managed else "fishing"
-        _check_fleets(rule, changes[year], settings, active, key, fault)
+        _check_fleets(rule, changes[year], spec, active, key, fault)
     problems.raise_any()
-    return Plan(
-        name, place(origin, f"scenario.{name}"), scenario, settings, years, first_managed, rules, changes
-    )
+    return Plan(name, place(origin, f"scenario.{name}"), scenario, spec, years, first_managed, rules, changes)
 
 
 def _last_year(scenario: Scenario, first: int, first_managed: int) -> int:
@@ -120,16 +118,16 @@ def _rules_by_year(scenario: Scenario, years: range, first_managed: int, fault: 
     return dict(sorted(rules.items()))
 
 
-def _check_recruitment(scenario: Scenario, settings: ModelFile, fault: Fault) -> None:
+def _check_recruitment(scenario: Scenario, spec: ModelFile, fault: Fault) -> None:
     years = scenario.recruitment.all_years
-    if outside := sorted(set(years) - set(settings.all_years)):
+    if outside := sorted(set(years) - set(spec.all_years)):
         fault(
             "recruitment",
-            f"the model covers {span(settings.all_years)}, and has no recruits for {span(outside)}",
+            f"the model covers {span(spec.all_years)}, and has no recruits for {span(outside)}",
         )
     if len(set(years)) < len(years):
         fault("recruitment", "`chosen_years` lists a year twice")
-    if scenario.recruitment.in_reference_points and settings.reference_points.basis == "msy":
+    if scenario.recruitment.in_reference_points and spec.reference_points.basis == "msy":
         fault(
             "recruitment",
             "`in_reference_points` needs status based on SPR; MSY rests on the stock-recruit curve",
@@ -138,7 +136,7 @@ def _check_recruitment(scenario: Scenario, settings: ModelFile, fault: Fault) ->
 
 def _changes_by_year(
     scenario: Scenario,
-    settings: ModelFile,
+    spec: ModelFile,
     active: dict[str, bool],
     years: range,
     first_managed: int,
@@ -147,18 +145,18 @@ def _changes_by_year(
     changes: dict[int, Changes] = {year: {} for year in years}
     for name, listed in scenario.fleet.items():
         key = f"fleet.{name}"
-        if cause := _unusable(name, settings, active):
+        if cause := _unusable(name, spec, active):
             fault(key, cause)
             continue
         for change in listed:
-            stated, discards = change.stated, settings.fleet[name].kind == "discards"
+            stated, discards = change.stated, spec.fleet[name].kind == "discards"
             if (wrong := "allocation" if discards else "release_mortality") in stated:
-                fault(key, f"`{wrong}` does not apply to a fleet of {settings.fleet[name].kind}")
+                fault(key, f"`{wrong}` does not apply to a fleet of {spec.fleet[name].kind}")
             if isinstance(change.selectivity, str):
-                if cause := _unusable(change.selectivity, settings, active):
+                if cause := _unusable(change.selectivity, spec, active):
                     fault(key, f"for its `selectivity`, {cause}")
             elif change.selectivity is not None:
-                stated["selectivity"] = _selectivity_at_age(change.selectivity, settings, key, fault)
+                stated["selectivity"] = _selectivity_at_age(change.selectivity, spec, key, fault)
             for year in _within(change.years or (first_managed, years[-1]), years, key, fault):
                 so_far = changes[year].setdefault(name, {})
                 if twice := sorted(so_far.keys() & stated.keys()):
@@ -170,16 +168,16 @@ def _changes_by_year(
     return changes
 
 
-def _unusable(name: str, settings: ModelFile, active: dict[str, bool]) -> str | None:
-    if name not in settings.fleet:
-        return f"the model has no fleet '{name}'. {did_you_mean(name, settings.fleet)}"
+def _unusable(name: str, spec: ModelFile, active: dict[str, bool]) -> str | None:
+    if name not in spec.fleet:
+        return f"the model has no fleet '{name}'. {did_you_mean(name, spec.fleet)}"
     if not active[name]:
-        return f"'{name}' did not fish throughout {span(recent_years(settings))}, so it has no F to project"
+        return f"'{name}' did not fish throughout {span(recent_years(spec))}, so it has no F to project"
     return None
 
 
-def _selectivity_at_age(stated: Any, settings: ModelFile, key: str, fault: Fault) -> tuple[float, ...]:
-    ages, values = np.array(settings.all_ages, dtype=float), stated
+def _selectivity_at_age(stated: Any, spec: ModelFile, key: str, fault: Fault) -> tuple[float, ...]:
+    ages, values = np.array(spec.all_ages, dtype=float), stated
     if isinstance(stated, dict):
         form = FORMS[stated["form"]]
         with np.errstate(all="ignore"):
@@ -196,16 +194,16 @@ def _selectivity_at_age(stated: Any, settings: ModelFile, key: str, fault: Fault
 
 
 def _check_fleets(
-    rule: Rule, changes: Changes, settings: ModelFile, active: dict[str, bool], key: str, fault: Fault
+    rule: Rule, changes: Changes, spec: ModelFile, active: dict[str, bool], key: str, fault: Fault
 ) -> None:
     fishing = [name for name in active if active[name] and changes.get(name, {}).get("effort") != 0]
-    landing = [name for name in fishing if settings.fleet[name].kind == "landings"]
+    landing = [name for name in fishing if spec.fleet[name].kind == "landings"]
     if any(active.values()) and not fishing:
         fault("fleet", "every fleet is closed, which leaves no reference points; use `f = 0` in those years")
     elif not landing and (rule.landings or rule.p_star):
         fault(key, "no fleet lands fish in some of these years, so no F can give landings")
     if not any(active.values()) and isinstance(rule.f, float) and rule.f > 0:
-        fault(key, f"no fleet fished throughout {span(recent_years(settings))}, so F has no selectivity")
+        fault(key, f"no fleet fished throughout {span(recent_years(spec))}, so F has no selectivity")
     shares = {name: change["allocation"] for name, change in changes.items() if "allocation" in change}
     total = sum(shares.values())
     if total > 1 + 1e-9:

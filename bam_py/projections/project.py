@@ -70,9 +70,9 @@ def project(
             warnings += noticed
             for name, listed in tables.items():
                 rows[name] += listed
-    settings = source.base.model.settings
+    spec = source.base.model.settings
     summary = {
-        **describe_model(settings),
+        **describe_model(spec),
         "source": source.kind,
         "converged": source.converged,
         "scenarios": [plan.name for plan in chosen.plans],
@@ -81,7 +81,7 @@ def project(
         "seed": int(seed),
         "percentiles": describer.levels[1:],
         "uncertainty": stocks.uncertainty,
-        "landings_weight": _weight_basis(settings),
+        "landings_weight": _weight_basis(spec),
         "warnings": warnings,
     }
     frames = {name: _frame(name, listed, describer) for name, listed in rows.items()}
@@ -120,23 +120,23 @@ def _frame(name: str, rows: list[Row], describer: Describer) -> pd.DataFrame:
     return pd.DataFrame(columns=["scenario", "year", *_HEADERS[name].split(), *spread], dtype=float)
 
 
-def _weight_basis(settings: ModelFile) -> str:
-    gutted = {fleet.gutted for fleet in settings.fleet.values() if fleet.kind == "landings"}
+def _weight_basis(spec: ModelFile) -> str:
+    gutted = {fleet.gutted for fleet in spec.fleet.values() if fleet.kind == "landings"}
     return "gutted and whole" if len(gutted) > 1 else "gutted" if True in gutted else "whole"
 
 
 def _model_warnings(source: Source) -> Iterator[str]:
-    settings, solution = source.base.model.settings, solution_of(source.base)
+    spec, solution = source.base.model.settings, solution_of(source.base)
     if source.converged is False:
         what = "fit" if source.base.converged is False else source.kind
         yield f"The {what} did not converge, so these projections are not fit for advice."
     if source.base.summary["method"] == LAPLACE:
         yield from off_centre(solution)
-    if _weight_basis(settings) == "gutted and whole":
+    if _weight_basis(spec) == "gutted and whole":
         yield "Landings and their targets add some fleets' gutted weights to others' whole weights."
-    recent = recent_years(settings)
+    recent = recent_years(spec)
     fished = solution.layout.inputs.fishing.fished[:, -len(recent) :]
-    for name, years in zip(settings.fleet, fished, strict=True):
+    for name, years in zip(spec.fleet, fished, strict=True):
         if years.any() and not years.all():
             yield (
                 f"Fleet {name} fished in only some of {span(recent)}, so it is left out of the projections, "

@@ -18,13 +18,13 @@ class FutureRecruits(NamedTuple):
 
 def _window(plan: Plan) -> tuple[int, int] | None:
     """The years of mean recruitment behind the status reference point, if the scenario follows them."""
-    reference = plan.settings.reference_points
+    reference = plan.spec.reference_points
     follows = plan.scenario.recruitment.source == "model" and reference.basis == "spr"
     return reference.recruit_years if follows else None
 
 
 def _past_recruits(plan: Plan, state: StockState) -> np.ndarray:
-    return state.recruits[:, np.array(plan.scenario.recruitment.all_years) - plan.settings.years[0]]
+    return state.recruits[:, np.array(plan.scenario.recruitment.all_years) - plan.spec.years[0]]
 
 
 def recruit_level(plan: Plan, state: StockState) -> np.ndarray | None:
@@ -36,7 +36,7 @@ def recruit_level(plan: Plan, state: StockState) -> np.ndarray | None:
 
 
 def recruitment_in_words(plan: Plan) -> str:
-    stated, form = plan.scenario.recruitment, plan.settings.recruitment.form
+    stated, form = plan.scenario.recruitment, plan.spec.recruitment.form
     if stated.all_years:
         how = "resampled from" if stated.source == "resample" else f"{stated.average} mean of"
         return f"{how} {span(sorted(stated.all_years))}"
@@ -64,15 +64,15 @@ def _lognormal(
     plan: Plan, state: StockState, level: np.ndarray | None, rows: np.ndarray, seed: int
 ) -> np.ndarray:
     """e^(ε − σ²/2), where ε is an AR(1) series that carries on from the last estimated deviation."""
-    stated, settings = plan.scenario.recruitment, plan.settings
+    stated, spec = plan.scenario.recruitment, plan.spec
     sigma, rho = (
         fitted[rows] if given is None else np.full(len(rows), given)
         for fitted, given in ((state.sigma, stated.sigma), (state.autocorrelation, stated.autocorrelation))
     )
-    last, previous = settings.years[1], None
-    if settings.deviation_years and rho.any():
-        last = settings.deviation_years[-1]
-        at = last - settings.years[0]
+    last, previous = spec.years[1], None
+    if spec.deviation_years and rho.any():
+        last = spec.deviation_years[-1]
+        at = last - spec.years[0]
         departure = (
             np.exp(state.deviations[:, at]) / state.bias if level is None else state.recruits[:, at] / level
         )

@@ -46,7 +46,7 @@ class Stepper:
             )
         if not replicates and any(rule.p_star for rule in plan.rules.values()):
             raise InputError(plan.place, "`p_star` is a probability, so it needs replicates")
-        size = max(BATCH_CELLS // len(plan.settings.all_ages), 1)
+        size = max(BATCH_CELLS // len(plan.spec.all_ages), 1)
         self.batches = [
             Batch(plan, stocks.state, self.rows, recruits, slice(first, first + size))
             for first in range(0, len(self.rows), size)
@@ -54,7 +54,7 @@ class Stepper:
 
     def _usable_stocks(self) -> np.ndarray:
         """Those that have every reference point that the rules need. The base run must."""
-        plan, status = self.plan, reference_name(self.plan.settings)
+        plan, status = self.plan, reference_name(self.plan.spec)
         usable = np.ones(len(self.stocks.state.r0), dtype=bool)
         for year, rule in plan.rules.items():
             period, needed = self.period_of[year], {}
@@ -124,7 +124,7 @@ def _ramp(ramp: Ramp, ssb_ratio: np.ndarray) -> np.ndarray:
 
 def _undefined(what: str, period: Period, plan: Plan) -> str:
     why = "yield has no maximum" if MSY in what else "SPR does not fall that far"
-    why = f"{why} at any F up to {plan.settings.reference_points.max_f:g}"
+    why = f"{why} at any F up to {plan.spec.reference_points.max_f:g}"
     if "SSB" in what and not np.isnan(period.reference.f[0]):
         why = "the stock would collapse at that F"
     return f"{what} is undefined with the fleets of {span(period.years)}: {why}"

@@ -62,7 +62,7 @@ def _measured(fished: Fished) -> dict[str, np.ndarray]:
 
 def year_rows(stepper: Stepper, step: Step, describer: Describer) -> dict[str, list[Row]]:
     """One year's rows, by table."""
-    year, settings, rows = step.fished[0].start.year, stepper.plan.settings, stepper.rows
+    year, spec, rows = step.fished[0].start.year, stepper.plan.spec, stepper.rows
     period, rule, is_landed = stepper.period_of[year], stepper.plan.rules[year], stepper.batches[0].is_landed
     parts = [_measured(fished) for fished in step.fished]
     got = {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
@@ -88,14 +88,14 @@ def year_rows(stepper: Stepper, step: Step, describer: Describer) -> dict[str, l
         "fleets": [
             {
                 "fleet": name,
-                "label": settings.label("fleet", name),
+                "label": spec.label("fleet", name),
                 "kind": fleet.kind,
                 "gutted": fleet.gutted,
             }
             | describer.columns(
                 {"f": got["fleet_f"][at], "weight": got["weight"][at], "numbers": got["numbers"][at]}
             )
-            for at, (name, fleet) in enumerate(settings.fleet.items())
+            for at, (name, fleet) in enumerate(spec.fleet.items())
         ],
     }
     if step.target is not None:

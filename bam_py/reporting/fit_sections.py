@@ -112,12 +112,12 @@ def _stock(section: Section, fit: Fit) -> None:
 def _fishing(section: Section, fit: Fit) -> None:
     for draw in (figures.f_by_fleet, figures.removals_by_fleet, figures.fishing_intensity):
         section.picture(draw, fit)
-    settings = fit.model.settings
+    spec = fit.model.settings
     section.table("f_by_fleet", "Fully selected F (per year) by fleet.", tables.by_fleet(fit, None, "f"))
     section.table("f_at_age", "F (per year) by age.", tables.across(fit.numbers_at_age, "year", "age", "f"))
-    gutted = ", gutted where the fleet's data are" * any(fleet.gutted for fleet in settings.fleet.values())
-    units = {"numbers": "1000 fish", "weight": settings.weight.catch_unit + gutted}
-    kinds = {"landings": "Landings"} | ({"discards": "Dead discards"} if has_discards(settings) else {})
+    gutted = ", gutted where the fleet's data are" * any(fleet.gutted for fleet in spec.fleet.values())
+    units = {"numbers": "1000 fish", "weight": spec.weight.catch_unit + gutted}
+    kinds = {"landings": "Landings"} | ({"discards": "Dead discards"} if has_discards(spec) else {})
     for kind, what in kinds.items():
         for column, unit in units.items():
             section.table(

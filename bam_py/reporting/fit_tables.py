@@ -124,20 +124,20 @@ def cvs(fit: Fit, section: str) -> pd.DataFrame:
 
 
 def release_mortality(fit: Fit) -> pd.DataFrame:
-    settings = fit.model.settings
+    spec = fit.model.settings
     rows = [
-        (settings.label("fleet", name), settings.years[0] if first == ALL_YEARS else first, rate)
-        for name, fleet in settings.fleet.items()
+        (spec.label("fleet", name), spec.years[0] if first == ALL_YEARS else first, rate)
+        for name, fleet in spec.fleet.items()
         for first, rate in (fleet.release_mortality or {}).items()
     ]
     return pd.DataFrame(rows, columns=["Fleet", "From", "Release mortality"])
 
 
 def blocks(fit: Fit) -> pd.DataFrame:
-    settings, rows = fit.model.settings, fit.selectivity.drop_duplicates(["series", "first_year"])
+    spec, rows = fit.model.settings, fit.selectivity.drop_duplicates(["series", "first_year"])
     rows = rows.assign(
-        series=[series_label(settings, key) for key in rows["series"]],
-        form=[settings.selectivity[name].form.replace("_", " ") for name in rows["curve"]],
+        series=[series_label(spec, key) for key in rows["series"]],
+        form=[spec.selectivity[name].form.replace("_", " ") for name in rows["curve"]],
     )
     return headed(
         rows, {"series": "Series", "first_year": "From", "last_year": "To", "curve": "Curve", "form": "Form"}

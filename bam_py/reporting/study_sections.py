@@ -76,7 +76,7 @@ def _profile(section: Section, result: Any) -> None:
 def _diagnostics(section: Section, result: Any) -> None:
     table = result.tables["diagnostics"].rename(columns=str.capitalize)
     section.table(
-        "diagnostics_flagged", "The diagnostics that warn or fail.", table[table["Verdict"] != "pass"]
+        "diagnostics_flagged", "The diagnostics that warn or fail.", table[table["Convergence"] != "pass"]
     )
     section.table("diagnostics", "Every diagnostic.", table)
     drawn = {

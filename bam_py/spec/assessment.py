@@ -63,11 +63,11 @@ class Assessment:
             return self
         document = with_likelihoods_swapped(edited(self.document, changes), self.document, self.settings)
         try:
-            settings, data = _read(self.path, document, (self.settings, self.data))
+            spec, data = _read(self.path, document, (self.settings, self.data))
         except InputError as error:
             found = [*self._misspelt(changes, error), *error.problems]
             raise InputError(*found[0], found[1:]) from None
-        return replace(self, settings=settings, data=data, document=document)
+        return replace(self, settings=spec, data=data, document=document)
 
     def _misspelt(self, changes: Mapping[str, Any], error: InputError) -> Iterator[Problem]:
         """A key under a misspelt name starts a new table, whose faults would not show the cause."""
@@ -119,14 +119,14 @@ def find_model(model: str | Path) -> Path:
     raise InputError(model, f"there is no such file, folder or shipped model. {hint}")
 
 
-def read_settings(document: Document, source: object) -> ModelFile:
+def read_spec(document: Document, source: object) -> ModelFile:
     version = document.get("format_version", MODEL_FORMAT_VERSION)
     if isinstance(version, int) and version > MODEL_FORMAT_VERSION:
         cause = f"is {version}, but this bam-py reads up to {MODEL_FORMAT_VERSION}. Upgrade bam-py."
         raise InputError(place(source, "format_version"), cause)
-    settings = validate(ModelFile, document, source)
-    check_consistency(settings, source)
-    return settings
+    spec = validate(ModelFile, document, source)
+    check_consistency(spec, source)
+    return spec
 
 
 def load_model(model: Model, settings: Mapping[str, Any] | None = None) -> Assessment:
@@ -153,29 +153,29 @@ def _load(path: Path, document: Document) -> Assessment:
 
 
 def _read(path: Path, document: Document, earlier: Earlier | None = None) -> tuple[ModelFile, Observations]:
-    def lacks_tables(settings: ModelFile) -> bool:
-        return not earlier and _is_shipped(path) and not (path.parent / settings.tables.removals[0]).exists()
+    def lacks_tables(spec: ModelFile) -> bool:
+        return not earlier and _is_shipped(path) and not (path.parent / spec.tables.removals[0]).exists()
 
-    def read_tables(settings: ModelFile) -> Observations:
-        data = read_observations(settings, path.parent, earlier)
-        check_observations(settings, data, path)
+    def read_tables(spec: ModelFile) -> Observations:
+        data = read_observations(spec, path.parent, earlier)
+        check_observations(spec, data, path)
         return data
 
     try:
-        settings = read_settings(document, path)
+        spec = read_spec(document, path)
     except InputError as error:
         further = further_faults(
             document,
             path,
             error.problems,
-            read_settings,
+            read_spec,
             lambda rest: lacks_tables(rest) or read_tables(rest),
         )
         first, *more = dict.fromkeys([*error.problems, *further])
         raise InputError(*first, more) from None
-    if lacks_tables(settings):
+    if lacks_tables(spec):
         raise _lacks_observations(path) or InputError(path, "its tables are missing")
-    return settings, read_tables(settings)
+    return spec, read_tables(spec)
 
 
 def _is_shipped(path: Path) -> bool:

@@ -11,95 +11,95 @@ from bam_py.spec.validation import place
 FAR_PAST_LAST_AGE = 3  # times that age
 
 
-def check_consistency(settings: ModelFile, source: object) -> None:
-    checks = _Checks(settings, source)
+def check_consistency(spec: ModelFile, source: object) -> None:
+    checks = _Checks(spec, source)
     checks.dimensions()
     checks.problems.raise_any()
     checks.biology()
     checks.windows()
-    for name, curve in settings.selectivity.items():
+    for name, curve in spec.selectivity.items():
         checks.curve(name, curve)
     for section in ("fleet", "index", "composition"):
-        for name, series in getattr(settings, section).items():
+        for name, series in getattr(spec, section).items():
             checks.series(f"{section}.{name}", series)
     checks.problems.raise_any()
 
 
 class _Checks:
-    def __init__(self, settings: ModelFile, source: object) -> None:
-        self.settings, self.source, self.problems = settings, source, Problems()
+    def __init__(self, spec: ModelFile, source: object) -> None:
+        self.spec, self.source, self.problems = spec, source, Problems()
 
     def fault(self, key: str, cause: str) -> None:
         self.problems.add(place(self.source, key), cause)
 
     def refers(self, key: str, names: Iterable[str | None], section: str) -> None:
-        known = getattr(self.settings, section)
+        known = getattr(self.spec, section)
         for name in names:
             if name is not None and name not in known:
                 self.fault(key, f"there is no [{section}.{name}]. {did_you_mean(name, known)}")
 
     def within(self, key: str, values: Iterable[float | None], what: str) -> None:
-        first, last = getattr(self.settings, what)
+        first, last = getattr(self.spec, what)
         for value in values:
             if value is not None and not first <= value <= last:
                 self.fault(key, f"{value:g} is outside the model's {what}, {first} to {last}")
 
     def by_age(self, key: str, values: Sequence[float] | None) -> None:
-        ages = len(self.settings.all_ages)
+        ages = len(self.spec.all_ages)
         if values is not None and len(values) not in (1, ages):
             self.fault(key, f"has {len(values)} values; give one for each of the {ages} ages, or one for all")
 
     def dimensions(self) -> None:
-        if not 3 <= len(self.settings.all_years) <= MOST_YEARS:
+        if not 3 <= len(self.spec.all_years) <= MOST_YEARS:
             self.fault("years", f"a model has from 3 to {MOST_YEARS} years")
-        if len(self.settings.all_ages) < 3:
+        if len(self.spec.all_ages) < 3:
             self.fault("ages", "a model has at least 3 ages")
-        series = len(self.settings.fleet) + len(self.settings.index) + len(self.settings.composition)
-        if (cells := series * len(self.settings.all_years) * len(self.settings.all_ages)) > MOST_CELLS:
+        series = len(self.spec.fleet) + len(self.spec.index) + len(self.spec.composition)
+        if (cells := series * len(self.spec.all_years) * len(self.spec.all_ages)) > MOST_CELLS:
             self.fault("", f"its series × years × ages come to {cells:,}; the limit is {MOST_CELLS:,}")
         for section in ("fleet", "index", "composition"):
             # Tables match names in any letter case, and Windows matches file names so.
             seen: dict[str, str] = {}
-            for name in getattr(self.settings, section):
+            for name in getattr(self.spec, section):
                 if seen.setdefault(name.casefold(), name) != name:
                     self.fault(
                         f"{section}.{name}", f"differs from '{seen[name.casefold()]}' only in letter case"
                     )
 
     def biology(self) -> None:
-        settings, spawning = self.settings, self.settings.spawning
-        if POPULATION not in settings.growth:
+        spec, spawning = self.spec, self.spec.spawning
+        if POPULATION not in spec.growth:
             self.fault("growth", f"needs a [growth.{POPULATION}] curve")
         else:
             self.refers("spawning.growth", [spawning.growth], "growth")
-        self.by_age("mortality.at_age", settings.mortality.at_age)
+        self.by_age("mortality.at_age", spec.mortality.at_age)
         for key in ("proportion_female", "maturity", "male_maturity"):
             self.by_age(f"spawning.{key}", getattr(spawning, key))
         if spawning.fecundity:
             self.by_age("spawning.fecundity.batches", spawning.fecundity.batches)
-        initial = settings.initial
+        initial = spec.initial
         self.refers("initial.fleets", initial.fleets or (), "fleet")
         self.refers(
             "initial.borrowed_shares", [*initial.borrowed_shares, *initial.borrowed_shares.values()], "fleet"
         )
-        if all(fleet.kind == "discards" for fleet in settings.fleet.values()):
+        if all(fleet.kind == "discards" for fleet in spec.fleet.values()):
             self.fault("fleet", "at least one fleet must land fish")
 
     def windows(self) -> None:
-        settings, reference = self.settings, self.settings.reference_points
-        self.within("recruitment.deviation_years", settings.recruitment.deviation_years or (), "years")
+        spec, reference = self.spec, self.spec.reference_points
+        self.within("recruitment.deviation_years", spec.recruitment.deviation_years or (), "years")
         for key in ("early_penalty", "late_penalty"):
-            penalty = getattr(settings.recruitment, key)
-            if penalty and penalty.years > len(settings.deviation_years):
+            penalty = getattr(spec.recruitment, key)
+            if penalty and penalty.years > len(spec.deviation_years):
                 self.fault(f"recruitment.{key}.years", "is more than the number of years with deviations")
         self.within("reference_points.recruit_years", reference.recruit_years or (), "years")
         self.within("reference_points.exploitation_from_age", [reference.exploitation_from_age], "ages")
-        if reference.recent_years > len(settings.all_years):
+        if reference.recent_years > len(spec.all_years):
             self.fault("reference_points.recent_years", "is more than the model's number of years")
 
     def curve(self, name: str, curve: Selectivity) -> None:
         key, form = f"selectivity.{name}", FORMS.get(curve.form)
-        estimable = list(form.parameters(*self.settings.ages)) if form else []
+        estimable = list(form.parameters(*self.spec.ages)) if form else []
         constants = form.constants if form else ()
         for parameter in curve.parameters:
             if parameter not in (*estimable, *constants):
@@ -108,7 +108,7 @@ class _Checks:
         for parameter, stated in curve.parameters.items():
             # The default bounds catch this too, but a fixed value or stated bounds go round them.
             age = stated.start if parameter in ("a50", "peak") and (stated.fixed or stated.bounds) else None
-            if age is not None and age > FAR_PAST_LAST_AGE * self.settings.ages[1]:
+            if age is not None and age > FAR_PAST_LAST_AGE * self.spec.ages[1]:
                 self.fault(
                     f"{key}.{parameter}", f"{age:g} is far past the last age; it is an age, not a length"
                 )
@@ -133,7 +133,7 @@ class _Checks:
             self.followed_curve(name, curve, source)
 
     def followed_curve(self, name: str, curve: Selectivity, source: str) -> None:
-        curves, key, chain = self.settings.selectivity, f"selectivity.{name}.of", [name]
+        curves, key, chain = self.spec.selectivity, f"selectivity.{name}.of", [name]
         while source in curves and source not in chain and curves[source].form == "mirror":
             chain.append(source)
             source = (curves[source].of or ("",))[0]
@@ -153,7 +153,7 @@ class _Checks:
                 set(periods.values()) - {POPULATION if section == "growth" else ""},
                 section,
             )
-            if max(periods, default=0) > self.settings.years[1]:
+            if max(periods, default=0) > self.spec.years[1]:
                 self.fault(
                     f"{key}.{section}", f"the period from {max(periods)} starts after the model's last year"
                 )
@@ -161,7 +161,7 @@ class _Checks:
             self.refers(f"{key}.fleet", [series.fleet], "fleet")
         if isinstance(series, Composition):
             self.composition(key, series)
-        elif series.gutted and self.settings.weight.gutted_share is None:
+        elif series.gutted and self.spec.weight.gutted_share is None:
             self.fault(f"{key}.gutted", "needs `gutted_share` in [weight]")
         if isinstance(series, Fleet) and series.before_data:
             self.within(f"{key}.before_data.from_year", [series.before_data.from_year], "years")
@@ -171,9 +171,9 @@ class _Checks:
     def composition(self, key: str, series: Composition) -> None:
         self.refers(f"{key}.index", [series.index], "index")
         self.within(f"{key}.last_age", [series.last_age], "ages")
-        if series.last_age == self.settings.ages[0]:
+        if series.last_age == self.spec.ages[0]:
             self.fault(f"{key}.last_age", "leaves a single bin")
-        if series.kind == "length" and self.settings.length_bins is None:
+        if series.kind == "length" and self.spec.length_bins is None:
             self.fault(key, "lengths need a [length_bins] table")
         for year, years in series.pooled.items():
             self.within(f"{key}.pooled.{year}", [year, *years], "years")

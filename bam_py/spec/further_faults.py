@@ -43,21 +43,21 @@ def further_faults(
     document: Document,
     source: object,
     found: Sequence[Problem],
-    read_settings: Callable[[Document, object], ModelFile],
+    read_spec: Callable[[Document, object], ModelFile],
     read_tables: Callable[[ModelFile], object],
 ) -> Iterator[Problem]:
     """The faults that `found` were hiding, less any that come only from what was taken out."""
-    mended = _Mended(document, source)
-    while mended.pass_over(found):
+    patched = _PatchedFile(document, source)
+    while patched.pass_over(found):
         try:
-            settings = read_settings(mended.document, source)
+            spec = read_spec(patched.document, source)
         except InputError as error:
             found = error.problems
-            yield from filter(mended.is_users, found)
+            yield from filter(patched.is_users, found)
             continue
-        if "tables" not in mended.touched:
+        if "tables" not in patched.touched:
             try:
-                read_tables(mended.readable(settings))
+                read_tables(patched.readable(spec))
             except InputError as error:
                 yield from error.problems
         return
@@ -68,7 +68,7 @@ def _table_of(key: str) -> str:
     return ".".join(steps[: 2 if steps[0] in NAMED_SECTIONS else 1])
 
 
-class _Mended:
+class _PatchedFile:
     def __init__(self, document: Document, source: object) -> None:
         self.document, self.source = document, source
         self.touched: set[str] = set()  # tables changed in any way
@@ -111,12 +111,12 @@ class _Mended:
         if value is not None or value_at(self.document, key) is not None:
             self.document = edited(self.document, {key: value})
 
-    def readable(self, settings: ModelFile) -> ModelFile:
+    def readable(self, spec: ModelFile) -> ModelFile:
         """Without the compositions whose file or bins are in doubt."""
         sound = {
             name: series
-            for name, series in settings.composition.items()
+            for name, series in spec.composition.items()
             if f"composition.{name}" not in self.touched
             and not (series.kind == "length" and "length_bins" in self.touched)
         }
-        return settings.model_copy(update={"composition": sound})
+        return spec.model_copy(update={"composition": sound})

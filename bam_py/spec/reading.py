@@ -19,84 +19,82 @@ def composition_file(name: str) -> str:
     return f"compositions/{name}.csv"
 
 
-def read_observations(settings: ModelFile, folder: Path, earlier: Earlier | None = None) -> Observations:
+def read_observations(spec: ModelFile, folder: Path, earlier: Earlier | None = None) -> Observations:
     """Series that `earlier` already holds from the same file are kept, with any changes made to them."""
     problems, data = Problems(), Observations({}, {}, {})
-    old_settings, old = earlier or (settings, data)
+    old_spec, old = earlier or (spec, data)
     for section, kind in (("fleet", "removals"), ("index", "indices")):
-        files, names = getattr(settings.tables, kind), getattr(settings, section)
-        known = getattr(old, kind) if set(getattr(old_settings.tables, kind)) <= set(files) else {}
+        files, names = getattr(spec.tables, kind), getattr(spec, section)
+        known = getattr(old, kind) if set(getattr(old_spec.tables, kind)) <= set(files) else {}
         found = dict(known)
         wanted = [name for name in names if name not in known]
         others = getattr(old, kind).keys() - set(wanted)
-        added = [file for file in files if known and file not in getattr(old_settings.tables, kind)]
+        added = [file for file in files if known and file not in getattr(old_spec.tables, kind)]
         # A table of indices is read even if the model file names none, so that it is not left out unnoticed.
         unclaimed = not (earlier or names) and any((folder / file).is_file() for file in files)
         with problems.gathering():
             for file in added:
                 refuse_known_series(folder, file, section, known.keys() & names.keys())
             if wanted or added or unclaimed:
-                found |= read_series(folder, files, section, wanted, settings.years, others)
+                found |= read_series(folder, files, section, wanted, spec.years, others)
         getattr(data, kind).update({name: found[name] for name in names if name in found})
 
-    for name, series in settings.composition.items():
-        before = old_settings.composition[name] if name in old.compositions else None
+    for name, series in spec.composition.items():
+        before = old_spec.composition[name] if name in old.compositions else None
         with problems.gathering():
-            same = before and (before.file, old_settings.bins(before)) == (series.file, settings.bins(series))
+            same = before and (before.file, old_spec.bins(before)) == (series.file, spec.bins(series))
             data.compositions[name] = _composition(
-                settings, folder, name, old.compositions[name] if same else None
+                spec, folder, name, old.compositions[name] if same else None
             )
         if series.ageing_error_file:
             with problems.gathering():
-                if before and (before.ageing_error_file, old_settings.ages) == (
+                if before and (before.ageing_error_file, old_spec.ages) == (
                     series.ageing_error_file,
-                    settings.ages,
+                    spec.ages,
                 ):
                     data.ageing_error[name] = old.ageing_error[name]
                 else:
                     data.ageing_error[name] = read_ageing_error(
-                        folder, series.ageing_error_file, settings.all_ages
+                        folder, series.ageing_error_file, spec.all_ages
                     )
 
-    maturity, file = None, settings.spawning.maturity_file or ""
+    maturity, file = None, spec.spawning.maturity_file or ""
     with problems.gathering():
-        unchanged = (file, settings.years, settings.ages) == (
-            old_settings.spawning.maturity_file,
-            old_settings.years,
-            old_settings.ages,
+        unchanged = (file, spec.years, spec.ages) == (
+            old_spec.spawning.maturity_file,
+            old_spec.years,
+            old_spec.ages,
         )
         if unchanged and old.maturity is not None:
             maturity = old.maturity
         elif file:
-            maturity = read_maturity(folder, file, settings.all_years, settings.all_ages)
+            maturity = read_maturity(folder, file, spec.all_years, spec.all_ages)
     problems.raise_any()
     return Observations(data.removals, data.indices, data.compositions, data.ageing_error, maturity)
 
 
-def _composition(
-    settings: ModelFile, folder: Path, name: str, rows: CompositionRows | None
-) -> CompositionRows:
+def _composition(spec: ModelFile, folder: Path, name: str, rows: CompositionRows | None) -> CompositionRows:
     """`rows` is what is already known of it."""
-    series = settings.composition[name]
+    series = spec.composition[name]
     allow_short = series.short_rows != "refuse"
     if rows is None or not (allow_short or np.all(short_totals(rows) == 1)):
         file = series.file or composition_file(name)
-        rows = read_composition(folder, file, series.kind, settings.bins(series), settings.years, allow_short)
+        rows = read_composition(folder, file, series.kind, spec.bins(series), spec.years, allow_short)
     if series.short_rows == "rescale" and rows.shares is not None:
         return replace(rows, shares=rows.shares / short_totals(rows))
     return rows
 
 
-def check_observations(settings: ModelFile, data: Observations, source: object) -> None:
+def check_observations(spec: ModelFile, data: Observations, source: object) -> None:
     problems = Problems()
 
     def fault(key: str, cause: str) -> None:
         problems.add(place(source, key), cause)
 
     for section, kind in DATA_OF_SECTION.items():
-        for name, series in getattr(settings, section).items():
+        for name, series in getattr(spec, section).items():
             key, years = f"{section}.{name}", getattr(data, kind)[name].years
-            if years[0] < settings.years[0] or years[-1] > settings.years[1]:
+            if years[0] < spec.years[0] or years[-1] > spec.years[1]:
                 fault("years", f"[{key}] has data from {years[0]} to {years[-1]}, outside these years")
             for option in ("selectivity", "growth", "release_mortality"):
                 first = min(getattr(series, option, None) or [0])
@@ -104,7 +102,7 @@ def check_observations(settings: ModelFile, data: Observations, source: object) 
                     fault(
                         f"{key}.{option}", f"the first period starts in {first}, but the data in {years[0]}"
                     )
-    for name, fleet in settings.fleet.items():
+    for name, fleet in spec.fleet.items():
         removals = data.removals[name]
         if not np.any(removals.values > 0):
             fault(f"fleet.{name}", "catches nothing in any year")
@@ -113,11 +111,11 @@ def check_observations(settings: ModelFile, data: Observations, source: object) 
                 f"fleet.{name}.before_data.from_year",
                 f"is not before the data, which start in {removals.years[0]}",
             )
-    for name, index in settings.index.items():
+    for name, index in spec.index.items():
         first = data.indices[name].years[0]
         if index.q_trend and index.q_trend.until is not None and index.q_trend.until <= first:
             fault(f"index.{name}.q_trend.until", f"leaves no trend, since the index starts in {first}")
-    for name, composition in settings.composition.items():
+    for name, composition in spec.composition.items():
         for year in composition.pooled.keys() - set(data.compositions[name].years.tolist()):
             fault(f"composition.{name}.pooled.{year}", "the table has no row for this year")
     problems.raise_any()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bam_py.errors import InputError, Problems, did_you_mean
-from bam_py.spec.assessment import Assessment, read_settings
+from bam_py.spec.assessment import Assessment, read_spec
 from bam_py.spec.documents import edited
 from bam_py.spec.fields import ALL_YEARS
 from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows, Observations, TimeSeries
@@ -23,9 +23,9 @@ FEWEST_YEARS = 3
 Changes = dict[str, Any]
 
 
-def check_series(settings: ModelFile, series: Iterable[str]) -> None:
+def check_series(spec: ModelFile, series: Iterable[str]) -> None:
     """Each must be in the model, and named like "index.trap"."""
-    known = [f"{section}.{name}" for section in DATA_OF_SECTION for name in getattr(settings, section)]
+    known = [f"{section}.{name}" for section in DATA_OF_SECTION for name in getattr(spec, section)]
     problems = Problems()
     for key in series:
         if key not in known:
@@ -49,40 +49,40 @@ def truncated(assessment: Assessment, last_year: int) -> Assessment:
     Windows that ended some years before the old last year end as many before the new one. As in BAM, a
     pooled row stays while its nominal year does, and its list of years is cut.
     """
-    settings, data = assessment.settings, assessment.data
-    earliest, latest = settings.years[0] + FEWEST_YEARS - 1, settings.years[1]
+    spec, data = assessment.settings, assessment.data
+    earliest, latest = spec.years[0] + FEWEST_YEARS - 1, spec.years[1]
     if not earliest <= last_year <= latest:
         raise InputError(assessment.path, f"a peel must end from {earliest} to {latest}, not in {last_year}")
     if last_year == latest:
         return assessment
-    changes, kept, emptied = _windows(settings, last_year), dict[str, Any](), set()
+    changes, kept, emptied = _windows(spec, last_year), dict[str, Any](), set()
     for section, kind in DATA_OF_SECTION.items():
         kept[kind] = {name: _rows_up_to(rows, last_year) for name, rows in getattr(data, kind).items()}
-        for name, series in getattr(settings, section).items():
+        for name, series in getattr(spec, section).items():
             key, rows = f"{section}.{name}", kept[kind][name]
             if not np.any(rows.years if section == "composition" else rows.values > 0):
                 emptied.add(key)
             for option in ("selectivity", "growth", "release_mortality"):
                 if max(periods := getattr(series, option, None) or {}, default=0) > last_year:
-                    changes[f"{key}.{option}"] = _stated(periods, settings, last_year)
+                    changes[f"{key}.{option}"] = _stated(periods, spec, last_year)
             if pooled := getattr(series, "pooled", None):
                 cut = {year: _up_to(years, last_year) for year, years in _up_to(pooled, last_year).items()}
                 changes[f"{key}.pooled"] = {year: years for year, years in cut.items() if years} or None
     if data.maturity is not None:
-        kept["maturity"] = data.maturity[: last_year - settings.years[0] + 1]
+        kept["maturity"] = data.maturity[: last_year - spec.years[0] + 1]
     return _reduced(assessment, changes, replace(data, **kept), emptied)
 
 
-def _windows(settings: ModelFile, last_year: int) -> Changes:
-    cut = settings.years[1] - last_year
-    changes: Changes = {"years": [settings.years[0], last_year]}
-    if window := settings.recruitment.deviation_years:
+def _windows(spec: ModelFile, last_year: int) -> Changes:
+    cut = spec.years[1] - last_year
+    changes: Changes = {"years": [spec.years[0], last_year]}
+    if window := spec.recruitment.deviation_years:
         changes["recruitment.deviation_years"] = [window[0], window[1] - cut]
-    if years := settings.reference_points.recruit_years:
+    if years := spec.reference_points.recruit_years:
         # The window keeps its first year if it can, and otherwise its length.
-        first = years[0] if years[0] <= years[1] - cut else max(years[0] - cut, settings.years[0])
+        first = years[0] if years[0] <= years[1] - cut else max(years[0] - cut, spec.years[0])
         changes["reference_points.recruit_years"] = [first, max(years[1] - cut, first)]
-    for name, curve in settings.selectivity.items():
+    for name, curve in spec.selectivity.items():
         for parameter, deviations in curve.deviations.items():
             key, (first, last) = f"selectivity.{name}.deviations.{parameter}", deviations.years
             changes |= {key: None} if first > last_year else {f"{key}.years": [first, min(last, last_year)]}
@@ -100,11 +100,11 @@ def _up_to(by_year: dict[int, Any], last_year: int) -> dict[int, Any]:
     return {year: value for year, value in by_year.items() if year <= last_year}
 
 
-def _stated(periods: dict[int, Any], settings: ModelFile, last_year: int) -> Any:
+def _stated(periods: dict[int, Any], spec: ModelFile, last_year: int) -> Any:
     """The periods that begin by `last_year`, as a file gives them. The first covers all earlier years."""
     (first, value), *others = periods.items()
     later = _up_to(dict(others), last_year)
-    return {min(first, settings.years[0]): value} | later if later and first != ALL_YEARS else value
+    return {min(first, spec.years[0]): value} | later if later and first != ALL_YEARS else value
 
 
 def _reduced(assessment: Assessment, changes: Changes, data: Observations, dropped: set[str]) -> Assessment:
@@ -123,30 +123,30 @@ def _reduced(assessment: Assessment, changes: Changes, data: Observations, dropp
     changes = changes | _initial_without(old, dropped)
     document = edited(edited(assessment.document, changes), dict.fromkeys(dropped))
     document = tidied(document, assessment.document, old)
-    settings = read_settings(document, assessment.path)
+    spec = read_spec(document, assessment.path)
     remaining: dict[str, Any] = {
         kind: {name: rows for name, rows in getattr(data, kind).items() if f"{section}.{name}" not in dropped}
         for section, kind in (*DATA_OF_SECTION.items(), ("composition", "ageing_error"))
     }
     data = replace(data, **remaining)
-    check_observations(settings, data, assessment.path)
-    return replace(assessment, settings=settings, data=data, document=document)
+    check_observations(spec, data, assessment.path)
+    return replace(assessment, settings=spec, data=data, document=document)
 
 
-def _standing_alone(series: Index | Composition, settings: ModelFile, last_year: int) -> Changes:
+def _standing_alone(series: Index | Composition, spec: ModelFile, last_year: int) -> Changes:
     """The options by which a series states for itself what it took from the one that it followed."""
-    own = {"selectivity": _stated(settings.selectivity_of(series), settings, last_year)}
+    own = {"selectivity": _stated(spec.selectivity_of(series), spec, last_year)}
     if isinstance(series, Composition) and series.index is not None:
-        own |= {"index": None, "timing": settings.index[series.index].timing}
+        own |= {"index": None, "timing": spec.index[series.index].timing}
     else:
         own["fleet"] = None
     if series.units == "weight" if isinstance(series, Index) else series.kind == "length" or series.by_weight:
-        own["growth"] = _stated(settings.growth_of(series), settings, last_year)
+        own["growth"] = _stated(spec.growth_of(series), spec, last_year)
     return own
 
 
-def _initial_without(settings: ModelFile, dropped: set[str]) -> Changes:
-    initial, changes = settings.initial, dict[str, Any]()
+def _initial_without(spec: ModelFile, dropped: set[str]) -> Changes:
+    initial, changes = spec.initial, dict[str, Any]()
     if initial.fleets:
         changes["initial.fleets"] = [name for name in initial.fleets if f"fleet.{name}" not in dropped]
     for name in initial.borrowed_shares:

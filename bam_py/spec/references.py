@@ -22,23 +22,23 @@ def unused_definitions(document: Document) -> list[str]:
     return [key for key in defined if key not in wanted]
 
 
-def tidied(document: Document, earlier: Document, settings: ModelFile) -> Document:
+def tidied(document: Document, earlier: Document, spec: ModelFile) -> Document:
     """`document`, which is `earlier` with parts taken out, less the definitions that only those parts used.
 
     A parameter that was taken out passes to the first that shared it. `settings` are those of `earlier`.
     """
     while True:
-        document = _handed_over(document, earlier, settings)
+        document = _handed_over(document, earlier, spec)
         orphans = [key for key in _used(earlier) - _used(document) if value_at(document, key) is not None]
         if not orphans:
             return document
         document = edited(document, dict.fromkeys(orphans))
 
 
-def with_likelihoods_swapped(document: Document, earlier: Document, settings: ModelFile) -> Document:
+def with_likelihoods_swapped(document: Document, earlier: Document, spec: ModelFile) -> Document:
     """Where a composition's likelihood has changed, takes out what was stated for the old one alone."""
     stale = []
-    for name, series in settings.composition.items():
+    for name, series in spec.composition.items():
         key, new = f"composition.{name}", value_at(document, f"composition.{name}")
         if not isinstance(new, dict):
             continue
@@ -53,11 +53,11 @@ def with_likelihoods_swapped(document: Document, earlier: Document, settings: Mo
     if not stale:
         return document
     document = edited(document, {key: None for key in stale if value_at(document, key) is not None})
-    return tidied(_handed_over(document, earlier, settings, stale), earlier, settings)
+    return tidied(_handed_over(document, earlier, spec, stale), earlier, spec)
 
 
 def _handed_over(
-    document: Document, earlier: Document, settings: ModelFile, gone: Collection[str] = ()
+    document: Document, earlier: Document, spec: ModelFile, gone: Collection[str] = ()
 ) -> Document:
     """`gone` names parameters that have gone although the table that held them has not."""
 
@@ -80,12 +80,12 @@ def _handed_over(
         elif heirs.setdefault(target, key) != key:
             changes[key] = heirs[target]
         else:
-            changes[key] = _parameter(settings, target).model_dump(exclude_defaults=True)
+            changes[key] = _parameter(spec, target).model_dump(exclude_defaults=True)
     return edited(document, changes)
 
 
-def _parameter(settings: ModelFile, name: str) -> Parameter:
-    value: Any = settings
+def _parameter(spec: ModelFile, name: str) -> Parameter:
+    value: Any = spec
     for step in name.split("."):
         members = dict(value) if isinstance(value, BaseModel | dict) else {}
         value = {str(key): member for key, member in members.items()}.get(step)

@@ -17,27 +17,23 @@ _COPIED = (".toml", ".csv", ".tsv", ".txt", ".xlsx", ".py")
 
 
 def write_model(assessment: Assessment, folder: Path) -> None:
-    settings = assessment.settings
+    spec = assessment.settings
     files: dict[str, str | None] = {"tables": None, "spawning.maturity_file": "maturity.csv"}
-    for name in settings.composition:
+    for name in spec.composition:
         files[f"composition.{name}.file"] = None
         files[f"composition.{name}.ageing_error_file"] = f"ageing_error/{name}.csv"
     stated = {key: file for key, file in files.items() if value_at(assessment.document, key) is not None}
     document = edited(assessment.document, stated)
     folder.mkdir(parents=True, exist_ok=True)
     text = as_text(document, assessment.text)
-    if settings.simulated and not text.startswith(SIMULATED_NOTE):
+    if spec.simulated and not text.startswith(SIMULATED_NOTE):
         text = f"{SIMULATED_NOTE}. The comments below describe their source model.\n\n{text}"
     (folder / MODEL_FILE).write_text(text, encoding="utf-8", newline="\n")
     for name, matrix in assessment.data.ageing_error.items():
-        write_matrix(
-            folder / f"ageing_error/{name}.csv", "read_age", settings.all_ages, settings.all_ages, matrix
-        )
+        write_matrix(folder / f"ageing_error/{name}.csv", "read_age", spec.all_ages, spec.all_ages, matrix)
     if assessment.data.maturity is not None:
-        write_matrix(
-            folder / "maturity.csv", "year", settings.all_years, settings.all_ages, assessment.data.maturity
-        )
-    write_observations(settings, assessment.data, folder)
+        write_matrix(folder / "maturity.csv", "year", spec.all_years, spec.all_ages, assessment.data.maturity)
+    write_observations(spec, assessment.data, folder)
     copy_files(assessment.runs_folder, folder / "runs")
 
 
@@ -56,7 +52,7 @@ def copy_companions(assessment: Assessment, folder: Path) -> None:
             shutil.copyfile(file, folder / file.name)
 
 
-def write_observations(settings: ModelFile, data: Observations, folder: Path) -> None:
+def write_observations(spec: ModelFile, data: Observations, folder: Path) -> None:
     """Removals, indices and compositions, in the files where a model looks for them by default."""
     for section, kind in (("fleet", "removals"), ("index", "indices")):
         rows = [
@@ -65,14 +61,14 @@ def write_observations(settings: ModelFile, data: Observations, folder: Path) ->
             for row in zip(series.years, series.values, series.cv, strict=True)
         ]
         if rows:
-            write_rows(folder / f"{kind}.csv", (section, "year", "value", "cv"), rows, settings.simulated)
+            write_rows(folder / f"{kind}.csv", (section, "year", "value", "cv"), rows, spec.simulated)
     for name, sample in data.compositions.items():
         columns = [sample.years, sample.sample_size, sample.fish]
         header: list[object] = ["year", "sample_size", "fish"]
         if sample.shares is not None:
             columns += list(sample.shares.T)
-            header += settings.bins(settings.composition[name])
-        write_rows(folder / composition_file(name), header, zip(*columns, strict=True), settings.simulated)
+            header += spec.bins(spec.composition[name])
+        write_rows(folder / composition_file(name), header, zip(*columns, strict=True), spec.simulated)
 
 
 def write_matrix(path: Path, key: str, labels: range, ages: range, matrix: np.ndarray) -> None:

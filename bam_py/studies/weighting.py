@@ -48,9 +48,9 @@ def sdnr(fit: Fit) -> pd.DataFrame:
     An index's weight divides its CVs, so it is divided by the SDNR. With one year, both results are NaN.
     `francis_weight` is NaN too for a composition whose likelihood has a dispersion parameter of its own.
     """
-    settings, rows = fit.model.settings, []
+    spec, rows = fit.model.settings, []
     for section, residuals in (("index", fit.indices), ("composition", mean_residuals(fit))):
-        for name, series in getattr(settings, section).items():
+        for name, series in getattr(spec, section).items():
             own = residuals.loc[residuals[section] == name, "residual"].dropna().to_numpy(dtype=float)
             spread = own.std(ddof=1) if len(own) > 1 else np.nan
             power = 1 if section == "index" else 2

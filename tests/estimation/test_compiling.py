@@ -6,7 +6,7 @@ import pytest
 
 from bam_py.cache import trim_folder
 from bam_py.estimation import compiling
-from bam_py.estimation.compiled_objective import Surface
+from bam_py.estimation.compiled_objective import CompiledObjective
 
 X = np.arange(3.0)
 
@@ -68,5 +68,7 @@ def test_editing_data_or_settings_needs_no_new_compilation(small, solve):
             "reference_points.recent_years": 5,
         }
     )
-    before, after = (Surface(solution.layout, solution.values) for solution in map(solve, (small, edited)))
+    before, after = (
+        CompiledObjective(solution.layout, solution.values) for solution in map(solve, (small, edited))
+    )
     assert before._function is after._function

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import bam_py
 from bam_py.estimation import compiling
-from bam_py.estimation.compiled_objective import Surface
+from bam_py.estimation.compiled_objective import CompiledObjective
 from bam_py.estimation.curvature import curvature
 from bam_py.fits.result import solution_of
 from bam_py.model.objective import objective
@@ -46,25 +46,25 @@ EVERYTHING = {
 }
 
 
-def surface_at(solution):
-    surface = Surface(solution.layout, solution.values)
-    return surface, solution.values[surface.free]
+def objective_at(solution):
+    objective_function = CompiledObjective(solution.layout, solution.values)
+    return objective_function, solution.values[objective_function.free]
 
 
 def assert_gradient_matches_differences(solution):
     """The compiled gradient against differences of the objective as NumPy computes it."""
-    surface, x = surface_at(solution)
-    x = x + 0.3 * surface.typical * np.cos(np.arange(len(x)))
-    value, gradient = surface(x)
-    peaks = surface.smooth_at(x).peaks  # so that no difference straddles a kink
+    objective_function, x = objective_at(solution)
+    x = x + 0.3 * objective_function.typical * np.cos(np.arange(len(x)))
+    value, gradient = objective_function(x)
+    peaks = objective_function.smooth_at(x).peaks  # so that no difference straddles a kink
 
     def at(point):
-        return objective(surface.values(point), solution.layout.inputs, peaks)
+        return objective(objective_function.values(point), solution.layout.inputs, peaks)
 
-    steps = 1e-3 * np.diag(surface.typical)
+    steps = 1e-3 * np.diag(objective_function.typical)
     differences = np.array([(at(x + step) - at(x - step)) / 2e-3 for step in steps])
     assert value == pytest.approx(at(x), rel=1e-12)
-    assert_allclose(gradient * surface.typical, differences, rtol=1e-5, atol=1e-6)
+    assert_allclose(gradient * objective_function.typical, differences, rtol=1e-5, atol=1e-6)
 
 
 def test_the_gradient_of_the_small_stock(small, solve):
@@ -81,14 +81,16 @@ def test_the_gradient_of_red_snapper(sedar73_fit):
 
 def test_the_hessian_matches_second_derivatives_by_autodiff(small_fit):
     solution = solution_of(small_fit)
-    surface, x = surface_at(solution)
+    objective_function, x = objective_at(solution)
     second = jax.jit(jax.hessian(lambda values: objective(values, solution.layout.inputs)))
     exact = np.asarray(second.lower(solution.values).compile(compiling.COMPILER_OPTIONS)(solution.values))
-    exact = exact[np.ix_(surface.free, surface.free)]
+    exact = exact[np.ix_(objective_function.free, objective_function.free)]
     scale = np.sqrt(np.outer(np.diag(exact), np.diag(exact)))
-    assert_allclose(curvature(surface, x).hessian / scale, exact / scale, atol=1e-8)
+    assert_allclose(curvature(objective_function, x).hessian / scale, exact / scale, atol=1e-8)
     assert_allclose(
-        np.diag(np.linalg.inv(curvature(surface, x).hessian)), np.diag(np.linalg.inv(exact)), rtol=1e-6
+        np.diag(np.linalg.inv(curvature(objective_function, x).hessian)),
+        np.diag(np.linalg.inv(exact)),
+        rtol=1e-6,
     )
 
 
@@ -106,8 +108,14 @@ def test_derivatives_stay_finite_with_zeros(small, solve):
         {"growth.population.cv": 0.01, "selectivity.line_late.slope": 20, "selectivity.line_late.a50": 7.5},
     )
     assert solution.predicted_composition("sport_length")[:, 0].max() == 0
-    surface, x = surface_at(solution)
-    assert np.isfinite(np.r_[surface(x)[0], surface(x)[1], curvature(surface, x).hessian.ravel()]).all()
+    objective_function, x = objective_at(solution)
+    assert np.isfinite(
+        np.r_[
+            objective_function(x)[0],
+            objective_function(x)[1],
+            curvature(objective_function, x).hessian.ravel(),
+        ]
+    ).all()
 
 
 def test_masking_a_row_equals_deleting_it(small, solve):
@@ -123,7 +131,7 @@ def test_masking_a_row_equals_deleting_it(small, solve):
         compositions={"line_age": ages.rows(ages.years != 2001)},
     )
     (value, gradient), (other_value, other_gradient) = (
-        surface(x) for surface, x in map(surface_at, map(solve, (masked, deleted)))
+        objective_function(x) for objective_function, x in map(objective_at, map(solve, (masked, deleted)))
     )
     assert value == pytest.approx(other_value, rel=1e-13)
     assert value < solve(small).objective - 100

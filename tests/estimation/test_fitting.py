@@ -5,8 +5,8 @@ from scipy import optimize
 
 import bam_py
 from bam_py.assembly.layout import assemble
-from bam_py.estimation.compiled_objective import Surface
-from bam_py.estimation.convergence import Verdict
+from bam_py.estimation.compiled_objective import CompiledObjective
+from bam_py.estimation.convergence import Convergence
 from bam_py.estimation.optimiser import Box, InverseHessian, minimise
 from bam_py.fits.result import solution_of
 from bam_py.fits.solution import Solution
@@ -96,8 +96,8 @@ def test_confounded_parameters_fail_convergence_and_are_named(small):
 
 
 def test_a_large_gradient_is_not_convergence():
-    assert "gradient" in Verdict(1.0, 0.01, True).failure
-    assert not Verdict(1.0, np.nan, True).converged
+    assert "gradient" in Convergence(1.0, 0.01, True).failure
+    assert not Convergence(1.0, np.nan, True).converged
 
 
 def test_a_minimum_on_a_kink_is_found_and_named(sedar73, sedar73_fit):
@@ -110,11 +110,13 @@ def test_a_minimum_on_a_kink_is_found_and_named(sedar73, sedar73_fit):
     # The plain gradient is far from zero there, yet no small step of the curve's parameters goes downhill.
     table = solution.layout.parameters
     slots = [table.slot(f"selectivity.rHB_1950.{key}") for key in ("a50", "slope", "offset", "fall_slope")]
-    surface = Surface(assemble(fit.model), solution.values).restricted(solution.values, np.array(slots))
-    assert np.abs(surface(solution.values[slots] + [1e-6, 0, 0, 0])[1]).max() > 0.01
+    objective_function = CompiledObjective(assemble(fit.model), solution.values).restricted(
+        solution.values, np.array(slots)
+    )
+    assert np.abs(objective_function(solution.values[slots] + [1e-6, 0, 0, 0])[1]).max() > 0.01
     for step in 1e-4 * np.random.default_rng(1).standard_normal((40, 4)):
         assert (
-            objective(surface.values(solution.values[slots] + step), solution.layout.inputs)
+            objective(objective_function.values(solution.values[slots] + step), solution.layout.inputs)
             > solution.objective
         )
 

@@ -6,9 +6,9 @@ from scipy import special, stats
 
 import bam_py
 from bam_py.assembly.layout import assemble
-from bam_py.estimation.compiled_objective import Surface
+from bam_py.estimation.compiled_objective import CompiledObjective
 from bam_py.estimation.laplace.effects import random_slots
-from bam_py.estimation.laplace.marginal import MarginalSurface
+from bam_py.estimation.laplace.marginal import MarginalObjective
 from bam_py.fits.laplace_fit import off_centre
 from bam_py.fits.refits import base_fit, refit
 from bam_py.fits.result import solution_of
@@ -25,17 +25,17 @@ def laplace(small):
 
 def marginal_of(fit):
     solution = solution_of(fit)
-    surface = MarginalSurface(Surface(solution.layout, solution.values), solution.values)
-    return surface, solution.values[surface.free]
+    objective = MarginalObjective(CompiledObjective(solution.layout, solution.values), solution.values)
+    return objective, solution.values[objective.free]
 
 
 def importance_sample(fit, sigma, count=3000):
     """The negative log marginal with its Monte Carlo error, and Laplace's, at another sigma."""
-    surface, x = marginal_of(fit)
-    x[surface.free == surface.layout.parameters.slot(SIGMA)] = sigma
-    at, random = surface.integral(x), surface.random
+    objective, x = marginal_of(fit)
+    x[objective.free == objective.layout.parameters.slot(SIGMA)] = sigma
+    at, random = objective.integral(x), objective.random
     proposal = stats.multivariate_t(at.values[random], at.whitening.T @ at.whitening, df=60, seed=1)
-    effects, joint = proposal.rvs(count), surface.whole.restricted(at.values, random)
+    effects, joint = proposal.rvs(count), objective.whole.restricted(at.values, random)
     # The objective leaves the 2π out of the effects' densities.
     log_weights = -np.array([joint(u)[0] for u in effects]) - len(random) / 2 * np.log(2 * np.pi)
     log_weights -= proposal.logpdf(effects)
@@ -64,19 +64,19 @@ def test_summary_and_tables(laplace):
 
 
 def test_covariance_is_the_marginal_one_plus_the_effects_own(laplace):
-    surface, x = marginal_of(laplace)
-    names = np.array(surface.layout.parameters.names)
-    fixed, random, at = names[surface.free], names[surface.random], surface.integral(x)
+    objective, x = marginal_of(laplace)
+    names = np.array(objective.layout.parameters.names)
+    fixed, random, at = names[objective.free], names[objective.random], objective.integral(x)
     covariance = laplace.covariance.loc[fixed, fixed]
     for name in (SIGMA, "recruitment.log_r0", "selectivity.sport.a50"):
         # The marginal Hessian times a column of its inverse is a unit vector.
         column, error = covariance[name].to_numpy(), np.sqrt(covariance.loc[name, name])
         move = 1e-3 * column / error
-        change = (surface(x + move)[1] - surface(x - move)[1]) / 2e-3
+        change = (objective(x + move)[1] - objective(x - move)[1]) / 2e-3
         assert covariance.to_numpy() @ change / np.sqrt(np.diag(covariance)) == pytest.approx(
             column / error / np.sqrt(np.diag(covariance)), abs=1e-3
         )
-    slopes = at.mode_slopes[:, surface.free]
+    slopes = at.mode_slopes[:, objective.free]
     expected = at.whitening.T @ at.whitening + slopes @ covariance.to_numpy() @ slopes.T
     assert laplace.covariance.loc[random, random].to_numpy() == pytest.approx(expected, abs=1e-7)
 

@@ -92,11 +92,13 @@ def test_invariants_hold_at_any_parameter_values(small, solve, seed):
 
 def test_an_index_counts_selected_fish_at_its_time_of_year(small, solve):
     solution = solve(small)
-    stock, rows = solution.prediction.stock, solution.layout.counts["index.survey"].rows
+    stock, rows = solution.prediction.stock, solution.layout.catch_and_indices["index.survey"].rows
     selected = (
         stats.logistic.cdf(np.arange(1, 9), 1.6, 0.5) * stock.numbers[7:-1] * np.exp(-0.3 * stock.z[7:])
     )
-    assert_allclose(solution.prediction.counts[rows], np.exp(-13) * selected.sum(axis=1), rtol=1e-12)
+    assert_allclose(
+        solution.prediction.catch_and_indices[rows], np.exp(-13) * selected.sum(axis=1), rtol=1e-12
+    )
     shares = selected[2:] / selected[2:].sum(axis=1, keepdims=True)
     assert_allclose(
         solution.predicted_composition("survey_age"),

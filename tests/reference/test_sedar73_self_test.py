@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bam_py.assembly.layout import assemble
-from bam_py.estimation.compiled_objective import Surface
+from bam_py.estimation.compiled_objective import CompiledObjective
 from bam_py.estimation.estimate import descend
 from bam_py.fits.fit import warm_start
 from bam_py.fits.result import solution_of
@@ -17,7 +17,7 @@ from bam_py.seeds import random_generator
 pytestmark = pytest.mark.slow
 
 
-class Tilted(Surface):
+class Tilted(CompiledObjective):
     """The objective less a plane, which cancels a penalty's pull at the truth and keeps its curvature."""
 
     def __call__(self, x):
@@ -37,8 +37,8 @@ def simulated(truth):
 
 def gradient(layout, values, *components):
     others = [name for name in layout.components if name.split(".")[0] not in components]
-    surface = Surface(replace(layout, inputs=layout.inputs_without(*others)), values)
-    return surface(values[surface.free])[1]
+    objective = CompiledObjective(replace(layout, inputs=layout.inputs_without(*others)), values)
+    return objective(values[objective.free])[1]
 
 
 def test_simulated_data_pull_on_no_parameter_at_the_truth(truth, simulated):
@@ -61,10 +61,10 @@ def test_the_bias_goes_as_each_penaltys_pull_is_cancelled(sedar73_fit, truth, si
         found = []
         for layout in simulated[:30]:
             started, inverse = warm_start(layout, sedar73_fit)
-            surface = Tilted(started, truth.values)
-            surface.pull, free = pull, surface.free
-            x = descend(surface, truth.values[free], inverse[np.ix_(free, free)], 1e-2).point.x
-            found.append(Solution(layout, surface.values(x)).status["ssb_ratio"])
+            objective = Tilted(started, truth.values)
+            objective.pull, free = pull, objective.free
+            x = descend(objective, truth.values[free], inverse[np.ix_(free, free)], 1e-2).point.x
+            found.append(Solution(layout, objective.values(x)).status["ssb_ratio"])
         return np.exp(np.log(found).mean())
 
     means = [mean_status(everything * part) for part in (0, slope, slope | sigma, 1)]

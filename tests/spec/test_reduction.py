@@ -32,7 +32,7 @@ def same_numbers(one, other):
     ours, theirs = pack(first.inputs), pack(second.inputs)
     assert repr(ours.structure) == repr(theirs.structure)
     np.testing.assert_array_equal(ours.floats, theirs.floats)
-    np.testing.assert_array_equal(ours.wholes, theirs.wholes)
+    np.testing.assert_array_equal(ours.integers, theirs.integers)
 
 
 def at_truth(model, small):
@@ -94,7 +94,7 @@ def test_observations_after_the_cut_change_nothing(small, last_year):
 
 def test_windows_and_penalty_years_move_with_the_cut(small):
     layout = assemble(truncated(small.with_settings(DATED), 2016))
-    years, inputs = np.array(layout.settings.all_years), layout.inputs
+    years, inputs = np.array(layout.spec.all_years), layout.inputs
     assert years[inputs.averaging.recent > 0].tolist() == [2014, 2015, 2016]
     assert years[inputs.averaging.recruit_weights > 0].tolist() == list(range(2001, 2017))
     assert years[inputs.recruitment.estimated > 0].tolist() == list(range(1992, 2015))

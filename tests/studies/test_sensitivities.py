@@ -97,7 +97,7 @@ def test_runs_in_python_may_be_changes_or_models_and_are_saved_for_a_rerun(small
 
 def test_a_table_in_braces_replaces_and_a_dotted_key_edits(small_folder):
     periods = model_of_run(small_folder, "set.fleet.released.release_mortality = { 1991 = 0.3 }")
-    assert periods.settings.fleet["released"].release_mortality == {1991: 0.3}
+    assert periods.spec.fleet["released"].release_mortality == {1991: 0.3}
     for text in (
         "set.fleet.released.release_mortality.1991 = 0.3",
         "set = { fleet.released.release_mortality.1991 = 0.3 }",
@@ -146,7 +146,7 @@ def test_the_commented_runs_s1_and_s2_work_once_they_have_data(tmp_path):
     assert list(runs) == [f"S{number}" for number in range(1, 15)]
     s1, s2 = (assemble(changed_model(base, runs[name], folder)) for name in ("S1", "S2"))
     assert len(s1.compositions["rGN_D_length"].rows) == 6
-    assert s2.counts["index.sRTD"].observed.tolist() == [1, 2]
+    assert s2.catch_and_indices["index.sRTD"].observed.tolist() == [1, 2]
     assert {"index.sRTD.log_q", "selectivity.sRTD.a50", "composition.sRTD_age.log_theta"} < set(
         s2.parameters.names
     )

@@ -39,12 +39,12 @@ def compiled_bend(
     inputs: Inputs, values: np.ndarray, peaks: np.ndarray, progress: Progress
 ) -> Callable[[np.ndarray, np.ndarray, np.ndarray], Array]:
     """`bend_of` the model's objective, as a function of the values, the direction and the peaks."""
-    structure, floats, wholes = pack(inputs)
+    structure, floats, integers = pack(inputs)
 
-    def bend(values: Array, direction: Array, peaks: Array, floats: Array, wholes: Array) -> Array:
-        inputs = unpack(structure, floats, wholes)
+    def bend(values: Array, direction: Array, peaks: Array, floats: Array, integers: Array) -> Array:
+        inputs = unpack(structure, floats, integers)
         return bend_of(lambda values: objective(values, inputs, peaks), values, direction)
 
-    data = jax.device_put(floats), jax.device_put(wholes)
+    data = jax.device_put(floats), jax.device_put(integers)
     function = compiled(f"bend {structure!r}", bend, (values, values, peaks, *data), progress)
     return lambda values, direction, peaks: function(values, direction, peaks, *data)

@@ -21,14 +21,14 @@ class Family(NamedTuple):
     sd: str
 
 
-def families(settings: ModelFile) -> list[Family]:
+def families(spec: ModelFile) -> list[Family]:
     found = []
-    if settings.deviation_years and settings.recruitment.deviation.estimated:
+    if spec.deviation_years and spec.recruitment.deviation.estimated:
         found.append(Family(RECRUITMENT, "recruitment.sigma"))
-    for name, index in settings.index.items():
+    for name, index in spec.index.items():
         if index.q_random_walk and index.q_random_walk.step.estimated:
             found.append(Family(f"index.{name}.q_random_walk.step", f"index.{name}.q_random_walk.sd"))
-    for name, curve in settings.selectivity.items():
+    for name, curve in spec.selectivity.items():
         keys = (f"selectivity.{name}.deviations.{parameter}" for parameter in curve.deviations)
         found += [Family(key, f"{key}.sd") for key in keys]
     return found
@@ -52,13 +52,13 @@ def laplace_settings(assessment: Assessment) -> dict[str, Any]:
 def random_slots(layout: Layout) -> np.ndarray:
     """A deviation that a profile holds is not among them."""
     table = layout.parameters
-    slots = np.array([slot for one in families(layout.settings) for slot in table.family(one.key)], dtype=int)
+    slots = np.array([slot for one in families(layout.spec) for slot in table.family(one.key)], dtype=int)
     return np.sort(slots[table.estimated[slots]])
 
 
 def variance_slots(layout: Layout) -> np.ndarray:
     """The parameters of the random effects' own distributions, whether estimated or not."""
-    keys = ["recruitment.autocorrelation", *(family.sd for family in families(layout.settings))]
+    keys = ["recruitment.autocorrelation", *(family.sd for family in families(layout.spec))]
     return np.array([layout.parameters.slot(key) for key in keys])
 
 

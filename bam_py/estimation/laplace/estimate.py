@@ -7,14 +7,14 @@ import numpy as np
 
 from bam_py.assembly.layout import Layout
 from bam_py.errors import InputError
-from bam_py.estimation.compiled_objective import Surface
+from bam_py.estimation.compiled_objective import CompiledObjective
 from bam_py.estimation.convergence import Estimate
 from bam_py.estimation.curvature import Curvature, curvature
-from bam_py.estimation.estimate import Minimum, box_of, conclude, estimate, guide, informed_surface
+from bam_py.estimation.estimate import Minimum, box_of, conclude, estimate, guide, informed_objective
 from bam_py.estimation.kinks import settle_ties
 from bam_py.estimation.laplace.effects import random_slots, variance_slots
 from bam_py.estimation.laplace.integral import added_curvature
-from bam_py.estimation.laplace.marginal import MarginalSurface
+from bam_py.estimation.laplace.marginal import MarginalObjective
 from bam_py.estimation.optimiser import InverseHessian, Point, minimise
 from bam_py.progress import Progress, silent
 
@@ -37,19 +37,21 @@ def estimate_marginal(
     # The joint mode is a good start, but only with the variances held: it would shrink them to nothing.
     held = table.holding({table.names[slot]: table.start[slot] for slot in variance_slots(layout)})
     start = estimate(layout.with_parameters(held), inverse, progress)
-    joint, x = informed_surface(layout.with_parameters(replace(table, start=start.values)))
+    joint, x = informed_objective(layout.with_parameters(replace(table, start=start.values)))
     search = _Search(joint, start.values, progress)
     progress("Integrating out the random effects")
     if search.marginal.integral(x[search.is_fixed]) is None:
-        verdict = replace(start.verdict, objective=np.nan, max_gradient=np.inf, positive_definite=False)
-        return start._replace(verdict=verdict, covariance=None)
+        convergence = replace(
+            start.convergence, objective=np.nan, max_gradient=np.inf, positive_definite=False
+        )
+        return start._replace(convergence=convergence, covariance=None)
     rough = guide(Minimum(joint, Point(x, *joint(x))), curvature(joint, x))
     result = conclude(search.descend(x, rough), search.descend, search.measure)
-    verdict = replace(result.verdict, evaluations=search.marginal.evaluations)
+    convergence = replace(result.convergence, evaluations=search.marginal.evaluations)
     if not search.settled:
         # The gradient was that of a piece on which the result does not lie.
-        verdict = replace(verdict, max_gradient=np.inf)
-    return result._replace(verdict=verdict)
+        convergence = replace(convergence, max_gradient=np.inf)
+    return result._replace(convergence=convergence)
 
 
 class _TooManyEvaluations(Exception):
@@ -57,10 +59,10 @@ class _TooManyEvaluations(Exception):
 
 
 class _Search:
-    """Moves on the marginal surface, but takes and gives points of fixed and random effects together."""
+    """Moves on the marginal objective, but takes and gives points of fixed and random effects together."""
 
-    def __init__(self, joint: Surface, values: np.ndarray, progress: Progress) -> None:
-        self.marginal, self.progress = MarginalSurface(joint, values, progress), progress
+    def __init__(self, joint: CompiledObjective, values: np.ndarray, progress: Progress) -> None:
+        self.marginal, self.progress = MarginalObjective(joint, values, progress), progress
         self.free, self.is_fixed = joint.free, np.isin(joint.free, self.marginal.free)
         self.settled = False
 
@@ -76,10 +78,10 @@ class _Search:
     def _follow_peaks(self, metric: InverseHessian) -> None:
         """Minimise one smooth piece. If peaks have moved by then, follow them or settle their kinks."""
 
-        def down(surface: Surface, x: np.ndarray, goal: float = GOAL) -> Point:
-            if surface.evaluations > MOST_EVALUATIONS:
+        def down(objective: CompiledObjective, x: np.ndarray, goal: float = GOAL) -> Point:
+            if objective.evaluations > MOST_EVALUATIONS:
                 raise _TooManyEvaluations
-            return minimise(surface, x, box_of(surface), metric, goal)
+            return minimise(objective, x, box_of(objective), metric, goal)
 
         moved: set[int] = set()
         for _ in range(MOST_PIECES):
@@ -100,7 +102,7 @@ class _Search:
                 self.marginal, self.x = self.marginal.with_peaks(found[0].peaks), found[1].x
 
     def measure(self, found: Minimum) -> Curvature:
-        shape, moving = curvature(found.surface, found.point.x), self.is_fixed & found.inside
+        shape, moving = curvature(found.objective_function, found.point.x), self.is_fixed & found.inside
         marginal, block = self.marginal, np.ix_(moving, moving)
         at, rough = marginal.latest(found.point.x[self.is_fixed]), guide(found, shape)[block]
         shape.hessian[block] += added_curvature(

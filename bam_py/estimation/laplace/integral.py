@@ -45,22 +45,22 @@ def integrate(
     values = _mode(joint, values, random, typical, whitening)
     # Differences find W more cheaply. The exact pass then shows whether it is W, and mends it if not.
     products = _bends_by_differences(joint, values, random, whitening, NEARBY)[0]
-    mended = _whitened(whitening, products[:, random])
+    updated = _whitened(whitening, products[:, random])
     for _ in range(MOST_PASSES):
-        if mended is None:
+        if updated is None:
             return None
-        whitening = mended
+        whitening = updated
         value, gradient = joint.slope(values)
         if not np.abs(whitening @ gradient[random]).max() < AT_MODE:
             values = _mode(joint, values, random, typical, whitening)
             value, gradient = joint.slope(values)
         products, volume_gradient = _bends(joint, values, random, whitening)
-        mended = _whitened(whitening, products[:, random])
+        updated = _whitened(whitening, products[:, random])
         unit = np.abs(products[:, random] @ whitening.T - np.eye(len(random))).max() < WHITE
-        if mended is not None and unit and np.abs(mended @ gradient[random]).max() < AT_MODE:
+        if updated is not None and unit and np.abs(updated @ gradient[random]).max() < AT_MODE:
             mode_slopes, gradient = -whitening.T @ products, gradient + volume_gradient
             gradient = _with(gradient + gradient[random] @ mode_slopes, random, 0.0)
-            return Integral(values, value - np.log(np.diag(mended)).sum(), gradient, mended, mode_slopes)
+            return Integral(values, value - np.log(np.diag(updated)).sum(), gradient, updated, mode_slopes)
     return None
 
 

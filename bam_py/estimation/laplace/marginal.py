@@ -1,10 +1,10 @@
-"""A model's marginal likelihood, as a surface over its fixed effects."""
+"""A model's marginal likelihood, as a function over its fixed effects."""
 
 from typing import Self
 
 import numpy as np
 
-from bam_py.estimation.compiled_objective import Surface
+from bam_py.estimation.compiled_objective import CompiledObjective
 from bam_py.estimation.kinks import TIED, Tie
 from bam_py.estimation.laplace.derivatives import Joint, compiled_bend
 from bam_py.estimation.laplace.effects import missing_constant, random_slots
@@ -12,14 +12,14 @@ from bam_py.estimation.laplace.integral import Integral, integrate
 from bam_py.progress import Progress, silent
 
 
-class MarginalSurface(Surface):
+class MarginalObjective(CompiledObjective):
     """`x` is the fixed effects among the free parameters of `joint`.
 
     The approximation needs a smooth integrand, so this is always one smooth piece: the peaks stay where
     they were at `values` until the caller moves them.
     """
 
-    def __init__(self, joint: Surface, values: np.ndarray, progress: Progress = silent) -> None:
+    def __init__(self, joint: CompiledObjective, values: np.ndarray, progress: Progress = silent) -> None:
         super().__init__(joint.layout, values, progress)
         self.random = random_slots(self.layout)
         self.free = np.setdiff1d(joint.free, self.random)

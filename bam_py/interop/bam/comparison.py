@@ -81,4 +81,4 @@ def _bam_term(layout: Layout, link: Link, component: str) -> str:
     section, name, option = [*component.split(".", 2), "", ""][:3]
     if section not in ("fleet", "index", "composition"):
         return _TERMS.get(component, "")
-    return term_name(link.bam_name(layout.settings, section, name)) + (".RWq" if option else "")
+    return term_name(link.bam_name(layout.spec, section, name)) + (".RWq" if option else "")

@@ -105,7 +105,7 @@ def _translated(
         members[table.names[slot].partition("[")[0]].append(table.names[slot])
     found: dict[str, float] = {}
     for key, names in members.items():
-        bam_name = link.parameter_name(layout.settings, key)
+        bam_name = link.parameter_name(layout.spec, key)
         if not (text := bam_name and spelt(bam_name)):
             continue
         labels = np.array([int(name.partition("[")[2][:-1] or 0) for name in names])

@@ -80,7 +80,7 @@ class Link(Section):
         default_factory=dict
     )
 
-    def bam_name(self, settings: ModelFile, section: str, name: str) -> str:
+    def bam_name(self, spec: ModelFile, section: str, name: str) -> str:
         """Unless `series` says otherwise: fleet.X is L.X, fleet.X_D is D.X, index.X is U.X, and
         composition.X_age and composition.X_length are acomp.X and lcomp.X, with dots for underscores."""
         if f"{section}.{name}" in self.series:
@@ -88,7 +88,7 @@ class Link(Section):
         code = name.replace("_", ".")
         if section == "index":
             return f"U.{code}"
-        kind = getattr(settings, section)[name].kind
+        kind = getattr(spec, section)[name].kind
         prefix, suffix = {
             "landings": ("L", ""),
             "discards": ("D", ".D"),
@@ -97,7 +97,7 @@ class Link(Section):
         }[kind]
         return f"{prefix}.{code.removesuffix(suffix)}"
 
-    def parameter_name(self, settings: ModelFile, key: str) -> BamName | None:
+    def parameter_name(self, spec: ModelFile, key: str) -> BamName | None:
         """What BAM calls the parameter or series of parameters `key`; None if that is not known.
 
         `parameters` need only list what templates name freely: selectivity and the further growth curves.
@@ -107,7 +107,7 @@ class Link(Section):
         usual = _USUAL_NAMES.get(key)
         section, name, option = [*key.split(".", 2), "", ""][:3]
         if section in ("fleet", "index", "composition"):
-            prefix, _, code = self.bam_name(settings, section, name).partition(".")
+            prefix, _, code = self.bam_name(spec, section, name).partition(".")
             usual = _USUAL_FOR_SERIES.get((prefix, option), "").format(code)
         return BamName(rdat=usual, par=usual) if usual else None
 

@@ -59,11 +59,11 @@ class BamOutput:
     def sha256(self) -> str:
         return hashlib.sha256(Path(self.path).read_bytes()).hexdigest()
 
-    def require_years(self, settings: ModelFile) -> None:
+    def require_years(self, spec: ModelFile) -> None:
         parms = self.numbers("parms")
         first, last = parms.get("styr", np.nan), parms.get("endyr", np.nan)
-        if (first, last) != settings.years:
-            ours = f"{settings.name} covers {settings.years[0]} to {settings.years[1]}"
+        if (first, last) != spec.years:
+            ours = f"{spec.name} covers {spec.years[0]} to {spec.years[1]}"
             raise InputError(self.path, f"covers {first:g} to {last:g}, but {ours}. Is it the right file?")
 
     def ageing_error(self, ages: range) -> np.ndarray:
@@ -114,25 +114,25 @@ def read_output(path: str | Path) -> BamOutput:
     return BamOutput(read_rdat(path), path)
 
 
-def observations_from_bam(output: BamOutput, settings: ModelFile, link: Link) -> Observations:
-    output.require_years(settings)
+def observations_from_bam(output: BamOutput, spec: ModelFile, link: Link) -> Observations:
+    output.require_years(spec)
     data, problems = Observations({}, {}, {}), Problems()
-    for name, fleet in settings.fleet.items():
+    for name, fleet in spec.fleet.items():
         with problems.gathering():
-            dead = output.series(link.bam_name(settings, "fleet", name))
+            dead = output.series(link.bam_name(spec, "fleet", name))
             data.removals[name] = TimeSeries(
                 dead.years, dead.values / release_mortality(fleet, dead.years), dead.cv
             )
-    for name in settings.index:
+    for name in spec.index:
         with problems.gathering():
-            data.indices[name] = output.series(link.bam_name(settings, "index", name))
-    for name, series in settings.composition.items():
+            data.indices[name] = output.series(link.bam_name(spec, "index", name))
+    for name, series in spec.composition.items():
         with problems.gathering():
-            bam_name = link.bam_name(settings, "composition", name)
+            bam_name = link.bam_name(spec, "composition", name)
             data.compositions[name], labels = output.composition(bam_name)
-            if not np.array_equal(pd.to_numeric(labels, errors="coerce"), settings.bins(series)):
+            if not np.array_equal(pd.to_numeric(labels, errors="coerce"), spec.bins(series)):
                 problems.add(output.path, f"the bins of {bam_name}.ob are not those of [composition.{name}]")
             if series.ageing_error_file:
-                data.ageing_error[name] = output.ageing_error(settings.all_ages)
+                data.ageing_error[name] = output.ageing_error(spec.all_ages)
     problems.raise_any()
     return data

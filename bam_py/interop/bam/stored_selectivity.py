@@ -18,7 +18,7 @@ def solved_from_curves(
     layout: Layout, output: BamOutput, link: Link, known: Mapping[str, float]
 ) -> dict[str, float]:
     """The selectivity parameters missing from `known`, if the fleets' stored curves fix them all exactly."""
-    table, settings = layout.parameters, layout.settings
+    table, spec = layout.parameters, layout.spec
     slots = [
         slot
         for slot in np.flatnonzero(table.estimated)
@@ -27,10 +27,10 @@ def solved_from_curves(
     if not slots:
         return {}
     rows, stored = [], []
-    for name, fleet in settings.fleet.items():
-        prefix, _, code = link.bam_name(settings, "fleet", name).partition(".")
+    for name, fleet in spec.fleet.items():
+        prefix, _, code = link.bam_name(spec, "fleet", name).partition(".")
         matrix = output.content.get("sel.age", {}).get(f"sel.m.{code}{'.D' * (prefix == 'D')}")
-        if isinstance(matrix, pd.DataFrame) and matrix.shape[1] == len(settings.all_ages):
+        if isinstance(matrix, pd.DataFrame) and matrix.shape[1] == len(spec.all_ages):
             fished = matrix.reindex(layout.assessment.data.removals[name].years).dropna()
             rows.append(layout.curves.positions(fleet.selectivity, fished.index.to_numpy()))
             stored.append(fished.to_numpy(dtype=float))

@@ -131,7 +131,7 @@ def _spelled_numbers(
             written = [cell for cell in doubtful if sign in cell]
             mark = _settle(sign, separator, here, elsewhere, hundreds)
             if mark == _OTHER[sign] and fractions and written:
-                # Among 0.8 and 1.5, a lone 1,234 is more likely a slip than a thousand.
+                # Among 0.8 and 1.5, a lone 1,234 is more likely a typing error than a thousand.
                 grouped = [abs(readings[cell][mark]) for cell in written]
                 mark = None if min(set(grouped) - {-MISSING_CODE}, default=0) > 100 * largest else mark
             for cell in written:

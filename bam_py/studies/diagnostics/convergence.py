@@ -29,7 +29,7 @@ def bounds(base: Fit) -> list[Row]:
         slot = table.slot(name)
         value = float(solution.values[slot])
         upper = table.upper[slot] - value < value - table.lower[slot]
-        if table.sets_level[slot]:
+        if table.sets_scale[slot]:
             verdict, meaning = FAIL, "the bound, not the data, sets the level of the stock or of a series"
         elif upper and name.endswith(".log_theta") and value >= NEARLY_MULTINOMIAL:
             verdict, meaning = PASS, "this only means that the likelihood has become the multinomial"

@@ -77,7 +77,7 @@ def _predictions(base: Fit, cut: int) -> pd.DataFrame | Failure:
 
 def _log_indices(solution: Solution) -> np.ndarray:
     prediction = solution.prediction
-    return np.log(prediction.counts[len(prediction.counts) - len(prediction.q) :])
+    return np.log(prediction.catch_and_indices[len(prediction.catch_and_indices) - len(prediction.q) :])
 
 
 def _unforeseen_variance(fit: Fit, base: Fit) -> np.ndarray:

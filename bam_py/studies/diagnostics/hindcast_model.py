@@ -19,7 +19,7 @@ from bam_py.spec.reduction import truncated
 def hindcast_layout(base: Fit, cut: int) -> Layout:
     """Fits all data up to the year `cut`, and the removals of the year after it."""
     layout, peel = assemble(_hidden_after(base.model, cut)), assemble(truncated(base.model, cut))
-    table, inputs, years = layout.parameters, layout.inputs, np.array(layout.settings.all_years)
+    table, inputs, years = layout.parameters, layout.inputs, np.array(layout.spec.all_years)
 
     # What the peel could not have estimated stays where the model file starts it, not at the base estimate.
     held = np.array([name not in peel.parameters.slots for name in table.names])
@@ -29,9 +29,9 @@ def hindcast_layout(base: Fit, cut: int) -> Layout:
     )
     values[inputs.recruitment.deviations] = 0.0
 
-    weights = inputs.weights.copy()
-    for name in layout.settings.fleet:
-        weights[layout.counts[f"fleet.{name}"].rows][years > cut + 1] = 0.0
+    weights = inputs.term_weights.copy()
+    for name in layout.spec.fleet:
+        weights[layout.catch_and_indices[f"fleet.{name}"].rows][years > cut + 1] = 0.0
     if deviates := inputs.deviations:
         # Their terms would otherwise pull an estimated SD towards zero.
         first = len(weights) - len(table.names) - len(deviates.value)
@@ -39,12 +39,12 @@ def hindcast_layout(base: Fit, cut: int) -> Layout:
         values[deviates.value] = 0.0
 
     # The deviations end, are centred and are penalised as in the peel. Later recruitment is the mean.
-    later = (0, len(years) - len(peel.settings.all_years))
+    later = (0, len(years) - len(peel.spec.all_years))
     recruitment = inputs.recruitment._replace(
         estimated=np.pad(peel.inputs.recruitment.estimated, later),
         end_weights=np.pad(peel.inputs.recruitment.end_weights, ((0, 0), later)),
     )
-    inputs = _averaged_up_to(inputs._replace(weights=weights, recruitment=recruitment), years <= cut)
+    inputs = _averaged_up_to(inputs._replace(term_weights=weights, recruitment=recruitment), years <= cut)
     fixed = {table.names[slot]: values[slot] for slot in np.flatnonzero(held & table.estimated)}
     return replace(layout, inputs=inputs, parameters=table.holding(fixed))
 

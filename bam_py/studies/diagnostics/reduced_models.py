@@ -76,7 +76,7 @@ def production_layout(base: Fit, with_deviations: bool) -> Layout:
     layout = solution_of(base).layout
     table, recruitment = layout.parameters, layout.inputs.recruitment
     deviations = table.family("recruitment.deviation") + table.family("initial.age_deviations.deviation")
-    free, values = table.sets_level, solution_of(base).values.copy()
+    free, values = table.sets_scale, solution_of(base).values.copy()
     free[[layout.inputs.initial.f, *deviations]] = True
     inputs = layout.inputs_without(*(f"composition.{name}" for name in layout.compositions))
     if not with_deviations:

@@ -63,14 +63,14 @@ def composition_residuals(fit: Fit, seed: int) -> pd.DataFrame:
 
 
 def _one_step(fit: Fit, random: Any) -> np.ndarray:
-    solution, settings, cells = solution_of(fit), fit.model.settings, []
+    solution, spec, cells = solution_of(fit), fit.model.settings, []
     for name, placed in solution.layout.compositions.items():
-        series, data = settings.composition[name], fit.model.data.compositions[name]
+        series, data = spec.composition[name], fit.model.data.compositions[name]
         predicted, dispersion = solution.predicted_composition(name), solution.values[placed.dispersion]
         assert data.shares is not None
         for row in np.flatnonzero(placed.fitted):
             size = data.sample_size[row] * series.weight
-            sample = Sample(data.shares[row], size, 1.0, settings.offsets.dirichlet)
+            sample = Sample(data.shares[row], size, 1.0, spec.offsets.dirichlet)
             family = LIKELIHOODS[series.likelihood]
             cells += [*family.one_step_residuals(random, sample, predicted[row], dispersion), np.nan]
     return np.array(cells, dtype=float)

@@ -41,11 +41,11 @@ def rho_errors(base: Fit, peels: list[Fit]) -> np.ndarray:
 
 def _unestimated_years(base: Fit, peel: Fit) -> list[int]:
     """The peel's years that have a recruitment deviation only in the base, as the window moved back."""
-    settings = peel.model.settings
+    spec = peel.model.settings
     return [
         year
         for year in base.model.settings.deviation_years
-        if year in settings.all_years and year not in settings.deviation_years
+        if year in spec.all_years and year not in spec.deviation_years
     ]
 
 
@@ -63,8 +63,8 @@ def _unestimated_directions(base: Fit, peel: Fit) -> np.ndarray:
         values[layout.parameters.slot(f"recruitment.deviation[{year}]")] += STEP * sigma
         # The catches are known, so each F gives way until it takes the same catch.
         for _ in range(CATCH_ROUNDS):
-            catches = Solution(layout, values.copy()).prediction.counts[caught]
-            values[log_f[caught]] -= np.log(catches / centre.prediction.counts[caught])
+            catches = Solution(layout, values.copy()).prediction.catch_and_indices[caught]
+            values[log_f[caught]] -= np.log(catches / centre.prediction.catch_and_indices[caught])
         return (_logarithms(Solution(layout, values)) - _logarithms(centre)) / STEP
 
     directions = [direction(year) for year in _unestimated_years(base, peel)]
@@ -73,7 +73,7 @@ def _unestimated_directions(base: Fit, peel: Fit) -> np.ndarray:
 
 def _logarithms(solution: Solution) -> np.ndarray:
     """[quantity, year]"""
-    years = len(solution.layout.settings.all_years)
+    years = len(solution.layout.spec.all_years)
     return np.log(
         np.maximum([getattr(solution.state, name)[:years] for name in QUANTITIES], np.finfo(float).tiny)
     )

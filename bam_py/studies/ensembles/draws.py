@@ -128,7 +128,7 @@ def _release_name(fleet: str, year: int) -> str:
 
 def declared_changes(model: Assessment, draws: Draws, drawn: Mapping[str, float]) -> dict[str, object]:
     """The keys of the model file that the sections on mortality and fecundity set."""
-    stated, settings = draws.stated, model.settings
+    stated, spec = draws.stated, model.settings
     changes: dict[str, object] = {}
     for fleet, release in stated.release_mortality.items():
         periods = {year: drawn[_release_name(fleet, year)] for year in release.ranges}
@@ -137,8 +137,8 @@ def declared_changes(model: Assessment, draws: Draws, drawn: Mapping[str, float]
         base_m = draws.base_m
         factor = drawn["natural_mortality.m"] / base_m if base_m else drawn["natural_mortality.multiplier"]
         # Through `scale`, which also moves an MSST that depends on M.
-        changes["mortality.scale"] = (settings.mortality.scale.start or 1.0) * factor
-    if (eggs := settings.spawning.fecundity) is None:
+        changes["mortality.scale"] = (spec.mortality.scale.start or 1.0) * factor
+    if (eggs := spec.spawning.fecundity) is None:
         return changes
     if (batch := stated.batch_fecundity) and batch.pivot:
         exponent = drawn["batch_fecundity.exponent"]

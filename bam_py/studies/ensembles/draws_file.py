@@ -92,8 +92,8 @@ class _Reader:
         return read_table(self.folder / file, required=required)
 
     def check_sections(self) -> None:
-        stated, settings = self.stated, self.model.settings
-        series = [f"{section}.{name}" for section in DATA_OF_SECTION for name in getattr(settings, section)]
+        stated, spec = self.stated, self.model.settings
+        series = [f"{section}.{name}" for section in DATA_OF_SECTION for name in getattr(spec, section)]
         for key in stated.bootstrap.leave:
             if key not in series:
                 self.fault("bootstrap.leave", f"there is no series '{key}'. {did_you_mean(key, series)}")
@@ -101,12 +101,12 @@ class _Reader:
             key, (first, last) = f"removals_scale.{group}", scale.years
             for name in scale.fleets:
                 if (data := self.model.data.removals.get(name)) is None:
-                    self.fault(key, f"there is no fleet '{name}'. {did_you_mean(name, settings.fleet)}")
+                    self.fault(key, f"there is no fleet '{name}'. {did_you_mean(name, spec.fleet)}")
                 elif not data.values[(data.years >= first) & (data.years <= last)].any():
                     self.fault(key, f"{name} catches nothing from {first} to {last}")
             if scale.multiplier.quantile(0.0) <= 0:
                 self.fault(key, "the multiplier could be 0 or less; give it `bounds` above 0")
-        discards = {name: fleet.release_mortality for name, fleet in settings.fleet.items()}
+        discards = {name: fleet.release_mortality for name, fleet in spec.fleet.items()}
         for name, release in stated.release_mortality.items():
             key, means = f"release_mortality.{name}", discards.get(name)
             if not means:
@@ -118,7 +118,7 @@ class _Reader:
             elif outside := [m for year, m in means.items() if np.clip(m, *release.ranges[year]) != m]:
                 self.fault(key, f"the model's value, {outside[0]:g}, is outside its range")
         for key in ("batch_fecundity", "batch_number"):
-            if getattr(stated, key) and settings.spawning.fecundity is None:
+            if getattr(stated, key) and spec.spawning.fecundity is None:
                 self.fault(key, "the model has no [spawning.fecundity] for this to change")
 
     def log_sds(self) -> Columns:

@@ -7,8 +7,8 @@ import numpy as np
 
 from bam_py.assembly.layout import Layout
 from bam_py.assembly.parameter_table import ZERO
-from bam_py.estimation.compiled_objective import Surface
-from bam_py.estimation.convergence import GRADIENT_LIMIT, Verdict, listed
+from bam_py.estimation.compiled_objective import CompiledObjective
+from bam_py.estimation.convergence import GRADIENT_LIMIT, Convergence, listed
 from bam_py.estimation.curvature import curvature
 from bam_py.estimation.estimate import Minimum, box_of, descend, estimate, guide
 from bam_py.estimation.kinks import kink_names
@@ -44,50 +44,54 @@ class Start:
         covariance, known = np.diag(table.typical[free] ** 2), np.searchsorted(free, uncertainty.slots)
         covariance[np.ix_(known, known)] = uncertainty.covariance
         values, x = solution.values, solution.values[free]
-        Surface(solution.layout, values, lean=True)  # compiled once here, for every worker to load
-        loose = descend(_loosened(Surface(solution.layout, values).restricted(values, free)), x, covariance)
+        CompiledObjective(solution.layout, values, lean=True)  # compiled once here, for every worker to load
+        loose = descend(
+            _loosened(CompiledObjective(solution.layout, values).restricted(values, free)), x, covariance
+        )
         return cls(
             values,
-            solution.layout.inputs.counts.observed,
+            solution.layout.inputs.catch_and_indices.observed,
             free,
             side,
             covariance,
             np.linalg.cholesky(covariance),
             loose.point.x - x,
-            guide(loose, curvature(loose.surface, loose.point.x)),
+            guide(loose, curvature(loose.objective_function, loose.point.x)),
         )
 
 
 class Refit(NamedTuple):
     values: np.ndarray
-    verdict: Verdict  # `on_bound` leaves out those that the base fit has on the same bound
+    convergence: Convergence  # `on_bound` leaves out those that the base fit has on the same bound
     retried: bool
 
     @property
     def reason(self) -> str:
         """Why it is rejected; empty if it is kept."""
-        verdict = self.verdict
-        if not verdict.converged:
-            return f"not converged: {verdict.failure}"
-        return f"on a bound: {listed(verdict.on_bound)}" if verdict.on_bound else ""
+        convergence = self.convergence
+        if not convergence.converged:
+            return f"not converged: {convergence.failure}"
+        return f"on a bound: {listed(convergence.on_bound)}" if convergence.on_bound else ""
 
 
 def refit(layout: Layout, start: Start, random: np.random.Generator) -> Refit:
     """A quick descent and a quick test of the Hessian; if either fails, all that `fit` would do."""
     values = _first_guess(layout, start)
-    surface = Surface(layout, values, lean=True).restricted(values, start.free)
-    found = descend(surface, _approach(surface, values[start.free], start), start.covariance, GRADIENT_GOAL)
-    values = surface.values(found.point.x)
+    objective = CompiledObjective(layout, values, lean=True).restricted(values, start.free)
+    found = descend(
+        objective, _approach(objective, values[start.free], start), start.covariance, GRADIENT_GOAL
+    )
+    values = objective.values(found.point.x)
     if found.max_gradient < GRADIENT_LIMIT and is_minimum(found, start.root, random):
-        verdict = Verdict(
+        convergence = Convergence(
             found.point.value,
             found.max_gradient,
             positive_definite=True,
             on_bound=_newly_on_bound(layout, values, start),
-            kinks=kink_names(found.surface),
-            evaluations=surface.evaluations,
+            kinks=kink_names(found.objective_function),
+            evaluations=objective.evaluations,
         )
-        return Refit(values, verdict, retried=False)
+        return Refit(values, convergence, retried=False)
     return _careful_refit(layout, values, start)
 
 
@@ -95,25 +99,25 @@ def _first_guess(layout: Layout, start: Start) -> np.ndarray:
     """The base estimates, with each F moved as far as its catch has."""
     table, slots = layout.parameters, layout.inputs.fishing.log_f.ravel()
     rows, values = np.flatnonzero(slots != ZERO), start.values.copy()
-    values[slots[rows]] += np.log(layout.inputs.counts.observed[rows] / start.observed[rows])
+    values[slots[rows]] += np.log(layout.inputs.catch_and_indices.observed[rows] / start.observed[rows])
     return np.where(table.estimated, np.clip(values, table.lower, table.upper), table.start)
 
 
-def _loosened(surface: Surface) -> Surface:
-    inputs = surface.layout.inputs
-    weights, catches = inputs.weights.copy(), slice(inputs.fishing.log_f.size)
-    weights[catches] *= np.minimum(inputs.counts.sd[catches] / LOOSE_SD, 1.0) ** 2
-    return surface.with_weights(weights)
+def _loosened(objective: CompiledObjective) -> CompiledObjective:
+    inputs = objective.layout.inputs
+    weights, catches = inputs.term_weights.copy(), slice(inputs.fishing.log_f.size)
+    weights[catches] *= np.minimum(inputs.catch_and_indices.sd[catches] / LOOSE_SD, 1.0) ** 2
+    return objective.with_term_weights(weights)
 
 
-def _approach(surface: Surface, x: np.ndarray, start: Start) -> np.ndarray:
+def _approach(objective: CompiledObjective, x: np.ndarray, start: Start) -> np.ndarray:
     """A point near the minimum.
 
     Closely fitted catches make a narrow, curved valley. Crossing it with them loosened halves the steps.
     """
-    box, metric = box_of(surface), InverseHessian(start.loose_covariance)
+    box, metric = box_of(objective), InverseHessian(start.loose_covariance)
     x = np.clip(x + start.loose_shift, box.lower, box.upper)
-    x = minimise(_loosened(surface), x, box, metric, LOOSE_GOAL).x
+    x = minimise(_loosened(objective), x, box, metric, LOOSE_GOAL).x
     return np.clip(x - start.loose_shift, box.lower, box.upper)
 
 
@@ -126,7 +130,7 @@ def is_minimum(found: Minimum, root: np.ndarray, random: np.random.Generator) ->
     if not inside.all():
         # Any invertible change of coordinates keeps the eigenvalues' signs.
         root = root[:, inside] * inside[:, None]
-    smooth = found.surface.smooth_at(x)
+    smooth = found.objective_function.smooth_at(x)
 
     def times(vector: np.ndarray) -> np.ndarray:
         return (smooth(x + STEP * (root @ vector))[1] - found.point.gradient) @ root / STEP
@@ -139,8 +143,8 @@ def _careful_refit(layout: Layout, values: np.ndarray, start: Start) -> Refit:
     inverse = np.diag(table.typical**2)
     inverse[np.ix_(start.free, start.free)] = start.covariance
     found = estimate(layout.with_parameters(table.starting_from(table.by_name(values))), inverse)
-    verdict = replace(found.verdict, on_bound=_newly_on_bound(layout, found.values, start))
-    return Refit(found.values, verdict, retried=True)
+    convergence = replace(found.convergence, on_bound=_newly_on_bound(layout, found.values, start))
+    return Refit(found.values, convergence, retried=True)
 
 
 def _sides(layout: Layout, values: np.ndarray) -> np.ndarray:

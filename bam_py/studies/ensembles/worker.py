@@ -36,18 +36,18 @@ def _fit_member(plan: Plan, number: int) -> Member:
         # Without the model's path, which would make the reason depend on where the model lies.
         cause = str(error.problems[0]).removeprefix(str(model.path)).lstrip(",: ")
         return Member.of(drawn, member=number, reason=f"impossible draw: {cause}")
-    solution, verdict = Solution(layout, found.values), found.verdict
+    solution, convergence = Solution(layout, found.values), found.convergence
     return Member.of(
         drawn,
         None if found.reason else member_record(solution),
         member=number,
         kept=not found.reason,
         reason=found.reason,
-        kink=bool(verdict.kinks),
-        converged=verdict.converged,
-        objective=verdict.objective,
-        max_gradient=verdict.max_gradient,
+        kink=bool(convergence.kinks),
+        converged=convergence.converged,
+        objective=convergence.objective,
+        max_gradient=convergence.max_gradient,
         retried=found.retried,
-        evaluations=verdict.evaluations,
+        evaluations=convergence.evaluations,
         **{name: float(value) for name, value in solution.status.items()},
     )

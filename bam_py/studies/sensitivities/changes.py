@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bam_py.errors import InputError
-from bam_py.spec.assessment import Assessment, read_settings
+from bam_py.spec.assessment import Assessment, read_spec
 from bam_py.spec.documents import edited
 from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.spec.reading import check_observations
@@ -23,7 +23,7 @@ def changed_model(base: Assessment, run: Run, folder: Path) -> Assessment:
     # A curve that the run has put out of use would otherwise stay, and add its priors to the objective.
     document = tidied(model.document, base.document, base.settings)
     if document != model.document:
-        model = replace(model, document=document, settings=read_settings(document, model.path))
+        model = replace(model, document=document, settings=read_spec(document, model.path))
     if run.drop:
         model = without(model, run.drop)
     if run.likelihood:
@@ -43,15 +43,15 @@ def _with_settings_and_data(base: Assessment, run: Run, folder: Path) -> Assessm
     if not run.data:
         return base.with_settings(changes)
     document = with_likelihoods_swapped(edited(base.document, changes), base.document, base.settings)
-    settings = read_settings(document, base.path)
-    check_series(settings, run.data)
+    spec = read_spec(document, base.path)
+    check_series(spec, run.data)
     for key, file in run.data.items():
         section, name = key.split(".")
         if section == "composition":
             changes[f"{key}.file"] = str(folder / file)
         else:
-            others = {*getattr(settings, section), *getattr(base.settings, section)} - {name}
-            series = read_series(folder, [file], section, [name], settings.years, others)
+            others = {*getattr(spec, section), *getattr(base.settings, section)} - {name}
+            series = read_series(folder, [file], section, [name], spec.years, others)
             base = base.with_data(**{DATA_OF_SECTION[section]: series})
     return base.with_settings(changes)
 

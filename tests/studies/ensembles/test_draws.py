@@ -102,7 +102,7 @@ def test_release_mortality_falls_and_reaches_the_projection_period(example):
     last = stats.truncnorm(-1.96, (np.minimum(periods[:, 2], 0.42) - 0.32) / sd, 0.32, sd)
     assert stats.kstest(last.cdf(periods[:, 3]), "uniform").pvalue > 0.01
     solution, one = member(example, None)
-    used = solution.layout.settings.fleet["cHL_D"].release_mortality
+    used = solution.layout.spec.fleet["cHL_D"].release_mortality
     assert used == {year: one[f"release_mortality.cHL_D.{year}"] for year in (1950, 2007, 2017, 2021)}
 
 
@@ -147,7 +147,7 @@ def test_a_table_is_drawn_by_whole_rows(small, tmp_path):
     assert set(drawn.itertuples(index=False)) == {(0.4, 0.6, 0.3), (0.4, 0.7, 0.4), (0.4, 0.9, 0.6)}
     solution, one = member(small, stated)
     assert (solution.state.shape, solution.state.sigma) == (one["recruitment.steepness"], 0.4)
-    assert solution.layout.settings.spawning.maturity[:3] == (0.1, one["spawning.maturity[2]"], 0.9)
+    assert solution.layout.spec.spawning.maturity[:3] == (0.1, one["spawning.maturity[2]"], 0.9)
 
 
 def test_one_more_draw_leaves_the_others_alone(small):

@@ -3,7 +3,7 @@ import pytest
 
 import bam_py
 from bam_py.assembly.layout import assemble
-from bam_py.estimation.compiled_objective import Surface
+from bam_py.estimation.compiled_objective import CompiledObjective
 from bam_py.estimation.curvature import curvature
 from bam_py.estimation.estimate import Minimum
 from bam_py.estimation.optimiser import Point
@@ -31,13 +31,15 @@ def test_members_equal_careful_fits_from_scratch(small, basis):
 def test_the_quick_check_agrees_with_the_full_hessian(small_fit):
     """At points ever further from the minimum, where the Hessian turns indefinite."""
     start, random = Start.of(small_fit), np.random.default_rng(1)
-    surface = Surface(assemble(small_fit.model), start.values).restricted(start.values, start.free)
+    objective = CompiledObjective(assemble(small_fit.model), start.values).restricted(
+        start.values, start.free
+    )
     verdicts = []
     for distance in np.geomspace(0.3, 6, 12):
         moved = start.values[start.free] + distance * start.root @ random.standard_normal(len(start.free))
-        x = np.clip(moved, surface.lower + 1e-3, surface.upper - 1e-3)
-        lowest = np.linalg.eigvalsh(start.root.T @ curvature(surface, x).hessian @ start.root)[0]
-        verdicts.append(is_minimum(Minimum(surface, Point(x, *surface(x))), start.root, random))
+        x = np.clip(moved, objective.lower + 1e-3, objective.upper - 1e-3)
+        lowest = np.linalg.eigvalsh(start.root.T @ curvature(objective, x).hessian @ start.root)[0]
+        verdicts.append(is_minimum(Minimum(objective, Point(x, *objective(x))), start.root, random))
         assert verdicts[-1] == (lowest > 0), lowest
     assert 2 <= sum(verdicts) <= 10
 

@@ -25,8 +25,8 @@ def _matrix(values: np.ndarray, rows: Iterable[int], columns: Sequence[float]) -
 
 
 def _by_year(names: BamNames, values: np.ndarray) -> Matrix:
-    first = names.settings.years[0]
-    return _matrix(values, range(first, first + len(values)), names.settings.all_ages)
+    first = names.spec.years[0]
+    return _matrix(values, range(first, first + len(values)), names.spec.all_ages)
 
 
 def population(solution: Solution, names: BamNames) -> dict[str, Matrix]:
@@ -52,23 +52,23 @@ def fishery_sizes(solution: Solution, names: BamNames) -> dict[str, Matrix]:
     lengths, weights = {}, {}
     for row, (name, code) in enumerate(names.fleets.items()):
         lengths[f"len.{code}.mm"] = life.length[fishing.growth[row]]
-        label = f"{'gutwgt' if names.settings.fleet[name].gutted else 'wholewgt'}.{code}.lb"
+        label = f"{'gutwgt' if names.spec.fleet[name].gutted else 'wholewgt'}.{code}.lb"
         weights[label] = life.weight[fishing.growth[row]] * fishing.catch_unit[row] * names.klb * LB_PER_KLB
     return {name: _by_year(names, values) for name, values in (lengths | weights).items()}
 
 
 def selectivity(solution: Solution, names: BamNames) -> dict[str, pd.Series | Matrix]:
-    layout, settings = solution.layout, names.settings
-    fishery, ages = Fishery(solution.state, settings.recruitment.form), list(settings.all_ages)
+    layout, spec = solution.layout, names.spec
+    fishery, ages = Fishery(solution.state, spec.recruitment.form), list(spec.all_ages)
     vectors = {"L": fishery.landed, "D": fishery.discarded, "tot": fishery.selectivity}
     if not solution.state.is_discard.any():
         del vectors["D"]
     matrices: dict[str, np.ndarray] = {}
     for key, bam_name in names.series.items():
         section, name = key.split(".")
-        series = getattr(settings, section)[name]
+        series = getattr(spec, section)[name]
         if section != "composition" or series.selectivity:
-            rows = layout.curves.positions(settings.selectivity_of(series), np.array(settings.all_years))
+            rows = layout.curves.positions(spec.selectivity_of(series), np.array(spec.all_years))
             curves = solution.prediction.selectivity.curves[rows]
             code = names.fleets[name] if section == "fleet" else names.code(key)
             # An index may share a fleet's code and not its curves.
@@ -93,14 +93,14 @@ def pools(names: BamNames) -> dict[str, pd.Series]:
     """The weights of the years behind each pooled row. BAM leaves these in its .dat."""
     return {
         f"{names.series[f'composition.{name}']}.{year}": pd.Series(weights, dtype=float)
-        for name, series in names.settings.composition.items()
+        for name, series in names.spec.composition.items()
         for year, weights in series.pooled.items()
     }
 
 
 def ageing_error(solution: Solution, names: BamNames) -> dict[str, Matrix]:
     """BAM has one matrix. Any that differ from the first are named for their series."""
-    ages, distinct = names.settings.all_ages, dict[bytes, tuple[str, np.ndarray]]()
+    ages, distinct = names.spec.all_ages, dict[bytes, tuple[str, np.ndarray]]()
     for name, matrix in solution.layout.assessment.data.ageing_error.items():
         label = f"error.mat.{names.code(f'composition.{name}')}" if distinct else "error.mat"
         distinct.setdefault(matrix.tobytes(), (label, matrix))
@@ -109,12 +109,12 @@ def ageing_error(solution: Solution, names: BamNames) -> dict[str, Matrix]:
 
 def age_series(fit: Fit, names: BamNames) -> pd.DataFrame:
     """Maturity and spawning output are those of the last year."""
-    solution, settings, at_age = solution_of(fit), names.settings, fit.at_age
+    solution, spec, at_age = solution_of(fit), names.spec, fit.at_age
     state, life, stock = solution.state, solution.prediction.life, solution.prediction.stock
-    fishery, spawning = Fishery(state, settings.recruitment.form), settings.spawning
-    weighed = "gutwgt" if any(fleet.gutted for fleet in settings.fleet.values()) else "wholewgt"
+    fishery, spawning = Fishery(state, spec.recruitment.form), spec.spawning
+    weighed = "gutwgt" if any(fleet.gutted for fleet in spec.fleet.values()) else "wholewgt"
     columns = {
-        "age": settings.all_ages,
+        "age": spec.all_ages,
         "length": life.length[0],
         "length.cv": life.length_cv[0, 0],
         "length.sd": life.length[0] * life.length_cv[0],
@@ -132,7 +132,7 @@ def age_series(fit: Fit, names: BamNames) -> pd.DataFrame:
     if spawning.fecundity:
         columns["batch.fecund.scaled"] = life.per_spawner / spawning.fecundity.divisor
         columns["batch.per.yr"] = at_age["batches"]
-    departures = np.nan_to_num(family_values(solution, "initial.age_deviations.deviation", settings.all_ages))
+    departures = np.nan_to_num(family_values(solution, "initial.age_deviations.deviation", spec.all_ages))
     first_year = np.r_[stock.deviations[0], departures[1:]]
     return pd.DataFrame(
         columns
@@ -148,10 +148,10 @@ def age_series(fit: Fit, names: BamNames) -> pd.DataFrame:
 
 
 def equilibrium_curves(fit: Fit, names: BamNames) -> dict[str, pd.DataFrame]:
-    settings, state = names.settings, solution_of(fit).state
+    spec, state = names.spec, solution_of(fit).state
     f = np.linspace(0, fit.equilibrium["f"].max(), GRID_POINTS)
-    curves = Fishery(state, settings.recruitment.form).equilibrium(f)
-    weighed = "gut" if any(fleet.gutted for fleet in settings.fleet.values()) else "whole"
+    curves = Fishery(state, spec.recruitment.form).equilibrium(f)
+    weighed = "gut" if any(fleet.gutted for fleet in spec.fleet.values()) else "whole"
     spawners = curves.spr * state.unfished_spawners
     columns = {"F.eq": f, "spr.eq": spawners, "R.eq": curves.recruits, "SSB.eq": curves.ssb}
     columns |= {"B.eq": curves.biomass, f"L.eq.{weighed}klb": curves.landings * names.klb}
@@ -165,7 +165,7 @@ def equilibrium_curves(fit: Fit, names: BamNames) -> dict[str, pd.DataFrame]:
 
 def removals_at_age(solution: Solution, names: BamNames) -> dict[str, Matrix]:
     caught, matrices = removals(solution.layout.inputs, solution.prediction), {}
-    series = [names.series[f"fleet.{name}"].partition(".") for name in names.settings.fleet]
+    series = [names.series[f"fleet.{name}"].partition(".") for name in names.spec.fleet]
     for kind in dict.fromkeys(prefix for prefix, _, _ in series):
         for unit, values in (("w", caught.weight * names.klb), ("n", caught.numbers * FISH_PER_CATCH_UNIT)):
             own = {code: values[row] for row, (prefix, _, code) in enumerate(series) if prefix == kind}

@@ -17,7 +17,7 @@ from bam_py.studies.weighting import sdnr
 
 def time_series(fit: Fit, names: BamNames) -> pd.DataFrame:
     """As in BAM it runs to the year after the last, of which only the numbers at its start are known."""
-    solution, (first, last) = solution_of(fit), names.settings.years
+    solution, (first, last) = solution_of(fit), names.spec.years
     columns = {
         name: pd.Series(values, index=range(first, first + len(values)))
         for name, values in (_fishing(solution, names) | _stock(solution, names)).items()
@@ -30,7 +30,7 @@ def time_series(fit: Fit, names: BamNames) -> pd.DataFrame:
 def _fishing(solution: Solution, names: BamNames) -> dict[str, np.ndarray]:
     state, fishing, points = solution.state, solution.fishing, spr_points(solution)
     columns = {"F.Fmsy": ratio(state.f, solution.points[MSY].f)}
-    shown = {name: points[name] for name in ("F30", reference_name(names.settings)) if name in points}
+    shown = {name: points[name] for name in ("F30", reference_name(names.spec)) if name in points}
     # FishGraph takes every other F.* for a fleet.
     columns |= {f"F.{name}.ratio": ratio(state.f, point.f) for name, point in shown.items()}
     columns["F.full"] = state.f
@@ -63,11 +63,9 @@ def _stock(solution: Solution, names: BamNames) -> dict[str, np.ndarray]:
         "SSB.msst": ratio(state.ssb, solution.status["msst"]),
     }
     for name, point in spr_points(solution).items():
-        if name in ("F30", reference_name(names.settings)):
+        if name in ("F30", reference_name(names.spec)):
             columns[f"SSB.SSB{name}"] = ratio(state.ssb, point.ssb)
-            columns[f"SSB.msst{name}"] = ratio(
-                state.ssb, minimum_stock_size(state, names.settings, point.ssb)
-            )
+            columns[f"SSB.msst{name}"] = ratio(state.ssb, minimum_stock_size(state, names.spec, point.ssb))
     biomass = numbers @ state.weight
     return columns | {
         "B": biomass,
@@ -82,30 +80,33 @@ def _stock(solution: Solution, names: BamNames) -> dict[str, np.ndarray]:
 
 def _indices(solution: Solution, names: BamNames) -> dict[str, pd.Series]:
     layout, columns, used = solution.layout, dict[str, pd.Series](), 0
-    for name, index in names.settings.index.items():
+    for name, index in names.spec.index.items():
         key, data = f"index.{name}", layout.assessment.data.indices[name]
         series, code = names.series[key], names.code(key)
         q = solution.prediction.q[used : used + len(data.years)] * np.exp(log_q_shift(names, f"{key}.log_q"))
         used += len(data.years)
         found = {
             f"{series}.ob": data.values,
-            f"{series}.pr": solution.prediction.counts[layout.counts[key].rows],
+            f"{series}.pr": solution.prediction.catch_and_indices[layout.catch_and_indices[key].rows],
             f"cv.{series}": data.cv / index.weight,
             f"cv.unwgted.{series}": data.cv,
             f"q.{code}": q,
         }
         columns |= {label: pd.Series(values, index=data.years) for label, values in found.items()}
-        steps = pd.Series(q_steps(solution, name), index=names.settings.all_years)
+        steps = pd.Series(q_steps(solution, name), index=names.spec.all_years)
         columns[f"q.{code}.RW.log.dev"] = steps.loc[data.years[0] : data.years[-1] - 1].fillna(0.0)
     return columns
 
 
 def _removals(solution: Solution, names: BamNames) -> dict[str, pd.Series]:
     layout, columns = solution.layout, {}
-    for name, fleet in names.settings.fleet.items():
-        placed, series = layout.counts[f"fleet.{name}"], names.series[f"fleet.{name}"]
+    for name, fleet in names.spec.fleet.items():
+        placed, series = layout.catch_and_indices[f"fleet.{name}"], names.series[f"fleet.{name}"]
         data, unit = layout.assessment.data.removals[name], names.klb if fleet.units == "weight" else 1.0
-        for ending, values in (("ob", placed.observed), ("pr", solution.prediction.counts[placed.rows])):
+        for ending, values in (
+            ("ob", placed.observed),
+            ("pr", solution.prediction.catch_and_indices[placed.rows]),
+        ):
             columns[f"{series}.{ending}"] = pd.Series(values * unit, index=placed.years)[data.years]
         columns[f"cv.{series}"] = pd.Series(data.cv, index=data.years)
         if fleet.kind == "discards":
@@ -127,14 +128,14 @@ def _sample_sizes(fit: Fit, names: BamNames) -> dict[str, pd.Series]:
             ("neff", own["effective_size"]),
         ):
             sizes = pd.Series(np.asarray(values)[fitted], index=data.years[fitted])
-            columns[f"{series}.{ending}"] = sizes.reindex(names.settings.all_years).fillna(MISSING)
+            columns[f"{series}.{ending}"] = sizes.reindex(names.spec.all_years).fillna(MISSING)
     return columns
 
 
 def predicted_removals(solution: Solution, names: BamNames) -> pd.DataFrame:
-    caught, years = removals(solution.layout.inputs, solution.prediction), list(names.settings.all_years)
+    caught, years = removals(solution.layout.inputs, solution.prediction), list(names.spec.all_years)
     columns = {"year": np.array(years)}
-    for row, name in enumerate(names.settings.fleet):
+    for row, name in enumerate(names.spec.fleet):
         series = names.series[f"fleet.{name}"]
         columns[f"{series}.klb"] = caught.weight[row].sum(axis=1) * names.klb
         columns[f"{series}.knum"] = caught.numbers[row].sum(axis=1)

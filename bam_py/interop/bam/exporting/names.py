@@ -24,13 +24,13 @@ class BamNames:
     """Those of the model's bam.toml where it has one, and otherwise BAM's habits."""
 
     def __init__(self, solution: Solution) -> None:
-        self.layout, self.settings = solution.layout, solution.layout.settings
+        self.layout, self.spec = solution.layout, solution.layout.spec
         self.link = read_link(solution.layout.assessment.folder)
-        self.klb = TONNES_PER_UNIT[self.settings.weight.catch_unit] * KLB_PER_TONNE  # in one catch unit
+        self.klb = TONNES_PER_UNIT[self.spec.weight.catch_unit] * KLB_PER_TONNE  # in one catch unit
         self.series: dict[str, str] = {}  # "fleet.x" is "L.x" or "D.x", and so on
         self.fleets: dict[str, str] = {}  # "x" is "x" or "x.D"
-        for name, fleet in self.settings.fleet.items():
-            prefix, _, code = self.link.bam_name(self.settings, "fleet", name).partition(".")
+        for name, fleet in self.spec.fleet.items():
+            prefix, _, code = self.link.bam_name(self.spec, "fleet", name).partition(".")
             ending = ".D" if fleet.kind == "discards" else ""
             taken = (*_RESERVED, *self.fleets.values())
             code = unused_name(
@@ -39,8 +39,8 @@ class BamNames:
             code = unused_name(code, _RESERVED)
             self.series[f"fleet.{name}"], self.fleets[name] = f"{prefix}.{code}", code + ending
         for section in ("index", "composition"):
-            for name in getattr(self.settings, section):
-                usual = self.link.bam_name(self.settings, section, name)
+            for name in getattr(self.spec, section):
+                usual = self.link.bam_name(self.spec, section, name)
                 self.series[f"{section}.{name}"] = unused_name(usual, self.series.values())
 
     def code(self, key: str) -> str:
@@ -57,7 +57,7 @@ class BamNames:
         return names
 
     def _stated(self, key: str) -> str | None:
-        name = self.link.parameter_name(self.settings, key)
+        name = self.link.parameter_name(self.spec, key)
         return name.rdat.split("|")[0].strip() if name and name.rdat and "+" not in name.rdat else None
 
     def _usual(self, key: str) -> str:

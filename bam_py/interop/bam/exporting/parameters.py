@@ -30,14 +30,14 @@ def family_values(solution: Solution, key: str, labels: range) -> np.ndarray:
 
 def q_steps(solution: Solution, index: str) -> np.ndarray:
     """BAM lists each step under the year that it leaves."""
-    first, last = solution.layout.settings.years
+    first, last = solution.layout.spec.years
     return family_values(solution, f"index.{index}.q_random_walk.step", range(first + 1, last + 2))
 
 
 def log_q_shift(names: BamNames, key: str) -> float:
     """An index of weight is q times 1000 lb in BAM, whatever our catch unit."""
     section, name, option = [*key.split(".", 2), "", ""][:3]
-    weighed = section == "index" and option == "log_q" and names.settings.index[name].units == "weight"
+    weighed = section == "index" and option == "log_q" and names.spec.index[name].units == "weight"
     return -math.log(names.klb) if weighed else 0.0
 
 
@@ -59,8 +59,8 @@ def _column(solution: Solution, slot: int, value: float, shift: float = 0.0) -> 
 
 
 def parameter_tables(solution: Solution, names: BamNames) -> dict[str, pd.DataFrame]:
-    settings, table = solution.layout.settings, solution.layout.parameters
-    years, ages = settings.all_years, settings.all_ages
+    spec, table = solution.layout.spec, solution.layout.parameters
+    years, ages = spec.all_years, spec.all_ages
     constants = {
         name: _column(solution, table.slots[key], solution.values[table.slots[key]], log_q_shift(names, key))
         for key, name in names.parameters.items()
@@ -72,7 +72,7 @@ def parameter_tables(solution: Solution, names: BamNames) -> dict[str, pd.DataFr
         _, lower, upper, phase, *_ = _column(solution, slots[0], solution.values[slots[0]])
         return [lower - centre, upper - centre, phase]
 
-    deviating = np.isin(years, settings.deviation_years)
+    deviating = np.isin(years, spec.deviation_years)
     by_year = {"log.rec.dev": np.where(deviating, solution.state.deviations, np.nan)}
     year_limits = {"log.rec.dev": limits("recruitment.deviation")}
     for fleet, code in names.fleets.items():
@@ -82,7 +82,7 @@ def parameter_tables(solution: Solution, names: BamNames) -> dict[str, pd.DataFr
         column = _column(solution, table.family(key)[0], mean)
         constants[f"log.avg.F.{names.series[f'fleet.{fleet}']}"] = column
         by_year[f"log.F.dev.{code}"], year_limits[f"log.F.dev.{code}"] = log_f - mean, limits(key, mean)
-    for index, stated in settings.index.items():
+    for index, stated in spec.index.items():
         if stated.q_random_walk:
             name = f"log.q.dev.{names.code(f'index.{index}')}.RWq"
             by_year[name] = q_steps(solution, index)
@@ -100,7 +100,7 @@ def parameter_tables(solution: Solution, names: BamNames) -> dict[str, pd.DataFr
 
 def likelihood(fit: Fit, names: BamNames) -> pd.Series:
     """Each term is before its multiplier."""
-    settings, parts = fit.model.settings, fit.likelihood.set_index("component")
+    spec, parts = fit.model.settings, fit.likelihood.set_index("component")
     terms: dict[str, Any] = {
         "lk.total": fit.summary["objective"],
         "lk.unwgt.data": parts["value"][list(names.series)].sum(skipna=False),
@@ -109,7 +109,7 @@ def likelihood(fit: Fit, names: BamNames) -> pd.Series:
     for key, name in names.series.items():
         prefix, _, code = name.partition(".")
         section, own = key.split(".")
-        series = getattr(settings, section)[own]
+        series = getattr(spec, section)[own]
         terms[f"lk.{_TERM_PREFIXES.get(prefix, prefix)}.{code}"] = parts["value"][key]
         weight = f"w.{prefix.removesuffix('omp')}.{code}"
         weights[weight] = series.weight

@@ -21,22 +21,22 @@ USUAL_SPR = (0.2, 0.3, 0.4)
 
 
 def info(fit: Fit) -> dict[str, str]:
-    settings = fit.model.settings
-    marks = ["SIMULATED DATA"] * settings.simulated + ["NOT CONVERGED"] * (fit.converged is False)
-    weighed = "gutted" if any(fleet.gutted for fleet in settings.fleet.values()) else "whole"
+    spec = fit.model.settings
+    marks = ["SIMULATED DATA"] * spec.simulated + ["NOT CONVERGED"] * (fit.converged is False)
+    weighed = "gutted" if any(fleet.gutted for fleet in spec.fleet.values()) else "whole"
     return {
         "date": f"{datetime.now():%Y-%m-%d %H:%M:%S}",
-        "title": ": ".join([*marks, settings.name]),
-        "species": settings.name,
+        "title": ": ".join([*marks, spec.name]),
+        "species": spec.name,
         "model": "Statistical Catch at Age",
-        "rec.model": RECRUITMENT_MODELS[settings.recruitment.form],
+        "rec.model": RECRUITMENT_MODELS[spec.recruitment.form],
         "base.run": f"bam-py {__version__}",
-        "data": "simulated" if settings.simulated else "observed",
+        "data": "simulated" if spec.simulated else "observed",
         "fit": {True: "converged", False: "not converged", None: "evaluated, not fitted"}[fit.converged],
         "units.length": "mm",
         "units.weight": "lb",
         "units.biomass": "metric tons",
-        "units.ssb": settings.spawning.unit if settings.spawning.fecundity else "metric tons",
+        "units.ssb": spec.spawning.unit if spec.spawning.fecundity else "metric tons",
         "units.ypr": f"lb {weighed}",
         "units.landings": f"1000 lb {weighed}",
         "units.discards": "1000 dead fish",
@@ -48,8 +48,8 @@ def info(fit: Fit) -> dict[str, str]:
 
 def spr_points(solution: Solution) -> dict[str, Equilibrium]:
     """The model's own, and those that BAM always gives."""
-    settings = solution.layout.settings
-    stated, fishery = settings.reference_points, Fishery(solution.state, settings.recruitment.form)
+    spec = solution.layout.spec
+    stated, fishery = spec.reference_points, Fishery(solution.state, spec.recruitment.form)
     return {
         spr_name(spr): fishery.equilibrium(f_at_spr(fishery, spr, stated.max_f), mean_recruits=True)
         for spr in sorted({*USUAL_SPR, stated.spr, *stated.other_spr})
@@ -60,7 +60,7 @@ def spr_benchmarks(solution: Solution, names: BamNames) -> dict[str, float]:
     state, items = solution.state, dict[str, Any]()
     numbers, weight = _current_exploitation(solution)
     for name, point in spr_points(solution).items():
-        msst = minimum_stock_size(state, names.settings, point.ssb)
+        msst = minimum_stock_size(state, names.spec, point.ssb)
         items |= {
             name: point.f,
             f"SSB.{name}": point.ssb,
@@ -88,11 +88,11 @@ def _current_exploitation(solution: Solution) -> list[np.ndarray]:
 
 
 def parms(solution: Solution, names: BamNames, benchmarks: dict[str, float]) -> dict[str, float]:
-    settings, table = names.settings, solution.layout.parameters
-    items: dict[str, Any] = {"styr": settings.years[0], "endyr": settings.years[1]}
-    items["styrR"] = (settings.deviation_years or settings.all_years)[0]
-    stated = settings.reference_points
-    items["smsy2msst"] = minimum_stock_size(solution.state, settings, np.array(1.0))
+    spec, table = names.spec, solution.layout.parameters
+    items: dict[str, Any] = {"styr": spec.years[0], "endyr": spec.years[1]}
+    items["styrR"] = (spec.deviation_years or spec.all_years)[0]
+    stated = spec.reference_points
+    items["smsy2msst"] = minimum_stock_size(solution.state, spec, np.array(1.0))
     if stated.msst_m is not None:
         items["M.constant"] = stated.msst_m
     for key, name in names.parameters.items():
@@ -107,7 +107,7 @@ def parms(solution: Solution, names: BamNames, benchmarks: dict[str, float]) -> 
 
 
 def _biology(names: BamNames) -> dict[str, Any]:
-    weight, spawning = names.settings.weight, names.settings.spawning
+    weight, spawning = names.spec.weight, names.spec.spawning
     items = {
         "wgt.a": weight.a * TONNES_PER_UNIT[weight.unit] / TONNES_PER_UNIT["kg"],
         "wgt.b": weight.b,
@@ -121,15 +121,15 @@ def _biology(names: BamNames) -> dict[str, Any]:
 
 
 def _fleets(solution: Solution, names: BamNames) -> dict[str, Any]:
-    state, settings, items = solution.state, names.settings, {}
-    for name, fleet in settings.fleet.items():
+    state, spec, items = solution.state, names.spec, {}
+    for name, fleet in spec.fleet.items():
         rates = list((fleet.release_mortality or {}).values())
         for number, rate in enumerate(rates, 1):
             items[f"D.mort.{names.code(f'fleet.{name}')}{number if len(rates) > 1 else ''}"] = rate
     full_f = state.fleet_f.sum(axis=1) / solution.prediction.fleet_selectivity[:, -1].sum(axis=1)
     for code, share in zip(names.fleets.values(), ratio(full_f, full_f.sum()), strict=True):
         items[f"F.prop.{code}"] = share
-    for name, index in settings.index.items():
+    for name, index in spec.index.items():
         if index.timing != 0.5:
             items[f"timing.{names.series[f'index.{name}']}"] = index.timing
     numbers, weight = _current_exploitation(solution)
@@ -137,9 +137,9 @@ def _fleets(solution: Solution, names: BamNames) -> dict[str, Any]:
 
 
 def _recruitment(solution: Solution) -> dict[str, Any]:
-    settings, state, unfished = solution.layout.settings, solution.state, solution.points["unfished"]
-    model = RECRUITMENT_MODELS[settings.recruitment.form].partition("-")[0]
-    deviations = state.deviations[np.isin(settings.all_years, settings.deviation_years)]
+    spec, state, unfished = solution.layout.spec, solution.state, solution.points["unfished"]
+    model = RECRUITMENT_MODELS[spec.recruitment.form].partition("-")[0]
+    deviations = state.deviations[np.isin(spec.all_years, spec.deviation_years)]
     ssb0 = state.r0 * state.unfished_spawners  # BAM's is at median recruitment, and its B0 at the mean
     items = {
         "B0": unfished.biomass,
@@ -159,7 +159,7 @@ def _recruitment(solution: Solution) -> dict[str, Any]:
         "R.autocorr": state.autocorrelation,
         "R0": state.r0,
         "R.virgin.bc": unfished.recruits,
-        "rec.lag": settings.ages[0],
+        "rec.lag": spec.ages[0],
     }
 
 

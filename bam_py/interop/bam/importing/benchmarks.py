@@ -93,7 +93,7 @@ def choose_reference_points(run: BamRun, draft: Draft) -> None:
 
 
 def status_beside_bam(run: BamRun, solution: Solution) -> list[tuple[str, float, float]]:
-    name = reference_name(solution.layout.settings)
+    name = reference_name(solution.layout.spec)
     theirs = {
         "ssb_current": run.by_year("SSB")[-1],
         "f_current": run.number("Fend.mean", "Fcurrent"),

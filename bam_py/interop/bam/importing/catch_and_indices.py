@@ -23,10 +23,10 @@ LEVEL_WEIGHT = 0.01  # an index's shape says more about its curve than its level
 OTHER_UNIT = math.log(100)
 
 
-def predicted_counts(run: BamRun, solution: Solution, key: str) -> np.ndarray:
+def predicted_values(run: BamRun, solution: Solution, key: str) -> np.ndarray:
     """In each of the model's years."""
-    placed, values = solution.layout.counts[key], np.full(len(run.years), np.nan)
-    values[placed.years - run.years[0]] = solution.prediction.counts[placed.rows]
+    placed, values = solution.layout.catch_and_indices[key], np.full(len(run.years), np.nan)
+    values[placed.years - run.years[0]] = solution.prediction.catch_and_indices[placed.rows]
     return values
 
 
@@ -87,12 +87,12 @@ def choose_fleet_units(run: BamRun, draft: Draft) -> None:
         stored, label = _stored_counts(run, draft.series[key])
         fitted = np.where(run.by_year(f"{draft.series[key]}.ob") > 0, stored, np.nan)
         errors = {
-            units: largest_gap(predicted_counts(run, one, key), fitted) for units, one in solutions.items()
+            units: largest_gap(predicted_values(run, one, key), fitted) for units, one in solutions.items()
         }
         choice = closest(sorted(errors, key=errors.__getitem__), errors.__getitem__)
         draft.guess(f"{key}.units", choice.candidate, *choice.guess(choice.candidate, label))
         for units, solution in () if choice.exact else solutions.items():
-            if factor := _unit_factor(predicted_counts(run, solution, key) / fitted):
+            if factor := _unit_factor(predicted_values(run, solution, key) / fitted):
                 name, data = key.removeprefix("fleet."), draft.data.removals
                 data[name] = replace(data[name], values=data[name].values * factor)
                 unit = draft.get("weight.catch_unit") if units == "weight" else "1000 fish"
@@ -175,7 +175,7 @@ def choose_index(run: BamRun, draft: Draft, key: str, periods: dict[str, Any]) -
     level_known = draft.get(f"{key}.log_q").estimate != 0
 
     def log_ratios(index: dict[str, Any]) -> np.ndarray:
-        ratios = np.log(stored / predicted_counts(run, draft.stock({"index": {name: index}}), key))
+        ratios = np.log(stored / predicted_values(run, draft.stock({"index": {name: index}}), key))
         return ratios[np.isfinite(ratios)] if np.isfinite(ratios).any() else np.array([np.nan])
 
     right_shape = []  # at another level, as an index in other units than ours is

@@ -14,7 +14,7 @@ from bam_py.errors import InputError
 from bam_py.fits.solution import Solution
 from bam_py.interop.bam.estimates import parameter_vector
 from bam_py.interop.bam.importing.constraints import Constraint
-from bam_py.spec.assessment import MODEL_FILE, Assessment, read_settings
+from bam_py.spec.assessment import MODEL_FILE, Assessment, read_spec
 from bam_py.spec.documents import Document, edited, value_at
 from bam_py.spec.observations import Observations
 
@@ -89,7 +89,7 @@ class Draft:
         """The draft with these changes, at BAM's estimates."""
         document, placed = self.resolved(changes)
         path = Path(MODEL_FILE)
-        layout = assemble(Assessment(path, read_settings(document, path), data or self.data, document, ""))
+        layout = assemble(Assessment(path, read_spec(document, path), data or self.data, document, ""))
         values = self.values | {key: parameter.estimate for key, parameter in placed.items()}
         return Solution(layout, parameter_vector(layout, values))
 

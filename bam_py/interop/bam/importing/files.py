@@ -94,10 +94,10 @@ def model_text(run: BamRun, draft: Draft, document: Document) -> str:
     return "\n".join(lines) + "\n"
 
 
-def link_text(run: BamRun, draft: Draft, settings: ModelFile) -> str:
+def link_text(run: BamRun, draft: Draft, spec: ModelFile) -> str:
     """BAM's names for the series and estimated parameters, where they are not the usual ones."""
     series = {
-        key: name for key, name in draft.series.items() if Link().bam_name(settings, *key.split(".")) != name
+        key: name for key, name in draft.series.items() if Link().bam_name(spec, *key.split(".")) != name
     }
     lines = ["# BAM's names for this model's series and parameters. Dots and underscores count as the same."]
     lines += ["", "[source]", f"sha256 = {_value(run.output.sha256())}"]

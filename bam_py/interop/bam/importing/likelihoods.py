@@ -9,7 +9,7 @@ import numpy as np
 
 from bam_py.formulas import lognormal
 from bam_py.formulas.compositions import LIKELIHOODS, Sample
-from bam_py.interop.bam.importing.catch_and_indices import predicted_counts
+from bam_py.interop.bam.importing.catch_and_indices import predicted_values
 from bam_py.interop.bam.importing.compositions import stored_predictions
 from bam_py.interop.bam.importing.constraints import Constraint, rounded, undeclared
 from bam_py.interop.bam.importing.draft import Draft, closest
@@ -49,7 +49,7 @@ def choose_count_likelihoods(run: BamRun, draft: Draft) -> None:
         )
         rows, predicted = data.years - run.years[0], run.by_year(f"{bam_name}.pr")
         if np.isnan(predicted).all():
-            predicted = predicted_counts(run, solution, key)
+            predicted = predicted_values(run, solution, key)
         sd = lognormal.log_sd(data.cv / weight)
         residuals = lognormal.residual(run.by_year(f"{bam_name}.ob")[rows], predicted[rows], sd, offset)
         return abs(0.5 * np.nansum(residuals**2) - run.number(term_name(bam_name)))

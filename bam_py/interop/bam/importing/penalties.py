@@ -63,8 +63,8 @@ def choose_priors(run: BamRun, draft: Draft) -> None:
     counted = {name: run.prior_counts[dotted(run.constraints[name].par_name or name)] for name in costs}
     in_template = {name: float(count) for name, count in counted.items() if count != 1}
     bases = [in_template, {}] if run.prior_counts else [{}]
-    slips = [dict.fromkeys(names, times) for times in (0.0, 2.0) for names in groups.values()]
-    candidates = [base | slip for slip in ({}, *slips) for base in bases]
+    oddities = [dict.fromkeys(names, times) for times in (0.0, 2.0) for names in groups.values()]
+    candidates = [base | oddity for oddity in ({}, *oddities) for base in bases]
     choice = closest(
         candidates,
         lambda times: abs(
