@@ -12,6 +12,7 @@ from bam_py.management.equilibrium import Equilibrium
 from bam_py.management.history import current_exploitation
 from bam_py.management.reference_points import all_reference_points, reference_name, reference_point
 from bam_py.management.status import ratio, recent_years, status, yearly_status
+from bam_py.management.verdicts import is_overfished, is_overfishing, is_rebuilt, probability
 from bam_py.model.state import StockState
 from bam_py.spec.schema import ModelFile
 
@@ -56,9 +57,9 @@ def summarise_members(members: Members, base: Solution) -> tuple[dict[str, Any],
         ),
     }
     summary: dict[str, Any] = {
-        "probability_overfishing": _share(numbers["f_ratio"] > 1, numbers["f_ratio"]),
-        "probability_overfished": _share(numbers["msst_ratio"] < 1, numbers["msst_ratio"]),
-        "probability_rebuilt": _share(numbers["ssb_ratio"] >= 1, numbers["ssb_ratio"]),
+        "probability_overfishing": probability(is_overfishing, numbers["f_ratio"]),
+        "probability_overfished": probability(is_overfished, numbers["msst_ratio"]),
+        "probability_rebuilt": probability(is_rebuilt, numbers["ssb_ratio"]),
         "undefined_status": int(np.isnan(numbers["f_ratio"] + numbers["ssb_ratio"]).sum()),
         "medians": dict(zip(numbers, tables["status"]["median"].tolist(), strict=True)),
     }
@@ -109,8 +110,3 @@ def spread_table(labels: pd.DataFrame, estimates: list[np.ndarray], values: list
         **dict(zip(PERCENTILES, quantiles[1:], strict=True)),
         members=by_member.count().to_numpy(),
     )
-
-
-def _share(holds: np.ndarray, quantity: np.ndarray) -> float:
-    defined = ~np.isnan(quantity)
-    return float(holds[defined].mean()) if defined.any() else np.nan

@@ -13,6 +13,7 @@ from bam_py.fits.solution import Solution
 from bam_py.io.tables.reader import read_table
 from bam_py.management.reference_points import reference_name
 from bam_py.management.status import recent_years, status_in_words
+from bam_py.management.verdicts import flag, is_overfished, is_overfishing
 from bam_py.spec.schema import ModelFile
 
 HEADLINE_QUANTITIES = 9
@@ -108,15 +109,14 @@ def summarise(solution: Solution, convergence: Convergence | None, method: str) 
         if convergence
         else {"objective": np.nan if unobserved else solution.objective, "max_gradient": np.nan}
     )
-    undefined = np.isnan(numbers["f_ratio"]), np.isnan(numbers["msst_ratio"])
     return {
         **describe_model(layout.spec),
         "method": method,
         "converged": convergence.converged if convergence else None,
         **judged,
         **numbers,
-        "overfishing": None if undefined[0] else numbers["f_ratio"] > 1,
-        "overfished": None if undefined[1] else numbers["msst_ratio"] < 1,
+        "overfishing": flag(is_overfishing, numbers["f_ratio"]),
+        "overfished": flag(is_overfished, numbers["msst_ratio"]),
         "status": status_in_words(layout.spec, numbers),
         "warnings": warnings,
         "estimated_parameters": int(layout.parameters.estimated.sum()),

@@ -7,6 +7,7 @@ import numpy as np
 
 from bam_py.management.equilibrium import Equilibrium
 from bam_py.management.reference_points import MSY, minimum_stock_size, reference_name
+from bam_py.management.verdicts import is_overfished, is_overfishing
 from bam_py.model.state import StockState
 from bam_py.spec.schema import ModelFile
 
@@ -65,13 +66,17 @@ def status_in_words(spec: ModelFile, numbers: Mapping[str, Any]) -> str:
             f"Status is undefined, because {name} is: with the fleets that fished throughout {period}, "
             f"{why} at any F up to {spec.reference_points.max_f:g}."
         )
-    fishing = "Overfishing is occurring" if numbers["f_ratio"] > 1 else "Overfishing is not occurring"
+    fishing = (
+        "Overfishing is occurring" if is_overfishing(numbers["f_ratio"]) else "Overfishing is not occurring"
+    )
     sentence = f"{fishing}: F in {period} is {numbers['f_ratio']:.2f} times {name}."
     if np.isnan(numbers["ssb_ratio"]):
         return f"{sentence} Stock status is undefined, because the stock would collapse at {name}."
     if np.isnan(numbers["msst_ratio"]):
         return f"{sentence} Stock status is undefined, because the M in MSST is 1 or more."
-    stock = "The stock is overfished" if numbers["msst_ratio"] < 1 else "The stock is not overfished"
+    stock = (
+        "The stock is overfished" if is_overfished(numbers["msst_ratio"]) else "The stock is not overfished"
+    )
     return (
         f"{sentence} {stock}: SSB in {years[-1]} is {numbers['msst_ratio']:.2f} times MSST, "
         f"and {numbers['ssb_ratio']:.2f} times SSB at {name}."

@@ -7,14 +7,12 @@ import numpy as np
 
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
 from bam_py.management.status import ratio
+from bam_py.management.verdicts import is_overfished, is_overfishing, is_rebuilt, probability
 from bam_py.projections.allocation import by_fleet
 from bam_py.projections.batches import Fished
 from bam_py.projections.stepping import Step, Stepper
 
 Row = dict[str, Any]
-
-# Fishing at exactly the reference F, to within the solvers' precision, is not overfishing.
-ROUNDING = 1e-9
 
 
 class Describer:
@@ -79,9 +77,9 @@ def year_rows(stepper: Stepper, step: Step, describer: Describer) -> dict[str, l
         "msst_ratio": ratio(got["ssb"], period.msst[rows]),
     }
     risks = {
-        "p_rebuilt": _share(totals["ssb_ratio"] >= 1, totals["ssb_ratio"]),
-        "p_overfished": _share(totals["msst_ratio"] < 1, totals["msst_ratio"]),
-        "p_overfishing": _share(totals["f_ratio"] > 1 + ROUNDING, totals["f_ratio"]),
+        "p_rebuilt": probability(is_rebuilt, totals["ssb_ratio"][1:]),
+        "p_overfished": probability(is_overfished, totals["msst_ratio"][1:]),
+        "p_overfishing": probability(is_overfishing, totals["f_ratio"][1:]),
     }
     tables: dict[str, list[Row]] = {
         "projections": [describer.columns(totals, risks)],
