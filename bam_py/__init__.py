@@ -4,10 +4,10 @@ Names load on first use, so that `import bam_py` and `bam-py --help` do not impo
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
-from bam_py.errors import InputError
-from bam_py.version import __version__
+from bam_py.errors import InputError as InputError
+from bam_py.version import __version__ as __version__
 
 _HOMES: dict[str, str] = {
     "Assessment": "bam_py.spec.assessment",
@@ -32,14 +32,34 @@ _HOMES: dict[str, str] = {
     "simulate": "bam_py.fits.simulate",
 }
 
-__all__ = ["InputError", "__version__", *_HOMES]
+if TYPE_CHECKING:  # the same names, as editors and mypy see them
+    from bam_py.api.check import check as check
+    from bam_py.api.evaluate import evaluate as evaluate
+    from bam_py.api.import_ import import_ as import_
+    from bam_py.api.init import init as init
+    from bam_py.fits.fit import fit as fit
+    from bam_py.fits.result import Fit as Fit
+    from bam_py.fits.simulate import simulate as simulate
+    from bam_py.interop.bam.exporting.export import export as export
+    from bam_py.loading import load_result as load_result
+    from bam_py.mcmc.sample import sample as sample
+    from bam_py.projections.project import project as project
+    from bam_py.reporting.report import report as report
+    from bam_py.spec.assessment import Assessment as Assessment
+    from bam_py.spec.assessment import load_model as load_model
+    from bam_py.studies.diagnostics.diagnose import diagnose as diagnose
+    from bam_py.studies.ensembles.ensemble import ensemble as ensemble
+    from bam_py.studies.jitter import jitter as jitter
+    from bam_py.studies.profile import profile as profile
+    from bam_py.studies.retro import retro as retro
+    from bam_py.studies.sensitivities.sensitivity import sensitivity as sensitivity
+else:
+    __all__ = ["InputError", "__version__", *_HOMES]
 
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'bam_py' has no attribute {name!r}")
+        return getattr(import_module(_HOMES[name]), name)
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'bam_py' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
-
-
-def __dir__() -> list[str]:
-    return sorted(__all__)
+    def __dir__() -> list[str]:
+        return sorted(__all__)

@@ -132,9 +132,10 @@ def run_r(tmp_path):
 
 @pytest.fixture(scope="session")
 def released(tmp_path_factory):
-    """A simulated model, and a result folder of each kind, as format version 1 wrote them."""
+    """A simulated model, and a result folder of each kind, as the release that first had it wrote it."""
     folder = tmp_path_factory.mktemp("released")
-    shutil.unpack_archive(ROOT / "tests/data/released/format-1.zip", folder)
+    for archive in (ROOT / "tests/data/released").glob("*.zip"):
+        shutil.unpack_archive(archive, folder)
     return folder
 
 

@@ -12,6 +12,8 @@ FILES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
     for path in PACKAGE.rglob("*.py")
 }
+# These load later layers by name when asked, and import them only for the type checker.
+LAZY = (PACKAGE / "__init__.py", PACKAGE / "loading.py")
 # Modules at the top of the package come before them all, unless listed.
 LAYERS = (
     *("io", "formats", "parallel", "formulas", "spec", "model", "assembly", "estimation", "management"),
@@ -23,7 +25,10 @@ LAYERS = (
 def imports_of(path):
     """At any depth, so that an import inside a function counts too."""
     found = set()
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    if path in LAZY:
+        tree.body = [node for node in tree.body if not ast.unparse(node).startswith("if TYPE_CHECKING:")]
+    for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom):
             found |= {
                 full if (full := f"{node.module}.{name.name}") in FILES else node.module

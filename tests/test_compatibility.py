@@ -4,6 +4,7 @@ import inspect
 import json
 import shutil
 from pathlib import Path
+from zipfile import ZipFile
 
 import pandas as pd
 import pytest
@@ -14,20 +15,25 @@ from bam_py import figures, lifehistory, loading
 from bam_py.cli import build_app
 from bam_py.io.results.table_sets import NamedTable
 
-PINNED = Path(__file__).parent / "data/released/interface.json"
-FOLDERS = (
-    "fit",
-    "laplace",
-    "evaluation",
-    "sensitivity",
-    "retro",
-    "jitter",
-    "profile",
-    "diagnostics",
-    "ensemble",
-    "posterior",
-    "projections",
-)
+RELEASED = Path(__file__).parent / "data/released"
+
+
+def result_folders():
+    """The kind of each result at the top of each zip. To pin another, add a zip with a new folder in it."""
+    kinds = {}
+    for path in sorted(RELEASED.glob("*.zip")):
+        with ZipFile(path) as archive:
+            for name in archive.namelist():
+                folder, _, file = name.partition("/")
+                if file == "summary.json":
+                    assert folder not in kinds, f"{path.name} would overwrite the released folder {folder}"
+                    kinds[folder] = json.loads(archive.read(name))["kind"]
+    return kinds
+
+
+KINDS = result_folders()
+LIFE_HISTORIES = [name for name, kind in KINDS.items() if kind.startswith(loading.LIFE_HISTORY)]
+FOLDERS = [name for name in KINDS if name not in LIFE_HISTORIES]
 INTERNAL = ("of", "load", "kind", "stocks", "definitions")  # attributes that only the package uses
 
 
@@ -82,7 +88,10 @@ def interface(results):
 
 
 def test_the_public_interface_only_grows(released):
-    pinned = json.loads(PINNED.read_text(encoding="utf-8"))
+    pinned = {}
+    for path in RELEASED.glob("interface*.json"):
+        for name, facts in json.loads(path.read_text(encoding="utf-8")).items():
+            pinned[name] = pinned.get(name, []) + facts
     now = interface(bam_py.load_result(released / name) for name in FOLDERS)
     assert now.keys() == pinned.keys(), "pin whatever is newly public, and remove nothing"
     for name, facts in pinned.items():
@@ -109,15 +118,16 @@ def test_a_released_result_opens_whole(released, name, tmp_path):
     for attribute, kind in vars(type(result)).items():
         if isinstance(kind, NamedTable):
             assert getattr(result, attribute) is result.tables[attribute]
-    assert result.model.settings.name == "Tutorial grunt"
+    assert result.model.settings.name.startswith("Tutorial grunt")
     result.save(tmp_path / "again")
     assert bam_py.load_result(tmp_path / "again").tables.keys() == result.tables.keys()
 
 
-def test_a_released_life_history_result_opens(released):
-    result = bam_py.load_result(released / "life-history")
-    assert result.summary["kind"] == "life-history mortality"
-    assert result.tables.keys() == {file.stem for file in (released / "life-history").glob("*.csv")} != set()
+@pytest.mark.parametrize("name", LIFE_HISTORIES)
+def test_a_released_life_history_result_opens(released, name):
+    result = bam_py.load_result(released / name)
+    assert result.summary["kind"] == KINDS[name]
+    assert result.tables.keys() == {file.stem for file in (released / name).glob("*.csv")} != set()
 
 
 @pytest.mark.parametrize("name", FOLDERS)

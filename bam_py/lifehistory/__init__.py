@@ -4,7 +4,7 @@ Names load on first use, so that one analysis does not import the others.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
 _HOMES: dict[str, str] = {
     "mortality": "lifehistory._mortality.mortality",
@@ -26,14 +26,31 @@ _HOMES: dict[str, str] = {
     "mortality_at_age": "formulas.mortality",
 }
 
-__all__ = [*_HOMES]
+if TYPE_CHECKING:  # the same names, as editors and mypy see them
+    from bam_py.formulas.growth import von_bertalanffy as von_bertalanffy
+    from bam_py.formulas.growth import weight_at_length as weight_at_length
+    from bam_py.formulas.mortality import constant_mortality as constant_mortality
+    from bam_py.formulas.mortality import mortality_at_age as mortality_at_age
+    from bam_py.lifehistory._ageing.age_length_key import age_length_key as age_length_key
+    from bam_py.lifehistory._ageing.ages import ages as ages
+    from bam_py.lifehistory._ageing.back_calculate import back_calculate as back_calculate
+    from bam_py.lifehistory._ageing.precision import precision as precision
+    from bam_py.lifehistory._example import example as example
+    from bam_py.lifehistory._growth.compare_growth import compare_growth as compare_growth
+    from bam_py.lifehistory._growth.conversions import length_length as length_length
+    from bam_py.lifehistory._growth.conversions import length_weight as length_weight
+    from bam_py.lifehistory._growth.growth import growth as growth
+    from bam_py.lifehistory._morphs.morphs import morphs as morphs
+    from bam_py.lifehistory._mortality.catch_curve import catch_curve as catch_curve
+    from bam_py.lifehistory._mortality.mortality import mortality as mortality
+    from bam_py.lifehistory.result import Result as Result
+else:
+    __all__ = [*_HOMES]
 
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"bam_py.{_HOMES[name]}"), name)
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"bam_py.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return sorted(__all__)
+    def __dir__() -> list[str]:
+        return sorted(__all__)
