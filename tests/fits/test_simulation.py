@@ -8,7 +8,8 @@ import bam_py
 
 
 def test_the_shipped_example_is_what_its_seed_simulates():
-    shipped, again = bam_py.load_model("example"), bam_py.simulate("sedar73", seed=73)
+    shipped = bam_py.load_model("example")
+    again = bam_py.simulate("sedar73", seed=73, new_recruitment=True)
     assert shipped.settings.simulated
     for kind in ("removals", "indices"):
         for name, series in getattr(shipped.data, kind).items():
@@ -19,6 +20,20 @@ def test_the_shipped_example_is_what_its_seed_simulates():
         np.testing.assert_array_equal(rows.shares, again.model.data.compositions[name].shares)
     truth = bam_py.evaluate("example").tables["truth"]
     np.testing.assert_allclose(truth["estimate"], truth["truth"], rtol=1e-10)
+
+
+def test_the_examples_priors_are_centred_on_its_truth():
+    table = bam_py.evaluate("example").parameters.dropna(subset="prior")
+    assert len(table) > 50
+    np.testing.assert_allclose(table["prior_centre"], table["estimate"], rtol=0.005)
+
+
+def test_the_examples_intervals_hold_its_truth():
+    fit = bam_py.fit("example")
+    table = fit.status.merge(fit.tables["truth"][["quantity", "truth"]]).dropna()
+    assert len(table) >= 15
+    assert table.query("not lower < truth < upper")["quantity"].tolist() == []
+    assert fit.summary["warnings"] == ["No data inform: growth.fishery_20_inch.cv."]
 
 
 def test_residuals_at_the_true_values_are_standard_normal_even_with_large_cvs(small):
