@@ -17,7 +17,13 @@ class Problem(NamedTuple):
 
 
 class InputError(ValueError):
-    """Something the user gave is wrong. `problems` holds each fault's place and cause."""
+    """Something that the user gave is wrong.
+
+    Attributes
+    ----------
+    problems
+        Each fault, with its `place` and `cause`.
+    """
 
     def __init__(self, place: object, cause: str, more: Iterable[Problem] = ()) -> None:
         self.problems = (Problem(str(place), cause), *more)

@@ -3,11 +3,25 @@
 from importlib import import_module
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import TYPE_CHECKING, Literal, TypeAlias, overload
 
 from bam_py.errors import InputError
 from bam_py.io.results.folders import read_summary
 from bam_py.io.results.table_sets import read_tables
+
+if TYPE_CHECKING:
+    from bam_py.fits.result import Fit
+    from bam_py.mcmc.posterior import Posterior
+    from bam_py.projections.result import Projections
+    from bam_py.studies.diagnostics.diagnose import Diagnostics
+    from bam_py.studies.ensembles.result import Ensemble
+    from bam_py.studies.jitter import Jitter
+    from bam_py.studies.profile import Profile
+    from bam_py.studies.retro import Retrospective
+    from bam_py.studies.sensitivities.sensitivity import Sensitivities
+    from bam_py.studies.study import Study
+
+    Result: TypeAlias = Fit | Study | Ensemble | Posterior | Projections | SimpleNamespace
 
 # By the `kind` in summary.json: the module, and its function of the folder.
 _LOADERS = {
@@ -24,12 +38,44 @@ _LOADERS = {
 LIFE_HISTORY = "life-history "  # starts the kind of each life-history analysis
 
 
-def load_result(folder: str | Path) -> Any:
-    """The object that the command which wrote this folder returned.
+@overload
+def load_result(folder: str | Path, kind: Literal["diagnostics"]) -> "Diagnostics": ...
+@overload
+def load_result(folder: str | Path, kind: Literal["ensemble"]) -> "Ensemble": ...
+@overload
+def load_result(folder: str | Path, kind: Literal["fit"]) -> "Fit": ...
+@overload
+def load_result(folder: str | Path, kind: Literal["jitter"]) -> "Jitter": ...
+@overload
+def load_result(folder: str | Path, kind: Literal["posterior"]) -> "Posterior": ...
+@overload
+def load_result(folder: str | Path, kind: Literal["profile"]) -> "Profile": ...
+@overload
+def load_result(folder: str | Path, kind: Literal["projections"]) -> "Projections": ...
+@overload
+def load_result(folder: str | Path, kind: Literal["retro"]) -> "Retrospective": ...
+@overload
+def load_result(folder: str | Path, kind: Literal["sensitivity"]) -> "Sensitivities": ...
+@overload
+def load_result(folder: str | Path, kind: str | None = None) -> "Result": ...
+def load_result(folder: str | Path, kind: str | None = None) -> "Result":
+    """Open a result's folder, as it was stored.
 
-    For a life-history analysis, that is just its `summary` and its tables.
+    Parameters
+    ----------
+    folder
+        A folder that holds summary.json.
+    kind
+        The kind that is expected, such as "fit" or "ensemble". Any other is then refused, and an editor knows
+        the result's attributes.
+
+    Returns
+    -------
+    Result
+        What the function that wrote the folder returned. For a life-history analysis, just its `summary` and
+        its tables.
     """
-    summary = read_summary(folder)
+    summary = read_summary(folder, kind)
     if str(summary["kind"]).startswith(LIFE_HISTORY):
         tables = read_tables(Path(folder), summary)
         return SimpleNamespace(summary=summary, tables=tables, **tables)

@@ -19,20 +19,53 @@ from bam_py.spec.reduction import unused_definitions
 
 @dataclass(frozen=True, eq=False)
 class Check:
+    """What a fit of a valid model would use.
+
+    Attributes
+    ----------
+    model
+        The validated model.
+    series
+        Each series' kind and years, and how many of them are fitted.
+    parameters
+        How many are estimated, by section of the model file.
+    notes
+        Sentences on things that are allowed, but may not be meant.
+    comparison
+        With `against`: each term of the objective beside BAM's, at BAM's estimates.
+    """
+
     model: Assessment
     series: pd.DataFrame
-    parameters: pd.DataFrame  # how many are estimated, by section of the model file
-    notes: list[str]  # on things that are allowed, but may not be meant
-    comparison: pd.DataFrame | None = None  # with BAM, term by term
+    parameters: pd.DataFrame
+    notes: list[str]
+    comparison: pd.DataFrame | None = None
 
 
 def check(
     model: Model, *, settings: Mapping[str, Any] | None = None, against: str | Path | None = None
 ) -> Check:
-    """Raises InputError, with every fault that it finds, unless the model is valid.
+    """Validate a model, and say what a fit of it would use.
 
-    `against` is BAM's .rdat for the same assessment. The result's `comparison` then has each term of our
-    objective beside BAM's, at BAM's estimates. A shipped model takes the observations that it lacks from it.
+    Parameters
+    ----------
+    model
+        A model's folder or file, the name of a shipped model, or an `Assessment`.
+    settings
+        Changes to the model file, by dotted key, as in ``{"mortality.scale": 1.2}``.
+    against
+        BAM's .rdat for the same assessment, to compare each term of the objective with. A shipped model takes
+        the observations that it lacks from it.
+
+    Returns
+    -------
+    Check
+        The series, the parameters, and notes on what may not be meant.
+
+    Raises
+    ------
+    InputError
+        With every fault that is found, unless the model is valid.
     """
     comparison = None
     if against is None:

@@ -21,9 +21,26 @@ def evaluate(
     settings: Mapping[str, Any] | None = None,
     overwrite: bool = False,
 ) -> Fit:
-    """All the results at given parameter values, with no fitting; by default at the published estimates.
+    """All the results at given parameter values, with no fitting.
 
-    `parameters` is a fit, its folder, a table or mapping of values, or BAM's .par or .rdat.
+    Parameters
+    ----------
+    model
+        A model's folder or file, the name of a shipped model, or an `Assessment`.
+    out
+        A folder to save the result in. By default nothing is written.
+    parameters
+        A fit, its folder, a table or mapping of values, or BAM's .par or .rdat. By default, the estimates in
+        the model's folder. Fixed parameters always come from the model file.
+    settings
+        Changes to the model file, by dotted key, as in ``{"mortality.scale": 1.2}``.
+    overwrite
+        Whether to replace an earlier result in `out`.
+
+    Returns
+    -------
+    Fit
+        It has no standard errors, and its `converged` is None.
     """
     assessment = load_model(model, settings)
     if isinstance(parameters, str | Path) and Path(parameters).suffix.lower() in (".par", ".rdat"):

@@ -25,18 +25,49 @@ from bam_py.spec.writing import write_estimates, write_model
 
 @dataclass(frozen=True, eq=False)
 class Import:
+    """A draft model, beside the assessment that it was made from.
+
+    Attributes
+    ----------
+    model
+        The draft.
+    sources
+        The files that were used.
+    comparison
+        Each term of the objective beside BAM's, at BAM's estimates.
+    status
+        The same for SSB, F and the reference points.
+    guesses
+        Each key that was guessed, the reason, and whether numbers that BAM stored confirm it.
+    gaps
+        What could not be found or used.
+    """
+
     model: Assessment
-    sources: list[Path]  # the files that were used
-    comparison: pd.DataFrame  # each term of our objective beside BAM's, at BAM's estimates
-    status: pd.DataFrame  # the same for SSB, F and the reference points
-    guesses: pd.DataFrame  # key, reason, and whether numbers that BAM stored confirm it
-    gaps: list[str]  # what could not be found or used
+    sources: list[Path]
+    comparison: pd.DataFrame
+    status: pd.DataFrame
+    guesses: pd.DataFrame
+    gaps: list[str]
 
 
 def import_(rdat: str | Path, folder: str | Path, *, progress: Progress = silent) -> Import:
     """Turn BAM's output into tables and a draft model in a new folder.
 
-    A .par, and a .dat with its .tpl, are used too if they lie beside the .rdat under the same name.
+    Parameters
+    ----------
+    rdat
+        BAM's output. A .par, and a .dat with its .tpl, are used too if they lie beside it under the same
+        name.
+    folder
+        A new or empty folder.
+    progress
+        Called as ``progress(stage, done, total)`` as the work goes on.
+
+    Returns
+    -------
+    Import
+        The draft, and how near it comes to the original.
     """
     # Many of the structures that are tried lie far from the truth, and overflow.
     with new_folder(folder) as staged, np.errstate(all="ignore"):

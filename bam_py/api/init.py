@@ -32,8 +32,23 @@ def init(
 ) -> Assessment:
     """Copy a shipped model, with its study definitions, into a new folder.
 
-    For a published assessment, the observations and the published estimates come from BAM's .rdat: the file
-    `source`, or with `download` the one at its public address. Nothing else uses the network.
+    For a published assessment, the observations and the published estimates come from BAM's output.
+
+    Parameters
+    ----------
+    name
+        A shipped model, such as "example".
+    folder
+        A new or empty folder.
+    source
+        Your copy of BAM's .rdat for that assessment.
+    download
+        Whether to fetch that file from its public address. Nothing else uses the network.
+
+    Returns
+    -------
+    Assessment
+        The model in the new folder.
     """
     if name not in shipped_models():
         raise InputError(name, f"is not a shipped model. {did_you_mean(name, shipped_models())}")

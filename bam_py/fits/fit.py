@@ -28,11 +28,35 @@ def fit(
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> Fit:
-    """Fit a model, and save the result if `out` names a folder.
+    """Fit a model by penalised likelihood.
 
-    `settings` changes dotted keys of the model file. `start` is an earlier fit, its folder, or parameter
-    values to start from. `laplace` integrates the deviations out, as random effects.
-    Check `converged` on the result: a failed fit is returned too.
+    Parameters
+    ----------
+    model
+        A model's folder or file, the name of a shipped model, or an `Assessment`.
+    out
+        A folder to save the result in. By default nothing is written.
+    settings
+        Changes to the model file, by dotted key, as in ``{"mortality.scale": 1.2}``.
+    start
+        Where to start: an earlier fit, its folder, or a table or mapping of parameter values. By default, the
+        model file's starting values.
+    laplace
+        Whether to integrate the deviations out, as random effects, by the Laplace approximation.
+    overwrite
+        Whether to replace an earlier result in `out`.
+    progress
+        Called as ``progress(stage, done, total)`` as the work goes on.
+
+    Returns
+    -------
+    Fit
+        Check its `converged`: a failed fit is returned too.
+
+    Raises
+    ------
+    InputError
+        If the model or an argument is wrong. The message names each place and cause.
     """
     assessment = load_model(model, settings)
     assessment.require_observations()

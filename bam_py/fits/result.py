@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ from bam_py.io.results.html_tables import ShownInNotebooks
 from bam_py.io.results.table_sets import NamedTable, read_tables, write_tables
 from bam_py.spec.assessment import ESTIMATES_FILE, Assessment, load_model
 from bam_py.spec.writing import copy_companions, write_estimates, write_model
+from bam_py.summaries import FitSummary
 
 KIND = "fit"
 MODEL_FOLDER = "model"
@@ -29,9 +30,47 @@ COVARIANCE_FILE = "covariance.npy"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(ShownInNotebooks):
-    """`summary` holds the headline numbers, and each of `tables` is also an attribute."""
+    """One model at its estimates, or at given parameter values.
 
-    summary: dict[str, Any]
+    Attributes
+    ----------
+    summary
+        The headline numbers, the `warnings` and the units, as summary.json holds them.
+    tables
+        Every table, by name. Each is a CSV file in the result's folder.
+    status
+        The summary's numbers, with standard errors and 95% intervals.
+    timeseries
+        By year: SSB, F, recruits, biomass and the status ratios, with intervals; removals and static SPR.
+    reference_points
+        F, SPR, SSB and removals at each reference point, with intervals.
+    equilibrium
+        The same quantities along a range of F.
+    parameters
+        Each parameter's estimate, standard error, bounds and prior.
+    correlations
+        The pairs of parameters that are correlated beyond ±0.5.
+    likelihood
+        Each part of the objective, before and after its multiplier.
+    at_age
+        Life history by age, and the selectivities of the reference points.
+    growth
+        Length, its CV and weight by age, for each growth curve.
+    selectivity
+        Each series' curve in each block of years.
+    numbers_at_age
+        Numbers, biomass and F by year and age.
+    removals
+        Each fleet's observed and predicted removals, residuals and F, by year.
+    removals_at_age
+        Removals in numbers and weight by fleet, year and age.
+    indices
+        Each index's observed and predicted values, residuals and catchability, by year.
+    compositions
+        Observed and predicted shares, residuals and sample sizes, by year and bin.
+    """
+
+    summary: FitSummary
     tables: dict[str, pd.DataFrame]
     _solution: Solution
     _uncertainty: Uncertainty | None
@@ -54,15 +93,17 @@ class Fit(ShownInNotebooks):
 
     @property
     def model(self) -> Assessment:
+        """The model, with any changed settings applied."""
         return self._solution.layout.assessment
 
     @property
     def converged(self) -> bool | None:
-        """None if the model was only evaluated."""
+        """Whether the gradient is small and the Hessian positive definite; None for an evaluation."""
         return self.summary["converged"]
 
     @property
     def estimates(self) -> dict[str, float]:
+        """The value of each parameter, by name."""
         return self._solution.layout.parameters.by_name(self._solution.values)
 
     @cached_property
@@ -81,7 +122,15 @@ class Fit(ShownInNotebooks):
         return None if self.covariance is None else correlation(self.covariance)
 
     def save(self, out: str | Path, overwrite: bool = False) -> None:
-        """Write a folder that `bam_py.load_result` opens, and that can be fitted again as a model."""
+        """Write a folder that `bam_py.load_result` opens, and that can be fitted again as a model.
+
+        Parameters
+        ----------
+        out
+            A new or empty folder.
+        overwrite
+            Whether to replace an earlier result in `out`.
+        """
         with result_folder(out, KIND, self.summary, overwrite) as folder:
             write_tables(folder, self.tables, self.model.settings.simulated)
             write_model(self.model, folder / MODEL_FOLDER)
@@ -149,7 +198,7 @@ def from_solution(
     }
     if (truth := beside_truth(solution)) is not None:
         tables["truth"] = truth
-    return Fit(summarise(solution, convergence, method), tables, solution, uncertainty)
+    return Fit(cast(FitSummary, summarise(solution, convergence, method)), tables, solution, uncertainty)
 
 
 def load_fit(folder: str | Path) -> Fit:
@@ -168,7 +217,7 @@ def load_fit(folder: str | Path) -> Fit:
         names = tables["parameters"]["parameter"][tables["parameters"]["se"].notna()]
         slots = np.array([layout.parameters.slot(name) for name in names], dtype=int)
         uncertainty = Uncertainty(slots, _read_covariance(folder / COVARIANCE_FILE, len(slots)))
-    return Fit(summary, tables, solution, uncertainty)
+    return Fit(cast(FitSummary, summary), tables, solution, uncertainty)
 
 
 def _read_covariance(path: Path, size: int) -> np.ndarray:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Final, cast
 
 import pandas as pd
 
@@ -15,11 +15,15 @@ from bam_py.io.results.html_tables import ShownInNotebooks
 from bam_py.io.results.table_sets import NamedTable, read_tables, write_tables
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.writing import copy_companions, write_model
+from bam_py.summaries import PosteriorSummary
+
+if TYPE_CHECKING:
+    from xarray import DataTree
 
 KIND = "posterior"
 BASE_FOLDER = "base"
 DRAWS_FILE = "posterior.nc"
-ENGINE = "h5netcdf"
+ENGINE: Final = "h5netcdf"
 
 
 def require_extra() -> None:
@@ -29,13 +33,40 @@ def require_extra() -> None:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Posterior(ShownInNotebooks):
-    """`base` is the fit that the chains started from, and `stocks` holds the stock of every draw."""
+    """Draws from a model's posterior.
 
-    summary: dict[str, Any]
+    Attributes
+    ----------
+    summary
+        The probabilities of overfishing and of being overfished, R-hat and the `warnings`, as summary.json
+        holds them.
+    tables
+        Every table, by name. Each is a CSV file in the result's folder.
+    base
+        The fit that the chains started from.
+    stocks
+        What projections need of each draw.
+    status
+        The base estimate, median, SE and percentiles of each number in a fit's summary.
+    reference_points
+        The same for each reference point.
+    timeseries
+        The same by year.
+    parameters
+        The same for each estimated parameter.
+    draws
+        Each draw's chain, reference points and status.
+    diagnostics
+        R-hat and effective sample sizes of each parameter and status quantity.
+    chains
+        Each chain's divergences, step size and median status.
+    """
+
+    summary: PosteriorSummary
     tables: dict[str, pd.DataFrame]
     base: Fit
     stocks: Members
-    _draws: Any  # an xarray.DataTree, or the file that holds it
+    _draws: "DataTree | Path"
 
     status = NamedTable()
     reference_points = NamedTable()
@@ -47,14 +78,22 @@ class Posterior(ShownInNotebooks):
 
     @property
     def model(self) -> Assessment:
+        """The model that was sampled."""
         return self.base.model
 
     @property
     def converged(self) -> bool:
+        """Whether R-hat, the effective sample sizes and the divergences all pass."""
         return self.summary["converged"]
 
-    def to_xarray(self) -> Any:
-        """Every draw, as an `xarray.DataTree` with ArviZ's groups `posterior` and `sample_stats`."""
+    def to_xarray(self) -> "DataTree":
+        """Every draw of every parameter.
+
+        Returns
+        -------
+        xarray.DataTree
+            With ArviZ's groups `posterior` and `sample_stats`.
+        """
         if not isinstance(self._draws, Path):
             return self._draws
         require_extra()
@@ -67,6 +106,15 @@ class Posterior(ShownInNotebooks):
             raise InputError(self._draws, "this file is missing or damaged") from None
 
     def save(self, out: str | Path, overwrite: bool = False) -> None:
+        """Write a folder that `bam_py.load_result` opens.
+
+        Parameters
+        ----------
+        out
+            A new or empty folder.
+        overwrite
+            Whether to replace an earlier result in `out`.
+        """
         with result_folder(out, KIND, self.summary, overwrite) as folder:
             write_tables(folder, self.tables, self.model.settings.simulated)
             write_model(self.model, folder / MODEL_FOLDER)
@@ -86,4 +134,5 @@ def load_posterior(folder: str | Path) -> Posterior:
     summary, base = read_summary(folder, KIND), load_fit(folder / BASE_FOLDER)
     named = [name for name, attribute in vars(Posterior).items() if isinstance(attribute, NamedTable)]
     tables = read_tables(folder, summary, required=named)
-    return Posterior(summary, tables, base, Members.load(base.model, folder), folder.absolute() / DRAWS_FILE)
+    stocks = Members.load(base.model, folder)
+    return Posterior(cast(PosteriorSummary, summary), tables, base, stocks, folder.absolute() / DRAWS_FILE)

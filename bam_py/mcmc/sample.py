@@ -36,10 +36,43 @@ def sample(
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> Posterior:
-    """Draw from the posterior of a model, or of the model of a Fit or a fit's folder, by NUTS.
+    """Draw from a model's posterior by the No-U-Turn Sampler (NUTS).
 
-    The density is e^(−objective) within the bounds. `draws` and `warmup` are for each chain. Check
-    `converged` on the result: a failed run is returned too.
+    The density is e^(−objective) within the bounds. This needs the `bayes` extra.
+
+    Parameters
+    ----------
+    model
+        A model, as `fit` takes it; or a fit or its folder, which then serves as the base run.
+    out
+        A folder to save the result in. By default nothing is written.
+    chains
+        The number of chains.
+    draws
+        The draws to keep from each chain.
+    warmup
+        The draws that tune each chain first, and are discarded.
+    seed
+        Seeds the random numbers. The result does not depend on the number of workers.
+    target_accept
+        The acceptance rate that the step size is tuned to. Raise it if draws diverge.
+    max_depth
+        A draw takes at most 2 to this power of steps.
+    workers
+        The number of local processes: by default one for each core, and 1 means this process.
+    scheduler
+        The address of a Dask scheduler, to use in place of local processes.
+    settings
+        Changes to the model file, by dotted key, as in ``{"mortality.scale": 1.2}``.
+    overwrite
+        Whether to replace an earlier result in `out`.
+    progress
+        Called as ``progress(stage, done, total)`` as the work goes on.
+
+    Returns
+    -------
+    Posterior
+        Check its `converged`: a failed run is returned too.
     """
     counts = {"chains": chains, "draws": draws, "warmup": warmup, "max_depth": max_depth}
     _check(counts, target_accept, seed)

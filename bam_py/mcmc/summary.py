@@ -1,7 +1,7 @@
 """From the chains' draws of parameters to stocks, status, diagnostics and tables."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from bam_py.mcmc.diagnostics import chains_table, diagnostics_table, judge
 from bam_py.mcmc.netcdf import draws_tree
 from bam_py.mcmc.nuts import Tuning
 from bam_py.mcmc.posterior import Posterior
+from bam_py.summaries import PosteriorSummary
 
 DRAWS_PER_TASK = 200
 
@@ -76,7 +77,8 @@ def summarise_draws(
         "status": _in_words(spread),
         "warnings": warnings,
     }
-    return Posterior(summary, tables, base, stocks, draws_tree(parameters, status, statistics, stocks))
+    draws = draws_tree(parameters, status, statistics, stocks)
+    return Posterior(cast(PosteriorSummary, summary), tables, base, stocks, draws)
 
 
 def _values(base: Solution, x: np.ndarray) -> np.ndarray:

@@ -32,6 +32,7 @@ from bam_py.studies.study import (
     stacked,
     summary_row,
 )
+from bam_py.summaries import JitterSummary
 
 MOST_STARTS = 100_000
 LOG_WIDTH = 2.0  # stands in for the bounds of a logarithm, which span orders of magnitude that no fit visits
@@ -39,9 +40,23 @@ _LOGARITHMS = r"\.log_(?:r0|q|theta|sd)$|\["
 
 
 class Jitter(Study):
-    """`fits` holds a fit at each minimum but the base run's, as "minimum-1" and so on, lowest first."""
+    """The minima that scattered starting values lead to.
+
+    Attributes
+    ----------
+    fits
+        A fit at each minimum but the base run's, as "minimum-1" and so on, lowest first.
+    minima
+        Each distinct minimum: how many starts reached it, its objective and its status.
+    starts
+        Each start's minimum, objective and status.
+    timeseries
+        The time series of each minimum.
+    """
 
     kind = "jitter"
+
+    summary: JitterSummary  # type: ignore[assignment]
 
     minima = NamedTable()
     starts = NamedTable()
@@ -70,7 +85,37 @@ def jitter(
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> Jitter:
-    """Refit from `n` starts, drawn about the base estimates with an SD of `spread` × the bounds' width."""
+    """Refit from scattered starting values, to look for other minima.
+
+    Parameters
+    ----------
+    model
+        A model, as `fit` takes it; or a fit or its folder, which then serves as the base run.
+    out
+        A folder to save the result in. By default nothing is written.
+    n
+        The number of starts.
+    spread
+        The SD of each starting value about its base estimate, as a share of the width of its bounds. For a
+        logarithm or a deviation, that width is taken as at most 2.
+    seed
+        Seeds the random numbers. The result does not depend on the number of workers.
+    settings
+        Changes to the model file, by dotted key, as in ``{"mortality.scale": 1.2}``.
+    workers
+        The number of local processes: by default one for each core, and 1 means this process.
+    scheduler
+        The address of a Dask scheduler, to use in place of local processes.
+    overwrite
+        Whether to replace an earlier result in `out`.
+    progress
+        Called as ``progress(stage, done, total)`` as the work goes on.
+
+    Returns
+    -------
+    Jitter
+        Its ``summary["base_is_lowest"]`` says whether any start beat the base run.
+    """
     check_count("n", n, 1, MOST_STARTS)
     if isinstance(spread, bool) or not isinstance(spread, Real) or not 0 < spread <= 1:
         raise InputError("spread", f"is a share of the bounds' width, above 0 and at most 1, not {spread!r}")

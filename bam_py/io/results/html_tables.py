@@ -2,7 +2,7 @@
 
 import math
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,9 +65,8 @@ def table_html(table: "pd.DataFrame") -> str:
 
 
 class ShownInNotebooks:
-    """A result with a `summary` and `tables` shows its words and its first table."""
+    """A result with `tables` shows its words and its first table."""
 
-    summary: dict[str, Any]
     tables: dict[str, "pd.DataFrame"]
 
     def _repr_html_(self) -> str:

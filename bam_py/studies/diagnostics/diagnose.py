@@ -24,15 +24,44 @@ from bam_py.studies.diagnostics.self_test import self_test
 from bam_py.studies.diagnostics.verdicts import FAIL, PASS, WARN, Part, Row, judged
 from bam_py.studies.retro import FEWEST_YEARS, retro
 from bam_py.studies.study import Study, check_arguments, check_count
+from bam_py.summaries import DiagnosticsSummary
 
 DIAGNOSTICS = ("convergence", "bounds", *CHECKS, "retro", "hindcast", "leave_one_out", "aspm", "self_test")
 MOST_REPLICATES = 10_000
 
 
 class Diagnostics(Study):
-    """`diagnostics` holds the verdicts. A diagnostic that refits has its tables only if it was run."""
+    """The verdicts of the diagnostics, and the evidence for them.
+
+    A diagnostic that refits has its tables only if it was run. They are attributes too.
+
+    Attributes
+    ----------
+    diagnostics
+        Each test's value, its verdict (pass, warn or fail) and the reason.
+    residuals
+        Standardised residuals of removals, indices, mean ages and lengths, and recruitment.
+    composition_residuals
+        Pearson and one-step-ahead residuals, by year and bin.
+    residual_statistics
+        Each series' mean residual, SDNR, RMSE and runs test.
+    effective_sizes
+        The assumed, Francis and McAllister-Ianelli sample sizes of the compositions.
+    mohns_rho, retro_peels, retro_timeseries
+        The retrospective analysis.
+    hindcast, mase
+        Forecasts of the indices from each peel, and their mean absolute scaled error.
+    leave_one_out, leave_one_out_timeseries
+        Refits that each leave out one source of data.
+    aspm, aspm_indices, aspm_timeseries
+        The age-structured production model.
+    self_test, self_test_replicates, self_test_timeseries
+        Bias and coverage in refits to data simulated from the base run.
+    """
 
     kind = "diagnostics"
+
+    summary: DiagnosticsSummary  # type: ignore[assignment]
 
     diagnostics = NamedTable()
     residuals = NamedTable()
@@ -71,8 +100,36 @@ def diagnose(
 ) -> Diagnostics:
     """Test a model's fit, its forecasts and its stability, and give each test pass, warn or fail.
 
-    `only` names the diagnostics to run; convergence is always judged. `peels` is for the retrospective and
-    the hindcasts, and `replicates` for the self-test.
+    Parameters
+    ----------
+    model
+        A model, as `fit` takes it; or a fit or its folder, which then serves as the base run.
+    out
+        A folder to save the result in. By default nothing is written.
+    only
+        The diagnostics to run, such as ``["retro", "hindcast"]``. By default, all. Convergence is always
+        judged.
+    peels
+        The number of years to peel off, for the retrospective and the hindcasts.
+    replicates
+        The number of simulated data sets in the self-test.
+    seed
+        Seeds the random numbers. The result does not depend on the number of workers.
+    settings
+        Changes to the model file, by dotted key, as in ``{"mortality.scale": 1.2}``.
+    workers
+        The number of local processes: by default one for each core, and 1 means this process.
+    scheduler
+        The address of a Dask scheduler, to use in place of local processes.
+    overwrite
+        Whether to replace an earlier result in `out`.
+    progress
+        Called as ``progress(stage, done, total)`` as the work goes on.
+
+    Returns
+    -------
+    Diagnostics
+        Its table `diagnostics` holds the verdicts.
     """
     chosen, years = _chosen(only), model_of(model, settings).settings.all_years
     if {"retro", "hindcast"} & set(chosen):

@@ -43,11 +43,39 @@ def ensemble(
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> Ensemble:
-    """Refit a model `n` times, each to its own bootstrap of the data and draw of the fixed inputs.
+    """Run a Monte Carlo/bootstrap ensemble (MCBE).
 
-    `draws` is a file or a mapping. By default it is the model's runs/ensemble.toml, and without that file the
-    data alone are bootstrapped. Members are saved in `out` as they finish: the same call resumes an
-    interrupted run, and a larger `n` extends a finished one. Member k depends only on the seed and k.
+    Each member is refitted to its own bootstrap of the data and draw of the fixed inputs.
+
+    Parameters
+    ----------
+    model
+        A model, as `fit` takes it; or a fit or its folder, which then serves as the base run.
+    out
+        A folder in which members are saved as they finish. The same call then resumes an interrupted run, and
+        a larger `n` extends a finished one.
+    n
+        The number of members.
+    seed
+        Member k depends only on the seed and k.
+    draws
+        A file or a mapping that says what to draw. By default the model's runs/ensemble.toml; without that
+        file the data alone are bootstrapped.
+    workers
+        The number of local processes: by default one for each core, and 1 means this process.
+    scheduler
+        The address of a Dask scheduler, to use in place of local processes.
+    settings
+        Changes to the model file, by dotted key, as in ``{"mortality.scale": 1.2}``.
+    overwrite
+        Whether to replace an earlier result in `out`.
+    progress
+        Called as ``progress(stage, done, total)`` as the work goes on.
+
+    Returns
+    -------
+    Ensemble
+        Check its `converged`, and the `warnings` in its summary.
     """
     check_count("n", n, 1, MOST_MEMBERS)
     check_workers(workers, scheduler)

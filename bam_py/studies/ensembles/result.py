@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ from bam_py.studies.ensembles.batches import FAILED, Member, as_tables, from_par
 from bam_py.studies.ensembles.draws import Draws, draw_member, drawn_settings
 from bam_py.studies.ensembles.draws_file import DRAWS_FILE, read_draws, write_draws
 from bam_py.studies.study import BASE, check_count
+from bam_py.summaries import EnsembleSummary
 
 KIND = "ensemble"
 MOST_MEMBERS = 1_000_000
@@ -32,9 +33,39 @@ USUALLY_KEPT = 0.8
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ensemble(ShownInNotebooks):
-    """Each of `tables` is also an attribute. `stocks` holds what projections need of each kept member."""
+    """A Monte Carlo/bootstrap ensemble (MCBE).
 
-    summary: dict[str, Any]
+    Attributes
+    ----------
+    summary
+        The probabilities of overfishing, of being overfished and of being rebuilt, the number of members kept
+        and the `warnings`, as summary.json holds them.
+    tables
+        Every table, by name. Each is a CSV file in the result's folder.
+    base
+        The fit that every member started from.
+    stocks
+        What projections need of each kept member.
+    members
+        Each member's status, whether it was kept, and if not, why.
+    draws
+        The inputs that were drawn for each member.
+    rejections
+        How many members were rejected for each reason, and their median status.
+    status
+        The base estimate, median, SE and percentiles of each number in a fit's summary.
+    reference_points
+        The same for each reference point.
+    timeseries
+        The same by year.
+    settling
+        Convergence with the ensemble's size: the median and SE that the first members give.
+    drivers
+        The influence of each drawn input: its rank correlation with each quantity, and its share of the
+        variance.
+    """
+
+    summary: EnsembleSummary
     tables: dict[str, pd.DataFrame]
     base: Fit
     stocks: Members
@@ -51,6 +82,7 @@ class Ensemble(ShownInNotebooks):
 
     @property
     def model(self) -> Assessment:
+        """The base run's model."""
         return self.base.model
 
     @property
@@ -59,14 +91,33 @@ class Ensemble(ShownInNotebooks):
         return self.summary["converged"]
 
     def member_model(self, member: int) -> Assessment:
-        """That member's data and settings, which can be fitted like any other model."""
+        """One member's data and settings.
+
+        Parameters
+        ----------
+        member
+            Its number, from 1.
+
+        Returns
+        -------
+        Assessment
+            It can be fitted like any other model.
+        """
         check_count("member", member, 1, MOST_MEMBERS)
         model, drawn = draw_member(self.model, self._draws, self.summary["seed"], member)
         name = f"{self.model.settings.name[:900]}, resampled for ensemble member {member}"
         return model.with_settings(drawn_settings(self.model, self._draws, drawn) | {"name": name})
 
     def save(self, out: str | Path, overwrite: bool = False) -> None:
-        """Write a folder that `bam_py.load_result` opens, and that `bam_py.ensemble` can extend."""
+        """Write a folder that `bam_py.load_result` opens, and that `bam_py.ensemble` can extend.
+
+        Parameters
+        ----------
+        out
+            A new or empty folder.
+        overwrite
+            Whether to replace an earlier result in `out`.
+        """
         with result_folder(out, KIND, self.summary, overwrite) as folder:
             write_tables(folder, self.tables, self.model.settings.simulated)
             self.stocks.save(folder)
@@ -106,7 +157,8 @@ def from_members(
         "warnings": _warnings(len(rows), kept, failed, spread["undefined_status"]),
         "inputs": inputs,
     }
-    return Ensemble(summary | {"status": _status_in_words(summary)}, tables, base, stocks, draws)
+    summary["status"] = _status_in_words(summary)
+    return Ensemble(cast(EnsembleSummary, summary), tables, base, stocks, draws)
 
 
 def _warnings(n: int, kept: int, failed: int, undefined: int) -> list[str]:
@@ -150,7 +202,7 @@ def load_ensemble(folder: str | Path) -> Ensemble:
         raise InputError(folder, f"members.csv, draws.csv and {MEMBERS_FILE} disagree; one has been changed")
     rows["reason"] = rows["reason"].astype(object).fillna("").astype(str)
     draws = read_draws(solution_of(base).layout, folder / MODEL_FOLDER / "runs" / DRAWS_FILE)
-    return Ensemble(summary, tables, base, stocks, draws)
+    return Ensemble(cast(EnsembleSummary, summary), tables, base, stocks, draws)
 
 
 def members_of(result: Ensemble) -> list[Member]:

@@ -1,0 +1,159 @@
+"""The keys of each result's `summary`, for editors and type checkers. docs/results.md says what they mean.
+
+A number that does not exist is NaN in a new result, and may be None in one that was loaded from its folder.
+"""
+
+from typing import Any, NotRequired, TypedDict
+
+
+class Units(TypedDict):
+    ssb: str
+    catch: str
+    biomass: str
+    recruits: str
+
+
+class Summary(TypedDict):
+    """What every result says of its model. The last four keys are there once it has been saved and loaded."""
+
+    name: str
+    simulated: bool
+    years: list[int]
+    reference: str
+    recent_years: list[int]
+    recruit_years: list[int] | None
+    units: Units
+    warnings: list[str]
+    format_version: NotRequired[int]
+    kind: NotRequired[str]
+    package_version: NotRequired[str]
+    files: NotRequired[list[str]]
+
+
+class StatusNumbers(TypedDict):
+    """The reference point that status rests on, the current values, and their ratios."""
+
+    f_ref: float
+    ssb_ref: float
+    msst: float
+    landings_ref: float
+    discards_ref: float
+    biomass_ref: float
+    recruits_ref: float
+    exploitation_ref: float
+    f_current: float
+    ssb_current: float
+    f_ratio: float
+    ssb_ratio: float
+    msst_ratio: float
+    exploitation_ratio: float
+    r0: float
+    sigma_r: float
+
+
+class FitSummary(Summary, StatusNumbers):
+    method: str
+    converged: bool | None
+    objective: float
+    max_gradient: float
+    overfishing: bool | None
+    overfished: bool | None
+    status: str
+    estimated_parameters: int
+    seed: None
+    # An evaluation has none of these.
+    positive_definite: NotRequired[bool]
+    on_bound: NotRequired[list[str]]
+    uninformed: NotRequired[list[str]]
+    kinks: NotRequired[list[str]]
+    flat: NotRequired[list[str]]
+    evaluations: NotRequired[int]
+    # Only a Laplace fit has these.
+    aic: NotRequired[float]
+    fixed_effects: NotRequired[int]
+    random_effects: NotRequired[int]
+
+
+class StudySummary(Summary):
+    method: str
+    converged: bool
+    findings: list[str]
+    fits: list[str]
+    seed: int | None
+
+
+class SensitivitySummary(StudySummary):
+    runs: dict[str, dict[str, Any]]
+
+
+class RetroSummary(StudySummary):
+    peels: int
+    starts: dict[str, dict[str, float]]
+    mohns_rho: dict[str, float]
+
+
+class JitterSummary(StudySummary):
+    n: int
+    spread: float
+    base_is_lowest: bool | None
+
+
+class ProfileSummary(StudySummary):
+    parameter: str
+    estimated: bool
+    base_value: float
+    interval: list[float | None]
+    base_is_lowest: bool | None
+
+
+class DiagnosticsSummary(StudySummary):
+    diagnostics: list[str]
+    verdicts: dict[str, int]
+    peels: int | None
+    replicates: int | None
+
+
+class SpreadSummary(Summary):
+    """Of an ensemble's members, or a posterior's draws."""
+
+    converged: bool
+    status: str
+    probability_overfishing: float
+    probability_overfished: float
+    probability_rebuilt: float
+    undefined_status: int
+    seed: int
+    medians: StatusNumbers
+
+
+class EnsembleSummary(SpreadSummary):
+    n: int
+    kept: int
+    kinks: int
+    drawn: str
+    inputs: dict[str, str]
+
+
+class PosteriorSummary(SpreadSummary):
+    method: str
+    base_method: str
+    chains: int
+    draws: int
+    warmup: int
+    target_accept: float
+    max_depth: int
+    max_r_hat: float
+    min_ess: float
+    divergences: int
+
+
+class ProjectionSummary(Summary):
+    source: str
+    converged: bool | None
+    scenarios: list[str]
+    scenarios_from: str | None
+    replicates: int
+    seed: int
+    percentiles: list[float]
+    uncertainty: str
+    landings_weight: str
