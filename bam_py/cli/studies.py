@@ -53,9 +53,11 @@ def sensitivity(
     common = (model, out, assignments, workers, scheduler, overwrite)
     result, out = _run("sensitivity", *common, runs=runs, only=_split(only))
     columns = ["run", "label", "converged", "objective", "f_ref", "ssb_ref", "landings_ref", *STATUS, "r0"]
-    _show(result.sensitivities[columns])
-    for run in result.sensitivities[result.sensitivities["converged"]].dropna(subset="note").itertuples():
-        say(f"{run.run}: {run.note}", style="yellow")
+    table = result.sensitivities
+    for label, quantity in (("reference", "f_ref"), ("ssb_unit", "ssb_ref"), ("catch_unit", "landings_ref")):
+        if table[label].nunique() > 1:
+            columns.insert(columns.index(quantity) + 1, label)
+    _show(table[columns])
     _finish(result, out)
 
 
@@ -63,8 +65,12 @@ def retro(
     model: BaseArgument,
     out: OutOption = None,
     peels: Annotated[int, typer.Option("--peels", min=1, metavar="N", help="Years to take off.")] = 5,
+    starts: Annotated[
+        Path | None,
+        typer.Option("--starts", metavar="FILE", help="Other starting values for some peels."),
+    ] = None,
     from_base: Annotated[
-        bool, typer.Option("--from-base", help="Pass over the starting values in runs/retro.toml.")
+        bool, typer.Option("--from-base", help="Pass over the model's runs/retro.toml, if it has one.")
     ] = False,
     assignments: SetOption = None,
     workers: WorkersOption = None,
@@ -73,7 +79,9 @@ def retro(
 ) -> None:
     """Refit without the last years, one more at a time, and give Mohn's rho."""
     common = (model, out, assignments, workers, scheduler, overwrite)
-    result, out = _run("retro", *common, peels=peels, starts={} if from_base else None)
+    if starts and from_base:
+        raise InputError("--starts", "cannot be given with --from-base")
+    result, out = _run("retro", *common, peels=peels, starts={} if from_base else starts)
     _show(result.peels[["terminal_year", "converged", "objective", "ssb", "f", "recruits", *STATUS]])
     _finish(result, out)
 
@@ -174,8 +182,10 @@ def _show(table: "pd.DataFrame", digits: int = 4) -> None:
 
 def _finish(result: "Study", out: Path) -> None:
     warnings = result.summary["warnings"]
+    for warning in result.base.summary["warnings"] if result.base.converged else ():
+        say(f"The base run: {warning}", style="yellow")
     for warning in warnings[:MOST_WARNINGS_SHOWN]:
-        say(warning, style="bold red")
+        say(warning, style="yellow" if result.converged else "bold red")
     if len(warnings) > MOST_WARNINGS_SHOWN:
         say(
             f"... and {len(warnings) - MOST_WARNINGS_SHOWN} more, which summary.json lists.", style="bold red"

@@ -36,6 +36,8 @@ from bam_py.studies.study import (
 
 QUANTITIES = ("ssb", "f", "recruits")
 STARTS_FILE = "retro.toml"
+FAR = 3.0  # standard errors
+MIXED = "Mohn's rho therefore mixes two minima, which is not a retrospective pattern."
 
 Starts = Mapping[int, Mapping[str, float]]
 
@@ -68,7 +70,7 @@ def retro(
     out: str | Path | None = None,
     *,
     peels: int = 5,
-    starts: Starts | None = None,
+    starts: Starts | str | Path | None = None,
     settings: Mapping[str, Any] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -77,8 +79,9 @@ def retro(
 ) -> Retrospective:
     """Refit without the last 1, 2, ... `peels` years, and give Mohn's rho for SSB, F and recruits.
 
-    Peels start from the base estimates. `starts` gives, by terminal year, other values for some parameters:
-    by default those in the model's runs/retro.toml, if it has one. Such a peel is fitted both ways.
+    Peels start from the base estimates. `starts` gives, by terminal year, other values for some parameters,
+    or names a file of them: by default the model's runs/retro.toml, if it has one. Such a peel is fitted both
+    ways. A warning names any peel that lies in another minimum than the base run's.
     """
     assessment = model_of(model, settings)
     years = assessment.settings.all_years
@@ -100,16 +103,39 @@ def retro(
     timeseries = stacked("timeseries", "terminal_year", {years[-1]: base} | outcomes)
     timeseries.insert(1, "peel", years[-1] - timeseries["terminal_year"])
     rho, plain_rho = mohns_rho(table, base.timeseries), mohns_rho(plain, base.timeseries)
-    moved = [_moved(year, outcomes[year], from_base[year]) for year in starts]
-    findings = [_in_words(rho, peels), *filter(None, moved)]
-    if any(moved):
+    moved = {year: text for year in starts if (text := _moved(year, outcomes[year], from_base[year]))}
+    # A peel that has moved far is tried as the start of the full model, to see where that leads.
+    far = [year for year, fit in from_base.items() if converged(fit) and _far_from(base, fit)]
+    returns = (
+        run_tasks(
+            _full_model_from,
+            base,
+            [from_base[year].estimates for year in far],  # type: ignore[union-attr]
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+            stage="Checking the peels' minima",
+        )
+        if far
+        else ()
+    )
+    strayed = {
+        year: _strayed(year, fit, base)
+        for year, fit in zip(far, in_order(returns), strict=True)
+        if converged(fit) and not same_minimum(fit, base)
+    }
+    table["other_minimum"] = table["terminal_year"].isin([*moved, *strayed])
+    findings = [_in_words(rho, peels)]
+    if moved:
         findings.append(f"With every peel started from the base estimates: {_in_words(plain_rho, peels)}")
     result = Retrospective.of(
         base,
         {"peels": table, "timeseries": timeseries, "mohns_rho": rho.assign(rho_from_base=plain_rho["rho"])},
         {str(year): outcome for year, outcome in outcomes.items()},
         faults_of({f"The peel to {year}": outcome for year, outcome in outcomes.items()}),
+        [*moved.values(), *strayed.values()],
         peels=int(peels),
+        peels_used=dict(zip(rho["quantity"], rho["peels"].tolist(), strict=True)),
         starts={str(year): values for year, values in starts.items()},
         mohns_rho=dict(zip(rho["quantity"], rho["rho"], strict=True)),
         findings=findings,
@@ -119,11 +145,15 @@ def retro(
     return result
 
 
-def _read_starts(model: Assessment, given: Starts | None, ends: list[int]) -> dict[int, dict[str, float]]:
+def _read_starts(
+    model: Assessment, given: Starts | str | Path | None, ends: list[int]
+) -> dict[int, dict[str, float]]:
     source: object = "starts"
     document: dict[str, Any] = {"start": given or {}}
-    if given is None and (path := model.runs_folder / STARTS_FILE).is_file():
-        source, document = path, read_definitions(path)
+    if given is None and (model.runs_folder / STARTS_FILE).is_file():
+        given = model.runs_folder / STARTS_FILE
+    if isinstance(given, str | Path):
+        source, document = given, read_definitions(Path(given))
         if isinstance(document.get("start"), dict):
             document["start"] = {year: dotted(values) for year, values in document["start"].items()}
     stated = validate(_StartsFile, document, source).start
@@ -151,7 +181,31 @@ def _moved(year: int, stated: Outcome, from_base: Outcome) -> str:
         return ""
     return (
         f"The peel to {year} has more than one minimum. From its stated starting values the objective is "
-        f"{stated.summary['objective']:.2f}; from the base estimates, {from_base.summary['objective']:.2f}."
+        f"{stated.summary['objective']:.2f}; from the base estimates, {from_base.summary['objective']:.2f}. "
+        f"{MIXED}"
+    )
+
+
+def _far_from(base: Fit, peel: Fit) -> bool:
+    """Whether a parameter that serves all years has moved by several errors, or onto a bound or off one."""
+    both = base.parameters.merge(peel.parameters, on="parameter", suffixes=("", "_peel"))
+    both = both[both["estimated"] & ~both["parameter"].str.endswith("]")]
+    errors = np.fmin(both["se"], both["se_peel"])
+    bounded = [both["parameter"].isin(fit.summary["on_bound"]) for fit in (base, peel)]
+    return bool(
+        (((both["estimate"] - both["estimate_peel"]).abs() > FAR * errors) | (bounded[0] != bounded[1])).any()
+    )
+
+
+def _full_model_from(base: Fit, estimates: dict[str, float]) -> Fit:
+    return refit(base, base.model, start=base.estimates | estimates)
+
+
+def _strayed(year: int, full: Fit, base: Fit) -> str:
+    return (
+        f"The peel to {year} lies in another minimum than the base run. Started from its estimates, the full "
+        f"model ends at an objective of {full.summary['objective']:.2f}, against the base run's "
+        f"{base.summary['objective']:.2f}. {MIXED} A jitter will map them."
     )
 
 
@@ -169,9 +223,13 @@ def _row(year: int, outcome: Outcome, base: Fit) -> dict[str, Any]:
 
 
 def mohns_rho(peels: pd.DataFrame, full: pd.DataFrame) -> pd.DataFrame:
-    """The mean over the converged peels of: terminal estimate / the full model's for that year − 1."""
+    """The mean over the converged peels of: terminal estimate / the full model's for that year − 1.
+
+    A year in which the full model's value is zero, as F is in a closure, is left out for that quantity.
+    """
     used = peels[peels["converged"]].set_index("terminal_year")[list(QUANTITIES)]
-    revisions = used / full.set_index("year").loc[used.index, list(QUANTITIES)] - 1
+    revised = full.set_index("year").loc[used.index, list(QUANTITIES)]
+    revisions = used / revised.where(revised > 0) - 1
     columns = {
         "rho": revisions.mean(),
         "lowest": revisions.min(),
@@ -182,10 +240,15 @@ def mohns_rho(peels: pd.DataFrame, full: pd.DataFrame) -> pd.DataFrame:
 
 
 def _in_words(rho: pd.DataFrame, asked: int) -> str:
-    used, (ssb, f, recruits) = rho["peels"].max(), rho["rho"]
+    used = rho["peels"].max()
     if not used:
         return "Mohn's rho is undefined, because no peel converged."
-    over = (
-        f"{used} peel{'s' * (asked > 1)}" if used == asked else f"the {used} of {asked} peels that converged"
+    over = f"the {used} of {asked} peels that converged"
+    if used == asked:
+        over = "1 peel" if used == 1 else f"{used} peels"
+    ssb, f, recruits = (
+        f"{'undefined' if np.isnan(value) else format(value, '+.3f')} for {label}"
+        + ("" if count == used else f" (over the {count} in which it is above zero)")
+        for label, value, count in zip(("SSB", "F", "recruits"), rho["rho"], rho["peels"], strict=True)
     )
-    return f"Mohn's rho over {over} is {ssb:+.3f} for SSB, {f:+.3f} for F and {recruits:+.3f} for recruits."
+    return f"Mohn's rho over {over} is {ssb}, {f} and {recruits}."

@@ -64,16 +64,17 @@ class Study(ShownInNotebooks):
         tables: dict[str, pd.DataFrame],
         fits: Mapping[str, Outcome],
         faults: Iterable[str],
+        cautions: Iterable[str] = (),
         **summary: Any,
     ) -> Self:
-        """`faults` has a sentence for each refit that failed or did not converge."""
-        warnings = [*faults_of({"The base run": base}), *faults]
+        """`faults` has a sentence for each refit that did not converge, and `cautions` any other warnings."""
+        faults = [*faults_of({"The base run": base}), *faults]
         kept = {name: fit for name, fit in fits.items() if isinstance(fit, Fit)}
         shared = {
             **describe_model(base.model.settings),
             "method": base.summary["method"],
-            "converged": not warnings,
-            "warnings": warnings,
+            "converged": not faults,
+            "warnings": [*faults, *cautions],
             "findings": [],
             "seed": None,
             "fits": list(kept),
@@ -133,10 +134,13 @@ def note(outcome: Outcome, base: Fit | None = None) -> str:
     """Why it failed; or else its warnings, less those that the base has too."""
     if isinstance(outcome, Failure):
         return f"Failed: {outcome.reason}"
-    warnings = outcome.summary["warnings"]
     if not outcome.converged:
-        return " ".join(warnings[:1])
-    return " ".join(text for text in warnings if base is None or text not in base.summary["warnings"])
+        return " ".join(outcome.summary["warnings"][:1])
+    return " ".join(outcome.summary["warnings"] if base is None else own_warnings(outcome, base))
+
+
+def own_warnings(fit: Fit, base: Fit) -> list[str]:
+    return [text for text in fit.summary["warnings"] if text not in base.summary["warnings"]]
 
 
 def summary_row(outcome: Outcome) -> dict[str, Any]:

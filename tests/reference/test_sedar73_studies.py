@@ -7,6 +7,7 @@ import bam_py
 from bam_py.fits.result import solution_of
 from bam_py.interop.rdat import read_rdat
 from bam_py.management.equilibrium import Fishery
+from bam_py.studies import retro
 from bam_py.studies.weighting import sdnr
 
 # Table 28 of the SEDAR 73 report: F30, SSB and landings at F30, F/F30, SSB/SSB_F30, and R0 in thousands.
@@ -64,14 +65,38 @@ def test_s12_settles_and_s14_rebuilds_the_stock(runs):
 
 @pytest.mark.slow
 def test_the_peels_match_bams(sedar73_fit, shared):
-    result = bam_py.retro(sedar73_fit, peels=3, workers=1)
+    result = bam_py.retro(
+        sedar73_fit, peels=3, starts=sedar73_fit.model.runs_folder / "retro-bam.toml", workers=1
+    )
     for year in (2018, 2016):
         theirs, ours = read_rdat(shared / f"bam/runs/sedar73/peel-{year}.rdat"), result.fits[str(year)]
         assert ours.summary["objective"] == pytest.approx(theirs["like"]["lk.total"], abs=0.02)
         np.testing.assert_allclose(ours.timeseries["ssb"], theirs["t.series"]["SSB"].loc[:year], rtol=1e-3)
-    assert "The peel to 2016 has more than one minimum" in result.summary["findings"][1]
+    assert "The peel to 2016 has more than one minimum" in result.summary["warnings"][0]
+    assert result.peels["other_minimum"].tolist() == [False, False, True]
     rho = result.mohns_rho.set_index("quantity").loc["ssb"]
     assert rho["rho"] < 0 < rho["rho_from_base"]
+
+
+@pytest.mark.slow
+def test_by_default_the_peels_stay_in_the_base_runs_minimum(sedar73_fit):
+    result = bam_py.retro(sedar73_fit, peels=3, workers=1)
+    assert result.summary["warnings"] == []
+    assert result.fits["2016"].summary["objective"] == pytest.approx(15514.44, abs=0.01)
+
+
+@pytest.mark.slow
+def test_a_peel_that_slides_into_the_other_minimum_by_itself_is_named(sedar73_fit, monkeypatch):
+    peel = retro._peel
+    slide = {"selectivity.sCT.offset": 7.0, "selectivity.sCT.fall_slope": 2.0}
+    monkeypatch.setattr(
+        retro, "_peel", lambda base, task: peel(base, (task[0], slide if task[0] == 2016 else None))
+    )
+    result = bam_py.retro(sedar73_fit, peels=3, workers=1)
+    (warning,) = result.summary["warnings"]
+    assert warning.startswith("The peel to 2016 lies in another minimum")
+    assert f"objective of {LOWER_MINIMUM}" in warning
+    assert result.converged
 
 
 def says_it_lies_on_a_bound(result):

@@ -121,3 +121,24 @@ def test_a_fixed_parameter_edited_in_a_fits_folder_is_not_passed_over(small_fit,
 def test_an_evaluation_is_fitted_first(small, small_fit):
     fitted = base_fit(bam_py.evaluate(small))
     assert fitted.summary["objective"] == pytest.approx(small_fit.summary["objective"], abs=1e-6)
+
+
+def test_a_closed_year_is_left_out_of_rho_for_f_and_the_count_says_so():
+    full = pd.DataFrame({"year": [1, 2, 3], "ssb": 100.0, "f": [0.2, 0.0, 0.3], "recruits": 10.0})
+    peels = pd.DataFrame(
+        {"terminal_year": [2, 1], "ssb": 110.0, "f": [0.0, 0.1], "recruits": 10.0, "converged": True}
+    )
+    assert retro._in_words(mohns_rho(peels, full), 2) == (
+        "Mohn's rho over 2 peels is +0.100 for SSB, -0.500 for F (over the 1 in which it is above zero) "
+        "and +0.000 for recruits."
+    )
+
+
+def test_starts_come_from_a_named_file_and_no_shipped_model_has_any_by_default(small, tmp_path, cli):
+    (tmp_path / "starts.toml").write_text("[start.2019]\nselectivity.survey.slope = 3.0\n")
+    assert retro._read_starts(small, tmp_path / "starts.toml", [2019]) == {
+        2019: {"selectivity.survey.slope": 3}
+    }
+    assert retro._read_starts(bam_py.load_model("sedar73"), None, [2018, 2017, 2016]) == {}
+    status, _, error = cli("retro", "example", "--starts", tmp_path / "none.toml", "--out", tmp_path / "out")
+    assert (status, "none.toml" in error) == (2, True)

@@ -97,7 +97,7 @@ def test_runs_in_python_may_be_changes_or_models_and_are_saved_for_a_rerun(small
 
 def test_a_table_in_braces_replaces_and_a_dotted_key_edits(small_folder):
     periods = model_of_run(small_folder, "set.fleet.released.release_mortality = { 1991 = 0.3 }")
-    assert periods.spec.fleet["released"].release_mortality == {1991: 0.3}
+    assert periods.settings.fleet["released"].release_mortality == {1991: 0.3}
     for text in (
         "set.fleet.released.release_mortality.1991 = 0.3",
         "set = { fleet.released.release_mortality.1991 = 0.3 }",
@@ -257,3 +257,24 @@ def test_a_missing_file_or_run_is_named(small, small_folder):
     write_runs(small_folder, RUNS)
     with pytest.raises(InputError, match=r"no run 'high'. Did you mean 'high_m'"):
         bam_py.sensitivity(small_folder, only="high")
+
+
+def test_each_run_carries_its_own_reference_units_and_warnings(small_fit):
+    runs = {
+        "f35": {"set": {"reference_points.spr": 0.35, "reference_points.basis": "spr"}},
+        "both_sexes": {"set": {"spawning.measure": "mature_biomass", "reference_points.recent_years": 2}},
+        "bounded": {"set": {"recruitment.log_r0": {"start": 11, "bounds": [10, 11.5]}}},
+    }
+    result = bam_py.sensitivity(small_fit, runs=runs, workers=1)
+    table, base = result.sensitivities.set_index("run"), small_fit.summary["reference"]
+    assert table["reference"].tolist() == [base, "F35", base, base]
+    assert table["status_years"].tolist() == ["2018-2020", "2018-2020", "2019-2020", "2018-2020"]
+    assert set(result.timeseries.query("run == 'f35'")["reference"]) == {"F35"}
+    warnings = " ".join(result.summary["warnings"])
+    assert (
+        f"Run f35: Its numbers are not like for like with the base run's: the reference F is F35, not {base}."
+        in warnings
+    )
+    assert "the measure of SSB is mature biomass, not female biomass" in warnings
+    assert "Run bounded: On a bound" in warnings
+    assert result.converged

@@ -72,7 +72,8 @@ def index_rmse(fit: Fit, tables: Tables) -> Iterator[Evidence]:
         yield Evidence(
             series,
             value,
-            f"The RMSE of the logarithms is {value:.2f}, and the CVs imply {expected:.2f}",
+            f"The RMSE of the logarithms is {value:.2f} over {counted(len(rows), 'value')}, "
+            f"and the CVs imply {expected:.2f}",
             squares_p(rows["residual"].to_numpy()),
             "the fit is poor, and the CVs do not excuse it",
             f"not above {LARGE_RMSE:g}" if value <= LARGE_RMSE else "",
@@ -110,7 +111,8 @@ def effective_size(fit: Fit, tables: Tables) -> Iterator[Evidence]:
     for row in _statistics(fit, tables, 2, "composition"):
         name = row["series"].split(".")[1]
         sizes = tables["effective_sizes"][tables["effective_sizes"]["composition"] == name]
-        found = f"The SDNR of mean {fit.model.settings.composition[name].kind} is {row['sdnr']:.2f}"
+        kind = fit.model.settings.composition[name].kind
+        found = f"The SDNR of mean {kind} is {row['sdnr']:.2f} over {row['years']} years"
         if sizes["assumed"].notna().all():
             assumed, francis, by_bin = 1 / (1 / sizes[["assumed", "francis", "mcallister_ianelli"]]).mean()
             found += (

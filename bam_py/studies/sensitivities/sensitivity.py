@@ -30,9 +30,17 @@ from bam_py.studies.study import (
     faults_of,
     in_order,
     note,
+    own_warnings,
     stacked,
     summary_row,
 )
+
+LABELS = {
+    "reference": "the reference F",
+    "ssb_unit": "the unit of SSB",
+    "catch_unit": "the unit of catch",
+    "status_years": "the period of current F",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -109,6 +117,7 @@ def sensitivity(
         _tables(base, outcomes, chosen),
         outcomes,
         faults_of({f"Run {name}": outcome for name, outcome in outcomes.items()}),
+        [text for name, fit in outcomes.items() for text in _cautions(name, fit, base)],
         runs=definitions,
         findings=[
             text for name, fit in outcomes.items() for text in _findings(name, fit, chosen[name], base)
@@ -181,12 +190,52 @@ def _tables(
             **summary_row(outcome),
             "label": getattr(runs.get(name), "label", None) or name,
             "note": note(outcome, None if name == BASE else base) or np.nan,
+            **_labels(outcome),
         }
         for name, outcome in every.items()
     ]
     tables = {name: stacked(name, "run", every) for name in ("timeseries", "likelihood")}
+    for column in ("reference", "ssb_unit", "catch_unit"):
+        tables["timeseries"][column] = tables["timeseries"]["run"].map(
+            {row["run"]: row[column] for row in rows}
+        )
     searches = {name: stacked(name, "run", outcomes) for name in ("reweighting", "solving")}
     return {"sensitivities": pd.DataFrame(rows), **tables, **{k: v for k, v in searches.items() if len(v)}}
+
+
+def _labels(outcome: Outcome) -> dict[str, str | float]:
+    """What a run's numbers are measured against, and in what. Any of it may differ from the base's."""
+    if isinstance(outcome, Failure):
+        return dict.fromkeys(LABELS, np.nan)
+    summary, (first, last) = outcome.summary, outcome.summary["recent_years"]
+    years = f"{first}-{last}" if first < last else f"{last} only"
+    return dict(
+        zip(
+            LABELS,
+            (summary["reference"], summary["units"]["ssb"], summary["units"]["catch"], years),
+            strict=True,
+        )
+    )
+
+
+def _cautions(name: str, outcome: Outcome, base: Fit) -> list[str]:
+    if not converged(outcome):
+        return []
+    own, usual = _measures(outcome), _measures(base)
+    notes = own_warnings(outcome, base)
+    if differences := [
+        f"{what} is {own[what]}, not {usual[what]}" for what in own if own[what] != usual[what]
+    ]:
+        notes.insert(0, f"Its numbers are not like for like with the base run's: {'; '.join(differences)}.")
+    return [f"Run {name}: {text}" for text in notes]
+
+
+def _measures(fit: Fit) -> dict[str, str | float]:
+    """Two runs with SSB in tonnes may still count different fish."""
+    spec, labels = fit.model.settings, _labels(fit)
+    return {words: labels[column] for column, words in LABELS.items()} | {
+        "the measure of SSB": spec.spawning.measure.replace("_", " ")
+    }
 
 
 def _findings(name: str, outcome: Outcome, run: Run | Assessment, base: Fit) -> list[str]:
