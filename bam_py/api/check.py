@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +32,15 @@ class Check:
     notes
         Sentences on things that are allowed, but may not be meant.
     comparison
-        With `against`: each term of the objective beside BAM's, at BAM's estimates.
+        With `against`: each term of the objective beside the other program's, at its estimates.
+    status
+        With `against`: the same for SSB, F, the reference points and the status ratios.
+    program
+        With `against`: that program, such as "BAM". In lower case it names a column of both tables.
+    agrees
+        True only if the objective, each term, the reference points and status are all known to agree.
+    verdict
+        With `against`: the same in words, with whatever differs.
     """
 
     model: Assessment
@@ -40,6 +48,10 @@ class Check:
     parameters: pd.DataFrame
     notes: list[str]
     comparison: pd.DataFrame | None = None
+    status: pd.DataFrame | None = None
+    program: str = ""
+    agrees: bool = False
+    verdict: str = ""
 
 
 def check(
@@ -82,12 +94,21 @@ def check(
     counts = Counter(
         name.split(".")[0] for name, free in zip(table.names, table.estimated, strict=True) if free
     )
-    return Check(
+    result = Check(
         layout.assessment,
         _series(layout),
         pd.DataFrame(counts.items(), columns=["section", "estimated"]),
         _notes(layout),
-        comparison,
+    )
+    if comparison is None:
+        return result
+    return replace(
+        result,
+        comparison=comparison.terms,
+        status=comparison.status,
+        program=comparison.program,
+        agrees=comparison.agrees,
+        verdict=comparison.verdict,
     )
 
 

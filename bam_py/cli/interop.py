@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from bam_py.cli.comparison import show_comparison
+from bam_py.cli.comparison import show_comparison, show_verdict
 from bam_py.cli.console import progress, say, show_table
 from bam_py.cli.fit_summary import show_title
 
@@ -26,16 +26,16 @@ def import_(
     say(f"Read {', '.join(path.name for path in result.sources)}.")
     guesses = result.guesses
     for confirmed, title in (
-        (True, "Guesses that BAM's stored results confirm"),
+        (True, f"Guesses that {result.program}'s stored results confirm"),
         (False, "Guesses to check"),
     ):
         if len(chosen := guesses[guesses["confirmed"] == confirmed]):
             show_table(chosen[["key", "reason"]], title)
-    show_table(result.status, "Status at BAM's estimates", digits=6)
-    show_comparison(result.comparison)
+    show_comparison(result.program, result.comparison, result.status)
     for gap in result.gaps:
         say(gap, style="yellow")
     say(f'Wrote {folder}. Edit its model.toml, then: bam-py check "{folder}" --against "{rdat}"')
+    show_verdict(result.verdict, result.agrees)
 
 
 def export(

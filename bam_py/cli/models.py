@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from bam_py.cli.comparison import show_comparison
+from bam_py.cli.comparison import show_comparison, show_verdict
 from bam_py.cli.console import say, show_table
 from bam_py.cli.fit_summary import show_title
 from bam_py.cli.options import (
@@ -63,8 +63,9 @@ def check(
     for note in result.notes:
         say(note, style="yellow")
     say("The model is valid.", style="green")
-    if result.comparison is not None:
-        show_comparison(result.comparison)
+    if result.comparison is not None and result.status is not None:
+        show_comparison(result.program, result.comparison, result.status)
+        show_verdict(result.verdict, result.agrees)
 
 
 def simulate(

@@ -10,8 +10,8 @@ import pytest
 
 import bam_py
 from bam_py.interop.admb import read_par
-from bam_py.interop.bam.comparison import agreement
 from bam_py.interop.bam.link import read_link
+from bam_py.interop.comparison import agreement
 
 
 @pytest.fixture(scope="module")

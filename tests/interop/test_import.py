@@ -8,7 +8,7 @@ import pytest
 import bam_py
 from bam_py.assembly.layout import assemble
 from bam_py.fits.parameter_values import read_values
-from bam_py.interop.bam.comparison import agreement
+from bam_py.interop.comparison import agreement
 from bam_py.interop.rdat_writer import write_rdat
 from bam_py.spec.documents import value_at
 

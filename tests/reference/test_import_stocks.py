@@ -3,7 +3,7 @@
 import pytest
 
 import bam_py
-from bam_py.interop.bam.comparison import OBJECTIVE, agreement
+from bam_py.interop.comparison import OBJECTIVE, agreement
 
 # The number of terms that BAM lists, and those that need what only the .dat holds.
 RUNS = {

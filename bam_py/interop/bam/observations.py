@@ -49,6 +49,15 @@ class BamOutput:
         items = items if isinstance(items, pd.Series) else self.part(part, dict)
         return {name: float(value) for name, value in items.items() if isinstance(value, float)}
 
+    def number(self, *names: str, default: float = np.nan) -> float:
+        """The first of these that parms or spr.brps has."""
+        for name in names:
+            for part in (self.content.get("parms"), self.content.get("spr.brps")):
+                for label, value in part.items() if isinstance(part, dict | pd.Series) else ():
+                    if dotted(label) == name and isinstance(value, float) and MISSING != value < np.inf:
+                        return float(value)
+        return default
+
     def like(self) -> dict[str, float]:
         """The likelihood's terms and weights, in their usual spelling."""
         named = {dotted(name): value for name, value in self.numbers("like").items()}

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bam_py.fits.solution import Solution
 from bam_py.interop.bam.importing.draft import SAME, Draft, Guess, closest, largest_gap
 from bam_py.interop.bam.importing.run import BamRun
-from bam_py.management.reference_points import MSY, reference_name
+from bam_py.interop.bam.status import current_f
 
 KEY = "reference_points"
 SAME_MEAN = 1e-6
@@ -48,7 +47,7 @@ def _choose_recent_years(run: BamRun, draft: Draft) -> None:
     def misfit(years: int) -> float:
         state = draft.stock({f"{KEY}.recent_years": years}).state
         mix = largest_gap(state.fleet_f.sum(axis=0), run.by_age("sel.v.wgted.tot"), relative=False)
-        level = abs(state.current_f / run.number("Fend.mean", "Fcurrent") - 1)
+        level = abs(state.current_f / current_f(run.output) - 1)
         return max((error for error in (mix, level) if math.isfinite(error)), default=math.inf)
 
     choice = closest([years for years in (3, 2, 1, *range(4, 11)) if years <= len(run.years)], misfit)
@@ -90,15 +89,3 @@ def choose_reference_points(run: BamRun, draft: Draft) -> None:
         draft.set({f"{KEY}.max_f": float(grid.max())})
     if (youngest := run.number("E.age.min")) in run.ages[1:]:
         draft.set({f"{KEY}.exploitation_from_age": int(youngest)})
-
-
-def status_beside_bam(run: BamRun, solution: Solution) -> list[tuple[str, float, float]]:
-    name = reference_name(solution.layout.spec)
-    theirs = {
-        "ssb_current": run.by_year("SSB")[-1],
-        "f_current": run.number("Fend.mean", "Fcurrent"),
-        "f_ref": run.number("Fmsy" if name == MSY else name),
-        "ssb_ref": run.number("SSBmsy" if name == MSY else f"SSB.{name}"),
-        "msst": run.number("msst"),
-    }
-    return [(quantity, float(solution.status[quantity]), float(value)) for quantity, value in theirs.items()]

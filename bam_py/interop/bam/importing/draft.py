@@ -14,6 +14,7 @@ from bam_py.errors import InputError
 from bam_py.fits.solution import Solution
 from bam_py.interop.bam.estimates import parameter_vector
 from bam_py.interop.bam.importing.constraints import Constraint
+from bam_py.interop.imported import Guess
 from bam_py.spec.assessment import MODEL_FILE, Assessment, read_spec
 from bam_py.spec.documents import Document, edited, value_at
 from bam_py.spec.observations import Observations
@@ -24,11 +25,6 @@ Changes = dict[str, Any]
 SAME = 1e-4  # between our predictions and BAM's, allowing for estimates of seven digits
 # When nothing fits exactly, a less usual candidate must be this much closer to displace a more usual one.
 CLOSER, MUCH_CLOSER = 0.5, 0.1
-
-
-class Guess(NamedTuple):
-    reason: str
-    confirmed: bool  # it reproduces numbers that BAM stored
 
 
 @dataclass

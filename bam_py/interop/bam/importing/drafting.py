@@ -20,8 +20,8 @@ from bam_py.interop.bam.importing import (
     selectivity,
 )
 from bam_py.interop.bam.importing.draft import Draft
-from bam_py.interop.bam.importing.files import one_line
 from bam_py.interop.bam.importing.run import BamRun
+from bam_py.interop.imported import one_line
 from bam_py.progress import Progress
 from bam_py.spec.assessment import MODEL_FILE
 from bam_py.spec.schema import MODEL_FORMAT_VERSION

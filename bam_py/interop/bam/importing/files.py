@@ -1,7 +1,6 @@
 """The text of a draft's model.toml and bam.toml."""
 
 import re
-import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,10 +10,10 @@ from bam_py.assembly.layout import PRIORS
 from bam_py.interop.bam.importing.draft import Draft, Guess
 from bam_py.interop.bam.importing.run import BamRun
 from bam_py.interop.bam.link import Link
+from bam_py.interop.imported import comment
 from bam_py.spec.documents import Document
 from bam_py.spec.schema import ModelFile
 
-WIDTH = 110
 _HEADINGS = {
     "growth": "Life history",
     "recruitment": "Recruitment, the initial state and status",
@@ -32,17 +31,6 @@ _ORDER = (
 _OF_NAMED_TABLES = ("growth", "fleet", "index", "composition", "selectivity")
 
 
-def one_line(text: str) -> str:
-    """Text from the file can then neither end a comment nor steer a terminal."""
-    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
-
-
-def _comment(text: str) -> list[str]:
-    return textwrap.wrap(
-        one_line(text), WIDTH, initial_indent="# ", subsequent_indent="#   ", break_on_hyphens=False
-    )
-
-
 def _value(value: Any) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{key} = {_value(item)}" for key, item in value.items()) + " }"
@@ -54,7 +42,7 @@ def _value(value: Any) -> str:
 
 
 def _marks(key: str, guesses: dict[str, Guess]) -> list[str]:
-    return _comment(f"GUESS: {guesses[key].reason}") if key in guesses else []
+    return comment(f"GUESS: {guesses[key].reason}") if key in guesses else []
 
 
 def _table(key: str, table: Document, guesses: dict[str, Guess]) -> Iterator[str]:
@@ -70,16 +58,16 @@ def _table(key: str, table: Document, guesses: dict[str, Guess]) -> Iterator[str
 
 
 def model_text(run: BamRun, draft: Draft, document: Document) -> str:
-    lines = _comment(f"A draft, imported from {', '.join(path.name for path in run.sources)}.")
-    lines += _comment(
+    lines = comment(f"A draft, imported from {', '.join(path.name for path in run.sources)}.")
+    lines += comment(
         "BAM's output does not state a model's structure. Each inference is marked as a guess, with why."
     )
-    lines += _comment(
+    lines += comment(
         "After an edit, `bam-py check` with `--against` and the .rdat compares the model with BAM again."
     )
     lines += _marks(PRIORS, draft.guesses)
     for gap in draft.gaps:
-        lines += _comment(f"TO CHECK: {gap}")
+        lines += comment(f"TO CHECK: {gap}")
     lines += [
         "",
         *_table("", {key: value for key, value in document.items() if key not in _ORDER}, draft.guesses),
