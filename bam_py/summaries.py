@@ -90,6 +90,7 @@ class RetroSummary(StudySummary):
     peels: int
     starts: dict[str, dict[str, float]]
     mohns_rho: dict[str, float]
+    peels_used: NotRequired[dict[str, int]]
 
 
 class JitterSummary(StudySummary):

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bam_py.fits.mean_recruitment import curve_error
 from bam_py.fits.solution import Solution
 from bam_py.management.reference_points import all_reference_points, reference_name
 from bam_py.management.status import status, yearly_status
@@ -29,13 +30,17 @@ class DerivedErrors(NamedTuple):
 
 
 def derived_errors(solution: Solution, uncertainty: Uncertainty | None) -> DerivedErrors:
-    """Moves the state a little along each independent direction of error, and sums the squared effects."""
+    """Moves the state a little along each independent direction of error, and sums the squared effects.
+
+    The directions are those of the covariance, and one for the error in mean recruitment.
+    """
     if uncertainty is None or uncertainty.state_slopes is None or not len(uncertainty.slots):
         return DerivedErrors({}, {}, {})
     spec = solution.layout.spec
     directions = np.linalg.cholesky(uncertainty.covariance).T @ uncertainty.state_slopes
     flat = flatten_state(solution.state)
-    states = unflatten_state(np.vstack([flat, flat + STEP * directions]), solution.state)
+    other_curve = flatten_state(curve_error(solution, uncertainty.slots).applied(solution.state, STEP))
+    states = unflatten_state(np.vstack([flat, flat + STEP * directions, other_curve]), solution.state)
     points = all_reference_points(states, spec)
     numbers = status(states, spec, points[reference_name(spec)])
     yearly = yearly_status(states, numbers) | {"recruitment_deviation": states.deviations}

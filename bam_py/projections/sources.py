@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bam_py.errors import InputError
+from bam_py.fits.covariance_draws import covariance_draws
 from bam_py.fits.members import MEMBERS_FILE, Members, member_record
 from bam_py.fits.result import MODEL_FOLDER, Fit, edited_constants, load_fit, solution_of, uncertainty_of
-from bam_py.fits.solution import Solution
 from bam_py.io.results.folders import read_summary
 from bam_py.management.status import recent_years
 from bam_py.model.state import StockState
@@ -107,14 +107,10 @@ def gather_stocks(source: Source, replicates: int, seed: int, progress: Progress
     elif members is not None:
         each = "posterior draws" if source.kind == "posterior" else "ensemble members"
         words = f"{min(len(members.numbers), replicates)} {each}, and future recruitment"
-    elif uncertainty_of(base) is not None:
-        wanted = min(COVARIANCE_DRAWS, replicates)
-        members = _covariance_draws(base, wanted, seed, progress)
-        words = f"{len(members.numbers)} draws from the fit's covariance, and future recruitment"
-        if lost := wanted - len(members.numbers):
-            warnings.append(
-                f"{lost} of {wanted} draws from the covariance gave no valid stock, and are left out."
-            )
+    elif (uncertainty := uncertainty_of(base)) is not None:
+        wanted, random = min(COVARIANCE_DRAWS, replicates), random_generator(seed, PARAMETER_STREAM)
+        members, words, warnings = covariance_draws(solution_of(base), uncertainty, wanted, random, progress)
+        words += ", and future recruitment"
     else:
         words = "future recruitment alone"
         warnings.append(
@@ -136,36 +132,6 @@ def gather_stocks(source: Source, replicates: int, seed: int, progress: Progress
         words,
         warnings,
     )
-
-
-def _covariance_draws(fit: Fit, count: int, seed: int, progress: Progress) -> Members:
-    """Normal draws of the parameters, kept within their bounds, each run through the whole model."""
-    solution, uncertainty = solution_of(fit), uncertainty_of(fit)
-    assert uncertainty is not None
-    table, slots = solution.layout.parameters, uncertainty.slots
-    try:
-        root = np.linalg.cholesky(uncertainty.covariance)
-    except np.linalg.LinAlgError:
-        raise InputError("result", "the fit's covariance is not positive definite") from None
-    steps = random_generator(seed, PARAMETER_STREAM).standard_normal(((count + 1) // 2, len(slots))) @ root.T
-    # Predicting compositions would take a third of the time, and nothing here needs them.
-    layout = replace(
-        solution.layout, inputs=solution.layout.inputs._replace(compositions=(), length_edges=None)
-    )
-    records = []
-    for draw in range(count):
-        progress("Drawing from the covariance", draw, count)
-        values = solution.values.copy()
-        # Draws come in opposite pairs, which centres them on the estimates.
-        moved = values[slots] + (-1) ** draw * steps[draw // 2]
-        values[slots] = np.clip(moved, table.lower[slots], table.upper[slots])
-        with np.errstate(all="ignore"):
-            record = member_record(Solution(layout, values))
-        if np.isfinite(np.concatenate([record[name].ravel() for name in StockState._fields])).all():
-            records.append(record)
-    if not records:
-        raise InputError("result", "no draw from the fit's covariance gives a valid stock")
-    return Members.from_records(fit.model, range(len(records)), records)
 
 
 def stock_of_each_replicate(stocks: Stocks, replicates: int, seed: int) -> np.ndarray:

@@ -8,6 +8,7 @@ from bam_py.assembly.layout import assemble
 from bam_py.estimation.compiled_objective import CompiledObjective
 from bam_py.estimation.convergence import Convergence
 from bam_py.estimation.optimiser import Box, InverseHessian, minimise
+from bam_py.fits.mean_recruitment import curve_error
 from bam_py.fits.result import solution_of
 from bam_py.fits.solution import Solution
 from bam_py.model.objective import objective
@@ -147,4 +148,6 @@ def test_delta_method_errors_match_draws_from_the_covariance(small_fit):
     reported = np.r_[
         status["ssb_ratio"], status["f_ratio"], points["FMSY", "f"], small_fit.timeseries["ssb_se"]
     ]
-    assert_allclose(reported, np.linalg.norm(changes - at_fit, axis=0) / 1e-4, rtol=1e-3)
+    variances = ((changes - at_fit) ** 2).sum(axis=0) / 1e-8
+    variances[0] += (at_fit[0] * curve_error(solution, slots).log_r0) ** 2  # reference SSB moves with R0
+    assert_allclose(reported, np.sqrt(variances), rtol=1e-3)

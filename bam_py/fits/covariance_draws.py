@@ -1,0 +1,125 @@
+"""Versions of a fitted stock, drawn from the normal approximation to its errors."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bam_py.errors import InputError
+from bam_py.fits.mean_recruitment import curve_error
+from bam_py.fits.members import Members, Record, member_record
+from bam_py.fits.solution import Solution
+from bam_py.fits.uncertainty import STEP, Uncertainty
+from bam_py.progress import Progress
+
+# Opposite draws should move ln SSB by opposite amounts. This is the most by which the two may fail to cancel.
+LARGEST_BEND = np.log(2.0)
+FEW = 0.01  # the share of impossible pairs that can simply be left out
+# What the stock's dynamics give, where a collapse shows. The rest follows from the parameters directly.
+_DYNAMIC = ("numbers", "ssb", "biomass", "recruits", "mean_recruits", "fishing_")
+
+
+class Draws(NamedTuple):
+    members: Members
+    words: str  # what they are
+    warnings: list[str]
+
+
+def covariance_draws(
+    solution: Solution, uncertainty: Uncertainty, count: int, random: np.random.Generator, progress: Progress
+) -> Draws:
+    """Normal draws of the parameters, kept within their bounds, each run through the whole model.
+
+    Where the likelihood is far from normal, a draw can give a stock that the data rule out, such as one that
+    its initial F has wiped out. A few such draws are left out. If there are more, leaving them out would keep
+    their near neighbours, so every draw takes its stock size from the delta method, as the intervals do.
+    """
+    table, slots, pairs = solution.layout.parameters, uncertainty.slots, (count + 1) // 2
+    try:
+        root = np.linalg.cholesky(uncertainty.covariance)
+    except np.linalg.LinAlgError:
+        raise InputError("result", "the fit's covariance is not positive definite") from None
+    # Draws come in opposite pairs, which centres them on the estimates.
+    steps = np.repeat(random.standard_normal((pairs, len(slots))) @ root.T, 2, axis=0)
+    signs = np.resize([1.0, -1.0], 2 * pairs)
+    steps, curve_errors = steps * signs[:, None], np.repeat(random.standard_normal(pairs), 2) * signs
+    # Predicting compositions would take a third of the time, and nothing here needs them.
+    layout = replace(
+        solution.layout, inputs=solution.layout.inputs._replace(compositions=(), length_edges=None)
+    )
+
+    def record_at(step: np.ndarray) -> Record:
+        values = solution.values.copy()
+        values[slots] = np.clip(values[slots] + step, table.lower[slots], table.upper[slots])
+        with np.errstate(all="ignore"):
+            return member_record(Solution(layout, values))
+
+    records = []
+    for step in steps:
+        progress("Drawing from the covariance", len(records), len(steps))
+        records.append(record_at(step))
+    centre, words, warnings = record_at(np.zeros(len(slots))), "draws from the fit's covariance", []
+    possible = _possible(records, centre)
+    impossible = int((~possible).sum())
+    if impossible > FEW * len(records):
+        warnings.append(
+            f"In {impossible // 2} of {pairs} pairs of draws from the fit's covariance, a stock collapses or "
+            "strays far from any that fits the data, so the fit's errors are far from normal. Every draw "
+            "therefore takes its stock size from the delta method, as the fit's intervals do. For advice, "
+            "project an ensemble or a posterior instead."
+        )
+        words += ", with stock size by the delta method"
+        records = [
+            record | _first_order(centre, record_at, step)
+            for record, step in zip(records, steps, strict=True)
+        ]
+        possible = np.array([_finite(record) for record in records])
+    elif impossible:
+        words += f" ({impossible} more are left out, with stocks that the data rule out)"
+    kept = np.flatnonzero(possible)[:count]
+    if not len(kept):
+        raise InputError("result", "no draw from the fit's covariance gives a valid stock")
+    members = Members.from_records(layout.assessment, range(len(kept)), [records[draw] for draw in kept])
+    return Draws(
+        _with_curve_errors(members, solution, slots, curve_errors[kept]), f"{len(kept)} {words}", warnings
+    )
+
+
+def _finite(record: Record) -> bool:
+    return all(
+        np.isfinite(values).all() for name, values in record.items() if not name.startswith("fishing_")
+    )
+
+
+def _possible(records: list[Record], centre: Record) -> np.ndarray:
+    """By draw. Both of a pair go together, so that those left stay centred."""
+    with np.errstate(all="ignore"):
+        moves = np.log([record["ssb"][-1] / centre["ssb"][-1] for record in records]).reshape(-1, 2)
+        smooth = np.abs(moves.sum(axis=1)) < LARGEST_BEND
+    return np.repeat(smooth & np.reshape([_finite(record) for record in records], (-1, 2)).all(axis=1), 2)
+
+
+def _first_order(centre: Record, record_at: Callable[[np.ndarray], Record], step: np.ndarray) -> Record:
+    """The dynamic quantities, with their logarithms moved in a straight line."""
+    near = record_at(STEP * step)
+
+    def extended(at_centre: np.ndarray, nearby: np.ndarray) -> np.ndarray:
+        ratio = np.divide(nearby, at_centre, out=np.ones_like(at_centre), where=at_centre > 0)
+        return at_centre * ratio ** (1 / STEP)
+
+    moved = {name: extended(centre[name], near[name]) for name in centre if name.startswith(_DYNAMIC)}
+    # A straight line can make far too much of a scarce old age, so the spawners' total follows its own.
+    spawners = [record["numbers"] @ centre["spawning_output"] for record in (centre, near, moved)]
+    moved["numbers"] = moved["numbers"] * extended(*map(np.asarray, spawners[:2])) / spawners[2]
+    return moved
+
+
+def _with_curve_errors(members: Members, solution: Solution, free: np.ndarray, errors: np.ndarray) -> Members:
+    error, table = curve_error(solution, free), solution.layout.parameters
+    state = error.applied(members.state, errors)
+    state = state._replace(deviations=state.deviations + errors[:, None] * error.deviations)
+    if error.shape:
+        slot = table.slots.get("recruitment.steepness") or table.slots["recruitment.log_compensation"]
+        state = state._replace(shape=np.clip(state.shape, table.lower[slot], table.upper[slot]))
+    return replace(members, state=state)
