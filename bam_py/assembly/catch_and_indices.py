@@ -4,19 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bam_py.assembly.fishing import release_mortality
 from bam_py.assembly.parameter_table import ZERO, ParameterTable
 from bam_py.assembly.sampled_rows import SamplingRows
-from bam_py.assembly.stock import per_tonne, slots_by_label
+from bam_py.assembly.sizes import per_tonne
 from bam_py.formulas.lognormal import log_sd
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
 from bam_py.model import inputs
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.fields import by_year
-from bam_py.spec.series_schema import Fleet
 
 
 class ObservedSeries(NamedTuple):
-    """Where one fleet's or index's values lie among the model's counts."""
+    """Where one fleet's or index's values lie among the model's removals and index values."""
 
     rows: slice
     years: np.ndarray
@@ -25,42 +25,39 @@ class ObservedSeries(NamedTuple):
     fitted: np.ndarray
 
 
-def release_mortality(fleet: Fleet, years: np.ndarray | int) -> np.ndarray:
-    """The share of the fish in a fleet's table that die: all of them, for landings."""
-    return by_year(fleet.release_mortality or {0: 1.0}, years)
-
-
 def catch_and_indices(
-    assessment: Assessment, sampling: SamplingRows
+    assessment: Assessment, table: ParameterTable, sampling: SamplingRows
 ) -> tuple[inputs.CatchAndIndices, dict[str, ObservedSeries]]:
     """The series are keyed like "fleet.NAME" and "index.NAME"."""
     spec, all_years = assessment.settings, np.array(assessment.settings.all_years)
     placed: dict[str, ObservedSeries] = {}
-    units, used = [], 0
+    units, offsets, extra_sds, used = [], [], [], 0
     for section, tables in (("fleet", assessment.data.removals), ("index", assessment.data.indices)):
         for name, series in getattr(spec, section).items():
-            data = tables[name]
+            data, key = tables[name], f"{section}.{name}"
             years, observed, cv, unit = data.years, data.values, data.cv, 1.0
             if section == "fleet":
                 years, unit = all_years, 1 / FISH_PER_CATCH_UNIT
                 observed, cv = np.full((2, len(years)), np.nan)
                 observed[data.years - years[0]] = data.values * release_mortality(series, data.years)
                 cv[data.years - years[0]] = data.cv
-            sampling.add(series, years)
+            sampling.add(key, years, observed > 0)
             rows, used = slice(used, used + len(years)), used + len(years)
-            placed[f"{section}.{name}"] = ObservedSeries(
-                rows, years, observed, log_sd(cv / series.weight), observed > 0
-            )
-            units.append(np.full(len(years), per_tonne(spec, series) if series.units == "weight" else unit))
+            placed[key] = ObservedSeries(rows, years, observed, log_sd(cv / series.weight), observed > 0)
+            units.append(per_tonne(spec, series) if series.units == "weight" else unit)
+            offsets.append(spec.offsets.of_series(section))
+            extra_sds.append(table.slots.get(f"{key}.extra_sd", ZERO))
     observed, sd, fitted = (
         np.concatenate([getattr(one, key) for one in placed.values()]) for key in ("observed", "sd", "fitted")
     )
+    lengths = [len(series.years) for series in placed.values()]
     # A row that is not fitted gets harmless numbers, so that its term stays finite for its weight of 0.
     arrays = inputs.CatchAndIndices(
         observed=np.where(fitted, observed, 0.0),
         sd=np.where(fitted, sd, 1.0),
-        offset=np.where(fitted, spec.offsets.lognormal, 1.0),
-        unit=np.concatenate(units),
+        extra_sd=np.repeat(extra_sds, lengths) if set(extra_sds) != {ZERO} else None,
+        offset=np.where(fitted, np.repeat(offsets, lengths), 1.0),
+        unit=np.repeat(units, lengths),
     )
     return arrays, placed
 
@@ -82,9 +79,7 @@ def catchability(assessment: Assessment, table: ParameterTable) -> inputs.Catcha
 
     steps = trend = density = None
     if any(index.q_random_walk for index in indices.values()):
-        walks = [
-            slots_by_label(table, f"index.{name}.q_random_walk.step", spec.all_years) for name in indices
-        ]
+        walks = [table.by_label(f"index.{name}.q_random_walk.step", spec.all_years) for name in indices]
         steps = (np.array(walks), index_of_row * len(spec.all_years) + year_of_row)
     if any(index.q_trend for index in indices.values()):
         first = np.array([assessment.data.indices[name].years[0] for name in indices])[index_of_row]
@@ -97,5 +92,20 @@ def catchability(assessment: Assessment, table: ParameterTable) -> inputs.Catcha
             [(index.q_density and index.q_density.from_age) or 0 for index in indices.values()]
         )
         counted = 1.0 * (np.array(spec.all_ages) >= youngest[index_of_row, None])
-        density = inputs.Density(by_row("q_density.exponent"), counted, year_of_row)
-    return inputs.Catchability(by_row("log_q"), steps, trend, density)
+        density = inputs.DensityEffect(by_row("q_density.exponent"), counted)
+    log_q = [
+        by_year(
+            {first: slots[f"index.{name}.{key}"] for first, (key, _) in index.log_q_periods.items()},
+            assessment.data.indices[name].years,
+        )
+        for name, index in indices.items()
+    ]
+    of_spawners = np.array([float(index.units == "spawners") for index in indices.values()])[index_of_row]
+    return inputs.Catchability(
+        log_q=np.concatenate([np.zeros(0, dtype=int), *log_q]),
+        year=year_of_row,
+        of_spawners=of_spawners if of_spawners.any() else None,
+        steps=steps,
+        trend=trend,
+        density=density,
+    )

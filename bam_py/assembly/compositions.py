@@ -7,7 +7,7 @@ import numpy as np
 
 from bam_py.assembly.parameter_table import ZERO, ParameterTable
 from bam_py.assembly.sampled_rows import SamplingRows
-from bam_py.assembly.stock import growth_by_year
+from bam_py.assembly.sizes import SizeRows, lower_edges
 from bam_py.formulas.compositions import LIKELIHOODS, Sample
 from bam_py.model import inputs
 from bam_py.spec.assessment import Assessment
@@ -30,13 +30,22 @@ class _Part(NamedTuple):
 
     name: str
     rows: np.ndarray
+    length_rows: np.ndarray | None = None
+
+
+class _Route(NamedTuple):
+    """Rows that go from ages to bins in the same way: by a matrix, or by the keys of some lengths at age."""
+
+    parts: list[_Part]
+    matrix: np.ndarray | None = None
+    rescaled: bool = False
 
 
 def length_edges(spec: ModelFile) -> np.ndarray | None:
     bins = spec.length_bins
     if bins is None or not any(series.kind == "length" for series in spec.composition.values()):
         return None
-    return np.array([0.0, *bins.midpoints[1:]]) - np.r_[0.0, np.full(len(bins.midpoints) - 1, bins.width / 2)]
+    return lower_edges(bins)
 
 
 def compositions(
@@ -51,62 +60,69 @@ def compositions(
     for (_, likelihood), names in grouped.items():
         width = max(len(spec.bins(spec.composition[name])) for name in names)
         blocks, parts = [], []
-        for to_bins, members in _by_route(assessment, names, width):
-            blocks.append(_block(assessment, members, to_bins, sampling))
-            parts += members
+        for route in _by_route(assessment, sampling.sizes, names, width):
+            blocks.append(_block(assessment, route, sampling))
+            parts += route.parts
         group, series_in_group = _group(assessment, table, likelihood, parts, width, len(groups))
         groups.append(group._replace(blocks=tuple(blocks)))
         placed |= series_in_group
     return tuple(groups), {name: placed[name] for name in spec.composition}
 
 
-def _by_route(
-    assessment: Assessment, names: list[str], width: int
-) -> list[tuple[np.ndarray | int, list[_Part]]]:
-    """Gathers the rows that go from ages to bins in the same way."""
+def _by_route(assessment: Assessment, sizes: SizeRows, names: list[str], width: int) -> list[_Route]:
     spec = assessment.settings
-    routes: dict[object, tuple[np.ndarray | int, list[_Part]]] = {}
+    routes: dict[object, _Route] = {}
     for name in names:
         series, years = spec.composition[name], assessment.data.compositions[name].years
         if series.kind == "length":
-            curves = growth_by_year(spec, spec.growth_of(series), years)
+            lengths = sizes.length_rows(spec.growth_of(series), years)
+            # A growth curve's rows share one key. All rows that take their lengths from tables go together.
+            curves = np.array([row if sizes.is_curve(row) else -1 for row in lengths.tolist()])
             for curve in np.unique(curves).tolist():
-                routes.setdefault(curve, (curve, []))[1].append(_Part(name, np.flatnonzero(curves == curve)))
+                rows = np.flatnonzero(curves == curve)
+                routes.setdefault(curve, _Route([])).parts.append(_Part(name, rows, lengths[rows]))
         else:
-            matrix = _reading_matrix(assessment, name, width)
-            routes.setdefault(matrix.tobytes(), (matrix, []))[1].append(_Part(name, np.arange(len(years))))
+            matrix, rescaled = _reading_matrix(assessment, name, width), spec.ages_of(series) is not None
+            route = routes.setdefault((matrix.tobytes(), rescaled), _Route([], matrix, rescaled))
+            route.parts.append(_Part(name, np.arange(len(years))))
     return list(routes.values())
 
 
 def _reading_matrix(assessment: Assessment, name: str, width: int) -> np.ndarray:
-    """[true age, bin]: ageing error, then the oldest ages gathered or dropped."""
-    series, ages = assessment.settings.composition[name], len(assessment.settings.all_ages)
-    bins = len(assessment.settings.bins(series))
-    gather = np.zeros((ages, width))
-    gather[:bins, :bins] = np.eye(bins)
-    gather[bins:, bins - 1] = series.older_ages == "accumulate"
+    """[true age, bin]: ageing error, then the ages in range, with the oldest gathered or dropped."""
+    spec, series = assessment.settings, assessment.settings.composition[name]
+    first, last = (age - spec.ages[0] for age in spec.ages_of(series) or spec.ages)
+    bins, gather = len(spec.bins(series)), np.zeros((len(spec.all_ages), width))
+    gather[first : first + bins, :bins] = np.eye(bins)
+    gather[first + bins : last + 1, bins - 1] = series.older_ages == "accumulate"
     return assessment.data.ageing_error[name].T @ gather if name in assessment.data.ageing_error else gather
 
 
-def _block(
-    assessment: Assessment, parts: list[_Part], to_bins: np.ndarray | int, sampling: SamplingRows
-) -> inputs.CompositionBlock:
+def _block(assessment: Assessment, route: _Route, sampling: SamplingRows) -> inputs.CompositionBlock:
     row_of_source, shares = [], []
     row = 0
-    for name, rows in parts:
-        series, sources = assessment.settings.composition[name], list[int]()
-        for year in assessment.data.compositions[name].years[rows].tolist():
+    for name, rows, _ in route.parts:
+        series, data = assessment.settings.composition[name], assessment.data.compositions[name]
+        sources, observed = list[int](), list[bool]()
+        for year, fitted in zip(
+            data.years[rows].tolist(), data.fitted(series.min_sample_size)[rows], strict=True
+        ):
             pool = series.pooled.get(year, {year: 1.0})
             sources += pool
+            observed += [fitted] * len(pool)
             shares += [weight / sum(pool.values()) for weight in pool.values()]
             row_of_source += [row] * len(pool)
             row += 1
-        sampling.add(series, np.array(sources))
+        sampling.add(f"composition.{name}", np.array(sources), np.array(observed))
     pooling = None
     if len(shares) > row:
         pooling = np.zeros((row, len(shares)))
         pooling[row_of_source, np.arange(len(shares))] = shares
-    return inputs.CompositionBlock(len(shares), pooling, to_bins)
+    length_row: int | np.ndarray | None = None
+    if route.matrix is None:
+        lengths = np.concatenate([part.length_rows for part in route.parts if part.length_rows is not None])
+        length_row = int(lengths[0]) if sampling.sizes.is_curve(lengths[0]) else lengths
+    return inputs.CompositionBlock(len(shares), pooling, route.matrix, length_row, route.rescaled)
 
 
 def _group(
@@ -123,7 +139,7 @@ def _group(
     parameter = (LIKELIHOODS[likelihood].dispersion or ("",))[0]
     placed: dict[str, CompositionSeries] = {}
     used = 0
-    for name, rows in parts:
+    for name, rows, _ in parts:
         series, data = spec.composition[name], assessment.data.compositions[name]
         if name not in placed:
             slot = table.slots.get(f"composition.{name}.{parameter}", ZERO)
@@ -140,5 +156,5 @@ def _group(
         if data.shares is not None:
             observed[here[counted], :bins] = data.shares[rows[counted]]
             size[here[counted], 0] = data.sample_size[rows[counted]] * series.weight
-    sample = Sample(observed, size, in_use, spec.offsets.dirichlet)
+    sample = Sample(observed, size, in_use, spec.offsets.dirichlet, spec.offsets.multinomial)
     return inputs.CompositionGroup(likelihood, (), sample, dispersion), placed

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from bam_py.assembly.parameter_table import ZERO, ParameterTable
-from bam_py.assembly.stock import GROWTH_PARAMETERS
 from bam_py.errors import InputError
 from bam_py.formulas.selectivity import FORMS
 from bam_py.model import inputs
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.fields import by_year
+from bam_py.spec.parameter import Parameter
+from bam_py.spec.stock_schema import CURVE_PARAMETERS
 from bam_py.spec.validation import place
 
 # A curve, and the year if its parameters deviate in it.
@@ -24,10 +25,10 @@ class CurveTable:
         self.by_form = {form: list(self._rows_of_form(form)) for form in (*FORMS, "by_age")}
         self.by_form = {form: rows for form, rows in self.by_form.items() if rows}
         self.formula_rows = [row for rows in self.by_form.values() for row in rows]
-        self.flat_rows, self.envelope_rows = (
-            list(self._rows_of_form(form)) for form in ("flat_after_peak", "envelope")
+        self.flat_rows, self.envelope_rows, self.mixture_rows = (
+            list(self._rows_of_form(form)) for form in ("flat_after_peak", "envelope", "mixture")
         )
-        self.rows = [*self.formula_rows, *self.flat_rows, *self.envelope_rows]
+        self.rows = [*self.formula_rows, *self.flat_rows, *self.envelope_rows, *self.mixture_rows]
         self._position = {row: position for position, row in enumerate(self.rows)}
 
     def _original(self, name: str) -> str:
@@ -67,14 +68,16 @@ class CurveTable:
             form = FORMS.get(self.curves[name].form)
             matters = name in flattened or (form is not None and form.rescaled)
             names.append(f"selectivity.{name}{'' if year is None else f' in {year}'}" if matters else "")
-        return names + [
+        names += [
             f"selectivity.{name} at age {age}" for name, _ in self.envelope_rows for age in self.spec.all_ages
         ]
+        return names + [f"selectivity.{name}" for name, _ in self.mixture_rows]
 
-    def arrays(self) -> inputs.Selectivity:
+    def arrays(self) -> inputs.SelectivityInputs:
         ages = self.spec.all_ages
         shape = (len(self.formula_rows), len(ages))
-        is_set, set_value, logits = np.zeros(shape), np.zeros(shape), np.full(shape, ZERO)
+        is_set, set_value = np.zeros(shape), np.zeros(shape)
+        natural, logits = np.full(shape, ZERO), np.full(shape, ZERO)
         rescaled, held_age = np.zeros((shape[0], 1)), np.zeros((shape[0], 1))
         for row, (name, _) in enumerate(self.formula_rows):
             curve = self.curves[name]
@@ -83,32 +86,36 @@ class CurveTable:
             if curve.values is not None:
                 is_set[row], set_value[row] = 1.0, curve.values
             for age, value in curve.at_age.items():
-                is_set[row, age - ages[0]], set_value[row, age - ages[0]] = 1.0, value
+                is_set[row, age - ages[0]] = 1.0
+                set_value[row, age - ages[0]] = 0.0 if isinstance(value, Parameter) else value
+                natural[row, age - ages[0]] = self.table.slots.get(f"selectivity.{name}.at_age.{age}", ZERO)
             for age in curve.logit_at_age:
                 is_set[row, age - ages[0]] = 1.0
                 logits[row, age - ages[0]] = self.table.slots[f"selectivity.{name}.logit_at_age.{age}"]
-            if is_set[row].all() and not (set_value[row].any() or curve.logit_at_age):
+            if is_set[row].all() and not (set_value[row].any() or natural[row].any() or curve.logit_at_age):
                 raise InputError(place(self.source, f"selectivity.{name}"), "is zero at every age")
-            if curve.values is not None and curve.hold_from_age is not None:
+            if curve.form == "by_age" and curve.hold_from_age is not None:
                 raise InputError(
                     place(self.source, f"selectivity.{name}.hold_from_age"), "has no effect beside `values`"
                 )
         flattened = [self._position[self._sources(name)[0], year] for name, year in self.flat_rows]
-        return inputs.Selectivity(
+        return inputs.SelectivityInputs(
             forms={form: self._slots(form, rows) for form, rows in self.by_form.items()},
             rescaled=rescaled,
             held_age=held_age,
             is_set=is_set,
             set_value=set_value,
+            set_parameter=natural if np.any(natural != ZERO) else None,
             set_logit=(1.0 * (logits != ZERO), logits) if np.any(logits != ZERO) else None,
             flattened=np.array(flattened) if flattened else None,
             envelopes=self._envelopes() if self.envelope_rows else None,
+            mixtures=self._mixtures() if self.mixture_rows else None,
         )
 
-    def _slots(self, form_name: str, rows: list[Row]) -> inputs.Curves:
+    def _slots(self, form_name: str, rows: list[Row]) -> inputs.CurvesOfForm:
         form, slots = FORMS.get(form_name), self.table.slots
         own = [*form.parameters(*self.spec.ages), *form.constants] if form else []
-        growth = GROWTH_PARAMETERS if form and form.uses_growth else ()
+        growth = (*CURVE_PARAMETERS, "cv") if form and form.uses_growth else ()
         parameters = np.full((len(rows), len(own) + len(growth)), ZERO)
         deviations = parameters.copy()
         for row, (name, year) in enumerate(rows):
@@ -120,7 +127,22 @@ class CurveTable:
                 deviations[row, : len(own)] = [
                     slots.get(f"selectivity.{name}.deviations.{key}[{year}]", ZERO) for key in own
                 ]
-        return inputs.Curves(parameters, deviations if np.any(deviations != ZERO) else None)
+        timing = (
+            np.array([[self.spec.growth[self.curves[name].growth].timing] for name, _ in rows])
+            if growth
+            else None
+        )
+        return inputs.CurvesOfForm(parameters, deviations if np.any(deviations != ZERO) else None, timing)
+
+    def _mixtures(self) -> np.ndarray:
+        shares = np.zeros((len(self.mixture_rows), len(self.rows) - len(self.mixture_rows)))
+        for row, (name, _) in enumerate(self.mixture_rows):
+            for source, share in zip(self._sources(name), self.curves[name].shares or (), strict=True):
+                if self._varying_years(source):
+                    cause = f"a mixture cannot follow '{source}', which has yearly deviations"
+                    raise InputError(place(self.source, f"selectivity.{name}.of"), cause)
+                shares[row, self._position[source, None]] += share
+        return shares
 
     def _envelopes(self) -> tuple[np.ndarray, np.ndarray]:
         width = len(self.spec.all_ages)

@@ -3,53 +3,98 @@
 import math
 from itertools import repeat
 
-import numpy as np
-
 from bam_py.assembly.parameter_table import ANY, POSITIVE, Declarations, ParameterTable
+from bam_py.assembly.recruitment import INITIAL_NUMBERS, free_ages
 from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.formulas.lognormal import log_sd
 from bam_py.formulas.selectivity import FORMS, Default
 from bam_py.spec.assessment import Assessment
-from bam_py.spec.parameter import ESTIMATED, Parameter
+from bam_py.spec.deviations import RECRUITMENT, deviation_families
+from bam_py.spec.parameter import ESTIMATED, Parameter, fixed
 from bam_py.spec.schema import ModelFile
 
 FROM_DATA = math.nan
+NUMBERS_REACH = 15.0  # how far the logarithm of a first-year number may move from its start
 DEVIATION = Default(0.0, -5.0, 5.0)
 # Far beyond any real stock, and short of where the equations overflow.
 INITIAL_F_LIMITS, SIGMA_LIMITS, COMPENSATION_LIMITS = (0.0, 100.0), (POSITIVE[0], 10.0), (POSITIVE[0], 50.0)
-_SELECTIVITY_LIMITS = {"width": POSITIVE, "limit": POSITIVE, "floor": (0.0, 1.0)}
+_SELECTIVITY_LIMITS = {"width": POSITIVE, "fall_width": POSITIVE, "limit": POSITIVE, "floor": (0.0, 1.0)}
 
 
 def declare_parameters(assessment: Assessment, stated_m: Parameter | None) -> ParameterTable:
     spec, declared = assessment.settings, Declarations(assessment.path)
-    for name, growth in spec.growth.items():
-        declared.add(f"growth.{name}.linf", growth.linf, limits=POSITIVE)
-        declared.add(f"growth.{name}.k", growth.k, limits=POSITIVE)
-        # Length must be positive in the middle of the first age's year.
-        latest = spec.ages[0] + 0.5 - 1e-6
-        declared.add(f"growth.{name}.t0", growth.t0, Default(-0.5, -10.0, latest - 0.05), (-100.0, latest))
-        declared.add(f"growth.{name}.cv", growth.cv, Default(0.1, 0.01, 0.6), POSITIVE)
+    families = deviation_families(spec)
+
+    def declare_deviations(owner: str) -> None:
+        """The families whose keys start with `owner`, each after its SD."""
+        for family in families:
+            if family.key.startswith(f"{owner}."):
+                if family.sd_key and family.sd and family.key != RECRUITMENT:
+                    declared.add(
+                        family.sd_key,
+                        family.sd,
+                        Default(0.17 if family.of_index else 0.2, 0.005, 2.0),
+                        POSITIVE,
+                    )
+                labels = family.labels_in(assessment.data)
+                declared.add_family(family.key, labels, family.parameter, DEVIATION, repeat(family.typical))
+
+    _declare_growth(declared, spec)
     if stated_m is not None:
         declared.add("mortality.m", stated_m, limits=POSITIVE)
     declared.add("mortality.scale", spec.mortality.scale, Default(1.0, 0.1, 10.0), POSITIVE)
     _declare_recruitment(declared, spec)
+    declare_deviations("recruitment")
     _declare_initial(declared, spec)
-    _declare_selectivity(declared, spec)
+    declare_deviations("initial")
+    for name in spec.selectivity:
+        _declare_curve(declared, spec, name)
+        declare_deviations(f"selectivity.{name}")
     for name, composition in spec.composition.items():
         if dispersion := LIKELIHOODS[composition.likelihood].dispersion:
             key, default = dispersion[0], Default(*dispersion[1:])
             declared.add(f"composition.{name}.{key}", getattr(composition, key), default, (-30.0, 30.0))
     for name, parameter in spec.parameters.items():
         declared.add(f"parameters.{name}", parameter)
-    _declare_indices(declared, assessment)
+    for name, index in spec.index.items():
+        for key, log_q in index.log_q_periods.values():
+            declared.add(f"index.{name}.{key}", log_q, Default(FROM_DATA, -60.0, 40.0), (-200.0, 200.0), 0.1)
+        declare_deviations(f"index.{name}")
+        _declare_index_options(declared, assessment, name)
     for name, fleet in spec.fleet.items():
-        removals = assessment.data.removals[name]
-        caught = removals.rows(removals.values > 0)
-        typical = np.minimum(log_sd(caught.cv / fleet.weight), 0.3).tolist()
-        declared.add_family(
-            f"fleet.{name}.log_f", caught.years.tolist(), fleet.log_f, Default(FROM_DATA, -25.0, 3.0), typical
-        )
+        if fleet.f_of is None:
+            _declare_f(declared, assessment, name)
     return declared.table()
+
+
+def _declare_growth(declared: Declarations, spec: ModelFile) -> None:
+    for name, growth in spec.growth.items():
+        if growth.linf and growth.k and growth.t0:
+            declared.add(f"growth.{name}.linf", growth.linf, limits=POSITIVE)
+            declared.add(f"growth.{name}.k", growth.k, limits=POSITIVE)
+            # Length must be positive at the first age.
+            latest = spec.ages[0] + growth.timing - 1e-6
+            declared.add(
+                f"growth.{name}.t0", growth.t0, Default(-0.5, -10.0, latest - 0.05), (-100.0, latest)
+            )
+        declared.add(f"growth.{name}.cv", growth.cv, Default(0.1, 0.01, 0.6), POSITIVE)
+
+
+def _declare_f(declared: Declarations, assessment: Assessment, name: str) -> None:
+    """One F for each year in which the fleet, or discards that share its F, caught fish."""
+    spec, key, typical = assessment.settings, f"fleet.{name}.log_f", dict[int, float]()
+    for other, fleet in spec.fleet.items():
+        if name in (other, fleet.f_of):
+            removals = assessment.data.removals[other]
+            caught = removals.rows(removals.values > 0)
+            for year, sd in zip(
+                caught.years.tolist(), log_sd(caught.cv / fleet.weight).tolist(), strict=True
+            ):
+                typical[year] = min(sd, typical.get(year, 0.3))
+    years, default, fleet = sorted(typical), Default(FROM_DATA, -25.0, 3.0), spec.fleet[name]
+    declared.add_family(key, years, fleet.log_f, default, map(typical.__getitem__, years))
+    if fleet.first_log_f is not None:
+        declared.add_family(key, years[:1], fleet.first_log_f, default, [typical[years[0]]])
 
 
 def _declare_recruitment(declared: Declarations, spec: ModelFile) -> None:
@@ -66,7 +111,8 @@ def _declare_recruitment(declared: Declarations, spec: ModelFile) -> None:
             Default(1.5, 0.05, 5.0),
             COMPENSATION_LIMITS,
         )
-    declared.add("recruitment.sigma", recruitment.sigma, Default(0.6, 0.1, 2.0), SIGMA_LIMITS)
+    if not recruitment.sigma_from_deviations:
+        declared.add("recruitment.sigma", recruitment.sigma, Default(0.6, 0.1, 2.0), SIGMA_LIMITS)
     inside = 1 - 1e-6
     declared.add(
         "recruitment.autocorrelation",
@@ -74,9 +120,10 @@ def _declare_recruitment(declared: Declarations, spec: ModelFile) -> None:
         Default(0.0, -0.99, 0.99),
         (-inside, inside),
     )
-    declared.add_family(
-        "recruitment.deviation", spec.deviation_years, recruitment.deviation, DEVIATION, repeat(0.2)
-    )
+    if recruitment.early_level is not None:
+        declared.add(
+            "recruitment.early_level", recruitment.early_level, Default(1.0, 0.01, 10.0), (POSITIVE[0], 100.0)
+        )
 
 
 def _declare_initial(declared: Declarations, spec: ModelFile) -> None:
@@ -85,42 +132,36 @@ def _declare_initial(declared: Declarations, spec: ModelFile) -> None:
         declared.add("initial.f", initial.f, Default(0.05, 0.0, 2.0), INITIAL_F_LIMITS)
     elif initial.rule == "early_f":
         declared.add("initial.scale", initial.scale, Default(1.0, 0.0, 5.0), INITIAL_F_LIMITS)
-    if initial.age_deviations:
-        key = "initial.age_deviations.deviation"
-        declared.add_family(key, spec.all_ages[1:], initial.age_deviations.deviation, DEVIATION, repeat(0.3))
+    elif initial.rule == "free":
+        for age in free_ages(spec):
+            parameter, default = ESTIMATED, Default(FROM_DATA, -5.0, 35.0)
+            if numbers := initial.numbers:
+                start = math.log(numbers[(age - spec.ages[0]) % len(numbers)])
+                parameter = fixed(start) if initial.fixed else ESTIMATED
+                default = Default(start, start - NUMBERS_REACH, start + NUMBERS_REACH)
+            declared.add(f"{INITIAL_NUMBERS}[{age}]", parameter, default, typical=0.3)
 
 
-def _declare_selectivity(declared: Declarations, spec: ModelFile) -> None:
-    for name, curve in spec.selectivity.items():
-        key = f"selectivity.{name}"
-        if form := FORMS.get(curve.form):
-            for parameter, default in (form.parameters(*spec.ages) | dict.fromkeys(form.constants)).items():
-                stated = curve.parameters.get(parameter, ESTIMATED)
-                declared.add(f"{key}.{parameter}", stated, default, _SELECTIVITY_LIMITS.get(parameter, ANY))
-        for age, logit in curve.logit_at_age.items():
-            declared.add(f"{key}.logit_at_age.{age}", logit, Default(0.0, -10.0, 10.0))
-        for parameter, deviations in curve.deviations.items():
-            declared.add(
-                f"{key}.deviations.{parameter}.sd", deviations.sd, Default(0.2, 0.005, 2.0), POSITIVE
-            )
-            years = range(deviations.years[0], deviations.years[1] + 1)
-            declared.add_family(f"{key}.deviations.{parameter}", years, ESTIMATED, DEVIATION, repeat(0.1))
+def _declare_curve(declared: Declarations, spec: ModelFile, name: str) -> None:
+    key, curve = f"selectivity.{name}", spec.selectivity[name]
+    if form := FORMS.get(curve.form):
+        for parameter, default in (form.parameters(*spec.ages) | dict.fromkeys(form.constants)).items():
+            stated = curve.parameters.get(parameter, ESTIMATED)
+            declared.add(f"{key}.{parameter}", stated, default, _SELECTIVITY_LIMITS.get(parameter, ANY))
+    for age, share in curve.at_age.items():
+        if isinstance(share, Parameter):
+            declared.add(f"{key}.at_age.{age}", share, Default(0.5, 0.0, 1.0), (0.0, 1.0), 0.05)
+    for age, logit in curve.logit_at_age.items():
+        declared.add(f"{key}.logit_at_age.{age}", logit, Default(0.0, -10.0, 10.0))
 
 
-def _declare_indices(declared: Declarations, assessment: Assessment) -> None:
-    for name, index in assessment.settings.index.items():
-        key, years = f"index.{name}", assessment.data.indices[name].years
-        declared.add(f"{key}.log_q", index.log_q, Default(FROM_DATA, -60.0, 40.0), (-200.0, 200.0), 0.1)
-        if walk := index.q_random_walk:
-            declared.add(f"{key}.q_random_walk.sd", walk.sd, Default(0.17, 0.005, 2.0), POSITIVE)
-            # Each step is named for the year that it leads into.
-            steps = range(years[0] + 1, years[-1] + 1)
-            declared.add_family(f"{key}.q_random_walk.step", steps, walk.step, DEVIATION, repeat(0.1))
-        if trend := index.q_trend:
-            span = max(min(trend.until or years[-1], years[-1]) - years[0], 1)
-            limits = (-1 / span + 1e-6, math.inf)
-            declared.add(f"{key}.q_trend.rate", trend.rate, Default(0.01, -0.9 / span, 0.5), limits, 0.005)
-        if density := index.q_density:
-            declared.add(
-                f"{key}.q_density.exponent", density.exponent, Default(0.3, -1.0, 1.0), (-10.0, 10.0)
-            )
+def _declare_index_options(declared: Declarations, assessment: Assessment, name: str) -> None:
+    key, index, years = f"index.{name}", assessment.settings.index[name], assessment.data.indices[name].years
+    if trend := index.q_trend:
+        span = max(min(trend.until or years[-1], years[-1]) - years[0], 1)
+        limits = (-1 / span + 1e-6, math.inf)
+        declared.add(f"{key}.q_trend.rate", trend.rate, Default(0.01, -0.9 / span, 0.5), limits, 0.005)
+    if density := index.q_density:
+        declared.add(f"{key}.q_density.exponent", density.exponent, Default(0.3, -1.0, 1.0), (-10.0, 10.0))
+    if index.extra_sd is not None:
+        declared.add(f"{key}.extra_sd", index.extra_sd, Default(0.1, 0.001, 3.0), (0.0, 10.0), 0.05)

@@ -5,36 +5,45 @@ import numpy as np
 from bam_py.errors import InputError, Problems
 from bam_py.formulas.mortality import (
     ESTIMATORS,
+    MID_YEAR,
     WEIGHT_SHAPES,
     constant_mortality,
     mortality_at_age,
 )
 from bam_py.formulas.units import TONNES_PER_UNIT
+from bam_py.spec.assessment import Assessment
 from bam_py.spec.parameter import Parameter, fixed
-from bam_py.spec.schema import ModelFile
 from bam_py.spec.series_schema import POPULATION
+from bam_py.spec.stock_schema import CURVE_PARAMETERS
 from bam_py.spec.validation import place
 
 
 # Impossible growth overflows here, and is reported when its parameters are declared.
 @np.errstate(all="ignore")
-def natural_mortality(spec: ModelFile, source: object) -> tuple[np.ndarray, Parameter | None]:
-    """M at age, and the constant `m` if one is stated, in which case the first is per unit of it.
+def natural_mortality(assessment: Assessment) -> tuple[np.ndarray, Parameter | None]:
+    """M by age, or by year and age. If a level `m` is stated, it comes too, and M is per unit of it.
 
     The shape follows the population's growth curve at its starting values, and stays as it is in the fit.
     """
+    spec, source = assessment.settings, assessment.path
     mortality, ages = spec.mortality, np.array(spec.all_ages, dtype=float)
     if mortality.at_age is not None:
         return np.array(mortality.at_age) * np.ones_like(ages), None
-    growth, weight = spec.growth[POPULATION], spec.weight
+    if mortality.file is not None:
+        return assessment.data.tables["mortality.file"], None
+    growth, weight = spec.growth.get(POPULATION), spec.weight
+    linf, k, t0 = (getattr(getattr(growth, key, None), "start", None) for key in CURVE_PARAMETERS)
+    # Unless the file says otherwise, M takes the size that the rest of the model does.
+    if growth and t0 is not None and "timing" not in mortality.model_fields_set:
+        t0 += MID_YEAR - growth.timing
     try:
         m = mortality.m
         if mortality.estimator is not None:
             estimate = constant_mortality(
                 mortality.estimator,
                 max_age=mortality.max_age,
-                k=growth.k.start,
-                linf_mm=growth.linf.start,
+                k=k,
+                linf_mm=linf,
                 temperature=mortality.temperature,
             )
             m = fixed(estimate)
@@ -45,13 +54,13 @@ def natural_mortality(spec: ModelFile, source: object) -> tuple[np.ndarray, Para
         curve = mortality_at_age(
             ages,
             shape=mortality.shape,
-            linf_mm=growth.linf.start,
-            k=growth.k.start,
-            t0=growth.t0.start,
+            linf_mm=linf,
+            k=k,
+            t0=t0,
             timing=mortality.timing,
             exponent=mortality.exponent,
             weight_a_grams=weight.a * TONNES_PER_UNIT[weight.unit] / TONNES_PER_UNIT["g"]
-            if by_weight
+            if by_weight and weight.a is not None
             else None,
             weight_b=weight.b if by_weight else None,
             m=m.start if m else None,

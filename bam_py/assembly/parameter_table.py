@@ -19,7 +19,9 @@ CONSTANTS = {"(0)": 0.0, "(1)": 1.0, "(√½)": math.sqrt(0.5)}
 
 MOST_PARAMETERS = 20_000  # whose Hessian takes 3 GB
 
-_SCALE_PARAMETERS = re.compile(r"^recruitment\.(log_r0|deviation)|^index\..*\.log_q$|^fleet\..*\.log_f\[")
+_SCALE_PARAMETERS = re.compile(
+    r"^recruitment\.(log_r0|deviation)|^index\..*\.log_q(\.\d+)?$|^initial\.log_numbers|^fleet\..*\.log_f\["
+)
 
 Limits = tuple[float, float]
 ANY: Limits = (-math.inf, math.inf)
@@ -49,6 +51,10 @@ class ParameterTable:
     def family(self, key: str) -> list[int]:
         """The slots of `key[...]`."""
         return [slot for slot, name in enumerate(self.names) if name.startswith(f"{key}[")]
+
+    def by_label(self, key: str, labels: range) -> np.ndarray:
+        """The slots of `key[label]`, and ZERO for labels that have none."""
+        return np.array([self.slots.get(f"{key}[{label}]", ZERO) for label in labels])
 
     @property
     def sets_scale(self) -> np.ndarray:

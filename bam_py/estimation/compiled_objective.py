@@ -14,7 +14,7 @@ from bam_py.assembly.layout import PRIORS, Layout
 from bam_py.estimation.compiling import compiled
 from bam_py.estimation.packing import pack, unpack
 from bam_py.formulas.arrays import Array
-from bam_py.model.inputs import Inputs
+from bam_py.model.inputs import Inputs, Terms
 from bam_py.model.objective import objective, weighted_total
 from bam_py.model.prediction import predict
 from bam_py.model.selectivity import selectivity_table
@@ -24,10 +24,10 @@ from bam_py.progress import Progress, silent
 _COUNTING = Lock()
 
 
-def _value_gradient_and_state(structure: Any) -> Callable[..., Array]:
+def _value_gradient_and_state(structure: Any) -> Callable[..., jax.Array]:
     """One function gives the value, the gradient and the stock's state, so that one compilation serves."""
 
-    def evaluate(values: Array, peaks: Array, floats: Array, integers: Array) -> Array:
+    def evaluate(values: Array, peaks: Array, floats: Array, integers: Array) -> jax.Array:
         inputs = unpack(structure, floats, integers)
 
         def value_and_state(values: Array) -> tuple[Array, Array]:
@@ -42,15 +42,15 @@ def _value_gradient_and_state(structure: Any) -> Callable[..., Array]:
     return evaluate
 
 
-def _value_and_gradient(structure: Any) -> Callable[..., Array]:
+def _value_and_gradient(structure: Any) -> Callable[..., jax.Array]:
     """Just the value and the gradient, which XLA is asked to emit as one routine and not as hundreds."""
 
     @jax.jit
-    def whole(values: Array, peaks: Array, floats: Array, integers: Array) -> Array:
+    def whole(values: Array, peaks: Array, floats: Array, integers: Array) -> jax.Array:
         value, gradient = jax.value_and_grad(objective)(values, unpack(structure, floats, integers), peaks)
         return jnp.concatenate([value[None], gradient])
 
-    def evaluate(*arguments: Array) -> Array:
+    def evaluate(*arguments: Array) -> jax.Array:
         return set_xla_metadata(whole(*arguments), xla_cpu_small_call="true", inlineable="false")
 
     return evaluate
@@ -137,7 +137,7 @@ class CompiledObjective:
         largest = np.eye(self.peaks.shape[1])[self.contenders(x).argmax(axis=1)]
         return self.with_peaks(np.where(self.peaks.any(axis=1, keepdims=True), self.peaks, largest))
 
-    def with_term_weights(self, weights: np.ndarray) -> Self:
+    def with_term_weights(self, weights: Terms) -> Self:
         """The objective with other weights on the objective's terms."""
         other = copy(self)
         other._bind(self.layout.inputs._replace(term_weights=weights))

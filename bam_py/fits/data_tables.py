@@ -75,7 +75,7 @@ def likelihood(solution: Solution) -> pd.DataFrame:
     )
 
 
-def _counts(solution: Solution, section: str) -> dict[str, np.ndarray]:
+def _observed_and_predicted(solution: Solution, section: str) -> dict[str, np.ndarray]:
     layout = solution.layout
     names = list(getattr(layout.spec, section))
     placed = [layout.catch_and_indices[f"{section}.{name}"] for name in names]
@@ -83,11 +83,14 @@ def _counts(solution: Solution, section: str) -> dict[str, np.ndarray]:
     def joined(parts: list[np.ndarray], kind: type = float) -> np.ndarray:
         return np.concatenate([np.zeros(0, dtype=kind), *parts])
 
-    observed, sd = joined([series.observed for series in placed]), joined([series.sd for series in placed])
+    observed, sd = (
+        joined([series.observed for series in placed]),
+        joined([solution.log_sd(f"{section}.{name}") for name in names]),
+    )
     predicted = joined([solution.prediction.catch_and_indices[series.rows] for series in placed])
     fitted, residual = joined([series.fitted for series in placed], bool), np.full(len(sd), np.nan)
     residual[fitted] = lognormal.residual(
-        observed[fitted], predicted[fitted], sd[fitted], layout.spec.offsets.lognormal
+        observed[fitted], predicted[fitted], sd[fitted], layout.spec.offsets.of_series(section)
     )
     return {
         section: np.repeat(np.array(names, dtype=str), [len(series.years) for series in placed]),
@@ -101,7 +104,7 @@ def _counts(solution: Solution, section: str) -> dict[str, np.ndarray]:
 
 def removals(solution: Solution) -> pd.DataFrame:
     """Observed and predicted are in the fleet's own units, and for discards count dead fish."""
-    layout, columns = solution.layout, _counts(solution, "fleet")
+    layout, columns = solution.layout, _observed_and_predicted(solution, "fleet")
     caught, years = removals_by_age(layout.inputs, solution.prediction), len(layout.spec.all_years)
     for key in ("kind", "units"):
         columns[key] = np.repeat([getattr(fleet, key) for fleet in layout.spec.fleet.values()], years)
@@ -112,7 +115,7 @@ def removals(solution: Solution) -> pd.DataFrame:
 
 
 def indices(solution: Solution) -> pd.DataFrame:
-    return pd.DataFrame(_counts(solution, "index") | {"q": solution.prediction.q})
+    return pd.DataFrame(_observed_and_predicted(solution, "index") | {"q": solution.prediction.q})
 
 
 def compositions(solution: Solution) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from bam_py.assembly.catch_and_indices import release_mortality
+from bam_py.assembly.fishing import release_mortality
 from bam_py.errors import InputError
 from bam_py.fits.solution import Solution
 from bam_py.model.state import StockState
@@ -51,7 +51,7 @@ class Members:
 
     @classmethod
     def from_arrays(cls, model: Assessment, arrays: Mapping[str, np.ndarray]) -> "Members":
-        state = StockState(*(arrays[name] for name in StockState._fields))
+        state = StockState.from_arrays(arrays)
         fishing = {name.removeprefix(_FISHING): arrays[name] for name in arrays if name.startswith(_FISHING)}
         return cls(model, arrays["numbers_of_members"], state, fishing, arrays["release_mortality"])
 

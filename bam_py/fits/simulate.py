@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bam_py.assembly.catch_and_indices import release_mortality
+from bam_py.assembly.fishing import release_mortality
 from bam_py.errors import InputError
 from bam_py.fits.fit import solution_at
 from bam_py.fits.parameter_values import Values
@@ -21,6 +21,7 @@ from bam_py.formulas.recruitment import autocorrelated
 from bam_py.io.results.folders import new_folder
 from bam_py.seeds import random_generator
 from bam_py.spec.assessment import ESTIMATES_FILE, TRUTH_FILE, Assessment, Model, load_model
+from bam_py.spec.deviations import RECRUITMENT
 from bam_py.spec.observations import CompositionRows, TimeSeries
 from bam_py.spec.writing import write_estimates, write_model, write_rows
 
@@ -78,7 +79,7 @@ def simulate(
 
 def with_new_recruitment(solution: Solution, random: np.random.Generator) -> Solution:
     stock, values = solution.prediction.stock, solution.values.copy()
-    slots = solution.layout.parameters.family("recruitment.deviation")
+    slots = solution.layout.parameters.family(RECRUITMENT)
     if not slots:
         raise InputError(solution.layout.assessment.path, "has no recruitment deviations to draw")
     values[slots] = autocorrelated(random.standard_normal(len(slots)), stock.sigma, stock.autocorrelation)
@@ -91,19 +92,21 @@ def simulated_model(solution: Solution, random: np.random.Generator) -> Assessme
     assessment = solution.layout.assessment
     spec = assessment.settings
     drawn = assessment.with_data(
-        removals={name: _counts(solution, "fleet", name, random) for name in spec.fleet},
-        indices={name: _counts(solution, "index", name, random) for name in spec.index},
+        removals={name: _series(solution, "fleet", name, random) for name in spec.fleet},
+        indices={name: _series(solution, "index", name, random) for name in spec.index},
         compositions={name: _composition(solution, name, random) for name in spec.composition},
     )
     return replace(drawn.with_settings({"simulated": True}), truth_on_file=False)
 
 
-def _counts(solution: Solution, section: str, name: str, random: np.random.Generator) -> TimeSeries:
+def _series(solution: Solution, section: str, name: str, random: np.random.Generator) -> TimeSeries:
     layout, placed = solution.layout, solution.layout.catch_and_indices[f"{section}.{name}"]
     data = (layout.assessment.data.removals if section == "fleet" else layout.assessment.data.indices)[name]
     rows = np.isin(placed.years, data.years)
     values = lognormal.sample(
-        random, solution.prediction.catch_and_indices[placed.rows][rows], placed.sd[rows]
+        random,
+        solution.prediction.catch_and_indices[placed.rows][rows],
+        solution.log_sd(f"{section}.{name}")[rows],
     )
     if section == "fleet":
         values = values / release_mortality(layout.spec.fleet[name], data.years)

@@ -10,7 +10,7 @@ from bam_py.management.equilibrium import Equilibrium
 from bam_py.management.history import current_exploitation, yearly_fishing
 from bam_py.management.reference_points import all_reference_points, reference_point
 from bam_py.management.status import ratio, status
-from bam_py.model.objective import terms
+from bam_py.model.objective import observation_sd, terms
 from bam_py.model.prediction import Prediction, predict
 from bam_py.model.state import StockState, stock_state
 
@@ -32,10 +32,7 @@ class Solution:
     def components(self) -> dict[str, float]:
         """The parts of the objective, each before its multiplier."""
         each = terms(self.values, self.layout.inputs, self.prediction)
-        return {
-            name: float((each[part.terms] * part.weights).sum())
-            for name, part in self.layout.components.items()
-        }
+        return {name: part.value(each) for name, part in self.layout.components.items()}
 
     @property
     def objective(self) -> float:
@@ -56,6 +53,12 @@ class Solution:
         return status(self.state, self.layout.spec, point) | {
             "exploitation_ratio": ratio(current, point.exploitation)
         }
+
+    def log_sd(self, key: str) -> np.ndarray:
+        """Of each value of a series such as "index.trap", with any extra SD. NaN where it has no CV."""
+        placed = self.layout.catch_and_indices[key]
+        in_model = observation_sd(self.values, self.layout.inputs.catch_and_indices)[placed.rows]
+        return np.where(placed.fitted, in_model, placed.sd)
 
     def predicted_composition(self, name: str) -> np.ndarray:
         """[year, bin]"""

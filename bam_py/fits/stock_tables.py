@@ -1,9 +1,12 @@
 """A fit's tables of the stock and its reference points."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
-from bam_py.assembly.stock import growth_curves, maturity
+from bam_py.assembly.biology import spawning_share
+from bam_py.assembly.sizes import growth_curves
 from bam_py.fits.solution import Solution
 from bam_py.fits.uncertainty import DerivedErrors, interval
 from bam_py.formulas.units import TONNES_PER_UNIT
@@ -11,6 +14,9 @@ from bam_py.management.equilibrium import Fishery
 from bam_py.management.history import removals
 from bam_py.management.reference_points import reference_name
 from bam_py.management.status import ratio, yearly_status
+from bam_py.model.biology import mean_over, start_of_year_biomass
+from bam_py.spec.series_schema import POPULATION
+from bam_py.spec.yearly_tables import stated_tables
 
 CURVE_POINTS = 201
 
@@ -70,17 +76,19 @@ def equilibrium(solution: Solution) -> pd.DataFrame:
 
 
 def at_age(solution: Solution) -> pd.DataFrame:
-    """The last year's life history, and the selectivities and age structure behind the reference point."""
+    """The life history, selectivities and age structure behind the reference point."""
     layout, state, life = solution.layout, solution.state, solution.prediction.life
     spec, spawning = layout.spec, layout.spec.spawning
     fishery, point = Fishery(state, spec.recruitment.form), solution.points[reference_name(spec)]
+    years, sizes = layout.inputs.averaging.reference.years, growth(solution)
+    lengths = sizes["length"][sizes["curve"] == POPULATION].to_numpy()
     columns = {
         "age": np.array(spec.all_ages),
-        "length": life.length[0],
+        "length": lengths if len(lengths) else np.full_like(state.m, np.nan),
         "weight_kg": state.weight / TONNES_PER_UNIT["kg"],
         "m": state.m,
-        "proportion_female": np.array(spawning.proportion_female) * np.ones_like(state.m),
-        "maturity": maturity(layout.assessment)[-1],
+        "proportion_female": mean_over(years, spawning_share(layout.assessment, "proportion_female")),
+        "maturity": mean_over(years, spawning_share(layout.assessment, "maturity")),
         "spawning_output": state.spawning_output,
         "initial_f": solution.prediction.stock.initial_f,
         "landings_selectivity": fishery.landed,
@@ -90,20 +98,51 @@ def at_age(solution: Solution) -> pd.DataFrame:
     }
     if spawning.fecundity:
         columns |= {
-            "batch_fecundity": life.per_spawner,
+            "batch_fecundity": mean_over(years, life.per_spawner),
             "batches": np.array(spawning.fecundity.batches) * np.ones_like(state.m),
         }
     return pd.DataFrame(columns)
 
 
 def growth(solution: Solution) -> pd.DataFrame:
-    spec, life = solution.layout.spec, solution.prediction.life
-    columns = grid(curve=growth_curves(spec), age=spec.all_ages)
-    columns["length"], columns["length_cv"] = (
-        life.length.ravel(),
-        (life.length_cv * np.ones_like(life.length)).ravel(),
+    """A table of mean lengths shows as its mean over the years behind the reference points."""
+    layout, life = solution.layout, solution.prediction.life
+    spec, names = layout.spec, growth_curves(layout.spec)
+    rows = [layout.sizes.length_rows(name, np.array(spec.all_years)) for name in names]
+    years = layout.inputs.averaging.reference.years
+    weights = life.weights if spec.weight.a is not None else np.full_like(life.lengths, np.nan)
+    by_row = {
+        "length": life.lengths,
+        "length_cv": life.length_cv * np.ones_like(life.lengths),
+        "weight_kg": weights / TONNES_PER_UNIT["kg"],
+    }
+    columns = grid(curve=np.array(names, dtype=str), age=spec.all_ages)
+    for name, table in by_row.items():
+        columns[name] = np.array([years @ table[own] for own in rows], dtype=float).ravel()
+    return pd.DataFrame(columns)
+
+
+def life_history_by_year(solution: Solution) -> pd.DataFrame:
+    """Each table by year and age as the model uses it, and the spawning output. Empty if there are none.
+
+    `table` is the key in the model file. Weights are in kg, lengths in mm, and M includes its scale.
+    """
+    layout, life = solution.layout, solution.prediction.life
+    spec, found = layout.spec, {}
+    for key, stated in stated_tables(spec).items():
+        quantity, values = stated.kind.quantity, layout.assessment.data.tables[key]
+        if quantity == "weight":
+            values = values * TONNES_PER_UNIT[spec.weight.unit] / TONNES_PER_UNIT["kg"]
+        found[key] = (quantity, life.m if quantity == "m" else values)
+    if found:
+        found["spawning"] = ("spawning_output", life.spawning_output)
+    shape = (len(spec.all_years), len(spec.all_ages))
+    columns = grid(table=np.array(list(found), dtype=str), year=spec.all_years, age=spec.all_ages)
+    columns["quantity"] = np.repeat(
+        np.array([name for name, _ in found.values()], dtype=str), math.prod(shape)
     )
-    return pd.DataFrame(columns | {"weight_kg": life.weight.ravel() / TONNES_PER_UNIT["kg"]})
+    columns["value"] = np.array([np.broadcast_to(values, shape) for _, values in found.values()]).ravel()
+    return pd.DataFrame(columns)
 
 
 def numbers_at_age(solution: Solution) -> pd.DataFrame:
@@ -112,7 +151,7 @@ def numbers_at_age(solution: Solution) -> pd.DataFrame:
     columns = grid(year=range(spec.years[0], spec.years[1] + 2), age=spec.all_ages)
     columns["numbers"], columns["biomass"] = (
         stock.numbers.ravel(),
-        (stock.numbers * solution.state.weight).ravel(),
+        start_of_year_biomass(stock.numbers, solution.prediction.life).ravel(),
     )
     return pd.DataFrame(columns | {"f": np.r_[stock.f_at_age.ravel(), np.full(len(spec.all_ages), np.nan)]})
 
@@ -132,7 +171,7 @@ def selectivity(solution: Solution) -> pd.DataFrame:
     spec, years = layout.spec, np.array(layout.spec.all_years)
     for section in ("fleet", "index", "composition"):
         for name, series in getattr(spec, section).items():
-            if section != "composition" or series.selectivity:
+            if spec.selectivity_of(series) and (section != "composition" or series.selectivity):
                 rows = layout.curves.positions(spec.selectivity_of(series), years)
                 starts = np.flatnonzero(np.diff(rows, prepend=-1))
                 for start, end in zip(starts, [*starts[1:], len(years)], strict=True):

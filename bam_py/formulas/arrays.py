@@ -6,16 +6,20 @@ no compiling. It is the same code both ways.
 
 import math
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from types import ModuleType
+from typing import TypeAlias, TypeVar, cast
 
 import numpy as np
 
-Array: TypeAlias = Any
+# JAX's arrays stand in for NumPy's while the model is traced.
+Array: TypeAlias = np.ndarray
+Values: TypeAlias = Array | float  # an array, or one number that broadcasts
+Carried = TypeVar("Carried")
 
 _erf = np.frompyfunc(math.erf, 1, 1)
 
 
-def namespace(*arrays: Array) -> Any:
+def namespace(*arrays: Values) -> ModuleType:
     """`jax.numpy` if any of the arrays is JAX's, else `numpy`."""
     for array in arrays:
         if not isinstance(array, np.ndarray | np.generic | float | int):
@@ -31,12 +35,16 @@ def take(table: Array, rows: Array) -> Array:
     return xp.asarray(table).at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def scan(step: Callable[[Any, Any], tuple[Any, Array]], state: Any, series: tuple[Array, ...]) -> Array:
+def scan(
+    step: Callable[[Carried, tuple[Array, ...]], tuple[Carried, Array]],
+    state: Carried,
+    series: tuple[Array, ...],
+) -> Array:
     """Apply `step(state, row) -> (state, output)` down the first axis of `series`; stack the outputs."""
     if namespace(*series) is not np:
         from jax import lax
 
-        return lax.scan(step, state, series)[1]
+        return cast(Array, lax.scan(step, state, series)[1])
     outputs = []
     for row in zip(*series, strict=True):
         state, output = step(state, row)
@@ -49,7 +57,7 @@ def normal_cdf(z: Array) -> Array:
         return 0.5 + 0.5 * np.asarray(_erf(z / math.sqrt(2)), dtype=float)
     from jax import lax
 
-    return 0.5 + 0.5 * lax.erf(z / math.sqrt(2))
+    return cast(Array, 0.5 + 0.5 * lax.erf(z / math.sqrt(2)))
 
 
 def logistic(x: Array) -> Array:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bam_py.formulas.arrays import Array, namespace
+from bam_py.formulas.arrays import Array, Values, namespace
 
 
-def survival(z: Array, part_of_year: Array = 1.0) -> Array:
+def survival(z: Array, part_of_year: Values = 1.0) -> Array:
     """e^(−Z t)"""
     return namespace(z).exp(-z * part_of_year)
 
@@ -15,7 +15,7 @@ def mean_survival(z: Array) -> Array:
     return (1.0 - survival(z)) / z
 
 
-def catch_at_age(numbers: Array, f: Array, z: Array) -> Array:
+def catch_at_age(numbers: Values, f: Values, z: Array) -> Array:
     """Baranov's equation, N F (1 − e^−Z) / Z."""
     return numbers * f * mean_survival(z)
 
@@ -35,10 +35,10 @@ def numbers_per_recruit(z: Array) -> Array:
     return reached / (1.0 - survival(z) * (np.arange(ages) == ages - 1))
 
 
-def spawning_biomass(numbers: Array, z: Array, output: Array, spawning_time: Array) -> Array:
+def spawning_biomass(numbers: Array, z: Array, output: Array, spawning_time: Values) -> Array:
     """Σ N e^(−Z t) × spawning output per fish."""
     return (numbers * survival(z, spawning_time) * output).sum(axis=-1)
 
 
-def spawners_per_recruit(z: Array, output: Array, spawning_time: Array) -> Array:
+def spawners_per_recruit(z: Array, output: Array, spawning_time: Values) -> Array:
     return spawning_biomass(numbers_per_recruit(z), z, output, spawning_time)

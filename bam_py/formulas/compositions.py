@@ -4,16 +4,19 @@ To add one, subclass `Likelihood` and enter it in LIKELIHOODS. Arrays are [row, 
 that belong to a whole row.
 """
 
+import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
 
-from bam_py.formulas.arrays import Array, namespace
+from bam_py.formulas.arrays import Array, Values, namespace
+from bam_py.formulas.lognormal import HALF_LOG_TWO_PI
 
 # The rounding error of a predicted share. Adding it keeps a vanishing bin's logarithm finite.
 SMALLEST_SHARE = 1e-14
 MULTINOMIAL_OFFSET = 1e-5
+PLAIN_FLOOR = 1e-15
 ROBUST_FLOOR = 1e-5
 LOGISTIC_NORMAL_OFFSET = 1e-4
 
@@ -22,7 +25,8 @@ class Sample(NamedTuple):
     observed: Array
     size: Array  # n, times the series' weight
     in_use: Array  # 0 for the bins that only pad a row to the common width
-    offset: Array  # added to each Dirichlet parameter
+    offset: Values  # added to each Dirichlet parameter
+    multinomial_offset: float = MULTINOMIAL_OFFSET
 
 
 class Likelihood(ABC):
@@ -30,14 +34,22 @@ class Likelihood(ABC):
     dispersion: tuple[str, float, float, float] | None = None
 
     @abstractmethod
-    def cost(self, sample: Sample, predicted: Array, dispersion: Array) -> Array:
+    def cost(self, sample: Sample, predicted: Array, dispersion: Values) -> Array:
         """Each row's negative log-likelihood, up to a constant."""
 
-    def effective_size(self, size: Array, dispersion: Array) -> Array:
+    def constant(self, sample: Sample, rounded: bool) -> Array:
+        """What each row's `cost` leaves out: here Σ ln (n o)! − ln n!, with whole counts if `rounded`."""
+        counts, size = sample.size * sample.observed, sample.size[:, 0]
+        if rounded:
+            counts, size = np.floor(counts + 0.5), np.floor(size)
+        log_gamma = np.vectorize(math.lgamma, otypes=[float])
+        return log_gamma(counts + 1).sum(axis=1) - log_gamma(size + 1)
+
+    def effective_size(self, size: Array, dispersion: Values) -> Array:
         """The size of the multinomial sample that has the same variance."""
         return size
 
-    def variance(self, predicted: Array, size: Array, dispersion: Array) -> Array:
+    def variance(self, predicted: Array, size: Array, dispersion: Values) -> Array:
         """Of each observed share."""
         return predicted * (1 - predicted) / self.effective_size(size, dispersion)
 
@@ -67,7 +79,7 @@ class Likelihood(ABC):
         return np.where(lower < upper, 1.0, -1.0) * ndtri_exp(np.minimum(lower, upper))
 
     def _bin_weights(self, row: Sample, predicted: Array, dispersion: float) -> Array:
-        return predicted + MULTINOMIAL_OFFSET
+        return predicted + row.multinomial_offset
 
     def _log_mass(self, count: Array, left: Array, here: Array, later: Array) -> Array:
         """That `count` of the fish that are `left` fall in this bin rather than in a later one."""
@@ -76,9 +88,9 @@ class Likelihood(ABC):
         return binom.logpmf(count, left, here / (here + later))
 
 
-def whole_counts(random: np.random.Generator, shares: Array, size: float) -> Array:
+def whole_counts(random: np.random.Generator, shares: Array, size: Values) -> Array:
     """Rounds each count up or down at random, keeping its mean and the total. Whole counts stay."""
-    edges = np.cumsum(shares) / shares.sum() * max(1, round(size))
+    edges = np.cumsum(shares) / shares.sum() * max(1, round(float(size)))
     # Shares that were printed to a few decimals are only nearly whole counts.
     edges = np.where(np.abs(edges - np.round(edges)) < 0.01, np.round(edges), edges)
     return np.diff(np.floor(edges + random.random()), prepend=0.0).astype(int)
@@ -111,7 +123,7 @@ class DirichletMultinomial(Likelihood):
 
     dispersion = ("log_theta", 0.0, -10.0, 10.0)
 
-    def cost(self, sample: Sample, predicted: Array, dispersion: Array) -> Array:
+    def cost(self, sample: Sample, predicted: Array, dispersion: Values) -> Array:
         xp = namespace(predicted)
         concentration = sample.size * xp.exp(dispersion)
         bins = self._bin_weights(sample, predicted, dispersion)
@@ -123,7 +135,7 @@ class DirichletMultinomial(Likelihood):
         )
         return terms @ np.r_[1.0, -np.ones(bins.shape[1])]
 
-    def effective_size(self, size: Array, dispersion: Array) -> Array:
+    def effective_size(self, size: Array, dispersion: Values) -> Array:
         theta = np.exp(dispersion)
         return (1 + theta * size) / (1 + theta)
 
@@ -131,7 +143,7 @@ class DirichletMultinomial(Likelihood):
         shares = random.dirichlet(size * np.exp(dispersion) * (predicted + SMALLEST_SHARE))
         return super().draw(random, shares, size, dispersion)
 
-    def _bin_weights(self, row: Sample, predicted: Array, dispersion: Array) -> Array:
+    def _bin_weights(self, row: Sample, predicted: Array, dispersion: Values) -> Array:
         return row.size * namespace(predicted).exp(dispersion) * (predicted + SMALLEST_SHARE) + row.offset
 
     def _log_mass(self, count: Array, left: Array, here: Array, later: Array) -> Array:
@@ -143,20 +155,41 @@ class DirichletMultinomial(Likelihood):
 class Multinomial(Likelihood):
     """−n Σ (o + c) ln((p + c) / (o + c)), which is zero at a perfect fit."""
 
-    def cost(self, sample: Sample, predicted: Array, dispersion: Array) -> Array:
-        observed = sample.observed + MULTINOMIAL_OFFSET
-        log_ratio = namespace(predicted).log((predicted + MULTINOMIAL_OFFSET) / observed)
+    def cost(self, sample: Sample, predicted: Array, dispersion: Values) -> Array:
+        observed = sample.observed + sample.multinomial_offset
+        log_ratio = namespace(predicted).log((predicted + sample.multinomial_offset) / observed)
         return -(sample.size * observed * log_ratio).sum(axis=1)
+
+    def constant(self, sample: Sample, rounded: bool) -> Array:
+        observed = sample.observed + sample.multinomial_offset
+        perfect_fit = -(sample.in_use * sample.size * observed * np.log(observed)).sum(axis=1)
+        return perfect_fit + super().constant(sample, rounded)
+
+
+class PlainMultinomial(Likelihood):
+    """−n Σ o ln p, with p at least 10⁻¹⁵."""
+
+    def cost(self, sample: Sample, predicted: Array, dispersion: Values) -> Array:
+        xp = namespace(predicted)
+        floored = xp.where(predicted > PLAIN_FLOOR, predicted, PLAIN_FLOOR)
+        return -(sample.size * sample.observed * xp.log(floored)).sum(axis=1)
+
+    def _bin_weights(self, row: Sample, predicted: Array, dispersion: float) -> Array:
+        return np.maximum(predicted, PLAIN_FLOOR)
 
 
 class RobustMultinomial(Likelihood):
     """Σ [½ ln v − ln(c + exp(−n (o − p)² / 2v))], with v = o (1 − o) + 0.1 / bins."""
 
-    def cost(self, sample: Sample, predicted: Array, dispersion: Array) -> Array:
+    def cost(self, sample: Sample, predicted: Array, dispersion: Values) -> Array:
         xp = namespace(predicted)
         spread = sample.observed * (1 - sample.observed) + 0.1 / sample.in_use.sum(axis=1, keepdims=True)
         closeness = xp.exp(-sample.size * (sample.observed - predicted) ** 2 / (2 * spread))
         return (sample.in_use * (0.5 * xp.log(spread) - xp.log(ROBUST_FLOOR + closeness))).sum(axis=1)
+
+    def constant(self, sample: Sample, rounded: bool) -> Array:
+        """None: this is not a proper density."""
+        return np.zeros(len(sample.size))
 
 
 class LogisticNormal(Likelihood):
@@ -164,7 +197,7 @@ class LogisticNormal(Likelihood):
 
     dispersion = ("log_sd", -0.5, -5.0, 3.0)
 
-    def cost(self, sample: Sample, predicted: Array, dispersion: Array) -> Array:
+    def cost(self, sample: Sample, predicted: Array, dispersion: Values) -> Array:
         xp = namespace(predicted)
         bins = sample.in_use.sum(axis=1, keepdims=True)
         log_ratio = self._log_ratio(sample.observed, predicted)
@@ -172,11 +205,17 @@ class LogisticNormal(Likelihood):
         squares = (centred**2).sum(axis=1, keepdims=True)
         return ((bins - 1) * dispersion + 0.5 * squares * xp.exp(-2 * dispersion))[:, 0]
 
-    def effective_size(self, size: Array, dispersion: Array) -> Array:
+    def constant(self, sample: Sample, rounded: bool) -> Array:
+        """The normal density's, and the Jacobian from centred log ratios to shares."""
+        bins = sample.in_use.sum(axis=1)
+        log_shares = (sample.in_use * np.log(sample.observed + LOGISTIC_NORMAL_OFFSET)).sum(axis=1)
+        return (bins - 1) * HALF_LOG_TWO_PI + 0.5 * np.log(bins) + log_shares
+
+    def effective_size(self, size: Array, dispersion: Values) -> Array:
         """Undefined: this likelihood has no sample size."""
         return np.full(np.broadcast(size, dispersion).shape, np.nan)
 
-    def variance(self, predicted: Array, size: Array, dispersion: Array) -> Array:
+    def variance(self, predicted: Array, size: Array, dispersion: Values) -> Array:
         """To first order in τ."""
         concentration = (predicted**2).sum(axis=-1, keepdims=True)
         return np.exp(2 * dispersion) * predicted**2 * (1 - 2 * predicted + concentration)
@@ -201,6 +240,7 @@ class LogisticNormal(Likelihood):
 LIKELIHOODS: dict[str, Likelihood] = {
     "dirichlet_multinomial": DirichletMultinomial(),
     "multinomial": Multinomial(),
+    "plain_multinomial": PlainMultinomial(),
     "robust_multinomial": RobustMultinomial(),
     "logistic_normal": LogisticNormal(),
 }

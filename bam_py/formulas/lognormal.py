@@ -2,15 +2,17 @@
 
 import numpy as np
 
-from bam_py.formulas.arrays import Array, namespace
+from bam_py.formulas.arrays import Array, Values, namespace
+
+HALF_LOG_TWO_PI = 0.5 * float(np.log(2 * np.pi))
 
 
-def log_sd(cv: Array) -> Array:
+def log_sd(cv: Values) -> Array:
     """σ = √ln(1 + CV²)"""
     return np.sqrt(np.log1p(np.square(cv)))
 
 
-def residual(observed: Array, predicted: Array, sd: Array, offset: Array = 0.0) -> Array:
+def residual(observed: Array, predicted: Array, sd: Array, offset: Values = 0.0) -> Array:
     """ln((observed + offset) / (predicted + offset)) / σ. Half its square is the likelihood term."""
     return namespace(predicted).log((observed + offset) / (predicted + offset)) / sd
 

@@ -10,16 +10,16 @@ where t is ln for a lognormal prior and the identity otherwise.
 import math
 from typing import NamedTuple
 
-from bam_py.formulas.arrays import Array, namespace
+from bam_py.formulas.arrays import Array, Values, namespace
 
 
 class PriorTerms(NamedTuple):
-    constant: Array = 0.0
-    precision: Array = 0.0
-    centre: Array = 0.0
-    on_log_scale: Array = 0.0
-    power_at_0: Array = 0.0
-    power_at_1: Array = 0.0
+    constant: Values = 0.0
+    precision: Values = 0.0
+    centre: Values = 0.0
+    on_log_scale: Values = 0.0
+    power_at_0: Values = 0.0
+    power_at_1: Values = 0.0
 
 
 def prior_terms(distribution: str, centre: float, variance: float) -> PriorTerms:

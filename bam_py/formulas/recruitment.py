@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bam_py.formulas.arrays import Array, namespace
+from bam_py.formulas.arrays import Array, Values, namespace
 
 
 class StockRecruit(NamedTuple):
@@ -23,7 +23,7 @@ class StockRecruit(NamedTuple):
             return 4 * self.shape * self.r0 * depletion / (1 - self.shape + (5 * self.shape - 1) * depletion)
         return self.r0 * depletion * xp.exp(self.shape * (1 - depletion))
 
-    def equilibrium_recruits(self, spawners: Array, bias: Array) -> Array:
+    def equilibrium_recruits(self, spawners: Array, bias: Values) -> Array:
         """The R that solves R = bias × median_recruits(R φ). It is negative where the stock collapses."""
         xp = namespace(spawners, self.r0)
         if self.form == "mean":
@@ -34,18 +34,18 @@ class StockRecruit(NamedTuple):
         return self.r0 * (1 + xp.log(bias * spr) / self.shape) / spr
 
 
-def lognormal_mean(sigma: Array) -> Array:
+def lognormal_mean(sigma: Values) -> Array:
     """e^(σ²/2): the mean of a lognormal variable over its median."""
     return namespace(sigma).exp(0.5 * sigma**2)
 
 
-def innovation_sd(sigma: Array, autocorrelation: Array) -> Array:
+def innovation_sd(sigma: Values, autocorrelation: Values) -> Array:
     """The SD of the yearly shocks to an AR(1) series whose own SD is σ."""
     return sigma * namespace(sigma, autocorrelation).sqrt(1 - autocorrelation**2)
 
 
 def autocorrelated(
-    shocks: np.ndarray, sigma: Array, autocorrelation: Array, previous: Array | None = None
+    shocks: np.ndarray, sigma: Values, autocorrelation: Values, previous: Values | None = None
 ) -> np.ndarray:
     """An AR(1) series down the first axis of standard normal `shocks`, following any `previous` value."""
     series = np.empty(np.broadcast(shocks, sigma).shape)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from bam_py.formulas.arrays import Array, logistic, namespace, normal_cdf
+from bam_py.formulas.arrays import Array, Values, logistic, namespace, normal_cdf
 from bam_py.formulas.sizes import mid_year_length
 
 # Keeps a limb whose top lies on the first or last age from dividing zero by zero.
@@ -23,7 +23,7 @@ class Form(NamedTuple):
     parameters: Callable[[float, float], dict[str, Default]]  # from the first and last age
     constants: tuple[str, ...] = ()  # required, and never estimated
     rescaled: bool = False  # divided by its largest value
-    uses_growth: bool = False  # the formula ends with linf, k, t0 and cv
+    uses_growth: bool = False  # the formula ends with linf, k, t0, cv and the growth curve's timing
 
 
 def _rising(ages: Array, a50: Array, slope: Array) -> Array:
@@ -34,6 +34,16 @@ def _rising(ages: Array, a50: Array, slope: Array) -> Array:
 def _double_logistic(ages: Array, a50: Array, slope: Array, offset: Array, fall_slope: Array) -> Array:
     """Λ(slope (a − a50)) (1 − Λ(fall_slope (a − a50 − offset)))"""
     return _rising(ages, a50, slope) * _rising(ages, a50 + offset, -fall_slope)
+
+
+def _rescaled_logistic(ages: Array, a50: Array, width: Array) -> Array:
+    """Λ((a − a50) / width), over its value at the last age."""
+    return _rising(ages, a50, 1 / width) / _rising(ages[-1:], a50, 1 / width)
+
+
+def _rise_and_fall(ages: Array, a50: Array, width: Array, fall_a50: Array, fall_width: Array) -> Array:
+    """Λ((a − a50) / width) Λ(−(a − fall_a50) / fall_width)"""
+    return _rising(ages, a50, 1 / width) * _rising(ages, fall_a50, -1 / fall_width)
 
 
 def _joined(ages: Array, full_age: Array, below: Array, above: Array) -> Array:
@@ -82,9 +92,11 @@ def _double_gaussian(
     return rise + past(peak) * (1 + past(plateau_end) * (fall - 1) - rise)
 
 
-def _size_limit(ages: Array, limit: Array, linf: Array, k: Array, t0: Array, cv: Array) -> Array:
+def _size_limit(
+    ages: Array, limit: Array, linf: Array, k: Array, t0: Array, cv: Array, timing: Values = 0.5
+) -> Array:
     """The chance that a fish's length is between 0 and `limit`."""
-    return normal_cdf((limit / mid_year_length(ages, linf, k, t0) - 1) / cv) - normal_cdf(-1 / cv)
+    return normal_cdf((limit / mid_year_length(ages, linf, k, t0, timing) - 1) / cv) - normal_cdf(-1 / cv)
 
 
 def _young(first: float, last: float) -> float:
@@ -93,6 +105,10 @@ def _young(first: float, last: float) -> float:
 
 def _rising_defaults(first: float, last: float) -> dict[str, Default]:
     return {"a50": Default(_young(first, last), first - 1, last), "slope": Default(2.0, 0.05, 20.0)}
+
+
+def _width_defaults(first: float, last: float) -> dict[str, Default]:
+    return {"a50": Default(_young(first, last), first - 1, last), "width": Default(0.5, 0.05, last)}
 
 
 FORMS: dict[str, Form] = {
@@ -136,4 +152,14 @@ FORMS: dict[str, Form] = {
         rescaled=True,
     ),
     "size_limit": Form(_size_limit, lambda first, last: {}, constants=("limit",), uses_growth=True),
+    "rescaled_logistic": Form(_rescaled_logistic, _width_defaults),
+    "rise_and_fall": Form(
+        _rise_and_fall,
+        lambda first, last: {
+            **_width_defaults(first, last),
+            "fall_a50": Default(0.3 * first + 0.7 * last, first - 1, last),
+            "fall_width": Default(0.2 * (last - first), 0.05, last),
+        },
+        rescaled=True,
+    ),
 }

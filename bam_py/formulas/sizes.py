@@ -1,11 +1,12 @@
 """Length at age, the age-length key, and eggs at size."""
 
-from bam_py.formulas.arrays import Array, namespace, normal_cdf
+from bam_py.formulas.arrays import Array, Values, namespace, normal_cdf
 from bam_py.formulas.growth import von_bertalanffy
 
 
-def mid_year_length(ages: Array, linf: Array, k: Array, t0: Array) -> Array:
-    return von_bertalanffy(ages + 0.5, linf, k, t0, xp=namespace(ages, linf))
+def mid_year_length(ages: Array, linf: Values, k: Values, t0: Values, timing: Values = 0.5) -> Array:
+    """A fish of age a is a + `timing` old on the curve's own clock."""
+    return von_bertalanffy(ages + timing, linf, k, t0, xp=namespace(ages, linf))
 
 
 def age_length_key(length: Array, cv: Array, edges: Array) -> Array:
@@ -20,7 +21,9 @@ def age_length_key(length: Array, cv: Array, edges: Array) -> Array:
     return (longer - beyond_next) / longer[..., :1]
 
 
-def batch_fecundity(form: str, size: Array, intercept: Array, coefficient: Array, exponent: Array) -> Array:
+def batch_fecundity(
+    form: str, size: Array, intercept: Values, coefficient: Values, exponent: Values
+) -> Array:
     """intercept + coefficient × size^exponent, or e to that power."""
     value = intercept + coefficient * size**exponent
     return namespace(size).exp(value) if form == "exponential" else value

@@ -6,6 +6,7 @@ import numpy as np
 
 from bam_py.formulas.cohorts import catch_at_age, spawners_per_recruit
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
+from bam_py.model.biology import start_of_year_biomass
 from bam_py.model.inputs import Inputs
 from bam_py.model.prediction import Prediction
 
@@ -20,7 +21,7 @@ class Removals(NamedTuple):
 def removals(inputs: Inputs, prediction: Prediction) -> Removals:
     stock, fishing = prediction.stock, inputs.fishing
     fish = catch_at_age(stock.numbers[:-1], stock.f[:, :, None] * prediction.fleet_selectivity, stock.z)
-    each = prediction.life.weight[fishing.growth] * fishing.catch_unit[:, None, None]
+    each = prediction.life.weights[fishing.weight] * fishing.catch_unit[:, None, None]
     return Removals(fish / FISH_PER_CATCH_UNIT, fish * each)
 
 
@@ -41,7 +42,9 @@ def yearly_fishing(inputs: Inputs, prediction: Prediction) -> dict[str, np.ndarr
         "discards": discarded @ caught.weight.sum(axis=2),
         "discards_numbers": discarded @ caught.numbers.sum(axis=2),
         "exploitation": FISH_PER_CATCH_UNIT * caught.numbers.sum(axis=0) @ exploited / present.sum(axis=1),
-        "exploitation_weight": tonnes.sum(axis=0) @ exploited / (present @ life.weight[0]),
+        "exploitation_weight": tonnes.sum(axis=0)
+        @ exploited
+        / start_of_year_biomass(present, life).sum(axis=1),
         "spr": spawners(stock.z) / spawners(life.m),
     }
 

@@ -1,20 +1,56 @@
 """What the model is given besides its parameters.
 
 Arrays and floats are arguments of the compiled objective, so changing them costs nothing. Shapes, text,
-whole numbers and None are structure: changing them means compiling again. A `Slots` array holds positions
-in the parameter vector. An option that a model does not use is None.
+whole numbers and None are structure: changing them means compiling again. An option that a model does not
+use is None.
+
+Each array is annotated with its axes, and a test holds them. "year|1" has one row where nothing varies. A
+`Slots` array holds positions in the parameter vector, and a `Rows` array positions in another table.
 """
 
-from typing import NamedTuple, TypeAlias
+from typing import Annotated, NamedTuple, TypeAlias
 
-from bam_py.formulas.arrays import Array
+import numpy as np
+from numpy.typing import NDArray
+
 from bam_py.formulas.compositions import Sample
 from bam_py.formulas.priors import PriorTerms
 
-Slots: TypeAlias = Array
+Floats: TypeAlias = NDArray[np.floating]
+Slots: TypeAlias = NDArray[np.integer]
+Rows: TypeAlias = NDArray[np.integer]
 
 
-class Fecundity(NamedTuple):
+class GrowthCurves(NamedTuple):
+    linf: Annotated[Slots, "growth 1"]
+    k: Annotated[Slots, "growth 1"]
+    t0: Annotated[Slots, "growth 1"]
+    timing: Annotated[Floats, "growth 1"]
+
+
+class BinnedWeight(NamedTuple):
+    chosen: Annotated[Floats, "length_row 1"]  # 1 where weight is that of the mean binned length
+    edges: Annotated[Floats, "length"]
+    midpoints: Annotated[Floats, "length"]
+
+
+class Sizes(NamedTuple):
+    """Every length at age and weight at age in a model, as the rows of two tables.
+
+    Lengths are a row for each growth curve, then the rows of the tables of mean length. Weights are those of
+    the lengths, if there is a weight at length, then the rows of the tables of weight.
+    """
+
+    curves: GrowthCurves | None
+    lengths: Annotated[Floats, "given_length age"] | None  # mm
+    length_cv: Annotated[Slots, "length_row 1"]
+    weight_a: float | None  # for tonnes
+    weight_b: float | None
+    binned: BinnedWeight | None
+    weights: Annotated[Floats, "given_weight age"] | None  # tonnes
+
+
+class FecundityAtSize(NamedTuple):
     form: str
     of: str
     intercept: float
@@ -25,104 +61,148 @@ class Fecundity(NamedTuple):
 
 
 class Biology(NamedTuple):
-    ages: Array
-    growth: Slots  # [curve, (linf, k, t0, cv)]; the population's curve is first
-    weight_a: float  # for tonnes
-    weight_b: float
-    mortality: Array  # [age], before it is multiplied by both of
-    mortality_scales: Slots
+    ages: Annotated[Floats, "age"]
+    sizes: Sizes
+    population_weight: Annotated[Rows, "year|1"]
+    mortality: Annotated[Floats, "year|1 age"]  # before it is multiplied by both of
+    m_level: Annotated[Slots, ""]
+    m_scale: Annotated[Slots, ""]
     spawning_time: float
-    spawning_curve: int
-    spawners: Array  # [year or 1, age]: what each fish's weight or batch fecundity is multiplied by
-    fecundity: Fecundity | None
+    spawner_size: Annotated[Rows, "year|1"] | None  # of lengths for fecundity at length, or else of weights
+    fecundity: FecundityAtSize | None
+    fecundity_table: Annotated[Floats, "year|1 age"] | None
+    spawners: Annotated[Floats, "year|1 age"]  # what each fish's weight or batch fecundity is multiplied by
+    equilibrium_output: Annotated[Floats, "age"] | None
+    unfished_years: Annotated[Floats, "year"]  # the weights of the mean life history behind φ0
+    initial_years: Annotated[Floats, "year"]
 
 
-class Curves(NamedTuple):
+class CurvesOfForm(NamedTuple):
     """The selectivity curves of one form. A curve that varies by year has a row for each year."""
 
-    parameters: Slots  # [row, parameter]
-    deviations: Slots | None  # the same shape
+    parameters: Annotated[Slots, "* *"]  # [row, parameter]
+    deviations: Annotated[Slots, "* *"] | None
+    growth_timing: Annotated[Floats, "* 1"] | None
 
 
-class Selectivity(NamedTuple):
-    forms: dict[str, Curves]
-    rescaled: Array  # [row, 1]
-    held_age: Array  # [row, 1]
-    is_set: Array  # [row, age]: 1 where the value is not the formula's, but
-    set_value: Array  # this, or
-    set_logit: tuple[Array, Slots] | None  # where the first is 1, the logistic of the second
-    flattened: Array | None  # the rows that have a flat-topped copy
-    envelopes: tuple[Array, Array] | None  # [envelope, candidate]: rows, and 1 unless it is padding
+class SelectivityInputs(NamedTuple):
+    forms: dict[str, CurvesOfForm]
+    rescaled: Annotated[Floats, "curve 1"]
+    held_age: Annotated[Floats, "curve 1"]
+    is_set: Annotated[Floats, "curve age"]  # 1 where the value is not the formula's, but
+    set_value: Annotated[Floats, "curve age"]  # this, plus
+    set_parameter: Annotated[Slots, "curve age"] | None  # this, or
+    set_logit: tuple[Floats, Slots] | None  # where the first is 1, the logistic of the second
+    flattened: Annotated[Rows, "*"] | None  # the curves that have a flat-topped copy
+    envelopes: tuple[Rows, Floats] | None  # [envelope, candidate]: rows, and 1 unless it is padding
+    mixtures: Annotated[Floats, "* *"] | None  # [mixture, row]: each curve's share
 
 
 class Fishing(NamedTuple):
-    log_f: Slots  # [fleet, year]
-    fished: Array  # [fleet, year]: 1 unless F is zero
-    before_data: tuple[Array, Array] | None  # [fleet, year]: 1 in those years; the weights of their mean
-    is_discard: Array  # [fleet]
-    growth: Array  # [fleet, year]: the curve that weighs the catch
-    catch_unit: Array  # [fleet]: from whole tonnes to the fleet's reported weight
+    log_f: Annotated[Slots, "fleet year"]
+    fished: Annotated[Floats, "fleet year"]  # 1 unless F is zero
+    before_data: tuple[Floats, Floats] | None  # [fleet, year]: 1 in those years; the weights of their mean
+    is_discard: Annotated[Floats, "fleet"]
+    own_f: Annotated[Floats, "fleet"]  # 0 for discards that share the F of a fleet's landings
+    removes: Annotated[Floats, "fleet 1"] | None  # 0 for a fleet that is left out of total mortality
+    weight: Annotated[Rows, "fleet year"]  # what weighs the catch
+    catch_unit: Annotated[Floats, "fleet"]  # from whole tonnes to the fleet's reported weight
 
 
-class Recruitment(NamedTuple):
+class EarlyLevel(NamedTuple):
+    level: Annotated[Slots, ""]
+    years: Annotated[Floats, "year"]  # 1 before the first deviation
+
+
+class RecentMean(NamedTuple):
+    averaged: Annotated[Floats, "year"]  # the weights of the mean
+    years: Annotated[Floats, "year"]  # 1 after the last deviation
+
+
+class RecruitmentInputs(NamedTuple):
     form: str
     lag: int
-    parameters: Slots  # ln R0, the curve's shape, σ, autocorrelation
-    deviations: Slots  # [year]
-    estimated: Array  # [year]: 1 where there is a deviation
-    end_weights: Array  # [(early, late), year]
+    log_r0: Annotated[Slots, ""]
+    shape: Annotated[Slots, ""]  # steepness, or ln of Ricker's compensation ratio
+    sigma: Annotated[Slots, ""] | None  # None where it is the root mean square of the deviations
+    penalty_sd: Annotated[Floats, "year"] | None  # None where it is σ
+    autocorrelation: Annotated[Slots, ""]
+    deviations: Annotated[Slots, "year"]
+    estimated: Annotated[Floats, "year"]  # 1 where there is a deviation
+    end_weights: Annotated[Floats, "2 year"]  # of the early and the late penalty
     bias_correction: float
     sum_to_zero: float
     shifted: float
+    early_level: EarlyLevel | None
+    recent_mean: RecentMean | None
+    log_expected_unit: float | None  # for reproduction only: ln of expected recruits in this unit counts
 
 
-class Initial(NamedTuple):
-    f: Slots
+class InitialEquilibrium(NamedTuple):
+    f: Annotated[Slots, ""]
     shared: float  # 1 if the fleets' early Fs only share out `f`, 0 if they are multiplied by it
-    early_weights: Array  # [fleet, year]
-    included: Array  # [fleet]
-    share_of: Array  # [fleet]: whose early F it takes, nearly always its own
-    age_deviations: Slots | None  # [age]
+    early_weights: Annotated[Floats, "fleet year"]
+    included: Annotated[Floats, "fleet"]
+    share_of: Annotated[Rows, "fleet"]  # whose early F it takes, nearly always its own
+    age_deviations: Annotated[Slots, "age"] | None
+
+
+class InitialPenalty(NamedTuple):
+    sd: float
+    log_target: Annotated[Floats, "age"] | None  # None for the equilibrium under the first year's Z
+    log_expected_unit: float | None  # for reproduction only: ln of the target in this unit counts
+
+
+class InitialNumbers(NamedTuple):
+    log_numbers: Annotated[Slots, "age"]
+    free_recruits: bool  # whether the first age is among them, or follows the stock-recruit curve
+    penalty: InitialPenalty | None
 
 
 class Sampling(NamedTuple):
     """Everything that catches or counts fish, as rows: each fleet in each year, then each index value,
     then each year behind a composition."""
 
-    timings: Array  # the distinct times of year at which surveys count fish
-    source: Array  # [row]: year + years × (0 for a catch, or 1 + the position of its timing)
-    curve: Array  # [row]: in the table of selectivities
-    measure: Array  # [row]: 0 for numbers, or 1 + the growth curve that weighs it
+    timings: Annotated[Floats, "timing"]  # the distinct times of year at which surveys count fish
+    source: Annotated[Rows, "sample"]  # year + years × (0 for the mean, or 1 + the position of its timing)
+    curve: Annotated[Rows, "sample"]  # in the table of selectivities
+    measure: Annotated[Rows, "sample"]  # 0 for numbers, or 1 + the row of weights
+    fate: Annotated[Floats, "sample age"] | None  # the share of the fish caught that is landed, or dies
+    ages: Annotated[Floats, "sample age"] | None  # 1 for the ages that are counted
 
 
-class Density(NamedTuple):
-    exponent: Slots  # [index value]
-    ages: Array  # [index value, age]: 1 for those that count
-    year: Array  # [index value]
+class DensityEffect(NamedTuple):
+    exponent: Annotated[Slots, "index_value"]
+    ages: Annotated[Floats, "index_value age"]  # 1 for those that count
 
 
 class Catchability(NamedTuple):
-    log_q: Slots  # [index value]
-    steps: tuple[Slots, Array] | None  # [index, year]; each value's position among them
-    trend: tuple[Slots, Array] | None  # [index value]: the rate; the years that it has acted
-    density: Density | None
+    log_q: Annotated[Slots, "index_value"]
+    year: Annotated[Rows, "index_value"]
+    of_spawners: Annotated[Floats, "index_value"] | None  # 1 where the index follows SSB
+    steps: tuple[Slots, Rows] | None  # [index, year]; each value's position among them
+    trend: tuple[Slots, Floats] | None  # [index value]: the rate; the years that it has acted
+    density: DensityEffect | None
 
 
 class CatchAndIndices(NamedTuple):
     """Observed removals by fleet and year, then index values."""
 
-    observed: Array
-    sd: Array
-    offset: Array
-    unit: Array  # from fish or tonnes
+    observed: Annotated[Floats, "value"]
+    sd: Annotated[Floats, "value"]
+    extra_sd: Annotated[Slots, "value"] | None
+    offset: Annotated[Floats, "value"]
+    unit: Annotated[Floats, "value"]  # from fish or tonnes
 
 
 class CompositionBlock(NamedTuple):
-    """Rows that share one way from ages to bins: a matrix, or a growth curve's age-length key."""
+    """Rows that share one way from ages to bins: a matrix, one age-length key, or a key for each row."""
 
     sources: int  # how many of the sampling rows it takes
-    pooling: Array | None  # [row, source]
-    to_bins: Array | int
+    pooling: Annotated[Floats, "* *"] | None  # [row, source]
+    to_bins: Annotated[Floats, "age *"] | None
+    length_row: int | Annotated[Rows, "*"] | None
+    rescaled: bool  # whether the bins leave out some ages, and are scaled to sum to 1
 
 
 class CompositionGroup(NamedTuple):
@@ -131,35 +211,76 @@ class CompositionGroup(NamedTuple):
     likelihood: str
     blocks: tuple[CompositionBlock, ...]
     sample: Sample
-    dispersion: Slots  # [row, 1]
+    dispersion: Annotated[Slots, "* 1"]
 
 
 class Deviations(NamedTuple):
     """Parameters that are penalised as normal deviates."""
 
-    value: Slots
-    sd: Slots
-    normalised: Array  # 1 where the SD is estimated, so that ln SD counts
+    value: Annotated[Slots, "deviation"]
+    sd: Annotated[Slots, "deviation"]
+    normalised: Annotated[Floats, "deviation"]  # 1 where the SD is estimated, so that ln SD counts
+
+
+class FSteps(NamedTuple):
+    """The changes in ln F from one fished year to the next that are penalised."""
+
+    value: Annotated[Slots, "f_step"]
+    previous: Annotated[Slots, "f_step"]
+    sd: Annotated[Floats, "f_step"]
+
+
+class MeanLifeHistory(NamedTuple):
+    """The weights of a mean over years."""
+
+    years: Annotated[Floats, "year"]
+    catch_weight: Annotated[Floats, "fleet weight_row"]
 
 
 class Averaging(NamedTuple):
-    recent: Array  # [year]: the weights of the mean that gives current F
-    recruit_weights: Array  # [year]: of mean recruitment, or all 0 to use the stock-recruit curve
-    exploited: Array  # [age]: 1 for those in the exploitation rate
+    recent: Annotated[Floats, "year"]  # the weights of the mean that gives current F
+    recruit_weights: Annotated[Floats, "year"]  # of mean recruitment, or all 0 to use the stock-recruit curve
+    exploited: Annotated[Floats, "age"]  # 1 for those in the exploitation rate
+    f_ages: Annotated[Floats, "age"] | None  # 1 for those that F is averaged over; None for apical F
+    f_weighting: str
+    reference: MeanLifeHistory
+    projections: MeanLifeHistory | None  # None where it is the reference points'
+
+
+class Terms(NamedTuple):
+    """A number for each term of the objective, in named blocks. A block that a model lacks is None."""
+
+    catch_and_indices: Annotated[Floats, "value"]
+    recruitment: Annotated[Floats, "1"]
+    end_penalties: Annotated[Floats, "2"]  # early, then late
+    sum_to_zero: Annotated[Floats, "1"]
+    priors: Annotated[Floats, "parameter"]
+    compositions: Annotated[Floats, "*"] | None = None  # the rows of each group in turn
+    deviations: Annotated[Floats, "deviation"] | None = None
+    f_steps: Annotated[Floats, "f_step"] | None = None
+    initial_numbers: Annotated[Floats, "age"] | None = None
+
+    def with_block(self, block: str, positions: Rows | slice, value: Floats | float) -> "Terms":
+        """A copy in which some terms of one block have this value."""
+        changed = getattr(self, block).copy()
+        changed[positions] = value
+        return self._replace(**{block: changed})
 
 
 class Inputs(NamedTuple):
     biology: Biology
-    selectivity: Selectivity
+    selectivity: SelectivityInputs
     fishing: Fishing
-    recruitment: Recruitment
-    initial: Initial
+    recruitment: RecruitmentInputs
+    initial: InitialEquilibrium | InitialNumbers
     sampling: Sampling
     catchability: Catchability
     catch_and_indices: CatchAndIndices
-    length_edges: Array | None
+    length_edges: Annotated[Floats, "length"] | None
     compositions: tuple[CompositionGroup, ...]
     deviations: Deviations | None
+    f_steps: FSteps | None
     priors: PriorTerms  # each [parameter]
     averaging: Averaging
-    term_weights: Array  # of each term of the objective
+    term_weights: Terms
+    constant: float  # the parts of the objective that depend on no parameter

@@ -2,48 +2,109 @@
 
 from bam_py.formulas import lognormal
 from bam_py.formulas.arrays import Array, namespace, take
+from bam_py.formulas.cohorts import numbers_per_recruit
 from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.formulas.priors import prior_cost
 from bam_py.formulas.recruitment import innovation_sd
-from bam_py.model.inputs import Inputs, Recruitment
+from bam_py.model.inputs import CatchAndIndices, InitialNumbers, Inputs, RecruitmentInputs, Terms
 from bam_py.model.population import Population
 from bam_py.model.prediction import Prediction, predict
 
-RECRUITMENT_TERMS = ("recruitment", "early_recruitment", "late_recruitment", "sum_to_zero")
-
 
 def objective(values: Array, inputs: Inputs, peaks: Array | None = None) -> Array:
+    """What a fit minimises: Σ weight × term over every block of `terms`, plus the constants.
+
+    With σ an observation's SD on the log scale, r a recruitment deviation and δ any other deviation:
+
+        removals and indices   ½ (ln(observed / predicted) / σ)², plus the rise in ln σ from any extra SD
+        compositions           each row's `Likelihood.cost`
+        recruitment            Σ_y ½ ((u_y − ρ u_(y−1)) / v)² + ln v, with u = r + σ_R²/2, v = σ_R √(1 − ρ²)
+        deviations, F steps    ½ (δ / sd)², plus ln sd where it is estimated
+        priors                 `prior_cost`
+    """
     return weighted_total(values, inputs, predict(values, inputs, peaks))
 
 
 def weighted_total(values: Array, inputs: Inputs, prediction: Prediction) -> Array:
-    return (inputs.term_weights * terms(values, inputs, prediction)).sum()
+    xp = namespace(values)
+    weights, each = (
+        xp.concatenate([block for block in blocks if block is not None])
+        for blocks in (inputs.term_weights, terms(values, inputs, prediction))
+    )
+    return (weights * each).sum() + inputs.constant
 
 
-def terms(values: Array, inputs: Inputs, prediction: Prediction) -> Array:
-    """One for each count, composition row, name in RECRUITMENT_TERMS, normal deviate and parameter."""
-    xp, counts = namespace(values), inputs.catch_and_indices
-    parts = [
-        0.5 * lognormal.residual(counts.observed, prediction.catch_and_indices, counts.sd, counts.offset) ** 2
+def terms(values: Array, inputs: Inputs, prediction: Prediction) -> Terms:
+    """Every term of the objective, before its weight."""
+    stock, recruitment = prediction.stock, inputs.recruitment
+    return Terms(
+        catch_and_indices=_catch_and_indices(values, inputs.catch_and_indices, prediction),
+        recruitment=_recruitment(recruitment, stock),
+        end_penalties=(recruitment.end_weights * stock.deviations**2).sum(axis=1),
+        # Centring leaves the deviations' mean with no effect. This term pins it, and is zero at the optimum.
+        sum_to_zero=recruitment.sum_to_zero * take(values, recruitment.deviations).sum(keepdims=True) ** 2,
+        priors=prior_cost(inputs.priors, values),
+        compositions=_compositions(values, inputs, prediction),
+        deviations=_deviations(values, inputs),
+        f_steps=_f_steps(values, inputs),
+        initial_numbers=_initial_numbers(inputs, stock),
+    )
+
+
+def observation_sd(values: Array, data: CatchAndIndices) -> Array:
+    """Of the logarithm of each removal and index value."""
+    if data.extra_sd is None:
+        return data.sd
+    return namespace(values).sqrt(data.sd**2 + take(values, data.extra_sd) ** 2)
+
+
+def _catch_and_indices(values: Array, data: CatchAndIndices, prediction: Prediction) -> Array:
+    sd = observation_sd(values, data)
+    squares = 0.5 * lognormal.residual(data.observed, prediction.catch_and_indices, sd, data.offset) ** 2
+    return squares if data.extra_sd is None else squares + namespace(values).log(sd / data.sd)
+
+
+def _compositions(values: Array, inputs: Inputs, prediction: Prediction) -> Array | None:
+    costs = [
+        LIKELIHOODS[group.likelihood].cost(group.sample, predicted, take(values, group.dispersion))
+        for group, predicted in zip(inputs.compositions, prediction.compositions, strict=True)
     ]
-    for group, predicted in zip(inputs.compositions, prediction.compositions, strict=True):
-        parts.append(
-            LIKELIHOODS[group.likelihood].cost(group.sample, predicted, take(values, group.dispersion))
-        )
-    parts += _recruitment_terms(values, inputs.recruitment, prediction.stock)
-    if deviations := inputs.deviations:
-        sd = take(values, deviations.sd)
-        parts.append(0.5 * (take(values, deviations.value) / sd) ** 2 + deviations.normalised * xp.log(sd))
-    parts.append(prior_cost(inputs.priors, values))
-    return xp.concatenate(parts)
+    return namespace(values).concatenate(costs) if costs else None
 
 
-def _recruitment_terms(values: Array, recruitment: Recruitment, stock: Population) -> list[Array]:
-    xp, estimated = namespace(values), recruitment.estimated
-    departures = estimated * (stock.deviations + recruitment.shifted * 0.5 * stock.sigma**2)
-    previous, follows = (xp.concatenate([xp.zeros(1), series[:-1]]) for series in (departures, estimated))
-    sd = innovation_sd(stock.sigma, stock.autocorrelation * follows)
-    density = estimated * (0.5 * ((departures - stock.autocorrelation * previous) / sd) ** 2 + xp.log(sd))
-    # Centring leaves the deviations' mean with no effect. This term pins it, and is zero at the optimum.
-    pinned = recruitment.sum_to_zero * take(values, recruitment.deviations).sum(keepdims=True) ** 2
-    return [density.sum(keepdims=True), (recruitment.end_weights * stock.deviations**2).sum(axis=1), pinned]
+def _recruitment(recruitment: RecruitmentInputs, stock: Population) -> Array:
+    xp, estimated = namespace(stock.deviations), recruitment.estimated
+    sigma = stock.sigma if recruitment.penalty_sd is None else recruitment.penalty_sd
+    standardised = estimated * (stock.deviations + recruitment.shifted * 0.5 * sigma**2) / sigma
+    previous, follows = (xp.concatenate([xp.zeros(1), series[:-1]]) for series in (standardised, estimated))
+    spread = innovation_sd(1.0, stock.autocorrelation * follows)
+    density = 0.5 * ((standardised - stock.autocorrelation * previous) / spread) ** 2 + xp.log(sigma * spread)
+    if recruitment.log_expected_unit is not None:
+        density = density + xp.log(stock.numbers[:-1, 0] / recruitment.log_expected_unit) - stock.deviations
+    return (estimated * density).sum(keepdims=True)
+
+
+def _deviations(values: Array, inputs: Inputs) -> Array | None:
+    if (deviations := inputs.deviations) is None:
+        return None
+    sd = take(values, deviations.sd)
+    return 0.5 * (take(values, deviations.value) / sd) ** 2 + deviations.normalised * namespace(sd).log(sd)
+
+
+def _f_steps(values: Array, inputs: Inputs) -> Array | None:
+    if (steps := inputs.f_steps) is None:
+        return None
+    return 0.5 * ((take(values, steps.value) - take(values, steps.previous)) / steps.sd) ** 2
+
+
+def _initial_numbers(inputs: Inputs, stock: Population) -> Array | None:
+    if not isinstance(inputs.initial, InitialNumbers) or (penalty := inputs.initial.penalty) is None:
+        return None
+    xp = namespace(stock.numbers)
+    log_numbers, target = xp.log(stock.numbers[0]), penalty.log_target
+    if target is None:
+        target = log_numbers[0] - stock.deviations[0] + xp.log(numbers_per_recruit(stock.z[0]))
+    squares = 0.5 * ((log_numbers - target) / penalty.sd) ** 2
+    return (
+        squares if penalty.log_expected_unit is None else squares + target - xp.log(penalty.log_expected_unit)
+    )

@@ -5,8 +5,8 @@ from typing import NamedTuple
 from bam_py.formulas.arrays import Array, namespace, take
 from bam_py.formulas.cohorts import mean_survival, numbers_per_recruit, survival
 from bam_py.formulas.sizes import age_length_key
-from bam_py.model.biology import LifeHistory, life_history
-from bam_py.model.inputs import Catchability, Inputs
+from bam_py.model.biology import LifeHistory, life_history, mean_over, start_of_year_biomass
+from bam_py.model.inputs import Inputs
 from bam_py.model.population import Population, population
 from bam_py.model.selectivity import SelectivityTable, selectivity_table
 
@@ -14,54 +14,69 @@ from bam_py.model.selectivity import SelectivityTable, selectivity_table
 class Prediction(NamedTuple):
     life: LifeHistory
     selectivity: SelectivityTable
-    fleet_selectivity: Array  # [fleet, year, age]
+    fleet_selectivity: Array  # [fleet, year, age]: F at age over the fleet's F
     stock: Population
     q: Array  # [index value]
-    catch_and_indices: (
-        Array  # removals by fleet and year, then index values, in the units of the observations
-    )
+    catch_and_indices: Array  # removals by fleet and year, then index values, in the observations' units
     compositions: tuple[Array, ...]  # for each group, [row, bin]
 
 
 def predict(values: Array, inputs: Inputs, peaks: Array | None = None) -> Prediction:
-    xp, sampling = namespace(values), inputs.sampling
+    """Runs the stock through time at the parameter vector `values`, and samples it as each series did.
+
+    With s a selectivity, w a weight at age (or 1 for numbers) and t a survey's time of year:
+
+        Z_ya         = M_ya + Σ_f F_fy s_fya
+        N_(y+1)(a+1) = N_ya e^(−Z_ya), and the last age also keeps its own survivors
+        catch_fy     = F_fy Σ_a s_fya w_fya N_ya (1 − e^(−Z_ya)) / Z_ya
+        index_y      = q_y Σ_a s_ya w_ya N_ya e^(−t Z_ya), or q_y SSB_y
+
+    A composition is each age's share of such a sum, passed through an age-length key or ageing error.
+    `peaks` fixes which age is each curve's peak; see `bam_py.model.selectivity`.
+    """
+    xp, sampling, catchability = namespace(values), inputs.sampling, inputs.catchability
     life = life_history(values, inputs.biology)
     selectivity = selectivity_table(values, inputs.selectivity, inputs.biology.ages, peaks)
     selected = take(selectivity.curves, sampling.curve)
+    if sampling.fate is not None:
+        selected = selected * sampling.fate
     fleets, years = inputs.fishing.fished.shape
     fleet_selectivity = selected[: fleets * years].reshape(fleets, years, -1)
     stock = population(values, inputs, life, fleet_selectivity)
 
-    # A catch is F times the year's mean numbers (Baranov), and an index is q times the numbers at its time.
     alive = xp.concatenate(
         [mean_survival(stock.z)[None], survival(stock.z_within_year, sampling.timings[:, None, None])]
     )
-    present = (stock.numbers[:-1] * alive).reshape(-1, len(life.m))
-    measures = xp.concatenate([xp.ones_like(life.weight[:1]), life.weight])
+    present = (stock.numbers[:-1] * alive).reshape(-1, selected.shape[1])
+    measures = xp.concatenate([xp.ones_like(life.weights[:1]), life.weights])
     sampled = take(present, sampling.source) * selected * take(measures, sampling.measure)
+    if sampling.ages is not None:
+        sampled = sampled * sampling.ages
 
-    q = _catchability(values, inputs.catchability, life, stock)
-    counted = len(inputs.catch_and_indices.unit)
-    counts = (
-        xp.concatenate([stock.f.ravel(), q]) * sampled[:counted].sum(axis=1) * inputs.catch_and_indices.unit
-    )
-    compositions = _compositions(sampled[counted:], inputs, life)
-    return Prediction(life, selectivity, fleet_selectivity, stock, q, counts, compositions)
+    q, unit = _catchability(values, inputs, life, stock), inputs.catch_and_indices.unit
+    totals = sampled[: len(unit)].sum(axis=1)
+    if catchability.of_spawners is not None:
+        indices = xp.where(
+            catchability.of_spawners > 0, take(stock.ssb, catchability.year), totals[-len(q) :]
+        )
+        totals = xp.concatenate([totals[: -len(q)], indices])
+    catch_and_indices = xp.concatenate([stock.f.ravel(), q]) * totals * unit
+    compositions = _compositions(sampled[len(unit) :], inputs, life)
+    return Prediction(life, selectivity, fleet_selectivity, stock, q, catch_and_indices, compositions)
 
 
-def _catchability(values: Array, catchability: Catchability, life: LifeHistory, stock: Population) -> Array:
-    xp = namespace(values)
+def _catchability(values: Array, inputs: Inputs, life: LifeHistory, stock: Population) -> Array:
+    xp, catchability = namespace(values), inputs.catchability
     log_q = take(values, catchability.log_q)
     if catchability.steps is not None:
         steps, position = catchability.steps
         log_q = log_q + take(xp.cumsum(take(values, steps), axis=1).ravel(), position)
     if density := catchability.density:
-        weight = density.ages * life.weight[0]
-        curve = stock.stock_recruit
-        unfished = curve.equilibrium_recruits(curve.unfished_spawners, stock.bias) * numbers_per_recruit(
-            life.m
-        )
-        depletion = (take(stock.numbers, density.year) * weight).sum(axis=1) / (weight @ unfished)
+        curve, years = stock.stock_recruit, inputs.biology.unfished_years
+        recruits = curve.equilibrium_recruits(curve.unfished_spawners, stock.bias)
+        per_recruit = numbers_per_recruit(mean_over(years, life.m)) * mean_over(years, life.population_weight)
+        biomass = take(start_of_year_biomass(stock.numbers, life), catchability.year)
+        depletion = (biomass * density.ages).sum(axis=1) / (density.ages @ (recruits * per_recruit))
         log_q = log_q - take(values, density.exponent) * xp.log(depletion)
     if catchability.trend is None:
         return xp.exp(log_q)
@@ -69,11 +84,16 @@ def _catchability(values: Array, catchability: Catchability, life: LifeHistory, 
     return xp.exp(log_q) * (1 + take(values, rate) * years)
 
 
+def _as_shares(rows: Array) -> Array:
+    """A row with no fish, as in a year when none were released, stays empty."""
+    totals = rows.sum(axis=1, keepdims=True)
+    return rows / namespace(rows).where(totals > 0, totals, 1.0)
+
+
 def _compositions(sampled: Array, inputs: Inputs, life: LifeHistory) -> tuple[Array, ...]:
-    xp = namespace(sampled)
-    at_age = sampled / sampled.sum(axis=1, keepdims=True)
+    xp, at_age = namespace(sampled), _as_shares(sampled)
     if inputs.length_edges is not None:
-        keys = age_length_key(life.length, life.length_cv, inputs.length_edges)
+        keys = age_length_key(life.lengths, life.length_cv, inputs.length_edges)
     groups, used = [], 0
     for group in inputs.compositions:
         rows = []
@@ -82,6 +102,12 @@ def _compositions(sampled: Array, inputs: Inputs, life: LifeHistory) -> tuple[Ar
             used += block.sources
             if block.pooling is not None:
                 shares = block.pooling @ shares
-            rows.append(shares @ (keys[block.to_bins] if isinstance(block.to_bins, int) else block.to_bins))
+            if block.length_row is None:
+                binned = shares @ block.to_bins
+            elif isinstance(block.length_row, int):
+                binned = shares @ keys[block.length_row]
+            else:
+                binned = (shares[:, :, None] * take(keys, block.length_row)).sum(axis=1)
+            rows.append(_as_shares(binned) if block.rescaled else binned)
         groups.append(xp.concatenate(rows))
     return tuple(groups)

@@ -12,32 +12,38 @@ import numpy as np
 
 from bam_py.formulas.arrays import Array, logistic, namespace, take
 from bam_py.formulas.selectivity import FORMS
-from bam_py.model.inputs import Curves, Selectivity
+from bam_py.model.inputs import CurvesOfForm, SelectivityInputs
 
 # Compiled code may round the same value differently in two places, so a tie cannot be tested exactly.
 TIE = 1 - 1e-13
 
 
 class SelectivityTable(NamedTuple):
-    curves: Array  # [row, age]: by form, then the flat-topped copies, then the envelopes
-    contenders: Array  # [choice, contender]: a choice for each row by form, then each envelope's ages
+    curves: Array  # [row, age]: by form, then the flat-topped copies, the envelopes and the mixtures
+    contenders: Array  # [choice, contender]: for each row by form, each envelope's ages, each mixture
 
 
 def selectivity_table(
-    values: Array, selectivity: Selectivity, ages: Array, peaks: Array | None
+    values: Array, selectivity: SelectivityInputs, ages: Array, peaks: Array | None
 ) -> SelectivityTable:
     xp = namespace(values)
     contenders = xp.concatenate(
         [_by_form(values, form, curves, ages) for form, curves in selectivity.forms.items()]
     )
     rows = len(contenders)
-    at_peak = _largest(contenders, None if peaks is None else peaks[:rows])
+
+    def largest(among: Array, first: int) -> Array:
+        return _largest(among, None if peaks is None else peaks[first : first + len(among)])
+
+    at_peak = largest(contenders, 0)
     peak = (at_peak * contenders).sum(axis=1, keepdims=True)
     curves = contenders / xp.where(selectivity.rescaled > 0, peak, 1.0)
 
     held = xp.where(ages == selectivity.held_age, curves, 0.0).sum(axis=1, keepdims=True)
     curves = xp.where(ages > selectivity.held_age, held, curves)
     set_value = selectivity.set_value
+    if selectivity.set_parameter is not None:
+        set_value = set_value + take(values, selectivity.set_parameter)
     if selectivity.set_logit is not None:
         estimated, slots = selectivity.set_logit
         set_value = xp.where(estimated > 0, logistic(take(values, slots)), set_value)
@@ -51,20 +57,27 @@ def selectivity_table(
         sources, real = selectivity.envelopes
         candidates = xp.where(real[:, :, None] > 0, take(curves, sources), -1.0)
         candidates = xp.swapaxes(candidates, 1, 2).reshape(-1, len(ages))
-        highest = (_largest(candidates, None if peaks is None else peaks[rows:]) * candidates).sum(axis=1)
+        highest = (largest(candidates, rows) * candidates).sum(axis=1)
         curves = xp.concatenate([curves, highest.reshape(-1, len(ages))])
         contenders = xp.concatenate([contenders, candidates])
+    if selectivity.mixtures is not None:
+        mixed = selectivity.mixtures @ curves
+        peak = (largest(mixed, len(contenders)) * mixed).sum(axis=1, keepdims=True)
+        curves, contenders = xp.concatenate([curves, mixed / peak]), xp.concatenate([contenders, mixed])
     return SelectivityTable(curves, contenders)
 
 
-def _by_form(values: Array, form: str, curves: Curves, ages: Array) -> Array:
+def _by_form(values: Array, form: str, curves: CurvesOfForm, ages: Array) -> Array:
     xp = namespace(values)
     if form == "by_age":
         return xp.ones((len(curves.parameters), len(ages)))
     parameters = take(values, curves.parameters)
     if curves.deviations is not None:
         parameters = parameters * xp.exp(take(values, curves.deviations))
-    return FORMS[form].formula(ages, *(parameters[:, k : k + 1] for k in range(parameters.shape[1])))
+    columns = [parameters[:, k : k + 1] for k in range(parameters.shape[1])]
+    if curves.growth_timing is not None:
+        columns.append(curves.growth_timing)
+    return FORMS[form].formula(ages, *columns)
 
 
 def _largest(contenders: Array, forced: Array | None) -> Array:

@@ -1,18 +1,23 @@
 """What management needs to know of a fitted stock."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
+
+import numpy as np
 
 from bam_py.formulas.arrays import Array, namespace, take
 from bam_py.formulas.recruitment import StockRecruit
-from bam_py.model.inputs import Inputs
+from bam_py.model.biology import equilibrium_output, mean_over, start_of_year_biomass
+from bam_py.model.inputs import Inputs, MeanLifeHistory
 from bam_py.model.prediction import Prediction
 
 # Stands in for an F of zero, which has no logarithm.
 NO_F = 1e-300
+_LIFE_HISTORY = ("m", "weight", "spawning_output", "catch_weight")
 
 
 class StockState(NamedTuple):
-    """The terminal year's biology and fishery, and the stock's history.
+    """The life history and fishery behind the reference points, and the stock's history.
 
     Every field may have the same leading axes, to hold many stocks at once.
     """
@@ -22,7 +27,7 @@ class StockState(NamedTuple):
     spawning_output: Array  # [age]
     spawning_time: Array
     exploited: Array  # [age]: 1 for those in the exploitation rate
-    fleet_f: Array  # [fleet, age], at an apical F of 1
+    fleet_f: Array  # [fleet, age], at a reported F of 1
     catch_weight: Array  # [fleet, age], in the model's catch unit
     catch_unit: Array  # [fleet]: what a tonne of whole fish counts as
     is_discard: Array  # [fleet]
@@ -36,32 +41,70 @@ class StockState(NamedTuple):
     m_scale: Array  # the multiplier on the whole curve of M
     current_f: Array
     numbers: Array  # [age], at the start of the year after the last
-    f: Array  # [year], apical
+    f: Array  # [year], as reported: apical, or a mean over ages
     ssb: Array  # [year]
     biomass: Array  # [year], tonnes
     recruits: Array  # [year]
     deviations: Array  # [year]
+    f_weights: Array  # [age]: of the mean that gives the reported F, or all 0 for apical F
+    # The life history for projections. Each has no ages where it is that of the reference points.
+    projected_m: Array
+    projected_weight: Array
+    projected_spawning_output: Array
+    projected_catch_weight: Array
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Array]) -> "StockState":
+        """By the fields' names. Those that earlier releases did not store take their defaults."""
+        defaults = {f"projected_{name}": arrays[name][..., :0] for name in _LIFE_HISTORY}
+        defaults["f_weights"] = np.zeros_like(arrays["m"])
+        return cls(*(arrays[name] if name in arrays else defaults[name] for name in cls._fields))
+
+    def for_projections(self) -> "StockState":
+        """With the life history that projections use in place of the reference points'."""
+        if not self.projected_m.shape[-1]:
+            return self
+        return self._replace(**{name: getattr(self, f"projected_{name}") for name in _LIFE_HISTORY})
 
     def stock_recruit(self, form: str) -> StockRecruit:
         return StockRecruit(form, self.r0, self.shape, self.unfished_spawners)
 
 
+def reported_f(f_at_age: Array, f_weights: Array) -> Array:
+    """The one F that stands for F at age: its mean with `f_weights`, or its peak if they are all 0."""
+    mean = (f_at_age * f_weights).sum(axis=-1)
+    return namespace(f_at_age, f_weights).where(f_weights.sum(axis=-1) > 0, mean, f_at_age.max(axis=-1))
+
+
 def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockState:
+    """Gathers what reference points, status and projections need.
+
+    With k_y the weights of the recent years, s_fa a fleet's last selectivity and F_y the reported F:
+
+        current F     = exp(Σ_y k_y ln F_y)
+        fleet_f[f, a] ∝ exp(Σ_y k_y ln F_fy) s_fa, scaled so that the total has a reported F of 1
+
+    M, weights and spawning output are means over the years in [life_history_years].
+    """
     xp, life, stock = namespace(values), prediction.life, prediction.stock
-    fishing, recent = inputs.fishing, inputs.averaging.recent
+    fishing, averaging, recent = inputs.fishing, inputs.averaging, inputs.averaging.recent
     fished_throughout = (recent * (1 - fishing.fished)).sum(axis=1) == 0
     recent_f = xp.exp((recent * stock.log_f).sum(axis=1)) * fished_throughout
     fleet_f = recent_f[:, None] * prediction.fleet_selectivity[:, -1]
-    apical = stock.f_at_age.max(axis=1)
-    recruits = stock.numbers[:-1, 0]
+    recruits, biomass = stock.numbers[:-1, 0], start_of_year_biomass(stock.numbers[:-1], life)
+    yearly_weights = _f_weights(inputs, stock.numbers[:-1], biomass)
+    f, f_weights = reported_f(stock.f_at_age, yearly_weights), mean_over(recent, yearly_weights)
+    reference = _life_history(averaging.reference, inputs, prediction)
+    if averaging.projections is None:
+        projected = {name: by_age[..., :0] for name, by_age in reference.items()}
+    else:
+        projected = _life_history(averaging.projections, inputs, prediction)
     return StockState(
-        m=life.m,
-        weight=life.weight[0],
-        spawning_output=life.spawning_output[-1],
+        **reference,
+        **{f"projected_{name}": by_age for name, by_age in projected.items()},
         spawning_time=xp.asarray(inputs.biology.spawning_time),
-        exploited=inputs.averaging.exploited,
-        fleet_f=fleet_f / (fleet_f.sum(axis=0).max() + NO_F),
-        catch_weight=take(life.weight, fishing.growth[:, -1]) * fishing.catch_unit[:, None],
+        exploited=averaging.exploited,
+        fleet_f=fleet_f / (reported_f(fleet_f.sum(axis=0), f_weights) + NO_F),
         catch_unit=fishing.catch_unit,
         is_discard=fishing.is_discard,
         r0=stock.stock_recruit.r0,
@@ -70,16 +113,36 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
         sigma=stock.sigma,
         autocorrelation=stock.autocorrelation,
         bias=stock.bias,
-        mean_recruits=(inputs.averaging.recruit_weights * recruits).sum(),
-        m_scale=take(values, inputs.biology.mortality_scales)[1],
-        current_f=xp.exp((recent * xp.log(apical + NO_F)).sum()),
+        mean_recruits=(averaging.recruit_weights * recruits).sum(),
+        m_scale=take(values, inputs.biology.m_scale),
+        current_f=xp.exp((recent * xp.log(f + NO_F)).sum()),
         numbers=stock.numbers[-1],
-        f=apical,
+        f=f,
         ssb=stock.ssb,
-        biomass=(stock.numbers[:-1] * life.weight[0]).sum(axis=1),
+        biomass=biomass.sum(axis=1),
         recruits=recruits,
         deviations=stock.deviations,
+        f_weights=f_weights,
     )
+
+
+def _f_weights(inputs: Inputs, numbers: Array, biomass: Array) -> Array:
+    """[year or 1, age]: the weights of the mean F."""
+    ages, weighting = inputs.averaging.f_ages, inputs.averaging.f_weighting
+    if ages is None:
+        return namespace(numbers).zeros_like(numbers[:1])
+    weights = ages[None] if weighting == "none" else ages * (numbers if weighting == "numbers" else biomass)
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def _life_history(mean: MeanLifeHistory, inputs: Inputs, prediction: Prediction) -> dict[str, Array]:
+    life = prediction.life
+    return {
+        "m": mean_over(mean.years, life.m),
+        "weight": mean_over(mean.years, life.population_weight),
+        "spawning_output": equilibrium_output(mean.years, life, inputs.biology),
+        "catch_weight": mean.catch_weight @ life.weights * inputs.fishing.catch_unit[:, None],
+    }
 
 
 def flatten_state(state: StockState) -> Array:

@@ -1,4 +1,4 @@
-"""Reads the tables that have ages or lengths across them: compositions, ageing error and maturity."""
+"""Reads the tables that have ages or lengths across them: compositions, ageing error and the like."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -19,6 +19,7 @@ from bam_py.spec.table_checks import (
 
 # How far rounding may take a row of shares from 1.
 ROUNDING = 0.02
+SHARES = (0.0, 1.0)
 LARGEST_SAMPLE, LARGEST_COUNT = 1e9, 1e30
 
 
@@ -137,7 +138,7 @@ def short_totals(rows: CompositionRows) -> np.ndarray:
 
 def read_ageing_error(folder: Path, file: str, ages: range) -> np.ndarray:
     table, problems = open_table(folder, file, ("read_age",)), Problems()
-    matrix = _read_matrix(problems, table, "read_age", ages, ages)
+    matrix = read_matrix(problems, table, "read_age", ages, ages, SHARES)
     for age, total in zip(ages, matrix.sum(axis=0), strict=True):
         if abs(total - 1) > ROUNDING:
             problems.add(table.name, f"the column for true age {age} sums to {total:.4g}, not 1")
@@ -145,20 +146,25 @@ def read_ageing_error(folder: Path, file: str, ages: range) -> np.ndarray:
     return matrix
 
 
-def read_maturity(folder: Path, file: str, years: range, ages: range) -> np.ndarray:
-    table, problems = open_table(folder, file, ("year",)), Problems()
-    return _read_matrix(problems, table, "year", years, ages)
-
-
-def _read_matrix(problems: Problems, table: Table, key: str, wanted: range, ages: range) -> np.ndarray:
-    """Shares by `key` and age, with exactly one row for each of `wanted`."""
-    labels = table.integers(key, problems)
+def read_by_age(problems: Problems, table: Table, ages: range, limits: tuple[float, float]) -> np.ndarray:
+    """[row, age], with every cell within `limits`."""
     values = read_bin_columns(problems, table, ages, "age")
     if values is None:
         raise InputError(table.name, f"needs a column for each age from {ages[0]} to {ages[-1]}")
+    wanted = "a share from 0 to 1" if limits == SHARES else f"a number from {limits[0]:g} to {limits[1]:g}"
+    # Negative cells are reported as they are read.
+    within = (values < 0) | ((values >= limits[0]) & (values <= limits[1]))
+    flag(problems, table, np.logical_not(within.all(axis=1)), None, f"every cell needs {wanted}")
+    return values
+
+
+def read_matrix(
+    problems: Problems, table: Table, key: str, wanted: range, ages: range, limits: tuple[float, float]
+) -> np.ndarray:
+    """Values by `key` and age, with exactly one row for each of `wanted`."""
+    labels, values = table.integers(key, problems), read_by_age(problems, table, ages, limits)
     flag(problems, table, ~np.isin(labels, wanted), key, f"should be from {wanted[0]} to {wanted[-1]}")
     flag_repeats(problems, table, [None if np.isnan(label) else label for label in labels], key)
-    flag(problems, table, np.any(~(values <= 1), axis=1), None, "every cell needs a share from 0 to 1")
     if absent := sorted(set(wanted) - set(labels)):
         problems.add(table.name, f"there is no row for {key} {', '.join(map(str, absent[:8]))}")
     problems.raise_any()

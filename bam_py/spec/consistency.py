@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from bam_py.errors import Problems, did_you_mean
 from bam_py.formulas.selectivity import FORMS
+from bam_py.spec.fields import ALL_YEARS
 from bam_py.spec.schema import MOST_CELLS, MOST_YEARS, ModelFile
 from bam_py.spec.series_schema import DERIVED_FORMS, POPULATION, Composition, Fleet, Index, Selectivity
 from bam_py.spec.validation import place
@@ -22,6 +23,8 @@ def check_consistency(spec: ModelFile, source: object) -> None:
     for section in ("fleet", "index", "composition"):
         for name, series in getattr(spec, section).items():
             checks.series(f"{section}.{name}", series)
+    checks.problems.raise_any()
+    checks.sizes()
     checks.problems.raise_any()
 
 
@@ -68,22 +71,63 @@ class _Checks:
 
     def biology(self) -> None:
         spec, spawning = self.spec, self.spec.spawning
-        if POPULATION not in spec.growth:
-            self.fault("growth", f"needs a [growth.{POPULATION}] curve")
-        else:
+        if POPULATION not in spec.growth and spec.weight.file is None:
+            self.fault("growth", f"needs a [growth.{POPULATION}] curve, or a table in `weight.file`")
+        elif "growth" in spawning.model_fields_set:
             self.refers("spawning.growth", [spawning.growth], "growth")
         self.by_age("mortality.at_age", spec.mortality.at_age)
-        for key in ("proportion_female", "maturity", "male_maturity"):
+        for key in ("proportion_female", "maturity", "male_maturity", "equilibrium_output"):
             self.by_age(f"spawning.{key}", getattr(spawning, key))
         if spawning.fecundity:
             self.by_age("spawning.fecundity.batches", spawning.fecundity.batches)
         initial = spec.initial
+        self.by_age("initial.numbers", initial.numbers)
         self.refers("initial.fleets", initial.fleets or (), "fleet")
         self.refers(
             "initial.borrowed_shares", [*initial.borrowed_shares, *initial.borrowed_shares.values()], "fleet"
         )
         if all(fleet.kind == "discards" for fleet in spec.fleet.values()):
             self.fault("fleet", "at least one fleet must land fish")
+        if not any(fleet.removes_fish for fleet in spec.fleet.values()):
+            self.fault("fleet", "at least one fleet must remove fish")
+        reproduced = spec.reproduction_only
+        if reproduced.log_expected_initial_numbers and initial.penalty is None:
+            self.fault("reproduction_only.log_expected_initial_numbers", "needs `initial.penalty`")
+        if reproduced.log_expected_recruits and not spec.deviation_years:
+            self.fault("reproduction_only.log_expected_recruits", "needs recruitment deviations")
+
+    def sizes(self) -> None:
+        """Whatever needs a length or a weight at age has a source of it."""
+        spec, eggs = self.spec, self.spec.spawning.fecundity
+        measured = {
+            f"composition.{name}": spec.growth_of(series)
+            for name, series in spec.composition.items()
+            if series.kind == "length"
+        }
+        if eggs and eggs.file is None and eggs.of == "length":
+            measured["spawning.fecundity"] = {ALL_YEARS: spec.spawning.growth}
+        for key in spec.weighed:
+            if not isinstance(source := spec.weights_of(key), str):
+                measured[key] = source
+                if spec.weight.a is None:
+                    self.fault(key, "is weighed by a growth curve, which needs `a` and `b` in [weight]")
+        for key, periods in measured.items():
+            self.refers(key, set(periods.values()), "growth")
+        for name, curve in spec.selectivity.items():
+            if curve.form in FORMS and FORMS[curve.form].uses_growth:
+                self.needs_curve(f"selectivity.{name}", curve.growth)
+        for name, growth in spec.growth.items():
+            if growth.weight_from_bins and (spec.length_bins is None or spec.weight.a is None):
+                self.fault(
+                    f"growth.{name}.weight_from_bins", "needs [length_bins], and `a` and `b` in [weight]"
+                )
+        mortality = spec.mortality
+        if mortality.at_age is None and mortality.file is None and mortality.shape != "constant":
+            self.needs_curve("mortality.shape", POPULATION)
+
+    def needs_curve(self, key: str, name: str) -> None:
+        if name not in self.spec.growth or self.spec.growth[name].length_file is not None:
+            self.fault(key, f"needs [growth.{name}] to be a curve, with `linf`, `k` and `t0`")
 
     def windows(self) -> None:
         spec, reference = self.spec, self.spec.reference_points
@@ -92,10 +136,31 @@ class _Checks:
             penalty = getattr(spec.recruitment, key)
             if penalty and penalty.years > len(spec.deviation_years):
                 self.fault(f"recruitment.{key}.years", "is more than the number of years with deviations")
+        self.recruitment_ends()
+        for purpose, span in spec.life_history_years:
+            self.within(f"life_history_years.{purpose}", span if isinstance(span, tuple) else (), "years")
+        self.within("reference_points.f_ages", reference.f_ages or (), "ages")
         self.within("reference_points.recruit_years", reference.recruit_years or (), "years")
         self.within("reference_points.exploitation_from_age", [reference.exploitation_from_age], "ages")
         if reference.recent_years > len(spec.all_years):
             self.fault("reference_points.recent_years", "is more than the model's number of years")
+
+    def recruitment_ends(self) -> None:
+        spec, stated, years = self.spec, self.spec.recruitment, self.spec.deviation_years
+        if stated.early_level is not None and years[0] == spec.years[0]:
+            self.fault(
+                "recruitment.early_level", "would have no effect, since the first year has a deviation"
+            )
+        if stated.cv and min(stated.cv) > years[0]:
+            cause = f"the first period starts in {min(stated.cv)}, but the deviations in {years[0]}"
+            self.fault("recruitment.cv", cause)
+        if stated.recent_mean_from is not None:
+            key = "recruitment.recent_mean_from"
+            self.within(key, [stated.recent_mean_from], "years")
+            if years[-1] == spec.years[1]:
+                self.fault(key, "would have no effect, since no year follows the last deviation")
+            elif stated.recent_mean_from > years[-1]:
+                self.fault(key, f"comes after the last deviation, which is in {years[-1]}")
 
     def curve(self, name: str, curve: Selectivity) -> None:
         key, form = f"selectivity.{name}", FORMS.get(curve.form)
@@ -127,6 +192,9 @@ class _Checks:
         self.by_age(f"{key}.values", curve.values)
         for option, ages in (("at_age", curve.at_age), ("logit_at_age", curve.logit_at_age)):
             self.within(f"{key}.{option}", ages, "ages")
+        if curve.form == "by_age" and curve.values is None:
+            for age in sorted(set(self.spec.all_ages) - {*curve.at_age, *curve.logit_at_age})[:1]:
+                self.fault(key, f"has no value for age {age}; give it one, or give `values`")
         self.within(f"{key}.hold_from_age", [curve.hold_from_age], "ages")
         self.refers(f"{key}.of", curve.of or (), "selectivity")
         for source in curve.of or ():
@@ -137,7 +205,11 @@ class _Checks:
         while source in curves and source not in chain and curves[source].form == "mirror":
             chain.append(source)
             source = (curves[source].of or ("",))[0]
-        refused = {"flat_after_peak": ("by_age", *DERIVED_FORMS), "envelope": ("envelope",)}
+        refused = {
+            "flat_after_peak": ("by_age", *DERIVED_FORMS),
+            "envelope": ("envelope", "mixture"),
+            "mixture": ("mixture",),
+        }
         if source in chain:
             self.fault(key, f"these curves follow each other in a circle: {' → '.join([*chain, source])}")
         elif source in curves and curves[source].form in refused.get(curve.form, ()):
@@ -157,7 +229,10 @@ class _Checks:
                 self.fault(
                     f"{key}.{section}", f"the period from {max(periods)} starts after the model's last year"
                 )
-        if not isinstance(series, Fleet):
+        self.within(f"{key}.ages", series.ages or (), "ages")
+        if isinstance(series, Fleet):
+            self.shared_f(key, series)
+        else:
             self.refers(f"{key}.fleet", [series.fleet], "fleet")
         if isinstance(series, Composition):
             self.composition(key, series)
@@ -168,11 +243,31 @@ class _Checks:
         if isinstance(series, Index) and series.q_density:
             self.within(f"{key}.q_density.from_age", [series.q_density.from_age], "ages")
 
+    def shared_f(self, key: str, fleet: Fleet) -> None:
+        fleets = self.spec.fleet
+        self.refers(f"{key}.f_of", [fleet.f_of], "fleet")
+        for shares in (fleet.released or {}).values():
+            self.by_age(f"{key}.released", shares)
+        if fleet.f_of in fleets and fleets[fleet.f_of].kind != "landings":
+            self.fault(f"{key}.f_of", f"must name a fleet that lands fish, which '{fleet.f_of}' does not")
+        elif fleet.f_of and sum(other.f_of == fleet.f_of for other in fleets.values()) > 1:
+            self.fault(f"{key}.f_of", f"only one series of discards can share the F of '{fleet.f_of}'")
+
     def composition(self, key: str, series: Composition) -> None:
+        spec = self.spec
         self.refers(f"{key}.index", [series.index], "index")
         self.within(f"{key}.last_age", [series.last_age], "ages")
-        if series.last_age == self.spec.ages[0]:
-            self.fault(f"{key}.last_age", "leaves a single bin")
+        followed = spec.index.get(series.index or "") or spec.fleet.get(series.fleet or "")
+        if followed and followed.units == "spawners":
+            self.fault(f"{key}.index", "an index of spawners has no selectivity for a composition to follow")
+        counted = (followed.ages if followed else None) or spec.ages
+        first, last = series.ages or counted
+        if counted != spec.ages and (first < counted[0] or last > counted[1]):
+            self.fault(f"{key}.ages", f"goes beyond the ages that were sampled, {counted[0]} to {counted[1]}")
+        if series.last_age is not None and last < series.last_age <= spec.ages[1]:
+            self.fault(f"{key}.last_age", f"is past the last age that this series counts, {last}")
+        elif series.kind == "age" and (series.last_age or last) <= first:
+            self.fault(f"{key}.{'last_age' if series.last_age else 'ages'}", "leaves a single bin")
         if series.kind == "length" and self.spec.length_bins is None:
             self.fault(key, "lengths need a [length_bins] table")
         for year, years in series.pooled.items():

@@ -2,11 +2,22 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping
+from functools import cache
 from itertools import pairwise
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, Strict, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    Strict,
+    TypeAdapter,
+    model_validator,
+)
 
 T = TypeVar("T")
 
@@ -33,6 +44,16 @@ def rules(check: Callable[[Any], Iterator[str]]) -> Any:
         return section
 
     return model_validator(mode="after")(validator)
+
+
+def either(is_first: Callable[[Any], bool], first: Any, second: Any) -> PlainValidator:
+    """Checks a value of two forms as the one that it looks like, so that a fault names only that form."""
+    adapter = cache(lambda chosen: TypeAdapter(first if chosen else second))
+    return PlainValidator(lambda value: adapter(is_first(value)).validate_python(value))
+
+
+def is_text(value: Any) -> bool:
+    return isinstance(value, str)
 
 
 Flag = Annotated[bool, Strict()]

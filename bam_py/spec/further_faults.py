@@ -34,6 +34,9 @@ _STAND_INS: dict[str, Any] = {
         "composition",
         "parameters",
         "offsets",
+        "constants",
+        "reproduction_only",
+        "life_history_years",
         "reference_points",
     )
 )

@@ -51,7 +51,11 @@ class Observations:
     indices: dict[str, TimeSeries]
     compositions: dict[str, CompositionRows]
     ageing_error: dict[str, np.ndarray] = field(default_factory=dict)  # by composition: [read age, true age]
-    maturity: np.ndarray | None = None  # [year, age]
+    tables: dict[str, np.ndarray] = field(default_factory=dict)  # by model-file key: [year or 1, age]
+
+    @property
+    def maturity(self) -> np.ndarray | None:
+        return self.tables.get("spawning.maturity_file")
 
 
 # Where the observations of each section of the model file are kept.

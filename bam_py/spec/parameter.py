@@ -17,6 +17,7 @@ class Prior(Section):
     cv: Positive | None = None
     variance: Positive | None = None
     multiplier: Positive = 1.0
+    constant: Number = 0.0
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -46,7 +47,8 @@ class Prior(Section):
 
     @property
     def terms(self) -> PriorTerms:
-        return prior_terms(self.distribution, self.centre, self.spread)
+        terms = prior_terms(self.distribution, self.centre, self.spread)
+        return terms._replace(constant=terms.constant + self.constant)
 
 
 class Parameter(Section):

@@ -6,11 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from bam_py.errors import Problems
-from bam_py.spec.age_tables import read_ageing_error, read_composition, read_maturity, short_totals
+from bam_py.spec.age_tables import read_ageing_error, read_composition, short_totals
+from bam_py.spec.fields import by_year
 from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows, Observations
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.series_tables import read_series, refuse_known_series
 from bam_py.spec.validation import place
+from bam_py.spec.yearly_tables import read_yearly_tables
 
 Earlier = tuple[ModelFile, Observations]
 
@@ -58,19 +60,9 @@ def read_observations(spec: ModelFile, folder: Path, earlier: Earlier | None = N
                         folder, series.ageing_error_file, spec.all_ages
                     )
 
-    maturity, file = None, spec.spawning.maturity_file or ""
-    with problems.gathering():
-        unchanged = (file, spec.years, spec.ages) == (
-            old_spec.spawning.maturity_file,
-            old_spec.years,
-            old_spec.ages,
-        )
-        if unchanged and old.maturity is not None:
-            maturity = old.maturity
-        elif file:
-            maturity = read_maturity(folder, file, spec.all_years, spec.all_ages)
+    tables = read_yearly_tables(problems, spec, folder, old_spec, old.tables)
     problems.raise_any()
-    return Observations(data.removals, data.indices, data.compositions, data.ageing_error, maturity)
+    return replace(data, tables=tables)
 
 
 def _composition(spec: ModelFile, folder: Path, name: str, rows: CompositionRows | None) -> CompositionRows:
@@ -96,8 +88,9 @@ def check_observations(spec: ModelFile, data: Observations, source: object) -> N
             key, years = f"{section}.{name}", getattr(data, kind)[name].years
             if years[0] < spec.years[0] or years[-1] > spec.years[1]:
                 fault("years", f"[{key}] has data from {years[0]} to {years[-1]}, outside these years")
-            for option in ("selectivity", "growth", "release_mortality"):
-                first = min(getattr(series, option, None) or [0])
+            for option in ("selectivity", "growth", "release_mortality", "released", "log_q"):
+                periods = getattr(series, option, None)
+                first = min(periods) if isinstance(periods, dict) else 0
                 if first > years[0]:
                     fault(
                         f"{key}.{option}", f"the first period starts in {first}, but the data in {years[0]}"
@@ -113,6 +106,11 @@ def check_observations(spec: ModelFile, data: Observations, source: object) -> N
             )
     for name, index in spec.index.items():
         first = data.indices[name].years[0]
+        observed = data.indices[name].years[~np.isnan(data.indices[name].values)]
+        starts = list(index.log_q_periods)
+        for empty in set(starts) - set(by_year({start: start for start in starts}, observed).tolist()):
+            if len(starts) > 1:
+                fault(f"index.{name}.log_q.{empty}", "the index has no value in this period")
         if index.q_trend and index.q_trend.until is not None and index.q_trend.until <= first:
             fault(f"index.{name}.q_trend.until", f"leaves no trend, since the index starts in {first}")
     for name, composition in spec.composition.items():

@@ -1,5 +1,6 @@
 """Takes years or series out of an Assessment, with the curves and parameters that only they used."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -8,15 +9,17 @@ import numpy as np
 
 from bam_py.errors import InputError, Problems, did_you_mean
 from bam_py.spec.assessment import Assessment, read_spec
-from bam_py.spec.documents import edited
+from bam_py.spec.deviations import deviation_families
+from bam_py.spec.documents import edited, value_at
 from bam_py.spec.fields import ALL_YEARS
 from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows, Observations, TimeSeries
 from bam_py.spec.reading import check_observations
 from bam_py.spec.references import tidied, unused_definitions
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.series_schema import Composition, Index
+from bam_py.spec.yearly_tables import first_years, stated_tables
 
-__all__ = ["FEWEST_YEARS", "check_series", "truncated", "unused_definitions", "without"]
+__all__ = ["FEWEST_YEARS", "catchability_up_to", "check_series", "truncated", "unused_definitions", "without"]
 
 FEWEST_YEARS = 3
 
@@ -65,28 +68,51 @@ def truncated(assessment: Assessment, last_year: int) -> Assessment:
             for option in ("selectivity", "growth", "release_mortality"):
                 if max(periods := getattr(series, option, None) or {}, default=0) > last_year:
                     changes[f"{key}.{option}"] = _stated(periods, spec, last_year)
+            if isinstance(series, Index) and key not in emptied:
+                changes |= catchability_up_to(assessment, name, rows.years[-1])
             if pooled := getattr(series, "pooled", None):
                 cut = {year: _up_to(years, last_year) for year, years in _up_to(pooled, last_year).items()}
                 changes[f"{key}.pooled"] = {year: years for year, years in cut.items() if years} or None
-    if data.maturity is not None:
-        kept["maturity"] = data.maturity[: last_year - spec.years[0] + 1]
+    kept["tables"] = first_years(data.tables, last_year - spec.years[0] + 1)
     return _reduced(assessment, changes, replace(data, **kept), emptied)
 
 
 def _windows(spec: ModelFile, last_year: int) -> Changes:
     cut = spec.years[1] - last_year
     changes: Changes = {"years": [spec.years[0], last_year]}
-    if window := spec.recruitment.deviation_years:
-        changes["recruitment.deviation_years"] = [window[0], window[1] - cut]
+    for family in deviation_families(spec):
+        first, last = family.labels[0], family.labels[-1]
+        if family.years_key and family.lags_last_year:
+            changes[family.years_key] = [first, last - cut]
+        elif family.years_key and first > last_year:
+            changes[family.component] = None
+        elif family.years_key:
+            changes[family.years_key] = [first, min(last, last_year)]
+    if first_of_mean := spec.recruitment.recent_mean_from:
+        changes["recruitment.recent_mean_from"] = max(first_of_mean - cut, spec.years[0])
+    for purpose, span in spec.life_history_years:
+        if isinstance(span, tuple):
+            # Years that stand for the present move back with the cut. The others move only if they must.
+            back = cut if purpose in ("reference_points", "projections") else max(span[1] - last_year, 0)
+            changes[f"life_history_years.{purpose}"] = [max(year - back, spec.years[0]) for year in span]
     if years := spec.reference_points.recruit_years:
         # The window keeps its first year if it can, and otherwise its length.
         first = years[0] if years[0] <= years[1] - cut else max(years[0] - cut, spec.years[0])
         changes["reference_points.recruit_years"] = [first, max(years[1] - cut, first)]
-    for name, curve in spec.selectivity.items():
-        for parameter, deviations in curve.deviations.items():
-            key, (first, last) = f"selectivity.{name}.deviations.{parameter}", deviations.years
-            changes |= {key: None} if first > last_year else {f"{key}.years": [first, min(last, last_year)]}
     return changes
+
+
+def catchability_up_to(assessment: Assessment, index: str, last_year: int) -> Changes:
+    """Takes out an index's periods of catchability that begin after `last_year`, but never the first."""
+    key = f"index.{index}.log_q"
+    starts = list(assessment.settings.index[index].log_q_periods)
+    kept = [first for first in starts if first <= last_year] or starts[:1]
+    if kept == starts:
+        return {}
+    stated = {
+        int(re.split(r"\D", years)[0]): value for years, value in value_at(assessment.document, key).items()
+    }
+    return {key: {first: stated[first] for first in kept}}
 
 
 def _rows_up_to(rows: TimeSeries | CompositionRows, last_year: int) -> Any:
@@ -111,6 +137,10 @@ def _reduced(assessment: Assessment, changes: Changes, data: Observations, dropp
     old = assessment.settings
     last_year = changes.get("years", old.years)[1]
     dropped = dropped | {
+        f"fleet.{name}" for name, fleet in old.fleet.items() if f"fleet.{fleet.f_of}" in dropped
+    }
+    tables = dict(data.tables)
+    dropped = dropped | {
         f"composition.{name}"
         for name, series in old.composition.items()
         if f"fleet.{series.fleet}" in dropped
@@ -118,7 +148,12 @@ def _reduced(assessment: Assessment, changes: Changes, data: Observations, dropp
     for section in ("index", "composition"):
         for name, series in getattr(old, section).items():
             if {f"fleet.{series.fleet}", f"index.{getattr(series, 'index', None)}"} & dropped:
-                own = _standing_alone(series, old, last_year)
+                own, weights = _standing_alone(series, old, last_year), old.weights_of(f"{section}.{name}")
+                if f"{section}.{name}" in old.weighed and isinstance(weights, str):
+                    own["weight_file"] = stated_tables(old)[weights].file
+                    tables[f"{section}.{name}.weight_file"] = tables[weights]
+                    if getattr(series, "kind", None) != "length":
+                        own.pop("growth", None)
                 changes = changes | {f"{section}.{name}.{option}": value for option, value in own.items()}
     changes = changes | _initial_without(old, dropped)
     document = edited(edited(assessment.document, changes), dict.fromkeys(dropped))
@@ -128,14 +163,16 @@ def _reduced(assessment: Assessment, changes: Changes, data: Observations, dropp
         kind: {name: rows for name, rows in getattr(data, kind).items() if f"{section}.{name}" not in dropped}
         for section, kind in (*DATA_OF_SECTION.items(), ("composition", "ageing_error"))
     }
-    data = replace(data, **remaining)
+    data = replace(data, **remaining, tables={key: tables[key] for key in stated_tables(spec)})
     check_observations(spec, data, assessment.path)
     return replace(assessment, settings=spec, data=data, document=document)
 
 
 def _standing_alone(series: Index | Composition, spec: ModelFile, last_year: int) -> Changes:
     """The options by which a series states for itself what it took from the one that it followed."""
-    own = {"selectivity": _stated(spec.selectivity_of(series), spec, last_year)}
+    own: Changes = {"selectivity": _stated(spec.selectivity_of(series), spec, last_year)}
+    if ages := spec.ages_of(series):
+        own["ages"] = ages
     if isinstance(series, Composition) and series.index is not None:
         own |= {"index": None, "timing": spec.index[series.index].timing}
     else:

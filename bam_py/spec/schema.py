@@ -4,12 +4,12 @@ from typing import Annotated
 
 from pydantic import Field
 
+from bam_py.spec.constants_schema import Constants, Offsets, ReproductionOnly, StatedConstants
 from bam_py.spec.fields import (
     ALL_YEARS,
     Count,
     Flag,
     Name,
-    NonNegative,
     OneOrMore,
     Section,
     Span,
@@ -23,6 +23,7 @@ from bam_py.spec.stock_schema import (
     Growth,
     Initial,
     LengthBins,
+    LifeHistoryYears,
     Mortality,
     Recruitment,
     ReferencePoints,
@@ -37,14 +38,12 @@ MOST_SERIES = 500
 MOST_CELLS = 20_000_000  # series × years × ages, the size of the largest arrays
 
 
+AnySeries = Fleet | Index | Composition
+
+
 class Tables(Section):
     removals: OneOrMore[Text] = ("removals.csv",)
     indices: OneOrMore[Text] = ("indices.csv",)
-
-
-class Offsets(Section):
-    lognormal: NonNegative = 0.0
-    dirichlet: NonNegative = 0.0
 
 
 class ModelFile(Section):
@@ -54,11 +53,12 @@ class ModelFile(Section):
     years: Span[Year]
     ages: Span[Annotated[Whole, Field(le=OLDEST_AGE)]]
     tables: Tables = Field(default_factory=Tables)
-    growth: dict[Name, Growth] = Field(max_length=MOST_SERIES)
+    growth: dict[Name, Growth] = Field(default_factory=dict, max_length=MOST_SERIES)
     weight: Weight
     length_bins: LengthBins | None = None
     mortality: Mortality
     spawning: Spawning
+    life_history_years: LifeHistoryYears = Field(default_factory=LifeHistoryYears)
     recruitment: Recruitment = Field(default_factory=Recruitment)
     initial: Initial = Field(default_factory=Initial)
     selectivity: dict[Name, Selectivity] = Field(max_length=4 * MOST_SERIES)
@@ -67,6 +67,8 @@ class ModelFile(Section):
     composition: dict[Name, Composition] = Field(default_factory=dict, max_length=MOST_SERIES)
     parameters: dict[Name, Parameter] = Field(default_factory=dict, max_length=4 * MOST_SERIES)
     offsets: Offsets = Field(default_factory=Offsets)
+    constants: StatedConstants = Field(default_factory=Constants)
+    reproduction_only: ReproductionOnly = Field(default_factory=ReproductionOnly)
     reference_points: ReferencePoints = Field(default_factory=ReferencePoints)
 
     @property
@@ -85,24 +87,70 @@ class ModelFile(Section):
             return self.all_years
         return range(given[0], given[1] + 1) if given else range(0)
 
+    def years_used(self, purpose: str) -> tuple[int, int]:
+        """The first and last year whose life history serves a key of [life_history_years]."""
+        stated = getattr(self.life_history_years, purpose) or self.life_history_years.reference_points
+        first, last = self.years
+        named = {"first": (first, first), "last": (last, last), "all": (first, last)}
+        return named[stated] if isinstance(stated, str) else stated
+
     def bins(self, composition: Composition) -> list[float]:
         if composition.kind == "length":
             return self.length_bins.midpoints if self.length_bins else []
-        return list(range(self.ages[0], (composition.last_age or self.ages[1]) + 1))
+        first, last = self.ages_of(composition) or self.ages
+        return list(range(first, (composition.last_age or last) + 1))
 
-    def _followed(self, series: Fleet | Index | Composition) -> Fleet | Index | None:
+    def followed(self, series: AnySeries) -> Fleet | Index | None:
+        """The fleet or index from which a series takes what it does not state."""
         if isinstance(series, Composition) and series.index is not None:
             return self.index[series.index]
-        return None if isinstance(series, Fleet) or series.fleet is None else self.fleet[series.fleet]
+        fleet = series.f_of if isinstance(series, Fleet) else series.fleet
+        return None if fleet is None else self.fleet[fleet]
 
-    def selectivity_of(self, series: Fleet | Index | Composition) -> dict[int, str]:
+    def selectivity_of(self, series: AnySeries) -> dict[int, str]:
         """The curves by period: the series' own, or those of the fleet or index that it follows."""
-        followed = self._followed(series)
+        followed = self.followed(series)
         return self.selectivity_of(followed) if followed else series.selectivity or {}
 
-    def growth_of(self, series: Fleet | Index | Composition) -> dict[int, str]:
-        followed = self._followed(series)
-        return series.growth or (self.growth_of(followed) if followed else {ALL_YEARS: POPULATION})
+    def ages_of(self, series: AnySeries) -> tuple[int, int] | None:
+        """The ages that a series counts, if not all. A composition counts those of its fleet or index."""
+        followed = self.followed(series) if isinstance(series, Composition) else None
+        return series.ages or (followed.ages if followed else None)
+
+    def growth_of(self, series: AnySeries) -> dict[int, str]:
+        if series.growth and "growth" in series.model_fields_set:
+            return series.growth
+        followed = self.followed(series)
+        return self.growth_of(followed) if followed else {ALL_YEARS: POPULATION}
+
+    def weights_of(self, key: str) -> str | dict[int, str]:
+        """What weighs the fish of "population", "spawning" or a series such as "fleet.line".
+
+        That is the key of a table by year, or else growth curves by period.
+        """
+        if key == POPULATION:
+            return "weight.file" if self.weight.file else {ALL_YEARS: POPULATION}
+        section, _, name = key.partition(".")
+        stated = getattr(self, section)[name] if name else self.spawning
+        if stated.weight_file is not None:
+            return f"{key}.weight_file"
+        if "growth" in stated.model_fields_set:
+            return stated.growth if name else {ALL_YEARS: stated.growth}
+        for option, kind in (("index", "index"), ("fleet", "fleet"), ("f_of", "fleet")):
+            if followed := getattr(stated, option, None):
+                return self.weights_of(f"{kind}.{followed}")
+        return self.weights_of(POPULATION)
+
+    @property
+    def weighed(self) -> list[str]:
+        """Everything that needs a weight at age, as keys for `weights_of`."""
+        return [
+            POPULATION,
+            *(["spawning"] if self.spawning.uses_weight else []),
+            *(f"fleet.{name}" for name in self.fleet),
+            *(f"index.{name}" for name, index in self.index.items() if index.units == "weight"),
+            *(f"composition.{name}" for name, series in self.composition.items() if series.by_weight),
+        ]
 
     def label(self, section: str, name: str) -> str:
         """What to call a fleet, index, composition or growth curve in tables and figures."""

@@ -1,7 +1,7 @@
 """The sections of the model file that describe selectivity, fleets, indices and compositions."""
 
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field
 
@@ -14,6 +14,7 @@ from bam_py.spec.fields import (
     Flag,
     Name,
     NonNegative,
+    Number,
     OneOrMore,
     Periods,
     Positive,
@@ -23,13 +24,31 @@ from bam_py.spec.fields import (
     Text,
     Whole,
     Year,
+    either,
+    is_text,
     rules,
 )
 from bam_py.spec.parameter import ESTIMATED, Parameter, fixed
 from bam_py.spec.stock_schema import unused
 
-DERIVED_FORMS = ("mirror", "flat_after_peak", "envelope")
+DERIVED_FORMS = ("mirror", "flat_after_peak", "envelope", "mixture")
 POPULATION = "population"
+
+# A survey may be as early as the December before. "mean" counts the year's mean numbers.
+_PartOfYear = Annotated[Number, Field(ge=-0.084, le=1)]
+Timing = Annotated[float | Literal["mean"], either(is_text, Literal["mean"], _PartOfYear)]
+ShareAtAge = Annotated[
+    float | Parameter, either(lambda value: isinstance(value, dict | str), Parameter, Share)
+]
+
+
+def _is_by_period(value: Any) -> bool:
+    return isinstance(value, dict) and any(str(key)[:1].isdigit() for key in value)
+
+
+ParameterByPeriod = Annotated[
+    Parameter | dict[int, Parameter], either(_is_by_period, Periods[Parameter], Parameter)
+]
 
 
 class YearlyDeviations(Section):
@@ -45,10 +64,11 @@ class Selectivity(Section):
 
     form: Text
     of: OneOrMore[Name] | None = None
+    shares: OneOrMore[Positive] | None = None
     values: OneOrMore[Share] | None = None
     growth: Name = POPULATION
     hold_from_age: Whole | None = None
-    at_age: dict[int, Share] = Field(default_factory=dict)
+    at_age: dict[int, ShareAtAge] = Field(default_factory=dict)
     logit_at_age: dict[int, Parameter] = Field(default_factory=dict)
     deviations: dict[Name, YearlyDeviations] = Field(default_factory=dict)
 
@@ -65,14 +85,16 @@ class Selectivity(Section):
         reason = f"in a {self.form} curve"
         if self.form not in FORMS or not FORMS[self.form].uses_growth:
             yield from unused(self, ("growth",), reason)
-        for key, needed in (("of", self.form in DERIVED_FORMS), ("values", self.form == "by_age")):
-            if not needed:
+        for key, forms in (("of", DERIVED_FORMS), ("values", ["by_age"]), ("shares", ["mixture"])):
+            if self.form not in forms:
                 yield from unused(self, (key,), reason)
-            elif getattr(self, key) is None:
+            elif getattr(self, key) is None and not (key == "values" and (self.at_age or self.logit_at_age)):
                 yield f"a {self.form} curve needs `{key}`"
+        if self.of and self.shares and len(self.of) != len(self.shares):
+            yield f"`shares` has {len(self.shares)} values for the {len(self.of)} curves in `of`"
         if self.form in DERIVED_FORMS:
             yield from unused(self, ("hold_from_age", "at_age", "logit_at_age"), reason)
-            if self.form != "envelope" and len(self.of or ()) > 1:
+            if self.form not in ("envelope", "mixture") and len(self.of or ()) > 1:
                 yield f"a {self.form} curve follows just one other"
         if both := self.at_age.keys() & self.logit_at_age.keys():
             yield f"age {min(both)} is in both `at_age` and `logit_at_age`"
@@ -82,12 +104,14 @@ class Series(Section):
     label: Text | None = None
     weight: Positive = 1.0
     multiplier: NonNegative = 1.0
+    ages: Span[Whole] | None = None
+    weight_file: Text | None = None
 
 
 class Measured(Series):
     """A series counted in numbers or in weight."""
 
-    units: Literal["numbers", "weight"]
+    units: Literal["numbers", "weight", "spawners"]
     gutted: Flag = False
 
 
@@ -96,20 +120,41 @@ class BeforeData(Section):
     mean_of_first: Count | None = None
 
 
+class StepPenalty(Section):
+    sd: Positive
+    weight: NonNegative = 1.0
+
+
 class Fleet(Measured):
+    units: Literal["numbers", "weight"]
     kind: Literal["landings", "discards"] = "landings"
-    selectivity: Periods[Name]
+    selectivity: Periods[Name] | None = None
     growth: Periods[Name] = Field(default_factory=lambda: {ALL_YEARS: POPULATION})
     release_mortality: Periods[Annotated[Positive, Field(le=1)]] | None = None
     log_f: Parameter = ESTIMATED
+    first_log_f: Parameter | None = None
+    f_steps: StepPenalty | None = None
     before_data: BeforeData | None = None
+    f_of: Name | None = None
+    released: Periods[OneOrMore[Share]] | None = None
+    released_file: Text | None = None
+    removes_fish: Flag = True
 
     @rules
     def _matches_kind(self) -> Iterator[str]:
         if self.kind == "landings":
-            yield from unused(self, ("release_mortality",), 'unless `kind = "discards"`')
+            yield from unused(self, ("release_mortality", "f_of"), 'unless `kind = "discards"`')
         elif self.release_mortality is None:
             yield "discards need a `release_mortality`; give 1.0 if the table holds dead fish"
+        if self.f_of is None:
+            yield from unused(self, ("released", "released_file"), "without `f_of`")
+            if self.selectivity is None:
+                yield "`selectivity` is required, but missing"
+            return
+        own = ("selectivity", "log_f", "first_log_f", "f_steps", "before_data")
+        yield from unused(self, own, "beside `f_of`: that fleet sets it")
+        if (self.released is None) == (self.released_file is None):
+            yield "give the share released, either in `released` (by age) or in `released_file`"
 
 
 class RandomWalk(Section):
@@ -128,22 +173,33 @@ class DensityDependence(Section):
 
 
 class Index(Measured):
-    units: Literal["numbers", "weight"] = "numbers"
+    units: Literal["numbers", "weight", "spawners"] = "numbers"
     fleet: Name | None = None
     selectivity: Periods[Name] | None = None
     growth: Periods[Name] | None = None
-    timing: Share = 0.5
-    log_q: Parameter = ESTIMATED
+    timing: Timing = 0.5
+    log_q: ParameterByPeriod = ESTIMATED
+    extra_sd: Parameter | None = None
     q_random_walk: RandomWalk | None = None
     q_trend: Trend | None = None
     q_density: DensityDependence | None = None
 
+    @property
+    def log_q_periods(self) -> dict[int, tuple[str, Parameter]]:
+        """By first year: the parameter's key within the index, and the parameter."""
+        if isinstance(self.log_q, Parameter):
+            return {ALL_YEARS: ("log_q", self.log_q)}
+        return {first: (f"log_q.{first}", parameter) for first, parameter in self.log_q.items()}
+
     @rules
     def _has_selectivity(self) -> Iterator[str]:
-        if (self.fleet is None) == (self.selectivity is None):
+        if self.units == "spawners":
+            keys = ("fleet", "selectivity", "timing", "ages")
+            yield from unused(self, keys, "in an index of spawners, which follows SSB")
+        elif (self.fleet is None) == (self.selectivity is None):
             yield "give either a `selectivity`, or the `fleet` whose selectivity it follows"
-        if self.units == "numbers":
-            yield from unused(self, ("growth", "gutted"), 'unless `units = "weight"`')
+        if self.units != "weight":
+            yield from unused(self, ("growth", "gutted", "weight_file"), 'unless `units = "weight"`')
 
 
 class Composition(Series):
@@ -151,7 +207,7 @@ class Composition(Series):
     fleet: Name | None = None
     index: Name | None = None
     selectivity: Periods[Name] | None = None
-    timing: Share = 0.5
+    timing: Timing = 0.5
     file: Text | None = None
     likelihood: Text = "dirichlet_multinomial"
     log_theta: Parameter = ESTIMATED
@@ -182,6 +238,8 @@ class Composition(Series):
             yield from unused(
                 self, ("weight",), "with the logistic_normal likelihood, which has no sample size"
             )
+        if not self.by_weight:
+            yield from unused(self, ("weight_file",), "unless `by_weight = true`")
         if self.kind == "length":
             yield from unused(self, ("last_age", "older_ages", "ageing_error_file"), "on lengths")
         elif not self.by_weight:

@@ -13,6 +13,7 @@ from bam_py.spec.fields import (
     NonNegative,
     Number,
     OneOrMore,
+    Periods,
     Positive,
     Section,
     Share,
@@ -20,9 +21,13 @@ from bam_py.spec.fields import (
     Text,
     Whole,
     Year,
+    either,
+    is_text,
     rules,
 )
 from bam_py.spec.parameter import ESTIMATED, Parameter, fixed
+
+CURVE_PARAMETERS = ("linf", "k", "t0")
 
 
 def unused(section: Section, keys: tuple[str, ...], reason: str) -> Iterator[str]:
@@ -39,18 +44,36 @@ def refuse_unused(section: Section, keys: tuple[str, ...], reason: str) -> None:
 
 class Growth(Section):
     label: Text | None = None
-    linf: Parameter
-    k: Parameter
-    t0: Parameter
+    linf: Parameter | None = None
+    k: Parameter | None = None
+    t0: Parameter | None = None
+    timing: Share = 0.5
+    length_file: Text | None = None
     cv: Parameter = fixed(0.1)
+    weight_from_bins: Flag = False
+
+    @rules
+    def _curve_or_table(self) -> Iterator[str]:
+        if self.length_file is not None:
+            yield from unused(self, (*CURVE_PARAMETERS, "timing"), "beside `length_file`")
+        elif absent := [f"`{key}`" for key in CURVE_PARAMETERS if getattr(self, key) is None]:
+            yield f"needs {' and '.join(absent)}, or a table of mean lengths in `length_file`"
 
 
 class Weight(Section):
-    a: Positive
-    b: Annotated[Positive, Field(le=10)]
+    a: Positive | None = None
+    b: Annotated[Positive, Field(le=10)] | None = None
+    file: Text | None = None
     unit: Literal["g", "kg", "t"]
-    catch_unit: Literal["1000 lb", "lb", "t", "kg"]
+    catch_unit: Literal["1000 lb", "lb", "t", "kg", "1000 t"]
     gutted_share: Annotated[Positive, Field(le=1)] | None = None
+
+    @rules
+    def _has_a_source(self) -> Iterator[str]:
+        if (self.a is None) != (self.b is None):
+            yield "`a` and `b` go together"
+        elif self.a is None and self.file is None:
+            yield "give `a` and `b` of the weight at length, or a table of weight at age in `file`"
 
 
 class LengthBins(Section):
@@ -73,6 +96,7 @@ class LengthBins(Section):
 
 class Mortality(Section):
     at_age: OneOrMore[Positive] | None = None
+    file: Text | None = None
     m: Parameter | None = None
     estimator: Text | None = None
     max_age: Positive | None = None
@@ -88,9 +112,9 @@ class Mortality(Section):
 
     @rules
     def _one_source(self) -> Iterator[str]:
-        if self.at_age is not None:
-            others = tuple(key for key in type(self).model_fields if key not in ("at_age", "scale"))
-            yield from unused(self, others, "beside `at_age`; use `scale` to move the whole curve")
+        if given := "at_age" if self.at_age is not None else "file" if self.file is not None else None:
+            others = tuple(key for key in type(self).model_fields if key not in (given, "scale"))
+            yield from unused(self, others, f"beside `{given}`; use `scale` to move the whole curve")
         if self.estimator is None:
             yield from unused(self, ("max_age", "temperature"), "without an `estimator`")
         elif self.m is not None:
@@ -109,16 +133,22 @@ class Fecundity(Section):
     form: Literal["power", "exponential"] = "power"
     of: Literal["length", "weight"] = "length"
     intercept: Number = 0.0
-    coefficient: Number
+    coefficient: Number | None = None
     exponent: Number = 1.0
     below: Positive | None = None
     value_below: NonNegative | None = None
+    file: Text | None = None
     batches: OneOrMore[NonNegative] = (1.0,)
     divisor: Positive = 1.0
     unit: Text = "eggs"
 
     @rules
-    def _paired(self) -> Iterator[str]:
+    def _formula_or_table(self) -> Iterator[str]:
+        if self.file is not None:
+            keys = ("form", "of", "intercept", "coefficient", "exponent", "below", "value_below")
+            yield from unused(self, keys, "beside `file`")
+        elif self.coefficient is None:
+            yield "needs a `coefficient`, or a table of output at age in `file`"
         if (self.below is None) != (self.value_below is None):
             yield "`below` and `value_below` go together"
 
@@ -127,11 +157,14 @@ class Spawning(Section):
     measure: Literal["female_biomass", "mature_biomass", "fecundity"] = "female_biomass"
     time: Share = 0.0
     growth: Name = "population"
+    weight_file: Text | None = None
     proportion_female: OneOrMore[Share] = (0.5,)
+    proportion_female_file: Text | None = None
     maturity: OneOrMore[Share] | None = None
     maturity_file: Text | None = None
     male_maturity: OneOrMore[Share] | None = None
     fecundity: Fecundity | None = None
+    equilibrium_output: OneOrMore[NonNegative] | None = None
 
     @rules
     def _complete(self) -> Iterator[str]:
@@ -139,8 +172,18 @@ class Spawning(Section):
             yield "give either `maturity` (by age) or `maturity_file` (by year and age)"
         if (self.measure == "fecundity") != (self.fecundity is not None):
             yield '`measure = "fecundity"` and a [spawning.fecundity] table go together'
+        if self.proportion_female_file is not None:
+            yield from unused(self, ("proportion_female",), "beside `proportion_female_file`")
+        if not self.uses_weight:
+            yield from unused(self, ("weight_file",), "with this fecundity, which does not depend on weight")
+        if (self.uses_weight and self.weight_file) or (self.fecundity and self.fecundity.file):
+            yield from unused(self, ("growth",), "beside a table")
         if self.measure != "mature_biomass":
             yield from unused(self, ("male_maturity",), 'unless `measure = "mature_biomass"`')
+
+    @property
+    def uses_weight(self) -> bool:
+        return self.fecundity is None or (self.fecundity.file is None and self.fecundity.of == "weight")
 
     @property
     def unit(self) -> str:
@@ -170,6 +213,8 @@ class Recruitment(Section):
     steepness: Parameter | None = None
     log_compensation: Parameter | None = None
     sigma: Parameter = fixed(0.6)
+    cv: Periods[Annotated[Positive, Field(le=1e6)]] | None = None
+    multiplier: NonNegative = 1.0
     autocorrelation: Parameter = fixed(0.0)
     deviation_years: (
         Annotated[tuple[Year, ...], BeforeValidator(_span_or_empty), AfterValidator(_three_or_more)] | None
@@ -180,6 +225,13 @@ class Recruitment(Section):
     shifted_penalty: Flag = True
     early_penalty: EndPenalty | None = None
     late_penalty: EndPenalty | None = None
+    early_level: Parameter | None = None
+    recent_mean_from: Year | None = None
+
+    @property
+    def sigma_from_deviations(self) -> bool:
+        """Whether the penalty says nothing of σ, which is then the root mean square of the deviations."""
+        return self.cv is not None or (self.multiplier == 0 and "sigma" not in self.model_fields_set)
 
     @rules
     def _matches_form(self) -> Iterator[str]:
@@ -188,9 +240,14 @@ class Recruitment(Section):
                 yield from unused(self, (key,), f'unless `form = "{form}"`')
             elif getattr(self, key) is None:
                 yield f"this form needs `{key}`: a number to fix it, or {{}} to estimate it"
+        if self.cv is not None:
+            yield from unused(self, ("sigma",), "beside `cv`")
+        if self.multiplier != 1 and (self.sigma.estimated or self.autocorrelation.estimated):
+            yield "`sigma` and `autocorrelation` can be estimated only with a `multiplier` of 1"
         if self.deviation_years == ():
-            keys = ("deviation", "bias_correction", "sum_to_zero", "shifted_penalty")
-            yield from unused(self, (*keys, "early_penalty", "late_penalty"), "without deviations")
+            keys = ("deviation", "bias_correction", "sum_to_zero", "shifted_penalty", "cv", "multiplier")
+            ends = ("early_penalty", "late_penalty", "early_level", "recent_mean_from")
+            yield from unused(self, (*keys, *ends), "without deviations")
 
 
 class AgeDeviations(Section):
@@ -198,23 +255,49 @@ class AgeDeviations(Section):
     weight: NonNegative = 1.0
 
 
+class NumbersPenalty(Section):
+    toward: Literal["equilibrium", "starts"] = "equilibrium"
+    sd: Positive
+    weight: NonNegative = 1.0
+
+
 class Initial(Section):
-    rule: Literal["unfished", "equilibrium_f", "early_f"] = "unfished"
+    rule: Literal["unfished", "equilibrium_f", "early_f", "free"] = "unfished"
     f: Parameter = ESTIMATED
     scale: Parameter = fixed(1.0)
     fleets: OneOrMore[Name] | None = None
     early_years: Count = 3
     borrowed_shares: dict[Name, Name] = Field(default_factory=dict)
     age_deviations: AgeDeviations | None = None
+    numbers: OneOrMore[Positive] | None = None
+    fixed: Flag = False
+    penalty: NumbersPenalty | None = None
 
     @rules
     def _matches_rule(self) -> Iterator[str]:
-        idle = {
-            "unfished": ("f", "scale", "fleets", "early_years", "borrowed_shares"),
-            "equilibrium_f": ("scale",),
-            "early_f": ("f", "borrowed_shares"),
+        used = {
+            "unfished": ("age_deviations",),
+            "equilibrium_f": ("f", "fleets", "early_years", "borrowed_shares", "age_deviations"),
+            "early_f": ("scale", "fleets", "early_years", "age_deviations"),
+            "free": ("numbers", "fixed", "penalty"),
         }
-        yield from unused(self, idle[self.rule], f'with `rule = "{self.rule}"`')
+        idle = tuple(key for key in type(self).model_fields if key not in ("rule", *used[self.rule]))
+        yield from unused(self, idle, f'with `rule = "{self.rule}"`')
+        if self.numbers is None and (self.fixed or (self.penalty and self.penalty.toward == "starts")):
+            yield "needs `numbers`, the fish at each age at the start of the first year"
+
+
+_NamedYears = Literal["first", "last", "all"]
+YearsUsed = Annotated[_NamedYears | tuple[int, int], either(is_text, _NamedYears, Span[Year])]
+
+
+class LifeHistoryYears(Section):
+    """The years whose mean life history each equilibrium uses."""
+
+    unfished: YearsUsed = "first"
+    initial: YearsUsed = "first"
+    reference_points: YearsUsed = "last"
+    projections: YearsUsed | None = None
 
 
 class ReferencePoints(Section):
@@ -227,8 +310,12 @@ class ReferencePoints(Section):
     msst_m: Fraction | None = None
     max_f: Annotated[Positive, Field(le=100)] = 5.0
     exploitation_from_age: Whole | None = None
+    f_ages: Span[Whole] | None = None
+    f_weighting: Literal["none", "numbers", "biomass"] = "none"
 
     @rules
-    def _one_threshold(self) -> Iterator[str]:
+    def _consistent(self) -> Iterator[str]:
+        if self.f_ages is None:
+            yield from unused(self, ("f_weighting",), "without `f_ages`")
         if self.msst_m is not None:
             yield from unused(self, ("msst_share",), "beside `msst_m`")

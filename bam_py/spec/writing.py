@@ -11,6 +11,7 @@ from bam_py.spec.documents import as_text, edited, value_at
 from bam_py.spec.observations import Observations
 from bam_py.spec.reading import composition_file
 from bam_py.spec.schema import ModelFile
+from bam_py.spec.yearly_tables import stated_tables, stored_files
 
 SIMULATED_NOTE = "# Simulated data, not observations"
 _COPIED = (".toml", ".csv", ".tsv", ".txt", ".xlsx", ".py")
@@ -18,7 +19,8 @@ _COPIED = (".toml", ".csv", ".tsv", ".txt", ".xlsx", ".py")
 
 def write_model(assessment: Assessment, folder: Path) -> None:
     spec = assessment.settings
-    files: dict[str, str | None] = {"tables": None, "spawning.maturity_file": "maturity.csv"}
+    table_files = stored_files(spec, assessment.data.tables)
+    files: dict[str, str | None] = {"tables": None, **table_files}
     for name in spec.composition:
         files[f"composition.{name}.file"] = None
         files[f"composition.{name}.ageing_error_file"] = f"ageing_error/{name}.csv"
@@ -31,8 +33,7 @@ def write_model(assessment: Assessment, folder: Path) -> None:
     (folder / MODEL_FILE).write_text(text, encoding="utf-8", newline="\n")
     for name, matrix in assessment.data.ageing_error.items():
         write_matrix(folder / f"ageing_error/{name}.csv", "read_age", spec.all_ages, spec.all_ages, matrix)
-    if assessment.data.maturity is not None:
-        write_matrix(folder / "maturity.csv", "year", spec.all_years, spec.all_ages, assessment.data.maturity)
+    write_yearly_tables(spec, assessment.data, folder, table_files)
     write_observations(spec, assessment.data, folder)
     copy_files(assessment.runs_folder, folder / "runs")
 
@@ -69,6 +70,17 @@ def write_observations(spec: ModelFile, data: Observations, folder: Path) -> Non
             columns += list(sample.shares.T)
             header += spec.bins(spec.composition[name])
         write_rows(folder / composition_file(name), header, zip(*columns, strict=True), spec.simulated)
+
+
+def write_yearly_tables(
+    spec: ModelFile, data: Observations, folder: Path, files: Mapping[str, str] | None = None
+) -> None:
+    """The tables by year and age, in `files` or else where the model file looks for them."""
+    for key, stated in stated_tables(spec).items():
+        values = data.tables[key]
+        years: Sequence[object] = spec.all_years if len(values) > 1 else ["all"]
+        rows = ((year, *row) for year, row in zip(years, values, strict=True))
+        write_rows(folder / (files[key] if files else stated.file), ("year", *spec.all_ages), rows)
 
 
 def write_matrix(path: Path, key: str, labels: range, ages: range, matrix: np.ndarray) -> None:

@@ -192,8 +192,8 @@ def _fit_point(shared: tuple[Fit, str], task: tuple[float, Fit | None]) -> Fit:
     layout = layout.with_parameters(layout.parameters.holding({name: value}))
     if name.startswith("recruitment.deviation[") and "sum_to_zero" in layout.components:
         # The model centres the deviations, so the others could all shift and undo the holding of this one.
-        centring, weights = layout.components["sum_to_zero"], layout.inputs.term_weights.copy()
-        weights[centring.terms] = STIFF_CENTRING
+        centring = layout.components["sum_to_zero"]
+        weights = layout.inputs.term_weights.with_block(centring.block, centring.terms, STIFF_CENTRING)
         components = layout.components | {"sum_to_zero": centring._replace(multiplier=STIFF_CENTRING)}
         layout = replace(layout, inputs=layout.inputs._replace(term_weights=weights), components=components)
     return refit(base, layout, start=start)

@@ -31,7 +31,7 @@ def test_a_pulse_in_spawning_shows_in_recruits_after_the_first_age(small, solve,
     model = with_first_age(small, first_age)
     pulse = np.tile(model.settings.spawning.maturity, (30, 1))
     pulse[YEARS == 2005] *= 0.2
-    changed = solve(replace(model, data=replace(model.data, maturity=pulse))).state
+    changed = solve(replace(model, data=replace(model.data, tables={"spawning.maturity_file": pulse}))).state
     ordinary = solve(model).state
     assert YEARS[~np.isclose(changed.recruits, ordinary.recruits, rtol=1e-12)][0] == 2005 + first_age
 

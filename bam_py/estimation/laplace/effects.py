@@ -1,37 +1,22 @@
 """Which parameters are random effects, and the model in which they have a proper density. No JAX here."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from bam_py.assembly.layout import Layout
 from bam_py.spec.assessment import Assessment
+from bam_py.spec.deviations import RECRUITMENT, Family, deviation_families
 from bam_py.spec.documents import value_at
 from bam_py.spec.schema import ModelFile
 
-RECRUITMENT = "recruitment.deviation"
 # BAM's ways of steadying penalised deviations, each with the setting that turns it off.
 _RESTRAINTS = {"sum_to_zero": False, "shifted_penalty": False, "early_penalty": None, "late_penalty": None}
 
 
-class Family(NamedTuple):
-    """A series of random effects, by keys of the model file."""
-
-    key: str
-    sd: str
-
-
 def families(spec: ModelFile) -> list[Family]:
-    found = []
-    if spec.deviation_years and spec.recruitment.deviation.estimated:
-        found.append(Family(RECRUITMENT, "recruitment.sigma"))
-    for name, index in spec.index.items():
-        if index.q_random_walk and index.q_random_walk.step.estimated:
-            found.append(Family(f"index.{name}.q_random_walk.step", f"index.{name}.q_random_walk.sd"))
-    for name, curve in spec.selectivity.items():
-        keys = (f"selectivity.{name}.deviations.{parameter}" for parameter in curve.deviations)
-        found += [Family(key, f"{key}.sd") for key in keys]
-    return found
+    """The families of deviations that are random effects."""
+    return [family for family in deviation_families(spec) if family.random and family.parameter.estimated]
 
 
 def laplace_settings(assessment: Assessment) -> dict[str, Any]:
@@ -44,8 +29,8 @@ def laplace_settings(assessment: Assessment) -> dict[str, Any]:
         for key in (f"{family.key}.bounds", f"{family.key}.prior"):
             if value_at(assessment.document, key) is not None:
                 changes[key] = None
-        if value_at(assessment.document, family.sd) is None:
-            changes[family.sd] = {}
+        if family.sd_key and value_at(assessment.document, family.sd_key) is None:
+            changes[family.sd_key] = {}
     return changes
 
 
@@ -58,14 +43,17 @@ def random_slots(layout: Layout) -> np.ndarray:
 
 def variance_slots(layout: Layout) -> np.ndarray:
     """The parameters of the random effects' own distributions, whether estimated or not."""
-    keys = ["recruitment.autocorrelation", *(family.sd for family in families(layout.spec))]
+    keys = [
+        "recruitment.autocorrelation",
+        *(family.sd_key for family in families(layout.spec) if family.sd_key),
+    ]
     return np.array([layout.parameters.slot(key) for key in keys])
 
 
 def missing_constant(layout: Layout, values: np.ndarray) -> float:
     """The objective leaves out ln SD where the SD is fixed. A likelihood that AIC compares needs it."""
     deviations = layout.inputs.deviations
-    if deviations is None:
+    if deviations is None or "log_sd" in layout.spec.constants.deviations:
         return 0.0
     lacking = np.isin(deviations.value, random_slots(layout)) & (deviations.normalised == 0)
     return float(np.log(values[deviations.sd[lacking]]).sum())

@@ -32,7 +32,7 @@ def solved_from_curves(
         matrix = output.content.get("sel.age", {}).get(f"sel.m.{code}{'.D' * (prefix == 'D')}")
         if isinstance(matrix, pd.DataFrame) and matrix.shape[1] == len(spec.all_ages):
             fished = matrix.reindex(layout.assessment.data.removals[name].years).dropna()
-            rows.append(layout.curves.positions(fleet.selectivity, fished.index.to_numpy()))
+            rows.append(layout.curves.positions(spec.selectivity_of(fleet), fished.index.to_numpy()))
             stored.append(fished.to_numpy(dtype=float))
     if not rows:
         return {}

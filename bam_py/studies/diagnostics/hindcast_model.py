@@ -10,10 +10,10 @@ import numpy as np
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.assembly.parameter_table import ZERO
 from bam_py.fits.result import Fit
-from bam_py.model.inputs import Inputs
+from bam_py.model.inputs import InitialEquilibrium, Inputs, RecentMean
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.observations import DATA_OF_SECTION
-from bam_py.spec.reduction import truncated
+from bam_py.spec.reduction import catchability_up_to, truncated
 
 
 def hindcast_layout(base: Fit, cut: int) -> Layout:
@@ -29,24 +29,38 @@ def hindcast_layout(base: Fit, cut: int) -> Layout:
     )
     values[inputs.recruitment.deviations] = 0.0
 
-    weights = inputs.term_weights.copy()
+    weights = inputs.term_weights
     for name in layout.spec.fleet:
-        weights[layout.catch_and_indices[f"fleet.{name}"].rows][years > cut + 1] = 0.0
+        first = layout.catch_and_indices[f"fleet.{name}"].rows.start
+        weights = weights.with_block("catch_and_indices", first + np.flatnonzero(years > cut + 1), 0.0)
     if deviates := inputs.deviations:
         # Their terms would otherwise pull an estimated SD towards zero.
-        first = len(weights) - len(table.names) - len(deviates.value)
-        weights[first + np.flatnonzero(held[deviates.value])] = 0.0
+        weights = weights.with_block("deviations", np.flatnonzero(held[deviates.value]), 0.0)
         values[deviates.value] = 0.0
-
-    # The deviations end, are centred and are penalised as in the peel. Later recruitment is the mean.
-    later = (0, len(years) - len(peel.spec.all_years))
-    recruitment = inputs.recruitment._replace(
-        estimated=np.pad(peel.inputs.recruitment.estimated, later),
-        end_weights=np.pad(peel.inputs.recruitment.end_weights, ((0, 0), later)),
+    if steps := inputs.f_steps:
+        weights = weights.with_block("f_steps", np.flatnonzero(held[steps.value]), 0.0)
+    inputs = _averaged_up_to(
+        _with_windows_of(peel.inputs, inputs._replace(term_weights=weights)), years <= cut
     )
-    inputs = _averaged_up_to(inputs._replace(term_weights=weights, recruitment=recruitment), years <= cut)
     fixed = {table.names[slot]: values[slot] for slot in np.flatnonzero(held & table.estimated)}
     return replace(layout, inputs=inputs, parameters=table.holding(fixed))
+
+
+def _with_windows_of(peel: Inputs, inputs: Inputs) -> Inputs:
+    """The deviations end, are centred and are penalised as in the peel, and equilibria use its years."""
+    later = (0, len(inputs.recruitment.estimated) - len(peel.recruitment.estimated))
+    recruitment = inputs.recruitment._replace(
+        estimated=np.pad(peel.recruitment.estimated, later),
+        end_weights=np.pad(peel.recruitment.end_weights, ((0, 0), later)),
+    )
+    if mean := peel.recruitment.recent_mean:
+        recent = RecentMean(np.pad(mean.averaged, later), np.pad(mean.years, later, mode="edge"))
+        recruitment = recruitment._replace(recent_mean=recent)
+    biology = inputs.biology._replace(
+        unfished_years=np.pad(peel.biology.unfished_years, later),
+        initial_years=np.pad(peel.biology.initial_years, later),
+    )
+    return inputs._replace(recruitment=recruitment, biology=biology)
 
 
 def _hidden_after(model: Assessment, cut: int) -> Assessment:
@@ -57,6 +71,8 @@ def _hidden_after(model: Assessment, cut: int) -> Assessment:
             known = {year: curve for year, curve in periods.items() if year <= cut}
             if known and known != periods:
                 carried_on[f"{section}.{name}.selectivity"] = known
+    for name in model.settings.index:
+        carried_on |= catchability_up_to(model, name, cut)
     compositions = {}
     for name, rows in model.data.compositions.items():
         pooled = model.settings.composition[name].pooled
@@ -83,6 +99,6 @@ def _averaged_up_to(inputs: Inputs, known: np.ndarray) -> Inputs:
         # A fleet with no catch by the cut is not in the peel at all.
         fished = np.where(weights.any(axis=1, keepdims=True), fishing.fished, fishing.log_f != ZERO)
         fishing = fishing._replace(before_data=(before, weights), fished=fished)
-    return inputs._replace(
-        fishing=fishing, initial=initial._replace(early_weights=shortened(initial.early_weights))
-    )
+    if isinstance(initial, InitialEquilibrium):
+        initial = initial._replace(early_weights=shortened(initial.early_weights))
+    return inputs._replace(fishing=fishing, initial=initial)

@@ -9,6 +9,7 @@ from bam_py.assembly.layout import Layout
 from bam_py.fits.refits import refit
 from bam_py.fits.result import Fit, solution_of
 from bam_py.parallel.executors import Failure
+from bam_py.spec.deviations import INITIAL_AGES, RECRUITMENT
 from bam_py.studies.diagnostics.misfit import in_objective
 from bam_py.studies.diagnostics.runner import Runner
 from bam_py.studies.diagnostics.statistics import normal_p, rmse
@@ -75,9 +76,10 @@ def production_layout(base: Fit, with_deviations: bool) -> Layout:
     """Fits only the indices and removals, by R0, q, each F and the starting state. The rest is held."""
     layout = solution_of(base).layout
     table, recruitment = layout.parameters, layout.inputs.recruitment
-    deviations = table.family("recruitment.deviation") + table.family("initial.age_deviations.deviation")
+    deviations = table.family(RECRUITMENT) + table.family(INITIAL_AGES)
     free, values = table.sets_scale, solution_of(base).values.copy()
-    free[[layout.inputs.initial.f, *deviations]] = True
+    levels = [table.slots[key] for key in ("initial.f", "initial.scale") if key in table.slots]
+    free[[*levels, *deviations]] = True
     inputs = layout.inputs_without(*(f"composition.{name}" for name in layout.compositions))
     if not with_deviations:
         free[deviations], values[deviations] = False, 0.0

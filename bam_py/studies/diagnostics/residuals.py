@@ -70,7 +70,9 @@ def _one_step(fit: Fit, random: Any) -> np.ndarray:
         assert data.shares is not None
         for row in np.flatnonzero(placed.fitted):
             size = data.sample_size[row] * series.weight
-            sample = Sample(data.shares[row], size, 1.0, spec.offsets.dirichlet)
+            sample = Sample(
+                data.shares[row], size, np.ones(1), spec.offsets.dirichlet, spec.offsets.multinomial
+            )
             family = LIKELIHOODS[series.likelihood]
             cells += [*family.one_step_residuals(random, sample, predicted[row], dispersion), np.nan]
     return np.array(cells, dtype=float)

@@ -98,16 +98,19 @@ def refit(layout: Layout, start: Start, random: np.random.Generator) -> Refit:
 def _first_guess(layout: Layout, start: Start) -> np.ndarray:
     """The base estimates, with each F moved as far as its catch has."""
     table, slots = layout.parameters, layout.inputs.fishing.log_f.ravel()
-    rows, values = np.flatnonzero(slots != ZERO), start.values.copy()
+    rows, values = np.flatnonzero((slots != ZERO) & (start.observed[: len(slots)] > 0)), start.values.copy()
     values[slots[rows]] += np.log(layout.inputs.catch_and_indices.observed[rows] / start.observed[rows])
     return np.where(table.estimated, np.clip(values, table.lower, table.upper), table.start)
 
 
 def _loosened(objective: CompiledObjective) -> CompiledObjective:
     inputs = objective.layout.inputs
-    weights, catches = inputs.term_weights.copy(), slice(inputs.fishing.log_f.size)
-    weights[catches] *= np.minimum(inputs.catch_and_indices.sd[catches] / LOOSE_SD, 1.0) ** 2
-    return objective.with_term_weights(weights)
+    weights, catches = inputs.term_weights, slice(inputs.fishing.log_f.size)
+    loosening = np.minimum(inputs.catch_and_indices.sd[catches] / LOOSE_SD, 1.0) ** 2
+    loosened = weights.with_block(
+        "catch_and_indices", catches, weights.catch_and_indices[catches] * loosening
+    )
+    return objective.with_term_weights(loosened)
 
 
 def _approach(objective: CompiledObjective, x: np.ndarray, start: Start) -> np.ndarray:

@@ -128,7 +128,7 @@ def test_each_way_of_drawing_m_scales_the_whole_curve(small, tmp_path):
 
 def test_fecundity_turns_about_its_pivot(example):
     base = solution_at(example, None, None)
-    length = base.prediction.life.length[0]
+    length = base.prediction.life.lengths[0]
     stated = {
         "batch_fecundity": {"multiplier": 1.1, "exponent": 3.0, "pivot": 600},
         "batch_number": {"multiplier": 0.8},

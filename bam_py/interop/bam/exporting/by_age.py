@@ -15,6 +15,7 @@ from bam_py.interop.rdat import Matrix
 from bam_py.management.equilibrium import Fishery
 from bam_py.management.history import removals
 from bam_py.management.status import ratio
+from bam_py.model.biology import start_of_year_biomass
 
 GRID_POINTS = 1001
 LB_PER_KLB = 1000.0
@@ -36,7 +37,7 @@ def population(solution: Solution, names: BamNames) -> dict[str, Matrix]:
         "N.age": stock.numbers,
         "N.age.mdyr": stock.numbers[:-1] * survival(stock.z_within_year, 0.5),
         "N.age.spawn": stock.numbers[:-1] * survival(stock.z_within_year, state.spawning_time),
-        "B.age": stock.numbers * state.weight,
+        "B.age": start_of_year_biomass(stock.numbers, solution.prediction.life),
         "F.age": stock.f_at_age,
         "Z.age": stock.z,
     }
@@ -51,9 +52,12 @@ def fishery_sizes(solution: Solution, names: BamNames) -> dict[str, Matrix]:
     life, fishing = solution.prediction.life, solution.layout.inputs.fishing
     lengths, weights = {}, {}
     for row, (name, code) in enumerate(names.fleets.items()):
-        lengths[f"len.{code}.mm"] = life.length[fishing.growth[row]]
+        growth = names.spec.growth_of(names.spec.fleet[name])
+        if set(growth.values()) <= names.spec.growth.keys():
+            rows = solution.layout.sizes.length_rows(growth, np.array(names.spec.all_years))
+            lengths[f"len.{code}.mm"] = life.lengths[rows]
         label = f"{'gutwgt' if names.spec.fleet[name].gutted else 'wholewgt'}.{code}.lb"
-        weights[label] = life.weight[fishing.growth[row]] * fishing.catch_unit[row] * names.klb * LB_PER_KLB
+        weights[label] = life.weights[fishing.weight[row]] * fishing.catch_unit[row] * names.klb * LB_PER_KLB
     return {name: _by_year(names, values) for name, values in (lengths | weights).items()}
 
 
@@ -110,14 +114,15 @@ def ageing_error(solution: Solution, names: BamNames) -> dict[str, Matrix]:
 def age_series(fit: Fit, names: BamNames) -> pd.DataFrame:
     """Maturity and spawning output are those of the last year."""
     solution, spec, at_age = solution_of(fit), names.spec, fit.at_age
-    state, life, stock = solution.state, solution.prediction.life, solution.prediction.stock
+    state, stock = solution.state, solution.prediction.stock
+    length_cv = fit.estimates.get("growth.population.cv", np.nan)
     fishery, spawning = Fishery(state, spec.recruitment.form), spec.spawning
     weighed = "gutwgt" if any(fleet.gutted for fleet in spec.fleet.values()) else "wholewgt"
     columns = {
         "age": spec.all_ages,
-        "length": life.length[0],
-        "length.cv": life.length_cv[0, 0],
-        "length.sd": life.length[0] * life.length_cv[0],
+        "length": at_age["length"],
+        "length.cv": length_cv,
+        "length.sd": at_age["length"] * length_cv,
         "weight": state.weight * KLB_PER_TONNE * LB_PER_KLB,
         "wgt.klb": state.weight * KLB_PER_TONNE,
         "wgt.mt": state.weight,
@@ -130,7 +135,7 @@ def age_series(fit: Fit, names: BamNames) -> pd.DataFrame:
         columns["prop.male"] = 1 - at_age["proportion_female"]
         columns["mat.male"] = np.array(spawning.male_maturity or at_age["maturity"]) * np.ones_like(state.m)
     if spawning.fecundity:
-        columns["batch.fecund.scaled"] = life.per_spawner / spawning.fecundity.divisor
+        columns["batch.fecund.scaled"] = at_age["batch_fecundity"] / spawning.fecundity.divisor
         columns["batch.per.yr"] = at_age["batches"]
     departures = np.nan_to_num(family_values(solution, "initial.age_deviations.deviation", spec.all_ages))
     first_year = np.r_[stock.deviations[0], departures[1:]]

@@ -12,6 +12,7 @@ from bam_py.interop.bam.observations import MISSING
 from bam_py.management.history import removals
 from bam_py.management.reference_points import MSY, minimum_stock_size, reference_name
 from bam_py.management.status import ratio
+from bam_py.model.biology import start_of_year_biomass
 from bam_py.studies.weighting import sdnr
 
 
@@ -66,7 +67,7 @@ def _stock(solution: Solution, names: BamNames) -> dict[str, np.ndarray]:
         if name in ("F30", reference_name(names.spec)):
             columns[f"SSB.SSB{name}"] = ratio(state.ssb, point.ssb)
             columns[f"SSB.msst{name}"] = ratio(state.ssb, minimum_stock_size(state, names.spec, point.ssb))
-    biomass = numbers @ state.weight
+    biomass = start_of_year_biomass(numbers, solution.prediction.life).sum(axis=1)
     return columns | {
         "B": biomass,
         "B.B0": biomass / solution.points["unfished"].biomass,

@@ -108,12 +108,11 @@ def parms(solution: Solution, names: BamNames, benchmarks: dict[str, float]) -> 
 
 def _biology(names: BamNames) -> dict[str, Any]:
     weight, spawning = names.spec.weight, names.spec.spawning
-    items = {
-        "wgt.a": weight.a * TONNES_PER_UNIT[weight.unit] / TONNES_PER_UNIT["kg"],
-        "wgt.b": weight.b,
-        "spawn.time": spawning.time,
-    }
-    if (eggs := spawning.fecundity) and (eggs.form, eggs.of) == ("power", "length"):
+    items: dict[str, Any] = {}
+    if weight.a is not None:
+        items |= {"wgt.a": weight.a * TONNES_PER_UNIT[weight.unit] / TONNES_PER_UNIT["kg"], "wgt.b": weight.b}
+    items["spawn.time"] = spawning.time
+    if (eggs := spawning.fecundity) and eggs.file is None and (eggs.form, eggs.of) == ("power", "length"):
         items |= {"fecpar.a": eggs.intercept, "fecpar.b": eggs.coefficient, "fecpar.c": eggs.exponent}
         items |= {"fecpar.thresh": eggs.below or 0.0, "fecpar.min": eggs.value_below or 0.0}
         items["fecpar.scale"] = eggs.divisor
@@ -130,7 +129,7 @@ def _fleets(solution: Solution, names: BamNames) -> dict[str, Any]:
     for code, share in zip(names.fleets.values(), ratio(full_f, full_f.sum()), strict=True):
         items[f"F.prop.{code}"] = share
     for name, index in spec.index.items():
-        if index.timing != 0.5:
+        if index.timing not in (0.5, "mean"):
             items[f"timing.{names.series[f'index.{name}']}"] = index.timing
     numbers, weight = _current_exploitation(solution)
     return items | {"Fend.mean": state.current_f, "Eend.wgt.mean": weight, "Eend.num.mean": numbers}

@@ -196,7 +196,11 @@ def read_maturity(run: BamRun, draft: Draft) -> None:
         draft.gaps.append("Age 0 is made immature, because its recruits come from the same year's spawning.")
     yearly = np.array(run.dat.get("obs.maturity.f", ()))
     if yearly.shape == (len(run.years), len(run.ages)) and np.ptp(yearly, axis=0).any():
-        draft.data = replace(draft.data, maturity=np.clip(yearly, 0, 1) * (np.array(run.ages) > 0))
+        draft.data = replace(
+            draft.data,
+            tables=draft.data.tables
+            | {"spawning.maturity_file": np.clip(yearly, 0, 1) * (np.array(run.ages) > 0)},
+        )
         draft.set({"spawning.maturity_file": "maturity.csv"})
     else:
         draft.set({"spawning.maturity": listed(mature)})

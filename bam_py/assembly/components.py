@@ -1,0 +1,165 @@
+"""The named parts of the objective: which terms each has, their weights, and its constant."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from bam_py.assembly.catch_and_indices import ObservedSeries
+from bam_py.assembly.compositions import CompositionSeries
+from bam_py.assembly.parameter_table import ROOT_HALF, ParameterTable
+from bam_py.formulas.compositions import LIKELIHOODS
+from bam_py.formulas.lognormal import HALF_LOG_TWO_PI
+from bam_py.formulas.priors import PriorTerms
+from bam_py.model import inputs
+from bam_py.spec.deviations import RECRUITMENT, deviation_families
+from bam_py.spec.schema import ModelFile
+
+PRIORS = "priors"
+
+
+class Component(NamedTuple):
+    block: str  # a field of `Terms`
+    terms: np.ndarray  # positions in that block
+    multiplier: float
+    weights: np.ndarray | float = 1.0  # of each term within the component
+    constant: float = 0.0
+
+    def value(self, terms: inputs.Terms) -> float:
+        """Before the multiplier."""
+        return float((getattr(terms, self.block)[self.terms] * self.weights).sum()) + self.constant
+
+
+Components = dict[str, Component]
+
+
+def term_weights(components: Components, sizes: dict[str, int]) -> inputs.Terms:
+    """`sizes` has the number of terms in each block that the model has."""
+    blocks = {block: np.zeros(size) for block, size in sizes.items()}
+    for component in components.values():
+        blocks[component.block][component.terms] = component.multiplier * component.weights
+    return inputs.Terms(**blocks)
+
+
+def series_components(spec: ModelFile, placed: dict[str, ObservedSeries]) -> Components:
+    components = {}
+    for key, series in placed.items():
+        section, name = key.split(".")
+        stated, fitted = getattr(spec, section)[name], series.fitted
+        wanted = getattr(spec.constants, "indices" if section == "index" else stated.kind)
+        with_sd = fitted | ((series.observed == 0) & (series.sd > 0)) if "zero_years" in wanted else fitted
+        parts = {
+            "log_sd": np.log(series.sd[with_sd]).sum(),
+            "two_pi": HALF_LOG_TWO_PI * fitted.sum(),
+            "log_value": np.log(series.observed[fitted]).sum(),
+        }
+        constant = float(sum(value for part, value in parts.items() if part in wanted))
+        rows = series.rows.start + np.flatnonzero(fitted)
+        components[key] = Component("catch_and_indices", rows, stated.multiplier, constant=constant)
+    return components
+
+
+def composition_components(
+    spec: ModelFile, groups: tuple[inputs.CompositionGroup, ...], placed: dict[str, CompositionSeries]
+) -> Components:
+    starts, wanted = np.cumsum([0, *(len(group.dispersion) for group in groups)]), spec.constants.compositions
+    rounded = "rounded_factorials" in wanted
+    constants = [LIKELIHOODS[group.likelihood].constant(group.sample, rounded) for group in groups if wanted]
+    components = {}
+    for name, series in placed.items():
+        rows = series.rows[series.counted]
+        components[f"composition.{name}"] = Component(
+            "compositions",
+            starts[series.group] + rows,
+            spec.composition[name].multiplier,
+            constant=float(constants[series.group][rows].sum()) if wanted else 0.0,
+        )
+    return components
+
+
+def recruitment_components(spec: ModelFile) -> Components:
+    stated, count, first = spec.recruitment, len(spec.deviation_years), np.array([0])
+    components = {}
+    if count:
+        constant = count * HALF_LOG_TWO_PI if spec.constants.recruitment else 0.0
+        components["recruitment"] = Component("recruitment", first, stated.multiplier, constant=constant)
+    if stated.early_penalty:
+        components["early_recruitment"] = Component("end_penalties", first, stated.early_penalty.weight)
+    if stated.late_penalty:
+        components["late_recruitment"] = Component("end_penalties", first + 1, stated.late_penalty.weight)
+    if count and stated.sum_to_zero:
+        components["sum_to_zero"] = Component("sum_to_zero", first, 1.0)
+    return components
+
+
+def _deviates_constant(spec: ModelFile, count: int, fixed_sd: float | None) -> float:
+    """Of `count` normal deviates. An estimated SD is in their terms already."""
+    wanted = spec.constants.deviations
+    each = HALF_LOG_TWO_PI if "two_pi" in wanted else 0.0
+    if "log_sd" in wanted and fixed_sd is not None:
+        each += float(np.log(fixed_sd))
+    return each * (min(count, 1) if "once" in wanted else count)
+
+
+def deviation_components(
+    spec: ModelFile, table: ParameterTable
+) -> tuple[inputs.Deviations | None, Components]:
+    """Every family but recruitment's, whose density has a block of its own."""
+    values: list[int] = []
+    sds: list[int] = []
+    components = {}
+    for family in deviation_families(spec):
+        if family.key == RECRUITMENT:
+            continue
+        slots, sd = table.family(family.key), table.slots[family.sd_key] if family.sd_key else ROOT_HALF
+        constant = _deviates_constant(spec, len(slots), None if table.estimated[sd] else table.start[sd])
+        positions = len(values) + np.arange(len(slots))
+        components[family.component] = Component(
+            "deviations", positions, family.multiplier, constant=constant
+        )
+        values += slots
+        sds += [sd] * len(slots)
+    if not components:
+        return None, components
+    value, sd_slots = np.array(values, dtype=int), np.array(sds, dtype=int)
+    return inputs.Deviations(value, sd_slots, 1.0 * table.estimated[sd_slots]), components
+
+
+def f_step_components(spec: ModelFile, table: ParameterTable) -> tuple[inputs.FSteps | None, Components]:
+    steps: list[tuple[int, int]] = []
+    sds: list[float] = []
+    components = {}
+    for name, fleet in spec.fleet.items():
+        if penalty := fleet.f_steps:
+            slots = table.family(f"fleet.{name}.log_f")
+            positions = len(steps) + np.arange(len(slots) - 1)
+            constant = _deviates_constant(spec, len(positions), penalty.sd)
+            components[f"fleet.{name}.f_steps"] = Component(
+                "f_steps", positions, penalty.weight, constant=constant
+            )
+            steps += pairwise(slots)
+            sds += [penalty.sd] * len(positions)
+    if not components:
+        return None, components
+    previous, value = np.array(steps, dtype=int).reshape(-1, 2).T
+    return inputs.FSteps(value, previous, np.array(sds, dtype=float)), components
+
+
+def initial_components(spec: ModelFile) -> Components:
+    if (penalty := spec.initial.penalty) is None:
+        return {}
+    ages = np.arange(len(spec.all_ages))
+    constant = _deviates_constant(spec, len(ages), penalty.sd)
+    return {"initial.penalty": Component("initial_numbers", ages, penalty.weight, constant=constant)}
+
+
+def prior_component(spec: ModelFile, table: ParameterTable) -> tuple[PriorTerms, Component]:
+    slots = [slot for slot, prior in enumerate(table.priors) if prior]
+    priors = [prior for prior in table.priors if prior]
+    terms = np.zeros((len(PriorTerms._fields), len(table.names)))
+    terms[:, slots] = np.array([prior.terms for prior in priors]).reshape(-1, len(terms)).T
+    # A beta prior is a full density already.
+    normal = sum(prior.multiplier for prior in priors if prior.distribution != "beta")
+    constant = normal * HALF_LOG_TWO_PI if spec.constants.priors else 0.0
+    multipliers = np.array([prior.multiplier for prior in priors])
+    return PriorTerms(*terms), Component("priors", np.array(slots, dtype=int), 1.0, multipliers, constant)

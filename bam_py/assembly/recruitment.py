@@ -1,0 +1,96 @@
+"""The arrays for recruitment and for the first year's numbers."""
+
+import numpy as np
+
+from bam_py.assembly.fishing import mean_of_first
+from bam_py.assembly.parameter_table import ONE, ZERO, ParameterTable
+from bam_py.errors import InputError
+from bam_py.formulas.lognormal import log_sd
+from bam_py.model import inputs
+from bam_py.spec.assessment import Assessment
+from bam_py.spec.deviations import INITIAL_AGES, RECRUITMENT
+from bam_py.spec.fields import by_year
+from bam_py.spec.schema import ModelFile
+from bam_py.spec.validation import place
+
+INITIAL_NUMBERS = "initial.log_numbers"
+
+
+def recruitment(spec: ModelFile, table: ParameterTable) -> inputs.RecruitmentInputs:
+    stated, years, window = spec.recruitment, np.array(spec.all_years), spec.deviation_years
+    slots, reproduced = table.slots, spec.reproduction_only
+    end_weights = np.zeros((2, len(years)))
+    if stated.early_penalty:
+        end_weights[0] = np.isin(years, window[: stated.early_penalty.years])
+    if stated.late_penalty:
+        end_weights[1] = np.isin(years, window[-stated.late_penalty.years :])
+    early_level = recent_mean = None
+    if stated.early_level is not None:
+        early_level = inputs.EarlyLevel(np.array(slots["recruitment.early_level"]), 1.0 * (years < window[0]))
+    if stated.recent_mean_from is not None:
+        averaged = (years >= stated.recent_mean_from) & (years <= window[-1])
+        recent_mean = inputs.RecentMean(averaged / averaged.sum(), 1.0 * (years > window[-1]))
+    return inputs.RecruitmentInputs(
+        form=stated.form,
+        lag=spec.ages[0],
+        log_r0=np.array(slots["recruitment.log_r0"]),
+        shape=np.array(slots.get("recruitment.steepness", slots.get("recruitment.log_compensation", ONE))),
+        sigma=None if stated.sigma_from_deviations else np.array(slots["recruitment.sigma"]),
+        penalty_sd=None if stated.cv is None else log_sd(by_year(stated.cv, years)),
+        autocorrelation=np.array(slots["recruitment.autocorrelation"]),
+        deviations=table.by_label(RECRUITMENT, spec.all_years),
+        estimated=1.0 * np.isin(years, window),
+        end_weights=end_weights,
+        bias_correction=float(stated.bias_correction and len(window) > 0),
+        sum_to_zero=float(stated.sum_to_zero),
+        shifted=float(stated.shifted_penalty),
+        early_level=early_level,
+        recent_mean=recent_mean,
+        log_expected_unit=reproduced.fish_per_unit if reproduced.log_expected_recruits else None,
+    )
+
+
+def free_ages(spec: ModelFile) -> range:
+    """The ages whose first-year numbers are parameters. A deviation, if there is one, gives the recruits."""
+    return spec.all_ages[1:] if spec.years[0] in spec.deviation_years else spec.all_ages
+
+
+def initial(
+    assessment: Assessment, table: ParameterTable, fishing: inputs.Fishing
+) -> inputs.InitialEquilibrium | inputs.InitialNumbers:
+    spec, stated = assessment.settings, assessment.settings.initial
+    if stated.rule == "free":
+        return _free_numbers(spec, table)
+    names = list(spec.fleet)
+    at_start = [
+        name for row, name in enumerate(names) if fishing.fished[row, 0] and not fishing.is_discard[row]
+    ]
+    chosen = [*(stated.fleets or at_start), *stated.borrowed_shares]
+    if stated.rule != "unfished" and not chosen:
+        cause = f"no fleet lands fish in {spec.years[0]}, so name the fleets that fished before it"
+        raise InputError(place(assessment.path, "initial.fleets"), cause)
+    chosen += [name for name, fleet in spec.fleet.items() if fleet.f_of in chosen]
+    windows = [None if name in stated.borrowed_shares else stated.early_years for name in names]
+    return inputs.InitialEquilibrium(
+        f=np.array(table.slots.get("initial.f", table.slots.get("initial.scale", ZERO))),
+        shared=float(stated.rule == "equilibrium_f"),
+        early_weights=np.array(
+            [mean_of_first(row != ZERO, n) for row, n in zip(fishing.log_f, windows, strict=True)]
+        ),
+        included=1.0 * np.isin(names, chosen),
+        share_of=np.array([names.index(stated.borrowed_shares.get(name, name)) for name in names]),
+        age_deviations=table.by_label(INITIAL_AGES, spec.all_ages) if stated.age_deviations else None,
+    )
+
+
+def _free_numbers(spec: ModelFile, table: ParameterTable) -> inputs.InitialNumbers:
+    stated, reproduced, penalty = spec.initial, spec.reproduction_only, None
+    if stated.penalty:
+        to_starts = stated.penalty.toward == "starts"
+        penalty = inputs.InitialPenalty(
+            sd=stated.penalty.sd,
+            log_target=np.log(stated.numbers or ()) * np.ones(len(spec.all_ages)) if to_starts else None,
+            log_expected_unit=reproduced.fish_per_unit if reproduced.log_expected_initial_numbers else None,
+        )
+    slots = table.by_label(INITIAL_NUMBERS, spec.all_ages)
+    return inputs.InitialNumbers(slots, spec.ages[0] in free_ages(spec), penalty)

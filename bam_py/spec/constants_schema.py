@@ -1,0 +1,53 @@
+"""The sections of the model file that make its objective equal another program's."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator
+
+from bam_py.formulas.compositions import MULTINOMIAL_OFFSET
+from bam_py.spec.fields import Flag, NonNegative, Positive, Section
+
+_Lognormal = tuple[Literal["log_sd", "two_pi", "log_value", "zero_years"], ...]
+
+
+class Offsets(Section):
+    lognormal: NonNegative = 0.0
+    removals: NonNegative | None = None
+    dirichlet: NonNegative = 0.0
+    multinomial: Positive = MULTINOMIAL_OFFSET
+
+    def of_series(self, section: str) -> float:
+        """The lognormal offset of a "fleet" or an "index"."""
+        return self.removals if section == "fleet" and self.removals is not None else self.lognormal
+
+
+class Constants(Section):
+    """The parts of each likelihood that depend on no parameter, and that BAM leaves out."""
+
+    landings: _Lognormal = ()
+    discards: _Lognormal = ()
+    indices: _Lognormal = ()
+    compositions: tuple[Literal["factorials", "rounded_factorials"], ...] = ()
+    recruitment: tuple[Literal["two_pi"], ...] = ()
+    deviations: tuple[Literal["log_sd", "two_pi", "once"], ...] = ()
+    priors: tuple[Literal["two_pi"], ...] = ()
+
+
+def _spelt_out(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    if value != "full":
+        raise ValueError(f'should be "full", or a table of lists, but is {value!r}')
+    normal = dict.fromkeys(("landings", "discards", "indices", "deviations"), ("log_sd", "two_pi"))
+    return normal | {"compositions": ["factorials"], "recruitment": ["two_pi"], "priors": ["two_pi"]}
+
+
+StatedConstants = Annotated[Constants, BeforeValidator(_spelt_out)]
+
+
+class ReproductionOnly(Section):
+    """Terms that depend on parameters but are no likelihood. They bias the estimates."""
+
+    log_expected_recruits: Flag = False
+    log_expected_initial_numbers: Flag = False
+    fish_per_unit: Positive = 1.0

@@ -1,0 +1,79 @@
+"""The families of deviations in a model. Each is declared here once, for its parameters and its penalty, for
+the Laplace approximation, for peels and for simulation."""
+
+from typing import NamedTuple
+
+from bam_py.spec.observations import Observations
+from bam_py.spec.parameter import ESTIMATED, Parameter
+from bam_py.spec.schema import ModelFile
+
+RECRUITMENT = "recruitment.deviation"
+INITIAL_AGES = "initial.age_deviations.deviation"
+
+
+class Family(NamedTuple):
+    """A series of parameters, one for each year or age, that are penalised as normal deviates."""
+
+    key: str  # the parameters are `key[label]`
+    component: str  # the part of the objective that penalises them
+    parameter: Parameter  # the start, bounds and prior of each
+    labels: range
+    typical: float  # a first guess at the uncertainty of each
+    sd_key: str | None = None  # the parameter that is their SD, if one is
+    sd: Parameter | None = None
+    multiplier: float = 1.0
+    random: bool = True  # whether the Laplace approximation integrates them out
+    years_key: str | None = None  # where the model file states their years
+    lags_last_year: bool = False  # whether their last year moves with the model's
+    of_index: str | None = None  # the index within whose years they lie
+
+    def labels_in(self, data: Observations) -> range:
+        if self.of_index is None:
+            return self.labels
+        # Each step is named for the year that it leads into.
+        years = data.indices[self.of_index].years
+        return range(years[0] + 1, years[-1] + 1)
+
+
+def deviation_families(spec: ModelFile) -> list[Family]:
+    families, recruitment = [], spec.recruitment
+    if spec.deviation_years:
+        has_sigma = not recruitment.sigma_from_deviations
+        families.append(
+            Family(
+                RECRUITMENT,
+                "recruitment",
+                recruitment.deviation,
+                spec.deviation_years,
+                typical=0.2,
+                sd_key="recruitment.sigma" if has_sigma else None,
+                sd=recruitment.sigma if has_sigma else None,
+                multiplier=recruitment.multiplier,
+                random=recruitment.multiplier == 1,
+                years_key="recruitment.deviation_years" if recruitment.deviation_years else None,
+                lags_last_year=True,
+            )
+        )
+    if ages := spec.initial.age_deviations:
+        labels, component = spec.all_ages[1:], "initial.age_deviations"
+        families.append(
+            Family(INITIAL_AGES, component, ages.deviation, labels, 0.3, multiplier=ages.weight, random=False)
+        )
+    for name, index in spec.index.items():
+        if walk := index.q_random_walk:
+            key = f"index.{name}.q_random_walk"
+            families.append(
+                Family(
+                    f"{key}.step", key, walk.step, spec.all_years, 0.1, f"{key}.sd", walk.sd, of_index=name
+                )
+            )
+    for name, curve in spec.selectivity.items():
+        for parameter, stated in curve.deviations.items():
+            key, years = (
+                f"selectivity.{name}.deviations.{parameter}",
+                range(stated.years[0], stated.years[1] + 1),
+            )
+            families.append(
+                Family(key, key, ESTIMATED, years, 0.1, f"{key}.sd", stated.sd, years_key=f"{key}.years")
+            )
+    return families
