@@ -33,6 +33,7 @@ from bam_py.studies.study import (
     stacked,
     summary_row,
 )
+from bam_py.summaries import RetroSummary
 
 QUANTITIES = ("ssb", "f", "recruits")
 STARTS_FILE = "retro.toml"
@@ -47,9 +48,23 @@ class _StartsFile(StudyFile):
 
 
 class Retrospective(Study):
-    """`fits` is keyed by each peel's terminal year, as text. The base is peel 0 of `timeseries`."""
+    """Refits with the last years peeled off.
+
+    Attributes
+    ----------
+    fits
+        Each peel's fit, by its terminal year as text.
+    peels
+        Each peel's terminal estimates and status.
+    timeseries
+        Each peel's time series. The base run is peel 0.
+    mohns_rho
+        Mohn's rho for SSB, F and recruits, and the number of peels behind it.
+    """
 
     kind = "retro"
+
+    summary: RetroSummary
 
     peels = NamedTable()
     timeseries = NamedTable()
@@ -77,11 +92,35 @@ def retro(
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> Retrospective:
-    """Refit without the last 1, 2, ... `peels` years, and give Mohn's rho for SSB, F and recruits.
+    """Refit without the last years, and give Mohn's rho for SSB, F and recruits.
 
-    Peels start from the base estimates. `starts` gives, by terminal year, other values for some parameters,
-    or names a file of them: by default the model's runs/retro.toml, if it has one. Such a peel is fitted both
-    ways. A warning names any peel that lies in another minimum than the base run's.
+    Parameters
+    ----------
+    model
+        A model, as `fit` takes it; or a fit or its folder, which then serves as the base run.
+    out
+        A folder to save the result in. By default nothing is written.
+    peels
+        The most years to remove.
+    starts
+        By terminal year, other starting values than the base estimates for some parameters, or a file of
+        them: by default the model's runs/retro.toml, if it has one. Such a peel is fitted both ways.
+    settings
+        Changes to the model file, by dotted key, as in ``{"mortality.scale": 1.2}``.
+    workers
+        The number of local processes: by default one for each core, and 1 means this process.
+    scheduler
+        The address of a Dask scheduler, to use in place of local processes.
+    overwrite
+        Whether to replace an earlier result in `out`.
+    progress
+        Called as ``progress(stage, done, total)`` as the work goes on.
+
+    Returns
+    -------
+    Retrospective
+        Its table `mohns_rho` holds the result. A warning names any peel that lies in another minimum than
+        the base run's.
     """
     assessment = model_of(model, settings)
     years = assessment.settings.all_years

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
-from typing import Any, ClassVar, Self, TypeGuard
+from typing import Any, ClassVar, Self, TypeGuard, cast
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from bam_py.io.results.table_sets import NamedTable, read_tables, write_tables
 from bam_py.parallel.executors import Failure, check_workers
 from bam_py.spec.assessment import Assessment, load_model
 from bam_py.spec.writing import copy_companions, write_model
+from bam_py.summaries import StudySummary
 
 BASE = "base"
 FITS_FOLDER = "fits"
@@ -29,11 +30,25 @@ Outcome = Fit | Failure
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study(ShownInNotebooks):
-    """Each of `tables` is also an attribute. `fits` holds the refits that are kept, by folder name."""
+    """A base run, and refits of variations of it.
+
+    Attributes
+    ----------
+    summary
+        The `warnings`, the `findings` in words and the study's settings, as summary.json holds them.
+    tables
+        Every table, by name. Each is a CSV file in the result's folder.
+    model
+        The base run's model.
+    base
+        The base run.
+    fits
+        The refits that are kept, by the name of their folder.
+    """
 
     kind: ClassVar[str]
 
-    summary: dict[str, Any]
+    summary: StudySummary
     tables: dict[str, pd.DataFrame]
     model: Assessment
     base: Fit
@@ -45,7 +60,15 @@ class Study(ShownInNotebooks):
         return self.summary["converged"]
 
     def save(self, out: str | Path, overwrite: bool = False) -> None:
-        """Write a folder that `bam_py.load_result` opens."""
+        """Write a folder that `bam_py.load_result` opens.
+
+        Parameters
+        ----------
+        out
+            A new or empty folder.
+        overwrite
+            Whether to replace an earlier result in `out`.
+        """
         with result_folder(out, self.kind, self.summary, overwrite) as folder:
             write_tables(folder, self.tables, self.model.settings.simulated)
             self._write_model(folder / MODEL_FOLDER)
@@ -79,7 +102,7 @@ class Study(ShownInNotebooks):
             "seed": None,
             "fits": list(kept),
         }
-        return cls(shared | summary, tables, base.model, base, kept)
+        return cls(cast(StudySummary, shared | summary), tables, base.model, base, kept)
 
     @classmethod
     def load(cls, folder: str | Path) -> Self:
@@ -90,7 +113,13 @@ class Study(ShownInNotebooks):
         if absent := [key for key in ("fits", "converged", "warnings", "findings") if key not in summary]:
             raise InputError(folder / SUMMARY, f"is damaged: it has no '{absent[0]}'")
         fits = {name: load_fit(folder / FITS_FOLDER / name) for name in summary["fits"]}
-        return cls(summary, tables, load_model(folder / MODEL_FOLDER), load_fit(folder / BASE), fits)
+        return cls(
+            cast(StudySummary, summary),
+            tables,
+            load_model(folder / MODEL_FOLDER),
+            load_fit(folder / BASE),
+            fits,
+        )
 
     def __repr__(self) -> str:
         label = " (simulated data)" if self.summary["simulated"] else ""

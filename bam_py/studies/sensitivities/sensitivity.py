@@ -34,6 +34,7 @@ from bam_py.studies.study import (
     stacked,
     summary_row,
 )
+from bam_py.summaries import SensitivitySummary
 
 LABELS = {
     "reference": "the reference F",
@@ -45,9 +46,25 @@ LABELS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sensitivities(Study):
-    """`fits` is keyed by run. Runs that reweight or solve add the tables `reweighting` and `solving`."""
+    """Variations of a model beside its base run.
+
+    Runs that reweight or solve add `reweighting` and `solving` to `tables`.
+
+    Attributes
+    ----------
+    fits
+        Each run's fit, by its name.
+    sensitivities
+        The objective, reference points and status of the base and of each run.
+    timeseries
+        Each run's time series.
+    likelihood
+        The parts of each run's objective.
+    """
 
     kind = "sensitivity"
+
+    summary: SensitivitySummary
 
     _files: dict[str, bytes] = field(default_factory=dict)  # the runs' own tables, by their saved names
 
@@ -86,10 +103,34 @@ def sensitivity(
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> Sensitivities:
-    """Fit the runs of the model's runs/sensitivities.toml, or just those named in `only`.
+    """Fit variations of a model, and compare them with the base run.
 
-    `runs` is another such file, or a mapping from each run's name to its changes or to a whole model, as in
-    `{"high_m": {"set": {"mortality.scale": 1.2}}}`. A run that fails is reported, and the rest go on.
+    Parameters
+    ----------
+    model
+        A model, as `fit` takes it; or a fit or its folder, which then serves as the base run.
+    out
+        A folder to save the result in. By default nothing is written.
+    runs
+        A file of runs, by default the model's runs/sensitivities.toml; or a mapping from each run's name to a
+        whole model or to its changes, as in ``{"high_m": {"set": {"mortality.scale": 1.2}}}``.
+    only
+        The names of the runs to fit. By default, all.
+    settings
+        Changes to the model file, by dotted key, as in ``{"mortality.scale": 1.2}``.
+    workers
+        The number of local processes: by default one for each core, and 1 means this process.
+    scheduler
+        The address of a Dask scheduler, to use in place of local processes.
+    overwrite
+        Whether to replace an earlier result in `out`.
+    progress
+        Called as ``progress(stage, done, total)`` as the work goes on.
+
+    Returns
+    -------
+    Sensitivities
+        A run that fails is reported in it, and the rest go on.
     """
     assessment = model_of(model, settings)
     chosen, folder = read_runs(assessment, runs, only)
