@@ -10,7 +10,7 @@ from bam_py.assembly.layout import Layout, assemble
 from bam_py.errors import InputError
 from bam_py.fits.laplace_fit import from_marginal, random_effects_layout
 from bam_py.fits.parameter_values import Values, read_values, values_for
-from bam_py.fits.result import Fit, from_estimate, load_fit, solution_of, uncertainty_of
+from bam_py.fits.result import Fit, from_estimate, inner_paths, load_fit, solution_of, uncertainty_of
 from bam_py.fits.solution import Solution
 from bam_py.io.results.folders import check_destination
 from bam_py.progress import Progress, silent
@@ -62,7 +62,7 @@ def fit(
     assessment.require_observations()
     layout = assemble(assessment)
     if out is not None:
-        check_destination(out, overwrite)
+        check_destination(out, overwrite, inner_paths(assessment))
     result = fit_layout(layout, _checked_start(layout, start), progress, laplace)
     if out is not None:
         result.save(out, overwrite)

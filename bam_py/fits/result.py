@@ -1,8 +1,9 @@
 """The result of fitting or evaluating a model, and its folder."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import cast
 
 import numpy as np
@@ -16,10 +17,12 @@ from bam_py.fits.parameter_values import values_for
 from bam_py.fits.solution import Solution
 from bam_py.fits.summary import SUMMARY_KEYS, beside_truth, summarise
 from bam_py.fits.uncertainty import Uncertainty, correlation, derived_errors, reported_covariance
+from bam_py.io.atomic import hidden_name
 from bam_py.io.results.folders import read_summary, result_folder
 from bam_py.io.results.html_tables import ShownInNotebooks
 from bam_py.io.results.table_sets import NamedTable, read_tables, write_tables
 from bam_py.spec.assessment import ESTIMATES_FILE, Assessment, load_model
+from bam_py.spec.reading import composition_file
 from bam_py.spec.writing import copy_companions, write_estimates, write_model
 from bam_py.summaries import FitSummary
 
@@ -106,6 +109,11 @@ class Fit(ShownInNotebooks):
         """The value of each parameter, by name."""
         return self._solution.layout.parameters.by_name(self._solution.values)
 
+    @property
+    def truth(self) -> pd.DataFrame | None:
+        """For simulated data, each estimate beside its true value; None for other data."""
+        return self.tables.get("truth")
+
     @cached_property
     def covariance(self) -> pd.DataFrame | None:
         """Of the parameters that have a standard error; None without a positive-definite Hessian."""
@@ -146,6 +154,16 @@ class Fit(ShownInNotebooks):
         return "\n".join(
             [f"{self.summary['name']}{label}", *self.summary["warnings"], self.summary["status"]]
         )
+
+
+def inner_paths(model: Assessment, subfolders: Iterable[str] = ()) -> list[str]:
+    """The paths that may prove too long, or reserved, in a result and in the fits in its `subfolders`."""
+    runs = model.runs_folder.iterdir() if model.runs_folder.is_dir() else ()
+    files = [ESTIMATES_FILE, *map(composition_file, model.settings.composition)]
+    files += [f"runs/{file.name}" for file in runs]
+    folders = [PurePosixPath(name) for name in subfolders]
+    folders += [folder.with_name(hidden_name(folder.name)) for folder in folders]  # while they are written
+    return [str(folder / MODEL_FOLDER / file) for folder in (PurePosixPath(), *folders) for file in files]
 
 
 def solution_of(fit: Fit) -> Solution:

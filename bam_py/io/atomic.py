@@ -2,16 +2,19 @@
 
 import errno
 import os
+import re
 import secrets
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from bam_py.errors import InputError
 
+ON_WINDOWS = os.name == "nt"
+DEVICE_NAME = re.compile(r"(con|prn|aux|nul|com[0-9¹²³]|lpt[0-9¹²³]) *(\..*)?", re.IGNORECASE)
 _PARTIAL = ".partial-"
 _SYSTEM_FILES = (".ds_store", "thumbs.db", "desktop.ini", ".directory")
 # On Windows a virus scanner or a sync client holds new files for a moment.
@@ -44,7 +47,7 @@ def atomic_file(path: str | Path, overwrite: bool = False) -> Iterator[Path]:
         check_writable(path)
         target.parent.mkdir(parents=True, exist_ok=True)
     # Some writers choose the format by the suffix.
-    temporary = target.with_name(_hidden_name(target.stem) + target.suffix)
+    temporary = target.with_name(hidden_name(target.stem) + target.suffix)
     try:
         with writing(path, only_when_full=True):
             yield temporary
@@ -94,11 +97,25 @@ def contents(folder: str | Path) -> list[Path]:
         return [entry for entry in Path(folder).iterdir() if not is_stray(entry)]
 
 
-def check_writable(path: str | Path, room: int = 0) -> None:
+def _check_windows_names(path: str | Path, inner: Iterable[str]) -> None:
+    """Windows takes `aux.csv` for a device, and silently drops a dot or a space at the end of a name."""
+    for name in (path, *inner):
+        for part in PurePath(name).parts:
+            if DEVICE_NAME.fullmatch(part):
+                needed = "" if name is path else f", and the result would hold {name}"
+                raise InputError(path, f"Windows reserves the name '{part}'{needed}. Choose another name.")
+            if part != ".." and part.endswith((".", " ")):
+                raise InputError(path, f"on Windows a name cannot end in a dot or a space, as '{part}' does.")
+
+
+def check_writable(path: str | Path, inner: Iterable[str] = ()) -> None:
     """Refuses a place that cannot be written, leaving nothing behind.
 
-    `room` is how many more characters the longest path inside it may take.
+    `inner` holds paths, relative to it, that must be possible too.
     """
+    inner = list(inner)
+    if ON_WINDOWS:
+        _check_windows_names(path, inner)
     if Path(path).parts[:1] == ("~",):
         # R and Python disagree on where it is on Windows, so it is not guessed.
         raise InputError(path, "'~' is not expanded here. Give the folder's full path.")
@@ -108,10 +125,11 @@ def check_writable(path: str | Path, room: int = 0) -> None:
         existing = next(folder for folder in (home, *home.parents) if folder.exists())
         if not existing.is_dir():
             raise InputError(path, f"{existing} is a file, so nothing can be written inside it.")
-        probe = existing / _hidden_name("probe")
+        probe = existing / hidden_name("probe")
         probe.mkdir()  # only trying tells, on Windows and on network drives
         try:
-            (probe / target.relative_to(existing) / ("x" * room)).mkdir(parents=True, exist_ok=True)
+            deepest = probe / target.relative_to(existing) / max(inner, key=len, default="")
+            deepest.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             # Windows reports a path beyond its limit as not found.
             if error.errno in (errno.ENAMETOOLONG, errno.ENOENT):
@@ -126,7 +144,7 @@ def staging_folder(path: str | Path) -> Iterator[Path]:
     """A hidden folder on the same drive as `path`, removed afterwards unless it was published."""
     check_writable(path)
     target = Path(path).resolve()
-    staged = _staging_home(target) / _hidden_name(target.name)
+    staged = _staging_home(target) / hidden_name(target.name)
     try:
         with writing(path):
             staged.mkdir(parents=True)
@@ -186,7 +204,7 @@ def _staging_home(target: Path) -> Path:
     return target if target.is_dir() and not contents(target) else target.parent
 
 
-def _hidden_name(name: str) -> str:
+def hidden_name(name: str) -> str:
     return f"{_PARTIAL}{name[:20]}-{secrets.token_hex(4)}"
 
 

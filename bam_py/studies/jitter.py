@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bam_py.errors import InputError
-from bam_py.fits.refits import base_fit, refit
+from bam_py.fits.refits import base_fit, model_of, refit
 from bam_py.fits.result import Fit, solution_of
 from bam_py.io.results.table_sets import NamedTable
 from bam_py.parallel.executors import run_tasks
@@ -35,6 +35,7 @@ from bam_py.studies.study import (
 from bam_py.summaries import JitterSummary
 
 MOST_STARTS = 100_000
+LOWEST_UNCONVERGED = "lowest-unconverged"
 LOG_WIDTH = 2.0  # stands in for the bounds of a logarithm, which span orders of magnitude that no fit visits
 _LOGARITHMS = r"\.log_(?:r0|q|theta|sd)$|\["
 
@@ -56,7 +57,7 @@ class Jitter(Study):
 
     kind = "jitter"
 
-    summary: JitterSummary  # type: ignore[assignment]
+    summary: JitterSummary
 
     minima = NamedTable()
     starts = NamedTable()
@@ -120,7 +121,7 @@ def jitter(
     if isinstance(spread, bool) or not isinstance(spread, Real) or not 0 < spread <= 1:
         raise InputError("spread", f"is a share of the bounds' width, above 0 and at most 1, not {spread!r}")
     random_generator(seed)
-    check_arguments(out, overwrite, workers, scheduler)
+    check_arguments(out, overwrite, workers, scheduler, model_of(model, settings), [LOWEST_UNCONVERGED])
     base = base_fit(model, settings, progress)
     finished = run_tasks(
         _fit_start,
@@ -151,7 +152,7 @@ def jitter(
         f"minimum-{k}": each.fit for k, each in numbered.items() if each.fit is not base
     }
     if lowest is not base and not lowest.converged:
-        fits["lowest-unconverged"] = lowest
+        fits[LOWEST_UNCONVERGED] = lowest
     result = Jitter.of(
         base,
         {

@@ -127,7 +127,7 @@ def retro(
     check_count("peels", peels, 1, len(years) - FEWEST_YEARS)
     ends = [years[-1] - cut for cut in range(1, peels + 1)]
     starts = _read_starts(assessment, starts, ends)
-    check_arguments(out, overwrite, workers, scheduler)
+    check_arguments(out, overwrite, workers, scheduler, assessment, map(str, ends))
     base = base_fit(model, settings, progress)
     tasks = [*starts.items(), *((year, None) for year in ends)]
     finished = run_tasks(

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bam_py.errors import InputError
-from bam_py.fits.result import MODEL_FOLDER, Fit, load_fit
+from bam_py.fits.result import MODEL_FOLDER, Fit, inner_paths, load_fit
 from bam_py.fits.summary import SUMMARY_KEYS, describe_model, quantity_labels
 from bam_py.io.results.folders import SUMMARY, check_destination, read_summary, result_folder
 from bam_py.io.results.html_tables import ShownInNotebooks
@@ -128,12 +128,18 @@ class Study(ShownInNotebooks):
 
 
 def check_arguments(
-    out: str | Path | None, overwrite: bool, workers: int | None, scheduler: str | None
+    out: str | Path | None,
+    overwrite: bool,
+    workers: int | None,
+    scheduler: str | None,
+    model: Assessment | None = None,
+    fits: Iterable[str] = (),
 ) -> None:
-    """Refuse, before any fitting, what would otherwise fail after it."""
+    """Refuse, before any fitting, what would otherwise fail after it. `fits` names the refits to be saved."""
     check_workers(workers, scheduler)
     if out is not None:
-        check_destination(out, overwrite)
+        subfolders = [BASE, *(f"{FITS_FOLDER}/{name}" for name in fits)]
+        check_destination(out, overwrite, inner_paths(model, subfolders) if model else ())
 
 
 def check_count(name: str, value: object, least: int, most: int) -> None:

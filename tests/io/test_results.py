@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import bam_py
 from bam_py import __version__
 from bam_py.errors import InputError
 from bam_py.io import atomic
@@ -207,3 +208,29 @@ def test_a_path_with_no_room_for_the_files_is_refused_before_the_work(tmp_path, 
     with pytest.raises(InputError, match="syntax is incorrect"):
         check_destination(tmp_path / "why?")
     assert not tree(tmp_path)
+
+
+def test_a_study_needs_room_for_the_paths_of_its_runs(small, tmp_path, monkeypatch):
+    mkdir, limit = Path.mkdir, len(str(tmp_path)) + 120
+
+    def as_on_windows(path, *arguments, **options):
+        if len(str(path)) > limit:
+            raise FileNotFoundError(errno.ENOENT, "The system cannot find the path specified")
+        mkdir(path, *arguments, **options)
+
+    monkeypatch.setattr(Path, "mkdir", as_on_windows)
+    check_destination(tmp_path / "out")
+    with pytest.raises(InputError, match="too long"):
+        runs = {"m" * 60: {"set": {"mortality.scale": 1.1}}}
+        bam_py.sensitivity(small, tmp_path / "out", runs=runs, progress=pytest.fail)
+    assert not tree(tmp_path)
+
+
+@pytest.mark.parametrize("name", ["aux", "NUL.csv", "com1/out", "con .txt", "run 2.", "results /out"])
+def test_names_that_windows_reserves_or_changes_are_refused_there(tmp_path, monkeypatch, name):
+    monkeypatch.setattr(atomic, "ON_WINDOWS", True)
+    check_destination(tmp_path / "auxiliary/../com10")
+    with pytest.raises(InputError, match="Windows"):
+        check_destination(tmp_path / name)
+    with pytest.raises(InputError, match="Windows"):
+        check_destination(tmp_path / "out", inner=[f"model/compositions/{name}"])

@@ -171,10 +171,10 @@ def test_reweighting_brings_each_sdnr_to_one(small_fit):
     assert rounds["weight"].iloc[1] == pytest.approx(1 / rounds["sdnr"].iloc[0] ** 2)
 
 
-def test_reweighting_that_does_not_settle_says_so(small_fit):
+def test_reweighting_that_does_not_converge_says_so(small_fit):
     result = one_run(small_fit, likelihood="multinomial", reweight={"max_rounds": 1, "tolerance": 1e-9})
     assert not result.converged and not result.fits["a"].converged
-    assert "did not settle in 1 round; the SDNR is" in result.summary["warnings"][0]
+    assert "did not converge in 1 round; the SDNR is" in result.summary["warnings"][0]
 
 
 def test_solving_finds_the_value_that_meets_the_target(small, small_fit):

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path, PurePath
@@ -30,14 +30,17 @@ __all__ = [
 
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
-# About the longest path inside a result while it is written. Windows often allows only 260 characters in all.
-LONGEST_INNER_PATH = 80
+# Room for any file that no series or run names. Windows often allows only 260 characters in a path.
+USUAL_INNER_PATH = "x" * 80
 
 
-def check_destination(out: str | Path, overwrite: bool = False) -> None:
-    """Refuse, before any long work, a place where the result could not or should not go."""
+def check_destination(out: str | Path, overwrite: bool = False, inner: Iterable[str] = ()) -> None:
+    """Refuse, before any long work, a place where the result could not or should not go.
+
+    `inner` holds the paths in the result that take their names from the user.
+    """
     _check_free(out, overwrite)
-    atomic.check_writable(out, LONGEST_INNER_PATH)
+    atomic.check_writable(out, [USUAL_INNER_PATH, *inner])
 
 
 def _check_free(out: str | Path, overwrite: bool) -> None:

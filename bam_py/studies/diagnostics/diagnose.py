@@ -61,7 +61,7 @@ class Diagnostics(Study):
 
     kind = "diagnostics"
 
-    summary: DiagnosticsSummary  # type: ignore[assignment]
+    summary: DiagnosticsSummary
 
     diagnostics = NamedTable()
     residuals = NamedTable()
@@ -131,12 +131,12 @@ def diagnose(
     Diagnostics
         Its table `diagnostics` holds the verdicts.
     """
-    chosen, years = _chosen(only), model_of(model, settings).settings.all_years
+    chosen, assessment = _chosen(only), model_of(model, settings)
     if {"retro", "hindcast"} & set(chosen):
-        check_count("peels", peels, 1, len(years) - FEWEST_YEARS)
+        check_count("peels", peels, 1, len(assessment.settings.all_years) - FEWEST_YEARS)
     check_count("replicates", replicates, 2, MOST_REPLICATES)
     random_generator(seed)
-    check_arguments(out, overwrite, workers, scheduler)
+    check_arguments(out, overwrite, workers, scheduler, assessment)
     base, run = base_fit(model, settings, progress), Runner(workers, scheduler, progress)
 
     progress("Finding residuals")

@@ -1,6 +1,5 @@
 """How sensitivity runs are defined, in a file or in Python."""
 
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -9,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from bam_py.errors import InputError, Problems, did_you_mean
 from bam_py.formulas.compositions import LIKELIHOODS
+from bam_py.io.atomic import DEVICE_NAME
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.documents import plain
 from bam_py.spec.fields import (
@@ -28,7 +28,6 @@ from bam_py.studies.definitions import StudyFile, dotted, read_definitions
 from bam_py.studies.study import BASE
 
 RUNS_FILE = "sensitivities.toml"
-_DEVICE_NAME = re.compile(r"con|prn|aux|nul|(com|lpt)\d")  # which no folder on Windows may have
 
 
 class Scale(Section):
@@ -139,7 +138,7 @@ def _check_names(names: list[str], source: str) -> None:
     seen, problems = dict[str, str](), Problems()
     for name in names:
         where, folded = place(source, f"run.{name}"), name.casefold()
-        if folded == BASE or _DEVICE_NAME.fullmatch(folded):
+        if folded == BASE or DEVICE_NAME.fullmatch(folded):
             problems.add(where, "this name is reserved; choose another")
         elif seen.setdefault(folded, name) != name:
             problems.add(where, f"differs from '{seen[folded]}' only in letter case")

@@ -63,7 +63,7 @@ def reweighted(base: Fit, fit: Fit, rule: Reweight) -> Fit:
         return fit
     left = listed([f"{value:.3g} for {key}" for key, value in unsettled["sdnr"].items()])
     return _failed(
-        fit, f"the weights did not settle in {number} round{'s' * (number > 1)}; the SDNR is {left}"
+        fit, f"the weights did not converge in {number} round{'s' * (number > 1)}; the SDNR is {left}"
     )
 
 

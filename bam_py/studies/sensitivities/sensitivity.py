@@ -134,7 +134,7 @@ def sensitivity(
     """
     assessment = model_of(model, settings)
     chosen, folder = read_runs(assessment, runs, only)
-    check_arguments(out, overwrite, workers, scheduler)
+    check_arguments(out, overwrite, workers, scheduler, assessment, chosen)
     # The models are made here, because a cluster may not see the tables that they read.
     prepared = {name: _prepare(assessment, run, folder) for name, run in chosen.items()}
     definitions, files = _portable(chosen, folder)
@@ -290,7 +290,7 @@ def _findings(name: str, outcome: Outcome, run: Run | Assessment, base: Fit) -> 
         )
     if isinstance(run, Run) and run.reweight:
         rounds = int(outcome.tables["reweighting"]["round"].max())
-        found.append(f"{name}: the weights settled in {rounds} round{'s' * (rounds != 1)}.")
+        found.append(f"{name}: the weights converged in {rounds} round{'s' * (rounds != 1)}.")
     if any(summary[key] != base.summary[key] for key in ("overfishing", "overfished")):
         found.append(f"{name} changes the status. {summary['status']}")
     return found
