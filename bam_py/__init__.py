@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 from bam_py.errors import InputError as InputError
 from bam_py.version import __version__ as __version__
 
+import_module("bam_py.source")  # notes the state of the files before any more of them are imported
+
 _HOMES: dict[str, str] = {
     "Assessment": "bam_py.spec.assessment",
     "Fit": "bam_py.fits.result",

@@ -6,6 +6,12 @@ from difflib import get_close_matches
 from typing import Any, NamedTuple
 
 MOST_PROBLEMS_SHOWN = 40
+OUT_OF_MEMORY = (
+    "There is not enough memory for this. Check that the tables and the model's years and ages are no larger "
+    "than you meant; or use fewer workers, members or replicates."
+)
+# What XLA, pandas, C++, the loader of libraries and threading say when they cannot get memory.
+_NO_MEMORY = ("out of memory", "resource_exhausted", "bad_alloc", "failed to map segment", "start new thread")
 
 
 class Problem(NamedTuple):
@@ -60,6 +66,12 @@ class Problems:
     def raise_any(self) -> None:
         if self.found:
             raise InputError(*self.found[0], self.found[1:])
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    if isinstance(error, InputError):
+        return False
+    return isinstance(error, MemoryError) or any(words in str(error).lower() for words in _NO_MEMORY)
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:

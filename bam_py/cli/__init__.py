@@ -12,7 +12,7 @@ from importlib import import_module
 import typer
 
 from bam_py.cli.console import EXIT_BAD_INPUT, EXIT_INTERRUPTED, complain
-from bam_py.errors import InputError
+from bam_py.errors import OUT_OF_MEMORY, InputError, is_out_of_memory
 from bam_py.version import __version__
 
 # Each has `register(app)`. The order is that of `--help`.
@@ -79,3 +79,9 @@ def main(arguments: list[str] | None = None) -> None:
     except KeyboardInterrupt:
         complain("Interrupted.")
         sys.exit(EXIT_INTERRUPTED)
+    except Exception as error:
+        if not is_out_of_memory(error):
+            raise
+        error.__traceback__ = None  # frees what the failed work held, so that there is room to print
+        print(OUT_OF_MEMORY, file=sys.stderr)
+        sys.exit(EXIT_BAD_INPUT)

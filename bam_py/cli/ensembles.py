@@ -1,11 +1,13 @@
 """The command `ensemble`."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bam_py.cli.console import EXIT_NOT_CONVERGED, progress, say, show_table
+from bam_py.cli.console import EXIT_INTERRUPTED, EXIT_NOT_CONVERGED, complain, progress, say, show_table
 from bam_py.cli.fit_summary import show_title
 from bam_py.cli.options import (
     ModelArgument,
@@ -53,7 +55,7 @@ def ensemble(
 
     # Not a new folder each time, or the same command could not resume.
     out = out or usual_destination(model, "ensemble")
-    with progress() as tell:
+    with _saying_how_to_resume(), progress() as tell:
         result = bam_py.ensemble(
             model,
             out,
@@ -70,6 +72,16 @@ def ensemble(
     say(f'Results are in {out}. To project them: bam-py project "{out}"')
     if not result.converged:
         raise typer.Exit(EXIT_NOT_CONVERGED)
+
+
+@contextmanager
+def _saying_how_to_resume() -> Iterator[None]:
+    """Typer ends a command silently on Ctrl-C."""
+    try:
+        yield
+    except KeyboardInterrupt as interruption:
+        complain(" ".join(["Interrupted.", *getattr(interruption, "__notes__", ())]))
+        raise typer.Exit(EXIT_INTERRUPTED) from None
 
 
 def _show(result: "Ensemble") -> None:

@@ -20,9 +20,11 @@ import jax
 import jaxlib
 from jax.experimental import serialize_executable
 
-import bam_py.runtime  # noqa: F401
 from bam_py.cache import cache_folder, trim_folder
+from bam_py.errors import InputError, is_out_of_memory
 from bam_py.progress import Progress, silent
+from bam_py.runtime import require_float64
+from bam_py.source import PACKAGE, source_digest
 
 MOST_CACHED_BYTES = 200_000_000
 MOST_IN_MEMORY = 32
@@ -33,56 +35,86 @@ COMPILER_OPTIONS: dict[str, Any] = {
     "xla_cpu_multi_thread_eigen": False,
     "xla_backend_optimization_level": 1,
 }
+# The layers that JAX traces. They import no later one.
+TRACED_SOURCE = ("formulas/", "model/", "estimation/compiling.py", "estimation/packing.py", "runtime.py")
 _DIGEST_BYTES = 32
 
 _in_memory: dict[str, Callable[..., Any]] = {}
 
 
 def compiled(
-    identity: str, function: Callable[..., Any], arguments: Sequence[Any], progress: Progress = silent
+    identity: str,
+    function: Callable[..., Any],
+    arguments: Sequence[Any],
+    progress: Progress = silent,
+    agrees: Callable[[Callable[..., Any]], bool] = lambda executable: True,
 ) -> Callable[..., Any]:
     """`function`, compiled for arrays shaped like `arguments`.
 
     `identity` must tell it apart from any other that its own file and the model's source could make.
+    `agrees` tests newly loaded or compiled code against NumPy.
     """
+    require_float64()
     identity += repr([(argument.shape, argument.dtype) for argument in arguments])
     if identity not in _in_memory:
-        own_source = Path(function.__code__.co_filename).read_bytes()
-        name = hashlib.sha256((_environment() + identity).encode() + own_source).hexdigest()
-        file = cache_folder() / "compiled" / name
-        executable = _load(file)
-        if executable is None:
+        file = _cache_file(identity, function)
+        executable = file and _load(file)
+        if executable is None or not agrees(executable):
             progress("Compiling the model")
             executable = _compile(function, arguments)
-            _store(file, executable)
+            if not agrees(executable):
+                cause = (
+                    "the compiled model and NumPy give different numbers, so nothing was fitted. Restart "
+                    f"Python, and if that does not help, try a version of JAX other than {jax.__version__}."
+                )
+                raise InputError("compiling", cause)
+            # The files may have changed during tracing, which imports some of them.
+            if file and file == _cache_file(identity, function):
+                _store(file, executable)
         if len(_in_memory) >= MOST_IN_MEMORY:
             del _in_memory[next(iter(_in_memory))]
         _in_memory[identity] = executable
     return _in_memory[identity]
 
 
+def forget_compiled() -> None:
+    _in_memory.clear()
+
+
+def _cache_file(identity: str, function: Callable[..., Any]) -> Path | None:
+    """None if the source on disk may not be the code that would be compiled."""
+    own_file = Path(function.__code__.co_filename)
+    own = [own_file.relative_to(PACKAGE).as_posix()] if own_file.is_relative_to(PACKAGE) else []
+    if (digest := source_digest(*TRACED_SOURCE, *own)) is None:
+        return None
+    return (
+        cache_folder()
+        / "compiled"
+        / hashlib.sha256((digest + _environment() + identity).encode()).hexdigest()
+    )
+
+
 def _compile(function: Callable[..., Any], arguments: Sequence[Any]) -> Any:
-    lowered = jax.jit(function).lower(*arguments)
-    try:
-        return lowered.compile(COMPILER_OPTIONS)
-    except jax.errors.JaxRuntimeError:
-        # Another version of XLA may not know the options.
-        return lowered.compile()
+    lowered, options = jax.jit(function).lower(*arguments), dict(COMPILER_OPTIONS)
+    while True:
+        try:
+            return lowered.compile(options)
+        except jax.errors.JaxRuntimeError as error:
+            if not options or is_out_of_memory(error):
+                raise
+            # XLA names an option that this version of it does not know. The others still help.
+            unknown = [name for name in options if name in str(error)]
+            options = {name: value for name, value in options.items() if unknown and name not in unknown}
 
 
 @cache
 def _environment() -> str:
     """Everything else that the machine code depends on. Cluster nodes may share a cache but not a CPU."""
-    package, source = Path(__file__).parent.parent, hashlib.sha256()
-    for folder in ("formulas", "model", "estimation/packing.py"):
-        for file in sorted((package / folder).rglob("*.py")) or [package / folder]:
-            source.update(file.read_bytes())
     offered = import_module("numpy._core._multiarray_umath").__cpu_features__
     features = sorted(name for name, present in offered.items() if present)
     flags = os.environ.get("XLA_FLAGS")
     return repr(
         (
-            source.hexdigest(),
             jax.__version__,
             jaxlib.__version__,
             platform.system(),
@@ -94,7 +126,7 @@ def _environment() -> str:
 
 
 def _load(file: Path) -> Any:
-    # Whatever is wrong with a cached file, compiling again mends it.
+    # Whatever is wrong with a cached file, compiling again replaces it.
     with suppress(Exception):
         content = file.read_bytes()
         digest, body = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]

@@ -61,7 +61,7 @@ def box_of(objective_function: CompiledObjective) -> Box:
 def descend(
     objective_function: CompiledObjective, x: np.ndarray, inverse: np.ndarray, goal: float = GRADIENT_GOAL
 ) -> Minimum:
-    """Go downhill from `x`, given a guess at the inverse Hessian, and settle any kink at the bottom."""
+    """Go downhill from `x`, given a guess at the inverse Hessian, even to a minimum on a kink."""
     box = box_of(objective_function)
     found = Minimum(objective_function, minimise(objective_function, x, box, InverseHessian(inverse), goal))
     if found.max_gradient > max(goal, GRADIENT_LIMIT / 10) and (
@@ -69,44 +69,46 @@ def descend(
     ):
         # What BFGS learnt astride the kink is false on either side of it.
         metric = InverseHessian(inverse)
-        settled = settle_ties(
+        on_kink = settle_ties(
             objective_function, found.point, ties, lambda blend, x: minimise(blend, x, box, metric, goal)
         )
-        if settled and settled[1].value <= found.point.value + 1e-6:
-            return Minimum(*settled)
+        if on_kink and on_kink[1].value <= found.point.value + 1e-6:
+            return Minimum(*on_kink)
     return found
 
 
-def _levelled(
-    objective_function: CompiledObjective, x: np.ndarray, levels: np.ndarray, metric: InverseHessian
+def _fit_scale_parameters(
+    objective_function: CompiledObjective, x: np.ndarray, scale: np.ndarray, metric: InverseHessian
 ) -> np.ndarray:
-    """Roughly fit the levels first, so that their early misfit cannot drag the shapes into another basin."""
+    """Roughly fit R0, F and q first, so that their early misfit cannot drag the rest into another basin."""
     part, x = (
-        objective_function.restricted(objective_function.values(x), objective_function.free[levels]),
+        objective_function.restricted(objective_function.values(x), objective_function.free[scale]),
         x.copy(),
     )
-    x[levels] = minimise(part, x[levels], box_of(part), metric, tolerance=1.0, gain=0.3).x
+    x[scale] = minimise(part, x[scale], box_of(part), metric, tolerance=1.0, gain=0.3).x
     return x
 
 
 def _descend_from_nearby(
     objective_function: CompiledObjective, x: np.ndarray, inverse: np.ndarray
 ) -> Minimum:
-    levels = objective_function.layout.parameters.sets_scale[objective_function.free]
-    given_shapes = np.linalg.inv(np.linalg.inv(inverse)[np.ix_(levels, levels)])
+    scale = objective_function.layout.parameters.sets_scale[objective_function.free]
+    given_the_rest = np.linalg.inv(np.linalg.inv(inverse)[np.ix_(scale, scale)])
     return descend(
-        objective_function, _levelled(objective_function, x, levels, InverseHessian(given_shapes)), inverse
+        objective_function,
+        _fit_scale_parameters(objective_function, x, scale, InverseHessian(given_the_rest)),
+        inverse,
     )
 
 
 def _descend_from_afar(objective_function: CompiledObjective, x: np.ndarray) -> Minimum:
-    levels = objective_function.layout.parameters.sets_scale[objective_function.free]
+    scale = objective_function.layout.parameters.sets_scale[objective_function.free]
     inverse, metric = (
         np.diag(objective_function.typical**2),
-        InverseHessian(objective_function.typical[levels] ** 2),
+        InverseHessian(objective_function.typical[scale] ** 2),
     )
-    x = _levelled(objective_function, x, levels, metric)
-    inverse[np.ix_(levels, levels)] = metric.matrix()
+    x = _fit_scale_parameters(objective_function, x, scale, metric)
+    inverse[np.ix_(scale, scale)] = metric.matrix()
     # Creeping on to the goal costs less than the second Hessian that stopping short would bring.
     point = minimise(
         objective_function, x, box_of(objective_function), InverseHessian(inverse), GRADIENT_GOAL, gain=1e-10

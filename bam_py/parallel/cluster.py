@@ -2,14 +2,16 @@
 
 import time
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
+import cloudpickle
+
 from bam_py.errors import InputError
-from bam_py.parallel.jobs import KILLED, POLL_SECONDS, Failure, Job, failure_from, run_on_worker
+from bam_py.parallel.jobs import KILLED, POLL_SECONDS, Failure, Job, OtherBuild, failure_from
 from bam_py.progress import Progress
 
 CONNECT_SECONDS = 10
@@ -40,17 +42,27 @@ def on_cluster(
 ) -> Generator[tuple[int, Any], None, None]:
     with _connect(scheduler) as client:
         try:
+            probe, run = _sent_by_value()
+            for address, build in client.run(probe, on_error="ignore").items():
+                if build != job.build:
+                    raise OtherBuild(build).error(job, f"the worker at {address}")
             # A task rather than scattered data, so that the scheduler can make it again if its worker dies.
-            sent = client.submit(Job, *job, key=f"job-{job.name}")
+            content = client.submit(bytes, job.content, key=f"job-{job.name}")
+
+            def submit(position: int) -> Any:
+                # As bytes, or Dask would read the task's tuples and strings as parts of its own graph.
+                task = cloudpickle.dumps(tasks[position])
+                return client.submit(run, job.name, job.build, content, task, pure=False)
+
             suspects = []
-            for position, result in _run(client, sent, tasks, deque(range(len(tasks))), progress):
+            for position, result in _run(client, job, submit, deque(range(len(tasks))), progress):
                 if isinstance(result, Failure) and result.reason == KILLED:
                     suspects.append(position)
                 else:
                     yield position, result
             # Dask blames every task that a dying worker held, so each is tried again alone.
             for position in suspects:
-                yield from _run(client, sent, tasks, deque([position]), progress)
+                yield from _run(client, job, submit, deque([position]), progress)
         except Exception as error:
             if client.status == "running" and not isinstance(error, OSError | CancelledError):
                 raise
@@ -58,7 +70,7 @@ def on_cluster(
 
 
 def _run(
-    client: Any, job: Any, tasks: list[Any], waiting: deque[int], progress: Progress
+    client: Any, job: Job, submit: Callable[[int], Any], waiting: deque[int], progress: Progress
 ) -> Generator[tuple[int, Any], None, None]:
     running: dict[str, tuple[Any, int]] = {}
     finished: SimpleQueue[Any] = SimpleQueue()
@@ -71,23 +83,32 @@ def _run(
                 progress("Waiting for the cluster's workers")
         while waiting and len(running) < TASKS_PER_THREAD * max(threads, 1):
             position = waiting.popleft()
-            future = client.submit(_run_boxed, job, _Box(tasks[position]), pure=False)
+            future = submit(position)
             running[future.key] = future, position
             future.add_done_callback(finished.put)
         with suppress(Empty):
             future, position = running.pop(finished.get(timeout=POLL_SECONDS).key)
-            yield position, _result(future)
+            if isinstance(result := _result(future), OtherBuild):  # from a worker that joined later
+                raise result.error(job)
+            yield position, result
 
 
-class _Box:
-    """Keeps Dask from reading a task's tuples and strings as parts of its own graph."""
+def _sent_by_value() -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """Nested functions travel whole. One sent by name would hang a scheduler or worker that lacks bam-py."""
 
-    def __init__(self, task: Any) -> None:
-        self.task = task
+    def probe() -> str | None:
+        try:
+            from bam_py.source import build_name
+        except ImportError:
+            return None
+        return build_name()
 
+    def run(name: str, build: str, content: bytes, task: bytes) -> object:
+        from bam_py.parallel.jobs import Job, run_on_worker
 
-def _run_boxed(job: Job, box: _Box) -> Any:
-    return run_on_worker(job, box.task)
+        return run_on_worker(Job(name, build, content), task, pickled=True)
+
+    return probe, run
 
 
 def _result(future: Any) -> Any:
@@ -97,6 +118,8 @@ def _result(future: Any) -> Any:
         return future.result()
     except KilledWorker:
         return Failure(KILLED)
+    except ImportError:  # a task's own errors come back as a Failure
+        return OtherBuild(None)
     except Exception as error:
         if future.status != "error":
             raise

@@ -1,5 +1,6 @@
 """Runs many independent tasks: in this process, in local worker processes, or on a Dask cluster."""
 
+import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from bam_py.errors import InputError
 from bam_py.parallel.jobs import Failure, Job, attempt
 from bam_py.progress import Progress, silent
+from bam_py.source import CHANGED, source_digest
 from bam_py.threads import single_threaded
 
 __all__ = ["Failure", "check_workers", "run_tasks"]
@@ -38,7 +40,7 @@ def run_tasks(
         from bam_py.parallel.cluster import on_cluster
 
         finished = on_cluster(Job.of(function, shared), tasks, scheduler, progress)
-    elif (count := min(workers or _usable_cores(), len(tasks))) > 1:
+    elif (count := min(workers or _usable_cores(), len(tasks))) > 1 and _workers_would_match():
         from bam_py.parallel.local_workers import on_local_workers
 
         finished = on_local_workers(Job.of(function, shared), tasks, count)
@@ -55,6 +57,15 @@ def check_workers(workers: int | None, scheduler: str | None) -> None:
         isinstance(workers, bool) or not hasattr(workers, "__index__") or workers < 1
     ):
         raise InputError("workers", f"must be a whole number, 1 or more, not {workers!r}")
+
+
+def _workers_would_match() -> bool:
+    if source_digest() is None:
+        warnings.warn(
+            f"{CHANGED}, so it works in this one process. Restart Python to use more.", stacklevel=2
+        )
+        return False
+    return True
 
 
 def _usable_cores() -> int:

@@ -17,7 +17,16 @@ from typing import Any
 import psutil
 from loky import ProcessPoolExecutor
 
-from bam_py.parallel.jobs import KILLED, POLL_SECONDS, Failure, Job, JobNotHeld, failure_from, run_on_worker
+from bam_py.parallel.jobs import (
+    KILLED,
+    POLL_SECONDS,
+    Failure,
+    Job,
+    JobNotHeld,
+    OtherBuild,
+    failure_from,
+    run_on_worker,
+)
 
 MOST_DEATHS = 3
 IDLE_SECONDS = 300
@@ -106,6 +115,9 @@ def on_local_workers(job: Job, tasks: list[Any], count: int) -> Generator[tuple[
                     worker.stop()
                     deaths[position] += 1
                     result = JobNotHeld() if deaths[position] < MOST_DEATHS else Failure(KILLED)
+                if isinstance(result, OtherBuild):
+                    worker.stop()
+                    raise result.error(job)
                 if isinstance(result, JobNotHeld):
                     worker.job_held = ""
                     waiting.appendleft(position)

@@ -14,6 +14,7 @@ import psutil
 import pytest
 
 import bam_py
+from bam_py import source
 from bam_py.parallel import cluster
 from bam_py.parallel.executors import Failure, run_tasks
 from bam_py.parallel.jobs import KILLED
@@ -32,14 +33,14 @@ def kill_tree(process):
 
 
 @contextmanager
-def dask_cluster(folder, workers):
-    """Yields the address, and the scheduler's process followed by the workers'."""
+def dask_cluster(folder, workers, site=source.PACKAGE.parent):
+    """Yields the address, and the scheduler's process followed by the workers'. `site` holds their bam-py."""
     if not os.environ.get("BAM_PY_REQUIRE_ALL"):
         pytest.importorskip("distributed")
     from distributed import Client
 
     file, started = folder / "scheduler.json", []
-    environment = os.environ | {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0", "PJRT_NPROC": "1"}
+    environment = os.environ | {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0", "PYTHONPATH": str(site)}
 
     def start(*arguments):
         command = [sys.executable, "-m", "dask", *map(str, arguments), *LOOPBACK]
@@ -76,6 +77,20 @@ def test_tasks_fail_alone(tmp_path):
     assert results.pop(1) == Failure("ZeroDivisionError: division by zero")
     assert results.pop(2) == Failure(KILLED)
     assert results == {k: ("shared", tasks[k]) for k in (0, 3, 4, 5)}
+
+
+@pytest.mark.parametrize("found", ["no usable bam-py", r"bam-py [\d.]+ \(source"])
+def test_a_worker_without_this_source_is_refused(tmp_path, monkeypatch, found):
+    copy = shutil.copytree(source.PACKAGE, tmp_path / "site/bam_py")
+    with (copy / ("__init__.py" if "no" in found else "formulas/cohorts.py")).open("a") as file:
+        file.write("raise ImportError\n" if "no" in found else "CHANGED = True\n")
+    with dask_cluster(tmp_path, 1, copy.parent) as (address, _):
+        with pytest.raises(bam_py.InputError, match=f"the worker at tcp://127.0.0.1:\\d+ has {found}"):
+            list(run_tasks(max, 1, [2], scheduler=address))
+        # As if it had joined after the probe.
+        monkeypatch.setattr("distributed.Client.run", lambda *_, **__: {})
+        with pytest.raises(bam_py.InputError, match=f"a worker has {found}"):
+            list(run_tasks(max, 1, [2], scheduler=address))
 
 
 def test_waiting_for_workers_is_shown_and_a_lost_scheduler_is_explained(tmp_path, monkeypatch):

@@ -12,10 +12,11 @@ from pathlib import Path
 import psutil
 import pytest
 
-from bam_py import InputError
+from bam_py import InputError, source
 from bam_py.parallel import cluster
 from bam_py.parallel.executors import Failure, run_tasks
-from bam_py.parallel.jobs import KILLED, Job, run_on_worker
+from bam_py.parallel.jobs import KILLED, Job, OtherBuild, run_on_worker
+from bam_py.parallel.local_workers import on_local_workers
 
 
 @pytest.mark.parametrize("workers", [1, 2])
@@ -135,8 +136,25 @@ def test_bad_workers_are_refused_at_once(options):
         run_tasks(print, None, [1], **options)
 
 
-def test_a_worker_with_another_version_refuses():
-    assert "bam-py" in run_on_worker(Job.of(max, 1)._replace(version="0.0"), 2).reason
+def test_a_worker_with_other_source_ends_the_run():
+    job = Job.of(max, 1)._replace(build="0.1.0 (source 0123)")
+    assert run_on_worker(job, 2) == OtherBuild(source.build_name())
+    with pytest.raises(InputError, match=r"this session has bam-py 0\.1\.0 \(source 0123\)"):
+        list(on_local_workers(job, [2], 1))
+
+
+def test_after_the_source_changes_no_worker_is_started(monkeypatch):
+    monkeypatch.setattr(source, "_AT_IMPORT", source._AT_IMPORT - {min(source._AT_IMPORT)})
+    monkeypatch.setattr(source, "_digest", source._digest.__wrapped__)
+    with pytest.warns(UserWarning, match="files have changed"):
+        assert dict(run_tasks(lambda *_: os.getpid(), None, [1, 2], workers=2))[1] == os.getpid()
+    with pytest.raises(InputError, match="Restart Python"):
+        run_tasks(max, 1, [2], scheduler="unused")
+
+
+def test_a_task_that_runs_out_of_memory_says_so():
+    ((_, failure),) = run_tasks(lambda _, size: bytearray(size), None, [2**62], workers=1)
+    assert "not enough memory" in failure.reason
 
 
 def test_missing_dask_is_explained(monkeypatch):

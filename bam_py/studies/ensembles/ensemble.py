@@ -14,9 +14,9 @@ from bam_py.io.results.folders import SUMMARY, read_summary
 from bam_py.parallel.executors import Failure, check_workers, run_tasks
 from bam_py.progress import Progress, silent
 from bam_py.seeds import random_generator
-from bam_py.spec.assessment import Model
+from bam_py.spec.assessment import Assessment, Model
 from bam_py.studies.ensembles.batches import FAILED, Member
-from bam_py.studies.ensembles.draws import draw_member
+from bam_py.studies.ensembles.draws import Draws, draw_member
 from bam_py.studies.ensembles.draws_file import DrawsSource, read_draws
 from bam_py.studies.ensembles.journal import Journal, fingerprints
 from bam_py.studies.ensembles.result import MOST_MEMBERS, Ensemble, from_members
@@ -24,7 +24,7 @@ from bam_py.studies.study import check_count
 from bam_py.threads import single_threaded
 
 if TYPE_CHECKING:
-    from bam_py.studies.ensembles.worker import Plan
+    from bam_py.studies.ensembles.worker import MemberInputs
 
 STAGE = "Fitting members"
 LARGEST_BATCH, FEWEST_BATCHES = 20, 32
@@ -85,35 +85,52 @@ def ensemble(
     declared = read_draws(assemble(assessment), draws)
     inputs = fingerprints(assessment, declared, seed)
     given = base_fit(model, settings, progress) if _is_fit(model) else None
-    journal = None if out is None else Journal(out, inputs, given)
+    journal = None if out is None else Journal(out, assessment, inputs, given)
     if journal:
         journal.read_result(n, overwrite)
-        if journal.finished and len(journal.members) == n:
+        if journal.finished and len(journal.members) == n and not journal.other_version:
             return journal.finished
 
-    with journal.opened(overwrite) if journal else nullcontext():
+    with journal.opened(overwrite) if journal else nullcontext(), single_threaded():
         base = (journal and journal.base) or _usable(given or base_fit(model, settings, progress))
         members = {k: member for k, member in journal.members.items() if k <= n} if journal else {}
+        plan, notes = _plan(assessment, declared, int(seed), base), []
+        if journal and journal.other_version:
+            from bam_py.studies.ensembles.older_members import differences
+
+            progress(f"Checking the members that bam-py {journal.other_version} fitted")
+            notes = journal.accept_other_build(differences(plan, base, members))
+            if journal.finished and journal.finished.converged and journal.finished.summary["n"] == n:
+                return journal.finished
         if journal:
             journal.begin(base)
-        if wanted := [k for k in range(1, n + 1) if k not in members]:
-            from bam_py.studies.ensembles.refitting import Start
-            from bam_py.studies.ensembles.worker import Plan
-
-            with single_threaded():
-                plan = Plan(assessment, declared, int(seed), Start.of(base))
+        try:
             progress(STAGE, len(members), n)
+            wanted = [k for k in range(1, n + 1) if k not in members]
             for batch in _fitted(plan, wanted, workers, scheduler, progress):
                 if journal:
                     journal.add(batch)
                 members |= {member.number: member for member in batch}
                 progress(STAGE, len(members), n)
-        progress("Summarising")
-        with single_threaded():
+            progress("Summarising")
             result = from_members([members[k] for k in sorted(members)], base, declared, int(seed), inputs)
+        except KeyboardInterrupt as interruption:
+            if journal:
+                saved = f"{len(members)} of {n} members are saved in {out}."
+                interruption.add_note(f"{saved} Run the same command again to resume.")
+            raise
+    result.summary["warnings"] += notes
     if journal:
         journal.publish(result, overwrite)
     return result
+
+
+def _plan(model: Assessment, draws: Draws, seed: int, base: Fit) -> "MemberInputs":
+    """JAX is imported only here, so that a finished ensemble is returned without it."""
+    from bam_py.studies.ensembles.refitting import Start
+    from bam_py.studies.ensembles.worker import MemberInputs
+
+    return MemberInputs(model, draws, seed, Start.of(base))
 
 
 def _is_fit(model: Model | Fit) -> bool:
@@ -127,13 +144,17 @@ def _usable(base: Fit) -> Fit:
         cause = "members are fitted by penalised likelihood, so a Laplace fit cannot be their base"
         raise InputError(base.model.path, cause)
     if not base.converged:
-        cause = f"every member starts from the base fit, so mend that first. {base.summary['warnings'][0]}"
+        cause = f"the base fit must converge, as every member starts from it. {base.summary['warnings'][0]}"
         raise InputError(base.model.path, cause)
     return base
 
 
 def _fitted(
-    plan: "Plan", numbers: list[int], workers: int | None, scheduler: str | None, progress: Progress
+    plan: "MemberInputs",
+    numbers: list[int],
+    workers: int | None,
+    scheduler: str | None,
+    progress: Progress,
 ) -> Iterator[list[Member]]:
     from bam_py.studies.ensembles.worker import fit_members
 

@@ -9,7 +9,7 @@ UNEXPLAINED = "(unexplained)"
 MEMBERS_PER_DRAW = 3  # with fewer, a regression on the draws explains noise
 
 
-def settling(members: pd.DataFrame) -> pd.DataFrame:
+def convergence_with_size(members: pd.DataFrame) -> pd.DataFrame:
     """The median and SE that the first `size` members give, and that SE's own standard error."""
     sizes = np.unique(np.ceil(np.arange(1, SIZES_SHOWN + 1) * len(members) / SIZES_SHOWN).astype(int))
     rows = []
@@ -24,7 +24,7 @@ def settling(members: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["quantity", "size", "members", "median", "se", "se_error"])
 
 
-def drivers(members: pd.DataFrame, draws: pd.DataFrame) -> pd.DataFrame:
+def influence_of_draws(members: pd.DataFrame, draws: pd.DataFrame) -> pd.DataFrame:
     """Each draw's rank correlation with each quantity, and its share of the variance of that one's ranks.
 
     A share is the draw's coefficient in a regression on them all, times its correlation (Pratt's measure).

@@ -17,9 +17,11 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from bam_py.errors import InputError
-from bam_py.fits.result import Fit, load_fit
+from bam_py.estimation.convergence import listed
+from bam_py.fits.result import Fit, inner_paths, load_fit
 from bam_py.io import atomic
 from bam_py.io.results.folders import SUMMARY, check_destination, read_summary
+from bam_py.source import source_digest
 from bam_py.spec.assessment import Assessment
 from bam_py.studies.ensembles.batches import FAILED, Member, from_parts, stacked_stocks
 from bam_py.studies.ensembles.draws import Draws
@@ -30,6 +32,7 @@ from bam_py.version import __version__
 FOLDER = ".partial-ensemble"  # a name that result folders pass over
 NOTE = "UNFINISHED.txt"
 _NOTE_TEXT = "This ensemble is still running, or was interrupted. Run the same command again to resume it.\n"
+VERSION, SOURCE = "bam-py version", "bam-py source"
 _INPUTS, _TEXT = "inputs.json", "rows_and_draws"
 
 
@@ -40,8 +43,21 @@ def fingerprints(model: Assessment, draws: Draws, seed: int) -> dict[str, str]:
         "observations": _digest(model.data),
         "draws": _digest([draws.stated.model_dump(), draws.log_sds, draws.tables]),
         "seed": str(seed),
-        "bam-py version": __version__,
+        VERSION: __version__,
+        SOURCE: source_digest() or "unknown",
     }
+
+
+def _changed_keys(then: Any, now: Any, key: str = "") -> list[str]:
+    """Saving a model renames its files, and their contents count as observations."""
+    if not (isinstance(then, dict) and isinstance(now, dict)):
+        return [] if then == now or key.endswith("file") else [key]
+    names = (name for name in then | now if key or name != "tables")
+    return [
+        changed
+        for name in names
+        for changed in _changed_keys(then.get(name), now.get(name), f"{key}.{name}".lstrip("."))
+    ]
 
 
 def _digest(value: Any) -> str:
@@ -54,10 +70,15 @@ def _digest(value: Any) -> str:
 class Journal:
     """`base` and `members` are what earlier runs with the same inputs left.
 
-    `given` is the fit to start from, if the caller named one and not just a model.
+    `given` is the fit to start from, if the caller named one and not just a model. `other_version` is set if
+    another build of bam-py fitted those members.
     """
 
-    def __init__(self, out: str | Path, inputs: dict[str, str], given: Fit | None = None) -> None:
+    def __init__(
+        self, out: str | Path, model: Assessment, inputs: dict[str, str], given: Fit | None = None
+    ) -> None:
+        self.model = model
+        self.other_version: str | None = None
         self.out, self.folder, self.inputs, self.given = Path(out), Path(out) / FOLDER, inputs, given
         self.base: Fit | None = None
         self.members: dict[int, Member] = {}
@@ -68,7 +89,8 @@ class Journal:
         if [entry.name for entry in atomic.contents(self.out)] == [NOTE]:
             return
         if overwrite or not (self.out / SUMMARY).is_file() or read_summary(self.out)["kind"] != KIND:
-            check_destination(self.out, overwrite)
+            subfolders = [BASE, f"{FOLDER}/{BASE}"]
+            check_destination(self.out, overwrite, inner_paths(self.model, subfolders))
             return
         self.finished = load_ensemble(self.out)
         self._refuse(self._changes(self.finished.summary["inputs"], self.finished.base))
@@ -106,8 +128,9 @@ class Journal:
         earlier = None
         with suppress(OSError, ValueError):
             earlier = json.loads((self.folder / _INPUTS).read_text(encoding="utf-8"))
-        base = (self.base or load_fit(self.folder / BASE)) if earlier == self.inputs else None
-        changed = [] if earlier is None else self._changes(earlier, base)
+        wanted = earlier is not None and (earlier == self.inputs or not overwrite)
+        base = (self.base or load_fit(self.folder / BASE)) if wanted else None
+        changed = [] if base is None else self._changes(earlier or {}, base)
         if not overwrite:
             self._refuse(changed)
         if base is None or changed:
@@ -123,10 +146,22 @@ class Journal:
                 rows, draws = json.loads(stocks.pop(_TEXT).tobytes())
                 self._take(from_parts(rows, draws, stocks))
 
-    def _changes(self, earlier: Mapping[str, str], base: Fit | None) -> list[str]:
+    def _changes(self, earlier: Mapping[str, str], base: Fit) -> list[str]:
         changed = [name for name, mark in self.inputs.items() if earlier.get(name) != mark]
-        if changed or base is None or self.given is None:
-            return changed
+        keys = _changed_keys(base.model.settings.model_dump(), self.model.settings.model_dump())
+        if {VERSION, SOURCE} & set(changed) or self.inputs[SOURCE] == "unknown":
+            # Another build's digests mean nothing to this one. Its draws are compared by drawing again.
+            self.other_version = earlier.get(VERSION, "unknown")
+            differs = {
+                "model settings": bool(keys),
+                "observations": _digest(base.model.data) != self.inputs["observations"],
+                "seed": "seed" in changed,
+            }
+            changed = [name for name, applies in differs.items() if applies]
+        if changed or self.given is None:
+            return [
+                f"{name}: {listed(keys)}" if name == "model settings" and keys else name for name in changed
+            ]
         # One model may have several minima, and the members stay near the one that they start from.
         return [] if same_minimum(base, self.given) else ["a base fit at another minimum"]
 
@@ -137,6 +172,21 @@ class Journal:
                 f"the ensemble here was run with other inputs ({', '.join(changed)}), and members cannot be "
                 "mixed. Choose another folder, or pass --overwrite to start again.",
             )
+
+    def accept_other_build(self, differences: list[str]) -> list[str]:
+        """Refuses the stored members unless this build reproduces them. Gives a note for the result."""
+        other = "another build of " if self.other_version == __version__ else ""
+        origin = f"{other}bam-py {self.other_version}"
+        if differences:
+            raise InputError(
+                self.out,
+                f"the ensemble here was run with {origin}, and this one ({__version__}) gives other numbers: "
+                f"{listed(differences)}. Members cannot be mixed. Choose "
+                "another folder, or pass --overwrite to start again.",
+            )
+        return [
+            f"Some members were fitted by {origin}. This one reproduces the base run and the first of them."
+        ]
 
     def _take(self, members: Sequence[Member]) -> None:
         self.members |= {m.number: m for m in members if not m.row["reason"].startswith(FAILED)}

@@ -142,8 +142,8 @@ def from_members(
     spread, spread_tables = summarise_members(stocks, solution)
     tables |= spread_tables | {
         "rejections": explaining.rejections(rows),
-        "settling": explaining.settling(rows),
-        "drivers": explaining.drivers(rows, tables["draws"]),
+        "settling": explaining.convergence_with_size(rows),
+        "drivers": explaining.influence_of_draws(rows, tables["draws"]),
     }
     kept, failed = len(stocks.numbers), int(rows["reason"].str.startswith(FAILED).sum())
     summary = describe_model(base.model.settings) | {

@@ -14,7 +14,7 @@ from bam_py.studies.ensembles.draws import Draws, draw_member, drawn_settings
 from bam_py.studies.ensembles.refitting import Start, refit
 
 
-class Plan(NamedTuple):
+class MemberInputs(NamedTuple):
     """All that a member depends on, besides its number."""
 
     model: Assessment
@@ -23,11 +23,11 @@ class Plan(NamedTuple):
     start: Start
 
 
-def fit_members(plan: Plan, numbers: Sequence[int]) -> list[Member]:
+def fit_members(plan: MemberInputs, numbers: Sequence[int]) -> list[Member]:
     return [_fit_member(plan, number) for number in numbers]
 
 
-def _fit_member(plan: Plan, number: int) -> Member:
+def _fit_member(plan: MemberInputs, number: int) -> Member:
     model, drawn = draw_member(plan.model, plan.draws, plan.seed, number)
     try:
         layout = assemble(model.with_settings(drawn_settings(plan.model, plan.draws, drawn)))

@@ -3,7 +3,12 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from bam_py.studies.ensembles.explaining import QUANTITIES, UNEXPLAINED, drivers, settling
+from bam_py.studies.ensembles.explaining import (
+    QUANTITIES,
+    UNEXPLAINED,
+    convergence_with_size,
+    influence_of_draws,
+)
 
 
 @pytest.fixture(scope="module")
@@ -18,21 +23,21 @@ def made_up():
     return pd.DataFrame({"kept": kept} | dict.fromkeys(QUANTITIES, values)), draws
 
 
-def test_drivers(made_up):
+def test_influence_of_draws(made_up):
     members, draws = made_up
-    table = drivers(members, draws).query("quantity == 'f_ratio'")
+    table = influence_of_draws(members, draws).query("quantity == 'f_ratio'")
     assert table["draw"].tolist() == ["strong", "weak", "idle", UNEXPLAINED]
     np.testing.assert_allclose(table["share"], [0.64, 0.16, 0, 0.2], atol=0.05)
     expected = stats.spearmanr(
         draws["strong"][members["kept"]], members["f_ratio"][members["kept"]]
     ).statistic
     assert table["rank_correlation"].iloc[0] == pytest.approx(expected)
-    assert drivers(members[:9], draws[:9])["share"].isna().all()
+    assert influence_of_draws(members[:9], draws[:9])["share"].isna().all()
 
 
-def test_settling(made_up):
+def test_convergence_with_size(made_up):
     members, _ = made_up
-    row = settling(members).set_index(["quantity", "size"]).loc["f_ratio", 2000]
+    row = convergence_with_size(members).set_index(["quantity", "size"]).loc["f_ratio", 2000]
     values = members[:2000].query("kept")["f_ratio"]
     assert row[["members", "median", "se"]].tolist() == pytest.approx([1800, values.median(), values.std()])
     assert row["se_error"] == pytest.approx(1 / np.sqrt(2 * 1800), rel=0.1)

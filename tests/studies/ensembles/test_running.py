@@ -241,3 +241,61 @@ def test_an_ensemble_with_no_member_kept_is_written_and_marked(cli, small, tmp_p
     assert status == 1
     assert "Do not use these numbers" in printed
     assert bam_py.load_result(tmp_path).status["median"].isna().all()
+
+
+def test_ctrl_c_says_how_to_resume(cli, small, tmp_path, monkeypatch):
+    fit_member = worker._fit_member
+    monkeypatch.setattr(worker, "_fit_member", lambda plan, k: stop_at(3)("", k) or fit_member(plan, k))
+    status, _, errors = cli("ensemble", small.folder, "-n", 5, "--workers", 1, "--out", tmp_path)
+    assert status == 130
+    assert f"2 of 5 members are saved in {tmp_path}. Run the same command again to resume." in errors
+
+
+@pytest.fixture
+def older(released, tmp_path):
+    """An ensemble of 30 members that the first release fitted."""
+    return shutil.copytree(released / "ensemble", tmp_path / "older")
+
+
+def test_an_older_release_is_extended_if_its_members_are_reproduced(released, older):
+    stored = bam_py.load_result(older)
+    assert bam_py.ensemble(released / "model", older, n=30, workers=1).summary == stored.summary
+    extended = bam_py.ensemble(released / "model", older, n=32, workers=1)
+    assert extended.members["f_ratio"][:30].tolist() == stored.members["f_ratio"].tolist()
+    assert extended.summary["kept"] == len(extended.stocks.numbers) == 32
+    assert "members were fitted by" in extended.summary["warnings"][-1]
+
+
+@pytest.mark.parametrize(
+    ("file", "row", "column", "said"),
+    [
+        ("base/status.csv", 2, "estimate", "the base run's f_ratio was 1.3361 and is now 1.2146"),
+        ("members.csv", 1, "ssb_ref", "member 2's ssb_ref was"),
+        ("draws.csv", 0, "index.survey.recent_error", "member 1's index.survey.recent_error was"),
+    ],
+)
+def test_an_older_release_with_other_numbers_opens_but_is_not_resumed(
+    released, older, file, row, column, said
+):
+    table = pd.read_csv(older / file)
+    table.loc[row, column] *= 1.1
+    table.to_csv(older / file, index=False)
+    for n in (30, 31):
+        with pytest.raises(bam_py.InputError, match=rf"run with .*bam-py 0\.1\.0.*{said}"):
+            bam_py.ensemble(released / "model", older, n=n, workers=1)
+    assert bam_py.load_result(older).summary["n"] == 30
+
+
+def test_an_older_release_with_other_settings_names_them(released, older):
+    with pytest.raises(
+        bam_py.InputError, match=r"other inputs \(model settings: mortality\.scale\.start, seed"
+    ):
+        bam_py.ensemble(released / "model", older, n=31, seed=2, settings={"mortality.scale": 1.1})
+
+
+def test_an_unfinished_run_of_another_build_is_checked_and_resumed(run, whole, tmp_path, monkeypatch, fitted):
+    with pytest.raises(KeyboardInterrupt):
+        run(tmp_path, progress=stop_at(2))
+    monkeypatch.setattr(journal, "source_digest", lambda: "another")
+    assert_same(run(tmp_path), whole)
+    assert fitted[:5] == [1, 2, 1, 2, 3]
