@@ -1,4 +1,4 @@
-"""BAM's `.rdat` output: one R list, as ADMB2R or R's `dput` writes it."""
+"""BAM's `.rdat` output: one R list, as ADMB2R or R's `dput` writes it, or in an R save file."""
 
 import math
 import re
@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from bam_py.errors import InputError
+from bam_py.estimation.convergence import listed
+from bam_py.interop.r_save import is_r_save, saved_objects
 from bam_py.interop.r_syntax import MOST_IN_RANGES, RParser, RValue
-from bam_py.io.text import MEGABYTE, read_text
+from bam_py.io.text import MEGABYTE, decode, read_bytes, shown
 
 MOST_BYTES = 200 * MEGABYTE
 
@@ -29,14 +31,17 @@ class _MalformedError(Exception):
 
 
 def read_rdat(path: str | Path) -> dict[str, Any]:
-    """Read the file without running it.
+    """Read the file without running it. Its content, not its name, shows whether it is an R save file.
 
     Named lists become dicts, named vectors Series, data frames DataFrames, matrices with dimnames `Matrix`,
     other vectors and matrices arrays, and single values float, str or bool. NA is NaN; BAM's -99999 is kept.
     Row names that are all whole numbers become an integer index; other names stay text. A name that a list
     repeats gets .1, .2, ... after its first use, which is the one that R's `$` finds.
     """
-    parser = RParser(read_text(path, MOST_BYTES), str(path))
+    raw = read_bytes(path, MOST_BYTES)
+    if is_r_save(raw):
+        return _saved_list(saved_objects(raw, path), path)
+    parser = RParser(decode(raw, str(path)), str(path))
     try:
         data = _convert(parser.parse())
     except _MalformedError as error:
@@ -44,6 +49,28 @@ def read_rdat(path: str | Path) -> dict[str, Any]:
     if not isinstance(data, dict):
         raise InputError(path, "this is not an .rdat file: it does not hold a list of named items.")
     return data
+
+
+def _saved_list(objects: dict[str, RValue], path: str | Path) -> dict[str, Any]:
+    """A saved workspace may hold other things beside the one assessment."""
+    lists = {
+        name: value
+        for name, value in objects.items()
+        if isinstance(value.items, list)
+        and _attribute(value, "names")
+        and "data.frame" not in _attribute(value, "class")
+    }
+    lists = {name: value for name, value in lists.items() if "parms" in _attribute(value, "names")} or lists
+    if not lists:
+        held = listed([shown(name) for name in objects]) or "nothing"
+        raise InputError(path, f"holds {held}, but no list of named items, as an assessment's output is.")
+    if len(lists) > 1:
+        held = listed([shown(name) for name in lists])
+        raise InputError(path, f"holds more than one list: {held}. In R, save the one that you mean alone.")
+    try:
+        return dict(_convert(*lists.values()))
+    except _MalformedError as error:
+        raise InputError(path, error.cause) from None
 
 
 def _convert(value: RValue) -> Any:

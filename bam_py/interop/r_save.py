@@ -1,0 +1,114 @@
+"""The data in a file from R's `save` or `saveRDS`. Functions and other code in it are passed over."""
+
+import bz2
+import gzip
+import io
+import lzma
+import warnings
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bam_py.errors import InputError
+from bam_py.interop.r_syntax import MOST_IN_RANGES, MOST_NESTING, RValue
+from bam_py.io.text import MEGABYTE
+
+if TYPE_CHECKING:
+    from rdata.parser import RObject, RObjectInfo
+
+MOST_UNPACKED_BYTES = 100 * MEGABYTE
+SUFFIXES = (".rdata", ".rda", ".rds")
+
+_PACKERS = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\x00": lzma}
+_SAVED = tuple(b"RD%c%c\n" % (form, version) for form in b"XBA" for version in b"23")
+_SERIALISED = (b"X\n\0\0\0", b"A\n2\n", b"A\n3\n")
+_DAMAGED = (
+    "this R save file is damaged or cut short, or holds more than plain data. In R, save the one list alone."
+)
+
+
+def is_r_save(raw: bytes) -> bool:
+    return raw.startswith((*_PACKERS, *_SAVED, *_SERIALISED))
+
+
+def saved_objects(raw: bytes, path: str | Path) -> dict[str, RValue]:
+    """By name. The one object of `saveRDS` has the file's name."""
+    from rdata.parser import DEFAULT_ALTREP_MAP, parse_data
+
+    data = _unpacked(raw, path)
+    if not data.startswith(_SAVED + _SERIALISED):
+        raise InputError(path, "this is a compressed file, but not one that R saved. Unpack it first.")
+    in_ranges = 0
+
+    def expand_range(state: "RObject", kind: bytes) -> "tuple[RObjectInfo, np.ndarray]":
+        nonlocal in_ranges
+        in_ranges += abs(state.value[0])
+        if not in_ranges <= 10 * MOST_IN_RANGES:
+            raise InputError(path, f"its ranges hold more than {10 * MOST_IN_RANGES:,} numbers.")
+        return DEFAULT_ALTREP_MAP[kind](state)
+
+    constructors = dict(DEFAULT_ALTREP_MAP)
+    constructors[b"compact_intseq"] = lambda state: expand_range(state, b"compact_intseq")
+    constructors[b"compact_realseq"] = lambda state: expand_range(state, b"compact_realseq")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about the file's extension
+            root = parse_data(data, altrep_constructor_dict=constructors).object
+        pairs = _pairs(root) if data.startswith(_SAVED) else [(Path(path).stem, root)]
+        return {name: _value(item, 0) for name, item in pairs}
+    except InputError:
+        raise
+    except Exception as error:  # the library has no error class of its own, and a bad byte can raise any
+        raise InputError(path, _DAMAGED) from error
+
+
+def _unpacked(raw: bytes, path: str | Path) -> bytes:
+    """Not left to the library, which would unpack any amount."""
+    packer = next((packer for mark, packer in _PACKERS.items() if raw.startswith(mark)), None)
+    try:
+        data = packer.open(io.BytesIO(raw)).read(MOST_UNPACKED_BYTES + 1) if packer else raw
+    except (OSError, EOFError, zlib.error, lzma.LZMAError):
+        raise InputError(path, "this compressed file is damaged or cut short. Did the copy finish?") from None
+    if len(data) > MOST_UNPACKED_BYTES:
+        limit = f"{MOST_UNPACKED_BYTES / MEGABYTE:g} MB"
+        raise InputError(
+            path, f"it unpacks to more than the limit of {limit}. In R, save the one list alone."
+        )
+    return data
+
+
+def _pairs(node: "RObject | None") -> Iterator[tuple[str, "RObject"]]:
+    """R keeps a file's objects, and an object's attributes, in linked lists."""
+    while node is not None and node.info.type.name == "LIST" and node.tag is not None:
+        yield str(_text((node.tag.referenced_object or node.tag).value)), node.value[0]
+        node = node.value[1]
+
+
+def _text(item: "RObject") -> str | float:
+    if item.value is None:
+        return np.nan
+    try:
+        return item.value.decode("utf-8")
+    except UnicodeDecodeError:
+        return item.value.decode("cp1252", "replace")
+
+
+def _value(item: "RObject", depth: int) -> RValue:
+    if depth > MOST_NESTING:
+        raise RecursionError
+    kind, items = item.info.type.name, item.value
+    if kind == "VEC":
+        items = [_value(part, depth + 1) for part in items]
+    elif kind == "STR":
+        items = np.array([_text(part) for part in items], dtype=object)
+    elif kind == "LGL" and not np.ma.is_masked(items):
+        items = np.asarray(items)
+    elif kind in ("LGL", "INT", "REAL"):
+        items = np.ma.filled(items.astype(float), np.nan)
+        items[np.isnan(items)] = np.nan  # R's NA is a NaN that makes arithmetic warn
+    else:
+        return RValue(None, 0)
+    return RValue(items, 0, {name: _value(part, depth + 1) for name, part in _pairs(item.attributes)})
