@@ -28,7 +28,17 @@ from bam_py.spec.writing import write_estimates, write_model, write_rows
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """`model` can be fitted like any other. `truth` and `parameters` are what was simulated."""
+    """Simulated data, and the truth behind them.
+
+    Attributes
+    ----------
+    model
+        The model with the simulated observations. It can be fitted like any other.
+    truth
+        The true status, reference points and trajectories, by quantity.
+    parameters
+        The true value of each parameter.
+    """
 
     model: Assessment
     truth: pd.DataFrame
@@ -44,10 +54,27 @@ def simulate(
     settings: Mapping[str, Any] | None = None,
     new_recruitment: bool = False,
 ) -> Simulation:
-    """Simulate every series in the years that it has, and write a model folder if `out` names one.
+    """Simulate every series in the years that it has, with the errors that its likelihood assumes.
 
-    The true values are a fit's, `parameters`, or the model's published estimates. With `new_recruitment`
-    the recruitment deviations are drawn afresh too, while F stays as it was.
+    Parameters
+    ----------
+    model
+        A fit, whose estimates are then the truth, or a model's folder, file, name or `Assessment`.
+    out
+        A new folder to write the simulated model in. By default nothing is written.
+    seed
+        Of the random numbers.
+    parameters
+        The true values: a fit, or a table or mapping by name. By default the model's estimates.csv.
+    settings
+        Changes to the model file, by dotted key.
+    new_recruitment
+        Whether to draw the recruitment deviations afresh too. F stays as it was.
+
+    Returns
+    -------
+    Simulation
+        The simulated model and its truth.
     """
     random = random_generator(seed)
     if isinstance(model, Fit):

@@ -29,17 +29,35 @@ TRUTH_FILE = "truth.csv"  # for simulated data, the true status and trajectories
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    """Immutable: every change gives a new one."""
+    """A validated model file and its tables. It is immutable: every change gives a new one.
+
+    Attributes
+    ----------
+    path
+        The model file.
+    settings
+        The model file with its defaults filled in, by attribute, as in ``settings.recruitment.form``.
+    data
+        The observations: ``removals``, ``indices`` and ``compositions`` by name, and ``tables`` by year
+        and age, each under its key in the model file.
+    document
+        The model file as nested dicts, with only the keys that it states.
+    text
+        The model file as it was written, with its comments.
+    truth_on_file
+        False once its data have been simulated afresh, so that the folder's truth.csv no longer applies.
+    """
 
     path: Path
     settings: ModelFile = field(repr=False)
     data: Observations = field(repr=False)
-    document: Document = field(repr=False)  # the settings as TOML states them
-    text: str = field(repr=False)  # the file as it was written, for its comments
-    truth_on_file: bool = field(default=True, repr=False)  # False once its data are simulated afresh
+    document: Document = field(repr=False)
+    text: str = field(repr=False)
+    truth_on_file: bool = field(default=True, repr=False)
 
     @property
     def folder(self) -> Path:
+        """The folder that holds the model file."""
         return self.path.parent
 
     @property
@@ -49,6 +67,7 @@ class Assessment:
 
     @property
     def truth_file(self) -> Path | None:
+        """For simulated data, the table of what was simulated."""
         path = self.folder / TRUTH_FILE
         return path if self.settings.simulated and self.truth_on_file and path.is_file() else None
 
@@ -58,7 +77,18 @@ class Assessment:
         return [name for name, rows in self.data.compositions.items() if rows.shares is None]
 
     def with_settings(self, changes: Mapping[str, Any] | None) -> "Assessment":
-        """Set dotted keys of the model file, as `--set` does. A value of None removes the key."""
+        """Change keys of the model file, as `--set` does.
+
+        Parameters
+        ----------
+        changes
+            New values by dotted key, as in ``{"mortality.m": 0.15}``. A value of None removes the key.
+
+        Returns
+        -------
+        Assessment
+            The changed model, validated afresh.
+        """
         if not changes:
             return self
         document = with_likelihoods_swapped(edited(self.document, changes), self.document, self.settings)
@@ -84,11 +114,23 @@ class Assessment:
                 yield Problem(f"setting '{section}.{name}'", cause)
 
     def with_data(self, **series: Any) -> "Assessment":
-        """Replace the named series, as in `with_data(indices={"trap": TimeSeries(...)})`."""
+        """Replace some of the observations.
+
+        Parameters
+        ----------
+        **series
+            For each attribute of `data`, the new series by name, as in ``indices={"trap": series}``.
+
+        Returns
+        -------
+        Assessment
+            The model with those series, which are not checked.
+        """
         merged = {kind: getattr(self.data, kind) | changed for kind, changed in series.items()}
         return replace(self, data=replace(self.data, **merged))
 
     def require_observations(self) -> None:
+        """Raise an `InputError` if any composition is `unobserved`."""
         if self.unobserved:
             cause = f"the tables of {', '.join(self.unobserved)} give sample sizes but no compositions"
             raise _lacks_observations(self.path) or InputError(self.path, cause)
@@ -130,9 +172,24 @@ def read_spec(document: Document, source: object) -> ModelFile:
 
 
 def load_model(model: Model, settings: Mapping[str, Any] | None = None) -> Assessment:
-    """Read and validate a model: a folder, a model file or the name of a shipped model.
+    """Read and validate a model.
 
-    `settings` changes dotted keys of the model file, as in `{"mortality.m": 0.15}`.
+    Parameters
+    ----------
+    model
+        A model's folder or file, the name of a shipped model, or an `Assessment`.
+    settings
+        Changes to the model file, by dotted key, as in ``{"mortality.m": 0.15}``.
+
+    Returns
+    -------
+    Assessment
+        The model file and its tables.
+
+    Raises
+    ------
+    InputError
+        With the place and cause of every fault that was found.
     """
     if isinstance(model, Assessment):
         return model.with_settings(settings)

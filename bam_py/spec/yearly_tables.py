@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bam_py.errors import Problems
+from bam_py.errors import InputError, Problems
 from bam_py.spec.age_tables import read_by_age, read_matrix
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.table_checks import open_table
 
+ALL = "all"  # in place of the year, in a table of one row
 Tables = dict[str, np.ndarray]
 
 
@@ -63,16 +64,16 @@ def stated_tables(spec: ModelFile) -> dict[str, StatedTable]:
 
 
 def read_yearly_table(folder: Path, stated: StatedTable, years: range, ages: range) -> np.ndarray:
-    table, problems = open_table(folder, stated.file, ()), Problems()
+    table, problems = open_table(folder, stated.file, ("year",)), Problems()
     limits = (stated.kind.lowest, stated.kind.highest)
-    year = table.find("year")
-    if len(table) == 1 and (not year or table.text(year)[0].lower() in ("", "all")):
+    if len(table) == 1 and table.text("year")[0].lower() == ALL:
         values = read_by_age(problems, table, ages, limits)
         problems.raise_any()
         return values
-    if not year:
-        problems.add(table.name, "needs a column 'year', unless it has just one row, for all years")
-        problems.raise_any()
+    if len(table) == 1:
+        raise InputError(
+            table.place(0, "year"), f"has just one row; if it serves every year, write {ALL} here"
+        )
     return read_matrix(problems, table, "year", years, ages, limits)
 
 
