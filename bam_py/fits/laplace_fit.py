@@ -65,7 +65,9 @@ def _notes(stated: Layout, layout: Layout, estimate: Estimate) -> list[str]:
     changes, table = laplace_settings(stated.assessment), layout.parameters
     dropped = [key for key, value in changes.items() if value != {}]
     freed = [key for key, value in changes.items() if value == {}]
-    known = [one.sd for one in families(layout.spec) if not table.estimated[table.slot(one.sd)]]
+    known = [
+        key for one in families(layout.spec) if (key := one.sd_key) and not table.estimated[table.slot(key)]
+    ]
     notes = {
         "The random effects have no proper mode within their bounds at the starting values, so these are "
         "the numbers of a penalised fit with the variances held.": np.isnan(estimate.convergence.objective),
