@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bam_py.errors import InputError
-from bam_py.mcmc.nuts import Density, State, Tuning, advance, compiled_step, first_state, potential
+from bam_py.mcmc.nuts import State, TargetDensity, Tuning, advance, compiled_step, first_state, potential
 from bam_py.parallel.executors import Failure, run_tasks
 from bam_py.progress import Progress, silent
 from bam_py.seeds import random_generator
@@ -16,18 +16,26 @@ MOST_HALVINGS = 20
 
 
 def run_chains(
-    density: Density,
+    density: TargetDensity,
     tuning: Tuning,
     *,
     chains: int,
     draws: int,
     seed: int,
+    starts: np.ndarray | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
 ) -> dict[str, np.ndarray]:
-    """The parameters `x` and the sampler's statistics after the warm-up, each [chain, draw, ...]."""
-    states = [_scattered(density, tuning, random_generator(seed, chain)) for chain in range(chains)]
+    """The parameters `x` and the sampler's statistics after the warm-up, each [chain, draw, ...].
+
+    `starts` [chain, parameter] is in the density's coordinates.
+    """
+    states = []
+    for chain in range(chains):
+        random = random_generator(seed, chain)
+        y = _scattered(density, random) if starts is None else starts[chain]
+        states.append(first_state(density, tuning, y, random))
     if scheduler is None:
         compiled_step(density, tuning, progress)  # once, for every local worker to load
     traces: list[dict[str, np.ndarray]] = []
@@ -52,11 +60,13 @@ def in_order(function: Callable[[Any, Any], Any], shared: Any, tasks: Sequence[A
     return [results[position] for position in range(len(tasks))]
 
 
-def _advance(shared: tuple[Density, Tuning], task: tuple[State, int]) -> tuple[State, dict[str, np.ndarray]]:
+def _advance(
+    shared: tuple[TargetDensity, Tuning], task: tuple[State, int]
+) -> tuple[State, dict[str, np.ndarray]]:
     return advance(*shared, *task)
 
 
-def _scattered(density: Density, tuning: Tuning, random: np.random.Generator) -> State:
+def _scattered(density: TargetDensity, random: np.random.Generator) -> np.ndarray:
     """A draw from the fit's normal approximation, so that R-hat compares chains that began apart."""
     y = random.standard_normal(len(density.coordinates.centre))
     with np.errstate(all="ignore"):
@@ -64,4 +74,4 @@ def _scattered(density: Density, tuning: Tuning, random: np.random.Generator) ->
             if np.isfinite(potential(density, y)):
                 break
             y /= 2
-    return first_state(density, tuning, y, random)
+    return y

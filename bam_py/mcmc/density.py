@@ -1,8 +1,6 @@
 """A fit's posterior: e^(−objective) within the bounds, and so flat wherever no prior is given."""
 
 from functools import partial
-from hashlib import sha256
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,8 +8,8 @@ import numpy as np
 from bam_py.estimation.packing import pack, unpack
 from bam_py.fits.result import Fit, solution_of, uncertainty_of
 from bam_py.formulas.arrays import Array, namespace, take
-from bam_py.mcmc import coordinates
-from bam_py.mcmc.nuts import Density
+from bam_py.mcmc.coordinates import Coordinates
+from bam_py.mcmc.nuts import TargetDensity
 from bam_py.model.objective import objective
 
 
@@ -20,7 +18,7 @@ def _cost(structure: Any, x: Array, held: Array, source: Array, floats: Array, i
     return objective(values, unpack(structure, floats, integers))
 
 
-def posterior_density(base: Fit) -> Density:
+def posterior_density(base: Fit) -> TargetDensity:
     """Over every estimated parameter, even those that the fit left on a bound or found no data for."""
     solution, uncertainty = solution_of(base), uncertainty_of(base)
     table, values = solution.layout.parameters, solution.values
@@ -31,13 +29,9 @@ def posterior_density(base: Fit) -> Density:
     source = np.arange(len(values), dtype=np.int32)
     source[free] = len(values) + np.arange(len(free))
     structure, floats, integers = pack(solution.layout.inputs)
-    # The cache of compiled code knows of the model's source, but not of these two files.
-    code = sha256(Path(__file__).read_bytes() + Path(coordinates.__file__).read_bytes()).hexdigest()
-    return Density(
-        f"{code} {structure!r}",
+    return TargetDensity(
+        repr(structure),
         partial(_cost, structure),
         (values, source, floats, integers),
-        coordinates.Coordinates.around(
-            values[free], precision[np.ix_(free, free)], table.lower[free], table.upper[free]
-        ),
+        Coordinates.around(values[free], precision[np.ix_(free, free)], table.lower[free], table.upper[free]),
     )

@@ -13,17 +13,19 @@ from bam_py.estimation.compiling import compiled
 from bam_py.formulas.arrays import Array
 from bam_py.mcmc.coordinates import Coordinates
 from bam_py.progress import Progress, silent
+from bam_py.source import source_digest
 
 FIRST_STEP = 0.1
 
 
-class Density(NamedTuple):
+class TargetDensity(NamedTuple):
     """`cost(x, *data)` is the negative log density. It must run under both NumPy and JAX."""
 
     identity: str  # as `compiled` needs
     cost: Callable[..., Array]
     data: tuple[np.ndarray, ...]
     coordinates: Coordinates
+    learn_correlations: bool = False  # in the warm-up, besides the variances; only for few parameters
 
 
 class Tuning(NamedTuple):
@@ -41,12 +43,12 @@ def _potential(cost: Callable[..., Array], y: Array, *arrays: Array) -> Array:
     return cost(x, *arrays[fields:]) - log_jacobian
 
 
-def potential(density: Density, y: np.ndarray) -> float:
+def potential(density: TargetDensity, y: np.ndarray) -> float:
     return float(_potential(density.cost, y, *density.coordinates, *density.data))
 
 
 @lru_cache(maxsize=4)
-def _kernel(size: int, tuning: Tuning) -> tuple[Callable[..., Any], Any]:
+def _kernel(size: int, dense: bool, tuning: Tuning) -> tuple[Callable[..., Any], Any]:
     """The transition, which takes the potential as its argument, and a state to copy.
 
     That state is of a flat potential, since NumPyro would compile the real one a second time to start.
@@ -57,6 +59,7 @@ def _kernel(size: int, tuning: Tuning) -> tuple[Callable[..., Any], Any]:
             y,
             tuning.warmup,
             step_size=FIRST_STEP,
+            dense_mass=dense,
             target_accept_prob=tuning.target_accept,
             max_tree_depth=tuning.max_depth,
             trajectory_length=None,
@@ -67,15 +70,15 @@ def _kernel(size: int, tuning: Tuning) -> tuple[Callable[..., Any], Any]:
     return transition, jax.tree.map(np.asarray, state)
 
 
-def first_state(density: Density, tuning: Tuning, y: np.ndarray, random: np.random.Generator) -> State:
+def first_state(density: TargetDensity, tuning: Tuning, y: np.ndarray, random: np.random.Generator) -> State:
     """Its gradient is left at zero, which only makes the first move of the warm-up a little rough."""
-    state = _kernel(len(y), tuning)[1]
+    state = _kernel(len(y), density.learn_correlations, tuning)[1]
     key = random.integers(2**32, size=state.rng_key.shape, dtype=np.uint32)
     return jax.tree.leaves(state._replace(z=y, potential_energy=np.array(potential(density, y)), rng_key=key))
 
 
-def compiled_step(density: Density, tuning: Tuning, progress: Progress = silent) -> Callable[..., Any]:
-    transition, template = _kernel(len(density.coordinates.centre), tuning)
+def compiled_step(density: TargetDensity, tuning: Tuning, progress: Progress = silent) -> Callable[..., Any]:
+    transition, template = _kernel(len(density.coordinates.centre), density.learn_correlations, tuning)
     leaves, structure = jax.tree.flatten(template)
 
     def step(*arrays: Array) -> tuple[list[Array], dict[str, Array]]:
@@ -92,19 +95,20 @@ def compiled_step(density: Density, tuning: Tuning, progress: Progress = silent)
             "step_size": before.adapt_state.step_size,
         }
 
-    identity = f"nuts {numpyro.__version__} {tuning} {density.identity}"
+    source = source_digest("mcmc/")
+    identity = f"nuts {numpyro.__version__} {source} {tuning} {density.learn_correlations} {density.identity}"
     return compiled(identity, step, (*leaves, *density.coordinates, *density.data), progress)
 
 
 def advance(
-    density: Density, tuning: Tuning, state: State, count: int
+    density: TargetDensity, tuning: Tuning, state: State, count: int
 ) -> tuple[State, dict[str, np.ndarray]]:
     """The state after `count` transitions, and each one's parameters `x` and statistics."""
     step, rows = compiled_step(density, tuning), []
     arrays = jax.device_put((*density.coordinates, *density.data))
     for _ in range(count):
         state, row = step(*state, *arrays)
-        rows.append(jax.tree.map(np.array, row))
+        rows.append({name: np.array(value) for name, value in row.items()})
     trace = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     trace["x"] = np.array([density.coordinates.parameters(y)[0] for y in trace.pop("y")])
     return [np.array(leaf) for leaf in state], trace

@@ -67,7 +67,7 @@ def test_criteria_follow_their_definitions_in_any_chunks(monkeypatch):
 
 @pytest.mark.slow
 def test_smoothing_and_r_hat_match_arviz():
-    from bam_py.lifehistory._morphs.sampler import mixing
+    from bam_py.mcmc.diagnostics import mixing
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

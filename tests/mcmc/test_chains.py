@@ -11,7 +11,7 @@ from bam_py.formulas.arrays import namespace
 from bam_py.mcmc.chains import run_chains
 from bam_py.mcmc.coordinates import Coordinates
 from bam_py.mcmc.diagnostics import mixing
-from bam_py.mcmc.nuts import Density, Tuning
+from bam_py.mcmc.nuts import TargetDensity, Tuning
 
 LOWER, UPPER = np.array([0.0, 2.0, 0.0, -1.0]), np.array([1.0, 5.0, 3.0, 9.0])
 # Skewed; flat; steepest at its mode on a bound; cut off by a bound near its mode.
@@ -27,7 +27,7 @@ def cost(x):
     return -xp.log(x[0]) - 4 * xp.log(1 - x[0]) + 4 * x[2] + 0.5 * x[3] ** 2
 
 
-DENSITY = Density("four known margins", cost, (), COORDINATES)
+DENSITY = TargetDensity("four known margins", cost, (), COORDINATES)
 
 
 def test_draws_follow_the_bounded_density():

@@ -1,21 +1,20 @@
-"""Sampling the mixture of growth curves with NumPyro's No-U-Turn sampler.
+"""Sampling the mixture of growth curves with the No-U-Turn sampler of `bam_py.mcmc`.
 
 The sampler moves on the logits of the prior quantiles. A search first finds the posterior's peaks, and
 the chains start widely scattered about them: a chain started at random can sit on a minor peak for ever.
 """
 
 from collections.abc import Callable
+from functools import partial
 from itertools import permutations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from numpyro import diagnostics
-from numpyro.infer import NUTS
-from scipy import optimize, special, stats
+from scipy import optimize, special
 
-import bam_py.runtime  # noqa: F401
+from bam_py.estimation.compiling import compiled
+from bam_py.formulas.arrays import Array, logistic, namespace
 from bam_py.lifehistory._growth.likelihood import LINF, T0, K, Lengths
 from bam_py.lifehistory._growth.search import differenced, least_squares_curve
 from bam_py.lifehistory._morphs.model import (
@@ -27,12 +26,17 @@ from bam_py.lifehistory._morphs.model import (
     curves_at,
     log_likelihoods,
 )
+from bam_py.mcmc.chains import run_chains
+from bam_py.mcmc.coordinates import Coordinates
+from bam_py.mcmc.nuts import TargetDensity, Tuning
 from bam_py.progress import Progress
+from bam_py.source import source_digest
 
 SEARCHES_PER_MORPH = 8
 RIVAL_PEAK = 5.0  # a peak within this many log units of the best gets chains too, so that R-hat sees it
 START_SCATTER = 1.5  # in posterior SDs
 LOGIT_LIMIT = 30.0
+TARGET_ACCEPT, MAX_DEPTH = 0.9, 10
 
 
 class DistinctFish(NamedTuple):
@@ -51,70 +55,63 @@ class Settings(NamedTuple):
     seed: int
 
 
-class Posterior(NamedTuple):
+class MixtureDraws(NamedTuple):
     curves: Curves  # chains × draws × morphs
     morph: np.ndarray  # of each distinct fish, where known
     morph_of_label: tuple[int, ...]
     divergences: int
 
 
+def _cost(
+    count: int, priors: Priors, logits: Array, age: Array, length: Array, number: Array, morph: Array
+) -> Array:
+    """The negative log posterior."""
+    xp = namespace(logits)
+    curves = curves_at(logistic(logits), count, priors, xp, special if xp is np else jax.scipy.special)
+    prior = (xp.logaddexp(0.0, logits) + xp.logaddexp(0.0, -logits)).sum()
+    return prior - (number * log_likelihoods(curves, age, length, morph, xp)[0]).sum()
+
+
 def sample_mixture(
     fish: DistinctFish, count: int, priors: Priors, settings: Settings, progress: Progress
-) -> Posterior:
-    def energy(logits: Any, morph: Any) -> Any:
-        curves = curves_at(jax.nn.sigmoid(logits), count, priors, jnp, jax.scipy.special)
-        prior = jnp.sum(jax.nn.log_sigmoid(logits) + jax.nn.log_sigmoid(-logits))
-        return -prior - jnp.sum(fish.number * log_likelihoods(curves, fish.age, fish.length, morph, jnp)[0])
-
-    stage = f"Sampling {count} morph{'s' * (count > 1)}"
-    progress(stage, 0, settings.chains)
-    random = np.random.default_rng([settings.seed, count])
-    with_gradient = jax.jit(jax.value_and_grad(energy))
-    morph_of_label, peaks = _find_peaks(with_gradient, fish, count, priors, random)
-    morph = _morphs(fish, morph_of_label)
-
-    size = len(peaks[0])
-    hessian = differenced(lambda at: np.asarray(with_gradient(at, morph)[1]), peaks[0], np.full(size, 1e-4))
-    curvature, directions = np.linalg.eigh(hessian)
-    whiten = directions / np.sqrt(np.maximum(curvature, 0.3))  # no wider than the prior, a standard logistic
-
-    kernel = NUTS(
-        potential_fn=lambda position: energy(peaks[0] + whiten @ position, morph),
-        dense_mass=True,
-        target_accept_prob=0.9,
+) -> MixtureDraws:
+    title, random = f"{count} morph{'s' * (count > 1)}", np.random.default_rng([settings.seed, count])
+    progress(f"Finding the peaks of {title}")
+    cost, data = partial(_cost, count, priors), (fish.age, fish.length, fish.number)
+    identity, size = (
+        f"morphs {source_digest('lifehistory/_morphs/')} {count} {priors}",
+        sum(block_sizes(count, priors)),
     )
 
-    @jax.jit  # once for every chain; NumPyro's own driver compiles again for each
-    def run_chain(key: Any, start: Any) -> tuple[Any, Any]:
-        def step(state: Any, _: None) -> tuple[Any, tuple[Any, Any]]:
-            state = kernel.sample(state, (), {})
-            return state, (state.z, state.diverging)
+    def value_and_gradient(*arrays: Array) -> tuple[Array, Array]:
+        return jax.value_and_grad(cost)(*arrays)
 
-        first = kernel.init(key, settings.warmup, start, (), {})
-        return jax.lax.scan(step, first, length=settings.warmup + settings.draws)[1]
+    slope = compiled(identity, value_and_gradient, (np.zeros(size), *data, fish.label))
 
-    chains, divergences = [], 0
-    for chain in range(settings.chains):
-        start = np.linalg.solve(whiten, peaks[chain % len(peaks)] - peaks[0])
-        start += START_SCATTER * random.standard_normal(size)
-        path = run_chain(jax.random.PRNGKey(int(random.integers(2**31))), start)
-        positions, diverged = (np.asarray(part)[settings.warmup :] for part in path)
-        chains.append(peaks[0] + positions @ whiten.T)
-        divergences += int(diverged.sum())
-        progress(stage, chain + 1, settings.chains)
-    return Posterior(curves_at(special.expit(chains), count, priors), morph, morph_of_label, divergences)
+    def with_gradient(logits: np.ndarray, morph: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = slope(logits, *data, morph)
+        return float(value), np.asarray(gradient)
 
-
-def mixing(draws: np.ndarray) -> tuple[float, float]:
-    """Split R-hat and effective sample size of chains × draws, from the normal scores of ranks."""
-
-    def normal_scores(values: np.ndarray) -> np.ndarray:
-        return special.ndtri((stats.rankdata(values).reshape(values.shape) - 3 / 8) / (values.size + 1 / 4))
-
-    bulk, tails = normal_scores(draws), normal_scores(np.abs(draws - np.median(draws)))
-    with np.errstate(all="ignore"):
-        r_hat = np.max([diagnostics.split_gelman_rubin(scores) for scores in (bulk, tails)])
-        return float(r_hat), float(diagnostics.effective_sample_size(bulk))
+    morph_of_label, peaks = _find_peaks(with_gradient, fish, count, priors, random)
+    morph = _morphs(fish, morph_of_label)
+    hessian = differenced(lambda at: with_gradient(at, morph)[1], peaks[0], np.full(size, 1e-4))
+    curvature, directions = np.linalg.eigh(hessian)
+    axes = directions / np.sqrt(np.maximum(curvature, 0.3))  # no wider than the prior, a standard logistic
+    limit = np.full(size, LOGIT_LIMIT)
+    coordinates = Coordinates(peaks[0], axes, -limit, limit, softness=np.ones(size))
+    starts = [np.linalg.solve(axes, peaks[chain % len(peaks)] - peaks[0]) for chain in range(settings.chains)]
+    trace = run_chains(
+        TargetDensity(identity, cost, (*data, morph), coordinates, learn_correlations=True),
+        Tuning(settings.warmup, TARGET_ACCEPT, MAX_DEPTH),
+        chains=settings.chains,
+        draws=settings.draws,
+        seed=int(random.integers(2**31)),
+        starts=starts + START_SCATTER * random.standard_normal((settings.chains, size)),
+        workers=1,
+        progress=lambda stage, done=0, total=None: progress(f"{stage}: {title}", done, total),
+    )
+    curves = curves_at(special.expit(trace["x"]), count, priors)
+    return MixtureDraws(curves, morph, morph_of_label, int(trace["diverging"].sum()))
 
 
 def _morphs(fish: DistinctFish, morph_of_label: tuple[int, ...]) -> np.ndarray:
@@ -122,7 +119,7 @@ def _morphs(fish: DistinctFish, morph_of_label: tuple[int, ...]) -> np.ndarray:
 
 
 def _find_peaks(
-    with_gradient: Callable[..., Any],
+    with_gradient: Callable[[np.ndarray, np.ndarray], tuple[float, np.ndarray]],
     fish: DistinctFish,
     count: int,
     priors: Priors,
@@ -133,15 +130,11 @@ def _find_peaks(
     matchings = list(permutations(range(count), labels)) if count > 1 else [(0,) * labels]
     centre, scatter = _start_about_one_curve(fish, count, priors)
 
-    def objective(logits: np.ndarray, morph: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = with_gradient(logits, morph)
-        return float(value), np.asarray(gradient)
-
     found = []
     for matching in matchings:
         for _ in range(max(3, SEARCHES_PER_MORPH * count // len(matchings))):
             peak = optimize.minimize(
-                objective,
+                with_gradient,
                 centre + scatter * random.standard_normal(len(centre)),
                 args=(_morphs(fish, matching),),
                 jac=True,

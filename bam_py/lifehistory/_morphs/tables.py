@@ -8,13 +8,13 @@ import pandas as pd
 from bam_py.formulas.growth import von_bertalanffy
 from bam_py.lifehistory._morphs.criteria import PARETO_K_LIMIT, Pointwise, pointwise
 from bam_py.lifehistory._morphs.model import UNKNOWN, Curves, Priors
-from bam_py.lifehistory._morphs.sampler import DistinctFish, Posterior, Settings, mixing, sample_mixture
+from bam_py.lifehistory._morphs.sampler import DistinctFish, MixtureDraws, Settings, sample_mixture
 from bam_py.lifehistory.intervals import chi_square_test, length_at_age_tests, means_by
 from bam_py.lifehistory.result import Result
 from bam_py.lifehistory.sample import Sample
+from bam_py.mcmc.diagnostics import R_HAT_LIMIT, mixing
 from bam_py.progress import Progress
 
-R_HAT_LIMIT = 1.01
 DIVERGENT_SHARE_LIMIT = 0.01
 FEWEST_FISH_IN_T_TEST = 10
 MEDIAN_AND_INTERVAL = (0.5, 0.025, 0.975)
@@ -79,7 +79,7 @@ def morph_result(
     return Result("morphs", title, tables, summary, shown, notes, converged=bool(criteria["converged"].all()))
 
 
-def _estimates(posterior: Posterior, priors: Priors, labels: list[str]) -> pd.DataFrame:
+def _estimates(posterior: MixtureDraws, priors: Priors, labels: list[str]) -> pd.DataFrame:
     count = posterior.curves.linf.shape[-1]
     label_of = dict(zip(posterior.morph_of_label, labels, strict=True)) if count > 1 else {}
     mixed = count > 1 and bool(np.any(posterior.morph == UNKNOWN))  # known fish say nothing of the shares
@@ -88,7 +88,7 @@ def _estimates(posterior: Posterior, priors: Priors, labels: list[str]) -> pd.Da
         for morph in range(field.shape[-1] if mixed or name != "share" else 0):
             fixed = name == "t0" and priors.fixed_t0 is not None
             whose = (None, "") if name == "sd" else (morph + 1, label_of.get(morph, ""))
-            quality = (np.nan, np.nan) if fixed else mixing(field[..., morph])
+            quality = (np.nan, np.nan) if fixed else mixing(field[..., morph])[:2]
             rows.append((count, *whose, name, *np.quantile(field[..., morph], MEDIAN_AND_INTERVAL), *quality))
     columns = [
         "morphs",
@@ -105,7 +105,7 @@ def _estimates(posterior: Posterior, priors: Priors, labels: list[str]) -> pd.Da
 
 
 def _criteria(
-    posteriors: dict[int, Posterior],
+    posteriors: dict[int, MixtureDraws],
     scores: dict[int, Pointwise],
     estimates: pd.DataFrame,
     number: np.ndarray,
