@@ -21,6 +21,7 @@ from bam_py.model.selectivity import selectivity_table
 from bam_py.model.state import flatten_state, stock_state
 from bam_py.progress import Progress, silent
 
+SAME_NUMBER = 1e-7  # compiled code and NumPy usually agree to 1e-13
 _COUNTING = Lock()
 
 
@@ -75,7 +76,30 @@ class CompiledObjective:
         structure = self._bind(layout.inputs)
         function = _value_and_gradient(structure) if lean else _value_gradient_and_state(structure)
         arguments = (values, self.peaks, *self._data)
-        self._function = compiled(f"objective {lean} {structure!r}", function, arguments, progress)
+        identity = f"objective {lean} {structure!r}"
+        self._function = compiled(identity, function, arguments, progress, self._agrees, recheck=not lean)
+
+    def _agrees(self, function: Callable[..., Array]) -> bool:
+        """Whether compiled code gives NumPy's objective and state, at a point where no term is idle."""
+        values, inputs = self.values(self.nudged(self.held[self.free])), self.layout.inputs
+        output = np.asarray(function(values, self._device_peaks, *self._data))
+        with np.errstate(all="ignore"):
+            prediction = predict(values, inputs, self.peaks)
+            theirs, ours = output[:1], np.atleast_1d(weighted_total(values, inputs, prediction))
+            if len(state := output[1 + len(values) :]):
+                theirs = np.append(theirs, state)
+                ours = np.append(ours, flatten_state(stock_state(values, inputs, prediction)))
+        if theirs.shape != ours.shape:
+            return False
+        # The two may overflow at different places, far from any minimum.
+        known = np.isfinite(ours) & np.isfinite(theirs)
+        return bool(np.allclose(theirs[known], ours[known], rtol=SAME_NUMBER, atol=SAME_NUMBER))
+
+    def nudged(self, x: np.ndarray, sign: int = 1) -> np.ndarray:
+        """A nearby point at which no term or gradient is zero by accident."""
+        return np.clip(
+            x + sign * 0.5 * self.typical * np.sin(1.0 + np.arange(len(x))), self.lower, self.upper
+        )
 
     def _bind(self, inputs: Inputs) -> Any:
         structure, floats, integers = pack(inputs)

@@ -48,20 +48,22 @@ def compiled(
     arguments: Sequence[Any],
     progress: Progress = silent,
     agrees: Callable[[Callable[..., Any]], bool] = lambda executable: True,
+    recheck: bool = False,
 ) -> Callable[..., Any]:
     """`function`, compiled for arrays shaped like `arguments`.
 
     `identity` must tell it apart from any other that its own file and the model's source could make.
-    `agrees` tests newly loaded or compiled code against NumPy.
+    `agrees` tests newly loaded or compiled code against NumPy. With `recheck` it also tests code that is
+    in memory, which a notebook's autoreload would leave behind.
     """
     require_float64()
     identity += repr([(argument.shape, argument.dtype) for argument in arguments])
-    if identity not in _in_memory:
+    if identity not in _in_memory or (recheck and not agrees(_in_memory[identity])):
         file = _cache_file(identity, function)
-        executable = file and _load(file)
+        executable = _load(file) if file else None
         if executable is None or not agrees(executable):
             progress("Compiling the model")
-            executable = _compile(function, arguments)
+            executable = compile_now(function, arguments)
             if not agrees(executable):
                 cause = (
                     "the compiled model and NumPy give different numbers, so nothing was fitted. Restart "
@@ -77,10 +79,6 @@ def compiled(
     return _in_memory[identity]
 
 
-def forget_compiled() -> None:
-    _in_memory.clear()
-
-
 def _cache_file(identity: str, function: Callable[..., Any]) -> Path | None:
     """None if the source on disk may not be the code that would be compiled."""
     own_file = Path(function.__code__.co_filename)
@@ -94,7 +92,7 @@ def _cache_file(identity: str, function: Callable[..., Any]) -> Path | None:
     )
 
 
-def _compile(function: Callable[..., Any], arguments: Sequence[Any]) -> Any:
+def compile_now(function: Callable[..., Any], arguments: Sequence[Any]) -> Any:
     lowered, options = jax.jit(function).lower(*arguments), dict(COMPILER_OPTIONS)
     while True:
         try:

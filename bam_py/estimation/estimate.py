@@ -125,22 +125,13 @@ def informed_objective(layout: Layout, progress: Progress = silent) -> tuple[Com
             layout.assessment.path, "the objective is not finite at the starting values; try others"
         )
     probes = [
-        objective_function(_nudged(objective_function, values[objective_function.free], sign))[1]
+        objective_function(objective_function.nudged(values[objective_function.free], sign))[1]
         for sign in (1, -1)
     ]
     objective_function = objective_function.restricted(
         values, objective_function.free[np.any(np.array(probes) != 0, axis=0)]
     )
     return objective_function, values[objective_function.free]
-
-
-def _nudged(objective_function: CompiledObjective, x: np.ndarray, sign: int = 1) -> np.ndarray:
-    """A nearby point at which no gradient is zero by accident."""
-    return np.clip(
-        x + sign * 0.5 * objective_function.typical * np.sin(1.0 + np.arange(len(x))),
-        objective_function.lower,
-        objective_function.upper,
-    )
 
 
 def estimate(layout: Layout, inverse: np.ndarray | None = None, progress: Progress = silent) -> Estimate:
@@ -223,7 +214,7 @@ def _judged(found: Minimum, shape: Curvature) -> Estimate:
             found.names(inside)[k] for k in np.argsort(-loadings)[:6] if loadings[k] > 0.3 * loadings.max()
         ]
     everything = objective_function.restricted(values, np.flatnonzero(table.estimated))
-    pull = everything.without_priors()(_nudged(everything, values[everything.free]))[1] * everything.typical
+    pull = everything.without_priors()(everything.nudged(values[everything.free]))[1] * everything.typical
     convergence = Convergence(
         objective=found.point.value,
         max_gradient=found.max_gradient,

@@ -40,7 +40,8 @@ class Fit(ShownInNotebooks):
     summary
         The headline numbers, the `warnings` and the units, as summary.json holds them.
     tables
-        Every table, by name. Each is a CSV file in the result's folder.
+        Every table, by name. Each is a CSV file in the result's folder. A model with tables by year and age
+        also has "life_history_by_year".
     status
         The summary's numbers, with standard errors and 95% intervals.
     timeseries
@@ -214,6 +215,8 @@ def from_solution(
         "indices": data_tables.indices(solution),
         "compositions": data_tables.compositions(solution),
     }
+    if len(by_year := stock_tables.life_history_by_year(solution)):
+        tables["life_history_by_year"] = by_year
     if (truth := beside_truth(solution)) is not None:
         tables["truth"] = truth
     return Fit(cast(FitSummary, summarise(solution, convergence, method)), tables, solution, uncertainty)

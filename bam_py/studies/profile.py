@@ -33,17 +33,33 @@ from bam_py.studies.study import (
     stacked,
     summary_row,
 )
+from bam_py.summaries import ProfileSummary
 
 MOST_POINTS = 1000
 REACH_IN_ERRORS = 3.0
 REACH_OF_FIXED = 0.4  # as a share of its value
+LOWER_MINIMUM = "lower-minimum"
 STIFF_CENTRING = 1e4
 
 
 class Profile(Study):
-    """`fits` is empty, unless the profile led to a minimum below the base run's: that is "lower-minimum"."""
+    """A likelihood profile.
+
+    Attributes
+    ----------
+    fits
+        Empty, unless the profile led to a minimum below the base run's: that is "lower-minimum".
+    profile
+        At each value: the objective, its `difference` from the base run's, and the status.
+    components
+        Each part of the objective at each value, and its `change` from its own lowest.
+    timeseries
+        The time series at each value.
+    """
 
     kind = "profile"
+
+    summary: ProfileSummary
 
     profile = NamedTable()
     components = NamedTable()
@@ -67,13 +83,42 @@ def profile(
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> Profile:
-    """Profile an estimated or fixed parameter, over `values` or over `points` even steps `between` two ends.
+    """Hold one parameter at a series of values, and refit the rest.
 
-    By default the ends are 3 standard errors either side of an estimate, or 40% either side of a fixed value.
+    Parameters
+    ----------
+    model
+        A model, as `fit` takes it; or a fit or its folder, which then serves as the base run.
+    out
+        A folder to save the result in. By default nothing is written.
+    parameter
+        An estimated or fixed parameter, named as in a fit's `parameters`.
+    between
+        The lowest and highest value. By default 3 standard errors either side of an estimate, or 40% either
+        side of a fixed value.
+    points
+        The number of evenly spaced values.
+    values
+        The values themselves, in place of `between` and `points`.
+    settings
+        Changes to the model file, by dotted key, as in ``{"mortality.scale": 1.2}``.
+    workers
+        The number of local processes: by default one for each core, and 1 means this process.
+    scheduler
+        The address of a Dask scheduler, to use in place of local processes.
+    overwrite
+        Whether to replace an earlier result in `out`.
+    progress
+        Called as ``progress(stage, done, total)`` as the work goes on.
+
+    Returns
+    -------
+    Profile
+        Its ``summary["interval"]`` is the 95% profile interval.
     """
     layout = assemble(model_of(model, settings))
     grid = _stated_grid(layout, parameter, between, points, values)
-    check_arguments(out, overwrite, workers, scheduler)
+    check_arguments(out, overwrite, workers, scheduler, layout.assessment, [LOWER_MINIMUM])
     base = base_fit(model, settings, progress)
     slot = layout.parameters.slot(parameter)
     name, estimated = layout.parameters.names[slot], bool(layout.parameters.estimated[slot])
@@ -106,7 +151,7 @@ def profile(
     fits: dict[str, Fit] = {}
     if estimated and beats(lowest, base):
         progress("Freeing the parameter at the lowest point")
-        fits["lower-minimum"] = refit(base, solution_of(base).layout, start=lowest)
+        fits[LOWER_MINIMUM] = refit(base, solution_of(base).layout, start=lowest)
     for fit in (base, *fits.values()):
         if fit.converged and not np.isclose(curve.index, fit.estimates[name], rtol=1e-9, atol=0).any():
             curve[fit.estimates[name]] = fit.summary["objective"]

@@ -32,15 +32,13 @@ def test_another_error_is_not_blamed_on_memory(small, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="limits the address space")
 def test_a_table_within_the_limits_but_beyond_the_memory(small_folder):
-    import resource
-
+    limited = "import resource as r, bam_py.cli as c; r.setrlimit(r.RLIMIT_AS, (2**30, 2**30)); c.main()"
     (small_folder / "removals.csv").write_text("fleet,year,value,cv\n" + "line,2010,1,0.05\n" * 4_900_000)
     done = subprocess.run(
-        [sys.executable, "-m", "bam_py", "check", small_folder],
+        [sys.executable, "-c", limited, "check", small_folder],
         capture_output=True,
         text=True,
         cwd=bam_py.source.PACKAGE.parent,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (1 << 30, 1 << 30)),
     )
     assert (done.returncode, "Traceback" in done.stderr) == (2, False)
     assert "not enough memory" in done.stderr

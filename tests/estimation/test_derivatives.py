@@ -82,8 +82,8 @@ def test_the_gradient_of_red_snapper(sedar73_fit):
 def test_the_hessian_matches_second_derivatives_by_autodiff(small_fit):
     solution = solution_of(small_fit)
     objective_function, x = objective_at(solution)
-    second = jax.jit(jax.hessian(lambda values: objective(values, solution.layout.inputs)))
-    exact = np.asarray(second.lower(solution.values).compile(compiling.COMPILER_OPTIONS)(solution.values))
+    second = jax.hessian(lambda values: objective(values, solution.layout.inputs))
+    exact = np.asarray(compiling.compile_now(second, [solution.values])(solution.values))
     exact = exact[np.ix_(objective_function.free, objective_function.free)]
     scale = np.sqrt(np.outer(np.diag(exact), np.diag(exact)))
     assert_allclose(curvature(objective_function, x).hessian / scale, exact / scale, atol=1e-8)

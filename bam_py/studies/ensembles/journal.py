@@ -21,6 +21,7 @@ from bam_py.estimation.convergence import listed
 from bam_py.fits.result import Fit, inner_paths, load_fit
 from bam_py.io import atomic
 from bam_py.io.results.folders import SUMMARY, check_destination, read_summary
+from bam_py.model.state import StockState
 from bam_py.source import source_digest
 from bam_py.spec.assessment import Assessment
 from bam_py.studies.ensembles.batches import FAILED, Member, from_parts, stacked_stocks
@@ -144,6 +145,8 @@ class Journal:
             with suppress(OSError, ValueError, EOFError, KeyError, BadZipFile), np.load(file) as content:
                 stocks = dict(content)
                 rows, draws = json.loads(stocks.pop(_TEXT).tobytes())
+                if stocks:  # an earlier release stored fewer of the fields
+                    stocks |= StockState.from_arrays(stocks)._asdict()
                 self._take(from_parts(rows, draws, stocks))
 
     def _changes(self, earlier: Mapping[str, str], base: Fit) -> list[str]:

@@ -12,9 +12,21 @@ from bam_py.io.atomic import atomic_file
 
 
 def export(result: Fit | str | Path, path: str | Path, *, overwrite: bool = False) -> dict[str, Any]:
-    """Write a fit, or the fit in a folder, as an .rdat with BAM's names, for R's `dget`.
+    """Write a fit as an .rdat with BAM's names, for R's `dget`.
 
-    Returns what the file holds. Weights of catch are in 1000 lb, whatever the model's catch unit.
+    Parameters
+    ----------
+    result
+        A fit, or its folder.
+    path
+        The file to write.
+    overwrite
+        Whether to replace that file if it exists.
+
+    Returns
+    -------
+    dict
+        What the file holds. Weights of catch are in 1000 lb, whatever the model's catch unit.
     """
     if not isinstance(result, Fit | str | Path):
         raise InputError("export", f"takes a fit or a fit's folder, not a {type(result).__name__}")
