@@ -18,8 +18,11 @@ from typing import Any
 
 from cycler import cycler
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import LayoutEngine
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from PIL import Image
 
 from bam_py.errors import InputError
 
@@ -63,6 +66,13 @@ _SETTINGS: dict[Any, Any] = {
 }
 
 
+class ShownFigure(Figure):
+    """A figure that a notebook shows, although pyplot knows nothing of it."""
+
+    def _repr_png_(self) -> bytes:
+        return render(self, "png", 100)
+
+
 @contextmanager
 def style() -> Iterator[None]:
     """Our settings over matplotlib's defaults, whatever the user's own are, until the block ends."""
@@ -80,12 +90,13 @@ def figure(
     *,
     title: str = "",
     panel_size: tuple[float, float] = (4.6, 3.4),
+    layout: LayoutEngine | None = None,
     **subplots: Any,
 ) -> Iterator[tuple[Figure, list[Axes]]]:
     """A figure and its panels, row by row. Sizes are in inches; `subplots` takes `sharex` and the like."""
     with style():
         size = (panel_size[0] * columns, panel_size[1] * rows + (0.3 if title else 0))
-        made = Figure(figsize=size, layout="constrained")
+        made = ShownFigure(figsize=size, layout=layout or "constrained")
         if title:
             made.suptitle(title, x=0.01, ha="left", wrap=True)
         yield made, list(made.subplots(rows, columns, squeeze=False, **subplots).flat)
@@ -148,12 +159,42 @@ def render(made: Figure, file_format: str = "png", dots_per_inch: int | None = N
     undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(file_format)
     buffer = io.BytesIO()
     with style():
-        made.savefig(buffer, format=file_format, metadata=undated, dpi=dots_per_inch)
+        if file_format == "png":
+            _write_png(made, buffer, dots_per_inch or _SETTINGS["savefig.dpi"])
+        else:
+            made.savefig(buffer, format=file_format, metadata=undated, dpi=dots_per_inch)
     return buffer.getvalue()
 
 
+def _write_png(made: Figure, buffer: io.BytesIO, dots_per_inch: int) -> None:
+    """`savefig` would draw the figure twice, and spend as long again on compressing it."""
+    own_canvas, own_dpi = made.canvas, made.dpi
+    try:
+        canvas = FigureCanvasAgg(made)
+        made.set_dpi(dots_per_inch)
+        canvas.draw()
+        image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba()).convert("RGB")
+        image.save(buffer, "png", compress_level=3, dpi=(dots_per_inch, dots_per_inch))
+    finally:
+        made.set_canvas(own_canvas)
+        made.set_dpi(own_dpi)
+
+
 def save(made: Figure, path: str | Path) -> Path:
-    """Write the figure in the format that the file's ending names."""
+    """Write a figure to a file. The text of an SVG or PDF stays text.
+
+    Parameters
+    ----------
+    made : matplotlib.figure.Figure
+        The figure.
+    path : str or Path
+        The file, whose name ends in .png, .svg or .pdf.
+
+    Returns
+    -------
+    Path
+        The file that was written.
+    """
     path = Path(path)
     path.write_bytes(render(made, path.suffix.lower().removeprefix(".")))
     return path

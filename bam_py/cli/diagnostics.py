@@ -1,6 +1,7 @@
 """The command `diagnose`."""
 
-from typing import Annotated
+import textwrap
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -16,6 +17,11 @@ from bam_py.cli.options import (
     changes,
     destination,
 )
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+WIDTH = 100  # columns
 
 OnlyOption = Annotated[
     list[str] | None,
@@ -59,13 +65,31 @@ def diagnose(
             progress=tell,
         )
     label = " (simulated data)" if result.summary["simulated"] else ""
-    show_table(result.diagnostics, f"{result.summary['name']}{label}", digits=3)
-    say(" ".join(result.summary["findings"]))
+    say(_filled(f"{result.summary['name']}{label}"), "bold")
+    _show_verdicts(result.diagnostics)
+    say(_filled(" ".join(result.summary["findings"])))
     for warning in result.summary["warnings"]:
-        complain(warning)
-    say(f'Results are in {out}. For every table and figure: bam-py report "{out}"')
+        complain(_filled(warning))
+    say(f"Every test is in {out / 'diagnostics.csv'}")
+    say(f'For every table and figure: bam-py report "{out}"')
     if not result.converged:
         raise typer.Exit(EXIT_NOT_CONVERGED)
+
+
+def _filled(text: str, indent: str = "") -> str:
+    return textwrap.fill(text, WIDTH, initial_indent=indent, subsequent_indent=indent, break_on_hyphens=False)
+
+
+def _show_verdicts(table: "pd.DataFrame") -> None:
+    """How many tests of each diagnostic pass, and then what each of the others found."""
+    counts = table.groupby("diagnostic", sort=False)["verdict"].value_counts().unstack(fill_value=0)
+    counts = counts.reindex(table["diagnostic"].unique(), columns=["pass", "warn", "fail"], fill_value=0)
+    show_table(counts.reset_index())
+    for verdict, style in (("fail", "red"), ("warn", "yellow")):
+        for row in table[table["verdict"] == verdict].itertuples():
+            say(_filled(f"{verdict}: {row.diagnostic}, {row.series}"), style)
+            say(_filled(str(row.reason), "    "))
+    say()
 
 
 def register(app: typer.Typer) -> None:

@@ -21,29 +21,61 @@ def page_beside(folder: Path, overwrite: bool) -> Path:
 def report(
     results: Annotated[list[Path], typer.Argument(metavar="RESULT...", help="Result folders of any kinds.")],
     out: Annotated[
-        Path | None, typer.Option("--out", metavar="FILE.html", help="By default beside the first result.")
+        Path | None,
+        typer.Option(
+            "--out",
+            metavar="FILE",
+            help="A web page (.html), by default beside the first result, or a Word document (.docx).",
+        ),
     ] = None,
     files: Annotated[
         Path | None,
         typer.Option(
-            "--files", metavar="FOLDER", help="Also save each figure, and the tables as CSV and xlsx."
+            "--files",
+            metavar="FOLDER",
+            help="Also save each figure, the tables as CSV and xlsx, and the captions.",
         ),
     ] = None,
     formats: Annotated[
         list[str] | None,
         typer.Option("--format", metavar="png|svg|pdf", help="Of the saved figures. Repeatable."),
     ] = None,
+    dpi: Annotated[
+        int | None,
+        typer.Option("--dpi", help="Dots per inch of the saved figures and of those in Word, 50 to 600."),
+    ] = None,
+    template: Annotated[
+        Path | None,
+        typer.Option(
+            "--template", metavar="FILE.docx", help="A Word file whose styles, header and footer to use."
+        ),
+    ] = None,
+    workers: Annotated[
+        int | None,
+        typer.Option("--workers", help="Processes that draw. By default one for each core, up to four."),
+    ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier report.")] = False,
 ) -> None:
-    """Put every table and figure in one web page."""
+    """Put every table and figure in one web page or Word document."""
     import bam_py
+    from bam_py.reporting.drawing import count_helpers, start_helpers
 
     if formats and files is None:
         raise InputError("--format", "applies to the figures that --files saves; name a folder with it")
     out = out or page_beside(results[0], overwrite)
+    if (helpers := count_helpers(workers)) > 0:
+        start_helpers(helpers)  # they make their imports while this process makes its own
     with progress() as tell:
         bam_py.report(
-            *results, out=out, files=files, formats=formats or ["png"], overwrite=overwrite, progress=tell
+            *results,
+            out=out,
+            files=files,
+            formats=formats or ["png"],
+            dpi=dpi,
+            template=template,
+            workers=workers,
+            overwrite=overwrite,
+            progress=tell,
         )
     say(f"Wrote {out}" + (f", and the figures and tables in {files}." if files else "."))
 

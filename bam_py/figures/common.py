@@ -3,36 +3,24 @@
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import AutoLocator, FuncFormatter
 
 from bam_py import plotstyle
 from bam_py.errors import InputError, did_you_mean
+from bam_py.figures.layout import PanelLayout
+from bam_py.figures.opening import Result as Result
+from bam_py.figures.opening import fit_of as fit_of
+from bam_py.figures.opening import opened as opened
 from bam_py.fits.result import Fit
-from bam_py.loading import kind_of, load_result
 from bam_py.spec.schema import ModelFile
 
 WIDTH = 9.0  # inches, so that text has one size on the page
-Result = Any  # a result object, or its folder
-
-
-def opened(result: Result, *kinds: str) -> Any:
-    result = load_result(result) if isinstance(result, str | Path) else result
-    if kinds and kind_of(result) not in kinds:
-        raise InputError("result", f"is of the kind '{kind_of(result)}', but this needs {' or '.join(kinds)}")
-    return result
-
-
-def fit_of(result: Result) -> Fit:
-    """A fit, or the base run of any other result."""
-    result = opened(result)
-    return result if kind_of(result) == "fit" else result.base
 
 
 def table_of(result: Any, name: str) -> pd.DataFrame:
@@ -53,11 +41,17 @@ def canvas(
 ) -> Iterator[tuple[Figure, list[Axes]]]:
     """Panels across the page's width, stamped if any of `results` rests on simulated data."""
     size = (WIDTH / min(count, columns), height)
-    with plotstyle.panels(count, columns=columns, panel_size=size, **options) as (figure, axes):
+    with plotstyle.panels(count, columns=columns, panel_size=size, layout=PanelLayout(), **options) as (
+        figure,
+        axes,
+    ):
         if any(
             result.summary["simulated"] for result in (results if isinstance(results, list) else [results])
         ):
-            figure.suptitle("SIMULATED DATA", x=0.995, ha="right", fontsize=8, color=plotstyle.VERMILION)
+            top = 1 - 0.04 / figure.get_figheight()
+            figure.suptitle(
+                "SIMULATED DATA", x=0.995, y=top, ha="right", fontsize=8, color=plotstyle.VERMILION
+            )
         yield figure, axes
 
 
@@ -66,14 +60,16 @@ def wrapped(text: object, width: int = 44) -> str:
 
 
 def _tick(value: float, _: object) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:g}"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:g}"
 
 
 def finish(axes: Axes, x: str, y: str, title: str = "", from_zero: bool = True) -> None:
     axes.set_xlabel(x)
     axes.set_ylabel(wrapped(y, 32))
     columns = axes.get_gridspec().ncols  # type: ignore[union-attr]
-    axes.set_title(wrapped(title, round(11 * WIDTH / columns)))
+    if isinstance(axes.yaxis.get_major_locator(), AutoLocator):
+        axes.locator_params(axis="y", nbins=5)
+    axes.set_title(wrapped(title, round(11 * WIDTH / columns)), y=1.0)
     if x in ("Year", "Age (years)"):
         plotstyle.whole_numbers(axes)
     elif axes.get_xlim()[1] > 20_000:
@@ -83,7 +79,7 @@ def finish(axes: Axes, x: str, y: str, title: str = "", from_zero: bool = True) 
         axes.set_ylim(
             0, axes.get_ylim()[1] if axes.dataLim.y1 <= 0 else max(axes.get_ylim()[1], 1.05 * axes.dataLim.y1)
         )
-    if axes.get_ylim()[1] >= 1000:
+    if not 1e-3 < max(map(abs, axes.get_ylim())) < 1000:
         axes.yaxis.set_major_formatter(FuncFormatter(_tick))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -23,9 +23,12 @@ from bam_py.figures.common import (
 )
 from bam_py.figures.data import OBSERVED
 from bam_py.fits.result import Fit
+from bam_py.fits.uncertainty import Z_95
+from bam_py.studies.weighting import mean_residuals
 
-MOST_COLUMNS = 6
-GAP_ACROSS, GAP_DOWN = 1.16, 1.2  # from one small plot to the next, in their own sizes
+MOST_COLUMNS = 5
+MARGIN, STRIP = 0.04, (1.07, 1.3)  # beside a small plot; the foot and top of its heading
+GAP_ACROSS, GAP_DOWN = 1.14, 1.42  # from one small plot to the next, in their own sizes
 SMALL_OBSERVED: dict[str, Any] = OBSERVED | {"markersize": 2.4, "markeredgewidth": 0.6}
 BUBBLE_AREA = 22.0  # in square points, for a residual of 1
 
@@ -44,7 +47,20 @@ def _matrix(rows: pd.DataFrame, column: str) -> pd.DataFrame:
 
 
 def composition_fits(result: Result, name: str) -> Figure:
-    """Observed (circles) and predicted (lines) shares in each year, with sample sizes."""
+    """Observed (circles) and predicted (lines) shares in each year, with input and effective sample sizes.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        A fit or its folder. Any other result gives its base run.
+    name : str
+        The composition's name in the model file.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     fit = fit_of(result)
     rows, across = _rows(fit, name)
     observed, predicted, years = (
@@ -61,20 +77,25 @@ def composition_fits(result: Result, name: str) -> Figure:
     # One set of axes holds them all: hundreds of separate ones would take most of a report's time.
     x = GAP_ACROSS * along[:, None] + (bins - bins[0]) / (bins[-1] - bins[0])
     floor = -GAP_DOWN * down[:, None]
-    with canvas(fit, height=1.0 + (1.15 if columns > 3 else 1.7) * (down[-1] + 1)) as (figure, (axes,)):
+    with canvas(fit, height=1.0 + (1.3 if columns > 3 else 1.8) * (down[-1] + 1)) as (figure, (axes,)):
         colour = fleet_colour(fit.model.settings, "composition", name)
-        for heights, shade in ((0 * x, plotstyle.PALE), (predicted.to_numpy() / top, colour)):
-            axes.add_collection(
-                LineCollection(list(np.dstack([x, floor + heights])), linewidth=1.3, color=shade)
-            )
+        for foot, head, fill in ((-MARGIN, STRIP[0], "none"), (*STRIP, plotstyle.PALE)):
+            boxes = [
+                [(left, base + foot), (right, base + foot), (right, base + head), (left, base + head)]
+                for left, right, base in zip(x[:, 0] - MARGIN, x[:, -1] + MARGIN, floor[:, 0], strict=True)
+            ]
+            axes.add_collection(PolyCollection(boxes, facecolor=fill, edgecolor="#BBBBBB", linewidth=0.6))
+        curves = np.dstack([x, floor + predicted.to_numpy() / top])
+        axes.add_collection(LineCollection(list(curves), linewidth=1.3, color=colour))
         axes.plot(
             x.ravel(),
             (floor + observed.to_numpy(dtype=float) / top).ravel(),
             **SMALL_OBSERVED,
         )
-        for right, base, year in zip(x[:, -1], floor[:, 0], years.itertuples(), strict=True):
-            size = f"n = {year.sample_size:g}" if year.fitted else "not fitted"
-            axes.text(right, base + 0.95, f"{year.year}\n{size}", ha="right", va="top", fontsize=7.5)
+        for ends, base, year in zip(x, floor[:, 0] + np.mean(STRIP), years.itertuples(), strict=True):
+            axes.text(ends[0], base, str(year.year), va="center_baseline", fontsize=8.5, fontweight="bold")
+            sizes = _sample_sizes(year.sample_size, year.effective_size) if year.fitted else "not fitted"
+            axes.text(ends[-1], base, sizes, ha="right", va="center_baseline", fontsize=7)
         finish(
             axes,
             across,
@@ -94,9 +115,23 @@ def composition_fits(result: Result, name: str) -> Figure:
         share = next(step for step in (1.0, 0.5, 0.4, 0.3, 0.2, 0.1, 0.05, 0.02, 0.01, top) if step <= top)
         heights = (np.unique(floor)[:, None] + [0, share / top]).ravel()
         axes.set_yticks(heights, ["0", f"{share:.2g}"] * (down[-1] + 1), fontsize=7.5)
-        axes.set(xlim=(-0.06, GAP_ACROSS * columns - 0.1), ylim=(floor.min() - 0.06, 1.08))
+        axes.set(
+            xlim=(-MARGIN - 0.005, GAP_ACROSS * (columns - 1) + 1 + 2 * MARGIN),
+            ylim=(floor.min() - MARGIN, STRIP[1] + 0.01),
+        )
+        axes.spines[:].set_visible(False)
         axes.grid(False)
     return figure
+
+
+def _sample_sizes(given: float, effective: float) -> str:
+    """The logistic-normal likelihood has no effective size."""
+    sizes = {"n": given, "Neff": effective}
+    return ", ".join(
+        f"{name} {size:.0f}" if size >= 10 else f"{name} {size:.2g}"
+        for name, size in sizes.items()
+        if size > 0
+    )
 
 
 def bubbles(axes: Axes, rows: pd.DataFrame, column: str) -> None:
@@ -131,7 +166,20 @@ def year_range(axes: Axes, years: pd.Series) -> None:
 
 
 def composition_residuals(result: Result, name: str) -> Figure:
-    """Pearson residuals by year and bin; the mean age or length by year; and all years together."""
+    """Pearson residuals by year and bin; the mean age or length with 95% intervals; and all years together.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        A fit or its folder. Any other result gives its base run.
+    name : str
+        The composition's name in the model file.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     fit = fit_of(result)
     rows, across = _rows(fit, name)
     colour, used = (
@@ -146,8 +194,15 @@ def composition_residuals(result: Result, name: str) -> Figure:
     with canvas(fit, 3, columns=3, height=3.4, width_ratios=(2, 1.1, 1)) as (figure, (left, middle, right)):
         bubbles(left, rows, "residual")
         finish(left, "Year", across, fit.model.settings.label("composition", name), from_zero=False)
+        left.locator_params(nbins=6)
         middle.plot(predicted.index, predicted @ bins / predicted.sum(axis=1), color=colour, marker="_")
         middle.plot(observed.index, observed @ bins / observed.sum(axis=1), **OBSERVED)
+        means = mean_residuals(fit)
+        means = means[means["composition"] == name]
+        reach = Z_95 * means["sd"]
+        middle.vlines(
+            means["year"], means["observed"] - reach, means["observed"] + reach, plotstyle.GREY, linewidth=0.8
+        )
         year_range(middle, used["year"])
         low, high = middle.get_ylim()
         middle.set_ylim(min(low, 0.95 * high), max(high, 1.05 * low))  # or a close fit would look a poor one

@@ -30,7 +30,18 @@ OBSERVED: dict[str, Any] = {
 
 
 def data_coverage(result: Result) -> Figure:
-    """The years in which each series has data."""
+    """The years in which each series has data.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        A fit or its folder. Any other result gives its base run.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     fit = fit_of(result)
     spec, data, rows = fit.model.settings, fit.model.data, []
     for section, tables, marker in (
@@ -60,7 +71,18 @@ def data_coverage(result: Result) -> Figure:
 
 
 def removal_fits(result: Result) -> Figure:
-    """Observed (circles) and predicted (lines) landings and dead discards."""
+    """Observed (circles) and predicted (lines) landings and dead discards.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        A fit or its folder. Any other result gives its base run.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     fit = fit_of(result)
     spec = fit.model.settings
     with canvas(fit, len(spec.fleet), height=2.4) as (figure, panels):
@@ -69,9 +91,8 @@ def removal_fits(result: Result) -> Figure:
             rows = rows[(rows["f"] > 0) | rows["observed"].notna()]
             axes.plot(rows["year"], rows["predicted"], color=fleet_colour(spec, "fleet", name))
             axes.plot(rows["year"], rows["observed"], **OBSERVED)
-            unit = (
-                spec.weight.catch_unit + ", gutted" * fleet.gutted if fleet.units == "weight" else "1000 fish"
-            )
+            weight = f"{spec.weight.catch_unit}, gutted" if fleet.gutted else spec.weight.catch_unit
+            unit = weight if fleet.units == "weight" else "1000 fish"
             finish(
                 axes,
                 "Year",
@@ -82,7 +103,20 @@ def removal_fits(result: Result) -> Figure:
 
 
 def index_fit(result: Result, name: str) -> Figure:
-    """One index, with the 95% intervals that the fit assumes, and its standardised residuals."""
+    """One index, with the 95% intervals that the fit assumes, and its standardised residuals.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        A fit or its folder. Any other result gives its base run.
+    name : str
+        The index's name in the model file.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     fit = fit_of(result)
     spec = fit.model.settings
     rows = fit.indices[fit.indices["index"] == chosen(name, list(spec.index), "index")]
@@ -94,7 +128,7 @@ def index_fit(result: Result, name: str) -> Figure:
         left.plot(years, rows["predicted"], color=colour, label="Predicted")
         left.plot(years, rows["observed"], **OBSERVED)
         finish(left, "Year", "Index (relative units)", spec.label("index", name))
-        right.bar(years, rows["residual"], color=colour, width=0.7)
+        right.vlines(years, 0, rows["residual"], color=colour, linewidth=min(6, 130 / (np.ptp(years) + 1)))
         for limit in (-Z_95, Z_95):
             level(right, limit, dashes=":")
         finish(right, "Year", "Residual (SDs)", from_zero=False)
@@ -103,7 +137,18 @@ def index_fit(result: Result, name: str) -> Figure:
 
 
 def parameters(result: Result) -> Figure:
-    """Each single estimated parameter between its bounds, with its 95% interval and its prior's."""
+    """Each single estimated parameter between its bounds, with its 95% interval and its prior's.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        A fit or its folder. Any other result gives its base run.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     fit = fit_of(result)
     table = fit.parameters[
         fit.parameters["estimated"] & ~fit.parameters["parameter"].str.contains("[", regex=False)
@@ -150,7 +195,10 @@ def parameters(result: Result) -> Figure:
             )
         finish(axes, "Position between the bounds (0 lower, 1 upper)", "", from_zero=False)
         axes.set_yticks(rows, table["parameter"], fontsize=7)
-        axes.set(xlim=(-0.02, 1.02), ylim=(len(rows) - 0.3, -0.7))
+        axes.set(xlim=(-0.02, 1.3), ylim=(len(rows) - 0.3, -0.7), xticks=np.linspace(0, 1, 5))
+        axes.spines["bottom"].set_bounds(0, 1)
+        axes.grid(False, axis="y")
+        axes.hlines(rows, 0, 1, color=plotstyle.PALE, linewidth=0.6, zorder=0)
         for row, numbers in enumerate(zip(estimate, lower, upper, strict=True)):
             axes.text(1.03, row, "{:.3g}  [{:.3g}, {:.3g}]".format(*numbers), fontsize=7, va="center")
         legend_below(figure, axes)

@@ -26,7 +26,18 @@ from bam_py.figures.studies import overlay, run_style
 
 
 def runs_tests(result: Result) -> Figure:
-    """Standardised residuals by year, of each index and of each composition's mean."""
+    """Standardised residuals by year, of each index and of each composition's mean.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        The result of `diagnose`, or its folder.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     result = opened(result, "diagnostics")
     spec, table = result.model.settings, table_of(result, "residuals")
     statistics = result.tables["residual_statistics"].set_index("series")
@@ -52,7 +63,20 @@ def runs_tests(result: Result) -> Figure:
 
 
 def one_step_ahead(result: Result, name: str) -> Figure:
-    """One composition's one-step-ahead residuals, which are independent and normal if the model is right."""
+    """One composition's one-step-ahead residuals, which are independent and normal if the model is right.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        The result of `diagnose`, or its folder.
+    name : str
+        The composition's name in the model file.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     result = opened(result, "diagnostics")
     table = table_of(result, "composition_residuals")
     rows = table[table["composition"] == chosen(name, list(table["composition"].unique()), "composition")]
@@ -75,7 +99,18 @@ def one_step_ahead(result: Result, name: str) -> Figure:
 
 
 def effective_sizes(result: Result) -> Figure:
-    """The effective sample sizes that the fit assumes, beside two estimates from its residuals."""
+    """The effective sample sizes that the fit assumes, beside two estimates from its residuals.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        The result of `diagnose`, or its folder.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     result = opened(result, "diagnostics")
     by_series = table_of(result, "effective_sizes").groupby("composition", sort=False)
     lines = {"assumed": "Assumed", "francis": "Francis", "mcallister_ianelli": "McAllister and Ianelli"}
@@ -95,7 +130,18 @@ def effective_sizes(result: Result) -> Figure:
 
 
 def hindcast(result: Result) -> Figure:
-    """Each peel's forecast of the next index value (diamonds), beside what was then observed."""
+    """Each peel's forecast of the next index value (diamonds), beside what was then observed.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        The result of `diagnose`, or its folder.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     result = opened(result, "diagnostics")
     table, scores = table_of(result, "hindcast"), table_of(result, "mase")
     ends = sorted(table["terminal_year"].unique(), reverse=True)
@@ -133,17 +179,50 @@ def _refits(result: Result, table: str) -> Figure:
 
 
 def leave_one_out(result: Result) -> Figure:
-    """The fit with each index left out in turn."""
+    """The fit with each index left out in turn.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        The result of `diagnose`, or its folder.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     return _refits(result, "leave_one_out_timeseries")
 
 
 def production_model(result: Result) -> Figure:
-    """The age-structured production model, which fits no compositions, beside the full fit."""
+    """The age-structured production model, which fits no compositions, beside the full fit.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        The result of `diagnose`, or its folder.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     return _refits(result, "aspm_timeseries")
 
 
 def self_test(result: Result) -> Figure:
-    """Refits to data simulated from the fit, beside the truth that was simulated."""
+    """Refits to data simulated from the fit, beside the truth that was simulated.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        The result of `diagnose`, or its folder.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     result = opened(result, "diagnostics")
     table, labels = table_of(result, "self_test_timeseries"), axis_labels(result.summary)
     shown = [

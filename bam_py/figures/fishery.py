@@ -28,7 +28,18 @@ HATCHES = ("", "////", "....", "xxxx")  # for when the colours run out
 
 
 def selectivity(result: Result) -> Figure:
-    """Each fleet's and index's selectivity, by block of years."""
+    """Each fleet's and index's selectivity, by block of years.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        A fit or its folder. Any other result gives its base run.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     fit = fit_of(result)
     spec, by_series = fit.model.settings, fit.selectivity.groupby("series", sort=False)
     with canvas(fit, len(by_series), columns=3, height=2.3) as (figure, panels):
@@ -53,13 +64,26 @@ def selectivity(result: Result) -> Figure:
                 axes.plot(block["age"], block["selectivity"], color=colour, **style)
             axes.set_ylim(top=1.05)
             finish(axes, "Age (years)", "Selectivity (0 to 1)", series_label(spec, str(key)))
+            axes.set_yticks([0, 0.5, 1])
+            axes.locator_params(axis="x", nbins=5)
             if len(blocks) > 1:
                 plotstyle.legend(axes, fontsize=7)
     return figure
 
 
 def average_selectivity(result: Result) -> Figure:
-    """The selectivity behind the reference points: the fleets' last curves, weighted by their recent F."""
+    """The selectivity behind the reference points: the fleets' last curves, weighted by their recent F.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        A fit or its folder. Any other result gives its base run.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     fit = fit_of(result)
     lines = {
         "total": ("All removals", "-"),
@@ -114,7 +138,18 @@ def _name_fleets(figure: Figure, axes: Axes, fit: Fit) -> None:
 
 
 def f_by_fleet(result: Result) -> Figure:
-    """Each fleet's fully selected F, stacked. Apical F is below their sum if they peak at different ages."""
+    """Each fleet's fully selected F, stacked. Apical F is below their sum if they peak at different ages.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        A fit or its folder. Any other result gives its base run.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     fit = fit_of(result)
     with canvas(fit, height=3.9) as (figure, (axes,)):
         _stack(axes, fit, _by_fleet(fit, "f"))
@@ -133,7 +168,18 @@ def f_by_fleet(result: Result) -> Figure:
 
 
 def removals_by_fleet(result: Result) -> Figure:
-    """Landings and dead discards by fleet, in numbers and in weight, and each fleet's share of the fish."""
+    """Landings and dead discards by fleet, in numbers and in weight, and each fleet's share of the fish.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        A fit or its folder. Any other result gives its base run.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     fit = fit_of(result)
     labels, kinds = axis_labels(fit.summary), ["landings", "discards"][: 1 + has_discards(fit.model.settings)]
     with canvas(fit, 3 * len(kinds), columns=len(kinds), height=2.4) as (figure, panels):

@@ -20,7 +20,8 @@ from bam_py.figures.common import (
     say_if_empty,
     with_interval,
 )
-from bam_py.figures.spread import SPREAD_KINDS, kept_members, spread_line
+from bam_py.figures.opening import spread_of
+from bam_py.figures.spread import kept_members, spread_line
 from bam_py.fits.result import Fit
 from bam_py.fits.summary import quantity_labels
 from bam_py.formulas.units import TONNES_PER_UNIT
@@ -32,7 +33,18 @@ def msst_share(fit: Fit) -> float:
 
 
 def status(result: Result) -> Figure:
-    """F and SSB over their reference values by year. An ensemble or posterior shows its own spread."""
+    """F and SSB over their reference values by year.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        Any result, or its folder. An ensemble or a posterior shows its own spread.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     result = opened(result)
     fit = fit_of(result)
     labels = axis_labels(fit.summary)
@@ -40,8 +52,8 @@ def status(result: Result) -> Figure:
         for axes, column, title in zip(
             panels, ("f_ratio", "ssb_ratio"), ("Fishing", "Spawning stock"), strict=True
         ):
-            if kind_of(result) in SPREAD_KINDS:
-                spread_line(axes, result.timeseries[result.timeseries["quantity"] == column])
+            if spread := spread_of(result):
+                spread_line(axes, spread.timeseries[spread.timeseries["quantity"] == column])
             else:
                 with_interval(axes, fit.timeseries, column)
             level(axes, 1.0, "Reference level")
@@ -75,15 +87,27 @@ def quadrants(axes: Axes, fit: Fit, ssb: pd.Series, f: pd.Series) -> None:
 
 
 def phase(result: Result) -> Figure:
-    """The stock's path between F and SSB, each over its reference, ending at the current status."""
+    """The stock's path between F and SSB, each over its reference, ending at the current status.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        Any result, or its folder. An ensemble or a posterior adds its members.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     result = opened(result)
     fit = fit_of(result)
     path, now, labels = fit.timeseries, fit.status.set_index("quantity"), axis_labels(fit.summary)
-    cloud = kept_members(result) if kind_of(result) in SPREAD_KINDS else path.iloc[:0]
+    spread = spread_of(result)
+    cloud = kept_members(spread) if spread else path.iloc[:0]
     reach = pd.concat([path, cloud[["ssb_ratio", "f_ratio"]].quantile([0.995])])
     with canvas(fit, height=4.8) as (figure, (axes,)):
         quadrants(axes, fit, reach["ssb_ratio"], reach["f_ratio"])
-        if len(cloud):
+        if spread and len(cloud):
             axes.plot(
                 cloud["ssb_ratio"],
                 cloud["f_ratio"],
@@ -94,7 +118,7 @@ def phase(result: Result) -> Figure:
                 label=f"Each of {len(cloud):,} in the {kind_of(result)}",
                 rasterized=True,
             )
-            now = result.status.set_index("quantity").rename(columns={"p2.5": "lower", "p97.5": "upper"})
+            now = spread.status.set_index("quantity").rename(columns={"p2.5": "lower", "p97.5": "upper"})
         axes.plot(
             path["ssb_ratio"],
             path["f_ratio"],
@@ -104,17 +128,7 @@ def phase(result: Result) -> Figure:
             markersize=2.5,
             label="Each year",
         )
-        for row in path.iloc[[0, -1]].dropna(subset=["ssb_ratio", "f_ratio"]).itertuples():
-            axes.annotate(
-                str(row.year),
-                (row.ssb_ratio, row.f_ratio),
-                (-6, -13 if row.Index else 7),
-                textcoords="offset points",
-                ha="right",
-                fontsize=8,
-                zorder=5,
-                bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1},
-            )
+        _label_ends(axes, path)
         ssb, f = now.loc["ssb_ratio"], now.loc["f_ratio"]
         crosshair = (
             [ssb["lower"], ssb["upper"], np.nan, ssb["estimate"], ssb["estimate"]],
@@ -127,7 +141,7 @@ def phase(result: Result) -> Figure:
             f["estimate"],
             "D",
             color=plotstyle.INK,
-            markersize=7,
+            markersize=8,
             label=f"Current status, with {current}",
         )
         finish(axes, labels["ssb_ratio"], labels["f_ratio"], from_zero=False)
@@ -135,8 +149,50 @@ def phase(result: Result) -> Figure:
     return figure
 
 
+def _label_ends(axes: Axes, path: pd.DataFrame) -> None:
+    """Rings the first and last years, and leads from each to its label, in the clearest place nearby."""
+    path = path.dropna(subset=["ssb_ratio", "f_ratio"])
+    if path.empty:
+        return
+    points = path[["ssb_ratio", "f_ratio"]].to_numpy()
+    size = np.array([8.0, 3.7]) * 72  # about that of the panel, in points
+    places = points / [axes.get_xlim()[1], axes.get_ylim()[1]] * size
+    drawn = np.linspace(places[:-1], places[1:], 20).reshape(-1, 2)
+    angles = np.pi / 8 + np.arange(8) * np.pi / 4  # none lies along the intervals' lines
+    offsets = 32 * np.c_[np.cos(angles), np.sin(angles)]
+    for end in (0, -1):
+        choices = places[end] + offsets
+        clearance = np.linalg.norm(choices[:, None] - drawn, axis=2).min(axis=1)
+        inside = ((choices > 14) & (choices < size - 14)).all(axis=1)
+        axes.plot(*points[end], "o", color=plotstyle.BLUE, markerfacecolor="white", markersize=5.5, zorder=4)
+        axes.annotate(
+            str(path["year"].iloc[end]),
+            tuple(points[end]),
+            tuple(offsets[np.argmax(np.where(inside, clearance, -1))]),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            color=plotstyle.BLUE,
+            fontweight="bold",
+            zorder=5,
+            arrowprops={"arrowstyle": "-", "color": plotstyle.BLUE, "linewidth": 0.8, "shrinkB": 3},
+            bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1},
+        )
+
+
 def fishing_intensity(result: Result) -> Figure:
-    """Static SPR and the exploitation rate by year."""
+    """Static SPR and the exploitation rate by year.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        A fit or its folder. Any other result gives its base run.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     fit = fit_of(result)
     labels = axis_labels(fit.summary)
     with canvas(fit, 2) as (figure, panels):
@@ -154,7 +210,18 @@ def _mark_fs(axes: Axes, fit: Fit) -> None:
 
 
 def per_recruit(result: Result) -> Figure:
-    """Yield per recruit and SPR against F."""
+    """Yield per recruit and SPR against F.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        A fit or its folder. Any other result gives its base run.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     fit = fit_of(result)
     curves, unit = fit.equilibrium, fit.summary["units"]["catch"]
     small = "lb" if "lb" in unit else "kg"
@@ -173,7 +240,18 @@ def per_recruit(result: Result) -> Figure:
 
 
 def equilibrium(result: Result) -> Figure:
-    """Equilibrium SSB and removals against F, and removals against biomass, on the stock-recruit curve."""
+    """Equilibrium SSB and removals against F, and removals against biomass, on the stock-recruit curve.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        A fit or its folder. Any other result gives its base run.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     fit = fit_of(result)
     curves, labels = fit.equilibrium, axis_labels(fit.summary)
     pairs = [("f", "ssb"), ("f", "landings"), ("biomass", "landings"), ("biomass", "discards")]

@@ -42,8 +42,19 @@ def spread_line(axes: Axes, rows: pd.DataFrame) -> None:
 
 
 def spread_by_year(result: Result) -> Figure:
-    """Abundance, recruits, SSB and fishing intensity by year."""
-    result = opened(result, *SPREAD_KINDS)
+    """Abundance, recruits, SSB and fishing intensity by year.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        An ensemble or a posterior, or its folder.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    result = opened(result, "ensemble", "posterior")
     labels, table, base = axis_labels(result.summary), result.timeseries, result.base.timeseries
     older = result.stocks.fishing["abundance"] - result.stocks.state.recruits
     labels["older"] = f"Abundance at ages {result.model.settings.ages[0] + 1}+ (fish)"
@@ -68,8 +79,19 @@ def spread_by_year(result: Result) -> Figure:
 
 
 def densities(result: Result) -> Figure:
-    """Distributions of status, reference points and recruitment, without the outer 0.5% at each end."""
-    result = opened(result, *SPREAD_KINDS)
+    """Distributions of status, reference points and recruitment, without the outer 0.5% at each end.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        An ensemble or a posterior, or its folder.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    result = opened(result, "ensemble", "posterior")
     labels, members, state, base = (
         quantity_labels(result.summary),
         kept_members(result),
@@ -114,7 +136,18 @@ def densities(result: Result) -> Figure:
 
 
 def settling(result: Result) -> Figure:
-    """How the standard errors settle as the ensemble grows, with two of their own standard errors."""
+    """How the standard errors converge as the ensemble grows.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        The result of `ensemble`, or its folder.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     result = opened(result, "ensemble")
     labels, by_quantity = (
         quantity_labels(result.summary),
@@ -129,7 +162,18 @@ def settling(result: Result) -> Figure:
 
 
 def drivers(result: Result) -> Figure:
-    """The draws that status is most strongly correlated with."""
+    """The draws that status is most strongly correlated with.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        The result of `ensemble`, or its folder.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     result = opened(result, "ensemble")
     labels, table = (
         quantity_labels(result.summary),
@@ -148,7 +192,18 @@ def drivers(result: Result) -> Figure:
 
 
 def traces(result: Result) -> Figure:
-    """Each chain's draws of the two status ratios."""
+    """Each chain's draws of the two status ratios.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        The result of `sample`, or its folder.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     result = opened(result, "posterior")
     labels = quantity_labels(result.summary)
     with canvas(result, 2, columns=1, height=2.2) as (figure, panels):

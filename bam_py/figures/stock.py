@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
@@ -22,14 +23,27 @@ from bam_py.figures.common import (
     reference_value,
     with_interval,
 )
-from bam_py.fits.result import solution_of
+from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.uncertainty import Z_95
 
 AGE = "Age (years)"
+NO_DEVIATION = "Assumed: no deviation is estimated"
+RECRUITS = ("recruits", "recruits_lower", "recruits_upper")
 
 
 def growth(result: Result) -> Figure:
-    """Length and weight at mid-year on each growth curve, with the spread of the population's lengths."""
+    """Length and weight at mid-year on each growth curve, with the spread of the population's lengths.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        A fit or its folder. Any other result gives its base run.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     fit = fit_of(result)
     with canvas(fit, 2) as (figure, (left, right)):
         for number, (name, rows) in enumerate(fit.growth.groupby("curve", sort=False)):
@@ -59,7 +73,18 @@ def growth(result: Result) -> Figure:
 
 
 def life_history(result: Result) -> Figure:
-    """Natural mortality, maturity, sex ratio and spawning output at age, in the last year."""
+    """Natural mortality, maturity, sex ratio and spawning output at age, in the last year.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        A fit or its folder. Any other result gives its base run.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     fit = fit_of(result)
     table = fit.at_age
     with canvas(fit, 3, columns=3) as (figure, (left, middle, right)):
@@ -81,7 +106,18 @@ def life_history(result: Result) -> Figure:
 
 
 def stock_at_age(result: Result) -> Figure:
-    """Abundance and biomass at the start of each year, stacked by age."""
+    """Abundance and biomass at the start of each year, stacked by age.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        A fit or its folder. Any other result gives its base run.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     fit = fit_of(result)
     ages = fit.model.settings.all_ages
     colours = ScalarMappable(
@@ -106,7 +142,18 @@ def stock_at_age(result: Result) -> Figure:
 
 
 def biomass(result: Result) -> Figure:
-    """Total biomass at the start of the year, and SSB at spawning time."""
+    """Total biomass at the start of the year, and SSB at spawning time.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        A fit or its folder. Any other result gives its base run.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     fit = fit_of(result)
     labels, summary = axis_labels(fit.summary), fit.summary
     with canvas(fit, 2) as (figure, panels):
@@ -120,12 +167,51 @@ def biomass(result: Result) -> Figure:
     return figure
 
 
+def _has_own_recruitment(fit: Fit) -> pd.Series:
+    """Whether each year's recruits were free to leave their expected value."""
+    own, table = fit.timeseries["recruitment_deviation"].notna(), fit.parameters
+    own.iloc[0] |= f"initial.log_numbers[{fit.model.settings.ages[0]}]" in set(
+        table["parameter"][table["estimated"]]
+    )
+    return own
+
+
 def recruitment(result: Result) -> Figure:
-    """Recruits by year, and their deviations from the stock-recruit curve."""
+    """Recruits by year, and their deviations from the stock-recruit curve.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        A fit or its folder. Any other result gives its base run.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     fit = fit_of(result)
-    estimated = fit.timeseries.dropna(subset="recruitment_deviation")
+    table, own = fit.timeseries, _has_own_recruitment(fit)
+    estimated = table.dropna(subset="recruitment_deviation")
     with canvas(fit, 1 if estimated.empty else 2) as (figure, panels):
-        with_interval(panels[0], fit.timeseries, "recruits")
+        if not own.all():
+            style: dict[str, Any] = {
+                "color": plotstyle.GREY,
+                "linestyle": ":",
+                "marker": "o",
+                "markersize": 2.5,
+            }
+            panels[0].plot(
+                table["year"],
+                table["recruits"].mask(own),
+                markerfacecolor="white",
+                label=NO_DEVIATION,
+                **style,
+            )
+        if own.any():
+            with_interval(
+                panels[0], table.assign(**{key: table[key].where(own) for key in RECRUITS}), "recruits"
+            )
+            panels[0].lines[-1].set(marker="o", markersize=2.5)
         level(panels[0], fit.summary["recruits_ref"], f"At {fit.summary['reference']}")
         finish(panels[0], "Year", f"Recruits at age {fit.model.settings.ages[0]} (fish)")
         for axes in panels[1:]:
@@ -141,12 +227,23 @@ def recruitment(result: Result) -> Figure:
             )
             level(axes, 0.0, dashes="-")
             finish(axes, "Year", "Deviation (log scale)", from_zero=False)
-        legend_below(figure, panels[0])
+        legend_below(figure, panels[0], 4)
     return figure
 
 
 def stock_recruit(result: Result) -> Figure:
-    """Recruits against the SSB that produced them, with the fitted curve."""
+    """Recruits against the SSB that produced them, with the fitted curve.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        A fit or its folder. Any other result gives its base run.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     fit = fit_of(result)
     table, lag, stock = fit.timeseries, fit.model.settings.ages[0], solution_of(fit).prediction.stock
     spawners = np.linspace(0, 1.05 * table["ssb"].max(), 200)
@@ -154,16 +251,20 @@ def stock_recruit(result: Result) -> Figure:
     with canvas(fit, height=3.6) as (figure, (axes,)):
         axes.plot(spawners, median * stock.bias, color=plotstyle.INK, label="Mean (bias-corrected)")
         axes.plot(spawners, median, color=plotstyle.GREY, linestyle="--", label="Median")
+        parents, own = table["ssb"].shift(lag), _has_own_recruitment(fit)
+        if not own.all():
+            hollow: dict[str, Any] = {
+                "color": plotstyle.GREY,
+                "markerfacecolor": "white",
+                "label": NO_DEVIATION,
+            }
+            axes.plot(parents[~own], table["recruits"][~own], "o", **hollow)
         points = axes.scatter(
-            table["ssb"].shift(lag), table["recruits"], 22, c=table["year"], cmap="viridis", zorder=3
+            parents[own], table["recruits"][own], 22, c=table["year"][own], cmap="viridis", zorder=3
         )
-        figure.colorbar(
-            points,
-            ax=axes,
-            label="Year of recruitment",
-            ticks=MaxNLocator(integer=True, steps=[1, 2, 5, 10]),
-            use_gridspec=False,
-        )
+        if own.any():
+            years = MaxNLocator(integer=True, steps=[1, 2, 5, 10])
+            figure.colorbar(points, ax=axes, label="Year of recruitment", ticks=years, use_gridspec=False)
         axes.set_xlim(left=0)
         finish(axes, axis_labels(fit.summary)["ssb"], f"Recruits at age {lag} (fish)")
         legend_below(figure, axes)
@@ -171,7 +272,18 @@ def stock_recruit(result: Result) -> Figure:
 
 
 def age_structure(result: Result) -> Figure:
-    """Numbers at age in some years, beside the equilibrium at the reference F."""
+    """Numbers at age in some years, beside the equilibrium at the reference F.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        A fit or its folder. Any other result gives its base run.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     fit = fit_of(result)
     first, last = fit.summary["years"]
     with canvas(fit, height=3.4) as (figure, (axes,)):

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -11,6 +12,7 @@ from bam_py.errors import InputError
 from bam_py.figures.common import (
     Result,
     axis_labels,
+    band,
     canvas,
     chosen,
     finish,
@@ -23,10 +25,23 @@ from bam_py.figures.common import (
     table_of,
     wrapped,
 )
+from bam_py.fits.result import Fit
 from bam_py.fits.summary import quantity_labels
+from bam_py.studies.study import BASE
 
 STATUS = ("f_ratio", "ssb_ratio")
 TRAJECTORIES = (*STATUS, "ssb", "recruits")
+NEUTRAL_LABELS = {
+    "f_ratio": "Current F / reference F",
+    "ssb_ratio": "Last SSB / reference SSB",
+    "msst_ratio": "Last SSB / MSST",
+    "f_ref": "Reference F (per year)",
+    "ssb_ref": "Reference SSB",
+    "msst": "MSST",
+    "landings_ref": "Landings at reference F",
+    "f_current": "Current F (per year)",
+    "ssb_current": "Last SSB",
+}
 MOST_COMPONENTS = 7
 PROFILE_LIMIT = 1.92  # half the 95th percentile of chi-square on one degree of freedom
 
@@ -44,7 +59,9 @@ def overlay(
             for number, (name, rows) in enumerate(runs.items()):
                 style = run_style(number)
                 failed = "converged" in rows and rows["converged"].eq(False).any()
-                axes.plot(rows["year"], rows[column], label=name + " (NOT CONVERGED)" * bool(failed), **style)
+                axes.plot(
+                    rows["year"], rows[column], label=f"{name} (NOT CONVERGED)" if failed else name, **style
+                )
                 if dot:
                     axes.plot(rows["year"].iloc[-1], rows[column].iloc[-1], "o", color=style["color"])
             if column.endswith("ratio"):
@@ -64,7 +81,20 @@ def run_style(number: int) -> dict[str, Any]:
 
 
 def compare(*results: Result, labels: Sequence[str] | None = None) -> Figure:
-    """Fits laid over each other, as when bridging from an old assessment to a new one."""
+    """Fits laid over each other, as when bridging from an old assessment to a new one.
+
+    Parameters
+    ----------
+    *results : result, str or Path
+        Fits or their folders. Any other result gives its base run.
+    labels : sequence of str, optional
+        A label for each; by default the models' names.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     fits = [fit_of(result) for result in results]
     names = list(labels or (fit.summary["name"] for fit in fits))
     if not fits or len(names) != len(fits):
@@ -72,16 +102,23 @@ def compare(*results: Result, labels: Sequence[str] | None = None) -> Figure:
     names = (
         names if len(set(names)) == len(names) else [f"{k}. {name}" for k, name in enumerate(names, start=1)]
     )
-    texts, columns = axis_labels(fits[0].summary), TRAJECTORIES
-    if len({fit.summary["reference"] for fit in fits}) > 1:
-        texts |= {"f_ratio": "F / its reference", "ssb_ratio": "SSB / its reference"}
-        names = [f"{name} ({fit.summary['reference']})" for name, fit in zip(names, fits, strict=True)]
-    if len({fit.summary["units"]["ssb"] for fit in fits}) > 1:
+    return overlay_fits(dict(zip(names, fits, strict=True)), dot=True)
+
+
+def overlay_fits(fits: Mapping[str, Fit], dot: bool = False) -> Figure:
+    """Status, SSB and recruits. Fits may differ in their reference point, and in the unit of SSB."""
+    summaries = [fit.summary for fit in fits.values()]
+    names, labels, columns = list(fits), axis_labels(summaries[0]), TRAJECTORIES
+    if len({summary["reference"] for summary in summaries}) > 1:
+        labels |= {"f_ratio": "F / its reference F", "ssb_ratio": "SSB / its reference SSB"}
+        names = [f"{name} ({summary['reference']})" for name, summary in zip(names, summaries, strict=True)]
+    if len({summary["units"]["ssb"] for summary in summaries}) > 1:
         columns = (*STATUS, "biomass", "recruits")  # SSB in eggs and in tonnes cannot share an axis
     runs = {
-        name: fit.timeseries.assign(converged=fit.converged) for name, fit in zip(names, fits, strict=True)
+        name: fit.timeseries.assign(converged=fit.converged)
+        for name, fit in zip(names, fits.values(), strict=True)
     }
-    return overlay(fits, runs, texts, columns, dot=True)
+    return overlay(list(fits.values()), runs, labels, columns, dot)
 
 
 def _run_labels(result: Any) -> dict[str, str]:
@@ -93,21 +130,57 @@ def _run_labels(result: Any) -> dict[str, str]:
 
 
 def sensitivities(result: Result, runs: Sequence[str] | None = None) -> Figure:
-    """Status by year in the base run and in the named sensitivity runs, by default all."""
+    """Status, SSB and recruits by year, in the base run and in sensitivity runs.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        The result of `sensitivity`, or its folder.
+    runs : sequence of str, optional
+        The runs to draw beside the base run; by default all.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     result = opened(result, "sensitivity")
-    labels, by_run = _run_labels(result), dict(iter(result.timeseries.groupby("run", sort=False)))
-    names = (
-        list(by_run)
-        if runs is None
-        else [next(iter(by_run)), *(chosen(run, list(by_run), "run") for run in runs)]
-    )
-    return overlay(result, {labels[run]: by_run[run] for run in names}, axis_labels(result.summary), STATUS)
+    labels, fits = _run_labels(result), {BASE: result.base} | result.fits
+    names = list(fits) if runs is None else [BASE, *(chosen(run, list(fits), "run") for run in runs)]
+    return overlay_fits({labels[run]: fits[run] for run in names})
+
+
+def shared_labels(fits: Sequence[Fit]) -> dict[str, str]:
+    """What to call the summary's numbers when the fits may differ in reference point, years or units."""
+    each = [quantity_labels(fit.summary) for fit in fits]
+    return {
+        key: label if all(other[key] == label for other in each) else NEUTRAL_LABELS.get(key, label)
+        for key, label in each[0].items()
+    }
 
 
 def sensitivity_status(result: Result) -> Figure:
-    """Current status in each sensitivity run."""
+    """Current status in each sensitivity run.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        The result of `sensitivity`, or its folder.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     result = opened(result, "sensitivity")
-    table, labels = result.sensitivities, quantity_labels(result.summary)
+    table, labels, names = (
+        result.sensitivities,
+        shared_labels([result.base, *result.fits.values()]),
+        _run_labels(result),
+    )
+    for run, fit in result.fits.items():
+        if fit.summary["reference"] != result.summary["reference"]:
+            names[run] = f"({fit.summary['reference']}) {names[run]}"
     rows, good = pd.Series(range(len(table))), table["converged"].eq(True)
     with canvas(result, 2, height=1.3 + 0.3 * len(table), sharey=True) as (figure, panels):
         for axes, column in zip(panels, ("f_ratio", "msst_ratio"), strict=True):
@@ -124,32 +197,63 @@ def sensitivity_status(result: Result) -> Figure:
             level(axes, table[column].iloc[0], "Base run", ":", upright=True)
             finish(axes, labels[column], "", from_zero=False)
             axes.set_xlim(left=0)
-        panels[0].set_yticks(rows, [wrapped(label, 50) for label in _run_labels(result).values()], fontsize=8)
+        panels[0].set_yticks(rows, [wrapped(label, 50) for label in names.values()], fontsize=8)
         panels[0].set_ylim(len(table) - 0.4, -0.6)
         legend_below(figure, panels[0])
     return figure
 
 
 def retrospective(result: Result) -> Figure:
-    """F, recruits and SSB as each peel estimates them, with Mohn's rho. A diagnosis has peels too."""
+    """F, recruits and SSB as each peel estimates them, with 95% intervals and Mohn's rho.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        The result of `retro` or `diagnose`, or its folder.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     result = opened(result, "retro", "diagnostics")
     table = table_of(result, "retro_timeseries" if "retro_timeseries" in result.tables else "timeseries")
     # The peels part only near their ends.
     table = table[table["year"] > table["terminal_year"].min() - 25]
     runs = {f"To {year}": rows for year, rows in table.groupby("terminal_year", sort=False)}
     columns = ("f", "recruits", "ssb", "ssb_ratio")
-    figure, rho = (
-        overlay(result, runs, axis_labels(result.summary), columns, dot=True),
-        result.tables["mohns_rho"],
-    )
+    figure = overlay(result, runs, axis_labels(result.summary), columns, dot=True)
+    rho, (full, *peels) = result.tables["mohns_rho"].set_index("quantity"), runs.values()
     with plotstyle.style():
-        for quantity, value in zip(rho["quantity"], rho["rho"], strict=True):
-            figure.axes[columns.index(quantity)].set_title(f"Mohn's rho {value:+.2f}")
+        for axes, column in zip(figure.axes, columns, strict=True):
+            lower, upper = f"{column}_lower", f"{column}_upper"
+            band(axes, full["year"], full[lower], full[upper], plotstyle.GREY)
+            ends = pd.concat([rows.tail(1) for rows in peels] or [full.iloc[:0]])
+            colours = [run_style(number)["color"] for number in range(1, len(ends) + 1)]
+            axes.vlines(ends["year"], ends[lower], ends[upper], colors=colours, linewidth=1)
+            # A very wide interval runs off the top, rather than flatten the estimates.
+            highest = np.nan_to_num(pd.concat([full[upper], ends[upper]]).max())
+            top = axes.get_ylim()[1]
+            axes.set_ylim(0, np.clip(1.03 * highest, top, 2 * top))
+            if column in rho.index:
+                mean, low, high = rho.loc[column, ["rho", "lowest", "highest"]]
+                axes.set_title(f"Mohn's rho {mean:+.2f} (peels {low:+.2f} to {high:+.2f})", y=1.0)
     return figure
 
 
 def jitter(result: Result) -> Figure:
-    """Where each start ended, and the SSB at each minimum found."""
+    """Where each start ended, and the SSB at each minimum found.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        The result of `jitter`, or its folder.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     result = opened(result, "jitter")
     starts, good = result.starts, result.starts["converged"].eq(True)
     change = starts["objective"] - result.base.summary["objective"]
@@ -177,7 +281,18 @@ def jitter(result: Result) -> Figure:
 
 
 def profile(result: Result) -> Figure:
-    """The objective and the components that change most along a profile, and status along it."""
+    """The objective and the components that change most along a profile, and status along it.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        The result of `profile`, or its folder.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
     result = opened(result, "profile")
     table, name, labels = (
         result.profile,

@@ -1,12 +1,14 @@
-"""The pieces that a report is made of."""
+"""The pieces that a report is made of. The page and the Word document are both written from them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Literal
 
 import pandas as pd
 from matplotlib.figure import Figure
+
+Tone = Literal["plain", "verdict", "warning", "source", "heading"]
 
 
 @dataclass(frozen=True)
@@ -14,6 +16,7 @@ class Picture:
     name: str
     caption: str
     draw: Callable[[], Figure]
+    finding: str = ""  # what it shows, for a reader who cannot see it
 
 
 @dataclass(frozen=True)
@@ -21,12 +24,13 @@ class Table:
     name: str
     caption: str
     frame: pd.DataFrame
+    keys: int = 1  # the first columns, which each part repeats if the table is too wide for the page
 
 
 @dataclass(frozen=True)
 class Note:
     text: str
-    tone: str = "plain"  # or "verdict", "warning" or "source"
+    tone: Tone = "plain"
 
 
 Block = Picture | Table | Note
@@ -38,17 +42,19 @@ class Section:
     simulated: bool
     blocks: list[Block] = field(default_factory=list)
 
-    def note(self, text: str, tone: str = "plain") -> None:
+    def note(self, text: str, tone: Tone = "plain") -> None:
         self.blocks.append(Note(text, tone))
 
-    def picture(self, draw: Callable[..., Figure], *arguments: Any, about: str = "", name: str = "") -> None:
-        """The caption is the function's own description, after what this use of it is `about`."""
-        described = " ".join((draw.__doc__ or "").split("\n\n")[0].split())
-        caption = f"{about}. {described}" if about else described
-        self.blocks.append(
-            Picture("-".join(filter(None, (draw.__name__, name))), caption, partial(draw, *arguments))
-        )
+    def heading(self, text: str) -> None:
+        self.blocks.append(Note(text, "heading"))
 
-    def table(self, name: str, caption: str, frame: pd.DataFrame | None) -> None:
+    def picture(
+        self, draw: Callable[..., Figure], *arguments: object, caption: str, name: str = "", finding: str = ""
+    ) -> None:
+        """`name` tells this use of `draw` from the others, in the name of its file."""
+        stem = f"{draw.__name__}-{name}" if name else draw.__name__
+        self.blocks.append(Picture(stem, caption, partial(draw, *arguments), finding))
+
+    def table(self, name: str, caption: str, frame: pd.DataFrame | None, keys: int = 1) -> None:
         if frame is not None and not frame.empty:
-            self.blocks.append(Table(name, caption, frame.dropna(axis="columns", how="all")))
+            self.blocks.append(Table(name, caption, frame.dropna(axis="columns", how="all"), keys))

@@ -11,7 +11,7 @@ def fit_sections(fit: Fit) -> list[Section]:
     parts = {
         "Data": _data,
         "Life history": _life_history,
-        "Fits to removals and indices": _fits_to_counts,
+        "Fits to removals and indices": _fits_to_removals_and_indices,
         "Fits to compositions": _fits_to_compositions,
         "Selectivity": _selectivity,
         "The stock": _stock,
@@ -25,18 +25,33 @@ def fit_sections(fit: Fit) -> list[Section]:
     return [section for section in sections if section.blocks]
 
 
+def bands(fit: Fit) -> str:
+    """The end of a caption, for a fit that has standard errors."""
+    return " Bands are 95% intervals." if fit.timeseries["ssb_se"].notna().any() else ""
+
+
 def _data(section: Section, fit: Fit) -> None:
-    section.picture(figures.data_coverage, fit)
-    observed = tables.across(fit.removals, "year", "fleet", "observed", tables.with_units(fit))
-    section.table("observed_removals", "Observed landings and dead discards.", observed)
-    section.table(
-        "removal_cvs", "CVs of landings and discards, before any weighting.", tables.cvs(fit, "fleet")
+    section.picture(
+        figures.data_coverage,
+        fit,
+        caption="Years with data, for each series of removals, each index and each composition.",
     )
-    section.table("release_mortality", "The share of released fish that die.", tables.release_mortality(fit))
+    observed = tables.across(fit.removals, "year", "fleet", "observed", tables.with_units(fit))
+    section.table("observed_removals", "Observed landings and dead discards, by fleet.", observed)
+    section.table(
+        "removal_cvs",
+        "Coefficients of variation (CVs) of landings and discards, before weighting.",
+        tables.cvs(fit, "fleet"),
+    )
+    section.table(
+        "release_mortality",
+        "Release mortality: the share of discarded fish that die.",
+        tables.release_mortality(fit),
+    )
     if len(fit.indices):
         observed = tables.across(fit.indices, "year", "index", "observed", tables.labels_of(fit, "index"))
         section.table("observed_indices", "Observed indices of abundance.", observed)
-        section.table("index_cvs", "CVs of the indices, before any weighting.", tables.cvs(fit, "index"))
+        section.table("index_cvs", "CVs of the indices, before weighting.", tables.cvs(fit, "index"))
     if len(fit.compositions):
         rows, labels = (
             fit.compositions.drop_duplicates(["composition", "year"]),
@@ -44,37 +59,77 @@ def _data(section: Section, fit: Fit) -> None:
         )
         section.table(
             "sample_sizes",
-            "Sample sizes of the compositions.",
+            "Input sample sizes of the age and length compositions, before weighting.",
             tables.across(rows, "year", "composition", "sample_size", labels),
         )
 
 
 def _life_history(section: Section, fit: Fit) -> None:
-    section.picture(figures.growth, fit)
-    section.picture(figures.life_history, fit)
-    section.table("life_history", "Life history at age, in the last year.", tables.life_history(fit))
-    section.table("size_at_age", "Size at mid-year on each growth curve.", tables.sizes(fit))
+    last = fit.summary["years"][1]
+    section.picture(
+        figures.growth,
+        fit,
+        caption=(
+            "Mean length and weight at age on each growth curve. The band holds 95% of the lengths in the "
+            "population."
+        ),
+    )
+    section.picture(
+        figures.life_history,
+        fit,
+        caption=f"Natural mortality (M), maturity, sex ratio and spawning output at age, in {last}.",
+    )
+    section.table("life_history", f"Life history at age, in {last}.", tables.life_history(fit))
+    section.table("size_at_age", "Mean length and weight at age on each growth curve.", tables.sizes(fit))
 
 
-def _fits_to_counts(section: Section, fit: Fit) -> None:
-    section.picture(figures.removal_fits, fit)
+def _fits_to_removals_and_indices(section: Section, fit: Fit) -> None:
+    caption = "Observed (circles) and predicted (lines) landings and dead discards of each fleet."
+    section.picture(figures.removal_fits, fit, caption=caption)
     for name, label in tables.labels_of(fit, "index").items():
-        unfitted = ", which is not fitted" * (fit.model.settings.index[name].multiplier == 0)
-        section.picture(figures.index_fit, fit, name, about=label + unfitted, name=name)
+        caption = (
+            f"{label}: observed and predicted index (left), with the 95% intervals that the fit assumes, and "
+            "standardised residuals (right). About 95% of residuals should lie between the dotted lines."
+        )
+        if fit.model.settings.index[name].multiplier == 0:
+            caption += " This index is not fitted."
+        section.picture(figures.index_fit, fit, name, caption=caption, name=name)
 
 
 def _fits_to_compositions(section: Section, fit: Fit) -> None:
     for name, label in tables.labels_of(fit, "composition").items():
-        section.picture(figures.composition_fits, fit, name, about=label, name=name)
+        series = fit.model.settings.composition[name]
+        section.heading(label)
+        caption = (
+            f"{label}: observed (circles) and predicted (lines) proportions at {series.kind} in each year, "
+            "with the input sample size (n) and the effective sample size in the fit (Neff)."
+        )
+        for year, pooled in series.pooled.items():
+            caption += f" The panel for {year} pools samples from {min(pooled)}-{max(pooled)}."
+        section.picture(figures.composition_fits, fit, name, caption=caption, name=name)
         if fit.compositions["fitted"][fit.compositions["composition"] == name].any():
-            section.picture(figures.composition_residuals, fit, name, about=label, name=name)
+            caption = (
+                f"{label}: Pearson residuals (left); observed and predicted mean {series.kind}, with the "
+                "95% intervals that the fit assumes (middle); and all years together, weighted by sample "
+                "size (right)."
+            )
+            section.picture(figures.composition_residuals, fit, name, caption=caption, name=name)
 
 
 def _selectivity(section: Section, fit: Fit) -> None:
-    section.picture(figures.selectivity, fit)
-    section.picture(figures.average_selectivity, fit)
+    section.picture(
+        figures.selectivity, fit, caption="Selectivity at age of each fleet and index, by block of years."
+    )
+    first, last = fit.summary["recent_years"]
+    average = (
+        "Selectivity used for reference points: the fleets' last curves, weighted by their F in "
+        f"{first}-{last}."
+    )
+    section.picture(figures.average_selectivity, fit, caption=average)
     section.table(
-        "selectivity_blocks", "The curve that each series uses in each block of years.", tables.blocks(fit)
+        "selectivity_blocks",
+        "Selectivity blocks: the curve that each series uses in each span of years.",
+        tables.blocks(fit),
     )
     section.table("selectivity", "Selectivity at age, by curve.", tables.selectivity(fit))
     headings = {
@@ -85,21 +140,35 @@ def _selectivity(section: Section, fit: Fit) -> None:
     }
     section.table(
         "average_selectivity",
-        "The selectivity behind the reference points.",
+        average,
         tables.headed(fit.at_age, headings),
     )
 
 
 def _stock(section: Section, fit: Fit) -> None:
-    for draw in (
-        figures.biomass,
-        figures.stock_at_age,
-        figures.recruitment,
-        figures.stock_recruit,
-        figures.age_structure,
-    ):
-        section.picture(draw, fit)
-    section.table("timeseries", "Fishing, biomass and status by year. F is apical.", tables.timeseries(fit))
+    name, age = fit.summary["reference"], fit.model.settings.ages[0]
+    captions = {
+        figures.biomass: (
+            f"Total biomass at the start of the year (left), and SSB at spawning time (right).{bands(fit)}"
+        ),
+        figures.stock_at_age: "Abundance and biomass at the start of each year, by age.",
+        figures.recruitment: (
+            f"Recruits at age {age} by year, and any estimated deviations from the stock-recruit "
+            f"curve.{bands(fit)}"
+        ),
+        figures.stock_recruit: (
+            f"Recruits at age {age} against the SSB that produced them, with the stock-recruit curve."
+        ),
+        figures.age_structure: f"Numbers at age in selected years, beside the equilibrium at {name}.",
+    }
+    for draw, caption in captions.items():
+        section.picture(draw, fit, caption=caption)
+    section.table(
+        "timeseries",
+        "Fishing mortality, biomass, recruitment and status by year. F is apical. SPR is the spawning "
+        "potential ratio. Where the recruitment deviation is blank, none was estimated.",
+        tables.timeseries(fit),
+    )
     thousands = fit.numbers_at_age.assign(numbers=fit.numbers_at_age["numbers"] / 1000)
     for column, what in (("numbers", "Abundance (1000 fish)"), ("biomass", "Biomass (t)")):
         section.table(
@@ -110,28 +179,42 @@ def _stock(section: Section, fit: Fit) -> None:
 
 
 def _fishing(section: Section, fit: Fit) -> None:
-    for draw in (figures.f_by_fleet, figures.removals_by_fleet, figures.fishing_intensity):
-        section.picture(draw, fit)
+    name = fit.summary["reference"]
+    captions = {
+        figures.f_by_fleet: (
+            "Fully selected F of each fleet, stacked, and the F that status uses (line). The line lies "
+            "below the stack when the fleets select different ages."
+        ),
+        figures.removals_by_fleet: (
+            "Estimated removals by fleet in numbers (top), in weight (middle) and as shares (bottom). "
+            f"Dashed lines mark the equilibrium at {name}."
+        ),
+        figures.fishing_intensity: "Static spawning potential ratio (SPR) and exploitation rate by year.",
+    }
+    for draw, caption in captions.items():
+        section.picture(draw, fit, caption=caption)
     spec = fit.model.settings
     section.table("f_by_fleet", "Fully selected F (per year) by fleet.", tables.by_fleet(fit, None, "f"))
     section.table("f_at_age", "F (per year) by age.", tables.across(fit.numbers_at_age, "year", "age", "f"))
-    gutted = ", gutted where the fleet's data are" * any(fleet.gutted for fleet in spec.fleet.values())
+    gutted = (
+        ", gutted where the fleet's data are" if any(fleet.gutted for fleet in spec.fleet.values()) else ""
+    )
     units = {"numbers": "1000 fish", "weight": spec.weight.catch_unit + gutted}
-    kinds = {"landings": "Landings"} | ({"discards": "Dead discards"} if has_discards(spec) else {})
+    kinds = {"landings": "landings"} | ({"discards": "dead discards"} if has_discards(spec) else {})
     for kind, what in kinds.items():
         for column, unit in units.items():
             section.table(
-                f"{kind}_{column}", f"{what} ({unit}) by fleet.", tables.by_fleet(fit, kind, column)
+                f"{kind}_{column}", f"Estimated {what} ({unit}) by fleet.", tables.by_fleet(fit, kind, column)
             )
             section.table(
                 f"{kind}_{column}_at_age",
-                f"{what} ({unit}) by age.",
+                f"Estimated {what} ({unit}) by age.",
                 tables.removals_at_age(fit, kind, column),
             )
     if len(kinds) > 1:
         section.table(
             "removals_at_age",
-            "Landings and dead discards together (1000 fish) by age.",
+            "Estimated landings and dead discards together (1000 fish) by age.",
             tables.removals_at_age(fit, None, "numbers"),
         )
 
@@ -140,24 +223,53 @@ def _reference_points(section: Section, fit: Fit) -> None:
     (first, last), window = fit.summary["recent_years"], fit.summary["recruit_years"]
     recruits = f" SPR points use the mean recruitment of {window[0]}-{window[1]}." if window else ""
     section.note(f"The mix of fleets is that of {first}-{last}.{recruits} A blank point does not exist.")
-    section.table("reference_points", "Equilibrium at each reference F.", tables.reference_points(fit))
-    section.picture(figures.per_recruit, fit)
-    section.picture(figures.equilibrium, fit)
+    section.table(
+        "reference_points",
+        "Reference points: the stock and its yield in equilibrium at each reference F.",
+        tables.reference_points(fit),
+    )
+    section.picture(
+        figures.per_recruit, fit, caption="Yield per recruit and spawning potential ratio (SPR) against F."
+    )
+    section.picture(
+        figures.equilibrium,
+        fit,
+        caption=(
+            "Equilibrium SSB and removals against F and against biomass, with recruitment on the "
+            "stock-recruit curve."
+        ),
+    )
 
 
 def _parameters(section: Section, fit: Fit) -> None:
     table = fit.parameters
     if (table["estimated"] & ~table["parameter"].str.endswith("]")).any():
-        section.picture(figures.parameters, fit)
-    section.table("likelihood", "The parts of the objective.", tables.likelihood(fit))
-    section.table("parameters", "Every parameter.", tables.parameters(fit))
+        caption = (
+            "Estimated parameters, other than deviations, each placed between its bounds, with its 95% "
+            "interval and that of its prior. The estimate and its bounds are printed at the right."
+        )
+        section.picture(figures.parameters, fit, caption=caption)
+    section.table(
+        "likelihood",
+        "Components of the objective (negative log-likelihood). Each contribution is the value times its "
+        "multiplier.",
+        tables.likelihood(fit),
+    )
+    section.table(
+        "parameters",
+        "Parameter estimates, with standard errors (SE), bounds and priors.",
+        tables.parameters(fit),
+    )
     section.table(
         "correlations",
-        "The most strongly correlated parameters.",
-        fit.correlations.head(50).rename(columns=str.capitalize),
+        "Pairs of parameters with a correlation of 0.5 or more in size, up to the 50 strongest.",
+        tables.headed(
+            fit.correlations.head(50),
+            {"parameter": "Parameter", "other": "Other parameter", "correlation": "Correlation"},
+        ),
     )
     section.table(
         "truth",
         "Estimates beside the values that were simulated.",
-        fit.tables["truth"].rename(columns=str.capitalize) if "truth" in fit.tables else None,
+        tables.truth(fit) if "truth" in fit.tables else None,
     )

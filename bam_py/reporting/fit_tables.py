@@ -1,14 +1,16 @@
 """A fit's tidy tables, laid out for reading: years down, and fleets or ages across."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from bam_py.figures.common import axis_labels, series_label
+from bam_py.figures.studies import shared_labels
 from bam_py.fits.result import Fit
 from bam_py.fits.summary import quantity_labels
 from bam_py.spec.fields import ALL_YEARS
+from bam_py.summaries import FitSummary
 
 INTERVAL = {"estimate": "Estimate", "se": "SE", "lower": "95% lower", "upper": "95% upper"}
 
@@ -76,7 +78,8 @@ def timeseries(fit: Fit) -> pd.DataFrame:
         "exploitation_ratio",
         "spr",
     )
-    return headed(fit.timeseries, {"year": "Year"} | {key: labels[key] for key in shown})
+    headings = {"year": "Year"} | {key: labels[key] for key in shown}
+    return headed(fit.timeseries, headings | {"recruitment_deviation": "Recruitment deviation"})
 
 
 def life_history(fit: Fit) -> pd.DataFrame:
@@ -207,13 +210,52 @@ def likelihood(fit: Fit) -> pd.DataFrame:
     )
 
 
-def runs(table: pd.DataFrame, summary: Mapping[str, object], first: Mapping[str, str]) -> pd.DataFrame:
-    """A table of many fits, with the columns that a reviewer compares."""
-    labels = quantity_labels(summary)
-    shown = {
-        key: labels[key]
-        for key in ("f_ref", "ssb_ref", "landings_ref", "f_ratio", "ssb_ratio", "msst_ratio", "r0")
-    }
-    return headed(
-        table, {**first, "converged": "Converged", "objective": "Objective", **shown, "note": "Note"}
+def truth(fit: Fit) -> pd.DataFrame:
+    labels, yearly = quantity_labels(fit.summary), axis_labels(fit.summary)
+    parts = (key.rstrip("]").partition("[") for key in fit.tables["truth"]["quantity"])
+    names = [f"{yearly[key]} in {year}" if year else labels.get(key, key) for key, _, year in parts]
+    return fit.tables["truth"].assign(quantity=names).rename(columns=str.capitalize)
+
+
+def runs(table: pd.DataFrame, fits: Sequence[Fit | None], first: Mapping[str, str]) -> pd.DataFrame:
+    """A table of many fits, with the columns that a reviewer compares.
+
+    `fits` has the fit of each row, or None for one that failed. What they differ in gets a column of its own.
+    If all the rows are of one model, that model's fit is enough.
+    """
+    labels = shared_labels([fit for fit in fits if fit])
+    headings = {**first, "converged": "Converged", "objective": "Objective"}
+    for heading, describe in _BASIS.items():
+        stated = [describe(fit.summary) if fit else None for fit in fits]
+        if len(set(stated) - {None}) > 1:
+            table, headings[heading] = table.assign(**{heading: stated}), heading
+    shown = ("f_ref", "ssb_ref", "landings_ref", "ssb_current", "f_ratio", "ssb_ratio", "msst_ratio", "r0")
+    return headed(table, headings | {key: labels[key] for key in shown} | {"note": "Note"})
+
+
+_BASIS: dict[str, Callable[[FitSummary], str]] = {
+    "Reference": lambda summary: summary["reference"],
+    "Years of current F": lambda summary: "{}-{}".format(*summary["recent_years"]),
+    "Unit of SSB": lambda summary: summary["units"]["ssb"],
+    "Unit of landings": lambda summary: summary["units"]["catch"],
+}
+
+
+def what_was_estimated(fits: Mapping[str, Fit]) -> pd.DataFrame:
+    """Each fit's single parameters that are estimated, fixed or set otherwise than in the first fit."""
+    (_, base), *others = fits.items()
+    before, rows = base.parameters.set_index("parameter"), []
+    for name, fit in others:
+        table = fit.parameters.set_index("parameter")
+        table = table[~table.index.str.endswith("]")]
+        old = before.reindex(table.index)
+        moved = ~table["estimated"] & ~np.isclose(table["estimate"], old["estimate"], rtol=1e-9)
+        for key in table.index[moved | (table["estimated"] != old["estimated"])]:
+            now, then = table.loc[key], old.loc[key]
+            was = "absent" if pd.isna(then["estimated"]) else "estimated" if then["estimated"] else "fixed"
+            how = "estimated" if now["estimated"] else "fixed"
+            how += ", on a bound" if now["note"] == "on a bound" else ""
+            rows.append((name, key, how, now["estimate"], now["se"], was, then["estimate"]))
+    return pd.DataFrame(
+        rows, columns=["Run", "Parameter", "In this run", "Estimate", "SE", "In the base run", "Base run"]
     )

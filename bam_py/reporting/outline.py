@@ -1,5 +1,6 @@
 """Puts any mix of results in order, and says what each rests on."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,13 +11,13 @@ from bam_py import figures
 from bam_py.figures.common import Result, fit_of, opened
 from bam_py.figures.spread import SPREAD_KINDS
 from bam_py.fits.result import Fit
-from bam_py.fits.summary import SUMMARY_KEYS
+from bam_py.fits.summary import quantity_labels
 from bam_py.loading import kind_of
 from bam_py.reporting import fit_tables
 from bam_py.reporting.blocks import Picture, Section
-from bam_py.reporting.fit_sections import fit_sections
+from bam_py.reporting.fit_sections import bands, fit_sections
 from bam_py.reporting.study_sections import SECTIONS
-from bam_py.studies.study import same_minimum
+from bam_py.studies.study import same_minimum, summary_row
 
 
 class Given(NamedTuple):
@@ -45,7 +46,7 @@ def lead_fit(given: list[Given]) -> Fit:
 def _rests_on(one: Given, lead: Fit) -> bool:
     base = fit_of(one.result)
     alike = all(
-        base.summary[key] == lead.summary[key] for key in ("years", "reference", "simulated", "units")
+        base.summary.get(key) == lead.summary.get(key) for key in ("years", "reference", "simulated", "units")
     )
     keys = ("f_ratio", "ssb_ratio", "msst_ratio")
     theirs, ours = ([fit.summary[key] for key in keys] for fit in (base, lead))
@@ -79,7 +80,7 @@ def _cautions(one: Given, lead: Fit) -> list[str]:
     cautions = list(one.result.summary["warnings"])
     if not _rests_on(one, lead):
         base = fit_of(one.result).summary
-        simulated = " Its data are SIMULATED." * base["simulated"]
+        simulated = " Its data are SIMULATED." if base["simulated"] else ""
         cautions.insert(
             0, f"This rests on another base run than the report's, in which: {base['status']}{simulated}"
         )
@@ -104,16 +105,35 @@ def _summary(given: list[Given], lead: Fit) -> Section:
             for text in _concerns(one, lead):
                 section.note(f"{one.label}: {text}", "warning")
     if np.isfinite(summary["f_ratio"] + summary["ssb_ratio"]):
-        section.picture(figures.phase, lead)
-        section.picture(figures.status, lead)
-    section.table("status", "Status and reference points.", fit_tables.status(lead))
+        name, labels = summary["reference"], quantity_labels(summary)
+        section.picture(
+            figures.phase,
+            lead,
+            caption=(
+                "Phase plot: F and spawning stock biomass (SSB) in each year, relative to their values at "
+                f"{name}. The diamond is the current status ({labels['f_ratio']}, {labels['ssb_ratio']}). "
+                f"Overfishing occurs above {name}, and the stock is overfished below the minimum stock size "
+                "threshold (MSST)."
+            ),
+            finding=summary["status"],
+        )
+        section.picture(
+            figures.status,
+            lead,
+            caption=f"F relative to {name} (left) and SSB relative to SSB at {name} (right), by year."
+            + bands(lead),
+            finding=summary["status"],
+        )
+    section.table(
+        "status", "Stock status, and the reference points that it rests on.", fit_tables.status(lead)
+    )
     return section
 
 
 def _concerns(one: Given, lead: Fit) -> list[str]:
     """What a manager should know of another result before reading on."""
     summary = one.result.summary
-    concerns = ["some or all of it did not converge."] * (summary.get("converged") is False)
+    concerns = ["some or all of it did not converge."] if summary.get("converged") is False else []
     concerns += [text for text in summary["warnings"] if text not in lead.summary["warnings"]]
     if one.kind != "fit" and not _rests_on(one, lead):
         return [*concerns, "it rests on another base run than the one described here."]
@@ -144,31 +164,14 @@ def _comparison(fits: list[Given]) -> Section:
     section = Section("Fits compared", any(one.result.summary["simulated"] for one in fits))
     section.note(f"The rest of this report describes '{fits[0].label}' alone.", "source")
     results, labels = [one.result for one in fits], [one.label for one in fits]
-    section.blocks.append(
-        Picture("compare", "The fits laid over each other.", lambda: figures.compare(*results, labels=labels))
-    )
+    caption = "Status, SSB and recruits by year in each fit. A dot marks each fit's last year."
+    section.blocks.append(Picture("compare", caption, partial(figures.compare, *results, labels=labels)))
     rows = [
-        {
-            "Fit": label,
-            "Model": summary["name"],
-            "Last year": summary["years"][1],
-            "Reference": summary["reference"],
-        }
-        | {"SSB unit": summary["units"]["ssb"], "Simulated": summary["simulated"]}
-        | {key: summary[key] for key in SUMMARY_KEYS[:2] + SUMMARY_KEYS[3:9]}
-        for label, summary in zip(labels, (fit.summary for fit in results), strict=True)
+        {"fit": label, "name": fit.summary["name"], **summary_row(fit)}
+        for label, fit in zip(labels, results, strict=True)
     ]
-    headings = {
-        "converged": "Converged",
-        "objective": "Objective",
-        "f_ref": "Reference F",
-        "ssb_ref": "Reference SSB",
-        "f_ratio": "F / reference",
-    }
-    headings |= {"ssb_ratio": "SSB / reference", "msst": "MSST", "msst_ratio": "SSB / MSST"}
-    section.table(
-        "comparison", "Each fit's status, in its own last year.", pd.DataFrame(rows).rename(columns=headings)
-    )
+    table = fit_tables.runs(pd.DataFrame(rows), results, {"fit": "Fit", "name": "Model"})
+    section.table("comparison", "Reference points and status of each fit, in its own last year.", table)
     for one in fits[1:]:
         for text in one.result.summary["warnings"]:
             section.note(f"{one.label}: {text}", "warning")

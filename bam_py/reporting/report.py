@@ -1,37 +1,41 @@
-"""`report`: one HTML page that needs no other file, and its figures and tables as files."""
+"""`report`: one web page or Word document, and its figures and tables as files."""
 
-import base64
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
-from typing import Any
 
-import jinja2
 import pandas as pd
-from matplotlib.figure import Figure
 
 from bam_py import plotstyle
 from bam_py.errors import InputError
 from bam_py.figures.common import Result
-from bam_py.io.atomic import atomic_file
-from bam_py.io.results.folders import check_destination, result_folder, write_workbook
-from bam_py.io.results.html_tables import table_html
-from bam_py.io.results.table_sets import SIMULATED, write_tables
+from bam_py.io.atomic import atomic_file, check_is_path
+from bam_py.io.results.folders import check_destination, result_folder
+from bam_py.parallel.executors import check_workers
 from bam_py.progress import Progress, silent
-from bam_py.reporting.blocks import Note, Picture, Section, Table
+from bam_py.reporting.contents import Contents, numbered, pictures_of
+from bam_py.reporting.drawing import draw_all
 from bam_py.reporting.outline import gather, lead_fit, outline
+from bam_py.reporting.page import page_html
+from bam_py.studies.study import check_count
 from bam_py.version import __version__
 
-DOTS_PER_INCH = 130
-MOST_ROWS_OPEN = 30  # longer tables start folded
-WIDE = 12  # columns, beyond which a table is printed small
+PAGE_DPI, PRINT_DPI = 130, 200
+LOWEST_DPI, HIGHEST_DPI = 50, 600
 
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    """`tables` are those of the page, under the names of their files."""
+    """A report, which a notebook shows as its page.
+
+    Attributes
+    ----------
+    html : str
+        The whole web page.
+    tables : dict of str to pandas.DataFrame
+        The tables, unrounded, under the names of their files.
+    """
 
     html: str = field(repr=False)
     tables: dict[str, pd.DataFrame] = field(repr=False)
@@ -45,41 +49,83 @@ def report(
     out: str | Path | None = None,
     files: str | Path | None = None,
     formats: Sequence[str] = ("png",),
+    dpi: int | None = None,
+    template: str | Path | None = None,
+    workers: int | None = None,
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> Report:
-    """Report any results, or their folders. The first fit is described in full, and other fits are overlaid.
+    """Put the tables and figures of any results in one web page or Word document.
 
-    `out` is the HTML file to write. `files` is a folder for each figure, in each of `formats`, and for the
-    tables as CSV files and one workbook.
+    Parameters
+    ----------
+    *results : result, str or Path
+        Fits, studies and projections, or their folders. The first fit is described in full, and other fits
+        are laid over it. Without a fit, the base run of the first result is described.
+    out : str or Path, optional
+        The file to write: a web page if it ends in .html, and a Word document if it ends in .docx.
+    files : str or Path, optional
+        A folder for each figure, the tables as CSV files and as one workbook, and all the captions.
+    formats : sequence of {"png", "svg", "pdf"}
+        The formats of the figures in `files`.
+    dpi : int, optional
+        Dots per inch, from 50 to 600, of the figures in `files` and in a Word document. They are 9 inches
+        wide. By default 130, or 200 when `out` is a Word document.
+    template : str or Path, optional
+        A .docx or .dotx file whose styles, page size, header and footer the Word document takes.
+        Its text is left out.
+    workers : int, optional
+        Processes that draw, counting this one. By default one for each core, up to four.
+    overwrite : bool
+        Whether to replace an earlier report.
+    progress : callable, optional
+        Called with the stage, the number of figures drawn, and their total.
+
+    Returns
+    -------
+    Report
+        The page as text, and the tables.
     """
-    formats = [formats] if isinstance(formats, str) else list(formats)
+    formats = list(dict.fromkeys([formats] if isinstance(formats, str) else formats))
     _check(results, out, files, formats, overwrite)
+    in_word = out is not None and Path(out).suffix.lower() == ".docx"
+    check_workers(workers, None)
+    if dpi is not None:
+        check_count("dpi", dpi, LOWEST_DPI, HIGHEST_DPI)
+        if files is None and not in_word:
+            raise InputError("dpi", "applies to a Word document, and to the figures that --files saves")
+    if template is not None and not in_word:
+        raise InputError("template", "applies to a Word document, so give --out a name that ends in .docx")
+    if in_word:
+        # Imported here to spare a web page the time.
+        from bam_py.reporting.word import word_document
+        from bam_py.reporting.word_template import blank_document
+
+        blank = blank_document(template)
+
+    resolution = int(dpi or (PRINT_DPI if in_word else PAGE_DPI))
+    shown = ("png", resolution if in_word else PAGE_DPI)
+    saved = [(name, resolution) for name in formats] if files is not None else []
     given = gather(results)
     sections, summary = outline(given), lead_fit(given).summary
-    contents = _Contents(formats if files is not None else [], sections, progress)
+    drawings = draw_all(pictures_of(sections), list(dict.fromkeys([shown, *saved])), workers, progress)
     (first, last), sources = summary["years"], ", ".join(one.label for one in given)
-    template = jinja2.Environment(autoescape=True).from_string(
-        Path(__file__).with_suffix(".html").read_text(encoding="utf-8")
+    contents = Contents(
+        summary["name"],
+        f"Stock assessment of {first}-{last}, by bam-py {__version__}, from: {sources}.",
+        summary["simulated"],
+        numbered(sections, drawings, summary["simulated"]),
     )
-    html = template.render(
-        title=summary["name"],
-        subtitle=f"Stock assessment of {first}-{last}, by bam-py {__version__}, from: {sources}.",
-        simulated=summary["simulated"],
-        sections=[
-            {"title": section.title, "simulated": section.simulated, "blocks": contents.of(section)}
-            for section in sections
-        ],
-    )
+    html = page_html(contents, shown)
     if out is not None:
-        with atomic_file(out, overwrite) as page:
-            page.write_text(html, encoding="utf-8")
+        content = word_document(contents, shown, blank) if in_word else html.encode("utf-8", "replace")
+        with atomic_file(out, overwrite) as file:
+            file.write_bytes(content)
     if files is not None:
-        with result_folder(
-            files, "report files", {"name": summary["name"], "simulated": summary["simulated"]}, overwrite
-        ) as folder:
-            contents.save(folder)
-    return Report(html, contents.tables)
+        described = {"name": summary["name"], "simulated": summary["simulated"]}
+        with result_folder(files, "report files", described, overwrite) as folder:
+            contents.save(folder, saved)
+    return Report(html, contents.frames())
 
 
 def _check(
@@ -94,94 +140,12 @@ def _check(
     if unknown := [name for name in formats if name not in plotstyle.FORMATS]:
         raise InputError(f"format '{unknown[0]}'", f"choose from: {', '.join(plotstyle.FORMATS)}")
     if out is not None:
-        if Path(out).suffix.lower() not in (".html", ".htm"):
-            raise InputError(out, "the report is a web page, so its name must end in .html")
+        check_is_path(out)
+        if Path(out).suffix.lower() not in (".html", ".htm", ".docx"):
+            raise InputError(out, "the name must end in .html for a web page, or .docx for a Word document")
         if Path(out).exists() and not overwrite:
             raise InputError(out, "this file exists. Choose another name, or pass --overwrite")
     if files is not None:
         if out is not None and Path(out).resolve().is_relative_to(Path(files).resolve()):
-            raise InputError(out, "the page cannot go inside the folder for --files")
+            raise InputError(out, "the report cannot go inside the folder for --files")
         check_destination(files, overwrite)
-
-
-class _Contents:
-    """Numbers and renders the blocks, one figure in memory at a time."""
-
-    def __init__(self, formats: list[str], sections: list[Section], progress: Progress) -> None:
-        self.formats, self.progress = formats, progress
-        self.total = sum(isinstance(block, Picture) for section in sections for block in section.blocks)
-        self.drawn = 0
-        self.images: dict[str, bytes] = {}
-        self.tables: dict[str, pd.DataFrame] = {}
-        self.captions: list[tuple[str, str]] = []
-
-    def of(self, section: Section) -> list[dict[str, Any] | Note]:
-        return [
-            self._picture(block)
-            if isinstance(block, Picture)
-            else self._table(block, section.simulated)
-            if isinstance(block, Table)
-            else block
-            for block in section.blocks
-        ]
-
-    def _picture(self, picture: Picture) -> dict[str, Any]:
-        self.progress("Drawing", self.drawn, self.total)
-        self.drawn += 1
-        figure = picture.draw()
-        image = plotstyle.render(figure, "png", DOTS_PER_INCH)
-        for ending in self.formats:
-            name = f"{_file_name(self.drawn, picture.name)}.{ending}"
-            self.images[name] = image if ending == "png" else plotstyle.render(figure, ending)
-        width, height = (figure.get_size_inches() * DOTS_PER_INCH).round().astype(int)
-        described = {
-            "caption": picture.caption,
-            "alt": _alt_text(figure, picture.caption),
-            "number": self.drawn,
-        }
-        return described | {"image": base64.b64encode(image).decode(), "width": width, "height": height}
-
-    def _table(self, table: Table, simulated: bool) -> dict[str, Any]:
-        number, caption = len(self.tables) + 1, table.caption + " Simulated data." * simulated
-        name = _file_name(number, table.name)
-        self.tables[name] = _distinct_headings(
-            table.frame.assign(**{SIMULATED: True}) if simulated else table.frame
-        )
-        self.captions.append((name, caption))
-        rows, columns = table.frame.shape
-        return {
-            "table": table_html(table.frame),
-            "caption": caption,
-            "number": number,
-            "open": rows <= MOST_ROWS_OPEN,
-            "wide": columns > WIDE,
-        }
-
-    def save(self, folder: Path) -> None:
-        for part in ("figures", "tables"):
-            (folder / part).mkdir()
-        for name, image in self.images.items():
-            (folder / "figures" / name).write_bytes(image)
-        tables = {"contents": pd.DataFrame(self.captions, columns=["table", "caption"])} | self.tables
-        write_tables(folder / "tables", tables, simulated=False)
-        write_workbook(tables, folder / "tables.xlsx")
-
-
-def _distinct_headings(table: pd.DataFrame) -> pd.DataFrame:
-    """Two series may have one label, but two columns of a file may not."""
-    repeated = table.columns.duplicated()
-    return table.set_axis(
-        [f"{name} ({k + 1})" if repeated[k] else name for k, name in enumerate(table.columns)], axis="columns"
-    )
-
-
-def _file_name(number: int, name: str) -> str:
-    return f"{number:02d}-" + re.sub(r"[^\w-]+", "_", name)[:80]
-
-
-def _alt_text(figure: Figure, caption: str) -> str:
-    pairs = [
-        (" ".join(axes.get_ylabel().split()), " ".join(axes.get_xlabel().split())) for axes in figure.axes
-    ]
-    plotted = dict.fromkeys(f"{up} against {along}" for up, along in pairs if up and along)
-    return f"{caption} Plots {'; '.join(plotted)}." if plotted else caption

@@ -1,209 +1,251 @@
 """What each kind of result other than a fit adds to its section."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from bam_py import figures
-from bam_py.figures.common import axis_labels
-from bam_py.figures.projections import scenario_labels
+from bam_py.figures.common import axis_labels, series_label
 from bam_py.fits.summary import quantity_labels
 from bam_py.reporting.blocks import Section
-from bam_py.reporting.fit_tables import headed, runs
+from bam_py.reporting.fit_tables import headed, runs, what_was_estimated
+from bam_py.reporting.projection_sections import projection_section
+from bam_py.reporting.spread_sections import ensemble_section, posterior_section
+from bam_py.studies.study import BASE, Study
+
+if TYPE_CHECKING:
+    from bam_py.studies.diagnostics.diagnose import Diagnostics
+    from bam_py.studies.jitter import Jitter
+    from bam_py.studies.profile import Profile
+    from bam_py.studies.retro import Retrospective
+    from bam_py.studies.sensitivities.sensitivity import Sensitivities
 
 RUNS_PER_FIGURE = 4
-SPREAD = {"estimate": "Base run", "median": "Median", "se": "SE", "sd": "SD", "p5": "5%", "p95": "95%"}
+RETROSPECTIVE = (
+    "Retrospective analysis: estimates from fits with the last years of data removed in turn (peels). The "
+    "band is the 95% interval of the fit to all years, and each bar that of a peel's last year. Mohn's rho "
+    "is the mean relative difference between a peel's last estimate and the full fit's for that year."
+)
+DIAGNOSTIC_NAMES = {
+    "sdnr": "SDNR",
+    "rmse": "RMSE",
+    "runs": "Runs test",
+    "osa": "One-step-ahead residuals",
+    "effective_size": "Effective sample size",
+    "retro": "Retrospective",
+    "aspm": "Production model",
+    "self_test": "Self-test",
+}
 
 
-def _as_stored(section: Section, result: Any, captions: dict[str, str]) -> None:
-    for name, caption in captions.items():
-        if name in result.tables:
-            section.table(
-                name, caption, result.tables[name].rename(columns=lambda key: key.replace("_", " "))
-            )
-
-
-def _has(result: Any, table: str) -> bool:
+def _has(result: Study, table: str) -> bool:
     return table in result.tables and not result.tables[table].empty
 
 
-def _sensitivity(section: Section, result: Any) -> None:
-    table = runs(result.sensitivities, result.summary, {"run": "Run", "label": "Change"})
+def _stored(section: Section, result: Study, name: str, caption: str, headings: dict[str, str]) -> None:
+    """One of the result's own tables, with series and quantities under their labels."""
+    if not _has(result, name):
+        return
+    table, spec = result.tables[name], result.model.settings
+    if "series" in table:
+        table = table.assign(series=[series_label(spec, key) for key in table["series"]])
+    if "index" in table:
+        table = table.assign(index=[spec.label("index", key) for key in table["index"]])
+    labels = {"ssb": "SSB", "f": "F", "recruits": "Recruits"} | quantity_labels(result.summary)
+    section.table(name, caption, headed(table.replace({"quantity": labels}), headings))
+
+
+def _sensitivity(section: Section, result: "Sensitivities") -> None:
+    fits = {BASE: result.base} | result.fits
+    table = result.sensitivities
+    table = table.assign(
+        label=table["label"].where(table["label"] != table["run"]),
+        estimated=[
+            str(fits[run].summary["estimated_parameters"]) if run in fits else None for run in table["run"]
+        ],
+    )
+    first = {"run": "Run", "label": "Change", "estimated": "Parameters estimated"}
     section.table(
         "sensitivities",
-        "Results of the sensitivity runs. Objectives are comparable only with the same data and weights.",
-        table,
+        "Reference points and status in each sensitivity run. Objectives are comparable only between runs "
+        "with the same data and weights.",
+        runs(table, [fits.get(run) for run in table["run"]], first),
     )
-    section.picture(figures.sensitivity_status, result)
-    names = list(result.timeseries["run"].unique())[1:]
+    section.table(
+        "sensitivity_parameters",
+        "Parameters that a sensitivity run estimates, fixes or sets differently from the base run.",
+        what_was_estimated(fits),
+    )
+    caption = (
+        "Current status in each sensitivity run. Overfishing is right of the threshold in the left panel; "
+    )
+    caption += "an overfished stock is left of it in the right panel."
+    section.picture(figures.sensitivity_status, result, caption=caption)
+    names = list(result.fits)
     for start in range(0, len(names), RUNS_PER_FIGURE):
         group = names[start : start + RUNS_PER_FIGURE]
-        section.picture(figures.sensitivities, result, group, about=", ".join(group), name=group[0])
-    _as_stored(section, result, {"reweighting": "Weights and SDNRs in each round of reweighting."})
+        caption = f"Status, stock size and recruits by year in the base run and in {', '.join(group)}."
+        section.picture(figures.sensitivities, result, group, caption=caption, name=group[0])
+    _stored(
+        section,
+        result,
+        "reweighting",
+        "Weights, and standard deviations of normalised residuals (SDNR), in each round of reweighting.",
+        {"run": "Run", "round": "Round", "series": "Series", "years": "Years fitted", "weight": "Weight"}
+        | {"sdnr": "SDNR", "adjusted": "Reweighted"},
+    )
 
 
-def _retro(section: Section, result: Any) -> None:
-    section.picture(figures.retrospective, result)
+def _retro(section: Section, result: "Retrospective") -> None:
+    section.picture(figures.retrospective, result, caption=RETROSPECTIVE)
     labels = axis_labels(result.summary)
     columns = {"terminal_year": "Last year", "converged": "Converged", "objective": "Objective"}
     columns |= {key: labels[key] for key in ("ssb", "f", "recruits", "ssb_ratio")} | {"note": "Note"}
     section.table("peels", "Each peel's estimates for its own last year.", headed(result.peels, columns))
-    _as_stored(
+    headings = {
+        "quantity": "Quantity",
+        "rho": "Mohn's rho",
+        "lowest": "Lowest peel",
+        "highest": "Highest peel",
+        "peels": "Peels",
+    }
+    if result.summary["starts"]:
+        headings["rho_from_base"] = "Mohn's rho, with every peel started from the base estimates"
+    _stored(
         section,
         result,
-        {"mohns_rho": "Mohn's rho, with the lowest and highest of the peels' relative errors."},
+        "mohns_rho",
+        "Mohn's rho, and the range of the peels' relative differences.",
+        headings,
     )
 
 
-def _jitter(section: Section, result: Any) -> None:
-    section.picture(figures.jitter, result)
-    first = {"minimum": "Minimum", "starts": "Starts", "is_base": "Base run", "on_bound": "On a bound"}
-    section.table("minima", "The minima that were found.", runs(result.minima, result.summary, first))
+def _jitter(section: Section, result: "Jitter") -> None:
+    caption = "Fits from jittered starting values: the objective that each reached (left), and SSB at each "
+    caption += "distinct minimum (right)."
+    section.picture(figures.jitter, result, caption=caption)
+    first = {
+        "minimum": "Minimum",
+        "starts": "Starts that reached it",
+        "is_base": "Base run",
+        "on_bound": "On a bound",
+    }
+    caption = "Reference points and status at each minimum that the jittered starts reached."
+    section.table("minima", caption, runs(result.minima, [result.base], first))
 
 
-def _profile(section: Section, result: Any) -> None:
+def _profile(section: Section, result: "Profile") -> None:
     name = result.summary["parameter"]
     if _has(result, "components"):
-        section.picture(figures.profile, result, about=name)
-    section.table(
-        "profile",
-        f"Fits with {name} held at each value.",
-        runs(result.profile, result.summary, {"value": "Value"}),
+        caption = f"Likelihood profile over {name}: the objective and the components that change most, each "
+        caption += "above its own minimum (left), and status at each value."
+        section.picture(figures.profile, result, caption=caption)
+    caption = f"Reference points and status with {name} held at each value."
+    section.table("profile", caption, runs(result.profile, [result.base], {"value": "Value"}))
+
+
+def _verdicts(result: "Diagnostics") -> pd.DataFrame:
+    table, spec = result.tables["diagnostics"], result.model.settings
+    quantities = {"ssb": "SSB", "f": "F", "ssb_ratio": "SSB status", "f_ratio": "F status"}
+
+    def subject(key: str) -> str:
+        first, space, rest = key.partition(" ")
+        return quantities[first] + space + rest if first in quantities else series_label(spec, key)
+
+    table = table.assign(
+        diagnostic=[DIAGNOSTIC_NAMES.get(key) or series_label(spec, key) for key in table["diagnostic"]],
+        series=table["series"].map(subject),
+    )
+    return headed(
+        table, {"diagnostic": "Diagnostic", "series": "Of", "verdict": "Verdict", "reason": "Finding"}
     )
 
 
-def _diagnostics(section: Section, result: Any) -> None:
-    table = result.tables["diagnostics"].rename(columns=str.capitalize)
-    section.table(
-        "diagnostics_flagged", "The diagnostics that warn or fail.", table[table["Convergence"] != "pass"]
-    )
-    section.table("diagnostics", "Every diagnostic.", table)
+def _diagnostics(section: Section, result: "Diagnostics") -> None:
+    table = _verdicts(result)
+    section.table("diagnostics_flagged", "Diagnostics that warn or fail.", table[table["Verdict"] != "pass"])
+    section.table("diagnostics", "All diagnostics, with their verdicts.", table)
     drawn = {
-        "residuals": figures.runs_tests,
-        "effective_sizes": figures.effective_sizes,
-        "retro_timeseries": figures.retrospective,
-        "mase": figures.hindcast,
-        "leave_one_out_timeseries": figures.leave_one_out,
-        "aspm_timeseries": figures.production_model,
-        "self_test_timeseries": figures.self_test,
+        "residuals": (
+            figures.runs_tests,
+            "Standardised residuals of each index, and of each composition's mean age or length. Their "
+            "standard deviation (SDNR) should be near 1. A small p in the runs test means long runs of one "
+            "sign.",
+        ),
+        "effective_sizes": (
+            figures.effective_sizes,
+            "Effective sample sizes that the fit assumes, beside those that its residuals imply by the "
+            "methods of Francis and of McAllister and Ianelli.",
+        ),
+        "retro_timeseries": (figures.retrospective, RETROSPECTIVE),
+        "mase": (
+            figures.hindcast,
+            "Hindcasts: each peel's forecast of the next index value (diamonds), beside what was observed. "
+            "A mean absolute scaled error (MASE) below 1 beats a forecast of no change.",
+        ),
+        "leave_one_out_timeseries": (
+            figures.leave_one_out,
+            "Status, SSB and recruits with each index left out in turn.",
+        ),
+        "aspm_timeseries": (
+            figures.production_model,
+            "Status, SSB and recruits in the age-structured production model, which fits no compositions, "
+            "beside the base run.",
+        ),
+        "self_test_timeseries": (
+            figures.self_test,
+            "Self-test: estimates from data sets simulated from the base run, beside the simulated truth.",
+        ),
     }
-    for name, draw in drawn.items():
+    for name, (draw, caption) in drawn.items():
         if _has(result, name):
-            section.picture(draw, result)
+            section.picture(draw, result, caption=caption)
     if _has(result, "composition_residuals"):
         for name in result.tables["composition_residuals"].dropna(subset="osa")["composition"].unique():
-            section.picture(
-                figures.one_step_ahead,
-                result,
-                name,
-                about=result.model.settings.label("composition", name),
-                name=name,
+            caption = (
+                f"{result.model.settings.label('composition', name)}: one-step-ahead residuals (left) and "
+                "their normal quantile plot (right). If the model is right, they are independent and "
+                "standard normal."
             )
-    captions = {
-        "residual_statistics": "Statistics of each series' residuals.",
-        "mase": "Hindcast skill. A MASE below 1 beats the forecast of no change.",
-        "self_test": "Bias and interval coverage in refits to simulated data.",
-    }
-    _as_stored(section, result, captions)
-
-
-def _spread(section: Section, result: Any) -> None:
-    section.note(result.summary["status"], "verdict")
-    labels = quantity_labels(result.summary)
-    rows = result.status.assign(quantity=result.status["quantity"].map(labels))
-    section.table(
-        "status_spread",
-        "Status and reference points, with their spread.",
-        headed(rows, {"quantity": "Quantity"} | SPREAD),
-    )
-    for draw in (figures.status, figures.phase, figures.densities, figures.spread_by_year):
-        section.picture(draw, result, name="spread")
-    section.table("reference_point_spread", "Every reference point, with its spread.", _points(result, {}))
-
-
-def _points(result: Any, first: dict[str, str]) -> pd.DataFrame:
-    labels = axis_labels(result.summary) | {"msst": f"MSST ({result.summary['units']['ssb']})"}
-    rows = result.reference_points.assign(quantity=result.reference_points["quantity"].map(labels)).dropna(
-        subset="quantity"
-    )
-    return headed(rows, first | {"point": "Point", "quantity": "Quantity"} | SPREAD)
-
-
-def _ensemble(section: Section, result: Any) -> None:
-    section.note(f"{result.summary['kept']:,} of {result.summary['n']:,} members were kept.")
-    _spread(section, result)
-    for name, draw in (("settling", figures.settling), ("drivers", figures.drivers)):
-        if _has(result, name):
-            section.picture(draw, result)
-    _as_stored(section, result, {"rejections": "Why members were rejected, and where their status lay."})
-
-
-def _posterior(section: Section, result: Any) -> None:
-    summary = result.summary
-    section.note(
-        f"{summary['chains']} chains of {summary['draws']:,} draws, with {summary['divergences']} "
-        f"divergences. The largest R-hat is {summary['max_r_hat'] or float('nan'):.3f}."
-    )
-    _spread(section, result)
-    section.picture(figures.traces, result)
-    _as_stored(
+            section.picture(figures.one_step_ahead, result, name, caption=caption, name=name)
+    _stored(
         section,
         result,
-        {"chains": "How each chain behaved.", "diagnostics": "R-hat and effective sample sizes."},
+        "residual_statistics",
+        "Residuals of each series: their mean and standard deviation (SDNR) when standardised, the root mean "
+        "square error (RMSE), and the runs test.",
+        {"series": "Series", "years": "Years fitted", "mean": "Mean", "sdnr": "SDNR", "rmse": "RMSE"}
+        | {"runs": "Runs", "runs_p": "p, runs test"},
     )
-
-
-def _projections(section: Section, result: Any) -> None:
-    summary, labels = result.summary, axis_labels(result.summary)
-    if summary["replicates"]:
-        section.note(f"{summary['replicates']:,} replicates, which allow for {summary['uncertainty']}.")
-    captions = {
-        "scenarios": "The scenarios.",
-        "rebuilding": "F_rebuild.",
-        "unmet_targets": "Landings targets that could not be met.",
-        "catch_limits": "P* catch limits.",
-    }
-    _as_stored(section, result, captions)
-    section.picture(figures.rebuilding, result)
-    columns = {"year": "Year"}
-    for key in ("recruits", "f", "ssb", "landings_numbers", "landings", "discards_numbers", "discards"):
-        columns |= {key: labels[key], f"{key}_median": f"{labels[key].split(' (')[0]}, median"}
-    columns |= {"p_rebuilt": "Probability rebuilt", "p_overfishing": "Probability of overfishing"}
-    for name, label in scenario_labels(result).items():
-        section.picture(figures.projection, result, name, about=label, name=name)
-        rows = result.projections[result.projections["scenario"] == name]
-        section.table(
-            f"projection-{name}", f"{label}: deterministic values and medians.", headed(rows, columns)
-        )
-    first = {"scenario": "Scenario", "first_year": "From", "last_year": "To"}
-    section.table(
-        "projection_reference_points",
-        "Reference points recomputed for each scenario.",
-        _points(result, first),
+    _stored(
+        section,
+        result,
+        "mase",
+        "Hindcast skill for each index. A mean absolute scaled error (MASE) below 1 beats a forecast of no "
+        "change.",
+        {"index": "Index", "forecasts": "Forecasts", "mae": "Mean absolute error (log scale)"}
+        | {"naive_mae": "The same, forecasting no change", "mase": "MASE", "adjusted_mase": "Adjusted MASE"},
     )
-    by_fleet = {
-        "scenario": "Scenario",
-        "year": "Year",
-        "label": "Fleet",
-        "f": labels["f"],
-        "numbers": "1000 fish",
-        "numbers_median": "1000 fish, median",
-    }
-    by_fleet |= {"weight": summary["units"]["catch"], "weight_median": f"{summary['units']['catch']}, median"}
-    section.table(
-        "projection_fleets", "Landings and dead discards by fleet.", headed(result.tables["fleets"], by_fleet)
+    _stored(
+        section,
+        result,
+        "self_test",
+        "Self-test: relative bias, and the coverage of 95% intervals, in fits to data simulated from the "
+        "base run.",
+        {"quantity": "Quantity", "truth": "Truth", "median": "Median", "bias": "Relative bias"}
+        | {"coverage": "Coverage", "replicates": "Simulated data sets"},
     )
 
 
 # In the order of the report.
 SECTIONS: dict[str, tuple[str, Callable[[Section, Any], None]]] = {
-    "ensemble": ("Ensemble", _ensemble),
-    "posterior": ("Posterior", _posterior),
+    "ensemble": ("Ensemble", ensemble_section),
+    "posterior": ("Posterior", posterior_section),
     "sensitivity": ("Sensitivity runs", _sensitivity),
     "retro": ("Retrospective", _retro),
     "jitter": ("Jitter", _jitter),
     "profile": ("Likelihood profile", _profile),
     "diagnostics": ("Diagnostics", _diagnostics),
-    "projections": ("Projections", _projections),
+    "projections": ("Projections", projection_section),
 }

@@ -1,11 +1,15 @@
 import os
+import re
 import shutil
+import subprocess
 from html.parser import HTMLParser
 
+import docx
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from PIL import Image
 
 import bam_py
 from bam_py import InputError, figures
@@ -46,10 +50,12 @@ class Tags(HTMLParser):
 
 @pytest.fixture(scope="module")
 def page(released, tmp_path_factory):
-    """Every kind of result, led by a fit whose names are awkward."""
+    """Every kind of result, led by a fit whose names are awkward. The Word document lies beside it."""
     folder = tmp_path_factory.mktemp("report")
     odd = bam_py.evaluate(released / "fit", settings={"name": LABEL, "fleet.commercial.label": LABEL})
-    bam_py.report(odd, *(released / name for name in KINDS), out=folder / "page.html", files=folder / "files")
+    results = (odd, *(released / name for name in KINDS))
+    made = bam_py.report(*results, out=folder / "page.docx", files=folder / "files", dpi=60)
+    (folder / "page.html").write_text(made.html, encoding="utf-8")
     return folder / "page.html"
 
 
@@ -116,6 +122,14 @@ def test_the_page_works_offline_in_a_browser(page):
         assert tab.evaluate("document.documentElement.scrollWidth <= document.documentElement.clientWidth")
         assert tab.evaluate("[...document.images].every((image) => image.naturalWidth > 0)")
         assert tab.evaluate("scrollY > 0 && document.querySelector('nav').getBoundingClientRect().top") == 0
+        overflowing = (
+            "[...document.querySelectorAll('.scroll, td, th')].filter((box) => box.scrollWidth > "
+            "box.clientWidth + 1).length"
+        )
+        assert tab.evaluate(overflowing) == 0
+        tab.emulate_media(media="print")
+        tab.set_viewport_size({"width": 700, "height": 900})
+        assert tab.evaluate(overflowing) == 0
         links = tab.evaluate(
             "[...document.links].map((link) => !!document.getElementById(link.hash.slice(1)))"
         )
@@ -124,6 +138,65 @@ def test_the_page_works_offline_in_a_browser(page):
     assert all(links)
     assert errors == []
     assert [url for url in requests if not url.startswith("data:")] == [page.as_uri()]
+
+
+def test_the_word_document_holds_what_the_page_does(page):
+    document, html = docx.Document(page.with_suffix(".docx")), page.read_text(encoding="utf-8")
+
+    def on_page(pattern):
+        return [Tags(text).text for text in re.findall(pattern, html, re.S)]
+
+    def styled(name):
+        return [one.text for one in document.paragraphs if one._p.style == document.styles[name].style_id]
+
+    assert styled("Title") == [LABEL]
+    assert styled("Heading 1") == on_page("<h2>(.*?)</h2>")
+    assert styled("Caption") == on_page("<(?:figcaption|summary)>(.*?)</(?:figcaption|summary)>")
+    assert len(document.element.xpath("//w:instrText[contains(., 'SEQ')]")) == len(styled("Caption"))
+    assert document.element.xpath("//wp:docPr/@descr") == [image["alt"] for image in Tags(html).all("img")]
+    status = [[cell.text for cell in row.cells] for row in document.tables[0].rows]
+    rows = re.search("<table.*?</table>", html, re.S)[0].split("<tr>")[1:]
+    assert status == [[Tags(cell).text.strip() for cell in re.split("<t[dh][^>]*>", row)[1:]] for row in rows]
+    assert LABEL in document.element.xpath("//w:tc//w:t/text()")
+
+
+def test_no_table_is_wider_than_its_word_page(page):
+    body, widths, landscape = docx.Document(page.with_suffix(".docx")).element.body, [], 0
+    for element in body:
+        widths += [sum(map(int, element.xpath("w:tblGrid/w:gridCol/@w:w")))]
+        for section in element.xpath("w:pPr/w:sectPr | self::w:sectPr"):
+            assert max(widths) * 635 <= section.page_width - section.left_margin - section.right_margin
+            landscape += section.page_width > section.page_height
+            widths = []
+    assert landscape > 0
+
+
+@pytest.mark.slow
+def test_libreoffice_opens_the_word_document(page, tmp_path):
+    if not (shutil.which("soffice") and shutil.which("pdftotext")):
+        (pytest.fail if os.environ.get("BAM_PY_REQUIRE_ALL") else pytest.skip)("LibreOffice is not on PATH")
+    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
+    convert = ["soffice", profile, "--headless", "--convert-to", "pdf", page.with_suffix(".docx")]
+    subprocess.run(convert, cwd=tmp_path, check=True)
+    text = subprocess.check_output(["pdftotext", tmp_path / "page.pdf", "-"], encoding="utf-8")
+    assert LABEL in " ".join(text.split())
+    assert f"Figure {len(list((page.parent / 'files/figures').iterdir()))}." in text
+
+
+def test_the_files_come_with_their_captions_at_the_chosen_resolution(page):
+    folder, text = page.parent / "files", Tags(page.read_text(encoding="utf-8")).text
+    captions = pd.read_csv(folder / "captions.csv")
+    saved = {file.relative_to(folder).as_posix() for file in folder.glob("*/*")}
+    assert set(captions["file"]) == saved - {"tables/contents.csv"}
+    assert all(f"{row.kind.title()} {row.number}. {row.caption}" in text for row in captions.itertuples())
+    assert Image.open(folder / captions["file"][0]).width == 9 * 60
+
+
+def test_no_heading_is_a_raw_key(page):
+    for file in (page.parent / "files/tables").glob("[0-9]*.csv"):
+        if not re.search("selectivity|projection|scenarios|rebuilding|catch_limits", file.name):
+            headings = set(pd.read_csv(file)) - {"simulated", "commercial_age"}
+            assert [text for text in headings if re.fullmatch(r"[a-z][a-z0-9_ ]*", text)] == []
 
 
 def test_it_opens_with_status_and_its_uncertainty(released):
@@ -192,6 +265,12 @@ def test_bad_requests_are_clear_errors(released, page):
         bam_py.report(released / "fit", out=page)
     with pytest.raises(InputError, match=r"\.html"):
         bam_py.report(released / "fit", out=page.with_suffix(".pdf"))
+    with pytest.raises(InputError, match="from 50 to 600"):
+        bam_py.report(released / "fit", out=page.with_name("new.docx"), dpi=5000)
+    with pytest.raises(InputError, match="applies to a Word document"):
+        bam_py.report(released / "fit", template=page.with_suffix(".docx"))
+    with pytest.raises(InputError, match="must be a Word file"):
+        bam_py.report(released / "fit", out=page.with_name("new.docx"), template=page)
     with pytest.raises(InputError, match="Did you mean 'survey'"):
         figures.index_fit(released / "fit", "servey")
     with pytest.raises(InputError, match="needs jitter"):

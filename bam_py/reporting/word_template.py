@@ -1,0 +1,185 @@
+"""The empty Word document that a report is written into: its page, header, footer and styles."""
+
+import io
+import zipfile
+from pathlib import Path
+from typing import NamedTuple
+
+import docx
+from docx.document import Document
+from docx.enum.style import WD_STYLE_TYPE
+from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.opc.constants import RELATIONSHIP_TYPE
+from docx.oxml import parse_xml
+from docx.oxml.ns import nsdecls, qn
+from docx.shared import Inches, Pt, RGBColor
+
+from bam_py.errors import InputError
+
+LARGEST_TEMPLATE = 100_000_000  # bytes, unzipped
+NARROWEST_TEXT = Inches(3)
+W = nsdecls("w")
+TABLE_STYLE = "Assessment Table"
+TABLE_POINTS = 8.0
+BLUE = RGBColor(0x07, 0x59, 0x85)
+
+
+class Style(NamedTuple):
+    points: float
+    bold: bool = False
+    colour: RGBColor = RGBColor(0x22, 0x22, 0x22)
+    before: float = 0.0
+    after: float = 6.0
+    level: int | None = None  # in the outline
+    fill: str | None = None
+
+
+# A template's own style of any of these names is used as it is.
+STYLES = {
+    "Title": Style(24, True, after=4),
+    "Subtitle": Style(10, after=10),
+    "Heading 1": Style(16, True, BLUE, before=18, level=0),
+    "Heading 2": Style(12, True, BLUE, before=12, level=1),
+    "Caption": Style(9, before=6, after=6),
+    "Body Text": Style(10.5),
+    "toc 1": Style(10, after=1),
+    "Figure": Style(10, before=8, after=0),
+    "Table Text": Style(TABLE_POINTS, before=1, after=1),
+    "Table Heading": Style(TABLE_POINTS, True, before=1, after=1),
+    "Status": Style(11, True, before=4, after=8, fill="EEF6FB"),
+    "Warning": Style(10.5, fill="FFF1D6"),
+    "Source": Style(9),
+}
+# What the text of a template may have brought with it.
+_OF_THE_TEXT = (
+    RELATIONSHIP_TYPE.IMAGE,
+    RELATIONSHIP_TYPE.HYPERLINK,
+    RELATIONSHIP_TYPE.CHART,
+    RELATIONSHIP_TYPE.COMMENTS,
+    RELATIONSHIP_TYPE.OLE_OBJECT,
+    RELATIONSHIP_TYPE.PACKAGE,
+)
+
+
+def blank_document(template: str | Path | None) -> Document:
+    document = _own_document() if template is None else _emptied(Path(template))
+    names = {(style.name or "").lower() for style in document.styles}
+    for name, style in STYLES.items():
+        if name.lower() not in names:
+            _add_style(document, name, style)
+    if TABLE_STYLE.lower() not in names:
+        _add_table_style(document)
+    return document
+
+
+def style_ids(document: Document) -> dict[str, str]:
+    """By the names in `STYLES`. The identifiers themselves are in the language of the template's author."""
+    found = {(style.name or "").lower(): style.style_id for style in document.styles}
+    return {name: found[name.lower()] for name in (*STYLES, TABLE_STYLE)}
+
+
+def _own_document() -> Document:
+    document = docx.Document()
+    for name in STYLES:
+        if name in document.styles:
+            document.styles[name].delete()
+    document.styles["Normal"].font.name = "Calibri"
+    page = document.sections[0]
+    page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = Inches(1)
+    footer = page.footer.paragraphs[0]
+    footer.alignment = WD_ALIGN_PARAGRAPH.CENTER
+    footer._p.append(parse_xml(f'<w:fldSimple {W} w:instr="PAGE"><w:r><w:t>1</w:t></w:r></w:fldSimple>'))
+    # Without this, Word opens the document in compatibility mode.
+    for setting in document.settings.element.xpath("//w:compatSetting[@w:name='compatibilityMode']"):
+        setting.set(qn("w:val"), "15")
+    return document
+
+
+def _emptied(template: Path) -> Document:
+    """Its text goes, so that last year's report can serve without lending this one its numbers."""
+    if not template.is_file():
+        raise InputError(template, "there is no such file to use as the template")
+    try:
+        document = docx.Document(_as_document(template))
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError, RuntimeError):
+        raise InputError(template, "a template must be a Word file, saved as .docx or .dotx") from None
+    body = document.element.body
+    pages = body.xpath(".//w:sectPr")
+    upright = [page for page in pages if (page.page_width or 0) <= (page.page_height or 0)] or pages
+    page = upright[-1] if upright else parse_xml(f"<w:sectPr {W}/>")
+    # A section without its own header or footer takes that of an earlier one.
+    for earlier in reversed(pages[: pages.index(page)] if pages else []):
+        for reference in earlier.xpath("w:headerReference | w:footerReference"):
+            kind = reference.get(qn("w:type"))
+            if not any(own.tag == reference.tag and own.get(qn("w:type")) == kind for own in page):
+                page.insert(0, reference)
+    body[:] = [page]
+    for key, relation in list(document.part.rels.items()):
+        if relation.reltype in _OF_THE_TEXT:
+            del document.part.rels[key]
+    section = document.sections[0]
+    if not (section.page_width and section.page_height):
+        section.page_width, section.page_height = Inches(8.5), Inches(11)
+    for side in ("left_margin", "right_margin", "top_margin", "bottom_margin"):
+        if getattr(section, side) is None:
+            setattr(section, side, Inches(1))
+    if min(text_area(document)) < NARROWEST_TEXT:
+        raise InputError(template, "its margins leave less than 3 inches for the text")
+    return document
+
+
+def text_area(document: Document) -> tuple[int, int]:
+    """The width and height inside the margins of the last section, in English Metric Units."""
+    page = document.sections[-1]
+    across, down = (page.left_margin, page.right_margin), (page.top_margin, page.bottom_margin)
+    return (
+        (page.page_width or 0) - sum(abs(margin or 0) for margin in across),
+        (page.page_height or 0) - sum(abs(margin or 0) for margin in down),
+    )
+
+
+def _as_document(template: Path) -> io.BytesIO:
+    """A .dotx differs from a .docx only in the type that it declares, which python-docx refuses."""
+    copy = io.BytesIO()
+    with zipfile.ZipFile(template) as source, zipfile.ZipFile(copy, "w") as target:
+        if sum(entry.file_size for entry in source.infolist()) > LARGEST_TEMPLATE:
+            raise InputError(template, f"a template may hold at most {LARGEST_TEMPLATE // 10**6} MB")
+        for name in source.namelist():
+            content = source.read(name)
+            if name == "[Content_Types].xml":
+                content = content.replace(b"template.main+xml", b"document.main+xml")
+            target.writestr(name, content)
+    return copy
+
+
+def _add_style(document: Document, name: str, style: Style) -> None:
+    built_in = name in ("Title", "Subtitle", "Caption", "Body Text", "toc 1") or style.level is not None
+    made = document.styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH, builtin=built_in)
+    made.base_style = document.styles.default(WD_STYLE_TYPE.PARAGRAPH)
+    made.quick_style = True
+    made.font.size, made.font.bold, made.font.color.rgb = Pt(style.points), style.bold, style.colour
+    properties = made.element.get_or_add_pPr()
+    if style.fill:
+        properties.append(parse_xml(f'<w:shd {W} w:val="clear" w:color="auto" w:fill="{style.fill}"/>'))
+    spacing = made.paragraph_format
+    spacing.space_before, spacing.space_after, spacing.line_spacing = Pt(style.before), Pt(style.after), 1.0
+    spacing.first_line_indent = Pt(0)
+    if style.level is not None:
+        spacing.keep_with_next = True
+        properties.append(parse_xml(f'<w:outlineLvl {W} w:val="{style.level}"/>'))
+
+
+def _add_table_style(document: Document) -> None:
+    rule = 'w:val="single" w:sz="6" w:space="0" w:color="555566"'
+    document.styles.element.append(
+        parse_xml(
+            f'<w:style {W} w:type="table" w:customStyle="1" w:styleId="AssessmentTable">'
+            f'<w:name w:val="{TABLE_STYLE}"/><w:tblPr>'
+            f"<w:tblBorders><w:top {rule}/><w:bottom {rule}/></w:tblBorders>"
+            '<w:tblCellMar><w:left w:w="60" w:type="dxa"/><w:right w:w="60" w:type="dxa"/></w:tblCellMar>'
+            f'</w:tblPr><w:tblStylePr w:type="firstRow"><w:tcPr><w:tcBorders><w:bottom {rule}/></w:tcBorders>'
+            "</w:tcPr></w:tblStylePr></w:style>"
+        )
+    )
