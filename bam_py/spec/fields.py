@@ -13,9 +13,9 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
-    PlainValidator,
     Strict,
     TypeAdapter,
+    WrapValidator,
     model_validator,
 )
 
@@ -46,10 +46,10 @@ def rules(check: Callable[[Any], Iterator[str]]) -> Any:
     return model_validator(mode="after")(validator)
 
 
-def either(is_first: Callable[[Any], bool], first: Any, second: Any) -> PlainValidator:
+def either(is_first: Callable[[Any], bool], first: Any, second: Any) -> WrapValidator:
     """Checks a value of two forms as the one that it looks like, so that a fault names only that form."""
     adapter = cache(lambda chosen: TypeAdapter(first if chosen else second))
-    return PlainValidator(lambda value: adapter(is_first(value)).validate_python(value))
+    return WrapValidator(lambda value, _: adapter(is_first(value)).validate_python(value))
 
 
 def is_text(value: Any) -> bool:

@@ -13,6 +13,7 @@ from bam_py.assembly.layout import assemble
 from bam_py.fits.fit import solution_at
 from bam_py.fits.solution import Solution
 from bam_py.formulas import sizes
+from bam_py.formulas.units import TONNES_PER_UNIT
 from bam_py.interop.admb import read_par
 from bam_py.interop.bam.link import read_link
 from bam_py.interop.rdat import read_rdat
@@ -96,7 +97,7 @@ def test_the_largest_gap_in_an_objective_comes_from_bams_normal_cdf_and_pound(ru
     run = run_of("blueline-tilefish")
     assert abs(solution_at(run.model, None, None).objective - run.objective) > 1e-4
     monkeypatch.setattr(sizes, "normal_cdf", polynomial)
-    monkeypatch.setitem(sizes.TONNES_PER_UNIT, "1000 lb", 1 / 2.20462)
+    monkeypatch.setitem(TONNES_PER_UNIT, "1000 lb", 1 / 2.20462)
     assert abs(solution_at(run.model, None, None).objective - run.objective) < 1e-7
 
 

@@ -115,7 +115,7 @@ def test_m_is_reshaped_by_the_life_history_formulas(small_folder):
         'set.mortality = { m = 0.3, shape = "length_power", exponent = -1.5, reference_age = 4 }',
     )
     length = 1 - np.exp(-0.3 * (np.arange(1, 9) + 0.5 + 0.4))
-    shape = assemble(model).inputs.biology.mortality
+    shape = assemble(model).inputs.biology.mortality[0]
     np.testing.assert_allclose(shape / shape[3], (length / length[3]) ** -1.5)
 
 

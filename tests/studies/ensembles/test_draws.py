@@ -136,7 +136,7 @@ def test_fecundity_turns_about_its_pivot(example):
     eggs = np.where(length < 400, 55523, -271137 + 0.0235 * 600**2.7404 * (length / 600) ** 3)
     np.testing.assert_allclose(
         member(example, stated)[0].state.spawning_output / base.state.spawning_output,
-        1.1 * 0.8 * eggs / base.prediction.life.per_spawner,
+        1.1 * 0.8 * eggs / base.prediction.life.per_spawner[0],
     )
 
 
