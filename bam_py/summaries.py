@@ -22,6 +22,8 @@ class Summary(TypedDict):
     reference: str
     recent_years: list[int]
     recruit_years: list[int] | None
+    f_scale: NotRequired[str]
+    life_history_years: NotRequired[str | None]
     units: Units
     warnings: list[str]
     format_version: NotRequired[int]

@@ -11,9 +11,10 @@ import pandas as pd
 
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.estimation.convergence import listed
-from bam_py.fits.summary import data_notes, idle_fleet_notes
+from bam_py.estimation.starting import starting_values
+from bam_py.fits.checks import model_warnings
+from bam_py.fits.solution import Solution
 from bam_py.spec.assessment import Assessment, Model, load_model
-from bam_py.spec.reading import composition_file
 from bam_py.spec.reduction import unused_definitions
 
 
@@ -134,39 +135,21 @@ def _series(layout: Layout) -> pd.DataFrame:
     )
 
 
+def _warnings_at_the_start(layout: Layout) -> list[str]:
+    with np.errstate(all="ignore"):
+        return model_warnings(Solution(layout, starting_values(layout)), None)
+
+
 def _notes(layout: Layout) -> list[str]:
     assessment, notes = layout.assessment, []
     if assessment.unobserved:
         notes.append(f"It cannot be fitted: {listed(assessment.unobserved)} have no observations.")
     if unused := unused_definitions(assessment.document):
         notes.append(f"Nothing uses {listed(unused)}. Any priors there still count.")
-    notes += idle_fleet_notes(layout, even_if_stopped=True) + data_notes(layout)
+    notes += _warnings_at_the_start(layout)
     spec = layout.spec
     if spec.weight.gutted_share and not any(
         series.gutted for series in (*spec.fleet.values(), *spec.index.values())
     ):
         notes.append("No series has `gutted = true`, so `weight.gutted_share` has no effect.")
-    if unread := _unread_compositions(assessment):
-        notes.append(f"No [composition] section reads {listed(unread)}.")
-    for name, rows in assessment.data.compositions.items():
-        if (
-            rows.shares is not None
-            and (unsized := rows.years[np.isnan(rows.sample_size) & (rows.shares.sum(axis=1) > 0)]).size
-        ):
-            notes.append(
-                f"composition.{name} has no sample size, so no fit, in {listed(list(map(str, unsized)))}."
-            )
     return notes
-
-
-def _unread_compositions(assessment: Assessment) -> list[str]:
-    """Tables that lie where a composition's would be found, had it been declared."""
-    folder, named = assessment.folder, set()
-    for name, series in assessment.settings.composition.items():
-        named |= {series.file or composition_file(name), series.ageing_error_file}
-    read = [folder / file for file in named if file and (folder / file).is_file()]
-    return [
-        path.relative_to(folder).as_posix()
-        for path in sorted(folder.glob(composition_file("*")))
-        if path.is_file() and not any(path.samefile(file) for file in read)
-    ]

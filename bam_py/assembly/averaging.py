@@ -12,7 +12,9 @@ from bam_py.spec.schema import ModelFile
 from bam_py.spec.validation import place
 
 
-def averaging(spec: ModelFile, fishing: inputs.Fishing, sizes: SizeRows) -> inputs.Averaging:
+def averaging(
+    spec: ModelFile, fishing: inputs.Fishing, sizes: SizeRows, means: inputs.RecentMeans
+) -> inputs.Averaging:
     years, ages, reference = np.array(spec.all_years), np.array(spec.all_ages), spec.reference_points
     first, last = reference.recruit_years or (0, 0)
 
@@ -24,6 +26,7 @@ def averaging(spec: ModelFile, fishing: inputs.Fishing, sizes: SizeRows) -> inpu
     f_ages, same = reference.f_ages, spec.years_used("projections") == spec.years_used("reference_points")
     return inputs.Averaging(
         recent=(years > years[-1] - reference.recent_years) / reference.recent_years,
+        fleets=means,
         recruit_weights=((years >= first) & (years <= last)) / (last - first + 1),
         exploited=1.0 * (ages >= (reference.exploitation_from_age or 0)),
         f_ages=None if f_ages is None else 1.0 * ((ages >= f_ages[0]) & (ages <= f_ages[1])),

@@ -1,6 +1,7 @@
 """A Layout: an Assessment as arrays, with the means to read the model's output by name."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from bam_py.assembly import components as parts
 from bam_py.assembly.averaging import averaging, check_threshold
@@ -13,6 +14,7 @@ from bam_py.assembly.declarations import declare_parameters
 from bam_py.assembly.fishing import fishing
 from bam_py.assembly.mortality import natural_mortality
 from bam_py.assembly.parameter_table import ParameterTable
+from bam_py.assembly.recent_fishing import RecentFishing, recent_fishing
 from bam_py.assembly.recruitment import initial, recruitment
 from bam_py.assembly.sampled_rows import SamplingRows
 from bam_py.assembly.sizes import SizeRows
@@ -37,6 +39,10 @@ class Layout:
     @property
     def spec(self) -> ModelFile:
         return self.assessment.settings
+
+    @cached_property
+    def recent(self) -> RecentFishing:
+        return recent_fishing(self.assessment, self.inputs.fishing)
 
     def with_parameters(self, parameters: ParameterTable) -> "Layout":
         """The same model with other starts, or other parameters held."""
@@ -105,7 +111,7 @@ def assemble(assessment: Assessment) -> Layout:
         deviations=deviations,
         f_steps=f_steps,
         priors=priors,
-        averaging=averaging(spec, fleets, sizes),
+        averaging=averaging(spec, fleets, sizes, recent_fishing(assessment, fleets).means),
         term_weights=parts.term_weights(components, {name: n for name, n in blocks.items() if n is not None}),
         constant=float(sum(part.multiplier * part.constant for part in components.values())),
     )

@@ -194,6 +194,9 @@ class Declarations:
 def _describe(least: float, most: float) -> str:
     if math.isinf(most):
         return "above 0" if least == POSITIVE[0] else f"at least {least:g}"
-    if least == POSITIVE[0] and most > 1:
-        return f"above 0 and at most {most:g}"
-    return f"between {round(least, 5):g} and {round(most, 5):g}"
+    # A limit a hair inside a round number means that the number itself is not allowed.
+    low, high = round(least, 5), round(most, 5)
+    if (low, high) == (least, most):
+        return f"between {low:g} and {high:g}"
+    above, below = "at least" if low == least else "above", "at most" if high == most else "below"
+    return f"{above} {low:g} and {below} {high:g}"

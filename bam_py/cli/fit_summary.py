@@ -16,7 +16,7 @@ def show_title(name: str, simulated: bool) -> None:
 
 
 def show_fit(fit: "Fit") -> None:
-    from bam_py.fits.summary import headline
+    from bam_py.fits.summary import APICAL, headline
 
     summary = fit.summary
     show_title(summary["name"], summary["simulated"])
@@ -45,4 +45,8 @@ def show_fit(fit: "Fit") -> None:
     ):
         table.insert(2, "95% interval", intervals)
     show_table(table)
+    if summary.get("f_scale", APICAL) != APICAL:
+        say(f"Every F is the {summary['f_scale']}.")
+    if life_history := summary.get("life_history_years"):
+        say(life_history)
     say(summary["status"], style="bold")

@@ -55,7 +55,7 @@ def covariance_draws(
         with np.errstate(all="ignore"):
             return member_record(Solution(layout, values))
 
-    records = []
+    records: list[Record] = []
     for step in steps:
         progress("Drawing from the covariance", len(records), len(steps))
         records.append(record_at(step))

@@ -49,7 +49,7 @@ class Solution:
     @cached_property
     def status(self) -> dict[str, np.ndarray]:
         point = reference_point(self.state, self.layout.spec)
-        current = current_exploitation(self.layout.inputs.averaging.recent, self.fishing["exploitation"])
+        current = current_exploitation(self.layout.recent, self.fishing["exploitation"])
         return status(self.state, self.layout.spec, point) | {
             "exploitation_ratio": ratio(current, point.exploitation)
         }

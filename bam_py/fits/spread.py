@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bam_py.assembly.layout import assemble
 from bam_py.fits.members import Members
 from bam_py.fits.solution import Solution
 from bam_py.management.equilibrium import Equilibrium
 from bam_py.management.history import current_exploitation
 from bam_py.management.reference_points import all_reference_points, reference_name, reference_point
-from bam_py.management.status import ratio, recent_years, status, yearly_status
+from bam_py.management.status import ratio, status, yearly_status
 from bam_py.management.verdicts import is_overfished, is_overfishing, is_rebuilt, probability
 from bam_py.model.state import StockState
 from bam_py.spec.schema import ModelFile
@@ -79,8 +80,7 @@ def _joined(points: list[Equilibrium]) -> Equilibrium:
 
 def _status(members: Members, point: Equilibrium) -> dict[str, np.ndarray]:
     spec = members.model.settings
-    recent = np.isin(spec.all_years, recent_years(spec))
-    current = current_exploitation(recent / recent.sum(), members.fishing["exploitation"])
+    current = current_exploitation(assemble(members.model).recent, members.fishing["exploitation"])
     return status(members.state, spec, point) | {"exploitation_ratio": ratio(current, point.exploitation)}
 
 

@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bam_py.assembly.layout import Layout
 from bam_py.estimation.convergence import Convergence, listed
+from bam_py.fits.checks import model_warnings
 from bam_py.fits.solution import Solution
 from bam_py.io.tables.reader import read_table
 from bam_py.management.reference_points import reference_name
 from bam_py.management.status import recent_years, status_in_words
 from bam_py.management.verdicts import flag, is_overfished, is_overfishing
 from bam_py.spec.schema import ModelFile
+from bam_py.spec.yearly_tables import years_used_in_words
 
+APICAL = "apical"
 HEADLINE_QUANTITIES = 9
 # The keys by which fits are compared, in the tables of every study.
 SUMMARY_KEYS = (
@@ -51,6 +53,8 @@ def describe_model(spec: ModelFile) -> dict[str, Any]:
         "reference": reference_name(spec),
         "recent_years": [years[0], years[-1]],
         "recruit_years": list(spec.reference_points.recruit_years or []) or None,
+        "f_scale": f_scale(spec),
+        "life_history_years": years_used_in_words(spec),
         "units": {
             "ssb": spec.spawning.unit,
             "catch": spec.weight.catch_unit,
@@ -60,46 +64,19 @@ def describe_model(spec: ModelFile) -> dict[str, Any]:
     }
 
 
-def idle_fleet_notes(layout: Layout, even_if_stopped: bool = False) -> list[str]:
-    """One blank or zero catch in the recent years takes a fleet out of the reference points."""
-    years = recent_years(layout.spec)
-    fished = zip(layout.spec.fleet, layout.inputs.fishing.fished[:, -len(years) :], strict=True)
-    idle = [name for name, row in fished if not row.all() and (even_if_stopped or row.any())]
-    note = (
-        f"These fleets did not fish in every year of {years[0]}-{years[-1]}, so they take no part in "
-        f"reference points or projections: {listed(idle)}."
-    )
-    return [note] if idle else []
-
-
-def data_notes(layout: Layout) -> list[str]:
-    """Errors in the tables that leave a series with next to no say, in a fit that still converges."""
-    spec, data = layout.spec, layout.assessment.data
-    vague = [
-        f"{section}.{name}"
-        for section, tables in (("fleet", data.removals), ("index", data.indices))
-        for name, series in tables.items()
-        if np.all(series.cv[series.values > 0] >= 1) and getattr(spec, section)[name].multiplier
-    ]
-    unfitted = [
-        f"composition.{name}"
-        for name, series in layout.compositions.items()
-        if not series.fitted.any()
-        and spec.composition[name].multiplier
-        and name not in layout.assessment.unobserved
-    ]
-    notes = [f"Every CV of {listed(vague)} is 1 or more. A CV is a fraction: 0.05 for 5%."] if vague else []
-    if unfitted:
-        notes.append(
-            f"No year of {listed(unfitted)} is fitted. Check the sample sizes and `min_sample_size`."
-        )
-    return notes
+def f_scale(spec: ModelFile) -> str:
+    """What every reported F measures."""
+    stated = spec.reference_points
+    if stated.f_ages is None:
+        return APICAL
+    weighting = "" if stated.f_weighting == "none" else f", weighted by {stated.f_weighting}"
+    return f"mean over ages {stated.f_ages[0]}-{stated.f_ages[1]}{weighting}"
 
 
 def summarise(solution: Solution, convergence: Convergence | None, method: str) -> dict[str, Any]:
     layout, numbers = solution.layout, {name: float(value) for name, value in solution.status.items()}
     unobserved = layout.assessment.unobserved
-    warnings = (convergence.warnings if convergence else []) + idle_fleet_notes(layout) + data_notes(layout)
+    warnings = (convergence.warnings if convergence else []) + model_warnings(solution, convergence)
     if unobserved:
         warnings.append(
             f"There is no objective, because these compositions have no observations: {listed(unobserved)}."
@@ -117,7 +94,7 @@ def summarise(solution: Solution, convergence: Convergence | None, method: str) 
         **numbers,
         "overfishing": flag(is_overfishing, numbers["f_ratio"]),
         "overfished": flag(is_overfished, numbers["msst_ratio"]),
-        "status": status_in_words(layout.spec, numbers),
+        "status": status_in_words(layout, solution.state, numbers),
         "warnings": warnings,
         "estimated_parameters": int(layout.parameters.estimated.sum()),
         "seed": None,  # a fit draws no random numbers

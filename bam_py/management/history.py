@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bam_py.assembly.recent_fishing import RecentFishing
 from bam_py.formulas.cohorts import catch_at_age, spawners_per_recruit
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
 from bam_py.model.biology import start_of_year_biomass
@@ -49,6 +50,9 @@ def yearly_fishing(inputs: Inputs, prediction: Prediction) -> dict[str, np.ndarr
     }
 
 
-def current_exploitation(recent: np.ndarray, exploitation: np.ndarray) -> np.ndarray:
-    """The geometric mean of `exploitation` [..., year], with the weights `recent` of current F."""
-    return np.prod(exploitation[..., recent > 0] ** recent[recent > 0], axis=-1)
+def current_exploitation(recent: RecentFishing, exploitation: np.ndarray) -> np.ndarray:
+    """The mean of `exploitation` [..., year] over the recent years: geometric, where current F's is."""
+    weights = recent.complete_years
+    if not recent.means.from_years:
+        return exploitation @ weights
+    return np.prod(exploitation[..., weights > 0] ** weights[weights > 0], axis=-1)

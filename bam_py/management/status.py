@@ -1,15 +1,18 @@
 """The stock against its reference points, in numbers and in words."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
+from bam_py.assembly.layout import Layout
+from bam_py.assembly.recent_fishing import years_in_words
 from bam_py.management.equilibrium import Equilibrium
 from bam_py.management.reference_points import MSY, minimum_stock_size, reference_name
 from bam_py.management.verdicts import is_overfished, is_overfishing
 from bam_py.model.state import StockState
 from bam_py.spec.schema import ModelFile
+
+UNEVEN = 1.1  # an arithmetic mean over the geometric
 
 
 def ratio(value: np.ndarray, reference: np.ndarray) -> np.ndarray:
@@ -57,19 +60,34 @@ def recent_years(spec: ModelFile) -> range:
     return spec.all_years[-spec.reference_points.recent_years :]
 
 
-def status_in_words(spec: ModelFile, numbers: Mapping[str, Any]) -> str:
+def status_in_words(layout: Layout, state: StockState, numbers: Mapping[str, float]) -> str:
+    """The verdicts, and then whatever they rest on that the catches leave open."""
+    return " ".join(
+        filter(
+            None,
+            [_verdicts(layout.spec, numbers), basis_in_words(layout), _other_means(layout, state, numbers)],
+        )
+    )
+
+
+def basis_in_words(layout: Layout) -> str:
+    clauses = [assumption.clause for assumption in layout.recent.assumptions]
+    return f"This takes {'; and it takes '.join(clauses)}." if clauses else ""
+
+
+def _verdicts(spec: ModelFile, numbers: Mapping[str, float]) -> str:
     name, years = reference_name(spec), recent_years(spec)
-    period = f"{years[0]}-{years[-1]}" if len(years) > 1 else f"{years[0]}"
+    period = years_in_words(np.array(years))
     if np.isnan(numbers["f_ref"]):
         why = "yield has no maximum" if name == MSY else "SPR does not fall that far"
         return (
-            f"Status is undefined, because {name} is: with the fleets that fished throughout {period}, "
+            f"Status is undefined, because {name} is: with the mix of fleets of {period}, "
             f"{why} at any F up to {spec.reference_points.max_f:g}."
         )
     fishing = (
         "Overfishing is occurring" if is_overfishing(numbers["f_ratio"]) else "Overfishing is not occurring"
     )
-    sentence = f"{fishing}: F in {period} is {numbers['f_ratio']:.2f} times {name}."
+    sentence = f"{fishing}: F in {period} is {_times(numbers['f_ratio'])} {name}."
     if np.isnan(numbers["ssb_ratio"]):
         return f"{sentence} Stock status is undefined, because the stock would collapse at {name}."
     if np.isnan(numbers["msst_ratio"]):
@@ -78,6 +96,33 @@ def status_in_words(spec: ModelFile, numbers: Mapping[str, Any]) -> str:
         "The stock is overfished" if is_overfished(numbers["msst_ratio"]) else "The stock is not overfished"
     )
     return (
-        f"{sentence} {stock}: SSB in {years[-1]} is {numbers['msst_ratio']:.2f} times MSST, "
-        f"and {numbers['ssb_ratio']:.2f} times SSB at {name}."
+        f"{sentence} {stock}: SSB in {years[-1]} is {_times(numbers['msst_ratio'])} MSST, "
+        f"and {_times(numbers['ssb_ratio'])} SSB at {name}."
     )
+
+
+def _times(value: float) -> str:
+    """With enough digits to show which side of 1 it is on."""
+    digits = next((count for count in (2, 3, 4) if round(value, count) != 1), 2)
+    return f"{value:.{digits}f} times"
+
+
+def _other_means(layout: Layout, state: StockState, numbers: Mapping[str, float]) -> str:
+    """Where uneven years make the verdict on overfishing hang on how they are averaged."""
+    years, name = np.array(layout.spec.all_years), reference_name(layout.spec)
+    used = layout.recent.complete_years > 0
+    if not numbers["f_ref"] > 0 or is_overfishing(numbers["f_ratio"]):
+        return ""
+    ratios = state.f / numbers["f_ref"]
+    if layout.recent.assumptions and (above := used & is_overfishing(ratios)).any():
+        return (
+            f"F was above {name} in {years_in_words(years[above])}, at up to {_times(ratios[above].max())} "
+            "it."
+        )
+    mean = ratios[used].mean()
+    if is_overfishing(mean) and mean > UNEVEN * numbers["f_ratio"]:
+        return (
+            f"That F is a geometric mean of {used.sum()} uneven years; their arithmetic mean is "
+            f"{_times(mean)} {name}."
+        )
+    return ""

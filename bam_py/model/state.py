@@ -79,21 +79,26 @@ def reported_f(f_at_age: Array, f_weights: Array) -> Array:
 def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockState:
     """Gathers what reference points, status and projections need.
 
-    With k_y the weights of the recent years, s_fa a fleet's last selectivity and F_y the reported F:
+    With G_f a fleet's mean F over the recent years, s_fa its last selectivity and F_y the reported F:
 
-        current F     = exp(Σ_y k_y ln F_y)
-        fleet_f[f, a] ∝ exp(Σ_y k_y ln F_fy) s_fa, scaled so that the total has a reported F of 1
+        fleet_f[f, a] ∝ G_f s_fa, scaled so that the total has a reported F of 1
+        current F     = the geometric mean of F_y over those years
 
+    After a closure or a gap in the catches, current F is instead the reported F of Σ_f G_f s_fa.
     M, weights and spawning output are means over the years in [life_history_years].
     """
     xp, life, stock = namespace(values), prediction.life, prediction.stock
     fishing, averaging, recent = inputs.fishing, inputs.averaging, inputs.averaging.recent
-    fished_throughout = (recent * (1 - fishing.fished)).sum(axis=1) == 0
-    recent_f = xp.exp((recent * stock.log_f).sum(axis=1)) * fished_throughout
+    means = averaging.fleets
+    geometric = xp.exp((means.years * stock.log_f).sum(axis=1)) * (means.years.sum(axis=1) > 0)
+    recent_f = xp.where(means.arithmetic > 0, (means.years * stock.f).sum(axis=1), geometric)
     fleet_f = recent_f[:, None] * prediction.fleet_selectivity[:, -1]
     recruits, biomass = stock.numbers[:-1, 0], start_of_year_biomass(stock.numbers[:-1], life)
     yearly_weights = _f_weights(inputs, stock.numbers[:-1], biomass)
     f, f_weights = reported_f(stock.f_at_age, yearly_weights), mean_over(recent, yearly_weights)
+    removing = fleet_f if fishing.removes is None else fleet_f * fishing.removes
+    current_f = means.from_years * xp.exp((recent * xp.log(f + NO_F)).sum())
+    current_f = current_f + means.from_fleets * reported_f(removing.sum(axis=0), f_weights)
     reference = _life_history(averaging.reference, inputs, prediction)
     if averaging.projections is None:
         projected = {name: by_age[..., :0] for name, by_age in reference.items()}
@@ -115,7 +120,7 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
         bias=stock.bias,
         mean_recruits=(averaging.recruit_weights * recruits).sum(),
         m_scale=take(values, inputs.biology.m_scale),
-        current_f=xp.exp((recent * xp.log(f + NO_F)).sum()),
+        current_f=current_f,
         numbers=stock.numbers[-1],
         f=f,
         ssb=stock.ssb,

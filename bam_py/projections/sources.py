@@ -11,7 +11,6 @@ from bam_py.fits.covariance_draws import covariance_draws
 from bam_py.fits.members import MEMBERS_FILE, Members, member_record
 from bam_py.fits.result import MODEL_FOLDER, Fit, edited_constants, load_fit, solution_of, uncertainty_of
 from bam_py.io.results.folders import read_summary
-from bam_py.management.status import recent_years
 from bam_py.model.state import StockState
 from bam_py.progress import Progress
 from bam_py.seeds import random_generator
@@ -101,7 +100,7 @@ def _source(kind: str, summary: dict[str, Any], base: Fit, members: Members | No
 
 
 def gather_stocks(source: Source, replicates: int, seed: int, progress: Progress) -> Stocks:
-    base, members, warnings = source.base, source.members, []
+    base, members, warnings = source.base, source.members, list[str]()
     if not replicates:
         members, words = None, "none: the projections are deterministic"
     elif members is not None:
@@ -119,13 +118,13 @@ def gather_stocks(source: Source, replicates: int, seed: int, progress: Progress
         )
     parts = [Members.from_records(base.model, [0], [member_record(solution_of(base))])]
     parts += [members] if members is not None else []
-    recent = len(recent_years(base.model.settings))
+    recent = solution_of(base).layout.recent.complete_years
     # The last release mortality holds for ever, so a shorter series is padded with it.
     longest = np.arange(max(part.release_mortality.shape[-1] for part in parts))
     return Stocks(
         StockState(*map(np.concatenate, zip(*(part.state for part in parts), strict=True))),
         {
-            units: np.concatenate([part.fishing[name][:, -recent:].mean(axis=1) for part in parts])
+            units: np.concatenate([part.fishing[name] @ recent for part in parts])
             for units, name in _LANDINGS.items()
         },
         np.concatenate([part.release_mortality.take(longest, axis=-1, mode="clip") for part in parts]),

@@ -142,6 +142,9 @@ class _Checks:
         self.within("reference_points.f_ages", reference.f_ages or (), "ages")
         self.within("reference_points.recruit_years", reference.recruit_years or (), "years")
         self.within("reference_points.exploitation_from_age", [reference.exploitation_from_age], "ages")
+        self.refers("reference_points.without_fleets", reference.without_fleets, "fleet")
+        if all({name, fleet.f_of} & set(reference.without_fleets) for name, fleet in spec.fleet.items()):
+            self.fault("reference_points.without_fleets", "leaves no fleet")
         if reference.recent_years > len(spec.all_years):
             self.fault("reference_points.recent_years", "is more than the model's number of years")
 

@@ -156,6 +156,9 @@ def _reduced(assessment: Assessment, changes: Changes, data: Observations, dropp
                         own.pop("growth", None)
                 changes = changes | {f"{section}.{name}.{option}": value for option, value in own.items()}
     changes = changes | _initial_without(old, dropped)
+    if stopped := old.reference_points.without_fleets:
+        kept = [name for name in stopped if f"fleet.{name}" not in dropped]
+        changes["reference_points.without_fleets"] = kept or None
     document = edited(edited(assessment.document, changes), dict.fromkeys(dropped))
     document = tidied(document, assessment.document, old)
     spec = read_spec(document, assessment.path)

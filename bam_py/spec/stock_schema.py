@@ -305,6 +305,8 @@ class ReferencePoints(Section):
     spr: Fraction = 0.3
     other_spr: tuple[Fraction, ...] = Field(default=(0.3, 0.4), max_length=20)
     recent_years: Count = 3
+    recent_mean: Literal["geometric", "arithmetic"] | None = None
+    without_fleets: OneOrMore[Name] = ()
     recruit_years: Span[Year] | None = None
     msst_share: Annotated[Positive, Field(le=1)] = 0.75
     msst_m: Fraction | None = None

@@ -61,9 +61,21 @@ def read_bin_labels(problems: Problems, table: Table, column: str, bins: Sequenc
     if np.isnan(numbers).any():
         unreadable = {table.place(row, column) for row in np.flatnonzero(np.isnan(numbers)).tolist()}
         problems.found += [problem for problem in unread.found if problem.place in unreadable]
-    early = np.array([cell.endswith("+") for cell in cells]) & (numbers < round(bins[-1], 6))
-    flag(problems, table, early, column, f"is a plus group, but the model file's last bin is {bins[-1]:g}")
+    early = np.array([_is_plus_group(cell) for cell in cells]) & (numbers < round(bins[-1], 6))
+    flag(problems, table, early, column, _early_plus_group(bins))
     return numbers
+
+
+def _is_plus_group(label: str) -> bool:
+    """Like "4+", or like "X4.", which is what R makes of that."""
+    return label.endswith("+") or (label.endswith(".") and label[0].isalpha())
+
+
+def _early_plus_group(bins: Sequence[float]) -> str:
+    return (
+        f"is a plus group, but the model file's last bin is {bins[-1]:g}. The table must end with its plus "
+        "group; for ages, set the composition's `last_age` to match"
+    )
 
 
 def read_bin_columns(problems: Problems, table: Table, bins: Sequence[float], what: str) -> np.ndarray | None:
@@ -74,6 +86,8 @@ def read_bin_columns(problems: Problems, table: Table, bins: Sequence[float], wh
             other = columns.setdefault(number, header)
             if other != header:
                 problems.add(table.name, f"the columns '{other}' and '{header}' are the same {what}")
+            if _is_plus_group(header) and number < round(bins[-1], 6):
+                problems.add(table.name, f"the column '{header}' {_early_plus_group(bins)}")
     if not columns:
         return None
     wanted = [round(value, 6) for value in bins]

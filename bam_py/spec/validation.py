@@ -73,6 +73,8 @@ def _cause(schema: type[BaseModel], fault: Any) -> str:
         return str(fault["ctx"]["error"])
     if kind == "too_short":
         return "cannot be empty"
+    if kind == "too_long":
+        return f"has {len(fault['input']):,} entries, but the limit is {fault['ctx']['max_length']:,}"
     if kind in _EXPECTED:
         return f"should be {_EXPECTED[kind]}, but is {shown}"
     return f"{fault['msg'].removeprefix('Input ')}, but is {shown}"

@@ -127,15 +127,15 @@ def test_a_stock_without_discards(variant, one):
     assert_allclose(got.f, stock.summary["f_ref"])
 
 
-@pytest.mark.parametrize(("last", "warned"), [(2010, False), (2019, True)])
-def test_a_fleet_that_has_stopped_stays_stopped(variant, one, last, warned):
+@pytest.mark.parametrize("last", [2010, 2019])
+def test_a_fleet_that_has_stopped_stays_stopped(variant, one, last):
     series = variant.bare.data.removals["sport"]
     kept = series.years <= last
     shortened = TimeSeries(series.years[kept], series.values[kept], series.cv[kept])
-    stock = variant({}, variant.bare.with_data(removals={"sport": shortened}))
+    stopped = {"reference_points.without_fleets": ["sport"]} if last == 2019 else {}
+    stock = variant(stopped, variant.bare.with_data(removals={"sport": shortened}))
     result = one(stock, fishing={"landings": "current", "multiplier": 0.3})
     assert (wide(result, "weight").sport == 0).all() and (result.projections.landings > 0).all()
-    assert ("sport fished in only some of 2018-2020" in repr(result)) == warned
     for fleet in ({"sport": {"effort": 2}}, {"line": {"selectivity": "sport"}}):
         with pytest.raises(InputError, match="'sport' did not fish throughout 2018-2020"):
             one(stock, fishing=CURRENT, fleet=fleet)

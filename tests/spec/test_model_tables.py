@@ -201,7 +201,7 @@ def test_a_blank_last_catch_does_not_leave_the_reference_points_silently(small_f
     values = bam_py.evaluate(small).estimates
     del values["fleet.line.log_f[2020]"]
     (warning,) = bam_py.evaluate(small_folder, parameters=values).summary["warnings"]
-    assert warning.endswith("reference points or projections: line.")
+    assert "fleet line, which has no data for 2020" in warning
 
 
 @pytest.mark.parametrize(("label", "cause"), [("6+", "last bin is 8"), ("old", "is not a number")])

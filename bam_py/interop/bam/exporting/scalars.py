@@ -84,7 +84,7 @@ def spr_benchmarks(solution: Solution, names: BamNames) -> dict[str, float]:
 
 def _current_exploitation(solution: Solution) -> list[np.ndarray]:
     rates = (solution.fishing[name] for name in ("exploitation", "exploitation_weight"))
-    return [np.array(current_exploitation(solution.layout.inputs.averaging.recent, rate)) for rate in rates]
+    return [np.array(current_exploitation(solution.layout.recent, rate)) for rate in rates]
 
 
 def parms(solution: Solution, names: BamNames, benchmarks: dict[str, float]) -> dict[str, float]:

@@ -11,6 +11,7 @@ from bam_py.interop.bam.importing.run import BamRun
 from bam_py.interop.bam.status import current_f
 
 KEY = "reference_points"
+MEAN = f"{KEY}.recent_mean"
 SAME_MEAN = 1e-6
 NEAR_STATUS = 0.01  # BAM reads its reference points from a grid
 
@@ -45,7 +46,7 @@ def _choose_basis(run: BamRun, draft: Draft) -> None:
 
 def _choose_recent_years(run: BamRun, draft: Draft) -> None:
     def misfit(years: int) -> float:
-        state = draft.stock({f"{KEY}.recent_years": years}).state
+        state = draft.stock({f"{KEY}.recent_years": years, MEAN: "geometric"}).state
         mix = largest_gap(state.fleet_f.sum(axis=0), run.by_age("sel.v.wgted.tot"), relative=False)
         level = abs(state.current_f / current_f(run.output) - 1)
         return max((error for error in (mix, level) if math.isfinite(error)), default=math.inf)
@@ -53,6 +54,11 @@ def _choose_recent_years(run: BamRun, draft: Draft) -> None:
     choice = closest([years for years in (3, 2, 1, *range(4, 11)) if years <= len(run.years)], misfit)
     guess = choice.guess("this many years", "current F and its selectivity")
     draft.guess(f"{KEY}.recent_years", choice.candidate, *guess)
+    usual, bams = (draft.stock(changes).state for changes in ({}, {MEAN: "geometric"}))
+    if usual.current_f != bams.current_f or (usual.fleet_f != bams.fleet_f).any():
+        draft.guess(
+            MEAN, "geometric", "BAM's mean, though a fleet was closed or nearly so in those years", True
+        )
 
 
 def _choose_recruit_years(run: BamRun, draft: Draft) -> None:

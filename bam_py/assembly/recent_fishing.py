@@ -1,0 +1,147 @@
+"""Which years, and which mean, give each fleet's recent F. The catches decide it, so it is fixed in a fit.
+
+A geometric mean is the custom, but one closed year takes it to zero, and a nearly closed one almost as far.
+So such a fleet takes the arithmetic mean, and a fleet whose data are late takes the years that it has.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bam_py.model.inputs import Fishing, RecentMeans
+from bam_py.spec.assessment import Assessment
+
+NEARLY_CLOSED = 0.1  # of the fleet's largest catch, both in the recent years and before them
+LATEST = 2  # a series that stops more years short than this, and before the recent years, has ended
+JUST_ENDED = 3  # years before the recent ones
+
+
+class Assumption(NamedTuple):
+    """Something that status rests on, where the catches could be read another way."""
+
+    clause: str  # follows "Status takes"
+    advice: str
+
+
+class RecentFishing(NamedTuple):
+    means: RecentMeans
+    complete_years: np.ndarray  # [year]: the weights of a mean over the recent years that no fleet lacks
+    assumptions: list[Assumption]
+
+
+class _Fleet(NamedTuple):
+    years: np.ndarray  # [year]: whether each is in its mean
+    arithmetic: bool = False
+    usual: bool = True  # it fished in all the recent years, or in none
+    assumption: Assumption | None = None
+    lacking: np.ndarray | bool = False
+
+
+def years_in_words(years: np.ndarray) -> str:
+    if len(years) > 1 and years[-1] - years[0] == len(years) - 1:
+        return f"{years[0]}-{years[-1]}"
+    return ", ".join(map(str, years))
+
+
+def recent_fishing(assessment: Assessment, fishing: Fishing) -> RecentFishing:
+    spec, stated = assessment.settings, assessment.settings.reference_points
+    years, fished = np.array(spec.all_years), fishing.fished > 0
+    recent = years > years[-1] - stated.recent_years
+    # BAM's rule has no answer for a year without any fishing.
+    strict = stated.recent_mean == "geometric" and bool(fished[:, recent].any(axis=0).all())
+    fleets = [
+        _fleet(assessment, name, row, recent, strict) for name, row in zip(spec.fleet, fished, strict=True)
+    ]
+    assumptions = list(dict.fromkeys(fleet.assumption for fleet in fleets if fleet.assumption))
+    lacking = np.any([recent & fleet.lacking for fleet in fleets], axis=0)
+    complete = recent & ~lacking if (recent & ~lacking).any() else recent
+    usual = strict or (all(fleet.usual for fleet in fleets) and stated.recent_mean != "arithmetic")
+    closed = not any(fleet.years.any() for fleet in fleets)
+    if closed:
+        kept = fished & ~np.array([[_left_out(assessment, name)] for name in spec.fleet])
+        last_open = np.isin(years, years[kept.any(axis=0)][-stated.recent_years :])
+        fleets = [_Fleet(last_open & row.any(), arithmetic=True) for row in kept]
+        assumptions = [
+            Assumption(
+                f"the mix of fleets from the last years of fishing, {years_in_words(years[last_open])}, "
+                "since "
+                f"there was none in {years_in_words(years[recent])}",
+                "If catches are missing, add them.",
+            )
+        ]
+    chosen = np.array([fleet.years for fleet in fleets])
+    means = RecentMeans(
+        years=chosen / np.maximum(chosen.sum(axis=1, keepdims=True), 1),
+        arithmetic=np.array([float(fleet.arithmetic) for fleet in fleets]),
+        from_years=float(usual and not closed),
+        from_fleets=float(not usual and not closed),
+    )
+    return RecentFishing(means, complete / complete.sum(), assumptions)
+
+
+def _left_out(assessment: Assessment, name: str) -> bool:
+    spec = assessment.settings
+    return bool({name, spec.fleet[name].f_of} & set(spec.reference_points.without_fleets))
+
+
+def _fleet(assessment: Assessment, name: str, fished: np.ndarray, recent: np.ndarray, strict: bool) -> _Fleet:
+    spec, years = assessment.settings, np.array(assessment.settings.all_years)
+    name = spec.fleet[name].f_of or name  # fleets that share an F are judged as one
+    rows, none = assessment.data.removals[name], np.zeros_like(recent)
+    last_row = max(rows.years[-1], years[fished].max(initial=0))
+    if _left_out(assessment, name):
+        clause = f"fleet {name} to have stopped for good, and leaves out its F"
+        said = Assumption(clause, "") if fished[recent].any() else None
+        return _Fleet(none, usual=said is None, assumption=said)
+
+    used, lacking, parts = recent, years > last_row, []
+    stops_short = lacking.any() and fished[~lacking][-1]
+    if late := stops_short and not strict and (lacking.sum() <= LATEST or (recent & ~lacking).any()):
+        used = recent & ~lacking if (recent & ~lacking).any() else years == last_row
+        parts.append(
+            f"fleet {name}, which has no data for {years_in_words(years[lacking])}, to go on fishing as in "
+            f"{years_in_words(years[used])}"
+        )
+    if not fished[used].any():
+        if years[fished].max(initial=0) < years[recent][0] - JUST_ENDED:
+            return _Fleet(none)
+        clause = f"fleet {name}, which last fished in {years[fished][-1]}, to have stopped"
+        return _Fleet(none, assumption=Assumption(clause, _STOPPED))
+
+    catch = np.zeros(len(years))
+    catch[rows.years - years[0]] = rows.values
+    earlier = catch[: used.argmax()]
+    usual_catch = min(catch[used].max(), earlier.max() if earlier.any() else np.inf)
+    idle = used & ~fished
+    slight = used & fished & (years >= rows.years[0]) & (catch < NEARLY_CLOSED * usual_catch)
+    gaps = " and ".join(
+        f"{words} in {years_in_words(years[which])}"
+        for words, which in (("caught nothing", idle), ("was nearly closed", slight))
+        if which.any()
+    )
+    if strict:
+        clause = f"the geometric mean of F, though fleet {name} {gaps}"
+        return _Fleet(none if idle.any() else used, assumption=Assumption(clause, _STRICT) if gaps else None)
+    if gaps:
+        whose = "its F" if late else f"the F of fleet {name}"
+        parts.append(f"the arithmetic mean of {whose} over {used.sum()} years, since it {gaps}")
+    advice = _LATE.format(name=name) if late else _UNEVEN
+    return _Fleet(
+        used,
+        arithmetic=bool(gaps) or spec.reference_points.recent_mean == "arithmetic",
+        usual=not parts,
+        assumption=Assumption(", and ".join(parts), advice) if parts else None,
+        lacking=lacking & late,
+    )
+
+
+_LATE = (
+    "The model takes nothing for it in the missing years, which overstates SSB. Add its catch, or an "
+    'estimate. If it has stopped, give 0, or set `reference_points.without_fleets = ["{name}"]`.'
+)
+_STOPPED = (
+    "It has no part in reference points or projections. If it will fish again, add its missing catches or "
+    "lengthen `reference_points.recent_years`."
+)
+_UNEVEN = "If those years are not typical of the fishery to come, change `reference_points.recent_years`."
+_STRICT = "That misstates its share of F. Remove `reference_points.recent_mean` unless you are matching BAM."

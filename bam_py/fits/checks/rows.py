@@ -1,0 +1,77 @@
+"""The observations that the checks look at, and how a warning names them."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bam_py.estimation.convergence import listed
+from bam_py.fits.solution import Solution
+from bam_py.spec.reading import composition_file
+from bam_py.spec.series_schema import Composition
+
+
+class Samples(NamedTuple):
+    """The fitted rows of one composition."""
+
+    key: str
+    stated: Composition
+    file: str
+    years: np.ndarray
+    bins: np.ndarray
+    size: np.ndarray  # [year], as the table gives it
+    observed: np.ndarray  # [year, bin]
+    predicted: np.ndarray
+
+    def place(self, rows: np.ndarray) -> str:
+        return f"{self.key} ({self.file}, {in_years(self.years[rows])})"
+
+
+class Values(NamedTuple):
+    """The fitted values of one fleet or index."""
+
+    key: str
+    years: np.ndarray
+    observed: np.ndarray
+    predicted: np.ndarray
+    sd: np.ndarray
+
+
+def compositions(solution: Solution) -> Iterator[Samples]:
+    layout = solution.layout
+    for name, placed in layout.compositions.items():
+        stated, data, used = (
+            layout.spec.composition[name],
+            layout.assessment.data.compositions[name],
+            placed.fitted,
+        )
+        if stated.multiplier and used.any() and data.shares is not None:
+            yield Samples(
+                f"composition.{name}",
+                stated,
+                stated.file or composition_file(name),
+                data.years[used],
+                np.array(placed.bins),
+                data.sample_size[used],
+                data.shares[used],
+                solution.predicted_composition(name)[used],
+            )
+
+
+def series(solution: Solution, section: str) -> Iterator[Values]:
+    for name, stated in getattr(solution.layout.spec, section).items():
+        placed = solution.layout.catch_and_indices[f"{section}.{name}"]
+        if stated.multiplier and placed.fitted.any():
+            predicted = solution.prediction.catch_and_indices[placed.rows]
+            columns = (placed.years, placed.observed, predicted, solution.log_sd(f"{section}.{name}"))
+            yield Values(f"{section}.{name}", *(column[placed.fitted] for column in columns))
+
+
+def numbers_listed(numbers: Iterable[float]) -> str:
+    return listed([f"{number:g}" for number in numbers])
+
+
+def in_years(years: np.ndarray) -> str:
+    if len(years) > 2 and years[-1] - years[0] == len(years) - 1:
+        return f"rows {years[0]}-{years[-1]}"
+    return f"{'row' if len(years) == 1 else 'rows'} {numbers_listed(years)}"

@@ -1,0 +1,153 @@
+"""Observations that the model cannot predict at any values, or that look like a wrong unit or layout."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from bam_py.fits.checks.rows import compositions, in_years, numbers_listed, series
+from bam_py.fits.solution import Solution
+from bam_py.management.history import removals
+
+NO_FISH = 1e-12  # a predicted share
+NOTABLE_SHARE = 0.05
+# A bin holding this share and this many fish, with none older, is no natural end to an age distribution.
+PILE_SHARE, PILE_FISH = 0.15, 8
+FEWEST_PILED_YEARS = 3
+# A wrong unit is a factor of 100 or 1000, and real series seldom leap by more than 10.
+LEAP = 30.0
+FEWEST_YEARS_FOR_A_LEAP = 5
+DOMINANT = 300.0
+SMALLEST_WORKABLE_CV = 5e-4
+
+
+def lengths_unlike_growth(solution: Solution) -> Iterator[str]:
+    for sample in compositions(solution):
+        if sample.stated.kind != "length":
+            continue
+        lengths = solution.prediction.life.lengths
+        least, most = lengths.min(), lengths.max()
+        mean = sample.observed @ sample.bins / sample.observed.sum(axis=1)
+        # The end bins are open, so a mean there says only that the fish were at least so far out.
+        outside = (mean < 0.5 * least) & (sample.bins[-1] > 0.5 * least) | (mean > 1.5 * most)
+        if (wrong := outside | (sample.bins[-1] < 0.25 * most)).any():
+            yield (
+                f"The lengths of {sample.place(wrong)} average {mean[wrong].mean():.3g}, in bins from "
+                f"{sample.bins[0]:g} to {sample.bins[-1]:g}, but growth gives mean lengths from {least:.3g} "
+                f"to {most:.3g} mm. Check that `length_bins`, the table and `growth` are all in mm."
+            )
+
+
+def fish_where_none_can_be(solution: Solution) -> Iterator[str]:
+    explained = " ".join(lengths_unlike_growth(solution))
+    for sample in compositions(solution):
+        stranded = np.where(sample.predicted < NO_FISH, sample.observed, 0.0)
+        if (wrong := stranded.sum(axis=1) >= NOTABLE_SHARE).any() and f"{sample.key} (" not in explained:
+            keys = (
+                "`selectivity` and `growth`" if sample.stated.kind == "length" else "`selectivity` and `ages`"
+            )
+            yield (
+                f"Up to {stranded.sum(axis=1).max():.0%} of the fish in {sample.place(wrong)} lie where the "
+                f"model can put none, at {sample.stated.kind} "
+                f"{numbers_listed(sample.bins[stranded[wrong].any(axis=0)])}. Check the table's columns, and "
+                f"the {keys} behind it."
+            )
+
+
+def padded_plus_group(solution: Solution) -> Iterator[str]:
+    """Samples that were aged only as far as a plus group, with zeros written for the older ages."""
+    for sample in compositions(solution):
+        if sample.stated.kind != "age":
+            continue
+        rows, last = np.arange(len(sample.years)), len(sample.bins) - 1
+        oldest = last - (sample.observed[:, ::-1] > 0).argmax(axis=1)
+        share = sample.observed[rows, oldest]
+        # Sample sizes often count trips, so small ones say little about how many fish there were.
+        piled = (oldest < last) & (share >= PILE_SHARE) & (share * sample.size >= PILE_FISH)
+        for position in np.unique(oldest[piled]).tolist():
+            here = piled & (oldest == position)
+            expected = sample.predicted[here, position + 1 :].sum(axis=1).mean()
+            if here.sum() >= min(FEWEST_PILED_YEARS, len(rows)) and expected > NO_FISH:
+                age = f"{sample.bins[position]:g}"
+                yield (
+                    f"Age {age} looks like a plus group in {sample.place(here)}: it holds "
+                    f"{share[here].mean():.0%} of the fish, and none is older. If so, set "
+                    f"`{sample.key}.last_age` to {age} and remove the later columns, or give those years a "
+                    "composition of their own."
+                )
+
+
+def leaps(solution: Solution) -> Iterator[str]:
+    """A catch can fall to nothing, but neither it nor an index rises far above all else in its series."""
+    for section in ("fleet", "index"):
+        for key, years, values, *_ in series(solution, section):
+            if len(values) < FEWEST_YEARS_FOR_A_LEAP:
+                continue
+            ordered = np.sort(values)
+            gaps = ordered[1:] / ordered[:-1]
+            if gaps.max() < LEAP:
+                continue
+            above = values > ordered[gaps.argmax()]
+            if 2 * above.sum() <= len(values) and (section == "index" or not _ramps_up(above)):
+                odd, words = above, "above"
+            elif section == "index":
+                odd, words = ~above, "below"
+            else:
+                continue
+            yield (
+                f"{key} ({in_years(years[odd])}) lies at least {gaps.max():.0f} times {words} the rest of "
+                "its series. Check the units and the decimal point."
+            )
+
+
+def _ramps_up(above: np.ndarray) -> bool:
+    """A few token catches before a fishery begins."""
+    return bool(above.argmax() < FEWEST_YEARS_FOR_A_LEAP and above[above.argmax() :].all())
+
+
+def one_fleet_dwarfs_the_rest(solution: Solution) -> Iterator[str]:
+    layout = solution.layout
+    caught = removals(layout.inputs, solution.prediction).numbers.sum(axis=2)
+    # Scaled to the observations, since at starting values the predictions may be far from them.
+    totals = {}
+    for row, name in enumerate(layout.spec.fleet):
+        placed = layout.catch_and_indices[f"fleet.{name}"]
+        predicted = solution.prediction.catch_and_indices[placed.rows]
+        totals[name] = np.nan_to_num(caught[row] * placed.observed / predicted, posinf=0)[
+            placed.fitted
+        ].mean()
+    largest = max(totals, key=lambda name: totals[name])
+    rest = sum(total for name, total in totals.items() if name != largest)
+    if totals[largest] > DOMINANT * rest > 0:
+        yield (
+            f"fleet.{largest} kills over {DOMINANT:g} times as many fish as all the other fleets together. "
+            "Check each fleet's `units`: numbers are in 1000 fish, and weights in "
+            f"{layout.spec.weight.catch_unit}."
+        )
+
+
+def tiny_cvs(solution: Solution) -> Iterator[str]:
+    """They make the Hessian so steep across some directions that it looks flat along the others."""
+    for key, years, _, _, sd in (*series(solution, "fleet"), *series(solution, "index")):
+        if (tiny := sd < SMALLEST_WORKABLE_CV).any():
+            yield (
+                f"The CV of {key} ({in_years(years[tiny])}) is as small as {sd.min():.1g}, which can keep "
+                "the fit from converging. A CV of 0.001 matches a value just as well."
+            )
+
+
+def repeated_series(solution: Solution) -> Iterator[str]:
+    for section in ("fleet", "index"):
+        for one, other in combinations(series(solution, section), 2):
+            if len(set(one.observed)) > 2 and np.array_equal(one.observed, other.observed):
+                yield f"{one.key} and {other.key} have the same values in every year, so they count twice."
+
+
+CHECKS = (
+    lengths_unlike_growth,
+    fish_where_none_can_be,
+    padded_plus_group,
+    leaps,
+    one_fleet_dwarfs_the_rest,
+    repeated_series,
+)

@@ -1,0 +1,176 @@
+"""Observations that have no say in the fit, and years of the model that no observation reaches."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from bam_py.estimation.convergence import listed
+from bam_py.fits.checks.rows import compositions, in_years, numbers_listed, series
+from bam_py.fits.solution import Solution
+from bam_py.formulas.compositions import LIKELIHOODS
+from bam_py.spec.reading import composition_file
+
+LONGEST_BLIND_SPELL = 2  # years
+# The data's information on a deviation, over the penalty's. At 2 they remove two thirds of its variance.
+WELL_SEEN = 2.0
+PLAINLY_SEEN = 10.0  # for starting values, at which selectivity is only a guess
+_STEP = 1e-3
+
+
+def vague_series(solution: Solution) -> Iterator[str]:
+    spec, data = solution.layout.spec, solution.layout.assessment.data
+    vague = [
+        f"{section}.{name}"
+        for section, tables in (("fleet", data.removals), ("index", data.indices))
+        for name, rows in tables.items()
+        if np.all(rows.cv[rows.values > 0] >= 1) and getattr(spec, section)[name].multiplier
+    ]
+    if vague:
+        yield f"Every CV of {listed(vague)} is 1 or more. A CV is a fraction: 0.05 for 5%."
+    for sample in compositions(solution):
+        if sample.size.max() * sample.stated.weight <= 1 and sample.stated.likelihood != "logistic_normal":
+            yield (
+                f"Every `sample_size` of {sample.key} ({sample.file}) is 1 or less, after its `weight`, so "
+                "it has next to no say. Give the number of trips or independent samples."
+            )
+
+
+def unfitted_compositions(solution: Solution) -> Iterator[str]:
+    layout = solution.layout
+    unfitted = [
+        f"composition.{name}"
+        for name, placed in layout.compositions.items()
+        if not placed.fitted.any()
+        and layout.spec.composition[name].multiplier
+        and name not in layout.assessment.unobserved
+    ]
+    if unfitted:
+        yield f"No year of {listed(unfitted)} is fitted. Check the sample sizes and `min_sample_size`."
+    for name, rows in layout.assessment.data.compositions.items():
+        if rows.shares is None or not layout.spec.composition[name].multiplier:
+            continue
+        if (unsized := rows.years[np.isnan(rows.sample_size) & (rows.shares.sum(axis=1) > 0)]).size:
+            yield f"composition.{name} has no sample size, so no fit, in {numbers_listed(unsized)}."
+
+
+def unread_compositions(solution: Solution) -> Iterator[str]:
+    """Tables that lie where a composition's would be found, had it been declared."""
+    assessment = solution.layout.assessment
+    folder, named = assessment.folder, set()
+    for name, stated in assessment.settings.composition.items():
+        named |= {stated.file or composition_file(name), stated.ageing_error_file, stated.weight_file}
+    read = [folder / file for file in named if file and (folder / file).is_file()]
+    # One that the file declares has been dropped on purpose, by a peel or a sensitivity run.
+    declared = {line.strip().partition("]")[0] for line in assessment.text.splitlines()}
+    unread = [
+        path.relative_to(folder).as_posix()
+        for path in sorted(folder.glob(composition_file("*")))
+        if path.is_file()
+        and f"[composition.{path.stem}" not in declared
+        and not any(path.samefile(file) for file in read)
+    ]
+    if unread:
+        yield f"No [composition] section reads {listed(unread)}."
+
+
+def indices_that_only_set_q(solution: Solution) -> Iterator[str]:
+    """A value with a free catchability to itself is matched exactly, whatever the stock."""
+    layout, table = solution.layout, solution.layout.parameters
+    log_q = layout.inputs.catchability.log_q
+    first = len(layout.inputs.catch_and_indices.unit) - len(log_q)
+    used = {}
+    for name, stated in layout.spec.index.items():
+        placed = layout.catch_and_indices[f"index.{name}"]
+        if stated.multiplier:
+            slots = log_q[placed.rows.start - first : placed.rows.stop - first]
+            used[name] = (placed.years[placed.fitted], slots[placed.fitted])
+
+    def is_free(slot: int) -> bool:
+        return bool(table.estimated[slot]) and table.priors[slot] is None
+
+    for name, (years, slots) in used.items():
+        shapes = [table.slots.get(f"index.{name}.{key}") for key in ("q_trend.rate", "q_density.exponent")]
+        spare = sum(slot is not None and is_free(slot) for slot in shapes)
+        for slot in filter(is_free, np.unique(slots).tolist()):
+            if sum((others == slot).sum() for _, others in used.values()) <= 1 + spare:
+                yield (
+                    f"index.{name} ({in_years(years[slots == slot])}) says nothing about the stock, because "
+                    "its catchability is free to match it exactly. It needs more years, or a value or a "
+                    f"prior for `{table.names[slot]}`."
+                )
+
+
+def years_without_data(solution: Solution) -> Iterator[str]:
+    last = solution.layout.spec.years[1]
+    observed = [one.years[-1] for one in series(solution, "index")]
+    observed += [one.years[-1] for one in compositions(solution)]
+    if solution.layout.assessment.unobserved:
+        return
+    if not observed:
+        yield "No index or composition is fitted, so status rests on the catches and the priors alone."
+    elif last - max(observed) > LONGEST_BLIND_SPELL:
+        yield (
+            f"No index or composition is fitted after {max(observed)}, though `years` ends in {last}. Status "
+            f"is a forecast from the catches of those {last - max(observed)} years, at average recruitment."
+        )
+
+
+def year_classes_without_deviations(solution: Solution, limit: float) -> Iterator[str]:
+    """After an update, `deviation_years` may end before year classes that the new data show."""
+    spec = solution.layout.spec
+    if not spec.deviation_years:
+        return
+    later = np.arange(spec.deviation_years[-1] + 1, spec.years[1] + 1)
+    if len(seen := later[_information(solution, later) * solution.state.sigma**2 > limit]):
+        yield (
+            f"The data show the recruits of {numbers_listed(seen)}, but `recruitment.deviation_years` ends "
+            f"in {spec.deviation_years[-1]}, so the model holds them at the average. That can bias status. "
+            f"End it in {seen[-1]} or later."
+        )
+
+
+def _information(solution: Solution, years: np.ndarray) -> np.ndarray:
+    """Fisher's, in the indices and compositions, on the log recruitment of each of `years`."""
+    if not len(years):
+        return np.zeros(0)
+    layout, stated = solution.layout, solution.layout.inputs.recruitment
+    # Every year takes its deviation from new slots at the end of the vector, so that one can be moved alone.
+    rows, count = years - layout.spec.years[0], len(stated.estimated)
+    added = np.isin(np.arange(count), rows)
+    freed = stated._replace(
+        deviations=len(solution.values) + np.arange(count),
+        estimated=np.maximum(stated.estimated, added),
+        sum_to_zero=0.0,
+        recent_mean=None,
+    )
+    layout = replace(layout, inputs=layout.inputs._replace(recruitment=freed))
+    deviations = np.where(added, np.log(solution.state.bias), solution.state.deviations)
+
+    def moved(step: np.ndarray | float) -> Solution:
+        return Solution(layout, np.r_[solution.values, deviations + step])
+
+    centre, information = moved(0.0), np.zeros(len(years))
+    for at, row in enumerate(rows):
+        other = moved(_STEP * (np.arange(count) == row))
+        for before, after in zip(series(centre, "index"), series(other, "index"), strict=True):
+            multiplier = layout.spec.index[before.key.partition(".")[2]].multiplier
+            information[at] += multiplier * np.sum(
+                (np.log(after.predicted / before.predicted) / before.sd) ** 2
+            )
+        for old, new in zip(compositions(centre), compositions(other), strict=True):
+            dispersion = solution.values[layout.compositions[old.key.partition(".")[2]].dispersion]
+            size = (old.size * old.stated.weight)[:, None]
+            variance = LIKELIHOODS[old.stated.likelihood].variance(old.predicted, size, dispersion)
+            squares = (new.predicted - old.predicted) ** 2 * (1 - old.predicted) / variance
+            information[at] += old.stated.multiplier * squares[variance > 0].sum()
+    return information / _STEP**2
+
+
+CHECKS = (
+    vague_series,
+    unfitted_compositions,
+    unread_compositions,
+    indices_that_only_set_q,
+    years_without_data,
+)
