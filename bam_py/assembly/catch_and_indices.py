@@ -43,7 +43,8 @@ def catch_and_indices(
                 cv[data.years - years[0]] = data.cv
             sampling.add(key, years, observed > 0)
             rows, used = slice(used, used + len(years)), used + len(years)
-            placed[key] = ObservedSeries(rows, years, observed, log_sd(cv / series.weight), observed > 0)
+            fitted = observed >= 0 if section == "fleet" and series.fit_zeros else observed > 0
+            placed[key] = ObservedSeries(rows, years, observed, log_sd(cv / series.weight), fitted)
             units.append(per_tonne(spec, series) if series.units == "weight" else unit)
             offsets.append(spec.offsets.of_series(section))
             extra_sds.append(table.slots.get(f"{key}.extra_sd", ZERO))

@@ -48,10 +48,11 @@ def series_components(spec: ModelFile, placed: dict[str, ObservedSeries]) -> Com
         stated, fitted = getattr(spec, section)[name], series.fitted
         wanted = getattr(spec.constants, "indices" if section == "index" else stated.kind)
         with_sd = fitted | ((series.observed == 0) & (series.sd > 0)) if "zero_years" in wanted else fitted
+        positive = series.observed[series.observed > 0]
         parts = {
             "log_sd": np.log(series.sd[with_sd]).sum(),
-            "two_pi": HALF_LOG_TWO_PI * fitted.sum(),
-            "log_value": np.log(series.observed[fitted]).sum(),
+            "two_pi": HALF_LOG_TWO_PI * len(positive),
+            "log_value": np.log(positive).sum(),
         }
         constant = float(sum(value for part, value in parts.items() if part in wanted))
         rows = series.rows.start + np.flatnonzero(fitted)
@@ -151,6 +152,14 @@ def initial_components(spec: ModelFile) -> Components:
     ages = np.arange(len(spec.all_ages))
     constant = _deviates_constant(spec, len(ages), penalty.sd)
     return {"initial.penalty": Component("initial_numbers", ages, penalty.weight, constant=constant)}
+
+
+def extra_constants(spec: ModelFile) -> Components:
+    no_terms = np.zeros(0, dtype=int)
+    return {
+        f"constants.extra.{name}": Component("priors", no_terms, 1.0, constant=value)
+        for name, value in spec.constants.extra.items()
+    }
 
 
 def prior_component(spec: ModelFile, table: ParameterTable) -> tuple[PriorTerms, Component]:

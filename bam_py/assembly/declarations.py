@@ -81,17 +81,21 @@ def _declare_growth(declared: Declarations, spec: ModelFile) -> None:
 
 
 def _declare_f(declared: Declarations, assessment: Assessment, name: str) -> None:
-    """One F for each year in which the fleet, or discards that share its F, caught fish."""
+    """One F for each year with a catch or a fitted zero, of the fleet or of discards that share its F."""
     spec, key, typical = assessment.settings, f"fleet.{name}.log_f", dict[int, float]()
     for other, fleet in spec.fleet.items():
         if name in (other, fleet.f_of):
             removals = assessment.data.removals[other]
-            caught = removals.rows(removals.values > 0)
+            caught = removals.rows((removals.values > 0) | fleet.fit_zeros)
             for year, sd in zip(
                 caught.years.tolist(), log_sd(caught.cv / fleet.weight).tolist(), strict=True
             ):
                 typical[year] = min(sd, typical.get(year, 0.3))
     years, default, fleet = sorted(typical), Default(FROM_DATA, -25.0, 3.0), spec.fleet[name]
+    if fleet.constant_f:
+        for year in years[1:]:
+            declared.add(f"{key}[{year}]", Parameter(same_as=f"{key}[{years[0]}]"))
+        years = years[:1]
     declared.add_family(key, years, fleet.log_f, default, map(typical.__getitem__, years))
     if fleet.first_log_f is not None:
         declared.add_family(key, years[:1], fleet.first_log_f, default, [typical[years[0]]])

@@ -28,6 +28,9 @@ def starting_values(layout: Layout) -> np.ndarray:
     solved = unknown[f_slots] & has_catch
     first_year = [slot for slot in table.family(INITIAL_NUMBERS) if unknown[slot]]
     values[unknown] = 0.0
+    # An F that has only zeros to fit ends on its lower bound, and would creep there from any other start.
+    idle = np.setdiff1d(f_slots[unknown[f_slots]], f_slots[has_catch])
+    values[idle] = table.lower[idle]
     values[f_slots[solved]] = np.log(TRIAL_F)
 
     def shortfall() -> np.ndarray:

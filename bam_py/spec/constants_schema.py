@@ -2,10 +2,10 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from bam_py.formulas.compositions import MULTINOMIAL_OFFSET
-from bam_py.spec.fields import Flag, NonNegative, Positive, Section
+from bam_py.spec.fields import Flag, Name, NonNegative, Number, Positive, Section
 
 _Lognormal = tuple[Literal["log_sd", "two_pi", "log_value", "zero_years"], ...]
 
@@ -31,6 +31,7 @@ class Constants(Section):
     recruitment: tuple[Literal["two_pi"], ...] = ()
     deviations: tuple[Literal["log_sd", "two_pi", "once"], ...] = ()
     priors: tuple[Literal["two_pi"], ...] = ()
+    extra: dict[Name, Number] = Field(default_factory=dict, max_length=100)  # added as they are
 
 
 def _spelt_out(value: Any) -> Any:

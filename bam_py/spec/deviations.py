@@ -1,6 +1,7 @@
 """The families of deviations in a model. Each is declared here once, for its parameters and its penalty, for
 the Laplace approximation, for peels and for simulation."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from bam_py.spec.observations import Observations
@@ -26,13 +27,16 @@ class Family(NamedTuple):
     years_key: str | None = None  # where the model file states their years
     lags_last_year: bool = False  # whether their last year moves with the model's
     of_index: str | None = None  # the index within whose years they lie
+    per_observation: bool = False  # whether years without a value of that index are passed over
 
-    def labels_in(self, data: Observations) -> range:
+    def labels_in(self, data: Observations) -> Sequence[int]:
         if self.of_index is None:
             return self.labels
         # Each step is named for the year that it leads into.
-        years = data.indices[self.of_index].years
-        return range(years[0] + 1, years[-1] + 1)
+        series = data.indices[self.of_index]
+        if self.per_observation:
+            return series.years[series.values > 0][1:].tolist()
+        return range(series.years[0] + 1, series.years[-1] + 1)
 
 
 def deviation_families(spec: ModelFile) -> list[Family]:
@@ -64,7 +68,17 @@ def deviation_families(spec: ModelFile) -> list[Family]:
             key = f"index.{name}.q_random_walk"
             families.append(
                 Family(
-                    f"{key}.step", key, walk.step, spec.all_years, 0.1, f"{key}.sd", walk.sd, of_index=name
+                    f"{key}.step",
+                    key,
+                    walk.step,
+                    spec.all_years,
+                    typical=0.1,
+                    sd_key=f"{key}.sd",
+                    sd=walk.sd,
+                    multiplier=walk.weight,
+                    random=walk.weight == 1,
+                    of_index=name,
+                    per_observation=walk.per == "observation",
                 )
             )
     for name, curve in spec.selectivity.items():

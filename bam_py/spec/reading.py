@@ -38,7 +38,9 @@ def read_observations(spec: ModelFile, folder: Path, earlier: Earlier | None = N
             for file in added:
                 refuse_known_series(folder, file, section, known.keys() & names.keys())
             if wanted or added or unclaimed:
-                found |= read_series(folder, files, section, wanted, spec.years, others)
+                found |= read_series(
+                    folder, files, section, wanted, spec.years, others, spec.tables.largest_cv
+                )
         getattr(data, kind).update({name: found[name] for name in names if name in found})
 
     for name, series in spec.composition.items():
@@ -97,7 +99,12 @@ def check_observations(spec: ModelFile, data: Observations, source: object) -> N
                     )
     for name, fleet in spec.fleet.items():
         removals = data.removals[name]
-        if not np.any(removals.values > 0):
+        if fleet.fit_zeros:
+            if not spec.offsets.of_series("fleet"):
+                fault(f"fleet.{name}.fit_zeros", "needs `offsets.removals`, since 0 has no logarithm")
+            for year in removals.years[~(removals.cv > 0)][:1]:
+                fault(f"fleet.{name}.fit_zeros", f"needs a CV above zero in every year, and {year} has none")
+        elif not np.any(removals.values > 0):
             fault(f"fleet.{name}", "catches nothing in any year")
         if fleet.before_data and fleet.before_data.from_year >= removals.years[0]:
             fault(

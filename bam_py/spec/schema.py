@@ -11,6 +11,7 @@ from bam_py.spec.fields import (
     Flag,
     Name,
     OneOrMore,
+    Positive,
     Section,
     Span,
     Text,
@@ -19,6 +20,7 @@ from bam_py.spec.fields import (
 )
 from bam_py.spec.parameter import Parameter
 from bam_py.spec.series_schema import POPULATION, Composition, Fleet, Index, Selectivity
+from bam_py.spec.series_tables import LARGEST_CV
 from bam_py.spec.stock_schema import (
     Growth,
     Initial,
@@ -44,6 +46,7 @@ AnySeries = Fleet | Index | Composition
 class Tables(Section):
     removals: OneOrMore[Text] = ("removals.csv",)
     indices: OneOrMore[Text] = ("indices.csv",)
+    largest_cv: Annotated[Positive, Field(le=1e6)] = LARGEST_CV  # a larger one is taken for a percentage
 
 
 class ModelFile(Section):

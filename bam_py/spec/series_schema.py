@@ -134,6 +134,8 @@ class Fleet(Measured):
     log_f: Parameter = ESTIMATED
     first_log_f: Parameter | None = None
     f_steps: StepPenalty | None = None
+    constant_f: Flag = False
+    fit_zeros: Flag = False
     before_data: BeforeData | None = None
     f_of: Name | None = None
     released: Periods[OneOrMore[Share]] | None = None
@@ -150,8 +152,10 @@ class Fleet(Measured):
             yield from unused(self, ("released", "released_file"), "without `f_of`")
             if self.selectivity is None:
                 yield "`selectivity` is required, but missing"
+            if self.constant_f:
+                yield from unused(self, ("first_log_f", "f_steps"), "beside `constant_f`")
             return
-        own = ("selectivity", "log_f", "first_log_f", "f_steps", "before_data")
+        own = ("selectivity", "log_f", "first_log_f", "f_steps", "constant_f", "before_data")
         yield from unused(self, own, "beside `f_of`: that fleet sets it")
         if (self.released is None) == (self.released_file is None):
             yield "give the share released, either in `released` (by age) or in `released_file`"
@@ -160,6 +164,13 @@ class Fleet(Measured):
 class RandomWalk(Section):
     sd: Parameter = fixed(0.17)
     step: Parameter = ESTIMATED
+    per: Literal["year", "observation"] = "year"
+    weight: NonNegative = 1.0
+
+    @rules
+    def _is_a_density(self) -> Iterator[str]:
+        if self.weight != 1 and self.sd.estimated:
+            yield "`sd` can be estimated only with a `weight` of 1"
 
 
 class Trend(Section):

@@ -21,12 +21,13 @@ def read_series(
     names: Collection[str],
     span: tuple[int, int],
     others: Collection[str] = (),
+    largest_cv: float = LARGEST_CV,
 ) -> dict[str, TimeSeries]:
     """The series of `section` ("fleet" or "index") called `names`. Rows of `others` are passed over."""
     problems, found, homes = Problems(), {}, dict[str, str]()
     for file in files:
         table = open_table(folder, file, (section, "year", "value", "cv"))
-        for name, series in _read_table(problems, table, section, names, span, others).items():
+        for name, series in _read_table(problems, table, section, names, span, others, largest_cv).items():
             if homes.setdefault(name, table.name) != table.name:
                 problems.add(table.name, f"the {section} '{name}' is also in {homes[name]}")
             found[name] = series
@@ -54,6 +55,7 @@ def _read_table(
     names: Collection[str],
     span: tuple[int, int],
     others: Collection[str],
+    largest_cv: float,
 ) -> dict[str, TimeSeries]:
     known = {name.casefold(): name for name in (*others, *names)}
     owners = np.array([known.get(name.casefold(), name) for name in table.text(section)], dtype=object)
@@ -79,9 +81,9 @@ def _read_table(
     flag(
         problems,
         table,
-        cv > LARGEST_CV,
+        cv > largest_cv,
         "cv",
-        f"is above {LARGEST_CV:g}; give CVs as fractions, not percentages",
+        f"is above {largest_cv:g}; give CVs as fractions, not percentages, or raise `tables.largest_cv`",
     )
     keys = [None if np.isnan(year) else (owner, year) for owner, year in zip(owners, years, strict=True)]
     flag_repeats(problems, table, keys, f"{section} and year")
