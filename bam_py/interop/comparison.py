@@ -75,8 +75,12 @@ def compared(
 def agreement(terms: pd.DataFrame) -> pd.Series:
     """Which rows match: to 0.005, or to the seven digits that an output file stores where that is coarser."""
     theirs = terms.iloc[:, list(terms).index("difference") - 1]
-    rounding = 0.5 * 10 ** (np.floor(np.log10(np.maximum(theirs.abs(), 1.0))) + 1 - STORED_DIGITS)
-    return terms["difference"].abs() <= np.maximum(TOLERANCE, rounding)
+    return terms["difference"].abs() <= np.maximum(TOLERANCE, rounding(theirs.to_numpy()))
+
+
+def rounding(stored: np.ndarray | float) -> np.ndarray:
+    """The most that storing a term can have changed it by."""
+    return 0.5 * 10 ** (np.floor(np.log10(np.maximum(np.abs(stored), 1.0))) + 1 - STORED_DIGITS)
 
 
 def _verdict(program: str, terms: pd.DataFrame, status: list[Quantity]) -> tuple[bool, str]:

@@ -14,7 +14,7 @@ import numpy as np
 
 from bam_py.errors import InputError
 from bam_py.interop.r_syntax import MOST_IN_RANGES, MOST_NESTING, RValue
-from bam_py.io.text import MEGABYTE
+from bam_py.io.text import MEGABYTE, decode, read_bytes
 
 if TYPE_CHECKING:
     from rdata.parser import RObject, RObjectInfo
@@ -32,6 +32,17 @@ _DAMAGED = (
 
 def is_r_save(raw: bytes) -> bool:
     return raw.startswith((*_PACKERS, *_SAVED, *_SERIALISED))
+
+
+def read_listing(path: str | Path, most_bytes: int) -> str:
+    """A text file, or one whose lines R has saved as a vector."""
+    raw = read_bytes(path, most_bytes)
+    if not is_r_save(raw):
+        return decode(raw, str(path))
+    lines = [value.items for value in saved_objects(raw, path).values()]
+    if len(lines) != 1 or not isinstance(lines[0], np.ndarray) or lines[0].dtype != object:
+        raise InputError(path, "should hold the lines of one text file, and nothing else.")
+    return "\n".join(str(line).rstrip("\r") for line in lines[0])
 
 
 def saved_objects(raw: bytes, path: str | Path) -> dict[str, RValue]:

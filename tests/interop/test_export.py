@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import bam_py
-from bam_py.interop.bam.comparison import TOLERANCE
+from bam_py.interop.comparison import TOLERANCE
 from bam_py.interop.rdat import Matrix, read_rdat
 
 KLB_PER_TONNE = 2.2046226

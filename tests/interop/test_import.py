@@ -272,11 +272,12 @@ def test_a_composition_with_a_younger_age_keeps_its_ages(small, content, importe
     assert differing(result) == [] and "added to age 1" in result.gaps[0]
 
 
-def test_what_a_model_file_cannot_say_is_listed(content, imported):
-    content["Z.age"].loc[2005] += 0.1
+def test_a_lag_is_mentioned_only_if_the_recruits_are_not_reproduced(content, imported, tmp_path):
     content["parms"]["rec.lag"] = 2.0
-    first, second = imported(content).gaps
-    assert "not the M at age in 1 of the years, first in 2005" in first and "rec.lag is 2" in second
+    assert imported(content).gaps == []
+    content["t.series"].loc[2005, "recruits"] *= 1.1
+    write_rdat(content, tmp_path / "lagged.rdat")
+    assert "rec.lag is 2" in bam_py.import_(tmp_path / "lagged.rdat", tmp_path / "lagged").gaps[0]
 
 
 def test_missing_life_history_is_made_up_and_marked(content, imported):
@@ -291,7 +292,7 @@ def test_impossible_values_are_replaced_and_marked(content, imported):
     content["a.series"][["M", "wgt.mt"]] *= 1000
     content["parm.cons"]["rec.sigma"] *= 1000
     result = imported(content)
-    for key in ("weight", "mortality.at_age", "recruitment.sigma"):
+    for key in ("weight", "mortality", "recruitment.sigma"):
         assert any(gap.startswith(f"`{key}` is MADE UP") for gap in result.gaps)
         assert key in set(result.guesses.query("not confirmed")["key"])
 

@@ -14,8 +14,9 @@ import numpy as np
 from bam_py.errors import InputError, Problem, Problems
 from bam_py.interop.admb import MOST_BYTES, parse_number
 from bam_py.interop.bam.admb_template import Assign, Read, Require, arithmetic, data_steps
+from bam_py.interop.r_save import read_listing
 from bam_py.io.tables.layout import MOST_FAULTS
-from bam_py.io.text import read_text, shown
+from bam_py.io.text import shown
 
 
 def read_dat(dat_path: str | Path, tpl_path: str | Path) -> dict[str, np.ndarray | float]:
@@ -67,10 +68,10 @@ class _Stream:
         self.values: list[float] = []
         self.lines: list[int] = []
         self.blocks: list[int] = []
-        self.first_slip: Problem | None = None
+        self.first_misfit: Problem | None = None
         self.rows_uneven = self.comment_crossed = self.lines_split = False
         problems, block = Problems(), 0
-        for number, line in enumerate(read_text(path, MOST_BYTES).split("\n"), 1):
+        for number, line in enumerate(read_listing(path, MOST_BYTES).split("\n"), 1):
             content, comment, _ = line.partition("#")
             words = content.split()
             block += bool(comment) and not words
@@ -114,12 +115,12 @@ class _Stream:
             cause = f"{left} number{'s are' if left > 1 else ' is'} left over after the template's last item."
             raise self.fault(self.lines[self.at], cause)
         # One too many here and one too few later leave the total right, and all between them wrong.
-        if self.first_slip and (self.rows_uneven or (self.comment_crossed and self.lines_split)):
-            raise InputError(*self.first_slip)
+        if self.first_misfit and (self.rows_uneven or (self.comment_crossed and self.lines_split)):
+            raise InputError(*self.first_misfit)
 
     def fault(self, line: int, cause: str) -> InputError:
         symptom = Problem(f"{self.path}, line {line}", cause)
-        return InputError(*self.first_slip, [symptom]) if self.first_slip else InputError(*symptom)
+        return InputError(*self.first_misfit, [symptom]) if self.first_misfit else InputError(*symptom)
 
     def _check_layout(self, name: str, shape: tuple[int, ...], start: int, end: int) -> None:
         """Notes the first list or matrix that does not sit on the file's lines as one would expect."""
@@ -143,4 +144,4 @@ class _Stream:
         else:
             return
         advice = "A number is missing or extra here, or among the single numbers just above."
-        self.first_slip = self.first_slip or Problem(f"{self.path}, line {line}", f"{cause} {advice}")
+        self.first_misfit = self.first_misfit or Problem(f"{self.path}, line {line}", f"{cause} {advice}")

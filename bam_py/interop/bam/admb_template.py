@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bam_py.errors import InputError
-from bam_py.io.text import MEGABYTE, line_at, read_text, shown
+from bam_py.interop.r_save import read_listing
+from bam_py.io.text import MEGABYTE, line_at, shown
 
 MOST_BYTES = 5 * MEGABYTE
 MOST_EXPRESSION_LENGTH = 200
@@ -52,7 +53,7 @@ Step = Read | Assign | Require
 
 
 def _code(path: str | Path) -> str:
-    return _NOT_CODE.sub(lambda found: " " + "\n" * found[0].count("\n"), read_text(path, MOST_BYTES))
+    return _NOT_CODE.sub(lambda found: " " + "\n" * found[0].count("\n"), read_listing(path, MOST_BYTES))
 
 
 def first_arguments(path: str | Path, function: str) -> list[str]:
@@ -62,7 +63,7 @@ def first_arguments(path: str | Path, function: str) -> list[str]:
 
 def data_steps(path: str | Path) -> list[Step]:
     text = _code(path)
-    section = re.search(r"^DATA_SECTION\b(.*?)(^[A-Z_]+_SECTION\b|\Z)", text, re.M | re.S)
+    section = re.search(r"^[ \t]*+DATA_SECTION\b(.*?)(^[ \t]*+[A-Z_]+_SECTION\b|\Z)", text, re.M | re.S)
     if section is None:
         raise InputError(path, "this is not an ADMB template: it has no DATA_SECTION.")
     steps: list[Step] = []

@@ -8,9 +8,11 @@ from bam_py.interop.admb import Par
 from bam_py.interop.bam.estimates import bam_estimates, par_beside, parameter_vector
 from bam_py.interop.bam.link import Link, read_link
 from bam_py.interop.bam.observations import BamOutput, term_name
-from bam_py.interop.bam.status import status_beside_bam
+from bam_py.interop.bam.status import defines_msst, status_beside_bam
 from bam_py.interop.comparison import OBJECTIVE, Comparison, compared
 from bam_py.spec.assessment import Assessment
+
+NO_MSST = "Its output defines no MSST, so whether the stock is overfished rests on this model's own choice."
 
 _TERMS = {
     "recruitment": "lk.SRfit",
@@ -22,10 +24,10 @@ _TERMS = {
 _TOTALS = ("lk.total", "lk.unwgt.data")
 # BAM lists these terms even when their weight takes them out of the objective.
 _WEIGHTS = {
-    "lk.SRfit": "w.R",
-    "lk.SRearly": "w.R.init",
-    "lk.SRend": "w.R.end",
-    "lk.Nage.init": "w.Nage.init",
+    "lk.SRfit": ("w.R", "w.SRfit"),
+    "lk.SRearly": ("w.R.init", "w.SRearly"),
+    "lk.SRend": ("w.R.end", "w.SRend"),
+    "lk.Nage.init": ("w.Nage.init",),
 }
 
 
@@ -41,7 +43,8 @@ def compare_solution(solution: Solution, output: BamOutput, par: Par | None, lin
     like = output.like() | ({"lk.total": par.objective} if par else {})
     # A draft may be far enough from BAM's model to leave the range of a formula.
     with np.errstate(all="ignore"):
-        return compared("BAM", _terms(solution, like, link), status_beside_bam(output, solution))
+        terms, status = _terms(solution, like, link), status_beside_bam(output, solution)
+        return compared("BAM", terms, status, "" if defines_msst(output) else NO_MSST)
 
 
 def _terms(solution: Solution, like: dict[str, float], link: Link) -> list[tuple[str, float, float]]:
@@ -50,7 +53,8 @@ def _terms(solution: Solution, like: dict[str, float], link: Link) -> list[tuple
     unmatched = {
         name: value
         for name, value in like.items()
-        if name.startswith("lk.") and name not in _TOTALS and value and like.get(_WEIGHTS.get(name, ""), 1.0)
+        if name.startswith("lk.") and name not in _TOTALS and value
+        if all(like.get(weight, 1.0) for weight in _WEIGHTS.get(name, ()))
     }
     for component, value in solution.components.items():
         if component != "sum_to_zero":  # BAM has a constraint in its place

@@ -17,6 +17,7 @@ from bam_py.interop.admb import Par, read_par
 from bam_py.interop.bam.link import Link, read_link
 from bam_py.interop.bam.observations import BamOutput, dotted
 from bam_py.interop.bam.stored_selectivity import solved_from_curves
+from bam_py.model.prediction import predict
 from bam_py.spec.assessment import BAM_LINK_FILE, ESTIMATES_FILE
 
 STORED = 1e-6  # twice the relative rounding of an .rdat's seven digits
@@ -46,6 +47,7 @@ def bam_estimates(layout: Layout, output: BamOutput, link: Link | None = None) -
         problems.raise_any()
         estimates |= exact
     estimates |= solved_from_curves(layout, output, link, estimates)
+    estimates |= _solved_initial_f(layout, output, imported | estimates)
     return _complete(layout, imported | estimates, output.path)
 
 
@@ -79,17 +81,31 @@ def _as_imported(layout: Layout, output: BamOutput, link: Link) -> dict[str, flo
     return {name: value for name, value in values.items() if name.partition("[")[0] not in link.parameters}
 
 
+def _solved_initial_f(layout: Layout, output: BamOutput, known: Mapping[str, float]) -> dict[str, float]:
+    """A template may scale its initial F otherwise. F at age then gives ours, if its shape is the same."""
+    table, stored = layout.parameters, output.content.get("a.series")
+    unknown = [name for name in np.array(table.names)[table.estimated] if name not in known]
+    if unknown != ["initial.f"] or not isinstance(stored, pd.DataFrame) or "F.initial" not in stored:
+        return {}
+    theirs = pd.to_numeric(stored["F.initial"], errors="coerce").to_numpy(dtype=float)
+    ours = predict(parameter_vector(layout, {**known, "initial.f": 1.0}), layout.inputs).stock.initial_f
+    f = float(theirs.sum() / ours.sum())
+    return (
+        {"initial.f": f} if theirs.shape == ours.shape and np.allclose(f * ours, theirs, 10 * STORED) else {}
+    )
+
+
 def _in_rdat(output: BamOutput) -> Stored:
     constants = output.part("parm.cons", pd.DataFrame).apply(pd.to_numeric, errors="coerce")
     if len(constants) <= ESTIMATE_ROW:
         raise InputError(output.path, f"parm.cons has {len(constants)} rows, and no estimates")
-    stored = {dotted(name): float(value) for name, value in constants.iloc[ESTIMATE_ROW].items()}
-    for part, label in (("parm.tvec", "year"), ("parm.avec", "age")):
+    stored: dict[str, float | pd.Series] = {f"parms${name}": value for name, value in output.scalars.items()}
+    for part, label in (("t.series", "year"), ("parm.tvec", "year"), ("parm.avec", "age")):
         frame = output.content.get(part)
         if isinstance(frame, pd.DataFrame) and label in frame:
             by_label = frame.apply(pd.to_numeric, errors="coerce").drop_duplicates(label).set_index(label)
             stored |= {dotted(name): column for name, column in by_label.items()}
-    return stored
+    return stored | {dotted(name): float(value) for name, value in constants.iloc[ESTIMATE_ROW].items()}
 
 
 def _in_par(par: Par) -> Stored:

@@ -16,20 +16,21 @@ _USUAL_NAMES = {
     "growth.population.linf": "Linf",
     "growth.population.k": "K",
     "growth.population.t0": "t0",
-    "growth.population.cv": "len.cv.val",
+    "growth.population.cv": "len.cv.val|len.cv",
     "recruitment.log_r0": "log.R0",
     "recruitment.steepness": "steep",
     "recruitment.sigma": "rec.sigma",
     "recruitment.autocorrelation": "R.autocorr",
     "recruitment.deviation": "log.rec.dev|log.dev.rec",
+    "recruitment.early_level": "parms$earlyrec.mult",
     "initial.f": "F.init",
     "initial.age_deviations.deviation": "log.Nage.dev|log.dev.Nage",
 }
 _USUAL_FOR_SERIES = {
-    ("L", "log_f"): "log.avg.F.L.{0} + log.F.dev.{0}|log.F.dev.L.{0}|log.dev.F.L.{0}",
-    ("D", "log_f"): "log.avg.F.D.{0} + log.F.dev.{0}.D|log.F.dev.D.{0}|log.dev.F.D.{0}",
+    ("L", "log_f"): "log.avg.F.L.{0}|log.avg.F.{0} + log.F.dev.{0}|log.F.dev.L.{0}|log.dev.F.L.{0}",
+    ("D", "log_f"): ("log.avg.F.D.{0}|log.avg.F.{0}.D + log.F.dev.{0}.D|log.F.dev.D.{0}|log.dev.F.D.{0}"),
     ("U", "log_q"): "log.q.cpue.{0}|log.q.{0}",
-    ("U", "q_random_walk.step"): "log.q.dev.{0}.RWq|q.RW.log.dev.{0}|q.RW.log.dev.cpue.{0}",
+    ("U", "q_random_walk.step"): "log.q.dev.{0}.RWq|q.RW.log.dev.{0}|q.RW.log.dev.cpue.{0}|q.{0}.RW.log.dev",
     ("lcomp", "log_theta"): "log.dm.lenc.{0}|log.dm.{0}.lc",
     ("acomp", "log_theta"): "log.dm.agec.{0}|log.dm.{0}.ac",
 }
@@ -39,6 +40,8 @@ class Source(Section):
     model: Text | None = None  # the shipped model that `init` makes a copy of
     url: Text | None = None
     sha256: Text | None = None
+    dat_url: Text | None = None  # BAM's input file, where the model needs that too
+    dat_sha256: Text | None = None
 
 
 class BamName(Section):
@@ -76,6 +79,8 @@ def _with_dotted_keys(table: Any) -> Any:
 class Link(Section):
     source: Source = Field(default_factory=Source)
     series: Annotated[dict[Text, Text], BeforeValidator(_with_dotted_keys)] = Field(default_factory=dict)
+    # For each table by year and age, words from the comment above it in BAM's input file.
+    tables: Annotated[dict[Text, Text], BeforeValidator(_with_dotted_keys)] = Field(default_factory=dict)
     parameters: Annotated[dict[Text, BamName], BeforeValidator(_with_dotted_keys)] = Field(
         default_factory=dict
     )

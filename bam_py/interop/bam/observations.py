@@ -2,20 +2,25 @@
 
 import hashlib
 import re
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bam_py.assembly.catch_and_indices import release_mortality
+from bam_py.assembly.fishing import release_mortality
 from bam_py.errors import InputError, Problems, did_you_mean
+from bam_py.interop.bam.companions import companion
 from bam_py.interop.bam.link import Link
+from bam_py.interop.bam.unlabelled_data import UnlabelledData
 from bam_py.interop.rdat import read_rdat
 from bam_py.spec.observations import CompositionRows, Observations, TimeSeries
 from bam_py.spec.schema import ModelFile
+from bam_py.spec.yearly_tables import stated_tables
 
 MISSING = -99999
+_MULTIPLES = {"billion": 1e9, "million": 1e6, "thousand": 1e3, "1000": 1e3}
 
 
 def dotted(name: object) -> str:
@@ -25,18 +30,84 @@ def dotted(name: object) -> str:
 
 def term_name(bam_name: str) -> str:
     """A series' name in `like`."""
-    return "lk." + re.sub(r"^lcomp", "lenc", re.sub(r"^acomp", "agec", bam_name))
+    name = re.sub(r"^lcomp", "lenc", re.sub(r"^acomp", "agec", bam_name))
+    return "lk." + re.sub(r"^U\.RW\.(.+)", r"U.\1.RWq", name)
 
 
 class BamOutput:
     """A parsed .rdat, with clear errors for what it lacks."""
 
-    def __init__(self, content: dict[str, Any], path: str | Path) -> None:
-        self.content, self.path = content, path
+    def __init__(self, content: dict[str, Any], path: str | Path, dat: Path | None = None) -> None:
+        """`dat` is the run's input file, if it does not lie beside the output."""
+        self.content, self.path, self.dat_path = dict(content), path, dat or companion(path, "dat")
         self.by_year = self.part("t.series", pd.DataFrame)
         if "year" not in self.by_year:
             raise InputError(path, "t.series has no column 'year'")
         self.years = self.column("year").astype(int)
+        self.undated: list[str] = []  # indices that cannot be used for want of their years
+        self._rename_discards()
+        self._date_further_indices()
+        self.content["t.series"] = self.by_year
+
+    def _rename_discards(self) -> None:
+        """Some templates store a discard fleet's series as landings. Its likelihood term gives it away."""
+        terms = self.like() if isinstance(self.content.get("like"), dict | pd.Series) else {}
+        for code in [name.removeprefix("lk.D.") for name in terms if name.startswith("lk.D.")]:
+            if f"lk.L.{code}" not in terms and f"D.{code}.ob" not in self.by_year:
+                names = ("{}.{}.ob", "{}.{}.pr", "cv.{}.{}")
+                self.by_year = self.by_year.rename(
+                    columns={name.format("L", code): name.format("D", code) for name in names}
+                )
+
+    def _date_further_indices(self) -> None:
+        """U.series holds indices with gaps, whose years only the input file lists."""
+        table = self.content.get("U.series")
+        if not isinstance(table, pd.DataFrame) or not len(self.years):
+            return
+        table = table.apply(pd.to_numeric, errors="coerce")
+        for name in [str(column)[:-3] for column in table if re.fullmatch(r"U\..+\.ob", str(column))]:
+            values, span = table[f"{name}.ob"].dropna(), range(self.years.min(), self.years.max() + 1)
+            years = self.input_file.years_of(values.to_numpy(dtype=float), span)
+            if years is None:
+                self.undated.append(name)
+                continue
+            own = [f"{name}.ob", f"{name}.pr", f"cv.{name}", f"cv.unwgted.{name}"]
+            dated = table.loc[values.index].filter(own).set_axis(years).reindex(self.years)
+            self.by_year = self.by_year.assign(
+                **{str(key): column.to_numpy() for key, column in dated.items()}
+            )
+
+    @cached_property
+    def input_file(self) -> UnlabelledData:
+        return UnlabelledData(self.dat_path)
+
+    @cached_property
+    def scalars(self) -> dict[str, float]:
+        """The numbers in parms and spr.brps, in their usual spelling."""
+        parts = (self.content.get(name) for name in ("spr.brps", "parms"))
+        return {
+            dotted(name): float(value)
+            for part in parts
+            if isinstance(part, dict | pd.Series)
+            for name, value in part.items()
+            if isinstance(value, float) and np.isfinite(value) and value != MISSING
+        }
+
+    def text(self, name: str) -> str:
+        """From the file's header."""
+        info = self.content.get("info")
+        value = info.get(name) if isinstance(info, dict | pd.Series) else None
+        return value if isinstance(value, str) else ""
+
+    def fish_per_unit(self) -> float:
+        """Of its numbers at age."""
+        stated = self.text("units.naa").lower()
+        return next((size for word, size in _MULTIPLES.items() if word in stated), 1.0)
+
+    def catch_unit(self) -> str:
+        if not any(re.fullmatch(r"(msy|L\..+)\.mt", name) for name in self.scalars):
+            return "1000 lb"
+        return "1000 t" if re.match(r"1000s? (mt|metric)", self.text("units.landings")) else "t"
 
     def part(self, name: str, kind: type) -> Any:
         if not isinstance(self.content.get(name), kind):
@@ -51,12 +122,7 @@ class BamOutput:
 
     def number(self, *names: str, default: float = np.nan) -> float:
         """The first of these that parms or spr.brps has."""
-        for name in names:
-            for part in (self.content.get("parms"), self.content.get("spr.brps")):
-                for label, value in part.items() if isinstance(part, dict | pd.Series) else ():
-                    if dotted(label) == name and isinstance(value, float) and MISSING != value < np.inf:
-                        return float(value)
-        return default
+        return next((self.scalars[name] for name in names if name in self.scalars), default)
 
     def like(self) -> dict[str, float]:
         """The likelihood's terms and weights, in their usual spelling."""
@@ -77,7 +143,10 @@ class BamOutput:
 
     def ageing_error(self, ages: range) -> np.ndarray:
         """[read age, true age]"""
-        matrix = np.asarray(self.part("age.error", dict).get("error.mat"))
+        if "age.error.mats" in self.content:
+            matrix = np.asarray(self.part("age.error.mats", dict).get("age.error"))
+        else:
+            matrix = np.asarray(self.part("age.error", dict).get("error.mat"))
         if matrix.shape != (len(ages), len(ages)) or matrix.dtype.kind != "f":
             raise InputError(self.path, f"age.error has no 'error.mat' for {len(ages)} ages")
         return matrix
@@ -93,11 +162,27 @@ class BamOutput:
 
     def series(self, name: str) -> TimeSeries:
         """`name` is like "L.cHL". The CV is the one before any weighting."""
+        if name in self.undated:
+            raise self._needs_input_file(f"the years of {name}")
         values = self.column(f"{name}.ob")
         cv = self.column(f"cv.unwgted.{name}" if f"cv.unwgted.{name}" in self.by_year else f"cv.{name}")
         if np.isnan(values).all():
             raise InputError(self.path, f"{name}.ob has no values")
         return TimeSeries(self.years, values, cv).rows(~np.isnan(values))
+
+    def yearly_table(self, heading: str, spec: ModelFile) -> np.ndarray:
+        """From the input file: the one table by year and age whose comment has these words."""
+        tables = self.input_file.tables(spec.all_years, spec.all_ages)
+        found = [table for comment, table in tables if heading.lower() in comment.lower()]
+        if len(found) != 1:
+            raise self._needs_input_file(f"one table by year and age under a comment with '{heading}'")
+        return found[0]
+
+    def _needs_input_file(self, what: str) -> InputError:
+        if self.dat_path.is_file():
+            return InputError(self.dat_path, f"does not have {what}. Is it this run's input file?")
+        cause = f"lacks what only BAM's input file has. Put that file beside it, as {self.dat_path.name}"
+        return InputError(self.path, cause)
 
     def composition(self, name: str) -> tuple[CompositionRows, list[str]]:
         """`name` is like "acomp.cHL". Also gives the bins' labels."""
@@ -119,8 +204,8 @@ class BamOutput:
         ), list(matrix.columns)
 
 
-def read_output(path: str | Path) -> BamOutput:
-    return BamOutput(read_rdat(path), path)
+def read_output(path: str | Path, dat: Path | None = None) -> BamOutput:
+    return BamOutput(read_rdat(path), path, dat)
 
 
 def observations_from_bam(output: BamOutput, spec: ModelFile, link: Link) -> Observations:
@@ -143,5 +228,9 @@ def observations_from_bam(output: BamOutput, spec: ModelFile, link: Link) -> Obs
                 problems.add(output.path, f"the bins of {bam_name}.ob are not those of [composition.{name}]")
             if series.ageing_error_file:
                 data.ageing_error[name] = output.ageing_error(spec.all_ages)
+    for key in filter(link.tables.get, stated_tables(spec)):
+        with problems.gathering():
+            data.tables[key] = output.yearly_table(link.tables[key], spec)
+    problems.found = list(dict.fromkeys(problems.found))
     problems.raise_any()
     return data

@@ -1,15 +1,12 @@
-"""Growth, weight, natural mortality and spawning output."""
+"""Growth, weight and natural mortality."""
 
 import math
 import re
-from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.optimize import least_squares
 
-from bam_py.errors import InputError
 from bam_py.formulas.growth import weight_at_length
 from bam_py.formulas.sizes import mid_year_length
 from bam_py.formulas.units import TONNES_PER_UNIT
@@ -30,22 +27,26 @@ def listed(values: np.ndarray) -> float | list[float]:
     return numbers[0] if len(set(numbers)) == 1 else numbers
 
 
+def varies(by_year: np.ndarray | None) -> bool:
+    """Whether a complete table [year, age] changes from year to year."""
+    if by_year is None or not np.isfinite(by_year).all():
+        return False
+    return bool((np.ptp(by_year, axis=0) > SAME * np.abs(by_year).max(axis=0)).any())
+
+
+def as_typed(table: np.ndarray) -> np.ndarray:
+    """A ratio of two stored tables, without their rounding if it was typed with few digits."""
+    short, full = (np.vectorize(rounded)(table, digits) for digits in (5, 7))
+    return short if np.allclose(short, table, rtol=2e-6, atol=0) else full
+
+
 def growth_values(draft: Draft) -> dict[str, list[float]]:
-    """Linf, K, t0 and CV of each curve."""
-    return {
-        name: [getattr(curve[key], "estimate", curve[key]) for key in ("linf", "k", "t0", "cv")]
-        for name, curve in draft.get("growth").items()
-    }
-
-
-def tonnes_at_age(run: BamRun, draft: Draft) -> dict[str, np.ndarray]:
-    """On each growth curve."""
-    weight = draft.get("weight")
-    return {
-        name: weight_at_length(mid_year_length(np.array(run.ages), *values[:3]), weight["a"], weight["b"])
-        * TONNES_PER_UNIT[weight["unit"]]
-        for name, values in growth_values(draft).items()
-    }
+    """Linf, K, t0 and CV of each curve, with the t0 that gives its lengths when it is read at mid-year."""
+    values = {}
+    for name, curve in draft.get("growth").items():
+        linf, k, t0, cv = (getattr(curve[key], "estimate", curve[key]) for key in ("linf", "k", "t0", "cv"))
+        values[name] = [linf, k, t0 + 0.5 - curve.get("timing", 0.5), cv]
+    return values
 
 
 def _cube_tonnes(length: np.ndarray | float) -> np.ndarray | float:
@@ -54,6 +55,13 @@ def _cube_tonnes(length: np.ndarray | float) -> np.ndarray | float:
 
 
 def read_growth(run: BamRun, draft: Draft) -> None:
+    _read_curves(run, draft)
+    if any(draft.get(f"{key}.kind") == "length" for key in draft.keys("composition")):
+        for name in [name for name, curve in draft.get("growth").items() if curve["cv"] is USUAL_CV]:
+            draft.guesses[f"growth.{name}.cv"] = Guess("a usual value, since the file has none", False)
+
+
+def _read_curves(run: BamRun, draft: Draft) -> None:
     curves: dict[str, dict[str, Any]] = {}
     latest_t0 = run.ages[0] + 0.5 - 10 * INSIDE
     names = [name for name in (*run.constraints, *run.part("parms")) if re.match(r"Linf(\.|$)", name)]
@@ -73,6 +81,10 @@ def read_growth(run: BamRun, draft: Draft) -> None:
     if POPULATION in curves:
         lengths = mid_year_length(ages, *growth_values(draft)[POPULATION][:3])
         if stored is None or largest_gap(lengths, stored) <= SAME:
+            return
+        at_start = mid_year_length(ages, *growth_values(draft)[POPULATION][:3], timing=0.0)
+        if largest_gap(at_start, stored) <= SAME:
+            draft.guess(f"growth.{POPULATION}.timing", 0.0, "this reproduces the lengths in a.series", True)
             return
     reason = "fitted to the mid-year lengths in a.series, and fixed"
     if stored is None or stored.min() <= 0:
@@ -95,7 +107,7 @@ def read_growth(run: BamRun, draft: Draft) -> None:
         xtol=1e-14,
     )
     spread = run.by_age("length.cv")
-    cv = curves.get(POPULATION, {}).get("cv") or run.parameter("len.cv.val")
+    cv = curves.get(POPULATION, {}).get("cv") or run.parameter("len.cv.val", "len.cv")
     curve: dict[str, Any] = dict(zip(("linf", "k", "t0"), map(rounded, solved.x), strict=True))
     curve["cv"] = cv.within(INSIDE) if isinstance(cv, Constraint) else USUAL_CV
     if not isinstance(cv, Constraint) and spread is not None and spread[0] > 0:
@@ -104,14 +116,21 @@ def read_growth(run: BamRun, draft: Draft) -> None:
     draft.guess(f"growth.{POPULATION}", curve, reason, bool(exact))
 
 
+def _tonnes_by_year(run: BamRun) -> np.ndarray | None:
+    """[year, age], from biomass and numbers."""
+    biomass, numbers, unit = run.matrix("B.age"), run.matrix("N.age"), run.output.text("units.biomass")
+    if biomass is None or numbers is None or not (biomass / numbers > 0).all():
+        return None
+    unit = "t" if not unit.startswith("1000") else "1000 lb" if "lb" in unit else "1000 t"
+    return biomass / numbers * TONNES_PER_UNIT[unit]
+
+
 def _stored_tonnes(run: BamRun) -> np.ndarray | None:
     for name, unit in (("wgt.mt", "t"), ("wgt.klb", "1000 lb")):
         if (values := run.by_age(name)) is not None and values.min() > 0:
             return values * TONNES_PER_UNIT[unit]
-    biomass, numbers = run.matrix("B.age"), run.matrix("N.age")
-    tonnes = None if biomass is None or numbers is None else biomass[0] / numbers[0]
-    if tonnes is not None and (tonnes > 0).all():
-        return tonnes
+    if (tonnes := _tonnes_by_year(run)) is not None:
+        return tonnes[0]
     pounds = run.by_age("weight")
     return pounds * TONNES_PER_UNIT["lb"] if pounds is not None and pounds.min() > 0 else None
 
@@ -141,135 +160,39 @@ def read_weight(run: BamRun, draft: Draft) -> None:
         draft.gaps.append(
             "The file has neither wgt.a and wgt.b nor weights at age, so the weights are MADE UP."
         )
-    draft.set({"weight": {"a": a, "b": b, "unit": unit, "catch_unit": "1000 lb"}})
+    draft.set({"weight": {"a": a, "b": b, "unit": unit, "catch_unit": run.output.catch_unit()}})
     draft.guesses["weight.unit"] = guess
     draft.stand_ins["weight"] = draft.get("weight") | {"a": _cube_tonnes(1.0), "b": 3.0, "unit": "t"}
+    yearly = _tonnes_by_year(run)
+    if not varies(yearly):
+        yearly = None if stored is None or guess.confirmed else stored[None]
+    if yearly is not None:
+        draft.data.tables["weight.file"] = as_typed(yearly / TONNES_PER_UNIT[unit])
+        draft.guess(
+            "weight.file", "weights.csv", "the stored weights, which follow no one growth curve", True
+        )
+        if not guess.confirmed:
+            draft.set({"weight.a": None, "weight.b": None})
+            del draft.guesses["weight.unit"]
 
 
 def read_mortality(run: BamRun, draft: Draft) -> None:
     z, f, constant = run.matrix("Z.age"), run.matrix("F.age"), run.parameter("M.constant")
-    stored, draft.stand_ins["mortality.at_age"] = run.by_age("M", "set.M"), PLACEHOLDER_M
-    if stored is None and z is not None and f is not None:
-        stored = np.round(z[0] - f[0], 6)
+    stored, draft.stand_ins["mortality"] = run.by_age("M", "set.M"), {"at_age": PLACEHOLDER_M}
+    yearly = run.matrix("M.age")
+    if yearly is None and z is not None and f is not None:
+        yearly = np.round(z - f, 6)
+    # Z and F are each rounded, so a large F hides M's last digits.
+    rounding = SAME * (1.0 if z is None else np.fmax(z, 1).max())
+    if yearly is not None and (yearly > 0).all() and np.ptp(yearly, axis=0).max() > rounding:
+        draft.data.tables["mortality.file"] = yearly
+        draft.guess("mortality.file", "mortality.csv", "the stored M, which changes from year to year", True)
+        return
+    stored = yearly[0] if stored is None and yearly is not None else stored
     if stored is not None and (stored > 0).all():
         draft.set({"mortality": {"at_age": listed(stored)}})
-        if z is not None and f is not None:
-            other = np.array(run.years)[(np.abs(z - f - stored) > SAME * np.fmax(z, 1)).any(axis=1)]
-            if len(other):
-                draft.gaps.append(
-                    f"Z.age - F.age is not the M at age in {len(other)} of the years, first in {other[0]}. "
-                    "A model file has one M at age for all years."
-                )
     elif constant and constant.estimate > 0:
         draft.guess("mortality.at_age", constant.estimate, "M.constant at every age, for want of M at age")
     else:
         draft.guess("mortality.at_age", PLACEHOLDER_M, "a placeholder")
         draft.gaps.append("The file has neither M in a.series nor Z.age and F.age, so M is MADE UP.")
-
-
-def _shares(run: BamRun, *names: str) -> np.ndarray | None:
-    values = run.by_age(*names)
-    return None if values is None else np.clip(values, 0, 1)
-
-
-def read_maturity(run: BamRun, draft: Draft) -> None:
-    """Enough of [spawning] to make a model. `choose_spawning_measure` finishes it."""
-    time = run.number("spawn.time", "spawn.time.frac")
-    draft.set({"spawning.time": time})
-    if not 0 <= time <= 1:
-        z, start, spawning = (run.matrix(name) for name in ("Z.age", "N.age", "N.age.spawn"))
-        if z is not None and start is not None and spawning is not None:
-            time = np.nanmedian(np.log(start / spawning) / z)
-        known = bool(0 <= time <= 1)
-        reason = "from N.age.spawn" if known else "mid-year, since the file does not say"
-        draft.guess("spawning.time", round(float(time), 5) if known else 0.5, reason, known)
-    female = _shares(run, "prop.female", "prop.female.endyr", "obs.prop.f")
-    mature = _shares(run, "mat.female", "mat.fem.endyr", "mat.female.endyr", "obs.maturity.f")
-    draft.set({"spawning.proportion_female": 0.5 if female is None or not female.any() else listed(female)})
-    if female is None or not female.any():
-        draft.guesses["spawning.proportion_female"] = Guess("half, since the file gives no sex ratio", False)
-    if mature is None or not (mature * draft.get("spawning.proportion_female"))[run.ages[0] == 0 :].any():
-        mature = np.ones(len(run.ages))
-        draft.guesses["spawning.maturity"] = Guess("all are mature, since the file gives no maturity", False)
-    if run.ages[0] == 0 and mature[0]:
-        mature[0] = 0.0
-        draft.gaps.append("Age 0 is made immature, because its recruits come from the same year's spawning.")
-    yearly = np.array(run.dat.get("obs.maturity.f", ()))
-    if yearly.shape == (len(run.years), len(run.ages)) and np.ptp(yearly, axis=0).any():
-        draft.data = replace(
-            draft.data,
-            tables=draft.data.tables
-            | {"spawning.maturity_file": np.clip(yearly, 0, 1) * (np.array(run.ages) > 0)},
-        )
-        draft.set({"spawning.maturity_file": "maturity.csv"})
-    else:
-        draft.set({"spawning.maturity": listed(mature)})
-
-
-def _fecundities(run: BamRun) -> Iterator[dict[str, Any]]:
-    """The formulas that the file's coefficients might belong to."""
-    a, b = (run.number(f"fecpar.{key}", f"batchfecpar.{key}") for key in "ab")
-    if math.isfinite(a + b):
-        batches = run.by_age("batch.per.yr", "fecpar.batches")
-        linear = {"intercept": a, "coefficient": b}
-        linear["batches"] = run.number("nbatch", default=1.0) if batches is None else listed(batches)  # type: ignore[assignment]
-        power = linear | {"exponent": run.number("fecpar.c", default=1.0)}
-        if run.number("fecpar.thresh") > 0:
-            power |= {"below": run.number("fecpar.thresh"), "value_below": run.number("fecpar.min")}
-        yield power
-        yield {"form": "exponential"} | linear
-        yield {"form": "exponential", "of": "weight"} | linear
-
-
-def choose_spawning_measure(run: BamRun, draft: Draft) -> None:
-    base, stored = draft.get("spawning"), run.by_age("reprod", "reprod.endyr")
-    unit = run.text("units.ssb")[:100] or "BAM's unit"
-    males = _shares(run, "mat.male", "obs.maturity.m")
-    if run.ages[0] == 0:  # it cannot spawn in our model
-        stored, males = (None if values is None else np.r_[0.0, values[1:]] for values in (stored, males))
-
-    def output(spawning: dict[str, Any]) -> np.ndarray:
-        return draft.stock({"spawning": spawning}).prediction.life.spawning_output[-1]
-
-    def candidates() -> Iterator[dict[str, Any]]:
-        for curve in draft.get("growth"):
-            on_curve = base | ({} if curve == POPULATION else {"growth": curve})
-            yield {"measure": "female_biomass"} | on_curve
-            if males is not None:
-                yield {"measure": "mature_biomass"} | on_curve | {"male_maturity": listed(males)}
-            yield {"measure": "mature_biomass"} | on_curve
-        for formula in _fecundities(run) if stored is not None else ():
-            eggs = {"measure": "fecundity"} | base | {"fecundity": formula | {"unit": unit}}
-            try:
-                divisor = rounded(output(eggs).sum() / stored.sum(), 4)  # type: ignore[union-attr]
-            except InputError:
-                continue
-            yield eggs | {"fecundity": formula | {"divisor": divisor, "unit": unit}}
-
-    def misfit(spawning: dict[str, Any]) -> float:
-        if stored is None:
-            return largest_gap(draft.stock({"spawning": spawning}).state.ssb, run.by_year("SSB"))
-        return largest_gap(output(spawning) / stored.max(), stored / stored.max(), relative=False)
-
-    choice = closest(candidates(), misfit, SAME / 10)
-    spawning = choice.candidate
-    guess = choice.guess(
-        spawning["measure"].replace("_", " "), "SSB" if stored is None else "a.series$reprod"
-    )
-    if stored is not None and stored.max() > 0 and not choice.exact:
-        spawners = np.array(base["proportion_female"]) * np.ones(len(run.ages))
-        spawners = spawners * (base["maturity"] if draft.data.maturity is None else draft.data.maturity[-1])
-        if draft.data.maturity is None and np.any((spawners == 0) & (stored > 0)):
-            base, spawners = (
-                base | {"proportion_female": 1.0, "maturity": listed(1.0 * (stored > 0))},
-                np.sign(stored),
-            )
-        each = np.divide(np.maximum(stored, 0), spawners, out=np.zeros(len(stored)), where=spawners > 0)
-        eggs = {"coefficient": 1.0, "exponent": 0.0, "batches": listed(each), "unit": unit}
-        spawning = {"measure": "fecundity"} | base | {"fecundity": eggs}
-        reason = (
-            "no formula was found, so `batches` holds each mature female's whole output, as BAM stored it"
-        )
-        guess = Guess(reason, True)
-    draft.set({"spawning": spawning})
-    draft.guesses["spawning.measure"] = guess

@@ -52,10 +52,14 @@ class Constraint:
         return replace(self, **moved)
 
     def shifted(self, by: float) -> "Constraint":
-        """A logarithm in other units, where BAM's prior does not apply."""
+        """A logarithm in other units, to which only a normal prior carries over."""
         keys = ("estimate", "start", "lower", "upper")
         moved: dict[str, Any] = {key: rounded(getattr(self, key) + by, 9) for key in keys}
-        return replace(self, **moved, prior=None, shift=by)
+        prior = None
+        if self.prior and "distribution" not in self.prior:
+            variance = self.prior.get("variance") or (self.prior["cv"] * self.prior["mean"]) ** 2
+            prior = {"mean": rounded(self.prior["mean"] + by, 9), "variance": rounded(variance, 9)}
+        return replace(self, **moved, prior=prior, shift=self.shift + by)
 
     def setting(self, prior_multiplier: float = 1.0) -> float | dict[str, Any]:
         """As the model file states it."""

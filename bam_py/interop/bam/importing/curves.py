@@ -19,6 +19,8 @@ from bam_py.interop.bam.importing.draft import Guess
 SAME_CURVE = 5e-6  # curves and parameters are stored to seven digits
 MOST_SET_AGES = 4  # the youngest ages, which a template may overwrite
 LARGEST_GROUP, MOST_TRIALS = 7, 300_000
+# A value too small to tell curves apart by its size still does so by its leading digits.
+SMALL, SMALLEST, SAME_DIGITS = 1e-3, 1e-12, 0.02
 COMMON_FORMS = ("logistic", "double_logistic", "logistic_exponential")
 
 # What templates call each parameter. A second midpoint may really be a width.
@@ -37,7 +39,7 @@ Found = tuple[dict[str, Any], Guess]
 
 def role_and_label(name: str) -> tuple[str, str]:
     """ "selpar.A50.x1" and "A50.sel.x1" both give ("a50", "x1")."""
-    words = [word for word in name.split(".") if word.lower() not in ("selpar", "sel")] or [""]
+    words = [word for word in name.split(".") if word.lower() not in ("selpar", "sel", "asc", "dsc")] or [""]
     role = next((word for word in words if re.fullmatch("|".join(_ROLES.values()), word.lower())), words[0])
     words.remove(role)
     return role.lower(), ".".join(words)
@@ -61,7 +63,7 @@ class StoredCurve:
         changing = np.flatnonzero(np.abs(values - values[-1]) > 3e-6 * values[-1])
         # Older ages may only copy this one.
         self.last = changing[-1] + 1 if len(changing) else 0
-        self.telling = ((values > 1e-3) & (values < 1 - 1e-3))[: self.last + 1]
+        self.telling = ((values > SMALL) & (values < 1 - SMALL))[: self.last + 1]
         self.peaks = self.ages[values >= 1 - 1e-6][:4].tolist()
 
     def _keys(self, form: str) -> list[str]:
@@ -75,7 +77,10 @@ class StoredCurve:
         """How many young ages each curve needs overwritten to match; infinite if too little would be left."""
         wrong = ~(np.abs(curves - self.values) <= SAME_CURVE)[:, : self.last + 1]
         count = (wrong * np.arange(1, self.last + 2)).max(axis=1)
-        left = np.r_[np.cumsum(self.telling[::-1])[::-1], 0][count]
+        small = (self.values > SMALLEST) & (self.values <= SMALL)
+        alike = small & (np.abs(curves - self.values) <= SAME_DIGITS * self.values)
+        evidence = self.telling | alike[:, : self.last + 1]
+        left = (evidence & (np.arange(self.last + 1) >= count[:, None])).sum(axis=1)
         return np.where((count <= MOST_SET_AGES) & (left >= needed + (count > 0)), count, np.inf)
 
     def _matches(
@@ -104,7 +109,10 @@ class StoredCurve:
         wrong = np.abs(match.curve - self.values) > SAME_CURVE
         if wrong[self.last + 1 :].any():
             settings["hold_from_age"] = int(self.ages[self.last])
-        for key, one in match.parameters.items():
+        parameters = dict(match.parameters)
+        if match.form == "logistic_exponential" and self.ages[match.set_ages] >= parameters["full_age"]:
+            parameters |= {"a50": 1.0, "slope": 1.0}  # no age is on the rising limb, so any would match
+        for key, one in parameters.items():
             settings[key] = one.within(*_LIMITS.get(key, ())) if isinstance(one, Constraint) else one
         for age, value in zip(self.ages[: match.set_ages], self.values, strict=False):
             if logit := self._logit(value):
@@ -114,7 +122,7 @@ class StoredCurve:
         return settings, Guess(reason, confirmed)
 
     def _logit(self, value: float) -> Constraint | None:
-        logits = (one for one in self.pool if one.estimated and "logit" in one.name.lower())
+        logits = (one for one in self.pool if one.estimated and re.search("logit|szero", one.name.lower()))
         return next((one for one in logits if abs(logistic(np.array(one.estimate)) - value) < 1e-6), None)
 
     def from_one_group(self) -> Found | None:
@@ -123,7 +131,8 @@ class StoredCurve:
         for parameter in self.pool:
             groups[role_and_label(parameter.name)[1]].append(parameter)
         for group in groups.values():
-            stated = [one.estimate for one in group if not one.estimated and one.estimate in self.peaks]
+            near_peak = (one for one in group if any(abs(one.estimate - age) < 1 for age in self.peaks))
+            stated = [one.estimate for one in near_peak if not one.estimated]
             stated += [one.estimate for one in group if _plays(one, "full_age")]
             for form in FORMS:
                 if self._keys(form) and len(group) <= LARGEST_GROUP:
@@ -150,7 +159,19 @@ class StoredCurve:
             matches, "BAM's parameters of more than one name, or set ages, reproduce the stored curve"
         )
 
-    def under_size_limit(self, growth: dict[str, list[float]]) -> Found | None:
+    def under_size_limit(self, growth: dict[str, list[float]], stated: list[float]) -> Found | None:
+        """`stated` holds the input file's single numbers, among which any limit is."""
+        matches = []
+        for name, values in growth.items():
+            limits = np.array([limit for limit in stated if 0.05 * values[0] < limit < 2 * values[0]])
+            curves = FORMS["size_limit"].formula(self.ages, limits[:, None], *map(np.array, values))
+            for limit, curve, count in zip(limits.tolist(), curves, self._set_ages(curves, 1), strict=True):
+                if math.isfinite(count):
+                    matches.append(_Match(int(count), "size_limit", {"limit": limit, "growth": name}, curve))
+        matches = matches or self._solved_limits(growth)
+        return self._best(matches, "the share of fish under this length reproduces the stored curve")
+
+    def _solved_limits(self, growth: dict[str, list[float]]) -> list[_Match]:
         matches = []
         for (name, values), first in itertools.product(growth.items(), range(MOST_SET_AGES + 1)):
             if not self.telling[first:].any():
@@ -172,8 +193,7 @@ class StoredCurve:
                             _Match(int(count), "size_limit", {"limit": limit, "growth": name}, curve)
                         )
         # One age fixes the limit, and proves nothing.
-        matches = [match for match in matches if self.telling[match.set_ages :].sum() >= 2]
-        return self._best(matches, "the share of fish under this length reproduces the stored curve")
+        return [match for match in matches if self.telling[match.set_ages :].sum() >= 2]
 
     def solved(self) -> Found | None:
         """For a curve whose parameters the files leave out."""

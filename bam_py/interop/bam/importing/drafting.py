@@ -11,13 +11,16 @@ from bam_py.errors import InputError
 from bam_py.interop.bam.importing import (
     benchmarks,
     biology,
-    catch_and_indices,
     compositions,
     dynamics,
+    fleets,
+    indices,
     likelihoods,
     observations,
     penalties,
+    recruitment,
     selectivity,
+    spawning,
 )
 from bam_py.interop.bam.importing.draft import Draft
 from bam_py.interop.bam.importing.run import BamRun
@@ -34,14 +37,16 @@ def draft_model(run: BamRun, progress: Progress) -> Draft:
     draft = Draft(gaps=list(run.remarks))
     periods = _outline(run, draft)
     steps: dict[str, Step] = {
+        "the total F": dynamics.choose_removing_fleets,
         "the initial state": dynamics.choose_initial_state,
-        "the measure of spawning": biology.choose_spawning_measure,
-        "the form of recruitment": dynamics.choose_recruitment,
-        "the weights of the catch": catch_and_indices.choose_catch_weights,
-        "the fleets' units": catch_and_indices.choose_fleet_units,
+        "the measure of spawning": spawning.choose_measure,
+        "the life history of equilibria": spawning.choose_equilibrium_years,
+        "the form of recruitment": recruitment.choose_recruitment,
+        "the weights of the catch": fleets.choose_catch_weights,
+        "the fleets' units": fleets.choose_fleet_units,
     }
     for section, choose in (
-        ("index", catch_and_indices.choose_index),
+        ("index", indices.choose_index),
         ("composition", compositions.choose_composition),
     ):
         steps |= {f"[{key}]": partial(choose, key=key, periods=periods) for key in draft.keys(section)}
@@ -75,12 +80,12 @@ def draft_model(run: BamRun, progress: Progress) -> Draft:
 
 def _outline(run: BamRun, draft: Draft) -> dict[str, Any]:
     """The simplest valid model with the run's data. Returns the periods of each stored selectivity."""
-    title, species = (one_line(run.text(name))[:400] for name in ("title", "species"))
+    title, species = (one_line(run.output.text(name))[:400] for name in ("title", "species"))
     name = species if species in title else f"{species} ({title})" if title else species
     draft.set({"format_version": MODEL_FORMAT_VERSION})
     reason = "from the file's header, which templates often copy from another assessment"
     draft.guess("name", name or title or one_line(run.path.stem), reason)
-    draft.set({"simulated": run.text("data") == "simulated" or None})
+    draft.set({"simulated": run.output.text("data") == "simulated" or None})
     draft.set({"years": [run.years[0], run.years[-1]], "ages": [run.ages[0], run.ages[-1]]})
     for read in (
         observations.read_counts,
@@ -88,8 +93,8 @@ def _outline(run: BamRun, draft: Draft) -> dict[str, Any]:
         biology.read_growth,
         biology.read_weight,
         biology.read_mortality,
-        biology.read_maturity,
-        dynamics.read_recruitment,
+        spawning.read_maturity,
+        recruitment.read_recruitment,
     ):
         read(run, draft)
     full_f = {key: dynamics.full_f(run, draft, key) for key in draft.keys("fleet")}
@@ -97,7 +102,7 @@ def _outline(run: BamRun, draft: Draft) -> dict[str, Any]:
     for key, f in full_f.items():
         dynamics.read_fishing(run, draft, key, f)
     for key in draft.keys("index"):
-        catch_and_indices.read_catchability(run, draft, key, periods)
+        indices.read_catchability(run, draft, key, periods)
     draft.set({f"{key}.fleet": next(iter(draft.get("fleet"))) for key in draft.keys("composition")})
     _make_valid(run, draft)
     return periods

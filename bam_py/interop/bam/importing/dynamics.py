@@ -1,19 +1,19 @@
-"""Fishing mortality, recruitment and the initial state."""
+"""Fishing mortality and the initial state."""
 
 import itertools
-import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from bam_py.assembly.declarations import DEVIATION
-from bam_py.interop.bam.importing.constraints import INSIDE, Constraint, rounded, undeclared
-from bam_py.interop.bam.importing.draft import SAME, Draft, Guess, closest, largest_gap
+from bam_py.interop.bam.importing.constraints import rounded
+from bam_py.interop.bam.importing.draft import SAME, Draft, closest, largest_gap
 from bam_py.interop.bam.importing.run import BamRun
 from bam_py.interop.bam.importing.selectivity import f_at_age
 
-USUAL_SIGMA, PLACEHOLDER_F = 0.6, 0.01
+PLACEHOLDER_F = 0.01
 USUAL_LOG_F = (-25.0, 3.0)
 MOST_FLEETS_SEARCHED = 12
 
@@ -54,6 +54,24 @@ def read_fishing(run: BamRun, draft: Draft, key: str, f: np.ndarray) -> None:
         draft.guess(f"{key}.before_data", settings, *guess)
 
 
+def choose_removing_fleets(run: BamRun, draft: Draft) -> None:
+    """A template may fit a fleet's catch and yet leave its F out of the total."""
+    stored = run.matrix("F.age")
+
+    def misfit(changes: dict[str, Any]) -> float:
+        return largest_gap(draft.stock(changes).prediction.stock.f_at_age, stored, relative=False)
+
+    choice = closest([{}], misfit, long_shots=({f"{key}.removes_fish": False} for key in draft.keys("fleet")))
+    for key in choice.candidate if choice.exact else ():
+        draft.guess(key, False, "F.age is the sum of the other fleets' F", True)
+        draft.gaps.append(
+            f"BAM's total F leaves out {draft.series[key.rpartition('.')[0]]}, whose catch so removes no "
+            f"fish. That looks like an error in the template. The draft reproduces it with `{key} = false`."
+        )
+    if not choice.exact and stored is not None:
+        draft.gaps.append("F.age is not the sum of the F of the fleets that were found.")
+
+
 def _wide_enough(values: np.ndarray, lower: float, upper: float) -> dict[str, list[float]]:
     return {"bounds": [min(lower, float(np.floor(values.min()))), max(upper, float(np.ceil(values.max())))]}
 
@@ -68,77 +86,13 @@ def deviation_settings(
     return None if settings["bounds"] == list(DEVIATION[1:]) else settings
 
 
-def _recruits(run: BamRun) -> np.ndarray:
-    recruits, numbers = run.by_year("recruits"), run.matrix("N.age")
-    return numbers[:, 0] if np.isnan(recruits).all() and numbers is not None else recruits
-
-
-def read_recruitment(run: BamRun, draft: Draft) -> None:
-    """With mean recruitment for now. `choose_recruitment` settles the form."""
-    log_r0, r0 = run.parameter("log.R0"), run.number("R0", "BH.R0", "Mean.R0", "Ricker.R0")
-    log_recruits = np.log(_recruits(run))
-    typical = float(np.nanmean(log_recruits)) if np.isfinite(log_recruits).any() else 13.0
-    if log_r0 is None:
-        log_r0 = undeclared("log.R0", math.log(r0) if r0 > 0 else typical, (3.0, 30.0), estimated=True)
-        draft.guesses["recruitment.log_r0"] = Guess("BAM's start, bounds and prior were not found", False)
-    sigma, correlation = run.parameter("rec.sigma", "R.sigma.par"), run.parameter("R.autocorr")
-    settings: dict[str, Any] = {"form": "mean", "log_r0": log_r0.within(0.0, 50.0), "sigma": USUAL_SIGMA}
-    if sigma and sigma.estimate > 0:
-        settings["sigma"] = sigma.within(INSIDE)
-    else:
-        draft.guesses["recruitment.sigma"] = Guess("a usual value, since the file has none", False)
-    if correlation and (correlation.estimate or correlation.estimated):
-        settings["autocorrelation"] = correlation.within(-1 + 2 * INSIDE, 1 - 2 * INSIDE)
-
-    deviations = run.by_year("log.rec.dev", "log.dev.rec", "logR.dev")
-    if np.isnan(deviations).all():
-        deviations = log_recruits - typical
-        draft.gaps.append("The recruitment deviations were not found, so every year is given one.")
-    rows = np.flatnonzero(np.nan_to_num(deviations))
-    settings["deviation_years"] = []
-    if len(rows) and rows[-1] - rows[0] >= 2:
-        years, values = run.years[rows[0] : rows[-1] + 1], np.nan_to_num(deviations[rows[0] : rows[-1] + 1])
-        draft.values |= {
-            f"recruitment.deviation[{year}]": float(one) for year, one in zip(years, values, strict=True)
-        }
-        settings["deviation_years"] = [years[0], years[-1]]
-        if bounds := deviation_settings(run, values, "parm.tvec.cons", "log.rec.dev"):
-            settings["deviation"] = bounds
-        if abs(values.sum()) > SAME:
-            settings["sum_to_zero"] = False
-    if (lag := run.number("rec.lag", default=run.ages[0])) != run.ages[0]:
-        draft.gaps.append(
-            f"rec.lag is {lag:g}, but our recruits come from the SSB of {run.ages[0]} years before."
-        )
-    draft.set({"recruitment": settings})
-    draft.stand_ins["recruitment.sigma"] = USUAL_SIGMA
-
-
-def choose_recruitment(run: BamRun, draft: Draft) -> None:
-    base, stated = draft.get("recruitment"), run.text("rec.model").lower()
-    shape, forms = run.parameter("steep", "BH.steep", "Ricker.steep"), {"mean": base}
-    if shape and 0.2 < shape.estimate <= 1:
-        forms["bh"] = base | {"form": "beverton_holt", "steepness": shape.within(0.2 + 2 * INSIDE, 1.0)}
-    if shape and shape.estimate > 0:
-        forms["ricker"] = base | {"form": "ricker", "log_compensation": shape.within(INSIDE)}
-    usual = [form for label, form in forms.items() if stated.startswith(label)] or list(forms.values())
-    others = [*forms.values(), *(form | {"bias_correction": False} for form in (*usual, *forms.values()))]
-    choice = closest(
-        usual,
-        lambda form: largest_gap(draft.stock({"recruitment": form}).state.recruits, _recruits(run)),
-        long_shots=others,
-    )
-    draft.set({"recruitment": choice.candidate})
-    draft.guesses["recruitment.form"] = choice.guess(choice.candidate["form"], "the recruits")
-
-
 def _initial_f(run: BamRun, draft: Draft) -> np.ndarray | None:
     stored, z = run.by_age("F.initial"), run.by_age("Z.initial")
     start, middle = run.matrix("N.age"), run.matrix("N.age.mdyr")
     if stored is None and z is None and start is not None and middle is not None:
         z = 2 * np.log(start[0] / middle[0])
     if stored is None and z is not None and np.isfinite(z).all():
-        stored = np.round(z - np.array(draft.get("mortality.at_age")), 6)
+        stored = np.round(z - draft.stock().prediction.life.m[0], 6)
     return stored
 
 
@@ -177,13 +131,23 @@ def _initial_rules(run: BamRun, draft: Draft, stored: np.ndarray | None) -> Iter
         if stated:
             yield rule | usual
         if scales[row] > 0:
-            yield rule | {"scale": _scale(run, float(scales[row]))}
+            yield from _scaled_rules(run, draft, rule, float(scales[row]), stored)
 
 
-def _scale(run: BamRun, value: float) -> Constraint | float:
-    """BAM's own parameter, if one has about this value."""
-    known = [one for one in run.named(r"F\.?init|init.*(ratio|scale)") if abs(one.estimate / value - 1) < 0.1]
-    return known[0].within(0.0) if known else rounded(value, 6)
+def _scaled_rules(
+    run: BamRun, draft: Draft, rule: dict[str, Any], scale: float, stored: np.ndarray
+) -> Iterator[dict[str, Any]]:
+    """With BAM's own parameter if one has about the right value, so that it is estimated if BAM's was."""
+    shared = rule | {"rule": "equilibrium_f"}
+    f = float(stored.sum() / draft.stock({"initial": shared | {"f": 1.0}}).prediction.stock.initial_f.sum())
+    for settings, key, value in ((rule, "scale", scale), (shared, "f", f)):
+        for one in run.named(r"F\.?init|init.*(ratio|scale)"):
+            if abs(one.estimate / value - 1) <= SAME:
+                yield settings | {key: one.within(0.0)}
+            elif abs(one.estimate / value - 1) < 0.1 and one.estimated:
+                rescaled = replace(one, estimate=rounded(value), in_rdat=False, par_name=None)
+                yield settings | {key: rescaled.within(0.0)}
+    yield rule | {"scale": rounded(scale, 6)}
 
 
 def choose_initial_state(run: BamRun, draft: Draft) -> None:

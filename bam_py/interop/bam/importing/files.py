@@ -24,8 +24,8 @@ _HEADINGS = {
     "parameters": "Other parameters",
 }
 _ORDER = (
-    *("growth", "weight", "length_bins", "mortality", "spawning"),
-    *("recruitment", "initial", "reference_points", "offsets"),
+    *("growth", "weight", "length_bins", "mortality", "spawning", "life_history_years"),
+    *("recruitment", "initial", "reference_points", "offsets", "constants"),
     *("fleet", "index", "composition", "selectivity", "parameters"),
 )
 _OF_NAMED_TABLES = ("growth", "fleet", "index", "composition", "selectivity")
@@ -63,7 +63,7 @@ def model_text(run: BamRun, draft: Draft, document: Document) -> str:
         "BAM's output does not state a model's structure. Each inference is marked as a guess, with why."
     )
     lines += comment(
-        "After an edit, `bam-py check` with `--against` and the .rdat compares the model with BAM again."
+        "After an edit, `bam-py check` with `--against` and BAM's output compares the model with BAM again."
     )
     lines += _marks(PRIORS, draft.guesses)
     for gap in draft.gaps:

@@ -40,6 +40,10 @@ def import_bam(path: str | Path, folder: Path, progress: Progress) -> Imported:
         write_estimates(folder / ESTIMATES_FILE, estimates, layout.spec.simulated)
         written = Solution(layout, parameter_vector(layout, estimates))
         comparison = compare_solution(written, run.output, run.par, read_link(folder))
+    untested = sum(not guess.confirmed for key, guess in draft.guesses.items() if key != "name")
+    if comparison.agrees and untested:
+        note = f"That is at BAM's estimates. Guesses still to check, which may change a refit: {untested}."
+        comparison = replace(comparison, verdict=f"{comparison.verdict} {note}")
     return Imported(run.sources, comparison, draft.guesses, draft.gaps)
 
 

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from bam_py.formulas import lognormal
-from bam_py.formulas.compositions import LIKELIHOODS, Sample
-from bam_py.interop.bam.importing.catch_and_indices import predicted_values
+from bam_py.formulas.compositions import LIKELIHOODS, MULTINOMIAL_OFFSET, Sample
 from bam_py.interop.bam.importing.compositions import stored_predictions
 from bam_py.interop.bam.importing.constraints import Constraint, rounded, undeclared
 from bam_py.interop.bam.importing.draft import Draft, closest
+from bam_py.interop.bam.importing.fleets import predicted_values
 from bam_py.interop.bam.importing.run import BamRun
 from bam_py.interop.bam.observations import term_name
+from bam_py.interop.comparison import rounding
 
 OFFSETS = (1e-5, 1e-4, 0.0, 1e-3)
 NEAR = 0.1  # enough to tell likelihoods and weights apart while the offset is not yet known
@@ -78,6 +79,11 @@ def choose_count_likelihoods(run: BamRun, draft: Draft) -> None:
     draft.guess("offsets.lognormal", best.candidate, *best.guess("this", "the terms of removals and indices"))
 
 
+def _composition_weight(run: BamRun, draft: Draft, key: str) -> float:
+    name = draft.series[key]
+    return run.number(weight_name(name), term_name(name).replace("lk", "w", 1), default=1.0)
+
+
 def _own_dispersion(run: BamRun, draft: Draft, key: str) -> Constraint:
     """The parameter named for the series, or else the one that its effective sample sizes imply."""
     name, code = draft.series[key], draft.code(key)
@@ -94,12 +100,14 @@ def _own_dispersion(run: BamRun, draft: Draft, key: str) -> Constraint:
 def _likelihoods(
     run: BamRun, draft: Draft, key: str, dispersions: list[Constraint]
 ) -> Iterator[dict[str, Any]]:
-    stated = run.number(weight_name(draft.series[key]), default=1.0)
+    stated = _composition_weight(run, draft, key)
     weights: list[dict[str, Any]] = [{"weight": stated}] if stated > 0 and stated != 1 else []
     for log_theta in dispersions:
         yield from ({"log_theta": log_theta.within(-30.0, 30.0)} | weight for weight in ({}, *weights))
     for likelihood in ("robust_multinomial", "multinomial"):
         yield from ({"likelihood": likelihood} | weight for weight in (*weights, {}))
+    for offset in (one for one in OFFSETS if one and one != MULTINOMIAL_OFFSET):
+        yield from ({"likelihood": "multinomial", "offset": offset} | weight for weight in (*weights, {}))
     for log_sd in run.named(r"log\.sd$"):
         yield {"likelihood": "logistic_normal", "log_sd": log_sd.within(-30.0, 30.0)}
 
@@ -113,11 +121,16 @@ def choose_composition_likelihoods(run: BamRun, draft: Draft) -> None:
         predicted = stored_predictions(run, draft, key)
         predicted = (solution.predicted_composition(name) if predicted is None else predicted)[fitted]
         size = data.sample_size[fitted, None] * settings.get("weight", 1.0)
-        sample = Sample(np.asarray(data.shares)[fitted], size, np.ones_like(predicted), offset)
+        offsets = (offset, settings.get("offset", MULTINOMIAL_OFFSET))
+        sample = Sample(np.asarray(data.shares)[fitted], size, np.ones_like(predicted), *offsets)
         dispersion = getattr(settings.get("log_theta", settings.get("log_sd")), "estimate", 0.0)
         family = LIKELIHOODS[settings.get("likelihood", "dirichlet_multinomial")]
         cost = family.cost(sample, predicted, np.full(size.shape, dispersion)).sum()
-        return abs(cost - run.number(term_name(draft.series[key])))
+        stored = run.number(term_name(draft.series[key]))
+        return np.maximum(abs(cost - stored) - rounding(stored), 0.0)
+
+    def least_misfit(key: str, settings: dict[str, Any]) -> float:
+        return min(misfit(key, settings, offset) for offset in (0.0, OFFSETS[0]))
 
     matched = {}
     for key in draft.keys("composition"):
@@ -128,9 +141,11 @@ def choose_composition_likelihoods(run: BamRun, draft: Draft) -> None:
             continue
         usual = _likelihoods(run, draft, key, [_own_dispersion(run, draft, key)])
         others = _likelihoods(run, draft, key, run.named(_DISPERSIONS))
-        choice = closest(usual, partial(misfit, key, offset=0.0), NEAR, others)
+        choice = closest(usual, partial(least_misfit, key), NEAR, others)
         likelihood = choice.candidate.get("likelihood", "dirichlet_multinomial")
         draft.guess(f"{key}.likelihood", likelihood, *choice.guess("this likelihood", term))
+        if offset := choice.candidate.pop("offset", None):
+            draft.guess("offsets.multinomial", offset, *choice.guess("this", term))
         draft.set({f"{key}.{option}": value for option, value in choice.candidate.items()})
         if choice.exact and "log_theta" in choice.candidate:
             matched[key] = choice.candidate
@@ -146,7 +161,7 @@ def choose_composition_likelihoods(run: BamRun, draft: Draft) -> None:
 
 def choose_composition_multipliers(run: BamRun, draft: Draft) -> None:
     """A weight that is not inside its term may multiply it, or do nothing. The total shows which."""
-    idle = {key: run.number(weight_name(draft.series[key]), default=1.0) for key in draft.keys("composition")}
+    idle = {key: _composition_weight(run, draft, key) for key in draft.keys("composition")}
     idle = {key: weight for key, weight in idle.items() if weight != 1 and draft.get(f"{key}.weight") is None}
     if not idle:
         return

@@ -75,6 +75,11 @@ def read_counts(run: BamRun, draft: Draft) -> None:
                 draft.codes[key] = code
                 series = _as_releases(run, draft, key, series)
             (draft.data.indices if prefix == "U" else draft.data.removals)[name] = series
+    for name in run.output.undated:
+        draft.gaps.append(
+            f"{name} is left out, because only BAM's input file lists its years. Put that file beside this "
+            f"one, as {run.output.dat_path.name}, and import again."
+        )
     if not any(name.startswith("L.") for name in draft.series.values()):
         raise InputError(run.path, "has no landings (L.*.ob in t.series), so it is not a BAM assessment")
 
@@ -82,9 +87,9 @@ def read_counts(run: BamRun, draft: Draft) -> None:
 def _as_releases(run: BamRun, draft: Draft, key: str, dead: TimeSeries) -> TimeSeries:
     """BAM stores dead discards. Release mortality turns them back into releases, if known by year."""
     code, option = draft.series[key].removeprefix("D."), f"{key}.release_mortality"
-    released, constant = run.dat.get(f"obs.released.{code}"), run.number(f"D.mort.{code}")
+    released, constant = run.dat.get(f"obs.released.{code}"), run.number(f"D.mort.{code}", f"Dmort.{code}")
     if released is None:
-        released = run.by_year(f"released.{code}")[dead.years - run.years[0]]
+        released = run.by_year(f"released.{code}", f"{code}.D.release")[dead.years - run.years[0]]
     if isinstance(released, np.ndarray) and released.shape == dead.values.shape:
         rates = dict(
             zip(dead.years[released > 0], np.round(dead.values / released, 4)[released > 0], strict=True)
@@ -94,12 +99,26 @@ def _as_releases(run: BamRun, draft: Draft, key: str, dead: TimeSeries) -> TimeS
         if few and rates and (released >= 0).all() and all(0 < rate <= 1 for rate in rates.values()):
             draft.set({option: periods})
             return TimeSeries(dead.years, released.astype(float), dead.cv)
+    if (stated := _stated_release_mortality(run, code)) is not None:
+        draft.set({option: by_period(run.years, stated.tolist())})
+        return TimeSeries(dead.years, dead.values / stated[dead.years - run.years[0]], dead.cv)
     if 0 < constant <= 1:
         draft.set({option: constant})
         return TimeSeries(dead.years, dead.values / constant, dead.cv)
     reason = "the table holds dead fish, because the years of each release mortality are not known"
     draft.guess(option, 1.0, reason)
     return dead
+
+
+def _stated_release_mortality(run: BamRun, code: str) -> np.ndarray | None:
+    """By year, from the .dat's numbered rates and the last year of each but the final one."""
+    rates, ends = list[float](), list[float]()
+    while 0 < (rate := run.number(f"set.Dmort.{code}{len(rates) + 1}")) <= 1:
+        rates.append(rate)
+        ends.append(run.number(f"endyr.{code}.Dmort{len(rates)}"))
+    if len(rates) < 2 or not (np.diff(ends[:-1], prepend=0) >= 0).all():
+        return None
+    return np.array(rates)[np.searchsorted(ends[:-1], run.years)]
 
 
 def _bins(table: pd.DataFrame) -> tuple[float, ...]:
@@ -193,8 +212,6 @@ def _rows(run: BamRun, draft: Draft, key: str, table: pd.DataFrame) -> Compositi
         draft.gaps.append(f"{name} has no sample sizes, so it is not fitted. Enter them in its table.")
     counted = (totals[:, 0] > 0) | (size >= max(draft.get(f"{key}.min_sample_size") or 0, 1e-9))
     if len(short := years[counted & (totals[:, 0] < 1 - ROUNDING)]):
-        reason = (
-            f"BAM uses the rows of {', '.join(map(str, short))} as given, though they sum to under 1: a slip?"
-        )
+        reason = f"BAM uses the rows of {', '.join(map(str, short))} as given, though they sum to under 1"
         draft.guess(f"{key}.short_rows", "keep", reason)
     return CompositionRows(years, shares, size, fish)

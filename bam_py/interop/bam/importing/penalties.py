@@ -22,22 +22,39 @@ SAME_PRIORS = 2e-4
 def choose_recruitment_penalties(run: BamRun, draft: Draft) -> None:
     if not draft.get("recruitment.deviation_years"):
         return
-    key = "recruitment.shifted_penalty"
+    shifted, constants = "recruitment.shifted_penalty", "constants.recruitment"
+    forms = [{shifted: one, constants: parts} for parts in (None, ["two_pi"]) for one in (None, False)]
     choice = closest(
-        (None, False),
-        lambda shifted: abs(draft.stock({key: shifted}).components["recruitment"] - run.number("lk.SRfit")),
-        1e-3,
+        forms, lambda form: abs(draft.stock(form).components["recruitment"] - run.number("lk.SRfit")), 1e-3
     )
-    if choice.candidate is False or not choice.exact:
-        draft.guess(key, choice.candidate is None, *choice.guess("this", "lk.SRfit"))
-    if (weight := run.number("w.R", default=1.0)) != 1:
-        draft.gaps.append(f"BAM weights the recruitment penalty by {weight:g}, which a model file cannot.")
+    if choice.candidate[shifted] is False or not choice.exact:
+        draft.guess(shifted, choice.candidate[shifted] is None, *choice.guess("this", "lk.SRfit"))
+    if not choice.exact and math.isfinite(choice.misfit):
+        draft.gaps.append(
+            "No usual form of the recruitment penalty gives lk.SRfit. Only the template has it."
+        )
+    if choice.candidate[constants]:
+        draft.guess(constants, choice.candidate[constants], *choice.guess("this constant", "lk.SRfit"))
+    if (weight := run.number("w.R", "w.SRfit", default=1.0)) != 1:
+        if any(
+            getattr(draft.get(f"recruitment.{key}"), "estimated", False)
+            for key in ("sigma", "autocorrelation")
+        ):
+            draft.gaps.append(
+                f"BAM weights the recruitment penalty by {weight:g}, which a model file allows only if "
+                "`sigma` and `autocorrelation` are fixed."
+            )
+        else:
+            draft.set({"recruitment.multiplier": max(weight, 0.0)})
     squares = np.array([value**2 for name, value in draft.values.items() if name.startswith("recruitment.")])
     for end, term, weight_name, totals in (
         ("early", "lk.SRearly", "w.R.init", np.cumsum(squares)),
         ("late", "lk.SRend", "w.R.end", np.cumsum(squares[::-1])),
     ):
-        weight, errors = run.number(weight_name, default=1.0), np.abs(totals / run.number(term) - 1)
+        weight, errors = (
+            run.number(weight_name, term.replace("lk", "w"), default=1.0),
+            np.abs(totals / run.number(term) - 1),
+        )
         if weight > 0 and run.number(term) > 0:
             years = closest([int(errors.argmin()) + 1], lambda _: errors.min())  # noqa: B023
             settings = {"years": years.candidate, "weight": weight}

@@ -13,9 +13,11 @@ from bam_py.errors import InputError
 from bam_py.interop.admb import Par
 from bam_py.interop.bam.admb_data import read_dat
 from bam_py.interop.bam.admb_template import first_arguments
+from bam_py.interop.bam.companions import companion
 from bam_py.interop.bam.estimates import par_beside
 from bam_py.interop.bam.importing.constraints import Constraint, read_constraints, undeclared
 from bam_py.interop.bam.observations import MISSING, BamOutput, dotted
+from bam_py.interop.bam.unlabelled_data import UnlabelledData
 from bam_py.interop.rdat import read_rdat
 from bam_py.spec.schema import MOST_YEARS, OLDEST_AGE
 
@@ -59,12 +61,30 @@ class BamRun:
             by_year["year"] = by_year.index.astype(float)
         if isinstance(by_year, pd.DataFrame) and "year" in by_year:
             self.content["t.series"] = by_year.dropna(subset="year")
-        self.output = BamOutput(self.content, path)
+        self.input_file = self._input_file()
+        self.output = BamOutput(self.content, path, self.input_file.path)
+        self.content = self.output.content
         self.content["like"] = self.output.like()
         self.years, self.ages = self._years(), self._ages()
         self.content["parms"] |= {"styr": float(self.years[0]), "endyr": float(self.years[-1])}
         self.par, self.dat = self._par(), self._dat()
         self.constraints = read_constraints(self.table("parm.cons"), self.par, self.dat)
+        self.fish_per_unit = self.output.fish_per_unit()
+        self._count_single_fish()
+
+    def _count_single_fish(self) -> None:
+        """As our model does. Catchability follows when each index's units are known."""
+        if self.fish_per_unit == 1:
+            return
+        for name in ("N.age", "N.age.mdyr", "N.age.spawn"):
+            self.content[name] = self.table(name) * self.fish_per_unit
+        for part, column in (("t.series", "recruits"), ("a.series", "Nage.eq.init")):
+            if column in self.table(part):
+                self.content[part][column] *= self.fish_per_unit
+        for name in [name for name in self.part("CLD.est.mats") if name[1:3] == "n."]:
+            self.content["CLD.est.mats"][name] = self.table(name, "CLD.est.mats") * self.fish_per_unit
+        if log_r0 := self.constraints.get("log.R0"):
+            self.constraints["log.R0"] = log_r0.shifted(math.log(self.fish_per_unit))
 
     def part(self, name: str) -> dict[str, Any]:
         item = self.content.get(name)
@@ -73,10 +93,6 @@ class BamRun:
     def table(self, name: str, within: str | None = None) -> pd.DataFrame:
         item = (self.content if within is None else self.part(within)).get(name)
         return item if isinstance(item, pd.DataFrame) else pd.DataFrame()
-
-    def text(self, name: str) -> str:
-        value = self.part("info").get(name)
-        return value if isinstance(value, str) else ""
 
     def number(self, *names: str, default: float = math.nan) -> float:
         """The first of these that parms, like, spr.brps or the .dat has."""
@@ -160,14 +176,21 @@ class BamRun:
             self.remarks.append(f"{path.name} was not used: its objective is not that of {self.path.name}.")
         return par
 
+    def _input_file(self) -> UnlabelledData:
+        path = companion(self.path, "dat")
+        try:
+            return UnlabelledData(path)
+        except InputError as error:
+            self.remarks.append(f"{path.name} was not used. {error}")
+            return UnlabelledData(Path())
+
     def _dat(self) -> dict[str, Any]:
-        dat, template = self.path.with_suffix(".dat"), self.path.with_suffix(".tpl")
+        """Its items by name, which only the template gives."""
+        dat, template = self.input_file.path, companion(self.path, "tpl")
         if not dat.is_file():
             return {}
         if not template.is_file():
-            self.remarks.append(
-                f"{dat.name} was not used: only {template.name} can say what its numbers are."
-            )
+            self.sources.append(dat)
             return {}
         try:
             items = {dotted(name): value for name, value in read_dat(dat, template).items()}

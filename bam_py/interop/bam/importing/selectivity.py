@@ -1,5 +1,6 @@
 """Blocks and mirrors, from the matrices of selectivity by year and age."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,14 @@ import numpy as np
 from bam_py.formulas.cohorts import mean_survival
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
 from bam_py.interop.bam.importing.biology import growth_values, listed
-from bam_py.interop.bam.importing.curves import SAME_CURVE, Found, StoredCurve
+from bam_py.interop.bam.importing.curves import SAME_CURVE, SMALL, Found, StoredCurve
 from bam_py.interop.bam.importing.draft import Draft, Guess, by_period, our_name
 from bam_py.interop.bam.importing.run import BamRun
 from bam_py.spec.reduction import unused_definitions
 from bam_py.spec.series_schema import DERIVED_FORMS
 
 MOST_BLOCKS = 12  # beyond this a series' curves vary by year, and are not searched one by one
+MOST_MIXED = 40
 FLAT = "all_ages"
 
 
@@ -116,8 +118,9 @@ def _from_catch(run: BamRun, draft: Draft, curves: Curves, key: str, full_f: np.
 def _identified(run: BamRun, draft: Draft, curves: Curves) -> dict[str, Found]:
     pool = run.named(r"^selpar\.|(^|\.)sel(\.|$)")
     stored = {name: StoredCurve(name, values, run.ages, pool) for name, values in curves.values.items()}
+    stated = run.input_file.single_numbers()
     found = {
-        name: curve.from_one_group() or curve.under_size_limit(growth_values(draft))
+        name: curve.from_one_group() or curve.under_size_limit(growth_values(draft), stated)
         for name, curve in stored.items()
     }
     sources = [name for name, result in found.items() if result]
@@ -127,7 +130,7 @@ def _identified(run: BamRun, draft: Draft, curves: Curves) -> dict[str, Found]:
         if result is None or result[0].keys() & {"at_age", "hold_from_age"}:
             result = _derived(curves, name, [other for other in sources if other != name]) or result
         if result is None and name not in curves.yearly:
-            result = curve.from_any_parameters() or curve.solved()
+            result = curve.from_any_parameters() or _mixed(curves, name, sources) or curve.solved()
         found[name] = result
     return {name: found[name] or curve.as_stored() for name, curve in stored.items()}
 
@@ -150,6 +153,24 @@ def _derived(curves: Curves, name: str, sources: list[str]) -> Found | None:
         ):
             reason = f"the highest of {code}'s curves at each age reproduces the stored curve"
             return {"form": "envelope", "of": blocks}, Guess(reason, True)
+    return None
+
+
+def _mixed(curves: Curves, name: str, sources: list[str]) -> Found | None:
+    values = curves.values[name]
+    for size in (2, 3):
+        # Each share can fit one age by itself.
+        enough = ((values > SMALL) & (values < 1 - SMALL)).sum() > size and len(sources) <= MOST_MIXED
+        for names in itertools.combinations(sources, size) if enough else ():
+            parts = np.array([curves.values[one] for one in names]).T
+            shares = np.linalg.lstsq(parts, values)[0]
+            if shares.min() > SAME_CURVE and np.abs(parts @ shares - values).max() <= SAME_CURVE:
+                settings = {
+                    "form": "mixture",
+                    "of": list(names),
+                    "shares": [round(share, 6) for share in (shares / shares.sum()).tolist()],
+                }
+                return settings, Guess("these shares of these curves reproduce the stored curve", True)
     return None
 
 
