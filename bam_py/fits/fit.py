@@ -8,7 +8,7 @@ import numpy as np
 
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.errors import InputError
-from bam_py.fits.laplace_fit import from_marginal, random_effects_layout
+from bam_py.fits.laplace_fit import LAPLACE, from_marginal, random_effects_layout
 from bam_py.fits.parameter_values import Values, read_values, values_for
 from bam_py.fits.result import Fit, from_estimate, inner_paths, load_fit, solution_of, uncertainty_of
 from bam_py.fits.solution import Solution
@@ -19,7 +19,7 @@ from bam_py.threads import single_threaded
 
 
 def fit(
-    model: Model,
+    model: Model | Fit,
     out: str | Path | None = None,
     *,
     settings: Mapping[str, Any] | None = None,
@@ -33,7 +33,8 @@ def fit(
     Parameters
     ----------
     model
-        A model's folder or file, the name of a shipped model, or an `Assessment`.
+        A model's folder or file, the name of a shipped model, or an `Assessment`. A fit is fitted
+        again by its own method, and from its estimates unless `start` is given.
     out
         A folder to save the result in. By default nothing is written.
     settings
@@ -58,6 +59,9 @@ def fit(
     InputError
         If the model or an argument is wrong. The message names each place and cause.
     """
+    if isinstance(model, Fit):
+        start, laplace = model if start is None else start, laplace or model.summary["method"] == LAPLACE
+        model = model.model
     assessment = load_model(model, settings)
     assessment.require_observations()
     layout = assemble(assessment)

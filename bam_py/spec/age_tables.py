@@ -24,7 +24,12 @@ LARGEST_SAMPLE, LARGEST_COUNT = 1e9, 1e30
 
 
 def read_composition(
-    folder: Path, file: str, kind: str, bins: Sequence[float], span: tuple[int, int], allow_short: bool
+    folder: Path,
+    file: str | Table,
+    kind: str,
+    bins: Sequence[float],
+    span: tuple[int, int],
+    allow_short: bool,
 ) -> CompositionRows:
     """A wide table has a column for each bin, and a long one a row for each year and bin."""
     table, problems = open_table(folder, file, ("year", "sample_size")), Problems()
@@ -136,7 +141,7 @@ def short_totals(rows: CompositionRows) -> np.ndarray:
     return np.where((totals > 0) & (totals < 1 - ROUNDING), totals, 1.0)
 
 
-def read_ageing_error(folder: Path, file: str, ages: range) -> np.ndarray:
+def read_ageing_error(folder: Path, file: str | Table, ages: range) -> np.ndarray:
     table, problems = open_table(folder, file, ("read_age",)), Problems()
     matrix = read_matrix(problems, table, "read_age", ages, ages, SHARES)
     for age, total in zip(ages, matrix.sum(axis=0), strict=True):

@@ -1,24 +1,29 @@
 """An Assessment: the validated settings and observations of one model."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bam_py.errors import InputError, Problem, did_you_mean
+from bam_py.io.tables.reader import Table
 from bam_py.io.text import read_text
 from bam_py.io.toml import read_toml
 from bam_py.shipped import shipped_folder, shipped_models
 from bam_py.spec.consistency import check_consistency
-from bam_py.spec.documents import Document, edited
+from bam_py.spec.documents import Document, edited, value_at
 from bam_py.spec.further_faults import NAMED_SECTIONS, further_faults
+from bam_py.spec.named_tables import table_cells, table_homes
 from bam_py.spec.observations import Observations
 from bam_py.spec.reading import Earlier, check_observations, read_observations
 from bam_py.spec.references import with_likelihoods_swapped
 from bam_py.spec.schema import MODEL_FORMAT_VERSION, ModelFile
 from bam_py.spec.validation import key_in, place, validate
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MODEL_FILE = "model.toml"
 # Beside the model file of an assessment that came from BAM: where its output lies, and its names for things.
@@ -54,6 +59,7 @@ class Assessment:
     document: Document = field(repr=False)
     text: str = field(repr=False)
     truth_on_file: bool = field(default=True, repr=False)
+    _frames: Mapping[str, Table] = field(default_factory=dict, repr=False)  # that stand in for files
 
     @property
     def folder(self) -> Path:
@@ -76,6 +82,12 @@ class Assessment:
         """The compositions whose tables give only years and sample sizes."""
         return [name for name, rows in self.data.compositions.items() if rows.shares is None]
 
+    @property
+    def tables(self) -> dict[str, "pd.DataFrame"]:
+        """A copy of each table, under the name by which `load_model` takes it back."""
+        spec = self.settings
+        return {name: table_cells(spec, self.data, name).frame() for name in table_homes(spec)}
+
     def with_settings(self, changes: Mapping[str, Any] | None) -> "Assessment":
         """Change keys of the model file, as `--set` does.
 
@@ -89,15 +101,29 @@ class Assessment:
         Assessment
             The changed model, validated afresh.
         """
-        if not changes:
+        return self._changed(changes or {}, {})
+
+    def _changed(self, changes: Mapping[str, Any], frames: Mapping[str, Table]) -> "Assessment":
+        if not (changes or frames):
             return self
         document = with_likelihoods_swapped(edited(self.document, changes), self.document, self.settings)
+        # A setting that names another file, or removes the table, comes before an earlier DataFrame.
+        homes = table_homes(self.settings) if self._frames else {}
+        every = {
+            name: frame
+            for name, frame in self._frames.items()
+            if name in homes
+            and value_at(document, homes[name].key) == value_at(self.document, homes[name].key)
+        } | dict(frames)
         try:
-            spec, data = _read(self.path, document, (self.settings, self.data))
+            spec, data = _read(
+                self.path, document, (self.settings, _forgetting(self.data, frames)), every, frames
+            )
         except InputError as error:
             found = [*self._misspelt(changes, error), *error.problems]
             raise InputError(*found[0], found[1:]) from None
-        return replace(self, settings=spec, data=data, document=document)
+        truth = self.truth_on_file and not frames
+        return replace(self, settings=spec, data=data, document=document, truth_on_file=truth, _frames=every)
 
     def _misspelt(self, changes: Mapping[str, Any], error: InputError) -> Iterator[Problem]:
         """A key under a misspelt name starts a new table, whose faults would not show the cause."""
@@ -142,7 +168,7 @@ Model = str | Path | Assessment
 def find_model(model: str | Path) -> Path:
     """The model file in a folder, the file itself, or that of a shipped model. A local model comes first."""
     if not isinstance(model, str | PathLike):
-        advice = "; give its `.model`" * isinstance(getattr(model, "model", None), Assessment)
+        advice = "; give its `.model`" if isinstance(getattr(model, "model", None), Assessment) else ""
         raise InputError(
             "model", f"needs a path, a name or an Assessment, not {type(model).__name__}{advice}"
         )
@@ -166,12 +192,24 @@ def read_spec(document: Document, source: object) -> ModelFile:
     if isinstance(version, int) and version > MODEL_FORMAT_VERSION:
         cause = f"is {version}, but this bam-py reads up to {MODEL_FORMAT_VERSION}. Upgrade bam-py."
         raise InputError(place(source, "format_version"), cause)
-    spec = validate(ModelFile, document, source)
+    spec = validate(ModelFile, document, source, _stated_years(document))
     check_consistency(spec, source)
     return spec
 
 
-def load_model(model: Model, settings: Mapping[str, Any] | None = None) -> Assessment:
+def _stated_years(document: Document) -> tuple[int, int] | None:
+    match document.get("years"):
+        case [int() | float() as first, int() | float() as last] if 0 < first <= last < 10_000:
+            return int(first), int(last)
+    return None
+
+
+def load_model(
+    model: Model,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    tables: Mapping[str, "pd.DataFrame"] | None = None,
+) -> Assessment:
     """Read and validate a model.
 
     Parameters
@@ -180,6 +218,10 @@ def load_model(model: Model, settings: Mapping[str, Any] | None = None) -> Asses
         A model's folder or file, the name of a shipped model, or an `Assessment`.
     settings
         Changes to the model file, by dotted key, as in ``{"mortality.m": 0.15}``.
+    tables
+        DataFrames to read in place of files, which then need not exist. They have the files' columns, and
+        are checked in the same way. The names are "removals", "indices", "composition.NAME", and for any
+        other table its key in the model file, such as "spawning.maturity_file".
 
     Returns
     -------
@@ -191,30 +233,61 @@ def load_model(model: Model, settings: Mapping[str, Any] | None = None) -> Asses
     InputError
         With the place and cause of every fault that was found.
     """
+    if not isinstance(tables, Mapping | None):
+        raise InputError("tables", 'needs DataFrames by name, as in {"removals": frame}')
+    frames = {name: Table.from_frame(frame, f"table '{name}'") for name, frame in (tables or {}).items()}
     if isinstance(model, Assessment):
-        return model.with_settings(settings)
+        return model._changed(settings or {}, frames)
     path = find_model(model)
     original = read_toml(path)
     try:
-        assessment = _load(path, original)
+        assessment = _load(path, original, frames)
     except InputError:
         if not settings:
             raise
         # The changes may be what makes the file valid.
-        return _load(path, edited(original, settings))
+        return _load(path, edited(original, settings), frames)
     return assessment.with_settings(settings)
 
 
-def _load(path: Path, document: Document) -> Assessment:
-    return Assessment(path.absolute(), *_read(path, document), document, read_text(path))
+def _load(path: Path, document: Document, frames: Mapping[str, Table]) -> Assessment:
+    spec, data = _read(path, document, None, frames, frames)
+    return Assessment(path.absolute(), spec, data, document, read_text(path), not frames, frames)
 
 
-def _read(path: Path, document: Document, earlier: Earlier | None = None) -> tuple[ModelFile, Observations]:
+def _forgetting(data: Observations, names: Collection[str]) -> Observations:
+    """Without these tables, so that they are read again."""
+    return Observations(
+        {} if "removals" in names else data.removals,
+        {} if "indices" in names else data.indices,
+        {name: rows for name, rows in data.compositions.items() if f"composition.{name}" not in names},
+        {
+            name: rows
+            for name, rows in data.ageing_error.items()
+            if f"composition.{name}.ageing_error_file" not in names
+        },
+        {key: values for key, values in data.tables.items() if key not in names},
+    )
+
+
+def _read(
+    path: Path,
+    document: Document,
+    earlier: Earlier | None,
+    frames: Mapping[str, Table],
+    named: Collection[str],
+) -> tuple[ModelFile, Observations]:
+    """`named` are the tables that the user has just given, each of which the model must have."""
+
     def lacks_tables(spec: ModelFile) -> bool:
-        return not earlier and _is_shipped(path) and not (path.parent / spec.tables.removals[0]).exists()
+        return (
+            not (earlier or frames)
+            and _is_shipped(path)
+            and not (path.parent / spec.tables.removals[0]).exists()
+        )
 
     def read_tables(spec: ModelFile) -> Observations:
-        data = read_observations(spec, path.parent, earlier)
+        data = read_observations(spec, path.parent, earlier, frames)
         check_observations(spec, data, path)
         return data
 
@@ -230,6 +303,11 @@ def _read(path: Path, document: Document, earlier: Earlier | None = None) -> tup
         )
         first, *more = dict.fromkeys([*error.problems, *further])
         raise InputError(*first, more) from None
+    for name in named:
+        if name not in table_homes(spec):
+            raise InputError(
+                f"table '{name}'", f"is not one of the model's. {did_you_mean(str(name), table_homes(spec))}"
+            )
     if lacks_tables(spec):
         raise _lacks_observations(path) or InputError(path, "its tables are missing")
     return spec, read_tables(spec)

@@ -104,8 +104,24 @@ def _update(styled: Any, before: Document, after: Document, depth: int) -> None:
     for key, value in after.items():
         if isinstance(value, dict) and isinstance(before.get(key), dict):
             _update(styled[key], before[key], value, depth + 1)
+        elif isinstance(value, list) and isinstance(before.get(key), list) and value:
+            _update_list(styled[key], before[key], value, depth + 1)
         elif key not in before or value != before[key]:
             styled[key] = _inline(value) if depth >= 2 or key in before else value
+
+
+def _update_list(styled: Any, before: list[Any], after: list[Any], depth: int) -> None:
+    """In place, since a list over several lines may have a comment on each. Any that go are its first."""
+    surplus = max(len(before) - len(after), 0)
+    for _ in range(surplus):
+        del styled[0]
+    for place, (old, new) in enumerate(zip(before[surplus:], after, strict=False)):
+        if isinstance(old, dict) and isinstance(new, dict):
+            _update(styled[place], old, new, depth + 1)
+        elif old != new:
+            styled[place] = _inline(new)
+    for new in after[len(before) :]:
+        styled.append(_inline(new))
 
 
 def _inline(value: Any) -> Any:

@@ -15,6 +15,7 @@ from pydantic import (
     Field,
     Strict,
     TypeAdapter,
+    ValidationInfo,
     WrapValidator,
     model_validator,
 )
@@ -49,18 +50,38 @@ def rules(check: Callable[[Any], Iterator[str]]) -> Any:
 def either(is_first: Callable[[Any], bool], first: Any, second: Any) -> WrapValidator:
     """Checks a value of two forms as the one that it looks like, so that a fault names only that form."""
     adapter = cache(lambda chosen: TypeAdapter(first if chosen else second))
-    return WrapValidator(lambda value, _: adapter(is_first(value)).validate_python(value))
+    return WrapValidator(
+        lambda value, _, info: adapter(is_first(value)).validate_python(value, context=info.context)
+    )
 
 
 def is_text(value: Any) -> bool:
     return isinstance(value, str)
 
 
+def _whole(value: Any) -> Any:
+    """R sends 2030.0 for 2030."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _year(value: Any, info: ValidationInfo) -> Any:
+    """A year may be counted from the model's first or last, which are the context of the validation."""
+    if not isinstance(value, str) or info.context is None:
+        return _whole(value)
+    match = re.fullmatch(r"\s*(first|last)\s*(?:([-+])\s*([0-9]{1,4})\s*)?", value.replace("−", "-"))
+    if not match:
+        raise ValueError(
+            f'should be a whole number, or a year such as "last" or "last-2", but is {value[:60]!r}'
+        )
+    first, last = info.context
+    return (first if match[1] == "first" else last) + int(f"{match[2]}{match[3]}" if match[2] else 0)
+
+
 Flag = Annotated[bool, Strict()]
 Text = Annotated[str, Strict(), Field(max_length=1000)]
-Whole = Annotated[int, Strict(), Field(ge=0, le=10**9)]
-Count = Annotated[int, Strict(), Field(ge=1, le=10**9)]
-Year = Annotated[int, Strict(), Field(ge=1, le=9999)]
+Whole = Annotated[int, Strict(), Field(ge=0, le=10**9), BeforeValidator(_whole)]
+Count = Annotated[int, Strict(), Field(ge=1, le=10**9), BeforeValidator(_whole)]
+Year = Annotated[int, Strict(), Field(ge=1, le=9999), BeforeValidator(_year)]
 Number = Annotated[float, Strict(), Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)]
 Positive = Annotated[float, Strict(), Field(gt=0, le=LARGEST_NUMBER)]
 NonNegative = Annotated[float, Strict(), Field(ge=0, le=LARGEST_NUMBER)]
@@ -98,12 +119,12 @@ OneOrMore = Annotated[
 
 
 def _by_first_year(value: Any) -> Any:
-    """`{1950 = a, 1992 = b}` or `{1950-1991 = a, 1992-2019 = b}`; a plain value holds in all years."""
+    """`{1950 = a, 1992 = b}` or `{1950-1991 = a, 1992-last = b}`; a plain value holds in all years."""
     if not isinstance(value, dict):
         return {ALL_YEARS: value}
     periods = []
     for key, item in value.items():
-        match = re.fullmatch(r"([0-9]{1,4})(?:\s*[-–]\s*([0-9]{1,4}))?", str(key))
+        match = re.fullmatch(r"([0-9]{1,4})(?:\s*[-–]\s*(?:([0-9]{1,4})|last)?)?", str(key))
         if not match:
             raise ValueError(f"'{key}' is not a year; key each period by its first year")
         first, last = int(match[1]), int(match[2]) if match[2] else None

@@ -1,13 +1,16 @@
 """Gathers a model's observations from its tables, and checks them against its settings."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from bam_py.errors import Problems
+from bam_py.io.tables.reader import Table
 from bam_py.spec.age_tables import read_ageing_error, read_composition, short_totals
 from bam_py.spec.fields import by_year
+from bam_py.spec.named_tables import composition_file as composition_file
 from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows, Observations
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.series_tables import read_series, refuse_known_series
@@ -17,12 +20,13 @@ from bam_py.spec.yearly_tables import read_yearly_tables
 Earlier = tuple[ModelFile, Observations]
 
 
-def composition_file(name: str) -> str:
-    return f"compositions/{name}.csv"
+def read_observations(
+    spec: ModelFile, folder: Path, earlier: Earlier | None, frames: Mapping[str, Table]
+) -> Observations:
+    """Series that `earlier` already holds from the same file are kept, with any changes made to them.
 
-
-def read_observations(spec: ModelFile, folder: Path, earlier: Earlier | None = None) -> Observations:
-    """Series that `earlier` already holds from the same file are kept, with any changes made to them."""
+    `frames` stand in for the files of the tables that they name.
+    """
     problems, data = Problems(), Observations({}, {}, {})
     old_spec, old = earlier or (spec, data)
     for section, kind in (("fleet", "removals"), ("index", "indices")):
@@ -39,7 +43,13 @@ def read_observations(spec: ModelFile, folder: Path, earlier: Earlier | None = N
                 refuse_known_series(folder, file, section, known.keys() & names.keys())
             if wanted or added or unclaimed:
                 found |= read_series(
-                    folder, files, section, wanted, spec.years, others, spec.tables.largest_cv
+                    folder,
+                    [frames[kind]] if kind in frames else files,
+                    section,
+                    wanted,
+                    spec.years,
+                    others,
+                    spec.tables.largest_cv,
                 )
         getattr(data, kind).update({name: found[name] for name in names if name in found})
 
@@ -48,31 +58,44 @@ def read_observations(spec: ModelFile, folder: Path, earlier: Earlier | None = N
         with problems.gathering():
             same = before and (before.file, old_spec.bins(before)) == (series.file, spec.bins(series))
             data.compositions[name] = _composition(
-                spec, folder, name, old.compositions[name] if same else None
+                spec,
+                folder,
+                name,
+                old.compositions[name] if same else None,
+                frames.get(f"composition.{name}"),
             )
         if series.ageing_error_file:
             with problems.gathering():
-                if before and (before.ageing_error_file, old_spec.ages) == (
-                    series.ageing_error_file,
-                    spec.ages,
+                if (
+                    before
+                    and name in old.ageing_error
+                    and (before.ageing_error_file, old_spec.ages)
+                    == (
+                        series.ageing_error_file,
+                        spec.ages,
+                    )
                 ):
                     data.ageing_error[name] = old.ageing_error[name]
                 else:
                     data.ageing_error[name] = read_ageing_error(
-                        folder, series.ageing_error_file, spec.all_ages
+                        folder,
+                        frames.get(f"composition.{name}.ageing_error_file", series.ageing_error_file),
+                        spec.all_ages,
                     )
 
-    tables = read_yearly_tables(problems, spec, folder, old_spec, old.tables)
+    tables = read_yearly_tables(problems, spec, folder, old_spec, old.tables, frames)
     problems.raise_any()
     return replace(data, tables=tables)
 
 
-def _composition(spec: ModelFile, folder: Path, name: str, rows: CompositionRows | None) -> CompositionRows:
+def _composition(
+    spec: ModelFile, folder: Path, name: str, rows: CompositionRows | None, frame: Table | None
+) -> CompositionRows:
     """`rows` is what is already known of it."""
     series = spec.composition[name]
     allow_short = series.short_rows != "refuse"
     if rows is None or not (allow_short or np.all(short_totals(rows) == 1)):
-        file = series.file or composition_file(name)
+        file = series.file or composition_file(name) if frame is None else frame
         rows = read_composition(folder, file, series.kind, spec.bins(series), spec.years, allow_short)
     if series.short_rows == "rescale" and rows.shares is not None:
         return replace(rows, shares=rows.shares / short_totals(rows))
@@ -106,6 +129,12 @@ def check_observations(spec: ModelFile, data: Observations, source: object) -> N
                 fault(f"fleet.{name}.fit_zeros", f"needs a CV above zero in every year, and {year} has none")
         elif not np.any(removals.values > 0):
             fault(f"fleet.{name}", "catches nothing in any year")
+        if fleet.ongoing and removals.years[-1] < spec.years[1]:
+            fault(
+                f"fleet.{name}.ongoing",
+                f"its removals end in {removals.years[-1]}, and the model in {spec.years[1]}. Add the rows, "
+                "with 0 if nothing was caught; or, if the fleet has ended, delete this key",
+            )
         if fleet.before_data and fleet.before_data.from_year >= removals.years[0]:
             fault(
                 f"fleet.{name}.before_data.from_year",

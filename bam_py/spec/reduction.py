@@ -58,7 +58,7 @@ def truncated(assessment: Assessment, last_year: int) -> Assessment:
         raise InputError(assessment.path, f"a peel must end from {earliest} to {latest}, not in {last_year}")
     if last_year == latest:
         return assessment
-    changes, kept, emptied = _windows(spec, last_year), dict[str, Any](), set()
+    changes, kept, emptied = _still_relative(_windows(spec, last_year), assessment), dict[str, Any](), set()
     for section, kind in DATA_OF_SECTION.items():
         kept[kind] = {name: _rows_up_to(rows, last_year) for name, rows in getattr(data, kind).items()}
         for name, series in getattr(spec, section).items():
@@ -100,6 +100,18 @@ def _windows(spec: ModelFile, last_year: int) -> Changes:
         first = years[0] if years[0] <= years[1] - cut else max(years[0] - cut, spec.years[0])
         changes["reference_points.recruit_years"] = [first, max(years[1] - cut, first)]
     return changes
+
+
+def _still_relative(changes: Changes, assessment: Assessment) -> Changes:
+    """A year that the model file counts from the last one, as in "last-4", moves with it unaided."""
+    kept = dict(changes)
+    for key, value in changes.items():
+        stated = value_at(assessment.document, key)
+        if isinstance(stated, list) and isinstance(value, list):
+            kept[key] = [old if isinstance(old, str) else new for old, new in zip(stated, value, strict=True)]
+        elif isinstance(stated, str):
+            del kept[key]
+    return kept
 
 
 def catchability_up_to(assessment: Assessment, index: str, last_year: int) -> Changes:

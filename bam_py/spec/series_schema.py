@@ -141,6 +141,7 @@ class Fleet(Measured):
     released: Periods[OneOrMore[Share]] | None = None
     released_file: Text | None = None
     removes_fish: Flag = True
+    ongoing: Flag = False
 
     @rules
     def _matches_kind(self) -> Iterator[str]:

@@ -16,7 +16,7 @@ LARGEST_VALUE = 1e30
 
 def read_series(
     folder: Path,
-    files: Sequence[str],
+    files: Sequence[str | Table],
     section: str,
     names: Collection[str],
     span: tuple[int, int],
@@ -25,17 +25,33 @@ def read_series(
 ) -> dict[str, TimeSeries]:
     """The series of `section` ("fleet" or "index") called `names`. Rows of `others` are passed over."""
     problems, found, homes = Problems(), {}, dict[str, str]()
+    first_table = ""
     for file in files:
         table = open_table(folder, file, (section, "year", "value", "cv"))
-        for name, series in _read_table(problems, table, section, names, span, others, largest_cv).items():
+        first_table = first_table or table.name
+        for name, (rows, series) in _read_table(
+            problems, table, section, names, span, others, largest_cv
+        ).items():
+            if section == "fleet":
+                _flag_gaps(problems, table, name, rows, series)
             if homes.setdefault(name, table.name) != table.name:
                 problems.add(table.name, f"the {section} '{name}' is also in {homes[name]}")
             found[name] = series
     for name in names:
         if name not in found:
-            problems.add(folder / files[0], f"there are no rows for the {section} '{name}'")
+            problems.add(first_table, f"there are no rows for the {section} '{name}'")
     problems.raise_any()
     return found
+
+
+def read_some_series(
+    table: Table, section: str, names: Collection[str], largest_cv: float
+) -> dict[str, TimeSeries]:
+    """Rows for any years of any of these series, as when a model is updated."""
+    problems = Problems()
+    found = _read_table(problems, table, section, names, (1, 9999), (), largest_cv)
+    problems.raise_any()
+    return {name: series for name, (_, series) in found.items()}
 
 
 def refuse_known_series(folder: Path, file: str, section: str, known: Collection[str]) -> None:
@@ -56,7 +72,8 @@ def _read_table(
     span: tuple[int, int],
     others: Collection[str],
     largest_cv: float,
-) -> dict[str, TimeSeries]:
+) -> dict[str, tuple[np.ndarray, TimeSeries]]:
+    """Each series, after the numbers of its rows."""
     known = {name.casefold(): name for name in (*others, *names)}
     owners = np.array([known.get(name.casefold(), name) for name in table.text(section)], dtype=object)
     for name in dict.fromkeys(owners):
@@ -96,9 +113,7 @@ def _read_table(
         if len(given):
             # Blanks before and after a series are how a wide table, made long, says "not yet" and "no more".
             rows = rows[given[0] : given[-1] + 1]
-            found[name] = TimeSeries(years[rows].astype(int), values[rows], cv[rows])
-            if section == "fleet":
-                _flag_gaps(problems, table, name, rows, found[name])
+            found[name] = rows, TimeSeries(years[rows].astype(int), values[rows], cv[rows])
     return found
 
 

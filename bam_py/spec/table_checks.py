@@ -14,8 +14,15 @@ MOST_FAULTS_OF_A_KIND = 20
 _BIN_LABEL = re.compile(r"[^\W\d]*[ ._]?([0-9]+(?:[.,][0-9]+)?)[+.]?")
 
 
-def open_table(folder: Path, reference: str, required: Sequence[str]) -> Table:
-    """`reference` is a path from the model's folder; "book.xlsx#Sheet" picks a sheet."""
+def open_table(folder: Path, reference: str | Table, required: Sequence[str]) -> Table:
+    """`reference` is a path from the model's folder; "book.xlsx#Sheet" picks a sheet.
+
+    It may instead be the table itself, from a DataFrame.
+    """
+    if isinstance(reference, Table):
+        for column in required:
+            reference.text(column)  # raises if there is none
+        return reference
     match = re.fullmatch(r"(.*\.xls[xm])#(.+)", reference, re.IGNORECASE)
     path, sheet = (match[1], match[2]) if match else (reference, None)
     return read_table(folder / path.replace("\\", "/"), required=required, sheet=sheet)

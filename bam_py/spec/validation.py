@@ -25,10 +25,15 @@ _EXPECTED = {
 }
 
 
-def validate(schema: type[Schema], document: Mapping[str, Any], source: object) -> Schema:
-    """The validated document, or an InputError with every fault. `source` names the file."""
+def validate(
+    schema: type[Schema], document: Mapping[str, Any], source: object, years: tuple[int, int] | None = None
+) -> Schema:
+    """The validated document, or an InputError with every fault. `source` names the file.
+
+    `years` are the model's first and last, from which a year such as "last-2" is counted.
+    """
     try:
-        return schema.model_validate(document)
+        return schema.model_validate(document, context=years)
     except ValidationError as error:
         problems = Problems()
         faults = error.errors(include_url=False)

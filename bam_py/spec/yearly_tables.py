@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bam_py.errors import InputError, Problems
+from bam_py.io.tables.reader import Table
 from bam_py.spec.age_tables import read_by_age, read_matrix
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.table_checks import open_table
@@ -63,9 +64,9 @@ def stated_tables(spec: ModelFile) -> dict[str, StatedTable]:
     return found
 
 
-def read_yearly_table(folder: Path, stated: StatedTable, years: range, ages: range) -> np.ndarray:
-    table, problems = open_table(folder, stated.file, ("year",)), Problems()
-    limits = (stated.kind.lowest, stated.kind.highest)
+def read_yearly_table(folder: Path, source: str | Table, kind: Kind, years: range, ages: range) -> np.ndarray:
+    table, problems = open_table(folder, source, ("year",)), Problems()
+    limits = (kind.lowest, kind.highest)
     if len(table) == 1 and table.text("year")[0].lower() == ALL:
         values = read_by_age(problems, table, ages, limits)
         problems.raise_any()
@@ -78,22 +79,29 @@ def read_yearly_table(folder: Path, stated: StatedTable, years: range, ages: ran
 
 
 def read_yearly_tables(
-    problems: Problems, spec: ModelFile, folder: Path, old_spec: ModelFile, old: Mapping[str, np.ndarray]
+    problems: Problems,
+    spec: ModelFile,
+    folder: Path,
+    old_spec: ModelFile,
+    old: Mapping[str, np.ndarray],
+    frames: Mapping[str, Table],
 ) -> Tables:
     """A table that `old` holds from the same file is kept, with any changes made to it."""
     same_shape = (old_spec.years, old_spec.ages) == (spec.years, spec.ages)
     before = stated_tables(old_spec) if old and same_shape else {}
     tables: Tables = {}
-    read: dict[tuple[str, str], np.ndarray] = {}
+    read: dict[tuple[str, str | Table], np.ndarray] = {}
     for key, stated in stated_tables(spec).items():
-        source = (stated.kind.quantity, stated.file)
+        source = (stated.kind.quantity, frames.get(key, stated.file))
         with problems.gathering():
             if key in old and before.get(key) == stated:
                 tables[key] = old[key]
             elif source in read:
                 tables[key] = read[source]
             else:
-                tables[key] = read[source] = read_yearly_table(folder, stated, spec.all_years, spec.all_ages)
+                tables[key] = read[source] = read_yearly_table(
+                    folder, source[1], stated.kind, spec.all_years, spec.all_ages
+                )
     return tables
 
 

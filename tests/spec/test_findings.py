@@ -191,7 +191,7 @@ def test_habits_from_r_and_bam_in_the_model_file_get_advice(small_folder, line, 
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda fit: bam_py.fit(fit), "give its `.model`"),
+        (lambda fit: bam_py.check(fit), "give its `.model`"),
         (lambda fit: bam_py.retro(None), "not NoneType"),
         (lambda fit: bam_py.retro(fit, 5), "needs a path, not int"),
         (lambda fit: bam_py.load_result(fit), "needs a path, not Fit"),

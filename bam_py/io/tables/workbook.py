@@ -5,15 +5,17 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime, time
 from itertools import islice, repeat
+from pathlib import Path
 from typing import Any
 
 from bam_py.errors import InputError, did_you_mean
 from bam_py.io.tables import layout
 from bam_py.io.tables.layout import Grid, Row
 from bam_py.io.tables.numbers import TYPED, is_number
-from bam_py.io.text import MEGABYTE, tidy_letters
+from bam_py.io.text import MEGABYTE, read_bytes, tidy_letters
 
 MOST_UNPACKED_BYTES = 1000 * MEGABYTE
 LAST_ROW = 1_048_576  # Excel's own limit
@@ -46,14 +48,32 @@ def cell_text(value: object) -> str:
 
 
 def split_workbook(raw: bytes, name: str, required: Sequence[str], sheet: str | None) -> Grid:
+    with _reading(raw, name):
+        return _split(raw, name, required, sheet)
+
+
+def sheet_names(path: Path) -> list[str]:
+    raw = read_bytes(path)
+    with _reading(raw, str(path)):
+        return [page.title for page in _open(raw, values=True).worksheets]
+
+
+@contextmanager
+def _reading(raw: bytes, name: str) -> Iterator[None]:
     if not raw.startswith(b"PK"):
         raise InputError(
             name, "this is an old .xls workbook, or has a password. Save it as plain .xlsx or CSV."
         )
     try:
+        if (
+            sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(raw)).infolist())
+            > MOST_UNPACKED_BYTES
+        ):
+            limit = MOST_UNPACKED_BYTES // MEGABYTE
+            raise InputError(name, f"the workbook unpacks to more than the limit of {limit} MB.")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions that do not bear on values
-            return _split(raw, name, required, sheet)
+            yield
     except InputError:
         raise
     except Exception as error:  # openpyxl, zipfile, zlib and the XML parser each raise their own kinds
@@ -68,9 +88,6 @@ def _open(raw: bytes, values: bool) -> Any:
 
 def _split(raw: bytes, name: str, required: Sequence[str], sheet: str | None) -> Grid:
     archive = zipfile.ZipFile(io.BytesIO(raw))
-    if sum(entry.file_size for entry in archive.infolist()) > MOST_UNPACKED_BYTES:
-        limit = MOST_UNPACKED_BYTES // MEGABYTE
-        raise InputError(name, f"the workbook unpacks to more than the limit of {limit} MB.")
     book = _open(raw, values=True)
     page = _choose_sheet(book, name, required, sheet)
     if len(book.worksheets) > 1:

@@ -48,7 +48,7 @@ def read_draws(layout: Layout, source: DrawsSource) -> Draws:
     if isinstance(version, int) and version > DRAWS_FORMAT_VERSION:
         cause = f"is {version}, but this bam-py reads up to {DRAWS_FORMAT_VERSION}. Upgrade bam-py."
         raise InputError(place(name, "format_version"), cause)
-    reader = _Reader(layout, validate(DrawsFile, document, name), name, folder)
+    reader = _Reader(layout, validate(DrawsFile, document, name, layout.spec.years), name, folder)
     reader.check_sections()
     draws = Draws(
         reader.stated, reader.log_sds(), reader.tables(), reader.base_m(), document, text, reader.files

@@ -1,8 +1,9 @@
 """Makes a sensitivity run's model out of the base model."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,30 @@ from bam_py.spec.reading import check_observations
 from bam_py.spec.reduction import check_series, without
 from bam_py.spec.references import tidied, with_likelihoods_swapped
 from bam_py.spec.series_tables import read_series
-from bam_py.studies.sensitivities.runs import Run, Scale
+from bam_py.studies.sensitivities.runs import Reweight, Run, Scale, Solve, lineage
+from bam_py.studies.sensitivities.searches import series_to_reweight
+
+
+class Prepared(NamedTuple):
+    """A run's model, and the searches that are still to be made on it."""
+
+    model: Assessment
+    reweight: Reweight | None = None
+    solve: Solve | None = None
+
+
+def prepared(base: Assessment, name: str, runs: Mapping[str, Run | Assessment], folder: Path) -> Prepared:
+    """A run takes the changes of those that it builds on, and their searches unless it has its own."""
+    ready = Prepared(base)
+    for run in (runs[earlier] for earlier in lineage(name, runs)):
+        if isinstance(run, Assessment):
+            ready = Prepared(run)
+        else:
+            model = changed_model(ready.model, run, folder)
+            ready = Prepared(model, run.reweight or ready.reweight, run.solve or ready.solve)
+    if ready.reweight:
+        series_to_reweight(ready.model, ready.reweight)
+    return ready
 
 
 def changed_model(base: Assessment, run: Run, folder: Path) -> Assessment:

@@ -55,6 +55,7 @@ class Run(Section):
     """The changes are made in the order of these keys."""
 
     label: Text | None = None
+    builds_on: Name | None = None
     unset: tuple[Text, ...] = ()
     set: dict[Text, Any] = Field(default_factory=dict)
     data: dict[Text, Text] = Field(default_factory=dict)
@@ -83,7 +84,7 @@ class Run(Section):
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
-        if not any(value for key, value in self if key != "label"):
+        if not any(value for key, value in self if key not in ("label", "builds_on")):
             raise ValueError("this run changes nothing")
         return self
 
@@ -99,14 +100,14 @@ Runs = str | Path | Mapping[str, Mapping[str, Any] | Assessment]
 def read_runs(
     model: Assessment, runs: Runs | None, only: Sequence[str] | str | None
 ) -> tuple[dict[str, Run | Assessment], Path]:
-    """The chosen runs, and the folder in which their tables are looked for."""
+    """The chosen runs with those that they build on, and the folder in which their tables are looked for."""
     if isinstance(runs, Mapping):
         source, folder = "runs", Path.cwd()
         # A model stands in as a run that passes the checks, so that its name goes through them too.
         stated = {
             name: {"drop": ""} if isinstance(run, Assessment) else plain(run) for name, run in runs.items()
         }
-        checked = validate(_RunsFile, {"run": stated}, source).run
+        checked = validate(_RunsFile, {"run": stated}, source, model.settings.years).run
         found = {name: run if isinstance(run, Assessment) else checked[name] for name, run in runs.items()}
     elif not isinstance(runs, str | Path | None):
         raise InputError("runs", f"needs a file, or a dict of runs by name, not {type(runs).__name__}")
@@ -114,23 +115,40 @@ def read_runs(
         path = model.runs_folder / RUNS_FILE if runs is None else Path(runs)
         if runs is None and not path.is_file():
             raise InputError(path, "there is no such file. Define the runs in it, or name a file with --runs")
-        source, folder, found = str(path), path.absolute().parent, dict(_read_file(path))
+        source, folder, found = (
+            str(path),
+            path.absolute().parent,
+            dict(_read_file(path, model.settings.years)),
+        )
     _check_names(list(found), source)
     wanted, problems = [only] if isinstance(only, str) else list(only or found), Problems()
     for name in wanted:
         if name not in found:
             problems.add(source, f"there is no run '{name}'. {did_you_mean(name, found)}")
+    for name, run in found.items():
+        above = list(found)[: list(found).index(name)]
+        if isinstance(run, Run) and run.builds_on and run.builds_on not in above:
+            cause = f"must name a run that comes before this one. {did_you_mean(run.builds_on, above)}"
+            problems.add(place(source, f"run.{name}.builds_on"), cause)
     problems.raise_any()
-    return {name: found[name] for name in wanted}, folder
+    return {earlier: found[earlier] for name in wanted for earlier in lineage(name, found)}, folder
 
 
-def _read_file(path: Path) -> dict[str, Run]:
+def lineage(name: str, runs: Mapping[str, Run | Assessment]) -> list[str]:
+    """The runs that this one builds on, the earliest first, and then itself."""
+    names = [name]
+    while parent := getattr(runs[names[0]], "builds_on", None):
+        names.insert(0, parent)
+    return names
+
+
+def _read_file(path: Path, years: tuple[int, int]) -> dict[str, Run]:
     document = read_definitions(path)
     runs = document.get("run")
     for run in runs.values() if isinstance(runs, dict) else ():
         if isinstance(run, dict):
             run |= {key: dotted(run[key]) for key in ("set", "data") if key in run}
-    return validate(_RunsFile, document, path).run
+    return validate(_RunsFile, document, path, years).run
 
 
 def _check_names(names: list[str], source: str) -> None:

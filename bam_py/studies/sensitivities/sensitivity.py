@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,9 +18,9 @@ from bam_py.parallel.executors import Failure, run_tasks
 from bam_py.progress import Progress, silent
 from bam_py.spec.assessment import Assessment, Model
 from bam_py.studies.definitions import write_definitions
-from bam_py.studies.sensitivities.changes import changed_model
-from bam_py.studies.sensitivities.runs import RUNS_FILE, Reweight, Run, Runs, Solve, read_runs, stated
-from bam_py.studies.sensitivities.searches import reweighted, series_to_reweight, solved
+from bam_py.studies.sensitivities.changes import Prepared, prepared
+from bam_py.studies.sensitivities.runs import RUNS_FILE, Reweight, Run, Runs, read_runs, stated
+from bam_py.studies.sensitivities.searches import reweighted, solved
 from bam_py.studies.study import (
     BASE,
     Outcome,
@@ -85,12 +85,6 @@ class Sensitivities(Study):
 load_sensitivity = Sensitivities.load
 
 
-class _Task(NamedTuple):
-    model: Assessment
-    reweight: Reweight | None = None
-    solve: Solve | None = None
-
-
 def sensitivity(
     model: Model | Fit,
     out: str | Path | None = None,
@@ -136,9 +130,9 @@ def sensitivity(
     chosen, folder = read_runs(assessment, runs, only)
     check_arguments(out, overwrite, workers, scheduler, assessment, chosen)
     # The models are made here, because a cluster may not see the tables that they read.
-    prepared = {name: _prepare(assessment, run, folder) for name, run in chosen.items()}
+    ready = {name: _prepare(assessment, name, chosen, folder) for name in chosen}
     definitions, files = _portable(chosen, folder)
-    tasks = {name: task for name, task in prepared.items() if isinstance(task, _Task)}
+    tasks = {name: task for name, task in ready.items() if isinstance(task, Prepared)}
     # The searches go first, so that no worker is left alone with one at the end.
     order = sorted(tasks, key=lambda name: not (tasks[name].reweight or tasks[name].solve))
     base = base_fit(model, settings, progress)
@@ -152,7 +146,7 @@ def sensitivity(
         stage="Fitting the runs",
     )
     fitted = dict(zip(order, in_order(finished), strict=True))
-    outcomes = {name: task if isinstance(task, Failure) else fitted[name] for name, task in prepared.items()}
+    outcomes = {name: task if isinstance(task, Failure) else fitted[name] for name, task in ready.items()}
     result = Sensitivities.of(
         base,
         _tables(base, outcomes, chosen),
@@ -161,7 +155,7 @@ def sensitivity(
         [text for name, fit in outcomes.items() for text in _cautions(name, fit, base)],
         runs=definitions,
         findings=[
-            text for name, fit in outcomes.items() for text in _findings(name, fit, chosen[name], base)
+            text for name, fit in outcomes.items() for text in _findings(name, fit, tasks.get(name), base)
         ],
     )
     result = replace(result, _files=files)
@@ -170,19 +164,16 @@ def sensitivity(
     return result
 
 
-def _prepare(base: Assessment, run: Run | Assessment, folder: Path) -> _Task | Failure:
-    if isinstance(run, Assessment):
-        return _Task(run)
+def _prepare(
+    base: Assessment, name: str, runs: Mapping[str, Run | Assessment], folder: Path
+) -> Prepared | Failure:
     try:
-        model = changed_model(base, run, folder)
-        if run.reweight:
-            series_to_reweight(model, run.reweight)
+        return prepared(base, name, runs, folder)
     except InputError as error:
         return Failure(str(error))
-    return _Task(model, run.reweight, run.solve)
 
 
-def _fit_run(base: Fit, task: _Task) -> Fit:
+def _fit_run(base: Fit, task: Prepared) -> Fit:
     fit_model = partial(_fit_model, base, task.reweight)
     return solved(fit_model, task.model, task.solve) if task.solve else fit_model(task.model)
 
@@ -229,7 +220,7 @@ def _tables(
         {
             "run": name,
             **summary_row(outcome),
-            "label": getattr(runs.get(name), "label", None) or name,
+            "label": _label(name, runs.get(name)),
             "note": note(outcome, None if name == BASE else base) or np.nan,
             **_labels(outcome),
         }
@@ -279,16 +270,22 @@ def _measures(fit: Fit) -> dict[str, str | float]:
     }
 
 
-def _findings(name: str, outcome: Outcome, run: Run | Assessment, base: Fit) -> list[str]:
+def _label(name: str, run: Run | Assessment | None) -> str:
+    if not isinstance(run, Run):
+        return name
+    return f"{run.label or name} (on top of {run.builds_on})" if run.builds_on else run.label or name
+
+
+def _findings(name: str, outcome: Outcome, run: Prepared | None, base: Fit) -> list[str]:
     if not converged(outcome):
         return []
     found, summary = [], outcome.summary
-    if isinstance(run, Run) and (goal := run.solve):
+    if run and (goal := run.solve):
         value = outcome.tables["solving"].query("chosen")["value"].item()
         found.append(
             f"{name}: {goal.quantity} is {summary[goal.quantity]:.4g} at {goal.setting} = {value:.4g}."
         )
-    if isinstance(run, Run) and run.reweight:
+    if run and run.reweight:
         rounds = int(outcome.tables["reweighting"]["round"].max())
         found.append(f"{name}: the weights converged in {rounds} round{'s' * (rounds != 1)}.")
     if any(summary[key] != base.summary[key] for key in ("overfishing", "overfished")):

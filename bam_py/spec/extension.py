@@ -1,0 +1,196 @@
+"""Moves a model's last year later, with every setting that is tied to it. Peels are the reverse."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bam_py.errors import InputError
+from bam_py.spec.assessment import Assessment, read_spec
+from bam_py.spec.documents import Document
+from bam_py.spec.schema import MOST_YEARS, ModelFile
+
+FOLLOWS = "it is counted from the last year, and moves by itself"
+
+
+class Move(NamedTuple):
+    """What became of one setting. `new` equals `old` if it was left alone, and is None if it was removed."""
+
+    key: str
+    old: Any
+    new: Any
+    why: str
+    review: bool = False  # whether the analyst must judge it
+
+
+class Extension:
+    """Rewrites settings for a later last year, and notes in `moves` what it did with each and why."""
+
+    def __init__(self, spec: ModelFile, last_year: int) -> None:
+        first, self.old = spec.years
+        if not self.old <= last_year < first + MOST_YEARS:
+            cause = (
+                f"must be from {self.old}, the model's last year, to {first + MOST_YEARS - 1}, not "
+                f"{last_year}"
+            )
+            raise InputError("the new last year", cause)
+        self.spec, self.new, self.added = spec, last_year, last_year - self.old
+        self.moves: list[Move] = []
+
+    def note(self, key: str, old: Any, new: Any, why: str, review: bool = False) -> Any:
+        self.moves.append(Move(key, old, new, why, review))
+        return new
+
+    def settings(self, table: Document, shown: str = "", within: str = "") -> Document:
+        """A model file, or part of one. Its keys are noted after `shown`."""
+        moved = {}
+        for name, value in table.items():
+            key = f"{within}{name}"
+            rule = next((rule for pattern, rule in RULES.items() if _matches(key, pattern)), None)
+            if rule and (rule is not Extension.periods or _is_by_period(value)):
+                moved[name] = rule(self, f"{shown}{key}", value)
+            else:
+                moved[name] = self.settings(value, shown, f"{key}.") if isinstance(value, dict) else value
+        return moved
+
+    def to_the_end(self, key: str, span: Any) -> Any:
+        """A window that reached the last year still does."""
+        end = _end_of(span)
+        if not _is_year(end):
+            return self.note(key, span, span, FOLLOWS) if span else span
+        if end == self.old:
+            return self.note(key, span, _with_end(span, self.new), "it ended in the last year")
+        side = "before" if end < self.old else "after"
+        return self.note(key, span, span, f"it ends {side} {self.old}, so it is not tied to the last year")
+
+    def with_lag(self, key: str, span: Any) -> Any:
+        end = _end_of(span)
+        if not _is_year(end) or end >= self.old:
+            return self.to_the_end(key, span)
+        why = f"it keeps its distance from the last year, {self.old - int(end)}"
+        return self.note(key, span, _with_end(span, end + self.added), why)
+
+    def _is_recent(self, year: Any) -> bool:
+        """Whether it is no earlier than the last year whose recruitment was estimated."""
+        return _is_year(year) and max(self.spec.deviation_years, default=self.old) <= year <= self.old
+
+    def recruit_years(self, key: str, span: Any) -> Any:
+        return self.with_lag(key, span) if self._is_recent(_end_of(span)) else self.to_the_end(key, span)
+
+    def recent_mean(self, key: str, year: Any) -> Any:
+        if not _is_year(year):
+            return self.note(key, year, year, FOLLOWS)
+        why = "the recent mean keeps its number of years. If a new regime began then, put it back"
+        return self.note(key, year, year + self.added, why, review=True)
+
+    def present(self, key: str, span: Any) -> Any:
+        """Years that stand for the present slide, and keep their number."""
+        if not self._is_recent(_end_of(span)):
+            return self.to_the_end(key, span)
+        moved = [year + self.added if _is_year(year) else year for year in span]
+        return self.note(key, span, moved, "these years stand for the present, and keep their number")
+
+    def periods(self, key: str, table: Document) -> Document:
+        starts = {name: int(re.split(r"\D", name)[0]) for name in table}
+        begun = [name for name in table if starts[name] <= self.old]
+        for name in table:
+            if self.old < starts[name] <= self.new:
+                why = "this period was in the future, and now applies to data. Did it come about as assumed?"
+                self.note(f"{key}.{name}", table[name], table[name], why, review=True)
+        last = max(table, key=starts.__getitem__)
+        if (ending := re.fullmatch(r"[0-9]+\s*[-–]\s*([0-9]+)", last)) and self.old <= int(
+            ending[1]
+        ) < self.new:
+            renamed = self.note(
+                key, last, f"{starts[last]}-{self.new}", "its last period ended in the last year"
+            )
+            return {renamed if name == last else name: value for name, value in table.items()}
+        if begun and not any(self.old < start <= self.old + 1 for start in starts.values()):
+            start = max(starts[name] for name in begun)
+            self.note(key, start, start, "the period from this year carries on into the new years")
+        return table
+
+    def pooled(self, key: str, rows: Document) -> Document:
+        for year, samples in rows.items():
+            if _reaches(samples, self.old - 2):
+                why = "if samples from the new years join this row, give their weights in a table 'pooled'"
+                self.note(f"{key}.{year}", samples, samples, why, review=True)
+            else:
+                self.note(f"{key}.{year}", samples, samples, "it pools the samples of past years")
+        return rows
+
+    def count(self, key: str, years: Any) -> Any:
+        return self.note(key, years, years, "it is a number of years from the end, and moves by itself")
+
+    def historical(self, key: str, year: Any) -> Any:
+        return self.note(key, year, year, "it describes the start of the series")
+
+    def stated_output(self, key: str, values: Any) -> Any:
+        why = "it stands in for the life history of the present. Work it out again if that has changed"
+        return self.note(key, values, values, why, review=True)
+
+
+# Every key of the model file that holds a year, or a count back from the last one. A test holds that.
+RULES: dict[str, Callable[[Extension, str, Any], Any]] = {
+    "years": Extension.to_the_end,
+    "recruitment.deviation_years": Extension.with_lag,
+    "recruitment.recent_mean_from": Extension.recent_mean,
+    "recruitment.late_penalty.years": Extension.count,
+    "recruitment.cv": Extension.periods,
+    "reference_points.recruit_years": Extension.recruit_years,
+    "reference_points.recent_years": Extension.count,
+    "life_history_years.reference_points": Extension.present,
+    "life_history_years.projections": Extension.present,
+    "life_history_years.unfished": Extension.to_the_end,
+    "life_history_years.initial": Extension.to_the_end,
+    "spawning.equilibrium_output": Extension.stated_output,
+    "mortality.deviations.years": Extension.to_the_end,
+    "selectivity.*.deviations.*.years": Extension.to_the_end,
+    "index.*.q_trend.until": Extension.to_the_end,
+    "index.*.log_q": Extension.periods,
+    "fleet.*.before_data.from_year": Extension.historical,
+    "fleet.*.release_mortality": Extension.periods,
+    "fleet.*.released": Extension.periods,
+    "composition.*.pooled": Extension.pooled,
+    "*.*.selectivity": Extension.periods,
+    "*.*.growth": Extension.periods,
+}
+
+
+def extended(assessment: Assessment, last_year: int) -> Assessment:
+    """The model through `last_year`, with no new observations. Tables by year repeat their last row."""
+    extension = Extension(assessment.settings, last_year)
+    document = extension.settings(assessment.document)
+    tables = {
+        key: np.pad(values, ((0, extension.added if len(values) > 1 else 0), (0, 0)), mode="edge")
+        for key, values in assessment.data.tables.items()
+    }
+    data = replace(assessment.data, tables=tables)
+    return replace(assessment, settings=read_spec(document, assessment.path), data=data, document=document)
+
+
+def _matches(key: str, pattern: str) -> bool:
+    return key.count(".") == pattern.count(".") and fnmatchcase(key, pattern)
+
+
+def _is_year(value: Any) -> bool:
+    return type(value) in (int, float)
+
+
+def _is_by_period(value: Any) -> bool:
+    return isinstance(value, dict) and bool(value) and all(name[:1].isdigit() for name in value)
+
+
+def _reaches(samples: Any, year: int) -> bool:
+    return isinstance(samples, dict) and any(name.isdigit() and int(name) >= year for name in samples)
+
+
+def _end_of(span: Any) -> Any:
+    return span[-1] if isinstance(span, list) and span else span
+
+
+def _with_end(span: Any, end: int) -> Any:
+    return [*span[:-1], end] if isinstance(span, list) else end
