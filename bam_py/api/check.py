@@ -67,8 +67,8 @@ def check(
     settings
         Changes to the model file, by dotted key, as in ``{"mortality.scale": 1.2}``.
     against
-        BAM's .rdat for the same assessment, to compare each term of the objective with. A shipped model takes
-        the observations that it lacks from it.
+        BAM's or ASAP's .rdat for the same assessment, to compare each term of the objective with. A shipped
+        model takes the observations that it lacks from BAM's.
 
     Returns
     -------
@@ -85,12 +85,18 @@ def check(
         layout = assemble(load_model(model, settings))
     else:
         from bam_py.api.init import completed_model
+        from bam_py.interop.asap.comparison import compare_with_asap
+        from bam_py.interop.asap.run import is_asap, open_run
         from bam_py.interop.bam.comparison import compare_with_bam
         from bam_py.interop.bam.observations import read_output
 
-        output = read_output(against)
-        layout = assemble(completed_model(model, output, settings))
-        comparison = compare_with_bam(layout.assessment, output)
+        if is_asap(against):
+            layout = assemble(load_model(model, settings))
+            comparison = compare_with_asap(layout, open_run(against))
+        else:
+            output = read_output(against)
+            layout = assemble(completed_model(model, output, settings))
+            comparison = compare_with_bam(layout.assessment, output)
     table = layout.parameters
     counts = Counter(
         name.split(".")[0] for name, free in zip(table.names, table.estimated, strict=True) if free

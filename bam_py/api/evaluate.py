@@ -1,13 +1,16 @@
-"""`evaluate`, which also takes its values from BAM's own files."""
+"""`evaluate`, which also takes its values from BAM's and ASAP's own files."""
 
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from bam_py.assembly.layout import assemble
+from bam_py.errors import InputError
 from bam_py.fits.fit import solution_at
 from bam_py.fits.parameter_values import Values
 from bam_py.fits.result import Fit, from_solution
+from bam_py.interop.asap.estimates import named_estimates
+from bam_py.interop.asap.run import is_asap, open_run
 from bam_py.interop.bam.estimates import bam_estimates, par_estimates
 from bam_py.interop.bam.observations import read_output
 from bam_py.spec.assessment import Model, load_model
@@ -30,8 +33,8 @@ def evaluate(
     out
         A folder to save the result in. By default nothing is written.
     parameters
-        A fit, its folder, a table or mapping of values, or BAM's .par or .rdat. By default, the estimates in
-        the model's folder. Fixed parameters always come from the model file.
+        A fit, its folder, a table or mapping of values, BAM's .par or .rdat, or ASAP's .rdat. By default, the
+        estimates in the model's folder. Fixed parameters always come from the model file.
     settings
         Changes to the model file, by dotted key, as in ``{"mortality.scale": 1.2}``.
     overwrite
@@ -46,6 +49,11 @@ def evaluate(
     if isinstance(parameters, str | Path) and Path(parameters).suffix.lower() in (".par", ".rdat"):
         if Path(parameters).suffix.lower() == ".par":
             parameters = par_estimates(assemble(assessment), parameters)
+        elif is_asap(parameters):
+            run = open_run(parameters)
+            if run.estimates is None:
+                raise InputError(parameters, "is ASAP's input, and holds no estimates")
+            parameters = named_estimates(assemble(assessment), run.input, run.estimates)
         else:
             parameters = bam_estimates(assemble(assessment), read_output(parameters))
     result = from_solution(solution_at(assessment, parameters, None), "evaluation")

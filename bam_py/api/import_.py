@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from bam_py.interop.asap.folder import import_asap
+from bam_py.interop.asap.run import is_asap
 from bam_py.interop.bam.importing.folder import import_bam
 from bam_py.interop.imported import comment, one_line
 from bam_py.io.results.folders import new_folder
@@ -31,7 +33,7 @@ class Import:
     gaps
         What could not be found or used.
     program
-        The program that made the original, such as "BAM". In lower case it names a column of both tables.
+        The program that made the original, "BAM" or "ASAP". In lower case it names a column of both tables.
     agrees
         True only if the objective, each term, the reference points and status are all known to agree.
     verdict
@@ -50,13 +52,13 @@ class Import:
 
 
 def import_(rdat: str | Path, folder: str | Path, *, progress: Progress = silent) -> Import:
-    """Turn BAM's output into tables and a draft model in a new folder.
+    """Turn BAM's output, or ASAP3's input or output, into tables and a draft model in a new folder.
 
     Parameters
     ----------
     rdat
         BAM's output. A .par, and a .dat with its .tpl, are used too if they lie beside it under the same
-        name.
+        name. Or ASAP3's .dat or .rdat; the other one and the .par are used too if they lie beside it.
     folder
         A new or empty folder.
     progress
@@ -68,7 +70,8 @@ def import_(rdat: str | Path, folder: str | Path, *, progress: Progress = silent
         The draft, and how near it comes to the original.
     """
     with new_folder(folder) as staged:
-        sources, comparison, guesses, gaps = import_bam(rdat, staged, progress)
+        importer = import_asap if is_asap(rdat) else import_bam
+        sources, comparison, guesses, gaps = importer(rdat, staged, progress)
         path = staged / MODEL_FILE
         lines = [*comment(f"As imported: {comparison.verdict}"), path.read_text(encoding="utf-8")]
         path.write_text("\n".join(lines), encoding="utf-8", newline="\n")

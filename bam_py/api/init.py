@@ -6,8 +6,10 @@ from typing import Any
 
 from bam_py.assembly.layout import assemble
 from bam_py.errors import InputError, did_you_mean
+from bam_py.interop.asap.folder import fill_from_asap
+from bam_py.interop.asap.run import is_asap, read_input
 from bam_py.interop.bam.estimates import bam_estimates
-from bam_py.interop.bam.link import read_link
+from bam_py.interop.bam.link import Link, read_link
 from bam_py.interop.bam.observations import BamOutput, observations_from_bam, read_output
 from bam_py.io.download import download as download_file
 from bam_py.io.results.folders import new_folder
@@ -15,6 +17,7 @@ from bam_py.io.text import read_text
 from bam_py.io.toml import read_toml
 from bam_py.shipped import shipped_folder, shipped_models
 from bam_py.spec.assessment import (
+    ASAP_LINK_FILE,
     ESTIMATES_FILE,
     MODEL_FILE,
     Assessment,
@@ -41,7 +44,7 @@ def init(
     folder
         A new or empty folder.
     source
-        Your copy of BAM's .rdat for that assessment.
+        Your copy of BAM's .rdat for that assessment, or of the ASAP .dat for a stock that has one.
     download
         Whether to fetch that file from its public address. Nothing else uses the network.
 
@@ -53,7 +56,8 @@ def init(
     if name not in shipped_models():
         raise InputError(name, f"is not a shipped model. {did_you_mean(name, shipped_models())}")
     shipped = shipped_folder("inputs") / name
-    link = read_link(shipped)
+    of_asap = (shipped / ASAP_LINK_FILE).is_file()
+    link = Link.model_validate(read_toml(shipped / ASAP_LINK_FILE)) if of_asap else read_link(shipped)
     if source is not None and download:
         raise InputError("init", "give --from or --download, not both")
     if (source is not None or download) and link.source.model is None:
@@ -63,12 +67,19 @@ def init(
     with new_folder(folder) as copy:
         if download:
             if link.source.url is None or link.source.sha256 is None:
-                raise InputError(name, "its .rdat has no public address; give your own copy with --from")
-            source = download_file(link.source.url, link.source.sha256, f"{name}.rdat")
+                raise InputError(name, "its file has no public address; give your own copy with --from")
+            source = download_file(
+                link.source.url, link.source.sha256, f"{name}.{'dat' if of_asap else 'rdat'}"
+            )
         for part in (shipped, *(path for path in shipped.iterdir() if path.is_dir())):
             copy_files(part, copy / part.relative_to(shipped))
         copy_files(shipped_folder("runs") / name, copy / "runs")
-        if source is not None:
+        if source is not None and is_asap(source) != of_asap:
+            wanted = "ASAP's .dat" if of_asap else "BAM's output"
+            raise InputError(source, f"is not {wanted}, from which {name} takes its observations")
+        if source is not None and of_asap:
+            fill_from_asap(copy, read_input(source))
+        elif source is not None:
             _fill(copy, name, read_output(source))
     return load_model(folder)
 

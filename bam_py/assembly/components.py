@@ -16,6 +16,7 @@ from bam_py.spec.deviations import RECRUITMENT, deviation_families
 from bam_py.spec.schema import ModelFile
 
 PRIORS = "priors"
+CEILING_WEIGHT = 1000.0
 
 
 class Component(NamedTuple):
@@ -144,6 +145,16 @@ def f_step_components(spec: ModelFile, table: ParameterTable) -> tuple[inputs.FS
         return None, components
     previous, value = np.array(steps, dtype=int).reshape(-1, 2).T
     return inputs.FSteps(value, previous, np.array(sds, dtype=float)), components
+
+
+def f_ceiling_components(spec: ModelFile) -> tuple[np.ndarray | None, Components]:
+    components = {
+        f"fleet.{name}.f_ceiling": Component("f_ceilings", np.array([row]), CEILING_WEIGHT)
+        for row, (name, fleet) in enumerate(spec.fleet.items())
+        if fleet.f_ceiling
+    }
+    ceilings = np.array([[fleet.f_ceiling or 0.0] for fleet in spec.fleet.values()])
+    return ceilings if components else None, components
 
 
 def initial_components(spec: ModelFile) -> Components:

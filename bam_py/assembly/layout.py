@@ -76,6 +76,7 @@ def assemble(assessment: Assessment) -> Layout:
 
     deviations, deviation_components = parts.deviation_components(spec, table)
     f_steps, f_step_components = parts.f_step_components(spec, table)
+    f_ceilings, f_ceiling_components = parts.f_ceiling_components(spec)
     priors, prior_component = parts.prior_component(spec, table)
     components = {
         **parts.series_components(spec, observed_series),
@@ -83,8 +84,10 @@ def assemble(assessment: Assessment) -> Layout:
         **parts.recruitment_components(spec),
         **deviation_components,
         **f_step_components,
+        **f_ceiling_components,
         **parts.initial_components(spec),
         PRIORS: prior_component,
+        **parts.extra_constants(spec),
     }
     blocks = {
         "catch_and_indices": len(observed.unit),
@@ -95,6 +98,7 @@ def assemble(assessment: Assessment) -> Layout:
         "compositions": sum(len(group.dispersion) for group in groups) if groups else None,
         "deviations": len(deviations.value) if deviations else None,
         "f_steps": len(f_steps.value) if f_steps else None,
+        "f_ceilings": len(spec.fleet) if f_ceiling_components else None,
         "initial_numbers": len(spec.all_ages) if spec.initial.penalty else None,
     }
     inputs = Inputs(
@@ -110,6 +114,7 @@ def assemble(assessment: Assessment) -> Layout:
         compositions=groups,
         deviations=deviations,
         f_steps=f_steps,
+        f_ceilings=f_ceilings,
         priors=priors,
         averaging=averaging(spec, fleets, sizes, recent_fishing(assessment, fleets).means),
         term_weights=parts.term_weights(components, {name: n for name, n in blocks.items() if n is not None}),

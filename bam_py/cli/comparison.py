@@ -9,10 +9,13 @@ if TYPE_CHECKING:
 
 
 def show_comparison(program: str, terms: "pd.DataFrame", status: "pd.DataFrame") -> None:
+    if status.empty and terms["ours"].isna().all():
+        return  # there were no results
     shown = terms.round(4)
     shown["difference"] += 0.0  # no negative zero
-    show_table(shown, f"At {program}'s estimates, each term before its multiplier", digits=10)
-    show_table(status, f"Status at {program}'s estimates", digits=6)
+    show_table(shown, f"At {program}'s estimates, each term as {program} lists it", digits=10)
+    if not status.empty:
+        show_table(status, f"Status at {program}'s estimates", digits=6)
 
 
 def show_verdict(verdict: str, agrees: bool) -> None:

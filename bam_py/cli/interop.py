@@ -11,12 +11,12 @@ from bam_py.cli.fit_summary import show_title
 
 
 def import_(
-    rdat: Annotated[Path, typer.Argument(metavar="FILE.rdat", help="BAM's output.")],
+    rdat: Annotated[Path, typer.Argument(metavar="FILE", help="BAM's output, or ASAP3's .dat or .rdat.")],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new folder.")],
 ) -> None:
-    """Turn BAM's output into tables and a draft model, and compare the draft with BAM.
+    """Turn a run of BAM or ASAP3 into tables and a draft model, and compare the draft with it.
 
-    The .par, and the .dat with its .tpl, are used too if they lie beside it under the same name.
+    The run's other files (.dat, .rdat, .par, .tpl) are used too if they lie beside it under the same name.
     """
     import bam_py
 

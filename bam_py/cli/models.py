@@ -24,7 +24,9 @@ def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new folder.")],
     source: Annotated[
         Path | None,
-        typer.Option("--from", metavar="FILE.rdat", help="Take the observations from BAM's output."),
+        typer.Option(
+            "--from", metavar="FILE", help="Take the observations from BAM's output, or ASAP's .dat."
+        ),
     ] = None,
     download: Annotated[
         bool, typer.Option("--download", help="Get that file from its public address.")
@@ -46,7 +48,7 @@ def check(
     assignments: SetOption = None,
     against: Annotated[
         Path | None,
-        typer.Option("--against", metavar="FILE.rdat", help="Compare each likelihood term with BAM's."),
+        typer.Option("--against", metavar="FILE.rdat", help="Compare each term with BAM's or ASAP's."),
     ] = None,
 ) -> None:
     """Validate a model, and summarise what will be fitted."""

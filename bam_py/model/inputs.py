@@ -268,6 +268,7 @@ class Terms(NamedTuple):
     compositions: Annotated[Floats, "*"] | None = None  # the rows of each group in turn
     deviations: Annotated[Floats, "deviation"] | None = None
     f_steps: Annotated[Floats, "f_step"] | None = None
+    f_ceilings: Annotated[Floats, "fleet"] | None = None
     initial_numbers: Annotated[Floats, "age"] | None = None
 
     def with_block(self, block: str, positions: Rows | slice, value: Floats | float) -> "Terms":
@@ -290,6 +291,7 @@ class Inputs(NamedTuple):
     compositions: tuple[CompositionGroup, ...]
     deviations: Deviations | None
     f_steps: FSteps | None
+    f_ceilings: Annotated[Floats, "fleet 1"] | None
     priors: PriorTerms  # each [parameter]
     averaging: Averaging
     term_weights: Terms

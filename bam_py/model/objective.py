@@ -47,6 +47,7 @@ def terms(values: Array, inputs: Inputs, prediction: Prediction) -> Terms:
         compositions=_compositions(values, inputs, prediction),
         deviations=_deviations(values, inputs),
         f_steps=_f_steps(values, inputs),
+        f_ceilings=_f_ceilings(inputs, prediction),
         initial_numbers=_initial_numbers(inputs, stock),
     )
 
@@ -95,6 +96,15 @@ def _f_steps(values: Array, inputs: Inputs) -> Array | None:
     if (steps := inputs.f_steps) is None:
         return None
     return 0.5 * ((take(values, steps.value) - take(values, steps.previous)) / steps.sd) ** 2
+
+
+def _f_ceilings(inputs: Inputs, prediction: Prediction) -> Array | None:
+    """Σ_y max(0, F_y max_a s_ya − ceiling)², with s the curve before any fish are released."""
+    if inputs.f_ceilings is None:
+        return None
+    f = prediction.stock.f
+    peaks = take(prediction.selectivity.curves.max(axis=1), inputs.sampling.curve[: f.size]).reshape(f.shape)
+    return (namespace(f).maximum(f * peaks - inputs.f_ceilings, 0.0) ** 2).sum(axis=1)
 
 
 def _initial_numbers(inputs: Inputs, stock: Population) -> Array | None:

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 MODEL_FILE = "model.toml"
 # Beside the model file of an assessment that came from BAM: where its output lies, and its names for things.
 BAM_LINK_FILE = "bam.toml"
+ASAP_LINK_FILE = "asap.toml"  # beside a shipped model whose tables come from an ASAP file
 ESTIMATES_FILE = "estimates.csv"  # the published or fitted estimates; for simulated data, the true values
 TRUTH_FILE = "truth.csv"  # for simulated data, the true status and trajectories
 
@@ -319,15 +320,17 @@ def _is_shipped(path: Path) -> bool:
 
 def _lacks_observations(path: Path) -> InputError | None:
     """Says how to get a published assessment's observations, if this is one."""
-    link = path.parent / BAM_LINK_FILE
+    of_asap = (path.parent / ASAP_LINK_FILE).is_file()
+    link = path.parent / (ASAP_LINK_FILE if of_asap else BAM_LINK_FILE)
     source = read_toml(link).get("source", {}) if link.is_file() else {}
     if "model" not in source:
         return None
     name = source["model"]
-    how = "--download (or --from bam.rdat)" if "url" in source else "--from bam.rdat"
+    file, holder = ("FILE.dat", "its ASAP input file") if of_asap else ("bam.rdat", "BAM's output file")
+    how = f"--download (or --from {file})" if "url" in source else f"--from {file}"
     return InputError(
         "",
-        f"The settings of {name} are valid, but it needs observations that only BAM's output file holds. "
+        f"The settings of {name} are valid, but it needs observations that only {holder} holds. "
         "Make a working copy with them:\n"
         f"  bam-py init {name} DIR {how}, then use DIR as the model",
     )

@@ -63,7 +63,8 @@ def truncated(assessment: Assessment, last_year: int) -> Assessment:
         kept[kind] = {name: _rows_up_to(rows, last_year) for name, rows in getattr(data, kind).items()}
         for name, series in getattr(spec, section).items():
             key, rows = f"{section}.{name}", kept[kind][name]
-            if not np.any(rows.years if section == "composition" else rows.values > 0):
+            counts_zeros = section == "composition" or getattr(series, "fit_zeros", False)
+            if not np.any(rows.years if counts_zeros else rows.values > 0):
                 emptied.add(key)
             for option in ("selectivity", "growth", "release_mortality"):
                 if max(periods := getattr(series, option, None) or {}, default=0) > last_year:

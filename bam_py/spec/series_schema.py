@@ -134,6 +134,7 @@ class Fleet(Measured):
     log_f: Parameter = ESTIMATED
     first_log_f: Parameter | None = None
     f_steps: StepPenalty | None = None
+    f_ceiling: Positive | None = None
     constant_f: Flag = False
     fit_zeros: Flag = False
     before_data: BeforeData | None = None
@@ -156,7 +157,7 @@ class Fleet(Measured):
             if self.constant_f:
                 yield from unused(self, ("first_log_f", "f_steps"), "beside `constant_f`")
             return
-        own = ("selectivity", "log_f", "first_log_f", "f_steps", "constant_f", "before_data")
+        own = ("selectivity", "log_f", "first_log_f", "f_steps", "f_ceiling", "constant_f", "before_data")
         yield from unused(self, own, "beside `f_of`: that fleet sets it")
         if (self.released is None) == (self.released_file is None):
             yield "give the share released, either in `released` (by age) or in `released_file`"

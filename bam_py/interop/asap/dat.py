@@ -134,10 +134,14 @@ def read_dat(path: str | Path) -> AsapInput:
     names = _names(stream.lines, stream.finish(), fleets, indices)
 
     def removals(
-        n: int, table: np.ndarray, cv: np.ndarray, size: np.ndarray, weight: float, at_age: np.ndarray
+        n: int, table: np.ndarray, cv: np.ndarray, size: np.ndarray, weight: float, weights: np.ndarray
     ) -> Samples:
-        shares = as_shares(table[:, :-1], fleet_ages[n]) * (table[:, -1:] > 0)
-        return Samples(np.array(years), table[:, -1], filled(cv[:, n]), shares, size[:, n], weight, at_age)
+        # Negative codes for missing ages stay negative, to be refused if they have a sample size.
+        at_age, (first, last) = table[:, :-1], fleet_ages[n]
+        shares = np.copysign(as_shares(at_age, (first, last)), at_age[:, first - 1 : last]) * (
+            table[:, -1:] > 0
+        )
+        return Samples(np.array(years), table[:, -1], filled(cv[:, n]), shares, size[:, n], weight, weights)
 
     return AsapInput(
         path=Path(path),
@@ -252,7 +256,8 @@ def _index_samples(
     allowed[:, 0] = ~observed | np.isin(table[:, 0], years)
     stream.require(allowed, f"a year from {years[0]} to {years[-1]}")
     rows = table[observed]
-    shares = as_shares(rows[:, 3:-1], ages)
+    at_age = rows[:, 3:-1]
+    shares = as_shares(at_age, ages) * (at_age[:, ages[0] - 1 : ages[1]].sum(axis=1, keepdims=True) > 0)
     return Samples(rows[:, 0].astype(int), rows[:, 1], filled(rows[:, 2]), shares, rows[:, -1], 1.0, weights)
 
 

@@ -137,5 +137,5 @@ def curve_from_rows(form: int, rows: np.ndarray) -> Curve:
 
 def as_shares(at_age: np.ndarray, ages: tuple[int, int]) -> np.ndarray:
     counted = at_age[:, ages[0] - 1 : ages[1]]
-    totals = counted.sum(axis=1, keepdims=True)
-    return np.divide(counted, totals, out=np.zeros_like(counted), where=totals > 0)
+    totals = counted.cumsum(axis=1)[:, -1:]  # in order, as ASAP adds them
+    return np.divide(counted, totals, out=np.zeros_like(counted), where=totals != 0)

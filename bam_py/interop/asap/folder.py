@@ -1,0 +1,104 @@
+"""Writes an ASAP run as a model's folder, and compares what was written with ASAP's results."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from bam_py.assembly.layout import Layout, assemble
+from bam_py.errors import InputError
+from bam_py.interop.asap.comparison import compare_with_asap
+from bam_py.interop.asap.curves import OUR_FORMS
+from bam_py.interop.asap.estimates import named_estimates
+from bam_py.interop.asap.inputs import AsapInput
+from bam_py.interop.asap.limits import refuse_unsupported, remarks_on
+from bam_py.interop.asap.observations import observations_from_asap
+from bam_py.interop.asap.run import AsapRun, open_run
+from bam_py.interop.asap.translation import Translation
+from bam_py.interop.imported import Guess, Imported, comment, toml_value
+from bam_py.io.toml import read_toml
+from bam_py.progress import Progress
+from bam_py.spec.assessment import ESTIMATES_FILE, MODEL_FILE, load_model, read_spec
+from bam_py.spec.documents import Document
+from bam_py.spec.writing import write_estimates, write_observations, write_yearly_tables
+
+_HEADINGS = {
+    "weight": "Life history",
+    "recruitment": "Recruitment, the first year and status",
+    "fleet": "Fleets",
+    "index": "Indices",
+    "composition": "Age compositions",
+    "selectivity": "Selectivity",
+    "offsets": "What makes the objective ASAP's",
+}
+_OF_NAMED_TABLES = ("fleet", "index", "composition", "selectivity")
+
+
+def import_asap(path: str | Path, folder: Path, progress: Progress) -> Imported:
+    progress("Reading ASAP's files", 0, 1)
+    run = open_run(path)
+    refuse_unsupported(run.input)
+    translation, gaps = Translation(run.input), [*run.remarks, *remarks_on(run.input)]
+    if run.forms_inferred:
+        translation.guesses |= _inferred_forms(run)
+    (folder / MODEL_FILE).write_text(_model_text(run, translation, gaps), encoding="utf-8", newline="\n")
+    layout = fill_from_asap(folder, run.input)
+    if run.estimates is not None:
+        write_estimates(folder / ESTIMATES_FILE, named_estimates(layout, run.input, run.estimates))
+    return Imported(run.sources, compare_with_asap(layout, run), translation.guesses, gaps)
+
+
+def fill_from_asap(folder: Path, given: AsapInput) -> Layout:
+    """Writes the tables that the folder's model file names, and makes sure that they can be read back."""
+    try:
+        spec = read_spec(read_toml(folder / MODEL_FILE), folder / MODEL_FILE)
+        data = observations_from_asap(given, spec)
+        write_observations(spec, data, folder)
+        write_yearly_tables(spec, data, folder)
+        return assemble(load_model(folder))
+    except InputError as error:
+        if error.problems[0].place == str(given.path):
+            raise
+        raise InputError(
+            given.path, f"does not make a valid model:\n{str(error).replace(str(folder), '')}"
+        ) from None
+
+
+def _inferred_forms(run: AsapRun) -> dict[str, Guess]:
+    forms = {OUR_FORMS[index.curve.form] for index in run.input.indices if not index.fleet}
+    reason = f"an .rdat omits the indices' forms; {', '.join(sorted(forms))} reproduce its curves"
+    return {"selectivity": Guess(reason, True)} if forms else {}
+
+
+def _model_text(run: AsapRun, translation: Translation, gaps: list[str]) -> str:
+    def notes(key: str) -> Iterator[str]:
+        if key in translation.comments:
+            yield from comment(translation.comments[key])
+        if key in translation.guesses:
+            yield from comment(f"GUESS: {translation.guesses[key].reason}")
+
+    def table(key: str, content: Document) -> Iterator[str]:
+        yield from ["", *notes(key), f"[{key}]"] if key else [""]
+        for name, value in content.items():
+            yield from notes(f"{key}.{name}".lstrip("."))
+            if name in ("at_age", "extra", "fecundity") and isinstance(value, dict):
+                yield from (f"{name}.{part} = {toml_value(item)}" for part, item in value.items())
+            else:
+                yield f"{name} = {toml_value(value)}"
+
+    document = translation.document
+    lines = comment(f"Imported from ASAP's {', '.join(path.name for path in run.sources)}.")
+    lines += comment(
+        "After an edit, `bam-py check` with `--against` and the .rdat compares it with ASAP again."
+    )
+    for gap in gaps:
+        lines += comment(f"TO CHECK: {gap}")
+    lines += table("", {key: value for key, value in document.items() if not isinstance(value, dict)})
+    for section, content in document.items():
+        if isinstance(content, dict) and content:
+            lines += ["", f"# ---- {_HEADINGS[section]}"] if section in _HEADINGS else []
+            if section in _OF_NAMED_TABLES:
+                lines += notes(section)
+                for name, part in content.items():
+                    lines += table(f"{section}.{name}", part)
+            else:
+                lines += table(section, content)
+    return "\n".join(lines) + "\n"
