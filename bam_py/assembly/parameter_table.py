@@ -22,6 +22,8 @@ MOST_PARAMETERS = 20_000  # whose Hessian takes 3 GB
 _SCALE_PARAMETERS = re.compile(
     r"^recruitment\.(log_r0|deviation)|^index\..*\.log_q(\.\d+)?$|^initial\.log_numbers|^fleet\..*\.log_f\["
 )
+_SELECTIVITY_AT_AGE = re.compile(r"selectivity\..*\.at_age\.\d+")
+NEGLIGIBLE = 1e-3  # as a selectivity, or an SD of logarithms
 
 Limits = tuple[float, float]
 ANY: Limits = (-math.inf, math.inf)
@@ -60,6 +62,13 @@ class ParameterTable:
     def sets_scale(self) -> np.ndarray:
         """Which parameters set the level of the stock, a catch or an index, not a shape."""
         return np.array([_SCALE_PARAMETERS.search(name) is not None for name in self.names])
+
+    def at_natural_limit(self, slot: int, value: float) -> bool:
+        """Whether the value is an ordinary one, even on a bound: selectivity of 0 or 1, or no extra SD."""
+        aliases = [name for name, shared in self.slots.items() if shared == slot]
+        if any(_SELECTIVITY_AT_AGE.fullmatch(name) for name in aliases):
+            return min(value, 1 - value) <= NEGLIGIBLE
+        return value <= NEGLIGIBLE and any(name.endswith(".extra_sd") for name in aliases)
 
     def by_name(self, values: np.ndarray) -> dict[str, float]:
         return dict(zip(self.names[len(CONSTANTS) :], values[len(CONSTANTS) :].tolist(), strict=True))

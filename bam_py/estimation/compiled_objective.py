@@ -8,14 +8,13 @@ from typing import Any, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.experimental.xla_metadata import set_xla_metadata
 
 from bam_py.assembly.layout import PRIORS, Layout
 from bam_py.estimation.compiling import compiled
 from bam_py.estimation.packing import pack, unpack
 from bam_py.formulas.arrays import Array
 from bam_py.model.inputs import Inputs, Terms
-from bam_py.model.objective import objective, weighted_total
+from bam_py.model.objective import weighted_total
 from bam_py.model.prediction import predict
 from bam_py.model.selectivity import selectivity_table
 from bam_py.model.state import flatten_state, stock_state
@@ -25,48 +24,17 @@ SAME_NUMBER = 1e-7  # compiled code and NumPy usually agree to 1e-13
 _COUNTING = Lock()
 
 
-def _value_gradient_and_state(structure: Any) -> Callable[..., jax.Array]:
-    """One function gives the value, the gradient and the stock's state, so that one compilation serves."""
-
-    def evaluate(values: Array, peaks: Array, floats: Array, integers: Array) -> jax.Array:
-        inputs = unpack(structure, floats, integers)
-
-        def value_and_state(values: Array) -> tuple[Array, Array]:
-            prediction = predict(values, inputs, peaks)
-            return weighted_total(values, inputs, prediction), flatten_state(
-                stock_state(values, inputs, prediction)
-            )
-
-        (value, state), gradient = jax.value_and_grad(value_and_state, has_aux=True)(values)
-        return jnp.concatenate([value[None], gradient, state])
-
-    return evaluate
-
-
-def _value_and_gradient(structure: Any) -> Callable[..., jax.Array]:
-    """Just the value and the gradient, which XLA is asked to emit as one routine and not as hundreds."""
-
-    @jax.jit
-    def whole(values: Array, peaks: Array, floats: Array, integers: Array) -> jax.Array:
-        value, gradient = jax.value_and_grad(objective)(values, unpack(structure, floats, integers), peaks)
-        return jnp.concatenate([value[None], gradient])
-
-    def evaluate(*arguments: Array) -> jax.Array:
-        return set_xla_metadata(whole(*arguments), xla_cpu_small_call="true", inlineable="false")
-
-    return evaluate
+def _value_and_state(values: Array, inputs: Inputs, peaks: Array) -> tuple[Array, Array]:
+    prediction = predict(values, inputs, peaks)
+    return weighted_total(values, inputs, prediction), flatten_state(stock_state(values, inputs, prediction))
 
 
 class CompiledObjective:
-    """`x` is the free part of the parameter vector. The rest keeps the values given here.
+    """`x` is the free part of the parameter vector. The rest keeps the values given here."""
 
-    `lean` is for very many evaluations: it compiles for twice as long, runs in two thirds of the time, and
-    gives no state.
-    """
+    rechecked = True  # against NumPy for each new model, and not only when the code is loaded
 
-    def __init__(
-        self, layout: Layout, values: np.ndarray, progress: Progress = silent, lean: bool = False
-    ) -> None:
+    def __init__(self, layout: Layout, values: np.ndarray, progress: Progress = silent) -> None:
         self.layout, self.held = layout, values.copy()
         self.free = np.flatnonzero(layout.parameters.estimated)
         self.choices = layout.curves.choices
@@ -74,21 +42,40 @@ class CompiledObjective:
         self._calls = [0]  # shared with the copies
         self._device_peaks = jax.device_put(self.peaks)
         structure = self._bind(layout.inputs)
-        function = _value_and_gradient(structure) if lean else _value_gradient_and_state(structure)
-        arguments = (values, self.peaks, *self._data)
-        identity = f"objective {lean} {structure!r}"
-        self._function = compiled(identity, function, arguments, progress, self._agrees, recheck=not lean)
+        self._function = compiled(
+            f"{type(self).__name__} {structure!r}",
+            self.traced(structure),
+            (self._argument(values), self.peaks, *self._data),
+            progress,
+            self._agrees,
+            self.rechecked,
+        )
+
+    @staticmethod
+    def traced(structure: object) -> Callable[..., jax.Array]:
+        """One function gives the value, the gradient and the stock's state, so one compilation serves."""
+
+        def evaluate(values: Array, peaks: Array, floats: Array, integers: Array) -> jax.Array:
+            inputs = unpack(structure, floats, integers)
+            (value, state), gradient = jax.value_and_grad(_value_and_state, has_aux=True)(
+                values, inputs, peaks
+            )
+            return jnp.concatenate([value[None], gradient, state])
+
+        return evaluate
+
+    def _argument(self, values: np.ndarray) -> np.ndarray:
+        return values
+
+    def _by_numpy(self, values: np.ndarray) -> tuple[Array, Array]:
+        return _value_and_state(values, self.layout.inputs, self.peaks)
 
     def _agrees(self, function: Callable[..., Array]) -> bool:
         """Whether compiled code gives NumPy's objective and state, at a point where no term is idle."""
-        values, inputs = self.values(self.nudged(self.held[self.free])), self.layout.inputs
-        output = np.asarray(function(values, self._device_peaks, *self._data))
+        values = self.values(self.nudged(self.held[self.free]))
+        output = np.asarray(function(self._argument(values), self._device_peaks, *self._data))
         with np.errstate(all="ignore"):
-            prediction = predict(values, inputs, self.peaks)
-            theirs, ours = output[:1], np.atleast_1d(weighted_total(values, inputs, prediction))
-            if len(state := output[1 + len(values) :]):
-                theirs = np.append(theirs, state)
-                ours = np.append(ours, flatten_state(stock_state(values, inputs, prediction)))
+            ours, theirs = np.append(*self._by_numpy(values)), np.append(output[0], output[1 + len(values) :])
         if theirs.shape != ours.shape:
             return False
         # The two may overflow at different places, far from any minimum.
@@ -134,7 +121,7 @@ class CompiledObjective:
         """The value, the gradient and the flattened StockState."""
         with _COUNTING:
             self._calls[0] += 1
-        output = np.asarray(self._function(self.values(x), self._device_peaks, *self._data))
+        output = np.asarray(self._function(self._argument(self.values(x)), self._device_peaks, *self._data))
         return float(output[0]), output[1:][self.free], output[1 + len(self.held) :]
 
     def contenders(self, x: np.ndarray) -> np.ndarray:

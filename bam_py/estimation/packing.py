@@ -43,7 +43,7 @@ def pack(tree: Any) -> Packed:
     return Packed(structure, np.concatenate(parts[0], dtype=float), np.concatenate(parts[1]).astype(np.int32))
 
 
-def unpack(structure: Any, floats: Array, integers: Array) -> Any:
+def unpack(structure: object, floats: Array, integers: Array) -> Any:
     def restore(leaf: Any) -> Any:
         if not isinstance(leaf, _Hole):
             return leaf

@@ -12,7 +12,7 @@ def log_sd(cv: Values) -> Array:
     return np.sqrt(np.log1p(np.square(cv)))
 
 
-def residual(observed: Array, predicted: Array, sd: Array, offset: Values = 0.0) -> Array:
+def residual(observed: Array, predicted: Array, sd: Values, offset: Values = 0.0) -> Array:
     """ln((observed + offset) / (predicted + offset)) / σ. Half its square is the likelihood term."""
     return namespace(predicted).log((observed + offset) / (predicted + offset)) / sd
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 FLOOR = 1e-3  # the eigenvalue to stay above; well clear of the error in a difference of gradients
-MISS_CHANCE = 1e-3
+MISS_CHANCE = 5e-4  # a member may be tested twice
 MOST_PRODUCTS = 80
 
 

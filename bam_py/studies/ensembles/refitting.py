@@ -1,5 +1,6 @@
 """Refits one member from the base fit, and screens it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -7,19 +8,18 @@ import numpy as np
 
 from bam_py.assembly.layout import Layout
 from bam_py.assembly.parameter_table import ZERO
-from bam_py.estimation.compiled_objective import CompiledObjective
 from bam_py.estimation.convergence import GRADIENT_LIMIT, Convergence, listed
-from bam_py.estimation.curvature import curvature
-from bam_py.estimation.estimate import Minimum, box_of, descend, estimate, guide
+from bam_py.estimation.curvature import curvature, invert
+from bam_py.estimation.estimate import Minimum, descend, estimate, guide
 from bam_py.estimation.kinks import kink_names
-from bam_py.estimation.optimiser import InverseHessian, minimise
+from bam_py.estimation.optimiser import Function, Point
+from bam_py.estimation.relaxed_objective import RelaxedObjective
 from bam_py.fits.result import Fit, solution_of, uncertainty_of
+from bam_py.studies.ensembles.approach import Curved, Relaxation, descend_roughly, extrapolate
 from bam_py.studies.ensembles.definiteness import clearly_positive
 
 GRADIENT_GOAL = 0.99 * GRADIENT_LIMIT
 STEP = 1e-5  # of the gradient's differences, in the base fit's standard errors
-LOOSE_SD = 0.2  # of the log catches, in the first descent
-LOOSE_GOAL = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,42 +27,34 @@ class Start:
     """What the base fit tells each member."""
 
     values: np.ndarray
-    observed: np.ndarray  # its counts
+    observed: np.ndarray  # its catches and indices
     free: np.ndarray  # the slots that are estimated and that affect the objective
     side: np.ndarray  # of each slot: -1 or 1 if it is on its lower or upper bound
-    covariance: np.ndarray  # over `free`, with a guess for those on a bound
-    root: np.ndarray  # the covariance's Cholesky factor
-    loose_shift: np.ndarray  # how far the minimum moves when the catches are loosened
-    loose_covariance: np.ndarray
+    shape: Curved  # over `free`
+    relaxation: Relaxation
 
     @classmethod
-    def of(cls, base: Fit) -> "Start":
+    def of(cls, base: Fit, held: Collection[str] = ()) -> "Start":
+        """`held` names parameters that the base fit estimates, but the members do not."""
         solution, uncertainty = solution_of(base), uncertainty_of(base)
         assert uncertainty is not None
-        table, side = solution.layout.parameters, _sides(solution.layout, solution.values)
+        layout, values = solution.layout, solution.values
+        side = _sides(layout, values)
         free = np.union1d(uncertainty.slots, np.flatnonzero(side))
-        covariance, known = np.diag(table.typical[free] ** 2), np.searchsorted(free, uncertainty.slots)
-        covariance[np.ix_(known, known)] = uncertainty.covariance
-        values, x = solution.values, solution.values[free]
-        CompiledObjective(solution.layout, values, lean=True)  # compiled once here, for every worker to load
-        loose = descend(
-            _loosened(CompiledObjective(solution.layout, values).restricted(values, free)), x, covariance
-        )
-        return cls(
-            values,
-            solution.layout.inputs.catch_and_indices.observed,
-            free,
-            side,
-            covariance,
-            np.linalg.cholesky(covariance),
-            loose.point.x - x,
-            guide(loose, curvature(loose.objective_function, loose.point.x)),
-        )
+        free = np.setdiff1d(free, np.array([layout.parameters.slot(name) for name in held], dtype=int))
+        objective, x = RelaxedObjective(layout, values).restricted(values, free), values[free]
+        measured = curvature(objective, x)
+        # A parameter may leave its bound in a member, so its correlations are kept if they are sound.
+        if (covariance := invert(measured.hessian)) is None:
+            covariance = guide(Minimum(objective, Point(x, *objective(x))), measured)
+        shape = Curved(np.linalg.inv(covariance), covariance)
+        relaxation = Relaxation.of(objective, x, shape, measured.state_slopes.T)
+        return cls(values, layout.inputs.catch_and_indices.observed, free, side, shape, relaxation)
 
 
 class Refit(NamedTuple):
     values: np.ndarray
-    convergence: Convergence  # `on_bound` leaves out those that the base fit has on the same bound
+    convergence: Convergence  # `on_bound` holds only those that reject the member
     retried: bool
 
     @property
@@ -77,74 +69,65 @@ class Refit(NamedTuple):
 def refit(layout: Layout, start: Start, random: np.random.Generator) -> Refit:
     """A quick descent and a quick test of the Hessian; if either fails, all that `fit` would do."""
     values = _first_guess(layout, start)
-    objective = CompiledObjective(layout, values, lean=True).restricted(values, start.free)
-    found = descend(
-        objective, _approach(objective, values[start.free], start), start.covariance, GRADIENT_GOAL
-    )
-    values = objective.values(found.point.x)
-    if found.max_gradient < GRADIENT_LIMIT and is_minimum(found, start.root, random):
-        convergence = Convergence(
-            found.point.value,
-            found.max_gradient,
-            positive_definite=True,
-            on_bound=_newly_on_bound(layout, values, start),
-            kinks=kink_names(found.objective_function),
-            evaluations=objective.evaluations,
-        )
-        return Refit(values, convergence, retried=False)
+    objective = RelaxedObjective(layout, values).restricted(values, start.free)
+    rough = descend_roughly(objective, values[start.free], start.relaxation)
+    proposed = extrapolate(objective, rough, start.relaxation, 0.7 * GRADIENT_GOAL)
+    # The extrapolation may have found a saddle, which a descent would not.
+    for x in (rough,) if proposed is None else (proposed, rough):
+        found = descend(objective, x, start.shape.covariance, GRADIENT_GOAL)
+        values = objective.values(found.point.x)
+        if found.max_gradient < GRADIENT_LIMIT and is_minimum(found, start, random):
+            convergence = Convergence(
+                found.point.value,
+                found.max_gradient,
+                positive_definite=True,
+                on_bound=_newly_on_bound(layout, values, start),
+                kinks=kink_names(found.objective_function),
+                evaluations=objective.evaluations,
+            )
+            return Refit(values, convergence, retried=False)
     return _careful_refit(layout, values, start)
 
 
 def _first_guess(layout: Layout, start: Start) -> np.ndarray:
-    """The base estimates, with each F moved as far as its catch has."""
-    table, slots = layout.parameters, layout.inputs.fishing.log_f.ravel()
-    rows, values = np.flatnonzero((slots != ZERO) & (start.observed[: len(slots)] > 0)), start.values.copy()
-    values[slots[rows]] += np.log(layout.inputs.catch_and_indices.observed[rows] / start.observed[rows])
+    """The base estimates, with each F moved as far as its catch has. A shared F follows the landings."""
+    table, fishing, values = layout.parameters, layout.inputs.fishing, start.values.copy()
+    slots = np.where(fishing.own_f[:, None] > 0, fishing.log_f, ZERO).ravel()
+    before, now = start.observed[: len(slots)], layout.inputs.catch_and_indices.observed[: len(slots)]
+    rows = np.flatnonzero((slots != ZERO) & (before > 0) & (now > 0))
+    values[slots[rows]] += np.log(now[rows] / before[rows])
     return np.where(table.estimated, np.clip(values, table.lower, table.upper), table.start)
 
 
-def _loosened(objective: CompiledObjective) -> CompiledObjective:
-    inputs = objective.layout.inputs
-    weights, catches = inputs.term_weights, slice(inputs.fishing.log_f.size)
-    loosening = np.minimum(inputs.catch_and_indices.sd[catches] / LOOSE_SD, 1.0) ** 2
-    loosened = weights.with_block(
-        "catch_and_indices", catches, weights.catch_and_indices[catches] * loosening
-    )
-    return objective.with_term_weights(loosened)
-
-
-def _approach(objective: CompiledObjective, x: np.ndarray, start: Start) -> np.ndarray:
-    """A point near the minimum.
-
-    Closely fitted catches make a narrow, curved valley. Crossing it with them loosened halves the steps.
-    """
-    box, metric = box_of(objective), InverseHessian(start.loose_covariance)
-    x = np.clip(x + start.loose_shift, box.lower, box.upper)
-    x = minimise(_loosened(objective), x, box, metric, LOOSE_GOAL).x
-    return np.clip(x - start.loose_shift, box.lower, box.upper)
-
-
-def is_minimum(found: Minimum, root: np.ndarray, random: np.random.Generator) -> bool:
+def is_minimum(found: Minimum, start: Start, random: np.random.Generator) -> bool:
     """Whether the Hessian of the parameters inside their bounds is clearly positive definite.
 
-    In coordinates whitened by `root` it is close to the identity, so a few products with it are enough.
+    Relative to the base fit's it is close to the identity, so a few products with it are enough. The relaxed
+    Hessian is closer still, and the real one exceeds it. So that is tried first, against a floor that is
+    raised by as much as the base fit's real Hessian exceeds its relaxed one.
     """
-    x, inside = found.point.x, found.inside
-    if not inside.all():
-        # Any invertible change of coordinates keeps the eigenvalues' signs.
-        root = root[:, inside] * inside[:, None]
-    smooth = found.objective_function.smooth_at(x)
+    x, relaxation, smooth = found.point.x, start.relaxation, found.objective_function.smooth_at(found.point.x)
+    assert isinstance(smooth, RelaxedObjective)
 
-    def times(vector: np.ndarray) -> np.ndarray:
-        return (smooth(x + STEP * (root @ vector))[1] - found.point.gradient) @ root / STEP
+    def is_positive(function: Function, shape: Curved, divisor: float) -> bool:
+        root = shape.root(found.inside)
 
-    return clearly_positive(times, root.shape[1], random)
+        def times(vector: np.ndarray) -> np.ndarray:
+            return (function(x + STEP * (root @ vector))[1] - found.point.gradient) @ root / (STEP * divisor)
+
+        return clearly_positive(times, root.shape[1], random)
+
+    forces = smooth.stiffness(relaxation.least_sd) * smooth.with_state(x)[2]
+    relaxed = smooth.relaxed(relaxation.least_sd, forces)
+    return is_positive(relaxed, relaxation.shape, relaxation.stiffening) or is_positive(
+        smooth, start.shape, 1.0
+    )
 
 
 def _careful_refit(layout: Layout, values: np.ndarray, start: Start) -> Refit:
     table = layout.parameters
     inverse = np.diag(table.typical**2)
-    inverse[np.ix_(start.free, start.free)] = start.covariance
+    inverse[np.ix_(start.free, start.free)] = start.shape.covariance
     found = estimate(layout.with_parameters(table.starting_from(table.by_name(values))), inverse)
     convergence = replace(found.convergence, on_bound=_newly_on_bound(layout, found.values, start))
     return Refit(found.values, convergence, retried=True)
@@ -156,5 +139,6 @@ def _sides(layout: Layout, values: np.ndarray) -> np.ndarray:
 
 
 def _newly_on_bound(layout: Layout, values: np.ndarray, start: Start) -> list[str]:
-    side = _sides(layout, values)
-    return [layout.parameters.names[slot] for slot in np.flatnonzero((side != 0) & (side != start.side))]
+    table, side = layout.parameters, _sides(layout, values)
+    slots = np.flatnonzero((side != 0) & (side != start.side))
+    return [table.names[slot] for slot in slots if not table.at_natural_limit(slot, values[slot])]

@@ -3,10 +3,10 @@ import pytest
 
 import bam_py
 from bam_py.assembly.layout import assemble
-from bam_py.estimation.compiled_objective import CompiledObjective
 from bam_py.estimation.curvature import curvature
 from bam_py.estimation.estimate import Minimum
 from bam_py.estimation.optimiser import Point
+from bam_py.estimation.relaxed_objective import RelaxedObjective
 from bam_py.fits.summary import SUMMARY_KEYS
 from bam_py.studies.ensembles import refitting
 from bam_py.studies.ensembles.refitting import Start, is_minimum
@@ -31,17 +31,37 @@ def test_members_equal_careful_fits_from_scratch(small, basis):
 def test_the_quick_check_agrees_with_the_full_hessian(small_fit):
     """At points ever further from the minimum, where the Hessian turns indefinite."""
     start, random = Start.of(small_fit), np.random.default_rng(1)
-    objective = CompiledObjective(assemble(small_fit.model), start.values).restricted(
-        start.values, start.free
-    )
-    verdicts = []
+    objective = RelaxedObjective(assemble(small_fit.model), start.values).restricted(start.values, start.free)
+    root, verdicts = start.shape.root(np.ones(len(start.free), dtype=bool)), []
     for distance in np.geomspace(0.3, 6, 12):
-        moved = start.values[start.free] + distance * start.root @ random.standard_normal(len(start.free))
+        moved = start.values[start.free] + distance * root @ random.standard_normal(len(start.free))
         x = np.clip(moved, objective.lower + 1e-3, objective.upper - 1e-3)
-        lowest = np.linalg.eigvalsh(start.root.T @ curvature(objective, x).hessian @ start.root)[0]
-        verdicts.append(is_minimum(Minimum(objective, Point(x, *objective(x))), start.root, random))
+        lowest = np.linalg.eigvalsh(root.T @ curvature(objective, x).hessian @ root)[0]
+        verdicts.append(is_minimum(Minimum(objective, Point(x, *objective(x))), start, random))
         assert verdicts[-1] == (lowest > 0), lowest
     assert 2 <= sum(verdicts) <= 10
+
+
+def test_relaxing_the_catches_keeps_the_gradient_and_lowers_the_hessian_by_a_square(small_fit):
+    start = Start.of(small_fit)
+    objective = RelaxedObjective(assemble(small_fit.model), start.values).restricted(start.values, start.free)
+    x = start.values[start.free] + 0.05 * objective.typical * np.cos(np.arange(len(start.free)))
+    _, gradient, ratios = objective.with_state(x)
+    stiffness = objective.stiffness(0.3)
+    relaxed = objective.relaxed(0.3, stiffness * ratios)
+    assert stiffness.max() > 100
+    np.testing.assert_allclose(relaxed(x)[1], gradient, atol=1e-9)
+    real, slopes = curvature(objective, x)
+    gap = real - curvature(relaxed, x).hessian
+    np.testing.assert_allclose(gap, slopes * stiffness @ slopes.T, atol=1e-7 * np.abs(real).max())
+
+
+def test_the_extrapolation_saves_gradients_and_changes_no_member(small_fit, monkeypatch):
+    quick = bam_py.ensemble(small_fit, n=6, draws=DRAWS, workers=1).members
+    monkeypatch.setattr(refitting, "extrapolate", lambda *_: None)
+    descended = bam_py.ensemble(small_fit, n=6, draws=DRAWS, workers=1).members
+    np.testing.assert_allclose(quick["f_ratio"], descended["f_ratio"], rtol=1e-5)
+    assert quick["evaluations"].sum() < descended["evaluations"].sum()
 
 
 def test_a_member_with_a_flat_direction_is_retried_and_rejected(small_fit):

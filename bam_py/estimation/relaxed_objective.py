@@ -1,0 +1,88 @@
+"""The objective for very many refits, whose hold on the catches can be relaxed.
+
+Closely fitted catches make a narrow, curved valley. With r the log ratios of predicted to observed catch,
+their terms are ½ w r². Raising their SDs to a floor takes a stiffness s out of w, and forces λ put its pull
+back:
+
+    relaxed(x) = objective(x) − ½ Σ s r² + Σ λ r
+
+Where λ = s r, the two have the same gradient, and the objective's Hessian is the relaxed one plus Jᵀ s J,
+for J = dr/dx. That term is never negative, so a minimum of the relaxed objective is one of the objective.
+"""
+
+from collections.abc import Callable
+from copy import copy
+from typing import Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.experimental.xla_metadata import set_xla_metadata
+
+from bam_py.estimation.compiled_objective import CompiledObjective
+from bam_py.estimation.packing import unpack
+from bam_py.formulas import lognormal
+from bam_py.formulas.arrays import Array, namespace
+from bam_py.model.inputs import Inputs
+from bam_py.model.objective import weighted_total
+from bam_py.model.prediction import predict
+
+
+def _relaxed(values: Array, inputs: Inputs, peaks: Array, relaxation: Array) -> tuple[Array, Array]:
+    """The value, and r. `relaxation` holds the floor on the SDs, and then λ."""
+    xp, data, catches = namespace(values), inputs.catch_and_indices, inputs.fishing.log_f.size
+    sd = xp.maximum(data.sd, relaxation[0] * (np.arange(len(data.sd)) < catches))
+    prediction = predict(values, inputs, peaks)
+    ratios = -lognormal.residual(data.observed, prediction.catch_and_indices, 1.0, data.offset)[:catches]
+    total = weighted_total(values, inputs._replace(catch_and_indices=data._replace(sd=sd)), prediction)
+    return total + (relaxation[1:] * ratios).sum(), ratios
+
+
+class RelaxedObjective(CompiledObjective):
+    """It is the objective itself until it is `relaxed`. In place of the state, it gives r for each catch.
+
+    XLA is asked to emit it as one routine, which takes longer to compile and less time to run.
+    """
+
+    rechecked = False
+    _relaxation: np.ndarray | None = None
+
+    @staticmethod
+    def traced(structure: object) -> Callable[..., jax.Array]:
+        @jax.jit
+        def whole(joined: Array, peaks: Array, floats: Array, integers: Array) -> jax.Array:
+            inputs = unpack(structure, floats, integers)
+            values, relaxation = jnp.split(joined, [len(inputs.term_weights.priors)])
+            (value, ratios), gradient = jax.value_and_grad(_relaxed, has_aux=True)(
+                values, inputs, peaks, relaxation
+            )
+            return jnp.concatenate([value[None], gradient, ratios])
+
+        def evaluate(*arguments: Array) -> jax.Array:
+            return set_xla_metadata(whole(*arguments), xla_cpu_small_call="true", inlineable="false")
+
+        return evaluate
+
+    def _argument(self, values: np.ndarray) -> np.ndarray:
+        return np.concatenate([values, self._stated_relaxation()])
+
+    def _by_numpy(self, values: np.ndarray) -> tuple[Array, Array]:
+        return _relaxed(values, self.layout.inputs, self.peaks, self._stated_relaxation())
+
+    def _stated_relaxation(self) -> np.ndarray:
+        return (
+            np.zeros(1 + self.layout.inputs.fishing.log_f.size)
+            if self._relaxation is None
+            else self._relaxation
+        )
+
+    def relaxed(self, least_sd: float, forces: np.ndarray) -> Self:
+        other = copy(self)
+        other._relaxation = np.concatenate([[least_sd], forces])
+        return other
+
+    def stiffness(self, least_sd: float) -> np.ndarray:
+        """s, for each catch."""
+        inputs, catches = self.layout.inputs, slice(self.layout.inputs.fishing.log_f.size)
+        sd = inputs.catch_and_indices.sd[catches]
+        return inputs.term_weights.catch_and_indices[catches] * (sd**-2 - np.maximum(sd, least_sd) ** -2)
