@@ -9,6 +9,7 @@ from bam_py.formulas.units import MM_IN, TONNES_PER_UNIT
 from bam_py.model import inputs
 from bam_py.model.biology import LifeHistory, life_history
 from bam_py.spec.assessment import Assessment
+from bam_py.spec.deviations import MORTALITY
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.series_schema import POPULATION
 from bam_py.spec.validation import place
@@ -60,6 +61,7 @@ def biology(
         mortality=np.atleast_2d(mortality),
         m_level=np.array(table.slots.get("mortality.m", ONE)),
         m_scale=np.array(table.slots["mortality.scale"]),
+        m_deviations=_m_deviations(spec, table),
         spawning_time=spawning.time,
         spawner_size=size,
         fecundity=formula,
@@ -83,6 +85,17 @@ def _spawners(assessment: Assessment) -> np.ndarray:
     if not spawners.sum(axis=1).all():
         raise InputError(place(assessment.path, "spawning"), "no age spawns")
     return spawners
+
+
+def _m_deviations(spec: ModelFile, table: ParameterTable) -> inputs.MortalityDeviations | None:
+    if (stated := spec.mortality.deviations) is None:
+        return None
+    return inputs.MortalityDeviations(
+        values=table.by_label(MORTALITY, spec.all_years),
+        sd=np.array(table.slots[f"{MORTALITY}.sd"]),
+        autocorrelation=np.array(table.slots[f"{MORTALITY}.autocorrelation"]),
+        ongoing=(stated.years or spec.years)[1] == spec.years[1],
+    )
 
 
 def check_biology(

@@ -31,7 +31,7 @@ def catch_and_indices(
     """The series are keyed like "fleet.NAME" and "index.NAME"."""
     spec, all_years = assessment.settings, np.array(assessment.settings.all_years)
     placed: dict[str, ObservedSeries] = {}
-    units, offsets, extra_sds, used = [], [], [], 0
+    units, offsets, extra_sds, corrected, used = [], [], [], [], 0
     for section, tables in (("fleet", assessment.data.removals), ("index", assessment.data.indices)):
         for name, series in getattr(spec, section).items():
             data, key = tables[name], f"{section}.{name}"
@@ -47,6 +47,7 @@ def catch_and_indices(
             placed[key] = ObservedSeries(rows, years, observed, log_sd(cv / series.weight), fitted)
             units.append(per_tonne(spec, series) if series.units == "weight" else unit)
             offsets.append(spec.offsets.of_series(section))
+            corrected.append(float(series.bias_correction))
             extra_sds.append(table.slots.get(f"{key}.extra_sd", ZERO))
     observed, sd, fitted = (
         np.concatenate([getattr(one, key) for one in placed.values()]) for key in ("observed", "sd", "fitted")
@@ -57,6 +58,7 @@ def catch_and_indices(
         observed=np.where(fitted, observed, 0.0),
         sd=np.where(fitted, sd, 1.0),
         extra_sd=np.repeat(extra_sds, lengths) if set(extra_sds) != {ZERO} else None,
+        bias_correction=np.repeat(corrected, lengths) if any(corrected) else None,
         offset=np.where(fitted, np.repeat(offsets, lengths), 1.0),
         unit=np.repeat(units, lengths),
     )

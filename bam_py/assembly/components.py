@@ -7,7 +7,7 @@ import numpy as np
 
 from bam_py.assembly.catch_and_indices import ObservedSeries
 from bam_py.assembly.compositions import CompositionSeries
-from bam_py.assembly.parameter_table import ROOT_HALF, ParameterTable
+from bam_py.assembly.parameter_table import ROOT_HALF, ZERO, ParameterTable
 from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.formulas.lognormal import HALF_LOG_TWO_PI
 from bam_py.formulas.priors import PriorTerms
@@ -109,6 +109,7 @@ def deviation_components(
     """Every family but recruitment's, whose density has a block of its own."""
     values: list[int] = []
     sds: list[int] = []
+    links: list[tuple[int, int]] = []  # the deviation before, and its correlation with that
     components = {}
     for family in deviation_families(spec):
         if family.key == RECRUITMENT:
@@ -121,10 +122,14 @@ def deviation_components(
         )
         values += slots
         sds += [sd] * len(slots)
+        correlation = table.slots[family.correlation_key] if family.correlation_key else ZERO
+        links += [(before, ZERO if before == ZERO else correlation) for before in [ZERO, *slots][:-1]]
     if not components:
         return None, components
     value, sd_slots = np.array(values, dtype=int), np.array(sds, dtype=int)
-    return inputs.Deviations(value, sd_slots, 1.0 * table.estimated[sd_slots]), components
+    previous, correlations = np.array(links, dtype=int).reshape(-1, 2).T
+    follows = (previous, correlations) if np.any(correlations != ZERO) else None
+    return inputs.Deviations(value, sd_slots, 1.0 * table.estimated[sd_slots], follows), components
 
 
 def f_step_components(spec: ModelFile, table: ParameterTable) -> tuple[inputs.FSteps | None, Components]:

@@ -21,7 +21,7 @@ class CompositionSeries(NamedTuple):
     rows: np.ndarray  # in order of year
     bins: list[float]
     fitted: np.ndarray
-    dispersion: int  # its slot
+    dispersion: int | np.ndarray  # its slot, or the slots of a likelihood that has two parameters
     counted: np.ndarray  # in the objective: the fitted rows, and any rows of zeros that are kept
 
 
@@ -135,14 +135,15 @@ def _group(
 ) -> tuple[inputs.CompositionGroup, dict[str, CompositionSeries]]:
     spec, total = assessment.settings, sum(len(part.rows) for part in parts)
     observed, in_use = np.zeros((2, total, width))
-    size, dispersion = np.ones((total, 1)), np.full((total, 1), ZERO)
-    parameter = (LIKELIHOODS[likelihood].dispersion or ("",))[0]
+    keys = list(LIKELIHOODS[likelihood].parameters) or [""]
+    size, dispersion = np.ones((total, 1)), np.full((total, len(keys)), ZERO)
     placed: dict[str, CompositionSeries] = {}
     used = 0
     for name, rows, _ in parts:
         series, data = spec.composition[name], assessment.data.compositions[name]
         if name not in placed:
-            slot = table.slots.get(f"composition.{name}.{parameter}", ZERO)
+            slots = [table.slots.get(f"composition.{name}.{key}", ZERO) for key in keys]
+            slot = slots[0] if len(slots) == 1 else np.array(slots)
             empty = np.zeros(len(data.years), dtype=int)
             counted = fitted = data.fitted(series.min_sample_size)
             if series.short_rows == "keep" and data.shares is not None:

@@ -4,6 +4,7 @@ import math
 from itertools import repeat
 
 from bam_py.assembly.parameter_table import ANY, POSITIVE, Declarations, ParameterTable
+from bam_py.assembly.process_error import CORRELATION, CORRELATION_LIMITS, declare_process
 from bam_py.assembly.recruitment import INITIAL_NUMBERS, free_ages
 from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.formulas.lognormal import log_sd
@@ -36,6 +37,8 @@ def declare_parameters(assessment: Assessment, stated_m: Parameter | None) -> Pa
                         Default(0.17 if family.of_index else 0.2, 0.005, 2.0),
                         POSITIVE,
                     )
+                if family.correlation_key and family.correlation and family.key != RECRUITMENT:
+                    declared.add(family.correlation_key, family.correlation, CORRELATION, CORRELATION_LIMITS)
                 labels = family.labels_in(assessment.data)
                 declared.add_family(family.key, labels, family.parameter, DEVIATION, repeat(family.typical))
 
@@ -43,17 +46,19 @@ def declare_parameters(assessment: Assessment, stated_m: Parameter | None) -> Pa
     if stated_m is not None:
         declared.add("mortality.m", stated_m, limits=POSITIVE)
     declared.add("mortality.scale", spec.mortality.scale, Default(1.0, 0.1, 10.0), POSITIVE)
+    declare_deviations("mortality")
     _declare_recruitment(declared, spec)
     declare_deviations("recruitment")
+    declare_process(declared, spec)
     _declare_initial(declared, spec)
     declare_deviations("initial")
     for name in spec.selectivity:
         _declare_curve(declared, spec, name)
         declare_deviations(f"selectivity.{name}")
     for name, composition in spec.composition.items():
-        if dispersion := LIKELIHOODS[composition.likelihood].dispersion:
-            key, default = dispersion[0], Default(*dispersion[1:])
-            declared.add(f"composition.{name}.{key}", getattr(composition, key), default, (-30.0, 30.0))
+        for key, default in LIKELIHOODS[composition.likelihood].parameters.items():
+            limits = (0.0, CORRELATION_LIMITS[1]) if key == "correlation" else (-30.0, 30.0)
+            declared.add(f"composition.{name}.{key}", getattr(composition, key), Default(*default), limits)
     for name, parameter in spec.parameters.items():
         declared.add(f"parameters.{name}", parameter)
     for name, index in spec.index.items():
@@ -117,13 +122,7 @@ def _declare_recruitment(declared: Declarations, spec: ModelFile) -> None:
         )
     if not recruitment.sigma_from_deviations:
         declared.add("recruitment.sigma", recruitment.sigma, Default(0.6, 0.1, 2.0), SIGMA_LIMITS)
-    inside = 1 - 1e-6
-    declared.add(
-        "recruitment.autocorrelation",
-        recruitment.autocorrelation,
-        Default(0.0, -0.99, 0.99),
-        (-inside, inside),
-    )
+    declared.add("recruitment.autocorrelation", recruitment.autocorrelation, CORRELATION, CORRELATION_LIMITS)
     if recruitment.early_level is not None:
         declared.add(
             "recruitment.early_level", recruitment.early_level, Default(1.0, 0.01, 10.0), (POSITIVE[0], 100.0)

@@ -58,6 +58,7 @@ def fishing(assessment: Assessment, table: ParameterTable, sizes: SizeRows) -> i
     removes = np.array([[float(fleet.removes_fish)] for fleet in fleets.values()])
     return inputs.Fishing(
         log_f=log_f,
+        integrated=spec.process_error is not None and spec.process_error.integrate_f,
         fished=before + (log_f != ZERO),
         before_data=(before, weights) if before.any() else None,
         is_discard=np.array([float(fleet.kind == "discards") for fleet in fleets.values()]),

@@ -14,6 +14,7 @@ from bam_py.assembly.declarations import declare_parameters
 from bam_py.assembly.fishing import fishing
 from bam_py.assembly.mortality import natural_mortality
 from bam_py.assembly.parameter_table import ParameterTable
+from bam_py.assembly.process_error import process
 from bam_py.assembly.recent_fishing import RecentFishing, recent_fishing
 from bam_py.assembly.recruitment import initial, recruitment
 from bam_py.assembly.sampled_rows import SamplingRows
@@ -75,6 +76,7 @@ def assemble(assessment: Assessment) -> Layout:
     fleets = fishing(assessment, table, sizes)
 
     deviations, deviation_components = parts.deviation_components(spec, table)
+    process_arrays, process_components = process(spec, table)
     f_steps, f_step_components = parts.f_step_components(spec, table)
     f_ceilings, f_ceiling_components = parts.f_ceiling_components(spec)
     priors, prior_component = parts.prior_component(spec, table)
@@ -82,6 +84,7 @@ def assemble(assessment: Assessment) -> Layout:
         **parts.series_components(spec, observed_series),
         **parts.composition_components(spec, groups, composition_series),
         **parts.recruitment_components(spec),
+        **process_components,
         **deviation_components,
         **f_step_components,
         **f_ceiling_components,
@@ -97,6 +100,7 @@ def assemble(assessment: Assessment) -> Layout:
         "priors": len(table.names),
         "compositions": sum(len(group.dispersion) for group in groups) if groups else None,
         "deviations": len(deviations.value) if deviations else None,
+        "process_error": 1 if process_arrays else None,
         "f_steps": len(f_steps.value) if f_steps else None,
         "f_ceilings": len(spec.fleet) if f_ceiling_components else None,
         "initial_numbers": len(spec.all_ages) if spec.initial.penalty else None,
@@ -106,6 +110,7 @@ def assemble(assessment: Assessment) -> Layout:
         selectivity=curves.arrays(),
         fishing=fleets,
         recruitment=recruitment(spec, table),
+        process=process_arrays,
         initial=initial(assessment, table, fleets),
         sampling=sampling.arrays(),
         catchability=catchability(assessment, table),

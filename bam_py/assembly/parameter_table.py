@@ -21,6 +21,7 @@ MOST_PARAMETERS = 20_000  # whose Hessian takes 3 GB
 
 _SCALE_PARAMETERS = re.compile(
     r"^recruitment\.(log_r0|deviation)|^index\..*\.log_q(\.\d+)?$|^initial\.log_numbers|^fleet\..*\.log_f\["
+    r"|^process_error\.log_numbers"
 )
 _SELECTIVITY_AT_AGE = re.compile(r"selectivity\..*\.at_age\.\d+")
 NEGLIGIBLE = 1e-3  # as a selectivity, or an SD of logarithms

@@ -50,3 +50,6 @@ def show_fit(fit: "Fit") -> None:
     if life_history := summary.get("life_history_years"):
         say(life_history)
     say(summary["status"], style="bold")
+    if other := summary.get("penalised"):
+        said = other["status"] if other["converged"] else "the fit did not converge."
+        say(f"By penalised likelihood, without --laplace: {said}")

@@ -44,6 +44,12 @@ def sensitivity(
         Path | None,
         typer.Option("--runs", metavar="FILE", help="By default the model's runs/sensitivities.toml."),
     ] = None,
+    peels: Annotated[
+        int | None,
+        typer.Option(
+            "--peels", min=0, metavar="N", help="For each run's Mohn's rho; by default 5 with process error."
+        ),
+    ] = None,
     assignments: SetOption = None,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
@@ -51,13 +57,15 @@ def sensitivity(
 ) -> None:
     """Fit a set of variations of a model, and compare them with the base run."""
     common = (model, out, assignments, workers, scheduler, overwrite)
-    result, out = _run("sensitivity", *common, runs=runs, only=_split(only))
+    result, out = _run("sensitivity", *common, runs=runs, only=_split(only), peels=peels)
     columns = ["run", "label", "converged", "objective", "f_ref", "ssb_ref", "landings_ref", *STATUS, "r0"]
     table = result.sensitivities
     for label, quantity in (("reference", "f_ref"), ("ssb_unit", "ssb_ref"), ("catch_unit", "landings_ref")):
         if table[label].nunique() > 1:
             columns.insert(columns.index(quantity) + 1, label)
     _show(table[columns])
+    if compared := list(table.filter(regex="aic|^rho_|^peels$")):
+        _show(table[["run", *compared]])
     _finish(result, out)
 
 

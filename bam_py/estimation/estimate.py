@@ -90,7 +90,7 @@ def _fit_scale_parameters(
 
 
 def _descend_from_nearby(
-    objective_function: CompiledObjective, x: np.ndarray, inverse: np.ndarray
+    objective_function: CompiledObjective, x: np.ndarray, inverse: np.ndarray, goal: float
 ) -> Minimum:
     scale = objective_function.layout.parameters.sets_scale[objective_function.free]
     given_the_rest = np.linalg.inv(np.linalg.inv(inverse)[np.ix_(scale, scale)])
@@ -98,10 +98,11 @@ def _descend_from_nearby(
         objective_function,
         _fit_scale_parameters(objective_function, x, scale, InverseHessian(given_the_rest)),
         inverse,
+        goal,
     )
 
 
-def _descend_from_afar(objective_function: CompiledObjective, x: np.ndarray) -> Minimum:
+def _descend_from_afar(objective_function: CompiledObjective, x: np.ndarray, goal: float) -> Minimum:
     scale = objective_function.layout.parameters.sets_scale[objective_function.free]
     inverse, metric = (
         np.diag(objective_function.typical**2),
@@ -111,7 +112,7 @@ def _descend_from_afar(objective_function: CompiledObjective, x: np.ndarray) -> 
     inverse[np.ix_(scale, scale)] = metric.matrix()
     # Creeping on to the goal costs less than the second Hessian that stopping short would bring.
     point = minimise(
-        objective_function, x, box_of(objective_function), InverseHessian(inverse), GRADIENT_GOAL, gain=1e-10
+        objective_function, x, box_of(objective_function), InverseHessian(inverse), goal, gain=1e-10
     )
     return Minimum(objective_function, point)
 
@@ -134,16 +135,24 @@ def informed_objective(layout: Layout, progress: Progress = silent) -> tuple[Com
     return objective_function, values[objective_function.free]
 
 
-def estimate(layout: Layout, inverse: np.ndarray | None = None, progress: Progress = silent) -> Estimate:
+def first_descent(
+    objective_function: CompiledObjective,
+    x: np.ndarray,
+    inverse: np.ndarray | None,
+    goal: float = GRADIENT_GOAL,
+) -> Minimum:
     """`inverse`, over the whole parameter vector, is a guess at the covariance, from a nearby fit."""
+    if inverse is None:
+        return _descend_from_afar(objective_function, x, goal)
+    free = objective_function.free
+    return _descend_from_nearby(objective_function, x, inverse[np.ix_(free, free)], goal)
+
+
+def estimate(layout: Layout, inverse: np.ndarray | None = None, progress: Progress = silent) -> Estimate:
+    """`inverse` is as for `first_descent`."""
     objective_function, x = informed_objective(layout, progress)
     progress("Fitting")
-    if inverse is None:
-        found = _descend_from_afar(objective_function, x)
-    else:
-        found = _descend_from_nearby(
-            objective_function, x, inverse[np.ix_(objective_function.free, objective_function.free)]
-        )
+    found = first_descent(objective_function, x, inverse)
     progress("Finding the Hessian")
     return conclude(
         found,

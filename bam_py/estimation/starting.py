@@ -1,4 +1,4 @@
-"""Starting values for R0, F and catchability, worked out from the data where the model file gives none."""
+"""Starting values for R0, F, catchability and numbers at age, from the data where the file gives none."""
 
 import numpy as np
 
@@ -21,6 +21,11 @@ def starting_values(layout: Layout) -> np.ndarray:
     values, unknown = table.start.copy(), np.isnan(table.start)
     if not unknown.any():
         return values
+    if (process := inputs.process) is not None and unknown[process.states].all():
+        inputs = inputs._replace(process=process._replace(given=np.zeros(process.states.shape)))
+    elif process is not None:
+        values[process.states] = _nearest_known(values[process.states])
+        unknown[process.states] = False
     r0, f_slots = table.slot("recruitment.log_r0"), inputs.fishing.log_f.ravel()
     # Where landings and discards share an F, the first of them that has a catch sets it.
     caught = np.flatnonzero((f_slots != ZERO) & (inputs.catch_and_indices.observed[: len(f_slots)] > 0))
@@ -62,4 +67,17 @@ def starting_values(layout: Layout) -> np.ndarray:
     for slot in np.unique(log_q[unknown[log_q]]).tolist():
         rows = fitted & (log_q == slot)
         set_within_bounds(slot, values[slot] + np.median(gaps[rows]) if rows.any() else 0.0)
+    if process is not None and unknown[process.states].all():
+        set_within_bounds(
+            process.states, np.log(predict(values, inputs).stock.numbers[-len(process.states) - 1 : -1])
+        )
     return values
+
+
+def _nearest_known(states: np.ndarray) -> np.ndarray:
+    """[year, age]: each unknown value takes the nearest year's, or for a new age the mean of them all."""
+    years, filled = np.arange(len(states)), np.full_like(states, np.nanmean(states))
+    for age, column in enumerate(states.T):
+        if (known := ~np.isnan(column)).any():
+            filled[:, age] = np.interp(years, years[known], column[known])
+    return filled

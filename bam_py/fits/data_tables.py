@@ -89,8 +89,9 @@ def _observed_and_predicted(solution: Solution, section: str) -> dict[str, np.nd
     )
     predicted = joined([solution.prediction.catch_and_indices[series.rows] for series in placed])
     fitted, residual = joined([series.fitted for series in placed], bool), np.full(len(sd), np.nan)
+    median = joined([solution.median(f"{section}.{name}") for name in names])
     residual[fitted] = lognormal.residual(
-        observed[fitted], predicted[fitted], sd[fitted], layout.spec.offsets.of_series(section)
+        observed[fitted], median[fitted], sd[fitted], layout.spec.offsets.of_series(section)
     )
     return {
         section: np.repeat(np.array(names, dtype=str), [len(series.years) for series in placed]),
@@ -127,7 +128,8 @@ def compositions(solution: Solution) -> pd.DataFrame:
         predicted = solution.predicted_composition(name)
         observed = np.full_like(predicted, np.nan) if data.shares is None else data.shares
         size = np.where(placed.fitted, data.sample_size * series.weight, np.nan)[:, None]
-        spread = np.sqrt(np.maximum(family.variance(predicted, size, dispersion), 1e-300))
+        expected = family.given_zeros(observed, predicted)
+        spread = np.sqrt(np.maximum(family.variance(expected, size, dispersion), 1e-300))
         by_row = {
             "sample_size": data.sample_size,
             "effective_size": family.effective_size(size, dispersion)[:, 0],
@@ -136,7 +138,7 @@ def compositions(solution: Solution) -> pd.DataFrame:
         columns = grid(
             composition=[name], kind=[series.kind], year=data.years, bin=np.array(placed.bins, dtype=float)
         )
-        residual = np.where(placed.fitted[:, None], (observed - predicted) / spread, np.nan)
+        residual = np.where(placed.fitted[:, None], (observed - expected) / spread, np.nan)
         columns |= {
             "observed": observed.ravel(),
             "predicted": predicted.ravel(),

@@ -8,8 +8,10 @@ import numpy as np
 
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.errors import InputError
-from bam_py.fits.laplace_fit import LAPLACE, from_marginal, random_effects_layout
+from bam_py.estimation.laplace.effects import random_slots, variance_slots
+from bam_py.fits.laplace_fit import LAPLACE, beside_penalised, from_marginal, random_effects_layout
 from bam_py.fits.parameter_values import Values, read_values, values_for
+from bam_py.fits.process_errors import implied_effects
 from bam_py.fits.result import Fit, from_estimate, inner_paths, load_fit, solution_of, uncertainty_of
 from bam_py.fits.solution import Solution
 from bam_py.io.results.folders import check_destination
@@ -28,7 +30,7 @@ def fit(
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> Fit:
-    """Fit a model by penalised likelihood.
+    """Fit a model by penalised likelihood, or by its marginal likelihood.
 
     Parameters
     ----------
@@ -43,7 +45,8 @@ def fit(
         Where to start: an earlier fit, its folder, or a table or mapping of parameter values. By default, the
         model file's starting values.
     laplace
-        Whether to integrate the deviations out, as random effects, by the Laplace approximation.
+        Whether to integrate the deviations out, as random effects, by the Laplace approximation. A model with
+        [process_error] is always fitted so.
     overwrite
         Whether to replace an earlier result in `out`.
     progress
@@ -67,10 +70,27 @@ def fit(
     layout = assemble(assessment)
     if out is not None:
         check_destination(out, overwrite, inner_paths(assessment))
-    result = fit_layout(layout, _checked_start(layout, start), progress, laplace)
+    begun = _checked_start(layout, start)
+    if laplace and layout.spec.process_error is None:
+        result = _both_ways(layout, begun, progress)
+    else:
+        result = fit_layout(layout, begun, progress)
     if out is not None:
         result.save(out, overwrite)
     return result
+
+
+def _both_ways(layout: Layout, start: Fit | Mapping[str, float] | None, progress: Progress) -> Fit:
+    """The Laplace fit, with the penalised fit's status beside its own."""
+    if not len(random_slots(layout)):
+        cause = "has no random effects to integrate out: no deviations in recruitment, M, q or selectivity"
+        raise InputError(layout.assessment.path, cause)
+    penalised = fit_layout(layout, start, progress)
+    # A variance that the penalised fit has shrunk to its bound is no place to start from.
+    variances = {layout.parameters.names[slot] for slot in variance_slots(layout)}
+    if start is None and penalised.converged and not variances & set(penalised.summary["on_bound"]):
+        start = penalised
+    return beside_penalised(fit_layout(layout, start, progress, laplace=True), penalised)
 
 
 def _checked_start(layout: Layout, start: Fit | Values | None) -> Fit | Mapping[str, float] | None:
@@ -96,6 +116,8 @@ def fit_layout(
     from bam_py.estimation.estimate import estimate
     from bam_py.estimation.laplace.estimate import estimate_marginal
 
+    # Penalised likelihood would shrink the SD of process errors to nothing.
+    laplace = laplace or layout.spec.process_error is not None
     fitted = random_effects_layout(layout) if laplace else layout
     started, inverse = warm_start(fitted, start)
     with single_threaded():
@@ -109,7 +131,8 @@ def warm_start(layout: Layout, start: Fit | Mapping[str, float] | None) -> tuple
     table = layout.parameters
     if not isinstance(start, Fit):
         return layout.with_parameters(table.starting_from(start or {})), None
-    started, uncertainty = layout.with_parameters(table.starting_from(start.estimates)), uncertainty_of(start)
+    values = implied_effects(solution_of(start), layout.spec) | start.estimates
+    started, uncertainty = layout.with_parameters(table.starting_from(values)), uncertainty_of(start)
     if uncertainty is None:
         return started, None
     names = solution_of(start).layout.parameters.names

@@ -7,17 +7,19 @@ import pandas as pd
 
 from bam_py.assembly.layout import PRIORS, Layout, assemble
 from bam_py.estimation.convergence import Estimate, listed
-from bam_py.estimation.laplace.effects import families, laplace_settings, random_slots
+from bam_py.estimation.laplace.effects import families, is_constrained, random_slots, unstated_sds
 from bam_py.fits.result import Fit, from_estimate, solution_of
 from bam_py.fits.solution import Solution
+from bam_py.model.population import survival_process
+from bam_py.spec.deviations import RECRUITMENT
 
 LAPLACE = "laplace"
 STRAYING = 3.0  # standard errors of the deviations' mean
 
 
 def random_effects_layout(layout: Layout) -> Layout:
-    """The model with `laplace_settings` made, and with the same parameters held."""
-    if not (changes := laplace_settings(layout.assessment)):
+    """The model as written, with the same parameters held, but estimating any SD that it does not state."""
+    if not (changes := {key: dict[str, float]() for key in unstated_sds(layout.assessment)}):
         return layout
     table, changed = layout.parameters, assemble(layout.assessment.with_settings(changes))
     held = np.flatnonzero(assemble(layout.assessment).parameters.estimated & ~table.estimated)
@@ -29,12 +31,14 @@ def from_marginal(stated: Layout, layout: Layout, estimate: Estimate) -> Fit:
     """`layout` is what `random_effects_layout` made of `stated`."""
     fit, convergence = from_estimate(layout, estimate, LAPLACE), estimate.convergence
     solution, table = solution_of(fit), layout.parameters
-    random = len(random_slots(layout))
-    fixed = int(table.estimated.sum()) - random - len(convergence.uninformed)
+    effects = {table.names[slot] for slot in random_slots(layout)}
+    fixed = int(table.estimated.sum()) - len(effects | set(convergence.uninformed))
+    if "sum_to_zero" in layout.components and not is_constrained(layout):
+        fixed -= bool(table.estimated[table.family(RECRUITMENT)].any())
     summary = fit.summary | {
         "aic": 2 * (convergence.objective - solution.components[PRIORS]) + 2 * fixed,
         "fixed_effects": fixed,
-        "random_effects": random,
+        "random_effects": len(effects),
         "warnings": fit.summary["warnings"] + off_centre(solution) + _notes(stated, layout, estimate),
     }
     rest = convergence.objective - solution.objective
@@ -44,13 +48,43 @@ def from_marginal(stated: Layout, layout: Layout, estimate: Estimate) -> Fit:
 
 
 def off_centre(solution: Solution) -> list[str]:
+    """Reference points and projections take errors to average out, so say when the estimated ones do not."""
+    return _recruitment_off_centre(solution) + _survival_off_centre(solution)
+
+
+def _mean_correlation(correlation: np.ndarray, count: int) -> float:
+    """Over all pairs of an AR(1) series: the variance of its mean, over that of one value."""
+    places = np.arange(count)
+    return float(np.mean(correlation ** np.abs(places - places[:, None])))
+
+
+def _survival_off_centre(solution: Solution) -> list[str]:
+    arrays, errors = solution.layout.inputs.process, solution.prediction.stock.survival_errors
+    if arrays is None or errors is None:
+        return []
+    process, (years, ages) = survival_process(solution.values, arrays), errors.shape
+    shares = (
+        _mean_correlation(process.year_correlation, years),
+        _mean_correlation(process.age_correlation, ages),
+    )
+    departure, error = errors.mean() - process.mean, process.sigma * np.sqrt(np.prod(shares))
+    if abs(departure) < STRAYING * error:
+        return []
+    return [
+        f"Do not take this status at face value. Each year's survival averages {np.exp(departure):.2f} times "
+        f"what M and F allow, which is {abs(departure) / error:.1f} standard errors from 1. Reference points "
+        "and projections assume that this does not go on. M or the catches may be wrong."
+    ]
+
+
+def _recruitment_off_centre(solution: Solution) -> list[str]:
     """Without the constraint, years that have no deviation can set R0, however unlike the rest they are."""
     spec, state = solution.layout.spec, solution.state
     years = np.array(spec.deviation_years)
     if not len(years) or spec.reference_points.recruit_years:
         return []
     mean = state.deviations[years - spec.years[0]].mean()
-    error = state.sigma * np.sqrt(np.mean(state.autocorrelation ** np.abs(years - years[:, None])))
+    error = state.sigma * np.sqrt(_mean_correlation(state.autocorrelation, len(years)))
     if abs(mean) < STRAYING * error:
         return []
     return [
@@ -61,17 +95,34 @@ def off_centre(solution: Solution) -> list[str]:
     ]
 
 
+def beside_penalised(marginal: Fit, penalised: Fit) -> Fit:
+    """The Laplace fit, with the status of the same model's penalised fit in its summary."""
+    other, warnings = penalised.summary, marginal.summary["warnings"]
+    beside = dict(  # noqa: C408
+        converged=bool(other["converged"]),
+        f_ratio=other["f_ratio"],
+        ssb_ratio=other["ssb_ratio"],
+        msst_ratio=other["msst_ratio"],
+        sigma_r=other["sigma_r"],
+        status=other["status"],
+    )
+    if penalised.converged and any(
+        other[key] != marginal.summary[key] for key in ("overfishing", "overfished")
+    ):
+        warnings = [
+            f"The status depends on the method. By penalised likelihood: {other['status']}",
+            *warnings,
+        ]
+    return replace(marginal, summary=marginal.summary | {"penalised": beside, "warnings": warnings})
+
+
 def _notes(stated: Layout, layout: Layout, estimate: Estimate) -> list[str]:
-    changes, table = laplace_settings(stated.assessment), layout.parameters
-    dropped = [key for key, value in changes.items() if value != {}]
-    freed = [key for key, value in changes.items() if value == {}]
-    known = [
-        key for one in families(layout.spec) if (key := one.sd_key) and not table.estimated[table.slot(key)]
-    ]
+    table, freed = layout.parameters, unstated_sds(stated.assessment)
+    keys = [family.sd_key for family in families(layout.spec) if family.sd_key]
+    known = [key for key in keys if not table.estimated[table.slot(key)]]
     notes = {
         "The random effects have no proper mode within their bounds at the starting values, so these are "
         "the numbers of a penalised fit with the variances held.": np.isnan(estimate.convergence.objective),
-        f"Random effects keep only their normal density, so this fit turns off {listed(dropped)}.": dropped,
         f"Estimated, since the model file gives no value: {listed(freed)}.": freed,
         f"Fixed in the model, and so not estimated: {listed(known)}. Set one to {{}} to estimate it.": known,
     }

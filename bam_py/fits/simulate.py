@@ -12,6 +12,7 @@ from bam_py.assembly.fishing import release_mortality
 from bam_py.errors import InputError
 from bam_py.fits.fit import solution_at
 from bam_py.fits.parameter_values import Values
+from bam_py.fits.process_errors import with_errors
 from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.solution import Solution
 from bam_py.fits.summary import true_values
@@ -19,9 +20,10 @@ from bam_py.formulas import lognormal
 from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.formulas.recruitment import autocorrelated
 from bam_py.io.results.folders import new_folder
+from bam_py.model.population import survival_process
 from bam_py.seeds import random_generator
 from bam_py.spec.assessment import ESTIMATES_FILE, TRUTH_FILE, Assessment, Model, load_model
-from bam_py.spec.deviations import RECRUITMENT
+from bam_py.spec.deviations import MORTALITY, RECRUITMENT
 from bam_py.spec.observations import CompositionRows, TimeSeries
 from bam_py.spec.writing import write_estimates, write_model, write_rows
 
@@ -105,14 +107,27 @@ def simulate(
 
 
 def with_new_recruitment(solution: Solution, random: np.random.Generator) -> Solution:
-    stock, values = solution.prediction.stock, solution.values.copy()
-    slots = solution.layout.parameters.family(RECRUITMENT)
-    if not slots:
-        raise InputError(solution.layout.assessment.path, "has no recruitment deviations to draw")
-    values[slots] = autocorrelated(random.standard_normal(len(slots)), stock.sigma, stock.autocorrelation)
-    if solution.layout.spec.recruitment.sum_to_zero:
-        values[slots] -= values[slots].mean()
-    return Solution(solution.layout, values)
+    """New recruitment deviations, and new errors in survival and M if the model has them."""
+    layout, stock, values = solution.layout, solution.prediction.stock, solution.values.copy()
+    years, slots = len(layout.spec.deviation_years), layout.parameters.family(RECRUITMENT)
+    if not years:
+        raise InputError(layout.assessment.path, "has no recruitment deviations to draw")
+    deviations = autocorrelated(random.standard_normal(years), stock.sigma, stock.autocorrelation)
+    values[slots] = deviations[: len(slots)] - (
+        deviations.mean() if layout.spec.recruitment.sum_to_zero else 0.0
+    )
+    if (m := layout.inputs.biology.m_deviations) is not None:
+        slots = layout.parameters.family(MORTALITY)
+        values[slots] = autocorrelated(
+            random.standard_normal(len(slots)), values[m.sd], values[m.autocorrelation]
+        )
+    if (arrays := layout.inputs.process) is not None:
+        process, recruits = survival_process(values, arrays), deviations[-len(arrays.states) :]
+        parts = autocorrelated(
+            random.standard_normal(arrays.states[:, 1:].shape), 1.0, process.year_correlation
+        )
+        values = with_errors(layout, values, np.c_[recruits, process.joined(parts, recruits / stock.sigma)])
+    return Solution(layout, values)
 
 
 def simulated_model(solution: Solution, random: np.random.Generator) -> Assessment:
@@ -132,7 +147,7 @@ def _series(solution: Solution, section: str, name: str, random: np.random.Gener
     rows = np.isin(placed.years, data.years)
     values = lognormal.sample(
         random,
-        solution.prediction.catch_and_indices[placed.rows][rows],
+        solution.median(f"{section}.{name}")[rows],
         solution.log_sd(f"{section}.{name}")[rows],
     )
     if section == "fleet":
@@ -146,9 +161,9 @@ def _composition(solution: Solution, name: str, random: np.random.Generator) -> 
     predicted = np.maximum(solution.predicted_composition(name), 0.0)
     sampled = data.large_enough(0.0) if data.shares is None else data.fitted(0.0)
     size, dispersion = data.sample_size * series.weight, solution.values[layout.compositions[name].dispersion]
-    shares = np.zeros_like(predicted)
+    family, shares = LIKELIHOODS[series.likelihood], np.zeros_like(predicted)
+    if data.shares is not None:
+        predicted = family.given_zeros(data.shares, predicted)
     for row in np.flatnonzero(sampled):
-        shares[row] = LIKELIHOODS[series.likelihood].draw(
-            random, predicted[row] / predicted[row].sum(), size[row], dispersion
-        )
+        shares[row] = family.draw(random, predicted[row] / predicted[row].sum(), size[row], dispersion)
     return replace(data, shares=shares, fish=np.where(sampled, np.maximum(np.round(size), 1.0), np.nan))

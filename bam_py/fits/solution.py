@@ -10,7 +10,7 @@ from bam_py.management.equilibrium import Equilibrium
 from bam_py.management.history import current_exploitation, yearly_fishing
 from bam_py.management.reference_points import all_reference_points, reference_point
 from bam_py.management.status import ratio, status
-from bam_py.model.objective import observation_sd, terms
+from bam_py.model.objective import observation_median, observation_sd, terms
 from bam_py.model.prediction import Prediction, predict
 from bam_py.model.state import StockState, stock_state
 
@@ -59,6 +59,12 @@ class Solution:
         placed = self.layout.catch_and_indices[key]
         in_model = observation_sd(self.values, self.layout.inputs.catch_and_indices)[placed.rows]
         return np.where(placed.fitted, in_model, placed.sd)
+
+    def median(self, key: str) -> np.ndarray:
+        """Of each value of a series: its prediction, less any bias correction."""
+        data, predicted = self.layout.inputs.catch_and_indices, self.prediction.catch_and_indices
+        medians = observation_median(data, predicted, observation_sd(self.values, data))
+        return medians[self.layout.catch_and_indices[key].rows]
 
     def predicted_composition(self, name: str) -> np.ndarray:
         """[year, bin]"""

@@ -52,6 +52,23 @@ def scan(
     return np.stack(outputs)
 
 
+def elementwise(function: Callable[[Array, Array], Array], x: Array, data: Array) -> Array:
+    """`function(x, data)`, where each value depends on its own `x` alone and `data` on no parameter.
+
+    JAX then finds each order of derivative once, and not again for every direction that it is asked for.
+    """
+    if namespace(x) is np:
+        return function(x, data)
+    import jax
+
+    def slope(x: Array, data: Array) -> Array:
+        return jax.jvp(lambda x: function(x, data), (x,), (jax.numpy.ones_like(x),))[1]
+
+    whole = jax.custom_jvp(function)
+    whole.defjvp(lambda at, moves: (elementwise(function, *at), elementwise(slope, *at) * moves[0]))
+    return whole(x, data)
+
+
 def normal_cdf(z: Array) -> Array:
     if namespace(z) is np:
         return 0.5 + 0.5 * np.asarray(_erf(z / math.sqrt(2)), dtype=float)

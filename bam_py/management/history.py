@@ -46,7 +46,7 @@ def yearly_fishing(inputs: Inputs, prediction: Prediction) -> dict[str, np.ndarr
         "exploitation_weight": tonnes.sum(axis=0)
         @ exploited
         / start_of_year_biomass(present, life).sum(axis=1),
-        "spr": spawners(stock.z) / spawners(life.m),
+        "spr": spawners(stock.z) / spawners(stock.m),
     }
 
 

@@ -60,6 +60,13 @@ class FecundityAtSize(NamedTuple):
     value_below: float
 
 
+class MortalityDeviations(NamedTuple):
+    values: Annotated[Slots, "year"]
+    sd: Annotated[Slots, ""]
+    autocorrelation: Annotated[Slots, ""]
+    ongoing: bool  # whether they reach the last year, and so carry on into projections
+
+
 class Biology(NamedTuple):
     ages: Annotated[Floats, "age"]
     sizes: Sizes
@@ -67,6 +74,7 @@ class Biology(NamedTuple):
     mortality: Annotated[Floats, "year|1 age"]  # before it is multiplied by both of
     m_level: Annotated[Slots, ""]
     m_scale: Annotated[Slots, ""]
+    m_deviations: MortalityDeviations | None
     spawning_time: float
     spawner_size: Annotated[Rows, "year|1"] | None  # of lengths for fecundity at length, or else of weights
     fecundity: FecundityAtSize | None
@@ -100,6 +108,7 @@ class SelectivityInputs(NamedTuple):
 
 class Fishing(NamedTuple):
     log_f: Annotated[Slots, "fleet year"]
+    integrated: bool  # whether a Laplace fit integrates ln F out with the random effects
     fished: Annotated[Floats, "fleet year"]  # 1 unless F is zero
     before_data: tuple[Floats, Floats] | None  # [fleet, year]: 1 in those years; the weights of their mean
     is_discard: Annotated[Floats, "fleet"]
@@ -136,6 +145,19 @@ class RecruitmentInputs(NamedTuple):
     early_level: EarlyLevel | None
     recent_mean: RecentMean | None
     log_expected_unit: float | None  # for reproduction only: ln of expected recruits in this unit counts
+
+
+class ProcessInputs(NamedTuple):
+    """Errors in survival. The states are the log numbers at age of the model's last so many years."""
+
+    states: Annotated[Slots, "state_year age"]
+    sigma: Annotated[Slots, ""]
+    age_correlation: Annotated[Slots, ""]
+    year_correlation: Annotated[Slots, ""]
+    coupled: float
+    bias_correction: float
+    # For simulation and for starting values: step through these errors, and pass over the states.
+    given: Annotated[Floats, "state_year age"] | None = None
 
 
 class InitialEquilibrium(NamedTuple):
@@ -191,6 +213,7 @@ class CatchAndIndices(NamedTuple):
     observed: Annotated[Floats, "value"]
     sd: Annotated[Floats, "value"]
     extra_sd: Annotated[Slots, "value"] | None
+    bias_correction: Annotated[Floats, "value"] | None  # 1 where the prediction is the mean, not the median
     offset: Annotated[Floats, "value"]
     unit: Annotated[Floats, "value"]  # from fish or tonnes
 
@@ -211,7 +234,7 @@ class CompositionGroup(NamedTuple):
     likelihood: str
     blocks: tuple[CompositionBlock, ...]
     sample: Sample
-    dispersion: Annotated[Slots, "* 1"]
+    dispersion: Annotated[Slots, "* *"]  # [row, parameter]
 
 
 class Deviations(NamedTuple):
@@ -220,6 +243,7 @@ class Deviations(NamedTuple):
     value: Annotated[Slots, "deviation"]
     sd: Annotated[Slots, "deviation"]
     normalised: Annotated[Floats, "deviation"]  # 1 where the SD is estimated, so that ln SD counts
+    follows: tuple[Slots, Slots] | None  # [deviation]: the one before it, and their correlation
 
 
 class FSteps(NamedTuple):
@@ -270,6 +294,7 @@ class Terms(NamedTuple):
     f_steps: Annotated[Floats, "f_step"] | None = None
     f_ceilings: Annotated[Floats, "fleet"] | None = None
     initial_numbers: Annotated[Floats, "age"] | None = None
+    process_error: Annotated[Floats, "1"] | None = None
 
     def with_block(self, block: str, positions: Rows | slice, value: Floats | float) -> "Terms":
         """A copy in which some terms of one block have this value."""
@@ -283,6 +308,7 @@ class Inputs(NamedTuple):
     selectivity: SelectivityInputs
     fishing: Fishing
     recruitment: RecruitmentInputs
+    process: ProcessInputs | None
     initial: InitialEquilibrium | InitialNumbers
     sampling: Sampling
     catchability: Catchability

@@ -5,13 +5,15 @@ from bam_py.formulas.arrays import Array, namespace, take
 from bam_py.formulas.cohorts import numbers_per_recruit
 from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.formulas.priors import prior_cost
-from bam_py.formulas.recruitment import innovation_sd
+from bam_py.formulas.recruitment import innovation_sd, lognormal_mean
 from bam_py.model.inputs import CatchAndIndices, InitialNumbers, Inputs, RecruitmentInputs, Terms
-from bam_py.model.population import Population
+from bam_py.model.population import Population, survival_process
 from bam_py.model.prediction import Prediction, predict
 
 
-def objective(values: Array, inputs: Inputs, peaks: Array | None = None) -> Array:
+def objective(
+    values: Array, inputs: Inputs, peaks: Array | None = None, effects: Array | None = None
+) -> Array:
     """What a fit minimises: Σ weight × term over every block of `terms`, plus the constants.
 
     With σ an observation's SD on the log scale, r a recruitment deviation and δ any other deviation:
@@ -20,9 +22,10 @@ def objective(values: Array, inputs: Inputs, peaks: Array | None = None) -> Arra
         compositions           each row's `Likelihood.cost`
         recruitment            Σ_y ½ ((u_y − ρ u_(y−1)) / v)² + ln v, with u = r + σ_R²/2, v = σ_R √(1 − ρ²)
         deviations, F steps    ½ (δ / sd)², plus ln sd where it is estimated
+        errors in survival     `SurvivalProcess.cost`
         priors                 `prior_cost`
     """
-    return weighted_total(values, inputs, predict(values, inputs, peaks))
+    return weighted_total(values, inputs, predict(values, inputs, peaks, effects))
 
 
 def weighted_total(values: Array, inputs: Inputs, prediction: Prediction) -> Array:
@@ -36,19 +39,20 @@ def weighted_total(values: Array, inputs: Inputs, prediction: Prediction) -> Arr
 
 def terms(values: Array, inputs: Inputs, prediction: Prediction) -> Terms:
     """Every term of the objective, before its weight."""
-    stock, recruitment = prediction.stock, inputs.recruitment
+    stock, recruitment, effects = prediction.stock, inputs.recruitment, prediction.effects
     return Terms(
         catch_and_indices=_catch_and_indices(values, inputs.catch_and_indices, prediction),
         recruitment=_recruitment(recruitment, stock),
         end_penalties=(recruitment.end_weights * stock.deviations**2).sum(axis=1),
         # Centring leaves the deviations' mean with no effect. This term pins it, and is zero at the optimum.
-        sum_to_zero=recruitment.sum_to_zero * take(values, recruitment.deviations).sum(keepdims=True) ** 2,
-        priors=prior_cost(inputs.priors, values),
+        sum_to_zero=recruitment.sum_to_zero * take(effects, recruitment.deviations).sum(keepdims=True) ** 2,
+        priors=prior_cost(inputs.priors, effects),
         compositions=_compositions(values, inputs, prediction),
-        deviations=_deviations(values, inputs),
-        f_steps=_f_steps(values, inputs),
+        deviations=_deviations(values, effects, inputs),
+        f_steps=_f_steps(effects if inputs.fishing.integrated else values, inputs),
         f_ceilings=_f_ceilings(inputs, prediction),
         initial_numbers=_initial_numbers(inputs, stock),
+        process_error=_process_error(values, inputs, stock),
     )
 
 
@@ -59,9 +63,17 @@ def observation_sd(values: Array, data: CatchAndIndices) -> Array:
     return namespace(values).sqrt(data.sd**2 + take(values, data.extra_sd) ** 2)
 
 
+def observation_median(data: CatchAndIndices, predicted: Array, sd: Array) -> Array:
+    """Of each removal and index value. With the bias correction, `predicted` is their mean."""
+    return (
+        predicted if data.bias_correction is None else predicted / lognormal_mean(data.bias_correction * sd)
+    )
+
+
 def _catch_and_indices(values: Array, data: CatchAndIndices, prediction: Prediction) -> Array:
     sd = observation_sd(values, data)
-    squares = 0.5 * lognormal.residual(data.observed, prediction.catch_and_indices, sd, data.offset) ** 2
+    median = observation_median(data, prediction.catch_and_indices, sd)
+    squares = 0.5 * lognormal.residual(data.observed, median, sd, data.offset) ** 2
     return squares if data.extra_sd is None else squares + namespace(values).log(sd / data.sd)
 
 
@@ -85,11 +97,23 @@ def _recruitment(recruitment: RecruitmentInputs, stock: Population) -> Array:
     return (estimated * density).sum(keepdims=True)
 
 
-def _deviations(values: Array, inputs: Inputs) -> Array | None:
+def _deviations(values: Array, effects: Array, inputs: Inputs) -> Array | None:
     if (deviations := inputs.deviations) is None:
         return None
-    sd = take(values, deviations.sd)
-    return 0.5 * (take(values, deviations.value) / sd) ** 2 + deviations.normalised * namespace(sd).log(sd)
+    xp, value, sd = namespace(values), take(effects, deviations.value), take(values, deviations.sd)
+    if deviations.follows is None:
+        return 0.5 * (value / sd) ** 2 + deviations.normalised * xp.log(sd)
+    previous, correlation = take(effects, deviations.follows[0]), take(values, deviations.follows[1])
+    spread = innovation_sd(1.0, correlation)
+    shocks = (value - correlation * previous) / (sd * spread)
+    return 0.5 * shocks**2 + deviations.normalised * xp.log(sd) + xp.log(spread)
+
+
+def _process_error(values: Array, inputs: Inputs, stock: Population) -> Array | None:
+    if inputs.process is None or (errors := stock.survival_errors) is None:
+        return None
+    recruitment = stock.deviations[-len(errors) :] / stock.sigma
+    return survival_process(values, inputs.process).cost(errors, recruitment)[None]
 
 
 def _f_steps(values: Array, inputs: Inputs) -> Array | None:

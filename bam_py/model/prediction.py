@@ -19,9 +19,12 @@ class Prediction(NamedTuple):
     q: Array  # [index value]
     catch_and_indices: Array  # removals by fleet and year, then index values, in the observations' units
     compositions: tuple[Array, ...]  # for each group, [row, bin]
+    effects: Array  # the vector that the random effects were read from
 
 
-def predict(values: Array, inputs: Inputs, peaks: Array | None = None) -> Prediction:
+def predict(
+    values: Array, inputs: Inputs, peaks: Array | None = None, effects: Array | None = None
+) -> Prediction:
     """Runs the stock through time at the parameter vector `values`, and samples it as each series did.
 
     With s a selectivity, w a weight at age (or 1 for numbers) and t a survey's time of year:
@@ -32,45 +35,52 @@ def predict(values: Array, inputs: Inputs, peaks: Array | None = None) -> Predic
         index_y      = q_y Σ_a s_ya w_ya N_ya e^(−t Z_ya), or q_y SSB_y
 
     A composition is each age's share of such a sum, passed through an age-length key or ageing error.
-    `peaks` fixes which age is each curve's peak; see `bam_py.model.selectivity`.
+    `peaks` fixes which age is each curve's peak; see `bam_py.model.selectivity`. Whatever may be a random
+    effect is read from `effects`, a second copy of `values` by which a Laplace fit differentiates.
     """
     xp, sampling, catchability = namespace(values), inputs.sampling, inputs.catchability
-    life = life_history(values, inputs.biology)
-    selectivity = selectivity_table(values, inputs.selectivity, inputs.biology.ages, peaks)
+    effects, life = values if effects is None else effects, life_history(values, inputs.biology)
+    selectivity = selectivity_table(values, inputs.selectivity, inputs.biology.ages, peaks, effects)
     selected = take(selectivity.curves, sampling.curve)
     if sampling.fate is not None:
         selected = selected * sampling.fate
     fleets, years = inputs.fishing.fished.shape
     fleet_selectivity = selected[: fleets * years].reshape(fleets, years, -1)
-    stock = population(values, inputs, life, fleet_selectivity)
+    stock = population(values, effects, inputs, life, fleet_selectivity)
 
     alive = xp.concatenate(
         [mean_survival(stock.z)[None], survival(stock.z_within_year, sampling.timings[:, None, None])]
     )
-    present = (stock.numbers[:-1] * alive).reshape(-1, selected.shape[1])
+    present = stock.numbers[:-1] * alive
     measures = xp.concatenate([xp.ones_like(life.weights[:1]), life.weights])
-    sampled = take(present, sampling.source) * selected * take(measures, sampling.measure)
+    counted = selected * take(measures, sampling.measure)
     if sampling.ages is not None:
-        sampled = sampled * sampling.ages
+        counted = counted * sampling.ages
 
-    q, unit = _catchability(values, inputs, life, stock), inputs.catch_and_indices.unit
-    totals = sampled[: len(unit)].sum(axis=1)
+    def sampled(rows: slice) -> Array:
+        return take(present.reshape(-1, selected.shape[1]), sampling.source[rows]) * counted[rows]
+
+    # Each kind of row is sampled apart, and catches without a gather, for the speed of their derivatives.
+    q, unit = _catchability(values, effects, inputs, life, stock), inputs.catch_and_indices.unit
+    caught = (present[0] * counted[: fleets * years].reshape(fleets, years, -1)).sum(axis=2)
+    indices = sampled(slice(fleets * years, len(unit))).sum(axis=1)
     if catchability.of_spawners is not None:
-        indices = xp.where(
-            catchability.of_spawners > 0, take(stock.ssb, catchability.year), totals[-len(q) :]
-        )
-        totals = xp.concatenate([totals[: -len(q)], indices])
-    catch_and_indices = xp.concatenate([stock.f.ravel(), q]) * totals * unit
-    compositions = _compositions(sampled[len(unit) :], inputs, life)
-    return Prediction(life, selectivity, fleet_selectivity, stock, q, catch_and_indices, compositions)
+        indices = xp.where(catchability.of_spawners > 0, take(stock.ssb, catchability.year), indices)
+    catch_and_indices = xp.concatenate([(stock.f * caught).ravel(), q * indices]) * unit
+    compositions = _compositions(sampled(slice(len(unit), None)), inputs, life)
+    return Prediction(
+        life, selectivity, fleet_selectivity, stock, q, catch_and_indices, compositions, effects
+    )
 
 
-def _catchability(values: Array, inputs: Inputs, life: LifeHistory, stock: Population) -> Array:
+def _catchability(
+    values: Array, effects: Array, inputs: Inputs, life: LifeHistory, stock: Population
+) -> Array:
     xp, catchability = namespace(values), inputs.catchability
     log_q = take(values, catchability.log_q)
     if catchability.steps is not None:
         steps, position = catchability.steps
-        log_q = log_q + take(xp.cumsum(take(values, steps), axis=1).ravel(), position)
+        log_q = log_q + take(xp.cumsum(take(effects, steps), axis=1).ravel(), position)
     if density := catchability.density:
         curve, years = stock.stock_recruit, inputs.biology.unfished_years
         recruits = curve.equilibrium_recruits(curve.unfished_spawners, stock.bias)
@@ -87,7 +97,7 @@ def _catchability(values: Array, inputs: Inputs, life: LifeHistory, stock: Popul
 def _as_shares(rows: Array) -> Array:
     """A row with no fish, as in a year when none were released, stays empty."""
     totals = rows.sum(axis=1, keepdims=True)
-    return rows / namespace(rows).where(totals > 0, totals, 1.0)
+    return rows * (1 / namespace(rows).where(totals > 0, totals, 1.0))
 
 
 def _compositions(sampled: Array, inputs: Inputs, life: LifeHistory) -> tuple[Array, ...]:

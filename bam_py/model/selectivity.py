@@ -24,11 +24,15 @@ class SelectivityTable(NamedTuple):
 
 
 def selectivity_table(
-    values: Array, selectivity: SelectivityInputs, ages: Array, peaks: Array | None
+    values: Array,
+    selectivity: SelectivityInputs,
+    ages: Array,
+    peaks: Array | None,
+    effects: Array | None = None,
 ) -> SelectivityTable:
-    xp = namespace(values)
+    xp, effects = namespace(values), values if effects is None else effects
     contenders = xp.concatenate(
-        [_by_form(values, form, curves, ages) for form, curves in selectivity.forms.items()]
+        [_by_form(values, effects, form, curves, ages) for form, curves in selectivity.forms.items()]
     )
     rows = len(contenders)
 
@@ -67,13 +71,13 @@ def selectivity_table(
     return SelectivityTable(curves, contenders)
 
 
-def _by_form(values: Array, form: str, curves: CurvesOfForm, ages: Array) -> Array:
+def _by_form(values: Array, effects: Array, form: str, curves: CurvesOfForm, ages: Array) -> Array:
     xp = namespace(values)
     if form == "by_age":
         return xp.ones((len(curves.parameters), len(ages)))
     parameters = take(values, curves.parameters)
     if curves.deviations is not None:
-        parameters = parameters * xp.exp(take(values, curves.deviations))
+        parameters = parameters * xp.exp(take(effects, curves.deviations))
     columns = [parameters[:, k : k + 1] for k in range(parameters.shape[1])]
     if curves.growth_timing is not None:
         columns.append(curves.growth_timing)

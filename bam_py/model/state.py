@@ -6,14 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from bam_py.formulas.arrays import Array, namespace, take
+from bam_py.formulas.process_error import MortalityProcess
 from bam_py.formulas.recruitment import StockRecruit
 from bam_py.model.biology import equilibrium_output, mean_over, start_of_year_biomass
 from bam_py.model.inputs import Inputs, MeanLifeHistory
+from bam_py.model.population import survival_process
 from bam_py.model.prediction import Prediction
 
 # Stands in for an F of zero, which has no logarithm.
 NO_F = 1e-300
 _LIFE_HISTORY = ("m", "weight", "spawning_output", "catch_weight")
+_PROCESS = ("survival_process", "survival_errors", "m_process")
 
 
 class StockState(NamedTuple):
@@ -52,11 +55,16 @@ class StockState(NamedTuple):
     projected_weight: Array
     projected_spawning_output: Array
     projected_catch_weight: Array
+    # Process error for projections to carry on. Each is empty in a model that has none.
+    survival_process: Array  # the fields of a SurvivalProcess
+    survival_errors: Array  # [age but the first], in the last year
+    m_process: Array  # the fields of a MortalityProcess
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> "StockState":
         """By the fields' names. Those that earlier releases did not store take their defaults."""
         defaults = {f"projected_{name}": arrays[name][..., :0] for name in _LIFE_HISTORY}
+        defaults |= dict.fromkeys(_PROCESS, arrays["m"][..., :0])
         defaults["f_weights"] = np.zeros_like(arrays["m"])
         return cls(*(arrays[name] if name in arrays else defaults[name] for name in cls._fields))
 
@@ -106,6 +114,7 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
         projected = _life_history(averaging.projections, inputs, prediction)
     return StockState(
         **reference,
+        **_process(values, inputs, prediction),
         **{f"projected_{name}": by_age for name, by_age in projected.items()},
         spawning_time=xp.asarray(inputs.biology.spawning_time),
         exploited=averaging.exploited,
@@ -129,6 +138,18 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
         deviations=stock.deviations,
         f_weights=f_weights,
     )
+
+
+def _process(values: Array, inputs: Inputs, prediction: Prediction) -> dict[str, Array]:
+    xp, errors, m = namespace(values), prediction.stock.survival_errors, inputs.biology.m_deviations
+    fields = dict.fromkeys(_PROCESS, xp.zeros(0))
+    if inputs.process is not None and errors is not None:
+        fields["survival_process"] = xp.stack(survival_process(values, inputs.process))
+        fields["survival_errors"] = errors[-1]
+    if m is not None and m.ongoing:
+        slots = MortalityProcess(sd=m.sd, autocorrelation=m.autocorrelation, last=m.values[-1])
+        fields["m_process"] = take(values, xp.stack(slots))
+    return fields
 
 
 def _f_weights(inputs: Inputs, numbers: Array, biomass: Array) -> Array:

@@ -93,6 +93,8 @@ def _summary(given: list[Given], lead: Fit) -> Section:
         section.note("THE FIT DID NOT CONVERGE. Do not use these numbers.", "warning")
     section.note(summary["status"], "verdict")
     section.note(_uncertainty(lead))
+    if (other := summary.get("penalised")) and other["converged"]:
+        section.note(f"That is by the Laplace approximation. By penalised likelihood: {other['status']}")
     for one in given:
         if one.kind in SPREAD_KINDS and _rests_on(one, lead):
             spread = one.result.summary

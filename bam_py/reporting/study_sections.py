@@ -72,6 +72,15 @@ def _sensitivity(section: Section, result: "Sensitivities") -> None:
         "with the same data and weights.",
         runs(table, [fits.get(run) for run in table["run"]], first),
     )
+    compared = {"aic": "AIC", "delta_aic": "Above its group's lowest", "aic_group": "Group", "peels": "Peels"}
+    compared |= {"rho_ssb": "Rho, SSB", "rho_f": "Rho, F", "rho_recruits": "Rho, recruits"}
+    if compared := {key: heading for key, heading in compared.items() if key in table}:
+        section.table(
+            "model_comparison",
+            "The runs compared as models. AICs can be compared only within a group, whose runs share their "
+            "data, weights and kind of likelihood. Rho is Mohn's, from each run's own peels.",
+            headed(table, {"run": "Run"} | compared),
+        )
     section.table(
         "sensitivity_parameters",
         "Parameters that a sensitivity run estimates, fixes or sets differently from the base run.",

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from bam_py.errors import Problems, did_you_mean
 from bam_py.formulas.selectivity import FORMS
 from bam_py.spec.fields import ALL_YEARS
+from bam_py.spec.process_schema import recruitment_conflicts
 from bam_py.spec.schema import MOST_CELLS, MOST_YEARS, ModelFile
 from bam_py.spec.series_schema import DERIVED_FORMS, POPULATION, Composition, Fleet, Index, Selectivity
 from bam_py.spec.validation import place
@@ -137,6 +138,11 @@ class _Checks:
             if penalty and penalty.years > len(spec.deviation_years):
                 self.fault(f"recruitment.{key}.years", "is more than the number of years with deviations")
         self.recruitment_ends()
+        if process := spec.process_error:
+            for key, cause in recruitment_conflicts(process, spec.recruitment, spec.years[1]).items():
+                self.fault(f"recruitment.{key}", cause)
+        if deviations := spec.mortality.deviations:
+            self.within("mortality.deviations.years", deviations.years or (), "years")
         for purpose, span in spec.life_history_years:
             self.within(f"life_history_years.{purpose}", span if isinstance(span, tuple) else (), "years")
         self.within("reference_points.f_ages", reference.f_ages or (), "ages")

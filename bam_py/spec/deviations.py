@@ -9,6 +9,7 @@ from bam_py.spec.parameter import ESTIMATED, Parameter
 from bam_py.spec.schema import ModelFile
 
 RECRUITMENT = "recruitment.deviation"
+MORTALITY = "mortality.deviations"
 INITIAL_AGES = "initial.age_deviations.deviation"
 
 
@@ -22,14 +23,20 @@ class Family(NamedTuple):
     typical: float  # a first guess at the uncertainty of each
     sd_key: str | None = None  # the parameter that is their SD, if one is
     sd: Parameter | None = None
+    correlation_key: str | None = None  # the parameter that is their correlation from year to year
+    correlation: Parameter | None = None
     multiplier: float = 1.0
     random: bool = True  # whether the Laplace approximation integrates them out
     years_key: str | None = None  # where the model file states their years
     lags_last_year: bool = False  # whether their last year moves with the model's
     of_index: str | None = None  # the index within whose years they lie
     per_observation: bool = False  # whether years without a value of that index are passed over
+    states_from: int | None = None  # the year from which they follow from the numbers at age
 
     def labels_in(self, data: Observations) -> Sequence[int]:
+        """The labels that have a parameter."""
+        if self.states_from is not None:
+            return range(self.labels[0], self.states_from)
         if self.of_index is None:
             return self.labels
         # Each step is named for the year that it leads into.
@@ -52,10 +59,29 @@ def deviation_families(spec: ModelFile) -> list[Family]:
                 typical=0.2,
                 sd_key="recruitment.sigma" if has_sigma else None,
                 sd=recruitment.sigma if has_sigma else None,
+                correlation_key="recruitment.autocorrelation",
+                correlation=recruitment.autocorrelation,
                 multiplier=recruitment.multiplier,
                 random=recruitment.multiplier == 1,
                 years_key="recruitment.deviation_years" if recruitment.deviation_years else None,
                 lags_last_year=True,
+                states_from=spec.state_years[0] if spec.state_years else None,
+            )
+        )
+    if mortality := spec.mortality.deviations:
+        first, last = mortality.years or spec.years
+        families.append(
+            Family(
+                MORTALITY,
+                MORTALITY,
+                ESTIMATED,
+                range(first, last + 1),
+                typical=0.1,
+                sd_key=f"{MORTALITY}.sd",
+                sd=mortality.sd,
+                correlation_key=f"{MORTALITY}.autocorrelation",
+                correlation=mortality.autocorrelation,
+                years_key=f"{MORTALITY}.years" if mortality.years else None,
             )
         )
     if ages := spec.initial.age_deviations:

@@ -45,7 +45,7 @@ def with_likelihoods_swapped(document: Document, earlier: Document, spec: ModelF
         likelihood = new.get("likelihood", type(series).model_fields["likelihood"].default)
         if likelihood == series.likelihood:
             continue
-        options = [*(LIKELIHOODS[series.likelihood].dispersion or ())[:1]]
+        options = list(LIKELIHOODS[series.likelihood].parameters)
         options += ["weight"] * (likelihood == "logistic_normal")  # which has no sample size to weight
         stale += [
             f"{key}.{option}" for option in options if new.get(option) == value_at(earlier, f"{key}.{option}")

@@ -1,8 +1,8 @@
 """The model file as a whole."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from bam_py.spec.constants_schema import Constants, Offsets, ReproductionOnly, StatedConstants
 from bam_py.spec.fields import (
@@ -19,6 +19,7 @@ from bam_py.spec.fields import (
     Year,
 )
 from bam_py.spec.parameter import Parameter
+from bam_py.spec.process_schema import ProcessError, with_process_defaults
 from bam_py.spec.series_schema import POPULATION, Composition, Fleet, Index, Selectivity
 from bam_py.spec.series_tables import LARGEST_CV
 from bam_py.spec.stock_schema import (
@@ -63,6 +64,7 @@ class ModelFile(Section):
     spawning: Spawning
     life_history_years: LifeHistoryYears = Field(default_factory=LifeHistoryYears)
     recruitment: Recruitment = Field(default_factory=Recruitment)
+    process_error: ProcessError | None = None
     initial: Initial = Field(default_factory=Initial)
     selectivity: dict[Name, Selectivity] = Field(max_length=4 * MOST_SERIES)
     fleet: dict[Name, Fleet] = Field(min_length=1, max_length=MOST_SERIES)
@@ -73,6 +75,11 @@ class ModelFile(Section):
     constants: StatedConstants = Field(default_factory=Constants)
     reproduction_only: ReproductionOnly = Field(default_factory=ReproductionOnly)
     reference_points: ReferencePoints = Field(default_factory=ReferencePoints)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults(cls, document: Any) -> Any:
+        return with_process_defaults(document)
 
     @property
     def all_years(self) -> range:
@@ -89,6 +96,18 @@ class ModelFile(Section):
         if given is None:
             return self.all_years
         return range(given[0], given[1] + 1) if given else range(0)
+
+    @property
+    def process_years(self) -> range:
+        """Those of [process_error]: the years with a recruitment deviation, except the model's first."""
+        if self.process_error is None or not self.deviation_years:
+            return range(0)
+        return range(max(self.deviation_years[0], self.years[0] + 1), self.years[1] + 1)
+
+    @property
+    def state_years(self) -> range:
+        """The years whose numbers at age are all random effects."""
+        return self.process_years if self.process_error and self.process_error.ages == "all" else range(0)
 
     def years_used(self, purpose: str) -> tuple[int, int]:
         """The first and last year whose life history serves a key of [life_history_years]."""

@@ -113,6 +113,7 @@ class Measured(Series):
 
     units: Literal["numbers", "weight", "spawners"]
     gutted: Flag = False
+    bias_correction: Flag = False
 
 
 class BeforeData(Section):
@@ -225,6 +226,7 @@ class Composition(Series):
     likelihood: Text = "dirichlet_multinomial"
     log_theta: Parameter = ESTIMATED
     log_sd: Parameter = ESTIMATED
+    correlation: Parameter = ESTIMATED
     min_sample_size: NonNegative = 0.0
     # Proportions that fall short of 1. "keep" is BAM's way, which counts even a row of zeros.
     short_rows: Literal["refuse", "rescale", "keep"] = "refuse"
@@ -244,9 +246,9 @@ class Composition(Series):
         if self.likelihood not in LIKELIHOODS:
             yield (f"'{self.likelihood}' is not a likelihood. {did_you_mean(self.likelihood, LIKELIHOODS)}")
             return
-        for name, likelihood in LIKELIHOODS.items():
-            if likelihood.dispersion and name != self.likelihood:
-                yield from unused(self, likelihood.dispersion[:1], f"with the {self.likelihood} likelihood")
+        others = {key for likelihood in LIKELIHOODS.values() for key in likelihood.parameters}
+        others -= LIKELIHOODS[self.likelihood].parameters.keys()
+        yield from unused(self, tuple(sorted(others)), f"with the {self.likelihood} likelihood")
         if self.likelihood == "logistic_normal":
             yield from unused(
                 self, ("weight",), "with the logistic_normal likelihood, which has no sample size"

@@ -94,6 +94,12 @@ class LengthBins(Section):
         ]
 
 
+class MortalityDeviations(Section):
+    years: Span[Year] | None = None
+    sd: Parameter = fixed(0.2)
+    autocorrelation: Parameter = fixed(0.0)
+
+
 class Mortality(Section):
     at_age: OneOrMore[Positive] | None = None
     file: Text | None = None
@@ -109,11 +115,14 @@ class Mortality(Section):
     survival: Fraction | None = None
     decimals: Annotated[Count, Field(le=15)] | None = None
     scale: Parameter = fixed(1.0)
+    deviations: MortalityDeviations | None = None
 
     @rules
     def _one_source(self) -> Iterator[str]:
         if given := "at_age" if self.at_age is not None else "file" if self.file is not None else None:
-            others = tuple(key for key in type(self).model_fields if key not in (given, "scale"))
+            others = tuple(
+                key for key in type(self).model_fields if key not in (given, "scale", "deviations")
+            )
             yield from unused(self, others, f"beside `{given}`; use `scale` to move the whole curve")
         if self.estimator is None:
             yield from unused(self, ("max_age", "temperature"), "without an `estimator`")

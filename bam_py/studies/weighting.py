@@ -22,14 +22,10 @@ def mean_residuals(fit: Fit) -> pd.DataFrame:
             shares[placed.fitted] / shares[placed.fitted].sum(axis=1, keepdims=True)
             for shares in (data.shares, solution.predicted_composition(name))
         )
+        predicted = LIKELIHOODS[series.likelihood].given_zeros(observed, predicted)
         expected = predicted @ bins
-        squares = (bins - expected[:, None]) ** 2
-        if series.likelihood == "logistic_normal":
-            sd = np.exp(dispersion) * np.sqrt((predicted**2 * squares).sum(axis=1))  # to first order
-        else:
-            size = data.sample_size[placed.fitted] * series.weight
-            size = LIKELIHOODS[series.likelihood].effective_size(size, dispersion)
-            sd = np.sqrt((predicted * squares).sum(axis=1) / size)
+        size, family = data.sample_size[placed.fitted, None] * series.weight, LIKELIHOODS[series.likelihood]
+        sd = np.sqrt(family.variance_of_mean(predicted, bins, size, dispersion))
         columns = (
             data.years[placed.fitted],
             observed @ bins,

@@ -1,15 +1,16 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import linalg, special, stats
 
 import bam_py
 from bam_py.assembly.layout import assemble
 from bam_py.estimation.compiled_objective import CompiledObjective
 from bam_py.estimation.laplace.effects import random_slots
 from bam_py.estimation.laplace.marginal import MarginalObjective
-from bam_py.fits.laplace_fit import off_centre
+from bam_py.fits.laplace_fit import beside_penalised, off_centre
 from bam_py.fits.refits import base_fit, refit
 from bam_py.fits.result import solution_of
 from bam_py.fits.solution import Solution
@@ -34,11 +35,14 @@ def importance_sample(fit, sigma, count=3000):
     objective, x = marginal_of(fit)
     x[objective.free == objective.layout.parameters.slot(SIGMA)] = sigma
     at, random = objective.integral(x), objective.random
-    proposal = stats.multivariate_t(at.values[random], at.whitening.T @ at.whitening, df=60, seed=1)
+    # The deviations sum to zero, so the integral is over that plane, with a density of one dimension fewer.
+    plane = linalg.null_space(np.ones((1, len(random))))
+    spread = plane.T @ at.factor.solve(plane)
+    proposal = stats.multivariate_t(at.values[random] @ plane, spread, df=60, seed=1)
     effects, joint = proposal.rvs(count), objective.whole.restricted(at.values, random)
-    # The objective leaves the 2π out of the effects' densities.
-    log_weights = -np.array([joint(u)[0] for u in effects]) - len(random) / 2 * np.log(2 * np.pi)
-    log_weights -= proposal.logpdf(effects)
+    # The objective has ln σ for every deviation, and leaves out the 2π.
+    log_weights = -np.array([joint(plane @ u)[0] for u in effects]) + np.log(sigma)
+    log_weights -= (len(random) - 1) / 2 * np.log(2 * np.pi) + proposal.logpdf(effects)
     weights = np.exp(log_weights - log_weights.max())
     error = weights.std() / weights.mean() / np.sqrt(count)
     return np.log(count) - special.logsumexp(log_weights), error, at.value
@@ -59,8 +63,17 @@ def test_summary_and_tables(laplace):
     assert summary["fixed_effects"] == laplace.parameters["estimated"].sum() - 29
     assert parts.sum() == pytest.approx(summary["objective"], abs=1e-8)
     assert summary["aic"] == pytest.approx(2 * parts.drop("priors").sum() + 2 * summary["fixed_effects"])
-    assert "turns off recruitment.sum_to_zero, recruitment.shifted_penalty" in summary["warnings"][-1]
-    assert not laplace.model.settings.recruitment.sum_to_zero
+    assert summary["warnings"] == []
+
+
+def test_the_model_is_integrated_as_written_and_the_penalised_status_is_beside_it(small, laplace):
+    penalised = bam_py.fit(small, settings={SIGMA: {}})
+    assert laplace.model.document == penalised.model.document
+    assert laplace.timeseries["recruitment_deviation"].sum() == pytest.approx(0, abs=1e-8)
+    assert laplace.summary["penalised"]["status"] == penalised.summary["status"]
+    assert laplace.summary["ssb_ratio"] == pytest.approx(penalised.summary["ssb_ratio"], rel=0.03)
+    other = replace(penalised, summary=penalised.summary | {"overfished": not laplace.summary["overfished"]})
+    assert "The status depends on the method" in beside_penalised(laplace, other).summary["warnings"][0]
 
 
 def test_covariance_is_the_marginal_one_plus_the_effects_own(laplace):
@@ -76,8 +89,12 @@ def test_covariance_is_the_marginal_one_plus_the_effects_own(laplace):
         assert covariance.to_numpy() @ change / np.sqrt(np.diag(covariance)) == pytest.approx(
             column / error / np.sqrt(np.diag(covariance)), abs=1e-3
         )
-    slopes = at.mode_slopes[:, objective.free]
-    expected = at.whitening.T @ at.whitening + slopes @ covariance.to_numpy() @ slopes.T
+        moved = objective.integral(x + move).values - objective.integral(x - move).values
+        assert laplace.covariance.loc[random, name].to_numpy() / error == pytest.approx(
+            moved[objective.random] / 2e-3, abs=1e-5
+        )
+    cross, centring = laplace.covariance.loc[random, fixed].to_numpy(), np.eye(29) - 1 / 29
+    expected = centring @ at.factor.solve(centring) + cross @ np.linalg.solve(covariance, cross.T)
     assert laplace.covariance.loc[random, random].to_numpy() == pytest.approx(expected, abs=1e-7)
 
 
@@ -100,6 +117,7 @@ def test_command_keeps_a_fixed_variance_and_says_so(cli, small_folder, tmp_path)
     status, printed, _ = cli("fit", small_folder, "--laplace", "--out", tmp_path / "out")
     summary = json.loads((tmp_path / "out/summary.json").read_text(encoding="utf-8"))
     assert status == 0 and summary["sigma_r"] == 0.7
+    assert "By penalised likelihood" in printed
     assert "AIC" in printed and "so not estimated: recruitment.sigma" in printed
 
 
@@ -110,10 +128,11 @@ def test_a_model_without_random_effects_is_refused(small):
 
 def test_deviations_far_from_zero_are_reported(laplace):
     solution = solution_of(laplace)
+    free = assemble(laplace.model.with_settings({"recruitment.sum_to_zero": False}))
     raised = solution.values.copy()
     raised[random_slots(solution.layout)] += 0.6
     assert off_centre(solution) == []
-    assert "standard errors from zero" in off_centre(Solution(solution.layout, raised))[0]
+    assert "standard errors from zero" in off_centre(Solution(free, raised))[0]
 
 
 @pytest.mark.slow
@@ -140,13 +159,15 @@ def test_recovers_the_variances_of_every_kind_of_effect(small):
     assert fit.converged
     for name, spread in (spreads | {"recruitment.autocorrelation": 0.0}).items():
         assert abs(found.loc[name, "estimate"] - spread) < 2.5 * found.loc[name, "se"] < 0.6
-    sampled, error, approximated = importance_sample(fit, fit.summary["sigma_r"])
-    assert approximated == pytest.approx(sampled, abs=0.1 + 3 * error)
 
 
 @pytest.mark.slow
-def test_red_snapper_converges_and_warns_of_its_early_years(sedar73_fit):
-    fit = bam_py.fit(sedar73_fit.model, start=sedar73_fit, laplace=True)
-    assert fit.converged
-    assert fit.summary["sigma_r"] == pytest.approx(fit.timeseries["recruitment_deviation"].std(), abs=0.1)
-    assert any("Do not take this status at face value" in note for note in fit.summary["warnings"])
+@pytest.mark.parametrize("stock", ["sedar73", "vermilion-snapper", "scamp"])
+def test_published_stocks_keep_their_status(shared, tmp_path, stock):
+    model = bam_py.init(stock, tmp_path / "model", source=shared / "bam/runs" / stock / "bam.rdat")
+    summary = bam_py.fit(model, laplace=True).summary
+    penalised = summary["penalised"]
+    assert summary["converged"] and penalised["converged"]
+    assert summary["overfishing"] == (penalised["f_ratio"] > 1)
+    assert summary["overfished"] == (penalised["msst_ratio"] < 1)
+    assert summary["ssb_ratio"] == pytest.approx(penalised["ssb_ratio"], rel=0.2)

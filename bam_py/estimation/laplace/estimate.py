@@ -6,20 +6,24 @@ from dataclasses import replace
 import numpy as np
 
 from bam_py.assembly.layout import Layout
-from bam_py.errors import InputError
 from bam_py.estimation.compiled_objective import CompiledObjective
 from bam_py.estimation.convergence import Estimate
-from bam_py.estimation.curvature import Curvature, curvature
-from bam_py.estimation.estimate import Minimum, box_of, conclude, estimate, guide, informed_objective
+from bam_py.estimation.curvature import Curvature, curvature, positive_inverse
+from bam_py.estimation.estimate import Minimum, box_of, conclude, estimate, first_descent, informed_objective
 from bam_py.estimation.kinks import settle_ties
 from bam_py.estimation.laplace.effects import random_slots, variance_slots
-from bam_py.estimation.laplace.integral import added_curvature
+from bam_py.estimation.laplace.integral import CURVATURE_TOLERANCE, Integral, symmetric_from_products
 from bam_py.estimation.laplace.marginal import MarginalObjective
 from bam_py.estimation.optimiser import InverseHessian, Point, minimise
 from bam_py.progress import Progress, silent
 
+START_GOAL = 0.1
 ROUGH_GOAL, GOAL = 0.03, 1e-6  # a piece that has the wrong peaks is not worth a polish
-MOST_PIECES, MOST_EVALUATIONS = 12, 500
+MOST_PIECES, MOST_EVALUATIONS = 12, 1000
+GUIDE_STEP = 1e-5  # in typical sizes, for one-sided differences of f's gradient
+STEP = 1e-3  # in standard errors, for differences of the marginal gradient
+ROUGH_TOLERANCE = 0.5  # of the curvature that guides the first descent
+SAME_HESSIAN = 1e-3  # how far the banded Hessian may be from that of differences
 
 
 def estimate_marginal(
@@ -31,27 +35,31 @@ def estimate_marginal(
     H⁻¹ + (dû/dθ) V (dû/dθ)ᵀ.
     """
     if not len(random_slots(layout)):
-        cause = "has no random effects to integrate out: no deviations in recruitment, q or selectivity"
-        raise InputError(layout.assessment.path, cause)
-    table = layout.parameters
+        return estimate(layout, inverse, progress)
+    joint, x = informed_objective(layout, progress)
+    progress("Fitting")
     # The joint mode is a good start, but only with the variances held: it would shrink them to nothing.
-    held = table.holding({table.names[slot]: table.start[slot] for slot in variance_slots(layout)})
-    start = estimate(layout.with_parameters(held), inverse, progress)
-    joint, x = informed_objective(layout.with_parameters(replace(table, start=start.values)))
-    search = _Search(joint, start.values, progress)
+    others = ~np.isin(joint.free, variance_slots(layout))
+    part = joint.restricted(joint.values(x), joint.free[others])
+    x[others] = first_descent(part, x[others], inverse, START_GOAL).point.x
+    search = _Search(joint, joint.values(x), progress)
     progress("Integrating out the random effects")
-    if search.marginal.integral(x[search.is_fixed]) is None:
-        convergence = replace(
-            start.convergence, objective=np.nan, max_gradient=np.inf, positive_definite=False
-        )
-        return start._replace(convergence=convergence, covariance=None)
-    rough = guide(Minimum(joint, Point(x, *joint(x))), curvature(joint, x))
-    result = conclude(search.descend(x, rough), search.descend, search.measure)
+    if (at := search.marginal.integral(x[search.is_fixed])) is None:
+        return _without_a_mode(layout, inverse, progress)
+    result = conclude(search.descend(x, search.first_guide(joint, at)), search.descend, search.measure)
     convergence = replace(result.convergence, evaluations=search.marginal.evaluations)
-    if not search.settled:
-        # The gradient was that of a piece on which the result does not lie.
+    if not search.sound:
         convergence = replace(convergence, max_gradient=np.inf)
     return result._replace(convergence=convergence)
+
+
+def _without_a_mode(layout: Layout, inverse: np.ndarray | None, progress: Progress) -> Estimate:
+    """A failed fit, whose values are the penalised estimates with the variances held."""
+    table = layout.parameters
+    held = table.holding({table.names[slot]: table.start[slot] for slot in variance_slots(layout)})
+    start = estimate(layout.with_parameters(held), inverse, progress)
+    convergence = replace(start.convergence, objective=np.nan, max_gradient=np.inf, positive_definite=False)
+    return start._replace(convergence=convergence, covariance=None)
 
 
 class _TooManyEvaluations(Exception):
@@ -64,10 +72,30 @@ class _Search:
     def __init__(self, joint: CompiledObjective, values: np.ndarray, progress: Progress) -> None:
         self.marginal, self.progress = MarginalObjective(joint, values, progress), progress
         self.free, self.is_fixed = joint.free, np.isin(joint.free, self.marginal.free)
-        self.settled = False
+        self.random = np.searchsorted(self.free, self.marginal.random)
+        self.settled = self.banded = False
+
+    @property
+    def sound(self) -> bool:
+        """Whether the gradient was that of the piece on which the result lies, and had the whole Hessian."""
+        return self.settled and self.banded
+
+    def first_guide(self, joint: CompiledObjective, at: Integral) -> np.ndarray:
+        """A rough inverse Hessian of the fixed effects, which needs only their own columns of f's."""
+        smooth, x = self.marginal.whole.restricted(at.values, self.free), at.values[self.free]
+        hessian, gradient = np.zeros((len(x), len(x))), smooth(x)[1]
+        for k in np.flatnonzero(self.is_fixed):
+            step = GUIDE_STEP * joint.typical[k] * (1 if x[k] < joint.upper[k] else -1)
+            hessian[:, k] = (smooth(x + step * (np.arange(len(x)) == k))[1] - gradient) / step
+        moving = self.is_fixed & (x > joint.lower) & (x < joint.upper)
+        inverse = np.diag(1 / np.maximum(np.nan_to_num(np.abs(np.diag(hessian))), joint.typical**-2))
+        profiled = self._profiled(hessian, at, moving)
+        added = np.nan_to_num(self._added_curvature(profiled, at, moving, ROUGH_TOLERANCE))
+        inverse[np.ix_(moving, moving)] = positive_inverse(profiled + added, joint.typical[moving])
+        return inverse
 
     def descend(self, x: np.ndarray, inverse: np.ndarray) -> Minimum:
-        self.x = x[self.is_fixed]
+        self.x, self.most_evaluations = x[self.is_fixed], self.marginal.evaluations + MOST_EVALUATIONS
         with suppress(_TooManyEvaluations):
             self._follow_peaks(InverseHessian(inverse[np.ix_(self.is_fixed, self.is_fixed)]))
         self.settled = not self.marginal.overtaken(self.x)
@@ -79,7 +107,7 @@ class _Search:
         """Minimise one smooth piece. If peaks have moved by then, follow them or settle their kinks."""
 
         def down(objective: CompiledObjective, x: np.ndarray, goal: float = GOAL) -> Point:
-            if objective.evaluations > MOST_EVALUATIONS:
+            if objective.evaluations > self.most_evaluations:
                 raise _TooManyEvaluations
             return minimise(objective, x, box_of(objective), metric, goal)
 
@@ -103,9 +131,36 @@ class _Search:
 
     def measure(self, found: Minimum) -> Curvature:
         shape, moving = curvature(found.objective_function, found.point.x), self.is_fixed & found.inside
-        marginal, block = self.marginal, np.ix_(moving, moving)
-        at, rough = marginal.latest(found.point.x[self.is_fixed]), guide(found, shape)[block]
-        shape.hessian[block] += added_curvature(
-            marginal.joint, at, marginal.random, self.free[moving], rough, self.progress
+        at, probe = self.marginal.latest(found.point.x[self.is_fixed]), np.cos(np.arange(len(self.random)))
+        returned = at.factor.solve(shape.hessian[np.ix_(self.random, self.random)] @ probe)
+        self.banded = bool(np.abs(returned - probe).max() < SAME_HESSIAN)
+        profiled = self._profiled(shape.hessian, at, moving)
+        self.progress("Finding the marginal Hessian")
+        shape.hessian[np.ix_(moving, moving)] += self._added_curvature(
+            profiled, at, moving, CURVATURE_TOLERANCE
         )
         return shape
+
+    def _profiled(self, hessian: np.ndarray, at: Integral, moving: np.ndarray) -> np.ndarray:
+        """The Hessian of f(θ, û(θ)) in the fixed effects `moving`, from f's in all the parameters."""
+        cross = hessian[np.ix_(self.random, moving)]
+        profiled = hessian[np.ix_(moving, moving)] - cross.T @ at.factor.solve(cross)
+        return 0.5 * (profiled + profiled.T)
+
+    def _added_curvature(
+        self, profiled: np.ndarray, at: Integral, moving: np.ndarray, tolerance: float
+    ) -> np.ndarray:
+        """What the Hessian of L has besides. Beside f's it is slight in most directions, such as each F's."""
+        marginal, slots = self.marginal, self.free[moving]
+        axes = np.linalg.cholesky(positive_inverse(profiled, marginal.layout.parameters.typical[slots]))
+
+        def times(direction: np.ndarray) -> np.ndarray:
+            for step in (STEP, -STEP):
+                values = at.values.copy()
+                values[slots] += step * axes @ direction
+                if (moved := marginal.integral_from(values[marginal.free], at)) is not None:
+                    return (moved.added_gradient - at.added_gradient)[slots] @ axes / step
+            return np.full(len(slots), np.nan)
+
+        back = np.linalg.inv(axes)
+        return back.T @ symmetric_from_products(times, len(slots), tolerance) @ back

@@ -6,9 +6,14 @@ import numpy as np
 
 from bam_py.estimation.compiled_objective import CompiledObjective
 from bam_py.estimation.kinks import TIED, Tie
-from bam_py.estimation.laplace.derivatives import Joint, compiled_bend
-from bam_py.estimation.laplace.effects import missing_constant, random_slots
-from bam_py.estimation.laplace.integral import Integral, integrate
+from bam_py.estimation.laplace.derivatives import CompiledDerivatives
+from bam_py.estimation.laplace.effects import (
+    constraint_term,
+    is_constrained,
+    missing_constant,
+    ordered_effects,
+)
+from bam_py.estimation.laplace.integral import Integral, Joint, find_pattern, integrate
 from bam_py.progress import Progress, silent
 
 
@@ -21,31 +26,56 @@ class MarginalObjective(CompiledObjective):
 
     def __init__(self, joint: CompiledObjective, values: np.ndarray, progress: Progress = silent) -> None:
         super().__init__(joint.layout, values, progress)
-        self.random = random_slots(self.layout)
+        self.random, border = ordered_effects(self.layout)
         self.free = np.setdiff1d(joint.free, self.random)
         self.whole = joint.restricted(values, np.arange(len(values))).smooth_at(values)
-        self._bend = compiled_bend(self.layout.inputs, values, self.peaks, progress)
-        self._constant = missing_constant(self.layout, values)
-        self._found: list[
-            tuple[np.ndarray, Integral]
-        ] = []  # the last, with its peaks; shared with the copies
+        self.pattern = find_pattern(self.whole, self._nowhere_special(values), self.random, border)
+        self._derivatives = CompiledDerivatives(
+            self.layout.inputs, values, self.peaks, self.random, self.pattern, progress
+        )
+        self._constant, self._constrained = missing_constant(self.layout), is_constrained(self.layout)
+        self._found: list[tuple[np.ndarray, Integral]] = []  # the last, with its peaks; shared by the copies
+
+    def _nowhere_special(self, values: np.ndarray) -> np.ndarray:
+        """Nearby values at which no correlation is 0 and no parameter is on a bound, unless it is fixed."""
+        table = self.layout.parameters
+        inward = np.where(table.upper - values > values - table.lower, 1.0, -1.0) * table.estimated
+        return values + inward * table.typical * (0.3 + 0.2 * np.sin(np.arange(len(values))))
 
     @property
     def joint(self) -> Joint:
-        return Joint(self.whole, lambda values, direction: self._bend(values, direction, self.whole.peaks))
+        derivatives, peaks = self._derivatives, self.whole.peaks
+        return Joint(
+            self.whole,
+            lambda values: derivatives.products(values, peaks),
+            lambda values, weights: derivatives.trace_gradient(values, weights, peaks),
+            self.random,
+            self.pattern,
+        )
+
+    def integral_from(self, x: np.ndarray, near: Integral | None) -> Integral | None:
+        """None unless the random effects have a proper mode inside their bounds."""
+        self._calls[0] += 1
+        table, found = self.layout.parameters, integrate(self.joint, self.values(x), near)
+        if found is None or np.any(
+            ((found.values <= table.lower) | (found.values >= table.upper))[self.random]
+        ):
+            return None
+        term, slope = constraint_term(self.layout, found.values) if self._constrained else (0.0, 0.0)
+        return found._replace(
+            value=found.value + self._constant + term,
+            gradient=found.gradient + slope,
+            added_gradient=found.added_gradient + slope,
+        )
 
     def integral(self, x: np.ndarray) -> Integral | None:
-        """None unless the random effects have a proper mode inside their bounds."""
+        """The same, starting from the last that was found."""
         peaks, near = self._found[0] if self._found else (None, None)
         if near is not None and peaks is self.whole.peaks and np.array_equal(near.values[self.free], x):
             return near
-        self._calls[0] += 1
-        table, random = self.layout.parameters, self.random
-        found = integrate(self.joint, self.values(x), random, table.typical[random], near)
-        if found is None or np.any(((found.values <= table.lower) | (found.values >= table.upper))[random]):
-            return None
-        self._found[:] = [(self.whole.peaks, found._replace(value=float(found.value + self._constant)))]
-        return self._found[0][1]
+        if (found := self.integral_from(x, near)) is not None:
+            self._found[:] = [(self.whole.peaks, found)]
+        return found
 
     def latest(self, x: np.ndarray) -> Integral:
         """At `x`, or failing that at the last point that had one."""

@@ -16,14 +16,22 @@ from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.spec.reduction import catchability_up_to, truncated
 
 
-def hindcast_layout(base: Fit, cut: int) -> Layout:
-    """Fits all data up to the year `cut`, and the removals of the year after it."""
+def hindcast_layout(base: Fit, cut: int, forecast: bool = True) -> Layout:
+    """Fits all data up to the year `cut`, and for a `forecast` the removals of the year after it."""
     layout, peel = assemble(_hidden_after(base.model, cut)), assemble(truncated(base.model, cut))
     table, inputs, years = layout.parameters, layout.inputs, np.array(layout.spec.all_years)
 
     # What the peel could not have estimated stays where the model file starts it, not at the base estimate.
     held = np.array([name not in peel.parameters.slots for name in table.names])
-    held[inputs.fishing.log_f[:, years == cut + 1]] = False
+    last_catch = cut + 1 if forecast else cut
+    held[inputs.fishing.log_f[:, years == last_catch]] = False
+    peeled = _with_windows_of(peel.inputs, inputs)
+    if layout.spec.process_error is not None:
+        # With no data, later errors stay random effects, and their variance reaches the forecast.
+        held[inputs.recruitment.deviations if inputs.process is None else inputs.process.states] = False
+        peeled = peeled._replace(
+            recruitment=peeled.recruitment._replace(estimated=inputs.recruitment.estimated)
+        )
     values = np.where(
         np.isnan(table.start), [base.estimates.get(name, 0.0) for name in table.names], table.start
     )
@@ -32,16 +40,14 @@ def hindcast_layout(base: Fit, cut: int) -> Layout:
     weights = inputs.term_weights
     for name in layout.spec.fleet:
         first = layout.catch_and_indices[f"fleet.{name}"].rows.start
-        weights = weights.with_block("catch_and_indices", first + np.flatnonzero(years > cut + 1), 0.0)
+        weights = weights.with_block("catch_and_indices", first + np.flatnonzero(years > last_catch), 0.0)
     if deviates := inputs.deviations:
         # Their terms would otherwise pull an estimated SD towards zero.
         weights = weights.with_block("deviations", np.flatnonzero(held[deviates.value]), 0.0)
         values[deviates.value] = 0.0
     if steps := inputs.f_steps:
         weights = weights.with_block("f_steps", np.flatnonzero(held[steps.value]), 0.0)
-    inputs = _averaged_up_to(
-        _with_windows_of(peel.inputs, inputs._replace(term_weights=weights)), years <= cut
-    )
+    inputs = _averaged_up_to(peeled._replace(term_weights=weights), years <= cut)
     fixed = {table.names[slot]: values[slot] for slot in np.flatnonzero(held & table.estimated)}
     return replace(layout, inputs=inputs, parameters=table.holding(fixed))
 

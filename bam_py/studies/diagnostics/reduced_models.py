@@ -9,7 +9,7 @@ from bam_py.assembly.layout import Layout
 from bam_py.fits.refits import refit
 from bam_py.fits.result import Fit, solution_of
 from bam_py.parallel.executors import Failure
-from bam_py.spec.deviations import INITIAL_AGES, RECRUITMENT
+from bam_py.spec.deviations import INITIAL_AGES, MORTALITY, RECRUITMENT
 from bam_py.studies.diagnostics.misfit import in_objective
 from bam_py.studies.diagnostics.runner import Runner
 from bam_py.studies.diagnostics.statistics import normal_p, rmse
@@ -85,6 +85,10 @@ def production_layout(base: Fit, with_deviations: bool) -> Layout:
         free[deviations], values[deviations] = False, 0.0
         # As in any year that has no deviation, recruitment is the mean, not the median.
         inputs = inputs._replace(recruitment=recruitment._replace(estimated=0 * recruitment.estimated))
+        free[table.family(MORTALITY)], values[table.family(MORTALITY)] = False, 0.0
+        if (process := inputs.process) is not None:
+            free[process.states] = False
+            inputs = inputs._replace(process=process._replace(given=np.zeros(process.states.shape)))
     held = {table.names[slot]: values[slot] for slot in np.flatnonzero(~free)}
     return replace(layout, inputs=inputs, parameters=table.holding(held))
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +18,10 @@ from bam_py.io.results.table_sets import NamedTable
 from bam_py.parallel.executors import Failure, run_tasks
 from bam_py.progress import Progress, silent
 from bam_py.spec.assessment import Assessment, Model
+from bam_py.spec.reduction import FEWEST_YEARS
 from bam_py.studies.definitions import write_definitions
 from bam_py.studies.sensitivities.changes import Prepared, prepared
+from bam_py.studies.sensitivities.comparison import by_aic, by_rho, peel_ends
 from bam_py.studies.sensitivities.runs import RUNS_FILE, Reweight, Run, Runs, read_runs, stated
 from bam_py.studies.sensitivities.searches import reweighted, solved
 from bam_py.studies.study import (
@@ -26,6 +29,7 @@ from bam_py.studies.study import (
     Outcome,
     Study,
     check_arguments,
+    check_count,
     converged,
     faults_of,
     in_order,
@@ -36,6 +40,7 @@ from bam_py.studies.study import (
 )
 from bam_py.summaries import SensitivitySummary
 
+DEFAULT_PEELS = 5
 LABELS = {
     "reference": "the reference F",
     "ssb_unit": "the unit of SSB",
@@ -55,7 +60,8 @@ class Sensitivities(Study):
     fits
         Each run's fit, by its name.
     sensitivities
-        The objective, reference points and status of the base and of each run.
+        The objective, reference points and status of the base and of each run. Laplace fits add their AIC,
+        and peels add Mohn's rho.
     timeseries
         Each run's time series.
     likelihood
@@ -91,6 +97,7 @@ def sensitivity(
     *,
     runs: Runs | None = None,
     only: Sequence[str] | str | None = None,
+    peels: int | None = None,
     settings: Mapping[str, Any] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -110,6 +117,9 @@ def sensitivity(
         whole model or to its changes, as in ``{"high_m": {"set": {"mortality.scale": 1.2}}}``.
     only
         The names of the runs to fit. By default, all.
+    peels
+        How many years to peel off each run for its Mohn's rho: by default 5 if the model has
+        [process_error], and otherwise none.
     settings
         Changes to the model file, by dotted key, as in ``{"mortality.scale": 1.2}``.
     workers
@@ -128,6 +138,10 @@ def sensitivity(
     """
     assessment = model_of(model, settings)
     chosen, folder = read_runs(assessment, runs, only)
+    most_peels = len(assessment.settings.all_years) - FEWEST_YEARS
+    if peels is None:
+        peels = min(DEFAULT_PEELS, most_peels) if assessment.settings.process_error else 0
+    check_count("peels", peels, 0, most_peels)
     check_arguments(out, overwrite, workers, scheduler, assessment, chosen)
     # The models are made here, because a cluster may not see the tables that they read.
     ready = {name: _prepare(assessment, name, chosen, folder) for name in chosen}
@@ -147,16 +161,31 @@ def sensitivity(
     )
     fitted = dict(zip(order, in_order(finished), strict=True))
     outcomes = {name: task if isinstance(task, Failure) else fitted[name] for name, task in ready.items()}
+    every, tables = {BASE: base, **outcomes}, _tables(base, outcomes, chosen)
+    (compared, findings), cautions = by_aic(every), list[str]()
+    if peels and (peeled := {name: fit for name, fit in every.items() if converged(fit)}):
+        ends = run_tasks(
+            _peel_run,
+            peels,
+            list(peeled.values()),
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+            stage="Fitting each run's peels",
+        )
+        names = list(peeled)
+        rho, cautions = by_rho(every, {names[k]: one for k, one in sorted(ends, key=itemgetter(0))}, peels)
+        compared = compared.join(rho)
+    tables["sensitivities"] = tables["sensitivities"].join(compared, on="run")
+    of_runs = [text for name, fit in outcomes.items() for text in _findings(name, fit, tasks.get(name), base)]
     result = Sensitivities.of(
         base,
-        _tables(base, outcomes, chosen),
+        tables,
         outcomes,
         faults_of({f"Run {name}": outcome for name, outcome in outcomes.items()}),
-        [text for name, fit in outcomes.items() for text in _cautions(name, fit, base)],
+        [text for name, fit in outcomes.items() for text in _cautions(name, fit, base)] + cautions,
         runs=definitions,
-        findings=[
-            text for name, fit in outcomes.items() for text in _findings(name, fit, tasks.get(name), base)
-        ],
+        findings=[*of_runs, *findings],
     )
     result = replace(result, _files=files)
     if out is not None:
@@ -176,6 +205,10 @@ def _prepare(
 def _fit_run(base: Fit, task: Prepared) -> Fit:
     fit_model = partial(_fit_model, base, task.reweight)
     return solved(fit_model, task.model, task.solve) if task.solve else fit_model(task.model)
+
+
+def _peel_run(peels: int, fit: Fit) -> pd.DataFrame:
+    return peel_ends(fit, peels)
 
 
 def _fit_model(base: Fit, reweight: Reweight | None, model: Assessment) -> Fit:

@@ -1,0 +1,47 @@
+"""From the log numbers at age that a state-space model estimates to their errors, and back."""
+
+import numpy as np
+import pandas as pd
+
+from bam_py.assembly.layout import Layout
+from bam_py.assembly.process_error import state_key
+from bam_py.fits.solution import Solution
+from bam_py.fits.stock_tables import grid
+from bam_py.model.population import survival_process
+from bam_py.model.prediction import predict
+from bam_py.spec.deviations import RECRUITMENT
+from bam_py.spec.schema import ModelFile
+
+
+def process_errors(solution: Solution) -> pd.DataFrame:
+    """`error` is ln N less its value under the dynamics. `standardised` is less its mean, over its SD."""
+    spec, stock, arrays = solution.layout.spec, solution.prediction.stock, solution.layout.inputs.process
+    assert arrays is not None and stock.survival_errors is not None
+    process, recruits = survival_process(solution.values, arrays), stock.deviations[-len(arrays.states) :]
+    standardised = np.c_[recruits / stock.sigma, (stock.survival_errors - process.mean) / process.sigma]
+    columns = {"error": np.c_[recruits, stock.survival_errors].ravel(), "standardised": standardised.ravel()}
+    return pd.DataFrame(grid(year=spec.state_years, age=spec.all_ages) | columns)
+
+
+def with_errors(layout: Layout, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """The parameter vector whose states have these errors, [state year, age]."""
+    process, values = layout.inputs.process, values.copy()
+    assert process is not None
+    numbers = predict(values, layout.inputs._replace(process=process._replace(given=errors))).stock.numbers
+    values[process.states] = np.log(numbers[-len(errors) - 1 : -1])
+    return values
+
+
+def implied_effects(solution: Solution, other: ModelFile) -> dict[str, float]:
+    """Starts for a model that has states where this one has recruitment deviations, or the reverse."""
+    spec = solution.layout.spec
+    if not spec.state_years and not other.state_years:
+        return {}
+    stock = solution.prediction.stock
+    starts = {
+        f"{RECRUITMENT}[{year}]": float(stock.deviations[year - spec.years[0]])
+        for year in spec.deviation_years
+    }
+    for year, row in zip(spec.all_years, np.log(stock.numbers).tolist(), strict=False):
+        starts |= {f"{state_key(age)}[{year}]": value for age, value in zip(spec.all_ages, row, strict=True)}
+    return starts
