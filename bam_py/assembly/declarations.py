@@ -17,6 +17,8 @@ from bam_py.spec.schema import ModelFile
 FROM_DATA = math.nan
 NUMBERS_REACH = 15.0  # how far the logarithm of a first-year number may move from its start
 DEVIATION = Default(0.0, -5.0, 5.0)
+# At exactly 0 a composition's prediction lies on its floor, and no gradient would lift the estimate off it.
+SHARE_AT_AGE = Default(0.5, 1e-9, 1.0)
 # Far beyond any real stock, and short of where the equations overflow.
 INITIAL_F_LIMITS, SIGMA_LIMITS, COMPENSATION_LIMITS = (0.0, 100.0), (POSITIVE[0], 10.0), (POSITIVE[0], 50.0)
 _SELECTIVITY_LIMITS = {"width": POSITIVE, "fall_width": POSITIVE, "limit": POSITIVE, "floor": (0.0, 1.0)}
@@ -153,7 +155,7 @@ def _declare_curve(declared: Declarations, spec: ModelFile, name: str) -> None:
             declared.add(f"{key}.{parameter}", stated, default, _SELECTIVITY_LIMITS.get(parameter, ANY))
     for age, share in curve.at_age.items():
         if isinstance(share, Parameter):
-            declared.add(f"{key}.at_age.{age}", share, Default(0.5, 0.0, 1.0), (0.0, 1.0), 0.05)
+            declared.add(f"{key}.at_age.{age}", share, SHARE_AT_AGE, (0.0, 1.0), 0.05)
     for age, logit in curve.logit_at_age.items():
         declared.add(f"{key}.logit_at_age.{age}", logit, Default(0.0, -10.0, 10.0))
 
