@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import bam_py
+from tests.public_files import ORIGIN, PublicFiles
 
 # Tests run side by side, and so do the processes that they start.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -17,6 +18,10 @@ SMALL = ROOT / "tests" / "data" / "small"
 
 def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="also run the long comparisons")
+    parser.addoption(
+        "--download-bam", action="store_true", help="compare with BAM's public files, downloading them once"
+    )
+    parser.addoption("--bam-origin", default=ORIGIN, metavar="URL", help="a mirror to download them from")
 
 
 def pytest_collection_modifyitems(config, items):
@@ -27,15 +32,29 @@ def pytest_collection_modifyitems(config, items):
 
 
 @pytest.fixture(scope="session")
-def shared():
+def shared(request, tmp_path_factory, _own_cache):
     """The folder of outside data that may not be committed: BAM's runs and the public fish tables."""
+    if request.config.getoption("--download-bam"):
+        return PublicFiles(tmp_path_factory.mktemp("public"), request.config.getoption("--bam-origin"))
     folder = Path(os.environ.get("BAM_PY_SHARED", ROOT.parent / "shared"))
     if not (folder / "bam" / "runs").is_dir():
-        reason = f"no reference data in {folder}; set BAM_PY_SHARED to the folder that holds bam/runs"
+        reason = f"no reference data in {folder}; pass --download-bam, or set BAM_PY_SHARED"
         if os.environ.get("BAM_PY_REQUIRE_ALL"):
             pytest.fail(reason)
         pytest.skip(reason)
     return folder
+
+
+@pytest.fixture(scope="session")
+def bam_output(shared):
+    """The path of BAM's output for a run, by the name of its folder."""
+
+    def find(run):
+        older = any(name.startswith(f"bam/runs/{run}/") for name in PublicFiles.pinned)
+        folder = shared / f"bam/{'runs' if older else 'more-runs'}/{run}"
+        return next(path for name in ("bam.rdat", "rdat_*", "*.rda*") for path in folder.glob(name))
+
+    return find
 
 
 @pytest.fixture

@@ -13,6 +13,7 @@ from bam_py.interop.asap.estimates import named_estimates
 from bam_py.interop.asap.run import is_asap, open_run
 from bam_py.interop.bam.estimates import bam_estimates, par_estimates
 from bam_py.interop.bam.observations import read_output
+from bam_py.interop.r_save import SUFFIXES as R_SAVE_SUFFIXES
 from bam_py.spec.assessment import Model, load_model
 
 
@@ -46,7 +47,11 @@ def evaluate(
         It has no standard errors, and its `converged` is None.
     """
     assessment = load_model(model, settings)
-    if isinstance(parameters, str | Path) and Path(parameters).suffix.lower() in (".par", ".rdat"):
+    if isinstance(parameters, str | Path) and Path(parameters).suffix.lower() in (
+        ".par",
+        ".rdat",
+        *R_SAVE_SUFFIXES,
+    ):
         if Path(parameters).suffix.lower() == ".par":
             parameters = par_estimates(assemble(assessment), parameters)
         elif is_asap(parameters):

@@ -27,7 +27,13 @@ from bam_py.spec.assessment import (
     read_spec,
 )
 from bam_py.spec.reading import check_observations
-from bam_py.spec.writing import copy_files, write_estimates, write_matrix, write_observations
+from bam_py.spec.writing import (
+    copy_files,
+    write_estimates,
+    write_matrix,
+    write_observations,
+    write_yearly_tables,
+)
 
 
 def init(
@@ -44,7 +50,8 @@ def init(
     folder
         A new or empty folder.
     source
-        Your copy of BAM's .rdat for that assessment, or of the ASAP .dat for a stock that has one.
+        Your copy of BAM's output for that assessment, as an .rdat or an R save file, or of the ASAP .dat for
+        a stock that has one. A model with life history by year also needs BAM's input file beside it.
     download
         Whether to fetch that file from its public address. Nothing else uses the network.
 
@@ -64,13 +71,16 @@ def init(
         raise InputError(name, "is complete as it is, and takes neither --from nor --download")
     if source is None and not download:
         load_model(shipped)  # says how to get the observations, if it has none
+    dat = None
     with new_folder(folder) as copy:
         if download:
             if link.source.url is None or link.source.sha256 is None:
                 raise InputError(name, "its file has no public address; give your own copy with --from")
-            source = download_file(
-                link.source.url, link.source.sha256, f"{name}.{'dat' if of_asap else 'rdat'}"
-            )
+            source = download_file(link.source.url, link.source.sha256, _file_name(link.source.url))
+            if link.source.dat_url and link.source.dat_sha256:
+                dat = download_file(
+                    link.source.dat_url, link.source.dat_sha256, _file_name(link.source.dat_url)
+                )
         for part in (shipped, *(path for path in shipped.iterdir() if path.is_dir())):
             copy_files(part, copy / part.relative_to(shipped))
         copy_files(shipped_folder("runs") / name, copy / "runs")
@@ -80,8 +90,12 @@ def init(
         if source is not None and of_asap:
             fill_from_asap(copy, read_input(source))
         elif source is not None:
-            _fill(copy, name, read_output(source))
+            _fill(copy, name, read_output(source, dat))
     return load_model(folder)
+
+
+def _file_name(url: str) -> str:
+    return url.rpartition("/")[2]
 
 
 def completed_model(model: Model, output: BamOutput, settings: Mapping[str, Any] | None) -> Assessment:
@@ -106,6 +120,7 @@ def _fill(copy: Path, name: str, output: BamOutput) -> None:
     """Write the tables that come from BAM's output, and make sure that they can be read back."""
     model = _with_observations(shipped_folder("inputs") / name, output)
     write_observations(model.settings, model.data, copy)
+    write_yearly_tables(model.settings, model.data, copy)
     for series, matrix in model.data.ageing_error.items():
         file, ages = model.settings.composition[series].ageing_error_file, model.settings.all_ages
         write_matrix(copy / str(file), "read_age", ages, ages, matrix)

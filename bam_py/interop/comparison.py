@@ -50,7 +50,11 @@ class Comparison:
 
 
 def compared(
-    program: str, terms: Iterable[tuple[str, float, float]], status: Iterable[Quantity], caveat: str = ""
+    program: str,
+    terms: Iterable[tuple[str, float, float]],
+    status: Iterable[Quantity],
+    caveat: str = "",
+    tolerance: float = TOLERANCE,
 ) -> Comparison:
     """`terms` are (name, ours, theirs), with NaN for a side that lacks one, and include the `OBJECTIVE`.
 
@@ -61,21 +65,21 @@ def compared(
     by_term = pd.DataFrame(list(terms), columns=["component", "ours", theirs])
     by_term["difference"] = by_term["ours"] - by_term[theirs]
     by_term["verdict"] = np.select(
-        [by_term[theirs].isna(), by_term["ours"].isna(), agreement(by_term)],
+        [by_term[theirs].isna(), by_term["ours"].isna(), agreement(by_term, tolerance)],
         [NOT_LISTED, NOT_OURS, AGREES],
         DIFFERS,
     )
     by_quantity = pd.DataFrame([one[:3] for one in quantities], columns=["quantity", "ours", theirs])
     by_quantity["ratio"] = by_quantity["ours"] / by_quantity[theirs]
     by_quantity["verdict"] = [one.verdict() for one in quantities]
-    agrees, verdict = _verdict(program, by_term, quantities)
+    agrees, verdict = _verdict(program, by_term, quantities, tolerance)
     return Comparison(program, by_term, by_quantity, agrees, f"{verdict} {caveat}".strip())
 
 
-def agreement(terms: pd.DataFrame) -> pd.Series:
-    """Which rows match: to 0.005, or to the seven digits that an output file stores where that is coarser."""
+def agreement(terms: pd.DataFrame, tolerance: float = TOLERANCE) -> pd.Series:
+    """Which rows match: to `tolerance`, or to the seven digits that a file stores where that is coarser."""
     theirs = terms.iloc[:, list(terms).index("difference") - 1]
-    return terms["difference"].abs() <= np.maximum(TOLERANCE, rounding(theirs.to_numpy()))
+    return terms["difference"].abs() <= np.maximum(tolerance, rounding(theirs.to_numpy()))
 
 
 def rounding(stored: np.ndarray | float) -> np.ndarray:
@@ -83,7 +87,7 @@ def rounding(stored: np.ndarray | float) -> np.ndarray:
     return 0.5 * 10 ** (np.floor(np.log10(np.maximum(np.abs(stored), 1.0))) + 1 - STORED_DIGITS)
 
 
-def _verdict(program: str, terms: pd.DataFrame, status: list[Quantity]) -> tuple[bool, str]:
+def _verdict(program: str, terms: pd.DataFrame, status: list[Quantity], tolerance: float) -> tuple[bool, str]:
     by_name = terms.set_index("component")["verdict"]
     differing = by_name.index[by_name.isin([DIFFERS, NOT_OURS])].tolist()
     # The ratios come first, since they are the answer.
@@ -99,7 +103,7 @@ def _verdict(program: str, terms: pd.DataFrame, status: list[Quantity]) -> tuple
     if wrong:
         findings.append(f"Status differs: {'; '.join(wrong)}.")
     if differing:
-        findings.append(f"These terms differ by more than {TOLERANCE}: {listed(differing)}.")
+        findings.append(f"These terms differ by more than {tolerance}: {listed(differing)}.")
     if unchecked:
         findings.append(f"Its output gives nothing to check these against: {', '.join(unchecked)}.")
     if not findings:

@@ -14,7 +14,8 @@ from bam_py.interop.bam.link import read_link
 from bam_py.interop.rdat import read_rdat
 from bam_py.shipped import shipped_folder, shipped_models
 
-WITHOUT_DATA = [name for name in shipped_models() if name not in ("example", "sedar73")]
+OF_BAM = [name for name in shipped_models() if (shipped_folder("inputs") / name / "bam.toml").is_file()]
+WITHOUT_DATA = [name for name in OF_BAM if name != "sedar73"]
 
 
 class QuietHandler(SimpleHTTPRequestHandler):
@@ -24,7 +25,7 @@ class QuietHandler(SimpleHTTPRequestHandler):
 
 @pytest.fixture
 def published(tmp_path, monkeypatch):
-    """A folder whose bam.rdat is served in place of every shipped model's public address."""
+    """A folder whose files are served in place of those of the same name at the public addresses."""
     folder = tmp_path / "served"
     folder.mkdir()
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
@@ -33,8 +34,12 @@ def published(tmp_path, monkeypatch):
 
         def local_link(model):
             link = read_link(model)
-            url = link.source.url and f"http://127.0.0.1:{server.server_port}/bam.rdat"
-            return link.model_copy(update={"source": link.source.model_copy(update={"url": url})})
+            urls = {
+                key: f"http://127.0.0.1:{server.server_port}/{url.rpartition('/')[2]}"
+                for key, url in link.source
+                if url and key.endswith("url")
+            }
+            return link.model_copy(update={"source": link.source.model_copy(update=urls)})
 
         monkeypatch.setattr(init, "read_link", local_link)
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
@@ -49,8 +54,7 @@ def test_a_shipped_model_holds_no_tables_and_says_how_to_get_them(name, cli, tmp
         status, _, errors = cli(*command)
         assert status == 2
         assert "are valid" in errors
-        assert f"bam-py init {name} DIR" in errors
-        assert ("--download" in errors) == (name != "vermilion-snapper")
+        assert f"bam-py init {name} DIR --download" in errors
     assert not (tmp_path / "copy").exists()
 
 
@@ -66,12 +70,20 @@ def test_a_download_gives_a_copy_that_evaluates_to_bams_objective(published, sha
     assert (tmp_path / "copy/runs/sensitivities.toml").is_file()
 
 
+def test_tables_by_year_come_from_the_input_file_which_is_downloaded_too(published, bam_output, tmp_path):
+    output = shutil.copy(bam_output("menhaden"), published)
+    with pytest.raises(bam_py.InputError, match=r"Put that file beside it, as dat_AtlanticMenhaden\.RData"):
+        bam_py.init("menhaden", tmp_path / "copy", source=output)
+    assert not (tmp_path / "copy").exists()
+    shutil.copy(bam_output("menhaden").with_name("dat_AtlanticMenhaden.RData"), published)
+    model = bam_py.init("menhaden", tmp_path / "copy", download=True)
+    assert bam_py.evaluate(model).summary["objective"] == pytest.approx(46184.126637, abs=0.005)
+
+
 def test_a_wrong_download_leaves_nothing(published, tmp_path):
     (published / "bam.rdat").write_text("list(a = 1)", encoding="ascii")
     with pytest.raises(bam_py.InputError, match="wrong checksum"):
         bam_py.init("tilefish", tmp_path / "copy", download=True)
-    with pytest.raises(bam_py.InputError, match="no public address"):
-        bam_py.init("vermilion-snapper", tmp_path / "copy", download=True)
     assert not (tmp_path / "copy").exists()
 
 

@@ -4,15 +4,15 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bam_py
-from bam_py.shipped import shipped_models
+from bam_py.shipped import shipped_folder, shipped_models
+
+OF_BAM = [name for name in shipped_models() if (shipped_folder("inputs") / name / "bam.toml").is_file()]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [name for name in shipped_models() if name != "example"])
-def test_a_long_projection_ends_at_the_stock_s_reference_point(shared, tmp_path, one, name):
-    stock = bam_py.evaluate(
-        bam_py.init(name, tmp_path / name, source=shared / "bam/runs" / name / "bam.rdat")
-    )
+@pytest.mark.parametrize("name", OF_BAM)
+def test_a_long_projection_ends_at_the_stock_s_reference_point(bam_output, tmp_path, one, name):
+    stock = bam_py.evaluate(bam_py.init(name, tmp_path / name, source=bam_output(name)))
     result = one(stock, fishing={"f": "reference"}, last_year=2520, future_release_mortality=False)
     quantities = ["f", "ssb", "landings", "discards"]
     expected = [stock.summary[f"{quantity}_ref"] for quantity in quantities]

@@ -15,32 +15,41 @@ from bam_py.fits.solution import Solution
 from bam_py.formulas import sizes
 from bam_py.formulas.units import TONNES_PER_UNIT
 from bam_py.interop.admb import read_par
+from bam_py.interop.bam.comparison import compare_with_bam
 from bam_py.interop.bam.link import read_link
+from bam_py.interop.bam.observations import BamOutput
 from bam_py.interop.rdat import read_rdat
 from bam_py.management.equilibrium import Fishery
 from bam_py.management.reference_points import minimum_stock_size
 from bam_py.shipped import shipped_folder
 from bam_py.spec.reduction import truncated
+from tests.public_files import ORIGIN, PublicFiles
 
-EIGHT = (
-    "blueline-tilefish",
-    "cobia",
-    "gag",
-    "gray-triggerfish",
-    "red-porgy",
-    "scamp",
-    "tilefish",
-    "vermilion-snapper",
+OLDER = (
+    *("blueline-tilefish", "cobia", "gag", "gray-triggerfish"),
+    *("red-porgy", "scamp", "tilefish", "vermilion-snapper"),
 )
-NINE = (*EIGHT, "sedar73")
+NEWER = (
+    *("black-sea-bass", "gray-triggerfish-2021", "greater-amberjack", "menhaden"),
+    *("red-grouper", "scamp-2021", "snowy-grouper", "spanish-mackerel"),
+)
+SIXTEEN = (*OLDER, *NEWER)
+ALL = (*SIXTEEN, "sedar73")
 # The step of BAM's grid of F, from its input files.
-F_STEP = dict.fromkeys(NINE, 0.0001) | {
+F_STEP = dict.fromkeys(ALL, 0.0001) | {
     "blueline-tilefish": 0.0006,
     "cobia": 0.0002,
     "gray-triggerfish": 0.0003,
+    "gray-triggerfish-2021": 0.0003,
+    "menhaden": 0.001,
     "red-porgy": 0.005,
+    "scamp-2021": 0.0002,
     "tilefish": 0.003,
 }
+# Terms that BAM adds to its objective, but does not list.
+UNLISTED = {"vermilion-snapper": ["index.rGN.q_random_walk"], "black-sea-bass": ["initial.age_deviations"]}
+# Our unit over BAM's, where they differ.
+UNITS = {"menhaden": {"recruits": 1e9, "biomass": 1000}, "black-sea-bass": {"biomass": 0.45359237}}
 # Our name, and BAM's for F, SSB and landings.
 POINTS = {
     "FMSY": ("Fmsy", "SSBmsy", "msy.klb"),
@@ -52,21 +61,30 @@ SEVEN_DIGITS = 5e-6  # with room for BAM's six-digit pound
 
 class Run(NamedTuple):
     model: bam_py.Assessment
+    path: Path
     rdat: dict
     objective: float
 
     @property
+    def digits(self):
+        """Without a .par, ln R0 is itself rounded by up to 0.000005, and scales everything."""
+        return SEVEN_DIGITS + (0 if self.path.with_suffix(".par").is_file() else 5e-6)
+
+    @property
     def numbers(self):
-        return self.rdat["parms"] | dict(self.rdat["spr.brps"])
+        """Under the older templates' names. A proxy is F40 in each of these runs."""
+        stored = self.rdat["parms"] | dict(self.rdat["spr.brps"])
+        return {name.replace(".Fproxy", ".F40").replace(".mt", ".klb"): one for name, one in stored.items()}
 
 
 @pytest.fixture(scope="module")
-def run_of(shared, tmp_path_factory):
+def run_of(bam_output, tmp_path_factory):
     @cache
     def run(stock):
-        rdat = shared / "bam/runs" / stock / "bam.rdat"
-        model = bam_py.init(stock, tmp_path_factory.mktemp(stock) / "model", source=rdat)
-        return Run(model, read_rdat(rdat), read_par(rdat.with_suffix(".par")).objective)
+        path = bam_output(stock)
+        model = bam_py.init(stock, tmp_path_factory.mktemp(stock) / "model", source=path)
+        rdat, par = read_rdat(path), path.with_suffix(".par")
+        return Run(model, path, rdat, read_par(par).objective if par.is_file() else rdat["like"]["lk.total"])
 
     return run
 
@@ -76,15 +94,16 @@ def fit_of(run_of):
     return cache(lambda stock: bam_py.fit(run_of(stock).model))
 
 
-@pytest.mark.parametrize("stock", NINE)
-def test_each_likelihood_term_at_bams_estimates(stock, run_of, shared):
+@pytest.mark.parametrize("stock", ALL)
+def test_each_likelihood_term_and_the_status_at_bams_estimates(stock, run_of):
     run = run_of(stock)
-    terms = bam_py.check(run.model, against=shared / "bam/runs" / stock / "bam.rdat").comparison
-    terms = terms.set_index("component")
+    result = compare_with_bam(run.model, BamOutput(run.rdat, run.path))
+    terms = result.terms.set_index("component")
     assert terms.loc["objective", "bam"] == run.objective
-    if stock == "vermilion-snapper":  # BAM adds this term, but does not list it
-        terms = terms.drop("index.rGN.q_random_walk")
-    assert terms["difference"].abs().max(skipna=False) < 0.005
+    terms = terms.drop(UNLISTED.get(stock, []))
+    # Seven digits leave up to 0.005 of a term above 10,000.
+    assert terms["difference"].abs().max(skipna=False) <= 0.005
+    assert result.agrees, result.verdict
 
 
 def test_the_largest_gap_in_an_objective_comes_from_bams_normal_cdf_and_pound(run_of, monkeypatch):
@@ -101,15 +120,17 @@ def test_the_largest_gap_in_an_objective_comes_from_bams_normal_cdf_and_pound(ru
     assert abs(solution_at(run.model, None, None).objective - run.objective) < 1e-7
 
 
-@pytest.mark.parametrize("stock", NINE)
+@pytest.mark.parametrize("stock", ALL)
 def test_the_history_at_bams_estimates(stock, run_of):
     run = run_of(stock)
-    ours, theirs = bam_py.evaluate(run.model).timeseries.set_index("year"), run.rdat["t.series"].iloc[:-1]
+    ours, theirs = bam_py.evaluate(run.model).timeseries.set_index("year"), run.rdat["t.series"]
+    theirs = theirs[theirs["year"] <= ours.index[-1]]
     for column, name in {"ssb": "SSB", "f": "F.full", "recruits": "recruits", "biomass": "B"}.items():
-        np.testing.assert_allclose(ours.loc[theirs["year"], column], theirs[name], rtol=SEVEN_DIGITS)
+        stored = theirs[name] * UNITS.get(stock, {}).get(column, 1)
+        np.testing.assert_allclose(ours.loc[theirs["year"], column], stored, rtol=run.digits)
 
 
-@pytest.mark.parametrize("stock", NINE)
+@pytest.mark.parametrize("stock", ALL)
 def test_reference_points_differ_only_by_bams_grid(stock, run_of):
     run = run_of(stock)
     solution, theirs = solution_at(run.model, None, None), run.numbers
@@ -117,27 +138,33 @@ def test_reference_points_differ_only_by_bams_grid(stock, run_of):
     grid_end = run.rdat["eq.series"]["F.eq"].max()
     for name, (f, ssb, landings) in POINTS.items():
         if theirs[f] == pytest.approx(grid_end):
-            # BAM reports the end of its grid where yield has no maximum.
-            assert (name, np.isnan(solution.points[name].f)) == ("FMSY", True)
+            # BAM reports the end of its grid for a point that lies beyond it, or does not exist.
+            assert not solution.points[name].f < grid_end
         else:
             assert abs(solution.points[name].f - theirs[f]) <= F_STEP[stock] / 2
         if ssb in theirs:
             at_theirs = fishery.equilibrium(np.array(theirs[f]), mean_recruits=name != "FMSY")
-            assert at_theirs.ssb == pytest.approx(theirs[ssb], rel=SEVEN_DIGITS)
-            assert at_theirs.landings == pytest.approx(theirs[landings], rel=SEVEN_DIGITS)
-    ssb = theirs[POINTS[next(iter(solution.points))][1]]
-    msst = minimum_stock_size(solution.state, run.model.settings, ssb)
-    assert msst == pytest.approx(theirs["msst"], rel=SEVEN_DIGITS)
+            assert at_theirs.ssb == pytest.approx(theirs[ssb], rel=run.digits)
+            assert at_theirs.landings == pytest.approx(theirs[landings], rel=run.digits)
+    name = next(iter(solution.points))
+    if stock != "menhaden":  # which has no MSST
+        msst = minimum_stock_size(solution.state, run.model.settings, theirs[POINTS[name][1]])
+        assert msst == pytest.approx(
+            theirs["msst.F40" if stock == "scamp-2021" else "msst"], rel=SEVEN_DIGITS
+        )
 
 
-@pytest.mark.parametrize("stock", NINE)
-def test_the_download_is_the_file_that_is_tested_here(stock, shared):
-    source = read_link(shipped_folder("inputs") / stock).source
-    checksum = hashlib.sha256((shared / "bam/runs" / stock / "bam.rdat").read_bytes()).hexdigest()
-    assert source.sha256 == (None if stock == "vermilion-snapper" else checksum)
+@pytest.mark.parametrize("stock", ALL)
+def test_the_download_is_the_file_that_is_tested_here(stock, bam_output, shared):
+    source, path = read_link(shipped_folder("inputs") / stock).source, bam_output(stock)
+    if stock == "vermilion-snapper":  # the other tests read a smaller copy
+        path = shared / "bam/more-runs/vermilion-snapper/rdat_VermilionSnapper.RData"
+    assert source.sha256 == hashlib.sha256(path.read_bytes()).hexdigest()
+    pinned = {(f"{ORIGIN}/{row['address']}", row["sha256"]) for row in PublicFiles.pinned.values()}
+    assert {(source.url, source.sha256), (source.dat_url, source.dat_sha256)} <= pinned | {(None, None)}
 
 
-@pytest.mark.parametrize("stock", EIGHT)
+@pytest.mark.parametrize("stock", SIXTEEN)
 def test_a_peel_keeps_the_history_before_its_cut(stock, run_of):
     """Eleven years take away blocks of selectivity, whole series and curves that others share."""
     base = solution_at(run_of(stock).model, None, None)
@@ -150,12 +177,12 @@ def test_a_peel_keeps_the_history_before_its_cut(stock, run_of):
         layout = assemble(truncated(model, model.settings.years[1] - cut))
         peel = Solution(layout, layout.parameters.starting_from(estimates).start)
         assert np.isfinite(peel.objective)
-        if stock not in ("gray-triggerfish", "red-porgy"):  # whose early F takes the mean of all years
+        if stock not in ("gray-triggerfish", "red-porgy", "red-grouper"):  # early F is a mean of all years
             assert peel.state.ssb[:15] == pytest.approx(base.state.ssb[:15], rel=SEVEN_DIGITS)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("stock", EIGHT)
+@pytest.mark.parametrize("stock", SIXTEEN)
 def test_a_fit_from_bams_starts_reaches_bams_minimum(stock, run_of, fit_of):
     run, fit = run_of(stock), fit_of(stock)
     assert fit.converged
@@ -165,9 +192,11 @@ def test_a_fit_from_bams_starts_reaches_bams_minimum(stock, run_of, fit_of):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("stock", EIGHT)
-def test_the_docs_give_status_as_published_and_mended(stock, fit_of):
-    runs = bam_py.sensitivity(fit_of(stock), only="mended", workers=1).tables["sensitivities"]
+@pytest.mark.parametrize("stock", SIXTEEN)
+def test_the_docs_give_status_as_published_and_corrected(stock, fit_of):
+    runs = bam_py.sensitivity(
+        fit_of(stock), only="mended" if stock in OLDER else "corrected", workers=1
+    ).tables["sensitivities"]
     assert runs["converged"].tolist() == [True, True]
     cells = [f"{ratio:.2f}" for column in ("f_ratio", "msst_ratio") for ratio in runs[column]]
     page = (Path(__file__).parents[2] / "docs/stocks.md").read_text(encoding="utf-8")
@@ -175,7 +204,7 @@ def test_the_docs_give_status_as_published_and_mended(stock, fit_of):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("stock", EIGHT)
+@pytest.mark.parametrize("stock", (*OLDER, "menhaden"))
 def test_a_retrospective_runs(stock, fit_of):
     fit = fit_of(stock)
     peels = bam_py.retro(fit, peels=2, workers=1).tables["peels"]
@@ -185,7 +214,7 @@ def test_a_retrospective_runs(stock, fit_of):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("stock", EIGHT)
+@pytest.mark.parametrize("stock", (*OLDER, "menhaden", "scamp-2021"))
 def test_an_ensemble_runs_and_can_be_projected(stock, fit_of):
     fit = fit_of(stock)
     ensemble = bam_py.ensemble(fit, n=6, workers=1)
@@ -198,10 +227,20 @@ def test_an_ensemble_runs_and_can_be_projected(stock, fit_of):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("stock", EIGHT)
+@pytest.mark.parametrize("stock", OLDER)
 def test_a_long_projection_settles_at_bams_reference_point(stock, run_of, fit_of):
     theirs, fit = run_of(stock).numbers, fit_of(stock)
     f, ssb, landings = (theirs[name] for name in POINTS[fit.summary["reference"]])
     scenario = {"f": {"fishing": {"f": f}, "last_year": int(theirs["endyr"]) + 300}}
     end = bam_py.project(fit, scenarios=scenario, replicates=0).tables["projections"].iloc[-1]
     assert (end["ssb"], end["landings"]) == pytest.approx((ssb, landings), rel=1e-3)
+
+
+@pytest.mark.slow
+def test_spanish_mackerel_with_its_handline_corrected_is_the_independent_result(fit_of):
+    """The values are from an implementation that shares no code with this one."""
+    runs = bam_py.sensitivity(fit_of("spanish-mackerel"), only="handline", workers=1).tables["sensitivities"]
+    corrected = runs.iloc[-1]
+    assert corrected["objective"] == pytest.approx(2975.4302, abs=0.001)
+    found = corrected[["f_ref", "ssb_ref", "f_ratio", "msst_ratio"]].tolist()
+    assert found == pytest.approx([0.50642, 7108.89, 0.8383, 1.4881], rel=2e-4)

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from bam_py.interop.bam.importing.draft import SAME, Draft, Guess, closest, largest_gap
+from bam_py.interop.bam.importing.draft import SAME, Draft, closest, largest_gap
 from bam_py.interop.bam.importing.run import BamRun
 from bam_py.interop.bam.status import current_f, ends_grid, f_grid, proxy_name, spr_names, stored_point
+from bam_py.interop.imported import Guess
 from bam_py.management.reference_points import MSY
 
 KEY = "reference_points"

@@ -11,8 +11,9 @@ from bam_py.formulas.growth import weight_at_length
 from bam_py.formulas.sizes import mid_year_length
 from bam_py.formulas.units import TONNES_PER_UNIT
 from bam_py.interop.bam.importing.constraints import INSIDE, Constraint, rounded
-from bam_py.interop.bam.importing.draft import SAME, Draft, Guess, closest, largest_gap, our_name
+from bam_py.interop.bam.importing.draft import SAME, Draft, closest, largest_gap
 from bam_py.interop.bam.importing.run import BamRun
+from bam_py.interop.imported import Guess, our_name
 from bam_py.spec.series_schema import POPULATION
 
 USUAL_CV = 0.1

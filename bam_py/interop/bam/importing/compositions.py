@@ -11,9 +11,10 @@ import pandas as pd
 
 from bam_py.interop.bam.importing.biology import varies
 from bam_py.interop.bam.importing.constraints import INSIDE
-from bam_py.interop.bam.importing.draft import SAME, Draft, Guess, closest, largest_gap, our_name
+from bam_py.interop.bam.importing.draft import SAME, Draft, closest, largest_gap
 from bam_py.interop.bam.importing.run import BamRun
 from bam_py.interop.bam.importing.selectivity import other_selectivities
+from bam_py.interop.imported import Guess, our_name
 from bam_py.spec.age_tables import ROUNDING
 from bam_py.spec.observations import CompositionRows
 from bam_py.spec.series_schema import POPULATION

@@ -14,7 +14,7 @@ from bam_py.formulas.arrays import logistic
 from bam_py.formulas.selectivity import FORMS
 from bam_py.interop.bam.importing.biology import listed
 from bam_py.interop.bam.importing.constraints import INSIDE, Constraint, rounded, undeclared
-from bam_py.interop.bam.importing.draft import Guess
+from bam_py.interop.imported import Guess
 
 SAME_CURVE = 5e-6  # curves and parameters are stored to seven digits
 MOST_SET_AGES = 4  # the youngest ages, which a template may overwrite

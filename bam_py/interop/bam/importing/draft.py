@@ -1,8 +1,7 @@
 """A model in the making, and the way to choose between candidates for a part of it."""
 
 import math
-import re
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -135,20 +134,3 @@ def largest_gap(ours: np.ndarray, stored: np.ndarray | None, relative: bool = Tr
         return math.inf
     ours, stored = np.broadcast_to(ours, stored.shape)[known], stored[known]
     return float(np.abs(np.log(ours / stored) if relative else ours - stored).max())
-
-
-def our_name(code: str, taken: Collection[str] = ()) -> str:
-    """A valid name that differs from the others even on a file system that ignores letter case."""
-    name = re.sub(r"[^A-Za-z0-9_]+", "_", code)[:50] or "series"
-    used = {other.casefold() for other in taken}
-    names = (name if number == 1 else f"{name}_{number}" for number in range(1, len(used) + 2))
-    return next(candidate for candidate in names if candidate.casefold() not in used)
-
-
-def by_period(years: range, values: list[Any]) -> Any:
-    """As the model file states it, from one value a year. None continues the period before."""
-    periods: dict[str, Any] = {}
-    for year, value in zip(years, values, strict=True):
-        if value is not None and (not periods or value != list(periods.values())[-1]):
-            periods[str(year if periods else years[0])] = value
-    return periods if len(periods) > 1 else next(iter(periods.values()), None)

@@ -1,16 +1,12 @@
 """The text of a draft's model.toml and bam.toml."""
 
-import re
 from collections.abc import Iterator
-from typing import Any
-
-import tomlkit
 
 from bam_py.assembly.layout import PRIORS
-from bam_py.interop.bam.importing.draft import Draft, Guess
+from bam_py.interop.bam.importing.draft import Draft
 from bam_py.interop.bam.importing.run import BamRun
 from bam_py.interop.bam.link import Link
-from bam_py.interop.imported import comment
+from bam_py.interop.imported import Guess, comment, toml_value
 from bam_py.spec.documents import Document
 from bam_py.spec.schema import ModelFile
 
@@ -31,16 +27,6 @@ _ORDER = (
 _OF_NAMED_TABLES = ("growth", "fleet", "index", "composition", "selectivity")
 
 
-def _value(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_value(item)}" for key, item in value.items()) + " }"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_value, value)) + "]"
-    if isinstance(value, float):
-        return re.sub(r"e(-?)\+?0*(?=\d)", r"e\1", repr(float(value)))
-    return tomlkit.item(value).as_string()
-
-
 def _marks(key: str, guesses: dict[str, Guess]) -> list[str]:
     return comment(f"GUESS: {guesses[key].reason}") if key in guesses else []
 
@@ -50,9 +36,9 @@ def _table(key: str, table: Document, guesses: dict[str, Guess]) -> Iterator[str
     for name, value in table.items():
         yield from _marks(f"{key}.{name}".lstrip("."), guesses)
         if name == "pooled":
-            yield from (f"pooled.{year} = {_value(pool)}" for year, pool in value.items())
+            yield from (f"pooled.{year} = {toml_value(pool)}" for year, pool in value.items())
         elif name != "fecundity":
-            yield f"{name} = {_value(value)}"
+            yield f"{name} = {toml_value(value)}"
     if "fecundity" in table:
         yield from _table(f"{key}.fecundity", table["fecundity"], guesses)
 
@@ -88,8 +74,10 @@ def link_text(run: BamRun, draft: Draft, spec: ModelFile) -> str:
         key: name for key, name in draft.series.items() if Link().bam_name(spec, *key.split(".")) != name
     }
     lines = ["# BAM's names for this model's series and parameters. Dots and underscores count as the same."]
-    lines += ["", "[source]", f"sha256 = {_value(run.output.sha256())}"]
-    lines += ["", "[series]", *(f"{key} = {_value(name)}" for key, name in series.items())] if series else []
+    lines += ["", "[source]", f"sha256 = {toml_value(run.output.sha256())}"]
+    lines += (
+        ["", "[series]", *(f"{key} = {toml_value(name)}" for key, name in series.items())] if series else []
+    )
     lines += ["", "[parameters]"]
     for key, parameter in draft.resolved()[1].items():
         names = {"rdat": parameter.name if parameter.in_rdat else None, "par": parameter.par_name}
@@ -97,5 +85,5 @@ def link_text(run: BamRun, draft: Draft, spec: ModelFile) -> str:
         stated = {source: name + shift for source, name in names.items() if name}
         if parameter.estimated and stated:
             alike = len({name.replace("_", ".") for name in stated.values()}) == 1
-            lines.append(f"{key} = {_value(parameter.name + shift if alike else stated)}")
+            lines.append(f"{key} = {toml_value(parameter.name + shift if alike else stated)}")
     return "\n".join(lines) + "\n"

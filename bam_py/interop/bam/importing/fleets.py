@@ -10,8 +10,9 @@ import pandas as pd
 from bam_py.fits.solution import Solution
 from bam_py.formulas.units import TONNES_PER_UNIT
 from bam_py.interop.bam.importing.biology import as_typed, varies
-from bam_py.interop.bam.importing.draft import SAME, Draft, Guess, by_period, closest, largest_gap
+from bam_py.interop.bam.importing.draft import SAME, Draft, closest, largest_gap
 from bam_py.interop.bam.importing.run import BamRun
+from bam_py.interop.imported import Guess, by_period
 from bam_py.spec.series_schema import POPULATION
 
 BINNED = "binned"

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from bam_py.interop.bam.importing.constraints import INSIDE, Constraint, rounded, undeclared
-from bam_py.interop.bam.importing.draft import SAME, Choice, Draft, Guess, closest
+from bam_py.interop.bam.importing.draft import SAME, Choice, Draft, closest
 from bam_py.interop.bam.importing.dynamics import deviation_settings
 from bam_py.interop.bam.importing.fleets import predicted_values, stored_counts, unit_factor
 from bam_py.interop.bam.importing.run import BamRun
 from bam_py.interop.bam.importing.selectivity import FLAT, other_selectivities
+from bam_py.interop.imported import Guess
 
 USUAL_STEP_VARIANCE = 0.03
 LEVEL_WEIGHT = 0.01  # an index's shape says more about its curve than its level does

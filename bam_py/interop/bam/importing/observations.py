@@ -9,9 +9,10 @@ import pandas as pd
 
 from bam_py.errors import InputError
 from bam_py.interop.bam.importing.constraints import rounded
-from bam_py.interop.bam.importing.draft import Draft, by_period, our_name
+from bam_py.interop.bam.importing.draft import Draft
 from bam_py.interop.bam.importing.run import BamRun
 from bam_py.interop.bam.observations import term_name
+from bam_py.interop.imported import by_period, our_name
 from bam_py.spec.age_tables import ROUNDING
 from bam_py.spec.observations import CompositionRows, TimeSeries
 from bam_py.spec.series_tables import LARGEST_CV, SMALLEST_CV

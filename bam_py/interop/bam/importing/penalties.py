@@ -11,9 +11,10 @@ from bam_py.estimation.convergence import listed
 from bam_py.formulas.priors import prior_cost
 from bam_py.interop.bam.importing.constraints import Constraint
 from bam_py.interop.bam.importing.curves import role_and_label
-from bam_py.interop.bam.importing.draft import Draft, Guess, closest, our_name
+from bam_py.interop.bam.importing.draft import Draft, closest
 from bam_py.interop.bam.importing.run import BamRun
 from bam_py.interop.bam.observations import dotted
+from bam_py.interop.imported import Guess, our_name
 from bam_py.spec.parameter import Prior
 
 SAME_PRIORS = 2e-4

@@ -8,9 +8,10 @@ import numpy as np
 
 from bam_py.formulas.arrays import logistic
 from bam_py.interop.bam.importing.constraints import INSIDE, Constraint, rounded, undeclared
-from bam_py.interop.bam.importing.draft import SAME, Draft, Guess, closest, largest_gap
+from bam_py.interop.bam.importing.draft import SAME, Draft, closest, largest_gap
 from bam_py.interop.bam.importing.dynamics import deviation_settings
 from bam_py.interop.bam.importing.run import BamRun
+from bam_py.interop.imported import Guess
 
 USUAL_SIGMA = 0.6
 SAME_MEAN = 1e-6

@@ -9,8 +9,9 @@ from bam_py.formulas.cohorts import mean_survival
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
 from bam_py.interop.bam.importing.biology import growth_values, listed
 from bam_py.interop.bam.importing.curves import SAME_CURVE, SMALL, Found, StoredCurve
-from bam_py.interop.bam.importing.draft import Draft, Guess, by_period, our_name
+from bam_py.interop.bam.importing.draft import Draft
 from bam_py.interop.bam.importing.run import BamRun
+from bam_py.interop.imported import Guess, by_period, our_name
 from bam_py.spec.reduction import unused_definitions
 from bam_py.spec.series_schema import DERIVED_FORMS
 

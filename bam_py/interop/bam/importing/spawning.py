@@ -9,8 +9,9 @@ import numpy as np
 from bam_py.errors import InputError
 from bam_py.interop.bam.importing.biology import as_typed, listed, varies
 from bam_py.interop.bam.importing.constraints import rounded
-from bam_py.interop.bam.importing.draft import SAME, Changes, Draft, Guess, closest, largest_gap
+from bam_py.interop.bam.importing.draft import SAME, Changes, Draft, closest, largest_gap
 from bam_py.interop.bam.importing.run import BamRun
+from bam_py.interop.imported import Guess
 from bam_py.spec.series_schema import POPULATION
 
 MATURITY = "spawning.maturity_file"
