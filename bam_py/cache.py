@@ -11,7 +11,8 @@ def cache_folder() -> Path:
     """This package's cache folder, which may not exist yet. Anything in it can safely be deleted."""
     # platformdirs does not heed the variable on every system. Its standard ignores a relative path.
     chosen = Path(os.environ.get("XDG_CACHE_HOME", ""))
-    return chosen / "bam-py" if chosen.is_absolute() else user_cache_path("bam-py", appauthor=False)
+    folder = chosen / "bam-py" if chosen.is_absolute() else user_cache_path("bam-py", appauthor=False)
+    return folder if folder.is_absolute() else Path.home() / ".cache" / "bam-py"
 
 
 def trim_folder(folder: Path, most_bytes: int, keep: Path) -> None:
