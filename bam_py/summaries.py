@@ -54,6 +54,7 @@ class StatusNumbers(TypedDict):
 
 
 class FitSummary(Summary, StatusNumbers):
+    model_digest: NotRequired[str]  # of the saved model's files, to tell whether they were edited
     method: str
     converged: bool | None
     objective: float
@@ -160,3 +161,4 @@ class ProjectionSummary(Summary):
     percentiles: list[float]
     uncertainty: str
     landings_weight: str
+    findings: NotRequired[list[str]]

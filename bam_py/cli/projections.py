@@ -14,7 +14,10 @@ if TYPE_CHECKING:
 
 def project(
     result: Annotated[
-        Path, typer.Argument(metavar="RESULT", help="The folder of a fit, an ensemble or a posterior.")
+        Path,
+        typer.Argument(
+            metavar="RESULT", help="The folder of a fit, an ensemble, a posterior or sensitivity runs."
+        ),
     ],
     out: OutOption = None,
     scenario: Annotated[
@@ -37,8 +40,14 @@ def project(
         typer.Option("--percentile", metavar="P", help="Tabulate this one in place of 5 and 95. Repeatable."),
     ] = None,
     overwrite: OverwriteOption = False,
+    states: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--state", metavar="RUN", help="Put just this sensitivity run in the decision table. Repeatable."
+        ),
+    ] = None,
 ) -> None:
-    """Project the stock under management scenarios, and solve for F_rebuild."""
+    """Project the stock under management scenarios, for the OFL, the ABC and rebuilding."""
     import bam_py
 
     out = destination(out, result, "projections")
@@ -51,6 +60,7 @@ def project(
             replicates=replicates,
             seed=seed,
             percentiles=percentiles or (5, 95),
+            states=states or None,
             overwrite=overwrite,
             progress=tell,
         )
@@ -61,28 +71,17 @@ def project(
 
 
 def _show(result: "Projections") -> None:
-    summary, units = result.summary, result.summary["units"]
+    from bam_py.projections.display import printed_tables
+
+    summary = result.summary
     say(f"{summary['name']}{' (simulated data)' if summary['simulated'] else ''}", style="bold")
     say(f"Scenarios: {summary['scenarios_from']}")
     say(f"Uncertainty: {summary['uncertainty']}. Replicates: {summary['replicates']}.")
-    columns = {
-        "scenario": "Scenario",
-        "year": "Year",
-        "f": "F",
-        "ssb": f"SSB ({units['ssb']})",
-        "landings": f"Landings ({units['catch']}, {summary['landings_weight']})",
-        "discards": f"Dead discards ({units['catch']})",
-    }
-    if summary["replicates"]:
-        columns |= {"p_overfishing": "P(overfishing)", "p_rebuilt": "P(rebuilt)"}
-    yearly = result.projections.merge(result.scenarios, on="scenario")
-    ends = yearly[(yearly["year"] == yearly["first_managed_year"]) | (yearly["year"] == yearly["last_year"])]
-    title = "The first and last years of management. F, SSB and catches are deterministic."
-    show_table(ends[list(columns)].rename(columns=columns), title)
-    if len(result.rebuilding):
-        names = {"scenario": "Scenario", "year": "By", "probability": "Probability", "f_rebuild": "F_rebuild"}
-        names |= {"outcome": "Outcome"}
-        show_table(result.rebuilding[list(names)].rename(columns=names), "Rebuilding")
+    for title, table in printed_tables(result.tables, summary):
+        say(title, style="bold")
+        show_table(table)
+    for finding in summary["findings"]:
+        say(finding)
     for warning in summary["warnings"]:
         say(warning, style="yellow")
 

@@ -16,7 +16,7 @@ from bam_py.figures.diagnostics import (
 )
 from bam_py.figures.fishery import average_selectivity, f_by_fleet, removals_by_fleet, selectivity
 from bam_py.figures.management import equilibrium, fishing_intensity, per_recruit, phase, status
-from bam_py.figures.projections import projection, rebuilding
+from bam_py.figures.projections import advice, projection, rebuilding, trade_off
 from bam_py.figures.spread import densities, drivers, settling, spread_by_year, traces
 from bam_py.figures.stock import (
     age_structure,
@@ -31,6 +31,7 @@ from bam_py.figures.studies import compare, jitter, profile, retrospective, sens
 from bam_py.plotstyle import save
 
 __all__ = [
+    "advice",
     "age_structure",
     "average_selectivity",
     "biomass",
@@ -74,4 +75,5 @@ __all__ = [
     "stock_at_age",
     "stock_recruit",
     "traces",
+    "trade_off",
 ]

@@ -1,7 +1,8 @@
-"""Projection fans and rebuilding probabilities."""
+"""Catch advice, projection fans, rebuilding probabilities, and landings against discards."""
 
-from typing import Any
-
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bam_py import plotstyle
@@ -17,71 +18,168 @@ from bam_py.figures.common import (
     level,
     opened,
     say_if_empty,
+    table_of,
 )
 from bam_py.figures.studies import run_style
+from bam_py.projections.display import reference_of
+from bam_py.projections.result import Projections
+from bam_py.projections.schema import ALL
 
-YEARS_OF_HISTORY = 12
+YEARS_OF_HISTORY = 8
+NEAR_TERM = 5  # years of management
+MARKERS = "os^Dv<>PX"
 
 
-def scenario_labels(result: Any) -> dict[str, str]:
+def scenario_labels(result: Projections) -> dict[str, str]:
     table = result.tables["scenarios"]
     return dict(zip(table["scenario"], table["label"], strict=True))
 
 
-def projection(result: Result, scenario: str) -> Figure:
-    """One scenario, after the last years of the assessment."""
+def marker_style(number: int) -> dict[str, object]:
+    return {
+        "color": run_style(number)["color"],
+        "marker": MARKERS[(number - 1) % len(MARKERS)],
+        "linestyle": "",
+    }
+
+
+def _rows(result: Projections, table: str, scenario: str) -> pd.DataFrame:
+    rows = table_of(result, table)
+    return rows[rows["scenario"] == chosen(scenario, list(scenario_labels(result)), "scenario")]
+
+
+def advice(result: Result, scenario: str) -> Figure:
+    """One scenario's OFL and ABC by year, in weight and in numbers, with any sectors' ABCs.
+
+    Parameters
+    ----------
+    result : Projections, str or Path
+        The result of `project`, or its folder.
+    scenario : str
+        The scenario's name.
+
+    Returns
+    -------
+    Figure
+        Landings in weight and in numbers, and dead discards if the model has them.
+    """
     result = opened(result, "projections")
-    rows = result.projections[
-        result.projections["scenario"] == chosen(scenario, list(scenario_labels(result)), "scenario")
-    ]
-    points, past, name = (
-        result.reference_points,
+    rows, labels = _rows(result, "advice", scenario), axis_labels(result.summary)
+    shown = {"": "landings", "_numbers": "landings_numbers"}
+    if has_discards(result.model.settings):
+        shown["_discards"] = "discards"
+    with canvas(result, len(shown), columns=len(shown), height=3.0) as (figure, panels):
+        for axes, (ending, quantity) in zip(panels, shown.items(), strict=True):
+            for number, (sector, own) in enumerate(rows.groupby("sector", sort=False)):
+                if sector == ALL:
+                    name = f"OFL, at {own['reference'].iloc[0]}"
+                    axes.plot(
+                        own["year"], own[f"ofl{ending}"], "--", color=plotstyle.GREY, linewidth=3, label=name
+                    )
+                name = "ABC" if sector == ALL else f"ABC, {sector}"
+                axes.plot(
+                    own["year"],
+                    own[f"abc{ending}"],
+                    marker=".",
+                    markersize=3,
+                    label=name,
+                    **run_style(number),
+                )
+            finish(axes, "Year", labels[quantity])
+            axes.locator_params(axis="x", nbins=5)
+        legend_below(figure, panels[0], 4)
+    return figure
+
+
+def projection(result: Result, scenario: str) -> Figure:
+    """One scenario, after the last years of the assessment. The projected years set each panel's scale.
+
+    Parameters
+    ----------
+    result : Projections, str or Path
+        The result of `project`, or its folder.
+    scenario : str
+        The scenario's name.
+
+    Returns
+    -------
+    Figure
+        SSB, F, recruits and catches, with the replicates' median and percentiles.
+    """
+    result = opened(result, "projections")
+    rows, points = _rows(result, "projections", scenario), _rows(result, "reference_points", scenario)
+    past, name = (
         result.base.timeseries.tail(YEARS_OF_HISTORY),
-        result.summary["reference"],
+        reference_of(result.tables, result.summary, scenario),
     )
-    points = points[(points["scenario"] == scenario) & (points["point"] == name)]
-    reference = points[points["last_year"] == points["last_year"].max()].set_index("quantity")["estimate"]
-    shown = [
-        "ssb",
-        "f",
-        "recruits",
-        "landings",
-        *(["discards", "landings_numbers"] * has_discards(result.model.settings)),
-    ]
+    points = points[(points["point"] == name) & (points["last_year"] == points["last_year"].max())]
+    reference = points.set_index("quantity")["estimate"]
+    shown = ["ssb", "f", "recruits", "landings"]
+    if has_discards(result.model.settings):
+        shown += ["discards", "landings_numbers"]
     levels, labels = result.summary["percentiles"], axis_labels(result.summary)
+    first = result.scenarios.set_index("scenario")["first_managed_year"][scenario]
     with canvas(result, len(shown), columns=len(shown) // 2, height=2.5) as (figure, panels):
         for axes, column in zip(panels, shown, strict=True):
             axes.plot(past["year"], past[column], color=plotstyle.GREY, label="Assessment")
+            drawn = [column]
             if result.summary["replicates"]:
+                drawn.append(f"{column}_median")
                 if levels:
                     low, high = f"{min(levels):g}", f"{max(levels):g}"
-                    lower, upper = rows[f"{column}_p{low}"], rows[f"{column}_p{high}"]
-                    band(axes, rows["year"], lower, upper, label=f"Percentiles {low} to {high}")
-                axes.plot(
-                    rows["year"],
-                    rows[f"{column}_median"],
-                    color=plotstyle.BLUE,
-                    linestyle="--",
-                    label="Median",
-                )
+                    drawn.append(f"{column}_p{high}")
+                    band(
+                        axes,
+                        rows["year"],
+                        rows[f"{column}_p{low}"],
+                        rows[drawn[-1]],
+                        label=f"Percentiles {low} to {high}",
+                    )
+                axes.plot(rows["year"], rows[drawn[1]], color=plotstyle.BLUE, linestyle="--", label="Median")
             axes.plot(rows["year"], rows[column], color=plotstyle.INK, linewidth=1.2, label="Deterministic")
-            level(axes, reference.get(column, float("nan")), f"At {name}, in this scenario")
+            level(axes, reference.get(column, np.nan), f"At {name}, in this scenario")
             finish(axes, "Year", labels[column])
+            managed = rows[drawn][rows["year"] >= first].max(axis=None)
+            _scale_to(axes, np.nanmax([managed, rows[column].max(), reference.get(column, 0.0)]))
             axes.locator_params(axis="x", nbins=5)
         legend_below(figure, panels[0], 5)
     return figure
 
 
+def _scale_to(axes: Axes, highest: float) -> None:
+    """Larger values in the past run off the top, rather than flatten the future."""
+    if highest > 0:
+        axes.set_ylim(0, min(axes.get_ylim()[1], 1.3 * highest))
+
+
 def rebuilding(result: Result) -> Figure:
-    """Each scenario's probability of being rebuilt and of overfishing, or without replicates its status."""
+    """Each scenario's probability of being rebuilt and of overfishing, or without replicates its status.
+
+    Parameters
+    ----------
+    result : Projections, str or Path
+        The result of `project`, or its folder.
+
+    Returns
+    -------
+    Figure
+        A line for each scenario, by year.
+    """
     result = opened(result, "projections")
-    names, labels = scenario_labels(result), axis_labels(result.summary)
+    names = scenario_labels(result)
+    references = {scenario: reference_of(result.tables, result.summary, scenario) for scenario in names}
+    if len(set(references.values())) == 1:
+        name = next(iter(references.values()))
+    else:
+        name = "the reference F"
+        names = {scenario: f"Against {references[scenario]}: {label}" for scenario, label in names.items()}
+    labels = axis_labels({**result.summary, "reference": name})
     labels |= {
-        "p_rebuilt": f"Probability that SSB is at or above SSB at {result.summary['reference']}",
-        "p_overfishing": "Probability of overfishing",
+        "p_rebuilt": f"Probability that SSB is at or above SSB at {name}",
+        "p_overfishing": f"Probability that F is above {name}",
     }
     shown = ("p_rebuilt", "p_overfishing") if result.summary["replicates"] else ("ssb_ratio", "f_ratio")
-    with canvas(result, 2, height=3.7) as (figure, panels):
+    with canvas(result, 2, height=3.3 + 0.12 * len(names)) as (figure, panels):
         for axes, column in zip(panels, shown, strict=True):
             for number, (scenario, rows) in enumerate(
                 result.projections.groupby("scenario", sort=False), start=1
@@ -92,5 +190,42 @@ def rebuilding(result: Result) -> Figure:
             finish(axes, "Year", labels[column])
             if column.startswith("p_"):
                 axes.set_ylim(-0.02, 1.02)
+        legend_below(figure, panels[0], 2)
+    return figure
+
+
+def trade_off(result: Result) -> Figure:
+    """Each scenario's landings against its dead discards, in the base run. Without discards, against SSB.
+
+    Parameters
+    ----------
+    result : Projections, str or Path
+        The result of `project`, or its folder.
+
+    Returns
+    -------
+    Figure
+        A point for each scenario: the mean of the first five years of management, and of the last five.
+    """
+    result = opened(result, "projections")
+    labels, across = axis_labels(result.summary), "discards" if has_discards(result.model.settings) else "ssb"
+    with canvas(result, 2, height=3.3 + 0.12 * len(result.scenarios), sharey=True) as (figure, panels):
+        for axes, part in zip(panels, (slice(NEAR_TERM), slice(-NEAR_TERM, None)), strict=True):
+            for number, scenario in enumerate(result.scenarios.itertuples(), start=1):
+                rows = _rows(result, "projections", scenario.scenario)
+                means = (
+                    rows[rows["year"] >= scenario.first_managed_year].iloc[part][[across, "landings"]].mean()
+                )
+                axes.plot(
+                    *means,
+                    label=scenario.label,
+                    markersize=7,
+                    alpha=0.85,
+                    clip_on=False,
+                    **marker_style(number),
+                )
+        for axes, end in zip(panels, ("First", "Last"), strict=True):
+            axes.set_xlim(0, 1.05 * axes.dataLim.x1 or 1)
+            finish(axes, labels[across], labels["landings"], f"{end} {NEAR_TERM} years of management")
         legend_below(figure, panels[0], 2)
     return figure

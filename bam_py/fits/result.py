@@ -23,7 +23,7 @@ from bam_py.io.results.html_tables import ShownInNotebooks
 from bam_py.io.results.table_sets import NamedTable, read_tables, write_tables
 from bam_py.spec.assessment import ESTIMATES_FILE, Assessment, load_model
 from bam_py.spec.reading import composition_file
-from bam_py.spec.writing import copy_companions, write_estimates, write_model
+from bam_py.spec.writing import copy_companions, folder_digest, write_estimates, write_model
 from bam_py.summaries import FitSummary
 
 KIND = "fit"
@@ -140,13 +140,15 @@ class Fit(ShownInNotebooks):
         overwrite
             Whether to replace an earlier result in `out`.
         """
-        with result_folder(out, KIND, self.summary, overwrite) as folder:
+        summary = dict(self.summary)
+        with result_folder(out, KIND, summary, overwrite) as folder:
             write_tables(folder, self.tables, self.model.settings.simulated)
             write_model(self.model, folder / MODEL_FOLDER)
             write_estimates(
                 folder / MODEL_FOLDER / ESTIMATES_FILE, self.estimates, self.model.settings.simulated
             )
             copy_companions(self.model, folder / MODEL_FOLDER)
+            summary["model_digest"] = folder_digest(folder / MODEL_FOLDER)
             if self._uncertainty is not None:
                 np.save(folder / COVARIANCE_FILE, self._uncertainty.covariance)
 

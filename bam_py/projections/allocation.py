@@ -20,6 +20,7 @@ def by_fleet(at_age: np.ndarray, fleet_at_age: np.ndarray) -> np.ndarray:
 def allocate(
     shares: np.ndarray,
     is_landed: np.ndarray,
+    leaders: np.ndarray,
     peak_f: np.ndarray,
     fish: Callable[[np.ndarray], tuple[T, np.ndarray]],
 ) -> T:
@@ -28,7 +29,7 @@ def allocate(
     `shares` is [fleet], with NaN for the fleets that divide the rest in their present proportions.
     `fish` takes the scales, [stock, fleet], and also returns the weight that each fleet catches per unit of
     its scale. Those rates barely depend on the scales, so this settles fast. The landing fleets' peak Fs keep
-    their sum.
+    their sum. `leaders` is, for each fleet, the one whose F it shares, which for most is itself.
     """
     stated, scales = ~np.isnan(shares), np.ones_like(peak_f)
     others = is_landed & ~stated
@@ -40,7 +41,7 @@ def allocate(
         if others.any():
             wanted[:, others] = rest / rates[:, others].sum(axis=1, keepdims=True)
         wanted *= (peak_f @ is_landed / (wanted * peak_f).sum(axis=1))[:, None]
-        wanted = np.where(is_landed & ~np.isnan(wanted), wanted, scales)
+        wanted = np.where(is_landed & ~np.isnan(wanted), wanted, scales)[:, leaders]
         if not (np.abs(wanted - scales) > TOLERANCE * wanted).any():
             return outcome
         scales = wanted

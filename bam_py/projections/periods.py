@@ -8,11 +8,12 @@ import numpy as np
 from bam_py.formulas.cohorts import catch_at_age
 from bam_py.management.equilibrium import Equilibrium, Fishery
 from bam_py.management.reference_points import MSY, f_at_msy, f_at_spr, minimum_stock_size, reference_name
-from bam_py.model.state import NO_F, StockState
+from bam_py.model.state import NO_F, StockState, reported_f
 from bam_py.projections.allocation import allocate, by_fleet
 from bam_py.projections.plans import Changes, Plan
 from bam_py.projections.recruits import recruit_level
-from bam_py.projections.schema import CURRENT, REBUILD, REFERENCE, Rule
+from bam_py.projections.schema import CURRENT, REBUILD, REFERENCE, Rule, spr_of
+from bam_py.projections.size_limits import Catch, with_limit
 from bam_py.projections.sources import Stocks
 
 
@@ -23,6 +24,7 @@ class Period:
     years: range
     # [stock, fleet, age], at F = 1. Not rescaled to peak at 1, so changing a fleet leaves the rest alone.
     fleet_f: np.ndarray
+    catch_weight: np.ndarray  # [stock, fleet, age]
     fleet_f_at_old_release: np.ndarray | None  # only for the convention that needs it
     shares: np.ndarray | None  # [fleet]: see `allocate`
     points: dict[str, Equilibrium]  # the one for status first, then any that the rules name
@@ -54,30 +56,64 @@ def periods(plan: Plan, stocks: Stocks) -> list[Period]:
     for _, group in groupby(plan.years, lambda year: (plan.changes[year], rates_in(year).tobytes())):
         first, *later = group
         years, changes = range(first, first + len(later) + 1), plan.changes[first]
-        unreleased = _changed_fleets(plan, state.fleet_f, changes)
+        fleet_f = _changed_fleets(plan, state.fleet_f, changes, rates[..., 0])
+        unreleased, projected = (
+            _with_size_limits(plan, stocks, life._replace(fleet_f=fleet_f), changes)
+            for life in (state, state.for_projections())
+        )
         ratios = _release_ratios(plan, state, changes, rates[..., 0], rates_in(first))
-        changed = state._replace(fleet_f=unreleased * ratios[..., None])
+        changed = unreleased._replace(fleet_f=unreleased.fleet_f * ratios[..., None])
         stated = np.array([changes.get(name, {}).get("allocation", np.nan) for name in plan.spec.fleet])
         shares = None if np.isnan(stated).all() else stated
         names = [reference_name(plan.spec), *(point_named(plan.rules[year], plan) for year in years)]
         points = {name: _point(plan, changed, shares, name) for name in dict.fromkeys(names) if name}
         msst = minimum_stock_size(state, plan.spec, points[reference_name(plan.spec)].ssb)
-        old = unreleased if plan.scenario.conventions.interim_at_old_release_mortality else None
-        found.append(Period(years, changed.fleet_f, old, shares, points, msst))
+        old = unreleased.fleet_f if plan.scenario.conventions.interim_at_old_release_mortality else None
+        found.append(Period(years, changed.fleet_f, projected.catch_weight, old, shares, points, msst))
     return found
 
 
-def _changed_fleets(plan: Plan, present: np.ndarray, changes: Changes) -> np.ndarray:
-    names, peak = list(plan.spec.fleet), present.max(axis=-1, keepdims=True)
-    fleet_f = present.copy()
+def _changed_fleets(plan: Plan, present: np.ndarray, changes: Changes, rates: np.ndarray) -> np.ndarray:
+    """`rates` is the present release mortality, [stock, fleet]."""
+    names, peak, leaders = list(plan.spec.fleet), present.max(axis=-1, keepdims=True), plan.sectors.leaders
+    fleet_f, effort = present.copy(), np.ones(len(names))
     for name, change in changes.items():
         row = names.index(name)
+        # Discards that share a fleet's F share its gear and its effort too.
+        moved = (leaders == row) | (np.arange(len(names)) == row)
         if isinstance(curve := change.get("selectivity"), str):
             curve = present[:, names.index(curve)] / (peak[:, names.index(curve)] + NO_F)
-        if curve is not None:
+        if curve is not None and moved.sum() == 1:
             fleet_f[:, row] = peak[:, row] * curve
-        fleet_f[:, row] *= change.get("effort", 1.0)
-    return fleet_f
+        elif curve is not None:
+            met = (present[:, moved] / rates[:, moved, None]).sum(axis=1)
+            fates = np.where(met[:, None] > 0, present[:, moved] / (met[:, None] + NO_F), 0.0)
+            fates[:, moved[:row].sum()] += met == 0
+            fleet_f[:, moved] = fates * (met.max(axis=1, keepdims=True) * curve)[:, None]
+        effort[moved] *= change.get("effort", 1.0)
+    return fleet_f * effort[:, None]
+
+
+def _with_size_limits(plan: Plan, stocks: Stocks, state: StockState, changes: Changes) -> StockState:
+    """At the present release mortality."""
+    names, unit = list(plan.spec.fleet), state.catch_unit[..., None]
+    for name, change in changes.items():
+        if (limit := change.get("size_limit")) is None:
+            continue
+        rows = names.index(name), names.index(limit.discards)
+        fleet_f, weight = state.fleet_f.copy(), state.catch_weight.copy()
+        deaths = 1.0, limit.release_mortality or stocks.release_mortality[:, rows[1], :1]
+        before = (
+            Catch(fleet_f[:, row] / dead, weight[:, row] / unit[:, row])
+            for row, dead in zip(rows, deaths, strict=True)
+        )
+        after = with_limit(
+            limit, stocks.lengths[limit.growth], plan.spec.weight.b or 3.0, state.numbers, *before
+        )
+        for row, dead, catch in zip(rows, deaths, after, strict=True):
+            fleet_f[:, row], weight[:, row] = catch.f * dead, catch.weight * unit[:, row]
+        state = state._replace(fleet_f=fleet_f, catch_weight=weight)
+    return state
 
 
 def _release_ratios(
@@ -104,18 +140,19 @@ def _point(plan: Plan, state: StockState, shares: np.ndarray | None, name: str) 
         exposed = catch_at_age(fishery.numbers_per_recruit(point.f), 1.0, z)
         return point, by_fleet(exposed, state.fleet_f * state.catch_weight)
 
-    return allocate(shares, state.is_discard[0] == 0, state.fleet_f.max(axis=-1), fish)
+    return allocate(shares, state.is_discard[0] == 0, plan.sectors.leaders, state.fleet_f.max(axis=-1), fish)
 
 
 def _solved(plan: Plan, state: StockState, name: str) -> tuple[Equilibrium, Fishery]:
     form, stated = plan.spec.recruitment.form, plan.spec.reference_points
-    # The model's `max_f` is an apical F, so the search is made on the curve that peaks at 1.
-    peak = state.fleet_f.sum(axis=1).max(axis=1) + NO_F
+    # The model's `max_f` is a reported F, so the search is made on the curve whose reported F is 1.
+    peak = reported_f(state.fleet_f.sum(axis=1), state.f_weights)
+    peak = np.where(peak > 0, peak, state.fleet_f.sum(axis=1).max(axis=1)) + NO_F
     rescaled = Fishery(state._replace(fleet_f=state.fleet_f / peak[:, None, None]), form)
     if name == MSY:
         f = f_at_msy(rescaled, stated.max_f) / peak
     else:
-        spr = stated.spr if name == reference_name(plan.spec) else float(name.removeprefix("F")) / 100
+        spr = stated.spr if name == reference_name(plan.spec) else spr_of(name)
         f = f_at_spr(rescaled, spr, stated.max_f) / peak
     if grid := plan.scenario.conventions.f_grid:
         f = grid * np.round(f / grid)

@@ -1,16 +1,27 @@
 """Checks a scenario against the model, and lays it out year by year."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from bam_py.errors import Problems, did_you_mean
-from bam_py.fits.result import Fit, solution_of
 from bam_py.formulas.selectivity import FORMS
+from bam_py.management.reference_points import MSY
 from bam_py.management.status import recent_years
-from bam_py.projections.schema import REBUILD, Rule, Scenario, ScenarioFile, selectivity_arguments
+from bam_py.projections.schema import (
+    ALL,
+    Rule,
+    Scenario,
+    ScenarioFile,
+    SizeLimit,
+    selectivity_arguments,
+    spr_of,
+)
+from bam_py.projections.sectors import Sectors
+from bam_py.projections.targets import target_faults
+from bam_py.spec.fields import by_year
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.validation import place
 
@@ -26,7 +37,8 @@ class Plan:
     name: str
     place: str  # in its file, for messages
     scenario: Scenario  # with the file's defaults filled in
-    spec: ModelFile
+    spec: ModelFile  # with the scenario's reference point
+    sectors: Sectors
     years: range
     first_managed: int  # the first year after the interim
     rules: dict[int, Rule]
@@ -38,7 +50,21 @@ class Plan:
 
     @property
     def rebuilding(self) -> Rule | None:
-        return next((rule for rule in self.rules.values() if rule.f == REBUILD), None)
+        return next((rule for rule in self.rules.values() if rule.rebuilds), None)
+
+    def years_of(self, rule: Rule) -> range:
+        years = [year for year, own in self.rules.items() if own is rule]
+        return range(years[0], years[-1] + 1)
+
+    def through(self, last_year: int) -> "Plan":
+        """Made longer, with its last year's rule and fleets carried on."""
+        last, added = self.years[-1], range(self.years.stop, last_year + 1)
+        return replace(
+            self,
+            years=range(self.years[0], max(last, last_year) + 1),
+            rules=self.rules | dict.fromkeys(added, self.rules[last]),
+            changes=self.changes | dict.fromkeys(added, self.changes[last]),
+        )
 
 
 def span(years: range | list[int]) -> str:
@@ -48,10 +74,12 @@ def span(years: range | list[int]) -> str:
     return ", ".join(f"{a}-{b}" if a < b else f"{a}" for a, b in zip(starts, ends, strict=True))
 
 
-def make_plan(name: str, file: ScenarioFile, base: Fit, origin: str) -> Plan:
-    own, spec, problems = file.scenario[name], base.model.settings, Problems()
+def make_plan(name: str, file: ScenarioFile, spec: ModelFile, active: dict[str, bool], origin: str) -> Plan:
+    """`active` says of each fleet whether it has an F to project."""
+    own, problems = file.scenario[name], Problems()
     stated = {key: getattr(own, key) for key in own.model_fields_set}
     scenario = file.defaults.model_copy(update=stated | {"fleet": file.defaults.fleet | own.fleet})
+    spec = _with_reference(spec, scenario.reference)
 
     def fault(key: str, cause: str) -> None:
         head, _, fleet = key.partition(".")
@@ -69,14 +97,30 @@ def make_plan(name: str, file: ScenarioFile, base: Fit, origin: str) -> Plan:
         problems.raise_any()
     rules = _rules_by_year(scenario, years, first_managed, fault)
     _check_recruitment(scenario, spec, fault)
-    active = dict(zip(spec.fleet, solution_of(base).state.fleet_f.any(axis=1), strict=True))
-    changes = _changes_by_year(scenario, spec, active, years, first_managed, fault)
+    sectors = Sectors(spec, scenario.sectors)
+    for cause in sectors.faults():
+        fault("sectors", cause)
     problems.raise_any()
+    changes = _changes_by_year(scenario, sectors, active, years, first_managed, fault)
+    problems.raise_any()
+    where = place(origin, f"scenario.{name}")
+    plan = Plan(name, where, scenario, spec, sectors, years, first_managed, rules, changes)
     for year, rule in rules.items():
         key = "interim" if year < first_managed else "fishing"
-        _check_fleets(rule, changes[year], spec, active, key, fault)
+        fishing = {name for name in active if active[name] and changes[year].get(name, {}).get("effort") != 0}
+        _check_fleets(rule, changes[year], spec, active, fishing, key, fault)
+        if rule is not rules.get(year - 1) or changes[year] != changes[year - 1]:
+            for cause in target_faults(rule, plan.years_of(rule), sectors, fishing):
+                fault(key, cause)
     problems.raise_any()
-    return Plan(name, place(origin, f"scenario.{name}"), scenario, spec, years, first_managed, rules, changes)
+    return plan
+
+
+def _with_reference(spec: ModelFile, name: str | None) -> ModelFile:
+    if name is None:
+        return spec
+    stated = {"basis": "msy"} if name == MSY else {"basis": "spr", "spr": spr_of(name)}
+    return spec.model_copy(update={"reference_points": spec.reference_points.model_copy(update=stated)})
 
 
 def _last_year(scenario: Scenario, first: int, first_managed: int) -> int:
@@ -113,8 +157,13 @@ def _rules_by_year(scenario: Scenario, years: range, first_managed: int, fault: 
             rules |= dict.fromkeys(covered, rule)
     if missing := [year for year in years if year not in rules]:
         fault("interim" if missing[0] < first_managed else "fishing", f"no rule covers {span(missing)}")
-    if sum(rule.f == REBUILD for rule in (*scenario.interim, *scenario.fishing)) > 1:
-        fault("fishing", f'only one rule can have `f = "{REBUILD}"`')
+    rebuilding = [rule for rule in (*scenario.interim, *scenario.fishing) if rule.rebuilds]
+    if len(rebuilding) > 1:
+        fault("fishing", "only one rule can be solved to rebuild")
+    for rule in rebuilding:
+        first = rule.years[0] if rule.years else first_managed
+        if any(other.constant for year, other in rules.items() if first < year <= (rule.by or 0)):
+            fault("fishing", "a constant P* catch cannot be solved for within the years of a rebuilding rule")
     return dict(sorted(rules.items()))
 
 
@@ -136,13 +185,13 @@ def _check_recruitment(scenario: Scenario, spec: ModelFile, fault: Fault) -> Non
 
 def _changes_by_year(
     scenario: Scenario,
-    spec: ModelFile,
+    sectors: Sectors,
     active: dict[str, bool],
     years: range,
     first_managed: int,
     fault: Fault,
 ) -> dict[int, Changes]:
-    changes: dict[int, Changes] = {year: {} for year in years}
+    spec, changes = sectors.spec, {year: Changes() for year in years}
     for name, listed in scenario.fleet.items():
         key = f"fleet.{name}"
         if cause := _unusable(name, spec, active):
@@ -150,8 +199,12 @@ def _changes_by_year(
             continue
         for change in listed:
             stated, discards = change.stated, spec.fleet[name].kind == "discards"
-            if (wrong := "allocation" if discards else "release_mortality") in stated:
+            for wrong in stated.keys() & (
+                {"allocation", "size_limit"} if discards else {"release_mortality"}
+            ):
                 fault(key, f"`{wrong}` does not apply to a fleet of {spec.fleet[name].kind}")
+            if change.size_limit and not discards:
+                stated["size_limit"] = _completed_limit(change.size_limit, name, sectors, key, fault)
             if isinstance(change.selectivity, str):
                 if cause := _unusable(change.selectivity, spec, active):
                     fault(key, f"for its `selectivity`, {cause}")
@@ -168,11 +221,29 @@ def _changes_by_year(
     return changes
 
 
+def _completed_limit(limit: SizeLimit, name: str, sectors: Sectors, key: str, fault: Fault) -> SizeLimit:
+    """With its fleet of discards and its growth curve named."""
+    spec = sectors.spec
+    growth = limit.growth or str(by_year(spec.growth_of(spec.fleet[name]), spec.years[1]))
+    if not spec.growth:
+        fault(key, "a size limit needs length at age, and this model has no [growth]. Change `selectivity`.")
+    elif growth not in spec.growth:
+        fault(key, f"the model has no growth curve '{growth}'. {did_you_mean(growth, spec.growth)}")
+    known, own = sectors.fleets(ALL, "discards"), sectors.discards_of(name)
+    discards = limit.discards or (own[0] if len(own) == 1 else None)
+    if not known:
+        fault(key, "a size limit turns landings into discards, and this model has no fleet of discards")
+    elif discards not in known:
+        hint = did_you_mean(discards or "", known)
+        fault(key, f"the size limit needs `discards`, the fleet of discards that takes its releases. {hint}")
+    return limit.model_copy(update={"growth": growth, "discards": discards})
+
+
 def _unusable(name: str, spec: ModelFile, active: dict[str, bool]) -> str | None:
     if name not in spec.fleet:
         return f"the model has no fleet '{name}'. {did_you_mean(name, spec.fleet)}"
     if not active[name]:
-        return f"'{name}' did not fish throughout {span(recent_years(spec))}, so it has no F to project"
+        return f"'{name}' did not fish in {span(recent_years(spec))}, so it has no F to project"
     return None
 
 
@@ -194,18 +265,30 @@ def _selectivity_at_age(stated: Any, spec: ModelFile, key: str, fault: Fault) ->
 
 
 def _check_fleets(
-    rule: Rule, changes: Changes, spec: ModelFile, active: dict[str, bool], key: str, fault: Fault
+    rule: Rule,
+    changes: Changes,
+    spec: ModelFile,
+    active: dict[str, bool],
+    fishing: set[str],
+    key: str,
+    fault: Fault,
 ) -> None:
-    fishing = [name for name in active if active[name] and changes.get(name, {}).get("effort") != 0]
     landing = [name for name in fishing if spec.fleet[name].kind == "landings"]
     if any(active.values()) and not fishing:
         fault("fleet", "every fleet is closed, which leaves no reference points; use `f = 0` in those years")
-    elif not landing and (rule.landings or rule.p_star):
+    elif not landing and (rule.total or rule.p_star):
         fault(key, "no fleet lands fish in some of these years, so no F can give landings")
     if not any(active.values()) and isinstance(rule.f, float) and rule.f > 0:
-        fault(key, f"no fleet fished throughout {span(recent_years(spec))}, so F has no selectivity")
+        fault(key, f"no fleet fished in {span(recent_years(spec))}, so F has no selectivity")
     shares = {name: change["allocation"] for name, change in changes.items() if "allocation" in change}
     total = sum(shares.values())
+    if shares and rule.splits_landings:
+        fault(key, "give `landings` by fleet or an `allocation` for a year, not both")
+    limits = [change["size_limit"] for change in changes.values() if "size_limit" in change]
+    if any(
+        limit.widens and sum(other.discards == limit.discards for other in limits) > 1 for limit in limits
+    ):
+        fault("fleet", "a looser size limit needs its own fleet of discards, to know whose fish it lands")
     if total > 1 + 1e-9:
         fault("fleet", f"the allocations add up to {total:g}, which is more than 1")
     elif shares and total < 1 - 1e-9 and not set(landing) - set(shares):

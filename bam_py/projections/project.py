@@ -1,41 +1,47 @@
 """`project`."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
-from bam_py.errors import InputError
+from bam_py.errors import InputError, did_you_mean
 from bam_py.fits.laplace_fit import LAPLACE, off_centre
 from bam_py.fits.result import solution_of
 from bam_py.fits.summary import describe_model
+from bam_py.formulas.recruitment import lognormal_mean
 from bam_py.io.results.folders import check_destination
-from bam_py.management.status import recent_years
 from bam_py.progress import Progress, silent
-from bam_py.projections.one_scenario import run_scenario
-from bam_py.projections.plans import Plan, span
-from bam_py.projections.result import TABLES, Projections
+from bam_py.projections.decisions import State, decision_rows
+from bam_py.projections.one_scenario import Outcome, run_scenario
+from bam_py.projections.plans import Plan
+from bam_py.projections.result import DECISIONS, TABLES, Projections, empty_table
 from bam_py.projections.scenarios import SCENARIO_FILE, Scenarios, choose
 from bam_py.projections.sources import Source, gather_stocks, open_source
+from bam_py.projections.stored_fits import differences_from_stored
 from bam_py.projections.tables import Describer, Row
 from bam_py.seeds import random_generator
 from bam_py.spec.schema import ModelFile
+from bam_py.spec.yearly_tables import years_used_in_words
+from bam_py.studies.study import BASE
+from bam_py.summaries import ProjectionSummary
 from bam_py.threads import single_threaded
+
+if TYPE_CHECKING:
+    from bam_py.fits.result import Fit
+    from bam_py.mcmc.posterior import Posterior
+    from bam_py.studies.ensembles.result import Ensemble
+    from bam_py.studies.sensitivities.sensitivity import Sensitivities
 
 MOST_REPLICATES = 200_000
 MOST_REPLICATE_YEARS = 25_000_000
-# The columns of the tables that may have no rows.
-_HEADERS = {
-    "rebuilding": "probability f_rebuild outcome f_projected p_rebuilt year_reached uncertainty",
-    "catch_limits": "units p_star catch_limit ofl",
-    "unmet_targets": "units target landings shortfall p_unmet shortfall_median",
-}
 
 
 def project(
-    result: Any,
+    result: "Fit | Ensemble | Posterior | Sensitivities | Projections | str | Path",
     out: str | Path | None = None,
     *,
     scenario: str | Sequence[str] | None = None,
@@ -43,33 +49,67 @@ def project(
     replicates: int = 20_000,
     seed: int = 1,
     percentiles: Sequence[float] = (5, 95),
+    states: str | Sequence[str] | None = None,
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> Projections:
-    """Project a fit, an ensemble or a posterior (or its folder), and save the tables if `out` names a folder.
+    """Project a stock under management scenarios, and give each year's OFL and ABC.
 
-    `scenarios` is a TOML file, or a mapping such as `{"low": {"fishing": {"f": 0.1}}}`. By default it is the
-    model's runs/projections.toml, or without one the reference F, current F and F = 0. `scenario` picks some
-    by name. With `replicates=0` there are only the deterministic values. Read the summary's `warnings`.
+    Parameters
+    ----------
+    result
+        A fit, an ensemble, a posterior or earlier projections, or its folder. Sensitivity runs are taken as
+        states of nature, and add a decision table.
+    out
+        A folder to save the result in.
+    scenario
+        The names of the scenarios to run. By default, all.
+    scenarios
+        A TOML file, or a mapping such as `{"low": {"fishing": {"f": 0.1}}}`. By default it is the model's
+        runs/projections.toml, or without one the reference F, current F and F = 0.
+    replicates
+        With 0 there are only the deterministic values.
+    seed
+        Of the random numbers, which all scenarios share.
+    percentiles
+        Those of the replicates to tabulate, from 0 to 100.
+    states
+        The sensitivity runs to set beside the base run in the decision table. By default, all.
+    overwrite
+        Whether to replace an earlier result in `out`.
+    progress
+        Called with each stage's name, the steps done and their total.
+
+    Returns
+    -------
+    Projections
+        Print it for the advice, the warnings and the notes on how to read it.
     """
     random_generator(seed)
     describer, source = Describer(_checked_percentiles(percentiles)), open_source(result)
+    warnings = differences_from_stored(source.base)
     if scenarios is None and isinstance(result, Projections):
         scenarios = result.definitions
     chosen = choose(source.base, scenarios, scenario, source.runs_folder / SCENARIO_FILE)
     _check_replicates(replicates, chosen.plans)
+    of_nature = _states(source, states)
     if out is not None:
         check_destination(out, overwrite)
     rows: dict[str, list[Row]] = {name: [] for name in TABLES}
+    outcomes = []
     with single_threaded():
         stocks = gather_stocks(source, replicates, seed, progress)
-        warnings = [*_model_warnings(source), *stocks.warnings]
+        warnings += [*model_warnings(source), *stocks.warnings, *base_warnings(source)]
         for done, plan in enumerate(chosen.plans):
             progress("Projecting", done, len(chosen.plans))
-            tables, noticed = run_scenario(plan, stocks, replicates, seed, describer)
-            warnings += noticed
-            for name, listed in tables.items():
+            outcomes.append(run_scenario(plan, stocks, replicates, seed, describer))
+            warnings += outcomes[-1].warnings
+            for name, listed in outcomes[-1].tables.items():
                 rows[name] += listed
+        if of_nature:
+            advice = [outcome.abc for outcome in outcomes]
+            rows[DECISIONS], noticed = decision_rows(of_nature, chosen, advice, replicates, seed, progress)
+            warnings += noticed
     spec = source.base.model.settings
     summary = {
         **describe_model(spec),
@@ -81,14 +121,67 @@ def project(
         "seed": int(seed),
         "percentiles": describer.levels[1:],
         "uncertainty": stocks.uncertainty,
-        "landings_weight": _weight_basis(spec),
+        "landings_weight": weight_basis(spec),
         "warnings": warnings,
+        "findings": [*_model_notes(source), *_grouped(chosen.plans, outcomes)],
     }
-    frames = {name: _frame(name, listed, describer) for name, listed in rows.items()}
-    projections = Projections(summary, frames, source.base, source.members, chosen.document)
+    frames = {
+        name: pd.DataFrame(listed) if listed else empty_table(name, describer.statistics)
+        for name, listed in rows.items()
+    }
+    projections = Projections(
+        cast(ProjectionSummary, summary), frames, source.base, source.members, chosen.document
+    )
     if out is not None:
         projections.save(out, overwrite)
     return projections
+
+
+def _states(source: Source, names: str | Sequence[str] | None) -> dict[str, State]:
+    """The base run first. Empty unless the source has sensitivity runs."""
+    if (study := source.study) is None:
+        if names is not None:
+            raise InputError(
+                "states", "these are sensitivity runs, so the result must be that of `sensitivity`"
+            )
+        return {}
+    labels = dict(zip(study.sensitivities["run"], study.sensitivities["label"], strict=True))
+    states = {BASE: State("Base run", study.base)}
+    for name in [names] if isinstance(names, str) else study.fits if names is None else names:
+        if name != BASE and name not in study.fits:
+            raise InputError(
+                "states", f"there is no fitted run '{name}'. {did_you_mean(str(name), study.fits)}"
+            )
+        if name != BASE:
+            states[name] = State(str(labels[name]), study.fits[name])
+    return states
+
+
+def _grouped(plans: list[Plan], outcomes: list[Outcome]) -> list[str]:
+    """Each explanation once, with the scenarios that it holds for."""
+    names = defaultdict(list)
+    for plan, outcome in zip(plans, outcomes, strict=True):
+        for text in outcome.explanations:
+            names[text].append(plan.name)
+    return [text if len(own) == len(plans) else f"In {', '.join(own)}: {text}" for text, own in names.items()]
+
+
+def _model_notes(source: Source) -> Iterator[str]:
+    spec, state = source.base.model.settings, solution_of(source.base).state
+    if words := years_used_in_words(spec):
+        yield words
+    if spec.years_used("projections") != spec.years_used("reference_points"):
+        yield "Since those years differ, fishing at the reference F does not lead to the reference SSB."
+    if ages := spec.reference_points.f_ages:
+        yield (
+            f"F is the mean over ages {ages[0]}-{ages[1]}, as in the fit. `f_apical` is the largest F at age."
+        )
+    if not spec.recruitment.bias_correction:
+        yield (
+            "The model has no bias correction, so projected recruits average the stock-recruit curve, as the "
+            f"reference points assume. Lognormal recruits whose median is that curve would average "
+            f"{lognormal_mean(state.sigma):.2f} times as many."
+        )
 
 
 def _checked_percentiles(percentiles: Any) -> list[float]:
@@ -113,32 +206,26 @@ def _check_replicates(replicates: Any, plans: list[Plan]) -> None:
         )
 
 
-def _frame(name: str, rows: list[Row], describer: Describer) -> pd.DataFrame:
-    if rows:
-        return pd.DataFrame(rows)
-    spread = [f"ofl_{statistic}" for statistic in describer.statistics if name == "catch_limits"]
-    return pd.DataFrame(columns=["scenario", "year", *_HEADERS[name].split(), *spread], dtype=float)
-
-
-def _weight_basis(spec: ModelFile) -> str:
+def weight_basis(spec: ModelFile) -> str:
     gutted = {fleet.gutted for fleet in spec.fleet.values() if fleet.kind == "landings"}
     return "gutted and whole" if len(gutted) > 1 else "gutted" if True in gutted else "whole"
 
 
-def _model_warnings(source: Source) -> Iterator[str]:
+def base_warnings(source: Source) -> list[str]:
+    return [f"The base run: {text}" for text in source.base.summary["warnings"]]
+
+
+def model_warnings(source: Source) -> Iterator[str]:
     spec, solution = source.base.model.settings, solution_of(source.base)
     if source.converged is False:
         what = "fit" if source.base.converged is False else source.kind
         yield f"The {what} did not converge, so these projections are not fit for advice."
     if source.base.summary["method"] == LAPLACE:
-        yield from off_centre(solution)
-    if _weight_basis(spec) == "gutted and whole":
+        yield from (text for text in off_centre(solution) if text not in source.base.summary["warnings"])
+    if weight_basis(spec) == "gutted and whole":
         yield "Landings and their targets add some fleets' gutted weights to others' whole weights."
-    recent = recent_years(spec)
-    fished = solution.layout.inputs.fishing.fished[:, -len(recent) :]
-    for name, years in zip(spec.fleet, fished, strict=True):
-        if years.any() and not years.all():
-            yield (
-                f"Fleet {name} fished in only some of {span(recent)}, so it is left out of the projections, "
-                "as it is of the reference points."
-            )
+    if source.kind == "sensitivity" and source.study is None:
+        yield (
+            "Projections do not keep their states of nature. For a decision table, project the sensitivity "
+            "runs."
+        )

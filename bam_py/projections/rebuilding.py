@@ -1,54 +1,75 @@
-"""F_rebuild: the largest F that brings the stock to its reference SSB in time, with a given probability."""
-
-import math
-from functools import cache
-from typing import NamedTuple
+"""Rebuilding times, as in the US National Standard 1 guidelines, 50 CFR 600.310(j)(3)."""
 
 import numpy as np
 
-from bam_py.formulas.roots import find_root
+from bam_py.formulas.cohorts import numbers_per_recruit, survival
+from bam_py.management.reference_points import reference_name
+from bam_py.management.status import ratio
+from bam_py.management.verdicts import is_rebuilt, probability
 from bam_py.projections.batches import Start
-from bam_py.projections.schema import Rule
-from bam_py.projections.stepping import Stepper
+from bam_py.projections.stepping import Stepper, joined
+from bam_py.projections.tables import Row
+from bam_py.projections.targets import Aim
 
-SOLVED, OUT_OF_REACH, NO_LIMIT = "solved", "out of reach even at F = 0", "met even at the largest F"
-TOLERANCE = 1e-7
-
-
-class Rebuilding(NamedTuple):
-    f: float  # to project with: F_rebuild, or else the end of the range that was searched
-    outcome: str
+HORIZONS = (25, 100)  # years from the start of management; the longer is tried only if it is needed
+USUAL_T_MAX = 10
+SHARE_OF_MFMT = 0.75
 
 
-def solve_rebuilding(stepper: Stepper, starts: list[Start], rule: Rule) -> Rebuilding:
-    """`starts` open the rule's first year. Every trial meets the same recruitments, and follows only SSB."""
-    assert rule.by is not None
-    last = rule.by
-    goal = stepper.period_of[last].reference.ssb[stepper.rows]
-    may_fail = stepper.replicates - max(math.ceil(rule.probability * stepper.replicates - 1e-9), 1)
+def generation_time(
+    ages: np.ndarray, m: np.ndarray, spawning_output: np.ndarray, spawning_time: float
+) -> float:
+    """The mean age of the parents of an unfished stock's eggs: Σ a l_a e_a / Σ l_a e_a.
 
-    @cache
-    def margin(f: float) -> float:
-        """ln(SSB / goal) in the last replicate that has to rebuild. Unlike their share, this has no steps."""
-        now = starts
-        while now[0].year <= last:
-            now = stepper.step(now, f).next_year()
-        ratios = np.concatenate([start.past_ssb[-1] for start in now]) / goal
-        deciding = np.partition(ratios[1:], may_fail)[may_fail] if stepper.replicates else ratios[0]
-        return math.log(max(deciding, 1e-300))
+    The plus group counts at its mean age, A + s / (1 − s), with s its yearly survival.
+    """
+    eggs = numbers_per_recruit(m) * survival(m, spawning_time) * spawning_output
+    return float((ages @ eggs + eggs[-1] / np.expm1(m[-1])) / eggs.sum())
 
-    most = stepper.plan.max_f
-    if margin(0.0) < 0:
-        return Rebuilding(0.0, OUT_OF_REACH)
-    # F_rebuild is seldom far above the reference F, and a narrow bracket saves trials.
-    lower, upper = 0.0, min(max(2 * stepper.period_of[last].reference.f[0], 0.01), most)
-    while margin(upper) >= 0:
-        if upper == most:
-            return Rebuilding(most, NO_LIMIT)
-        lower, upper = upper, min(3 * upper, most)
-    f = float(find_root(lambda trial: np.array(margin(float(trial))), lower, upper, TOLERANCE))
-    # The root may lie a hair on the side that fails.
-    back = TOLERANCE
-    while margin(f) < 0:
-        f, back = max(f * (1 - back), 0.0), 10 * back
-    return Rebuilding(f, SOLVED)
+
+def rebuilding_times(stepper: Stepper, starts: list[Start], replicates: int, seed: int) -> Row:
+    """`starts` open the first year of management, which counts as year 1. A time beyond reach is NaN."""
+    plan, state = stepper.plan, stepper.stocks.state
+    first, times = plan.first_managed, dict.fromkeys((0.0, SHARE_OF_MFMT), np.nan)
+    for horizon in HORIZONS:
+        if wanted := [share for share, time in times.items() if np.isnan(time)]:
+            last = first + horizon - 1
+            longer = (
+                stepper
+                if last in plan.years
+                else Stepper(plan.through(last), stepper.stocks, replicates, seed)
+            )
+            times |= {share: _years_to_rebuild(longer, starts, share) for share in wanted}
+    t_min, at_share = times.values()
+    ages = np.array(plan.spec.all_ages)
+    generation = generation_time(ages, state.m[0], state.spawning_output[0], state.spawning_time[0])
+    is_short = t_min <= USUAL_T_MAX
+    t_max = {
+        "t_max_ten_years": USUAL_T_MAX if is_short else np.nan,
+        "t_max_generation": np.nan if is_short else t_min + generation,
+        "t_max_twice": np.nan if is_short else 2 * t_min,
+        "t_max_75": np.nan if is_short else at_share,
+    }
+    return {
+        "reference": reference_name(plan.spec),
+        "first_year": first,
+        "t_min": t_min,
+        "generation_time": generation,
+        "t_75": at_share,
+        **t_max,
+        "year_t_min": first - 1 + t_min,
+        **{f"year_{name}": first - 1 + np.floor(time) for name, time in t_max.items()},
+        "basis": "probability 0.5" if stepper.replicates else "the deterministic run",
+    }
+
+
+def _years_to_rebuild(stepper: Stepper, starts: list[Start], share: float) -> float:
+    """At this share of the reference F, until at least half of the replicates are rebuilt."""
+    for count, year in enumerate(range(starts[0].year, stepper.plan.years.stop), start=1):
+        point = stepper.period_of[year].reference
+        fished = stepper.fish(starts, Aim(share * point.f[stepper.rows]))
+        ratios = ratio(joined(fished, lambda one: one.ssb), point.ssb[stepper.rows])
+        if probability(is_rebuilt, ratios[1:] if stepper.replicates else ratios) >= 0.5:
+            return count
+        starts = [one.next_year({}) for one in fished]
+    return np.nan

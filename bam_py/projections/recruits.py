@@ -42,9 +42,10 @@ def recruitment_in_words(plan: Plan) -> str:
         return f"{how} {span(sorted(stated.all_years))}"
     if window := _window(plan):
         return f"arithmetic mean of {span(range(window[0], window[1] + 1))}, as in the reference points"
-    return {"mean": "the model's mean", "beverton_holt": "Beverton-Holt curve", "ricker": "Ricker curve"}[
+    curve = {"mean": "the model's mean", "beverton_holt": "Beverton-Holt curve", "ricker": "Ricker curve"}[
         form
     ]
+    return curve if plan.spec.recruitment.bias_correction else f"{curve}, with no bias correction"
 
 
 def future_recruits(plan: Plan, state: StockState, rows: np.ndarray, seed: int) -> FutureRecruits:

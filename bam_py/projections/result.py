@@ -1,8 +1,9 @@
 """The result of `project`, and its folder."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import pandas as pd
 import tomlkit
@@ -13,13 +14,15 @@ from bam_py.io.results.folders import read_summary, result_folder
 from bam_py.io.results.html_tables import ShownInNotebooks
 from bam_py.io.results.table_sets import NamedTable, read_tables, write_tables
 from bam_py.io.toml import read_toml
+from bam_py.projections.display import printed_tables
 from bam_py.projections.scenarios import SCENARIO_FILE
-from bam_py.projections.sources import BASE_FOLDER, KIND, open_source
+from bam_py.projections.sources import BASE_FOLDER, KIND, read_source
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.documents import Document
 from bam_py.spec.writing import write_model
+from bam_py.summaries import ProjectionSummary
 
-TABLES = (
+FIRST_TABLES = (
     "projections",
     "fleets",
     "reference_points",
@@ -28,32 +31,99 @@ TABLES = (
     "catch_limits",
     "unmet_targets",
 )
+TABLES = (*FIRST_TABLES, "advice", "rebuilding_times")  # the first release wrote neither of these
+DECISIONS = "decision_table"
+# The columns, after `scenario`, of the tables that may have no rows.
+_HEADERS = {
+    "rebuilding": "year probability f_rebuild outcome f_projected p_rebuilt year_reached uncertainty "
+    "catch_rebuild units reference ssb_ref",
+    "catch_limits": "year units p_star catch_limit ofl {spread} basis ofl_on_basis buffer",
+    "unmet_targets": "year units target landings shortfall p_unmet shortfall_median sector kind reached",
+    "advice": "year sector ofl abc",
+    "rebuilding_times": "reference first_year t_min generation_time t_75 t_max_ten_years t_max_generation "
+    "t_max_twice t_max_75 year_t_min year_t_max_ten_years year_t_max_generation year_t_max_twice "
+    "year_t_max_75 basis",
+    DECISIONS: "catch_from state year catch",
+}
+
+
+def empty_table(name: str, statistics: Sequence[str] = ()) -> pd.DataFrame:
+    header = _HEADERS[name].format(spread=" ".join(f"ofl_{statistic}" for statistic in statistics))
+    return pd.DataFrame(columns=["scenario", *header.split()], dtype=float)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Projections(ShownInNotebooks):
-    """Each of `tables` is also an attribute. `base` is the fit behind the deterministic values."""
+    """A stock's future under each scenario, and the catch advice that follows.
 
-    summary: dict[str, Any]
+    Attributes
+    ----------
+    summary
+        The settings, the `warnings`, and the `findings` that say how to read the tables.
+    tables
+        Every table, by name. Each is a CSV file in the result's folder.
+    base
+        The fit behind the deterministic values.
+    stocks
+        The members of an ensemble or the draws of a posterior, if it came from one.
+    definitions
+        The scenarios that were run, as their file has them.
+    advice
+        The OFL and the ABC by scenario, year and sector, in weight and numbers, with their dead discards.
+    projections
+        By scenario and year: F, SSB, catches, status and its probabilities.
+    fleets
+        Each fleet's F and catch, by scenario and year.
+    reference_points
+        The reference points for each run of years that shares a fishery.
+    scenarios
+        Each scenario's assumptions in words, and the year in which it rebuilds.
+    rebuilding
+        The F or the constant catch that rebuilds the stock.
+    rebuilding_times
+        T_min, the generation time and each T_max.
+    catch_limits
+        P* catch limits, with the spread of the OFL.
+    unmet_targets
+        Each target that could not be met, by year.
+    """
+
+    summary: ProjectionSummary
     tables: dict[str, pd.DataFrame]
     base: Fit
-    stocks: Members | None  # those of an ensemble or a posterior
-    definitions: Document = field(default_factory=dict)  # the scenarios that were run, as their file has them
+    stocks: Members | None
+    definitions: Document = field(default_factory=dict)
 
+    advice = NamedTable()
     projections = NamedTable()
     fleets = NamedTable()
     reference_points = NamedTable()
     scenarios = NamedTable()
     rebuilding = NamedTable()
+    rebuilding_times = NamedTable()
     catch_limits = NamedTable()
     unmet_targets = NamedTable()
 
     @property
+    def decision_table(self) -> pd.DataFrame:
+        """Each state of nature's status under each state's catches. Only sensitivity runs give it rows."""
+        return self.tables.get(DECISIONS, empty_table(DECISIONS))
+
+    @property
     def model(self) -> Assessment:
+        """The base fit's model."""
         return self.base.model
 
     def save(self, out: str | Path, overwrite: bool = False) -> None:
-        """Write a folder that `bam_py.load_result` opens, and that can be projected again."""
+        """Write a folder that `bam_py.load_result` opens, and that can be projected again.
+
+        Parameters
+        ----------
+        out
+            A new or empty folder.
+        overwrite
+            Whether to replace an earlier result there.
+        """
         with result_folder(out, KIND, self.summary, overwrite) as folder:
             write_tables(folder, self.tables, self.model.settings.simulated)
             write_model(self.model, folder / MODEL_FOLDER)
@@ -64,10 +134,26 @@ class Projections(ShownInNotebooks):
                 self.stocks.save(folder)
 
     def __repr__(self) -> str:
+        lines = self._heading()
+        for title, table in printed_tables(self.tables, self.summary):
+            lines += ["", title, table.to_string(index=False, na_rep="", float_format=_figures)]
+        return "\n".join([*lines, "", *self._notes()]).rstrip()
+
+    def _text_in_notebooks(self) -> str:
+        return "\n".join(self._heading() + self._notes())
+
+    def _heading(self) -> list[str]:
         summary = self.summary
         label = " (simulated data)" if summary["simulated"] else ""
-        lines = [f"Projections of {summary['name']}{label}: {', '.join(summary['scenarios'])}"]
-        return "\n".join([*lines, f"Uncertainty: {summary['uncertainty']}", *summary["warnings"]])
+        title = f"Projections of {summary['name']}{label}: {', '.join(summary['scenarios'])}"
+        return [title, f"Uncertainty: {summary['uncertainty']}"]
+
+    def _notes(self) -> list[str]:
+        return [*self.summary.get("findings", ()), *self.summary["warnings"]]
+
+
+def _figures(value: float) -> str:
+    return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
 def _scenario_file(folder: Path) -> Path:
@@ -75,7 +161,10 @@ def _scenario_file(folder: Path) -> Path:
 
 
 def load_projections(folder: str | Path) -> Projections:
+    """The summary and tables are those that were stored; nothing in them is computed again."""
     folder = Path(folder)
     summary = read_summary(folder, KIND)
-    tables, source = read_tables(folder, summary, required=TABLES), open_source(folder)
-    return Projections(summary, tables, source.base, source.members, read_toml(_scenario_file(folder)))
+    tables, source = read_tables(folder, summary, required=FIRST_TABLES), read_source(folder)
+    tables |= {name: empty_table(name) for name in TABLES if name not in tables}
+    definitions = read_toml(_scenario_file(folder))
+    return Projections(cast(ProjectionSummary, summary), tables, source.base, source.members, definitions)

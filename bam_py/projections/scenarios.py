@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bam_py.errors import InputError, Problems, did_you_mean
-from bam_py.fits.result import Fit
+from bam_py.fits.result import Fit, solution_of
+from bam_py.fits.solution import Solution
 from bam_py.io.toml import read_toml
 from bam_py.projections.plans import Plan, make_plan
 from bam_py.projections.schema import CURRENT, REFERENCE, SCENARIO_FORMAT_VERSION, ScenarioFile
 from bam_py.spec.documents import Document, plain
+from bam_py.spec.schema import ModelFile
 from bam_py.spec.validation import place, validate
 
 SCENARIO_FILE = "projections.toml"
@@ -37,7 +39,35 @@ def standard_scenarios(base: Fit) -> Document:
 
 def choose(base: Fit, scenarios: Scenarios | None, names: str | Sequence[str] | None, usual: Path) -> Chosen:
     """`usual` is the file to read if no `scenarios` are given. It need not exist."""
-    origin, document = _document(base, scenarios, usual)
+    return _planned(
+        *_document(base, scenarios, usual), names, base.model.settings, active_fleets(solution_of(base))
+    )
+
+
+def plans_for(fit: Fit, chosen: Chosen) -> list[Plan]:
+    """The same scenarios, for another fit."""
+    return _planned(
+        chosen.origin, chosen.document, None, fit.model.settings, active_fleets(solution_of(fit))
+    ).plans
+
+
+def check_scenarios(spec: ModelFile, path: str | Path) -> None:
+    """Raises the faults in a scenario file that show without a fit."""
+    _planned(str(path), read_toml(path), None, spec, dict.fromkeys(spec.fleet, True))
+
+
+def active_fleets(solution: Solution) -> dict[str, bool]:
+    """Whether each fleet has an F to project."""
+    return dict(zip(solution.layout.spec.fleet, solution.state.fleet_f.any(axis=1).tolist(), strict=True))
+
+
+def _planned(
+    origin: str,
+    document: Document,
+    names: str | Sequence[str] | None,
+    spec: ModelFile,
+    active: dict[str, bool],
+) -> Chosen:
     version = document.get("format_version", SCENARIO_FORMAT_VERSION)
     if isinstance(version, int) and version > SCENARIO_FORMAT_VERSION:
         cause = f"is {version}, but this bam-py reads up to {SCENARIO_FORMAT_VERSION}. Upgrade bam-py."
@@ -48,7 +78,7 @@ def choose(base: Fit, scenarios: Scenarios | None, names: str | Sequence[str] | 
             problems.add(origin, f"there is no scenario '{name}'. {did_you_mean(str(name), stated.scenario)}")
             continue
         with problems.gathering():
-            plans.append(make_plan(name, stated, base, origin))
+            plans.append(make_plan(name, stated, spec, active, origin))
     problems.raise_any()
     kept = {plan.name: document["scenario"][plan.name] for plan in plans}
     return Chosen(origin, {"format_version": SCENARIO_FORMAT_VERSION, **document, "scenario": kept}, plans)

@@ -1,6 +1,8 @@
 """The scenario file."""
 
+import math
 import re
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
@@ -26,8 +28,12 @@ from bam_py.spec.fields import (
 from bam_py.spec.stock_schema import refuse_unused
 
 SCENARIO_FORMAT_VERSION = 1
-CURRENT, REFERENCE, REBUILD = "current", "reference", "rebuild"
+CURRENT, REFERENCE, REBUILD, CURRENT_F = "current", "reference", "rebuild", "current_f"
+ALL = "all"  # every fleet, where a fleet or a sector could be named
 LARGEST_F = 100
+
+Units = Literal["weight", "numbers"]
+Amount = float | str | tuple[float, ...] | dict[int, float]  # the last two are by year
 
 
 def _is_number(value: Any, least: float = 0.0, most: float = LARGEST_NUMBER) -> bool:
@@ -41,18 +47,69 @@ def _f(value: Any) -> float | str:
         raise ValueError(
             f'should be a number from 0 to {LARGEST_F}, or a name such as "F30", but is {value!r}'
         )
-    if value in (CURRENT, REFERENCE, REBUILD, MSY):
+    return _named_f(value, CURRENT, REFERENCE, REBUILD)
+
+
+def _named_f(value: Any, *others: str) -> str:
+    if value in (*others, MSY):
         return value
-    if (match := re.fullmatch(r"F([0-9]{1,2}(?:\.[0-9]{1,2})?)%?", value)) and float(match[1]) >= 1:
+    if (match := re.fullmatch(r"F([0-9]{1,2}(?:\.[0-9]{1,2})?)%?", str(value))) and float(match[1]) >= 1:
         return spr_name(float(match[1]) / 100)
-    hint = did_you_mean(value, (CURRENT, REFERENCE, REBUILD, MSY, "F30", "F40"))
-    raise ValueError(f"'{value}' is not a known F. {hint}")
+    raise ValueError(f"'{value}' is not a known F. {did_you_mean(str(value), (*others, MSY, 'F30', 'F40'))}")
 
 
-def _landings(value: Any) -> float | str:
-    if value != CURRENT and not _is_number(value):
-        raise ValueError(f'should be a number, 0 or more, or "{CURRENT}", but is {value!r}')
-    return value if value == CURRENT else float(value)
+def spr_of(name: str) -> float:
+    """0.4 for "F40"."""
+    return float(name.removeprefix("F")) / 100
+
+
+def _is_by_year(value: Any) -> bool:
+    return isinstance(value, dict) and any(re.fullmatch("[0-9]{4}", str(key)) for key in value)
+
+
+def _amount(value: Any) -> Amount:
+    if _is_number(value):
+        return float(value)
+    if value in (CURRENT, CURRENT_F):
+        return value
+    if isinstance(value, list) and value and all(map(_is_number, value)):
+        return tuple(map(float, value))
+    if _is_by_year(value) and all(str(year).isdecimal() and _is_number(one) for year, one in value.items()):
+        return {int(year): float(one) for year, one in value.items()}
+    raise ValueError(
+        f'should be a number, 0 or more, or "{CURRENT}", or numbers in a list or by year, '
+        f"but is {repr(value)[:60]}"
+    )
+
+
+def _cut(value: Any) -> float:
+    if not _is_number(value, most=1):
+        raise ValueError(f"should be a share from 0 to 1, as in 0.25 for a 25% cut, but is {value!r}")
+    return float(value)
+
+
+def _units(value: Any) -> str:
+    if value not in ("weight", "numbers"):
+        raise ValueError(f"should be 'weight' or 'numbers', but is {value!r}")
+    return value
+
+
+def _by_name(one: Callable[[Any], Any]) -> Callable[[Any], dict[str, Any]]:
+    """Reads a value for all fleets, or a table of values by fleet or sector."""
+
+    def read(value: Any) -> dict[str, Any]:
+        if not value or not isinstance(value, dict) or _is_by_year(value):
+            return {ALL: one(value)}
+        return {name: one(item) for name, item in value.items()}
+
+    return read
+
+
+def _landings(value: Any) -> dict[str, Amount]:
+    named = {ALL: REBUILD} if value == REBUILD else _by_name(_amount)(value)
+    if named.get(ALL) == CURRENT_F:
+        raise ValueError(f'for all fleets at current F, write `f = "{CURRENT}"`')
+    return named
 
 
 def _selectivity(value: Any) -> str | tuple[float, ...] | dict[str, Any]:
@@ -78,7 +135,9 @@ def selectivity_arguments(form: str) -> list[str]:
     return [*FORMS[form].parameters(0.0, 1.0), *FORMS[form].constants]
 
 
-Years = Annotated[Span[Year], BeforeValidator(lambda value: [value] * 2 if type(value) is int else value)]
+Years = Annotated[
+    Span[Year], BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value] * 2)
+]
 
 
 class Ramp(Section):
@@ -96,36 +155,95 @@ class Ramp(Section):
 
 
 class Rule(Section):
-    """How F is set in a span of years."""
+    """How F is set in a span of years. Catches and their units are keyed by fleet, by sector or by `ALL`."""
 
     years: Years | None = None
     f: Annotated[float | str, PlainValidator(_f)] | None = None
-    landings: Annotated[float | str, PlainValidator(_landings)] | None = None
+    landings: Annotated[dict[str, Amount], PlainValidator(_landings)] = Field(default_factory=dict)
     p_star: Fraction | None = None
-    units: Literal["weight", "numbers"] = "weight"
+    sigma: Annotated[Positive, Field(le=5)] | None = None
+    constant: Flag = False
+    units: Annotated[dict[str, Units], PlainValidator(_by_name(_units))] = Field(default_factory=dict)
+    discards: Annotated[dict[str, Amount], PlainValidator(_by_name(_amount))] = Field(default_factory=dict)
+    discard_cut: Annotated[dict[str, float], PlainValidator(_by_name(_cut))] = Field(default_factory=dict)
+    discard_units: Units = "weight"
+    saving: Literal["landings", "stock"] = "landings"
     multiplier: Annotated[NonNegative, Field(le=1000)] = 1.0
     from_base: Flag = False
+    as_catch: Flag = False
+    max_change: Annotated[NonNegative, Field(le=10)] | None = None
     ramp: Ramp | None = None
     by: Year | None = None
     probability: Fraction = 0.5
 
+    @property
+    def total(self) -> Amount | None:
+        """The landings of all fleets, if it states them."""
+        return self.landings.get(ALL)
+
+    @property
+    def splits_landings(self) -> bool:
+        return bool(self.landings.keys() - {ALL})
+
+    @property
+    def changes_mix(self) -> bool:
+        return bool(self.splits_landings or self.discards or self.discard_cut)
+
+    @property
+    def rebuilds(self) -> bool:
+        return REBUILD in (self.f, self.total)
+
+    @property
+    def needs_replicates(self) -> bool:
+        """Whether its catch is a quantile of them."""
+        return self.p_star is not None and self.sigma is None
+
+    def units_of(self, name: str = ALL) -> Units:
+        return self.units.get(name, self.units.get(ALL, "weight"))
+
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if sum(value is not None for value in (self.f, self.landings, self.p_star)) != 1:
+        levels = sum(value is not None for value in (self.f, self.total, self.p_star))
+        if levels > 1 or not (levels or self.landings) or (self.p_star and self.landings):
             raise ValueError("give exactly one of `f`, `landings` and `p_star`")
         if self.f is None:
-            refuse_unused(self, ("ramp",), "without `f`")
-        else:
+            refuse_unused(self, ("ramp", "as_catch", "saving"), "without `f`")
+        elif not (self.landings or self.as_catch or self.max_change is not None):
             refuse_unused(self, ("units",), "beside `f`")
-        if self.f != REBUILD:
-            refuse_unused(self, ("by", "probability"), f'unless `f = "{REBUILD}"`')
+        if self.p_star is None:
+            refuse_unused(self, ("sigma", "constant"), "without `p_star`")
+        if not self.rebuilds:
+            refuse_unused(self, ("by", "probability"), f'unless `f` or `landings` is "{REBUILD}"')
         elif self.by is None:
             raise ValueError("rebuilding needs a year, as in `by = 2044`")
-        if self.f == REBUILD or self.p_star is not None:
+        if self.rebuilds or self.p_star is not None:
             refuse_unused(self, ("multiplier", "from_base"), "here: the probability sets the level")
-        elif not isinstance(self.f or self.landings, str):
+        elif not isinstance(self.f or self.total, str):
             refuse_unused(self, ("from_base",), "on a plain number")
         return self
+
+    @model_validator(mode="after")
+    def _targets_agree(self) -> Self:
+        if not self.changes_mix:
+            refuse_unused(self, ("saving",), "without a target for discards or for some of the fleets")
+        if not (self.discards or self.discard_cut):
+            refuse_unused(self, ("discard_units",), "without `discards` or `discard_cut`")
+        if self.splits_landings and (self.as_catch or self.max_change is not None):
+            raise ValueError("`as_catch` and `max_change` set the total, so not with `landings` by fleet")
+        if self.constant:
+            refuse_unused(self, ("max_change",), "on a constant catch")
+        if unknown := sorted(self.units.keys() - {ALL, *self.landings}):
+            raise ValueError(f"`units` names '{unknown[0]}', which `landings` does not")
+        if both := sorted(self.discards.keys() & self.discard_cut.keys()):
+            raise ValueError(f"give `discards` or `discard_cut` for '{both[0]}', not both")
+        return self
+
+
+class Implementation(Section):
+    """What is caught, as a multiple of what the rule sets."""
+
+    bias: Annotated[Positive, Field(le=10)] = 1.0
+    cv: Annotated[NonNegative, Field(le=2)] = 0.0
 
 
 class Recruits(Section):
@@ -153,11 +271,49 @@ class Recruits(Section):
         return list(range(self.years[0], self.years[1] + 1) if self.years else self.chosen_years or ())
 
 
+Length = Annotated[NonNegative, Field(le=100_000)]
+
+
+class SizeLimit(Section):
+    """Lengths are in mm, as the model's growth is."""
+
+    minimum: Length = 0.0
+    maximum: Length | None = None
+    present_minimum: Length
+    present_maximum: Length | None = None
+    discards: Name | None = None
+    release_mortality: Annotated[Positive, Field(le=1)] | None = None
+    growth: Name | None = None
+
+    @property
+    def new(self) -> tuple[float, float]:
+        return self.minimum, math.inf if self.maximum is None else self.maximum
+
+    @property
+    def present(self) -> tuple[float, float]:
+        return self.present_minimum, math.inf if self.present_maximum is None else self.present_maximum
+
+    @property
+    def widens(self) -> bool:
+        return self.new[0] < self.present[0] or self.new[1] > self.present[1]
+
+    @model_validator(mode="after")
+    def _leaves_fish(self) -> Self:
+        if not {"minimum", "maximum"} & self.model_fields_set:
+            raise ValueError("give a `minimum`, a `maximum` or both")
+        if self.present_minimum and "minimum" not in self.model_fields_set:
+            raise ValueError("give the `minimum` too: the present one to keep it, or 0 to remove it")
+        if self.new[0] >= self.new[1] or self.present[0] >= self.present[1]:
+            raise ValueError("a minimum size must be less than its maximum")
+        return self
+
+
 class FleetChange(Section):
     years: Years | None = None
     effort: Annotated[NonNegative, Field(le=1000)] | None = None
     release_mortality: Share | None = None
     allocation: Share | None = None
+    size_limit: SizeLimit | None = None
     selectivity: Annotated[str | tuple[float, ...] | dict[str, Any], PlainValidator(_selectivity)] | None = (
         None
     )
@@ -169,7 +325,9 @@ class FleetChange(Section):
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
         if not self.stated:
-            raise ValueError("give `effort`, `release_mortality`, `allocation` or `selectivity`")
+            raise ValueError(
+                "give `effort`, `release_mortality`, `allocation`, `selectivity` or `size_limit`"
+            )
         return self
 
 
@@ -189,6 +347,10 @@ Rules = Annotated[
 class Scenario(Section):
     label: Text | None = None
     last_year: Year | None = None
+    reference: Annotated[str, PlainValidator(lambda value: _named_f(value))] | None = None
+    sectors: dict[Name, OneOrMore[Name]] = Field(default_factory=dict, max_length=100)
+    implementation: Implementation = Field(default_factory=Implementation)
+    rebuilding_times: Flag | None = None  # by default, if a rule rebuilds
     interim: Rules = ()
     fishing: Rules = ()
     recruitment: Recruits = Field(default_factory=Recruits)

@@ -9,28 +9,35 @@ import numpy as np
 from bam_py.errors import InputError
 from bam_py.fits.covariance_draws import covariance_draws
 from bam_py.fits.members import MEMBERS_FILE, Members, member_record
-from bam_py.fits.result import MODEL_FOLDER, Fit, edited_constants, load_fit, solution_of, uncertainty_of
+from bam_py.fits.result import MODEL_FOLDER, Fit, load_fit, solution_of, uncertainty_of
+from bam_py.fits.solution import Solution
+from bam_py.fits.stock_tables import growth
 from bam_py.io.results.folders import read_summary
+from bam_py.management.history import removals
+from bam_py.management.reference_points import reference_name
 from bam_py.model.state import StockState
 from bam_py.progress import Progress
+from bam_py.projections.size_limits import Lengths
 from bam_py.seeds import random_generator
 from bam_py.shipped import shipped_models
+from bam_py.studies.sensitivities.sensitivity import Sensitivities
 
 KIND = "projections"
 BASE_FOLDER = "base"
 COVARIANCE_DRAWS = 1000
 # The streams of random numbers. None depends on the scenario, so all scenarios meet the same futures.
-PARAMETER_STREAM, MEMBER_STREAM, SHOCK_STREAM, RESAMPLING_STREAM = range(4)
+PARAMETER_STREAM, MEMBER_STREAM, SHOCK_STREAM, RESAMPLING_STREAM, IMPLEMENTATION_STREAM = range(5)
 _LANDINGS = {"weight": "landings", "numbers": "landings_numbers"}
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    kind: str  # "fit", "ensemble" or "posterior"
+    kind: str  # "fit", "ensemble", "posterior" or "sensitivity"
     base: Fit
     members: Members | None
     converged: bool | None
     runs_folder: Path
+    study: Sensitivities | None = None  # whose runs are states of nature
 
 
 class Stocks(NamedTuple):
@@ -38,56 +45,52 @@ class Stocks(NamedTuple):
 
     state: StockState
     current_landings: dict[str, np.ndarray]  # by units
+    last_landings: dict[str, np.ndarray]
     release_mortality: np.ndarray  # [stock, fleet, year from the model's last]
+    # The next three are the base run's alone.
+    current_catches: dict[str, np.ndarray]  # [fleet], by units
+    lengths: dict[str, Lengths]  # by growth curve
+    fitted_reference: tuple[str, float]  # the name and the F
     uncertainty: str  # in words
     warnings: list[str]
 
 
-def open_source(result: Any) -> Source:
+def open_source(result: object) -> Source:
+    if isinstance(result, str | Path):
+        return read_source(Path(result))
     if isinstance(result, Fit):
         return Source("fit", result, None, result.converged, result.model.runs_folder)
-    if isinstance(result, str | Path):
-        return _open_folder(Path(result))
-    if not isinstance(getattr(result, "base", None), Fit) or not hasattr(result, "stocks"):
-        cause = f"should be a fit, an ensemble or a posterior, or its folder, not {type(result).__name__}"
-        raise InputError("result", cause)
+    if isinstance(result, Sensitivities):
+        return replace(open_source(result.base), kind=Sensitivities.kind, study=result)
+    base = getattr(result, "base", None)
+    if not isinstance(base, Fit) or not hasattr(result, "stocks"):
+        raise InputError(
+            "result",
+            "should be a fit, an ensemble, a posterior or sensitivity runs, or its folder, "
+            f"not {type(result).__name__}",
+        )
     summary = getattr(result, "summary", {})
     named = summary.get("kind") or type(result).__name__.lower()
     kind = summary["source"] if named == KIND else "posterior" if named == "posterior" else "ensemble"
-    return _source(kind, summary, result.base, result.stocks)
+    return _source(kind, summary, base, result.stocks)
 
 
-def _open_folder(folder: Path) -> Source:
+def read_source(folder: Path) -> Source:
     if (folder / "model.toml").is_file() or (not folder.exists() and str(folder) in shipped_models()):
         raise InputError(
             folder, f'this is a model, not a result. Fit it first: bam-py fit "{folder}" --out FIT'
         )
-    summary = read_summary(folder, ["fit", "ensemble", "posterior", KIND])
+    summary = read_summary(folder, ["fit", "ensemble", "posterior", Sensitivities.kind, KIND])
     if summary["kind"] == "fit":
-        return open_source(_unedited_fit(folder))
-    kind = str(summary.get("source")) if summary["kind"] == KIND else summary["kind"]
-    base = _unedited_fit(folder / BASE_FOLDER)
-    members = None if kind == "fit" else Members.load(base.model, folder)
-    if members is not None and members.state.fleet_f.shape[1:] != solution_of(base).state.fleet_f.shape:
-        raise InputError(folder / MEMBERS_FILE, f"does not belong to the fit in {BASE_FOLDER}/")
-    return replace(_source(kind, summary, base, members), runs_folder=folder / MODEL_FOLDER / "runs")
-
-
-def _unedited_fit(folder: Path) -> Fit:
-    """The stock is rebuilt from the folder's model, so an edit there would give one that was never fitted."""
-    fit = load_fit(folder)
-    stored = dict(zip(fit.status["quantity"], fit.status["estimate"], strict=True))
-    changes = [f"it fixes {name} at another value" for name in edited_constants(fit)] + [
-        f"it gives {name} = {value:.7g}, but the fit found {stored[name]:.7g}"
-        for name, value in solution_of(fit).status.items()
-        if not np.isclose(value, stored.get(name, value), rtol=1e-6, atol=0, equal_nan=True)
-    ]
-    if changes:
-        raise InputError(
-            folder / MODEL_FOLDER,
-            f"has been changed since the fit: {changes[0]}. Fit the changed model, and project that result.",
-        )
-    return fit
+        return open_source(load_fit(folder))
+    if summary["kind"] == Sensitivities.kind:
+        source = open_source(Sensitivities.load(folder))
+    else:
+        kind = str(summary.get("source")) if summary["kind"] == KIND else summary["kind"]
+        base = load_fit(folder / BASE_FOLDER)
+        members = None if kind in ("fit", Sensitivities.kind) else Members.load(base.model, folder)
+        source = _source(kind, summary, base, members)
+    return replace(source, runs_folder=folder / MODEL_FOLDER / "runs")
 
 
 def _source(kind: str, summary: dict[str, Any], base: Fit, members: Members | None) -> Source:
@@ -100,7 +103,7 @@ def _source(kind: str, summary: dict[str, Any], base: Fit, members: Members | No
 
 
 def gather_stocks(source: Source, replicates: int, seed: int, progress: Progress) -> Stocks:
-    base, members, warnings = source.base, source.members, list[str]()
+    base, members, warnings = source.base, source.members, []
     if not replicates:
         members, words = None, "none: the projections are deterministic"
     elif members is not None:
@@ -116,20 +119,39 @@ def gather_stocks(source: Source, replicates: int, seed: int, progress: Progress
             "The fit has no covariance, so the probabilities, percentiles and any F_rebuild allow for future "
             "recruitment alone. They treat the stock's present size and its reference points as known."
         )
-    parts = [Members.from_records(base.model, [0], [member_record(solution_of(base))])]
+    if members is not None and members.state.fleet_f.shape[1:] != solution_of(base).state.fleet_f.shape:
+        raise InputError(MEMBERS_FILE, f"does not belong to the fit in {BASE_FOLDER}/")
+    return stocks_of(solution_of(base), members)._replace(uncertainty=words, warnings=warnings)
+
+
+def stocks_of(solution: Solution, members: Members | None = None) -> Stocks:
+    spec = solution.layout.spec
+    parts = [Members.from_records(solution.layout.assessment, [0], [member_record(solution)])]
     parts += [members] if members is not None else []
-    recent = solution_of(base).layout.recent.complete_years
+    recent, caught = (
+        solution.layout.recent.complete_years,
+        removals(solution.layout.inputs, solution.prediction),
+    )
+    landings = {
+        units: np.concatenate([part.fishing[name] for part in parts]) for units, name in _LANDINGS.items()
+    }
     # The last release mortality holds for ever, so a shorter series is padded with it.
     longest = np.arange(max(part.release_mortality.shape[-1] for part in parts))
     return Stocks(
-        StockState(*map(np.concatenate, zip(*(part.state for part in parts), strict=True))),
-        {
-            units: np.concatenate([part.fishing[name] @ recent for part in parts])
-            for units, name in _LANDINGS.items()
+        state=StockState(*map(np.concatenate, zip(*(part.state for part in parts), strict=True))),
+        current_landings={units: by_year @ recent for units, by_year in landings.items()},
+        last_landings={units: by_year[:, -1] for units, by_year in landings.items()},
+        release_mortality=np.concatenate(
+            [part.release_mortality.take(longest, axis=-1, mode="clip") for part in parts]
+        ),
+        current_catches={units: getattr(caught, units).sum(axis=2) @ recent for units in _LANDINGS},
+        lengths={
+            str(curve): Lengths(rows["length"].to_numpy(), rows["length_cv"].to_numpy())
+            for curve, rows in growth(solution).groupby("curve")
         },
-        np.concatenate([part.release_mortality.take(longest, axis=-1, mode="clip") for part in parts]),
-        words,
-        warnings,
+        fitted_reference=(reference_name(spec), float(solution.status["f_ref"])),
+        uncertainty="",
+        warnings=[],
     )
 
 

@@ -3,53 +3,123 @@
 The replicates move in step because a P* catch limit depends on them all. The first is the deterministic run.
 """
 
+from collections.abc import Callable
+from copy import copy
+from functools import cached_property
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
 from bam_py.errors import InputError
+from bam_py.formulas.lognormal import log_sd
+from bam_py.formulas.recruitment import lognormal_mean
 from bam_py.management.reference_points import MSY, reference_name
-from bam_py.projections.batches import BATCH_CELLS, Batch, Fished, Start, Target
+from bam_py.projections.batches import BATCH_CELLS, Batch, Fished, Start
 from bam_py.projections.periods import Period, periods, point_named
 from bam_py.projections.plans import Plan, span
 from bam_py.projections.recruits import future_recruits
-from bam_py.projections.schema import CURRENT, REBUILD, Ramp, Rule
-from bam_py.projections.sources import Stocks, stock_of_each_replicate
+from bam_py.projections.schema import ALL, CURRENT, CURRENT_F, REBUILD, Ramp, Rule, Units
+from bam_py.projections.sources import IMPLEMENTATION_STREAM, Stocks, stock_of_each_replicate
+from bam_py.projections.targets import DISCARDS, LANDINGS, Aim, Stated, Target, stated_targets
+from bam_py.seeds import random_generator
 
 
 class Step(NamedTuple):
-    """One year. Arrays are [replicate]."""
+    """One year. Lists are by batch."""
 
-    fished: list[Fished]  # by batch
-    target: np.ndarray | None = None
-    overfishing_limit: np.ndarray | None = None
+    starts: list[Start]
+    rule: Rule
+    aim: Aim  # as the rule sets it
+    attempted: Aim  # after implementation error
+    fished: list[Fished]
+    limits: list[Fished] | None = None  # the year at the overfishing limit, if the rule needed it
 
-    def next_year(self) -> list[Start]:
-        return [one.next_year() for one in self.fished]
+    @property
+    def year(self) -> int:
+        return self.starts[0].year
+
+
+def joined(fished: list[Fished], measure: Callable[[Fished], np.ndarray]) -> np.ndarray:
+    """A measure of each batch, with all the replicates along the last axis."""
+    return np.concatenate([measure(one) for one in fished], axis=-1)
+
+
+def failures_allowed(probability: float, replicates: int) -> int:
+    """The most replicates that may fail, if no more than this share is to."""
+    return min(int(probability * replicates + 1e-9), replicates - 1)
+
+
+def lognormal_buffer(p_star: float, sigma: float) -> float:
+    """ABC / OFL = exp(σ Φ⁻¹(P*))"""
+    return float(np.exp(sigma * NormalDist().inv_cdf(p_star)))
 
 
 class Stepper:
     def __init__(self, plan: Plan, stocks: Stocks, replicates: int, seed: int) -> None:
         self.plan, self.stocks, self.periods = plan, stocks, periods(plan, stocks)
         self.period_of = {year: period for period in self.periods for year in period.years}
-        rows = stock_of_each_replicate(stocks, replicates, seed)
-        recruits = future_recruits(plan, stocks.state, rows, seed)
+        self.is_landed = stocks.state.is_discard[0] == 0
+        self.rows = stock_of_each_replicate(stocks, replicates, seed)
+        self.recruits = future_recruits(plan, stocks.state, self.rows, seed)
+        self.errors = _implementation_errors(plan, replicates, seed)
+        # By year and name: the dead discards that a cut is measured from.
+        self.uncut: dict[tuple[int, str], np.ndarray] = {}
         # Replicates are dropped after the drawing, so that the rest keep their random numbers.
-        kept = self._usable_stocks()[rows]
-        if not kept.all():
-            recruits = recruits._replace(multipliers=recruits.multipliers[:, kept])
-        self.rows, self.left_out = rows[kept], int((~kept).sum())
-        self.replicates = len(self.rows) - 1
+        kept = self._usable_stocks()[self.rows]
+        self.left_out = int((~kept).sum())
+        self._keep(np.flatnonzero(kept) if self.left_out else slice(None))
         if replicates and not self.replicates:
             raise InputError(
                 plan.place, "its rules need a reference point that is undefined in every replicate"
             )
-        if not replicates and any(rule.p_star for rule in plan.rules.values()):
-            raise InputError(plan.place, "`p_star` is a probability, so it needs replicates")
-        size = max(BATCH_CELLS // len(plan.spec.all_ages), 1)
+        if not replicates and any(rule.needs_replicates for rule in plan.rules.values()):
+            raise InputError(plan.place, "`p_star` is a probability, so it needs replicates or a `sigma`")
+
+    def _keep(self, which: np.ndarray | slice) -> None:
+        self.rows = self.rows[which]
+        self.recruits = self.recruits._replace(multipliers=self.recruits.multipliers[:, which])
+        self.errors = {year: errors[which] for year, errors in self.errors.items()}
+        self.uncut = {key: discards[which] for key, discards in self.uncut.items()}
+        self.replicates, size = len(self.rows) - 1, max(BATCH_CELLS // len(self.plan.spec.all_ages), 1)
         self.batches = [
-            Batch(plan, stocks.state, self.rows, recruits, slice(first, first + size))
+            Batch(self.plan, self.stocks.state, self.rows, self.recruits, slice(first, first + size))
             for first in range(0, len(self.rows), size)
+        ]
+
+    def only(self, which: np.ndarray) -> "Stepper":
+        """Some of the replicates, each with its own random numbers. The first stands as the base run."""
+        fewer = copy(self)
+        vars(fewer).pop("_alone", None)
+        fewer._keep(which)
+        return fewer
+
+    @cached_property
+    def _alone(self) -> "Stepper":
+        return self.only(np.array([0]))
+
+    def base_run(self, step: Step) -> tuple["Stepper", Step]:
+        """The same year for the deterministic run alone, without implementation error."""
+        alone, aim = self._alone, step.aim.of(slice(1))
+        starts = alone.taken_from(step.starts[:1], np.array([0]))
+        return alone, Step(starts, step.rule, aim, aim, alone.fish(starts, aim))
+
+    def taken_from(self, starts: list[Start], which: np.ndarray) -> list[Start]:
+        """The starts for a stepper that `only` made."""
+        numbers = np.concatenate([start.numbers for start in starts])[which]
+        past_ssb = np.concatenate([start.past_ssb for start in starts], axis=1)[:, which]
+        advised = {
+            units: np.concatenate([start.advised[units] for start in starts])[which]
+            for units in starts[0].advised
+        }
+        return [
+            Start(
+                starts[0].year,
+                np.asfortranarray(numbers[batch.part]),
+                tuple(past_ssb[:, batch.part]),
+                {units: landings[batch.part] for units, landings in advised.items()},
+            )
+            for batch in self.batches
         ]
 
     def _usable_stocks(self) -> np.ndarray:
@@ -73,49 +143,149 @@ class Stepper:
         return usable
 
     def first_year(self) -> list[Start]:
-        return [batch.first_year() for batch in self.batches]
+        return [batch.first_year(self.stocks.last_landings) for batch in self.batches]
 
-    def step(self, starts: list[Start], f_rebuild: float = np.nan) -> Step:
-        rule, period = self.plan.rules[starts[0].year], self.period_of[starts[0].year]
-        if rule.f is not None:
-            f = self._level(rule, period, f_rebuild)
-            if rule.ramp:
-                last_ssb = np.concatenate([start.past_ssb[-1] for start in starts])
-                f = f * _ramp(rule.ramp, last_ssb / period.reference.ssb[self.rows])
-            return Step(self._at_f(starts, period, f))
-        limits = None
+    def step(self, starts: list[Start], level: float = np.nan, rule: Rule | None = None) -> Step:
+        """`level` is the F or the catch of a rule that is solved for. `rule` replaces the plan's."""
+        year = starts[0].year
+        rule, limits = rule or self.plan.rules[year], None
+        targets = tuple(self._target(stated, rule, year, level) for stated in stated_targets(rule))
         if rule.p_star is None:
-            target = self._level(rule, period, f_rebuild)
+            f = None if rule.f is None else self._f(rule, starts, level)
+            aim = Aim(f, targets, rule.saving == "landings")
         else:
-            at_reference = self._at_f(starts, period, period.reference.f[self.rows])
-            limits = np.concatenate([one.landings(rule.units) for one in at_reference])
-            # The largest catch that is overfishing in no more than P* of the replicates.
-            exceeded = min(int(rule.p_star * self.replicates + 1e-9), self.replicates - 1)
-            target = np.full(len(limits), np.partition(limits[1:], exceeded)[exceeded])
-        fished = [
-            batch.at_target(start, period, Target(target[batch.part], rule.units))
-            for batch, start in zip(self.batches, starts, strict=True)
-        ]
-        return Step(fished, target, limits)
+            limits = self._at_reference(starts, targets)
+            catch = (
+                level if rule.constant else self._catch_limit(rule, self.landings(limits, rule.units_of()))
+            )
+            aim = self._landing(Aim(None, targets), rule.units_of(), catch)
+        if rule.as_catch:
+            aim = self._landing(
+                aim, rule.units_of(), self.landings(self.fish(starts, aim), rule.units_of())[0]
+            )
+        if rule.max_change is not None:
+            aim = self._within_change(starts, rule, aim)
+        attempted = aim.times(self.errors[year]) if year in self.errors else aim
+        return Step(starts, rule, aim, attempted, self.fish(starts, attempted), limits)
 
-    def _at_f(self, starts: list[Start], period: Period, f: np.ndarray) -> list[Fished]:
+    def next_year(self, step: Step) -> list[Start]:
+        """The stocks as they open the next year."""
+        rule = self.plan.rules.get(step.year + 1)
+        if rule is None or rule.max_change is None:
+            return [one.next_year({}) for one in step.fished]
+        units = rule.units_of()
+        total = step.aim.total
+        landings = (
+            total.amount if total and total.units == units else self.landings(self.advised(step), units)
+        )
+        return [one.next_year({units: landings[one.mortality.fleets.batch.part]}) for one in step.fished]
+
+    def fish(self, starts: list[Start], aim: Aim) -> list[Fished]:
+        period = self.period_of[starts[0].year]
         return [
-            batch.at_f(start, period, f[batch.part])
+            batch.fish(start, period, aim.of(batch.part))
             for batch, start in zip(self.batches, starts, strict=True)
         ]
 
-    def _level(self, rule: Rule, period: Period, f_rebuild: float) -> np.ndarray:
-        """The F or the landings that the rule asks of each replicate."""
-        if name := point_named(rule, self.plan):
-            by_stock = period.points[name].f
-        elif rule.f == CURRENT:
-            by_stock = self.stocks.state.current_f
-        elif rule.landings == CURRENT:
-            by_stock = self.stocks.current_landings[rule.units]
+    def landings(self, fished: list[Fished], units: Units) -> np.ndarray:
+        return joined(fished, lambda one: one.caught(self.is_landed, units))
+
+    def advised(self, step: Step) -> list[Fished]:
+        """The year without implementation error."""
+        return step.fished if step.attempted is step.aim else self.fish(step.starts, step.aim)
+
+    def overfishing_limit(self, step: Step) -> list[Fished]:
+        """The year at the reference F, with the rule's targets for discards, or its mix of fleets."""
+        if step.limits is not None:
+            return step.limits
+        if not step.rule.splits_landings:
+            return self._at_reference(step.starts, step.aim.only(DISCARDS))
+        f = self.period_of[step.year].reference.f[self.rows]
+        return [
+            batch.rescaled(fished, f[batch.part])
+            for batch, fished in zip(self.batches, self.advised(step), strict=True)
+        ]
+
+    def _at_reference(self, starts: list[Start], discards: tuple[Target, ...]) -> list[Fished]:
+        return self.fish(starts, Aim(self.period_of[starts[0].year].reference.f[self.rows], discards))
+
+    def _catch_limit(self, rule: Rule, limits: np.ndarray) -> float:
+        assert rule.p_star is not None
+        if rule.sigma is not None:
+            return limits[0] * lognormal_buffer(rule.p_star, rule.sigma)
+        # The largest catch that is overfishing in no more than P* of the replicates.
+        exceeded = failures_allowed(rule.p_star, self.replicates)
+        return np.partition(limits[1:], exceeded)[exceeded]
+
+    def _landing(self, aim: Aim, units: Units, amount: np.ndarray | float) -> Aim:
+        """With this total of landings in place of its F or its own total."""
+        total = Target(ALL, LANDINGS, units, self.is_landed, np.broadcast_to(amount, self.rows.shape))
+        return Aim(None, (total, *aim.only(DISCARDS)))
+
+    def _within_change(self, starts: list[Start], rule: Rule, aim: Aim) -> Aim:
+        units, cap = rule.units_of(), rule.max_change or 0.0
+        last = np.concatenate([start.advised[units] for start in starts])
+        if aim.total is None:
+            wanted = self.landings(self.fish(starts, aim), units)
         else:
-            stated = f_rebuild if rule.f == REBUILD else rule.f or rule.landings or 0.0
-            return np.full(len(self.rows), rule.multiplier * float(stated))
-        return rule.multiplier * by_stock[np.zeros_like(self.rows) if rule.from_base else self.rows]
+            wanted = aim.total.amount
+            # One catch for all replicates stays one catch.
+            last = last if rule.total == CURRENT and not rule.from_base else last[:1]
+        # A closed fishery could otherwise never open.
+        return self._landing(
+            aim, units, np.where(last > 0, np.clip(wanted, last * (1 - cap), last * (1 + cap)), wanted)
+        )
+
+    def _each(self, by_stock: np.ndarray, rule: Rule) -> np.ndarray:
+        return by_stock[np.full_like(self.rows, self.rows[0]) if rule.from_base else self.rows]
+
+    def _f(self, rule: Rule, starts: list[Start], level: float) -> np.ndarray:
+        period = self.period_of[starts[0].year]
+        if name := point_named(rule, self.plan):
+            f = self._each(period.points[name].f, rule)
+        elif rule.f == CURRENT:
+            f = self._each(self.stocks.state.current_f, rule)
+        else:
+            f = np.full(len(self.rows), level if rule.f == REBUILD else rule.f)
+        if rule.ramp:
+            last_ssb = np.concatenate([start.past_ssb[-1] for start in starts])
+            f = f * _ramp(rule.ramp, last_ssb / period.reference.ssb[self.rows])
+        return rule.multiplier * f
+
+    def _target(self, stated: Stated, rule: Rule, year: int, level: float) -> Target:
+        name, kind, units, given, is_cut = stated
+        sectors, stocks = self.plan.sectors, self.stocks
+        fleets = sectors.mask(sectors.fleets(name, kind))
+        amount: np.ndarray | float
+        if isinstance(given, float):
+            amount = (1 - given) * self.uncut[year, name] if is_cut else given
+        elif isinstance(given, tuple):
+            amount = given[year - self.plan.years_of(rule)[0]]
+        elif isinstance(given, dict):
+            amount = given[year]
+        elif given == CURRENT_F:
+            amount = stocks.state.current_f[self.rows]
+        elif given == REBUILD:
+            amount = level
+        elif (name, kind) == (ALL, LANDINGS):
+            amount = self._each(stocks.current_landings[units], rule)
+        else:
+            amount = stocks.current_catches[units][fleets].sum()
+        multiplier = rule.multiplier if kind == LANDINGS and rule.f is None else 1.0
+        return Target(
+            name, kind, units, fleets, np.full(len(self.rows), multiplier) * amount, given == CURRENT_F
+        )
+
+
+def _implementation_errors(plan: Plan, replicates: int, seed: int) -> dict[int, np.ndarray]:
+    """By managed year: lognormal, with the bias as their mean. The deterministic run takes that mean."""
+    stated, errors = plan.scenario.implementation, {}
+    if stated.bias != 1 or stated.cv:
+        sd = log_sd(np.float64(stated.cv))
+        for year in range(plan.first_managed, plan.years.stop):
+            shocks = random_generator(seed, IMPLEMENTATION_STREAM, year).standard_normal(replicates)
+            errors[year] = stated.bias * np.r_[1.0, np.exp(sd * shocks) / lognormal_mean(sd)]
+    return errors
 
 
 def _ramp(ramp: Ramp, ssb_ratio: np.ndarray) -> np.ndarray:

@@ -1,18 +1,19 @@
 """Turns the replicates into rows of tables. Along the last axis, the deterministic run comes first."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from bam_py.formulas.units import FISH_PER_CATCH_UNIT
+from bam_py.management.reference_points import reference_name
 from bam_py.management.status import ratio
 from bam_py.management.verdicts import is_overfished, is_overfishing, is_rebuilt, probability
-from bam_py.projections.allocation import by_fleet
-from bam_py.projections.batches import Fished
-from bam_py.projections.stepping import Step, Stepper
+from bam_py.projections.schema import ALL
+from bam_py.projections.stepping import Step, Stepper, joined
+from bam_py.projections.targets import LANDINGS
 
 Row = dict[str, Any]
+UNMET = 1e-7  # the relative miss beyond which a target was not met
 
 
 class Describer:
@@ -25,8 +26,10 @@ class Describer:
         defined = replicates[~np.isnan(replicates)]
         if not len(defined):
             return dict.fromkeys(self.statistics, np.nan)
-        # Sorting is vectorised, and so is faster than the selection that it spares.
-        values = [defined.mean(), *np.percentile(np.sort(defined), self.levels, overwrite_input=True)]
+        # A sort is vectorised, and so several times faster than the selection in `np.percentile`.
+        ranked, places = np.sort(defined), np.array(self.levels) / 100 * (len(defined) - 1)
+        below, above = ranked[np.floor(places).astype(int)], ranked[np.ceil(places).astype(int)]
+        values = [defined.mean(), *(below + places % 1 * (above - below))]
         return dict(zip(self.statistics, map(float, values), strict=True))
 
     def columns(self, quantities: Mapping[str, np.ndarray], between: Row | None = None) -> Row:
@@ -37,86 +40,121 @@ class Describer:
         return row
 
 
-def _share(happened: np.ndarray, among: np.ndarray) -> float:
-    defined = ~np.isnan(among[1:])
-    return float(happened[1:][defined].mean()) if defined.any() else np.nan
-
-
-def _measured(fished: Fished) -> dict[str, np.ndarray]:
-    mortality, fleets = fished.mortality, fished.mortality.fleets
-    exposed = fished.numbers * mortality.exposed
-    effort = mortality.f[:, None] * (1.0 if mortality.scales is None else mortality.scales)
+def _totals(stepper: Stepper, step: Step, by_fleet: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    period, rows, is_landed = stepper.period_of[step.year], stepper.rows, stepper.is_landed
+    f, ssb = joined(step.fished, lambda one: one.f), joined(step.fished, lambda one: one.ssb)
     return {
-        "f": mortality.f,
-        "ssb": fished.ssb,
-        "recruits": fished.numbers[:, 0],
-        "biomass": (fished.numbers * fleets.batch.weight).sum(axis=1),
-        "f_apical": mortality.f * mortality.selectivity.max(axis=1),
-        "fleet_f": (effort * fleets.peak_f).T,
-        "weight": (effort * by_fleet(exposed, fleets.fleet_weight)).T,
-        "numbers": (effort * by_fleet(exposed, fleets.fleet_f)).T / FISH_PER_CATCH_UNIT,
+        "f": f,
+        "ssb": ssb,
+        "landings": by_fleet["weight"][is_landed].sum(axis=0),
+        "landings_numbers": by_fleet["numbers"][is_landed].sum(axis=0),
+        "discards": by_fleet["weight"][~is_landed].sum(axis=0),
+        "discards_numbers": by_fleet["numbers"][~is_landed].sum(axis=0),
+        "recruits": joined(step.fished, lambda one: one.numbers[:, 0]),
+        "biomass": joined(
+            step.fished, lambda one: (one.numbers * one.mortality.fleets.batch.weight).sum(axis=1)
+        ),
+        "f_apical": joined(step.fished, lambda one: one.mortality.f * one.mortality.selectivity.max(axis=1)),
+        "f_ratio": ratio(f, period.reference.f[rows]),
+        "ssb_ratio": ratio(ssb, period.reference.ssb[rows]),
+        "msst_ratio": ratio(ssb, period.msst[rows]),
     }
 
 
-def year_rows(stepper: Stepper, step: Step, describer: Describer) -> dict[str, list[Row]]:
-    """One year's rows, by table."""
-    year, spec, rows = step.fished[0].start.year, stepper.plan.spec, stepper.rows
-    period, rule, is_landed = stepper.period_of[year], stepper.plan.rules[year], stepper.batches[0].is_landed
-    parts = [_measured(fished) for fished in step.fished]
-    got = {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
-    totals = {
-        "f": got["f"],
-        "ssb": got["ssb"],
-        "landings": got["weight"][is_landed].sum(axis=0),
-        "landings_numbers": got["numbers"][is_landed].sum(axis=0),
-        "discards": got["weight"][~is_landed].sum(axis=0),
-        "discards_numbers": got["numbers"][~is_landed].sum(axis=0),
-        **{name: got[name] for name in ("recruits", "biomass", "f_apical")},
-        "f_ratio": ratio(got["f"], period.reference.f[rows]),
-        "ssb_ratio": ratio(got["ssb"], period.reference.ssb[rows]),
-        "msst_ratio": ratio(got["ssb"], period.msst[rows]),
+def measured(stepper: Stepper, step: Step) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """The year's totals [replicate], and each fleet's F and catch [fleet, replicate]."""
+    by_fleet = {
+        "f": joined(step.fished, lambda one: (one.effort * one.mortality.fleets.peak_f).T),
+        "weight": joined(step.fished, lambda one: one.by_fleet("weight")),
+        "numbers": joined(step.fished, lambda one: one.by_fleet("numbers")),
     }
-    risks = {
+    return _totals(stepper, step, by_fleet), by_fleet
+
+
+def _risks(totals: Mapping[str, np.ndarray]) -> Row:
+    return {
         "p_rebuilt": probability(is_rebuilt, totals["ssb_ratio"][1:]),
         "p_overfished": probability(is_overfished, totals["msst_ratio"][1:]),
         "p_overfishing": probability(is_overfishing, totals["f_ratio"][1:]),
     }
+
+
+def _thresholds(stepper: Stepper, year: int) -> Row:
+    """The base run's. Each replicate is judged by its own."""
+    period = stepper.period_of[year]
+    return {
+        "f_ref": float(period.reference.f[0]),
+        "ssb_ref": float(period.reference.ssb[0]),
+        "msst": float(period.msst[0]),
+    }
+
+
+def status_columns(stepper: Stepper, step: Step) -> Row:
+    """The deterministic values and the risks, without the replicates' spread."""
+    totals, by_fleet = measured(stepper, step)
+    taken = not any(row["shortfall"] for row in unmet_rows(step, totals["f"], by_fleet))
+    shown = ("landings", "discards", "f", "ssb", "f_ratio", "ssb_ratio", "msst_ratio")
+    return (
+        {name: float(totals[name][0]) for name in shown}
+        | _risks(totals)
+        | _thresholds(stepper, step.year)
+        | {"reference": reference_name(stepper.plan.spec), "catch_taken": taken}
+    )
+
+
+def year_rows(stepper: Stepper, step: Step, describer: Describer) -> dict[str, list[Row]]:
+    """One year's rows, by table."""
+    spec, rule, (totals, by_fleet) = stepper.plan.spec, step.rule, measured(stepper, step)
     tables: dict[str, list[Row]] = {
-        "projections": [describer.columns(totals, risks)],
+        "projections": [describer.columns(totals, _risks(totals)) | _thresholds(stepper, step.year)],
         "fleets": [
-            {
-                "fleet": name,
-                "label": spec.label("fleet", name),
-                "kind": fleet.kind,
-                "gutted": fleet.gutted,
-            }
-            | describer.columns(
-                {"f": got["fleet_f"][at], "weight": got["weight"][at], "numbers": got["numbers"][at]}
-            )
+            {"fleet": name, "label": spec.label("fleet", name), "kind": fleet.kind, "gutted": fleet.gutted}
+            | describer.columns({quantity: values[at] for quantity, values in by_fleet.items()})
             for at, (name, fleet) in enumerate(spec.fleet.items())
         ],
+        "unmet_targets": list(unmet_rows(step, totals["f"], by_fleet)),
     }
-    if step.target is not None:
-        capped = np.concatenate([fished.capped for fished in step.fished])
-        landed = totals["landings" if rule.units == "weight" else "landings_numbers"]
-        if capped.any():
-            tables["unmet_targets"] = [{"units": rule.units} | _unmet(step.target, landed, capped)]
-        if step.overfishing_limit is not None:
-            limit = {"units": rule.units, "p_star": rule.p_star, "catch_limit": step.target[0]}
-            tables["catch_limits"] = [limit | describer.columns({"ofl": step.overfishing_limit})]
-    return {name: [{"year": year} | row for row in listed] for name, listed in tables.items()}
+    if step.limits is not None and step.aim.total:
+        limit = {"units": rule.units_of(), "p_star": rule.p_star, "catch_limit": step.aim.total.amount[0]}
+        tables["catch_limits"] = [
+            limit | describer.columns({"ofl": stepper.landings(step.limits, rule.units_of())})
+        ]
+    return {name: [{"year": step.year} | row for row in listed] for name, listed in tables.items()}
 
 
-def _unmet(target: np.ndarray, landed: np.ndarray, capped: np.ndarray) -> Row:
-    shortfall = np.where(capped, target - landed, 0.0)
-    missed = shortfall[1:][capped[1:]]
-    return {
-        "target": target[0],
-        "landings": landed[0],
-        "shortfall": shortfall[0],
-        "p_unmet": _share(capped, target),
-        "shortfall_median": np.median(missed) if len(missed) else np.nan,
-    }
+def unmet_rows(step: Step, f: np.ndarray, by_fleet: Mapping[str, np.ndarray]) -> Iterator[Row]:
+    aim = step.attempted
+    asked = [
+        (
+            target.name,
+            target.kind,
+            target.units,
+            target.amount,
+            by_fleet[target.units][target.fleets].sum(axis=0),
+        )
+        for target in aim.targets
+        if not target.is_f
+    ]
+    if aim.f is not None and aim.changes_mix and aim.keeps_spr:
+        asked.append((ALL, "f", "per year", aim.f, f))
+    for sector, kind, units, target, reached in asked:
+        if aim.changes_mix:
+            missed = np.abs(reached - target) > UNMET * target + 1e-12
+        else:
+            missed = np.concatenate([np.asarray(one.capped) for one in step.fished])
+        if missed.any():
+            shortfall, defined = np.where(missed, target - reached, 0.0), ~np.isnan(target[1:])
+            yield {
+                "units": units,
+                "target": target[0],
+                "landings": reached[0] if kind == LANDINGS else np.nan,
+                "shortfall": shortfall[0],
+                "p_unmet": float(missed[1:][defined].mean()) if defined.any() else np.nan,
+                "shortfall_median": np.median(shortfall[1:][missed[1:]]) if missed[1:].any() else np.nan,
+                "sector": sector,
+                "kind": kind,
+                "reached": reached[0],
+            }
 
 
 def reference_rows(stepper: Stepper, describer: Describer) -> list[Row]:

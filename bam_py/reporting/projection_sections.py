@@ -1,64 +1,187 @@
-"""What projections add to the report."""
-
-from typing import Any
+"""What projections add to the report. The advice comes first."""
 
 from bam_py import figures
-from bam_py.figures.common import axis_labels
-from bam_py.figures.projections import scenario_labels
+from bam_py.figures.common import axis_labels, has_discards
+from bam_py.figures.projections import NEAR_TERM, scenario_labels
+from bam_py.projections import display
+from bam_py.projections.decisions import MOST_REPLICATES
+from bam_py.projections.result import Projections
 from bam_py.reporting.blocks import Section
-from bam_py.reporting.fit_tables import headed
 from bam_py.reporting.spread_sections import points_with_spread
 
+ADVISED_YEARS = 10
 
-def projection_section(section: Section, result: Any) -> None:
-    summary, labels = result.summary, axis_labels(result.summary)
+
+def projection_section(section: Section, result: Projections) -> None:
+    _advice(section, result)
+    _comparison(section, result)
+    _decisions(section, result)
+    _by_year(section, result)
+
+
+def _advice(section: Section, result: Projections) -> None:
+    tables, summary, labels = result.tables, result.summary, scenario_labels(result)
+    if len(result.advice):
+        section.heading("Catch advice")
+    for name in result.advice["scenario"].unique():
+        table = display.advice_table(tables, summary, name, ADVISED_YEARS)
+        caption = (
+            f"OFL and ABC for up to {ADVISED_YEARS} years. {display.advice_caption(tables, summary, name)}"
+        )
+        section.table(f"advice-{name}", caption, table, keys=1 + ("Sector" in table))
+        section.picture(
+            figures.advice,
+            result,
+            name,
+            caption=f"{labels[name]}: landings and dead discards at the OFL and at the ABC. Each year's OFL "
+            "takes it that the earlier ABCs were caught.",
+            name=name,
+        )
+
+
+def _comparison(section: Section, result: Projections) -> None:
+    tables, summary, unit = result.tables, result.summary, result.summary["units"]["catch"]
+    section.heading("The scenarios compared")
     if summary["replicates"]:
-        section.note(f"{summary['replicates']:,} replicates, which allow for {summary['uncertainty']}.")
-    captions = {
-        "scenarios": "The scenarios.",
-        "rebuilding": "F_rebuild.",
-        "unmet_targets": "Landings targets that could not be met.",
-        "catch_limits": "P* catch limits.",
+        section.note(
+            f"Probabilities come from {summary['replicates']:,} replicates, which allow for "
+            f"{summary['uncertainty']}. Each replicate is judged by its own reference points."
+        )
+    assumptions = {
+        "scenario": "Scenario",
+        "label": "Description",
+        "reference": "Judged against",
+        "fishing": "Fishing rule",
     }
-    for name, caption in captions.items():
-        if name in result.tables:
-            section.table(
-                name, caption, result.tables[name].rename(columns=lambda key: key.replace("_", " "))
-            )
-    section.picture(
-        figures.rebuilding, result, caption="Rebuilding and overfishing in each scenario, by year."
+    assumptions |= {"interim": "Before management", "interim_landings": f"Mean interim landings ({unit})"}
+    assumptions |= {"fleet_changes": "Changes to fleets", "implementation": "Implementation"}
+    assumptions |= {"recruitment": "Recruitment", "conventions": "Approximations asked for"}
+    section.table("scenarios", "What each scenario assumes.", display.headed(result.scenarios, assumptions))
+    section.table(
+        "projection_outcomes",
+        "Each scenario's last year. F, SSB and catches are the base run's.",
+        display.outcome_table(tables, summary),
     )
+    section.table(
+        "rebuilding",
+        "The largest F, or constant catch, that rebuilds the stock by the stated year with the stated "
+        "probability.",
+        display.rebuilding_table(tables, summary),
+    )
+    section.table(
+        "rebuilding_times",
+        "Rebuilding times in years, under the US National Standard 1 guidelines. T_min is the time to "
+        "rebuild with "
+        "probability 0.5 and no fishing. T_max is 10 years, or if T_min is longer, one of the three choices.",
+        display.times_table(tables),
+    )
+    limits = {
+        "scenario": "Scenario",
+        "year": "Year",
+        "p_star": "P*",
+        "units": "Set in",
+        "catch_limit": "Catch limit",
+    }
+    limits |= {
+        "ofl": "OFL of the base run",
+        "ofl_median": "Median OFL of the replicates",
+        "basis": "Limit rests on",
+    }
+    section.table(
+        "catch_limits",
+        f"P* catch limits, in {unit} or in 1000 fish. Compare each with the OFL that it rests on.",
+        display.headed(result.catch_limits, limits),
+        keys=2,
+    )
+    unmet = {
+        "scenario": "Scenario",
+        "year": "Year",
+        "sector": "Sector",
+        "kind": "Target for",
+        "units": "Set in",
+    }
+    unmet |= {
+        "target": "Target",
+        "shortfall": "Shortfall in the base run",
+        "p_unmet": "Share of replicates that miss",
+    }
+    section.table(
+        "unmet_targets",
+        "Targets that no F could meet. A negative shortfall is a catch above its target.",
+        display.headed(result.unmet_targets, unmet),
+        keys=2,
+    )
+    section.picture(
+        figures.rebuilding,
+        result,
+        caption="The probability, in each year and scenario, that the stock is rebuilt and that "
+        "overfishing occurs."
+        if summary["replicates"]
+        else "SSB and F in each year and scenario, relative to their reference points.",
+    )
+    other = "dead discards" if has_discards(result.model.settings) else "SSB"
+    section.picture(
+        figures.trade_off,
+        result,
+        caption=f"The trade-off between landings and {other}: the base run's yearly means over the first "
+        "and the "
+        f"last {NEAR_TERM} years of management.",
+    )
+
+
+def _decisions(section: Section, result: Projections) -> None:
+    if len(result.decision_table):
+        section.heading("Decision tables")
+    for name in result.decision_table["scenario"].unique():
+        section.table(
+            f"decision-{name}",
+            f"{scenario_labels(result)[name]}: the catches that each state of nature advises (rows), taken "
+            "from each "
+            f"state (columns), for up to {ADVISED_YEARS} years and the last. Each state is judged by its "
+            "own reference "
+            f"points, and any probabilities come from up to {MOST_REPLICATES:,} replicates.",
+            display.decision_grid(result.tables, result.summary, name, ADVISED_YEARS),
+            keys=3,
+        )
+
+
+def _by_year(section: Section, result: Projections) -> None:
+    summary, labels = result.summary, axis_labels(result.summary)
+    section.heading("Each scenario by year")
     columns = {"year": "Year"}
     for key in ("recruits", "f", "ssb", "landings_numbers", "landings", "discards_numbers", "discards"):
         columns |= {key: labels[key], f"{key}_median": f"{labels[key].split(' (')[0]}, median"}
-    columns |= {"p_rebuilt": "Probability rebuilt", "p_overfishing": "Probability of overfishing"}
+    for key in ("landings", "discards"):
+        columns[f"{key}_numbers_median"] = f"{labels[f'{key}_numbers']}, median"
+        columns[f"{key}_median"] = f"{labels[key]}, median"
     for name, label in scenario_labels(result).items():
         section.picture(
             figures.projection,
             result,
             name,
-            caption=f"{label}: the projection, after the last years of the assessment.",
+            caption=f"{label}: the projection, after the last years of the assessment. The projected years "
+            "set "
+            "the scales, so earlier values may run off the top.",
             name=name,
         )
-        rows = result.projections[result.projections["scenario"] == name]
+        risks = display.risk_headings(display.reference_of(result.tables, summary, name))
         section.table(
-            f"projection-{name}", f"{label}: deterministic values and medians.", headed(rows, columns)
+            f"projection-{name}",
+            f"{label}: the base run's deterministic values, the replicates' medians, and the risks.",
+            display.headed(result.projections[result.projections["scenario"] == name], columns | risks),
         )
     first = {"scenario": "Scenario", "first_year": "From", "last_year": "To"}
     section.table(
         "projection_reference_points",
-        "Reference points recomputed for each scenario.",
+        "Reference points, recomputed for each run of years that shares a fishery.",
         points_with_spread(result, first),
     )
-    by_fleet = {
-        "scenario": "Scenario",
-        "year": "Year",
-        "label": "Fleet",
-        "f": labels["f"],
-        "numbers": "1000 fish",
-        "numbers_median": "1000 fish, median",
-    }
+    by_fleet = {"scenario": "Scenario", "year": "Year", "label": "Fleet", "f": labels["f"]}
+    by_fleet |= {"numbers": "1000 fish", "numbers_median": "1000 fish, median"}
     by_fleet |= {"weight": summary["units"]["catch"], "weight_median": f"{summary['units']['catch']}, median"}
     section.table(
-        "projection_fleets", "Landings and dead discards by fleet.", headed(result.tables["fleets"], by_fleet)
+        "projection_fleets",
+        "Landings and dead discards by fleet.",
+        display.headed(result.fleets, by_fleet),
+        keys=3,
     )

@@ -1,5 +1,6 @@
 """Writes an Assessment as a model folder that needs no other file."""
 
+import hashlib
 import shutil
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -36,6 +37,15 @@ def write_model(assessment: Assessment, folder: Path) -> None:
     write_yearly_tables(spec, assessment.data, folder, table_files)
     write_observations(spec, assessment.data, folder)
     copy_files(assessment.runs_folder, folder / "runs")
+
+
+def folder_digest(folder: Path) -> str:
+    """Of a model folder's own file and tables, whatever their line endings. Its runs/ do not count."""
+    digest = hashlib.sha256()
+    for file in sorted([*folder.glob(MODEL_FILE), *folder.rglob("*.csv")], key=Path.as_posix):
+        if file.relative_to(folder).parts[0] != "runs":
+            digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]
 
 
 def copy_files(source: Path, destination: Path) -> None:

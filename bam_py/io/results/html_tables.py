@@ -39,10 +39,17 @@ class ShownInNotebooks:
 
     tables: dict[str, "pd.DataFrame"]
 
+    def _text_in_notebooks(self) -> str:
+        return repr(self)
+
     def _repr_html_(self) -> str:
-        title, *lines = repr(self).split("\n")
+        title, *lines = self._text_in_notebooks().split("\n")
         name = next(
-            (name for name in ("status", "diagnostics", "scenarios") if name in self.tables),
+            (
+                name
+                for name in ("status", "diagnostics", "advice", "scenarios")
+                if len(self.tables.get(name, ()))
+            ),
             next(iter(self.tables)),
         )
         table = self.tables[name].dropna(axis="columns", how="all")

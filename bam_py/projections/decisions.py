@@ -1,0 +1,137 @@
+"""Decision tables: the catches that each state of nature advises, taken from every state."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bam_py.errors import InputError
+from bam_py.fits.result import Fit
+from bam_py.progress import Progress, silent
+from bam_py.projections.advice import advised_catches
+from bam_py.projections.one_scenario import FleetCatches, naming_the_scenario, prepared, steps
+from bam_py.projections.plans import Plan
+from bam_py.projections.scenarios import Chosen, plans_for
+from bam_py.projections.schema import ALL, CURRENT_F, Amount, Rule
+from bam_py.projections.sources import Stocks, gather_stocks, open_source
+from bam_py.projections.stepping import Stepper
+from bam_py.projections.tables import Row, status_columns
+from bam_py.projections.targets import DISCARDS, LANDINGS
+from bam_py.studies.study import BASE
+
+MOST_REPLICATES = 1000
+
+
+class State(NamedTuple):
+    label: str
+    fit: Fit
+
+
+class _Ready(NamedTuple):
+    label: str
+    stocks: Stocks
+    plans: list[Plan]
+
+
+def as_known_catches(rule: Rule, plan: Plan, catches: Mapping[str, np.ndarray]) -> Rule:
+    """A rule that takes one year's advice as it stands. `catches` is [fleet], by units.
+
+    It fixes the total landings, and whatever else `rule` has a target for.
+    """
+
+    def amount(name: str, kind: str, units: str) -> Amount:
+        if getattr(rule, kind).get(name) == CURRENT_F:
+            return CURRENT_F
+        return float(catches[units][plan.sectors.mask(plan.sectors.fleets(name, kind))].sum())
+
+    landings = {name: amount(name, LANDINGS, rule.units_of(name)) for name in rule.landings}
+    if rule.f is not None or rule.p_star:
+        landings[ALL] = amount(ALL, LANDINGS, rule.units_of())
+    discards = {
+        name: amount(name, DISCARDS, rule.discard_units) for name in (*rule.discards, *rule.discard_cut)
+    }
+    if rule.f is not None and rule.splits_landings:
+        # These fleets followed the rule's F, which is no longer there to follow.
+        covered = {fleet for name in discards for fleet in plan.sectors.fleets(name, DISCARDS)}
+        others = [name for name in plan.sectors.fleets(ALL, DISCARDS) if name not in covered]
+        discards |= {name: amount(name, DISCARDS, rule.discard_units) for name in others}
+    return Rule.model_construct(
+        landings=landings, discards=discards, units=rule.units, discard_units=rule.discard_units
+    )
+
+
+def decision_rows(
+    states: Mapping[str, State],
+    chosen: Chosen,
+    base_abc: list[FleetCatches],
+    replicates: int,
+    seed: int,
+    progress: Progress,
+) -> tuple[list[Row], list[str]]:
+    """The table's rows, and warnings. `base_abc` is the base run's advice in each scenario."""
+    replicates, ready, warnings, rows = min(replicates, MOST_REPLICATES), {}, [], []
+    for name, (label, fit) in states.items():
+        progress("Preparing the states of nature", len(ready), len(states))
+        try:
+            _check_comparable(fit, states[BASE].fit)
+            plans = plans_for(fit, chosen)
+            ready[name] = _Ready(label, gather_stocks(open_source(fit), replicates, seed, silent), plans)
+            warnings += [f"State {name}: {text}" for text in ready[name].stocks.warnings if name != BASE]
+        except InputError as error:
+            warnings.append(f"State {name} is left out of the decision table: {error.problems[0].cause}")
+    for at, plan in enumerate(chosen.plans):
+        progress("Crossing the states of nature", at, len(chosen.plans))
+        advice = {BASE: base_abc[at]}
+        for name, state in list(ready.items())[1:]:
+            try:
+                advice[name] = _advice(state.plans[at], state.stocks, replicates, seed)
+            except InputError as error:
+                warnings.append(
+                    f"Scenario {plan.name}: state {name} advises no catch: {error.problems[0].cause}"
+                )
+        for name, state in ready.items():
+            for source, abc in advice.items():
+                about = {"scenario": plan.name, "catch_from": source, "state": name}
+                labels = {"catch_from_label": ready[source].label, "state_label": state.label}
+                rules = {
+                    year: as_known_catches(plan.rules[year], ready[source].plans[at], abc[year])
+                    for year in range(plan.first_managed, plan.years.stop)
+                }
+                taken = replace(state.plans[at], rules=state.plans[at].rules | rules)
+                with naming_the_scenario(plan):
+                    for row in _outcomes(prepared(taken, state.stocks, replicates, seed)):
+                        catch = abc[row["year"]]["weight"][
+                            ready[source].stocks.state.is_discard[0] == 0
+                        ].sum()
+                        rows.append(about | {"year": row["year"], "catch": catch} | row | labels)
+    return rows, warnings
+
+
+def _check_comparable(fit: Fit, base: Fit) -> None:
+    own, usual = fit.model.settings, base.model.settings
+    if fit.converged is False:
+        raise InputError("", "it did not converge.")
+    if own.years[1] != usual.years[1]:
+        raise InputError("", f"it ends in {own.years[1]}, and the base run in {usual.years[1]}.")
+    if own.weight.catch_unit != usual.weight.catch_unit:
+        raise InputError("", f"its catch is in {own.weight.catch_unit}, not in {usual.weight.catch_unit}.")
+    landing = [
+        {name: fleet.gutted for name, fleet in spec.fleet.items() if fleet.kind == LANDINGS}
+        for spec in (own, usual)
+    ]
+    if landing[0] != landing[1]:
+        raise InputError("", "its landings are not those of the base run's fleets.")
+
+
+def _advice(plan: Plan, stocks: Stocks, replicates: int, seed: int) -> FleetCatches:
+    random = any(rule.needs_replicates or rule.rebuilds for rule in plan.rules.values())
+    with naming_the_scenario(plan):
+        stepper = prepared(plan, stocks, replicates if random else 0, seed)
+        return {step.year: advised_catches(stepper, step)[1] for step, _ in steps(stepper)}
+
+
+def _outcomes(stepper: Stepper) -> Iterator[Row]:
+    for step, _ in steps(stepper):
+        if step.year >= stepper.plan.first_managed:
+            yield {"year": step.year} | status_columns(stepper, step)

@@ -1,0 +1,128 @@
+"""Solves several targets at once, by giving groups of fleets their own Fs.
+
+Each target has one unknown F, which moves the fleets that no narrower target holds. A rule's `f` has one
+too, for the fleets without a target: it keeps the SPR that `f` would give with the usual mix of fleets.
+Arrays are [replicate, ...].
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bam_py.formulas.cohorts import numbers_per_recruit, survival
+from bam_py.projections.schema import ALL
+from bam_py.projections.sectors import Sectors
+from bam_py.projections.targets import DISCARDS, LANDINGS, Aim
+
+MOST_STEPS = 60
+TOLERANCE = 1e-12
+NEWTON_STEP = 3e-7  # each step squares the relative error, so one this small is the last that is needed
+_TINY = 1e-300
+
+# From the unknowns [replicate, k]: each equation's excess, relative to its size, and its slopes [.., k, k].
+Equations = Callable[[np.ndarray], tuple[np.ndarray, Callable[[], np.ndarray]]]
+
+
+class Mix(NamedTuple):
+    """Each fleet's F is `held + Σ_k x_k moved[k]`, in the unknowns x. Both are [replicate, fleet]."""
+
+    held: np.ndarray
+    moved: list[np.ndarray]
+
+    def scales(self, unknowns: np.ndarray) -> np.ndarray:
+        return sum((unknowns[:, at, None] * one for at, one in enumerate(self.moved)), self.held)
+
+
+def mix_of(aim: Aim, sectors: Sectors, peak_f: np.ndarray) -> Mix:
+    """The unknowns are in the order of the catch targets, then the one for `f` if it keeps the SPR."""
+    catches = [at for at, target in enumerate(aim.targets) if not target.is_f]
+    rest = len(aim.targets)
+    owner = np.full(peak_f.shape[1], rest)
+    for at in sorted(range(rest), key=lambda at: -aim.targets[at].fleets.sum()):
+        owner[aim.targets[at].fleets] = at
+    shares = [np.ones_like(peak_f) * (owner == at) for at in range(rest + 1)]
+    for row, (name, fleet) in enumerate(sectors.spec.fleet.items()):
+        if fleet.kind == DISCARDS and owner[row] == rest:
+            followed = sectors.mask(sectors.landings_of(name))
+            if not peak_f[:, followed].any():
+                followed = sectors.mask(sectors.fleets(ALL, LANDINGS) if aim.f is None else [name])
+            effort = peak_f[:, followed] + _TINY
+            for at, share in enumerate(shares):
+                share[:, row] = effort @ (owner[followed] == at) / effort.sum(axis=1)
+    held = np.zeros_like(peak_f)
+    for target, share in zip(aim.targets, shares, strict=False):
+        if target.is_f:
+            held += target.amount[:, None] * share
+    if aim.f is not None and not aim.keeps_spr:
+        held += aim.f[:, None] * shares[rest]
+    return Mix(held, [shares[at] for at in catches + [rest] * (aim.f is not None and aim.keeps_spr)])
+
+
+class PerRecruit(NamedTuple):
+    """The life history behind the reference points."""
+
+    m: np.ndarray
+    spawning_output: np.ndarray
+    spawning_time: np.ndarray
+
+    def depletion(self, f_at_age: np.ndarray) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
+        """−ln(spawners per recruit), which is almost straight in F, and its slope by the F at each age."""
+        z = self.m + f_at_age
+        by_age = numbers_per_recruit(z) * survival(z, self.spawning_time) * self.spawning_output
+        spawners = by_age.sum(axis=1) + _TINY
+
+        def slope() -> np.ndarray:
+            ages = z.shape[1]
+            lost = self.spawning_time * by_age + by_age @ np.tril(np.ones((ages, ages)), -1)
+            lost[:, -1] += by_age[:, -1] / np.expm1(z[:, -1])
+            return lost / spawners[:, None]
+
+        return -np.log(spawners), slope
+
+    def f_that_gives(self, depletion: np.ndarray, selectivity: np.ndarray, guess: np.ndarray) -> np.ndarray:
+        """The multiple of `selectivity` that has this depletion."""
+
+        def equation(f: np.ndarray) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
+            found, slope = self.depletion(f * selectivity)
+            return (found - depletion)[:, None], lambda: (slope() * selectivity).sum(axis=1)[:, None, None]
+
+        return solve(equation, guess[:, None], 1e3 / (selectivity.max(axis=1, keepdims=True) + 1e-30))[:, 0]
+
+
+def solve(
+    equations: Equations, start: np.ndarray, most: np.ndarray | float, exact: bool = True
+) -> np.ndarray:
+    """Newton's method, where equation k rises with unknown k. One that cannot be met stops at 0 or `most`.
+
+    `exact` says whether the slopes are.
+    """
+    x, identity = np.clip(start, 0, most), np.eye(start.shape[1])
+    for _ in range(MOST_STEPS):
+        excess, slopes_at = equations(x)
+        stopped = np.isnan(excess) | ((x >= most) & (excess < 0)) | ((x <= 0) & (excess >= 0))
+        excess = np.where(stopped, 0.0, excess)
+        if not (np.abs(excess) > TOLERANCE).any():
+            break
+        slopes = np.where(stopped[:, :, None], identity, np.nan_to_num(slopes_at()))
+        own = np.maximum(np.einsum("rkk->rk", slopes), _TINY)
+        with np.errstate(all="ignore"):
+            alone = -excess / own
+            step = _eliminated(slopes, -excess)
+        # Near an impossible target the slopes are singular, and each unknown does better by itself.
+        sound = np.isfinite(step).all(axis=1) & ((step * alone).sum(axis=1) > 0)
+        x, before = np.clip(x + np.where(sound[:, None], step, alone), 0, most), x
+        if exact and not (np.abs(x - before) > NEWTON_STEP * x).any():
+            break
+    return x
+
+
+def _eliminated(matrices: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    """Gauss-Jordan across all replicates at once. `np.linalg.solve` would raise if one were singular."""
+    rows: Sequence[np.ndarray] = [
+        np.vstack([matrices[:, at].T, sides[:, at]]) for at in range(sides.shape[1])
+    ]
+    for at in range(len(rows)):
+        pivot = rows[at] / rows[at][at]
+        rows = [pivot if other == at else row - row[at] * pivot for other, row in enumerate(rows)]
+    return np.stack([row[-1] for row in rows], axis=1)

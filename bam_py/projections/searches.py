@@ -1,0 +1,162 @@
+"""The largest F or constant catch that meets a goal with a given probability.
+
+Every trial meets the same recruitments.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from bam_py.formulas.roots import find_root
+from bam_py.projections.batches import Start
+from bam_py.projections.schema import Rule
+from bam_py.projections.stepping import Stepper, failures_allowed, lognormal_buffer
+
+SOLVED, OUT_OF_REACH, NO_LIMIT = "solved", "out of reach even at F = 0", "met even at the largest F"
+TOLERANCE, PILOT_TOLERANCE = 1e-7, 0.01
+FEW, MOST_SIFTINGS = 400, 16  # replicates; rounds
+FIRST_STRIDE = 0.06
+LARGEST_CATCH = 1000  # times the landings at the reference F
+
+# From a stepper, its starts and a level: [condition, replicate], 0 or more where the condition is met.
+Margins = Callable[[Stepper, list[Start], float], np.ndarray]
+
+
+class Found(NamedTuple):
+    level: float  # to project with: the answer, or else the end of the range that was searched
+    outcome: str
+
+
+def solve_rule(stepper: Stepper, starts: list[Start], rule: Rule) -> Found:
+    """For a rule that rebuilds, or that holds P* with a constant catch. `starts` open its first year."""
+    plan, replicates = stepper.plan, stepper.replicates
+    last = rule.by or plan.years_of(rule)[-1]
+    point = stepper.period_of[last].reference
+    if rule.f is not None:
+        # F_rebuild is seldom far above the reference F, and a narrow bracket saves trials.
+        guess, most = max(2 * point.f[0], 0.01), plan.max_f
+    else:
+        guess = (
+            float(
+                np.nan_to_num((point.landings if rule.units_of() == "weight" else point.landings_numbers)[0])
+            )
+            or 1.0
+        )
+        most = LARGEST_CATCH * guess
+    buffer = lognormal_buffer(rule.p_star, rule.sigma) if rule.p_star and rule.sigma else 1.0
+
+    def margins(some: Stepper, now: list[Start], level: float) -> np.ndarray:
+        room = []
+        while now[0].year <= last:
+            step = some.step(now, level)
+            if step.limits is not None and rule.constant:
+                room.append((buffer * some.landings(step.limits, rule.units_of()) - level) / guess)
+            now = some.next_year(step)
+        if rule.constant:
+            return np.array(room)
+        ssb = np.concatenate([start.past_ssb[-1] for start in now])
+        return np.log(np.maximum(ssb / point.ssb[some.rows], 1e-300))[None]
+
+    if not replicates or rule.sigma:
+        who, allowed = np.array([0]), 0
+    else:
+        who, allowed = (
+            np.arange(1, replicates + 1),
+            failures_allowed(rule.p_star or 1 - rule.probability, replicates),
+        )
+    search = _Search(stepper, starts, margins, who, allowed, most)
+    rules = [plan.rules[year] for year in range(starts[0].year, last + 1)]
+    # Sifting needs replicates that do not affect each other, and that each do worse at a higher level.
+    if plan.spec.recruitment.form != "ricker" and not any(
+        one.ramp or one.max_change is not None or (one.needs_replicates and one is not rule) for one in rules
+    ):
+        if len(who) > 4 * FEW:
+            pilot = _Search(stepper, starts, margins, who[:FEW], allowed * FEW // len(who), most)
+            guess = pilot.finish(guess, PILOT_TOLERANCE).level or guess
+        guess = search.sift(guess)
+    return search.finish(guess)
+
+
+class _Search:
+    """`who` are the replicates that can still decide the answer. `allowed` of them may fail a condition."""
+
+    def __init__(
+        self,
+        stepper: Stepper,
+        starts: list[Start],
+        margins: Margins,
+        who: np.ndarray,
+        allowed: int,
+        most: float,
+    ) -> None:
+        self.stepper, self.starts, self.margins, self.most = stepper, starts, margins, most
+        self.who, self.allowed, self.lower = who, np.array([allowed]), 0.0
+
+    def _trials(self) -> Callable[[float], np.ndarray]:
+        some, starts, which = self.stepper, self.starts, np.union1d([0], self.who)
+        if len(which) < len(some.rows):
+            some = some.only(which)
+            starts = some.taken_from(starts, which)
+        return lambda level: self.margins(some, starts, level)[:, -len(self.who) :]
+
+    def sift(self, level: float) -> float:
+        """Narrows the range, and drops the replicates that do alike at both its ends. Returns its top."""
+        upper, level = math.inf, min(level, self.most)
+        met_below, met_above = (
+            np.ones((1, len(self.who)), dtype=bool),
+            np.zeros((1, len(self.who)), dtype=bool),
+        )
+        for count in range(MOST_SIFTINGS):
+            if len(self.who) <= FEW or self.lower == self.most:
+                break
+            met = self._trials()(level) >= 0
+            if ((~met).sum(axis=1) <= self.allowed).all():
+                self.lower, met_below = level, met
+            else:
+                upper, met_above = level, met
+            undecided = (met_below != met_above).any(axis=0)
+            if not undecided.any():
+                break
+            self.allowed = self.allowed - (~met_below[:, ~undecided]).sum(axis=1)
+            self.who, met_below, met_above = (
+                self.who[undecided],
+                met_below[:, undecided],
+                met_above[:, undecided],
+            )
+            # The first level is close, so the range opens outwards from it before it is halved.
+            stride = 1 + FIRST_STRIDE * 2**count
+            level = min(
+                self.lower * stride if math.isinf(upper) else max((self.lower + upper) / 2, upper / stride),
+                self.most,
+            )
+        return level if math.isinf(upper) else upper
+
+    def finish(self, upper: float, tolerance: float = TOLERANCE) -> Found:
+        trial = self._trials()
+
+        @cache
+        def margin(level: float) -> float:
+            """In the last replicate that has to succeed. Unlike their share, this has no steps."""
+            ranked = np.sort(trial(level), axis=1)
+            allowed = np.broadcast_to(self.allowed, len(ranked))
+            return min(
+                (row[count] for row, count in zip(ranked, allowed, strict=True) if count < len(row)),
+                default=1.0,
+            )
+
+        lower, upper = self.lower, min(upper, self.most)
+        if margin(lower) < 0:
+            return Found(0.0, OUT_OF_REACH)
+        while margin(upper) >= 0:
+            if upper == self.most:
+                return Found(upper, NO_LIMIT)
+            lower, upper = upper, min(3 * upper, self.most)
+        level = float(find_root(lambda tried: np.array(margin(float(tried))), lower, upper, tolerance))
+        # The root may lie a hair on the side that fails, or too near it to survive rounding.
+        back = tolerance / 10
+        while margin(level) < 1e-12 and level > lower:
+            level, back = max(level * (1 - back), lower), 10 * back
+        return Found(level, SOLVED)

@@ -1,0 +1,69 @@
+"""Sectors, which are named groups of fleets, and which fleets' discards go with which landings."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bam_py.errors import did_you_mean
+from bam_py.projections.schema import ALL
+from bam_py.spec.schema import ModelFile
+
+
+@dataclass(frozen=True, eq=False)
+class Sectors:
+    spec: ModelFile
+    stated: Mapping[str, Sequence[str]]
+
+    def faults(self) -> Iterator[str]:
+        listed = [fleet for fleets in self.stated.values() for fleet in fleets]
+        for fleet in dict.fromkeys(listed):
+            if fleet not in self.spec.fleet:
+                yield f"the model has no fleet '{fleet}'. {did_you_mean(fleet, self.spec.fleet)}"
+            elif listed.count(fleet) > 1:
+                yield f"'{fleet}' is listed twice, so the sectors would not sum to the total"
+        for name, fleets in self.stated.items():
+            if name == ALL or (name in self.spec.fleet and name not in fleets):
+                yield (
+                    f"'{name}' already means {'the total' if name == ALL else 'a fleet outside this sector'}"
+                )
+        if self.stated and ALL in self.spec.fleet and ALL not in listed:
+            yield f"the fleet '{ALL}' needs a sector, since that name means the total"
+
+    @property
+    def groups(self) -> dict[str, Sequence[str]]:
+        """The total, then any sectors. A fleet in none stands alone, so that they sum to the total."""
+        alone = {name: [name] for name in self.spec.fleet if self.stated and not self.sector_of(name)}
+        return {ALL: list(self.spec.fleet), **self.stated, **alone}
+
+    @property
+    def names(self) -> list[str]:
+        """All that a target can name."""
+        return list(dict.fromkeys([*self.groups, *self.spec.fleet]))
+
+    def sector_of(self, fleet: str) -> Sequence[str]:
+        return next((fleets for fleets in self.stated.values() if fleet in fleets), ())
+
+    def fleets(self, name: str, kind: str) -> list[str]:
+        """The fleets of landings, or of discards, that a name stands for."""
+        return [fleet for fleet in self.groups.get(name, [name]) if self.spec.fleet[fleet].kind == kind]
+
+    def mask(self, fleets: Sequence[str]) -> np.ndarray:
+        return np.array([name in fleets for name in self.spec.fleet])
+
+    def landings_of(self, discards: str) -> list[str]:
+        """The fleets whose effort a fleet of discards follows: its F's owner, or its sector's, or none."""
+        if owner := self.spec.fleet[discards].f_of:
+            return [owner]
+        return [name for name in self.sector_of(discards) if self.spec.fleet[name].kind == "landings"]
+
+    def discards_of(self, landings: str) -> list[str]:
+        every = self.fleets(ALL, "discards")
+        sharing = [name for name in every if self.spec.fleet[name].f_of == landings]
+        return sharing or [name for name in every if landings in self.landings_of(name)]
+
+    @property
+    def leaders(self) -> np.ndarray:
+        """For each fleet, the position of the one whose F it shares, which for most is itself."""
+        names = list(self.spec.fleet)
+        return np.array([names.index(fleet.f_of or name) for name, fleet in self.spec.fleet.items()])
