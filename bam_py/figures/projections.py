@@ -1,5 +1,7 @@
 """Catch advice, projection fans, rebuilding probabilities, and landings against discards."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -35,7 +37,7 @@ def scenario_labels(result: Projections) -> dict[str, str]:
     return dict(zip(table["scenario"], table["label"], strict=True))
 
 
-def marker_style(number: int) -> dict[str, object]:
+def marker_style(number: int) -> dict[str, Any]:
     return {
         "color": run_style(number)["color"],
         "marker": MARKERS[(number - 1) % len(MARKERS)],

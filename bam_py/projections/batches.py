@@ -304,11 +304,11 @@ class Batch:
             return np.array(excess).T, slopes
 
         unknowns = np.zeros((len(ones), len(mix.moved)))
+        if aim.f is not None:
+            unknowns += aim.f[:, None]
         if mix.moved:
             exact = bool(self.lag) or self.level is not None  # the slopes leave out a change in recruits
-            unknowns = solve(
-                equations, unknowns + (0.0 if goal is None else aim.f[:, None]), self.plan.max_f, exact
-            )  # type: ignore[index]
+            unknowns = solve(equations, unknowns, self.plan.max_f, exact)
         fished = fished_at(unknowns)
         if aim.f is not None:
             # The rule's F is the best first guess at the F that is reported.

@@ -70,7 +70,7 @@ def decision_rows(
     progress: Progress,
 ) -> tuple[list[Row], list[str]]:
     """The table's rows, and warnings. `base_abc` is the base run's advice in each scenario."""
-    replicates, ready, warnings, rows = min(replicates, MOST_REPLICATES), {}, [], []
+    replicates, ready, warnings, rows = min(replicates, MOST_REPLICATES), dict[str, _Ready](), [], []
     for name, (label, fit) in states.items():
         progress("Preparing the states of nature", len(ready), len(states))
         try:

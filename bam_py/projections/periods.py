@@ -44,8 +44,8 @@ def point_named(rule: Rule, plan: Plan) -> str | None:
 
 def periods(plan: Plan, stocks: Stocks) -> list[Period]:
     state, rates = stocks.state, stocks.release_mortality
-    if plan.scenario.recruitment.in_reference_points:
-        state = state._replace(mean_recruits=recruit_level(plan, state))
+    if plan.scenario.recruitment.in_reference_points and (level := recruit_level(plan, state)) is not None:
+        state = state._replace(mean_recruits=level)
     if not plan.scenario.future_release_mortality:
         rates = rates[..., :1]
 

@@ -58,7 +58,10 @@ def check_scenarios(spec: ModelFile, path: str | Path) -> None:
 
 def active_fleets(solution: Solution) -> dict[str, bool]:
     """Whether each fleet has an F to project."""
-    return dict(zip(solution.layout.spec.fleet, solution.state.fleet_f.any(axis=1).tolist(), strict=True))
+    return {
+        name: bool(f.any())
+        for name, f in zip(solution.layout.spec.fleet, solution.state.fleet_f, strict=True)
+    }
 
 
 def _planned(
@@ -72,7 +75,7 @@ def _planned(
     if isinstance(version, int) and version > SCENARIO_FORMAT_VERSION:
         cause = f"is {version}, but this bam-py reads up to {SCENARIO_FORMAT_VERSION}. Upgrade bam-py."
         raise InputError(place(origin, "format_version"), cause)
-    stated, problems, plans = validate(ScenarioFile, document, origin), Problems(), []
+    stated, problems, plans = validate(ScenarioFile, document, origin, spec.years), Problems(), []
     for name in dict.fromkeys([names] if isinstance(names, str) else names or stated.scenario):
         if name not in stated.scenario:
             problems.add(origin, f"there is no scenario '{name}'. {did_you_mean(str(name), stated.scenario)}")

@@ -106,7 +106,7 @@ def _by_name(one: Callable[[Any], Any]) -> Callable[[Any], dict[str, Any]]:
 
 
 def _landings(value: Any) -> dict[str, Amount]:
-    named = {ALL: REBUILD} if value == REBUILD else _by_name(_amount)(value)
+    named: dict[str, Amount] = {ALL: REBUILD} if value == REBUILD else _by_name(_amount)(value)
     if named.get(ALL) == CURRENT_F:
         raise ValueError(f'for all fleets at current F, write `f = "{CURRENT}"`')
     return named

@@ -103,7 +103,7 @@ def _source(kind: str, summary: dict[str, Any], base: Fit, members: Members | No
 
 
 def gather_stocks(source: Source, replicates: int, seed: int, progress: Progress) -> Stocks:
-    base, members, warnings = source.base, source.members, []
+    base, members, warnings = source.base, source.members, list[str]()
     if not replicates:
         members, words = None, "none: the projections are deterministic"
     elif members is not None:

@@ -124,7 +124,7 @@ def year_rows(stepper: Stepper, step: Step, describer: Describer) -> dict[str, l
 
 def unmet_rows(step: Step, f: np.ndarray, by_fleet: Mapping[str, np.ndarray]) -> Iterator[Row]:
     aim = step.attempted
-    asked = [
+    asked: list[tuple[str, str, str, np.ndarray, np.ndarray]] = [
         (
             target.name,
             target.kind,
