@@ -83,7 +83,27 @@ def constant_mortality(
     linf_mm: float | None = None,
     temperature: float | None = None,
 ) -> float:
-    """M per year from one of `ESTIMATORS`. Age is in years, Linf in mm and temperature in °C."""
+    """Natural mortality from one life-history estimator, which needs only some of these traits.
+
+    Parameters
+    ----------
+    name : str
+        One of hamel_cope_longevity, hamel_cope_growth, then_longevity, then_growth, hoenig, hewitt_hoenig,
+        rule_of_thumb, jensen, alverson_carney and pauly.
+    max_age : float, optional
+        The maximum age, in years.
+    k : float, optional
+        The growth coefficient, per year.
+    linf_mm : float, optional
+        The asymptotic length, in mm.
+    temperature : float, optional
+        The mean water temperature, in °C.
+
+    Returns
+    -------
+    float
+        M per year.
+    """
     if name not in ESTIMATORS:
         raise InputError("estimator", f"'{name}' is not an estimator of M. {did_you_mean(name, ESTIMATORS)}")
     given = {"max_age": max_age, "k": k, "linf_mm": linf_mm, "temperature": temperature}
@@ -111,15 +131,44 @@ def mortality_at_age(
     reference_age: float | None = None,
     over_ages: Sequence[int] | None = None,
     survival: float | None = None,
+    length_mm: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> np.ndarray:
-    """M per year at each of `ages`: one of `SHAPES`, s(a), taken at the size at age a + `timing`.
-
-    `exponent` belongs to `length_power` (default −1). Weight is `weight_a_grams` × (length in mm)^`weight_b`.
-    The level is set by one scaling, or by none if the shape has a level of its own:
+    """Natural mortality at age, from a shape s(a) and at most one scaling.
 
     - `m` and `reference_age` r:             M(a) = m s(a) / s(r)
     - `m` and `over_ages` (lo, hi):          M(a) = m (hi − lo + 1) s(a) / Σ s(lo..hi)
     - `survival` and `over_ages` (lo, hi):   M(a) = −ln(survival) s(a) / Σ s(lo..hi)
+
+    Parameters
+    ----------
+    ages : array
+        The ages at which M is wanted.
+    shape : str
+        One of constant, lorenzen_weight, lorenzen_ocean, length_power, lorenzen_year_average,
+        lorenzen_empirical, charnov and boudreau_dickie.
+    linf_mm, k, t0 : float, optional
+        The von Bertalanffy curve, in mm and years. Every shape but constant needs it.
+    timing : float
+        Size is taken at age + `timing`.
+    exponent : float, optional
+        That of the shape length_power; by default −1.
+    weight_a_grams, weight_b : float, optional
+        Weight in grams is `weight_a_grams` × (length in mm)^`weight_b`.
+    m : float, optional
+        The constant M to scale to.
+    reference_age : float, optional
+        The age at which M equals `m`.
+    over_ages : (int, int), optional
+        The first and last age over which M averages `m`, or that the share `survival` lives through.
+    survival : float, optional
+        A share to scale to, in place of `m`.
+    length_mm : callable, optional
+        Length at any ages, from a curve of another form. Linf and K still set a shape's own level.
+
+    Returns
+    -------
+    ndarray
+        M per year at each of `ages`.
     """
     if shape not in SHAPES:
         raise InputError("shape", f"'{shape}' is not a shape of M at age. {did_you_mean(shape, SHAPES)}")
@@ -145,16 +194,19 @@ def mortality_at_age(
         if linf_mm is None or k is None or t0 is None or shape == "constant":
             return np.ones_like(at)
         start = at if shape in UNTIMED_SHAPES else at + timing
-        if np.any(start <= t0):
+        length = length_mm(start) if length_mm else von_bertalanffy(start, linf_mm, k, t0)
+        if np.any(length <= 0):
             raise InputError(
                 "t0",
                 f"the growth curve gives no positive length at age {start.min():g}, since t0 is {t0:g}. "
                 "Start at an older age, or take size later in the year.",
             )
-        length = von_bertalanffy(start, linf_mm, k, t0)
         if shape in WEIGHT_SHAPES:
             coefficient, power = WEIGHT_SHAPES[shape]
-            return coefficient * weight_at_length(length, weight_a_grams, weight_b) ** power
+            return coefficient * weight_at_length(length, weight_a_grams or 0.0, weight_b or 0.0) ** power
+        if shape == "lorenzen_year_average" and length_mm:
+            nodes, weights = np.polynomial.legendre.leggauss(32)
+            return linf_mm / length_mm(start[..., None] + (nodes + 1) / 2) @ weights / 2
         if shape == "lorenzen_year_average":  # the integral of Linf / L from a to a + 1
             return 1 + np.log(von_bertalanffy(start + 1, linf_mm, k, t0) / length) / k
         if shape == "lorenzen_empirical":

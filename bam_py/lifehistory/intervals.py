@@ -13,11 +13,11 @@ Z_95 = float(special.ndtri(UPPER_TAIL))
 SIGNIFICANT = 0.05
 
 
-def t_multiplier(df: ArrayLike, probability: float = UPPER_TAIL) -> Any:
+def t_multiplier(df: ArrayLike, probability: float = UPPER_TAIL) -> np.ndarray:
     return special.stdtrit(df, probability)
 
 
-def two_sided_p(t: ArrayLike, df: ArrayLike) -> Any:
+def two_sided_p(t: ArrayLike, df: ArrayLike) -> np.ndarray:
     return 2 * special.stdtr(df, -np.abs(t))
 
 
@@ -40,6 +40,14 @@ def chi_square_test(name: str, statistic: float, df: int) -> dict[str, Any]:
     return {"test": name, "statistic": statistic, "df": df, "df_residual": None, "p": p}
 
 
+def akaike_weights(fits: pd.DataFrame) -> pd.DataFrame:
+    """Adds `delta_aic` and `akaike_weight`, among the fits that converged."""
+    delta = fits["aic"].where(fits["converged"].astype(bool))
+    delta -= delta.min()
+    support = np.exp(-delta / 2)
+    return fits.assign(delta_aic=delta, akaike_weight=support / (support.sum() or 1.0))
+
+
 def holm(p_values: ArrayLike) -> np.ndarray:
     """Holm's adjustment over the values that are not missing."""
     p = np.asarray(p_values, dtype=float)
@@ -49,12 +57,19 @@ def holm(p_values: ArrayLike) -> np.ndarray:
     return adjusted
 
 
-def wilson_percent(successes: Any, trials: Any) -> tuple[Any, Any, Any]:
+def wilson_percent(successes: ArrayLike, trials: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A percentage and the ends of its Wilson interval."""
-    share, pull = successes / trials, Z_95**2 / trials
+    share, pull = np.divide(successes, trials), np.divide(Z_95**2, trials)
     half = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
     lower, upper = ((share + pull / 2 + side * half) / (1 + pull) for side in (-1, 1))
     return 100 * share, 100 * np.clip(lower, 0, share), 100 * np.clip(upper, share, 1)
+
+
+def normal_quantiles(values: ArrayLike) -> np.ndarray:
+    """Where each value would lie in a standard normal sample, as in R's qqnorm."""
+    ranks = pd.Series(np.asarray(values)).rank(method="first").to_numpy()
+    offset = 3 / 8 if len(ranks) <= 10 else 1 / 2
+    return special.ndtri((ranks - offset) / (len(ranks) + 1 - 2 * offset))
 
 
 def means_by(frame: pd.DataFrame, value: str, by: Sequence[str]) -> pd.DataFrame:
@@ -65,6 +80,13 @@ def means_by(frame: pd.DataFrame, value: str, by: Sequence[str]) -> pd.DataFrame
     half = t_multiplier(table["n"].to_numpy() - 1) * table["se"]
     table["lower"], table["upper"] = table["mean"] - half, table["mean"] + half
     return table[[*by, "n", "mean", "sd", "se", "lower", "upper", "min", "max"]]
+
+
+def residual_means(fish: pd.DataFrame, residual: str, classes: Sequence[str]) -> pd.DataFrame:
+    """The mean residual, with its interval, in each class of each of these columns."""
+    parts = [means_by(fish, residual, [by]).rename(columns={by: "class"}).assign(by=by) for by in classes]
+    table = pd.concat([part.astype({"class": str}) for part in parts], ignore_index=True)
+    return table[["by", "class", "n", "mean", "sd", "se", "lower", "upper"]]
 
 
 def length_at_age_tests(means: pd.DataFrame, fewest: int) -> pd.DataFrame:

@@ -61,7 +61,7 @@ class Regression:
         return np.abs(self.residuals(x, y)) > self.half_width(x, one_fish=True, tail=SCREEN_TAIL) + rounding
 
     def rows(self, intercept: str, slope: str) -> list[dict[str, Any]]:
-        se, multiplier = np.sqrt(np.diag(self.covariance)), t_multiplier(self.df)
+        se, multiplier = np.sqrt(np.diag(self.covariance)), float(t_multiplier(self.df))
         return [
             estimate_row(intercept, self.intercept, se[0], multiplier),
             estimate_row(slope, self.slope, se[1], multiplier),

@@ -1,7 +1,7 @@
 """What every analysis returns, and how it is saved."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import wraps
 from importlib import import_module
@@ -20,19 +20,37 @@ if TYPE_CHECKING:
 
 LINES_NAMED = 8
 _PLOT_MODULES = {
-    "_growth.plots": ("growth", "compare_growth", "morphs", "length_weight", "length_length"),
+    "_growth.plots": ("growth", "compare_growth", "morphs", "length_weight", "length_length", "longevity"),
     "_ageing.plots": ("ages", "precision", "back_calculate", "age_length_key"),
     "_mortality.plots": ("mortality", "catch_curve"),
+    "_reproduction.plots": ("maturity", "fecundity"),
+    "_compositions.plots": ("compositions",),
 }
 Arguments = ParamSpec("Arguments")
 
 
 @dataclass(repr=False, eq=False)
 class Result:
-    """One analysis. Each of `tables` is an attribute too: `result.estimates`, `result.dropped`.
+    """What a life-history analysis returns. Each of `tables` is an attribute too, as in `result.estimates`.
 
-    `summary` holds the headline numbers, `notes` what to know before using them, and `model_block`
-    the lines to paste into a model file, where there are any.
+    Attributes
+    ----------
+    name : str
+        The function that made it, such as "growth".
+    title : str
+        Its heading, which names the table of fish.
+    tables : dict of str to DataFrame
+        Every table, by the name of its CSV file. Each function's description lists its own.
+    summary : dict
+        The headline numbers, the counts of rows, and the `settings` that were used.
+    shown : dict of str to DataFrame
+        The tables that are printed, by caption.
+    notes : list of str
+        What to know before using the numbers. The most serious start with WARNING or NOT CONVERGED.
+    model_block : str
+        The lines for a model file; empty if there are none.
+    converged : bool
+        Whether the fits that the result rests on converged.
     """
 
     name: str
@@ -62,15 +80,30 @@ class Result:
         return "\n\n".join(filter(None, parts))
 
     def plot(self) -> "Figure":
-        """The analysis's usual plot, as a matplotlib figure."""
+        """Draw the analysis's usual plot.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The plot, which is neither shown nor saved.
+        """
         module = next(module for module, names in _PLOT_MODULES.items() if self.name in names)
         draw = getattr(import_module(f"bam_py.lifehistory.{module}"), self.name)
-        return draw(
-            self.tables, self.summary, self.title + " (a fit has NOT CONVERGED)" * (not self.converged)
-        )
+        title = self.title if self.converged else f"{self.title} (a fit has NOT CONVERGED)"
+        return draw(self.tables, self.summary, title)
 
     def save(self, out: str | Path, overwrite: bool = False, plot_format: str = "png") -> None:
-        """Write summary.json, every table as CSV, the plot and the model block into the folder `out`."""
+        """Write summary.json, every table as CSV, the plot and the model block.
+
+        Parameters
+        ----------
+        out : str or Path
+            The folder to write.
+        overwrite : bool
+            Replace an earlier result in that folder.
+        plot_format : {"png", "svg", "pdf"}
+            The plot's file format.
+        """
         from bam_py import plotstyle
 
         summary = {"title": self.title, "converged": self.converged, **self.summary, "notes": self.notes}
@@ -121,16 +154,22 @@ def row_account(result: Result) -> list[str]:
     dropped, read = result.tables["dropped"], result.summary["rows_read"]
     lines = [f"Used {read - len(dropped):,} of {read:,} rows."]
     for reason, rows in dropped.groupby("reason", sort=False):
-        named = ", ".join(map(str, rows["line"][:LINES_NAMED])) + ", ..." * (len(rows) > LINES_NAMED)
-        lines.append(f"  Dropped {len(rows):,}: {reason} (line{'s' * (len(rows) > 1)} {named})")
+        place = "lines" if len(rows) > 1 else "line"
+        lines.append(f"  Dropped {len(rows):,}: {reason} ({place} {listed(rows['line'])})")
     return lines
+
+
+def listed(items: Iterable[object]) -> str:
+    """The first few, with commas between them."""
+    texts = list(map(str, items))
+    return ", ".join(texts if len(texts) <= LINES_NAMED else [*texts[:LINES_NAMED], "..."])
 
 
 def _kind(name: str) -> str:
     return LIFE_HISTORY + name.replace("_", "-")
 
 
-def _recorded(value: Any) -> Any:
+def _recorded(value: object) -> object:
     if isinstance(value, dict):
         return {str(key): _recorded(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range | set):

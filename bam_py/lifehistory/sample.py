@@ -13,14 +13,27 @@ import pandas as pd
 
 from bam_py.errors import InputError, Problems, did_you_mean
 from bam_py.formulas.mortality import OLDEST_AGE
+from bam_py.io.tables.dates import Order, month_of_name
 from bam_py.io.tables.reader import Table, read_table
 
 Data: TypeAlias = str | Path | pd.DataFrame
 Names = str | Sequence[str]
+Month = int | str
 
 POOLED = "all"
+UNGROUPED = "(no group)"  # fish that count among all, but in no group's own fit or test
 MOST_GROUPS = 100
 LARGEST_VALUE = 1e12  # beyond any length, weight or count; squares of such numbers stay finite
+OLDEST_USUAL_AGE = 60
+_PER_YEAR = {
+    "year": 1.0,
+    "yr": 1.0,
+    "month": 12.0,
+    "mo": 12.0,
+    "mth": 12.0,
+    "week": 365.25 / 7,
+    "day": 365.25,
+}
 _CONDITION = re.compile(r"\s*(.+?)\s*(<=|>=|!=|==|=|<|>)\s*(.*?)\s*")
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
@@ -51,6 +64,26 @@ def in_natural_order(labels: Iterable[str]) -> list[str]:
     return sorted(set(labels), key=key)
 
 
+def group_labels(labels: Iterable[str]) -> list[str]:
+    """The groups to fit apart: none unless there are two or more."""
+    found = in_natural_order(set(labels) - {POOLED, UNGROUPED})
+    return found if len(found) > 1 else []
+
+
+def words_of(column: str) -> list[str]:
+    """The words of a column's name, in lower case: tl_mm, TLmm, Weight (kg) and AgeMonths each have two."""
+    spaced = re.sub(r"(?<=[A-Z]{2})(?=[a-z]{2}$)|(?<=[a-z])(?=[A-Z][a-z])", " ", column)
+    return re.findall(r"[a-z]+", spaced.lower())
+
+
+def month_number(option: str, month: Month) -> int:
+    """An argument that gives a month by its number or its name."""
+    number = month_of_name(str(month)) or same_label(str(month)).lstrip("0")
+    if str(number) not in map(str, range(1, 13)):
+        raise InputError(option, f"a month lies from 1 to 12, or is a name such as April; not {month}")
+    return int(number)
+
+
 def load(data: Data, required: Sequence[str], sheet: str | None = None, name: str = "table") -> Table:
     if isinstance(data, str | Path):
         return read_table(data, required=required, sheet=sheet)
@@ -78,9 +111,11 @@ class Sample:
         self.lines = np.array(self.table.lines, dtype=int)
         self.kept = np.ones(len(self.table), dtype=bool)
         self.problems = Problems()
+        self.notes: list[str] = []
         self._reasons = np.full(len(self.table), "", dtype=object)
         for column, relation, value in conditions:
             self.drop(~self._meets(column, relation, value), f"not selected by {column}{relation}{value}")
+        self.selected = self.kept.copy()
 
     def drop(self, rows: np.ndarray, reason: str) -> None:
         """Drop the rows marked true; `rows` covers the whole table."""
@@ -112,7 +147,21 @@ class Sample:
         return values
 
     def ages(self, column: str, *, whole: bool = True, optional: bool = False) -> np.ndarray:
+        """Ages in years. A column whose name ends in months, weeks or days is converted."""
         values = self.numbers(column, optional=optional)
+        unit = "".join(words_of(column)[-1:]).removesuffix("s")
+        if _PER_YEAR.get(unit, 1) > 1:
+            if whole:
+                cause = f"by its name this column is in {unit}s, and whole years of age are needed here"
+                raise InputError(f"{self.table.name}, column '{column}'", cause)
+            values = values / _PER_YEAR[unit]
+            self.notes.append(f"'{column}' is in {unit}s, and was converted to years.")
+        oldest = np.nanmax(values[self.kept], initial=0)
+        if oldest > OLDEST_USUAL_AGE and unit not in _PER_YEAR:
+            self.notes.append(
+                f"WARNING: '{column}' is taken to be in years, so the oldest fish is {oldest:g}. If it is in "
+                "months or days, end the column's name in _months or _days; if in years, in _years."
+            )
         fractional = np.flatnonzero((values % 1 > 0) & self.kept)
         if whole and len(fractional):
             cause = f"{values[fractional[0]]:g} is one of {len(fractional):,} fractional ages in this column"
@@ -129,15 +178,53 @@ class Sample:
             self.drop(cells == "", f"{column} is missing")
         return cells
 
-    def groups(self, column: str | None) -> np.ndarray:
-        if column is None:
-            return np.full(len(self.table), POOLED, dtype=object)
-        labels = self.text(column)
-        # As in `where`, Male and male are one group. It takes its commonest spelling.
-        counts = Counter(labels)
+    def months(self, column: str, *, optional: bool = False) -> np.ndarray:
+        """Months from 1 to 12, written as numbers or as names."""
+        cells = self.text(column, optional=True)
+        codes = {cell: _month_in(cell) for cell in set(cells)}
+        values = np.array([codes[cell] for cell in cells], dtype=float)
+        self.refuse(values == 0, column, "a month lies from 1 to 12, or is a name such as April")
+        if not optional:
+            self.drop(np.isnan(values), f"{column} is missing")
+        return np.where(values == 0, np.nan, values)
+
+    def years(self, column: str, order: Order | None = None, *, optional: bool = False) -> np.ndarray:
+        """Years, from a column of years or of dates."""
+        if all(re.fullmatch(r"(-?\d{1,4}([.,]0*)?)?", cell) for cell in set(self.table.text(column))):
+            values = self.numbers(column, whole=True, optional=optional)
+            self.refuse(values < 1000, column, "write the year with four digits")
+            return values
+        days = self.table.dates(column, self.problems, order)
+        if not optional:
+            self.drop(np.isnat(days), f"{column} is missing")
+        return np.where(np.isnat(days), np.nan, days.astype("datetime64[Y]").astype(np.int64) + 1970.0)
+
+    def recorded(self, column: str) -> list[str]:
+        """The kept rows' filled cells in a column that an earlier command may have added to the table."""
+        with suppress(InputError):
+            return list(filter(None, self.text(column, optional=True)[self.kept]))
+        return []
+
+    def recorded_months(self, column: str) -> list[float]:
+        months = list(map(_month_in, self.recorded(column)))
+        return months if all(month > 0 for month in months) else []
+
+    def labels(self, column: str, *, optional: bool = False) -> np.ndarray:
+        """As in `where`, Male and male are one label. It takes its commonest spelling."""
+        cells = self.text(column, optional=optional)
+        counts = Counter(cells)
         usual = {same_label(label): label for label, _ in reversed(counts.most_common())}
         spelt = {label: usual[same_label(label)] for label in counts}
-        labels = np.array([spelt[label] for label in labels], dtype=object)
+        return np.array([spelt[label] for label in cells], dtype=object)
+
+    def groups(self, column: str | None, *, required: bool = False) -> np.ndarray:
+        """Each row's group. A row with none is `UNGROUPED`, or is dropped if a group is `required`."""
+        if column is None:
+            return np.full(len(self.table), POOLED, dtype=object)
+        labels = self.labels(column, optional=not required)
+        if blank := int(np.sum(self.kept & (labels == ""))):
+            self.notes.append(f"Rows with no '{column}' count among all fish, but in no group: {blank:,}.")
+        labels[labels == ""] = UNGROUPED
         self.refuse(
             labels == POOLED, column, f"'{POOLED}' stands for all groups together. Rename this group."
         )
@@ -145,12 +232,19 @@ class Sample:
             self.problems.add("group", f"'{column}' has over {MOST_GROUPS} different values")
         return labels
 
-    def drop_small_groups(self, labels: np.ndarray, x: np.ndarray, fewest: int, distinct: int) -> None:
-        """Drop groups that have under `fewest` rows, or under `distinct` different values of `x`."""
-        for label in in_natural_order(labels[self.kept]):
+    def ungroup_small(self, labels: np.ndarray, x: np.ndarray, fewest: int, distinct: int) -> None:
+        """Make `UNGROUPED` the groups that have under `fewest` rows, or under `distinct` values of `x`."""
+        for label in in_natural_order(set(labels[self.kept]) - {POOLED, UNGROUPED}):
             member = (labels == label) & self.kept
-            if label != POOLED and (member.sum() < fewest or len(np.unique(x[member])) < distinct):
-                self.drop(member, f"the group '{label}' has too few fish, or too little spread, to fit")
+            if member.sum() < fewest or len(np.unique(x[member])) < distinct:
+                self.ungroup(labels, label, "has too few fish, or too little spread, to fit")
+        left = set(labels[self.kept]) - {POOLED, UNGROUPED}
+        if len(left) == 1:
+            self.notes.append(f"Only one group is left ({left.pop()}), so there is nothing to compare.")
+
+    def ungroup(self, labels: np.ndarray, label: str, reason: str) -> None:
+        labels[labels == label] = UNGROUPED
+        self.notes.append(f"The group '{label}' {reason}. It counts only among all fish.")
 
     def settle(self) -> None:
         """Raise every fault found so far, or say why nothing is left."""
@@ -192,6 +286,10 @@ class Sample:
     def counts(self) -> dict[str, Any]:
         return {"source": self.label, "rows_read": len(self.kept), "rows_used": int(self.kept.sum())}
 
+    def unused_columns(self) -> list[str]:
+        used = set(map(self.table.find, self._used))
+        return [column for column in self.table.columns if column not in used]
+
     def _meets(self, column: str, relation: str, value: str) -> np.ndarray:
         if relation in _ORDERINGS:
             try:
@@ -214,6 +312,16 @@ class Sample:
 def same_label(text: str) -> str:
     """A key under which Male and male, or 3 and 3.0, are one label."""
     return re.sub(r"^(\d+)[.,]0*$", r"\1", text.strip().casefold())
+
+
+def _month_in(cell: str) -> float:
+    """A cell's month: NaN if it is empty or a negative code, and 0 if it is no month."""
+    if re.fullmatch(r"(-\d+([.,]0*)?)?", cell):
+        return np.nan
+    try:
+        return month_number("month", cell)
+    except InputError:
+        return 0
 
 
 def _parse_condition(text: str) -> tuple[str, str, str]:

@@ -99,7 +99,10 @@ def _capture_days(sample: Sample, columns: list[str], order: DateOrder) -> tuple
     parts = [np.full(len(sample.kept), np.nan) for _ in range(3)]
     ranges = (("year", 1700, 2200), ("month", 1, 12), ("day", 1, 31))
     for index, (column, (what, low, high)) in enumerate(zip(columns, ranges, strict=False)):
-        values = sample.numbers(column, whole=True, optional=True)
+        if what == "month":
+            values = sample.months(column, optional=True)
+        else:
+            values = sample.numbers(column, whole=True, optional=True)
         wrong = (values < low) | (values > high)
         sample.refuse(wrong, column, f"a {what} lies from {low} to {high}")
         parts[index] = np.where(wrong, np.nan, values)

@@ -1,19 +1,60 @@
 """Units of length and weight, and the model file's blocks, which are always in mm."""
 
-import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from bam_py.errors import InputError
 from bam_py.formulas.units import GRAMS_IN, MM_IN
-from bam_py.lifehistory.sample import choose
+from bam_py.lifehistory.sample import Sample, choose, words_of
 
 _SPELLED_OUT = {"inch": "in", "inches": "in", "lbs": "lb", "pounds": "lb", "grams": "g"}
+# Where the longest fish is under these, lengths of no stated unit are probably, or possibly, not in mm.
+UNLIKELY_MM, DOUBTFUL_MM = 150, 300
+SIGNIFICANT_DIGITS = 7
+
+
+class LengthUnit(NamedTuple):
+    name: str
+    stated: bool
+    column: str
+    longest: float
+
+    @property
+    def mm(self) -> float:
+        return MM_IN[self.name]
+
+    @property
+    def unlikely(self) -> bool:
+        return not self.stated and self.longest < UNLIKELY_MM
+
+    @property
+    def doubtful(self) -> bool:
+        return not self.stated and self.longest < DOUBTFUL_MM
+
+    @property
+    def assumption(self) -> str:
+        if self.doubtful:
+            return (
+                f"WARNING: '{self.column}' is taken to be in mm, which makes the fish at most "
+                f"{self.longest:.4g} mm long. Say which unit it is in with `length_unit`."
+            )
+        return f"'{self.column}' is taken to be in mm. If it is not, give `length_unit`."
+
+    def require_known(self) -> None:
+        """For a use in which a wrong unit would pass unseen."""
+        if self.doubtful:
+            raise InputError(
+                "length_unit",
+                f"'{self.column}' has no stated unit and reaches only {self.longest:.4g}, so it may well be "
+                f"in cm. Say which it is in: {', '.join(MM_IN)}.",
+            )
 
 
 def unit_of(column: str, given: str | None, option: str, known: Mapping[str, float]) -> str | None:
     """The unit that was given, or else the one that ends the column's name, as in tl_mm or Weight (kg)."""
-    words = re.findall(r"[a-z]+", re.sub(r"(?<=[A-Z]{2})(?=[a-z]{2}$)", " ", column).lower())
+    words = words_of(column)
     ending = _SPELLED_OUT.get(words[-1], words[-1]) if len(words) > 1 else None
     if given is None:
         return ending if ending in known else None
@@ -24,11 +65,26 @@ def unit_of(column: str, given: str | None, option: str, known: Mapping[str, flo
     return unit
 
 
-def length_unit_of(column: str, given: str | None, notes: list[str]) -> str:
+def stated_length_unit(column: str, given: str | None) -> str | None:
     unit = unit_of(column, given, "length_unit", MM_IN)
-    if unit is None or (given is None and unit == "m"):
-        notes.append(f"'{column}' is taken to be in mm. If it is not, give `length_unit`.")
-        return "mm"
+    return None if given is None and unit == "m" else unit
+
+
+def length_unit_of(sample: Sample, column: str, given: str | None, lengths: np.ndarray) -> LengthUnit:
+    """From the argument, the column's name or a column `length_unit`; or else mm, with a note."""
+    name, recorded = (
+        stated_length_unit(column, given),
+        {cell.lower() for cell in sample.recorded("length_unit")},
+    )
+    if name is None and len(recorded) > 1:
+        cause = f"its lengths are in several units ({', '.join(sorted(recorded)[:5])}). Convert them to one."
+        raise InputError(f"{sample.table.name}, column 'length_unit'", cause)
+    name = name or next(iter(recorded & MM_IN.keys()), None)
+    unit = LengthUnit(
+        name or "mm", name is not None, column, float(np.nanmax(lengths[sample.kept], initial=0))
+    )
+    if not unit.stated:
+        sample.notes.append(unit.assumption)
     return unit
 
 
@@ -45,7 +101,7 @@ def model_block(table: str, comment: str, entries: Mapping[str, Any]) -> str:
             return f'"{value}"'
         if isinstance(value, list | tuple):
             return f"[{', '.join(map(written, value))}]"
-        return f"{value:.7g}"
+        return f"{value:.{SIGNIFICANT_DIGITS}g}"
 
     printable = "".join(letter if letter.isprintable() else " " for letter in comment)
     lines = [f"{key} = {written(value)}" for key, value in entries.items() if value is not None]

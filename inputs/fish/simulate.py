@@ -1,6 +1,6 @@
-"""Makes simulated-fish.csv and simulated-size-limits.csv. No real fish is in them.
+"""Makes the three tables in this folder. No real fish is in them.
 
-Run `python simulate.py` to write both again beside this file.
+Run `python simulate.py` to write them again beside this file.
 """
 
 from pathlib import Path
@@ -97,8 +97,16 @@ def simulated_fish() -> pd.DataFrame:
     return fish
 
 
+def related_stocks() -> pd.DataFrame:
+    random = np.random.default_rng(SEED)
+    max_age = np.sort(random.integers(8, 60, 25))
+    m = (4.5 * max_age**-0.9 * random.lognormal(0, 0.25, len(max_age))).round(3)
+    return pd.DataFrame({"stock": [f"sim{number:02}" for number in range(1, 26)], "max_age": max_age, "m": m})
+
+
 def write(folder: Path) -> None:
     write_csv(simulated_fish(), folder / "simulated-fish.csv")
+    write_csv(related_stocks(), folder / "simulated-stocks.csv")
     limits = pd.DataFrame({"source": "commercial", "start": list(SIZE_LIMITS), "limit": SIZE_LIMITS.values()})
     write_csv(limits, folder / "simulated-size-limits.csv")
 

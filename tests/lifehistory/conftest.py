@@ -11,6 +11,15 @@ def fish_file():
     return shipped_folder("inputs") / "fish" / "simulated-fish.csv"
 
 
+@pytest.fixture(scope="session")
+def survey(fish_file):
+    """The survey's fish of the simulated stock, with their true calendar ages. Copy before changing."""
+    fish = pd.read_csv(fish_file.parent / "stock" / "simulated-fish.csv", comment="#").query(
+        "source == 'survey'"
+    )
+    return fish.assign(age=fish["zones"] + (fish["edge"] == 4)).reset_index(drop=True)
+
+
 @pytest.fixture
 def fish(fish_file):
     return pd.read_csv(fish_file)

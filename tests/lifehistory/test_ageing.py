@@ -21,9 +21,9 @@ def test_margins_negative_ages_and_missing_edges():
         {"id": ["007", "008", "009", "010", "011"], "zones": [3, 3, 0, 2, 2], "month": [1, 1, 2, 3, 9]}
     ).assign(share=[0.7, 0.66, 0.1, None, None])
     result = lh.ages(fish, month="month", margin="share", birth_month=6)
-    assert list(result.fish["id"]) == ["007", "008", "009", "011"]
-    assert list(result.fish["calendar_age"]) == [4, 3, 0, 2]
-    assert list(result.fish["negative_age"]) == [False, False, True, False]
+    assert list(result.fish["id"]) == list(fish["id"])
+    assert list(result.fish["calendar_age"].fillna(-1)) == [4, 3, 0, -1, 2]
+    assert list(result.fish["negative_age"].dropna()) == [False, False, True, False]
     assert "negative fractional age, first on line 3" in str(result)
     assert list(result.dropped["reason"]) == ["share is missing, and its age depends on it"]
 
@@ -31,8 +31,8 @@ def test_margins_negative_ages_and_missing_edges():
 def test_simulated_otoliths_give_back_their_ages_and_one_ring_a_year(fish):
     result = lh.ages(fish, date="date", edge="edge", birth_month=4, radius="radius", last_ring="last_ring")
     truth = fish.dropna(subset="zones")
-    assert list(result.fish["calendar_age"]) == list(truth["calendar_age"])
-    assert list(result.fish["fractional_age"]) == approx(list(truth["age"]), abs=0.001)
+    assert list(result.fish["calendar_age"].dropna()) == list(truth["calendar_age"])
+    assert list(result.fish["fractional_age"].dropna()) == approx(list(truth["age"]), abs=0.001)
     edges = result.edges.pivot(index="month", columns="edge", values="percent")
     month = pd.to_datetime(truth["date"]).dt.month
     assert edges.to_numpy() == approx(100 * pd.crosstab(month, truth["edge"], normalize="index").to_numpy())

@@ -8,14 +8,14 @@ import pytest
 from pytest import approx
 
 from bam_py import lifehistory as lh
-from bam_py.cli.life_history import ageing, rates, shared, sizes
+from bam_py.cli.life_history import ageing, rates, reproduction, samples, shared, sizes
 from bam_py.io.results.folders import read_csv, read_summary
 from bam_py.spec.age_tables import read_ageing_error
 from bam_py.spec.stock_schema import Growth, Mortality, Weight
 
 COMMANDS = {
     name: function
-    for module in (ageing, rates, sizes)
+    for module in (ageing, rates, reproduction, samples, sizes)
     for name, function in vars(module).items()
     if name in lh.__all__
 }
@@ -128,7 +128,10 @@ def test_the_model_accepts_the_blocks_and_the_matrix(fish, tmp_path):
     assert matrix == approx(result.ageing_error.set_index("read_age").to_numpy())
 
 
-def test_the_shipped_fish_are_what_their_script_makes(fish_file, tmp_path):
-    runpy.run_path(str(fish_file.with_name("simulate.py")))["write"](tmp_path)
-    for name in ("simulated-fish.csv", "simulated-size-limits.csv"):
-        pd.testing.assert_frame_equal(pd.read_csv(tmp_path / name), pd.read_csv(fish_file.with_name(name)))
+@pytest.mark.parametrize("folder", [".", "stock"])
+def test_the_shipped_fish_are_what_their_script_makes(fish_file, tmp_path, folder):
+    source = fish_file.parent / folder
+    runpy.run_path(str(source / "simulate.py"))["write"](tmp_path)
+    assert {path.name for path in tmp_path.iterdir()} == {path.name for path in source.glob("*.csv")}
+    for path in tmp_path.iterdir():
+        pd.testing.assert_frame_equal(*(pd.read_csv(one, comment="#") for one in (path, source / path.name)))

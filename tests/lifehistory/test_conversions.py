@@ -54,7 +54,8 @@ def test_each_group_is_screened_about_its_own_curve(fish):
     fish.loc[10, "sex"] = "unsure"
     apart = lh.length_weight(fish, **COLUMNS, group="sex", screen_outliers=True)
     assert list(apart.fits["group"]) == ["all", "female", "male", "ripe"]
-    assert list(apart.dropped.query("line <= 11")["sex"]) == ["unsure"]
+    assert apart.dropped.query("line <= 11").empty and "'unsure' has too few fish" in str(apart)
+    assert apart.fits["n"][0] == apart.fits["n"][1:].sum() + 1
     assert len(lh.length_weight(fish, **COLUMNS, screen_outliers=True).dropped.query("line <= 10")) == 10
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from bam_py.cli.console import say
-from bam_py.cli.life_history import ageing, rates, sizes
+from bam_py.cli.life_history import ageing, rates, reproduction, samples, sizes
 
 
 def example(folder: Annotated[Path, typer.Argument(help="A new folder.")] = Path("fish")) -> None:
@@ -20,12 +20,13 @@ def example(folder: Annotated[Path, typer.Argument(help="A new folder.")] = Path
 
 def register(app: typer.Typer) -> None:
     group = typer.Typer(
-        no_args_is_help=True, help="Growth, mortality, ageing and catch curves from fish data."
+        no_args_is_help=True, help="Ages, growth, mortality, reproduction and compositions from fish data."
     )
     commands = (
         *(ageing.ages, ageing.precision, ageing.back_calculate),
         *(sizes.growth, sizes.compare_growth, sizes.morphs, sizes.length_weight, sizes.length_length),
-        *(rates.mortality, ageing.age_length_key, rates.catch_curve, example),
+        *(reproduction.maturity, reproduction.fecundity, rates.mortality, rates.longevity),
+        *(samples.compositions, ageing.age_length_key, rates.catch_curve, example),
     )
     for command in commands:
         group.command()(command)

@@ -12,14 +12,14 @@ from bam_py.cli.life_history.shared import Picture, column, run
 def ages(
     data: shared.Data,
     zones: Annotated[str, column("The count of opaque zones.")] = "zones",
-    month: Annotated[str | None, column("Capture month, 1 to 12.")] = None,
+    month: Annotated[str | None, column("Capture month, as a number or a name.")] = None,
     date: Annotated[str | None, column("Capture date, instead of the month.")] = None,
     edge: Annotated[str | None, column("Edge type.")] = None,
     margin: Annotated[str | None, column("How complete the margin is, instead of the edge type.")] = None,
     radius: Annotated[str | None, column("Total radius, for marginal increments.")] = None,
     last_ring: Annotated[str | None, column("Radius of the last ring, for marginal increments.")] = None,
     birth_month: Annotated[
-        int | None, Option(help="The month of peak spawning, for fractional ages.")
+        str | None, Option(metavar="MONTH", help="The month of peak spawning, for fractional ages.")
     ] = None,
     last_month: Annotated[int, Option(help="The last month in which a wide margin adds a year.")] = 6,
     wide_edges: Annotated[str | None, Option(help="The edge types that are wide; by default 3,4.")] = None,
@@ -48,6 +48,7 @@ def precision(
         int | None, Option(help="The model's first age, for the ageing-error matrix.")
     ] = None,
     last_age: Annotated[int | None, Option(help="The model's last age, for the ageing-error matrix.")] = None,
+    into: shared.Into = None,
     where: shared.Where = None,
     sheet: shared.Sheet = None,
     out: shared.Out = None,
@@ -63,6 +64,10 @@ def back_calculate(
     rings: Annotated[str, column("Ring radii, innermost first: r1,r2,r3, or just r for all such columns.")],
     length: shared.Length = "length",
     radius: Annotated[str, column("Radius at capture.")] = "radius",
+    age: Annotated[str | None, column("Age at capture; by default the last ring measured.")] = None,
+    increments: Annotated[
+        bool, Option("--increments", help="The ring columns hold the widths between rings, not radii.")
+    ] = False,
     group: shared.Group = None,
     method: Annotated[str, Option(help="regression or fraser_lee.")] = "regression",
     screen_outliers: shared.Screen = False,

@@ -39,6 +39,14 @@ def mortality(
     ] = None,
     weight_b: Annotated[float | None, _trait("b of weight = a length^b.")] = None,
     weight_unit: Annotated[str | None, _trait("g, kg, t or lb. It has no default.")] = None,
+    length_weight: Annotated[
+        Path | None, _trait("A folder written by length-weight, in place of a and b.")
+    ] = None,
+    longevity: Annotated[Path | None, _at_age("Scale to the M of a folder written by longevity.")] = None,
+    max_age_range: Annotated[
+        tuple[float, float] | None,
+        _at_age("With --longevity and --into: the ensemble's range of maximum age."),
+    ] = None,
     shape: Annotated[str | None, _at_age(SHAPES_HELP)] = None,
     exponent: Annotated[float | None, _at_age("The exponent of length_power; by default -1.")] = None,
     timing: Annotated[float, _at_age("When in the year size is taken: 0 at its start, 0.5 midway.")] = 0.5,
@@ -56,6 +64,7 @@ def mortality(
     mean_from: Annotated[
         str | None, _at_age("Average M over classes from these ages: 1,6 is 1-5 and 6+.")
     ] = None,
+    into: shared.Into = None,
     where: shared.Where = None,
     sheet: shared.Sheet = None,
     out: shared.Out = None,
@@ -66,13 +75,33 @@ def mortality(
     run("mortality", locals(), mean_from=numbers("--mean-from", mean_from, int))
 
 
+def longevity(
+    data: shared.Data,
+    m: Annotated[str, column("Each stock's natural mortality per year.")] = "m",
+    max_age: Annotated[str, column("Its maximum age in years.")] = "max_age",
+    error: Annotated[str, Option(help="additive, or log.")] = "additive",
+    scatter: Annotated[
+        bool, Option("--scatter", help="Add to the draws how far one stock may lie from the curve.")
+    ] = False,
+    draws: shared.Draws = 1000,
+    seed: shared.Seed = 1,
+    where: shared.Where = None,
+    sheet: shared.Sheet = None,
+    out: shared.Out = None,
+    overwrite: shared.Overwrite = False,
+    plot_format: shared.PlotFormat = Picture.png,
+) -> None:
+    """Fit M = a max_age^b to related stocks, with joint draws of a and b for an ensemble."""
+    run("longevity", locals())
+
+
 def catch_curve(
     data: shared.Data,
     age: shared.Age = "age",
     count: Annotated[str | None, column("Catch in numbers; by default each row is one fish.")] = None,
     group: shared.Group = None,
     first_age: Annotated[
-        int | None, Option(help="The first fully recruited age; by default the peak.")
+        int | None, Option(help="The first fully recruited age; by default each group's peak.")
     ] = None,
     last_age: Annotated[int | None, Option(help="The last age to use; by default the oldest.")] = None,
     m: Annotated[float | None, Option(help="Natural mortality, to give F = Z - M.")] = None,

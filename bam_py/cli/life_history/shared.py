@@ -48,6 +48,22 @@ Where = Annotated[
     list[str] | None,
     _general('Use only such rows: sex=male,female or "age<50". May be repeated.', metavar="CONDITION"),
 ]
+Count = Annotated[str | None, column("How many fish each row stands for; by default one.")]
+BirthMonth = Annotated[
+    str | None,
+    Option(
+        metavar="MONTH", help="The month from which fractional ages count; by default as ages recorded it."
+    ),
+]
+WeightUnit = Annotated[str | None, Option(help="g, kg, t or lb; by default from the column's name.")]
+Draws = Annotated[int, _general("How many joint draws to write for an ensemble; 0 for none.")]
+Seed = Annotated[int, _general("The same seed gives the same draws.")]
+Into = Annotated[
+    Path | None,
+    _general(
+        "Also write the result into this model's folder, which keeps its earlier files.", metavar="MODEL"
+    ),
+]
 Sheet = Annotated[str | None, _general("The sheet of a workbook.")]
 Out = Annotated[Path | None, _general("The folder to write; by default a new one under results.")]
 Overwrite = Annotated[bool, _general("Replace an earlier result in that folder.", "--overwrite")]
@@ -95,7 +111,7 @@ def run(name: str, options: dict[str, Any], **parsed: Any) -> None:
         _show(table)
     for note in result.notes:
         say(with_flags(note), style="yellow" if note.startswith(("WARNING", "NOT CONVERGED")) else None)
-    if result.model_block:
+    if result.model_block and "changes" not in result.tables:
         say(f"\nFor the model file:\n\n{result.model_block}")
     out = out or (default if overwrite else free_name(default))
     result.save(out, overwrite, plot_format)

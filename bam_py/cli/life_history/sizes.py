@@ -29,7 +29,14 @@ def growth(
     limit: Annotated[str | None, column("Each fish's minimum size limit; empty for none.")] = None,
     date: Annotated[str | None, column("Capture date, or three columns as year,month,day.")] = None,
     source: Annotated[str | None, column("Fishery or survey, as in the table of size limits.")] = None,
+    count: shared.Count = None,
+    year: Annotated[str | None, column("Year or date, for residuals and sample counts by year.")] = None,
     length_unit: shared.LengthUnit = None,
+    birth_month: shared.BirthMonth = None,
+    capture_month: Annotated[
+        str | None, Option(metavar="MONTH", help="For whole ages: when the fish were typically caught.")
+    ] = None,
+    curve_name: Annotated[str, Option(help="Which of the model's growth curves this is.")] = "population",
     method: Annotated[
         str | None, Option(help="least_squares, or likelihood, which size limits or --variance imply.")
     ] = None,
@@ -52,6 +59,9 @@ def growth(
     screen_outliers: Annotated[
         bool, Option("--screen-outliers", help="Within each age, drop lengths beyond 8 SD, then beyond 4.")
     ] = False,
+    draws: shared.Draws = 1000,
+    seed: shared.Seed = 1,
+    into: shared.Into = None,
     where: shared.Where = None,
     sheet: shared.Sheet = None,
     out: shared.Out = None,
@@ -127,14 +137,13 @@ def length_weight(
     weight: Annotated[str, column("Weight.")] = "weight",
     group: shared.Group = None,
     length_unit: shared.LengthUnit = None,
-    weight_unit: Annotated[
-        str | None, Option(help="g, kg, t or lb; by default from the column's name.")
-    ] = None,
+    weight_unit: shared.WeightUnit = None,
     error: Errors = "log",
     bias_correction: BiasCorrection = True,
     weight_factor: Annotated[float, Option(help="Multiply weights first, as from gutted to whole.")] = 1.0,
     screen_outliers: shared.Screen = False,
     predict: Predict = None,
+    into: shared.Into = None,
     where: shared.Where = None,
     sheet: shared.Sheet = None,
     out: shared.Out = None,

@@ -61,6 +61,12 @@ def parse_dates(cells: list[str], order: Order | None = None) -> Parsed:
     return Parsed(np.array([days.get(cell, missing) for cell in cells], dtype="datetime64[D]"), faults)
 
 
+def month_of_name(text: str) -> int | None:
+    """1 to 12 for an English month's name, or for its first three or more letters."""
+    start = text.strip().lower().removesuffix(".")
+    return next((n for n, name in enumerate(_MONTHS, 1) if len(start) > 2 and name.startswith(start)), None)
+
+
 def _readings(cell: str) -> dict[Order, date]:
     """The cell's date under each order that makes it one. A time of day is dropped."""
     text = _TIME.sub("", _WEEKDAY.sub("", " ".join(cell[:100].lower().split())))
@@ -73,8 +79,7 @@ def _readings(cell: str) -> dict[Order, date]:
             first, second = int(match[1]), int(match[3])
             dmy, mdy = _date(match[4], second, first), _date(match[4], first, second)
     elif match := next(filter(None, (pattern.fullmatch(text) for pattern in _NAMED_MONTH)), None):
-        month = next((n for n, name in enumerate(_MONTHS, 1) if name.startswith(match["month"])), 0)
-        dmy = mdy = _date(match["year"], month, int(match["day"]))
+        dmy = mdy = _date(match["year"], month_of_name(match["month"]) or 0, int(match["day"]))
     both: dict[Order, date | None] = {"dmy": dmy, "mdy": mdy}
     return {order: day for order, day in both.items() if day}
 

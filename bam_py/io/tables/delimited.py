@@ -29,6 +29,35 @@ class _Trial(NamedTuple):
 
 def split_text(text: str, name: str, required: Sequence[str], problems: Problems) -> Grid:
     layout.check_size(name, text.count("\n") - 1, 1)
+    faults = Problems()
+    try:
+        grid = _split(text, name, required, faults)
+    except InputError:
+        if mixed := _split_blanks(text, name, required):
+            return mixed
+        raise
+    lacking = layout.count_required(grid.header, required) < len(required)
+    if (faults.found or lacking or len(grid.header) == 1) and (mixed := _split_blanks(text, name, required)):
+        return mixed
+    for fault in faults.found:
+        problems.add(*fault)
+    return grid
+
+
+def _split_blanks(text: str, name: str, required: Sequence[str]) -> Grid | None:
+    """The table as separated by any mix of spaces and tabs, if that gives every row the header's cells."""
+    if "\t" not in text or " " not in text:
+        return None
+    faults = Problems()
+    with faults.gathering():
+        grid = _split(text.replace("\t", " "), name, required, faults)
+        complete = layout.count_required(grid.header, required) == len(required)
+        if grid.separator == " " and complete and not faults.found:
+            return grid
+    return None
+
+
+def _split(text: str, name: str, required: Sequence[str], problems: Problems) -> Grid:
     lines = text.split("\n")
     trial = _best_trial(lines, name, required)
     header_line, header = trial.header

@@ -11,6 +11,7 @@ from bam_py.lifehistory._ageing.back_calculate import numbered_columns
 from bam_py.lifehistory.intervals import Z_95
 from bam_py.lifehistory.result import Result, analysis
 from bam_py.lifehistory.sample import Data, Names, Sample, in_natural_order
+from bam_py.lifehistory.tallies import fish_in_rows
 
 MOST_BINS = 2000
 
@@ -32,16 +33,43 @@ def age_length_key(
     out: str | Path | None = None,
     overwrite: bool = False,
 ) -> Result:
-    """p_a = Σ l_j q_ja over length bins j, with Quinn and Deriso's variance. Each group gets its own key.
+    """The age composition of the fish measured, from those that were aged.
 
-    age: the column of ages (by default "age"), empty for a fish that was only measured.
-    count: the column that says how many measured fish each row stands for; by default one.
-    age_prefix: for a tallied key, how the columns of fish aged begin ("age_" for age_3, age_4, ...).
-    bin_width: bins start at multiples of this. By default each distinct length is a bin.
-    plus_age: older fish count as this age.
-    lengths: another table, with the same column names, to whose fish the key is applied instead.
+    The proportion at age is Σ l_j q_ja over length bins j, with Quinn and Deriso's variance.
 
-    Tables: composition, key, bins, unaged_bins and dropped.
+    Parameters
+    ----------
+    data : str, Path or DataFrame
+        The table of fish.
+    length : str
+        The column of lengths.
+    age : str, optional
+        The column of whole ages (by default "age"), empty for a fish that was only measured.
+    age_prefix : str, optional
+        For a tallied key, how the columns of fish aged begin: "age_" for age_3, age_4 and so on.
+    count : str, optional
+        The column that says how many measured fish each row stands for.
+    bin_width : float, optional
+        Bins start at multiples of this. By default each distinct length is a bin.
+    plus_age : int, optional
+        Older fish count as this age.
+    lengths : str, Path or DataFrame, optional
+        Another table, with the same column names, to whose fish the key is applied instead.
+    group : str, optional
+        The column of groups that each get their own key. If they are years, a model can read the result.
+    where : str or list of str
+        Conditions that rows must meet, such as "sex=female,male" or "age<50".
+    sheet : str, optional
+        The sheet of a workbook.
+    out : str or Path, optional
+        A folder to save the result in. By default nothing is saved.
+    overwrite : bool
+        Replace an earlier result in that folder.
+
+    Returns
+    -------
+    Result
+        With the tables composition, key, bins, unaged_bins and dropped.
     """
     problems = Problems()
     if age is not None and age_prefix is not None:
@@ -58,13 +86,13 @@ def age_length_key(
 
     age = age or "age"
     sample = Sample(data, [length, None if age_prefix is not None else age, group], where, sheet)
-    notes: list[str] = []
+    notes = sample.notes
     if lengths is None:
         measured = _measured(sample, length, count, group, bin_width)
         rows = measured
     else:
         own_count = count if count and age_prefix is None and sample.table.find(count) else None
-        rows = _measured(sample, length, own_count, group, bin_width)
+        rows = _measured(sample, length, own_count, group, bin_width, tallied=age_prefix is not None)
     if age_prefix is None:
         rows = rows.assign(age=sample.ages(age, optional=True))
         if lengths is not None:
@@ -73,6 +101,9 @@ def age_length_key(
         aged = rows[sample.kept].dropna()
     else:
         aged = _tallied(sample, rows, age_prefix, counted=lengths is None)
+        oldest, header = max(numbered_columns(sample.table, age_prefix, "age_prefix").items())
+        if header.endswith("+"):
+            plus_age = min(oldest, plus_age or oldest)
     tables = {"dropped": sample.dropped()}
     if lengths is None:
         measured = rows[sample.kept]
@@ -101,6 +132,7 @@ def age_length_key(
     bins = tables["bins"]
     tables["unaged_bins"] = unaged = bins[bins["aged"] == 0].reset_index(drop=True)
     shown = {"Age composition, with 95% intervals": tables["composition"]}
+    tables["composition"] = _for_later_use(tables["composition"], plus_age, notes)
     if len(unaged):
         shown["Length bins with fish measured but none aged"] = unaged.head(30)
         notes.append(
@@ -121,16 +153,36 @@ def age_length_key(
     return Result("age_length_key", f"Age-length key: {sample.label}", tables, summary, shown, notes)
 
 
+def _for_later_use(composition: pd.DataFrame, plus_age: int | None, notes: list[str]) -> pd.DataFrame:
+    """With what a catch curve needs to know, and, if the groups are years, the columns that a model reads."""
+    table = composition.assign(plus_group=composition["age"] == plus_age)
+    if not table["group"].str.fullmatch(r"[12][0-9]{3}(\.0*)?").all():
+        return table
+    notes.append(
+        "A model can read composition.csv as it is, with the fish aged as its sample size. To count trips "
+        "instead, use compositions."
+    )
+    aged, ages = table.groupby("group")["aged"].transform("sum"), table["age"].astype(str)
+    year = table["group"].astype(float).astype(int)
+    return table.assign(
+        year=year, sample_size=aged, fish=aged, bin=ages.mask(table["plus_group"], ages + "+")
+    )
+
+
 def _measured(
-    sample: Sample, length: str, count: str | None, group: str | None, width: float | None
+    sample: Sample,
+    length: str,
+    count: str | None,
+    group: str | None,
+    width: float | None,
+    tallied: bool = False,
 ) -> pd.DataFrame:
     """Every row of the table as its group, the lower edge of its length bin, and its number of fish."""
     lengths = sample.positive(length)
     # Without the rounding, 0.3 / 0.1 would fall just short of its bin.
     bins = lengths if width is None else np.round(np.floor(np.round(lengths / width, 9)) * width, 9)
-    return pd.DataFrame(
-        {"group": sample.groups(group), "bin": bins, "n": sample.numbers(count) if count else 1.0}
-    )
+    numbers = 1.0 if tallied else fish_in_rows(sample, count)
+    return pd.DataFrame({"group": sample.groups(group, required=True), "bin": bins, "n": numbers})
 
 
 def _tallied(sample: Sample, rows: pd.DataFrame, prefix: str, counted: bool) -> pd.DataFrame:

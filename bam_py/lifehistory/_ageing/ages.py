@@ -9,8 +9,18 @@ import pandas as pd
 from bam_py.errors import InputError, Problems
 from bam_py.lifehistory.intervals import means_by, wilson_percent
 from bam_py.lifehistory.result import Result, analysis
-from bam_py.lifehistory.sample import Data, Names, Sample, in_natural_order, names, same_label
+from bam_py.lifehistory.sample import (
+    Data,
+    Month,
+    Names,
+    Sample,
+    in_natural_order,
+    month_number,
+    names,
+    same_label,
+)
 from bam_py.lifehistory.size_limits import DateOrder
+from bam_py.lifehistory.tallies import warn_of_tally
 
 EDGE_TYPES = ("1", "2", "3", "4")  # opaque; then translucent under 30%, 30-60% and over 60% complete
 WIDE_EDGES = ("3", "4")
@@ -29,8 +39,8 @@ def ages(
     wide_edges: Names | Sequence[int] | None = None,
     margin: str | None = None,
     wide_margin: float | None = None,
-    last_month: int = 6,
-    birth_month: int | None = None,
+    last_month: Month = 6,
+    birth_month: Month | None = None,
     radius: str | None = None,
     last_ring: str | None = None,
     where: Names = (),
@@ -38,15 +48,48 @@ def ages(
     out: str | Path | None = None,
     overwrite: bool = False,
 ) -> Result:
-    """Calendar age is the count of `zones`, plus one for a wide margin from January to `last_month`.
+    """Assign calendar and fractional ages, and show when the annulus forms.
 
-    month or date: the column that says when each fish was caught.
-    edge: the column of edge types, of which `wide_edges` are wide (by default 3 and 4, of types 1 to 4).
-    margin: instead, the column of how complete the margin is; over `wide_margin` (by default 2/3) is wide.
-    birth_month: gives fractional age = calendar age + (capture month − birth month) / 12.
-    radius, last_ring: the columns of total radius and the last ring's radius, for marginal increments.
+    Calendar age is the count of zones, plus one for a wide margin from January to `last_month`.
 
-    Tables: fish (the input with its new ages), by_age, edges, increments and dropped, each where it applies.
+    Parameters
+    ----------
+    data : str, Path or DataFrame
+        The table of fish.
+    zones : str
+        The column of counts of opaque zones.
+    month, date : str, optional
+        The column of capture months, as numbers or names, or else that of dates.
+    date_order : {"dmy", "mdy"}, optional
+        The order of dates such as 01/02/2024.
+    edge : str, optional
+        The column of edge types.
+    wide_edges : str or list, optional
+        The types that are wide; by default 3 and 4, of types 1 to 4.
+    margin : str, optional
+        In place of `edge`: the column of how complete the margin is.
+    wide_margin : float, optional
+        A margin above this is wide; by default 2/3.
+    last_month : int or str
+        The last month in which a wide margin adds a year.
+    birth_month : int or str, optional
+        Gives fractional age = calendar age + (capture month − birth month) / 12.
+    radius, last_ring : str, optional
+        The columns of total radius and of the last ring's radius, for marginal increments.
+    where : str or list of str
+        Conditions that rows must meet, such as "sex=female,male" or "age<50".
+    sheet : str, optional
+        The sheet of a workbook.
+    out : str or Path, optional
+        A folder to save the result in. By default nothing is saved.
+    overwrite : bool
+        Replace an earlier result in that folder.
+
+    Returns
+    -------
+    Result
+        With the tables fish (every selected row, aged or not, with its new columns), by_age, edges,
+        increments and dropped (the rows that got no age), each where it applies.
     """
     problems = Problems()
     if (month is None) == (date is None):
@@ -66,9 +109,9 @@ def ages(
     for option, (value, other, other_value) in needs.items():
         if value is not None and other_value is None:
             problems.add(option, f"needs {other} too")
-    for option, number in {"last_month": last_month, "birth_month": birth_month}.items():
-        if number is not None and number not in range(1, 13):
-            problems.add(option, f"a month lies from 1 to 12, not {number}")
+    with problems.gathering():
+        last = month_number("last_month", last_month)
+        birth = None if birth_month is None else month_number("birth_month", birth_month)
     if wide_margin is not None and not 0 < wide_margin < np.inf:
         problems.add("wide_margin", "must be a number above 0")
     problems.raise_any()
@@ -76,17 +119,18 @@ def ages(
     sample = Sample(data, [zones, month, date, edge, margin, radius, last_ring], where, sheet)
     counts, months = sample.ages(zones), _months(sample, month, date, date_order)
     tables: dict[str, pd.DataFrame] = {}
-    shown, notes = {}, list[str]()
+    shown, notes = {}, sample.notes
+    warn_of_tally(sample)
     if radius and last_ring:
         increment = sample.numbers(radius, optional=True) - sample.numbers(last_ring, optional=True)
         sample.drop(increment < 0, "its last ring lies outside its radius")
     if edge or margin:
         types, wide = _edges(sample, edge, wide_edges) if edge else _margins(sample, str(margin), wide_margin)
-        early = months <= last_month
+        early = months <= last
         sample.drop(early & (types == ""), f"{edge or margin} is missing, and its age depends on it")
         sample.settle()
         calendar = counts + (early & wide)
-        tables["fish"], tables["by_age"] = _assigned(sample, counts, calendar, months, birth_month, notes)
+        tables["fish"], tables["by_age"] = _assigned(sample, counts, calendar, months, birth, notes)
         shown["Fish by calendar age, and how many were advanced a year"] = tables["by_age"]
         if (types[sample.kept] != "").any():
             tables["edges"] = _edges_by_month(sample.frame(month=months, edge=types))
@@ -112,12 +156,10 @@ def ages(
 
 def _months(sample: Sample, month: str | None, date: str | None, order: DateOrder) -> np.ndarray:
     if month is not None:
-        months = sample.numbers(month, whole=True)
-        sample.refuse((months < 1) | (months > 12), month, "a month lies from 1 to 12")
-        return months
+        return sample.months(month)
     days = sample.table.dates(str(date), sample.problems, order)
     sample.drop(np.isnat(days), f"{date} is missing")
-    return days.astype("datetime64[M]").astype(np.int64) % 12 + 1.0
+    return np.where(np.isnat(days), np.nan, days.astype("datetime64[M]").astype(np.int64) % 12 + 1.0)
 
 
 def _edges(
@@ -154,7 +196,10 @@ def _assigned(
     birth: int | None,
     notes: list[str],
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The analyst's kept rows with the new columns, and the number of fish at each age."""
+    """The analyst's rows with the new columns, and the number of fish at each age.
+
+    Fish that get no age stay in the table, since an age-length key needs every fish that was measured.
+    """
     new = sample.frame(calendar_age=calendar, advanced=calendar > counts).astype({"calendar_age": int})
     if birth is None:
         notes.append("Give `birth_month` to get fractional ages.")
@@ -167,14 +212,22 @@ def _assigned(
                 f"WARNING: {len(lines)} fish have a negative fractional age, first on line {lines.iloc[0]}. "
                 "They have no zone and were caught before the birth month; see the column negative_age."
             )
-    added = new.drop(columns="line")
+    added = new.drop(columns="line").astype(dict.fromkeys(new.select_dtypes(bool), "boolean"))
+    added = added.set_axis(np.flatnonzero(sample.kept)).reindex(np.flatnonzero(sample.selected))
+    added["calendar_age"] = added["calendar_age"].astype("Int64")
+    if sample.table.find("capture_month") is None:
+        added["capture_month"] = pd.Series(months).astype("Int64")
+    if birth is not None:
+        added["birth_month"] = birth
+    if unaged := int(np.sum(sample.selected & ~sample.kept)):
+        notes.append(f"The table of fish keeps the {unaged:,} that got no age, with their ages empty.")
     replaced = [column for column in map(sample.table.find, added) if column]
     given = sample.as_given(column for column in sample.table.columns if column not in replaced)
     unreadable = [column for column in sample.table.columns if column not in (*given, *replaced)]
     for columns, what in ((replaced, "replaces"), (unreadable, "leaves out, for their spreadsheet errors,")):
         notes += [f"The table of fish {what} the input's columns: {', '.join(columns)}."] * bool(columns)
     by_age = new.groupby("calendar_age")["advanced"].agg(n="size", advanced="sum").reset_index()
-    return given[sample.kept].reset_index(drop=True).join(added), by_age
+    return given[sample.selected].join(added).reset_index(drop=True), by_age
 
 
 def _edges_by_month(fish: pd.DataFrame) -> pd.DataFrame:

@@ -9,12 +9,14 @@ import pandas as pd
 from bam_py.errors import InputError
 from bam_py.io.tables.reader import Table
 from bam_py.lifehistory._growth.conversions import fit_by_group
-from bam_py.lifehistory.intervals import means_by
-from bam_py.lifehistory.regression import Regression
+from bam_py.lifehistory.intervals import SIGNIFICANT, holm, means_by, two_sided_p
+from bam_py.lifehistory.regression import Regression, regress
 from bam_py.lifehistory.result import Result, analysis
 from bam_py.lifehistory.sample import POOLED, Data, Names, Sample, choose, names
+from bam_py.lifehistory.units import stated_length_unit
 
 METHODS = ("regression", "fraser_lee")
+MOST_IMPOSSIBLE = 0.2  # the share of fish with impossible rings that may be put down to errors
 RADIUS_SLACK = 1.001  # a ring on the edge may be rounded differently from the radius
 
 
@@ -25,6 +27,8 @@ def back_calculate(
     rings: Names,
     length: str = "length",
     radius: str = "radius",
+    increments: bool = False,
+    age: str | None = None,
     method: str = "regression",
     screen_outliers: bool = False,
     group: str | None = None,
@@ -33,25 +37,56 @@ def back_calculate(
     out: str | Path | None = None,
     overwrite: bool = False,
 ) -> Result:
-    """Lengths at earlier ages from ring radii. Each group uses its own relation of length to radius.
+    """Lengths at earlier ages, from the radii of rings.
 
-    rings: the columns of ring radii, innermost first, or the start of their names ("r" for r1, r2, ...).
-    method: "regression" puts each ring into log10 L = α + β log10 R. "fraser_lee" is
-        c + (L − c) R_i / R, where c is the intercept of L on R.
+    Parameters
+    ----------
+    data : str, Path or DataFrame
+        The table of fish.
+    rings : str or list of str
+        The columns of ring radii, innermost first, or the start of their names ("r" for r1, r2 and so on).
+    length, radius : str
+        The columns of length and of radius at capture.
+    increments : bool
+        The ring columns hold the widths between rings, which are summed to give radii.
+    age : str, optional
+        The column of whole ages at capture, for Lee's phenomenon. By default the last ring measured.
+    method : {"regression", "fraser_lee"}
+        "regression" puts each ring into log10 L = α + β log10 R. "fraser_lee" is c + (L − c) R_i / R,
+        where c is the intercept of L on R.
+    screen_outliers : bool
+        Drop fish outside the 99.9% prediction interval of length on radius, and fit again.
+    group : str, optional
+        The column of groups that each use their own relation of length to radius.
+    where : str or list of str
+        Conditions that rows must meet, such as "sex=female,male" or "age<50".
+    sheet : str, optional
+        The sheet of a workbook.
+    out : str or Path, optional
+        A folder to save the result in. By default nothing is saved.
+    overwrite : bool
+        Replace an earlier result in that folder.
 
-    Tables: estimates, means, lengths (a row for each ring, for `growth`), fish, dropped; with groups, tests.
+    Returns
+    -------
+    Result
+        With the tables estimates, means, by_capture_age, lee_tests, lengths (a row for each ring, for
+        `growth`), fish and dropped; with groups, tests.
     """
     logged = choose("method", method, METHODS) == "regression"
     listed = names(rings)
-    sample = Sample(data, [length, radius, group, *(listed if len(listed) > 1 else ())], where, sheet)
+    sample = Sample(data, [length, radius, age, group, *(listed if len(listed) > 1 else ())], where, sheet)
     if len(listed) < 2:
         listed = _ring_columns(sample.table, "".join(listed))
     lengths, radii, groups = sample.positive(length), sample.positive(radius), sample.groups(group)
     ring_radii = np.column_stack([sample.numbers(column, optional=True) for column in listed])
     ring_radii[ring_radii == 0] = np.nan  # a common way to write that there is no such ring
-    widest_before = np.fmax.accumulate(ring_radii, axis=1)[:, :-1]
-    sample.drop(np.any(ring_radii[:, 1:] < widest_before, axis=1), "a ring is smaller than one before it")
-    sample.drop(np.any(ring_radii > RADIUS_SLACK * radii[:, None], axis=1), "a ring lies outside its radius")
+    if increments:
+        ring_radii = np.cumsum(ring_radii, axis=1)  # so that the rings after a gap are unknown
+    last_ring = np.max(np.isfinite(ring_radii) * np.arange(1, len(listed) + 1), axis=1)
+    capture_ages = sample.ages(age) if age else last_ring
+    sample.settle()
+    _screen_rings(sample, ring_radii, radii, listed, increments)
     fish, fits, tests = fit_by_group(
         sample, (radii, lengths, groups), "log" if logged else "line", screen_outliers
     )
@@ -67,6 +102,9 @@ def back_calculate(
         .rename(columns={"capture_line": "line", "capture_group": "group"})
     )
     earlier = earlier.assign(age=ring + 1, radius=ring_radii[row, ring], length=np.nan).reset_index(drop=True)
+    earlier["capture_age"] = capture_ages[sample.kept][row].astype(int)
+    if unit := stated_length_unit(length, None):
+        earlier["length_unit"] = unit
     for label, part in earlier.groupby("group"):
         fit = fits.get(str(label), fits[POOLED])
         if logged:
@@ -75,7 +113,7 @@ def back_calculate(
             grown = (part["capture_length"] - fit.intercept) * part["radius"] / part["capture_radius"]
             earlier.loc[part.index, "length"] = fit.intercept + grown
 
-    pooled = [earlier.assign(group=POOLED), *[earlier] * (len(fits) > 1)]
+    pooled = [earlier.assign(group=POOLED), *(earlier[earlier["group"] == label] for label in [*fits][1:])]
     means = pd.concat([means_by(part, "length", ["group", "age"]) for part in pooled], ignore_index=True)
     steps = means.groupby("group")[["age", "mean"]].diff()
     means["increment"] = steps["mean"].where(steps["age"] == 1).where(means["age"] > 1, means["mean"])
@@ -83,6 +121,10 @@ def back_calculate(
     tables = {
         "estimates": estimates,
         "means": means,
+        "by_capture_age": pd.concat(
+            [means_by(part, "length", ["group", "capture_age", "age"]) for part in pooled], ignore_index=True
+        ),
+        "lee_tests": _lee_tests(pd.concat(pooled)),
         "lengths": earlier,
         "fish": fish,
         "dropped": sample.dropped(),
@@ -95,12 +137,61 @@ def back_calculate(
     if tests is not None:
         tables["tests"] = shown["Tests of the length-radius relation between groups"] = tests
     notes = [
-        "One fish gives several lengths, so a growth curve fitted to them has intervals that are too narrow."
+        *sample.notes,
+        "One fish gives several lengths, so a growth curve fitted to them has intervals that are too narrow.",
     ]
+    lee = tables["lee_tests"]
+    if len(lee):
+        shown["Lee's phenomenon: change in length at each ring per year of age at capture"] = lee
+    for label, rows in lee[lee["p_holm"] < SIGNIFICANT].groupby("group", sort=False):
+        kind = "Lee's phenomenon" if rows["slope"].mean() < 0 else "the reverse of Lee's phenomenon"
+        whose = "all fish" if label == POOLED else f"the group '{label}'"
+        notes.append(
+            f"WARNING: length at ring {', '.join(map(str, rows['age']))} changes with age at capture "
+            f"in {whose}: {kind}. Size-selective fishing, or the method, may bias these means."
+        )
     if (earlier["length"] <= 0).any():
         notes.append("WARNING: some lengths are not positive, because the line's intercept is negative.")
     summary = {**sample.counts(), "method": METHODS[not logged], "x": radius, "y": length, "rings": listed}
     return Result("back_calculate", f"Back-calculated lengths: {sample.label}", tables, summary, shown, notes)
+
+
+def _screen_rings(
+    sample: Sample, rings: np.ndarray, radii: np.ndarray, columns: list[str], increments: bool
+) -> None:
+    """A few impossible fish are errors to drop. Many mean that the columns hold something else."""
+    rings = np.where(sample.kept[:, None], rings, np.nan)
+    number = np.isfinite(rings).sum(axis=1)
+    shrinking = np.any(rings[:, 1:] < np.fmax.accumulate(rings, axis=1)[:, :-1], axis=1)
+    outside = np.any(rings > RADIUS_SLACK * radii[:, None], axis=1)
+    advice = "If these columns are the widths between rings, give `increments`."
+    if shrinking.sum() > max(MOST_IMPOSSIBLE * np.sum(number > 1), 2):
+        cause = f"in {shrinking.sum():,} of {np.sum(number > 1):,} fish a ring is smaller than one before it"
+        raise InputError("rings", f"{cause}, so these are not radii. {advice}")
+    if outside.sum() > max(MOST_IMPOSSIBLE * np.sum(number > 0), 2):
+        cause = f"in {outside.sum():,} of {np.sum(number > 0):,} fish a ring lies outside the radius"
+        hint = "Are these radii, and not `increments`?" if increments else "Are they in the same unit?"
+        raise InputError("rings", f"{cause}. {hint}")
+    if not increments and columns[0].lower().startswith(("inc", "width")):
+        sample.notes.append(f"WARNING: '{columns[0]}' and the like are taken to be radii. {advice}")
+    ringed = number > 0
+    if ringed.any() and np.max(np.nanmax(rings[ringed], axis=1) / radii[ringed]) < 0.5:
+        sample.notes.append(f"WARNING: no ring reaches half its radius. Check their units. {advice}")
+    sample.drop(shrinking, "a ring is smaller than one before it")
+    sample.drop(outside, "a ring lies outside its radius")
+
+
+def _lee_tests(earlier: pd.DataFrame) -> pd.DataFrame:
+    """For each ring, the regression of back-calculated length on age at capture."""
+    rows = []
+    for (label, ring), fish in earlier.groupby(["group", "age"]):
+        if len(fish) > 2 and fish["capture_age"].nunique() > 1 and fish["length"].nunique() > 2:
+            line = regress("line", fish["capture_age"].to_numpy(), fish["length"].to_numpy(), "the rings")
+            slope = line.rows("intercept", "slope")[1]
+            p = two_sided_p(line.slope / slope["se"], line.df) if slope["se"] else 0.0
+            rows.append((label, ring, line.n, line.slope, slope["se"], slope["lower"], slope["upper"], p))
+    table = pd.DataFrame(rows, columns=["group", "age", "n", "slope", "se", "lower", "upper", "p"])
+    return table.assign(p_holm=table.groupby("group")["p"].transform(holm).astype(float))
 
 
 def numbered_columns(table: Table, prefix: str, option: str) -> dict[int, str]:

@@ -14,10 +14,12 @@ from bam_py.lifehistory.plot_parts import (
     Tables,
     by_group,
     fish_points,
+    of_group,
     points_with_intervals,
     short_legend,
     zero_line,
 )
+from bam_py.lifehistory.sample import POOLED
 
 MONTH_INITIALS = "JFMAMJJASOND"
 ZONE_COUNTS_DRAWN = 4
@@ -123,7 +125,21 @@ def precision(tables: Tables, summary: Summary, title: str) -> Figure:
 
 def back_calculate(tables: Tables, summary: Summary, title: str) -> Figure:
     fish, estimates, means = tables["fish"], tables["estimates"], tables["means"]
-    with plotstyle.figure(1, 2, title=title, panel_size=(5.0, 3.8)) as (figure, (relation, at_age)):
+    with plotstyle.figure(1, 3, title=title, panel_size=(4.6, 3.8)) as (figure, (relation, at_age, lee)):
+        pooled = of_group(tables["by_capture_age"], POOLED)
+        for index, (ring, rows) in enumerate(pooled.groupby("age")):
+            lee.plot(
+                rows["capture_age"],
+                rows["mean"],
+                marker=".",
+                lw=0.9,
+                **plotstyle.line(index),
+                label=str(ring),
+            )
+        lee.set(title="Lee's phenomenon: lines that fall", xlabel="Age at capture")
+        lee.set_ylabel(f"Mean {summary['y']} at each ring")
+        plotstyle.whole_numbers(lee)
+        short_legend(lee, loc="center left", bbox_to_anchor=(1, 0.5), title="Ring")
         for index, label, fit in by_group(estimates):
             own = fish if estimates["group"].nunique() == 1 else fish[fish["group"] == label]
             first, second = fit["estimate"]
@@ -149,11 +165,12 @@ def back_calculate(tables: Tables, summary: Summary, title: str) -> Figure:
 def age_length_key(tables: Tables, summary: Summary, title: str) -> Figure:
     groups = list(by_group(tables["composition"]))
     shown = groups[: MOST_PANELS // 2]
-    title += f" (the first {len(shown)} of {len(groups)} groups)" * (len(shown) < len(groups))
+    if len(shown) < len(groups):
+        title += f" (the first {len(shown)} of {len(groups)} groups)"
     with plotstyle.figure(len(shown), 2, title=title, panel_size=(5.0, 3.5)) as (figure, axes):
         for left, right, (_, label, composition) in zip(axes[::2], axes[1::2], shown, strict=True):
             key, unaged = (tables[name][tables[name]["group"] == label] for name in ("key", "unaged_bins"))
-            whose = f": {label}" * (len(groups) > 1)
+            whose = f": {label}" if len(groups) > 1 else ""
             shade = colormaps[plotstyle.SEQUENTIAL](0.45 + 0.55 * key["proportion"].to_numpy())
             left.scatter(key["bin"], key["age"], s=70 * key["proportion"], color=shade, linewidths=0)
             if len(unaged):

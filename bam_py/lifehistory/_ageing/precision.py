@@ -17,11 +17,14 @@ from bam_py.lifehistory.intervals import (
     two_sided_p,
     wilson_percent,
 )
+from bam_py.lifehistory.model_folder import ModelFolder, open_model
 from bam_py.lifehistory.result import Result, analysis
 from bam_py.lifehistory.sample import Data, Names, Sample, names
+from bam_py.lifehistory.tallies import warn_of_tally
 
 ACCEPTABLE_APE = 5.0
 FEWEST_IN_BIAS_TEST = 3
+MATRIX_FILE = "ageing_error.csv"
 
 
 @analysis
@@ -33,23 +36,50 @@ def precision(
     known_age: bool = False,
     first_age: int | None = None,
     last_age: int | None = None,
+    into: str | Path | None = None,
     where: Names = (),
     sheet: str | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
 ) -> Result:
-    """APE, CV and agreement among the columns `readings`, and the bias of each against `reference`.
+    """Agreement and bias of repeated age readings, and an ageing-error matrix.
 
-    reference: a consensus or a better structure; by default the first reading. It counts as a reading only if
-        it is listed among them, or if there is just one other.
-    known_age: take the reference as the true age, so that the matrix holds the readings' bias too.
-    first_age, last_age: the model's ages, which the matrix must cover; by default those that were read.
+    Parameters
+    ----------
+    data : str, Path or DataFrame
+        The table of fish.
+    readings : str or list of str
+        The columns of repeated readings.
+    reference : str, optional
+        The column of a consensus or a better structure; by default the first reading. It counts as a
+        reading only if it is listed among them, or if there is just one other.
+    known_age : bool
+        Take the reference as the true age, so that the matrix holds the readings' bias too.
+    first_age, last_age : int, optional
+        The ages that the matrix covers. By default those of the model, or else those that were read.
+    into : str or Path, optional
+        A model folder, all of whose age compositions are to use the matrix.
+    where : str or list of str
+        Conditions that rows must meet, such as "sex=female,male" or "age<50".
+    sheet : str, optional
+        The sheet of a workbook.
+    out : str or Path, optional
+        A folder to save the result in. By default nothing is saved.
+    overwrite : bool
+        Replace an earlier result in that folder.
 
-    Tables: precision, pairs, bias, agreement, reading_error, ageing_error and dropped.
+    Returns
+    -------
+    Result
+        With the tables precision, pairs, bias, agreement, reading_error, ageing_error and dropped; with
+        `into`, changes.
     """
     if known_age and reference is None:
         raise InputError("known_age", "name the column of known ages as `reference`")
+    if model := open_model(into):
+        first_age, last_age = model.ages(first_age, last_age)
     sample = Sample(data, [*names(readings), reference], where, sheet)
+    warn_of_tally(sample)
     listed = names(map(sample.table.find, names(readings)))
     reference = sample.table.find(reference) if reference else next(iter(listed), None)
     repeats = listed if len(listed) > 1 else names([reference, *listed])
@@ -107,9 +137,10 @@ def precision(
     )
 
     notes = [
+        *sample.notes,
         f"The ageing-error matrix covers ages {first} to {last}, which must be the model's (`first_age`, "
         f"`last_age`). A reading's SD goes from {error.sd[0]:.3g} years at age {error.ages[0]:g} to "
-        f"{error.sd[1]:.3g} at age {error.ages[1]:g}."
+        f"{error.sd[1]:.3g} at age {error.ages[1]:g}.",
     ]
     if first < error.ages[0] or last > error.ages[1]:
         notes.append(
@@ -124,7 +155,19 @@ def precision(
         )
     notes += ["NOT CONVERGED: do not use the ageing-error matrix."] * (not error.converged)
     title = f"Ageing precision: {sample.label}"
-    return Result("precision", title, tables, summary, shown, notes, converged=error.converged)
+    result = Result("precision", title, tables, summary, shown, notes, converged=error.converged)
+    if model and model.accepts(result, usable=error.converged):
+        _write(model, result)
+    return result
+
+
+def _write(model: ModelFolder, result: Result) -> None:
+    aged = [name for name in model.section("composition") if model.text(f"composition.{name}.kind") == "age"]
+    if not aged:
+        raise InputError("into", "the model has no age composition for an ageing-error matrix to apply to")
+    model.add_table(MATRIX_FILE, result.tables["ageing_error"])
+    model.set("composition", {f"{name}.ageing_error_file": MATRIX_FILE for name in aged})
+    model.write(result)
 
 
 def _statistics(readings: np.ndarray) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 from bam_py.errors import InputError
 from bam_py.lifehistory._growth.fits import LEAST_SQUARES, GrowthFit
 from bam_py.lifehistory._growth.likelihood import B1, V1, Lengths
-from bam_py.lifehistory.intervals import chi_square_test, f_test
+from bam_py.lifehistory.intervals import akaike_weights, chi_square_test, f_test
 from bam_py.lifehistory.result import Result, analysis, summary_of
 
 
@@ -35,17 +35,29 @@ def aic_table(fits: pd.DataFrame) -> pd.DataFrame:
         raise InputError(
             "AIC", f"these fits used different fish or weights ({sizes} fish) and cannot be compared"
         )
-    delta = fits["aic"].where(fits["converged"].astype(bool))
-    delta -= delta.min()
-    support = np.exp(-delta / 2)
-    return fits.assign(delta_aic=delta, akaike_weight=support / (support.sum() or 1.0))
+    return akaike_weights(fits)
 
 
 @analysis
 def compare_growth(
     results: Sequence[Result | str | Path], *, out: str | Path | None = None, overwrite: bool = False
 ) -> Result:
-    """One AIC table of several `growth` results, or their folders. Refuses different fish or weights."""
+    """Rank the fits of several `growth` results by AIC.
+
+    Parameters
+    ----------
+    results : list of Result, str or Path
+        Two or more results, or their folders. They must have used the same fish and the same weights.
+    out : str or Path, optional
+        A folder to save the result in. By default nothing is saved.
+    overwrite : bool
+        Replace an earlier result in that folder.
+
+    Returns
+    -------
+    Result
+        With the table fits, the best first.
+    """
     if isinstance(results, Result | str | Path) or len(results) < 2:
         raise InputError("results", "name two or more growth results")
     parts, sources = [], []

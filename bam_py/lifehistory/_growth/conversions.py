@@ -1,118 +1,19 @@
-"""`length_weight` and `length_length`: regressions that turn one measurement into another."""
+"""Regressions that turn one measurement into another, for all fish and for each group."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bam_py.errors import InputError
-from bam_py.formulas.units import GRAMS_IN
+from bam_py.lifehistory.intervals import normal_quantiles, residual_means
 from bam_py.lifehistory.regression import SCREEN_REASON, Form, Regression, compare_groups, regress
-from bam_py.lifehistory.result import Result, analysis
-from bam_py.lifehistory.sample import POOLED, Data, Names, Sample, choose, in_natural_order
-from bam_py.lifehistory.units import convert_coefficient, length_unit_of, model_block, unit_of
+from bam_py.lifehistory.result import Result
+from bam_py.lifehistory.sample import POOLED, UNGROUPED, Sample, group_labels, in_natural_order
+from bam_py.lifehistory.tallies import warn_of_tally
 
 ERRORS = ("additive", "log")
-USUAL_UNITS = (("g", "mm"), ("kg", "mm"), ("t", "mm"), ("g", "cm"), ("kg", "cm"), ("lb", "in"))
-USUAL_CONDITION = (0.03, 10.0)  # 100 g/cm³; eels lie near 0.15, and most fish from 1 to 2
-USUAL_EXPONENT = (2.0, 4.0)
-
-
-@analysis
-def length_weight(
-    data: Data,
-    *,
-    length: str = "length",
-    weight: str = "weight",
-    length_unit: str | None = None,
-    weight_unit: str | None = None,
-    error: str = "log",
-    bias_correction: bool = True,
-    weight_factor: float = 1.0,
-    screen_outliers: bool = False,
-    group: str | None = None,
-    predict: Sequence[float] = (),
-    where: Names = (),
-    sheet: str | None = None,
-    out: str | Path | None = None,
-    overwrite: bool = False,
-) -> Result:
-    """Fit W = a L^b, by regressing ln W on ln L (`error="log"`) or by nonlinear least squares ("additive").
-
-    bias_correction: with log errors, a = exp(α + MSE/2), so that the curve gives mean, not median, weight.
-    weight_factor: multiplies every weight first, as from gutted to whole weight.
-    predict: lengths at which to give the weight.
-
-    Tables: fits, estimates, residuals, predicted, dropped; where they apply, units, tests and predictions.
-    """
-    if not 0 < weight_factor < 1e6:
-        raise InputError("weight_factor", f"must be a number above 0, not {weight_factor:g}")
-    form: Form = "log" if choose("error", error, ERRORS) == "log" else "power"
-    notes: list[str] = []
-    unit = length_unit_of(length, length_unit, notes)
-    mass_unit = unit_of(weight, weight_unit, "weight_unit", GRAMS_IN)
-    sample = Sample(data, [length, weight, group], where, sheet)
-    columns = sample.positive(length), weight_factor * sample.positive(weight), sample.groups(group)
-    result = _conversion(
-        "length_weight", sample, columns, form, bias_correction, screen_outliers, predict, notes
-    )
-    a, b = result.summary["a"], result.summary["b"]
-    result.summary |= {"x": length, "y": weight, "length_unit": unit, "weight_unit": mass_unit}
-    if not USUAL_EXPONENT[0] < b < USUAL_EXPONENT[1]:
-        notes.append(f"WARNING: b is {b:.3g}; most fish are near 3. Are some rows in other units?")
-    if mass_unit is None:
-        notes.append(f"The unit of '{weight}' is not known. Give `weight_unit` to get the model block.")
-        return result
-
-    given = (mass_unit, unit)
-    result.tables["units"] = pd.DataFrame(
-        [(*pair, convert_coefficient(a, b, given, pair), b) for pair in dict.fromkeys([given, *USUAL_UNITS])],
-        columns=["weight_unit", "length_unit", "a", "b"],
-    )
-    fish = result.tables["residuals"]
-    condition = 100 * convert_coefficient(float(np.median(fish["y"] / fish["x"] ** 3)), 3, given, ("g", "cm"))
-    if not USUAL_CONDITION[0] < condition < USUAL_CONDITION[1]:
-        notes.append(
-            f"WARNING: in {mass_unit} and {unit}, Fulton's condition factor is {condition:.2g}; most "
-            "fish are near 1. Check `length_unit` and `weight_unit`."
-        )
-    if result.converged:
-        block_unit = "kg" if mass_unit == "lb" else mass_unit
-        entries = {"a": convert_coefficient(a, b, given, (block_unit, "mm")), "b": b, "unit": block_unit}
-        result.model_block = model_block("weight", f"a * length_mm^b. From {sample.label}.", entries)
-    return result
-
-
-@analysis
-def length_length(
-    data: Data,
-    *,
-    x: str,
-    y: str,
-    error: str = "additive",
-    bias_correction: bool = True,
-    screen_outliers: bool = False,
-    group: str | None = None,
-    predict: Sequence[float] = (),
-    where: Names = (),
-    sheet: str | None = None,
-    out: str | Path | None = None,
-    overwrite: bool = False,
-) -> Result:
-    """Predict the column `y` from `x`: y = a + b x, or with `error="log"`, y = a x^b fitted on the log scale.
-
-    The other arguments and the tables are those of `length_weight`.
-    """
-    form: Form = "log" if choose("error", error, ERRORS) == "log" else "line"
-    sample = Sample(data, [x, y, group], where, sheet)
-    columns = sample.positive(x), sample.positive(y), sample.groups(group)
-    result = _conversion(
-        "length_length", sample, columns, form, bias_correction, screen_outliers, predict, []
-    )
-    result.summary |= {"x": x, "y": y}
-    return result
 
 
 def fit_by_group(
@@ -124,20 +25,24 @@ def fit_by_group(
     """
     x, y, groups = columns
     sample.settle()
-    sample.drop_small_groups(groups, x, fewest=3, distinct=2)
+    sample.ungroup_small(groups, x, fewest=3, distinct=2)
     for label in in_natural_order(groups[sample.kept]) if screen_outliers else ():
         rows = sample.kept & (groups == label)
-        rows[rows] = regress(form, x[rows], y[rows], sample.table.name).outliers(x[rows], y[rows])
+        about = sample.kept if label == UNGROUPED else rows
+        rows[rows] = regress(form, x[about], y[about], sample.table.name).outliers(x[rows], y[rows])
         sample.drop(rows, SCREEN_REASON)
     sample.settle()
     fish = sample.frame(group=groups, x=x, y=y)
     x, y, groups = (column[sample.kept] for column in columns)
     fits = {POOLED: regress(form, x, y, sample.table.name)}
-    if len(set(groups)) == 1:
-        return fish, fits, None
-    for label in in_natural_order(groups):
+    for label in group_labels(groups):
         fits[label] = regress(form, x[groups == label], y[groups == label], f"the group '{label}'")
-    return fish, fits, compare_groups(form, x, y, groups)
+    grouped = groups != UNGROUPED
+    return (
+        fish,
+        fits,
+        compare_groups(form, x[grouped], y[grouped], groups[grouped]) if len(fits) > 1 else None,
+    )
 
 
 def log_bias_factor(mse: float) -> float:
@@ -145,7 +50,7 @@ def log_bias_factor(mse: float) -> float:
     return float(np.exp(mse / 2))
 
 
-def _conversion(
+def conversion(
     name: str,
     sample: Sample,
     columns: tuple[np.ndarray, ...],
@@ -153,14 +58,15 @@ def _conversion(
     bias_correction: bool,
     screen_outliers: bool,
     predict: Sequence[float],
-    notes: list[str],
 ) -> Result:
     if form != "log" and not bias_correction:
         raise InputError("bias_correction", "applies only to log errors")
     wanted = np.atleast_1d(np.asarray(predict, dtype=float))
     if not np.all((wanted > 0) & (wanted < 1e9)):
         raise InputError("predict", "lengths must be numbers above 0")
+    warn_of_tally(sample)
     fish, fits, tests = fit_by_group(sample, columns, form, screen_outliers)
+    notes = sample.notes
 
     rows, estimates, curves, predictions = [], [], [], []
     for label, fit in fits.items():
@@ -175,10 +81,13 @@ def _conversion(
         curves.append(_predictions(label, fit, factor, np.linspace(x.min(), x.max(), 101)))
         predictions.append(_predictions(label, fit, factor, wanted))
         fish.loc[member, "residual"] = fit.residuals(x, y)  # a group's own fit comes last, and stays
+    fish["pooled_residual"] = fits[POOLED].residuals(fish["x"].to_numpy(), fish["y"].to_numpy())
+    fish["normal_quantile"] = normal_quantiles(fish["residual"])
     tables = {
         "fits": pd.DataFrame(rows),
         "estimates": pd.DataFrame(estimates),
         "residuals": fish,
+        "residual_means": residual_means(fish, "pooled_residual", ["group"]),
         "predicted": pd.concat(curves, ignore_index=True),
         "dropped": sample.dropped(),
     }

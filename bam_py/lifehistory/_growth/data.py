@@ -11,11 +11,11 @@ SCREEN_LIMITS = (8, 4)
 SUSPECT_SHARE_UNDER_LIMIT = 0.2
 
 
-def screen_lengths(sample: Sample, length: np.ndarray, calendar_age: np.ndarray) -> None:
-    """Within each calendar age, drop |z| > 8, work z out again, then drop |z| > 4."""
+def screen_lengths(sample: Sample, length: np.ndarray, calendar_age: np.ndarray, groups: np.ndarray) -> None:
+    """Within each group and calendar age, drop |z| > 8, work z out again, then drop |z| > 4."""
     for limit in SCREEN_LIMITS:
         kept = pd.Series(length[sample.kept])
-        classes = kept.groupby(calendar_age[sample.kept])
+        classes = kept.groupby([groups[sample.kept], calendar_age[sample.kept]])
         far = (kept - classes.transform("mean")).abs() > limit * classes.transform("std") + 1e-9 * kept
         sample.drop_kept(far.to_numpy(), f"over {limit} SD from the mean length of its age")
 

@@ -1,6 +1,7 @@
 """`growth`: von Bertalanffy curves by least squares or by size-truncated likelihood."""
 
 import math
+import re
 from collections.abc import Mapping
 from itertools import product
 from pathlib import Path
@@ -8,17 +9,23 @@ from pathlib import Path
 import numpy as np
 
 from bam_py.errors import InputError, Problems
+from bam_py.lifehistory._growth import for_model
 from bam_py.lifehistory._growth.data import drop_under_limit, screen_lengths
 from bam_py.lifehistory._growth.fits import LEAST_SQUARES, Model
 from bam_py.lifehistory._growth.likelihood import VARIANCES
 from bam_py.lifehistory._growth.tables import growth_result
+from bam_py.lifehistory.draws import DRAWS, generator_for
+from bam_py.lifehistory.model_folder import open_model
 from bam_py.lifehistory.result import Result, analysis
-from bam_py.lifehistory.sample import Data, Names, Sample, choose, choose_several, names
+from bam_py.lifehistory.sample import Data, Month, Names, Sample, choose, choose_several, names
 from bam_py.lifehistory.size_limits import DateOrder, limits_by_date
+from bam_py.lifehistory.tallies import warn_of_tally
 from bam_py.lifehistory.units import length_unit_of
+from bam_py.spec.series_schema import POPULATION
 
 CURVES = ("standard", "linear")
 WEIGHTINGS = ("none", "inverse")
+MOST_FISH = 5_000_000
 
 
 @analysis
@@ -29,6 +36,9 @@ def growth(
     age: str = "age",
     calendar_age: str | None = None,
     length_unit: str | None = None,
+    count: str | None = None,
+    birth_month: Month | None = None,
+    capture_month: Month | None = None,
     method: str | None = None,
     variance: Names | None = None,
     weighting: Names = "none",
@@ -41,62 +51,149 @@ def growth(
     source: str | None = None,
     screen_outliers: bool = False,
     group: str | None = None,
+    year: str | None = None,
+    curve_name: str = POPULATION,
+    draws: int = DRAWS,
+    seed: int = 1,
+    into: str | Path | None = None,
     where: Names = (),
     sheet: str | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
 ) -> Result:
-    """Fit length at age. `length`, `age`, `calendar_age`, `limit`, `date`, `source` and `group` name columns.
+    """Fit von Bertalanffy curves of length at age.
 
-    method: "least_squares", or "likelihood", which size limits or a `variance` imply.
-    variance: any of constant_sd, constant_cv, cv_linear_age and cv_linear_length; by default all four.
-    weighting: "none", "inverse" (1 / fish of that calendar age) or both. The model block is from the first.
-    curve: "linear" adds (b0 + b1 t)(1 − exp(−K (t − t0))) and tests it against the standard curve.
-    fix: values to hold, such as {"t0": -0.75}.
-    limit, size_limits: each fish's minimum size, from a column, or from a table of start, limit and source.
+    Parameters
+    ----------
+    data : str, Path or DataFrame
+        The table of fish.
+    length, age : str
+        The columns of length and of age, which may be fractional.
+    calendar_age : str, optional
+        The column of age classes, for inverse weights and the screen. By default `age` rounded down.
+    length_unit : {"mm", "cm", "m", "in"}, optional
+        By default from the end of the column's name, or else mm.
+    count : str, optional
+        The column that says how many fish each row stands for.
+    birth_month : int or str, optional
+        The month from which fractional ages are counted. It converts t0 for the model, whose ages are
+        counted from 1 January. By default from the column `birth_month` that `ages` writes.
+    capture_month : int or str, optional
+        For whole ages instead: the month in which the fish were typically caught. By default the mean
+        of the column `capture_month`.
+    method : {"least_squares", "likelihood"}, optional
+        By default least squares, unless size limits or a `variance` are given.
+    variance : str or list of str, optional
+        Any of constant_sd, constant_cv, cv_linear_age and cv_linear_length; by default all four.
+    weighting : str or list of str
+        "none", "inverse" (1 / fish of that calendar age) or both. The model block is from the first.
+    curve : {"standard", "linear"}
+        "linear" adds (b0 + b1 t)(1 − exp(−K (t − t0))) and tests it against the standard curve.
+    fix : dict of str to float, optional
+        Values to hold, such as {"t0": -0.75}.
+    limit : str, optional
+        The column of each fish's minimum size limit.
+    size_limits : str, Path or DataFrame, optional
+        Instead, a table with the columns start, limit and optionally source.
+    date : str or list of str, optional
+        The column of capture dates, or those of year, month and day, to look up size limits.
+    date_order : {"dmy", "mdy"}, optional
+        The order of dates such as 01/02/2024.
+    source : str, optional
+        The column of fisheries or surveys, as `size_limits` names them.
+    screen_outliers : bool
+        Within each group and age class, drop lengths beyond 8 SD, then beyond 4.
+    group : str, optional
+        The column of groups to fit apart and compare. Fish with no group still count among all.
+    year : str, optional
+        The column of years or dates, for residuals and sample counts by year.
+    curve_name : str
+        Which `[growth.NAME]` of the model the block and the draws are for.
+    draws : int
+        How many joint draws to make for an ensemble, up to 100,000; 0 makes none.
+    seed : int
+        The same seed gives the same draws.
+    into : str or Path, optional
+        A model folder to write the curve and its draws into.
+    where : str or list of str
+        Conditions that rows must meet, such as "sex=female,male" or "age<50".
+    sheet : str, optional
+        The sheet of a workbook.
+    out : str or Path, optional
+        A folder to save the result in. By default nothing is saved.
+    overwrite : bool
+        Replace an earlier result in that folder.
 
-    Tables: fits, estimates, predicted, residuals, length_at_age, dropped; if any, tests and age_tests.
+    Returns
+    -------
+    Result
+        With the tables fits, estimates, correlations, predicted, residuals, residual_means, length_at_age,
+        sample_counts and dropped; where they apply, draws, tests, age_tests and changes.
     """
     if limit is not None and size_limits is not None:
         raise InputError("limit", "give either a column of limits or `size_limits`, not both")
-    if size_limits is None and (date or source or date_order):
+    if size_limits is None and (date or source or (date_order and not year)):
         raise InputError(
             "size_limits", "`date` and `source` serve only to look up size limits, and none is given"
         )
     truncated = limit is not None or size_limits is not None
     models = _models(method, variance, weighting, curve, truncated)
     held = _held(fix or {}, models)
+    random = generator_for(draws, seed)
+    if not re.fullmatch(r"[A-Za-z0-9_-]{1,64}", curve_name):
+        raise InputError("curve_name", "a name in the model file has only letters, digits, _ and -")
+    if count is not None and screen_outliers:
+        raise InputError("screen_outliers", "needs a row for each fish, so it cannot be used with `count`")
+    model = open_model(into)
 
-    notes: list[str] = []
-    unit = length_unit_of(length, length_unit, notes)
-    sample = Sample(data, [length, age, calendar_age, limit, *names(date), source, group], where, sheet)
+    columns = [length, age, calendar_age, count, limit, *names(date), source, group, year]
+    sample = Sample(data, columns, where, sheet)
+    notes = sample.notes
     lengths, ages = sample.positive(length), sample.ages(age, whole=False)
     classes = sample.ages(calendar_age) if calendar_age else np.floor(ages)
+    numbers = _numbers(sample, count)
     groups = sample.groups(group)
+    years = {"year": sample.years(year, date_order, optional=True)} if year else {}
     limits = np.nan_to_num(sample.numbers(limit, optional=True)) if limit else np.zeros(len(ages))
     if size_limits is not None:
         limits = limits_by_date(sample, size_limits, date, source, date_order, notes)
     sample.settle()
     if screen_outliers:
-        screen_lengths(sample, lengths, classes)
+        screen_lengths(sample, lengths, classes, groups)
     if truncated:
         drop_under_limit(sample, lengths, limits, notes)
-    slots = max((set(model.slots) - set(held) for model in models), key=len)
-    sample.drop_small_groups(
-        groups, ages, len(slots) + 1, max(2, len(slots & {"linf", "b0", "b1", "k", "t0"}))
-    )
+    slots = max((set(one.slots) - set(held) for one in models), key=len)
+    sample.ungroup_small(groups, ages, len(slots) + 1, max(2, len(slots & {"linf", "b0", "b1", "k", "t0"})))
     sample.settle()
 
-    fish = sample.frame(group=groups, age=ages, calendar_age=classes, length=lengths, limit=limits)
-    fish["calendar_age"] = fish["calendar_age"].astype(int)
-    if (fish["age"] % 1 == 0).all():
-        notes.append(
-            "Every age is a whole number. The assessment model takes true (fractional) age, and t0 shifts "
-            "with the time of year at which these fish were caught."
-        )
-    elif not calendar_age and (screen_outliers or any(model.weighting == "inverse" for model in models)):
+    fish = sample.frame(group=groups, **years, age=ages, calendar_age=classes, length=lengths, limit=limits)
+    fish = fish.loc[fish.index.repeat(numbers[sample.kept].astype(int))].reset_index(drop=True)
+    fish = fish.astype({"calendar_age": int, **dict.fromkeys(years, "Int64")})
+    unit = length_unit_of(sample, length, length_unit, lengths)
+    shift = for_model.age_shift(sample, ages[sample.kept], birth_month, capture_month)
+    target = for_model.Target(curve_name, unit, shift)
+    if model:
+        for_model.require_convertible(target, ages[sample.kept])
+    by_class = screen_outliers or any(one.weighting == "inverse" for one in models)
+    if by_class and not calendar_age and (fish["age"] % 1).any():
         notes.append(f"Age classes are '{age}' rounded down. Give `calendar_age` to use the assigned ones.")
-    return growth_result(sample, fish, models, held, unit, notes)
+    result = growth_result(sample, fish, models, held, target, random, draws)
+    if model and model.accepts(result):
+        for_model.write_curve(model, result, curve_name)
+    return result
+
+
+def _numbers(sample: Sample, count: str | None) -> np.ndarray:
+    if count is None:
+        warn_of_tally(sample, "If it is one, give `count`.")
+        return np.ones(len(sample.kept))
+    numbers = sample.numbers(count, whole=True)
+    sample.drop(numbers == 0, f"{count} is 0")
+    if numbers[sample.kept].sum() > MOST_FISH:
+        raise InputError(
+            "count", f"'{count}' adds up to over {MOST_FISH:,} fish. It must count fish measured."
+        )
+    return numbers
 
 
 def _models(

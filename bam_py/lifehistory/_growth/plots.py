@@ -1,5 +1,7 @@
 """Plots of growth curves, morphs and conversions."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -12,7 +14,11 @@ from bam_py.lifehistory.plot_parts import (
     by_group,
     curve_with_band,
     fish_points,
+    of_group,
+    quantile_plot,
+    residuals_by_class,
     short_legend,
+    stacked_counts,
     zero_line,
 )
 
@@ -21,25 +27,34 @@ def growth(tables: Tables, summary: Summary, title: str) -> Figure:
     fish, predicted, best = tables["residuals"], tables["predicted"], summary["best"]
     chosen = (predicted[list(best)] == pd.Series(best)).all(axis=1)
     others = predicted[~chosen].groupby(list(best))
-    with plotstyle.figure(1, 2, title=title, panel_size=(5.2, 3.9)) as (figure, (curves, residuals)):
+    counts, means = tables["sample_counts"], tables["residual_means"]
+    classes = [by for by in ("group", "year") if np.sum(means["by"] == by) > 1]
+    counted = ["age", "year"] if "year" in classes else ["age"]
+    layout: dict[str, Any] = {"columns": 2, "title": title, "panel_size": (5.2, 3.6)}
+    with plotstyle.panels(3 + len(counted) + len(classes), **layout) as (figure, axes):
+        curves, residuals, quantiles, *further = axes
+        quantile_plot(quantiles, fish["quantile_residual"])
+        for by in counted:
+            stacked_counts(further.pop(0), counts, by)
+        for by in classes:
+            residuals_by_class(further.pop(0), means, by)
         for index, label, own in by_group(fish):
             fish_points(curves, own["age"], own["length"], plotstyle.colour(index), len(fish))
             fish_points(residuals, own["age"], own["quantile_residual"], plotstyle.colour(index), len(fish))
-            fit = predicted[chosen & (predicted["group"] == label)]
-            fit = fit if len(fit) else predicted[chosen]
+            fit = of_group(predicted[chosen], label)
             for side in (-Z_95, Z_95):
                 curves.plot(
                     fit["age"], fit["length"] + side * fit["sd"], ":", color=plotstyle.colour(index), lw=1
                 )
             curve_with_band(curves, fit["age"], fit["length"], (fit["lower"], fit["upper"]), index, label)
         for number, (_, fit) in enumerate(others):
-            label = "other fits" * (number == 0)
+            label = "" if number else "other fits"
             curves.plot(fit["age"], fit["length"], "-", color=plotstyle.GREY, lw=0.6, zorder=1.5, label=label)
         for number, limit in enumerate(np.unique(fish["limit"][fish["limit"] > 0])[:10]):
             curves.axhline(
-                limit, color=plotstyle.INK, lw=0.7, linestyle="--", label="size limits" * (number == 0)
+                limit, color=plotstyle.INK, lw=0.7, linestyle="--", label="" if number else "size limits"
             )
-        model = best["variance"] + ", inverse weights" * (best["weighting"] == "inverse")
+        model = best["variance"] + (", inverse weights" if best["weighting"] == "inverse" else "")
         curves.set_title(
             f"{best['curve'].capitalize()} curve, {model}\nBand: 95% interval. Dotted: 95% of fish."
         )
@@ -47,7 +62,7 @@ def growth(tables: Tables, summary: Summary, title: str) -> Figure:
         curves.set_ylim(0, 1.1 * fish["length"].max())
         short_legend(curves, loc="lower right")
         zero_line(residuals)
-        truncated = ", allowing for size limits" * bool(fish["limit"].any())
+        truncated = ", allowing for size limits" if fish["limit"].any() else ""
         residuals.set(title=f"Standardised residuals{truncated}", xlabel="Age (years)", ylabel="Residual")
     return figure
 
@@ -96,22 +111,29 @@ def morphs(tables: Tables, summary: Summary, title: str) -> Figure:
 
 def length_weight(tables: Tables, summary: Summary, title: str) -> Figure:
     fish, predicted = tables["residuals"], tables["predicted"]
-    with plotstyle.figure(1, 2, title=title, panel_size=(5.0, 3.8)) as (figure, (curves, residuals)):
+    grouped = fish["group"].nunique() > 1
+    with plotstyle.panels(3 + grouped, columns=3 - grouped, title=title, panel_size=(5.0, 3.8)) as (
+        figure,
+        axes,
+    ):
+        curves, residuals = axes[:2]
+        quantile_plot(axes[2], fish["residual"])
+        if grouped:
+            residuals_by_class(axes[3], tables["residual_means"], "group")
         for index, label, own in by_group(fish):
-            fit = predicted[predicted["group"] == label]
-            fit = fit if len(fit) else predicted
+            fit = of_group(predicted, label)
             fish_points(curves, own["x"], own["y"], plotstyle.colour(index), len(fish))
             fish_points(residuals, own["x"], own["residual"], plotstyle.colour(index), len(fish))
             curve_with_band(curves, fit["x"], fit["y"], (fit["fish_lower"], fit["fish_upper"]), index, label)
-        fitted = f"{summary['equation']}; over all fish a = {summary['a']:.5g}, b = {summary['b']:.5g}"
+        fitted = f"{summary['equation']}; over all rows a = {summary['a']:.5g}, b = {summary['b']:.5g}"
         factor = summary["settings"].get("weight_factor", 1)
-        y = summary["y"] + f" × {factor:g}" * (factor != 1)
-        curves.set(title=f"{fitted}\nBand: 95% of fish.", xlabel=summary["x"], ylabel=y)
-        short_legend(curves, loc="upper left")
+        y = summary["y"] if factor == 1 else f"{summary['y']} × {factor:g}"
+        curves.set(title=f"{fitted}\nBand: 95% prediction interval.", xlabel=summary["x"], ylabel=y)
+        short_legend(curves)
         zero_line(residuals)
-        scale = "ln " * (summary["form"] == "log")
+        scale = "ln " if summary["form"] == "log" else ""
         residuals.set(title="Residuals", xlabel=summary["x"], ylabel=f"Observed − fitted {scale}{y}")
     return figure
 
 
-length_length = length_weight
+length_length = longevity = length_weight

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bam_py.formulas.units import MM_IN
 from bam_py.lifehistory._growth.compare_growth import aic_table, fingerprint, nested_test
 from bam_py.lifehistory._growth.data import weighted
 from bam_py.lifehistory._growth.fits import LEAST_SQUARES, GrowthFit, Model, fit_growth
-from bam_py.lifehistory._growth.likelihood import LINF, T0, V1, K, Lengths
-from bam_py.lifehistory.intervals import length_at_age_tests, means_by
+from bam_py.lifehistory._growth.for_model import Target, constant_cv, curve_draws, curve_in_mm
+from bam_py.lifehistory._growth.likelihood import LINF, T0
+from bam_py.lifehistory.intervals import length_at_age_tests, means_by, normal_quantiles, residual_means
 from bam_py.lifehistory.result import Result
-from bam_py.lifehistory.sample import POOLED, Sample, in_natural_order
+from bam_py.lifehistory.sample import POOLED, Sample, group_labels
 from bam_py.lifehistory.units import model_block
 
 CURVE_POINTS = 101
@@ -28,8 +28,9 @@ def growth_result(
     fish: pd.DataFrame,
     models: list[Model],
     held: Mapping[str, float],
-    unit: str,
-    notes: list[str],
+    target: Target,
+    random: np.random.Generator,
+    draws: int,
 ) -> Result:
     """Every model is fitted to all fish. The best under the first weighting is also fitted to each group."""
     data = {name: weighted(fish, name) for name in dict.fromkeys(model.weighting for model in models)}
@@ -37,8 +38,7 @@ def growth_result(
     first = [fit for model, fit in pooled.items() if model.weighting == models[0].weighting]
     best = min(first, key=_rank)
 
-    labels = in_natural_order(fish["group"])
-    members = {label: fish[fish["group"] == label] for label in labels if len(labels) > 1}
+    members = {label: fish[fish["group"] == label] for label in group_labels(fish["group"])}
     apart = {
         label: fit_growth(weighted(part, best.model.weighting), best.model, held, f"the group '{label}'")
         for label, part in members.items()
@@ -55,7 +55,20 @@ def growth_result(
         for model, fit in pooled.items()
         if model.curve == "linear" and "b1" not in held
     ]
-    tests += [nested_test(best, list(apart.values()))] if apart else []
+    if apart:
+        # The test needs one curve and separate curves to be fitted to the same fish.
+        grouped, together = fish[fish["group"].isin(members)], best
+        if len(grouped) < len(fish):
+            together = fit_growth(weighted(grouped, best.model.weighting), best.model, held, "the groups")
+        tests.append(nested_test(together, list(apart.values())))
+
+    residuals = _residuals(fish, best)
+    residuals["pooled_residual"] = residuals["quantile_residual"]
+    for label, fit in apart.items():
+        own = _residuals(members[label], fit)
+        residuals.loc[own.index, own.columns[len(fish.columns) :]] = own.iloc[:, len(fish.columns) :]
+    residuals["normal_quantile"] = normal_quantiles(residuals["quantile_residual"])
+    classes = ["group", *fish.columns.intersection(["year"])]
 
     means = means_by(
         fish.drop(columns="age").rename(columns={"calendar_age": "age"}), "length", ["group", "age"]
@@ -66,47 +79,84 @@ def growth_result(
             {"group": label, **fit.model._asdict(), **row} for label, fit in every for row in fit.rows()
         ),
         "predicted": pd.concat([_curve(label, fit) for label, fit in every], ignore_index=True),
-        "residuals": pd.concat(
-            [_residuals(members[label], fit) for label, fit in apart.items()] or [_residuals(fish, best)]
-        ).sort_values("line", ignore_index=True),
+        "correlations": _correlations(best),
+        "residuals": residuals,
+        "residual_means": residual_means(residuals, "pooled_residual", [*classes, "calendar_age"]),
         "length_at_age": means,
+        "sample_counts": fish.groupby([*classes, "calendar_age"], dropna=False)
+        .size()
+        .reset_index(name="n")
+        .rename(columns={"calendar_age": "age"}),
         "dropped": sample.dropped(),
     }
     if tests:
         tables["tests"] = pd.DataFrame(tests).astype({"df_residual": "Int64"})
     if apart:
-        tables["age_tests"] = length_at_age_tests(means, fewest=2)
-    elif labels != [POOLED]:
-        notes.append(f"Only one group is left ({labels[0]}), so there is nothing to compare.")
+        tables["age_tests"] = length_at_age_tests(means[means["group"].isin(members)], fewest=2)
 
+    notes, unit = sample.notes, target.unit
     notes += _cautions(every, best, len(data))
     standard = min((fit for fit in first if fit.model.curve == "standard"), key=_rank)
-    entries = _model_entries(standard, data[best.model.weighting], unit) if standard.converged else None
-    comment = f"Lengths in mm. From {sample.label}: {_described(standard.model)}."
-    if entries and standard.model.variance != "constant_cv":
-        notes.append(
-            "The model takes one CV, so the block's cv is the constant CV that best fits about its curve."
-        )
-    if entries and entries["cv"] > LARGEST_USUAL_CV:
-        notes.append(
-            f"WARNING: the CV of length at age is {entries['cv']:.2g}; most fish are near 0.1. "
-            "Are some rows in other units?"
-        )
-    if entries and best is not standard:
-        notes.append(
-            "The linear form fits best, but the model takes the standard curve; the block is for that."
-        )
-    summary = {**sample.counts(), "length_unit": unit, "best": best.model._asdict(), "curve_mm": entries}
+    entries, block = None, ""
+    if standard.converged:
+        entries = {**curve_in_mm(standard, target), "cv": constant_cv(standard, data[best.model.weighting])}
+        notes += _block_notes(standard, best, entries["cv"])
+    if unit.unlikely:
+        notes.append("There is no model block until `length_unit` is given.")
+    elif entries:
+        clock = "" if target.shift is None else ", ages from 1 January"
+        comment = f"Lengths in mm{clock}. From {sample.label}: {_described(standard.model)}."
+        block = model_block(f"growth.{target.name}", comment, entries)
+        if (drawn := curve_draws(standard, fish["age"].to_numpy(), target, random, draws, notes)) is not None:
+            tables["draws"] = drawn
+    summary = {
+        **sample.counts(),
+        "length_unit": unit.name,
+        "length_unit_stated": unit.stated,
+        "age_shift": target.shift,
+        "best": best.model._asdict(),
+        "curve_mm": entries,
+        "linear_curve_mm": None if best is standard else curve_in_mm(best, target),
+        "fits": compared,
+    }
     return Result(
         name="growth",
         title=f"Growth: {sample.label}",
         tables=tables,
-        summary={**summary, "fits": compared},
-        shown=_shown(tables, best, unit),
+        summary=summary,
+        shown=_shown(tables, best, unit.name),
         notes=notes,
-        model_block=model_block("growth.population", comment, entries) if entries else "",
+        model_block=block,
         converged=all(fit.converged for _, fit in every),
     )
+
+
+def _block_notes(standard: GrowthFit, best: GrowthFit, cv: float) -> list[str]:
+    notes = []
+    if standard.model.variance != "constant_cv":
+        notes.append(
+            "The model takes one CV, so the block's cv is the constant CV that best fits about its curve."
+        )
+    if cv > LARGEST_USUAL_CV:
+        notes.append(
+            f"WARNING: the CV of length at age is {cv:.2g}; most fish are near 0.1. "
+            "Are some rows in other units?"
+        )
+    if best is not standard:
+        notes.append(
+            f"The linear form fits best, by {standard.aic - best.aic:.1f} in AIC, but the model takes the "
+            "standard curve; the block is for that."
+        )
+    return notes
+
+
+def _correlations(fit: GrowthFit) -> pd.DataFrame:
+    free = {name: slot for name, slot in fit.model.slots.items() if slot in fit.free}
+    covariance = fit.interval_covariance[np.ix_(*[np.array([*free.values()], dtype=int)] * 2)]
+    with np.errstate(all="ignore"):
+        sd = np.sqrt(np.diag(covariance))
+        table = pd.DataFrame(covariance / np.outer(sd, sd), index=list(free), columns=list(free))
+    return table.rename_axis("parameter").reset_index()
 
 
 def _rank(fit: GrowthFit) -> tuple[bool, float]:
@@ -156,24 +206,15 @@ def _residuals(fish: pd.DataFrame, fit: GrowthFit) -> pd.DataFrame:
     return fish.assign(predicted=mean, sd=sd, standardised=z, quantile_residual=quantile)
 
 
-def _model_entries(fit: GrowthFit, fish: Lengths, unit: str) -> dict[str, float]:
-    curve = {"linf": float(fit.values[LINF]), "k": float(fit.values[K]), "t0": float(fit.values[T0])}
-    if fit.model.variance != "constant_cv":
-        grown = fish.age > curve["t0"]
-        fish = Lengths(fish.age[grown], fish.length[grown], fish.limit[grown], fish.weight[grown])
-        fit = fit_growth(fish, fit.model._replace(variance="constant_cv"), curve, "the constant CV")
-    return {**curve, "linf": curve["linf"] * MM_IN[unit], "cv": float(fit.values[V1])}
-
-
 def _cautions(every: list[tuple[str, GrowthFit]], best: GrowthFit, weightings: int) -> list[str]:
     notes = []
     for label, fit in every:
-        which = _described(fit.model) + f", group '{label}'" * (label != POOLED)
+        which = _described(fit.model) if label == POOLED else f"{_described(fit.model)}, group '{label}'"
         se = np.sqrt(np.diag(fit.interval_covariance))
         if not fit.converged:
             notes.append(
-                f"NOT CONVERGED: {which}. The data do not settle every parameter: the fish may be too few, "
-                "or lack the young or the old. Do not use this fit; hold t0 or linf with `fix`."
+                f"NOT CONVERGED: {which}. The data do not determine every parameter: the fish may be "
+                "too few, or lack the young or the old. Do not use this fit; hold t0 or linf with `fix`."
             )
         elif fit.model == best.model and (se[LINF] > VAGUE_LINF * fit.values[LINF] or se[T0] > VAGUE_T0):
             notes.append(f"Linf or t0 is poorly determined ({which}). Consider holding t0 with `fix`.")

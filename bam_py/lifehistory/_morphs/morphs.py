@@ -11,6 +11,7 @@ from bam_py.errors import InputError, Problems
 from bam_py.lifehistory._morphs.model import Priors
 from bam_py.lifehistory.result import Result, analysis
 from bam_py.lifehistory.sample import Data, Names, Sample, in_natural_order
+from bam_py.lifehistory.tallies import warn_of_tally
 from bam_py.progress import Progress, silent
 
 MOST_MORPHS = 6
@@ -41,22 +42,59 @@ def morphs(
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> Result:
-    """Fit mixtures of each of `counts` growth curves (by default 1 and 2). Morph 1 has the largest Linf.
+    """Fit Bayesian mixtures of growth curves. Morph 1 has the largest Linf.
 
-    known: a column naming each fish's morph, empty where it is unknown.
-    group: a column, such as area, to test against the assigned morphs. It takes no part in the fit.
-    t0: a value to hold for every morph.
-    linf_range, ratio_range, k_range, sd_max: the uniform priors of the largest Linf (by default from the
-        median length to twice the longest), of the others' ratio to it, of K, and of the SD (by default up
-        to twice that of the lengths).
+    Parameters
+    ----------
+    data : str, Path or DataFrame
+        The table of fish.
+    length, age : str
+        The columns of length and of age.
+    counts : int or list of int, optional
+        The numbers of morphs to compare, up to 6; by default 1 and 2.
+    known : str, optional
+        The column that names each fish's morph, empty where it is unknown.
+    group : str, optional
+        A column, such as area, to test against the assigned morphs. It takes no part in the fit.
+    t0 : float, optional
+        A value to hold for every morph.
+    linf_range : (float, float), optional
+        The uniform prior of the largest Linf; by default from the median length to twice the longest.
+    ratio_range : (float, float)
+        That of each other Linf, as a share of the largest.
+    k_range : (float, float)
+        That of K.
+    sd_max : float, optional
+        The top of the SD's uniform prior; by default twice the SD of the lengths.
+    chains : int
+        The number of Markov chains.
+    warmup, draws : int
+        How many draws of each chain are discarded, and how many are kept.
+    seed : int
+        The same seed gives the same draws.
+    where : str or list of str
+        Conditions that rows must meet, such as "sex=female,male" or "age<50".
+    sheet : str, optional
+        The sheet of a workbook.
+    out : str or Path, optional
+        A folder to save the result in. By default nothing is saved.
+    overwrite : bool
+        Replace an earlier result in that folder.
+    progress : callable
+        Is told how far the sampling has come.
 
-    Tables: criteria, estimates, membership, predicted, draws, dropped; with groups, tests and others.
+    Returns
+    -------
+    Result
+        With the tables criteria, estimates, membership, predicted, draws and dropped; with groups,
+        by_group and the tests between them.
     """
     if find_spec("numpyro") is None:
         raise InputError("morphs", 'this needs NumPyro. Install it with: pip install "bam-py[bayes]"')
     sample = Sample(data, [length, age, known, group], where, sheet)
     lengths, ages, groups = sample.positive(length), sample.ages(age, whole=False), sample.groups(group)
     labels = sample.text(known, optional=True) if known else np.full(len(ages), "", dtype=object)
+    warn_of_tally(sample)
     sample.settle()
     fish = sample.frame(group=groups, age=ages, length=lengths, known=labels)
     label_names = in_natural_order(filter(None, fish["known"]))
@@ -78,7 +116,9 @@ def morphs(
     from bam_py.lifehistory._morphs.tables import morph_result
 
     settings = Settings(chains, warmup, draws, seed)
-    return morph_result(sample, fish, wanted, label_names, priors, settings, progress)
+    result = morph_result(sample, fish, wanted, label_names, priors, settings, progress)
+    result.notes[:0] = sample.notes
+    return result
 
 
 def _check(

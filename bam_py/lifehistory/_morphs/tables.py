@@ -11,7 +11,7 @@ from bam_py.lifehistory._morphs.model import UNKNOWN, Curves, Priors
 from bam_py.lifehistory._morphs.sampler import DistinctFish, MixtureDraws, Settings, sample_mixture
 from bam_py.lifehistory.intervals import chi_square_test, length_at_age_tests, means_by
 from bam_py.lifehistory.result import Result
-from bam_py.lifehistory.sample import Sample
+from bam_py.lifehistory.sample import Sample, group_labels
 from bam_py.mcmc.diagnostics import R_HAT_LIMIT, mixing
 from bam_py.progress import Progress
 
@@ -69,8 +69,8 @@ def morph_result(
             estimates[estimates["morphs"] == preferred].drop(columns=["morphs", *["known"] * (not labels)])
         ),
     }
-    if fish["group"].nunique() > 1:
-        tables |= _follow_ups(assigned[preferred])
+    if groups := group_labels(fish["group"]):
+        tables |= _follow_ups(assigned[preferred][assigned[preferred]["group"].isin(groups)])
         shown["Fish by group and most probable morph"] = tables["by_group"]
         shown["Tests"] = tables["tests"]
     notes = _cautions(criteria, posteriors[preferred].curves, priors)

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bam_py.errors import InputError, Problems
+from bam_py.errors import Problems
 from bam_py.lifehistory.intervals import Z_95, t_multiplier
 from bam_py.lifehistory.regression import compare_groups, regress
 from bam_py.lifehistory.result import Result, analysis
-from bam_py.lifehistory.sample import POOLED, Data, Names, Sample, in_natural_order
+from bam_py.lifehistory.sample import POOLED, Data, Names, Sample, group_labels, in_natural_order
+from bam_py.lifehistory.tallies import fish_in_rows, refuse_grid
 
 FEWEST_AGES = 3
 SPARSE_CATCH = 5
@@ -34,14 +35,38 @@ def catch_curve(
     out: str | Path | None = None,
     overwrite: bool = False,
 ) -> Result:
-    """Z by regression of ln(catch) on age and by Chapman and Robson's estimator.
+    """Total mortality Z, by regression of ln catch on age and by Chapman and Robson's estimator.
 
-    count: the column of catch in numbers; by default each row is one fish.
-    first_age, last_age: the fully recruited ages; by default from the most numerous age to the oldest.
-    m: natural mortality, to give F = Z − M.
-    bias_correction: subtracts (n − 1)(n − 2) / (n (T + 1)(n + T − 1)) from Chapman and Robson's Z.
+    Parameters
+    ----------
+    data : str, Path or DataFrame
+        A table of fish, or of catch at age, such as the composition from `age_length_key`.
+    age : str
+        The column of whole ages.
+    count : str, optional
+        The column of catch in numbers. By default each row is one fish, and a tally is refused.
+    first_age, last_age : int, optional
+        The fully recruited ages. By default from each group's most numerous age to the oldest.
+    m : float, optional
+        Natural mortality, to give F = Z − M.
+    bias_correction : bool
+        Subtract (n − 1)(n − 2) / (n (T + 1)(n + T − 1)) from Chapman and Robson's Z, unless there is a
+        plus group.
+    group : str, optional
+        The column of groups to fit apart and compare. Fish with no group still count among all.
+    where : str or list of str
+        Conditions that rows must meet, such as "sex=female,male" or "age<50".
+    sheet : str, optional
+        The sheet of a workbook.
+    out : str or Path, optional
+        A folder to save the result in. By default nothing is saved.
+    overwrite : bool
+        Replace an earlier result in that folder.
 
-    Tables: estimates, catches, dropped; with groups, tests.
+    Returns
+    -------
+    Result
+        With the tables estimates, catches and dropped; with groups, tests.
     """
     problems = Problems()
     if m is not None and not 0 <= m < math.inf:
@@ -55,46 +80,55 @@ def catch_curve(
     problems.raise_any()
     sample = Sample(data, [age, count, group], where, sheet)
     ages, groups = sample.ages(age), sample.groups(group)
-    numbers = sample.numbers(count) if count else np.ones(len(ages))
+    numbers = fish_in_rows(sample, count)
     sample.settle()
+    if count is None:
+        refuse_grid(sample, ages)
     rows = sample.frame(group=groups, age=ages, catch=numbers).astype({"age": int})
-    total = rows.groupby("age")["catch"].sum()
-    if count is None and len(total) == len(rows):
-        raise InputError(
-            "count", "every age has one row, so this looks like a tally. Name its column of numbers."
-        )
+    notes, plus_age = sample.notes, _plus_age(sample, rows["age"].to_numpy())
+    last = int(rows["age"].max()) if last_age is None else last_age
 
-    notes = []
+    # Each group has its own peak: one that recruits later would otherwise seem to die more slowly.
+    members = {POOLED: rows, **{label: rows[rows["group"] == label] for label in group_labels(rows["group"])}}
+    firsts = {
+        label: _peak(part, plus_age) if first_age is None else first_age for label, part in members.items()
+    }
+    for label, part in list(members.items())[1:]:
+        caught = part[
+            part["age"].between(firsts[label], last) & (part["catch"] > 0) & (part["age"] != plus_age)
+        ]
+        if caught["age"].nunique() < FEWEST_AGES:
+            sample.ungroup(groups, label, f"has under {FEWEST_AGES} fully recruited ages")
+    firsts = {label: firsts[label] for label in [POOLED, *group_labels(groups[sample.kept])]}
     if first_age is None:
-        first_age = int(total.idxmax())
-        notes.append(
-            f"Full recruitment is taken to be at the most numerous age, {first_age}. Set `first_age`."
+        notes += _peak_notes(firsts)
+    for label in in_natural_order(groups[sample.kept]):
+        first = min(firsts.get(label, firsts[POOLED]), firsts[POOLED])
+        sample.drop(
+            (groups == label) & (ages < first), f"younger than the first fully recruited age, {first}"
         )
-    last = int(total.index.max()) if last_age is None else last_age
-    sample.drop(ages < first_age, f"younger than the first fully recruited age, {first_age}")
     sample.drop(ages > last, f"older than the last age, {last}")
-    caught = np.where(numbers > 0, ages, np.nan)  # an age with no catch adds no point to a regression
-    for label in in_natural_order(groups[sample.kept]) if group else ():
-        if len(np.unique(caught[sample.kept & (groups == label) & (numbers > 0)])) < FEWEST_AGES:
-            sample.drop(groups == label, f"the group '{label}' has under {FEWEST_AGES} fully recruited ages")
     sample.settle()
-    labels = in_natural_order(groups[sample.kept])
-    rows = rows[rows["group"].isin(labels)]
-    members = {POOLED: rows, **{label: rows[rows["group"] == label] for label in labels if len(labels) > 1}}
 
     estimates, curves = [], []
-    for label, part in members.items():
-        catches = part.groupby("age")["catch"].sum().reset_index()
-        catches["used"] = catches["age"].between(first_age, last) & (catches["catch"] > 0)
+    for label, first in firsts.items():
+        catches = members[label].groupby("age")["catch"].sum().reset_index()
+        recruited = catches["age"].between(first, last) & (catches["catch"] > 0)
+        catches["used"] = recruited & (catches["age"] != plus_age)
         x, catch = (catches.loc[catches["used"], column].to_numpy() for column in ("age", "catch"))
-        line = regress("line", x, np.log(catch), f"the catch at ages {first_age} to {last}")
+        line = regress("line", x, np.log(catch), f"the catch at ages {first} to {last}")
         z, se = -line.slope, math.sqrt(line.covariance[1, 1])
+        counted = catches[recruited]
+        in_plus_group = float(counted["catch"][counted["age"] == plus_age].sum())
         methods = {
-            "regression": _rates(z, se, t_multiplier(line.df), math.exp(-z), math.exp(-z) * se),
-            "chapman_robson": _chapman_robson(x - first_age, catch, bias_correction),
+            "regression": _rates(z, se, float(t_multiplier(line.df)), math.exp(-z), math.exp(-z) * se),
+            "chapman_robson": _chapman_robson(
+                counted["age"].to_numpy() - first, counted["catch"].to_numpy(), in_plus_group, bias_correction
+            ),
         }
-        about = {"first_age": first_age, "last_age": int(x.max()), "n": catch.sum()}
-        estimates += [{"group": label, "method": name, **about, **rates} for name, rates in methods.items()]
+        for (name, rates), used in zip(methods.items(), (catches[catches["used"]], counted), strict=True):
+            about = {"first_age": first, "last_age": int(used["age"].max()), "n": used["catch"].sum()}
+            estimates.append({"group": label, "method": name, **about, **rates})
         catches.loc[catches["used"], "fitted"] = np.exp(line.predict(x))
         curves.append(catches.assign(group=label)[["group", "age", "catch", "used", "fitted"]])
     table, catches = pd.DataFrame(estimates), pd.concat(curves, ignore_index=True)
@@ -109,15 +143,43 @@ def catch_curve(
             columns=["survival_se", "m"], errors="ignore"
         )
     }
-    if len(members) > 1:
+    if len(firsts) > 1:
         used = catches[catches["used"] & (catches["group"] != POOLED)]
         tests = compare_groups(
             "line", used["age"].to_numpy(), np.log(used["catch"].to_numpy()), used["group"].to_numpy()
         )
         tables["tests"] = shown["Tests between groups; the slope is -Z"] = tests
-    notes += _cautions(catches[catches["group"] == POOLED], table, first_age, last)
-    summary = {**sample.counts(), "first_age": first_age, "last_age": last, "m": m}
+    notes += _cautions(catches[catches["group"] == POOLED], table, firsts[POOLED], last)
+    summary = {**sample.counts(), "first_age": firsts[POOLED], "last_age": last, "m": m}
     return Result("catch_curve", f"Catch curve: {sample.label}", tables, summary, shown, notes)
+
+
+def _peak(rows: pd.DataFrame, plus_age: int | None) -> int:
+    totals = rows.groupby("age")["catch"].sum()
+    return int(totals.mask(totals.index == plus_age, -1).idxmax())
+
+
+def _peak_notes(firsts: dict[str, int]) -> list[str]:
+    note = f"Full recruitment is taken to be at the most numerous age, {firsts[POOLED]}. Set `first_age`."
+    if len(set(firsts.values())) == 1:
+        return [note]
+    return [
+        "Full recruitment is taken to be at each group's own most numerous age. Set `first_age` to use one.",
+        f"WARNING: the groups peak at ages {min(firsts.values())} to {max(firsts.values())}, so the Z of all "
+        f"fish together, from age {firsts[POOLED]}, may rest on fish that are not fully recruited.",
+    ]
+
+
+def _plus_age(sample: Sample, ages: np.ndarray) -> int | None:
+    """The age that an age-length key has marked as a plus group."""
+    marks = sample.recorded("plus_group")
+    marked = ages[[mark.lower() == "true" for mark in marks]] if len(marks) == len(ages) else ages[:0]
+    if not len(marked):
+        return None
+    sample.notes.append(
+        f"Age {marked[0]} is a plus group. The regression leaves it out, and Chapman-Robson allows for it."
+    )
+    return int(marked[0])
 
 
 def _rates(z: float, se: float, multiplier: float, survival: float, survival_se: float) -> dict[str, Any]:
@@ -125,11 +187,21 @@ def _rates(z: float, se: float, multiplier: float, survival: float, survival_se:
     return {"z": z, "se": se, **limits, "survival": survival, "survival_se": survival_se}
 
 
-def _chapman_robson(recoded_age: np.ndarray, catch: np.ndarray, bias_correction: bool) -> dict[str, Any]:
-    """S = T / (n + T − 1), where T is the sum of the n fish's ages counted from full recruitment."""
+def _chapman_robson(
+    recoded_age: np.ndarray, catch: np.ndarray, in_plus_group: float, bias_correction: bool
+) -> dict[str, Any]:
+    """S = T / (n + T − 1), where T is the sum of the n fish's ages counted from full recruitment.
+
+    With m of them in a plus group it is T / (n − m + T), the maximum-likelihood estimate.
+    """
     n, total = float(catch.sum()), float(recoded_age @ catch)
     if n < FEWEST_AGES or total < 1:
         return _rates(np.nan, np.nan, Z_95, np.nan, np.nan)
+    if in_plus_group:
+        years_seen = n - in_plus_group + total
+        survival = total / years_seen
+        se = math.sqrt(survival * (1 - survival) / years_seen)
+        return _rates(-math.log(survival), se / survival, Z_95, survival, se)
     survival = total / (n + total - 1)
     se = math.sqrt(survival * (n - 1) / ((n + total - 1) * (n + total - 2)))  # S (S − (T − 1)/(n + T − 2))
     bias = (n - 1) * (n - 2) / (n * (total + 1) * (n + total - 1)) if bias_correction else 0.0

@@ -10,10 +10,13 @@ import pandas as pd
 
 from bam_py.errors import InputError, Problems
 from bam_py.formulas import mortality as formulas
-from bam_py.formulas.growth import von_bertalanffy, weight_at_length
+from bam_py.formulas.growth import weight_at_length
 from bam_py.formulas.mortality import ESTIMATORS, MID_YEAR, OLDEST_AGE, SHAPES, UNTIMED_SHAPES
 from bam_py.formulas.units import GRAMS_IN, MM_IN
+from bam_py.lifehistory._growth.curve import Curve, fitted_growth
+from bam_py.lifehistory._mortality import for_model
 from bam_py.lifehistory.intervals import Z_95
+from bam_py.lifehistory.model_folder import open_model
 from bam_py.lifehistory.result import Result, analysis, summary_of
 from bam_py.lifehistory.sample import Data, Names, Sample, choose, choose_several
 from bam_py.lifehistory.units import convert_coefficient, model_block
@@ -38,6 +41,9 @@ def mortality(
     weight_a: float | None = None,
     weight_b: float | None = None,
     weight_unit: str | None = None,
+    length_weight: Result | str | Path | None = None,
+    longevity: Result | str | Path | None = None,
+    max_age_range: tuple[float, float] | None = None,
     shape: Names | None = None,
     exponent: float | None = None,
     timing: float = MID_YEAR,
@@ -49,22 +55,77 @@ def mortality(
     first_age: int = 1,
     last_age: int | None = None,
     mean_from: Sequence[int] = (),
+    into: str | Path | None = None,
     where: Names = (),
     sheet: str | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
 ) -> Result:
-    """Every estimator and every shape of M at age that the given life history allows, or the named `shape`.
+    """Natural mortality by every estimator, and at age by every shape, that the given life history allows.
 
-    data, age: a table of aged fish, whose oldest gives `max_age`.
-    linf, weight_a: in `length_unit` and `weight_unit`, which have no default. `temperature` is in °C.
-    growth: a `growth` result or its folder, in place of linf, k and t0.
-    estimator or m, with reference_age or over_ages; or survival with over_ages: the scaling of the curves.
-    timing: the point of the year at which size is taken. `exponent` is that of the shape length_power.
-    mean_from: the first ages of classes over which to average M; (1, 6) gives ages 1-5 and 6+.
+    Parameters
+    ----------
+    data : str, Path or DataFrame, optional
+        A table of aged fish, whose oldest gives the maximum age.
+    age : str
+        Its column of ages.
+    max_age : float, optional
+        The maximum age in years, in place of a table.
+    linf, k, t0 : float, optional
+        The von Bertalanffy curve.
+    length_unit : {"mm", "cm", "m", "in"}, optional
+        That of `linf` and `weight_a`, and of a `growth` result that states none. It has no default.
+    growth : Result, str or Path, optional
+        A `growth` result or its folder, in place of `linf`, `k` and `t0`. Its best curve gives length.
+    temperature : float, optional
+        The mean water temperature, in °C.
+    weight_a, weight_b : float, optional
+        Weight is `weight_a` × length^`weight_b`.
+    weight_unit : {"g", "kg", "t", "lb"}, optional
+        That of `weight_a`. It has no default.
+    length_weight : Result, str or Path, optional
+        A `length_weight` result or its folder, in place of those three.
+    longevity : Result, str or Path, optional
+        A `longevity` result or its folder, whose M at the maximum age is the level to scale to.
+    max_age_range : (float, float), optional
+        With `longevity` and `into`: the ensemble draws the maximum age uniformly from this range.
+    shape : str or list of str, optional
+        The shapes of M at age; by default each that has its inputs. A model block needs just one.
+    exponent : float, optional
+        That of the shape length_power; by default −1.
+    timing : float
+        The point of the year at which size is taken.
+    estimator : str, optional
+        The estimator whose M is the level to scale to.
+    m : float, optional
+        The level itself.
+    reference_age : float, optional
+        The age at which M equals the level.
+    over_ages : (int, int), optional
+        The first and last age over which M averages the level, or that `survival` applies to.
+    survival : float, optional
+        The share that lives through `over_ages`, in place of a level.
+    first_age, last_age : int
+        The ages of the table of M. The last is by default the maximum age. With `into`, the model's.
+    mean_from : list of int
+        The first ages of classes over which to average M; (1, 6) gives ages 1-5 and 6+.
+    into : str or Path, optional
+        A model folder to write M and its draws into. It also supplies any growth and weight not given.
+    where : str or list of str
+        Conditions that rows must meet, such as "sex=female,male" or "age<50".
+    sheet : str, optional
+        The sheet of a workbook.
+    out : str or Path, optional
+        A folder to save the result in. By default nothing is saved.
+    overwrite : bool
+        Replace an earlier result in that folder.
 
-    Tables: estimators, at_age, means and dropped, each where it applies.
+    Returns
+    -------
+    Result
+        With the tables estimators, at_age, means, dropped and changes, each where it applies.
     """
+    model = open_model(into)
     tables, notes = {}, []
     summary: dict[str, Any] = {}
     if data is not None:
@@ -75,13 +136,48 @@ def mortality(
         sample.settle()
         oldest = np.sort(ages[sample.kept])[::-1][:5]
         max_age, tables["dropped"], summary = float(oldest[0]), sample.dropped(), sample.counts()
+        notes += sample.notes
         notes.append(
             f"The maximum age is the oldest fish's. The oldest are {', '.join(f'{a:g}' for a in oldest)}."
         )
     elif where or sheet:
         raise InputError("where" if where else "sheet", "applies to a table of fish, and none is given")
     sources = [summary["source"]] if summary else []
-    size = _size(linf, length_unit, k, t0, weight_a, weight_b, weight_unit, growth, sources, notes)
+    size = _size(linf, length_unit, k, t0, weight_a, weight_b, weight_unit)
+    linear = None
+    if growth is not None:
+        if (linf, k, t0) != (None, None, None):
+            raise InputError("growth", "give either a growth result or linf, k and t0, not both")
+        fitted = fitted_growth(growth, length_unit, notes)
+        sources.append(fitted.source)
+        size |= {"linf_mm": fitted.standard.linf, "k": fitted.standard.k, "t0": fitted.standard.t0}
+        if fitted.best != fitted.standard:
+            linear = fitted.best
+            notes.append(
+                "The linear growth curve fitted best, so M at age follows its lengths. Where a formula needs "
+                "Linf or K, they are the standard curve's."
+            )
+    if length_weight is not None:
+        if (weight_a, weight_b) != (None, None):
+            raise InputError("length_weight", "give either that result or weight_a and weight_b, not both")
+        size |= _fitted_weight(length_weight)
+    if model:
+        first_age, last_age = model.ages(None if first_age == 1 else first_age, last_age)
+        size |= {key: value for key, value in for_model.size_in(model).items() if size[key] is None}
+    if size["linf_mm"] is not None and not USUAL_LINF_MM[0] < size["linf_mm"] < USUAL_LINF_MM[1]:
+        notes.append(
+            f"WARNING: Linf is {size['linf_mm']:g} mm, which is unusual for a fish. Check `length_unit`."
+        )
+    regression = None
+    if longevity is not None:
+        if (m, estimator, survival) != (None, None, None):
+            raise InputError(
+                "longevity", "it gives the level of M, so give no `m`, `estimator` or `survival`"
+            )
+        regression = for_model.Longevity.of(longevity, max_age, max_age_range, notes)
+        m = regression.m
+    elif max_age_range is not None:
+        raise InputError("max_age_range", "is for the ensemble's draws from `longevity`, and none is given")
     traits = {"max_age": max_age, "k": size["k"], "linf_mm": size["linf_mm"], "temperature": temperature}
 
     try:
@@ -97,7 +193,7 @@ def mortality(
             span = _ages(first_age, last_age, max_age, over_ages)
             options = {name: _options(name, shapes, timing, exponent) for name in shapes}
             log_sd = ESTIMATORS[estimator].log_sd if estimator else None
-            curves = [_curve(name, span, size, scaling, options[name], log_sd) for name in shapes]
+            curves = [_curve(name, span, size, scaling, options[name], log_sd, linear) for name in shapes]
             tables["at_age"] = pd.concat(curves, ignore_index=True)
     except InputError as error:
         renamed = Problems()
@@ -129,12 +225,34 @@ def mortality(
             "shape": shapes[0],
             **options[shapes[0]],
         }
-        block = model_block("mortality", "Growth and weight come from the model file's own blocks.", entries)
+        comment = "Growth and weight come from the model file's own blocks."
+        if linear and shapes != ["constant"]:
+            comment = f"Ages {span[0]} to {span[-1]}: {shapes[0]} on the linear growth curve."
+            entries = {"at_age": tables["at_age"]["m"].tolist()}
+        block = model_block("mortality", comment, entries)
+    elif model:
+        raise InputError("shape", 'name the one shape to write into the model, such as "constant"')
     elif shapes:
         notes.append("Name one `shape` to get its block for the model file.")
     summary |= {**traits, **size, **scaling, "estimator": estimator, "shapes": shapes}
     title = "Natural mortality" + (f": {', '.join(dict.fromkeys(sources))}" if sources else "")
-    return Result("mortality", title, tables, summary, shown, notes, block)
+    result = Result("mortality", title, tables, summary, shown, notes, block)
+    if model:
+        for_model.write_mortality(model, result, entries, regression)
+    return result
+
+
+def _fitted_weight(length_weight: Result | str | Path) -> dict[str, float]:
+    fitted = summary_of(length_weight, "length_weight")
+    if not fitted["converged"] or fitted["weight_unit"] is None:
+        raise InputError("length_weight", "that fit did not converge, or its unit of weight is not known")
+    if "unlikely_units" in fitted:
+        raise InputError("length_weight", f"that fit's units cannot be right: {fitted['unlikely_units']}")
+    units = fitted["weight_unit"], fitted["length_unit"]
+    return {
+        "weight_a_grams": convert_coefficient(fitted["a"], fitted["b"], units, ("g", "mm")),
+        "weight_b": fitted["b"],
+    }
 
 
 def _size(
@@ -145,9 +263,6 @@ def _size(
     weight_a: float | None,
     weight_b: float | None,
     weight_unit: str | None,
-    growth: Result | str | Path | None,
-    sources: list[str],
-    notes: list[str],
 ) -> dict[str, Any]:
     """Growth and weight in the mm and grams that the formulas take."""
     size = {"linf_mm": None, "k": k, "t0": t0, "weight_a_grams": None, "weight_b": weight_b}
@@ -156,19 +271,7 @@ def _size(
             "length_unit", f"say which unit the lengths are in: {', '.join(MM_IN)}. M depends on it."
         )
     unit = choose("length_unit", length_unit or "mm", MM_IN)
-    if growth is not None:
-        if (linf, k, t0) != (None, None, None):
-            raise InputError("growth", "give either a growth result or linf, k and t0, not both")
-        fitted = summary_of(growth, "growth")
-        if not fitted["curve_mm"]:
-            raise InputError("growth", "that growth fit did not converge")
-        sources.append(fitted["source"])
-        size |= {
-            "linf_mm": fitted["curve_mm"]["linf"],
-            "k": fitted["curve_mm"]["k"],
-            "t0": fitted["curve_mm"]["t0"],
-        }
-    elif linf is not None:
+    if linf is not None:
         size["linf_mm"] = linf * MM_IN[unit]
     if weight_a is not None:
         if weight_unit is None:
@@ -177,10 +280,6 @@ def _size(
             raise InputError("weight_b", "give the exponent of length-weight too; it is usually near 3")
         given = (choose("weight_unit", weight_unit, GRAMS_IN), unit)
         size["weight_a_grams"] = convert_coefficient(weight_a, weight_b, given, ("g", "mm"))
-    if size["linf_mm"] is not None and not USUAL_LINF_MM[0] < size["linf_mm"] < USUAL_LINF_MM[1]:
-        notes.append(
-            f"WARNING: Linf is {size['linf_mm']:g} mm, which is unusual for a fish. Check `length_unit`."
-        )
     return size
 
 
@@ -258,11 +357,15 @@ def _curve(
     scaling: dict[str, Any],
     options: dict[str, Any],
     log_sd: float | None,
+    linear: Curve | None,
 ) -> pd.DataFrame:
-    m = formulas.mortality_at_age(ages, shape=shape, **size, **scaling, **options)
+    m = formulas.mortality_at_age(
+        ages, shape=shape, **size, **scaling, **options, length_mm=linear.length if linear else None
+    )
     length = weight = np.full(len(ages), np.nan)
     if shape != "constant":
-        length = von_bertalanffy(ages + options.get("timing", 0.0), size["linf_mm"], size["k"], size["t0"])
+        growth = linear or Curve(size["linf_mm"], size["k"], size["t0"], cv=0.0)
+        length = growth.length(ages + options.get("timing", 0.0))
         if size["weight_a_grams"] is not None:
             weight = weight_at_length(length, size["weight_a_grams"], size["weight_b"])
     spread = math.exp(Z_95 * (log_sd or np.nan))

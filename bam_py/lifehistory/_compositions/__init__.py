@@ -1,0 +1,1 @@
+"""Age and length compositions for the model."""

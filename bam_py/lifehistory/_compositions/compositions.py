@@ -1,0 +1,289 @@
+"""`compositions`: from a table of fish to the model's tables of ages and lengths, by fleet and year."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bam_py.errors import InputError, Problems
+from bam_py.formulas.mortality import OLDEST_AGE
+from bam_py.lifehistory._compositions.for_model import Target, targets_in, write_composition
+from bam_py.lifehistory._compositions.landings import Landings, match_landings, read_landings
+from bam_py.lifehistory._compositions.tables import Rules, as_result, bins_of, cautions, tabulate
+from bam_py.lifehistory._compositions.weighting import Method, bin_numbers
+from bam_py.lifehistory.model_folder import ModelFolder, open_model
+from bam_py.lifehistory.result import Result, analysis
+from bam_py.lifehistory.sample import (
+    MOST_GROUPS,
+    Data,
+    Names,
+    Sample,
+    choose,
+    choose_several,
+    in_natural_order,
+    names,
+    same_label,
+)
+from bam_py.lifehistory.size_limits import DateOrder
+from bam_py.lifehistory.tallies import fish_in_rows
+from bam_py.lifehistory.units import length_unit_of
+from bam_py.spec.stock_schema import LengthBins
+from bam_py.spec.validation import validate
+
+KINDS = ("age", "length")
+USUAL_BINS = 25
+MOST_SAMPLES = 5000  # fleets × years
+
+
+@analysis
+def compositions(
+    data: Data,
+    *,
+    age: str | None = None,
+    length: str | None = None,
+    length_unit: str | None = None,
+    year: str = "year",
+    date_order: DateOrder = None,
+    fleet: str | None = None,
+    name: str | None = None,
+    trip: Names | None = None,
+    count: str | None = None,
+    region: str | None = None,
+    landings: Data | None = None,
+    landings_unit: str | None = None,
+    kind: Names | None = None,
+    first_age: int | None = None,
+    plus_age: int | None = None,
+    pool_young: bool = False,
+    length_bins: tuple[float, float, float] | None = None,
+    weight_by_length: bool = True,
+    min_trips: int = 1,
+    min_aged: int = 1,
+    min_measured: int = 1,
+    prefer_ages: bool = False,
+    into: str | Path | None = None,
+    where: Names = (),
+    sheet: str | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+) -> Result:
+    """Make a model's age and length compositions, for each fleet and year, from the fish that were sampled.
+
+    Parameters
+    ----------
+    data : str, Path or DataFrame
+        The table of fish: every one that was measured, whether or not it was aged.
+    age, length : str, optional
+        The columns of whole (calendar) age and of length. By default those so named, if there are any.
+    length_unit : {"mm", "cm", "m", "in"}, optional
+        By default from the end of the column's name, or else mm.
+    year : str
+        The column of years or of dates.
+    date_order : {"dmy", "mdy"}, optional
+        The order of dates such as 01/02/2024.
+    fleet : str, optional
+        The column that names each fish's fleet or survey.
+    name : str, optional
+        In its place, the one fleet or survey that all the fish are from.
+    trip : str or list of str, optional
+        The column, or columns together, that identify a trip. Sample size is trips, or without this, fish.
+    count : str, optional
+        The column that says how many fish each row stands for.
+    region : str, optional
+        The column of regions, each of which is weighted by its `landings`.
+    landings : str, Path or DataFrame, optional
+        A table with the columns year, region, landings and, for several fleets, fleet.
+    landings_unit : {"numbers", "weight"}, optional
+        Needed with `landings`. Weight is turned into numbers by each region's mean of length^b, where b is
+        the model's, or else 3.
+    kind : str or list of str, optional
+        "age", "length" or both. By default both; with `into`, those that the model has for each fleet.
+    first_age, plus_age : int, optional
+        The first age and the plus group. By default the model's, or else the youngest and the oldest fish's.
+    pool_young : bool
+        Count younger fish as the first age. By default they are left out.
+    length_bins : (float, float, float), optional
+        The first and last midpoints and the width, in mm. By default the model's, or else about 25 bins.
+    weight_by_length : bool
+        Weight the aged fish by the lengths of all fish measured, which corrects for how they were chosen.
+    min_trips, min_aged, min_measured : int
+        A year with fewer trips, or fewer fish aged or measured, is left out of that composition.
+    prefer_ages : bool
+        Leave out a fleet's lengths in years that have its ages, so that no fish is fitted twice.
+    into : str or Path, optional
+        A model folder to write the tables into. Its rows for years with no fish here are kept.
+    where : str or list of str
+        Conditions that rows must meet, such as "sex=female,male" or "age<50".
+    sheet : str, optional
+        The sheet of a workbook.
+    out : str or Path, optional
+        A folder to save the result in. By default nothing is saved.
+    overwrite : bool
+        Replace an earlier result in that folder.
+
+    Returns
+    -------
+    Result
+        With a table for each composition, named as FLEET_age and FLEET_length or as in the model; samples,
+        with the trips and fish of every year and why any was left out; dropped; and with `into`, changes.
+    """
+    problems = Problems()
+    if fleet is not None and name is not None:
+        problems.add("name", "give either the column `fleet` or one `name`, not both")
+    if len({region is None, landings is None, landings_unit is None}) > 1:
+        problems.add("region", "weighting by region needs all of `region`, `landings` and `landings_unit`")
+    if min_trips > 1 and trip is None:
+        problems.add("min_trips", "needs `trip`")
+    for option, value in {"min_trips": min_trips, "min_aged": min_aged, "min_measured": min_measured}.items():
+        if value < 1:
+            problems.add(option, "must be at least 1")
+    problems.raise_any()
+    in_weight = (
+        landings_unit is not None
+        and choose("landings_unit", landings_unit, ("numbers", "weight")) == "weight"
+    )
+    model = open_model(into)
+
+    sample = Sample(data, [age, length, year, fleet, *names(trip), count, region], where, sheet)
+    age, length, notes = age or sample.table.find("age"), length or sample.table.find("length"), sample.notes
+    available = [one for one, column in zip(KINDS, (age, length), strict=True) if column]
+    kinds = available if kind is None else sorted(choose_several("kind", kind, KINDS))
+    if lacking := [one for one in kinds or KINDS if one not in available]:
+        raise InputError(lacking[0], f"name the column of {' or of '.join(f'{one}s' for one in lacking)}")
+    columns = _columns(sample, age, length, count, names(trip))
+    years = sample.years(year, date_order)
+    fleets = sample.labels(fleet) if fleet else np.full(len(years), name or "all", dtype=object)
+    regions = np.full(len(years), "", dtype=object)
+    if model:
+        first, last = model.span("years")
+        sample.drop((years < first) | (years > last), f"outside the model's years, {first} to {last}")
+    sample.settle()
+    by_region: Landings = {}
+    if landings is not None and region is not None:
+        regions = np.array([same_label(cell) for cell in sample.text(region, optional=True)], dtype=object)
+        table = read_landings(landings, {"fleet": fleet, "year": year, "region": region})
+        by_region = match_landings(sample, table, fleets, years, regions)
+        regions[~np.isin(fleets, list(by_region))] = ""
+        sample.settle()
+    fish = sample.frame(fleet=fleets, year=years, region=regions, **columns).astype({"year": int})
+    if fish["fleet"].nunique() > MOST_GROUPS or len(fish.groupby(["fleet", "year"])) > MOST_SAMPLES:
+        raise InputError("fleet", f"the limits are {MOST_GROUPS} fleets, and {MOST_SAMPLES:,} fleets × years")
+
+    bins, stated_bins = None, _stated_bins(length_bins, model)
+    if length and fish["length"].notna().any():
+        unit = length_unit_of(sample, length, length_unit, columns["length"])
+        if stated_bins or unit.unlikely:
+            unit.require_known()
+        fish["length"] *= unit.mm
+        bins = stated_bins or _round_bins(fish["length"])
+    fish["bin"] = bin_numbers(fish["length"].to_numpy(), bins) if bins else np.nan
+    exponent = (model.number("weight.b") if model else None) or 3.0
+    method = Method(bins, weight_by_length and bins is not None, exponent if in_weight else None)
+    targets = _targets(fish, kinds, kind is not None, (first_age, plus_age), model)
+
+    rules = Rules(
+        min_trips if trip else None, {"age": min_aged, "length": min_measured}, pool_young, prefer_ages
+    )
+    tables, samples = tabulate(fish, targets, by_region, method, rules)
+    if not any(map(len, tables.values())):
+        raise InputError(
+            sample.table.name, "no year of any fleet has enough fish and trips for a composition"
+        )
+
+    notes += cautions(fish, samples, targets, method, rules)
+    result = as_result(sample, tables, samples, targets, bins)
+    if model:
+        _write(model, result, tables, fish, targets, bins)
+    return result
+
+
+def _columns(
+    sample: Sample, age: str | None, length: str | None, count: str | None, trip: list[str]
+) -> dict[str, np.ndarray]:
+    nothing = np.full(len(sample.kept), np.nan)
+    ages = sample.ages(age, optional=True) if age else nothing
+    lengths = sample.numbers(length, optional=True) if length else nothing
+    lengths = np.where(lengths > 0, lengths, np.nan)
+    sample.drop(np.isnan(ages) & np.isnan(lengths), "it has neither an age nor a length")
+    n = fish_in_rows(sample, count)
+    sample.drop(n == 0, f"{count} is 0")
+    trips = (
+        pd.MultiIndex.from_arrays([sample.labels(column) for column in trip]).factorize()[0]
+        if trip
+        else nothing
+    )
+    return {"age": ages, "length": lengths, "n": n, "trip": trips}
+
+
+def _stated_bins(given: tuple[float, float, float] | None, model: ModelFolder | None) -> LengthBins | None:
+    if given is not None:
+        if len(given) != 3:
+            raise InputError("length_bins", "give the first and last midpoints and the width, in mm")
+        return validate(
+            LengthBins, dict(zip(("first", "last", "width"), map(float, given), strict=True)), "length_bins"
+        )
+    if model and model.section("length_bins"):
+        return validate(LengthBins, model.section("length_bins"), f"{model.model.path}, length_bins")
+    return None
+
+
+def _round_bins(lengths: pd.Series) -> LengthBins:
+    rough = max(lengths.max() - lengths.min(), USUAL_BINS) / USUAL_BINS
+    widths = 10 ** np.floor(np.log10(rough)) * np.array([1, 2, 3, 5, 10])
+    width = float(widths[widths >= rough][0])
+    first, last = (float(end // width + 0.5) * width for end in (lengths.min(), lengths.max()))
+    return LengthBins(first=first, last=max(last, first + width), width=width)
+
+
+def _targets(
+    fish: pd.DataFrame,
+    kinds: list[str],
+    asked: bool,
+    ages: tuple[int | None, int | None],
+    model: ModelFolder | None,
+) -> list[Target]:
+    """Every table to make, each fleet's ages before its lengths."""
+    targets = []
+    if model:
+        model.ages(ages[0], None)
+    for fleet in in_natural_order(fish["fleet"]):
+        own = [kind for kind in kinds if fish[kind][fish["fleet"] == fleet].notna().any()]
+        if model:
+            targets += targets_in(model, fleet, own, asked, ages[1]) if own else []
+            continue
+        stem = re.sub(r"[^A-Za-z0-9_-]+", "_", fleet)[:40]
+        first, plus = 0, 0
+        if "age" in own:
+            first = int(fish["age"].min()) if ages[0] is None else ages[0]
+            plus = int(fish["age"].max()) if ages[1] is None else ages[1]
+            if not 0 <= first < plus <= OLDEST_AGE:
+                raise InputError(
+                    "plus_age", f"ages must rise from 0 to at most {OLDEST_AGE}, not {first} to {plus}"
+                )
+        targets += [Target(f"{stem}_{kind}", fleet, kind, first, plus) for kind in own]
+    used = [target.name.lower() for target in targets] + ["samples", "dropped", "changes"]
+    if twice := [target for target in targets if used.count(target.name.lower()) > 1]:
+        raise InputError("fleet", f"two tables would be named {twice[0].name}. Rename '{twice[0].fleet}'.")
+    return targets
+
+
+def _write(
+    model: ModelFolder,
+    result: Result,
+    tables: dict[str, pd.DataFrame],
+    fish: pd.DataFrame,
+    targets: list[Target],
+    bins: LengthBins | None,
+) -> None:
+    stated = result.summary["length_bins"]
+    rebinned = bool(stated) and stated != model.section("length_bins")
+    if rebinned:
+        model.set("length_bins", stated)
+    for target in targets:
+        own = fish[(fish["fleet"] == target.fleet) & fish[target.kind].notna()]
+        if len(tables[target.name]) or model.states(f"composition.{target.name}"):
+            write_composition(
+                model, target, tables[target.name], set(own["year"]), bins_of(target, bins), rebinned
+            )
+    model.write(result)

@@ -1,0 +1,114 @@
+"""One fleet's fish of one year as shares of length bins and of ages."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bam_py.errors import InputError
+from bam_py.spec.stock_schema import LengthBins
+
+
+class Method(NamedTuple):
+    bins: LengthBins | None
+    by_length: bool  # whether ages are weighted by lengths
+    weight_exponent: float | None  # of length, if landings are in weight
+
+
+class Shares(NamedTuple):
+    shares: np.ndarray
+    fish: pd.DataFrame  # those that it rests on
+    unsampled: float  # the share of the landings in regions with no such fish
+    unaged: float = 0.0  # the share of the fish in length bins with no aged fish
+
+
+def bin_numbers(lengths: np.ndarray, bins: LengthBins) -> np.ndarray:
+    """Counted from the first bin, and running on past either end. A length on an edge is in the upper bin."""
+    return np.floor(np.round((lengths - bins.first) / bins.width + 0.5, 9))
+
+
+def length_shares(fish: pd.DataFrame, landings: Mapping[str, float] | None, method: Method) -> Shares | None:
+    """The first bin reaches down to zero and the last is open, as in the model."""
+    measured = fish.dropna(subset="bin")
+    if measured.empty or method.bins is None:
+        return None
+    count = len(method.bins.midpoints)
+    by_region = {
+        str(region): np.bincount(own["bin"].clip(0, count - 1).astype(int), own["n"], count)
+        for region, own in measured.groupby("region")
+    }
+    shares, unsampled, _ = _combined(by_region, fish, landings, method)
+    return Shares(shares, measured, unsampled)
+
+
+def age_shares(fish: pd.DataFrame, landings: Mapping[str, float] | None, method: Method) -> Shares | None:
+    """Shares of each age from 0 to the oldest.
+
+    Weighted by lengths, a region's ages are its length bins' shares times each bin's own ages: an age-length
+    key. A bin with no aged fish in that region takes those of the other regions.
+    """
+    aged = fish.dropna(subset="age")
+    if aged.empty:
+        return None
+    ages = np.arange(int(aged["age"].max()) + 1)
+    keyed = aged.dropna(subset="bin")
+    common, by_region, unaged, used = _key(keyed, ages), {}, {}, []
+    for region, own in fish.groupby("region"):
+        own_aged, own_keyed = (part[part["region"] == region] for part in (aged, keyed))
+        if method.by_length and (len(own_keyed) or own_aged.empty):
+            measured = own.groupby("bin")["n"].sum()
+            key = _key(own_keyed, ages).reindex(measured.index).fillna(common).fillna(0.0)
+            numbers = measured.to_numpy() @ key.to_numpy()
+            if numbers.any():
+                by_region[str(region)], unaged[str(region)] = numbers, 1 - numbers.sum() / measured.sum()
+                used.append(own_keyed)
+        elif len(own_aged):
+            by_region[str(region)] = np.bincount(own_aged["age"].astype(int), own_aged["n"], len(ages))
+            used.append(own_aged)
+    shares, unsampled, weights = _combined(by_region, fish, landings, method)
+    return Shares(
+        shares, pd.concat(used), unsampled, max(sum(weights[key] * unaged[key] for key in unaged), 0)
+    )
+
+
+def _key(aged: pd.DataFrame, ages: np.ndarray) -> pd.DataFrame:
+    """[bin, age]: each age's share of the fish aged in that bin."""
+    bins, row = np.unique(aged["bin"].to_numpy(), return_inverse=True)
+    tally = np.zeros((len(bins), len(ages)))
+    np.add.at(tally, (row, aged["age"].to_numpy().astype(int)), aged["n"].to_numpy())
+    return pd.DataFrame(tally / tally.sum(axis=1, keepdims=True), index=bins)
+
+
+def _combined(
+    by_region: Mapping[str, np.ndarray],
+    fish: pd.DataFrame,
+    landings: Mapping[str, float] | None,
+    method: Method,
+) -> tuple[np.ndarray, float, dict[str, float]]:
+    """The regions' shares, weighted by their landings in numbers; the landings not covered; the weights."""
+    if landings is None:
+        weights, unsampled = dict.fromkeys(by_region, 1.0), 0.0
+    else:
+        weights = {region: landings[region] / _mean_weight(fish, region, method) for region in by_region}
+        unsampled = sum(value for region, value in landings.items() if region not in by_region) / sum(
+            landings.values()
+        )
+    weights = {region: weight / sum(weights.values()) for region, weight in weights.items()}
+    shares = np.sum(
+        [weights[region] * numbers / numbers.sum() for region, numbers in by_region.items()], axis=0
+    )
+    return shares, unsampled, weights
+
+
+def _mean_weight(fish: pd.DataFrame, region: str, method: Method) -> float:
+    """In any unit, since only the regions' ratios count."""
+    if method.weight_exponent is None:
+        return 1.0
+    measured = fish[fish["region"] == region].dropna(subset="length")
+    if measured.empty:
+        stratum = f"{fish['fleet'].iloc[0]} {fish['year'].iloc[0]} {region}"
+        raise InputError(
+            "landings_unit", f"landings in weight need lengths to give numbers, and {stratum} has none"
+        )
+    return float(np.average(measured["length"] ** method.weight_exponent, weights=measured["n"]))

@@ -1,0 +1,152 @@
+"""A growth fit in the model's terms: mm, one CV, and ages that are counted from 1 January."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bam_py.errors import InputError
+from bam_py.lifehistory._growth.curve import clock_offset
+from bam_py.lifehistory._growth.fits import GrowthFit, fit_growth
+from bam_py.lifehistory._growth.likelihood import B1, LINF, T0, V1, K, Lengths, mean_length
+from bam_py.lifehistory.draws import normal_draws, usable
+from bam_py.lifehistory.model_folder import ModelFolder
+from bam_py.lifehistory.result import Result
+from bam_py.lifehistory.sample import Month, Sample, month_number
+from bam_py.lifehistory.units import LengthUnit
+
+CURVE = {"linf": LINF, "k": K, "t0": T0}
+
+
+class Target(NamedTuple):
+    """Which curve of the model a fit is for, and how to convert it."""
+
+    name: str
+    unit: LengthUnit
+    shift: float | None  # the part of the year that has passed when a fish's age is whole, if known
+
+
+def age_shift(sample: Sample, ages: np.ndarray, birth: Month | None, capture: Month | None) -> float | None:
+    """Fractional ages are whole in the month of birth, and whole ones stand for the month of capture."""
+    whole = not np.any(ages % 1)
+    option, given = ("capture_month", capture) if whole else ("birth_month", birth)
+    months = sample.recorded_months(option) if given is None else [month_number(option, given)]
+    if whole and birth is not None and not months:
+        cause = (
+            "every age is a whole number, so what matters is when the fish were caught: give `capture_month`"
+        )
+        raise InputError("birth_month", cause)
+    if not whole and capture is not None:
+        raise InputError("capture_month", "is for whole ages, and these are fractional: give `birth_month`")
+    if not whole and len(set(months)) > 1:
+        raise InputError("birth_month", "the table's column of that name holds several months. Give one.")
+    if not months:
+        sample.notes.append(
+            "Every age is a whole number, so the block's t0 is right only for fish caught in January. "
+            "Give `capture_month` to convert it."
+            if whole
+            else "The model counts age from 1 January. If these ages are counted from another month, give "
+            "`birth_month` to convert the block's t0."
+        )
+        return None
+    shift = (float(np.mean(months)) - 1) / 12
+    if shift:
+        event = "were caught, on average," if whole else "are born"
+        sample.notes.append(
+            f"These fish {event} in month {np.mean(months):.3g}, and the model counts age from 1 January. "
+            f"So the block's t0 is the estimate plus {shift:.4g}."
+        )
+    return shift
+
+
+def curve_in_mm(fit: GrowthFit, target: Target) -> dict[str, float]:
+    shift, values = target.shift or 0.0, fit.values.tolist()
+    linf = (values[LINF] - values[B1] * shift) * target.unit.mm
+    slope = {"b1": values[B1] * target.unit.mm} if fit.model.curve == "linear" else {}
+    return {"linf": linf, "k": values[K], "t0": values[T0] + shift, **slope}
+
+
+def constant_cv(fit: GrowthFit, fish: Lengths) -> float:
+    """The one CV that best fits about this curve."""
+    if fit.model.variance != "constant_cv":
+        curve = {name: float(fit.values[slot]) for name, slot in CURVE.items()}
+        grown = fish.age > curve["t0"]
+        fish = Lengths(fish.age[grown], fish.length[grown], fish.limit[grown], fish.weight[grown])
+        fit = fit_growth(fish, fit.model._replace(variance="constant_cv"), curve, "the constant CV")
+    return float(fit.values[V1])
+
+
+def curve_draws(
+    fit: GrowthFit, ages: np.ndarray, target: Target, random: np.random.Generator, n: int, notes: list[str]
+) -> pd.DataFrame | None:
+    """Draws of Linf, K and t0 from the fit's covariance.
+
+    Linf, K and t0 trade off along a bent ridge, which a normal distribution would leave. So where all three
+    are free, it is ln K and the lengths at a young and an old age that are drawn, as these are near normal.
+    """
+    slots = list(CURVE.values())
+    values, covariance = fit.values[slots], fit.interval_covariance[np.ix_(slots, slots)]
+    if not n or not np.isin(slots, fit.free).any():
+        return None
+    log_k = [0, 1 / values[1], 0]
+    with np.errstate(all="ignore"):
+        if np.isin(slots, fit.free).all():
+            young, old = np.quantile(np.unique(ages), [0.05, 0.8])
+            lengths, slopes = mean_length(np.array([young, old]), fit.values)
+            jacobian = np.vstack([slopes[slots].T, log_k])
+            centre = np.append(lengths, np.log(values[1]))
+            short, long, k = normal_draws(random, centre, jacobian @ covariance @ jacobian.T, n).T
+            k = np.exp(k)
+            linf = np.where(long > short, short - (long - short) / np.expm1(-k * (old - young)), np.nan)
+            t0 = young + np.log1p(-short / linf) / k
+        else:
+            jacobian = np.array([[1 / values[0], 0, 0], log_k, [0, 0, 1]])
+            changes = normal_draws(random, np.zeros(3), jacobian @ covariance @ jacobian.T, n).T
+            linf, k, t0 = (
+                values[0] * np.exp(changes[0]),
+                values[1] * np.exp(changes[1]),
+                values[2] + changes[2],
+            )
+    drawn = np.column_stack([linf * target.unit.mm, k, t0 + (target.shift or 0.0)])
+    columns = [f"growth.{target.name}.{key}" for key in CURVE]
+    return pd.DataFrame(usable(drawn, "their curves do not rise with age", notes), columns=columns)
+
+
+def require_convertible(target: Target, ages: np.ndarray) -> None:
+    target.unit.require_known()
+    if target.shift is None and np.any(ages % 1):
+        cause = "the model counts age from 1 January, so say from which month these ages are counted"
+        raise InputError("birth_month", cause)
+    if target.shift is None:
+        cause = "every age is a whole number, so say in which month these fish were typically caught"
+        raise InputError("capture_month", cause)
+
+
+def write_curve(model: ModelFolder, result: Result, name: str) -> None:
+    section, offset = f"growth.{name}", clock_offset(model, name)
+    entries, draws = dict(result.summary["curve_mm"]), result.tables.get("draws")
+    if offset:
+        entries["t0"] += offset
+        draws = None if draws is None else draws.assign(**{f"{section}.t0": draws[f"{section}.t0"] + offset})
+        model.notes.append(
+            f"The model has {section}.timing, so its t0 is the block's {offset:+.4g}. Read at age + timing, "
+            "the curve then gives length in mid-year."
+        )
+    if model.text(f"{section}.form") == "mixture":
+        raise InputError("curve_name", f"[{section}] is a mixture of other curves. Name one of those.")
+    model.stop_using_table(f"{section}.length_file")
+    keys = [f"{section}.{key}" for key in CURVE]
+    for key, value in zip(keys, (entries[key] for key in CURVE), strict=True):
+        model.set_parameter(key, value)
+    lower, upper = model.section(f"{section}.cv").get("bounds", (0, np.inf))
+    if model.is_shared(f"{section}.cv") or not lower < entries["cv"] < upper:
+        model.notes.append(
+            f"{section}.cv is left as it was: it is shared, or its bounds exclude {entries['cv']:.3g}."
+        )
+    else:
+        model.set_parameter(f"{section}.cv", entries["cv"])
+    estimated = any(map(model.is_estimated, keys))
+    if estimated:
+        model.notes.append("The model estimates this curve, so the ensemble gets no draws of it.")
+    model.set_draws(f"growth_{name}", None if estimated else draws, keys)
+    model.write(result)

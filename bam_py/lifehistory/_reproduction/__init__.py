@@ -1,0 +1,1 @@
+"""Maturity, sex ratio and fecundity."""

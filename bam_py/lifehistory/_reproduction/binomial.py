@@ -1,0 +1,97 @@
+"""Binomial regression by maximum likelihood, as in R's glm."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+MOST_STEPS = 500
+# On predictors with an SD of 1. Where the two outcomes do not overlap, the SE grows without limit.
+LARGEST_SE = 1e3
+
+
+class Link(NamedTuple):
+    logs: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]  # ln p, ln (1 − p), ln dp/dη
+    of_share: Callable[[float], float]
+
+    def share(self, linear: np.ndarray) -> np.ndarray:
+        return np.exp(self.logs(linear)[0])
+
+
+def _logit(linear: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    yes, no = special.log_expit(linear), special.log_expit(-linear)
+    return yes, no, yes + no
+
+
+def _probit(linear: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    return special.log_ndtr(linear), special.log_ndtr(-linear), -(linear**2 + np.log(2 * np.pi)) / 2
+
+
+def _cloglog(linear: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    linear = np.clip(linear, -700, 20)
+    hazard = np.exp(linear)
+    return np.log(-np.expm1(-hazard)), -hazard, linear - hazard
+
+
+LINKS = {
+    "logit": Link(_logit, special.logit),
+    "probit": Link(_probit, special.ndtri),
+    "cloglog": Link(_cloglog, lambda share: float(np.log(-np.log1p(-share)))),
+}
+
+
+@dataclass(frozen=True)
+class BinomialFit:
+    """`values` starts with the intercept. The likelihood is that of single fish, even for a tally."""
+
+    link: Link
+    values: np.ndarray
+    covariance: np.ndarray
+    nll: float
+    converged: bool
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.nll + 2 * len(self.values)
+
+    def linear(self, predictors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The linear predictor at each row, and its standard error."""
+        design = np.column_stack([np.ones(len(predictors)), predictors])
+        return design @ self.values, np.sqrt(np.abs(np.sum(design @ self.covariance * design, axis=1)))
+
+
+def fit_binomial(link: Link, predictors: np.ndarray, yes: np.ndarray, n: np.ndarray) -> BinomialFit:
+    """Fisher scoring of `yes` out of `n` on an intercept and any columns of `predictors`."""
+    centre, spread = predictors.mean(axis=0), predictors.std(axis=0)
+    spread = np.where(spread > 0, spread, 1.0)
+    design = np.column_stack([np.ones(len(n)), (predictors - centre) / spread])
+
+    def nll_at(values: np.ndarray) -> float:
+        log_yes, log_no, _ = link.logs(design @ values)
+        return float(-(yes @ log_yes + (n - yes) @ log_no))
+
+    values, done = np.zeros(design.shape[1]), False
+    values[0] = link.of_share((yes.sum() + 0.5) / (n.sum() + 1))
+    nll = nll_at(values)
+    for _ in range(MOST_STEPS):
+        log_yes, log_no, log_slope = link.logs(design @ values)
+        up, down = np.exp(log_slope - log_yes), np.exp(log_slope - log_no)
+        score, information = design.T @ (yes * up - (n - yes) * down), (design.T * n * up * down) @ design
+        step = np.linalg.lstsq(information, score)[0]
+        if done := score @ step < 1e-12 * max(nll, 1):
+            break
+        trials = (values + step / 2**halvings for halvings in range(40))
+        values = next((trial for trial in trials if nll_at(trial) <= nll), values)
+        nll = nll_at(values)
+    determined = np.linalg.eigvalsh(information)[0] > LARGEST_SE**-2
+    unscale = np.diag(np.append(1.0, 1 / spread))
+    unscale[0, 1:] = -centre / spread
+    covariance = unscale @ np.linalg.inv(information) @ unscale.T if determined else np.nan * unscale
+    return BinomialFit(link, unscale @ values, covariance, nll, bool(done and determined))
+
+
+def even_odds_p(yes: float, n: float) -> float:
+    """The exact two-sided test that the share is a half."""
+    return min(2 * float(special.bdtr(round(min(yes, n - yes)), round(n), 0.5)), 1.0)

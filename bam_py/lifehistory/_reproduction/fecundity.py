@@ -1,0 +1,370 @@
+"""`fecundity`: eggs in a batch by size, and batches in a year by age."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bam_py.errors import InputError, Problems
+from bam_py.formulas.units import GRAMS_IN
+from bam_py.lifehistory._growth.conversions import ERRORS
+from bam_py.lifehistory._reproduction import batch_size, codes
+from bam_py.lifehistory._reproduction.at_age import AtAge, Wanted, warn_of_fixed_output, with_limits
+from bam_py.lifehistory._reproduction.batch_number import DAYS, fit_spawning
+from bam_py.lifehistory._reproduction.batch_size import FORMS, PARAMETERS, SECTION
+from bam_py.lifehistory.draws import DRAWS, generator_for, normal_draws
+from bam_py.lifehistory.model_folder import ModelFolder, open_model
+from bam_py.lifehistory.result import Result, analysis
+from bam_py.lifehistory.sample import POOLED, Data, Month, Names, Sample, choose, choose_several
+from bam_py.lifehistory.size_limits import DateOrder
+from bam_py.lifehistory.tallies import warn_of_tally
+from bam_py.lifehistory.units import length_unit_of, model_block, unit_of
+
+CURVE_KEYS = ("form", "of", *PARAMETERS, "below", "value_below")
+BATCHES = f"{SECTION}.batches"
+
+
+@analysis
+def fecundity(
+    data: Data,
+    *,
+    batch: str | None = None,
+    length: str | None = None,
+    weight: str | None = None,
+    length_unit: str | None = None,
+    weight_unit: str | None = None,
+    form: Names = "all",
+    error: str = "log",
+    below: float | None = None,
+    group: str | None = None,
+    spawning: str | None = None,
+    spawning_values: Names | None = None,
+    mature: str | None = None,
+    mature_values: Names | None = None,
+    age: str | None = None,
+    count: str | None = None,
+    date: str | None = None,
+    date_order: DateOrder = None,
+    season_days: float | None = None,
+    indicator_hours: float = 24.0,
+    birth_month: Month | None = None,
+    growth: Result | str | Path | None = None,
+    first_age: int | None = None,
+    last_age: int | None = None,
+    draws: int = DRAWS,
+    seed: int = 1,
+    into: str | Path | None = None,
+    where: Names = (),
+    sheet: str | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+) -> Result:
+    """Fit batch fecundity by size, the spawning fraction and number of batches by age, or both.
+
+    Parameters
+    ----------
+    data : str, Path or DataFrame
+        The table of females.
+    batch : str, optional
+        The column of eggs in a batch, empty where they were not counted.
+    length, weight : str, optional
+        The columns of size. Batch fecundity is by weight if that is given, and else by length.
+    length_unit : {"mm", "cm", "m", "in"}, optional
+        By default from the end of the column's name, or else mm.
+    weight_unit : {"g", "kg", "t", "lb"}, optional
+        By default from the end of the column's name.
+    form : str or list of str
+        Any of power (c x^b), power_intercept (a + c x^b), linear (a + c x) and exponential (exp(a + c x)).
+        By default all, and the lowest AIC is chosen.
+    error : {"log", "additive"}
+        Least squares of ln eggs, with the block corrected to give the mean; or of the eggs themselves.
+    below : float, optional
+        Fish under this size get the mean batch of those sampled under it. By default a curve with an
+        intercept is held at the smallest batch seen, where it would fall under that.
+    group : str, optional
+        The column of groups whose batch fecundity is fitted apart and compared.
+    spawning : str, optional
+        The column that says whether each female shows the sign of spawning: 1 and 0, or yes and no.
+    spawning_values : str or list of str, optional
+        For a column of stages, those that are that sign.
+    mature : str, optional
+        The column that says which fish are mature. Only they are used for the spawning fraction.
+    mature_values : str or list of str, optional
+        For a column of stages, those that are mature.
+    age : str, optional
+        The column of ages that the spawning fraction depends on. By default it depends on `length`, and
+        without either it is constant.
+    count : str, optional
+        The column that says how many females each row stands for in the spawning fraction.
+    date : str, optional
+        The column of capture dates. The fraction then rises and falls through the year, and is summed.
+    date_order : {"dmy", "mdy"}, optional
+        The order of dates such as 01/02/2024.
+    season_days : float, optional
+        In place of dates, the length of the spawning season, within which these fish were caught.
+    indicator_hours : float
+        How long the sign of spawning lasts. The daily fraction is the share with it × 24 / this.
+    birth_month : int or str, optional
+        The month from which fractional ages are counted, to find the age at the model's `spawning.time`.
+        By default from the column `birth_month` that `ages` writes.
+    growth : Result, str or Path, optional
+        A `growth` result or its folder, to turn a curve by length into values at age. With `into`, by
+        default the model's curve.
+    first_age, last_age : int, optional
+        The ages of the model block. By default the model's, or else from 1 to the oldest fish's.
+    draws : int
+        How many joint draws to make for an ensemble, up to 100,000; 0 makes none.
+    seed : int
+        The same seed gives the same draws.
+    into : str or Path, optional
+        A model folder to write the results and their draws into. Its spawning stock becomes fecundity.
+    where : str or list of str
+        Conditions that rows must meet, such as "sex=female,male" or "age<50".
+    sheet : str, optional
+        The sheet of a workbook.
+    out : str or Path, optional
+        A folder to save the result in. By default nothing is saved.
+    overwrite : bool
+        Replace an earlier result in that folder.
+
+    Returns
+    -------
+    Result
+        For `batch`, with the tables fits, estimates, predicted, residuals and tests; for `spawning`, with
+        spawning_estimates, spawning_observed, spawning_by_day and at_age; and with draws, dropped,
+        spawning_dropped and changes; each where it applies.
+    """
+    forms, logged = choose_several("form", form, list(FORMS)), choose("error", error, ERRORS) == "log"
+    random, problems = generator_for(draws, seed), Problems()
+    if batch is None and spawning is None:
+        problems.add(
+            "batch", "name the column of eggs in a batch, or with `spawning` that of spawners, or both"
+        )
+    if batch is not None and length is None and weight is None:
+        problems.add("length", "name the column of lengths, or with `weight` that of weights")
+    if spawning is not None and (date is None) == (season_days is None):
+        problems.add("date", "name the column of capture dates, or give `season_days`, but not both")
+    if season_days is not None and not 0 < season_days <= DAYS:
+        problems.add("season_days", f"must lie above 0 and at most {DAYS}, not {season_days:g}")
+    if not 1 <= indicator_hours <= 24 * 30:
+        problems.add("indicator_hours", f"must lie from 1 to 720, not {indicator_hours:g}")
+    for part, column, options in (
+        ("batch", batch, {"weight": weight, "below": below, "group": group}),
+        ("spawning", spawning, {"mature": mature, "age": age, "date": date, "season_days": season_days}),
+        ("spawning", spawning, {"spawning_values": spawning_values, "count": count, "growth": growth}),
+        ("mature", mature, {"mature_values": mature_values}),
+    ):
+        for option, value in options.items():
+            if value is not None and column is None:
+                problems.add(option, f"has no effect without `{part}`")
+    problems.raise_any()
+    model = open_model(into)
+
+    result = Result("fecundity", "", {}, {"entries": {}}, {})
+    drawn: list[pd.DataFrame] = []
+    if batch is not None:
+        size = weight or str(length)
+        sample = Sample(data, [batch, size, group], where, sheet)
+        warn_of_tally(sample)
+        eggs, sizes, groups = sample.positive(batch), sample.positive(size), sample.groups(group)
+        sample.ungroup_small(groups, sizes, batch_size.FEWEST_FISH, distinct=3)
+        sample.settle()
+        to_model_unit = (
+            _grams_in(weight, weight_unit) if weight else _mm_in(sample, size, length_unit, sizes, model)
+        )
+        fish = sample.frame(group=groups, size=sizes, eggs=eggs)
+        best = _add_batch_size(result, sample, fish, forms, logged)
+        result.summary |= {"x": size, "y": batch, "form": best.name, "error": "log" if logged else "additive"}
+        if best.converged:
+            floor = batch_size.small_fish(best, fish, below)
+            result.summary["entries"] |= {
+                "form": best.form.in_model,
+                "of": "weight" if weight else "length",
+                **batch_size.model_values(best, floor, to_model_unit),
+                **({"value_below": floor.value} if floor else {}),
+            }
+            if draws:
+                drawn.append(
+                    batch_size.batch_draws(best, fish, floor, to_model_unit, random, draws, sample.notes)
+                )
+        result.notes += sample.notes
+    if spawning is not None:
+        sample = Sample(data, [spawning, mature, age or length, count, date], where, sheet)
+        fish = _females(
+            sample, (spawning, spawning_values), (mature, mature_values), age, length, count, date, date_order
+        )
+        wanted = Wanted(model, first_age, last_age, growth, birth_month)
+        if length and not age:
+            unit = length_unit_of(sample, length, length_unit, sample.numbers(length, optional=True))
+            at_age = wanted.by_length(unit, sample.notes, None, spread=False)
+        else:
+            at_age = wanted.by_age(sample, fish["x"].to_numpy()) if age else None
+        result.summary["spawning_x"] = age or length
+        drawn += _add_batch_number(result, sample, fish, at_age, season_days, indicator_hours, random, draws)
+        result.notes += [note for note in sample.notes if note not in result.notes]
+
+    result.title = f"Fecundity: {sample.label}"
+    if result.converged and result.summary["entries"]:
+        comment = f'From {sample.label}. Size is in mm or g. It needs measure = "fecundity" in [spawning].'
+        result.model_block = model_block(SECTION, comment, result.summary["entries"])
+        if drawn:
+            result.tables["draws"] = pd.concat(drawn, axis="columns", join="inner")
+    if model and model.accepts(result):
+        _write(model, result)
+    return result
+
+
+def _grams_in(column: str, given: str | None) -> float:
+    unit = unit_of(column, given, "weight_unit", GRAMS_IN)
+    if unit is None:
+        raise InputError("weight_unit", f"say which unit '{column}' is in: {', '.join(GRAMS_IN)}")
+    return GRAMS_IN[unit]
+
+
+def _mm_in(
+    sample: Sample, column: str, given: str | None, lengths: np.ndarray, model: ModelFolder | None
+) -> float:
+    unit = length_unit_of(sample, column, given, lengths)
+    if model or unit.unlikely:
+        unit.require_known()
+    return unit.mm
+
+
+def _add_batch_size(
+    result: Result, sample: Sample, fish: pd.DataFrame, forms: list[str], logged: bool
+) -> batch_size.BatchFit:
+    fits, tables = batch_size.compare_forms(fish, forms, logged, sample.table.name)
+    result.tables |= {**tables, "dropped": sample.dropped()}
+    result.summary |= sample.counts()
+    chosen = tables["estimates"].merge(tables["fits"].query("chosen")[["group", "form"]])
+    result.shown[f"Fits of batch fecundity, with {'log' if logged else 'additive'} errors"] = tables["fits"]
+    result.shown["Estimates of the chosen form, with 95% intervals"] = chosen
+    if "tests" in tables:
+        result.shown["Test between groups"] = tables["tests"]
+    result.converged, best = all(fit.converged for fit in fits.values()), fits[POOLED]
+    if not result.converged:
+        sample.notes.append(
+            "NOT CONVERGED: do not use this batch fecundity. Try the form power, with log errors."
+        )
+    elif np.diff(best.mean(fish["size"].agg(["min", "max"]).to_numpy()))[0] <= 0:
+        sample.notes.append("WARNING: batch fecundity does not rise with size. Check the columns.")
+    if logged:
+        sample.notes.append(
+            "The estimates give the median batch. The block is raised by exp(MSE/2) to give the mean."
+        )
+    return best
+
+
+def _females(
+    sample: Sample,
+    spawning: tuple[str, Names | None],
+    mature: tuple[str | None, Names | None],
+    age: str | None,
+    length: str | None,
+    count: str | None,
+    date: str | None,
+    order: DateOrder,
+) -> pd.DataFrame:
+    """The mature females: how many in each row, how many were spawning, and any size or age and day."""
+    n, columns = codes.fish_counted(sample, count), {}
+    if mature[0] is None:
+        sample.notes.append(
+            "Every fish is taken to be a mature female, as the model multiplies batches by maturity. "
+            "If some are immature, give `mature`."
+        )
+    else:
+        is_mature = codes.yes_or_no(sample, mature[0], mature[1], "mature_values", both_needed=False)
+        sample.drop(is_mature == 0, "it is immature")
+    yes = n * codes.yes_or_no(sample, *spawning, "spawning_values")
+    if age or length:
+        columns["x"] = sample.ages(age, whole=False) if age else sample.positive(str(length))
+    if date:
+        days = sample.table.dates(date, sample.problems, order)
+        sample.drop(np.isnat(days), f"{date} is missing")
+        columns["day"] = (days - days.astype("datetime64[Y]")) / np.timedelta64(1, "D") + 1
+    sample.settle()
+    if codes.has_males(sample, "sex"):
+        raise InputError("where", "the column 'sex' holds males among these fish. Select the females.")
+    return sample.frame(yes=yes, n=n, **columns)
+
+
+def _add_batch_number(
+    result: Result,
+    sample: Sample,
+    fish: pd.DataFrame,
+    at_age: AtAge | None,
+    season_days: float | None,
+    hours: float,
+    random: np.random.Generator,
+    draws: int,
+) -> list[pd.DataFrame]:
+    """Adds the fit and the batches at age to the result, and returns any draws of them."""
+    spawning, tables = fit_spawning(fish, season_days, hours, sample.notes)
+    result.tables |= tables
+    if "dropped" in result.tables:
+        result.tables["spawning_dropped"] = sample.dropped()
+        sample.notes.append(
+            f"The spawning fraction is from {len(fish):,} rows; spawning_dropped.csv lists the others."
+        )
+    else:
+        result.tables["dropped"] = sample.dropped()
+        result.summary |= sample.counts()
+    result.summary["middle_day"] = spawning.middle
+    clock = f", with days counted from day {spawning.middle} of the year" if spawning.middle else ""
+    result.shown[f"Logit of the share with the sign of spawning{clock}"] = tables["spawning_estimates"]
+    sample.notes.append(f"The sign of spawning is taken to last {hours:g} hours (`indicator_hours`).")
+    if not spawning.fit.converged:
+        result.converged = False
+        sample.notes.append(
+            "NOT CONVERGED: these fish or dates are too few to determine the spawning fraction."
+        )
+    if not spawning.fit.converged or ("x" in fish and at_age is None):
+        return []
+    x = at_age.points[:, 0] if at_age else np.zeros(1)
+    coefficients = normal_draws(random, spawning.fit.values, spawning.fit.covariance, draws)
+    every = np.array([spawning.batches(x, values) for values in (spawning.fit.values, *coefficients)])
+    peak = spawning.daily(x).max(axis=1)
+    if peak.max() > 1:
+        sample.notes.append("WARNING: some fish would spawn more than once a day. Check `indicator_hours`.")
+    if at_age:
+        table = with_limits(at_age, "batches", every[0], every[1:]).assign(peak_daily_fraction=peak)
+        result.tables["at_age"] = result.shown["Batches a year, with 95% intervals"] = table
+    batches = every[0].round(3).tolist()
+    result.summary["entries"]["batches"] = batches if at_age else batches[0]
+    return (
+        [pd.DataFrame(every[1:], columns=at_age.columns(BATCHES) if at_age else [BATCHES])] if draws else []
+    )
+
+
+def _write(model: ModelFolder, result: Result) -> None:
+    entries, draws = result.summary["entries"], result.tables.get("draws", pd.DataFrame())
+    of_batches = draws.columns.astype(str).str.startswith(BATCHES)
+    if "form" in entries:
+        if model.text("spawning.measure") != "fecundity":
+            model.notes.append(
+                "The model's spawning stock is now counted in eggs, and so are its reference points."
+            )
+        elif model.text(f"{SECTION}.unit"):
+            model.notes.append(
+                f"Check that {SECTION}.divisor and unit, which are as they were, suit these eggs."
+            )
+        model.set("spawning", {"measure": "fecundity"})
+        model.stop_using_table(f"{SECTION}.file")
+        model.set(SECTION, {key: entries.get(key) for key in CURVE_KEYS})
+        model.ensemble.set("batch_fecundity", None)
+        own = draws.loc[:, ~of_batches] if len(draws) else None
+        model.set_draws("batch_fecundity", own, [f"{SECTION}.{key}" for key in CURVE_KEYS])
+    elif not model.section(SECTION):
+        raise InputError(
+            "into", f"the model has no [{SECTION}] for these batches to multiply. Give `batch` too."
+        )
+    if "batches" in entries:
+        model.set(SECTION, {"batches": entries["batches"]})
+        model.ensemble.set("batch_number", None)
+        model.set_draws("batch_number", draws.loc[:, of_batches] if len(draws) else None, [BATCHES])
+    elif not model.states(BATCHES):
+        model.notes.append(
+            "WARNING: the model has one batch a year at every age. Give `spawning` to estimate them."
+        )
+    warn_of_fixed_output(model)
+    model.write(result)

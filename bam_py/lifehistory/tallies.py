@@ -1,0 +1,68 @@
+"""Telling a tally, whose rows stand for several fish each, from a table of single fish."""
+
+import math
+from itertools import combinations
+
+import numpy as np
+
+from bam_py.errors import InputError, Problems
+from bam_py.lifehistory.sample import Sample, words_of
+
+_COUNT_NAMES = (
+    *("n", "count", "counts", "freq", "frequency", "number", "numbers", "num", "tally", "nfish"),
+    *("n fish", "num fish", "no fish", "fish count", "n measured", "number of fish", "number measured"),
+)
+MOST_COLUMNS_CROSSED = 12
+
+
+def fish_in_rows(sample: Sample, count: str | None) -> np.ndarray:
+    """The column `count`, or else one fish a row, which is refused if the table looks like a tally."""
+    if count is not None:
+        return sample.numbers(count)
+    if column := _count_column(sample):
+        raise InputError(
+            "count",
+            f"{sample.label} has a column '{column}', so it looks like a tally. Name its column of numbers, "
+            "or rename that column if each row is one fish.",
+        )
+    return np.ones(len(sample.kept))
+
+
+def warn_of_tally(sample: Sample, advice: str = "") -> None:
+    """For analyses that a table of means may also suit."""
+    if column := _count_column(sample):
+        note = f"WARNING: each row counts as one fish, but the column '{column}' suggests a tally. {advice}"
+        sample.notes.append(note.strip())
+
+
+def refuse_grid(sample: Sample, ages: np.ndarray) -> None:
+    """Refuse one row for each age, or for each age in each year, area or the like, whatever the names."""
+    own, others = ages[sample.kept].tolist(), []
+    for column in sample.table.columns[:MOST_COLUMNS_CROSSED]:
+        cells = sample.recorded(column)
+        if len(cells) == len(own) and 1 < len(set(cells)) <= len(cells) / 3:
+            others.append(cells)
+    for crossed in (chosen for size in range(4) for chosen in combinations(others, size)):
+        cells_in_grid = math.prod(len(set(column)) for column in [own, *crossed])
+        nearly_full = len(own) <= cells_in_grid <= 2 * len(own)
+        if nearly_full and len(set(zip(own, *crossed, strict=True))) == len(own):
+            within = " in each class of the other columns" if crossed else ""
+            cause = f"every age has one row{within}, so this looks like a tally. Name its column of numbers."
+            raise InputError("count", cause)
+
+
+def _count_column(sample: Sample) -> str | None:
+    """A column that is named like a count and is not all ones. Serial numbers are not counts."""
+    for column in sample.unused_columns():
+        if " ".join(words_of(column)) in _COUNT_NAMES:
+            faults = Problems()
+            values = sample.table.numbers(column, faults)
+            values = values[np.isfinite(values)]
+            if faults.found or len(values) < 2 or np.all(values == 1):
+                continue
+            identifiers = (
+                len(values) > 30 and len(np.unique(values)) == len(values) and not np.any(values % 1)
+            )
+            if not identifiers and np.mean(np.diff(values) == 1) <= 0.5:
+                return column
+    return None
