@@ -19,6 +19,7 @@ from bam_py.projections.allocation import allocate, by_fleet
 from bam_py.projections.mixing import MOST_STEPS, NEWTON_STEP, PerRecruit, mix_of, solve
 from bam_py.projections.periods import Period
 from bam_py.projections.plans import Plan
+from bam_py.projections.process_errors import FutureErrors
 from bam_py.projections.recruits import FutureRecruits
 from bam_py.projections.schema import Units
 from bam_py.projections.targets import Aim, Target
@@ -34,13 +35,14 @@ class Start(NamedTuple):
     numbers: np.ndarray  # the first age is yet to be filled
     past_ssb: tuple[np.ndarray, ...]  # as far back as recruitment looks, the latest last
     advised: dict[str, np.ndarray]  # last year's landings as its rule set them, by units, for `max_change`
+    series: np.ndarray | None = None  # of any errors in survival and M; see `FutureErrors`
 
 
 class Fleets:
     """A period's fishery, for one batch."""
 
-    def __init__(self, batch: "Batch", period: Period, fleet_f: np.ndarray) -> None:
-        self.batch, self.period, self.fleet_f = batch, period, batch.own(fleet_f)
+    def __init__(self, batch: "Batch", period: Period, fleet_f: np.ndarray, m: np.ndarray) -> None:
+        self.batch, self.period, self.fleet_f, self.m = batch, period, batch.own(fleet_f), m
         self.selectivity = self.fleet_f.sum(axis=1)
 
     @cached_property
@@ -68,7 +70,7 @@ class Mortality:
     def __init__(self, fleets: Fleets, f: np.ndarray, scales: np.ndarray | None = None) -> None:
         self.fleets, self.f, self.scales = fleets, f, scales
         self.selectivity = fleets.at_age(scales)
-        self.z = fleets.batch.m + f[:, None] * self.selectivity
+        self.z = fleets.m + f[:, None] * self.selectivity
 
     @cached_property
     def survived(self) -> np.ndarray:
@@ -131,12 +133,19 @@ class Fished(NamedTuple):
     def next_year(self, advised: dict[str, np.ndarray]) -> Start:
         numbers = grow_older(self.numbers * self.mortality.survived, np.zeros(len(self.numbers)))
         past_ssb = (*self.start.past_ssb[1:], self.ssb)
-        return Start(self.start.year + 1, np.asfortranarray(numbers), past_ssb, advised)
+        start = Start(self.start.year + 1, np.asfortranarray(numbers), past_ssb, advised)
+        return self.mortality.fleets.batch.with_errors(start, self.start.series)
 
 
 class Batch:
     def __init__(
-        self, plan: Plan, state: StockState, rows: np.ndarray, recruits: FutureRecruits, part: slice
+        self,
+        plan: Plan,
+        state: StockState,
+        rows: np.ndarray,
+        recruits: FutureRecruits,
+        part: slice,
+        process: FutureErrors | None = None,
     ) -> None:
         self.plan, self.state, self.part, self.rows = plan, state, part, rows[part]
         self.lag, self.is_landed = plan.spec.ages[0], state.is_discard[0] == 0
@@ -148,6 +157,7 @@ class Batch:
         self.curve = StockRecruit(form, *map(self.own, parameters))
         self.level = None if recruits.level is None else self.own(recruits.level)
         self.multipliers = recruits.multipliers[:, part]
+        self.process = process and process.of(part)
         self._fleets: Fleets | None = None
         self._mortalities: list[Mortality] = []  # the last two, since a rule's F may alternate with the OFL's
 
@@ -162,14 +172,29 @@ class Batch:
         """`landings` are those of the model's last year, by units and stock."""
         past = self.state.ssb.take(self.state.ssb.shape[1] + np.arange(-max(self.lag, 1), 0), 1, mode="clip")
         advised = {units: self.own(by_stock) for units, by_stock in landings.items()}
-        return Start(self.plan.years[0], self.own(self.state.numbers), tuple(self.own(past).T), advised)
+        start = Start(self.plan.years[0], self.own(self.state.numbers), tuple(self.own(past).T), advised)
+        return self.with_errors(start, None)
+
+    def with_errors(self, start: Start, before: np.ndarray | None) -> Start:
+        """Adds the year's process errors, which follow `before` or else those of the model's last year."""
+        if self.process is None:
+            return start
+        series = self.process.in_year(start.year, self.process.last if before is None else before)
+        numbers = start.numbers.copy(order="F")
+        numbers[:, 1:] *= self.process.on_numbers(start.year, series)
+        return start._replace(numbers=numbers, series=series)
+
+    def _m(self, start: Start) -> np.ndarray:
+        times = None if self.process is None or start.series is None else self.process.on_m(start.series)
+        return self.m if times is None else self.m * times
 
     def fish(self, start: Start, period: Period, aim: Aim) -> Fished:
-        if self._fleets is None or self._fleets.period is not period:
-            self._fleets = Fleets(self, period, period.fleet_f)
+        m = self._m(start)
+        if self._fleets is None or self._fleets.period is not period or self._fleets.m is not m:
+            self._fleets = Fleets(self, period, period.fleet_f, m)
         old = period.fleet_f_at_old_release
         if old is not None and start.year < self.plan.first_managed and aim.total and not aim.changes_mix:
-            solved = self._allocated(start, Fleets(self, period, old), aim)
+            solved = self._allocated(start, Fleets(self, period, old, m), aim)
             return self.fish(start, period, Aim(solved.f))._replace(capped=solved.capped)
         return self._allocated(start, self._fleets, aim)
 
@@ -229,7 +254,7 @@ class Batch:
         if self.lag or self.level is not None:
             selectivity = fleets.at_age(scales)
             each = self._numbers(start, None) * landed
-            f = _f_that_lands(target.amount, each, self.m, selectivity, self.plan.max_f)
+            f = _f_that_lands(target.amount, each, fleets.m, selectivity, self.plan.max_f)
         else:
             f = self._f_with_recruits(start, fleets, scales, target, landed)
         capped = np.isnan(f)

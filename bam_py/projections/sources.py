@@ -27,6 +27,7 @@ BASE_FOLDER = "base"
 COVARIANCE_DRAWS = 1000
 # The streams of random numbers. None depends on the scenario, so all scenarios meet the same futures.
 PARAMETER_STREAM, MEMBER_STREAM, SHOCK_STREAM, RESAMPLING_STREAM, IMPLEMENTATION_STREAM = range(5)
+PROCESS_STREAM = 5
 _LANDINGS = {"weight": "landings", "numbers": "landings_numbers"}
 
 

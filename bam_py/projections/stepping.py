@@ -18,6 +18,7 @@ from bam_py.management.reference_points import MSY, reference_name
 from bam_py.projections.batches import BATCH_CELLS, Batch, Fished, Start
 from bam_py.projections.periods import Period, periods, point_named
 from bam_py.projections.plans import Plan, span
+from bam_py.projections.process_errors import future_errors
 from bam_py.projections.recruits import future_recruits
 from bam_py.projections.schema import ALL, CURRENT, CURRENT_F, REBUILD, Ramp, Rule, Units
 from bam_py.projections.sources import IMPLEMENTATION_STREAM, Stocks, stock_of_each_replicate
@@ -62,6 +63,7 @@ class Stepper:
         self.is_landed = stocks.state.is_discard[0] == 0
         self.rows = stock_of_each_replicate(stocks, replicates, seed)
         self.recruits = future_recruits(plan, stocks.state, self.rows, seed)
+        self.process = future_errors(plan.years[0], stocks.state, self.rows, seed)
         self.errors = _implementation_errors(plan, replicates, seed)
         # By year and name: the dead discards that a cut is measured from.
         self.uncut: dict[tuple[int, str], np.ndarray] = {}
@@ -79,11 +81,19 @@ class Stepper:
     def _keep(self, which: np.ndarray | slice) -> None:
         self.rows = self.rows[which]
         self.recruits = self.recruits._replace(multipliers=self.recruits.multipliers[:, which])
+        self.process = self.process and self.process.of(which)
         self.errors = {year: errors[which] for year, errors in self.errors.items()}
         self.uncut = {key: discards[which] for key, discards in self.uncut.items()}
         self.replicates, size = len(self.rows) - 1, max(BATCH_CELLS // len(self.plan.spec.all_ages), 1)
         self.batches = [
-            Batch(self.plan, self.stocks.state, self.rows, self.recruits, slice(first, first + size))
+            Batch(
+                self.plan,
+                self.stocks.state,
+                self.rows,
+                self.recruits,
+                slice(first, first + size),
+                self.process,
+            )
             for first in range(0, len(self.rows), size)
         ]
 
@@ -112,12 +122,14 @@ class Stepper:
             units: np.concatenate([start.advised[units] for start in starts])[which]
             for units in starts[0].advised
         }
+        series = [start.series for start in starts if start.series is not None]
         return [
             Start(
                 starts[0].year,
                 np.asfortranarray(numbers[batch.part]),
                 tuple(past_ssb[:, batch.part]),
                 {units: landings[batch.part] for units, landings in advised.items()},
+                np.concatenate(series)[which][batch.part] if series else None,
             )
             for batch in self.batches
         ]
