@@ -53,6 +53,17 @@ class StatusNumbers(TypedDict):
     sigma_r: float
 
 
+class PenalisedStatus(TypedDict):
+    """What the same model gives by penalised likelihood, beside a Laplace fit."""
+
+    converged: bool
+    f_ratio: float
+    ssb_ratio: float
+    msst_ratio: float
+    sigma_r: float
+    status: str
+
+
 class FitSummary(Summary, StatusNumbers):
     model_digest: NotRequired[str]  # of the saved model's files, to tell whether they were edited
     method: str
@@ -75,6 +86,7 @@ class FitSummary(Summary, StatusNumbers):
     aic: NotRequired[float]
     fixed_effects: NotRequired[int]
     random_effects: NotRequired[int]
+    penalised: NotRequired[PenalisedStatus]
 
 
 class StudySummary(Summary):

@@ -16,6 +16,7 @@ from bam_py.figures.diagnostics import (
 )
 from bam_py.figures.fishery import average_selectivity, f_by_fleet, removals_by_fleet, selectivity
 from bam_py.figures.management import equilibrium, fishing_intensity, per_recruit, phase, status
+from bam_py.figures.process_deviations import process_deviations
 from bam_py.figures.projections import advice, projection, rebuilding, trade_off
 from bam_py.figures.spread import densities, drivers, settling, spread_by_year, traces
 from bam_py.figures.stock import (
@@ -55,6 +56,7 @@ __all__ = [
     "parameters",
     "per_recruit",
     "phase",
+    "process_deviations",
     "production_model",
     "profile",
     "projection",

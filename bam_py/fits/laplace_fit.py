@@ -12,6 +12,7 @@ from bam_py.fits.result import Fit, from_estimate, solution_of
 from bam_py.fits.solution import Solution
 from bam_py.model.population import survival_process
 from bam_py.spec.deviations import RECRUITMENT
+from bam_py.summaries import PenalisedStatus
 
 LAPLACE = "laplace"
 STRAYING = 3.0  # standard errors of the deviations' mean
@@ -98,7 +99,7 @@ def _recruitment_off_centre(solution: Solution) -> list[str]:
 def beside_penalised(marginal: Fit, penalised: Fit) -> Fit:
     """The Laplace fit, with the status of the same model's penalised fit in its summary."""
     other, warnings = penalised.summary, marginal.summary["warnings"]
-    beside = dict(  # noqa: C408
+    beside = PenalisedStatus(
         converged=bool(other["converged"]),
         f_ratio=other["f_ratio"],
         ssb_ratio=other["ssb_ratio"],

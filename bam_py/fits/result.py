@@ -14,6 +14,7 @@ from bam_py.errors import InputError
 from bam_py.estimation.convergence import Convergence, Estimate
 from bam_py.fits import data_tables, stock_tables
 from bam_py.fits.parameter_values import values_for
+from bam_py.fits.process_errors import process_errors
 from bam_py.fits.solution import Solution
 from bam_py.fits.summary import SUMMARY_KEYS, beside_truth, summarise
 from bam_py.fits.uncertainty import Uncertainty, correlation, derived_errors, reported_covariance
@@ -41,7 +42,7 @@ class Fit(ShownInNotebooks):
         The headline numbers, the `warnings` and the units, as summary.json holds them.
     tables
         Every table, by name. Each is a CSV file in the result's folder. A model with tables by year and age
-        also has "life_history_by_year".
+        also has "life_history_by_year", and one with errors in survival has "process_errors".
     status
         The summary's numbers, with standard errors and 95% intervals.
     timeseries
@@ -219,6 +220,8 @@ def from_solution(
     }
     if len(by_year := stock_tables.life_history_by_year(solution)):
         tables["life_history_by_year"] = by_year
+    if solution.layout.spec.state_years:
+        tables["process_errors"] = process_errors(solution)
     if (truth := beside_truth(solution)) is not None:
         tables["truth"] = truth
     return Fit(cast(FitSummary, summarise(solution, convergence, method)), tables, solution, uncertainty)

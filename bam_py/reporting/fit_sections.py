@@ -2,6 +2,7 @@
 
 from bam_py import figures
 from bam_py.figures.common import has_discards
+from bam_py.figures.process_deviations import has_process_deviations
 from bam_py.fits.result import Fit
 from bam_py.reporting import fit_tables as tables
 from bam_py.reporting.blocks import Section
@@ -161,6 +162,12 @@ def _stock(section: Section, fit: Fit) -> None:
         ),
         figures.age_structure: f"Numbers at age in selected years, beside the equilibrium at {name}.",
     }
+    if has_process_deviations(fit):
+        captions[figures.process_deviations] = (
+            "Estimated process errors. Those in numbers at age are the departures of ln N from what the "
+            "stock-recruit curve or the last year's survivors give, in SDs. A run of one sign suggests that "
+            "M or the catches are wrong in those years."
+        )
     for draw, caption in captions.items():
         section.picture(draw, fit, caption=caption)
     section.table(
