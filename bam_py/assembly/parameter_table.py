@@ -65,7 +65,12 @@ class ParameterTable:
         return np.array([_SCALE_PARAMETERS.search(name) is not None for name in self.names])
 
     def at_natural_limit(self, slot: int, value: float) -> bool:
-        """Whether the value is an ordinary one, even on a bound: selectivity of 0 or 1, or no extra SD."""
+        """Whether the value is an ordinary one, even on a bound.
+
+        Those are a selectivity of 0 or 1, no extra SD, and no fish of some age in the first year.
+        """
+        if self.names[slot].startswith("initial.log_numbers["):
+            return value <= self.lower[slot]
         aliases = [name for name, shared in self.slots.items() if shared == slot]
         if any(_SELECTIVITY_AT_AGE.fullmatch(name) for name in aliases):
             return min(value, 1 - value) <= NEGLIGIBLE

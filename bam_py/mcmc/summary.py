@@ -61,6 +61,11 @@ def summarise_draws(
             f"Status is undefined in {spread['undefined_status']} draws, which the shares leave out."
         )
     warnings += off_centre(solution) if base.summary["method"] == LAPLACE else []
+    if (only := layout.spec.reproduction_only).log_expected_recruits or only.log_expected_initial_numbers:
+        warnings.append(
+            "The terms in [reproduction_only] are no likelihood, and pull the draws towards fewer fish. "
+            "Remove them for a posterior."
+        )
     summary = {
         **describe_model(layout.spec),
         "method": "nuts",

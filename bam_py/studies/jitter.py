@@ -37,7 +37,7 @@ from bam_py.summaries import JitterSummary
 MOST_STARTS = 100_000
 LOWEST_UNCONVERGED = "lowest-unconverged"
 LOG_WIDTH = 2.0  # stands in for the bounds of a logarithm, which span orders of magnitude that no fit visits
-_LOGARITHMS = r"\.log_(?:r0|q|theta|sd)$|\["
+_LOGARITHMS = r"\.log_(?:r0|q|q\.\d+|theta|sd)$|\["
 
 
 class Jitter(Study):

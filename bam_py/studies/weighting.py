@@ -42,7 +42,7 @@ def sdnr(fit: Fit) -> pd.DataFrame:
 
     A composition's weight multiplies its sample sizes, so it is divided by SDNR² (Francis's method TA1.8).
     An index's weight divides its CVs, so it is divided by the SDNR. With one year, both results are NaN.
-    `francis_weight` is NaN too for a composition whose likelihood has a dispersion parameter of its own.
+    `francis_weight` is NaN too for a series that estimates its own spread, by a dispersion or an extra SD.
     """
     spec, rows = fit.model.settings, []
     for section, residuals in (("index", fit.indices), ("composition", mean_residuals(fit))):
@@ -50,7 +50,10 @@ def sdnr(fit: Fit) -> pd.DataFrame:
             own = residuals.loc[residuals[section] == name, "residual"].dropna().to_numpy(dtype=float)
             spread = own.std(ddof=1) if len(own) > 1 else np.nan
             power = 1 if section == "index" else 2
-            adjustable = spread > 0 and (section == "index" or not LIKELIHOODS[series.likelihood].dispersion)
+            if section == "index":
+                adjustable = spread > 0 and not (series.extra_sd and series.extra_sd.estimated)
+            else:
+                adjustable = spread > 0 and not LIKELIHOODS[series.likelihood].dispersion
             wanted = series.weight / spread**power if adjustable else np.nan
             rows.append((f"{section}.{name}", len(own), spread, series.weight, wanted))
     return pd.DataFrame(rows, columns=SDNR_COLUMNS)

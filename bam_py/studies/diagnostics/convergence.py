@@ -29,10 +29,15 @@ def bounds(base: Fit) -> list[Row]:
         slot = table.slot(name)
         value = float(solution.values[slot])
         upper = table.upper[slot] - value < value - table.lower[slot]
-        if table.sets_scale[slot]:
+        natural = table.at_natural_limit(slot, value)
+        if natural and table.sets_scale[slot]:
+            verdict, meaning = WARN, "the fit puts no fish at this age in the first year"
+        elif table.sets_scale[slot]:
             verdict, meaning = FAIL, "the bound, not the data, sets the level of the stock or of a series"
         elif upper and name.endswith(".log_theta") and value >= NEARLY_MULTINOMIAL:
             verdict, meaning = PASS, "this only means that the likelihood has become the multinomial"
+        elif natural:
+            verdict, meaning = PASS, "this is an ordinary value for it, which standard errors take as known"
         else:
             verdict, meaning = WARN, "standard errors take it as known, and so may be too small"
         reason = f"It is at its {'upper' if upper else 'lower'} bound of {value:g}: {meaning}."

@@ -15,6 +15,7 @@ from bam_py.estimation.relaxed_objective import RelaxedObjective
 LEAST_SDS = (0.14, 0.07, 0.035, 0.0)  # of the log catches: the first that leaves the base fit a minimum
 ROUGH_GOAL = 10.0  # the gradient at which the descent hands over to the extrapolation
 MOST_EXTRAPOLATIONS, PATIENCE = 40, 5
+ASTRAY = 1e9  # a gradient that shows the extrapolation to have failed
 MOST_ROOTS_KEPT = 64
 
 
@@ -100,13 +101,16 @@ def extrapolate(
     for k in range(MOST_EXTRAPOLATIONS):
         _, gradient, ratios = objective.relaxed(base.least_sd, forces).with_state(x)
         unbalanced = (stiffness * ratios - forces)[rows]
-        gradient = gradient + unbalanced.astype(single) @ base.slopes
-        if not np.isfinite(gradient.sum()):
+        if not np.abs(gradient).sum() + np.abs(unbalanced).sum() < ASTRAY:
             return None
+        gradient = gradient + unbalanced.astype(single) @ base.slopes
         if not np.array_equal(pressing := box.blocks(x, -gradient), held):
             # Steps with other parameters on their bounds say nothing of these.
             held, first, shortest = pressing, k, np.inf
-            covariance = _given(base.real_covariance, held)
+            try:
+                covariance = _given(base.real_covariance, held)
+            except np.linalg.LinAlgError:
+                return None
         gradient[held] = 0.0
         step = -(covariance @ gradient.astype(single))
         force_step = unbalanced + base.stiffness * (base.slopes @ step)

@@ -7,6 +7,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.uncertainty import Z_95
 from bam_py.formulas import lognormal
 from bam_py.formulas.recruitment import lognormal_mean
@@ -20,6 +21,7 @@ from bam_py.studies.ensembles.distributions import Distribution, truncated_quant
 from bam_py.studies.ensembles.schema import DrawsFile
 
 COEFFICIENTS = "natural_mortality.coefficients"
+EQUILIBRIUM_OUTPUT = "spawning.equilibrium_output"
 
 Columns = dict[str, np.ndarray]
 Drawn = dict[str, float]
@@ -34,6 +36,7 @@ class Draws:
     document: Document = field(repr=False)
     text: str = field(repr=False)
     files: dict[str, bytes] = field(repr=False)  # the content of the file that each key names
+    held: dict[str, float] = field(default_factory=dict)  # parameters that members take from the base fit
 
     @property
     def in_words(self) -> str:
@@ -47,6 +50,25 @@ class Draws:
             elif section and key not in ("format_version", "bootstrap"):
                 parts.append(key.replace("_", " "))
         return ", ".join(parts)
+
+
+def with_extra_sds(draws: Draws, base: Fit) -> Draws:
+    """An index's extra SD is part of its error, so it is bootstrapped too, unless a table replaces its CVs.
+
+    Members hold it at the base estimate, as they do the CVs. Their data carry the error twice, once observed
+    and once drawn, so they would otherwise estimate more of it and give the index too little weight.
+    """
+    solution, log_sds, held = solution_of(base), dict(draws.log_sds), {}
+    table = solution.layout.parameters
+    for name, series in base.model.data.indices.items():
+        key, slot = f"index.{name}", table.slots.get(f"index.{name}.extra_sd")
+        if slot is None or key not in log_sds:
+            continue
+        if np.array_equal(log_sds[key], lognormal.log_sd(np.nan_to_num(series.cv))):
+            log_sds[key] = np.hypot(log_sds[key], solution.values[slot])
+        if table.estimated[slot]:
+            held[table.names[slot]] = float(solution.values[slot])
+    return replace(draws, log_sds=log_sds, held=held)
 
 
 def draw_member(model: Assessment, draws: Draws, seed: int, member: int) -> tuple[Assessment, Drawn]:
@@ -140,7 +162,7 @@ def declared_changes(model: Assessment, draws: Draws, drawn: Mapping[str, float]
         changes["mortality.scale"] = (spec.mortality.scale.start or 1.0) * factor
     if (eggs := spec.spawning.fecundity) is None:
         return changes
-    if (batch := stated.batch_fecundity) and batch.pivot:
+    if (batch := stated.batch_fecundity) and batch.pivot and eggs.coefficient is not None:
         exponent = drawn["batch_fecundity.exponent"]
         changes["spawning.fecundity.exponent"] = exponent
         changes["spawning.fecundity.coefficient"] = eggs.coefficient * batch.pivot ** (
@@ -150,6 +172,9 @@ def declared_changes(model: Assessment, draws: Draws, drawn: Mapping[str, float]
         changes["spawning.fecundity.divisor"] = eggs.divisor / (drawn["batch_fecundity.multiplier"] or np.nan)
     if stated.batch_number:
         changes["spawning.fecundity.batches"] = np.array(eggs.batches) * drawn["batch_number.multiplier"]
+    levels = [drawn[key] for key in ("batch_fecundity.multiplier", "batch_number.multiplier") if key in drawn]
+    if levels and spec.spawning.equilibrium_output is not None:
+        changes[EQUILIBRIUM_OUTPUT] = np.array(spec.spawning.equilibrium_output) * np.prod(levels)
     return changes
 
 
@@ -170,4 +195,4 @@ def drawn_settings(model: Assessment, draws: Draws, drawn: Mapping[str, float]) 
             vector[int(age[:-1]) - ages[0]] = drawn[name]
         else:
             changes[key] = drawn[name]
-    return changes | vectors
+    return changes | vectors | draws.held

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from bam_py.formulas.lognormal import log_sd
 from bam_py.io.tables.reader import Table, read_table
 from bam_py.io.text import read_bytes, read_text
 from bam_py.io.toml import read_toml
+from bam_py.model.biology import life_history
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.documents import as_text, edited, plain, value_at
 from bam_py.spec.observations import DATA_OF_SECTION
@@ -21,6 +23,7 @@ from bam_py.spec.table_checks import flag, flag_repeats
 from bam_py.spec.validation import place, validate
 from bam_py.studies.ensembles.draws import (
     COEFFICIENTS,
+    EQUILIBRIUM_OUTPUT,
     Columns,
     Draws,
     declared_changes,
@@ -58,6 +61,8 @@ def read_draws(layout: Layout, source: DrawsSource) -> Draws:
         reader.fault("", "nothing is drawn, so every member would be the base fit")
     reader.problems.raise_any()
     reader.try_middle(draws)
+    reader.problems.raise_any()
+    reader.check_equilibrium_output(draws)
     reader.problems.raise_any()
     return draws
 
@@ -120,6 +125,9 @@ class _Reader:
         for key in ("batch_fecundity", "batch_number"):
             if getattr(stated, key) and spec.spawning.fecundity is None:
                 self.fault(key, "the model has no [spawning.fecundity] for this to change")
+        eggs, batch = spec.spawning.fecundity, stated.batch_fecundity
+        if eggs and eggs.file and batch and batch.exponent:
+            self.fault("batch_fecundity.exponent", "the model's fecundity is a table, which has no exponent")
 
     def log_sds(self) -> Columns:
         bootstrap, sds = self.stated.bootstrap, Columns()
@@ -222,6 +230,22 @@ class _Reader:
         base = self.layout.parameters
         if table.names != base.names or not np.array_equal(table.estimated, base.estimated):
             self.fault("", "the draws change which parameters the model has. Draw only numbers that it fixes")
+
+    def check_equilibrium_output(self, draws: Draws) -> None:
+        """A draw that moved SSB but not the output behind its reference point would move status falsely."""
+        stated = self.layout.inputs.biology.equilibrium_output
+        if stated is None or any(key.startswith(EQUILIBRIUM_OUTPUT) for key in free_keys(draws)):
+            return
+        before = life_history(self.layout.parameters.start, self.layout.inputs.biology).spawning_output
+        for chance in (lambda name: 0.3, lambda name: 0.7):
+            drawn = draw_values(self.model, draws, chance)
+            with suppress(InputError):  # such a member is rejected
+                member = assemble(self.model.with_settings(drawn_settings(self.model, draws, drawn)))
+                after = life_history(member.parameters.start, member.inputs.biology).spawning_output
+                level = np.max(member.spec.spawning.equilibrium_output or 0.0) / stated.max()
+                if not np.allclose(after, level * before, rtol=1e-9, atol=0):
+                    cause = f"the draws change spawning output at age, but not `{EQUILIBRIUM_OUTPUT}`"
+                    self.fault("", f"{cause}, which sets the reference points. Draw that too, or remove it")
 
 
 def _is_by_age(value: Any, ages: int) -> bool:

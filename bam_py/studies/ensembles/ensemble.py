@@ -16,7 +16,7 @@ from bam_py.progress import Progress, silent
 from bam_py.seeds import random_generator
 from bam_py.spec.assessment import Assessment, Model
 from bam_py.studies.ensembles.batches import FAILED, Member
-from bam_py.studies.ensembles.draws import Draws, draw_member
+from bam_py.studies.ensembles.draws import Draws, draw_member, with_extra_sds
 from bam_py.studies.ensembles.draws_file import DrawsSource, read_draws
 from bam_py.studies.ensembles.journal import Journal, fingerprints
 from bam_py.studies.ensembles.result import MOST_MEMBERS, Ensemble, from_members
@@ -113,7 +113,7 @@ def ensemble(
                 members |= {member.number: member for member in batch}
                 progress(STAGE, len(members), n)
             progress("Summarising")
-            result = from_members([members[k] for k in sorted(members)], base, declared, int(seed), inputs)
+            result = from_members([members[k] for k in sorted(members)], base, plan.draws, plan.seed, inputs)
         except KeyboardInterrupt as interruption:
             if journal:
                 saved = f"{len(members)} of {n} members are saved in {out}."
@@ -130,7 +130,8 @@ def _plan(model: Assessment, draws: Draws, seed: int, base: Fit) -> "MemberInput
     from bam_py.studies.ensembles.refitting import Start
     from bam_py.studies.ensembles.worker import MemberInputs
 
-    return MemberInputs(model, draws, seed, Start.of(base))
+    draws = with_extra_sds(draws, base)
+    return MemberInputs(model, draws, seed, Start.of(base, draws.held))
 
 
 def _is_fit(model: Model | Fit) -> bool:

@@ -20,7 +20,7 @@ from bam_py.spec.assessment import Assessment
 from bam_py.spec.writing import copy_companions, write_model
 from bam_py.studies.ensembles import explaining
 from bam_py.studies.ensembles.batches import FAILED, Member, as_tables, from_parts, stacked_stocks
-from bam_py.studies.ensembles.draws import Draws, draw_member, drawn_settings
+from bam_py.studies.ensembles.draws import Draws, draw_member, drawn_settings, with_extra_sds
 from bam_py.studies.ensembles.draws_file import DRAWS_FILE, read_draws, write_draws
 from bam_py.studies.study import BASE, check_count
 from bam_py.summaries import EnsembleSummary
@@ -202,7 +202,7 @@ def load_ensemble(folder: str | Path) -> Ensemble:
         raise InputError(folder, f"members.csv, draws.csv and {MEMBERS_FILE} disagree; one has been changed")
     rows["reason"] = rows["reason"].astype(object).fillna("").astype(str)
     draws = read_draws(solution_of(base).layout, folder / MODEL_FOLDER / "runs" / DRAWS_FILE)
-    return Ensemble(cast(EnsembleSummary, summary), tables, base, stocks, draws)
+    return Ensemble(cast(EnsembleSummary, summary), tables, base, stocks, with_extra_sds(draws, base))
 
 
 def members_of(result: Ensemble) -> list[Member]:

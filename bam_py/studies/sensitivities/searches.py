@@ -35,6 +35,9 @@ def series_to_reweight(model: Assessment, rule: Reweight) -> list[str]:
     for key in rule.series:
         if key.startswith("fleet."):
             raise InputError(f"reweight '{key}'", "removals have a free F in each year, so no SDNR to go by")
+        index = model.settings.index[key.removeprefix("index.")] if key.startswith("index.") else None
+        if index and index.extra_sd and index.extra_sd.estimated:
+            raise InputError(f"reweight '{key}'", "it estimates its own weight. Fix or remove its `extra_sd`")
         if key in compositions and key not in plain:
             raise InputError(f"reweight '{key}'", f"its likelihood estimates its own weight. {advice}")
     return list(dict.fromkeys(rule.series))
