@@ -29,6 +29,15 @@ def _value_and_state(values: Array, inputs: Inputs, peaks: Array) -> tuple[Array
     return weighted_total(values, inputs, prediction), flatten_state(stock_state(values, inputs, prediction))
 
 
+def value_and_gradient(
+    function: Callable[..., tuple[Array, Array]], *arguments: object
+) -> tuple[tuple[Array, Array], Array]:
+    """Both results of `function`, and the gradient of the first by the first argument."""
+    # Tracing each function of jax.numpy apart would take half as long again.
+    with jax.disable_jit():
+        return jax.value_and_grad(function, has_aux=True)(*arguments)
+
+
 class CompiledObjective:
     """`x` is the free part of the parameter vector. The rest keeps the values given here."""
 
@@ -57,9 +66,7 @@ class CompiledObjective:
 
         def evaluate(values: Array, peaks: Array, floats: Array, integers: Array) -> jax.Array:
             inputs = unpack(structure, floats, integers)
-            (value, state), gradient = jax.value_and_grad(_value_and_state, has_aux=True)(
-                values, inputs, peaks
-            )
+            (value, state), gradient = value_and_gradient(_value_and_state, values, inputs, peaks)
             return jnp.concatenate([value[None], gradient, state])
 
         return evaluate

@@ -34,6 +34,7 @@ COMPILER_OPTIONS: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_multi_thread_eigen": False,
     "xla_backend_optimization_level": 1,
+    "xla_disable_hlo_passes": "tree_reduction_rewriter",
 }
 # The layers that JAX traces. They import no later one.
 TRACED_SOURCE = ("formulas/", "model/", "estimation/compiling.py", "estimation/packing.py", "runtime.py")

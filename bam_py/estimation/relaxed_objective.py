@@ -19,7 +19,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.experimental.xla_metadata import set_xla_metadata
 
-from bam_py.estimation.compiled_objective import CompiledObjective
+from bam_py.estimation.compiled_objective import CompiledObjective, value_and_gradient
 from bam_py.estimation.packing import unpack
 from bam_py.formulas import lognormal
 from bam_py.formulas.arrays import Array, namespace
@@ -53,9 +53,7 @@ class RelaxedObjective(CompiledObjective):
         def whole(joined: Array, peaks: Array, floats: Array, integers: Array) -> jax.Array:
             inputs = unpack(structure, floats, integers)
             values, relaxation = jnp.split(joined, [len(inputs.term_weights.priors)])
-            (value, ratios), gradient = jax.value_and_grad(_relaxed, has_aux=True)(
-                values, inputs, peaks, relaxation
-            )
+            (value, ratios), gradient = value_and_gradient(_relaxed, values, inputs, peaks, relaxation)
             return jnp.concatenate([value[None], gradient, ratios])
 
         def evaluate(*arguments: Array) -> jax.Array:

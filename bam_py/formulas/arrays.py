@@ -14,6 +14,7 @@ import numpy as np
 # JAX's arrays stand in for NumPy's while the model is traced.
 Array: TypeAlias = np.ndarray
 Values: TypeAlias = Array | float  # an array, or one number that broadcasts
+Elementwise: TypeAlias = Callable[[Array, Array], Array]
 Carried = TypeVar("Carried")
 
 _erf = np.frompyfunc(math.erf, 1, 1)
@@ -42,9 +43,10 @@ def scan(
 ) -> Array:
     """Apply `step(state, row) -> (state, output)` down the first axis of `series`; stack the outputs."""
     if namespace(*series) is not np:
-        from jax import lax
+        import jax
 
-        return cast(Array, lax.scan(step, state, series)[1])
+        with jax.disable_jit(False):  # or the loop would be unrolled
+            return cast(Array, jax.lax.scan(step, state, series)[1])
     outputs = []
     for row in zip(*series, strict=True):
         state, output = step(state, row)
@@ -52,20 +54,25 @@ def scan(
     return np.stack(outputs)
 
 
-def elementwise(function: Callable[[Array, Array], Array], x: Array, data: Array) -> Array:
+def elementwise(function: Elementwise, x: Array, data: Array, slope: Elementwise | None = None) -> Array:
     """`function(x, data)`, where each value depends on its own `x` alone and `data` on no parameter.
 
     JAX then finds each order of derivative once, and not again for every direction that it is asked for.
+    `slope` is the first derivative, if it is known in a plainer form than JAX would find.
     """
     if namespace(x) is np:
         return function(x, data)
     import jax
 
-    def slope(x: Array, data: Array) -> Array:
+    def automatic(x: Array, data: Array) -> Array:
         return jax.jvp(lambda x: function(x, data), (x,), (jax.numpy.ones_like(x),))[1]
 
     whole = jax.custom_jvp(function)
-    whole.defjvp(lambda at, moves: (elementwise(function, *at), elementwise(slope, *at) * moves[0]))
+
+    @whole.defjvp
+    def _(at: tuple[Array, Array], moves: tuple[Array, Array]) -> tuple[Array, Array]:
+        return elementwise(function, *at, slope), elementwise(slope or automatic, *at) * moves[0]
+
     return whole(x, data)
 
 

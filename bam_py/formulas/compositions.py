@@ -3,6 +3,8 @@
 To add one, subclass `Likelihood` and enter it in LIKELIHOODS.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from bam_py.formulas.arrays import Array, Values, elementwise, namespace
@@ -20,6 +22,7 @@ __all__ = [
 
 # The rounding error of a predicted share. Adding it keeps a vanishing bin's logarithm finite.
 SMALLEST_SHARE = 1e-14
+STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360)  # of 1/z, 1/z³, ...
 PLAIN_FLOOR = 1e-15
 ROBUST_FLOOR = 1e-5
 
@@ -30,20 +33,41 @@ def log_rising_factorial(x: Array, n: Array) -> Array:
     Stirling's series, six steps up the recurrence. The library functions also handle negative arguments,
     which makes them most of the cost of a whole fit, and their difference loses digits when x is large.
     """
-    xp = namespace(x, n)
+    xp, z = namespace(x, n), x + 6
 
     def six_steps(x: Array) -> Array:
         ends = x * (x + 5)
         return ends * (ends + 4) * (ends + 6)
 
-    def series(z: Array) -> Array:
-        w = 1 / (z * z)
-        tail = 1 / 1260 - w * (1 / 1680 - w * (1 / 1188 - w * (691 / 360360)))
-        return (1 / 12 - w * (1 / 360 - w * tail)) / z
+    def series(inverse: Array) -> Array:
+        return inverse * _polynomial(STIRLING, inverse * inverse)
 
-    z = x + 6
-    stirling = (z + n - 0.5) * xp.log1p(n / z) + n * (xp.log(z) - 1) + series(z + n) - series(z)
+    low, high = 1 / z, 1 / (z + n)
+    stirling = (z + n - 0.5) * xp.log1p(n * low) + n * (xp.log(z) - 1) + series(high) - series(low)
     return stirling - xp.log(six_steps(x + n) / six_steps(x))
+
+
+def _digamma_difference(x: Array, n: Array) -> Array:
+    """ψ(x + n) − ψ(x), the slope of `log_rising_factorial`. JAX's own takes three times the passes."""
+
+    def six_steps(x: Array) -> Array:
+        ends = x * (x + 5)
+        return (2 * x + 5) * (24 + ends * (20 + 3 * ends)) / (ends * (ends + 4) * (ends + 6))
+
+    def series(inverse: Array) -> Array:
+        slopes = [-(2 * k + 1) * coefficient for k, coefficient in enumerate(STIRLING)]
+        return inverse * inverse * _polynomial(slopes, inverse * inverse)
+
+    low, high = 1 / (x + 6), 1 / (x + 6 + n)
+    stirling = namespace(x, n).log1p(n * low) + 0.5 * n * low * high + series(high) - series(low)
+    return stirling - (six_steps(x + n) - six_steps(x))
+
+
+def _polynomial(coefficients: Sequence[float], x: Array) -> Values:
+    total: Values = coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        total = coefficient + x * total
+    return total
 
 
 class DirichletMultinomial(Likelihood):
@@ -61,6 +85,7 @@ class DirichletMultinomial(Likelihood):
             log_rising_factorial,
             xp.concatenate([concentration, bins], axis=1),
             xp.concatenate([sample.size, sample.size * sample.observed], axis=1),
+            _digamma_difference,
         )
         return terms @ np.r_[1.0, -np.ones(bins.shape[1])]
 

@@ -6,7 +6,7 @@ from bam_py.formulas.arrays import Array, namespace, take
 from bam_py.formulas.cohorts import mean_survival, numbers_per_recruit, survival
 from bam_py.formulas.sizes import age_length_key
 from bam_py.model.biology import LifeHistory, life_history, mean_over, start_of_year_biomass
-from bam_py.model.inputs import Inputs
+from bam_py.model.inputs import Inputs, Sampling
 from bam_py.model.population import Population, population
 from bam_py.model.selectivity import SelectivityTable, selectivity_table
 
@@ -41,36 +41,42 @@ def predict(
     xp, sampling, catchability = namespace(values), inputs.sampling, inputs.catchability
     effects, life = values if effects is None else effects, life_history(values, inputs.biology)
     selectivity = selectivity_table(values, inputs.selectivity, inputs.biology.ages, peaks, effects)
-    selected = take(selectivity.curves, sampling.curve)
-    if sampling.fate is not None:
-        selected = selected * sampling.fate
+    # The fleets' rows are gathered apart from the rest, since the gradient of a slice is a slow padding.
     fleets, years = inputs.fishing.fished.shape
-    fleet_selectivity = selected[: fleets * years].reshape(fleets, years, -1)
+    of_fleets, of_samples = slice(fleets * years), slice(fleets * years, None)
+    fleet_selectivity = _selected(selectivity, sampling, of_fleets).reshape(fleets, years, -1)
     stock = population(values, effects, inputs, life, fleet_selectivity)
 
-    alive = xp.concatenate(
-        [mean_survival(stock.z)[None], survival(stock.z_within_year, sampling.timings[:, None, None])]
-    )
-    present = stock.numbers[:-1] * alive
+    mean_numbers = stock.numbers[:-1] * mean_survival(stock.z)
+    at_surveys = stock.numbers[:-1] * survival(stock.z_within_year, sampling.timings[:, None, None])
+    present = xp.concatenate([mean_numbers, at_surveys.reshape(-1, mean_numbers.shape[1])])
     measures = xp.concatenate([xp.ones_like(life.weights[:1]), life.weights])
-    counted = selected * take(measures, sampling.measure)
-    if sampling.ages is not None:
-        counted = counted * sampling.ages
+    per_fish = _counted(measures, sampling, of_fleets).reshape(fleet_selectivity.shape)
+    caught = (mean_numbers * fleet_selectivity * per_fish).sum(axis=2)
+    selected = take(present, sampling.source[of_samples]) * _selected(selectivity, sampling, of_samples)
 
-    def sampled(rows: slice) -> Array:
-        return take(present.reshape(-1, selected.shape[1]), sampling.source[rows]) * counted[rows]
-
-    # Each kind of row is sampled apart, and catches without a gather, for the speed of their derivatives.
     q, unit = _catchability(values, effects, inputs, life, stock), inputs.catch_and_indices.unit
-    caught = (present[0] * counted[: fleets * years].reshape(fleets, years, -1)).sum(axis=2)
-    indices = sampled(slice(fleets * years, len(unit))).sum(axis=1)
+    by_index, by_composition = xp.split(selected * _counted(measures, sampling, of_samples), [len(q)])
+    indices = by_index.sum(axis=1)
     if catchability.of_spawners is not None:
         indices = xp.where(catchability.of_spawners > 0, take(stock.ssb, catchability.year), indices)
     catch_and_indices = xp.concatenate([(stock.f * caught).ravel(), q * indices]) * unit
-    compositions = _compositions(sampled(slice(len(unit), None)), inputs, life)
+    compositions = _compositions(by_composition, inputs, life)
     return Prediction(
         life, selectivity, fleet_selectivity, stock, q, catch_and_indices, compositions, effects
     )
+
+
+def _selected(selectivity: SelectivityTable, sampling: Sampling, rows: slice) -> Array:
+    """The share of each age that these rows take."""
+    selected = take(selectivity.curves, sampling.curve[rows])
+    return selected if sampling.fate is None else selected * sampling.fate[rows]
+
+
+def _counted(measures: Array, sampling: Sampling, rows: slice) -> Array:
+    """What one fish of each age adds to these rows: 1, its weight, or nothing."""
+    counted = take(measures, sampling.measure[rows])
+    return counted if sampling.ages is None else counted * sampling.ages[rows]
 
 
 def _catchability(
