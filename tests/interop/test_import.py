@@ -6,23 +6,18 @@ import numpy as np
 import pytest
 
 import bam_py
-from bam_py.assembly.layout import assemble
-from bam_py.fits.parameter_values import read_values
 from bam_py.interop.comparison import agreement
 from bam_py.interop.rdat_writer import write_rdat
 from bam_py.spec.documents import value_at
 
 
-def exported(model, path, values=None):
-    """At the small stock's true values, and the starts of any other parameters."""
-    table = assemble(model).parameters
-    known = read_values(model.folder / "estimates.csv") | (values or {})
-    fit = bam_py.evaluate(model, parameters=table.by_name(table.starting_from(known).start))
-    return bam_py.export(fit, path)
+@pytest.fixture(scope="module")
+def exported(at_truth):
+    return lambda model, path, values=None: bam_py.export(at_truth(model, values), path)
 
 
 @pytest.fixture(scope="module")
-def original(small, tmp_path_factory):
+def original(small, tmp_path_factory, exported):
     return exported(small, tmp_path_factory.mktemp("export") / "small.rdat")
 
 
@@ -147,6 +142,32 @@ VARIANTS = {
             "composition.sport_length.likelihood": "logistic_normal",
         },
     ),
+    "recruitment outside the deviations": (
+        {
+            "recruitment": {
+                **{"sigma": 0.7, "deviation_years": [1996, 2017], "recent_mean_from": 2012},
+                **{"early_level": {"start": 0.7}, "shifted_penalty": False, "sum_to_zero": False},
+            },
+            **{"constants.recruitment": ["two_pi"], "offsets.multinomial": 1e-3},
+            **{"composition.line_age.likelihood": "multinomial", "fleet.line.removes_fish": False},
+        },
+        {
+            **{"recruitment.recent_mean_from": 2012, "recruitment.early_level.start": 0.7},
+            **{"constants.recruitment": ["two_pi"], "offsets.multinomial": 1e-3},
+            "fleet.line.removes_fish": False,
+        },
+    ),
+    "mixtures, spawners and periods": (
+        {
+            "selectivity.released": {"form": "mixture", "of": ["sport", "line_late"], "shares": [0.7, 0.3]},
+            "index.line": {"units": "spawners", "log_q": {"1991": {"start": -7.0}, "2010": {"start": -6.0}}},
+            **{"recruitment.bias_correction": False, "index.survey.extra_sd": {"start": 0.2}},
+        },
+        {
+            **{"selectivity.released_D.shares": [0.3, 0.7], "index.line.units": "spawners"},
+            **{"index.line.log_q.2010.start": -6.0, "recruitment.bias_correction": False},
+        },
+    ),
     "reference points": (
         {
             "mortality.m": 0.2,
@@ -166,15 +187,64 @@ VARIANTS = {
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
-def test_the_structure_is_found(variant, small, imported, tmp_path):
+def test_the_structure_is_found(variant, small, imported, tmp_path, exported):
     changes, expected = VARIANTS[variant]
     result = imported(exported(small.with_settings(changes), tmp_path / "export.rdat"))
     assert {key: stated(result, key) for key in expected} == expected
-    assert differing(result) == []
+    assert differing(result) == [] and result.agrees
     assert result.status["ratio"].to_numpy() == pytest.approx(1, abs=1e-4)
 
 
-def test_a_first_age_of_zero(small_folder, imported, tmp_path):
+def test_life_history_by_year(by_year, imported, tmp_path, exported):
+    result = imported(exported(by_year, tmp_path / "export.rdat"))
+    assert result.agrees and stated(result, "life_history_years.unfished") == "last"
+    for key, table in by_year.data.tables.items():
+        np.testing.assert_allclose(result.model.data.tables[key], table, rtol=1e-6)
+
+
+def test_equal_terms_with_another_status_do_not_agree(content, cli, tmp_path):
+    for part in ("parms", "spr.brps"):
+        content[part]["F40"] *= 1.05
+    write_rdat(content, tmp_path / "run.rdat")
+    _, printed, _ = cli("import", tmp_path / "run.rdat", tmp_path / "draft")
+    result = bam_py.check(tmp_path / "draft", against=tmp_path / "run.rdat")
+    assert differing(result) == [] and not result.agrees
+    header = result.model.text.partition("# A draft")[0]
+    for text in (printed.splitlines()[-1], result.verdict, header):
+        assert "DOES NOT AGREE with BAM. Status differs: f_ratio is" in text
+
+
+def test_a_missing_number_confirms_nothing(content, imported):
+    del content["parms"]["Fend.mean"], content["parms"]["Fend.Fmsy.mean"]
+    result = imported(content)
+    assert not result.agrees and result.verdict.startswith("NOT CONFIRMED")
+    assert not result.guesses.set_index("key")["confirmed"]["reference_points.recent_years"]
+
+
+def test_discards_stored_as_landings_are_known_by_their_term(content, imported):
+    content["t.series"] = content["t.series"].rename(
+        columns=lambda name: name.replace("D.released", "L.released")
+    )
+    result = imported(content)
+    assert result.agrees and stated(result, "fleet.released_D.kind") == "discards"
+
+
+def test_an_input_file_without_its_template_gives_years_that_the_output_lacks(content, imported, tmp_path):
+    del content["comp.pools"]
+    columns = list(content["t.series"].filter(regex=r"U\.survey"))
+    index = content["t.series"][columns].dropna()
+    content["t.series"] = content["t.series"].drop(columns=columns)
+    content["U.series"] = index.reset_index(drop=True)
+    write_rdat(content, tmp_path / "alone.rdat")
+    alone = bam_py.import_(tmp_path / "alone.rdat", tmp_path / "alone")
+    assert not alone.agrees and sum("as alone.dat" in gap for gap in alone.gaps) == 2
+    lines = [[1996, 1998, 1999], [5, 5, 5], [10, 20, 10], index.index, index["U.survey.ob"]]
+    (tmp_path / "run.dat").write_text("\n".join(" ".join(map(str, line)) for line in lines), encoding="ascii")
+    result = imported(content)
+    assert result.agrees and result.gaps == []
+
+
+def test_a_first_age_of_zero(small_folder, imported, tmp_path, exported):
     for name in ("line_age", "survey_age"):
         path = small_folder / "compositions" / f"{name}.csv"
         lines = path.read_text(encoding="utf-8").splitlines()
@@ -316,7 +386,7 @@ def test_missing_selectivity_matrices(content, imported):
     assert stated(result, "selectivity.line_2008.form") == "logistic"
 
 
-def test_a_curve_of_no_known_form_is_kept_as_stored_and_marked(small, imported, tmp_path):
+def test_a_curve_of_no_known_form_is_kept_as_stored_and_marked(small, imported, tmp_path, exported):
     values = [0.912345, 0.312345, 0.712345, 0.1, 0.612345, 0.2, 1.0, 0.012345]
     model = small.with_settings({"selectivity.released.values": values})
     result = imported(exported(model, tmp_path / "export.rdat"))
@@ -364,6 +434,9 @@ TEMPLATE = """DATA_SECTION
   init_ivector yrs_lenc_pool_sport(1,nyr_lenc_pool_sport);
   init_vector nfish_lenc_pool_sport(1,nyr_lenc_pool_sport);
   init_vector set_selpar_slope_survey(1,7);
+  init_int endyr_released_Dmort1; init_number set_Dmort_released1; init_number set_Dmort_released2;
+ PARAMETER_SECTION
+  init_bounded_number F_init(0,1,1);
 PROCEDURE_SECTION
   f_priors+=neg_log_prior(selpar_slope_survey,0,0,0);
   f_priors+=neg_log_prior(selpar_slope_survey,0,0,0);
@@ -372,20 +445,22 @@ PROCEDURE_SECTION
 """
 
 
-def test_the_files_beside_it_fill_in_what_the_rdat_lacks(small, imported, tmp_path):
+def test_the_files_beside_it_fill_in_what_the_rdat_lacks(small, imported, tmp_path, exported):
     model = small.with_settings({"selectivity.survey.slope.prior.multiplier": 2.0})
     content = exported(model, tmp_path / "export.rdat", {"selectivity.survey.slope": 2.718281828})
     del content["comp.pools"], content["parm.cons"]["selpar.slope.survey"]
+    del content["t.series"]["released.released"]
     header = f"Number of parameters = 1 Objective function value = {content['like']['lk.total']}"
     files = {
         "par": f"# {header} Maximum gradient component = 0\n# selpar_slope_survey:\n2.718281828\n",
-        "dat": "1991 2020\n3\n1996 1998 1999\n10 20 10\n2 0.1 9 3 2 -0.5 3\n",
+        "dat": "1991 2020\n3\n1996 1998 1999\n10 20 10\n2 0.1 9 3 2 -0.5 3\n2011 0.4 0.25\n",
         "tpl": TEMPLATE,
     }
     for suffix, text in files.items():
         (tmp_path / f"run.{suffix}").write_text(text, encoding="ascii")
     result = imported(content)
     assert differing(result) == [] and len(result.sources) == 4
+    assert stated(result, "fleet.released_D.release_mortality") == {"1991": 0.4, "2012": 0.25}
     assert stated(result, "composition.sport_length.pooled") == {"1998": {"1996": 10, "1998": 20, "1999": 10}}
     assert stated(result, "selectivity.survey.slope") == {
         **{"start": 2.0, "bounds": [0.1, 9.0]},
@@ -395,7 +470,9 @@ def test_the_files_beside_it_fill_in_what_the_rdat_lacks(small, imported, tmp_pa
 
 def test_files_of_another_run_are_named_and_passed_over(content, imported, tmp_path):
     (tmp_path / "run.par").write_text("not a .par\n", encoding="ascii")
-    (tmp_path / "run.dat").write_text("1991 2015\n1\n1996\n10\n2 0.1 9 3 2 -0.5 3\n", encoding="ascii")
+    (tmp_path / "run.dat").write_text(
+        "1991 2015\n1\n1996\n10\n2 0.1 9 3 2 -0.5 3\n2011 0.4 0.25\n", encoding="ascii"
+    )
     (tmp_path / "run.tpl").write_text(TEMPLATE, encoding="ascii")
     result = imported(content)
     assert [gap.partition(" was not used")[0] for gap in result.gaps] == ["run.par", "run.dat"]

@@ -7,7 +7,7 @@ from bam_py.fits.solution import Solution
 from bam_py.interop.admb import Par
 from bam_py.interop.bam.estimates import bam_estimates, par_beside, parameter_vector
 from bam_py.interop.bam.link import Link, read_link
-from bam_py.interop.bam.observations import BamOutput, term_name
+from bam_py.interop.bam.observations import BamOutput, dotted, term_name
 from bam_py.interop.bam.status import defines_msst, status_beside_bam
 from bam_py.interop.comparison import OBJECTIVE, Comparison, compared
 from bam_py.spec.assessment import Assessment
@@ -69,6 +69,6 @@ def _terms(solution: Solution, like: dict[str, float], link: Link) -> list[tuple
 
 def _bam_term(layout: Layout, link: Link, component: str) -> str:
     section, name, option = [*component.split(".", 2), "", ""][:3]
-    if section not in ("fleet", "index", "composition"):
-        return _TERMS.get(component, "")
+    if section not in ("fleet", "index", "composition") or option not in ("", "q_random_walk"):
+        return _TERMS.get(component, f"lk.{dotted(component)}")  # the second is what `export` writes
     return term_name(link.bam_name(layout.spec, section, name)) + (".RWq" if option else "")

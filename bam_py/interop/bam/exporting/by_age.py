@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
+from bam_py.assembly.biology import spawning_share
 from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.solution import Solution
 from bam_py.formulas.cohorts import survival
@@ -41,6 +42,16 @@ def population(solution: Solution, names: BamNames) -> dict[str, Matrix]:
         "F.age": stock.f_at_age,
         "Z.age": stock.z,
     }
+    life, assessment = solution.prediction.life, solution.layout.assessment
+    by_year = {
+        "M.age": life.m,
+        "prop.female.age": spawning_share(assessment, "proportion_female"),
+        "mat.female.age": spawning_share(assessment, "maturity"),
+        "reprod": life.spawning_output,
+    }
+    matrices |= {name: values for name, values in by_year.items() if len(values) > 1}
+    if life.spawning_output.shape[0] == 1 and names.spec.spawning.equilibrium_output is not None:
+        matrices["reprod"] = np.repeat(life.spawning_output, len(stock.z), axis=0)
     for prefix, fleets in (("L", state.is_discard == 0), ("D", state.is_discard == 1)):
         if fleets.any():
             matrices[f"{prefix}.age.pred.knum"] = caught.numbers[fleets].sum(axis=0)
@@ -61,6 +72,16 @@ def fishery_sizes(solution: Solution, names: BamNames) -> dict[str, Matrix]:
     return {name: _by_year(names, values) for name, values in (lengths | weights).items()}
 
 
+def tabled_lengths(solution: Solution, names: BamNames) -> dict[str, Matrix]:
+    """Mean lengths by year and age. BAM leaves these in its .dat."""
+    years, sizes = np.array(names.spec.all_years), solution.layout.sizes
+    return {
+        f"len.{name}.mm": _by_year(names, solution.prediction.life.lengths[sizes.length_rows(name, years)])
+        for name, curve in names.spec.growth.items()
+        if curve.length_file
+    }
+
+
 def selectivity(solution: Solution, names: BamNames) -> dict[str, pd.Series | Matrix]:
     layout, spec = solution.layout, names.spec
     fishery, ages = Fishery(solution.state, spec.recruitment.form), list(spec.all_ages)
@@ -71,9 +92,14 @@ def selectivity(solution: Solution, names: BamNames) -> dict[str, pd.Series | Ma
     for key, bam_name in names.series.items():
         section, name = key.split(".")
         series = getattr(spec, section)[name]
-        if section != "composition" or series.selectivity:
-            rows = layout.curves.positions(spec.selectivity_of(series), np.array(spec.all_years))
-            curves = solution.prediction.selectivity.curves[rows]
+        if (section != "composition" or series.selectivity) and (periods := spec.selectivity_of(series)):
+            curves = solution.prediction.selectivity.curves[
+                layout.curves.positions(periods, np.array(spec.all_years))
+            ]
+            if section == "fleet":  # with the share that is kept or released, so that F times it is F at age
+                curves = solution.prediction.fleet_selectivity[list(spec.fleet).index(name)]
+            elif counted := spec.ages_of(series):
+                curves = curves * ((np.array(ages) >= counted[0]) & (np.array(ages) <= counted[1]))
             code = names.fleets[name] if section == "fleet" else names.code(key)
             # An index may share a fleet's code and not its curves.
             matrices[code if np.array_equal(matrices.get(code, curves), curves) else bam_name] = curves
@@ -112,7 +138,7 @@ def ageing_error(solution: Solution, names: BamNames) -> dict[str, Matrix]:
 
 
 def age_series(fit: Fit, names: BamNames) -> pd.DataFrame:
-    """Maturity and spawning output are those of the last year."""
+    """Life history that varies by year is that of the reference points."""
     solution, spec, at_age = solution_of(fit), names.spec, fit.at_age
     state, stock = solution.state, solution.prediction.stock
     length_cv = fit.estimates.get("growth.population.cv", np.nan)
@@ -155,9 +181,10 @@ def age_series(fit: Fit, names: BamNames) -> pd.DataFrame:
 def equilibrium_curves(fit: Fit, names: BamNames) -> dict[str, pd.DataFrame]:
     spec, state = names.spec, solution_of(fit).state
     f = np.linspace(0, fit.equilibrium["f"].max(), GRID_POINTS)
-    curves = Fishery(state, spec.recruitment.form).equilibrium(f)
+    fishery = Fishery(state, spec.recruitment.form)
+    curves = fishery.equilibrium(f)
     weighed = "gut" if any(fleet.gutted for fleet in spec.fleet.values()) else "whole"
-    spawners = curves.spr * state.unfished_spawners
+    spawners = curves.spr * fishery.unfished_spawners
     columns = {"F.eq": f, "spr.eq": spawners, "R.eq": curves.recruits, "SSB.eq": curves.ssb}
     columns |= {"B.eq": curves.biomass, f"L.eq.{weighed}klb": curves.landings * names.klb}
     columns["L.eq.knum"] = curves.landings_numbers

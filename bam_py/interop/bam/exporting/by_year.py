@@ -13,6 +13,7 @@ from bam_py.management.history import removals
 from bam_py.management.reference_points import MSY, minimum_stock_size, reference_name
 from bam_py.management.status import ratio
 from bam_py.model.biology import start_of_year_biomass
+from bam_py.model.prediction import predict
 from bam_py.studies.weighting import sdnr
 
 
@@ -80,23 +81,47 @@ def _stock(solution: Solution, names: BamNames) -> dict[str, np.ndarray]:
 
 
 def _indices(solution: Solution, names: BamNames) -> dict[str, pd.Series]:
-    layout, columns, used = solution.layout, dict[str, pd.Series](), 0
+    """As in BAM, an index's whole catchability is q.X times q.X.rate.mult times q.DD.mult."""
+    layout, columns = solution.layout, dict[str, pd.Series]()
+    whole, without_trend, plain = (_q(solution, *off) for off in ((), ("trend",), ("trend", "density")))
+    density = _shared_density_effect(names, {name: without_trend[name] / plain[name] for name in whole})
     for name, index in names.spec.index.items():
         key, data = f"index.{name}", layout.assessment.data.indices[name]
         series, code = names.series[key], names.code(key)
-        q = solution.prediction.q[used : used + len(data.years)] * np.exp(log_q_shift(names, f"{key}.log_q"))
-        used += len(data.years)
+        cv = np.sqrt(np.expm1(solution.log_sd(key) ** 2)) if index.extra_sd else data.cv / index.weight
         found = {
             f"{series}.ob": data.values,
             f"{series}.pr": solution.prediction.catch_and_indices[layout.catch_and_indices[key].rows],
-            f"cv.{series}": data.cv / index.weight,
+            f"cv.{series}": cv,
             f"cv.unwgted.{series}": data.cv,
-            f"q.{code}": q,
+            f"q.{code}": without_trend[name]
+            / density[data.years]
+            * np.exp(log_q_shift(names, f"{key}.log_q")),
+            f"q.{code}.rate.mult": whole[name] / without_trend[name],
         }
         columns |= {label: pd.Series(values, index=data.years) for label, values in found.items()}
         steps = pd.Series(q_steps(solution, name), index=names.spec.all_years)
         columns[f"q.{code}.RW.log.dev"] = steps.loc[data.years[0] : data.years[-1] - 1].fillna(0.0)
-    return columns
+    return columns | {"q.DD.mult": density}
+
+
+def _q(solution: Solution, *without: str) -> dict[str, pd.Series]:
+    """Each index's catchability by year, with these effects switched off."""
+    inputs, data = solution.layout.inputs, solution.layout.assessment.data.indices
+    catchability = inputs.catchability._replace(**dict.fromkeys(without))  # type: ignore[arg-type]
+    q = predict(solution.values, inputs._replace(catchability=catchability)).q
+    ends = np.cumsum([len(data[name].years) for name in solution.layout.spec.index])
+    return {
+        name: pd.Series(values, index=data[name].years)
+        for name, values in zip(solution.layout.spec.index, np.split(q, ends), strict=False)
+    }
+
+
+def _shared_density_effect(names: BamNames, effects: dict[str, pd.Series]) -> pd.Series:
+    """BAM has one for all indices. Where ours differ, it is 1 and each index's own stays in its q."""
+    table = pd.DataFrame(effects, index=names.spec.all_years, dtype=float)
+    shared = not (table.max(axis=1) - table.min(axis=1) > 1e-12).any()
+    return (table.mean(axis=1).fillna(1.0) if shared else pd.Series(1.0, index=table.index)).astype(float)
 
 
 def _removals(solution: Solution, names: BamNames) -> dict[str, pd.Series]:

@@ -3,8 +3,10 @@
 from pathlib import Path
 from typing import Any
 
+from bam_py.assembly.layout import assemble
 from bam_py.errors import InputError
-from bam_py.fits.result import Fit, load_fit, solution_of
+from bam_py.fits.result import Fit, from_solution, load_fit, solution_of
+from bam_py.fits.solution import Solution
 from bam_py.interop.bam.exporting import by_age, by_year, parameters, scalars
 from bam_py.interop.bam.exporting.names import BamNames
 from bam_py.interop.rdat_writer import write_rdat
@@ -26,15 +28,26 @@ def export(result: Fit | str | Path, path: str | Path, *, overwrite: bool = Fals
     Returns
     -------
     dict
-        What the file holds. Weights of catch are in 1000 lb, whatever the model's catch unit.
+        What the file holds. Weights of catch are in 1000 lb, whatever the model's catch unit, and every F is
+        apical, whatever its `f_ages`.
     """
     if not isinstance(result, Fit | str | Path):
         raise InputError("export", f"takes a fit or a fit's folder, not a {type(result).__name__}")
     fit = result if isinstance(result, Fit) else load_fit(result)
     with atomic_file(path, overwrite) as temporary:
-        content = _content(fit)
+        content = _content(_with_apical_f(fit))
         write_rdat(content, temporary)
     return content
+
+
+def _with_apical_f(fit: Fit) -> Fit:
+    """Tools that read BAM's names take every F to be apical, so a mean over ages would mislead them."""
+    if fit.model.settings.reference_points.f_ages is None:
+        return fit
+    stated = fit.model.settings.reference_points.model_fields_set & {"f_ages", "f_weighting"}
+    model = fit.model.with_settings({f"reference_points.{key}": None for key in stated})
+    apical = from_solution(Solution(assemble(model), solution_of(fit).values), "evaluation")
+    return Fit(fit.summary, apical.tables | {"likelihood": fit.likelihood}, solution_of(apical), None)
 
 
 def _content(fit: Fit) -> dict[str, Any]:
@@ -50,6 +63,7 @@ def _content(fit: Fit) -> dict[str, Any]:
         "like": parameters.likelihood(fit, names),
         **by_age.population(solution, names),
         "size.age.fishery": by_age.fishery_sizes(solution, names),
+        "length.age.mats": by_age.tabled_lengths(solution, names),
         "sel.age": by_age.selectivity(solution, names),
         "comp.mats": by_age.compositions(solution, names),
         "t.series": by_year.time_series(fit, names),

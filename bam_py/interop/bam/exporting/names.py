@@ -1,5 +1,6 @@
 """What BAM would call each series and parameter of a model."""
 
+import re
 from collections.abc import Collection
 from functools import cached_property
 
@@ -57,8 +58,10 @@ class BamNames:
         return names
 
     def _stated(self, key: str) -> str | None:
+        """Without any shift, which only undoes BAM's own choice of units."""
         name = self.link.parameter_name(self.spec, key)
-        return name.rdat.split("|")[0].strip() if name and name.rdat and "+" not in name.rdat else None
+        terms = [term for term in ((name and name.rdat) or "").split("+") if re.match(r"\s*[A-Za-z]", term)]
+        return terms[0].split("|")[0].strip().removeprefix("parms$") if len(terms) == 1 else None
 
     def _usual(self, key: str) -> str:
         section, name, option = [*key.split(".", 2), "", ""][:3]
@@ -70,6 +73,8 @@ class BamNames:
         if section == "selectivity" and not option.startswith("deviations."):
             role = _SELECTIVITY.get(option, option.replace("_", "").replace(".", ""))
             return f"selpar.{role}.{name.replace('_', '.')}"
+        if section == "index" and option.startswith("log_q."):
+            return f"log.q.{self.code(f'index.{name}')}.{option.removeprefix('log_q.')}"
         if section == "index" and option != "log_q":
             return f"{option.replace('_', '.')}.{self.code(f'index.{name}')}"
         return {"recruitment.log_compensation": "steep", "mortality.m": "M.constant"}.get(

@@ -10,6 +10,7 @@ from bam_py.assembly.layout import PRIORS
 from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.solution import Solution
 from bam_py.interop.bam.exporting.names import BamNames
+from bam_py.interop.bam.observations import dotted
 
 PRIOR_CODES = {None: 1, "lognormal": 2, "normal": 3, "beta": 4}
 _TERM_PREFIXES = {"lcomp": "lenc", "acomp": "agec"}
@@ -37,7 +38,7 @@ def q_steps(solution: Solution, index: str) -> np.ndarray:
 def log_q_shift(names: BamNames, key: str) -> float:
     """An index of weight is q times 1000 lb in BAM, whatever our catch unit."""
     section, name, option = [*key.split(".", 2), "", ""][:3]
-    weighed = section == "index" and option == "log_q" and names.spec.index[name].units == "weight"
+    weighed = section == "index" and option.startswith("log_q") and names.spec.index[name].units == "weight"
     return -math.log(names.klb) if weighed else 0.0
 
 
@@ -76,10 +77,12 @@ def parameter_tables(solution: Solution, names: BamNames) -> dict[str, pd.DataFr
     by_year = {"log.rec.dev": np.where(deviating, solution.state.deviations, np.nan)}
     year_limits = {"log.rec.dev": limits("recruitment.deviation")}
     for fleet, code in names.fleets.items():
-        key = f"fleet.{fleet}.log_f"
-        log_f = family_values(solution, key, years)
+        # Discards that share a fleet's F have no parameter of their own.
+        key, row = f"fleet.{spec.fleet[fleet].f_of or fleet}.log_f", list(spec.fleet).index(fleet)
+        estimated = np.isin(solution.layout.inputs.fishing.log_f[row], table.family(key))
+        log_f = np.where(estimated, solution.prediction.stock.log_f[row], np.nan)
         mean = float(np.nanmean(log_f))
-        column = _column(solution, table.family(key)[0], mean)
+        column = _column(solution, table.family(key)[-1], mean)
         constants[f"log.avg.F.{names.series[f'fleet.{fleet}']}"] = column
         by_year[f"log.F.dev.{code}"], year_limits[f"log.F.dev.{code}"] = log_f - mean, limits(key, mean)
     for index, stated in spec.index.items():
@@ -123,8 +126,10 @@ def likelihood(fit: Fit, names: BamNames) -> pd.Series:
         terms[term], weights[weight] = (
             parts[column].get(component, 0.0) for column in ("value", "multiplier")
         )
-    for component, value in parts["value"].items():
-        if component.startswith("selectivity."):
-            terms[f"lk.{component}"] = value
+    listed = {*names.series, *_PENALTIES, PRIORS, "sum_to_zero"}
+    for component in parts.index:
+        if component not in listed and not component.endswith(".q_random_walk"):
+            terms[f"lk.{dotted(component)}"] = parts["value"][component]
+            weights[f"w.{dotted(component)}"] = parts["multiplier"][component]
     terms |= {"lk.priors": parts["value"][PRIORS], "gradient.max": fit.summary["max_gradient"]}
     return pd.Series(terms | weights, dtype=float)

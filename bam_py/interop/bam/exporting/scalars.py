@@ -22,7 +22,8 @@ USUAL_SPR = (0.2, 0.3, 0.4)
 
 def info(fit: Fit) -> dict[str, str]:
     spec = fit.model.settings
-    marks = ["SIMULATED DATA"] * spec.simulated + ["NOT CONVERGED"] * (fit.converged is False)
+    applies = {"SIMULATED DATA": spec.simulated, "NOT CONVERGED": fit.converged is False}
+    marks = [mark for mark in applies if applies[mark]]
     weighed = "gutted" if any(fleet.gutted for fleet in spec.fleet.values()) else "whole"
     return {
         "date": f"{datetime.now():%Y-%m-%d %H:%M:%S}",
@@ -33,6 +34,7 @@ def info(fit: Fit) -> dict[str, str]:
         "base.run": f"bam-py {__version__}",
         "data": "simulated" if spec.simulated else "observed",
         "fit": {True: "converged", False: "not converged", None: "evaluated, not fitted"}[fit.converged],
+        "F": "apical",
         "units.length": "mm",
         "units.weight": "lb",
         "units.biomass": "metric tons",
@@ -97,9 +99,10 @@ def parms(solution: Solution, names: BamNames, benchmarks: dict[str, float]) -> 
         items["M.constant"] = stated.msst_m
     for key, name in names.parameters.items():
         value = solution.values[table.slots[key]] + log_q_shift(names, key)
-        if key.startswith("index.") and key.endswith(".log_q"):
-            items[f"q.{names.code(key.removesuffix('.log_q'))}"] = np.exp(value)
-        elif not key.startswith(("selectivity.", "recruitment.", "parameters.")):
+        section, series, option = [*key.split(".", 2), "", ""][:3]
+        if section == "index" and option.startswith("log_q"):
+            items.setdefault(f"q.{names.code(f'index.{series}')}", np.exp(value))  # the first period's
+        elif section not in ("selectivity", "recruitment", "parameters") or series == "early_level":
             items[name] = value
     items |= _biology(names) | _fleets(solution, names) | _recruitment(solution) | _msy(solution, names)
     # FishGraph looks for its reference lines here.
@@ -112,6 +115,9 @@ def _biology(names: BamNames) -> dict[str, Any]:
     if weight.a is not None:
         items |= {"wgt.a": weight.a * TONNES_PER_UNIT[weight.unit] / TONNES_PER_UNIT["kg"], "wgt.b": weight.b}
     items["spawn.time"] = spawning.time
+    for name, curve in names.spec.growth.items():
+        if curve.timing != 0.5:  # BAM reads every curve at mid-year
+            items[f"timing.growth.{name}"] = curve.timing
     if (eggs := spawning.fecundity) and eggs.file is None and (eggs.form, eggs.of) == ("power", "length"):
         items |= {"fecpar.a": eggs.intercept, "fecpar.b": eggs.coefficient, "fecpar.c": eggs.exponent}
         items |= {"fecpar.thresh": eggs.below or 0.0, "fecpar.min": eggs.value_below or 0.0}
@@ -149,6 +155,8 @@ def _recruitment(solution: Solution) -> dict[str, Any]:
         f"{model}.biascorr": state.bias,
         f"{model}.R0": state.r0,
     }
+    if spec.recruitment.recent_mean_from is not None:
+        items["rec.mu.end"] = state.recruits[-1]
     if model != "Mean":
         items |= {f"{model}.Phi0": state.unfished_spawners, f"{model}.steep": state.shape}
     return items | {
@@ -176,7 +184,7 @@ def _msy(solution: Solution, names: BamNames) -> dict[str, Any]:
         "Emsy.num": msy.exploitation,
         "Bmsy": msy.biomass,
         "Rmsy": msy.recruits,
-        "sprmsy": msy.spr * state.unfished_spawners,
+        "sprmsy": msy.spr * Fishery(state, names.spec.recruitment.form).unfished_spawners,
         "Fend.Fmsy": ratio(state.f[-1], msy.f),
         "Fend.Fmsy.mean": ratio(state.current_f, msy.f),
         "SSBend.SSBmsy": ratio(state.ssb[-1], msy.ssb),

@@ -68,7 +68,8 @@ def _ageing_errors(run: BamRun) -> list[np.ndarray | None]:
 
 def _length_tables(run: BamRun, draft: Draft) -> list[np.ndarray]:
     """The tables by year and age, in the output or the input file, that could be mean lengths."""
-    tables = [run.matrix(name, "size.age.fishery") for name in run.part("size.age.fishery") if "len" in name]
+    parts = ("size.age.fishery", "length.age.mats")
+    tables = [run.matrix(name, part) for part in parts for name in run.part(part) if "len" in name]
     tables += [table for _, table in run.input_file.tables(run.years, run.ages)]
     longest = 2 * draft.get("length_bins.last")
     usable = (

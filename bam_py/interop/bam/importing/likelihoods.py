@@ -68,9 +68,13 @@ def choose_count_likelihoods(run: BamRun, draft: Draft) -> None:
             [one for one in stated if one > 0], partial(misfit, key, offset=OFFSETS[0]), SAME_TERM
         )
         weights[key] = choice.candidate
-        draft.set({f"{key}.weight": choice.candidate if choice.candidate != 1 else None})
+        if key.startswith("index.") and (extra := run.constraints.get(f"extra.sd.{draft.code(key)}")):
+            weights[key] = run.number(weight_name(name), default=1.0)  # only an export has this
+            draft.set({f"{key}.extra_sd": extra})
+        draft.set({f"{key}.weight": weights[key] if weights[key] != 1 else None})
         _set_multiplier(run, draft, key)
     terms = [key for key in keys if run.number(term_name(draft.series[key])) > 0]
+    terms = [key for key in terms if draft.get(f"{key}.extra_sd") is None]
     total = {
         offset: sum(misfit(key, weights[key], offset) for key in terms) if terms else math.inf
         for offset in OFFSETS

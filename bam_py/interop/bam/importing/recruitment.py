@@ -111,6 +111,8 @@ def _early_level(run: BamRun) -> Constraint | float | None:
     level, logit = run.number("earlyrec.mult"), run.constraints.get("logistic.earlyrec.mult")
     if not level > 0:
         return None
+    if exported := run.constraints.get("earlyrec.mult"):
+        return exported
     if logit is None or not logit.estimated:
         return rounded(level)
     ceiling = level / logistic(np.array(logit.estimate))

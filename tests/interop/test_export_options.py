@@ -1,0 +1,93 @@
+"""Whatever the model's options, an export obeys the equations by which R tools read BAM's files."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import bam_py
+
+TREND, DENSITY = {"rate": 0.02, "until": 2010}, {"exponent": 0.4}
+SHARED_F = {"kind": "discards", "units": "numbers", "f_of": "sport", "release_mortality": 0.3}
+OPTIONS = {
+    "one density effect": {
+        **{"index.survey.q_density": DENSITY, "index.line.q_density": DENSITY, "index.line.q_trend": TREND},
+        "recruitment": {"deviation_years": [1996, 2017], "recent_mean_from": 2012, "early_level": 0.7},
+        "recruitment.sum_to_zero": False,
+    },
+    "unlike indices": {
+        "index.line.q_density": DENSITY,
+        "index.line.log_q": {"1991": {"start": -7.0}, "2010": {"start": -6.0}},
+        **{"index.survey.ages": [2, 5], "index.survey.extra_sd": 0.2, "composition.survey_age": None},
+    },
+    "other programs' habits": {
+        "fleet.released": SHARED_F | {"released": [0.9, 0.5, 0.1, 0, 0, 0, 0, 0]},
+        **{"selectivity.released": None, "fleet.line.f_steps": {"sd": 0.3, "weight": 2.0}},
+        **{"fleet.line.first_log_f": {"start": -3.0}, "constants": "full"},
+        **{"reference_points.f_ages": [2, 4], "reference_points.f_weighting": "numbers"},
+        "initial": {"rule": "free", "numbers": [9e5, 6e5, 4e5, 3e5, 2e5, 1e5, 5e4, 9e4]},
+    },
+    "an index of spawners": {"index.line": {"units": "spawners"}, "growth.population.timing": 0.0},
+}
+
+
+def assert_consistent(x, of_spawners=()):
+    t, ages, parms = x["t.series"].iloc[:-1], x["a.series"], x["parms"]
+    n, z = x["N.age"].to_numpy()[:-1], x["Z.age"].to_numpy()
+    m = x.get("M.age", ages["M"]).to_numpy()
+    total = 0
+    for code, series in (("line", "Ln.line"), ("sport", "Ln.sport"), ("released.D", "Dn.released")):
+        f = t[f"F.{code}"].to_numpy()[:, None] * x["sel.age"][f"sel.m.{code}"].to_numpy()
+        assert_allclose(n * f / z * (1 - np.exp(-z)), x["CLD.est.mats"][series])
+        total += f
+    assert_allclose(m + total, z)
+    assert_allclose(t["F.full"], total.max(axis=1))
+    pounds = x["CLD.est.mats"]["Ln.line"] * x["size.age.fishery"]["wholewgt.line.lb"]
+    assert_allclose(pounds.sum(axis=1)[t["L.line.pr"].notna()] / 1000, t["L.line.pr"].dropna())
+    output = x.get("reprod", ages["reprod"]).to_numpy()
+    assert_allclose((x["N.age.spawn"].to_numpy() * output).sum(axis=1), t["SSB"])
+
+    for code in ("survey", "line"):
+        if code not in of_spawners:
+            curves = x["sel.age"].get(f"sel.m.U.{code}", x["sel.age"][f"sel.m.{code}"]).to_numpy()
+            klb = x["size.age.fishery"]["wholewgt.line.lb"].to_numpy() / 1000 if code == "line" else 1
+            counted = (n * np.exp(-z * parms.get(f"timing.U.{code}", 0.5)) * curves * klb).sum(axis=1)
+        else:
+            counted = t["SSB"]
+        index = t[f"q.{code}"] * t[f"q.{code}.rate.mult"] * t["q.DD.mult"] * counted
+        assert_allclose(index[1:].dropna(), t[f"U.{code}.pr"][1:].dropna())
+
+    # The reference F, with the stored selectivity, M and output, leaves 40% of the spawners.
+    def spawners(f):
+        z = ages["M"].to_numpy() + f * x["sel.age"]["sel.v.wgted.tot"].to_numpy()
+        alive = np.exp(-np.r_[0, np.cumsum(z[:-1])])
+        alive[-1] /= 1 - np.exp(-z[-1])
+        return alive * np.exp(-z * parms["spawn.time"]) @ ages["reprod"]
+
+    assert x["sel.age"]["sel.v.wgted.tot"].max() == pytest.approx(1)
+    assert spawners(parms["F40"]) / spawners(0) == pytest.approx(0.4)
+    assert x["pr.series"]["spr"].iloc[0] == pytest.approx(spawners(0))
+
+
+@pytest.mark.parametrize("options", OPTIONS)
+def test_options(options, small, at_truth, tmp_path):
+    x = bam_py.export(at_truth(small.with_settings(OPTIONS[options])), tmp_path / "x.rdat")
+    assert_consistent(x, of_spawners=["line"] if options == "an index of spawners" else [])
+    t, like = x["t.series"], x["like"]
+    assert (t["q.DD.mult"].dropna() != 1).any() == (options == "one density effect")
+    if options == "one density effect":
+        assert t["q.line"].std() == pytest.approx(0, abs=1e-15)
+        assert x["parms"]["rec.mu.end"] == pytest.approx(t.loc[2012:2017, "recruits"].mean())
+        assert x["parms"]["earlyrec.mult"] == 0.7
+    if options == "unlike indices":
+        variance = np.log1p(t[["cv.U.survey", "cv.unwgted.U.survey"]].dropna() ** 2).to_numpy()
+        assert_allclose(variance[:, 0] - variance[:, 1], 0.04)
+    terms = like.filter(regex=r"^lk\.(?!total|unwgt)")
+    multipliers = [like.get(f"w{name[2:]}", 1.0) if "steps" in name else 1.0 for name in terms.index]
+    assert terms @ np.array(multipliers) == pytest.approx(like["lk.total"])
+
+
+def test_life_history_by_year(by_year, at_truth, tmp_path):
+    model = by_year.with_settings({"life_history_years.unfished": "first"})
+    x = bam_py.export(at_truth(model), tmp_path / "x.rdat")
+    assert_consistent(x)
+    assert_allclose(x["B.age"][:-1] / x["N.age"][:-1], model.data.tables["weight.file"] / 1000)
