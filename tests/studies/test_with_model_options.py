@@ -1,5 +1,7 @@
 """The studies, with tables by year, a shared F, an extra index SD and parameters on a bound."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -30,12 +32,14 @@ def base(small, small_fit, tmp_path_factory):
     m, weight = (small_fit.at_age[key].to_numpy() for key in ("m", "weight_kg"))
     unit = {"kg": 1.0, "g": 1e3, "t": 1e-3}[small.settings.weight.unit]
     survey = small.data.indices["survey"]
-    model = small.with_data(indices={"survey": type(survey)(survey.years, survey.values, survey.cv / 4)})
+    model = small.with_data(indices={"survey": replace(survey, cv=survey.cv / 4)})
+    ages = model.data.compositions["survey_age"]  # with few fish, so that members leave and reach the bound
+    model = model.with_data(compositions={"survey_age": replace(ages, fish=np.full(len(ages.years), 8.0))})
     changes = {
         "mortality": {"file": write_by_year(folder / "m.csv", small, trend * m)},
         "weight.file": write_by_year(folder / "weight.csv", small, trend[::-1] * weight * unit),
         EXTRA: {},
-        "selectivity.survey.at_age": {7: {"start": 0.9}, 8: {"start": 0.9}},
+        "selectivity.survey.at_age": {age: {"start": 0.9} for age in (5, 6, 7, 8)},
         "fleet.released": {
             "kind": "discards",
             "units": "numbers",
@@ -59,7 +63,7 @@ def test_members_equal_careful_fits_and_selectivity_at_one_rejects_none(base):
     assert result.summary["kept"] >= 4 and not result.members["reason"].str.contains(".at_age.").any()
     for place, (_, row) in enumerate(result.members.query("kept").iterrows()):
         careful = bam_py.fit(result.member_model(row["member"]))
-        reached |= set(careful.summary["on_bound"]) ^ set(base.summary["on_bound"])
+        reached |= set(careful.summary["on_bound"]) - set(base.summary["on_bound"])
         assert row["objective"] == pytest.approx(careful.summary["objective"], abs=1e-6)
         assert row["ssb_ratio"] == pytest.approx(careful.summary["ssb_ratio"], rel=1e-4)
         last_m = (
