@@ -9,7 +9,7 @@ from bam_py.errors import InputError
 from bam_py.fits.fit import solution_at
 from bam_py.fits.parameter_values import Values
 from bam_py.fits.result import Fit, from_solution
-from bam_py.interop.asap.estimates import named_estimates
+from bam_py.interop.asap.estimates import named_estimates, within_bounds
 from bam_py.interop.asap.run import is_asap, open_run
 from bam_py.interop.bam.estimates import bam_estimates, par_estimates
 from bam_py.interop.bam.observations import read_output
@@ -58,7 +58,10 @@ def evaluate(
             run = open_run(parameters)
             if run.estimates is None:
                 raise InputError(parameters, "is ASAP's input, and holds no estimates")
-            parameters = named_estimates(assemble(assessment), run.input, run.estimates)
+            layout = assemble(assessment)
+            exact = named_estimates(layout, run.input, run.estimates)
+            bounded, moved = within_bounds(layout, exact)
+            parameters = exact if moved else bounded
         else:
             parameters = bam_estimates(assemble(assessment), read_output(parameters))
     result = from_solution(solution_at(assessment, parameters, None), "evaluation")

@@ -14,11 +14,12 @@ from bam_py.interop.asap.estimates import named_estimates
 from bam_py.interop.asap.observations import fish_per_unit, paired
 from bam_py.interop.asap.results import Results
 from bam_py.interop.asap.run import AsapRun
-from bam_py.interop.comparison import OBJECTIVE, TOLERANCE, Comparison, Quantity, compared
+from bam_py.interop.comparison import OBJECTIVE, Comparison, Quantity, compared
 from bam_py.management.equilibrium import Fishery
 from bam_py.management.reference_points import f_at_spr, reference_name, spr_name
 
 PROGRAM = "ASAP"
+TOLERANCE = 0.01  # half of it goes to the seven digits of a term above 10,000
 TERMS = (
     *(
         "catch.total",
@@ -65,15 +66,12 @@ def compare_with_asap(layout: Layout, run: AsapRun) -> Comparison:
         )
         return replace(compared(PROGRAM, [(OBJECTIVE, np.nan, np.nan)], []), verdict=verdict)
     table, estimates = layout.parameters, named_estimates(layout, run.input, run.estimates)
-    # Bounds are not applied.
     solution = Solution(layout, np.array(list(map(estimates.get, table.names, table.start))))
     with np.errstate(all="ignore"):
-        objective = (OBJECTIVE, solution.objective, run.objective)
-        if run.results is None:
-            return compared(PROGRAM, [objective], [])
-        return compared(
-            PROGRAM, [*_terms(solution, run, run.results), objective], _status(solution, run.results), _CAVEAT
-        )
+        terms, status = [(OBJECTIVE, solution.objective, run.objective)], []
+        if run.results is not None:
+            terms, status = _terms(solution, run, run.results) + terms, _status(solution, run.results)
+        return compared(PROGRAM, terms, status, _CAVEAT if status else "", TOLERANCE)
 
 
 def _terms(solution: Solution, run: AsapRun, results: Results) -> list[tuple[str, float, float]]:

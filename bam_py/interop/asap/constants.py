@@ -82,15 +82,15 @@ def _at_start(parameter: Setting, full: bool) -> float:
     )
 
 
+def factorials(shares: np.ndarray, size: np.ndarray) -> float:
+    """The multinomial's constant, over the rows that have a sample size."""
+    sample = Sample(shares[size > 0], size[size > 0, None], np.ones_like(shares[size > 0]), 0.0)
+    return float(LIKELIHOODS[LIKELIHOOD].constant(sample, rounded=True).sum())
+
+
 def _of_ages(sampled: Sampled, full: bool) -> float:
     size = sampled.samples.sample_size
-
-    def factorials(shares: np.ndarray, rows: np.ndarray) -> float:
-        sample = Sample(shares[rows], size[rows, None], np.ones_like(shares[rows]), 0.0)
-        return float(LIKELIHOODS[LIKELIHOOD].constant(sample, rounded=True).sum())
-
     unpredicted = (size > 0) & ~sampled.fate.any(axis=1)
     floored = -float((size * sampled.shares.sum(axis=1))[unpredicted].sum() * np.log(PLAIN_FLOOR))
-    return floored + full * (
-        factorials(sampled.samples.shares, size > 0) - factorials(sampled.shares, sampled.fitted)
-    )
+    left_out = factorials(sampled.samples.shares, size) - factorials(sampled.shares, size * sampled.fitted)
+    return floored + full * left_out

@@ -9,6 +9,7 @@ from bam_py.assembly.layout import Layout
 from bam_py.assembly.recruitment import INITIAL_NUMBERS
 from bam_py.errors import InputError
 from bam_py.estimation.convergence import listed
+from bam_py.fits.solution import Solution
 from bam_py.formulas.cohorts import spawners_per_recruit
 from bam_py.interop.admb import Par
 from bam_py.interop.asap.curves import OUR_FORMS, curve_values, parameter_names, recovered
@@ -20,6 +21,7 @@ from bam_py.spec.fields import by_year
 from bam_py.spec.schema import ModelFile
 
 _SMALLEST = 1e-300
+_HARMLESS = 1e-3  # a change in the objective
 
 
 class Estimates(NamedTuple):
@@ -145,6 +147,16 @@ def named_estimates(layout: Layout, given: AsapInput, estimates: Estimates) -> d
             given.path, f"ASAP has no estimate for {listed(lacking)}, which the model estimates."
         )
     return {name: found[name] for name in wanted}
+
+
+def within_bounds(layout: Layout, estimates: dict[str, float]) -> tuple[dict[str, float], list[str]]:
+    """ASAP lets R0 or a selectivity run on where it no longer matters. Also, those moves that do matter."""
+    table = layout.parameters
+    exact = np.array(list(map(estimates.get, table.names, table.start)))
+    bounded = np.where(table.estimated, np.clip(exact, table.lower, table.upper), exact)
+    harmless = abs(Solution(layout, bounded).objective - Solution(layout, exact).objective) < _HARMLESS
+    moved = [] if harmless else [table.names[slot] for slot in np.flatnonzero(bounded != exact)]
+    return {name: float(bounded[table.slots[name]]) for name in estimates}, moved
 
 
 def _labelled(key: str, labels: range | list[int], values: np.ndarray) -> dict[str, float]:

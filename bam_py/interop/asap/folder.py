@@ -1,18 +1,22 @@
 """Writes an ASAP run as a model's folder, and compares what was written with ASAP's results."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.errors import InputError
-from bam_py.interop.asap.comparison import compare_with_asap
+from bam_py.estimation.convergence import listed
+from bam_py.interop.asap.comparison import TOLERANCE, compare_with_asap
 from bam_py.interop.asap.curves import OUR_FORMS
-from bam_py.interop.asap.estimates import named_estimates
+from bam_py.interop.asap.estimates import named_estimates, within_bounds
+from bam_py.interop.asap.half_counts import has_half_counts, reread
 from bam_py.interop.asap.inputs import AsapInput
 from bam_py.interop.asap.limits import refuse_unsupported, remarks_on
 from bam_py.interop.asap.observations import observations_from_asap
 from bam_py.interop.asap.run import AsapRun, open_run
 from bam_py.interop.asap.translation import Translation
+from bam_py.interop.comparison import DIFFERS
 from bam_py.interop.imported import Guess, Imported, comment, toml_value
 from bam_py.io.toml import read_toml
 from bam_py.progress import Progress
@@ -36,13 +40,36 @@ def import_asap(path: str | Path, folder: Path, progress: Progress) -> Imported:
     progress("Reading ASAP's files", 0, 1)
     run = open_run(path)
     refuse_unsupported(run.input)
+    imported = _written(run, folder)
+    if run.input_from_results:
+        given = reread(run.input, _differences(imported), TOLERANCE)
+        if given is not run.input:
+            imported = _written(replace(run, input=given), folder)
+        if unsure := [term for term in _differences(imported) if has_half_counts(given, term)]:
+            imported.gaps.append(
+                f"The constant in {listed(unsure)} rounds counts that end in a half, and an .rdat has too "
+                "few digits to show which way. That moves no estimate. Importing the .dat would settle it."
+            )
+    return imported
+
+
+def _differences(imported: Imported) -> dict[str, float]:
+    terms = imported.comparison.terms
+    differing = terms[terms["verdict"] == DIFFERS]
+    return dict(zip(differing["component"], differing["difference"], strict=True))
+
+
+def _written(run: AsapRun, folder: Path) -> Imported:
     translation, gaps = Translation(run.input), [*run.remarks, *remarks_on(run.input)]
-    if run.forms_inferred:
+    if run.input_from_results:
         translation.guesses |= _inferred_forms(run)
     (folder / MODEL_FILE).write_text(_model_text(run, translation, gaps), encoding="utf-8", newline="\n")
     layout = fill_from_asap(folder, run.input)
     if run.estimates is not None:
-        write_estimates(folder / ESTIMATES_FILE, named_estimates(layout, run.input, run.estimates))
+        estimates, moved = within_bounds(layout, named_estimates(layout, run.input, run.estimates))
+        write_estimates(folder / ESTIMATES_FILE, estimates)
+        if moved:
+            gaps.append(f"ASAP's {listed(moved)} lie beyond our bounds, and {ESTIMATES_FILE} has the bounds.")
     return Imported(run.sources, compare_with_asap(layout, run), translation.guesses, gaps)
 
 

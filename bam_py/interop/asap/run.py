@@ -13,12 +13,13 @@ from bam_py.interop.asap.dat import is_dat, read_dat
 from bam_py.interop.asap.estimates import Estimates, from_par, from_results, same_run
 from bam_py.interop.asap.inputs import AsapInput, Curve, Samples, Setting
 from bam_py.interop.asap.results import Results, is_results, read_results
-from bam_py.interop.comparison import TOLERANCE
 from bam_py.interop.r_save import is_r_save
 from bam_py.interop.rdat import MOST_BYTES, read_rdat
 from bam_py.io.text import decode, read_bytes
 
 MOST_NEIGHBOURS = 12  # of other names, to try by their content
+# Relative and absolute. An .rdat has seven digits, and a retrospective runs on a rounded copy of the .dat.
+_SAME_DIGITS, _SAME_RUN = (2e-6, 0.0), (1e-3, 1e-4)
 _FIRST_PEEL = "_000"  # what ASAP's retrospective adds to the name of the run with all years
 
 
@@ -29,7 +30,7 @@ class AsapRun:
     results: Results | None = None
     estimates: Estimates | None = None
     objective: float = np.nan
-    forms_inferred: bool = False
+    input_from_results: bool = False
     remarks: list[str] = field(default_factory=list)
 
 
@@ -54,7 +55,7 @@ def open_run(path: str | Path) -> AsapRun:
     named = _read(path)
     run = AsapRun(named.input if isinstance(named, Results) else named, [path])
     if isinstance(named, Results):
-        run.results, run.forms_inferred = named, True
+        run.results, run.input_from_results = named, True
     for other in _neighbours(path, ".dat" if run.results else ".rdat"):
         if _joined(run, other, _stem(other) == _stem(path)):
             run.sources.append(other)
@@ -93,7 +94,7 @@ def _neighbours(path: Path, suffix: str) -> list[Path]:
 
 
 def _joined(run: AsapRun, path: Path, same_name: bool) -> bool:
-    """Adds the results to an input, or the input to results. A file of another name must match exactly."""
+    """Adds the results to an input, or the input to results. A file of another name must match."""
     try:
         other = _read(path) if is_asap(path) else None
     except InputError as error:
@@ -108,9 +109,11 @@ def _joined(run: AsapRun, path: Path, same_name: bool) -> bool:
     if _shape(stated) != _shape(results.input):
         run.remarks += [f"{path.name} was not used: its years, ages or series differ."] if same_name else []
         return False
-    differing = _differences(stated, results.input)
-    if not differing:
-        run.input, run.results, run.forms_inferred = stated, results, False
+    differing = _differences(stated, results.input, _SAME_RUN)
+    if not _differences(stated, results.input, _SAME_DIGITS):
+        run.input, run.results, run.input_from_results = stated, results, False
+    elif not differing:
+        run.input, run.results = _with_names(run.input, stated), results
     elif same_name:
         run.remarks.append(
             f"{stated.path.name} is NOT the input that gave {results.input.path.name}: they differ in "
@@ -143,9 +146,7 @@ def _took_par(run: AsapRun, path: Path) -> bool:
         return False
     run.estimates = estimates
     # Older versions of ADMB print six digits of it.
-    if float(f"{par.objective:.6g}") != par.objective or (
-        run.results is None and abs(par.objective) < 5 / TOLERANCE
-    ):
+    if float(f"{par.objective:.6g}") != par.objective or (run.results is None and abs(par.objective) < 1e4):
         run.objective = par.objective
     elif run.results is None:
         run.remarks.append(
@@ -164,10 +165,10 @@ def _shape(given: AsapInput) -> tuple[object, ...]:
     )
 
 
-def _differences(first: AsapInput, second: AsapInput) -> list[str]:
+def _differences(first: AsapInput, second: AsapInput, tolerance: tuple[float, float]) -> list[str]:
     def same(one: object, other: object) -> bool:
         a, b = np.ravel(np.array(one, dtype=float)), np.ravel(np.array(other, dtype=float))
-        return a.shape == b.shape and np.allclose(a, b, rtol=2e-6, atol=0, equal_nan=True)
+        return a.shape == b.shape and np.allclose(a, b, *tolerance, equal_nan=True)
 
     pairs = zip(_facts(first), _facts(second), strict=True)
     return list(dict.fromkeys(name for (name, one), (_, other) in pairs if not same(one, other)))

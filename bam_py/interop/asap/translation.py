@@ -27,13 +27,18 @@ from bam_py.spec.series_tables import LARGEST_CV
 FIRST_LOG_F, LOG_Q, STEEPNESS, DEVIATION = (-15.0, 2.0), (-30.0, 5.0), (0.20001, 1.0), (-15.0, 15.0)
 LOG_R0 = (0.0, 50.0)  # all that a model allows
 LOG_F_FOR_ZEROS = (-30.0, 3.0)  # low enough for any catch to vanish beside its offset
-NEAR_ZERO = 0.01  # the least width of a limb, and the least start of an estimated selectivity
+NARROWEST = 0.01  # of a logistic limb, which is by then a step
+LEAST_START = 1e-6  # of an estimated selectivity at age
 SURVIVING_RELEASES = 1e-12  # for a release mortality of 0
 _UNITS = {"t": (1, "single fish"), "kg": (1000, "thousands"), "g": (1_000_000, "millions")}
 
 
 def _short(value: float, digits: int = DIGITS) -> float:
     return float(f"{value:.{digits}g}")
+
+
+def _whole_if_it_is(value: float) -> float:
+    return int(value) if value.is_integer() and value < 1e15 else value
 
 
 def _by_age(values: np.ndarray) -> float | list[float]:
@@ -49,7 +54,7 @@ class Translation:
         self.given = given
         self.comments: dict[str, str] = {}  # by key of the model file
         self.guesses: dict[str, Guess] = {}
-        self.files: dict[bytes, str] = {}  # of weights, by their content
+        self.files: dict[bytes, str] = {}  # the names of the tables of weight, by their content
         self.names: list[str] = []
         heaviest = given.january_weight.max()
         self.weight_unit = "g" if heaviest > 1000 else "t" if heaviest < 0.01 else "kg"
@@ -76,10 +81,15 @@ class Translation:
         self.names.append(our_name(wanted, self.names))
         return self.names[-1]
 
-    def _weights(self, table: np.ndarray | None, name: str) -> str:
-        """Series that ASAP points at one matrix share one file."""
-        stem = our_name(name, [file[len("weights/") : -len(".csv")] for file in self.files.values()])
-        return self.files.setdefault(np.asarray(table).tobytes(), f"weights/{stem}.csv")
+    def _weights(self, table: np.ndarray | None, series: str = "") -> str:
+        """Series that ASAP points at one matrix share one file, which is named for its main uses."""
+        given, content = self.given, np.asarray(table).tobytes()
+        if content not in self.files:
+            uses = {"january": [given.january_weight], "spawning": [given.spawning_weight]}
+            uses["catch"] = [np.asarray(fleet.landings.weight_at_age) for fleet in given.fleets]
+            names = [use for use, tables in uses.items() if all(one.tobytes() == content for one in tables)]
+            self.files[content] = our_name("_".join(names) or series, self.files.values())
+        return f"weights/{self.files[content]}.csv"
 
     def _prior(self, stated: Setting, **centre_and_spread: Any) -> dict[str, Any]:
         prior = dict(centre_and_spread)
@@ -93,9 +103,8 @@ class Translation:
         """A parameter that ASAP estimates on its own scale."""
         if not stated.estimated:
             return stated.start
-        lower, upper = bounds or (0.0, 1.0)
-        # At 0 a composition's prediction lies on its floor, where nothing would move it.
-        parameter: dict[str, Any] = {"start": min(max(stated.start, lower) or NEAR_ZERO, upper)}
+        lower, upper = bounds or (LEAST_START, 1.0)
+        parameter: dict[str, Any] = {"start": min(max(stated.start, lower), upper)}
         if bounds:
             parameter["bounds"] = list(bounds)
         if stated.penalised:
@@ -123,7 +132,7 @@ class Translation:
         def list_or_file(table: np.ndarray, key: str, file_key: str, file: str) -> dict[str, Any]:
             return {key: _by_age(table[0])} if np.all(table == table[0]) else {file_key: file}
 
-        january = self._weights(given.january_weight, "january")
+        january = self._weights(given.january_weight)
         document["weight"] = {"file": january, "unit": self.weight_unit, "catch_unit": "t"}
         self.guesses["weight.unit"] = Guess(
             f"ASAP states no units. Weights are taken to be in {self.weight_unit} and catch in t, so its "
@@ -141,7 +150,7 @@ class Translation:
         else:
             spawning = {
                 "measure": "mature_biomass",
-                "weight_file": self._weights(given.spawning_weight, "spawning"),
+                "weight_file": self._weights(given.spawning_weight),
             }
             spawning |= list_or_file(given.maturity, "maturity", "maturity_file", "maturity.csv")
         document["spawning"] = {"time": given.spawning_time, **spawning}
@@ -165,7 +174,10 @@ class Translation:
     def _first_year(self) -> None:
         given, deviations = self.given, self.given.first_numbers_deviations
         starts = np.where(given.first_numbers > 0, given.first_numbers, given.first_numbers[1]) * self.unit
-        table: dict[str, Any] = {"rule": "free", "numbers": [_short(start) for start in starts]}
+        table: dict[str, Any] = {
+            "rule": "free",
+            "numbers": [_whole_if_it_is(_short(start)) for start in starts],
+        }
         if not deviations.estimated:
             table["fixed"] = True
         elif deviations.penalised:
@@ -201,7 +213,7 @@ class Translation:
                 table["values"] = values
         else:
             for key, one in zip(parameter_names(curve.form, ages), curve.parameters, strict=True):
-                table[key] = self._natural(one, (NEAR_ZERO if "width" in key else 0.0, float(ages[-1])))
+                table[key] = self._natural(one, (NARROWEST if "width" in key else 0.0, float(ages[-1])))
         curves[name] = table
         return name
 
@@ -239,9 +251,7 @@ class Translation:
         )
         table |= {
             "units": "weight",
-            "weight_file": self._weights(
-                fleet.landings.weight_at_age, f"catch_{name}" if number > 1 else "catch"
-            ),
+            "weight_file": self._weights(fleet.landings.weight_at_age, name),
             "selectivity": by_period(given.years, [self.blocks[block] for block in blocks]),
         }
         first_f = self._logged(fleet.first_f, math.log(fleet.first_f.start), FIRST_LOG_F)
