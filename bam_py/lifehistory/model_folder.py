@@ -9,6 +9,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import tomlkit
 
@@ -26,6 +27,7 @@ from bam_py.studies.ensembles.schema import DRAWS_FORMAT_VERSION
 
 EARLIER = "earlier"  # the subfolder that keeps every file as it was before it was changed
 MOST_FAULTS_NOTED = 6
+MOST_BEYOND_PLUS_GROUP = 0.5
 WIDEST_CELL = 60
 _COMMENT = re.compile(r"""^(?:[^#"']|"(?:[^"\\]|\\.)*"|'[^']*')*+(#.*)""")
 
@@ -65,7 +67,7 @@ class ModelFolder:
         path = find_model(into)
         if path.resolve().parent.parent == shipped_folder("inputs"):
             raise InputError("into", f"'{into}' is a shipped model. Copy it first: bam-py init {into} DIR")
-        if (path.parent.parent / SUMMARY).is_file():
+        if path.resolve().parent.name == "model" and (path.resolve().parent.parent / SUMMARY).is_file():
             raise InputError(
                 "into", f"{path} is a result's record of its model. Name the model's own folder."
             )
@@ -104,6 +106,16 @@ class ModelFolder:
             if given not in (None, own):
                 raise InputError(option, f"it is {given}, but the model's ages are {ages[0]} to {ages[1]}")
         return ages
+
+    def check_fish_ages(self, ages: np.ndarray) -> None:
+        """Ages in months, taken for years, lie mostly beyond the plus group."""
+        last = self.span("ages")[1]
+        if np.mean(ages > last + 1) > MOST_BEYOND_PLUS_GROUP:
+            raise InputError(
+                "age",
+                f"{np.mean(ages > last + 1):.0%} of these fish are older than the model's last age, {last}. "
+                "If their ages are in months or days, end the column's name in _months or _days.",
+            )
 
     def is_shared(self, key: str) -> bool:
         return bool(self.text(key) or self.text(f"{key}.same_as"))

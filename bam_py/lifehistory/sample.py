@@ -24,7 +24,8 @@ POOLED = "all"
 UNGROUPED = "(no group)"  # fish that count among all, but in no group's own fit or test
 MOST_GROUPS = 100
 LARGEST_VALUE = 1e12  # beyond any length, weight or count; squares of such numbers stay finite
-OLDEST_USUAL_AGE = 60
+OLDEST_USUAL_AGE, OLDEST_USUAL_RECRUIT = 60, 10  # ages beyond either may be in months
+_IN_YEARS = ("calendar_age", "fractional_age")  # as `ages` writes them
 _PER_YEAR = {
     "year": 1.0,
     "yr": 1.0,
@@ -105,8 +106,9 @@ class Sample:
 
     def __init__(self, data: Data, columns: Iterable[str | None], where: Names, sheet: str | None) -> None:
         conditions = [_parse_condition(text) for text in ([where] if isinstance(where, str) else where)]
-        self._used = names([*(name for name in columns if name is not None), *(c[0] for c in conditions)])
-        self.table = load(data, self._used, sheet)
+        wanted = names([*(name for name in columns if name is not None), *(c[0] for c in conditions)])
+        self.table = load(data, wanted, sheet)
+        self.used_columns = names(map(self.table.find, wanted))
         self.label = Path(self.table.name).name if isinstance(data, str | Path) else "a DataFrame"
         self.lines = np.array(self.table.lines, dtype=int)
         self.kept = np.ones(len(self.table), dtype=bool)
@@ -156,11 +158,12 @@ class Sample:
                 raise InputError(f"{self.table.name}, column '{column}'", cause)
             values = values / _PER_YEAR[unit]
             self.notes.append(f"'{column}' is in {unit}s, and was converted to years.")
-        oldest = np.nanmax(values[self.kept], initial=0)
-        if oldest > OLDEST_USUAL_AGE and unit not in _PER_YEAR:
+        seen = pd.Series(values[self.kept])
+        unusual = seen.max() > OLDEST_USUAL_AGE or seen.min() >= OLDEST_USUAL_RECRUIT
+        if unusual and unit not in _PER_YEAR and column not in _IN_YEARS:
             self.notes.append(
-                f"WARNING: '{column}' is taken to be in years, so the oldest fish is {oldest:g}. If it is in "
-                "months or days, end the column's name in _months or _days; if in years, in _years."
+                f"WARNING: '{column}' is taken to be in years, from {seen.min():g} to {seen.max():g}. If it "
+                "is in months or days, end the column's name in _months or _days; if in years, in _years."
             )
         fractional = np.flatnonzero((values % 1 > 0) & self.kept)
         if whole and len(fractional):
@@ -278,17 +281,13 @@ class Sample:
         gone = ~self.kept
         table = pd.DataFrame({"line": self.lines[gone], "reason": self._reasons[gone]})
         if gone.any():
-            columns = names([self.table.columns[0], *map(self.table.find, self._used)])
+            columns = names([self.table.columns[0], *self.used_columns])
             given = self.as_given(columns)[gone].rename(columns={name: f"{name}_as_given" for name in table})
             table = table.join(given.reset_index(drop=True))
         return table
 
     def counts(self) -> dict[str, Any]:
         return {"source": self.label, "rows_read": len(self.kept), "rows_used": int(self.kept.sum())}
-
-    def unused_columns(self) -> list[str]:
-        used = set(map(self.table.find, self._used))
-        return [column for column in self.table.columns if column not in used]
 
     def _meets(self, column: str, relation: str, value: str) -> np.ndarray:
         if relation in _ORDERINGS:

@@ -13,6 +13,7 @@ _COUNT_NAMES = (
     *("n fish", "num fish", "no fish", "fish count", "n measured", "number of fish", "number measured"),
 )
 MOST_COLUMNS_CROSSED = 12
+FEWEST_EXPECTED_PAIRS = 7  # so that single fish have none alike less than once in a thousand tables
 
 
 def fish_in_rows(sample: Sample, count: str | None) -> np.ndarray:
@@ -51,10 +52,31 @@ def refuse_grid(sample: Sample, ages: np.ndarray) -> None:
             raise InputError("count", cause)
 
 
+def _is_count_name(column: str) -> bool:
+    return " ".join(words_of(column)) in _COUNT_NAMES
+
+
+def _never_repeats(sample: Sample) -> bool:
+    """Whether no two rows agree in the columns in use, though many pairs of single fish would."""
+    columns = list(map(sample.table.text, sample.used_columns))
+    rows, levels = len(sample.table), [len(set(cells)) for cells in columns]
+    if (
+        not columns
+        or max(levels) > rows / 2
+        or math.comb(rows, 2) < FEWEST_EXPECTED_PAIRS * math.prod(levels)
+    ):
+        return False
+    return len(set(zip(*columns, strict=True))) == rows
+
+
 def _count_column(sample: Sample) -> str | None:
-    """A column that is named like a count and is not all ones. Serial numbers are not counts."""
-    for column in sample.unused_columns():
-        if " ".join(words_of(column)) in _COUNT_NAMES:
+    """A column of numbers that is named like a count, or any in a table whose rows never repeat."""
+    unrepeated = _never_repeats(sample)
+    for column in sorted(
+        set(sample.table.columns) - set(sample.used_columns),
+        key=lambda name: (not _is_count_name(name), name),
+    ):
+        if unrepeated or _is_count_name(column):
             faults = Problems()
             values = sample.table.numbers(column, faults)
             values = values[np.isfinite(values)]

@@ -102,18 +102,25 @@ def test_a_tally_is_not_read_as_single_fish(name, group):
     assert list(lh.catch_curve(catch, count=name).estimates["z"]) == approx([0.388, 0.391], abs=5e-4)
 
 
-def test_other_analyses_notice_a_tally_too(simulate):
+@pytest.mark.parametrize("name", ["Freq", "caught"])
+def test_other_analyses_notice_a_tally_too(simulate, name):
     fish = simulate().assign(length=lambda table: table["length"].round(-1)).drop(columns="limit")
-    tally = fish.value_counts().reset_index(name="Freq")
-    assert curve_of(lh.growth(tally, count="freq")) == approx(curve_of(lh.growth(fish)), rel=1e-6)
+    tally = fish.value_counts().reset_index(name=name)
+    assert curve_of(lh.growth(tally, count=name)) == approx(curve_of(lh.growth(fish)), rel=1e-6)
     assert "WARNING: each row counts as one fish" in str(lh.growth(tally))
     for analysis, more in (
         (lh.age_length_key, {}),
         (lh.compositions, {"year": 2020}),
-        (lh.maturity, {"mature": 1}),
     ):
-        with pytest.raises(InputError, match="column 'Freq', so it looks like a tally"):
+        with pytest.raises(InputError, match=f"column '{name}', so it looks like a tally"):
             analysis(tally.assign(**more))
+    staged = (
+        fish.assign(mature=fish["length"] > 400)
+        .drop(columns="age")
+        .assign(area=np.resize(range(6), len(fish)))
+    )
+    with pytest.raises(InputError, match="looks like a tally"):
+        lh.maturity(staged.value_counts().reset_index(name=name), length="length", group="area")
     assert lh.catch_curve(fish.assign(number=np.arange(len(fish)), n=1)).converged
 
 

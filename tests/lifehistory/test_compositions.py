@@ -39,6 +39,12 @@ def test_ages_are_weighted_by_lengths_and_trips_are_counted_for_each_kind():
     )
 
 
+def test_the_keys_bins_may_be_wider_than_the_tables():
+    result = lh.compositions(FISH, **OPTIONS, key_width=300)
+    assert row(result, "line_age")[3:] == approx([0.4, 0.2, 0.2, 0.2])
+    assert row(result, "line_length")[3:] == approx([0.5, 0, 0.5])
+
+
 def test_regions_are_weighted_by_their_landings():
     result = lh.compositions(FISH, **OPTIONS, **BY_REGION)
     north, south = np.array([1 / 4, 0, 3 / 4]), np.array([2 / 3, 0, 1 / 3])

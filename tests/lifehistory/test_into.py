@@ -1,5 +1,6 @@
 """Results written into a model's folder, judged by what the model and its ensemble then compute."""
 
+import shutil
 import tomllib
 
 import numpy as np
@@ -106,6 +107,7 @@ def test_comments_estimates_and_earlier_files_are_kept(survey, small_folder):
         (None, {"capture_month": None}, "in which month these fish were typically caught"),
         (None, {"age": "fractional", "capture_month": None}, "from which month these ages are counted"),
         (None, {"length": "size"}, "may well be in cm"),
+        (None, {"age": "scale_age"}, "older than the model's last age, 8. If their ages are in months"),
     ],
 )
 def test_a_refusal_leaves_the_folder_as_it_was(survey, small_folder, change, options, message):
@@ -113,7 +115,7 @@ def test_a_refusal_leaves_the_folder_as_it_was(survey, small_folder, change, opt
         edit(small_folder, *change)
     before, fish = (
         files_of(small_folder),
-        survey.assign(fractional=survey["age"] + 0.1, size=survey["tl_mm"] / 4),
+        survey.assign(fractional=survey["age"] + 0.1, size=survey["tl_mm"] / 4, scale_age=12 * survey["age"]),
     )
     with pytest.raises(InputError, match=message):
         lh.growth(fish, **GROWTH | options, into=small_folder)
@@ -228,6 +230,13 @@ def test_the_model_computes_the_eggs_that_were_fitted(survey, small_folder, life
     expected = spawners * result.at_age["batches"].to_numpy() * coefficient * length**exponent
     assert np.ravel(life(small_folder).spawning_output) == approx(expected, rel=1e-4)
     assert "batch_number" not in stated(small_folder, "runs/ensemble.toml")
+    assert "extrapolated" in str(
+        lh.fecundity(
+            survey,
+            **options | {"draws": 0, "into": shutil.copytree(small_folder, small_folder.with_name("copy"))},
+            where="tl_mm<500",
+        )
+    )
     eggs = members(small_folder)[0].settings.spawning.fecundity
     assert eggs.exponent in set(result.draws["spawning.fecundity.exponent"])
     assert eggs.batches[2] in set(result.draws["spawning.fecundity.batches[3]"])

@@ -31,6 +31,9 @@ def compositions(
         tuple[float, float, float] | None, Option(help="The first and last midpoints and the width, in mm.")
     ] = None,
     weight_by_length: Annotated[bool, Option(help="Weight aged fish by the lengths of all fish.")] = True,
+    key_width: Annotated[
+        float | None, Option(help="Width of that weighting's bins in mm; by default as above.")
+    ] = None,
     min_trips: Annotated[int, Option(help="Leave out a year with fewer trips.")] = 1,
     min_aged: Annotated[int, Option(help="Leave out a year's ages if fewer fish were aged.")] = 1,
     min_measured: Annotated[int, Option(help="Leave out its lengths if fewer were measured.")] = 1,

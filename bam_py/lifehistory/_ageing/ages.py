@@ -225,7 +225,8 @@ def _assigned(
     given = sample.as_given(column for column in sample.table.columns if column not in replaced)
     unreadable = [column for column in sample.table.columns if column not in (*given, *replaced)]
     for columns, what in ((replaced, "replaces"), (unreadable, "leaves out, for their spreadsheet errors,")):
-        notes += [f"The table of fish {what} the input's columns: {', '.join(columns)}."] * bool(columns)
+        if columns:
+            notes.append(f"The table of fish {what} the input's columns: {', '.join(columns)}.")
     by_age = new.groupby("calendar_age")["advanced"].agg(n="size", advanced="sum").reset_index()
     return given[sample.selected].join(added).reset_index(drop=True), by_age
 

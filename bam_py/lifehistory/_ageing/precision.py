@@ -153,7 +153,8 @@ def precision(
             "WARNING: the readings differ systematically at some ages, but the matrix assumes that none is "
             "biased. If the reference is the true age, give `known_age`."
         )
-    notes += ["NOT CONVERGED: do not use the ageing-error matrix."] * (not error.converged)
+    if not error.converged:
+        notes.append("NOT CONVERGED: do not use the ageing-error matrix.")
     title = f"Ageing precision: {sample.label}"
     result = Result("precision", title, tables, summary, shown, notes, converged=error.converged)
     if model and model.accepts(result, usable=error.converged):

@@ -58,6 +58,7 @@ def compositions(
     pool_young: bool = False,
     length_bins: tuple[float, float, float] | None = None,
     weight_by_length: bool = True,
+    key_width: float | None = None,
     min_trips: int = 1,
     min_aged: int = 1,
     min_measured: int = 1,
@@ -107,6 +108,8 @@ def compositions(
         The first and last midpoints and the width, in mm. By default the model's, or else about 25 bins.
     weight_by_length : bool
         Weight the aged fish by the lengths of all fish measured, which corrects for how they were chosen.
+    key_width : float, optional
+        The width in mm of the bins for that weighting; by default that of `length_bins`.
     min_trips, min_aged, min_measured : int
         A year with fewer trips, or fewer fish aged or measured, is left out of that composition.
     prefer_ages : bool
@@ -133,6 +136,8 @@ def compositions(
         problems.add("name", "give either the column `fleet` or one `name`, not both")
     if len({region is None, landings is None, landings_unit is None}) > 1:
         problems.add("region", "weighting by region needs all of `region`, `landings` and `landings_unit`")
+    if key_width is not None and not (weight_by_length and 0.01 <= key_width < 1e6):
+        problems.add("key_width", "is a width in mm, for weighting ages by lengths")
     if min_trips > 1 and trip is None:
         problems.add("min_trips", "needs `trip`")
     for option, value in {"min_trips": min_trips, "min_aged": min_aged, "min_measured": min_measured}.items():
@@ -147,6 +152,7 @@ def compositions(
 
     sample = Sample(data, [age, length, year, fleet, *names(trip), count, region], where, sheet)
     age, length, notes = age or sample.table.find("age"), length or sample.table.find("length"), sample.notes
+    sample.used_columns += [str(sample.table.find(column)) for column in (age, length) if column]
     available = [one for one, column in zip(KINDS, (age, length), strict=True) if column]
     kinds = available if kind is None else sorted(choose_several("kind", kind, KINDS))
     if lacking := [one for one in kinds or KINDS if one not in available]:
@@ -177,9 +183,11 @@ def compositions(
             unit.require_known()
         fish["length"] *= unit.mm
         bins = stated_bins or _round_bins(fish["length"])
-    fish["bin"] = bin_numbers(fish["length"].to_numpy(), bins) if bins else np.nan
+    key_width = (key_width or bins.width) if bins and weight_by_length else None
+    for column, width in (("bin", bins.width if bins else None), ("key_bin", key_width)):
+        fish[column] = bin_numbers(fish["length"].to_numpy(), bins, width) if bins and width else np.nan
     exponent = (model.number("weight.b") if model else None) or 3.0
-    method = Method(bins, weight_by_length and bins is not None, exponent if in_weight else None)
+    method = Method(bins, key_width, exponent if in_weight else None)
     targets = _targets(fish, kinds, kind is not None, (first_age, plus_age), model)
 
     rules = Rules(
@@ -207,6 +215,7 @@ def _columns(
     lengths = np.where(lengths > 0, lengths, np.nan)
     sample.drop(np.isnan(ages) & np.isnan(lengths), "it has neither an age nor a length")
     n = fish_in_rows(sample, count)
+    sample.refuse(n % 1 > 0, count or "", "this must be a whole number of fish sampled")
     sample.drop(n == 0, f"{count} is 0")
     trips = (
         pd.MultiIndex.from_arrays([sample.labels(column) for column in trip]).factorize()[0]

@@ -104,7 +104,7 @@ def cautions(
     if len(rows := used[used["unaged"] > MOST_UNAGED]):
         notes.append(
             f"WARNING: up to {rows['unaged'].max():.0%} of the fish lie in length bins with no aged fish, "
-            f"and are missing from the ages of {where(rows)}. Try wider `length_bins`."
+            f"and are missing from the ages of {where(rows)}. Try a larger `key_width`."
         )
     if len(rows := used[used["unsampled"] > MOST_UNSAMPLED]):
         notes.append(
@@ -133,16 +133,17 @@ def cautions(
             )
             notes.append(f"In {target.name}, {young:g} fish under age {target.first_age} {fate}.")
         unmeasured = own["n"][own["age"].notna() & own["length"].isna()].sum()
-        if method.by_length and unmeasured:
-            notes.append(
-                f"In {target.name}, {unmeasured:g} aged fish have no length. They are used only where "
-                "no aged fish has one."
+        if method.key_width and unmeasured:
+            note = (
+                f"{unmeasured:g} aged fish of {target.name} have no length. They are used only where no aged "
+                "fish has one, unless `weight_by_length` is off."
             )
+            many = unmeasured > MOST_UNAGED * own["n"][own["age"].notna()].sum()
+            notes.append(f"WARNING: {note}" if many else note)
     if any(target.kind == "age" for target in targets):
-        weighted = method.by_length and method.bins
         notes.append(
-            f"Ages are weighted by lengths, in bins of {weighted.width:g} mm."
-            if weighted
+            f"Ages are weighted by lengths, in bins of {method.key_width:g} mm."
+            if method.key_width
             else "Ages are not weighted by lengths, so the aged fish must be a random sample."
         )
     return notes

@@ -12,7 +12,7 @@ from bam_py.spec.stock_schema import LengthBins
 
 class Method(NamedTuple):
     bins: LengthBins | None
-    by_length: bool  # whether ages are weighted by lengths
+    key_width: float | None  # of the length bins by which ages are weighted, if they are
     weight_exponent: float | None  # of length, if landings are in weight
 
 
@@ -23,9 +23,9 @@ class Shares(NamedTuple):
     unaged: float = 0.0  # the share of the fish in length bins with no aged fish
 
 
-def bin_numbers(lengths: np.ndarray, bins: LengthBins) -> np.ndarray:
+def bin_numbers(lengths: np.ndarray, bins: LengthBins, width: float) -> np.ndarray:
     """Counted from the first bin, and running on past either end. A length on an edge is in the upper bin."""
-    return np.floor(np.round((lengths - bins.first) / bins.width + 0.5, 9))
+    return np.floor(np.round((lengths - bins.first + bins.width / 2) / width, 9))
 
 
 def length_shares(fish: pd.DataFrame, landings: Mapping[str, float] | None, method: Method) -> Shares | None:
@@ -52,12 +52,12 @@ def age_shares(fish: pd.DataFrame, landings: Mapping[str, float] | None, method:
     if aged.empty:
         return None
     ages = np.arange(int(aged["age"].max()) + 1)
-    keyed = aged.dropna(subset="bin")
+    keyed = aged.dropna(subset="key_bin")
     common, by_region, unaged, used = _key(keyed, ages), {}, {}, []
     for region, own in fish.groupby("region"):
         own_aged, own_keyed = (part[part["region"] == region] for part in (aged, keyed))
-        if method.by_length and (len(own_keyed) or own_aged.empty):
-            measured = own.groupby("bin")["n"].sum()
+        if method.key_width and (len(own_keyed) or own_aged.empty):
+            measured = own.groupby("key_bin")["n"].sum()
             key = _key(own_keyed, ages).reindex(measured.index).fillna(common).fillna(0.0)
             numbers = measured.to_numpy() @ key.to_numpy()
             if numbers.any():
@@ -74,7 +74,7 @@ def age_shares(fish: pd.DataFrame, landings: Mapping[str, float] | None, method:
 
 def _key(aged: pd.DataFrame, ages: np.ndarray) -> pd.DataFrame:
     """[bin, age]: each age's share of the fish aged in that bin."""
-    bins, row = np.unique(aged["bin"].to_numpy(), return_inverse=True)
+    bins, row = np.unique(aged["key_bin"].to_numpy(), return_inverse=True)
     tally = np.zeros((len(bins), len(ages)))
     np.add.at(tally, (row, aged["age"].to_numpy().astype(int)), aged["n"].to_numpy())
     return pd.DataFrame(tally / tally.sum(axis=1, keepdims=True), index=bins)

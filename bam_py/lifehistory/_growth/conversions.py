@@ -108,7 +108,8 @@ def conversion(
         if wanted.min() < fish["x"].min() or wanted.max() > fish["x"].max():
             notes.append("Some predictions lie outside the range of the fish that were measured.")
     converged = all(fit.converged for fit in fits.values())
-    notes += ["NOT CONVERGED: do not use these estimates. Try log errors."] * (not converged)
+    if not converged:
+        notes.append("NOT CONVERGED: do not use these estimates. Try log errors.")
     summary = {**sample.counts(), "equation": equation, "form": form, "a": rows[0]["a"], "b": rows[0]["b"]}
     title = f"{name.replace('_', '-').capitalize()}: {sample.label}"
     return Result(name, title, tables, summary, shown, notes, converged=converged)
@@ -121,11 +122,8 @@ def _parameters(fit: Regression, factor: float) -> list[dict[str, Any]]:
     # The interval of a is that of its logarithm, so that it cannot reach below zero.
     with np.errstate(over="ignore"):
         a = {key: factor * np.exp(log_a[key]) for key in ("estimate", "lower", "upper")}
-    return [
-        {**log_a, **a, "parameter": "a", "se": a["estimate"] * log_a["se"]},
-        b,
-        *[log_a] * (fit.form == "log"),
-    ]
+    rows = [{**log_a, **a, "parameter": "a", "se": a["estimate"] * log_a["se"]}, b]
+    return [*rows, log_a] if fit.form == "log" else rows
 
 
 def _predictions(label: str, fit: Regression, factor: float, x: np.ndarray) -> pd.DataFrame:

@@ -38,9 +38,7 @@ def age_shift(sample: Sample, ages: np.ndarray, birth: Month | None, capture: Mo
         raise InputError("birth_month", cause)
     if not whole and capture is not None:
         raise InputError("capture_month", "is for whole ages, and these are fractional: give `birth_month`")
-    if not whole and len(set(months)) > 1:
-        raise InputError("birth_month", "the table's column of that name holds several months. Give one.")
-    if not months:
+    if not months or (not whole and len(set(months)) > 1):
         sample.notes.append(
             "Every age is a whole number, so the block's t0 is right only for fish caught in January. "
             "Give `capture_month` to convert it."

@@ -173,6 +173,7 @@ def growth(
     shift = for_model.age_shift(sample, ages[sample.kept], birth_month, capture_month)
     target = for_model.Target(curve_name, unit, shift)
     if model:
+        model.check_fish_ages(ages[sample.kept])
         for_model.require_convertible(target, ages[sample.kept])
     by_class = screen_outliers or any(one.weighting == "inverse" for one in models)
     if by_class and not calendar_age and (fish["age"] % 1).any():

@@ -164,9 +164,9 @@ def _rank(fit: GrowthFit) -> tuple[bool, float]:
 
 
 def _described(model: Model) -> str:
-    parts = ["linear form"] * (model.curve == "linear")
+    parts = ["linear form"] if model.curve == "linear" else []
     parts.append("least squares" if model.variance == LEAST_SQUARES else f"likelihood with {model.variance}")
-    return ", ".join(parts + ["inverse weights"] * (model.weighting == "inverse"))
+    return ", ".join([*parts, "inverse weights"] if model.weighting == "inverse" else parts)
 
 
 def _fit_row(fit: GrowthFit, held: Mapping[str, float]) -> dict[str, Any]:
@@ -245,7 +245,7 @@ def _shown(tables: dict[str, pd.DataFrame], best: GrowthFit, unit: str) -> dict[
     for weighting, part in fits.groupby("weighting", sort=False):
         shown[f"Fits to {best.n:,} fish, weighting {weighting}"] = part[columns].rename(columns=level)
     chosen = estimates[(estimates[keys] == list(best.model)).all(axis=1)].drop(columns=keys)
-    hidden = ["fixed"] * (not chosen["fixed"].any())
+    hidden = [] if chosen["fixed"].any() else ["fixed"]
     shown[f"Estimates in {unit}, with 95% intervals: {_described(best.model)}"] = chosen.drop(columns=hidden)
     if "tests" in tables:
         shown["Tests"] = tables["tests"]

@@ -134,9 +134,8 @@ def catch_curve(
     table, catches = pd.DataFrame(estimates), pd.concat(curves, ignore_index=True)
     if m is not None:
         table = table.assign(m=m, f=table["z"] - m, f_lower=table["lower"] - m, f_upper=table["upper"] - m)
-        notes += ["WARNING: Z is below M in some rows, so F is negative there."] * bool(
-            (table["f"] < 0).any()
-        )
+        if (table["f"] < 0).any():
+            notes.append("WARNING: Z is below M in some rows, so F is negative there.")
     tables = {"estimates": table, "catches": catches, "dropped": sample.dropped()}
     shown = {
         "Total mortality per year, with 95% intervals": table.drop(

@@ -8,9 +8,9 @@ import pandas as pd
 
 from bam_py.errors import InputError
 from bam_py.formulas.mortality import ESTIMATORS, MID_YEAR, WEIGHT_SHAPES
-from bam_py.formulas.units import GRAMS_IN
 from bam_py.io.results.folders import read_csv
-from bam_py.lifehistory._growth.curve import clock_offset, model_curve
+from bam_py.lifehistory._growth.curve import clock_offset
+from bam_py.lifehistory._mortality import sizes
 from bam_py.lifehistory.model_folder import ModelFolder
 from bam_py.lifehistory.result import Result, summary_of
 
@@ -56,17 +56,6 @@ class Longevity(NamedTuple):
         return cls(fitted["a"] * max_age ** fitted["b"], max_age, max_age_range, draws)
 
 
-def size_in(model: ModelFolder) -> dict[str, float | None]:
-    """The model's growth and weight, as the formulas of M name them."""
-    curve, a, grams = model_curve(model), model.number("weight.a"), GRAMS_IN.get(model.text("weight.unit"))
-    growth = {"linf_mm": curve.linf, "k": curve.k, "t0": curve.t0} if curve else {}
-    return {
-        **growth,
-        "weight_a_grams": a * grams if a and grams else None,
-        "weight_b": model.number("weight.b"),
-    }
-
-
 def write_mortality(
     model: ModelFolder, result: Result, entries: dict[str, Any], longevity: Longevity | None
 ) -> None:
@@ -104,7 +93,7 @@ def _require_same_size(model: ModelFolder, used: dict[str, Any], entries: dict[s
         needed |= {"linf_mm", "k", "t0"}
     if entries["shape"] in WEIGHT_SHAPES:
         needed |= {"weight_b"} if used["m"] or used["survival"] else {"weight_b", "weight_a_grams"}
-    own = size_in(model)
+    own = sizes.in_model(model)
     for key in sorted(needed - {"max_age", "temperature"}):
         value = own.get(key)
         if value is None or not np.isclose(value, used[key], rtol=1e-5, atol=1e-6 if key == "t0" else 0):

@@ -12,16 +12,14 @@ from bam_py.errors import InputError, Problems
 from bam_py.formulas import mortality as formulas
 from bam_py.formulas.growth import weight_at_length
 from bam_py.formulas.mortality import ESTIMATORS, MID_YEAR, OLDEST_AGE, SHAPES, UNTIMED_SHAPES
-from bam_py.formulas.units import GRAMS_IN, MM_IN
-from bam_py.lifehistory._growth.curve import Curve, fitted_growth
-from bam_py.lifehistory._mortality import for_model
+from bam_py.lifehistory._growth.curve import Curve
+from bam_py.lifehistory._mortality import for_model, sizes
 from bam_py.lifehistory.intervals import Z_95
 from bam_py.lifehistory.model_folder import open_model
-from bam_py.lifehistory.result import Result, analysis, summary_of
+from bam_py.lifehistory.result import Result, analysis
 from bam_py.lifehistory.sample import Data, Names, Sample, choose, choose_several
-from bam_py.lifehistory.units import convert_coefficient, model_block
+from bam_py.lifehistory.units import model_block
 
-USUAL_LINF_MM = (30.0, 5000.0)
 # The formulas name their arguments with units; the user's are converted first.
 _OUR_NAMES = {"linf_mm": "linf", "weight_a_grams": "weight_a"}
 
@@ -143,31 +141,14 @@ def mortality(
     elif where or sheet:
         raise InputError("where" if where else "sheet", "applies to a table of fish, and none is given")
     sources = [summary["source"]] if summary else []
-    size = _size(linf, length_unit, k, t0, weight_a, weight_b, weight_unit)
-    linear = None
-    if growth is not None:
-        if (linf, k, t0) != (None, None, None):
-            raise InputError("growth", "give either a growth result or linf, k and t0, not both")
-        fitted = fitted_growth(growth, length_unit, notes)
-        sources.append(fitted.source)
-        size |= {"linf_mm": fitted.standard.linf, "k": fitted.standard.k, "t0": fitted.standard.t0}
-        if fitted.best != fitted.standard:
-            linear = fitted.best
-            notes.append(
-                "The linear growth curve fitted best, so M at age follows its lengths. Where a formula needs "
-                "Linf or K, they are the standard curve's."
-            )
+    size = sizes.stated(linf, length_unit, k, t0, weight_a, weight_b, weight_unit)
+    linear = None if growth is None else sizes.add_growth(size, growth, length_unit, sources, notes)
     if length_weight is not None:
-        if (weight_a, weight_b) != (None, None):
-            raise InputError("length_weight", "give either that result or weight_a and weight_b, not both")
-        size |= _fitted_weight(length_weight)
+        sizes.add_weight(size, length_weight)
     if model:
         first_age, last_age = model.ages(None if first_age == 1 else first_age, last_age)
-        size |= {key: value for key, value in for_model.size_in(model).items() if size[key] is None}
-    if size["linf_mm"] is not None and not USUAL_LINF_MM[0] < size["linf_mm"] < USUAL_LINF_MM[1]:
-        notes.append(
-            f"WARNING: Linf is {size['linf_mm']:g} mm, which is unusual for a fish. Check `length_unit`."
-        )
+        size |= {key: value for key, value in sizes.in_model(model).items() if size[key] is None}
+    sizes.check_linf(size, notes)
     regression = None
     if longevity is not None:
         if (m, estimator, survival) != (None, None, None):
@@ -215,16 +196,7 @@ def mortality(
     if len(mean_from):
         tables["means"] = shown["Mean M over age classes"] = _class_means(tables.get("at_age"), mean_from)
     if len(shapes) == 1:
-        needs = ESTIMATORS[estimator].needs if estimator else ()
-        inputs: dict[str, Any] = {name: traits[name] for name in ("max_age", "temperature") if name in needs}
-        entries = {
-            "estimator": estimator,
-            **inputs,
-            **scaling,
-            "m": m,
-            "shape": shapes[0],
-            **options[shapes[0]],
-        }
+        entries = _block_entries(estimator, traits, scaling, shapes[0], options[shapes[0]])
         comment = "Growth and weight come from the model file's own blocks."
         if linear and shapes != ["constant"]:
             comment = f"Ages {span[0]} to {span[-1]}: {shapes[0]} on the linear growth curve."
@@ -242,45 +214,18 @@ def mortality(
     return result
 
 
-def _fitted_weight(length_weight: Result | str | Path) -> dict[str, float]:
-    fitted = summary_of(length_weight, "length_weight")
-    if not fitted["converged"] or fitted["weight_unit"] is None:
-        raise InputError("length_weight", "that fit did not converge, or its unit of weight is not known")
-    if "unlikely_units" in fitted:
-        raise InputError("length_weight", f"that fit's units cannot be right: {fitted['unlikely_units']}")
-    units = fitted["weight_unit"], fitted["length_unit"]
-    return {
-        "weight_a_grams": convert_coefficient(fitted["a"], fitted["b"], units, ("g", "mm")),
-        "weight_b": fitted["b"],
-    }
-
-
-def _size(
-    linf: float | None,
-    length_unit: str | None,
-    k: float | None,
-    t0: float | None,
-    weight_a: float | None,
-    weight_b: float | None,
-    weight_unit: str | None,
+def _block_entries(
+    estimator: str | None,
+    traits: dict[str, Any],
+    scaling: dict[str, Any],
+    shape: str,
+    options: dict[str, Any],
 ) -> dict[str, Any]:
-    """Growth and weight in the mm and grams that the formulas take."""
-    size = {"linf_mm": None, "k": k, "t0": t0, "weight_a_grams": None, "weight_b": weight_b}
-    if length_unit is None and (linf is not None or weight_a is not None):
-        raise InputError(
-            "length_unit", f"say which unit the lengths are in: {', '.join(MM_IN)}. M depends on it."
-        )
-    unit = choose("length_unit", length_unit or "mm", MM_IN)
-    if linf is not None:
-        size["linf_mm"] = linf * MM_IN[unit]
-    if weight_a is not None:
-        if weight_unit is None:
-            raise InputError("weight_unit", f"say which unit a × length^b is in: {', '.join(GRAMS_IN)}")
-        if weight_b is None or not 0 < weight_b < 10:
-            raise InputError("weight_b", "give the exponent of length-weight too; it is usually near 3")
-        given = (choose("weight_unit", weight_unit, GRAMS_IN), unit)
-        size["weight_a_grams"] = convert_coefficient(weight_a, weight_b, given, ("g", "mm"))
-    return size
+    """The keys of [mortality]. An estimator takes the place of the level that it gave."""
+    needs = ESTIMATORS[estimator].needs if estimator else ()
+    inputs = {name: traits[name] for name in ("max_age", "temperature") if name in needs}
+    level = {"m": None} if estimator else {}
+    return {"estimator": estimator, **inputs, **scaling, **level, "shape": shape, **options}
 
 
 def _estimators(traits: dict[str, Any], notes: list[str]) -> pd.DataFrame:
@@ -320,7 +265,7 @@ def _shapes(
     if any(size[name] is None for name in ("linf_mm", "k", "t0")):
         if exponent is not None or timing != MID_YEAR:
             raise InputError("shape", "M at age needs a growth curve: give `growth`, or linf, k and t0")
-        return ["constant"] * scaled
+        return ["constant"] if scaled else []
     has_weight = size["weight_b" if scaled else "weight_a_grams"] is not None
     return [
         name

@@ -63,6 +63,8 @@ class Wanted(NamedTuple):
             raise InputError(
                 "growth", "serves to turn a curve by length into values at age; this one is by age"
             )
+        if self.model:
+            self.model.check_fish_ages(fish_ages)
         ages, offset = self.ages(fish_ages.max()), 0.0
         if np.any(fish_ages % 1) and self.spawning_time is not None:
             given = self.birth_month

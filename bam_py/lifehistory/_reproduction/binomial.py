@@ -85,7 +85,7 @@ def fit_binomial(link: Link, predictors: np.ndarray, yes: np.ndarray, n: np.ndar
         trials = (values + step / 2**halvings for halvings in range(40))
         values = next((trial for trial in trials if nll_at(trial) <= nll), values)
         nll = nll_at(values)
-    determined = np.linalg.eigvalsh(information)[0] > LARGEST_SE**-2
+    determined = np.linalg.eigvalsh(information)[0] > max(LARGEST_SE**-2, 1e-9 * nll)
     unscale = np.diag(np.append(1.0, 1 / spread))
     unscale[0, 1:] = -centre / spread
     covariance = unscale @ np.linalg.inv(information) @ unscale.T if determined else np.nan * unscale

@@ -6,7 +6,7 @@ import numpy as np
 
 from bam_py.errors import InputError
 from bam_py.lifehistory.result import listed
-from bam_py.lifehistory.sample import Names, Sample, in_natural_order, names, same_label
+from bam_py.lifehistory.sample import Names, Sample, in_natural_order, names, same_label, words_of
 from bam_py.lifehistory.tallies import fish_in_rows
 
 _YES = {"1", "true", "yes", "y", "mature", "mat", "m", "spawning", "present"}
@@ -51,10 +51,14 @@ def sexes(
     return np.isin(cells, list(female)), np.isin(cells, list(male))
 
 
-def has_males(sample: Sample, column: str) -> bool:
-    """Whether the table has such a column with males in it, or with several codes of which none is female."""
-    seen = set(_keys(set(sample.recorded(column)))) - _UNKNOWN
-    return bool(seen & _MALE) or (len(seen) > 1 and not seen & _FEMALE)
+def column_with_males(sample: Sample) -> str | None:
+    """A column of sex with males among the kept rows, or with several codes of which none is female."""
+    for column in sample.table.columns:
+        if {"sex", "gender"} & set(words_of(column)):
+            seen = set(_keys(set(sample.recorded(column)))) - _UNKNOWN
+            if seen & _MALE or (len(seen) > 1 and not seen & _FEMALE):
+                return column
+    return None
 
 
 def out_of_total(sample: Sample, column: str, total: str) -> tuple[np.ndarray, np.ndarray]:

@@ -6,8 +6,12 @@ import numpy as np
 import pandas as pd
 
 from bam_py.errors import InputError, Problems
+from bam_py.formulas.growth import weight_at_length
+from bam_py.formulas.mortality import MID_YEAR
 from bam_py.formulas.units import GRAMS_IN
 from bam_py.lifehistory._growth.conversions import ERRORS
+from bam_py.lifehistory._growth.curve import model_curve
+from bam_py.lifehistory._mortality.sizes import in_model
 from bam_py.lifehistory._reproduction import batch_size, codes
 from bam_py.lifehistory._reproduction.at_age import AtAge, Wanted, warn_of_fixed_output, with_limits
 from bam_py.lifehistory._reproduction.batch_number import DAYS, fit_spawning
@@ -19,6 +23,7 @@ from bam_py.lifehistory.sample import POOLED, Data, Month, Names, Sample, choose
 from bam_py.lifehistory.size_limits import DateOrder
 from bam_py.lifehistory.tallies import warn_of_tally
 from bam_py.lifehistory.units import length_unit_of, model_block, unit_of
+from bam_py.spec.series_schema import POPULATION
 
 CURVE_KEYS = ("form", "of", *PARAMETERS, "below", "value_below")
 BATCHES = f"{SECTION}.batches"
@@ -183,6 +188,8 @@ def fecundity(
                 **batch_size.model_values(best, floor, to_model_unit),
                 **({"value_below": floor.value} if floor else {}),
             }
+            if model:
+                sample.notes += _beyond_sample(model, fish["size"].max() * to_model_unit, weight is not None)
             if draws:
                 drawn.append(
                     batch_size.batch_draws(best, fish, floor, to_model_unit, random, draws, sample.notes)
@@ -228,6 +235,23 @@ def _mm_in(
     if model or unit.unlikely:
         unit.require_known()
     return unit.mm
+
+
+def _beyond_sample(model: ModelFolder, largest: float, by_weight: bool) -> list[str]:
+    """The oldest fish often carry most of the eggs, so it matters if the curve must be extended to them."""
+    curve = model_curve(model, model.text("spawning.growth", POPULATION))
+    size = in_model(model)
+    if curve is None or (by_weight and not (size["weight_a_grams"] and size["weight_b"])):
+        return []
+    oldest = curve.length(np.array(model.span("ages")[1] + MID_YEAR))
+    if by_weight:
+        oldest = weight_at_length(oldest, size["weight_a_grams"] or 0.0, size["weight_b"] or 0.0)
+    if oldest <= largest:
+        return []
+    return [
+        f"WARNING: the model's oldest fish ({oldest:.0f} {'g' if by_weight else 'mm'}) are larger than any "
+        f"whose eggs were counted ({largest:.0f}), so their batches are extrapolated."
+    ]
 
 
 def _add_batch_size(
@@ -283,8 +307,8 @@ def _females(
         sample.drop(np.isnat(days), f"{date} is missing")
         columns["day"] = (days - days.astype("datetime64[Y]")) / np.timedelta64(1, "D") + 1
     sample.settle()
-    if codes.has_males(sample, "sex"):
-        raise InputError("where", "the column 'sex' holds males among these fish. Select the females.")
+    if mixed := codes.column_with_males(sample):
+        raise InputError("where", f"the column '{mixed}' holds males among these fish. Select the females.")
     return sample.frame(yes=yes, n=n, **columns)
 
 

@@ -207,10 +207,8 @@ def _keep_one_sex(
     strict: bool,
 ) -> None:
     if column is None:
-        if of == "females" and codes.has_males(sample, "sex"):
-            cause = (
-                "the column 'sex' holds males, which are in this ogive, but a model's maturity is of females"
-            )
+        if of == "females" and (mixed := codes.column_with_males(sample)):
+            cause = f"the column '{mixed}' holds males, but a model's maturity is that of females"
             if strict:
                 raise InputError("sex", f"{cause}. Name that column, or set `of` to both.")
             sample.notes.append(f"WARNING: {cause}. Give `sex` to use females alone, or set `of` to both.")
