@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bam_py.errors import InputError
-from bam_py.fits.mean_recruitment import curve_error
+from bam_py.fits.mean_recruitment import centred, uncentred
 from bam_py.fits.members import Members, Record, member_record
 from bam_py.fits.solution import Solution
 from bam_py.fits.uncertainty import STEP, Uncertainty
@@ -40,18 +40,21 @@ def covariance_draws(
         root = np.linalg.cholesky(uncertainty.covariance)
     except np.linalg.LinAlgError:
         raise InputError("result", "the fit's covariance is not positive definite") from None
+    steps = np.zeros((pairs, len(solution.values)))
+    steps[:, slots] = random.standard_normal((pairs, len(slots))) @ root.T
+    steps = centred(solution.layout, steps)
+    if uncertainty.hidden is not None:
+        steps += random.standard_normal((pairs, 1)) * uncertainty.hidden
     # Draws come in opposite pairs, which centres them on the estimates.
-    steps = np.repeat(random.standard_normal((pairs, len(slots))) @ root.T, 2, axis=0)
-    signs = np.resize([1.0, -1.0], 2 * pairs)
-    steps, curve_errors = steps * signs[:, None], np.repeat(random.standard_normal(pairs), 2) * signs
+    steps = np.stack([steps, -steps], axis=1).reshape(2 * pairs, -1)
     # Predicting compositions would take a third of the time, and nothing here needs them.
-    layout = replace(
-        solution.layout, inputs=solution.layout.inputs._replace(compositions=(), length_edges=None)
-    )
+    layout = uncentred(solution.layout)
+    layout = replace(layout, inputs=layout.inputs._replace(compositions=(), length_edges=None))
+    estimates = centred(solution.layout, solution.values)
 
     def record_at(step: np.ndarray) -> Record:
-        values = solution.values.copy()
-        values[slots] = np.clip(values[slots] + step, table.lower[slots], table.upper[slots])
+        values = estimates + step
+        values[slots] = np.clip(values[slots], table.lower[slots], table.upper[slots])
         with np.errstate(all="ignore"):
             return member_record(Solution(layout, values))
 
@@ -59,7 +62,7 @@ def covariance_draws(
     for step in steps:
         progress("Drawing from the covariance", len(records), len(steps))
         records.append(record_at(step))
-    centre, words, warnings = record_at(np.zeros(len(slots))), "draws from the fit's covariance", []
+    centre, words, warnings = record_at(np.zeros(len(estimates))), "draws from the fit's covariance", []
     possible = _possible(records, centre)
     impossible = int((~possible).sum())
     if impossible > FEW * len(records):
@@ -81,9 +84,7 @@ def covariance_draws(
     if not len(kept):
         raise InputError("result", "no draw from the fit's covariance gives a valid stock")
     members = Members.from_records(layout.assessment, range(len(kept)), [records[draw] for draw in kept])
-    return Draws(
-        _with_curve_errors(members, solution, slots, curve_errors[kept]), f"{len(kept)} {words}", warnings
-    )
+    return Draws(members, f"{len(kept)} {words}", warnings)
 
 
 def _finite(record: Record) -> bool:
@@ -113,13 +114,3 @@ def _first_order(centre: Record, record_at: Callable[[np.ndarray], Record], step
     spawners = [record["numbers"] @ centre["spawning_output"] for record in (centre, near, moved)]
     moved["numbers"] = moved["numbers"] * extended(*map(np.asarray, spawners[:2])) / spawners[2]
     return moved
-
-
-def _with_curve_errors(members: Members, solution: Solution, free: np.ndarray, errors: np.ndarray) -> Members:
-    error, table = curve_error(solution, free), solution.layout.parameters
-    state = error.applied(members.state, errors)
-    state = state._replace(deviations=state.deviations + errors[:, None] * error.deviations)
-    if error.shape:
-        slot = table.slots.get("recruitment.steepness") or table.slots["recruitment.log_compensation"]
-        state = state._replace(shape=np.clip(state.shape, table.lower[slot], table.upper[slot]))
-    return replace(members, state=state)

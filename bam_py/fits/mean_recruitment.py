@@ -1,83 +1,61 @@
 """The error in long-run recruitment that deviations summing to zero hide from the Hessian.
 
 The constraint takes the mean deviation of n years to be exactly zero. In truth it has an SD of σ/√n, and the
-stock-recruit curve absorbs it: the history is fitted just as well, but reference points are off by as much.
+other parameters absorb it, chiefly R0: the history is fitted about as well, but reference points are off.
 """
 
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
+from bam_py.assembly.layout import Layout
 from bam_py.fits.solution import Solution
-from bam_py.model.state import StockState
 
-_STEP = 1e-6
-_SHAPES = ("recruitment.steepness", "recruitment.log_compensation")
+_STEP = 1e-4
+_PENALTIES = ("recruitment", "early_recruitment", "late_recruitment", "sum_to_zero")
 
 
-class CurveError(NamedTuple):
-    """How the estimates move if the true deviations average one SD below zero."""
+def uncentred(layout: Layout) -> Layout:
+    """The model with its deviations taken as they come."""
+    recruitment = layout.inputs.recruitment._replace(sum_to_zero=0.0)
+    return replace(layout, inputs=layout.inputs._replace(recruitment=recruitment))
 
-    log_r0: float = 0.0
-    shape: float = 0.0
-    deviations: np.ndarray | float = 0.0  # [year]
 
-    def applied(self, state: StockState, errors: np.ndarray | float) -> StockState:
-        """The state with its curve moved by so many SDs, and its history as it was."""
-        return state._replace(
-            r0=state.r0 * np.exp(errors * self.log_r0), shape=state.shape + errors * self.shape
-        )
+def centred(layout: Layout, values: np.ndarray) -> np.ndarray:
+    """`values` [..., parameter], with the deviations' mean taken out if the model takes it out."""
+    values, slots = values.copy(), _deviation_slots(layout)
+    if layout.inputs.recruitment.sum_to_zero and len(slots):
+        values[..., slots] -= values[..., slots].mean(axis=-1, keepdims=True)
+    return values
+
+
+def _deviation_slots(layout: Layout) -> np.ndarray:
+    return layout.inputs.recruitment.deviations[layout.inputs.recruitment.estimated > 0]
 
 
 def mean_deviation_sd(solution: Solution) -> float:
     """σ/√n, or more for deviations that are autocorrelated."""
-    years, state = np.array(solution.layout.spec.deviation_years), solution.state
-    return float(state.sigma * np.sqrt(np.mean(state.autocorrelation ** np.abs(years - years[:, None]))))
+    places, state = np.arange(len(_deviation_slots(solution.layout))), solution.state
+    return float(state.sigma * np.sqrt(np.mean(state.autocorrelation ** np.abs(places - places[:, None]))))
 
 
-def curve_error(solution: Solution, free: np.ndarray) -> CurveError:
-    """`free` holds the slots of the parameters that have a standard error.
+def hidden_error(solution: Solution, slots: np.ndarray, covariance: np.ndarray) -> np.ndarray | None:
+    """The estimates less the truth, in the `uncentred` model, if the true deviations average one SD.
 
-    With X the slopes of log recruitment in the curve's free parameters, x̄ their mean over the years, and P
-    the priors' precision, a mean deviation m moves those parameters by m S x̄ / (x̄ᵀ S x̄), where
-    S = (XᵀX/σ² + P)⁻¹. For a flat curve that is just m in ln R0.
+    A true mean m leaves the data's gradient at −g m, where g is that gradient's slope in m. The estimates
+    of the parameters in `slots` answer with `covariance` × g m, while the deviations' mean stays m too low.
     """
-    spec, table, state = solution.layout.spec, solution.layout.parameters, solution.state
-    shape = next((table.slots[name] for name in _SHAPES if name in table.slots), -1)
-    slots = np.array([table.slots["recruitment.log_r0"], shape])
-    moves = np.isin(slots, free)
-    if not (
-        spec.recruitment.sum_to_zero
-        and moves.any()
-        and np.isin(table.family("recruitment.deviation"), free).any()
-    ):
-        return CurveError()
-    rows = np.array(spec.deviation_years) - spec.years[0]
-    spawners = state.ssb[np.maximum(rows - spec.ages[0], 0)]
+    from bam_py.estimation.compiled_objective import CompiledObjective
 
-    def log_recruits(error: CurveError) -> np.ndarray:
-        return np.log(
-            error.applied(state, _STEP).stock_recruit(spec.recruitment.form).median_recruits(spawners)
-        )
-
-    centre = log_recruits(CurveError())
-    slopes = np.column_stack(
-        [(log_recruits(CurveError(*unit)) - centre) / _STEP for unit in np.eye(2)[moves]]
-    )
-    precision = [_prior_precision(solution, slot) for slot in slots[moves]]
-    mean = slopes.mean(axis=0)
-    along = np.linalg.pinv(slopes.T @ slopes / state.sigma**2 + np.diag(precision)) @ mean
-    change, deviations = np.zeros(2), np.zeros(len(spec.all_years))
-    if not mean @ along > 0:
-        return CurveError()
-    change[moves] = mean_deviation_sd(solution) * along / (mean @ along)
-    deviations[rows] = -slopes @ change[moves]
-    return CurveError(change[0], change[1], deviations)
-
-
-def _prior_precision(solution: Solution, slot: int) -> float:
-    prior = solution.layout.parameters.priors[slot]
-    if prior is None:
-        return 0.0
-    scale = solution.values[slot] if prior.distribution == "lognormal" else 1.0
-    return prior.multiplier / (prior.spread * scale**2)
+    layout, deviations = solution.layout, _deviation_slots(solution.layout)
+    if not layout.inputs.recruitment.sum_to_zero or not np.isin(deviations, slots).any():
+        return None
+    data_alone = layout.inputs_without(*(name for name in _PENALTIES if name in layout.components))
+    values, shift = centred(layout, solution.values), np.isin(np.arange(len(solution.values)), deviations)
+    objective = CompiledObjective(uncentred(replace(layout, inputs=data_alone)), values)
+    objective = objective.restricted(values, np.arange(len(values))).smooth_at(values)
+    above, below = (objective(values + sign * _STEP * shift)[1] for sign in (1, -1))
+    answer = np.zeros(len(values))
+    answer[slots] = covariance @ centred(layout, (above - below) / (2 * _STEP))[slots]
+    answer[slots] = (centred(layout, answer) - shift)[slots]
+    return mean_deviation_sd(solution) * answer

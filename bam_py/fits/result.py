@@ -13,6 +13,7 @@ from bam_py.assembly.layout import Layout, assemble
 from bam_py.errors import InputError
 from bam_py.estimation.convergence import Convergence, Estimate
 from bam_py.fits import data_tables, stock_tables
+from bam_py.fits.mean_recruitment import hidden_error
 from bam_py.fits.parameter_values import values_for
 from bam_py.fits.process_errors import process_errors
 from bam_py.fits.solution import Solution
@@ -30,6 +31,7 @@ from bam_py.summaries import FitSummary
 KIND = "fit"
 MODEL_FOLDER = "model"
 COVARIANCE_FILE = "covariance.npy"
+HIDDEN_ERROR_FILE = "mean_error.npy"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -152,6 +154,8 @@ class Fit(ShownInNotebooks):
             summary["model_digest"] = folder_digest(folder / MODEL_FOLDER)
             if self._uncertainty is not None:
                 np.save(folder / COVARIANCE_FILE, self._uncertainty.covariance)
+                if self._uncertainty.hidden is not None:
+                    np.save(folder / HIDDEN_ERROR_FILE, self._uncertainty.hidden[self._uncertainty.slots])
 
     def __repr__(self) -> str:
         label = " (simulated data)" if self.summary["simulated"] else ""
@@ -189,9 +193,11 @@ def edited_constants(fit: Fit) -> list[str]:
 
 
 def from_estimate(layout: Layout, estimate: Estimate, method: str = "penalised_likelihood") -> Fit:
-    known = estimate.covariance is not None
-    uncertainty = Uncertainty(estimate.slots, estimate.covariance, estimate.state_slopes) if known else None  # type: ignore[arg-type]
-    return from_solution(Solution(layout, estimate.values), method, estimate.convergence, uncertainty)
+    solution, uncertainty = Solution(layout, estimate.values), None
+    if estimate.covariance is not None:
+        hidden = hidden_error(solution, estimate.slots, estimate.covariance)
+        uncertainty = Uncertainty(estimate.slots, estimate.covariance, estimate.state_slopes, hidden)
+    return from_solution(solution, method, estimate.convergence, uncertainty)
 
 
 def from_solution(
@@ -242,15 +248,19 @@ def load_fit(folder: str | Path) -> Fit:
     if COVARIANCE_FILE in summary["files"]:
         names = tables["parameters"]["parameter"][tables["parameters"]["se"].notna()]
         slots = np.array([layout.parameters.slot(name) for name in names], dtype=int)
-        uncertainty = Uncertainty(slots, _read_covariance(folder / COVARIANCE_FILE, len(slots)))
+        uncertainty = Uncertainty(slots, _read_errors(folder / COVARIANCE_FILE, (len(slots), len(slots))))
+        if HIDDEN_ERROR_FILE in summary["files"]:
+            hidden = np.zeros(len(solution.values))
+            hidden[slots] = _read_errors(folder / HIDDEN_ERROR_FILE, slots.shape)
+            uncertainty = uncertainty._replace(hidden=hidden)
     return Fit(cast(FitSummary, summary), tables, solution, uncertainty)
 
 
-def _read_covariance(path: Path, size: int) -> np.ndarray:
+def _read_errors(path: Path, shape: tuple[int, ...]) -> np.ndarray:
     try:
-        covariance = np.load(path, allow_pickle=False)
+        errors = np.load(path, allow_pickle=False)
     except (OSError, ValueError, EOFError):
         raise InputError(path, "this file is missing or damaged") from None
-    if covariance.shape != (size, size):
+    if errors.shape != shape:
         raise InputError(path, "does not match parameters.csv; one of them has been changed")
-    return covariance
+    return errors

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bam_py.fits.mean_recruitment import curve_error
+from bam_py.fits.mean_recruitment import centred, uncentred
 from bam_py.fits.solution import Solution
 from bam_py.management.reference_points import all_reference_points, reference_name
 from bam_py.management.status import status, yearly_status
@@ -21,6 +21,9 @@ class Uncertainty(NamedTuple):
     slots: np.ndarray
     covariance: np.ndarray
     state_slopes: np.ndarray | None = None  # [slot, flattened StockState]; not kept in a result folder
+    hidden: np.ndarray | None = (
+        None  # [parameter]: one SD of the error in mean recruitment; see `hidden_error`
+    )
 
 
 class DerivedErrors(NamedTuple):
@@ -39,8 +42,13 @@ def derived_errors(solution: Solution, uncertainty: Uncertainty | None) -> Deriv
     spec = solution.layout.spec
     directions = np.linalg.cholesky(uncertainty.covariance).T @ uncertainty.state_slopes
     flat = flatten_state(solution.state)
-    other_curve = flatten_state(curve_error(solution, uncertainty.slots).applied(solution.state, STEP))
-    states = unflatten_state(np.vstack([flat, flat + STEP * directions, other_curve]), solution.state)
+    rows = [flat, flat + STEP * directions]
+    if uncertainty.hidden is not None:
+        values = centred(solution.layout, solution.values) + STEP * uncertainty.hidden
+        moved = Solution(uncentred(solution.layout), values).state
+        # The deviations are parameters, whose errors stay the Hessian's.
+        rows.append(flatten_state(moved._replace(deviations=solution.state.deviations)))
+    states = unflatten_state(np.vstack(rows), solution.state)
     points = all_reference_points(states, spec)
     numbers = status(states, spec, points[reference_name(spec)])
     yearly = yearly_status(states, numbers) | {"recruitment_deviation": states.deviations}

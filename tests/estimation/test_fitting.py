@@ -8,8 +8,8 @@ from bam_py.assembly.layout import assemble
 from bam_py.estimation.compiled_objective import CompiledObjective
 from bam_py.estimation.convergence import Convergence
 from bam_py.estimation.optimiser import Box, InverseHessian, minimise
-from bam_py.fits.mean_recruitment import curve_error
-from bam_py.fits.result import solution_of
+from bam_py.fits.mean_recruitment import uncentred
+from bam_py.fits.result import solution_of, uncertainty_of
 from bam_py.fits.solution import Solution
 from bam_py.model.objective import objective
 
@@ -128,10 +128,10 @@ def test_delta_method_errors_match_draws_from_the_covariance(small_fit):
     # Stepping along each of the covariance's axes gives the same sum of squares as many small draws.
     variances, axes = np.linalg.eigh(covariance.to_numpy())
     changes = []
-    for step in 1e-4 * (axes * np.sqrt(np.abs(variances))).T:
+    for step in [*(axes * np.sqrt(np.abs(variances))).T, uncertainty_of(small_fit).hidden[slots]]:
         values = solution.values.copy()
-        values[slots] += step
-        moved = Solution(solution.layout, values)
+        values[slots] += 1e-4 * step
+        moved = Solution(uncentred(solution.layout), values)
         changes.append(
             np.r_[moved.status["ssb_ratio"], moved.status["f_ratio"], moved.points["FMSY"].f, moved.state.ssb]
         )
@@ -148,6 +148,4 @@ def test_delta_method_errors_match_draws_from_the_covariance(small_fit):
     reported = np.r_[
         status["ssb_ratio"], status["f_ratio"], points["FMSY", "f"], small_fit.timeseries["ssb_se"]
     ]
-    variances = ((changes - at_fit) ** 2).sum(axis=0) / 1e-8
-    variances[0] += (at_fit[0] * curve_error(solution, slots).log_r0) ** 2  # reference SSB moves with R0
-    assert_allclose(reported, np.sqrt(variances), rtol=1e-3)
+    assert_allclose(reported, np.linalg.norm(changes - at_fit, axis=0) / 1e-4, rtol=1e-3)

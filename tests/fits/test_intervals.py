@@ -1,5 +1,6 @@
 """Intervals, and draws from a fit's covariance."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +9,9 @@ from pytest import approx
 
 import bam_py
 from bam_py.fits import covariance_draws as draws
-from bam_py.fits.mean_recruitment import curve_error
+from bam_py.fits.mean_recruitment import mean_deviation_sd, uncentred
 from bam_py.fits.result import solution_of, uncertainty_of
+from bam_py.fits.solution import Solution
 from bam_py.fits.uncertainty import interval
 from bam_py.progress import silent
 
@@ -19,16 +21,12 @@ FRAGILE = {
     "recruitment.steepness": 0.35,
     "reference_points.basis": "msy",
 }
-FLAT = {"recruitment.form": "mean", "recruitment.steepness": None}
+R0, AGES = "recruitment.log_r0", "commercial_age"
 
 
 @pytest.fixture(scope="module")
 def grunt():
     return bam_py.fit(GRUNT)
-
-
-def error_of(solution):
-    return curve_error(solution, np.flatnonzero(solution.layout.parameters.estimated))
 
 
 def drawn(fit, count):
@@ -43,53 +41,56 @@ def test_an_interval_is_196_errors_either_way_in_the_logarithm():
     )  # e^(1.959964/4)
 
 
-def test_r0_gains_sigma_squared_over_n_and_its_parameter_does_not(grunt):
-    parameters, status = grunt.parameters.set_index("parameter"), grunt.status.set_index("quantity")
-    hessians = parameters.loc["recruitment.log_r0", "se"] ** 2
-    assert hessians == approx(grunt.covariance.loc["recruitment.log_r0", "recruitment.log_r0"])
-    assert (status["se"] / status["estimate"])["r0"] ** 2 == approx(hessians + 0.4**2 / 13, rel=1e-3)
-    for name in ("ssb_ref", "landings_ref", "ssb_ratio", "msst_ratio"):
-        assert status.loc[name, "se"] / status.loc[name, "estimate"] > 0.4 / 13**0.5
+def test_r0_gains_sigma_squared_over_n_and_its_parameter_does_not():
+    # With free first-year numbers and a deviation in every year, nothing but the penalty ties R0 down.
+    free = {"initial": {"rule": "free"}, "recruitment.deviation_years": [2010, 2024]}
+    fit = bam_py.fit(GRUNT, settings=free)
+    status, sd = fit.status.set_index("quantity"), 0.4 / 15**0.5
+    errors, hessians = status["se"] / status["estimate"], fit.covariance.loc[R0, R0]
+    assert fit.parameters.set_index("parameter").loc[R0, "se"] ** 2 == approx(hessians)
+    assert errors["r0"] ** 2 == approx(hessians + sd**2, rel=0.02)
+    assert min(errors[["ssb_ref", "landings_ref", "ssb_ratio", "msst_ratio"]]) > sd
 
 
-def test_a_window_of_recruits_gains_nothing_since_it_does_not_use_the_curve(grunt):
-    windowed = bam_py.fit(GRUNT, settings={"reference_points.recruit_years": [2011, 2023]}, start=grunt)
-    row = windowed.status.set_index("quantity").loc["ssb_ref"]
-    assert row["se"] / row["estimate"] < 0.4 / 13**0.5
+@pytest.mark.parametrize("settings", [{}, FRAGILE | {"recruitment.steepness": 0.6}], ids=["mean", "curve"])
+def test_the_hidden_error_is_what_a_refit_makes_of_a_true_mean_above_zero(settings):
+    fit, mean = bam_py.fit(GRUNT, settings=settings), 0.01
+    solution, deviations = (
+        solution_of(fit),
+        solution_of(fit).layout.parameters.family("recruitment.deviation"),
+    )
+    raised = solution.values + mean * np.isin(np.arange(len(solution.values)), deviations)
+    before, after = solution, Solution(uncentred(solution.layout), raised)
+    # The data move as the truth does, so that they keep their residuals.
+    data, moves = fit.model.data, after.prediction.catch_and_indices / before.prediction.catch_and_indices
+    catch, survey, ages = data.removals["commercial"], data.indices["survey"], data.compositions[AGES]
+    change = after.predicted_composition(AGES) - before.predicted_composition(AGES)
+    moved = fit.model.with_data(
+        removals={"commercial": replace(catch, values=catch.values * moves[:15])},
+        indices={"survey": replace(survey, values=survey.values * moves[15:])},
+        compositions={AGES: replace(ages, shares=ages.shares + change)},
+    )
+    error = solution_of(bam_py.fit(moved, start=fit)).values - raised
+    assert uncertainty_of(fit).hidden == approx(error / mean * 0.4 / 13**0.5, abs=0.004)
+    assert error[solution.layout.parameters.slot(R0)] > 0.5 * mean
 
 
 def test_autocorrelation_widens_the_error_of_the_mean(small, solve):
-    model = small.with_settings(FLAT | {"recruitment.autocorrelation": 0.5})
     n, rho = 29, 0.5
     variance = 0.49 / n * ((1 + rho) / (1 - rho) - 2 * rho * (1 - rho**n) / (n * (1 - rho) ** 2))
-    assert error_of(solve(model)).log_r0 == approx(variance**0.5, rel=1e-5)
+    solution = solve(small.with_settings({"recruitment.autocorrelation": rho}))
+    assert mean_deviation_sd(solution) == approx(variance**0.5)
 
 
-def test_a_depleted_stock_says_less_about_r0_by_the_curves_elasticity(small, solve):
-    solution = solve(small)
-    depletion = solution.state.ssb[:-1] / (solution.state.r0 * solution.state.unfished_spawners)
-    elasticity = (3 * depletion / (0.2 + 3 * depletion)).mean()  # of Beverton-Holt with h = 0.8
-    error = error_of(solution)
-    assert (error.log_r0, error.shape) == approx((0.7 / 29**0.5 / elasticity, 0), rel=1e-4)
-    assert error.deviations[1:].mean() == approx(-0.7 / 29**0.5)
+def test_nothing_is_added_to_deviations_that_are_free():
+    free = {"recruitment.sum_to_zero": False, "recruitment.shifted_penalty": False}
+    assert uncertainty_of(bam_py.fit(GRUNT, settings=free)).hidden is None
 
 
-def test_an_estimated_steepness_shares_the_error_unless_its_prior_holds_it(small, solve):
-    def error(sd):
-        steepness = {"start": 0.8, "prior": {"mean": 0.8, "sd": sd}}
-        return error_of(solve(small.with_settings({"recruitment.steepness": steepness})))
-
-    assert (error(1e-5).log_r0, error(1e-5).shape) == approx((error_of(solve(small)).log_r0, 0), abs=1e-5)
-    assert error(10).shape > 0.01
-    assert error(10).deviations[1:].mean() == approx(-0.7 / 29**0.5)
-
-
-@pytest.mark.parametrize(
-    "change",
-    [{"recruitment.sum_to_zero": False}, {"recruitment.deviation_years": []}, {"recruitment.log_r0": 13}],
-)
-def test_nothing_is_added_where_nothing_is_hidden(small, solve, change):
-    assert error_of(solve(small.with_settings(change))) == (0, 0, 0)
+def test_a_saved_fit_gives_the_same_draws(grunt, tmp_path):
+    grunt.save(tmp_path / "fit")
+    again = bam_py.load_result(tmp_path / "fit")
+    assert drawn(again, 4).members.state.r0 == approx(drawn(grunt, 4).members.state.r0)
 
 
 def test_draws_of_a_sound_fit_go_through_the_model_and_have_its_errors(grunt):
@@ -98,7 +99,6 @@ def test_draws_of_a_sound_fit_go_through_the_model_and_have_its_errors(grunt):
     status = grunt.status.set_index("quantity")
     for name, values in (("r0", members.state.r0), ("ssb_current", members.state.ssb[:, -1])):
         assert np.log(values).std() == approx((status["se"] / status["estimate"])[name], rel=0.12)
-    # Only the curve is uncertain, so each year's recruits are still R0 times its deviation.
     expected = members.state.r0[:, None] * np.exp(members.state.deviations)
     assert members.state.recruits[:, 1:-1] == approx(expected[:, 1:-1], rel=1e-5)
 
