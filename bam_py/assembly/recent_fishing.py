@@ -45,7 +45,7 @@ def years_in_words(years: np.ndarray) -> str:
 
 def recent_fishing(assessment: Assessment, fishing: Fishing) -> RecentFishing:
     spec, stated = assessment.settings, assessment.settings.reference_points
-    years, fished = np.array(spec.all_years), fishing.fished > 0
+    years, fished = np.array(spec.all_years), (fishing.fished > 0) & ~_zero_catches(assessment)
     recent = years > years[-1] - stated.recent_years
     # BAM's rule has no answer for a year without any fishing.
     strict = stated.recent_mean == "geometric" and bool(fished[:, recent].any(axis=0).all())
@@ -77,6 +77,15 @@ def recent_fishing(assessment: Assessment, fishing: Fishing) -> RecentFishing:
         from_fleets=float(not usual and not closed),
     )
     return RecentFishing(means, complete / complete.sum(), assumptions)
+
+
+def _zero_catches(assessment: Assessment) -> np.ndarray:
+    """[fleet, year]: given as 0 by every series that shares the F. With `fit_zeros` they still have one."""
+    fleets, years = assessment.settings.fleet, assessment.settings.all_years
+    owners = np.array([fleet.f_of or name for name, fleet in fleets.items()])
+    tables = [assessment.data.removals[name] for name in fleets]
+    zero = np.array([np.isin(years, rows.years[rows.values == 0]) for rows in tables])
+    return np.array([zero[owners == owner].all(axis=0) for owner in owners])
 
 
 def _left_out(assessment: Assessment, name: str) -> bool:

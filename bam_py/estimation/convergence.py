@@ -7,6 +7,7 @@ import numpy as np
 
 GRADIENT_LIMIT = 1e-4  # ADMB's
 MOST_NAMES_SHOWN = 8
+UNINFORMED = "No data inform"
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Convergence:
         notes = {
             f"Did not converge: {self.failure}. Do not use these numbers.": not self.converged,
             f"On a bound, and taken as known in the standard errors: {listed(self.on_bound)}.": self.on_bound,
-            f"No data inform: {listed(self.uninformed)}.": self.uninformed,
+            f"{UNINFORMED}: {listed(self.uninformed)}.": self.uninformed,
             f"The minimum lies on a kink, where two values tie for the peak of {listed(self.kinks)}. "
             "It is a true minimum, but standard errors are approximate.": self.kinks,
         }

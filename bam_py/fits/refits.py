@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bam_py.assembly.layout import Layout, assemble
+from bam_py.estimation.convergence import UNINFORMED
 from bam_py.fits.fit import fit, fit_layout
 from bam_py.fits.laplace_fit import LAPLACE
 from bam_py.fits.result import KIND, Fit, edited_constants, load_fit, solution_of
@@ -52,6 +53,11 @@ def refit(
     layout = model if isinstance(model, Layout) else assemble(model)
     layout.assessment.require_observations()
     return fit_layout(layout, base if start is None else start, progress, base.summary["method"] == LAPLACE)
+
+
+def inherited_warnings(base: Fit) -> list[str]:
+    """The base run's warnings that bear on whatever is built on it: all but those on idle parameters."""
+    return [text for text in base.summary["warnings"] if not text.startswith(UNINFORMED)]
 
 
 def _is_fit_folder(model: Model) -> bool:

@@ -142,6 +142,8 @@ def test_an_update_with_catches_alone(grunt):
     ("file", "years", "factor", "words"),
     [
         ("removals.csv", [2023, 2024], 1000, "fleet.commercial (rows 2023, 2024) lies at least"),
+        ("removals.csv", [2024], 10, "fleet.commercial (row 2024) is 6 times its largest"),
+        ("removals.csv", [2022, 2023, 2024], 0.001, "(rows 2022-2024) is under 1/30"),
         ("indices.csv", [2024], 100, "index.survey (row 2024) lies at least"),
         ("indices.csv", [2023, 2024], 0.001, "times below the rest"),
     ],
@@ -165,6 +167,39 @@ def test_a_fleet_in_single_fish(grunt):
 
 def test_a_fleet_pasted_twice(grunt):
     assert "fleet.commercial and fleet.sport have the same values" in second_fleet(grunt, "weight", 1).notes()
+
+
+def test_a_fleet_that_kills_no_fish(grunt):
+    assert "kills no fish" in second_fleet(grunt, "weight", 0.5).notes({"fleet.sport.removes_fish": False})
+
+
+@pytest.mark.parametrize(
+    ("last_row", "warned"), [([3] * 6, True), ([0.3] * 3 + [0.001] * 3, True), ([0.4] * 6, False)]
+)
+def test_a_last_row_of_life_history_unlike_those_before(grunt, last_row, warned):
+    table = pd.DataFrame([[0.3] * 6] * 14 + [last_row], columns=range(1, 7))
+    table.assign(year=range(2010, 2025)).to_csv(grunt.folder / "m.csv", index=False)
+    assert ("`mortality.file` (row 2024)" in grunt.notes({"mortality": {"file": "m.csv"}})) == warned
+
+
+def test_running_totals(grunt):
+    grunt.edit(AGES, lambda table: table.iloc[:, :2].join(table.iloc[:, 2:].cumsum(axis=1)))
+    assert "not a running total" in grunt.notes()
+
+
+def test_a_sigma_far_from_the_deviations_own(grunt):
+    assert "because `recruitment.sigma` is 1.2 while" in grunt.warnings({"recruitment.sigma": 1.2})
+
+
+def test_a_stock_too_large_for_its_catches_to_show(grunt):
+    assert "the catches leave no mark" in grunt.warnings({"recruitment.log_r0": 20.0})
+
+
+def test_a_header_below_too_many_notes(grunt):
+    table = grunt.folder / "removals.csv"
+    table.write_text("a note\n" * 101 + table.read_text())
+    with pytest.raises(InputError, match="line 102: the header must be within the first 100 filled rows"):
+        grunt.notes()
 
 
 def test_sample_sizes_of_one(grunt):
@@ -211,6 +246,15 @@ def test_a_closed_year_leaves_f40_as_it_was(grunt):
         ({"recruitment.sum_to_zero": False}, "the bias correction raises it again"),
         ({"reference_points.basis": "msy"}, "FMSY is only Fmax"),
         ({"initial": None}, "taken to be unfished in 2010"),
+        ({"reference_points.spr": 0.04}, "4% of unfished spawning"),
+        ({"reference_points.msst_share": 0.3}, "`reference_points.msst_share` puts MSST at 0.30"),
+        ({"reference_points.msst_m": 0.7}, "`reference_points.msst_m` puts MSST at 0.30"),
+        ({"reference_points.msst_m": 0.2, "mortality": {"m": 0.3}}, "but `mortality.m` is 0.3"),
+        ({"reference_points.msst_m": 0.3, "mortality": {"m": 0.3, "scale": 1.2}}, None),
+        ({"reference_points.recruit_years": [2020, 2020]}, "just 1 of the year classes"),
+        ({"mortality": {"m": 0.03}}, "0.086 times `growth.population.k`"),
+        ({"growth.population.k": 0.035}, "8.6 times `growth.population.k`"),
+        ({"spawning.maturity": [1, 1, 1, 0.9, 0.5, 0]}, "`spawning.maturity`, the oldest fish"),
         ({"initial.rule": "unfished"}, None),
         ({"recruitment.sum_to_zero": False, "recruitment.shifted_penalty": False}, None),
     ],

@@ -79,6 +79,11 @@ def test_an_uneven_fleet_has_its_own_mean_and_the_others_keep_theirs(fishery, ca
     assert any(words in text for text in said["warnings"])
 
 
+def test_a_fitted_zero_is_a_closure_too(fishery):
+    solution = fishery({"fleet.sport.fit_zeros": True, "offsets.removals": 1e-5}, sport={2019: 0})
+    assert "caught nothing in 2019" in summary(solution)["status"]
+
+
 def test_one_very_large_year_does_not_make_the_others_closed(fishery):
     assert fishery(sport={2019: 15}).layout.recent.assumptions == []
 

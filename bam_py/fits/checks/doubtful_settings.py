@@ -2,9 +2,17 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from bam_py.fits.checks.rows import in_years
 from bam_py.fits.solution import Solution
+from bam_py.management.reference_points import minimum_stock_size
 
 NOTABLE_BIAS = 1.02
+LOWEST_SPR, LOWEST_MSST_SHARE = 0.1, 0.5
+OTHER_M = 1.1
+FEWEST_RECRUIT_YEARS = 3
+M_OVER_K = (0.15, 7.0)
 
 
 def uneven_recent_years(solution: Solution) -> Iterator[str]:
@@ -49,4 +57,67 @@ def unfished_by_default(solution: Solution) -> Iterator[str]:
             return
 
 
-CHECKS = (uneven_recent_years, bias_corrected_twice, msy_without_a_curve, unfished_by_default)
+def unlikely_thresholds(solution: Solution) -> Iterator[str]:
+    spec, stated = solution.layout.spec, solution.layout.spec.reference_points
+    if stated.basis == "spr" and stated.spr < LOWEST_SPR:
+        yield (
+            f"`reference_points.spr` is {stated.spr:g}, which is {stated.spr:.0%} of unfished spawning. F40 "
+            "is 0.4."
+        )
+    share = float(minimum_stock_size(solution.state, spec, np.array(1.0)))
+    if share < LOWEST_MSST_SHARE:
+        key = "msst_share" if stated.msst_m is None else "msst_m"
+        yield (
+            f"`reference_points.{key}` puts MSST at {share:.2f} of the reference SSB, below the usual floor "
+            "of one half. `msst_share` is that share, and `msst_m` is the M in 1 − M."
+        )
+    m = spec.mortality.m.start if spec.mortality.m else None
+    if stated.msst_m and m and not 1 / OTHER_M < m / stated.msst_m < OTHER_M:
+        yield (
+            f"MSST uses the M of `reference_points.msst_m`, {stated.msst_m:g}, but `mortality.m` is {m:g}. "
+            "Change both, or use `mortality.scale`, which moves both."
+        )
+    if (window := stated.recruit_years) and (count := window[1] - window[0] + 1) < FEWEST_RECRUIT_YEARS:
+        yield (
+            f"`reference_points.recruit_years` rests the reference points on just {count} of the year "
+            "classes."
+        )
+
+
+def unlikely_life_history(solution: Solution) -> Iterator[str]:
+    layout, oldest_m = solution.layout, float(solution.state.m[-1])
+    slot = layout.parameters.slots.get("growth.population.k")
+    if slot is not None and not M_OVER_K[0] < oldest_m / (k := solution.values[slot]) < M_OVER_K[1]:
+        yield (
+            f"M at the oldest age, {oldest_m:.3g}, is {oldest_m / k:.2g} times `growth.population.k`, where "
+            "most fish have 0.3 to 4. Check both for a misplaced decimal point."
+        )
+    tables, stated = layout.assessment.data.tables, layout.spec.spawning
+    key = "spawning.maturity" if stated.maturity else "spawning.maturity_file"
+    maturity = tables[key] if key in tables else np.atleast_2d(stated.maturity or 1.0)
+    if (falls := maturity[:, -1] < 0.5 * maturity.max(axis=1)).any():
+        rows = f" ({in_years(np.array(layout.spec.all_years)[falls])})" if len(maturity) > 1 else ""
+        yield (
+            f"In `{key}`{rows}, the oldest fish are less than half as mature as younger ones. It runs from "
+            "the first age to the last, and a change of sex belongs in `proportion_female`."
+        )
+
+
+def parts_left_out_of_f(solution: Solution) -> Iterator[str]:
+    for name, fleet in solution.layout.spec.fleet.items():
+        if not fleet.removes_fish:
+            yield (
+                f"With `fleet.{name}.removes_fish = false`, its catch kills no fish and is left out of F. "
+                "That only reproduces an error in a published run; remove it for advice."
+            )
+
+
+CHECKS = (
+    uneven_recent_years,
+    bias_corrected_twice,
+    msy_without_a_curve,
+    unfished_by_default,
+    unlikely_thresholds,
+    unlikely_life_history,
+    parts_left_out_of_f,
+)

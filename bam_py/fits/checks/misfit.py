@@ -1,4 +1,4 @@
-"""A pass over a fit's residuals, for misses too gross to be chance or ordinary lack of fit.
+"""A pass over a fit's residuals and estimates, for what is too gross to be ordinary lack of fit.
 
 `diagnose` makes the finer tests. Each limit here asks for a miss that is both large and far beyond its error.
 """
@@ -17,6 +17,8 @@ GROSS = {"fleet": (4.0, 1.2), "index": (5.0, 3.0)}
 POOR_INDEX_SDS, POOR_INDEX_LOG_ERROR = 3.0, 0.5  # root mean squares
 # The share of a sample's fish that would have to change bins, in one year and in all years together.
 MISPLACED_IN_A_YEAR, MISPLACED_OVERALL = 0.5, 0.2
+OTHER_RECRUITMENT = 1.35
+SLIGHTEST_F = 0.05  # times M
 BEYOND_CHANCE = 4.0  # times what sampling alone would misplace
 
 
@@ -81,4 +83,30 @@ def _too_many_misplaced(
     return misplaced > np.maximum(limit, BEYOND_CHANCE * by_chance)
 
 
-CHECKS = (missed_values, missed_compositions)
+def sigma_unlike_the_deviations(solution: Solution) -> Iterator[str]:
+    """Through the bias correction, σ sets the mean recruitment behind the reference points."""
+    spec, state = solution.layout.spec, solution.state
+    if not (spec.deviation_years and spec.recruitment.sum_to_zero and state.bias > 1) or (
+        spec.reference_points.recruit_years and spec.reference_points.basis == "spr"
+    ):
+        return
+    deviations = state.deviations[np.isin(spec.all_years, spec.deviation_years)]
+    assumed = float(state.bias / np.exp(deviations).mean())
+    if not 1 / OTHER_RECRUITMENT < assumed < OTHER_RECRUITMENT:
+        yield (
+            f"Reference points assume {assumed:.2f} times the mean recruitment of the {len(deviations)} "
+            f"estimated years, because `recruitment.sigma` is {state.sigma:.2g} while their deviations have "
+            f"an SD of {deviations.std(ddof=1):.2g}. Change it, or choose `reference_points.recruit_years`."
+        )
+
+
+def fishing_leaves_no_mark(solution: Solution) -> Iterator[str]:
+    state = solution.state
+    if state.f.max() < SLIGHTEST_F * state.m[-1]:
+        yield (
+            f"F never exceeds {state.f.max():.1g}, so the catches leave no mark on the stock, and the data "
+            "cannot show its size. Check `recruitment.log_r0`, M and the units of catch."
+        )
+
+
+CHECKS = (missed_values, missed_compositions, sigma_unlike_the_deviations, fishing_leaves_no_mark)

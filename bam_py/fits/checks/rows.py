@@ -28,7 +28,7 @@ class Samples(NamedTuple):
 
 
 class Values(NamedTuple):
-    """The fitted values of one fleet or index."""
+    """The fitted values of one fleet or index, without any zeros."""
 
     key: str
     years: np.ndarray
@@ -61,10 +61,10 @@ def compositions(solution: Solution) -> Iterator[Samples]:
 def series(solution: Solution, section: str) -> Iterator[Values]:
     for name, stated in getattr(solution.layout.spec, section).items():
         placed = solution.layout.catch_and_indices[f"{section}.{name}"]
-        if stated.multiplier and placed.fitted.any():
+        if stated.multiplier and (used := placed.fitted & (placed.observed > 0)).any():
             predicted = solution.prediction.catch_and_indices[placed.rows]
             columns = (placed.years, placed.observed, predicted, solution.log_sd(f"{section}.{name}"))
-            yield Values(f"{section}.{name}", *(column[placed.fitted] for column in columns))
+            yield Values(f"{section}.{name}", *(column[used] for column in columns))
 
 
 def numbers_listed(numbers: Iterable[float]) -> str:

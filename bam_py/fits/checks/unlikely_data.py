@@ -17,6 +17,8 @@ FEWEST_PILED_YEARS = 3
 # A wrong unit is a factor of 100 or 1000, and real series seldom leap by more than 10.
 LEAP = 30.0
 FEWEST_YEARS_FOR_A_LEAP = 5
+NEW_YEARS, RECENT_LEAP = 3, 5.0
+LIFE_HISTORY_LEAP, YEARS_BEFORE = 1.5, 5
 DOMINANT = 300.0
 SMALLEST_WORKABLE_CV = 5e-4
 
@@ -85,24 +87,66 @@ def leaps(solution: Solution) -> Iterator[str]:
                 continue
             ordered = np.sort(values)
             gaps = ordered[1:] / ordered[:-1]
-            if gaps.max() < LEAP:
-                continue
             above = values > ordered[gaps.argmax()]
-            if 2 * above.sum() <= len(values) and (section == "index" or not _ramps_up(above)):
-                odd, words = above, "above"
-            elif section == "index":
-                odd, words = ~above, "below"
-            else:
-                continue
-            yield (
-                f"{key} ({in_years(years[odd])}) lies at least {gaps.max():.0f} times {words} the rest of "
-                "its series. Check the units and the decimal point."
-            )
+            high = 2 * above.sum() <= len(values) and (section == "index" or not _ramps_up(above))
+            if gaps.max() >= LEAP and (high or section == "index"):
+                yield (
+                    f"{key} ({in_years(years[above == high])}) lies at least {gaps.max():.0f} times "
+                    f"{'above' if high else 'below'} the rest of its series. Check the units and the decimal "
+                    "point."
+                )
+            elif section == "fleet" and years[-1] > solution.layout.spec.years[1] - NEW_YEARS:
+                yield from _recent_leap(key, years, values)
+
+
+def _recent_leap(key: str, years: np.ndarray, values: np.ndarray) -> Iterator[str]:
+    """The rows of an update are the likeliest to be wrong, and they set current F."""
+    earlier, recent = values[:-NEW_YEARS], values[-NEW_YEARS:]
+    if len(earlier) < FEWEST_YEARS_FOR_A_LEAP:
+        return
+    if (high := recent > RECENT_LEAP * earlier.max()).any():
+        yield (
+            f"{key} ({in_years(years[-NEW_YEARS:][high])}) is {recent.max() / earlier.max():.0f} times its "
+            "largest earlier value. Check the units and the decimal point."
+        )
+    elif recent.max() * LEAP < earlier[-NEW_YEARS:].min():
+        yield (
+            f"{key} ({in_years(years[-NEW_YEARS:])}) is under 1/{LEAP:g} of what it was just before. Unless "
+            "the fishery was all but closed, check the units."
+        )
 
 
 def _ramps_up(above: np.ndarray) -> bool:
     """A few token catches before a fishery begins."""
     return bool(above.argmax() < FEWEST_YEARS_FOR_A_LEAP and above[above.argmax() :].all())
+
+
+def life_history_leaps(solution: Solution) -> Iterator[str]:
+    """By default the last row of a table sets the reference points, so one bad row moves them all."""
+    years = np.array(solution.layout.spec.all_years)
+    for key, table in solution.layout.assessment.data.tables.items():
+        if len(table) < NEW_YEARS + YEARS_BEFORE or key.endswith("released_file"):
+            continue
+        totals = table.sum(axis=1)
+        change = totals[-NEW_YEARS:] / np.median(totals[-NEW_YEARS - YEARS_BEFORE : -NEW_YEARS])
+        size = np.abs(np.log(change))
+        # A series' weights are often left at 0 in years that it has no data for.
+        size[np.isinf(size) & key.startswith(("index", "composition"))] = 0.0
+        if (odd := size > np.log(LIFE_HISTORY_LEAP)).any():
+            yield (
+                f"The table of `{key}` ({in_years(years[-NEW_YEARS:][odd])}) sums to "
+                f"{change[odd][size[odd].argmax()]:.2g} times its level in the years before. Check those "
+                "rows for zeros and units, since status and projections rest on the last years."
+            )
+
+
+def cumulative_shares(solution: Solution) -> Iterator[str]:
+    for sample in compositions(solution):
+        if min(sample.observed.shape) > 3 and (np.diff(sample.observed, axis=1) >= 0).all():
+            yield (
+                f"No bin of {sample.key} ({sample.file}) is below the one before it, in any row. Give each "
+                "bin's own count, not a running total."
+            )
 
 
 def one_fleet_dwarfs_the_rest(solution: Solution) -> Iterator[str]:
@@ -147,7 +191,9 @@ CHECKS = (
     lengths_unlike_growth,
     fish_where_none_can_be,
     padded_plus_group,
+    cumulative_shares,
     leaps,
+    life_history_leaps,
     one_fleet_dwarfs_the_rest,
     repeated_series,
 )

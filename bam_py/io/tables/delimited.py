@@ -12,6 +12,7 @@ from bam_py.io.tables.layout import Grid, Row
 from bam_py.io.tables.numbers import is_number
 
 SEPARATORS = ",;\t|"
+_FURTHEST_HEADER = 10_000  # lines that are searched, only to say that a header is too late
 _TOP_LINES = 1000
 _TOP_CHARACTERS = 200_000
 _COMMENTED_OUT = "this row starts with #, so it may be data or commented out. Remove the row or the #."
@@ -61,6 +62,8 @@ def _split(text: str, name: str, required: Sequence[str], problems: Problems) ->
     lines = text.split("\n")
     trial = _best_trial(lines, name, required)
     header_line, header = trial.header
+    if required and not trial.score[0]:
+        _refuse_late_header(lines, name, required)
     layout.check_size(name, len(lines) - header_line - 1, len(header))
     body = _rows(lines, trial.separator, name, header_line - 1)
     next(body)
@@ -68,6 +71,14 @@ def _split(text: str, name: str, required: Sequence[str], problems: Problems) ->
     layout.check_title(trial.title, cells[: len(header)], f"{name}, line")
     columns = [cells[at :: len(header)] for at in range(len(header))]
     return Grid(name, "line", trial.separator, header_line, header, columns, numbers)
+
+
+def _refuse_late_header(lines: list[str], name: str, required: Sequence[str]) -> None:
+    for number, line in enumerate(lines[layout.TOP_ROWS : _FURTHEST_HEADER], layout.TOP_ROWS + 1):
+        cells = re.split(f"[{SEPARATORS}]", line.replace('"', ""))
+        if layout.count_required(cells, required) == len(required):
+            cause = f"the header must be within the first {layout.TOP_ROWS} filled rows."
+            raise InputError(f"{name}, line {number}", cause)
 
 
 def _rows(lines: list[str], separator: str, name: str, skip: int = 0) -> Iterator[Row]:

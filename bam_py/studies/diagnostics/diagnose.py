@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from bam_py.errors import InputError, Problems, did_you_mean
-from bam_py.fits.refits import base_fit, model_of
+from bam_py.fits.refits import base_fit, inherited_warnings, model_of
 from bam_py.fits.result import Fit
 from bam_py.io.results.table_sets import NamedTable
 from bam_py.progress import Progress, silent
@@ -163,6 +163,7 @@ def diagnose(
         {"diagnostics": verdicts} | tables,
         fits={},
         faults=[],
+        cautions=inherited_warnings(base) if base.converged else [],
         diagnostics=chosen,
         verdicts=counts,
         findings=_in_words(verdicts, counts, chosen),

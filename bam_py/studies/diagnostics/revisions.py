@@ -83,14 +83,17 @@ def revisions(result: Retrospective) -> Part:
     peels = [peel for peel in result.fits.values() if peel.converged]
     errors = rho_errors(result.base, peels) if peels else np.full(len(QUANTITIES), np.nan)
     rho, evidence = result.mohns_rho.assign(sd=errors), []
-    for name, value, error in zip(rho["quantity"], rho["rho"], errors, strict=True):
-        if not peels:
-            evidence.append(Evidence(name, value, "No peel converged"))
+    for name, value, used, error in zip(rho["quantity"], rho["rho"], rho["peels"], errors, strict=True):
+        if not used:
+            evidence.append(
+                Evidence(name, value, "It is zero in every peel" if peels else "No peel converged")
+            )
             continue
-        found = f"Mohn's rho for {LABELS[name]} is {value:+.3f} over {counted(len(peels), 'peel')}"
-        found += ", but the base has no standard errors" * bool(np.isnan(error))
+        found = f"Mohn's rho for {LABELS[name]} is {value:+.3f} over {counted(used, 'peel')}"
+        if np.isnan(error):
+            found += ", but the base has no standard errors"
         meaning = f"later data keep revising the last year {'down' if value > 0 else 'up'}"
-        harmless = f"within {LOWEST_RHO:g} to {HIGHEST_RHO:g}" * bool(LOWEST_RHO <= value <= HIGHEST_RHO)
+        harmless = f"within {LOWEST_RHO:g} to {HIGHEST_RHO:g}" if LOWEST_RHO <= value <= HIGHEST_RHO else ""
         if name == "recruits" and any(
             peel.model.settings.years[1] in _unestimated_years(result.base, peel) for peel in peels
         ):
@@ -101,4 +104,7 @@ def revisions(result: Retrospective) -> Part:
         rows.append(
             Row("retro", f"peel to {peel.terminal_year}", np.nan, WARN, f"Left out of rho. {peel.note}")
         )
+    for peel in result.peels[result.peels["other_minimum"]].itertuples():
+        reason = "It lies in another minimum than the base run, so rho mixes two."
+        rows.append(Row("retro", f"peel to {peel.terminal_year}", np.nan, WARN, reason))
     return Part({"mohns_rho": rho, "retro_peels": result.peels, "retro_timeseries": result.timeseries}, rows)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.errors import InputError
+from bam_py.estimation.convergence import UNINFORMED
 from bam_py.fits.refits import base_fit, model_of, refit
 from bam_py.fits.result import Fit, solution_of
 from bam_py.io.results.table_sets import NamedTable
@@ -288,11 +289,27 @@ def _cautions(name: str, outcome: Outcome, base: Fit) -> list[str]:
         return []
     own, usual = _measures(outcome), _measures(base)
     notes = own_warnings(outcome, base)
+    if not _newly_uninformed(outcome, base):
+        notes = [text for text in notes if not text.startswith(UNINFORMED)]
     if differences := [
         f"{what} is {own[what]}, not {usual[what]}" for what in own if own[what] != usual[what]
     ]:
         notes.insert(0, f"Its numbers are not like for like with the base run's: {'; '.join(differences)}.")
     return [f"Run {name}: {text}" for text in notes]
+
+
+def _newly_uninformed(fit: Fit, base: Fit) -> set[str]:
+    """Leaving out the parameters of a series that the run switches off on purpose."""
+    spec = fit.model.settings
+    off = tuple(
+        f"{section}.{name}."
+        for section in ("index", "composition")
+        for name, series in getattr(spec, section).items()
+        if not series.multiplier
+    )
+    return {name for name in fit.summary["uninformed"] if not name.startswith(off)} - {
+        *base.summary["uninformed"]
+    }
 
 
 def _measures(fit: Fit) -> dict[str, str | float]:
