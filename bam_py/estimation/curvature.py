@@ -12,6 +12,7 @@ from bam_py.threads import on_two_threads
 
 STEP = 1e-4  # in typical sizes
 FLAT = 1e-7  # an eigenvalue of the Hessian scaled to a unit diagonal, below which differences cannot tell
+ONE_SIDED_STEP, ERROR_MARGIN, LEAST_FOR_ONE_SIDE = 3e-7, 300.0, 1e-4
 
 
 class Curvature(NamedTuple):
@@ -34,6 +35,40 @@ def curvature(objective: CompiledObjective, x: np.ndarray) -> Curvature:
     return Curvature(0.5 * (hessian + hessian.T), np.array([state for _, state in rows]))
 
 
+def quick_curvature(objective: CompiledObjective, x: np.ndarray) -> Curvature:
+    """By one-sided differences, in half the gradients, where standard errors then keep about five digits.
+
+    The Hessian's asymmetry measures its error. Unless the curvature in every direction inside the bounds is
+    far above that, this is `curvature`, so no doubtful minimum is judged by it.
+    """
+    smooth, steps = objective.smooth_at(x), ONE_SIDED_STEP * objective.typical
+    ends = np.where(x + steps <= objective.upper, x + steps, x - steps)
+    _, gradient, state = smooth.with_state(x)
+
+    def slopes(k: int) -> tuple[np.ndarray, np.ndarray]:
+        moved = x.copy()
+        moved[k] = ends[k]
+        _, moved_gradient, moved_state = smooth.with_state(moved)
+        return (moved_gradient - gradient) / (ends[k] - x[k]), (moved_state - state) / (ends[k] - x[k])
+
+    rows = on_two_threads(slopes, range(len(x)))
+    measured = np.reshape([gradient for gradient, _ in rows], (len(x), len(x)))
+    inside = (x > objective.lower) & (x < objective.upper)
+    scaled = _unit_diagonal(measured[np.ix_(inside, inside)])[0]
+    error = np.linalg.norm(scaled - scaled.T, axis=0).max(initial=0.0)
+    if not _exceeds(0.5 * (scaled + scaled.T), max(ERROR_MARGIN * error, LEAST_FOR_ONE_SIDE)):
+        return curvature(objective, x)
+    return Curvature(0.5 * (measured + measured.T), np.array([state for _, state in rows]))
+
+
+def _exceeds(symmetric: np.ndarray, floor: float) -> bool:
+    """Whether every eigenvalue is above the floor."""
+    try:
+        return bool(np.isfinite(np.linalg.cholesky(symmetric - floor * np.eye(len(symmetric)))).all())
+    except np.linalg.LinAlgError:
+        return False
+
+
 def _unit_diagonal(hessian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     diagonal = np.abs(np.diag(hessian))
     scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0))
@@ -45,11 +80,7 @@ def invert(hessian: np.ndarray) -> np.ndarray | None:
     if not np.isfinite(hessian).all():
         return None
     scaled, scale = _unit_diagonal(hessian)
-    try:
-        np.linalg.cholesky(scaled - FLAT * np.eye(len(scaled)))
-    except np.linalg.LinAlgError:
-        return None
-    return np.linalg.inv(scaled) * scale * scale[:, None]
+    return np.linalg.inv(scaled) * scale * scale[:, None] if _exceeds(scaled, FLAT) else None
 
 
 def positive_inverse(hessian: np.ndarray, typical: np.ndarray) -> np.ndarray:

@@ -17,6 +17,7 @@ from bam_py.estimation.curvature import (
     flattest_direction,
     invert,
     positive_inverse,
+    quick_curvature,
 )
 from bam_py.estimation.kinks import kink_names, near_ties, settle_ties
 from bam_py.estimation.optimiser import Box, InverseHessian, Point, minimise
@@ -154,10 +155,12 @@ def estimate(layout: Layout, inverse: np.ndarray | None = None, progress: Progre
     progress("Fitting")
     found = first_descent(objective_function, x, inverse)
     progress("Finding the Hessian")
+    # A study refits many times, and most of a refit's gradients are for its Hessian.
+    measure = curvature if inverse is None else quick_curvature
     return conclude(
         found,
         partial(descend, objective_function),
-        lambda found: curvature(found.objective_function, found.point.x),
+        lambda found: measure(found.objective_function, found.point.x),
     )
 
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import bam_py
 from bam_py.estimation import compiling
 from bam_py.estimation.compiled_objective import CompiledObjective
-from bam_py.estimation.curvature import curvature
+from bam_py.estimation.curvature import curvature, quick_curvature
 from bam_py.fits.result import solution_of
 from bam_py.model.objective import objective
 
@@ -92,6 +92,19 @@ def test_the_hessian_matches_second_derivatives_by_autodiff(small_fit):
         np.diag(np.linalg.inv(exact)),
         rtol=1e-6,
     )
+
+
+def test_one_sided_differences_keep_the_errors_and_give_way_near_a_flat_direction(small_fit):
+    solution = solution_of(small_fit)
+    objective_function, x = objective_at(solution)
+    quick = quick_curvature(objective_function, x)
+    assert objective_function.evaluations == len(x) + 1
+    central = curvature(objective_function, x)
+    assert_allclose(*(np.diag(np.linalg.inv(each.hessian)) ** 0.5 for each in (quick, central)), rtol=2e-5)
+    scale = np.abs(central.state_slopes).max(axis=0) + 1e-9
+    assert_allclose(quick.state_slopes / scale, central.state_slopes / scale, atol=1e-5)
+    flat = objective_function.with_term_weights(solution.layout.inputs_without("index.survey").term_weights)
+    np.testing.assert_array_equal(quick_curvature(flat, x).hessian, curvature(flat, x).hessian)
 
 
 def test_derivatives_stay_finite_with_zeros(small, solve):

@@ -89,6 +89,8 @@ def write_workbook(tables: Mapping[str, "pd.DataFrame"], path: str | Path) -> No
 
 
 def _csv_column(values: list[Any]) -> list[str]:
+    if {float, int}.issuperset(map(type, values)):  # the usual case, without a call of ours for each cell
+        return list(map(repr, values))
     texts = {value: _csv_text(value) for value in {value for value in values if isinstance(value, str)}}
     return [texts[value] if isinstance(value, str) else _csv_cell(value) for value in values]
 
