@@ -14,6 +14,7 @@ import_module("bam_py.source")  # notes the state of the files before any more o
 _HOMES: dict[str, str] = {
     "Assessment": "bam_py.spec.assessment",
     "Fit": "bam_py.fits.result",
+    "bridge": "bam_py.studies.bridges.bridge",
     "check": "bam_py.api.check",
     "diagnose": "bam_py.studies.diagnostics.diagnose",
     "ensemble": "bam_py.studies.ensembles.ensemble",
@@ -32,6 +33,7 @@ _HOMES: dict[str, str] = {
     "sensitivity": "bam_py.studies.sensitivities.sensitivity",
     "report": "bam_py.reporting.report",
     "simulate": "bam_py.fits.simulate",
+    "update": "bam_py.api.update",
 }
 
 if TYPE_CHECKING:  # the same names, as editors and mypy see them
@@ -39,6 +41,7 @@ if TYPE_CHECKING:  # the same names, as editors and mypy see them
     from bam_py.api.evaluate import evaluate as evaluate
     from bam_py.api.import_ import import_ as import_
     from bam_py.api.init import init as init
+    from bam_py.api.update import update as update
     from bam_py.fits.fit import fit as fit
     from bam_py.fits.result import Fit as Fit
     from bam_py.fits.simulate import simulate as simulate
@@ -49,6 +52,7 @@ if TYPE_CHECKING:  # the same names, as editors and mypy see them
     from bam_py.reporting.report import report as report
     from bam_py.spec.assessment import Assessment as Assessment
     from bam_py.spec.assessment import load_model as load_model
+    from bam_py.studies.bridges.bridge import bridge as bridge
     from bam_py.studies.diagnostics.diagnose import diagnose as diagnose
     from bam_py.studies.ensembles.ensemble import ensemble as ensemble
     from bam_py.studies.jitter import jitter as jitter

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from bam_py.fits.result import Fit
     from bam_py.mcmc.posterior import Posterior
     from bam_py.projections.result import Projections
+    from bam_py.studies.bridges.bridge import Bridge
     from bam_py.studies.diagnostics.diagnose import Diagnostics
     from bam_py.studies.ensembles.result import Ensemble
     from bam_py.studies.jitter import Jitter
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 # By the `kind` in summary.json: the module, and its function of the folder.
 _LOADERS = {
+    "bridge": ("bam_py.studies.bridges.bridge", "load_bridge"),
     "diagnostics": ("bam_py.studies.diagnostics.diagnose", "load_diagnostics"),
     "ensemble": ("bam_py.studies.ensembles.result", "load_ensemble"),
     "fit": ("bam_py.fits.result", "load_fit"),
@@ -38,6 +40,8 @@ _LOADERS = {
 LIFE_HISTORY = "life-history "  # starts the kind of each life-history analysis
 
 
+@overload
+def load_result(folder: str | Path, kind: Literal["bridge"]) -> "Bridge": ...
 @overload
 def load_result(folder: str | Path, kind: Literal["diagnostics"]) -> "Diagnostics": ...
 @overload

@@ -11,7 +11,7 @@ Draw inside `figure`, because matplotlib reads its settings as each line and lab
 import io
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -62,8 +62,19 @@ _SETTINGS: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "bam-py",
     "text.color": INK,
+    "text.hinting": "no_hinting",  # hinting is slow, and gains nothing at these resolutions
     "text.parse_math": False,  # a name with two dollar signs is not an equation
 }
+
+
+class TicksInView(MaxNLocator):
+    """Leaves out the tick beyond each end of the axis, which matplotlib would build and then not show."""
+
+    def __call__(self) -> Sequence[float]:
+        assert self.axis is not None
+        low, high = sorted(self.axis.get_view_interval())
+        slack = 1e-9 * (high - low)
+        return [place for place in super().__call__() if low - slack <= place <= high + slack]
 
 
 class ShownFigure(Figure):
@@ -137,7 +148,7 @@ def legend(axes: Axes, **options: Any) -> None:
 def whole_numbers(axes: Axes, which: str = "x") -> None:
     """Ticks at whole numbers only, for ages and years."""
     for name in which:
-        getattr(axes, f"{name}axis").set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        getattr(axes, f"{name}axis").set_major_locator(TicksInView("auto", integer=True, steps=[1, 2, 5, 10]))
 
 
 def log_scale(axes: Axes, which: str = "y") -> None:

@@ -17,7 +17,18 @@ LAZY = (PACKAGE / "__init__.py", PACKAGE / "loading.py")
 # Modules at the top of the package come before them all, unless listed.
 LAYERS = (
     *("io", "formats", "parallel", "formulas", "spec", "model", "assembly", "estimation", "management"),
-    *("loading", "fits", "studies", "mcmc", "projections", "lifehistory", "interop", "api", "figures"),
+    *(
+        "loading",
+        "fits",
+        "studies",
+        "mcmc",
+        "projections",
+        "updating",
+        "lifehistory",
+        "interop",
+        "api",
+        "figures",
+    ),
     *("reporting", "cli", "__main__"),
 )
 

@@ -96,7 +96,7 @@ def test_a_type_checker_sees_each_name_that_loads_on_first_use(module):
         for name in node.names
         if name.asname
     }
-    assert seen == {name: getattr(module, name) for name in module.__all__}
+    assert seen == {name: inspect.unwrap(getattr(module, name)) for name in module.__all__}
 
 
 def test_load_result_has_a_type_for_each_kind_and_refuses_another(released):

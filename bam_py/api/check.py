@@ -14,8 +14,10 @@ from bam_py.estimation.convergence import listed
 from bam_py.estimation.starting import starting_values
 from bam_py.fits.checks import model_warnings
 from bam_py.fits.solution import Solution
+from bam_py.io.results.html_tables import notebook_html
 from bam_py.spec.assessment import Assessment, Model, load_model
 from bam_py.spec.reduction import unused_definitions
+from bam_py.updating.study_files import check_study_files
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +56,15 @@ class Check:
     agrees: bool = False
     verdict: str = ""
 
+    def _repr_html_(self) -> str:
+        counted = f"It is valid, and has {self.parameters['estimated'].sum()} estimated parameters."
+        return notebook_html(repr(self.model), [counted, *self.notes, self.verdict], self.series)
+
 
 def check(
     model: Model, *, settings: Mapping[str, Any] | None = None, against: str | Path | None = None
 ) -> Check:
-    """Validate a model, and say what a fit of it would use.
+    """Validate a model and the study files in its runs/, and say what a fit of it would use.
 
     Parameters
     ----------
@@ -78,7 +84,8 @@ def check(
     Raises
     ------
     InputError
-        With every fault that is found, unless the model is valid.
+        With every fault that is found, unless the model is valid, and so are the study files that
+        the commands read by default. With `settings` or `against`, those files' faults are only notes.
     """
     comparison = None
     if against is None:
@@ -97,6 +104,12 @@ def check(
             output = read_output(against)
             layout = assemble(completed_model(model, output, settings))
             comparison = compare_with_bam(layout.assessment, output)
+    faults, study_notes = check_study_files(layout)
+    if settings or against is not None:
+        # The study files were written for the model as it stands, so here their faults stop nothing.
+        study_notes += map(str, faults.found)
+    else:
+        faults.raise_any()
     table = layout.parameters
     counts = Counter(
         name.split(".")[0] for name, free in zip(table.names, table.estimated, strict=True) if free
@@ -105,7 +118,7 @@ def check(
         layout.assessment,
         _series(layout),
         pd.DataFrame(counts.items(), columns=["section", "estimated"]),
-        _notes(layout),
+        _notes(layout) + study_notes,
     )
     if comparison is None:
         return result

@@ -25,6 +25,7 @@ COMMAND_MODULES: tuple[str, ...] = (
     "sample",
     "projections",
     "reports",
+    "updating",
     "interop",
     "life_history",
 )

@@ -66,7 +66,7 @@ def sensitivity(
     _show(table[columns])
     if compared := list(table.filter(regex="aic|^rho_|^peels$")):
         _show(table[["run", *compared]])
-    _finish(result, out)
+    finish(result, out)
 
 
 def retro(
@@ -91,7 +91,7 @@ def retro(
         raise InputError("--starts", "cannot be given with --from-base")
     result, out = _run("retro", *common, peels=peels, starts={} if from_base else starts)
     _show(result.peels[["terminal_year", "converged", "objective", "ssb", "f", "recruits", *STATUS]])
-    _finish(result, out)
+    finish(result, out)
 
 
 def jitter(
@@ -112,7 +112,7 @@ def jitter(
     common = (model, out, assignments, workers, scheduler, overwrite)
     result, out = _run("jitter", *common, n=n, spread=spread, seed=seed)
     _show(result.minima[["minimum", "starts", "is_base", "objective", *STATUS, "on_bound", "differs_most"]])
-    _finish(result, out)
+    finish(result, out)
 
 
 def profile(
@@ -150,7 +150,7 @@ def profile(
         show_table(
             pulls.nlargest(MOST_COMPONENTS_SHOWN, "largest_change"), "The components that change most", 5
         )
-    _finish(result, out)
+    finish(result, out)
 
 
 def _split(lists: list[str] | None) -> list[str] | None:
@@ -188,7 +188,7 @@ def _show(table: "pd.DataFrame", digits: int = 4) -> None:
     )
 
 
-def _finish(result: "Study", out: Path) -> None:
+def finish(result: "Study", out: Path) -> None:
     warnings = result.summary["warnings"]
     for warning in result.base.summary["warnings"] if result.base.converged else ():
         say(f"The base run: {warning}", style="yellow")

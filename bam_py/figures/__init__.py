@@ -3,6 +3,7 @@
 Save one with its own `savefig`, or with `save`, which keeps the text of an SVG or PDF as text.
 """
 
+from bam_py.figures.bridges import bridge_trajectories, waterfall
 from bam_py.figures.compositions import composition_fits, composition_residuals
 from bam_py.figures.data import data_coverage, index_fit, parameters, removal_fits
 from bam_py.figures.diagnostics import (
@@ -24,6 +25,7 @@ from bam_py.figures.stock import (
     biomass,
     growth,
     life_history,
+    life_history_by_year,
     recruitment,
     stock_at_age,
     stock_recruit,
@@ -36,6 +38,7 @@ __all__ = [
     "age_structure",
     "average_selectivity",
     "biomass",
+    "bridge_trajectories",
     "compare",
     "composition_fits",
     "composition_residuals",
@@ -52,6 +55,7 @@ __all__ = [
     "jitter",
     "leave_one_out",
     "life_history",
+    "life_history_by_year",
     "one_step_ahead",
     "parameters",
     "per_recruit",
@@ -78,4 +82,5 @@ __all__ = [
     "stock_recruit",
     "traces",
     "trade_off",
+    "waterfall",
 ]

@@ -20,6 +20,7 @@ from bam_py.figures.opening import opened as opened
 from bam_py.fits.result import Fit
 from bam_py.spec.schema import ModelFile
 
+APICAL = "apical"
 WIDTH = 9.0  # inches, so that text has one size on the page
 
 
@@ -67,11 +68,13 @@ def finish(axes: Axes, x: str, y: str, title: str = "", from_zero: bool = True) 
     axes.set_xlabel(x)
     axes.set_ylabel(wrapped(y, 32))
     columns = axes.get_gridspec().ncols  # type: ignore[union-attr]
-    if isinstance(axes.yaxis.get_major_locator(), AutoLocator):
-        axes.locator_params(axis="y", nbins=5)
+    for axis in (axes.xaxis, axes.yaxis):
+        if isinstance(axis.get_major_locator(), AutoLocator):
+            axis.set_major_locator(plotstyle.TicksInView(5, steps=[1, 2, 2.5, 5, 10]))
     axes.set_title(wrapped(title, round(11 * WIDTH / columns)), y=1.0)
     if x in ("Year", "Age (years)"):
         plotstyle.whole_numbers(axes)
+        axes.locator_params(axis="x", nbins=9 if columns == 1 else 6)
     elif axes.get_xlim()[1] > 20_000:
         axes.xaxis.set_major_formatter(FuncFormatter(_tick))
         axes.locator_params(axis="x", nbins=max(3, 8 // columns))
@@ -145,12 +148,17 @@ def series_label(spec: ModelFile, key: str) -> str:
     return key if name else key.replace("_", " ").capitalize()
 
 
+def f_scale(summary: Mapping[str, Any]) -> str:
+    """Which F status uses: the apical, or a mean over ages. Older results were all apical, and do not say."""
+    return summary.get("f_scale", APICAL)
+
+
 def axis_labels(summary: Mapping[str, Any]) -> dict[str, str]:
     """For the columns of a time series."""
     name, units = summary["reference"], summary["units"]
     return {
         "ssb": f"SSB ({units['ssb']})",
-        "f": "F (per year)",
+        "f": "F (per year)" if f_scale(summary) == APICAL else f"F, {f_scale(summary)} (per year)",
         "recruits": "Recruits (fish)",
         "biomass": "Biomass (t)",
         "abundance": "Abundance (fish)",

@@ -12,6 +12,7 @@ from bam_py.figures.common import (
     Result,
     axis_labels,
     canvas,
+    f_scale,
     finish,
     fit_of,
     fleet_colour,
@@ -62,7 +63,7 @@ def selectivity(result: Result) -> Figure:
                         "label": f"{first}-{last}" if named else None,
                     }
                 axes.plot(block["age"], block["selectivity"], color=colour, **style)
-            axes.set_ylim(top=1.05)
+            axes.set_ylim(top=1.05 * max(1.0, rows["selectivity"].max()))
             finish(axes, "Age (years)", "Selectivity (0 to 1)", series_label(spec, str(key)))
             axes.set_yticks([0, 0.5, 1])
             axes.locator_params(axis="x", nbins=5)
@@ -100,7 +101,7 @@ def average_selectivity(result: Result) -> Figure:
                     linestyle=dashes,
                     label=label,
                 )
-        finish(axes, "Age (years)", "Selectivity (0 to 1)")
+        finish(axes, "Age (years)", "Selectivity (F at age / F)")
         legend_below(figure, axes)
     return figure
 
@@ -138,7 +139,7 @@ def _name_fleets(figure: Figure, axes: Axes, fit: Fit) -> None:
 
 
 def f_by_fleet(result: Result) -> Figure:
-    """Each fleet's fully selected F, stacked. Apical F is below their sum if they peak at different ages.
+    """Each fleet's fully selected F, stacked. The line is the F that status uses.
 
     Parameters
     ----------
@@ -159,7 +160,7 @@ def f_by_fleet(result: Result) -> Figure:
             color=plotstyle.INK,
             linewidth=1,
             marker=".",
-            label="Apical F",
+            label=f"F of the stock: {f_scale(fit.summary)}",
         )
         level(axes, fit.summary["f_ref"], fit.summary["reference"])
         finish(axes, "Year", "F (per year)")

@@ -234,7 +234,7 @@ def per_recruit(result: Result) -> Figure:
         right.plot(curves["f"], curves["spr"], color=plotstyle.BLUE)
         for axes, label in ((left, f"Yield per recruit ({small})"), (right, axis_labels(fit.summary)["spr"])):
             _mark_fs(axes, fit)
-            finish(axes, "F (per year)", label)
+            finish(axes, axis_labels(fit.summary)["f"], label)
         legend_below(figure, left)
     return figure
 

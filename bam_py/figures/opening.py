@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from bam_py.loading import Result as Opened
     from bam_py.mcmc.posterior import Posterior
     from bam_py.projections.result import Projections
+    from bam_py.studies.bridges.bridge import Bridge
     from bam_py.studies.diagnostics.diagnose import Diagnostics
     from bam_py.studies.ensembles.result import Ensemble
     from bam_py.studies.jitter import Jitter
@@ -23,6 +24,8 @@ Result: TypeAlias = "Opened | str | Path"
 Spread: TypeAlias = "Ensemble | Posterior"
 
 
+@overload
+def opened(result: Result, kind: Literal["bridge"], /) -> "Bridge": ...
 @overload
 def opened(result: Result, kind: Literal["diagnostics"], /) -> "Diagnostics": ...
 @overload

@@ -21,6 +21,7 @@ from bam_py.figures.common import (
     legend_below,
     level,
     reference_value,
+    table_of,
     with_interval,
 )
 from bam_py.fits.result import Fit, solution_of
@@ -28,11 +29,20 @@ from bam_py.fits.uncertainty import Z_95
 
 AGE = "Age (years)"
 NO_DEVIATION = "Assumed: no deviation is estimated"
+YEARLY_QUANTITIES = {
+    "weight": "Weight (kg)",
+    "length": "Mean length (mm)",
+    "m": "M (per year)",
+    "maturity": "Share mature",
+    "proportion_female": "Share female",
+    "fecundity": "Fecundity",
+    "released": "Share released",
+}
 RECRUITS = ("recruits", "recruits_lower", "recruits_upper")
 
 
 def growth(result: Result) -> Figure:
-    """Length and weight at mid-year on each growth curve, with the spread of the population's lengths.
+    """Length and weight at age on each growth curve, or just the weight if the model has no curve.
 
     Parameters
     ----------
@@ -45,6 +55,11 @@ def growth(result: Result) -> Figure:
         The figure.
     """
     fit = fit_of(result)
+    if fit.growth.empty:
+        with canvas(fit) as (figure, (axes,)):
+            axes.plot(fit.at_age["age"], fit.at_age["weight_kg"], color=plotstyle.INK, marker="o")
+            finish(axes, AGE, "Weight (kg)")
+        return figure
     with canvas(fit, 2) as (figure, (left, right)):
         for number, (name, rows) in enumerate(fit.growth.groupby("curve", sort=False)):
             style: dict[str, Any] = (
@@ -66,6 +81,12 @@ def growth(result: Result) -> Figure:
                     plotstyle.GREY,
                     "95% of the population",
                 )
+        if fit.model.settings.weight.file is not None:
+            weights = fit.at_age["weight_kg"]
+            right.plot(fit.at_age["age"], weights, "o", color=plotstyle.INK, markerfacecolor="white")
+            left.plot(
+                [], [], "o", color=plotstyle.INK, markerfacecolor="white", label="Population, from its table"
+            )
         finish(left, AGE, "Length (mm)")
         finish(right, AGE, "Weight (kg)")
         legend_below(figure, left, 4)
@@ -73,7 +94,7 @@ def growth(result: Result) -> Figure:
 
 
 def life_history(result: Result) -> Figure:
-    """Natural mortality, maturity, sex ratio and spawning output at age, in the last year.
+    """Natural mortality, maturity, sex ratio and spawning output at age, as reference points use them.
 
     Parameters
     ----------
@@ -105,6 +126,68 @@ def life_history(result: Result) -> Figure:
     return figure
 
 
+def yearly_tables(fit: Fit) -> dict[str, tuple[str, str, pd.DataFrame]]:
+    """By key: each table's title, the label of its quantity, and its values [year, age].
+
+    Tables that hold the same numbers are given once, under all their titles.
+    """
+    spec, found = fit.model.settings, dict[str, tuple[str, str, pd.DataFrame]]()
+    quantities = YEARLY_QUANTITIES | {
+        "spawning_output": f"Spawning output per fish ({fit.summary['units']['ssb']})"
+    }
+    for key, rows in table_of(fit, "life_history_by_year").groupby("table", sort=False):
+        section, name, *_ = (*str(key).split("."), "")
+        named = section in ("fleet", "index", "composition", "growth")
+        owner = spec.label(section, name) if named else "Spawners" if section == "spawning" else "Population"
+        label, values = (
+            quantities[rows["quantity"].iloc[0]],
+            rows.pivot(index="year", columns="age", values="value"),
+        )
+        twin = next(
+            (other for other, (_, same, table) in found.items() if same == label and table.equals(values)),
+            None,
+        )
+        found[twin or str(key)] = (f"{found[twin][0]}; {owner}" if twin else owner, label, values)
+    return found
+
+
+def life_history_by_year(result: Result) -> Figure:
+    """Each table by year and age, with a line for each age, over the years that reference points use.
+
+    Parameters
+    ----------
+    result : result, str or Path
+        A fit of a model that has such tables, or its folder. Any other result gives its base run.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+    """
+    fit = fit_of(result)
+    spec, tables = fit.model.settings, yearly_tables(fit)
+    (first, last), colours = spec.years_used("reference_points"), _age_colours(spec.all_ages)
+    with canvas(fit, len(tables), height=2.5 if len(tables) > 2 else 3.2) as (figure, panels):
+        for axes, (title, label, values) in zip(panels, tables.values(), strict=True):
+            axes.set_prop_cycle(color=colours.to_rgba(np.array(spec.all_ages)))
+            axes.plot(values.index, values.to_numpy(), linewidth=1.1)
+            axes.axvspan(
+                first - 0.5,
+                last + 0.5,
+                color=plotstyle.PALE,
+                zorder=0,
+                label="Years used for reference points",
+            )
+            finish(axes, "Year", label, title)
+        figure.colorbar(colours, ax=panels, label=AGE, ticks=MaxNLocator(integer=True), aspect=35)
+        legend_below(figure, panels[0])
+    return figure
+
+
+def _age_colours(ages: range) -> ScalarMappable:
+    return ScalarMappable(Normalize(ages[0] - 0.5, ages[-1] + 0.5), colormaps["viridis"].resampled(len(ages)))
+
+
 def stock_at_age(result: Result) -> Figure:
     """Abundance and biomass at the start of each year, stacked by age.
 
@@ -120,9 +203,7 @@ def stock_at_age(result: Result) -> Figure:
     """
     fit = fit_of(result)
     ages = fit.model.settings.all_ages
-    colours = ScalarMappable(
-        Normalize(ages[0] - 0.5, ages[-1] + 0.5), colormaps["viridis"].resampled(len(ages))
-    )
+    colours = _age_colours(ages)
     with canvas(fit, 2, columns=1, height=2.6) as (figure, panels):
         for axes, column, label in zip(
             panels, ("numbers", "biomass"), ("Abundance (fish)", "Biomass (t)"), strict=True

@@ -58,7 +58,9 @@ else:
     def __getattr__(name: str) -> object:
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f"bam_py.{_HOMES[name]}"), name)
+        return import_module("bam_py.whole_numbers").taking_whole_floats(
+            getattr(import_module(f"bam_py.{_HOMES[name]}"), name)
+        )
 
     def __dir__() -> list[str]:
         return sorted(__all__)

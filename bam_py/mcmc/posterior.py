@@ -9,9 +9,9 @@ import pandas as pd
 
 from bam_py.errors import InputError
 from bam_py.fits.members import Members
+from bam_py.fits.notebooks import ShowsItsStatus
 from bam_py.fits.result import MODEL_FOLDER, Fit, load_fit
 from bam_py.io.results.folders import read_summary, result_folder
-from bam_py.io.results.html_tables import ShownInNotebooks
 from bam_py.io.results.table_sets import NamedTable, read_tables, write_tables
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.writing import copy_companions, write_model
@@ -32,7 +32,7 @@ def require_extra() -> None:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Posterior(ShownInNotebooks):
+class Posterior(ShowsItsStatus):
     """Draws from a model's posterior.
 
     Attributes

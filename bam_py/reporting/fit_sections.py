@@ -1,11 +1,13 @@
 """The sections that describe one fit in full."""
 
 from bam_py import figures
-from bam_py.figures.common import has_discards
+from bam_py.figures.common import f_scale, has_discards
 from bam_py.figures.process_deviations import has_process_deviations
+from bam_py.figures.stock import yearly_tables
 from bam_py.fits.result import Fit
 from bam_py.reporting import fit_tables as tables
 from bam_py.reporting.blocks import Section
+from bam_py.spec.yearly_tables import years_used_in_words
 
 
 def fit_sections(fit: Fit) -> list[Section]:
@@ -66,22 +68,33 @@ def _data(section: Section, fit: Fit) -> None:
 
 
 def _life_history(section: Section, fit: Fit) -> None:
-    last = fit.summary["years"][1]
-    section.picture(
-        figures.growth,
-        fit,
-        caption=(
-            "Mean length and weight at age on each growth curve. The band holds 95% of the lengths in the "
-            "population."
-        ),
-    )
-    section.picture(
-        figures.life_history,
-        fit,
-        caption=f"Natural mortality (M), maturity, sex ratio and spawning output at age, in {last}.",
-    )
-    section.table("life_history", f"Life history at age, in {last}.", tables.life_history(fit))
+    first, last = fit.model.settings.years_used("reference_points")
+    has_tables = "life_history_by_year" in fit.tables
+    when = ""
+    if years_used := years_used_in_words(fit.model.settings):
+        section.note(years_used)
+        when = f", in {last}" if first == last else f", averaged over {first}-{last}"
+    caption = f"Mean weight at age{when}."
+    if len(fit.growth):
+        caption = (
+            "Mean length and weight at age on each growth curve. The band holds 95% of the population's "
+            "lengths."
+        )
+    section.picture(figures.growth, fit, caption=caption)
+    caption = f"Natural mortality (M), maturity, sex ratio and spawning output at age{when}."
+    section.picture(figures.life_history, fit, caption=caption)
+    if has_tables:
+        caption = (
+            "Life history by year, with a line for each age. Shading marks the years used for reference "
+            "points."
+        )
+        section.picture(figures.life_history_by_year, fit, caption=caption)
+    section.table("life_history", f"Life history at age{when}.", tables.life_history(fit))
     section.table("size_at_age", "Mean length and weight at age on each growth curve.", tables.sizes(fit))
+    for key, (title, quantity, values) in yearly_tables(fit).items() if has_tables else ():
+        if len(values.drop_duplicates()) > 1:
+            frame = values.rename(columns=str).rename_axis("Year").reset_index()
+            section.table(f"by_year-{key}", f"{quantity} by year and age: {title}.", frame)
 
 
 def _fits_to_removals_and_indices(section: Section, fit: Fit) -> None:
@@ -172,8 +185,8 @@ def _stock(section: Section, fit: Fit) -> None:
         section.picture(draw, fit, caption=caption)
     section.table(
         "timeseries",
-        "Fishing mortality, biomass, recruitment and status by year. F is apical. SPR is the spawning "
-        "potential ratio. Where the recruitment deviation is blank, none was estimated.",
+        f"Fishing mortality (F, {f_scale(fit.summary)}), biomass, recruitment and status by year. SPR is the "
+        "spawning potential ratio. Where the recruitment deviation is blank, none was estimated.",
         tables.timeseries(fit),
     )
     thousands = fit.numbers_at_age.assign(numbers=fit.numbers_at_age["numbers"] / 1000)
@@ -230,6 +243,8 @@ def _reference_points(section: Section, fit: Fit) -> None:
     (first, last), window = fit.summary["recent_years"], fit.summary["recruit_years"]
     recruits = f" SPR points use the mean recruitment of {window[0]}-{window[1]}." if window else ""
     section.note(f"The mix of fleets is that of {first}-{last}.{recruits} A blank point does not exist.")
+    if years_used := years_used_in_words(fit.model.settings):
+        section.note(years_used)
     section.table(
         "reference_points",
         "Reference points: the stock and its yield in equilibrium at each reference F.",

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from bam_py.figures.common import axis_labels, series_label
+from bam_py.figures.common import axis_labels, f_scale, series_label
 from bam_py.figures.studies import shared_labels
 from bam_py.fits.result import Fit
 from bam_py.fits.summary import quantity_labels
@@ -166,7 +166,11 @@ def selectivity(fit: Fit) -> pd.DataFrame:
 def by_fleet(fit: Fit, kind: str | None, column: str) -> pd.DataFrame:
     rows = fit.removals if kind is None else fit.removals[fit.removals["kind"] == kind]
     table = across(rows, "year", "fleet", column, labels_of(fit, "fleet"))
-    last = ("Apical F", fit.timeseries["f"]) if kind is None else ("Total", table.iloc[:, 1:].sum(axis=1))
+    last = (
+        (f"F of the stock, {f_scale(fit.summary)}", fit.timeseries["f"])
+        if kind is None
+        else ("Total", table.iloc[:, 1:].sum(axis=1))
+    )
     table.insert(len(table.columns), *last, allow_duplicates=True)
     return table
 
@@ -236,6 +240,7 @@ def runs(table: pd.DataFrame, fits: Sequence[Fit | None], first: Mapping[str, st
 _BASIS: dict[str, Callable[[FitSummary], str]] = {
     "Reference": lambda summary: summary["reference"],
     "Years of current F": lambda summary: "{}-{}".format(*summary["recent_years"]),
+    "Measure of F": f_scale,
     "Unit of SSB": lambda summary: summary["units"]["ssb"],
     "Unit of landings": lambda summary: summary["units"]["catch"],
 }

@@ -13,7 +13,6 @@ from bam_py.reporting.table_widths import fitted, needs_of
 
 MOST_ROWS_OPEN = 30  # longer tables start folded
 ROOM = 76.0  # em; the template sizes the tables' type so that this much always fits
-LETTER = 0.64  # em; a digit of DejaVu Sans, the widest font that a browser is likely to choose
 
 
 def page_html(contents: Contents, rendering: Rendering) -> str:
@@ -43,7 +42,7 @@ def _block(entry: Entry, rendering: Rendering) -> dict[str, object]:
         }
     if isinstance(entry, NumberedTable):
         columns = rounded(entry.frame)
-        parts = fitted(columns, needs_of(columns, LETTER), entry.keys, ROOM)
+        parts = fitted(columns, needs_of(columns), entry.keys, ROOM)
         return {
             "table": entry,
             "parts": [table_html(*part) for part in parts],

@@ -15,6 +15,7 @@ from bam_py.reporting.spread_sections import ensemble_section, posterior_section
 from bam_py.studies.study import BASE, Study
 
 if TYPE_CHECKING:
+    from bam_py.studies.bridges.bridge import Bridge
     from bam_py.studies.diagnostics.diagnose import Diagnostics
     from bam_py.studies.jitter import Jitter
     from bam_py.studies.profile import Profile
@@ -104,6 +105,29 @@ def _sensitivity(section: Section, result: "Sensitivities") -> None:
         {"run": "Run", "round": "Round", "series": "Series", "years": "Years fitted", "weight": "Weight"}
         | {"sdnr": "SDNR", "adjusted": "Reweighted"},
     )
+
+
+def _bridge(section: Section, result: "Bridge") -> None:
+    caption = (
+        "What moved status from the old model to the new. Each step keeps the changes before it, so the "
+        "size of a step depends on the order. Status is that of each step's own last year."
+    )
+    section.picture(figures.waterfall, result, caption=caption, finding=" ".join(result.summary["findings"]))
+    caption = (
+        "Status, stock size and recruits by year at each step of the bridge. A dot marks each step's last "
+        "year."
+    )
+    section.picture(figures.bridge_trajectories, result, caption=caption)
+    fits = [result.fits.get(folder.removeprefix("fits/")) for folder in result.bridge["fit"]]
+    first = {"step": "Step", "last_year": "Last year"}
+    if result.bridge["last_year"].nunique() > 1:
+        first["msst_ratio_in_old_last_year"] = f"SSB {result.bridge['last_year'].iloc[0]:.0f} / MSST"
+    caption = (
+        "Reference points and status after each step. Objectives are comparable only with the same data."
+    )
+    section.table("bridge", caption, runs(result.bridge, fits, first))
+    headings = {"step": "Step", "change": "Change", "description": "Years, or old and new value"}
+    section.table("bridge_changes", "The changes that each step makes.", headed(result.changes, headings))
 
 
 def _retro(section: Section, result: "Retrospective") -> None:
@@ -249,6 +273,7 @@ def _diagnostics(section: Section, result: "Diagnostics") -> None:
 
 # In the order of the report.
 SECTIONS: dict[str, tuple[str, Callable[[Section, Any], None]]] = {
+    "bridge": ("Bridge from the old model", _bridge),
     "ensemble": ("Ensemble", ensemble_section),
     "posterior": ("Posterior", posterior_section),
     "sensitivity": ("Sensitivity runs", _sensitivity),

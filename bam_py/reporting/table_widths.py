@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from bam_py.io.results.rounding import Column
 
+LETTER = 0.64  # a digit of DejaVu Sans or Verdana, the widest fonts that a reader is likely to be given
 PADDING = 1.0
 BOLD = 1.12  # how much wider a heading's letters are
 NARROW, BROAD = " .,:;'()[]/-ijlIft", "mwMW%@"
@@ -27,16 +28,14 @@ class Needs(NamedTuple):
     most: float
 
 
-def needs_of(columns: Sequence[Column], letter: float) -> list[Needs]:
-    """`letter` is the width of a digit in the font."""
-
+def needs_of(columns: Sequence[Column]) -> list[Needs]:
     def widest(texts: Sequence[str]) -> float:
         longest = sorted(set(texts), key=len)[-20:]
         sizes = (
             sum(0.6 if c in NARROW else 1.5 if c in BROAD else 1.15 if c.isupper() else 1 for c in text)
             for text in longest
         )
-        return letter * max(sizes, default=1.0)
+        return LETTER * max(sizes, default=1.0)
 
     found = []
     for heading, cells, numeric in columns:

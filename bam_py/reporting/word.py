@@ -22,7 +22,6 @@ from bam_py.reporting.table_widths import Part, fitted, needs_of
 from bam_py.reporting.word_template import TABLE_POINTS, TABLE_STYLE, W, style_ids, text_area
 from bam_py.version import __version__
 
-LETTER = 0.58  # em; a digit of Arial, with a little to spare
 MOST_ROWS_KEPT_TOGETHER = 25
 CAPTION_ROOM = Inches(1.2)  # under a figure that fills the page
 TWIPS_PER_POINT = 20
@@ -81,9 +80,9 @@ class _Writer:
         self.document, self.rendering = document, rendering
         self.styles = {name: escape(key) for name, key in style_ids(document).items()}
         self.page = document.element.body.sectPr
-        self.width, self.height = text_area(document)
-        # On a template that is already landscape, there is nothing to gain by turning.
-        self.can_turn, self.turned = self.height > self.width, False
+        self.width, self.turned = text_area(document)[0], False
+        # What turning the page adds to its width. A template that is already landscape has nothing to gain.
+        self.page_difference = max(self.page.page_height - self.page.page_width, 0)
         text_style = document.styles.get_by_id(self.styles["Table Text"], 1)
         self.em = text_style.font.size or Pt(TABLE_POINTS)
 
@@ -103,11 +102,16 @@ class _Writer:
             self.paragraph("toc 1", before + link + after)
 
     def needs_landscape(self, entries: list[Entry]) -> bool:
-        """Whether the first figure or table among these is a table too wide for an upright page."""
+        """Whether the first figure or table of these is a table that has fewer parts on a turned page."""
         first = next((entry for entry in entries if not isinstance(entry, Note)), None)
-        if not (self.can_turn and isinstance(first, NumberedTable)):
+        if not isinstance(first, NumberedTable):
             return False
-        return sum(need.least for need in needs_of(rounded(first.frame), LETTER)) > self.width / self.em
+        columns = rounded(first.frame)
+        needs, sideways = needs_of(columns), self.width + self.page_difference
+        upright, turned = (
+            fitted(columns, needs, first.keys, room / self.em) for room in (self.width, sideways)
+        )
+        return len(turned) < len(upright)
 
     def turn(self, landscape: bool) -> None:
         if landscape == self.turned:
@@ -131,7 +135,9 @@ class _Writer:
         elif isinstance(entry, NumberedTable):
             self.table(entry)
         else:
-            self.paragraph(NOTE_STYLES[entry.tone], _run(entry.text))
+            self.paragraph(
+                NOTE_STYLES[entry.tone], _run(entry.text), "<w:keepNext/>" if entry.tone == "source" else ""
+            )
 
     def paragraph(self, style: str, content: str, properties: str = "") -> None:
         opening = f'<w:p {W}><w:pPr><w:pStyle w:val="{self.styles[style]}"/>{properties}</w:pPr>'
@@ -156,7 +162,7 @@ class _Writer:
 
     def table(self, table: NumberedTable) -> None:
         columns, room = rounded(table.frame), text_area(self.document)[0] / self.em
-        for number, part in enumerate(fitted(columns, needs_of(columns, LETTER), table.keys, room)):
+        for number, part in enumerate(fitted(columns, needs_of(columns), table.keys, room)):
             if number == 0:
                 self.caption("Table", table.number, table.caption, "<w:keepNext/>")
             else:

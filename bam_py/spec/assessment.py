@@ -33,7 +33,7 @@ ESTIMATES_FILE = "estimates.csv"  # the published or fitted estimates; for simul
 TRUTH_FILE = "truth.csv"  # for simulated data, the true status and trajectories
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Assessment:
     """A validated model file and its tables. It is immutable: every change gives a new one.
 
@@ -55,12 +55,18 @@ class Assessment:
     """
 
     path: Path
-    settings: ModelFile = field(repr=False)
-    data: Observations = field(repr=False)
-    document: Document = field(repr=False)
-    text: str = field(repr=False)
-    truth_on_file: bool = field(default=True, repr=False)
-    _frames: Mapping[str, Table] = field(default_factory=dict, repr=False)  # that stand in for files
+    settings: ModelFile
+    data: Observations
+    document: Document
+    text: str
+    truth_on_file: bool = True
+    _frames: Mapping[str, Table] = field(default_factory=dict)  # that stand in for files
+
+    def __repr__(self) -> str:
+        spec = self.settings
+        (first, last), (youngest, oldest) = spec.years, spec.ages
+        label = " (simulated data)" if spec.simulated else ""
+        return f"{spec.name}{label}: {first}-{last}, ages {youngest}-{oldest}+, from {self.path}"
 
     @property
     def folder(self) -> Path:

@@ -28,6 +28,11 @@ class Cells(NamedTuple):
     header: list[object]
     rows: list[tuple[object, ...]]
 
+    def text(self, comments: Sequence[str] = ()) -> str:
+        """As CSV. Cells are numbers or validated names, so none needs quoting."""
+        lines = [*comments, *(",".join(map(cell_text, row)) for row in (self.header, *self.rows))]
+        return "\n".join(lines) + "\n"
+
     def frame(self) -> "pd.DataFrame":
         import pandas as pd
 

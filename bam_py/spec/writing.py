@@ -9,8 +9,16 @@ import numpy as np
 
 from bam_py.spec.assessment import BAM_LINK_FILE, MODEL_FILE, Assessment
 from bam_py.spec.documents import as_text, edited, value_at
+from bam_py.spec.named_tables import (
+    SECTION_OF_TABLE,
+    Cells,
+    by_age_cells,
+    composition_cells,
+    composition_file,
+    series_cells,
+    table_cells,
+)
 from bam_py.spec.observations import Observations
-from bam_py.spec.reading import composition_file
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.yearly_tables import stated_tables, stored_files
 
@@ -65,21 +73,12 @@ def copy_companions(assessment: Assessment, folder: Path) -> None:
 
 def write_observations(spec: ModelFile, data: Observations, folder: Path) -> None:
     """Removals, indices and compositions, in the files where a model looks for them by default."""
-    for section, kind in (("fleet", "removals"), ("index", "indices")):
-        rows = [
-            (name, *row)
-            for name, series in getattr(data, kind).items()
-            for row in zip(series.years, series.values, series.cv, strict=True)
-        ]
-        if rows:
-            write_rows(folder / f"{kind}.csv", (section, "year", "value", "cv"), rows, spec.simulated)
+    for kind, section in SECTION_OF_TABLE.items():
+        if series := getattr(data, kind):
+            write_rows(folder / f"{kind}.csv", *series_cells(section, series), spec.simulated)
     for name, sample in data.compositions.items():
-        columns = [sample.years, sample.sample_size, sample.fish]
-        header: list[object] = ["year", "sample_size", "fish"]
-        if sample.shares is not None:
-            columns += list(sample.shares.T)
-            header += spec.bins(spec.composition[name])
-        write_rows(folder / composition_file(name), header, zip(*columns, strict=True), spec.simulated)
+        cells = composition_cells(spec.bins(spec.composition[name]), sample)
+        write_rows(folder / composition_file(name), *cells, spec.simulated)
 
 
 def write_yearly_tables(
@@ -87,14 +86,11 @@ def write_yearly_tables(
 ) -> None:
     """The tables by year and age, in `files` or else where the model file looks for them."""
     for key, stated in stated_tables(spec).items():
-        values = data.tables[key]
-        years: Sequence[object] = spec.all_years if len(values) > 1 else ["all"]
-        rows = ((year, *row) for year, row in zip(years, values, strict=True))
-        write_rows(folder / (files[key] if files else stated.file), ("year", *spec.all_ages), rows)
+        write_rows(folder / (files[key] if files else stated.file), *table_cells(spec, data, key))
 
 
 def write_matrix(path: Path, key: str, labels: range, ages: range, matrix: np.ndarray) -> None:
-    write_rows(path, (key, *ages), ((label, *row) for label, row in zip(labels, matrix, strict=True)))
+    write_rows(path, *by_age_cells(key, labels, ages, matrix))
 
 
 def write_estimates(path: Path, estimates: Mapping[str, float], simulated: bool = False) -> None:
@@ -104,14 +100,6 @@ def write_estimates(path: Path, estimates: Mapping[str, float], simulated: bool 
 def write_rows(
     path: Path, header: Sequence[object], rows: Iterable[Sequence[object]], simulated: bool = False
 ) -> None:
-    """Cells are numbers or validated names, so none needs quoting."""
-    lines = [SIMULATED_NOTE] if simulated else []
-    lines += [",".join(map(_cell, row)) for row in (header, *rows)]
+    text = Cells(list(header), list(map(tuple, rows))).text([SIMULATED_NOTE] if simulated else [])
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, float):
-        return "NA" if np.isnan(value) else repr(float(value)).removesuffix(".0")
-    return str(value)
+    path.write_text(text, encoding="utf-8", newline="\n")

@@ -69,12 +69,12 @@ def write_definitions(path: Path, section: str, tables: Mapping[str, Mapping[str
 
 
 def _pair(key: str, value: Any) -> str:
-    return f"{tomlkit.key(key).as_string()} = {_value(value)}"
+    return f"{tomlkit.key(key).as_string()} = {toml_value(value)}"
 
 
-def _value(value: Any) -> str:
+def toml_value(value: Any) -> str:
     if isinstance(value, Mapping):
         return f"{{ {', '.join(_pair(*pair) for pair in value.items())} }}"
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_value, value))}]"
+        return f"[{', '.join(map(toml_value, value))}]"
     return tomlkit.item(value).as_string()

@@ -126,7 +126,7 @@ def retro(
     years = assessment.settings.all_years
     check_count("peels", peels, 1, len(years) - FEWEST_YEARS)
     ends = [years[-1] - cut for cut in range(1, peels + 1)]
-    starts = _read_starts(assessment, starts, ends)
+    starts = read_starts(assessment, starts, ends)
     check_arguments(out, overwrite, workers, scheduler, assessment, map(str, ends))
     base = base_fit(model, settings, progress)
     tasks = [*starts.items(), *((year, None) for year in ends)]
@@ -184,7 +184,7 @@ def retro(
     return result
 
 
-def _read_starts(
+def read_starts(
     model: Assessment, given: Starts | str | Path | None, ends: list[int]
 ) -> dict[int, dict[str, float]]:
     source: object = "starts"

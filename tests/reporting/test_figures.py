@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import bam_py
@@ -87,6 +88,37 @@ def test_a_sensitivity_run_keeps_its_own_reference_and_shows_what_it_estimated(f
     assert how.startswith("estimated") and estimate == study.fits["other"].summary["sigma_r"]
     np.testing.assert_array_equal(figure.axes[2].lines[1].get_ydata(), study.fits["other"].timeseries["ssb"])
     assert figure.legends[0].get_texts()[1].get_text() == "other (F30)"
+
+
+def test_a_model_of_tables_with_an_index_of_spawners_and_f_over_ages_is_described_as_such(fit, solve):
+    spec = fit.model.settings
+    weights = pd.DataFrame(np.outer(np.linspace(100, 200, 15), spec.all_ages), columns=spec.all_ages)
+    changes = {
+        "growth": None,
+        "weight": {"file": "w.csv", "unit": "g", "catch_unit": "t"},
+        "mortality": {"at_age": 0.3},
+        "index.survey": {"units": "spawners"},
+        "reference_points.f_ages": [2, 4],
+        "life_history_years.reference_points": ["last-2", "last"],
+    }
+    model = bam_py.load_model(fit.model, changes, tables={"weight.file": weights.assign(year=spec.all_years)})
+    result = from_solution(solve(model, fit.estimates), "evaluation")
+    sections = {section.title: section.blocks for section in outline(gather((result,)))}
+    note, *blocks = sections["Life history"]
+    assert (
+        "2010 for unfished spawners" in note.text
+        and "the mean of 2022-2024 for reference points" in note.text
+    )
+    drawn = {block.name: block.draw() for block in blocks if isinstance(block, Picture)}
+    np.testing.assert_allclose(drawn["growth"].axes[0].lines[0].get_ydata(), weights[-3:].mean() / 1000)
+    np.testing.assert_allclose(
+        drawn["life_history_by_year"].axes[0].lines[1].get_ydata(), weights.iloc[:, 1] / 1000
+    )
+    assert "ages 2-4" in figures.f_by_fleet(result).axes[0].get_lines()[0].get_label()
+    assert not any(
+        "apical" in getattr(block, "caption", "").lower() for part in sections.values() for block in part
+    )
+    assert len(figures.selectivity(result).axes) == len(figures.selectivity(fit).axes) - 1
 
 
 def test_an_error_in_drawing_is_raised_whoever_meets_it(fit):

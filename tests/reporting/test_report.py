@@ -28,6 +28,7 @@ KINDS = (
     "ensemble",
     "posterior",
     "projections",
+    "bridge",
 )
 LABEL = "=1+1 <script>alert(1)</script> $5 & $6_"
 
@@ -52,7 +53,11 @@ class Tags(HTMLParser):
 def page(released, tmp_path_factory):
     """Every kind of result, led by a fit whose names are awkward. The Word document lies beside it."""
     folder = tmp_path_factory.mktemp("report")
-    odd = bam_py.evaluate(released / "fit", settings={"name": LABEL, "fleet.commercial.label": LABEL})
+    spec = bam_py.load_model(released / "fit").settings
+    female = pd.DataFrame({"year": spec.all_years} | dict.fromkeys(spec.all_ages, 0.5))
+    key = "spawning.proportion_female_file"
+    changes = {"name": LABEL, "fleet.commercial.label": LABEL, key: "female.csv"}
+    odd = bam_py.evaluate(bam_py.load_model(released / "fit", changes, tables={key: female}))
     results = (odd, *(released / name for name in KINDS))
     made = bam_py.report(*results, out=folder / "page.docx", files=folder / "files", dpi=60)
     (folder / "page.html").write_text(made.html, encoding="utf-8")

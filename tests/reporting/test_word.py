@@ -25,7 +25,7 @@ def written(frame, title="Stock", template=None):
 
 def test_a_wide_table_is_cut_into_parts_that_fit_and_lose_nothing():
     columns = rounded(WIDE)
-    parts = fitted(columns, needs_of(columns, 0.6), 1, 70)
+    parts = fitted(columns, needs_of(columns), 1, 70)
     assert len(parts) == 3
     assert all(sum(part.widths) <= 70 and part.columns[0] == columns[0] for part in parts)
     assert [column for part in parts for column in part.columns[1:]] == columns[1:]

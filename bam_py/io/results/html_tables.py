@@ -42,6 +42,9 @@ class ShownInNotebooks:
     def _text_in_notebooks(self) -> str:
         return repr(self)
 
+    def _table_in_notebooks(self, name: str) -> "pd.DataFrame":
+        return self.tables[name]
+
     def _repr_html_(self) -> str:
         title, *lines = self._text_in_notebooks().split("\n")
         name = next(
@@ -52,12 +55,14 @@ class ShownInNotebooks:
             ),
             next(iter(self.tables)),
         )
-        table = self.tables[name].dropna(axis="columns", how="all")
+        table = self._table_in_notebooks(name).dropna(axis="columns", how="all")
         shown = f"{name}, first {ROWS_IN_A_NOTEBOOK} rows" if len(table) > ROWS_IN_A_NOTEBOOK else name
-        paragraphs = "".join(
-            f"<p>{escape(line)}</p>"
-            for line in [*lines, f"Tables: {', '.join(self.tables)}. Shown: {shown}."]
-        )
-        body = f"<h4>{escape(title)}</h4>{paragraphs}{table_html(rounded(table.head(ROWS_IN_A_NOTEBOOK)))}"
-        # The classes keep a notebook from reading dollar signs as maths.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+        listing = f"Tables: {', '.join(self.tables)}. Shown: {shown}."
+        return notebook_html(title, [*lines, listing], table.head(ROWS_IN_A_NOTEBOOK))
+
+
+def notebook_html(title: str, lines: Sequence[str], table: "pd.DataFrame") -> str:
+    paragraphs = "".join(f"<p>{escape(line)}</p>" for line in lines)
+    body = f"<h4>{escape(title)}</h4>{paragraphs}{table_html(rounded(table))}"
+    # The classes keep a notebook from reading dollar signs as maths.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'

@@ -10,11 +10,11 @@ import pandas as pd
 
 from bam_py.errors import InputError
 from bam_py.fits.members import MEMBERS_FILE, Members, member_record
+from bam_py.fits.notebooks import ShowsItsStatus
 from bam_py.fits.result import MODEL_FOLDER, Fit, load_fit, solution_of
 from bam_py.fits.spread import summarise_members
 from bam_py.fits.summary import describe_model
 from bam_py.io.results.folders import SUMMARY, read_summary, result_folder
-from bam_py.io.results.html_tables import ShownInNotebooks
 from bam_py.io.results.table_sets import NamedTable, read_tables, write_tables
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.writing import copy_companions, write_model
@@ -32,7 +32,7 @@ USUALLY_KEPT = 0.8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Ensemble(ShownInNotebooks):
+class Ensemble(ShowsItsStatus):
     """A Monte Carlo/bootstrap ensemble (MCBE).
 
     Attributes

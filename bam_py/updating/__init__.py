@@ -1,0 +1,1 @@
+"""Carries a model and its study files forward to a later last year."""

@@ -1,0 +1,122 @@
+"""Adds new rows to a model's tables, and finds where they revise the old ones."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bam_py.errors import InputError, Problems, did_you_mean
+from bam_py.io.tables.reader import Table
+from bam_py.spec.age_tables import read_by_age, read_composition, short_totals
+from bam_py.spec.named_tables import SECTION_OF_TABLE, by_age_cells, composition_cells, series_cells
+from bam_py.spec.schema import ModelFile
+from bam_py.spec.series_tables import read_some_series
+from bam_py.spec.table_checks import flag, flag_repeats, read_years
+from bam_py.spec.yearly_tables import stated_tables
+from bam_py.updating.sources import Offer
+
+ANY_YEAR = (1, 9999)
+POOLED = "pooled"
+SAME = 1e-9  # relative; a spreadsheet changes the last digits of what passes through it
+REVISION_COLUMNS = ["table", "series", "year", "column", "old", "new"]
+
+
+class Merged(NamedTuple):
+    frame: pd.DataFrame
+    added: pd.DataFrame  # the series and year of each row of a new year
+    revisions: pd.DataFrame
+    outside: list[int]  # years that were offered, but that the model does not cover
+    changed: bool
+
+
+def read_offer(spec: ModelFile, name: str, offer: Offer) -> pd.DataFrame:
+    """Rows for the table `name`, checked as the model's own are, in the columns of `table_cells`."""
+    if name in SECTION_OF_TABLE:
+        section = SECTION_OF_TABLE[name]
+        table = offer.read((section, "year", "value", "cv"))
+        return series_cells(
+            section, read_some_series(table, section, getattr(spec, section), spec.tables.largest_cv)
+        ).frame()
+    if stated := stated_tables(spec).get(name):
+        table, problems = offer.read(("year",)), Problems()
+        years = read_years(problems, table, ANY_YEAR)
+        flag_repeats(problems, table, [None if np.isnan(year) else year for year in years], "year")
+        values = read_by_age(problems, table, spec.all_ages, (stated.kind.lowest, stated.kind.highest))
+        problems.raise_any()
+        return by_age_cells("year", years.astype(int).tolist(), spec.all_ages, values).frame()
+    series = spec.composition[name.removeprefix("composition.")]
+    table, bins = offer.read(("year", "sample_size")), spec.bins(series)
+    rows = read_composition(Path(), table, series.kind, bins, ANY_YEAR, series.short_rows != "refuse")
+    if rows.shares is None:
+        raise InputError(
+            table.name, f"needs a column for each {series.kind}, or columns '{series.kind}' and 'value'"
+        )
+    if series.short_rows == "rescale":
+        rows = replace(rows, shares=rows.shares / short_totals(rows))
+    return composition_cells(bins, rows).frame()
+
+
+def read_long(
+    table: Table, owner: str, known: Sequence[str], years: Sequence[str], value: str
+) -> pd.DataFrame:
+    """One number of 0 or more for each series and year: the ensemble's CVs, or pooling weights."""
+    problems, names = Problems(), {name.casefold(): name for name in known}
+    owners = [names.get(name.casefold(), name) for name in table.text(owner)]
+    for name in sorted(set(owners) - set(known)):
+        cause = f"the model has no {owner} '{name}'. {did_you_mean(name, known)}"
+        problems.add(table.place(owners.index(name), owner), cause)
+    columns = {column: table.integers(column, problems) for column in years}
+    columns[value] = table.numbers(value, problems)
+    for column, numbers in columns.items():
+        flag(problems, table, ~(numbers >= 0), column, "needs a number of 0 or more")
+    problems.raise_any()
+    frame = pd.DataFrame({owner: owners, **columns}).astype(dict.fromkeys(years, int))
+    flag_repeats(problems, table, list(frame[[owner, *years]].itertuples(index=False)), f"{owner} and year")
+    problems.raise_any()
+    return frame
+
+
+def merged(
+    name: str,
+    old: pd.DataFrame,
+    new: pd.DataFrame,
+    years: tuple[int, int, int],
+    accept: bool,
+    year: str = "year",
+) -> Merged:
+    """`years` are the first, the old last and the new last. A row up to the old last is a revision."""
+    first, old_last, new_last = years
+    keys = list(old.columns[: list(old.columns).index(year) + 1])
+    if (twice := new[new.duplicated(keys)]).size:
+        row = " in ".join(map(str, twice[keys].iloc[0]))
+        raise InputError("data", f"two of its tables give a row of {name} for {row}")
+    inside = new[year].between(first, new_last)
+    before, offered = old.set_index(keys), new[inside].set_index(keys).dropna(how="all")
+    is_late = offered.index.get_level_values(year) > old_last
+    late, early = offered[is_late], offered[~is_late]
+    # A blank says nothing of the old value.
+    known = before.reindex(index=early.index, columns=early.columns).to_numpy(dtype=float)
+    values = early.to_numpy(dtype=float)
+    differs = ~np.isnan(values) & ~np.isclose(values, known, rtol=SAME, atol=0)
+    rows, columns = np.nonzero(differs)
+    revisions = _labels(name, early.index[rows], year).assign(
+        column=early.columns[columns], old=known[rows, columns], new=values[rows, columns]
+    )
+    taken = pd.concat([late, early[differs.any(axis=1)]]) if accept else late
+    frame = taken.combine_first(before)[list(dict.fromkeys([*before.columns, *taken.columns]))].reset_index()
+    if len(keys) > 1:
+        order = {series: place for place, series in enumerate(dict.fromkeys([*old[keys[0]], *new[keys[0]]]))}
+        frame = frame.sort_values(
+            keys, key=lambda column: column.map(order) if column.name == keys[0] else column
+        )
+    outside = sorted(set(new[year][~inside]))
+    return Merged(frame, _labels(name, late.index, year), revisions, outside, len(taken) > 0)
+
+
+def _labels(name: str, rows: pd.Index, year: str) -> pd.DataFrame:
+    labels = rows.to_frame(index=False)
+    owners = [" ".join(map(str, row)) for row in labels.drop(columns=year).to_numpy()]
+    return pd.DataFrame({"table": name, "series": pd.Series(owners, dtype=object), "year": labels[year]})

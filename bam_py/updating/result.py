@@ -1,0 +1,222 @@
+"""What `update` did, as tables and in words."""
+
+import textwrap
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bam_py.projections.plans import span
+from bam_py.spec.extension import Move
+from bam_py.spec.named_tables import SECTION_OF_TABLE
+from bam_py.studies.definitions import toml_value
+from bam_py.updating.copy import Copy
+from bam_py.updating.new_rows import REVISION_COLUMNS
+
+RECORD_FILE, REVISIONS_FILE = "update.txt", "revisions.csv"
+WIDTH = 100  # columns
+DORMANT_AFTER = 5  # years without data, after which an index or a composition is taken to have ended
+REQUIRED, IF_SAMPLED = "required", "if there are any"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Update:
+    """What was done to bring a model to a later year. Printing it gives the whole record.
+
+    Attributes
+    ----------
+    folder
+        The copy, to use as a model.
+    through
+        Its last year.
+    settings
+        Each setting that holds a year: its `file` and `key`, the `old` and `new` values as TOML, whether it
+        `changed`, `why`, and whether the analyst should `review` it.
+    added
+        The `table`, `series` and `year` of each new row.
+    revisions
+        Each old value that the new data give otherwise, or that the model lacked: its `table`, `series`,
+        `year` and `column`, and the `old` and `new` values.
+    revisions_accepted
+        Whether the copy has the new values.
+    needs
+        For each `table` and `series`, the `years` that it still lacks, and the `need` of them.
+    notes
+        Sentences on anything that was passed over.
+    faults
+        What `check` finds wrong with the copy and its study files. It is not run while rows are required.
+    """
+
+    folder: Path
+    through: int
+    settings: pd.DataFrame
+    added: pd.DataFrame
+    revisions: pd.DataFrame
+    revisions_accepted: bool
+    needs: pd.DataFrame
+    notes: list[str]
+    faults: list[str]
+
+    @property
+    def ready(self) -> bool:
+        """Whether the copy and its study files can be run as they are."""
+        return not self.faults and not (self.needs["need"] == REQUIRED).any()
+
+    def __repr__(self) -> str:
+        settings, needs = self.settings, self.needs
+        plain = settings[~settings["review"]]
+        revised = "ACCEPTED" if self.revisions_accepted else "NOT TAKEN (--accept-revisions takes them)"
+        parts = {
+            "Changed": _settings_lines(plain[plain["changed"]]),
+            "Left alone": _settings_lines(plain[~plain["changed"]]),
+            "For you to judge": _settings_lines(settings[settings["review"]]),
+            "Rows added": [f"{name}: {_years(rows['year'])}" for name, rows in _by_series(self.added)],
+            f"Revised old values, {revised}": [_revised(*pair) for pair in _by_series(self.revisions)],
+            "Data still needed": [
+                f"{name}: {rows['years'].item()}, {rows['need'].item()}"
+                for name, rows in _by_series(needs[needs["need"].isin([REQUIRED, IF_SAMPLED])])
+            ],
+            "No data expected": [
+                f"{name}: {rows['need'].item()}"
+                for name, rows in _by_series(needs[~needs["need"].isin([REQUIRED, IF_SAMPLED])])
+            ],
+            "Notes": self.notes,
+            "Faults to correct": self.faults,
+        }
+        blocks = ["\n".join([heading, *map(_indented, lines)]) for heading, lines in parts.items() if lines]
+        return "\n\n".join([*blocks, self._conclusion()])
+
+    def _conclusion(self) -> str:
+        if self.ready:
+            return f"The model runs through {self.through}, and it and its study files are valid."
+        return (
+            f"The model runs through {self.through}, but is NOT READY. See above, and then run `check` on it."
+        )
+
+    def _repr_html_(self) -> str:
+        return f'<pre class="tex2jax_ignore mathjax_ignore">{escape(repr(self))}</pre>'
+
+
+def record_of(copy: Copy, folder: Path) -> Update:
+    merges = copy.merges.values()
+    added = [pd.DataFrame(columns=REVISION_COLUMNS[:3]), *(merge.added for merge in merges)]
+    revised = [pd.DataFrame(columns=REVISION_COLUMNS), *(merge.revisions for merge in merges)]
+    additions, revisions = (
+        pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+        for parts in (added, revised)
+    )
+    settings = pd.DataFrame(
+        [_setting(file, move) for file, move in copy.moves],
+        columns=["file", "key", "old", "new", "changed", "why", "review"],
+    )
+    notes = [*copy.notes, *_spliced_indices(copy, additions, revisions)]
+    return Update(folder, copy.years[2], settings, additions, revisions, copy.accept, _needs(copy), notes, [])
+
+
+def _setting(file: str, move: Move) -> tuple[Any, ...]:
+    old, new = ("" if value is None else toml_value(value) for value in (move.old, move.new))
+    return file, move.key, old, new, move.old != move.new, move.why, move.review
+
+
+def _needs(copy: Copy) -> pd.DataFrame:
+    _, old_last, last = copy.years
+    rows = []
+    for table, frame in copy.frames.items():
+        if "year" not in frame or frame["year"].dtype.kind != "i":
+            continue
+        by_age = table in copy.model.data.tables
+        for series in frame.iloc[:, 0].unique() if table in SECTION_OF_TABLE else [""]:
+            own = frame[frame.iloc[:, 0] == series] if series else frame
+            latest = int(own["year"].max())
+            if not (lacking := sorted(set(range(old_last + 1, last + 1)) - set(own["year"]))):
+                continue
+            if by_age or (table == "removals" and latest >= old_last):
+                need = REQUIRED
+            elif table != "removals" and latest > old_last - DORMANT_AFTER:
+                need = IF_SAMPLED
+            else:
+                need = f"it ended in {latest}"
+            rows.append((table, series, _years(pd.Series(lacking)), need))
+    return pd.DataFrame(rows, columns=["table", "series", "years", "need"])
+
+
+def _spliced_indices(copy: Copy, added: pd.DataFrame, revisions: pd.DataFrame) -> list[str]:
+    """An index that is standardised afresh has a new scale, and one catchability cannot serve two."""
+    values = revisions[(revisions["table"] == "indices") & (revisions["column"] == "value")].dropna(
+        subset="old"
+    )
+    notes = []
+    for name, rows in values.groupby("series", sort=False):
+        extended = ((added["table"] == "indices") & (added["series"] == name)).any()
+        old = copy.model.data.indices[str(name)]
+        untouched = sorted(set(old.years[old.values > 0]) - set(rows["year"]))
+        if extended and not copy.accept:
+            kept = "its old values beside its new years"
+        elif copy.accept and untouched and len(rows) > 1:
+            kept = f"its old values for {_years(pd.Series(untouched))}"
+        else:
+            continue
+        notes.append(
+            f"WARNING: the index {name} was revised, and the copy has {kept}. If it was standardised afresh, "
+            "they are on different scales: take the whole new series."
+        )
+    return notes
+
+
+def _settings_lines(settings: pd.DataFrame) -> list[str]:
+    lines = []
+    for file, rows in settings.groupby("file", sort=False):
+        lines.append(f"{file}")
+        # Settings that were left alone for one reason are listed together.
+        for (changed, why), alike in rows.groupby(["changed", "why"], sort=False):
+            if changed:
+                lines += [
+                    f"  {row.key}: {row.old or '(none)'} -> {row.new or '(removed)'}; {why}"
+                    for row in alike.itertuples()
+                ]
+            else:
+                shown = [
+                    f"{row.key} ({textwrap.shorten(str(row.old), 40, placeholder=' ...')})"
+                    for row in alike.itertuples()
+                ]
+                lines.append(f"  {', '.join(shown)}: {why}")
+    return lines
+
+
+def _by_series(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+    groups = table.groupby(["table", "series"], sort=False)
+    return [(f"{name}, {series}" if series else str(name), rows) for (name, series), rows in groups]
+
+
+def _revised(name: str, rows: pd.DataFrame) -> str:
+    known, late = rows.dropna(subset="old"), rows[rows["old"].isna()]
+    parts = [f"values for {_years(late['year'])} that the model lacked"] if len(late) else []
+    if len(known):
+        gap = (known["new"] - known["old"]).abs() / (known["new"] + known["old"])
+        most = known.iloc[gap.to_numpy().argmax()]
+        change = f"'{most['column']}' in {most['year']}, from {most['old']:.6g} to {most['new']:.6g}"
+        parts.insert(
+            0,
+            change
+            if len(known) == 1
+            else f"{len(known)} values in {_years(known['year'])}; most of all {change}",
+        )
+    return f"{name}: {'; '.join(parts)}"
+
+
+def _years(years: pd.Series) -> str:
+    return span(sorted(set(years)))
+
+
+def _indented(line: str) -> str:
+    indent = " " * (2 + len(line) - len(line.lstrip()))
+    return textwrap.fill(
+        line.strip(),
+        WIDTH,
+        initial_indent=indent,
+        subsequent_indent=f"{indent}    ",
+        break_on_hyphens=False,
+        break_long_words=False,
+    )

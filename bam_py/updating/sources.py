@@ -1,0 +1,108 @@
+"""Finds the tables of new rows in a folder, a workbook or a dict, and tells which table each adds to."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path, PurePosixPath
+from typing import NamedTuple, TypeAlias
+
+import pandas as pd
+
+from bam_py.errors import InputError, did_you_mean
+from bam_py.io.atomic import is_stray
+from bam_py.io.tables.reader import Table, read_table
+from bam_py.io.tables.workbook import sheet_names
+
+MOST_FILES = 5000
+TEXT_ENDINGS, WORKBOOK_ENDINGS = (".csv", ".tsv", ".txt"), (".xlsx", ".xlsm", ".xls")
+
+NewData: TypeAlias = str | Path | Mapping[str, pd.DataFrame]
+
+
+class Offer(NamedTuple):
+    shown: str
+    names: tuple[str, ...]  # that it answers to, the most exact first
+    content: Path | pd.DataFrame
+    sheet: str | None = None
+
+    def read(self, required: Sequence[str]) -> Table:
+        if isinstance(self.content, pd.DataFrame):
+            return Table.from_frame(self.content, self.shown)
+        return read_table(self.content, required=required, sheet=self.sheet)
+
+
+def offers_in(data: NewData | None) -> list[Offer]:
+    if data is None:
+        return []
+    if isinstance(data, Mapping):
+        for name, frame in data.items():
+            if not isinstance(frame, pd.DataFrame):
+                raise InputError(f"data '{name}'", f"needs a DataFrame, not {type(frame).__name__}")
+        return [Offer(f"data '{name}'", (str(name),), frame) for name, frame in data.items()]
+    if not isinstance(data, str | Path):
+        raise InputError(
+            "data", 'needs a folder, a workbook, or DataFrames by name, as in {"removals": frame}'
+        )
+    path = Path(data)
+    if path.is_file():
+        return _offers_of(path, Path(path.name))
+    if not path.is_dir():
+        raise InputError(path, "there is no such folder or workbook")
+    files = sorted([*path.glob("*"), *path.glob("*/*")])
+    if len(files) > MOST_FILES:
+        raise InputError(path, f"a folder of new data may hold at most {MOST_FILES:,} files")
+    return [
+        offer
+        for file in files
+        if file.suffix.lower() in (*TEXT_ENDINGS, *WORKBOOK_ENDINGS)
+        and file.is_file()
+        and not (is_stray(file) or file.name.startswith("~$"))  # Excel's mark on a workbook that is open
+        for offer in _offers_of(file, file.relative_to(path))
+    ]
+
+
+def _offers_of(file: Path, inside: Path) -> list[Offer]:
+    names = (inside.with_suffix("").as_posix(), inside.stem)
+    if file.suffix.lower() not in WORKBOOK_ENDINGS:
+        return [Offer(str(file), names, file)]
+    sheets = sheet_names(file)
+    alone = names if len(sheets) == 1 else ()
+    return [Offer(f"{file}, sheet '{sheet}'", (*alone, sheet), file, sheet) for sheet in sheets]
+
+
+def _names_for(table: str, files: Iterable[str]) -> list[str]:
+    """What a file or sheet of new rows for this table may be called."""
+    names = [table, table.removeprefix("composition.")]
+    for file in files:
+        path, _, sheet = file.replace("\\", "/").partition("#")
+        names += [sheet] if sheet else [str(PurePosixPath(path).with_suffix("")), PurePosixPath(path).stem]
+    return list(dict.fromkeys(names))
+
+
+def matched(
+    offers: list[Offer], files: Mapping[str, tuple[str, ...]]
+) -> tuple[dict[str, list[Offer]], list[str]]:
+    """The offers for each table, given its own `files`, and a sentence for each that matches none."""
+    wanted = {table: _names_for(table, own) for table, own in files.items()}
+    found: dict[str, list[Offer]] = {}
+    unused = []
+    for offer in offers:
+        for name in offer.names:
+            tables = [table for table, names in wanted.items() if _folded(name) in map(_folded, names)]
+            if tables:
+                break
+        # Keys that share one file share its new rows, but two files of one name are two tables.
+        if len({files[table] for table in tables}) > 1:
+            raise InputError(offer.shown, f"could be for {' or '.join(tables)}. Name it as one of those")
+        for table in tables:
+            found.setdefault(table, []).append(offer)
+        if not tables:
+            hint = did_you_mean(offer.names[-1], (table.removeprefix("composition.") for table in wanted))
+            unused.append(f"{offer.shown} was NOT READ: no table of the model has its name. {hint}")
+    if offers and not found:
+        raise InputError(
+            "data", "\n".join(["none of its tables is named as one of the model's.", *unused[:10]])
+        )
+    return found, unused
+
+
+def _folded(name: str) -> str:
+    return "_".join(name.casefold().split())

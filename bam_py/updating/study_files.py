@@ -1,0 +1,99 @@
+"""Tells the kinds of file in runs/ apart, and checks each against a model without fitting it."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from bam_py.assembly.layout import Layout, assemble
+from bam_py.errors import InputError, Problems
+from bam_py.io.toml import read_toml
+from bam_py.projections.scenarios import SCENARIO_FILE, check_scenarios
+from bam_py.spec.documents import Document
+from bam_py.spec.observations import DATA_OF_SECTION
+from bam_py.spec.reduction import FEWEST_YEARS
+from bam_py.spec.validation import place
+from bam_py.studies.bridges.steps import STEPS_FILE, read_steps
+from bam_py.studies.ensembles.draws_file import DRAWS_FILE, read_draws
+from bam_py.studies.ensembles.schema import DrawsFile
+from bam_py.studies.retro import STARTS_FILE, read_starts
+from bam_py.studies.sensitivities.changes import prepared
+from bam_py.studies.sensitivities.runs import RUNS_FILE, lineage, read_runs
+
+# A kind of file is known by the name under which its command looks for it.
+_KIND_OF_SECTION = {"run": RUNS_FILE, "scenario": SCENARIO_FILE, "start": STARTS_FILE, "step": STEPS_FILE}
+_KIND_OF_SECTION |= dict.fromkeys(DrawsFile.model_fields.keys() - {"format_version"}, DRAWS_FILE)
+
+
+def study_files(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.glob("*.toml") if path.is_file() and not path.name.startswith("."))
+
+
+def kind_of_file(path: Path, document: Document) -> str | None:
+    if path.name in _CHECKS:
+        return path.name
+    return next((_KIND_OF_SECTION[key] for key in document if key in _KIND_OF_SECTION), None)
+
+
+def check_study_files(layout: Layout) -> tuple[Problems, list[str]]:
+    """The faults of the files that the commands read by default; and notes, with those of any other file."""
+    problems, notes = Problems(), list[str]()
+    for path in study_files(layout.assessment.runs_folder):
+        found = Problems()
+        with found.gathering():
+            if kind := kind_of_file(path, read_toml(path)):
+                notes += _CHECKS[kind](layout, path) or ()
+        if path.name in _CHECKS:
+            problems.found += found.found
+        else:
+            notes += map(str, found.found)
+    return problems, notes
+
+
+def _check_runs(layout: Layout, path: Path) -> Iterator[str]:
+    base, problems = layout.assessment, Problems()
+    runs, folder = read_runs(base, path, None)
+    for name, run in runs.items():
+        where = place(path, f"run.{name}")
+        try:
+            model, _, goal = prepared(base, name, runs, folder)
+            for value in goal.between if goal else ():
+                assemble(model.with_settings({goal.setting: value} if goal else None))
+            assemble(model)
+        except InputError as error:
+            # A run that builds on a faulty one has the same faults.
+            if not any(
+                fault.place == place(path, f"run.{earlier}")
+                for earlier in lineage(name, runs)
+                for fault in problems.found
+            ):
+                problems.add(where, str(error).replace(f"{base.path}, ", ""))
+            continue
+        for key in getattr(run, "data", ()):
+            section, series = key.split(".")
+            own, usual = (getattr(one.data, DATA_OF_SECTION[section]).get(series) for one in (model, base))
+            if own and usual and own.years[-1] < usual.years[-1]:
+                yield (
+                    f"{where}: its table of {key} ends in {own.years[-1]}, and the model's in "
+                    f"{usual.years[-1]}."
+                )
+    problems.raise_any()
+
+
+def _check_draws(layout: Layout, path: Path) -> None:
+    read_draws(layout, path)
+
+
+def _check_starts(layout: Layout, path: Path) -> None:
+    read_starts(layout.assessment, path, list(layout.spec.all_years[FEWEST_YEARS - 1 : -1]))
+
+
+def _check_steps(_: Layout, path: Path) -> None:
+    read_steps(path)
+
+
+_CHECKS: dict[str, Callable[[Layout, Path], Iterator[str] | None]] = {
+    RUNS_FILE: _check_runs,
+    DRAWS_FILE: _check_draws,
+    SCENARIO_FILE: lambda layout, path: check_scenarios(layout.spec, path),
+    STARTS_FILE: _check_starts,
+    STEPS_FILE: _check_steps,
+}

@@ -1,0 +1,66 @@
+"""Red snapper, cut back by two years and brought up to date again."""
+
+import pandas as pd
+import pytest
+
+import bam_py
+from bam_py.spec.reduction import truncated
+from bam_py.spec.writing import write_model
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def folders(sedar73, tmp_path_factory):
+    """The assessment as it would have stood in 2017, its study files too, and its update."""
+    folder = tmp_path_factory.mktemp("update")
+    old, rows = folder / "2017", folder / "rows"
+    write_model(truncated(sedar73, 2017), old)
+    for file in (old / "runs").glob("*.toml"):
+        text = (
+            file.read_text(encoding="utf-8")
+            .replace("[2020, 2022]", "[2018, 2020]")
+            .replace(", 2019]", ", 2017]")
+        )
+        file.write_text(text, encoding="utf-8")
+    cvs = pd.read_csv(old / "runs/ensemble_cvs.csv", comment="#")
+    cvs[cvs["year"] <= 2017].to_csv(old / "runs/ensemble_cvs.csv", index=False)
+    rows.mkdir()
+    for name, table in (sedar73.tables | {"ensemble_cvs": cvs}).items():
+        if (table["year"] > 2017).any():
+            table[table["year"] > 2017].to_csv(rows / f"{name.removeprefix('composition.')}.csv", index=False)
+    (rows / "pooled.csv").write_text(
+        "composition,year,sampled_year,weight\ncHL_D_length,2015,2018,2\ncHL_D_length,2015,2019,6\n"
+    )
+    bam_py.check(old)
+    assert bam_py.update(old, folder / "2019", 2019, data=rows).ready
+    return old, folder / "2019"
+
+
+@pytest.fixture(scope="module")
+def updated_fit(folders, sedar73_fit):
+    return bam_py.fit(folders[1], start=sedar73_fit)
+
+
+def test_it_is_the_real_model(folders, sedar73, updated_fit):
+    assert updated_fit.summary["objective"] == pytest.approx(21109.1025, abs=1e-4)
+    assert (folders[1] / "model.toml").read_text(encoding="utf-8").count("#") == sedar73.text.count("#")
+    assert updated_fit.model.settings == sedar73.settings
+    for file in sedar73.runs_folder.iterdir():
+        if file.suffix == ".toml":
+            assert (folders[1] / "runs" / file.name).read_bytes() == file.read_bytes()
+
+
+def test_the_bridge_starts_and_ends_at_the_two_fits(folders, sedar73_fit, updated_fit):
+    old = bam_py.fit(folders[0], start=sedar73_fit)
+    result = bam_py.bridge(old, updated_fit)
+    assert result.converged
+    for row, fit in ((0, old), (-1, updated_fit)):
+        for key in ("objective", "f_ratio", "msst_ratio"):
+            assert result.bridge[key].iloc[row] == fit.summary[key]
+
+
+def test_the_ensemble_and_projections_run_with_no_hand_edit(updated_fit):
+    ensemble = bam_py.ensemble(updated_fit, n=4, workers=1)
+    projections = bam_py.project(ensemble, replicates=8)
+    assert list(projections.projections["year"].agg(["min", "max"])) == [2020, 2044]
