@@ -165,6 +165,7 @@ class Sample:
                 f"WARNING: '{column}' is taken to be in years, from {seen.min():g} to {seen.max():g}. If it "
                 "is in months or days, end the column's name in _months or _days; if in years, in _years."
             )
+        self.warn_of_codes(column, values)
         fractional = np.flatnonzero((values % 1 > 0) & self.kept)
         if whole and len(fractional):
             cause = f"{values[fractional[0]]:g} is one of {len(fractional):,} fractional ages in this column"
@@ -174,6 +175,17 @@ class Sample:
         cause = "no fish is this old. If it is a code for a missing age, leave the cell empty."
         self.refuse(values >= OLDEST_AGE - 1, column, cause)
         return values
+
+    def warn_of_codes(self, column: str, values: np.ndarray) -> None:
+        """A code such as 99 or 9999 stands far above the real values, and would pass for a fish."""
+        distinct = np.unique(values[self.kept & np.isfinite(values)])
+        gaps = np.flatnonzero(distinct[1:] > 2 * distinct[:-1] + 10)
+        if len(gaps) and np.sum(values[self.kept] > distinct[gaps[-1]]) < self.kept.sum() / 2:
+            below, above = distinct[gaps[-1] : gaps[-1] + 2]
+            self.notes.append(
+                f"WARNING: '{column}' jumps from {below:g} to {above:g}. If that is a code for a missing "
+                "value, or an error, leave those cells empty."
+            )
 
     def text(self, column: str, *, optional: bool = False) -> np.ndarray:
         cells = np.array(self.table.text(column), dtype=object)

@@ -126,6 +126,13 @@ def test_fish_and_landings_that_no_sample_stands_for_are_pointed_out():
     )
 
 
+@pytest.mark.parametrize(("column", "code"), [("age", 99), ("tl_mm", 9999)])
+def test_a_code_for_a_missing_value_is_pointed_out(column, code):
+    coded = FISH.assign(**{column: FISH[column].mask(FISH.index == 3, code)})
+    assert "jumps" not in str(lh.compositions(FISH, **OPTIONS))
+    assert f"to {code}. If that is a code" in str(lh.compositions(coded, **OPTIONS))
+
+
 def test_a_fleets_name_cannot_lead_out_of_the_folder(tmp_path):
     lh.compositions(FISH.assign(fleet="../=line"), **OPTIONS, out=tmp_path / "out")
     assert {path.name for path in tmp_path.rglob("*line*")} == {"_line_age.csv", "_line_length.csv"}

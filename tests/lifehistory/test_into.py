@@ -147,6 +147,8 @@ def test_shipped_models_and_results_are_not_written_into(released):
 def test_draws_of_the_earlier_values_do_not_outlive_them(survey, small_folder):
     old = '[settings]\n"growth.population.k" = { mean = 0.3, cv = 0.1 }\n"recruitment.steepness" = 0.7\n'
     set_ensemble(small_folder, old + "[natural_mortality]\nm = { mean = 0.25, sd = 0.01 }\n")
+    lh.mortality(m=0.25, shape="constant", into=small_folder)
+    assert stated(small_folder, "runs/ensemble.toml")["natural_mortality"]["m"]["mean"] == 0.25
     lh.growth(survey, **GROWTH, into=small_folder)
     lh.growth(survey, **GROWTH | {"draws": 0}, where="sex=F", into=small_folder)
     assert "centred on the earlier value" in str(lh.mortality(m=0.4, shape="constant", into=small_folder))

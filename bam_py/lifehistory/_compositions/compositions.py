@@ -214,6 +214,7 @@ def _columns(
     lengths = sample.numbers(length, optional=True) if length else nothing
     lengths = np.where(lengths > 0, lengths, np.nan)
     sample.drop(np.isnan(ages) & np.isnan(lengths), "it has neither an age nor a length")
+    sample.warn_of_codes(str(length), lengths)
     n = fish_in_rows(sample, count)
     sample.refuse(n % 1 > 0, count or "", "this must be a whole number of fish sampled")
     sample.drop(n == 0, f"{count} is 0")

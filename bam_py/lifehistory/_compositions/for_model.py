@@ -129,4 +129,5 @@ def _other_years(
     if rows.shares is None:
         return None
     table = pd.DataFrame({"year": rows.years, "sample_size": rows.sample_size, "fish": rows.fish})
+    table = table.convert_dtypes()  # so that whole counts are written as such
     return table.join(pd.DataFrame(rows.shares))[table["year"].isin(others)]

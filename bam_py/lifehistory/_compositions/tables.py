@@ -38,7 +38,7 @@ def tabulate(
                 continue
             if target.kind == "age":
                 found = _in_model_ages(found, target, rules.pool_young)
-            number = found.fish["n"].sum()
+            number = round(found.fish["n"].sum())
             trips = np.nan if rules.min_trips is None else found.fish["trip"].nunique()
             if number < rules.min_fish[target.kind]:
                 left_out = "too few fish"

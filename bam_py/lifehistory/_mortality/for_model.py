@@ -61,6 +61,7 @@ def write_mortality(
 ) -> None:
     """Replace the level and the shape. `scale` stays, and so do an estimated level's bounds and prior."""
     entries, level = dict(entries), result.summary["m"]
+    same_level = entries.get("m") is not None and entries["m"] == model.number("mortality.m")
     if "at_age" not in entries:
         _require_same_size(model, result.summary, entries)
     if timing := entries.pop("timing", MID_YEAR) - MID_YEAR:
@@ -82,7 +83,8 @@ def write_mortality(
         model.notes.append(f"mortality.scale still multiplies this M by {model.number('mortality.scale'):g}.")
     if model.states("reference_points.msst_m"):
         model.notes.append("WARNING: reference_points.msst_m is as it was. Check that MSST suits the new M.")
-    _set_draws(model, result.summary["estimator"], level if "at_age" in entries else None, longevity)
+    if longevity or not same_level:
+        _set_draws(model, result.summary["estimator"], level if "at_age" in entries else None, longevity)
     model.write(result)
 
 
