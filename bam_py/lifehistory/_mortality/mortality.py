@@ -223,7 +223,7 @@ def _block_entries(
 ) -> dict[str, Any]:
     """The keys of [mortality]. An estimator takes the place of the level that it gave."""
     needs = ESTIMATORS[estimator].needs if estimator else ()
-    inputs = {name: traits[name] for name in ("max_age", "temperature") if name in needs}
+    inputs: dict[str, Any] = {name: traits[name] for name in ("max_age", "temperature") if name in needs}
     level = {"m": None} if estimator else {}
     return {"estimator": estimator, **inputs, **scaling, **level, "shape": shape, **options}
 
