@@ -83,6 +83,18 @@ def variance_slots(layout: Layout) -> np.ndarray:
     return np.unique(np.array(slots, dtype=int))
 
 
+def held_at_first(layout: Layout) -> np.ndarray:
+    """The parameters that would run away if the random effects were estimated rather than integrated out.
+
+    The effects' variances would shrink to nothing. States can fit a series exactly, and so shrink its own.
+    """
+    slots, inputs = [variance_slots(layout)], layout.inputs
+    if inputs.process is not None:
+        slots += [group.dispersion.ravel() for group in inputs.compositions]
+        slots += [] if inputs.catch_and_indices.extra_sd is None else [inputs.catch_and_indices.extra_sd]
+    return np.unique(np.concatenate(slots))
+
+
 def missing_constant(layout: Layout) -> float:
     """What makes each effect's density in the objective complete but for its 2π, which the integral cancels.
 

@@ -11,7 +11,7 @@ from bam_py.estimation.convergence import Estimate
 from bam_py.estimation.curvature import Curvature, curvature, positive_inverse
 from bam_py.estimation.estimate import Minimum, box_of, conclude, estimate, first_descent, informed_objective
 from bam_py.estimation.kinks import settle_ties
-from bam_py.estimation.laplace.effects import random_slots, variance_slots
+from bam_py.estimation.laplace.effects import held_at_first, random_slots
 from bam_py.estimation.laplace.integral import CURVATURE_TOLERANCE, Integral, symmetric_from_products
 from bam_py.estimation.laplace.marginal import MarginalObjective
 from bam_py.estimation.optimiser import InverseHessian, Point, minimise
@@ -19,7 +19,7 @@ from bam_py.progress import Progress, silent
 
 START_GOAL = 0.1
 ROUGH_GOAL, GOAL = 0.03, 1e-6  # a piece that has the wrong peaks is not worth a polish
-MOST_PIECES, MOST_EVALUATIONS = 12, 1000
+MOST_PIECES, MOST_EVALUATIONS = 12, 500
 GUIDE_STEP = 1e-5  # in typical sizes, for one-sided differences of f's gradient
 STEP = 1e-3  # in standard errors, for differences of the marginal gradient
 ROUGH_TOLERANCE = 0.5  # of the curvature that guides the first descent
@@ -38,8 +38,8 @@ def estimate_marginal(
         return estimate(layout, inverse, progress)
     joint, x = informed_objective(layout, progress)
     progress("Fitting")
-    # The joint mode is a good start, but only with the variances held: it would shrink them to nothing.
-    others = ~np.isin(joint.free, variance_slots(layout))
+    # The joint mode is a good start, but only with the variances held.
+    others = ~np.isin(joint.free, held_at_first(layout))
     part = joint.restricted(joint.values(x), joint.free[others])
     x[others] = first_descent(part, x[others], inverse, START_GOAL).point.x
     search = _Search(joint, joint.values(x), progress)
@@ -56,7 +56,7 @@ def estimate_marginal(
 def _without_a_mode(layout: Layout, inverse: np.ndarray | None, progress: Progress) -> Estimate:
     """A failed fit, whose values are the penalised estimates with the variances held."""
     table = layout.parameters
-    held = table.holding({table.names[slot]: table.start[slot] for slot in variance_slots(layout)})
+    held = table.holding({table.names[slot]: table.start[slot] for slot in held_at_first(layout)})
     start = estimate(layout.with_parameters(held), inverse, progress)
     convergence = replace(start.convergence, objective=np.nan, max_gradient=np.inf, positive_definite=False)
     return start._replace(convergence=convergence, covariance=None)
