@@ -29,6 +29,7 @@ def run(
 ) -> Cost:
     """What a command costs. An exit status outside `statuses` ends the benchmark."""
     environment = os.environ | {name: str(value) for name, value in (env or {}).items()}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     # A child's peak memory starts from its parent's, so this small file, run afresh, is the parent.
     launcher = [sys.executable, __file__, *map(str, command)]
     with tempfile.TemporaryFile() as log:

@@ -3,6 +3,8 @@
 import re
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
+from itertools import groupby, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ Document = dict[str, Any]
 
 # What was meant as a list, a table, quoted text, a flag or numbers, and so must not pass as bare text.
 _NOT_TEXT = re.compile(r"""[\[{"'].*|c\(.*|TRUE|FALSE|True|False|[-+−–.\d][-+.,:%\deE ]*""", re.DOTALL)
+_HEADER = re.compile(r"^\[+([A-Za-z_]+)", re.MULTILINE)
 
 
 def plain(value: Any) -> Any:
@@ -86,6 +89,29 @@ def as_text(document: Document, original: str = "") -> str:
     before = tomllib.loads(original)
     if before == document:
         return original
+    return _with_sections_rewritten(document, before, original) or _rewritten(document, before, original)
+
+
+def _with_sections_rewritten(document: Document, before: Document, original: str) -> str | None:
+    """Parsing with comments is slow, so this does it only for the sections that change. None if it cannot."""
+    starts = [(found.start(), found[1]) for found in _HEADER.finditer(original)]
+    runs = [next(run) for _, run in groupby(starts, key=lambda start: start[1])]
+    if document.keys() != before.keys() or len(runs) != len({name for _, name in runs}):
+        return None
+    parts = [original[start:end] for start, end in pairwise([0, *(at for at, _ in runs), len(original)])]
+    with suppress(tomllib.TOMLDecodeError):
+        for place, part in enumerate(parts):
+            stated = tomllib.loads(part)
+            if not stated.keys() <= document.keys():  # what looked like a header lay inside a value
+                return None
+            if stated != (wanted := {key: document[key] for key in stated}):
+                parts[place] = _rewritten(wanted, stated, part)
+        if tomllib.loads(text := "".join(parts)) == document:
+            return text
+    return None
+
+
+def _rewritten(document: Document, before: Document, original: str) -> str:
     import tomlkit
 
     styled = tomlkit.parse(original)

@@ -1,0 +1,17 @@
+import pytest
+
+from bam_py.spec.documents import _rewritten, as_text, edited
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{"mortality.scale": 1.2}, {"name": "other", "fleet.line.weight": 2.0}, {"index.line": None}, {"x.y": 1}],
+)
+def test_rewriting_only_the_changed_sections_gives_the_same_text(small, changes):
+    document = edited(small.document, changes)
+    assert as_text(document, small.text) == _rewritten(document, small.document, small.text)
+
+
+def test_a_header_inside_a_value_is_not_taken_for_a_section():
+    original = '[a]\nnote = """\n[b]\nx = 1\n"""\nx = 1  # kept\n'
+    assert as_text({"a": {"note": "[b]\nx = 1\n", "x": 2}}, original) == original.replace("1  #", "2  #")
