@@ -20,7 +20,7 @@ FEW = 0.01  # the share of impossible pairs that can simply be left out
 _DYNAMIC = ("numbers", "ssb", "biomass", "recruits", "mean_recruits", "fishing_")
 
 
-class Draws(NamedTuple):
+class CovarianceDraws(NamedTuple):
     members: Members
     words: str  # what they are
     warnings: list[str]
@@ -28,7 +28,7 @@ class Draws(NamedTuple):
 
 def covariance_draws(
     solution: Solution, uncertainty: Uncertainty, count: int, random: np.random.Generator, progress: Progress
-) -> Draws:
+) -> CovarianceDraws:
     """Normal draws of the parameters, kept within their bounds, each run through the whole model.
 
     Where the likelihood is far from normal, a draw can give a stock that the data rule out, such as one that
@@ -84,7 +84,7 @@ def covariance_draws(
     if not len(kept):
         raise InputError("result", "no draw from the fit's covariance gives a valid stock")
     members = Members.from_records(layout.assessment, range(len(kept)), [records[draw] for draw in kept])
-    return Draws(members, f"{len(kept)} {words}", warnings)
+    return CovarianceDraws(members, f"{len(kept)} {words}", warnings)
 
 
 def _finite(record: Record) -> bool:

@@ -9,7 +9,7 @@ from scipy import special, stats
 from bam_py import InputError
 from bam_py import lifehistory as lh
 from bam_py.lifehistory._morphs import criteria, morphs
-from bam_py.lifehistory._morphs.model import Curves, Priors, block_sizes, curves_at, log_likelihoods
+from bam_py.lifehistory._morphs.model import MorphCurves, Priors, block_sizes, curves_at, log_likelihoods
 
 PRIORS = Priors((300, 550), (0.1, 0.9), (0.01, 1.0), (0.0, 100.0), None)
 AGE, LENGTH, MORPH = np.array([2.0, 5, 9, 9]), np.array([170.0, 260, 250, 400]), np.array([-1, -1, 1, 0])
@@ -45,7 +45,7 @@ def test_uniform_numbers_give_the_stated_priors():
 
 
 def test_a_known_fish_uses_its_own_curve_and_an_unknown_one_the_mixture():
-    curves = Curves(*map(np.array, ([350, 250], [0.26, 0.43], [-0.75, -0.5], [0.7, 0.3], [30])))
+    curves = MorphCurves(*map(np.array, ([350, 250], [0.26, 0.43], [-0.75, -0.5], [0.7, 0.3], [30])))
     density = stats.norm.pdf(LENGTH, lh.von_bertalanffy(AGE, *(field[:, None] for field in curves[:3])), 30)
     mixed = curves.share @ density
     log_l, membership = log_likelihoods(curves, AGE, LENGTH, MORPH)

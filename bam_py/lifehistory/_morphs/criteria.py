@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import boxcox, softmax
 
-from bam_py.lifehistory._morphs.model import Curves, log_likelihoods
+from bam_py.lifehistory._morphs.model import MorphCurves, log_likelihoods
 
 CELLS_AT_ONCE = 250_000  # draws × fish, so that memory does not grow with the number of fish
 PARETO_K_LIMIT = 0.7
@@ -23,10 +23,10 @@ class Pointwise(NamedTuple):
 
 
 def pointwise(
-    curves: Curves, age: np.ndarray, length: np.ndarray, morph: np.ndarray, number: np.ndarray
+    curves: MorphCurves, age: np.ndarray, length: np.ndarray, morph: np.ndarray, number: np.ndarray
 ) -> Pointwise:
     """DIC = mean(D) + var(D)/2;  WAIC = −2 [ln mean(exp l) − var(l)];  LOO = 2 ln mean(exp(−l))."""
-    flat = Curves(*(field.reshape(-1, field.shape[-1]) for field in curves))
+    flat = MorphCurves(*(field.reshape(-1, field.shape[-1]) for field in curves))
     draws = len(flat.sd)
     deviance, parts = np.zeros(draws), []
     step = max(1, CELLS_AT_ONCE // draws)

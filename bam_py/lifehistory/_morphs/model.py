@@ -23,7 +23,7 @@ class Priors(NamedTuple):
     fixed_t0: float | None
 
 
-class Curves(NamedTuple):
+class MorphCurves(NamedTuple):
     """Each field's last axis runs over morphs (of length 1 for `sd`); earlier axes run over draws."""
 
     linf: Any
@@ -40,7 +40,7 @@ def block_sizes(count: int, priors: Priors) -> list[int]:
 
 def curves_at(
     quantiles: Any, count: int, priors: Priors, xp: ModuleType = np, special: ModuleType = scipy_special
-) -> Curves:
+) -> MorphCurves:
     """Parameters from numbers between 0 and 1, such that uniform numbers give exactly the prior."""
     cuts = np.cumsum(block_sizes(count, priors))[:-1].tolist()
     largest, ratio, k, t0, sticks, sd = xp.split(quantiles, cuts, axis=-1)
@@ -52,7 +52,7 @@ def curves_at(
     # The largest of r uniform numbers is u^(1/r). That sorts the ratios, and breaks a flat Dirichlet's stick.
     ratios = within(priors.ratio, xp.cumprod(ratio ** (1 / remaining), axis=-1))
     left = xp.concatenate([one, xp.cumprod(sticks ** (1 / remaining), axis=-1), 0 * one], axis=-1)
-    return Curves(
+    return MorphCurves(
         linf=within(priors.linf, largest) * xp.concatenate([one, ratios], axis=-1),
         k=within(priors.k, k),
         t0=T0_PRIOR_SD * special.ndtri(t0 / 2)
@@ -64,7 +64,7 @@ def curves_at(
 
 
 def log_likelihoods(
-    curves: Curves, age: Any, length: Any, morph: Any, xp: ModuleType = np
+    curves: MorphCurves, age: Any, length: Any, morph: Any, xp: ModuleType = np
 ) -> tuple[Any, Any]:
     """Each fish's log-likelihood with its morph summed out, and its probability of each morph.
 

@@ -20,7 +20,7 @@ from bam_py.lifehistory._growth.search import differenced, least_squares_curve
 from bam_py.lifehistory._morphs.model import (
     T0_PRIOR_SD,
     UNKNOWN,
-    Curves,
+    MorphCurves,
     Priors,
     block_sizes,
     curves_at,
@@ -56,7 +56,7 @@ class Settings(NamedTuple):
 
 
 class MixtureDraws(NamedTuple):
-    curves: Curves  # chains × draws × morphs
+    curves: MorphCurves  # chains × draws × morphs
     morph: np.ndarray  # of each distinct fish, where known
     morph_of_label: tuple[int, ...]
     divergences: int

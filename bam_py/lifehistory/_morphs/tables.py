@@ -7,7 +7,7 @@ import pandas as pd
 
 from bam_py.formulas.growth import von_bertalanffy
 from bam_py.lifehistory._morphs.criteria import PARETO_K_LIMIT, Pointwise, pointwise
-from bam_py.lifehistory._morphs.model import UNKNOWN, Curves, Priors
+from bam_py.lifehistory._morphs.model import UNKNOWN, MorphCurves, Priors
 from bam_py.lifehistory._morphs.sampler import DistinctFish, MixtureDraws, Settings, sample_mixture
 from bam_py.lifehistory.intervals import chi_square_test, length_at_age_tests, means_by
 from bam_py.lifehistory.result import Result
@@ -142,7 +142,7 @@ def _membership(fish: pd.DataFrame, probabilities: np.ndarray) -> pd.DataFrame:
     return table
 
 
-def _predicted(curves: Curves, ages: pd.Series) -> pd.DataFrame:
+def _predicted(curves: MorphCurves, ages: pd.Series) -> pd.DataFrame:
     age, count, parts = np.linspace(ages.min(), ages.max(), 61), curves.linf.shape[-1], []
     for morph in range(count):
         lengths = von_bertalanffy(age, *(field[..., morph].reshape(-1, 1) for field in curves[:3]))
@@ -153,7 +153,7 @@ def _predicted(curves: Curves, ages: pd.Series) -> pd.DataFrame:
     return pd.concat(parts)
 
 
-def _draws(curves: Curves) -> pd.DataFrame:
+def _draws(curves: MorphCurves) -> pd.DataFrame:
     chain, draw = np.indices(curves.sd.shape[:2]) + 1
     columns = {"chain": chain.ravel(), "draw": draw.ravel()}
     for name, field in curves._asdict().items():
@@ -177,7 +177,7 @@ def _follow_ups(assigned: pd.DataFrame) -> dict[str, pd.DataFrame]:
     }
 
 
-def _cautions(criteria: pd.DataFrame, curves: Curves, priors: Priors) -> list[str]:
+def _cautions(criteria: pd.DataFrame, curves: MorphCurves, priors: Priors) -> list[str]:
     notes = []
     if len(criteria) > 1:
         count = curves.linf.shape[-1]

@@ -21,7 +21,7 @@ from bam_py.studies.diagnostics.residuals import residual_tables
 from bam_py.studies.diagnostics.revisions import revisions
 from bam_py.studies.diagnostics.runner import Runner
 from bam_py.studies.diagnostics.self_test import self_test
-from bam_py.studies.diagnostics.verdicts import FAIL, PASS, WARN, Part, Row, judged
+from bam_py.studies.diagnostics.verdicts import FAIL, PASS, WARN, Findings, Row, judged
 from bam_py.studies.retro import FEWEST_YEARS, retro
 from bam_py.studies.study import Study, check_arguments, check_count
 from bam_py.summaries import DiagnosticsSummary
@@ -141,9 +141,9 @@ def diagnose(
 
     progress("Finding residuals")
     tables = residual_tables(base, seed)
-    parts: dict[str, Callable[[], Part]] = {
-        "convergence": lambda: Part({}, convergence(base)),
-        "bounds": lambda: Part({}, bounds(base)),
+    parts: dict[str, Callable[[], Findings]] = {
+        "convergence": lambda: Findings({}, convergence(base)),
+        "bounds": lambda: Findings({}, bounds(base)),
         "retro": lambda: revisions(retro(base, peels=peels, starts={}, **run._asdict())),
         "hindcast": lambda: hindcast(base, peels, run),
         "leave_one_out": lambda: leave_one_out(base, run),
@@ -152,7 +152,9 @@ def diagnose(
     }
     rows: list[Row] = []
     for name in chosen:
-        part = Part({}, judged(name, list(CHECKS[name](base, tables)))) if name in CHECKS else parts[name]()
+        part = (
+            Findings({}, judged(name, list(CHECKS[name](base, tables)))) if name in CHECKS else parts[name]()
+        )
         tables |= part.tables
         rows += part.rows
 

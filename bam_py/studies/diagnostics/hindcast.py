@@ -13,14 +13,14 @@ from bam_py.studies.diagnostics.hindcast_model import hindcast_layout
 from bam_py.studies.diagnostics.misfit import in_objective
 from bam_py.studies.diagnostics.runner import Runner
 from bam_py.studies.diagnostics.statistics import LEAST_NAIVE_ERROR, error_directions, mase, squares_p
-from bam_py.studies.diagnostics.verdicts import WARN, Evidence, Part, Row, counted, judged
+from bam_py.studies.diagnostics.verdicts import WARN, Evidence, Findings, Row, counted, judged
 from bam_py.studies.study import note
 
 COLUMNS = ["index", "terminal_year", "year", "observed", "predicted", "naive", "log_sd", "forecast"]
 MASE_COLUMNS = ["index", "forecasts", "mae", "naive_mae", "mase", "adjusted_mase"]
 
 
-def hindcast(base: Fit, peels: int, run: Runner) -> Part:
+def hindcast(base: Fit, peels: int, run: Runner) -> Findings:
     last, observed = base.model.settings.years[1], base.indices.dropna(subset="residual")
     forecastable = set(observed["year"][observed.duplicated("index")])
     cuts = [cut for cut in range(last - 1, last - 1 - peels, -1) if cut + 1 in forecastable]
@@ -40,7 +40,7 @@ def hindcast(base: Fit, peels: int, run: Runner) -> Part:
         if isinstance(outcome, Failure)
     ]
     tables = {"hindcast": table, "mase": pd.DataFrame(scores, columns=MASE_COLUMNS)}
-    return Part(tables, judged("hindcast", evidence) + failures)
+    return Findings(tables, judged("hindcast", evidence) + failures)
 
 
 def _evidence(name: str, plain: float, adjusted: float, z: np.ndarray) -> Evidence:

@@ -13,7 +13,7 @@ from bam_py.spec.deviations import INITIAL_AGES, MORTALITY, RECRUITMENT
 from bam_py.studies.diagnostics.misfit import in_objective
 from bam_py.studies.diagnostics.runner import Runner
 from bam_py.studies.diagnostics.statistics import normal_p, rmse
-from bam_py.studies.diagnostics.verdicts import Evidence, Part, judged
+from bam_py.studies.diagnostics.verdicts import Evidence, Findings, judged
 from bam_py.studies.study import Outcome, converged, note, stacked, summary_row
 
 BASE, DETERMINISTIC, WITH_DEVIATIONS = "base", "without deviations", "with deviations"
@@ -23,12 +23,12 @@ SMALL_CHANGE = 0.1
 LEAST_SHARE = 0.3
 
 
-def leave_one_out(base: Fit, run: Runner) -> Part:
+def leave_one_out(base: Fit, run: Runner) -> Findings:
     series = _fitted_indices(base)
     outcomes = dict(zip(series, run(_without, base, series, "Leaving out each index"), strict=True))
     meaning = "this index disagrees with the other data, and the result depends on it"
     evidence = [_shift(name, "Without it", outcome, base, meaning) for name, outcome in outcomes.items()]
-    return Part(_tables("leave_one_out", base, outcomes), judged("leave_one_out", evidence))
+    return Findings(_tables("leave_one_out", base, outcomes), judged("leave_one_out", evidence))
 
 
 def _fitted_indices(base: Fit) -> list[str]:
@@ -46,10 +46,10 @@ def _without(base: Fit, series: str) -> Fit:
     return refit(base, replace(layout, inputs=layout.inputs_without(series), parameters=table.holding(idle)))
 
 
-def aspm(base: Fit, run: Runner) -> Part:
+def aspm(base: Fit, run: Runner) -> Findings:
     """Only the run with the base's kind of recruitment is judged: a right model need not match the other."""
     if not _fitted_indices(base):
-        return Part({}, [])
+        return Findings({}, [])
     runs = [DETERMINISTIC, WITH_DEVIATIONS] if base.model.settings.deviation_years else [DETERMINISTIC]
     outcomes = dict(zip(runs, run(_production_model, base, runs, "Fitting production models"), strict=True))
     tables = _tables("aspm", base, outcomes)
@@ -69,7 +69,7 @@ def aspm(base: Fit, run: Runner) -> Part:
             reason=f"{row.reason} With no deviations either, the indices' RMSE is "
             f"{misfit[DETERMINISTIC]:.2f} against the base's {misfit[BASE]:.2f}."
         )
-    return Part(tables, [row])
+    return Findings(tables, [row])
 
 
 def production_layout(base: Fit, with_deviations: bool) -> Layout:

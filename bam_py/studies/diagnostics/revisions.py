@@ -8,7 +8,7 @@ from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.solution import Solution
 from bam_py.fits.uncertainty import STEP
 from bam_py.studies.diagnostics.statistics import error_directions, normal_p
-from bam_py.studies.diagnostics.verdicts import WARN, Evidence, Part, Row, counted, judged
+from bam_py.studies.diagnostics.verdicts import WARN, Evidence, Findings, Row, counted, judged
 from bam_py.studies.retro import QUANTITIES, Retrospective
 
 # Hurtado-Ferro et al. (2015), for the SSB of longer-lived stocks.
@@ -79,7 +79,7 @@ def _logarithms(solution: Solution) -> np.ndarray:
     )
 
 
-def revisions(result: Retrospective) -> Part:
+def revisions(result: Retrospective) -> Findings:
     peels = [peel for peel in result.fits.values() if peel.converged]
     errors = rho_errors(result.base, peels) if peels else np.full(len(QUANTITIES), np.nan)
     rho, evidence = result.mohns_rho.assign(sd=errors), []
@@ -107,4 +107,6 @@ def revisions(result: Retrospective) -> Part:
     for peel in result.peels[result.peels["other_minimum"]].itertuples():
         reason = "It lies in another minimum than the base run, so rho mixes two."
         rows.append(Row("retro", f"peel to {peel.terminal_year}", np.nan, WARN, reason))
-    return Part({"mohns_rho": rho, "retro_peels": result.peels, "retro_timeseries": result.timeseries}, rows)
+    return Findings(
+        {"mohns_rho": rho, "retro_peels": result.peels, "retro_timeseries": result.timeseries}, rows
+    )

@@ -12,7 +12,7 @@ from bam_py.fits.simulate import simulated_model
 from bam_py.parallel.executors import Failure
 from bam_py.seeds import random_generator
 from bam_py.studies.diagnostics.runner import Runner
-from bam_py.studies.diagnostics.verdicts import FAIL, PASS, WARN, Evidence, Part, Row, judged
+from bam_py.studies.diagnostics.verdicts import FAIL, PASS, WARN, Evidence, Findings, Row, judged
 from bam_py.studies.study import note
 
 SIMULATION_STREAM = 1  # of the seed
@@ -25,12 +25,12 @@ STRAINED_PRIOR = 3.0  # prior SDs from its centre
 NO_ERROR = 1e-9
 
 
-def self_test(base: Fit, replicates: int, seed: int, run: Runner) -> Part:
+def self_test(base: Fit, replicates: int, seed: int, run: Runner) -> Findings:
     outcomes = run(_replicate, (base, seed), range(1, replicates + 1), "Refitting simulated data")
     kept = {number: one for number, one in enumerate(outcomes, start=1) if not isinstance(one, Failure)}
     rows = [_losses([one for one in outcomes if isinstance(one, Failure)], replicates)]
     if len(kept) < 2:
-        return Part({}, rows)
+        return Findings({}, rows)
     truth = _estimates(base)
     each = pd.concat(
         [one.assign(replicate=number, truth=truth["estimate"]) for number, one in kept.items()],
@@ -57,7 +57,7 @@ def self_test(base: Fit, replicates: int, seed: int, run: Runner) -> Part:
         ),
     }
     labelled = {name: table.assign(data="simulated").reset_index(drop=True) for name, table in tables.items()}
-    return Part(labelled, rows + judged("self_test", evidence))
+    return Findings(labelled, rows + judged("self_test", evidence))
 
 
 def _replicate(shared: tuple[Fit, int], number: int) -> pd.DataFrame | Failure:

@@ -20,7 +20,7 @@ class Row(NamedTuple):
     reason: str
 
 
-class Part(NamedTuple):
+class Findings(NamedTuple):
     tables: dict[str, pd.DataFrame]
     rows: list[Row]
 
