@@ -123,14 +123,30 @@ class Assessment:
             and value_at(document, homes[name].key) == value_at(self.document, homes[name].key)
         } | dict(frames)
         try:
-            spec, data = _read(
-                self.path, document, (self.settings, _forgetting(self.data, frames)), every, frames
-            )
+            earlier = (self.settings, _forgetting(self.data, frames))
+            spec, data = _read(self.path, document, earlier, every, frames, self._quickly_read(document))
         except InputError as error:
             found = [*self._misspelt(changes, error), *error.problems]
             raise InputError(*found[0], found[1:]) from None
         truth = self.truth_on_file and not frames
         return replace(self, settings=spec, data=data, document=document, truth_on_file=truth, _frames=every)
+
+    def _quickly_read(self, document: Document) -> ModelFile | None:
+        """Validates only the curves and series that have changed. None if the whole must be read."""
+        if document.get("years") != self.document.get("years"):
+            return None
+        shortened = dict(document)
+        for section in NAMED_SECTIONS:
+            if isinstance(entries := document.get(section), dict):
+                before, valid = self.document.get(section, {}), getattr(self.settings, section)
+                shortened[section] = {
+                    name: valid[name] if name in valid and entry is before.get(name) else entry
+                    for name, entry in entries.items()
+                }
+        try:
+            return read_spec(shortened, self.path)
+        except InputError:
+            return None
 
     def _misspelt(self, changes: Mapping[str, Any], error: InputError) -> Iterator[Problem]:
         """A key under a misspelt name starts a new table, whose faults would not show the cause."""
@@ -283,8 +299,12 @@ def _read(
     earlier: Earlier | None,
     frames: Mapping[str, Table],
     named: Collection[str],
+    spec: ModelFile | None = None,
 ) -> tuple[ModelFile, Observations]:
-    """`named` are the tables that the user has just given, each of which the model must have."""
+    """`named` are the tables that the user has just given, each of which the model must have.
+
+    `spec` is the document, if it has been validated already.
+    """
 
     def lacks_tables(spec: ModelFile) -> bool:
         return (
@@ -299,7 +319,7 @@ def _read(
         return data
 
     try:
-        spec = read_spec(document, path)
+        spec = spec or read_spec(document, path)
     except InputError as error:
         further = further_faults(
             document,

@@ -1,5 +1,6 @@
 import pytest
 
+from bam_py.spec.assessment import read_spec
 from bam_py.spec.documents import _rewritten, as_text, edited
 
 
@@ -15,3 +16,10 @@ def test_rewriting_only_the_changed_sections_gives_the_same_text(small, changes)
 def test_a_header_inside_a_value_is_not_taken_for_a_section():
     original = '[a]\nnote = """\n[b]\nx = 1\n"""\nx = 1  # kept\n'
     assert as_text({"a": {"note": "[b]\nx = 1\n", "x": 2}}, original) == original.replace("1  #", "2  #")
+
+
+def test_a_changed_model_reuses_only_the_sections_that_are_the_same(small):
+    changed = small.with_settings({"fleet.line.weight": 2.0, "selectivity.survey.slope": 3.0})
+    assert changed.settings == read_spec(changed.document, changed.path)
+    assert changed.settings.fleet["sport"] is small.settings.fleet["sport"]
+    assert changed.settings.fleet["line"].weight == 2.0
