@@ -90,7 +90,7 @@ def test_every_attribute_of_a_result_is_documented(name):
 def test_a_type_checker_sees_each_name_that_loads_on_first_use(module):
     tree = ast.parse(Path(module.__file__).read_text(encoding="utf-8"))
     seen = {
-        name.asname: getattr(import_module(node.module), name.name)
+        name.asname: inspect.unwrap(getattr(import_module(node.module), name.name))
         for node in ast.walk(tree)
         if isinstance(node, ast.ImportFrom)
         for name in node.names

@@ -69,7 +69,7 @@ def waterfall(result: Result) -> Figure:
                 rows, np.fmax(np.r_[values, ends[1]], np.r_[ends[0], values]), texts, strict=True
             ):
                 if np.isfinite(right) and "nan" not in text:
-                    axes.text(right, row, f" {text}", va="center", fontsize=8)
+                    axes.text(right, float(row), f" {text}", va="center", fontsize=8)
             level(axes, 1.0, "Threshold", upright=True)
             finish(axes, labels[column], "", from_zero=False)
             axes.set_xlim(0, 1.2 * np.nanmax([1.0, *values]))

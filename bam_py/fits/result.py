@@ -14,6 +14,7 @@ from bam_py.errors import InputError
 from bam_py.estimation.convergence import Convergence, Estimate
 from bam_py.fits import data_tables, stock_tables
 from bam_py.fits.mean_recruitment import hidden_error
+from bam_py.fits.notebooks import ShowsItsStatus
 from bam_py.fits.parameter_values import values_for
 from bam_py.fits.process_errors import process_errors
 from bam_py.fits.solution import Solution
@@ -21,7 +22,6 @@ from bam_py.fits.summary import SUMMARY_KEYS, beside_truth, summarise
 from bam_py.fits.uncertainty import Uncertainty, correlation, derived_errors, reported_covariance
 from bam_py.io.atomic import hidden_name
 from bam_py.io.results.folders import read_summary, result_folder
-from bam_py.io.results.html_tables import ShownInNotebooks
 from bam_py.io.results.table_sets import NamedTable, read_tables, write_tables
 from bam_py.spec.assessment import ESTIMATES_FILE, Assessment, load_model
 from bam_py.spec.reading import composition_file
@@ -35,7 +35,7 @@ HIDDEN_ERROR_FILE = "mean_error.npy"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(ShownInNotebooks):
+class Fit(ShowsItsStatus):
     """One model at its estimates, or at given parameter values.
 
     Attributes

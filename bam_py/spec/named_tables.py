@@ -26,7 +26,7 @@ class Home(NamedTuple):
 
 class Cells(NamedTuple):
     header: list[object]
-    rows: list[tuple[object, ...]]
+    rows: Sequence[tuple[object, ...]]
 
     def text(self, comments: Sequence[str] = ()) -> str:
         """As CSV. Cells are numbers or validated names, so none needs quoting."""

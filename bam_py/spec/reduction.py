@@ -66,7 +66,8 @@ def truncated(assessment: Assessment, last_year: int) -> Assessment:
             counts_zeros = section == "composition" or getattr(series, "fit_zeros", False)
             if not np.any(rows.years if counts_zeros else rows.values > 0):
                 emptied.add(key)
-            for option in ("selectivity", "growth", "release_mortality"):
+            # Later periods of release mortality stay, as a model's future ones do: only projections use them.
+            for option in ("selectivity", "growth"):
                 if max(periods := getattr(series, option, None) or {}, default=0) > last_year:
                     changes[f"{key}.{option}"] = _stated(periods, spec, last_year)
             if isinstance(series, Index) and key not in emptied:

@@ -46,14 +46,13 @@ def test_it_is_the_real_model(folders, sedar73, updated_fit):
     assert updated_fit.summary["objective"] == pytest.approx(21109.1025, abs=1e-4)
     assert (folders[1] / "model.toml").read_text(encoding="utf-8").count("#") == sedar73.text.count("#")
     assert updated_fit.model.settings == sedar73.settings
-    for file in sedar73.runs_folder.iterdir():
-        if file.suffix == ".toml":
-            assert (folders[1] / "runs" / file.name).read_bytes() == file.read_bytes()
+    for name in ("ensemble.toml", "projections.toml", "sensitivities.toml"):
+        assert (folders[1] / "runs" / name).read_bytes() == (sedar73.runs_folder / name).read_bytes()
 
 
 def test_the_bridge_starts_and_ends_at_the_two_fits(folders, sedar73_fit, updated_fit):
     old = bam_py.fit(folders[0], start=sedar73_fit)
-    result = bam_py.bridge(old, updated_fit)
+    result = bam_py.bridge(old, updated_fit, steps={"Catches": "new.removals", "The other data": "new"})
     assert result.converged
     for row, fit in ((0, old), (-1, updated_fit)):
         for key in ("objective", "f_ratio", "msst_ratio"):

@@ -58,7 +58,9 @@ def page(released, tmp_path_factory):
     key = "spawning.proportion_female_file"
     changes = {"name": LABEL, "fleet.commercial.label": LABEL, key: "female.csv"}
     odd = bam_py.evaluate(bam_py.load_model(released / "fit", changes, tables={key: female}))
-    results = (odd, *(released / name for name in KINDS))
+    buffer = {"buffer": {"last_year": 2027, "fishing": {"p_star": 0.4, "sigma": 0.36}}}
+    advice = bam_py.project(released / "fit", scenarios=buffer, replicates=10)
+    results = (odd, *(released / name for name in KINDS), advice)
     made = bam_py.report(*results, out=folder / "page.docx", files=folder / "files", dpi=60)
     (folder / "page.html").write_text(made.html, encoding="utf-8")
     return folder / "page.html"
@@ -71,7 +73,7 @@ def notes(*results):
 def test_every_figure_function_is_on_the_page_with_caption_and_alt_text(page):
     tags = Tags(page.read_text(encoding="utf-8"))
     drawn = {file.stem.split("-")[1] for file in (page.parent / "files/figures").iterdir()}
-    assert drawn == set(figures.__all__) - {"save"}
+    assert drawn == set(figures.__all__) - {"save", "process_deviations"}  # which needs a state-space model
     assert len(tags.all("figure")) == len(tags.all("figcaption")) == len(tags.all("img")) > len(drawn)
     assert all(
         len(image["alt"]) > 20 and image["src"].startswith("data:image/png") for image in tags.all("img")

@@ -84,7 +84,8 @@ def test_changes_that_need_each_other_share_a_step(small, last):
     ]
     assert "late" not in steps[0].model.settings.selectivity
     assert (
-        "selectivity.late.a50" in assemble(next(iter(steps_of(small, new).values())).model).parameters.names
+        "selectivity.late.a50"
+        in assemble(steps_of(small, new)["fleet.line.selectivity"].model).parameters.names
     )
 
 

@@ -194,11 +194,14 @@ class Differences:
             return self.new
         document = self._document(made)
         spec = read_spec(document, self.new.path)
+        series: dict[str, Any] = {
+            section: {name: self._rows(spec, section, name, made) for name in getattr(spec, section)}
+            for section in DATA_OF_SECTION
+        }
         data = Observations(
-            *(
-                {name: self._rows(spec, section, name, made) for name in getattr(spec, section)}
-                for section in DATA_OF_SECTION
-            ),
+            series["fleet"],
+            series["index"],
+            series["composition"],
             {
                 name: self._source(
                     "ageing_error", name, f"revised.composition.{name}.ageing_error_file" in made
