@@ -195,7 +195,7 @@ def mortality_at_age(
             return np.ones_like(at)
         start = at if shape in UNTIMED_SHAPES else at + timing
         length = length_mm(start) if length_mm else von_bertalanffy(start, linf_mm, k, t0)
-        if np.any(length <= 0):
+        if np.any(length <= 0 if length_mm else start <= t0):
             raise InputError(
                 "t0",
                 f"the growth curve gives no positive length at age {start.min():g}, since t0 is {t0:g}. "
