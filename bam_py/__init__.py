@@ -16,6 +16,7 @@ _HOMES: dict[str, str] = {
     "Fit": "bam_py.fits.result",
     "bridge": "bam_py.studies.bridges.bridge",
     "check": "bam_py.api.check",
+    "closed_loop": "bam_py.closed_loops.closed_loop",
     "diagnose": "bam_py.studies.diagnostics.diagnose",
     "ensemble": "bam_py.studies.ensembles.ensemble",
     "evaluate": "bam_py.api.evaluate",
@@ -23,6 +24,7 @@ _HOMES: dict[str, str] = {
     "fit": "bam_py.fits.fit",
     "import_": "bam_py.api.import_",
     "init": "bam_py.api.init",
+    "interim": "bam_py.closed_loops.interim",
     "jitter": "bam_py.studies.jitter",
     "load_model": "bam_py.spec.assessment",
     "load_result": "bam_py.loading",
@@ -42,6 +44,8 @@ if TYPE_CHECKING:  # the same names, as editors and mypy see them
     from bam_py.api.import_ import import_ as import_
     from bam_py.api.init import init as init
     from bam_py.api.update import update as update
+    from bam_py.closed_loops.closed_loop import closed_loop as closed_loop
+    from bam_py.closed_loops.interim import interim as interim
     from bam_py.fits.fit import fit as fit
     from bam_py.fits.result import Fit as Fit
     from bam_py.fits.simulate import simulate as simulate

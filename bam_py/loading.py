@@ -10,6 +10,7 @@ from bam_py.io.results.folders import read_summary
 from bam_py.io.results.table_sets import read_tables
 
 if TYPE_CHECKING:
+    from bam_py.closed_loops.result import ClosedLoop
     from bam_py.fits.result import Fit
     from bam_py.mcmc.posterior import Posterior
     from bam_py.projections.result import Projections
@@ -22,11 +23,12 @@ if TYPE_CHECKING:
     from bam_py.studies.sensitivities.sensitivity import Sensitivities
     from bam_py.studies.study import Study
 
-    Result: TypeAlias = Fit | Study | Ensemble | Posterior | Projections | SimpleNamespace
+    Result: TypeAlias = Fit | Study | Ensemble | Posterior | Projections | ClosedLoop | SimpleNamespace
 
 # By the `kind` in summary.json: the module, and its function of the folder.
 _LOADERS = {
     "bridge": ("bam_py.studies.bridges.bridge", "load_bridge"),
+    "closed-loop": ("bam_py.closed_loops.result", "load_closed_loop"),
     "diagnostics": ("bam_py.studies.diagnostics.diagnose", "load_diagnostics"),
     "ensemble": ("bam_py.studies.ensembles.result", "load_ensemble"),
     "fit": ("bam_py.fits.result", "load_fit"),
@@ -42,6 +44,8 @@ LIFE_HISTORY = "life-history "  # starts the kind of each life-history analysis
 
 @overload
 def load_result(folder: str | Path, kind: Literal["bridge"]) -> "Bridge": ...
+@overload
+def load_result(folder: str | Path, kind: Literal["closed-loop"]) -> "ClosedLoop": ...
 @overload
 def load_result(folder: str | Path, kind: Literal["diagnostics"]) -> "Diagnostics": ...
 @overload

@@ -174,3 +174,17 @@ class ProjectionSummary(Summary):
     uncertainty: str
     landings_weight: str
     findings: NotRequired[list[str]]
+
+
+class ClosedLoopSummary(Summary):
+    source: str
+    truth: str
+    converged: bool
+    procedures: list[str]
+    procedures_from: str
+    n: int
+    replicates: int
+    last_year: int
+    seed: int
+    inputs: dict[str, str]
+    findings: list[str]

@@ -23,6 +23,7 @@ LAYERS = (
         "studies",
         "mcmc",
         "projections",
+        "closed_loops",
         "updating",
         "lifehistory",
         "interop",

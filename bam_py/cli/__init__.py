@@ -24,6 +24,7 @@ COMMAND_MODULES: tuple[str, ...] = (
     "ensembles",
     "sample",
     "projections",
+    "closed_loops",
     "reports",
     "updating",
     "interop",

@@ -55,7 +55,7 @@ def ensemble(
 
     # Not a new folder each time, or the same command could not resume.
     out = out or usual_destination(model, "ensemble")
-    with _saying_how_to_resume(), progress() as tell:
+    with saying_how_to_resume(), progress() as tell:
         result = bam_py.ensemble(
             model,
             out,
@@ -75,7 +75,7 @@ def ensemble(
 
 
 @contextmanager
-def _saying_how_to_resume() -> Iterator[None]:
+def saying_how_to_resume() -> Iterator[None]:
     """Typer ends a command silently on Ctrl-C."""
     try:
         yield

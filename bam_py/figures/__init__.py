@@ -4,6 +4,7 @@ Save one with its own `savefig`, or with `save`, which keeps the text of an SVG 
 """
 
 from bam_py.figures.bridges import bridge_trajectories, waterfall
+from bam_py.figures.closed_loops import procedure_paths, procedure_trade_offs
 from bam_py.figures.compositions import composition_fits, composition_residuals
 from bam_py.figures.data import data_coverage, index_fit, parameters, removal_fits
 from bam_py.figures.diagnostics import (
@@ -60,6 +61,8 @@ __all__ = [
     "parameters",
     "per_recruit",
     "phase",
+    "procedure_paths",
+    "procedure_trade_offs",
     "process_deviations",
     "production_model",
     "profile",

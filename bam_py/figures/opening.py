@@ -8,6 +8,7 @@ from bam_py.fits.result import Fit
 from bam_py.loading import kind_of, load_result
 
 if TYPE_CHECKING:
+    from bam_py.closed_loops.result import ClosedLoop
     from bam_py.loading import Result as Opened
     from bam_py.mcmc.posterior import Posterior
     from bam_py.projections.result import Projections
@@ -26,6 +27,8 @@ Spread: TypeAlias = "Ensemble | Posterior"
 
 @overload
 def opened(result: Result, kind: Literal["bridge"], /) -> "Bridge": ...
+@overload
+def opened(result: Result, kind: Literal["closed-loop"], /) -> "ClosedLoop": ...
 @overload
 def opened(result: Result, kind: Literal["diagnostics"], /) -> "Diagnostics": ...
 @overload

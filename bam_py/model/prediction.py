@@ -23,7 +23,11 @@ class Prediction(NamedTuple):
 
 
 def predict(
-    values: Array, inputs: Inputs, peaks: Array | None = None, effects: Array | None = None
+    values: Array,
+    inputs: Inputs,
+    peaks: Array | None = None,
+    effects: Array | None = None,
+    stock: Population | None = None,
 ) -> Prediction:
     """Runs the stock through time at the parameter vector `values`, and samples it as each series did.
 
@@ -37,6 +41,7 @@ def predict(
     A composition is each age's share of such a sum, passed through an age-length key or ageing error.
     `peaks` fixes which age is each curve's peak; see `bam_py.model.selectivity`. Whatever may be a random
     effect is read from `effects`, a second copy of `values` by which a Laplace fit differentiates.
+    A given `stock`, such as a projected one, is sampled in place of the one that `values` imply.
     """
     xp, sampling, catchability = namespace(values), inputs.sampling, inputs.catchability
     effects, life = values if effects is None else effects, life_history(values, inputs.biology)
@@ -45,7 +50,7 @@ def predict(
     fleets, years = inputs.fishing.fished.shape
     of_fleets, of_samples = slice(fleets * years), slice(fleets * years, None)
     fleet_selectivity = _selected(selectivity, sampling, of_fleets).reshape(fleets, years, -1)
-    stock = population(values, effects, inputs, life, fleet_selectivity)
+    stock = stock or population(values, effects, inputs, life, fleet_selectivity)
 
     mean_numbers = stock.numbers[:-1] * mean_survival(stock.z)
     at_surveys = stock.numbers[:-1] * survival(stock.z_within_year, sampling.timings[:, None, None])

@@ -74,7 +74,7 @@ def decision_rows(
     for name, (label, fit) in states.items():
         progress("Preparing the states of nature", len(ready), len(states))
         try:
-            _check_comparable(fit, states[BASE].fit)
+            check_comparable(fit, states[BASE].fit)
             plans = plans_for(fit, chosen)
             ready[name] = _Ready(label, gather_stocks(open_source(fit), replicates, seed, silent), plans)
             warnings += [f"State {name}: {text}" for text in ready[name].stocks.warnings if name != BASE]
@@ -108,7 +108,7 @@ def decision_rows(
     return rows, warnings
 
 
-def _check_comparable(fit: Fit, base: Fit) -> None:
+def check_comparable(fit: Fit, base: Fit) -> None:
     own, usual = fit.model.settings, base.model.settings
     if fit.converged is False:
         raise InputError("", "it did not converge.")

@@ -50,14 +50,21 @@ def naming_the_scenario(plan: Plan) -> Iterator[None]:
         ) from None
 
 
-def prepared(plan: Plan, stocks: Stocks, replicates: int, seed: int) -> Stepper:
+def prepared(
+    plan: Plan, stocks: Stocks, replicates: int, seed: int, only: np.ndarray | None = None
+) -> Stepper:
     """A cut in discards is measured from the same scenario without it, so that is run first."""
-    stepper = Stepper(plan, stocks, replicates, seed)
+
+    def stepper_for(plan: Plan) -> Stepper:
+        every = Stepper(plan, stocks, replicates, seed)
+        return every if only is None else every.only(only)
+
+    stepper = stepper_for(plan)
     cuts = {year: rule for year, rule in plan.rules.items() if rule.discard_cut}
     if cuts:
         uncut = {id(rule): rule.model_copy(update={"discard_cut": {}}) for rule in cuts.values()}
         rules = {year: uncut.get(id(rule), rule) for year, rule in plan.rules.items()}
-        for step, _ in steps(Stepper(replace(plan, rules=rules), stocks, replicates, seed)):
+        for step, _ in steps(stepper_for(replace(plan, rules=rules))):
             for name in cuts[step.year].discard_cut if step.year in cuts else ():
                 counted, units = (
                     plan.sectors.mask(plan.sectors.fleets(name, DISCARDS)),

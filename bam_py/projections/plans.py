@@ -74,17 +74,24 @@ def span(years: range | list[int]) -> str:
     return ", ".join(f"{a}-{b}" if a < b else f"{a}" for a, b in zip(starts, ends, strict=True))
 
 
-def make_plan(name: str, file: ScenarioFile, spec: ModelFile, active: dict[str, bool], origin: str) -> Plan:
-    """`active` says of each fleet whether it has an F to project."""
+def make_plan(
+    name: str,
+    file: ScenarioFile,
+    spec: ModelFile,
+    active: dict[str, bool],
+    origin: str,
+    section: str = "scenario",
+) -> Plan:
+    """`active` says of each fleet whether it has an F to project. `section` is the file's word for it."""
     own, problems = file.scenario[name], Problems()
     stated = {key: getattr(own, key) for key in own.model_fields_set}
     scenario = file.defaults.model_copy(update=stated | {"fleet": file.defaults.fleet | own.fleet})
-    spec = _with_reference(spec, scenario.reference)
+    spec = with_reference(spec, scenario.reference)
 
     def fault(key: str, cause: str) -> None:
         head, _, fleet = key.partition(".")
         inherited = fleet not in own.fleet if head == "fleet" and fleet else head not in stated
-        table = "defaults" if inherited and head in file.defaults.model_fields_set else f"scenario.{name}"
+        table = "defaults" if inherited and head in file.defaults.model_fields_set else f"{section}.{name}"
         problems.add(place(origin, f"{table}.{key}"), cause)
 
     first = spec.years[1] + 1
@@ -103,7 +110,7 @@ def make_plan(name: str, file: ScenarioFile, spec: ModelFile, active: dict[str, 
     problems.raise_any()
     changes = _changes_by_year(scenario, sectors, active, years, first_managed, fault)
     problems.raise_any()
-    where = place(origin, f"scenario.{name}")
+    where = place(origin, f"{section}.{name}")
     plan = Plan(name, where, scenario, spec, sectors, years, first_managed, rules, changes)
     for year, rule in rules.items():
         key = "interim" if year < first_managed else "fishing"
@@ -116,7 +123,7 @@ def make_plan(name: str, file: ScenarioFile, spec: ModelFile, active: dict[str, 
     return plan
 
 
-def _with_reference(spec: ModelFile, name: str | None) -> ModelFile:
+def with_reference(spec: ModelFile, name: str | None) -> ModelFile:
     if name is None:
         return spec
     stated = {"basis": "msy"} if name == MSY else {"basis": "spr", "spr": spr_of(name)}

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bam_py.errors import InputError, did_you_mean
 from bam_py.fits.laplace_fit import LAPLACE, off_centre
+from bam_py.fits.refits import inherited_warnings
 from bam_py.fits.result import solution_of
 from bam_py.fits.summary import describe_model
 from bam_py.formulas.recruitment import lognormal_mean
@@ -212,7 +213,7 @@ def weight_basis(spec: ModelFile) -> str:
 
 
 def base_warnings(source: Source) -> list[str]:
-    return [f"The base run: {text}" for text in source.base.summary["warnings"]]
+    return [f"The base run: {text}" for text in inherited_warnings(source.base)]
 
 
 def model_warnings(source: Source) -> Iterator[str]:

@@ -9,6 +9,7 @@ from bam_py import figures
 from bam_py.figures.common import axis_labels, series_label
 from bam_py.fits.summary import quantity_labels
 from bam_py.reporting.blocks import Section
+from bam_py.reporting.closed_loop_sections import closed_loop_section
 from bam_py.reporting.fit_tables import headed, runs, what_was_estimated
 from bam_py.reporting.projection_sections import projection_section
 from bam_py.reporting.spread_sections import ensemble_section, posterior_section
@@ -282,4 +283,5 @@ SECTIONS: dict[str, tuple[str, Callable[[Section, Any], None]]] = {
     "profile": ("Likelihood profile", _profile),
     "diagnostics": ("Diagnostics", _diagnostics),
     "projections": ("Projections", projection_section),
+    "closed-loop": ("Management procedures", closed_loop_section),
 }

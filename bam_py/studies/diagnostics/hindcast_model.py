@@ -3,6 +3,7 @@
 It keeps the full model's shape and hides the later data, so every hindcast shares the base's compiled code.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -19,11 +20,20 @@ from bam_py.spec.reduction import catchability_up_to, truncated
 def hindcast_layout(base: Fit, cut: int, forecast: bool = True) -> Layout:
     """Fits all data up to the year `cut`, and for a `forecast` the removals of the year after it."""
     layout, peel = assemble(_hidden_after(base.model, cut)), assemble(truncated(base.model, cut))
+    return masked_layout(layout, peel, cut, cut + 1 if forecast else cut, base.estimates)
+
+
+def masked_layout(
+    layout: Layout, peel: Layout, cut: int, last_catch: int, stand_ins: Mapping[str, float]
+) -> Layout:
+    """`layout`, whose indices and compositions after `cut` are already hidden, made to fit as `peel` does.
+
+    Removals count through `last_catch`. `stand_ins` hold the later parameters that the file gives no start.
+    """
     table, inputs, years = layout.parameters, layout.inputs, np.array(layout.spec.all_years)
 
     # What the peel could not have estimated stays where the model file starts it, not at the base estimate.
     held = np.array([name not in peel.parameters.slots for name in table.names])
-    last_catch = cut + 1 if forecast else cut
     held[inputs.fishing.log_f[:, years == last_catch]] = False
     peeled = _with_windows_of(peel.inputs, inputs)
     if layout.spec.process_error is not None:
@@ -32,9 +42,7 @@ def hindcast_layout(base: Fit, cut: int, forecast: bool = True) -> Layout:
         peeled = peeled._replace(
             recruitment=peeled.recruitment._replace(estimated=inputs.recruitment.estimated)
         )
-    values = np.where(
-        np.isnan(table.start), [base.estimates.get(name, 0.0) for name in table.names], table.start
-    )
+    values = np.where(np.isnan(table.start), [stand_ins.get(name, 0.0) for name in table.names], table.start)
     values[inputs.recruitment.deviations] = 0.0
 
     weights = inputs.term_weights

@@ -125,6 +125,11 @@ def ensemble(
     return result
 
 
+def inputs_of(result: Ensemble) -> "MemberInputs":
+    """What its members were fitted from."""
+    return _plan(result.model, result._draws, result.summary["seed"], result.base)
+
+
 def _plan(model: Assessment, draws: Draws, seed: int, base: Fit) -> "MemberInputs":
     """JAX is imported only here, so that a finished ensemble is returned without it."""
     from bam_py.studies.ensembles.refitting import Start

@@ -40,9 +40,9 @@ _INPUTS, _TEXT = "inputs.json", "rows_and_draws"
 def fingerprints(model: Assessment, draws: Draws, seed: int) -> dict[str, str]:
     """Of all that members depend on. Comments and the layout of files do not count."""
     return {
-        "model settings": _digest(model.settings.model_dump()),
-        "observations": _digest(model.data),
-        "draws": _digest([draws.stated.model_dump(), draws.log_sds, draws.tables]),
+        "model settings": digest(model.settings.model_dump()),
+        "observations": digest(model.data),
+        "draws": digest([draws.stated.model_dump(), draws.log_sds, draws.tables]),
         "seed": str(seed),
         VERSION: __version__,
         SOURCE: source_digest() or "unknown",
@@ -61,7 +61,7 @@ def _changed_keys(then: Any, now: Any, key: str = "") -> list[str]:
     ]
 
 
-def _digest(value: Any) -> str:
+def digest(value: Any) -> str:
     def simple(item: Any) -> Any:
         return {f.name: getattr(item, f.name) for f in fields(item)} if is_dataclass(item) else item.tolist()
 
@@ -157,7 +157,7 @@ class Journal:
             self.other_version = earlier.get(VERSION, "unknown")
             differs = {
                 "model settings": bool(keys),
-                "observations": _digest(base.model.data) != self.inputs["observations"],
+                "observations": digest(base.model.data) != self.inputs["observations"],
                 "seed": "seed" in changed,
             }
             changed = [name for name, applies in differs.items() if applies]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from bam_py.assembly.layout import assemble
+from bam_py.assembly.layout import Layout, assemble
 from bam_py.errors import InputError
 from bam_py.fits.members import member_record
 from bam_py.fits.solution import Solution
@@ -11,7 +11,7 @@ from bam_py.seeds import random_generator
 from bam_py.spec.assessment import Assessment
 from bam_py.studies.ensembles.batches import Member
 from bam_py.studies.ensembles.draws import Draws, draw_member, drawn_settings
-from bam_py.studies.ensembles.refitting import Start, refit
+from bam_py.studies.ensembles.refitting import Refit, Start, refit
 
 
 class MemberInputs(NamedTuple):
@@ -27,11 +27,22 @@ def fit_members(plan: MemberInputs, numbers: Sequence[int]) -> list[Member]:
     return [_fit_member(plan, number) for number in numbers]
 
 
+def refitted(plan: MemberInputs, number: int) -> tuple[Layout, Refit]:
+    """One member's model and estimates, which an ensemble does not keep."""
+    return _refitted(plan, number, *draw_member(plan.model, plan.draws, plan.seed, number))
+
+
+def _refitted(
+    plan: MemberInputs, number: int, model: Assessment, drawn: dict[str, float]
+) -> tuple[Layout, Refit]:
+    layout = assemble(model.with_settings(drawn_settings(plan.model, plan.draws, drawn)))
+    return layout, refit(layout, plan.start, random_generator(plan.seed, number))
+
+
 def _fit_member(plan: MemberInputs, number: int) -> Member:
     model, drawn = draw_member(plan.model, plan.draws, plan.seed, number)
     try:
-        layout = assemble(model.with_settings(drawn_settings(plan.model, plan.draws, drawn)))
-        found = refit(layout, plan.start, random_generator(plan.seed, number))
+        layout, found = _refitted(plan, number, model, drawn)
     except InputError as error:
         # Without the model's path, which would make the reason depend on where the model lies.
         cause = str(error.problems[0]).removeprefix(str(model.path)).lstrip(",: ")

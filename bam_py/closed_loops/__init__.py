@@ -1,0 +1,1 @@
+"""Management procedures, tested with the assessment inside the loop, and the interim rule."""

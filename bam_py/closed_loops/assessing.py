@@ -1,0 +1,94 @@
+"""The assessment inside the loop. It has one shape for all years, with the future masked."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bam_py.assembly.layout import Layout, assemble
+from bam_py.closed_loops.sampling import through, with_hidden_future, with_rows
+from bam_py.errors import InputError
+from bam_py.estimation.convergence import Estimate
+from bam_py.estimation.estimate import estimate
+from bam_py.fits.fit import warm_start
+from bam_py.fits.result import Fit
+from bam_py.fits.solution import Solution
+from bam_py.fits.uncertainty import Uncertainty
+from bam_py.spec.assessment import Assessment
+from bam_py.spec.extension import extended
+from bam_py.spec.observations import Observations
+from bam_py.studies.diagnostics.hindcast_model import masked_layout
+
+MASKED_LOG_F = -6.0  # harmless, in the years that no likelihood reads
+
+
+class Assessed(NamedTuple):
+    """A converged assessment."""
+
+    solution: Solution  # of the model that ends with its data
+    found: Estimate  # over the parameters of the masked model
+    names: list[str]  # of those parameters
+
+    @property
+    def uncertainty(self) -> Uncertainty:
+        assert self.found.covariance is not None
+        table = self.solution.layout.parameters
+        return Uncertainty(
+            np.array([table.slots[self.names[slot]] for slot in self.found.slots]), self.found.covariance
+        )
+
+
+class AssessmentError(ArithmeticError):
+    """Its argument says why the assessment failed."""
+
+
+class Assessor:
+    def __init__(self, model: Assessment, planned: Observations, last_year: int) -> None:
+        """`last_year` is the last that any assessment has data for."""
+        self.model, self.planned, self.longest = (
+            model,
+            through(planned, last_year),
+            extended(model, last_year),
+        )
+        self._shorter: dict[int, Assessment] = {}
+
+    def layouts(self, known: Observations, year: int) -> tuple[Layout, Layout]:
+        """The model that ends in `year`, and the same in the longest one's shape."""
+        if year not in self._shorter:
+            self._shorter[year] = extended(self.model, year)
+        known = through(known, year)
+        own = assemble(with_rows(self._shorter[year], known))
+        longest = assemble(with_rows(self.longest, with_hidden_future(known, self.planned, year)))
+        stand_ins = {name: MASKED_LOG_F for name in longest.parameters.names if ".log_f[" in name}
+        return own, masked_layout(longest, own, year, year, stand_ins)
+
+    def assess(self, known: Observations, year: int, start: Fit | Assessed) -> Assessed:
+        """Fits the data through `year`, starting from an earlier assessment."""
+        try:
+            own, masked = self.layouts(known, year)
+            with np.errstate(all="ignore"):
+                found = estimate(*_started(masked, start))
+        except (InputError, np.linalg.LinAlgError) as error:
+            raise AssessmentError(
+                error.problems[0].cause if isinstance(error, InputError) else str(error)
+            ) from None
+        if not found.convergence.converged:
+            raise AssessmentError(f"not converged: {found.convergence.failure}")
+        values = np.array([found.values[masked.parameters.slots[name]] for name in own.parameters.names])
+        return Assessed(
+            Solution(own, values), found._replace(state_slopes=np.zeros(0)), masked.parameters.names
+        )
+
+
+def _started(layout: Layout, start: Fit | Assessed) -> tuple[Layout, np.ndarray | None]:
+    table = layout.parameters
+    if isinstance(start, Fit):
+        return warm_start(layout, start)
+    earlier = start.solution.layout.parameters.by_name(start.solution.values)
+    # A new F is solved from its catch, whatever start the model file gives.
+    unknown = table.estimated & np.array([".log_f[" in name and name not in earlier for name in table.names])
+    table = table.starting_from(earlier)
+    table = replace(table, start=np.where(unknown, np.nan, table.start))
+    inverse = np.diag(table.typical**2)
+    inverse[np.ix_(start.found.slots, start.found.slots)] = start.found.covariance
+    return layout.with_parameters(table), inverse

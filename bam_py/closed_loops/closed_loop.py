@@ -1,0 +1,363 @@
+"""`closed_loop`."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+import pandas as pd
+
+from bam_py.closed_loops.assessing import Assessed, AssessmentError, Assessor
+from bam_py.closed_loops.journal import Journal
+from bam_py.closed_loops.performance import performance_tables
+from bam_py.closed_loops.procedures import PROCEDURE_FILE, Definitions, Procedure, Procedures, read_procedures
+from bam_py.closed_loops.replicate import LoopInputs, Records, run_replicate
+from bam_py.closed_loops.result import TABLES, ClosedLoop
+from bam_py.closed_loops.sampling import design
+from bam_py.closed_loops.truths import Truth, choose_truths
+from bam_py.errors import InputError, did_you_mean
+from bam_py.fits.laplace_fit import LAPLACE
+from bam_py.fits.result import Fit, solution_of
+from bam_py.fits.summary import describe_model
+from bam_py.loading import load_result
+from bam_py.management.reference_points import reference_name
+from bam_py.parallel.executors import Failure, check_workers, run_tasks
+from bam_py.progress import Progress, silent
+from bam_py.projections.one_scenario import naming_the_scenario
+from bam_py.projections.project import base_warnings, model_warnings
+from bam_py.projections.recruits import recruitment_in_words
+from bam_py.projections.scenarios import active_fleets
+from bam_py.projections.sources import Source, open_source, stocks_of
+from bam_py.projections.stepping import Stepper
+from bam_py.projections.stored_fits import differences_from_stored
+from bam_py.projections.tables import Row
+from bam_py.projections.wording import changes_in_words, implementation_in_words, rules_in_words, unit_name
+from bam_py.seeds import random_generator
+from bam_py.source import source_digest
+from bam_py.spec.observations import DATA_OF_SECTION, Observations
+from bam_py.studies.ensembles.journal import digest
+from bam_py.studies.study import check_count
+from bam_py.summaries import ClosedLoopSummary
+from bam_py.threads import single_threaded
+
+if TYPE_CHECKING:
+    from bam_py.mcmc.posterior import Posterior
+    from bam_py.studies.ensembles.result import Ensemble
+    from bam_py.studies.sensitivities.sensitivity import Sensitivities
+
+STAGE = "Running replicates"
+MOST_REPLICATES = 5000
+MOST_FAILING = (
+    0.2  # the share of a procedure's assessments beyond which its results are not of that procedure
+)
+_ASSESSMENTS = [
+    *("procedure", "replicate", "state", "year", "last_data_year", "failed", "reason"),
+    *("ssb", "f", "ssb_ratio", "true_ssb", "true_f", "true_ssb_ratio"),
+]
+
+
+def closed_loop(
+    result: "Fit | Ensemble | Posterior | Sensitivities | str | Path",
+    out: str | Path | None = None,
+    *,
+    n: int = 100,
+    procedure: str | Sequence[str] | None = None,
+    procedures: Procedures | None = None,
+    seed: int = 1,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    progress: Progress = silent,
+) -> ClosedLoop:
+    """Test management procedures on simulated futures, with the real assessment inside the loop.
+
+    Replicate k depends only on the seed and k, and every procedure meets its random numbers.
+
+    Parameters
+    ----------
+    result
+        The true stocks: an ensemble, a posterior, a fit or sensitivity runs, or its folder.
+    out
+        A folder for the result. Replicates are kept there as they finish, so the same call resumes an
+        interrupted run, and a larger `n` extends a finished one.
+    n
+        The number of replicates.
+    procedure
+        The names of the procedures to run. By default, all.
+    procedures
+        A TOML file, or a mapping such as `{"f30": {"fishing": {"f": "F30"}, "every": 3}}`. By default it is
+        the model's runs/closed_loop.toml, or without one the reference F and current landings.
+    seed
+        Of the random numbers.
+    workers
+        Processes to run in. By default one for each core.
+    scheduler
+        The address of a Dask scheduler, to run on its cluster instead.
+    overwrite
+        Whether to replace an earlier result in `out`.
+    progress
+        Called with each stage's name, the steps done and their total.
+
+    Returns
+    -------
+    ClosedLoop
+        Print it for each procedure's performance.
+    """
+    check_count("n", n, 1, MOST_REPLICATES)
+    check_workers(workers, scheduler)
+    random_generator(seed)
+    source = open_source(result)
+    base, warnings = source.base, differences_from_stored(source.base)
+    names = [procedure] if isinstance(procedure, str) else list(procedure or ())
+    definitions = read_procedures(
+        procedures, names, source.runs_folder / PROCEDURE_FILE, base.model.settings.years
+    )
+    with single_threaded():
+        chosen = definitions.for_truth(solution_of(base))
+        planned = _planned_data(base, definitions, chosen)
+        journal = (
+            None if out is None else Journal(out, _fingerprints(source, definitions, seed), n, overwrite)
+        )
+        given = load_result(result) if source.members and isinstance(result, str | Path) else result
+        truths = choose_truths(given, source, definitions, n, seed, planned is not None)
+        first = _first_assessments(base, chosen, planned, progress)
+    inputs = LoopInputs(definitions, truths.truths, planned, first, int(seed))
+    with journal.opened(overwrite) if journal else nullcontext():
+        done, failures = _run(inputs, truths.each, journal, workers, scheduler, progress)
+    if not done:
+        raise InputError("result", f"every replicate failed: {failures[0]}")
+    yearly = pd.DataFrame([row for records in done for row in records["replicates"]])
+    assessments = pd.DataFrame(
+        [row for records in done for row in records["assessments"]], columns=_ASSESSMENTS
+    )
+    tables = performance_tables(
+        yearly, assessments, {one.plan.name: one.plan.first_managed for one in chosen}
+    )
+    tables |= {
+        "procedures": pd.DataFrame(map(_in_words, chosen)),
+        "replicates": yearly,
+        "assessments": assessments,
+    }
+    failing = (
+        tables["performance"]["failed_assessments"] > MOST_FAILING * tables["performance"]["assessments"]
+    )
+    summary = {
+        **describe_model(base.model.settings),
+        "simulated": True,
+        "source": source.kind,
+        "truth": truths.words,
+        "converged": not (source.converged is False or failures or failing.any()),
+        "procedures": [one.plan.name for one in chosen],
+        "procedures_from": definitions.origin,
+        "n": int(n),
+        "replicates": len(done),
+        "last_year": chosen[0].plan.years[-1],
+        "seed": int(seed),
+        "inputs": _fingerprints(source, definitions, seed),
+        "warnings": [
+            *warnings,
+            *model_warnings(source),
+            *truths.warnings,
+            *_warnings(failures, assessments),
+            *base_warnings(source),
+        ],
+        "findings": list(_findings(source, planned, chosen)),
+    }
+    finished = ClosedLoop(
+        cast(ClosedLoopSummary, summary), {name: tables[name] for name in TABLES}, base, definitions.document
+    )
+    if journal:
+        journal.publish(finished)
+    return finished
+
+
+def _planned_data(base: Fit, definitions: Definitions, chosen: list[Procedure]) -> Observations | None:
+    """None if no procedure needs samples. Refuses what every replicate would otherwise fail on."""
+    solution, last = solution_of(base), base.model.settings.years[1]
+    for one in chosen:
+        with naming_the_scenario(one.plan):
+            Stepper(one.plan, stocks_of(solution), 1, 0)
+    if not any(one.assesses or one.stated.index_rule for one in chosen):
+        return None
+    base.model.require_observations()
+    planned = design(
+        base.model, active_fleets(solution), definitions.stated.sampling, chosen[0].plan.years[-1]
+    )
+    going_on = [name for name, rows in planned.indices.items() if rows.years[-1] > last]
+    for one in chosen:
+        if (rule := one.stated.index_rule) and rule.index not in going_on:
+            cause = f"`index_rule` needs an index that goes on. {did_you_mean(rule.index, going_on)}"
+            raise InputError(one.plan.place, cause)
+    return planned
+
+
+def _first_assessments(
+    base: Fit, chosen: list[Procedure], planned: Observations | None, progress: Progress
+) -> dict[str, tuple[Assessor, Assessed]]:
+    """Each assessment model on the real data, which also compiles it for the workers."""
+    assessing, by_settings, found = [one for one in chosen if one.assesses], {}, {}
+    for one in assessing:
+        assert planned is not None
+        if (key := repr(one.stated.settings)) not in by_settings:
+            progress("Fitting the assessment model")
+            model = base.model.with_settings(one.stated.settings)
+            spec, usual = model.settings, base.model.settings
+            if spec.process_error is not None:
+                raise InputError(
+                    one.plan.place,
+                    "a state-space assessment is too slow for a loop. Use `set` to make it an ordinary one.",
+                )
+            if (spec.years, list(spec.fleet), spec.weight.catch_unit) != (
+                usual.years,
+                list(usual.fleet),
+                usual.weight.catch_unit,
+            ):
+                raise InputError(
+                    one.plan.place, "`set` cannot change the years, the fleets or the catch unit"
+                )
+            if digest(model.data.removals) != digest(base.model.data.removals) or any(
+                getattr(spec, section).keys() - getattr(usual, section).keys() for section in DATA_OF_SECTION
+            ):
+                raise InputError(one.plan.place, "`set` can change the model, but cannot give it other data")
+            assessor = Assessor(
+                model, planned, max(other.last_data_year(other.advice_years[-1]) for other in assessing)
+            )
+            try:
+                by_settings[key] = assessor, assessor.assess(base.model.data, spec.years[1], base)
+            except AssessmentError as error:
+                raise InputError(
+                    one.plan.place, f"its assessment model fails on the real data: {error}"
+                ) from None
+        found[one.plan.name] = by_settings[key]
+    return found
+
+
+def _run(
+    inputs: LoopInputs,
+    truths: list[Truth],
+    journal: Journal | None,
+    workers: int | None,
+    scheduler: str | None,
+    progress: Progress,
+) -> tuple[list[Records], list[str]]:
+    """The finished replicates in order, and why any failed."""
+    done = (
+        {number: records for number, records in journal.done.items() if number <= len(truths)}
+        if journal
+        else {}
+    )
+    tasks = [task for task in enumerate(truths, start=1) if task[0] not in done]
+    failures, before = {}, len(done)
+
+    def counting_all(stage: str, count: int = 0, total: int | None = None) -> None:
+        progress(*((stage, before + count, len(truths)) if stage == STAGE else (stage, count, total)))
+
+    try:
+        for at, outcome in run_tasks(
+            run_replicate,
+            inputs,
+            tasks,
+            workers=workers,
+            scheduler=scheduler,
+            progress=counting_all,
+            stage=STAGE,
+        ):
+            if isinstance(outcome, Failure):
+                failures[at] = outcome.reason
+                continue
+            done[tasks[at][0]] = outcome
+            if journal:
+                journal.add(tasks[at][0], outcome)
+    except KeyboardInterrupt as interruption:
+        if journal:
+            saved = f"{len(done)} of {len(truths)} replicates are saved in {journal.out}."
+            interruption.add_note(f"{saved} Run the same command again to resume.")
+        raise
+    return [done[number] for number in sorted(done)], [failures[at] for at in sorted(failures)]
+
+
+def _fingerprints(source: Source, definitions: Definitions, seed: int) -> dict[str, str]:
+    """Of all that replicates depend on."""
+    fits = [source.base, *(source.study.fits.values() if source.study else ())]
+    states = [solution_of(fit).state for fit in fits] + ([source.members.state] if source.members else [])
+    return {
+        "true stocks": digest(
+            [np.float32([state.ssb.sum(), state.numbers.sum(), state.fleet_f.sum()]) for state in states]
+        ),
+        "model settings": digest([fit.model.document for fit in fits]),
+        "observations": digest(source.base.model.data),
+        "procedures": digest(definitions.document),
+        "seed": str(seed),
+        "bam-py source": source_digest() or "unknown",
+    }
+
+
+def _in_words(procedure: Procedure) -> Row:
+    plan, stated = procedure.plan, procedure.stated
+    assessment = "perfect knowledge" if stated.perfect_knowledge else "none"
+    if procedure.assesses:
+        changes = "".join(
+            f", no {key}" if value is None else f", {key} = {value}" for key, value in stated.settings.items()
+        )
+        assessment = f"every {stated.every} years, on data that end {stated.lag} before the advice{changes}"
+    between = "none"
+    if rule := stated.index_rule:
+        between = f"the {rule.years}-year mean of {rule.index} to the power {rule.exponent:g}"
+        between += f", by at most {100 * rule.max_change:g}% a year"
+    return {
+        "procedure": plan.name,
+        "label": stated.label or plan.name,
+        "first_managed_year": plan.first_managed,
+        "reference": reference_name(plan.spec),
+        "fishing": rules_in_words(plan, stated.fishing),
+        "abc_units": " or ".join(
+            dict.fromkeys(unit_name(plan.spec, rule.units_of()) for rule in stated.fishing)
+        ),
+        "assessment": assessment,
+        "index_rule": between,
+        "interim": rules_in_words(plan, stated.interim),
+        "implementation": implementation_in_words(plan),
+        "discards_follow": stated.discards_follow,
+        "fleet_changes": changes_in_words(plan),
+        "recruitment": recruitment_in_words(plan),
+    }
+
+
+def _warnings(failures: list[str], assessments: pd.DataFrame) -> Iterator[str]:
+    if failures:
+        yield (
+            f"{len(failures)} replicates failed, and are left out of every procedure: "
+            f"{Counter(failures).most_common(1)[0][0]}"
+        )
+    for name, rows in assessments.groupby("procedure", sort=False):
+        if len(reasons := rows["reason"][rows["failed"].astype(bool)]):
+            yield (
+                f"Procedure {name}: {len(reasons)} of {len(rows)} assessments failed, and the last advice "
+                f"stood. The first: {reasons.iloc[0]}"
+            )
+
+
+def _findings(source: Source, planned: Observations | None, chosen: list[Procedure]) -> Iterator[str]:
+    spec = source.base.model.settings
+    if source.members is None and source.study is None:
+        yield (
+            "Every true stock is the fit itself, so the risks leave out doubt about it. For those, give an "
+            "ensemble."
+        )
+    if source.base.summary["method"] == LAPLACE and any(one.assesses for one in chosen):
+        yield (
+            "The assessments in the loop are fitted by penalised likelihood, although the base run is a "
+            "Laplace fit."
+        )
+    if planned is not None:
+        going_on = {
+            f"{section} {name}": rows.years[-1] > spec.years[1]
+            for section, kind in DATA_OF_SECTION.items()
+            for name, rows in getattr(planned, kind).items()
+        }
+        ended = ", ".join(name for name, goes_on in going_on.items() if not goes_on)
+        yield f"{sum(going_on.values())} series are sampled in every new year." + (
+            f" These have ended: {ended}." if ended else ""
+        )

@@ -1,0 +1,231 @@
+"""The file of management procedures. Each is a scenario, with keys for how its advice is made."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple
+
+from pydantic import BeforeValidator, Field
+
+from bam_py.errors import InputError, Problems, did_you_mean
+from bam_py.fits.solution import Solution
+from bam_py.projections.plans import Plan, make_plan, with_reference
+from bam_py.projections.scenarios import active_fleets
+from bam_py.projections.schema import REBUILD, Recruits, Rule, Scenario, ScenarioFile
+from bam_py.projections.targets import stated_targets
+from bam_py.spec.documents import Document, plain
+from bam_py.spec.fields import Count, Flag, Name, NonNegative, OneOrMore, Positive, Section, Text, Whole
+from bam_py.spec.validation import place, validate
+from bam_py.studies.definitions import dotted, read_definitions
+
+PROCEDURE_FILE = "closed_loop.toml"
+FORMAT_VERSION = 1
+USUAL_YEARS, MOST_YEARS, MOST_PROCEDURES = 25, 100, 50
+_SHARED = ("format_version", "defaults", "sampling")
+
+Procedures = str | Path | Mapping[str, Any]
+Multiplier = Annotated[float, Field(strict=True, ge=1e-4, le=1e4)]
+
+
+class IndexRule(Section):
+    """ABC = reference ABC × (recent index / reference index) ^ exponent, within `max_change` of the last."""
+
+    index: Name
+    years: Annotated[Count, Field(le=20)] = 3
+    exponent: Annotated[Positive, Field(le=5)] = 1.0
+    max_change: Annotated[NonNegative, Field(le=10)] = 0.2
+
+
+class Sampling(Section):
+    recent_years: Count = 3
+    cv_multiplier: Multiplier = 1.0
+    sample_size_multiplier: Multiplier = 1.0
+    history: Literal["observed", "simulated"] = "observed"
+
+
+class Management(Scenario):
+    every: Annotated[Count, Field(le=MOST_YEARS)] = 5
+    lag: Annotated[Count, Field(le=10)] = 2
+    perfect_knowledge: Flag = False
+    set: Annotated[dict[Text, Any], BeforeValidator(dotted)] = Field(default_factory=dict)
+    unset: OneOrMore[Text] | None = None
+    assumed_recruitment: Recruits = Field(default_factory=Recruits)
+    replicates: Annotated[Whole, Field(ge=10, le=2000)] = 200
+    index_rule: IndexRule | None = None
+    discards_follow: Literal["limit", "effort"] = "limit"
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """How the assessment model differs from the base run's."""
+        return dict.fromkeys(self.unset or ()) | self.set
+
+
+class ProcedureFile(Section):
+    format_version: Count = FORMAT_VERSION
+    defaults: Management = Field(default_factory=Management)
+    sampling: Sampling = Field(default_factory=Sampling)
+    procedure: dict[Name, Management] = Field(min_length=1, max_length=MOST_PROCEDURES)
+
+
+@dataclass(frozen=True, eq=False)
+class Procedure:
+    plan: Plan  # for one true stock
+
+    @property
+    def stated(self) -> Management:
+        assert isinstance(self.plan.scenario, Management)
+        return self.plan.scenario
+
+    @property
+    def assesses(self) -> bool:
+        """A catch that is simply stated needs no assessment."""
+        return not self.stated.perfect_knowledge and any(
+            rule.total in (None, REBUILD) or rule.discard_cut for rule in self.stated.fishing
+        )
+
+    @property
+    def advice_years(self) -> range:
+        """The first year of each assessment's advice."""
+        return range(self.plan.first_managed, self.plan.years.stop, self.stated.every)
+
+    def last_data_year(self, year: int) -> int:
+        """Behind the advice for `year`. The real data are always there."""
+        return max(year - self.stated.lag, self.plan.spec.years[1])
+
+
+class Definitions(NamedTuple):
+    origin: str
+    document: Document  # just the chosen procedures, with what they share
+    stated: ProcedureFile
+
+    def for_truth(self, truth: Solution) -> list[Procedure]:
+        spec, problems, found = truth.layout.spec, Problems(), []
+        last_year = self.stated.defaults.last_year or spec.years[1] + USUAL_YEARS
+        if not spec.years[1] < last_year <= spec.years[1] + MOST_YEARS:
+            cause = f"must be from {spec.years[1] + 1} to {spec.years[1] + MOST_YEARS}, not {last_year}"
+            raise InputError(place(self.origin, "defaults.last_year"), cause)
+        defaults = self.stated.defaults.model_copy(update={"last_year": last_year})
+        file = ScenarioFile.model_construct(defaults=defaults, scenario=dict(self.stated.procedure))
+        for name, own in self.stated.procedure.items():
+            with problems.gathering():
+                plan = make_plan(name, file, spec, active_fleets(truth), self.origin, "procedure")
+                found.append(Procedure(plan))
+                for cause in _faults(found[-1], own):
+                    problems.add(plan.place, cause)
+        problems.raise_any()
+        return found
+
+
+def _faults(procedure: Procedure, own: Management) -> Iterator[str]:
+    plan, stated = procedure.plan, procedure.stated
+    if None in stated.set.values():
+        yield "to remove a key from the assessment model, list it in `unset`"
+    if "last_year" in own.model_fields_set:
+        yield "`last_year` belongs in [defaults], so that the procedures can be compared"
+    if any(rule.rebuilds or rule.p_star or rule.discard_cut for rule in stated.interim):
+        yield "`interim` gives the catches before management, so it takes only `f`, `landings` and `discards`"
+    if any(
+        change.selectivity or change.size_limit for changes in stated.fleet.values() for change in changes
+    ):
+        yield (
+            "a new selectivity or size limit would need a new block in the assessment, so only `project` "
+            "has them"
+        )
+    if stated.discards_follow == "effort" and not plan.sectors.fleets("all", "discards"):
+        yield "`discards_follow` needs a fleet of discards, and the model has none"
+    if stated.perfect_knowledge and any(rule.needs_replicates for rule in stated.fishing):
+        yield "with perfect knowledge the OFL has no spread, so `p_star` needs a `sigma`"
+    if stated.index_rule and any(rule.splits_landings for rule in stated.fishing):
+        yield "`index_rule` adjusts the total, so not `landings` by fleet. Give the fleets an `allocation`."
+    if stated.index_rule and stated.perfect_knowledge:
+        yield "`index_rule` would have no effect with perfect knowledge"
+    if not procedure.assesses:
+        if unused := sorted(
+            own.model_fields_set & {"every", "set", "unset", "assumed_recruitment", "replicates"}
+        ):
+            yield f"`{unused[0]}` would have no effect, since this procedure runs no assessment"
+        return
+    for rule in stated.fishing:
+        if rule.by is not None and plan.years_of(rule)[-1] > rule.by:
+            yield (
+                f"an assessment after {rule.by} cannot aim at that year. Give another rule for the years "
+                "after it."
+            )
+        if any(isinstance(target.amount, tuple) for target in stated_targets(rule)):
+            yield "give an assessed rule's catches as a table by year, and not as a list"
+
+
+def as_assessed(procedure: Procedure, assessed: Solution, known: Mapping[int, Rule], last_year: int) -> Plan:
+    """The projection that follows an assessment. `known` has the catches between its data and its advice.
+
+    It is told of allocations. Changes in effort and release mortality reach it only through the data.
+    """
+    plan, stated, spec = procedure.plan, procedure.stated, assessed.layout.spec
+    first = spec.years[1] + 1
+    first_managed = first + len(known)
+    last_year = max([last_year, *(plan.rules[year].by or 0 for year in range(first_managed, last_year + 1))])
+    years = range(first, last_year + 1)
+    kept = ("sectors", "reference", "max_f", "future_release_mortality", "conventions")
+    scenario = Scenario.model_construct(
+        recruitment=stated.assumed_recruitment, **{key: getattr(stated, key) for key in kept}
+    )
+    changes = {
+        year: {
+            name: {"allocation": change["allocation"]}
+            for name, change in plan.changes[year].items()
+            if "allocation" in change
+        }
+        for year in years
+    }
+    return replace(
+        plan,
+        scenario=scenario,
+        spec=with_reference(spec, stated.reference),
+        years=years,
+        first_managed=first_managed,
+        rules={year: known.get(year) or plan.rules[year] for year in years},
+        changes=changes,
+    )
+
+
+def read_procedures(
+    given: Procedures | None, names: list[str] | None, usual: Path, years: tuple[int, int]
+) -> Definitions:
+    """`usual` is the file to read if none is `given`."""
+    if given is None and not usual.is_file():
+        origin = "the standard procedures"
+        document: Document = {
+            "procedure": {
+                "assessed": {"label": "Reference F, assessed every 5 years", "fishing": {"f": "reference"}},
+                "current_catch": {"label": "Current landings", "fishing": {"landings": "current"}},
+            }
+        }
+    elif given is None or isinstance(given, str | Path):
+        origin, document = str(given or usual), read_definitions(Path(given or usual))
+    elif isinstance(given, Mapping):
+        origin, document = "procedures", plain(given)
+        if "procedure" not in document:
+            document = {key: document.pop(key) for key in _SHARED if key in document} | {
+                "procedure": document
+            }
+    else:
+        raise InputError(
+            "procedures", 'should be a file, or a mapping such as {"f30": {"fishing": {"f": "F30"}}}'
+        )
+    version = document.get("format_version", FORMAT_VERSION)
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        cause = f"is {version}, but this bam-py reads up to {FORMAT_VERSION}. Upgrade bam-py."
+        raise InputError(place(origin, "format_version"), cause)
+    stated = validate(ProcedureFile, document, origin, years)
+    for name in names or ():
+        if name not in stated.procedure:
+            raise InputError(
+                origin, f"there is no procedure '{name}'. {did_you_mean(str(name), stated.procedure)}"
+            )
+    names = list(dict.fromkeys(names or stated.procedure))
+    kept = {name: document["procedure"][name] for name in names}
+    return Definitions(
+        origin,
+        {"format_version": FORMAT_VERSION, **document, "procedure": kept},
+        stated.model_copy(update={"procedure": {name: stated.procedure[name] for name in names}}),
+    )

@@ -1,0 +1,244 @@
+"""One replicate: every procedure manages the same true stock, with the same random numbers."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bam_py.closed_loops.assessing import Assessed, AssessmentError, Assessor
+from bam_py.closed_loops.index_rule import adjusted
+from bam_py.closed_loops.procedures import Definitions, Procedure, as_assessed
+from bam_py.closed_loops.sampling import ASSESSMENT_STREAM, Sampler, first_sampled
+from bam_py.closed_loops.truths import Truth, Truths
+from bam_py.errors import InputError
+from bam_py.fits.covariance_draws import covariance_draws
+from bam_py.management.status import ratio
+from bam_py.model.state import reported_f
+from bam_py.progress import silent
+from bam_py.projections.advice import advised_catches
+from bam_py.projections.batches import Fished, Start
+from bam_py.projections.decisions import as_known_catches
+from bam_py.projections.one_scenario import naming_the_scenario, prepared, steps
+from bam_py.projections.schema import ALL, CURRENT_F, Rule
+from bam_py.projections.searches import solve_rule
+from bam_py.projections.sources import stocks_of
+from bam_py.projections.stepping import Step, Stepper
+from bam_py.projections.tables import Row, measured, unmet_rows
+from bam_py.seeds import random_generator
+from bam_py.spec.observations import Observations
+
+Records = dict[str, list[Row]]  # by table
+QUANTITIES = (
+    *("landings", "landings_numbers", "discards", "discards_numbers", "f", "ssb", "recruits"),
+    *("f_ratio", "ssb_ratio", "msst_ratio"),
+)
+
+
+class LoopInputs(NamedTuple):
+    """All that a replicate depends on, besides its number and its true stock."""
+
+    definitions: Definitions
+    truths: Truths
+    planned: Observations | None  # None if no procedure needs samples
+    first_assessments: dict[str, tuple[Assessor, Assessed]]  # by procedure: of the real data
+    seed: int
+
+
+def run_replicate(inputs: LoopInputs, task: tuple[int, Truth]) -> Records:
+    world, records = _World(inputs, *task), Records(replicates=[], assessments=[])
+    for procedure in inputs.definitions.for_truth(inputs.truths.states[world.truth.state]):
+        with naming_the_scenario(procedure.plan):
+            loop = _Loop(world, procedure)
+            about = {"procedure": procedure.plan.name, "replicate": world.number, "state": world.truth.state}
+            records["replicates"] += [about | row for row in loop.run()]
+            records["assessments"] += [about | row for row in loop.assessments]
+    return records
+
+
+class _World:
+    """What the procedures share."""
+
+    def __init__(self, inputs: LoopInputs, number: int, truth: Truth) -> None:
+        self.inputs, self.number, self.truth = inputs, number, truth
+        self._sampler: Sampler | None = None
+
+    def sampler(self, last_year: int) -> Sampler:
+        if self._sampler is None:
+            inputs, solution = self.inputs, self.inputs.truths.solution(self.truth)
+            assert inputs.planned is not None
+            first = first_sampled(solution.layout.assessment, inputs.definitions.stated.sampling)
+            self._sampler = Sampler(solution, inputs.planned, last_year, first, inputs.seed, self.number)
+        return self._sampler
+
+
+class _Loop:
+    def __init__(self, world: _World, procedure: Procedure) -> None:
+        self.world, self.procedure, self.plan, self.stated = (
+            world,
+            procedure,
+            procedure.plan,
+            procedure.stated,
+        )
+        plan = self.plan
+        if procedure.assesses:
+            # The truth only takes catches, so it needs none of the rules' reference points.
+            plan = replace(
+                plan,
+                rules={
+                    year: rule if year < plan.first_managed else _fixed(0.0)
+                    for year, rule in plan.rules.items()
+                },
+            )
+        self.stepper = prepared(
+            plan, world.truth.stocks, world.number, world.inputs.seed, np.array([world.number])
+        )
+        self.future: list[Fished] = []
+        self.taken: dict[int, Rule] = {}  # each past year's catches, as they were set
+        self.advice: dict[int, Rule] = {}
+        self.levels: dict[int, float] = {}
+        self.assessments: list[Row] = []
+        self.latest = world.inputs.first_assessments[plan.name][1] if procedure.assesses else None
+        # What the index rule scales, and the last year of the data behind it.
+        self.reference: tuple[Rule, int] | None = None
+
+    @cached_property
+    def sampler(self) -> Sampler:
+        return self.world.sampler(self.plan.years[-1])
+
+    def run(self) -> list[Row]:
+        stepper, rows = self.stepper, []
+        starts = stepper.first_year()
+        for year in self.plan.years:
+            if year < self.plan.first_managed:
+                step, abc = stepper.step(starts), np.nan
+                self.taken[year] = self._as_caught(step)
+            else:
+                rule = self.taken[year] = self._advice(starts)
+                if self.stated.discards_follow == "effort":
+                    rule = rule.model_copy(update={"discards": {ALL: CURRENT_F}})
+                step, abc = stepper.step(starts, rule=rule), rule.total
+            totals, by_fleet = measured(stepper, step)
+            met = not any(row["shortfall"] > 0 for row in unmet_rows(step, totals["f"], by_fleet))
+            values = {name: float(totals[name][0]) for name in QUANTITIES}
+            rows.append({"year": year, "abc": np.nan if abc is None else abc, **values, "catch_taken": met})
+            self.future += step.fished
+            starts = stepper.next_year(step)
+        return rows
+
+    def _as_caught(self, step: Step) -> Rule:
+        """The step's catches before any implementation error, as a rule."""
+        fished = self.stepper.advised(step)[0]
+        rule = as_known_catches(
+            step.rule, self.plan, {units: fished.by_fleet(units)[:, 0] for units in ("weight", "numbers")}
+        )
+        return rule if step.aim.total is None else _with_total(rule, float(step.aim.total.amount[0]))
+
+    def _advice(self, starts: list[Start]) -> Rule:
+        year, procedure, index_rule = starts[0].year, self.procedure, self.stated.index_rule
+        last = self.taken.get(year - 1) or _fixed(float(self.stepper.stocks.last_landings["weight"][0]))
+        if procedure.assesses:
+            is_new = year in procedure.advice_years and self._assess(year)
+            rule = self.advice.get(year, last)
+        else:
+            own = self.plan.rules[year]
+            is_new = year == self.plan.first_managed or own is not self.plan.rules[year - 1]
+            if is_new and (own.rebuilds or own.constant):
+                self.levels[id(own)] = solve_rule(self.stepper, starts, own).level
+            rule = self._as_caught(self.stepper.step(starts, self.levels.get(id(own), np.nan)))
+        if is_new:
+            self.reference = rule, procedure.last_data_year(year)
+        if is_new or index_rule is None or self.reference is None:
+            return rule
+        (reference, reference_year), data_year = self.reference, procedure.last_data_year(year)
+        index = self.sampler.index(index_rule.index, self._through(data_year))
+        found = adjusted(index_rule, index, reference_year, data_year, _total(reference), _total(last))
+        return _with_total(reference, found.abc)
+
+    def _through(self, year: int) -> list[Fished]:
+        return self.future[: year - self.plan.spec.years[1]]
+
+    def _assess(self, year: int) -> bool:
+        """Whether it gave advice. If not, the last advice stands."""
+        inputs, cut = self.world.inputs, self.procedure.last_data_year(year)
+        row = {
+            "year": year,
+            "last_data_year": cut,
+            "failed": False,
+            "reason": "",
+            **dict.fromkeys(_ESTIMATES, np.nan),
+        }
+        self.assessments.append(row)
+        row |= self._true_values(cut)
+        assessor, assessed = inputs.first_assessments[self.plan.name]
+        try:
+            if cut >= first_sampled(assessor.model, inputs.definitions.stated.sampling):
+                assert self.latest is not None
+                assessed = assessor.assess(self.sampler.observations(self._through(cut)), cut, self.latest)
+            advice, estimates = self._project(assessed, year, cut)
+        except (AssessmentError, InputError) as error:
+            row |= {
+                "failed": True,
+                "reason": error.problems[0].cause if isinstance(error, InputError) else str(error),
+            }
+            return False
+        self.latest, self.advice = assessed, advice
+        row |= estimates
+        return True
+
+    def _project(self, assessed: Assessed, year: int, cut: int) -> tuple[dict[int, Rule], Row]:
+        last = min(year + self.stated.every - 1, self.plan.years[-1])
+        known = {one: self.taken[one] for one in range(cut + 1, year)}
+        plan, members, replicates = as_assessed(self.procedure, assessed.solution, known, last), None, 0
+        random = random_generator(self.world.inputs.seed, ASSESSMENT_STREAM, self.world.number, year)
+        if any(rule.needs_replicates or rule.rebuilds for rule in plan.rules.values()):
+            replicates = self.stated.replicates
+            members = covariance_draws(
+                assessed.solution, assessed.uncertainty, replicates, random, silent
+            ).members
+        advice: dict[int, Rule] = {}
+        with naming_the_scenario(plan):
+            # A seed of its own, or the projection would draw the recruitments that are to come.
+            stepper = prepared(
+                plan, stocks_of(assessed.solution, members), replicates, int(random.integers(2**62))
+            )
+            for step, _ in steps(stepper):
+                if step.year >= year:
+                    abc = advised_catches(stepper, step)[1]
+                    if not np.isfinite(abc["weight"]).all():
+                        raise AssessmentError("its ABC is undefined")
+                    advice[step.year] = as_known_catches(step.rule, plan, abc)
+                if step.year == last:
+                    break
+        return advice, _status(
+            stepper, cut, *(getattr(assessed.solution.state, name)[-1] for name in ("ssb", "f"))
+        )
+
+    def _true_values(self, year: int) -> Row:
+        state = self.stepper.stocks.state
+        ssb, f = state.ssb[0, -1], state.f[0, -1]
+        if future := self._through(year):
+            ssb, f = future[-1].ssb[0], reported_f(future[-1].f_at_age, state.f_weights)[0]
+        return {f"true_{name}": value for name, value in _status(self.stepper, year, ssb, f).items()}
+
+
+_ESTIMATES = ("ssb", "f", "ssb_ratio")
+
+
+def _status(stepper: Stepper, year: int, ssb: np.ndarray, f: np.ndarray) -> Row:
+    """Against the reference SSB of the year after."""
+    reference = stepper.period_of[year + 1].reference.ssb[0]
+    return dict(zip(_ESTIMATES, map(float, (ssb, f, ratio(ssb, reference))), strict=True))
+
+
+def _fixed(landings: float) -> Rule:
+    return Rule.model_construct(landings={ALL: landings})
+
+
+def _total(rule: Rule) -> float:
+    assert isinstance(rule.total, float)
+    return rule.total
+
+
+def _with_total(rule: Rule, landings: float) -> Rule:
+    return rule.model_copy(update={"landings": rule.landings | {ALL: landings}})

@@ -1,0 +1,154 @@
+"""The result of `closed_loop`, and its folder."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+import pandas as pd
+import tomlkit
+
+from bam_py.closed_loops.performance import LONG_TERM, SHORT_TERM
+from bam_py.closed_loops.procedures import PROCEDURE_FILE
+from bam_py.fits.result import Fit, load_fit
+from bam_py.io.results.folders import read_summary, result_folder
+from bam_py.io.results.html_tables import ShownInNotebooks
+from bam_py.io.results.table_sets import NamedTable, read_tables, write_tables
+from bam_py.io.toml import read_toml
+from bam_py.projections.display import risk_headings
+from bam_py.spec.assessment import Assessment
+from bam_py.spec.documents import Document
+from bam_py.studies.study import BASE
+from bam_py.summaries import ClosedLoopSummary
+
+KIND = "closed-loop"
+TABLES = ("performance", "performance_by_state", "procedures", "trajectories", "replicates", "assessments")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ClosedLoop(ShownInNotebooks):
+    """How management procedures did on simulated futures.
+
+    Attributes
+    ----------
+    summary
+        The settings, the `warnings`, and the `findings` that say what was sampled.
+    tables
+        Every table, by name. Each is a CSV file in the result's folder.
+    base
+        The fit whose model and data the assessments start from.
+    definitions
+        The procedures that were run, as their file has them.
+    performance
+        Each procedure's risks, catches and assessment error, each with its Monte Carlo error.
+    performance_by_state
+        The same, for each state of nature.
+    procedures
+        Each procedure in words.
+    trajectories
+        The true stocks' risks, medians and percentiles, by procedure and year.
+    replicates
+        Each replicate's ABC, catches and true status, by procedure and year.
+    assessments
+        Each assessment's estimates beside the true values, or why it failed.
+    """
+
+    summary: ClosedLoopSummary
+    tables: dict[str, pd.DataFrame]
+    base: Fit
+    definitions: Document
+
+    performance = NamedTable()
+    performance_by_state = NamedTable()
+    procedures = NamedTable()
+    trajectories = NamedTable()
+    replicates = NamedTable()
+    assessments = NamedTable()
+
+    @property
+    def model(self) -> Assessment:
+        """The base fit's model."""
+        return self.base.model
+
+    def save(self, out: str | Path, overwrite: bool = False) -> None:
+        """Write a folder that `bam_py.load_result` opens, and that `bam_py.closed_loop` can extend.
+
+        Parameters
+        ----------
+        out
+            A new or empty folder.
+        overwrite
+            Whether to replace an earlier result there.
+        """
+        with result_folder(out, KIND, self.summary, overwrite) as folder:
+            write_tables(folder, self.tables, simulated=True)
+            (folder / PROCEDURE_FILE).write_text(
+                tomlkit.dumps(self.definitions), encoding="utf-8", newline="\n"
+            )
+            self.base.save(folder / BASE)
+
+    def _text_in_notebooks(self) -> str:
+        return "\n".join([title(self), *self.summary["findings"], *self.summary["warnings"]])
+
+    def __repr__(self) -> str:
+        table = performance_in_words(self, self.performance).to_string(index=False)
+        return "\n".join([title(self), table, *self.summary["findings"], *self.summary["warnings"]])
+
+
+def title(result: ClosedLoop) -> str:
+    summary = result.summary
+    return (
+        f"Closed loop of {summary['name']}: {summary['replicates']} simulated futures of {summary['truth']}"
+    )
+
+
+def statistic_names(result: ClosedLoop) -> dict[str, str]:
+    references, unit = result.procedures["reference"].unique(), result.summary["units"]["catch"]
+    risks = risk_headings(references[0] if len(references) == 1 else "reference F")
+    names = {
+        "p_overfishing": f"{risks['p_overfishing']}, over all years",
+        "p_overfished": f"{risks['p_overfished']}, over all years",
+        "p_rebuilt": f"{risks['p_rebuilt']} in {result.summary['last_year']}",
+    }
+    for name, words in (("landings", "Landings"), ("discards", "Dead discards")):
+        names[f"{name}_short"] = f"{words}, first {SHORT_TERM} years ({unit})"
+        names[f"{name}_long"] = f"{words}, last {LONG_TERM} years ({unit})"
+    return names | {
+        "catch_change": "Yearly change in landings, as a share",
+        "p_catch_not_taken": "P(the catch cannot be taken)",
+        "ssb_error": "Relative error of assessed SSB",
+        "ssb_absolute_error": "Size of that error",
+        "ssb_ratio_error": "Relative error of assessed SSB / reference",
+        "f_error": "Relative error of assessed F",
+    }
+
+
+def performance_in_words(result: ClosedLoop, rows: pd.DataFrame) -> pd.DataFrame:
+    """A column for each procedure, with each statistic as its mean ± its Monte Carlo error."""
+    names = {key: name for key, name in statistic_names(result).items() if rows[key].notna().any()}
+
+    def cells(row: pd.Series) -> Iterator[str]:
+        for key in names:
+            value, error = row[key], row[f"{key}_se"]
+            decimals = (
+                3 if key.startswith("p_") or not abs(value) >= 1 else max(0, 2 - int(np.log10(abs(value))))
+            )
+            yield (
+                ""
+                if np.isnan(value)
+                else f"{value:.{decimals}f}" + ("" if np.isnan(error) else f" ± {error:.{decimals}f}")
+            )
+        yield f"{row['failed_assessments']} of {row['assessments']}"
+
+    columns = {str(row["procedure"]): list(cells(row)) for _, row in rows.iterrows()}
+    return pd.DataFrame({"Mean ± Monte Carlo error": [*names.values(), "Failed assessments"], **columns})
+
+
+def load_closed_loop(folder: str | Path) -> ClosedLoop:
+    folder = Path(folder)
+    summary = read_summary(folder, KIND)
+    tables = read_tables(folder, summary, required=TABLES)
+    return ClosedLoop(
+        cast(ClosedLoopSummary, summary), tables, load_fit(folder / BASE), read_toml(folder / PROCEDURE_FILE)
+    )

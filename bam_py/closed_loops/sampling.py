@@ -1,0 +1,238 @@
+"""What is sampled in the years to come, and the samples from one true stock.
+
+Each observation has random numbers of its own, which depend only on the replicate, the series and the year.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from bam_py.assembly.fishing import release_mortality
+from bam_py.assembly.layout import assemble
+from bam_py.closed_loops.procedures import Sampling
+from bam_py.fits.solution import Solution
+from bam_py.formulas import lognormal
+from bam_py.formulas.compositions import LIKELIHOODS
+from bam_py.model.population import Population
+from bam_py.model.prediction import Prediction, predict
+from bam_py.projections.batches import Fished
+from bam_py.seeds import random_generator
+from bam_py.spec.assessment import Assessment
+from bam_py.spec.extension import extended
+from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows, Observations, TimeSeries
+
+OBSERVATION_STREAM, ASSESSMENT_STREAM = 10, 11  # beyond those of the projections
+# A closed fleet reports this share of its usual catch, since a zero would change the model's shape.
+CLOSED = 1e-4
+
+Rows = TypeVar("Rows", TimeSeries, CompositionRows)
+
+
+def design(model: Assessment, active: Mapping[str, bool], sampling: Sampling, last_year: int) -> Observations:
+    """The model's data, with a row in each new year for every series that is still being collected.
+
+    Those rows hold the recent mean CV or sample size, and a stand-in for the value.
+    """
+    spec, data = model.settings, model.data
+    new, first = np.arange(spec.years[1] + 1, last_year + 1), first_sampled(model, sampling)
+    since = spec.years[1] - sampling.recent_years
+
+    def series(rows: TimeSeries, goes_on: bool | None = None) -> TimeSeries:
+        observed = rows.values > 0
+        if (observed & (rows.years > since)).any() if goes_on is None else goes_on and observed.any():
+            recent = np.flatnonzero(observed)[-sampling.recent_years :]
+            means = (np.full(len(new), column[recent].mean()) for column in (rows.values, rows.cv))
+            rows = _joined(rows, TimeSeries(new, *means))
+        return replace(rows, cv=np.where(rows.years >= first, sampling.cv_multiplier, 1.0) * rows.cv)
+
+    def composition(name: str, rows: CompositionRows) -> CompositionRows:
+        stated = spec.composition[name]
+        recent = rows.fitted(stated.min_sample_size) & (rows.years > since)
+        if rows.shares is not None and recent.any() and active.get(stated.fleet or "", True):
+            size, bins = np.full(len(new), rows.sample_size[recent].mean()), rows.shares.shape[1]
+            rows = _joined(rows, CompositionRows(new, np.full((len(new), bins), 1 / bins), size, size))
+        scaled = (rows.years >= first) & rows.fitted(stated.min_sample_size)
+        return replace(
+            rows, sample_size=np.where(scaled, sampling.sample_size_multiplier, 1.0) * rows.sample_size
+        )
+
+    return replace(
+        data,
+        removals={name: series(rows, active[name]) for name, rows in data.removals.items()},
+        indices={name: series(rows) for name, rows in data.indices.items()},
+        compositions={name: composition(name, rows) for name, rows in data.compositions.items()},
+    )
+
+
+def first_sampled(model: Assessment, sampling: Sampling) -> int:
+    years = model.settings.years
+    return years[0] if sampling.history == "simulated" else years[1] + 1
+
+
+def _joined(rows: Rows, more: Rows) -> Rows:
+    return type(rows)(*(np.concatenate([getattr(rows, name), getattr(more, name)]) for name in vars(rows)))
+
+
+def with_rows(model: Assessment, data: Observations) -> Assessment:
+    """The model with these observations of the series that it has."""
+    kinds = {
+        kind: {name: getattr(data, kind)[name] for name in getattr(model.settings, section)}
+        for section, kind in DATA_OF_SECTION.items()
+    }
+    return replace(model, data=replace(model.data, **kinds))
+
+
+def through(data: Observations, year: int) -> Observations:
+    """Without any later row."""
+    kinds = {
+        kind: {name: rows.rows(rows.years <= year) for name, rows in getattr(data, kind).items()}
+        for kind in DATA_OF_SECTION.values()
+    }
+    return replace(data, **kinds)
+
+
+def with_hidden_future(known: Observations, planned: Observations, year: int) -> Observations:
+    """What is `known` through `year`, then the planned rows, emptied of all but the catches' stand-ins."""
+
+    def later(kind: str, name: str) -> TimeSeries | CompositionRows:
+        rows = getattr(planned, kind)[name]
+        rows = rows.rows(rows.years > year)
+        if kind == "compositions":
+            return replace(rows, sample_size=np.zeros(len(rows.years)))
+        return replace(rows, values=np.full(len(rows.years), np.nan)) if kind == "indices" else rows
+
+    kinds = {
+        kind: {name: _joined(rows, later(kind, name)) for name, rows in getattr(known, kind).items()}
+        for kind in DATA_OF_SECTION.values()
+    }
+    return replace(known, **kinds)
+
+
+@dataclass(frozen=True, eq=False)
+class _Observed(Solution):
+    """A model's series, as they would sample a given stock."""
+
+    stock: Population
+
+    @cached_property
+    def prediction(self) -> Prediction:
+        return predict(self.values, self.layout.inputs, stock=self.stock)
+
+
+class Sampler:
+    """Samples one true stock, whose past is its model's and whose future is the projection's.
+
+    The model is never run over the added years, so the past cannot move, whatever its constraints.
+    """
+
+    def __init__(
+        self, truth: Solution, planned: Observations, last_year: int, first: int, seed: int, replicate: int
+    ) -> None:
+        self.truth, self.planned, self.first, self.seed, self.replicate = (
+            truth,
+            planned,
+            first,
+            seed,
+            replicate,
+        )
+        self.layout = assemble(with_rows(extended(truth.layout.assessment, last_year), planned))
+        table, known = self.layout.parameters, truth.layout.parameters.by_name(truth.values)
+        self.values = np.array(
+            [
+                known.get(name, start)
+                for name, start in zip(table.names, np.nan_to_num(table.start), strict=True)
+            ]
+        )
+        for slot, name in enumerate(table.names):
+            # Projections keep the last year's selectivity.
+            if name.startswith("selectivity.") and ".deviations." in name and name not in known:
+                self.values[slot] = self.values[slot - 1]
+
+    def _observed(self, future: list[Fished]) -> _Observed:
+        past, spec = self.truth.prediction.stock, self.layout.spec
+
+        def carried_on(by_year: np.ndarray, more: list[np.ndarray], extra: int = 0) -> np.ndarray:
+            rows = np.concatenate([by_year, *more])
+            return rows.take(np.arange(len(spec.all_years) + extra), axis=0, mode="clip")
+
+        z = [one.mortality.z for one in future]
+        stock = past._replace(
+            numbers=carried_on(past.numbers[:-1], [one.numbers for one in future], 1),
+            z=carried_on(past.z, z),
+            z_within_year=carried_on(past.z_within_year, z),
+            ssb=carried_on(past.ssb, [one.ssb for one in future]),
+            f=carried_on(past.f.T, []).T,
+        )
+        return _Observed(self.layout, self.values, stock)
+
+    def _random(self, section: str, name: str, year: int) -> np.random.Generator:
+        series = (
+            list(DATA_OF_SECTION).index(section),
+            list(getattr(self.planned, DATA_OF_SECTION[section])).index(name),
+        )
+        return random_generator(self.seed, OBSERVATION_STREAM, self.replicate, *series, year)
+
+    def index(self, name: str, future: list[Fished]) -> dict[int, float]:
+        """By year, through the last of `future`."""
+        rows = self._series("index", name, self._observed(future), future)
+        return dict(zip(rows.years.tolist(), rows.values.tolist(), strict=True))
+
+    def observations(self, future: list[Fished]) -> Observations:
+        """Through the last year of `future`."""
+        observed = self._observed(future)
+        removals = {name: self._series("fleet", name, observed, future) for name in self.planned.removals}
+        return replace(
+            self.planned,
+            removals=removals,
+            indices={name: self._series("index", name, observed, future) for name in self.planned.indices},
+            compositions={
+                name: self._composition(name, observed, future) for name in self.planned.compositions
+            },
+        )
+
+    def _series(self, section: str, name: str, observed: _Observed, future: list[Fished]) -> TimeSeries:
+        spec, key, last = self.layout.spec, f"{section}.{name}", self.truth.layout.spec.years[1]
+        rows = getattr(self.planned, DATA_OF_SECTION[section])[name]
+        rows = rows.rows(rows.years <= last + len(future))
+        placed, values = self.layout.catch_and_indices[key], rows.values.copy()
+        at = np.searchsorted(placed.years, rows.years)
+        medians, sd = observed.median(key)[at], observed.log_sd(key)[at]
+        if section == "fleet":
+            fleet, row, new = spec.fleet[name], list(spec.fleet).index(name), rows.years > last
+            caught = [future[year - last - 1].by_fleet(fleet.units)[row, 0] for year in rows.years[new]]
+            medians[new] *= caught / observed.prediction.catch_and_indices[placed.rows][at[new]].clip(1e-300)
+            medians /= release_mortality(fleet, rows.years)
+            medians[new] = np.maximum(medians[new], CLOSED * values[new])
+        for row in np.flatnonzero((rows.years >= self.first) & (values > 0)):
+            values[row] = lognormal.sample(
+                self._random(section, name, rows.years[row]), medians[row], sd[row]
+            )
+        return replace(rows, values=values)
+
+    def _composition(self, name: str, observed: _Observed, future: list[Fished]) -> CompositionRows:
+        spec, last = self.layout.spec, self.truth.layout.spec.years[1]
+        stated, rows = spec.composition[name], self.planned.compositions[name]
+        rows = rows.rows(rows.years <= last + len(future))
+        assert rows.shares is not None
+        family, shares, size = LIKELIHOODS[stated.likelihood], rows.shares.copy(), rows.sample_size.copy()
+        predicted = np.maximum(observed.predicted_composition(name), 0.0)
+        dispersion = self.values[self.layout.compositions[name].dispersion]
+        for row in np.flatnonzero((rows.years >= self.first) & rows.fitted(0.0)):
+            year = rows.years[row]
+            closed = (
+                year > last
+                and stated.fleet
+                and not future[year - last - 1].by_fleet("numbers")[list(spec.fleet).index(stated.fleet), 0]
+            )
+            if closed or not predicted[row].any():
+                size[row] = 0.0
+            else:
+                random, expected = (
+                    self._random("composition", name, year),
+                    predicted[row] / predicted[row].sum(),
+                )
+                shares[row] = family.draw(random, expected, size[row] * stated.weight, dispersion)
+        return replace(rows, shares=shares, sample_size=size)

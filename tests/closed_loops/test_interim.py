@@ -1,0 +1,73 @@
+"""The interim rule by itself."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import bam_py
+from bam_py import InputError
+
+
+@pytest.fixture(scope="module")
+def fit(small):
+    """Its survey was 1, 2 and 3 in 2018-2020."""
+    survey = small.data.indices["survey"]
+    assert survey.years[-3:].tolist() == [2018, 2019, 2020]
+    values = np.r_[np.full(len(survey.years) - 3, 2.0), 1, 2, 3]
+    return bam_py.evaluate(small.with_data(indices={"survey": type(survey)(survey.years, values, survey.cv)}))
+
+
+def test_the_abc_follows_the_index_within_the_cap(fit):
+    table = bam_py.interim(fit, {2021: 1.6, 2022: 7.4, 2024: 0.6}, index="survey", abc=100)
+    assert_allclose(table.recent_mean, [2.2, 4, 4.5, 4])
+    assert_allclose(table.uncapped_abc, [110, 200, 225, 200])
+    assert_allclose(table.abc, [110, 132, 158.4, 190.08])
+    assert table.recent_years.tolist() == ["2019-2021", "2020-2022", "2021-2022", "2022, 2024"]
+    gentle = bam_py.interim(fit, {2021: 0.75}, index="survey", abc=100, years=1, exponent=0.5, max_change=0.6)
+    assert gentle.abc[0] == pytest.approx(50)
+
+
+def test_an_index_that_was_standardised_again_brings_its_own_reference(fit):
+    table = bam_py.interim(fit, {2018: 10, 2019: 20, 2020: 30, 2021: 16}, index="survey", abc=100)
+    assert table.abc[0] == pytest.approx(110) and table.reference_from[0] == "the new values"
+
+
+@pytest.mark.parametrize(
+    ("values", "options", "message"),
+    [
+        ({2020: 30, 2021: 16}, {}, "may be on another scale. Include all of 2018-2020"),
+        ({2021: 1600}, {}, "share a scale"),
+        ({2020: 3}, {}, "no value of 'survey' after"),
+        ({2021: -99}, {}, "cannot be negative"),
+        ({20021: 1}, {}, "no later than 2050"),
+        (pd.DataFrame({"year": [2021, 2021], "value": [1, 2]}), {}, "comes twice"),
+        ([1, 2], {}, "should be a table"),
+        ({2021: 1}, {"index": "survy"}, "Did you mean 'survey'"),
+        ({2021: 1}, {"abc": float("nan")}, "above 0"),
+        ({2021: 1}, {"max_change": 20}, "max_change"),
+    ],
+)
+def test_bad_input_is_refused(fit, values, options, message):
+    with pytest.raises(InputError, match=message):
+        bam_py.interim(fit, values, **{"index": "survey", "abc": 100} | options)
+
+
+def test_the_command_reads_a_table_of_several_indices(cli, fit, saved, tmp_path):
+    fit.save(tmp_path / "fit")
+    file = saved("index;year;value;cv\nline;2021;9,9;0,2\nsurvey;2021;1,6;0,2\n")
+    arguments = (
+        "interim",
+        tmp_path / "fit",
+        file,
+        "--index",
+        "survey",
+        "--abc",
+        100,
+        "--out",
+        tmp_path / "abc.csv",
+    )
+    status, printed, _ = cli(*arguments)
+    assert status == 0 and "the ABC is 110." in printed and "simulated" in printed
+    assert pd.read_csv(tmp_path / "abc.csv").abc.tolist() == pytest.approx([110])
+    assert cli(*arguments)[0] == 2
