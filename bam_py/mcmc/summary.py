@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from bam_py.assembly.layout import Layout
-from bam_py.fits.laplace_fit import LAPLACE, off_centre
 from bam_py.fits.members import Members, Record, member_record
+from bam_py.fits.refits import inherited_warnings
 from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.solution import Solution
 from bam_py.fits.spread import member_status, spread_table, summarise_members
 from bam_py.fits.summary import describe_model
+from bam_py.management.status import basis_in_words
 from bam_py.mcmc.chains import in_order
 from bam_py.mcmc.diagnostics import chains_table, diagnostics_table, judge
 from bam_py.mcmc.netcdf import draws_tree
@@ -60,7 +61,7 @@ def summarise_draws(
         warnings.append(
             f"Status is undefined in {spread['undefined_status']} draws, which the shares leave out."
         )
-    warnings += off_centre(solution) if base.summary["method"] == LAPLACE else []
+    warnings += inherited_warnings(base)
     if (only := layout.spec.reproduction_only).log_expected_recruits or only.log_expected_initial_numbers:
         warnings.append(
             "The terms in [reproduction_only] are no likelihood, and pull the draws towards fewer fish. "
@@ -79,7 +80,7 @@ def summarise_draws(
         "min_ess": float(diagnostics[["ess_bulk", "ess_tail"]].min().min()),
         "divergences": int(chains["divergences"].sum()),
         **spread,
-        "status": _in_words(spread),
+        "status": f"{_in_words(spread)} {basis_in_words(layout)}".rstrip(),
         "warnings": warnings,
     }
     draws = draws_tree(parameters, status, statistics, stocks)

@@ -231,6 +231,13 @@ def test_a_cv_too_small_to_converge_with_is_named(grunt):
     assert "The CV of fleet.commercial (rows 2010-2024)" in grunt.notes()
 
 
+def test_an_ensemble_repeats_what_its_base_run_rests_on(grunt):
+    grunt.scale("removals.csv", [2023], 0.01)
+    summary = bam_py.ensemble(grunt.folder, n=2, workers=1).summary
+    assert "was nearly closed in 2023" in summary["status"]
+    assert any("was nearly closed in 2023" in text for text in summary["warnings"])
+
+
 def test_a_closed_year_leaves_f40_as_it_was(grunt):
     before = bam_py.fit(GRUNT).summary
     grunt.scale("removals.csv", [2022], 0).edit(AGES, lambda table: table.query("year != 2022"))

@@ -134,3 +134,18 @@ def test_a_rare_impossible_draw_is_left_out_with_its_opposite(grunt, monkeypatch
 
 def test_a_single_draw(grunt):
     assert len(drawn(grunt, 1).members.numbers) == 1
+
+
+@pytest.mark.parametrize(
+    ("down", "possible"), [(1 / 3, True), (1 / 5.9, True), (1 / 6.1, False), (np.nan, False)]
+)
+def test_a_pair_is_impossible_when_its_moves_fail_to_cancel_by_a_factor_of_two(down, possible):
+    records = [{"ssb": np.array([1.0, 100 * move])} for move in (3, down)]
+    assert draws._possible(records, {"ssb": np.array([5.0, 100])}).tolist() == [possible] * 2
+
+
+def test_the_reported_covariance_is_that_of_the_centred_deviations(grunt):
+    among = grunt.covariance.index.str.startswith("recruitment.deviation")
+    centring = np.eye(len(among)) - np.outer(among, among) / 13
+    expected = centring @ uncertainty_of(grunt).covariance @ centring
+    assert grunt.covariance.to_numpy() == approx(expected, abs=1e-12)

@@ -94,3 +94,47 @@ def test_many_stocks_at_once_give_what_each_gives_alone(small, solve):
 
 def test_the_fleets_together_peak_at_one(small, solve):
     assert Fishery(solve(small).state, "beverton_holt").selectivity.max() == pytest.approx(1)
+
+
+def test_every_equilibrium_quantity_by_following_a_cohort(small, solve):
+    """With gutted landings, catches in pounds, and an exploitation rate that starts at age 3."""
+    settings = {"weight.gutted_share": 0.9, "fleet.line.gutted": True, "weight.catch_unit": "1000 lb"}
+    solution = solve(small.with_settings(settings | {"reference_points.exploitation_from_age": 3}))
+    state, point = solution.state, solution.points["F40"]
+    ages = np.minimum(np.arange(400), 7)
+    f = point.f * state.fleet_f[:, ages]
+    z, tonnes, old = state.m[ages] + f.sum(axis=0), state.weight[ages], ages >= 2
+    alive = point.recruits * np.exp(-np.r_[0, np.cumsum(z[:-1])])
+    line, sport, released = killed = alive * f / z * (1 - np.exp(-z))
+    pounds = tonnes / 0.45359237
+    expected = {
+        "ssb": (alive * np.exp(-0.4 * z)) @ state.spawning_output[ages],
+        "biomass": alive @ tonnes,
+        "landings": (0.9 * line + sport) @ pounds,
+        "landings_numbers": (line + sport).sum() / 1000,
+        "discards": released @ pounds,
+        "discards_numbers": released.sum() / 1000,
+        "yield_per_recruit": (0.9 * line + sport) @ pounds / point.recruits,
+        "exploitation": killed[:, old].sum() / alive[old].sum(),
+        "exploitation_weight": killed.sum(axis=0)[old] @ tonnes[old] / (alive[old] @ tonnes[old]),
+    }
+    assert {name: getattr(point, name) for name in expected} == pytest.approx(expected, rel=1e-9)
+
+    stock = solution.prediction.stock
+    alive, z, tonnes, old = stock.numbers[20], stock.z[20], state.weight, np.arange(8) >= 2
+    f = stock.f[:, 20, None] * solution.prediction.fleet_selectivity[:, 20]
+    line, sport, released = killed = alive * f / z * (1 - np.exp(-z))
+    survivors = np.exp(-np.r_[0, np.cumsum(z[ages][:-1])] - 0.4 * z[ages])
+    expected = {
+        "abundance": alive.sum(),
+        "landings": (0.9 * line + sport) @ tonnes / 0.45359237,
+        "landings_numbers": (line + sport).sum() / 1000,
+        "discards": released @ tonnes / 0.45359237,
+        "discards_numbers": released.sum() / 1000,
+        "exploitation": killed[:, old].sum() / alive[old].sum(),
+        "exploitation_weight": killed.sum(axis=0)[old] @ tonnes[old] / (alive[old] @ tonnes[old]),
+        "spr": survivors @ state.spawning_output[ages] / per_recruit(state, 0)[0],
+    }
+    assert {name: series[20] for name, series in solution.fishing.items()} == pytest.approx(
+        expected, rel=1e-9
+    )

@@ -33,7 +33,7 @@ FAULTS = [
     ({"ages": [1, 10**6]}, "ages[2]", "300"),
     ({"initial.f": {"start": 3, "bounds": [0, 1]}}, "initial.f", "outside the bounds"),
     ({"selectivity.sport.a50": {"start": 30}}, "selectivity.sport.a50", "outside the default bounds"),
-    ({"recruitment.steepness": 0.1}, "recruitment.steepness", "between 0.2 and 1"),
+    ({"recruitment.steepness": 0.1}, "recruitment.steepness", "above 0.2 and at most 1"),
     ({"recruitment.sigma": 0}, "recruitment.sigma", "above 0"),
     ({"growth.population.t0": 2.0, "mortality": {"m": 0.2}}, "growth.population.t0", "not possible"),
     ({"initial.f.prior": {"mean": 0, "cv": 0.2}}, "initial.f.prior", "give `sd`"),
@@ -152,7 +152,7 @@ def test_check_notes_what_would_be_passed_over(small, tmp_path):
     folder = Path(shutil.copytree(small.folder, tmp_path / "copy"))
     assert bam_py.check(folder).notes == []
     (folder / "compositions/spare.csv").write_text("year,sample_size\n")
-    gutted, unread = bam_py.check(folder, settings={"weight.gutted_share": 0.9}).notes
+    unread, gutted = bam_py.check(folder, settings={"weight.gutted_share": 0.9}).notes
     assert "gutted_share` has no effect" in gutted
     assert unread == "No [composition] section reads compositions/spare.csv."
     (note,) = bam_py.check(

@@ -11,11 +11,13 @@ import pandas as pd
 from bam_py.errors import InputError
 from bam_py.fits.members import MEMBERS_FILE, Members, member_record
 from bam_py.fits.notebooks import ShowsItsStatus
+from bam_py.fits.refits import inherited_warnings
 from bam_py.fits.result import MODEL_FOLDER, Fit, load_fit, solution_of
 from bam_py.fits.spread import summarise_members
 from bam_py.fits.summary import describe_model
 from bam_py.io.results.folders import SUMMARY, read_summary, result_folder
 from bam_py.io.results.table_sets import NamedTable, read_tables, write_tables
+from bam_py.management.status import basis_in_words
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.writing import copy_companions, write_model
 from bam_py.studies.ensembles import explaining
@@ -154,10 +156,10 @@ def from_members(
         "kept": kept,
         "kinks": int((rows["kink"] & rows["kept"]).sum()),
         **spread,
-        "warnings": _warnings(len(rows), kept, failed, spread["undefined_status"]),
+        "warnings": _warnings(len(rows), kept, failed, spread["undefined_status"]) + inherited_warnings(base),
         "inputs": inputs,
     }
-    summary["status"] = _status_in_words(summary)
+    summary["status"] = f"{_status_in_words(summary)} {basis_in_words(solution.layout)}".rstrip()
     return Ensemble(cast(EnsembleSummary, summary), tables, base, stocks, draws)
 
 
