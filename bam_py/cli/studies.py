@@ -65,7 +65,7 @@ def sensitivity(
             columns.insert(columns.index(quantity) + 1, label)
     _show(table[columns])
     if compared := list(table.filter(regex="aic|^rho_|^peels$")):
-        _show(table[["run", *compared]])
+        _show(table[["run", "objective", *compared]], digits=6)
     finish(result, out)
 
 
