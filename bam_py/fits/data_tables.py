@@ -10,6 +10,7 @@ from bam_py.fits.stock_tables import grid
 from bam_py.fits.uncertainty import Uncertainty, correlation, reported_covariance
 from bam_py.formulas import lognormal
 from bam_py.formulas.compositions import LIKELIHOODS
+from bam_py.management.history import f_by_fleet
 from bam_py.management.history import removals as removals_by_age
 
 STRONG_CORRELATION = 0.5
@@ -109,7 +110,7 @@ def removals(solution: Solution) -> pd.DataFrame:
     caught, years = removals_by_age(layout.inputs, solution.prediction), len(layout.spec.all_years)
     for key in ("kind", "units"):
         columns[key] = np.repeat([getattr(fleet, key) for fleet in layout.spec.fleet.values()], years)
-    columns["f"] = solution.prediction.stock.f.ravel()
+    columns["f"] = f_by_fleet(layout.inputs, solution.prediction).ravel()
     return pd.DataFrame(
         columns | {"numbers": caught.numbers.sum(axis=2).ravel(), "weight": caught.weight.sum(axis=2).ravel()}
     )

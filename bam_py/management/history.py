@@ -26,6 +26,15 @@ def removals(inputs: Inputs, prediction: Prediction) -> Removals:
     return Removals(fish / FISH_PER_CATCH_UNIT, fish * each)
 
 
+def f_by_fleet(inputs: Inputs, prediction: Prediction) -> np.ndarray:
+    """[fleet, year], fully selected. Landings and discards that share an F each have their own part of it."""
+    f = prediction.stock.f
+    if inputs.sampling.fate is None:
+        return f
+    peaks = prediction.selectivity.curves.max(axis=1)[inputs.sampling.curve[: f.size]].reshape(f.shape)
+    return f * prediction.fleet_selectivity.max(axis=2) / peaks
+
+
 def yearly_fishing(inputs: Inputs, prediction: Prediction) -> dict[str, np.ndarray]:
     """Totals by year, the exploitation rate, and the SPR that each year's F would bring if it lasted."""
     caught, stock, life = removals(inputs, prediction), prediction.stock, prediction.life

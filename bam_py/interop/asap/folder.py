@@ -15,6 +15,7 @@ from bam_py.interop.asap.inputs import AsapInput
 from bam_py.interop.asap.limits import refuse_unsupported, remarks_on
 from bam_py.interop.asap.observations import observations_from_asap
 from bam_py.interop.asap.run import AsapRun, open_run
+from bam_py.interop.asap.studies import write_studies
 from bam_py.interop.asap.translation import Translation
 from bam_py.interop.comparison import DIFFERS
 from bam_py.interop.imported import Guess, Imported, comment, toml_value
@@ -65,6 +66,7 @@ def _written(run: AsapRun, folder: Path) -> Imported:
         translation.guesses |= _inferred_forms(run)
     (folder / MODEL_FILE).write_text(_model_text(run, translation, gaps), encoding="utf-8", newline="\n")
     layout = fill_from_asap(folder, run.input)
+    write_studies(layout.spec, layout.assessment.runs_folder)
     if run.estimates is not None:
         estimates, moved = within_bounds(layout, named_estimates(layout, run.input, run.estimates))
         write_estimates(folder / ESTIMATES_FILE, estimates)

@@ -47,7 +47,7 @@ class Draws:
                 parts += section
             elif key == "table":
                 parts += [f"table {name}" for name in section]
-            elif section and key not in ("format_version", "bootstrap"):
+            elif section and key not in ("format_version", "bootstrap", "screening"):
                 parts.append(key.replace("_", " "))
         return ", ".join(parts)
 

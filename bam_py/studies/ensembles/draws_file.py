@@ -31,7 +31,7 @@ from bam_py.studies.ensembles.draws import (
     drawn_settings,
     free_keys,
 )
-from bam_py.studies.ensembles.schema import DRAWS_FORMAT_VERSION, DrawsFile
+from bam_py.studies.ensembles.schema import DRAWS_FORMAT_VERSION, DrawsFile, is_under
 
 DRAWS_FILE = "ensemble.toml"
 
@@ -102,6 +102,11 @@ class _Reader:
         for key in stated.bootstrap.leave:
             if key not in series:
                 self.fault("bootstrap.leave", f"there is no series '{key}'. {did_you_mean(key, series)}")
+        names = self.layout.parameters.names
+        for key in stated.screening.allow_on_bound:
+            if key not in type(spec).model_fields and not any(is_under(name, key) for name in names):
+                hint = did_you_mean(key, names)
+                self.fault("screening.allow_on_bound", f"no parameter is '{key}' or lies under it. {hint}")
         for group, scale in stated.removals_scale.items():
             key, (first, last) = f"removals_scale.{group}", scale.years
             for name in scale.fleets:

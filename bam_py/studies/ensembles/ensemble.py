@@ -136,7 +136,7 @@ def _plan(model: Assessment, draws: Draws, seed: int, base: Fit) -> "MemberInput
     from bam_py.studies.ensembles.worker import MemberInputs
 
     draws = with_extra_sds(draws, base)
-    return MemberInputs(model, draws, seed, Start.of(base, draws.held))
+    return MemberInputs(model, draws, seed, Start.of(base, draws.held, draws.stated.screening))
 
 
 def _is_fit(model: Model | Fit) -> bool:

@@ -17,6 +17,7 @@ from bam_py.estimation.relaxed_objective import RelaxedObjective
 from bam_py.fits.result import Fit, solution_of, uncertainty_of
 from bam_py.studies.ensembles.approach import Curved, Relaxation, descend_roughly, extrapolate
 from bam_py.studies.ensembles.definiteness import clearly_positive
+from bam_py.studies.ensembles.schema import Screening
 
 GRADIENT_GOAL = 0.99 * GRADIENT_LIMIT
 STEP = 1e-5  # of the gradient's differences, in the base fit's standard errors
@@ -32,9 +33,10 @@ class Start:
     side: np.ndarray  # of each slot: -1 or 1 if it is on its lower or upper bound
     shape: Curved  # over `free`
     relaxation: Relaxation
+    screening: Screening
 
     @classmethod
-    def of(cls, base: Fit, held: Collection[str] = ()) -> "Start":
+    def of(cls, base: Fit, held: Collection[str] = (), screening: Screening | None = None) -> "Start":
         """`held` names parameters that the base fit estimates, but the members do not."""
         solution, uncertainty = solution_of(base), uncertainty_of(base)
         assert uncertainty is not None
@@ -49,7 +51,8 @@ class Start:
             covariance = guide(Minimum(objective, Point(x, *objective(x))), measured)
         shape = Curved(np.linalg.inv(covariance), covariance)
         relaxation = Relaxation.of(objective, x, shape, measured.state_slopes.T)
-        return cls(values, layout.inputs.catch_and_indices.observed, free, side, shape, relaxation)
+        observed = layout.inputs.catch_and_indices.observed
+        return cls(values, observed, free, side, shape, relaxation, screening or Screening())
 
 
 class Refit(NamedTuple):
@@ -141,4 +144,5 @@ def _sides(layout: Layout, values: np.ndarray) -> np.ndarray:
 def _newly_on_bound(layout: Layout, values: np.ndarray, start: Start) -> list[str]:
     table, side = layout.parameters, _sides(layout, values)
     slots = np.flatnonzero((side != 0) & (side != start.side))
-    return [table.names[slot] for slot in slots if not table.at_natural_limit(slot, values[slot])]
+    names = [table.names[slot] for slot in slots if not table.at_natural_limit(slot, values[slot])]
+    return [name for name in names if not start.screening.allows(name)]

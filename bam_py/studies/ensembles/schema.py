@@ -111,6 +111,18 @@ class TableOfDraws(Section):
     file: Text
 
 
+class Screening(Section):
+    allow_on_bound: Annotated[tuple[Text, ...], Field(max_length=2000)] = ()
+
+    def allows(self, parameter: str) -> bool:
+        """Each entry is a parameter's name, or the key of a table or series of them."""
+        return any(is_under(parameter, key) for key in self.allow_on_bound)
+
+
+def is_under(parameter: str, key: str) -> bool:
+    return parameter == key or parameter.startswith((f"{key}.", f"{key}["))
+
+
 class DrawsFile(Section):
     format_version: Count = DRAWS_FORMAT_VERSION
     bootstrap: Bootstrap = Field(default_factory=Bootstrap)
@@ -121,3 +133,4 @@ class DrawsFile(Section):
     batch_number: BatchNumber | None = None
     settings: Annotated[dict[str, Distribution], Field(max_length=2000)] = Field(default_factory=dict)
     table: dict[Name, TableOfDraws] = Field(default_factory=dict)
+    screening: Screening = Field(default_factory=Screening)

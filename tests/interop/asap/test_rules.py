@@ -200,6 +200,16 @@ def test_a_peel_keeps_releases_that_have_no_data(tmp_path):
     assert list(truncated(model, YEARS[-2]).settings.fleet) == list(model.settings.fleet)
 
 
+def test_landings_and_discards_each_report_their_own_part_of_a_shared_f(tmp_path):
+    stock = made_up_stock()
+    fleet, by_hand = stock.fleets[0], solved(stock)
+    f = bam_py.evaluate(imported(tmp_path, stock, "dat", "par").model).removals.groupby("fleet")["f"]
+    curves = by_hand.selectivity[0] / by_hand.selectivity[0].max(axis=1, keepdims=True)
+    for name, fate in (("Fleet_0", 1 - fleet.released), ("Fleet_0_discards", 0.4 * fleet.released)):
+        assert f.get_group(name).tolist() == pytest.approx(by_hand.f[0] * (curves * fate).max(axis=1))
+    assert f.get_group("Fleet_1").tolist() == pytest.approx(by_hand.f[1])
+
+
 def test_fitted_zeros_need_an_offset(tmp_path):
     model = imported(tmp_path, changed(zero_catches), "dat").model
     with pytest.raises(bam_py.InputError, match=r"fit_zeros': needs `offsets\.removals`"):

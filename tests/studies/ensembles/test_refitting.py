@@ -86,9 +86,9 @@ def test_a_retry_rescues_a_descent_that_stopped_short(small_fit, monkeypatch):
 def test_only_a_bound_that_the_base_is_not_on_rejects(small, small_fit):
     value = small_fit.estimates["initial.f"]
 
-    def members(upper):
+    def members(upper, draws=None):
         settings = {"initial.f.start": upper / 2, "initial.f.bounds": [0.001, upper]}
-        result = bam_py.ensemble(small, n=12, workers=1, settings=settings)
+        result = bam_py.ensemble(small, n=12, workers=1, settings=settings, draws=draws)
         return result, result.members
 
     result, rows = members(value * 1.002)
@@ -98,6 +98,10 @@ def test_only_a_bound_that_the_base_is_not_on_rejects(small, small_fit):
     assert result.stocks.numbers.tolist() == rows["member"][rows["kept"]].tolist()
     assert result.rejections["members"].tolist() == [(~rows["kept"]).sum()]
     assert result.summary["medians"]["f_ratio"] == pytest.approx(rows["f_ratio"][rows["kept"]].median())
+
+    assert members(value * 1.002, {"screening": {"allow_on_bound": ["initial"]}})[1]["kept"].all()
+    with pytest.raises(bam_py.InputError, match=r"no parameter is 'initial\.g'"):
+        members(value * 1.002, {"screening": {"allow_on_bound": ["initial.g"]}})
 
     result, rows = members(value * 0.998)
     assert result.base.summary["on_bound"] == ["initial.f"]

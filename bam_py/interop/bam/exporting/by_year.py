@@ -9,7 +9,7 @@ from bam_py.interop.bam.exporting.names import BamNames
 from bam_py.interop.bam.exporting.parameters import log_q_shift, q_steps
 from bam_py.interop.bam.exporting.scalars import spr_points
 from bam_py.interop.bam.observations import MISSING
-from bam_py.management.history import removals
+from bam_py.management.history import f_by_fleet, removals
 from bam_py.management.reference_points import MSY, minimum_stock_size, reference_name
 from bam_py.management.status import ratio
 from bam_py.model.biology import start_of_year_biomass
@@ -36,7 +36,7 @@ def _fishing(solution: Solution, names: BamNames) -> dict[str, np.ndarray]:
     # FishGraph takes every other F.* for a fleet.
     columns |= {f"F.{name}.ratio": ratio(state.f, point.f) for name, point in shown.items()}
     columns["F.full"] = state.f
-    by_fleet = solution.prediction.stock.f
+    by_fleet = f_by_fleet(solution.layout.inputs, solution.prediction)
     columns |= {f"F.{code}": f for code, f in zip(names.fleets.values(), by_fleet, strict=True)}
     columns["Fsum"] = by_fleet.sum(axis=0)
     caught = removals(solution.layout.inputs, solution.prediction)
