@@ -13,6 +13,7 @@ from bam_py.spec.assessment import Assessment, read_spec
 from bam_py.spec.documents import Document
 from bam_py.spec.schema import MOST_YEARS, ModelFile
 
+MOST_YEARS_SHORT = 5
 FOLLOWS = "it is counted from the last year, and moves by itself"
 
 
@@ -70,12 +71,13 @@ class Extension:
         end = _end_of(span)
         if not _is_year(end) or end >= self.old:
             return self.to_the_end(key, span)
-        why = f"it keeps its distance from the last year, {self.old - int(end)}"
-        return self.note(key, span, _with_end(span, end + self.added), why)
+        why = "it ends as many years before the last as it did. If it marks a fixed period, put it back"
+        return self.note(key, span, _with_end(span, end + self.added), why, review=True)
 
     def _is_recent(self, year: Any) -> bool:
-        """Whether it is no earlier than the last year whose recruitment was estimated."""
-        return _is_year(year) and max(self.spec.deviation_years, default=self.old) <= year <= self.old
+        """Whether it stops short of the last year only to leave out year classes that are poorly known."""
+        earliest = min(max(self.spec.deviation_years, default=self.old), self.old - MOST_YEARS_SHORT)
+        return _is_year(year) and earliest <= year <= self.old
 
     def recruit_years(self, key: str, span: Any) -> Any:
         return self.with_lag(key, span) if self._is_recent(_end_of(span)) else self.to_the_end(key, span)

@@ -7,6 +7,7 @@ the whole file, if that scenario shares dated rules with the others through `[de
 """
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 from bam_py.spec.documents import Document
@@ -15,12 +16,13 @@ from bam_py.spec.extension import FOLLOWS, Extension
 RULE_KEYS, CATCH_KEYS = ("interim", "fishing"), ("landings", "discards")
 
 
-def moved_scenarios(document: Document, extension: Extension) -> Document:
-    mover, moved = _Mover(document, extension), dict(document)
+def moved_scenarios(document: Document, extension: Extension, section: str = "scenario") -> Document:
+    """A closed loop's procedures have the same keys, in the `section` "procedure"."""
+    mover, moved = _Mover(document, extension, section), dict(document)
     if isinstance(document.get("defaults"), dict):
         moved["defaults"] = mover.scenario("defaults", document["defaults"])
-    moved["scenario"] = {
-        name: mover.scenario(f"scenario.{name}", table) for name, table in document["scenario"].items()
+    moved[section] = {
+        name: mover.scenario(f"{section}.{name}", table) for name, table in document[section].items()
     }
     return moved
 
@@ -58,10 +60,10 @@ def _has_dated_catch(scenario: Document) -> bool:
 
 
 class _Mover:
-    def __init__(self, document: Document, extension: Extension) -> None:
+    def __init__(self, document: Document, extension: Extension, section: str) -> None:
         self.extension, self.note, self.first = extension, extension.note, extension.new + 1
         self.defaults = document.get("defaults", {})
-        tables = [self.defaults, *document["scenario"].values()]
+        tables = [self.defaults, *document[section].values()]
         rules = [rule for table in tables for key in RULE_KEYS for rule in _listed(table.get(key, []))]
         self.deadlines = {rule["by"] for rule in rules if _is_number(rule.get("by"))}
         on_calendar = _has_dated_catch(self.defaults) or any(
@@ -92,11 +94,13 @@ class _Mover:
                 for name, stated in table["fleet"].items()
             }
             moved["fleet"] = {name: stated for name, stated in changes.items() if stated}
-        for name in ("years", "chosen_years"):
-            if name in (recruitment := table.get("recruitment", {})):
-                years, shown = recruitment[name], f"{key}.recruitment.{name}"
+        if "set" in table:
+            moved["set"] = self.extension.settings(table["set"], f"{key}.set.")
+        for option, name in product(("recruitment", "assumed_recruitment"), ("years", "chosen_years")):
+            if name in (recruitment := table.get(option, {})):
+                years, shown = recruitment[name], f"{key}.{option}.{name}"
                 if name == "years" and isinstance(years, list):
-                    moved["recruitment"] = recruitment | {name: self.extension.recruit_years(shown, years)}
+                    moved[option] = recruitment | {name: self.extension.recruit_years(shown, years)}
                 else:
                     self.note(shown, years, years, "these years were chosen one by one")
         return moved

@@ -3,8 +3,13 @@
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import numpy as np
+
 from bam_py.assembly.layout import Layout, assemble
+from bam_py.closed_loops.procedures import PROCEDURE_FILE, read_procedures
 from bam_py.errors import InputError, Problems
+from bam_py.estimation.starting import starting_values
+from bam_py.fits.solution import Solution
 from bam_py.io.toml import read_toml
 from bam_py.projections.scenarios import SCENARIO_FILE, check_scenarios
 from bam_py.spec.documents import Document
@@ -19,7 +24,13 @@ from bam_py.studies.sensitivities.changes import prepared
 from bam_py.studies.sensitivities.runs import RUNS_FILE, lineage, read_runs
 
 # A kind of file is known by the name under which its command looks for it.
-_KIND_OF_SECTION = {"run": RUNS_FILE, "scenario": SCENARIO_FILE, "start": STARTS_FILE, "step": STEPS_FILE}
+_KIND_OF_SECTION = {
+    "run": RUNS_FILE,
+    "scenario": SCENARIO_FILE,
+    "start": STARTS_FILE,
+    "step": STEPS_FILE,
+    "procedure": PROCEDURE_FILE,
+}
 _KIND_OF_SECTION |= dict.fromkeys(DrawsFile.model_fields.keys() - {"format_version"}, DRAWS_FILE)
 
 
@@ -82,6 +93,13 @@ def _check_draws(layout: Layout, path: Path) -> None:
     read_draws(layout, path)
 
 
+def _check_procedures(layout: Layout, path: Path) -> None:
+    with np.errstate(all="ignore"):
+        read_procedures(path, None, path, layout.spec.years).for_truth(
+            Solution(layout, starting_values(layout))
+        )
+
+
 def _check_starts(layout: Layout, path: Path) -> None:
     read_starts(layout.assessment, path, list(layout.spec.all_years[FEWEST_YEARS - 1 : -1]))
 
@@ -94,6 +112,7 @@ _CHECKS: dict[str, Callable[[Layout, Path], Iterator[str] | None]] = {
     RUNS_FILE: _check_runs,
     DRAWS_FILE: _check_draws,
     SCENARIO_FILE: lambda layout, path: check_scenarios(layout.spec, path),
+    PROCEDURE_FILE: _check_procedures,
     STARTS_FILE: _check_starts,
     STEPS_FILE: _check_steps,
 }

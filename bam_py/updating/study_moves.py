@@ -1,8 +1,10 @@
 """Moves the years in each kind of study file."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+from bam_py.closed_loops.procedures import PROCEDURE_FILE
 from bam_py.projections.scenarios import SCENARIO_FILE
 from bam_py.spec.documents import Document
 from bam_py.spec.extension import Extension
@@ -59,5 +61,6 @@ MOVERS: dict[str, Callable[[Document, Extension], Document]] = {
     RUNS_FILE: _moved_runs,
     DRAWS_FILE: _moved_draws,
     SCENARIO_FILE: moved_scenarios,
+    PROCEDURE_FILE: partial(moved_scenarios, section="procedure"),
     STARTS_FILE: _moved_starts,
 }

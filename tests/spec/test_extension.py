@@ -48,7 +48,7 @@ def test_a_peel_extended_again_has_the_settings_that_it_had(small, last):
         {
             "recruitment.deviation_years": [last - 20, last - 2],
             "recruitment.recent_mean_from": last - 8,
-            "reference_points.recruit_years": [last - 15, last - 2],
+            "reference_points.recruit_years": [last - 15, last - 4],
             "life_history_years.reference_points": [last - 4, last],
             "life_history_years.unfished": [last - 25, last - 20],
         }

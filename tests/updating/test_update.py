@@ -25,6 +25,7 @@ last_year = {last_20}
 interim = {{ years = [{last_plus_1}, {last_plus_2}], landings = "current" }}  # kept
 fishing = {{ f = "reference" }}
 """,
+    "closed_loop.toml": '[defaults]\nlast_year = {last_20}\n[procedure.a]\nfishing = {{ f = "reference" }}\n',
     "ensemble.toml": '[bootstrap]\nremovals_cv = "cvs.csv"\n',
 }
 
