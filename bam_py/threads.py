@@ -1,6 +1,7 @@
 """Which work runs on how many threads."""
 
 import os
+import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
@@ -14,13 +15,14 @@ Value = TypeVar("Value")
 
 
 @cache
-def _libraries() -> ThreadpoolController:
+def _libraries(with_scipy: bool) -> ThreadpoolController:
+    """It knows only the libraries that are loaded, and SciPy brings a BLAS of its own."""
     return ThreadpoolController()
 
 
 def single_threaded() -> AbstractContextManager[object]:
     """The matrices here are small: more threads only wait on each other, and change the last digits."""
-    return _libraries().limit(limits=1, user_api="blas")
+    return _libraries("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas")
 
 
 def on_two_threads(function: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:

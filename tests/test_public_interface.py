@@ -57,18 +57,12 @@ def check_function(function):
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_every_parameter_and_return_value_is_documented(name):
-    if "Parameters\n" not in (inspect.getdoc(FUNCTIONS[name]) or ""):
-        pytest.xfail("not yet in NumPy's style")
     check_function(FUNCTIONS[name])
 
 
 @pytest.mark.parametrize("name", CLASSES)
 def test_every_attribute_of_a_result_is_documented(name):
     kind = CLASSES[name]
-    if any(
-        "Attributes\n" not in (base.__doc__ or "") for base in kind.__mro__ if dataclasses.is_dataclass(base)
-    ):
-        pytest.xfail("not yet in NumPy's style")
     ours = [base for base in kind.__mro__ if base.__module__.startswith("bam_py")]
     listed = {one for base in ours for one in described(inspect.cleandoc(base.__doc__ or ""), "Attributes")}
     members = {key: value for base in reversed(ours) for key, value in vars(base).items()}
@@ -105,6 +99,33 @@ def test_load_result_has_a_type_for_each_kind_and_refuses_another(released):
     assert isinstance(bam_py.load_result(released / "fit", "fit"), bam_py.Fit)
     with pytest.raises(bam_py.InputError, match="kind 'fit', and 'ensemble' is needed"):
         bam_py.load_result(released / "fit", "ensemble")
+
+
+def test_each_summary_has_the_keys_that_its_type_declares(released, small_fit):
+    folders = [path.parent for path in released.glob("*/summary.json")]
+    stored = [result for result in map(bam_py.load_result, folders) if dataclasses.is_dataclass(result)]
+    fresh = [
+        small_fit,
+        bam_py.ensemble(small_fit, n=2, workers=1),
+        bam_py.jitter(small_fit, n=1, workers=1),
+        bam_py.profile(small_fit, points=2, workers=1),
+        bam_py.diagnose(small_fit, only="bounds"),
+    ]
+    faults = []
+    for result in (*stored, *fresh):
+        annotations = (inspect.get_annotations(kind) for kind in type(result).__mro__)
+        declared = next(each["summary"] for each in annotations if "summary" in each)
+        keys = result.summary.keys() - declared.__annotations__.keys()
+        if result in fresh:
+            keys |= declared.__required_keys__ - result.summary.keys()
+        faults += [f"{declared.__name__}.{key}" for key in keys]
+    assert faults == []
+
+
+@pytest.mark.slow
+def test_a_plain_fit_does_not_import_scipy(small):
+    script = f"import bam_py, sys; bam_py.fit({str(small.folder)!r}); assert 'scipy' not in sys.modules"
+    subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True)
 
 
 SCRIPT = """\

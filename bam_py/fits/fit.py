@@ -114,15 +114,17 @@ def fit_layout(
     laplace: bool = False,
 ) -> Fit:
     from bam_py.estimation.estimate import estimate
-    from bam_py.estimation.laplace.estimate import estimate_marginal
 
     # Penalised likelihood would shrink the SD of process errors to nothing.
     laplace = laplace or layout.spec.process_error is not None
     fitted = random_effects_layout(layout) if laplace else layout
     started, inverse = warm_start(fitted, start)
-    with single_threaded():
-        if laplace:
+    if laplace:
+        from bam_py.estimation.laplace.estimate import estimate_marginal  # SciPy is slow to import
+
+        with single_threaded():
             return from_marginal(layout, fitted, estimate_marginal(started, inverse, progress))
+    with single_threaded():
         return from_estimate(layout, estimate(started, inverse, progress))
 
 
