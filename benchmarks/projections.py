@@ -1,4 +1,4 @@
-"""Times 20,000 replicates of 25 years with the search for F_rebuild, as whole commands."""
+"""Times 20,000 replicates of 25 years with each kind of search, as whole commands."""
 
 import argparse
 import statistics
@@ -10,10 +10,16 @@ from timing import BAM_PY, run
 import bam_py
 
 REPLICATES, YEARS, INTERIM_YEARS = 20_000, 25, 3
-SCENARIO = """[scenario.rebuild]
+SCENARIOS = """[defaults]
+last_year = {last}
 interim = {{ years = [{first}, {interim}], landings = "current" }}
-fishing = {{ f = "rebuild", by = {last}, probability = 0.675 }}
+[scenario]
+f_rebuild.fishing = {{ f = "rebuild", by = {last}, probability = 0.675 }}
+rebuilding_catch.fishing = {{ landings = "rebuild", by = {last}, probability = 0.675 }}
+constant_p_star.fishing = {{ p_star = 0.4, constant = true }}
+discard_cut.fishing = {{ f = "reference", discard_cut = 0.25 }}
 """
+SEARCHES = ("f_rebuild", "rebuilding_catch", "constant_p_star", "discard_cut")
 
 
 def main() -> None:
@@ -30,7 +36,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         scenario = scratch / "scenario.toml"
-        text = SCENARIO.format(first=end + 1, interim=end + INTERIM_YEARS, last=end + YEARS)
+        text = SCENARIOS.format(first=end + 1, interim=end + INTERIM_YEARS, last=end + YEARS)
         scenario.write_text(text, encoding="utf-8")
         run([*BAM_PY, "fit", options.model, "--out", scratch / "fit"])
         ensemble = options.ensemble or scratch / "ensemble"
@@ -41,9 +47,11 @@ def main() -> None:
         )
         for label, result in (("from an ensemble", ensemble), ("from a fit's covariance", scratch / "fit")):
             command = [*BAM_PY, "project", result, "--scenarios", scenario, "--replicates", REPLICATES]
-            costs = [run([*command, "--out", scratch / "out", "--overwrite"]) for _ in range(options.rounds)]
-            seconds, cpu, megabytes = map(statistics.median, zip(*costs, strict=True))
-            print(f"{label:26}{seconds:6.2f} s {cpu:6.2f} s of CPU {megabytes:6.0f} MB")
+            for search in SEARCHES:
+                chosen = [*command, "--scenario", search, "--out", scratch / "out", "--overwrite"]
+                costs = [run(chosen) for _ in range(options.rounds)]
+                seconds, cpu, megabytes = map(statistics.median, zip(*costs, strict=True))
+                print(f"{search:18}{label:26}{seconds:6.2f} s {cpu:6.2f} s of CPU {megabytes:6.0f} MB")
 
 
 if __name__ == "__main__":

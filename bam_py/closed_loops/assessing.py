@@ -1,6 +1,5 @@
 """The assessment inside the loop. It has one shape for all years, with the future masked."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from bam_py.closed_loops.sampling import through, with_hidden_future, with_rows
 from bam_py.errors import InputError
 from bam_py.estimation.convergence import Estimate
 from bam_py.estimation.estimate import estimate
+from bam_py.estimation.starting import LARGEST_START_F
 from bam_py.fits.fit import warm_start
 from bam_py.fits.result import Fit
 from bam_py.fits.solution import Solution
@@ -85,10 +85,18 @@ def _started(layout: Layout, start: Fit | Assessed) -> tuple[Layout, np.ndarray 
     if isinstance(start, Fit):
         return warm_start(layout, start)
     earlier = start.solution.layout.parameters.by_name(start.solution.values)
-    # A new F is solved from its catch, whatever start the model file gives.
-    unknown = table.estimated & np.array([".log_f[" in name and name not in earlier for name in table.names])
     table = table.starting_from(earlier)
-    table = replace(table, start=np.where(unknown, np.nan, table.start))
+    # Each new F starts from the year before's, moved as far as the catch has.
+    values, fishing = table.start.copy(), layout.inputs.fishing
+    catches = layout.inputs.catch_and_indices.observed[: fishing.log_f.size].reshape(fishing.log_f.shape)
+    own = fishing.own_f > 0
+    for year in range(len(start.solution.layout.spec.all_years), catches.shape[1]):
+        slots, before = fishing.log_f[own, year], fishing.log_f[own, year - 1]
+        now, then = catches[own, year], catches[own, year - 1]
+        known = table.estimated[slots] & (now > 0) & (then > 0)
+        moved = values[before[known]] + np.log(now[known] / then[known])
+        values[slots[known]] = np.minimum(moved, np.log(LARGEST_START_F))
+    table = table.starting_from(table.by_name(values))
     inverse = np.diag(table.typical**2)
     inverse[np.ix_(start.found.slots, start.found.slots)] = start.found.covariance
     return layout.with_parameters(table), inverse

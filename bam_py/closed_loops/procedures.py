@@ -145,6 +145,8 @@ def _faults(procedure: Procedure, own: Management) -> Iterator[str]:
         ):
             yield f"`{unused[0]}` would have no effect, since this procedure runs no assessment"
         return
+    if outside := sorted(set(stated.assumed_recruitment.all_years) - set(plan.spec.all_years)):
+        yield f"`assumed_recruitment` takes years of the model, and {outside[0]} is not one"
     for rule in stated.fishing:
         if rule.by is not None and plan.years_of(rule)[-1] > rule.by:
             yield (

@@ -139,7 +139,7 @@ def projection(result: Result, scenario: str) -> Figure:
                     )
                 axes.plot(rows["year"], rows[drawn[1]], color=plotstyle.BLUE, linestyle="--", label="Median")
             axes.plot(rows["year"], rows[column], color=plotstyle.INK, linewidth=1.2, label="Deterministic")
-            level(axes, reference.get(column, np.nan), f"At {name}, in this scenario")
+            level(axes, reference.get(column, np.nan), f"At {name}, before catch targets")
             finish(axes, "Year", labels[column])
             managed = rows[drawn][rows["year"] >= first].max(axis=None)
             _scale_to(axes, np.nanmax([managed, rows[column].max(), reference.get(column, 0.0)]))

@@ -98,6 +98,7 @@ def decision_rows(
                     year: as_known_catches(plan.rules[year], ready[source].plans[at], abc[year])
                     for year in range(plan.first_managed, plan.years.stop)
                 }
+                rules = {year: _for_fleets_of(state.plans[at], rule) for year, rule in rules.items()}
                 taken = replace(state.plans[at], rules=state.plans[at].rules | rules)
                 with naming_the_scenario(plan):
                     for row in _outcomes(prepared(taken, state.stocks, replicates, seed)):
@@ -108,9 +109,15 @@ def decision_rows(
     return rows, warnings
 
 
+def _for_fleets_of(plan: Plan, rule: Rule) -> Rule:
+    """A state of nature may lack a fleet of discards."""
+    kept = {name: amount for name, amount in rule.discards.items() if name in plan.sectors.names}
+    return rule.model_copy(update={"discards": kept})
+
+
 def check_comparable(fit: Fit, base: Fit) -> None:
     own, usual = fit.model.settings, base.model.settings
-    if fit.converged is False:
+    if fit.converged is False and fit is not base:
         raise InputError("", "it did not converge.")
     if own.years[1] != usual.years[1]:
         raise InputError("", f"it ends in {own.years[1]}, and the base run in {usual.years[1]}.")

@@ -22,7 +22,7 @@ def risk_headings(reference: str) -> dict[str, str]:
     return {
         "p_overfishing": f"P(F > {reference})",
         "p_overfished": "P(SSB < MSST)",
-        "p_rebuilt": f"P(SSB ≥ SSB at {reference})",
+        "p_rebuilt": f"P(SSB >= SSB at {reference})",
     }
 
 
@@ -88,7 +88,7 @@ def outcome_table(tables: Tables, summary: ProjectionSummary) -> pd.DataFrame:
     headings |= {"discards": f"Dead discards ({units['catch']})"}
     headings |= risk_headings(names[0] if len(names) == 1 else "reference F")
     year = (
-        {"year_rebuilt_p50": "First year with P ≥ 0.5"}
+        {"year_rebuilt_p50": "First year with P >= 0.5"}
         if summary["replicates"]
         else {"year_rebuilt": "Year rebuilt"}
     )
@@ -115,7 +115,7 @@ def times_table(tables: Tables) -> pd.DataFrame:
         "first_year": "Year 1",
         "t_min": "T_min",
         "generation_time": "Generation time",
-        "t_max_ten_years": "T_max, as T_min ≤ 10",
+        "t_max_ten_years": "T_max, as T_min <= 10",
         "t_max_generation": "T_max: T_min + generation",
         "t_max_twice": "T_max: 2 × T_min",
         "t_max_75": "T_max: time at 75% of MFMT",

@@ -38,7 +38,7 @@ def _target_in_words(target: Stated, spec: ModelFile) -> str:
 def rule_in_words(rule: Rule, plan: Plan) -> str:
     parts = [_target_in_words(target, plan.spec) for target in stated_targets(rule)]
     if rule.p_star is not None:
-        source = f"lognormal, σ = {rule.sigma:g}" if rule.sigma else "a quantile of the replicates' OFL"
+        source = f"lognormal, sigma = {rule.sigma:g}" if rule.sigma else "a quantile of the replicates' OFL"
         parts.insert(
             0, f"{'a constant catch within ' if rule.constant else ''}P* = {rule.p_star:g} ({source})"
         )
@@ -145,7 +145,8 @@ def explanations(stepper: Stepper, fitted_name: str, fitted_f: float) -> Iterato
         )
     if any(rule.changes_mix for rule in plan.rules.values()):
         yield (
-            "Where targets change the mix of fleets, F is the one that gives the same SPR with the usual mix."
+            "Where targets change the mix of fleets, F is the one that gives the same SPR with the usual "
+            "mix. The equilibrium catches in reference_points keep the usual mix."
         )
     limits = {
         fleet: change["size_limit"]

@@ -28,7 +28,7 @@ def _advice(section: Section, result: Projections) -> None:
         caption = (
             f"OFL and ABC for up to {ADVISED_YEARS} years. {display.advice_caption(tables, summary, name)}"
         )
-        section.table(f"advice-{name}", caption, table, keys=1 + ("Sector" in table))
+        section.table(f"catch_advice-{name}", caption, table, keys=1 + ("Sector" in table))
         section.picture(
             figures.advice,
             result,

@@ -86,6 +86,7 @@ def test_with_no_error_either_it_equals_the_deterministic_run(truth, rule):
     )
 
 
+@pytest.mark.slow
 def test_with_very_precise_data_the_assessed_loop_comes_close_to_perfect_knowledge(truth):
     precise = {"cv_multiplier": 0.05, "sample_size_multiplier": 400, "history": "simulated"}
     calm = {"recruitment": {"sigma": 0}}
@@ -304,6 +305,7 @@ def test_an_interrupted_run_resumes_and_a_finished_one_extends(truth, tmp_path, 
     ("procedure", "message"),
     [
         ({"evry": 3}, r"procedure.it.evry'.*Did you mean 'every'"),
+        ({"assumed_recruitment": {"source": "mean", "years": [1980, 2000]}}, "1980 is not one"),
         ({"lag": 0}, "greater than or equal to 1"),
         ({"last_year": 2025}, r"belongs in \[defaults\]"),
         ({"fishing": {"landings": 5}, "every": 3}, "runs no assessment"),

@@ -1,5 +1,6 @@
 """The advice table, another proxy, rebuilding times, decision tables, and output that explains itself."""
 
+import dataclasses
 import json
 import runpy
 import shutil
@@ -101,7 +102,7 @@ def test_another_proxy_equals_a_model_that_has_it(truth, variant, one, name, set
     moved, native = one(truth, 60, fishing=rules, reference=name), one(variant(settings), 60, fishing=rules)
     for table in moved.tables:
         pd.testing.assert_frame_equal(moved.tables[table], native.tables[table], rtol=1e-9)
-    assert f"P(SSB ≥ SSB at {name})" in repr(moved) and "not on the fit's F40" in repr(moved)
+    assert f"P(SSB >= SSB at {name})" in repr(moved) and "not on the fit's F40" in repr(moved)
 
 
 def test_the_output_names_its_thresholds_and_explains_a_changed_reference_f(variant, one):
@@ -177,6 +178,17 @@ def test_a_decision_table_takes_each_state_s_catches_from_every_other(states, on
                 textbook.fish(textbook.at(textbook.landing(catch)))
                 ssb.append(textbook.ssb[0])
             assert_allclose(rows.ssb_ratio * fits[state].summary["ssb_ref"], ssb, rtol=1e-8)
+
+
+def test_an_unconverged_base_run_keeps_its_place_and_is_marked(states, one):
+    base = dataclasses.replace(states.base, summary=states.base.summary | {"converged": False})
+    result = one(dataclasses.replace(states, base=base), fishing={"f": 0.1}, last_year=2021)
+    assert "base" in set(result.decision_table.state) and "did not converge" in repr(result)
+
+
+def test_the_printed_advice_survives_a_windows_code_page(states, one):
+    result = one(states, 5, fishing={"p_star": 0.4, "sigma": 0.3}, rebuilding_times=True, last_year=2021)
+    assert b"Decision table" in repr(result).encode("cp1252")
 
 
 def test_states_can_be_chosen(states, truth):
