@@ -73,8 +73,8 @@ def check(
     settings
         Changes to the model file, by dotted key, as in ``{"mortality.scale": 1.2}``.
     against
-        BAM's or ASAP's .rdat for the same assessment, to compare each term of the objective with. A shipped
-        model takes the observations that it lacks from BAM's.
+        BAM's or ASAP's output for the same assessment, as an .rdat or an R save file, to compare the terms
+        and status with. A shipped model takes the observations that it lacks from BAM's.
 
     Returns
     -------

@@ -57,8 +57,8 @@ def import_(rdat: str | Path, folder: str | Path, *, progress: Progress = silent
     Parameters
     ----------
     rdat
-        BAM's output. A .par, and a .dat with its .tpl, are used too if they lie beside it under the same
-        name. Or ASAP3's .dat or .rdat; the other one and the .par are used too if they lie beside it.
+        BAM's output, as an .rdat or an R save file. A .par, .dat and .tpl are used too if they lie beside it
+        under the same name. Or ASAP3's .dat or .rdat; the other one and the .par are then used likewise.
     folder
         A new or empty folder.
     progress

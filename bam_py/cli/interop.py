@@ -11,7 +11,9 @@ from bam_py.cli.fit_summary import show_title
 
 
 def import_(
-    rdat: Annotated[Path, typer.Argument(metavar="FILE", help="BAM's output, or ASAP3's .dat or .rdat.")],
+    rdat: Annotated[
+        Path, typer.Argument(metavar="FILE", help="BAM's .rdat or .RData, or ASAP3's .dat or .rdat.")
+    ],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new folder.")],
 ) -> None:
     """Turn a run of BAM or ASAP3 into tables and a draft model, and compare the draft with it.

@@ -48,7 +48,7 @@ def check(
     assignments: SetOption = None,
     against: Annotated[
         Path | None,
-        typer.Option("--against", metavar="FILE.rdat", help="Compare each term with BAM's or ASAP's."),
+        typer.Option("--against", metavar="FILE", help="Compare the terms and status with BAM's or ASAP's."),
     ] = None,
 ) -> None:
     """Validate a model, and summarise what will be fitted."""
