@@ -109,6 +109,7 @@ def test_every_equilibrium_quantity_by_following_a_cohort(small, solve):
     pounds = tonnes / 0.45359237
     expected = {
         "ssb": (alive * np.exp(-0.4 * z)) @ state.spawning_output[ages],
+        "spr": 0.4,
         "biomass": alive @ tonnes,
         "landings": (0.9 * line + sport) @ pounds,
         "landings_numbers": (line + sport).sum() / 1000,
@@ -138,3 +139,9 @@ def test_every_equilibrium_quantity_by_following_a_cohort(small, solve):
     assert {name: series[20] for name, series in solution.fishing.items()} == pytest.approx(
         expected, rel=1e-9
     )
+
+
+@pytest.mark.parametrize("max_f", [3.0, 3.3, 3.6, 3.9])
+def test_f_msy_is_found_on_either_side_of_the_best_trial(small, solve, max_f):
+    found = solve(small.with_settings({"reference_points.max_f": max_f})).points["FMSY"].f
+    assert found == pytest.approx(solve(small).points["FMSY"].f, rel=1e-8)
