@@ -81,8 +81,7 @@ class _Writer:
         self.styles = {name: escape(key) for name, key in style_ids(document).items()}
         self.page = document.element.body.sectPr
         self.width, self.turned = text_area(document)[0], False
-        # What turning the page adds to its width. A template that is already landscape has nothing to gain.
-        self.page_difference = max(self.page.page_height - self.page.page_width, 0)
+        self.can_turn = self.page.page_height > self.page.page_width  # not if the template is landscape
         text_style = document.styles.get_by_id(self.styles["Table Text"], 1)
         self.em = text_style.font.size or Pt(TABLE_POINTS)
 
@@ -102,16 +101,11 @@ class _Writer:
             self.paragraph("toc 1", before + link + after)
 
     def needs_landscape(self, entries: list[Entry]) -> bool:
-        """Whether the first figure or table of these is a table that has fewer parts on a turned page."""
+        """Whether the first figure or table among these is a table too wide for an upright page."""
         first = next((entry for entry in entries if not isinstance(entry, Note)), None)
-        if not isinstance(first, NumberedTable):
+        if not (self.can_turn and isinstance(first, NumberedTable)):
             return False
-        columns = rounded(first.frame)
-        needs, sideways = needs_of(columns), self.width + self.page_difference
-        upright, turned = (
-            fitted(columns, needs, first.keys, room / self.em) for room in (self.width, sideways)
-        )
-        return len(turned) < len(upright)
+        return sum(need.least for need in needs_of(rounded(first.frame))) > self.width / self.em
 
     def turn(self, landscape: bool) -> None:
         if landscape == self.turned:

@@ -29,6 +29,7 @@ KINDS = (
     "posterior",
     "projections",
     "bridge",
+    "closed-loop",
 )
 LABEL = "=1+1 <script>alert(1)</script> $5 & $6_"
 
