@@ -201,10 +201,10 @@ def test_the_files_come_with_their_captions_at_the_chosen_resolution(page):
 
 
 def test_no_heading_is_a_raw_key(page):
+    users_names = {"commercial_age", "repeat", "survey", "hook", "assessed", "constant"}
     for file in (page.parent / "files/tables").glob("[0-9]*.csv"):
-        if not re.search("selectivity|projection|scenarios|rebuilding|catch_limits", file.name):
-            headings = set(pd.read_csv(file)) - {"simulated", "commercial_age", "repeat", "survey"}
-            assert [text for text in headings if re.fullmatch(r"[a-z][a-z0-9_ ]*", text)] == []
+        headings = set(pd.read_csv(file)) - users_names - {"simulated"}
+        assert [text for text in headings if re.fullmatch(r"[a-z][a-z0-9_ ]+", text)] == []
 
 
 def test_it_opens_with_status_and_its_uncertainty(released):
