@@ -132,11 +132,11 @@ def inputs_of(result: Ensemble) -> "MemberInputs":
 
 def _plan(model: Assessment, draws: Draws, seed: int, base: Fit) -> "MemberInputs":
     """JAX is imported only here, so that a finished ensemble is returned without it."""
-    from bam_py.studies.ensembles.refitting import Start
+    from bam_py.studies.ensembles.refitting import MemberStart
     from bam_py.studies.ensembles.worker import MemberInputs
 
     draws = with_extra_sds(draws, base)
-    return MemberInputs(model, draws, seed, Start.of(base, draws.held, draws.stated.screening))
+    return MemberInputs(model, draws, seed, MemberStart.of(base, draws.held, draws.stated.screening))
 
 
 def _is_fit(model: Model | Fit) -> bool:

@@ -24,7 +24,7 @@ STEP = 1e-5  # of the gradient's differences, in the base fit's standard errors
 
 
 @dataclass(frozen=True, eq=False)
-class Start:
+class MemberStart:
     """What the base fit tells each member."""
 
     values: np.ndarray
@@ -36,7 +36,7 @@ class Start:
     screening: Screening
 
     @classmethod
-    def of(cls, base: Fit, held: Collection[str] = (), screening: Screening | None = None) -> "Start":
+    def of(cls, base: Fit, held: Collection[str] = (), screening: Screening | None = None) -> "MemberStart":
         """`held` names parameters that the base fit estimates, but the members do not."""
         solution, uncertainty = solution_of(base), uncertainty_of(base)
         assert uncertainty is not None
@@ -69,7 +69,7 @@ class Refit(NamedTuple):
         return f"on a bound: {listed(convergence.on_bound)}" if convergence.on_bound else ""
 
 
-def refit(layout: Layout, start: Start, random: np.random.Generator) -> Refit:
+def refit(layout: Layout, start: MemberStart, random: np.random.Generator) -> Refit:
     """A quick descent and a quick test of the Hessian; if either fails, all that `fit` would do."""
     values = _first_guess(layout, start)
     objective = RelaxedObjective(layout, values).restricted(values, start.free)
@@ -92,7 +92,7 @@ def refit(layout: Layout, start: Start, random: np.random.Generator) -> Refit:
     return _careful_refit(layout, values, start)
 
 
-def _first_guess(layout: Layout, start: Start) -> np.ndarray:
+def _first_guess(layout: Layout, start: MemberStart) -> np.ndarray:
     """The base estimates, with each F moved as far as its catch has. A shared F follows the landings."""
     table, fishing, values = layout.parameters, layout.inputs.fishing, start.values.copy()
     slots = np.where(fishing.own_f[:, None] > 0, fishing.log_f, ZERO).ravel()
@@ -102,7 +102,7 @@ def _first_guess(layout: Layout, start: Start) -> np.ndarray:
     return np.where(table.estimated, np.clip(values, table.lower, table.upper), table.start)
 
 
-def is_minimum(found: Minimum, start: Start, random: np.random.Generator) -> bool:
+def is_minimum(found: Minimum, start: MemberStart, random: np.random.Generator) -> bool:
     """Whether the Hessian of the parameters inside their bounds is clearly positive definite.
 
     Relative to the base fit's it is close to the identity, so a few products with it are enough. The relaxed
@@ -127,7 +127,7 @@ def is_minimum(found: Minimum, start: Start, random: np.random.Generator) -> boo
     )
 
 
-def _careful_refit(layout: Layout, values: np.ndarray, start: Start) -> Refit:
+def _careful_refit(layout: Layout, values: np.ndarray, start: MemberStart) -> Refit:
     table = layout.parameters
     inverse = np.diag(table.typical**2)
     inverse[np.ix_(start.free, start.free)] = start.shape.covariance
@@ -141,7 +141,7 @@ def _sides(layout: Layout, values: np.ndarray) -> np.ndarray:
     return table.estimated * (1 * (values >= table.upper) - 1 * (values <= table.lower))
 
 
-def _newly_on_bound(layout: Layout, values: np.ndarray, start: Start) -> list[str]:
+def _newly_on_bound(layout: Layout, values: np.ndarray, start: MemberStart) -> list[str]:
     table, side = layout.parameters, _sides(layout, values)
     slots = np.flatnonzero((side != 0) & (side != start.side))
     names = [table.names[slot] for slot in slots if not table.at_natural_limit(slot, values[slot])]

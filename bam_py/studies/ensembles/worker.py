@@ -11,7 +11,7 @@ from bam_py.seeds import random_generator
 from bam_py.spec.assessment import Assessment
 from bam_py.studies.ensembles.batches import Member
 from bam_py.studies.ensembles.draws import Draws, draw_member, drawn_settings
-from bam_py.studies.ensembles.refitting import Refit, Start, refit
+from bam_py.studies.ensembles.refitting import MemberStart, Refit, refit
 
 
 class MemberInputs(NamedTuple):
@@ -20,7 +20,7 @@ class MemberInputs(NamedTuple):
     model: Assessment
     draws: Draws
     seed: int
-    start: Start
+    start: MemberStart
 
 
 def fit_members(plan: MemberInputs, numbers: Sequence[int]) -> list[Member]:

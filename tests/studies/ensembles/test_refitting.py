@@ -9,7 +9,7 @@ from bam_py.estimation.optimiser import Point
 from bam_py.estimation.relaxed_objective import RelaxedObjective
 from bam_py.fits.summary import SUMMARY_KEYS
 from bam_py.studies.ensembles import refitting
-from bam_py.studies.ensembles.refitting import Start, is_minimum
+from bam_py.studies.ensembles.refitting import MemberStart, is_minimum
 
 DRAWS = {"natural_mortality": {"m": {"mean": 0.25, "cv": 0.1}}}
 
@@ -30,7 +30,7 @@ def test_members_equal_careful_fits_from_scratch(small, basis):
 
 def test_the_quick_check_agrees_with_the_full_hessian(small_fit):
     """At points ever further from the minimum, where the Hessian turns indefinite."""
-    start, random = Start.of(small_fit), np.random.default_rng(1)
+    start, random = MemberStart.of(small_fit), np.random.default_rng(1)
     objective = RelaxedObjective(assemble(small_fit.model), start.values).restricted(start.values, start.free)
     root, verdicts = start.shape.root(np.ones(len(start.free), dtype=bool)), []
     for distance in np.geomspace(0.3, 6, 12):
@@ -43,7 +43,7 @@ def test_the_quick_check_agrees_with_the_full_hessian(small_fit):
 
 
 def test_relaxing_the_catches_keeps_the_gradient_and_lowers_the_hessian_by_a_square(small_fit):
-    start = Start.of(small_fit)
+    start = MemberStart.of(small_fit)
     objective = RelaxedObjective(assemble(small_fit.model), start.values).restricted(start.values, start.free)
     x = start.values[start.free] + 0.05 * objective.typical * np.cos(np.arange(len(start.free)))
     _, gradient, ratios = objective.with_state(x)
