@@ -323,6 +323,7 @@ class ReferencePoints(Section):
     exploitation_from_age: Whole | None = None
     f_ages: Span[Whole] | None = None
     f_weighting: Literal["none", "numbers", "biomass"] = "none"
+    placeholder: Flag = False
 
     @rules
     def _consistent(self) -> Iterator[str]:

@@ -41,6 +41,14 @@ def msy_without_a_curve(solution: Solution) -> Iterator[str]:
         )
 
 
+def placeholder_definitions(solution: Solution) -> Iterator[str]:
+    if solution.layout.spec.reference_points.placeholder:
+        yield (
+            "Status rests on placeholder definitions of the reference F, its SSB and MSST. Set the stock's "
+            "own under [reference_points], then delete `placeholder`."
+        )
+
+
 def unfished_by_default(solution: Solution) -> Iterator[str]:
     layout = solution.layout
     if "rule" in layout.spec.initial.model_fields_set:
@@ -116,6 +124,7 @@ CHECKS = (
     uneven_recent_years,
     bias_corrected_twice,
     msy_without_a_curve,
+    placeholder_definitions,
     unfished_by_default,
     unlikely_thresholds,
     unlikely_life_history,

@@ -194,7 +194,9 @@ class Translation:
             "spr": 0.4,
             "recruit_years": self.document["years"],
             "msst_share": 0.5,
+            "placeholder": True,
         }
+        self.comments["reference_points.placeholder"] = "Every result has a warning until this is deleted."
         self.guesses["reference_points.spr"] = Guess(
             "ASAP makes no status determination. F40, its SSB at the mean recruitment of all years, and an "
             "MSST of half that SSB are placeholders: set `spr` or `basis`, `recruit_years` and `msst_share` "

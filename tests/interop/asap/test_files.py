@@ -172,3 +172,17 @@ def test_the_commands_compare_an_edited_model_again(saved, tmp_path, cli):
     assert bam_py.evaluate(folder, parameters=rdat).summary["objective"] == pytest.approx(
         bam_py.evaluate(folder).summary["objective"]
     )
+
+
+def test_results_warn_until_the_status_definitions_are_the_users_own(saved, tmp_path):
+    model = bam_py.import_(saved(rdat_text(made_up_stock()), "run.rdat"), tmp_path / "model").model
+    for settings, warns in (({}, True), ({"reference_points.placeholder": None}, False)):
+        warnings = bam_py.evaluate(model, settings=settings).summary["warnings"]
+        assert any("placeholder definitions" in text for text in warnings) == warns
+
+
+def test_init_refuses_an_asap_file_of_another_stock(saved, tmp_path):
+    for name, said in (("snema-yellowtail", "is of another assessment"), ("sedar73", "is not BAM's output")):
+        with pytest.raises(bam_py.InputError, match=said):
+            bam_py.init(name, tmp_path / name, source=saved(TEXT, "run.dat"))
+        assert not (tmp_path / name).exists()
