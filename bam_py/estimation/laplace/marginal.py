@@ -25,7 +25,8 @@ class MarginalObjective(CompiledObjective):
     """
 
     def __init__(self, joint: CompiledObjective, values: np.ndarray, progress: Progress = silent) -> None:
-        super().__init__(joint.layout, values, progress)
+        # It shares the compiled code of `joint`, but counts its own evaluations.
+        vars(self).update(vars(joint), held=values.copy(), _calls=[0])
         self.random, border = ordered_effects(self.layout)
         self.free = np.setdiff1d(joint.free, self.random)
         self.whole = joint.restricted(values, np.arange(len(values))).smooth_at(values)
