@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import bam_py
+from bam_py.fits.result import from_solution, solution_of, uncertainty_of
 from bam_py.mcmc import posterior as posterior_module
 
 SHORT = {"chains": 2, "draws": 60, "warmup": 60, "workers": 1}
@@ -23,7 +24,10 @@ def posterior(folder):
 
 
 def test_is_near_the_delta_method_where_data_are_rich(posterior, small_fit):
-    drawn, fitted = (result.status.set_index("quantity") for result in (posterior, small_fit))
+    # The posterior is that of the model as written, so it lacks the fit's added error of mean recruitment.
+    errors = uncertainty_of(small_fit)._replace(hidden=None)
+    plain = from_solution(solution_of(small_fit), "evaluation", None, errors)
+    drawn, fitted = (result.status.set_index("quantity") for result in (posterior, plain))
     for name in ("f_ratio", "ssb_ratio"):
         error = fitted.loc[name, "se"]
         assert drawn.loc[name, "median"] == pytest.approx(fitted.loc[name, "estimate"], abs=0.6 * error)

@@ -143,6 +143,6 @@ def _sides(layout: Layout, values: np.ndarray) -> np.ndarray:
 
 def _newly_on_bound(layout: Layout, values: np.ndarray, start: MemberStart) -> list[str]:
     table, side = layout.parameters, _sides(layout, values)
-    slots = np.flatnonzero((side != 0) & (side != start.side))
+    slots = np.flatnonzero((side != 0) & (side != start.side)).tolist()
     names = [table.names[slot] for slot in slots if not table.at_natural_limit(slot, values[slot])]
     return [name for name in names if not start.screening.allows(name)]
