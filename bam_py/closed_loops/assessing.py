@@ -90,7 +90,7 @@ def _started(layout: Layout, start: Fit | Assessed) -> tuple[Layout, np.ndarray 
     values, fishing = table.start.copy(), layout.inputs.fishing
     catches = layout.inputs.catch_and_indices.observed[: fishing.log_f.size].reshape(fishing.log_f.shape)
     own = fishing.own_f > 0
-    for year in range(len(start.solution.layout.spec.all_years), catches.shape[1]):
+    for year in range(len(start.solution.layout.spec.all_years), len(layout.spec.all_years)):
         slots, before = fishing.log_f[own, year], fishing.log_f[own, year - 1]
         now, then = catches[own, year], catches[own, year - 1]
         known = table.estimated[slots] & (now > 0) & (then > 0)

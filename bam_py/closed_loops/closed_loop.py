@@ -6,7 +6,6 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
-import numpy as np
 import pandas as pd
 
 from bam_py.closed_loops.assessing import Assessed, AssessmentError, Assessor
@@ -251,8 +250,8 @@ def _run(
     tasks = [task for task in enumerate(truths, start=1) if task[0] not in done]
     failures, before = {}, len(done)
 
-    def counting_all(stage: str, count: int = 0, total: int | None = None) -> None:
-        progress(*((stage, before + count, len(truths)) if stage == STAGE else (stage, count, total)))
+    def counting_all(stage: str, done: int = 0, total: int | None = None) -> None:
+        progress(*((stage, before + done, len(truths)) if stage == STAGE else (stage, done, total)))
 
     try:
         for at, outcome in run_tasks(
@@ -284,7 +283,7 @@ def _fingerprints(source: Source, definitions: Definitions, seed: int) -> dict[s
     states = [solution_of(fit).state for fit in fits] + ([source.members.state] if source.members else [])
     return {
         "true stocks": digest(
-            [np.float32([state.ssb.sum(), state.numbers.sum(), state.fleet_f.sum()]) for state in states]
+            [[f"{one.sum():.7g}" for one in (state.ssb, state.numbers, state.fleet_f)] for state in states]
         ),
         "model settings": digest([fit.model.document for fit in fits]),
         "observations": digest(source.base.model.data),

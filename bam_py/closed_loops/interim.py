@@ -124,7 +124,7 @@ def _read(values: object, index: str, last: int) -> tuple[dict[int, float], str]
     names = table.text("index") if table.find("index") else [index] * len(table)
     years, numbers = table.integers("year"), table.numbers("value")
     seen = set()
-    for row in np.flatnonzero(np.array(names, dtype=object) == index):
+    for row in np.flatnonzero(np.array(names, dtype=object) == index).tolist():
         if not 1000 <= years[row] <= last + MOST_NEW_YEARS:
             problems.add(table.place(row, "year"), f"needs a year, no later than {last + MOST_NEW_YEARS}")
         elif years[row] in seen:

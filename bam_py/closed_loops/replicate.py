@@ -117,11 +117,11 @@ class _Loop:
                 rule = self.taken[year] = self._advice(starts)
                 if self.stated.discards_follow == "effort":
                     rule = rule.model_copy(update={"discards": {ALL: CURRENT_F}})
-                step, abc = stepper.step(starts, rule=rule), rule.total
+                step, abc = stepper.step(starts, rule=rule), np.nan if rule.total is None else _total(rule)
             totals, by_fleet = measured(stepper, step)
             met = not any(row["shortfall"] > 0 for row in unmet_rows(step, totals["f"], by_fleet))
             values = {name: float(totals[name][0]) for name in QUANTITIES}
-            rows.append({"year": year, "abc": np.nan if abc is None else abc, **values, "catch_taken": met})
+            rows.append({"year": year, "abc": abc, **values, "catch_taken": met})
             self.future += step.fished
             starts = stepper.next_year(step)
         return rows

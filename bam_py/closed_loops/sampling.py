@@ -97,18 +97,23 @@ def through(data: Observations, year: int) -> Observations:
 def with_hidden_future(known: Observations, planned: Observations, year: int) -> Observations:
     """What is `known` through `year`, then the planned rows, emptied of all but the catches' stand-ins."""
 
-    def later(kind: str, name: str) -> TimeSeries | CompositionRows:
-        rows = getattr(planned, kind)[name]
-        rows = rows.rows(rows.years > year)
-        if kind == "compositions":
-            return replace(rows, sample_size=np.zeros(len(rows.years)))
-        return replace(rows, values=np.full(len(rows.years), np.nan)) if kind == "indices" else rows
+    def later(rows: Rows) -> Rows:
+        return rows.rows(rows.years > year)
 
-    kinds = {
-        kind: {name: _joined(rows, later(kind, name)) for name, rows in getattr(known, kind).items()}
-        for kind in DATA_OF_SECTION.values()
+    indices = {name: replace(rows, values=rows.values * np.nan) for name, rows in planned.indices.items()}
+    compositions = {
+        name: replace(rows, sample_size=0 * rows.sample_size) for name, rows in planned.compositions.items()
     }
-    return replace(known, **kinds)
+    return replace(
+        known,
+        removals={
+            name: _joined(rows, later(planned.removals[name])) for name, rows in known.removals.items()
+        },
+        indices={name: _joined(rows, later(indices[name])) for name, rows in known.indices.items()},
+        compositions={
+            name: _joined(rows, later(compositions[name])) for name, rows in known.compositions.items()
+        },
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -206,7 +211,7 @@ class Sampler:
             medians[new] *= caught / observed.prediction.catch_and_indices[placed.rows][at[new]].clip(1e-300)
             medians /= release_mortality(fleet, rows.years)
             medians[new] = np.maximum(medians[new], CLOSED * values[new])
-        for row in np.flatnonzero((rows.years >= self.first) & (values > 0)):
+        for row in np.flatnonzero((rows.years >= self.first) & (values > 0)).tolist():
             values[row] = lognormal.sample(
                 self._random(section, name, rows.years[row]), medians[row], sd[row]
             )

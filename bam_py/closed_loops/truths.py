@@ -107,7 +107,7 @@ def _differences(fit: Fit, base: Fit) -> Iterator[str]:
         elif any(getattr(theirs[name], "units", None) != getattr(ours[name], "units", None) for name in ours):
             yield f"a {section} series has other units than in the base run."
     for name, rows in usual.data.compositions.items():
-        if np.shape(own.data.compositions[name].shares)[1:] != np.shape(rows.shares)[1:]:
+        if np.asarray(own.data.compositions[name].shares).shape[1:] != np.asarray(rows.shares).shape[1:]:
             yield f"its composition {name} has other bins than the base run's."
 
 
@@ -130,6 +130,6 @@ def _posterior_values(result: Posterior) -> np.ndarray:
             series = draws[key]
             if not label:
                 values[:, slot] = series.to_numpy().ravel()
-            elif int(label) in series[series.dims[-1]]:
+            elif int(label) in series[str(series.dims[-1])]:
                 values[:, slot] = series.sel({series.dims[-1]: int(label)}).to_numpy().ravel()
     return values

@@ -16,7 +16,7 @@ from bam_py.formulas.roots import find_root
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
 from bam_py.model.state import StockState
 from bam_py.projections.allocation import allocate, by_fleet
-from bam_py.projections.mixing import MOST_STEPS, NEWTON_STEP, PerRecruit, mix_of, solve
+from bam_py.projections.mixing import MOST_STEPS, NEWTON_STEP, PerRecruit, linear, mix_of, solve
 from bam_py.projections.periods import Period
 from bam_py.projections.plans import Plan
 from bam_py.projections.process_errors import FutureErrors
@@ -67,9 +67,16 @@ class Fleets:
 class Mortality:
     """What follows from an F. Each part is worked out when first wanted, and serves while F is the same."""
 
-    def __init__(self, fleets: Fleets, f: np.ndarray, scales: np.ndarray | None = None) -> None:
+    def __init__(
+        self,
+        fleets: Fleets,
+        f: np.ndarray,
+        scales: np.ndarray | None = None,
+        selectivity: np.ndarray | None = None,
+    ) -> None:
+        """`selectivity` is what the `scales` give, if that is already known."""
         self.fleets, self.f, self.scales = fleets, f, scales
-        self.selectivity = fleets.at_age(scales)
+        self.selectivity = fleets.at_age(scales) if selectivity is None else selectivity
         self.z = fleets.m + f[:, None] * self.selectivity
 
     @cached_property
@@ -159,6 +166,7 @@ class Batch:
         self.multipliers = recruits.multipliers[:, part]
         self.process = process and process.of(part)
         self._fleets: Fleets | None = None
+        self._answers: dict[tuple[object, ...], tuple[np.ndarray, np.ndarray]] = {}  # the F, and the unknowns
         self._mortalities: list[Mortality] = []  # the last two, since a rule's F may alternate with the OFL's
 
     def own(self, by_stock: np.ndarray) -> np.ndarray:
@@ -297,13 +305,20 @@ class Batch:
             else None
         )
 
+        held = mix.held * allocated
+        held_f = fleets.at_age(held) if held.any() else 0.0
+        held_catches = [fleets.caught(one.fleets, one.units, held) if held.any() else 0.0 for one in catches]
+
         def fished_at(unknowns: np.ndarray) -> Fished:
-            return self._recruited(start, Mortality(fleets, ones, mix.scales(unknowns) * allocated))
+            f_at_age = linear(held_f, f_slopes, unknowns) if by_unknown else fleets.at_age(held)
+            return self._recruited(
+                start, Mortality(fleets, ones, linear(held, by_unknown, unknowns), f_at_age)
+            )
 
         def equations(unknowns: np.ndarray) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
             fished = fished_at(unknowns)
             mortality, exposed = fished.mortality, fished.numbers * fished.mortality.exposed
-            each = [fleets.caught(target.fleets, target.units, mortality.scales) for target in catches]
+            each = [linear(*parts, unknowns) for parts in zip(held_catches, catch_slopes, strict=True)]
             excess = [
                 (_total(exposed, caught) - target.amount) / size
                 for target, caught, size in zip(catches, each, sizes, strict=True)
@@ -333,12 +348,27 @@ class Batch:
             unknowns += aim.f[:, None]
         if mix.moved:
             exact = bool(self.lag) or self.level is not None  # the slopes leave out a change in recruits
+            # A rule's answer changes little from year to year, which saves a step.
+            kind = tuple((target.name, target.kind, target.is_f) for target in aim.targets)
+            if (
+                goal is not None
+                and kind in self._answers
+                and aim.f is not None
+                and np.array_equal(self._answers[kind][0], aim.f)
+            ):
+                unknowns = np.where(
+                    self._answers[kind][1] < self.plan.max_f, self._answers[kind][1], unknowns
+                )
             unknowns = solve(equations, unknowns, self.plan.max_f, exact)
+            if goal is not None and aim.f is not None:
+                self._answers[kind] = aim.f, unknowns
         fished = fished_at(unknowns)
         if aim.f is not None:
             # The rule's F is the best first guess at the F that is reported.
             f = np.where(aim.f > 0, aim.f, 1.0)
-            fished = fished._replace(mortality=Mortality(fleets, f, fished.effort / f[:, None]))
+            fished = fished._replace(
+                mortality=Mortality(fleets, f, fished.effort / f[:, None], fished.f_at_age / f[:, None])
+            )
         return fished._replace(usual=usual)
 
 
@@ -354,7 +384,11 @@ def _f_that_lands(
     for _ in range(MOST_STEPS):
         alive = mean_survival(z)
         rate = _total(each, alive)
-        slope = rate + f * _total(each * selectivity, (1 - alive) / z - alive) if f.any() else rate
+        slope = (
+            rate + f * np.einsum("ra,ra,ra->r", each, selectivity, (1 - alive) / z - alive)
+            if f.any()
+            else rate
+        )
         step = np.where(amount > 0, (amount - f * rate) / np.maximum(slope, 1e-200), 0.0)
         f = np.minimum(f + np.minimum(step, 2 * most), 2 * most)
         found[active] = np.where(f > most, np.nan, f)

@@ -30,8 +30,10 @@ class Mix(NamedTuple):
     held: np.ndarray
     moved: list[np.ndarray]
 
-    def scales(self, unknowns: np.ndarray) -> np.ndarray:
-        return sum((unknowns[:, at, None] * one for at, one in enumerate(self.moved)), self.held)
+
+def linear(constant: np.ndarray | float, slopes: list[np.ndarray], unknowns: np.ndarray) -> np.ndarray:
+    """constant + Σ_k x_k slopes[k]"""
+    return np.asarray(sum((unknowns[:, at, None] * slope for at, slope in enumerate(slopes)), constant))
 
 
 def mix_of(aim: Aim, sectors: Sectors, peak_f: np.ndarray) -> Mix:
@@ -69,12 +71,14 @@ class PerRecruit(NamedTuple):
     def depletion(self, f_at_age: np.ndarray) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
         """−ln(spawners per recruit), which is almost straight in F, and its slope by the F at each age."""
         z = self.m + f_at_age
-        by_age = numbers_per_recruit(z) * survival(z, self.spawning_time) * self.spawning_output
+        by_age = (
+            np.asfortranarray(numbers_per_recruit(z)) * survival(z, self.spawning_time) * self.spawning_output
+        )
         spawners = by_age.sum(axis=1) + _TINY
 
         def slope() -> np.ndarray:
             ages = z.shape[1]
-            lost = self.spawning_time * by_age + by_age @ np.tril(np.ones((ages, ages)), -1)
+            lost = self.spawning_time * by_age + (np.triu(np.ones((ages, ages)), 1) @ by_age.T).T
             lost[:, -1] += by_age[:, -1] / np.expm1(z[:, -1])
             return lost / spawners[:, None]
 

@@ -13,7 +13,6 @@ from bam_py.fits.laplace_fit import LAPLACE, off_centre
 from bam_py.fits.refits import inherited_warnings
 from bam_py.fits.result import solution_of
 from bam_py.fits.summary import describe_model
-from bam_py.formulas.recruitment import lognormal_mean
 from bam_py.io.results.folders import check_destination
 from bam_py.progress import Progress, silent
 from bam_py.projections.decisions import State, decision_rows
@@ -168,7 +167,7 @@ def _grouped(plans: list[Plan], outcomes: list[Outcome]) -> list[str]:
 
 
 def _model_notes(source: Source) -> Iterator[str]:
-    spec, state = source.base.model.settings, solution_of(source.base).state
+    spec = source.base.model.settings
     if words := years_used_in_words(spec):
         yield words
     if spec.years_used("projections") != spec.years_used("reference_points"):
@@ -176,12 +175,6 @@ def _model_notes(source: Source) -> Iterator[str]:
     if ages := spec.reference_points.f_ages:
         yield (
             f"F is the mean over ages {ages[0]}-{ages[1]}, as in the fit. `f_apical` is the largest F at age."
-        )
-    if not spec.recruitment.bias_correction:
-        yield (
-            "The model has no bias correction, so projected recruits average the stock-recruit curve, as the "
-            f"reference points assume. Lognormal recruits whose median is that curve would average "
-            f"{lognormal_mean(state.sigma):.2f} times as many."
         )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bam_py.formulas.recruitment import lognormal_mean
 from bam_py.management.reference_points import reference_name
 from bam_py.projections.periods import point_named
 from bam_py.projections.plans import Plan, span
@@ -147,6 +148,12 @@ def explanations(stepper: Stepper, fitted_name: str, fitted_f: float) -> Iterato
         yield (
             "Where targets change the mix of fleets, F is the one that gives the same SPR with the usual "
             "mix. The equilibrium catches in reference_points keep the usual mix."
+        )
+    if not plan.spec.recruitment.bias_correction and stepper.recruits.level is None:
+        yield (
+            "The model has no bias correction, so projected recruits average the stock-recruit curve. "
+            "Lognormal recruits whose median is that curve would average "
+            f"{lognormal_mean(stepper.stocks.state.sigma[0]):.2f} times as many."
         )
     limits = {
         fleet: change["size_limit"]
