@@ -83,7 +83,7 @@ def _read_curves(run: BamRun, draft: Draft) -> None:
         lengths = mid_year_length(ages, *growth_values(draft)[POPULATION][:3])
         if stored is None or largest_gap(lengths, stored) <= SAME:
             return
-        at_start = mid_year_length(ages, *growth_values(draft)[POPULATION][:3], timing=0.0)
+        at_start = mid_year_length(ages - 0.5, *growth_values(draft)[POPULATION][:3])
         if largest_gap(at_start, stored) <= SAME:
             draft.guess(f"growth.{POPULATION}.timing", 0.0, "this reproduces the lengths in a.series", True)
             return

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bam_py.interop.bam.companions import companion
 from bam_py.interop.bam.importing.biology import varies
 from bam_py.interop.bam.importing.constraints import INSIDE
 from bam_py.interop.bam.importing.draft import SAME, Draft, closest, largest_gap
@@ -194,7 +195,7 @@ def choose_composition(run: BamRun, draft: Draft, key: str, periods: dict[str, A
 
 def _say_what_is_missing(search: _Search, key: str, years: np.ndarray) -> None:
     run, draft = search.run, search.draft
-    label, dat = f"{draft.series[key]}.pr", run.output.dat_path.name
+    label, dat = f"{draft.series[key]}.pr", companion(run.path, "dat").name
     stored, rows = run.matrix("N.age"), years - run.years[0]
     # While the stock itself is wrong in those years, nothing about the sample is to blame.
     if stored is not None and largest_gap(draft.stock().prediction.stock.numbers[rows], stored[rows]) > SAME:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bam_py.errors import InputError
+from bam_py.interop.bam.companions import companion
 from bam_py.interop.bam.importing.constraints import rounded
 from bam_py.interop.bam.importing.draft import Draft
 from bam_py.interop.bam.importing.run import BamRun
@@ -79,7 +80,7 @@ def read_counts(run: BamRun, draft: Draft) -> None:
     for name in run.output.undated:
         draft.gaps.append(
             f"{name} is left out, because only BAM's input file lists its years. Put that file beside this "
-            f"one, as {run.output.dat_path.name}, and import again."
+            f"one, as {companion(run.path, 'dat').name}, and import again."
         )
     if not any(name.startswith("L.") for name in draft.series.values()):
         raise InputError(run.path, "has no landings (L.*.ob in t.series), so it is not a BAM assessment")

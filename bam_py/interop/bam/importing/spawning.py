@@ -136,12 +136,12 @@ def choose_measure(run: BamRun, draft: Draft) -> None:
 
 def _as_stored(run: BamRun, draft: Draft, stored: np.ndarray, unit: str) -> dict[str, Any]:
     base, tables = draft.get("spawning"), draft.data.tables
-    spawners = np.ones((1, len(run.ages)))
+    spawners: np.ndarray = np.ones((1, len(run.ages)))
     for table, key in ((FEMALE, "proportion_female"), (MATURITY, "maturity")):
         spawners = spawners * (tables[table] if table in tables else base[key])
     spawners = spawners[-len(stored) :]
     if np.any((spawners == 0) & (stored > 0)):
-        spawners = 1.0 * (stored > 0).any(axis=0, keepdims=True)
+        spawners = np.atleast_2d((stored > 0).any(axis=0)).astype(float)
         base = {"time": base["time"], "proportion_female": 1.0, "maturity": listed(spawners[0])}
     each = np.maximum(stored, 0) / np.where(spawners > 0, spawners, np.inf) * run.fish_per_unit
     eggs: dict[str, Any] = {"coefficient": 1.0, "exponent": 0.0, "batches": listed(each[0])}
