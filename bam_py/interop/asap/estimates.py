@@ -115,7 +115,14 @@ def same_run(given: AsapInput, first: Estimates, second: Estimates) -> bool:
     def comparable(one: Estimates) -> np.ndarray:
         curves = zip(given.blocks, one.blocks, strict=True)
         shapes = [curve_values(curve.form, parameters, len(given.ages)) for curve, parameters in curves]
-        parts = (one.log_f.ravel(), one.log_numbers[1:], one.deviations, *one.log_q, one.log_r0, *shapes)
+        parts = (
+            one.log_f.ravel(),
+            one.log_numbers[1:],
+            one.deviations,
+            *one.log_q,
+            np.array([one.log_r0]),
+            *shapes,
+        )
         return np.hstack(parts)
 
     return bool(np.abs(comparable(first) - comparable(second)).max() < 1e-5)

@@ -10,7 +10,7 @@ from bam_py.interop.asap.observations import Sampled, discards_of, landings_of, 
 
 def _series(given: AsapInput) -> dict[str, Sampled]:
     """Those whose ages ASAP fits."""
-    series = {}
+    series: dict[str, Sampled] = {}
     for n, fleet in enumerate(given.fleets, 1):
         series |= {
             f"the catch of fleet {n}": landings_of(fleet),

@@ -56,7 +56,7 @@ class Sampled(NamedTuple):
 def _of_fleet(fleet: Fleet, samples: Samples, fate: np.ndarray, counted: np.ndarray) -> Sampled:
     ages = slice(fleet.ages[0] - 1, fleet.ages[1])
     weighed = fate if samples.weight_at_age is None else fate * samples.weight_at_age
-    return Sampled(samples, fate[:, ages], counted[:, ages], weighed[:, ages].any(axis=1))
+    return Sampled(samples, fate[:, ages], counted[:, ages], weighed[:, ages].sum(axis=1) > 0)
 
 
 def landings_of(fleet: Fleet) -> Sampled:

@@ -210,6 +210,13 @@ def test_landings_and_discards_each_report_their_own_part_of_a_shared_f(tmp_path
     assert f.get_group("Fleet_1").tolist() == pytest.approx(by_hand.f[1])
 
 
+def test_a_file_that_uses_no_index(tmp_path):
+    stock = made_up_stock()
+    for index in stock.indices:
+        index.use = 0
+    assert not imported(tmp_path, stock, "dat").model.settings.index
+
+
 def test_fitted_zeros_need_an_offset(tmp_path):
     model = imported(tmp_path, changed(zero_catches), "dat").model
     with pytest.raises(bam_py.InputError, match=r"fit_zeros': needs `offsets\.removals`"):
