@@ -1,4 +1,4 @@
-"""The keys of each result's `summary`, for editors and type checkers. docs/results.md says what they mean.
+"""The keys of each result's `summary`, for editors and type checkers. See docs/reference/results.md.
 
 A number that does not exist is NaN in a new result, and may be None in one that was loaded from its folder.
 """

@@ -1,20 +1,41 @@
-"""The manual's examples run, its links lead somewhere, and its reference covers the model file."""
+"""The manual's examples print what it shows, its links lead somewhere, and it covers the model file."""
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 from typing import get_args
 
 import pytest
+import typer
 from pydantic import BaseModel
 
+from bam_py.cli import build_app
 from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.formulas.selectivity import FORMS
 from bam_py.spec.schema import ModelFile
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- (not run|file: \S+) -->\n)?^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+NUMBER = r"\d+(?:\.\d+)?"
+# tests/lifehistory/test_manual.py runs these, and compares their results with the simulated truth.
+RUN_ELSEWHERE = ("guides/from-fish-to-model.md", "reference/life-history.md")
+# These compile new shapes of model, or draw a whole report.
+SLOW = (
+    "guides/catch-advice.md",
+    "guides/first-assessment.md",
+    "guides/from-asap.md",
+    "guides/from-bam.md",
+    "guides/realistic-assessment.md",
+    "guides/report.md",
+    "guides/updating.md",
+)
+
+
+def name_of(page):
+    return page.relative_to(DOCS if page.is_relative_to(DOCS) else ROOT).as_posix()
 
 
 def text_of(page):
@@ -22,21 +43,62 @@ def text_of(page):
 
 
 def steps(page):
-    """Python and console blocks are run, and a block marked as a file is saved."""
-    blocks = BLOCK.findall(text_of(page))
+    """A block marked as a file is saved. Python and console blocks are run; a text block is their output."""
     return [
-        block for block in blocks if block[0] != "not run" and (block[0] or block[1] in ("python", "console"))
+        (mark, language, code)
+        for mark, language, code in BLOCK.findall(text_of(page))
+        if mark != "not run" and (mark or language in ("python", "console", "text"))
     ]
 
 
-# The life-history page has a test of its own.
-RUN_HERE = [page for page in PAGES if steps(page) and page.name != "life-history.md"]
+def is_printed(shown, printed):
+    """`...` stands for anything. Spacing is free, and numbers may differ as they do between processors."""
+    parts = re.split(rf"(\s*\.\.\.\s*|\s+|{NUMBER})", shown.strip())
+    numbers = [part for part in parts if re.fullmatch(NUMBER, part)]
+
+    def pattern(part):
+        if part in numbers:
+            return rf"(?<![\d.])({NUMBER})"
+        return ".*" if "..." in part else " +" if part.isspace() else re.escape(part)
+
+    def agrees(expected, found):
+        whole, _, decimals = expected.partition(".")
+        if not decimals and len(whole) <= 4:
+            return expected == found
+        return float(found) == pytest.approx(float(expected), rel=0.002, abs=1.01 * 10.0 ** -len(decimals))
+
+    lines = re.finditer(rf"^ *{''.join(map(pattern, parts))} *$", printed, re.MULTILINE)
+    return any(all(map(agrees, numbers, line.groups())) for line in lines)
 
 
-@pytest.mark.parametrize("page", RUN_HERE, ids=lambda page: page.name)
-def test_the_examples_run(page, cli, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("shown", "found"),
+    [
+        ("F in 2024  is 1.21 ...", True),
+        ("F in 2024 is 1.25 ...", False),
+        ("F in 2023 is 1.20 ...", False),
+        ("F in 2024 is 1.20", False),
+        ("... 20 times F40.", False),
+    ],
+)
+def test_output_is_compared_line_by_line(shown, found):
+    assert is_printed(shown, "Converged.\n F in 2024 is 1.20 times F40. \n") is found
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=name_of(page), marks=[pytest.mark.slow] if name_of(page) in SLOW else [])
+        for page in PAGES
+        if steps(page) and name_of(page) not in RUN_ELSEWHERE
+    ],
+)
+def test_the_examples_run_and_print_what_is_shown(page, cli, capsys, tmp_path, monkeypatch, request):
+    if page.name == "from-asap.md":
+        for file in (request.getfixturevalue("shared") / "asap/runs/asap-simple").glob("asap_simple.*"):
+            shutil.copy(file, tmp_path)
     monkeypatch.chdir(tmp_path)
-    names = {}
+    names, printed = {}, ""
     for mark, language, code in steps(page):
         if mark:
             path = Path(mark.removeprefix("file: "))
@@ -44,27 +106,57 @@ def test_the_examples_run(page, cli, tmp_path, monkeypatch):
             path.write_text(code, encoding="utf-8")
         elif language == "python":
             exec(compile(code, str(page), "exec"), names)
-        else:
+            printed += capsys.readouterr().out
+        elif language == "console":
             for line in code.splitlines():
                 program, *arguments = shlex.split(line, comments=True)
-                status, _, errors = cli(*arguments)
+                status, output, errors = cli(*arguments)
                 assert (program, status) == ("bam-py", 0), f"{line}\n{errors}"
+                printed += output
+        else:
+            assert [line for line in code.splitlines() if not is_printed(line, printed)] == [], printed
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", BLOCK.sub("", text_of(page))):
         linked = page.parent / target if target else page
         assert linked.exists(), target
         if anchor:
-            headings = re.findall(r"^#+ (.*)", text_of(linked), re.MULTILINE)
+            headings = re.findall(r"^#+ (.*)", BLOCK.sub("", text_of(linked)), re.MULTILINE)
             assert anchor in [
                 re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
             ]
 
 
+def test_every_command_and_option_that_is_named_exists():
+    program = typer.main.get_command(build_app())
+    lines = [
+        line for page in PAGES for line in re.findall(r"(?:^|`)bam-py ([a-z][^`#\n]*)", text_of(page), re.M)
+    ]
+    assert lines
+    for line in lines:
+        command, words = program, line.split()
+        while words and hasattr(command, "commands"):
+            command = command.commands[words.pop(0)]
+        known = {"--help", *(flag for parameter in command.params for flag in parameter.opts)}
+        assert {word for word in words if re.match("--?[a-z]", word)} <= known, line
+
+
+def test_the_pages_that_other_files_name_exist():
+    files = [
+        file
+        for folder in ("bam_py", "benchmarks", "inputs", "runs", "tests")
+        for file in (ROOT / folder).rglob("*")
+        if file.suffix in (".py", ".toml", ".md")
+    ]
+    named = {(path, file.name) for file in files for path in re.findall(r"docs/[\w/-]+\.md", text_of(file))}
+    assert named
+    assert [(path, file) for path, file in named if not (ROOT / path).exists()] == []
+
+
 def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in text_of(PAGES[0])] == []
+    assert [name for name in map(name_of, PAGES[1:]) if f"(docs/{name})" not in text_of(PAGES[0])] == []
 
 
 def keys_of(annotation):
@@ -89,7 +181,7 @@ def words_of(annotation):
 
 
 def test_the_reference_and_the_schema_agree():
-    page = text_of(ROOT / "docs/model-file.md")
+    page = text_of(ROOT / "docs/reference/model-file.md")
     code = " ".join(re.findall(r"`([^`\n]+)`", BLOCK.sub("", page)))
     curve_keys = {key for form in FORMS.values() for key in (*form.parameters(1, 10), *form.constants)}
     keys = keys_of(ModelFile) | curve_keys

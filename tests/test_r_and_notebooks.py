@@ -25,7 +25,9 @@ def test_the_r_session_gives_what_python_does(run_r, tmp_path, monkeypatch):
     monkeypatch.setenv("RETICULATE_PYTHON", sys.executable)
     if "TRUE" not in run_r('cat(requireNamespace("reticulate", quietly = TRUE))'):
         (pytest.fail if os.environ.get("BAM_PY_REQUIRE_ALL") else pytest.skip)("reticulate is not installed")
-    (code,) = re.findall(r"```r\n(.*?)```", (ROOT / "docs/from-r.md").read_text(encoding="utf-8"), re.S)
+    (code,) = re.findall(
+        r"```r\n(.*?)```", (ROOT / "docs/guides/from-r.md").read_text(encoding="utf-8"), re.S
+    )
     checks = """
     stopifnot(is.data.frame(fit$timeseries), max(future$projections$year) == 2030)
     indices <- model$tables$indices

@@ -13,8 +13,8 @@ from bam_py import lifehistory as lh
 from bam_py.io.results.folders import read_summary
 
 DOCS = Path(__file__).parents[2] / "docs"
-MANUAL = (DOCS / "life-history.md").read_text(encoding="utf-8")
-GUIDE = (DOCS / "from-fish-to-model.md").read_text(encoding="utf-8")
+MANUAL = (DOCS / "reference/life-history.md").read_text(encoding="utf-8")
+GUIDE = (DOCS / "guides/from-fish-to-model.md").read_text(encoding="utf-8")
 
 
 def blocks(language, page=MANUAL):

@@ -9,7 +9,7 @@ pytestmark = pytest.mark.slow
 
 @pytest.fixture(scope="module")
 def result(sedar73_fit):
-    """The first tenth of the run in docs/ensemble.md."""
+    """The first tenth of the run in docs/validation/sedar73.md."""
     return bam_py.ensemble(sedar73_fit, n=400, seed=1)
 
 

@@ -199,7 +199,7 @@ def test_the_docs_give_status_as_published_and_corrected(stock, fit_of):
     ).tables["sensitivities"]
     assert runs["converged"].tolist() == [True, True]
     cells = [f"{ratio:.2f}" for column in ("f_ratio", "msst_ratio") for ratio in runs[column]]
-    page = (Path(__file__).parents[2] / "docs/stocks.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/validation/stocks.md").read_text(encoding="utf-8")
     unmoved = all(runs[column].max() - runs[column].min() < 0.01 for column in ("f_ratio", "msst_ratio"))
     assert unmoved or f"| `{stock}` | {' | '.join(cells)} |" in page.replace("**", "")
 

@@ -1,4 +1,4 @@
-"""The one reader of users' tables: CSV, TSV, xlsx and DataFrames. docs/tables.md has the rules."""
+"""The one reader of users' tables: CSV, TSV, xlsx and DataFrames. docs/reference/tables.md has the rules."""
 
 from collections.abc import Sequence
 from itertools import islice

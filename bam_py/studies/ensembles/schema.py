@@ -1,4 +1,4 @@
-"""The file that declares an ensemble's draws. docs/ensemble.md describes each key."""
+"""The file that declares an ensemble's draws. docs/reference/ensemble.md describes each key."""
 
 from itertools import pairwise
 from typing import Annotated, Self
