@@ -40,7 +40,7 @@ def free_selectivities(fit: bam_py.Fit) -> list[list[str]]:
 
 
 def write_tmb_input(fit: bam_py.Fit, folder: Path) -> None:
-    """The model's data, and the starting values that bam-py works out for itself."""
+    """The data, and bam-py's starting values. The SDs start at 1: from ours, nlminb goes astray."""
     layout = solution_of(fit).layout
     spec, start = layout.spec, Solution(layout, starting_values(layout))
     life, stock, shape = (
@@ -76,9 +76,9 @@ def write_tmb_input(fit: bam_py.Fit, folder: Path) -> None:
         "log_q": [named[f"index.{name}.log_q"] for name in spec.index],
         "log_f": stock.log_f[0],
         "log_first": np.log(stock.numbers[0]),
-        "log_sigma": np.log([named["recruitment.sigma"], named["process_error.sigma"]]),
+        "log_sigma": [0.0, 0.0],
         "logit_selectivity": np.zeros(free.sum()),
-        "log_sd": [named[f"composition.{name}.log_sd"] for name in spec.composition],
+        "log_sd": 0.5 * np.log(sizes.max(axis=0)),
         "log_later": np.log(stock.numbers[1:-1]),
     }
     shutil.copytree(TEMPLATE, folder)
