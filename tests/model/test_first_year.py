@@ -51,3 +51,11 @@ def test_recruits_spawned_before_the_first_year_come_from_the_equilibriums_ssb(s
     stock = solution.prediction.stock
     median = by_hand(solution, stock.initial_f, np.exp(0.7**2 / 2))[0][0] / np.exp(0.7**2 / 2)
     assert stock.numbers[1:first_age, 0] == approx(median * np.exp(stock.deviations[1:first_age]))
+
+
+def test_f_before_a_fleets_data_is_the_geometric_mean_of_its_first_years(small, solve):
+    rows = small.data.removals["released"]
+    late = small.with_data(removals={"released": rows.rows(rows.years >= 2001)})
+    stated = {"fleet.released.before_data": {"from_year": 1996, "mean_of_first": 3}}
+    f = solve(late.with_settings(stated)).prediction.stock.f[2]
+    assert f[:10] == approx([0] * 5 + [f[10:13].prod() ** (1 / 3)] * 5)
