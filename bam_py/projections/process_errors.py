@@ -32,7 +32,7 @@ class FutureErrors(NamedTuple):
     m_sd: np.ndarray  # no columns, if M does not vary
 
     def of(self, which: np.ndarray | slice) -> "FutureErrors":
-        return FutureErrors(self.first_year, self.shocks, *(rows[which] for rows in self[2:]))  # type: ignore[index]
+        return FutureErrors(self.first_year, self.shocks, *(rows[which] for rows in self[2:]))
 
     def in_year(self, year: int, before: np.ndarray) -> np.ndarray:
         """The series, given the year before."""
