@@ -6,6 +6,7 @@ import numpy as np
 
 from bam_py.fits.checks.rows import in_years
 from bam_py.fits.solution import Solution
+from bam_py.formulas.cohorts import spawners_per_recruit
 from bam_py.management.reference_points import minimum_stock_size
 
 NOTABLE_BIAS = 1.02
@@ -13,6 +14,8 @@ LOWEST_SPR, LOWEST_MSST_SHARE = 0.1, 0.5
 OTHER_M = 1.1
 FEWEST_RECRUIT_YEARS = 3
 M_OVER_K = (0.15, 7.0)
+OTHER_OUTPUT, OUTPUT_YEARS = 1.1, 10
+OTHER_RECENT_M = 1.25
 
 
 def uneven_recent_years(solution: Solution) -> Iterator[str]:
@@ -120,6 +123,47 @@ def parts_left_out_of_f(solution: Solution) -> Iterator[str]:
             )
 
 
+def output_unlike_the_years(solution: Solution) -> Iterator[str]:
+    """A change to maturity or fecundity moves SSB, but not a stated output, nor so its reference point."""
+    state = solution.state
+    if solution.layout.spec.spawning.equilibrium_output is None:
+        return
+    stated, yearly = (
+        spawners_per_recruit(state.m, output, state.spawning_time)
+        for output in (state.spawning_output, solution.prediction.life.spawning_output[-OUTPUT_YEARS:])
+    )
+    if not yearly.min() / OTHER_OUTPUT < stated < yearly.max() * OTHER_OUTPUT:
+        yield (
+            f"`spawning.equilibrium_output` gives {stated / yearly[-1]:.2f} times the spawners per recruit "
+            "of the last year's life history, and is unlike any recent year's. So SSB and its reference "
+            "point are not on one scale. Change it with the rest of [spawning], or remove it."
+        )
+
+
+def recent_m_unlike_the_reference(solution: Solution) -> Iterator[str]:
+    layout, prediction = solution.layout, solution.prediction
+    if layout.spec.mortality.deviations is None:
+        return
+    times = layout.inputs.averaging.recent @ (prediction.stock.m / prediction.life.m)[:, 0]
+    if not 1 / OTHER_RECENT_M < times < OTHER_RECENT_M:
+        yield (
+            f"With `mortality.deviations`, M in the recent years averages {times:.2f} times its stated "
+            "level. Reference points leave the deviations out, and projections let them fade. If the "
+            "change will last, give M by year in `mortality.file`."
+        )
+
+
+def future_releases(solution: Solution) -> Iterator[str]:
+    """Unlike later periods of release mortality, these do not reach the projections."""
+    spec = solution.layout.spec
+    for name, fleet in spec.fleet.items():
+        if later := [year for year in fleet.released or () if year > spec.years[1]]:
+            yield (
+                f"The period of `fleet.{name}.released` from {later[0]} has no effect: projections keep the "
+                f"share released in {spec.years[1]}. A scenario's `size_limit` can change it."
+            )
+
+
 CHECKS = (
     uneven_recent_years,
     bias_corrected_twice,
@@ -129,4 +173,7 @@ CHECKS = (
     unlikely_thresholds,
     unlikely_life_history,
     parts_left_out_of_f,
+    output_unlike_the_years,
+    recent_m_unlike_the_reference,
+    future_releases,
 )

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bam_py.assembly.recent_fishing import years_in_words
 from bam_py.estimation.convergence import listed
 from bam_py.fits.checks.rows import compositions, in_years, numbers_listed, series
 from bam_py.fits.solution import Solution
@@ -15,6 +16,7 @@ LONGEST_BLIND_SPELL = 2  # years
 # The data's information on a deviation, over the penalty's. At 2 they remove two thirds of its variance.
 WELL_SEEN = 2.0
 PLAINLY_SEEN = 10.0  # for starting values, at which selectivity is only a guess
+NOTABLE_CATCH = 0.1  # of a series' mean
 _STEP = 1e-3
 
 
@@ -101,6 +103,26 @@ def indices_that_only_set_q(solution: Solution) -> Iterator[str]:
                 )
 
 
+def catches_that_nobody_took(solution: Solution) -> Iterator[str]:
+    """Landings and discards that share an F both come of it, though a zero or a blank is not fitted.
+
+    Discards are often not observed in every year, so for them only a stated zero counts.
+    """
+    layout = solution.layout
+    for discards, stated in layout.spec.fleet.items():
+        for name in (stated.f_of, discards) if stated.f_of else ():
+            placed = layout.catch_and_indices[f"fleet.{name}"]
+            predicted = solution.prediction.catch_and_indices[placed.rows]
+            none = ~placed.fitted & (placed.observed == 0 if name == discards else True)
+            if (wrong := none & (predicted > NOTABLE_CATCH * predicted[placed.fitted].mean())).any():
+                yield (
+                    f"fleet.{name} has no catch in {years_in_words(placed.years[wrong])}, yet the model "
+                    f"takes one, since {discards} shares the F of {stated.f_of}. If "
+                    f"{'no' if name == discards else 'every'} fish was released then, say so in "
+                    f"`fleet.{discards}.{'released_file' if stated.released_file else 'released'}`."
+                )
+
+
 def years_without_data(solution: Solution) -> Iterator[str]:
     last = solution.layout.spec.years[1]
     observed = [one.years[-1] for one in series(solution, "index")]
@@ -172,5 +194,6 @@ CHECKS = (
     unfitted_compositions,
     unread_compositions,
     indices_that_only_set_q,
+    catches_that_nobody_took,
     years_without_data,
 )
