@@ -163,13 +163,18 @@ RULES: dict[str, Callable[[Extension, str, Any], Any]] = {
 
 
 def extended(assessment: Assessment, last_year: int) -> Assessment:
-    """The model through `last_year`, with no new observations. Tables by year repeat their last row."""
-    extension = Extension(assessment.settings, last_year)
+    """The model through `last_year`, with no new observations.
+
+    Tables by year go on as projections do: with the mean life history of their years, and the last releases.
+    """
+    spec, extension = assessment.settings, Extension(assessment.settings, last_year)
     document = extension.settings(assessment.document)
-    tables = {
-        key: np.pad(values, ((0, extension.added if len(values) > 1 else 0), (0, 0)), mode="edge")
-        for key, values in assessment.data.tables.items()
-    }
+    first, last = (year - spec.years[0] for year in spec.years_used("projections"))
+    tables = dict(assessment.data.tables)
+    for key, values in tables.items():
+        if len(values) > 1:
+            future = values[-1] if key.endswith("released_file") else values[first : last + 1].mean(axis=0)
+            tables[key] = np.vstack([values, np.tile(future, (extension.added, 1))])
     data = replace(assessment.data, tables=tables)
     return replace(assessment, settings=read_spec(document, assessment.path), data=data, document=document)
 

@@ -67,7 +67,7 @@ def truncated(assessment: Assessment, last_year: int) -> Assessment:
             if not np.any(rows.years if counts_zeros else rows.values > 0):
                 emptied.add(key)
             # Later periods of release mortality stay, as a model's future ones do: only projections use them.
-            for option in ("selectivity", "growth"):
+            for option in ("selectivity", "growth", "released"):
                 if max(periods := getattr(series, option, None) or {}, default=0) > last_year:
                     changes[f"{key}.{option}"] = _stated(periods, spec, last_year)
             if isinstance(series, Index) and key not in emptied:
@@ -76,7 +76,25 @@ def truncated(assessment: Assessment, last_year: int) -> Assessment:
                 cut = {year: _up_to(years, last_year) for year, years in _up_to(pooled, last_year).items()}
                 changes[f"{key}.pooled"] = {year: years for year, years in cut.items() if years} or None
     kept["tables"] = first_years(data.tables, last_year - spec.years[0] + 1)
+    for name, fleet in spec.fleet.items():
+        # Without its discards, the fleet would land the fish that it released.
+        dropped_alone = f"fleet.{name}" in emptied and f"fleet.{fleet.f_of}" not in emptied
+        if dropped_alone and _releases_by(assessment, name, last_year):
+            cause = (
+                f"a peel to {last_year} would have no data on fleet.{name}, whose fish {fleet.f_of} was "
+                "already releasing. Use fewer peels."
+            )
+            raise InputError(assessment.path, cause)
     return _reduced(assessment, changes, replace(data, **kept), emptied)
+
+
+def _releases_by(assessment: Assessment, name: str, last_year: int) -> bool:
+    """Whether these are discards that share an F, with some fish released in a year up to `last_year`."""
+    spec, table = assessment.settings, assessment.data.tables.get(f"fleet.{name}.released_file")
+    if table is not None:
+        return bool(table[: last_year - spec.years[0] + 1].any())
+    periods = list((spec.fleet[name].released or {}).items())
+    return any(any(shares) for at, (first, shares) in enumerate(periods) if not at or first <= last_year)
 
 
 def _windows(spec: ModelFile, last_year: int) -> Changes:
