@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, cast
 import pandas as pd
 
 from bam_py.closed_loops.assessing import Assessed, AssessmentError, Assessor
+from bam_py.closed_loops.index_rule import check_one_catchability
 from bam_py.closed_loops.journal import Journal
 from bam_py.closed_loops.performance import performance_tables
 from bam_py.closed_loops.procedures import PROCEDURE_FILE, Definitions, Procedure, Procedures, read_procedures
@@ -189,6 +190,8 @@ def _planned_data(base: Fit, definitions: Definitions, chosen: list[Procedure]) 
         if (rule := one.stated.index_rule) and rule.index not in going_on:
             cause = f"`index_rule` needs an index that goes on. {did_you_mean(rule.index, going_on)}"
             raise InputError(one.plan.place, cause)
+        if rule:
+            check_one_catchability(rule, base.model, one.plan.place)
     return planned
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bam_py.closed_loops.index_rule import adjusted, years_averaged
+from bam_py.closed_loops.index_rule import adjusted, check_one_catchability, years_averaged
 from bam_py.closed_loops.procedures import IndexRule
 from bam_py.errors import InputError, Problems, did_you_mean
 from bam_py.io.atomic import atomic_file
@@ -83,6 +83,7 @@ def interim(
         )
     if isinstance(abc, bool) or not isinstance(abc, Real) or not 0 < float(abc) < np.inf:
         raise InputError("abc", f"must be a number above 0, not {abc!r}")
+    check_one_catchability(rule, model, "years")
     old = model.data.indices[index]
     fitted = {
         int(year): float(value) for year, value in zip(old.years, old.values, strict=True) if value >= 0

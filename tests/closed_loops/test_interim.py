@@ -71,3 +71,16 @@ def test_the_command_reads_a_table_of_several_indices(cli, fit, saved, tmp_path)
     assert status == 0 and "the ABC is 110." in printed and "simulated" in printed
     assert pd.read_csv(tmp_path / "abc.csv").abc.tolist() == pytest.approx([110])
     assert cli(*arguments)[0] == 2
+
+
+def test_the_reference_years_cannot_span_a_change_of_catchability(fit):
+    values = fit.estimates
+    log_q = values.pop("index.survey.log_q")
+    periods = {"index.survey.log_q": {1991: log_q, 2019: log_q + 1}}
+    changed = bam_py.evaluate(fit.model, settings=periods, parameters=values)
+    with pytest.raises(InputError, match=r"changes in 2019.*at most 2"):
+        bam_py.interim(changed, {2021: 2.5}, index="survey", abc=100)
+    assert bam_py.interim(changed, {2021: 2.5}, index="survey", abc=100, years=2).abc[0] == pytest.approx(110)
+    procedure = {"fishing": {"landings": 100}, "index_rule": {"index": "survey"}}
+    with pytest.raises(InputError, match="changes in 2019"):
+        bam_py.closed_loop(changed, n=1, procedures={"indexed": procedure}, workers=1)
