@@ -2,11 +2,13 @@
 
 import shutil
 from collections.abc import Iterable
+from functools import cached_property
 from itertools import takewhile
 from pathlib import Path, PureWindowsPath
 
 import pandas as pd
 
+from bam_py.assembly.layout import assemble
 from bam_py.errors import InputError
 from bam_py.io.atomic import free_name, is_stray
 from bam_py.io.results.folders import SUMMARY
@@ -98,6 +100,15 @@ class Copy:
         frame = self.frames[table]
         return int(frame["year"][frame.iloc[:, 0] == series].max() if series else frame["year"].max())
 
+    def still_fishes(self, fleet: str) -> bool:
+        """Whether its rows reach the old last year, or the old status took them to be merely late."""
+        return self.last_year_of("removals", fleet) >= self.years[1] or self._in_current_f[fleet]
+
+    @cached_property
+    def _in_current_f(self) -> dict[str, bool]:
+        weights = assemble(self.model).recent.means.years
+        return {name: bool(row.any()) for name, row in zip(self.spec.fleet, weights, strict=True)}
+
     def _with_pooled(self, document: Document) -> Document:
         if POOLED not in self.offers:
             return document
@@ -133,7 +144,8 @@ class Copy:
     def _with_ongoing(self, document: Document) -> Document:
         """Without this, a fleet whose rows were forgotten would be taken to have stopped fishing."""
         for name, fleet in self.spec.fleet.items():
-            if self.years[1] <= self.last_year_of("removals", name) < self.years[2] and not fleet.ongoing:
+            lacks_rows = max(self.last_year_of("removals", name), self.years[1]) < self.years[2]
+            if lacks_rows and self.still_fishes(name) and not fleet.ongoing:
                 key, why = f"fleet.{name}.ongoing", "so that nothing is fitted before its new rows are added"
                 document = edited(document, {key: self.extension.note(key, None, True, why)})
         return document

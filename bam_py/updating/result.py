@@ -132,8 +132,8 @@ def _needs(copy: Copy) -> pd.DataFrame:
             latest = int(own["year"].max())
             if not (lacking := sorted(set(range(old_last + 1, last + 1)) - set(own["year"]))):
                 continue
-            if by_age or (table == "removals" and latest >= old_last):
-                need = REQUIRED
+            if by_age or (table == "removals" and copy.still_fishes(series)):
+                need, lacking = REQUIRED, [*range(latest + 1, old_last + 1), *lacking]
             elif table != "removals" and latest > old_last - DORMANT_AFTER:
                 need = IF_SAMPLED
             else:

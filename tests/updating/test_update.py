@@ -8,7 +8,7 @@ import pytest
 import bam_py
 from bam_py import InputError
 from bam_py.spec.extension import Extension
-from bam_py.spec.reduction import truncated
+from bam_py.spec.reduction import truncated, without
 from bam_py.spec.writing import write_model
 from bam_py.updating.scenarios import moved_scenarios
 
@@ -237,3 +237,19 @@ def test_a_stated_catch_keeps_its_year(small):
         text.format([2003, 2005], [2003, 2003], [30], "2003 = 3")
     )
     assert scenarios(before, small, 3)["scenario"]["known"] == {"interim": []}
+
+
+def test_a_fleet_whose_rows_were_late_is_not_taken_to_have_ended(small, last, tmp_path):
+    sport, released = (small.data.removals[name] for name in ("sport", "released"))
+    ends = {"sport": sport.rows(sport.years < last), "released": released.rows(released.years <= last - 10)}
+    model = without(small, ["composition.sport_length"]).with_data(removals=ends)
+    result = bam_py.update(model, tmp_path / "new", last + 5)
+    needs = result.needs.query("table == 'removals'").set_index("series")
+    assert needs["need"].to_dict() == {
+        "line": "required",
+        "sport": "required",
+        "released": f"it ended in {last - 10}",
+    }
+    assert needs["years"]["sport"] == f"{last}-{last + 5}"
+    with pytest.raises(InputError, match=r"fleet\.sport\.ongoing"):
+        bam_py.load_model(tmp_path / "new")
