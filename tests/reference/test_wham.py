@@ -178,3 +178,11 @@ def test_objective_and_fit_of_the_first_example(yellowtail, stored, name):
     assert objective == pytest.approx(expected, abs=1e-6)
     assert fit.converged and fit.summary["objective"] == pytest.approx(expected, abs=1e-3)
     assert fit.summary["ssb_current"] == pytest.approx(SSB_2016[name], rel=1e-4)
+
+
+@pytest.mark.slow
+def test_refits_converge_though_the_states_could_fit_a_composition_exactly(yellowtail):
+    fit = bam_py.fit(yellowtail)
+    result = bam_py.diagnose(fit, only=["hindcast", "self_test"], peels=1, replicates=2, workers=1)
+    assert result.tables["mase"]["forecasts"].tolist() == [1, 1]
+    assert result.tables["self_test"]["replicates"].max() == 2
