@@ -106,3 +106,10 @@ def test_recruitment_options_that_the_projection_leaves_behind_are_named(variant
     assert "1.28 times as many" in repr(
         one(variant({"recruitment.bias_correction": False}), fishing={"f": 0.2})
     )
+
+
+def test_restating_the_selectivity_of_a_shared_f_changes_nothing(shared_f, one):
+    curve = shared_f.selectivity.query("series == 'fleet.sport'")["selectivity"].tolist()
+    usual = one(shared_f, fishing={"f": 0.2}).fleets
+    same = one(shared_f, fishing={"f": 0.2}, fleet={"sport": {"selectivity": curve}}).fleets
+    assert_allclose(same[["f", "numbers"]], usual[["f", "numbers"]])
