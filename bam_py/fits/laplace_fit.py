@@ -10,6 +10,7 @@ from bam_py.estimation.convergence import Estimate, listed
 from bam_py.estimation.laplace.effects import families, is_constrained, random_slots, unstated_sds
 from bam_py.fits.result import Fit, from_estimate, solution_of
 from bam_py.fits.solution import Solution
+from bam_py.formulas.recruitment import mean_correlation
 from bam_py.model.population import survival_process
 from bam_py.spec.deviations import RECRUITMENT
 from bam_py.summaries import PenalisedStatus
@@ -53,20 +54,14 @@ def off_centre(solution: Solution) -> list[str]:
     return _recruitment_off_centre(solution) + _survival_off_centre(solution)
 
 
-def _mean_correlation(correlation: np.ndarray, count: int) -> float:
-    """Over all pairs of an AR(1) series: the variance of its mean, over that of one value."""
-    places = np.arange(count)
-    return float(np.mean(correlation ** np.abs(places - places[:, None])))
-
-
 def _survival_off_centre(solution: Solution) -> list[str]:
     arrays, errors = solution.layout.inputs.process, solution.prediction.stock.survival_errors
     if arrays is None or errors is None:
         return []
     process, (years, ages) = survival_process(solution.values, arrays), errors.shape
     shares = (
-        _mean_correlation(process.year_correlation, years),
-        _mean_correlation(process.age_correlation, ages),
+        mean_correlation(process.year_correlation, years),
+        mean_correlation(process.age_correlation, ages),
     )
     departure, error = errors.mean() - process.mean, process.sigma * np.sqrt(np.prod(shares))
     if abs(departure) < STRAYING * error:
@@ -85,7 +80,7 @@ def _recruitment_off_centre(solution: Solution) -> list[str]:
     if not len(years) or spec.reference_points.recruit_years:
         return []
     mean = state.deviations[years - spec.years[0]].mean()
-    error = state.sigma * np.sqrt(_mean_correlation(state.autocorrelation, len(years)))
+    error = state.sigma * np.sqrt(mean_correlation(state.autocorrelation, len(years)))
     if abs(mean) < STRAYING * error:
         return []
     return [

@@ -10,6 +10,7 @@ import numpy as np
 
 from bam_py.assembly.layout import Layout
 from bam_py.fits.solution import Solution
+from bam_py.formulas.recruitment import mean_correlation
 
 _STEP = 1e-4
 _PENALTIES = ("recruitment", "early_recruitment", "late_recruitment", "sum_to_zero")
@@ -35,8 +36,8 @@ def _deviation_slots(layout: Layout) -> np.ndarray:
 
 def mean_deviation_sd(solution: Solution) -> float:
     """σ/√n, or more for deviations that are autocorrelated."""
-    places, state = np.arange(len(_deviation_slots(solution.layout))), solution.state
-    return float(state.sigma * np.sqrt(np.mean(state.autocorrelation ** np.abs(places - places[:, None]))))
+    count, state = len(_deviation_slots(solution.layout)), solution.state
+    return float(state.sigma * np.sqrt(mean_correlation(state.autocorrelation, count)))
 
 
 def hidden_error(solution: Solution, slots: np.ndarray, covariance: np.ndarray) -> np.ndarray | None:

@@ -44,6 +44,12 @@ def innovation_sd(sigma: Values, autocorrelation: Values) -> Array:
     return sigma * namespace(sigma, autocorrelation).sqrt(1 - autocorrelation**2)
 
 
+def mean_correlation(autocorrelation: Values, count: int) -> float:
+    """Over all pairs of an AR(1) series: the variance of its mean, over that of one value."""
+    places = np.arange(count)
+    return float(np.mean(autocorrelation ** np.abs(places - places[:, None])))
+
+
 def autocorrelated(
     shocks: np.ndarray, sigma: Values, autocorrelation: Values, previous: Values | None = None
 ) -> np.ndarray:

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bam_py.errors import InputError
+from bam_py.formulas.lognormal import HALF_LOG_TWO_PI
 from bam_py.lifehistory._growth import search
 from bam_py.lifehistory._growth.likelihood import (
     B1,
-    HALF_LOG_2PI,
     LINF,
     SLOTS,
     T0,
@@ -143,7 +143,7 @@ def _by_least_squares(
         covariance=_over_slots(rss / (n - len(free)) * inverse, free),
         robust_covariance=_over_slots(_sandwich(inverse, scores, jacobian, fish.weight), free),
         n=n,
-        nll=float(total_weight * (HALF_LOG_2PI + 0.5 * np.log(variance) + 0.5)),
+        nll=float(total_weight * (HALF_LOG_TWO_PI + 0.5 * np.log(variance) + 0.5)),
         rss=rss,
         max_gradient=float(np.abs(gradient).max(initial=0.0) / variance),
         converged=converged and bool(np.isfinite(inverse).all()),

@@ -11,10 +11,10 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from bam_py.formulas.growth import von_bertalanffy
+from bam_py.formulas.lognormal import HALF_LOG_TWO_PI
 
 SLOTS = ("linf", "b1", "k", "t0", "v1", "v2")
 LINF, B1, K, T0, V1, V2 = range(6)
-HALF_LOG_2PI = 0.5 * float(np.log(2 * np.pi))
 
 # The names that v1 and v2 go by in each variance structure.
 VARIANCES = {
@@ -84,13 +84,13 @@ class Likelihood:
         """Each row's w [½ ln 2π + ln s + ½ ((y − μ)/s)² + ln(1 − Φ((limit − μ)/s))], and its derivatives."""
         mean, d_mean, sd, d_sd = self.moments(fish.age, values)
         squares = ((fish.length - mean) ** 2 + fish.scatter) / sd**2
-        nll = HALF_LOG_2PI + np.log(sd) + squares / 2
+        nll = HALF_LOG_TWO_PI + np.log(sd) + squares / 2
         by_mean, by_sd = (mean - fish.length) / sd**2, (1 - squares) / sd
 
         cut = np.flatnonzero(fish.limit)
         z = (fish.limit[cut] - mean[cut]) / sd[cut]
         log_retained = log_ndtr(-z)
-        hazard = np.exp(-HALF_LOG_2PI - z**2 / 2 - log_retained) / sd[cut]
+        hazard = np.exp(-HALF_LOG_TWO_PI - z**2 / 2 - log_retained) / sd[cut]
         nll[cut] += log_retained
         by_mean[cut] += hazard
         by_sd[cut] += hazard * z

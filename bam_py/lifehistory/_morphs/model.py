@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special as scipy_special
 
 from bam_py.formulas.growth import von_bertalanffy
-from bam_py.lifehistory._growth.likelihood import HALF_LOG_2PI
+from bam_py.formulas.lognormal import HALF_LOG_TWO_PI
 
 T0_PRIOR_SD = float(np.sqrt(10.0))
 UNKNOWN = -1
@@ -77,4 +77,4 @@ def log_likelihoods(
     peak = joint.max(axis=-2, keepdims=True)
     relative = xp.exp(joint - peak)
     total = relative.sum(axis=-2, keepdims=True)
-    return (peak + xp.log(total) - xp.log(sd) - HALF_LOG_2PI)[..., 0, :], relative / total
+    return (peak + xp.log(total) - xp.log(sd) - HALF_LOG_TWO_PI)[..., 0, :], relative / total
