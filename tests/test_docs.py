@@ -22,16 +22,8 @@ BLOCK = re.compile(r"(?:<!-- (not run|file: \S+) -->\n)?^```(\w*)\n(.*?)^```", r
 NUMBER = r"\d+(?:\.\d+)?"
 # tests/lifehistory/test_manual.py runs these, and compares their results with the simulated truth.
 RUN_ELSEWHERE = ("guides/from-fish-to-model.md", "reference/life-history.md")
-# These compile new shapes of model, or draw a whole report.
-SLOW = (
-    "guides/catch-advice.md",
-    "guides/first-assessment.md",
-    "guides/from-asap.md",
-    "guides/from-bam.md",
-    "guides/realistic-assessment.md",
-    "guides/report.md",
-    "guides/updating.md",
-)
+# The other pages compile new shapes of model, start workers or draw a whole report, and are marked as slow.
+QUICK = ("reference/closed-loop.md", "reference/python.md")
 
 
 def name_of(page):
@@ -88,7 +80,7 @@ def test_output_is_compared_line_by_line(shown, found):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=name_of(page), marks=[pytest.mark.slow] if name_of(page) in SLOW else [])
+        pytest.param(page, id=name_of(page), marks=[] if name_of(page) in QUICK else [pytest.mark.slow])
         for page in PAGES
         if steps(page) and name_of(page) not in RUN_ELSEWHERE
     ],
