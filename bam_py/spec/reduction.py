@@ -42,7 +42,16 @@ def without(assessment: Assessment, series: Iterable[str]) -> Assessment:
     A fleet takes its compositions along. Any other series that followed a dropped one stays as it was.
     """
     dropped = set(series)
-    check_series(assessment.settings, sorted(dropped))
+    spec = assessment.settings
+    check_series(spec, sorted(dropped))
+    for name, fleet in spec.fleet.items():
+        dropped_alone = f"fleet.{name}" in dropped and f"fleet.{fleet.f_of}" not in dropped
+        if dropped_alone and _releases_by(assessment, name, spec.years[1]):
+            cause = (
+                f"without it, {fleet.f_of} would land the fish that it releases. To leave only its data out, "
+                f"set `fleet.{name}.multiplier = 0`."
+            )
+            raise InputError(f"series 'fleet.{name}'", cause)
     return _reduced(assessment, {}, assessment.data, dropped)
 
 

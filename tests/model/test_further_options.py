@@ -15,7 +15,7 @@ from bam_py.assembly.layout import assemble
 from bam_py.estimation.packing import pack, unpack
 from bam_py.formulas.selectivity import FORMS
 from bam_py.model.objective import objective
-from bam_py.spec.reduction import truncated
+from bam_py.spec.reduction import truncated, without
 
 AGES, YEARS = np.arange(1, 9), np.arange(1991, 2021)
 C = 0.5 * math.log(2 * math.pi)
@@ -140,6 +140,13 @@ def test_landings_and_discards_share_one_f(small, solve):
     assert_allclose(predicted(solution, "fleet.sport"), (mean_numbers(stock) * landed).sum(axis=1) / 1000)
     assert_allclose(predicted(solution, "fleet.released"), (mean_numbers(stock) * dead).sum(axis=1) / 1000)
     assert not solution.layout.parameters.family("fleet.released.log_f")
+
+
+def test_discards_that_share_an_f_are_dropped_only_with_their_fleet(small):
+    model = small.with_settings(SHARED_F)
+    with pytest.raises(InputError, match="sport would land the fish that it releases"):
+        without(model, ["fleet.released"])
+    assert list(without(model, ["fleet.sport"]).settings.fleet) == ["line"]
 
 
 def test_an_index_of_some_ages_mean_numbers(small, solve):
