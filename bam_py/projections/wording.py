@@ -155,6 +155,14 @@ def explanations(stepper: Stepper, fitted_name: str, fitted_f: float) -> Iterato
             "Lognormal recruits whose median is that curve would average "
             f"{lognormal_mean(stepper.stocks.state.sigma[0]):.2f} times as many."
         )
+    state = stepper.stocks.state
+    carried = [
+        what
+        for what, process in (("survival", state.survival_process), ("M", state.m_process))
+        if process.size
+    ]
+    if carried:
+        yield f"The model's yearly errors in {' and '.join(carried)} carry on, with their correlations."
     limits = {
         fleet: change["size_limit"]
         for changes in plan.changes.values()

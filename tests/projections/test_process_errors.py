@@ -44,7 +44,8 @@ def fished_years(monkeypatch):
 @pytest.mark.parametrize("coupled", [False, True])
 def test_errors_carry_on_from_the_last_year(state_space, one, fished_years, coupled):
     fit = state_space(PROCESS | {"coupled": coupled})
-    one(fit, replicates=4000, fishing={"f": 0.2}, last_year=2022)
+    result = one(fit, replicates=4000, fishing={"f": 0.2}, last_year=2022)
+    assert "yearly errors in survival carry on" in str(result.summary)
     state, first, second = solution_of(fit).state, fished_years[2021], fished_years[2022]
     survivors = grow_older(first.numbers * first.mortality.survived, np.ones(4001))
     in_2021, in_2022 = np.log(first.numbers / state.numbers), np.log(second.numbers / survivors)
