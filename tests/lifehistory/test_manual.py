@@ -41,7 +41,8 @@ def run(cli, tmp_path, monkeypatch):
 
 
 def test_every_command_has_an_example():
-    commands = {name.replace("_", "-") for name in lh.__all__} - {command[1] for command in COMMANDS}
+    shown = {command[1] for command in COMMANDS + commands_of(GUIDE)}
+    commands = {name.replace("_", "-") for name in lh.__all__} - shown
     assert commands == {
         "Result",
         "von-bertalanffy",
