@@ -169,6 +169,16 @@ def test_a_fleet_pasted_twice(grunt):
     assert "fleet.commercial and fleet.sport have the same values" in second_fleet(grunt, "weight", 1).notes()
 
 
+def test_terms_for_reproduction_only(grunt):
+    assert "no likelihood" in grunt.notes({"reproduction_only.log_expected_recruits": True})
+
+
+def test_a_fleet_that_kills_fish_which_it_does_not_count(grunt):
+    model = second_fleet(grunt, "weight", 0.5)
+    assert "outside `fleet.sport.ages`" in model.notes({"fleet.sport.ages": [4, 6]})
+    assert "outside" not in model.notes({"fleet.sport.ages": [1, 6]})
+
+
 def test_a_fleet_that_kills_no_fish(grunt):
     assert "kills no fish" in second_fleet(grunt, "weight", 0.5).notes({"fleet.sport.removes_fish": False})
 

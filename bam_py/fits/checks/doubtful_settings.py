@@ -7,6 +7,7 @@ import numpy as np
 from bam_py.fits.checks.rows import in_years
 from bam_py.fits.solution import Solution
 from bam_py.formulas.cohorts import spawners_per_recruit
+from bam_py.management.history import removals
 from bam_py.management.reference_points import minimum_stock_size
 
 NOTABLE_BIAS = 1.02
@@ -16,6 +17,7 @@ FEWEST_RECRUIT_YEARS = 3
 M_OVER_K = (0.15, 7.0)
 OTHER_OUTPUT, OUTPUT_YEARS = 1.1, 10
 OTHER_RECENT_M = 1.25
+UNCOUNTED_SHARE = 0.05
 
 
 def uneven_recent_years(solution: Solution) -> Iterator[str]:
@@ -123,6 +125,28 @@ def parts_left_out_of_f(solution: Solution) -> Iterator[str]:
             )
 
 
+def terms_that_are_no_likelihood(solution: Solution) -> Iterator[str]:
+    only = solution.layout.spec.reproduction_only
+    if only.log_expected_recruits or only.log_expected_initial_numbers:
+        yield (
+            "The terms in [reproduction_only] are no likelihood. They pull the fit towards fewer fish, and "
+            "can change status. Fit without them too before giving advice."
+        )
+
+
+def catch_at_uncounted_ages(solution: Solution) -> Iterator[str]:
+    spec = solution.layout.spec
+    for row, (name, fleet) in enumerate(spec.fleet.items()):
+        if fleet.ages:
+            by_age = removals(solution.layout.inputs, solution.prediction).numbers[row].sum(axis=0)
+            counted = by_age[fleet.ages[0] - spec.ages[0] : fleet.ages[1] - spec.ages[0] + 1]
+            if (share := 1 - counted.sum() / by_age.sum()) > UNCOUNTED_SHARE:
+                yield (
+                    f"{share:.0%} of the fish that fleet.{name} kills are outside `fleet.{name}.ages`, and "
+                    "so are taken on top of its catches. If it catches none, set their selectivity to 0."
+                )
+
+
 def output_unlike_the_years(solution: Solution) -> Iterator[str]:
     """A change to maturity or fecundity moves SSB, but not a stated output, nor so its reference point."""
     state = solution.state
@@ -173,6 +197,8 @@ CHECKS = (
     unlikely_thresholds,
     unlikely_life_history,
     parts_left_out_of_f,
+    terms_that_are_no_likelihood,
+    catch_at_uncounted_ages,
     output_unlike_the_years,
     recent_m_unlike_the_reference,
     future_releases,
