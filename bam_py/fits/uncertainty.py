@@ -32,6 +32,11 @@ class DerivedErrors(NamedTuple):
     points: dict[str, dict[str, np.ndarray]]
 
 
+def along_hidden_error(solution: Solution, hidden: np.ndarray) -> Solution:
+    """The solution moved by STEP times the error in mean recruitment."""
+    return Solution(uncentred(solution.layout), centred(solution.layout, solution.values) + STEP * hidden)
+
+
 def derived_errors(solution: Solution, uncertainty: Uncertainty | None) -> DerivedErrors:
     """Moves the state a little along each independent direction of error, and sums the squared effects.
 
@@ -44,8 +49,7 @@ def derived_errors(solution: Solution, uncertainty: Uncertainty | None) -> Deriv
     flat = flatten_state(solution.state)
     rows = [flat, flat + STEP * directions]
     if uncertainty.hidden is not None:
-        values = centred(solution.layout, solution.values) + STEP * uncertainty.hidden
-        moved = Solution(uncentred(solution.layout), values).state
+        moved = along_hidden_error(solution, uncertainty.hidden).state
         # The deviations are parameters, whose errors stay the Hessian's.
         rows.append(flatten_state(moved._replace(deviations=solution.state.deviations)))
     states = unflatten_state(np.vstack(rows), solution.state)

@@ -18,6 +18,10 @@ def residuals(name, random, observed, size, dispersion=0.0, predicted=SHARES):
     return LIKELIHOODS[name].one_step_residuals(random, row, predicted, dispersion)
 
 
+def parameters(name, dispersion):
+    return np.array([dispersion, 0.6]) if LIKELIHOODS[name].correlation else dispersion
+
+
 def drawn(name, rows, size, dispersion, assumed_size=None):
     random = np.random.default_rng(1)
     samples = (LIKELIHOODS[name].draw(random, SHARES, size, dispersion) for _ in range(rows))
@@ -26,7 +30,7 @@ def drawn(name, rows, size, dispersion, assumed_size=None):
 
 @pytest.mark.parametrize("name", LIKELIHOODS)
 def test_residuals_of_a_likelihoods_own_draws_are_independent_and_standard_normal(name):
-    z = drawn(name, 600, 30, -0.7)
+    z = drawn(name, 600, 30, parameters(name, -0.7))
     assert z.shape == (600, 5)
     assert stats.kstest(z.ravel(), "norm").pvalue > 0.01
     assert np.abs(np.corrcoef(z.T) - np.eye(5)).max() < 4 / np.sqrt(600)
@@ -72,8 +76,9 @@ def test_logistic_normal_residuals_hold_all_of_its_density():
 @pytest.mark.parametrize("name", LIKELIHOODS)
 def test_fish_in_a_bin_that_should_be_empty_give_a_large_finite_residual(name):
     observed, predicted = np.array([0.5, 0.0, 0.5, 0.0]), np.array([0.0, 0.6, 0.4, 0.0])
-    z = residuals(name, np.random.default_rng(1), observed, 2000, predicted=predicted)
-    assert np.isfinite(z).all()
+    z = residuals(name, np.random.default_rng(1), observed, 2000, parameters(name, 0.0), predicted)
+    # Where zeros are dropped or pooled, two bins with fish leave a single log ratio.
+    assert np.isfinite(z).tolist() == [True, *[not name.endswith(("miss0", "pool0"))] * 2]
     assert z[0] > 6
 
 

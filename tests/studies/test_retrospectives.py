@@ -85,7 +85,7 @@ def test_the_folder_is_reloaded_and_rerun_with_its_starts(small_fit, tmp_path):
     [
         ({"peels": 0}, "from 1 to 27"),
         ({"peels": 28}, "from 1 to 27"),
-        ({"peels": 2.0}, "whole number"),
+        ({"peels": 2.5}, "whole number"),
         ({"starts": {2019: {"mortality.m": 0.2}}}, "not a parameter that this peel estimates"),
         ({"starts": {2019: {"recruitment.log_r0": 99}}}, "outside its bounds"),
         ({"starts": {"last": {}}}, "whole number"),
@@ -136,9 +136,9 @@ def test_a_closed_year_is_left_out_of_rho_for_f_and_the_count_says_so():
 
 def test_starts_come_from_a_named_file_and_no_shipped_model_has_any_by_default(small, tmp_path, cli):
     (tmp_path / "starts.toml").write_text("[start.2019]\nselectivity.survey.slope = 3.0\n")
-    assert retro._read_starts(small, tmp_path / "starts.toml", [2019]) == {
+    assert retro.read_starts(small, tmp_path / "starts.toml", [2019]) == {
         2019: {"selectivity.survey.slope": 3}
     }
-    assert retro._read_starts(bam_py.load_model("sedar73"), None, [2018, 2017, 2016]) == {}
+    assert retro.read_starts(bam_py.load_model("sedar73"), None, [2018, 2017, 2016]) == {}
     status, _, error = cli("retro", "example", "--starts", tmp_path / "none.toml", "--out", tmp_path / "out")
     assert (status, "none.toml" in error) == (2, True)

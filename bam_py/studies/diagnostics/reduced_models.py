@@ -12,7 +12,7 @@ from bam_py.parallel.executors import Failure
 from bam_py.spec.deviations import INITIAL_AGES, MORTALITY, RECRUITMENT
 from bam_py.studies.diagnostics.misfit import in_objective
 from bam_py.studies.diagnostics.runner import Runner
-from bam_py.studies.diagnostics.statistics import normal_p, rmse
+from bam_py.studies.diagnostics.statistics import mean_recruitment_error, normal_p, rmse
 from bam_py.studies.diagnostics.verdicts import Evidence, Findings, judged
 from bam_py.studies.study import Outcome, converged, note, stacked, summary_row
 
@@ -103,13 +103,20 @@ def _tables(name: str, base: Fit, outcomes: dict[str, Outcome]) -> dict[str, pd.
     return {name: pd.DataFrame(rows), f"{name}_timeseries": stacked("timeseries", "run", runs)}
 
 
+def _relative_variances(fit: Fit) -> pd.Series:
+    """Without the error in mean recruitment, which every fit to the same years shares."""
+    table = fit.status.set_index("quantity").loc[list(COMPARED)]
+    common = mean_recruitment_error(fit, lambda one: np.array([one.status[name] for name in COMPARED]))
+    return (table["se"] ** 2 - common**2) / table["estimate"] ** 2
+
+
 def _shift(series: str, opening: str, outcome: Outcome, base: Fit, meaning: str) -> Evidence:
     """Hausman's test: dropping sound data moves an estimate by a variance that is the gain in its own."""
     if isinstance(outcome, Failure) or not outcome.converged:
         return Evidence(series, np.nan, f"{opening} there is no fit ({note(outcome).rstrip('.')})")
     before, after = (fit.status.set_index("quantity").loc[list(COMPARED)] for fit in (base, outcome))
     change = (after["estimate"] / before["estimate"] - 1).dropna()
-    was, now = ((table["se"] / table["estimate"])[change.index] ** 2 for table in (before, after))
+    was, now = (_relative_variances(fit)[change.index] for fit in (base, outcome))
     z = np.log1p(change) / np.sqrt(np.maximum(now - was, LEAST_SHARE**2 * np.maximum(now, was)))
     found = f"{opening}, " + ", ".join(
         f"{COMPARED[name]} moves {value:+.0%}" for name, value in change.items()

@@ -8,7 +8,7 @@ from scipy import special
 
 from bam_py.fits.result import Fit, solution_of, uncertainty_of
 from bam_py.fits.solution import Solution
-from bam_py.fits.uncertainty import STEP
+from bam_py.fits.uncertainty import STEP, along_hidden_error
 
 # ss3diags's floor, which keeps an index that hardly changes from demanding a perfect forecast.
 LEAST_NAIVE_ERROR = 0.1
@@ -59,6 +59,15 @@ def mase(errors: np.ndarray, naive_errors: np.ndarray, floor: float = 0.0) -> fl
     """The mean absolute error of forecasts, over that of repeating the last observation."""
     scale = max(float(np.abs(naive_errors).mean()), floor)
     return float(np.abs(errors).mean()) / scale if scale else math.nan
+
+
+def mean_recruitment_error(fit: Fit, measure: Callable[[Solution], np.ndarray]) -> np.ndarray:
+    """The part of `measure`'s standard error that comes from mean recruitment, and not from the Hessian."""
+    solution, uncertainty = solution_of(fit), uncertainty_of(fit)
+    centre = measure(solution)
+    if uncertainty is None or uncertainty.hidden is None:
+        return np.zeros_like(centre)
+    return (measure(along_hidden_error(solution, uncertainty.hidden)) - centre) / STEP
 
 
 def error_directions(fit: Fit, measure: Callable[[Solution], np.ndarray]) -> np.ndarray:

@@ -42,7 +42,10 @@ def test_mase_of_a_made_up_table():
 
 def test_error_directions_give_the_fits_own_standard_errors(small_fit):
     directions = statistics.error_directions(small_fit, lambda solution: solution.state.ssb)
-    np.testing.assert_allclose(np.linalg.norm(directions, axis=0), small_fit.timeseries["ssb_se"], rtol=1e-3)
+    of_mean = statistics.mean_recruitment_error(small_fit, lambda solution: solution.state.ssb)
+    np.testing.assert_allclose(
+        np.linalg.norm([*directions, of_mean], axis=0), small_fit.timeseries["ssb_se"], rtol=1e-3
+    )
 
 
 def test_verdicts_allow_for_the_number_of_tests():

@@ -14,7 +14,7 @@ from bam_py.interop.bam.exporting.names import KLB_PER_TONNE, BamNames
 from bam_py.interop.bam.exporting.parameters import family_values
 from bam_py.interop.rdat import Matrix
 from bam_py.management.equilibrium import Fishery
-from bam_py.management.history import removals
+from bam_py.management.history import f_by_fleet, removals
 from bam_py.management.status import ratio
 from bam_py.model.biology import start_of_year_biomass
 
@@ -88,6 +88,10 @@ def selectivity(solution: Solution, names: BamNames) -> dict[str, pd.Series | Ma
     vectors = {"L": fishery.landed, "D": fishery.discarded, "tot": fishery.selectivity}
     if not solution.state.is_discard.any():
         del vectors["D"]
+    # With the share that is kept or released, and scaled so that the exported F times it is F at age.
+    whole, own = solution.prediction.stock.f, f_by_fleet(layout.inputs, solution.prediction)
+    scales = np.divide(whole, own, out=np.ones_like(own), where=own > 0)
+    by_fleet = solution.prediction.fleet_selectivity * scales[:, :, None]
     matrices: dict[str, np.ndarray] = {}
     for key, bam_name in names.series.items():
         section, name = key.split(".")
@@ -96,8 +100,8 @@ def selectivity(solution: Solution, names: BamNames) -> dict[str, pd.Series | Ma
             curves = solution.prediction.selectivity.curves[
                 layout.curves.positions(periods, np.array(spec.all_years))
             ]
-            if section == "fleet":  # with the share that is kept or released, so that F times it is F at age
-                curves = solution.prediction.fleet_selectivity[list(spec.fleet).index(name)]
+            if section == "fleet":
+                curves = by_fleet[list(spec.fleet).index(name)]
             elif counted := spec.ages_of(series):
                 curves = curves * ((np.array(ages) >= counted[0]) & (np.array(ages) <= counted[1]))
             code = names.fleets[name] if section == "fleet" else names.code(key)
