@@ -1,9 +1,11 @@
 """`interim`: the interim rule alone, on a real fit with new values of an index."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from difflib import get_close_matches
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -14,9 +16,11 @@ from bam_py.errors import InputError, Problems, did_you_mean
 from bam_py.io.atomic import atomic_file
 from bam_py.io.results.tidy import write_csv
 from bam_py.io.tables.reader import Table, read_table
+from bam_py.io.text import shown
 from bam_py.projections.plans import span
 from bam_py.projections.sources import open_source
 from bam_py.spec.documents import plain
+from bam_py.spec.fields import LARGEST_NUMBER
 from bam_py.spec.validation import validate
 
 if TYPE_CHECKING:
@@ -88,7 +92,7 @@ def interim(
     fitted = {
         int(year): float(value) for year, value in zip(old.years, old.values, strict=True) if value >= 0
     }
-    series, source = _joined(rule, fitted, *_read(values, index, last), last)
+    series, source = _joined(rule, fitted, *_read(values, index, model.data.indices, last), last)
     rows, latest = [], float(abc)
     for year in range(last + 1, max(series) + 1):
         found = adjusted(rule, series, last, year, float(abc), latest)
@@ -110,7 +114,7 @@ def interim(
     return table
 
 
-def _read(values: object, index: str, last: int) -> tuple[dict[int, float], str]:
+def _read(values: object, index: str, known: Collection[str], last: int) -> tuple[dict[int, float], str]:
     if isinstance(values, Mapping | pd.Series):
         values = pd.DataFrame(list(values.items()), columns=["year", "value"])
     if isinstance(values, pd.DataFrame):
@@ -123,6 +127,7 @@ def _read(values: object, index: str, last: int) -> tuple[dict[int, float], str]
         )
     problems, found = Problems(), dict[int, float]()
     names = table.text("index") if table.find("index") else [index] * len(table)
+    names = [index if name not in known and name.casefold() == index.casefold() else name for name in names]
     years, numbers = table.integers("year"), table.numbers("value")
     seen = set()
     for row in np.flatnonzero(np.array(names, dtype=object) == index).tolist():
@@ -132,13 +137,28 @@ def _read(values: object, index: str, last: int) -> tuple[dict[int, float], str]
             problems.add(table.place(row, "year"), f"{years[row]:.0f} comes twice")
         elif numbers[row] < 0:
             problems.add(table.place(row, "value"), "an index cannot be negative; leave a missing year blank")
+        elif numbers[row] > LARGEST_NUMBER:
+            problems.add(table.place(row, "value"), f"an index can be at most {LARGEST_NUMBER:g}")
         elif not np.isnan(numbers[row]):
             found[int(years[row])] = float(numbers[row])
         seen.add(years[row])
+    # Other indices may share the table, but a row that lost or mistyped its name must not pass for one.
+    doubtful = {name for name in set(names) if _may_be(name, index, known)}
+    for row, name in enumerate(names):
+        if name in doubtful and years[row] not in seen and numbers[row] >= 0:
+            cause = f"the model has no index {shown(name)}" if name else "the name is missing"
+            problems.add(table.place(row, "index"), f"{cause}. Write '{index}', or remove the row.")
     problems.raise_any()
     if max(found, default=last) <= last:
         raise InputError(table.name, f"has no value of '{index}' after the assessment's last year, {last}")
     return found, table.name
+
+
+def _may_be(name: str, index: str, known: Collection[str]) -> bool:
+    """Whether a name is blank, or is none of the model's and is nearer to `index` than to any other."""
+    folded = normalize("NFKC", name).casefold()
+    nearest = get_close_matches(folded, [one.casefold() for one in known], n=1, cutoff=0.75)
+    return name not in known and (not name or nearest == [index.casefold()])
 
 
 def _joined(
@@ -149,6 +169,8 @@ def _joined(
     if not any(fitted[year] for year in reference):
         raise InputError("index", f"'{rule.index}' has no value in the assessment's last {rule.years} years")
     if all(year in given for year in reference):
+        if not any(given[year] for year in years_averaged(rule, given, last)):
+            raise InputError(name, f"its values for {span(reference)} are all 0. Leave a missing year blank.")
         return given, "the new values"
     if changed := [
         year for year in given if year in fitted and abs(given[year] - fitted[year]) > SAME * fitted[year]

@@ -18,6 +18,15 @@ def fit(small):
     return bam_py.evaluate(small.with_data(indices={"survey": type(survey)(survey.years, values, survey.cv)}))
 
 
+def named(*names):
+    return pd.DataFrame({"index": names, "year": [2021, 2022], "value": [1.6, 7.4]})
+
+
+def test_a_name_may_be_in_any_case_and_other_indices_are_passed_over(fit):
+    assert_allclose(bam_py.interim(fit, named("survey", "Survey"), index="survey", abc=100).abc, [110, 132])
+    assert_allclose(bam_py.interim(fit, named("SURVEY", "video"), index="survey", abc=100).abc, [110])
+
+
 def test_the_abc_follows_the_index_within_the_cap(fit):
     table = bam_py.interim(fit, {2021: 1.6, 2022: 7.4, 2024: 0.6}, index="survey", abc=100)
     assert_allclose(table.recent_mean, [2.2, 4, 4.5, 4])
@@ -42,6 +51,10 @@ def test_an_index_that_was_standardised_again_brings_its_own_reference(fit):
         ({2021: -99}, {}, "cannot be negative"),
         ({20021: 1}, {}, "no later than 2050"),
         (pd.DataFrame({"year": [2021, 2021], "value": [1, 2]}), {}, "comes twice"),
+        ({2021: 1e308}, {}, "at most 1e"),
+        ({2018: 0, 2019: 0, 2020: 0, 2021: 1}, {}, "2018-2020 are all 0"),
+        (named("survey", "survy"), {}, "row 2, column 'index': the model has no index 'survy'"),
+        (named("survey", ""), {}, "row 2, column 'index': the name is missing"),
         ([1, 2], {}, "should be a table"),
         ({2021: 1}, {"index": "survy"}, "Did you mean 'survey'"),
         ({2021: 1}, {"abc": float("nan")}, "above 0"),
