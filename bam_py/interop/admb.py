@@ -20,6 +20,14 @@ _PAR_HEADER = re.compile(
     r"#\s*Number of parameters\s*=\s*([0-9]{1,9})\s+Objective function value\s*=\s*(\S+)"
     r"\s+Maximum gradient component\s*=\s*(\S+)\s*"
 )
+_HINTS = (
+    (r"[+-]?\d*,\d+(?:[eE][+-]?\d+)?$", "Write a decimal point, and no thousands separator."),
+    (r".*[,;]", "Separate numbers by spaces or tabs; from a spreadsheet, save as tab-delimited text."),
+    (r'"', "A spreadsheet puts quotes around a comment that has a comma. Remove them."),
+    (r"[−–][\d.]", "Type the minus sign as a plain hyphen (-)."),
+    (r"(?i:NA|[+-]?nan|[+-]?inf)$", "This file needs a finite number in every place."),
+    (r"", "Comments start with #."),
+)
 
 
 class Par(NamedTuple):
@@ -31,6 +39,12 @@ class Par(NamedTuple):
 
 def parse_number(word: str) -> float | None:
     return float(word) if _NUMBER.fullmatch(word) else None
+
+
+def not_a_number(word: str) -> str:
+    """The cause to give for a word in an input file that ADMB could not read either."""
+    hint = next(hint for pattern, hint in _HINTS if re.match(pattern, word[:100]))
+    return f"{shown(word)} is not a number. {hint}"
 
 
 def read_par(path: str | Path) -> Par:
@@ -91,7 +105,7 @@ def read_std(path: str | Path) -> "pd.DataFrame":
 
 
 def _whole_lines(path: str | Path) -> list[str]:
-    lines = read_text(path, MOST_BYTES).split("\n")
+    lines = read_text(path, MOST_BYTES, any_letters=True).split("\n")
     # Neither file marks its end, and half a number reads as a different one.
     if len(lines) > 1 and lines[-1].strip():
         cause = "the file seems cut short in this line. If the line is whole, end it with a line break."

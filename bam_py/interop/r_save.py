@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import warnings
 import zlib
 from collections.abc import Iterator
@@ -20,25 +21,34 @@ if TYPE_CHECKING:
     from rdata.parser import RObject, RObjectInfo
 
 MOST_UNPACKED_BYTES = 100 * MEGABYTE
+MOST_TEXTS = 5_000_000  # each takes far more time and memory than its few bytes
 SUFFIXES = (".rdata", ".rda", ".rds")
 
 _PACKERS = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\x00": lzma}
-_SAVED = tuple(b"RD%c%c\n" % (form, version) for form in b"XBA" for version in b"23")
-_SERIALISED = (b"X\n\0\0\0", b"A\n2\n", b"A\n3\n")
-_DAMAGED = (
-    "this R save file is damaged or cut short, or holds more than plain data. In R, save the one list alone."
-)
+_ZSTD = b"\x28\xb5\x2f\xfd"
+_SAVED = re.compile(rb"RD[XBA][23]\r?\n")
+_AS_TEXT = re.compile(rb"(RDA[23]\r?\n)?A\r?\n[23]\r?\n")
+_SERIALISED = re.compile(rb"X\n\0\0\0|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n")
+# What stands before each text of plain letters, in the binary form and with `ascii = TRUE`.
+_TEXT_MARKS = (b"\0\4\0\x09\0\0\0", b"\n262153\n")
+_HEXADECIMAL = re.compile(rb"^-?0x[01](\.[0-9a-f]+)?p[+-]\d{1,4}$", re.M)
+_SAVE_ALONE = "In R, save the one list alone."
+_DAMAGED = f"this R save file is damaged or cut short, or holds more than plain data. {_SAVE_ALONE}"
 
 
 def is_r_save(raw: bytes) -> bool:
-    return raw.startswith((*_PACKERS, *_SAVED, *_SERIALISED))
+    return raw.startswith((*_PACKERS, _ZSTD)) or _is_serialised(raw)
+
+
+def _is_serialised(data: bytes) -> bool:
+    return bool(_SAVED.match(data) or _SERIALISED.match(data))
 
 
 def read_listing(path: str | Path, most_bytes: int) -> str:
     """A text file, or one whose lines R has saved as a vector."""
     raw = read_bytes(path, most_bytes)
     if not is_r_save(raw):
-        return decode(raw, str(path))
+        return decode(raw, str(path), any_letters=True)
     lines = [value.items for value in saved_objects(raw, path).values()]
     if len(lines) != 1 or not isinstance(lines[0], np.ndarray) or lines[0].dtype != object:
         raise InputError(path, "should hold the lines of one text file, and nothing else.")
@@ -50,9 +60,21 @@ def saved_objects(raw: bytes, path: str | Path) -> dict[str, RValue]:
     from rdata.parser import DEFAULT_ALTREP_MAP, parse_data
 
     data = _unpacked(raw, path)
-    if not data.startswith(_SAVED + _SERIALISED):
+    if not _is_serialised(data):
         raise InputError(path, "this is a compressed file, but not one that R saved. Unpack it first.")
-    in_ranges = 0
+    if _AS_TEXT.match(data):
+        data = data.replace(b"\r\n", b"\n")
+    in_ranges, texts = 0, 0
+
+    def count_texts(count: int) -> None:
+        nonlocal texts
+        texts += count
+        if texts > MOST_TEXTS:
+            raise InputError(path, f"it holds more than the limit of {MOST_TEXTS:,} texts. {_SAVE_ALONE}")
+
+    def expand_texts(state: "RObject") -> "tuple[RObjectInfo, np.ndarray]":
+        count_texts(len(state.value[0].value))
+        return DEFAULT_ALTREP_MAP[b"deferred_string"](state)
 
     def expand_range(state: "RObject", kind: bytes) -> "tuple[RObjectInfo, np.ndarray]":
         nonlocal in_ranges
@@ -61,14 +83,18 @@ def saved_objects(raw: bytes, path: str | Path) -> dict[str, RValue]:
             raise InputError(path, f"its ranges hold more than {10 * MOST_IN_RANGES:,} numbers.")
         return DEFAULT_ALTREP_MAP[kind](state)
 
+    count_texts(sum(map(data.count, _TEXT_MARKS)))
     constructors = dict(DEFAULT_ALTREP_MAP)
+    constructors[b"deferred_string"] = expand_texts
     constructors[b"compact_intseq"] = lambda state: expand_range(state, b"compact_intseq")
     constructors[b"compact_realseq"] = lambda state: expand_range(state, b"compact_realseq")
     try:
+        if _AS_TEXT.match(data):  # `ascii = NA` writes numbers that the library cannot read
+            data = _HEXADECIMAL.sub(lambda number: b"%r" % float.fromhex(number[0].decode()), data)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about the file's extension
             root = parse_data(data, altrep_constructor_dict=constructors).object
-        pairs = _pairs(root) if data.startswith(_SAVED) else [(Path(path).stem, root)]
+        pairs = _pairs(root) if _SAVED.match(data) else [(Path(path).stem, root)]
         return {name: _value(item, 0) for name, item in pairs}
     except InputError:
         raise
@@ -78,6 +104,8 @@ def saved_objects(raw: bytes, path: str | Path) -> dict[str, RValue]:
 
 def _unpacked(raw: bytes, path: str | Path) -> bytes:
     """Not left to the library, which would unpack any amount."""
+    if raw.startswith(_ZSTD):
+        raise InputError(path, 'its zstd compression cannot be read. In R, save it with `compress = "gzip"`.')
     packer = next((packer for mark, packer in _PACKERS.items() if raw.startswith(mark)), None)
     try:
         data = packer.open(io.BytesIO(raw)).read(MOST_UNPACKED_BYTES + 1) if packer else raw
@@ -85,9 +113,7 @@ def _unpacked(raw: bytes, path: str | Path) -> bytes:
         raise InputError(path, "this compressed file is damaged or cut short. Did the copy finish?") from None
     if len(data) > MOST_UNPACKED_BYTES:
         limit = f"{MOST_UNPACKED_BYTES / MEGABYTE:g} MB"
-        raise InputError(
-            path, f"it unpacks to more than the limit of {limit}. In R, save the one list alone."
-        )
+        raise InputError(path, f"it unpacks to more than the limit of {limit}. {_SAVE_ALONE}")
     return data
 
 

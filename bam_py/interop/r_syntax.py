@@ -18,6 +18,7 @@ _NAME = r"[^\W\d][\w.]*+|\.[\w.]*+"
 _STRING = r"""(?:"(?:[^"\\]++|\\.)*+"|'(?:[^'\\]++|\\.)*+'|`(?:[^`\\]++|\\.)*+`)"""
 _SKIP = re.compile(_GAP)
 _LABEL = re.compile(rf"({_NAME}|{_STRING}){_GAP}=", re.S)
+_ASSIGNED = re.compile(rf"{_GAP}(?:{_NAME}|{_STRING}){_GAP}<-", re.S)  # as R's dump() starts
 # C++ writes a failed calculation as nan, -nan(ind) or 1.#INF, by compiler.
 _ATOM = re.compile(
     r"(?P<range>-?[0-9]{1,15}L?:-?[0-9]{1,15}L?)"
@@ -50,6 +51,8 @@ class RParser:
         self.text, self.name, self.at, self.in_ranges = text, name, 0, 0
 
     def parse(self) -> RValue:
+        if assigned := _ASSIGNED.match(self.text):
+            self.at = assigned.end()
         value = self._value(0)
         if self._peek():
             raise self._unexpected("the end of the file")

@@ -26,14 +26,15 @@ _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 # What text in another code page turns into when it is read as Western European.
 _GARBLED = re.compile(
     "[\ufffd¤¦¨¬¯¸ˆ˜ƒ‡]|[À-ÿ]{4}|(?<![A-Za-zÀ-ÿ])[À-ÿ]{3}(?![A-Za-z])|[a-z][À-ÖØ-ÞŠŒŽŸ]"
-    "|[£¥¹³¼¾±¢§¶‚„†‰‹›][a-z]{2}|[A-Za-z][£¥¹³¼¾±¢§¶‚„†‰‹›¡¿][A-Za-z]|[ÃÂ][\xa0-\xbf]"
+    "|[£¥¹³¼¾±¢§¶‚„†‰‹›][a-z]{2}|[A-Za-zÀ-ÿ][£¥¹³¼¾±¢§¶‚„†‰‹›¡¿][A-Za-zÀ-ÿ]|[ÃÂ][\xa0-\xbf]"
 )
+_END_OF_FILE = "\x1a"  # Ctrl-Z, which DOS programs write
 _SAVE_AS_UTF8 = "Save it as UTF-8 (in Excel, 'CSV UTF-8')."
 
 
-def read_text(path: str | Path, most_bytes: int = MOST_BYTES) -> str:
+def read_text(path: str | Path, most_bytes: int = MOST_BYTES, *, any_letters: bool = False) -> str:
     """The file's text, with every kind of line ending as a newline."""
-    return decode(read_bytes(path, most_bytes), str(path))
+    return decode(read_bytes(path, most_bytes), str(path), any_letters=any_letters)
 
 
 def read_bytes(path: str | Path, most_bytes: int = MOST_BYTES) -> bytes:
@@ -58,7 +59,8 @@ def read_bytes(path: str | Path, most_bytes: int = MOST_BYTES) -> bytes:
     raise InputError(path, f"the file is larger than the limit of {most_bytes / MEGABYTE:g} MB.")
 
 
-def decode(raw: bytes, name: str) -> str:
+def decode(raw: bytes, name: str, *, any_letters: bool = False) -> str:
+    """`any_letters` suits a file of numbers, whose comments may be in a code page that cannot be told."""
     encoding = _marked_encoding(raw)
     if encoding is None and b"\0" in raw:
         raise InputError(name, "this is not a text file, or it is damaged.")
@@ -69,10 +71,13 @@ def decode(raw: bytes, name: str) -> str:
             line = raw[: error.start].decode(encoding, "replace").count("\n") + 1
             cause = f"the file starts as {encoding.upper()} text, but is damaged or cut short here."
             raise InputError(f"{name}, line {line}", cause) from None
-        text = _decode_code_page(raw, name)
+        text = _decode_code_page(raw, name, any_letters)
     if _CONTROL.search(text, 0, 100_000) or "\0" in text:
         raise InputError(name, "this is not a text file, or it is damaged.")
-    return tidy_letters(text).replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+    before, mark, after = text.rpartition(_END_OF_FILE)
+    if mark and not after.strip():
+        text = before.rstrip(_END_OF_FILE)
+    return tidy_letters(text).replace("\r\n", "\n").replace("\r", "\n")
 
 
 def tidy_letters(text: str) -> str:
@@ -105,7 +110,7 @@ def _marked_encoding(raw: bytes) -> str | None:
     return None
 
 
-def _decode_code_page(raw: bytes, name: str) -> str:
+def _decode_code_page(raw: bytes, name: str, any_letters: bool) -> str:
     """Code pages agree on digits and plain letters, so a wrong guess can alter names but never numbers."""
     # Excel and Notepad save in the machine's own page.
     if (own := locale.getencoding()) in _OTHER_CODE_PAGES:
@@ -124,6 +129,8 @@ def _decode_code_page(raw: bytes, name: str) -> str:
     if guess is not None and guess.coherence > 0.1:
         with suppress(UnicodeDecodeError):
             return raw.decode(guess.encoding)
+    if any_letters:
+        return western
     odd = _GARBLED.search(western)
     place = f"{name}, line {line_at(western, odd.start())}" if odd else name
     raise InputError(place, f"cannot tell which encoding the letters here are in. {_SAVE_AS_UTF8}")

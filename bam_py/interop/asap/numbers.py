@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bam_py.errors import InputError
-from bam_py.interop.admb import parse_number
+from bam_py.interop.admb import not_a_number, parse_number
 from bam_py.io.text import shown
 
 END_MARKER = -23456
@@ -67,7 +67,7 @@ class NumberStream:
         for position, word in enumerate(self.words[item.start : item.end], item.start):
             value = parse_number(word)
             if value is None or not math.isfinite(value):
-                raise InputError(self._place(self.line_of[position], item), f"{shown(word)} is not a number.")
+                raise InputError(self._place(self.line_of[position], item), not_a_number(word))
             if value == END_MARKER:
                 raise self.fault(position, "the end marker comes too soon, so numbers are missing above it.")
             values.append(value)

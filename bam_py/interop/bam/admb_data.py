@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from bam_py.errors import InputError, Problem, Problems
-from bam_py.interop.admb import MOST_BYTES, parse_number
+from bam_py.interop.admb import MOST_BYTES, not_a_number, parse_number
 from bam_py.interop.bam.admb_template import Assign, Read, Require, arithmetic, data_steps
 from bam_py.interop.r_save import read_listing
 from bam_py.io.tables.layout import MOST_FAULTS
@@ -78,9 +78,7 @@ class _Stream:
             for word in words:
                 value = parse_number(word)
                 if value is None or not math.isfinite(value):
-                    problems.add(
-                        f"{path}, line {number}", f"{shown(word)} is not a number. Comments start with #."
-                    )
+                    problems.add(f"{path}, line {number}", not_a_number(word))
                     break
                 self.values.append(value)
                 self.lines.append(number)

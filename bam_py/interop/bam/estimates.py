@@ -14,6 +14,7 @@ from bam_py.errors import InputError, Problems
 from bam_py.estimation.convergence import listed
 from bam_py.fits.parameter_values import read_values
 from bam_py.interop.admb import Par, read_par
+from bam_py.interop.bam.companions import in_any_case
 from bam_py.interop.bam.link import Link, read_link
 from bam_py.interop.bam.observations import BamOutput, dotted
 from bam_py.interop.bam.stored_selectivity import solved_from_curves
@@ -59,7 +60,7 @@ def par_estimates(layout: Layout, path: str | Path) -> dict[str, float]:
 
 def par_beside(output: BamOutput) -> Par | None:
     """The .par of the same name, unless its objective shows that it is left over from another run."""
-    path = Path(output.path).with_suffix(".par")
+    path = in_any_case(Path(output.path).with_suffix(".par"))
     if not path.is_file():
         return None
     par, objective = read_par(path), output.like().get("lk.total", np.nan)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bam_py.interop.admb import MOST_BYTES, parse_number
+from bam_py.interop.admb import MOST_BYTES, not_a_number, parse_number
 from bam_py.interop.r_save import read_listing
 
 STORED = 1e-6  # an output file has seven digits
@@ -25,13 +25,18 @@ class UnlabelledData:
     def __init__(self, path: Path) -> None:
         """Empty if there is no such file."""
         self.path, self.lines, comment = path, list[Line](), ""
-        for line in read_listing(path, MOST_BYTES).split("\n") if path.is_file() else ():
+        self.unread: list[str] = []  # each line that was passed over, with the cause
+        text = read_listing(path, MOST_BYTES) if path.is_file() else ""
+        for number, line in enumerate(text.split("\n"), 1):
             content, _, remark = line.partition("#")
-            numbers = [parse_number(word) for word in content.split()]
-            if not numbers:
+            words = content.split()
+            values = np.array([parse_number(word) for word in words], dtype=float)
+            if not words:
                 comment = remark.strip("# \t") or comment
-            elif None not in numbers and np.isfinite(values := np.array(numbers)).all():
+            elif (finite := np.isfinite(values)).all():
                 self.lines.append(Line(comment, values))
+            else:
+                self.unread.append(f"line {number}: {not_a_number(words[finite.argmin()])}")
 
     def single_numbers(self) -> list[float]:
         return list(dict.fromkeys(line.numbers.item() for line in self.lines if len(line.numbers) == 1))

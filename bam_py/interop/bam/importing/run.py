@@ -13,7 +13,7 @@ from bam_py.errors import InputError
 from bam_py.interop.admb import Par
 from bam_py.interop.bam.admb_data import read_dat
 from bam_py.interop.bam.admb_template import first_arguments
-from bam_py.interop.bam.companions import companion
+from bam_py.interop.bam.companions import companion, in_any_case
 from bam_py.interop.bam.estimates import par_beside
 from bam_py.interop.bam.importing.constraints import Constraint, read_constraints, undeclared
 from bam_py.interop.bam.observations import MISSING, BamOutput, dotted
@@ -164,7 +164,7 @@ class BamRun:
         raise InputError(self.path, "does not say what the ages are: it has neither a.series nor N.age")
 
     def _par(self) -> Par | None:
-        path = self.path.with_suffix(".par")
+        path = in_any_case(self.path.with_suffix(".par"))
         try:
             par = par_beside(self.output)
         except InputError as error:
@@ -191,6 +191,9 @@ class BamRun:
             return {}
         if not template.is_file():
             self.sources.append(dat)
+            if unread := self.input_file.unread:
+                count = f"{len(unread)} of its lines"
+                self.remarks.append(f"{dat.name} was used without {count}. The first is {unread[0]}")
             return {}
         try:
             items = {dotted(name): value for name, value in read_dat(dat, template).items()}
