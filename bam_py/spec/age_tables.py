@@ -9,6 +9,7 @@ from bam_py.errors import InputError, Problems
 from bam_py.io.tables.reader import Table
 from bam_py.spec.observations import CompositionRows
 from bam_py.spec.table_checks import (
+    MOST_FAULTS_OF_A_KIND,
     flag,
     flag_repeats,
     open_table,
@@ -159,7 +160,12 @@ def read_by_age(problems: Problems, table: Table, ages: range, limits: tuple[flo
     wanted = "a share from 0 to 1" if limits == SHARES else f"a number from {limits[0]:g} to {limits[1]:g}"
     # Negative cells are reported as they are read.
     within = (values < 0) | ((values >= limits[0]) & (values <= limits[1]))
-    flag(problems, table, np.logical_not(within.all(axis=1)), None, f"every cell needs {wanted}")
+    reported = {problem.place.partition(", column ")[0] for problem in problems.found}
+    for row in np.flatnonzero(~within.all(axis=1))[:MOST_FAULTS_OF_A_KIND]:
+        value = values[row, at := within[row].argmin()]
+        if not (np.isnan(value) and table.place(row) in reported):
+            found = "is blank" if np.isnan(value) else f"has {value:g}"
+            problems.add(table.place(row), f"every cell needs {wanted}, and age {ages[at]} {found}")
     return values
 
 

@@ -165,7 +165,7 @@ def _try(top: list[str], separator: str, name: str, required: Sequence[str]) -> 
     split = width > 1 and (even > 0.5 or not body)
     score = (
         layout.count_required(header, required),
-        layout.could_be_header(header),
+        layout.could_be_header(header) or not header[0].strip(),  # ages beside a blank corner
         split,
         tidy,
         even,

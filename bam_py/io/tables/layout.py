@@ -114,7 +114,7 @@ def named_columns(grid: Grid, required: Sequence[str], problems: Problems) -> di
     first_seen: dict[str, int] = {}
     row_names = False
     for number, (header, cells) in enumerate(zip(grid.header, grid.columns, strict=True), 1):
-        header = header.strip()
+        header = header.strip() or ("year" if number == 1 and _has_years_as_row_names(grid, required) else "")
         if not header:
             row = next((row for row, cell in enumerate(cells) if cell.strip()), None)
             if row is not None and number == 1:
@@ -127,7 +127,7 @@ def named_columns(grid: Grid, required: Sequence[str], problems: Problems) -> di
         else:
             both = f"columns {first_seen[header_key(header)]} and {number}"
             problems.add(place, f"{both} are both named {shown(header)}. Rename or remove one.")
-    if grid.header_line is not None and not could_be_header(grid.header) and not row_names:
+    if grid.header_line is not None and not could_be_header([*columns]) and not row_names:
         raise InputError(place, "there is no header. The table needs a row of column names above its values.")
     wanted = {header_key(name) for name in required}
     spare = [header for header in columns if header_key(header) not in wanted]
@@ -138,6 +138,13 @@ def named_columns(grid: Grid, required: Sequence[str], problems: Problems) -> di
             problems.add(place, f"there is no column '{name}'. {hint}{unnamed}")
     _check_last_row(grid, problems)
     return columns
+
+
+def _has_years_as_row_names(grid: Grid, required: Sequence[str]) -> bool:
+    """As R writes a matrix by year and age, and as a sheet is often laid out."""
+    if list(required) != ["year"] or count_required(grid.header, required) or not grid.lines:
+        return False
+    return all(re.fullmatch("(1[89]|20)[0-9]{2}", cell.strip()) for cell in grid.columns[0])
 
 
 def _check_last_row(grid: Grid, problems: Problems) -> None:
