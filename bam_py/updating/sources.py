@@ -1,6 +1,7 @@
 """Finds the tables of new rows in a folder, a workbook or a dict, and tells which table each adds to."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain, islice
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple, TypeAlias
 
@@ -13,6 +14,7 @@ from bam_py.io.tables.workbook import sheet_names
 
 MOST_FILES = 5000
 TEXT_ENDINGS, WORKBOOK_ENDINGS = (".csv", ".tsv", ".txt"), (".xlsx", ".xlsm", ".xls")
+OTHER_BOOKS = (".ods", ".xlsb", ".numbers")
 
 NewData: TypeAlias = str | Path | Mapping[str, pd.DataFrame]
 
@@ -22,6 +24,7 @@ class Offer(NamedTuple):
     names: tuple[str, ...]  # that it answers to, the most exact first
     content: Path | pd.DataFrame
     sheet: str | None = None
+    readable: bool = True  # otherwise it is only reported, if it has the name of a table
 
     def read(self, required: Sequence[str]) -> Table:
         if isinstance(self.content, pd.DataFrame):
@@ -46,17 +49,19 @@ def offers_in(data: NewData | None) -> list[Offer]:
         return _offers_of(path, Path(path.name))
     if not path.is_dir():
         raise InputError(path, "there is no such folder or workbook")
-    files = sorted([*path.glob("*"), *path.glob("*/*")])
+    files = sorted(islice(chain(path.glob("*"), path.glob("*/*")), MOST_FILES + 1))
     if len(files) > MOST_FILES:
         raise InputError(path, f"a folder of new data may hold at most {MOST_FILES:,} files")
-    return [
-        offer
-        for file in files
-        if file.suffix.lower() in (*TEXT_ENDINGS, *WORKBOOK_ENDINGS)
-        and file.is_file()
-        and not (is_stray(file) or file.name.startswith("~$"))  # Excel's mark on a workbook that is open
-        for offer in _offers_of(file, file.relative_to(path))
-    ]
+    offers = []
+    for file in files:
+        # Excel marks a workbook that is open with a file that starts with ~$.
+        if not file.is_file() or is_stray(file) or file.name.startswith("~$"):
+            continue
+        if file.suffix.lower() in (*TEXT_ENDINGS, *WORKBOOK_ENDINGS):
+            offers += _offers_of(file, file.relative_to(path))
+        else:
+            offers.append(Offer(str(file), (file.stem,), file, readable=False))
+    return offers
 
 
 def _offers_of(file: Path, inside: Path) -> list[Offer]:
@@ -84,7 +89,7 @@ def matched(
     wanted = {table: _names_for(table, own) for table, own in files.items()}
     found: dict[str, list[Offer]] = {}
     unused = []
-    for offer in offers:
+    for offer in filter(lambda offer: offer.readable, offers):
         for name in offer.names:
             tables = [table for table, names in wanted.items() if _folded(name) in map(_folded, names)]
             if tables:
@@ -97,7 +102,13 @@ def matched(
         if not tables:
             hint = did_you_mean(offer.names[-1], (table.removeprefix("composition.") for table in wanted))
             unused.append(f"{offer.shown} was NOT READ: no table of the model has its name. {hint}")
-    if offers and not found:
+    lacking = {_folded(name) for table in wanted.keys() - found for name in wanted[table]}
+    for offer in offers:
+        if not offer.readable and (
+            _folded(offer.names[0]) in lacking or offer.shown.lower().endswith(OTHER_BOOKS)
+        ):
+            unused.append(f"{offer.shown} was NOT READ. If it holds new rows, save it as CSV or .xlsx.")
+    if not found and any(offer.readable for offer in offers):
         raise InputError(
             "data", "\n".join(["none of its tables is named as one of the model's.", *unused[:10]])
         )

@@ -161,6 +161,17 @@ def test_tables_by_year_need_their_rows_and_one_for_all_years_does_not(old, rows
     np.testing.assert_array_equal(bam_py.load_model(result.folder).data.maturity[-3:, 0], [0.5, 0.9, 0.9])
 
 
+def test_a_file_of_a_kind_that_is_not_read_is_named(old, rows, last, tmp_path):
+    (data := tmp_path / "data").mkdir()
+    rows["removals"].to_csv(data / "removals.csv", index=False)
+    for name in ("indices.rds", "new rows.ods", "removals.R", "letter.pdf"):
+        (data / name).write_bytes(b"\0")
+    notes = [
+        note for note in bam_py.update(old, tmp_path / "new", last, data=data).notes if "NOT READ" in note
+    ]
+    assert len(notes) == 2 and "indices.rds" in notes[0] and "new rows.ods" in notes[1]
+
+
 def test_a_table_that_matches_nothing_is_named(old, rows, last, tmp_path):
     data = {"removals": rows["removals"], "line_ages": rows["line_age"]}
     assert "NOT READ" in (note := bam_py.update(old, tmp_path / "new", last, data=data).notes[0])
