@@ -1,7 +1,9 @@
 """The empty Word document that a report is written into: its page, header, footer and styles."""
 
 import io
+import re
 import zipfile
+import zlib
 from pathlib import Path
 from typing import NamedTuple
 
@@ -103,10 +105,27 @@ def _emptied(template: Path) -> Document:
         document = docx.Document(_as_document(template))
     except InputError:
         raise
-    except (zipfile.BadZipFile, KeyError, ValueError, SyntaxError, RuntimeError):
-        raise InputError(template, "a template must be a Word file, saved as .docx or .dotx") from None
+    except PermissionError:
+        raise InputError(template, "no permission to read this file. Is it open in Word?") from None
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        OSError,
+        EOFError,
+        KeyError,
+        ValueError,
+        SyntaxError,
+        RuntimeError,
+    ):
+        cause = "a template must be a Word file, saved as .docx or .dotx, and not as Strict Open XML"
+        raise InputError(template, f"{cause}. If it is, it is damaged.") from None
     body = document.element.body
     pages = body.xpath(".//w:sectPr")
+    # Google Docs writes fractions of a twip, which Word accepts and python-docx does not.
+    for measures in body.xpath(".//w:sectPr/w:pgSz | .//w:sectPr/w:pgMar"):
+        for key, value in measures.items():
+            if re.fullmatch(r"-?\d{1,9}\.\d+", value):
+                measures.set(key, str(round(float(value))))
     upright = [page for page in pages if (page.page_width or 0) <= (page.page_height or 0)] or pages
     page = upright[-1] if upright else parse_xml(f"<w:sectPr {W}/>")
     # A section without its own header or footer takes that of an earlier one.

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from docx.shared import Cm, Pt
 
+from bam_py import InputError
 from bam_py.io.results.rounding import rounded
 from bam_py.reporting.blocks import Section
 from bam_py.reporting.contents import Contents, numbered
@@ -60,3 +61,14 @@ def test_a_template_lends_its_styles_page_and_header_but_not_its_text(ending, tm
     assert [round(section.page_width.cm, 1) for section in document.sections] == [21, 29.7]
     assert all(section.header.paragraphs[0].text == "The agency" for section in document.sections)
     assert "Last year" not in document.element.xml
+
+
+def test_a_template_from_google_docs_and_a_damaged_one(tmp_path):
+    docx.Document().save(saved := io.BytesIO())
+    with zipfile.ZipFile(saved) as source, zipfile.ZipFile(tmp_path / "google.docx", "w") as target:
+        for name in source.namelist():
+            target.writestr(name, source.read(name).replace(b'w:left="1800"', b'w:left="1133.8582677165355"'))
+    assert blank_document(tmp_path / "google.docx").sections[0].left_margin.cm == pytest.approx(2, abs=0.001)
+    (tmp_path / "damaged.docx").write_bytes(saved.getvalue()[:100] + bytes(20) + saved.getvalue()[120:])
+    with pytest.raises(InputError, match="damaged"):
+        blank_document(tmp_path / "damaged.docx")
