@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field
 
 from bam_py.errors import InputError, Problems, did_you_mean
 from bam_py.fits.solution import Solution
+from bam_py.io.toml import read_toml
 from bam_py.projections.plans import Plan, make_plan, with_reference
 from bam_py.projections.scenarios import active_fleets
 from bam_py.projections.schema import REBUILD, Recruits, Rule, Scenario, ScenarioFile
@@ -37,7 +38,7 @@ class IndexRule(Section):
 
 
 class Sampling(Section):
-    recent_years: Count = 3
+    recent_years: Annotated[Count, Field(le=10_000)] = 3
     cv_multiplier: Multiplier = 1.0
     sample_size_multiplier: Multiplier = 1.0
     history: Literal["observed", "simulated"] = "observed"
@@ -203,7 +204,12 @@ def read_procedures(
             }
         }
     elif given is None or isinstance(given, str | Path):
-        origin, document = str(given or usual), read_definitions(Path(given or usual))
+        origin = str(given or usual)
+        # Counted first, since reading how each key was written takes many times longer.
+        if isinstance(listed := read_toml(origin).get("procedure"), dict) and len(listed) > MOST_PROCEDURES:
+            cause = f"has {len(listed):,} entries, but the limit is {MOST_PROCEDURES}"
+            raise InputError(place(origin, "procedure"), cause)
+        document = read_definitions(Path(origin))
     elif isinstance(given, Mapping):
         origin, document = "procedures", plain(given)
         if "procedure" not in document:

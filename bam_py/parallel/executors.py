@@ -13,6 +13,8 @@ from bam_py.threads import single_threaded
 
 __all__ = ["Failure", "check_workers", "run_tasks"]
 
+MOST_WORKERS = 4096
+
 Finished = Generator[tuple[int, Any], None, None]
 
 
@@ -57,6 +59,8 @@ def check_workers(workers: int | None, scheduler: str | None) -> None:
         isinstance(workers, bool) or not hasattr(workers, "__index__") or workers < 1
     ):
         raise InputError("workers", f"must be a whole number, 1 or more, not {workers!r}")
+    if workers is not None and workers > MOST_WORKERS:
+        raise InputError("workers", f"each is a process, so the limit is {MOST_WORKERS:,}, not {workers:,}")
 
 
 def _workers_would_match() -> bool:

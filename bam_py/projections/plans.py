@@ -12,6 +12,7 @@ from bam_py.management.reference_points import MSY
 from bam_py.management.status import recent_years
 from bam_py.projections.schema import (
     ALL,
+    MOST_YEARS,
     Rule,
     Scenario,
     ScenarioFile,
@@ -26,7 +27,6 @@ from bam_py.spec.schema import ModelFile
 from bam_py.spec.validation import place
 
 USUAL_YEARS = 20
-MOST_YEARS = 1000
 
 Changes = dict[str, dict[str, Any]]  # by fleet, then by key; a selectivity is a fleet's name or values at age
 Fault = Callable[[str, str], None]  # of the key and the cause
@@ -69,8 +69,9 @@ class Plan:
 
 def span(years: range | list[int]) -> str:
     """Years in words, such as "2021, 2025-2030"."""
-    starts = [year for year in years if year - 1 not in years]
-    ends = [year for year in years if year + 1 not in years]
+    among = set(years)
+    starts = [year for year in years if year - 1 not in among]
+    ends = [year for year in years if year + 1 not in among]
     return ", ".join(f"{a}-{b}" if a < b else f"{a}" for a, b in zip(starts, ends, strict=True))
 
 

@@ -24,6 +24,7 @@ from bam_py.spec.fields import (
     Span,
     Text,
     Year,
+    is_by_year,
 )
 from bam_py.spec.stock_schema import refuse_unused
 
@@ -31,6 +32,7 @@ SCENARIO_FORMAT_VERSION = 1
 CURRENT, REFERENCE, REBUILD, CURRENT_F = "current", "reference", "rebuild", "current_f"
 ALL = "all"  # every fleet, where a fleet or a sector could be named
 LARGEST_F = 100
+MOST_YEARS, MOST_SCENARIOS = 1000, 10_000
 
 Units = Literal["weight", "numbers"]
 Amount = float | str | tuple[float, ...] | dict[int, float]  # the last two are by year
@@ -63,10 +65,6 @@ def spr_of(name: str) -> float:
     return float(name.removeprefix("F")) / 100
 
 
-def _is_by_year(value: Any) -> bool:
-    return isinstance(value, dict) and any(re.fullmatch("[0-9]{4}", str(key)) for key in value)
-
-
 def _amount(value: Any) -> Amount:
     if _is_number(value):
         return float(value)
@@ -74,7 +72,7 @@ def _amount(value: Any) -> Amount:
         return value
     if isinstance(value, list) and value and all(map(_is_number, value)):
         return tuple(map(float, value))
-    if _is_by_year(value) and all(str(year).isdecimal() and _is_number(one) for year, one in value.items()):
+    if is_by_year(value) and all(str(year).isdecimal() and _is_number(one) for year, one in value.items()):
         return {int(year): float(one) for year, one in value.items()}
     raise ValueError(
         f'should be a number, 0 or more, or "{CURRENT}", or numbers in a list or by year, '
@@ -98,7 +96,7 @@ def _by_name(one: Callable[[Any], Any]) -> Callable[[Any], dict[str, Any]]:
     """Reads a value for all fleets, or a table of values by fleet or sector."""
 
     def read(value: Any) -> dict[str, Any]:
-        if not value or not isinstance(value, dict) or _is_by_year(value):
+        if not value or not isinstance(value, dict) or is_by_year(value):
             return {ALL: one(value)}
         return {name: one(item) for name, item in value.items()}
 
@@ -340,7 +338,9 @@ class Conventions(Section):
 
 
 Rules = Annotated[
-    tuple[Rule, ...], BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+    tuple[Rule, ...],
+    Field(max_length=MOST_YEARS),  # each covers a year at least
+    BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
 ]
 
 
@@ -363,4 +363,4 @@ class Scenario(Section):
 class ScenarioFile(Section):
     format_version: Count = SCENARIO_FORMAT_VERSION
     defaults: Scenario = Field(default_factory=Scenario)
-    scenario: dict[Name, Scenario] = Field(min_length=1)
+    scenario: dict[Name, Scenario] = Field(min_length=1, max_length=MOST_SCENARIOS)

@@ -11,6 +11,7 @@ import numpy as np
 from bam_py.errors import InputError
 from bam_py.spec.assessment import Assessment, read_spec
 from bam_py.spec.documents import Document
+from bam_py.spec.fields import is_by_period
 from bam_py.spec.schema import MOST_YEARS, ModelFile
 
 MOST_YEARS_SHORT = 5
@@ -51,7 +52,7 @@ class Extension:
         for name, value in table.items():
             key = f"{within}{name}"
             rule = next((rule for pattern, rule in RULES.items() if _matches(key, pattern)), None)
-            if rule and (rule is not Extension.periods or _is_by_period(value)):
+            if rule and (rule is not Extension.periods or is_by_period(value)):
                 moved[name] = rule(self, f"{shown}{key}", value)
             else:
                 moved[name] = self.settings(value, shown, f"{key}.") if isinstance(value, dict) else value
@@ -185,10 +186,6 @@ def _matches(key: str, pattern: str) -> bool:
 
 def _is_year(value: Any) -> bool:
     return type(value) in (int, float)
-
-
-def _is_by_period(value: Any) -> bool:
-    return isinstance(value, dict) and bool(value) and all(name[:1].isdigit() for name in value)
 
 
 def _reaches(samples: Any, year: int) -> bool:

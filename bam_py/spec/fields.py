@@ -59,6 +59,16 @@ def is_text(value: Any) -> bool:
     return isinstance(value, str)
 
 
+def is_by_year(value: Any) -> bool:
+    """Whether it is a table with years for keys, and not names, which may start with a digit too."""
+    return isinstance(value, dict) and any(re.fullmatch("[0-9]{4}", str(key)) for key in value)
+
+
+def is_by_period(value: Any) -> bool:
+    """Whether it is a table of periods, and not of a parameter's keys."""
+    return isinstance(value, dict) and any(str(key)[:1].isdigit() for key in value)
+
+
 def _whole(value: Any) -> Any:
     """R sends 2030.0 for 2030."""
     return int(value) if isinstance(value, float) and value.is_integer() else value

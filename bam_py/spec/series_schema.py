@@ -1,7 +1,7 @@
 """The sections of the model file that describe selectivity, fleets, indices and compositions."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field
 
@@ -25,6 +25,7 @@ from bam_py.spec.fields import (
     Whole,
     Year,
     either,
+    is_by_period,
     is_text,
     rules,
 )
@@ -42,12 +43,8 @@ ShareAtAge = Annotated[
 ]
 
 
-def _is_by_period(value: Any) -> bool:
-    return isinstance(value, dict) and any(str(key)[:1].isdigit() for key in value)
-
-
 ParameterByPeriod = Annotated[
-    Parameter | dict[int, Parameter], either(_is_by_period, Periods[Parameter], Parameter)
+    Parameter | dict[int, Parameter], either(is_by_period, Periods[Parameter], Parameter)
 ]
 
 

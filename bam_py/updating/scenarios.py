@@ -12,6 +12,7 @@ from typing import Any
 
 from bam_py.spec.documents import Document
 from bam_py.spec.extension import FOLLOWS, Extension
+from bam_py.spec.fields import is_by_year
 
 RULE_KEYS, CATCH_KEYS = ("interim", "fishing"), ("landings", "discards")
 
@@ -40,19 +41,15 @@ def _is_number(value: Any) -> bool:
     return type(value) in (int, float)
 
 
-def _is_by_year(value: Any) -> bool:
-    return isinstance(value, dict) and any(len(key) == 4 and key.isdigit() for key in value)
-
-
 def _parts(amount: Any) -> Iterator[Any]:
     """An amount may be split by fleet or sector."""
-    yield from amount.values() if isinstance(amount, dict) and not _is_by_year(amount) else [amount]
+    yield from amount.values() if isinstance(amount, dict) and not is_by_year(amount) else [amount]
 
 
 def _states_dated_catch(rule: Document) -> bool:
     amounts = [part for key in CATCH_KEYS if key in rule for part in _parts(rule[key])]
     dated = _is_number((_span(rule) or [None])[0])
-    return any(_is_by_year(part) or (dated and not isinstance(part, str)) for part in amounts)
+    return any(is_by_year(part) or (dated and not isinstance(part, str)) for part in amounts)
 
 
 def _has_dated_catch(scenario: Document) -> bool:
@@ -163,7 +160,7 @@ class _Mover:
 
     def without_past_catches(self, key: str, table: Document, overtaken: int) -> Document:
         def trimmed(amount: Any) -> Any:
-            if _is_by_year(amount):
+            if is_by_year(amount):
                 return {
                     year: catch
                     for year, catch in amount.items()

@@ -137,11 +137,11 @@ def compositions(
     if len({region is None, landings is None, landings_unit is None}) > 1:
         problems.add("region", "weighting by region needs all of `region`, `landings` and `landings_unit`")
     if key_width is not None and not (weight_by_length and 0.01 <= key_width < 1e6):
-        problems.add("key_width", "is a width in mm, for weighting ages by lengths")
+        problems.add("key_width", "is a width from 0.01 to 1,000,000 mm, for weighting ages by lengths")
     if min_trips > 1 and trip is None:
         problems.add("min_trips", "needs `trip`")
     for option, value in {"min_trips": min_trips, "min_aged": min_aged, "min_measured": min_measured}.items():
-        if value < 1:
+        if not value >= 1:
             problems.add(option, "must be at least 1")
     problems.raise_any()
     in_weight = (

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bam_py.errors import InputError
-from bam_py.formulas.mortality import ESTIMATORS, MID_YEAR, WEIGHT_SHAPES
+from bam_py.formulas.mortality import ESTIMATORS, MID_YEAR, OLDEST_AGE, WEIGHT_SHAPES
 from bam_py.io.results.folders import read_csv
 from bam_py.lifehistory._growth.curve import clock_offset
 from bam_py.lifehistory._mortality import sizes
@@ -40,11 +40,12 @@ class Longevity(NamedTuple):
         if max_age is None or not 0 < max_age < np.inf:
             raise InputError("max_age", "the longevity regression needs it, as a number above 0")
         if max_age_range and not (
-            0 < max_age_range[0] <= max_age <= max_age_range[1] and np.ptp(max_age_range)
+            0 < max_age_range[0] <= max_age <= max_age_range[1] <= OLDEST_AGE and np.ptp(max_age_range)
         ):
-            raise InputError(
-                "max_age_range", f"must run from below the maximum age, {max_age:g}, to above it"
+            cause = (
+                f"must run from below the maximum age, {max_age:g}, to above it, and to {OLDEST_AGE} at most"
             )
+            raise InputError("max_age_range", cause)
         if not fitted["youngest"] <= max_age <= fitted["oldest"]:
             notes.append(
                 f"WARNING: a maximum age of {max_age:g} lies outside those of the longevity regression."

@@ -48,9 +48,8 @@ class Wanted(NamedTuple):
         if last is None:
             raise InputError("last_age", "give the model's last age, to have a value for each age")
         if not 0 <= first <= last <= OLDEST_AGE:
-            raise InputError(
-                "first_age", f"ages must rise from 0 to at most {OLDEST_AGE}, not {first} to {last:g}"
-            )
+            cause = f"ages must rise from 0 to at most {OLDEST_AGE}, not {first} to {last:g}"
+            raise InputError("first_age" if last <= OLDEST_AGE else "last_age", cause)
         return np.arange(int(first), int(last) + 1)
 
     @property
