@@ -4,7 +4,7 @@ import math
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from bam_py.progress import Progress
 
@@ -46,17 +46,26 @@ def format_cell(value: object, digits: int = 4) -> str:
 
 
 def show_table(table: "pd.DataFrame", title: str | None = None, digits: int = 4) -> None:
+    """Print a table, in parts if the terminal is too narrow, since half of a number reads as another one."""
     from rich import box
     from rich.table import Table
 
-    shown = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
-    for name, column in table.items():
-        shown.add_column(
-            str(name), justify="right" if column.dtype.kind in "fiu" else "left", overflow="fold"
-        )
-    for row in table.itertuples(index=False):
-        shown.add_row(*(format_cell(value, digits) for value in row))
-    _console().print(shown)
+    from bam_py.cli.table_layout import Column, laid_out
+
+    columns = [
+        Column(str(name), [format_cell(value, digits) for value in values], values.dtype.kind in "fiu")
+        for name, values in table.items()
+    ]
+    console = _console()
+    for part in laid_out(columns, console.width):
+        shown = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
+        for column, width in part:
+            justify: Literal["left", "right"] = "right" if column.numeric else "left"
+            shown.add_column(column.heading, justify=justify, overflow="fold", max_width=width)
+        for row in zip(*(column.cells for column, _ in part), strict=True):
+            shown.add_row(*row)
+        console.print(shown)
+        title = None
 
 
 @contextmanager

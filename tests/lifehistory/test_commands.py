@@ -8,7 +8,8 @@ import pytest
 from pytest import approx
 
 from bam_py import lifehistory as lh
-from bam_py.cli.life_history import ageing, rates, reproduction, samples, shared, sizes
+from bam_py.cli import console
+from bam_py.cli.life_history import ageing, rates, reproduction, samples, sizes
 from bam_py.io.results.folders import read_csv, read_summary
 from bam_py.spec.age_tables import read_ageing_error
 from bam_py.spec.stock_schema import Growth, Mortality, Weight
@@ -105,7 +106,7 @@ def test_users_text_stays_text(cli, fish, tmp_path):
 
 
 def test_a_wide_table_is_printed_in_parts_with_whole_numbers(cli, monkeypatch):
-    monkeypatch.setattr(shared, "WIDTH_WHEN_PIPED", 60)
+    monkeypatch.setattr(console, "WIDTH_WHEN_PIPED", 60)
     growth = ("--linf", 900, "--length-unit", "mm", "--k", 0.2, "--t0", -0.4, "--last-age", 2)
     printed = cli("life-history", "mortality", *growth, "--m", 0.123456, "--reference-age", 1)[1]
     at_age = printed[printed.index("M at age") : printed.index("Survivorship")]

@@ -1,8 +1,6 @@
 """The options that the life-history commands share, and running one of them."""
 
 import re
-import shutil
-import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
-from bam_py.cli.console import EXIT_NOT_CONVERGED, WIDTH_WHEN_PIPED, format_cell, say, show_table
+from bam_py.cli.console import EXIT_NOT_CONVERGED, format_cell, say, show_table
 from bam_py.errors import InputError, Problem
 
 if TYPE_CHECKING:
@@ -121,19 +119,10 @@ def run(name: str, options: dict[str, Any], **parsed: Any) -> None:
 
 
 def _show(table: "pd.DataFrame") -> None:
-    """Print a table without the columns that say nothing, and in parts if it is wider than the terminal."""
+    """Print a table without the columns that say nothing."""
     cells = table.astype(object).where(table.notna(), None).map(lambda value: format_cell(value, DIGITS))
     idle = [key for key in cells if set(cells[key]) <= ({"", "all"} if key == "group" else {""})]
     table = table.drop(columns=idle).astype(
         {key: float for key in table if table[key].dtype == "Int64" and key not in idle}
     )
-    width = {key: 3 + max([len(key), *map(len, cells[key])]) for key in table}
-    room = shutil.get_terminal_size().columns if sys.stdout.isatty() else WIDTH_WHEN_PIPED
-    labels = [key for index, key in enumerate(table.columns[:2]) if not index or table[key].dtype.kind != "f"]
-    parts = [list(labels)]
-    for key in table.columns[len(labels) :]:
-        if parts[-1] != labels and sum(map(width.__getitem__, [*parts[-1], key])) > room:
-            parts.append(list(labels))
-        parts[-1].append(key)
-    for part in parts:
-        show_table(table[part], digits=DIGITS)
+    show_table(table, digits=DIGITS)
