@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -98,6 +100,21 @@ def test_the_command(cli, small_folder, tmp_path):
     assert cli("diagnose", small_folder, "--out", tmp_path / "a")[0] == 2
     helped = cli("diagnose", "--help")[1]
     assert all(name in helped for name in DIAGNOSTICS)
+
+
+def test_the_summary_fits_100_columns(cli, result, monkeypatch, tmp_path):
+    series = "composition." + "general_recreational_" * 6 + "ages"
+    table = result.diagnostics.assign(series=series, reason=result.diagnostics["reason"] + f" See {series}.")
+    table["verdict"] = np.resize(["fail", "warn", "pass"], len(table))
+    long = "The ages of the general recreational fleet are missed year after year. " * 4
+    summary = result.summary | {"name": long, "findings": [long, series], "warnings": [long]}
+    alarming = SimpleNamespace(diagnostics=table, summary=summary, converged=True)
+    monkeypatch.setattr(bam_py, "diagnose", lambda *_, **__: alarming)
+    monkeypatch.chdir(tmp_path)
+    status, printed, warned = cli("diagnose", "example")
+    assert status == 0 and max(map(len, (printed + warned).splitlines())) <= 100
+    alarms = (table["verdict"] != "pass").sum()
+    assert "".join(printed.split()).count(series) == 2 * alarms + 1
 
 
 def test_a_base_that_did_not_converge_is_written_and_marked(cli, small_folder, tmp_path):
