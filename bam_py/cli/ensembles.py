@@ -17,6 +17,7 @@ from bam_py.cli.options import (
     SetOption,
     WorkersOption,
     changes,
+    stored_study_file,
     usual_destination,
 )
 
@@ -69,6 +70,8 @@ def ensemble(
             progress=tell,
         )
     _show(result)
+    if draws is None and (reminder := stored_study_file(model, "ensemble.toml", "--draws")):
+        say(reminder)
     say(f'Results are in {out}. To project them: bam-py project "{out}"')
     if not result.converged:
         raise typer.Exit(EXIT_NOT_CONVERGED)
@@ -86,14 +89,17 @@ def saying_how_to_resume() -> Iterator[None]:
 
 def _show(result: "Ensemble") -> None:
     from bam_py.fits.summary import HEADLINE_QUANTITIES, quantity_labels
+    from bam_py.spec.observations import DATA_OF_SECTION
 
     summary = result.summary
     show_title(summary["name"], summary["simulated"])
     say(f"Drawn: {summary['drawn']}.")
-    say(
-        f"Kept {summary['kept']} of {summary['n']} members, {summary['kinks']} of them on a kink.",
-        style="green" if result.converged else "bold red",
-    )
+    if set(summary["drawn"].split(", ")) <= set(DATA_OF_SECTION.values()):
+        say("Only the data were drawn, so the probabilities take M and every other fixed input as exact.")
+    kept = f"Kept {summary['kept']} of {summary['n']} members."
+    if summary["kinks"]:
+        kept += f" In {summary['kinks']}, two ages tie for a selectivity curve's peak (a kink)."
+    say(kept, style="green" if result.converged else "bold red")
     if len(result.rejections):
         show_table(result.rejections[["reason", "members"]].head(MOST_REASONS_SHOWN), "Commonest rejections")
     for warning in summary["warnings"]:

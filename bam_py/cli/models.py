@@ -38,7 +38,10 @@ def init(
     model = bam_py.init(name, folder, source=source, download=download)
     show_title(model.settings.name, model.settings.simulated)
     if model.unobserved:
-        say(f"Wrote {folder}. To be fitted it needs its compositions: use --download or --from.")
+        say(
+            f"Wrote {folder}, which can be evaluated but lacks the compositions for a fit. To get them: "
+            f"bam-py init {name} NEW_FOLDER --download (or --from bam.rdat)"
+        )
     else:
         say(f'Wrote {folder}. Next: bam-py fit "{folder}"')
 

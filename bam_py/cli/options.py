@@ -47,6 +47,18 @@ def changes(assignments: list[str] | None) -> dict[str, Any]:
     return parse_assignments(assignments or [])
 
 
+def stored_study_file(model: str, name: str, flag: str) -> str | None:
+    """A reminder, if `model` is a result, that edits to the user's own runs/ have not reached it."""
+    from bam_py.io.results.folders import SUMMARY
+
+    if not (Path(model) / SUMMARY).is_file():
+        return None
+    return (
+        f"This used runs/{name} as it was when {model} was made. "
+        f"If you have written or edited that file since, name it with {flag}."
+    )
+
+
 def destination(out: Path | None, model: str | Path, command: str) -> Path:
     """`out`, or else a name in results/ that is not yet taken."""
     from bam_py.io.atomic import free_name

@@ -16,6 +16,7 @@ from bam_py.cli.options import (
     WorkersOption,
     changes,
     destination,
+    stored_study_file,
 )
 from bam_py.errors import InputError
 
@@ -30,7 +31,7 @@ BaseArgument = Annotated[
 ]
 MOST_WARNINGS_SHOWN = 12
 MOST_COMPONENTS_SHOWN = 8
-STATUS = ["f_ratio", "ssb_ratio"]
+STATUS = ["f_ratio", "ssb_ratio", "msst_ratio"]
 
 
 def sensitivity(
@@ -60,12 +61,16 @@ def sensitivity(
     result, out = _run("sensitivity", *common, runs=runs, only=_split(only), peels=peels)
     columns = ["run", "label", "converged", "objective", "f_ref", "ssb_ref", "landings_ref", *STATUS, "r0"]
     table = result.sensitivities
+    if table["label"].equals(table["run"]):
+        columns.remove("label")
     for label, quantity in (("reference", "f_ref"), ("ssb_unit", "ssb_ref"), ("catch_unit", "landings_ref")):
         if table[label].nunique() > 1:
             columns.insert(columns.index(quantity) + 1, label)
     _show(table[columns])
     if compared := list(table.filter(regex="aic|^rho_|^peels$")):
         _show(table[["run", "objective", *compared]], digits=6)
+    if runs is None and (reminder := stored_study_file(model, "sensitivities.toml", "--runs")):
+        say(reminder)
     finish(result, out)
 
 

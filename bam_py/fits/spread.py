@@ -103,10 +103,12 @@ def spread_table(labels: pd.DataFrame, estimates: list[np.ndarray], values: list
     """Each of `values` is [member] or [member, year]."""
     by_member = pd.DataFrame(np.column_stack(values))
     quantiles = by_member.quantile([0.5, *(percent / 100 for percent in PERCENTILES.values())]).to_numpy()
-    return labels.reset_index(drop=True).assign(
+    return labels.reset_index(
+        drop=True
+    ).assign(
         estimate=np.hstack(estimates),
         median=quantiles[0],
-        se=by_member.std().to_numpy(),
+        se=(by_member - quantiles[0]).std().to_numpy(),  # centred, so that a constant has exactly 0
         **dict(zip(PERCENTILES, quantiles[1:], strict=True)),
         members=by_member.count().to_numpy(),
     )

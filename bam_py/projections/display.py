@@ -152,6 +152,7 @@ def decision_grid(
 def printed_tables(tables: Tables, summary: ProjectionSummary) -> Iterator[tuple[str, pd.DataFrame]]:
     for scenario in tables["advice"]["scenario"].unique():
         caption = advice_caption(tables, summary, scenario)
+        caption = caption.removeprefix(f"{scenario}. ")  # the label, if it is only the name again
         yield f"Advice, {scenario}: {caption}", advice_table(tables, summary, scenario, PRINTED_YEARS)
     yield "The last year. F, SSB and catches are the base run's.", outcome_table(tables, summary)
     if len(tables["rebuilding"]):

@@ -38,6 +38,10 @@ def test_fitting_red_snapper_without_its_data_says_how_to_get_them_in_two_lines(
     assert not Path("results").exists()
 
 
+def test_a_copy_without_its_data_says_to_get_them_in_a_new_folder(cli):
+    assert "bam-py init sedar73 NEW_FOLDER --download" in cli("init", "sedar73", "snapper")[1]
+
+
 def test_init_check_simulate_and_set(cli):
     assert cli("init", "example", "my stock")[0] == 0
     assert cli("init", "example", "my stock")[0] == 2

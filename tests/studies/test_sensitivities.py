@@ -49,6 +49,16 @@ def one_run(fit, **run):
     return bam_py.sensitivity(fit, runs={"a": run}, workers=1)
 
 
+def test_the_command_shows_msst_and_says_when_it_uses_a_results_own_runs(cli, small_fit, tmp_path):
+    small_fit.save(tmp_path / "base")
+    write_runs(tmp_path / "base" / "model", "[run.high_m]\nset.mortality.scale = 1.2")
+    printed = cli("sensitivity", tmp_path / "base", "--out", tmp_path / "out", "--workers", 1)[1]
+    headings, base = (re.search(rf"^ {row} .*", printed, re.MULTILINE)[0].split() for row in ("run", "base"))
+    shown = dict(zip(headings, base, strict=True))
+    assert float(shown["msst_ratio"]) == pytest.approx(small_fit.summary["msst_ratio"], rel=1e-3)
+    assert "name it with --runs" in printed
+
+
 def test_a_set_of_runs_from_the_command_line(cli, small, small_folder, tmp_path):
     write_runs(small_folder, RUNS)
     index = pd.read_csv(small_folder / "indices.csv", comment="#")

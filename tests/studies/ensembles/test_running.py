@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import bam_py
+from bam_py.fits.spread import spread_table
 from bam_py.fits.summary import SUMMARY_KEYS
 from bam_py.studies.ensembles import ensemble as running
 from bam_py.studies.ensembles import journal, worker
@@ -233,6 +234,22 @@ def test_the_command_resumes_in_its_usual_folder(cli, small_folder, tmp_path, mo
         assert part in printed
     assert json.loads((tmp_path / "results/small-ensemble/summary.json").read_text())["kind"] == "ensemble"
     assert cli("ensemble", small_folder, "-n", 3, "--seed", 2)[0] == 2
+
+
+def test_the_command_says_what_was_not_drawn(cli, small_fit, tmp_path):
+    small_fit.save(tmp_path / "base")
+    (tmp_path / "m.toml").write_text("[natural_mortality]\nmultiplier = { mean = 1, sd = 0.05 }")
+    command = ("ensemble", tmp_path / "base", "-n", 3, "--workers", 1, "--out")
+    plain = cli(*command, tmp_path / "plain")[1]
+    drawn = cli(*command, tmp_path / "drawn", "--draws", tmp_path / "m.toml")[1]
+    for reminder in ("take M and every other fixed input as exact", "name it with --draws"):
+        assert reminder in plain and reminder not in drawn
+    assert "Kept 3 of 3 members." in drawn
+
+
+def test_an_input_that_no_member_varies_has_no_error():
+    table = spread_table(pd.DataFrame({"quantity": ["sigma_r"]}), [np.array(0.4)], [np.full(50, 0.4)])
+    assert table["se"].item() == 0
 
 
 def test_an_ensemble_with_no_member_kept_is_written_and_marked(cli, small, tmp_path, monkeypatch):
