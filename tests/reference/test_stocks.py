@@ -198,10 +198,14 @@ def test_the_docs_give_status_as_published_and_corrected(stock, fit_of):
         fit_of(stock), only="mended" if stock in OLDER else "corrected", workers=1
     ).tables["sensitivities"]
     assert runs["converged"].tolist() == [True, True]
-    cells = [f"{ratio:.2f}" for column in ("f_ratio", "msst_ratio") for ratio in runs[column]]
+    published, corrected = runs[["f_ratio", "msst_ratio"]].to_numpy()
     page = (Path(__file__).parents[2] / "docs/validation/stocks.md").read_text(encoding="utf-8")
-    unmoved = all(runs[column].max() - runs[column].min() < 0.01 for column in ("f_ratio", "msst_ratio"))
-    assert unmoved or f"| `{stock}` | {' | '.join(cells)} |" in page.replace("**", "")
+    rows = [
+        line.split("|") for line in page.replace("**", "").splitlines() if line.startswith(f"| `{stock}` |")
+    ]
+    assert [float(rows[0][6]), float(rows[0][8])] == pytest.approx(published, abs=0.001)
+    if abs(corrected - published).max() >= 0.01:
+        assert [cell.strip() for cell in rows[1][2:4]] == [f"{ratio:.2f}" for ratio in corrected]
 
 
 @pytest.mark.slow
