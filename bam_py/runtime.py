@@ -2,11 +2,18 @@
 
 import os
 
-# Compile the loop over years as one routine, not as a dozen calls a year. XLA takes this option only from
-# the environment, and ignores it if it does not know it.
+# XLA takes these options only from the environment, and ignores any that it does not know.
 if "xla_backend_extra_options" not in os.environ.get("XLA_FLAGS", ""):
-    _WHOLE_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
-    os.environ["XLA_FLAGS"] = f"{os.environ.get('XLA_FLAGS', '')} {_WHOLE_LOOPS}".strip()
+    _FOR_SMALL_ARRAYS = (
+        "xla_cpu_small_while_loop_byte_threshold=1000000",  # the loop over years is one routine
+        "xla_force_enable_experimental_llvm_ir_gemm=1",  # matrix products can be part of a routine
+        # The rest make less code, which is quicker to compile and hardly slower to run.
+        "xla_llvm_ir_gemm_tile_size=4:2:1*vectwidth",
+        "xla_cpu_disable_loop_unrolling=1",
+        "xla_cpu_disable_tiled_emitter=1",
+    )
+    _FLAG = f"--xla_backend_extra_options={','.join(_FOR_SMALL_ARRAYS)}"
+    os.environ["XLA_FLAGS"] = f"{os.environ.get('XLA_FLAGS', '')} {_FLAG}".strip()
 
 import jax
 

@@ -47,6 +47,8 @@ class Layout:
 
     def with_parameters(self, parameters: ParameterTable) -> "Layout":
         """The same model with other starts, or other parameters held."""
+        # The inputs may spare a fixed parameter its gradient.
+        assert not (parameters.estimated & ~self.parameters.estimated).any()
         return replace(self, parameters=parameters)
 
     def inputs_without(self, *components: str) -> Inputs:

@@ -82,7 +82,7 @@ class SizeRows:
         if self._curves:
             linf, k, t0 = (slots(self._curves, key) for key in CURVE_PARAMETERS)
             timing = np.array([[spec.growth[name].timing] for name in self._curves])
-            curves = inputs.GrowthCurves(linf, k, t0, timing)
+            curves = inputs.GrowthCurves(linf, k, t0, timing, bool(table.estimated[[linf, k, t0]].any()))
         chosen = np.array([[float(spec.growth[name].weight_from_bins)] for name in self.length_owners])
         if chosen.any() and (bins := spec.length_bins):
             binned = inputs.BinnedWeight(chosen, lower_edges(bins), np.array(bins.midpoints))

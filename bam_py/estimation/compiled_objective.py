@@ -58,6 +58,7 @@ class CompiledObjective:
             progress,
             self._agrees,
             self.rechecked,
+            as_routines=True,
         )
 
     @staticmethod

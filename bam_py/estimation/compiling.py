@@ -37,7 +37,14 @@ COMPILER_OPTIONS: dict[str, Any] = {
     "xla_disable_hlo_passes": "tree_reduction_rewriter",
 }
 # The layers that JAX traces. They import no later one.
-TRACED_SOURCE = ("formulas/", "model/", "estimation/compiling.py", "estimation/packing.py", "runtime.py")
+TRACED_SOURCE = (
+    "formulas/",
+    "model/",
+    "estimation/compiling.py",
+    "estimation/packing.py",
+    "estimation/routines.py",
+    "runtime.py",
+)
 _DIGEST_BYTES = 32
 
 _in_memory: dict[str, Callable[..., Any]] = {}
@@ -50,12 +57,13 @@ def compiled(
     progress: Progress = silent,
     agrees: Callable[[Callable[..., Any]], bool] = lambda executable: True,
     recheck: bool = False,
+    as_routines: bool = False,
 ) -> Callable[..., Any]:
     """`function`, compiled for arrays shaped like `arguments`.
 
     `identity` must tell it apart from any other that its own file and the model's source could make.
     `agrees` tests newly loaded or compiled code against NumPy. With `recheck` it also tests code that is
-    in memory, which a notebook's autoreload would leave behind.
+    in memory, which a notebook's autoreload would leave behind. For `as_routines`, see `in_routines`.
     """
     require_float64()
     identity += repr([(argument.shape, argument.dtype) for argument in arguments])
@@ -64,7 +72,9 @@ def compiled(
         executable = _load(file) if file else None
         if executable is None or not agrees(executable):
             progress("Compiling the model")
-            executable = compile_now(function, arguments)
+            executable = _compile_as_routines(function, arguments) if as_routines else None
+            if executable is None or not agrees(executable):
+                executable = compile_now(function, arguments)
             if not agrees(executable):
                 cause = (
                     "the compiled model and NumPy give different numbers, so nothing was fitted. Restart "
@@ -91,6 +101,15 @@ def _cache_file(identity: str, function: Callable[..., Any]) -> Path | None:
         / "compiled"
         / hashlib.sha256((digest + _environment() + identity).encode()).hexdigest()
     )
+
+
+def _compile_as_routines(function: Callable[..., Any], arguments: Sequence[Any]) -> Any:
+    """None if this JAX cannot. It leans on parts that may change, and without it a fit is only slower."""
+    with suppress(Exception):
+        from bam_py.estimation.routines import in_routines
+
+        return compile_now(in_routines(function), arguments)
+    return None
 
 
 def compile_now(function: Callable[..., Any], arguments: Sequence[Any]) -> Any:

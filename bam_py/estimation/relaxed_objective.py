@@ -17,7 +17,6 @@ from typing import Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.experimental.xla_metadata import set_xla_metadata
 
 from bam_py.estimation.compiled_objective import CompiledObjective, value_and_gradient
 from bam_py.estimation.packing import unpack
@@ -31,7 +30,7 @@ from bam_py.model.prediction import predict
 def _relaxed(values: Array, inputs: Inputs, peaks: Array, relaxation: Array) -> tuple[Array, Array]:
     """The value, and r. `relaxation` holds the floor on the SDs, and then λ."""
     xp, data, catches = namespace(values), inputs.catch_and_indices, inputs.fishing.log_f.size
-    sd = xp.maximum(data.sd, relaxation[0] * (np.arange(len(data.sd)) < catches))
+    sd = xp.maximum(data.sd, relaxation[0] * (xp.arange(len(data.sd)) < catches))
     prediction = predict(values, inputs, peaks)
     ratios = -lognormal.residual(data.observed, prediction.catch_and_indices, 1.0, data.offset)[:catches]
     total = weighted_total(values, inputs._replace(catch_and_indices=data._replace(sd=sd)), prediction)
@@ -39,25 +38,18 @@ def _relaxed(values: Array, inputs: Inputs, peaks: Array, relaxation: Array) -> 
 
 
 class RelaxedObjective(CompiledObjective):
-    """It is the objective itself until it is `relaxed`. In place of the state, it gives r for each catch.
-
-    XLA is asked to emit it as one routine, which takes longer to compile and less time to run.
-    """
+    """It is the objective itself until it is `relaxed`. In place of the state, it gives r for each catch."""
 
     rechecked = False
     _relaxation: np.ndarray | None = None
 
     @staticmethod
     def traced(structure: object) -> Callable[..., jax.Array]:
-        @jax.jit
-        def whole(joined: Array, peaks: Array, floats: Array, integers: Array) -> jax.Array:
+        def evaluate(joined: Array, peaks: Array, floats: Array, integers: Array) -> jax.Array:
             inputs = unpack(structure, floats, integers)
             values, relaxation = jnp.split(joined, [len(inputs.term_weights.priors)])
             (value, ratios), gradient = value_and_gradient(_relaxed, values, inputs, peaks, relaxation)
             return jnp.concatenate([value[None], gradient, ratios])
-
-        def evaluate(*arguments: Array) -> jax.Array:
-            return set_xla_metadata(whole(*arguments), xla_cpu_small_call="true", inlineable="false")
 
         return evaluate
 

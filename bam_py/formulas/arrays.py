@@ -36,6 +36,25 @@ def take(table: Array, rows: Array) -> Array:
     return xp.asarray(table).at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
+def running_sum(array: Array, inclusive: bool = True) -> Array:
+    """Along the last axis, up to each element or just short of it.
+
+    One small matrix product compiles far faster than a cumulative sum.
+    """
+    xp = namespace(array)
+    places = xp.arange(array.shape[-1])
+    return array @ (1.0 * (places[:, None] < places + inclusive))
+
+
+def held_fixed(array: Array) -> Array:
+    """The array, with no gradient found through it."""
+    if namespace(array) is np:
+        return array
+    from jax import lax
+
+    return cast(Array, lax.stop_gradient(array))
+
+
 def scan(
     step: Callable[[Carried, tuple[Array, ...]], tuple[Carried, Array]],
     state: Carried,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bam_py.formulas.arrays import Array, Values, namespace
+from bam_py.formulas.arrays import Array, Values, namespace, running_sum
 
 
 def survival(z: Array, part_of_year: Values = 1.0) -> Array:
@@ -29,9 +29,7 @@ def grow_older(survivors: Array, recruits: Array) -> Array:
 
 def numbers_per_recruit(z: Array) -> Array:
     """Equilibrium numbers at the start of the year, for one recruit."""
-    ages = z.shape[-1]
-    # One small matrix product compiles far faster than a cumulative sum.
-    reached = survival(z @ np.triu(np.ones((ages, ages)), 1))
+    ages, reached = z.shape[-1], survival(running_sum(z, inclusive=False))
     return reached / (1.0 - survival(z) * (np.arange(ages) == ages - 1))
 
 

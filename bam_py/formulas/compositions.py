@@ -81,13 +81,15 @@ class DirichletMultinomial(Likelihood):
         bins = self._bin_weights(sample, predicted, dispersion)
         # An empty bin adds nothing, and a harmless stand-in keeps it from adding rounding error.
         bins = xp.where(sample.observed > 0, bins, 1.0)
+        # As one long vector, since compiled loops over short rows are not vectorised.
         terms = elementwise(
             log_rising_factorial,
-            xp.concatenate([concentration, bins], axis=1),
-            xp.concatenate([sample.size, sample.size * sample.observed], axis=1),
+            xp.concatenate([concentration[:, 0], bins.ravel()]),
+            xp.concatenate([sample.size[:, 0], (sample.size * sample.observed).ravel()]),
             _digamma_difference,
         )
-        return terms @ np.r_[1.0, -np.ones(bins.shape[1])]
+        of_rows, of_bins = xp.split(terms, [len(bins)])
+        return of_rows - of_bins.reshape(bins.shape).sum(axis=1)
 
     def effective_size(self, size: Array, dispersion: Values) -> Array:
         theta = np.exp(dispersion)

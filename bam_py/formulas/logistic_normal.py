@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bam_py.formulas.arrays import Array, Values, namespace
+from bam_py.formulas.arrays import Array, Values, namespace, running_sum
 from bam_py.formulas.likelihood import Likelihood, Sample
 from bam_py.formulas.lognormal import HALF_LOG_TWO_PI
 from bam_py.formulas.recruitment import innovation_sd
@@ -126,7 +126,7 @@ class AdditiveLogisticNormal(Likelihood):
         """In each bin that holds fish, the predicted share that it stands for."""
         if not self.pooled:
             return predicted
-        xp, rank = namespace(seen, predicted), _count_up_to(seen)
+        xp, rank = namespace(seen, predicted), running_sum(seen)
         joins = xp.minimum(rank - seen + 1, rank[..., -1:])
         return (predicted[..., :, None] * (joins[..., :, None] == rank[..., None, :])).sum(axis=-2)
 
@@ -135,7 +135,7 @@ class AdditiveLogisticNormal(Likelihood):
     ) -> tuple[Array, Array, Array]:
         """[row, bin]: 1 where there is a log ratio, and its misfit and SD given the log ratios before it."""
         xp, seen = namespace(observed, predicted), 1.0 * (observed > EMPTY)
-        rank, (sd, rho) = _count_up_to(seen), self._parameters(size, dispersion)
+        rank, (sd, rho) = running_sum(seen), self._parameters(size, dispersion)
         reference = seen * (rank == rank[:, -1:])
         expected = xp.where(seen > 0, self._gathered(seen, predicted + EMPTY), 1.0)
         misfit = xp.log(xp.where(seen > 0, observed, 1.0)) - xp.log(expected)
@@ -152,7 +152,7 @@ class AdditiveLogisticNormal(Likelihood):
 
     def _of_log_ratios(self, predicted: Array, size: Array, dispersion: Values) -> Array:
         """[row, bin, bin]: their covariance, which is 0 for the last bin that has a share."""
-        (sd, rho), rank = self._parameters(size, dispersion), _count_up_to(1.0 * (predicted > 0))
+        (sd, rho), rank = self._parameters(size, dispersion), running_sum(1.0 * (predicted > 0))
         scale, bins = sd * (rank < rank[:, -1:]), np.arange(predicted.shape[1])
         return scale[:, :, None] * scale[:, None, :] * rho ** np.abs(bins - bins[:, None])
 
@@ -160,8 +160,3 @@ class AdditiveLogisticNormal(Likelihood):
         """[row, bin, bin]: of the shares, to first order."""
         slopes = predicted[:, :, None] * (np.eye(predicted.shape[1]) - predicted[:, None, :])
         return slopes @ self._of_log_ratios(predicted, size, dispersion) @ slopes.mT
-
-
-def _count_up_to(seen: Array) -> Array:
-    """How many bins up to and including each hold fish. A product compiles faster than a cumulative sum."""
-    return seen @ np.triu(np.ones((seen.shape[-1], seen.shape[-1])))

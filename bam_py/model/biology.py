@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from bam_py.formulas.arrays import Array, namespace, take
+from bam_py.formulas.arrays import Array, held_fixed, namespace, take
 from bam_py.formulas.growth import weight_at_length
 from bam_py.formulas.sizes import age_length_key, batch_fecundity, mid_year_length
 from bam_py.formulas.units import TONNES_PER_UNIT
@@ -50,7 +50,8 @@ def _lengths(values: Array, sizes: Sizes, ages: Array) -> Array:
     xp, parts = namespace(values), []
     if curves := sizes.curves:
         linf, k, t0 = (take(values, slots) for slots in (curves.linf, curves.k, curves.t0))
-        parts.append(mid_year_length(ages, linf, k, t0, curves.timing))
+        lengths = mid_year_length(ages, linf, k, t0, curves.timing)
+        parts.append(lengths if curves.estimated else held_fixed(lengths))
     if sizes.lengths is not None:
         parts.append(sizes.lengths)
     return xp.concatenate(parts) if parts else xp.zeros((0, len(ages)))

@@ -26,6 +26,7 @@ class GrowthCurves(NamedTuple):
     k: Annotated[Slots, "growth 1"]
     t0: Annotated[Slots, "growth 1"]
     timing: Annotated[Floats, "growth 1"]
+    estimated: bool  # whether any of the three is; if not, every weight and fecundity needs no gradient
 
 
 class BinnedWeight(NamedTuple):

@@ -111,10 +111,20 @@ def _as_shares(rows: Array) -> Array:
     return rows * (1 / namespace(rows).where(totals > 0, totals, 1.0))
 
 
+def _keyed_lengths(inputs: Inputs) -> slice:
+    """The rows of lengths that need an age-length key, which is dear: all, if any block picks its own."""
+    rows = [block.length_row for group in inputs.compositions for block in group.blocks]
+    curves = [row for row in rows if isinstance(row, int)]
+    if len(curves) < sum(row is not None for row in rows):
+        return slice(0, None)
+    return slice(min(curves), max(curves) + 1)
+
+
 def _compositions(sampled: Array, inputs: Inputs, life: LifeHistory) -> tuple[Array, ...]:
     xp, at_age = namespace(sampled), _as_shares(sampled)
     if inputs.length_edges is not None:
-        keys = age_length_key(life.lengths, life.length_cv, inputs.length_edges)
+        keyed = _keyed_lengths(inputs)
+        keys = age_length_key(life.lengths[keyed], life.length_cv[keyed], inputs.length_edges)
     groups, used = [], 0
     for group in inputs.compositions:
         rows = []
@@ -126,7 +136,7 @@ def _compositions(sampled: Array, inputs: Inputs, life: LifeHistory) -> tuple[Ar
             if block.length_row is None:
                 binned = shares @ block.to_bins
             elif isinstance(block.length_row, int):
-                binned = shares @ keys[block.length_row]
+                binned = shares @ keys[block.length_row - keyed.start]
             else:
                 binned = (shares[:, :, None] * take(keys, block.length_row)).sum(axis=1)
             rows.append(_as_shares(binned) if block.rescaled else binned)

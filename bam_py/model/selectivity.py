@@ -8,9 +8,7 @@ A row of zeros leaves the choice to the values.
 
 from typing import NamedTuple
 
-import numpy as np
-
-from bam_py.formulas.arrays import Array, logistic, namespace, take
+from bam_py.formulas.arrays import Array, logistic, namespace, running_sum, take
 from bam_py.formulas.selectivity import FORMS
 from bam_py.model.inputs import CurvesOfForm, SelectivityInputs
 
@@ -54,7 +52,7 @@ def selectivity_table(
     curves = xp.where(selectivity.is_set > 0, set_value, curves)
 
     if selectivity.flattened is not None:
-        from_peak = take(at_peak, selectivity.flattened) @ np.triu(np.ones((len(ages), len(ages))))
+        from_peak = running_sum(take(at_peak, selectivity.flattened))
         domed = take(curves, selectivity.flattened)
         curves = xp.concatenate([curves, domed + from_peak * (1 - domed)])
     if selectivity.envelopes is not None:

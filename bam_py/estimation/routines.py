@@ -1,0 +1,94 @@
+"""Has XLA compile a function of many small arrays as a few routines.
+
+By itself XLA makes some 300 kernels of a model's gradient, and calling them takes a third of the time. One
+routine would run as quickly as a few, but could be compiled on only one core.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import groupby
+
+import jax
+from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend import core
+from jax.interpreters.partial_eval import dce_jaxpr
+
+ROUTINES = 4
+
+Known = dict[core.Var, jax.Array]
+
+
+def in_routines(function: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
+    """The same function, of arrays and giving one array."""
+
+    def evaluate(*arguments: jax.Array) -> jax.Array:
+        traced = jax.make_jaxpr(function)(*arguments)
+        program = dce_jaxpr(traced.jaxpr, [True], instantiate=True)[0]
+        known = dict(zip([*program.constvars, *program.invars], [*traced.consts, *arguments], strict=True))
+        length = -(-len(program.eqns) // ROUTINES)
+        for start in range(0, len(program.eqns), length):
+            steps, later = program.eqns[start : start + length], program.eqns[start + length :]
+            needed = {*_read_by(later), *program.outvars}
+            wanted = [name for name in _written_by(steps) if name in needed]
+            given = _read_by(steps)
+            first, *others = jax.jit(partial(_routine, program, steps, wanted))(
+                [known[name] for name in given]
+            )
+            # The mark goes on the call that gives this array.
+            first = set_xla_metadata(first, xla_cpu_small_call="true", inlineable="false")
+            known.update(zip(wanted, [first, *others], strict=True))
+        return known[program.outvars[0]]
+
+    return evaluate
+
+
+def _routine(
+    program: core.Jaxpr, steps: Sequence[core.JaxprEqn], wanted: list[core.Var], given: list[jax.Array]
+) -> list[jax.Array]:
+    known: Known = dict(zip(_read_by(steps), given, strict=True))
+    for are_products, group in groupby(steps, _is_product):
+        if are_products:
+            for step in group:
+                known[step.outvars[0]] = _plain_product(step, known)
+        else:
+            known |= _run(program, list(group), known)
+    return [known[name] for name in wanted]
+
+
+def _run(program: core.Jaxpr, steps: list[core.JaxprEqn], known: Known) -> Known:
+    read, written = _read_by(steps), _written_by(steps)
+    unnamed = program.debug_info._replace(arg_names=None, result_paths=None)
+    part = core.ClosedJaxpr(core.Jaxpr([], read, written, steps, debug_info=unnamed), [])
+    return dict(zip(written, core.jaxpr_as_fun(part)(*(known[name] for name in read)), strict=True))
+
+
+def _is_product(step: core.JaxprEqn) -> bool:
+    """Of vectors or matrices, as `@` and its gradient make."""
+    if step.primitive.name != "dot_general":
+        return False
+    (summed, _), (batched, _) = step.params["dimension_numbers"]
+    plain = all(isinstance(name, core.Var) and name.aval.ndim <= 2 for name in step.invars)
+    return plain and len(summed) == 1 and not batched
+
+
+def _plain_product(step: core.JaxprEqn, known: Known) -> jax.Array:
+    """XLA leaves a product with a transposed matrix to a library, which a routine cannot call."""
+    ((left_axis,), (right_axis,)), _ = step.params["dimension_numbers"]
+    left, right = (known[name] for name in step.invars)
+    apart = jax.lax.optimization_barrier  # or XLA would fold the transposing back in
+    left = apart(left if left_axis == left.ndim - 1 else left.T)
+    right = apart(right if right_axis == 0 else right.T)
+    if right.ndim == 1:
+        return (left * right).sum(axis=-1)
+    return (left[:, None] * right).sum(axis=0) if left.ndim == 1 else apart(left @ right)
+
+
+def _read_by(steps: Sequence[core.JaxprEqn]) -> list[core.Var]:
+    """What they need from earlier steps."""
+    own = set(_written_by(steps))
+    read = (name for step in steps for name in step.invars if isinstance(name, core.Var))
+    return list(dict.fromkeys(name for name in read if name not in own))
+
+
+def _written_by(steps: Sequence[core.JaxprEqn]) -> list[core.Var]:
+    return [name for step in steps for name in step.outvars if type(name) is core.Var]
