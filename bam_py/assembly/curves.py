@@ -53,8 +53,10 @@ class CurveTable:
 
     def positions(self, periods: dict[int, str], years: np.ndarray) -> np.ndarray:
         """The row that a series with these curves uses in each of `years`."""
-        names = by_year({first: self._original(name) for first, name in periods.items()}, years).tolist()
-        find = self._position.get
+        originals = {first: self._original(name) for first, name in periods.items()}
+        if not any(map(self._varying_years, originals.values())):
+            return by_year({first: self._position[name, None] for first, name in originals.items()}, years)
+        names, find = by_year(originals, years).tolist(), self._position.get
         return np.array(
             [find((name, year), find((name, None))) for name, year in zip(names, years.tolist(), strict=True)]
         )

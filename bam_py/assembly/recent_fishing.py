@@ -84,7 +84,9 @@ def _zero_catches(assessment: Assessment) -> np.ndarray:
     fleets, years = assessment.settings.fleet, assessment.settings.all_years
     owners = np.array([fleet.f_of or name for name, fleet in fleets.items()])
     tables = [assessment.data.removals[name] for name in fleets]
-    zero = np.array([np.isin(years, rows.years[rows.values == 0]) for rows in tables])
+    zero = np.zeros((len(tables), len(years)), dtype=bool)
+    for row, rows in zip(zero, tables, strict=True):
+        row[rows.years[rows.values == 0] - years[0]] = True
     return np.array([zero[owners == owner].all(axis=0) for owner in owners])
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
+from functools import lru_cache
 from threading import Lock
 from typing import Any, Self
 
@@ -19,6 +20,7 @@ from bam_py.model.prediction import predict
 from bam_py.model.selectivity import selectivity_table
 from bam_py.model.state import flatten_state, stock_state
 from bam_py.progress import Progress, silent
+from bam_py.runtime import require_float64
 
 SAME_NUMBER = 1e-7  # compiled code and NumPy usually agree to 1e-13
 _COUNTING = Lock()
@@ -38,6 +40,17 @@ def value_and_gradient(
         return jax.value_and_grad(function, has_aux=True)(*arguments)
 
 
+def _recurring(array: np.ndarray) -> jax.Array:
+    """Handing JAX an array takes as long as a gradient, and most refits hand it the same few."""
+    require_float64()
+    return _on_device(array.tobytes(), array.dtype, array.shape)
+
+
+@lru_cache(maxsize=64)
+def _on_device(content: bytes, kind: np.dtype, shape: tuple[int, ...]) -> jax.Array:
+    return jax.device_put(np.frombuffer(content, kind).reshape(shape))
+
+
 class CompiledObjective:
     """`x` is the free part of the parameter vector. The rest keeps the values given here."""
 
@@ -49,7 +62,7 @@ class CompiledObjective:
         self.choices = layout.curves.choices
         self.peaks = np.zeros((len(self.choices), len(layout.spec.all_ages)))
         self._calls = [0]  # shared with the copies
-        self._device_peaks = jax.device_put(self.peaks)
+        self._device_peaks = _recurring(self.peaks)
         structure = self._bind(layout.inputs)
         self._function = compiled(
             f"{type(self).__name__} {structure!r}",
@@ -98,7 +111,7 @@ class CompiledObjective:
 
     def _bind(self, inputs: Inputs) -> Any:
         structure, floats, integers = pack(inputs)
-        self._data = (jax.device_put(floats), jax.device_put(integers))
+        self._data = (jax.device_put(floats), _recurring(integers))
         return structure
 
     @property
@@ -148,7 +161,7 @@ class CompiledObjective:
     def with_peaks(self, peaks: np.ndarray) -> Self:
         """The smooth piece on which these choices are made; see `bam_py.model.selectivity`."""
         other = copy(self)
-        other.peaks, other._device_peaks = peaks.copy(), jax.device_put(peaks.copy())
+        other.peaks, other._device_peaks = peaks.copy(), _recurring(peaks)
         return other
 
     def smooth_at(self, x: np.ndarray) -> Self:

@@ -27,9 +27,14 @@ class Box(NamedTuple):
     def blocks(self, x: np.ndarray, direction: np.ndarray) -> np.ndarray:
         return ((x <= self.lower) & (direction < 0)) | ((x >= self.upper) & (direction > 0))
 
+    def touches(self, x: np.ndarray) -> bool:
+        return bool(np.count_nonzero(x <= self.lower) or np.count_nonzero(x >= self.upper))
+
     def max_gradient(self, x: np.ndarray, gradient: np.ndarray) -> float:
         """The largest component, leaving out those that only push against a bound."""
-        return float(np.abs(np.where(self.blocks(x, -gradient), 0.0, gradient)).max(initial=0.0))
+        if self.touches(x):
+            gradient = np.where(self.blocks(x, -gradient), 0.0, gradient)
+        return float(np.abs(gradient).max(initial=0.0))
 
 
 class Point(NamedTuple):
@@ -108,6 +113,8 @@ def _finite(point: Point) -> bool:
 
 def _direction(point: Point, scaled: np.ndarray, box: Box, inverse: InverseHessian) -> np.ndarray:
     """The quasi-Newton step, with the parameters that press on a bound held there."""
+    if not box.touches(point.x):
+        return -scaled
     direction, held = -scaled, box.blocks(point.x, -point.gradient)
     while True:
         if held.any():

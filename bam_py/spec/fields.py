@@ -155,5 +155,5 @@ Periods = Annotated[dict[int, T], BeforeValidator(_by_first_year), Field(min_len
 
 def by_year(periods: Mapping[int, Any], years: Any) -> np.ndarray:
     """The value in force in each of `years`. The first period also covers the years before it."""
-    position = np.searchsorted(list(periods), years, side="right") - 1
-    return np.array(list(periods.values()))[np.maximum(position, 0)]
+    changes = np.array(list(periods)[1:], dtype=int)
+    return np.array(list(periods.values()))[changes.searchsorted(years, side="right")]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from statistics import median_low
 from typing import NamedTuple
 
@@ -33,6 +34,7 @@ class Grid(NamedTuple):
         return self.name if line is None else f"{self.name}, {self.unit} {line}"
 
 
+@lru_cache(maxsize=4096)
 def header_key(name: str) -> str:
     return re.sub(r"[\s_]+", "_", name.strip().casefold())
 
