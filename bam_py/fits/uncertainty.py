@@ -37,6 +37,18 @@ def along_hidden_error(solution: Solution, hidden: np.ndarray) -> Solution:
     return Solution(uncentred(solution.layout), centred(solution.layout, solution.values) + STEP * hidden)
 
 
+def moved_states(solution: Solution, uncertainty: Uncertainty) -> np.ndarray:
+    """[direction, flattened StockState]: moved by STEP along each independent direction of the covariance."""
+    directions = STEP * np.linalg.cholesky(uncertainty.covariance).T
+    if uncertainty.state_slopes is not None:
+        return flatten_state(solution.state) + directions @ uncertainty.state_slopes
+    moves = np.zeros((len(directions), len(solution.values)))
+    moves[:, uncertainty.slots] = directions
+    return np.array(
+        [flatten_state(Solution(solution.layout, solution.values + move).state) for move in moves]
+    )
+
+
 def derived_errors(solution: Solution, uncertainty: Uncertainty | None) -> DerivedErrors:
     """Moves the state a little along each independent direction of error, and sums the squared effects.
 
@@ -45,9 +57,7 @@ def derived_errors(solution: Solution, uncertainty: Uncertainty | None) -> Deriv
     if uncertainty is None or uncertainty.state_slopes is None or not len(uncertainty.slots):
         return DerivedErrors({}, {}, {})
     spec = solution.layout.spec
-    directions = np.linalg.cholesky(uncertainty.covariance).T @ uncertainty.state_slopes
-    flat = flatten_state(solution.state)
-    rows = [flat, flat + STEP * directions]
+    rows = [flatten_state(solution.state), moved_states(solution, uncertainty)]
     if uncertainty.hidden is not None:
         moved = along_hidden_error(solution, uncertainty.hidden).state
         # The deviations are parameters, whose errors stay the Hessian's.

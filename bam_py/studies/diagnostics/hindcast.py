@@ -12,7 +12,7 @@ from bam_py.parallel.executors import Failure
 from bam_py.studies.diagnostics.hindcast_model import hindcast_layout
 from bam_py.studies.diagnostics.misfit import in_objective
 from bam_py.studies.diagnostics.runner import Runner
-from bam_py.studies.diagnostics.statistics import LEAST_NAIVE_ERROR, error_directions, mase, squares_p
+from bam_py.studies.diagnostics.statistics import LEAST_NAIVE_ERROR, log_index_variance, mase, squares_p
 from bam_py.studies.diagnostics.verdicts import WARN, Evidence, Findings, Row, counted, judged
 from bam_py.studies.study import note
 
@@ -60,7 +60,9 @@ def _predictions(base: Fit, cut: int) -> pd.DataFrame | Failure:
     fit = refit(base, hindcast_layout(base, cut))
     if not fit.converged:
         return Failure(note(fit))
-    variance = (error_directions(fit, _log_indices) ** 2).sum(axis=0) + _unforeseen_variance(fit, base)
+    variance = _unforeseen_variance(fit, base)
+    for row in np.flatnonzero(base.indices["year"] == cut + 1).tolist():
+        variance[row] += log_index_variance(fit, row)
     table = base.indices.assign(
         terminal_year=cut,
         predicted=fit.indices["predicted"],

@@ -7,6 +7,7 @@ import numpy as np
 from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.solution import Solution
 from bam_py.fits.uncertainty import STEP
+from bam_py.model.state import StockState
 from bam_py.studies.diagnostics.statistics import error_directions, normal_p
 from bam_py.studies.diagnostics.verdicts import WARN, Evidence, Findings, Row, counted, judged
 from bam_py.studies.retro import QUANTITIES, Retrospective
@@ -65,18 +66,15 @@ def _unestimated_directions(base: Fit, peel: Fit) -> np.ndarray:
         for _ in range(CATCH_ROUNDS):
             catches = Solution(layout, values.copy()).prediction.catch_and_indices[caught]
             values[log_f[caught]] -= np.log(catches / centre.prediction.catch_and_indices[caught])
-        return (_logarithms(Solution(layout, values)) - _logarithms(centre)) / STEP
+        return (_logarithms(Solution(layout, values).state) - _logarithms(centre.state)) / STEP
 
     directions = [direction(year) for year in _unestimated_years(base, peel)]
-    return np.reshape(directions, (len(directions), *_logarithms(centre).shape))
+    return np.reshape(directions, (len(directions), *_logarithms(centre.state).shape))
 
 
-def _logarithms(solution: Solution) -> np.ndarray:
+def _logarithms(state: StockState) -> np.ndarray:
     """[quantity, year]"""
-    years = len(solution.layout.spec.all_years)
-    return np.log(
-        np.maximum([getattr(solution.state, name)[:years] for name in QUANTITIES], np.finfo(float).tiny)
-    )
+    return np.log(np.maximum([getattr(state, name) for name in QUANTITIES], np.finfo(float).tiny))
 
 
 def revisions(result: Retrospective) -> Findings:

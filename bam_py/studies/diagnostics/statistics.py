@@ -2,13 +2,17 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
+from bam_py.assembly.parameter_table import ZERO
 from bam_py.fits.result import Fit, solution_of, uncertainty_of
 from bam_py.fits.solution import Solution
-from bam_py.fits.uncertainty import STEP, along_hidden_error
+from bam_py.fits.uncertainty import STEP, along_hidden_error, moved_states
+from bam_py.model.inputs import Terms
+from bam_py.model.state import StockState, unflatten_state
 
 # ss3diags's floor, which keeps an index that hardly changes from demanding a perfect forecast.
 LEAST_NAIVE_ERROR = 0.1
@@ -70,16 +74,51 @@ def mean_recruitment_error(fit: Fit, measure: Callable[[Solution], np.ndarray]) 
     return (measure(along_hidden_error(solution, uncertainty.hidden)) - centre) / STEP
 
 
-def error_directions(fit: Fit, measure: Callable[[Solution], np.ndarray]) -> np.ndarray:
+def error_directions(fit: Fit, measure: Callable[[StockState], np.ndarray]) -> np.ndarray:
     """[direction, ...]: how `measure` moves with each independent unit of error in the estimates.
 
     Products summed down the first axis are covariances, by the delta method. NaN without a Hessian.
     """
     solution, uncertainty = solution_of(fit), uncertainty_of(fit)
-    centre = measure(solution)
+    centre = measure(solution.state)
     if uncertainty is None:
         return np.full((1, *centre.shape), np.nan)
-    moves = np.zeros((len(uncertainty.slots), len(solution.values)))
-    moves[:, uncertainty.slots] = STEP * np.linalg.cholesky(uncertainty.covariance).T
-    moved = [measure(Solution(solution.layout, solution.values + move)) for move in moves]
-    return (np.reshape(moved, (len(moves), *centre.shape)) - centre) / STEP
+    moved = [measure(unflatten_state(flat, solution.state)) for flat in moved_states(solution, uncertainty)]
+    return (np.reshape(moved, (len(moved), *centre.shape)) - centre) / STEP
+
+
+def log_index_variance(fit: Fit, row: int) -> float:
+    """Of the prediction of this row of the indices, by the delta method.
+
+    Where a value is observed to be 1/e of its prediction, with an SD of 1, the gradient of its term is that
+    of its log prediction. So one gradient does the work of a prediction for each parameter.
+    """
+    from bam_py.estimation.compiled_objective import CompiledObjective
+
+    solution, uncertainty = solution_of(fit), uncertainty_of(fit)
+    if uncertainty is None:
+        return math.nan
+    inputs, predicted = solution.layout.inputs, solution.prediction.catch_and_indices
+    data, own = inputs.catch_and_indices, np.arange(len(predicted)) == inputs.fishing.log_f.size + row
+    changes = {
+        "observed": predicted / math.e,
+        "sd": 1.0,
+        "offset": 0.0,
+        "extra_sd": ZERO,
+        "bias_correction": 0.0,
+    }
+    data = data._replace(
+        **{
+            field: np.where(own, value, getattr(data, field))
+            for field, value in changes.items()
+            if getattr(data, field) is not None
+        }
+    )
+    weights = inputs.term_weights
+    weights = Terms._make(None if block is None else np.zeros_like(block) for block in weights)
+    inputs = inputs._replace(
+        catch_and_indices=data, term_weights=weights._replace(catch_and_indices=1.0 * own)
+    )
+    term = CompiledObjective(replace(solution.layout, inputs=inputs), solution.values)
+    slopes = term.restricted(solution.values, uncertainty.slots)(solution.values[uncertainty.slots])[1]
+    return float(slopes @ uncertainty.covariance @ slopes)

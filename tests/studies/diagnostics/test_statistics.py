@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import bam_py
+from bam_py.fits.result import solution_of, uncertainty_of
+from bam_py.fits.solution import Solution
 from bam_py.fits.uncertainty import Z_95
 from bam_py.studies.diagnostics import statistics
 from bam_py.studies.diagnostics.verdicts import Evidence, judged
@@ -40,12 +43,37 @@ def test_mase_of_a_made_up_table():
     assert np.isnan(statistics.mase(errors, 0 * naive))
 
 
-def test_error_directions_give_the_fits_own_standard_errors(small_fit):
-    directions = statistics.error_directions(small_fit, lambda solution: solution.state.ssb)
+@pytest.mark.parametrize("stored", [False, True])
+def test_error_directions_give_the_fits_own_standard_errors(small_fit, stored, tmp_path):
+    small_fit.save(tmp_path)
+    fit = bam_py.load_result(tmp_path) if stored else small_fit
+    directions = statistics.error_directions(fit, lambda state: state.ssb)
     of_mean = statistics.mean_recruitment_error(small_fit, lambda solution: solution.state.ssb)
     np.testing.assert_allclose(
         np.linalg.norm([*directions, of_mean], axis=0), small_fit.timeseries["ssb_se"], rtol=1e-3
     )
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        pytest.param(
+            {"extra_sd": 0.2, "bias_correction": True, "q_density": {"exponent": {}}}, marks=pytest.mark.slow
+        ),
+    ],
+)
+def test_the_variance_of_a_log_index_matches_differences_of_its_prediction(small, settings):
+    fit = bam_py.fit(small, settings={f"index.survey.{key}": value for key, value in settings.items()})
+    solution, uncertainty = solution_of(fit), uncertainty_of(fit)
+
+    def log_index(move):
+        return np.log(Solution(solution.layout, solution.values + move).prediction.catch_and_indices[-2])
+
+    steps = 1e-6 * np.eye(len(solution.values))[uncertainty.slots]
+    slopes = np.array([(log_index(step) - log_index(-step)) / 2e-6 for step in steps])
+    expected = slopes @ uncertainty.covariance @ slopes
+    assert statistics.log_index_variance(fit, len(fit.indices) - 2) == pytest.approx(expected, rel=1e-6)
 
 
 def test_verdicts_allow_for_the_number_of_tests():
