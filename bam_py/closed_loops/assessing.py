@@ -8,7 +8,6 @@ from bam_py.assembly.layout import Layout, assemble
 from bam_py.closed_loops.sampling import through, with_hidden_future, with_rows
 from bam_py.errors import InputError
 from bam_py.estimation.convergence import Estimate
-from bam_py.estimation.estimate import estimate
 from bam_py.estimation.starting import LARGEST_START_F
 from bam_py.fits.fit import warm_start
 from bam_py.fits.result import Fit
@@ -64,6 +63,8 @@ class Assessor:
 
     def assess(self, known: Observations, year: int, start: Fit | Assessed) -> Assessed:
         """Fits the data through `year`, starting from an earlier assessment."""
+        from bam_py.estimation.estimate import estimate  # a report of the loop needs no JAX
+
         try:
             own, masked = self.layouts(known, year)
             with np.errstate(all="ignore"):

@@ -80,7 +80,7 @@ def test_init_refuses_another_stocks_file_and_leaves_nothing(cli, shared):
     [
         (["--help"], "jax pandas numpy"),
         (["check", "example"], "jax scipy matplotlib"),
-        (["evaluate", "example"], "jax"),
+        (["evaluate", "example"], "jax scipy"),
     ],
 )
 def test_quick_commands_import_nothing_heavy(arguments, heavy):
@@ -93,3 +93,8 @@ def test_quick_commands_import_nothing_heavy(arguments, heavy):
     imported = {line.rsplit("|", 1)[-1].strip() for line in run.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & set(heavy.split())
+
+
+def test_a_report_imports_no_jax():
+    code = "import bam_py, sys; bam_py.report; bam_py.project; sys.exit('jax' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -5,7 +5,6 @@ from functools import cache
 from itertools import product
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from bam_py.formulas.selectivity import FORMS
 from bam_py.interop.asap.inputs import BY_AGE, DOUBLE_LOGISTIC, LOGISTIC, Curve, curve_from_rows
@@ -50,6 +49,8 @@ def recovered(curve: Curve, stored: np.ndarray) -> tuple[np.ndarray, float]:
     if curve.form == BY_AGE or not free.any():
         best = stored[free] if curve.form == BY_AGE else starts[free]
         return whole(best), float(np.abs(misses(best)).max())
+    from scipy.optimize import least_squares  # slow to import, and BAM's runs never need it
+
     lower = np.resize([0.0, _NARROWEST], len(starts))[free]
     limbs = [(share * ages, width) for width in (0.7, 0.15, 2.5) for share in (0.25, 0.55, 0.9)]
     grid = (np.ravel(limb) for limb in product(limbs, repeat=len(starts) // 2))
