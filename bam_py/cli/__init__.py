@@ -46,11 +46,19 @@ def _root(
     """Statistical catch-at-age stock assessment. Start with: bam-py fit example"""
 
 
-def build_app() -> typer.Typer:
+def _name_of(command: typer.models.CommandInfo) -> str:
+    return command.name or getattr(command.callback, "__name__", "").replace("_", "-")
+
+
+def build_app(wanted: str | None = None) -> typer.Typer:
+    """With every command; or, which is quicker, with just the `wanted` one if it is among them."""
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_root)
     for module in COMMAND_MODULES:
         import_module(f"bam_py.cli.{module}").register(app)
+        if own := [one for one in app.registered_commands if _name_of(one) == wanted]:
+            app.registered_commands = own
+            break
     return app
 
 
@@ -71,7 +79,9 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     try:
-        build_app()(args=arguments, prog_name="bam-py")
+        build_app(next(iter(sys.argv[1:] if arguments is None else arguments), None))(
+            args=arguments, prog_name="bam-py"
+        )
     except InputError as error:
         complain(str(error))
         sys.exit(EXIT_BAD_INPUT)

@@ -1,7 +1,8 @@
 """The commands `fit` and `evaluate`."""
 
+from importlib import import_module
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -17,6 +18,9 @@ from bam_py.cli.options import (
     destination,
 )
 from bam_py.cli.reports import report
+
+if TYPE_CHECKING:
+    from bam_py.spec.assessment import Assessment
 
 
 def fit(
@@ -40,15 +44,9 @@ def fit(
 
     out = destination(out, model, "laplace" if laplace else "fit")
     with progress() as tell:
-        result = bam_py.fit(
-            model,
-            out,
-            settings=changes(assignments),
-            start=start,
-            laplace=laplace,
-            overwrite=overwrite,
-            progress=tell,
-        )
+        assessment = bam_py.load_model(model, changes(assignments))
+        _import_while_loading(assessment)
+        result = bam_py.fit(assessment, out, start=start, laplace=laplace, overwrite=overwrite, progress=tell)
     show_fit(result)
     if with_report:
         say(f"Results are in {out}.")
@@ -57,6 +55,15 @@ def fit(
         say(f'Results are in {out}. For every table and figure: bam-py report "{out}"')
     if not result.converged:
         raise typer.Exit(EXIT_NOT_CONVERGED)
+
+
+def _import_while_loading(assessment: "Assessment") -> None:
+    from bam_py.assembly.layout import assemble
+
+    assessment.require_observations()
+    layout = assemble(assessment)  # before JAX is imported, so that a fault is told soon
+    with import_module("bam_py.estimation.preloading").preloading(layout):
+        import_module("bam_py.fits.fit")
 
 
 def evaluate(

@@ -15,7 +15,7 @@ from jax.interpreters.partial_eval import dce_jaxpr
 
 ROUTINES = 4
 
-Known = dict[core.Var, jax.Array]
+Known = dict[object, jax.Array]  # by the variables of the traced program
 
 
 def in_routines(function: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
@@ -24,7 +24,9 @@ def in_routines(function: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
     def evaluate(*arguments: jax.Array) -> jax.Array:
         traced = jax.make_jaxpr(function)(*arguments)
         program = dce_jaxpr(traced.jaxpr, [True], instantiate=True)[0]
-        known = dict(zip([*program.constvars, *program.invars], [*traced.consts, *arguments], strict=True))
+        known: Known = dict(
+            zip([*program.constvars, *program.invars], [*traced.consts, *arguments], strict=True)
+        )
         length = -(-len(program.eqns) // ROUTINES)
         for start in range(0, len(program.eqns), length):
             steps, later = program.eqns[start : start + length], program.eqns[start + length :]
@@ -67,7 +69,9 @@ def _is_product(step: core.JaxprEqn) -> bool:
     if step.primitive.name != "dot_general":
         return False
     (summed, _), (batched, _) = step.params["dimension_numbers"]
-    plain = all(isinstance(name, core.Var) and name.aval.ndim <= 2 for name in step.invars)
+    plain = all(
+        isinstance(name, core.Var) and getattr(name.aval, "ndim", 0) in (1, 2) for name in step.invars
+    )
     return plain and len(summed) == 1 and not batched
 
 

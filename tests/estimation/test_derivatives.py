@@ -75,6 +75,15 @@ def test_the_gradient_with_every_option_on(small, solve):
     assert_gradient_matches_differences(solve(small.with_settings(EVERYTHING)))
 
 
+@pytest.mark.slow
+def test_the_gradient_when_only_a_later_growth_curve_is_estimated_and_keyed(small, solve):
+    growth = {"linf": 600.0, "k": {"start": 0.35}, "t0": -0.4, "cv": 0.12}
+    solution = solve(
+        small.with_settings({"growth.caught": growth, "composition.sport_length.growth": "caught"})
+    )
+    assert_gradient_matches_differences(solution)
+
+
 def test_the_gradient_of_red_snapper(sedar73_fit):
     assert_gradient_matches_differences(solution_of(sedar73_fit))
 
