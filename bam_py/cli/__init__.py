@@ -3,8 +3,6 @@
 Every module here imports the library inside its commands, so that `--help` stays quick.
 """
 
-import atexit
-import gc
 import os
 import sys
 from importlib import import_module
@@ -13,6 +11,7 @@ import typer
 
 from bam_py.cli.console import EXIT_BAD_INPUT, EXIT_INTERRUPTED, complain
 from bam_py.errors import OUT_OF_MEMORY, InputError, is_out_of_memory
+from bam_py.garbage import collect_rarely
 from bam_py.version import __version__
 
 # Each has `register(app)`. The order is that of `--help`.
@@ -62,15 +61,9 @@ def build_app(wanted: str | None = None) -> typer.Typer:
     return app
 
 
-def _spare_the_garbage_collector() -> None:
-    """Importing makes very many lasting objects, and searching them for garbage slows a fit markedly."""
-    gc.set_threshold(700_000)
-    atexit.register(gc.freeze)
-
-
 def main(arguments: list[str] | None = None) -> None:
     if arguments is None:
-        _spare_the_garbage_collector()
+        collect_rarely(700_000)
     # The arrays are small, so the threads of BLAS and of XLA only wait on each other.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("PJRT_NPROC", "1")

@@ -17,6 +17,7 @@ from typing import Any
 import psutil
 from loky import ProcessPoolExecutor
 
+from bam_py.garbage import collect_rarely
 from bam_py.parallel.jobs import (
     KILLED,
     POLL_SECONDS,
@@ -49,6 +50,7 @@ ENVIRONMENT = {
 def _start_worker(parent_id: int) -> None:
     # Ctrl-C reaches the whole process group, but stopping the workers is the parent's job.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    collect_rarely(100_000)
     threading.Thread(target=_exit_with, args=(parent_id,), daemon=True).start()
 
 

@@ -9,6 +9,7 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from importlib import import_module
 from typing import TYPE_CHECKING, NamedTuple
 
+from bam_py.garbage import collect_rarely
 from bam_py.progress import Progress
 
 if TYPE_CHECKING:
@@ -46,11 +47,10 @@ def start_helpers(count: int) -> Executor:
 
 
 def _prepare_helper() -> None:
-    import gc
     import signal
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    gc.set_threshold(100_000)  # figures make very many objects, and searching them for garbage is slow
+    collect_rarely(300_000)
     import_module("bam_py.reporting.outline")
 
 
