@@ -6,14 +6,14 @@ routine would run as quickly as a few, but could be compiled on only one core.
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import jax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend import core
 from jax.interpreters.partial_eval import dce_jaxpr
 
-ROUTINES = 4
+PARTS = 4
 
 Known = dict[object, jax.Array]  # by the variables of the traced program
 
@@ -27,9 +27,8 @@ def in_routines(function: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
         known: Known = dict(
             zip([*program.constvars, *program.invars], [*traced.consts, *arguments], strict=True)
         )
-        length = -(-len(program.eqns) // ROUTINES)
-        for start in range(0, len(program.eqns), length):
-            steps, later = program.eqns[start : start + length], program.eqns[start + length :]
+        for start, end in pairwise(_cuts(program.eqns)):
+            steps, later = program.eqns[start:end], program.eqns[end:]
             needed = {*_read_by(later), *program.outvars}
             wanted = [name for name in _written_by(steps) if name in needed]
             given = _read_by(steps)
@@ -42,6 +41,12 @@ def in_routines(function: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
         return known[program.outvars[0]]
 
     return evaluate
+
+
+def _cuts(steps: Sequence[core.JaxprEqn]) -> list[int]:
+    """Into equal parts, and after each array that is to be found once, which XLA would not always heed."""
+    stored = (at + 1 for at, step in enumerate(steps) if step.primitive.name == "optimization_barrier")
+    return sorted({*stored, *(len(steps) * part // PARTS for part in range(PARTS + 1))})
 
 
 def _routine(

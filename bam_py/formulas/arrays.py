@@ -55,6 +55,15 @@ def held_fixed(array: Array) -> Array:
     return cast(Array, lax.stop_gradient(array))
 
 
+def found_once(array: Array) -> Array:
+    """Compiled code stores this array and its gradient, and does not work them out wherever they are used."""
+    if namespace(array) is np:
+        return array
+    from jax import lax
+
+    return cast(Array, lax.optimization_barrier(array))
+
+
 def scan(
     step: Callable[[Carried, tuple[Array, ...]], tuple[Carried, Array]],
     state: Carried,

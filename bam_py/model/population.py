@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from bam_py.formulas.arrays import Array, namespace, scan, take
+from bam_py.formulas.arrays import Array, found_once, namespace, scan, take
 from bam_py.formulas.cohorts import grow_older, spawners_per_recruit, spawning_biomass, survival
 from bam_py.formulas.process_error import SurvivalProcess, survival_multipliers
 from bam_py.formulas.recruitment import StockRecruit, lognormal_mean
@@ -41,7 +41,7 @@ def population(
     log_f = _log_f(effects if fishing.integrated else values, fishing)
     f = xp.exp(log_f) * fishing.fished
     removing = f if fishing.removes is None else f * fishing.removes
-    f_at_age = (removing[:, :, None] * fleet_selectivity).sum(axis=0)
+    f_at_age = found_once((removing[:, :, None] * fleet_selectivity).sum(axis=0))
     m = life.m
     if biology.m_deviations is not None:
         m = m * xp.exp(take(effects, biology.m_deviations.values))[:, None]

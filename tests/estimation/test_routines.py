@@ -29,7 +29,7 @@ def test_a_model_is_compiled_as_routines(small, solve):
     solution = solve(small)
     text = CompiledObjective(solution.layout, solution.values)._function.as_text()
     entry = text[text.index("ENTRY") :]
-    assert entry.count(" call(") == routines.ROUTINES
+    assert entry.count(" call(") >= routines.PARTS and entry.count(" fusion(") < 5
 
 
 def test_routines_that_fail_or_disagree_give_way_to_plain_code(monkeypatch, tmp_path):
