@@ -94,7 +94,7 @@ def advice(result: Result, scenario: str) -> Figure:
 
 
 def projection(result: Result, scenario: str) -> Figure:
-    """One scenario, after the last years of the assessment. The projected years set each panel's scale.
+    """One scenario, after the last years of the assessment. Earlier years may run off the top.
 
     Parameters
     ----------
@@ -142,7 +142,10 @@ def projection(result: Result, scenario: str) -> Figure:
             level(axes, reference.get(column, np.nan), f"At {name}, before catch targets")
             finish(axes, "Year", labels[column])
             managed = rows[drawn][rows["year"] >= first].max(axis=None)
-            _scale_to(axes, np.nanmax([managed, rows[column].max(), reference.get(column, 0.0)]))
+            in_view = [managed, rows[column].max(), reference.get(column, 0.0)]
+            if column == "f":  # the cut from recent F is what a scenario asks of the fishery
+                in_view.append(past["f"].tail(result.model.settings.reference_points.recent_years).max())
+            _scale_to(axes, np.nanmax(in_view))
             axes.locator_params(axis="x", nbins=5)
         legend_below(figure, panels[0], 5)
     return figure

@@ -121,6 +121,14 @@ def test_a_model_of_tables_with_an_index_of_spawners_and_f_over_ages_is_describe
     assert len(figures.selectivity(result).axes) == len(figures.selectivity(fit).axes) - 1
 
 
+def test_a_projection_at_a_low_f_keeps_recent_f_in_view(small_fit):
+    result = bam_py.project(
+        small_fit, scenarios={"scenario": {"low": {"fishing": {"f": 0.01}}}}, replicates=0
+    )
+    recent = small_fit.timeseries["f"].tail(3).max()
+    assert recent < figures.projection(result, "low").axes[1].get_ylim()[1] <= 1.3 * recent
+
+
 def test_an_error_in_drawing_is_raised_whoever_meets_it(fit):
     pictures = [Picture("bad", "", lambda: figures.index_fit(fit, "none"))] * 3
     with pytest.raises(bam_py.InputError, match="none"):
