@@ -51,13 +51,16 @@ class Layout:
         assert not (parameters.estimated & ~self.parameters.estimated).any()
         return replace(self, parameters=parameters)
 
-    def inputs_without(self, *components: str) -> Inputs:
-        weights, constant = self.inputs.term_weights, self.inputs.constant
-        for name in components:
-            part = self.components[name]
+    def without(self, *names: str) -> "Layout":
+        """The same model with no weight on these components, so that it needs no compiling."""
+        weights, constant, components = self.inputs.term_weights, self.inputs.constant, dict(self.components)
+        for name in names:
+            part = components[name]
+            components[name] = part._replace(multiplier=0.0)
             weights = weights.with_block(part.block, part.terms, 0.0)
             constant -= part.multiplier * part.constant
-        return self.inputs._replace(term_weights=weights, constant=constant)
+        inputs = self.inputs._replace(term_weights=weights, constant=constant)
+        return replace(self, inputs=inputs, components=components)
 
 
 def assemble(assessment: Assessment) -> Layout:

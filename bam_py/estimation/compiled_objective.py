@@ -176,4 +176,4 @@ class CompiledObjective:
         return other
 
     def without_priors(self) -> Self:
-        return self.with_term_weights(self.layout.inputs_without(PRIORS).term_weights)
+        return self.with_term_weights(self.layout.without(PRIORS).inputs.term_weights)

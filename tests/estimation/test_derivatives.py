@@ -112,7 +112,7 @@ def test_one_sided_differences_keep_the_errors_and_give_way_near_a_flat_directio
     assert_allclose(*(np.diag(np.linalg.inv(each.hessian)) ** 0.5 for each in (quick, central)), rtol=2e-5)
     scale = np.abs(central.state_slopes).max(axis=0) + 1e-9
     assert_allclose(quick.state_slopes / scale, central.state_slopes / scale, atol=1e-5)
-    flat = objective_function.with_term_weights(solution.layout.inputs_without("index.survey").term_weights)
+    flat = objective_function.with_term_weights(solution.layout.without("index.survey").inputs.term_weights)
     np.testing.assert_array_equal(quick_curvature(flat, x).hessian, curvature(flat, x).hessian)
 
 

@@ -1,7 +1,5 @@
 """Why fits to data simulated from the red snapper estimates miss them: the penalties, not the simulator."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -37,7 +35,7 @@ def simulated(truth):
 
 def gradient(layout, values, *components):
     others = [name for name in layout.components if name.split(".")[0] not in components]
-    objective = CompiledObjective(replace(layout, inputs=layout.inputs_without(*others)), values)
+    objective = CompiledObjective(layout.without(*others), values)
     return objective(values[objective.free])[1]
 
 

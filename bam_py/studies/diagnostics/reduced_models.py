@@ -6,13 +6,16 @@ import numpy as np
 import pandas as pd
 
 from bam_py.assembly.layout import Layout
+from bam_py.fits.laplace_fit import LAPLACE
 from bam_py.fits.refits import refit
-from bam_py.fits.result import Fit, solution_of
+from bam_py.fits.result import Fit, solution_of, uncertainty_of
+from bam_py.fits.solution import Solution
+from bam_py.fits.uncertainty import Uncertainty
 from bam_py.parallel.executors import Failure
 from bam_py.spec.deviations import INITIAL_AGES, MORTALITY, RECRUITMENT
 from bam_py.studies.diagnostics.misfit import in_objective
 from bam_py.studies.diagnostics.runner import Runner
-from bam_py.studies.diagnostics.statistics import mean_recruitment_error, normal_p, rmse
+from bam_py.studies.diagnostics.statistics import mean_recruitment_error, normal_p, rmse, weighted_squares_p
 from bam_py.studies.diagnostics.verdicts import Evidence, Findings, judged
 from bam_py.studies.study import Outcome, converged, note, stacked, summary_row
 
@@ -43,7 +46,7 @@ def _without(base: Fit, series: str) -> Fit:
     # Nothing is left to estimate its catchability from, unless another index shares it.
     shared = {slot for name, slot in table.slots.items() if not name.startswith(f"{series}.")}
     idle = {name: value for name, value in base.estimates.items() if table.slots[name] not in shared}
-    return refit(base, replace(layout, inputs=layout.inputs_without(series), parameters=table.holding(idle)))
+    return refit(base, layout.without(series).with_parameters(table.holding(idle)))
 
 
 def aspm(base: Fit, run: Runner) -> Findings:
@@ -63,6 +66,8 @@ def aspm(base: Fit, run: Runner) -> Findings:
 
     meaning = "the compositions and the indices disagree about the size of the stock"
     evidence = _shift(runs[-1], "Without compositions", outcomes[runs[-1]], base, meaning)
+    if converged(reduced := outcomes[runs[-1]]):
+        evidence = evidence._replace(p=max(evidence.p, _objection_p(base, reduced)))
     (row,) = judged("aspm", [evidence])
     if len(runs) > 1 and converged(outcomes[DETERMINISTIC]):
         row = row._replace(
@@ -70,6 +75,28 @@ def aspm(base: Fit, run: Runner) -> Findings:
             f"{misfit[DETERMINISTIC]:.2f} against the base's {misfit[BASE]:.2f}."
         )
     return Findings(tables, [row])
+
+
+def _objection_p(base: Fit, reduced: Fit) -> float:
+    """Of the reduced model's data fitting so much worse at the base estimates; 0 if that cannot be told.
+
+    Free deviations let a short index be matched closely at a high F. The errors there are too small, and
+    Hausman's test alone would fail most right models.
+    """
+    whole, part, own = uncertainty_of(base), uncertainty_of(reduced), solution_of(reduced)
+    if whole is None or part is None or base.summary["method"] == LAPLACE:
+        return 0.0
+    rise = Solution(own.layout, solution_of(base).values).objective - own.objective
+    free = whole.slots[own.layout.parameters.estimated[whole.slots]]
+    shared = np.intersect1d(free, part.slots)
+
+    def hessian(errors: Uncertainty) -> np.ndarray:
+        among = np.isin(errors.slots, shared)
+        return np.linalg.inv(errors.covariance)[np.ix_(among, among)]
+
+    # The share of the information that was dropped, in each direction. At a bound it counts as all.
+    lost = np.clip(1 - np.linalg.eigvals(np.linalg.solve(hessian(whole), hessian(part))).real, 0, 1)
+    return weighted_squares_p(2 * rise, np.r_[lost, np.ones(len(free) - len(shared))])
 
 
 def production_layout(base: Fit, with_deviations: bool) -> Layout:
@@ -80,7 +107,8 @@ def production_layout(base: Fit, with_deviations: bool) -> Layout:
     free, values = table.sets_scale, solution_of(base).values.copy()
     levels = [table.slots[key] for key in ("initial.f", "initial.scale") if key in table.slots]
     free[[*levels, *deviations]] = True
-    inputs = layout.inputs_without(*(f"composition.{name}" for name in layout.compositions))
+    layout = layout.without(*(f"composition.{name}" for name in layout.compositions))
+    inputs = layout.inputs
     if not with_deviations:
         free[deviations], values[deviations] = False, 0.0
         # As in any year that has no deviation, recruitment is the mean, not the median.

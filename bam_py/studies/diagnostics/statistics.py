@@ -28,6 +28,14 @@ def squares_p(z: np.ndarray) -> float:
     return float(special.chdtrc(len(z), z @ z))
 
 
+def weighted_squares_p(total: float, weights: np.ndarray) -> float:
+    """Of so large a sum of such squares, each times its weight, by Satterthwaite's approximation."""
+    if total <= 0 or not weights.any():
+        return 1.0
+    scale = (weights @ weights) / weights.sum()
+    return float(special.chdtrc(weights.sum() / scale, total / scale))
+
+
 def spread_p(sd: float, count: int) -> float:
     """Of so large a sample SD from `count` standard normal values."""
     return float(special.chdtrc(count - 1, (count - 1) * sd**2))

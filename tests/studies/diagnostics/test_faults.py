@@ -104,6 +104,14 @@ def test_it_fires_on_its_fault(sound, scaled, name):
 
 
 @pytest.mark.slow
+def test_the_production_model_seldom_fails_a_right_model_with_one_short_index(small):
+    """Hausman's test alone raises an alarm on nearly all of these."""
+    base = bam_py.fit(small.folder.with_name("grunt"))
+    found = [verdicts(bam_py.simulate(base, seed=seed).model, "aspm").iloc[0] for seed in range(20)]
+    assert found.count("pass") >= 18
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("only", "sets"),
     [(DIAGNOSTICS[:8], 60), (DIAGNOSTICS[8:12], 30), (DIAGNOSTICS[12:], 8)],

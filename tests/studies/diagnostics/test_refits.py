@@ -114,6 +114,12 @@ def test_compositions_do_not_reach_the_production_model(sound_fit, scaled):
     assert first["recruitment_deviation"].std() > 0.1
 
 
+def test_the_production_models_likelihoods_add_up_to_what_it_minimised(sound_fit):
+    fit = refit(sound_fit, production_layout(sound_fit, with_deviations=True))
+    assert fit.likelihood["contribution"].sum() == pytest.approx(fit.summary["objective"])
+    assert solution_of(fit).objective == pytest.approx(fit.summary["objective"])
+
+
 def test_the_self_test_summarises_its_replicates_and_follows_its_seed(sound_fit):
     first, again, other = (
         bam_py.diagnose(sound_fit, only="self_test", replicates=3, seed=seed, workers=1) for seed in (1, 1, 2)

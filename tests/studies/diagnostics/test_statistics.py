@@ -30,6 +30,8 @@ def test_residuals_of_one_sign_are_judged_as_tosses_of_a_coin():
 def test_p_values_match_scipy():
     z = np.array([0.3, -2.9, 1.1, 1.7, -0.2])
     assert statistics.squares_p(z) == pytest.approx(stats.chi2.sf(z @ z, 5))
+    halves = np.array([0.5, 0.5, 0.5, 0])
+    assert statistics.weighted_squares_p(4.0, halves) == pytest.approx(stats.chi2.sf(8.0, 3))
     assert statistics.spread_p(1.4, 20) == pytest.approx(stats.chi.sf(1.4 * np.sqrt(19), 19))
     assert statistics.largest_p(z) == pytest.approx(1 - stats.halfnorm.cdf(2.9) ** 5)
     assert statistics.largest_p(np.zeros(3)) == 1
