@@ -23,6 +23,9 @@ from bam_py.progress import Progress, silent
 from bam_py.runtime import require_float64
 
 SAME_NUMBER = 1e-7  # compiled code and NumPy usually agree to 1e-13
+PROBE = (
+    1e-5  # each parameter's step in a test of the gradient: in the objective, or in typical sizes
+)
 _COUNTING = Lock()
 
 
@@ -71,7 +74,7 @@ class CompiledObjective:
             progress,
             self._agrees,
             self.rechecked,
-            as_routines=True,
+            routines_if=self._has_true_gradient,
         )
 
     @staticmethod
@@ -102,6 +105,16 @@ class CompiledObjective:
         # The two may overflow at different places, far from any minimum.
         known = np.isfinite(ours) & np.isfinite(theirs)
         return bool(np.allclose(theirs[known], ours[known], rtol=SAME_NUMBER, atol=SAME_NUMBER))
+
+    def _has_true_gradient(self, function: Callable[..., Array]) -> bool:
+        """Whether it gives the change in its own value over a step in which every parameter counts alike."""
+        probe, x = copy(self), self.nudged(self.held[self.free])
+        probe._function, probe._calls = function, [0]
+        value, gradient = probe(x)
+        step = PROBE * (1 + 0.5 * np.cos(np.arange(len(x)))) / np.maximum(np.abs(gradient), 1 / self.typical)
+        step *= (x - step > self.lower) & (x + step < self.upper)
+        change = (probe(x + step)[0] - probe(x - step)[0]) / 2
+        return bool(abs(change - gradient @ step) < 1e-3 * PROBE + 1e-14 * abs(value))
 
     def nudged(self, x: np.ndarray, sign: int = 1) -> np.ndarray:
         """A nearby point at which no term or gradient is zero by accident."""

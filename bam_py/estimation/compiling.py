@@ -30,12 +30,13 @@ MOST_CACHED_BYTES = 200_000_000
 MOST_IN_MEMORY = 32
 # For many small arrays these cut the compiling to a third, and the running time by a third.
 COMPILER_OPTIONS: dict[str, Any] = {
-    "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_multi_thread_eigen": False,
     "xla_backend_optimization_level": 1,
     "xla_disable_hlo_passes": "tree_reduction_rewriter",
 }
+if jax.__version_info__ < (0, 12):
+    COMPILER_OPTIONS["xla_cpu_use_fusion_emitters"] = False
 # The layers that JAX traces. They import no later one.
 TRACED_SOURCE = (
     "formulas/",
@@ -57,13 +58,14 @@ def compiled(
     progress: Progress = silent,
     agrees: Callable[[Callable[..., Any]], bool] = lambda executable: True,
     recheck: bool = False,
-    as_routines: bool = False,
+    routines_if: Callable[[Callable[..., Any]], bool] | None = None,
 ) -> Callable[..., Any]:
     """`function`, compiled for arrays shaped like `arguments`.
 
     `identity` must tell it apart from any other that its own file and the model's source could make.
     `agrees` tests newly loaded or compiled code against NumPy. With `recheck` it also tests code that is
-    in memory, which a notebook's autoreload would leave behind. For `as_routines`, see `in_routines`.
+    in memory, which a notebook's autoreload would leave behind. With `routines_if` it is compiled
+    `in_routines`, provided that they pass that test too.
     """
     require_float64()
     identity += repr([(argument.shape, argument.dtype) for argument in arguments])
@@ -72,7 +74,7 @@ def compiled(
         executable = _load(file) if file else None
         if executable is None or not agrees(executable):
             progress("Compiling the model")
-            executable = _compile_as_routines(function, arguments) if as_routines else None
+            executable = _compile_as_routines(function, arguments, routines_if) if routines_if else None
             if executable is None or not agrees(executable):
                 executable = compile_now(function, arguments)
             if not agrees(executable):
@@ -103,12 +105,15 @@ def _cache_file(identity: str, function: Callable[..., Any]) -> Path | None:
     )
 
 
-def _compile_as_routines(function: Callable[..., Any], arguments: Sequence[Any]) -> Any:
+def _compile_as_routines(
+    function: Callable[..., Any], arguments: Sequence[Any], passes: Callable[[Callable[..., Any]], bool]
+) -> Any:
     """None if this JAX cannot. It leans on parts that may change, and without it a fit is only slower."""
     with suppress(Exception):
         from bam_py.estimation.routines import in_routines
 
-        return compile_now(in_routines(function), arguments)
+        if passes(executable := compile_now(in_routines(function), arguments)):
+            return executable
     return None
 
 

@@ -14,6 +14,11 @@ from jax.extend import core
 from jax.interpreters.partial_eval import dce_jaxpr
 
 PARTS = 4
+# Steps that cost less to repeat than to pass from one routine to the next.
+REPEATED = {
+    *("slice", "dynamic_slice", "reshape", "squeeze", "broadcast_in_dim", "convert_element_type"),
+    *("lt", "le", "gt", "ge", "eq", "ne", "and", "or", "not", "select_n", "neg", "add", "sub"),
+}
 
 Known = dict[object, jax.Array]  # by the variables of the traced program
 
@@ -27,10 +32,11 @@ def in_routines(function: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
         known: Known = dict(
             zip([*program.constvars, *program.invars], [*traced.consts, *arguments], strict=True)
         )
-        for start, end in pairwise(_cuts(program.eqns)):
-            steps, later = program.eqns[start:end], program.eqns[end:]
-            needed = {*_read_by(later), *program.outvars}
-            wanted = [name for name in _written_by(steps) if name in needed]
+        parts = [_part(program.eqns, start, end) for start, end in pairwise(_cuts(program.eqns))]
+        needed = {*program.outvars, *(name for steps in parts for name in _read_by(steps))}
+        for steps in parts:
+            if not (wanted := [name for name in _written_by(steps) if name in needed]):
+                continue
             given = _read_by(steps)
             first, *others = jax.jit(partial(_routine, program, steps, wanted))(
                 [known[name] for name in given]
@@ -47,6 +53,16 @@ def _cuts(steps: Sequence[core.JaxprEqn]) -> list[int]:
     """Into equal parts, and after each array that is to be found once, which XLA would not always heed."""
     stored = (at + 1 for at, step in enumerate(steps) if step.primitive.name == "optimization_barrier")
     return sorted({*stored, *(len(steps) * part // PARTS for part in range(PARTS + 1))})
+
+
+def _part(steps: Sequence[core.JaxprEqn], start: int, end: int) -> list[core.JaxprEqn]:
+    """The steps from `start` to `end`, after the earlier ones that they repeat."""
+    lacking, repeated = set(_read_by(steps[start:end])), []
+    for step in reversed(steps[:start]):
+        if step.primitive.name in REPEATED and lacking.intersection(step.outvars):
+            repeated.append(step)
+            lacking.update(_read_by([step]))
+    return [*reversed(repeated), *steps[start:end]]
 
 
 def _routine(

@@ -41,9 +41,25 @@ def test_routines_that_fail_or_disagree_give_way_to_plain_code(monkeypatch, tmp_
         monkeypatch.setattr(compiling, "_in_memory", {})
         monkeypatch.setattr(routines, "in_routines", fault)
         code = compiling.compiled(
-            "doubled", lambda v: 2 * v, [V], agrees=lambda code: np.allclose(code(V), 2 * V), as_routines=True
+            "doubled",
+            lambda v: 2 * v,
+            [V],
+            agrees=lambda code: np.allclose(code(V), 2 * V),
+            routines_if=callable,
         )
         assert_allclose(code(V), 2 * V)
+
+
+def test_a_gradient_that_is_a_tenth_out_in_one_parameter_is_noticed(small, solve):
+    solution = solve(small)
+    objective = CompiledObjective(solution.layout, solution.values)
+
+    def spoilt(slot):
+        factors = 1 + 0.1 * (np.arange(9999) == 1 + slot)
+        return lambda *arguments: (out := np.asarray(objective._function(*arguments))) * factors[: len(out)]
+
+    assert objective._has_true_gradient(objective._function)
+    assert not any(objective._has_true_gradient(spoilt(slot)) for slot in objective.free)
 
 
 def test_preloading_loads_what_is_cached_and_compiles_nothing(small, solve, monkeypatch, tmp_path):
