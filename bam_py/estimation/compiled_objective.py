@@ -23,9 +23,7 @@ from bam_py.progress import Progress, silent
 from bam_py.runtime import require_float64
 
 SAME_NUMBER = 1e-7  # compiled code and NumPy usually agree to 1e-13
-PROBE = (
-    1e-5  # each parameter's step in a test of the gradient: in the objective, or in typical sizes
-)
+PROBE = 1e-5  # each parameter's step in a test of the gradient: in the objective, or in typical sizes
 _COUNTING = Lock()
 
 

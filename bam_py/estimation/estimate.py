@@ -25,6 +25,7 @@ from bam_py.estimation.starting import starting_values
 from bam_py.progress import Progress, silent
 
 GRADIENT_GOAL = 1e-7
+BLEND_GOAL = 1e-6  # any looser, and the last changes to a blend would not move its minimum
 MOST_ROUNDS = 6
 NO_INFLUENCE = 1e-9  # change in the objective over a typical size
 
@@ -69,9 +70,9 @@ def descend(
         ties := near_ties(objective_function, found.point.x)
     ):
         # What BFGS learnt astride the kink is false on either side of it.
-        metric = InverseHessian(inverse)
+        metric, closely = InverseHessian(inverse), min(goal, BLEND_GOAL)
         on_kink = settle_ties(
-            objective_function, found.point, ties, lambda blend, x: minimise(blend, x, box, metric, goal)
+            objective_function, found.point, ties, lambda blend, x: minimise(blend, x, box, metric, closely)
         )
         if on_kink and on_kink[1].value <= found.point.value + 1e-6:
             return Minimum(*on_kink)

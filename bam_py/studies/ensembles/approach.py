@@ -14,8 +14,9 @@ from bam_py.estimation.relaxed_objective import RelaxedObjective
 
 LEAST_SDS = (0.14, 0.07, 0.035, 0.0)  # of the log catches: the first that leaves the base fit a minimum
 ROUGH_GOAL = 10.0  # the gradient at which the descent hands over to the extrapolation
-MOST_EXTRAPOLATIONS, PATIENCE = 40, 5
+MOST_EXTRAPOLATIONS, PATIENCE = 60, 5
 ASTRAY = 1e9  # a gradient that shows the extrapolation to have failed
+DIVERGING = 1e4  # growth in the squared Newton step that shows the same
 MOST_ROOTS_KEPT = 64
 
 
@@ -122,7 +123,7 @@ def extrapolate(
         used = slice(first, k + 1)
         products[k, used] = products[used, k] = steps[used] @ pulls[k]
         shortest, idle = (products[k, k], 0) if products[k, k] < shortest else (shortest, idle + 1)
-        if idle >= PATIENCE or not products[k, k] > 0:
+        if idle >= PATIENCE or not 0 < products[k, k] < DIVERGING * products[0, 0]:
             return None
         blend = ends[k] + _shortest_blend(products[used, used]) @ (ends[used] - ends[k])
         x, forces[rows] = np.clip(blend[:size], box.lower, box.upper), blend[size:]
