@@ -7,8 +7,10 @@ routine would run as quickly as a few, but could be compiled on only one core.
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import groupby, pairwise
+from typing import Any
 
 import jax
+import numpy as np
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend import core
 from jax.interpreters.partial_eval import dce_jaxpr
@@ -20,7 +22,7 @@ REPEATED = {
     *("lt", "le", "gt", "ge", "eq", "ne", "and", "or", "not", "select_n", "neg", "add", "sub"),
 }
 
-Known = dict[object, jax.Array]  # by the variables of the traced program
+Known = dict[object, Any]  # by the variables of the traced program
 
 
 def in_routines(function: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
@@ -29,22 +31,23 @@ def in_routines(function: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
     def evaluate(*arguments: jax.Array) -> jax.Array:
         traced = jax.make_jaxpr(function)(*arguments)
         program = dce_jaxpr(traced.jaxpr, [True], instantiate=True)[0]
-        known: Known = dict(
-            zip([*program.constvars, *program.invars], [*traced.consts, *arguments], strict=True)
-        )
+        constants: Known = dict(zip(program.constvars, traced.consts, strict=True))
+        known: Known = dict(zip(program.invars, arguments, strict=True))
         parts = [_part(program.eqns, start, end) for start, end in pairwise(_cuts(program.eqns))]
         needed = {*program.outvars, *(name for steps in parts for name in _read_by(steps))}
+        handed_back: list[jax.Array] = []
         for steps in parts:
             if not (wanted := [name for name in _written_by(steps) if name in needed]):
                 continue
-            given = _read_by(steps)
-            first, *others = jax.jit(partial(_routine, program, steps, wanted))(
-                [known[name] for name in given]
-            )
+            constants |= {name: np.empty(one.shape, one.dtype) for name, one in known.items() if not one.size}
+            names = [name for name in _read_by(steps) if name not in constants]
+            routine = jax.jit(partial(_routine, program, constants, steps, names, wanted))
+            (first, *others), unchanged = routine([known[name] for name in names])
             # The mark goes on the call that gives this array.
             first = set_xla_metadata(first, xla_cpu_small_call="true", inlineable="false")
             known.update(zip(wanted, [first, *others], strict=True))
-        return known[program.outvars[0]]
+            handed_back += unchanged
+        return jax.lax.optimization_barrier([known[program.outvars[0]], *handed_back])[0]
 
     return evaluate
 
@@ -66,16 +69,26 @@ def _part(steps: Sequence[core.JaxprEqn], start: int, end: int) -> list[core.Jax
 
 
 def _routine(
-    program: core.Jaxpr, steps: Sequence[core.JaxprEqn], wanted: list[core.Var], given: list[jax.Array]
-) -> list[jax.Array]:
-    known: Known = dict(zip(_read_by(steps), given, strict=True))
+    program: core.Jaxpr,
+    constants: Known,
+    steps: Sequence[core.JaxprEqn],
+    names: list[core.Var],
+    wanted: list[core.Var],
+    given: list[jax.Array],
+) -> tuple[list[jax.Array], list[jax.Array]]:
+    """What is wanted, and what was given.
+
+    XLA aborts Python if it simplifies away every use of a routine's argument. So each is handed back, and
+    no constant or empty array is one, since XLA would copy it in.
+    """
+    known = constants | dict(zip(names, given, strict=True))
     for are_products, group in groupby(steps, _is_product):
         if are_products:
             for step in group:
                 known[step.outvars[0]] = _plain_product(step, known)
         else:
             known |= _run(program, list(group), known)
-    return [known[name] for name in wanted]
+    return [known[name] for name in wanted], jax.lax.optimization_barrier(given)
 
 
 def _run(program: core.Jaxpr, steps: list[core.JaxprEqn], known: Known) -> Known:

@@ -1,5 +1,8 @@
+import re
+
 import jax.numpy as jnp
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
 from bam_py.estimation import compiling, routines
@@ -24,12 +27,41 @@ def test_every_kind_of_product_matches_numpy():
     assert_allclose(found, np.concatenate([np.ravel(part) for part in expected]), rtol=1e-12)
 
 
+def unused_arguments(text):
+    routines = re.findall(r"^%_routine\S* \(.*?\{\n(.*?)^\}", text, re.S | re.M)
+    assert routines
+    arguments = [(name, body) for body in routines for name in re.findall(r"(%\S+) = \S+ parameter", body)]
+    return [name for name, body in arguments if not re.search(re.escape(name) + "[,)]", body)]
+
+
+LARGE = RANDOM.normal(size=(2000, 4))
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda v, i, xp: xp.exp(xp.sin(v) + (i * 0).sum()) * v,
+        lambda v, i, xp: xp.exp(xp.sin(v) * LARGE).sum(axis=0) * v,
+        lambda v, i, xp: xp.sin(xp.cos(xp.arange(2000.0) / 7) ** 2)[i] * v,
+        lambda v, i, xp: xp.concatenate([xp.exp(v[:0]), xp.sin(xp.cos(xp.sin(xp.exp(v))))]),
+    ],
+    ids=["an argument that drops out", "a large constant", "a routine of constants alone", "an empty array"],
+)
+def test_no_routine_is_left_an_argument_that_it_does_not_use(function):
+    """XLA would abort the process."""
+    rows = np.arange(4)
+    code = compiling.compile_now(routines.in_routines(lambda v, i: function(v, i, jnp)), [V, rows])
+    assert_allclose(code(V, rows), function(V, rows, np), rtol=1e-12)
+    assert not unused_arguments(code.as_text())
+
+
 def test_a_model_is_compiled_as_routines(small, solve):
     """Otherwise a change in JAX would only slow every fit, and nobody would know why."""
     solution = solve(small)
     text = CompiledObjective(solution.layout, solution.values)._function.as_text()
     entry = text[text.index("ENTRY") :]
     assert entry.count(" call(") >= routines.PARTS and entry.count(" fusion(") < 5
+    assert not unused_arguments(text)
 
 
 def test_routines_that_fail_or_disagree_give_way_to_plain_code(monkeypatch, tmp_path):
