@@ -86,7 +86,8 @@ def _zero_catches(assessment: Assessment) -> np.ndarray:
     tables = [assessment.data.removals[name] for name in fleets]
     zero = np.zeros((len(tables), len(years)), dtype=bool)
     for row, rows in zip(zero, tables, strict=True):
-        row[rows.years[rows.values == 0] - years[0]] = True
+        given = rows.years[rows.values == 0]
+        row[given[(given >= years[0]) & (given <= years[-1])] - years[0]] = True
     return np.array([zero[owners == owner].all(axis=0) for owner in owners])
 
 

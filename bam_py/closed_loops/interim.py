@@ -143,22 +143,27 @@ def _read(values: object, index: str, known: Collection[str], last: int) -> tupl
             found[int(years[row])] = float(numbers[row])
         seen.add(years[row])
     # Other indices may share the table, but a row that lost or mistyped its name must not pass for one.
-    doubtful = {name for name in set(names) if _may_be(name, index, known)}
+    beside = {name for name, year in zip(names, years, strict=True) if name and year in seen}
+    doubtful = {name for name in set(names) - beside - set(known) if _may_be(name, index)}
+    first = min([last + 1, *found])
     for row, name in enumerate(names):
-        if name in doubtful and years[row] not in seen and numbers[row] >= 0:
+        if name in doubtful and years[row] >= first and years[row] not in seen and numbers[row] >= 0:
             cause = f"the model has no index {shown(name)}" if name else "the name is missing"
-            problems.add(table.place(row, "index"), f"{cause}. Write '{index}', or remove the row.")
+            problems.add(
+                table.place(row, "index"),
+                f"{cause}. If the row is of '{index}', write that; if not, remove it.",
+            )
     problems.raise_any()
     if max(found, default=last) <= last:
         raise InputError(table.name, f"has no value of '{index}' after the assessment's last year, {last}")
     return found, table.name
 
 
-def _may_be(name: str, index: str, known: Collection[str]) -> bool:
-    """Whether a name is blank, or is none of the model's and is nearer to `index` than to any other."""
-    folded = normalize("NFKC", name).casefold()
-    nearest = get_close_matches(folded, [one.casefold() for one in known], n=1, cutoff=0.75)
-    return name not in known and (not name or nearest == [index.casefold()])
+def _may_be(name: str, index: str) -> bool:
+    """Whether a name is blank, or as near to `index` as one wrong letter in three."""
+    return not name or bool(
+        get_close_matches(normalize("NFKC", name).casefold(), [index.casefold()], 1, 0.66)
+    )
 
 
 def _joined(

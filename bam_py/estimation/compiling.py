@@ -37,6 +37,8 @@ COMPILER_OPTIONS: dict[str, Any] = {
 }
 if jax.__version_info__ < (0, 12):
     COMPILER_OPTIONS["xla_cpu_use_fusion_emitters"] = False
+# XLA's faults can abort Python, so only the versions of JAX that the tests were run on compile routines.
+HAS_ROUTINES = jax.__version_info__[:2] in ((0, 10), (0, 12))
 # The layers that JAX traces. They import no later one.
 TRACED_SOURCE = (
     "formulas/",
@@ -109,6 +111,8 @@ def _compile_as_routines(
     function: Callable[..., Any], arguments: Sequence[Any], passes: Callable[[Callable[..., Any]], bool]
 ) -> Any:
     """None if this JAX cannot. It leans on parts that may change, and without it a fit is only slower."""
+    if not HAS_ROUTINES:
+        return None
     with suppress(Exception):
         from bam_py.estimation.routines import in_routines
 

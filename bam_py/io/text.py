@@ -26,7 +26,8 @@ _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 # What text in another code page turns into when it is read as Western European.
 _GARBLED = re.compile(
     "[\ufffd¤¦¨¬¯¸ˆ˜ƒ‡]|[À-ÿ]{4}|(?<![A-Za-zÀ-ÿ])[À-ÿ]{3}(?![A-Za-z])|[a-z][À-ÖØ-ÞŠŒŽŸ]"
-    "|[£¥¹³¼¾±¢§¶‚„†‰‹›][a-z]{2}|[A-Za-zÀ-ÿ][£¥¹³¼¾±¢§¶‚„†‰‹›¡¿][A-Za-zÀ-ÿ]|[ÃÂ][\xa0-\xbf]"
+    "|[£¥¹³¼¾±¢§¶‚„†‰‹›][a-z]{2}|[A-Za-zÀ-ÿ][£¥¹³¼¾¢§¶‚„†‰‹›¡¿][A-Za-zÀ-ÿ]|[A-Za-z]±[A-Za-z]"
+    "|[ÃÂ][\xa0-\xbf]"
 )
 _END_OF_FILE = "\x1a"  # Ctrl-Z, which DOS programs write
 _SAVE_AS_UTF8 = "Save it as UTF-8 (in Excel, 'CSV UTF-8')."

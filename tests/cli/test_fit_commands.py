@@ -95,6 +95,8 @@ def test_quick_commands_import_nothing_heavy(arguments, heavy):
     assert not imported & set(heavy.split())
 
 
-def test_a_report_imports_no_jax():
-    code = "import bam_py, sys; bam_py.report; bam_py.project; sys.exit('jax' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+def test_a_report_imports_no_jax(small, tmp_path):
+    bam_py.fit(small, tmp_path / "fit")
+    code = "import bam_py, sys; bam_py.report('fit', out='fit.html'); sys.exit('jax' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path).returncode == 0
+    assert (tmp_path / "fit.html").is_file()

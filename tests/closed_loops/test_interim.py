@@ -27,6 +27,20 @@ def test_a_name_may_be_in_any_case_and_other_indices_are_passed_over(fit):
     assert_allclose(bam_py.interim(fit, named("SURVEY", "video"), index="survey", abc=100).abc, [110])
 
 
+@pytest.mark.parametrize("years", [[2021, 2022], [1990]], ids=["beside it", "long before"])
+def test_another_series_may_have_a_like_name(fit, years):
+    other = pd.DataFrame({"index": "survey2", "year": years, "value": 9.0})
+    table = pd.concat([named("survey", "survey")[:1], other])
+    assert_allclose(bam_py.interim(fit, table, index="survey", abc=100).abc, [110])
+
+
+@pytest.mark.parametrize("typed", ["sVC", "sDV", "VD"])
+def test_a_mistyped_short_name_is_refused(typed):
+    table = pd.DataFrame({"index": ["sVD", typed, "sVD"], "year": [2020, 2021, 2022], "value": 1.0})
+    with pytest.raises(bam_py.InputError, match=f"row 2, column 'index': the model has no index '{typed}'"):
+        bam_py.interim(bam_py.evaluate("example"), table, index="sVD", abc=100)
+
+
 def test_the_abc_follows_the_index_within_the_cap(fit):
     table = bam_py.interim(fit, {2021: 1.6, 2022: 7.4, 2024: 0.6}, index="survey", abc=100)
     assert_allclose(table.recent_mean, [2.2, 4, 4.5, 4])

@@ -9,6 +9,7 @@ from bam_py.estimation import compiling, routines
 from bam_py.estimation.compiled_objective import CompiledObjective
 from bam_py.estimation.preloading import preloading
 
+pytestmark = pytest.mark.skipif(not compiling.HAS_ROUTINES, reason="this JAX compiles plain code")
 RANDOM = np.random.default_rng(1)
 A, B, V = RANDOM.normal(size=(4, 4)), RANDOM.normal(size=(4, 4)), RANDOM.normal(size=4)
 

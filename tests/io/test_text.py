@@ -30,6 +30,11 @@ def test_a_doubtful_code_page_is_refused_not_garbled(saved, monkeypatch, word, e
         read_text(saved(f"fleet\n{word}\n", encoding=encoding))
 
 
+@pytest.mark.parametrize("heading", ["Moyenne±écart-type", "Densité±ET"])
+def test_plus_or_minus_beside_an_accent_is_western(saved, heading):
+    assert read_text(saved(f"{heading}\n", encoding="cp1252")) == f"{heading}\n"
+
+
 def test_the_machines_own_code_page_settles_the_doubt(saved, monkeypatch):
     monkeypatch.setattr("locale.getencoding", lambda: "cp1250")
     assert read_text(saved("Łosoś\n", encoding="cp1250")) == "Łosoś\n"

@@ -84,6 +84,13 @@ def test_a_fitted_zero_is_a_closure_too(fishery):
     assert "caught nothing in 2019" in summary(solution)["status"]
 
 
+def test_a_zero_before_the_first_year_closes_no_year(small):
+    line, early = small.data.removals["line"], small.settings.all_years[0] - 1
+    longer = type(line)(np.r_[early, line.years], np.r_[0, line.values], np.r_[0.1, line.cv])
+    ours, theirs = (bam_py.evaluate(one) for one in (small.with_data(removals={"line": longer}), small))
+    assert ours.summary["f_ratio"] == theirs.summary["f_ratio"]
+
+
 def test_one_very_large_year_does_not_make_the_others_closed(fishery):
     assert fishery(sport={2019: 15}).layout.recent.assumptions == []
 
