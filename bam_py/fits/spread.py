@@ -103,12 +103,11 @@ def spread_table(labels: pd.DataFrame, estimates: list[np.ndarray], values: list
     """Each of `values` is [member] or [member, year]."""
     by_member = pd.DataFrame(np.column_stack(values))
     quantiles = by_member.quantile([0.5, *(percent / 100 for percent in PERCENTILES.values())]).to_numpy()
-    return labels.reset_index(
-        drop=True
-    ).assign(
+    centred = by_member - quantiles[0]  # so that a constant's SE is exactly 0
+    return labels.reset_index(drop=True).assign(
         estimate=np.hstack(estimates),
         median=quantiles[0],
-        se=(by_member - quantiles[0]).std().to_numpy(),  # centred, so that a constant has exactly 0
+        se=centred.std().to_numpy(),
         **dict(zip(PERCENTILES, quantiles[1:], strict=True)),
         members=by_member.count().to_numpy(),
     )
