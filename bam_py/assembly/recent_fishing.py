@@ -84,10 +84,7 @@ def _zero_catches(assessment: Assessment) -> np.ndarray:
     fleets, years = assessment.settings.fleet, assessment.settings.all_years
     owners = np.array([fleet.f_of or name for name, fleet in fleets.items()])
     tables = [assessment.data.removals[name] for name in fleets]
-    zero = np.zeros((len(tables), len(years)), dtype=bool)
-    for row, rows in zip(zero, tables, strict=True):
-        given = rows.years[rows.values == 0]
-        row[given[(given >= years[0]) & (given <= years[-1])] - years[0]] = True
+    zero = np.array([np.equal.outer(years, rows.years[rows.values == 0]).any(axis=1) for rows in tables])
     return np.array([zero[owners == owner].all(axis=0) for owner in owners])
 
 

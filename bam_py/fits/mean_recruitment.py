@@ -51,9 +51,9 @@ def hidden_error(solution: Solution, slots: np.ndarray, covariance: np.ndarray) 
     layout, deviations = solution.layout, _deviation_slots(solution.layout)
     if not layout.inputs.recruitment.sum_to_zero or not np.isin(deviations, slots).any():
         return None
-    data_alone = layout.without(*(name for name in _PENALTIES if name in layout.components)).inputs
+    data_alone = layout.without(*(name for name in _PENALTIES if name in layout.components))
     values, shift = centred(layout, solution.values), np.isin(np.arange(len(solution.values)), deviations)
-    objective = CompiledObjective(uncentred(replace(layout, inputs=data_alone)), values)
+    objective = CompiledObjective(uncentred(data_alone), values)
     objective = objective.restricted(values, np.arange(len(values))).smooth_at(values)
     above, below = (objective(values + sign * _STEP * shift)[1] for sign in (1, -1))
     answer = np.zeros(len(values))
