@@ -25,7 +25,8 @@ class Summary(TypedDict):
     f_scale: NotRequired[str]
     life_history_years: NotRequired[str | None]
     units: Units
-    warnings: list[str]
+    warnings: list[str]  # what can change status or advice, gravest first
+    notes: NotRequired[list[str]]  # what is only worth knowing
     format_version: NotRequired[int]
     kind: NotRequired[str]
     package_version: NotRequired[str]

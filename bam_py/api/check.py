@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from bam_py.assembly.layout import Layout, assemble
-from bam_py.estimation.convergence import listed
 from bam_py.estimation.starting import starting_values
 from bam_py.fits.checks import model_warnings
 from bam_py.fits.solution import Solution
@@ -18,6 +17,7 @@ from bam_py.io.results.html_tables import notebook_html
 from bam_py.spec.assessment import Assessment, Model, load_model
 from bam_py.spec.reduction import unused_definitions
 from bam_py.updating.study_files import check_study_files
+from bam_py.wording import listed
 
 
 @dataclass(frozen=True, eq=False)

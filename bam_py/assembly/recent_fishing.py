@@ -10,6 +10,7 @@ import numpy as np
 
 from bam_py.model.inputs import Fishing, RecentMeans
 from bam_py.spec.assessment import Assessment
+from bam_py.wording import years_in_words
 
 NEARLY_CLOSED = 0.1  # of the fleet's largest catch, both in the recent years and before them
 LATEST = 2  # a series that stops more years short than this, and before the recent years, has ended
@@ -35,12 +36,6 @@ class _Fleet(NamedTuple):
     usual: bool = True  # it fished in all the recent years, or in none
     assumption: Assumption | None = None
     lacking: np.ndarray | bool = False
-
-
-def years_in_words(years: np.ndarray) -> str:
-    if len(years) > 1 and years[-1] - years[0] == len(years) - 1:
-        return f"{years[0]}-{years[-1]}"
-    return ", ".join(map(str, years))
 
 
 def recent_fishing(assessment: Assessment, fishing: Fishing) -> RecentFishing:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from bam_py.cli.console import EXIT_NOT_CONVERGED, progress, say, show_table
+from bam_py.cli.console import EXIT_NOT_CONVERGED, progress, say, show_cautions, show_table
 from bam_py.cli.ensembles import saying_how_to_resume
 from bam_py.cli.options import (
     OutOption,
@@ -61,8 +61,7 @@ def closed_loop(
     show_table(performance_in_words(loop, loop.performance))
     for finding in loop.summary["findings"]:
         say(finding)
-    for warning in loop.summary["warnings"]:
-        say(warning, style="yellow")
+    show_cautions(loop.summary)
     say(f"Results are in {out}.")
     if not loop.summary["converged"]:
         raise typer.Exit(EXIT_NOT_CONVERGED)

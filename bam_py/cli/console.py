@@ -2,11 +2,12 @@
 
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from bam_py.progress import Progress
+from bam_py.wording import notes_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,6 +31,13 @@ def _console(stderr: bool = False) -> "Console":
 
 def say(text: str = "", style: str | None = None) -> None:
     _console().print(text, style=style, soft_wrap=True)
+
+
+def show_cautions(summary: Mapping[str, Any]) -> None:
+    for warning in summary["warnings"]:
+        say(warning, style="yellow")
+    for note in notes_of(summary):
+        say(note)
 
 
 def complain(text: str) -> None:

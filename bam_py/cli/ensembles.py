@@ -7,7 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bam_py.cli.console import EXIT_INTERRUPTED, EXIT_NOT_CONVERGED, complain, progress, say, show_table
+from bam_py.cli.console import (
+    EXIT_INTERRUPTED,
+    EXIT_NOT_CONVERGED,
+    complain,
+    progress,
+    say,
+    show_cautions,
+    show_table,
+)
 from bam_py.cli.fit_summary import show_title
 from bam_py.cli.options import (
     ModelArgument,
@@ -102,8 +110,7 @@ def _show(result: "Ensemble") -> None:
     say(kept, style="green" if result.converged else "bold red")
     if len(result.rejections):
         show_table(result.rejections[["reason", "members"]].head(MOST_REASONS_SHOWN), "Commonest rejections")
-    for warning in summary["warnings"]:
-        say(warning, style="yellow")
+    show_cautions(summary)
     labels = dict(list(quantity_labels(summary).items())[:HEADLINE_QUANTITIES])
     table = result.status.set_index("quantity").loc[list(labels), ["estimate", "median", "se", "p5", "p95"]]
     show_table(

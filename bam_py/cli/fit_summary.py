@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING
 
-from bam_py.cli.console import format_cell, say, show_table
+from bam_py.cli.console import format_cell, say, show_cautions, show_table
 
 if TYPE_CHECKING:
     from bam_py.fits.result import Fit
@@ -34,8 +34,7 @@ def show_fit(fit: "Fit") -> None:
             f"Marginal likelihood, by the Laplace approximation over {summary['random_effects']} random "
             f"effects. AIC {format_cell(summary['aic'], 7)}, with {summary['fixed_effects']} fixed effects."
         )
-    for warning in summary["warnings"]:
-        say(warning, style="yellow")
+    show_cautions(summary)
     table = headline(summary, fit.tables)
     ends = zip(table.pop("lower"), table.pop("upper"), strict=True)
     if any(

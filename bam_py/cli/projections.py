@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bam_py.cli.console import EXIT_NOT_CONVERGED, progress, say, show_table
+from bam_py.cli.console import EXIT_NOT_CONVERGED, progress, say, show_cautions, show_table
 from bam_py.cli.options import OutOption, OverwriteOption, SeedOption, destination
 
 if TYPE_CHECKING:
@@ -82,8 +82,7 @@ def _show(result: "Projections") -> None:
         show_table(table)
     for finding in summary["findings"]:
         say(finding)
-    for warning in summary["warnings"]:
-        say(warning, style="yellow")
+    show_cautions(summary)
 
 
 def register(app: typer.Typer) -> None:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bam_py.cli.console import EXIT_NOT_CONVERGED, progress, say, show_table
+from bam_py.cli.console import EXIT_NOT_CONVERGED, progress, say, show_cautions, show_table
 from bam_py.cli.fit_summary import show_title
 from bam_py.cli.options import (
     OutOption,
@@ -77,8 +77,7 @@ def _show(result: "Posterior") -> None:
         f"and the smallest effective sample size {summary['min_ess']:.0f}.",
         style="green" if result.converged else "bold red",
     )
-    for warning in summary["warnings"]:
-        say(warning, style="yellow")
+    show_cautions(summary)
     labels = dict(list(quantity_labels(summary).items())[:HEADLINE_QUANTITIES])
     shown = {"estimate": "base", "median": "median", "p2.5": "2.5%", "p97.5": "97.5%"}
     shown |= {"r_hat": "R-hat", "ess_bulk": "effective draws"}

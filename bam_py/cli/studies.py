@@ -19,6 +19,7 @@ from bam_py.cli.options import (
     stored_study_file,
 )
 from bam_py.errors import InputError
+from bam_py.wording import notes_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -203,6 +204,8 @@ def finish(result: "Study", out: Path) -> None:
         say(
             f"... and {len(warnings) - MOST_WARNINGS_SHOWN} more, which summary.json lists.", style="bold red"
         )
+    for note in notes_of(result.summary):
+        say(note)
     for finding in result.summary["findings"]:
         say(finding, style="bold")
     say(f"Results are in {out}.")

@@ -17,11 +17,11 @@ from bam_py.io.atomic import atomic_file
 from bam_py.io.results.tidy import write_csv
 from bam_py.io.tables.reader import Table, read_table
 from bam_py.io.text import shown
-from bam_py.projections.plans import span
 from bam_py.projections.sources import open_source
 from bam_py.spec.documents import plain
 from bam_py.spec.fields import LARGEST_NUMBER
 from bam_py.spec.validation import validate
+from bam_py.wording import years_in_words
 
 if TYPE_CHECKING:
     from bam_py.fits.result import Fit
@@ -98,9 +98,12 @@ def interim(
         found = adjusted(rule, series, last, year, float(abc), latest)
         rows.append(
             {"data_through": year, "index": index, "value": series.get(year, np.nan)}
-            | {"recent_years": span(years_averaged(rule, series, year)), "recent_mean": found.recent_index}
             | {
-                "reference_years": span(years_averaged(rule, series, last)),
+                "recent_years": years_in_words(years_averaged(rule, series, year)),
+                "recent_mean": found.recent_index,
+            }
+            | {
+                "reference_years": years_in_words(years_averaged(rule, series, last)),
                 "reference_mean": found.reference_index,
             }
             | {"reference_from": source, "reference_abc": float(abc), "uncapped_abc": found.uncapped}
@@ -175,17 +178,20 @@ def _joined(
         raise InputError("index", f"'{rule.index}' has no value in the assessment's last {rule.years} years")
     if all(year in given for year in reference):
         if not any(given[year] for year in years_averaged(rule, given, last)):
-            raise InputError(name, f"its values for {span(reference)} are all 0. Leave a missing year blank.")
+            raise InputError(
+                name, f"its values for {years_in_words(reference)} are all 0. Leave a missing year blank."
+            )
         return given, "the new values"
     if changed := [
         year for year in given if year in fitted and abs(given[year] - fitted[year]) > SAME * fitted[year]
     ]:
-        cause = (
-            f"differs from the assessment's index in {span(sorted(changed))}, so it may be on another scale."
-        )
-        raise InputError(name, f"{cause} Include all of {span(reference)}.")
+        when = years_in_words(changed)
+        cause = f"differs from the assessment's index in {when}, so it may be on another scale."
+        raise InputError(name, f"{cause} Include all of {years_in_words(reference)}.")
     new = np.mean([value for year, value in given.items() if year > last])
     if new > LARGEST_JUMP * max(fitted.values()) or 0 < new < min(fitted.values()) / LARGEST_JUMP:
         cause = f"its values average {new:.3g}, and the assessment's at most {max(fitted.values()):.3g}."
-        raise InputError(name, f"{cause} To show that they share a scale, include {span(reference)}.")
+        raise InputError(
+            name, f"{cause} To show that they share a scale, include {years_in_words(reference)}."
+        )
     return fitted | given, "the assessment"

@@ -21,6 +21,7 @@ from bam_py.spec.assessment import Assessment
 from bam_py.spec.documents import Document
 from bam_py.studies.study import BASE
 from bam_py.summaries import ClosedLoopSummary
+from bam_py.wording import cautions_of
 
 KIND = "closed-loop"
 TABLES = ("performance", "performance_by_state", "procedures", "trajectories", "replicates", "assessments")
@@ -89,11 +90,11 @@ class ClosedLoop(ShownInNotebooks):
             self.base.save(folder / BASE)
 
     def _text_in_notebooks(self) -> str:
-        return "\n".join([title(self), *self.summary["findings"], *self.summary["warnings"]])
+        return "\n".join([title(self), *self.summary["findings"], *cautions_of(self.summary)])
 
     def __repr__(self) -> str:
         table = performance_in_words(self, self.performance).to_string(index=False)
-        return "\n".join([title(self), table, *self.summary["findings"], *self.summary["warnings"]])
+        return "\n".join([title(self), table, *self.summary["findings"], *cautions_of(self.summary)])
 
 
 def title(result: ClosedLoop) -> str:

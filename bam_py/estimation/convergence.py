@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bam_py.wording import listed
+
 GRADIENT_LIMIT = 1e-4  # ADMB's
-MOST_NAMES_SHOWN = 8
 UNINFORMED = "No data inform"
 
 
@@ -46,11 +47,6 @@ class Convergence:
             "It is a true minimum, but standard errors are approximate.": self.kinks,
         }
         return [note for note, applies in notes.items() if applies]
-
-
-def listed(names: list[str]) -> str:
-    more = len(names) - MOST_NAMES_SHOWN
-    return ", ".join(names[:MOST_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
 
 
 class Estimate(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bam_py.assembly.layout import PRIORS, Layout, assemble
-from bam_py.estimation.convergence import Estimate, listed
+from bam_py.estimation.convergence import Estimate
 from bam_py.estimation.laplace.effects import families, is_constrained, random_slots, unstated_sds
 from bam_py.fits.result import Fit, from_estimate, solution_of
 from bam_py.fits.solution import Solution
@@ -14,6 +14,7 @@ from bam_py.formulas.recruitment import mean_correlation
 from bam_py.model.population import survival_process
 from bam_py.spec.deviations import RECRUITMENT
 from bam_py.summaries import PenalisedStatus
+from bam_py.wording import listed
 
 LAPLACE = "laplace"
 STRAYING = 3.0  # standard errors of the deviations' mean

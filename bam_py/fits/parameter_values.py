@@ -11,10 +11,10 @@ import pandas as pd
 
 from bam_py.assembly.layout import Layout
 from bam_py.errors import InputError, Problems
-from bam_py.estimation.convergence import listed
 from bam_py.io.tables.reader import Table, read_table
 from bam_py.spec.assessment import ESTIMATES_FILE
 from bam_py.spec.table_checks import flag, flag_repeats
+from bam_py.wording import listed
 
 Values: TypeAlias = str | Path | Mapping[str, float] | pd.DataFrame
 

@@ -27,6 +27,7 @@ from bam_py.spec.assessment import ESTIMATES_FILE, Assessment, load_model
 from bam_py.spec.reading import composition_file
 from bam_py.spec.writing import copy_companions, folder_digest, write_estimates, write_model
 from bam_py.summaries import FitSummary
+from bam_py.wording import cautions_of
 
 KIND = "fit"
 MODEL_FOLDER = "model"
@@ -160,7 +161,7 @@ class Fit(ShowsItsStatus):
     def __repr__(self) -> str:
         label = " (simulated data)" if self.summary["simulated"] else ""
         return "\n".join(
-            [f"{self.summary['name']}{label}", *self.summary["warnings"], self.summary["status"]]
+            [f"{self.summary['name']}{label}", *cautions_of(self.summary), self.summary["status"]]
         )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bam_py.estimation.convergence import Convergence, listed
+from bam_py.estimation.convergence import Convergence
 from bam_py.fits.checks import model_warnings
 from bam_py.fits.solution import Solution
 from bam_py.io.tables.reader import read_table
@@ -16,6 +16,7 @@ from bam_py.management.status import recent_years, status_in_words
 from bam_py.management.verdicts import flag, is_overfished, is_overfishing
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.yearly_tables import years_used_in_words
+from bam_py.wording import listed
 
 APICAL = "apical"
 HEADLINE_QUANTITIES = 9

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bam_py.estimation.convergence import listed
 from bam_py.management.verdicts import is_overfished, is_overfishing
+from bam_py.wording import listed
 
 OBJECTIVE = "objective"
 TOLERANCE = 0.005

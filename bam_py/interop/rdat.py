@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from bam_py.errors import InputError
-from bam_py.estimation.convergence import listed
 from bam_py.interop.r_save import is_r_save, saved_objects
 from bam_py.interop.r_syntax import MOST_IN_RANGES, RParser, RValue
 from bam_py.io.text import MEGABYTE, decode, read_bytes, shown
+from bam_py.wording import listed
 
 MOST_BYTES = 200 * MEGABYTE
 

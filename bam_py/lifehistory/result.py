@@ -1,7 +1,7 @@
 """What every analysis returns, and how it is saved."""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import wraps
 from importlib import import_module
@@ -14,11 +14,11 @@ from threadpoolctl import threadpool_limits
 from bam_py.errors import InputError
 from bam_py.io.results.folders import check_destination, read_summary, result_folder, write_csv
 from bam_py.loading import LIFE_HISTORY
+from bam_py.wording import listed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-LINES_NAMED = 8
 _PLOT_MODULES = {
     "_growth.plots": ("growth", "compare_growth", "morphs", "length_weight", "length_length", "longevity"),
     "_ageing.plots": ("ages", "precision", "back_calculate", "age_length_key"),
@@ -157,12 +157,6 @@ def row_account(result: Result) -> list[str]:
         place = "lines" if len(rows) > 1 else "line"
         lines.append(f"  Dropped {len(rows):,}: {reason} ({place} {listed(rows['line'])})")
     return lines
-
-
-def listed(items: Iterable[object]) -> str:
-    """The first few, with commas between them."""
-    texts = list(map(str, items))
-    return ", ".join(texts if len(texts) <= LINES_NAMED else [*texts[:LINES_NAMED], "..."])
 
 
 def _kind(name: str) -> str:

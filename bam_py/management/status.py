@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from bam_py.assembly.layout import Layout
-from bam_py.assembly.recent_fishing import years_in_words
 from bam_py.management.equilibrium import Equilibrium
 from bam_py.management.reference_points import MSY, minimum_stock_size, reference_name
 from bam_py.management.verdicts import is_overfished, is_overfishing
 from bam_py.model.state import StockState
 from bam_py.spec.schema import ModelFile
+from bam_py.wording import years_in_words
 
 UNEVEN = 1.1  # an arithmetic mean over the geometric
 

@@ -8,7 +8,7 @@ from numpyro.diagnostics import effective_sample_size, gelman_rubin
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from bam_py.estimation.convergence import listed
+from bam_py.wording import listed
 
 STATUS_RATIOS = ["f_ratio", "ssb_ratio"]
 R_HAT_LIMIT, FEWEST_EFFECTIVE = 1.01, 400

@@ -16,6 +16,7 @@ from bam_py.io.results.table_sets import NamedTable, read_tables, write_tables
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.writing import copy_companions, write_model
 from bam_py.summaries import PosteriorSummary
+from bam_py.wording import cautions_of
 
 if TYPE_CHECKING:
     from xarray import DataTree
@@ -126,7 +127,7 @@ class Posterior(ShowsItsStatus):
     def __repr__(self) -> str:
         summary = self.summary
         label = " (simulated data)" if summary["simulated"] else ""
-        return "\n".join([f"{summary['name']}{label}", *summary["warnings"], summary["status"]])
+        return "\n".join([f"{summary['name']}{label}", *cautions_of(summary), summary["status"]])
 
 
 def load_posterior(folder: str | Path) -> Posterior:

@@ -6,12 +6,13 @@ import numpy as np
 
 from bam_py.management.reference_points import reference_name
 from bam_py.projections.batches import Fished
-from bam_py.projections.plans import Plan, span
+from bam_py.projections.plans import Plan
 from bam_py.projections.schema import ALL, REBUILD, Rule
 from bam_py.projections.stepping import Step, Stepper, joined
 from bam_py.projections.tables import Row
 from bam_py.projections.targets import DISCARDS, LANDINGS
 from bam_py.projections.wording import rule_in_words, unit_name
+from bam_py.wording import years_in_words
 
 BASE_RUN, REPLICATES = "base run", "median of replicates"
 ROUNDING = 1e-6
@@ -87,8 +88,8 @@ def advice_warnings(plan: Plan, rows: list[Row]) -> Iterator[str]:
         if above := [row for row in totals if row[abc] > row[ofl] * (1 + ROUNDING)]:
             first = above[0]
             yield (
-                f"the ABC exceeds the OFL in {span([row['year'] for row in above])} ({first[abc]:.5g} "
-                "against "
+                f"the ABC exceeds the OFL in {years_in_words([row['year'] for row in above])} "
+                f"({first[abc]:.5g} against "
                 f"{first[ofl]:.5g} ({unit_name(plan.spec, units)}) in {first['year']}), so it cannot be "
                 "adopted."
             )

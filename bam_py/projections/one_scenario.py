@@ -13,7 +13,7 @@ from bam_py.management.reference_points import reference_name
 from bam_py.management.verdicts import is_rebuilt
 from bam_py.projections.advice import advice_rows, advice_warnings, advised_catches
 from bam_py.projections.allocation import AllocationError
-from bam_py.projections.plans import Plan, span
+from bam_py.projections.plans import Plan
 from bam_py.projections.rebuilding import HORIZONS, rebuilding_times
 from bam_py.projections.recruits import recruitment_in_words
 from bam_py.projections.schema import ALL, Rule
@@ -29,6 +29,7 @@ from bam_py.projections.wording import (
     rules_in_words,
     unit_name,
 )
+from bam_py.wording import years_in_words
 
 FleetCatches = dict[int, dict[str, np.ndarray]]  # [fleet], by year and units
 
@@ -222,7 +223,7 @@ def _unmet_in_words(plan: Plan, unmet: list[Row]) -> Iterator[str]:
     for sector, kind in dict.fromkeys((row["sector"], row["kind"]) for row in unmet):
         rows, where = [row for row in unmet if (row["sector"], row["kind"]) == (sector, kind)], []
         if years := [row["year"] for row in rows if row["shortfall"]]:
-            where.append(f"in the deterministic run in {span(years)}")
+            where.append(f"in the deterministic run in {years_in_words(years)}")
         if (worst := max(row["p_unmet"] for row in rows)) > 0:
             where.append(f"in up to {100 * worst:.3g}% of the replicates in a year")
         if kind == "f":
@@ -244,11 +245,12 @@ def _warnings(stepper: Stepper, tables: dict[str, list[Row]]) -> Iterator[str]:
         year: ~(period.reference.ssb[stepper.rows] > 0) for year, period in stepper.period_of.items()
     }
     if years := [year for year in undefined if undefined[year][0]]:
-        yield f"{point} is undefined in the base run in {span(years)}, and so is status against it."
+        yield f"{point} is undefined in the base run in {years_in_words(years)}, and so is status against it."
     if count := np.any(list(undefined.values()), axis=0)[1:].sum():
         yield f"{point} is undefined in {count} replicates, which the ratios and probabilities leave out."
     if assumed := sorted(set(plan.scenario.recruitment.all_years) - set(plan.spec.deviation_years)):
-        yield f"recruitment in {span(assumed)} was not estimated from the data, but assumed by the model."
+        when = years_in_words(assumed)
+        yield f"recruitment in {when} was not estimated from the data, but assumed by the model."
     first = plan.spec.recruitment.recent_mean_from
     if first is not None and stepper.recruits.level is None:
         yield (

@@ -25,6 +25,7 @@ from bam_py.projections.targets import target_faults
 from bam_py.spec.fields import by_year
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.validation import place
+from bam_py.wording import years_in_words
 
 USUAL_YEARS = 20
 
@@ -65,14 +66,6 @@ class Plan:
             rules=self.rules | dict.fromkeys(added, self.rules[last]),
             changes=self.changes | dict.fromkeys(added, self.changes[last]),
         )
-
-
-def span(years: range | list[int]) -> str:
-    """Years in words, such as "2021, 2025-2030"."""
-    among = set(years)
-    starts = [year for year in years if year - 1 not in among]
-    ends = [year for year in years if year + 1 not in among]
-    return ", ".join(f"{a}-{b}" if a < b else f"{a}" for a, b in zip(starts, ends, strict=True))
 
 
 def make_plan(
@@ -138,8 +131,8 @@ def _last_year(scenario: Scenario, first: int, first_managed: int) -> int:
 
 def _within(stated: tuple[int, int], years: range, key: str, fault: Fault) -> range:
     if stated[0] < years[0] or stated[1] > years[-1]:
-        wanted = span(range(stated[0], stated[1] + 1))
-        fault(key, f"{wanted} is not within the projection, which covers {span(years)}")
+        wanted = years_in_words(range(stated[0], stated[1] + 1))
+        fault(key, f"{wanted} is not within the projection, which covers {years_in_words(years)}")
     return range(max(stated[0], years[0]), min(stated[1], years[-1]) + 1)
 
 
@@ -158,13 +151,16 @@ def _rules_by_year(scenario: Scenario, years: range, first_managed: int, fault: 
                 return rules
             covered = _within(rule.years or (first_managed, years[-1]), years, key, fault)
             if twice := [year for year in covered if year in rules]:
-                fault(key, f"the rules overlap in {span(twice)}")
+                fault(key, f"the rules overlap in {years_in_words(twice)}")
             if rule.by is not None and covered and not covered[0] <= rule.by <= years[-1]:
-                allowed = span(range(covered[0], years.stop))
+                allowed = years_in_words(range(covered[0], years.stop))
                 fault(key, f"`by` is {rule.by}, but this rule can only rebuild the stock in {allowed}")
             rules |= dict.fromkeys(covered, rule)
     if missing := [year for year in years if year not in rules]:
-        fault("interim" if missing[0] < first_managed else "fishing", f"no rule covers {span(missing)}")
+        fault(
+            "interim" if missing[0] < first_managed else "fishing",
+            f"no rule covers {years_in_words(missing)}",
+        )
     rebuilding = [rule for rule in (*scenario.interim, *scenario.fishing) if rule.rebuilds]
     if len(rebuilding) > 1:
         fault("fishing", "only one rule can be solved to rebuild")
@@ -180,7 +176,8 @@ def _check_recruitment(scenario: Scenario, spec: ModelFile, fault: Fault) -> Non
     if outside := sorted(set(years) - set(spec.all_years)):
         fault(
             "recruitment",
-            f"the model covers {span(spec.all_years)}, and has no recruits for {span(outside)}",
+            f"the model covers {years_in_words(spec.all_years)}, and has no recruits for "
+            f"{years_in_words(outside)}",
         )
     if len(set(years)) < len(years):
         fault("recruitment", "`chosen_years` lists a year twice")
@@ -251,7 +248,7 @@ def _unusable(name: str, spec: ModelFile, active: dict[str, bool]) -> str | None
     if name not in spec.fleet:
         return f"the model has no fleet '{name}'. {did_you_mean(name, spec.fleet)}"
     if not active[name]:
-        return f"'{name}' did not fish in {span(recent_years(spec))}, so it has no F to project"
+        return f"'{name}' did not fish in {years_in_words(recent_years(spec))}, so it has no F to project"
     return None
 
 
@@ -287,7 +284,7 @@ def _check_fleets(
     elif not landing and (rule.total or rule.p_star):
         fault(key, "no fleet lands fish in some of these years, so no F can give landings")
     if not any(active.values()) and isinstance(rule.f, float) and rule.f > 0:
-        fault(key, f"no fleet fished in {span(recent_years(spec))}, so F has no selectivity")
+        fault(key, f"no fleet fished in {years_in_words(recent_years(spec))}, so F has no selectivity")
     shares = {name: change["allocation"] for name, change in changes.items() if "allocation" in change}
     total = sum(shares.values())
     if shares and rule.splits_landings:

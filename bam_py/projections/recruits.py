@@ -6,9 +6,10 @@ import numpy as np
 
 from bam_py.formulas.recruitment import autocorrelated, lognormal_mean
 from bam_py.model.state import StockState
-from bam_py.projections.plans import Plan, span
+from bam_py.projections.plans import Plan
 from bam_py.projections.sources import RESAMPLING_STREAM, SHOCK_STREAM
 from bam_py.seeds import random_generator
+from bam_py.wording import years_in_words
 
 
 class FutureRecruits(NamedTuple):
@@ -39,9 +40,10 @@ def recruitment_in_words(plan: Plan) -> str:
     stated, form = plan.scenario.recruitment, plan.spec.recruitment.form
     if stated.all_years:
         how = "resampled from" if stated.source == "resample" else f"{stated.average} mean of"
-        return f"{how} {span(sorted(stated.all_years))}"
+        return f"{how} {years_in_words(sorted(stated.all_years))}"
     if window := _window(plan):
-        return f"arithmetic mean of {span(range(window[0], window[1] + 1))}, as in the reference points"
+        years = years_in_words(range(window[0], window[1] + 1))
+        return f"arithmetic mean of {years}, as in the reference points"
     curve = {"mean": "the model's mean", "beverton_holt": "Beverton-Holt curve", "ricker": "Ricker curve"}[
         form
     ]

@@ -21,6 +21,7 @@ from bam_py.spec.assessment import Assessment
 from bam_py.spec.documents import Document
 from bam_py.spec.writing import write_model
 from bam_py.summaries import ProjectionSummary
+from bam_py.wording import cautions_of
 
 FIRST_TABLES = (
     "projections",
@@ -149,7 +150,7 @@ class Projections(ShownInNotebooks):
         return [title, f"Uncertainty: {summary['uncertainty']}"]
 
     def _notes(self) -> list[str]:
-        return [*self.summary.get("findings", ()), *self.summary["warnings"]]
+        return [*self.summary.get("findings", ()), *cautions_of(self.summary)]
 
 
 def _figures(value: float) -> str:

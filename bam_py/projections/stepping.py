@@ -17,13 +17,14 @@ from bam_py.formulas.recruitment import lognormal_mean
 from bam_py.management.reference_points import MSY, reference_name
 from bam_py.projections.batches import BATCH_CELLS, Batch, Fished, Start
 from bam_py.projections.periods import Period, periods, point_named
-from bam_py.projections.plans import Plan, span
+from bam_py.projections.plans import Plan
 from bam_py.projections.process_errors import future_errors
 from bam_py.projections.recruits import future_recruits
 from bam_py.projections.schema import ALL, CURRENT, CURRENT_F, REBUILD, Ramp, Rule, Units
 from bam_py.projections.sources import IMPLEMENTATION_STREAM, Stocks, stock_of_each_replicate
 from bam_py.projections.targets import DISCARDS, LANDINGS, Aim, Stated, Target, stated_targets
 from bam_py.seeds import random_generator
+from bam_py.wording import years_in_words
 
 
 class Step(NamedTuple):
@@ -309,4 +310,4 @@ def _undefined(what: str, period: Period, plan: Plan) -> str:
     why = f"{why} at any F up to {plan.spec.reference_points.max_f:g}"
     if "SSB" in what and not np.isnan(period.reference.f[0]):
         why = "the stock would collapse at that F"
-    return f"{what} is undefined with the fleets of {span(period.years)}: {why}"
+    return f"{what} is undefined with the fleets of {years_in_words(period.years)}: {why}"

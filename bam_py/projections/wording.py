@@ -7,11 +7,12 @@ import numpy as np
 from bam_py.formulas.recruitment import lognormal_mean
 from bam_py.management.reference_points import reference_name
 from bam_py.projections.periods import point_named
-from bam_py.projections.plans import Plan, span
+from bam_py.projections.plans import Plan
 from bam_py.projections.schema import ALL, CURRENT, CURRENT_F, REBUILD, FleetChange, Rule, SizeLimit
 from bam_py.projections.stepping import Stepper
 from bam_py.projections.targets import DISCARDS, Stated, stated_targets
 from bam_py.spec.schema import ModelFile
+from bam_py.wording import years_in_words
 
 NOTICEABLE = 0.002  # a relative change in the reference F that shows in its three digits
 
@@ -66,7 +67,10 @@ def rule_in_words(rule: Rule, plan: Plan) -> str:
 
 
 def rules_in_words(plan: Plan, rules: tuple[Rule, ...]) -> str:
-    return "; ".join(f"{span(plan.years_of(rule))}: {rule_in_words(rule, plan)}" for rule in rules) or "none"
+    return (
+        "; ".join(f"{years_in_words(plan.years_of(rule))}: {rule_in_words(rule, plan)}" for rule in rules)
+        or "none"
+    )
 
 
 def _limit_in_words(low: float, high: float) -> str:
@@ -84,7 +88,7 @@ def _change_in_words(change: FleetChange) -> str:
             parts.append(f"the selectivity of {value}" if isinstance(value, str) else "a new selectivity")
         else:
             parts.append(f"effort × {value:g}" if key == "effort" else f"{key.replace('_', ' ')} {value:g}")
-    years = f" in {span(range(change.years[0], change.years[1] + 1))}" if change.years else ""
+    years = f" in {years_in_words(range(change.years[0], change.years[1] + 1))}" if change.years else ""
     return ", ".join(parts) + years
 
 

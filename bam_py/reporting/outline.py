@@ -18,6 +18,7 @@ from bam_py.reporting.blocks import Picture, Section
 from bam_py.reporting.fit_sections import bands, fit_sections
 from bam_py.reporting.study_sections import SECTIONS
 from bam_py.studies.study import same_minimum, summary_row
+from bam_py.wording import notes_of
 
 
 class Given(NamedTuple):
@@ -69,7 +70,7 @@ def outline(given: list[Given]) -> list[Section]:
             section.note(f"From '{one.label}', on {summary['name']}.", "source")
             for text in _cautions(one, lead):
                 section.note(text, "warning")
-            for text in summary.get("findings", ()):
+            for text in (*summary.get("findings", ()), *notes_of(summary)):
                 section.note(text)
             fill(section, one.result)
             sections.append(section)
@@ -106,6 +107,8 @@ def _summary(given: list[Given], lead: Fit) -> Section:
         if one.result is not lead:
             for text in _concerns(one, lead):
                 section.note(f"{one.label}: {text}", "warning")
+    for text in notes_of(summary):
+        section.note(text)
     if np.isfinite(summary["f_ratio"] + summary["ssb_ratio"]):
         name, labels = summary["reference"], quantity_labels(summary)
         section.picture(

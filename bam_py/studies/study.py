@@ -19,6 +19,7 @@ from bam_py.parallel.executors import Failure, check_workers
 from bam_py.spec.assessment import Assessment, load_model
 from bam_py.spec.writing import copy_companions, write_model
 from bam_py.summaries import StudySummary
+from bam_py.wording import cautions_of
 
 BASE = "base"
 FITS_FOLDER = "fits"
@@ -124,7 +125,7 @@ class Study(ShownInNotebooks):
     def __repr__(self) -> str:
         label = " (simulated data)" if self.summary["simulated"] else ""
         title = f"{self.summary['name']}{label}: {self.kind}, with the tables {', '.join(self.tables)}"
-        return "\n".join([title, *self.summary["warnings"], *self.summary["findings"]])
+        return "\n".join([title, *cautions_of(self.summary), *self.summary["findings"]])
 
 
 def check_arguments(

@@ -8,12 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from bam_py.projections.plans import span
 from bam_py.spec.extension import Move
 from bam_py.spec.named_tables import SECTION_OF_TABLE
 from bam_py.studies.definitions import toml_value
 from bam_py.updating.copy import Copy
 from bam_py.updating.new_rows import REVISION_COLUMNS
+from bam_py.wording import years_in_words
 
 RECORD_FILE, REVISIONS_FILE = "update.txt", "revisions.csv"
 WIDTH = 100  # columns
@@ -207,7 +207,7 @@ def _revised(name: str, rows: pd.DataFrame) -> str:
 
 
 def _years(years: pd.Series) -> str:
-    return span(sorted(set(years)))
+    return years_in_words(sorted(set(years)))
 
 
 def _indented(line: str) -> str:

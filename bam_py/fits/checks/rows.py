@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bam_py.estimation.convergence import listed
 from bam_py.fits.solution import Solution
 from bam_py.spec.reading import composition_file
 from bam_py.spec.series_schema import Composition
+from bam_py.wording import listed
 
 
 class Samples(NamedTuple):

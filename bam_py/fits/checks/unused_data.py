@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from bam_py.assembly.recent_fishing import years_in_words
-from bam_py.estimation.convergence import listed
 from bam_py.fits.checks.rows import compositions, in_years, numbers_listed, series
 from bam_py.fits.solution import Solution
 from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.spec.reading import composition_file
+from bam_py.wording import listed, years_in_words
 
 LONGEST_BLIND_SPELL = 2  # years
 # The data's information on a deviation, over the penalty's. At 2 they remove two thirds of its variance.

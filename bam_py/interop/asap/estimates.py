@@ -8,7 +8,6 @@ import numpy as np
 from bam_py.assembly.layout import Layout
 from bam_py.assembly.recruitment import INITIAL_NUMBERS
 from bam_py.errors import InputError
-from bam_py.estimation.convergence import listed
 from bam_py.fits.solution import Solution
 from bam_py.formulas.cohorts import spawners_per_recruit
 from bam_py.interop.admb import Par
@@ -19,6 +18,7 @@ from bam_py.interop.asap.results import Results
 from bam_py.spec.deviations import RECRUITMENT
 from bam_py.spec.fields import by_year
 from bam_py.spec.schema import ModelFile
+from bam_py.wording import listed
 
 _SMALLEST = 1e-300
 _HARMLESS = 1e-3  # a change in the objective

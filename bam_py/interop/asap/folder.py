@@ -6,7 +6,6 @@ from pathlib import Path
 
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.errors import InputError
-from bam_py.estimation.convergence import listed
 from bam_py.interop.asap.comparison import TOLERANCE, compare_with_asap
 from bam_py.interop.asap.curves import OUR_FORMS
 from bam_py.interop.asap.estimates import named_estimates, within_bounds
@@ -24,6 +23,7 @@ from bam_py.progress import Progress
 from bam_py.spec.assessment import ESTIMATES_FILE, MODEL_FILE, load_model, read_spec
 from bam_py.spec.documents import Document
 from bam_py.spec.writing import write_estimates, write_observations, write_yearly_tables
+from bam_py.wording import listed
 
 _HEADINGS = {
     "weight": "Life history",

@@ -3,9 +3,9 @@
 import numpy as np
 
 from bam_py.errors import Problems
-from bam_py.estimation.convergence import listed
 from bam_py.interop.asap.inputs import AsapInput
 from bam_py.interop.asap.observations import Sampled, discards_of, landings_of, survey_of
+from bam_py.wording import listed
 
 
 def _series(given: AsapInput) -> dict[str, Sampled]:

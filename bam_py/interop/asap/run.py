@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from bam_py.errors import InputError
-from bam_py.estimation.convergence import listed
 from bam_py.interop.admb import read_par
 from bam_py.interop.asap.dat import is_dat, read_dat
 from bam_py.interop.asap.estimates import Estimates, from_par, from_results, same_run
@@ -16,6 +15,7 @@ from bam_py.interop.asap.results import Results, is_results, read_results
 from bam_py.interop.r_save import is_r_save
 from bam_py.interop.rdat import MOST_BYTES, read_rdat
 from bam_py.io.text import decode, read_bytes
+from bam_py.wording import listed
 
 MOST_NEIGHBOURS = 12  # of other names, to try by their content
 # Relative and absolute. An .rdat has seven digits, and a retrospective runs on a rounded copy of the .dat.

@@ -11,7 +11,6 @@ import pandas as pd
 
 from bam_py.assembly.layout import Layout
 from bam_py.errors import InputError, Problems
-from bam_py.estimation.convergence import listed
 from bam_py.fits.parameter_values import read_values
 from bam_py.interop.admb import Par, read_par
 from bam_py.interop.bam.companions import in_any_case
@@ -20,6 +19,7 @@ from bam_py.interop.bam.observations import BamOutput, dotted
 from bam_py.interop.bam.stored_selectivity import solved_from_curves
 from bam_py.model.prediction import predict
 from bam_py.spec.assessment import BAM_LINK_FILE, ESTIMATES_FILE
+from bam_py.wording import listed
 
 STORED = 1e-6  # twice the relative rounding of an .rdat's seven digits
 # Two runs of one model end this close together. Values further apart belong to different parameters.

@@ -8,11 +8,11 @@ import pandas as pd
 
 from bam_py.errors import InputError, did_you_mean
 from bam_py.lifehistory.model_folder import ModelFolder
-from bam_py.lifehistory.result import listed
 from bam_py.lifehistory.sample import same_label
 from bam_py.spec.age_tables import read_composition
 from bam_py.spec.reading import composition_file
 from bam_py.spec.table_checks import open_table
+from bam_py.wording import listed
 
 
 class Target(NamedTuple):

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from bam_py.errors import InputError
-from bam_py.lifehistory.result import listed
 from bam_py.lifehistory.sample import Data, Sample, same_label
+from bam_py.wording import listed
 
 # By the keys of fleet (empty if the table has one fleet), year and region.
 Landings = dict[str, dict[int, dict[str, float]]]

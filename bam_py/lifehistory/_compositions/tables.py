@@ -9,10 +9,11 @@ import pandas as pd
 from bam_py.lifehistory._compositions.for_model import Target
 from bam_py.lifehistory._compositions.landings import Landings
 from bam_py.lifehistory._compositions.weighting import Method, Shares, age_shares, length_shares
-from bam_py.lifehistory.result import Result, listed
+from bam_py.lifehistory.result import Result
 from bam_py.lifehistory.sample import Sample
 from bam_py.lifehistory.units import model_block
 from bam_py.spec.stock_schema import LengthBins
+from bam_py.wording import listed
 
 MOST_UNAGED, MOST_UNSAMPLED, MOST_BEYOND_BINS = 0.05, 0.2, 0.25  # shares above which there is a warning
 SAMPLE_COLUMNS = ("composition", "fleet", "kind", "year", "trips", "fish", "unaged", "unsampled", "left_out")

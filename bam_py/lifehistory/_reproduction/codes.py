@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from bam_py.errors import InputError
-from bam_py.lifehistory.result import listed
 from bam_py.lifehistory.sample import Names, Sample, in_natural_order, names, same_label, words_of
 from bam_py.lifehistory.tallies import fish_in_rows
+from bam_py.wording import listed
 
 _YES = {"1", "true", "yes", "y", "mature", "mat", "m", "spawning", "present"}
 _NO = {"0", "false", "no", "n", "immature", "imm", "i", "not spawning", "absent"}

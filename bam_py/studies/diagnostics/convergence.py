@@ -1,8 +1,9 @@
 """Verdicts on the base fit itself: convergence, and parameters on bounds."""
 
-from bam_py.estimation.convergence import GRADIENT_LIMIT, listed
+from bam_py.estimation.convergence import GRADIENT_LIMIT
 from bam_py.fits.result import Fit, solution_of
 from bam_py.studies.diagnostics.verdicts import FAIL, PASS, WARN, Row
+from bam_py.wording import listed
 
 NEARLY_MULTINOMIAL = 5.0  # ln θ at which the effective sample size is over 99% of the stated one
 

@@ -13,8 +13,9 @@ from bam_py.studies.diagnostics.hindcast_model import hindcast_layout
 from bam_py.studies.diagnostics.misfit import in_objective
 from bam_py.studies.diagnostics.runner import Runner
 from bam_py.studies.diagnostics.statistics import LEAST_NAIVE_ERROR, log_index_variance, mase, squares_p
-from bam_py.studies.diagnostics.verdicts import WARN, Evidence, Findings, Row, counted, judged
+from bam_py.studies.diagnostics.verdicts import WARN, Evidence, Findings, Row, judged
 from bam_py.studies.study import note
+from bam_py.wording import counted
 
 COLUMNS = ["index", "terminal_year", "year", "observed", "predicted", "naive", "log_sd", "forecast"]
 MASE_COLUMNS = ["index", "forecasts", "mae", "naive_mae", "mase", "adjusted_mase"]

@@ -8,7 +8,8 @@ import pandas as pd
 from bam_py.fits.result import Fit
 from bam_py.studies.diagnostics.residuals import log_errors
 from bam_py.studies.diagnostics.statistics import largest_p, rmse, spread_p, squares_p
-from bam_py.studies.diagnostics.verdicts import Evidence, counted
+from bam_py.studies.diagnostics.verdicts import Evidence
+from bam_py.wording import counted
 
 LARGE_RMSE = 0.3
 FEWEST_YEARS_FOR_RUNS = 5  # with fewer, no order of signs is unlikely

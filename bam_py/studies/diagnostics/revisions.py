@@ -9,8 +9,9 @@ from bam_py.fits.solution import Solution
 from bam_py.fits.uncertainty import STEP
 from bam_py.model.state import StockState
 from bam_py.studies.diagnostics.statistics import error_directions, normal_p
-from bam_py.studies.diagnostics.verdicts import WARN, Evidence, Findings, Row, counted, judged
+from bam_py.studies.diagnostics.verdicts import WARN, Evidence, Findings, Row, judged
 from bam_py.studies.retro import QUANTITIES, Retrospective
+from bam_py.wording import counted
 
 # Hurtado-Ferro et al. (2015), for the SSB of longer-lived stocks.
 LOWEST_RHO, HIGHEST_RHO = -0.15, 0.20

@@ -49,7 +49,3 @@ def _verdict(evidence: Evidence, tests: int) -> tuple[str, str]:
     if p >= WARN_BELOW:
         return PASS, f"{evidence.found}: chance could give this ({shown})."
     return FAIL if p < FAIL_BELOW else WARN, f"{evidence.found}: {evidence.meaning} ({shown})."
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"

@@ -17,7 +17,6 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from bam_py.errors import InputError
-from bam_py.estimation.convergence import listed
 from bam_py.fits.result import Fit, inner_paths, load_fit
 from bam_py.io import atomic
 from bam_py.io.results.folders import SUMMARY, check_destination, read_summary
@@ -29,6 +28,7 @@ from bam_py.studies.ensembles.draws import Draws
 from bam_py.studies.ensembles.result import KIND, Ensemble, load_ensemble, members_of
 from bam_py.studies.study import BASE, same_minimum
 from bam_py.version import __version__
+from bam_py.wording import listed
 
 FOLDER = ".partial-ensemble"  # a name that result folders pass over
 NOTE = "UNFINISHED.txt"

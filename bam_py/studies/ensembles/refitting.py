@@ -8,7 +8,7 @@ import numpy as np
 
 from bam_py.assembly.layout import Layout
 from bam_py.assembly.parameter_table import ZERO
-from bam_py.estimation.convergence import GRADIENT_LIMIT, Convergence, listed
+from bam_py.estimation.convergence import GRADIENT_LIMIT, Convergence
 from bam_py.estimation.curvature import curvature, invert
 from bam_py.estimation.estimate import Minimum, descend, estimate, guide
 from bam_py.estimation.kinks import kink_names
@@ -18,6 +18,7 @@ from bam_py.fits.result import Fit, solution_of, uncertainty_of
 from bam_py.studies.ensembles.approach import Curved, Relaxation, descend_roughly, extrapolate
 from bam_py.studies.ensembles.definiteness import clearly_positive
 from bam_py.studies.ensembles.schema import Screening
+from bam_py.wording import listed
 
 GRADIENT_GOAL = 0.99 * GRADIENT_LIMIT
 STEP = 1e-5  # of the gradient's differences, in the base fit's standard errors

@@ -26,6 +26,7 @@ from bam_py.studies.ensembles.draws import Draws, draw_member, drawn_settings, w
 from bam_py.studies.ensembles.draws_file import DRAWS_FILE, read_draws, write_draws
 from bam_py.studies.study import BASE, check_count
 from bam_py.summaries import EnsembleSummary
+from bam_py.wording import cautions_of
 
 KIND = "ensemble"
 MOST_MEMBERS = 1_000_000
@@ -131,7 +132,7 @@ class Ensemble(ShowsItsStatus):
     def __repr__(self) -> str:
         label = " (simulated data)" if self.summary["simulated"] else ""
         title = f"{self.summary['name']}{label}: {self.summary['kept']} of {self.summary['n']} members kept"
-        return "\n".join([title, *self.summary["warnings"], self.summary["status"]])
+        return "\n".join([title, *cautions_of(self.summary), self.summary["status"]])
 
 
 def from_members(

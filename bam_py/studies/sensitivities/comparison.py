@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from bam_py.errors import InputError
-from bam_py.estimation.convergence import listed
 from bam_py.estimation.laplace.effects import integrated_f
 from bam_py.fits.refits import refit
 from bam_py.fits.result import Fit, solution_of
@@ -15,6 +14,7 @@ from bam_py.spec.reduction import truncated
 from bam_py.studies.diagnostics.hindcast_model import hindcast_layout
 from bam_py.studies.retro import QUANTITIES, mohns_rho
 from bam_py.studies.study import BASE, Outcome, converged, note
+from bam_py.wording import listed
 
 # Likelihoods that are densities of the same thing, and that leave out the same constant.
 _DENSITY_OF = {

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from bam_py.errors import InputError
-from bam_py.estimation.convergence import listed
 from bam_py.fits.refits import refit
 from bam_py.fits.result import Fit
 from bam_py.formulas.compositions import LIKELIHOODS
@@ -17,6 +16,7 @@ from bam_py.spec.reduction import check_series
 from bam_py.studies.sensitivities.runs import Reweight, Solve
 from bam_py.studies.study import summary_row
 from bam_py.studies.weighting import sdnr
+from bam_py.wording import listed
 
 MOST_TRIALS = 25
 NARROWEST_RANGE = 1e-5  # of `between`; a quantity that still misses its target has jumped over it

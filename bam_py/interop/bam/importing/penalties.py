@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from bam_py.assembly.layout import PRIORS
-from bam_py.estimation.convergence import listed
 from bam_py.formulas.priors import prior_cost
 from bam_py.interop.bam.importing.constraints import Constraint
 from bam_py.interop.bam.importing.curves import role_and_label
@@ -16,6 +15,7 @@ from bam_py.interop.bam.importing.run import BamRun
 from bam_py.interop.bam.observations import dotted
 from bam_py.interop.imported import Guess, our_name
 from bam_py.spec.parameter import Prior
+from bam_py.wording import listed
 
 SAME_PRIORS = 2e-4
 
