@@ -141,6 +141,7 @@ class SpreadSummary(Summary):
     undefined_status: int
     seed: int
     medians: StatusNumbers
+    left_out: NotRequired[list[str]]  # the kinds of error that they lack; an older result lacks them all
 
 
 class EnsembleSummary(SpreadSummary):

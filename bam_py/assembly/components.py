@@ -104,12 +104,12 @@ def _deviates_constant(spec: ModelFile, count: int, fixed_sd: float | None) -> f
 
 
 def deviation_components(
-    spec: ModelFile, table: ParameterTable
+    spec: ModelFile, table: ParameterTable, shifts: np.ndarray
 ) -> tuple[inputs.Deviations | None, Components]:
     """Every family but recruitment's, whose density has a block of its own."""
     values: list[int] = []
     sds: list[int] = []
-    links: list[tuple[int, int]] = []  # the deviation before, and its correlation with that
+    correlations: list[int] = []  # with the deviation before
     components = {}
     for family in deviation_families(spec):
         if family.key == RECRUITMENT:
@@ -123,13 +123,17 @@ def deviation_components(
         values += slots
         sds += [sd] * len(slots)
         correlation = table.slots[family.correlation_key] if family.correlation_key else ZERO
-        links += [(before, ZERO if before == ZERO else correlation) for before in [ZERO, *slots][:-1]]
+        correlations += [correlation if position else ZERO for position in range(len(slots))]
     if not components:
         return None, components
-    value, sd_slots = np.array(values, dtype=int), np.array(sds, dtype=int)
-    previous, correlations = np.array(links, dtype=int).reshape(-1, 2).T
-    follows = (previous, correlations) if np.any(correlations != ZERO) else None
-    return inputs.Deviations(value, sd_slots, 1.0 * table.estimated[sd_slots], follows), components
+    arrays = inputs.Deviations(
+        value=np.array(values, dtype=int),
+        centre=shifts[values],
+        sd=np.array(sds, dtype=int),
+        normalised=1.0 * table.estimated[sds],
+        correlation=np.array(correlations) if set(correlations) - {ZERO} else None,
+    )
+    return arrays, components
 
 
 def f_step_components(spec: ModelFile, table: ParameterTable) -> tuple[inputs.FSteps | None, Components]:
@@ -178,7 +182,9 @@ def extra_constants(spec: ModelFile) -> Components:
     }
 
 
-def prior_component(spec: ModelFile, table: ParameterTable) -> tuple[PriorTerms, Component]:
+def prior_component(
+    spec: ModelFile, table: ParameterTable, shifts: np.ndarray
+) -> tuple[PriorTerms, Component]:
     slots = [slot for slot, prior in enumerate(table.priors) if prior]
     priors = [prior for prior in table.priors if prior]
     terms = np.zeros((len(PriorTerms._fields), len(table.names)))
@@ -187,4 +193,5 @@ def prior_component(spec: ModelFile, table: ParameterTable) -> tuple[PriorTerms,
     normal = sum(prior.multiplier for prior in priors if prior.distribution != "beta")
     constant = normal * HALF_LOG_TWO_PI if spec.constants.priors else 0.0
     multipliers = np.array([prior.multiplier for prior in priors])
-    return PriorTerms(*terms), Component("priors", np.array(slots, dtype=int), 1.0, multipliers, constant)
+    component = Component("priors", np.array(slots, dtype=int), 1.0, multipliers, constant)
+    return PriorTerms(*terms).shifted(shifts), component

@@ -14,6 +14,7 @@ from bam_py.assembly.declarations import declare_parameters
 from bam_py.assembly.fishing import fishing
 from bam_py.assembly.mortality import natural_mortality
 from bam_py.assembly.parameter_table import ParameterTable
+from bam_py.assembly.prior_shifts import shifts_by_slot
 from bam_py.assembly.process_error import process
 from bam_py.assembly.recent_fishing import RecentFishing, recent_fishing
 from bam_py.assembly.recruitment import initial, recruitment
@@ -80,11 +81,12 @@ def assemble(assessment: Assessment) -> Layout:
     groups, composition_series = compositions(assessment, table, sampling)
     fleets = fishing(assessment, table, sizes)
 
-    deviations, deviation_components = parts.deviation_components(spec, table)
+    prior_shifts, penalty_shifts = shifts_by_slot(assessment, table)
+    deviations, deviation_components = parts.deviation_components(spec, table, penalty_shifts)
     process_arrays, process_components = process(spec, table)
     f_steps, f_step_components = parts.f_step_components(spec, table)
     f_ceilings, f_ceiling_components = parts.f_ceiling_components(spec)
-    priors, prior_component = parts.prior_component(spec, table)
+    priors, prior_component = parts.prior_component(spec, table, prior_shifts)
     components = {
         **parts.series_components(spec, observed_series),
         **parts.composition_components(spec, groups, composition_series),

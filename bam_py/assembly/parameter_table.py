@@ -67,8 +67,11 @@ class ParameterTable:
     def at_natural_limit(self, slot: int, value: float) -> bool:
         """Whether the value is an ordinary one, even on a bound.
 
-        Those are a selectivity of 0 or 1, no extra SD, and no fish of some age in the first year.
+        Those are a selectivity of 0 or 1, no extra SD, no overdispersion, and no fish of some age in the
+        first year.
         """
+        if self.names[slot].endswith(".log_theta"):
+            return value >= -math.log(NEGLIGIBLE) / 2
         if self.names[slot].startswith("initial.log_numbers["):
             return value <= self.lower[slot]
         aliases = [name for name, shared in self.slots.items() if shared == slot]

@@ -40,6 +40,7 @@ def recruitment(spec: ModelFile, table: ParameterTable) -> inputs.RecruitmentInp
         autocorrelation=np.array(slots["recruitment.autocorrelation"]),
         deviations=table.by_label(RECRUITMENT, spec.all_years),
         estimated=1.0 * np.isin(years, window),
+        shifts=_shifts(spec),
         end_weights=end_weights,
         bias_correction=float(stated.bias_correction and len(window) > 0),
         sum_to_zero=float(stated.sum_to_zero),
@@ -48,6 +49,13 @@ def recruitment(spec: ModelFile, table: ParameterTable) -> inputs.RecruitmentInp
         recent_mean=recent_mean,
         log_expected_unit=reproduced.fish_per_unit if reproduced.log_expected_recruits else None,
     )
+
+
+def _shifts(spec: ModelFile) -> np.ndarray:
+    shifts = np.zeros(len(spec.all_years))
+    for year in (*spec.deviation_years, *spec.late_years) if spec.prior_shifts else ():
+        shifts[year - spec.years[0]] = spec.prior_shifts.get(f"{RECRUITMENT}[{year}]", 0.0)
+    return shifts
 
 
 def free_ages(spec: ModelFile) -> range:

@@ -102,8 +102,8 @@ def _show(result: "Ensemble") -> None:
     summary = result.summary
     show_title(summary["name"], summary["simulated"])
     say(f"Drawn: {summary['drawn']}.")
-    if set(summary["drawn"].split(", ")) <= set(DATA_OF_SECTION.values()):
-        say("Only the data were drawn, so the probabilities take M and every other fixed input as exact.")
+    if set(summary["drawn"].split(", ")) <= {*DATA_OF_SECTION.values(), "recruitment", "priors"}:
+        say("No fixed input was drawn, so the probabilities take M and every other one as exact.")
     kept = f"Kept {summary['kept']} of {summary['n']} members."
     if summary["kinks"]:
         kept += f" In {summary['kinks']}, two ages tie for a selectivity curve's peak (a kink)."

@@ -8,7 +8,6 @@ import numpy as np
 from bam_py.wording import listed
 
 GRADIENT_LIMIT = 1e-4  # ADMB's
-UNINFORMED = "No data inform"
 
 
 @dataclass(frozen=True)
@@ -36,17 +35,6 @@ class Convergence:
             along = f", chiefly along {listed(self.flat)}" if self.flat else ""
             reasons.append(f"the Hessian is not positive definite{along}")
         return "; ".join(reasons)
-
-    @property
-    def warnings(self) -> list[str]:
-        notes = {
-            f"Did not converge: {self.failure}. Do not use these numbers.": not self.converged,
-            f"On a bound, and taken as known in the standard errors: {listed(self.on_bound)}.": self.on_bound,
-            f"{UNINFORMED}: {listed(self.uninformed)}.": self.uninformed,
-            f"The minimum lies on a kink, where two values tie for the peak of {listed(self.kinks)}. "
-            "It is a true minimum, but standard errors are approximate.": self.kinks,
-        }
-        return [note for note, applies in notes.items() if applies]
 
 
 class Estimate(NamedTuple):

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bam_py.errors import InputError
-from bam_py.fits.mean_recruitment import centred, uncentred
 from bam_py.fits.members import Members, Record, member_record
+from bam_py.fits.recruitment_errors import count_errors, drawn_errors, given_errors
 from bam_py.fits.solution import Solution
 from bam_py.fits.uncertainty import STEP, Uncertainty
 from bam_py.progress import Progress
@@ -31,39 +31,41 @@ def covariance_draws(
 ) -> CovarianceDraws:
     """Normal draws of the parameters, kept within their bounds, each run through the whole model.
 
+    Each also has its own errors in mean recruitment and in the late year classes.
+
     Where the likelihood is far from normal, a draw can give a stock that the data rule out, such as one that
     its initial F has wiped out. A few such draws are left out. If there are more, leaving them out would keep
     their near neighbours, so every draw takes its stock size from the delta method, as the intervals do.
     """
-    table, slots, pairs = solution.layout.parameters, uncertainty.slots, (count + 1) // 2
+    slots = uncertainty.slots
+    pairs = (count + 1) // 2
     try:
         root = np.linalg.cholesky(uncertainty.covariance)
     except np.linalg.LinAlgError:
         raise InputError("result", "the fit's covariance is not positive definite") from None
-    steps = np.zeros((pairs, len(solution.values)))
-    steps[:, slots] = random.standard_normal((pairs, len(slots))) @ root.T
-    steps = centred(solution.layout, steps)
-    if uncertainty.hidden is not None:
-        steps += random.standard_normal((pairs, 1)) * uncertainty.hidden
+    # A step has a move for each parameter in `slots`, and then a shock for each error in recruitment.
+    moves = random.standard_normal((pairs, len(slots))) @ root.T
+    steps = np.c_[moves, random.standard_normal((pairs, count_errors(solution.layout)))]
     # Draws come in opposite pairs, which centres them on the estimates.
     steps = np.stack([steps, -steps], axis=1).reshape(2 * pairs, -1)
     # Predicting compositions would take a third of the time, and nothing here needs them.
-    layout = uncentred(solution.layout)
+    layout = solution.layout
     layout = replace(layout, inputs=layout.inputs._replace(compositions=(), length_edges=None))
-    estimates = centred(solution.layout, solution.values)
 
     def record_at(step: np.ndarray) -> Record:
-        values = estimates + step
-        values[slots] = np.clip(values[slots], table.lower[slots], table.upper[slots])
+        values = solution.values.copy()
+        values[slots] += step[: len(slots)]
+        errors = drawn_errors(solution, step[len(slots) :])
         with np.errstate(all="ignore"):
-            return member_record(Solution(layout, values))
+            return member_record(given_errors(Solution(layout, values), uncertainty.responses, errors))
 
     records: list[Record] = []
     for step in steps:
         progress("Drawing from the covariance", len(records), len(steps))
         records.append(record_at(step))
-    centre, words, warnings = record_at(np.zeros(len(estimates))), "draws from the fit's covariance", []
-    possible = _possible(records, centre)
+    centre, words, warnings = record_at(0 * steps[0]), "draws from the fit's covariance", []
+    # A late year class is lognormal by design, so the last year without any is judged.
+    possible = _possible(records, centre, -1 - len(layout.spec.late_years))
     impossible = int((~possible).sum())
     if impossible > FEW * len(records):
         warnings.append(
@@ -93,10 +95,10 @@ def _finite(record: Record) -> bool:
     )
 
 
-def _possible(records: list[Record], centre: Record) -> np.ndarray:
+def _possible(records: list[Record], centre: Record, year: int = -1) -> np.ndarray:
     """By draw. Both of a pair go together, so that those left stay centred."""
     with np.errstate(all="ignore"):
-        moves = np.log([record["ssb"][-1] / centre["ssb"][-1] for record in records]).reshape(-1, 2)
+        moves = np.log([record["ssb"][year] / centre["ssb"][year] for record in records]).reshape(-1, 2)
         smooth = np.abs(moves.sum(axis=1)) < LARGEST_BEND
     return np.repeat(smooth & np.reshape([_finite(record) for record in records], (-1, 2)).all(axis=1), 2)
 

@@ -161,3 +161,25 @@ def compositions(solution: Solution) -> pd.DataFrame:
     return pd.DataFrame(
         {name: np.concatenate([part[name] for part in parts] or [np.zeros(0)]) for name in names}
     )
+
+
+def mean_residuals(solution: Solution, name: str) -> dict[str, np.ndarray]:
+    """For each fitted row of a composition: its mean age or length, and the SD that its likelihood gives."""
+    layout, placed = solution.layout, solution.layout.compositions[name]
+    series, data = layout.spec.composition[name], layout.assessment.data.compositions[name]
+    assert data.shares is not None
+    family, bins = LIKELIHOODS[series.likelihood], np.array(placed.bins, dtype=float)
+    observed, predicted = (
+        shares[placed.fitted] / shares[placed.fitted].sum(axis=1, keepdims=True)
+        for shares in (data.shares, solution.predicted_composition(name))
+    )
+    predicted = family.given_zeros(observed, predicted)
+    size = data.sample_size[placed.fitted, None] * series.weight
+    sd = np.sqrt(family.variance_of_mean(predicted, bins, size, solution.values[placed.dispersion]))
+    return {
+        "year": data.years[placed.fitted],
+        "observed": observed @ bins,
+        "predicted": predicted @ bins,
+        "sd": sd,
+        "residual": (observed @ bins - predicted @ bins) / sd,
+    }

@@ -42,7 +42,8 @@ def from_marginal(stated: Layout, layout: Layout, estimate: Estimate) -> Fit:
         "aic": 2 * (convergence.objective - solution.components[PRIORS]) + 2 * fixed,
         "fixed_effects": fixed,
         "random_effects": len(effects),
-        "warnings": fit.summary["warnings"] + off_centre(solution) + _notes(stated, layout, estimate),
+        "warnings": _with_laplace_warnings(fit, estimate),
+        "notes": fit.summary["notes"] + _notes(stated, layout),
     }
     rest = convergence.objective - solution.objective
     row = pd.DataFrame([(LAPLACE, rest, 1.0, rest)], columns=fit.likelihood.columns)
@@ -113,13 +114,23 @@ def beside_penalised(marginal: Fit, penalised: Fit) -> Fit:
     return replace(marginal, summary=marginal.summary | {"penalised": beside, "warnings": warnings})
 
 
-def _notes(stated: Layout, layout: Layout, estimate: Estimate) -> list[str]:
+def _with_laplace_warnings(fit: Fit, estimate: Estimate) -> list[str]:
+    """They come before all but a failure to converge."""
+    own = off_centre(solution_of(fit))
+    if np.isnan(estimate.convergence.objective):
+        own.append(
+            "The random effects have no proper mode within their bounds at the starting values, so these are "
+            "the numbers of a penalised fit with the variances held."
+        )
+    first = 0 if fit.converged else 1
+    return [*fit.summary["warnings"][:first], *own, *fit.summary["warnings"][first:]]
+
+
+def _notes(stated: Layout, layout: Layout) -> list[str]:
     table, freed = layout.parameters, unstated_sds(stated.assessment)
     keys = [family.sd_key for family in families(layout.spec) if family.sd_key]
     known = [key for key in keys if not table.estimated[table.slot(key)]]
     notes = {
-        "The random effects have no proper mode within their bounds at the starting values, so these are "
-        "the numbers of a penalised fit with the variances held.": np.isnan(estimate.convergence.objective),
         f"Estimated, since the model file gives no value: {listed(freed)}.": freed,
         f"Fixed in the model, and so not estimated: {listed(known)}. Set one to {{}} to estimate it.": known,
     }

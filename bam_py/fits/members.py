@@ -1,7 +1,7 @@
 """Many versions of one stock, such as an ensemble's members or posterior draws: all that projections need."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from zipfile import BadZipFile
 
@@ -15,6 +15,10 @@ from bam_py.spec.assessment import Assessment
 
 MEMBERS_FILE = "members.npz"
 _FISHING = "fishing_"
+_OLDER = (
+    "An earlier release made these members or draws. They leave out the errors of mean recruitment and of "
+    "late year classes, so probabilities are too sure and P* buffers too small. Make them again."
+)
 
 Record = dict[str, np.ndarray]
 
@@ -40,6 +44,7 @@ class Members:
     state: StockState
     fishing: dict[str, np.ndarray]  # [member, year]: see `yearly_fishing`
     release_mortality: np.ndarray  # [member, fleet, year from the model's last]; the last value then holds
+    warnings: tuple[str, ...] = ()  # about their spread, for whatever is built on them
 
     @classmethod
     def from_records(cls, model: Assessment, numbers: Sequence[int], records: Sequence[Record]) -> "Members":
@@ -61,12 +66,19 @@ class Members:
         return self.state._asdict() | fishing | named
 
     def save(self, folder: Path) -> None:
-        np.savez(folder / MEMBERS_FILE, allow_pickle=False, **self.arrays())
+        np.savez(
+            folder / MEMBERS_FILE,
+            allow_pickle=False,
+            **self.arrays(),
+            warnings=np.array(self.warnings, dtype=str),
+        )
 
     @classmethod
     def load(cls, model: Assessment, folder: Path) -> "Members":
         try:
             with np.load(folder / MEMBERS_FILE, allow_pickle=False) as arrays:
-                return cls.from_arrays(model, arrays)
+                older = [_OLDER] if model.settings.deviation_years else []
+                warnings = arrays["warnings"].tolist() if "warnings" in arrays else older
+                return replace(cls.from_arrays(model, arrays), warnings=tuple(warnings))
         except (OSError, ValueError, EOFError, KeyError, BadZipFile):
             raise InputError(folder / MEMBERS_FILE, "this file is missing or damaged") from None

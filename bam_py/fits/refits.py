@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from bam_py.assembly.layout import Layout, assemble
-from bam_py.estimation.convergence import UNINFORMED
 from bam_py.fits.fit import fit, fit_layout
 from bam_py.fits.laplace_fit import LAPLACE
 from bam_py.fits.result import KIND, Fit, edited_constants, load_fit, solution_of
 from bam_py.io.results.folders import SUMMARY, read_summary
 from bam_py.progress import Progress, silent
 from bam_py.spec.assessment import Assessment, Model, load_model
+
+_ONCE_WARNINGS = ("No data inform", "The minimum lies on a kink")  # notes, which older fits list as warnings
 
 
 def base_fit(
@@ -56,8 +57,8 @@ def refit(
 
 
 def inherited_warnings(base: Fit) -> list[str]:
-    """The base run's warnings that bear on whatever is built on it: all but those on idle parameters."""
-    return [text for text in base.summary["warnings"] if not text.startswith(UNINFORMED)]
+    """The base run's warnings, which bear on whatever is built on it."""
+    return [text for text in base.summary["warnings"] if not text.startswith(_ONCE_WARNINGS)]
 
 
 def _is_fit_folder(model: Model) -> bool:

@@ -13,11 +13,12 @@ from bam_py.assembly.layout import Layout, assemble
 from bam_py.errors import InputError
 from bam_py.estimation.convergence import Convergence, Estimate
 from bam_py.fits import data_tables, stock_tables
-from bam_py.fits.mean_recruitment import hidden_error
 from bam_py.fits.notebooks import ShowsItsStatus
 from bam_py.fits.parameter_values import values_for
 from bam_py.fits.process_errors import process_errors
+from bam_py.fits.recruitment_errors import Responses, find_responses
 from bam_py.fits.solution import Solution
+from bam_py.fits.stored_errors import load_uncertainty, save_uncertainty
 from bam_py.fits.summary import SUMMARY_KEYS, beside_truth, summarise
 from bam_py.fits.uncertainty import Uncertainty, correlation, derived_errors, reported_covariance
 from bam_py.io.atomic import hidden_name
@@ -31,8 +32,6 @@ from bam_py.wording import cautions_of
 
 KIND = "fit"
 MODEL_FOLDER = "model"
-COVARIANCE_FILE = "covariance.npy"
-HIDDEN_ERROR_FILE = "mean_error.npy"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -154,9 +153,7 @@ class Fit(ShowsItsStatus):
             copy_companions(self.model, folder / MODEL_FOLDER)
             summary["model_digest"] = folder_digest(folder / MODEL_FOLDER)
             if self._uncertainty is not None:
-                np.save(folder / COVARIANCE_FILE, self._uncertainty.covariance)
-                if self._uncertainty.hidden is not None:
-                    np.save(folder / HIDDEN_ERROR_FILE, self._uncertainty.hidden[self._uncertainty.slots])
+                save_uncertainty(folder, self._solution, self._uncertainty)
 
     def __repr__(self) -> str:
         label = " (simulated data)" if self.summary["simulated"] else ""
@@ -185,6 +182,14 @@ def uncertainty_of(fit: Fit) -> Uncertainty | None:
     return fit._uncertainty
 
 
+def whole_uncertainty_of(fit: Fit) -> Uncertainty | None:
+    """With any response to errors in recruitment that an older folder lacks, which may need compiling."""
+    if (stored := fit._uncertainty) is None:
+        return None
+    responses = find_responses(fit._solution, stored.slots, stored.covariance, stored.responses)
+    return stored._replace(responses=responses)
+
+
 def edited_constants(fit: Fit) -> list[str]:
     """The fixed parameters whose values in a loaded fit are no longer those of its model file."""
     solution = solution_of(fit)
@@ -196,8 +201,8 @@ def edited_constants(fit: Fit) -> list[str]:
 def from_estimate(layout: Layout, estimate: Estimate, method: str = "penalised_likelihood") -> Fit:
     solution, uncertainty = Solution(layout, estimate.values), None
     if estimate.covariance is not None:
-        hidden = hidden_error(solution, estimate.slots, estimate.covariance)
-        uncertainty = Uncertainty(estimate.slots, estimate.covariance, estimate.state_slopes, hidden)
+        responses = find_responses(solution, estimate.slots, estimate.covariance, Responses())
+        uncertainty = Uncertainty(estimate.slots, estimate.covariance, estimate.state_slopes, responses)
     return from_solution(solution, method, estimate.convergence, uncertainty)
 
 
@@ -245,23 +250,5 @@ def load_fit(folder: str | Path) -> Fit:
     summary |= {key: np.nan for key in SUMMARY_KEYS if key != "converged" and summary[key] is None}
     layout = assemble(load_model(folder / MODEL_FOLDER))
     solution = Solution(layout, values_for(layout, folder / MODEL_FOLDER / ESTIMATES_FILE, even_fixed=True))
-    uncertainty = None
-    if COVARIANCE_FILE in summary["files"]:
-        names = tables["parameters"]["parameter"][tables["parameters"]["se"].notna()]
-        slots = np.array([layout.parameters.slot(name) for name in names], dtype=int)
-        uncertainty = Uncertainty(slots, _read_errors(folder / COVARIANCE_FILE, (len(slots), len(slots))))
-        if HIDDEN_ERROR_FILE in summary["files"]:
-            hidden = np.zeros(len(solution.values))
-            hidden[slots] = _read_errors(folder / HIDDEN_ERROR_FILE, slots.shape)
-            uncertainty = uncertainty._replace(hidden=hidden)
+    uncertainty = load_uncertainty(folder, summary["files"], solution, tables["parameters"])
     return Fit(cast(FitSummary, summary), tables, solution, uncertainty)
-
-
-def _read_errors(path: Path, shape: tuple[int, ...]) -> np.ndarray:
-    try:
-        errors = np.load(path, allow_pickle=False)
-    except (OSError, ValueError, EOFError):
-        raise InputError(path, "this file is missing or damaged") from None
-    if errors.shape != shape:
-        raise InputError(path, "does not match parameters.csv; one of them has been changed")
-    return errors

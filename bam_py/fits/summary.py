@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bam_py.estimation.convergence import Convergence
-from bam_py.fits.checks import model_warnings
+from bam_py.fits.checks import cautions
 from bam_py.fits.solution import Solution
 from bam_py.io.tables.reader import read_table
 from bam_py.management.reference_points import reference_name
@@ -77,7 +77,7 @@ def f_scale(spec: ModelFile) -> str:
 def summarise(solution: Solution, convergence: Convergence | None, method: str) -> dict[str, Any]:
     layout, numbers = solution.layout, {name: float(value) for name, value in solution.status.items()}
     unobserved = layout.assessment.unobserved
-    warnings = (convergence.warnings if convergence else []) + model_warnings(solution, convergence)
+    warnings, notes = cautions(solution, convergence)
     if unobserved:
         warnings.append(
             f"There is no objective, because these compositions have no observations: {listed(unobserved)}."
@@ -97,6 +97,7 @@ def summarise(solution: Solution, convergence: Convergence | None, method: str) 
         "overfished": flag(is_overfished, numbers["msst_ratio"]),
         "status": status_in_words(layout, solution.state, numbers),
         "warnings": warnings,
+        "notes": notes,
         "estimated_parameters": int(layout.parameters.estimated.sum()),
         "seed": None,  # a fit draws no random numbers
     }

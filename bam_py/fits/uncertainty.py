@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bam_py.fits.mean_recruitment import centred, uncentred
+from bam_py.fits.recruitment_errors import Responses, given_errors, independent_errors
 from bam_py.fits.solution import Solution
 from bam_py.management.reference_points import all_reference_points, reference_name
 from bam_py.management.status import status, yearly_status
@@ -21,9 +21,7 @@ class Uncertainty(NamedTuple):
     slots: np.ndarray
     covariance: np.ndarray
     state_slopes: np.ndarray | None = None  # [slot, flattened StockState]; not kept in a result folder
-    hidden: np.ndarray | None = (
-        None  # [parameter]: one SD of the error in mean recruitment; see `hidden_error`
-    )
+    responses: Responses = Responses()  # to the errors in recruitment that the covariance leaves out
 
 
 class DerivedErrors(NamedTuple):
@@ -32,9 +30,9 @@ class DerivedErrors(NamedTuple):
     points: dict[str, dict[str, np.ndarray]]
 
 
-def along_hidden_error(solution: Solution, hidden: np.ndarray) -> Solution:
-    """The solution moved by STEP times the error in mean recruitment."""
-    return Solution(uncentred(solution.layout), centred(solution.layout, solution.values) + STEP * hidden)
+def along_recruitment_errors(solution: Solution, uncertainty: Uncertainty) -> list[Solution]:
+    """The solution moved by STEP along each independent error in mean recruitment and late year classes."""
+    return [given_errors(solution, uncertainty.responses, STEP * one) for one in independent_errors(solution)]
 
 
 def moved_states(solution: Solution, uncertainty: Uncertainty) -> np.ndarray:
@@ -52,16 +50,15 @@ def moved_states(solution: Solution, uncertainty: Uncertainty) -> np.ndarray:
 def derived_errors(solution: Solution, uncertainty: Uncertainty | None) -> DerivedErrors:
     """Moves the state a little along each independent direction of error, and sums the squared effects.
 
-    The directions are those of the covariance, and one for the error in mean recruitment.
+    The directions are those of the covariance, and those of the errors in recruitment that it leaves out.
     """
     if uncertainty is None or uncertainty.state_slopes is None or not len(uncertainty.slots):
         return DerivedErrors({}, {}, {})
     spec = solution.layout.spec
     rows = [flatten_state(solution.state), moved_states(solution, uncertainty)]
-    if uncertainty.hidden is not None:
-        moved = along_hidden_error(solution, uncertainty.hidden).state
+    for moved in along_recruitment_errors(solution, uncertainty):
         # The deviations are parameters, whose errors stay the Hessian's.
-        rows.append(flatten_state(moved._replace(deviations=solution.state.deviations)))
+        rows.append(flatten_state(moved.state._replace(deviations=solution.state.deviations)))
     states = unflatten_state(np.vstack(rows), solution.state)
     points = all_reference_points(states, spec)
     numbers = status(states, spec, points[reference_name(spec)])

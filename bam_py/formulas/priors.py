@@ -21,6 +21,13 @@ class PriorTerms(NamedTuple):
     power_at_0: Values = 0.0
     power_at_1: Values = 0.0
 
+    def shifted(self, shift: Values) -> "PriorTerms":
+        """With its mode moved, on the log scale for a lognormal prior, and as concentrated as before."""
+        moved = shift * (self.power_at_0 + self.power_at_1)
+        return self._replace(
+            centre=self.centre + shift, power_at_0=self.power_at_0 + moved, power_at_1=self.power_at_1 - moved
+        )
+
 
 def prior_terms(distribution: str, centre: float, variance: float) -> PriorTerms:
     """Normal and lognormal: ½ [(t(x) − t(centre))² / v + ln v], as in BAM. Beta: the full density."""

@@ -1,21 +1,23 @@
 """From the chains' draws of parameters to stocks, status, diagnostics and tables."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from bam_py.assembly.layout import Layout
 from bam_py.fits.members import Members, Record, member_record
 from bam_py.fits.refits import inherited_warnings
 from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.solution import Solution
 from bam_py.fits.spread import member_status, spread_table, summarise_members
+from bam_py.fits.spread_checks import off_centre_members
 from bam_py.fits.summary import describe_model
 from bam_py.management.status import basis_in_words
 from bam_py.mcmc.chains import in_order
 from bam_py.mcmc.diagnostics import chains_table, diagnostics_table, judge
+from bam_py.mcmc.drawn_stocks import DrawnStocks
 from bam_py.mcmc.netcdf import draws_tree
 from bam_py.mcmc.nuts import Tuning
 from bam_py.mcmc.posterior import Posterior
@@ -31,8 +33,11 @@ def summarise_draws(
     solution, shape = solution_of(base), trace["lp"].shape
     layout, table = solution.layout, solution.layout.parameters
     values = _values(solution, trace["x"])
-    batches = [values[first : first + DRAWS_PER_TASK] for first in range(0, len(values), DRAWS_PER_TASK)]
-    parts = in_order(_records, layout, batches, stage="Working out each draw's stock", **where)
+    numbered = list(enumerate(values, start=1))
+    batches = [numbered[first : first + DRAWS_PER_TASK] for first in range(0, len(values), DRAWS_PER_TASK)]
+    parts = in_order(
+        _records, DrawnStocks.of(base, seed), batches, stage="Working out each draw's stock", **where
+    )
     stocks = Members.from_records(
         base.model, range(1, len(values) + 1), [one for part in parts for one in part]
     )
@@ -55,18 +60,22 @@ def summarise_draws(
     converged, warnings = judge(diagnostics, chains)
     if not base.converged:
         warnings.append(
-            "The base fit did not converge, so it was a poor guide, and its estimates mean little."
+            "The base fit did not converge, so it was a poor guide, and its estimates mean little. "
+            "The draws leave out the errors of mean recruitment "
+            "and of late year classes, which need its covariance."
         )
+    else:
+        warnings += off_centre_members(base, by_member, "draws")
     if spread["undefined_status"]:
         warnings.append(
             f"Status is undefined in {spread['undefined_status']} draws, which the shares leave out."
         )
-    warnings += inherited_warnings(base)
     if (only := layout.spec.reproduction_only).log_expected_recruits or only.log_expected_initial_numbers:
         warnings.append(
             "The terms in [reproduction_only] are no likelihood, and pull the draws towards fewer fish. "
             "Remove them for a posterior."
         )
+    stocks = replace(stocks, warnings=tuple(warnings))
     summary = {
         **describe_model(layout.spec),
         "method": "nuts",
@@ -81,7 +90,8 @@ def summarise_draws(
         "divergences": int(chains["divergences"].sum()),
         **spread,
         "status": f"{_in_words(spread)} {basis_in_words(layout)}".rstrip(),
-        "warnings": warnings,
+        "left_out": [] if base.converged else ["recruitment"],
+        "warnings": warnings + inherited_warnings(base),
     }
     draws = draws_tree(parameters, status, statistics, stocks)
     return Posterior(cast(PosteriorSummary, summary), tables, base, stocks, draws)
@@ -97,8 +107,8 @@ def _values(base: Solution, x: np.ndarray) -> np.ndarray:
     return values
 
 
-def _records(layout: Layout, values: np.ndarray) -> list[Record]:
-    return [member_record(Solution(layout, row)) for row in values]
+def _records(stocks: DrawnStocks, draws: list[tuple[int, np.ndarray]]) -> list[Record]:
+    return [member_record(stocks.solution(number, values)) for number, values in draws]
 
 
 def _in_words(spread: Mapping[str, Any]) -> str:

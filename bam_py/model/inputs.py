@@ -139,6 +139,8 @@ class RecruitmentInputs(NamedTuple):
     autocorrelation: Annotated[Slots, ""]
     deviations: Annotated[Slots, "year"]
     estimated: Annotated[Floats, "year"]  # 1 where there is a deviation
+    # The centre of each deviation's penalty. In a late year, ln of its recruits over those expected.
+    shifts: Annotated[Floats, "year"]
     end_weights: Annotated[Floats, "2 year"]  # of the early and the late penalty
     bias_correction: float
     sum_to_zero: float
@@ -242,9 +244,10 @@ class Deviations(NamedTuple):
     """Parameters that are penalised as normal deviates."""
 
     value: Annotated[Slots, "deviation"]
+    centre: Annotated[Floats, "deviation"]
     sd: Annotated[Slots, "deviation"]
     normalised: Annotated[Floats, "deviation"]  # 1 where the SD is estimated, so that ln SD counts
-    follows: tuple[Slots, Slots] | None  # [deviation]: the one before it, and their correlation
+    correlation: Annotated[Slots, "deviation"] | None  # with the one before it
 
 
 class FSteps(NamedTuple):

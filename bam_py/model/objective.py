@@ -40,10 +40,11 @@ def weighted_total(values: Array, inputs: Inputs, prediction: Prediction) -> Arr
 def terms(values: Array, inputs: Inputs, prediction: Prediction) -> Terms:
     """Every term of the objective, before its weight."""
     stock, recruitment, effects = prediction.stock, inputs.recruitment, prediction.effects
+    departures = stock.deviations - recruitment.shifts
     return Terms(
         catch_and_indices=_catch_and_indices(values, inputs.catch_and_indices, prediction),
-        recruitment=_recruitment(recruitment, stock),
-        end_penalties=(recruitment.end_weights * stock.deviations**2).sum(axis=1),
+        recruitment=_recruitment(recruitment, stock, departures),
+        end_penalties=(recruitment.end_weights * departures**2).sum(axis=1),
         # Centring leaves the deviations' mean with no effect. This term pins it, and is zero at the optimum.
         sum_to_zero=recruitment.sum_to_zero * take(effects, recruitment.deviations).sum(keepdims=True) ** 2,
         priors=prior_cost(inputs.priors, effects),
@@ -52,7 +53,7 @@ def terms(values: Array, inputs: Inputs, prediction: Prediction) -> Terms:
         f_steps=_f_steps(effects if inputs.fishing.integrated else values, inputs),
         f_ceilings=_f_ceilings(inputs, prediction),
         initial_numbers=_initial_numbers(inputs, stock),
-        process_error=_process_error(values, inputs, stock),
+        process_error=_process_error(values, inputs, stock, departures),
     )
 
 
@@ -85,10 +86,10 @@ def _compositions(values: Array, inputs: Inputs, prediction: Prediction) -> Arra
     return namespace(values).concatenate(costs) if costs else None
 
 
-def _recruitment(recruitment: RecruitmentInputs, stock: Population) -> Array:
+def _recruitment(recruitment: RecruitmentInputs, stock: Population, departures: Array) -> Array:
     xp, estimated = namespace(stock.deviations), recruitment.estimated
     sigma = stock.sigma if recruitment.penalty_sd is None else recruitment.penalty_sd
-    standardised = estimated * (stock.deviations + recruitment.shifted * 0.5 * sigma**2) / sigma
+    standardised = estimated * (departures + recruitment.shifted * 0.5 * sigma**2) / sigma
     previous, follows = (xp.concatenate([xp.zeros(1), series[:-1]]) for series in (standardised, estimated))
     spread = innovation_sd(1.0, stock.autocorrelation * follows)
     density = 0.5 * ((standardised - stock.autocorrelation * previous) / spread) ** 2 + xp.log(sigma * spread)
@@ -100,19 +101,22 @@ def _recruitment(recruitment: RecruitmentInputs, stock: Population) -> Array:
 def _deviations(values: Array, effects: Array, inputs: Inputs) -> Array | None:
     if (deviations := inputs.deviations) is None:
         return None
-    xp, value, sd = namespace(values), take(effects, deviations.value), take(values, deviations.sd)
-    if deviations.follows is None:
+    xp = namespace(values)
+    value = take(effects, deviations.value) - deviations.centre
+    sd = take(values, deviations.sd)
+    if deviations.correlation is None:
         return 0.5 * (value / sd) ** 2 + deviations.normalised * xp.log(sd)
-    previous, correlation = take(effects, deviations.follows[0]), take(values, deviations.follows[1])
+    previous = xp.concatenate([xp.zeros(1), value[:-1]])
+    correlation = take(values, deviations.correlation)
     spread = innovation_sd(1.0, correlation)
     shocks = (value - correlation * previous) / (sd * spread)
     return 0.5 * shocks**2 + deviations.normalised * xp.log(sd) + xp.log(spread)
 
 
-def _process_error(values: Array, inputs: Inputs, stock: Population) -> Array | None:
+def _process_error(values: Array, inputs: Inputs, stock: Population, departures: Array) -> Array | None:
     if inputs.process is None or (errors := stock.survival_errors) is None:
         return None
-    recruitment = stock.deviations[-len(errors) :] / stock.sigma
+    recruitment = departures[-len(errors) :] / stock.sigma
     return survival_process(values, inputs.process).cost(errors, recruitment)[None]
 
 

@@ -28,7 +28,7 @@ class Population(NamedTuple):
     sigma: Array
     autocorrelation: Array
     bias: Array  # mean recruitment over median recruitment
-    deviations: Array  # [year], of log recruitment
+    deviations: Array  # [year]: ln of recruits over the curve's median, or in a late year over its mean
     survival_errors: Array | None  # [state year, age but the first], of log numbers
 
 
@@ -62,7 +62,7 @@ def population(
     deviations = _deviations(effects, recruitment)
     sigma = _sigma(values, recruitment, deviations)
     bias = lognormal_mean(sigma * recruitment.bias_correction)
-    multipliers = xp.where(recruitment.estimated > 0, xp.exp(deviations), bias)
+    multipliers = xp.exp(deviations) * xp.where(recruitment.estimated > 0, 1.0, bias)
     if early := recruitment.early_level:
         multipliers = xp.where(early.years > 0, take(values, early.level), multipliers)
 
@@ -123,16 +123,18 @@ def _log_f(values: Array, fishing: Fishing) -> Array:
 
 
 def _deviations(values: Array, recruitment: RecruitmentInputs) -> Array:
-    free = take(values, recruitment.deviations)
-    mean = free.sum() / namespace(values).maximum(recruitment.estimated.sum(), 1.0)
-    return recruitment.estimated * (free - recruitment.sum_to_zero * mean)
+    """With `sum_to_zero`, it is their departures from any `shifts` that sum to zero."""
+    departures = recruitment.estimated * (take(values, recruitment.deviations) - recruitment.shifts)
+    mean = departures.sum() / namespace(values).maximum(recruitment.estimated.sum(), 1.0)
+    return recruitment.shifts + departures - recruitment.estimated * recruitment.sum_to_zero * mean
 
 
 def _sigma(values: Array, recruitment: RecruitmentInputs, deviations: Array) -> Array:
     if recruitment.sigma is not None:
         return take(values, recruitment.sigma)
     xp = namespace(values)
-    return xp.sqrt((deviations**2).sum() / xp.maximum(recruitment.estimated.sum(), 1.0) + SMALLEST_VARIANCE)
+    squares = (recruitment.estimated * deviations**2).sum()
+    return xp.sqrt(squares / xp.maximum(recruitment.estimated.sum(), 1.0) + SMALLEST_VARIANCE)
 
 
 class _Carried(NamedTuple):
@@ -169,15 +171,16 @@ def _step_through(first: FirstYear, dynamics: _Dynamics, steps: int | None = Non
         waiting = xp.concatenate([waiting, (spawners * output).sum(keepdims=True)])
         recruits = stock_recruit.median_recruits(waiting[0]) * multiplier
         if mean is not None:
-            averaged, takes_mean = of_mean
+            averaged, times_mean = of_mean
             mean = mean + averaged * numbers[0]
-            recruits = xp.where(takes_mean > 0, mean, recruits)
+            recruits = xp.where(times_mean > 0, times_mean * mean, recruits)
         numbers = grow_older(numbers * survived, recruits)
         return _Carried(numbers, waiting[1:], mean), numbers
 
     series = [survivals, spawning if lag else next_years(spawning), multipliers]
     if recent:
-        series += [recent.averaged, next_years(recent.years)]
+        late = recent.years * xp.exp(recruitment.shifts)
+        series += [recent.averaged, xp.concatenate([late[1:], recent.years[-1:]])]
     waiting = first.earlier_ssb * xp.ones(max(lag - 1, 0))
     carried = _Carried(first.numbers, waiting, xp.zeros(()) if recent else None)
     return xp.concatenate([first.numbers[None], scan(step, carried, tuple(one[:steps] for one in series))])

@@ -66,26 +66,36 @@ def future_recruits(plan: Plan, state: StockState, rows: np.ndarray, seed: int) 
 def _lognormal(
     plan: Plan, state: StockState, level: np.ndarray | None, rows: np.ndarray, seed: int
 ) -> np.ndarray:
-    """e^(ε − σ²/2), where ε is an AR(1) series that carries on from the last estimated deviation."""
+    """e^(ε − σ²/2), where ε is an AR(1) series that carries on from the last year class that is known.
+
+    That is the last with a deviation, or the model's last in a member that has drawn its late year classes.
+    """
     stated, spec = plan.scenario.recruitment, plan.spec
-    sigma, rho = (
-        fitted[rows] if given is None else np.full(len(rows), given)
-        for fitted, given in ((state.sigma, stated.sigma), (state.autocorrelation, stated.autocorrelation))
-    )
-    last, previous = spec.years[1], None
+    sigma = state.sigma[rows] if stated.sigma is None else np.full(len(rows), stated.sigma)
+    rho = state.autocorrelation[rows]
+    if stated.autocorrelation is not None:
+        rho = np.full(len(rows), stated.autocorrelation)
+
+    def known(year: int) -> np.ndarray:
+        at = year - spec.years[0]
+        on_curve = np.exp(state.deviations[:, at]) / (1.0 if year in spec.late_years else state.bias)
+        departure = on_curve if level is None else state.recruits[:, at] / level
+        return np.log(departure[rows] * lognormal_mean(sigma))
+
+    def series(years: range, previous: np.ndarray | None) -> np.ndarray:
+        shocks = np.zeros((len(years), len(rows)))
+        for at, year in enumerate(years):
+            shocks[at, 1:] = random_generator(seed, SHOCK_STREAM, year).standard_normal(len(rows) - 1)
+        return autocorrelated(shocks, sigma, rho, previous)
+
+    previous, remembered = None, np.zeros(len(plan.years))
     if spec.deviation_years and rho.any():
-        last = spec.deviation_years[-1]
-        at = last - spec.years[0]
-        departure = (
-            np.exp(state.deviations[:, at]) / state.bias if level is None else state.recruits[:, at] / level
-        )
-        previous = np.log(departure[rows] * lognormal_mean(sigma))
-    years = range(last + 1, plan.years.stop)
-    shocks = np.zeros((len(years), len(rows)))
-    for at, year in enumerate(years):
-        shocks[at, 1:] = random_generator(seed, SHOCK_STREAM, year).standard_normal(len(rows) - 1)
-    multipliers = np.exp(autocorrelated(shocks, sigma, rho, previous)) / lognormal_mean(sigma)
+        previous = known(spec.deviation_years[-1])
+        remembered = rho[0] ** (2 * (np.array(plan.years) - spec.deviation_years[-1]))
+        if spec.late_years:
+            drawn = (state.deviations[rows, -1] != 0) & (rows > 0)
+            previous = np.where(drawn, known(spec.years[1]), series(spec.late_years, previous)[-1])
+    multipliers = np.exp(series(plan.years, previous)) / lognormal_mean(sigma)
     # The deterministic run has no shocks, so it is given the mean of those that it leaves out.
-    remembered = 0.0 if previous is None else rho[0] ** (2 * np.arange(1, len(years) + 1))
     multipliers[:, 0] *= lognormal_mean(sigma[0] * np.sqrt(1 - remembered))
-    return multipliers[-len(plan.years) :]
+    return multipliers

@@ -9,7 +9,7 @@ import numpy as np
 from bam_py.errors import InputError
 from bam_py.fits.covariance_draws import covariance_draws
 from bam_py.fits.members import MEMBERS_FILE, Members, member_record
-from bam_py.fits.result import MODEL_FOLDER, Fit, load_fit, solution_of, uncertainty_of
+from bam_py.fits.result import MODEL_FOLDER, Fit, load_fit, solution_of, whole_uncertainty_of
 from bam_py.fits.solution import Solution
 from bam_py.fits.stock_tables import growth
 from bam_py.io.results.folders import read_summary
@@ -110,7 +110,8 @@ def gather_stocks(source: Source, replicates: int, seed: int, progress: Progress
     elif members is not None:
         each = "posterior draws" if source.kind == "posterior" else "ensemble members"
         words = f"{min(len(members.numbers), replicates)} {each}, and future recruitment"
-    elif (uncertainty := uncertainty_of(base)) is not None:
+        warnings += members.warnings
+    elif (uncertainty := whole_uncertainty_of(base)) is not None:
         wanted, random = min(COVARIANCE_DRAWS, replicates), random_generator(seed, PARAMETER_STREAM)
         members, words, warnings = covariance_draws(solution_of(base), uncertainty, wanted, random, progress)
         words += ", and future recruitment"

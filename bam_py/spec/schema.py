@@ -10,6 +10,7 @@ from bam_py.spec.fields import (
     Count,
     Flag,
     Name,
+    Number,
     OneOrMore,
     Positive,
     Section,
@@ -71,6 +72,7 @@ class ModelFile(Section):
     index: dict[Name, Index] = Field(default_factory=dict, max_length=MOST_SERIES)
     composition: dict[Name, Composition] = Field(default_factory=dict, max_length=MOST_SERIES)
     parameters: dict[Name, Parameter] = Field(default_factory=dict, max_length=4 * MOST_SERIES)
+    prior_shifts: dict[Text, Number] = Field(default_factory=dict)
     offsets: Offsets = Field(default_factory=Offsets)
     constants: StatedConstants = Field(default_factory=Constants)
     reproduction_only: ReproductionOnly = Field(default_factory=ReproductionOnly)
@@ -96,6 +98,11 @@ class ModelFile(Section):
         if given is None:
             return self.all_years
         return range(given[0], given[1] + 1) if given else range(0)
+
+    @property
+    def late_years(self) -> range:
+        """Those after the last recruitment deviation, whose year classes the fit takes to be average."""
+        return range(self.deviation_years[-1] + 1, self.years[1] + 1) if self.deviation_years else range(0)
 
     @property
     def process_years(self) -> range:

@@ -1,5 +1,6 @@
 """What sensitivities, retrospectives, jitters and profiles share: a base fit, refits and a folder."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Integral
@@ -25,6 +26,9 @@ BASE = "base"
 FITS_FOLDER = "fits"
 SAME_OBJECTIVE = 1e-3  # far above the rounding of a converged fit, and far below any difference that matters
 SAME_SSB = 1e-3  # relative, in every year
+
+SAME_FIGURE = 0.25  # a relative difference, between figures with decimals in two runs' warnings
+_NUMBER = re.compile(r"\d+(?:\.\d+)?")
 
 Outcome = Fit | Failure
 
@@ -176,7 +180,18 @@ def note(outcome: Outcome, base: Fit | None = None) -> str:
 
 
 def own_warnings(fit: Fit, base: Fit) -> list[str]:
-    return [text for text in fit.summary["warnings"] if text not in base.summary["warnings"]]
+    """Without those that the base run has too, in the same words and with much the same numbers."""
+    usual = base.summary["warnings"]
+    return [text for text in fit.summary["warnings"] if not any(_says_the_same(text, one) for one in usual)]
+
+
+def _says_the_same(one: str, other: str) -> bool:
+    if _NUMBER.split(one) != _NUMBER.split(other):
+        return False
+    return all(
+        ours == theirs or ("." in ours + theirs and np.isclose(float(ours), float(theirs), rtol=SAME_FIGURE))
+        for ours, theirs in zip(_NUMBER.findall(one), _NUMBER.findall(other), strict=True)
+    )
 
 
 def summary_row(outcome: Outcome) -> dict[str, Any]:

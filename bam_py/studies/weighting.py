@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bam_py.fits import data_tables
 from bam_py.fits.result import Fit, solution_of
 from bam_py.formulas.compositions import LIKELIHOODS
 
@@ -12,28 +13,12 @@ SDNR_COLUMNS = ["series", "years", "sdnr", "weight", "francis_weight"]
 
 def mean_residuals(fit: Fit) -> pd.DataFrame:
     """Each fitted composition row's mean age or length, with the SD that its likelihood gives it."""
-    solution, rows = solution_of(fit), []
-    for name, placed in solution.layout.compositions.items():
-        series, data = fit.model.settings.composition[name], fit.model.data.compositions[name]
-        if data.shares is None:
-            continue
-        bins, dispersion = np.array(placed.bins, dtype=float), solution.values[placed.dispersion]
-        observed, predicted = (
-            shares[placed.fitted] / shares[placed.fitted].sum(axis=1, keepdims=True)
-            for shares in (data.shares, solution.predicted_composition(name))
-        )
-        predicted = LIKELIHOODS[series.likelihood].given_zeros(observed, predicted)
-        expected = predicted @ bins
-        size, family = data.sample_size[placed.fitted, None] * series.weight, LIKELIHOODS[series.likelihood]
-        sd = np.sqrt(family.variance_of_mean(predicted, bins, size, dispersion))
-        columns = (
-            data.years[placed.fitted],
-            observed @ bins,
-            expected,
-            sd,
-            (observed @ bins - expected) / sd,
-        )
-        rows += [(name, *row) for row in zip(*columns, strict=True)]
+    rows = [
+        (name, *row)
+        for name, data in fit.model.data.compositions.items()
+        if data.shares is not None
+        for row in zip(*data_tables.mean_residuals(solution_of(fit), name).values(), strict=True)
+    ]
     return pd.DataFrame(rows, columns=MEAN_COLUMNS)
 
 

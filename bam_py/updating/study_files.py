@@ -17,6 +17,7 @@ from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.spec.reduction import FEWEST_YEARS
 from bam_py.spec.validation import place
 from bam_py.studies.bridges.steps import STEPS_FILE, read_steps
+from bam_py.studies.ensembles.centring import off_centre_draws
 from bam_py.studies.ensembles.draws_file import DRAWS_FILE, read_draws
 from bam_py.studies.ensembles.schema import DrawsFile
 from bam_py.studies.retro import STARTS_FILE, read_starts
@@ -89,8 +90,9 @@ def _check_runs(layout: Layout, path: Path) -> Iterator[str]:
     problems.raise_any()
 
 
-def _check_draws(layout: Layout, path: Path) -> None:
-    read_draws(layout, path)
+def _check_draws(layout: Layout, path: Path) -> Iterator[str]:
+    for warning in off_centre_draws(layout, read_draws(layout, path)):
+        yield f"{path}: {warning}"
 
 
 def _check_procedures(layout: Layout, path: Path) -> None:

@@ -8,7 +8,7 @@ from bam_py.assembly.layout import assemble
 from bam_py.estimation.compiled_objective import CompiledObjective
 from bam_py.estimation.convergence import Convergence
 from bam_py.estimation.optimiser import Box, InverseHessian, minimise
-from bam_py.fits.mean_recruitment import uncentred
+from bam_py.fits.recruitment_errors import given_errors
 from bam_py.fits.result import solution_of, uncertainty_of
 from bam_py.fits.solution import Solution
 from bam_py.model.objective import objective
@@ -127,11 +127,11 @@ def test_delta_method_errors_match_draws_from_the_covariance(small_fit):
     slots = [solution.layout.parameters.slot(name) for name in covariance.index]
     # Stepping along each of the covariance's axes gives the same sum of squares as many small draws.
     variances, axes = np.linalg.eigh(covariance.to_numpy())
-    changes = []
-    for step in [*(axes * np.sqrt(np.abs(variances))).T, uncertainty_of(small_fit).hidden[slots]]:
-        values = solution.values.copy()
-        values[slots] += 1e-4 * step
-        moved = Solution(uncentred(solution.layout), values)
+    changes, steps = [], np.zeros((len(slots), len(solution.values)))
+    steps[:, slots] = 1e-4 * (axes * np.sqrt(np.abs(variances))).T
+    mean = 1e-4 * np.array([0.7 / 29**0.5])
+    solutions = [Solution(solution.layout, solution.values + step) for step in steps]
+    for moved in [*solutions, given_errors(solution, uncertainty_of(small_fit).responses, mean)]:
         changes.append(
             np.r_[moved.status["ssb_ratio"], moved.status["f_ratio"], moved.points["FMSY"].f, moved.state.ssb]
         )

@@ -8,8 +8,9 @@ import pytest
 from pytest import approx
 
 import bam_py
+from bam_py.assembly.layout import assemble
 from bam_py.fits import covariance_draws as draws
-from bam_py.fits.mean_recruitment import mean_deviation_sd, uncentred
+from bam_py.fits.recruitment_errors import mean_deviation_sd
 from bam_py.fits.result import solution_of, uncertainty_of
 from bam_py.fits.solution import Solution
 from bam_py.fits.uncertainty import interval
@@ -53,14 +54,15 @@ def test_r0_gains_sigma_squared_over_n_and_its_parameter_does_not():
 
 
 @pytest.mark.parametrize("settings", [{}, FRAGILE | {"recruitment.steepness": 0.6}], ids=["mean", "curve"])
-def test_the_hidden_error_is_what_a_refit_makes_of_a_true_mean_above_zero(settings):
+def test_the_hidden_error_is_what_a_refit_makes_of_a_true_mean_above_zero(settings, tmp_path):
     fit, mean = bam_py.fit(GRUNT, settings=settings), 0.01
     solution, deviations = (
         solution_of(fit),
         solution_of(fit).layout.parameters.family("recruitment.deviation"),
     )
     raised = solution.values + mean * np.isin(np.arange(len(solution.values)), deviations)
-    before, after = solution, Solution(uncentred(solution.layout), raised)
+    uncentred = assemble(fit.model.with_settings({"recruitment.sum_to_zero": False}))
+    before, after = solution, Solution(uncentred, raised)
     # The data move as the truth does, so that they keep their residuals.
     data, moves = fit.model.data, after.prediction.catch_and_indices / before.prediction.catch_and_indices
     catch, survey, ages = data.removals["commercial"], data.indices["survey"], data.compositions[AGES]
@@ -71,7 +73,9 @@ def test_the_hidden_error_is_what_a_refit_makes_of_a_true_mean_above_zero(settin
         compositions={AGES: replace(ages, shares=ages.shares + change)},
     )
     error = solution_of(bam_py.fit(moved, start=fit)).values - raised
-    assert uncertainty_of(fit).hidden == approx(error / mean * 0.4 / 13**0.5, abs=0.004)
+    fit.save(tmp_path)
+    stored = np.load(tmp_path / "mean_error.npy")
+    assert stored == approx(error[uncertainty_of(fit).slots] / mean * 0.4 / 13**0.5, abs=0.004)
     assert error[solution.layout.parameters.slot(R0)] > 0.5 * mean
 
 
@@ -84,7 +88,7 @@ def test_autocorrelation_widens_the_error_of_the_mean(small, solve):
 
 def test_nothing_is_added_to_deviations_that_are_free():
     free = {"recruitment.sum_to_zero": False, "recruitment.shifted_penalty": False}
-    assert uncertainty_of(bam_py.fit(GRUNT, settings=free)).hidden is None
+    assert uncertainty_of(bam_py.fit(GRUNT, settings=free)).responses.mean is None
 
 
 def test_a_saved_fit_gives_the_same_draws(grunt, tmp_path):

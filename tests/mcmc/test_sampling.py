@@ -5,8 +5,9 @@ import pytest
 from scipy import stats
 
 import bam_py
-from bam_py.fits.result import from_solution, solution_of, uncertainty_of
+from bam_py.fits.result import solution_of
 from bam_py.mcmc import posterior as posterior_module
+from bam_py.mcmc.drawn_stocks import DrawnStocks
 
 SHORT = {"chains": 2, "draws": 60, "warmup": 60, "workers": 1}
 
@@ -24,10 +25,7 @@ def posterior(folder):
 
 
 def test_is_near_the_delta_method_where_data_are_rich(posterior, small_fit):
-    # The posterior is that of the model as written, so it lacks the fit's added error of mean recruitment.
-    errors = uncertainty_of(small_fit)._replace(hidden=None)
-    plain = from_solution(solution_of(small_fit), "evaluation", None, errors)
-    drawn, fitted = (result.status.set_index("quantity") for result in (posterior, plain))
+    drawn, fitted = (result.status.set_index("quantity") for result in (posterior, small_fit))
     for name in ("f_ratio", "ssb_ratio"):
         error = fitted.loc[name, "se"]
         assert drawn.loc[name, "median"] == pytest.approx(fitted.loc[name, "estimate"], abs=0.6 * error)
@@ -43,7 +41,9 @@ def test_arviz_opens_draws_that_give_the_tabled_status(folder, posterior, small)
         key, _, year = name.rstrip("]").partition("[")
         values[name] = float(draw[key].sel({f"{key}.year": int(year)}) if year else draw[key])
     row = posterior.draws.set_index(["chain", "draw"]).loc[1, 7]
-    assert bam_py.evaluate(small, parameters=values).summary["ssb_ratio"] == pytest.approx(row["ssb_ratio"])
+    sampled = solution_of(bam_py.evaluate(small, parameters=values)).values
+    stock = DrawnStocks.of(posterior.base, posterior.summary["seed"]).solution(int(row["member"]), sampled)
+    assert stock.status["ssb_ratio"] == pytest.approx(row["ssb_ratio"])
     assert float(draw["ssb_ratio"]) == pytest.approx(row["ssb_ratio"])
     assert float(draw["recruitment.deviation"].sum()) == pytest.approx(0.0, abs=1e-10)
 

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from bam_py.estimation.convergence import Convergence
-from bam_py.fits.checks import doubtful_settings, misfit, unlikely_data, unused_data
+from bam_py.fits.checks import doubtful_settings, estimates, misfit, unlikely_data, unused_data
 from bam_py.fits.solution import Solution
 
 
@@ -23,3 +23,12 @@ def model_warnings(solution: Solution, convergence: Convergence | None) -> list[
         checks.insert(0, unlikely_data.tiny_cvs)
     with np.errstate(all="ignore"):
         return [text for check in checks for text in check(solution)]
+
+
+def cautions(solution: Solution, convergence: Convergence | None) -> tuple[list[str], list[str]]:
+    """The warnings, gravest first, and the notes."""
+    if convergence is None:
+        return model_warnings(solution, None), []
+    warnings = [*estimates.not_converged(convergence), *model_warnings(solution, convergence)]
+    warnings += estimates.on_bounds(solution, convergence)
+    return warnings, list(estimates.notes(solution, convergence))

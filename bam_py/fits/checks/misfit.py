@@ -1,12 +1,13 @@
 """A pass over a fit's residuals and estimates, for what is too gross to be ordinary lack of fit.
 
-`diagnose` makes the finer tests. Each limit here asks for a miss that is both large and far beyond its error.
+Each limit here asks for a miss that is both large and far beyond its error. See also `residual_tests`.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from bam_py.fits.checks.residual_tests import failed_residual_tests
 from bam_py.fits.checks.rows import compositions, in_years, series
 from bam_py.fits.checks.unlikely_data import fish_where_none_can_be, lengths_unlike_growth
 from bam_py.fits.solution import Solution
@@ -109,4 +110,14 @@ def fishing_leaves_no_mark(solution: Solution) -> Iterator[str]:
         )
 
 
-CHECKS = (missed_values, missed_compositions, sigma_unlike_the_deviations, fishing_leaves_no_mark)
+def missed_data(solution: Solution) -> Iterator[str]:
+    """The gross misses, and then the residual tests of every series that has none."""
+    gross = [*missed_values(solution), *missed_compositions(solution)]
+    said = " ".join([*gross, *lengths_unlike_growth(solution), *fish_where_none_can_be(solution)])
+    yield from gross
+    yield from failed_residual_tests(
+        solution, [key for key in solution.layout.components if f"{key} (" in said]
+    )
+
+
+CHECKS = (missed_data, sigma_unlike_the_deviations, fishing_leaves_no_mark)

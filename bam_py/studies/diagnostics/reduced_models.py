@@ -15,7 +15,7 @@ from bam_py.parallel.executors import Failure
 from bam_py.spec.deviations import INITIAL_AGES, MORTALITY, RECRUITMENT
 from bam_py.studies.diagnostics.misfit import in_objective
 from bam_py.studies.diagnostics.runner import Runner
-from bam_py.studies.diagnostics.statistics import mean_recruitment_error, normal_p, rmse, weighted_squares_p
+from bam_py.studies.diagnostics.statistics import normal_p, recruitment_variance, rmse, weighted_squares_p
 from bam_py.studies.diagnostics.verdicts import Evidence, Findings, judged
 from bam_py.studies.study import Outcome, converged, note, stacked, summary_row
 
@@ -112,7 +112,8 @@ def production_layout(base: Fit, with_deviations: bool) -> Layout:
     if not with_deviations:
         free[deviations], values[deviations] = False, 0.0
         # As in any year that has no deviation, recruitment is the mean, not the median.
-        inputs = inputs._replace(recruitment=recruitment._replace(estimated=0 * recruitment.estimated))
+        none = 0 * recruitment.estimated
+        inputs = inputs._replace(recruitment=recruitment._replace(estimated=none, shifts=none))
         free[table.family(MORTALITY)], values[table.family(MORTALITY)] = False, 0.0
         if (process := inputs.process) is not None:
             free[process.states] = False
@@ -132,10 +133,10 @@ def _tables(name: str, base: Fit, outcomes: dict[str, Outcome]) -> dict[str, pd.
 
 
 def _relative_variances(fit: Fit) -> pd.Series:
-    """Without the error in mean recruitment, which every fit to the same years shares."""
+    """Without the errors in mean recruitment and late year classes, which all fits to these years share."""
     table = fit.status.set_index("quantity").loc[list(COMPARED)]
-    common = mean_recruitment_error(fit, lambda one: np.array([one.status[name] for name in COMPARED]))
-    return (table["se"] ** 2 - common**2) / table["estimate"] ** 2
+    common = recruitment_variance(fit, lambda one: np.array([one.status[name] for name in COMPARED]))
+    return (table["se"] ** 2 - common) / table["estimate"] ** 2
 
 
 def _shift(series: str, opening: str, outcome: Outcome, base: Fit, meaning: str) -> Evidence:

@@ -12,6 +12,7 @@ from bam_py.studies import weighting
 from bam_py.studies.diagnostics.statistics import rmse, runs_test
 
 RESIDUAL_STREAM = 0  # of the seed
+UNCATCHABLE = 1e-5  # a predicted share
 RESIDUAL_COLUMNS = ["series", "measure", "year", "observed", "predicted", "sd", "residual"]
 STATISTIC_COLUMNS = ["series", "years", "mean", "sdnr", "rmse", "runs", "runs_p"]
 
@@ -74,8 +75,18 @@ def _one_step(fit: Fit, random: Any) -> np.ndarray:
                 data.shares[row], size, np.ones(1), spec.offsets.dirichlet, spec.offsets.multinomial
             )
             family = LIKELIHOODS[series.likelihood]
-            cells += [*family.one_step_residuals(random, sample, predicted[row], dispersion), np.nan]
+            residuals = np.r_[family.one_step_residuals(random, sample, predicted[row], dispersion), np.nan]
+            cells += np.where(_testable(data.shares[row], predicted[row]), residuals, np.nan).tolist()
     return np.array(cells, dtype=float)
+
+
+def _testable(observed: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+    """By bin. One that cannot be caught is bound to be empty, and the last that can be is fixed by the rest.
+
+    Their residuals would be the random numbers alone, which water the tests down.
+    """
+    possible = (predicted > UNCATCHABLE) | (observed > 0)
+    return possible & (np.cumsum(possible) < possible.sum())
 
 
 def _fitted_cells(fit: Fit) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from scipy import special
 from bam_py.assembly.parameter_table import ZERO
 from bam_py.fits.result import Fit, solution_of, uncertainty_of
 from bam_py.fits.solution import Solution
-from bam_py.fits.uncertainty import STEP, along_hidden_error, moved_states
+from bam_py.fits.uncertainty import STEP, along_recruitment_errors, moved_states
 from bam_py.model.inputs import Terms
 from bam_py.model.state import StockState, unflatten_state
 
@@ -73,13 +73,12 @@ def mase(errors: np.ndarray, naive_errors: np.ndarray, floor: float = 0.0) -> fl
     return float(np.abs(errors).mean()) / scale if scale else math.nan
 
 
-def mean_recruitment_error(fit: Fit, measure: Callable[[Solution], np.ndarray]) -> np.ndarray:
-    """The part of `measure`'s standard error that comes from mean recruitment, and not from the Hessian."""
+def recruitment_variance(fit: Fit, measure: Callable[[Solution], np.ndarray]) -> np.ndarray:
+    """The part of `measure`'s variance that comes from mean recruitment and the late year classes."""
     solution, uncertainty = solution_of(fit), uncertainty_of(fit)
     centre = measure(solution)
-    if uncertainty is None or uncertainty.hidden is None:
-        return np.zeros_like(centre)
-    return (measure(along_hidden_error(solution, uncertainty.hidden)) - centre) / STEP
+    moved = [] if uncertainty is None else along_recruitment_errors(solution, uncertainty)
+    return sum((((measure(one) - centre) / STEP) ** 2 for one in moved), np.zeros_like(centre))
 
 
 def error_directions(fit: Fit, measure: Callable[[StockState], np.ndarray]) -> np.ndarray:

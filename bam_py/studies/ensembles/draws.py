@@ -1,13 +1,14 @@
 """What an ensemble draws, with its tables in memory, and how that gives member k its model."""
 
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from statistics import NormalDist
+from typing import NamedTuple, get_args
 
 import numpy as np
 
-from bam_py.fits.result import Fit, solution_of
+from bam_py.fits.result import Fit
 from bam_py.fits.uncertainty import Z_95
 from bam_py.formulas import lognormal
 from bam_py.formulas.recruitment import lognormal_mean
@@ -16,63 +17,91 @@ from bam_py.seeds import random_generator
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.documents import Document, value_at
 from bam_py.spec.fields import ALL_YEARS
-from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows
+from bam_py.spec.observations import DATA_OF_SECTION
+from bam_py.studies.ensembles.bootstrap import Columns, DataErrors, fitted_errors, resampled
 from bam_py.studies.ensembles.distributions import Distribution, truncated_quantile
-from bam_py.studies.ensembles.schema import DrawsFile
+from bam_py.studies.ensembles.prior_draws import PriorDraws
+from bam_py.studies.ensembles.schema import DrawsFile, Omission
+from bam_py.wording import listed
 
 COEFFICIENTS = "natural_mortality.coefficients"
 EQUILIBRIUM_OUTPUT = "spawning.equilibrium_output"
 
-Columns = dict[str, np.ndarray]
 Drawn = dict[str, float]
 
 
 @dataclass(frozen=True, eq=False)
 class Draws:
     stated: DrawsFile
-    log_sds: Columns  # for each bootstrapped "fleet.NAME" and "index.NAME", by row of its data
+    errors: DataErrors  # as the files state them, until `with_base_fit`
     tables: dict[str, Columns]  # keyed "table.NAME" or COEFFICIENTS
     base_m: float | None  # the constant M that the model's own curve stands for
     document: Document = field(repr=False)
     text: str = field(repr=False)
     files: dict[str, bytes] = field(repr=False)  # the content of the file that each key names
-    held: dict[str, float] = field(default_factory=dict)  # parameters that members take from the base fit
+    priors: PriorDraws = field(default_factory=PriorDraws)
+    left_out: dict[str, str] = field(default_factory=dict)  # each `Omission` that matters, in words
+    continues_older: bool = False  # whether they extend an earlier release's members, which left all out
+
+    @property
+    def held(self) -> list[str]:
+        """The parameters that the base fit estimates, but that the members do not."""
+        return [*self.errors.held, *self.priors.sds]
 
     @property
     def in_words(self) -> str:
         """What varies among the members."""
         parts = [kind for kind in DATA_OF_SECTION.values() if getattr(self.stated.bootstrap, kind)]
+        parts += self.priors.in_words
         for key, section in self.stated:
             if key == "settings":
                 parts += section
             elif key == "table":
                 parts += [f"table {name}" for name in section]
-            elif section and key not in ("format_version", "bootstrap", "screening"):
+            elif section and key not in ("format_version", "bootstrap", "screening", "reproduction_only"):
                 parts.append(key.replace("_", " "))
         return ", ".join(parts)
 
 
-def with_extra_sds(draws: Draws, base: Fit) -> Draws:
-    """An index's extra SD is part of its error, so it is bootstrapped too, unless a table replaces its CVs.
+class MemberDraw(NamedTuple):
+    model: Assessment  # with the member's data
+    drawn: Drawn  # its row of draws.csv
+    shifts: Drawn  # its [prior_shifts]
 
-    Members hold it at the base estimate, as they do the CVs. Their data carry the error twice, once observed
-    and once drawn, so they would otherwise estimate more of it and give the index too little weight.
+
+def with_base_fit(draws: Draws, base: Fit) -> Draws:
+    """Adds the errors that the base fit implies, beyond those that the files state.
+
+    Without any bootstrap of the data, members show the effect of their drawn inputs alone.
     """
-    solution, log_sds, held = solution_of(base), dict(draws.log_sds), {}
-    table = solution.layout.parameters
-    for name, series in base.model.data.indices.items():
-        key, slot = f"index.{name}", table.slots.get(f"index.{name}.extra_sd")
-        if slot is None or key not in log_sds:
-            continue
-        if np.array_equal(log_sds[key], lognormal.log_sd(np.nan_to_num(series.cv))):
-            log_sds[key] = np.hypot(log_sds[key], solution.values[slot])
-        if table.estimated[slot]:
-            held[table.names[slot]] = float(solution.values[slot])
-    return replace(draws, log_sds=log_sds, held=held)
+    bootstrap = draws.stated.bootstrap
+    compositions = [
+        name
+        for name in base.model.data.compositions
+        if bootstrap.compositions and f"composition.{name}" not in bootstrap.leave
+    ]
+    omitted: Collection[str] = draws.stated.reproduction_only.leave_out
+    if draws.continues_older or not (draws.errors.log_sds or compositions):
+        omitted = get_args(Omission)
+    errors = fitted_errors(base, draws.errors.log_sds, compositions, "overdispersion" not in omitted)
+    taken = [*errors.held, *(key.partition(".prior.")[0] for key in free_keys(draws))]
+    left_out = {}
+    if "recruitment" in omitted and base.model.settings.deviation_years:
+        left_out["recruitment"] = (
+            "the errors of mean recruitment and of year classes that the data hardly see"
+        )
+    if "priors" in omitted and PriorDraws.of(base, False, True, taken).in_words:
+        left_out["priors"] = "the uncertainty that priors and penalties stand for"
+    if errors.understated:
+        left_out["overdispersion"] = (
+            f"the error beyond sampling that the fit gives {listed(errors.understated)}"
+        )
+    priors = PriorDraws.of(base, "recruitment" not in omitted, "priors" not in omitted, taken)
+    return replace(draws, errors=errors, priors=priors, left_out=left_out)
 
 
-def draw_member(model: Assessment, draws: Draws, seed: int, member: int) -> tuple[Assessment, Drawn]:
-    """The model with this member's data, and its drawn values. `drawn_settings` gives the other changes."""
+def draw_member(model: Assessment, draws: Draws, seed: int, member: int) -> MemberDraw:
+    """`member_model` then applies the draws to the model file, which may refuse them."""
 
     def random(name: str) -> np.random.Generator:
         # A stream for each name, so that adding or dropping one draw leaves the others as they were.
@@ -84,8 +113,8 @@ def draw_member(model: Assessment, draws: Draws, seed: int, member: int) -> tupl
         kind = DATA_OF_SECTION[section]
         for name, series in getattr(model.data, kind).items():
             key, errors = f"{section}.{name}", np.ones(len(series.years))
-            if key in draws.log_sds:
-                sd = draws.log_sds[key]
+            if key in draws.errors.log_sds:
+                sd = draws.errors.log_sds[key]
                 errors = lognormal.sample(random(key), errors / lognormal_mean(sd), sd)
                 recent = (series.years >= recent_years(model.settings)[0]) & (series.values > 0)
                 if recent.any():
@@ -98,18 +127,19 @@ def draw_member(model: Assessment, draws: Draws, seed: int, member: int) -> tupl
     bootstrap = draws.stated.bootstrap
     for name, rows in model.data.compositions.items():
         if bootstrap.compositions and (key := f"composition.{name}") not in bootstrap.leave:
-            changed["compositions"][name] = _resampled(rows, random(key))
-    return model.with_data(**changed), drawn
+            stated, dispersion = model.settings.composition[name], draws.errors.dispersions.get(key)
+            changed["compositions"][name] = resampled(rows, stated, dispersion, random(key))
+    of_priors, shifts = draws.priors.draw(random, drawn)
+    return MemberDraw(model.with_data(**changed), drawn | of_priors, shifts)
 
 
-def _resampled(rows: CompositionRows, random: np.random.Generator) -> CompositionRows:
-    """Each year's fish drawn again with replacement. Without a count of them, its sample size serves."""
-    assert rows.shares is not None
-    sampled, shares = rows.fitted(0.0), rows.shares.copy()
-    fish = np.maximum(np.round(np.where(rows.fish > 0, rows.fish, rows.sample_size)[sampled]), 1).astype(int)
-    totals = shares[sampled].sum(axis=1, keepdims=True)
-    shares[sampled] = totals * random.multinomial(fish, shares[sampled] / totals) / fish[:, None]
-    return replace(rows, shares=shares)
+def member_model(draws: Draws, draw: MemberDraw) -> Assessment:
+    changes = drawn_settings(draw.model, draws, draw.drawn) | draws.errors.held
+    changes |= {name: draw.drawn[name] for name in draws.priors.sds}
+    if draw.shifts:
+        own = draw.model.settings.prior_shifts
+        changes["prior_shifts"] = own | {name: own.get(name, 0.0) + by for name, by in draw.shifts.items()}
+    return draw.model.with_settings(changes)
 
 
 def draw_values(model: Assessment, draws: Draws, chance: Callable[[str], float]) -> Drawn:
@@ -195,4 +225,4 @@ def drawn_settings(model: Assessment, draws: Draws, drawn: Mapping[str, float]) 
             vector[int(age[:-1]) - ages[0]] = drawn[name]
         else:
             changes[key] = drawn[name]
-    return changes | vectors | draws.held
+    return changes | vectors

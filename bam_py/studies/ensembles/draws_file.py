@@ -21,10 +21,10 @@ from bam_py.spec.documents import as_text, edited, plain, value_at
 from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.spec.table_checks import flag, flag_repeats
 from bam_py.spec.validation import place, validate
+from bam_py.studies.ensembles.bootstrap import Columns, DataErrors
 from bam_py.studies.ensembles.draws import (
     COEFFICIENTS,
     EQUILIBRIUM_OUTPUT,
-    Columns,
     Draws,
     declared_changes,
     draw_values,
@@ -54,7 +54,13 @@ def read_draws(layout: Layout, source: DrawsSource) -> Draws:
     reader = _Reader(layout, validate(DrawsFile, document, name, layout.spec.years), name, folder)
     reader.check_sections()
     draws = Draws(
-        reader.stated, reader.log_sds(), reader.tables(), reader.base_m(), document, text, reader.files
+        reader.stated,
+        DataErrors(reader.log_sds()),
+        reader.tables(),
+        reader.base_m(),
+        document,
+        text,
+        reader.files,
     )
     reader.check_keys(draws)
     if not draws.in_words:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,10 +17,10 @@ from bam_py.progress import Progress, silent
 from bam_py.seeds import random_generator
 from bam_py.spec.assessment import Assessment, Model
 from bam_py.studies.ensembles.batches import FAILED, Member
-from bam_py.studies.ensembles.draws import Draws, draw_member, with_extra_sds
+from bam_py.studies.ensembles.draws import Draws, draw_member, with_base_fit
 from bam_py.studies.ensembles.draws_file import DrawsSource, read_draws
 from bam_py.studies.ensembles.journal import Journal, fingerprints
-from bam_py.studies.ensembles.result import MOST_MEMBERS, Ensemble, from_members
+from bam_py.studies.ensembles.result import MOST_MEMBERS, WHOLE_ERROR, Ensemble, from_members
 from bam_py.studies.study import check_count
 from bam_py.threads import single_threaded
 
@@ -45,7 +46,8 @@ def ensemble(
 ) -> Ensemble:
     """Run a Monte Carlo/bootstrap ensemble (MCBE).
 
-    Each member is refitted to its own bootstrap of the data and draw of the fixed inputs.
+    Each member is refitted to its own bootstrap of the data, of recruitment and of the priors, and to its own
+    draw of the fixed inputs.
 
     Parameters
     ----------
@@ -94,13 +96,16 @@ def ensemble(
     with journal.opened(overwrite) if journal else nullcontext(), single_threaded():
         base = (journal and journal.base) or _usable(given or base_fit(model, settings, progress))
         members = {k: member for k, member in journal.members.items() if k <= n} if journal else {}
-        plan, notes = _plan(assessment, declared, int(seed), base), []
+        declared = replace(declared, continues_older=WHOLE_ERROR not in inputs)
+        plan, notes = _plan(assessment, with_base_fit(declared, base), int(seed), base), []
         if journal and journal.other_version:
             from bam_py.studies.ensembles.older_members import differences
 
             progress(f"Checking the members that bam-py {journal.other_version} fitted")
             notes = journal.accept_other_build(differences(plan, base, members))
             if journal.finished and journal.finished.converged and journal.finished.summary["n"] == n:
+                warnings = [*journal.finished.stocks.warnings, *journal.finished.summary["warnings"]]
+                journal.finished.summary["warnings"] = list(dict.fromkeys(warnings))
                 return journal.finished
         if journal:
             journal.begin(base)
@@ -119,7 +124,7 @@ def ensemble(
                 saved = f"{len(members)} of {n} members are saved in {out}."
                 interruption.add_note(f"{saved} Run the same command again to resume.")
             raise
-    result.summary["warnings"] += notes
+    result.summary["notes"] += notes
     if journal:
         journal.publish(result, overwrite)
     return result
@@ -135,7 +140,6 @@ def _plan(model: Assessment, draws: Draws, seed: int, base: Fit) -> "MemberInput
     from bam_py.studies.ensembles.refitting import MemberStart
     from bam_py.studies.ensembles.worker import MemberInputs
 
-    draws = with_extra_sds(draws, base)
     return MemberInputs(model, draws, seed, MemberStart.of(base, draws.held, draws.stated.screening))
 
 
@@ -188,6 +192,6 @@ def _fitted(
                 # So that one member's failure does not cost the others theirs.
                 alone += [[number] for number in batch]
             else:
-                drawn = draw_member(plan.model, plan.draws, plan.seed, batch[0])[1]
+                drawn = draw_member(plan.model, plan.draws, plan.seed, batch[0]).drawn
                 yield [Member.of(drawn, member=batch[0], reason=FAILED + outcome.reason)]
         batches = alone

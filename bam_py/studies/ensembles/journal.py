@@ -25,7 +25,7 @@ from bam_py.source import source_digest
 from bam_py.spec.assessment import Assessment
 from bam_py.studies.ensembles.batches import FAILED, Member, from_parts, stacked_stocks
 from bam_py.studies.ensembles.draws import Draws
-from bam_py.studies.ensembles.result import KIND, Ensemble, load_ensemble, members_of
+from bam_py.studies.ensembles.result import KIND, WHOLE_ERROR, Ensemble, load_ensemble, members_of
 from bam_py.studies.study import BASE, same_minimum
 from bam_py.version import __version__
 from bam_py.wording import listed
@@ -42,8 +42,9 @@ def fingerprints(model: Assessment, draws: Draws, seed: int) -> dict[str, str]:
     return {
         "model settings": digest(model.settings.model_dump()),
         "observations": digest(model.data),
-        "draws": digest([draws.stated.model_dump(), draws.log_sds, draws.tables]),
+        "draws": digest([draws.stated.model_dump(), draws.errors.log_sds, draws.tables]),
         "seed": str(seed),
+        WHOLE_ERROR: "drawn",
         VERSION: __version__,
         SOURCE: source_digest() or "unknown",
     }
@@ -150,6 +151,8 @@ class Journal:
                 self._take(from_parts(rows, draws, stocks))
 
     def _changes(self, earlier: Mapping[str, str], base: Fit) -> list[str]:
+        if WHOLE_ERROR not in earlier:
+            self.inputs.pop(WHOLE_ERROR, None)  # new members must be of the same kind
         changed = [name for name, mark in self.inputs.items() if earlier.get(name) != mark]
         keys = _changed_keys(base.model.settings.model_dump(), self.model.settings.model_dump())
         if {VERSION, SOURCE} & set(changed) or self.inputs[SOURCE] == "unknown":

@@ -1,7 +1,7 @@
 """The result of an ensemble, and its folder."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, cast
 
@@ -14,6 +14,7 @@ from bam_py.fits.notebooks import ShowsItsStatus
 from bam_py.fits.refits import inherited_warnings
 from bam_py.fits.result import MODEL_FOLDER, Fit, load_fit, solution_of
 from bam_py.fits.spread import summarise_members
+from bam_py.fits.spread_checks import narrow_members, off_centre_members
 from bam_py.fits.summary import describe_model
 from bam_py.io.results.folders import SUMMARY, read_summary, result_folder
 from bam_py.io.results.table_sets import NamedTable, read_tables, write_tables
@@ -22,7 +23,8 @@ from bam_py.spec.assessment import Assessment
 from bam_py.spec.writing import copy_companions, write_model
 from bam_py.studies.ensembles import explaining
 from bam_py.studies.ensembles.batches import FAILED, Member, as_tables, from_parts, stacked_stocks
-from bam_py.studies.ensembles.draws import Draws, draw_member, drawn_settings, with_extra_sds
+from bam_py.studies.ensembles.centring import off_centre_draws
+from bam_py.studies.ensembles.draws import Draws, draw_member, member_model, with_base_fit
 from bam_py.studies.ensembles.draws_file import DRAWS_FILE, read_draws, write_draws
 from bam_py.studies.study import BASE, check_count
 from bam_py.summaries import EnsembleSummary
@@ -32,6 +34,7 @@ KIND = "ensemble"
 MOST_MEMBERS = 1_000_000
 LEAST_KEPT = 0.5  # below this share the ensemble is marked as not converged
 USUALLY_KEPT = 0.8
+WHOLE_ERROR = "recruitment and priors"  # a mark among the `inputs`, which older ensembles lack
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,9 +110,9 @@ class Ensemble(ShowsItsStatus):
             It can be fitted like any other model.
         """
         check_count("member", member, 1, MOST_MEMBERS)
-        model, drawn = draw_member(self.model, self._draws, self.summary["seed"], member)
+        draw = draw_member(self.model, self._draws, self.summary["seed"], member)
         name = f"{self.model.settings.name[:900]}, resampled for ensemble member {member}"
-        return model.with_settings(drawn_settings(self.model, self._draws, drawn) | {"name": name})
+        return member_model(self._draws, draw).with_settings({"name": name})
 
     def save(self, out: str | Path, overwrite: bool = False) -> None:
         """Write a folder that `bam_py.load_result` opens, and that `bam_py.ensemble` can extend.
@@ -149,15 +152,20 @@ def from_members(
         "drivers": explaining.influence_of_draws(rows, tables["draws"]),
     }
     kept, failed = len(stocks.numbers), int(rows["reason"].str.startswith(FAILED).sum())
+    own = _warnings(len(rows), kept, failed, spread["undefined_status"])
+    own += _spread_warnings(base, draws, rows[rows["kept"]])
+    stocks = replace(stocks, warnings=tuple(own))
     summary = describe_model(base.model.settings) | {
         "converged": kept >= LEAST_KEPT * len(rows) and not failed,
         "seed": seed,
         "drawn": draws.in_words,
+        "left_out": list(draws.left_out),
         "n": len(rows),
         "kept": kept,
         "kinks": int((rows["kink"] & rows["kept"]).sum()),
         **spread,
-        "warnings": _warnings(len(rows), kept, failed, spread["undefined_status"]) + inherited_warnings(base),
+        "warnings": own + inherited_warnings(base),
+        "notes": [],
         "inputs": inputs,
     }
     summary["status"] = f"{_status_in_words(summary)} {basis_in_words(solution.layout)}".rstrip()
@@ -172,6 +180,24 @@ def _warnings(n: int, kept: int, failed: int, undefined: int) -> list[str]:
         f"Status is undefined for {undefined} kept members, which the probabilities leave out.": undefined,
     }
     return [note for note, applies in notes.items() if applies]
+
+
+def _spread_warnings(base: Fit, draws: Draws, kept: pd.DataFrame) -> list[str]:
+    warnings = list(off_centre_draws(solution_of(base).layout, draws))
+    warnings = warnings or off_centre_members(base, kept, "members")
+    if not draws.left_out:
+        return warnings + narrow_members(base, kept)
+    if draws.stated.reproduction_only.leave_out:
+        cause = "`reproduction_only.leave_out` says so"
+    elif draws.continues_older:
+        cause = "an earlier release began it (--overwrite starts again)"
+    else:
+        cause = "no data are bootstrapped"
+    return [
+        *warnings,
+        f"The members' spread is too narrow for advice. Since {cause}, it leaves out "
+        f"{'; and '.join(draws.left_out.values())}.",
+    ]
 
 
 def _status_in_words(summary: dict[str, Any]) -> str:
@@ -205,7 +231,8 @@ def load_ensemble(folder: str | Path) -> Ensemble:
         raise InputError(folder, f"members.csv, draws.csv and {MEMBERS_FILE} disagree; one has been changed")
     rows["reason"] = rows["reason"].astype(object).fillna("").astype(str)
     draws = read_draws(solution_of(base).layout, folder / MODEL_FOLDER / "runs" / DRAWS_FILE)
-    return Ensemble(cast(EnsembleSummary, summary), tables, base, stocks, with_extra_sds(draws, base))
+    draws = replace(draws, continues_older=WHOLE_ERROR not in summary["inputs"])
+    return Ensemble(cast(EnsembleSummary, summary), tables, base, stocks, with_base_fit(draws, base))
 
 
 def members_of(result: Ensemble) -> list[Member]:

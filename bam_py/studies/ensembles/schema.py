@@ -1,7 +1,7 @@
 """The file that declares an ensemble's draws. docs/reference/ensemble.md describes each key."""
 
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -22,6 +22,8 @@ from bam_py.spec.stock_schema import refuse_unused
 from bam_py.studies.ensembles.distributions import Distribution
 
 DRAWS_FORMAT_VERSION = 1
+
+Omission = Literal["recruitment", "priors", "overdispersion"]
 
 
 class Bootstrap(Section):
@@ -123,6 +125,12 @@ def is_under(parameter: str, key: str) -> bool:
     return parameter == key or parameter.startswith((f"{key}.", f"{key}["))
 
 
+class PublishedEnsemble(Section):
+    """What to leave out, to reproduce an ensemble that did."""
+
+    leave_out: tuple[Omission, ...] = ()
+
+
 class DrawsFile(Section):
     format_version: Count = DRAWS_FORMAT_VERSION
     bootstrap: Bootstrap = Field(default_factory=Bootstrap)
@@ -134,3 +142,4 @@ class DrawsFile(Section):
     settings: Annotated[dict[str, Distribution], Field(max_length=2000)] = Field(default_factory=dict)
     table: dict[Name, TableOfDraws] = Field(default_factory=dict)
     screening: Screening = Field(default_factory=Screening)
+    reproduction_only: PublishedEnsemble = Field(default_factory=PublishedEnsemble)

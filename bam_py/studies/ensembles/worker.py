@@ -10,7 +10,7 @@ from bam_py.fits.solution import Solution
 from bam_py.seeds import random_generator
 from bam_py.spec.assessment import Assessment
 from bam_py.studies.ensembles.batches import Member
-from bam_py.studies.ensembles.draws import Draws, draw_member, drawn_settings
+from bam_py.studies.ensembles.draws import Draws, MemberDraw, draw_member, member_model
 from bam_py.studies.ensembles.refitting import MemberStart, Refit, refit
 
 
@@ -29,27 +29,25 @@ def fit_members(plan: MemberInputs, numbers: Sequence[int]) -> list[Member]:
 
 def refitted(plan: MemberInputs, number: int) -> tuple[Layout, Refit]:
     """One member's model and estimates, which an ensemble does not keep."""
-    return _refitted(plan, number, *draw_member(plan.model, plan.draws, plan.seed, number))
+    return _refitted(plan, number, draw_member(plan.model, plan.draws, plan.seed, number))
 
 
-def _refitted(
-    plan: MemberInputs, number: int, model: Assessment, drawn: dict[str, float]
-) -> tuple[Layout, Refit]:
-    layout = assemble(model.with_settings(drawn_settings(plan.model, plan.draws, drawn)))
+def _refitted(plan: MemberInputs, number: int, draw: MemberDraw) -> tuple[Layout, Refit]:
+    layout = assemble(member_model(plan.draws, draw))
     return layout, refit(layout, plan.start, random_generator(plan.seed, number))
 
 
 def _fit_member(plan: MemberInputs, number: int) -> Member:
-    model, drawn = draw_member(plan.model, plan.draws, plan.seed, number)
+    draw = draw_member(plan.model, plan.draws, plan.seed, number)
     try:
-        layout, found = _refitted(plan, number, model, drawn)
+        layout, found = _refitted(plan, number, draw)
     except InputError as error:
         # Without the model's path, which would make the reason depend on where the model lies.
-        cause = str(error.problems[0]).removeprefix(str(model.path)).lstrip(",: ")
-        return Member.of(drawn, member=number, reason=f"impossible draw: {cause}")
+        cause = str(error.problems[0]).removeprefix(str(plan.model.path)).lstrip(",: ")
+        return Member.of(draw.drawn, member=number, reason=f"impossible draw: {cause}")
     solution, convergence = Solution(layout, found.values), found.convergence
     return Member.of(
-        drawn,
+        draw.drawn,
         None if found.reason else member_record(solution),
         member=number,
         kept=not found.reason,

@@ -50,7 +50,7 @@ def test_error_directions_give_the_fits_own_standard_errors(small_fit, stored, t
     small_fit.save(tmp_path)
     fit = bam_py.load_result(tmp_path) if stored else small_fit
     directions = statistics.error_directions(fit, lambda state: state.ssb)
-    of_mean = statistics.mean_recruitment_error(small_fit, lambda solution: solution.state.ssb)
+    of_mean = statistics.recruitment_variance(small_fit, lambda solution: solution.state.ssb) ** 0.5
     np.testing.assert_allclose(
         np.linalg.norm([*directions, of_mean], axis=0), small_fit.timeseries["ssb_se"], rtol=1e-3
     )

@@ -17,14 +17,14 @@ NO_BOOTSTRAP = {"bootstrap": {"removals": False, "indices": False, "compositions
 
 def sample(model, stated, count):
     draws = read_draws(assemble(model), stated)
-    models, drawn = zip(*(draw_member(model, draws, 1, k) for k in range(1, count + 1)), strict=True)
+    models, drawn, _ = zip(*(draw_member(model, draws, 1, k) for k in range(1, count + 1)), strict=True)
     return models, pd.DataFrame(drawn)
 
 
 def member(model, stated):
     """Member 1's stock at the model's stored estimates, and its draws."""
     draws = read_draws(assemble(model), stated)
-    changed, drawn = draw_member(model, draws, 1, 1)
+    changed, drawn, _ = draw_member(model, draws, 1, 1)
     estimates = read_values(model.folder / "estimates.csv")
     estimates.pop("mortality.m")
     return solution_at(changed, estimates, drawn_settings(model, draws, drawn)), drawn

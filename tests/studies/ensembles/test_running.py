@@ -230,7 +230,12 @@ def test_the_command_resumes_in_its_usual_folder(cli, small_folder, tmp_path, mo
     for n in (2, 3):
         status, printed, _ = cli("ensemble", small_folder, "-n", n, "--workers", 1)
     assert (status, fitted) == (0, [1, 2, 3])
-    for part in ("SIMULATED", "Drawn: removals, indices, compositions.", "Kept 3 of 3", "of overfishing"):
+    for part in (
+        "SIMULATED",
+        "Drawn: removals, indices, compositions, recruitment",
+        "Kept 3 of 3",
+        "of overfishing",
+    ):
         assert part in printed
     assert json.loads((tmp_path / "results/small-ensemble/summary.json").read_text())["kind"] == "ensemble"
     assert cli("ensemble", small_folder, "-n", 3, "--seed", 2)[0] == 2
@@ -242,7 +247,7 @@ def test_the_command_says_what_was_not_drawn(cli, small_fit, tmp_path):
     command = ("ensemble", tmp_path / "base", "-n", 3, "--workers", 1, "--out")
     plain = cli(*command, tmp_path / "plain")[1]
     drawn = cli(*command, tmp_path / "drawn", "--draws", tmp_path / "m.toml")[1]
-    for reminder in ("take M and every other fixed input as exact", "name it with --draws"):
+    for reminder in ("take M and every other one as exact", "name it with --draws"):
         assert reminder in plain and reminder not in drawn
     assert "Kept 3 of 3 members." in drawn
 
@@ -276,11 +281,17 @@ def older(released, tmp_path):
 
 def test_an_older_release_is_extended_if_its_members_are_reproduced(released, older):
     stored = bam_py.load_result(older)
-    assert bam_py.ensemble(released / "model", older, n=30, workers=1).summary == stored.summary
+    again = bam_py.ensemble(released / "model", older, n=30, workers=1).summary
+    assert again | {"warnings": []} == stored.summary | {"warnings": []}
+    assert "leave out the errors of mean recruitment" in again["warnings"][0]
     extended = bam_py.ensemble(released / "model", older, n=32, workers=1)
     assert extended.members["f_ratio"][:30].tolist() == stored.members["f_ratio"].tolist()
     assert extended.summary["kept"] == len(extended.stocks.numbers) == 32
-    assert "members were fitted by" in extended.summary["warnings"][-1]
+    assert "members were fitted by" in extended.summary["notes"][-1]
+    assert "an earlier release began it" in extended.summary["warnings"][0]
+    member = bam_py.load_result(older).member_model(32)
+    assert member.settings.prior_shifts == {}
+    assert bam_py.fit(member).summary["f_ratio"] == pytest.approx(extended.members["f_ratio"][31], rel=1e-4)
 
 
 @pytest.mark.parametrize(

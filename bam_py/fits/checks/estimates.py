@@ -1,0 +1,36 @@
+"""What the optimiser found that a user should know: no minimum, bounds, idle parameters and kinks."""
+
+from collections.abc import Iterator
+
+from bam_py.estimation.convergence import Convergence
+from bam_py.fits.solution import Solution
+from bam_py.wording import listed
+
+
+def not_converged(convergence: Convergence) -> Iterator[str]:
+    if not convergence.converged:
+        yield f"Did not converge: {convergence.failure}. Do not use these numbers."
+
+
+def _at_natural_limits(solution: Solution, convergence: Convergence) -> list[str]:
+    table = solution.layout.parameters
+    slots = map(table.slot, convergence.on_bound)
+    return [table.names[slot] for slot in slots if table.at_natural_limit(slot, solution.values[slot])]
+
+
+def on_bounds(solution: Solution, convergence: Convergence) -> Iterator[str]:
+    natural = _at_natural_limits(solution, convergence)
+    if pressed := [name for name in convergence.on_bound if name not in natural]:
+        yield f"On a bound, and taken as known in the standard errors: {listed(pressed)}."
+
+
+def notes(solution: Solution, convergence: Convergence) -> Iterator[str]:
+    if natural := _at_natural_limits(solution, convergence):
+        yield f"On a bound that is a natural limit, and so without a standard error: {listed(natural)}."
+    if convergence.uninformed:
+        yield f"No data inform: {listed(convergence.uninformed)}."
+    if convergence.kinks:
+        yield (
+            f"The minimum lies on a kink, where two values tie for the peak of {listed(convergence.kinks)}. "
+            "It is a true minimum, but standard errors are approximate."
+        )

@@ -1,0 +1,96 @@
+"""The bootstrap of a model's data, with errors at least as large as those that the base fit gives them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bam_py.fits.result import Fit, solution_of
+from bam_py.formulas import lognormal
+from bam_py.formulas.compositions import LIKELIHOODS
+from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows
+from bam_py.spec.series_schema import Composition
+
+SAME_ERROR = 1.1  # a fitted variance over the stated one, below which the difference is not worth a word
+
+Columns = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class DataErrors:
+    log_sds: Columns  # for each bootstrapped "fleet.NAME" and "index.NAME", by row of its data
+    # For each "composition.NAME" that is resampled with its likelihood's error: that likelihood's parameters.
+    dispersions: Columns = field(default_factory=dict)
+    # Members' data carry their error twice, once observed and once drawn. So they take the parameters that
+    # measure it from the base fit, or they would estimate more of it and give the series too little weight.
+    held: dict[str, float] = field(default_factory=dict)
+    understated: list[str] = field(default_factory=list)  # the series drawn with less error than was fitted
+
+
+def fitted_errors(base: Fit, stated: Columns, compositions: list[str], overdispersed: bool) -> DataErrors:
+    """`stated` has the log SDs that the files give. Those from a table of CVs are kept as they are.
+
+    An index's extra SD always counts. Weights and effective sample sizes do if `overdispersed`.
+    """
+    solution = solution_of(base)
+    layout = solution.layout
+    table = layout.parameters
+    log_sds = dict(stated)
+    dispersions = Columns()
+    slots, understated = list[int](), list[str]()
+    for key, sd in stated.items():
+        section, name = key.split(".")
+        own_cv = np.nan_to_num(getattr(base.model.data, DATA_OF_SECTION[section])[name].cv)
+        extra = table.slots.get(f"{key}.extra_sd")
+        slots += [] if extra is None else [extra]
+        if not np.array_equal(sd, lognormal.log_sd(own_cv) * (sd > 0)):
+            continue
+        weight = getattr(layout.spec, section)[name].weight
+        if overdispersed and weight < 1:
+            sd = lognormal.log_sd(own_cv / weight) * (sd > 0)
+        elif weight**-2 > SAME_ERROR:
+            understated.append(key)
+        log_sds[key] = sd if extra is None else np.hypot(sd, solution.values[extra])
+    for name in compositions:
+        key, placed = f"composition.{name}", layout.compositions[name]
+        rows, dispersion = base.model.data.compositions[name], solution.values[placed.dispersion]
+        if overdispersed:
+            dispersions[key] = dispersion
+            slots += np.ravel(placed.dispersion).tolist()
+        elif not (_fish(rows) <= SAME_ERROR * _effective(rows, layout.spec.composition[name], dispersion))[
+            placed.fitted
+        ].all():
+            understated.append(key)
+    held = {table.names[slot]: float(solution.values[slot]) for slot in slots if table.estimated[slot]}
+    return DataErrors(log_sds, dispersions, held, understated)
+
+
+def _fish(rows: CompositionRows) -> np.ndarray:
+    """Without a count of them, the sample size serves."""
+    return np.where(rows.fish > 0, rows.fish, rows.sample_size)
+
+
+def _effective(rows: CompositionRows, stated: Composition, dispersion: np.ndarray) -> np.ndarray:
+    """NaN for a likelihood that has no sample size."""
+    return LIKELIHOODS[stated.likelihood].effective_size(rows.sample_size * stated.weight, dispersion)
+
+
+def resampled(
+    rows: CompositionRows, stated: Composition, dispersion: np.ndarray | None, random: np.random.Generator
+) -> CompositionRows:
+    """Each year's fish drawn again with replacement: with a `dispersion`, no more than its effective size."""
+    assert rows.shares is not None
+    sampled, shares, fish = rows.fitted(0.0), rows.shares.copy(), _fish(rows)
+    totals = shares[sampled].sum(axis=1, keepdims=True)
+    observed = shares[sampled] / totals
+    if dispersion is not None:
+        fish = np.minimum(fish, _effective(rows, stated, dispersion))
+    if dispersion is not None and np.isnan(fish[sampled]).any():
+        draw: Callable[..., np.ndarray] = LIKELIHOODS[stated.likelihood].draw
+        sizes = rows.sample_size[sampled] * stated.weight
+        drawn = np.array([draw(random, row, n, dispersion) for row, n in zip(observed, sizes, strict=True)])
+    else:
+        counts = np.maximum(np.round(fish[sampled]), 1).astype(int)
+        drawn = random.multinomial(counts, observed) / counts[:, None]
+    shares[sampled] = totals * drawn
+    return replace(rows, shares=shares)

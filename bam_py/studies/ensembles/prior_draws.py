@@ -1,0 +1,168 @@
+"""The bootstrap of what a fit knows before it sees the data: its priors, and the penalties on its deviations.
+
+Resampling the data shows only the error that the data cause. A year class too young to be seen, or a
+steepness that follows its prior, would be the same in every member. So each prior and penalty counts as one
+more observation, and a member draws its centre afresh, as [prior_shifts]. To first order the members then
+have the fit's own covariance. With deviations that sum to zero, the centres also give their mean its error.
+"""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from bam_py.assembly.parameter_table import ROOT_HALF, ParameterTable
+from bam_py.fits.recruitment_errors import last_deviation, late_year_classes
+from bam_py.fits.result import Fit, solution_of
+from bam_py.fits.solution import Solution
+from bam_py.formulas.recruitment import autocorrelated
+from bam_py.spec.deviations import RECRUITMENT, Family, deviation_families
+from bam_py.spec.parameter import Prior
+from bam_py.studies.ensembles.distributions import Distribution
+
+MEAN_DEVIATION = "recruitment.mean_deviation"
+# A penalty weaker than this only steadies the fit, and does not say how far the logarithms really vary.
+LARGEST_SD = 1.0
+
+Randoms = Callable[[str], np.random.Generator]
+
+
+class _Deviations(NamedTuple):
+    key: str
+    names: list[str]
+    sd_name: str | None  # the parameter that is their SD, which a member may have drawn
+    sd: float
+    weight: float
+    autocorrelation: float
+
+    def sd_given(self, drawn: Mapping[str, float]) -> float:
+        sd = drawn.get(self.sd_name or "", self.sd)
+        return sd if self.key == RECRUITMENT else min(sd / np.sqrt(self.weight), LARGEST_SD)
+
+
+class _Centre(NamedTuple):
+    """Where a prior's mode may be drawn, within the parameter's bounds."""
+
+    distribution: Distribution
+    mode: float
+
+    def shift(self, drawn: float) -> float:
+        logged = self.distribution.distribution == "lognormal"
+        return float(np.log(drawn / self.mode)) if logged else drawn - self.mode
+
+
+@dataclass(frozen=True, eq=False)
+class PriorDraws:
+    deviations: list[_Deviations] = field(default_factory=list)
+    # The estimated SDs of those. Members hold each at a draw: they would find the variance twice over.
+    sds: dict[str, Distribution] = field(default_factory=dict)
+    centres: dict[str, _Centre] = field(default_factory=dict)
+    late_years: range = range(0)
+    last_deviation: float = 0.0
+    sum_to_zero: bool = False
+
+    @classmethod
+    def of(cls, base: Fit, recruitment: bool, others: bool, taken: Collection[str]) -> "PriorDraws":
+        """For recruitment, for all other penalties and priors, or for both. Those `taken` are not drawn."""
+        solution = solution_of(base)
+        spec = solution.layout.spec
+        table = solution.layout.parameters
+        families = deviation_families(spec)
+        series = [
+            _deviations(solution, family)
+            for family in families
+            if (recruitment if family.key == RECRUITMENT else others and family.multiplier > 0)
+        ]
+        series = [one for one in series if one.names or one.key == RECRUITMENT]
+        errors = dict(zip(base.parameters["parameter"], base.parameters["se"], strict=True))
+        sds = {
+            one.sd_name: _around(one.sd, errors[one.sd_name], table, one.sd_name)
+            for one in series
+            if one.sd_name and table.estimated[table.slot(one.sd_name)]
+        }
+        in_families = {slot for family in families for slot in table.family(family.key)}
+        centres = {
+            name: centre
+            for slot, (name, prior) in enumerate(zip(table.names, table.priors, strict=True))
+            if others and prior and table.estimated[slot] and slot not in in_families
+            if name not in sds and name not in taken
+            if (centre := _centre(prior, table.lower[slot], table.upper[slot]))
+        }
+        late_years = spec.late_years if recruitment else range(0)
+        last = last_deviation(solution) if late_years else 0.0
+        return cls(series, sds, centres, late_years, last, spec.recruitment.sum_to_zero)
+
+    @property
+    def in_words(self) -> list[str]:
+        keys = {series.key for series in self.deviations}
+        drawn = {"recruitment": RECRUITMENT in keys, "priors": self.centres or keys - {RECRUITMENT}}
+        return [name for name, applies in drawn.items() if applies]
+
+    def draw(self, random: Randoms, inputs: Mapping[str, float]) -> tuple[dict[str, float], dict[str, float]]:
+        """The draws worth tabulating, and the [prior_shifts]. `inputs` are the member's other draws."""
+        drawn = {name: sd.quantile(random(name).random()) for name, sd in self.sds.items()}
+        shifts = {}
+        for name, centre in self.centres.items():
+            drawn[f"{name}.prior"] = centre.distribution.quantile(random(f"{name}.prior").random())
+            shifts[name] = centre.shift(drawn[f"{name}.prior"])
+        for series in self.deviations:
+            sd = series.sd_given({**inputs, **drawn})
+            shocks = random(series.key).standard_normal(len(series.names))
+            centres = autocorrelated(shocks, sd, series.autocorrelation)
+            shifts |= dict(zip(series.names, centres.tolist(), strict=True))
+            if series.key != RECRUITMENT:
+                continue
+            if len(centres):
+                drawn[MEAN_DEVIATION] = float(centres.mean())
+            shocks = random("late year classes").standard_normal(len(self.late_years))
+            last = self.last_deviation + self.sum_to_zero * drawn.get(MEAN_DEVIATION, 0.0)
+            late = late_year_classes(shocks, sd, series.autocorrelation, last)
+            for year, error in zip(self.late_years, late.tolist(), strict=True):
+                drawn[f"recruitment.late_deviation[{year}]"] = shifts[f"{RECRUITMENT}[{year}]"] = error
+        return drawn, shifts
+
+
+def _deviations(solution: Solution, family: Family) -> _Deviations:
+    table = solution.layout.parameters
+    sd_slot = table.slot(family.sd_key) if family.sd_key else ROOT_HALF
+    sd = solution.state.sigma if family.key == RECRUITMENT else solution.values[sd_slot]
+    return _Deviations(
+        key=family.key,
+        names=[table.names[slot] for slot in table.family(family.key) if table.estimated[slot]],
+        sd_name=table.names[sd_slot] if family.sd_key else None,
+        sd=float(sd),
+        weight=family.multiplier,
+        autocorrelation=solution.values[table.slot(family.correlation_key)]
+        if family.correlation_key
+        else 0.0,
+    )
+
+
+def _around(estimate: float, error: float, table: ParameterTable, name: str) -> Distribution:
+    """Lognormal. An estimate on a bound has no standard error, and is kept."""
+    if not error > 0:
+        return Distribution.model_validate(estimate)
+    bounds = (float(table.lower[table.slot(name)]), float(table.upper[table.slot(name)]))
+    return Distribution(distribution="lognormal", median=estimate, sd=error / estimate, bounds=bounds)
+
+
+def _centre(prior: Prior, lower: float, upper: float) -> _Centre | None:
+    """None for a prior that has no peak, or that lies beyond the bounds."""
+    if prior.distribution == "beta":
+        terms = prior.terms
+        if min(terms.power_at_0, terms.power_at_1) <= 0:
+            return None
+        mode = terms.power_at_0 / (terms.power_at_0 + terms.power_at_1)
+        a = 1 + prior.multiplier * terms.power_at_0
+        b = 1 + prior.multiplier * terms.power_at_1
+        shape = {"mean": a / (a + b), "sd": np.sqrt(a * b / (a + b + 1)) / (a + b)}
+    else:
+        mode = prior.centre
+        key = "median" if prior.distribution == "lognormal" else "mean"
+        shape = {key: mode, "sd": np.sqrt(prior.spread / prior.multiplier)}
+    if not lower <= mode <= upper:
+        return None
+    stated = {key: float(value) for key, value in shape.items()}
+    stated_bounds = {"bounds": (float(lower), float(upper)), "distribution": prior.distribution}
+    return _Centre(Distribution.model_construct(None, **stated, **stated_bounds), float(mode))
