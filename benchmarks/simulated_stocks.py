@@ -20,6 +20,7 @@ class Design(NamedTuple):
     words: str
     fleet_a50: float = 3.0
     survey_a50: float = 1.5
+    slope: float = 2.0
     free_start: bool = False
     last_deviation: int = 2024
     theta: float | None = None  # of Dirichlet-multinomial compositions
@@ -28,8 +29,8 @@ class Design(NamedTuple):
 DESIGNS = {
     "equilibrium": Design("An equilibrium start"),
     "free": Design("Free first-year numbers", free_start=True),
-    "young": Design("Young fish unseen, no deviations for them", 5.0, 5.0, last_deviation=2021),
-    "young-estimated": Design("Young fish unseen, deviations to the end", 5.0, 5.0),
+    "young": Design("Young fish unseen, no deviations for them", 5.0, 5.0, 3.0, last_deviation=2021),
+    "young-estimated": Design("Young fish unseen, deviations to the end", 5.0, 5.0, 3.0),
     "clustered": Design("Clustered age samples", theta=0.5),
 }
 
@@ -42,8 +43,8 @@ class Stock(NamedTuple):
     truth: dict[str, float]
 
 
-def _logistic(a50: float) -> np.ndarray:
-    return 1 / (1 + np.exp(-2.0 * (AGES - a50)))
+def _logistic(a50: float, slope: float) -> np.ndarray:
+    return 1 / (1 + np.exp(-slope * (AGES - a50)))
 
 
 def _per_recruit(z: np.ndarray) -> np.ndarray:
@@ -73,7 +74,7 @@ def _reference_f(selectivity: np.ndarray) -> float:
 
 def simulate(design: Design, seed: int) -> Stock:
     random = np.random.default_rng([seed, 2005])
-    fleet, survey = _logistic(design.fleet_a50), _logistic(design.survey_a50)
+    fleet, survey = _logistic(design.fleet_a50, design.slope), _logistic(design.survey_a50, design.slope)
     f_ref, mean_recruits = _reference_f(fleet), R0 * np.exp(SIGMA**2 / 2)
 
     def next_year(numbers: np.ndarray, z: np.ndarray) -> np.ndarray:

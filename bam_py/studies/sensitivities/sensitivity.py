@@ -12,7 +12,6 @@ import pandas as pd
 
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.errors import InputError
-from bam_py.estimation.convergence import UNINFORMED
 from bam_py.fits.refits import base_fit, model_of, refit
 from bam_py.fits.result import Fit, solution_of
 from bam_py.io.results.table_sets import NamedTable
@@ -40,6 +39,7 @@ from bam_py.studies.study import (
     summary_row,
 )
 from bam_py.summaries import SensitivitySummary
+from bam_py.wording import listed
 
 DEFAULT_PEELS = 5
 LABELS = {
@@ -289,8 +289,8 @@ def _cautions(name: str, outcome: Outcome, base: Fit) -> list[str]:
         return []
     own, usual = _measures(outcome), _measures(base)
     notes = own_warnings(outcome, base)
-    if not _newly_uninformed(outcome, base):
-        notes = [text for text in notes if not text.startswith(UNINFORMED)]
+    if idle := _newly_uninformed(outcome, base):
+        notes.append(f"No data inform: {listed(sorted(idle))}.")
     if differences := [
         f"{what} is {own[what]}, not {usual[what]}" for what in own if own[what] != usual[what]
     ]:
