@@ -7,12 +7,13 @@ import pandas as pd
 
 from bam_py.fits.result import Fit
 from bam_py.fits.summary import quantity_labels
+from bam_py.wording import listed
 
 RATIOS = ("f_ratio", "msst_ratio")
 FEWEST_MEMBERS = 20
 # Of the members, on one side of the base run. It is then over 1.3 SDs from their centre.
 LOPSIDED = 0.9
-NARROW = 0.75  # their SD over the fit's
+NARROW = 0.85  # their SD over the fit's
 CHANCE = 2.5  # the Monte Carlo errors that are allowed for
 
 
@@ -38,15 +39,17 @@ def off_centre_members(base: Fit, members: pd.DataFrame, what: str) -> list[str]
     return []
 
 
-def narrow_members(base: Fit, members: pd.DataFrame) -> list[str]:
-    """At most one warning, for members that should carry all of the fit's own error."""
+def narrow_members(base: Fit, members: pd.DataFrame, by_fish: list[str]) -> list[str]:
+    """At most one warning. `by_fish` are the compositions resampled with less error than was fitted."""
+    cause = "Series that are not bootstrapped, multipliers below 1 and rejected members can each cause this."
+    if by_fish:
+        cause = f"The bootstrap takes the fish of {listed(by_fish)} as independent, and the fit does not."
     errors = base.status.set_index("quantity")["se"]
     for key, label, moves in _logarithms(base, members):
         share = moves.std(ddof=1) / (errors[key] / base.summary[key])
         if share * (1 + CHANCE / np.sqrt(2 * len(moves))) < NARROW:
             return [
                 f"The members' spread of {label} is only {share:.0%} of the base fit's standard error, so "
-                "the probabilities may be too sure. Series that are not bootstrapped, multipliers below 1, "
-                "and rejected members can each cause this. Compare with a posterior."
+                f"the probabilities may be too sure. {cause} Compare with a posterior."
             ]
     return []

@@ -1,4 +1,8 @@
-"""The bootstrap of a model's data, with errors at least as large as those that the base fit gives them."""
+"""The bootstrap of a model's data, with errors as large as the base fit gives them wherever that is safe.
+
+A Dirichlet-multinomial keeps its stated count of fish. Its cost is not linear in the observed shares, so
+resampling it at its effective size biases the members, by over a standard error in a large assessment.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -24,7 +28,8 @@ class DataErrors:
     # Members' data carry their error twice, once observed and once drawn. So they take the parameters that
     # measure it from the base fit, or they would estimate more of it and give the series too little weight.
     held: dict[str, float] = field(default_factory=dict)
-    understated: list[str] = field(default_factory=list)  # the series drawn with less error than was fitted
+    understated: list[str] = field(default_factory=list)  # the series whose fitted error was left out
+    by_fish: list[str] = field(default_factory=list)  # Dirichlet-multinomials with more fish than they count
 
 
 def fitted_errors(base: Fit, stated: Columns, compositions: list[str], overdispersed: bool) -> DataErrors:
@@ -37,7 +42,9 @@ def fitted_errors(base: Fit, stated: Columns, compositions: list[str], overdispe
     table = layout.parameters
     log_sds = dict(stated)
     dispersions = Columns()
-    slots, understated = list[int](), list[str]()
+    slots: list[int] = []
+    understated: list[str] = []
+    by_fish: list[str] = []
     for key, sd in stated.items():
         section, name = key.split(".")
         own_cv = np.nan_to_num(getattr(base.model.data, DATA_OF_SECTION[section])[name].cv)
@@ -54,15 +61,17 @@ def fitted_errors(base: Fit, stated: Columns, compositions: list[str], overdispe
     for name in compositions:
         key, placed = f"composition.{name}", layout.compositions[name]
         rows, dispersion = base.model.data.compositions[name], solution.values[placed.dispersion]
-        if overdispersed:
+        stated_series = layout.spec.composition[name]
+        within = _fish(rows) <= SAME_ERROR * _effective(rows, stated_series, dispersion)
+        if stated_series.likelihood == "dirichlet_multinomial":
+            by_fish += [] if within[placed.fitted].all() else [key]
+        elif overdispersed:
             dispersions[key] = dispersion
             slots += np.ravel(placed.dispersion).tolist()
-        elif not (_fish(rows) <= SAME_ERROR * _effective(rows, layout.spec.composition[name], dispersion))[
-            placed.fitted
-        ].all():
+        elif not within[placed.fitted].all():
             understated.append(key)
     held = {table.names[slot]: float(solution.values[slot]) for slot in slots if table.estimated[slot]}
-    return DataErrors(log_sds, dispersions, held, understated)
+    return DataErrors(log_sds, dispersions, held, understated, by_fish)
 
 
 def _fish(rows: CompositionRows) -> np.ndarray:

@@ -21,7 +21,7 @@ from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.studies.ensembles.bootstrap import Columns, DataErrors, fitted_errors, resampled
 from bam_py.studies.ensembles.distributions import Distribution, truncated_quantile
 from bam_py.studies.ensembles.prior_draws import PriorDraws
-from bam_py.studies.ensembles.schema import DrawsFile, Omission
+from bam_py.studies.ensembles.schema import DrawsFile, Omission, Screening
 from bam_py.wording import listed
 
 COEFFICIENTS = "natural_mortality.coefficients"
@@ -47,6 +47,12 @@ class Draws:
     def held(self) -> list[str]:
         """The parameters that the base fit estimates, but that the members do not."""
         return [*self.errors.held, *self.priors.sds]
+
+    @property
+    def screening(self) -> Screening:
+        """A prior ends at its bounds, so a member whose drawn prior takes it there is a fair draw."""
+        allowed = (*self.stated.screening.allow_on_bound, *self.priors.centres)
+        return Screening.model_construct(allow_on_bound=allowed)
 
     @property
     def in_words(self) -> str:

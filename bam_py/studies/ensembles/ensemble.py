@@ -140,7 +140,7 @@ def _plan(model: Assessment, draws: Draws, seed: int, base: Fit) -> "MemberInput
     from bam_py.studies.ensembles.refitting import MemberStart
     from bam_py.studies.ensembles.worker import MemberInputs
 
-    return MemberInputs(model, draws, seed, MemberStart.of(base, draws.held, draws.stated.screening))
+    return MemberInputs(model, draws, seed, MemberStart.of(base, draws.held, draws.screening))
 
 
 def _is_fit(model: Model | Fit) -> bool:

@@ -14,7 +14,7 @@ import numpy as np
 
 from bam_py.assembly.parameter_table import ROOT_HALF, ParameterTable
 from bam_py.fits.recruitment_errors import last_deviation, late_year_classes
-from bam_py.fits.result import Fit, solution_of
+from bam_py.fits.result import Fit, solution_of, uncertainty_of
 from bam_py.fits.solution import Solution
 from bam_py.formulas.recruitment import autocorrelated
 from bam_py.spec.deviations import RECRUITMENT, Family, deviation_families
@@ -61,6 +61,7 @@ class PriorDraws:
     late_years: range = range(0)
     last_deviation: float = 0.0
     sum_to_zero: bool = False
+    sd_responses: dict[str, float] = field(default_factory=dict)  # of each ln SD, to the mean deviation
 
     @classmethod
     def of(cls, base: Fit, recruitment: bool, others: bool, taken: Collection[str]) -> "PriorDraws":
@@ -91,7 +92,11 @@ class PriorDraws:
         }
         late_years = spec.late_years if recruitment else range(0)
         last = last_deviation(solution) if late_years else 0.0
-        return cls(series, sds, centres, late_years, last, spec.recruitment.sum_to_zero)
+        uncertainty = uncertainty_of(base)
+        responses = {}
+        if uncertainty and (mean := uncertainty.responses.mean) is not None:
+            responses = {name: mean[table.slot(name)] / solution.values[table.slot(name)] for name in sds}
+        return cls(series, sds, centres, late_years, last, spec.recruitment.sum_to_zero, responses)
 
     @property
     def in_words(self) -> list[str]:
@@ -120,6 +125,8 @@ class PriorDraws:
             late = late_year_classes(shocks, sd, series.autocorrelation, last)
             for year, error in zip(self.late_years, late.tolist(), strict=True):
                 drawn[f"recruitment.late_deviation[{year}]"] = shifts[f"{RECRUITMENT}[{year}]"] = error
+        for name, response in self.sd_responses.items():
+            drawn[name] *= float(np.exp(response * drawn.get(MEAN_DEVIATION, 0.0)))
         return drawn, shifts
 
 

@@ -186,7 +186,7 @@ def _spread_warnings(base: Fit, draws: Draws, kept: pd.DataFrame) -> list[str]:
     warnings = list(off_centre_draws(solution_of(base).layout, draws))
     warnings = warnings or off_centre_members(base, kept, "members")
     if not draws.left_out:
-        return warnings + narrow_members(base, kept)
+        return warnings + narrow_members(base, kept, draws.errors.by_fish)
     if draws.stated.reproduction_only.leave_out:
         cause = "`reproduction_only.leave_out` says so"
     elif draws.continues_older:
