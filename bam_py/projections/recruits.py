@@ -90,11 +90,13 @@ def _lognormal(
 
     previous, remembered = None, np.zeros(len(plan.years))
     if spec.deviation_years and rho.any():
-        previous = known(spec.deviation_years[-1])
-        remembered = rho[0] ** (2 * (np.array(plan.years) - spec.deviation_years[-1]))
+        last = spec.deviation_years[-1]
+        previous = known(last)
         if spec.late_years:
-            drawn = (state.deviations[rows, -1] != 0) & (rows > 0)
+            drawn = state.deviations[rows, -1] != 0
             previous = np.where(drawn, known(spec.years[1]), series(spec.late_years, previous)[-1])
+            last = spec.years[1] if drawn[0] else last
+        remembered = rho[0] ** (2 * (np.array(plan.years) - last))
     multipliers = np.exp(series(plan.years, previous)) / lognormal_mean(sigma)
     # The deterministic run has no shocks, so it is given the mean of those that it leaves out.
     multipliers[:, 0] *= lognormal_mean(sigma[0] * np.sqrt(1 - remembered))

@@ -33,7 +33,8 @@ def test_the_examples_intervals_hold_its_truth():
     table = fit.status.merge(fit.tables["truth"][["quantity", "truth"]]).dropna()
     assert len(table) >= 15
     assert table.query("not lower < truth < upper")["quantity"].tolist() == []
-    assert fit.summary["warnings"] == ["No data inform: growth.fishery_20_inch.cv."]
+    assert fit.summary["warnings"] == []
+    assert fit.summary["notes"] == ["No data inform: growth.fishery_20_inch.cv."]
 
 
 def test_residuals_at_the_true_values_are_standard_normal_even_with_large_cvs(small):
