@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bam_py.assembly.layout import Layout, assemble
+from bam_py.closed_loops.later_years import with_later_years
 from bam_py.closed_loops.sampling import through, with_hidden_future, with_rows
 from bam_py.errors import InputError
 from bam_py.estimation.convergence import Estimate
@@ -14,8 +15,8 @@ from bam_py.fits.result import Fit
 from bam_py.fits.solution import Solution
 from bam_py.fits.uncertainty import Uncertainty
 from bam_py.spec.assessment import Assessment
-from bam_py.spec.extension import extended
 from bam_py.spec.observations import Observations
+from bam_py.spec.schema import ModelFile
 from bam_py.studies.diagnostics.hindcast_model import masked_layout
 
 MASKED_LOG_F = -6.0  # harmless, in the years that no likelihood reads
@@ -42,19 +43,20 @@ class AssessmentError(ArithmeticError):
 
 
 class Assessor:
-    def __init__(self, model: Assessment, planned: Observations, last_year: int) -> None:
-        """`last_year` is the last that any assessment has data for."""
-        self.model, self.planned, self.longest = (
-            model,
-            through(planned, last_year),
-            extended(model, last_year),
-        )
+    def __init__(
+        self, model: Assessment, planned: Observations, last_year: int, truth: ModelFile | None = None
+    ) -> None:
+        """`last_year` is the last that any assessment has data for. `truth` is the base run's model file."""
+        self.model = model
+        self.truth = truth
+        self.planned = through(planned, last_year)
+        self.longest = with_later_years(model, last_year, truth)
         self._shorter: dict[int, Assessment] = {}
 
     def layouts(self, known: Observations, year: int) -> tuple[Layout, Layout]:
         """The model that ends in `year`, and the same in the longest one's shape."""
         if year not in self._shorter:
-            self._shorter[year] = extended(self.model, year)
+            self._shorter[year] = with_later_years(self.model, year, self.truth)
         known = through(known, year)
         own = assemble(with_rows(self._shorter[year], known))
         longest = assemble(with_rows(self.longest, with_hidden_future(known, self.planned, year)))

@@ -1,7 +1,6 @@
 """`closed_loop`."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
@@ -9,16 +8,16 @@ from typing import TYPE_CHECKING, cast
 import pandas as pd
 
 from bam_py.closed_loops.assessing import Assessed, AssessmentError, Assessor
+from bam_py.closed_loops.cautions import LoopCautions
 from bam_py.closed_loops.index_rule import check_one_catchability
 from bam_py.closed_loops.journal import Journal
-from bam_py.closed_loops.performance import performance_tables
+from bam_py.closed_loops.performance import MEASURES_VERSION, performance_tables
 from bam_py.closed_loops.procedures import PROCEDURE_FILE, Definitions, Procedure, Procedures, read_procedures
 from bam_py.closed_loops.replicate import LoopInputs, Records, run_replicate
 from bam_py.closed_loops.result import TABLES, ClosedLoop
 from bam_py.closed_loops.sampling import design
 from bam_py.closed_loops.truths import Truth, choose_truths
 from bam_py.errors import InputError, did_you_mean
-from bam_py.fits.laplace_fit import LAPLACE
 from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.summary import describe_model
 from bam_py.loading import load_result
@@ -26,7 +25,6 @@ from bam_py.management.reference_points import reference_name
 from bam_py.parallel.executors import Failure, check_workers, run_tasks
 from bam_py.progress import Progress, silent
 from bam_py.projections.one_scenario import naming_the_scenario
-from bam_py.projections.project import base_warnings, model_warnings
 from bam_py.projections.recruits import recruitment_in_words
 from bam_py.projections.scenarios import active_fleets
 from bam_py.projections.sources import Source, open_source, stocks_of
@@ -36,11 +34,13 @@ from bam_py.projections.tables import Row
 from bam_py.projections.wording import changes_in_words, implementation_in_words, rules_in_words, unit_name
 from bam_py.seeds import random_generator
 from bam_py.source import source_digest
+from bam_py.spec.assessment import Assessment
 from bam_py.spec.observations import DATA_OF_SECTION, Observations
 from bam_py.studies.ensembles.journal import digest
 from bam_py.studies.study import check_count
 from bam_py.summaries import ClosedLoopSummary
 from bam_py.threads import single_threaded
+from bam_py.wording import counted
 
 if TYPE_CHECKING:
     from bam_py.mcmc.posterior import Posterior
@@ -53,7 +53,7 @@ MOST_FAILING = (
     0.2  # the share of a procedure's assessments beyond which its results are not of that procedure
 )
 _ASSESSMENTS = [
-    *("procedure", "replicate", "state", "year", "last_data_year", "failed", "reason"),
+    *("procedure", "replicate", "state", "year", "last_data_year", "scored", "failed", "reason"),
     *("ssb", "f", "ssb_ratio", "true_ssb", "true_f", "true_ssb_ratio"),
 ]
 
@@ -143,6 +143,7 @@ def closed_loop(
     failing = (
         tables["performance"]["failed_assessments"] > MOST_FAILING * tables["performance"]["assessments"]
     )
+    cautions = LoopCautions(source, truths, chosen, definitions.stated, planned, first, tables, failures)
     summary = {
         **describe_model(base.model.settings),
         "simulated": True,
@@ -156,14 +157,9 @@ def closed_loop(
         "last_year": chosen[0].plan.years[-1],
         "seed": int(seed),
         "inputs": _fingerprints(source, definitions, seed),
-        "warnings": [
-            *warnings,
-            *model_warnings(source),
-            *truths.warnings,
-            *_warnings(failures, assessments),
-            *base_warnings(source),
-        ],
-        "findings": list(_findings(source, planned, chosen)),
+        "warnings": cautions.warnings(warnings),
+        "notes": cautions.notes(),
+        "findings": list(cautions.findings()),
     }
     finished = ClosedLoop(
         cast(ClosedLoopSummary, summary), {name: tables[name] for name in TABLES}, base, definitions.document
@@ -175,7 +171,7 @@ def closed_loop(
 
 def _planned_data(base: Fit, definitions: Definitions, chosen: list[Procedure]) -> Observations | None:
     """None if no procedure needs samples. Refuses what every replicate would otherwise fail on."""
-    solution, last = solution_of(base), base.model.settings.years[1]
+    solution = solution_of(base)
     for one in chosen:
         with naming_the_scenario(one.plan):
             Stepper(one.plan, stocks_of(solution), 1, 0)
@@ -185,14 +181,23 @@ def _planned_data(base: Fit, definitions: Definitions, chosen: list[Procedure]) 
     planned = design(
         base.model, active_fleets(solution), definitions.stated.sampling, chosen[0].plan.years[-1]
     )
-    going_on = [name for name, rows in planned.indices.items() if rows.years[-1] > last]
     for one in chosen:
-        if (rule := one.stated.index_rule) and rule.index not in going_on:
-            cause = f"`index_rule` needs an index that goes on. {did_you_mean(rule.index, going_on)}"
-            raise InputError(one.plan.place, cause)
-        if rule:
+        if rule := one.stated.index_rule:
+            _check_index(rule.index, base.model, planned, one.plan.place)
             check_one_catchability(rule, base.model, one.plan.place)
     return planned
+
+
+def _check_index(name: str, model: Assessment, planned: Observations, place: str) -> None:
+    if name not in planned.indices:
+        hint = did_you_mean(name, planned.indices)
+        raise InputError(place, f"for `index_rule`, the model has no index '{name}'. {hint}")
+    if (last := planned.indices[name].years[-1]) <= model.settings.years[1]:
+        raise InputError(
+            place,
+            f"`index_rule` needs an index that goes on, but '{name}' ends in {last} and is not sampled "
+            f"within the loop. If it will be, say when in [sampling.index.{name}].",
+        )
 
 
 def _first_assessments(
@@ -223,9 +228,8 @@ def _first_assessments(
                 getattr(spec, section).keys() - getattr(usual, section).keys() for section in DATA_OF_SECTION
             ):
                 raise InputError(one.plan.place, "`set` can change the model, but cannot give it other data")
-            assessor = Assessor(
-                model, planned, max(other.last_data_year(other.advice_years[-1]) for other in assessing)
-            )
+            last = max(other.last_data_year(other.advice_years[-1]) for other in assessing)
+            assessor = Assessor(model, planned, last, usual)
             try:
                 by_settings[key] = assessor, assessor.assess(base.model.data, spec.years[1], base)
             except AssessmentError as error:
@@ -292,6 +296,7 @@ def _fingerprints(source: Source, definitions: Definitions, seed: int) -> dict[s
         "observations": digest(source.base.model.data),
         "procedures": digest(definitions.document),
         "seed": str(seed),
+        "definitions of the measures": str(MEASURES_VERSION),
         "bam-py source": source_digest() or "unknown",
     }
 
@@ -303,7 +308,9 @@ def _in_words(procedure: Procedure) -> Row:
         changes = "".join(
             f", no {key}" if value is None else f", {key} = {value}" for key, value in stated.settings.items()
         )
-        assessment = f"every {stated.every} years, on data that end {stated.lag} before the advice{changes}"
+        assessment = (
+            f"every {counted(stated.every, 'year')}, on data that end {stated.lag} before the advice{changes}"
+        )
     between = "none"
     if rule := stated.index_rule:
         between = f"the {rule.years}-year mean of {rule.index} to the power {rule.exponent:g}"
@@ -325,41 +332,3 @@ def _in_words(procedure: Procedure) -> Row:
         "fleet_changes": changes_in_words(plan),
         "recruitment": recruitment_in_words(plan),
     }
-
-
-def _warnings(failures: list[str], assessments: pd.DataFrame) -> Iterator[str]:
-    if failures:
-        yield (
-            f"{len(failures)} replicates failed, and are left out of every procedure: "
-            f"{Counter(failures).most_common(1)[0][0]}"
-        )
-    for name, rows in assessments.groupby("procedure", sort=False):
-        if len(reasons := rows["reason"][rows["failed"].astype(bool)]):
-            yield (
-                f"Procedure {name}: {len(reasons)} of {len(rows)} assessments failed, and the last advice "
-                f"stood. The first: {reasons.iloc[0]}"
-            )
-
-
-def _findings(source: Source, planned: Observations | None, chosen: list[Procedure]) -> Iterator[str]:
-    spec = source.base.model.settings
-    if source.members is None and source.study is None:
-        yield (
-            "Every true stock is the fit itself, so the risks leave out doubt about it. For those, give an "
-            "ensemble."
-        )
-    if source.base.summary["method"] == LAPLACE and any(one.assesses for one in chosen):
-        yield (
-            "The assessments in the loop are fitted by penalised likelihood, although the base run is a "
-            "Laplace fit."
-        )
-    if planned is not None:
-        going_on = {
-            f"{section} {name}": rows.years[-1] > spec.years[1]
-            for section, kind in DATA_OF_SECTION.items()
-            for name, rows in getattr(planned, kind).items()
-        }
-        ended = ", ".join(name for name, goes_on in going_on.items() if not goes_on)
-        yield f"{sum(going_on.values())} series are sampled in every new year." + (
-            f" These have ended: {ended}." if ended else ""
-        )

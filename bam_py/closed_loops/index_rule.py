@@ -1,6 +1,6 @@
 """The interim rule, which adjusts an ABC by an index between assessments."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -17,22 +17,47 @@ class Adjustment(NamedTuple):
     abc: float
 
 
+def fitted_values(model: Assessment, name: str) -> dict[int, float]:
+    """An index of the model by year, without its blanks."""
+    rows = model.data.indices[name]
+    return {
+        int(year): float(value) for year, value in zip(rows.years, rows.values, strict=True) if value >= 0
+    }
+
+
 def years_averaged(rule: IndexRule, index: Mapping[int, float], last_year: int) -> list[int]:
     """Those with a value, among the rule's number of years that end in `last_year`."""
     return [year for year in range(last_year - rule.years + 1, last_year + 1) if index.get(year, np.nan) >= 0]
 
 
+def reference_years(rule: IndexRule, index: Mapping[int, float], last_year: int) -> list[int]:
+    """As `years_averaged`; or, if a survey was made in none of those years, the last one before them."""
+    earlier = sorted(year for year, value in index.items() if year <= last_year and value >= 0)
+    return years_averaged(rule, index, last_year) or earlier[-1:]
+
+
 def check_one_catchability(rule: IndexRule, model: Assessment, place: str) -> None:
     """A change of catchability within the reference years would be taken for a change in the stock."""
-    last, rows = model.settings.years[1], model.data.indices[rule.index]
+    last = model.settings.years[1]
     since = max(model.settings.index[rule.index].log_q_periods)
-    years = years_averaged(rule, dict(zip(rows.years.tolist(), rows.values.tolist(), strict=True)), last)
+    years = reference_years(rule, fitted_values(model, rule.index), last)
     if years and years[0] < since:
         cause = (
             f"the catchability of '{rule.index}' changes in {since}, so its earlier values are on another "
-            f"scale. `years` can be at most {last - since + 1}."
+            "scale."
         )
-        raise InputError(place, cause)
+        remedy = (
+            f"`years` can be at most {last - since + 1}." if years[-1] >= since else "It has no later value."
+        )
+        raise InputError(place, f"{cause} {remedy}")
+
+
+def loose_cap(rule: IndexRule) -> Iterator[str]:
+    if rule.max_change > 1:
+        yield (
+            f"`max_change = {rule.max_change:g}` lets the index raise the ABC by {rule.max_change:.0%} in a "
+            f"year. It is a share, so {rule.max_change:g}% is {rule.max_change / 100:g}."
+        )
 
 
 def adjusted(
@@ -47,14 +72,15 @@ def adjusted(
 
     If either mean has no values, the last ABC stands.
     """
-    reference, recent = (
-        float(np.mean([index[one] for one in years]))
-        if (years := years_averaged(rule, index, last))
-        else np.nan
-        for last in (reference_year, year)
-    )
+    reference = _mean(index, reference_years(rule, index, reference_year))
+    recent = _mean(index, years_averaged(rule, index, year))
     if not reference > 0 or np.isnan(recent):
         return Adjustment(reference, recent, np.nan, last_abc)
     uncapped = reference_abc * (recent / reference) ** rule.exponent
-    abc = float(np.clip(uncapped, last_abc * (1 - rule.max_change), last_abc * (1 + rule.max_change)))
-    return Adjustment(reference, recent, uncapped, abc)
+    capped = float(np.clip(uncapped, last_abc * (1 - rule.max_change), last_abc * (1 + rule.max_change)))
+    # A closed fishery could otherwise never open.
+    return Adjustment(reference, recent, uncapped, capped if last_abc else uncapped)
+
+
+def _mean(index: Mapping[int, float], years: list[int]) -> float:
+    return float(np.mean([index[year] for year in years])) if years else np.nan

@@ -9,17 +9,23 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from bam_py.closed_loops.replicate import QUANTITIES
+from bam_py.closed_loops.replicate import ESTIMATES, QUANTITIES
 from bam_py.management.verdicts import Verdict, is_overfished, is_overfishing, is_rebuilt, probability
 from bam_py.projections.tables import Describer, Row
 
 SHORT_TERM, LONG_TERM = 5, 10  # the first and the last years of management
+MEASURES_VERSION = 2  # replicates that were recorded for other definitions cannot join these
 PERCENTILES = (5, 95)
 RISKS: dict[str, tuple[Verdict, str]] = {
     "p_overfishing": (is_overfishing, "f_ratio"),
     "p_overfished": (is_overfished, "msst_ratio"),
     "p_rebuilt": (is_rebuilt, "ssb_ratio"),
 }
+
+
+def scored_assessments(assessments: pd.DataFrame) -> pd.DataFrame:
+    """Those that the errors describe. A fit to the real data alone has seen no sample of the true stock."""
+    return assessments[assessments["scored"].astype(bool)]
 
 
 def _of_one(years: pd.DataFrame, assessments: pd.DataFrame) -> Row:
@@ -31,14 +37,14 @@ def _of_one(years: pd.DataFrame, assessments: pd.DataFrame) -> Row:
     for name in ("landings", "discards"):
         catches = years[name].to_numpy()
         row |= {f"{name}_short": catches[:SHORT_TERM].mean(), f"{name}_long": catches[-LONG_TERM:].mean()}
-    landings = years["landings"].to_numpy()
-    row["catch_change"] = (
-        np.abs(np.diff(landings)).sum() / landings[1:].sum() if landings[1:].any() else np.nan
-    )
+    landed = years["landings"].sum()
+    changes = (years["landings"] - years["previous_landings"]).abs()
+    row["catch_change"] = changes.sum() / landed if landed else np.nan
     row["p_catch_not_taken"] = 1 - years["catch_taken"].mean()
-    for name in ("ssb", "f", "ssb_ratio"):
-        true = assessments[f"true_{name}"].astype(float)
-        errors = assessments[name].astype(float) / true.where(true > 0) - 1
+    scored = scored_assessments(assessments)
+    for name in ESTIMATES:
+        true = scored[f"true_{name}"].astype(float)
+        errors = scored[name].astype(float) / true.where(true > 0) - 1
         row |= {f"{name}_error": errors.mean(), f"{name}_absolute_error": errors.abs().mean()}
     return row
 
@@ -47,7 +53,11 @@ def _summary(each: pd.DataFrame, assessments: pd.DataFrame) -> Row:
     row: Row = {"replicates": len(each)}
     for name, values in each.items():
         row |= {name: values.mean(), f"{name}_se": values.sem()}
-    return row | {"assessments": len(assessments), "failed_assessments": int(assessments["failed"].sum())}
+    return row | {
+        "assessments": len(assessments),
+        "failed_assessments": int(assessments["failed"].sum()),
+        "scored_assessments": len(scored_assessments(assessments)),
+    }
 
 
 def performance_tables(

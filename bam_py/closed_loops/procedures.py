@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from bam_py.errors import InputError, Problems, did_you_mean
 from bam_py.fits.solution import Solution
@@ -15,7 +15,8 @@ from bam_py.projections.scenarios import active_fleets
 from bam_py.projections.schema import REBUILD, Recruits, Rule, Scenario, ScenarioFile
 from bam_py.projections.targets import stated_targets
 from bam_py.spec.documents import Document, plain
-from bam_py.spec.fields import Count, Flag, Name, NonNegative, OneOrMore, Positive, Section, Text, Whole
+from bam_py.spec.fields import Count, Flag, Name, NonNegative, OneOrMore, Positive, Section, Text, Whole, Year
+from bam_py.spec.schema import ModelFile
 from bam_py.spec.validation import place, validate
 from bam_py.studies.definitions import dotted, read_definitions
 
@@ -26,15 +27,41 @@ _SHARED = ("format_version", "defaults", "sampling")
 
 Procedures = str | Path | Mapping[str, Any]
 Multiplier = Annotated[float, Field(strict=True, ge=1e-4, le=1e4)]
+LARGEST_CHANGE = 10
+CALENDAR = range(1800, 2300)
+
+
+def _not_a_year(count: int) -> int:
+    if count in CALENDAR:
+        raise ValueError(f"should be a number of years, and not a year, but is {count}")
+    return count
+
+
+def _not_a_percentage(share: float) -> float:
+    if share > LARGEST_CHANGE:
+        raise ValueError(
+            f"should be a share, as in 0.2 for 20%, and at most {LARGEST_CHANGE}, but is {share:g}"
+        )
+    return share
+
+
+YearCount = Annotated[Count, AfterValidator(_not_a_year)]
 
 
 class IndexRule(Section):
     """ABC = reference ABC × (recent index / reference index) ^ exponent, within `max_change` of the last."""
 
     index: Name
-    years: Annotated[Count, Field(le=20)] = 3
+    years: Annotated[YearCount, Field(le=20)] = 3
     exponent: Annotated[Positive, Field(le=5)] = 1.0
-    max_change: Annotated[NonNegative, Field(le=10)] = 0.2
+    max_change: Annotated[NonNegative, AfterValidator(_not_a_percentage)] = 0.2
+
+
+class Schedule(Section):
+    """A series is sampled `every` so many years, from `first_year` or else from its last real sample."""
+
+    every: Annotated[YearCount, Field(le=MOST_YEARS)]
+    first_year: Year | None = None
 
 
 class Sampling(Section):
@@ -42,11 +69,22 @@ class Sampling(Section):
     cv_multiplier: Multiplier = 1.0
     sample_size_multiplier: Multiplier = 1.0
     history: Literal["observed", "simulated"] = "observed"
+    index: dict[Name, Schedule] = Field(default_factory=dict)
+    composition: dict[Name, Schedule] = Field(default_factory=dict)
+
+    @property
+    def schedules(self) -> dict[str, Schedule]:
+        """By keys such as "index.trap"."""
+        return {
+            f"{section}.{name}": schedule
+            for section in ("index", "composition")
+            for name, schedule in getattr(self, section).items()
+        }
 
 
 class Management(Scenario):
-    every: Annotated[Count, Field(le=MOST_YEARS)] = 5
-    lag: Annotated[Count, Field(le=10)] = 2
+    every: Annotated[YearCount, Field(le=MOST_YEARS)] = 5
+    lag: Annotated[YearCount, Field(le=10)] = 2
     perfect_knowledge: Flag = False
     set: Annotated[dict[Text, Any], BeforeValidator(dotted)] = Field(default_factory=dict)
     unset: OneOrMore[Text] | None = None
@@ -105,6 +143,8 @@ class Definitions(NamedTuple):
         if not spec.years[1] < last_year <= spec.years[1] + MOST_YEARS:
             cause = f"must be from {spec.years[1] + 1} to {spec.years[1] + MOST_YEARS}, not {last_year}"
             raise InputError(place(self.origin, "defaults.last_year"), cause)
+        for key, cause in _schedule_faults(self.stated.sampling, spec):
+            problems.add(place(self.origin, f"sampling.{key}"), cause)
         defaults = self.stated.defaults.model_copy(update={"last_year": last_year})
         file = ScenarioFile.model_construct(defaults=defaults, scenario=dict(self.stated.procedure))
         for name, own in self.stated.procedure.items():
@@ -115,6 +155,18 @@ class Definitions(NamedTuple):
                     problems.add(plan.place, cause)
         problems.raise_any()
         return found
+
+
+def _schedule_faults(sampling: Sampling, spec: ModelFile) -> Iterator[tuple[str, str]]:
+    for key, schedule in sampling.schedules.items():
+        section, name = key.split(".")
+        if name not in (known := getattr(spec, section)):
+            yield key, f"the model has no {section} '{name}'. {did_you_mean(name, known)}"
+        if schedule.first_year and schedule.first_year < spec.years[0]:
+            yield (
+                f"{key}.first_year",
+                f"should be a year such as {spec.years[1] + 1}, but is {schedule.first_year}",
+            )
 
 
 def _faults(procedure: Procedure, own: Management) -> Iterator[str]:
@@ -141,9 +193,10 @@ def _faults(procedure: Procedure, own: Management) -> Iterator[str]:
     if stated.index_rule and stated.perfect_knowledge:
         yield "`index_rule` would have no effect with perfect knowledge"
     if not procedure.assesses:
-        if unused := sorted(
-            own.model_fields_set & {"every", "set", "unset", "assumed_recruitment", "replicates"}
-        ):
+        idle = {"every", "set", "unset", "assumed_recruitment"} | (
+            set() if plan.rebuilding else {"replicates"}
+        )
+        if unused := sorted(own.model_fields_set & idle):
             yield f"`{unused[0]}` would have no effect, since this procedure runs no assessment"
         return
     if outside := sorted(set(stated.assumed_recruitment.all_years) - set(plan.spec.all_years)):

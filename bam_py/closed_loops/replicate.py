@@ -13,26 +13,30 @@ from bam_py.closed_loops.sampling import ASSESSMENT_STREAM, Sampler, first_sampl
 from bam_py.closed_loops.truths import Truth, Truths
 from bam_py.errors import InputError
 from bam_py.fits.covariance_draws import covariance_draws
+from bam_py.fits.summary import f_scale
 from bam_py.management.status import ratio
-from bam_py.model.state import reported_f
 from bam_py.progress import silent
 from bam_py.projections.advice import advised_catches
 from bam_py.projections.batches import Fished, Start
 from bam_py.projections.decisions import as_known_catches
 from bam_py.projections.one_scenario import naming_the_scenario, prepared, steps
+from bam_py.projections.plans import Plan
 from bam_py.projections.schema import ALL, CURRENT_F, Rule
 from bam_py.projections.searches import solve_rule
 from bam_py.projections.sources import stocks_of
 from bam_py.projections.stepping import Step, Stepper
 from bam_py.projections.tables import Row, measured, unmet_rows
+from bam_py.projections.targets import LANDINGS
 from bam_py.seeds import random_generator
 from bam_py.spec.observations import Observations
+from bam_py.spec.schema import ModelFile
 
 Records = dict[str, list[Row]]  # by table
 QUANTITIES = (
     *("landings", "landings_numbers", "discards", "discards_numbers", "f", "ssb", "recruits"),
     *("f_ratio", "ssb_ratio", "msst_ratio"),
 )
+ESTIMATES = ("ssb", "f", "ssb_ratio")  # of an assessment, in its last year
 
 
 class LoopInputs(NamedTuple):
@@ -107,21 +111,30 @@ class _Loop:
         return self.world.sampler(self.plan.years[-1])
 
     def run(self) -> list[Row]:
-        stepper, rows = self.stepper, []
+        stepper = self.stepper
         starts = stepper.first_year()
+        landings = float(stepper.stocks.last_landings["weight"][0])
+        rows: list[Row] = []
         for year in self.plan.years:
+            abc = np.nan
             if year < self.plan.first_managed:
-                step, abc = stepper.step(starts), np.nan
+                step = stepper.step(starts)
                 self.taken[year] = self._as_caught(step)
             else:
                 rule = self.taken[year] = self._advice(starts)
+                # Until an assessment succeeds the old catch goes on, but nobody has advised it.
+                if rule.total is not None and (self.advice or not self.procedure.assesses):
+                    abc = _total(rule)
                 if self.stated.discards_follow == "effort":
                     rule = rule.model_copy(update={"discards": {ALL: CURRENT_F}})
-                step, abc = stepper.step(starts, rule=rule), np.nan if rule.total is None else _total(rule)
+                step = stepper.step(starts, rule=rule)
             totals, by_fleet = measured(stepper, step)
             met = not any(row["shortfall"] > 0 for row in unmet_rows(step, totals["f"], by_fleet))
             values = {name: float(totals[name][0]) for name in QUANTITIES}
-            rows.append({"year": year, "abc": abc, **values, "catch_taken": met})
+            rows.append(
+                {"year": year, "abc": abc, **values, "catch_taken": met, "previous_landings": landings}
+            )
+            landings = values["landings"]
             self.future += step.fished
             starts = stepper.next_year(step)
         return rows
@@ -129,106 +142,134 @@ class _Loop:
     def _as_caught(self, step: Step) -> Rule:
         """The step's catches before any implementation error, as a rule."""
         fished = self.stepper.advised(step)[0]
-        rule = as_known_catches(
-            step.rule, self.plan, {units: fished.by_fleet(units)[:, 0] for units in ("weight", "numbers")}
+        return _as_set(
+            step, self.plan, {units: fished.by_fleet(units)[:, 0] for units in ("weight", "numbers")}
         )
-        return rule if step.aim.total is None else _with_total(rule, float(step.aim.total.amount[0]))
 
     def _advice(self, starts: list[Start]) -> Rule:
-        year, procedure, index_rule = starts[0].year, self.procedure, self.stated.index_rule
+        year = starts[0].year
+        own = self.plan.rules[year]
         last = self.taken.get(year - 1) or _fixed(float(self.stepper.stocks.last_landings["weight"][0]))
-        if procedure.assesses:
-            is_new = year in procedure.advice_years and self._assess(year)
+        is_new = year == self.plan.first_managed or own is not self.plan.rules[year - 1]
+        rests_on = data_year = self.procedure.last_data_year(year)
+        if self.latest is not None:
+            is_assessed = year in self.procedure.advice_years and self._assess(year)
+            is_new = is_assessed or (is_new and year in self.advice)
+            rests_on = self.latest.solution.layout.spec.years[1]
             rule = self.advice.get(year, last)
         else:
-            own = self.plan.rules[year]
-            is_new = year == self.plan.first_managed or own is not self.plan.rules[year - 1]
             if is_new and (own.rebuilds or own.constant):
-                self.levels[id(own)] = solve_rule(self.stepper, starts, own).level
+                self.levels[id(own)] = self._level(starts, own)
             rule = self._as_caught(self.stepper.step(starts, self.levels.get(id(own), np.nan)))
         if is_new:
-            self.reference = rule, procedure.last_data_year(year)
-        if is_new or index_rule is None or self.reference is None:
+            self.reference = rule, rests_on
+        if is_new or (index_rule := self.stated.index_rule) is None or self.reference is None:
             return rule
-        (reference, reference_year), data_year = self.reference, procedure.last_data_year(year)
+        reference, reference_year = self.reference
         index = self.sampler.index(index_rule.index, self._through(data_year))
         found = adjusted(index_rule, index, reference_year, data_year, _total(reference), _total(last))
         return _with_total(reference, found.abc)
+
+    def _level(self, starts: list[Start], rule: Rule) -> float:
+        """The F or catch that a rule is solved for, knowing the stock but not the recruitment to come."""
+        seed = _own_seed(self._random(starts[0].year))
+        futures = prepared(self.plan, self.world.truth.stocks, self.stated.replicates, seed)
+        return solve_rule(futures, futures.taken_from(starts, np.zeros_like(futures.rows)), rule).level
+
+    def _random(self, year: int) -> np.random.Generator:
+        """For the advice that starts in `year`."""
+        return random_generator(self.world.inputs.seed, ASSESSMENT_STREAM, self.world.number, year)
 
     def _through(self, year: int) -> list[Fished]:
         return self.future[: year - self.plan.spec.years[1]]
 
     def _assess(self, year: int) -> bool:
         """Whether it gave advice. If not, the last advice stands."""
-        inputs, cut = self.world.inputs, self.procedure.last_data_year(year)
-        row = {
-            "year": year,
-            "last_data_year": cut,
-            "failed": False,
-            "reason": "",
-            **dict.fromkeys(_ESTIMATES, np.nan),
-        }
-        self.assessments.append(row)
-        row |= self._true_values(cut)
+        inputs = self.world.inputs
+        cut = self.procedure.last_data_year(year)
         assessor, assessed = inputs.first_assessments[self.plan.name]
+        row = {"year": year, "last_data_year": cut, "scored": False, "failed": False, "reason": ""}
+        row |= dict.fromkeys(ESTIMATES, np.nan) | self._true_values(cut, assessor.model.settings)
+        self.assessments.append(row)
+        has_samples = cut >= first_sampled(assessor.model, inputs.definitions.stated.sampling)
         try:
-            if cut >= first_sampled(assessor.model, inputs.definitions.stated.sampling):
+            if has_samples:
                 assert self.latest is not None
                 assessed = assessor.assess(self.sampler.observations(self._through(cut)), cut, self.latest)
-            advice, estimates = self._project(assessed, year, cut)
+            self.advice, estimates = self._project(assessed, year, cut)
         except (AssessmentError, InputError) as error:
             row |= {
                 "failed": True,
                 "reason": error.problems[0].cause if isinstance(error, InputError) else str(error),
             }
             return False
-        self.latest, self.advice = assessed, advice
-        row |= estimates
+        self.latest = assessed
+        row |= estimates | {"scored": has_samples}
         return True
 
     def _project(self, assessed: Assessed, year: int, cut: int) -> tuple[dict[int, Rule], Row]:
         last = min(year + self.stated.every - 1, self.plan.years[-1])
         known = {one: self.taken[one] for one in range(cut + 1, year)}
         plan, members, replicates = as_assessed(self.procedure, assessed.solution, known, last), None, 0
-        random = random_generator(self.world.inputs.seed, ASSESSMENT_STREAM, self.world.number, year)
+        random = self._random(year)
         if any(rule.needs_replicates or rule.rebuilds for rule in plan.rules.values()):
             replicates = self.stated.replicates
             members = covariance_draws(
                 assessed.solution, assessed.uncertainty, replicates, random, silent
             ).members
+        stocks = stocks_of(assessed.solution, members)
+        if (before := self.taken.get(cut)) and before.total is not None:
+            # `max_change` is measured from the last advice, and not from what was landed under it.
+            advised = {before.units_of(): np.full(len(stocks.state.r0), _total(before))}
+            stocks = stocks._replace(last_landings=stocks.last_landings | advised)
         advice: dict[int, Rule] = {}
         with naming_the_scenario(plan):
-            # A seed of its own, or the projection would draw the recruitments that are to come.
-            stepper = prepared(
-                plan, stocks_of(assessed.solution, members), replicates, int(random.integers(2**62))
-            )
+            stepper = prepared(plan, stocks, replicates, _own_seed(random))
             for step, _ in steps(stepper):
                 if step.year >= year:
                     abc = advised_catches(stepper, step)[1]
                     if not np.isfinite(abc["weight"]).all():
                         raise AssessmentError("its ABC is undefined")
-                    advice[step.year] = as_known_catches(step.rule, plan, abc)
+                    advice[step.year] = _as_set(step, plan, abc)
                 if step.year == last:
                     break
-        return advice, _status(
-            stepper, cut, *(getattr(assessed.solution.state, name)[-1] for name in ("ssb", "f"))
-        )
+        state = assessed.solution.state
+        return advice, _status(stepper, cut, state.ssb[-1], state.f[-1])
 
-    def _true_values(self, year: int) -> Row:
+    def _true_values(self, year: int, assessing: ModelFile) -> Row:
+        """Blank where the `assessing` model measures the quantity in another way."""
         state = self.stepper.stocks.state
-        ssb, f = state.ssb[0, -1], state.f[0, -1]
-        if future := self._through(year):
-            ssb, f = future[-1].ssb[0], reported_f(future[-1].f_at_age, state.f_weights)[0]
-        return {f"true_{name}": value for name, value in _status(self.stepper, year, ssb, f).items()}
+        future = self._through(year)
+        ssb = future[-1].ssb[0] if future else state.ssb[0, -1]
+        f = self.sampler.reported_f(future) if future else state.f[0, -1]
+        values = _status(self.stepper, year, ssb, f)
+        if _ssb_scale(assessing) != _ssb_scale(self.plan.spec):
+            values["ssb"] = np.nan
+        if f_scale(assessing) != f_scale(self.plan.spec):
+            values["f"] = np.nan
+        return {f"true_{name}": value for name, value in values.items()}
 
 
-_ESTIMATES = ("ssb", "f", "ssb_ratio")
+def _own_seed(random: np.random.Generator) -> int:
+    """With the true stock's seed, a projection would draw the recruitments that are to come."""
+    return int(random.integers(2**62))
 
 
-def _status(stepper: Stepper, year: int, ssb: np.ndarray, f: np.ndarray) -> Row:
+def _ssb_scale(spec: ModelFile) -> tuple[str, str]:
+    return spec.spawning.measure, spec.spawning.unit
+
+
+def _status(stepper: Stepper, year: int, ssb: np.ndarray, f: np.ndarray | float) -> Row:
     """Against the reference SSB of the year after."""
     reference = stepper.period_of[year + 1].reference.ssb[0]
-    return dict(zip(_ESTIMATES, map(float, (ssb, f, ratio(ssb, reference))), strict=True))
+    return dict(zip(ESTIMATES, map(float, (ssb, f, ratio(ssb, reference))), strict=True))
+
+
+def _as_set(step: Step, plan: Plan, catches: dict[str, np.ndarray]) -> Rule:
+    """The step's `catches` as a rule. Landings that were set stand, even if the stock cannot give them."""
+    rule = as_known_catches(step.rule, plan, catches)
+    set_at = {one.name: float(one.amount[0]) for one in step.aim.only(LANDINGS) if not one.is_f}
+    return rule.model_copy(update={"landings": rule.landings | set_at})
 
 
 def _fixed(landings: float) -> Rule:

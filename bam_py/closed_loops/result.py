@@ -21,7 +21,7 @@ from bam_py.spec.assessment import Assessment
 from bam_py.spec.documents import Document
 from bam_py.studies.study import BASE
 from bam_py.summaries import ClosedLoopSummary
-from bam_py.wording import cautions_of
+from bam_py.wording import cautions_of, counted
 
 KIND = "closed-loop"
 TABLES = ("performance", "performance_by_state", "procedures", "trajectories", "replicates", "assessments")
@@ -34,7 +34,7 @@ class ClosedLoop(ShownInNotebooks):
     Attributes
     ----------
     summary
-        The settings, the `warnings`, and the `findings` that say what was sampled.
+        The settings, the `warnings`, the `notes`, and the `findings` that say what was sampled.
     tables
         Every table, by name. Each is a CSV file in the result's folder.
     base
@@ -90,11 +90,23 @@ class ClosedLoop(ShownInNotebooks):
             self.base.save(folder / BASE)
 
     def _text_in_notebooks(self) -> str:
-        return "\n".join([title(self), *self.summary["findings"], *cautions_of(self.summary)])
+        return "\n".join([title(self), *self._remarks()])
 
     def __repr__(self) -> str:
         table = performance_in_words(self, self.performance).to_string(index=False)
-        return "\n".join([title(self), table, *self.summary["findings"], *cautions_of(self.summary)])
+        return "\n".join([title(self), table, *self._remarks()])
+
+    def _remarks(self) -> list[str]:
+        return [*self.summary["findings"], *earlier_measures(self), *cautions_of(self.summary)]
+
+
+def earlier_measures(result: ClosedLoop) -> Iterator[str]:
+    """A stored result keeps its numbers, and so the definitions that it was made with."""
+    if "scored_assessments" not in result.performance:
+        yield (
+            "An earlier release made this result. Its errors average in the fit to the real data, so they "
+            "are too small, and its change in landings leaves out the first year. Run it again."
+        )
 
 
 def title(result: ClosedLoop) -> str:
@@ -107,14 +119,15 @@ def title(result: ClosedLoop) -> str:
 def statistic_names(result: ClosedLoop) -> dict[str, str]:
     references, unit = result.procedures["reference"].unique(), result.summary["units"]["catch"]
     risks = risk_headings(references[0] if len(references) == 1 else "reference F")
+    managed = result.summary["last_year"] + 1 - int(result.procedures["first_managed_year"].min())
     names = {
-        "p_overfishing": f"{risks['p_overfishing']}, over all years",
-        "p_overfished": f"{risks['p_overfished']}, over all years",
+        "p_overfishing": f"{risks['p_overfishing']}, in managed years",
+        "p_overfished": f"{risks['p_overfished']}, in managed years",
         "p_rebuilt": f"{risks['p_rebuilt']} in {result.summary['last_year']}",
     }
     for name, words in (("landings", "Landings"), ("discards", "Dead discards")):
-        names[f"{name}_short"] = f"{words}, first {SHORT_TERM} years ({unit})"
-        names[f"{name}_long"] = f"{words}, last {LONG_TERM} years ({unit})"
+        names[f"{name}_short"] = f"{words}, first {counted(min(SHORT_TERM, managed), 'year')} ({unit})"
+        names[f"{name}_long"] = f"{words}, last {counted(min(LONG_TERM, managed), 'year')} ({unit})"
     return names | {
         "catch_change": "Yearly change in landings, as a share",
         "p_catch_not_taken": "P(the catch cannot be taken)",

@@ -12,16 +12,18 @@ import numpy as np
 
 from bam_py.assembly.fishing import release_mortality
 from bam_py.assembly.layout import assemble
+from bam_py.closed_loops.later_years import with_later_years
 from bam_py.closed_loops.procedures import Sampling
+from bam_py.closed_loops.schedules import NEVER, sampled_years
 from bam_py.fits.solution import Solution
 from bam_py.formulas import lognormal
 from bam_py.formulas.compositions import LIKELIHOODS
+from bam_py.model.biology import life_history
 from bam_py.model.population import Population
 from bam_py.model.prediction import Prediction, predict
 from bam_py.projections.batches import Fished
 from bam_py.seeds import random_generator
 from bam_py.spec.assessment import Assessment
-from bam_py.spec.extension import extended
 from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows, Observations, TimeSeries
 
 OBSERVATION_STREAM, ASSESSMENT_STREAM = 10, 11  # beyond those of the projections
@@ -32,37 +34,44 @@ Rows = TypeVar("Rows", TimeSeries, CompositionRows)
 
 
 def design(model: Assessment, active: Mapping[str, bool], sampling: Sampling, last_year: int) -> Observations:
-    """The model's data, with a row in each new year for every series that is still being collected.
+    """The model's data, with a row for each sample that will be taken in a new year.
 
     Those rows hold the recent mean CV or sample size, and a stand-in for the value.
     """
-    spec, data = model.settings, model.data
-    new, first = np.arange(spec.years[1] + 1, last_year + 1), first_sampled(model, sampling)
-    since = spec.years[1] - sampling.recent_years
+    spec = model.settings
+    data = model.data
+    first = first_sampled(model, sampling)
+    new_years = sampled_years(model, active, sampling, last_year)
+    every_year = range(spec.years[1] + 1, last_year + 1)
 
-    def series(rows: TimeSeries, goes_on: bool | None = None) -> TimeSeries:
-        observed = rows.values > 0
-        if (observed & (rows.years > since)).any() if goes_on is None else goes_on and observed.any():
-            recent = np.flatnonzero(observed)[-sampling.recent_years :]
+    def series(rows: TimeSeries, new: range) -> TimeSeries:
+        recent = np.flatnonzero(rows.values > 0)[-sampling.recent_years :]
+        if new and len(recent):
             means = (np.full(len(new), column[recent].mean()) for column in (rows.values, rows.cv))
-            rows = _joined(rows, TimeSeries(new, *means))
+            rows = _joined(rows, TimeSeries(np.array(new), *means))
         return replace(rows, cv=np.where(rows.years >= first, sampling.cv_multiplier, 1.0) * rows.cv)
 
     def composition(name: str, rows: CompositionRows) -> CompositionRows:
-        stated = spec.composition[name]
-        recent = rows.fitted(stated.min_sample_size) & (rows.years > since)
-        if rows.shares is not None and recent.any() and active.get(stated.fleet or "", True):
-            size, bins = np.full(len(new), rows.sample_size[recent].mean()), rows.shares.shape[1]
-            rows = _joined(rows, CompositionRows(new, np.full((len(new), bins), 1 / bins), size, size))
-        scaled = (rows.years >= first) & rows.fitted(stated.min_sample_size)
+        least = spec.composition[name].min_sample_size
+        if rows.shares is not None and (new := new_years[f"composition.{name}"]):
+            fitted = rows.rows(rows.fitted(least))
+            recent = fitted.sample_size[fitted.years > spec.years[1] - sampling.recent_years]
+            size = np.full(len(new), recent.mean() if len(recent) else fitted.sample_size[-1])
+            bins = rows.shares.shape[1]
+            rows = _joined(
+                rows, CompositionRows(np.array(new), np.full((len(new), bins), 1 / bins), size, size)
+            )
+        scaled = (rows.years >= first) & rows.fitted(least)
         return replace(
             rows, sample_size=np.where(scaled, sampling.sample_size_multiplier, 1.0) * rows.sample_size
         )
 
     return replace(
         data,
-        removals={name: series(rows, active[name]) for name, rows in data.removals.items()},
-        indices={name: series(rows) for name, rows in data.indices.items()},
+        removals={
+            name: series(rows, every_year if active[name] else NEVER) for name, rows in data.removals.items()
+        },
+        indices={name: series(rows, new_years[f"index.{name}"]) for name, rows in data.indices.items()},
         compositions={name: composition(name, rows) for name, rows in data.compositions.items()},
     )
 
@@ -143,7 +152,7 @@ class Sampler:
             seed,
             replicate,
         )
-        self.layout = assemble(with_rows(extended(truth.layout.assessment, last_year), planned))
+        self.layout = assemble(with_rows(with_later_years(truth.layout.assessment, last_year), planned))
         table, known = self.layout.parameters, truth.layout.parameters.by_name(truth.values)
         self.values = np.array(
             [
@@ -170,6 +179,8 @@ class Sampler:
             z_within_year=carried_on(past.z_within_year, z),
             ssb=carried_on(past.ssb, [one.ssb for one in future]),
             f=carried_on(past.f.T, []).T,
+            log_f=carried_on(past.log_f.T, []).T,
+            f_at_age=carried_on(past.f_at_age, [one.f_at_age for one in future]),
         )
         return _Observed(self.layout, self.values, stock)
 
@@ -179,6 +190,14 @@ class Sampler:
             list(getattr(self.planned, DATA_OF_SECTION[section])).index(name),
         )
         return random_generator(self.seed, OBSERVATION_STREAM, self.replicate, *series, year)
+
+    def reported_f(self, future: list[Fished]) -> float:
+        """In the last year of `future`. A weighted mean takes that year's own weights, as a fit does."""
+        return float(self._observed(future).state.f[len(self.truth.state.f) + len(future) - 1])
+
+    def later_spawning_output(self) -> np.ndarray:
+        """[age], as the model has it in the added years."""
+        return life_history(self.values, self.layout.inputs.biology).spawning_output[-1]
 
     def index(self, name: str, future: list[Fished]) -> dict[int, float]:
         """By year, through the last of `future`."""

@@ -76,7 +76,7 @@ def choose_truths(
             except InputError as error:
                 warnings.append(f"State {name} is left out: {error.problems[0].cause}")
         truths = [Truth(name, stocks_of(solution)) for name, solution in states.items()]
-        words = f"{len(states)} states of nature in turn" if source.study else "the fit's estimates"
+        words = f"{min(n, len(states))} states of nature in turn" if source.study else "the fit's estimates"
         return Chosen(Truths(states), [truths[at % len(truths)] for at in range(n)], words, warnings)
     stocks = stocks_of(base, source.members)
     rows = stock_of_each_replicate(stocks, n, seed)[1:]

@@ -1,7 +1,7 @@
 """What a closed loop adds to the report."""
 
 from bam_py import figures
-from bam_py.closed_loops.result import ClosedLoop, performance_in_words
+from bam_py.closed_loops.result import ClosedLoop, earlier_measures, performance_in_words
 from bam_py.projections.display import headed
 from bam_py.reporting.blocks import Section
 
@@ -13,6 +13,8 @@ def closed_loop_section(section: Section, result: ClosedLoop) -> None:
         f"{summary['last_year']}. The true stocks are {summary['truth']}. Risks are those of the true "
         "stocks, against their own reference points."
     )
+    for text in earlier_measures(result):
+        section.note(text, "warning")
     caption = "Means over the replicates and the managed years, with their Monte Carlo standard errors."
     section.table(
         "closed_loop_performance",

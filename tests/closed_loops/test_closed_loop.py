@@ -16,27 +16,9 @@ from bam_py.fits.result import solution_of
 from bam_py.fits.solution import Solution
 from bam_py.projections.scenarios import active_fleets
 from bam_py.studies.sensitivities.sensitivity import Sensitivities
+from tests.closed_loops.running import F40, loop, of
 
-F40 = {"fishing": {"f": "reference"}}
 SHOWN = ["landings", "discards", "f", "ssb", "recruits", "f_ratio", "ssb_ratio"]
-
-
-def loop(result, n=1, out=None, last_year=2030, workers=1, defaults=(), sampling=(), seed=1, **procedures):
-    document = {
-        "defaults": {"last_year": last_year, **dict(defaults)},
-        "sampling": dict(sampling),
-        **procedures,
-    }
-    return bam_py.closed_loop(result, out, n=n, procedures=document, workers=workers, seed=seed)
-
-
-def of(result, procedure, table="replicates"):
-    return result.tables[table].query("procedure == @procedure").reset_index(drop=True)
-
-
-@pytest.fixture(scope="module")
-def truth(small):
-    return bam_py.evaluate(small)
 
 
 @pytest.fixture(scope="module")
@@ -213,6 +195,7 @@ def test_the_index_rule_scales_each_assessment_s_first_abc(assessed):
 
 def test_performance_is_the_mean_over_replicates_with_its_error(assessed):
     row, years = of(assessed, "plain", "performance").iloc[0], of(assessed, "plain")
+    last_landings = assessed.base.timeseries.landings.dropna().iloc[-1]
     by_replicate = {
         "p_overfishing": years.f_ratio.gt(1).groupby(years.replicate).mean(),
         "p_overfished": years.msst_ratio.lt(1).groupby(years.replicate).mean(),
@@ -220,9 +203,10 @@ def test_performance_is_the_mean_over_replicates_with_its_error(assessed):
         "landings_short": years.query("year <= 2025").groupby("replicate").landings.mean(),
         "discards_long": years.groupby("replicate").discards.mean(),
         "catch_change": years.groupby("replicate").landings.agg(
-            lambda one: one.diff().abs().sum() / one[1:].sum()
+            lambda one: np.abs(np.diff(one, prepend=last_landings)).sum() / one.sum()
         ),
         "ssb_error": of(assessed, "plain", "assessments")
+        .query("last_data_year > 2020")
         .eval("e = ssb / true_ssb - 1")
         .groupby("replicate")
         .e.mean(),
@@ -232,7 +216,7 @@ def test_performance_is_the_mean_over_replicates_with_its_error(assessed):
         assert_allclose(
             [row[name], row[f"{name}_se"]], [(first + second) / 2, abs(first - second) / 2], atol=1e-12
         )
-    assert (row.assessments, row.failed_assessments) == (4, 0)
+    assert (row.assessments, row.failed_assessments, row.scored_assessments) == (4, 0, 2)
 
 
 def test_a_failed_assessment_keeps_the_last_advice_and_is_counted(small_fit, assessed, monkeypatch):
@@ -247,7 +231,7 @@ def test_a_failed_assessment_keeps_the_last_advice_and_is_counted(small_fit, ass
     result = loop(small_fit, it=F40)
     assert (result.replicates.abc[5:] == of(assessed, "plain").abc[4]).all()
     assert result.performance.failed_assessments[0] == 1 and not result.summary["converged"]
-    assert "1 of 2 assessments failed" in repr(result)
+    assert "1 of 2 assessments failed. After 1, the last advice stood. The first: not conv" in repr(result)
 
 
 def test_discards_can_follow_effort_and_a_closure_can_be_assessed(small_fit, assessed):
