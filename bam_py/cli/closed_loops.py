@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from bam_py.cli.console import EXIT_NOT_CONVERGED, progress, say, show_cautions, show_table
+from bam_py.cli.console import EXIT_NOT_CONVERGED, format_cell, progress, say, show_cautions, show_table
 from bam_py.cli.ensembles import saying_how_to_resume
 from bam_py.cli.options import (
     OutOption,
@@ -83,30 +83,23 @@ def interim(
     overwrite: OverwriteOption = False,
 ) -> None:
     """Adjust an ABC by new values of an index, between assessments."""
-    import bam_py
+    from bam_py.closed_loops.interim import interim_advice
 
-    table = bam_py.interim(
-        result,
-        values,
-        out,
-        index=index,
-        abc=abc,
-        years=years,
-        exponent=exponent,
-        max_change=max_change,
-        overwrite=overwrite,
-    )
-    first, last = table.iloc[0], table.iloc[-1]
+    rule = {"index": index, "years": years, "exponent": exponent, "max_change": max_change}
+    table, cautions = interim_advice(result, values, rule, abc, out, overwrite)
+    first = table.iloc[0]
+    last = table.iloc[-1]
     if "simulated" in table:
         say("The assessment rests on simulated data.", style="bold")
     say(
-        f"An ABC of {abc:g} goes with a mean {index} of {first['reference_mean']:.4g} in "
+        f"An ABC of {abc:.10g} goes with a mean {index} of {first['reference_mean']:.4g} in "
         f"{first['reference_years']}, from {first['reference_from']}."
     )
     headings = {"data_through": "Data through", "recent_years": "Mean of", "recent_mean": "Index"}
     headings |= {"uncapped_abc": "Before the cap", "abc": "ABC"}
     show_table(table[list(headings)].rename(columns=headings))
-    say(f"With data through {last['data_through']}, the ABC is {last['abc']:.4g}.")
+    say(f"With data through {last['data_through']}, the ABC is {format_cell(last['abc'])}.")
+    show_cautions(cautions)
 
 
 def register(app: typer.Typer) -> None:
