@@ -49,6 +49,7 @@ class LoopCautions:
         texts = [
             *model_warnings(self.source),
             *on_stored_fit,
+            *(self.source.members.warnings if self.source.members else ()),
             *self._failed_replicates(),
             *self._failed_assessments(many=True),
             *by_procedure(doubts),

@@ -113,18 +113,19 @@ class NewValues:
 
     def warnings(self) -> Iterator[str]:
         """Of rows that would change the ABC, if they were meant for it."""
-        for name, years in self._years_by_name(self._in_doubt()).items():
+        if rows := self._in_doubt():
+            names = listed(map(shown, dict.fromkeys(self.names[row] for row in rows)))
             yield (
-                f"The rows of {shown(name)} for {years_in_words(years)} are passed over, since the model has "
-                f"no such index. If they are of '{self.index}', write that."
+                f"The rows of {names} for {years_in_words(self.years[rows])} are passed over, since the "
+                f"model has no such index. If they are of '{self.index}', write that."
             )
-        for column in self._other_columns():
+        for column in () if self.table.find("index") else self._other_columns():
             try:
                 named = {text.casefold() for text in self.table.text(column)}
             except InputError:
                 continue  # a spreadsheet's error, in a column that is not needed
             others = [name for name in self.known if name != self.index and name.casefold() in named]
-            if others and not self.table.find("index"):
+            if others:
                 yield (
                     f"Every row is taken to be of '{self.index}', though the column {shown(column)} names "
                     f"{listed(map(shown, others))}. Only a column headed `index` chooses the rows."
@@ -152,14 +153,8 @@ class NewValues:
             if (name := self.names[row]) and (name not in self.beside or _has_remark(name, self.index))
         ]
 
-    def _years_by_name(self, rows: list[int]) -> dict[str, list[int]]:
-        found: dict[str, list[int]] = {}
-        for row in rows:
-            found.setdefault(self.names[row], []).append(int(self.years[row]))
-        return found
-
     def _other_columns(self) -> list[str]:
-        read = {self.table.find(name) for name in ("index", "year", "value")}
+        read = {self.table.find(name) for name in ("year", "value")}
         return [column for column in self.table.columns if column not in read]
 
 

@@ -199,6 +199,12 @@ def test_right_values_get_no_caution(fit):
     assert_allclose(table.change, table.abc / np.r_[100, table.abc[:-1]] - 1)
 
 
+def test_an_index_of_strong_year_classes_may_leap_as_it_has_before():
+    old = dict(enumerate([1.0, 1, 1, 40, 1, 1, 1, 1, 40, 1, 1, 1]))
+    assert not any(doubts_about_values(old, {12: 60}, old | {12: 60}, [9, 10, 11]))
+    assert any(doubts_about_values(old, {12: 6000}, old | {12: 6000}, [9, 10, 11]))
+
+
 def test_a_noisy_index_seldom_leaps():
     random = np.random.default_rng(1)
     alarms = 0

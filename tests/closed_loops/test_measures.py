@@ -14,6 +14,7 @@ from bam_py import InputError
 from bam_py.closed_loops import assessing, closed_loop, replicate
 from bam_py.closed_loops.later_years import with_later_years
 from bam_py.closed_loops.performance import performance_tables
+from bam_py.closed_loops.procedures import Procedure
 from bam_py.closed_loops.result import performance_in_words
 from bam_py.fits.result import solution_of
 from bam_py.studies.sensitivities.sensitivity import Sensitivities
@@ -202,8 +203,18 @@ def test_after_a_failed_first_assessment_there_is_no_abc(small_fit, monkeypatch,
 def test_the_first_abc_is_that_of_project(small_fit):
     scenario = {"interim": {"years": 2021, "landings": 90}, "fishing": {"p_star": 0.4, "sigma": 0.5}}
     advice = bam_py.project(small_fit, scenarios={"it": scenario | {"last_year": 2026}}, replicates=0).advice
-    result = loop(small_fit, it=scenario)
-    assert_allclose(result.replicates.abc[1:6], advice.query("sector == 'all'").abc, rtol=1e-5)
+    result = loop(small_fit, last_year=2026, it=scenario)
+    assert_allclose(result.replicates.abc[1:], advice.query("sector == 'all'").abc, rtol=1e-5)
+    assert result.replicates.landings[0] == pytest.approx(90)
+
+
+def test_an_assessment_aims_at_a_rebuilding_year_beyond_its_own_advice(small_fit, monkeypatch):
+    monkeypatch.setattr(Procedure, "last_data_year", lambda *_: 2020)
+    scenario = {"fishing": {"f": "rebuild", "by": 2026}}
+    expected = bam_py.project(small_fit, scenarios={"it": scenario}, replicates=2000).advice.abc[0]
+    result = loop(small_fit, last_year=2026, it=scenario | {"every": 1})
+    assert not result.assessments.failed.any()
+    assert result.replicates.abc[0] == pytest.approx(expected, rel=0.1)
 
 
 def test_the_cap_on_change_is_from_the_last_abc_and_not_from_what_was_landed(small_fit):

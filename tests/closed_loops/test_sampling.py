@@ -10,7 +10,7 @@ import bam_py
 from bam_py import InputError
 from bam_py.closed_loops.doubts import new_samples
 from bam_py.closed_loops.procedures import Sampling
-from bam_py.closed_loops.sampling import design
+from bam_py.closed_loops.sampling import design, through, with_hidden_future
 from tests.closed_loops.running import CALM, F40, INDEXED, loop
 
 EVERY_THIRD = {"index": {"survey": {"every": 3}}}
@@ -97,6 +97,13 @@ def test_new_samples_have_the_recent_precision_times_the_multipliers(small):
     assert_allclose(anew.compositions["survey_age"].sample_size[:-10], 3 * size)
     ended = planned(surveyed(model, range(2020)), recent_years=1, **EVERY_THIRD)
     assert_allclose(ended.compositions["survey_age"].sample_size[-3:], 20)
+
+
+def test_an_assessment_is_given_no_index_or_composition_of_later_years(small):
+    rows = planned(small)
+    given = with_hidden_future(through(rows, 2024), rows, 2024)
+    assert np.isnan(given.indices["survey"].values).tolist()[-7:] == [False] + [True] * 6
+    assert given.compositions["survey_age"].sample_size[-7:].tolist() == [100] + [0] * 6
 
 
 def test_a_composition_is_drawn_with_its_weighted_sample_size(small, sampled):
