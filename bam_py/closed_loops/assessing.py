@@ -1,5 +1,6 @@
 """The assessment inside the loop. It has one shape for all years, with the future masked."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from bam_py.errors import InputError
 from bam_py.estimation.convergence import Estimate
 from bam_py.estimation.starting import LARGEST_START_F
 from bam_py.fits.fit import warm_start
+from bam_py.fits.recruitment_errors import Responses, find_responses
 from bam_py.fits.result import Fit
 from bam_py.fits.solution import Solution
 from bam_py.fits.uncertainty import Uncertainty
@@ -27,14 +29,31 @@ class Assessed(NamedTuple):
 
     solution: Solution  # of the model that ends with its data
     found: Estimate  # over the parameters of the masked model
-    names: list[str]  # of those parameters
+    masked: Layout
 
     @property
     def uncertainty(self) -> Uncertainty:
+        """That of a fit of the shorter model, but found with the masked one, which is already compiled."""
         assert self.found.covariance is not None
-        table = self.solution.layout.parameters
-        return Uncertainty(
-            np.array([table.slots[self.names[slot]] for slot in self.found.slots]), self.found.covariance
+        own = self.solution.layout
+        names = self.masked.parameters.names
+        slots = np.array([own.parameters.slots[names[slot]] for slot in self.found.slots])
+        return Uncertainty(slots, self.found.covariance, responses=self._responses())
+
+    def _responses(self) -> Responses:
+        assert self.found.covariance is not None
+        own = self.solution.layout
+        # The masked model's deviations end where the shorter one's do, so its late years start with those.
+        spec = self.masked.spec.model_copy(update={"recruitment": own.spec.recruitment})
+        model = replace(self.masked.assessment, settings=spec)
+        masked = Solution(replace(self.masked, assessment=model), self.found.values)
+        late = len(own.spec.late_years)
+        known = Responses(late=None if late else np.zeros((0, len(masked.values))))
+        found = find_responses(masked, self.found.slots, self.found.covariance, known)
+        columns = [self.masked.parameters.slots[name] for name in own.parameters.names]
+        return Responses(
+            None if found.mean is None else found.mean[columns],
+            found.late[:late, columns] if late and found.late is not None else None,
         )
 
 
@@ -78,9 +97,7 @@ class Assessor:
         if not found.convergence.converged:
             raise AssessmentError(f"not converged: {found.convergence.failure}")
         values = np.array([found.values[masked.parameters.slots[name]] for name in own.parameters.names])
-        return Assessed(
-            Solution(own, values), found._replace(state_slopes=np.zeros(0)), masked.parameters.names
-        )
+        return Assessed(Solution(own, values), found._replace(state_slopes=np.zeros(0)), masked)
 
 
 def _started(layout: Layout, start: Fit | Assessed) -> tuple[Layout, np.ndarray | None]:

@@ -14,9 +14,10 @@ from bam_py import InputError
 from bam_py.closed_loops import assessing, closed_loop, replicate
 from bam_py.closed_loops.later_years import with_later_years
 from bam_py.closed_loops.performance import performance_tables
-from bam_py.closed_loops.procedures import Procedure
+from bam_py.closed_loops.procedures import Procedure, Sampling
 from bam_py.closed_loops.result import performance_in_words
-from bam_py.fits.result import solution_of
+from bam_py.closed_loops.sampling import design
+from bam_py.fits.result import solution_of, whole_uncertainty_of
 from bam_py.studies.sensitivities.sensitivity import Sensitivities
 from tests.closed_loops.running import CALM, F40, loop
 
@@ -206,6 +207,29 @@ def test_the_first_abc_is_that_of_project(small_fit):
     result = loop(small_fit, last_year=2026, it=scenario)
     assert_allclose(result.replicates.abc[1:], advice.query("sector == 'all'").abc, rtol=1e-5)
     assert result.replicates.landings[0] == pytest.approx(90)
+
+
+@pytest.mark.parametrize("last_deviation", [2020, 2018])
+def test_an_assessment_carries_the_errors_in_recruitment_that_a_fit_does(small, last_deviation):
+    fit = bam_py.fit(small, settings={"recruitment.deviation_years": [1992, last_deviation]})
+    planned = design(fit.model, dict.fromkeys(small.settings.fleet, True), Sampling(), 2030)
+    assessed = assessing.Assessor(fit.model, planned, 2024).assess(fit.model.data, 2020, fit)
+    found = assessed.uncertainty.responses
+    expected = whole_uncertainty_of(fit).responses
+    assert_allclose(found.mean, expected.mean, rtol=0.01, atol=1e-3)
+    if last_deviation < 2020:
+        assert_allclose(found.late, expected.late, rtol=0.01, atol=1e-3)
+    else:
+        assert found.late is None
+
+
+def test_the_first_p_star_abc_is_that_of_project(small_fit):
+    scenario = {"fishing": {"p_star": 0.1}}
+    advice = bam_py.project(
+        small_fit, scenarios={"it": scenario | {"last_year": 2021}}, replicates=1000
+    ).advice
+    result = loop(small_fit, last_year=2021, it=scenario | {"replicates": 1000})
+    assert result.replicates.abc[0] == pytest.approx(advice.abc[0], rel=0.02)
 
 
 def test_an_assessment_aims_at_a_rebuilding_year_beyond_its_own_advice(small_fit, monkeypatch):
