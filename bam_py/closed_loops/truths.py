@@ -9,6 +9,7 @@ from bam_py.closed_loops.procedures import Definitions
 from bam_py.errors import InputError
 from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.solution import Solution
+from bam_py.mcmc.drawn_stocks import DrawnStocks
 from bam_py.mcmc.posterior import Posterior
 from bam_py.model.state import StockState
 from bam_py.projections.decisions import check_comparable
@@ -35,12 +36,15 @@ class Truth(NamedTuple):
 class Truths(NamedTuple):
     states: dict[str, Solution]
     members: "MemberInputs | None" = None
+    draws: DrawnStocks | None = None
 
     def solution(self, truth: Truth) -> Solution:
         """An ensemble does not keep its members' parameters, so a member is fitted again."""
         own = self.states[truth.state]
+        if self.draws is not None and truth.member is not None and truth.values is not None:
+            return self.draws.solution(truth.member, truth.values)
         if truth.member is None or self.members is None:
-            return own if truth.values is None else Solution(own.layout, truth.values)
+            return own
         from bam_py.studies.ensembles.worker import refitted
 
         layout, found = refitted(self.members, truth.member)
@@ -81,18 +85,21 @@ def choose_truths(
     stocks = stocks_of(base, source.members)
     rows = stock_of_each_replicate(stocks, n, seed)[1:]
     each = [Truth(BASE, _one(stocks, row), int(source.members.numbers[row - 1])) for row in rows]
-    inputs = None
+    inputs = draws = None
     if sampled and isinstance(result, Ensemble):
         from bam_py.studies.ensembles.ensemble import inputs_of
 
         inputs = inputs_of(result)
     elif sampled and isinstance(result, Posterior):
         values = _posterior_values(result)
+        draws = DrawnStocks.of(result.base, result.summary["seed"])
+        if "left_out" not in result.summary:
+            draws = draws._replace(responses=None)  # as the release that sampled it did
         each = [truth._replace(values=values[row - 1]) for truth, row in zip(each, rows, strict=True)]
     elif sampled:
         raise InputError("result", f"lacks its stocks' parameters. Give the {source.kind} itself.")
     kind = "posterior draws" if source.kind == "posterior" else "ensemble members"
-    return Chosen(Truths({BASE: base}, inputs), each, f"{len(set(rows))} {kind}", [])
+    return Chosen(Truths({BASE: base}, inputs, draws), each, f"{len(set(rows))} {kind}", [])
 
 
 def _differences(fit: Fit, base: Fit) -> Iterator[str]:
