@@ -96,14 +96,16 @@ def check(
         from bam_py.interop.asap.run import is_asap, open_run
         from bam_py.interop.bam.comparison import compare_with_bam
         from bam_py.interop.bam.observations import read_output
+        from bam_py.interop.foreign_files import naming_foreign
 
-        if is_asap(against):
-            layout = assemble(load_model(model, settings))
-            comparison = compare_with_asap(layout, open_run(against))
-        else:
-            output = read_output(against)
-            layout = assemble(completed_model(model, output, settings))
-            comparison = compare_with_bam(layout.assessment, output)
+        with naming_foreign(against):
+            if is_asap(against):
+                layout = assemble(load_model(model, settings))
+                comparison = compare_with_asap(layout, open_run(against))
+            else:
+                output = read_output(against)
+                layout = assemble(completed_model(model, output, settings))
+                comparison = compare_with_bam(layout.assessment, output)
     faults, study_notes = check_study_files(layout)
     if settings or against is not None:
         # The study files were written for the model as it stands, so here their faults stop nothing.

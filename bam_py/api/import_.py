@@ -8,6 +8,7 @@ import pandas as pd
 from bam_py.interop.asap.folder import import_asap
 from bam_py.interop.asap.run import is_asap
 from bam_py.interop.bam.importing.folder import import_bam
+from bam_py.interop.foreign_files import naming_foreign
 from bam_py.interop.imported import comment, one_line
 from bam_py.io.results.folders import new_folder
 from bam_py.progress import Progress, silent
@@ -70,8 +71,9 @@ def import_(rdat: str | Path, folder: str | Path, *, progress: Progress = silent
         The draft, and how near it comes to the original.
     """
     with new_folder(folder) as staged:
-        importer = import_asap if is_asap(rdat) else import_bam
-        sources, comparison, guesses, gaps = importer(rdat, staged, progress)
+        with naming_foreign(rdat):
+            importer = import_asap if is_asap(rdat) else import_bam
+            sources, comparison, guesses, gaps = importer(rdat, staged, progress)
         path = staged / MODEL_FILE
         lines = [*comment(f"As imported: {comparison.verdict}"), path.read_text(encoding="utf-8")]
         path.write_text("\n".join(lines), encoding="utf-8", newline="\n")

@@ -11,6 +11,7 @@ from bam_py.interop.asap.run import is_asap, read_input
 from bam_py.interop.bam.estimates import bam_estimates
 from bam_py.interop.bam.link import Link, read_link
 from bam_py.interop.bam.observations import BamOutput, observations_from_bam, read_output
+from bam_py.interop.foreign_files import naming_foreign
 from bam_py.io.download import download as download_file
 from bam_py.io.results.folders import new_folder
 from bam_py.io.text import read_text
@@ -84,13 +85,15 @@ def init(
         for part in (shipped, *(path for path in shipped.iterdir() if path.is_dir())):
             copy_files(part, copy / part.relative_to(shipped))
         copy_files(shipped_folder("runs") / name, copy / "runs")
-        if source is not None and is_asap(source) != of_asap:
-            wanted = "ASAP's .dat" if of_asap else "BAM's output"
-            raise InputError(source, f"is not {wanted}, from which {name} takes its observations")
-        if source is not None and of_asap:
-            fill_from_asap(copy, read_input(source))
-        elif source is not None:
-            _fill(copy, name, read_output(source, dat))
+        if source is not None:
+            with naming_foreign(source):
+                if is_asap(source) != of_asap:
+                    wanted = "ASAP's .dat" if of_asap else "BAM's output"
+                    raise InputError(source, f"is not {wanted}, from which {name} takes its observations")
+                if of_asap:
+                    fill_from_asap(copy, read_input(source))
+                else:
+                    _fill(copy, name, read_output(source, dat))
     return load_model(folder)
 
 
