@@ -8,20 +8,24 @@ import numpy as np
 from bam_py.errors import InputError, Problems
 from bam_py.io.tables.reader import Table
 from bam_py.spec.observations import CompositionRows
+from bam_py.spec.scales import MISSING_CODES
 from bam_py.spec.table_checks import (
     MOST_FAULTS_OF_A_KIND,
     flag,
+    flag_negative,
     flag_repeats,
     open_table,
     read_bin_columns,
     read_bin_labels,
     read_years,
 )
+from bam_py.wording import years_in_words
 
 # How far rounding may take a row of shares from 1.
 ROUNDING = 0.02
 SHARES = (0.0, 1.0)
 LARGEST_SAMPLE, LARGEST_COUNT = 1e9, 1e30
+_IF_NOT_SAMPLED = "give 0 for an empty bin, or leave out a year that was not sampled"
 
 
 def read_composition(
@@ -40,7 +44,7 @@ def read_composition(
     sizes = {}
     for column in ("sample_size", "fish"):
         sizes[column] = table.numbers(column, problems) if table.find(column) else np.full(len(table), np.nan)
-        flag(problems, table, sizes[column] < 0, column, "is negative")
+        flag_negative(problems, table, sizes[column], column, "leave the cell blank")
         flag(problems, table, sizes[column] > LARGEST_SAMPLE, column, "is too large for a sample")
     values: np.ndarray | None
     if bin_column := table.find("bin") or table.find(kind):
@@ -63,7 +67,7 @@ def _read_wide(
     problems: Problems, table: Table, kind: str, bins: Sequence[float], rows: np.ndarray
 ) -> np.ndarray | None:
     already = len(problems.found)
-    values = read_bin_columns(problems, table, bins, kind)
+    values = read_bin_columns(problems, table, bins, kind, _IF_NOT_SAMPLED)
     if values is None:
         if len(table.columns) > 2 + bool(table.find("fish")):
             problems.add(table.name, f"needs a column for each {kind}, or columns '{kind}' and 'value'")
@@ -93,7 +97,7 @@ def _read_long(
     if sum(bool(table.find(name)) for name in ("count", "proportion", "value")) > 1:
         problems.add(table.name, "keep just one of the columns 'value', 'count' and 'proportion'")
     given, labels = table.numbers(value_column, problems), read_bin_labels(problems, table, bin_column, bins)
-    flag(problems, table, given < 0, value_column, "is negative")
+    flag_negative(problems, table, given, value_column, _IF_NOT_SAMPLED)
     known = np.isin(labels, np.round(bins, 6))
     flag(problems, table, ~known, bin_column, f"is not one of the model's bins, {bins[0]:g} to {bins[-1]:g}")
     valid = known & ~np.isnan(years)
@@ -154,7 +158,7 @@ def read_ageing_error(folder: Path, file: str | Table, ages: range) -> np.ndarra
 
 def read_by_age(problems: Problems, table: Table, ages: range, limits: tuple[float, float]) -> np.ndarray:
     """[row, age], with every cell within `limits`."""
-    values = read_bin_columns(problems, table, ages, "age")
+    values = read_bin_columns(problems, table, ages, "age", "give an estimate, since every cell is used")
     if values is None:
         raise InputError(table.name, f"needs a column for each age from {ages[0]} to {ages[-1]}")
     wanted = "a share from 0 to 1" if limits == SHARES else f"a number from {limits[0]:g} to {limits[1]:g}"
@@ -165,6 +169,10 @@ def read_by_age(problems: Problems, table: Table, ages: range, limits: tuple[flo
         value = values[row, at := within[row].argmin()]
         if not (np.isnan(value) and table.place(row) in reported):
             found = "is blank" if np.isnan(value) else f"has {value:g}"
+            if value in MISSING_CODES or value == 0:
+                found += ". If that stands for a missing value, give an estimate"
+            elif limits == SHARES and value <= 100:
+                found += ". Give shares, not per cent"
             problems.add(table.place(row), f"every cell needs {wanted}, and age {ages[at]} {found}")
     return values
 
@@ -177,6 +185,6 @@ def read_matrix(
     flag(problems, table, ~np.isin(labels, wanted), key, f"should be from {wanted[0]} to {wanted[-1]}")
     flag_repeats(problems, table, [None if np.isnan(label) else label for label in labels], key)
     if absent := sorted(set(wanted) - set(labels)):
-        problems.add(table.name, f"there is no row for {key} {', '.join(map(str, absent[:8]))}")
+        problems.add(table.name, f"there is no row for {key} {years_in_words(absent)}")
     problems.raise_any()
     return values[np.argsort(labels)]

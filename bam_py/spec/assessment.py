@@ -1,6 +1,7 @@
 """An Assessment: the validated settings and observations of one model."""
 
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from os import PathLike
@@ -15,6 +16,7 @@ from bam_py.shipped import shipped_folder, shipped_models
 from bam_py.spec.consistency import check_consistency
 from bam_py.spec.documents import Document, edited, value_at
 from bam_py.spec.further_faults import NAMED_SECTIONS, further_faults
+from bam_py.spec.lost_years import LostYears, loss_in_words, lost_years, still_lost
 from bam_py.spec.named_tables import table_cells, table_homes
 from bam_py.spec.observations import Observations
 from bam_py.spec.reading import Earlier, check_observations, read_observations
@@ -61,6 +63,7 @@ class Assessment:
     text: str
     truth_on_file: bool = True
     _frames: Mapping[str, Table] = field(default_factory=dict)  # that stand in for files
+    _lost: LostYears = field(default_factory=dict)  # by the series that others have replaced
 
     def __repr__(self) -> str:
         spec = self.settings
@@ -129,7 +132,10 @@ class Assessment:
             found = [*self._misspelt(changes, error), *error.problems]
             raise InputError(*found[0], found[1:]) from None
         truth = self.truth_on_file and not frames
-        return replace(self, settings=spec, data=data, document=document, truth_on_file=truth, _frames=every)
+        changed = replace(
+            self, settings=spec, data=data, document=document, truth_on_file=truth, _frames=every
+        )
+        return in_place_of(changed, self)
 
     def _quickly_read(self, document: Document) -> ModelFile | None:
         """Validates only the curves and series that have changed. None if the whole must be read."""
@@ -186,6 +192,20 @@ class Assessment:
 
 
 Model = str | Path | Assessment
+
+
+def in_place_of(model: Assessment, before: Assessment) -> Assessment:
+    """The model, remembering any years that its series lack and those of `before` have."""
+    lost = dict(model._lost)
+    for key, years in lost_years(before.data, model.data, model.settings.years).items():
+        lost[key] = years.union(lost.get(key, ()))
+    return replace(model, _lost=lost)
+
+
+def losses_of(model: Assessment) -> list[str]:
+    """A warning for each series that is shorter than one that it replaced."""
+    lost = still_lost(model._lost, model.data, model.settings.years)
+    return [loss_in_words(key, years) for key, years in lost.items()]
 
 
 def find_model(model: str | Path) -> Path:
@@ -270,6 +290,9 @@ def load_model(
             raise
         # The changes may be what makes the file valid.
         return _load(path, edited(original, settings), frames)
+    if frames:
+        with suppress(InputError):  # the files that DataFrames stand in for need not exist
+            assessment = in_place_of(assessment, _load(path, original, {}))
     return assessment.with_settings(settings)
 
 

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from fnmatch import fnmatchcase
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from bam_py.errors import InputError
 from bam_py.spec.assessment import Assessment, read_spec
 from bam_py.spec.documents import Document
 from bam_py.spec.fields import is_by_period
+from bam_py.spec.scales import matches
 from bam_py.spec.schema import MOST_YEARS, ModelFile
 
 MOST_YEARS_SHORT = 5
@@ -51,7 +51,7 @@ class Extension:
         moved = {}
         for name, value in table.items():
             key = f"{within}{name}"
-            rule = next((rule for pattern, rule in RULES.items() if _matches(key, pattern)), None)
+            rule = next((rule for pattern, rule in RULES.items() if matches(key, pattern)), None)
             if rule and (rule is not Extension.periods or is_by_period(value)):
                 moved[name] = rule(self, f"{shown}{key}", value)
             else:
@@ -178,10 +178,6 @@ def extended(assessment: Assessment, last_year: int) -> Assessment:
             tables[key] = np.vstack([values, np.tile(future, (extension.added, 1))])
     data = replace(assessment.data, tables=tables)
     return replace(assessment, settings=read_spec(document, assessment.path), data=data, document=document)
-
-
-def _matches(key: str, pattern: str) -> bool:
-    return key.count(".") == pattern.count(".") and fnmatchcase(key, pattern)
 
 
 def _is_year(value: Any) -> bool:

@@ -8,7 +8,8 @@ import numpy as np
 from bam_py.errors import Problems, did_you_mean
 from bam_py.io.tables.reader import Table
 from bam_py.spec.observations import TimeSeries
-from bam_py.spec.table_checks import flag, flag_repeats, open_table, read_years
+from bam_py.spec.scales import MISSING_CODES
+from bam_py.spec.table_checks import flag, flag_negative, flag_repeats, open_table, read_years
 
 SMALLEST_CV, LARGEST_CV = 1e-6, 10.0
 LARGEST_VALUE = 1e30
@@ -26,9 +27,11 @@ def read_series(
     """The series of `section` ("fleet" or "index") called `names`. Rows of `others` are passed over."""
     problems, found, homes = Problems(), {}, dict[str, str]()
     first_table = ""
+    with_rows: set[str] = set()
     for file in files:
         table = open_table(folder, file, (section, "year", "value", "cv"))
         first_table = first_table or table.name
+        with_rows.update(map(str.casefold, table.text(section)))
         for name, (rows, series) in _read_table(
             problems, table, section, names, span, others, largest_cv
         ).items():
@@ -39,7 +42,8 @@ def read_series(
             found[name] = series
     for name in names:
         if name not in found:
-            problems.add(first_table, f"there are no rows for the {section} '{name}'")
+            lacks = "values in the rows" if name.casefold() in with_rows else "rows"
+            problems.add(first_table, f"there are no {lacks} for the {section} '{name}'")
     problems.raise_any()
     return found
 
@@ -84,7 +88,8 @@ def _read_table(
             )
     years = read_years(problems, table, (1, 9999) if others else span)
     values, cv = table.numbers("value", problems), table.numbers("cv", problems)
-    flag(problems, table, values < 0, "value", "is negative")
+    if_missing = "leave it blank" if section == "index" else "give an estimate, or 0 if nothing was caught"
+    flag_negative(problems, table, values, "value", if_missing)
     flag(problems, table, values > LARGEST_VALUE, "value", "is too large to be a catch or an index")
     if section == "index":
         flag(
@@ -95,12 +100,15 @@ def _read_table(
             "a lognormal index cannot be zero; leave it blank to skip it",
         )
     flag(problems, table, (values > 0) & ~(cv >= SMALLEST_CV), "cv", "needs a CV above zero")
+    is_code = (cv > largest_cv) & np.isin(cv, MISSING_CODES)
+    flag(problems, table, is_code, "cv", "is no CV. If it is a code for a missing value, give an estimate")
     flag(
         problems,
         table,
         cv > largest_cv,
         "cv",
-        f"is above {largest_cv:g}; give CVs as fractions, not percentages, or raise `tables.largest_cv`",
+        f"is above {largest_cv:g}; give CVs as fractions, not percentages or standard errors, or raise "
+        "`tables.largest_cv`",
     )
     keys = [None if np.isnan(year) else (owner, year) for owner, year in zip(owners, years, strict=True)]
     flag_repeats(problems, table, keys, f"{section} and year")

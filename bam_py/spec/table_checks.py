@@ -8,6 +8,7 @@ import numpy as np
 
 from bam_py.errors import Problems
 from bam_py.io.tables.reader import Table, read_table
+from bam_py.spec.scales import NEGATIVE_CODES
 
 MOST_FAULTS_OF_A_KIND = 20
 # A bin's number may have letters before it, as R adds them, and a plus after it, which R turns into a point.
@@ -34,6 +35,13 @@ def flag(problems: Problems, table: Table, wrong: np.ndarray, column: str | None
     for row in np.flatnonzero(wrong)[:MOST_FAULTS_OF_A_KIND]:
         if table.place(row, column) not in reported:
             problems.add(table.place(row, column), cause)
+
+
+def flag_negative(problems: Problems, table: Table, values: np.ndarray, column: str, if_missing: str) -> None:
+    """`if_missing` says what to give in place of a code such as -999."""
+    is_code = np.isin(values, NEGATIVE_CODES)
+    flag(problems, table, is_code, column, f"is negative. If it is a code for a missing value, {if_missing}")
+    flag(problems, table, (values < 0) & ~is_code, column, "is negative")
 
 
 def read_years(problems: Problems, table: Table, span: tuple[int, int]) -> np.ndarray:
@@ -85,7 +93,9 @@ def _early_plus_group(bins: Sequence[float]) -> str:
     )
 
 
-def read_bin_columns(problems: Problems, table: Table, bins: Sequence[float], what: str) -> np.ndarray | None:
+def read_bin_columns(
+    problems: Problems, table: Table, bins: Sequence[float], what: str, if_missing: str
+) -> np.ndarray | None:
     """The [row, bin] values of a wide table, or None if no column is headed by a number."""
     columns: dict[float, str] = {}
     for header in table.columns:
@@ -108,5 +118,5 @@ def read_bin_columns(problems: Problems, table: Table, bins: Sequence[float], wh
         problems.raise_any()
     values = np.column_stack([table.numbers(columns[value], problems) for value in wanted])
     for column, value in enumerate(wanted):
-        flag(problems, table, values[:, column] < 0, columns[value], "is negative")
+        flag_negative(problems, table, values[:, column], columns[value], if_missing)
     return values

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ValidationError
 
 from bam_py.errors import Problems, did_you_mean
 from bam_py.spec.fields import ALL_YEARS, BrokenRules
+from bam_py.spec.scales import MISSING_CODES, NEGATIVE_CODES, scale_of
 
 Schema = TypeVar("Schema", bound=BaseModel)
 
@@ -42,8 +43,9 @@ def validate(
             if fault["type"] == "too_short" and fault["input"]:
                 continue
             raised = fault.get("ctx", {}).get("error")
+            key = _key(document, fault["loc"])
             for cause in raised.args if isinstance(raised, BrokenRules) else [_cause(schema, fault)]:
-                problems.add(place(source, _key(document, fault["loc"])), cause)
+                problems.add(place(source, key), cause + _meaning(key, fault))
         problems.raise_any()
         raise
 
@@ -83,6 +85,14 @@ def _cause(schema: type[BaseModel], fault: Any) -> str:
     if kind in _EXPECTED:
         return f"should be {_EXPECTED[kind]}, but is {shown}"
     return f"{fault['msg'].removeprefix('Input ')}, but is {shown}"
+
+
+def _meaning(key: str, fault: Any) -> str:
+    """A number out of range is most often on another scale, or a code for "missing"."""
+    if not fault["type"].startswith(("less_than", "greater_than")) or (scale := scale_of(key)) is None:
+        return ""
+    is_code = fault["input"] in (*MISSING_CODES, *NEGATIVE_CODES)
+    return f". It is {scale.meaning}{', and takes no code for a missing value' if is_code else ''}"
 
 
 def _keys_at(schema: type[BaseModel], location: tuple[Any, ...]) -> list[str]:

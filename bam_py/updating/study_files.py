@@ -12,8 +12,8 @@ from bam_py.estimation.starting import starting_values
 from bam_py.fits.solution import Solution
 from bam_py.io.toml import read_toml
 from bam_py.projections.scenarios import SCENARIO_FILE, check_scenarios
+from bam_py.spec.assessment import losses_of
 from bam_py.spec.documents import Document
-from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.spec.reduction import FEWEST_YEARS
 from bam_py.spec.validation import place
 from bam_py.studies.bridges.steps import STEPS_FILE, read_steps
@@ -63,10 +63,10 @@ def check_study_files(layout: Layout) -> tuple[Problems, list[str]]:
 def _check_runs(layout: Layout, path: Path) -> Iterator[str]:
     base, problems = layout.assessment, Problems()
     runs, folder = read_runs(base, path, None)
-    for name, run in runs.items():
+    for name in runs:
         where = place(path, f"run.{name}")
         try:
-            model, _, goal = prepared(base, name, runs, folder)
+            model, _, goal, doubts = prepared(base, name, runs, folder)
             for value in goal.between if goal else ():
                 assemble(model.with_settings({goal.setting: value} if goal else None))
             assemble(model)
@@ -79,14 +79,9 @@ def _check_runs(layout: Layout, path: Path) -> Iterator[str]:
             ):
                 problems.add(where, str(error).replace(f"{base.path}, ", ""))
             continue
-        for key in getattr(run, "data", ()):
-            section, series = key.split(".")
-            own, usual = (getattr(one.data, DATA_OF_SECTION[section]).get(series) for one in (model, base))
-            if own and usual and own.years[-1] < usual.years[-1]:
-                yield (
-                    f"{where}: its table of {key} ends in {own.years[-1]}, and the model's in "
-                    f"{usual.years[-1]}."
-                )
+        yield from (
+            f"{where}: {text}" for text in (*losses_of(model), *doubts) if text not in losses_of(base)
+        )
     problems.raise_any()
 
 

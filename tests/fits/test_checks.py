@@ -263,7 +263,7 @@ def test_a_closed_year_leaves_f40_as_it_was(grunt):
         ({"recruitment.sum_to_zero": False}, "the bias correction raises it again"),
         ({"reference_points.basis": "msy"}, "FMSY is only Fmax"),
         ({"initial": None}, "taken to be unfished in 2010"),
-        ({"reference_points.spr": 0.04}, "4% of unfished spawning"),
+        ({"reference_points.spr": 0.04}, "`reference_points.spr` has 0.04"),
         ({"reference_points.msst_share": 0.3}, "`reference_points.msst_share` puts MSST at 0.30"),
         ({"reference_points.msst_m": 0.7}, "`reference_points.msst_m` puts MSST at 0.30"),
         ({"reference_points.msst_m": 0.2, "mortality": {"m": 0.3}}, "but `mortality.m` is 0.3"),

@@ -4,15 +4,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bam_py.fits.checks.odd_cells import odd_cells
 from bam_py.fits.checks.rows import in_years
+from bam_py.fits.checks.wrong_scales import numbers_out_of_range
 from bam_py.fits.solution import Solution
 from bam_py.formulas.cohorts import spawners_per_recruit
 from bam_py.management.history import removals
 from bam_py.management.reference_points import minimum_stock_size
 
 NOTABLE_BIAS = 1.02
-LOWEST_SPR, LOWEST_MSST_SHARE = 0.1, 0.5
+LOWEST_MSST_SHARE = 0.5
+LONGEST_MEAN_OF_F = 3  # years
 OTHER_M = 1.1
+FAR_FROM_M = 1.5
+LEAST_MATURE = 0.3
 FEWEST_RECRUIT_YEARS = 3
 M_OVER_K = (0.15, 7.0)
 OTHER_OUTPUT, OUTPUT_YEARS = 1.1, 10
@@ -72,11 +77,6 @@ def unfished_by_default(solution: Solution) -> Iterator[str]:
 
 def unlikely_thresholds(solution: Solution) -> Iterator[str]:
     spec, stated = solution.layout.spec, solution.layout.spec.reference_points
-    if stated.basis == "spr" and stated.spr < LOWEST_SPR:
-        yield (
-            f"`reference_points.spr` is {stated.spr:g}, which is {stated.spr:.0%} of unfished spawning. F40 "
-            "is 0.4."
-        )
     share = float(minimum_stock_size(solution.state, spec, np.array(1.0)))
     if share < LOWEST_MSST_SHARE:
         key = "msst_share" if stated.msst_m is None else "msst_m"
@@ -90,6 +90,13 @@ def unlikely_thresholds(solution: Solution) -> Iterator[str]:
             f"MSST uses the M of `reference_points.msst_m`, {stated.msst_m:g}, but `mortality.m` is {m:g}. "
             "Change both, or use `mortality.scale`, which moves both."
         )
+    elif stated.msst_m and not m and share >= LOWEST_MSST_SHARE:
+        by_age = solution.state.m / solution.values[solution.layout.parameters.slots["mortality.scale"]]
+        if not by_age.min() / FAR_FROM_M < stated.msst_m < by_age.max() * FAR_FROM_M:
+            yield (
+                f"MSST uses the M of `reference_points.msst_m`, {stated.msst_m:g}, but M at age runs from "
+                f"{by_age.min():.3g} to {by_age.max():.3g}."
+            )
     if (window := stated.recruit_years) and (count := window[1] - window[0] + 1) < FEWEST_RECRUIT_YEARS:
         yield (
             f"`reference_points.recruit_years` rests the reference points on just {count} of the year "
@@ -97,10 +104,21 @@ def unlikely_thresholds(solution: Solution) -> Iterator[str]:
         )
 
 
+def long_mean_of_f(solution: Solution) -> Iterator[str]:
+    if (years := solution.layout.spec.reference_points.recent_years) > LONGEST_MEAN_OF_F:
+        yield (
+            f"`reference_points.recent_years` averages F over {years} years. Under the US National Standard "
+            f"1 guidelines, overfishing status may rest on no more than {LONGEST_MEAN_OF_F} "
+            "(50 CFR 600.310(e)(2)(ii)(A)(3))."
+        )
+
+
 def unlikely_life_history(solution: Solution) -> Iterator[str]:
     layout, oldest_m = solution.layout, float(solution.state.m[-1])
     slot = layout.parameters.slots.get("growth.population.k")
-    if slot is not None and not M_OVER_K[0] < oldest_m / (k := solution.values[slot]) < M_OVER_K[1]:
+    said = " ".join([*numbers_out_of_range(solution), *odd_cells(solution)])
+    is_judged = slot is not None and "`mortality." not in said and "`growth.population.k`" not in said
+    if is_judged and not M_OVER_K[0] < oldest_m / (k := solution.values[slot]) < M_OVER_K[1]:
         yield (
             f"M at the oldest age, {oldest_m:.3g}, is {oldest_m / k:.2g} times `growth.population.k`, where "
             "most fish have 0.3 to 4. Check both for a misplaced decimal point."
@@ -108,7 +126,9 @@ def unlikely_life_history(solution: Solution) -> Iterator[str]:
     tables, stated = layout.assessment.data.tables, layout.spec.spawning
     key = "spawning.maturity" if stated.maturity else "spawning.maturity_file"
     maturity = tables[key] if key in tables else np.atleast_2d(stated.maturity or 1.0)
-    if (falls := maturity[:, -1] < 0.5 * maturity.max(axis=1)).any():
+    if maturity.max() < LEAST_MATURE:
+        yield f"In `{key}`, at most {maturity.max():.1%} of any age is mature. Full maturity is 1."
+    elif (falls := maturity[:, -1] < 0.5 * maturity.max(axis=1)).any():
         rows = f" ({in_years(np.array(layout.spec.all_years)[falls])})" if len(maturity) > 1 else ""
         yield (
             f"In `{key}`{rows}, the oldest fish are less than half as mature as younger ones. It runs from "
@@ -195,6 +215,7 @@ CHECKS = (
     placeholder_definitions,
     unfished_by_default,
     unlikely_thresholds,
+    long_mean_of_f,
     unlikely_life_history,
     parts_left_out_of_f,
     terms_that_are_no_likelihood,

@@ -22,6 +22,7 @@ class Samples(NamedTuple):
     size: np.ndarray  # [year], as the table gives it
     observed: np.ndarray  # [year, bin]
     predicted: np.ndarray
+    fish: np.ndarray  # [year]: the number measured, or NaN
 
     def place(self, rows: np.ndarray) -> str:
         return f"{self.key} ({self.file}, {in_years(self.years[rows])})"
@@ -55,6 +56,7 @@ def compositions(solution: Solution) -> Iterator[Samples]:
                 data.sample_size[used],
                 data.shares[used],
                 solution.predicted_composition(name)[used],
+                data.fish[used],
             )
 
 

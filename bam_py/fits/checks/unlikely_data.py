@@ -5,7 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
-from bam_py.fits.checks.rows import compositions, in_years, numbers_listed, series
+from bam_py.fits.checks.missing_codes import coded_years, odd_cvs
+from bam_py.fits.checks.rows import Samples, compositions, in_years, numbers_listed, series
 from bam_py.fits.solution import Solution
 from bam_py.management.history import removals
 
@@ -14,11 +15,11 @@ NOTABLE_SHARE = 0.05
 # A bin holding this share and this many fish, with none older, is no natural end to an age distribution.
 PILE_SHARE, PILE_FISH = 0.15, 8
 FEWEST_PILED_YEARS = 3
+OLDER_IN_A_PILE = 0.1  # the share of a padded plus group that must belong to older ages, for it to matter
 # A wrong unit is a factor of 100 or 1000, and real series seldom leap by more than 10.
 LEAP = 30.0
 FEWEST_YEARS_FOR_A_LEAP = 5
 NEW_YEARS, RECENT_LEAP = 3, 5.0
-LIFE_HISTORY_LEAP, YEARS_BEFORE = 1.5, 5
 DOMINANT = 300.0
 SMALLEST_WORKABLE_CV = 5e-4
 
@@ -44,7 +45,11 @@ def fish_where_none_can_be(solution: Solution) -> Iterator[str]:
     explained = " ".join(lengths_unlike_growth(solution))
     for sample in compositions(solution):
         stranded = np.where(sample.predicted < NO_FISH, sample.observed, 0.0)
-        if (wrong := stranded.sum(axis=1) >= NOTABLE_SHARE).any() and f"{sample.key} (" not in explained:
+        by_row = stranded.sum(axis=1)
+        wrong = by_row >= NOTABLE_SHARE
+        # A few strays in one year of many are a fact of real samples.
+        is_notable = by_row.max() >= 2 * NOTABLE_SHARE or wrong.sum() > (len(wrong) > FEWEST_PILED_YEARS)
+        if is_notable and f"{sample.key} (" not in explained:
             keys = (
                 "`selectivity` and `growth`" if sample.stated.kind == "length" else "`selectivity` and `ages`"
             )
@@ -61,15 +66,15 @@ def padded_plus_group(solution: Solution) -> Iterator[str]:
     for sample in compositions(solution):
         if sample.stated.kind != "age":
             continue
-        rows, last = np.arange(len(sample.years)), len(sample.bins) - 1
+        last = len(sample.bins) - 1
         oldest = last - (sample.observed[:, ::-1] > 0).argmax(axis=1)
-        share = sample.observed[rows, oldest]
+        share = sample.observed[np.arange(len(oldest)), oldest]
         # Sample sizes often count trips, so small ones say little about how many fish there were.
         piled = (oldest < last) & (share >= PILE_SHARE) & (share * sample.size >= PILE_FISH)
         for position in np.unique(oldest[piled]).tolist():
             here = piled & (oldest == position)
-            expected = sample.predicted[here, position + 1 :].sum(axis=1).mean()
-            if here.sum() >= min(FEWEST_PILED_YEARS, len(rows)) and expected > NO_FISH:
+            enough = here.sum() >= min(FEWEST_PILED_YEARS, len(here))
+            if enough and _is_a_practice(here, oldest) and _lacks_older_fish(sample, here, oldest):
                 age = f"{sample.bins[position]:g}"
                 yield (
                     f"Age {age} looks like a plus group in {sample.place(here)}: it holds "
@@ -79,11 +84,40 @@ def padded_plus_group(solution: Solution) -> Iterator[str]:
                 )
 
 
+def _is_a_practice(piled: np.ndarray, oldest: np.ndarray) -> bool:
+    """A survey that meets few old fish also ends at this age now and then, and at the ages around it."""
+    ends_here = oldest == oldest[piled][0]
+    runs = np.cumsum(~ends_here)
+    in_one_run = np.bincount(runs[piled]).max() >= min(FEWEST_PILED_YEARS, len(piled))
+    by_chance = ~piled & (oldest <= oldest[piled][0] + 1) & (oldest < oldest.max())
+    return bool(in_one_run or by_chance.sum() < piled.sum() / 2)
+
+
+def _lacks_older_fish(sample: Samples, piled: np.ndarray, oldest: np.ndarray) -> bool:
+    """Discards and small-mesh gear do end steeply, and then the nearest years that go further show it too.
+
+    A dome can bend to fit a padded plus group, so the model can clear only a series of two ages.
+    """
+    position = oldest[piled][0]
+
+    def older(shares: np.ndarray) -> float:
+        return float(shares[:, position + 1 :].sum() / shares[:, position:].sum())
+
+    if not (by_model := older(sample.predicted[piled])) > NO_FISH:
+        return False
+    aged_further = np.flatnonzero(oldest > position)
+    if not len(aged_further):
+        return by_model >= OLDER_IN_A_PILE or position >= 2
+    distance = np.abs(sample.years[aged_further, None] - sample.years[piled]).min(axis=1)
+    nearest = aged_further[np.argsort(distance)[:FEWEST_PILED_YEARS]]
+    return older(sample.observed[nearest]) >= OLDER_IN_A_PILE
+
+
 def leaps(solution: Solution) -> Iterator[str]:
     """A catch can fall to nothing, but neither it nor an index rises far above all else in its series."""
     for section in ("fleet", "index"):
         for key, years, values, *_ in series(solution, section):
-            if len(values) < FEWEST_YEARS_FOR_A_LEAP:
+            if len(values) < FEWEST_YEARS_FOR_A_LEAP or len(coded_years(solution, key)):
                 continue
             ordered = np.sort(values)
             gaps = ordered[1:] / ordered[:-1]
@@ -121,25 +155,6 @@ def _ramps_up(above: np.ndarray) -> bool:
     return bool(above.argmax() < FEWEST_YEARS_FOR_A_LEAP and above[above.argmax() :].all())
 
 
-def life_history_leaps(solution: Solution) -> Iterator[str]:
-    """By default the last row of a table sets the reference points, so one bad row moves them all."""
-    years = np.array(solution.layout.spec.all_years)
-    for key, table in solution.layout.assessment.data.tables.items():
-        if len(table) < NEW_YEARS + YEARS_BEFORE or key.endswith("released_file"):
-            continue
-        totals = table.sum(axis=1)
-        change = totals[-NEW_YEARS:] / np.median(totals[-NEW_YEARS - YEARS_BEFORE : -NEW_YEARS])
-        size = np.abs(np.log(change))
-        # A series' weights are often left at 0 in years that it has no data for.
-        size[np.isinf(size) & key.startswith(("index", "composition"))] = 0.0
-        if (odd := size > np.log(LIFE_HISTORY_LEAP)).any():
-            yield (
-                f"The table of `{key}` ({in_years(years[-NEW_YEARS:][odd])}) sums to "
-                f"{change[odd][size[odd].argmax()]:.2g} times its level in the years before. Check those "
-                "rows for zeros and units, since status and projections rest on the last years."
-            )
-
-
 def cumulative_shares(solution: Solution) -> Iterator[str]:
     for sample in compositions(solution):
         if min(sample.observed.shape) > 3 and (np.diff(sample.observed, axis=1) >= 0).all():
@@ -172,8 +187,9 @@ def one_fleet_dwarfs_the_rest(solution: Solution) -> Iterator[str]:
 
 def tiny_cvs(solution: Solution) -> Iterator[str]:
     """They make the Hessian so steep across some directions that it looks flat along the others."""
+    explained = " ".join(odd_cvs(solution))
     for key, years, _, _, sd in (*series(solution, "fleet"), *series(solution, "index")):
-        if (tiny := sd < SMALLEST_WORKABLE_CV).any():
+        if (tiny := sd < SMALLEST_WORKABLE_CV).any() and f"CV of {key} (" not in explained:
             yield (
                 f"The CV of {key} ({in_years(years[tiny])}) is as small as {sd.min():.1g}, which can keep "
                 "the fit from converging. A CV of 0.001 matches a value just as well."
@@ -193,7 +209,6 @@ CHECKS = (
     padded_plus_group,
     cumulative_shares,
     leaps,
-    life_history_leaps,
     one_fleet_dwarfs_the_rest,
     repeated_series,
 )

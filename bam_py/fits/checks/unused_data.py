@@ -16,6 +16,9 @@ LONGEST_BLIND_SPELL = 2  # years
 WELL_SEEN = 2.0
 PLAINLY_SEEN = 10.0  # for starting values, at which selectivity is only a guess
 NOTABLE_CATCH = 0.1  # of a series' mean
+NEW_YEARS = 3  # in which a forgotten sample size can move status
+_NO_SIZE = "no sample size"
+_TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".xls")
 _STEP = 1e-3
 
 
@@ -48,11 +51,41 @@ def unfitted_compositions(solution: Solution) -> Iterator[str]:
     ]
     if unfitted:
         yield f"No year of {listed(unfitted)} is fitted. Check the sample sizes and `min_sample_size`."
+    for name, reasons in _rows_left_out(solution).items():
+        unsized = reasons.get(_NO_SIZE, np.zeros(0))
+        if len(unsized) and unsized[-1] > layout.spec.years[1] - NEW_YEARS:
+            yield f"composition.{name} has no sample size, so no fit, in {years_in_words(unsized)}."
+
+
+def _rows_left_out(solution: Solution) -> dict[str, dict[str, np.ndarray]]:
+    """The years that are not fitted, by their reason, for each composition that is fitted in others."""
+    layout = solution.layout
+    found = {}
     for name, rows in layout.assessment.data.compositions.items():
-        if rows.shares is None or not layout.spec.composition[name].multiplier:
-            continue
-        if (unsized := rows.years[np.isnan(rows.sample_size) & (rows.shares.sum(axis=1) > 0)]).size:
-            yield f"composition.{name} has no sample size, so no fit, in {numbers_listed(unsized)}."
+        stated = layout.spec.composition[name]
+        if rows.shares is not None and stated.multiplier and layout.compositions[name].fitted.any():
+            has_fish = rows.shares.sum(axis=1) > 0
+            size = rows.sample_size
+            reasons = {
+                _NO_SIZE: has_fish & np.isnan(size),
+                "a sample size of 0": has_fish & (size == 0),
+                "no fish in any bin": ~has_fish & (size > 0),
+                "below `min_sample_size`": has_fish & (size > 0) & (size < stated.min_sample_size),
+            }
+            found[name] = {reason: rows.years[which] for reason, which in reasons.items() if which.any()}
+    return found
+
+
+def rows_passed_over(solution: Solution) -> Iterator[str]:
+    said = " ".join(unfitted_compositions(solution))
+    parts = [
+        f"composition.{name} in {years_in_words(years)} ({reason})"
+        for name, reasons in _rows_left_out(solution).items()
+        for reason, years in reasons.items()
+        if reason != _NO_SIZE or f"composition.{name} has" not in said
+    ]
+    if parts:
+        yield f"These rows are not fitted: {'; '.join(parts)}."
 
 
 def unread_compositions(solution: Solution) -> Iterator[str]:
@@ -61,13 +94,15 @@ def unread_compositions(solution: Solution) -> Iterator[str]:
     folder, named = assessment.folder, set()
     for name, stated in assessment.settings.composition.items():
         named |= {stated.file or composition_file(name), stated.ageing_error_file, stated.weight_file}
-    read = [folder / file for file in named if file and (folder / file).is_file()]
+    paths = [folder / file.replace("\\", "/").partition("#")[0] for file in named if file]
+    read = [path for path in paths if path.is_file()]
     # One that the file declares has been dropped on purpose, by a peel or a sensitivity run.
     declared = {line.strip().partition("]")[0] for line in assessment.text.splitlines()}
     unread = [
         path.relative_to(folder).as_posix()
-        for path in sorted(folder.glob(composition_file("*")))
+        for path in sorted((folder / composition_file("")).parent.glob("[!.~]*"))
         if path.is_file()
+        and path.suffix.lower() in _TABLE_ENDINGS
         and f"[composition.{path.stem}" not in declared
         and not any(path.samefile(file) for file in read)
     ]
@@ -191,6 +226,7 @@ def _information(solution: Solution, years: np.ndarray) -> np.ndarray:
 CHECKS = (
     vague_series,
     unfitted_compositions,
+    rows_passed_over,
     unread_compositions,
     indices_that_only_set_q,
     catches_that_nobody_took,

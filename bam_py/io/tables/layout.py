@@ -1,7 +1,7 @@
 """Where a table lies among a file's rows: under which header, and in which columns."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 from statistics import median_low
 from typing import NamedTuple
@@ -96,7 +96,8 @@ def check_title(title: Iterable[Row], first_row: list[str], place: str) -> None:
         found = sum(at < len(cells) and is_number(cells[at].strip()) for at in numeric)
         if found >= 2 or (found and found == len(numeric)):
             cause = "this looks like data, but it lies above the header. Move it below, or start it with #."
-            raise InputError(f"{place} {line}", cause)
+            transposed = _is_word(cells[0]) and other_layout("year", cells[1:])
+            raise InputError(f"{place} {line}", transposed or cause)
 
 
 def check_size(name: str, rows: int, columns: int) -> None:
@@ -136,10 +137,21 @@ def named_columns(grid: Grid, required: Sequence[str], problems: Problems) -> di
     for name in required:
         if header_key(name) not in first_seen:
             hint = did_you_mean(name, spare) if spare else f"The table has: {', '.join(columns)}."
+            hint = other_layout(name, columns) or hint
             unnamed = " The first column has no header, so it was taken for row names." * row_names
             problems.add(place, f"there is no column '{name}'. {hint}{unnamed}")
     _check_last_row(grid, problems)
     return columns
+
+
+def other_layout(absent: str, headers: Collection[str]) -> str | None:
+    """A hint, if the column is absent because the whole table is laid out another way."""
+    keys = set(map(header_key, headers))
+    if absent == "year" and sum(bool(re.fullmatch(r"x?(1[89]|20)\d\d", key)) for key in keys) > 2:
+        return "The years run across the table. Transpose it, so that each year has a row."
+    if absent in ("fleet", "index") and "year" in keys and not keys & {"value", "fleet", "index"}:
+        return f"Give a row for each {absent} and year, and not a column for each {absent}."
+    return None
 
 
 def _has_years_as_row_names(grid: Grid, required: Sequence[str]) -> bool:

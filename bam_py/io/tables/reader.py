@@ -110,7 +110,8 @@ class Table:
     def _column(self, name: str) -> list[str]:
         header = self.find(name)
         if header is None:
-            raise InputError(self.name, f"there is no column '{name}'. {did_you_mean(name, self.columns)}")
+            hint = layout.other_layout(name, self.columns) or did_you_mean(name, self.columns)
+            raise InputError(self.name, f"there is no column '{name}'. {hint}")
         return list(map(str.strip, self._cells[header]))
 
     def _parse_numbers(self, column: str, cells: list[str]) -> Parsed:

@@ -13,6 +13,7 @@ from bam_py.io.results.table_sets import NamedTable
 from bam_py.parallel.jobs import attempt
 from bam_py.progress import Progress, silent
 from bam_py.spec.assessment import Model
+from bam_py.spec.lost_years import loss_in_words
 from bam_py.studies.bridges.differences import Differences
 from bam_py.studies.bridges.steps import STEPS_FILE, Step, Steps, plan, read_steps
 from bam_py.studies.study import (
@@ -120,7 +121,7 @@ def bridge(
         },
         {_folder(number): fit for number, fit in enumerate(fits)},
         faults_of(dict(list(by_label.items())[:-1])),
-        _cautions(table, len(planned)),
+        [*(loss_in_words(*loss) for loss in differences.lost.items()), *_cautions(table, len(planned))],
         findings=_findings(table),
     )
     if out is not None:

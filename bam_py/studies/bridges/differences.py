@@ -16,6 +16,7 @@ from bam_py.spec.assessment import Assessment, read_spec
 from bam_py.spec.documents import Document, edited, value_at
 from bam_py.spec.extension import Extension
 from bam_py.spec.further_faults import NAMED_SECTIONS
+from bam_py.spec.lost_years import lost_years
 from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows, Observations, TimeSeries
 from bam_py.spec.reading import check_observations
 from bam_py.spec.references import DEFINITIONS, unused_definitions
@@ -23,6 +24,7 @@ from bam_py.spec.schema import ModelFile
 from bam_py.spec.validation import validate
 from bam_py.spec.yearly_tables import stated_tables
 from bam_py.studies.definitions import toml_value
+from bam_py.wording import years_in_words
 
 NEW_REMOVALS = "new.removals"  # with the later last year, and the windows that are tied to it
 SAME = 1e-9  # relative
@@ -51,6 +53,7 @@ class Differences:
         self.aligned = edited(self.before, self._tied_to_the_last_year())
         self.edits: dict[str, Any] = {}  # the new value of each key that differs, whether or not it matters
         self.definitions: set[str] = set()  # curves and parameters that come and go with what uses them
+        self.lost = lost_years(old.data, new.data, new.settings.years)
         self._compare_data("revised")
         if self.extends:
             through = f"through {new.settings.years[1]}, with the windows tied to the last year"
@@ -108,6 +111,8 @@ class Differences:
         if len(years):
             group = f"Revised {what}" if which == "revised" else f"New years of {what}"
             count = f"{len(years)} years, {years[0]} to {years[-1]}" if len(years) > 1 else f"{years[0]}"
+            if which == "revised" and key in self.lost:
+                count += f"; DELETES {years_in_words(self.lost[key])}"
             self.changes[f"{which}.{key}"] = Change(group, count)
 
     def _in_common(self, years: np.ndarray) -> np.ndarray:

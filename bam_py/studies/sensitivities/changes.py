@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bam_py.errors import InputError
-from bam_py.spec.assessment import Assessment, read_spec
+from bam_py.spec.assessment import Assessment, in_place_of, read_spec
 from bam_py.spec.documents import edited
 from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.spec.reading import check_observations
 from bam_py.spec.reduction import check_series, without
 from bam_py.spec.references import tidied, with_likelihoods_swapped
 from bam_py.spec.series_tables import read_series
+from bam_py.studies.sensitivities.doubts import doubts_of
 from bam_py.studies.sensitivities.runs import Reweight, Run, Scale, Solve, lineage
 from bam_py.studies.sensitivities.searches import series_to_reweight
 
@@ -25,6 +26,7 @@ class Prepared(NamedTuple):
     model: Assessment
     reweight: Reweight | None = None
     solve: Solve | None = None
+    doubts: tuple[str, ...] = ()  # about the run's own keys and tables
 
 
 def prepared(base: Assessment, name: str, runs: Mapping[str, Run | Assessment], folder: Path) -> Prepared:
@@ -35,10 +37,11 @@ def prepared(base: Assessment, name: str, runs: Mapping[str, Run | Assessment], 
             ready = Prepared(run)
         else:
             model = changed_model(ready.model, run, folder)
-            ready = Prepared(model, run.reweight or ready.reweight, run.solve or ready.solve)
+            doubts = (*ready.doubts, *doubts_of(run, model, folder))
+            ready = Prepared(model, run.reweight or ready.reweight, run.solve or ready.solve, doubts)
     if ready.reweight:
         series_to_reweight(ready.model, ready.reweight)
-    return ready
+    return ready._replace(model=in_place_of(ready.model, base))
 
 
 def changed_model(base: Assessment, run: Run, folder: Path) -> Assessment:
@@ -75,8 +78,8 @@ def _with_settings_and_data(base: Assessment, run: Run, folder: Path) -> Assessm
             changes[f"{key}.file"] = str(folder / file)
         else:
             others = {*getattr(spec, section), *getattr(base.settings, section)} - {name}
-            series = read_series(folder, [file], section, [name], spec.years, others)
-            base = base.with_data(**{DATA_OF_SECTION[section]: series})
+            series = read_series(folder, [file], section, [name], spec.years, others, spec.tables.largest_cv)
+            base = in_place_of(base.with_data(**{DATA_OF_SECTION[section]: series}), base)
     return base.with_settings(changes)
 
 

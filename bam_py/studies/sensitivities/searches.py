@@ -61,7 +61,7 @@ def reweighted(base: Fit, fit: Fit, rule: Reweight) -> Fit:
     history = pd.concat(rounds, ignore_index=True)[["round", "series", "years", "weight", "sdnr", "adjusted"]]
     fit = replace(fit, tables=fit.tables | {"reweighting": history})
     if short := [key for key in series if key not in adjusted.index]:
-        fit = _warned(fit, f"Not reweighted, with fewer than {rule.min_years} fitted years: {listed(short)}.")
+        fit = warned(fit, f"Not reweighted, with fewer than {rule.min_years} fitted years: {listed(short)}.")
     if unsettled.empty:
         return fit
     left = listed([f"{value:.3g} for {key}" for key, value in unsettled["sdnr"].items()])
@@ -108,8 +108,8 @@ def solved(fit_model: Callable[[Assessment], Fit], model: Assessment, goal: Solv
     )
 
 
-def _warned(fit: Fit, warning: str) -> Fit:
-    return replace(fit, summary=fit.summary | {"warnings": [*fit.summary["warnings"], warning]})
+def warned(fit: Fit, *warnings: str) -> Fit:
+    return replace(fit, summary=fit.summary | {"warnings": [*fit.summary["warnings"], *warnings]})
 
 
 def _failed(fit: Fit, reason: str) -> Fit:

@@ -23,7 +23,7 @@ from bam_py.studies.definitions import write_definitions
 from bam_py.studies.sensitivities.changes import Prepared, prepared
 from bam_py.studies.sensitivities.comparison import by_aic, by_rho, peel_ends
 from bam_py.studies.sensitivities.runs import RUNS_FILE, Reweight, Run, Runs, read_runs, stated
-from bam_py.studies.sensitivities.searches import reweighted, solved
+from bam_py.studies.sensitivities.searches import reweighted, solved, warned
 from bam_py.studies.study import (
     BASE,
     Outcome,
@@ -205,7 +205,8 @@ def _prepare(
 
 def _fit_run(base: Fit, task: Prepared) -> Fit:
     fit_model = partial(_fit_model, base, task.reweight)
-    return solved(fit_model, task.model, task.solve) if task.solve else fit_model(task.model)
+    fit = solved(fit_model, task.model, task.solve) if task.solve else fit_model(task.model)
+    return warned(fit, *task.doubts)
 
 
 def _peel_run(peels: int, fit: Fit) -> pd.DataFrame:

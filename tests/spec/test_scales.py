@@ -1,0 +1,433 @@
+"""Every number of a model file, its tables and a sensitivity file, with the slip that its check catches.
+
+A key that is added to a schema fails the first test until it has an entry here. The stock is simulated.
+"""
+
+from dataclasses import fields
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bam_py
+from bam_py import InputError
+from bam_py.formulas.selectivity import FORMS
+from bam_py.spec.observations import CompositionRows, TimeSeries
+from bam_py.spec.parameter import Parameter
+from bam_py.spec.scales import SCALES, matches
+from bam_py.spec.schema import ModelFile
+from bam_py.spec.yearly_tables import KINDS
+from bam_py.studies.bridges.steps import _StepsFile
+from bam_py.studies.definitions import write_definitions
+from bam_py.studies.sensitivities.runs import _RunsFile
+from tests.spec.numeric_keys import numeric_keys
+
+
+class Slip(NamedTuple):
+    """`right` must pass in silence. `wrong` must be refused or warned of, in `words` or else by its key."""
+
+    key: str
+    right: object
+    wrong: object
+    beside: dict = {}  # noqa: RUF012
+    words: str = ""
+
+
+def only(**keys):
+    return {"mortality": keys}
+
+
+def curve(form, **keys):
+    """A curve that nothing uses, so that no sample contradicts it."""
+    return {"selectivity.spare": {"form": form, **keys}}
+
+
+EGGS = {"spawning.measure": "fecundity", "spawning.fecundity": {"coefficient": 0.01, "exponent": 3.1}}
+SMALL_EGGS = EGGS | {"spawning.fecundity.below": 300.0, "spawning.fecundity.value_below": 1e5}
+EXPONENTIAL = EGGS | {"spawning.fecundity": {"form": "exponential", "intercept": 8.0, "coefficient": 0.006}}
+M_DEVIATIONS = {"mortality.deviations": {}}
+FREE = {"initial": {"rule": "free"}}
+NUMBERS = [4e5, 3e5, 2e5, 1e5, 8e4, 5e4, 3e4, 5e4]
+HELD = {"initial": {"rule": "free", "fixed": True}}
+STATES = {"process_error": {}}
+SHARED_F = {"fleet.released.f_of": "sport", "fleet.released.selectivity": None, "selectivity.released": None}
+WALK = {"index.survey.q_random_walk": {}}
+STEPS = {"fleet.line.f_steps": {"sd": 0.5}}
+OWN_SURVEY = {"composition.survey_age": {"kind": "age", "selectivity": "survey", "last_age": 6}}
+AR1 = {"composition.line_age.likelihood": "logistic_normal_ar1_miss0"}
+A50_DEVIATIONS = {"selectivity.survey.deviations": {"a50": {"years": [2000, 2020]}}}
+LATE_DEVIATIONS = {"recruitment.deviation_years": [1995, 2020]}
+MATURITY = [0.1, 0.5, 0.9, 1, 1, 1, 1, 1]
+AT_AGE = [0.6, 0.4, 0.3, 0.26, 0.24, 0.22, 0.21, 0.2]
+TONNES = [1e-5, 1.2e-4, 3.5e-4, 5.5e-4, 7e-4, 8.5e-4, 9.5e-4, 1e-3]
+
+SLIPS = [
+    Slip("format_version", 1, 2),
+    Slip("years", [1991, 2020], [1991, 2200]),
+    Slip("ages", [1, 8], [12, 96], words="last_age"),
+    Slip("growth.population.linf", 600.0, 60.0, words="in mm"),
+    Slip("growth.population.k", 0.3, 30.0),
+    Slip("growth.population.t0", -0.4, -9.0),
+    Slip("growth.population.timing", 0.5, 6),
+    Slip("growth.population.cv", 0.1, 0.01),
+    Slip("weight.a", 1.2e-8, 1.2e-7),
+    Slip("weight.b", 3.0, 2.1, {"weight.a": 1.2e-8}, "a fish of 558.4 mm would weigh"),
+    Slip("weight.b", 3.0, 3.3, words="By `weight.a` and `weight.b`"),
+    Slip("weight.gutted_share", 0.9, 0.1, {"fleet.line.gutted": True}),
+    Slip("length_bins.first", 150, -999),
+    Slip("length_bins.last", 650, 65, words="length_bins"),
+    Slip("length_bins.width", 50, 5, words="the model file sets 101"),
+    Slip("mortality.at_age", AT_AGE, AT_AGE[::-1], only()),
+    Slip("mortality.m", 0.25, 0.0025),
+    Slip("mortality.max_age", 20, 240, only(estimator="hamel_cope_longevity")),
+    Slip("mortality.max_age", 20, 6, only(estimator="hamel_cope_longevity")),
+    Slip("mortality.temperature", 20, 68, only(estimator="pauly"), "°F"),
+    Slip("mortality.exponent", -1.0, -0.01),
+    Slip("mortality.timing", 0.5, 1.0),
+    Slip("mortality.reference_age", 4, 450, {"mortality.over_ages": None}),
+    Slip("mortality.over_ages", [2, 8], [2, 999]),
+    Slip("mortality.survival", 0.2, 1.5, {"mortality.m": None}),
+    Slip("mortality.decimals", 3, 1),
+    Slip("mortality.scale", 1.2, 0.2),
+    Slip("mortality.deviations.years", [2000, 2020], [1, 20], M_DEVIATIONS),
+    Slip("mortality.deviations.sd", 0.2, 20.0, M_DEVIATIONS),
+    Slip("mortality.deviations.autocorrelation", 0.5, 50.0, M_DEVIATIONS),
+    Slip("spawning.time", 0.4, 1),
+    Slip("spawning.maturity", MATURITY, [0.1, 0.5, 0.9, 1, 0, 1, 1, 1]),
+    Slip("spawning.maturity", MATURITY, [share / 100 for share in MATURITY]),
+    Slip("spawning.male_maturity", MATURITY, [*MATURITY[:-1], 0], {"spawning.measure": "mature_biomass"}),
+    Slip("spawning.proportion_female", [0.5] * 8, [0.5] * 7 + [0]),
+    Slip("spawning.proportion_female", 0.5, 50),
+    Slip("spawning.equilibrium_output", TONNES, [1000 * one for one in TONNES]),
+    Slip("spawning.fecundity.intercept", 0.0, 1e9, EGGS, "output rises as the power"),
+    Slip("spawning.fecundity.coefficient", 0.006, 0.06, EXPONENTIAL, "for sizes in mm"),
+    Slip("spawning.fecundity.exponent", 3.1, 0.31, EGGS, "output rises as the power"),
+    Slip("spawning.fecundity.below", 300.0, 30.0, SMALL_EGGS),
+    Slip("spawning.fecundity.value_below", 1e5, 1e8, SMALL_EGGS),
+    Slip("spawning.fecundity.batches", [5, 9, 14, 20, 22, 24, 25, 25], [5, 9, 14, 20, 999, 24, 25, 25], EGGS),
+    *(
+        Slip(f"life_history_years.{purpose}", [2016, 2020], [1, 5])
+        for purpose in ("unfished", "initial", "reference_points", "projections")
+    ),
+    Slip("recruitment.log_r0", 13.0, 1e6),
+    Slip("recruitment.log_r0", 13.0, 6.0),
+    Slip("recruitment.steepness", 0.8, 80.0),
+    Slip("recruitment.log_compensation", 1.5, 15.0, {"recruitment": {"form": "ricker"}}),
+    Slip("recruitment.sigma", 0.7, 7.0),
+    Slip("recruitment.cv", 0.6, 60.0, {"recruitment.sigma": None}),
+    Slip("recruitment.multiplier", 1.0, 999.0),
+    Slip("recruitment.autocorrelation", 0.4, 40.0),
+    Slip("recruitment.deviation_years", [1992, 2020], [2, 30]),
+    Slip("recruitment.deviation", 0.0, 1.0),
+    *(
+        slip
+        for end in ("recruitment.early_penalty", "recruitment.late_penalty")
+        for slip in (Slip(f"{end}.years", 2, 1995), Slip(f"{end}.weight", 1.0, 9999.0, {end: {"years": 2}}))
+    ),
+    Slip("recruitment.early_level", 0.8, 80.0, LATE_DEVIATIONS),
+    Slip("recruitment.recent_mean_from", 2010, 10, {"recruitment.deviation_years": [1992, 2019]}),
+    Slip("process_error.sigma", 0.3, 3.0, STATES),
+    Slip("process_error.age_correlation", 0.5, 50.0, STATES),
+    Slip("process_error.year_correlation", 0.5, 50.0, STATES),
+    Slip("initial.f", 0.1, 10.0),
+    Slip("initial.scale", 0.5, 50.0, {"initial": {"rule": "early_f"}}),
+    Slip("initial.early_years", 3, 1993),
+    Slip("initial.age_deviations.deviation", 0.0, 1.0),
+    Slip("initial.age_deviations.weight", 1.0, 999.0),
+    Slip("initial.numbers", NUMBERS, [one / 1000 for one in NUMBERS], HELD),
+    Slip("initial.penalty.sd", 0.5, 50.0, FREE),
+    Slip("initial.penalty.weight", 1.0, 999.0, FREE | {"initial.penalty": {"sd": 0.5}}),
+    Slip("selectivity.spare.a50", 2.0, 20.0, curve("logistic")),
+    Slip("selectivity.spare.a50", 2.0, 350.0, curve("logistic")),
+    Slip("selectivity.spare.slope", 2.0, 0.02, curve("logistic")),
+    Slip("selectivity.spare.offset", 3.0, 200.0, curve("double_logistic")),
+    Slip("selectivity.spare.fall_slope", 0.5, -0.5, curve("double_logistic")),
+    Slip("selectivity.spare.width", 0.5, 999.0, curve("rise_and_fall")),
+    Slip("selectivity.spare.fall_a50", 6.0, 550.0, curve("rise_and_fall")),
+    Slip("selectivity.spare.fall_width", 1.0, 999.0, curve("rise_and_fall")),
+    Slip("selectivity.spare.full_age", 3.0, 36.0, curve("joined_logistic")),
+    Slip("selectivity.spare.floor", 0.3, 30.0, curve("joined_logistic", full_age=3.0)),
+    Slip("selectivity.spare.peak", 3.0, 18.0, curve("double_gaussian")),
+    *(
+        Slip(f"selectivity.spare.{key}", -2.0, -999.0, curve("double_gaussian"))
+        for key in ("logit_top", "logit_first", "logit_last")
+    ),
+    *(
+        Slip(f"selectivity.spare.{key}", 2.0, 40.0, curve("double_gaussian"))
+        for key in ("log_rise_width", "log_fall_width")
+    ),
+    Slip("selectivity.spare.limit", 406.0, 16.0, curve("size_limit")),
+    Slip("selectivity.spare.values", MATURITY, [0.1, 0.5, 0.9, 0, 1, 1, 1, 1], curve("by_age")),
+    Slip("selectivity.spare.shares", [1, 2], [1, 999], curve("mixture", of=["survey", "sport"])),
+    Slip("selectivity.survey.hold_from_age", 6, 72),
+    Slip("selectivity.survey.at_age.1", 0.2, 20.0),
+    Slip("selectivity.survey.logit_at_age.1", -2.0, 50.0),
+    Slip("selectivity.survey.deviations.a50.years", [2000, 2020], [10, 30], A50_DEVIATIONS),
+    Slip("selectivity.survey.deviations.a50.sd", 0.2, 20.0, A50_DEVIATIONS),
+    Slip("fleet.line.weight", 1.0, 100.0),
+    Slip("fleet.line.multiplier", 1.0, 999.0),
+    Slip("fleet.sport.ages", [1, 8], [12, 96]),
+    Slip("fleet.released.release_mortality", 0.2, 20.0),
+    Slip("fleet.released.release_mortality", 0.2, 0.002),
+    Slip("fleet.released.released", [0.9] * 8, [0.9, 0.9, 0, 0.9, 0.9, 0.9, 0.9, 0.9], SHARED_F),
+    Slip("fleet.line.log_f", {"prior": {"mean": -1.6, "sd": 1}}, {"prior": {"mean": 0.2, "sd": 1}}),
+    Slip("fleet.line.first_log_f", -1.6, 0.2),
+    Slip("fleet.line.f_steps.sd", 0.5, 50.0, STEPS),
+    Slip("fleet.line.f_steps.weight", 1.0, 999.0, STEPS),
+    Slip("fleet.line.f_ceiling", 3.0, 0.03),
+    Slip("fleet.late.before_data.from_year", 1991, 91),
+    Slip("fleet.late.before_data.mean_of_first", 3, 1998, {"fleet.late.before_data": {"from_year": 1991}}),
+    Slip("index.survey.weight", 1.0, 100.0),
+    Slip("index.survey.multiplier", 1.0, 999.0),
+    Slip("index.line.ages", [1, 8], [12, 96]),
+    Slip("index.survey.timing", 0.3, 4),
+    Slip("index.survey.timing", 0.0, 1),
+    Slip("index.survey.log_q", 0.0, 1.0),
+    Slip("index.survey.log_q.2005", -9.2, 1e-4, {"index.survey.log_q": {"1991": {}}}),
+    Slip("index.survey.extra_sd", 0.1, 5.0),
+    Slip("index.survey.q_random_walk.sd", 0.17, 17.0, WALK),
+    Slip("index.survey.q_random_walk.step", 0.0, 1.0, WALK),
+    Slip("index.survey.q_random_walk.weight", 1.0, 999.0, WALK),
+    Slip("index.line.q_trend.rate", 0.02, 2.0),
+    Slip("index.line.q_trend.until", 2010, 10, {"index.line.q_trend": {"rate": 0.02}}),
+    Slip("index.line.q_density.exponent", 0.3, 3.0),
+    Slip("index.line.q_density.from_age", 3, 36, {"index.line.q_density": {"exponent": 0.3}}),
+    Slip("composition.line_age.weight", 0.5, 50.0),
+    Slip("composition.line_age.multiplier", 1.0, 999.0),
+    Slip("composition.line_age.ages", [1, 8], [12, 96]),
+    Slip("composition.survey_age.timing", 0.3, 4, OWN_SURVEY),
+    Slip("composition.line_age.log_theta", 0.0, -9.0),
+    Slip("composition.line_age.log_sd", 1.5, 20.0, AR1),
+    Slip("composition.line_age.correlation", 0.5, 50.0, AR1),
+    Slip("composition.line_age.min_sample_size", 1, 999, words="No year of composition.line_age"),
+    Slip("composition.survey_age.last_age", 6, 72),
+    Slip("composition.sport_length.pooled.1998.1996", 1, 999),
+    Slip(
+        "parameters.shared", 0.1, 10.0, {"growth.population.cv": "parameters.shared"}, "shares a value of 10"
+    ),
+    Slip("offsets.lognormal", 1e-5, 1e5),
+    Slip("offsets.removals", 1e-5, 1e5),
+    Slip("offsets.dirichlet", 1e-5, 1.0),
+    Slip("offsets.multinomial", 1e-5, 0.1),
+    Slip("reference_points.spr", 0.4, 40),
+    Slip("reference_points.spr", 0.4, 0.04),
+    Slip("reference_points.other_spr", [0.3], [30]),
+    Slip("reference_points.recent_years", 3, 4, words="50 CFR 600.310(e)(2)(ii)(A)(3)"),
+    Slip("reference_points.recruit_years", [2000, 2018], [10, 28]),
+    Slip("reference_points.msst_share", 0.75, 0.25),
+    Slip("reference_points.msst_m", 0.25, 0.025),
+    Slip("reference_points.msst_m", 0.25, 0.025, only(at_age=AT_AGE)),
+    Slip("reference_points.max_f", 5.0, 999.0),
+    Slip("reference_points.exploitation_from_age", 2, 24),
+    Slip("reference_points.f_ages", [3, 6], [36, 72]),
+]
+PARAMETER_SLIPS = {
+    "start": ({"start": 0.7}, {"start": 7.0}),
+    "bounds": ({"bounds": [0.2, 1.5]}, {"bounds": [3, 9]}),
+    "prior.mean": ({"prior": {"mean": 0.6, "sd": 0.2}}, {"prior": {"mean": 60, "sd": 0.2}}),
+    "prior.median": tuple(
+        {"prior": {"distribution": "lognormal", "median": median, "sd": 0.2}} for median in (0.6, 0.006)
+    ),
+    **{
+        f"prior.{key}": tuple(
+            {"prior": {"distribution": "lognormal", "median": 0.6, key: value}} for value in (0.3, 30)
+        )
+        for key in ("sd", "cv", "variance")
+    },
+    "prior.multiplier": tuple({"prior": {"mean": 0.6, "sd": 0.2, "multiplier": one}} for one in (1, 999)),
+}
+RUN_SLIPS = [
+    Slip("scale.by", 1.2, 20, {"series": "fleet.line"}, "It is a factor"),
+    Slip("scale.years", [2010, 2020], [10, 20], {"series": "fleet.line", "by": 2}, "no values from 10 to 20"),
+    Slip("reweight.tolerance", 0.02, 0.5, {"series": "index.survey"}),
+    Slip("reweight.max_rounds", 20, 999, {"series": "index.survey"}),
+    Slip("reweight.min_years", 5, 1, {"series": "index.survey"}),
+    Slip("solve.between", [0.1, 0.3], [10, 30], {"setting": "mortality.m"}, "M at age runs from"),
+    Slip("solve.target", 1.0, 100, {"setting": "mortality.m", "between": [0.1, 0.3]}),
+    Slip("solve.tolerance", 0.01, 1, {"setting": "mortality.m", "between": [0.1, 0.3]}),
+]
+UNCHECKED = {
+    "tables.largest_cv": "it only moves a limit",
+    "spawning.fecundity.divisor": "it scales SSB and its reference points alike",
+    "constants.extra.*": "it moves no estimate",
+    "reproduction_only.fish_per_unit": "it moves no estimate",
+    "prior.constant": "it moves no estimate",
+}
+
+# By table and column: a right cell, and wrong ones. A year's checks are those of every table.
+CELL_SLIPS = {
+    ("removals", "value"): (None, [-1, -999, 9999]),
+    ("removals", "cv"): (0.2, [0, -9, 5, 9.99, 20, 999]),
+    ("removals", "year"): (None, [-9999, 5, 9999]),
+    ("indices", "value"): (None, [0, -1, -99, 99, 999]),
+    ("indices", "cv"): (0.3, [0, -9, 0.01, 9, 25, 999]),
+    ("composition.line_age", "sample_size"): (40, [0, -9, 999, 9999]),
+    ("composition.line_age", "fish"): (500, [-1, -999]),
+    ("composition.line_age", "4"): (None, [-9, 99, 999]),
+}
+BY_AGE = {
+    "weight": [0.2, 0.4, 0.7, 1.0, 1.3, 1.6, 1.8, 2.1],
+    "length": [260, 350, 410, 460, 500, 520, 545, 560],
+    "m": AT_AGE,
+    "maturity": MATURITY,
+    "proportion_female": [0.5] * 8,
+    "fecundity": [2e4, 6e4, 1e5, 2e5, 3e5, 3.5e5, 4e5, 5e5],
+    "released": [0.9] * 8,
+}
+WITH_TABLE = {
+    "weight.file": {},
+    "spawning.weight_file": {},
+    "fleet.line.weight_file": {},
+    "index.line.weight_file": {},
+    "composition.line_age.weight_file": {"composition.line_age.by_weight": True},
+    "growth.other.length_file": {"growth.other": {}, "fleet.line.growth": "other"},
+    "mortality.file": only(),
+    "spawning.maturity_file": {"spawning.maturity": None},
+    "spawning.proportion_female_file": {},
+    "spawning.fecundity.file": {"spawning.measure": "fecundity"},
+    "fleet.released.released_file": SHARED_F,
+}
+
+
+def is_among(pattern, keys):
+    return any(matches(key, pattern) or matches(f"{key}.", pattern) for key in keys)
+
+
+def test_every_number_has_a_decision():
+    curves = [
+        f"selectivity.*.{key}" for form in FORMS.values() for key in (*form.parameters(1, 8), *form.constants)
+    ]
+    of_models = {*numeric_keys(ModelFile), *curves}
+    of_studies = {*numeric_keys(_RunsFile), *numeric_keys(_StepsFile)}
+    assert len(of_models) > 140 and {"index.*.log_q.*", "run.*.solve.target"} <= of_models | of_studies
+    decided = [*(slip.key for slip in SLIPS), *PARAMETER_SLIPS, *UNCHECKED]
+    decided += [f"run.a.{slip.key}" for slip in RUN_SLIPS]
+    every = {*of_models, *of_studies, *numeric_keys(Parameter)}
+    assert [key for key in sorted(every) if not is_among(key, decided)] == []
+    assert SCALES.keys() - of_models == set()
+    assert [kind.key for kind in KINDS if not is_among(kind.key, WITH_TABLE)] == []
+    columns = {column.name for rows in (TimeSeries, CompositionRows) for column in fields(rows)}
+    assert columns - {column for _, column in CELL_SLIPS} == {"years", "values", "shares"}
+
+
+def said(model, settings=None, tables=None):
+    """The refusal, or else the warnings."""
+    try:
+        notes = bam_py.check(bam_py.load_model(model, settings, tables=tables)).notes
+    except InputError as error:
+        return str(error)
+    return " ".join(note for note in notes if not note.startswith("Nothing uses"))
+
+
+@pytest.mark.parametrize("slip", SLIPS, ids=lambda slip: slip.key)
+def test_a_key_on_another_scale(small, slip):
+    beside = slip.beside
+    if slip.key.startswith("fleet.late"):
+        line = small.data.removals["line"]
+        small = small.with_data(
+            removals={"late": TimeSeries(line.years[5:], line.values[5:] / 3, line.cv[5:])}
+        )
+        beside = {"fleet.late": {"units": "weight", "selectivity": "survey"}} | beside
+    assert said(small, beside | {slip.key: slip.right}) == ""
+    assert (slip.words or slip.key) in said(small, beside | {slip.key: slip.wrong})
+
+
+@pytest.mark.parametrize("key", PARAMETER_SLIPS)
+def test_a_part_of_a_parameter_on_another_scale(small, key):
+    right, wrong = (said(small, {"recruitment.sigma": value}) for value in PARAMETER_SLIPS[key])
+    assert right == "" and "recruitment.sigma" in wrong
+
+
+@pytest.mark.parametrize("slip", RUN_SLIPS, ids=lambda slip: slip.key)
+def test_a_key_of_a_sensitivity_run_on_another_scale(small_folder, slip):
+    section, key = slip.key.split(".")
+    found = []
+    for value in (slip.right, slip.wrong):
+        write_definitions(
+            small_folder / "runs/sensitivities.toml", "run", {"a": {section: slip.beside | {key: value}}}
+        )
+        found.append(said(small_folder))
+    assert found[0] == "" and (slip.words or key) in found[1]
+
+
+@pytest.mark.parametrize(("name", "column"), CELL_SLIPS)
+def test_a_cell_of_the_observations(small, name, column):
+    table = small.tables[name].astype({column: float})
+    if name.startswith("composition"):
+        table.loc[:, "1":] = (table.loc[:, "1":].mul(table["sample_size"], axis=0)).round()
+    right, wrong = CELL_SLIPS[name, column]
+
+    def about(value):
+        changed = table.copy()
+        changed.loc[4, column] = table.loc[4, column] if value is None else value
+        return said(small, tables={name: changed})
+
+    assert about(right) == ""
+    for value in wrong:
+        found = about(value)
+        assert "row 5" in found or str(int(table.loc[4, "year"])) in found, value
+
+
+def by_year(small, key, noise=0.03):
+    """A table for this key, whose cells vary a little from year to year."""
+    quantity = next(kind.quantity for kind in KINDS if matches(key, kind.key))
+    values = np.tile(BY_AGE[quantity], (30, 1)) * np.exp(
+        noise * np.random.default_rng(1).normal(size=(30, 8))
+    )
+    if quantity in ("maturity", "released"):
+        values = np.minimum(values, 1)
+    return quantity, pd.DataFrame(values, columns=list("12345678")).assign(year=small.settings.all_years)
+
+
+def with_table(small, key, table):
+    return said(small, WITH_TABLE[key] | {key: "table.csv"}, {key: table})
+
+
+@pytest.mark.parametrize("key", WITH_TABLE)
+def test_one_odd_cell_in_a_table_by_year(small, key):
+    quantity, table = by_year(small, key)
+    assert with_table(small, key, table) == ""
+    # The rows of the last year, and of one in the middle that every series has.
+    for row, age in ((29, "4"), (29, "8"), (20, "4")):
+        if quantity == "released" and (row, age) != (29, "4"):
+            continue
+        for value in (0, -9, 999, table.loc[row, age] * 10, table.loc[row, age] / 10):
+            if quantity == "released" and 0 < value < 1:
+                continue
+            changed = table.copy()
+            changed.loc[row, age] = value
+            found = with_table(small, key, changed)
+            assert key in found and (str(1991 + row) in found or f"row {row + 1}" in found), (row, age, value)
+
+
+@pytest.mark.parametrize("key", ["spawning.weight_file", "fleet.line.weight_file"])
+def test_weights_in_pounds(small, key):
+    _, table = by_year(small, key)
+    ages = table.columns[:8]
+    for years, words in ((range(1991, 2021), "2 times what the population's"), ([2005], "(row 2005)")):
+        pounds = table.copy()
+        pounds.loc[pounds["year"].isin(years), ages] *= 2.2046
+        assert words in with_table(small, key, pounds)
+
+
+def test_a_column_that_is_missing_throughout(small):
+    _, table = by_year(small, "spawning.weight_file")
+    for value in (0, 99):
+        assert f"has {value} at age 8" in with_table(
+            small, "spawning.weight_file", table.assign(**{"8": value})
+        )
+
+
+def test_ageing_error_whose_rows_have_slipped(small):
+    key = "composition.line_age.ageing_error_file"
+    right = 0.8 * np.eye(8) + 0.1 * (np.eye(8, k=1) + np.eye(8, k=-1))
+    right /= right.sum(axis=0)
+    for matrix, words in (
+        (right, ""),
+        (right[::-1], "fish of age 1 are read as 7.9"),
+        (100 * right, "not per cent"),
+    ):
+        table = pd.DataFrame(matrix, columns=list("12345678")).assign(read_age=range(1, 9))
+        found = said(small, {key: "error.csv"}, {key: table})
+        assert words in found if words else found == ""
