@@ -8,13 +8,24 @@ from functools import partial
 import numpy as np
 
 from bam_py.estimation.convergence import Convergence
-from bam_py.fits.checks import doubtful_settings, estimates, misfit, unlikely_data, unused_data
+from bam_py.fits.checks import (
+    disagreements,
+    doubtful_settings,
+    estimates,
+    misfit,
+    missing_codes,
+    odd_cells,
+    unlikely_data,
+    unused_data,
+    wrong_scales,
+)
 from bam_py.fits.solution import Solution
 
 
 def model_warnings(solution: Solution, convergence: Convergence | None) -> list[str]:
     """Without a `convergence` the values may be mere starts, so residuals are not judged."""
     checks = [*unlikely_data.CHECKS, *unused_data.CHECKS, *doubtful_settings.CHECKS]
+    checks += [*disagreements.CHECKS, *odd_cells.CHECKS, *missing_codes.CHECKS, *wrong_scales.CHECKS]
     seen = unused_data.PLAINLY_SEEN if convergence is None else unused_data.WELL_SEEN
     checks.append(partial(unused_data.year_classes_without_deviations, limit=seen))
     if convergence is not None:
