@@ -1,20 +1,26 @@
 """`update`: a copy of a model that runs through a later year."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
 from bam_py.assembly.layout import assemble
 from bam_py.errors import InputError
-from bam_py.fits.refits import model_of
+from bam_py.fits.refits import base_fit, model_of
 from bam_py.fits.result import Fit
 from bam_py.io.atomic import new_folder
 from bam_py.io.results.table_sets import write_tables
+from bam_py.parallel.jobs import Failure, attempt
+from bam_py.progress import Progress, silent
 from bam_py.spec.assessment import Model, load_model
 from bam_py.studies.study import check_count
 from bam_py.updating.copy import Copy
-from bam_py.updating.result import RECORD_FILE, REVISIONS_FILE, Update, record_of
+from bam_py.updating.doubtful_rows import deleted_by_zeros, newly_doubtful
+from bam_py.updating.result import RECORD_FILE, TABLES, Update, as_warnings, record_of
+from bam_py.updating.row_tests.verdicts import judged_rows
 from bam_py.updating.sources import NewData
 from bam_py.updating.study_files import check_study_files
+from bam_py.wording import listed
 
 
 def update(
@@ -24,8 +30,11 @@ def update(
     *,
     data: NewData | None = None,
     accept_revisions: bool = False,
+    progress: Progress = silent,
 ) -> Update:
     """Copy a model and its study files, with every setting that is tied to the last year moved.
+
+    The new rows are tested against last year's model, which is fitted for that unless `model` is a fit.
 
     Parameters
     ----------
@@ -40,12 +49,14 @@ def update(
         the table that it adds to, such as "removals", "indices" or a composition. It may repeat old years.
     accept_revisions
         Whether values for old years replace the model's where they differ. They are listed either way.
+    progress
+        Called as ``progress(stage, done, total)`` as the work goes on.
 
     Returns
     -------
     Update
         What was changed, left alone, added and revised, and the data still needed. The copy's update.txt has
-        the same in words. Check its `ready`.
+        the same in words. Check its `ready` and its `warnings`.
 
     Raises
     ------
@@ -64,9 +75,10 @@ def update(
         result = record_of(copy, Path(folder))
         if result.ready:
             result = _checked(result, staged)
+        result = _with_rows_tested(result, model, staged, progress)
         (staged / RECORD_FILE).write_text(f"{result}\n", encoding="utf-8", newline="\n")
-        if len(result.revisions):
-            write_tables(staged, {Path(REVISIONS_FILE).stem: result.revisions}, assessment.settings.simulated)
+        tables = {name: getattr(result, name) for name in TABLES if len(getattr(result, name))}
+        write_tables(staged, tables, assessment.settings.simulated)
     return result
 
 
@@ -81,3 +93,32 @@ def _checked(result: Update, staged: Path) -> Update:
         return [text.replace(str(staged.absolute()), str(result.folder)) for text in texts]
 
     return replace(result, faults=in_place(found), notes=result.notes + in_place(notes))
+
+
+def _with_rows_tested(result: Update, model: Model | Fit, staged: Path, progress: Progress) -> Update:
+    """Whatever goes wrong here, the copy is still worth having, so it is reported and not raised."""
+
+    def noting(warnings: Iterable[str], notes: Iterable[str] = ()) -> Update:
+        return replace(result, notes=[*result.notes, *notes, *as_warnings(warnings)])
+
+    if result.added.empty and not (result.revisions_accepted and len(result.revisions)):
+        by_hand = "Rows that you add by hand are not tested against last year's model. Those in --data are."
+        return noting([], [by_hand] if len(result.needs) else [])
+    untested = "the rows were NOT TESTED against last year's model, because"
+    try:
+        new = assemble(load_model(staged))
+    except InputError:
+        return noting([f"{untested} the copy cannot be fitted yet. Mend the new tables, and update again."])
+    old = assemble(model_of(model))
+    doubts = [*deleted_by_zeros(old, new), *newly_doubtful(old, new)]
+    if lacking := old.assessment.unobserved:
+        return noting([*doubts, f"{untested} it has no observations for {listed(lacking)}."])
+    found = attempt(lambda: judged_rows(base_fit(model, progress=progress), new.assessment, progress))
+    if isinstance(found, Failure):
+        return noting([*doubts, f"{untested} {found.reason.rstrip('.')}."])
+    # A check that names the very cell says more than a test that only finds its series unlikely.
+    named = " ".join(doubts)
+    warnings = [text for key, text in found.warnings if f"{key} (" not in named]
+    return replace(
+        noting([*doubts, *warnings], found.notes), predictions=found.predictions, tests=found.tests
+    )

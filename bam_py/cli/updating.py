@@ -27,13 +27,21 @@ def update(
         bool, typer.Option("--accept-revisions", help="Let values for old years replace the model's.")
     ] = False,
 ) -> None:
-    """Copy a model and its study files, with everything tied to the last year moved to a later one."""
-    import bam_py
+    """Copy a model and its study files, with everything tied to the last year moved to a later one.
 
-    result = bam_py.update(model, folder, through, data=data, accept_revisions=accept_revisions)
+    The new rows are tested against last year's model. Give its fit's folder as MODEL to save a fit.
+    """
+    import bam_py
+    from bam_py.updating.result import TABLES
+
+    with progress() as tell:
+        result = bam_py.update(
+            model, folder, through, data=data, accept_revisions=accept_revisions, progress=tell
+        )
     say(str(result))
-    listed = ", and each revision in revisions.csv" if len(result.revisions) else ""
-    say(f"Wrote {folder}, with this record in update.txt{listed}.")
+    files = [f"{name}.csv" for name in TABLES if len(getattr(result, name))]
+    tables = f", and its tables in {', '.join(files)}" if files else ""
+    say(f"Wrote {folder}, with this record in update.txt{tables}.")
     if result.ready:
         say(f'Next: bam-py bridge "{model}" "{folder}"')
 

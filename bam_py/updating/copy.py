@@ -47,7 +47,8 @@ class Copy:
         self.cv_tables = self._cv_tables()
         files = {name: home.files for name, home in self.homes.items() if self._is_by_year(name)}
         files |= {name: (name,) for name in (*self.cv_tables, POOLED)}
-        self.offers, self.notes = matched(offers_in(data), files)
+        timeless = {name: home.files for name, home in self.homes.items() if name not in files}
+        self.offers, self.notes = matched(offers_in(data), files, timeless)
 
     def _is_by_year(self, name: str) -> bool:
         frame = self.frames[name]
@@ -99,6 +100,10 @@ class Copy:
     def last_year_of(self, table: str, series: str = "") -> int:
         frame = self.frames[table]
         return int(frame["year"][frame.iloc[:, 0] == series].max() if series else frame["year"].max())
+
+    def offered_years(self, table: str, series: str) -> set[int]:
+        offered = self.merges[table].offered
+        return set(offered["year"][offered["series"] == series])
 
     def still_fishes(self, fleet: str) -> bool:
         """Whether its rows reach the old last year, or the old status took them to be merely late."""

@@ -30,6 +30,7 @@ class Merged(NamedTuple):
     revisions: pd.DataFrame
     outside: list[int]  # years that were offered, but that the model does not cover
     changed: bool
+    offered: pd.DataFrame  # the series and year of each row that was given
 
 
 def read_offer(spec: ModelFile, name: str, offer: Offer) -> pd.DataFrame:
@@ -113,7 +114,8 @@ def merged(
             keys, key=lambda column: column.map(order) if column.name == keys[0] else column
         )
     outside = sorted(set(new[year][~inside]))
-    return Merged(frame, _labels(name, late.index, year), revisions, outside, len(taken) > 0)
+    added = _labels(name, late.index, year)
+    return Merged(frame, added, revisions, outside, len(taken) > 0, _labels(name, offered.index, year))
 
 
 def _labels(name: str, rows: pd.Index, year: str) -> pd.DataFrame:

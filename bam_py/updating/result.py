@@ -1,7 +1,8 @@
 """What `update` did, as tables and in words."""
 
 import textwrap
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -12,10 +13,15 @@ from bam_py.spec.extension import Move
 from bam_py.spec.named_tables import SECTION_OF_TABLE
 from bam_py.studies.definitions import toml_value
 from bam_py.updating.copy import Copy
+from bam_py.updating.doubtful_rows import spliced_series
 from bam_py.updating.new_rows import REVISION_COLUMNS
-from bam_py.wording import years_in_words
+from bam_py.updating.row_tests.predictions import PREDICTION_COLUMNS
+from bam_py.updating.row_tests.verdicts import TEST_COLUMNS
+from bam_py.wording import counted, years_in_words
 
-RECORD_FILE, REVISIONS_FILE = "update.txt", "revisions.csv"
+RECORD_FILE = "update.txt"
+TABLES = ("revisions", "predictions", "tests")  # each is a CSV file in the copy, unless it is empty
+WARNING = "WARNING: "
 WIDTH = 100  # columns
 DORMANT_AFTER = 5  # years without data, after which an index or a composition is taken to have ended
 REQUIRED, IF_SAMPLED = "required", "if there are any"
@@ -44,9 +50,16 @@ class Update:
     needs
         For each `table` and `series`, the `years` that it still lacks, and the `need` of them.
     notes
-        Sentences on anything that was passed over.
+        Sentences on anything that was passed over or is in doubt. Those that start "WARNING" are `warnings`.
     faults
         What `check` finds wrong with the copy and its study files. It is not run while rows are required.
+    predictions
+        Each new catch, index value, and mean age or length: its `series`, `year` and `measure`, and the
+        `observed` value beside last year's model's `predicted` one, with a 95% range from `lower` to `upper`.
+        A composition also has the measure "share" for each `bin`. A catch is predicted at the last old F.
+    tests
+        For each `series`, whether its new or its revised `rows` in these `years` have `passed`, with the
+        `chi_square`, `df`, `overdispersion`, `p` and `p_given_others`. Empty if nothing could be tested.
     """
 
     folder: Path
@@ -58,6 +71,13 @@ class Update:
     needs: pd.DataFrame
     notes: list[str]
     faults: list[str]
+    predictions: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=PREDICTION_COLUMNS))
+    tests: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=TEST_COLUMNS))
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to doubt the new or revised rows, or that they could not be tested."""
+        return [note.removeprefix(WARNING) for note in self.notes if note.startswith(WARNING)]
 
     @property
     def ready(self) -> bool:
@@ -82,18 +102,26 @@ class Update:
                 f"{name}: {rows['need'].item()}"
                 for name, rows in _by_series(needs[~needs["need"].isin([REQUIRED, IF_SAMPLED])])
             ],
-            "Notes": self.notes,
-            "Faults to correct": self.faults,
         }
-        blocks = ["\n".join([heading, *map(_indented, lines)]) for heading, lines in parts.items() if lines]
+        shown = {heading: list(map(_indented, lines)) for heading, lines in parts.items()}
+        means = self.predictions[self.predictions["bin"].isna()].drop(columns="bin")
+        shown["The new rows, and what last year's model predicted, with 95% ranges"] = _table_lines(means)
+        tests = self.tests.drop(columns=["years", "overdispersion"]).round({"chi_square": 1, "df": 1})
+        for column in ("p", "p_given_others"):
+            tests[column] = tests[column].map(lambda p: float(f"{p:.2g}"))
+        shown["Tests against last year's model"] = _table_lines(tests)
+        shown["Notes"] = [_indented(note) for note in self.notes if not note.startswith(WARNING)]
+        shown["Check before you go on"] = list(map(_indented, as_warnings(self.warnings)))
+        shown["Faults to correct"] = list(map(_indented, self.faults))
+        blocks = ["\n".join([heading, *lines]) for heading, lines in shown.items() if lines]
         return "\n\n".join([*blocks, self._conclusion()])
 
     def _conclusion(self) -> str:
-        if self.ready:
-            return f"The model runs through {self.through}, and it and its study files are valid."
-        return (
-            f"The model runs through {self.through}, but is NOT READY. See above, and then run `check` on it."
-        )
+        runs = f"The model runs through {self.through}"
+        if not self.ready:
+            return f"{runs}, but is NOT READY. See above, and then run `check` on it."
+        valid = f"{runs}, and it and its study files are valid."
+        return f"{valid} But see {counted(len(self.warnings), 'warning')} above." if self.warnings else valid
 
     def _repr_html_(self) -> str:
         return f'<pre class="tex2jax_ignore mathjax_ignore">{escape(repr(self))}</pre>'
@@ -111,7 +139,7 @@ def record_of(copy: Copy, folder: Path) -> Update:
         [_setting(file, move) for file, move in copy.moves],
         columns=["file", "key", "old", "new", "changed", "why", "review"],
     )
-    notes = [*copy.notes, *_spliced_indices(copy, additions, revisions)]
+    notes = [*copy.notes, *as_warnings(spliced_series(copy, additions, revisions))]
     return Update(folder, copy.years[2], settings, additions, revisions, copy.accept, _needs(copy), notes, [])
 
 
@@ -142,27 +170,15 @@ def _needs(copy: Copy) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["table", "series", "years", "need"])
 
 
-def _spliced_indices(copy: Copy, added: pd.DataFrame, revisions: pd.DataFrame) -> list[str]:
-    """An index that is standardised afresh has a new scale, and one catchability cannot serve two."""
-    values = revisions[(revisions["table"] == "indices") & (revisions["column"] == "value")].dropna(
-        subset="old"
-    )
-    notes = []
-    for name, rows in values.groupby("series", sort=False):
-        extended = ((added["table"] == "indices") & (added["series"] == name)).any()
-        old = copy.model.data.indices[str(name)]
-        untouched = sorted(set(old.years[old.values > 0]) - set(rows["year"]))
-        if extended and not copy.accept:
-            kept = "its old values beside its new years"
-        elif copy.accept and untouched and len(rows) > 1:
-            kept = f"its old values for {_years(pd.Series(untouched))}"
-        else:
-            continue
-        notes.append(
-            f"WARNING: the index {name} was revised, and the copy has {kept}. If it was standardised afresh, "
-            "they are on different scales: take the whole new series."
-        )
-    return notes
+def as_warnings(texts: Iterable[str]) -> list[str]:
+    """For an update's `notes`."""
+    return [f"{WARNING}{text}" for text in texts]
+
+
+def _table_lines(table: pd.DataFrame) -> list[str]:
+    """Never wrapped, since that would part a number from its column."""
+    text = table.to_string(index=False, na_rep="", float_format=lambda value: f"{value:.4g}")
+    return [f"  {line.rstrip()}" for line in text.splitlines()] if len(table) else []
 
 
 def _settings_lines(settings: pd.DataFrame) -> list[str]:

@@ -25,6 +25,7 @@ class Offer(NamedTuple):
     content: Path | pd.DataFrame
     sheet: str | None = None
     readable: bool = True  # otherwise it is only reported, if it has the name of a table
+    if_unreadable: str = "If it holds new rows, save it as CSV or .xlsx."
 
     def read(self, required: Sequence[str]) -> Table:
         if isinstance(self.content, pd.DataFrame):
@@ -61,6 +62,10 @@ def offers_in(data: NewData | None) -> list[Offer]:
             offers += _offers_of(file, file.relative_to(path))
         else:
             offers.append(Offer(str(file), (file.stem,), file, readable=False))
+    too_deep = "It is more than one folder deep. If it holds new rows, move it up."
+    for file in sorted(islice(path.glob("*/*/*"), MOST_FILES)):
+        if file.is_file():
+            offers.append(Offer(str(file), (file.stem,), file, readable=False, if_unreadable=too_deep))
     return offers
 
 
@@ -83,9 +88,12 @@ def _names_for(table: str, files: Iterable[str]) -> list[str]:
 
 
 def matched(
-    offers: list[Offer], files: Mapping[str, tuple[str, ...]]
+    offers: list[Offer], files: Mapping[str, tuple[str, ...]], timeless: Mapping[str, tuple[str, ...]]
 ) -> tuple[dict[str, list[Offer]], list[str]]:
-    """The offers for each table, given its own `files`, and a sentence for each that matches none."""
+    """The offers for each table, given its own `files`, and a sentence for each that matches none.
+
+    `timeless` are the model's other tables, which have no row for each year.
+    """
     wanted = {table: _names_for(table, own) for table, own in files.items()}
     found: dict[str, list[Offer]] = {}
     unused = []
@@ -100,19 +108,27 @@ def matched(
         for table in tables:
             found.setdefault(table, []).append(offer)
         if not tables:
-            hint = did_you_mean(offer.names[-1], (table.removeprefix("composition.") for table in wanted))
-            unused.append(f"{offer.shown} was NOT READ: no table of the model has its name. {hint}")
+            unused.append(f"{offer.shown} was NOT READ: {_why_unmatched(offer, wanted, timeless)}")
     lacking = {_folded(name) for table in wanted.keys() - found for name in wanted[table]}
     for offer in offers:
         if not offer.readable and (
             _folded(offer.names[0]) in lacking or offer.shown.lower().endswith(OTHER_BOOKS)
         ):
-            unused.append(f"{offer.shown} was NOT READ. If it holds new rows, save it as CSV or .xlsx.")
+            unused.append(f"{offer.shown} was NOT READ. {offer.if_unreadable}")
     if not found and any(offer.readable for offer in offers):
-        raise InputError(
-            "data", "\n".join(["none of its tables is named as one of the model's.", *unused[:10]])
-        )
+        cause = "none of its tables is named as one of the model's that take new rows."
+        raise InputError("data", "\n".join([cause, *unused[:10]]))
     return found, unused
+
+
+def _why_unmatched(offer: Offer, wanted: Iterable[str], timeless: Mapping[str, tuple[str, ...]]) -> str:
+    for table, own in timeless.items():
+        if set(map(_folded, offer.names)) & set(map(_folded, _names_for(table, own))):
+            return (
+                f"the model's `{table}` has no row for each year. To change it, replace its file in the copy."
+            )
+    hint = did_you_mean(offer.names[-1], (table.removeprefix("composition.") for table in wanted))
+    return f"no table of the model has its name. {hint}"
 
 
 def _folded(name: str) -> str:

@@ -1,0 +1,83 @@
+"""What looks wrong in an update's rows without any fit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bam_py.assembly.layout import Layout
+from bam_py.estimation.starting import starting_values
+from bam_py.fits.checks import disagreements, missing_codes, odd_cells, unlikely_data, unused_data
+from bam_py.fits.solution import Solution
+from bam_py.spec.lost_years import observed_years
+from bam_py.spec.observations import DATA_OF_SECTION
+from bam_py.updating.copy import Copy
+from bam_py.wording import years_in_words
+
+OTHER_SCALE = 1.15  # a revision this large, in the same direction over several years, is a new series
+FEWEST_REVISED_YEARS = 3
+# The checks of a fit that look at single rows.
+_CHECKS = (
+    missing_codes.codes_in_series,
+    missing_codes.codes_in_compositions,
+    missing_codes.odd_cvs,
+    odd_cells.odd_cells,
+    unlikely_data.leaps,
+    unlikely_data.fish_where_none_can_be,
+    unlikely_data.padded_plus_group,
+    unused_data.unfitted_compositions,
+    disagreements.samples_without_a_catch,
+)
+
+
+def newly_doubtful(old: Layout, new: Layout) -> list[str]:
+    """What those checks say of the copy, and did not say of the model."""
+    with np.errstate(all="ignore"):
+        before = Solution(old, starting_values(old))
+        after = Solution(new, starting_values(new))
+        known = {text for check in _CHECKS for text in check(before)}
+        return [text for check in _CHECKS for text in check(after) if text not in known]
+
+
+def spliced_series(copy: Copy, added: pd.DataFrame, revisions: pd.DataFrame) -> Iterator[str]:
+    """An index that is standardised afresh, or a catch that is estimated afresh, has a new scale."""
+    values = revisions[revisions["column"] == "value"].dropna(subset="old")
+    for (table, name), rows in values.groupby(["table", "series"], sort=False):
+        old = getattr(copy.model.data, str(table))[name]
+        untouched = observed_years(old) - set(rows["year"])
+        if table == "removals":
+            # Years that were given again, unchanged, are part of the new series.
+            untouched -= copy.offered_years("removals", str(name))
+            if not _is_rescaled(rows):
+                continue
+        extended = ((added["table"] == table) & (added["series"] == name)).any()
+        if extended and not copy.accept:
+            kept = "its old values beside its new years"
+        elif copy.accept and untouched and len(rows) > 1:
+            kept = f"its old values for {years_in_words(untouched)}"
+        else:
+            continue
+        what, how = ("index", "standardised") if table == "indices" else ("catch of", "estimated")
+        yield (
+            f"the {what} {name} was revised, and the copy has {kept}. If it was {how} afresh, they are on "
+            "different scales: take the whole new series."
+        )
+
+
+def _is_rescaled(rows: pd.DataFrame) -> bool:
+    both = rows[(rows["old"] > 0) & (rows["new"] > 0)]
+    if len(both) < FEWEST_REVISED_YEARS:
+        return False
+    return not 1 / OTHER_SCALE < (both["new"] / both["old"]).median() < OTHER_SCALE
+
+
+def deleted_by_zeros(old: Layout, new: Layout) -> Iterator[str]:
+    """A row that a revised table lacks is kept. But one made from a wide table may have 0 for it."""
+    for section, kind in DATA_OF_SECTION.items():
+        for name, rows in getattr(new.assessment.data, kind).items():
+            if lost := observed_years(getattr(old.assessment.data, kind)[name]) - observed_years(rows):
+                what = "catch" if section == "fleet" else "samples"
+                yield (
+                    f"the revision gives {section}.{name} no {what} in {years_in_words(lost)}, where the "
+                    "model had some. If those years were not revised, leave their rows out to keep them."
+                )

@@ -1,0 +1,1 @@
+"""Tests the rows of an update against the model that it updates."""

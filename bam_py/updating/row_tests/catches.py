@@ -1,0 +1,81 @@
+"""A new catch only sets F, so no model contradicts it. It is judged by how far it moves that F."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bam_py.fits.solution import Solution
+from bam_py.management.history import removals
+from bam_py.updating.row_tests.deviance import FittedRows, fitted_rows, residuals
+from bam_py.updating.row_tests.forecast import Forecast
+
+YEARS_OF_STEPS = 15
+FEWEST_STEPS = 4
+# Pounds for kilograms are 2.2 times too many. A catch limit may well halve a catch, but seldom doubles it.
+LEAST_RISE = 1.8
+LEAST_FALL = 6.0
+NOTABLE_SHARE = 0.05  # of all the weight killed
+MISSED_SDS = 5.0
+MISSED_FACTOR = 1.2
+
+
+class CatchTest(NamedTuple):
+    rows: FittedRows
+    at_last_f: np.ndarray  # the dead catch of each new year, had F stayed at its last old value
+    log_sd: np.ndarray  # of that prediction; NaN if the fleet has too few years to say how F varies
+    p: float  # of the largest change in F from one year to the next
+    doubt: str  # if that change is large enough to be a slip and to matter
+    is_missed: bool  # whether the fit could not take the catch
+
+
+def judged_catches(forecast: Forecast, last_old_year: int) -> list[CatchTest]:
+    """For each fleet that has catches both in the new years and before them."""
+    layout = forecast.layout
+    found = []
+    for name in layout.spec.fleet:
+        every = fitted_rows(layout, f"fleet.{name}")
+        observed = layout.catch_and_indices[every.key].observed[every.positions(layout)]
+        every = every._replace(years=every.years[observed > 0])
+        if len(every.years) and every.years[0] <= last_old_year < every.years[-1]:
+            found.append(_judged(forecast, every, last_old_year))
+    return found
+
+
+def _judged(forecast: Forecast, every: FittedRows, last_old_year: int) -> CatchTest:
+    from scipy.special import stdtr
+
+    solution = forecast.solution
+    layout = solution.layout
+    fleet = list(layout.spec.fleet).index(every.name)
+    slots = layout.inputs.fishing.log_f[fleet, every.positions(layout)]
+    old_count = int((every.years <= last_old_year).sum())
+    rows = every._replace(years=every.years[old_count:])
+    at = rows.positions(layout)
+    last_old = slots[old_count - 1]
+    new = slots[old_count:]
+    previous = slots[old_count - 1 : -1]
+
+    past = np.diff(solution.values[slots[:old_count]])[-YEARS_OF_STEPS:]
+    step_variance = np.mean(past**2) if len(past) >= FEWEST_STEPS else np.nan
+    steady = solution.values.copy()
+    steady[new] = steady[last_old]
+    at_last_f = Solution(layout, steady).median(rows.key)[at]
+    # The new Fs are uncertain too, most of all for a fleet that catches year classes yet to be seen.
+    drift = step_variance * np.arange(1, len(new) + 1)
+    log_sd = np.sqrt(drift + forecast.variance_of_differences(new, np.full(len(new), last_old)))
+
+    steps = solution.values[new] - solution.values[previous]
+    worst = int(np.argmax(np.maximum(steps / np.log(LEAST_RISE), -steps / np.log(LEAST_FALL))))
+    step_sd = np.sqrt(step_variance + forecast.variance_of_differences(new, previous)[worst])
+    p = float(np.minimum(2 * len(new) * stdtr(len(past), -abs(steps[worst]) / step_sd), 1))
+    killed = removals(layout.inputs, solution.prediction).weight.sum(axis=2)[:, at[worst] - 1 : at[worst] + 1]
+    doubt = ""
+    is_large = not -np.log(LEAST_FALL) < steps[worst] < np.log(LEAST_RISE)
+    if is_large and np.nanmax(killed[fleet] / killed.sum(axis=0)) > NOTABLE_SHARE:
+        doubt = (
+            f"the catch of {rows.key} in {rows.years[worst]} takes {np.exp(steps[worst]):.2g} times the F of "
+            f"the year before, where it has typically changed by {np.expm1(step_variance**0.5):.0%} a year"
+        )
+    z = np.abs(residuals(solution, rows))
+    missed = (z > MISSED_SDS) & (z * solution.log_sd(rows.key)[at] > np.log(MISSED_FACTOR))
+    return CatchTest(rows, at_last_f, log_sd, p, doubt, bool(missed.any()))
