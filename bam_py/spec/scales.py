@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
@@ -150,6 +151,7 @@ def matches(key: str, pattern: str) -> bool:
     return key.count(".") == pattern.count(".") and fnmatchcase(key, pattern)
 
 
+@lru_cache(maxsize=4096)
 def scale_of(key: str) -> Scale | None:
     """`key` may name one item of a list, and may leave out the period of a value that holds in all years."""
     key = re.sub(r"\[\d+\]$", "", key)

@@ -6,12 +6,13 @@ import pytest
 import bam_py
 from bam_py.spec.reduction import truncated
 from bam_py.spec.writing import write_model
+from tests.updating.simulated_updates import one_age_older
 
 pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
-def folders(sedar73, tmp_path_factory):
+def update(sedar73, tmp_path_factory):
     """The assessment as it would have stood in 2017, its study files too, and its update."""
     folder = tmp_path_factory.mktemp("update")
     old, rows = folder / "2017", folder / "rows"
@@ -33,8 +34,14 @@ def folders(sedar73, tmp_path_factory):
         "composition,year,sampled_year,weight\ncHL_D_length,2015,2018,2\ncHL_D_length,2015,2019,6\n"
     )
     bam_py.check(old)
-    assert bam_py.update(old, folder / "2019", 2019, data=rows).ready
-    return old, folder / "2019"
+    return old, bam_py.update(old, folder / "2019", 2019, data=rows)
+
+
+@pytest.fixture(scope="module")
+def folders(update):
+    old, result = update
+    assert result.ready
+    return old, result.folder
 
 
 @pytest.fixture(scope="module")
@@ -48,6 +55,20 @@ def test_it_is_the_real_model(folders, sedar73, updated_fit):
     assert updated_fit.model.settings == sedar73.settings
     for name in ("ensemble.toml", "projections.toml", "sensitivities.toml"):
         assert (folders[1] / "runs" / name).read_bytes() == (sedar73.runs_folder / name).read_bytes()
+
+
+def test_its_real_rows_pass_though_the_trap_index_was_unexpected(update):
+    result = update[1]
+    assert result.warnings == [] and result.tests["passed"].all()
+    assert sum("did not expect the new rows of index.sCT" in note for note in result.notes) == 1
+
+
+def test_its_ages_a_year_too_old_do_not(update, sedar73, tmp_path):
+    rows = {name: table[table["year"] > 2017] for name, table in sedar73.tables.items()}
+    rows = {name: table for name, table in rows.items() if len(table)}
+    rows["composition.sCT_age"] = one_age_older(rows["composition.sCT_age"])
+    (warning,) = bam_py.update(update[0], tmp_path / "new", 2019, data=rows).warnings
+    assert "composition.sCT_age" in warning
 
 
 def test_the_bridge_starts_and_ends_at_the_two_fits(folders, sedar73_fit, updated_fit):

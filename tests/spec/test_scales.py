@@ -253,6 +253,7 @@ UNCHECKED = {
     "constants.extra.*": "it moves no estimate",
     "reproduction_only.fish_per_unit": "it moves no estimate",
     "prior.constant": "it moves no estimate",
+    "prior_shifts.*": "an ensemble writes it, on the scale of whatever parameter it names",
 }
 
 # By table and column: a right cell, and wrong ones. A year's checks are those of every table.

@@ -42,11 +42,6 @@ def _are_codes(values: np.ndarray) -> np.ndarray:
     return found
 
 
-def coded_years(solution: Solution, key: str) -> np.ndarray:
-    rows = dict(_tables(solution))[key]
-    return rows.years[_are_codes(rows.values)]
-
-
 def codes_in_series(solution: Solution) -> Iterator[str]:
     for key, rows in _tables(solution):
         if (coded := _are_codes(rows.values)).any():

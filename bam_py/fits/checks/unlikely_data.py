@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from bam_py.fits.checks.missing_codes import coded_years, odd_cvs
+from bam_py.fits.checks.missing_codes import codes_in_series, odd_cvs
 from bam_py.fits.checks.rows import Samples, compositions, in_years, numbers_listed, series
 from bam_py.fits.solution import Solution
 from bam_py.management.history import removals
@@ -15,6 +15,7 @@ NOTABLE_SHARE = 0.05
 # A bin holding this share and this many fish, with none older, is no natural end to an age distribution.
 PILE_SHARE, PILE_FISH = 0.15, 8
 FEWEST_PILED_YEARS = 3
+MANY_PILED_YEARS = 5
 OLDER_IN_A_PILE = 0.1  # the share of a padded plus group that must belong to older ages, for it to matter
 # A wrong unit is a factor of 100 or 1000, and real series seldom leap by more than 10.
 LEAP = 30.0
@@ -74,7 +75,8 @@ def padded_plus_group(solution: Solution) -> Iterator[str]:
         for position in np.unique(oldest[piled]).tolist():
             here = piled & (oldest == position)
             enough = here.sum() >= min(FEWEST_PILED_YEARS, len(here))
-            if enough and _is_a_practice(here, oldest) and _lacks_older_fish(sample, here, oldest):
+            alike = (oldest == position) & (share >= PILE_SHARE)
+            if enough and _is_a_practice(alike, oldest) and _lacks_older_fish(sample, here, oldest):
                 age = f"{sample.bins[position]:g}"
                 yield (
                     f"Age {age} looks like a plus group in {sample.place(here)}: it holds "
@@ -85,12 +87,17 @@ def padded_plus_group(solution: Solution) -> Iterator[str]:
 
 
 def _is_a_practice(piled: np.ndarray, oldest: np.ndarray) -> bool:
-    """A survey that meets few old fish also ends at this age now and then, and at the ages around it."""
-    ends_here = oldest == oldest[piled][0]
-    runs = np.cumsum(~ends_here)
-    in_one_run = np.bincount(runs[piled]).max() >= min(FEWEST_PILED_YEARS, len(piled))
-    by_chance = ~piled & (oldest <= oldest[piled][0] + 1) & (oldest < oldest.max())
-    return bool(in_one_run or by_chance.sum() < piled.sum() / 2)
+    """A sample with few old fish also ends at this age now and then, as others do at the ages around it.
+
+    A way of ageing holds for a long run of years, or for the first or last few, or for many in all.
+    """
+    position = oldest[piled][0]
+    runs = np.cumsum(oldest != position)
+    lengths = np.bincount(runs[piled], minlength=runs[-1] + 1)
+    at_an_end = max(lengths[0], lengths[-1]) >= min(FEWEST_PILED_YEARS, len(piled))
+    is_many = lengths.max() >= MANY_PILED_YEARS or piled.sum() >= max(MANY_PILED_YEARS, len(piled) / 3)
+    by_chance = ~piled & (oldest <= position + 1) & (oldest < oldest.max())
+    return bool(at_an_end or is_many or by_chance.sum() < piled.sum() / 2)
 
 
 def _lacks_older_fish(sample: Samples, piled: np.ndarray, oldest: np.ndarray) -> bool:
@@ -115,9 +122,10 @@ def _lacks_older_fish(sample: Samples, piled: np.ndarray, oldest: np.ndarray) ->
 
 def leaps(solution: Solution) -> Iterator[str]:
     """A catch can fall to nothing, but neither it nor an index rises far above all else in its series."""
+    explained = " ".join(codes_in_series(solution))
     for section in ("fleet", "index"):
         for key, years, values, *_ in series(solution, section):
-            if len(values) < FEWEST_YEARS_FOR_A_LEAP or len(coded_years(solution, key)):
+            if len(values) < FEWEST_YEARS_FOR_A_LEAP or f"{key} (" in explained:
                 continue
             ordered = np.sort(values)
             gaps = ordered[1:] / ordered[:-1]

@@ -11,6 +11,7 @@ from bam_py.updating.row_tests.forecast import Forecast
 
 YEARS_OF_STEPS = 15
 FEWEST_STEPS = 4
+CLOSURE = 8.0  # times the median change in ln F. A past closure must not excuse any catch whatever
 # Pounds for kilograms are 2.2 times too many. A catch limit may well halve a catch, but seldom doubles it.
 LEAST_RISE = 1.8
 LEAST_FALL = 6.0
@@ -56,6 +57,8 @@ def _judged(forecast: Forecast, every: FittedRows, last_old_year: int) -> CatchT
     previous = slots[old_count - 1 : -1]
 
     past = np.diff(solution.values[slots[:old_count]])[-YEARS_OF_STEPS:]
+    if len(past):
+        past = past[np.abs(past) <= CLOSURE * np.median(np.abs(past))]
     step_variance = np.mean(past**2) if len(past) >= FEWEST_STEPS else np.nan
     steady = solution.values.copy()
     steady[new] = steady[last_old]
