@@ -109,7 +109,10 @@ def _with_rows_tested(result: Update, model: Model | Fit, staged: Path, progress
         new = assemble(load_model(staged))
     except InputError:
         return noting([f"{untested} the copy cannot be fitted yet. Mend the new tables, and update again."])
-    old = assemble(model_of(model))
+    try:
+        old = assemble(model_of(model))
+    except InputError as error:  # which a revision may have mended
+        return noting([f"{untested} it is not valid: {error}"])
     doubts = [*deleted_by_zeros(old, new), *newly_doubtful(old, new)]
     if lacking := old.assessment.unobserved:
         return noting([*doubts, f"{untested} it has no observations for {listed(lacking)}."])

@@ -128,6 +128,15 @@ def test_revised_rows_that_are_a_year_too_old(old, tmp_path):
     assert warning.startswith("the revised rows of composition.sv_age for 2017-2022 fit far worse")
 
 
+def test_a_revision_that_mends_an_invalid_model(old, tmp_path):
+    weights = old.model.data.tables["weight.file"].copy()
+    weights[5] *= 1000
+    invalid = old.model.with_data(tables={"weight.file": weights})
+    data = {"weights": old.model.tables["weight.file"]}
+    result = bam_py.update(invalid, tmp_path / "new", 2022, data=data, accept_revisions=True)
+    assert result.ready and "NOT TESTED" in result.warnings[0] and "it is not valid" in result.warnings[0]
+
+
 def test_a_series_that_always_scattered_is_allowed_to(old, rows, tmp_path):
     index = old.model.data.indices["sv"]
     noisy = old.model.with_data(

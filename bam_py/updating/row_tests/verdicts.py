@@ -125,6 +125,8 @@ def _warnings_of_revisions(evidence: _Evidence) -> Iterator[tuple[str, str]]:
 
 
 def _notes(evidence: _Evidence) -> Iterator[str]:
+    if not (evidence.catches or evidence.series or evidence.revisions):
+        yield "No new row or revision could be tested. A bridge shows what revised catches and tables do."
     failed = [_fails(test, evidence) for test in evidence.series]
     if any(failed) or (evidence.together and evidence.together.p <= evidence.level):
         yield (
