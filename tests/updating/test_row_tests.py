@@ -92,6 +92,12 @@ def test_last_years_rows_pasted_in(old, rows, tmp_path):
     ]
 
 
+def test_samples_in_few_bins_can_be_the_same_by_chance(old, rows, tmp_path):
+    counts = dict.fromkeys(map(str, range(2, 12)), 0) | {"4": 2, "5": 3, "6": 4, "7": 1}
+    same = pd.DataFrame({"year": [2023, 2024], "sample_size": 10} | counts)
+    assert bam_py.update(old, tmp_path / "new", 2024, data=rows | {"com_age": same}).warnings == []
+
+
 @pytest.mark.parametrize("factor", [4, 0.1, 1000])
 def test_a_catch_in_another_unit(old, rows, tmp_path, factor):
     result = bam_py.update(

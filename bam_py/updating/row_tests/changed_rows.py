@@ -11,8 +11,8 @@ from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows, TimeSerie
 from bam_py.updating.new_rows import SAME
 from bam_py.updating.row_tests.deviance import FittedRows, fitted_rows
 
-FEWEST_FILLED_BINS = 4  # with fewer, or with few fish, two samples can be the same by chance
-SMALLEST_SAMPLE = 20
+FEWEST_FILLED_BINS = 4
+CHANCE_OF_A_COPY = 1e-4
 FEWEST_DIGITS = 5  # in all the values that repeat
 
 
@@ -100,6 +100,16 @@ def _telling_samples(layout: Layout, rows: FittedRows) -> Iterator[tuple[int, st
         _numbers(layout.assessment, rows),
         strict=True,
     ):
-        is_of_few_fish = np.allclose(shares * size, np.round(shares * size)) and size < SMALLEST_SAMPLE
-        if np.count_nonzero(shares) >= FEWEST_FILLED_BINS and not is_of_few_fish:
+        if not _could_recur(shares, size):
             yield year, rows.key, np.round(shares, 9).tobytes()
+
+
+def _could_recur(shares: np.ndarray, size: float) -> bool:
+    """Whether another sample could well be the same, as when it has few fish or they fall in few bins."""
+    filled = shares[shares > 0] / shares.sum()
+    for fish in (size, 1 / filled.min()):
+        counts = fish * filled
+        if np.allclose(counts, np.round(counts)):
+            # The multinomial's chance of these very counts, by Stirling's formula.
+            return bool(np.sqrt(2 * np.pi * fish / np.prod(2 * np.pi * counts)) > CHANCE_OF_A_COPY)
+    return len(filled) < FEWEST_FILLED_BINS
