@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 MOST_LISTED = 8
+NOTE = "Note: "
 
 
 def listed(items: Iterable[object]) -> str:
@@ -28,7 +29,7 @@ def years_in_words(years: Iterable[int]) -> str:
 
 def notes_of(summary: Mapping[str, Any]) -> list[str]:
     """What is worth knowing, but is no reason to doubt status or advice. Older results have none."""
-    return [f"Note: {text}" for text in summary.get("notes", ())]
+    return [NOTE + text for text in summary.get("notes", ())]
 
 
 def cautions_of(summary: Mapping[str, Any]) -> list[str]:

@@ -11,13 +11,13 @@ import pandas as pd
 
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.estimation.starting import starting_values
-from bam_py.fits.checks import model_warnings
+from bam_py.fits.checks import cautions
 from bam_py.fits.solution import Solution
 from bam_py.io.results.html_tables import notebook_html
 from bam_py.spec.assessment import Assessment, Model, load_model
 from bam_py.spec.reduction import unused_definitions
 from bam_py.updating.study_files import check_study_files
-from bam_py.wording import listed
+from bam_py.wording import cautions_of, listed
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +120,7 @@ def check(
         layout.assessment,
         _series(layout),
         pd.DataFrame(counts.items(), columns=["section", "estimated"]),
-        _notes(layout) + study_notes,
+        _notes(layout, study_notes),
     )
     if comparison is None:
         return result
@@ -156,21 +156,22 @@ def _series(layout: Layout) -> pd.DataFrame:
     )
 
 
-def _warnings_at_the_start(layout: Layout) -> list[str]:
+def _cautions_at_the_start(layout: Layout) -> tuple[list[str], list[str]]:
     with np.errstate(all="ignore"):
-        return model_warnings(Solution(layout, starting_values(layout)), None)
+        return cautions(Solution(layout, starting_values(layout)), None)
 
 
-def _notes(layout: Layout) -> list[str]:
-    assessment, notes = layout.assessment, []
-    if assessment.unobserved:
-        notes.append(f"It cannot be fitted: {listed(assessment.unobserved)} have no observations.")
-    if unused := unused_definitions(assessment.document):
-        notes.append(f"Nothing uses {listed(unused)}. Any priors there still count.")
-    notes += _warnings_at_the_start(layout)
+def _notes(layout: Layout, of_studies: list[str]) -> list[str]:
+    """What can change status comes first. The rest begin with "Note:"."""
+    assessment = layout.assessment
     spec = layout.spec
+    warnings, notes = _cautions_at_the_start(layout)
+    if assessment.unobserved:
+        warnings.insert(0, f"It cannot be fitted: {listed(assessment.unobserved)} have no observations.")
+    if unused := unused_definitions(assessment.document):
+        warnings.append(f"Nothing uses {listed(unused)}. Any priors there still count.")
     if spec.weight.gutted_share and not any(
         series.gutted for series in (*spec.fleet.values(), *spec.index.values())
     ):
-        notes.append("No series has `gutted = true`, so `weight.gutted_share` has no effect.")
-    return notes
+        warnings.append("No series has `gutted = true`, so `weight.gutted_share` has no effect.")
+    return cautions_of({"warnings": [*warnings, *of_studies], "notes": notes})

@@ -17,6 +17,7 @@ from bam_py.cli.options import (
     changes,
     destination,
 )
+from bam_py.wording import NOTE
 
 
 def init(
@@ -66,7 +67,7 @@ def check(
     sections = ", ".join(f"{section} {count}" for section, count in result.parameters.itertuples(index=False))
     say(f"{result.parameters['estimated'].sum()} estimated parameters: {sections}.")
     for note in result.notes:
-        say(note, style="yellow")
+        say(note, style=None if note.startswith(NOTE) else "yellow")
     say("The model is valid.", style="green")
     if result.comparison is not None and result.status is not None:
         show_comparison(result.program, result.comparison, result.status)

@@ -1,11 +1,12 @@
 """Options that are each sound, but that together with the data or with another give a false status."""
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pytest
 
-from bam_py.fits.checks import model_warnings
+from bam_py.fits.checks import cautions
 from bam_py.spec.reduction import without
 
 RELEASED = [0.9, 0.6, 0.3, 0.1, 0.1, 0.1, 0.1, 0.1]
@@ -14,7 +15,7 @@ SHARED = {"fleet.released.f_of": "sport", "fleet.released.selectivity": None, "s
 
 @pytest.fixture
 def warnings(solve):
-    return lambda model, values=None: " ".join(model_warnings(solve(model, values), None))
+    return lambda model, values=None: " ".join(chain(*cautions(solve(model, values), None)))
 
 
 def test_a_stated_output_that_was_left_behind(small, solve, warnings):

@@ -22,24 +22,34 @@ from bam_py.fits.checks import (
 from bam_py.fits.solution import Solution
 
 
-def model_warnings(solution: Solution, convergence: Convergence | None) -> list[str]:
-    """Without a `convergence` the values may be mere starts, so residuals are not judged."""
-    checks = [*unlikely_data.CHECKS, *unused_data.CHECKS, *doubtful_settings.CHECKS]
-    checks += [*disagreements.CHECKS, *odd_cells.CHECKS, *missing_codes.CHECKS, *wrong_scales.CHECKS]
-    seen = unused_data.PLAINLY_SEEN if convergence is None else unused_data.WELL_SEEN
-    checks.append(partial(unused_data.year_classes_without_deviations, limit=seen))
-    if convergence is not None:
-        checks += misfit.CHECKS
-    if convergence is None or not convergence.converged:
-        checks.insert(0, unlikely_data.tiny_cvs)
-    with np.errstate(all="ignore"):
-        return [text for check in checks for text in check(solution)]
-
-
 def cautions(solution: Solution, convergence: Convergence | None) -> tuple[list[str], list[str]]:
-    """The warnings, gravest first, and the notes."""
-    if convergence is None:
-        return model_warnings(solution, None), []
-    warnings = [*estimates.not_converged(convergence), *model_warnings(solution, convergence)]
-    warnings += estimates.on_bounds(solution, convergence)
-    return warnings, list(estimates.notes(solution, convergence))
+    """The warnings, gravest first, and the notes.
+
+    Without a `convergence` the values may be mere starts, so residuals are not judged. Likely slips in the
+    inputs come before the misfit that they cause.
+    """
+    seen = unused_data.PLAINLY_SEEN if convergence is None else unused_data.WELL_SEEN
+    checks = [
+        *((unlikely_data.tiny_cvs,) if convergence is None or not convergence.converged else ()),
+        *odd_cells.CHECKS,
+        *missing_codes.CHECKS,
+        *wrong_scales.CHECKS,
+        *disagreements.CHECKS,
+        *unlikely_data.CHECKS,
+        *doubtful_settings.CHECKS,
+        *unused_data.CHECKS,
+        partial(unused_data.year_classes_without_deviations, limit=seen),
+        *(misfit.CHECKS if convergence else ()),
+    ]
+    lesser = [*doubtful_settings.NOTES, *unused_data.NOTES, *missing_codes.NOTES]
+    with np.errstate(all="ignore"):
+        warnings = [text for check in checks for text in check(solution)]
+        notes = [text for check in lesser for text in check(solution)]
+    if convergence is not None:
+        warnings = [
+            *estimates.not_converged(convergence),
+            *warnings,
+            *estimates.on_bounds(solution, convergence),
+        ]
+        notes = [*estimates.notes(solution, convergence), *notes]
+    return list(dict.fromkeys(warnings)), notes

@@ -215,12 +215,11 @@ CHECKS = (
     placeholder_definitions,
     unfished_by_default,
     unlikely_thresholds,
-    long_mean_of_f,
     unlikely_life_history,
     parts_left_out_of_f,
     terms_that_are_no_likelihood,
     catch_at_uncounted_ages,
     output_unlike_the_years,
     recent_m_unlike_the_reference,
-    future_releases,
 )
+NOTES = (long_mean_of_f, future_releases)

@@ -124,4 +124,5 @@ def lone_zero_catches(solution: Solution) -> Iterator[str]:
             )
 
 
-CHECKS = (codes_in_series, codes_in_compositions, odd_cvs, lone_zero_catches)
+CHECKS = (codes_in_series, codes_in_compositions, odd_cvs)
+NOTES = (lone_zero_catches,)

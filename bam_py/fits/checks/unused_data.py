@@ -226,9 +226,9 @@ def _information(solution: Solution, years: np.ndarray) -> np.ndarray:
 CHECKS = (
     vague_series,
     unfitted_compositions,
-    rows_passed_over,
     unread_compositions,
     indices_that_only_set_q,
     catches_that_nobody_took,
     years_without_data,
 )
+NOTES = (rows_passed_over,)
