@@ -9,7 +9,7 @@ import numpy as np
 from bam_py.closed_loops.index_rule import loose_cap
 from bam_py.closed_loops.procedures import CALENDAR, Management, Procedure, Sampling
 from bam_py.closed_loops.schedules import observed_years
-from bam_py.fits.checks import model_warnings
+from bam_py.fits.checks import cautions
 from bam_py.fits.solution import Solution
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.observations import DATA_OF_SECTION, Observations
@@ -57,8 +57,8 @@ def doubts_about_assessment(assessing: Assessment, assessed: Solution, base: Sol
     if other := list(_other_data(assessing, base.layout.assessment)):
         yield f"`set` gives {listed(other)} other data, but the loop always assesses the base run's."
     # The base run's own are said elsewhere, and would differ here only in their figures.
-    known = {_without_figures(text) for text in model_warnings(base, None)}
-    for text in model_warnings(assessed, None):
+    known = {_without_figures(text) for text in cautions(base, None)[0]}
+    for text in cautions(assessed, None)[0]:
         if _without_figures(text) not in known:
             yield f"its assessment model: {text}"
 

@@ -91,7 +91,7 @@ def test_a_zero_between_ordinary_catches(small):
     table = small.tables["removals"]
     table.loc[(table["fleet"] == "released") & (table["year"] == 2005), "value"] = 0.0
     (note,) = notes(small, removals=table)
-    assert note.startswith("fleet.released (row 2005) has a catch of 0")
+    assert note.startswith("Note: fleet.released (row 2005) has a catch of 0")
 
 
 def test_a_true_value_of_99_is_no_code(small):

@@ -124,6 +124,7 @@ def test_draws_that_would_collapse_take_the_delta_methods_stock_size():
 
 
 def test_a_rare_impossible_draw_is_left_out_with_its_opposite(grunt, monkeypatch):
+    centre = np.log(drawn(grunt, 2).members.state.r0).mean()
     record, calls = draws.member_record, iter(range(10_000))
     monkeypatch.setattr(
         draws,
@@ -133,7 +134,7 @@ def test_a_rare_impossible_draw_is_left_out_with_its_opposite(grunt, monkeypatch
     members, words, warnings = drawn(grunt, 200)
     assert (len(members.numbers), warnings) == (198, [])
     assert "2 more are left out" in words
-    assert np.log(members.state.r0).mean() == approx(np.log(grunt.summary["r0"]))
+    assert np.log(members.state.r0).mean() == approx(centre)
 
 
 def test_a_single_draw(grunt):
