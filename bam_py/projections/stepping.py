@@ -21,6 +21,7 @@ from bam_py.projections.plans import Plan
 from bam_py.projections.process_errors import future_errors
 from bam_py.projections.recruits import future_recruits
 from bam_py.projections.schema import ALL, CURRENT, CURRENT_F, REBUILD, Ramp, Rule, Units
+from bam_py.projections.solving import BatchSolver
 from bam_py.projections.sources import IMPLEMENTATION_STREAM, Stocks, stock_of_each_replicate
 from bam_py.projections.targets import DISCARDS, LANDINGS, Aim, Stated, Target, stated_targets
 from bam_py.seeds import random_generator
@@ -97,6 +98,7 @@ class Stepper:
             )
             for first in range(0, len(self.rows), size)
         ]
+        self.solvers = [BatchSolver(batch) for batch in self.batches]
 
     def only(self, which: np.ndarray) -> "Stepper":
         """Some of the replicates, each with its own random numbers. The first stands as the base run."""
@@ -196,8 +198,8 @@ class Stepper:
     def fish(self, starts: list[Start], aim: Aim) -> list[Fished]:
         period = self.period_of[starts[0].year]
         return [
-            batch.fish(start, period, aim.of(batch.part))
-            for batch, start in zip(self.batches, starts, strict=True)
+            solver.fish(start, period, aim.of(solver.batch.part))
+            for solver, start in zip(self.solvers, starts, strict=True)
         ]
 
     def landings(self, fished: list[Fished], units: Units) -> np.ndarray:
@@ -215,8 +217,8 @@ class Stepper:
             return self._at_reference(step.starts, step.aim.only(DISCARDS))
         f = self.period_of[step.year].reference.f[self.rows]
         return [
-            batch.rescaled(fished, f[batch.part])
-            for batch, fished in zip(self.batches, self.advised(step), strict=True)
+            solver.rescaled(fished, f[solver.batch.part])
+            for solver, fished in zip(self.solvers, self.advised(step), strict=True)
         ]
 
     def _at_reference(self, starts: list[Start], discards: tuple[Target, ...]) -> list[Fished]:

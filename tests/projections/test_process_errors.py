@@ -8,7 +8,7 @@ from bam_py.fits.process_errors import implied_effects, with_errors
 from bam_py.fits.result import from_solution, solution_of
 from bam_py.fits.solution import Solution
 from bam_py.formulas.cohorts import grow_older
-from bam_py.projections.batches import Batch
+from bam_py.projections.solving import BatchSolver
 
 PROCESS = {"sigma": 0.2, "age_correlation": 0.5, "year_correlation": 0.6}
 LAST_ERRORS = np.array([0.5, 0.3, -0.2, 0.1, 0.25, 0.0, -0.1, 0.2])
@@ -29,15 +29,15 @@ def state_space(variant, truth):
 @pytest.fixture
 def fished_years(monkeypatch):
     """Keeps each year as it was fished, for all the replicates."""
-    years, fish = {}, Batch.fish
+    years, fish = {}, BatchSolver.fish
 
-    def keep(batch, start, period, aim):
-        fished = fish(batch, start, period, aim)
+    def keep(solver, start, period, aim):
+        fished = fish(solver, start, period, aim)
         if len(start.numbers) > 1:
             years.setdefault(start.year, fished)
         return fished
 
-    monkeypatch.setattr(Batch, "fish", keep)
+    monkeypatch.setattr(BatchSolver, "fish", keep)
     return years
 
 
