@@ -17,6 +17,7 @@ import inspect
 import os
 import pickle
 import random
+import re
 import signal
 import sys
 import tempfile
@@ -34,7 +35,7 @@ from _pytest.runner import runtestprotocol
 PACKAGE = Path(__file__).resolve().parent.parent / "bam_py"
 LONGEST_RUN = 60  # seconds of CPU, after which a mutant has hung
 TURN = 10  # tests
-REMEMBERED = {"estimate": "bam_py.estimation.estimate", "hidden_error": "bam_py.fits.result"}
+REMEMBERED = {"estimate": "bam_py.estimation.estimate", "find_responses": "bam_py.fits.result"}
 OPERATORS = {
     ast.Add: ast.Sub,
     ast.Sub: ast.Add,
@@ -44,6 +45,10 @@ OPERATORS = {
     ast.LtE: ast.Gt,
     ast.Gt: ast.LtE,
     ast.GtE: ast.Lt,
+    ast.Eq: ast.NotEq,
+    ast.NotEq: ast.Eq,
+    ast.In: ast.NotIn,
+    ast.NotIn: ast.In,
 }
 NAMES = {"max": "min", "min": "max", "maximum": "minimum", "minimum": "maximum", "sum": "mean", "mean": "sum"}
 
@@ -65,6 +70,8 @@ def variants(node: ast.AST) -> list[ast.AST]:
         found.append(
             ast.Compare(node.left, [OPERATORS[type(node.ops[0])](), *node.ops[1:]], node.comparators)
         )
+    elif isinstance(node, ast.BoolOp):
+        found += [node.values[0], node.values[-1]]
     elif isinstance(node, ast.Constant) and isinstance(node.value, float):
         found.append(ast.Constant(0.9 * node.value or 0.1))
     elif isinstance(node, ast.Attribute) and node.attr in NAMES:
@@ -196,6 +203,11 @@ class Mutation:
         return True
 
 
+def without_line_numbers(text: str) -> str:
+    """So that a survivor is found again after its file was edited."""
+    return re.sub(r"\.py:[0-9]+:", ".py:", text)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("-n", type=int, default=100, help="how many mutants to draw")
@@ -210,8 +222,8 @@ def main() -> None:
     paths = [path for place in places for path in (sorted(place.glob("*.py")) if place.is_dir() else [place])]
     every = [mutant for path in paths for mutant in mutants_of(path)]
     if arguments.again:
-        survivors = {line.removeprefix("survived: ") for line in arguments.again.read_text().splitlines()}
-        every = [mutant for mutant in every if mutant.words in survivors]
+        survivors = set(without_line_numbers(arguments.again.read_text()).splitlines())
+        every = [mutant for mutant in every if f"survived: {without_line_numbers(mutant.words)}" in survivors]
     drawn = sorted(random.Random(arguments.seed).sample(every, min(arguments.n, len(every))))
     print(f"{len(drawn)} of {len(every)} possible mutants")
     os.environ["BAM_PY_SHARED"] = os.devnull
