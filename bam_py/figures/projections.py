@@ -26,6 +26,7 @@ from bam_py.figures.studies import run_style
 from bam_py.projections.display import reference_of
 from bam_py.projections.result import Projections
 from bam_py.projections.schema import ALL
+from bam_py.wording import counted
 
 YEARS_OF_HISTORY = 8
 NEAR_TERM = 5  # years of management
@@ -114,8 +115,7 @@ def projection(result: Result, scenario: str) -> Figure:
         result.base.timeseries.tail(YEARS_OF_HISTORY),
         reference_of(result.tables, result.summary, scenario),
     )
-    points = points[(points["point"] == name) & (points["last_year"] == points["last_year"].max())]
-    reference = points.set_index("quantity")["estimate"]
+    points = points[points["point"] == name]
     shown = ["ssb", "f", "recruits", "landings"]
     if has_discards(result.model.settings):
         shown += ["discards", "landings_numbers"]
@@ -127,7 +127,7 @@ def projection(result: Result, scenario: str) -> Figure:
             drawn = [column]
             if result.summary["replicates"]:
                 drawn.append(f"{column}_median")
-                if levels:
+                if len(levels) > 1:
                     low, high = f"{min(levels):g}", f"{max(levels):g}"
                     drawn.append(f"{column}_p{high}")
                     band(
@@ -139,16 +139,27 @@ def projection(result: Result, scenario: str) -> Figure:
                     )
                 axes.plot(rows["year"], rows[drawn[1]], color=plotstyle.BLUE, linestyle="--", label="Median")
             axes.plot(rows["year"], rows[column], color=plotstyle.INK, linewidth=1.2, label="Deterministic")
-            level(axes, reference.get(column, np.nan), f"At {name}, before catch targets")
+            reference = points[points["quantity"] == column]
+            _levels_by_period(axes, reference, f"At {name}, before catch targets")
             finish(axes, "Year", labels[column])
             managed = rows[drawn][rows["year"] >= first].max(axis=None)
-            in_view = [managed, rows[column].max(), reference.get(column, 0.0)]
+            in_view = [managed, rows[column].max(), reference["estimate"].max()]
             if column == "f":  # the cut from recent F is what a scenario asks of the fishery
                 in_view.append(past["f"].tail(result.model.settings.reference_points.recent_years).max())
             _scale_to(axes, np.nanmax(in_view))
             axes.locator_params(axis="x", nbins=5)
         legend_below(figure, panels[0], 5)
     return figure
+
+
+def _levels_by_period(axes: Axes, reference: pd.DataFrame, label: str) -> None:
+    """A reference point moves with the fishery, and each year is judged by its own."""
+    if len(reference) == 1:
+        level(axes, reference["estimate"].iloc[0], label)
+    elif reference["estimate"].notna().any():
+        years = (reference[["first_year", "last_year"]].to_numpy() + np.array([-0.5, 0.5])).ravel()
+        values = reference["estimate"].repeat(2)
+        axes.plot(years, values, color=plotstyle.GREY, linestyle="--", linewidth=1, label=label)
 
 
 def _scale_to(axes: Axes, highest: float) -> None:
@@ -214,6 +225,8 @@ def trade_off(result: Result) -> Figure:
     """
     result = opened(result, "projections")
     labels, across = axis_labels(result.summary), "discards" if has_discards(result.model.settings) else "ssb"
+    managed = result.scenarios["last_year"] - result.scenarios["first_managed_year"] + 1
+    span = min(NEAR_TERM, int(managed.max()))
     with canvas(result, 2, height=3.3 + 0.12 * len(result.scenarios), sharey=True) as (figure, panels):
         for axes, part in zip(panels, (slice(NEAR_TERM), slice(-NEAR_TERM, None)), strict=True):
             for number, scenario in enumerate(result.scenarios.itertuples(), start=1):
@@ -231,6 +244,6 @@ def trade_off(result: Result) -> Figure:
                 )
         for axes, end in zip(panels, ("First", "Last"), strict=True):
             axes.set_xlim(0, 1.05 * axes.dataLim.x1 or 1)
-            finish(axes, labels[across], labels["landings"], f"{end} {NEAR_TERM} years of management")
+            finish(axes, labels[across], labels["landings"], f"{end} {counted(span, 'year')} of management")
         legend_below(figure, panels[0], 2)
     return figure

@@ -1,21 +1,16 @@
 """The advice table: each year's OFL and ABC, on one basis, in total and by sector."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from bam_py.management.reference_points import reference_name
 from bam_py.projections.batches import Fished
-from bam_py.projections.plans import Plan
-from bam_py.projections.schema import ALL, REBUILD, Rule
+from bam_py.projections.schema import REBUILD, Rule
 from bam_py.projections.stepping import Step, Stepper, joined
 from bam_py.projections.tables import Row
 from bam_py.projections.targets import DISCARDS, LANDINGS
 from bam_py.projections.wording import rule_in_words, unit_name
-from bam_py.wording import years_in_words
 
 BASE_RUN, REPLICATES = "base run", "median of replicates"
-ROUNDING = 1e-6
 # By the ending of a column's name.
 _QUANTITIES = {
     "": (LANDINGS, "weight"),
@@ -46,17 +41,27 @@ def fleet_catches(stepper: Stepper, fished: list[Fished], basis: str) -> dict[st
 
 def advised_catches(stepper: Stepper, step: Step) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     """Each fleet's catch at the OFL, and at the ABC, which is before any implementation error."""
-    rule, basis = step.rule, basis_of(step.rule, stepper.replicates)
+    basis = basis_of(step.rule, stepper.replicates)
     if basis == BASE_RUN and stepper.replicates:
         stepper, step = stepper.base_run(step)
     ofl, abc = (
         fleet_catches(stepper, fished, basis)
         for fished in (stepper.overfishing_limit(step), stepper.advised(step))
     )
-    if rule.needs_replicates and rule.p_star == 0.5 and not rule.constant and rule.max_change is None:
-        # The limit is then the median, though of an even count it is the upper of the middle two.
-        ofl = abc
+    if _abc_is_the_median_ofl(stepper, step, abc):
+        return abc, abc
     return ofl, abc
+
+
+def _abc_is_the_median_ofl(stepper: Stepper, step: Step, abc: dict[str, np.ndarray]) -> bool:
+    """At P* = 0.5 it is, though of an even count it is the upper of the middle two."""
+    rule = step.rule
+    if not rule.needs_replicates or rule.p_star != 0.5 or rule.constant or rule.max_change is not None:
+        return False
+    assert step.aim.total is not None
+    limit = step.aim.total.amount[0]
+    # A limit of 0 leaves dead discards that exceed the OFL, and one that cannot be landed is not the ABC.
+    return bool(limit > 0 and np.isclose(abc[rule.units_of()][stepper.is_landed].sum(), limit, atol=0))
 
 
 def advice_rows(
@@ -68,7 +73,7 @@ def advice_rows(
         "numbers_units": unit_name(plan.spec, "numbers"),
         "basis": basis_of(rule, stepper.replicates),
         "reference": reference_name(plan.spec),
-        "rule": rule_in_words(rule, plan),
+        "rule": rule_in_words(rule, plan, bool(stepper.replicates)),
     }
     for sector in plan.sectors.groups:
         row: Row = {"year": step.year, "sector": sector}
@@ -79,18 +84,3 @@ def advice_rows(
         buffer = 1 - row[f"abc{ending}"] / row[f"ofl{ending}"] if row[f"ofl{ending}"] > 0 else np.nan
         rows.append(row | {"buffer": round(buffer, 10) + 0.0} | about)
     return rows
-
-
-def advice_warnings(plan: Plan, rows: list[Row]) -> Iterator[str]:
-    totals = [row for row in rows if row["sector"] == ALL]
-    for ending, units in (("", "weight"), ("_numbers", "numbers")):
-        ofl, abc = f"ofl{ending}", f"abc{ending}"
-        if above := [row for row in totals if row[abc] > row[ofl] * (1 + ROUNDING)]:
-            first = above[0]
-            yield (
-                f"the ABC exceeds the OFL in {years_in_words([row['year'] for row in above])} "
-                f"({first[abc]:.5g} against "
-                f"{first[ofl]:.5g} ({unit_name(plan.spec, units)}) in {first['year']}), so it cannot be "
-                "adopted."
-            )
-            return

@@ -10,6 +10,7 @@ from bam_py.errors import InputError
 from bam_py.fits.result import Fit
 from bam_py.progress import Progress, silent
 from bam_py.projections.advice import advised_catches
+from bam_py.projections.cautions import Caution, Gravity, merged
 from bam_py.projections.one_scenario import FleetCatches, naming_the_scenario, prepared, steps
 from bam_py.projections.plans import Plan
 from bam_py.projections.scenarios import Chosen, plans_for
@@ -68,18 +69,26 @@ def decision_rows(
     replicates: int,
     seed: int,
     progress: Progress,
-) -> tuple[list[Row], list[str]]:
-    """The table's rows, and warnings. `base_abc` is the base run's advice in each scenario."""
-    replicates, ready, warnings, rows = min(replicates, MOST_REPLICATES), dict[str, _Ready](), [], []
+) -> tuple[list[Row], list[Caution]]:
+    """The table's rows, and its cautions. `base_abc` is the base run's advice in each scenario."""
+    replicates = min(replicates, MOST_REPLICATES)
+    ready: dict[str, _Ready] = {}
+    rows = []
+    left_out = []
+    of_states: dict[str, list[Caution]] = {name: [] for name in states}
+    of_scenarios: dict[str, list[Caution]] = {plan.name: [] for plan in chosen.plans}
     for name, (label, fit) in states.items():
         progress("Preparing the states of nature", len(ready), len(states))
         try:
             check_comparable(fit, states[BASE].fit)
             plans = plans_for(fit, chosen)
             ready[name] = _Ready(label, gather_stocks(open_source(fit), replicates, seed, silent), plans)
-            warnings += [f"State {name}: {text}" for text in ready[name].stocks.warnings if name != BASE]
+            if name != BASE:
+                of_states[name] += [
+                    Caution(Gravity.UNCERTAINTY, text) for text in ready[name].stocks.warnings
+                ]
         except InputError as error:
-            warnings.append(f"State {name} is left out of the decision table: {error.problems[0].cause}")
+            left_out.append(state_left_out(name, error.problems[0].cause))
     for at, plan in enumerate(chosen.plans):
         progress("Crossing the states of nature", at, len(chosen.plans))
         advice = {BASE: base_abc[at]}
@@ -87,9 +96,8 @@ def decision_rows(
             try:
                 advice[name] = _advice(state.plans[at], state.stocks, replicates, seed)
             except InputError as error:
-                warnings.append(
-                    f"Scenario {plan.name}: state {name} advises no catch: {error.problems[0].cause}"
-                )
+                text = f"state {name} advises no catch: {error.problems[0].cause}"
+                of_scenarios[plan.name].append(Caution(Gravity.TARGET, text))
         for name, state in ready.items():
             for source, abc in advice.items():
                 about = {"scenario": plan.name, "catch_from": source, "state": name}
@@ -106,7 +114,11 @@ def decision_rows(
                             ready[source].stocks.state.is_discard[0] == 0
                         ].sum()
                         rows.append(about | {"year": row["year"], "catch": catch} | row | labels)
-    return rows, warnings
+    return rows, [*left_out, *merged(of_states, "State"), *merged(of_scenarios)]
+
+
+def state_left_out(name: str, cause: str) -> Caution:
+    return Caution(Gravity.TARGET, f"State {name} is left out of the decision table: {cause}")
 
 
 def _for_fleets_of(plan: Plan, rule: Rule) -> Rule:

@@ -40,20 +40,25 @@ def advice_table(
     unit, risks = summary["units"]["catch"], risk_headings(reference_of(tables, summary, scenario))
     del risks["p_overfished"]
     yearly = tables["projections"][["scenario", "year", *risks]].assign(sector=ALL)
-    rows = rows.merge(yearly, how="left", on=["scenario", "year", "sector"]).assign(
-        buffer=100 * rows["buffer"].to_numpy()
-    )
+    rows = rows.merge(yearly, how="left", on=["scenario", "year", "sector"])
+    rows["buffer"] *= 100
+    in_weight = 100 * (1 - rows["abc"] / rows["ofl"])
     headings = {
         "year": "Year",
         "sector": "Sector",
         "ofl": f"OFL ({unit})",
         "abc": f"ABC ({unit})",
         "buffer": "Buffer (%)",
+        "ofl_numbers": "OFL (1000 fish)",
+        "abc_numbers": "ABC (1000 fish)",
     }
-    headings |= {"ofl_numbers": "OFL (1000 fish)", "abc_numbers": "ABC (1000 fish)"}
+    if (rows["buffer"] - in_weight).abs().gt(1e-6).any():
+        headings["buffer"] = "Buffer, in the rule's units (%)"
     if rows[["ofl_discards", "abc_discards"]].gt(0).any(axis=None):
+        # The console is narrow, so it shows the OFL's discards only where they are the whole OFL.
+        is_brief = years == PRINTED_YEARS and not (rows["ofl"].eq(0) & rows["sector"].eq(ALL)).any()
         for ending, units in (("", unit), ("_numbers", "1000 fish")):
-            for limit in ("abc",) if years == PRINTED_YEARS else ("ofl", "abc"):
+            for limit in ("abc",) if is_brief else ("ofl", "abc"):
                 headings[f"{limit}_discards{ending}"] = f"Dead discards at {limit.upper()} ({units})"
     if rows["sector"].nunique() == 1:
         del headings["sector"]
@@ -68,10 +73,10 @@ def advice_caption(tables: Tables, summary: ProjectionSummary, scenario: str) ->
     text = f"{row['label']}. Rule in {row['fishing']}."
     if row["interim"] != "none":
         mean = f"{row['interim_landings']:.5g} ({summary['units']['catch']})"
-        text += f" Interim in {row['interim']}, which averages {mean} a year."
+        text += f" Interim in {row['interim']}, which averages {mean} landed a year."
     return (
-        f"{text} The OFL is the landings at {row['reference']}. OFL and ABC are {summary['landings_weight']} "
-        f"weight, from the {' or the '.join(bases)}."
+        f"{text} The OFL is the catch at {row['reference']}. OFL and ABC are given as landings, in "
+        f"{summary['landings_weight']} weight, from the {' or the '.join(bases)}."
     )
 
 

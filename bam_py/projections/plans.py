@@ -53,6 +53,17 @@ class Plan:
     def rebuilding(self) -> Rule | None:
         return next((rule for rule in self.rules.values() if rule.rebuilds), None)
 
+    @property
+    def size_limits(self) -> list[tuple[str, SizeLimit]]:
+        """Each once, with its fleet."""
+        limits = (
+            (fleet, change["size_limit"])
+            for changes in self.changes.values()
+            for fleet, change in changes.items()
+            if "size_limit" in change
+        )
+        return list(dict.fromkeys(limits))
+
     def years_of(self, rule: Rule) -> range:
         years = [year for year, own in self.rules.items() if own is rule]
         return range(years[0], years[-1] + 1)
@@ -247,6 +258,8 @@ def _completed_limit(limit: SizeLimit, name: str, sectors: Sectors, key: str, fa
 def _unusable(name: str, spec: ModelFile, active: dict[str, bool]) -> str | None:
     if name not in spec.fleet:
         return f"the model has no fleet '{name}'. {did_you_mean(name, spec.fleet)}"
+    if {name, spec.fleet[name].f_of} & set(spec.reference_points.without_fleets):
+        return f"the model's `reference_points.without_fleets` leaves out '{name}', so it has no F to project"
     if not active[name]:
         return f"'{name}' did not fish in {years_in_words(recent_years(spec))}, so it has no F to project"
     return None
@@ -263,9 +276,12 @@ def _selectivity_at_age(stated: Any, spec: ModelFile, key: str, fault: Fault) ->
     if len(values) != len(ages):
         fault(key, f"`selectivity` has {len(values)} values, but the model has {len(ages)} ages")
     elif not (np.isfinite(values).all() and min(values) > -1e-9 and max(values) > 1e-9):
-        fault(
-            key, "`selectivity` must be above 0 at some age and below it at none; `effort = 0` closes a fleet"
-        )
+        hint = "`effort = 0` closes a fleet."
+        if isinstance(stated, dict):
+            hint = (
+                f"Its parameters are of age in years, from {spec.ages[0]} to {spec.ages[1]}, not of length."
+            )
+        fault(key, f"`selectivity` must be above 0 at some age and below it at none. {hint}")
     return tuple(np.maximum(values, 0.0).tolist())
 
 

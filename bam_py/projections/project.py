@@ -1,7 +1,7 @@
 """`project`."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
@@ -15,11 +15,13 @@ from bam_py.fits.result import solution_of
 from bam_py.fits.summary import describe_model
 from bam_py.io.results.folders import check_destination
 from bam_py.progress import Progress, silent
-from bam_py.projections.decisions import State, decision_rows
+from bam_py.projections.advice_cautions import ABOVE_OFL
+from bam_py.projections.cautions import Caution, Gravity, merged, warnings_and_notes
+from bam_py.projections.decisions import State, decision_rows, state_left_out
 from bam_py.projections.one_scenario import Outcome, run_scenario
 from bam_py.projections.plans import Plan
 from bam_py.projections.result import DECISIONS, TABLES, Projections, empty_table
-from bam_py.projections.scenarios import SCENARIO_FILE, Scenarios, choose
+from bam_py.projections.scenarios import SCENARIO_FILE, STANDARD, Chosen, Scenarios, choose
 from bam_py.projections.sources import Source, gather_stocks, open_source
 from bam_py.projections.stored_fits import differences_from_stored
 from bam_py.projections.tables import Describer, Row
@@ -86,30 +88,39 @@ def project(
         Print it for the advice, the warnings and the notes on how to read it.
     """
     random_generator(seed)
-    describer, source = Describer(_checked_percentiles(percentiles)), open_source(result)
-    warnings = differences_from_stored(source.base)
+    describer = Describer(_checked_percentiles(percentiles))
+    source = open_source(result)
+    stored = differences_from_stored(source.base)
     if scenarios is None and isinstance(result, Projections):
         scenarios = result.definitions
-    chosen = choose(source.base, scenarios, scenario, source.runs_folder / SCENARIO_FILE)
+    chosen = choose(source.base, scenarios, _names(scenario, "scenario"), source.runs_folder / SCENARIO_FILE)
     _check_replicates(replicates, chosen.plans)
-    of_nature = _states(source, states)
+    of_nature, cautions = _states(source, _names(states, "states"))
     if out is not None:
         check_destination(out, overwrite)
     rows: dict[str, list[Row]] = {name: [] for name in TABLES}
     outcomes = []
     with single_threaded():
         stocks = gather_stocks(source, replicates, seed, progress)
-        warnings += [*model_warnings(source), *stocks.warnings, *base_warnings(source)]
         for done, plan in enumerate(chosen.plans):
             progress("Projecting", done, len(chosen.plans))
             outcomes.append(run_scenario(plan, stocks, replicates, seed, describer))
-            warnings += outcomes[-1].warnings
             for name, listed in outcomes[-1].tables.items():
                 rows[name] += listed
         if of_nature:
             advice = [outcome.abc for outcome in outcomes]
             rows[DECISIONS], noticed = decision_rows(of_nature, chosen, advice, replicates, seed, progress)
-            warnings += noticed
+            cautions += noticed
+    warnings, notes = warnings_and_notes(
+        [
+            *(Caution(Gravity.UNFIT, text) for text in (*model_warnings(source), *stored)),
+            *(Caution(Gravity.UNCERTAINTY, text) for text in (*stocks.warnings, *base_warnings(source))),
+            *_of_scenarios(chosen, outcomes),
+            *cautions,
+            *_on_percentiles(describer.levels[1:]),
+            *(Caution(Gravity.NOTE, text) for text in model_notes(source)),
+        ]
+    )
     spec = source.base.model.settings
     summary = {
         **describe_model(spec),
@@ -123,7 +134,8 @@ def project(
         "uncertainty": stocks.uncertainty,
         "landings_weight": weight_basis(spec),
         "warnings": warnings,
-        "findings": [*_model_notes(source), *_grouped(chosen.plans, outcomes)],
+        "notes": notes,
+        "findings": [*_model_findings(source), *_grouped(chosen.plans, outcomes)],
     }
     frames = {
         name: pd.DataFrame(listed) if listed else empty_table(name, describer.statistics)
@@ -137,36 +149,57 @@ def project(
     return projections
 
 
-def _states(source: Source, names: str | Sequence[str] | None) -> dict[str, State]:
-    """The base run first. Empty unless the source has sensitivity runs."""
+def _names(given: Any, argument: str) -> list[str] | None:
+    if given is None:
+        return None
+    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not all(isinstance(name, str) for name in names):
+        raise InputError(argument, f"should be a name or a list of names, not {given!r}")
+    return names
+
+
+def _states(source: Source, names: list[str] | None) -> tuple[dict[str, State], list[Caution]]:
+    """The base run first, and a caution for each run that failed. Empty without sensitivity runs."""
     if (study := source.study) is None:
         if names is not None:
             raise InputError(
                 "states", "these are sensitivity runs, so the result must be that of `sensitivity`"
             )
-        return {}
+        return {}, []
     labels = dict(zip(study.sensitivities["run"], study.sensitivities["label"], strict=True))
     states = {BASE: State("Base run", study.base)}
-    for name in [names] if isinstance(names, str) else study.fits if names is None else names:
+    failed = [name for name in labels if name != BASE and name not in study.fits]
+    for name in study.fits if names is None else names:
+        if name in failed:
+            raise InputError("states", f"the run '{name}' failed, so it has no fit to project")
         if name != BASE and name not in study.fits:
-            raise InputError(
-                "states", f"there is no fitted run '{name}'. {did_you_mean(str(name), study.fits)}"
-            )
+            raise InputError("states", f"there is no fitted run '{name}'. {did_you_mean(name, study.fits)}")
         if name != BASE:
             states[name] = State(str(labels[name]), study.fits[name])
-    return states
+    return states, [state_left_out(name, "its run failed.") for name in failed if names is None]
+
+
+def _of_scenarios(chosen: Chosen, outcomes: list[Outcome]) -> list[Caution]:
+    cautions = {plan.name: outcome.cautions for plan, outcome in zip(chosen.plans, outcomes, strict=True)}
+    if chosen.origin == STANDARD:
+        # Current F is then shown for comparison, and nobody has proposed it as an ABC.
+        cautions = {
+            name: [one._replace(gravity=Gravity.NOTE) if one.text == ABOVE_OFL else one for one in own]
+            for name, own in cautions.items()
+        }
+    return merged(cautions)
 
 
 def _grouped(plans: list[Plan], outcomes: list[Outcome]) -> list[str]:
     """Each explanation once, with the scenarios that it holds for."""
     names = defaultdict(list)
     for plan, outcome in zip(plans, outcomes, strict=True):
-        for text in outcome.explanations:
+        for text in dict.fromkeys(outcome.explanations):
             names[text].append(plan.name)
     return [text if len(own) == len(plans) else f"In {', '.join(own)}: {text}" for text, own in names.items()]
 
 
-def _model_notes(source: Source) -> Iterator[str]:
+def _model_findings(source: Source) -> Iterator[str]:
     spec = source.base.model.settings
     if words := years_used_in_words(spec):
         yield words
@@ -180,11 +213,21 @@ def _model_notes(source: Source) -> Iterator[str]:
 
 def _checked_percentiles(percentiles: Any) -> list[float]:
     try:
-        if all(isinstance(level, Real) and 0 <= float(level) <= 100 for level in percentiles):
-            return sorted({float(level) for level in percentiles})
+        levels = list(percentiles)
+        if all(isinstance(level, Real) and 0 <= float(level) <= 100 for level in levels):
+            return sorted({float(level) for level in levels})
     except TypeError:
         pass
     raise InputError("percentiles", f"should be a list of numbers from 0 to 100, not {percentiles!r}")
+
+
+def _on_percentiles(levels: list[float]) -> Iterator[Caution]:
+    if levels and 0 < max(levels) <= 1:
+        yield Caution(
+            Gravity.SLIP,
+            "`percentiles` run from 0 to 100, so all of these lie in the lowest 1% of the replicates. "
+            "For a 90% range, give 5 and 95.",
+        )
 
 
 def _check_replicates(replicates: Any, plans: list[Plan]) -> None:
@@ -210,13 +253,16 @@ def base_warnings(source: Source) -> list[str]:
 
 
 def model_warnings(source: Source) -> Iterator[str]:
-    spec, solution = source.base.model.settings, solution_of(source.base)
+    solution = solution_of(source.base)
     if source.converged is False:
         what = "fit" if source.base.converged is False else source.kind
         yield f"The {what} did not converge, so these projections are not fit for advice."
     if source.base.summary["method"] == LAPLACE:
         yield from (text for text in off_centre(solution) if text not in source.base.summary["warnings"])
-    if weight_basis(spec) == "gutted and whole":
+
+
+def model_notes(source: Source) -> Iterator[str]:
+    if weight_basis(source.base.model.settings) == "gutted and whole":
         yield "Landings and their targets add some fleets' gutted weights to others' whole weights."
     if source.kind == "sensitivity" and source.study is None:
         yield (

@@ -1,4 +1,4 @@
-"""Rebuilding times, as in the US National Standard 1 guidelines, 50 CFR 600.310(j)(3)."""
+"""Rebuilding times, as in the US National Standard 1 guidelines, 50 CFR 600.310(j)(3)(i)(A) and (B)."""
 
 import numpy as np
 

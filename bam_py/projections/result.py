@@ -60,7 +60,8 @@ class Projections(ShownInNotebooks):
     Attributes
     ----------
     summary
-        The settings, the `warnings`, and the `findings` that say how to read the tables.
+        The settings; the `warnings`, which can change advice, gravest first; the `notes`, which are only
+        worth knowing; and the `findings`, which say how to read the tables.
     tables
         Every table, by name. Each is a CSV file in the result's folder.
     base

@@ -16,6 +16,7 @@ from bam_py.spec.schema import ModelFile
 from bam_py.spec.validation import place, validate
 
 SCENARIO_FILE = "projections.toml"
+STANDARD = "the standard scenarios"
 
 Scenarios = str | Path | Mapping[str, Any]
 
@@ -37,7 +38,7 @@ def standard_scenarios(base: Fit) -> Document:
     return {"scenario": scenarios}
 
 
-def choose(base: Fit, scenarios: Scenarios | None, names: str | Sequence[str] | None, usual: Path) -> Chosen:
+def choose(base: Fit, scenarios: Scenarios | None, names: Sequence[str] | None, usual: Path) -> Chosen:
     """`usual` is the file to read if no `scenarios` are given. It need not exist."""
     return _planned(
         *_document(base, scenarios, usual), names, base.model.settings, active_fleets(solution_of(base))
@@ -67,7 +68,7 @@ def active_fleets(solution: Solution) -> dict[str, bool]:
 def _planned(
     origin: str,
     document: Document,
-    names: str | Sequence[str] | None,
+    names: Sequence[str] | None,
     spec: ModelFile,
     active: dict[str, bool],
 ) -> Chosen:
@@ -76,7 +77,7 @@ def _planned(
         cause = f"is {version}, but this bam-py reads up to {SCENARIO_FORMAT_VERSION}. Upgrade bam-py."
         raise InputError(place(origin, "format_version"), cause)
     stated, problems, plans = validate(ScenarioFile, document, origin, spec.years), Problems(), []
-    for name in dict.fromkeys([names] if isinstance(names, str) else names or stated.scenario):
+    for name in dict.fromkeys(names or stated.scenario):
         if name not in stated.scenario:
             problems.add(origin, f"there is no scenario '{name}'. {did_you_mean(str(name), stated.scenario)}")
             continue
@@ -89,7 +90,7 @@ def _planned(
 
 def _document(base: Fit, scenarios: Scenarios | None, usual: Path) -> tuple[str, Document]:
     if scenarios is None and not usual.is_file():
-        return "the standard scenarios", standard_scenarios(base)
+        return STANDARD, standard_scenarios(base)
     if scenarios is None or isinstance(scenarios, str | Path):
         path = usual if scenarios is None else scenarios
         return str(path), read_toml(path)

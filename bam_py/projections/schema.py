@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, ValidationError, WrapValidator, model_validator
 
 from bam_py.errors import did_you_mean
 from bam_py.formulas.selectivity import FORMS
@@ -42,6 +42,20 @@ def _is_number(value: Any, least: float = 0.0, most: float = LARGEST_NUMBER) -> 
     return type(value) in (int, float) and least <= value <= most
 
 
+def _naming_percentages(value: Any, validate: Callable[[Any], float]) -> float:
+    """A number that is refused is most often a percentage."""
+    try:
+        return validate(value)
+    except ValidationError as error:
+        if not _is_number(value, least=1, most=200):
+            raise
+        limit = error.errors()[0]["msg"].removeprefix("Input ")
+        raise ValueError(f"{limit}, but is {value!r}. For {value:g}%, write {value / 100:g}.") from None
+
+
+_NOT_PERCENT = WrapValidator(_naming_percentages)
+
+
 def _f(value: Any) -> float | str:
     if _is_number(value, most=LARGEST_F):
         return float(value)
@@ -57,7 +71,12 @@ def _named_f(value: Any, *others: str) -> str:
         return value
     if (match := re.fullmatch(r"F([0-9]{1,2}(?:\.[0-9]{1,2})?)%?", str(value))) and float(match[1]) >= 1:
         return spr_name(float(match[1]) / 100)
-    raise ValueError(f"'{value}' is not a known F. {did_you_mean(str(value), (*others, MSY, 'F30', 'F40'))}")
+    if re.fullmatch(r"F?0?\.[0-9]+|F?[0-9]+(\.[0-9]*)?%?", str(value)):
+        hint = 'Name an SPR by its percentage, from 1 to 99, as in "F30".'
+        hint += " Write a number without quotes." if others else ""
+    else:
+        hint = did_you_mean(str(value), (*others, MSY, "F30", "F40"))
+    raise ValueError(f"'{value}' is not a known F. {hint}")
 
 
 def spr_of(name: str) -> float:
@@ -74,6 +93,13 @@ def _amount(value: Any) -> Amount:
         return tuple(map(float, value))
     if is_by_year(value) and all(str(year).isdecimal() and _is_number(one) for year, one in value.items()):
         return {int(year): float(one) for year, one in value.items()}
+    each = value.values() if is_by_year(value) else value if isinstance(value, list) else ()
+    if wrong := [one for one in each if not _is_number(one)]:
+        raise ValueError(
+            f"should be a number, 0 or more, in each year, but has {repr(wrong[0])[:60]}. There is no "
+            f"code for "
+            f'a missing catch: give that year an estimate, or a rule of its own with "{CURRENT}".'
+        )
     raise ValueError(
         f'should be a number, 0 or more, or "{CURRENT}", or numbers in a list or by year, '
         f"but is {repr(value)[:60]}"
@@ -115,6 +141,11 @@ def _selectivity(value: Any) -> str | tuple[float, ...] | dict[str, Any]:
         return value
     if isinstance(value, list) and all(_is_number(share, most=1) for share in value):
         return tuple(value)
+    if isinstance(value, list):
+        wrong = next(share for share in value if not _is_number(share, most=1))
+        raise ValueError(
+            f"should be a list of values from 0 to 1, not percentages, but has {repr(wrong)[:60]}"
+        )
     if not isinstance(value, dict):
         raise ValueError("should be a list of values from 0 to 1, a fleet's name, or a table with a `form`")
     forms = [name for name, form in FORMS.items() if not form.uses_growth]
@@ -143,7 +174,7 @@ class Ramp(Section):
 
     lower: NonNegative = 0.0
     upper: Positive = 1.0
-    floor: Share = 0.0
+    floor: Annotated[Share, _NOT_PERCENT] = 0.0
 
     @model_validator(mode="after")
     def _rises(self) -> Self:
@@ -158,8 +189,8 @@ class Rule(Section):
     years: Years | None = None
     f: Annotated[float | str, PlainValidator(_f)] | None = None
     landings: Annotated[dict[str, Amount], PlainValidator(_landings)] = Field(default_factory=dict)
-    p_star: Fraction | None = None
-    sigma: Annotated[Positive, Field(le=5)] | None = None
+    p_star: Annotated[Fraction, _NOT_PERCENT] | None = None
+    sigma: Annotated[Positive, Field(le=5), _NOT_PERCENT] | None = None
     constant: Flag = False
     units: Annotated[dict[str, Units], PlainValidator(_by_name(_units))] = Field(default_factory=dict)
     discards: Annotated[dict[str, Amount], PlainValidator(_by_name(_amount))] = Field(default_factory=dict)
@@ -169,10 +200,10 @@ class Rule(Section):
     multiplier: Annotated[NonNegative, Field(le=1000)] = 1.0
     from_base: Flag = False
     as_catch: Flag = False
-    max_change: Annotated[NonNegative, Field(le=10)] | None = None
+    max_change: Annotated[NonNegative, Field(le=10), _NOT_PERCENT] | None = None
     ramp: Ramp | None = None
     by: Year | None = None
-    probability: Fraction = 0.5
+    probability: Annotated[Fraction, _NOT_PERCENT] = 0.5
 
     @property
     def total(self) -> Amount | None:
@@ -240,8 +271,8 @@ class Rule(Section):
 class Implementation(Section):
     """What is caught, as a multiple of what the rule sets."""
 
-    bias: Annotated[Positive, Field(le=10)] = 1.0
-    cv: Annotated[NonNegative, Field(le=2)] = 0.0
+    bias: Annotated[Positive, Field(le=10), _NOT_PERCENT] = 1.0
+    cv: Annotated[NonNegative, Field(le=2), _NOT_PERCENT] = 0.0
 
 
 class Recruits(Section):
@@ -249,8 +280,8 @@ class Recruits(Section):
     years: Years | None = None
     chosen_years: OneOrMore[Year] | None = None
     average: Literal["arithmetic", "geometric"] = "arithmetic"
-    sigma: Annotated[NonNegative, Field(le=5)] | None = None
-    autocorrelation: Annotated[float, Field(strict=True, gt=-1, lt=1)] | None = None
+    sigma: Annotated[NonNegative, Field(le=5), _NOT_PERCENT] | None = None
+    autocorrelation: Annotated[float, Field(strict=True, gt=-1, lt=1), _NOT_PERCENT] | None = None
     in_reference_points: Flag = False
 
     @model_validator(mode="after")
@@ -280,7 +311,7 @@ class SizeLimit(Section):
     present_minimum: Length
     present_maximum: Length | None = None
     discards: Name | None = None
-    release_mortality: Annotated[Positive, Field(le=1)] | None = None
+    release_mortality: Annotated[Positive, Field(le=1), _NOT_PERCENT] | None = None
     growth: Name | None = None
 
     @property
@@ -301,6 +332,8 @@ class SizeLimit(Section):
             raise ValueError("give a `minimum`, a `maximum` or both")
         if self.present_minimum and "minimum" not in self.model_fields_set:
             raise ValueError("give the `minimum` too: the present one to keep it, or 0 to remove it")
+        if 0 in (self.maximum, self.present_maximum):
+            raise ValueError("a maximum of 0 leaves no fish. For no maximum, leave the key out.")
         if self.new[0] >= self.new[1] or self.present[0] >= self.present[1]:
             raise ValueError("a minimum size must be less than its maximum")
         return self
@@ -309,8 +342,8 @@ class SizeLimit(Section):
 class FleetChange(Section):
     years: Years | None = None
     effort: Annotated[NonNegative, Field(le=1000)] | None = None
-    release_mortality: Share | None = None
-    allocation: Share | None = None
+    release_mortality: Annotated[Share, _NOT_PERCENT] | None = None
+    allocation: Annotated[Share, _NOT_PERCENT] | None = None
     size_limit: SizeLimit | None = None
     selectivity: Annotated[str | tuple[float, ...] | dict[str, Any], PlainValidator(_selectivity)] | None = (
         None

@@ -16,6 +16,8 @@ from bam_py.projections.schema import Rule
 from bam_py.projections.stepping import Stepper, failures_allowed, lognormal_buffer
 
 SOLVED, OUT_OF_REACH, NO_LIMIT = "solved", "out of reach even at F = 0", "met even at the largest F"
+STILL_FISHED = "out of reach with the catches that the rule's targets or `max_change` keep"
+HELD_DOWN = "met at any level, because `max_change` holds the catch down"
 TOLERANCE, PILOT_TOLERANCE = 1e-7, 0.01
 FEW, MOST_SIFTINGS = 400, 16  # replicates; rounds
 FIRST_STRIDE = 0.06

@@ -12,6 +12,7 @@ from bam_py.projections.mixing import MOST_STEPS, NEWTON_STEP, linear, mix_of, s
 from bam_py.projections.periods import Period
 from bam_py.projections.targets import Aim, Target
 
+SAME_DEPLETION = 1e-9
 _SHARES_OF_CAP = np.geomspace(0.9, 0.01, 40)
 
 
@@ -48,6 +49,14 @@ class BatchSolver:
         return self.batch.recruited(fished.start, Mortality(fleets, times, scales))._replace(
             usual=fished.usual
         )
+
+    def held_to(self, fished: Fished, f: np.ndarray) -> Fished:
+        """As it is if it has the SPR of `f`, and otherwise rescaled to have it."""
+        if fished.usual is None:
+            return fished
+        life = self.batch.per_recruit
+        miss = life.depletion(fished.f_at_age)[0] - life.depletion(f[:, None] * fished.usual)[0]
+        return self.rescaled(fished, f) if (np.abs(miss) > SAME_DEPLETION).any() else fished
 
     def _allocated(self, start: Start, fleets: Fleets, aim: Aim) -> Fished:
         def fish(scales: np.ndarray | None) -> Fished:

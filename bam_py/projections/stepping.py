@@ -48,6 +48,11 @@ def joined(fished: list[Fished], measure: Callable[[Fished], np.ndarray]) -> np.
     return np.concatenate([measure(one) for one in fished], axis=-1)
 
 
+def catch_of(fished: list[Fished], fleets: np.ndarray, units: Units) -> np.ndarray:
+    """[replicate]. `fleets` says of each whether it counts."""
+    return joined(fished, lambda one: one.caught(fleets, units))
+
+
 def failures_allowed(probability: float, replicates: int) -> int:
     """The most replicates that may fail, if no more than this share is to."""
     return min(int(probability * replicates + 1e-9), replicates - 1)
@@ -67,7 +72,7 @@ class Stepper:
         self.recruits = future_recruits(plan, stocks.state, self.rows, seed)
         self.process = future_errors(plan.years[0], stocks.state, self.rows, seed)
         self.errors = _implementation_errors(plan, replicates, seed)
-        # By year and name: the dead discards that a cut is measured from.
+        # By year and name: the dead discards that a cut is measured from, as advised and then as caught.
         self.uncut: dict[tuple[int, str], np.ndarray] = {}
         # Replicates are dropped after the drawing, so that the rest keep their random numbers.
         kept = self._usable_stocks()[self.rows]
@@ -85,7 +90,7 @@ class Stepper:
         self.recruits = self.recruits._replace(multipliers=self.recruits.multipliers[:, which])
         self.process = self.process and self.process.of(which)
         self.errors = {year: errors[which] for year, errors in self.errors.items()}
-        self.uncut = {key: discards[which] for key, discards in self.uncut.items()}
+        self.uncut = {key: discards[:, which] for key, discards in self.uncut.items()}
         self.replicates, size = len(self.rows) - 1, max(BATCH_CELLS // len(self.plan.spec.all_ages), 1)
         self.batches = [
             Batch(
@@ -180,8 +185,18 @@ class Stepper:
             )
         if rule.max_change is not None:
             aim = self._within_change(starts, rule, aim)
-        attempted = aim.times(self.errors[year]) if year in self.errors else aim
+        attempted = self._with_error(aim, rule, year) if year in self.errors else aim
         return Step(starts, rule, aim, attempted, self.fish(starts, attempted), limits)
+
+    def _with_error(self, aim: Aim, rule: Rule, year: int) -> Aim:
+        def as_caught(target: Target) -> Target:
+            if target.kind != DISCARDS or target.name not in rule.discard_cut:
+                return target
+            return target._replace(
+                amount=(1 - rule.discard_cut[target.name]) * self.uncut[year, target.name][1]
+            )
+
+        return aim._replace(targets=tuple(map(as_caught, aim.targets))).times(self.errors[year])
 
     def next_year(self, step: Step) -> list[Start]:
         """The stocks as they open the next year."""
@@ -203,7 +218,7 @@ class Stepper:
         ]
 
     def landings(self, fished: list[Fished], units: Units) -> np.ndarray:
-        return joined(fished, lambda one: one.caught(self.is_landed, units))
+        return catch_of(fished, self.is_landed, units)
 
     def advised(self, step: Step) -> list[Fished]:
         """The year without implementation error."""
@@ -222,7 +237,12 @@ class Stepper:
         ]
 
     def _at_reference(self, starts: list[Start], discards: tuple[Target, ...]) -> list[Fished]:
-        return self.fish(starts, Aim(self.period_of[starts[0].year].reference.f[self.rows], discards))
+        """Dead discards that alone exceed the reference F are cut to what it allows, with nothing landed."""
+        f = self.period_of[starts[0].year].reference.f[self.rows]
+        return [
+            solver.held_to(fished, f[solver.batch.part])
+            for solver, fished in zip(self.solvers, self.fish(starts, Aim(f, discards)), strict=True)
+        ]
 
     def _catch_limit(self, rule: Rule, limits: np.ndarray) -> float:
         assert rule.p_star is not None
@@ -273,7 +293,7 @@ class Stepper:
         fleets = sectors.mask(sectors.fleets(name, kind))
         amount: np.ndarray | float
         if isinstance(given, float):
-            amount = (1 - given) * self.uncut[year, name] if is_cut else given
+            amount = (1 - given) * self.uncut[year, name][0] if is_cut else given
         elif isinstance(given, tuple):
             amount = given[year - self.plan.years_of(rule)[0]]
         elif isinstance(given, dict):
@@ -310,6 +330,8 @@ def _ramp(ramp: Ramp, ssb_ratio: np.ndarray) -> np.ndarray:
 def _undefined(what: str, period: Period, plan: Plan) -> str:
     why = "yield has no maximum" if MSY in what else "SPR does not fall that far"
     why = f"{why} at any F up to {plan.spec.reference_points.max_f:g}"
-    if "SSB" in what and not np.isnan(period.reference.f[0]):
+    if not period.fleet_f[0].any():
+        why = "no fleet has an F to project"
+    elif "SSB" in what and not np.isnan(period.reference.f[0]):
         why = "the stock would collapse at that F"
     return f"{what} is undefined with the fleets of {years_in_words(period.years)}: {why}"

@@ -34,9 +34,14 @@ def _advice(section: Section, result: Projections) -> None:
             result,
             name,
             caption=f"{labels[name]}: landings and dead discards at the OFL and at the ABC. Each year's OFL "
-            "takes it that the earlier ABCs were caught.",
+            f"takes it that the earlier ABCs were caught{_missed(result, name)}.",
             name=name,
         )
+
+
+def _missed(result: Projections, scenario: str) -> str:
+    implementation = result.scenarios.set_index("scenario").loc[scenario].get("implementation", "exact")
+    return "" if implementation == "exact" else ", with the scenario's implementation error"
 
 
 def _comparison(section: Section, result: Projections) -> None:
@@ -64,15 +69,15 @@ def _comparison(section: Section, result: Projections) -> None:
     )
     section.table(
         "rebuilding",
-        "The largest F, or constant catch, that rebuilds the stock by the stated year with the stated "
-        "probability.",
+        "The largest F, or constant catch, that rebuilds the stock by the stated year "
+        + ("with the stated probability." if summary["replicates"] else "in the deterministic run."),
         display.rebuilding_table(tables, summary),
     )
     section.table(
         "rebuilding_times",
-        "Rebuilding times in years, under the US National Standard 1 guidelines. T_min is the time to "
-        "rebuild with "
-        "probability 0.5 and no fishing. T_max is 10 years, or if T_min is longer, one of the three choices.",
+        "Rebuilding times in years, under 50 CFR 600.310(j)(3)(i). T_min is the time to rebuild with no "
+        f"fishing, {'with probability 0.5' if summary['replicates'] else 'in the deterministic run'}. "
+        f"T_max is 10 years, or if T_min is longer, one of the three choices.",
         display.times_table(tables),
     )
     limits = {
@@ -125,7 +130,7 @@ def _comparison(section: Section, result: Projections) -> None:
         result,
         caption=f"The trade-off between landings and {other}: the base run's yearly means over the first "
         "and the "
-        f"last {NEAR_TERM} years of management.",
+        f"last {NEAR_TERM} years of management, or all of them if there are fewer.",
     )
 
 
@@ -167,7 +172,8 @@ def _by_year(section: Section, result: Projections) -> None:
         risks = display.risk_headings(display.reference_of(result.tables, summary, name))
         section.table(
             f"projection-{name}",
-            f"{label}: the base run's deterministic values, the replicates' medians, and the risks.",
+            f"{label}: the base run's deterministic values"
+            + (", the replicates' medians, and the risks." if summary["replicates"] else "."),
             display.headed(result.projections[result.projections["scenario"] == name], columns | risks),
         )
     first = {"scenario": "Scenario", "first_year": "From", "last_year": "To"}

@@ -66,6 +66,14 @@ def test_a_p_star_limit_and_its_ofl_share_a_basis_and_sectors_sum(ensemble, one,
     )
 
 
+def test_a_sector_may_take_the_name_of_its_own_fleet(truth, one):
+    named = one(truth, fishing={"f": 0.2}, sectors={"sport": ["sport", "released"]}, last_year=2021)
+    weights = Textbook(truth).catches(Textbook(truth).at(0.2))[0][0]
+    assert_allclose(
+        named.advice.set_index("sector").loc["sport", ["abc", "abc_discards"]].tolist(), weights[1:]
+    )
+
+
 @pytest.mark.parametrize(
     "rule", [{"p_star": 0.6}, {"f": "reference", "multiplier": 1.001}, {"landings": 1e4}]
 )

@@ -136,8 +136,9 @@ def test_a_fleet_that_has_stopped_stays_stopped(variant, one, last):
     stock = variant(stopped, variant.bare.with_data(removals={"sport": shortened}))
     result = one(stock, fishing={"landings": "current", "multiplier": 0.3})
     assert (wide(result, "weight").sport == 0).all() and (result.projections.landings > 0).all()
+    cause = "without_fleets` leaves out 'sport'" if stopped else "'sport' did not fish in 2018-2020"
     for fleet in ({"sport": {"effort": 2}}, {"line": {"selectivity": "sport"}}):
-        with pytest.raises(InputError, match="'sport' did not fish in 2018-2020"):
+        with pytest.raises(InputError, match=cause):
             one(stock, fishing=CURRENT, fleet=fleet)
 
 
