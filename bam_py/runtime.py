@@ -1,6 +1,8 @@
 """Sets JAX up for this package. Import it before any JAX array is made."""
 
 import os
+from contextlib import AbstractContextManager
+from typing import Any
 
 # XLA takes these options only from the environment, and ignores any that it does not know.
 if "xla_backend_extra_options" not in os.environ.get("XLA_FLAGS", ""):
@@ -22,6 +24,31 @@ from bam_py.errors import InputError
 jax.config.update("jax_enable_x64", True)
 # One evaluation takes less time than handing it to another thread.
 jax.config.update("jax_cpu_enable_async_dispatch", False)
+# The first platform in a user's list stays JAX's default.
+if (_PLATFORMS := jax.config.values["jax_platforms"]) and "cpu" not in _PLATFORMS.split(","):
+    jax.config.update("jax_platforms", f"{_PLATFORMS},cpu")
+
+
+def cpu_device() -> Any:
+    """Where all of this package's work runs, whatever the session's default. A GPU would be slower."""
+    try:
+        return jax.local_devices(backend="cpu")[0]
+    except RuntimeError as error:
+        raise InputError(
+            "JAX",
+            f"bam-py runs on the CPU, which JAX does not offer in this session ({error}). "
+            "Restart Python with JAX_PLATFORMS unset, or with cpu in its list.",
+        ) from None
+
+
+def on_cpu() -> AbstractContextManager[object]:
+    """For tracing and compiling. It holds only within the block, and only on this thread."""
+    return jax.default_device(cpu_device())
+
+
+def to_cpu(arrays: Any) -> Any:
+    """As JAX's arrays. Its first array on a GPU would claim most of that GPU's memory."""
+    return jax.device_put(arrays, cpu_device())
 
 
 def require_float64() -> None:

@@ -83,6 +83,7 @@ class FitSummary(Summary, StatusNumbers):
     kinks: NotRequired[list[str]]
     flat: NotRequired[list[str]]
     evaluations: NotRequired[int]
+    slow_gradient: NotRequired[str | None]  # why the quick gradient could not be used, or None if it was
     # Only a Laplace fit has these.
     aic: NotRequired[float]
     fixed_effects: NotRequired[int]

@@ -63,6 +63,8 @@ def build_app(wanted: str | None = None) -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     if arguments is None:
+        # The process is ours alone. Merely to start a GPU, JAX would take some of its memory.
+        os.environ["JAX_PLATFORMS"] = "cpu"
         collect_rarely(700_000)
     # The arrays are small, so the threads of BLAS and of XLA only wait on each other.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from bam_py.assembly.layout import PRIORS, Layout
-from bam_py.estimation.compiling import compiled
+from bam_py.estimation.compiling import compiled, same_numbers
 from bam_py.estimation.packing import pack, unpack
 from bam_py.formulas.arrays import Array
 from bam_py.model.inputs import Inputs, Terms
@@ -20,9 +20,8 @@ from bam_py.model.prediction import predict
 from bam_py.model.selectivity import selectivity_table
 from bam_py.model.state import flatten_state, stock_state
 from bam_py.progress import Progress, silent
-from bam_py.runtime import require_float64
+from bam_py.runtime import require_float64, to_cpu
 
-SAME_NUMBER = 1e-7  # compiled code and NumPy usually agree to 1e-13
 PROBE = 1e-5  # each parameter's step in a test of the gradient: in the objective, or in typical sizes
 _COUNTING = Lock()
 
@@ -49,7 +48,7 @@ def _recurring(array: np.ndarray) -> jax.Array:
 
 @lru_cache(maxsize=64)
 def _on_device(content: bytes, kind: np.dtype, shape: tuple[int, ...]) -> jax.Array:
-    return jax.device_put(np.frombuffer(content, kind).reshape(shape))
+    return to_cpu(np.frombuffer(content, kind).reshape(shape))
 
 
 class CompiledObjective:
@@ -58,22 +57,25 @@ class CompiledObjective:
     rechecked = True  # against NumPy for each new model, and not only when the code is loaded
 
     def __init__(self, layout: Layout, values: np.ndarray, progress: Progress = silent) -> None:
-        self.layout, self.held = layout, values.copy()
+        self.layout = layout
+        self.held = values.copy()
         self.free = np.flatnonzero(layout.parameters.estimated)
         self.choices = layout.curves.choices
         self.peaks = np.zeros((len(self.choices), len(layout.spec.all_ages)))
         self._calls = [0]  # shared with the copies
         self._device_peaks = _recurring(self.peaks)
         structure = self._bind(layout.inputs)
-        self._function = compiled(
+        code = compiled(
             f"{type(self).__name__} {structure!r}",
             self.traced(structure),
             (self._argument(values), self.peaks, *self._data),
-            progress,
             self._agrees,
-            self.rechecked,
+            progress,
+            recheck=self.rechecked,
             routines_if=self._has_true_gradient,
         )
+        self._function = code.run
+        self.why_no_routines = code.why_no_routines
 
     @staticmethod
     def traced(structure: object) -> Callable[..., jax.Array]:
@@ -97,17 +99,15 @@ class CompiledObjective:
         values = self.values(self.nudged(self.held[self.free]))
         output = np.asarray(function(self._argument(values), self._device_peaks, *self._data))
         with np.errstate(all="ignore"):
-            ours, theirs = np.append(*self._by_numpy(values)), np.append(output[0], output[1 + len(values) :])
-        if theirs.shape != ours.shape:
-            return False
-        # The two may overflow at different places, far from any minimum.
-        known = np.isfinite(ours) & np.isfinite(theirs)
-        return bool(np.allclose(theirs[known], ours[known], rtol=SAME_NUMBER, atol=SAME_NUMBER))
+            expected = np.append(*self._by_numpy(values))
+        return same_numbers(np.append(output[0], output[1 + len(values) :]), expected)
 
     def _has_true_gradient(self, function: Callable[..., Array]) -> bool:
         """Whether it gives the change in its own value over a step in which every parameter counts alike."""
-        probe, x = copy(self), self.nudged(self.held[self.free])
-        probe._function, probe._calls = function, [0]
+        probe = copy(self)
+        probe._function = function
+        probe._calls = [0]
+        x = self.nudged(self.held[self.free])
         value, gradient = probe(x)
         step = PROBE * (1 + 0.5 * np.cos(np.arange(len(x)))) / np.maximum(np.abs(gradient), 1 / self.typical)
         step *= (x - step > self.lower) & (x + step < self.upper)
@@ -122,7 +122,7 @@ class CompiledObjective:
 
     def _bind(self, inputs: Inputs) -> Any:
         structure, floats, integers = pack(inputs)
-        self._data = (jax.device_put(floats), _recurring(integers))
+        self._data = (to_cpu(floats), _recurring(integers))
         return structure
 
     @property
@@ -166,13 +166,15 @@ class CompiledObjective:
     def restricted(self, values: np.ndarray, free: np.ndarray) -> Self:
         """The objective over the slots `free`, with the others held at `values`."""
         other = copy(self)
-        other.held, other.free = values.copy(), free
+        other.held = values.copy()
+        other.free = free
         return other
 
     def with_peaks(self, peaks: np.ndarray) -> Self:
         """The smooth piece on which these choices are made; see `bam_py.model.selectivity`."""
         other = copy(self)
-        other.peaks, other._device_peaks = peaks.copy(), _recurring(peaks)
+        other.peaks = peaks.copy()
+        other._device_peaks = _recurring(peaks)
         return other
 
     def smooth_at(self, x: np.ndarray) -> Self:

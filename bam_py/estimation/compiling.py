@@ -1,33 +1,22 @@
-"""Compiles functions, and keeps the machine code in memory and in the user's cache.
+"""Compiles functions for the CPU, unless their machine code is in memory or in the user's cache."""
 
-JAX's own cache is looked up only after tracing and lowering, which take as long as a whole fit. This one is
-keyed on the model's structure and the package's source instead.
-"""
-
-import hashlib
-import os
-import pickle
-import platform
 import secrets
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cache
-from importlib import import_module
-from pathlib import Path
 from typing import Any
 
 import jax
-import jaxlib
-from jax.experimental import serialize_executable
+import numpy as np
+from numpy.typing import ArrayLike
 
-from bam_py.cache import cache_folder, trim_folder
 from bam_py.errors import InputError, is_out_of_memory
+from bam_py.estimation import stored_code
+from bam_py.estimation.stored_code import CodeTest, MachineCode
 from bam_py.progress import Progress, silent
-from bam_py.runtime import require_float64
-from bam_py.source import PACKAGE, source_digest
+from bam_py.runtime import on_cpu, require_float64
 
-MOST_CACHED_BYTES = 200_000_000
 MOST_IN_MEMORY = 32
+SAME_NUMBER = 1e-7  # compiled code and NumPy usually agree to 1e-13
 # For many small arrays these cut the compiling to a third, and the running time by a third.
 COMPILER_OPTIONS: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",
@@ -39,90 +28,124 @@ if jax.__version_info__ < (0, 12):
     COMPILER_OPTIONS["xla_cpu_use_fusion_emitters"] = False
 # XLA's faults can abort Python, so only the versions of JAX that the tests were run on compile routines.
 HAS_ROUTINES = jax.__version_info__[:2] in ((0, 10), (0, 12))
-# The layers that JAX traces. They import no later one.
-TRACED_SOURCE = (
-    "formulas/",
-    "model/",
-    "estimation/compiling.py",
-    "estimation/packing.py",
-    "estimation/routines.py",
-    "runtime.py",
-)
-_DIGEST_BYTES = 32
 
-_in_memory: dict[str, Callable[..., Any]] = {}
+_in_memory: dict[str, MachineCode] = {}
 
 
 def compiled(
     identity: str,
     function: Callable[..., Any],
     arguments: Sequence[Any],
+    agrees: CodeTest,
     progress: Progress = silent,
-    agrees: Callable[[Callable[..., Any]], bool] = lambda executable: True,
+    *,
+    rough_test: bool = False,
     recheck: bool = False,
-    routines_if: Callable[[Callable[..., Any]], bool] | None = None,
-) -> Callable[..., Any]:
+    routines_if: CodeTest | None = None,
+) -> MachineCode:
     """`function`, compiled for arrays shaped like `arguments`.
 
     `identity` must tell it apart from any other that its own file and the model's source could make.
-    `agrees` tests newly loaded or compiled code against NumPy. With `recheck` it also tests code that is
-    in memory, which a notebook's autoreload would leave behind. With `routines_if` it is compiled
-    `in_routines`, provided that they pass that test too.
+
+    `agrees` runs the code and tests its numbers. Stored code that fails is replaced. New code that fails is
+    refused; but a `rough_test`, which right code may fail, only keeps it from being stored. With `recheck`,
+    code in memory is tested too, since a notebook's autoreload would leave it behind.
+
+    With `routines_if` it is compiled `in_routines`, provided that they pass that test too.
     """
     require_float64()
     identity += repr([(argument.shape, argument.dtype) for argument in arguments])
-    if identity not in _in_memory or (recheck and not agrees(_in_memory[identity])):
-        file = _cache_file(identity, function)
-        executable = _load(file) if file else None
-        if executable is None or not agrees(executable):
-            progress("Compiling the model")
-            executable = _compile_as_routines(function, arguments, routines_if) if routines_if else None
-            if executable is None or not agrees(executable):
-                executable = compile_now(function, arguments)
-            if not agrees(executable):
-                cause = (
-                    "the compiled model and NumPy give different numbers, so nothing was fitted. Restart "
-                    f"Python, and if that does not help, try a version of JAX other than {jax.__version__}."
-                )
-                raise InputError("compiling", cause)
-            # The files may have changed during tracing, which imports some of them.
-            if file and file == _cache_file(identity, function):
-                _store(file, executable)
-        if len(_in_memory) >= MOST_IN_MEMORY:
-            del _in_memory[next(iter(_in_memory))]
-        _in_memory[identity] = executable
-    return _in_memory[identity]
+    code = _in_memory.get(identity)
+    if code is not None and (
+        not recheck or (_passes(agrees, code) and not _is_due_a_retry(code, routines_if))
+    ):
+        return code
+    file = stored_code.entry_file(identity, function)
+    code = stored_code.load(file, agrees) if file else None
+    if code is None or _is_due_a_retry(code, routines_if):
+        progress("Compiling the model")
+        file = file if file and stored_code.can_store(file) else None
+        code = _compile(function, arguments, agrees, routines_if, afresh=file is not None)
+        if not rough_test and not agrees(code.run):
+            cause = (
+                "the compiled model and NumPy give different numbers, so nothing was fitted. Restart "
+                f"Python, and if that does not help, try a version of JAX other than {jax.__version__}."
+            )
+            raise InputError("compiling", cause)
+        # The files may have changed during tracing, which imports some of them.
+        if file and file == stored_code.entry_file(identity, function):
+            stored_code.store(file, code, agrees)
+    if len(_in_memory) >= MOST_IN_MEMORY:
+        del _in_memory[next(iter(_in_memory))]
+    _in_memory[identity] = code
+    return code
 
 
-def _cache_file(identity: str, function: Callable[..., Any]) -> Path | None:
-    """None if the source on disk may not be the code that would be compiled."""
-    own_file = Path(function.__code__.co_filename)
-    own = [own_file.relative_to(PACKAGE).as_posix()] if own_file.is_relative_to(PACKAGE) else []
-    if (digest := source_digest(*TRACED_SOURCE, *own)) is None:
-        return None
-    return (
-        cache_folder()
-        / "compiled"
-        / hashlib.sha256((digest + _environment() + identity).encode()).hexdigest()
-    )
+def same_numbers(by_code: ArrayLike, by_numpy: ArrayLike) -> bool:
+    """Where both are finite. The two may overflow at different places, far from any minimum."""
+    found = np.asarray(by_code)
+    expected = np.asarray(by_numpy)
+    if found.shape != expected.shape or (np.isfinite(expected).any() and not np.isfinite(found).any()):
+        return False
+    known = np.isfinite(found) & np.isfinite(expected)
+    return bool(np.allclose(found[known], expected[known], rtol=SAME_NUMBER, atol=SAME_NUMBER))
 
 
-def _compile_as_routines(
-    function: Callable[..., Any], arguments: Sequence[Any], passes: Callable[[Callable[..., Any]], bool]
-) -> Any:
-    """None if this JAX cannot. It leans on parts that may change, and without it a fit is only slower."""
-    if not HAS_ROUTINES:
-        return None
+def _passes(test: CodeTest, code: MachineCode) -> bool:
     with suppress(Exception):
+        return test(code.run)
+    return False
+
+
+def _is_due_a_retry(code: MachineCode, routines_if: CodeTest | None) -> bool:
+    """Once plain code passes the routines' test, that test is a fair one."""
+    return code.retry_routines and routines_if is not None and _passes(routines_if, code)
+
+
+def _compile(
+    function: Callable[..., Any],
+    arguments: Sequence[Any],
+    agrees: CodeTest,
+    routines_if: CodeTest | None,
+    afresh: bool,
+) -> MachineCode:
+    """Routines lean on parts of JAX that may change, and without them a fit is only slower."""
+
+    def plain(why: str | None = None, retry: bool = False) -> MachineCode:
+        return MachineCode(compile_now(function, arguments, afresh), why, retry)
+
+    if routines_if is None:
+        return plain()
+    if not HAS_ROUTINES:
+        return plain(f"it has not been tested with JAX {jax.__version__}")
+    try:
         from bam_py.estimation.routines import in_routines
 
-        if passes(executable := compile_now(in_routines(function), arguments)):
-            return executable
-    return None
+        run = compile_now(in_routines(function), arguments, afresh)
+        if agrees(run) and routines_if(run):
+            return MachineCode(run)
+    except Exception as error:
+        if is_out_of_memory(error):
+            return plain("there was too little memory to compile it", retry=True)
+        return plain(f"JAX {jax.__version__} could not compile it for this model ({type(error).__name__})")
+    code = plain("it gave wrong numbers in a test")
+    if routines_if(code.run):
+        return code
+    return MachineCode(code.run, "it could not be tested at these starting values", retry_routines=True)
 
 
-def compile_now(function: Callable[..., Any], arguments: Sequence[Any]) -> Any:
-    lowered, options = jax.jit(function).lower(*arguments), dict(COMPILER_OPTIONS)
+def compile_now(function: Callable[..., Any], arguments: Sequence[Any], afresh: bool = False) -> Any:
+    """`afresh` is for code that will be stored: what comes from JAX's own cache cannot be stored again."""
+
+    def program(*arrays: Any) -> Any:
+        return function(*arrays)
+
+    if afresh:
+        # The name is part of that cache's key. Switching the cache off would do so for the user's code too.
+        program.__name__ = f"bam_py_{secrets.token_hex(8)}"
+    with on_cpu():
+        lowered = jax.jit(program).lower(*arguments)
+    options = dict(COMPILER_OPTIONS)
     while True:
         try:
             return lowered.compile(options)
@@ -132,49 +155,3 @@ def compile_now(function: Callable[..., Any], arguments: Sequence[Any]) -> Any:
             # XLA names an option that this version of it does not know. The others still help.
             unknown = [name for name in options if name in str(error)]
             options = {name: value for name, value in options.items() if unknown and name not in unknown}
-
-
-@cache
-def _environment() -> str:
-    """Everything else that the machine code depends on. Cluster nodes may share a cache but not a CPU."""
-    offered = import_module("numpy._core._multiarray_umath").__cpu_features__
-    features = sorted(name for name, present in offered.items() if present)
-    flags = os.environ.get("XLA_FLAGS")
-    return repr(
-        (
-            jax.__version__,
-            jaxlib.__version__,
-            platform.system(),
-            platform.machine(),
-            features,
-            flags,
-        )
-    )
-
-
-def _load(file: Path) -> Any:
-    # Whatever is wrong with a cached file, compiling again replaces it.
-    with suppress(Exception):
-        content = file.read_bytes()
-        digest, body = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
-        if hashlib.sha256(file.name.encode() + body).digest() == digest:
-            with suppress(OSError):
-                file.touch()
-            code, arguments, outputs = pickle.loads(body)
-            return serialize_executable.deserialize_and_load(
-                code, arguments, outputs, execution_devices=jax.devices()[:1]
-            )
-    return None
-
-
-def _store(file: Path, executable: Any) -> None:
-    partial = file.with_suffix(f".{secrets.token_hex(4)}")
-    with suppress(Exception):
-        body = pickle.dumps(serialize_executable.serialize(executable))
-        file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        try:
-            partial.write_bytes(hashlib.sha256(file.name.encode() + body).digest() + body)
-            partial.replace(file)
-        finally:
-            partial.unlink(missing_ok=True)
-        trim_folder(file.parent, MOST_CACHED_BYTES, keep=file)

@@ -20,6 +20,7 @@ class Convergence:
     kinks: list[str] = field(default_factory=list)
     flat: list[str] = field(default_factory=list)  # the parameters along a direction without curvature
     evaluations: int = 0
+    slow_gradient: str | None = None  # why the quick gradient could not be used, if it was not
 
     @property
     def converged(self) -> bool:

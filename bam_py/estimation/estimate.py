@@ -22,6 +22,7 @@ from bam_py.estimation.curvature import (
 from bam_py.estimation.kinks import kink_names, near_ties, settle_ties
 from bam_py.estimation.optimiser import Box, InverseHessian, Point, minimise
 from bam_py.estimation.starting import starting_values
+from bam_py.estimation.stored_code import storing_meanwhile
 from bam_py.progress import Progress, silent
 
 GRADIENT_GOAL = 1e-7
@@ -70,7 +71,8 @@ def descend(
         ties := near_ties(objective_function, found.point.x)
     ):
         # What BFGS learnt astride the kink is false on either side of it.
-        metric, closely = InverseHessian(inverse), min(goal, BLEND_GOAL)
+        metric = InverseHessian(inverse)
+        closely = min(goal, BLEND_GOAL)
         on_kink = settle_ties(
             objective_function, found.point, ties, lambda blend, x: minimise(blend, x, box, metric, closely)
         )
@@ -83,10 +85,8 @@ def _fit_scale_parameters(
     objective_function: CompiledObjective, x: np.ndarray, scale: np.ndarray, metric: InverseHessian
 ) -> np.ndarray:
     """Roughly fit R0, F and q first, so that their early misfit cannot drag the rest into another basin."""
-    part, x = (
-        objective_function.restricted(objective_function.values(x), objective_function.free[scale]),
-        x.copy(),
-    )
+    part = objective_function.restricted(objective_function.values(x), objective_function.free[scale])
+    x = x.copy()
     x[scale] = minimise(part, x[scale], box_of(part), metric, tolerance=1.0, gain=0.3).x
     return x
 
@@ -106,10 +106,8 @@ def _descend_from_nearby(
 
 def _descend_from_afar(objective_function: CompiledObjective, x: np.ndarray, goal: float) -> Minimum:
     scale = objective_function.layout.parameters.sets_scale[objective_function.free]
-    inverse, metric = (
-        np.diag(objective_function.typical**2),
-        InverseHessian(objective_function.typical[scale] ** 2),
-    )
+    inverse = np.diag(objective_function.typical**2)
+    metric = InverseHessian(objective_function.typical[scale] ** 2)
     x = _fit_scale_parameters(objective_function, x, scale, metric)
     inverse[np.ix_(scale, scale)] = metric.matrix()
     # Creeping on to the goal costs less than the second Hessian that stopping short would bring.
@@ -150,6 +148,7 @@ def first_descent(
     return _descend_from_nearby(objective_function, x, inverse[np.ix_(free, free)], goal)
 
 
+@storing_meanwhile()
 def estimate(layout: Layout, inverse: np.ndarray | None = None, progress: Progress = silent) -> Estimate:
     """`inverse` is as for `first_descent`."""
     objective_function, x = informed_objective(layout, progress)
@@ -176,7 +175,8 @@ def conclude(
         restart = _off_saddle(found, shape) if found.max_gradient <= 10 * GRADIENT_GOAL else found.point.x
         if restart is None:
             break
-        earlier, found = found, descend_from(restart, guide(found, shape))
+        earlier = found
+        found = descend_from(restart, guide(earlier, shape))
         # After a mere polish the Hessian still holds to more digits than standard errors need.
         moved = np.abs((found.point.x - earlier.point.x) / found.objective_function.typical).max(initial=0.0)
         if moved > 1e-4 or not np.array_equal(
@@ -190,7 +190,8 @@ def conclude(
 
 def guide(found: Minimum, shape: Curvature) -> np.ndarray:
     """An inverse Hessian in which the parameters on a bound, where curvature may be negative, stand apart."""
-    inside, typical = found.inside, found.objective_function.typical
+    inside = found.inside
+    typical = found.objective_function.typical
     inverse = np.diag(1 / np.maximum(np.nan_to_num(np.abs(np.diag(shape.hessian))), typical**-2))
     inverse[np.ix_(inside, inside)] = positive_inverse(shape.hessian[np.ix_(inside, inside)], typical[inside])
     return inverse
@@ -214,13 +215,13 @@ def _off_saddle(found: Minimum, shape: Curvature) -> np.ndarray | None:
 
 
 def _judged(found: Minimum, shape: Curvature) -> Estimate:
-    objective_function, inside, table = (
-        found.objective_function,
-        found.inside,
-        found.objective_function.layout.parameters,
-    )
-    values, hessian = objective_function.values(found.point.x), shape.hessian[np.ix_(inside, inside)]
-    covariance, flat = invert(hessian), []
+    objective_function = found.objective_function
+    inside = found.inside
+    table = objective_function.layout.parameters
+    values = objective_function.values(found.point.x)
+    hessian = shape.hessian[np.ix_(inside, inside)]
+    covariance = invert(hessian)
+    flat = []
     if covariance is None:
         loadings = np.abs(flattest_direction(hessian)[1])
         flat = [
@@ -237,6 +238,7 @@ def _judged(found: Minimum, shape: Curvature) -> Estimate:
         kinks=kink_names(objective_function),
         flat=flat,
         evaluations=objective_function.evaluations,
+        slow_gradient=objective_function.why_no_routines,
     )
     return Estimate(
         values, convergence, objective_function.free[inside], covariance, shape.state_slopes[inside]

@@ -9,13 +9,15 @@ import numpy as np
 import numpyro
 from numpyro.infer.hmc import hmc
 
-from bam_py.estimation.compiling import compiled
+from bam_py.estimation.compiling import compiled, same_numbers
 from bam_py.formulas.arrays import Array
 from bam_py.mcmc.coordinates import Coordinates
 from bam_py.progress import Progress, silent
+from bam_py.runtime import on_cpu, to_cpu
 from bam_py.source import source_digest
 
 FIRST_STEP = 0.1
+UNLIKELY = 1e10  # a potential so high that any move from it is accepted
 
 
 class TargetDensity(NamedTuple):
@@ -54,7 +56,7 @@ def _kernel(size: int, dense: bool, tuning: Tuning) -> tuple[Callable[..., Any],
     That state is of a flat potential, since NumPyro would compile the real one a second time to start.
     """
     begin, transition = hmc(potential_fn_gen=lambda function: function, algo="NUTS")
-    state = jax.jit(
+    start = jax.jit(
         lambda y: begin(
             y,
             tuning.warmup,
@@ -66,7 +68,9 @@ def _kernel(size: int, dense: bool, tuning: Tuning) -> tuple[Callable[..., Any],
             model_args=(lambda y: 0.0 * y.sum(),),
             rng_key=jax.random.PRNGKey(0),
         )
-    )(np.zeros(size))
+    )
+    with on_cpu():
+        state = start(np.zeros(size))
     return transition, jax.tree.map(np.asarray, state)
 
 
@@ -82,7 +86,8 @@ def compiled_step(density: TargetDensity, tuning: Tuning, progress: Progress = s
     leaves, structure = jax.tree.flatten(template)
 
     def step(*arrays: Array) -> tuple[list[Array], dict[str, Array]]:
-        before, rest = jax.tree.unflatten(structure, arrays[: len(leaves)]), arrays[len(leaves) :]
+        before = jax.tree.unflatten(structure, arrays[: len(leaves)])
+        rest = arrays[len(leaves) :]
         after = transition(before, model_args=(lambda y: _potential(density.cost, y, *rest),))
         # Named as ArviZ names them.
         return jax.tree.leaves(after), {
@@ -95,17 +100,27 @@ def compiled_step(density: TargetDensity, tuning: Tuning, progress: Progress = s
             "step_size": before.adapt_state.step_size,
         }
 
+    def agrees(code: Callable[..., Any]) -> bool:
+        """Whether one transition from the centre ends with the density that NumPy finds there."""
+        state = jax.tree.leaves(template._replace(potential_energy=np.array(UNLIKELY)))
+        row = code(*state, *density.coordinates, *density.data)[1]
+        with np.errstate(all="ignore"):
+            expected = -potential(density, np.asarray(row["y"]))
+        return bool(np.isfinite(expected)) and same_numbers(row["lp"], expected)
+
     source = source_digest("mcmc/")
     identity = f"nuts {numpyro.__version__} {source} {tuning} {density.learn_correlations} {density.identity}"
-    return compiled(identity, step, (*leaves, *density.coordinates, *density.data), progress)
+    arguments = (*leaves, *density.coordinates, *density.data)
+    return compiled(identity, step, arguments, agrees, progress, rough_test=True).run
 
 
 def advance(
     density: TargetDensity, tuning: Tuning, state: State, count: int
 ) -> tuple[State, dict[str, np.ndarray]]:
     """The state after `count` transitions, and each one's parameters `x` and statistics."""
-    step, rows = compiled_step(density, tuning), []
-    arrays = jax.device_put((*density.coordinates, *density.data))
+    step = compiled_step(density, tuning)
+    rows = []
+    arrays = to_cpu((*density.coordinates, *density.data))
     for _ in range(count):
         state, row = step(*state, *arrays)
         rows.append({name: np.array(value) for name, value in row.items()})

@@ -42,6 +42,7 @@ ENVIRONMENT = {
         ),
         "1",
     ),
+    "JAX_PLATFORMS": "cpu",  # or each worker would start any GPU, and take some of its memory
     # loky would take the memory of compiling for a leak, and restart the worker.
     "LOKY_MAX_MEMORY_LEAK_SIZE": str(10**12),
 }

@@ -3,22 +3,33 @@ import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import jax
 import numpy as np
 import pytest
+from jax.experimental import serialize_executable
 
 import bam_py
 from bam_py import source
 from bam_py.cache import trim_folder
-from bam_py.estimation import compiled_objective, compiling
+from bam_py.estimation import compiled_objective, compiling, stored_code
 from bam_py.estimation.compiled_objective import CompiledObjective
+from bam_py.estimation.laplace.marginal import MarginalObjective
+from bam_py.mcmc.coordinates import Coordinates
+from bam_py.mcmc.nuts import TargetDensity, Tuning, compiled_step
+from bam_py.progress import silent
 
 X = np.arange(3.0)
 
 
 def doubled(x):
     return 2 * x
+
+
+def is_doubling(code):
+    return np.array_equal(code(X), 2 * X)
 
 
 @pytest.fixture
@@ -29,7 +40,8 @@ def compile_anew(tmp_path, monkeypatch):
     def attempt(identity="doubled"):
         monkeypatch.setattr(compiling, "_in_memory", {})
         stages = []
-        np.testing.assert_array_equal(compiling.compiled(identity, doubled, [X], stages.append)(X), [0, 2, 4])
+        code = compiling.compiled(identity, doubled, [X], is_doubling, stages.append)
+        np.testing.assert_array_equal(code.run(X), [0, 2, 4])
         return bool(stages)
 
     return attempt
@@ -95,15 +107,97 @@ def test_an_unknown_option_costs_only_itself(monkeypatch):
 
 
 def test_cached_code_that_numpy_contradicts_is_replaced(compile_anew):
-    def is_doubling(code):
-        return np.array_equal(code(X), 2 * X)
-
-    compiling.compiled("doubled", lambda x: 3 * x, [X])
     compiling._in_memory.clear()
-    assert is_doubling(compiling.compiled("doubled", doubled, [X], agrees=is_doubling))
-    assert not compile_anew()
+    compiling.compiled("doubled", lambda x: 3 * x, [X], agrees=callable)
+    assert [compile_anew(), compile_anew()] == [True, False]
     with pytest.raises(bam_py.InputError, match="NumPy give different numbers"):
         compiling.compiled("wrong", lambda x: 3 * x, [X], agrees=is_doubling)
+
+
+def test_new_code_that_fails_a_rough_test_is_used_but_not_stored(compile_anew, tmp_path):
+    code = compiling.compiled("rough", doubled, [X], lambda code: False, rough_test=True)
+    assert is_doubling(code.run)
+    assert not list((tmp_path / "bam-py/compiled").iterdir())
+
+
+def cannot_run(*arguments):
+    raise jax.errors.JaxRuntimeError("NOT_FOUND: Function not found")
+
+
+def test_code_that_would_not_run_once_loaded_is_not_stored(compile_anew, tmp_path, monkeypatch):
+    monkeypatch.setattr(serialize_executable, "deserialize_and_load", lambda *_, **__: cannot_run)
+    assert compile_anew()
+    assert not list((tmp_path / "bam-py/compiled").iterdir())
+
+
+def test_code_in_memory_that_no_longer_runs_is_replaced(compile_anew):
+    compile_anew()
+    (identity,) = compiling._in_memory
+    compiling._in_memory[identity] = stored_code.MachineCode(cannot_run)
+    assert is_doubling(compiling.compiled("doubled", doubled, [X], is_doubling, recheck=True).run)
+
+
+def test_each_processor_has_its_own_entry(compile_anew, monkeypatch):
+    compiled = []
+    for fingerprint in (1, 2, 1, 2):
+        processor = SimpleNamespace(fingerprint=Mock(return_value=fingerprint))
+        monkeypatch.setattr("jaxlib.xla_client.get_topology_for_devices", Mock(return_value=processor))
+        compiled.append(compile_anew())
+    assert compiled == [True, True, False, False]
+
+
+def test_nothing_is_stored_for_an_unknown_processor(compile_anew, monkeypatch):
+    monkeypatch.setattr("jaxlib.xla_client.get_topology_for_devices", cannot_run)
+    assert [compile_anew(), compile_anew()] == [True, True]
+
+
+def spoil(run, factor):
+    """Code with the same outputs, but every real number among them multiplied."""
+
+    def spoilt(*arguments):
+        return jax.tree.map(lambda x: x * factor if x.dtype == float else x, run(*arguments))
+
+    return spoilt
+
+
+def objective_code(solution, progress):
+    CompiledObjective(solution.layout, solution.values, progress)
+
+
+def laplace_code(solution, progress):
+    MarginalObjective(CompiledObjective(solution.layout, solution.values), solution.values, progress)
+
+
+def sampler_code(solution, progress):
+    coordinates = Coordinates.around(np.zeros(2), np.eye(2), np.full(2, -9.0), np.full(2, 9.0))
+    compiled_step(TargetDensity("bowl", lambda x: 1 + x @ x, (), coordinates), Tuning(10, 0.8, 5), progress)
+
+
+@pytest.mark.parametrize(
+    ("build", "kind"),
+    [
+        (objective_code, "CompiledObjective"),
+        (laplace_code, "second"),
+        (laplace_code, "third"),
+        (sampler_code, "nuts"),
+    ],
+)
+def test_stored_code_of_every_kind_is_tested_when_loaded(small, solve, monkeypatch, build, kind):
+    solution = solve(small)
+    monkeypatch.setattr(compiling, "_in_memory", {})
+    build(solution, silent)
+    (identity,) = (name for name in compiling._in_memory if name.startswith(kind))
+    right = compiling._in_memory[identity]
+    faults = [cannot_run, spoil(right.run, 1.01), spoil(right.run, np.nan)]
+    for run in (right.run, *faults):
+        del compiling._in_memory[identity]
+        stages = []
+        with monkeypatch.context() as patch:
+            patch.setattr(stored_code, "_from_bytes", Mock(return_value=right._replace(run=run)))
+            patch.setattr(compiling, "_compile", Mock(return_value=right))  # only to save time
+            build(solution, stages.append)
+        assert bool(stages) == (run in faults)
+        assert compiling._in_memory[identity].run is right.run
 
 
 @pytest.mark.parametrize("changed", ["weighted_total", "flatten_state"])

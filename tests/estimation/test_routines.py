@@ -1,10 +1,12 @@
 import re
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import bam_py
 from bam_py.estimation import compiling, routines
 from bam_py.estimation.compiled_objective import CompiledObjective
 from bam_py.estimation.preloading import preloading
@@ -65,22 +67,77 @@ def test_a_model_is_compiled_as_routines(small, solve):
     assert not unused_arguments(text)
 
 
-def test_routines_that_fail_or_disagree_give_way_to_plain_code(monkeypatch, tmp_path):
-    def refuse(function):
-        raise NotImplementedError
+@pytest.fixture
+def in_new_process(monkeypatch, tmp_path):
+    """Compiles or loads a doubling. Gives the reason why it has no routines, and whether it was compiled."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
 
-    for fault in (refuse, lambda function: lambda v: 3 * v):
-        monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / fault.__name__.strip("<>")))
+    def attempt(routines_if=callable):
         monkeypatch.setattr(compiling, "_in_memory", {})
-        monkeypatch.setattr(routines, "in_routines", fault)
+        stages = []
         code = compiling.compiled(
             "doubled",
             lambda v: 2 * v,
             [V],
-            agrees=lambda code: np.allclose(code(V), 2 * V),
-            routines_if=callable,
+            lambda code: np.allclose(code(V), 2 * V),
+            stages.append,
+            routines_if=routines_if,
         )
-        assert_allclose(code(V), 2 * V)
+        assert_allclose(code.run(V), 2 * V)
+        return code.why_no_routines, bool(stages)
+
+    return attempt
+
+
+def raising(error):
+    def in_routines(function):
+        raise error
+
+    return in_routines
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        (raising(NotImplementedError), "could not compile it for this model (NotImplementedError)"),
+        (lambda function: lambda v: 3 * v, "wrong numbers"),
+    ],
+)
+def test_routines_that_fail_give_way_to_plain_code_that_knows_why(in_new_process, monkeypatch, fault, words):
+    monkeypatch.setattr(routines, "in_routines", fault)
+    why, _ = in_new_process()
+    assert words in why
+    assert in_new_process() == (why, False)
+
+
+def test_a_want_of_memory_does_not_cost_the_routines_for_ever(in_new_process, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(routines, "in_routines", raising(MemoryError))
+        assert "memory" in in_new_process()[0]
+    assert [in_new_process(), in_new_process()] == [(None, True), (None, False)]
+
+
+def test_hopeless_starting_values_do_not_cost_the_routines_for_ever(in_new_process):
+    why = "it could not be tested at these starting values"
+    assert [in_new_process(lambda code: False) for _ in range(2)] == [(why, True), (why, False)]
+    assert [in_new_process(), in_new_process()] == [(None, True), (None, False)]
+
+
+def test_a_fit_records_why_its_gradient_is_slow(small, small_fit, monkeypatch, tmp_path):
+    assert small_fit.summary["slow_gradient"] is None
+    assert not any("quick gradient" in note for note in small_fit.summary["notes"])
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.setattr(compiling, "HAS_ROUTINES", False)
+    for name in ("first", "repeat"):
+        monkeypatch.setattr(compiling, "_in_memory", {})
+        stages = []
+        bam_py.fit(small, tmp_path / name, progress=stages.append)
+        summary = bam_py.load_result(tmp_path / name).summary
+        assert ("Compiling the model" in stages) == (name == "first")
+        assert summary["slow_gradient"] == f"it has not been tested with JAX {jax.__version__}"
+        assert sum(summary["slow_gradient"] in note for note in summary["notes"]) == 1
+        assert summary["warnings"] == small_fit.summary["warnings"]
+        assert summary["objective"] == pytest.approx(small_fit.summary["objective"], rel=1e-9)
 
 
 def test_a_gradient_that_is_a_tenth_out_in_one_parameter_is_noticed(small, solve):

@@ -16,9 +16,13 @@ from bam_py.formulas.arrays import Array
 from bam_py.model.inputs import Inputs
 from bam_py.model.objective import objective
 from bam_py.progress import Progress
+from bam_py.runtime import to_cpu
 from bam_py.threads import on_two_threads
 
 MOST_AT_ONCE = 24  # directions; more would outgrow the processor's cache
+TEST_STEP = 1e-3  # in each random effect, for the differences that test compiled derivatives
+TEST_TOLERANCE = 1e-3  # as a share of the derivative; differences are usually good to 1e-6
+ROUNDING = 1e-14  # as a share of the objective
 
 Density = Callable[[Array, Array], Array]
 
@@ -32,6 +36,11 @@ def hessian_products(density: Density, values: Array, seeds: Array) -> Array:
 def trace_gradient(density: Density, values: Array, seeds: Array, weights: Array) -> Array:
     """Σ f‴(s, w, ·) over the rows s of `seeds` and w of `weights`."""
     return jax.grad(lambda values: (weights * hessian_products(density, values, seeds)).sum())(values)
+
+
+def _is_near(derivative: float, difference: float, error: float) -> bool:
+    """`error` is that of the difference, from rounding or from the length of its step."""
+    return bool(abs(derivative - difference) <= TEST_TOLERANCE * abs(difference) + error)
 
 
 class CompiledDerivatives:
@@ -58,14 +67,44 @@ class CompiledDerivatives:
         def third(values: Array, seeds: Array, weights: Array, *data: Array) -> Array:
             return trace_gradient(density_of(*data), values, seeds, weights)
 
-        self._random, self._colours = random, len(pattern.seeds)
+        self._random = random
+        self._colours = len(pattern.seeds)
         batches = -(-self._colours // MOST_AT_ONCE)
         self._shape = (batches, -(-self._colours // batches), len(values))
-        self._seeds = [jax.device_put(batch) for batch in self._in_batches(pattern.seeds)]
-        self._data = jax.device_put(floats), jax.device_put(integers)
-        seeds, data = self._seeds[0], (peaks, *self._data)
-        self._second = compiled(f"second {structure!r}", second, (values, seeds, *data), progress)
-        self._third = compiled(f"third {structure!r}", third, (values, seeds, seeds, *data), progress)
+        self._seeds = [to_cpu(batch) for batch in self._in_batches(pattern.seeds)]
+        self._data = to_cpu((floats, integers))
+        data = (peaks, *self._data)
+
+        # The tests move every random effect at once. Only the first of their directions is not zero.
+        at = values.copy()
+        directions = np.zeros(self._shape[1:])
+        directions[0, random] = np.cos(np.arange(len(random)))
+        step = TEST_STEP * directions[0]
+
+        def curvature(code: Callable[..., Array], values: np.ndarray) -> float:
+            return float(np.asarray(code(values, directions, *data))[0] @ directions[0])
+
+        def second_agrees(code: Callable[..., Array]) -> bool:
+            """With the second difference of NumPy's objective."""
+            with np.errstate(all="ignore"):
+                below, middle, above = (objective(at, inputs, peaks, at + k * step) for k in (-1, 0, 1))
+                difference = float(below - 2 * middle + above) / TEST_STEP**2
+            return _is_near(curvature(code, at), difference, ROUNDING * abs(float(middle)) / TEST_STEP**2)
+
+        def third_agrees(code: Callable[..., Array]) -> bool:
+            """With the first difference of the second derivative."""
+            below, above = (curvature(self._second, at + k * step) for k in (-1, 1))
+            derivative = float(np.asarray(code(at, directions, directions, *data)) @ directions[0])
+            return _is_near(derivative, (above - below) / (2 * TEST_STEP), TEST_STEP**2 * abs(above))
+
+        for_second = (values, directions, *data)
+        for_third = (values, directions, directions, *data)
+        self._second = compiled(
+            f"second {structure!r}", second, for_second, second_agrees, progress, rough_test=True
+        ).run
+        self._third = compiled(
+            f"third {structure!r}", third, for_third, third_agrees, progress, rough_test=True
+        ).run
 
     def products(self, values: np.ndarray, peaks: np.ndarray) -> np.ndarray:
         found = self._each_batch(lambda batch: self._second(values, self._seeds[batch], peaks, *self._data))

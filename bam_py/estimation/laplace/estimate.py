@@ -15,6 +15,7 @@ from bam_py.estimation.laplace.effects import held_at_first, random_slots
 from bam_py.estimation.laplace.integral import CURVATURE_TOLERANCE, Integral, symmetric_from_products
 from bam_py.estimation.laplace.marginal import MarginalObjective
 from bam_py.estimation.optimiser import InverseHessian, Point, minimise
+from bam_py.estimation.stored_code import storing_meanwhile
 from bam_py.progress import Progress, silent
 
 START_GOAL = 0.1
@@ -26,6 +27,7 @@ ROUGH_TOLERANCE = 0.5  # of the curvature that guides the first descent
 SAME_HESSIAN = 1e-3  # how far the banded Hessian may be from that of differences
 
 
+@storing_meanwhile()
 def estimate_marginal(
     layout: Layout, inverse: np.ndarray | None = None, progress: Progress = silent
 ) -> Estimate:

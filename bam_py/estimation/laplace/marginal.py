@@ -32,7 +32,7 @@ class MarginalObjective(CompiledObjective):
         self.whole = joint.restricted(values, np.arange(len(values))).smooth_at(values)
         self.pattern = find_pattern(self.whole, self._nowhere_special(values), self.random, border)
         self._derivatives = CompiledDerivatives(
-            self.layout.inputs, values, self.peaks, self.random, self.pattern, progress
+            self.layout.inputs, values, self.whole.peaks, self.random, self.pattern, progress
         )
         self._constant, self._constrained = missing_constant(self.layout), is_constrained(self.layout)
         self._found: list[tuple[np.ndarray, Integral]] = []  # the last, with its peaks; shared by the copies

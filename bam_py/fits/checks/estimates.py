@@ -34,3 +34,8 @@ def notes(solution: Solution, convergence: Convergence) -> Iterator[str]:
             f"The minimum lies on a kink, where two values tie for the peak of {listed(convergence.kinks)}. "
             "It is a true minimum, but standard errors are approximate."
         )
+    if convergence.slow_gradient:
+        yield (
+            f"The quick gradient could not be used, because {convergence.slow_gradient}. "
+            "The results are as good, but fitting takes up to twice as long."
+        )

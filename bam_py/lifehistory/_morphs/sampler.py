@@ -13,7 +13,7 @@ import jax
 import numpy as np
 from scipy import optimize, special
 
-from bam_py.estimation.compiling import compiled
+from bam_py.estimation.compiling import compiled, same_numbers
 from bam_py.formulas.arrays import Array, logistic, namespace
 from bam_py.lifehistory._growth.likelihood import LINF, T0, K, Lengths
 from bam_py.lifehistory._growth.search import differenced, least_squares_curve
@@ -86,7 +86,13 @@ def sample_mixture(
     def value_and_gradient(*arrays: Array) -> tuple[Array, Array]:
         return jax.value_and_grad(cost)(*arrays)
 
-    slope = compiled(identity, value_and_gradient, (np.zeros(size), *data, fish.label))
+    trial = (np.sin(np.arange(size)), *data, np.full_like(fish.label, UNKNOWN))
+
+    def agrees(code: Callable[..., tuple[Array, Array]]) -> bool:
+        with np.errstate(all="ignore"):
+            return same_numbers(code(*trial)[0], cost(*trial))
+
+    slope = compiled(identity, value_and_gradient, trial, agrees).run
 
     def with_gradient(logits: np.ndarray, morph: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = slope(logits, *data, morph)
