@@ -105,7 +105,7 @@ def read_std(path: str | Path) -> "pd.DataFrame":
 
 
 def _whole_lines(path: str | Path) -> list[str]:
-    lines = read_text(path, MOST_BYTES, any_letters=True).split("\n")
+    lines = read_text(path, MOST_BYTES).split("\n")
     # Neither file marks its end, and half a number reads as a different one.
     if len(lines) > 1 and lines[-1].strip():
         cause = "the file seems cut short in this line. If the line is whole, end it with a line break."

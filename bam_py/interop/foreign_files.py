@@ -64,7 +64,7 @@ def _what_is(path: Path) -> str | None:
             # bamExtras saves the lines of each input file under such a name.
             is_input = any(name.startswith("dat_") for name in saved_objects(raw, path))
             return _BAM_INPUT if is_input and path.name.startswith("dat_") else _of_r_list(path)
-        head = decode(raw, str(path), any_letters=True)[:HEAD]
+        head = decode(raw, str(path))[:HEAD]
         words = re.sub(r"#.*", "", head).split()
         if words and re.match(r"(structure|list)\b", words[0]):
             return _of_r_list(path)

@@ -15,7 +15,7 @@ import numpy as np
 
 from bam_py.errors import InputError
 from bam_py.interop.r_syntax import MOST_IN_RANGES, MOST_NESTING, RValue
-from bam_py.io.text import MEGABYTE, decode, read_bytes
+from bam_py.io.text import MEGABYTE, bytes_as_text, decode, read_bytes
 
 if TYPE_CHECKING:
     from rdata.parser import RObject, RObjectInfo
@@ -48,7 +48,7 @@ def read_listing(path: str | Path, most_bytes: int) -> str:
     """A text file, or one whose lines R has saved as a vector."""
     raw = read_bytes(path, most_bytes)
     if not is_r_save(raw):
-        return decode(raw, str(path), any_letters=True)
+        return decode(raw, str(path))
     lines = [value.items for value in saved_objects(raw, path).values()]
     if len(lines) != 1 or not isinstance(lines[0], np.ndarray) or lines[0].dtype != object:
         raise InputError(path, "should hold the lines of one text file, and nothing else.")
@@ -125,12 +125,7 @@ def _pairs(node: "RObject | None") -> Iterator[tuple[str, "RObject"]]:
 
 
 def _text(item: "RObject") -> str | float:
-    if item.value is None:
-        return np.nan
-    try:
-        return item.value.decode("utf-8")
-    except UnicodeDecodeError:
-        return item.value.decode("cp1252", "replace")
+    return np.nan if item.value is None else bytes_as_text(item.value)
 
 
 def _value(item: "RObject", depth: int) -> RValue:

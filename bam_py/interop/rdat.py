@@ -41,7 +41,7 @@ def read_rdat(path: str | Path) -> dict[str, Any]:
     raw = read_bytes(path, MOST_BYTES)
     if is_r_save(raw):
         return _saved_list(saved_objects(raw, path), path)
-    parser = RParser(decode(raw, str(path), any_letters=True), str(path))
+    parser = RParser(decode(raw, str(path)), str(path))
     try:
         data = _convert(parser.parse())
     except _MalformedError as error:

@@ -7,37 +7,35 @@ from bam_py.io.toml import read_toml
 WESTERN = "fleet,area\nCôte d’Azur,Peña\nSão Tomé,Île de Ré\nGrößer,12 °C ± 1 µm\nÅland,Þórshöfn ação\n"
 
 
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_encodings_and_line_endings(saved, encoding, newline):
     assert read_text(saved(WESTERN.replace("\n", newline), encoding=encoding)) == WESTERN
 
 
-def test_another_code_page_is_detected_from_enough_text(saved):
-    text = "район,год\nсеверная часть моря,1999\nюжное побережье залива,2000\nдонный траловый промысел,2001\n"
-    assert read_text(saved(text, encoding="cp1251")) == text
+@pytest.mark.parametrize("word", ["Densité±ET", "é", "ÉÀÈ", "£ € ¥", "Œuf", "…"])
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_short_files_that_look_nothing_like_prose(saved, word, encoding):
+    for text in (word, f"{word}\n", f"year,fleet\n1990,{word}\n1991,{word}\n", f'name = "{word}"\n'):
+        assert read_text(saved(text, encoding=encoding)) == text
 
 
 @pytest.mark.parametrize(
-    ("word", "encoding"),
-    [("Łosoś", "cp1250"), ("треска", "cp1251"), ("Côte Québec", "mac-roman"), ("真鯛", "cp932")],
+    ("word", "page"),
+    [("Łosoś", "cp1250"), ("треска", "cp1251"), ("balığı", "cp1254"), ("真鯛", "cp932"), ("带鱼", "cp936")],
 )
-def test_a_doubtful_code_page_is_refused_not_garbled(saved, monkeypatch, word, encoding):
-    monkeypatch.setattr("locale.getencoding", lambda: "cp1252")
-    with pytest.raises(InputError, match=r"line 2: cannot tell which encoding.*UTF-8"):
-        read_text(saved(f"fleet\n{word}\n", encoding=encoding))
+def test_the_machines_own_code_page_is_read_and_utf8_still_is(saved, monkeypatch, word, page):
+    monkeypatch.setattr("locale.getencoding", lambda: page)
+    for encoding in (page, "utf-8"):
+        assert read_text(saved(f"fleet\n{word}\n", encoding=encoding)) == f"fleet\n{word}\n"
 
 
-@pytest.mark.parametrize("heading", ["Moyenne±écart-type", "Densité±ET"])
-def test_plus_or_minus_beside_an_accent_is_western(saved, heading):
-    assert read_text(saved(f"{heading}\n", encoding="cp1252")) == f"{heading}\n"
-
-
-def test_the_machines_own_code_page_settles_the_doubt(saved, monkeypatch):
-    monkeypatch.setattr("locale.getencoding", lambda: "cp1250")
-    assert read_text(saved("Łosoś\n", encoding="cp1250")) == "Łosoś\n"
+@pytest.mark.parametrize(
+    ("word", "page"), [("Łosoś", "cp1250"), ("треска", "cp1251"), ("Crème", "mac-roman"), ("真鯛", "cp932")]
+)
+def test_another_machines_code_page_alters_no_number(saved, word, page):
+    rows = read_text(saved(f"1990,{word},1.5\n1991,{word},-2e3\n", encoding=page)).split("\n")[:2]
+    assert [row.split(",")[::2] for row in rows] == [["1990", "1.5"], ["1991", "-2e3"]]
 
 
 def test_names_that_look_equal_are(saved):
@@ -50,7 +48,8 @@ def test_unreadable_files(saved, tmp_path):
         (tmp_path, "is a folder"),
         ("a\0b", "cannot read"),
         (saved(b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "a.png"), "not a text file"),
-        (saved("a\nb\n".encode("utf-16")[:-1], "cut.txt"), "line 2: .*cut short"),
+        (saved("a\nb\n".encode("utf-16")[:-1], "cut.txt"), "damaged"),
+        (saved("a\nb\n", "unmarked.txt", "utf-16-le"), "without a byte-order mark. Save it as UTF-8"),
         (saved("x" * 101, "long.txt"), "larger than the limit"),
     ]:
         with pytest.raises(InputError, match=cause):

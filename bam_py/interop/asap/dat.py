@@ -57,7 +57,7 @@ def is_dat(text: str) -> bool:
 
 def read_dat(path: str | Path) -> AsapInput:
     """Read by position, as ASAP does. Indices that the file does not use are dropped."""
-    stream = NumberStream(path, read_text(path, MOST_BYTES, any_letters=True))
+    stream = NumberStream(path, read_text(path, MOST_BYTES))
     count, first_year, ages, fleets, blocks, indices = (stream.whole(*size) for size in _SIZES)
     years = range(first_year, first_year + count)
 

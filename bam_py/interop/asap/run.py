@@ -39,7 +39,7 @@ def is_asap(path: str | Path) -> bool:
     raw = read_bytes(path, MOST_BYTES)
     if is_r_save(raw):
         return is_results(read_rdat(path))
-    text = decode(raw, str(path), any_letters=True)
+    text = decode(raw, str(path))
     return "nselblocks" in text or is_dat(text)
 
 
@@ -73,7 +73,7 @@ def open_run(path: str | Path) -> AsapRun:
 
 def _read(path: Path) -> AsapInput | Results:
     raw = read_bytes(path, MOST_BYTES)
-    if not is_r_save(raw) and is_dat(decode(raw, str(path), any_letters=True)):
+    if not is_r_save(raw) and is_dat(decode(raw, str(path))):
         return read_dat(path)
     return read_results(read_rdat(path), path)
 
