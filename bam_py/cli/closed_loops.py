@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from bam_py.cli.console import EXIT_NOT_CONVERGED, format_cell, progress, say, show_cautions, show_table
+from bam_py.cli.console import EXIT_NOT_CONVERGED, progress, say, show_cautions, show_table
 from bam_py.cli.ensembles import saying_how_to_resume
 from bam_py.cli.options import (
     OutOption,
@@ -15,6 +15,7 @@ from bam_py.cli.options import (
     WorkersOption,
     usual_destination,
 )
+from bam_py.io.results.rounding import format_cell
 
 
 def closed_loop(

@@ -1,11 +1,12 @@
 """Printing, progress and exit statuses, shared by every command."""
 
-import math
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Literal
 
+from bam_py.io.results.rounding import rounded
+from bam_py.io.results.table_layout import WidthMeasure, laid_out
 from bam_py.progress import Progress
 from bam_py.wording import notes_of
 
@@ -17,6 +18,7 @@ EXIT_NOT_CONVERGED = 1
 EXIT_BAD_INPUT = 2
 EXIT_INTERRUPTED = 130
 WIDTH_WHEN_PIPED = 200
+COLUMN_GAP = 3
 
 
 def _console(stderr: bool = False) -> "Console":
@@ -44,33 +46,26 @@ def complain(text: str) -> None:
     _console(stderr=True).print(text, style="red", soft_wrap=True)
 
 
-def format_cell(value: object, digits: int = 4) -> str:
-    """A number to `digits` significant figures, large ones whole; anything else as text."""
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return ""
-    if isinstance(value, float):
-        return f"{value:.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:.{digits}g}"
-    return str(value)
-
-
 def show_table(table: "pd.DataFrame", title: str | None = None, digits: int = 4) -> None:
-    """Print a table, in parts if the terminal is too narrow, since half of a number reads as another one."""
+    """Print a table, in parts if the terminal is too narrow."""
     from rich import box
+    from rich.cells import cell_len
     from rich.table import Table
 
-    from bam_py.cli.table_layout import Column, laid_out
-
-    columns = [
-        Column(str(name), [format_cell(value, digits) for value in values], values.dtype.kind in "fiu")
-        for name, values in table.items()
-    ]
+    columns = rounded(table, digits)
+    # Every part begins with the columns that name the rows.
+    keys = 2 if len(columns) > 2 and len(set(columns[0].cells)) < len(table) else 1
+    measure = WidthMeasure(cell_len, step=1, padding=COLUMN_GAP, longest_word=32, narrowest_word=8)
     console = _console()
-    for part in laid_out(columns, console.width):
+    # The table's two edges together are one cell narrower than a gap.
+    for part in laid_out(columns, keys, console.width + 1, measure):
         shown = Table(title=title, title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
-        for column, width in part:
+        for column, width in zip(part.columns, part.widths, strict=True):
             justify: Literal["left", "right"] = "right" if column.numeric else "left"
-            shown.add_column(column.heading, justify=justify, overflow="fold", max_width=width)
-        for row in zip(*(column.cells for column, _ in part), strict=True):
+            shown.add_column(
+                column.heading, justify=justify, overflow="fold", max_width=max(1, int(width) - COLUMN_GAP)
+            )
+        for row in zip(*(column.cells for column in part.columns), strict=True):
             shown.add_row(*row)
         console.print(shown)
         title = None
@@ -108,14 +103,19 @@ def progress() -> Iterator[Progress]:
 
 class _LoggedProgress:
     def __init__(self) -> None:
-        self.stage, self.tenth, self.began, self.done_before = "", 0, 0.0, 0
+        self.stage = ""
+        self.tenth = 0
+        self.began = 0.0
+        self.done_before = 0
 
     def __call__(self, stage: str, done: int = 0, total: int | None = None) -> None:
         from time import monotonic
 
         tenth = 10 * done // total if total else 0
         if stage != self.stage:
-            self.stage, self.began, self.done_before = stage, monotonic(), done
+            self.stage = stage
+            self.began = monotonic()
+            self.done_before = done
             print(f"{stage} ...", file=sys.stderr, flush=True)
         elif total and tenth > self.tenth and done > self.done_before:
             left = (monotonic() - self.began) * (total - done) / (done - self.done_before)

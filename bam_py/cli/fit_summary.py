@@ -3,7 +3,8 @@
 import math
 from typing import TYPE_CHECKING
 
-from bam_py.cli.console import format_cell, say, show_cautions, show_table
+from bam_py.cli.console import say, show_cautions, show_table
+from bam_py.io.results.rounding import format_cell
 
 if TYPE_CHECKING:
     from bam_py.fits.result import Fit

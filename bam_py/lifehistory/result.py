@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from bam_py.errors import InputError
 from bam_py.io.results.folders import check_destination, read_summary, result_folder, write_csv
+from bam_py.io.results.rounding import format_cell
 from bam_py.loading import LIFE_HISTORY
 from bam_py.wording import listed
 
@@ -73,7 +74,7 @@ class Result:
 
     def __repr__(self) -> str:
         tables = [
-            f"{caption}\n{table.to_string(index=False, na_rep='', float_format='{:.6g}'.format)}"
+            f"{caption}\n{table.to_string(index=False, na_rep='', float_format=lambda x: format_cell(x, 6))}"
             for caption, table in self.shown.items()
         ]
         parts = [self.title, "\n".join(row_account(self)), *tables, "\n".join(self.notes), self.model_block]

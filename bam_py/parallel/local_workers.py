@@ -91,7 +91,8 @@ class _Worker:
     def stop(self) -> None:
         if self.pool is not None:
             self.pool.shutdown(kill_workers=True)
-        self.pool, self.job_held = None, ""
+        self.pool = None
+        self.job_held = ""
 
 
 _spare: list[_Worker] = []  # kept between calls, with JAX imported and the model compiled
@@ -99,13 +100,16 @@ _spare: list[_Worker] = []  # kept between calls, with JAX imported and the mode
 
 def on_local_workers(job: Job, tasks: list[Any], count: int) -> Generator[tuple[int, Any], None, None]:
     team = [_spare.pop() if _spare else _Worker() for _ in range(count)]
-    free, waiting, deaths = list(team), deque(range(len(tasks))), Counter[int]()
+    free = list(team)
+    waiting = deque(range(len(tasks)))
+    deaths = Counter[int]()
     running: dict[Future, tuple[_Worker, int]] = {}
     finished: list[tuple[int, Any]] = []
     try:
         while waiting or running or finished:
             while free and waiting:
-                worker, position = free.pop(), waiting.popleft()
+                worker = free.pop()
+                position = waiting.popleft()
                 running[worker.submit(job, tasks[position])] = worker, position
             yield from finished
             finished = []

@@ -12,6 +12,7 @@ from bam_py.fits.members import Members
 from bam_py.fits.result import MODEL_FOLDER, Fit
 from bam_py.io.results.folders import read_summary, result_folder
 from bam_py.io.results.html_tables import ShownInNotebooks
+from bam_py.io.results.rounding import format_cell
 from bam_py.io.results.table_sets import NamedTable, read_tables, write_tables
 from bam_py.io.toml import read_toml
 from bam_py.projections.display import printed_tables
@@ -138,7 +139,7 @@ class Projections(ShownInNotebooks):
     def __repr__(self) -> str:
         lines = self._heading()
         for title, table in printed_tables(self.tables, self.summary):
-            lines += ["", title, table.to_string(index=False, na_rep="", float_format=_figures)]
+            lines += ["", title, table.to_string(index=False, na_rep="", float_format=format_cell)]
         return "\n".join([*lines, "", *self._notes()]).rstrip()
 
     def _text_in_notebooks(self) -> str:
@@ -152,10 +153,6 @@ class Projections(ShownInNotebooks):
 
     def _notes(self) -> list[str]:
         return [*self.summary.get("findings", ()), *cautions_of(self.summary)]
-
-
-def _figures(value: float) -> str:
-    return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
 def _scenario_file(folder: Path) -> Path:

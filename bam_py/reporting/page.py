@@ -7,9 +7,10 @@ import jinja2
 
 from bam_py.io.results.html_tables import table_html
 from bam_py.io.results.rounding import rounded
+from bam_py.io.results.table_layout import laid_out
 from bam_py.reporting.contents import SIMULATED_BANNER, Contents, Entry, NumberedFigure, NumberedTable
 from bam_py.reporting.drawing import Rendering
-from bam_py.reporting.table_widths import fitted, needs_of
+from bam_py.reporting.print_measure import IN_PRINT
 
 MOST_ROWS_OPEN = 30  # longer tables start folded
 ROOM = 76.0  # em; the template sizes the tables' type so that this much always fits
@@ -41,8 +42,7 @@ def _block(entry: Entry, rendering: Rendering) -> dict[str, object]:
             "size": [int(side * rendering[1]) for side in entry.drawing.inches],
         }
     if isinstance(entry, NumberedTable):
-        columns = rounded(entry.frame)
-        parts = fitted(columns, needs_of(columns), entry.keys, ROOM)
+        parts = laid_out(rounded(entry.frame), entry.keys, ROOM, IN_PRINT)
         return {
             "table": entry,
             "parts": [table_html(*part) for part in parts],

@@ -15,10 +15,11 @@ from docx.oxml import parse_xml
 from docx.shared import Inches, Pt
 
 from bam_py.io.results.rounding import Column, rounded
+from bam_py.io.results.table_layout import TablePart, laid_out, least_room
 from bam_py.reporting.blocks import Note
 from bam_py.reporting.contents import SIMULATED_BANNER, Contents, Entry, NumberedFigure, NumberedTable
 from bam_py.reporting.drawing import Rendering
-from bam_py.reporting.table_widths import Part, fitted, needs_of
+from bam_py.reporting.print_measure import IN_PRINT
 from bam_py.reporting.word_template import TABLE_POINTS, TABLE_STYLE, W, style_ids, text_area
 from bam_py.version import __version__
 
@@ -50,8 +51,11 @@ def word_document(contents: Contents, rendering: Rendering, blank: Document) -> 
             writer.add(entry)
     writer.paragraph("Body Text", "")  # Word needs one after a table
     properties = blank.core_properties
-    properties.title, properties.author, properties.last_modified_by = _clean(contents.title)[:255], "", ""
-    properties.comments, properties.language = f"Written by bam-py {__version__}", "en-US"
+    properties.title = _clean(contents.title)[:255]
+    properties.author = ""
+    properties.last_modified_by = ""
+    properties.comments = f"Written by bam-py {__version__}"
+    properties.language = "en-US"
     properties.created = properties.modified = datetime.now(UTC)
     saved = io.BytesIO()
     blank.save(saved)
@@ -77,10 +81,12 @@ def _field(instruction: str, properties: str = "") -> tuple[str, str]:
 
 class _Writer:
     def __init__(self, document: Document, rendering: Rendering) -> None:
-        self.document, self.rendering = document, rendering
+        self.document = document
+        self.rendering = rendering
         self.styles = {name: escape(key) for name, key in style_ids(document).items()}
         self.page = document.element.body.sectPr
-        self.width, self.turned = text_area(document)[0], False
+        self.width = text_area(document)[0]
+        self.turned = False
         self.can_turn = self.page.page_height > self.page.page_width  # not if the template is landscape
         text_style = document.styles.get_by_id(self.styles["Table Text"], 1)
         self.em = text_style.font.size or Pt(TABLE_POINTS)
@@ -94,10 +100,8 @@ class _Writer:
         opening, closing = _field(r'TOC \o "1-1" \h \n')
         for number, chapter in enumerate(contents.chapters):
             link = f'<w:hyperlink w:anchor="_Toc{number}">{_run(chapter.title)}</w:hyperlink>'
-            before, after = (
-                opening if number == 0 else "",
-                closing if number == len(contents.chapters) - 1 else "",
-            )
+            before = opening if number == 0 else ""
+            after = closing if number == len(contents.chapters) - 1 else ""
             self.paragraph("toc 1", before + link + after)
 
     def needs_landscape(self, entries: list[Entry]) -> bool:
@@ -105,7 +109,7 @@ class _Writer:
         first = next((entry for entry in entries if not isinstance(entry, Note)), None)
         if not (self.can_turn and isinstance(first, NumberedTable)):
             return False
-        return sum(need.least for need in needs_of(rounded(first.frame))) > self.width / self.em
+        return least_room(rounded(first.frame), IN_PRINT) > self.width / self.em
 
     def turn(self, landscape: bool) -> None:
         if landscape == self.turned:
@@ -118,7 +122,8 @@ class _Writer:
         page = self.document.sections[-1]
         page.page_width, page.page_height = page.page_height, page.page_width
         page.orientation = WD_ORIENT.LANDSCAPE if landscape else WD_ORIENT.PORTRAIT
-        page.start_type, page.different_first_page_header_footer = WD_SECTION.NEW_PAGE, False
+        page.start_type = WD_SECTION.NEW_PAGE
+        page.different_first_page_header_footer = False
         for restart in self.page.xpath("w:pgNumType"):
             self.page.remove(restart)
         self.turned = landscape
@@ -144,7 +149,8 @@ class _Writer:
         self.paragraph("Caption", label + _run(f" {text}"), f"{properties}<w:keepLines/>")
 
     def figure(self, figure: NumberedFigure) -> None:
-        (across, down), (width, height) = figure.drawing.inches, text_area(self.document)
+        across, down = figure.drawing.inches
+        width, height = text_area(self.document)
         scale = min(width / across, (height - CAPTION_ROOM) / down)
         image = io.BytesIO(figure.drawing.images[self.rendering])
         shape = self.document.part.new_pic_inline(image, int(scale * across), int(scale * down))
@@ -155,8 +161,8 @@ class _Writer:
         self.caption("Figure", figure.number, figure.caption)
 
     def table(self, table: NumberedTable) -> None:
-        columns, room = rounded(table.frame), text_area(self.document)[0] / self.em
-        for number, part in enumerate(fitted(columns, needs_of(columns), table.keys, room)):
+        room = text_area(self.document)[0] / self.em
+        for number, part in enumerate(laid_out(rounded(table.frame), table.keys, room, IN_PRINT)):
             if number == 0:
                 self.caption("Table", table.number, table.caption, "<w:keepNext/>")
             else:
@@ -165,7 +171,7 @@ class _Writer:
             self.page.addprevious(parse_xml(self._table_xml(part, table)))
         self.paragraph("Table Text", "")
 
-    def _table_xml(self, part: Part, table: NumberedTable) -> str:
+    def _table_xml(self, part: TablePart, table: NumberedTable) -> str:
         twips = [int(width * self.em.pt * TWIPS_PER_POINT) for width in part.widths]
         count = len(table.frame)
         together = count - 1 if count <= MOST_ROWS_KEPT_TOGETHER else 2

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from bam_py.cli import console
+from bam_py.io.results.rounding import format_cell
 
 
 @pytest.fixture
@@ -47,3 +48,30 @@ def test_long_names_are_folded_before_any_number(printed):
     words = [word for line in printed(table, 60) for word in line]
     assert {"10439171234", "96685212345"} <= set(words)
     assert ("".join(words).count("x"), "".join(words).count("魚")) == (300, 70)
+
+
+@pytest.mark.parametrize(
+    ("value", "digits", "text"),
+    [
+        (0.123456, 4, "0.1235"),
+        (1.5, 4, "1.5"),
+        (999.94, 4, "999.9"),
+        (9999.7, 4, "10000"),
+        (999.7, 3, "1000"),
+        (-1234567.8, 4, "-1234568"),
+        (2.5e13, 4, "2.5e+13"),
+        (float("nan"), 4, ""),
+    ],
+)
+def test_numbers_have_their_digits_and_large_ones_are_whole(value, digits, text):
+    assert format_cell(value, digits) == text
+
+
+def test_every_kind_of_missing_value_is_blank(printed):
+    table = pd.DataFrame({"name": ["a", "b"], "year": pd.array([2020, None], "Int64"), "f": [None, 0.5]})
+    assert numbers_by_row(printed(table, 80), "ab") == {"a": ["2020"], "b": ["0.5"]}
+
+
+def test_a_table_with_no_rows_or_no_columns(printed):
+    assert ["year"] in printed(pd.DataFrame({"year": []}), 80)
+    console.show_table(pd.DataFrame())

@@ -8,9 +8,10 @@ from docx.shared import Cm, Pt
 
 from bam_py import InputError
 from bam_py.io.results.rounding import rounded
+from bam_py.io.results.table_layout import laid_out
 from bam_py.reporting.blocks import Section
 from bam_py.reporting.contents import Contents, numbered
-from bam_py.reporting.table_widths import fitted, needs_of
+from bam_py.reporting.print_measure import IN_PRINT
 from bam_py.reporting.word import word_document
 from bam_py.reporting.word_template import blank_document
 
@@ -26,7 +27,7 @@ def written(frame, title="Stock", template=None):
 
 def test_a_wide_table_is_cut_into_parts_that_fit_and_lose_nothing():
     columns = rounded(WIDE)
-    parts = fitted(columns, needs_of(columns), 1, 70)
+    parts = laid_out(columns, 1, 70, IN_PRINT)
     assert len(parts) == 3
     assert all(sum(part.widths) <= 70 and part.columns[0] == columns[0] for part in parts)
     assert [column for part in parts for column in part.columns[1:]] == columns[1:]

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
-from bam_py.cli.console import EXIT_NOT_CONVERGED, format_cell, say, show_table
+from bam_py.cli.console import EXIT_NOT_CONVERGED, say, show_table
 from bam_py.errors import InputError, Problem
+from bam_py.io.results.rounding import format_cell
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -20,7 +20,8 @@ from bam_py.progress import Progress, silent
 
 START_GOAL = 0.1
 ROUGH_GOAL, GOAL = 0.03, 1e-6  # a piece that has the wrong peaks is not worth a polish
-MOST_PIECES, MOST_EVALUATIONS = 12, 500
+MOST_PIECES = 12
+MOST_EVALUATIONS = 500
 GUIDE_STEP = 1e-5  # in typical sizes, for one-sided differences of f's gradient
 STEP = 1e-3  # in standard errors, for differences of the marginal gradient
 ROUGH_TOLERANCE = 0.5  # of the curvature that guides the first descent
@@ -72,8 +73,10 @@ class _Search:
     """Moves on the marginal objective, but takes and gives points of fixed and random effects together."""
 
     def __init__(self, joint: CompiledObjective, values: np.ndarray, progress: Progress) -> None:
-        self.marginal, self.progress = MarginalObjective(joint, values, progress), progress
-        self.free, self.is_fixed = joint.free, np.isin(joint.free, self.marginal.free)
+        self.marginal = MarginalObjective(joint, values, progress)
+        self.progress = progress
+        self.free = joint.free
+        self.is_fixed = np.isin(joint.free, self.marginal.free)
         self.random = np.searchsorted(self.free, self.marginal.random)
         self.settled = self.banded = False
 
@@ -84,8 +87,10 @@ class _Search:
 
     def first_guide(self, joint: CompiledObjective, at: Integral) -> np.ndarray:
         """A rough inverse Hessian of the fixed effects, which needs only their own columns of f's."""
-        smooth, x = self.marginal.whole.restricted(at.values, self.free), at.values[self.free]
-        hessian, gradient = np.zeros((len(x), len(x))), smooth(x)[1]
+        smooth = self.marginal.whole.restricted(at.values, self.free)
+        x = at.values[self.free]
+        hessian = np.zeros((len(x), len(x)))
+        gradient = smooth(x)[1]
         for k in np.flatnonzero(self.is_fixed):
             step = GUIDE_STEP * joint.typical[k] * (1 if x[k] < joint.upper[k] else -1)
             hessian[:, k] = (smooth(x + step * (np.arange(len(x)) == k))[1] - gradient) / step
@@ -97,7 +102,8 @@ class _Search:
         return inverse
 
     def descend(self, x: np.ndarray, inverse: np.ndarray) -> Minimum:
-        self.x, self.most_evaluations = x[self.is_fixed], self.marginal.evaluations + MOST_EVALUATIONS
+        self.x = x[self.is_fixed]
+        self.most_evaluations = self.marginal.evaluations + MOST_EVALUATIONS
         with suppress(_TooManyEvaluations):
             self._follow_peaks(InverseHessian(inverse[np.ix_(self.is_fixed, self.is_fixed)]))
         self.settled = not self.marginal.overtaken(self.x)
@@ -118,7 +124,8 @@ class _Search:
             point = down(self.marginal, self.x, ROUGH_GOAL)
             if not self.marginal.overtaken(point.x):
                 point = down(self.marginal, point.x)
-            self.x, ties = point.x, self.marginal.overtaken(point.x)
+            self.x = point.x
+            ties = self.marginal.overtaken(point.x)
             if not ties:
                 return
             found = None
@@ -129,11 +136,14 @@ class _Search:
                 moved |= {tie.choice for tie in ties}
                 self.marginal = self.marginal.following(ties)
             else:
-                self.marginal, self.x = self.marginal.with_peaks(found[0].peaks), found[1].x
+                self.marginal = self.marginal.with_peaks(found[0].peaks)
+                self.x = found[1].x
 
     def measure(self, found: Minimum) -> Curvature:
-        shape, moving = curvature(found.objective_function, found.point.x), self.is_fixed & found.inside
-        at, probe = self.marginal.latest(found.point.x[self.is_fixed]), np.cos(np.arange(len(self.random)))
+        shape = curvature(found.objective_function, found.point.x)
+        moving = self.is_fixed & found.inside
+        at = self.marginal.latest(found.point.x[self.is_fixed])
+        probe = np.cos(np.arange(len(self.random)))
         returned = at.factor.solve(shape.hessian[np.ix_(self.random, self.random)] @ probe)
         self.banded = bool(np.abs(returned - probe).max() < SAME_HESSIAN)
         profiled = self._profiled(shape.hessian, at, moving)
@@ -153,7 +163,8 @@ class _Search:
         self, profiled: np.ndarray, at: Integral, moving: np.ndarray, tolerance: float
     ) -> np.ndarray:
         """What the Hessian of L has besides. Beside f's it is slight in most directions, such as each F's."""
-        marginal, slots = self.marginal, self.free[moving]
+        marginal = self.marginal
+        slots = self.free[moving]
         axes = np.linalg.cholesky(positive_inverse(profiled, marginal.layout.parameters.typical[slots]))
 
         def times(direction: np.ndarray) -> np.ndarray:

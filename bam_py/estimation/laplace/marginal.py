@@ -34,7 +34,8 @@ class MarginalObjective(CompiledObjective):
         self._derivatives = CompiledDerivatives(
             self.layout.inputs, values, self.whole.peaks, self.random, self.pattern, progress
         )
-        self._constant, self._constrained = missing_constant(self.layout), is_constrained(self.layout)
+        self._constant = missing_constant(self.layout)
+        self._constrained = is_constrained(self.layout)
         self._found: list[tuple[np.ndarray, Integral]] = []  # the last, with its peaks; shared by the copies
 
     def _nowhere_special(self, values: np.ndarray) -> np.ndarray:
@@ -45,7 +46,8 @@ class MarginalObjective(CompiledObjective):
 
     @property
     def joint(self) -> Joint:
-        derivatives, peaks = self._derivatives, self.whole.peaks
+        derivatives = self._derivatives
+        peaks = self.whole.peaks
         return Joint(
             self.whole,
             lambda values: derivatives.products(values, peaks),
@@ -57,7 +59,8 @@ class MarginalObjective(CompiledObjective):
     def integral_from(self, x: np.ndarray, near: Integral | None) -> Integral | None:
         """None unless the random effects have a proper mode inside their bounds."""
         self._calls[0] += 1
-        table, found = self.layout.parameters, integrate(self.joint, self.values(x), near)
+        table = self.layout.parameters
+        found = integrate(self.joint, self.values(x), near)
         if found is None or np.any(
             ((found.values <= table.lower) | (found.values >= table.upper))[self.random]
         ):
@@ -107,7 +110,8 @@ class MarginalObjective(CompiledObjective):
 
     def overtaken(self, x: np.ndarray) -> list[Tie]:
         """Where the chosen peak is not the real one: the choice, the chosen contender and the largest."""
-        contenders, peaks = self.contenders(x), self.whole.peaks
+        contenders = self.contenders(x)
+        peaks = self.whole.peaks
         behind = (peaks * contenders).sum(axis=1) < (1 - 2 * TIED) * contenders.max(axis=1)
         largest = contenders.argmax(axis=1)
         rival = np.where(np.eye(peaks.shape[1])[largest] > 0, 0.0, peaks).argmax(axis=1)
