@@ -37,7 +37,7 @@ def cpu_device() -> Any:
         raise InputError(
             "JAX",
             f"bam-py runs on the CPU, which JAX does not offer in this session ({error}). "
-            "Restart Python with JAX_PLATFORMS unset, or with cpu in its list.",
+            "Restart Python with JAX_PLATFORMS unset, or set to cpu.",
         ) from None
 
 

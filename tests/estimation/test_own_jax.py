@@ -100,6 +100,21 @@ def test_nothing_is_put_on_the_users_default_device(python, small, small_fit, tm
     assert (ours, theirs) == ({"0"}, {"1"})
 
 
+def test_code_is_compiled_and_loaded_for_the_cpu_when_another_backend_is_the_default(python, tmp_path):
+    script = """
+        import jax.extend, jaxlib.xla_client, numpy as np
+        from bam_py.estimation import compiling
+
+        jax.extend.backend.register_backend_factory("other", jaxlib.xla_client.make_cpu_client, priority=900)
+        x = np.arange(3.0)
+        for _ in ("compiled", "loaded"):
+            compiling._in_memory.clear()
+            code = compiling.compiled("twice", lambda x: 2 * x, [x], lambda code: code(x)[1] == 2, print)
+            assert code.run(x).device.client is jax.devices("cpu")[0].client is not jax.devices()[0].client
+    """
+    assert python("-c", script, XDG_CACHE_HOME=tmp_path, JAX_PLATFORMS="").count("Compiling") == 1
+
+
 def test_the_cpu_joins_the_end_of_a_users_list_of_platforms(python):
     script = "import bam_py.runtime, jax; print(jax.config.jax_platforms)"
     assert python("-c", script, JAX_PLATFORMS="cuda").split() == ["cuda,cpu"]
