@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -23,8 +24,10 @@ from bam_py.closed_loops.truths import Chosen
 from bam_py.fits.laplace_fit import LAPLACE
 from bam_py.fits.result import solution_of
 from bam_py.management.reference_points import reference_name
-from bam_py.projections.project import base_warnings, model_warnings
-from bam_py.projections.sources import Source
+from bam_py.projections.cautions import merged, warnings_and_notes
+from bam_py.projections.project import base_warnings, model_notes, model_warnings
+from bam_py.projections.scales import recruitment_cautions, scale_cautions
+from bam_py.projections.sources import Source, stocks_of
 from bam_py.spec.observations import Observations
 from bam_py.wording import counted, listed, years_in_words
 
@@ -52,6 +55,7 @@ class LoopCautions:
             *(self.source.members.warnings if self.source.members else ()),
             *self._failed_replicates(),
             *self._failed_assessments(many=True),
+            *self._scales[0],
             *by_procedure(doubts),
             *(
                 doubts_about_sampling(self.stated.sampling, self.source.base.model, self.planned)
@@ -72,6 +76,8 @@ class LoopCautions:
             *self._failed_assessments(many=False),
             *by_procedure({one.plan.name: self._on_errors(one) for one in self.procedures if one.assesses}),
             *self._unlike_procedures(),
+            *self._scales[1],
+            *model_notes(self.source),
             *(
                 sampled_more_often("composition", self.stated.sampling, model, self.planned)
                 if self.planned
@@ -104,6 +110,17 @@ class LoopCautions:
             for name, years in new.items():
                 if name not in (*yearly, *ended):
                     yield f"The {name} is sampled only in {years_in_words(years)}."
+
+    @cached_property
+    def _scales(self) -> tuple[list[str], list[str]]:
+        """The warnings and the notes on the keys that procedures share with scenarios."""
+        stocks = stocks_of(solution_of(self.source.base))
+        cautions = {}
+        for procedure in self.procedures:
+            cautions[procedure.plan.name] = list(scale_cautions(procedure.plan, stocks))
+            if assumed := procedure.stated.assumed_recruitment:
+                cautions[procedure.plan.name] += recruitment_cautions(assumed, stocks)
+        return warnings_and_notes(merged(cautions, "Procedure"))
 
     def _doubts(self, procedure: Procedure) -> Iterator[str]:
         yield from doubts_about_procedure(procedure, self.stated.procedure[procedure.plan.name])

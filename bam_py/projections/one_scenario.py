@@ -16,7 +16,11 @@ from bam_py.projections.advice_cautions import advice_cautions, risk_of_limit
 from bam_py.projections.allocation import AllocationError
 from bam_py.projections.cautions import Caution, Gravity
 from bam_py.projections.explanations import explanations
-from bam_py.projections.outcome_cautions import outcome_cautions
+from bam_py.projections.outcome_cautions import (
+    on_late_year_classes,
+    outcome_cautions,
+    rests_on_late_year_classes,
+)
 from bam_py.projections.plans import Plan
 from bam_py.projections.rebuilding import rebuilding_times
 from bam_py.projections.recruits import recruitment_in_words
@@ -104,6 +108,7 @@ def run_scenario(plan: Plan, stocks: Stocks, replicates: int, seed: int, describ
     abc: FleetCatches = {}
     risks = {}  # of overfishing, by each year in which the replicates set a P* catch
     rebuilding = None
+    assumed = []  # the years whose advice rests on late year classes
     cautions = list(scale_cautions(plan, stocks))
     with naming_the_scenario(plan):
         stepper = prepared(plan, stocks, replicates, seed)
@@ -121,6 +126,8 @@ def run_scenario(plan: Plan, stocks: Stocks, replicates: int, seed: int, describ
                         "ofl_on_basis": on_basis,
                         "buffer": advice[0]["buffer"],
                     }
+            if step.year >= plan.first_managed and rests_on_late_year_classes(stepper, step):
+                assumed.append(step.year)
             if step.rule.needs_replicates:
                 risks[step.year] = risk_of_limit(stepper, step)
             if found and step.rule.constant and found.outcome != SOLVED:
@@ -139,6 +146,7 @@ def run_scenario(plan: Plan, stocks: Stocks, replicates: int, seed: int, describ
         tables["rebuilding"] = [_rebuilding_row(stepper, rule, rebuilding, tables["projections"])]
     cautions += advice_cautions(stepper, tables["advice"], tables["projections"], risks)
     cautions += outcome_cautions(stepper, tables)
+    cautions += on_late_year_classes(plan, assumed)
     return Outcome(
         {name: [{"scenario": plan.name} | row for row in rows] for name, rows in tables.items()},
         cautions,

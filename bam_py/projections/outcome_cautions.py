@@ -11,7 +11,7 @@ from bam_py.projections.plans import Plan
 from bam_py.projections.rebuilding import HORIZONS, USUAL_T_MAX
 from bam_py.projections.schema import ALL, Rule
 from bam_py.projections.searches import OUT_OF_REACH, SOLVED, STILL_FISHED
-from bam_py.projections.stepping import Stepper
+from bam_py.projections.stepping import Step, Stepper
 from bam_py.projections.tables import Row
 from bam_py.projections.targets import LANDINGS
 from bam_py.wording import years_in_words
@@ -22,6 +22,7 @@ MANY_MISS_A_STATED_CATCH = 0.1
 MANY_MISS_AN_ADVISED_CATCH = 0.5  # the risk that sets such a catch already counts those that miss it
 
 FEWEST_IN_A_TAIL = 5  # replicates
+NEARLY_ALL = 0.8  # of a year's landings
 
 
 def outcome_cautions(stepper: Stepper, tables: dict[str, list[Row]]) -> Iterator[Caution]:
@@ -180,6 +181,29 @@ def _on_recruitment(stepper: Stepper) -> Iterator[Caution]:
             f"the model's last recruits are the mean from {first} on, but the projection returns at once to "
             'the stock-recruit curve. To carry that mean on, give `recruitment = { source = "mean", years = '
             f"[{first}, {spec.deviation_years[-1]}] }}`.",
+        )
+
+
+def rests_on_late_year_classes(stepper: Stepper, step: Step) -> bool:
+    """Whether nearly all of the deterministic run's landings are of year classes that were not estimated."""
+    if not (late := stepper.plan.spec.late_years):
+        return False
+    fished = step.fished[0]
+    mortality = fished.mortality
+    each = mortality.fleets.caught(stepper.is_landed, "weight", mortality.scales)[0]
+    landed = mortality.f[0] * each * fished.numbers[0] * mortality.exposed[0]
+    recruited = step.year - np.arange(len(landed))
+    return bool(landed[np.isin(recruited, late)].sum() > NEARLY_ALL * landed.sum())
+
+
+def on_late_year_classes(plan: Plan, years: list[int]) -> Iterator[Caution]:
+    if years:
+        yield Caution(
+            Gravity.ASSUMPTION,
+            f"over {NEARLY_ALL:.0%} of the landings {{}} are of the year classes of "
+            f"{years_in_words(plan.spec.late_years)}, which have no deviation. Their size is assumed, not "
+            "estimated, so update the assessment before adopting that advice.",
+            f"in {years_in_words(years)}",
         )
 
 

@@ -4,7 +4,7 @@ The schema refuses what cannot be meant. These checks need only a plan and the f
 closed loop's procedures too.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from bam_py.formulas.arrays import normal_cdf
 from bam_py.formulas.selectivity import FORMS
 from bam_py.management.reference_points import MSY
 from bam_py.projections.catch_scales import FAR, FAR_BELOW_UNDER_MANAGEMENT, catch_cautions
-from bam_py.projections.cautions import Caution, Gravity, merged, warnings_and_notes
+from bam_py.projections.cautions import Caution, Gravity
 from bam_py.projections.plans import Plan
 from bam_py.projections.schema import (
     CURRENT,
@@ -54,11 +54,6 @@ COARSE_GRID = 0.02  # of the reference F
 LOW_PEAK = 0.5  # of a selectivity
 HARDLY_LEGAL = 0.05  # the share of an age's fish that lie within a size limit
 MOST_HARDLY_LEGAL = 0.25  # the share of a fleet's landed fish that may be of such ages
-
-
-def scale_warnings(plans: Iterable[Plan], stocks: Stocks, noun: str) -> tuple[list[str], list[str]]:
-    """The warnings and the notes for several plans. `noun` is what one is called, such as "Procedure"."""
-    return warnings_and_notes(merged({plan.name: scale_cautions(plan, stocks) for plan in plans}, noun))
 
 
 def scale_cautions(plan: Plan, stocks: Stocks) -> Iterator[Caution]:

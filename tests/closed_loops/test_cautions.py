@@ -179,3 +179,13 @@ def test_the_gravest_come_first_and_each_once(truth):
     loose = INDEXED | {"index_rule": {"index": "survey", "max_change": 5}}
     first, second, last = loop(replace(truth, summary=summary), last_year=2022, it=loose).summary["warnings"]
     assert "did not converge" in first and "max_change" in second and last.endswith("Something of the base.")
+
+
+def test_a_procedures_catch_in_the_wrong_unit_is_warned_of(small_fit):
+    usual = small_fit.timeseries["landings"].iloc[-1]
+    for catch, count in ((usual, 0), (usual / 1000, 1)):
+        procedures = {
+            "it": {"fishing": {"landings": float(catch)}, "last_year": 2022, "perfect_knowledge": True}
+        }
+        warnings = bam_py.closed_loop(small_fit, n=1, procedures=procedures, workers=1).summary["warnings"]
+        assert [text.startswith("Procedure it:") for text in warnings] == [True] * count

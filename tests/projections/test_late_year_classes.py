@@ -86,3 +86,12 @@ def test_autocorrelated_futures_carry_on_from_each_draws_own_late_classes():
     last = np.log(state.recruits[0, -1] / state.r0[0])
     assert np.log(row["recruits_median"] / state.r0[0]) == approx(0.8 * last, abs=0.03)
     assert np.log(row["recruits_p95"] / row["recruits_p5"]) == approx(2 * 1.645 * SIGMA * 0.6, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("last_year", "said"), [(2025, []), (2027, ["in 2027 are of the year classes of 2022-2024"])]
+)
+def test_advice_that_rests_almost_wholly_on_them_is_warned_of(young, last_year, said):
+    scenarios = {"it": {"fishing": {"f": "reference"}, "last_year": last_year}}
+    warnings = bam_py.project(young, scenarios=scenarios, replicates=0).summary["warnings"]
+    assert len(warnings) == len(said) and all(part in text for part, text in zip(said, warnings, strict=True))

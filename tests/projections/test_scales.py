@@ -10,7 +10,8 @@ from bam_py import InputError
 from bam_py.fits.result import solution_of
 from bam_py.management.history import removals
 from bam_py.projections.catch_scales import UsualCatch, doubt_about
-from bam_py.projections.scales import scale_warnings
+from bam_py.projections.cautions import merged, warnings_and_notes
+from bam_py.projections.scales import scale_cautions
 from bam_py.projections.scenarios import choose
 from bam_py.projections.sources import stocks_of
 from tests.projections.test_shipped_stocks import OF_BAM
@@ -31,7 +32,10 @@ def sport(**change):
 def checked(fit, **scenario):
     """The warnings and notes, as the closed loop gets them: from plans, with nothing projected."""
     plans = choose(fit, {"it": {"fishing": REFERENCE} | scenario}, None, Path()).plans
-    return scale_warnings(plans, stocks_of(solution_of(fit)), "Procedure")
+    stocks = stocks_of(solution_of(fit))
+    return warnings_and_notes(
+        merged({plan.name: scale_cautions(plan, stocks) for plan in plans}, "Procedure")
+    )
 
 
 def test_an_interim_catch_in_1000_t():
