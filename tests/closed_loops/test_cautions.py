@@ -88,7 +88,7 @@ def test_a_survey_that_is_made_now_and_then(small, years, warns):
         ({"fishing": {"p_star": 0.1}, "replicates": 10}, r"too few for a P\* of 0.1"),
         (
             F40 | {"set": {"reference_points.spr": 0.04}},
-            "its assessment model: `reference_points.spr` is 0.04",
+            "its assessment model: `reference_points.spr` has 0.04",
         ),
     ],
 )
@@ -142,7 +142,7 @@ def test_states_that_are_not_run_or_have_another_reference_point(small, truth):
 
 def test_a_true_stock_with_no_status(small):
     truth = bam_py.evaluate(small, settings={"reference_points.max_f": 0.01})
-    result = loop(truth, 2, last_year=2022, it={"fishing": {"landings": 1}})
+    result = loop(truth, 2, last_year=2022, it={"fishing": {"landings": 150}})
     assert result.summary["warnings"][0].startswith("The true status is undefined in 2 replicates")
 
 
@@ -184,8 +184,6 @@ def test_the_gravest_come_first_and_each_once(truth):
 def test_a_procedures_catch_in_the_wrong_unit_is_warned_of(small_fit):
     usual = small_fit.timeseries["landings"].iloc[-1]
     for catch, count in ((usual, 0), (usual / 1000, 1)):
-        procedures = {
-            "it": {"fishing": {"landings": float(catch)}, "last_year": 2022, "perfect_knowledge": True}
-        }
-        warnings = bam_py.closed_loop(small_fit, n=1, procedures=procedures, workers=1).summary["warnings"]
+        result = loop(small_fit, last_year=2022, it={"fishing": {"landings": float(catch)}})
+        warnings = result.summary["warnings"]
         assert [text.startswith("Procedure it:") for text in warnings] == [True] * count
