@@ -13,14 +13,14 @@ SCREEN_TAIL = 0.9995  # a two-sided 99.9% prediction interval
 SCREEN_REASON = "outside the 99.9% prediction interval"
 
 # line: y = α + b x + ε.   log: ln y = α + b ln x + ε.   power: y = exp(α) x^b + ε.
-Form = Literal["line", "log", "power"]
+RegressionForm = Literal["line", "log", "power"]
 
 
 @dataclass(frozen=True)
 class Regression:
-    """A fitted `Form`. Predictions and residuals are on the scale of the errors: ln y for `log`."""
+    """A fitted `RegressionForm`. Predictions and residuals are on the scale of the errors: ln y for `log`."""
 
-    form: Form
+    form: RegressionForm
     intercept: float
     slope: float
     covariance: np.ndarray
@@ -68,7 +68,7 @@ class Regression:
         ]
 
 
-def regress(form: Form, x: np.ndarray, y: np.ndarray, place: str) -> Regression:
+def regress(form: RegressionForm, x: np.ndarray, y: np.ndarray, place: str) -> Regression:
     if len(x) < 3 or np.ptp(x) == 0:
         cause = f"{len(x)} usable points" if len(x) < 3 else f"every point at {x[0]:g}"
         raise InputError(place, f"a regression needs 3 or more points that are spread out, but has {cause}")
@@ -82,7 +82,7 @@ def regress(form: Form, x: np.ndarray, y: np.ndarray, place: str) -> Regression:
     return Regression(form, intercept, slope, covariance, len(x), rss, total, converged)
 
 
-def compare_groups(form: Form, x: np.ndarray, y: np.ndarray, groups: np.ndarray) -> pd.DataFrame:
+def compare_groups(form: RegressionForm, x: np.ndarray, y: np.ndarray, groups: np.ndarray) -> pd.DataFrame:
     """Analysis of covariance: F tests among one curve, curves with a common slope, and separate curves."""
     predictor = _predictor(form, x)
     centred = predictor - predictor.mean()
@@ -101,15 +101,17 @@ def compare_groups(form: Form, x: np.ndarray, y: np.ndarray, groups: np.ndarray)
     return pd.DataFrame([{"hypothesis": name, **f_test(*sums)} for name, sums in nested.items()])
 
 
-def _predictor(form: Form, x: np.ndarray) -> np.ndarray:
+def _predictor(form: RegressionForm, x: np.ndarray) -> np.ndarray:
     return np.asarray(x, dtype=float) if form == "line" else np.log(x)
 
 
-def _response(form: Form, y: np.ndarray) -> np.ndarray:
+def _response(form: RegressionForm, y: np.ndarray) -> np.ndarray:
     return np.log(y) if form == "log" else np.asarray(y, dtype=float)
 
 
-def _solve(form: Form, design: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, float, bool]:
+def _solve(
+    form: RegressionForm, design: np.ndarray, y: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float, bool]:
     """Coefficients, Jacobian, residual sum of squares and whether the search converged."""
     linear_response = y if form == "line" else np.log(y)
     values = np.linalg.lstsq(design, linear_response)[0]

@@ -98,7 +98,7 @@ def load(data: Data, required: Sequence[str], sheet: str | None = None, name: st
     return table
 
 
-class Sample:
+class FishTable:
     """Columns come back whole; `kept` marks the rows still in use. Call `settle` after reading them.
 
     A cell that cannot be read is an error. A row that is readable but of no use is dropped, with its reason.

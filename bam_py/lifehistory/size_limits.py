@@ -6,14 +6,14 @@ import numpy as np
 
 from bam_py.errors import InputError, Problems, did_you_mean
 from bam_py.io.tables.reader import Table
-from bam_py.lifehistory.sample import Data, Names, Sample, in_natural_order, load, names, same_label
+from bam_py.lifehistory.sample import Data, FishTable, Names, in_natural_order, load, names, same_label
 
 DateOrder = Literal["dmy", "mdy"] | None
 Schedule = tuple[np.ndarray, np.ndarray]  # first days, in order, and the limit from each
 
 
 def limits_by_date(
-    sample: Sample,
+    sample: FishTable,
     size_limits: Data,
     date: Names | None,
     source: str | None,
@@ -87,7 +87,7 @@ def _schedules(table: Table, order: DateOrder) -> dict[str, Schedule]:
     return {source: (starts[rows], limits[rows]) for source, rows in rows_of.items()}
 
 
-def _capture_days(sample: Sample, columns: list[str], order: DateOrder) -> tuple[np.ndarray, np.ndarray]:
+def _capture_days(sample: FishTable, columns: list[str], order: DateOrder) -> tuple[np.ndarray, np.ndarray]:
     """The first and last day on which each fish may have been caught."""
     if len(columns) > 3:
         raise InputError(

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from bam_py.errors import InputError, Problems
-from bam_py.lifehistory.sample import Sample, words_of
+from bam_py.lifehistory.sample import FishTable, words_of
 
 _COUNT_NAMES = (
     *("n", "count", "counts", "freq", "frequency", "number", "numbers", "num", "tally", "nfish"),
@@ -16,7 +16,7 @@ MOST_COLUMNS_CROSSED = 12
 FEWEST_EXPECTED_PAIRS = 7  # so that single fish have none alike less than once in a thousand tables
 
 
-def fish_in_rows(sample: Sample, count: str | None) -> np.ndarray:
+def fish_in_rows(sample: FishTable, count: str | None) -> np.ndarray:
     """The column `count`, or else one fish a row, which is refused if the table looks like a tally."""
     if count is not None:
         return sample.numbers(count)
@@ -29,14 +29,14 @@ def fish_in_rows(sample: Sample, count: str | None) -> np.ndarray:
     return np.ones(len(sample.kept))
 
 
-def warn_of_tally(sample: Sample, advice: str = "") -> None:
+def warn_of_tally(sample: FishTable, advice: str = "") -> None:
     """For analyses that a table of means may also suit."""
     if column := _count_column(sample):
         note = f"WARNING: each row counts as one fish, but the column '{column}' suggests a tally. {advice}"
         sample.notes.append(note.strip())
 
 
-def refuse_grid(sample: Sample, ages: np.ndarray) -> None:
+def refuse_grid(sample: FishTable, ages: np.ndarray) -> None:
     """Refuse one row for each age, or for each age in each year, area or the like, whatever the names."""
     own, others = ages[sample.kept].tolist(), []
     for column in sample.table.columns[:MOST_COLUMNS_CROSSED]:
@@ -56,7 +56,7 @@ def _is_count_name(column: str) -> bool:
     return " ".join(words_of(column)) in _COUNT_NAMES
 
 
-def _never_repeats(sample: Sample) -> bool:
+def _never_repeats(sample: FishTable) -> bool:
     """Whether no two rows agree in the columns in use, though many pairs of single fish would."""
     columns = list(map(sample.table.text, sample.used_columns))
     rows, levels = len(sample.table), [len(set(cells)) for cells in columns]
@@ -69,7 +69,7 @@ def _never_repeats(sample: Sample) -> bool:
     return len(set(zip(*columns, strict=True))) == rows
 
 
-def _count_column(sample: Sample) -> str | None:
+def _count_column(sample: FishTable) -> str | None:
     """A column of numbers that is named like a count, or any in a table whose rows never repeat."""
     unrepeated = _never_repeats(sample)
     for column in sorted(

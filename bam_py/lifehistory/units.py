@@ -7,7 +7,7 @@ import numpy as np
 
 from bam_py.errors import InputError
 from bam_py.formulas.units import GRAMS_IN, MM_IN
-from bam_py.lifehistory.sample import Sample, choose, words_of
+from bam_py.lifehistory.sample import FishTable, choose, words_of
 
 _SPELLED_OUT = {"inch": "in", "inches": "in", "lbs": "lb", "pounds": "lb", "grams": "g"}
 # Where the longest fish is under these, lengths of no stated unit are probably, or possibly, not in mm.
@@ -70,7 +70,7 @@ def stated_length_unit(column: str, given: str | None) -> str | None:
     return None if given is None and unit == "m" else unit
 
 
-def length_unit_of(sample: Sample, column: str, given: str | None, lengths: np.ndarray) -> LengthUnit:
+def length_unit_of(sample: FishTable, column: str, given: str | None, lengths: np.ndarray) -> LengthUnit:
     """From the argument, the column's name or a column `length_unit`; or else mm, with a note."""
     name, recorded = (
         stated_length_unit(column, given),

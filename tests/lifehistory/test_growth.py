@@ -8,7 +8,7 @@ from scipy import optimize, stats
 
 from bam_py import InputError
 from bam_py import lifehistory as lh
-from bam_py.lifehistory._growth.likelihood import VARIANCES, Lengths, Likelihood
+from bam_py.lifehistory._growth.likelihood import VARIANCES, GrowthLikelihood, LengthsAtAge
 
 TRUTH = np.array([800, 0.2, -0.5])
 
@@ -49,7 +49,7 @@ def test_intervals_cover_the_truth(simulate, weighting):
 def test_likelihood_and_gradient_match_scipy_and_survive_pooling(simulate, variance):
     table = simulate(200, limit=400)
     weight = np.random.default_rng(1).uniform(0.5, 2, len(table))
-    fish = Lengths(*table[["age", "length", "limit"]].to_numpy().T, weight)
+    fish = LengthsAtAge(*table[["age", "length", "limit"]].to_numpy().T, weight)
     values = np.array([750, 3, 0.22, -0.4, *((60, 1) if variance == "constant_sd" else (0.15, 0.07))])
 
     def direct(at):
@@ -65,7 +65,7 @@ def test_likelihood_and_gradient_match_scipy_and_survive_pooling(simulate, varia
         return -weight @ stats.truncnorm.logpdf(fish.length, lowest, np.inf, mean, sd)
 
     for rows in (fish, fish.pooled()):
-        nll, gradient = Likelihood(variance, (1, 30)).total(rows, values)
+        nll, gradient = GrowthLikelihood(variance, (1, 30)).total(rows, values)
         assert nll == approx(direct(values), rel=1e-12)
         assert gradient == approx(
             optimize.approx_fprime(values, direct, 1e-7 * np.abs(values)), rel=1e-3, abs=1e-6

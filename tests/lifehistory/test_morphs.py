@@ -9,9 +9,9 @@ from scipy import special, stats
 from bam_py import InputError
 from bam_py import lifehistory as lh
 from bam_py.lifehistory._morphs import criteria, morphs
-from bam_py.lifehistory._morphs.model import MorphCurves, Priors, block_sizes, curves_at, log_likelihoods
+from bam_py.lifehistory._morphs.model import MorphCurves, MorphPriors, block_sizes, curves_at, log_likelihoods
 
-PRIORS = Priors((300, 550), (0.1, 0.9), (0.01, 1.0), (0.0, 100.0), None)
+PRIORS = MorphPriors((300, 550), (0.1, 0.9), (0.01, 1.0), (0.0, 100.0), None)
 AGE, LENGTH, MORPH = np.array([2.0, 5, 9, 9]), np.array([170.0, 260, 250, 400]), np.array([-1, -1, 1, 0])
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from bam_py import InputError
 from bam_py import lifehistory as lh
-from bam_py.lifehistory.sample import Sample
+from bam_py.lifehistory.sample import FishTable
 
 ROWS = "id;Sex;Fork Length;TL\na;F;100,5;110\nb;m;;120\nc;F;-999;130\nd;M;0;140\ne;F;200;221\nf;;300;329\n"
 
@@ -54,7 +54,7 @@ def test_every_dropped_row_has_its_line_and_reason(table):
     ],
 )
 def test_where(table, where, lines):
-    sample = Sample(table, [], where, None)
+    sample = FishTable(table, [], where, None)
     sample.settle()
     assert list(sample.frame()["line"]) == lines
 
@@ -71,7 +71,7 @@ def test_where(table, where, lines):
 )
 def test_bad_conditions(table, where, message):
     with pytest.raises(InputError, match=message):
-        Sample(table, [], where, None).settle()
+        FishTable(table, [], where, None).settle()
 
 
 def test_unreadable_cells_are_reported_together():

@@ -10,7 +10,7 @@ from bam_py.errors import InputError, Problems
 from bam_py.lifehistory._ageing.back_calculate import numbered_columns
 from bam_py.lifehistory.intervals import Z_95
 from bam_py.lifehistory.result import Result, analysis
-from bam_py.lifehistory.sample import Data, Names, Sample, in_natural_order
+from bam_py.lifehistory.sample import Data, FishTable, Names, in_natural_order
 from bam_py.lifehistory.tallies import fish_in_rows
 
 MOST_BINS = 2000
@@ -85,7 +85,7 @@ def age_length_key(
     problems.raise_any()
 
     age = age or "age"
-    sample = Sample(data, [length, None if age_prefix is not None else age, group], where, sheet)
+    sample = FishTable(data, [length, None if age_prefix is not None else age, group], where, sheet)
     notes = sample.notes
     if lengths is None:
         measured = _measured(sample, length, count, group, bin_width)
@@ -108,7 +108,7 @@ def age_length_key(
     if lengths is None:
         measured = rows[sample.kept]
     else:
-        other = Sample(lengths, [length, count, group], where, None)
+        other = FishTable(lengths, [length, count, group], where, None)
         measured = _measured(other, length, count, group, bin_width)
         other.settle()
         measured, tables["dropped_lengths"] = measured[other.kept], other.dropped()
@@ -170,7 +170,7 @@ def _for_later_use(composition: pd.DataFrame, plus_age: int | None, notes: list[
 
 
 def _measured(
-    sample: Sample,
+    sample: FishTable,
     length: str,
     count: str | None,
     group: str | None,
@@ -185,7 +185,7 @@ def _measured(
     return pd.DataFrame({"group": sample.groups(group, required=True), "bin": bins, "n": numbers})
 
 
-def _tallied(sample: Sample, rows: pd.DataFrame, prefix: str, counted: bool) -> pd.DataFrame:
+def _tallied(sample: FishTable, rows: pd.DataFrame, prefix: str, counted: bool) -> pd.DataFrame:
     columns = numbered_columns(sample.table, prefix, "age_prefix")
     if not columns:
         raise InputError("age_prefix", f"{sample.table.name} has no column named '{prefix}' and then an age")

@@ -11,9 +11,9 @@ from bam_py.lifehistory.intervals import means_by, wilson_percent
 from bam_py.lifehistory.result import Result, analysis
 from bam_py.lifehistory.sample import (
     Data,
+    FishTable,
     Month,
     Names,
-    Sample,
     in_natural_order,
     month_number,
     names,
@@ -116,7 +116,7 @@ def ages(
         problems.add("wide_margin", "must be a number above 0")
     problems.raise_any()
 
-    sample = Sample(data, [zones, month, date, edge, margin, radius, last_ring], where, sheet)
+    sample = FishTable(data, [zones, month, date, edge, margin, radius, last_ring], where, sheet)
     counts, months = sample.ages(zones), _months(sample, month, date, date_order)
     tables: dict[str, pd.DataFrame] = {}
     shown, notes = {}, sample.notes
@@ -154,7 +154,7 @@ def ages(
     return Result("ages", f"Ages: {sample.label}", tables, sample.counts(), shown, notes)
 
 
-def _months(sample: Sample, month: str | None, date: str | None, order: DateOrder) -> np.ndarray:
+def _months(sample: FishTable, month: str | None, date: str | None, order: DateOrder) -> np.ndarray:
     if month is not None:
         return sample.months(month)
     days = sample.table.dates(str(date), sample.problems, order)
@@ -163,7 +163,7 @@ def _months(sample: Sample, month: str | None, date: str | None, order: DateOrde
 
 
 def _edges(
-    sample: Sample, edge: str, wide_edges: Names | Sequence[int] | None
+    sample: FishTable, edge: str, wide_edges: Names | Sequence[int] | None
 ) -> tuple[np.ndarray, np.ndarray]:
     types = np.array([same_label(cell) for cell in sample.text(edge, optional=True)], dtype=object)
     seen = set(types[sample.kept]) - {""}
@@ -178,7 +178,7 @@ def _edges(
     return types, np.isin(types, wide)
 
 
-def _margins(sample: Sample, margin: str, wide_margin: float | None) -> tuple[np.ndarray, np.ndarray]:
+def _margins(sample: FishTable, margin: str, wide_margin: float | None) -> tuple[np.ndarray, np.ndarray]:
     complete = sample.numbers(margin, optional=True)
     if wide_margin is None and np.any(complete[sample.kept] > 3):
         sample.problems.add(
@@ -189,7 +189,7 @@ def _margins(sample: Sample, margin: str, wide_margin: float | None) -> tuple[np
 
 
 def _assigned(
-    sample: Sample,
+    sample: FishTable,
     counts: np.ndarray,
     calendar: np.ndarray,
     months: np.ndarray,

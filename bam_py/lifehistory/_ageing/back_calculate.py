@@ -12,7 +12,7 @@ from bam_py.lifehistory._growth.conversions import fit_by_group
 from bam_py.lifehistory.intervals import SIGNIFICANT, holm, means_by, two_sided_p
 from bam_py.lifehistory.regression import Regression, regress
 from bam_py.lifehistory.result import Result, analysis
-from bam_py.lifehistory.sample import POOLED, Data, Names, Sample, choose, names
+from bam_py.lifehistory.sample import POOLED, Data, FishTable, Names, choose, names
 from bam_py.lifehistory.units import stated_length_unit
 
 METHODS = ("regression", "fraser_lee")
@@ -75,7 +75,7 @@ def back_calculate(
     """
     logged = choose("method", method, METHODS) == "regression"
     listed = names(rings)
-    sample = Sample(data, [length, radius, age, group, *(listed if len(listed) > 1 else ())], where, sheet)
+    sample = FishTable(data, [length, radius, age, group, *(listed if len(listed) > 1 else ())], where, sheet)
     if len(listed) < 2:
         listed = _ring_columns(sample.table, "".join(listed))
     lengths, radii, groups = sample.positive(length), sample.positive(radius), sample.groups(group)
@@ -157,7 +157,7 @@ def back_calculate(
 
 
 def _screen_rings(
-    sample: Sample, rings: np.ndarray, radii: np.ndarray, columns: list[str], increments: bool
+    sample: FishTable, rings: np.ndarray, radii: np.ndarray, columns: list[str], increments: bool
 ) -> None:
     """A few impossible fish are errors to drop. Many mean that the columns hold something else."""
     rings = np.where(sample.kept[:, None], rings, np.nan)

@@ -19,7 +19,7 @@ from bam_py.lifehistory.intervals import (
 )
 from bam_py.lifehistory.model_folder import ModelFolder, open_model
 from bam_py.lifehistory.result import Result, analysis
-from bam_py.lifehistory.sample import Data, Names, Sample, names
+from bam_py.lifehistory.sample import Data, FishTable, Names, names
 from bam_py.lifehistory.tallies import warn_of_tally
 
 ACCEPTABLE_APE = 5.0
@@ -78,7 +78,7 @@ def precision(
         raise InputError("known_age", "name the column of known ages as `reference`")
     if model := open_model(into):
         first_age, last_age = model.ages(first_age, last_age)
-    sample = Sample(data, [*names(readings), reference], where, sheet)
+    sample = FishTable(data, [*names(readings), reference], where, sheet)
     warn_of_tally(sample)
     listed = names(map(sample.table.find, names(readings)))
     reference = sample.table.find(reference) if reference else next(iter(listed), None)

@@ -8,17 +8,17 @@ import pandas as pd
 
 from bam_py.errors import InputError, Problems
 from bam_py.formulas.mortality import OLDEST_AGE
-from bam_py.lifehistory._compositions.for_model import Target, targets_in, write_composition
+from bam_py.lifehistory._compositions.for_model import CompositionTarget, targets_in, write_composition
 from bam_py.lifehistory._compositions.landings import Landings, match_landings, read_landings
-from bam_py.lifehistory._compositions.tables import Rules, as_result, bins_of, cautions, tabulate
-from bam_py.lifehistory._compositions.weighting import Method, bin_numbers
+from bam_py.lifehistory._compositions.tables import SampleRules, as_result, bins_of, cautions, tabulate
+from bam_py.lifehistory._compositions.weighting import CompositionWeighting, bin_numbers
 from bam_py.lifehistory.model_folder import ModelFolder, open_model
 from bam_py.lifehistory.result import Result, analysis
 from bam_py.lifehistory.sample import (
     MOST_GROUPS,
     Data,
+    FishTable,
     Names,
-    Sample,
     choose,
     choose_several,
     in_natural_order,
@@ -150,7 +150,7 @@ def compositions(
     )
     model = open_model(into)
 
-    sample = Sample(data, [age, length, year, fleet, *names(trip), count, region], where, sheet)
+    sample = FishTable(data, [age, length, year, fleet, *names(trip), count, region], where, sheet)
     age, length, notes = age or sample.table.find("age"), length or sample.table.find("length"), sample.notes
     sample.used_columns += [str(sample.table.find(column)) for column in (age, length) if column]
     available = [one for one, column in zip(KINDS, (age, length), strict=True) if column]
@@ -187,10 +187,10 @@ def compositions(
     for column, width in (("bin", bins.width if bins else None), ("key_bin", key_width)):
         fish[column] = bin_numbers(fish["length"].to_numpy(), bins, width) if bins and width else np.nan
     exponent = (model.number("weight.b") if model else None) or 3.0
-    method = Method(bins, key_width, exponent if in_weight else None)
+    method = CompositionWeighting(bins, key_width, exponent if in_weight else None)
     targets = _targets(fish, kinds, kind is not None, (first_age, plus_age), model)
 
-    rules = Rules(
+    rules = SampleRules(
         min_trips if trip else None, {"age": min_aged, "length": min_measured}, pool_young, prefer_ages
     )
     tables, samples = tabulate(fish, targets, by_region, method, rules)
@@ -207,7 +207,7 @@ def compositions(
 
 
 def _columns(
-    sample: Sample, age: str | None, length: str | None, count: str | None, trip: list[str]
+    sample: FishTable, age: str | None, length: str | None, count: str | None, trip: list[str]
 ) -> dict[str, np.ndarray]:
     nothing = np.full(len(sample.kept), np.nan)
     ages = sample.ages(age, optional=True) if age else nothing
@@ -252,7 +252,7 @@ def _targets(
     asked: bool,
     ages: tuple[int | None, int | None],
     model: ModelFolder | None,
-) -> list[Target]:
+) -> list[CompositionTarget]:
     """Every table to make, each fleet's ages before its lengths."""
     targets = []
     if model:
@@ -271,7 +271,7 @@ def _targets(
                 raise InputError(
                     "plus_age", f"ages must rise from 0 to at most {OLDEST_AGE}, not {first} to {plus}"
                 )
-        targets += [Target(f"{stem}_{kind}", fleet, kind, first, plus) for kind in own]
+        targets += [CompositionTarget(f"{stem}_{kind}", fleet, kind, first, plus) for kind in own]
     used = [target.name.lower() for target in targets] + ["samples", "dropped", "changes"]
     if twice := [target for target in targets if used.count(target.name.lower()) > 1]:
         raise InputError("fleet", f"two tables would be named {twice[0].name}. Rename '{twice[0].fleet}'.")
@@ -283,7 +283,7 @@ def _write(
     result: Result,
     tables: dict[str, pd.DataFrame],
     fish: pd.DataFrame,
-    targets: list[Target],
+    targets: list[CompositionTarget],
     bins: LengthBins | None,
 ) -> None:
     stated = result.summary["length_bins"]

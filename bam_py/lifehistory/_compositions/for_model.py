@@ -15,7 +15,7 @@ from bam_py.spec.table_checks import open_table
 from bam_py.wording import listed
 
 
-class Target(NamedTuple):
+class CompositionTarget(NamedTuple):
     """One table to make. Fish of `first_age` to `oldest` count, and those from `plus_age` up are pooled."""
 
     name: str
@@ -29,7 +29,7 @@ class Target(NamedTuple):
 
 def targets_in(
     model: ModelFolder, fleet: str, available: Sequence[str], asked: bool, plus_age: int | None
-) -> list[Target]:
+) -> list[CompositionTarget]:
     """The model's compositions of this fleet or index; if it has none, a new one, by preference of ages."""
     series = {
         same_label(name): f"{section}.{name}"
@@ -61,12 +61,12 @@ def targets_in(
             raise InputError(
                 "into", f"[composition.{composition}] is not of the {kind}s of {sampled}. Rename it."
             )
-        target = Target(composition, fleet, kind, sampled=sampled)
+        target = CompositionTarget(composition, fleet, kind, sampled=sampled)
         targets.append(_with_ages(model, target, plus_age) if kind == "age" else target)
     return targets
 
 
-def _with_ages(model: ModelFolder, target: Target, plus_age: int | None) -> Target:
+def _with_ages(model: ModelFolder, target: CompositionTarget, plus_age: int | None) -> CompositionTarget:
     key = f"composition.{target.name}"
     followed = [f"{section}.{model.text(f'{key}.{section}')}" for section in ("fleet", "index")]
     places = [f"{place}.ages" for place in (key, *followed, target.sampled)]
@@ -82,7 +82,7 @@ def _with_ages(model: ModelFolder, target: Target, plus_age: int | None) -> Targ
 
 def write_composition(
     model: ModelFolder,
-    target: Target,
+    target: CompositionTarget,
     table: pd.DataFrame,
     covered: set[int],
     bins: Sequence[float],
@@ -114,7 +114,7 @@ def write_composition(
 
 
 def _other_years(
-    model: ModelFolder, target: Target, covered: set[int], bins: Sequence[float], rebinned: bool
+    model: ModelFolder, target: CompositionTarget, covered: set[int], bins: Sequence[float], rebinned: bool
 ) -> pd.DataFrame | None:
     file = model.text(f"composition.{target.name}.file", composition_file(target.name))
     if not any((model.folder / path).is_file() for path in (file, file.rpartition("#")[0])):

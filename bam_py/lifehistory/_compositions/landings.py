@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from bam_py.errors import InputError
-from bam_py.lifehistory.sample import Data, Sample, same_label
+from bam_py.lifehistory.sample import Data, FishTable, same_label
 from bam_py.wording import listed
 
 # By the keys of fleet (empty if the table has one fleet), year and region.
@@ -14,7 +14,7 @@ Landings = dict[str, dict[int, dict[str, float]]]
 
 def read_landings(data: Data, fish_columns: Mapping[str, str | None]) -> Landings:
     """Its columns of fleet, year and region may have those names, or the names they have among the fish."""
-    sample = Sample(data, ["landings"], (), None)
+    sample = FishTable(data, ["landings"], (), None)
     fleet, year, region = (
         sample.table.find(name) or sample.table.find(fish_columns[name] or name)
         for name in ("fleet", "year", "region")
@@ -41,7 +41,7 @@ def read_landings(data: Data, fish_columns: Mapping[str, str | None]) -> Landing
 
 
 def match_landings(
-    sample: Sample, landings: Landings, fleets: np.ndarray, years: np.ndarray, regions: np.ndarray
+    sample: FishTable, landings: Landings, fleets: np.ndarray, years: np.ndarray, regions: np.ndarray
 ) -> Landings:
     """The landings under the fish's own labels of fleets. Fish that cannot be weighted are dropped."""
     labels = {same_label(label): label for label in set(fleets[sample.kept])}

@@ -6,11 +6,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bam_py.lifehistory._compositions.for_model import Target
+from bam_py.lifehistory._compositions.for_model import CompositionTarget
 from bam_py.lifehistory._compositions.landings import Landings
-from bam_py.lifehistory._compositions.weighting import Method, Shares, age_shares, length_shares
+from bam_py.lifehistory._compositions.weighting import (
+    CompositionWeighting,
+    YearShares,
+    age_shares,
+    length_shares,
+)
 from bam_py.lifehistory.result import Result
-from bam_py.lifehistory.sample import Sample
+from bam_py.lifehistory.sample import FishTable
 from bam_py.lifehistory.units import model_block
 from bam_py.spec.stock_schema import LengthBins
 from bam_py.wording import listed
@@ -19,7 +24,7 @@ MOST_UNAGED, MOST_UNSAMPLED, MOST_BEYOND_BINS = 0.05, 0.2, 0.25  # shares above 
 SAMPLE_COLUMNS = ("composition", "fleet", "kind", "year", "trips", "fish", "unaged", "unsampled", "left_out")
 
 
-class Rules(NamedTuple):
+class SampleRules(NamedTuple):
     min_trips: int | None  # None if trips are not known
     min_fish: dict[str, int]  # by kind
     pool_young: bool
@@ -27,7 +32,11 @@ class Rules(NamedTuple):
 
 
 def tabulate(
-    fish: pd.DataFrame, targets: list[Target], landings: Landings, method: Method, rules: Rules
+    fish: pd.DataFrame,
+    targets: list[CompositionTarget],
+    landings: Landings,
+    method: CompositionWeighting,
+    rules: SampleRules,
 ) -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
     """Each target's table, and the table of every sample. A fleet's ages must come before its lengths."""
     tables, records, has_ages = {}, [], set()
@@ -59,7 +68,7 @@ def tabulate(
     return tables, pd.DataFrame(records, columns=SAMPLE_COLUMNS).astype({"trips": "Int64"})
 
 
-def _in_model_ages(found: Shares, target: Target, pool_young: bool) -> Shares:
+def _in_model_ages(found: YearShares, target: CompositionTarget, pool_young: bool) -> YearShares:
     """After the weighting, in which every fish had its part."""
     youngest = 0 if pool_young else target.first_age
     ages = np.arange(len(found.shares))
@@ -70,13 +79,13 @@ def _in_model_ages(found: Shares, target: Target, pool_young: bool) -> Shares:
     return found._replace(shares=shares / (shares.sum() or 1.0), fish=fish)
 
 
-def bins_of(target: Target, bins: LengthBins | None) -> Sequence[float]:
+def bins_of(target: CompositionTarget, bins: LengthBins | None) -> Sequence[float]:
     return (
         bins.midpoints if bins and target.kind == "length" else range(target.first_age, target.plus_age + 1)
     )
 
 
-def _headers(target: Target, bins: LengthBins | None) -> list[str]:
+def _headers(target: CompositionTarget, bins: LengthBins | None) -> list[str]:
     *others, last = (f"{value:.10g}" for value in bins_of(target, bins))
     return [*others, f"{last}+" if target.kind == "age" and target.oldest > target.plus_age else last]
 
@@ -84,9 +93,9 @@ def _headers(target: Target, bins: LengthBins | None) -> list[str]:
 def cautions(
     fish: pd.DataFrame,
     samples: pd.DataFrame,
-    targets: list[Target],
-    method: Method,
-    rules: Rules,
+    targets: list[CompositionTarget],
+    method: CompositionWeighting,
+    rules: SampleRules,
 ) -> list[str]:
     notes, used = [], samples[samples["left_out"] == ""]
 
@@ -151,10 +160,10 @@ def cautions(
 
 
 def as_result(
-    sample: Sample,
+    sample: FishTable,
     tables: dict[str, pd.DataFrame],
     samples: pd.DataFrame,
-    targets: list[Target],
+    targets: list[CompositionTarget],
     bins: LengthBins | None,
 ) -> Result:
     used = samples["left_out"] == ""

@@ -10,13 +10,13 @@ from bam_py.errors import InputError
 from bam_py.spec.stock_schema import LengthBins
 
 
-class Method(NamedTuple):
+class CompositionWeighting(NamedTuple):
     bins: LengthBins | None
     key_width: float | None  # of the length bins by which ages are weighted, if they are
     weight_exponent: float | None  # of length, if landings are in weight
 
 
-class Shares(NamedTuple):
+class YearShares(NamedTuple):
     shares: np.ndarray
     fish: pd.DataFrame  # those that it rests on
     unsampled: float  # the share of the landings in regions with no such fish
@@ -28,7 +28,9 @@ def bin_numbers(lengths: np.ndarray, bins: LengthBins, width: float) -> np.ndarr
     return np.floor(np.round((lengths - bins.first + bins.width / 2) / width, 9))
 
 
-def length_shares(fish: pd.DataFrame, landings: Mapping[str, float] | None, method: Method) -> Shares | None:
+def length_shares(
+    fish: pd.DataFrame, landings: Mapping[str, float] | None, method: CompositionWeighting
+) -> YearShares | None:
     """The first bin reaches down to zero and the last is open, as in the model."""
     measured = fish.dropna(subset="bin")
     if measured.empty or method.bins is None:
@@ -39,10 +41,12 @@ def length_shares(fish: pd.DataFrame, landings: Mapping[str, float] | None, meth
         for region, own in measured.groupby("region")
     }
     shares, unsampled, _ = _combined(by_region, fish, landings, method)
-    return Shares(shares, measured, unsampled)
+    return YearShares(shares, measured, unsampled)
 
 
-def age_shares(fish: pd.DataFrame, landings: Mapping[str, float] | None, method: Method) -> Shares | None:
+def age_shares(
+    fish: pd.DataFrame, landings: Mapping[str, float] | None, method: CompositionWeighting
+) -> YearShares | None:
     """Shares of each age from 0 to the oldest.
 
     Weighted by lengths, a region's ages are its length bins' shares times each bin's own ages: an age-length
@@ -67,7 +71,7 @@ def age_shares(fish: pd.DataFrame, landings: Mapping[str, float] | None, method:
             by_region[str(region)] = np.bincount(own_aged["age"].astype(int), own_aged["n"], len(ages))
             used.append(own_aged)
     shares, unsampled, weights = _combined(by_region, fish, landings, method)
-    return Shares(
+    return YearShares(
         shares, pd.concat(used), unsampled, max(sum(weights[key] * unaged[key] for key in unaged), 0)
     )
 
@@ -84,7 +88,7 @@ def _combined(
     by_region: Mapping[str, np.ndarray],
     fish: pd.DataFrame,
     landings: Mapping[str, float] | None,
-    method: Method,
+    method: CompositionWeighting,
 ) -> tuple[np.ndarray, float, dict[str, float]]:
     """The regions' shares, weighted by their landings in numbers; the landings not covered; the weights."""
     if landings is None:
@@ -101,7 +105,7 @@ def _combined(
     return shares, unsampled, weights
 
 
-def _mean_weight(fish: pd.DataFrame, region: str, method: Method) -> float:
+def _mean_weight(fish: pd.DataFrame, region: str, method: CompositionWeighting) -> float:
     """In any unit, since only the regions' ratios count."""
     if method.weight_exponent is None:
         return 1.0

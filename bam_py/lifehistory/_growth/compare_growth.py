@@ -11,12 +11,12 @@ from scipy.linalg import block_diag
 
 from bam_py.errors import InputError
 from bam_py.lifehistory._growth.fits import LEAST_SQUARES, GrowthFit
-from bam_py.lifehistory._growth.likelihood import B1, V1, Lengths
+from bam_py.lifehistory._growth.likelihood import B1, V1, LengthsAtAge
 from bam_py.lifehistory.intervals import akaike_weights, chi_square_test, f_test
 from bam_py.lifehistory.result import Result, analysis, summary_of
 
 
-def fingerprint(fish: Lengths) -> str:
+def fingerprint(fish: LengthsAtAge) -> str:
     """The same for the same ages, lengths and weights, in any order."""
     rows = np.round(np.column_stack([fish.age, fish.length, fish.weight]), 9)
     return hashlib.sha256(rows[np.lexsort(rows.T)].tobytes()).hexdigest()[:16]

@@ -8,16 +8,16 @@ import pandas as pd
 
 from bam_py.errors import InputError
 from bam_py.lifehistory.intervals import normal_quantiles, residual_means
-from bam_py.lifehistory.regression import SCREEN_REASON, Form, Regression, compare_groups, regress
+from bam_py.lifehistory.regression import SCREEN_REASON, Regression, RegressionForm, compare_groups, regress
 from bam_py.lifehistory.result import Result
-from bam_py.lifehistory.sample import POOLED, UNGROUPED, Sample, group_labels, in_natural_order
+from bam_py.lifehistory.sample import POOLED, UNGROUPED, FishTable, group_labels, in_natural_order
 from bam_py.lifehistory.tallies import warn_of_tally
 
 ERRORS = ("additive", "log")
 
 
 def fit_by_group(
-    sample: Sample, columns: tuple[np.ndarray, ...], form: Form, screen_outliers: bool
+    sample: FishTable, columns: tuple[np.ndarray, ...], form: RegressionForm, screen_outliers: bool
 ) -> tuple[pd.DataFrame, dict[str, Regression], pd.DataFrame | None]:
     """The fish that were used, the fit to all of them and to each group, and the tests between groups.
 
@@ -52,9 +52,9 @@ def log_bias_factor(mse: float) -> float:
 
 def conversion(
     name: str,
-    sample: Sample,
+    sample: FishTable,
     columns: tuple[np.ndarray, ...],
-    form: Form,
+    form: RegressionForm,
     bias_correction: bool,
     screen_outliers: bool,
     predict: Sequence[float],

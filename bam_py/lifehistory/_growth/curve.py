@@ -18,7 +18,7 @@ from bam_py.spec.series_schema import POPULATION
 DEFAULT_CV = 0.1  # the model file's
 
 
-class Curve(NamedTuple):
+class GrowthCurve(NamedTuple):
     """In mm, with age counted as the model counts it, from 1 January. `b1` belongs to the linear form."""
 
     linf: float
@@ -32,8 +32,8 @@ class Curve(NamedTuple):
 
 
 class FittedGrowth(NamedTuple):
-    standard: Curve
-    best: Curve
+    standard: GrowthCurve
+    best: GrowthCurve
     source: str
 
 
@@ -42,7 +42,7 @@ def fitted_growth(growth: Result | str | Path, length_unit: str | None, notes: l
     summary = summary_of(growth, "growth")
     if not summary["curve_mm"]:
         raise InputError("growth", "that growth fit did not converge")
-    standard = Curve(**summary["curve_mm"])
+    standard = GrowthCurve(**summary["curve_mm"])
     best = standard._replace(**summary.get("linear_curve_mm") or {})
     if summary["best"]["curve"] == "linear" and best == standard:
         notes.append(
@@ -66,12 +66,12 @@ def fitted_growth(growth: Result | str | Path, length_unit: str | None, notes: l
     return FittedGrowth(standard, best, summary["source"])
 
 
-def model_curve(model: ModelFolder, name: str = POPULATION) -> Curve | None:
+def model_curve(model: ModelFolder, name: str = POPULATION) -> GrowthCurve | None:
     """The model's curve at its starting values, if it states one."""
     linf, k, t0, cv = (model.number(f"growth.{name}.{key}") for key in ("linf", "k", "t0", "cv"))
     if linf is None or k is None or t0 is None:
         return None
-    return Curve(linf, k, t0 - clock_offset(model, name), cv or DEFAULT_CV)
+    return GrowthCurve(linf, k, t0 - clock_offset(model, name), cv or DEFAULT_CV)
 
 
 def clock_offset(model: ModelFolder, name: str = POPULATION) -> float:

@@ -4,14 +4,16 @@ import numpy as np
 import pandas as pd
 
 from bam_py.errors import InputError
-from bam_py.lifehistory._growth.likelihood import Lengths
-from bam_py.lifehistory.sample import Sample
+from bam_py.lifehistory._growth.likelihood import LengthsAtAge
+from bam_py.lifehistory.sample import FishTable
 
 SCREEN_LIMITS = (8, 4)
 SUSPECT_SHARE_UNDER_LIMIT = 0.2
 
 
-def screen_lengths(sample: Sample, length: np.ndarray, calendar_age: np.ndarray, groups: np.ndarray) -> None:
+def screen_lengths(
+    sample: FishTable, length: np.ndarray, calendar_age: np.ndarray, groups: np.ndarray
+) -> None:
     """Within each group and calendar age, drop |z| > 8, work z out again, then drop |z| > 4."""
     for limit in SCREEN_LIMITS:
         kept = pd.Series(length[sample.kept])
@@ -20,7 +22,7 @@ def screen_lengths(sample: Sample, length: np.ndarray, calendar_age: np.ndarray,
         sample.drop_kept(far.to_numpy(), f"over {limit} SD from the mean length of its age")
 
 
-def drop_under_limit(sample: Sample, length: np.ndarray, limit: np.ndarray, notes: list[str]) -> None:
+def drop_under_limit(sample: FishTable, length: np.ndarray, limit: np.ndarray, notes: list[str]) -> None:
     """A fish below its own limit has no likelihood. Many such fish, or none near, suggest mixed units."""
     limited = sample.kept & (limit > 0)
     under = limited & (length < limit)
@@ -38,9 +40,9 @@ def drop_under_limit(sample: Sample, length: np.ndarray, limit: np.ndarray, note
     sample.drop(under, "shorter than its size limit")
 
 
-def weighted(fish: pd.DataFrame, weighting: str) -> Lengths:
+def weighted(fish: pd.DataFrame, weighting: str) -> LengthsAtAge:
     """Inverse weights are 1 / (fish of that calendar age), so they add up to the number of age classes."""
     weight = np.ones(len(fish))
     if weighting == "inverse":
         weight /= fish.groupby("calendar_age")["age"].transform("size").to_numpy()
-    return Lengths(fish["age"].to_numpy(), fish["length"].to_numpy(), fish["limit"].to_numpy(), weight)
+    return LengthsAtAge(fish["age"].to_numpy(), fish["length"].to_numpy(), fish["limit"].to_numpy(), weight)

@@ -17,9 +17,9 @@ from bam_py.lifehistory._growth.likelihood import (
     V1,
     V2,
     VARIANCES,
+    GrowthLikelihood,
     K,
-    Lengths,
-    Likelihood,
+    LengthsAtAge,
     mean_length,
 )
 from bam_py.lifehistory.intervals import Z_95, estimate_row, t_multiplier
@@ -29,7 +29,7 @@ GRADIENT_LIMIT = 1e-4
 SMALLEST_EIGENVALUE = 1e-9  # of the Hessian scaled to a unit diagonal; below it the data leave a ridge
 
 
-class Model(NamedTuple):
+class GrowthModel(NamedTuple):
     curve: str  # "standard" or "linear"
     variance: str  # LEAST_SQUARES, or a key of VARIANCES
     weighting: str  # "none" or "inverse"
@@ -44,8 +44,8 @@ class Model(NamedTuple):
 
 @dataclass(frozen=True)
 class GrowthFit:
-    model: Model
-    likelihood: Likelihood
+    model: GrowthModel
+    likelihood: GrowthLikelihood
     values: np.ndarray
     free: np.ndarray
     covariance: np.ndarray  # over every slot, zero for those held
@@ -99,7 +99,7 @@ def aic(nll: float, parameter_count: int) -> float:
     return 2 * nll + 2 * parameter_count
 
 
-def fit_growth(fish: Lengths, model: Model, fix: Mapping[str, float], place: str) -> GrowthFit:
+def fit_growth(fish: LengthsAtAge, model: GrowthModel, fix: Mapping[str, float], place: str) -> GrowthFit:
     """Fit `model`, holding those of the parameters in `fix` that it has."""
     held = np.array([np.nan, 0.0, np.nan, np.nan, 1.0, 1.0])
     for name, slot in model.slots.items():
@@ -115,12 +115,12 @@ def fit_growth(fish: Lengths, model: Model, fix: Mapping[str, float], place: str
         )
     anchors = float(fish.age.min()), float(fish.age.max())
     if model.variance == LEAST_SQUARES:
-        return _by_least_squares(fish, model, held, free, Likelihood("constant_sd", anchors))
-    return _by_likelihood(fish, model, held, free, Likelihood(model.variance, anchors), place)
+        return _by_least_squares(fish, model, held, free, GrowthLikelihood("constant_sd", anchors))
+    return _by_likelihood(fish, model, held, free, GrowthLikelihood(model.variance, anchors), place)
 
 
 def _by_least_squares(
-    fish: Lengths, model: Model, held: np.ndarray, free: np.ndarray, likelihood: Likelihood
+    fish: LengthsAtAge, model: GrowthModel, held: np.ndarray, free: np.ndarray, likelihood: GrowthLikelihood
 ) -> GrowthFit:
     values = search.least_squares_curve(fish.pooled(), held)
     mean, jacobian = mean_length(fish.age, values)
@@ -151,7 +151,12 @@ def _by_least_squares(
 
 
 def _by_likelihood(
-    fish: Lengths, model: Model, held: np.ndarray, free: np.ndarray, likelihood: Likelihood, place: str
+    fish: LengthsAtAge,
+    model: GrowthModel,
+    held: np.ndarray,
+    free: np.ndarray,
+    likelihood: GrowthLikelihood,
+    place: str,
 ) -> GrowthFit:
     pools = fish.pooled()
     candidates = []
@@ -190,7 +195,9 @@ def _by_likelihood(
     )
 
 
-def _hessian(pools: Lengths, values: np.ndarray, free: np.ndarray, likelihood: Likelihood) -> np.ndarray:
+def _hessian(
+    pools: LengthsAtAge, values: np.ndarray, free: np.ndarray, likelihood: GrowthLikelihood
+) -> np.ndarray:
     def gradient(part: np.ndarray) -> np.ndarray:
         moved = values.copy()
         moved[free] = part

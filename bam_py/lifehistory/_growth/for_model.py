@@ -8,17 +8,17 @@ import pandas as pd
 from bam_py.errors import InputError
 from bam_py.lifehistory._growth.curve import clock_offset
 from bam_py.lifehistory._growth.fits import GrowthFit, fit_growth
-from bam_py.lifehistory._growth.likelihood import B1, LINF, T0, V1, K, Lengths, mean_length
+from bam_py.lifehistory._growth.likelihood import B1, LINF, T0, V1, K, LengthsAtAge, mean_length
 from bam_py.lifehistory.draws import normal_draws, usable
 from bam_py.lifehistory.model_folder import ModelFolder
 from bam_py.lifehistory.result import Result
-from bam_py.lifehistory.sample import Month, Sample, month_number
+from bam_py.lifehistory.sample import FishTable, Month, month_number
 from bam_py.lifehistory.units import LengthUnit
 
 CURVE = {"linf": LINF, "k": K, "t0": T0}
 
 
-class Target(NamedTuple):
+class GrowthTarget(NamedTuple):
     """Which curve of the model a fit is for, and how to convert it."""
 
     name: str
@@ -26,7 +26,9 @@ class Target(NamedTuple):
     shift: float | None  # the part of the year that has passed when a fish's age is whole, if known
 
 
-def age_shift(sample: Sample, ages: np.ndarray, birth: Month | None, capture: Month | None) -> float | None:
+def age_shift(
+    sample: FishTable, ages: np.ndarray, birth: Month | None, capture: Month | None
+) -> float | None:
     """Fractional ages are whole in the month of birth, and whole ones stand for the month of capture."""
     whole = not np.any(ages % 1)
     option, given = ("capture_month", capture) if whole else ("birth_month", birth)
@@ -57,25 +59,30 @@ def age_shift(sample: Sample, ages: np.ndarray, birth: Month | None, capture: Mo
     return shift
 
 
-def curve_in_mm(fit: GrowthFit, target: Target) -> dict[str, float]:
+def curve_in_mm(fit: GrowthFit, target: GrowthTarget) -> dict[str, float]:
     shift, values = target.shift or 0.0, fit.values.tolist()
     linf = (values[LINF] - values[B1] * shift) * target.unit.mm
     slope = {"b1": values[B1] * target.unit.mm} if fit.model.curve == "linear" else {}
     return {"linf": linf, "k": values[K], "t0": values[T0] + shift, **slope}
 
 
-def constant_cv(fit: GrowthFit, fish: Lengths) -> float:
+def constant_cv(fit: GrowthFit, fish: LengthsAtAge) -> float:
     """The one CV that best fits about this curve."""
     if fit.model.variance != "constant_cv":
         curve = {name: float(fit.values[slot]) for name, slot in CURVE.items()}
         grown = fish.age > curve["t0"]
-        fish = Lengths(fish.age[grown], fish.length[grown], fish.limit[grown], fish.weight[grown])
+        fish = LengthsAtAge(fish.age[grown], fish.length[grown], fish.limit[grown], fish.weight[grown])
         fit = fit_growth(fish, fit.model._replace(variance="constant_cv"), curve, "the constant CV")
     return float(fit.values[V1])
 
 
 def curve_draws(
-    fit: GrowthFit, ages: np.ndarray, target: Target, random: np.random.Generator, n: int, notes: list[str]
+    fit: GrowthFit,
+    ages: np.ndarray,
+    target: GrowthTarget,
+    random: np.random.Generator,
+    n: int,
+    notes: list[str],
 ) -> pd.DataFrame | None:
     """Draws of Linf, K and t0 from the fit's covariance.
 
@@ -110,7 +117,7 @@ def curve_draws(
     return pd.DataFrame(usable(drawn, "their curves do not rise with age", notes), columns=columns)
 
 
-def require_convertible(target: Target, ages: np.ndarray) -> None:
+def require_convertible(target: GrowthTarget, ages: np.ndarray) -> None:
     target.unit.require_known()
     if target.shift is None and np.any(ages % 1):
         cause = "the model counts age from 1 January, so say from which month these ages are counted"

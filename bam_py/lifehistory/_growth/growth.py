@@ -11,13 +11,13 @@ import numpy as np
 from bam_py.errors import InputError, Problems
 from bam_py.lifehistory._growth import for_model
 from bam_py.lifehistory._growth.data import drop_under_limit, screen_lengths
-from bam_py.lifehistory._growth.fits import LEAST_SQUARES, Model
+from bam_py.lifehistory._growth.fits import LEAST_SQUARES, GrowthModel
 from bam_py.lifehistory._growth.likelihood import VARIANCES
 from bam_py.lifehistory._growth.tables import growth_result
 from bam_py.lifehistory.draws import DRAWS, generator_for
 from bam_py.lifehistory.model_folder import open_model
 from bam_py.lifehistory.result import Result, analysis
-from bam_py.lifehistory.sample import Data, Month, Names, Sample, choose, choose_several, names
+from bam_py.lifehistory.sample import Data, FishTable, Month, Names, choose, choose_several, names
 from bam_py.lifehistory.size_limits import DateOrder, limits_by_date
 from bam_py.lifehistory.tallies import warn_of_tally
 from bam_py.lifehistory.units import length_unit_of
@@ -147,7 +147,7 @@ def growth(
     model = open_model(into)
 
     columns = [length, age, calendar_age, count, limit, *names(date), source, group, year]
-    sample = Sample(data, columns, where, sheet)
+    sample = FishTable(data, columns, where, sheet)
     notes = sample.notes
     lengths, ages = sample.positive(length), sample.ages(age, whole=False)
     classes = sample.ages(calendar_age) if calendar_age else np.floor(ages)
@@ -171,7 +171,7 @@ def growth(
     fish = fish.astype({"calendar_age": int, **dict.fromkeys(years, "Int64")})
     unit = length_unit_of(sample, length, length_unit, lengths)
     shift = for_model.age_shift(sample, ages[sample.kept], birth_month, capture_month)
-    target = for_model.Target(curve_name, unit, shift)
+    target = for_model.GrowthTarget(curve_name, unit, shift)
     if model:
         model.check_fish_ages(ages[sample.kept])
         for_model.require_convertible(target, ages[sample.kept])
@@ -184,7 +184,7 @@ def growth(
     return result
 
 
-def _numbers(sample: Sample, count: str | None) -> np.ndarray:
+def _numbers(sample: FishTable, count: str | None) -> np.ndarray:
     if count is None:
         warn_of_tally(sample, "If it is one, give `count`.")
         return np.ones(len(sample.kept))
@@ -199,7 +199,7 @@ def _numbers(sample: Sample, count: str | None) -> np.ndarray:
 
 def _models(
     method: str | None, variance: Names | None, weighting: Names, curve: str, truncated: bool
-) -> list[Model]:
+) -> list[GrowthModel]:
     implied = "likelihood" if truncated or variance else LEAST_SQUARES
     variances = [LEAST_SQUARES]
     if choose("method", method or implied, (LEAST_SQUARES, "likelihood")) == "likelihood":
@@ -208,10 +208,10 @@ def _models(
         raise InputError("method", "least squares takes neither size limits nor a variance; use likelihood")
     curves = CURVES[: CURVES.index(choose("curve", curve, CURVES)) + 1]
     combinations = product(choose_several("weighting", weighting, WEIGHTINGS), curves, variances)
-    return [Model(form, spread, weights) for weights, form, spread in combinations]
+    return [GrowthModel(form, spread, weights) for weights, form, spread in combinations]
 
 
-def _held(fix: Mapping[str, float], models: list[Model]) -> dict[str, float]:
+def _held(fix: Mapping[str, float], models: list[GrowthModel]) -> dict[str, float]:
     known = names(name for model in models for name in model.slots)
     held, problems = {}, Problems()
     for given, value in fix.items():

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from bam_py.lifehistory._growth.conversions import ERRORS, conversion
-from bam_py.lifehistory.regression import Form
+from bam_py.lifehistory.regression import RegressionForm
 from bam_py.lifehistory.result import Result, analysis
-from bam_py.lifehistory.sample import Data, Names, Sample, choose
+from bam_py.lifehistory.sample import Data, FishTable, Names, choose
 
 
 @analysis
@@ -58,8 +58,8 @@ def length_length(
         With the tables fits, estimates, residuals, residual_means, predicted and dropped; where they apply,
         tests and predictions.
     """
-    form: Form = "log" if choose("error", error, ERRORS) == "log" else "line"
-    sample = Sample(data, [x, y, group], where, sheet)
+    form: RegressionForm = "log" if choose("error", error, ERRORS) == "log" else "line"
+    sample = FishTable(data, [x, y, group], where, sheet)
     columns = sample.positive(x), sample.positive(y), sample.groups(group)
     result = conversion("length_length", sample, columns, form, bias_correction, screen_outliers, predict)
     result.summary |= {"x": x, "y": y}

@@ -10,9 +10,9 @@ from bam_py.errors import InputError
 from bam_py.formulas.units import GRAMS_IN
 from bam_py.lifehistory._growth.conversions import ERRORS, conversion
 from bam_py.lifehistory.model_folder import ModelFolder, open_model
-from bam_py.lifehistory.regression import Form
+from bam_py.lifehistory.regression import RegressionForm
 from bam_py.lifehistory.result import Result, analysis
-from bam_py.lifehistory.sample import Data, Names, Sample, choose
+from bam_py.lifehistory.sample import Data, FishTable, Names, choose
 from bam_py.lifehistory.units import convert_coefficient, length_unit_of, model_block, unit_of
 
 USUAL_UNITS = (("g", "mm"), ("kg", "mm"), ("t", "mm"), ("g", "cm"), ("kg", "cm"), ("lb", "in"))
@@ -83,12 +83,12 @@ def length_weight(
     """
     if not 0 < weight_factor < 1e6:
         raise InputError("weight_factor", f"must be a number above 0, not {weight_factor:g}")
-    form: Form = "log" if choose("error", error, ERRORS) == "log" else "power"
+    form: RegressionForm = "log" if choose("error", error, ERRORS) == "log" else "power"
     model = open_model(into)
     mass_unit = unit_of(weight, weight_unit, "weight_unit", GRAMS_IN)
     if model and mass_unit is None:
         raise InputError("weight_unit", f"say which unit '{weight}' is in: {', '.join(GRAMS_IN)}")
-    sample = Sample(data, [length, weight, group], where, sheet)
+    sample = FishTable(data, [length, weight, group], where, sheet)
     columns = sample.positive(length), weight_factor * sample.positive(weight), sample.groups(group)
     notes, unit = sample.notes, length_unit_of(sample, length, length_unit, columns[0]).name
     result = conversion("length_weight", sample, columns, form, bias_correction, screen_outliers, predict)

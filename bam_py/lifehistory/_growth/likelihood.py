@@ -25,7 +25,7 @@ VARIANCES = {
 }
 
 
-class Lengths(NamedTuple):
+class LengthsAtAge(NamedTuple):
     """Fish, or pools of fish, with their weight in the objective. A limit of 0 means none."""
 
     age: np.ndarray
@@ -34,13 +34,13 @@ class Lengths(NamedTuple):
     weight: np.ndarray
     scatter: np.ndarray | float = 0.0  # the variance of length within a pool
 
-    def pooled(self) -> "Lengths":
+    def pooled(self) -> "LengthsAtAge":
         """Fish of one age and limit as one row. The likelihood is unchanged, and far quicker."""
         keys, pool = np.unique(self.age + 1j * self.limit, return_inverse=True)
         weight = np.bincount(pool, self.weight)
         mean = np.bincount(pool, self.weight * self.length) / weight
         scatter = np.bincount(pool, self.weight * (self.length - mean[pool]) ** 2) / weight
-        return Lengths(keys.real.copy(), mean, keys.imag.copy(), weight, scatter)
+        return LengthsAtAge(keys.real.copy(), mean, keys.imag.copy(), weight, scatter)
 
 
 def mean_length(age: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -55,7 +55,7 @@ def mean_length(age: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.nda
 
 
 @dataclass(frozen=True)
-class Likelihood:
+class GrowthLikelihood:
     """One variance structure. A CV that changes runs from v1 to v2 between the two `anchors` ages."""
 
     variance: str
@@ -80,7 +80,7 @@ class Likelihood:
             return mean, d_mean, spread, d_spread
         return mean, d_mean, spread * mean, d_spread * mean + spread * d_mean
 
-    def terms(self, fish: Lengths, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def terms(self, fish: LengthsAtAge, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's w [½ ln 2π + ln s + ½ ((y − μ)/s)² + ln(1 − Φ((limit − μ)/s))], and its derivatives."""
         mean, d_mean, sd, d_sd = self.moments(fish.age, values)
         squares = ((fish.length - mean) ** 2 + fish.scatter) / sd**2
@@ -96,7 +96,7 @@ class Likelihood:
         by_sd[cut] += hazard * z
         return fish.weight * nll, (fish.weight * by_mean) * d_mean + (fish.weight * by_sd) * d_sd
 
-    def total(self, fish: Lengths, values: np.ndarray) -> tuple[float, np.ndarray]:
+    def total(self, fish: LengthsAtAge, values: np.ndarray) -> tuple[float, np.ndarray]:
         """The negative log-likelihood and its gradient; infinite where an SD is not positive."""
         with np.errstate(all="ignore"):
             terms, derivatives = self.terms(fish, values)

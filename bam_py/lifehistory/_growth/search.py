@@ -9,13 +9,23 @@ import numpy as np
 from scipy import optimize
 
 from bam_py.formulas.growth import von_bertalanffy
-from bam_py.lifehistory._growth.likelihood import B1, LINF, T0, V1, V2, K, Lengths, Likelihood, mean_length
+from bam_py.lifehistory._growth.likelihood import (
+    B1,
+    LINF,
+    T0,
+    V1,
+    V2,
+    GrowthLikelihood,
+    K,
+    LengthsAtAge,
+    mean_length,
+)
 
 GRID_POINTS = 200  # ages are rounded to this many classes for the coarse search
 NEWTON_STEPS = 8
 
 
-def least_squares_curve(pools: Lengths, held: np.ndarray) -> np.ndarray:
+def least_squares_curve(pools: LengthsAtAge, held: np.ndarray) -> np.ndarray:
     """The curve with the least weighted squares. Its two variance slots are left as in `held`."""
     free = np.flatnonzero(np.isnan(held[:V1]))
     if not len(free):
@@ -44,11 +54,11 @@ def least_squares_curve(pools: Lengths, held: np.ndarray) -> np.ndarray:
         return full(min(map(refine, _grid_starts(pools, held)), key=lambda found: found.cost).x)
 
 
-def _grid_starts(pools: Lengths, held: np.ndarray) -> list[np.ndarray]:
+def _grid_starts(pools: LengthsAtAge, held: np.ndarray) -> list[np.ndarray]:
     """The best points of a grid of K and t0, on which Linf and b1 have a closed form."""
     youngest, span = pools.age.min(), np.ptp(pools.age) or 1.0
     coarse_age = youngest + np.round((pools.age - youngest) / span * GRID_POINTS) * span / GRID_POINTS
-    age, length, _, weight, _ = Lengths(coarse_age, pools.length, 0 * pools.limit, pools.weight).pooled()
+    age, length, _, weight, _ = LengthsAtAge(coarse_age, pools.length, 0 * pools.limit, pools.weight).pooled()
     root_weight = np.sqrt(weight)
     linear = np.flatnonzero(np.isnan(held[:K]))
     best_by_k = []
@@ -73,7 +83,9 @@ def _grid_starts(pools: Lengths, held: np.ndarray) -> list[np.ndarray]:
     return [best_by_k[index][1] for index in sorted(valleys, key=lambda index: squares[index + 1])[:3]]
 
 
-def likelihood_starts(pools: Lengths, held: np.ndarray, likelihood: Likelihood) -> list[np.ndarray]:
+def likelihood_starts(
+    pools: LengthsAtAge, held: np.ndarray, likelihood: GrowthLikelihood
+) -> list[np.ndarray]:
     """The least-squares curve, and one through the origin, which a size limit cannot bend upwards."""
     curves = [least_squares_curve(pools, held)]
     if np.isnan(held[T0]):
@@ -91,7 +103,7 @@ def likelihood_starts(pools: Lengths, held: np.ndarray, likelihood: Likelihood) 
 
 
 def maximum_likelihood(
-    pools: Lengths, start: np.ndarray, free: np.ndarray, likelihood: Likelihood
+    pools: LengthsAtAge, start: np.ndarray, free: np.ndarray, likelihood: GrowthLikelihood
 ) -> np.ndarray:
     """A trust-region search, with positive parameters on the log scale, then Newton steps to finish."""
     logged = np.isin(free, (LINF, K, V1, V2))

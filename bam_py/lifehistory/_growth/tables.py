@@ -9,12 +9,12 @@ from scipy import special
 
 from bam_py.lifehistory._growth.compare_growth import aic_table, fingerprint, nested_test
 from bam_py.lifehistory._growth.data import weighted
-from bam_py.lifehistory._growth.fits import LEAST_SQUARES, GrowthFit, Model, fit_growth
-from bam_py.lifehistory._growth.for_model import Target, constant_cv, curve_draws, curve_in_mm
+from bam_py.lifehistory._growth.fits import LEAST_SQUARES, GrowthFit, GrowthModel, fit_growth
+from bam_py.lifehistory._growth.for_model import GrowthTarget, constant_cv, curve_draws, curve_in_mm
 from bam_py.lifehistory._growth.likelihood import LINF, T0
 from bam_py.lifehistory.intervals import length_at_age_tests, means_by, normal_quantiles, residual_means
 from bam_py.lifehistory.result import Result
-from bam_py.lifehistory.sample import POOLED, Sample, group_labels
+from bam_py.lifehistory.sample import POOLED, FishTable, group_labels
 from bam_py.lifehistory.units import model_block
 
 CURVE_POINTS = 101
@@ -24,11 +24,11 @@ LARGEST_USUAL_CV = 0.4
 
 
 def growth_result(
-    sample: Sample,
+    sample: FishTable,
     fish: pd.DataFrame,
-    models: list[Model],
+    models: list[GrowthModel],
     held: Mapping[str, float],
-    target: Target,
+    target: GrowthTarget,
     random: np.random.Generator,
     draws: int,
 ) -> Result:
@@ -163,7 +163,7 @@ def _rank(fit: GrowthFit) -> tuple[bool, float]:
     return not fit.converged, fit.aic
 
 
-def _described(model: Model) -> str:
+def _described(model: GrowthModel) -> str:
     parts = ["linear form"] if model.curve == "linear" else []
     parts.append("least squares" if model.variance == LEAST_SQUARES else f"likelihood with {model.variance}")
     return ", ".join([*parts, "inverse weights"] if model.weighting == "inverse" else parts)
@@ -231,7 +231,7 @@ def _cautions(every: list[tuple[str, GrowthFit]], best: GrowthFit, weightings: i
 
 
 def _shown(tables: dict[str, pd.DataFrame], best: GrowthFit, unit: str) -> dict[str, pd.DataFrame]:
-    shown, keys = {}, list(Model._fields)
+    shown, keys = {}, list(GrowthModel._fields)
     estimates, fits = tables["estimates"], tables["fits"]
     curves = estimates.replace({"parameter": {"b0": "linf"}}).pivot(
         index=["group", *keys], columns="parameter", values="estimate"

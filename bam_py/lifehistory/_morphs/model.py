@@ -13,7 +13,7 @@ T0_PRIOR_SD = float(np.sqrt(10.0))
 UNKNOWN = -1
 
 
-class Priors(NamedTuple):
+class MorphPriors(NamedTuple):
     """Uniform ranges of the largest Linf, of the others' ratio to it, of K and of the SD."""
 
     linf: tuple[float, float]
@@ -33,13 +33,13 @@ class MorphCurves(NamedTuple):
     sd: Any
 
 
-def block_sizes(count: int, priors: Priors) -> list[int]:
+def block_sizes(count: int, priors: MorphPriors) -> list[int]:
     """How many free numbers stand for the largest Linf, the ratios, K, t0, the shares and the SD."""
     return [1, count - 1, count, count if priors.fixed_t0 is None else 0, count - 1, 1]
 
 
 def curves_at(
-    quantiles: Any, count: int, priors: Priors, xp: ModuleType = np, special: ModuleType = scipy_special
+    quantiles: Any, count: int, priors: MorphPriors, xp: ModuleType = np, special: ModuleType = scipy_special
 ) -> MorphCurves:
     """Parameters from numbers between 0 and 1, such that uniform numbers give exactly the prior."""
     cuts = np.cumsum(block_sizes(count, priors))[:-1].tolist()

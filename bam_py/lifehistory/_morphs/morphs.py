@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bam_py.errors import InputError, Problems
-from bam_py.lifehistory._morphs.model import Priors
+from bam_py.lifehistory._morphs.model import MorphPriors
 from bam_py.lifehistory.result import Result, analysis
-from bam_py.lifehistory.sample import Data, Names, Sample, in_natural_order
+from bam_py.lifehistory.sample import Data, FishTable, Names, in_natural_order
 from bam_py.lifehistory.tallies import warn_of_tally
 from bam_py.progress import Progress, silent
 
@@ -91,7 +91,7 @@ def morphs(
     """
     if find_spec("numpyro") is None:
         raise InputError("morphs", 'this needs NumPyro. Install it with: pip install "bam-py[bayes]"')
-    sample = Sample(data, [length, age, known, group], where, sheet)
+    sample = FishTable(data, [length, age, known, group], where, sheet)
     lengths, ages, groups = sample.positive(length), sample.ages(age, whole=False), sample.groups(group)
     labels = sample.text(known, optional=True) if known else np.full(len(ages), "", dtype=object)
     warn_of_tally(sample)
@@ -101,7 +101,7 @@ def morphs(
     if counts is None:
         counts = (1, max(2, len(label_names)))
     wanted = sorted({counts} if isinstance(counts, int) else set(counts))
-    priors = Priors(
+    priors = MorphPriors(
         linf_range or (fish["length"].median(), 2 * fish["length"].max()),
         ratio_range,
         k_range,
@@ -112,17 +112,17 @@ def morphs(
         fish, wanted, label_names, priors, {"chains": chains, "warmup": warmup, "draws": draws, "seed": seed}
     )
 
-    from bam_py.lifehistory._morphs.sampler import Settings
+    from bam_py.lifehistory._morphs.sampler import MixtureSampling
     from bam_py.lifehistory._morphs.tables import morph_result
 
-    settings = Settings(chains, warmup, draws, seed)
+    settings = MixtureSampling(chains, warmup, draws, seed)
     result = morph_result(sample, fish, wanted, label_names, priors, settings, progress)
     result.notes[:0] = sample.notes
     return result
 
 
 def _check(
-    fish: pd.DataFrame, counts: list[int], labels: list[str], priors: Priors, settings: dict[str, int]
+    fish: pd.DataFrame, counts: list[int], labels: list[str], priors: MorphPriors, settings: dict[str, int]
 ) -> None:
     problems = Problems()
     if not counts or any(count not in range(1, MOST_MORPHS + 1) for count in counts):

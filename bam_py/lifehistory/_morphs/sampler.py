@@ -15,13 +15,13 @@ from scipy import optimize, special
 
 from bam_py.estimation.compiling import compiled, same_numbers
 from bam_py.formulas.arrays import Array, logistic, namespace
-from bam_py.lifehistory._growth.likelihood import LINF, T0, K, Lengths
+from bam_py.lifehistory._growth.likelihood import LINF, T0, K, LengthsAtAge
 from bam_py.lifehistory._growth.search import differenced, least_squares_curve
 from bam_py.lifehistory._morphs.model import (
     T0_PRIOR_SD,
     UNKNOWN,
     MorphCurves,
-    Priors,
+    MorphPriors,
     block_sizes,
     curves_at,
     log_likelihoods,
@@ -48,7 +48,7 @@ class DistinctFish(NamedTuple):
     number: np.ndarray
 
 
-class Settings(NamedTuple):
+class MixtureSampling(NamedTuple):
     chains: int
     warmup: int
     draws: int
@@ -63,7 +63,7 @@ class MixtureDraws(NamedTuple):
 
 
 def _cost(
-    count: int, priors: Priors, logits: Array, age: Array, length: Array, number: Array, morph: Array
+    count: int, priors: MorphPriors, logits: Array, age: Array, length: Array, number: Array, morph: Array
 ) -> Array:
     """The negative log posterior."""
     xp = namespace(logits)
@@ -73,7 +73,7 @@ def _cost(
 
 
 def sample_mixture(
-    fish: DistinctFish, count: int, priors: Priors, settings: Settings, progress: Progress
+    fish: DistinctFish, count: int, priors: MorphPriors, settings: MixtureSampling, progress: Progress
 ) -> MixtureDraws:
     title, random = f"{count} morph{'s' * (count > 1)}", np.random.default_rng([settings.seed, count])
     progress(f"Finding the peaks of {title}")
@@ -128,7 +128,7 @@ def _find_peaks(
     with_gradient: Callable[[np.ndarray, np.ndarray], tuple[float, np.ndarray]],
     fish: DistinctFish,
     count: int,
-    priors: Priors,
+    priors: MorphPriors,
     random: np.random.Generator,
 ) -> tuple[tuple[int, ...], list[np.ndarray]]:
     """Which morph each known label is, and the peaks worth starting from, the highest first."""
@@ -159,10 +159,12 @@ def _find_peaks(
     return best_matching, peaks
 
 
-def _start_about_one_curve(fish: DistinctFish, count: int, priors: Priors) -> tuple[np.ndarray, np.ndarray]:
+def _start_about_one_curve(
+    fish: DistinctFish, count: int, priors: MorphPriors
+) -> tuple[np.ndarray, np.ndarray]:
     """The centre and scatter, in logits, of the search's starting points."""
     held = np.array([np.nan, 0.0, np.nan, np.nan if priors.fixed_t0 is None else priors.fixed_t0, 1.0, 1.0])
-    curve = least_squares_curve(Lengths(fish.age, fish.length, 0 * fish.age, fish.number).pooled(), held)
+    curve = least_squares_curve(LengthsAtAge(fish.age, fish.length, 0 * fish.age, fish.number).pooled(), held)
     largest, k = np.interp(curve[LINF], priors.linf, (0, 1)), np.interp(curve[K], priors.k, (0, 1))
     quantiles = [largest, 0.7, k, 2 * special.ndtr(curve[T0] / T0_PRIOR_SD), 0.5, 0.3]
     sizes = block_sizes(count, priors)

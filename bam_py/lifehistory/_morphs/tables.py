@@ -7,11 +7,11 @@ import pandas as pd
 
 from bam_py.formulas.growth import von_bertalanffy
 from bam_py.lifehistory._morphs.criteria import PARETO_K_LIMIT, Pointwise, pointwise
-from bam_py.lifehistory._morphs.model import UNKNOWN, MorphCurves, Priors
-from bam_py.lifehistory._morphs.sampler import DistinctFish, MixtureDraws, Settings, sample_mixture
+from bam_py.lifehistory._morphs.model import UNKNOWN, MorphCurves, MorphPriors
+from bam_py.lifehistory._morphs.sampler import DistinctFish, MixtureDraws, MixtureSampling, sample_mixture
 from bam_py.lifehistory.intervals import chi_square_test, length_at_age_tests, means_by
 from bam_py.lifehistory.result import Result
-from bam_py.lifehistory.sample import Sample, group_labels
+from bam_py.lifehistory.sample import FishTable, group_labels
 from bam_py.mcmc.diagnostics import R_HAT_LIMIT, mixing
 from bam_py.progress import Progress
 
@@ -21,12 +21,12 @@ MEDIAN_AND_INTERVAL = (0.5, 0.025, 0.975)
 
 
 def morph_result(
-    sample: Sample,
+    sample: FishTable,
     fish: pd.DataFrame,
     counts: list[int],
     labels: list[str],
-    priors: Priors,
-    settings: Settings,
+    priors: MorphPriors,
+    settings: MixtureSampling,
     progress: Progress,
 ) -> Result:
     codes = pd.Index(labels).get_indexer(fish["known"])
@@ -79,7 +79,7 @@ def morph_result(
     return Result("morphs", title, tables, summary, shown, notes, converged=bool(criteria["converged"].all()))
 
 
-def _estimates(posterior: MixtureDraws, priors: Priors, labels: list[str]) -> pd.DataFrame:
+def _estimates(posterior: MixtureDraws, priors: MorphPriors, labels: list[str]) -> pd.DataFrame:
     count = posterior.curves.linf.shape[-1]
     label_of = dict(zip(posterior.morph_of_label, labels, strict=True)) if count > 1 else {}
     mixed = count > 1 and bool(np.any(posterior.morph == UNKNOWN))  # known fish say nothing of the shares
@@ -177,7 +177,7 @@ def _follow_ups(assigned: pd.DataFrame) -> dict[str, pd.DataFrame]:
     }
 
 
-def _cautions(criteria: pd.DataFrame, curves: MorphCurves, priors: Priors) -> list[str]:
+def _cautions(criteria: pd.DataFrame, curves: MorphCurves, priors: MorphPriors) -> list[str]:
     notes = []
     if len(criteria) > 1:
         count = curves.linf.shape[-1]

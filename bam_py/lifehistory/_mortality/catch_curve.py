@@ -11,7 +11,7 @@ from bam_py.errors import Problems
 from bam_py.lifehistory.intervals import Z_95, t_multiplier
 from bam_py.lifehistory.regression import compare_groups, regress
 from bam_py.lifehistory.result import Result, analysis
-from bam_py.lifehistory.sample import POOLED, Data, Names, Sample, group_labels, in_natural_order
+from bam_py.lifehistory.sample import POOLED, Data, FishTable, Names, group_labels, in_natural_order
 from bam_py.lifehistory.tallies import fish_in_rows, refuse_grid
 
 FEWEST_AGES = 3
@@ -78,7 +78,7 @@ def catch_curve(
             "last_age", f"a catch curve needs {FEWEST_AGES} or more ages, not {first_age} to {last_age}"
         )
     problems.raise_any()
-    sample = Sample(data, [age, count, group], where, sheet)
+    sample = FishTable(data, [age, count, group], where, sheet)
     ages, groups = sample.ages(age), sample.groups(group)
     numbers = fish_in_rows(sample, count)
     sample.settle()
@@ -169,7 +169,7 @@ def _peak_notes(firsts: dict[str, int]) -> list[str]:
     ]
 
 
-def _plus_age(sample: Sample, ages: np.ndarray) -> int | None:
+def _plus_age(sample: FishTable, ages: np.ndarray) -> int | None:
     """The age that an age-length key has marked as a plus group."""
     marks = sample.recorded("plus_group")
     marked = ages[[mark.lower() == "true" for mark in marks]] if len(marks) == len(ages) else ages[:0]

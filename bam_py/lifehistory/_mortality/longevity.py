@@ -8,9 +8,9 @@ import pandas as pd
 from bam_py.errors import InputError
 from bam_py.lifehistory._growth.conversions import ERRORS, conversion
 from bam_py.lifehistory.draws import DRAWS, bootstrap, generator_for, usable
-from bam_py.lifehistory.regression import Form, regress
+from bam_py.lifehistory.regression import RegressionForm, regress
 from bam_py.lifehistory.result import Result, analysis
-from bam_py.lifehistory.sample import Data, Names, Sample, choose
+from bam_py.lifehistory.sample import Data, FishTable, Names, choose
 
 FEWEST_STOCKS = 5
 
@@ -62,9 +62,9 @@ def longevity(
         For the `longevity` of `mortality`. It has the tables fits, estimates, residuals, predicted, dropped
         and draws, which an ensemble reads as `coefficients`.
     """
-    form: Form = "log" if choose("error", error, ERRORS) == "log" else "power"
+    form: RegressionForm = "log" if choose("error", error, ERRORS) == "log" else "power"
     random = generator_for(draws, seed)
-    sample = Sample(data, [m, max_age], where, sheet)
+    sample = FishTable(data, [m, max_age], where, sheet)
     rates, ages = sample.positive(m), sample.positive(max_age)
     sample.settle()
     if sample.kept.sum() < FEWEST_STOCKS:

@@ -12,12 +12,12 @@ from bam_py.errors import InputError, Problems
 from bam_py.formulas import mortality as formulas
 from bam_py.formulas.growth import weight_at_length
 from bam_py.formulas.mortality import ESTIMATORS, MID_YEAR, OLDEST_AGE, SHAPES, UNTIMED_SHAPES
-from bam_py.lifehistory._growth.curve import Curve
+from bam_py.lifehistory._growth.curve import GrowthCurve
 from bam_py.lifehistory._mortality import for_model, sizes
 from bam_py.lifehistory.intervals import Z_95
 from bam_py.lifehistory.model_folder import open_model
 from bam_py.lifehistory.result import Result, analysis
-from bam_py.lifehistory.sample import Data, Names, Sample, choose, choose_several
+from bam_py.lifehistory.sample import Data, FishTable, Names, choose, choose_several
 from bam_py.lifehistory.units import model_block
 
 # The formulas name their arguments with units; the user's are converted first.
@@ -129,7 +129,7 @@ def mortality(
     if data is not None:
         if max_age is not None:
             raise InputError("max_age", "give either a table of aged fish or the maximum age, not both")
-        sample = Sample(data, [age], where, sheet)
+        sample = FishTable(data, [age], where, sheet)
         ages = sample.ages(age, whole=False)
         sample.settle()
         oldest = np.sort(ages[sample.kept])[::-1][:5]
@@ -302,14 +302,14 @@ def _curve(
     scaling: dict[str, Any],
     options: dict[str, Any],
     log_sd: float | None,
-    linear: Curve | None,
+    linear: GrowthCurve | None,
 ) -> pd.DataFrame:
     m = formulas.mortality_at_age(
         ages, shape=shape, **size, **scaling, **options, length_mm=linear.length if linear else None
     )
     length = weight = np.full(len(ages), np.nan)
     if shape != "constant":
-        growth = linear or Curve(size["linf_mm"], size["k"], size["t0"], cv=0.0)
+        growth = linear or GrowthCurve(size["linf_mm"], size["k"], size["t0"], cv=0.0)
         length = growth.length(ages + options.get("timing", 0.0))
         if size["weight_a_grams"] is not None:
             weight = weight_at_length(length, size["weight_a_grams"], size["weight_b"])

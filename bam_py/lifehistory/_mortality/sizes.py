@@ -5,7 +5,7 @@ from typing import Any
 
 from bam_py.errors import InputError
 from bam_py.formulas.units import GRAMS_IN, MM_IN
-from bam_py.lifehistory._growth.curve import Curve, fitted_growth, model_curve
+from bam_py.lifehistory._growth.curve import GrowthCurve, fitted_growth, model_curve
 from bam_py.lifehistory.model_folder import ModelFolder
 from bam_py.lifehistory.result import Result, summary_of
 from bam_py.lifehistory.sample import choose
@@ -48,7 +48,7 @@ def add_growth(
     length_unit: str | None,
     sources: list[str],
     notes: list[str],
-) -> Curve | None:
+) -> GrowthCurve | None:
     """Adds a growth result's standard curve. Returns its linear form, if that fitted best."""
     if any(size[name] is not None for name in ("linf_mm", "k", "t0")):
         raise InputError("growth", "give either a growth result or linf, k and t0, not both")

@@ -8,10 +8,10 @@ import pandas as pd
 
 from bam_py.errors import InputError
 from bam_py.formulas.mortality import MID_YEAR, OLDEST_AGE
-from bam_py.lifehistory._growth.curve import Curve, fitted_growth, model_curve
+from bam_py.lifehistory._growth.curve import GrowthCurve, fitted_growth, model_curve
 from bam_py.lifehistory.model_folder import ModelFolder
 from bam_py.lifehistory.result import Result
-from bam_py.lifehistory.sample import Month, Sample, month_number
+from bam_py.lifehistory.sample import FishTable, Month, month_number
 from bam_py.lifehistory.units import LengthUnit
 from bam_py.spec.series_schema import POPULATION
 
@@ -31,7 +31,7 @@ class AtAge(NamedTuple):
         return [f"{key}[{age}]" for age in self.ages]
 
 
-class Wanted(NamedTuple):
+class WantedAges(NamedTuple):
     """What the analyst said about the ages."""
 
     model: ModelFolder | None
@@ -56,7 +56,7 @@ class Wanted(NamedTuple):
     def spawning_time(self) -> float | None:
         return self.model.number("spawning.time") if self.model else None
 
-    def by_age(self, sample: Sample, fish_ages: np.ndarray) -> AtAge:
+    def by_age(self, sample: FishTable, fish_ages: np.ndarray) -> AtAge:
         """Fractional ages are whole on the birthday, when fish spawn unless the model says otherwise."""
         if self.growth is not None:
             raise InputError(
@@ -98,7 +98,7 @@ class Wanted(NamedTuple):
             return AtAge(ages, mean, np.ones(1))
         return AtAge(ages, mean * (1 + curve.cv * _DEVIATES), _DENSITY / _DENSITY.sum())
 
-    def _curve(self, notes: list[str]) -> Curve | None:
+    def _curve(self, notes: list[str]) -> GrowthCurve | None:
         if self.growth is not None:
             return fitted_growth(self.growth, None, notes).best
         if self.model is None:

@@ -16,7 +16,7 @@ MOST_EXTRAPOLATED = 0.2  # of the batches
 
 
 @dataclass(frozen=True)
-class Spawning:
+class SpawningFraction:
     """logit(share with the sign of spawning) = intercept + slope × x + day × d + day_squared × d².
 
     d counts days from `middle`, so that a season may run over the new year. Without dates the share is
@@ -43,7 +43,7 @@ class Spawning:
 
 def fit_spawning(
     fish: pd.DataFrame, season_days: float | None, hours: float, notes: list[str]
-) -> tuple[Spawning, dict[str, pd.DataFrame]]:
+) -> tuple[SpawningFraction, dict[str, pd.DataFrame]]:
     """`fish` has the columns yes and n, and may have x and day (of the year, from 1)."""
     terms, middle = {"slope": fish["x"].to_numpy()} if "x" in fish else {}, None
     yes, n = fish["yes"].to_numpy(), fish["n"].to_numpy()
@@ -54,7 +54,7 @@ def fit_spawning(
         terms |= {"day": days, "day_squared": days**2}
     predictors = np.column_stack([np.empty((len(n), 0)), *terms.values()])
     fit = fit_binomial(LINKS["logit"], predictors, yes, n)
-    spawning = Spawning(fit, ["intercept", *terms], middle, season_days, hours)
+    spawning = SpawningFraction(fit, ["intercept", *terms], middle, season_days, hours)
     se = np.sqrt(np.diag(fit.covariance))
     fitted = fit.link.share(fit.linear(predictors)[0])
     tables = {

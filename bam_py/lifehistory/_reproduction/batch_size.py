@@ -21,16 +21,16 @@ FEWEST_FISH = 5
 LARGEST_EXPONENT = 20
 
 
-class Form(NamedTuple):
+class BatchForm(NamedTuple):
     in_model: str
     free: list[int]  # among PARAMETERS; the intercept is otherwise 0, and the exponent 1
 
 
 FORMS = {
-    "power": Form("power", [1, 2]),
-    "power_intercept": Form("power", [0, 1, 2]),
-    "linear": Form("power", [0, 1]),
-    "exponential": Form("exponential", [0, 1]),
+    "power": BatchForm("power", [1, 2]),
+    "power_intercept": BatchForm("power", [0, 1, 2]),
+    "linear": BatchForm("power", [0, 1]),
+    "exponential": BatchForm("exponential", [0, 1]),
 }
 
 
@@ -47,7 +47,7 @@ class BatchFit:
     converged: bool
 
     @property
-    def form(self) -> Form:
+    def form(self) -> BatchForm:
         return FORMS[self.name]
 
     @property

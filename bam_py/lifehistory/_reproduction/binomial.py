@@ -12,7 +12,7 @@ MOST_STEPS = 500
 LARGEST_SE = 1e3
 
 
-class Link(NamedTuple):
+class BinomialLink(NamedTuple):
     logs: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]  # ln p, ln (1 − p), ln dp/dη
     of_share: Callable[[float], float]
 
@@ -36,9 +36,9 @@ def _cloglog(linear: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 LINKS = {
-    "logit": Link(_logit, special.logit),
-    "probit": Link(_probit, special.ndtri),
-    "cloglog": Link(_cloglog, lambda share: float(np.log(-np.log1p(-share)))),
+    "logit": BinomialLink(_logit, special.logit),
+    "probit": BinomialLink(_probit, special.ndtri),
+    "cloglog": BinomialLink(_cloglog, lambda share: float(np.log(-np.log1p(-share)))),
 }
 
 
@@ -46,7 +46,7 @@ LINKS = {
 class BinomialFit:
     """`values` starts with the intercept. The likelihood is that of single fish, even for a tally."""
 
-    link: Link
+    link: BinomialLink
     values: np.ndarray
     covariance: np.ndarray
     nll: float
@@ -62,7 +62,7 @@ class BinomialFit:
         return design @ self.values, np.sqrt(np.abs(np.sum(design @ self.covariance * design, axis=1)))
 
 
-def fit_binomial(link: Link, predictors: np.ndarray, yes: np.ndarray, n: np.ndarray) -> BinomialFit:
+def fit_binomial(link: BinomialLink, predictors: np.ndarray, yes: np.ndarray, n: np.ndarray) -> BinomialFit:
     """Fisher scoring of `yes` out of `n` on an intercept and any columns of `predictors`."""
     centre, spread = predictors.mean(axis=0), predictors.std(axis=0)
     spread = np.where(spread > 0, spread, 1.0)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from bam_py.errors import InputError
-from bam_py.lifehistory.sample import Names, Sample, in_natural_order, names, same_label, words_of
+from bam_py.lifehistory.sample import FishTable, Names, in_natural_order, names, same_label, words_of
 from bam_py.lifehistory.tallies import fish_in_rows
 from bam_py.wording import listed
 
@@ -16,7 +16,7 @@ _FEMALE, _MALE = {"f", "female", "females", "fem"}, {"m", "male", "males"}
 
 
 def yes_or_no(
-    sample: Sample, column: str, yes_values: Names | None, option: str, both_needed: bool = True
+    sample: FishTable, column: str, yes_values: Names | None, option: str, both_needed: bool = True
 ) -> np.ndarray:
     """1 or 0 for each row. Rows that say neither are dropped. `option` is the name of `yes_values`."""
     cells = _keys(sample.text(column, optional=True))
@@ -37,7 +37,7 @@ def yes_or_no(
 
 
 def sexes(
-    sample: Sample, column: str, female_values: Names | None, male_values: Names | None
+    sample: FishTable, column: str, female_values: Names | None, male_values: Names | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Which rows are females, and which are males."""
     cells = _keys(sample.text(column, optional=True))
@@ -51,7 +51,7 @@ def sexes(
     return np.isin(cells, list(female)), np.isin(cells, list(male))
 
 
-def column_with_males(sample: Sample) -> str | None:
+def column_with_males(sample: FishTable) -> str | None:
     """A column of sex with males among the kept rows, or with several codes of which none is female."""
     for column in sample.table.columns:
         if {"sex", "gender"} & set(words_of(column)):
@@ -61,7 +61,7 @@ def column_with_males(sample: Sample) -> str | None:
     return None
 
 
-def out_of_total(sample: Sample, column: str, total: str) -> tuple[np.ndarray, np.ndarray]:
+def out_of_total(sample: FishTable, column: str, total: str) -> tuple[np.ndarray, np.ndarray]:
     """For a tally: the fish that are yes, from a column of numbers or of shares, and all the fish."""
     yes, n = sample.numbers(column), sample.numbers(total, whole=True)
     sample.drop(n == 0, f"{total} is 0")
@@ -73,7 +73,7 @@ def out_of_total(sample: Sample, column: str, total: str) -> tuple[np.ndarray, n
     return yes, n
 
 
-def fish_counted(sample: Sample, count: str | None) -> np.ndarray:
+def fish_counted(sample: FishTable, count: str | None) -> np.ndarray:
     n = fish_in_rows(sample, count)
     sample.refuse(n % 1 > 0, count or "", "this must be a whole number of fish examined")
     sample.drop(n == 0, f"{count} is 0")

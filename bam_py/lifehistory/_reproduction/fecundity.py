@@ -13,13 +13,13 @@ from bam_py.lifehistory._growth.conversions import ERRORS
 from bam_py.lifehistory._growth.curve import model_curve
 from bam_py.lifehistory._mortality.sizes import in_model
 from bam_py.lifehistory._reproduction import batch_size, codes
-from bam_py.lifehistory._reproduction.at_age import AtAge, Wanted, warn_of_fixed_output, with_limits
+from bam_py.lifehistory._reproduction.at_age import AtAge, WantedAges, warn_of_fixed_output, with_limits
 from bam_py.lifehistory._reproduction.batch_number import DAYS, fit_spawning
 from bam_py.lifehistory._reproduction.batch_size import FORMS, PARAMETERS, SECTION
 from bam_py.lifehistory.draws import DRAWS, generator_for, normal_draws
 from bam_py.lifehistory.model_folder import ModelFolder, open_model
 from bam_py.lifehistory.result import Result, analysis
-from bam_py.lifehistory.sample import POOLED, Data, Month, Names, Sample, choose, choose_several
+from bam_py.lifehistory.sample import POOLED, Data, FishTable, Month, Names, choose, choose_several
 from bam_py.lifehistory.size_limits import DateOrder
 from bam_py.lifehistory.tallies import warn_of_tally
 from bam_py.lifehistory.units import length_unit_of, model_block, unit_of
@@ -169,7 +169,7 @@ def fecundity(
     drawn: list[pd.DataFrame] = []
     if batch is not None:
         size = weight or str(length)
-        sample = Sample(data, [batch, size, group], where, sheet)
+        sample = FishTable(data, [batch, size, group], where, sheet)
         warn_of_tally(sample)
         eggs, sizes, groups = sample.positive(batch), sample.positive(size), sample.groups(group)
         sample.ungroup_small(groups, sizes, batch_size.FEWEST_FISH, distinct=3)
@@ -196,11 +196,11 @@ def fecundity(
                 )
         result.notes += sample.notes
     if spawning is not None:
-        sample = Sample(data, [spawning, mature, age or length, count, date], where, sheet)
+        sample = FishTable(data, [spawning, mature, age or length, count, date], where, sheet)
         fish = _females(
             sample, (spawning, spawning_values), (mature, mature_values), age, length, count, date, date_order
         )
-        wanted = Wanted(model, first_age, last_age, growth, birth_month)
+        wanted = WantedAges(model, first_age, last_age, growth, birth_month)
         if length and not age:
             unit = length_unit_of(sample, length, length_unit, sample.numbers(length, optional=True))
             at_age = wanted.by_length(unit, sample.notes, None, spread=False)
@@ -229,7 +229,7 @@ def _grams_in(column: str, given: str | None) -> float:
 
 
 def _mm_in(
-    sample: Sample, column: str, given: str | None, lengths: np.ndarray, model: ModelFolder | None
+    sample: FishTable, column: str, given: str | None, lengths: np.ndarray, model: ModelFolder | None
 ) -> float:
     unit = length_unit_of(sample, column, given, lengths)
     if model or unit.unlikely:
@@ -255,7 +255,7 @@ def _beyond_sample(model: ModelFolder, largest: float, by_weight: bool) -> list[
 
 
 def _add_batch_size(
-    result: Result, sample: Sample, fish: pd.DataFrame, forms: list[str], logged: bool
+    result: Result, sample: FishTable, fish: pd.DataFrame, forms: list[str], logged: bool
 ) -> batch_size.BatchFit:
     fits, tables = batch_size.compare_forms(fish, forms, logged, sample.table.name)
     result.tables |= {**tables, "dropped": sample.dropped()}
@@ -280,7 +280,7 @@ def _add_batch_size(
 
 
 def _females(
-    sample: Sample,
+    sample: FishTable,
     spawning: tuple[str, Names | None],
     mature: tuple[str | None, Names | None],
     age: str | None,
@@ -314,7 +314,7 @@ def _females(
 
 def _add_batch_number(
     result: Result,
-    sample: Sample,
+    sample: FishTable,
     fish: pd.DataFrame,
     at_age: AtAge | None,
     season_days: float | None,

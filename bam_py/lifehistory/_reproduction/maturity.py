@@ -7,14 +7,14 @@ import pandas as pd
 
 from bam_py.errors import InputError, Problems
 from bam_py.lifehistory._reproduction import codes
-from bam_py.lifehistory._reproduction.at_age import AtAge, Wanted, warn_of_fixed_output, with_limits
+from bam_py.lifehistory._reproduction.at_age import AtAge, WantedAges, warn_of_fixed_output, with_limits
 from bam_py.lifehistory._reproduction.binomial import LINKS, even_odds_p
 from bam_py.lifehistory._reproduction.ogives import CONSTANT, Ogive, fit_ogives
 from bam_py.lifehistory.draws import DRAWS, generator_for, normal_draws
 from bam_py.lifehistory.intervals import Z_95
 from bam_py.lifehistory.model_folder import ModelFolder, open_model
 from bam_py.lifehistory.result import Result, analysis
-from bam_py.lifehistory.sample import POOLED, Data, Month, Names, Sample, choose, choose_several
+from bam_py.lifehistory.sample import POOLED, Data, FishTable, Month, Names, choose, choose_several
 from bam_py.lifehistory.units import length_unit_of, model_block
 
 KEYS = {"females": "maturity", "males": "male_maturity", "both": "maturity"}
@@ -132,7 +132,9 @@ def maturity(
     by = "age" if length is None else "length"
     column = None if links == [CONSTANT] and not (age or length) else length or age or "age"
     sex = sex or ("sex" if share_female else None)
-    sample = Sample(data, [None if share_female else mature, column, count, total, sex, group], where, sheet)
+    sample = FishTable(
+        data, [None if share_female else mature, column, count, total, sex, group], where, sheet
+    )
     x = np.zeros(len(sample.kept))
     if column is not None:
         x = sample.positive(column) if length else sample.ages(column, whole=False)
@@ -179,7 +181,7 @@ def maturity(
     converged = all(ogive.fit.converged for ogive in ogives.values())
     result = Result("maturity", title, tables, summary, shown, notes, converged=converged)
 
-    wanted, at_age = Wanted(model, first_age, last_age, growth, birth_month), None
+    wanted, at_age = WantedAges(model, first_age, last_age, growth, birth_month), None
     if best.fit.converged and not share_female and best.fit.values[1] <= 0:
         notes.append(
             f"WARNING: maturity falls with {by}, so there is no model block. Is it coded in reverse?"
@@ -199,7 +201,7 @@ def maturity(
 
 
 def _keep_one_sex(
-    sample: Sample,
+    sample: FishTable,
     column: str | None,
     of: str,
     values: tuple[Names | None, Names | None],
