@@ -7,7 +7,8 @@ import numpy as np
 from bam_py.errors import InputError
 from bam_py.seeds import random_generator
 
-DRAWS, MOST_DRAWS = 1000, 100_000
+DRAWS = 1000
+MOST_DRAWS = 100_000
 MOST_FAILED_SHARE = 0.05
 
 

@@ -59,7 +59,8 @@ def holm(p_values: ArrayLike) -> np.ndarray:
 
 def wilson_percent(successes: ArrayLike, trials: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A percentage and the ends of its Wilson interval."""
-    share, pull = np.divide(successes, trials), np.divide(Z_95**2, trials)
+    share = np.divide(successes, trials)
+    pull = np.divide(Z_95**2, trials)
     half = np.sqrt(pull * share * (1 - share) + pull**2 / 4)
     lower, upper = ((share + pull / 2 + side * half) / (1 + pull) for side in (-1, 1))
     return 100 * share, 100 * np.clip(lower, 0, share), 100 * np.clip(upper, share, 1)
@@ -78,7 +79,8 @@ def means_by(frame: pd.DataFrame, value: str, by: Sequence[str]) -> pd.DataFrame
     table = table.rename(columns={"count": "n", "std": "sd"}).reset_index()
     table["se"] = table["sd"] / np.sqrt(table["n"])
     half = t_multiplier(table["n"].to_numpy() - 1) * table["se"]
-    table["lower"], table["upper"] = table["mean"] - half, table["mean"] + half
+    table["lower"] = table["mean"] - half
+    table["upper"] = table["mean"] + half
     return table[[*by, "n", "mean", "sd", "se", "lower", "upper", "min", "max"]]
 
 
@@ -99,7 +101,8 @@ def length_at_age_tests(means: pd.DataFrame, fewest: int) -> pd.DataFrame:
     for age, groups in means[means["n"] >= fewest].groupby("age"):
         if len(groups) < 2:
             continue
-        n, mean = groups["n"].to_numpy(), groups["mean"].to_numpy()
+        n = groups["n"].to_numpy()
+        mean = groups["mean"].to_numpy()
         within = float((n - 1) @ groups["sd"].to_numpy() ** 2)
         between = float(n @ (mean - np.average(mean, weights=n)) ** 2)
         test = f_test(within + between, n.sum() - 1, within, n.sum() - len(n))

@@ -48,7 +48,8 @@ class TomlFile:
             self.document = edited(self.document, {key: _rounded(plain(value))})
 
     def changes(self) -> list[Change]:
-        before, after = _flat(self.original), _flat(self.document)
+        before = _flat(self.original)
+        after = _flat(self.document)
         changed = [key for key in {**before, **after} if before.get(key) != after.get(key)]
         return [(key, _as_toml(before.get(key)), _as_toml(after.get(key))) for key in changed]
 
@@ -72,7 +73,8 @@ class ModelFolder:
                 "into", f"{path} is a result's record of its model. Name the model's own folder."
             )
         self.folder = path.parent
-        self.model, self.ensemble = TomlFile(path), TomlFile(self.folder / "runs" / "ensemble.toml")
+        self.model = TomlFile(path)
+        self.ensemble = TomlFile(self.folder / "runs" / "ensemble.toml")
         self.notes: list[str] = []
         self._tables: dict[Path, pd.DataFrame] = {}
 
@@ -206,7 +208,8 @@ class ModelFolder:
 
     def _contents(self) -> tuple[dict[Path, bytes], list[tuple[str, ...]]]:
         """The files that would change, and each change."""
-        files, changes = {}, list[tuple[str, ...]]()
+        files = {}
+        changes = list[tuple[str, ...]]()
         if self.ensemble.document and not self.ensemble.path.is_file():
             self.ensemble.document = {"format_version": DRAWS_FORMAT_VERSION, **self.ensemble.document}
         for file in (self.model, self.ensemble):
@@ -218,7 +221,8 @@ class ModelFolder:
                 write_csv(table, scratch / "table.csv")
                 content = (scratch / "table.csv").read_bytes()
                 if not path.is_file() or path.read_bytes() != content:
-                    files[path], before = content, "an earlier table" if path.is_file() else ""
+                    files[path] = content
+                    before = "an earlier table" if path.is_file() else ""
                     changes.append(
                         (path.relative_to(self.folder).as_posix(), "", before, f"{len(table):,} rows")
                     )
@@ -305,7 +309,8 @@ def _spaced(text: str, original: str) -> str:
 
 def _with_comments_of(original: str, text: str) -> str:
     """`text`, in which each line of `original` whose comment went with its setting is kept as a comment."""
-    before, after = original.splitlines(), text.splitlines()
+    before = original.splitlines()
+    after = text.splitlines()
     lines = []
     for _, start, end, new_start, new_end in SequenceMatcher(None, before, after, False).get_opcodes():
         new = after[new_start:new_end]

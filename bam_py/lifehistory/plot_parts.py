@@ -26,7 +26,8 @@ def by_group(table: pd.DataFrame) -> Iterator[tuple[int, str, pd.DataFrame]]:
 
 def fish_points(axes: Axes, x: Any, y: Any, colour: Any, total: int) -> None:
     """One dot a fish: fainter as they crowd, and as a picture so that SVG and PDF files stay small."""
-    alpha, size = float(np.clip(12 / np.sqrt(total), 0.06, 0.6)), 12 if total < 3000 else 5
+    alpha = float(np.clip(12 / np.sqrt(total), 0.06, 0.6))
+    size = 12 if total < 3000 else 5
     axes.scatter(x, y, s=size, color=colour, alpha=alpha, linewidths=0, rasterized=total > 2000)
 
 

@@ -61,7 +61,8 @@ class Regression:
         return np.abs(self.residuals(x, y)) > self.half_width(x, one_fish=True, tail=SCREEN_TAIL) + rounding
 
     def rows(self, intercept: str, slope: str) -> list[dict[str, Any]]:
-        se, multiplier = np.sqrt(np.diag(self.covariance)), float(t_multiplier(self.df))
+        se = np.sqrt(np.diag(self.covariance))
+        multiplier = float(t_multiplier(self.df))
         return [
             estimate_row(intercept, self.intercept, se[0], multiplier),
             estimate_row(slope, self.slope, se[1], multiplier),
@@ -72,7 +73,8 @@ def regress(form: RegressionForm, x: np.ndarray, y: np.ndarray, place: str) -> R
     if len(x) < 3 or np.ptp(x) == 0:
         cause = f"{len(x)} usable points" if len(x) < 3 else f"every point at {x[0]:g}"
         raise InputError(place, f"a regression needs 3 or more points that are spread out, but has {cause}")
-    predictor, response = _predictor(form, x), _response(form, y)
+    predictor = _predictor(form, x)
+    response = _response(form, y)
     centre = predictor.mean()  # centring keeps the normal equations well conditioned
     values, jacobian, rss, converged = _solve(form, np.column_stack([np.ones(len(x)), predictor - centre]), y)
     uncentre = np.array([[1.0, -centre], [0.0, 1.0]])

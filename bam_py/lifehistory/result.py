@@ -125,7 +125,8 @@ def analysis(function: Callable[Arguments, Result]) -> Callable[Arguments, Resul
         bound = inspect.signature(function).bind(*args, **kwargs)
         bound.apply_defaults()
         settings = dict(bound.arguments)
-        out, overwrite = settings.pop("out"), settings.pop("overwrite")
+        out = settings.pop("out")
+        overwrite = settings.pop("overwrite")
         settings.pop("progress", None)
         if out is not None:
             check_destination(out, overwrite)
@@ -152,7 +153,8 @@ def row_account(result: Result) -> list[str]:
     """How many rows were used, then each reason for dropping some and where they are."""
     if "dropped" not in result.tables:
         return []
-    dropped, read = result.tables["dropped"], result.summary["rows_read"]
+    dropped = result.tables["dropped"]
+    read = result.summary["rows_read"]
     lines = [f"Used {read - len(dropped):,} of {read:,} rows."]
     for reason, rows in dropped.groupby("reason", sort=False):
         place = "lines" if len(rows) > 1 else "line"

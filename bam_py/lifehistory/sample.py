@@ -90,7 +90,8 @@ def load(data: Data, required: Sequence[str], sheet: str | None = None, name: st
         return read_table(data, required=required, sheet=sheet)
     if sheet is not None:
         raise InputError("sheet", "a DataFrame has no sheets")
-    table, problems = Table.from_frame(data, name), Problems()
+    table = Table.from_frame(data, name)
+    problems = Problems()
     for column in required:
         if table.find(column) is None:
             problems.add(name, f"there is no column '{column}'. {did_you_mean(column, table.columns)}")
@@ -280,7 +281,8 @@ class FishTable:
         given = {}
         for column in columns:
             with suppress(InputError):  # a spreadsheet's error in a column that the analysis does not read
-                cells, faults = self.table.text(column), Problems()
+                cells = self.table.text(column)
+                faults = Problems()
                 given[column] = pd.Series(cells, dtype=object)
                 values = self.table.numbers(column, faults)
                 if not faults.found and not any(re.match(r"0\d|\d{16}", cell) for cell in set(cells)):

@@ -43,7 +43,8 @@ def limits_by_date(
         sample.problems.add(table.name, f"no fish has the source '{key}'. {hint}")
 
     first, last = _capture_days(sample, names(date), order)
-    limit, unlimited = np.zeros(len(labels)), []
+    limit = np.zeros(len(labels))
+    unlimited = []
     for label in in_natural_order(labels[sample.kept]):
         rows = labels == label
         starts, limits = schedules.get(keys[label]) or schedules.get("") or (first[:0], np.zeros(0))
@@ -63,7 +64,8 @@ def limits_by_date(
 
 def _schedules(table: Table, order: DateOrder) -> dict[str, Schedule]:
     problems = Problems()
-    starts, limits = table.dates("start", problems, order), table.numbers("limit", problems)
+    starts = table.dates("start", problems, order)
+    limits = table.numbers("limit", problems)
     problems.raise_any()
     if not len(table):
         raise InputError(table.name, "there are no size limits in this table")
@@ -111,7 +113,8 @@ def _capture_days(sample: FishTable, columns: list[str], order: DateOrder) -> tu
     def first_of(months: np.ndarray) -> np.ndarray:
         return (12 * (year - 1970) + months - 1).astype("datetime64[M]").astype("datetime64[D]")
 
-    first, after = first_of(np.nan_to_num(month, nan=1)), first_of(np.nan_to_num(month, nan=12) + 1)
+    first = first_of(np.nan_to_num(month, nan=1))
+    after = first_of(np.nan_to_num(month, nan=12) + 1)
     exact = ~np.isnan(month + day)
     first[exact] += (day[exact] - 1).astype("timedelta64[D]")
     sample.refuse(first >= after, columns[-1], "that month has no such day")

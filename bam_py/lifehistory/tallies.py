@@ -38,7 +38,8 @@ def warn_of_tally(sample: FishTable, advice: str = "") -> None:
 
 def refuse_grid(sample: FishTable, ages: np.ndarray) -> None:
     """Refuse one row for each age, or for each age in each year, area or the like, whatever the names."""
-    own, others = ages[sample.kept].tolist(), []
+    own = ages[sample.kept].tolist()
+    others = []
     for column in sample.table.columns[:MOST_COLUMNS_CROSSED]:
         cells = sample.recorded(column)
         if len(cells) == len(own) and 1 < len(set(cells)) <= len(cells) / 3:
@@ -59,7 +60,8 @@ def _is_count_name(column: str) -> bool:
 def _never_repeats(sample: FishTable) -> bool:
     """Whether no two rows agree in the columns in use, though many pairs of single fish would."""
     columns = list(map(sample.table.text, sample.used_columns))
-    rows, levels = len(sample.table), [len(set(cells)) for cells in columns]
+    rows = len(sample.table)
+    levels = [len(set(cells)) for cells in columns]
     if (
         not columns
         or max(levels) > rows / 2

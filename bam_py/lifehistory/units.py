@@ -11,7 +11,8 @@ from bam_py.lifehistory.sample import FishTable, choose, words_of
 
 _SPELLED_OUT = {"inch": "in", "inches": "in", "lbs": "lb", "pounds": "lb", "grams": "g"}
 # Where the longest fish is under these, lengths of no stated unit are probably, or possibly, not in mm.
-UNLIKELY_MM, DOUBTFUL_MM = 150, 300
+UNLIKELY_MM = 150
+DOUBTFUL_MM = 300
 SIGNIFICANT_DIGITS = 7
 
 
@@ -72,10 +73,8 @@ def stated_length_unit(column: str, given: str | None) -> str | None:
 
 def length_unit_of(sample: FishTable, column: str, given: str | None, lengths: np.ndarray) -> LengthUnit:
     """From the argument, the column's name or a column `length_unit`; or else mm, with a note."""
-    name, recorded = (
-        stated_length_unit(column, given),
-        {cell.lower() for cell in sample.recorded("length_unit")},
-    )
+    name = stated_length_unit(column, given)
+    recorded = {cell.lower() for cell in sample.recorded("length_unit")}
     if name is None and len(recorded) > 1:
         cause = f"its lengths are in several units ({', '.join(sorted(recorded)[:5])}). Convert them to one."
         raise InputError(f"{sample.table.name}, column 'length_unit'", cause)

@@ -85,7 +85,8 @@ def run(name: str, options: dict[str, Any], **parsed: Any) -> None:
     from bam_py.lifehistory.result import row_account
 
     arguments = {key: value for key, value in (options | parsed).items() if value is not None}
-    out, overwrite = arguments.pop("out", None), arguments.pop("overwrite")
+    out = arguments.pop("out", None)
+    overwrite = arguments.pop("overwrite")
     plot_format = str(arguments.pop("plot_format"))
     default = Path("results") / name.replace("_", "-")
     check_destination(out or (default if overwrite else free_name(default)), overwrite)

@@ -111,7 +111,8 @@ def age_length_key(
         other = FishTable(lengths, [length, count, group], where, None)
         measured = _measured(other, length, count, group, bin_width)
         other.settle()
-        measured, tables["dropped_lengths"] = measured[other.kept], other.dropped()
+        measured = measured[other.kept]
+        tables["dropped_lengths"] = other.dropped()
         reasons = tables["dropped_lengths"]["reason"].value_counts()
         notes += [
             f"Dropped {number:,} rows of {other.label}: {reason}." for reason, number in reasons.items()
@@ -162,7 +163,8 @@ def _for_later_use(composition: pd.DataFrame, plus_age: int | None, notes: list[
         "A model can read composition.csv as it is, with the fish aged as its sample size. To count trips "
         "instead, use compositions."
     )
-    aged, ages = table.groupby("group")["aged"].transform("sum"), table["age"].astype(str)
+    aged = table.groupby("group")["aged"].transform("sum")
+    ages = table["age"].astype(str)
     year = table["group"].astype(float).astype(int)
     return table.assign(
         year=year, sample_size=aged, fish=aged, bin=ages.mask(table["plus_group"], ages + "+")
@@ -210,8 +212,10 @@ def _apply_key(
     np.add.at(
         tally, (np.searchsorted(edges, aged["bin"]), aged["age"].to_numpy() - ages[0]), aged["n"].to_numpy()
     )
-    total, read = in_bin.sum(), tally.sum(axis=1, keepdims=True)
-    share, q = in_bin / total, tally / np.where(read > 0, read, 1)
+    total = in_bin.sum()
+    read = tally.sum(axis=1, keepdims=True)
+    share = in_bin / total
+    q = tally / np.where(read > 0, read, 1)
     p = np.minimum(share @ q, 1.0)
     se = np.sqrt(share**2 @ (q * (1 - q) / np.maximum(read - 1, 1)) + share @ (q - p) ** 2 / total)
     # On the logit scale the interval stays between 0 and 1.

@@ -76,7 +76,8 @@ def fit_ageing_error(readings: np.ndarray, known: np.ndarray | None = None) -> A
 
     def objective(point: np.ndarray) -> tuple[float, np.ndarray]:
         # The unnormalised shares are squares, which can reach zero; the penalty makes them sum to 1.
-        roots, by_age = point[2:], log_likelihoods(point[:2])
+        roots = point[2:]
+        by_age = log_likelihoods(point[:2])
         peak = by_age.max(axis=1, keepdims=True)
         relative = np.exp(by_age - peak)
         mixed = relative @ roots**2 + TINY

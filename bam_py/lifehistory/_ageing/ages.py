@@ -117,9 +117,11 @@ def ages(
     problems.raise_any()
 
     sample = FishTable(data, [zones, month, date, edge, margin, radius, last_ring], where, sheet)
-    counts, months = sample.ages(zones), _months(sample, month, date, date_order)
+    counts = sample.ages(zones)
+    months = _months(sample, month, date, date_order)
     tables: dict[str, pd.DataFrame] = {}
-    shown, notes = {}, sample.notes
+    shown = {}
+    notes = sample.notes
     warn_of_tally(sample)
     if radius and last_ring:
         increment = sample.numbers(radius, optional=True) - sample.numbers(last_ring, optional=True)

@@ -78,7 +78,9 @@ def back_calculate(
     sample = FishTable(data, [length, radius, age, group, *(listed if len(listed) > 1 else ())], where, sheet)
     if len(listed) < 2:
         listed = _ring_columns(sample.table, "".join(listed))
-    lengths, radii, groups = sample.positive(length), sample.positive(radius), sample.groups(group)
+    lengths = sample.positive(length)
+    radii = sample.positive(radius)
+    groups = sample.groups(group)
     ring_radii = np.column_stack([sample.numbers(column, optional=True) for column in listed])
     ring_radii[ring_radii == 0] = np.nan  # a common way to write that there is no such ring
     if increments:

@@ -50,7 +50,8 @@ def _numbers_at_age(axes: Axes, table: pd.DataFrame) -> None:
 
 
 def _edge_types(axes: Axes, table: pd.DataFrame) -> None:
-    below, sizes = 0.0, table.groupby("month")["n"].first()
+    below = 0.0
+    sizes = table.groupby("month")["n"].first()
     for index, (edge, rows) in enumerate(table.groupby("edge")):
         axes.bar(rows["month"], rows["percent"], bottom=below, color=plotstyle.colour(index), label=str(edge))
         below = below + rows["percent"].to_numpy()
@@ -62,10 +63,8 @@ def _edge_types(axes: Axes, table: pd.DataFrame) -> None:
 
 
 def _increments(axes: Axes, table: pd.DataFrame) -> None:
-    pooled, commonest = (
-        table[table["zones"].isna()],
-        table.groupby("zones")["n"].sum().nlargest(ZONE_COUNTS_DRAWN),
-    )
+    pooled = table[table["zones"].isna()]
+    commonest = table.groupby("zones")["n"].sum().nlargest(ZONE_COUNTS_DRAWN)
     for index, zones in enumerate(sorted(commonest.index), 1):
         rows = table[table["zones"] == zones]
         axes.plot(
@@ -124,7 +123,9 @@ def precision(tables: Tables, summary: Summary, title: str) -> Figure:
 
 
 def back_calculate(tables: Tables, summary: Summary, title: str) -> Figure:
-    fish, estimates, means = tables["fish"], tables["estimates"], tables["means"]
+    fish = tables["fish"]
+    estimates = tables["estimates"]
+    means = tables["means"]
     with plotstyle.figure(1, 3, title=title, panel_size=(4.6, 3.8)) as (figure, (relation, at_age, lee)):
         pooled = of_group(tables["by_capture_age"], POOLED)
         for index, (ring, rows) in enumerate(pooled.groupby("age")):

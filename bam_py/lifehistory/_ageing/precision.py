@@ -173,7 +173,8 @@ def _write(model: ModelFolder, result: Result) -> None:
 
 def _statistics(readings: np.ndarray) -> pd.DataFrame:
     """APE = 100 mean|x − m| / m and CV = 100 sd(x) / m, averaged over fish; all zeros score 0."""
-    n, mean = len(readings), np.nanmean(readings, axis=1)
+    n = len(readings)
+    mean = np.nanmean(readings, axis=1)
     scale = 100 / np.where(mean > 0, mean, 1.0)
     by_fish = {
         "ape": scale * np.nanmean(np.abs(readings - mean[:, None]), axis=1),

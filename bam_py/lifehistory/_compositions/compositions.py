@@ -151,7 +151,9 @@ def compositions(
     model = open_model(into)
 
     sample = FishTable(data, [age, length, year, fleet, *names(trip), count, region], where, sheet)
-    age, length, notes = age or sample.table.find("age"), length or sample.table.find("length"), sample.notes
+    age = age or sample.table.find("age")
+    length = length or sample.table.find("length")
+    notes = sample.notes
     sample.used_columns += [str(sample.table.find(column)) for column in (age, length) if column]
     available = [one for one, column in zip(KINDS, (age, length), strict=True) if column]
     kinds = available if kind is None else sorted(choose_several("kind", kind, KINDS))
@@ -176,7 +178,8 @@ def compositions(
     if fish["fleet"].nunique() > MOST_GROUPS or len(fish.groupby(["fleet", "year"])) > MOST_SAMPLES:
         raise InputError("fleet", f"the limits are {MOST_GROUPS} fleets, and {MOST_SAMPLES:,} fleets × years")
 
-    bins, stated_bins = None, _stated_bins(length_bins, model)
+    bins = None
+    stated_bins = _stated_bins(length_bins, model)
     if length and fish["length"].notna().any():
         unit = length_unit_of(sample, length, length_unit, columns["length"])
         if stated_bins or unit.unlikely:
@@ -263,7 +266,8 @@ def _targets(
             targets += targets_in(model, fleet, own, asked, ages[1]) if own else []
             continue
         stem = re.sub(r"[^A-Za-z0-9_-]+", "_", fleet)[:40]
-        first, plus = 0, 0
+        first = 0
+        plus = 0
         if "age" in own:
             first = int(fish["age"].min()) if ages[0] is None else ages[0]
             plus = int(fish["age"].max()) if ages[1] is None else ages[1]

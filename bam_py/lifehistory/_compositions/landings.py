@@ -21,7 +21,8 @@ def read_landings(data: Data, fish_columns: Mapping[str, str | None]) -> Landing
     )
     if year is None or region is None:
         raise InputError(sample.table.name, "needs the columns year, region and landings, and may have fleet")
-    values, years = sample.numbers("landings", optional=True), sample.years(year, optional=True)
+    values = sample.numbers("landings", optional=True)
+    years = sample.years(year, optional=True)
     regions = sample.text(region, optional=True)
     fleets = sample.text(fleet, optional=True) if fleet else np.full(len(values), "", dtype=object)
     sample.refuse(np.isnan(values), "landings", "give the landings, or 0 for none")

@@ -8,7 +8,8 @@ from bam_py.lifehistory.plot_parts import MOST_PANELS, Summary, Tables, short_le
 
 
 def compositions(tables: Tables, summary: Summary, title: str) -> Figure:
-    samples, kinds = tables["samples"], summary["compositions"]
+    samples = tables["samples"]
+    kinds = summary["compositions"]
     counted = [column for column in ("trips", "fish") if samples[column].notna().any()]
     drawn = list(kinds)[: MOST_PANELS - len(counted)]
     if len(drawn) < len(kinds):
@@ -19,7 +20,8 @@ def compositions(tables: Tables, summary: Summary, title: str) -> Figure:
     ):
         for column, panel in zip(counted, axes, strict=False):
             for index, (name, rows) in enumerate(samples.groupby("composition", sort=False)):
-                counts, used = rows[column].astype(float), rows["left_out"] == ""
+                counts = rows[column].astype(float)
+                used = rows["left_out"] == ""
                 panel.plot(
                     rows["year"],
                     counts,

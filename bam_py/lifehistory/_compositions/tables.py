@@ -39,9 +39,12 @@ def tabulate(
     rules: SampleRules,
 ) -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
     """Each target's table, and the table of every sample. A fleet's ages must come before its lengths."""
-    tables, records, has_ages = {}, [], set()
+    tables = {}
+    records = []
+    has_ages = set()
     for target in targets:
-        rows, shares_of = [], age_shares if target.kind == "age" else length_shares
+        rows = []
+        shares_of = age_shares if target.kind == "age" else length_shares
         for year, own in fish[fish["fleet"] == target.fleet].groupby("year"):
             found = shares_of(own, landings.get(target.fleet, {}).get(year), method)
             if found is None:
@@ -97,7 +100,8 @@ def cautions(
     method: CompositionWeighting,
     rules: SampleRules,
 ) -> list[str]:
-    notes, used = [], samples[samples["left_out"] == ""]
+    notes = []
+    used = samples[samples["left_out"] == ""]
 
     def where(rows: pd.DataFrame) -> str:
         return listed(rows["composition"] + " " + rows["year"].astype(str))

@@ -57,7 +57,10 @@ def age_shares(
         return None
     ages = np.arange(int(aged["age"].max()) + 1)
     keyed = aged.dropna(subset="key_bin")
-    common, by_region, unaged, used = _key(keyed, ages), {}, {}, []
+    common = _key(keyed, ages)
+    by_region = {}
+    unaged = {}
+    used = []
     for region, own in fish.groupby("region"):
         own_aged, own_keyed = (part[part["region"] == region] for part in (aged, keyed))
         if method.key_width and (len(own_keyed) or own_aged.empty):
@@ -65,7 +68,8 @@ def age_shares(
             key = _key(own_keyed, ages).reindex(measured.index).fillna(common).fillna(0.0)
             numbers = measured.to_numpy() @ key.to_numpy()
             if numbers.any():
-                by_region[str(region)], unaged[str(region)] = numbers, 1 - numbers.sum() / measured.sum()
+                by_region[str(region)] = numbers
+                unaged[str(region)] = 1 - numbers.sum() / measured.sum()
                 used.append(own_keyed)
         elif len(own_aged):
             by_region[str(region)] = np.bincount(own_aged["age"].astype(int), own_aged["n"], len(ages))
@@ -92,7 +96,8 @@ def _combined(
 ) -> tuple[np.ndarray, float, dict[str, float]]:
     """The regions' shares, weighted by their landings in numbers; the landings not covered; the weights."""
     if landings is None:
-        weights, unsampled = dict.fromkeys(by_region, 1.0), 0.0
+        weights = dict.fromkeys(by_region, 1.0)
+        unsampled = 0.0
     else:
         weights = {region: landings[region] / _mean_weight(fish, region, method) for region in by_region}
         unsampled = sum(value for region, value in landings.items() if region not in by_region) / sum(

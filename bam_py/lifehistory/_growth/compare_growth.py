@@ -60,7 +60,8 @@ def compare_growth(
     """
     if isinstance(results, Result | str | Path) or len(results) < 2:
         raise InputError("results", "name two or more growth results")
-    parts, sources = [], []
+    parts = []
+    sources = []
     for number, result in enumerate(results, 1):
         summary = summary_of(result, "growth")
         name = str(number) if isinstance(result, Result) else str(result)

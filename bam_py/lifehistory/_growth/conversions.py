@@ -68,10 +68,14 @@ def conversion(
     fish, fits, tests = fit_by_group(sample, columns, form, screen_outliers)
     notes = sample.notes
 
-    rows, estimates, curves, predictions = [], [], [], []
+    rows = []
+    estimates = []
+    curves = []
+    predictions = []
     for label, fit in fits.items():
         member = (fish["group"] == label).to_numpy() | (label == POOLED)
-        x, y = fish["x"].to_numpy()[member], fish["y"].to_numpy()[member]
+        x = fish["x"].to_numpy()[member]
+        y = fish["y"].to_numpy()[member]
         factor = log_bias_factor(fit.mse) if form == "log" and bias_correction else 1.0
         parameters = _parameters(fit, factor)
         estimates += [{"group": label, **row} for row in parameters]
@@ -127,7 +131,9 @@ def _parameters(fit: Regression, factor: float) -> list[dict[str, Any]]:
 
 
 def _predictions(label: str, fit: Regression, factor: float, x: np.ndarray) -> pd.DataFrame:
-    centre, curve, one = fit.predict(x), fit.half_width(x, one_fish=False), fit.half_width(x, one_fish=True)
+    centre = fit.predict(x)
+    curve = fit.half_width(x, one_fish=False)
+    one = fit.half_width(x, one_fish=True)
     mean = {"y": centre, "lower": centre - curve, "upper": centre + curve}
     fish = {"fish_lower": centre - one, "fish_upper": centre + one}
     if fit.form == "log":

@@ -48,7 +48,8 @@ def fitted_growth(growth: Result | str | Path, length_unit: str | None, notes: l
         notes.append(
             "WARNING: the linear form fitted best, but that result does not hold it. Run growth again."
         )
-    settings, to_mm = summary["settings"], 1.0
+    settings = summary["settings"]
+    to_mm = 1.0
     stated = summary.get("length_unit_stated") or stated_length_unit(
         settings["length"], settings["length_unit"]
     )

@@ -106,7 +106,8 @@ def fit_growth(fish: LengthsAtAge, model: GrowthModel, fix: Mapping[str, float],
         held[slot] = fix.get(name, np.nan)
     free = np.flatnonzero(np.isnan(held))
     sloped = len(VARIANCES.get(model.variance, ())) == 2
-    ages_needed, ages_seen = max(int(np.sum(free < V1)), 1 + sloped), len(np.unique(fish.age))
+    ages_needed = max(int(np.sum(free < V1)), 1 + sloped)
+    ages_seen = len(np.unique(fish.age))
     if ages_seen < ages_needed or len(fish.age) <= len(free):
         raise InputError(
             place,
@@ -124,8 +125,10 @@ def _by_least_squares(
 ) -> GrowthFit:
     values = search.least_squares_curve(fish.pooled(), held)
     mean, jacobian = mean_length(fish.age, values)
-    jacobian, residual = jacobian[free], fish.length - mean
-    n, total_weight = len(mean), fish.weight.sum()
+    jacobian = jacobian[free]
+    residual = fish.length - mean
+    n = len(mean)
+    total_weight = fish.weight.sum()
     rss = float(fish.weight @ residual**2)
     variance = max(rss / total_weight, 1e-24 * float(fish.length.max()) ** 2)  # exact data leave none
     values[V1] = np.sqrt(variance * n / (n - len(free)))
@@ -204,7 +207,8 @@ def _hessian(
         return likelihood.total(pools, moved)[1][free]
 
     size = np.abs(values)
-    size[B1], size[T0] = size[LINF] / 100, 1.0
+    size[B1] = size[LINF] / 100
+    size[T0] = 1.0
     return search.differenced(gradient, values[free], 1e-5 * size[free])
 
 

@@ -60,7 +60,8 @@ def age_shift(
 
 
 def curve_in_mm(fit: GrowthFit, target: GrowthTarget) -> dict[str, float]:
-    shift, values = target.shift or 0.0, fit.values.tolist()
+    shift = target.shift or 0.0
+    values = fit.values.tolist()
     linf = (values[LINF] - values[B1] * shift) * target.unit.mm
     slope = {"b1": values[B1] * target.unit.mm} if fit.model.curve == "linear" else {}
     return {"linf": linf, "k": values[K], "t0": values[T0] + shift, **slope}
@@ -90,7 +91,8 @@ def curve_draws(
     are free, it is ln K and the lengths at a young and an old age that are drawn, as these are near normal.
     """
     slots = list(CURVE.values())
-    values, covariance = fit.values[slots], fit.interval_covariance[np.ix_(slots, slots)]
+    values = fit.values[slots]
+    covariance = fit.interval_covariance[np.ix_(slots, slots)]
     if not n or not np.isin(slots, fit.free).any():
         return None
     log_k = [0, 1 / values[1], 0]
@@ -107,11 +109,9 @@ def curve_draws(
         else:
             jacobian = np.array([[1 / values[0], 0, 0], log_k, [0, 0, 1]])
             changes = normal_draws(random, np.zeros(3), jacobian @ covariance @ jacobian.T, n).T
-            linf, k, t0 = (
-                values[0] * np.exp(changes[0]),
-                values[1] * np.exp(changes[1]),
-                values[2] + changes[2],
-            )
+            linf = values[0] * np.exp(changes[0])
+            k = values[1] * np.exp(changes[1])
+            t0 = values[2] + changes[2]
     drawn = np.column_stack([linf * target.unit.mm, k, t0 + (target.shift or 0.0)])
     columns = [f"growth.{target.name}.{key}" for key in CURVE]
     return pd.DataFrame(usable(drawn, "their curves do not rise with age", notes), columns=columns)
@@ -128,8 +128,10 @@ def require_convertible(target: GrowthTarget, ages: np.ndarray) -> None:
 
 
 def write_curve(model: ModelFolder, result: Result, name: str) -> None:
-    section, offset = f"growth.{name}", clock_offset(model, name)
-    entries, draws = dict(result.summary["curve_mm"]), result.tables.get("draws")
+    section = f"growth.{name}"
+    offset = clock_offset(model, name)
+    entries = dict(result.summary["curve_mm"])
+    draws = result.tables.get("draws")
     if offset:
         entries["t0"] += offset
         draws = None if draws is None else draws.assign(**{f"{section}.t0": draws[f"{section}.t0"] + offset})

@@ -149,7 +149,8 @@ def growth(
     columns = [length, age, calendar_age, count, limit, *names(date), source, group, year]
     sample = FishTable(data, columns, where, sheet)
     notes = sample.notes
-    lengths, ages = sample.positive(length), sample.ages(age, whole=False)
+    lengths = sample.positive(length)
+    ages = sample.ages(age, whole=False)
     classes = sample.ages(calendar_age) if calendar_age else np.floor(ages)
     numbers = _numbers(sample, count)
     groups = sample.groups(group)
@@ -213,7 +214,8 @@ def _models(
 
 def _held(fix: Mapping[str, float], models: list[GrowthModel]) -> dict[str, float]:
     known = names(name for model in models for name in model.slots)
-    held, problems = {}, Problems()
+    held = {}
+    problems = Problems()
     for given, value in fix.items():
         with problems.gathering():
             name = choose("fix", given, known)

@@ -90,9 +90,11 @@ def length_weight(
         raise InputError("weight_unit", f"say which unit '{weight}' is in: {', '.join(GRAMS_IN)}")
     sample = FishTable(data, [length, weight, group], where, sheet)
     columns = sample.positive(length), weight_factor * sample.positive(weight), sample.groups(group)
-    notes, unit = sample.notes, length_unit_of(sample, length, length_unit, columns[0]).name
+    notes = sample.notes
+    unit = length_unit_of(sample, length, length_unit, columns[0]).name
     result = conversion("length_weight", sample, columns, form, bias_correction, screen_outliers, predict)
-    a, b = result.summary["a"], result.summary["b"]
+    a = result.summary["a"]
+    b = result.summary["b"]
     result.summary |= {"x": length, "y": weight, "length_unit": unit, "weight_unit": mass_unit}
     if not USUAL_EXPONENT[0] < b < USUAL_EXPONENT[1]:
         notes.append(f"WARNING: b is {b:.3g}; most fish are near 3. Are some rows in other units?")
@@ -127,7 +129,8 @@ def length_weight(
 
 def _write(model: ModelFolder, result: Result) -> None:
     """In the model's own unit, which its tables of weight share."""
-    fitted, unit = result.summary, model.text("weight.unit")
+    fitted = result.summary
+    unit = model.text("weight.unit")
     unit = unit if unit in GRAMS_IN else _block_unit(fitted["weight_unit"])
     a = convert_coefficient(
         fitted["a"], fitted["b"], (fitted["weight_unit"], fitted["length_unit"]), (unit, "mm")

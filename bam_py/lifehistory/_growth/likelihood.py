@@ -49,8 +49,10 @@ def mean_length(age: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.nda
     asymptote = values[LINF] + values[B1] * age
     to_come = asymptote * (1 - grown)
     jacobian = np.zeros((len(SLOTS), len(age)))
-    jacobian[LINF], jacobian[B1] = grown, age * grown
-    jacobian[K], jacobian[T0] = to_come * (age - values[T0]), -to_come * values[K]
+    jacobian[LINF] = grown
+    jacobian[B1] = age * grown
+    jacobian[K] = to_come * (age - values[T0])
+    jacobian[T0] = -to_come * values[K]
     return asymptote * grown, jacobian
 
 
@@ -75,7 +77,8 @@ class GrowthLikelihood:
         else:
             along = np.zeros(len(age))
         spread = values[V1] + (values[V2] - values[V1]) * along
-        d_spread[V1], d_spread[V2] = 1 - along, along
+        d_spread[V1] = 1 - along
+        d_spread[V2] = along
         if self.variance == "constant_sd":
             return mean, d_mean, spread, d_spread
         return mean, d_mean, spread * mean, d_spread * mean + spread * d_mean
@@ -85,7 +88,8 @@ class GrowthLikelihood:
         mean, d_mean, sd, d_sd = self.moments(fish.age, values)
         squares = ((fish.length - mean) ** 2 + fish.scatter) / sd**2
         nll = HALF_LOG_TWO_PI + np.log(sd) + squares / 2
-        by_mean, by_sd = (mean - fish.length) / sd**2, (1 - squares) / sd
+        by_mean = (mean - fish.length) / sd**2
+        by_sd = (1 - squares) / sd
 
         cut = np.flatnonzero(fish.limit)
         z = (fish.limit[cut] - mean[cut]) / sd[cut]
@@ -100,7 +104,8 @@ class GrowthLikelihood:
         """The negative log-likelihood and its gradient; infinite where an SD is not positive."""
         with np.errstate(all="ignore"):
             terms, derivatives = self.terms(fish, values)
-            nll, gradient = float(terms.sum()), derivatives.sum(axis=1)
+            nll = float(terms.sum())
+            gradient = derivatives.sum(axis=1)
         if np.isfinite(nll) and np.isfinite(gradient).all():
             return nll, gradient
         return np.inf, np.zeros(len(SLOTS))

@@ -24,10 +24,13 @@ from bam_py.lifehistory.plot_parts import (
 
 
 def growth(tables: Tables, summary: Summary, title: str) -> Figure:
-    fish, predicted, best = tables["residuals"], tables["predicted"], summary["best"]
+    fish = tables["residuals"]
+    predicted = tables["predicted"]
+    best = summary["best"]
     chosen = (predicted[list(best)] == pd.Series(best)).all(axis=1)
     others = predicted[~chosen].groupby(list(best))
-    counts, means = tables["sample_counts"], tables["residual_means"]
+    counts = tables["sample_counts"]
+    means = tables["residual_means"]
     classes = [by for by in ("group", "year") if np.sum(means["by"] == by) > 1]
     counted = ["age", "year"] if "year" in classes else ["age"]
     layout: dict[str, Any] = {"columns": 2, "title": title, "panel_size": (5.2, 3.6)}
@@ -79,11 +82,13 @@ def compare_growth(tables: Tables, summary: Summary, title: str) -> Figure:
 
 
 def morphs(tables: Tables, summary: Summary, title: str) -> Figure:
-    count, criteria = summary["preferred"], tables["criteria"]
+    count = summary["preferred"]
+    criteria = tables["criteria"]
     fish, predicted = (tables[name].query(f"morphs == {count}") for name in ("membership", "predicted"))
     with plotstyle.figure(2, 2, title=title) as (figure, (curves, membership, scores, trace)):
         for index in range(count):
-            own, fit = fish[fish["morph"] == index + 1], predicted[predicted["morph"] == index + 1]
+            own = fish[fish["morph"] == index + 1]
+            fit = predicted[predicted["morph"] == index + 1]
             fish_points(curves, own["age"], own["length"], plotstyle.colour(index), len(fish))
             limits = (fit["lower"], fit["upper"])
             curve_with_band(curves, fit["age"], fit["length"], limits, index, f"morph {index + 1}")
@@ -110,7 +115,8 @@ def morphs(tables: Tables, summary: Summary, title: str) -> Figure:
 
 
 def length_weight(tables: Tables, summary: Summary, title: str) -> Figure:
-    fish, predicted = tables["residuals"], tables["predicted"]
+    fish = tables["residuals"]
+    predicted = tables["predicted"]
     grouped = fish["group"].nunique() > 1
     with plotstyle.panels(3 + grouped, columns=3 - grouped, title=title, panel_size=(5.0, 3.8)) as (
         figure,

@@ -56,7 +56,8 @@ def least_squares_curve(pools: LengthsAtAge, held: np.ndarray) -> np.ndarray:
 
 def _grid_starts(pools: LengthsAtAge, held: np.ndarray) -> list[np.ndarray]:
     """The best points of a grid of K and t0, on which Linf and b1 have a closed form."""
-    youngest, span = pools.age.min(), np.ptp(pools.age) or 1.0
+    youngest = pools.age.min()
+    span = np.ptp(pools.age) or 1.0
     coarse_age = youngest + np.round((pools.age - youngest) / span * GRID_POINTS) * span / GRID_POINTS
     age, length, _, weight, _ = LengthsAtAge(coarse_age, pools.length, 0 * pools.limit, pools.weight).pooled()
     root_weight = np.sqrt(weight)
@@ -132,13 +133,16 @@ def maximum_likelihood(
             objective, point, jac=True, hess=curvature, method="trust-exact", options=options
         ).x
         # Near the optimum the objective changes by less than its rounding, but the gradient still guides.
-        hessian, (value, gradient) = curvature(point), objective(point)
+        hessian = curvature(point)
+        (value, gradient) = objective(point)
         for _ in range(NEWTON_STEPS):
             trial = point - np.linalg.lstsq(hessian, gradient)[0]
             new_value, new_gradient = objective(trial)
             if new_value > value + 1e-10 or np.abs(new_gradient).max() >= np.abs(gradient).max():
                 break
-            point, value, gradient = trial, new_value, new_gradient
+            point = trial
+            value = new_value
+            gradient = new_gradient
     return full(point)
 
 

@@ -57,7 +57,8 @@ def growth_result(
     ]
     if apart:
         # The test needs one curve and separate curves to be fitted to the same fish.
-        grouped, together = fish[fish["group"].isin(members)], best
+        grouped = fish[fish["group"].isin(members)]
+        together = best
         if len(grouped) < len(fish):
             together = fit_growth(weighted(grouped, best.model.weighting), best.model, held, "the groups")
         tests.append(nested_test(together, list(apart.values())))
@@ -94,10 +95,12 @@ def growth_result(
     if apart:
         tables["age_tests"] = length_at_age_tests(means[means["group"].isin(members)], fewest=2)
 
-    notes, unit = sample.notes, target.unit
+    notes = sample.notes
+    unit = target.unit
     notes += _cautions(every, best, len(data))
     standard = min((fit for fit in first if fit.model.curve == "standard"), key=_rank)
-    entries, block = None, ""
+    entries = None
+    block = ""
     if standard.converged:
         entries = {**curve_in_mm(standard, target), "cv": constant_cv(standard, data[best.model.weighting])}
         notes += _block_notes(standard, best, entries["cv"])
@@ -199,7 +202,8 @@ def _curve(label: str, fit: GrowthFit) -> pd.DataFrame:
 def _residuals(fish: pd.DataFrame, fit: GrowthFit) -> pd.DataFrame:
     """(y − μ)/s, and the quantile residual, which is standard normal even above a size limit."""
     mean, _, sd = fit.predict(fish["age"].to_numpy())
-    limit, z = fish["limit"].to_numpy(), (fish["length"].to_numpy() - mean) / sd
+    limit = fish["limit"].to_numpy()
+    z = (fish["length"].to_numpy() - mean) / sd
     log_above = special.log_ndtr(-z) - special.log_ndtr((mean - limit) / sd)
     # A fish measured exactly at its limit would otherwise have an infinite residual.
     quantile = np.where(limit > 0, -special.ndtri_exp(np.minimum(log_above, -0.5 / len(z))), z)
@@ -231,8 +235,10 @@ def _cautions(every: list[tuple[str, GrowthFit]], best: GrowthFit, weightings: i
 
 
 def _shown(tables: dict[str, pd.DataFrame], best: GrowthFit, unit: str) -> dict[str, pd.DataFrame]:
-    shown, keys = {}, list(GrowthModel._fields)
-    estimates, fits = tables["estimates"], tables["fits"]
+    shown = {}
+    keys = list(GrowthModel._fields)
+    estimates = tables["estimates"]
+    fits = tables["fits"]
     curves = estimates.replace({"parameter": {"b0": "linf"}}).pivot(
         index=["group", *keys], columns="parameter", values="estimate"
     )

@@ -28,7 +28,8 @@ def pointwise(
     """DIC = mean(D) + var(D)/2;  WAIC = −2 [ln mean(exp l) − var(l)];  LOO = 2 ln mean(exp(−l))."""
     flat = MorphCurves(*(field.reshape(-1, field.shape[-1]) for field in curves))
     draws = len(flat.sd)
-    deviance, parts = np.zeros(draws), []
+    deviance = np.zeros(draws)
+    parts = []
     step = max(1, CELLS_AT_ONCE // draws)
     for first in range(0, len(age), step):
         some = slice(first, first + step)

@@ -44,7 +44,8 @@ def curves_at(
     """Parameters from numbers between 0 and 1, such that uniform numbers give exactly the prior."""
     cuts = np.cumsum(block_sizes(count, priors))[:-1].tolist()
     largest, ratio, k, t0, sticks, sd = xp.split(quantiles, cuts, axis=-1)
-    one, remaining = xp.ones_like(sd), np.arange(count - 1, 0, -1)
+    one = xp.ones_like(sd)
+    remaining = np.arange(count - 1, 0, -1)
 
     def within(limits: tuple[float, float], quantile: Any) -> Any:
         return limits[0] + (limits[1] - limits[0]) * quantile

@@ -92,7 +92,9 @@ def morphs(
     if find_spec("numpyro") is None:
         raise InputError("morphs", 'this needs NumPyro. Install it with: pip install "bam-py[bayes]"')
     sample = FishTable(data, [length, age, known, group], where, sheet)
-    lengths, ages, groups = sample.positive(length), sample.ages(age, whole=False), sample.groups(group)
+    lengths = sample.positive(length)
+    ages = sample.ages(age, whole=False)
+    groups = sample.groups(group)
     labels = sample.text(known, optional=True) if known else np.full(len(ages), "", dtype=object)
     warn_of_tally(sample)
     sample.settle()

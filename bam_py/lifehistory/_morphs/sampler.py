@@ -36,7 +36,8 @@ SEARCHES_PER_MORPH = 8
 RIVAL_PEAK = 5.0  # a peak within this many log units of the best gets chains too, so that R-hat sees it
 START_SCATTER = 1.5  # in posterior SDs
 LOGIT_LIMIT = 30.0
-TARGET_ACCEPT, MAX_DEPTH = 0.9, 10
+TARGET_ACCEPT = 0.9
+MAX_DEPTH = 10
 
 
 class DistinctFish(NamedTuple):
@@ -75,13 +76,13 @@ def _cost(
 def sample_mixture(
     fish: DistinctFish, count: int, priors: MorphPriors, settings: MixtureSampling, progress: Progress
 ) -> MixtureDraws:
-    title, random = f"{count} morph{'s' * (count > 1)}", np.random.default_rng([settings.seed, count])
+    title = f"{count} morph{'s' * (count > 1)}"
+    random = np.random.default_rng([settings.seed, count])
     progress(f"Finding the peaks of {title}")
-    cost, data = partial(_cost, count, priors), (fish.age, fish.length, fish.number)
-    identity, size = (
-        f"morphs {source_digest('lifehistory/_morphs/')} {count} {priors}",
-        sum(block_sizes(count, priors)),
-    )
+    cost = partial(_cost, count, priors)
+    data = (fish.age, fish.length, fish.number)
+    identity = f"morphs {source_digest('lifehistory/_morphs/')} {count} {priors}"
+    size = sum(block_sizes(count, priors))
 
     def value_and_gradient(*arrays: Array) -> tuple[Array, Array]:
         return jax.value_and_grad(cost)(*arrays)
@@ -165,7 +166,8 @@ def _start_about_one_curve(
     """The centre and scatter, in logits, of the search's starting points."""
     held = np.array([np.nan, 0.0, np.nan, np.nan if priors.fixed_t0 is None else priors.fixed_t0, 1.0, 1.0])
     curve = least_squares_curve(LengthsAtAge(fish.age, fish.length, 0 * fish.age, fish.number).pooled(), held)
-    largest, k = np.interp(curve[LINF], priors.linf, (0, 1)), np.interp(curve[K], priors.k, (0, 1))
+    largest = np.interp(curve[LINF], priors.linf, (0, 1))
+    k = np.interp(curve[K], priors.k, (0, 1))
     quantiles = [largest, 0.7, k, 2 * special.ndtr(curve[T0] / T0_PRIOR_SD), 0.5, 0.3]
     sizes = block_sizes(count, priors)
     centre = special.logit(np.clip(quantiles, 0.05, 0.95))

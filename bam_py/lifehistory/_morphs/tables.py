@@ -114,7 +114,8 @@ def _criteria(
     rows: list[dict[str, Any]] = []
     for count, score in scores.items():
         sampled = estimates[(estimates["morphs"] == count) & (estimates["lower"] < estimates["upper"])]
-        r_hat, divergences = sampled["r_hat"].max(skipna=False), posteriors[count].divergences
+        r_hat = sampled["r_hat"].max(skipna=False)
+        divergences = posteriors[count].divergences
         gap = score.loo - best.loo
         rows.append(
             {
@@ -143,7 +144,9 @@ def _membership(fish: pd.DataFrame, probabilities: np.ndarray) -> pd.DataFrame:
 
 
 def _predicted(curves: MorphCurves, ages: pd.Series) -> pd.DataFrame:
-    age, count, parts = np.linspace(ages.min(), ages.max(), 61), curves.linf.shape[-1], []
+    age = np.linspace(ages.min(), ages.max(), 61)
+    count = curves.linf.shape[-1]
+    parts = []
     for morph in range(count):
         lengths = von_bertalanffy(age, *(field[..., morph].reshape(-1, 1) for field in curves[:3]))
         limits = dict(

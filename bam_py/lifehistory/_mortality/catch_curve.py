@@ -79,13 +79,15 @@ def catch_curve(
         )
     problems.raise_any()
     sample = FishTable(data, [age, count, group], where, sheet)
-    ages, groups = sample.ages(age), sample.groups(group)
+    ages = sample.ages(age)
+    groups = sample.groups(group)
     numbers = fish_in_rows(sample, count)
     sample.settle()
     if count is None:
         refuse_grid(sample, ages)
     rows = sample.frame(group=groups, age=ages, catch=numbers).astype({"age": int})
-    notes, plus_age = sample.notes, _plus_age(sample, rows["age"].to_numpy())
+    notes = sample.notes
+    plus_age = _plus_age(sample, rows["age"].to_numpy())
     last = int(rows["age"].max()) if last_age is None else last_age
 
     # Each group has its own peak: one that recruits later would otherwise seem to die more slowly.
@@ -110,14 +112,16 @@ def catch_curve(
     sample.drop(ages > last, f"older than the last age, {last}")
     sample.settle()
 
-    estimates, curves = [], []
+    estimates = []
+    curves = []
     for label, first in firsts.items():
         catches = members[label].groupby("age")["catch"].sum().reset_index()
         recruited = catches["age"].between(first, last) & (catches["catch"] > 0)
         catches["used"] = recruited & (catches["age"] != plus_age)
         x, catch = (catches.loc[catches["used"], column].to_numpy() for column in ("age", "catch"))
         line = regress("line", x, np.log(catch), f"the catch at ages {first} to {last}")
-        z, se = -line.slope, math.sqrt(line.covariance[1, 1])
+        z = -line.slope
+        se = math.sqrt(line.covariance[1, 1])
         counted = catches[recruited]
         in_plus_group = float(counted["catch"][counted["age"] == plus_age].sum())
         methods = {
@@ -131,7 +135,8 @@ def catch_curve(
             estimates.append({"group": label, "method": name, **about, **rates})
         catches.loc[catches["used"], "fitted"] = np.exp(line.predict(x))
         curves.append(catches.assign(group=label)[["group", "age", "catch", "used", "fitted"]])
-    table, catches = pd.DataFrame(estimates), pd.concat(curves, ignore_index=True)
+    table = pd.DataFrame(estimates)
+    catches = pd.concat(curves, ignore_index=True)
     if m is not None:
         table = table.assign(m=m, f=table["z"] - m, f_lower=table["lower"] - m, f_upper=table["upper"] - m)
         if (table["f"] < 0).any():
@@ -193,7 +198,8 @@ def _chapman_robson(
 
     With m of them in a plus group it is T / (n − m + T), the maximum-likelihood estimate.
     """
-    n, total = float(catch.sum()), float(recoded_age @ catch)
+    n = float(catch.sum())
+    total = float(recoded_age @ catch)
     if n < FEWEST_AGES or total < 1:
         return _rates(np.nan, np.nan, Z_95, np.nan, np.nan)
     if in_plus_group:
@@ -208,7 +214,8 @@ def _chapman_robson(
 
 
 def _cautions(catches: pd.DataFrame, estimates: pd.DataFrame, first: int, last: int) -> list[str]:
-    used, notes = catches[catches["used"]], []
+    used = catches[catches["used"]]
+    notes = []
     empty = sorted(set(range(first, used["age"].max() + 1)) - set(used["age"]))
     if empty:
         notes.append(f"The regression leaves out ages with no catch: {', '.join(map(str, empty))}.")

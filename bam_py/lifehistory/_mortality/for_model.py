@@ -61,7 +61,8 @@ def write_mortality(
     model: ModelFolder, result: Result, entries: dict[str, Any], longevity: Longevity | None
 ) -> None:
     """Replace the level and the shape. `scale` stays, and so do an estimated level's bounds and prior."""
-    entries, level = dict(entries), result.summary["m"]
+    entries = dict(entries)
+    level = result.summary["m"]
     same_level = entries.get("m") is not None and entries["m"] == model.number("mortality.m")
     if "at_age" not in entries:
         _require_same_size(model, result.summary, entries)
@@ -112,7 +113,8 @@ def _set_draws(
     model: ModelFolder, estimator: str | None, base_m: float | None, longevity: Longevity | None
 ) -> None:
     """Draws that were centred on the earlier M must not outlive it."""
-    ensemble, log_sd = model.ensemble, ESTIMATORS[estimator].log_sd if estimator else None
+    ensemble = model.ensemble
+    log_sd = ESTIMATORS[estimator].log_sd if estimator else None
     earlier = ensemble.document.get("natural_mortality") or {}
     model.set_draws("mortality", None, ["mortality.m", "mortality.max_age"])
     section: dict[str, object] | None = None

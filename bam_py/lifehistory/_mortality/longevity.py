@@ -65,7 +65,8 @@ def longevity(
     form: RegressionForm = "log" if choose("error", error, ERRORS) == "log" else "power"
     random = generator_for(draws, seed)
     sample = FishTable(data, [m, max_age], where, sheet)
-    rates, ages = sample.positive(m), sample.positive(max_age)
+    rates = sample.positive(m)
+    ages = sample.positive(max_age)
     sample.settle()
     if sample.kept.sum() < FEWEST_STOCKS:
         raise InputError(sample.table.name, f"a longevity regression needs {FEWEST_STOCKS} or more stocks")
@@ -73,7 +74,8 @@ def longevity(
         "longevity", sample, (ages, rates, sample.groups(None)), form, form != "log", False, ()
     )
     del result.tables["residual_means"]
-    x, y = ages[sample.kept], rates[sample.kept]
+    x = ages[sample.kept]
+    y = rates[sample.kept]
     result.summary |= {"x": max_age, "y": m, "youngest": x.min(), "oldest": x.max()}
     if result.summary["b"] >= 0:
         result.notes.append("WARNING: M does not fall with maximum age in these stocks. Check the columns.")

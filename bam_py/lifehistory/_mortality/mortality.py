@@ -124,7 +124,8 @@ def mortality(
         With the tables estimators, at_age, means, dropped and changes, each where it applies.
     """
     model = open_model(into)
-    tables, notes = {}, []
+    tables = {}
+    notes = []
     summary: dict[str, Any] = {}
     if data is not None:
         if max_age is not None:
@@ -133,7 +134,9 @@ def mortality(
         ages = sample.ages(age, whole=False)
         sample.settle()
         oldest = np.sort(ages[sample.kept])[::-1][:5]
-        max_age, tables["dropped"], summary = float(oldest[0]), sample.dropped(), sample.counts()
+        max_age = float(oldest[0])
+        tables["dropped"] = sample.dropped()
+        summary = sample.counts()
         notes += sample.notes
         notes.append(
             f"The maximum age is the oldest fish's. The oldest are {', '.join(f'{a:g}' for a in oldest)}."
@@ -184,7 +187,8 @@ def mortality(
     if estimators.empty and not shapes:
         raise InputError("mortality", "give at least `max_age`, `k`, `growth` or a table of aged fish")
 
-    shown, block = {}, ""
+    shown = {}
+    block = ""
     if not estimators.empty:
         tables["estimators"] = estimators
         shown["Constant M per year, with 95% intervals where their error is known"] = estimators.drop(
@@ -229,14 +233,17 @@ def _block_entries(
 
 
 def _estimators(traits: dict[str, Any], notes: list[str]) -> pd.DataFrame:
-    rows, lacking, problems = [], [], Problems()
+    rows = []
+    lacking = []
+    problems = Problems()
     for name, method in ESTIMATORS.items():
         missing = [f"`{_OUR_NAMES.get(trait, trait)}`" for trait in method.needs if traits[trait] is None]
         if missing:
             lacking.append(f"{name} ({', '.join(missing)})")
             continue
         with problems.gathering():
-            m, log_sd = formulas.constant_mortality(name, **traits), method.log_sd or np.nan
+            m = formulas.constant_mortality(name, **traits)
+            log_sd = method.log_sd or np.nan
             limits = {"lower": m * math.exp(-Z_95 * log_sd), "upper": m * math.exp(Z_95 * log_sd)}
             rows.append(
                 {

@@ -40,7 +40,8 @@ def catch_curve(tables: Tables, summary: Summary, title: str) -> Figure:
     z = tables["estimates"].query("method == 'regression'").set_index("group")["z"]
     with plotstyle.figure(title=title, panel_size=(6.4, 4.2)) as (figure, (axes,)):
         for index, label, catches in by_group(tables["catches"]):
-            used, colour = catches[catches["used"]], plotstyle.colour(index)
+            used = catches[catches["used"]]
+            colour = plotstyle.colour(index)
             unused = catches[~catches["used"] & (catches["catch"] > 0)]
             axes.plot(used["age"], used["catch"], "o", color=colour)
             axes.plot(unused["age"], unused["catch"], "o", color=colour, fillstyle="none")

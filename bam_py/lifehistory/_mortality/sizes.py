@@ -80,7 +80,9 @@ def add_weight(size: dict[str, Any], length_weight: Result | str | Path) -> None
 
 
 def in_model(model: ModelFolder) -> dict[str, float | None]:
-    curve, a, grams = model_curve(model), model.number("weight.a"), GRAMS_IN.get(model.text("weight.unit"))
+    curve = model_curve(model)
+    a = model.number("weight.a")
+    grams = GRAMS_IN.get(model.text("weight.unit"))
     growth = {"linf_mm": curve.linf, "k": curve.k, "t0": curve.t0} if curve else {}
     return {
         **growth,

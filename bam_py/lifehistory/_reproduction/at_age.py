@@ -64,7 +64,8 @@ class WantedAges(NamedTuple):
             )
         if self.model:
             self.model.check_fish_ages(fish_ages)
-        ages, offset = self.ages(fish_ages.max()), 0.0
+        ages = self.ages(fish_ages.max())
+        offset = 0.0
         if np.any(fish_ages % 1) and self.spawning_time is not None:
             given = self.birth_month
             months = (
@@ -88,7 +89,8 @@ class WantedAges(NamedTuple):
             notes.append("Give `growth` and `last_age`, or `into`, to turn this into values at age.")
             return None
         unit.require_known()
-        ages, time = self.ages(None), MID_YEAR if time is None else time
+        ages = self.ages(None)
+        time = MID_YEAR if time is None else time
         mean = np.maximum(curve.length(ages + time), 0)[:, None] / unit.mm
         lengths = f"lengths with a CV of {curve.cv:.3g} about the mean" if spread else "the mean length"
         notes.append(

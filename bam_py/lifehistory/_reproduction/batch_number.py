@@ -45,8 +45,10 @@ def fit_spawning(
     fish: pd.DataFrame, season_days: float | None, hours: float, notes: list[str]
 ) -> tuple[SpawningFraction, dict[str, pd.DataFrame]]:
     """`fish` has the columns yes and n, and may have x and day (of the year, from 1)."""
-    terms, middle = {"slope": fish["x"].to_numpy()} if "x" in fish else {}, None
-    yes, n = fish["yes"].to_numpy(), fish["n"].to_numpy()
+    terms = {"slope": fish["x"].to_numpy()} if "x" in fish else {}
+    middle = None
+    yes = fish["yes"].to_numpy()
+    n = fish["n"].to_numpy()
     if "day" in fish:
         angle = np.angle(yes @ np.exp(2j * np.pi * fish["day"].to_numpy() / DAYS))
         middle = round(angle * DAYS / (2 * np.pi) - 1) % DAYS + 1

@@ -74,15 +74,19 @@ class BatchFit:
         return np.log(eggs / np.maximum(fitted, 1e-300)) if self.logged else eggs - fitted
 
     def rows(self) -> list[dict[str, Any]]:
-        se, multiplier = np.sqrt(np.diag(self.covariance)), float(t_multiplier(self.df))
+        se = np.sqrt(np.diag(self.covariance))
+        multiplier = float(t_multiplier(self.df))
         return [estimate_row(PARAMETERS[at], self.values[at], se[at], multiplier) for at in self.form.free]
 
 
 def fit_batches(name: str, logged: bool, size: np.ndarray, eggs: np.ndarray) -> BatchFit:
     """Least squares, of the eggs or of their logarithms."""
-    form, exponential = FORMS[name], name == "exponential"
-    typical_size, typical_eggs = np.exp(np.log(size).mean()), np.exp(np.log(eggs).mean())
-    x, y = size / typical_size, eggs / typical_eggs
+    form = FORMS[name]
+    exponential = name == "exponential"
+    typical_size = np.exp(np.log(size).mean())
+    typical_eggs = np.exp(np.log(eggs).mean())
+    x = size / typical_size
+    y = eggs / typical_eggs
     slope, level = np.polyfit(x if exponential else np.log(x), np.log(y), 1)
     start = np.array(
         [level, slope, 1] if exponential else [0, 1, slope if 2 in form.free else 1], dtype=float
@@ -110,7 +114,8 @@ def fit_batches(name: str, logged: bool, size: np.ndarray, eggs: np.ndarray) -> 
         part, unscaled, _, _, status = leastsq(
             residuals, start[form.free], Dfun=jacobian, full_output=True, ftol=1e-13, xtol=1e-13, maxfev=300
         )
-        scaled, squares = full(part), float(np.sum(residuals(part) ** 2))
+        scaled = full(part)
+        squares = float(np.sum(residuals(part) ** 2))
         values, derivatives = _in_own_units(scaled, exponential, typical_size, typical_eggs)
         converged = status in (1, 2, 3, 4) and unscaled is not None and abs(scaled[2]) < LARGEST_EXPONENT
         covariance = np.full((3, 3), np.nan)
@@ -143,7 +148,11 @@ def compare_forms(
         return fit_batches(name, logged, part["size"].to_numpy(), part["eggs"].to_numpy())
 
     members = {POOLED: fish, **{label: fish[fish["group"] == label] for label in group_labels(fish["group"])}}
-    best, ranked, estimates, curves, residuals = {}, [], [], [], fish.copy()
+    best = {}
+    ranked = []
+    estimates = []
+    curves = []
+    residuals = fish.copy()
     for label, part in members.items():
         fits = [fit(name, part) for name in forms]
         best[label] = chosen = min(fits, key=lambda one: (not one.converged, one.aic))
@@ -227,7 +236,8 @@ def batch_draws(
     notes: list[str],
 ) -> pd.DataFrame:
     """Refits to the fish drawn with replacement, so that the draws do not rest on the form of the errors."""
-    size, eggs = fish["size"].to_numpy(), fish["eggs"].to_numpy()
+    size = fish["size"].to_numpy()
+    eggs = fish["eggs"].to_numpy()
     keys = list(model_values(fit, floor, to_model_unit))
 
     def refit(rows: np.ndarray) -> np.ndarray:

@@ -21,7 +21,8 @@ class BinomialLink(NamedTuple):
 
 
 def _logit(linear: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    yes, no = special.log_expit(linear), special.log_expit(-linear)
+    yes = special.log_expit(linear)
+    no = special.log_expit(-linear)
     return yes, no, yes + no
 
 
@@ -64,7 +65,8 @@ class BinomialFit:
 
 def fit_binomial(link: BinomialLink, predictors: np.ndarray, yes: np.ndarray, n: np.ndarray) -> BinomialFit:
     """Fisher scoring of `yes` out of `n` on an intercept and any columns of `predictors`."""
-    centre, spread = predictors.mean(axis=0), predictors.std(axis=0)
+    centre = predictors.mean(axis=0)
+    spread = predictors.std(axis=0)
     spread = np.where(spread > 0, spread, 1.0)
     design = np.column_stack([np.ones(len(n)), (predictors - centre) / spread])
 
@@ -72,13 +74,16 @@ def fit_binomial(link: BinomialLink, predictors: np.ndarray, yes: np.ndarray, n:
         log_yes, log_no, _ = link.logs(design @ values)
         return float(-(yes @ log_yes + (n - yes) @ log_no))
 
-    values, done = np.zeros(design.shape[1]), False
+    values = np.zeros(design.shape[1])
+    done = False
     values[0] = link.of_share((yes.sum() + 0.5) / (n.sum() + 1))
     nll = nll_at(values)
     for _ in range(MOST_STEPS):
         log_yes, log_no, log_slope = link.logs(design @ values)
-        up, down = np.exp(log_slope - log_yes), np.exp(log_slope - log_no)
-        score, information = design.T @ (yes * up - (n - yes) * down), (design.T * n * up * down) @ design
+        up = np.exp(log_slope - log_yes)
+        down = np.exp(log_slope - log_no)
+        score = design.T @ (yes * up - (n - yes) * down)
+        information = (design.T * n * up * down) @ design
         step = np.linalg.lstsq(information, score)[0]
         if done := score @ step < 1e-12 * max(nll, 1):
             break

@@ -12,7 +12,8 @@ from bam_py.wording import listed
 _YES = {"1", "true", "yes", "y", "mature", "mat", "m", "spawning", "present"}
 _NO = {"0", "false", "no", "n", "immature", "imm", "i", "not spawning", "absent"}
 _UNKNOWN = {"", "u", "unk", "unknown", "undetermined", "?"}
-_FEMALE, _MALE = {"f", "female", "females", "fem"}, {"m", "male", "males"}
+_FEMALE = {"f", "female", "females", "fem"}
+_MALE = {"m", "male", "males"}
 
 
 def yes_or_no(
@@ -41,7 +42,8 @@ def sexes(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Which rows are females, and which are males."""
     cells = _keys(sample.text(column, optional=True))
-    female, male = set(_keys(names(female_values))) or _FEMALE, set(_keys(names(male_values))) or _MALE
+    female = set(_keys(names(female_values))) or _FEMALE
+    male = set(_keys(names(male_values))) or _MALE
     if both := female & male:
         raise InputError("female_values", f"{_listed(both)} cannot stand for both sexes")
     seen = set(cells[sample.kept]) - {""}
@@ -63,7 +65,8 @@ def column_with_males(sample: FishTable) -> str | None:
 
 def out_of_total(sample: FishTable, column: str, total: str) -> tuple[np.ndarray, np.ndarray]:
     """For a tally: the fish that are yes, from a column of numbers or of shares, and all the fish."""
-    yes, n = sample.numbers(column), sample.numbers(total, whole=True)
+    yes = sample.numbers(column)
+    n = sample.numbers(total, whole=True)
     sample.drop(n == 0, f"{total} is 0")
     if np.any(yes[sample.kept] % 1) and np.all(yes[sample.kept] <= 1):
         sample.notes.append(f"'{column}' is read as a share of '{total}'.")

@@ -139,8 +139,10 @@ def fecundity(
         spawning_estimates, spawning_observed, spawning_by_day and at_age; and with draws, dropped,
         spawning_dropped and changes; each where it applies.
     """
-    forms, logged = choose_several("form", form, list(FORMS)), choose("error", error, ERRORS) == "log"
-    random, problems = generator_for(draws, seed), Problems()
+    forms = choose_several("form", form, list(FORMS))
+    logged = choose("error", error, ERRORS) == "log"
+    random = generator_for(draws, seed)
+    problems = Problems()
     if batch is None and spawning is None:
         problems.add(
             "batch", "name the column of eggs in a batch, or with `spawning` that of spawners, or both"
@@ -171,7 +173,9 @@ def fecundity(
         size = weight or str(length)
         sample = FishTable(data, [batch, size, group], where, sheet)
         warn_of_tally(sample)
-        eggs, sizes, groups = sample.positive(batch), sample.positive(size), sample.groups(group)
+        eggs = sample.positive(batch)
+        sizes = sample.positive(size)
+        groups = sample.groups(group)
         sample.ungroup_small(groups, sizes, batch_size.FEWEST_FISH, distinct=3)
         sample.settle()
         to_model_unit = (
@@ -265,7 +269,8 @@ def _add_batch_size(
     result.shown["Estimates of the chosen form, with 95% intervals"] = chosen
     if "tests" in tables:
         result.shown["Test between groups"] = tables["tests"]
-    result.converged, best = all(fit.converged for fit in fits.values()), fits[POOLED]
+    result.converged = all(fit.converged for fit in fits.values())
+    best = fits[POOLED]
     if not result.converged:
         sample.notes.append(
             "NOT CONVERGED: do not use this batch fecundity. Try the form power, with log errors."
@@ -290,7 +295,8 @@ def _females(
     order: DateOrder,
 ) -> pd.DataFrame:
     """The mature females: how many in each row, how many were spawning, and any size or age and day."""
-    n, columns = codes.fish_counted(sample, count), {}
+    n = codes.fish_counted(sample, count)
+    columns = {}
     if mature[0] is None:
         sample.notes.append(
             "Every fish is taken to be a mature female, as the model multiplies batches by maturity. "
@@ -361,7 +367,8 @@ def _add_batch_number(
 
 
 def _write(model: ModelFolder, result: Result) -> None:
-    entries, draws = result.summary["entries"], result.tables.get("draws", pd.DataFrame())
+    entries = result.summary["entries"]
+    draws = result.tables.get("draws", pd.DataFrame())
     of_batches = draws.columns.astype(str).str.startswith(BATCHES)
     if "form" in entries:
         if model.text("spawning.measure") != "fecundity":

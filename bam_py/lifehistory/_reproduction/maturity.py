@@ -113,7 +113,8 @@ def maturity(
         With the tables fits, estimates, observed, predicted and dropped; where they apply, at_age, draws,
         tests and changes.
     """
-    of, random = choose("of", of, KEYS), generator_for(draws, seed)
+    of = choose("of", of, KEYS)
+    random = generator_for(draws, seed)
     links = choose_several("link", link, [CONSTANT, *LINKS] if share_female else list(LINKS))
     problems = Problems()
     if age is not None and length is not None:
@@ -162,7 +163,9 @@ def maturity(
     unit = length_unit_of(sample, length, length_unit, x) if length else None
 
     ogives, tables = fit_ogives(fish, links, by)
-    best, notes, key = ogives[POOLED], sample.notes, "proportion_female" if share_female else KEYS[of]
+    best = ogives[POOLED]
+    notes = sample.notes
+    key = "proportion_female" if share_female else KEYS[of]
     tables["dropped"] = sample.dropped()
     chosen = tables["estimates"].merge(tables["fits"].query("chosen")[["group", "link"]])
     shown = {"Fits": tables["fits"], "Estimates of the chosen fit, with 95% intervals": chosen}
@@ -181,7 +184,8 @@ def maturity(
     converged = all(ogive.fit.converged for ogive in ogives.values())
     result = Result("maturity", title, tables, summary, shown, notes, converged=converged)
 
-    wanted, at_age = WantedAges(model, first_age, last_age, growth, birth_month), None
+    wanted = WantedAges(model, first_age, last_age, growth, birth_month)
+    at_age = None
     if best.fit.converged and not share_female and best.fit.values[1] <= 0:
         notes.append(
             f"WARNING: maturity falls with {by}, so there is no model block. Is it coded in reverse?"
@@ -250,8 +254,10 @@ def _add_block(result: Result, ogive: Ogive, at_age: AtAge | None, coefficients:
     """Values at age, or one for all ages, and the same for each draw of the coefficients."""
     points, shares = (at_age.points, at_age.shares) if at_age else (np.zeros((1, 1)), np.ones(1))
     every = np.array([ogive.share(points, values) @ shares for values in (ogive.fit.values, *coefficients)])
-    every, key = np.minimum(every, 1.0), result.summary["key"]
-    values, comment = every[0].round(DECIMALS).tolist(), f"From {result.summary['source']}: {ogive.name}"
+    every = np.minimum(every, 1.0)
+    key = result.summary["key"]
+    values = every[0].round(DECIMALS).tolist()
+    comment = f"From {result.summary['source']}: {ogive.name}"
     if at_age:
         comment += f" by {result.summary['by']}, for ages {at_age.ages[0]} to {at_age.ages[-1]}"
         result.tables["at_age"] = with_limits(at_age, key, every[0], every[1:])

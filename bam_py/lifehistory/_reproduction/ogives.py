@@ -11,7 +11,8 @@ from bam_py.lifehistory.intervals import Z_95, akaike_weights, chi_square_test, 
 from bam_py.lifehistory.sample import POOLED, group_labels
 
 CONSTANT = "constant"
-CURVE_POINTS, MOST_CLASSES = 101, 30
+CURVE_POINTS = 101
+MOST_CLASSES = 30
 # A curve must beat a constant share by this much in AIC, which chance alone does about once in twenty.
 CLEARLY_BETTER = 2.0
 
@@ -53,7 +54,11 @@ def fit_ogives(
     """Each group's own best ogive, and the tables. `fish` has the columns group, x, yes and n."""
     fish = fish.groupby(["group", "x"], as_index=False)[["yes", "n"]].sum()
     members = {POOLED: fish, **{label: fish[fish["group"] == label] for label in group_labels(fish["group"])}}
-    best, fits, estimates, curves, observed = {}, [], [], [], []
+    best = {}
+    fits = []
+    estimates = []
+    curves = []
+    observed = []
     edges = _class_edges(fish["x"].to_numpy())
     for label, part in members.items():
         ogives = [Ogive(name, _fit(name, _predictors(name, part["x"].to_numpy()), part)) for name in links]
@@ -91,7 +96,8 @@ def fit_ogives(
 
 def observed_shares(fish: pd.DataFrame, edges: np.ndarray | None, fitted: np.ndarray) -> pd.DataFrame:
     """In each class of x: its mean, the fish, their share with Wilson's interval, and the share fitted."""
-    x, n = fish["x"].to_numpy(), fish["n"].to_numpy()
+    x = fish["x"].to_numpy()
+    n = fish["n"].to_numpy()
     sums = pd.DataFrame({"x": x * n, "n": n, "yes": fish["yes"].to_numpy(), "fitted": fitted * n})
     table = sums.groupby(np.digitize(x, _class_edges(x) if edges is None else edges)).sum()
     table[["x", "fitted"]] = table[["x", "fitted"]].div(table["n"], axis=0)
@@ -124,7 +130,8 @@ def _compare_groups(name: str, fish: pd.DataFrame) -> pd.DataFrame:
     """Likelihood ratios among one curve, curves with a common slope, and separate curves, all of one link."""
     x = _predictors(name, fish["x"].to_numpy())
     member = pd.get_dummies(fish["group"], drop_first=True).to_numpy(dtype=float)
-    one, parallel = _fit(name, x, fish), _fit(name, np.hstack([x, member]), fish)
+    one = _fit(name, x, fish)
+    parallel = _fit(name, np.hstack([x, member]), fish)
     nested = {"same share": (one, parallel)}
     if name != CONSTANT:
         separate = _fit(name, np.hstack([x, member, member * x]), fish)

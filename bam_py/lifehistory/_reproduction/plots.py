@@ -69,7 +69,8 @@ def fecundity(tables: Tables, summary: Summary, title: str) -> Figure:
 
 def _batch_size(axes: list[Axes], tables: Tables, summary: Summary) -> None:
     relation, residuals, quantiles = axes[:3]
-    fish, curves = tables["residuals"], tables["predicted"].merge(tables["fits"][["group", "form", "chosen"]])
+    fish = tables["residuals"]
+    curves = tables["predicted"].merge(tables["fits"][["group", "form", "chosen"]])
     for index, label, own in by_group(fish):
         curve = of_group(curves[curves["chosen"]], label)
         name = f"{label}: {curve['form'].iloc[0]}" if label != POOLED else curve["form"].iloc[0]
