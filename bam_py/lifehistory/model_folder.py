@@ -2,67 +2,45 @@
 
 import re
 import shutil
-import tomllib
-from collections.abc import Iterable, Mapping
-from difflib import SequenceMatcher
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import tomlkit
+from filelock import SoftFileLock, Timeout
 
 from bam_py.errors import InputError
 from bam_py.io import atomic
 from bam_py.io.results.folders import SUMMARY, write_csv
-from bam_py.io.text import read_text
-from bam_py.io.toml import read_toml
-from bam_py.lifehistory.result import Result
-from bam_py.lifehistory.units import SIGNIFICANT_DIGITS
+from bam_py.io.text import decode
+from bam_py.lifehistory.result import ModelChangedError, Result
+from bam_py.lifehistory.toml_file import TomlFile, bytes_of, differences
 from bam_py.shipped import shipped_folder
 from bam_py.spec.assessment import find_model, load_model
-from bam_py.spec.documents import as_text, edited, plain, value_at
+from bam_py.spec.documents import value_at
 from bam_py.studies.ensembles.schema import DRAWS_FORMAT_VERSION
+from bam_py.wording import listed
 
 EARLIER = "earlier"  # the subfolder that keeps every file as it was before it was changed
 MOST_FAULTS_NOTED = 6
 MOST_BEYOND_PLUS_GROUP = 0.5
 WIDEST_CELL = 60
-_COMMENT = re.compile(r"""^(?:[^#"']|"(?:[^"\\]|\\.)*"|'[^']*')*+(#.*)""")
-
-Change = tuple[str, str, str]  # a key or a file, before, after
-
-
-class TomlFile:
-    """A file's settings, with the edits made so far."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.original = read_toml(path) if path.is_file() else {}
-        self.document = self.original
-
-    def set(self, key: str, value: object) -> None:
-        """Set a dotted key, or with None remove it."""
-        if value is not None or value_at(self.document, key) is not None:
-            self.document = edited(self.document, {key: _rounded(plain(value))})
-
-    def changes(self) -> list[Change]:
-        before = _flat(self.original)
-        after = _flat(self.document)
-        changed = [key for key in {**before, **after} if before.get(key) != after.get(key)]
-        return [(key, _as_toml(before.get(key)), _as_toml(after.get(key))) for key in changed]
-
-    def content(self) -> bytes:
-        exists = self.path.is_file()
-        original = read_text(self.path) if exists else ""
-        text = _with_comments_of(original, as_text(self.document, original))
-        text = _spaced(text, original)
-        return text.replace("\n", "\r\n" if exists and b"\r\n" in self.path.read_bytes() else "\n").encode()
+MATRIX_FILE = "ageing_error.csv"
+WRITTEN_TABLES = (MATRIX_FILE, "compositions/*.csv", "runs/*.csv")
+LOCK = ".into.lock"
+LOCK_SECONDS = 120
+ATTEMPTS = 3  # at writing, should a file change in the moment between reading and replacing it
 
 
 class ModelFolder:
-    """Gathers edits, which `write` then makes all together or not at all. The model need not be complete."""
+    """An analysis reads the model, and at its end calls `write`. The model need not be complete.
+
+    Others may edit the files in between. So `write` reads them again and edits what it finds. It refuses only
+    if they changed what the analysis read, or what it would replace.
+    """
 
     def __init__(self, into: str | Path) -> None:
         path = find_model(into)
@@ -73,30 +51,57 @@ class ModelFolder:
                 "into", f"{path} is a result's record of its model. Name the model's own folder."
             )
         self.folder = path.parent
+        self._read(path)
+        self._at_start = (self.model.original, self.ensemble.original)
+        self._tables_at_start = self._stored_tables
+        self._relied_on: set[str] = set()
+
+    def _read(self, path: Path) -> None:
         self.model = TomlFile(path)
         self.ensemble = TomlFile(self.folder / "runs" / "ensemble.toml")
         self.notes: list[str] = []
         self._tables: dict[Path, pd.DataFrame] = {}
+        self._kept_years: dict[Path, Sequence[int]] = {}
+        self._stored_tables = {
+            table: bytes_of(table) for pattern in WRITTEN_TABLES for table in self.folder.glob(pattern)
+        }
+
+    def _value(self, key: str) -> Any:
+        self._relied_on.add(key)
+        return value_at(self.model.document, key)
+
+    @contextmanager
+    def only_looking(self) -> Iterator[None]:
+        """For values whose later change does not make the result wrong."""
+        relied_on = set(self._relied_on)
+        try:
+            yield
+        finally:
+            self._relied_on = relied_on
 
     def states(self, key: str) -> bool:
-        return value_at(self.model.document, key) is not None
+        return self._value(key) is not None
 
     def text(self, key: str, default: str = "") -> str:
-        value = value_at(self.model.document, key)
+        value = self._value(key)
         return value if isinstance(value, str) else default
 
     def section(self, key: str) -> dict[str, Any]:
-        value = value_at(self.model.document, key)
+        value = self._value(key)
         return value if isinstance(value, dict) else {}
+
+    def names_in(self, key: str) -> list[str]:
+        with self.only_looking():
+            return list(self.section(key))
 
     def number(self, key: str) -> float | None:
         """A number, or the start of a parameter or of the one that it shares."""
-        value = value_at(self.model.document, self.text(key) or self.text(f"{key}.same_as") or key)
+        value = self._value(self.text(key) or self.text(f"{key}.same_as") or key)
         value = value.get("start") if isinstance(value, dict) else value
         return float(value) if isinstance(value, int | float) else None
 
     def span(self, key: str) -> tuple[int, int]:
-        value = value_at(self.model.document, key)
+        value = self._value(key)
         if not (isinstance(value, list) and list(map(type, value)) == [int, int] and value[0] <= value[1]):
             raise InputError(f"{self.model.path}, {key}", "state it first, as [first, last]")
         return value[0], value[1]
@@ -123,7 +128,7 @@ class ModelFolder:
         return bool(self.text(key) or self.text(f"{key}.same_as"))
 
     def is_estimated(self, key: str) -> bool:
-        value = value_at(self.model.document, key)
+        value = self._value(key)
         return isinstance(value, dict) and not value.get("fixed") and not self.is_shared(key)
 
     def set(self, section: str, entries: Mapping[str, object]) -> None:
@@ -150,8 +155,10 @@ class ModelFolder:
             )
             self.model.set(key, None)
 
-    def add_table(self, file: str, table: pd.DataFrame) -> None:
+    def add_table(self, file: str, table: pd.DataFrame, kept_years: Sequence[int] = ()) -> None:
+        """The rows of `kept_years` were taken over from the file that this replaces."""
         self._tables[self.folder / file] = table
+        self._kept_years[self.folder / file] = kept_years
 
     def set_draws(self, name: str, draws: pd.DataFrame | None, keys: Iterable[str]) -> None:
         """Make `draws` the ensemble's only draws of these keys, since older ones would be stale."""
@@ -172,39 +179,141 @@ class ModelFolder:
     def accepts(self, result: Result, usable: bool = False) -> bool:
         """A fit that failed has no block, and changes nothing."""
         if not (usable or result.model_block):
-            result.notes.append(f"WARNING: there is no usable fit, so {self.folder} was not changed.")
+            result.notes.insert(0, f"WARNING: there is no usable fit, so {self.folder} was not changed.")
         return usable or bool(result.model_block)
 
-    def write(self, result: Result) -> None:
-        """Make the edits, and add an account of them to the result. A working model is never left broken."""
-        files, changes = self._contents()
+    def write(self, result: Result, edit: Callable[[], None]) -> None:
+        """Call `edit`, make all of its changes or none, and add an account of them to the result."""
+        try:
+            with self._locked():
+                for _ in range(ATTEMPTS):
+                    faults = self._faults()
+                    self._edit_afresh(edit)
+                    files, changes = self._contents()
+                    self._refuse_clashes(files)
+                    if self._is_as_read(files):
+                        self._replace(result, files, changes, faults)
+                        return
+                raise self._changed("its files keep changing")
+        except ModelChangedError as error:
+            error.result = result
+            raise
+
+    @contextmanager
+    def _locked(self) -> Iterator[None]:
+        """Commands that end together take turns. This kind of lock leaves no file behind."""
+        lock = SoftFileLock(self.folder / LOCK, timeout=LOCK_SECONDS)
+        with atomic.writing(self.folder):
+            try:
+                lock.acquire()
+            except Timeout:
+                cause = f"another command is writing into it (if none is, delete {lock.lock_file})"
+                raise self._changed(cause) from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def _changed(self, what: str) -> ModelChangedError:
+        return ModelChangedError(
+            "into",
+            f"nothing was written into {self.folder}, because {what}. Those edits are untouched. To have "
+            "this result in the model, run the command again.",
+        )
+
+    def _edit_afresh(self, edit: Callable[[], None]) -> None:
+        try:
+            self._read(find_model(self.model.path))
+        except InputError as error:
+            raise self._changed(f"it changed while this ran, and cannot be read now ({error})") from None
+        then = self._at_start[0]
+        stale = [key for key in self._relied_on if value_at(then, key) != value_at(self.model.original, key)]
+        if stale:
+            outermost = sorted(key for key in stale if key.rpartition(".")[0] not in stale)
+            raise self._changed(f"the result rests on {listed(outermost)}, which changed while this ran")
+        with self.only_looking():
+            edit()
+
+    def _refuse_clashes(self, files: Mapping[Path, bytes]) -> None:
+        clashes = []
+        for then, file in zip(self._at_start, (self.model, self.ensemble), strict=True):
+            theirs = [f"{key}." for key, _, _ in differences(then, file.original)]
+            clashes += [
+                f"{key} in {file.path.name}"
+                for key, _, _ in file.changes()
+                if any(other.startswith(f"{key}.") or f"{key}.".startswith(other) for other in theirs)
+            ]
+        clashes += [path.name for path in self._tables if path in files and self._undoes_an_edit(path)]
+        if clashes:
+            raise self._changed(f"it would replace {listed(clashes)}, which changed while this ran")
+
+    def _undoes_an_edit(self, table: Path) -> bool:
+        """Whether any line changed meanwhile, other than those of years whose rows are kept."""
+        then, now = (tables.get(table) or b"" for tables in (self._tables_at_start, self._stored_tables))
+        if then == now:
+            return False
+        lines_then, lines_now = (set(decode(content, str(table)).splitlines()) for content in (then, now))
+        changed = lines_then ^ lines_now if then else {line for line in lines_now if line[:1].isdigit()}
+        kept = set(map(str, self._kept_years[table]))
+        return not kept or any(re.split(r"[,;\s]", line)[0] not in kept for line in changed)
+
+    def _as_read(self, path: Path) -> bytes | None:
+        settings = {file.path: file.stored for file in (self.model, self.ensemble)}
+        return (self._stored_tables | settings).get(path)
+
+    def _is_as_read(self, files: Iterable[Path]) -> bool:
+        return all(bytes_of(path) == self._as_read(path) for path in files)
+
+    def _replace(
+        self,
+        result: Result,
+        files: Mapping[Path, bytes],
+        changes: list[tuple[str, ...]],
+        before: Mapping[str, list[str]],
+    ) -> None:
+        """A working model is never left broken."""
         table = pd.DataFrame(changes, columns=["file", "key", "before", "after"])
-        result.tables["changes"] = table
-        result.notes += self.notes
         if not files:
+            result.tables["changes"] = table
+            result.notes += self.notes
             result.notes.append(f"{self.model.path} already has these values, so nothing was changed.")
             return
-        before = self._faults()
-        earlier = {path: path.read_bytes() for path in files if path.is_file()}
+        earlier = {path: content for path in files if (content := self._as_read(path)) is not None}
         kept = self._keep(earlier)
+        written = {}
         try:
             for path, content in files.items():
+                if not self._is_as_read([path]):
+                    raise self._changed(f"{path.name} changed just as it was to be replaced")
+                written[path] = content
                 _put(path, content)
             after = self._faults()
             for part, faults in after.items():
                 if faults and before.get(part) == []:
                     cause = f"nothing was written, because {part} would no longer work. {' '.join(faults)}"
                     raise InputError("into", cause)
-        except BaseException:
-            self._restore(files, earlier, kept)
+        except BaseException as error:
+            if edited := [
+                path for path in written if bytes_of(path) not in (written[path], earlier.get(path))
+            ]:
+                cause = (
+                    f"{edited[0]} was edited just after this result was written into it, so it is left as it "
+                    f"is now. Check the model with bam-py check; its earlier files are in {kept}."
+                )
+                raise ModelChangedError("into", cause) from error
+            self._restore(written, earlier, kept)
             raise
+        result.tables["changes"] = table
         result.shown[f"Changes to {self.folder}"] = table.map(_shortened)
+        result.notes += self.notes
+        if others := [key for key, _, _ in differences(self._at_start[0], self.model.original)]:
+            result.notes.append(f"The edits made to the model while this ran are kept: {listed(others)}.")
         if kept:
             result.notes.append(f"The files as they were before are in {kept}.")
         for part, faults in after.items():
             if faults:
-                listed = "".join(f"\n  {fault}" for fault in faults[:MOST_FAULTS_NOTED])
-                result.notes.append(f"Still to be done before {part} can be run:{listed}")
+                lacking = "".join(f"\n  {fault}" for fault in faults[:MOST_FAULTS_NOTED])
+                result.notes.append(f"Still to be done before {part} can be run:{lacking}")
 
     def _contents(self) -> tuple[dict[Path, bytes], list[tuple[str, ...]]]:
         """The files that would change, and each change."""
@@ -274,49 +383,5 @@ def _put(path: Path, content: bytes) -> None:
         staged.write_bytes(content)
 
 
-def _rounded(value: object) -> object:
-    """As the printed block has it."""
-    if isinstance(value, list):
-        return list(map(_rounded, value))
-    return float(f"{value:.{SIGNIFICANT_DIGITS}g}") if isinstance(value, float) else value
-
-
-def _flat(table: Mapping[str, object], prefix: str = "") -> dict[str, object]:
-    flat: dict[str, object] = {}
-    for key, value in table.items():
-        flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
-    return flat
-
-
-def _as_toml(value: Any) -> str:
-    return "" if value is None else tomlkit.item(value).as_string()
-
-
 def _shortened(cell: str) -> str:
     return cell if len(cell) <= WIDEST_CELL else f"{cell[: WIDEST_CELL - 4]} ..."
-
-
-def _spaced(text: str, original: str) -> str:
-    """With an empty line above each section that had one, or that is new."""
-
-    def spaced(found: re.Match[str]) -> str:
-        was_close = re.search(rf"\S\n{re.escape(found[2])}", original)
-        return found[0] if was_close else f"{found[1]}\n\n{found[2]}"
-
-    result = re.sub(r"^([^#\n].*)\n(\[[\w.-]+\])", spaced, text, flags=re.MULTILINE)
-    return result if tomllib.loads(result) == tomllib.loads(text) else text
-
-
-def _with_comments_of(original: str, text: str) -> str:
-    """`text`, in which each line of `original` whose comment went with its setting is kept as a comment."""
-    before = original.splitlines()
-    after = text.splitlines()
-    lines = []
-    for _, start, end, new_start, new_end in SequenceMatcher(None, before, after, False).get_opcodes():
-        new = after[new_start:new_end]
-        for line in before[start:end]:
-            if (comment := _COMMENT.match(line)) and not any(comment[1].strip() in other for other in new):
-                lines.append(line if line.lstrip().startswith("#") else f"# was: {line.strip()}")
-        lines += new
-    commented = "\n".join([*lines, ""])
-    return commented if tomllib.loads(commented) == tomllib.loads(text) else text

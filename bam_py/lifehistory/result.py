@@ -1,7 +1,7 @@
 """What every analysis returns, and how it is saved."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import wraps
 from importlib import import_module
@@ -15,7 +15,7 @@ from bam_py.errors import InputError
 from bam_py.io.results.folders import check_destination, read_summary, result_folder, write_csv
 from bam_py.io.results.rounding import format_cell
 from bam_py.loading import LIFE_HISTORY
-from bam_py.wording import listed
+from bam_py.wording import listed, notes_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,6 +28,7 @@ _PLOT_MODULES = {
     "_compositions.plots": ("compositions",),
 }
 Arguments = ParamSpec("Arguments")
+WARNING_STARTS = ("NOT CONVERGED", "WARNING")  # the graver first
 
 
 @dataclass(repr=False, eq=False)
@@ -47,7 +48,7 @@ class Result:
     shown : dict of str to DataFrame
         The tables that are printed, by caption.
     notes : list of str
-        What to know before using the numbers. The most serious start with WARNING or NOT CONVERGED.
+        All there is to know before using the numbers: the `warnings`, and then what is only worth knowing.
     model_block : str
         The lines for a model file; empty if there are none.
     converged : bool
@@ -63,6 +64,11 @@ class Result:
     model_block: str = ""
     converged: bool = True
 
+    @property
+    def warnings(self) -> list[str]:
+        """What may make the numbers wrong, gravest first. Each starts with NOT CONVERGED or WARNING."""
+        return [note for start in WARNING_STARTS for note in self.notes if note.startswith(start)]
+
     def __getattr__(self, name: str) -> pd.DataFrame:
         tables = vars(self).get("tables", {})
         if name not in tables:
@@ -77,7 +83,8 @@ class Result:
             f"{caption}\n{table.to_string(index=False, na_rep='', float_format=lambda x: format_cell(x, 6))}"
             for caption, table in self.shown.items()
         ]
-        parts = [self.title, "\n".join(row_account(self)), *tables, "\n".join(self.notes), self.model_block]
+        cautions = ["\n".join(self.warnings), "\n".join(plain_notes(self))]
+        parts = [self.title, "\n".join(row_account(self)), *tables, *cautions, self.model_block]
         return "\n\n".join(filter(None, parts))
 
     def plot(self) -> "Figure":
@@ -107,7 +114,8 @@ class Result:
         """
         from bam_py import plotstyle
 
-        summary = {"title": self.title, "converged": self.converged, **self.summary, "notes": self.notes}
+        summary = {"title": self.title, "converged": self.converged, **self.summary}
+        summary |= {"warnings": self.warnings, "notes": self.notes}
         picture = plotstyle.render(self.plot(), plot_format)
         with result_folder(out, _kind(self.name), summary, overwrite) as folder:
             for name, table in self.tables.items():
@@ -117,8 +125,14 @@ class Result:
                 (folder / "model_block.toml").write_text(self.model_block, encoding="utf-8")
 
 
+class ModelChangedError(InputError):
+    """The model was edited during an analysis, in a way that clashes. The finished `result` is kept."""
+
+    result: Result
+
+
 def analysis(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Serves a function's `out` and `overwrite`, and records its other arguments in the summary."""
+    """Serves a function's `out` and `overwrite`, records its other arguments, and orders its notes."""
 
     @wraps(function)
     def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
@@ -130,12 +144,20 @@ def analysis(function: Callable[Arguments, Result]) -> Callable[Arguments, Resul
         settings.pop("progress", None)
         if out is not None:
             check_destination(out, overwrite)
-        with threadpool_limits(1):  # the matrices are tiny, and BLAS threads only wait for each other
-            result = function(*args, **kwargs)
-        result.summary["settings"] = _recorded(settings)
-        if out is not None:
-            result.save(out, overwrite)
-        return result
+
+        def finished(result: Result) -> Result:
+            result.summary["settings"] = _recorded(settings)
+            result.notes = list(dict.fromkeys([*result.warnings, *result.notes]))
+            if out is not None:
+                result.save(out, overwrite)
+            return result
+
+        try:
+            with threadpool_limits(1):  # the matrices are tiny, and BLAS threads only wait for each other
+                return finished(function(*args, **kwargs))
+        except ModelChangedError as error:
+            finished(error.result)
+            raise
 
     return run
 
@@ -149,6 +171,11 @@ def summary_of(source: Result | str | Path, name: str) -> dict[str, Any]:
     return {"title": source.title, "converged": source.converged, **source.summary}
 
 
+def plain_notes(result: Result) -> list[str]:
+    """The notes that are not warnings, as they are printed."""
+    return notes_of({"notes": [note for note in result.notes if not note.startswith(WARNING_STARTS)]})
+
+
 def row_account(result: Result) -> list[str]:
     """How many rows were used, then each reason for dropping some and where they are."""
     if "dropped" not in result.tables:
@@ -157,9 +184,14 @@ def row_account(result: Result) -> list[str]:
     read = result.summary["rows_read"]
     lines = [f"Used {read - len(dropped):,} of {read:,} rows."]
     for reason, rows in dropped.groupby("reason", sort=False):
-        place = "lines" if len(rows) > 1 else "line"
-        lines.append(f"  Dropped {len(rows):,}: {reason} ({place} {listed(rows['line'])})")
+        lines.append(f"  Dropped {len(rows):,}: {reason} ({on_lines(rows['line'])})")
     return lines
+
+
+def on_lines(lines: Iterable[int]) -> str:
+    """Such as "line 4" or "lines 4, 9"."""
+    numbers = sorted(set(map(int, lines)))
+    return f"{'line' if len(numbers) == 1 else 'lines'} {listed(numbers)}"
 
 
 def _kind(name: str) -> str:

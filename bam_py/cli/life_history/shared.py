@@ -82,7 +82,7 @@ def run(name: str, options: dict[str, Any], **parsed: Any) -> None:
     """Call the library's function `name` with a command's options; save and print its result."""
     from bam_py import lifehistory
     from bam_py.io.results.folders import check_destination, free_name
-    from bam_py.lifehistory.result import row_account
+    from bam_py.lifehistory.result import ModelChangedError, Result, plain_notes, row_account
 
     arguments = {key: value for key, value in (options | parsed).items() if value is not None}
     out = arguments.pop("out", None)
@@ -98,24 +98,30 @@ def run(name: str, options: dict[str, Any], **parsed: Any) -> None:
         """The library's messages name arguments as Python has them."""
         return re.sub(r"`(\w+)`", lambda found: flag(found[1]) if found[1] in options else found[0], text)
 
+    def show_and_save(result: Result) -> None:
+        say(result.title, style="bold")
+        say("".join(f"{line}\n" for line in row_account(result)))
+        for caption, table in result.shown.items():
+            say(caption, style="bold")
+            _show(table)
+        for warning in result.warnings:
+            say(f"{with_flags(warning)}\n", style="yellow")
+        for note in plain_notes(result):
+            say(with_flags(note))
+        if result.model_block and "changes" not in result.tables:
+            say(f"\nFor the model file:\n\n{result.model_block}")
+        folder = out or (default if overwrite else free_name(default))
+        result.save(folder, overwrite, plot_format)
+        say(f"Tables and plot: {folder}")
+
     try:
         result = getattr(lifehistory, name)(**arguments)
     except InputError as error:
+        if isinstance(error, ModelChangedError):
+            show_and_save(error.result)
         first, *more = (Problem(flag(place), with_flags(cause)) for place, cause in error.problems)
         raise InputError(*first, more) from None
-
-    say(result.title, style="bold")
-    say("".join(f"{line}\n" for line in row_account(result)))
-    for caption, table in result.shown.items():
-        say(caption, style="bold")
-        _show(table)
-    for note in result.notes:
-        say(with_flags(note), style="yellow" if note.startswith(("WARNING", "NOT CONVERGED")) else None)
-    if result.model_block and "changes" not in result.tables:
-        say(f"\nFor the model file:\n\n{result.model_block}")
-    out = out or (default if overwrite else free_name(default))
-    result.save(out, overwrite, plot_format)
-    say(f"Tables and plot: {out}")
+    show_and_save(result)
     if not result.converged:
         raise typer.Exit(EXIT_NOT_CONVERGED)
 

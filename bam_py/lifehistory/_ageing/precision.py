@@ -17,14 +17,13 @@ from bam_py.lifehistory.intervals import (
     two_sided_p,
     wilson_percent,
 )
-from bam_py.lifehistory.model_folder import ModelFolder, open_model
+from bam_py.lifehistory.model_folder import MATRIX_FILE, ModelFolder, open_model
 from bam_py.lifehistory.result import Result, analysis
 from bam_py.lifehistory.sample import Data, FishTable, Names, names
 from bam_py.lifehistory.tallies import warn_of_tally
 
 ACCEPTABLE_APE = 5.0
 FEWEST_IN_BIAS_TEST = 3
-MATRIX_FILE = "ageing_error.csv"
 
 
 @analysis
@@ -158,17 +157,16 @@ def precision(
     title = f"Ageing precision: {sample.label}"
     result = Result("precision", title, tables, summary, shown, notes, converged=error.converged)
     if model and model.accepts(result, usable=error.converged):
-        _write(model, result)
+        model.write(result, lambda: _edit(model, result))
     return result
 
 
-def _write(model: ModelFolder, result: Result) -> None:
+def _edit(model: ModelFolder, result: Result) -> None:
     aged = [name for name in model.section("composition") if model.text(f"composition.{name}.kind") == "age"]
     if not aged:
         raise InputError("into", "the model has no age composition for an ageing-error matrix to apply to")
     model.add_table(MATRIX_FILE, result.tables["ageing_error"])
     model.set("composition", {f"{name}.ageing_error_file": MATRIX_FILE for name in aged})
-    model.write(result)
 
 
 def _statistics(readings: np.ndarray) -> pd.DataFrame:

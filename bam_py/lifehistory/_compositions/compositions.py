@@ -189,7 +189,7 @@ def compositions(
     key_width = (key_width or bins.width) if bins and weight_by_length else None
     for column, width in (("bin", bins.width if bins else None), ("key_bin", key_width)):
         fish[column] = bin_numbers(fish["length"].to_numpy(), bins, width) if bins and width else np.nan
-    exponent = (model.number("weight.b") if model else None) or 3.0
+    exponent = (model.number("weight.b") if model and in_weight else None) or 3.0
     method = CompositionWeighting(bins, key_width, exponent if in_weight else None)
     targets = _targets(fish, kinds, kind is not None, (first_age, plus_age), model)
 
@@ -205,7 +205,7 @@ def compositions(
     notes += cautions(fish, samples, targets, method, rules)
     result = as_result(sample, tables, samples, targets, bins)
     if model:
-        _write(model, result, tables, fish, targets, bins)
+        model.write(result, lambda: _edit(model, result, tables, fish, targets, bins))
     return result
 
 
@@ -282,7 +282,7 @@ def _targets(
     return targets
 
 
-def _write(
+def _edit(
     model: ModelFolder,
     result: Result,
     tables: dict[str, pd.DataFrame],
@@ -300,4 +300,3 @@ def _write(
             write_composition(
                 model, target, tables[target.name], set(own["year"]), bins_of(target, bins), rebinned
             )
-    model.write(result)

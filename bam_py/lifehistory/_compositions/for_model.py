@@ -12,7 +12,7 @@ from bam_py.lifehistory.sample import same_label
 from bam_py.spec.age_tables import read_composition
 from bam_py.spec.reading import composition_file
 from bam_py.spec.table_checks import open_table
-from bam_py.wording import listed
+from bam_py.wording import listed, years_in_words
 
 
 class CompositionTarget(NamedTuple):
@@ -34,9 +34,9 @@ def targets_in(
     series = {
         same_label(name): f"{section}.{name}"
         for section in ("index", "fleet")
-        for name in model.section(section)
+        for name in model.names_in(section)
     }
-    own = {same_label(name): name for name in model.section("composition")}.get(same_label(fleet))
+    own = {same_label(name): name for name in model.names_in("composition")}.get(same_label(fleet))
     sampled = series.get(same_label(fleet), "")
     if not sampled and own is None:
         hint = did_you_mean(fleet, (key.partition(".")[2] for key in series.values()))
@@ -44,7 +44,9 @@ def targets_in(
         raise InputError("into", f"{cause} Name it with `fleet` or `name`, or leave it out with `where`.")
     section, _, name = sampled.partition(".")
     found = [
-        key for key in model.section("composition") if model.text(f"composition.{key}.{section}", "?") == name
+        key
+        for key in model.names_in("composition")
+        if model.text(f"composition.{key}.{section}", "?") == name
     ]
     declared = {
         kind: [key for key in (found if sampled else [own]) if model.text(f"composition.{key}.kind") == kind]
@@ -98,19 +100,23 @@ def write_composition(
         rebinned = target.plus_age != (model.number(f"{key}.last_age") or last)
         if rebinned:
             model.set(key, {"last_age": target.plus_age})
+    kept_years = []
     if not model.states(f"{key}.kind"):
         section, _, name = target.sampled.partition(".")
         stated = model.section(key)
         model.model.set(key, {"kind": target.kind, section: name, **stated})
     elif (earlier := _other_years(model, target, covered, bins, rebinned)) is not None:
-        model.notes.append(f"[{key}] keeps its rows for {listed(earlier['year'])}, which have no fish here.")
+        kept_years = earlier["year"].tolist()
+        model.notes.append(
+            f"[{key}] keeps its rows for {years_in_words(kept_years)}, which have no fish here."
+        )
         table = pd.concat(
             [earlier.set_axis(table.columns, axis="columns"), *[table][: len(table)]]
         ).sort_values("year")
     if table.empty:
         raise InputError("into", f"no year's sample is left for [{key}]. Lower the minimums, or give `kind`.")
     model.set(key, {"file": None})
-    model.add_table(composition_file(target.name), table)
+    model.add_table(composition_file(target.name), table, kept_years)
 
 
 def _other_years(

@@ -127,7 +127,7 @@ def require_convertible(target: GrowthTarget, ages: np.ndarray) -> None:
         raise InputError("capture_month", cause)
 
 
-def write_curve(model: ModelFolder, result: Result, name: str) -> None:
+def set_curve(model: ModelFolder, result: Result, name: str) -> None:
     section = f"growth.{name}"
     offset = clock_offset(model, name)
     entries = dict(result.summary["curve_mm"])
@@ -156,4 +156,3 @@ def write_curve(model: ModelFolder, result: Result, name: str) -> None:
     if estimated:
         model.notes.append("The model estimates this curve, so the ensemble gets no draws of it.")
     model.set_draws(f"growth_{name}", None if estimated else draws, keys)
-    model.write(result)

@@ -181,7 +181,7 @@ def growth(
         notes.append(f"Age classes are '{age}' rounded down. Give `calendar_age` to use the assigned ones.")
     result = growth_result(sample, fish, models, held, target, random, draws)
     if model and model.accepts(result):
-        for_model.write_curve(model, result, curve_name)
+        model.write(result, lambda: for_model.set_curve(model, result, curve_name))
     return result
 
 

@@ -123,11 +123,11 @@ def length_weight(
         entries = {"a": convert_coefficient(a, b, given, (block_unit, "mm")), "b": b, "unit": block_unit}
         result.model_block = model_block("weight", f"a * length_mm^b. From {sample.label}.", entries)
     if model and model.accepts(result):
-        _write(model, result)
+        model.write(result, lambda: _edit(model, result))
     return result
 
 
-def _write(model: ModelFolder, result: Result) -> None:
+def _edit(model: ModelFolder, result: Result) -> None:
     """In the model's own unit, which its tables of weight share."""
     fitted = result.summary
     unit = model.text("weight.unit")
@@ -139,7 +139,6 @@ def _write(model: ModelFolder, result: Result) -> None:
     if model.states("weight.file"):
         model.notes.append(f"WARNING: the population's weights still come from {model.text('weight.file')}.")
     model.set_draws("weight", None, ["weight.a", "weight.b"])
-    model.write(result)
 
 
 def _block_unit(unit: str) -> str:

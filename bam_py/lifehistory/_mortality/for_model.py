@@ -57,7 +57,7 @@ class Longevity(NamedTuple):
         return cls(fitted["a"] * max_age ** fitted["b"], max_age, max_age_range, draws)
 
 
-def write_mortality(
+def set_mortality(
     model: ModelFolder, result: Result, entries: dict[str, Any], longevity: Longevity | None
 ) -> None:
     """Replace the level and the shape. `scale` stays, and so do an estimated level's bounds and prior."""
@@ -87,7 +87,6 @@ def write_mortality(
         model.notes.append("WARNING: reference_points.msst_m is as it was. Check that MSST suits the new M.")
     if longevity or not same_level:
         _set_draws(model, result.summary["estimator"], level if "at_age" in entries else None, longevity)
-    model.write(result)
 
 
 def _require_same_size(model: ModelFolder, used: dict[str, Any], entries: dict[str, Any]) -> None:

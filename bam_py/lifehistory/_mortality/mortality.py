@@ -150,7 +150,8 @@ def mortality(
         sizes.add_weight(size, length_weight)
     if model:
         first_age, last_age = model.ages(None if first_age == 1 else first_age, last_age)
-        size |= {key: value for key, value in sizes.in_model(model).items() if size[key] is None}
+        with model.only_looking():  # those that M rests on are compared again when it is written
+            size |= {key: value for key, value in sizes.in_model(model).items() if size[key] is None}
     sizes.check_linf(size, notes)
     regression = None
     if longevity is not None:
@@ -214,7 +215,7 @@ def mortality(
     title = "Natural mortality" + (f": {', '.join(dict.fromkeys(sources))}" if sources else "")
     result = Result("mortality", title, tables, summary, shown, notes, block)
     if model:
-        for_model.write_mortality(model, result, entries, regression)
+        model.write(result, lambda: for_model.set_mortality(model, result, entries, regression))
     return result
 
 

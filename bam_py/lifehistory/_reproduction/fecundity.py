@@ -221,7 +221,7 @@ def fecundity(
         if drawn:
             result.tables["draws"] = pd.concat(drawn, axis="columns", join="inner")
     if model and model.accepts(result):
-        _write(model, result)
+        model.write(result, lambda: _edit(model, result))
     return result
 
 
@@ -243,8 +243,9 @@ def _mm_in(
 
 def _beyond_sample(model: ModelFolder, largest: float, by_weight: bool) -> list[str]:
     """The oldest fish often carry most of the eggs, so it matters if the curve must be extended to them."""
-    curve = model_curve(model, model.text("spawning.growth", POPULATION))
-    size = in_model(model)
+    with model.only_looking():
+        curve = model_curve(model, model.text("spawning.growth", POPULATION))
+        size = in_model(model)
     if curve is None or (by_weight and not (size["weight_a_grams"] and size["weight_b"])):
         return []
     oldest = curve.length(np.array(model.span("ages")[1] + MID_YEAR))
@@ -366,7 +367,7 @@ def _add_batch_number(
     )
 
 
-def _write(model: ModelFolder, result: Result) -> None:
+def _edit(model: ModelFolder, result: Result) -> None:
     entries = result.summary["entries"]
     draws = result.tables.get("draws", pd.DataFrame())
     of_batches = draws.columns.astype(str).str.startswith(BATCHES)
@@ -398,4 +399,3 @@ def _write(model: ModelFolder, result: Result) -> None:
             "WARNING: the model has one batch a year at every age. Give `spawning` to estimate them."
         )
     warn_of_fixed_output(model)
-    model.write(result)

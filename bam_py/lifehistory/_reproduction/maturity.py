@@ -200,7 +200,7 @@ def maturity(
                 result, best, at_age, normal_draws(random, best.fit.values, best.fit.covariance, draws)
             )
     if model and model.accepts(result):
-        _write(model, result)
+        model.write(result, lambda: _edit(model, result))
     return result
 
 
@@ -269,10 +269,9 @@ def _add_block(result: Result, ogive: Ogive, at_age: AtAge | None, coefficients:
     result.model_block = model_block("spawning", f"{comment}.", {key: result.summary["values"]})
 
 
-def _write(model: ModelFolder, result: Result) -> None:
+def _edit(model: ModelFolder, result: Result) -> None:
     key = result.summary["key"]
     model.stop_using_table(f"spawning.{key}_file")
     model.set("spawning", {key: result.summary["values"]})
     model.set_draws(key, result.tables.get("draws"), [f"spawning.{key}"])
     warn_of_fixed_output(model)
-    model.write(result)
