@@ -115,14 +115,22 @@ class ModelFolder:
         return ages
 
     def check_fish_ages(self, ages: np.ndarray) -> None:
+        if doubt := self._doubt_of_ages(ages):
+            raise InputError("age", doubt)
+
+    def warn_of_fish_ages(self, ages: np.ndarray) -> list[str]:
+        """For analyses that a large plus group also suits."""
+        return [f"WARNING: {doubt}"] if (doubt := self._doubt_of_ages(ages)) else []
+
+    def _doubt_of_ages(self, ages: np.ndarray) -> str:
         """Ages in months, taken for years, lie mostly beyond the plus group."""
         last = self.span("ages")[1]
-        if np.mean(ages > last + 1) > MOST_BEYOND_PLUS_GROUP:
-            raise InputError(
-                "age",
-                f"{np.mean(ages > last + 1):.0%} of these fish are older than the model's last age, {last}. "
-                "If their ages are in months or days, end the column's name in _months or _days.",
-            )
+        if np.sum(ages > last + 1) <= MOST_BEYOND_PLUS_GROUP * len(ages):
+            return ""
+        return (
+            f"{np.mean(ages > last + 1):.0%} of these fish are older than the model's last age, {last}. "
+            "If their ages are in months or days, end the column's name in _months or _days."
+        )
 
     def is_shared(self, key: str) -> bool:
         return bool(self.text(key) or self.text(f"{key}.same_as"))

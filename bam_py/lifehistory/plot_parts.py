@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from bam_py import plotstyle
 from bam_py.lifehistory.intervals import normal_quantiles
-from bam_py.lifehistory.sample import POOLED, UNGROUPED, in_natural_order
+from bam_py.lifehistory.labels import POOLED, UNGROUPED, in_natural_order
 
 Tables = dict[str, pd.DataFrame]
 Summary = dict[str, Any]

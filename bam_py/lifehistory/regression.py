@@ -48,11 +48,14 @@ class Regression:
     def residuals(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return _response(self.form, y) - self.predict(x)
 
+    def gradient(self, x: np.ndarray) -> np.ndarray:
+        """[fish, parameter]: the derivatives of `predict`."""
+        design = np.column_stack([np.ones(len(x)), _predictor(self.form, x)])
+        return design * self.predict(x)[:, None] if self.form == "power" else design
+
     def half_width(self, x: np.ndarray, *, one_fish: bool, tail: float = UPPER_TAIL) -> np.ndarray:
         """t √(g'Vg) for the curve, or t √(MSE + g'Vg) for one more fish; g is the prediction's gradient."""
-        gradient = np.column_stack([np.ones(len(x)), _predictor(self.form, x)])
-        if self.form == "power":
-            gradient *= self.predict(x)[:, None]
+        gradient = self.gradient(x)
         variance = np.sum(gradient @ self.covariance * gradient, axis=1) + one_fish * self.mse
         return t_multiplier(self.df, tail) * np.sqrt(np.maximum(variance, 0))
 
@@ -69,10 +72,14 @@ class Regression:
         ]
 
 
-def regress(form: RegressionForm, x: np.ndarray, y: np.ndarray, place: str) -> Regression:
+def regress(
+    form: RegressionForm, x: np.ndarray, y: np.ndarray, place: str, why_so_few: str = ""
+) -> Regression:
     if len(x) < 3 or np.ptp(x) == 0:
         cause = f"{len(x)} usable points" if len(x) < 3 else f"every point at {x[0]:g}"
-        raise InputError(place, f"a regression needs 3 or more points that are spread out, but has {cause}")
+        raise InputError(
+            place, f"a regression needs 3 or more points that are spread out, but has {cause}{why_so_few}"
+        )
     predictor = _predictor(form, x)
     response = _response(form, y)
     centre = predictor.mean()  # centring keeps the normal equations well conditioned

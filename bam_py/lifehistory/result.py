@@ -28,7 +28,7 @@ _PLOT_MODULES = {
     "_compositions.plots": ("compositions",),
 }
 Arguments = ParamSpec("Arguments")
-WARNING_STARTS = ("NOT CONVERGED", "WARNING")  # the graver first
+WARNING_STARTS = ("NOT CONVERGED", "WARNING")
 
 
 @dataclass(repr=False, eq=False)
@@ -67,7 +67,9 @@ class Result:
     @property
     def warnings(self) -> list[str]:
         """What may make the numbers wrong, gravest first. Each starts with NOT CONVERGED or WARNING."""
-        return [note for start in WARNING_STARTS for note in self.notes if note.startswith(start)]
+        # Where there is a block, a fit that did not converge is not the one that the model gets.
+        starts = WARNING_STARTS[::-1] if self.model_block else WARNING_STARTS
+        return [note for start in starts for note in self.notes if note.startswith(start)]
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         tables = vars(self).get("tables", {})

@@ -13,18 +13,21 @@ import pandas as pd
 
 from bam_py.errors import InputError, Problems, did_you_mean
 from bam_py.formulas.mortality import OLDEST_AGE
-from bam_py.io.tables.dates import Order, month_of_name
+from bam_py.io.tables.dates import Order
 from bam_py.io.tables.reader import Table, read_table
+from bam_py.lifehistory import odd_values
+from bam_py.lifehistory.arguments import Names, month_number, names
+from bam_py.lifehistory.labels import POOLED, UNGROUPED, in_natural_order, same_label, words_of
+from bam_py.lifehistory.result import on_lines
 
 Data: TypeAlias = str | Path | pd.DataFrame
-Names = str | Sequence[str]
-Month = int | str
-
-POOLED = "all"
-UNGROUPED = "(no group)"  # fish that count among all, but in no group's own fit or test
 MOST_GROUPS = 100
 LARGEST_VALUE = 1e12  # beyond any length, weight or count; squares of such numbers stay finite
-OLDEST_USUAL_AGE, OLDEST_USUAL_RECRUIT = 60, 10  # ages beyond either may be in months
+OLDEST_USUAL_AGE = 60  # ages that run beyond this may be in months
+OLDEST_USUAL_RECRUIT = 10  # and so may those that start beyond this
+YEAR_CODES = (0, 9999)
+LONGEST_GAP_IN_YEARS = 40
+_EMPTY_DATES = np.array(["1899-12-30", "1899-12-31", "1900-01-01"], dtype="datetime64[D]")  # of spreadsheets
 _IN_YEARS = ("calendar_age", "fractional_age")  # as `ages` writes them
 _PER_YEAR = {
     "year": 1.0,
@@ -37,52 +40,6 @@ _PER_YEAR = {
 }
 _CONDITION = re.compile(r"\s*(.+?)\s*(<=|>=|!=|==|=|<|>)\s*(.*?)\s*")
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-
-
-def names(value: Names | Iterable[Any] | None) -> list[str]:
-    """A list, or one string with commas, as a list of names without repeats."""
-    items = value.split(",") if isinstance(value, str) else value if value is not None else ()
-    return list(dict.fromkeys(str(item).strip() for item in items if str(item).strip()))
-
-
-def choose(option: str, value: str, known: Iterable[str]) -> str:
-    name = str(value).strip().lower().replace("-", "_")
-    if name not in known:
-        raise InputError(option, f"'{value}' is not known. Choose from: {', '.join(known)}.")
-    return name
-
-
-def choose_several(option: str, value: Names, known: Sequence[str]) -> list[str]:
-    chosen = names(choose(option, name, [*known, "all"]) for name in names(value) or [""])
-    return list(known) if "all" in chosen else chosen
-
-
-def in_natural_order(labels: Iterable[str]) -> list[str]:
-    def key(label: str) -> list[Any]:
-        parts = re.split(r"([0-9]{1,18})", label.casefold())
-        return [[int(part) if index % 2 else part for index, part in enumerate(parts)], label]
-
-    return sorted(set(labels), key=key)
-
-
-def group_labels(labels: Iterable[str]) -> list[str]:
-    """The groups to fit apart: none unless there are two or more."""
-    found = in_natural_order(set(labels) - {POOLED, UNGROUPED})
-    return found if len(found) > 1 else []
-
-
-def words_of(column: str) -> list[str]:
-    """The words of a column's name, in lower case: tl_mm, TLmm, Weight (kg) and AgeMonths each have two."""
-    spaced = re.sub(r"(?<=[A-Z]{2})(?=[a-z]{2}$)|(?<=[a-z])(?=[A-Z][a-z])", " ", column)
-    return re.findall(r"[a-z]+", spaced.lower())
-
-
-def month_number(option: str, month: Month) -> int:
-    """An argument that gives a month by its number or its name."""
-    number = month_of_name(str(month)) or same_label(str(month)).lstrip("0")
-    if str(number) not in map(str, range(1, 13)):
-        raise InputError(option, f"a month lies from 1 to 12, or is a name such as April; not {month}")
-    return int(number)
 
 
 def load(data: Data, required: Sequence[str], sheet: str | None = None, name: str = "table") -> Table:
@@ -115,6 +72,7 @@ class FishTable:
         self.kept = np.ones(len(self.table), dtype=bool)
         self.problems = Problems()
         self.notes: list[str] = []
+        self._warned: dict[frozenset[int], str] = {}
         self._reasons = np.full(len(self.table), "", dtype=object)
         for column, relation, value in conditions:
             self.drop(~self._meets(column, relation, value), f"not selected by {column}{relation}{value}")
@@ -144,14 +102,59 @@ class FishTable:
             self.drop(values < 0, f"{column} is negative")
         return np.where(values < 0, np.nan, values)
 
-    def positive(self, column: str) -> np.ndarray:
-        values = self.numbers(column)
-        self.drop(values == 0, f"{column} is 0")
+    def warn_of_lines(self, lines: Iterable[int], warning: str) -> None:
+        """It takes the place of earlier warnings of those lines, as a later check knows more about them."""
+        named = frozenset(lines)
+        for earlier in [earlier for earlier in self._warned if earlier <= named]:
+            self.notes.remove(self._warned.pop(earlier))
+        self._warned[named] = f"WARNING: {warning}"
+        self.notes.append(self._warned[named])
+
+    def measurements(self, column: str, *, optional: bool = False) -> np.ndarray:
+        """As `numbers`, and a code such as 999 that cannot belong among them counts as missing too."""
+        values = self.numbers(column, optional=optional)
+        for code, evidence in odd_values.missing_codes(values[self.selected]).items():
+            coded = values == code
+            if np.any(coded & self.kept):
+                self.notes.append(
+                    f"WARNING: '{column}' {evidence}. If that is a code for a missing value, leave those "
+                    f"cells empty. It is taken as one here ({on_lines(self.lines[coded & self.selected])})."
+                )
+            if not optional:
+                self.drop(coded, f"{column} is {code:.12g}, a code for a missing value")
+            values = np.where(coded, np.nan, values)
+        return values
+
+    def positive(self, column: str, *, optional: bool = False) -> np.ndarray:
+        """Sizes, for which 0 means that there is none."""
+        values = self.measurements(column, optional=optional)
+        if not optional:
+            self.drop(values == 0, f"{column} is 0")
+        return np.where(values == 0, np.nan, values)
+
+    def lengths(self, column: str, *, optional: bool = False) -> np.ndarray:
+        """As `positive`, for an analysis in which no second measurement would show a wild length."""
+        values = self.positive(column, optional=optional)
+        self.warn_of_jump(column, values, either_way=True)
+        return values
+
+    def amounts(self, column: str, *, whole: bool = False, optional: bool = False) -> np.ndarray:
+        """Counts or landings. They vary so much that what looks like a code is used, with a warning."""
+        values = self.numbers(column, whole=whole, optional=optional)
+        for code, evidence in odd_values.missing_codes(values[self.kept]).items():
+            others = values[self.kept & (values != code)]
+            lines = self.lines[self.kept & (values == code)]
+            if code > 3 * np.nanmax(others) or len(lines) > 2:
+                self.warn_of_lines(
+                    lines,
+                    f"'{column}' {evidence} ({on_lines(lines)}). If that is a code for a missing value, "
+                    "correct or remove those rows. It is taken as a number here.",
+                )
         return values
 
     def ages(self, column: str, *, whole: bool = True, optional: bool = False) -> np.ndarray:
         """Ages in years. A column whose name ends in months, weeks or days is converted."""
-        values = self.numbers(column, optional=optional)
+        values = self.measurements(column, optional=optional)
         unit = "".join(words_of(column)[-1:]).removesuffix("s")
         if _PER_YEAR.get(unit, 1) > 1:
             if whole:
@@ -166,7 +169,14 @@ class FishTable:
                 f"WARNING: '{column}' is taken to be in years, from {seen.min():g} to {seen.max():g}. If it "
                 "is in months or days, end the column's name in _months or _days; if in years, in _years."
             )
-        self.warn_of_codes(column, values)
+        self.warn_of_jump(column, values)
+        if odd_values.nine_stands_apart(seen.dropna().to_numpy()):
+            lines = self.lines[self.kept & (values == 9)]
+            self.warn_of_lines(
+                lines,
+                f"{len(lines):,} fish have 9 in '{column}' ({on_lines(lines)}), and no other is over "
+                f"{seen[seen != 9].max():g}. If that is a code for a missing age, leave those cells empty.",
+            )
         fractional = np.flatnonzero((values % 1 > 0) & self.kept)
         if whole and len(fractional):
             cause = f"{values[fractional[0]]:g} is one of {len(fractional):,} fractional ages in this column"
@@ -177,15 +187,19 @@ class FishTable:
         self.refuse(values >= OLDEST_AGE - 1, column, cause)
         return values
 
-    def warn_of_codes(self, column: str, values: np.ndarray) -> None:
-        """A code such as 99 or 9999 stands far above the real values, and would pass for a fish."""
-        distinct = np.unique(values[self.kept & np.isfinite(values)])
-        gaps = np.flatnonzero(distinct[1:] > 2 * distinct[:-1] + 10)
-        if len(gaps) and np.sum(values[self.kept] > distinct[gaps[-1]]) < self.kept.sum() / 2:
-            below, above = distinct[gaps[-1] : gaps[-1] + 2]
-            self.notes.append(
-                f"WARNING: '{column}' jumps from {below:g} to {above:g}. If that is a code for a missing "
-                "value, or an error, leave those cells empty."
+    def warn_of_jump(self, column: str, values: np.ndarray, *, either_way: bool = False) -> None:
+        """An unusual code, or a slip of the unit or the decimal point, stands far from the real values."""
+        known = self.kept & np.isfinite(values)
+        jumps = [
+            odd_values.high_jump(values[known]),
+            odd_values.low_jump(values[known]) if either_way else None,
+        ]
+        for usual, odd in filter(None, jumps):
+            lines = self.lines[known & ((values > usual) if odd > usual else (values < usual))]
+            self.warn_of_lines(
+                lines,
+                f"'{column}' {'jumps' if odd > usual else 'falls'} from {usual:g} to {odd:g}. If that is a "
+                f"code for a missing value, or in other units, correct or empty it ({on_lines(lines)}).",
             )
 
     def text(self, column: str, *, optional: bool = False) -> np.ndarray:
@@ -199,7 +213,10 @@ class FishTable:
         cells = self.text(column, optional=True)
         codes = {cell: _month_in(cell) for cell in set(cells)}
         values = np.array([codes[cell] for cell in cells], dtype=float)
-        self.refuse(values == 0, column, "a month lies from 1 to 12, or is a name such as April")
+        cause = (
+            "a month lies from 1 to 12, or is a name such as April. If it is unknown, leave the cell empty."
+        )
+        self.refuse(values == 0, column, cause)
         if not optional:
             self.drop(np.isnan(values), f"{column} is missing")
         return np.where(values == 0, np.nan, values)
@@ -208,12 +225,41 @@ class FishTable:
         """Years, from a column of years or of dates."""
         if all(re.fullmatch(r"(-?\d{1,4}([.,]0*)?)?", cell) for cell in set(self.table.text(column))):
             values = self.numbers(column, whole=True, optional=optional)
+            coded = np.isin(values, YEAR_CODES)
+            self._treat_as_missing(coded, column, optional)
+            values[coded] = np.nan
             self.refuse(values < 1000, column, "write the year with four digits")
+            self._warn_of_far_years(column, values)
             return values
+        return _years_of(self.dates(column, order, optional=optional))
+
+    def dates(self, column: str, order: Order | None, *, optional: bool = False) -> np.ndarray:
         days = self.table.dates(column, self.problems, order)
         if not optional:
             self.drop(np.isnat(days), f"{column} is missing")
-        return np.where(np.isnat(days), np.nan, days.astype("datetime64[Y]").astype(np.int64) + 1970.0)
+        coded = np.isin(days, _EMPTY_DATES)
+        self._treat_as_missing(coded, column, optional)
+        days[coded] = np.datetime64("NaT")
+        self._warn_of_far_years(column, _years_of(days))
+        return days
+
+    def _treat_as_missing(self, coded: np.ndarray, column: str, optional: bool) -> None:
+        if not optional:
+            self.drop(coded, f"{column} holds a code for a missing value")
+        elif len(lines := self.lines[coded & self.kept]):
+            self.notes.append(f"'{column}' holds a code for a missing value on {on_lines(lines)}.")
+
+    def _warn_of_far_years(self, column: str, years: np.ndarray) -> None:
+        known = self.kept & np.isfinite(years)
+        distinct = np.unique(years[known])
+        if len(gaps := np.flatnonzero(np.diff(distinct) > LONGEST_GAP_IN_YEARS)):
+            era = np.searchsorted(distinct[gaps], years)
+            far = known & (era != np.bincount(era[known]).argmax())
+            self.warn_of_lines(
+                self.lines[far],
+                f"'{column}' has the year {years[far][0]:g} ({on_lines(self.lines[far])}), over "
+                f"{LONGEST_GAP_IN_YEARS} years from the other fish. Is it mistyped, or a code?",
+            )
 
     def recorded(self, column: str) -> list[str]:
         """The kept rows' filled cells in a column that an earlier command may have added to the table."""
@@ -266,9 +312,13 @@ class FishTable:
         """Raise every fault found so far, or say why nothing is left."""
         self.problems.raise_any()
         if not self.kept.any():
-            counts = pd.Series(self._reasons).value_counts(sort=False)
-            why = "; ".join(f"{count:,}: {reason}" for reason, count in counts.items()) or "it has none"
-            raise InputError(self.table.name, f"no row can be used ({why})")
+            raise InputError(self.table.name, f"no row can be used{self.why_dropped() or ' (it has none)'}")
+
+    def why_dropped(self) -> str:
+        """The rows dropped for each reason, in brackets, to end a refusal whose real cause they may be."""
+        counts = pd.Series(self._reasons[~self.kept]).value_counts(sort=False)
+        why = "; ".join(f"{count:,}: {reason}" for reason, count in counts.items())
+        return f" ({'dropped ' if self.kept.any() else ''}{why})" if why else ""
 
     def frame(self, **columns: np.ndarray) -> pd.DataFrame:
         """The kept rows of whole columns, after their line numbers in the file."""
@@ -309,7 +359,9 @@ class FishTable:
                 limit = float(value)
             except ValueError:
                 raise InputError("where", f"'{relation}' needs a number after it, not '{value}'") from None
-            return _ORDERINGS[relation](self.table.numbers(column, self.problems), limit)
+            values = self.table.numbers(column, self.problems)
+            self.drop(np.isnan(values), f"{column} is missing, so it cannot meet {column}{relation}{value}")
+            return _ORDERINGS[relation](values, limit)
         cells = self.table.text(column)
         keys = {cell: same_label(cell) for cell in set(cells)}
         wanted = names(value) or [""]
@@ -322,9 +374,8 @@ class FishTable:
         return ~matches if relation == "!=" else matches
 
 
-def same_label(text: str) -> str:
-    """A key under which Male and male, or 3 and 3.0, are one label."""
-    return re.sub(r"^(\d+)[.,]0*$", r"\1", text.strip().casefold())
+def _years_of(days: np.ndarray) -> np.ndarray:
+    return np.where(np.isnat(days), np.nan, days.astype("datetime64[Y]").astype(np.int64) + 1970.0)
 
 
 def _month_in(cell: str) -> float:

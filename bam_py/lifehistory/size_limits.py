@@ -6,7 +6,9 @@ import numpy as np
 
 from bam_py.errors import InputError, Problems, did_you_mean
 from bam_py.io.tables.reader import Table
-from bam_py.lifehistory.sample import Data, FishTable, Names, in_natural_order, load, names, same_label
+from bam_py.lifehistory.arguments import Names, names
+from bam_py.lifehistory.labels import in_natural_order, same_label
+from bam_py.lifehistory.sample import Data, FishTable, load
 
 DateOrder = Literal["dmy", "mdy"] | None
 Schedule = tuple[np.ndarray, np.ndarray]  # first days, in order, and the limit from each
@@ -96,7 +98,7 @@ def _capture_days(sample: FishTable, columns: list[str], order: DateOrder) -> tu
             "date", "name one column of dates, or the columns of year, month and day, in that order"
         )
     if len(columns) == 1 and not all(len(cell) in (0, 4) for cell in set(sample.table.text(columns[0]))):
-        days = sample.table.dates(columns[0], sample.problems, order)
+        days = sample.dates(columns[0], order, optional=True)
         return days, days
     parts = [np.full(len(sample.kept), np.nan) for _ in range(3)]
     ranges = (("year", 1700, 2200), ("month", 1, 12), ("day", 1, 31))
@@ -106,7 +108,9 @@ def _capture_days(sample: FishTable, columns: list[str], order: DateOrder) -> tu
         else:
             values = sample.numbers(column, whole=True, optional=True)
         wrong = (values < low) | (values > high)
-        sample.refuse(wrong, column, f"a {what} lies from {low} to {high}")
+        sample.refuse(
+            wrong, column, f"a {what} lies from {low} to {high}. If it is unknown, leave the cell empty."
+        )
         parts[index] = np.where(wrong, np.nan, values)
     year, month, day = parts
 

@@ -6,7 +6,8 @@ from itertools import combinations
 import numpy as np
 
 from bam_py.errors import InputError, Problems
-from bam_py.lifehistory.sample import FishTable, words_of
+from bam_py.lifehistory.labels import words_of
+from bam_py.lifehistory.sample import FishTable
 
 _COUNT_NAMES = (
     *("n", "count", "counts", "freq", "frequency", "number", "numbers", "num", "tally", "nfish"),
@@ -19,7 +20,7 @@ FEWEST_EXPECTED_PAIRS = 7  # so that single fish have none alike less than once 
 def fish_in_rows(sample: FishTable, count: str | None) -> np.ndarray:
     """The column `count`, or else one fish a row, which is refused if the table looks like a tally."""
     if count is not None:
-        return sample.numbers(count)
+        return sample.amounts(count)
     if column := _count_column(sample):
         raise InputError(
             "count",

@@ -7,13 +7,17 @@ import numpy as np
 
 from bam_py.errors import InputError
 from bam_py.formulas.units import GRAMS_IN, MM_IN
-from bam_py.lifehistory.sample import FishTable, choose, words_of
+from bam_py.lifehistory import usual
+from bam_py.lifehistory.arguments import choose
+from bam_py.lifehistory.labels import words_of
+from bam_py.lifehistory.sample import FishTable
 
 _SPELLED_OUT = {"inch": "in", "inches": "in", "lbs": "lb", "pounds": "lb", "grams": "g"}
 # Where the longest fish is under these, lengths of no stated unit are probably, or possibly, not in mm.
 UNLIKELY_MM = 150
 DOUBTFUL_MM = 300
 SIGNIFICANT_DIGITS = 7
+LARGE_OVER_LINF = (0.25, 1.8)
 
 
 class LengthUnit(NamedTuple):
@@ -21,6 +25,7 @@ class LengthUnit(NamedTuple):
     stated: bool
     column: str
     longest: float
+    large: float = np.nan  # nine in ten fish are shorter, so a few wild ones do not move it
 
     @property
     def mm(self) -> float:
@@ -42,6 +47,16 @@ class LengthUnit(NamedTuple):
                 f"{self.longest:.4g} mm long. Say which unit it is in with `length_unit`."
             )
         return f"'{self.column}' is taken to be in mm. If it is not, give `length_unit`."
+
+    def against_growth(self, linf_mm: float, which: str) -> list[str]:
+        """A warning if these fish cannot be of a stock with that asymptotic length."""
+        low, high = LARGE_OVER_LINF
+        if low < self.large * self.mm / linf_mm < high:
+            return []
+        return [
+            f"WARNING: the large fish in '{self.column}' are about {self.large * self.mm:.4g} mm, and Linf "
+            f"is {linf_mm:.4g} mm in the growth curve {which}. Is one of them in another unit?"
+        ]
 
     def require_known(self) -> None:
         """For a use in which a wrong unit would pass unseen."""
@@ -79,11 +94,13 @@ def length_unit_of(sample: FishTable, column: str, given: str | None, lengths: n
         cause = f"its lengths are in several units ({', '.join(sorted(recorded)[:5])}). Convert them to one."
         raise InputError(f"{sample.table.name}, column 'length_unit'", cause)
     name = name or next(iter(recorded & MM_IN.keys()), None)
-    unit = LengthUnit(
-        name or "mm", name is not None, column, float(np.nanmax(lengths[sample.kept], initial=0))
-    )
+    known = lengths[sample.kept & np.isfinite(lengths)]
+    large = float(np.quantile(known, 0.9)) if len(known) else 0.0
+    unit = LengthUnit(name or "mm", name is not None, column, float(known.max(initial=0)), large)
     if not unit.stated:
         sample.notes.append(unit.assumption)
+    if unit.longest and not unit.doubtful:
+        sample.notes += usual.LARGE_FISH_MM.warnings(f"a large fish's '{column}', in mm,", large * unit.mm)
     return unit
 
 

@@ -103,3 +103,61 @@ def test_the_fits_match_r(run_r, tmp_path):
     assert ours.keys() == from_r.keys()
     for name, values in ours.items():
         assert list(values) == approx(from_r[name], rel=1e-4, abs=0), name
+
+
+LIMITS_SCRIPT = """
+show <- function(name, values) cat(name, format(as.numeric(values), digits = 12), "\\n")
+fish <- read.csv("fish.csv")
+between <- function(name, low, high) {
+  plain <- make.link(name)
+  structure(list(
+    linkfun = function(mu) plain$linkfun(pmin(pmax((mu - low) / (high - low), 0.01), 0.99)),
+    linkinv = function(eta) low + (high - low) * plain$linkinv(eta),
+    mu.eta = function(eta) (high - low) * plain$mu.eta(eta),
+    valideta = function(eta) TRUE, name = name), class = "link-glm")
+}
+held <- function(name, low, high, formula = mature ~ age) {
+  glm(formula, binomial(between(name, low, high)), fish, control = glm.control(1e-14, 500))
+}
+for (name in c("logit", "probit", "cloglog")) {
+  fit <- held(name, 0.1, 0.8)
+  show(paste0("held_", name), c(t(summary(fit)$coefficients[, 1:2]), AIC(fit)))
+
+  share <- function(p) p[3] + (p[4] - p[3]) * make.link(name)$linkinv(p[1] + p[2] * fish$age)
+  nll <- function(p) -sum(dbinom(fish$mature, 1, share(p), log = TRUE))
+  found <- nlminb(c(coef(fit), 0.1, 0.8), nll, lower = c(-20, 0, 0.01, 0.5), upper = c(0, 5, 0.4, 0.99),
+                  control = list(rel.tol = 1e-13, iter.max = 5000, eval.max = 10000))
+  slopes <- sapply(1:4, function(k) {
+    step <- 1e-6 * (1:4 == k)
+    (share(found$par + step) - share(found$par - step)) / 2e-6
+  })
+  information <- crossprod(slopes / sqrt(share(found$par) * (1 - share(found$par))))
+  show(paste0("free_", name), c(rbind(found$par, sqrt(diag(solve(information)))), 2 * found$objective + 8))
+}
+one <- deviance(held("logit", 0.1, 0.8))
+parallel <- deviance(held("logit", 0.1, 0.8, mature ~ age + area))
+apart <- deviance(held("logit", 0.1, 0.8, mature ~ age * area))
+show("groups", c(one - apart, parallel - apart, one - parallel))
+"""
+
+
+def test_ogives_between_a_floor_and_a_ceiling_match_r(run_r, tmp_path):
+    random = np.random.default_rng(0)
+    fish = pd.DataFrame({"age": random.integers(1, 13, 1500), "area": random.choice(["east", "west"], 1500)})
+    middle = np.where(fish["area"] == "east", 5, 6)
+    fish["mature"] = 1 * (random.random(1500) < 0.1 + 0.7 / (1 + np.exp(1.2 * (middle - fish["age"]))))
+    fish.to_csv(tmp_path / "fish.csv", index=False)
+    lines = map(str.split, run_r(LIMITS_SCRIPT).splitlines())
+    from_r = {name: list(map(float, values)) for name, *values in lines}
+
+    held = {"floor": 0.1, "ceiling": 0.8}
+    ours = {"groups": lh.maturity(fish, link="logit", group="area", draws=0, **held).tests["statistic"]}
+    for link in ("logit", "probit", "cloglog"):
+        for name, limits in (("held", held), ("free", dict.fromkeys(held, "estimate"))):
+            result = lh.maturity(fish, link=link, draws=0, **limits)
+            fitted = result.estimates[~result.estimates["parameter"].str.startswith("age_")].dropna()
+            ours[f"{name}_{link}"] = [*fitted[["estimate", "se"]].to_numpy().flat, result.fits["aic"][0]]
+
+    assert ours.keys() == from_r.keys()
+    for name, values in ours.items():
+        assert list(values) == approx(from_r[name], rel=1e-4, abs=0), name

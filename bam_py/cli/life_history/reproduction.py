@@ -35,6 +35,12 @@ def maturity(
     link: Annotated[
         str, Option(help="Any of logit, probit, cloglog; with --share-female, also constant.")
     ] = "all",
+    ceiling: Annotated[
+        str | None, Option(metavar="SHARE", help="The curve's highest share, or estimate; by default 1.")
+    ] = None,
+    floor: Annotated[
+        str | None, Option(metavar="SHARE", help="The curve's lowest share, or estimate; by default 0.")
+    ] = None,
     length_unit: shared.LengthUnit = None,
     birth_month: shared.BirthMonth = None,
     growth: Growth = None,
@@ -69,6 +75,9 @@ def fecundity(
     form: Annotated[str, Option(help="Any of power, power_intercept, linear, exponential.")] = "all",
     error: Annotated[str, Option(help="log, or additive.")] = "log",
     below: Annotated[float | None, Option(help="Fish under this size get their observed mean batch.")] = None,
+    screen_outliers: Annotated[
+        bool, Option("--screen-outliers", help="Leave out batches that lie far from the others' curve.")
+    ] = False,
     spawning_values: Annotated[str | None, Option(help="For a column of stages: those of spawners.")] = None,
     mature_values: MatureValues = None,
     season_days: Annotated[float | None, Option(help="The season's length, in place of dates.")] = None,

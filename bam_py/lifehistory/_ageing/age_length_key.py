@@ -8,12 +8,24 @@ from scipy.special import expit, logit
 
 from bam_py.errors import InputError, Problems
 from bam_py.lifehistory._ageing.back_calculate import numbered_columns
+from bam_py.lifehistory.arguments import Names
+from bam_py.lifehistory.effective_size import EffectiveSize
 from bam_py.lifehistory.intervals import Z_95
-from bam_py.lifehistory.result import Result, analysis
-from bam_py.lifehistory.sample import Data, FishTable, Names, in_natural_order
+from bam_py.lifehistory.labels import in_natural_order
+from bam_py.lifehistory.result import Result, analysis, on_lines
+from bam_py.lifehistory.sample import Data, FishTable
+from bam_py.lifehistory.stray_fish import (
+    warn_of_lengths_at_age,
+    warn_of_samples_in_other_units,
+    warn_of_wide_bins,
+)
 from bam_py.lifehistory.tallies import fish_in_rows
+from bam_py.lifehistory.usual import UsualRange
+from bam_py.wording import listed
 
 MOST_BINS = 2000
+MOST_UNAGED = 0.05  # the share of a group's fish that may get no age with only a note
+MEASURED_OVER_AGED = UsualRange(0.42, 2.4, "Are the two tables in the same unit?")
 
 
 @analysis
@@ -99,6 +111,7 @@ def age_length_key(
             sample.drop(rows["age"].isna().to_numpy(), f"{age} is missing")
         sample.settle()
         aged = rows[sample.kept].dropna()
+        warn_of_lengths_at_age(sample, aged)
     else:
         aged = _tallied(sample, rows, age_prefix, counted=lengths is None)
         oldest, header = max(numbered_columns(sample.table, age_prefix, "age_prefix").items())
@@ -113,16 +126,28 @@ def age_length_key(
         other.settle()
         measured = measured[other.kept]
         tables["dropped_lengths"] = other.dropped()
-        reasons = tables["dropped_lengths"]["reason"].value_counts()
+        reasons = tables["dropped_lengths"].groupby("reason", sort=False)["line"]
         notes += [
-            f"Dropped {number:,} rows of {other.label}: {reason}." for reason, number in reasons.items()
+            f"Dropped {len(lines):,} rows of {other.label}: {reason} ({on_lines(lines)})."
+            for reason, lines in reasons
         ]
+        notes += [f"{note} That is in {other.label}." for note in other.notes]
+        ratio = measured["length"].median() / aged["length"].median() if len(aged) else None
+        notes += MEASURED_OVER_AGED.warnings("the median of `lengths`, over that of the aged fish,", ratio)
+    warn_of_samples_in_other_units(sample, rows[sample.kept].assign(all=""), "all", ["group"])
     aged = aged[aged["n"] > 0].assign(age=lambda table: table["age"].clip(upper=plus_age).astype(int))
     measured = measured[measured["n"] > 0]
     if aged.empty or measured.empty:
-        raise InputError(sample.table.name, f"no fish was {'aged' if aged.empty else 'measured'}")
+        raise InputError(
+            sample.table.name, f"no fish was {'aged' if aged.empty else 'measured'}{sample.why_dropped()}"
+        )
     if measured["bin"].nunique() > MOST_BINS:
         raise InputError("bin_width", f"there are over {MOST_BINS:,} length bins; choose wider ones")
+
+    if bin_width is not None:
+        warn_of_wide_bins(sample, measured["length"], measured["bin"], "bin_width")
+    sizes = _effective_sizes(aged, measured)
+    notes += _carried_by_few(sizes)
 
     ages = np.arange(aged["age"].min(), aged["age"].max() + 1)
     keys = [
@@ -133,13 +158,15 @@ def age_length_key(
     bins = tables["bins"]
     tables["unaged_bins"] = unaged = bins[bins["aged"] == 0].reset_index(drop=True)
     shown = {"Age composition, with 95% intervals": tables["composition"]}
-    tables["composition"] = _for_later_use(tables["composition"], plus_age, notes)
+    tables["composition"] = _for_later_use(tables["composition"], plus_age, sizes, notes)
     if len(unaged):
         shown["Length bins with fish measured but none aged"] = unaged.head(30)
+        shares = unaged.groupby("group")["measured"].sum() / bins.groupby("group")["measured"].sum()
+        start = "WARNING: " if shares.max() > MOST_UNAGED else ""
         notes.append(
-            f"WARNING: {unaged['measured'].sum():g} of {bins['measured'].sum():g} fish lie in "
-            f"{len(unaged)} bins with no aged fish. They get no age, so the proportions add up to less "
-            "than 1. Try a larger `bin_width`."
+            f"{start}{unaged['measured'].sum():g} of "
+            f"{bins['measured'].sum():g} fish lie in {len(unaged)} bins with no aged fish. They get no age, "
+            "so the proportions add up to less than 1. Try a larger `bin_width`."
         )
     if lone := int(np.sum((bins["aged"] == 1) & (bins["measured"] > 1))):
         notes.append(
@@ -154,16 +181,44 @@ def age_length_key(
     return Result("age_length_key", f"Age-length key: {sample.label}", tables, summary, shown, notes)
 
 
-def _for_later_use(composition: pd.DataFrame, plus_age: int | None, notes: list[str]) -> pd.DataFrame:
+def _effective_sizes(aged: pd.DataFrame, measured: pd.DataFrame) -> dict[str, EffectiveSize]:
+    """Each aged fish stands for its part of the fish measured in its bin."""
+    strata = ["group", "bin"]
+    aged = aged.reset_index(drop=True).join(measured.groupby(strata)["n"].sum().rename("measured"), on=strata)
+    weight = aged["measured"].fillna(0) * aged["n"] / aged.groupby(strata)["n"].transform("sum")
+    groups = aged.assign(weight=weight, trip=np.nan).groupby("group")
+    return {str(label): EffectiveSize.of(own) for label, own in groups if own["weight"].any()}
+
+
+def _carried_by_few(sizes: dict[str, EffectiveSize]) -> list[str]:
+    few = {label: size for label, size in sizes.items() if size.on_few}
+    if not few:
+        return []
+    label = min(few, key=lambda label: few[label].fish)
+    size = few[label]
+    worst = f"In {label}, " if len(few) > 1 else ""
+    whose = "" if len(sizes) == 1 else f" of {listed(few)}"
+    return [
+        f"WARNING: a few aged fish carry the composition{whose}. {worst}"
+        f"{size.carried:.0%} of it rests on {on_lines(size.carriers)}, so its {size.counted_fish:g} aged "
+        f"fish are worth {size.fish:.1f}, and its intervals may be too narrow. Try a larger `bin_width`."
+    ]
+
+
+def _for_later_use(
+    composition: pd.DataFrame, plus_age: int | None, sizes: dict[str, EffectiveSize], notes: list[str]
+) -> pd.DataFrame:
     """With what a catch curve needs to know, and, if the groups are years, the columns that a model reads."""
     table = composition.assign(plus_group=composition["age"] == plus_age)
     if not table["group"].str.fullmatch(r"[12][0-9]{3}(\.0*)?").all():
         return table
     notes.append(
-        "A model can read composition.csv as it is, with the fish aged as its sample size. To count trips "
-        "instead, use compositions."
+        "A model can read composition.csv as it is, with the fish aged as its sample size, or their "
+        "effective number if that is under a third of them. To count trips instead, use compositions."
     )
     aged = table.groupby("group")["aged"].transform("sum")
+    uneven = {label: size.fish for label, size in sizes.items() if size.uneven}
+    aged = table["group"].map(uneven).astype(float).fillna(aged)
     ages = table["age"].astype(str)
     year = table["group"].astype(float).astype(int)
     return table.assign(
@@ -179,12 +234,13 @@ def _measured(
     width: float | None,
     tallied: bool = False,
 ) -> pd.DataFrame:
-    """Every row of the table as its group, the lower edge of its length bin, and its number of fish."""
-    lengths = sample.positive(length)
+    """Every row as its line, group and length, the lower edge of its bin, and its number of fish."""
+    lengths = sample.lengths(length)
     # Without the rounding, 0.3 / 0.1 would fall just short of its bin.
     bins = lengths if width is None else np.round(np.floor(np.round(lengths / width, 9)) * width, 9)
     numbers = 1.0 if tallied else fish_in_rows(sample, count)
-    return pd.DataFrame({"group": sample.groups(group, required=True), "bin": bins, "n": numbers})
+    groups = sample.groups(group, required=True)
+    return pd.DataFrame({"line": sample.lines, "group": groups, "length": lengths, "bin": bins, "n": numbers})
 
 
 def _tallied(sample: FishTable, rows: pd.DataFrame, prefix: str, counted: bool) -> pd.DataFrame:
@@ -192,7 +248,7 @@ def _tallied(sample: FishTable, rows: pd.DataFrame, prefix: str, counted: bool) 
     if not columns:
         raise InputError("age_prefix", f"{sample.table.name} has no column named '{prefix}' and then an age")
     tallies = {
-        age: np.nan_to_num(sample.numbers(name, whole=True, optional=True)) for age, name in columns.items()
+        age: np.nan_to_num(sample.amounts(name, whole=True, optional=True)) for age, name in columns.items()
     }
     if counted:
         too_many = sum(tallies.values()) > rows["n"].to_numpy()

@@ -21,6 +21,7 @@ class AgeingError(NamedTuple):
     sd: tuple[float, float]
     bias: tuple[float, float]
     converged: bool = True
+    shares: np.ndarray | None = None  # of each true age from the first of `ages`, where those are unknown
 
     def at(self, true: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the SD of a reading. Beyond the ages seen, bias and SD stay as at the nearest."""
@@ -98,4 +99,5 @@ def fit_ageing_error(readings: np.ndarray, known: np.ndarray | None = None) -> A
         bounds=[np.log(SD_RANGE)] * 2 + [(None, None)] * len(true),
         options={"ftol": 1e-12, "gtol": 1e-6, "maxiter": 3000},
     )
-    return error(found.x)._replace(converged=bool(found.success))
+    roots = found.x[2:]
+    return error(found.x)._replace(converged=bool(found.success), shares=roots**2 / (roots @ roots))

@@ -7,24 +7,22 @@ import numpy as np
 import pandas as pd
 
 from bam_py.errors import InputError, Problems
+from bam_py.lifehistory.arguments import Month, Names, month_number, names
 from bam_py.lifehistory.intervals import means_by, wilson_percent
-from bam_py.lifehistory.result import Result, analysis
-from bam_py.lifehistory.sample import (
-    Data,
-    FishTable,
-    Month,
-    Names,
-    in_natural_order,
-    month_number,
-    names,
-    same_label,
-)
+from bam_py.lifehistory.labels import in_natural_order, same_label
+from bam_py.lifehistory.result import Result, analysis, on_lines
+from bam_py.lifehistory.sample import Data, FishTable
 from bam_py.lifehistory.size_limits import DateOrder
+from bam_py.lifehistory.stage_labels import is_unknown, numeric_codes
 from bam_py.lifehistory.tallies import warn_of_tally
 
 EDGE_TYPES = ("1", "2", "3", "4")  # opaque; then translucent under 30%, 30-60% and over 60% complete
 WIDE_EDGES = ("3", "4")
 WIDE_MARGIN = 2 / 3
+LARGEST_SHARE = 3  # of a margin, over the zone before it
+FEWEST_MARGINS = 20  # among which both narrow and wide ones are expected
+MOST_IMPOSSIBLE = 0.2  # the share of last rings outside their radius that may be put down to errors
+FAR_FROM_USUAL_RADIUS = 4.0  # times the median of fish with as many zones, either way
 
 
 @analysis
@@ -124,8 +122,7 @@ def ages(
     notes = sample.notes
     warn_of_tally(sample)
     if radius and last_ring:
-        increment = sample.numbers(radius, optional=True) - sample.numbers(last_ring, optional=True)
-        sample.drop(increment < 0, "its last ring lies outside its radius")
+        increment = _increments(sample, radius, last_ring, counts)
     if edge or margin:
         types, wide = _edges(sample, edge, wide_edges) if edge else _margins(sample, str(margin), wide_margin)
         early = months <= last
@@ -159,34 +156,88 @@ def ages(
 def _months(sample: FishTable, month: str | None, date: str | None, order: DateOrder) -> np.ndarray:
     if month is not None:
         return sample.months(month)
-    days = sample.table.dates(str(date), sample.problems, order)
-    sample.drop(np.isnat(days), f"{date} is missing")
+    days = sample.dates(str(date), order)
     return np.where(np.isnat(days), np.nan, days.astype("datetime64[M]").astype(np.int64) % 12 + 1.0)
+
+
+def _increments(sample: FishTable, radius: str, last_ring: str, zones: np.ndarray) -> np.ndarray:
+    radii = sample.positive(radius, optional=True)
+    rings = sample.measurements(last_ring, optional=True)
+    rings[(rings == 0) & (zones > 0)] = np.nan
+    measured = sample.frame(zones=zones, radius=radii, ring=rings).dropna()
+    ringed = measured[measured["zones"] > 0]
+    share = ringed["ring"] / ringed["radius"]
+    ratios = ringed[["radius", "ring"]] / ringed.groupby("zones")[["radius", "ring"]].transform("median")
+    far = ((ratios > FAR_FROM_USUAL_RADIUS) | (ratios < 1 / FAR_FROM_USUAL_RADIUS)).any(axis="columns")
+    if (share > 1).mean() > MOST_IMPOSSIBLE or share.max() < 0.5:
+        doubt = (
+            f"'{last_ring}' is about {share.median():.2g} times '{radius}'. "
+            "Are the two swapped, or in different units?"
+        )
+        if np.all((rings > radii)[sample.kept]):
+            raise InputError("last_ring", doubt)
+        sample.notes.append(f"WARNING: {doubt}")
+    elif len(lines := ringed["line"][far & (share <= 1)]):
+        sample.warn_of_lines(
+            lines,
+            f"a radius on {on_lines(lines)} is far from those of fish with as many zones, and moves its "
+            "month's mean increment. Is it mistyped, or in other units?",
+        )
+    sample.drop(rings > radii, "its last ring lies outside its radius")
+    return radii - rings
 
 
 def _edges(
     sample: FishTable, edge: str, wide_edges: Names | Sequence[int] | None
 ) -> tuple[np.ndarray, np.ndarray]:
     types = np.array([same_label(cell) for cell in sample.text(edge, optional=True)], dtype=object)
-    seen = set(types[sample.kept]) - {""}
     wide = WIDE_EDGES if wide_edges is None else tuple(map(same_label, names(wide_edges)))
+    labels = set(types[sample.kept]) - {""}
+    unknown = {*filter(is_unknown, labels), *numeric_codes(labels)} - {*wide, "-"}  # edges may be + and -
+    if unknown:
+        sample.notes.append(
+            f"In '{edge}', these count as missing: {', '.join(in_natural_order(unknown)[:12])}."
+        )
+        types[np.isin(types, list(unknown))] = ""
+    seen = labels - unknown
     listed = ", ".join(in_natural_order(seen)[:12])
     if wide_edges is None and not seen <= set(EDGE_TYPES):
         sample.problems.add(
-            "wide_edges", f"'{edge}' holds types other than 1 to 4 ({listed}). Say which are wide."
+            "wide_edges",
+            f"'{edge}' holds types other than 1 to 4 ({listed}). Say which are wide, and leave any code for "
+            "a missing one empty.",
         )
     elif wide_edges is not None and not seen & set(wide):
         sample.problems.add("wide_edges", f"no fish has such an edge. '{edge}' holds: {listed}.")
+    elif wide_edges is not None:
+        sample.notes.append(
+            f"In '{edge}', these count as narrow: {', '.join(in_natural_order(seen - set(wide))[:12])}."
+        )
     return types, np.isin(types, wide)
 
 
 def _margins(sample: FishTable, margin: str, wide_margin: float | None) -> tuple[np.ndarray, np.ndarray]:
-    complete = sample.numbers(margin, optional=True)
-    if wide_margin is None and np.any(complete[sample.kept] > 3):
+    complete = sample.measurements(margin, optional=True)
+    seen = complete[sample.kept & np.isfinite(complete)]
+    if np.sum(seen <= LARGEST_SHARE) > len(seen) / 2:
+        cause = "the other margins are shares of the last zone. If this is a code, leave the cell empty."
+        if wide_margin is None:
+            sample.refuse(complete > LARGEST_SHARE, margin, cause)
+        elif len(lines := sample.lines[sample.kept & (complete == 9) & (seen[seen != 9].max() < 6)]):
+            sample.warn_of_lines(
+                lines, f"'{margin}' is 9 on {on_lines(lines)}, and counts as wide, but {cause}"
+            )
+    elif wide_margin is None and len(seen):
         sample.problems.add(
             "wide_margin", f"'{margin}' is not a share of the last zone. Say above what it is wide."
         )
-    wide = complete > (wide_margin or WIDE_MARGIN)
+    limit = wide_margin or WIDE_MARGIN
+    wide = complete > limit
+    if len(seen) >= FEWEST_MARGINS and not np.quantile(seen, 0.05) <= limit < seen.max():
+        sample.notes.append(
+            f"WARNING: '{margin}' runs from {seen.min():g} to {seen.max():g}, so {np.mean(seen > limit):.0%} "
+            f"of margins are over {limit:.3g} and count as wide. Is `wide_margin` on the same scale?"
+        )
     return np.where(np.isnan(complete), "", np.where(wide, "wide", "narrow")).astype(object), wide
 
 

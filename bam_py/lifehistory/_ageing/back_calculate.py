@@ -8,15 +8,20 @@ import pandas as pd
 
 from bam_py.errors import InputError
 from bam_py.io.tables.reader import Table
-from bam_py.lifehistory._growth.conversions import fit_by_group
+from bam_py.lifehistory._growth.conversions import Relation, fit_by_group
+from bam_py.lifehistory.arguments import Names, choose, names
 from bam_py.lifehistory.intervals import SIGNIFICANT, holm, means_by, two_sided_p
+from bam_py.lifehistory.labels import POOLED
 from bam_py.lifehistory.regression import Regression, regress
-from bam_py.lifehistory.result import Result, analysis
-from bam_py.lifehistory.sample import POOLED, Data, FishTable, Names, choose, names
+from bam_py.lifehistory.result import Result, analysis, on_lines
+from bam_py.lifehistory.sample import Data, FishTable
 from bam_py.lifehistory.units import stated_length_unit
 
 METHODS = ("regression", "fraser_lee")
 MOST_IMPOSSIBLE = 0.2  # the share of fish with impossible rings that may be put down to errors
+LARGEST_MISS = 0.05
+FAR_FROM_ITS_RING = 4.0  # times the median radius of that ring, either way
+CLEAR_LEE = 0.002  # the p under which Lee's phenomenon is a warning, and not a note
 RADIUS_SLACK = 1.001  # a ring on the edge may be rounded differently from the radius
 
 
@@ -81,16 +86,24 @@ def back_calculate(
     lengths = sample.positive(length)
     radii = sample.positive(radius)
     groups = sample.groups(group)
-    ring_radii = np.column_stack([sample.numbers(column, optional=True) for column in listed])
-    ring_radii[ring_radii == 0] = np.nan  # a common way to write that there is no such ring
+    ring_radii = np.column_stack([sample.positive(column, optional=True) for column in listed])
     if increments:
         ring_radii = np.cumsum(ring_radii, axis=1)  # so that the rings after a gap are unknown
     last_ring = np.max(np.isfinite(ring_radii) * np.arange(1, len(listed) + 1), axis=1)
     capture_ages = sample.ages(age) if age else last_ring
     sample.settle()
     _screen_rings(sample, ring_radii, radii, listed, increments)
+    if len(lines := sample.lines[sample.kept & (last_ring > capture_ages + 1)]):
+        sample.warn_of_lines(
+            lines,
+            f"there are more rings than '{age}' allows on {on_lines(lines)}. Is it mistyped, or a code?",
+        )
     fish, fits, tests = fit_by_group(
-        sample, (radii, lengths, groups), "log" if logged else "line", screen_outliers
+        sample,
+        (radii, lengths, groups),
+        "log" if logged else "line",
+        screen_outliers,
+        Relation(radius, length, LARGEST_MISS),
     )
     fish = fish.rename(columns={"x": "radius", "y": "length"})
 
@@ -148,8 +161,9 @@ def back_calculate(
     for label, rows in lee[lee["p_holm"] < SIGNIFICANT].groupby("group", sort=False):
         kind = "Lee's phenomenon" if rows["slope"].mean() < 0 else "the reverse of Lee's phenomenon"
         whose = "all fish" if label == POOLED else f"the group '{label}'"
+        start = "WARNING: length" if rows["p_holm"].min() < CLEAR_LEE else "Length"
         notes.append(
-            f"WARNING: length at ring {', '.join(map(str, rows['age']))} changes with age at capture "
+            f"{start} at ring {', '.join(map(str, rows['age']))} changes with age at capture "
             f"in {whose}: {kind}. Size-selective fishing, or the method, may bias these means."
         )
     if (earlier["length"] <= 0).any():
@@ -181,6 +195,16 @@ def _screen_rings(
         sample.notes.append(f"WARNING: no ring reaches half its radius. Check their units. {advice}")
     sample.drop(shrinking, "a ring is smaller than one before it")
     sample.drop(outside, "a ring lies outside its radius")
+    kept = pd.DataFrame(rings[sample.kept])
+    ratios = kept / kept.median()
+    far = ((ratios > FAR_FROM_ITS_RING) | (ratios < 1 / FAR_FROM_ITS_RING)).any(axis="columns")
+    if len(lines := sample.lines[sample.kept][far]):
+        sample.warn_of_lines(
+            lines,
+            f"a ring on {on_lines(lines)} is over {FAR_FROM_ITS_RING:g} times, or under "
+            f"1/{FAR_FROM_ITS_RING:g} of, that ring's usual radius, and moves its mean length. Is it "
+            "mistyped, or in other units?",
+        )
 
 
 def _lee_tests(earlier: pd.DataFrame) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from bam_py import plotstyle
 from bam_py.lifehistory.intervals import SIGNIFICANT
+from bam_py.lifehistory.labels import POOLED
 from bam_py.lifehistory.plot_parts import (
     MOST_PANELS,
     Summary,
@@ -19,7 +20,6 @@ from bam_py.lifehistory.plot_parts import (
     short_legend,
     zero_line,
 )
-from bam_py.lifehistory.sample import POOLED
 
 MONTH_INITIALS = "JFMAMJJASOND"
 ZONE_COUNTS_DRAWN = 4

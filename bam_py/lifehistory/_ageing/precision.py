@@ -9,8 +9,9 @@ import pandas as pd
 from bam_py.errors import InputError
 from bam_py.formulas.mortality import OLDEST_AGE
 from bam_py.lifehistory._ageing.ageing_error import fit_ageing_error
+from bam_py.lifehistory._ageing.reading_checks import examine_readings, readers_differ
+from bam_py.lifehistory.arguments import Names, names
 from bam_py.lifehistory.intervals import (
-    SIGNIFICANT,
     holm,
     means_by,
     t_multiplier,
@@ -19,7 +20,7 @@ from bam_py.lifehistory.intervals import (
 )
 from bam_py.lifehistory.model_folder import MATRIX_FILE, ModelFolder, open_model
 from bam_py.lifehistory.result import Result, analysis
-from bam_py.lifehistory.sample import Data, FishTable, Names, names
+from bam_py.lifehistory.sample import Data, FishTable
 from bam_py.lifehistory.tallies import warn_of_tally
 
 ACCEPTABLE_APE = 5.0
@@ -92,7 +93,7 @@ def precision(
     sample.settle()
     read = pd.DataFrame(columns)[sample.kept]
     if len(read) < FEWEST_IN_BIAS_TEST:
-        raise InputError(sample.table.name, f"only {len(read)} fish have two readings")
+        raise InputError(sample.table.name, f"only {len(read)} fish have two readings{sample.why_dropped()}")
     others = [column for column in repeats if column != reference]
     against = pd.concat(
         [
@@ -108,9 +109,12 @@ def precision(
     last = int(read.max().max()) if last_age is None else last_age
     if not 0 <= first <= last <= OLDEST_AGE:
         raise InputError("first_age", f"ages must rise from 0 to at most {OLDEST_AGE}, not {first} to {last}")
-    error = fit_ageing_error(
-        read[others if known_age else repeats].to_numpy(), read[reference].to_numpy() if known_age else None
-    )
+    fitted = read[others if known_age else repeats].to_numpy()
+    known = read[reference].to_numpy() if known_age else None
+    error = fit_ageing_error(fitted, known)
+    examine_readings(sample, fitted, known, error)
+    if model:
+        sample.notes += model.warn_of_fish_ages(read[reference].dropna().to_numpy())
     true = np.arange(first, last + 1)
     mean, sd = error.at(true)
     pairs = [(one, other, read[[one, other]].dropna()) for one, other in combinations(read.columns, 2)]
@@ -147,7 +151,7 @@ def precision(
         )
     if summary["ape"] > ACCEPTABLE_APE:
         notes.append(f"APE is over {ACCEPTABLE_APE:g}%, the usual limit of acceptable precision.")
-    if not known_age and (tables["bias"]["p_holm"] < SIGNIFICANT).any():
+    if not known_age and readers_differ(against, tables["bias"]):
         notes.append(
             "WARNING: the readings differ systematically at some ages, but the matrix assumes that none is "
             "biased. If the reference is the true age, give `known_age`."

@@ -8,26 +8,21 @@ import pandas as pd
 
 from bam_py.errors import InputError, Problems
 from bam_py.formulas.mortality import OLDEST_AGE
+from bam_py.lifehistory import stray_fish
+from bam_py.lifehistory._compositions.checks import cautions, of_uneven_rows
 from bam_py.lifehistory._compositions.for_model import CompositionTarget, targets_in, write_composition
 from bam_py.lifehistory._compositions.landings import Landings, match_landings, read_landings
-from bam_py.lifehistory._compositions.tables import SampleRules, as_result, bins_of, cautions, tabulate
+from bam_py.lifehistory._compositions.tables import SampleRules, as_result, bins_of, tabulate
 from bam_py.lifehistory._compositions.weighting import CompositionWeighting, bin_numbers
+from bam_py.lifehistory.arguments import Names, choose, choose_several, names
+from bam_py.lifehistory.labels import in_natural_order, same_label
 from bam_py.lifehistory.model_folder import ModelFolder, open_model
 from bam_py.lifehistory.result import Result, analysis
-from bam_py.lifehistory.sample import (
-    MOST_GROUPS,
-    Data,
-    FishTable,
-    Names,
-    choose,
-    choose_several,
-    in_natural_order,
-    names,
-    same_label,
-)
+from bam_py.lifehistory.sample import MOST_GROUPS, Data, FishTable
 from bam_py.lifehistory.size_limits import DateOrder
 from bam_py.lifehistory.tallies import fish_in_rows
 from bam_py.lifehistory.units import length_unit_of
+from bam_py.spec.series_schema import POPULATION
 from bam_py.spec.stock_schema import LengthBins
 from bam_py.spec.validation import validate
 
@@ -170,13 +165,18 @@ def compositions(
     by_region: Landings = {}
     if landings is not None and region is not None:
         regions = np.array([same_label(cell) for cell in sample.text(region, optional=True)], dtype=object)
-        table = read_landings(landings, {"fleet": fleet, "year": year, "region": region})
+        table = read_landings(landings, {"fleet": fleet, "year": year, "region": region}, notes)
         by_region = match_landings(sample, table, fleets, years, regions)
         regions[~np.isin(fleets, list(by_region))] = ""
         sample.settle()
     fish = sample.frame(fleet=fleets, year=years, region=regions, **columns).astype({"year": int})
     if fish["fleet"].nunique() > MOST_GROUPS or len(fish.groupby(["fleet", "year"])) > MOST_SAMPLES:
         raise InputError("fleet", f"the limits are {MOST_GROUPS} fleets, and {MOST_SAMPLES:,} fleets × years")
+
+    stray_fish.warn_of_lengths_at_age(sample, fish)
+    stray_fish.warn_of_samples_in_other_units(sample, fish, "fleet", ["year", "region"])
+    if model:
+        notes += model.warn_of_fish_ages(fish["age"].dropna().to_numpy())
 
     bins = None
     stated_bins = _stated_bins(length_bins, model)
@@ -185,10 +185,17 @@ def compositions(
         if stated_bins or unit.unlikely:
             unit.require_known()
         fish["length"] *= unit.mm
+        if model:
+            with model.only_looking():
+                linf = model.number(f"growth.{POPULATION}.linf")
+            notes += unit.against_growth(linf, "of the model") if linf else []
         bins = stated_bins or _round_bins(fish["length"])
     key_width = (key_width or bins.width) if bins and weight_by_length else None
     for column, width in (("bin", bins.width if bins else None), ("key_bin", key_width)):
         fish[column] = bin_numbers(fish["length"].to_numpy(), bins, width) if bins and width else np.nan
+    for column, option in (("bin", "length_bins"), ("key_bin", "key_width")):
+        if fish[column].notna().any() and (column == "bin" or not fish["key_bin"].equals(fish["bin"])):
+            stray_fish.warn_of_wide_bins(sample, fish["length"], fish[column], option)
     exponent = (model.number("weight.b") if model and in_weight else None) or 3.0
     method = CompositionWeighting(bins, key_width, exponent if in_weight else None)
     targets = _targets(fish, kinds, kind is not None, (first_age, plus_age), model)
@@ -196,13 +203,16 @@ def compositions(
     rules = SampleRules(
         min_trips if trip else None, {"age": min_aged, "length": min_measured}, pool_young, prefer_ages
     )
-    tables, samples = tabulate(fish, targets, by_region, method, rules)
+    tables, samples, uneven = tabulate(fish, targets, by_region, method, rules)
     if not any(map(len, tables.values())):
-        raise InputError(
-            sample.table.name, "no year of any fleet has enough fish and trips for a composition"
+        reasons = "; ".join(f"{count}: {why}" for why, count in samples["left_out"].value_counts().items())
+        cause = (
+            f"no year of any fleet has enough fish and trips for a composition ({reasons or 'none has any'})"
         )
+        raise InputError(sample.table.name, cause)
 
-    notes += cautions(fish, samples, targets, method, rules)
+    notes += of_uneven_rows(uneven)
+    notes += cautions(fish, samples, targets, method, rules, for_model=model is not None)
     result = as_result(sample, tables, samples, targets, bins)
     if model:
         model.write(result, lambda: _edit(model, result, tables, fish, targets, bins))
@@ -214,10 +224,8 @@ def _columns(
 ) -> dict[str, np.ndarray]:
     nothing = np.full(len(sample.kept), np.nan)
     ages = sample.ages(age, optional=True) if age else nothing
-    lengths = sample.numbers(length, optional=True) if length else nothing
-    lengths = np.where(lengths > 0, lengths, np.nan)
+    lengths = sample.lengths(length, optional=True) if length else nothing
     sample.drop(np.isnan(ages) & np.isnan(lengths), "it has neither an age nor a length")
-    sample.warn_of_codes(str(length), lengths)
     n = fish_in_rows(sample, count)
     sample.refuse(n % 1 > 0, count or "", "this must be a whole number of fish sampled")
     sample.drop(n == 0, f"{count} is 0")

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bam_py.errors import InputError, did_you_mean
+from bam_py.lifehistory.labels import same_label
 from bam_py.lifehistory.model_folder import ModelFolder
-from bam_py.lifehistory.sample import same_label
 from bam_py.spec.age_tables import read_composition
 from bam_py.spec.reading import composition_file
 from bam_py.spec.table_checks import open_table

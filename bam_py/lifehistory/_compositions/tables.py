@@ -14,14 +14,17 @@ from bam_py.lifehistory._compositions.weighting import (
     age_shares,
     length_shares,
 )
+from bam_py.lifehistory.effective_size import EffectiveSize
 from bam_py.lifehistory.result import Result
 from bam_py.lifehistory.sample import FishTable
 from bam_py.lifehistory.units import model_block
 from bam_py.spec.stock_schema import LengthBins
-from bam_py.wording import listed
 
-MOST_UNAGED, MOST_UNSAMPLED, MOST_BEYOND_BINS = 0.05, 0.2, 0.25  # shares above which there is a warning
-SAMPLE_COLUMNS = ("composition", "fleet", "kind", "year", "trips", "fish", "unaged", "unsampled", "left_out")
+SAMPLE_COLUMNS = (
+    *("composition", "fleet", "kind", "year", "trips", "fish", "unaged", "unsampled", "left_out"),
+    *("effective_trips", "effective_fish"),
+)
+UnevenRows = dict[tuple[str, int], EffectiveSize]  # by composition and year
 
 
 class SampleRules(NamedTuple):
@@ -37,8 +40,12 @@ def tabulate(
     landings: Landings,
     method: CompositionWeighting,
     rules: SampleRules,
-) -> tuple[dict[str, pd.DataFrame], pd.DataFrame]:
-    """Each target's table, and the table of every sample. A fleet's ages must come before its lengths."""
+) -> tuple[dict[str, pd.DataFrame], pd.DataFrame, UnevenRows]:
+    """Each target's table, the table of every sample, and the rows whose fish are weighted very unevenly.
+
+    A fleet's ages must come before its lengths.
+    """
+    uneven = {}
     tables = {}
     records = []
     has_ages = set()
@@ -53,22 +60,46 @@ def tabulate(
                 found = _in_model_ages(found, target, rules.pool_young)
             number = round(found.fish["n"].sum())
             trips = np.nan if rules.min_trips is None else found.fish["trip"].nunique()
+            size = _effective_size(found)
             if number < rules.min_fish[target.kind]:
                 left_out = "too few fish"
             elif trips < (rules.min_trips or 0):
                 left_out = "too few trips"
+            elif size is None:
+                left_out = "none of its aged fish stands for a measured one"
+            elif size.on_few and (
+                size.fish < rules.min_fish[target.kind] or size.trips < (rules.min_trips or 0)
+            ):
+                left_out = "a few fish carry it"
             elif rules.prefer_ages and target.kind == "length" and (target.fleet, year) in has_ages:
                 left_out = "it has ages"
             else:
                 left_out = ""
-                rows.append((year, number if rules.min_trips is None else trips, number, *found.shares))
+                # The ensemble draws a row's `fish` again, so that count must be as honest as its sample size.
+                worth_fish = min(size.fish, number) if size.uneven else number
+                worth_trips = min(size.trips, trips) if size.uneven else trips
+                rows.append(
+                    (year, worth_fish if rules.min_trips is None else worth_trips, worth_fish, *found.shares)
+                )
                 if target.kind == "age":
                     has_ages.add((target.fleet, year))
-            counts = (trips, number, found.unaged, found.unsampled, left_out)
+            if size and size.uneven and left_out in ("", "a few fish carry it"):
+                uneven[target.name, year] = size
+            effective = (size.trips, size.fish) if size else (np.nan, np.nan)
+            counts = (trips, number, found.unaged, found.unsampled, left_out, *effective)
             records.append((target.name, target.fleet, target.kind, year, *counts))
         columns = ["year", "sample_size", "fish", *_headers(target, method.bins)]
         tables[target.name] = pd.DataFrame(rows, columns=columns)
-    return tables, pd.DataFrame(records, columns=SAMPLE_COLUMNS).astype({"trips": "Int64"})
+    return tables, pd.DataFrame(records, columns=SAMPLE_COLUMNS).astype({"trips": "Int64"}), uneven
+
+
+def _effective_size(found: YearShares) -> EffectiveSize | None:
+    """That of the fish that it rests on; or of the lengths that weight them, if those are a few."""
+    if not found.fish["weight"].any():
+        return None
+    size = EffectiveSize.of(found.fish)
+    of_lengths = None if found.measured is None else EffectiveSize.of(found.measured)
+    return of_lengths if of_lengths and of_lengths.on_few and of_lengths.fish < size.fish else size
 
 
 def _in_model_ages(found: YearShares, target: CompositionTarget, pool_young: bool) -> YearShares:
@@ -93,76 +124,6 @@ def _headers(target: CompositionTarget, bins: LengthBins | None) -> list[str]:
     return [*others, f"{last}+" if target.kind == "age" and target.oldest > target.plus_age else last]
 
 
-def cautions(
-    fish: pd.DataFrame,
-    samples: pd.DataFrame,
-    targets: list[CompositionTarget],
-    method: CompositionWeighting,
-    rules: SampleRules,
-) -> list[str]:
-    notes = []
-    used = samples[samples["left_out"] == ""]
-
-    def where(rows: pd.DataFrame) -> str:
-        return listed(rows["composition"] + " " + rows["year"].astype(str))
-
-    if rules.min_trips is None:
-        notes.append(
-            "WARNING: sample_size is the number of fish. Fish of one trip are alike, so that overstates "
-            "what a sample shows. Give `trip`."
-        )
-    elif np.any(fish[fish["region"] != ""].groupby(["fleet", "year", "trip"])["region"].nunique() > 1):
-        notes.append(
-            "WARNING: some trips lie in several regions. If their numbers repeat, add the region to `trip`."
-        )
-    if len(rows := used[used["unaged"] > MOST_UNAGED]):
-        notes.append(
-            f"WARNING: up to {rows['unaged'].max():.0%} of the fish lie in length bins with no aged fish, "
-            f"and are missing from the ages of {where(rows)}. Try a larger `key_width`."
-        )
-    if len(rows := used[used["unsampled"] > MOST_UNSAMPLED]):
-        notes.append(
-            f"WARNING: up to {rows['unsampled'].max():.0%} of the landings are from regions with no sample, "
-            f"in {where(rows)}. The other regions stand in for them."
-        )
-    if len(rows := used[used.duplicated(["fleet", "year"])]):
-        notes.append(
-            f"WARNING: a model that fits both ages and lengths uses the same fish twice in {where(rows)}. "
-            "Give `prefer_ages` to leave out those lengths."
-        )
-    for target in targets:
-        own = fish[fish["fleet"] == target.fleet]
-        if target.kind == "length" and method.bins:
-            beyond = ~own["bin"].dropna().between(0, len(method.bins.midpoints) - 1)
-            if beyond.mean() > MOST_BEYOND_BINS:
-                notes.append(
-                    f"WARNING: {beyond.mean():.0%} of {target.name} is beyond the bins. Check the unit."
-                )
-            continue
-        if young := own["n"][own["age"] < target.first_age].sum():
-            fate = (
-                "count as that age"
-                if rules.pool_young
-                else "are left out; `pool_young` counts them as that age"
-            )
-            notes.append(f"In {target.name}, {young:g} fish under age {target.first_age} {fate}.")
-        unmeasured = own["n"][own["age"].notna() & own["length"].isna()].sum()
-        if method.key_width and unmeasured:
-            note = (
-                f"{unmeasured:g} aged fish of {target.name} have no length. They are used only where no aged "
-                "fish has one, unless `weight_by_length` is off."
-            )
-            many = unmeasured > MOST_UNAGED * own["n"][own["age"].notna()].sum()
-            notes.append(f"WARNING: {note}" if many else note)
-    if any(target.kind == "age" for target in targets):
-        notes.append(
-            f"Ages are weighted by lengths, in bins of {method.key_width:g} mm."
-            if method.key_width
-            else "Ages are not weighted by lengths, so the aged fish must be a random sample."
-        )
-    return notes
-
-
 def as_result(
     sample: FishTable,
     tables: dict[str, pd.DataFrame],
@@ -184,9 +145,8 @@ def as_result(
     )
     shown = {"Compositions": totals if samples["trips"].notna().any() else totals.drop(columns="trips")}
     if not used.all():
-        shown["Samples left out"] = samples[~used][["composition", "year", "trips", "fish", "left_out"]].head(
-            40
-        )
+        columns = ["composition", "year", "trips", "fish", "effective_fish", "left_out"]
+        shown["Samples left out"] = samples[~used][columns].head(40)
     filled = {target.name: target.kind for target in targets if len(tables[target.name])}
     stated = bins.model_dump() if bins and "length" in filled.values() else None
     summary = {**sample.counts(), "compositions": filled, "length_bins": stated}

@@ -18,9 +18,10 @@ class CompositionWeighting(NamedTuple):
 
 class YearShares(NamedTuple):
     shares: np.ndarray
-    fish: pd.DataFrame  # those that it rests on
+    fish: pd.DataFrame  # those that it rests on, with each row's `weight` in it
     unsampled: float  # the share of the landings in regions with no such fish
     unaged: float = 0.0  # the share of the fish in length bins with no aged fish
+    measured: pd.DataFrame | None = None  # the fish whose lengths weight the ages, likewise
 
 
 def bin_numbers(lengths: np.ndarray, bins: LengthBins, width: float) -> np.ndarray:
@@ -40,8 +41,14 @@ def length_shares(
         str(region): np.bincount(own["bin"].clip(0, count - 1).astype(int), own["n"], count)
         for region, own in measured.groupby("region")
     }
-    shares, unsampled, _ = _combined(by_region, fish, landings, method)
-    return YearShares(shares, measured, unsampled)
+    shares, unsampled, weights = _combined(by_region, fish, landings, method)
+    return YearShares(shares, _evenly_weighted(measured, weights), unsampled)
+
+
+def _evenly_weighted(fish: pd.DataFrame, weights: Mapping[str, float]) -> pd.DataFrame:
+    """Each region's weight, shared equally among its fish."""
+    in_region = fish.groupby("region")["n"].transform("sum")
+    return fish.assign(weight=fish["region"].map(weights) * fish["n"] / in_region)
 
 
 def age_shares(
@@ -61,6 +68,7 @@ def age_shares(
     by_region = {}
     unaged = {}
     used = []
+    stands_for = {}
     for region, own in fish.groupby("region"):
         own_aged, own_keyed = (part[part["region"] == region] for part in (aged, keyed))
         if method.key_width and (len(own_keyed) or own_aged.empty):
@@ -71,12 +79,24 @@ def age_shares(
                 by_region[str(region)] = numbers
                 unaged[str(region)] = 1 - numbers.sum() / measured.sum()
                 used.append(own_keyed)
+                lenders = keyed[(keyed["region"] == region) | ~keyed["key_bin"].isin(own_keyed["key_bin"])]
+                in_bin = lenders.groupby("key_bin")["n"].transform("sum")
+                stands_for[str(region)] = lenders["key_bin"].map(measured).fillna(0) * lenders["n"] / in_bin
         elif len(own_aged):
             by_region[str(region)] = np.bincount(own_aged["age"].astype(int), own_aged["n"], len(ages))
             used.append(own_aged)
+            stands_for[str(region)] = own_aged["n"]
     shares, unsampled, weights = _combined(by_region, fish, landings, method)
+    rests_on = pd.concat(used)
+    parts = pd.concat([weights[region] * part / part.sum() for region, part in stands_for.items()])
+    rests_on["weight"] = parts.groupby(level=0).sum().reindex(rests_on.index, fill_value=0.0)
+    with_lengths = fish[fish["region"].isin(list(unaged))].dropna(subset="key_bin")
     return YearShares(
-        shares, pd.concat(used), unsampled, max(sum(weights[key] * unaged[key] for key in unaged), 0)
+        shares,
+        rests_on,
+        unsampled,
+        unaged=max(sum(weights[key] * unaged[key] for key in unaged), 0),
+        measured=_evenly_weighted(with_lengths, weights) if unaged.keys() == weights.keys() else None,
     )
 
 

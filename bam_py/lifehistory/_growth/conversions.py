@@ -1,23 +1,39 @@
 """Regressions that turn one measurement into another, for all fish and for each group."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bam_py.errors import InputError
+from bam_py.lifehistory.examine import Examination, Trial, examine
 from bam_py.lifehistory.intervals import normal_quantiles, residual_means
+from bam_py.lifehistory.labels import POOLED, UNGROUPED, group_labels, in_natural_order
 from bam_py.lifehistory.regression import SCREEN_REASON, Regression, RegressionForm, compare_groups, regress
 from bam_py.lifehistory.result import Result
-from bam_py.lifehistory.sample import POOLED, UNGROUPED, FishTable, group_labels, in_natural_order
+from bam_py.lifehistory.sample import FishTable
 from bam_py.lifehistory.tallies import warn_of_tally
 
 ERRORS = ("additive", "log")
+FAR_OUTSIDE = 2.0  # times the range of the fish, beyond which a length to predict may be in another unit
+
+
+class Relation(NamedTuple):
+    """The two columns of a regression, and the relative miss of its curve that matters."""
+
+    x: str
+    y: str
+    tolerance: float
+    rows: str = "fish"
 
 
 def fit_by_group(
-    sample: FishTable, columns: tuple[np.ndarray, ...], form: RegressionForm, screen_outliers: bool
+    sample: FishTable,
+    columns: tuple[np.ndarray, ...],
+    form: RegressionForm,
+    screen_outliers: bool,
+    relation: Relation,
 ) -> tuple[pd.DataFrame, dict[str, Regression], pd.DataFrame | None]:
     """The fish that were used, the fit to all of them and to each group, and the tests between groups.
 
@@ -34,7 +50,8 @@ def fit_by_group(
     sample.settle()
     fish = sample.frame(group=groups, x=x, y=y)
     x, y, groups = (column[sample.kept] for column in columns)
-    fits = {POOLED: regress(form, x, y, sample.table.name)}
+    fits = {POOLED: regress(form, x, y, sample.table.name, sample.why_dropped())}
+    _examine(sample, fish, form, relation)
     for label in group_labels(groups):
         fits[label] = regress(form, x[groups == label], y[groups == label], f"the group '{label}'")
     grouped = groups != UNGROUPED
@@ -42,6 +59,28 @@ def fit_by_group(
         fish,
         fits,
         compare_groups(form, x[grouped], y[grouped], groups[grouped]) if len(fits) > 1 else None,
+    )
+
+
+def _examine(sample: FishTable, fish: pd.DataFrame, form: RegressionForm, relation: Relation) -> None:
+    x = fish["x"].to_numpy()
+    y = fish["y"].to_numpy()
+
+    def refit(label: str, rows: np.ndarray) -> Trial:
+        fit = regress(form, x[rows], y[rows], label)
+        fitted = np.exp(fit.predict(x)) * log_bias_factor(fit.mse) if form == "log" else fit.predict(x)
+        estimates = f"the exponent {fit.slope:.4g}"
+        if form == "line":
+            estimates = f"the intercept {fit.intercept:.4g} and slope {fit.slope:.4g}"
+        return Trial(fitted, fit.residuals(x, y), fit.gradient(x), estimates, fit.converged)
+
+    remedy = (
+        "Try the other form of the curve, fit the range that you need with `where`, or look for mixed groups."
+    )
+    examine(
+        sample,
+        fish,
+        Examination(relation.x, relation.y, refit, relation.tolerance, remedy, rows=relation.rows),
     )
 
 
@@ -58,6 +97,7 @@ def conversion(
     bias_correction: bool,
     screen_outliers: bool,
     predict: Sequence[float],
+    relation: Relation,
 ) -> Result:
     if form != "log" and not bias_correction:
         raise InputError("bias_correction", "applies only to log errors")
@@ -65,7 +105,7 @@ def conversion(
     if not np.all((wanted > 0) & (wanted < 1e9)):
         raise InputError("predict", "lengths must be numbers above 0")
     warn_of_tally(sample)
-    fish, fits, tests = fit_by_group(sample, columns, form, screen_outliers)
+    fish, fits, tests = fit_by_group(sample, columns, form, screen_outliers, relation)
     notes = sample.notes
 
     rows = []
@@ -109,7 +149,12 @@ def conversion(
         tables["predictions"] = shown["Predictions, with 95% intervals for the curve and for one fish"] = (
             table
         )
-        if wanted.min() < fish["x"].min() or wanted.max() > fish["x"].max():
+        if wanted.min() < fish["x"].min() / FAR_OUTSIDE or wanted.max() > fish["x"].max() * FAR_OUTSIDE:
+            notes.append(
+                f"WARNING: `predict` lies far outside the range of '{relation.x}', {fish['x'].min():g} to "
+                f"{fish['x'].max():g}. Is it in the same unit?"
+            )
+        elif wanted.min() < fish["x"].min() or wanted.max() > fish["x"].max():
             notes.append("Some predictions lie outside the range of the fish that were measured.")
     converged = all(fit.converged for fit in fits.values())
     if not converged:

@@ -9,9 +9,9 @@ from bam_py.errors import InputError
 from bam_py.formulas.growth import von_bertalanffy
 from bam_py.formulas.mortality import MID_YEAR
 from bam_py.formulas.units import MM_IN
+from bam_py.lifehistory.arguments import choose
 from bam_py.lifehistory.model_folder import ModelFolder
 from bam_py.lifehistory.result import Result, summary_of
-from bam_py.lifehistory.sample import choose
 from bam_py.lifehistory.units import LengthUnit, stated_length_unit
 from bam_py.spec.series_schema import POPULATION
 

@@ -9,6 +9,7 @@ from bam_py.lifehistory.sample import FishTable
 
 SCREEN_LIMITS = (8, 4)
 SUSPECT_SHARE_UNDER_LIMIT = 0.2
+FEWEST_AT_LIMIT = 10
 
 
 def screen_lengths(
@@ -37,7 +38,25 @@ def drop_under_limit(sample: FishTable, length: np.ndarray, limit: np.ndarray, n
         )
     elif np.min(length[limited] / limit[limited]) > 2:
         notes.append("WARNING: every fish is over twice its limit. Is the limit in the unit of the lengths?")
+    else:
+        notes += _of_each_limit(pd.DataFrame({"limit": limit, "length": length})[limited])[:1]
     sample.drop(under, "shorter than its size limit")
+
+
+def _of_each_limit(fish: pd.DataFrame) -> list[str]:
+    """One limit among several may be in another unit."""
+    warnings = []
+    for limit, lengths in fish.groupby("limit")["length"]:
+        if len(lengths) >= FEWEST_AT_LIMIT and np.mean(lengths < limit) > 0.5:
+            warnings.append(
+                f"WARNING: most fish with a limit of {limit:g} are under it. Check its unit and dates."
+            )
+        elif len(lengths) >= FEWEST_AT_LIMIT and lengths.min() > 2.4 * limit:
+            warnings.append(
+                f"WARNING: every fish with a limit of {limit:g} is over twice its limit. Is that one in the "
+                "unit of the lengths?"
+            )
+    return warnings
 
 
 def weighted(fish: pd.DataFrame, weighting: str) -> LengthsAtAge:

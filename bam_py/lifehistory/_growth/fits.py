@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from bam_py.errors import InputError
 from bam_py.formulas.lognormal import HALF_LOG_TWO_PI
@@ -82,6 +83,14 @@ class GrowthFit:
         with np.errstate(all="ignore"):
             mean, jacobian, sd, _ = self.likelihood.moments(age, self.values)
             return mean, np.sqrt(np.sum(self.interval_covariance @ jacobian * jacobian, axis=0)), sd
+
+    def quantile_residuals(self, age: np.ndarray, length: np.ndarray, limit: np.ndarray) -> np.ndarray:
+        """Standard normal even above a size limit."""
+        mean, _, sd = self.predict(age)
+        z = (length - mean) / sd
+        log_above = special.log_ndtr(-z) - special.log_ndtr((mean - limit) / sd)
+        # A fish measured exactly at its limit would otherwise have an infinite residual.
+        return np.where(limit > 0, -special.ndtri_exp(np.minimum(log_above, -0.5 / len(z))), z)
 
     def rows(self) -> list[dict[str, Any]]:
         rows = []

@@ -9,10 +9,11 @@ from bam_py.errors import InputError
 from bam_py.lifehistory._growth.curve import clock_offset
 from bam_py.lifehistory._growth.fits import GrowthFit, fit_growth
 from bam_py.lifehistory._growth.likelihood import B1, LINF, T0, V1, K, LengthsAtAge, mean_length
+from bam_py.lifehistory.arguments import Month, month_number
 from bam_py.lifehistory.draws import normal_draws, usable
 from bam_py.lifehistory.model_folder import ModelFolder
 from bam_py.lifehistory.result import Result
-from bam_py.lifehistory.sample import FishTable, Month, month_number
+from bam_py.lifehistory.sample import FishTable
 from bam_py.lifehistory.units import LengthUnit
 
 CURVE = {"linf": LINF, "k": K, "t0": T0}
@@ -127,7 +128,10 @@ def require_convertible(target: GrowthTarget, ages: np.ndarray) -> None:
         raise InputError("capture_month", cause)
 
 
-def set_curve(model: ModelFolder, result: Result, name: str) -> None:
+def set_curve(model: ModelFolder, result: Result, target: GrowthTarget) -> None:
+    name = target.name
+    if linf := model.number(f"growth.{name}.linf"):
+        model.notes += target.unit.against_growth(linf, "that this replaces")
     section = f"growth.{name}"
     offset = clock_offset(model, name)
     entries = dict(result.summary["curve_mm"])

@@ -10,14 +10,16 @@ import numpy as np
 
 from bam_py.errors import InputError, Problems
 from bam_py.lifehistory._growth import for_model
+from bam_py.lifehistory._growth.checks import warn_of_held
 from bam_py.lifehistory._growth.data import drop_under_limit, screen_lengths
 from bam_py.lifehistory._growth.fits import LEAST_SQUARES, GrowthModel
 from bam_py.lifehistory._growth.likelihood import VARIANCES
 from bam_py.lifehistory._growth.tables import growth_result
+from bam_py.lifehistory.arguments import Month, Names, choose, choose_several, names
 from bam_py.lifehistory.draws import DRAWS, generator_for
 from bam_py.lifehistory.model_folder import open_model
-from bam_py.lifehistory.result import Result, analysis
-from bam_py.lifehistory.sample import Data, FishTable, Month, Names, choose, choose_several, names
+from bam_py.lifehistory.result import Result, analysis, on_lines
+from bam_py.lifehistory.sample import Data, FishTable
 from bam_py.lifehistory.size_limits import DateOrder, limits_by_date
 from bam_py.lifehistory.tallies import warn_of_tally
 from bam_py.lifehistory.units import length_unit_of
@@ -26,6 +28,8 @@ from bam_py.spec.series_schema import POPULATION
 CURVES = ("standard", "linear")
 WEIGHTINGS = ("none", "inverse")
 MOST_FISH = 5_000_000
+LIMIT_CODES = (999, 9999, 99999)
+FURTHEST_FROM_CLASS = 2  # years
 
 
 @analysis
@@ -155,7 +159,7 @@ def growth(
     numbers = _numbers(sample, count)
     groups = sample.groups(group)
     years = {"year": sample.years(year, date_order, optional=True)} if year else {}
-    limits = np.nan_to_num(sample.numbers(limit, optional=True)) if limit else np.zeros(len(ages))
+    limits = _limits(sample, limit) if limit else np.zeros(len(ages))
     if size_limits is not None:
         limits = limits_by_date(sample, size_limits, date, source, date_order, notes)
     sample.settle()
@@ -176,20 +180,34 @@ def growth(
     if model:
         model.check_fish_ages(ages[sample.kept])
         for_model.require_convertible(target, ages[sample.kept])
+    notes += warn_of_held(held, fish["length"])
+    if len(lines := fish["line"][(fish["age"] - fish["calendar_age"]).abs() > FURTHEST_FROM_CLASS]):
+        sample.warn_of_lines(
+            lines,
+            f"'{age}' and '{calendar_age}' are over {FURTHEST_FROM_CLASS} years apart on {on_lines(lines)}.",
+        )
     by_class = screen_outliers or any(one.weighting == "inverse" for one in models)
     if by_class and not calendar_age and (fish["age"] % 1).any():
         notes.append(f"Age classes are '{age}' rounded down. Give `calendar_age` to use the assigned ones.")
-    result = growth_result(sample, fish, models, held, target, random, draws)
+    result = growth_result(sample, fish, models, held, target, random, draws, age)
     if model and model.accepts(result):
-        model.write(result, lambda: for_model.set_curve(model, result, curve_name))
+        model.write(result, lambda: for_model.set_curve(model, result, target))
     return result
+
+
+def _limits(sample: FishTable, column: str) -> np.ndarray:
+    stated = sample.table.numbers(column, sample.problems)
+    sample.drop(np.isin(stated, LIMIT_CODES), f"{column} is a code for an unknown limit")
+    if len(lines := sample.lines[sample.kept & (stated < 0)]):
+        sample.notes.append(f"'{column}' is negative on {on_lines(lines)}, which is taken as no limit.")
+    return np.nan_to_num(sample.measurements(column, optional=True))
 
 
 def _numbers(sample: FishTable, count: str | None) -> np.ndarray:
     if count is None:
         warn_of_tally(sample, "If it is one, give `count`.")
         return np.ones(len(sample.kept))
-    numbers = sample.numbers(count, whole=True)
+    numbers = sample.amounts(count, whole=True)
     sample.drop(numbers == 0, f"{count} is 0")
     if numbers[sample.kept].sum() > MOST_FISH:
         raise InputError(

@@ -3,10 +3,17 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from bam_py.lifehistory._growth.conversions import ERRORS, conversion
+from bam_py.formulas.units import MM_IN
+from bam_py.lifehistory._growth.conversions import ERRORS, Relation, conversion
+from bam_py.lifehistory.arguments import Names, choose
 from bam_py.lifehistory.regression import RegressionForm
 from bam_py.lifehistory.result import Result, analysis
-from bam_py.lifehistory.sample import Data, FishTable, Names, choose
+from bam_py.lifehistory.sample import Data, FishTable
+from bam_py.lifehistory.units import stated_length_unit
+from bam_py.lifehistory.usual import UsualRange
+
+LARGEST_MISS = 0.02
+ONE_LENGTH_OVER_ANOTHER = UsualRange(0.2, 5, "Are they in the units that their names say?")
 
 
 @analysis
@@ -61,6 +68,19 @@ def length_length(
     form: RegressionForm = "log" if choose("error", error, ERRORS) == "log" else "line"
     sample = FishTable(data, [x, y, group], where, sheet)
     columns = sample.positive(x), sample.positive(y), sample.groups(group)
-    result = conversion("length_length", sample, columns, form, bias_correction, screen_outliers, predict)
+    result = conversion(
+        "length_length",
+        sample,
+        columns,
+        form,
+        bias_correction,
+        screen_outliers,
+        predict,
+        Relation(x, y, LARGEST_MISS),
+    )
+    x_unit, y_unit = (stated_length_unit(column, None) for column in (x, y))
+    if x_unit and y_unit:
+        ratio = (result.residuals["y"] / result.residuals["x"]).median() * MM_IN[y_unit] / MM_IN[x_unit]
+        result.notes += ONE_LENGTH_OVER_ANOTHER.warnings(f"'{y}' over '{x}', in one unit,", ratio)
     result.summary |= {"x": x, "y": y}
     return result

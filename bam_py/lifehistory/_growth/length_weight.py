@@ -8,16 +8,17 @@ import pandas as pd
 
 from bam_py.errors import InputError
 from bam_py.formulas.units import GRAMS_IN
-from bam_py.lifehistory._growth.conversions import ERRORS, conversion
+from bam_py.lifehistory import usual
+from bam_py.lifehistory._growth.conversions import ERRORS, Relation, conversion
+from bam_py.lifehistory.arguments import Names, choose
 from bam_py.lifehistory.model_folder import ModelFolder, open_model
 from bam_py.lifehistory.regression import RegressionForm
 from bam_py.lifehistory.result import Result, analysis
-from bam_py.lifehistory.sample import Data, FishTable, Names, choose
+from bam_py.lifehistory.sample import Data, FishTable
 from bam_py.lifehistory.units import convert_coefficient, length_unit_of, model_block, unit_of
 
 USUAL_UNITS = (("g", "mm"), ("kg", "mm"), ("t", "mm"), ("g", "cm"), ("kg", "cm"), ("lb", "in"))
-USUAL_CONDITION = (0.03, 10.0)  # 100 g/cm³; eels lie near 0.15, and most fish from 1 to 2
-USUAL_EXPONENT = (2.0, 4.0)
+LARGEST_MISS = 0.05
 
 
 @analysis
@@ -92,12 +93,16 @@ def length_weight(
     columns = sample.positive(length), weight_factor * sample.positive(weight), sample.groups(group)
     notes = sample.notes
     unit = length_unit_of(sample, length, length_unit, columns[0]).name
-    result = conversion("length_weight", sample, columns, form, bias_correction, screen_outliers, predict)
+    notes += usual.WEIGHT_FACTOR.warnings("`weight_factor`", weight_factor)
+    relation = Relation(length, weight, LARGEST_MISS)
+    result = conversion(
+        "length_weight", sample, columns, form, bias_correction, screen_outliers, predict, relation
+    )
     a = result.summary["a"]
     b = result.summary["b"]
     result.summary |= {"x": length, "y": weight, "length_unit": unit, "weight_unit": mass_unit}
-    if not USUAL_EXPONENT[0] < b < USUAL_EXPONENT[1]:
-        notes.append(f"WARNING: b is {b:.3g}; most fish are near 3. Are some rows in other units?")
+    if not result.warnings:
+        notes += usual.WEIGHT_EXPONENT.warnings("b", b)
     if mass_unit is None:
         notes.append(f"The unit of '{weight}' is not known. Give `weight_unit` to get the model block.")
         return result
@@ -109,10 +114,10 @@ def length_weight(
     )
     fish = result.tables["residuals"]
     condition = 100 * convert_coefficient(float(np.median(fish["y"] / fish["x"] ** 3)), 3, given, ("g", "cm"))
-    if not USUAL_CONDITION[0] < condition < USUAL_CONDITION[1]:
+    if not usual.CONDITION.low < condition < usual.CONDITION.high:
         cause = (
             f"in {mass_unit} and {unit}, Fulton's condition factor is {condition:.2g}; most fish are near 1. "
-            "Check `length_unit` and `weight_unit`."
+            f"{usual.CONDITION.question}"
         )
         if model:
             raise InputError("into", f"nothing was written: {cause}")

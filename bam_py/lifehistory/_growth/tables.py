@@ -5,22 +5,23 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
+from bam_py.lifehistory import usual
+from bam_py.lifehistory._growth.checks import examine_growth
 from bam_py.lifehistory._growth.compare_growth import aic_table, fingerprint, nested_test
 from bam_py.lifehistory._growth.data import weighted
 from bam_py.lifehistory._growth.fits import LEAST_SQUARES, GrowthFit, GrowthModel, fit_growth
 from bam_py.lifehistory._growth.for_model import GrowthTarget, constant_cv, curve_draws, curve_in_mm
 from bam_py.lifehistory._growth.likelihood import LINF, T0
 from bam_py.lifehistory.intervals import length_at_age_tests, means_by, normal_quantiles, residual_means
+from bam_py.lifehistory.labels import POOLED, group_labels
 from bam_py.lifehistory.result import Result
-from bam_py.lifehistory.sample import POOLED, FishTable, group_labels
+from bam_py.lifehistory.sample import FishTable
 from bam_py.lifehistory.units import model_block
 
 CURVE_POINTS = 101
 VAGUE_LINF = 0.2  # relative standard error
 VAGUE_T0 = 1.0  # standard error, in years
-LARGEST_USUAL_CV = 0.4
 
 
 def growth_result(
@@ -31,6 +32,7 @@ def growth_result(
     target: GrowthTarget,
     random: np.random.Generator,
     draws: int,
+    age_column: str,
 ) -> Result:
     """Every model is fitted to all fish. The best under the first weighting is also fitted to each group."""
     data = {name: weighted(fish, name) for name in dict.fromkeys(model.weighting for model in models)}
@@ -99,11 +101,14 @@ def growth_result(
     unit = target.unit
     notes += _cautions(every, best, len(data))
     standard = min((fit for fit in first if fit.model.curve == "standard"), key=_rank)
+    earlier_notes = list(notes)
+    examine_growth(sample, fish, {POOLED: standard, **apart}, held, (age_column, unit.column))
+    explained = any(note.startswith("WARNING") for note in notes if note not in earlier_notes)
     entries = None
     block = ""
     if standard.converged:
         entries = {**curve_in_mm(standard, target), "cv": constant_cv(standard, data[best.model.weighting])}
-        notes += _block_notes(standard, best, entries["cv"])
+        notes += _block_notes(standard, best) + ([] if explained else _unusual(entries, held))
     if unit.unlikely:
         notes.append("There is no model block until `length_unit` is given.")
     elif entries:
@@ -134,16 +139,20 @@ def growth_result(
     )
 
 
-def _block_notes(standard: GrowthFit, best: GrowthFit, cv: float) -> list[str]:
+def _unusual(entries: Mapping[str, float], held: Mapping[str, float]) -> list[str]:
+    if entries["cv"] > usual.LENGTH_CV.high and "cv" not in held:
+        return [
+            f"WARNING: the CV of length at age is {entries['cv']:.2g}; most fish are near 0.1. "
+            "Are some rows in other units?"
+        ]
+    return [] if "k" in held else usual.GROWTH_RATE.warnings("K", entries["k"])
+
+
+def _block_notes(standard: GrowthFit, best: GrowthFit) -> list[str]:
     notes = []
     if standard.model.variance != "constant_cv":
         notes.append(
             "The model takes one CV, so the block's cv is the constant CV that best fits about its curve."
-        )
-    if cv > LARGEST_USUAL_CV:
-        notes.append(
-            f"WARNING: the CV of length at age is {cv:.2g}; most fish are near 0.1. "
-            "Are some rows in other units?"
         )
     if best is not standard:
         notes.append(
@@ -202,11 +211,8 @@ def _curve(label: str, fit: GrowthFit) -> pd.DataFrame:
 def _residuals(fish: pd.DataFrame, fit: GrowthFit) -> pd.DataFrame:
     """(y − μ)/s, and the quantile residual, which is standard normal even above a size limit."""
     mean, _, sd = fit.predict(fish["age"].to_numpy())
-    limit = fish["limit"].to_numpy()
     z = (fish["length"].to_numpy() - mean) / sd
-    log_above = special.log_ndtr(-z) - special.log_ndtr((mean - limit) / sd)
-    # A fish measured exactly at its limit would otherwise have an infinite residual.
-    quantile = np.where(limit > 0, -special.ndtri_exp(np.minimum(log_above, -0.5 / len(z))), z)
+    quantile = fit.quantile_residuals(*fish[["age", "length", "limit"]].to_numpy(dtype=float).T)
     return fish.assign(predicted=mean, sd=sd, standardised=z, quantile_residual=quantile)
 
 

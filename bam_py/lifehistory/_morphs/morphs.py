@@ -8,11 +8,16 @@ import numpy as np
 import pandas as pd
 
 from bam_py.errors import InputError, Problems
+from bam_py.lifehistory import usual
 from bam_py.lifehistory._morphs.model import MorphPriors
+from bam_py.lifehistory.arguments import Names
+from bam_py.lifehistory.labels import in_natural_order, same_label
 from bam_py.lifehistory.result import Result, analysis
-from bam_py.lifehistory.sample import Data, FishTable, Names, in_natural_order
+from bam_py.lifehistory.sample import Data, FishTable
+from bam_py.lifehistory.stage_labels import is_unknown, numeric_codes
 from bam_py.lifehistory.tallies import warn_of_tally
 from bam_py.progress import Progress, silent
+from bam_py.wording import listed
 
 MOST_MORPHS = 6
 FEWEST_FISH_PER_MORPH = 5
@@ -95,7 +100,11 @@ def morphs(
     lengths = sample.positive(length)
     ages = sample.ages(age, whole=False)
     groups = sample.groups(group)
-    labels = sample.text(known, optional=True) if known else np.full(len(ages), "", dtype=object)
+    labels = sample.labels(known, optional=True) if known else np.full(len(ages), "", dtype=object)
+    keys = {same_label(label): label for label in set(labels) - {""}}
+    if unknown := [keys[key] for key in sorted({*filter(is_unknown, keys), *numeric_codes(set(keys))})]:
+        sample.notes.append(f"In '{known}', these count as unknown: {listed(unknown)}.")
+        labels[np.isin(labels, unknown)] = ""
     warn_of_tally(sample)
     sample.settle()
     fish = sample.frame(group=groups, age=ages, length=lengths, known=labels)
@@ -118,9 +127,23 @@ def morphs(
     from bam_py.lifehistory._morphs.tables import morph_result
 
     settings = MixtureSampling(chains, warmup, draws, seed)
-    result = morph_result(sample, fish, wanted, label_names, priors, settings, progress)
-    result.notes[:0] = sample.notes
-    return result
+    sample.notes += _doubts_of_priors(priors, fish["length"])
+    return morph_result(sample, fish, wanted, label_names, priors, settings, progress)
+
+
+def _doubts_of_priors(priors: MorphPriors, lengths: pd.Series) -> list[str]:
+    """Priors that leave out every value that these fish could have."""
+    impossible = {
+        "linf_range": priors.linf[1] < lengths.median() or priors.linf[0] > 2 * lengths.max(),
+        "k_range": priors.k[1] < usual.GROWTH_RATE.low or priors.k[0] > usual.GROWTH_RATE.high,
+        "sd_max": priors.sd[1] < lengths.median() / 50,
+    }
+    warnings = [
+        f"WARNING: `{option}` cannot suit fish of {lengths.min():g} to {lengths.max():g}. Check its unit."
+        for option, wrong in impossible.items()
+        if wrong
+    ]
+    return warnings + usual.AGE_AT_NO_LENGTH.warnings("`t0`", priors.fixed_t0)
 
 
 def _check(

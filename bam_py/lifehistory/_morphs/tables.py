@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from bam_py.formulas.growth import von_bertalanffy
+from bam_py.lifehistory._morphs.checks import examine_morphs
 from bam_py.lifehistory._morphs.criteria import PARETO_K_LIMIT, Pointwise, pointwise
 from bam_py.lifehistory._morphs.model import UNKNOWN, MorphCurves, MorphPriors
 from bam_py.lifehistory._morphs.sampler import DistinctFish, MixtureDraws, MixtureSampling, sample_mixture
 from bam_py.lifehistory.intervals import chi_square_test, length_at_age_tests, means_by
+from bam_py.lifehistory.labels import group_labels
 from bam_py.lifehistory.result import Result
-from bam_py.lifehistory.sample import FishTable, group_labels
+from bam_py.lifehistory.sample import FishTable
 from bam_py.mcmc.diagnostics import R_HAT_LIMIT, mixing
 from bam_py.progress import Progress
 
@@ -73,7 +75,8 @@ def morph_result(
         tables |= _follow_ups(assigned[preferred][assigned[preferred]["group"].isin(groups)])
         shown["Fish by group and most probable morph"] = tables["by_group"]
         shown["Tests"] = tables["tests"]
-    notes = _cautions(criteria, posteriors[preferred].curves, priors)
+    examine_morphs(sample, assigned[preferred], posteriors[preferred].curves)
+    notes = [*sample.notes, *_cautions(criteria, posteriors[preferred].curves, priors)]
     summary = {**sample.counts(), "preferred": preferred, "priors": priors._asdict(), "seed": settings.seed}
     title = f"Growth morphs: {sample.label}"
     return Result("morphs", title, tables, summary, shown, notes, converged=bool(criteria["converged"].all()))

@@ -8,14 +8,18 @@ import numpy as np
 import pandas as pd
 
 from bam_py.errors import Problems
+from bam_py.lifehistory import usual
+from bam_py.lifehistory._mortality.catch_curve_checks import SPARSE_CATCH, examine_catch_curve
+from bam_py.lifehistory.arguments import Names
 from bam_py.lifehistory.intervals import Z_95, t_multiplier
+from bam_py.lifehistory.labels import POOLED, group_labels, in_natural_order
 from bam_py.lifehistory.regression import compare_groups, regress
 from bam_py.lifehistory.result import Result, analysis
-from bam_py.lifehistory.sample import POOLED, Data, FishTable, Names, group_labels, in_natural_order
+from bam_py.lifehistory.sample import Data, FishTable
 from bam_py.lifehistory.tallies import fish_in_rows, refuse_grid
 
 FEWEST_AGES = 3
-SPARSE_CATCH = 5
+NEARLY_RECRUITED = 0.6  # of a group's catch at its peak
 IGNORABLE_TRUNCATION = 0.02  # of the fully recruited fish
 
 
@@ -103,7 +107,7 @@ def catch_curve(
             sample.ungroup(groups, label, f"has under {FEWEST_AGES} fully recruited ages")
     firsts = {label: firsts[label] for label in [POOLED, *group_labels(groups[sample.kept])]}
     if first_age is None:
-        notes += _peak_notes(firsts)
+        notes += _peak_notes(firsts, members)
     for label in in_natural_order(groups[sample.kept]):
         first = min(firsts.get(label, firsts[POOLED]), firsts[POOLED])
         sample.drop(
@@ -114,12 +118,15 @@ def catch_curve(
 
     estimates = []
     curves = []
+    warned = False
     for label, first in firsts.items():
         catches = members[label].groupby("age")["catch"].sum().reset_index()
         recruited = catches["age"].between(first, last) & (catches["catch"] > 0)
         catches["used"] = recruited & (catches["age"] != plus_age)
         x, catch = (catches.loc[catches["used"], column].to_numpy() for column in ("age", "catch"))
-        line = regress("line", x, np.log(catch), f"the catch at ages {first} to {last}")
+        line = regress("line", x, np.log(catch), f"the catch at ages {first} to {last}", sample.why_dropped())
+        own = members[label][members[label]["age"].isin(x)]
+        warned = warned or examine_catch_curve(sample, label, own, int(members[label]["age"].max()))
         z = -line.slope
         se = math.sqrt(line.covariance[1, 1])
         counted = catches[recruited]
@@ -139,7 +146,9 @@ def catch_curve(
     catches = pd.concat(curves, ignore_index=True)
     if m is not None:
         table = table.assign(m=m, f=table["z"] - m, f_lower=table["lower"] - m, f_upper=table["upper"] - m)
-        if (table["f"] < 0).any():
+        if doubt := usual.MORTALITY.warnings("`m`", m or None):
+            notes += doubt
+        elif (table["f"] < 0).any():
             notes.append("WARNING: Z is below M in some rows, so F is negative there.")
     tables = {"estimates": table, "catches": catches, "dropped": sample.dropped()}
     shown = {
@@ -163,15 +172,22 @@ def _peak(rows: pd.DataFrame, plus_age: int | None) -> int:
     return int(totals.mask(totals.index == plus_age, -1).idxmax())
 
 
-def _peak_notes(firsts: dict[str, int]) -> list[str]:
+def _peak_notes(firsts: dict[str, int], members: dict[str, pd.DataFrame]) -> list[str]:
     note = f"Full recruitment is taken to be at the most numerous age, {firsts[POOLED]}. Set `first_age`."
     if len(set(firsts.values())) == 1:
         return [note]
-    return [
-        "Full recruitment is taken to be at each group's own most numerous age. Set `first_age` to use one.",
-        f"WARNING: the groups peak at ages {min(firsts.values())} to {max(firsts.values())}, so the Z of all "
-        f"fish together, from age {firsts[POOLED]}, may rest on fish that are not fully recruited.",
+    notes = [
+        "Full recruitment is taken to be at each group's own most numerous age. Set `first_age` to use one."
     ]
+    for label, first in firsts.items():
+        catches = members[label].groupby("age")["catch"].sum()
+        if first > firsts[POOLED] and catches.get(firsts[POOLED], 0) < NEARLY_RECRUITED * catches[first]:
+            notes.append(
+                f"WARNING: the groups peak at ages {min(firsts.values())} to {max(firsts.values())}, so the "
+                f"Z of all fish together, from age {firsts[POOLED]}, may rest on fish that are not fully "
+                "recruited."
+            )
+    return notes
 
 
 def _plus_age(sample: FishTable, ages: np.ndarray) -> int | None:

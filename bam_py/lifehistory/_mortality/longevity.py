@@ -6,13 +6,16 @@ import numpy as np
 import pandas as pd
 
 from bam_py.errors import InputError
-from bam_py.lifehistory._growth.conversions import ERRORS, conversion
+from bam_py.lifehistory import usual
+from bam_py.lifehistory._growth.conversions import ERRORS, Relation, conversion
+from bam_py.lifehistory.arguments import Names, choose
 from bam_py.lifehistory.draws import DRAWS, bootstrap, generator_for, usable
 from bam_py.lifehistory.regression import RegressionForm, regress
 from bam_py.lifehistory.result import Result, analysis
-from bam_py.lifehistory.sample import Data, FishTable, Names, choose
+from bam_py.lifehistory.sample import Data, FishTable
 
 FEWEST_STOCKS = 5
+LARGEST_MISS = 0.2
 
 
 @analysis
@@ -69,14 +72,24 @@ def longevity(
     ages = sample.positive(max_age)
     sample.settle()
     if sample.kept.sum() < FEWEST_STOCKS:
-        raise InputError(sample.table.name, f"a longevity regression needs {FEWEST_STOCKS} or more stocks")
+        cause = f"a longevity regression needs {FEWEST_STOCKS} or more stocks{sample.why_dropped()}"
+        raise InputError(sample.table.name, cause)
     result = conversion(
-        "longevity", sample, (ages, rates, sample.groups(None)), form, form != "log", False, ()
+        "longevity",
+        sample,
+        (ages, rates, sample.groups(None)),
+        form,
+        form != "log",
+        False,
+        (),
+        Relation(max_age, m, LARGEST_MISS, "stocks"),
     )
     del result.tables["residual_means"]
     x = ages[sample.kept]
     y = rates[sample.kept]
     result.summary |= {"x": max_age, "y": m, "youngest": x.min(), "oldest": x.max()}
+    product = float(np.median(x * y))
+    result.notes += usual.M_TIMES_MAXIMUM_AGE.warnings(f"the median of '{m}' times '{max_age}'", product)
     if result.summary["b"] >= 0:
         result.notes.append("WARNING: M does not fall with maximum age in these stocks. Check the columns.")
 

@@ -13,11 +13,12 @@ from bam_py.formulas import mortality as formulas
 from bam_py.formulas.growth import weight_at_length
 from bam_py.formulas.mortality import ESTIMATORS, MID_YEAR, OLDEST_AGE, SHAPES, UNTIMED_SHAPES
 from bam_py.lifehistory._growth.curve import GrowthCurve
-from bam_py.lifehistory._mortality import for_model, sizes
+from bam_py.lifehistory._mortality import checks, for_model, sizes
+from bam_py.lifehistory.arguments import Names, choose, choose_several
 from bam_py.lifehistory.intervals import Z_95
 from bam_py.lifehistory.model_folder import open_model
 from bam_py.lifehistory.result import Result, analysis
-from bam_py.lifehistory.sample import Data, FishTable, Names, choose, choose_several
+from bam_py.lifehistory.sample import Data, FishTable
 from bam_py.lifehistory.units import model_block
 
 # The formulas name their arguments with units; the user's are converted first.
@@ -137,6 +138,7 @@ def mortality(
         max_age = float(oldest[0])
         tables["dropped"] = sample.dropped()
         summary = sample.counts()
+        checks.warn_of_oldest(sample, ages)
         notes += sample.notes
         notes.append(
             f"The maximum age is the oldest fish's. The oldest are {', '.join(f'{a:g}' for a in oldest)}."
@@ -152,7 +154,6 @@ def mortality(
         first_age, last_age = model.ages(None if first_age == 1 else first_age, last_age)
         with model.only_looking():  # those that M rests on are compared again when it is written
             size |= {key: value for key, value in sizes.in_model(model).items() if size[key] is None}
-    sizes.check_linf(size, notes)
     regression = None
     if longevity is not None:
         if (m, estimator, survival) != (None, None, None):
@@ -212,6 +213,8 @@ def mortality(
     elif shapes:
         notes.append("Name one `shape` to get its block for the model file.")
     summary |= {**traits, **size, **scaling, "estimator": estimator, "shapes": shapes}
+    doubts = checks.of_inputs(summary, last_age if model else None)
+    notes += doubts or (checks.of_curve(tables["at_age"]) if len(shapes) == 1 else [])
     title = "Natural mortality" + (f": {', '.join(dict.fromkeys(sources))}" if sources else "")
     result = Result("mortality", title, tables, summary, shown, notes, block)
     if model:

@@ -6,12 +6,10 @@ from typing import Any
 from bam_py.errors import InputError
 from bam_py.formulas.units import GRAMS_IN, MM_IN
 from bam_py.lifehistory._growth.curve import GrowthCurve, fitted_growth, model_curve
+from bam_py.lifehistory.arguments import choose
 from bam_py.lifehistory.model_folder import ModelFolder
 from bam_py.lifehistory.result import Result, summary_of
-from bam_py.lifehistory.sample import choose
 from bam_py.lifehistory.units import convert_coefficient
-
-USUAL_LINF_MM = (30.0, 5000.0)
 
 
 def stated(
@@ -89,10 +87,3 @@ def in_model(model: ModelFolder) -> dict[str, float | None]:
         "weight_a_grams": a * grams if a and grams else None,
         "weight_b": model.number("weight.b"),
     }
-
-
-def check_linf(size: dict[str, Any], notes: list[str]) -> None:
-    if size["linf_mm"] is not None and not USUAL_LINF_MM[0] < size["linf_mm"] < USUAL_LINF_MM[1]:
-        notes.append(
-            f"WARNING: Linf is {size['linf_mm']:g} mm, which is unusual for a fish. Check `length_unit`."
-        )

@@ -9,9 +9,10 @@ import pandas as pd
 from bam_py.errors import InputError
 from bam_py.formulas.mortality import MID_YEAR, OLDEST_AGE
 from bam_py.lifehistory._growth.curve import GrowthCurve, fitted_growth, model_curve
+from bam_py.lifehistory.arguments import Month, month_number
 from bam_py.lifehistory.model_folder import ModelFolder
 from bam_py.lifehistory.result import Result
-from bam_py.lifehistory.sample import FishTable, Month, month_number
+from bam_py.lifehistory.sample import FishTable
 from bam_py.lifehistory.units import LengthUnit
 from bam_py.spec.series_schema import POPULATION
 
@@ -89,6 +90,7 @@ class WantedAges(NamedTuple):
             notes.append("Give `growth` and `last_age`, or `into`, to turn this into values at age.")
             return None
         unit.require_known()
+        notes += unit.against_growth(curve.linf, "that gives their ages")
         ages = self.ages(None)
         time = MID_YEAR if time is None else time
         mean = np.maximum(curve.length(ages + time), 0)[:, None] / unit.mm

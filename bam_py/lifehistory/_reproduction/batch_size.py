@@ -12,13 +12,15 @@ from bam_py.errors import InputError
 from bam_py.formulas.sizes import batch_fecundity
 from bam_py.lifehistory._growth.conversions import log_bias_factor
 from bam_py.lifehistory.draws import bootstrap, usable
+from bam_py.lifehistory.examine import Examination, Trial
 from bam_py.lifehistory.intervals import akaike_weights, estimate_row, f_test, normal_quantiles, t_multiplier
-from bam_py.lifehistory.sample import POOLED, group_labels
+from bam_py.lifehistory.labels import POOLED, group_labels
 
 PARAMETERS = ("intercept", "coefficient", "exponent")
 SECTION = "spawning.fecundity"
 FEWEST_FISH = 5
 LARGEST_EXPONENT = 20
+LARGEST_MISS = 0.1
 
 
 class BatchForm(NamedTuple):
@@ -73,10 +75,29 @@ class BatchFit:
         fitted = batch_fecundity(self.form.in_model, size, *self.values)
         return np.log(eggs / np.maximum(fitted, 1e-300)) if self.logged else eggs - fitted
 
+    def trial(self, size: np.ndarray, eggs: np.ndarray) -> Trial:
+        gradient = _gradient(self.form, self.logged, size / size.mean(), self._for_sizes_over(size.mean()))
+        estimates = ", ".join(f"{PARAMETERS[at]} {self.values[at]:.3g}" for at in self.form.free)
+        words = f"the form {self.name} ({estimates})"
+        return Trial(self.mean(size), self.residuals(size, eggs), gradient, words, self.converged)
+
+    def _for_sizes_over(self, unit: float) -> np.ndarray:
+        return self.values * [1, unit ** self.values[2], 1]
+
     def rows(self) -> list[dict[str, Any]]:
         se = np.sqrt(np.diag(self.covariance))
         multiplier = float(t_multiplier(self.df))
         return [estimate_row(PARAMETERS[at], self.values[at], se[at], multiplier) for at in self.form.free]
+
+
+def _gradient(form: BatchForm, logged: bool, size: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """[fish, free parameter]: the derivatives of the fitted eggs, or of their logarithms."""
+    _, coefficient, exponent = values
+    power = size**exponent
+    inner = np.column_stack([np.ones(len(size)), power, coefficient * power * np.log(size)])[:, form.free]
+    fitted = batch_fecundity(form.in_model, size, *values)
+    fitted = np.maximum(fitted, 1e-100) if logged else fitted
+    return inner * fitted[:, None] ** ((form.in_model == "exponential") - logged)
 
 
 def fit_batches(name: str, logged: bool, size: np.ndarray, eggs: np.ndarray) -> BatchFit:
@@ -105,10 +126,7 @@ def fit_batches(name: str, logged: bool, size: np.ndarray, eggs: np.ndarray) -> 
         return np.nan_to_num(np.log(curve(part) / y) if logged else curve(part) - y, nan=1e100, posinf=1e100)
 
     def jacobian(part: np.ndarray) -> np.ndarray:
-        _, coefficient, exponent = full(part)
-        power = x**exponent
-        inner = np.column_stack([np.ones(len(x)), power, coefficient * power * np.log(x)])[:, form.free]
-        return inner * curve(part)[:, None] ** (exponential - logged)
+        return _gradient(form, logged, x, full(part))
 
     with np.errstate(all="ignore"):
         part, unscaled, _, _, status = leastsq(
@@ -137,12 +155,34 @@ def _in_own_units(
     return values, derivatives
 
 
+def _rank(fit: BatchFit) -> tuple[bool, float]:
+    return not fit.converged, fit.aic
+
+
+def batch_examination(fish: pd.DataFrame, forms: Sequence[str], logged: bool, x: str, y: str) -> Examination:
+    """The form is chosen anew for each refit, as one wild fish can decide that too."""
+    size = fish["size"].to_numpy()
+    eggs = fish["eggs"].to_numpy()
+
+    def refit(label: str, rows: np.ndarray) -> Trial:
+        require_enough(fish[rows], label)
+        return min((fit_batches(name, logged, size[rows], eggs[rows]) for name in forms), key=_rank).trial(
+            size, eggs
+        )
+
+    remedy = "Try the other choices of `form` and `error`, and look for mixed groups or units."
+    return Examination(x, y, refit, LARGEST_MISS, remedy, for_wild="Correct it, or give `screen_outliers`.")
+
+
+def require_enough(fish: pd.DataFrame, place: str, why: str = "") -> None:
+    if len(fish) < FEWEST_FISH or fish["size"].nunique() < 3:
+        raise InputError(place, f"batch fecundity needs {FEWEST_FISH} or more fish, of 3 or more sizes{why}")
+
+
 def compare_forms(
-    fish: pd.DataFrame, forms: Sequence[str], logged: bool, place: str
+    fish: pd.DataFrame, forms: Sequence[str], logged: bool
 ) -> tuple[dict[str, BatchFit], dict[str, pd.DataFrame]]:
     """Each group's own best form, and the tables. `fish` has the columns group, size and eggs."""
-    if len(fish) < FEWEST_FISH or fish["size"].nunique() < 3:
-        raise InputError(place, f"batch fecundity needs {FEWEST_FISH} or more fish, of 3 or more sizes")
 
     def fit(name: str, part: pd.DataFrame) -> BatchFit:
         return fit_batches(name, logged, part["size"].to_numpy(), part["eggs"].to_numpy())
@@ -155,7 +195,7 @@ def compare_forms(
     residuals = fish.copy()
     for label, part in members.items():
         fits = [fit(name, part) for name in forms]
-        best[label] = chosen = min(fits, key=lambda one: (not one.converged, one.aic))
+        best[label] = chosen = min(fits, key=_rank)
         rows = (
             {"group": label, "form": one.name, "n": one.n, "rss": one.rss, "aic": one.aic}
             | {"converged": one.converged, "chosen": one is chosen}

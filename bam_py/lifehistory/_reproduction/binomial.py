@@ -1,15 +1,18 @@
 """Binomial regression by maximum likelihood, as in R's glm."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from bam_py.lifehistory.intervals import chi_square_test
+
 MOST_STEPS = 500
 # On predictors with an SD of 1. Where the two outcomes do not overlap, the SE grows without limit.
 LARGEST_SE = 1e3
+LIMITS = ("floor", "ceiling")
 
 
 class BinomialLink(NamedTuple):
@@ -45,30 +48,57 @@ LINKS = {
 
 @dataclass(frozen=True)
 class BinomialFit:
-    """`values` starts with the intercept. The likelihood is that of single fish, even for a tally."""
+    """`values` starts with the intercept and ends with any `estimated_limits`.
+
+    The likelihood is that of single fish, even for a tally.
+    """
 
     link: BinomialLink
     values: np.ndarray
     covariance: np.ndarray
     nll: float
     converged: bool
+    held_limits: tuple[float, float] = (0.0, 1.0)
+    estimated_limits: tuple[str, ...] = ()
 
     @property
     def aic(self) -> float:
         return 2 * self.nll + 2 * len(self.values)
 
+    def limits_of(self, values: np.ndarray) -> tuple[float, float]:
+        """The floor and the ceiling. A draw of either may pass 0 or 1, and then stops there."""
+        estimated = dict(zip(self.estimated_limits[::-1], np.clip(values[::-1], 0, 1), strict=False))
+        return estimated.get("floor", self.held_limits[0]), estimated.get("ceiling", self.held_limits[1])
+
     def linear(self, predictors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The linear predictor at each row, and its standard error."""
-        design = np.column_stack([np.ones(len(predictors)), predictors])
+        no_part = np.zeros((len(predictors), len(self.estimated_limits)))
+        design = np.column_stack([np.ones(len(predictors)), predictors, no_part])
         return design @ self.values, np.sqrt(np.abs(np.sum(design @ self.covariance * design, axis=1)))
+
+
+def standardised(predictors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The design of an intercept and predictors with an SD of 1, and the matrix that converts its values."""
+    centre = predictors.mean(axis=0)
+    spread = predictors.std(axis=0)
+    spread = np.where(spread > 0, spread, 1.0)
+    unscale = np.diag(np.append(1.0, 1 / spread))
+    unscale[0, 1:] = -centre / spread
+    return np.column_stack([np.ones(len(predictors)), (predictors - centre) / spread]), unscale
+
+
+def covariance_of(information: np.ndarray, nll: float) -> np.ndarray:
+    """All NaN unless the data determine every parameter."""
+    if np.isfinite(information).all() and np.linalg.eigvalsh(information)[0] > max(
+        LARGEST_SE**-2, 1e-9 * nll
+    ):
+        return np.linalg.inv(information)
+    return np.full_like(information, np.nan)
 
 
 def fit_binomial(link: BinomialLink, predictors: np.ndarray, yes: np.ndarray, n: np.ndarray) -> BinomialFit:
     """Fisher scoring of `yes` out of `n` on an intercept and any columns of `predictors`."""
-    centre = predictors.mean(axis=0)
-    spread = predictors.std(axis=0)
-    spread = np.where(spread > 0, spread, 1.0)
-    design = np.column_stack([np.ones(len(n)), (predictors - centre) / spread])
+    design, unscale = standardised(predictors)
 
     def nll_at(values: np.ndarray) -> float:
         log_yes, log_no, _ = link.logs(design @ values)
@@ -90,11 +120,22 @@ def fit_binomial(link: BinomialLink, predictors: np.ndarray, yes: np.ndarray, n:
         trials = (values + step / 2**halvings for halvings in range(40))
         values = next((trial for trial in trials if nll_at(trial) <= nll), values)
         nll = nll_at(values)
-    determined = np.linalg.eigvalsh(information)[0] > max(LARGEST_SE**-2, 1e-9 * nll)
-    unscale = np.diag(np.append(1.0, 1 / spread))
-    unscale[0, 1:] = -centre / spread
-    covariance = unscale @ np.linalg.inv(information) @ unscale.T if determined else np.nan * unscale
-    return BinomialFit(link, unscale @ values, covariance, nll, bool(done and determined))
+    covariance = unscale @ covariance_of(information, nll) @ unscale.T
+    return BinomialFit(link, unscale @ values, covariance, nll, bool(done and np.isfinite(covariance).all()))
+
+
+def bent_p(
+    fit: BinomialFit,
+    predictors: np.ndarray,
+    x: np.ndarray,
+    powers: Sequence[int],
+    yes: np.ndarray,
+    n: np.ndarray,
+) -> float:
+    """The likelihood-ratio test of adding these powers of x to a fit that runs from 0 to 1."""
+    bends = standardised(x[:, None])[0][:, 1:] ** np.array(powers)
+    bent = fit_binomial(fit.link, np.hstack([predictors, bends]), yes, n)
+    return chi_square_test("likelihood ratio", 2 * (fit.nll - bent.nll), len(powers))["p"]
 
 
 def even_odds_p(yes: float, n: float) -> float:

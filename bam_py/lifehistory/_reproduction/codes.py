@@ -1,17 +1,26 @@
-"""Reading columns of yes and no, and of sex, however they are coded. No code is ever guessed."""
+"""Reading columns of yes and no, and of sex, however they are coded. No yes or no is ever guessed."""
 
 from collections.abc import Iterable
+from difflib import get_close_matches
 
 import numpy as np
+import pandas as pd
 
 from bam_py.errors import InputError
-from bam_py.lifehistory.sample import FishTable, Names, in_natural_order, names, same_label, words_of
+from bam_py.lifehistory.arguments import Names, names
+from bam_py.lifehistory.labels import in_natural_order, same_label, words_of
+from bam_py.lifehistory.result import on_lines
+from bam_py.lifehistory.sample import FishTable
+from bam_py.lifehistory.stage_labels import is_unknown, leading_number, numeric_codes
 from bam_py.lifehistory.tallies import fish_in_rows
 from bam_py.wording import listed
 
 _YES = {"1", "true", "yes", "y", "mature", "mat", "m", "spawning", "present"}
 _NO = {"0", "false", "no", "n", "immature", "imm", "i", "not spawning", "absent"}
-_UNKNOWN = {"", "u", "unk", "unknown", "undetermined", "?"}
+MOST_UNSEXED_LABEL = 0.1  # the share of the fish that one unexplained label of sex may have
+FEWEST_IN_STAGE = 5
+MOST_ADULT = 0.35  # the share of an immature stage that may be older than the median mature fish
+MOST_ADULT_AT_0 = 0.1  # and that of a stage 0, which is often a code
 _FEMALE = {"f", "female", "females", "fem"}
 _MALE = {"m", "male", "males"}
 
@@ -22,8 +31,17 @@ def yes_or_no(
     """1 or 0 for each row. Rows that say neither are dropped. `option` is the name of `yes_values`."""
     cells = _keys(sample.text(column, optional=True))
     given = set(_keys(names(yes_values)))
-    unknown = {cell for cell in set(cells) if cell in _UNKNOWN or cell.startswith("-")} - given
+    labels = set(cells[sample.selected])
+    unknown = {cell for cell in labels if is_unknown(cell)} - given
     sample.drop(np.isin(cells, list(unknown)), f"{column} is missing or unknown")
+    for code in sorted(numeric_codes(labels - unknown) - given):
+        if len(lines := sample.lines[sample.kept & (cells == code)]):
+            sample.notes.append(
+                f"WARNING: in '{column}', {code} stands apart from the other stages, and is taken as a code "
+                f"for an unknown one ({on_lines(lines)}). If it is, leave those cells empty; if not, rename "
+                "it."
+            )
+        sample.drop(cells == code, f"{column} is {code}, a code for an unknown stage")
     seen = set(cells[sample.kept])
     if yes_values is None and not seen <= _YES | _NO:
         cause = f"'{column}' holds more than yes and no ({_listed(seen)}). Say which of these count as yes."
@@ -34,7 +52,62 @@ def yes_or_no(
         raise InputError(option if given else sample.table.name, f"{cause}, so there is nothing to fit")
     if given:
         sample.notes.append(f"In '{column}', yes is {_listed(yes)}; no is {_listed(seen - yes)}.")
+        sample.notes += _misspelt(option, given - labels, seen - yes, "counts as no")
     return np.isin(cells, list(yes)).astype(float)
+
+
+def _misspelt(option: str, absent: set[str], others: set[str], fate: str) -> list[str]:
+    """Of labels that were named, that no fish has, and that resemble one that was not named."""
+    for name in sorted(absent):
+        close = [label for label in sorted(others) if name in label.split() or label in name.split()]
+        if len(name) > 3:
+            opposites = {f"{prefix}{name}" for prefix in ("im", "un", "in", "fe", "not ", "non")}
+            close += get_close_matches(name, others, cutoff=0.8)
+            close = [label for label in close if label not in opposites]
+        if close:
+            return [f"WARNING: `{option}` names '{name}', which no fish has, while '{close[0]}' {fate}."]
+    return []
+
+
+def warn_of_adult_stages(sample: FishTable, column: str, fish: pd.DataFrame) -> None:
+    """Stages that count as immature, though their number or their fish's ages or sizes say otherwise."""
+    fish = fish.assign(stage=_keys(sample.text(column, optional=True)[sample.kept]))
+    mature = fish[fish["yes"] > 0].sort_values("x")
+    middle = mature["x"][mature["n"].cumsum() >= mature["n"].sum() / 2].iloc[0]
+    numbers = [number for number in map(leading_number, set(mature["stage"])) if number is not None]
+    stages = fish[fish["yes"] == 0].groupby("stage")
+    doubtful = []
+    for stage, own in stages if stages.ngroups > 1 else ():
+        number = leading_number(str(stage))
+        adult = np.average(own["x"] > middle, weights=own["n"])
+        too_old = (
+            adult > (MOST_ADULT_AT_0 if number == 0 else MOST_ADULT) and own["n"].sum() >= FEWEST_IN_STAGE
+        )
+        if too_old or (numbers and number is not None and number >= min(numbers)):
+            doubtful.append(str(stage))
+    if doubtful:
+        sample.notes.append(
+            f"WARNING: in '{column}', {_listed(doubtful)} counts as immature, but comes after a mature stage "
+            "or has fish as old or large as the mature ones. If it is a resting or spent stage, add it to "
+            "`mature_values`. If it means unknown, leave it out with `where`."
+        )
+
+
+def drop_unsexed(sample: FishTable, column: str, sexed: np.ndarray, warn: bool) -> None:
+    """`warn` is for a ratio of the sexes, which a sex under another label would bias."""
+    cells = _keys(sample.text(column, optional=True))
+    labels = pd.Series(cells[sample.kept & ~sexed]).value_counts()
+    unknown = [label for label in labels.index if is_unknown(label)]
+    others = labels.drop(unknown)
+    resembling = [label for label in others.index if get_close_matches(label, _FEMALE | _MALE, cutoff=0.75)]
+    common = others.index[others > MOST_UNSEXED_LABEL * sample.kept.sum()] if warn else []
+    if doubtful := {*resembling, *common}:
+        sample.notes.append(
+            f"WARNING: in '{column}', {_listed(doubtful)} counts as neither sex, so those fish are left out. "
+            "If it is one, add it to `female_values` or `male_values`."
+        )
+    sample.drop(np.isin(cells, unknown), f"{column} is missing or unknown")
+    sample.drop(~sexed, f"{column} is neither female nor male")
 
 
 def sexes(
@@ -57,7 +130,7 @@ def column_with_males(sample: FishTable) -> str | None:
     """A column of sex with males among the kept rows, or with several codes of which none is female."""
     for column in sample.table.columns:
         if {"sex", "gender"} & set(words_of(column)):
-            seen = set(_keys(set(sample.recorded(column)))) - _UNKNOWN
+            seen = {label for label in _keys(set(sample.recorded(column))) if not is_unknown(label)}
             if seen & _MALE or (len(seen) > 1 and not seen & _FEMALE):
                 return column
     return None
@@ -66,13 +139,19 @@ def column_with_males(sample: FishTable) -> str | None:
 def out_of_total(sample: FishTable, column: str, total: str) -> tuple[np.ndarray, np.ndarray]:
     """For a tally: the fish that are yes, from a column of numbers or of shares, and all the fish."""
     yes = sample.numbers(column)
-    n = sample.numbers(total, whole=True)
+    n = sample.amounts(total, whole=True)
     sample.drop(n == 0, f"{total} is 0")
     if np.any(yes[sample.kept] % 1) and np.all(yes[sample.kept] <= 1):
         sample.notes.append(f"'{column}' is read as a share of '{total}'.")
         return yes * n, n
     sample.refuse(yes % 1 > 0, column, "give whole numbers of fish, or else shares from 0 to 1 in every row")
-    sample.refuse(yes > n, column, f"this is more than the fish in '{total}'")
+    cause = f"this is more than the fish in '{total}'. Is it a percentage, or a code for a missing value?"
+    sample.refuse(yes > n, column, cause)
+    if yes[sample.kept].max(initial=0) == 100 and np.all(n[sample.kept & (yes == 100)] > 100):
+        sample.notes.append(
+            f"WARNING: '{column}' reaches exactly 100, and is taken as numbers of fish. If it is a "
+            "percentage, write it as a share from 0 to 1."
+        )
     return yes, n
 
 

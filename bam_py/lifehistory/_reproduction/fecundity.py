@@ -9,24 +9,31 @@ from bam_py.errors import InputError, Problems
 from bam_py.formulas.growth import weight_at_length
 from bam_py.formulas.mortality import MID_YEAR
 from bam_py.formulas.units import GRAMS_IN
+from bam_py.lifehistory import usual
 from bam_py.lifehistory._growth.conversions import ERRORS
 from bam_py.lifehistory._growth.curve import model_curve
 from bam_py.lifehistory._mortality.sizes import in_model
-from bam_py.lifehistory._reproduction import batch_size, codes
-from bam_py.lifehistory._reproduction.at_age import AtAge, WantedAges, warn_of_fixed_output, with_limits
-from bam_py.lifehistory._reproduction.batch_number import DAYS, fit_spawning
+from bam_py.lifehistory._reproduction import batch_size
+from bam_py.lifehistory._reproduction.at_age import WantedAges, warn_of_fixed_output
+from bam_py.lifehistory._reproduction.batch_number import DAYS
 from bam_py.lifehistory._reproduction.batch_size import FORMS, PARAMETERS, SECTION
-from bam_py.lifehistory.draws import DRAWS, generator_for, normal_draws
+from bam_py.lifehistory._reproduction.spawners import BATCHES, add_batch_number, mature_females
+from bam_py.lifehistory.arguments import Month, Names, choose, choose_several
+from bam_py.lifehistory.draws import DRAWS, generator_for
+from bam_py.lifehistory.examine import examine, find_wild
+from bam_py.lifehistory.labels import POOLED
 from bam_py.lifehistory.model_folder import ModelFolder, open_model
 from bam_py.lifehistory.result import Result, analysis
-from bam_py.lifehistory.sample import POOLED, Data, FishTable, Month, Names, choose, choose_several
+from bam_py.lifehistory.sample import Data, FishTable
 from bam_py.lifehistory.size_limits import DateOrder
 from bam_py.lifehistory.tallies import warn_of_tally
 from bam_py.lifehistory.units import length_unit_of, model_block, unit_of
 from bam_py.spec.series_schema import POPULATION
 
 CURVE_KEYS = ("form", "of", *PARAMETERS, "below", "value_below")
-BATCHES = f"{SECTION}.batches"
+AS_X_AND_Y = {"size": "x", "eggs": "y"}
+WILD_REASON = "it lies far from the curve of the other fish"
+LARGER_THAN_OLDEST = 2.0  # times its length, beyond which the median fish cannot be of the model's stock
 
 
 @analysis
@@ -41,6 +48,7 @@ def fecundity(
     form: Names = "all",
     error: str = "log",
     below: float | None = None,
+    screen_outliers: bool = False,
     group: str | None = None,
     spawning: str | None = None,
     spawning_values: Names | None = None,
@@ -86,6 +94,8 @@ def fecundity(
     below : float, optional
         Fish under this size get the mean batch of those sampled under it. By default a curve with an
         intercept is held at the smallest batch seen, where it would fall under that.
+    screen_outliers : bool
+        Leave out the batches that lie far from the curve of the others, which otherwise get a warning.
     group : str, optional
         The column of groups whose batch fecundity is fitted apart and compared.
     spawning : str, optional
@@ -157,6 +167,7 @@ def fecundity(
         problems.add("indicator_hours", f"must lie from 1 to 720, not {indicator_hours:g}")
     for part, column, options in (
         ("batch", batch, {"weight": weight, "below": below, "group": group}),
+        ("batch", batch, {"screen_outliers": screen_outliers or None}),
         ("spawning", spawning, {"mature": mature, "age": age, "date": date, "season_days": season_days}),
         ("spawning", spawning, {"spawning_values": spawning_values, "count": count, "growth": growth}),
         ("mature", mature, {"mature_values": mature_values}),
@@ -168,6 +179,8 @@ def fecundity(
     model = open_model(into)
 
     result = Result("fecundity", "", {}, {"entries": {}}, {})
+    result.notes += usual.SEASON_DAYS.warnings("`season_days`", season_days)
+    result.notes += usual.INDICATOR_HOURS.warnings("`indicator_hours`", indicator_hours)
     drawn: list[pd.DataFrame] = []
     if batch is not None:
         size = weight or str(length)
@@ -176,12 +189,23 @@ def fecundity(
         eggs = sample.positive(batch)
         sizes = sample.positive(size)
         groups = sample.groups(group)
-        sample.ungroup_small(groups, sizes, batch_size.FEWEST_FISH, distinct=3)
         sample.settle()
-        to_model_unit = (
-            _grams_in(weight, weight_unit) if weight else _mm_in(sample, size, length_unit, sizes, model)
-        )
         fish = sample.frame(group=groups, size=sizes, eggs=eggs)
+        batch_size.require_enough(fish, sample.table.name, sample.why_dropped())
+        if screen_outliers:
+            examination = batch_size.batch_examination(fish, forms, logged, size, batch)
+            sample.drop_kept(find_wild(fish.rename(columns=AS_X_AND_Y), examination), WILD_REASON)
+        sample.ungroup_small(groups, sizes, batch_size.FEWEST_FISH, distinct=3)
+        fish = sample.frame(group=groups, size=sizes, eggs=eggs)
+        batch_size.require_enough(fish, sample.table.name, sample.why_dropped())
+        if weight:
+            to_model_unit = _grams_in(weight, weight_unit)
+            large = fish["size"].quantile(0.9) * to_model_unit
+            sample.notes += usual.LARGE_FISH_GRAMS.warnings(f"a large fish's '{weight}', in g,", large)
+        else:
+            to_model_unit = _mm_in(sample, size, length_unit, sizes, model)
+        examination = batch_size.batch_examination(fish, forms, logged, size, batch)
+        examine(sample, fish.rename(columns=AS_X_AND_Y), examination)
         best = _add_batch_size(result, sample, fish, forms, logged)
         result.summary |= {"x": size, "y": batch, "form": best.name, "error": "log" if logged else "additive"}
         if best.converged:
@@ -193,7 +217,7 @@ def fecundity(
                 **({"value_below": floor.value} if floor else {}),
             }
             if model:
-                sample.notes += _beyond_sample(model, fish["size"].max() * to_model_unit, weight is not None)
+                sample.notes += _beyond_sample(model, fish["size"] * to_model_unit, weight is not None)
             if draws:
                 drawn.append(
                     batch_size.batch_draws(best, fish, floor, to_model_unit, random, draws, sample.notes)
@@ -201,18 +225,18 @@ def fecundity(
         result.notes += sample.notes
     if spawning is not None:
         sample = FishTable(data, [spawning, mature, age or length, count, date], where, sheet)
-        fish = _females(
+        fish = mature_females(
             sample, (spawning, spawning_values), (mature, mature_values), age, length, count, date, date_order
         )
         wanted = WantedAges(model, first_age, last_age, growth, birth_month)
         if length and not age:
-            unit = length_unit_of(sample, length, length_unit, sample.numbers(length, optional=True))
+            unit = length_unit_of(sample, length, length_unit, sample.positive(length, optional=True))
             at_age = wanted.by_length(unit, sample.notes, None, spread=False)
         else:
             at_age = wanted.by_age(sample, fish["x"].to_numpy()) if age else None
         result.summary["spawning_x"] = age or length
-        drawn += _add_batch_number(result, sample, fish, at_age, season_days, indicator_hours, random, draws)
-        result.notes += [note for note in sample.notes if note not in result.notes]
+        drawn += add_batch_number(result, sample, fish, at_age, season_days, indicator_hours, random, draws)
+        result.notes += sample.notes
 
     result.title = f"Fecundity: {sample.label}"
     if result.converged and result.summary["entries"]:
@@ -241,7 +265,7 @@ def _mm_in(
     return unit.mm
 
 
-def _beyond_sample(model: ModelFolder, largest: float, by_weight: bool) -> list[str]:
+def _beyond_sample(model: ModelFolder, sizes: pd.Series, by_weight: bool) -> list[str]:
     """The oldest fish often carry most of the eggs, so it matters if the curve must be extended to them."""
     with model.only_looking():
         curve = model_curve(model, model.text("spawning.growth", POPULATION))
@@ -251,18 +275,25 @@ def _beyond_sample(model: ModelFolder, largest: float, by_weight: bool) -> list[
     oldest = curve.length(np.array(model.span("ages")[1] + MID_YEAR))
     if by_weight:
         oldest = weight_at_length(oldest, size["weight_a_grams"] or 0.0, size["weight_b"] or 0.0)
-    if oldest <= largest:
+    unit = "g" if by_weight else "mm"
+    if sizes.median() > oldest * LARGER_THAN_OLDEST ** (3 if by_weight else 1):
+        return [
+            f"WARNING: half of these fish are over {sizes.median():.0f} {unit}, and the model's oldest are "
+            f"{oldest:.0f}. Is one of them in another unit?"
+        ]
+    if oldest <= sizes.max():
         return []
     return [
-        f"WARNING: the model's oldest fish ({oldest:.0f} {'g' if by_weight else 'mm'}) are larger than any "
-        f"whose eggs were counted ({largest:.0f}), so their batches are extrapolated."
+        f"WARNING: the model's oldest fish ({oldest:.0f} {unit}) are larger than any whose eggs were counted "
+        f"({sizes.max():.0f}), so their batches are extrapolated. If the two differ severalfold, check the "
+        "units."
     ]
 
 
 def _add_batch_size(
     result: Result, sample: FishTable, fish: pd.DataFrame, forms: list[str], logged: bool
 ) -> batch_size.BatchFit:
-    fits, tables = batch_size.compare_forms(fish, forms, logged, sample.table.name)
+    fits, tables = batch_size.compare_forms(fish, forms, logged)
     result.tables |= {**tables, "dropped": sample.dropped()}
     result.summary |= sample.counts()
     chosen = tables["estimates"].merge(tables["fits"].query("chosen")[["group", "form"]])
@@ -283,88 +314,6 @@ def _add_batch_size(
             "The estimates give the median batch. The block is raised by exp(MSE/2) to give the mean."
         )
     return best
-
-
-def _females(
-    sample: FishTable,
-    spawning: tuple[str, Names | None],
-    mature: tuple[str | None, Names | None],
-    age: str | None,
-    length: str | None,
-    count: str | None,
-    date: str | None,
-    order: DateOrder,
-) -> pd.DataFrame:
-    """The mature females: how many in each row, how many were spawning, and any size or age and day."""
-    n = codes.fish_counted(sample, count)
-    columns = {}
-    if mature[0] is None:
-        sample.notes.append(
-            "Every fish is taken to be a mature female, as the model multiplies batches by maturity. "
-            "If some are immature, give `mature`."
-        )
-    else:
-        is_mature = codes.yes_or_no(sample, mature[0], mature[1], "mature_values", both_needed=False)
-        sample.drop(is_mature == 0, "it is immature")
-    yes = n * codes.yes_or_no(sample, *spawning, "spawning_values")
-    if age or length:
-        columns["x"] = sample.ages(age, whole=False) if age else sample.positive(str(length))
-    if date:
-        days = sample.table.dates(date, sample.problems, order)
-        sample.drop(np.isnat(days), f"{date} is missing")
-        columns["day"] = (days - days.astype("datetime64[Y]")) / np.timedelta64(1, "D") + 1
-    sample.settle()
-    if mixed := codes.column_with_males(sample):
-        raise InputError("where", f"the column '{mixed}' holds males among these fish. Select the females.")
-    return sample.frame(yes=yes, n=n, **columns)
-
-
-def _add_batch_number(
-    result: Result,
-    sample: FishTable,
-    fish: pd.DataFrame,
-    at_age: AtAge | None,
-    season_days: float | None,
-    hours: float,
-    random: np.random.Generator,
-    draws: int,
-) -> list[pd.DataFrame]:
-    """Adds the fit and the batches at age to the result, and returns any draws of them."""
-    spawning, tables = fit_spawning(fish, season_days, hours, sample.notes)
-    result.tables |= tables
-    if "dropped" in result.tables:
-        result.tables["spawning_dropped"] = sample.dropped()
-        sample.notes.append(
-            f"The spawning fraction is from {len(fish):,} rows; spawning_dropped.csv lists the others."
-        )
-    else:
-        result.tables["dropped"] = sample.dropped()
-        result.summary |= sample.counts()
-    result.summary["middle_day"] = spawning.middle
-    clock = f", with days counted from day {spawning.middle} of the year" if spawning.middle else ""
-    result.shown[f"Logit of the share with the sign of spawning{clock}"] = tables["spawning_estimates"]
-    sample.notes.append(f"The sign of spawning is taken to last {hours:g} hours (`indicator_hours`).")
-    if not spawning.fit.converged:
-        result.converged = False
-        sample.notes.append(
-            "NOT CONVERGED: these fish or dates are too few to determine the spawning fraction."
-        )
-    if not spawning.fit.converged or ("x" in fish and at_age is None):
-        return []
-    x = at_age.points[:, 0] if at_age else np.zeros(1)
-    coefficients = normal_draws(random, spawning.fit.values, spawning.fit.covariance, draws)
-    every = np.array([spawning.batches(x, values) for values in (spawning.fit.values, *coefficients)])
-    peak = spawning.daily(x).max(axis=1)
-    if peak.max() > 1:
-        sample.notes.append("WARNING: some fish would spawn more than once a day. Check `indicator_hours`.")
-    if at_age:
-        table = with_limits(at_age, "batches", every[0], every[1:]).assign(peak_daily_fraction=peak)
-        result.tables["at_age"] = result.shown["Batches a year, with 95% intervals"] = table
-    batches = every[0].round(3).tolist()
-    result.summary["entries"]["batches"] = batches if at_age else batches[0]
-    return (
-        [pd.DataFrame(every[1:], columns=at_age.columns(BATCHES) if at_age else [BATCHES])] if draws else []
-    )
 
 
 def _edit(model: ModelFolder, result: Result) -> None:

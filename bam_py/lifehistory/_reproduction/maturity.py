@@ -9,12 +9,15 @@ from bam_py.errors import InputError, Problems
 from bam_py.lifehistory._reproduction import codes
 from bam_py.lifehistory._reproduction.at_age import AtAge, WantedAges, warn_of_fixed_output, with_limits
 from bam_py.lifehistory._reproduction.binomial import LINKS, even_odds_p
-from bam_py.lifehistory._reproduction.ogives import CONSTANT, Ogive, fit_ogives
+from bam_py.lifehistory._reproduction.limits import ShareLimits
+from bam_py.lifehistory._reproduction.ogive_checks import examine_ogives
+from bam_py.lifehistory._reproduction.ogives import CONSTANT, Ogive, OgiveForms, fit_ogives
+from bam_py.lifehistory.arguments import Month, Names, choose, choose_several
 from bam_py.lifehistory.draws import DRAWS, generator_for, normal_draws
-from bam_py.lifehistory.intervals import Z_95
+from bam_py.lifehistory.labels import POOLED
 from bam_py.lifehistory.model_folder import ModelFolder, open_model
 from bam_py.lifehistory.result import Result, analysis
-from bam_py.lifehistory.sample import POOLED, Data, FishTable, Month, Names, choose, choose_several
+from bam_py.lifehistory.sample import Data, FishTable
 from bam_py.lifehistory.units import length_unit_of, model_block
 
 KEYS = {"females": "maturity", "males": "male_maturity", "both": "maturity"}
@@ -39,6 +42,8 @@ def maturity(
     of: str = "females",
     share_female: bool = False,
     link: Names = "all",
+    ceiling: float | str | None = None,
+    floor: float | str | None = None,
     group: str | None = None,
     birth_month: Month | None = None,
     growth: Result | str | Path | None = None,
@@ -82,6 +87,9 @@ def maturity(
     link : str or list of str
         Any of logit, probit and cloglog, and for `share_female` also constant; by default all. A constant
         share is chosen unless a curve's AIC is lower by more than 2.
+    ceiling, floor : float or "estimate", optional
+        The shares at which the curve levels off; by default 1 and 0. A ceiling suits adults that skip
+        spawning, and a floor fish that never change sex. The age at 50% is then halfway between the two.
     group : str, optional
         The column of groups to fit apart and compare. Fish with no group still count among all.
     birth_month : int or str, optional
@@ -116,7 +124,10 @@ def maturity(
     of = choose("of", of, KEYS)
     random = generator_for(draws, seed)
     links = choose_several("link", link, [CONSTANT, *LINKS] if share_female else list(LINKS))
+    forms = OgiveForms(links, ShareLimits.of(floor, ceiling), "age" if length is None else "length")
     problems = Problems()
+    if links == [CONSTANT] and forms.limits != ShareLimits():
+        problems.add("link", "a constant share has no `ceiling` or `floor`")
     if age is not None and length is not None:
         problems.add("length", "name either ages or lengths, not both")
     if count is not None and total is not None:
@@ -130,7 +141,7 @@ def maturity(
     problems.raise_any()
     model = open_model(into)
 
-    by = "age" if length is None else "length"
+    by = forms.by
     column = None if links == [CONSTANT] and not (age or length) else length or age or "age"
     sex = sex or ("sex" if share_female else None)
     sample = FishTable(
@@ -138,13 +149,13 @@ def maturity(
     )
     x = np.zeros(len(sample.kept))
     if column is not None:
-        x = sample.positive(column) if length else sample.ages(column, whole=False)
+        x = sample.lengths(column) if length else sample.ages(column, whole=False)
     if total is not None:
         yes, n = codes.out_of_total(sample, str(sex) if share_female else mature, total)
     elif share_female:
         n = codes.fish_counted(sample, count)
         females, males = codes.sexes(sample, str(sex), female_values, male_values)
-        sample.drop(~(females | males), f"{sex} is neither female nor male")
+        codes.drop_unsexed(sample, str(sex), females | males, warn=True)
         yes = n * females
     else:
         n = codes.fish_counted(sample, count)
@@ -155,14 +166,17 @@ def maturity(
     sample.ungroup_small(groups, x, fewest=2, distinct=1 if links == [CONSTANT] else 2)
     sample.settle()
     fish = sample.frame(group=groups, x=x, yes=yes, n=n)
+    what = "female" if share_female else "mature"
     if not 0 < fish["yes"].sum() < fish["n"].sum():
-        what = "female" if share_female else "mature"
-        raise InputError(sample.table.name, f"{'every' if fish['yes'].any() else 'no'} fish is {what}")
+        cause = f"{'every' if fish['yes'].any() else 'no'} fish that can be used is {what}"
+        raise InputError(sample.table.name, cause + sample.why_dropped())
     if links != [CONSTANT] and fish["x"].nunique() < 2:
         raise InputError(sample.table.name, f"an ogive needs fish of more than one {by}")
     unit = length_unit_of(sample, length, length_unit, x) if length else None
+    if mature_values is not None:
+        codes.warn_of_adult_stages(sample, mature, fish)
 
-    ogives, tables = fit_ogives(fish, links, by)
+    ogives, tables = fit_ogives(fish, forms)
     best = ogives[POOLED]
     notes = sample.notes
     key = "proportion_female" if share_female else KEYS[of]
@@ -171,7 +185,9 @@ def maturity(
     shown = {"Fits": tables["fits"], "Estimates of the chosen fit, with 95% intervals": chosen}
     if "tests" in tables:
         shown["Tests between groups"] = tables["tests"]
-    notes += _cautions(ogives, fish, by)
+    examine_ogives(sample, fish, ogives, forms, column or by, what)
+    if best.limited:
+        notes.append(f"{by}_50 and {by}_95 lie 50% and 95% of the way from the floor to the ceiling.")
     summary = {**sample.counts(), "key": key, "by": by, "x": column, "link": best.name}
     summary |= chosen[chosen["group"] == POOLED].set_index("parameter")["estimate"].to_dict()
     if share_female:
@@ -187,9 +203,8 @@ def maturity(
     wanted = WantedAges(model, first_age, last_age, growth, birth_month)
     at_age = None
     if best.fit.converged and not share_female and best.fit.values[1] <= 0:
-        notes.append(
-            f"WARNING: maturity falls with {by}, so there is no model block. Is it coded in reverse?"
-        )
+        warning = f"WARNING: maturity falls with {by}, so there is no model block. Is it coded in reverse?"
+        notes.insert(0, warning)
     elif best.fit.converged:
         if best.name != CONSTANT and unit:
             at_age = wanted.by_length(unit, notes, wanted.spawning_time, spread=True)
@@ -226,28 +241,8 @@ def _keep_one_sex(
             f"WARNING: {unsexed:g} immature fish have no sex and are left out, so the young may seem more "
             "mature than they are. Compare with `of` set to both."
         )
+    codes.drop_unsexed(sample, column, females | males, warn=False)
     sample.drop(~(females if of == "females" else males), f"it is not one of the {of}")
-
-
-def _cautions(ogives: dict[str, Ogive], fish: pd.DataFrame, by: str) -> list[str]:
-    notes = []
-    for label, ogive in ogives.items():
-        whose = "all fish" if label == POOLED else f"the group '{label}'"
-        x = fish["x"] if label == POOLED else fish["x"][fish["group"] == label]
-        if not ogive.fit.converged:
-            notes.append(
-                f"NOT CONVERGED: in {whose} the two outcomes overlap at one {by} at most, so the slope "
-                "has no estimate. Use lengths or fractional ages, or take the shares in observed.csv."
-            )
-        elif ogive.name == CONSTANT:
-            continue
-        elif abs(ogive.fit.values[1]) < Z_95 * np.sqrt(ogive.fit.covariance[1, 1]):
-            notes.append(f"WARNING: in {whose} the slope may be 0, so the interval of {by}_50 is too narrow.")
-        elif not x.min() <= ogive.point(0.5)[0] <= x.max():
-            notes.append(
-                f"WARNING: in {whose}, {by}_50 lies outside the {by}s sampled, so it is extrapolated."
-            )
-    return notes
 
 
 def _add_block(result: Result, ogive: Ogive, at_age: AtAge | None, coefficients: np.ndarray) -> None:
@@ -258,6 +253,9 @@ def _add_block(result: Result, ogive: Ogive, at_age: AtAge | None, coefficients:
     key = result.summary["key"]
     values = every[0].round(DECIMALS).tolist()
     comment = f"From {result.summary['source']}: {ogive.name}"
+    if ogive.limited:
+        floor, ceiling = ogive.fit.limits_of(ogive.fit.values)
+        comment += f" between {floor:.3g} and {ceiling:.3g}"
     if at_age:
         comment += f" by {result.summary['by']}, for ages {at_age.ages[0]} to {at_age.ages[-1]}"
         result.tables["at_age"] = with_limits(at_age, key, every[0], every[1:])

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bam_py import plotstyle
+from bam_py.lifehistory.labels import POOLED
 from bam_py.lifehistory.plot_parts import (
     Summary,
     Tables,
@@ -17,7 +18,6 @@ from bam_py.lifehistory.plot_parts import (
     short_legend,
     zero_line,
 )
-from bam_py.lifehistory.sample import POOLED
 
 
 def maturity(tables: Tables, summary: Summary, title: str) -> Figure:
@@ -34,6 +34,10 @@ def maturity(tables: Tables, summary: Summary, title: str) -> Figure:
         if curves["group"].nunique() == 1:
             for index, (link, curve) in enumerate(curves[~curves["chosen"]].groupby("link"), 1):
                 ogive.plot(curve["x"], curve["share"], lw=0.8, **plotstyle.line(index), label=str(link))
+        for name in ("floor", "ceiling"):
+            if 0 < summary.get(name, 0) < 1:
+                label = f"{name}: {summary[name]:.2f}"
+                ogive.axhline(summary[name], color=plotstyle.INK, lw=0.8, linestyle=":", label=label)
         x = summary["x"] or ""
         ogive.set(title="Observed and fitted, with 95% intervals", xlabel=x, ylabel=what, ylim=(-0.02, 1.02))
         short_legend(ogive)
