@@ -15,6 +15,7 @@ from bam_py.lifehistory.sample import FishTable
 
 SUSPECT = 4.0  # standard deviations
 GROSS = 8.0
+FAR_TOO_SMALL = 0.25  # of the fitted value
 BEYOND_OTHERS = 2.0  # times their range of x, where their curve cannot clear a suspect
 ABSURD_RATIOS = (0.2, 100.0)  # of fitted to observed; additive errors can bring a real value near 0
 SD_PER_MEDIAN_DEVIATION = 1.4826
@@ -114,19 +115,28 @@ def _wild_among(fish: pd.DataFrame, label: str, member: np.ndarray, examination:
     Additive errors can hide a small fish's slip, so an absurd ratio to that curve counts as far too.
     """
     x = fish["x"].to_numpy()[member]
+    y = fish["y"].to_numpy()[member]
     suspects = np.zeros(len(fish), dtype=bool)
     if examination.on_log_line:
-        suspects[member] = off_the_log_line(x, fish["y"].to_numpy()[member])
+        suspects[member] = off_the_log_line(x, y)
     elif whole := _trial(examination, label, member):
-        suspects[member] = far_out(x, whole.residuals[member], 1e-6)
+        suspects[member] = far_out(x, whole.residuals[member], 1e-6) | _far_too_small(y, whole.fitted[member])
     if suspects.any() and (clean := _trial(examination, label, member & ~suspects)):
         far = far_out(x, clean.residuals[member], 1e-9, trusted=~suspects[member])
-        ratio = (clean.fitted / fish["y"].to_numpy())[member]
-        absurd = (ratio > ABSURD_RATIOS[1]) | ((ratio > 0) & (ratio < ABSURD_RATIOS[0]))
-        others = x[~suspects[member]]
-        beyond = (x < others.min() / BEYOND_OTHERS) | (x > others.max() * BEYOND_OTHERS)
-        suspects[member] = (far | absurd | beyond) & suspects[member] if examination.on_log_line else far
+        if examination.on_log_line:
+            ratio = clean.fitted[member] / y
+            absurd = (ratio > ABSURD_RATIOS[1]) | ((ratio > 0) & (ratio < ABSURD_RATIOS[0]))
+            others = x[~suspects[member]]
+            beyond = (x < others.min() / BEYOND_OTHERS) | (x > others.max() * BEYOND_OTHERS)
+            suspects[member] &= far | absurd | beyond
+        else:
+            suspects[member] = far | _far_too_small(y, clean.fitted[member])
     return suspects
+
+
+def _far_too_small(y: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+    """A young fish's length in cm is off by few mm. Near the curve's zero, though, any ratio can be real."""
+    return (y < FAR_TOO_SMALL * fitted) & (fitted > FAR_TOO_SMALL * np.median(y))
 
 
 def examine(sample: FishTable, fish: pd.DataFrame, examination: Examination) -> None:

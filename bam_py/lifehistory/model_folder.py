@@ -165,8 +165,11 @@ class ModelFolder:
 
     def add_table(self, file: str, table: pd.DataFrame, kept_years: Sequence[int] = ()) -> None:
         """The rows of `kept_years` were taken over from the file that this replaces."""
-        self._tables[self.folder / file] = table
-        self._kept_years[self.folder / file] = kept_years
+        path = self.folder / file
+        if path.is_file():  # on macOS its name may differ in case
+            path = next((stored for stored in self._stored_tables if stored.samefile(path)), path)
+        self._tables[path] = table
+        self._kept_years[path] = kept_years
 
     def set_draws(self, name: str, draws: pd.DataFrame | None, keys: Iterable[str]) -> None:
         """Make `draws` the ensemble's only draws of these keys, since older ones would be stale."""

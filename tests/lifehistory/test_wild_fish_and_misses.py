@@ -70,6 +70,7 @@ def test_a_length_in_cm_is_named_and_can_be_left_out(cli, tmp_path):
     [
         (lh.growth, FISH, LENGTH | QUICK, "tl_mm", AGED_5, 0.1),
         (lh.growth, FISH, LENGTH | QUICK | {"variance": "constant_cv", "group": "area"}, "tl_mm", AGED_5, 10),
+        (lh.growth, FISH[:100], LENGTH | QUICK, "tl_mm", int(np.argmax(FISH["age"] == 1)), 0.1),
         (lh.growth, FISH, LENGTH | QUICK, "age", AGED_5, 10),
         (lh.growth, FISH, LENGTH | QUICK, "age", AGED_5, 0),
         (lh.length_weight, FISH, WEIGHT, "tl_mm", 3, 1 / 25.4),
