@@ -114,7 +114,9 @@ def check(
         faults.raise_any()
     table = layout.parameters
     counts = Counter(
-        name.split(".")[0] for name, free in zip(table.names, table.estimated, strict=True) if free
+        table.identities[name].section
+        for name, free in zip(table.names, table.estimated, strict=True)
+        if free
     )
     result = Check(
         layout.assessment,

@@ -4,7 +4,9 @@ import numpy as np
 
 from bam_py.assembly.parameter_table import ONE, ParameterTable
 from bam_py.assembly.sizes import SizeRows
+from bam_py.assembly.varying import Variations, Wanted
 from bam_py.errors import InputError
+from bam_py.formulas.process_error import MortalityProcess
 from bam_py.formulas.units import MM_IN, TONNES_PER_UNIT
 from bam_py.model import inputs
 from bam_py.model.biology import LifeHistory, life_history
@@ -40,7 +42,11 @@ def _once_if_constant(rows: np.ndarray) -> np.ndarray:
 
 
 def biology(
-    assessment: Assessment, table: ParameterTable, sizes: SizeRows, mortality: np.ndarray
+    assessment: Assessment,
+    table: ParameterTable,
+    variations: Variations,
+    sizes: SizeRows,
+    mortality: np.ndarray,
 ) -> inputs.Biology:
     spec, spawning = assessment.settings, assessment.settings.spawning
     years, eggs, size, formula = np.array(spec.all_years), spawning.fecundity, None, None
@@ -54,14 +60,15 @@ def biology(
             eggs.form, eggs.of, eggs.intercept, eggs.coefficient, eggs.exponent, *small
         )
     stated_output = spawning.equilibrium_output
+    scales = [Wanted("mortality.scale", year) for year in variations.years_of("mortality.scale")]
     return inputs.Biology(
         ages=np.array(spec.all_ages, dtype=float),
-        sizes=sizes.arrays(table),
+        sizes=sizes.arrays(table, variations),
         population_weight=_once_if_constant(sizes.weight_rows(POPULATION, years)),
         mortality=np.atleast_2d(mortality),
         m_level=np.array(table.slots.get("mortality.m", ONE)),
-        m_scale=np.array(table.slots["mortality.scale"]),
-        m_deviations=_m_deviations(spec, table),
+        m_scale=variations.of(scales, (len(scales), 1)),
+        m_process=_m_process(spec, table),
         spawning_time=spawning.time,
         spawner_size=size,
         fecundity=formula,
@@ -87,15 +94,15 @@ def _spawners(assessment: Assessment) -> np.ndarray:
     return spawners
 
 
-def _m_deviations(spec: ModelFile, table: ParameterTable) -> inputs.MortalityDeviations | None:
-    if (stated := spec.mortality.deviations) is None:
+def _m_process(spec: ModelFile, table: ParameterTable) -> np.ndarray | None:
+    if (last := table.slots.get(f"{MORTALITY}[{spec.years[1]}]")) is None:
         return None
-    return inputs.MortalityDeviations(
-        values=table.by_label(MORTALITY, spec.all_years),
-        sd=np.array(table.slots[f"{MORTALITY}.sd"]),
-        autocorrelation=np.array(table.slots[f"{MORTALITY}.autocorrelation"]),
-        ongoing=(stated.years or spec.years)[1] == spec.years[1],
-    )
+    slots = {
+        "sd": table.slots[f"{MORTALITY}.sd"],
+        "autocorrelation": table.slots[f"{MORTALITY}.autocorrelation"],
+        "last": last,
+    }
+    return np.array([slots[field] for field in MortalityProcess._fields])
 
 
 def check_biology(

@@ -8,6 +8,7 @@ from bam_py.assembly.fishing import release_mortality
 from bam_py.assembly.parameter_table import ZERO, ParameterTable
 from bam_py.assembly.sampled_rows import SamplingRows
 from bam_py.assembly.sizes import per_tonne
+from bam_py.assembly.varying import Variations, Wanted
 from bam_py.formulas.lognormal import log_sd
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
 from bam_py.model import inputs
@@ -65,50 +66,24 @@ def catch_and_indices(
     return arrays, placed
 
 
-def catchability(assessment: Assessment, table: ParameterTable) -> inputs.Catchability:
-    spec, slots = assessment.settings, table.slots
-    indices = spec.index
-    lengths = [len(assessment.data.indices[name].years) for name in indices]
-    index_of_row = np.repeat(np.arange(len(indices)), lengths)
-    years = np.concatenate(
-        [np.zeros(0, dtype=int), *(assessment.data.indices[name].years for name in indices)]
-    )
-    year_of_row = years - spec.years[0]
-
-    def by_row(option: str) -> np.ndarray:
-        return np.array([slots.get(f"index.{name}.{option}", ZERO) for name in indices], dtype=int)[
-            index_of_row
+def catchability(assessment: Assessment, variations: Variations) -> inputs.Catchability:
+    spec = assessment.settings
+    wanted: list[Wanted] = []
+    of_spawners: list[float] = []
+    youngest: list[int] = []  # of the ages that count in density
+    for name, index in spec.index.items():
+        years = assessment.data.indices[name].years
+        blocks = by_year({first: key for first, (key, _) in index.log_q_periods.items()}, years)
+        wanted += [
+            Wanted(f"index.{name}.log_q", year, f"index.{name}.{block}")
+            for year, block in zip(years.tolist(), blocks.tolist(), strict=True)
         ]
-
-    steps = trend = density = None
-    if any(index.q_random_walk for index in indices.values()):
-        walks = [table.by_label(f"index.{name}.q_random_walk.step", spec.all_years) for name in indices]
-        steps = (np.array(walks), index_of_row * len(spec.all_years) + year_of_row)
-    if any(index.q_trend for index in indices.values()):
-        first = np.array([assessment.data.indices[name].years[0] for name in indices])[index_of_row]
-        until = np.array(
-            [(index.q_trend and index.q_trend.until) or spec.years[1] for index in indices.values()]
-        )
-        trend = (by_row("q_trend.rate"), np.maximum(np.minimum(years, until[index_of_row]) - first, 0.0))
-    if any(index.q_density for index in indices.values()):
-        youngest = np.array(
-            [(index.q_density and index.q_density.from_age) or 0 for index in indices.values()]
-        )
-        counted = 1.0 * (np.array(spec.all_ages) >= youngest[index_of_row, None])
-        density = inputs.DensityEffect(by_row("q_density.exponent"), counted)
-    log_q = [
-        by_year(
-            {first: slots[f"index.{name}.{key}"] for first, (key, _) in index.log_q_periods.items()},
-            assessment.data.indices[name].years,
-        )
-        for name, index in indices.items()
-    ]
-    of_spawners = np.array([float(index.units == "spawners") for index in indices.values()])[index_of_row]
+        of_spawners += [float(index.units == "spawners")] * len(years)
+        youngest += [(index.q_density and index.q_density.from_age) or 0] * len(years)
+    q = variations.of(wanted, (len(wanted),), logged=True)
     return inputs.Catchability(
-        log_q=np.concatenate([np.zeros(0, dtype=int), *log_q]),
-        year=year_of_row,
-        of_spawners=of_spawners if of_spawners.any() else None,
-        steps=steps,
-        trend=trend,
-        density=density,
+        q=q,
+        year=np.array([one.year for one in wanted], dtype=int) - spec.years[0],
+        of_spawners=np.array(of_spawners) if any(of_spawners) else None,
+        density_ages=None if q.slope is None else 1.0 * np.less_equal.outer(youngest, spec.all_ages),
     )

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bam_py.assembly.parameter_table import ZERO, ParameterTable
+from bam_py.assembly.varying import Variations, Wanted
 from bam_py.errors import InputError
 from bam_py.formulas.selectivity import FORMS
 from bam_py.model import inputs
@@ -75,7 +76,7 @@ class CurveTable:
         ]
         return names + [f"selectivity.{name}" for name, _ in self.mixture_rows]
 
-    def arrays(self) -> inputs.SelectivityInputs:
+    def arrays(self, variations: Variations) -> inputs.SelectivityInputs:
         ages = self.spec.all_ages
         shape = (len(self.formula_rows), len(ages))
         is_set, set_value = np.zeros(shape), np.zeros(shape)
@@ -102,7 +103,7 @@ class CurveTable:
                 )
         flattened = [self._position[self._sources(name)[0], year] for name, year in self.flat_rows]
         return inputs.SelectivityInputs(
-            forms={form: self._slots(form, rows) for form, rows in self.by_form.items()},
+            forms={form: self._of_form(form, rows, variations) for form, rows in self.by_form.items()},
             rescaled=rescaled,
             held_age=held_age,
             is_set=is_set,
@@ -114,27 +115,18 @@ class CurveTable:
             mixtures=self._mixtures() if self.mixture_rows else None,
         )
 
-    def _slots(self, form_name: str, rows: list[Row]) -> inputs.CurvesOfForm:
-        form, slots = FORMS.get(form_name), self.table.slots
+    def _of_form(self, form_name: str, rows: list[Row], variations: Variations) -> inputs.CurvesOfForm:
+        form = FORMS.get(form_name)
         own = [*form.parameters(*self.spec.ages), *form.constants] if form else []
         growth = (*CURVE_PARAMETERS, "cv") if form and form.uses_growth else ()
-        parameters = np.full((len(rows), len(own) + len(growth)), ZERO)
-        deviations = parameters.copy()
-        for row, (name, year) in enumerate(rows):
-            parameters[row, : len(own)] = [slots[f"selectivity.{name}.{key}"] for key in own]
-            parameters[row, len(own) :] = [
-                slots[f"growth.{self.curves[name].growth}.{key}"] for key in growth
-            ]
-            if year is not None:
-                deviations[row, : len(own)] = [
-                    slots.get(f"selectivity.{name}.deviations.{key}[{year}]", ZERO) for key in own
-                ]
-        timing = (
-            np.array([[self.spec.growth[self.curves[name].growth].timing] for name, _ in rows])
-            if growth
-            else None
-        )
-        return inputs.CurvesOfForm(parameters, deviations if np.any(deviations != ZERO) else None, timing)
+        wanted = []
+        for name, year in rows:
+            wanted += [Wanted(f"selectivity.{name}.{key}", year) for key in own]
+            wanted += [Wanted(f"growth.{self.curves[name].growth}.{key}", year) for key in growth]
+        timing = None
+        if growth:
+            timing = np.array([[self.spec.growth[self.curves[name].growth].timing] for name, _ in rows])
+        return inputs.CurvesOfForm(variations.of(wanted, (len(rows), len(own) + len(growth))), timing)
 
     def _mixtures(self) -> np.ndarray:
         shares = np.zeros((len(self.mixture_rows), len(self.rows) - len(self.mixture_rows)))

@@ -3,7 +3,7 @@
 import math
 from itertools import repeat
 
-from bam_py.assembly.parameter_table import ANY, POSITIVE, Declarations, ParameterTable
+from bam_py.assembly.parameter_table import ANY, POSITIVE, Declarations, ParameterTable, owner_of
 from bam_py.assembly.process_error import CORRELATION, CORRELATION_LIMITS, declare_process
 from bam_py.assembly.recruitment import INITIAL_NUMBERS, free_ages
 from bam_py.formulas.compositions import LIKELIHOODS
@@ -11,12 +11,14 @@ from bam_py.formulas.lognormal import log_sd
 from bam_py.formulas.selectivity import FORMS, Default
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.deviations import RECRUITMENT, deviation_families
-from bam_py.spec.parameter import ESTIMATED, Parameter, fixed
+from bam_py.spec.parameter import ESTIMATED, Parameter, Role, fixed
 from bam_py.spec.schema import ModelFile
 
 FROM_DATA = math.nan
 NUMBERS_REACH = 15.0  # how far the logarithm of a first-year number may move from its start
 DEVIATION = Default(0.0, -5.0, 5.0)
+LOG_R0 = Default(FROM_DATA, 3.0, 30.0)
+LOG_Q = Default(FROM_DATA, -60.0, 40.0)
 # At exactly 0 a composition's prediction lies on its floor, and no gradient would lift the estimate off it.
 SHARE_AT_AGE = Default(0.5, 1e-9, 1.0)
 # Far beyond any real stock, and short of where the equations overflow.
@@ -29,9 +31,9 @@ def declare_parameters(assessment: Assessment, stated_m: Parameter | None) -> Pa
     families = deviation_families(spec)
 
     def declare_deviations(owner: str) -> None:
-        """The families whose keys start with `owner`, each after its SD."""
+        """The families of this table of the model file, each after its SD."""
         for family in families:
-            if family.key.startswith(f"{owner}."):
+            if owner_of(family.key) == owner:
                 if family.sd_key and family.sd and family.key != RECRUITMENT:
                     declared.add(
                         family.sd_key,
@@ -42,7 +44,9 @@ def declare_parameters(assessment: Assessment, stated_m: Parameter | None) -> Pa
                 if family.correlation_key and family.correlation and family.key != RECRUITMENT:
                     declared.add(family.correlation_key, family.correlation, CORRELATION, CORRELATION_LIMITS)
                 labels = family.labels_in(assessment.data)
-                declared.add_family(family.key, labels, family.parameter, DEVIATION, repeat(family.typical))
+                declared.add_family(
+                    family.key, labels, family.parameter, DEVIATION, repeat(family.typical), family.role
+                )
 
     _declare_growth(declared, spec)
     if stated_m is not None:
@@ -60,12 +64,15 @@ def declare_parameters(assessment: Assessment, stated_m: Parameter | None) -> Pa
     for name, composition in spec.composition.items():
         for key, default in LIKELIHOODS[composition.likelihood].parameters.items():
             limits = (0.0, CORRELATION_LIMITS[1]) if key == "correlation" else (-30.0, 30.0)
-            declared.add(f"composition.{name}.{key}", getattr(composition, key), Default(*default), limits)
+            role = Role.LOG_THETA if key == "log_theta" else Role.OTHER
+            declared.add(
+                f"composition.{name}.{key}", getattr(composition, key), Default(*default), limits, role=role
+            )
     for name, parameter in spec.parameters.items():
         declared.add(f"parameters.{name}", parameter)
     for name, index in spec.index.items():
         for key, log_q in index.log_q_periods.values():
-            declared.add(f"index.{name}.{key}", log_q, Default(FROM_DATA, -60.0, 40.0), (-200.0, 200.0), 0.1)
+            declared.add(f"index.{name}.{key}", log_q, LOG_Q, (-200.0, 200.0), 0.1, Role.LOG_Q)
         declare_deviations(f"index.{name}")
         _declare_index_options(declared, assessment, name)
     for name, fleet in spec.fleet.items():
@@ -101,16 +108,16 @@ def _declare_f(declared: Declarations, assessment: Assessment, name: str) -> Non
     years, default, fleet = sorted(typical), Default(FROM_DATA, -25.0, 3.0), spec.fleet[name]
     if fleet.constant_f:
         for year in years[1:]:
-            declared.add(f"{key}[{year}]", Parameter(same_as=f"{key}[{years[0]}]"))
+            declared.add(key, Parameter(same_as=f"{key}[{years[0]}]"), role=Role.LOG_F, label=year)
         years = years[:1]
-    declared.add_family(key, years, fleet.log_f, default, map(typical.__getitem__, years))
+    declared.add_family(key, years, fleet.log_f, default, map(typical.__getitem__, years), Role.LOG_F)
     if fleet.first_log_f is not None:
-        declared.add_family(key, years[:1], fleet.first_log_f, default, [typical[years[0]]])
+        declared.add_family(key, years[:1], fleet.first_log_f, default, [typical[years[0]]], Role.LOG_F)
 
 
 def _declare_recruitment(declared: Declarations, spec: ModelFile) -> None:
     recruitment = spec.recruitment
-    declared.add("recruitment.log_r0", recruitment.log_r0, Default(FROM_DATA, 3.0, 30.0), (0.0, 50.0), 0.1)
+    declared.add("recruitment.log_r0", recruitment.log_r0, LOG_R0, (0.0, 50.0), 0.1, Role.LOG_R0)
     if recruitment.steepness:
         declared.add(
             "recruitment.steepness", recruitment.steepness, Default(0.75, 0.21, 0.99), (0.2 + 1e-6, 1.0)
@@ -144,7 +151,7 @@ def _declare_initial(declared: Declarations, spec: ModelFile) -> None:
                 start = math.log(numbers[(age - spec.ages[0]) % len(numbers)])
                 parameter = fixed(start) if initial.fixed else ESTIMATED
                 default = Default(start, start - NUMBERS_REACH, start + NUMBERS_REACH)
-            declared.add(f"{INITIAL_NUMBERS}[{age}]", parameter, default, typical=0.3)
+            declared.add(INITIAL_NUMBERS, parameter, default, ANY, 0.3, Role.INITIAL_LOG_NUMBERS, label=age)
 
 
 def _declare_curve(declared: Declarations, spec: ModelFile, name: str) -> None:
@@ -155,7 +162,9 @@ def _declare_curve(declared: Declarations, spec: ModelFile, name: str) -> None:
             declared.add(f"{key}.{parameter}", stated, default, _SELECTIVITY_LIMITS.get(parameter, ANY))
     for age, share in curve.at_age.items():
         if isinstance(share, Parameter):
-            declared.add(f"{key}.at_age.{age}", share, SHARE_AT_AGE, (0.0, 1.0), 0.05)
+            declared.add(
+                f"{key}.at_age.{age}", share, SHARE_AT_AGE, (0.0, 1.0), 0.05, Role.SELECTIVITY_AT_AGE
+            )
     for age, logit in curve.logit_at_age.items():
         declared.add(f"{key}.logit_at_age.{age}", logit, Default(0.0, -10.0, 10.0))
 
@@ -169,4 +178,6 @@ def _declare_index_options(declared: Declarations, assessment: Assessment, name:
     if density := index.q_density:
         declared.add(f"{key}.q_density.exponent", density.exponent, Default(0.3, -1.0, 1.0), (-10.0, 10.0))
     if index.extra_sd is not None:
-        declared.add(f"{key}.extra_sd", index.extra_sd, Default(0.1, 0.001, 3.0), (0.0, 10.0), 0.05)
+        declared.add(
+            f"{key}.extra_sd", index.extra_sd, Default(0.1, 0.001, 3.0), (0.0, 10.0), 0.05, Role.EXTRA_SD
+        )

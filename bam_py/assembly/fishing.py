@@ -15,7 +15,7 @@ def release_mortality(fleet: Fleet, years: np.ndarray | int) -> np.ndarray:
     return by_year(fleet.release_mortality or {0: 1.0}, years)
 
 
-def fate(assessment: Assessment, name: str) -> np.ndarray | None:
+def retention(assessment: Assessment, name: str) -> np.ndarray | None:
     """[year, age]: where landings and discards share an F, the share of the fish caught that this fleet
     lands, or that it releases and that die."""
     spec = assessment.settings

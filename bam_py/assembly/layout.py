@@ -20,7 +20,9 @@ from bam_py.assembly.recent_fishing import RecentFishing, recent_fishing
 from bam_py.assembly.recruitment import initial, recruitment
 from bam_py.assembly.sampled_rows import SamplingRows
 from bam_py.assembly.sizes import SizeRows
-from bam_py.model.inputs import Inputs
+from bam_py.assembly.varying import Variations
+from bam_py.formulas.structure import Structure
+from bam_py.model.inputs import Inputs, SampleRows
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.schema import ModelFile
 
@@ -75,7 +77,9 @@ def assemble(assessment: Assessment) -> Layout:
     spec = assessment.settings
     mortality, stated_m = natural_mortality(assessment)
     table = declare_parameters(assessment, stated_m)
-    curves, sizes = CurveTable(assessment, table), SizeRows(assessment)
+    variations = Variations(assessment, table)
+    curves = CurveTable(assessment, table)
+    sizes = SizeRows(assessment)
     sampling = SamplingRows(assessment, curves, sizes)
     observed, observed_series = catch_and_indices(assessment, table, sampling)
     groups, composition_series = compositions(assessment, table, sampling)
@@ -112,15 +116,18 @@ def assemble(assessment: Assessment) -> Layout:
         "f_ceilings": len(spec.fleet) if f_ceiling_components else None,
         "initial_numbers": len(spec.all_ages) if spec.initial.penalty else None,
     }
+    index_values = sum(len(assessment.data.indices[name].years) for name in spec.index)
     inputs = Inputs(
-        biology=biology(assessment, table, sizes, mortality),
-        selectivity=curves.arrays(),
+        structure=Structure(len(spec.all_ages)),
+        biology=biology(assessment, table, variations, sizes, mortality),
+        selectivity=curves.arrays(variations),
         fishing=fleets,
         recruitment=recruitment(spec, table),
         process=process_arrays,
         initial=initial(assessment, table, fleets),
+        rows=SampleRows(len(spec.fleet), len(spec.all_years), index_values),
         sampling=sampling.arrays(),
-        catchability=catchability(assessment, table),
+        catchability=catchability(assessment, variations),
         catch_and_indices=observed,
         length_edges=length_edges(spec),
         compositions=groups,

@@ -1,7 +1,7 @@
 """The parameter vector: names, starts, bounds and priors."""
 
 import math
-import re
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -10,7 +10,8 @@ import numpy as np
 
 from bam_py.errors import InputError, Problems, did_you_mean
 from bam_py.formulas.selectivity import Default
-from bam_py.spec.parameter import Parameter, Prior, fixed
+from bam_py.spec.further_faults import NAMED_SECTIONS
+from bam_py.spec.parameter import Parameter, Prior, Role, fixed
 from bam_py.spec.validation import place
 
 # The vector starts with these constants, so that an unused option can point at a harmless value.
@@ -19,17 +20,52 @@ CONSTANTS = {"(0)": 0.0, "(1)": 1.0, "(√½)": math.sqrt(0.5)}
 
 MOST_PARAMETERS = 20_000  # whose Hessian takes 3 GB
 
-_SCALE_PARAMETERS = re.compile(
-    r"^recruitment\.(log_r0|deviation)|^index\..*\.log_q(\.\d+)?$|^initial\.log_numbers|^fleet\..*\.log_f\["
-    r"|^process_error\.log_numbers"
+_SCALE_ROLES = (
+    Role.LOG_R0,
+    Role.RECRUITMENT_DEVIATION,
+    Role.INITIAL_LOG_NUMBERS,
+    Role.LOG_NUMBERS,
+    Role.LOG_F,
+    Role.LOG_Q,
 )
-_SELECTIVITY_AT_AGE = re.compile(r"selectivity\..*\.at_age\.\d+")
+NEARLY_MULTINOMIAL = 5.0  # ln θ at which the effective sample size is over 99% of the stated one
 NEGLIGIBLE = 1e-3  # as a selectivity, or an SD of logarithms
 
 Limits = tuple[float, float]
 ANY: Limits = (-math.inf, math.inf)
 POSITIVE: Limits = (1e-12, math.inf)
 _SUPPORT = {"normal": ANY, "lognormal": POSITIVE, "beta": (1e-12, 1 - 1e-12)}
+
+
+class Identity(NamedTuple):
+    """What a parameter is. Nothing else should take its name apart."""
+
+    key: str  # in the model file
+    label: int | None  # its year or age, if its key has many
+    role: Role
+
+    @property
+    def name(self) -> str:
+        return self.key if self.label is None else f"{self.key}[{self.label}]"
+
+    @property
+    def owner(self) -> str:
+        return owner_of(self.key)
+
+    @property
+    def section(self) -> str:
+        return self.key.partition(".")[0]
+
+    @property
+    def axis(self) -> str:
+        """What its label is."""
+        return "age" if self.role in (Role.INITIAL_LOG_NUMBERS, Role.INITIAL_DEVIATION) else "year"
+
+
+def owner_of(key: str) -> str:
+    """The table of the model file that a key lies in, such as "recruitment" or "fleet.line"."""
+    steps = key.split(".")
+    return ".".join(steps[: 2 if steps[0] in NAMED_SECTIONS else 1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +80,8 @@ class ParameterTable:
     typical: np.ndarray  # a first guess at the size of its uncertainty
     priors: list[Prior | None]
     slots: dict[str, int]  # by name, and by the name of any parameter that shares it
+    identities: dict[str, Identity]  # by the same names
+    families: dict[str, list[int]]  # the slots of each key that has many
 
     def slot(self, name: str) -> int:
         if name not in self.slots:
@@ -53,16 +91,23 @@ class ParameterTable:
 
     def family(self, key: str) -> list[int]:
         """The slots of `key[...]`."""
-        return [slot for slot, name in enumerate(self.names) if name.startswith(f"{key}[")]
+        return list(self.families.get(key, ()))
 
     def by_label(self, key: str, labels: range) -> np.ndarray:
         """The slots of `key[label]`, and ZERO for labels that have none."""
         return np.array([self.slots.get(f"{key}[{label}]", ZERO) for label in labels])
 
+    def identity(self, slot: int | np.integer) -> Identity:
+        return self.identities[self.names[slot]]
+
+    def has_role(self, *roles: Role) -> np.ndarray:
+        """By slot."""
+        return np.array([self.identities[name].role in roles for name in self.names])
+
     @property
     def sets_scale(self) -> np.ndarray:
         """Which parameters set the level of the stock, a catch or an index, not a shape."""
-        return np.array([_SCALE_PARAMETERS.search(name) is not None for name in self.names])
+        return self.has_role(*_SCALE_ROLES)
 
     def at_natural_limit(self, slot: int, value: float) -> bool:
         """Whether the value is an ordinary one, even on a bound.
@@ -70,14 +115,14 @@ class ParameterTable:
         Those are a selectivity of 0 or 1, no extra SD, no overdispersion, and no fish of some age in the
         first year.
         """
-        if self.names[slot].endswith(".log_theta"):
-            return value >= -math.log(NEGLIGIBLE) / 2
-        if self.names[slot].startswith("initial.log_numbers["):
+        roles = {self.identities[name].role for name, shared in self.slots.items() if shared == slot}
+        if Role.LOG_THETA in roles:
+            return value >= NEARLY_MULTINOMIAL
+        if Role.INITIAL_LOG_NUMBERS in roles:
             return value <= self.lower[slot]
-        aliases = [name for name, shared in self.slots.items() if shared == slot]
-        if any(_SELECTIVITY_AT_AGE.fullmatch(name) for name in aliases):
+        if Role.SELECTIVITY_AT_AGE in roles:
             return min(value, 1 - value) <= NEGLIGIBLE
-        return value <= NEGLIGIBLE and any(name.endswith(".extra_sd") for name in aliases)
+        return Role.EXTRA_SD in roles and value <= NEGLIGIBLE
 
     def by_name(self, values: np.ndarray) -> dict[str, float]:
         return dict(zip(self.names[len(CONSTANTS) :], values[len(CONSTANTS) :].tolist(), strict=True))
@@ -109,7 +154,9 @@ class Declarations:
     """Collects a model's parameters, filling in what the model file leaves out."""
 
     def __init__(self, source: object) -> None:
-        self.source, self.problems = source, Problems()
+        self.source = source
+        self.problems = Problems()
+        self.identities: dict[str, Identity] = {}
         self.rows: dict[str, _Row] = {}
         self.shared: dict[str, tuple[str, Limits]] = {}
         for name, value in CONSTANTS.items():
@@ -125,12 +172,17 @@ class Declarations:
         default: Default | None = None,
         limits: Limits = ANY,
         typical: float | None = None,
+        role: Role = Role.OTHER,
+        label: int | None = None,
     ) -> None:
         """`limits` are what the equations allow. Without a `default`, the file must give a start."""
+        identity = Identity(key, label, role)
+        name = identity.name
+        self.identities[name] = identity
         if parameter.same_as is not None:
-            self.shared[key] = (parameter.same_as, limits)
+            self.shared[name] = (parameter.same_as, limits)
         else:
-            self.rows[key] = self._row(key, parameter, default, limits, typical)
+            self.rows[name] = self._row(name, parameter, default, limits, typical)
 
     def add_family(
         self,
@@ -139,13 +191,17 @@ class Declarations:
         parameter: Parameter,
         default: Default,
         typical: Iterable[float],
+        role: Role,
     ) -> None:
         """One parameter for each year or age in `labels`, all declared alike."""
         if parameter.same_as is not None:
             self.fault(key, "is a whole series of parameters, so it cannot be shared")
         start, lower, upper, estimated, _, prior = self._row(key, parameter, default, ANY, 1.0)
         for label, size in zip(labels, typical, strict=False):
-            self.rows[f"{key}[{label}]"] = _Row(start, lower, upper, estimated, size, prior)
+            identity = Identity(key, label, role)
+            name = identity.name
+            self.identities[name] = identity
+            self.rows[name] = _Row(start, lower, upper, estimated, size, prior)
         if len(self.rows) > MOST_PARAMETERS:
             self.fault(key, f"takes the model past the limit of {MOST_PARAMETERS:,} parameters")
             self.problems.raise_any()
@@ -205,8 +261,22 @@ class Declarations:
                     self.fault(key, f"must be {_describe(*limits)}, which '{target}' need not be")
         self.problems.raise_any()
         start, lower, upper, estimated, typical, priors = zip(*self.rows.values(), strict=True)
-        columns = (np.array(column) for column in (start, lower, upper, estimated, typical))
-        return ParameterTable(list(self.rows), *columns, list(priors), slots)  # type: ignore[call-arg, arg-type]
+        families = defaultdict(list)
+        for slot, name in enumerate(self.rows):
+            if self.identities[name].label is not None:
+                families[self.identities[name].key].append(slot)
+        return ParameterTable(
+            names=list(self.rows),
+            start=np.array(start),
+            lower=np.array(lower),
+            upper=np.array(upper),
+            estimated=np.array(estimated),
+            typical=np.array(typical),
+            priors=list(priors),
+            slots=slots,
+            identities=self.identities,
+            families=dict(families),
+        )
 
 
 def _describe(least: float, most: float) -> str:

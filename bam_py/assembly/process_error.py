@@ -10,7 +10,7 @@ from bam_py.assembly.parameter_table import POSITIVE, Declarations, ParameterTab
 from bam_py.formulas.lognormal import HALF_LOG_TWO_PI
 from bam_py.formulas.selectivity import Default
 from bam_py.model.inputs import ProcessInputs
-from bam_py.spec.parameter import ESTIMATED
+from bam_py.spec.parameter import ESTIMATED, Role
 from bam_py.spec.schema import ModelFile
 
 PROCESS_ERROR = "process_error"
@@ -31,7 +31,9 @@ def declare_process(declared: Declarations, spec: ModelFile) -> None:
     for key in ("age_correlation", "year_correlation"):
         declared.add(f"{PROCESS_ERROR}.{key}", getattr(stated, key), CORRELATION, CORRELATION_LIMITS)
     for age in spec.all_ages:
-        declared.add_family(state_key(age), spec.state_years, ESTIMATED, LOG_NUMBERS, repeat(0.2))
+        declared.add_family(
+            state_key(age), spec.state_years, ESTIMATED, LOG_NUMBERS, repeat(0.2), Role.LOG_NUMBERS
+        )
 
 
 def process(spec: ModelFile, table: ParameterTable) -> tuple[ProcessInputs | None, Components]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bam_py.assembly.curves import CurveTable
-from bam_py.assembly.fishing import fate
+from bam_py.assembly.fishing import retention
 from bam_py.assembly.sizes import SizeRows
 from bam_py.errors import InputError
 from bam_py.model import inputs
@@ -21,7 +21,7 @@ class _Rows(NamedTuple):
     source: np.ndarray
     curve: np.ndarray
     measure: np.ndarray
-    fate: np.ndarray | None
+    retention: np.ndarray | None
     ages: np.ndarray | None
 
 
@@ -39,7 +39,7 @@ class SamplingRows:
         weighed = series.by_weight if isinstance(series, Composition) else series.units == "weight"
         # An index that follows a fleet sees what the fleet catches, whatever then becomes of the fish.
         fleet = name if section == "fleet" else series.fleet if isinstance(series, Composition) else None
-        shares, span, ages = fate(self.assessment, fleet) if fleet else None, spec.ages_of(series), None
+        shares, span, ages = retention(self.assessment, fleet) if fleet else None, spec.ages_of(series), None
         if span and isinstance(series, Composition) and series.kind == "age":
             # Its own range is of read ages, which its bins apply.
             followed = spec.followed(series)
@@ -51,7 +51,7 @@ class SamplingRows:
             # An index of spawners has no curve, and its row goes unused.
             curve=self.curves.positions(curves, years) if curves else 0 * years,
             measure=1 + self.sizes.weight_rows(key, years) if weighed else 0 * years,
-            fate=None if shares is None else shares[positions],
+            retention=None if shares is None else shares[positions],
             ages=ages,
         )
         self._check_possible(key, years, observed, rows, weighed)
@@ -60,7 +60,7 @@ class SamplingRows:
     def _check_possible(
         self, key: str, years: np.ndarray, observed: np.ndarray, rows: _Rows, weighed: bool
     ) -> None:
-        factors = {"the share released": rows.fate}
+        factors = {"the share released": rows.retention}
         if weighed and isinstance(source := self.spec.weights_of(key), str):
             table = self.assessment.data.tables[source]
             factors[f"`{source}`"] = table[np.minimum(years - self.spec.years[0], len(table) - 1)]
@@ -100,6 +100,6 @@ class SamplingRows:
             source=np.concatenate([part.source for part in self.parts]),
             curve=np.concatenate([part.curve for part in self.parts]),
             measure=np.concatenate([part.measure for part in self.parts]),
-            fate=self._by_age("fate"),
+            retention=self._by_age("retention"),
             ages=self._by_age("ages"),
         )

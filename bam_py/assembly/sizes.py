@@ -3,6 +3,7 @@
 import numpy as np
 
 from bam_py.assembly.parameter_table import ParameterTable
+from bam_py.assembly.varying import Variations, Wanted
 from bam_py.formulas.units import TONNES_PER_UNIT
 from bam_py.model import inputs
 from bam_py.spec.assessment import Assessment
@@ -72,24 +73,25 @@ class SizeRows:
     def is_curve(self, length_row: int) -> bool:
         return length_row < len(self._curves)
 
-    def arrays(self, table: ParameterTable) -> inputs.Sizes:
+    def arrays(self, table: ParameterTable, variations: Variations) -> inputs.Sizes:
         spec, weight = self.spec, self.spec.weight
 
-        def slots(names: list[str], key: str) -> np.ndarray:
-            return np.array([table.slots[f"growth.{name}.{key}"] for name in names], dtype=int)[:, None]
+        def varying(names: list[str], key: str) -> inputs.Varying:
+            return variations.of([Wanted(f"growth.{name}.{key}") for name in names], (len(names), 1))
 
         curves = binned = None
         if self._curves:
-            linf, k, t0 = (slots(self._curves, key) for key in CURVE_PARAMETERS)
+            linf, k, t0 = (varying(self._curves, key) for key in CURVE_PARAMETERS)
             timing = np.array([[spec.growth[name].timing] for name in self._curves])
-            curves = inputs.GrowthCurves(linf, k, t0, timing, bool(table.estimated[[linf, k, t0]].any()))
+            estimated = bool(table.estimated[[linf.block, k.block, t0.block]].any())
+            curves = inputs.GrowthCurves(linf, k, t0, timing, estimated)
         chosen = np.array([[float(spec.growth[name].weight_from_bins)] for name in self.length_owners])
         if chosen.any() and (bins := spec.length_bins):
             binned = inputs.BinnedWeight(chosen, lower_edges(bins), np.array(bins.midpoints))
         return inputs.Sizes(
             curves=curves,
             lengths=np.concatenate(list(self._lengths.values())) if self._lengths else None,
-            length_cv=slots(self.length_owners, "cv"),
+            length_cv=varying(self.length_owners, "cv"),
             weight_a=None if weight.a is None else weight.a * TONNES_PER_UNIT[weight.unit],
             weight_b=weight.b,
             binned=binned,

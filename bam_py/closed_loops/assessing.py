@@ -18,6 +18,7 @@ from bam_py.fits.solution import Solution
 from bam_py.fits.uncertainty import Uncertainty
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.observations import Observations
+from bam_py.spec.parameter import Role
 from bam_py.spec.schema import ModelFile
 from bam_py.studies.diagnostics.hindcast_model import masked_layout
 
@@ -79,7 +80,8 @@ class Assessor:
         known = through(known, year)
         own = assemble(with_rows(self._shorter[year], known))
         longest = assemble(with_rows(self.longest, with_hidden_future(known, self.planned, year)))
-        stand_ins = {name: MASKED_LOG_F for name in longest.parameters.names if ".log_f[" in name}
+        identities = longest.parameters.identities
+        stand_ins = {name: MASKED_LOG_F for name, one in identities.items() if one.role is Role.LOG_F}
         return own, masked_layout(longest, own, year, year, stand_ins)
 
     def assess(self, known: Observations, year: int, start: Fit | Assessed) -> Assessed:
@@ -108,7 +110,7 @@ def _started(layout: Layout, start: Fit | Assessed) -> tuple[Layout, np.ndarray 
     table = table.starting_from(earlier)
     # Each new F starts from the year before's, moved as far as the catch has.
     values, fishing = table.start.copy(), layout.inputs.fishing
-    catches = layout.inputs.catch_and_indices.observed[: fishing.log_f.size].reshape(fishing.log_f.shape)
+    catches = layout.inputs.rows.by_fleet(layout.inputs.catch_and_indices.observed)
     own = fishing.own_f > 0
     for year in range(len(start.solution.layout.spec.all_years), len(layout.spec.all_years)):
         slots, before = fishing.log_f[own, year], fishing.log_f[own, year - 1]

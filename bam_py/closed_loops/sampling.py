@@ -21,10 +21,12 @@ from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.model.biology import life_history
 from bam_py.model.population import Population
 from bam_py.model.prediction import Prediction, predict
+from bam_py.model.year import Rates
 from bam_py.projections.batches import Fished
 from bam_py.seeds import random_generator
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows, Observations, TimeSeries
+from bam_py.spec.parameter import Role
 
 OBSERVATION_STREAM, ASSESSMENT_STREAM = 10, 11  # beyond those of the projections
 # A closed fleet reports this share of its usual catch, since a zero would change the model's shape.
@@ -162,7 +164,7 @@ class Sampler:
         )
         for slot, name in enumerate(table.names):
             # Projections keep the last year's selectivity.
-            if name.startswith("selectivity.") and ".deviations." in name and name not in known:
+            if table.identity(slot).role is Role.SELECTIVITY_DEVIATION and name not in known:
                 self.values[slot] = self.values[slot - 1]
 
     def _observed(self, future: list[Fished]) -> _Observed:
@@ -172,11 +174,10 @@ class Sampler:
             rows = np.concatenate([by_year, *more])
             return rows.take(np.arange(len(spec.all_years) + extra), axis=0, mode="clip")
 
-        z = [one.mortality.z for one in future]
+        z = [one.year.rates.z for one in future]
         stock = past._replace(
             numbers=carried_on(past.numbers[:-1], [one.numbers for one in future], 1),
-            z=carried_on(past.z, z),
-            z_within_year=carried_on(past.z_within_year, z),
+            rates=Rates(carried_on(past.z, z), z_within_year=carried_on(past.rates.z_within_year, z)),
             ssb=carried_on(past.ssb, [one.ssb for one in future]),
             f=carried_on(past.f.T, []).T,
             log_f=carried_on(past.log_f.T, []).T,

@@ -131,12 +131,12 @@ def _posterior_values(result: Posterior) -> np.ndarray:
     """[draw, parameter]"""
     base, draws = solution_of(result.base), result.to_xarray()["posterior"]
     values = np.tile(base.values, (len(result.stocks.numbers), 1))
-    for slot, name in enumerate(base.layout.parameters.names):
-        key, _, label = name.removesuffix("]").partition("[")
+    for slot in range(len(base.values)):
+        key, label, _ = base.layout.parameters.identity(slot)
         if base.layout.parameters.estimated[slot] and key in draws:
             series = draws[key]
-            if not label:
+            if label is None:
                 values[:, slot] = series.to_numpy().ravel()
-            elif int(label) in series[str(series.dims[-1])]:
-                values[:, slot] = series.sel({series.dims[-1]: int(label)}).to_numpy().ravel()
+            elif label in series[str(series.dims[-1])]:
+                values[:, slot] = series.sel({series.dims[-1]: label}).to_numpy().ravel()
     return values

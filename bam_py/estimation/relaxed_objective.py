@@ -29,10 +29,11 @@ from bam_py.model.prediction import predict
 
 def _relaxed(values: Array, inputs: Inputs, peaks: Array, relaxation: Array) -> tuple[Array, Array]:
     """The value, and r. `relaxation` holds the floor on the SDs, and then λ."""
-    xp, data, catches = namespace(values), inputs.catch_and_indices, inputs.fishing.log_f.size
-    sd = xp.maximum(data.sd, relaxation[0] * (xp.arange(len(data.sd)) < catches))
+    data = inputs.catch_and_indices
+    sd = namespace(values).maximum(data.sd, relaxation[0] * inputs.rows.is_catch)
     prediction = predict(values, inputs, peaks)
-    ratios = -lognormal.residual(data.observed, prediction.catch_and_indices, 1.0, data.offset)[:catches]
+    residuals = lognormal.residual(data.observed, prediction.catch_and_indices, 1.0, data.offset)
+    ratios = -residuals[inputs.rows.catches]
     total = weighted_total(values, inputs._replace(catch_and_indices=data._replace(sd=sd)), prediction)
     return total + (relaxation[1:] * ratios).sum(), ratios
 
@@ -60,11 +61,8 @@ class RelaxedObjective(CompiledObjective):
         return _relaxed(values, self.layout.inputs, self.peaks, self._stated_relaxation())
 
     def _stated_relaxation(self) -> np.ndarray:
-        return (
-            np.zeros(1 + self.layout.inputs.fishing.log_f.size)
-            if self._relaxation is None
-            else self._relaxation
-        )
+        catches = int(self.layout.inputs.rows.is_catch.sum())
+        return np.zeros(1 + catches) if self._relaxation is None else self._relaxation
 
     def relaxed(self, least_sd: float, forces: np.ndarray) -> Self:
         other = copy(self)
@@ -73,6 +71,7 @@ class RelaxedObjective(CompiledObjective):
 
     def stiffness(self, least_sd: float) -> np.ndarray:
         """s, for each catch."""
-        inputs, catches = self.layout.inputs, slice(self.layout.inputs.fishing.log_f.size)
+        inputs = self.layout.inputs
+        catches = inputs.rows.catches
         sd = inputs.catch_and_indices.sd[catches]
         return inputs.term_weights.catch_and_indices[catches] * (sd**-2 - np.maximum(sd, least_sd) ** -2)

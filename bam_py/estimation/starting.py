@@ -5,7 +5,6 @@ import numpy as np
 from bam_py.assembly.layout import Layout
 from bam_py.assembly.parameter_table import ZERO
 from bam_py.assembly.recruitment import INITIAL_NUMBERS
-from bam_py.formulas.cohorts import numbers_per_recruit
 from bam_py.model.biology import life_history
 from bam_py.model.prediction import predict
 
@@ -28,7 +27,7 @@ def starting_values(layout: Layout) -> np.ndarray:
         unknown[process.states] = False
     r0, f_slots = table.slot("recruitment.log_r0"), inputs.fishing.log_f.ravel()
     # Where landings and discards share an F, the first of them that has a catch sets it.
-    caught = np.flatnonzero((f_slots != ZERO) & (inputs.catch_and_indices.observed[: len(f_slots)] > 0))
+    caught = np.flatnonzero((f_slots != ZERO) & (inputs.catch_and_indices.observed[inputs.rows.catches] > 0))
     has_catch = np.isin(np.arange(len(f_slots)), caught[np.unique(f_slots[caught], return_index=True)[1]])
     solved = unknown[f_slots] & has_catch
     first_year = [slot for slot in table.family(INITIAL_NUMBERS) if unknown[slot]]
@@ -43,7 +42,7 @@ def starting_values(layout: Layout) -> np.ndarray:
         if first_year:
             z = life_history(values, inputs.biology).m[0] + LARGEST_START_F / 2
             set_within_bounds(
-                np.array(first_year), values[r0] + np.log(numbers_per_recruit(z)[-len(first_year) :])
+                np.array(first_year), values[r0] + np.log(inputs.structure.per_recruit(z)[-len(first_year) :])
             )
         return np.log(
             (inputs.catch_and_indices.observed + 1e-300)
@@ -55,15 +54,15 @@ def starting_values(layout: Layout) -> np.ndarray:
 
     if unknown[r0]:
         values[r0] = 15.0
-        largest = shortfall()[: len(f_slots)][has_catch] + values[f_slots[has_catch]]
+        largest = shortfall()[inputs.rows.catches][has_catch] + values[f_slots[has_catch]]
         set_within_bounds(r0, values[r0] + largest.max() - np.log(LARGEST_START_F / 2))
     for _ in range(CATCH_SOLVING_ROUNDS if solved.any() else 0):
-        wanted = values[f_slots[solved]] + shortfall()[: len(f_slots)][solved]
+        wanted = values[f_slots[solved]] + shortfall()[inputs.rows.catches][solved]
         if unknown[r0] and wanted.max() > np.log(LARGEST_START_F):
             set_within_bounds(r0, values[r0] + 0.2)
         set_within_bounds(f_slots[solved], np.minimum(wanted, np.log(LARGEST_START_F)))
-    gaps, log_q = shortfall()[len(f_slots) :], inputs.catchability.log_q
-    fitted = inputs.catch_and_indices.observed[len(f_slots) :] > 0
+    gaps, log_q = shortfall()[inputs.rows.indices], inputs.catchability.q.block
+    fitted = inputs.catch_and_indices.observed[inputs.rows.indices] > 0
     for slot in np.unique(log_q[unknown[log_q]]).tolist():
         rows = fitted & (log_q == slot)
         set_within_bounds(slot, values[slot] + np.median(gaps[rows]) if rows.any() else 0.0)

@@ -116,11 +116,10 @@ def with_new_recruitment(solution: Solution, random: np.random.Generator) -> Sol
     values[slots] = deviations[: len(slots)] - (
         deviations.mean() if layout.spec.recruitment.sum_to_zero else 0.0
     )
-    if (m := layout.inputs.biology.m_deviations) is not None:
-        slots = layout.parameters.family(MORTALITY)
-        values[slots] = autocorrelated(
-            random.standard_normal(len(slots)), values[m.sd], values[m.autocorrelation]
-        )
+    if slots := layout.parameters.family(MORTALITY):
+        sd = values[layout.parameters.slot(f"{MORTALITY}.sd")]
+        autocorrelation = values[layout.parameters.slot(f"{MORTALITY}.autocorrelation")]
+        values[slots] = autocorrelated(random.standard_normal(len(slots)), sd, autocorrelation)
     if (arrays := layout.inputs.process) is not None:
         process, recruits = survival_process(values, arrays), deviations[-len(arrays.states) :]
         parts = autocorrelated(

@@ -94,7 +94,7 @@ def at_age(solution: Solution) -> pd.DataFrame:
         "landings_selectivity": fishery.landed,
         "discards_selectivity": fishery.discarded,
         "total_selectivity": fishery.selectivity,
-        "numbers_at_reference": point.recruits * fishery.numbers_per_recruit(point.f),
+        "numbers_at_reference": point.recruits * fishery.per_recruit(point.f).numbers,
     }
     if spawning.fecundity:
         columns |= {

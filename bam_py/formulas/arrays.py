@@ -46,6 +46,13 @@ def running_sum(array: Array, inclusive: bool = True) -> Array:
     return array @ (1.0 * (places[:, None] < places + inclusive))
 
 
+def sum_of_products(first: Array, second: Array) -> Array:
+    """Along the last axis. NumPy is much quicker without the array of products."""
+    if namespace(first, second) is np:
+        return np.einsum("...c,...c->...", first, second)
+    return (first * second).sum(axis=-1)
+
+
 def held_fixed(array: Array) -> Array:
     """The array, with no gradient found through it."""
     if namespace(array) is np:

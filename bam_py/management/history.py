@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bam_py.assembly.recent_fishing import RecentFishing
-from bam_py.formulas.cohorts import catch_at_age, spawners_per_recruit
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
 from bam_py.model.biology import start_of_year_biomass
 from bam_py.model.inputs import Inputs
-from bam_py.model.prediction import Prediction
+from bam_py.model.prediction import Prediction, peak_selectivity
+from bam_py.model.year import Rates, year_per_recruit
 
 
 class Removals(NamedTuple):
@@ -21,7 +21,7 @@ class Removals(NamedTuple):
 
 def removals(inputs: Inputs, prediction: Prediction) -> Removals:
     stock, fishing = prediction.stock, inputs.fishing
-    fish = catch_at_age(stock.numbers[:-1], stock.f[:, :, None] * prediction.fleet_selectivity, stock.z)
+    fish = stock.years.catch(stock.f[:, :, None] * prediction.fleet_selectivity)
     each = prediction.life.weights[fishing.weight] * fishing.catch_unit[:, None, None]
     return Removals(fish / FISH_PER_CATCH_UNIT, fish * each)
 
@@ -29,10 +29,9 @@ def removals(inputs: Inputs, prediction: Prediction) -> Removals:
 def f_by_fleet(inputs: Inputs, prediction: Prediction) -> np.ndarray:
     """[fleet, year], fully selected. Landings and discards that share an F each have their own part of it."""
     f = prediction.stock.f
-    if inputs.sampling.fate is None:
+    if inputs.sampling.retention is None:
         return f
-    peaks = prediction.selectivity.curves.max(axis=1)[inputs.sampling.curve[: f.size]].reshape(f.shape)
-    return f * prediction.fleet_selectivity.max(axis=2) / peaks
+    return f * prediction.fleet_selectivity.max(axis=2) / peak_selectivity(inputs, prediction)
 
 
 def yearly_fishing(inputs: Inputs, prediction: Prediction) -> dict[str, np.ndarray]:
@@ -43,7 +42,9 @@ def yearly_fishing(inputs: Inputs, prediction: Prediction) -> dict[str, np.ndarr
     tonnes = caught.weight / inputs.fishing.catch_unit[:, None, None]
 
     def spawners(z: np.ndarray) -> np.ndarray:
-        return spawners_per_recruit(z, life.spawning_output, inputs.biology.spawning_time)
+        return year_per_recruit(
+            stock.structure, Rates(z, life.spawning_output, inputs.biology.spawning_time)
+        ).ssb
 
     return {
         "abundance": stock.numbers[:-1].sum(axis=1),

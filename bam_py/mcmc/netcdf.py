@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bam_py.assembly.parameter_table import Identity
 from bam_py.fits.members import Members
 from bam_py.spec.writing import SIMULATED_NOTE
 from bam_py.version import __version__
@@ -18,24 +19,24 @@ def draws_tree(
     status: Mapping[str, np.ndarray],
     statistics: Mapping[str, np.ndarray],
     stocks: Members,
+    identities: Mapping[str, Identity],
 ) -> xr.DataTree:
     """The mappings hold [chain, draw]. A series of parameters, `key[year]`, becomes one variable."""
     spec, shape = stocks.model.settings, statistics["lp"].shape
     variables: dict[str, Any] = {name: (BY_DRAW, draws) for name, draws in status.items()}
     for name in ("ssb", "f", "recruits"):
         variables[name] = ((*BY_DRAW, "year"), getattr(stocks.state, name).reshape(*shape, -1))
-    series: dict[str, dict[int, np.ndarray]] = {}
+    series: dict[tuple[str, str], dict[int, np.ndarray]] = {}
     for name, draws in parameters.items():
-        if name.endswith("]"):
-            key, label = name[:-1].split("[")
-            series.setdefault(key, {})[int(label)] = draws
-        else:
+        identity = identities[name]
+        if identity.label is None:
             variables[name] = (BY_DRAW, draws)
+        else:
+            series.setdefault((identity.key, identity.axis), {})[identity.label] = draws
     labels = {"year": np.array(spec.all_years)}
-    for key, members in series.items():
-        dimension = f"{key}.{'age' if key.startswith('initial.') else 'year'}"
-        variables[key] = ((*BY_DRAW, dimension), np.stack(list(members.values()), axis=-1))
-        labels[dimension] = np.array(list(members))
+    for (key, axis), members in series.items():
+        variables[key] = ((*BY_DRAW, f"{key}.{axis}"), np.stack(list(members.values()), axis=-1))
+        labels[f"{key}.{axis}"] = np.array(list(members))
     numbers = {name: np.arange(size) for name, size in zip(BY_DRAW, shape, strict=True)}
     about = {"name": spec.name, "inference_library": "bam-py", "inference_library_version": __version__}
     if spec.simulated:

@@ -93,7 +93,7 @@ def summarise_draws(
         "left_out": [] if base.converged else ["recruitment"],
         "warnings": warnings + inherited_warnings(base),
     }
-    draws = draws_tree(parameters, status, statistics, stocks)
+    draws = draws_tree(parameters, status, statistics, stocks, table.identities)
     return Posterior(cast(PosteriorSummary, summary), tables, base, stocks, draws)
 
 

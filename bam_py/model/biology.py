@@ -2,11 +2,13 @@
 
 from typing import NamedTuple
 
-from bam_py.formulas.arrays import Array, held_fixed, namespace, take
+from bam_py.formulas.arrays import Array, Values, held_fixed, namespace, take
 from bam_py.formulas.growth import weight_at_length
 from bam_py.formulas.sizes import age_length_key, batch_fecundity, mid_year_length
 from bam_py.formulas.units import TONNES_PER_UNIT
 from bam_py.model.inputs import Biology, Sizes
+from bam_py.model.varying import block_values, resolved
+from bam_py.model.year import Rates
 
 
 class LifeHistory(NamedTuple):
@@ -16,15 +18,18 @@ class LifeHistory(NamedTuple):
     length_cv: Array  # [length row, 1]
     weights: Array  # [weight row, age], tonnes
     population_weight: Array  # [year or 1, age], tonnes
-    m: Array  # [year or 1, age]
+    m: Array  # [year or 1, age], without the yearly deviations, which equilibria leave out
+    yearly_m: Array  # the same, with them
     per_spawner: Array  # [year or 1, age]: batch fecundity, or weight
     spawning_output: Array  # [year or 1, age], per fish of either sex
 
 
-def life_history(values: Array, biology: Biology) -> LifeHistory:
+def life_history(values: Array, biology: Biology, effects: Array | None = None) -> LifeHistory:
     xp = namespace(values)
-    length_cv = take(values, biology.sizes.length_cv)
-    lengths = _lengths(values, biology.sizes, biology.ages)
+    effects = values if effects is None else effects
+    length_cv = resolved(biology.sizes.length_cv, values, effects)
+    lengths = _lengths(values, effects, biology.sizes, biology.ages)
+    unscaled_m = biology.mortality * take(values, biology.m_level)
     weights = _weights(biology.sizes, lengths, length_cv)
     eggs = biology.fecundity
     if biology.spawner_size is None:
@@ -40,16 +45,23 @@ def life_history(values: Array, biology: Biology) -> LifeHistory:
         length_cv=length_cv,
         weights=weights,
         population_weight=take(weights, biology.population_weight),
-        m=biology.mortality * take(values, biology.m_level) * take(values, biology.m_scale),
+        m=unscaled_m * m_scale(values, biology),
+        yearly_m=unscaled_m * resolved(biology.m_scale, values, effects),
         per_spawner=per_spawner,
         spawning_output=biology.spawners * per_spawner,
     )
 
 
-def _lengths(values: Array, sizes: Sizes, ages: Array) -> Array:
-    xp, parts = namespace(values), []
+def m_scale(values: Array, biology: Biology) -> Array:
+    """The one multiplier on the whole curve of M."""
+    return block_values(biology.m_scale, values)[0, 0]
+
+
+def _lengths(values: Array, effects: Array, sizes: Sizes, ages: Array) -> Array:
+    xp = namespace(values)
+    parts = []
     if curves := sizes.curves:
-        linf, k, t0 = (take(values, slots) for slots in (curves.linf, curves.k, curves.t0))
+        linf, k, t0 = (resolved(one, values, effects) for one in (curves.linf, curves.k, curves.t0))
         lengths = mid_year_length(ages, linf, k, t0, curves.timing)
         parts.append(lengths if curves.estimated else held_fixed(lengths))
     if sizes.lengths is not None:
@@ -58,7 +70,8 @@ def _lengths(values: Array, sizes: Sizes, ages: Array) -> Array:
 
 
 def _weights(sizes: Sizes, lengths: Array, length_cv: Array) -> Array:
-    xp, parts = namespace(lengths), []
+    xp = namespace(lengths)
+    parts = []
     if binned := sizes.binned:
         mean_of_bins = age_length_key(lengths, length_cv, binned.edges) @ binned.midpoints
         lengths = xp.where(binned.chosen > 0, mean_of_bins, lengths)
@@ -79,6 +92,12 @@ def equilibrium_output(years: Array, life: LifeHistory, biology: Biology) -> Arr
     if biology.equilibrium_output is not None:
         return biology.equilibrium_output
     return mean_over(years, life.spawning_output)
+
+
+def equilibrium_rates(years: Array, life: LifeHistory, biology: Biology, f: Values = 0.0) -> Rates:
+    """Under the F at age `f`, with the life history of `years`."""
+    z = mean_over(years, life.m) + f
+    return Rates(z, equilibrium_output(years, life, biology), biology.spawning_time)
 
 
 def start_of_year_biomass(numbers: Array, life: LifeHistory) -> Array:

@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from bam_py.formulas.arrays import Array, namespace, take
-from bam_py.formulas.cohorts import numbers_per_recruit, spawners_per_recruit
+from bam_py.formulas.arrays import Array, namespace, sum_of_products, take
 from bam_py.formulas.recruitment import StockRecruit
-from bam_py.model.biology import LifeHistory, equilibrium_output, mean_over
-from bam_py.model.inputs import Biology, Fishing, InitialEquilibrium, InitialNumbers
+from bam_py.formulas.structure import Structure
+from bam_py.model.inputs import Fishing, InitialEquilibrium, InitialNumbers
+from bam_py.model.year import Year
 
 # BAM's floor, for trial values at which the initial F would wipe the stock out.
 FEWEST_INITIAL_RECRUITS = 10.0
@@ -31,33 +31,36 @@ def equilibrium_f(
 def in_equilibrium(
     values: Array,
     initial: InitialEquilibrium,
-    biology: Biology,
-    life: LifeHistory,
-    f: Array,
+    per_recruit: Year,
     stock_recruit: StockRecruit,
     level: Array,
     first_deviation: Array,
 ) -> FirstYear:
-    """The equilibrium under `f`, in which recruitment is `level` times the curve's median."""
+    """The equilibrium in which recruitment is `level` times the curve's median."""
     xp = namespace(values)
-    z = mean_over(biology.initial_years, life.m) + f
-    output = equilibrium_output(biology.initial_years, life, biology)
-    spawners = spawners_per_recruit(z, output, biology.spawning_time)
+    spawners = per_recruit.ssb
     recruits = stock_recruit.equilibrium_recruits(spawners, level)
     recruits = xp.where(recruits > FEWEST_INITIAL_RECRUITS, recruits, FEWEST_INITIAL_RECRUITS)
-    departures = first_deviation * (xp.arange(len(z)) == 0)
+    _, ages = per_recruit.structure.labels
+    departures = first_deviation * (ages == 0)
     if initial.age_deviations is not None:
         departures = departures + take(values, initial.age_deviations)
-    return FirstYear(recruits * numbers_per_recruit(z) * xp.exp(departures), recruits * spawners)
+    return FirstYear(recruits * per_recruit.numbers * xp.exp(departures), recruits * spawners)
 
 
 def with_free_numbers(
-    values: Array, initial: InitialNumbers, spawning: Array, stock_recruit: StockRecruit, multiplier: Array
+    values: Array,
+    initial: InitialNumbers,
+    structure: Structure,
+    spawned: Array,
+    stock_recruit: StockRecruit,
+    multiplier: Array,
 ) -> FirstYear:
-    """Recruits that are not free come from the older fish of the same year, whose output is `spawning`."""
+    """Recruits that are not free come from the older fish of the same year. Each fish gives `spawned`."""
     xp = namespace(values)
     numbers = xp.exp(take(values, initial.log_numbers))
     if not initial.free_recruits:
-        recruits = stock_recruit.median_recruits((numbers * spawning)[1:].sum()) * multiplier
-        numbers = xp.concatenate([recruits[None], numbers[1:]])
-    return FirstYear(numbers, (numbers * spawning).sum())
+        older = structure.with_recruits(numbers, xp.zeros(()))
+        recruits = stock_recruit.median_recruits(sum_of_products(older, spawned)) * multiplier
+        numbers = structure.with_recruits(numbers, recruits)
+    return FirstYear(numbers, sum_of_products(numbers, spawned))

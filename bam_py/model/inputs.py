@@ -13,18 +13,41 @@ from typing import Annotated, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from bam_py.formulas.arrays import namespace
 from bam_py.formulas.compositions import Sample
 from bam_py.formulas.priors import PriorTerms
+from bam_py.formulas.structure import Structure
 
 Floats: TypeAlias = NDArray[np.floating]
 Slots: TypeAlias = NDArray[np.integer]
 Rows: TypeAlias = NDArray[np.integer]
 
 
+class Walk(NamedTuple):
+    steps: Annotated[Slots, "* year"]  # a row for each random walk
+    reached: Rows  # each value's position among them
+
+
+class Trend(NamedTuple):
+    rate: Slots
+    years: Floats  # for which it has acted
+
+
+class Varying(NamedTuple):
+    """Values of parameters that may vary in time; see `bam_py.model.varying`. Its arrays have one shape."""
+
+    block: Slots
+    logged: bool = False  # whether the block's parameter is the value's logarithm
+    deviation: Slots | None = None
+    walk: Walk | None = None
+    slope: Slots | None = None  # on a covariate
+    trend: Trend | None = None
+
+
 class GrowthCurves(NamedTuple):
-    linf: Annotated[Slots, "growth 1"]
-    k: Annotated[Slots, "growth 1"]
-    t0: Annotated[Slots, "growth 1"]
+    linf: Annotated[Varying, "growth 1"]
+    k: Annotated[Varying, "growth 1"]
+    t0: Annotated[Varying, "growth 1"]
     timing: Annotated[Floats, "growth 1"]
     estimated: bool  # whether any of the three is; if not, every weight and fecundity needs no gradient
 
@@ -44,7 +67,7 @@ class Sizes(NamedTuple):
 
     curves: GrowthCurves | None
     lengths: Annotated[Floats, "given_length age"] | None  # mm
-    length_cv: Annotated[Slots, "length_row 1"]
+    length_cv: Annotated[Varying, "length_row 1"]
     weight_a: float | None  # for tonnes
     weight_b: float | None
     binned: BinnedWeight | None
@@ -61,21 +84,15 @@ class FecundityAtSize(NamedTuple):
     value_below: float
 
 
-class MortalityDeviations(NamedTuple):
-    values: Annotated[Slots, "year"]
-    sd: Annotated[Slots, ""]
-    autocorrelation: Annotated[Slots, ""]
-    ongoing: bool  # whether they reach the last year, and so carry on into projections
-
-
 class Biology(NamedTuple):
     ages: Annotated[Floats, "age"]
     sizes: Sizes
     population_weight: Annotated[Rows, "year|1"]
-    mortality: Annotated[Floats, "year|1 age"]  # before it is multiplied by both of
+    mortality: Annotated[Floats, "year|1 age"]  # M is this × `m_level` × `m_scale`
     m_level: Annotated[Slots, ""]
-    m_scale: Annotated[Slots, ""]
-    m_deviations: MortalityDeviations | None
+    m_scale: Annotated[Varying, "year|1 1"]
+    # The fields of a MortalityProcess, if deviations in M reach the last year and so carry on in projections.
+    m_process: Annotated[Slots, "3"] | None
     spawning_time: float
     spawner_size: Annotated[Rows, "year|1"] | None  # of lengths for fecundity at length, or else of weights
     fecundity: FecundityAtSize | None
@@ -89,8 +106,7 @@ class Biology(NamedTuple):
 class CurvesOfForm(NamedTuple):
     """The selectivity curves of one form. A curve that varies by year has a row for each year."""
 
-    parameters: Annotated[Slots, "* *"]  # [row, parameter]
-    deviations: Annotated[Slots, "* *"] | None
+    parameters: Annotated[Varying, "* *"]  # [row, parameter]
     growth_timing: Annotated[Floats, "* 1"] | None
 
 
@@ -98,10 +114,10 @@ class SelectivityInputs(NamedTuple):
     forms: dict[str, CurvesOfForm]
     rescaled: Annotated[Floats, "curve 1"]
     held_age: Annotated[Floats, "curve 1"]
-    is_set: Annotated[Floats, "curve age"]  # 1 where the value is not the formula's, but
-    set_value: Annotated[Floats, "curve age"]  # this, plus
-    set_parameter: Annotated[Slots, "curve age"] | None  # this, or
-    set_logit: tuple[Floats, Slots] | None  # where the first is 1, the logistic of the second
+    is_set: Annotated[Floats, "curve age"]  # 1 where the user's value replaces the formula's
+    set_value: Annotated[Floats, "curve age"]  # selectivity fixed by the user at this age
+    set_parameter: Annotated[Slots, "curve age"] | None  # selectivity estimated at this age
+    set_logit: tuple[Floats, Slots] | None  # 1 where its logit is estimated instead; and that parameter
     flattened: Annotated[Rows, "*"] | None  # the curves that have a flat-topped copy
     envelopes: tuple[Rows, Floats] | None  # [envelope, candidate]: rows, and 1 unless it is padding
     mixtures: Annotated[Floats, "* *"] | None  # [mixture, row]: each curve's share
@@ -184,34 +200,63 @@ class InitialNumbers(NamedTuple):
     penalty: InitialPenalty | None
 
 
+class SampleRows(NamedTuple):
+    """The only place that knows the order of the rows of `Sampling`, and so of `CatchAndIndices`."""
+
+    fleets: int
+    years: int
+    index_values: int
+
+    @property
+    def catches(self) -> slice:
+        return slice(0, self.fleets * self.years)
+
+    @property
+    def indices(self) -> slice:
+        return slice(self.catches.stop, self.catches.stop + self.index_values)
+
+    @property
+    def samples(self) -> slice:
+        """The index values, and then each year behind a composition."""
+        return slice(self.catches.stop, None)
+
+    @property
+    def is_catch(self) -> np.ndarray:
+        """For each row of `CatchAndIndices`."""
+        return np.arange(self.indices.stop) < self.catches.stop
+
+    def by_fleet(self, rows: np.ndarray) -> np.ndarray:
+        """The catches' rows, as [fleet, year, ...]."""
+        return rows[self.catches].reshape(self.fleets, self.years, *rows.shape[1:])
+
+    def joined(self, by_fleet: np.ndarray, indices: np.ndarray) -> np.ndarray:
+        return namespace(by_fleet, indices).concatenate([by_fleet.ravel(), indices])
+
+    def split_samples(self, samples: np.ndarray) -> list[np.ndarray]:
+        """The rows of the index values, and those of the compositions."""
+        return namespace(samples).split(samples, [self.index_values])
+
+
 class Sampling(NamedTuple):
-    """Everything that catches or counts fish, as rows: each fleet in each year, then each index value,
-    then each year behind a composition."""
+    """Everything that catches or counts fish, with a row for each fleet or series in each of its years."""
 
     timings: Annotated[Floats, "timing"]  # the distinct times of year at which surveys count fish
     source: Annotated[Rows, "sample"]  # year + years × (0 for the mean, or 1 + the position of its timing)
     curve: Annotated[Rows, "sample"]  # in the table of selectivities
     measure: Annotated[Rows, "sample"]  # 0 for numbers, or 1 + the row of weights
-    fate: Annotated[Floats, "sample age"] | None  # the share of the fish caught that is landed, or dies
+    retention: Annotated[Floats, "sample age"] | None  # the share of the fish caught that is landed, or dies
     ages: Annotated[Floats, "sample age"] | None  # 1 for the ages that are counted
 
 
-class DensityEffect(NamedTuple):
-    exponent: Annotated[Slots, "index_value"]
-    ages: Annotated[Floats, "index_value age"]  # 1 for those that count
-
-
 class Catchability(NamedTuple):
-    log_q: Annotated[Slots, "index_value"]
+    q: Annotated[Varying, "index_value"]  # its covariate is −ln of depletion
     year: Annotated[Rows, "index_value"]
     of_spawners: Annotated[Floats, "index_value"] | None  # 1 where the index follows SSB
-    steps: tuple[Slots, Rows] | None  # [index, year]; each value's position among them
-    trend: tuple[Slots, Floats] | None  # [index value]: the rate; the years that it has acted
-    density: DensityEffect | None
+    density_ages: Annotated[Floats, "index_value age"] | None  # 1 for those that count in depletion
 
 
 class CatchAndIndices(NamedTuple):
-    """Observed removals by fleet and year, then index values."""
+    """Observed removals and index values, in the rows that `SampleRows` names."""
 
     observed: Annotated[Floats, "value"]
     sd: Annotated[Floats, "value"]
@@ -308,12 +353,14 @@ class Terms(NamedTuple):
 
 
 class Inputs(NamedTuple):
+    structure: Structure
     biology: Biology
     selectivity: SelectivityInputs
     fishing: Fishing
     recruitment: RecruitmentInputs
     process: ProcessInputs | None
     initial: InitialEquilibrium | InitialNumbers
+    rows: SampleRows
     sampling: Sampling
     catchability: Catchability
     catch_and_indices: CatchAndIndices

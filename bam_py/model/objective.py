@@ -2,13 +2,12 @@
 
 from bam_py.formulas import lognormal
 from bam_py.formulas.arrays import Array, namespace, take
-from bam_py.formulas.cohorts import numbers_per_recruit
 from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.formulas.priors import prior_cost
 from bam_py.formulas.recruitment import innovation_sd, lognormal_mean
 from bam_py.model.inputs import CatchAndIndices, InitialNumbers, Inputs, RecruitmentInputs, Terms
 from bam_py.model.population import Population, survival_process
-from bam_py.model.prediction import Prediction, predict
+from bam_py.model.prediction import Prediction, peak_selectivity, predict
 
 
 def objective(
@@ -94,7 +93,7 @@ def _recruitment(recruitment: RecruitmentInputs, stock: Population, departures: 
     spread = innovation_sd(1.0, stock.autocorrelation * follows)
     density = 0.5 * ((standardised - stock.autocorrelation * previous) / spread) ** 2 + xp.log(sigma * spread)
     if recruitment.log_expected_unit is not None:
-        density = density + xp.log(stock.numbers[:-1, 0] / recruitment.log_expected_unit) - stock.deviations
+        density = density + xp.log(stock.recruits / recruitment.log_expected_unit) - stock.deviations
     return (estimated * density).sum(keepdims=True)
 
 
@@ -130,9 +129,8 @@ def _f_ceilings(inputs: Inputs, prediction: Prediction) -> Array | None:
     """Σ_y max(0, F_y max_a s_ya − ceiling)², with s the curve before any fish are released."""
     if inputs.f_ceilings is None:
         return None
-    f = prediction.stock.f
-    peaks = take(prediction.selectivity.curves.max(axis=1), inputs.sampling.curve[: f.size]).reshape(f.shape)
-    return (namespace(f).maximum(f * peaks - inputs.f_ceilings, 0.0) ** 2).sum(axis=1)
+    peak_f = prediction.stock.f * peak_selectivity(inputs, prediction)
+    return (namespace(peak_f).maximum(peak_f - inputs.f_ceilings, 0.0) ** 2).sum(axis=1)
 
 
 def _initial_numbers(inputs: Inputs, stock: Population) -> Array | None:
@@ -141,7 +139,8 @@ def _initial_numbers(inputs: Inputs, stock: Population) -> Array | None:
     xp = namespace(stock.numbers)
     log_numbers, target = xp.log(stock.numbers[0]), penalty.log_target
     if target is None:
-        target = log_numbers[0] - stock.deviations[0] + xp.log(numbers_per_recruit(stock.z[0]))
+        log_recruits = xp.log(stock.recruits[0]) - stock.deviations[0]
+        target = log_recruits + xp.log(inputs.structure.per_recruit(stock.z[0]))
     squares = 0.5 * ((log_numbers - target) / penalty.sd) ** 2
     return (
         squares if penalty.log_expected_unit is None else squares + target - xp.log(penalty.log_expected_unit)

@@ -3,25 +3,26 @@
 from typing import NamedTuple
 
 from bam_py.formulas.arrays import Array, found_once, namespace, scan, take
-from bam_py.formulas.cohorts import grow_older, spawners_per_recruit, spawning_biomass, survival
 from bam_py.formulas.process_error import SurvivalProcess, survival_multipliers
 from bam_py.formulas.recruitment import StockRecruit, lognormal_mean
-from bam_py.model.biology import LifeHistory, equilibrium_output, mean_over
+from bam_py.formulas.structure import Structure
+from bam_py.model.biology import LifeHistory, equilibrium_rates
 from bam_py.model.initial import FirstYear, equilibrium_f, in_equilibrium, with_free_numbers
 from bam_py.model.inputs import Fishing, InitialNumbers, Inputs, ProcessInputs, RecruitmentInputs
+from bam_py.model.year import Rates, SteppingRates, Year, one_year, year_per_recruit
 
 # Keeps the root mean square of deviations that are all zero differentiable.
 SMALLEST_VARIANCE = 1e-12
 
 
 class Population(NamedTuple):
+    structure: Structure
     log_f: Array  # [fleet, year]; meaningless where the fleet does not fish
     f: Array  # [fleet, year], fully selected
     f_at_age: Array  # [year, age], of all fleets
     initial_f: Array  # [age]
     m: Array  # [year or 1, age], with any yearly deviations
-    z: Array  # [year, age]
-    z_within_year: Array  # the same, but the first year's is the initial equilibrium's, as in BAM
+    rates: Rates  # [year, age]. As in BAM, the first year spawns and is surveyed under the initial F
     numbers: Array  # [year and the next, age], at the start of the year
     ssb: Array  # [year]
     stock_recruit: StockRecruit
@@ -31,32 +32,44 @@ class Population(NamedTuple):
     deviations: Array  # [year]: ln of recruits over the curve's median, or in a late year over its mean
     survival_errors: Array | None  # [state year, age but the first], of log numbers
 
+    @property
+    def years(self) -> Year:
+        """All the model's years at once."""
+        return one_year(self.structure, self.numbers[:-1], self.rates)
+
+    @property
+    def recruits(self) -> Array:
+        return self.structure.recruits_of(self.numbers[:-1])
+
+    @property
+    def z(self) -> Array:
+        return self.rates.z
+
 
 def population(
     values: Array, effects: Array, inputs: Inputs, life: LifeHistory, fleet_selectivity: Array
 ) -> Population:
     """`fleet_selectivity` is [fleet, year, age]."""
-    xp, biology, fishing = namespace(values), inputs.biology, inputs.fishing
-    recruitment, initial = inputs.recruitment, inputs.initial
+    xp = namespace(values)
+    structure = inputs.structure
+    biology = inputs.biology
+    fishing = inputs.fishing
+    recruitment = inputs.recruitment
+    initial = inputs.initial
     log_f = _log_f(effects if fishing.integrated else values, fishing)
     f = xp.exp(log_f) * fishing.fished
     removing = f if fishing.removes is None else f * fishing.removes
     f_at_age = found_once((removing[:, :, None] * fleet_selectivity).sum(axis=0))
-    m = life.m
-    if biology.m_deviations is not None:
-        m = m * xp.exp(take(effects, biology.m_deviations.values))[:, None]
-    z = m + f_at_age
+    z = life.yearly_m + f_at_age
     if isinstance(initial, InitialNumbers):
-        initial_f, z_within_year = f_at_age[0], z
+        initial_f = f_at_age[0]
+        z_within_year = z
     else:
         initial_f = equilibrium_f(values, initial, fishing, log_f, fleet_selectivity[:, 0])
-        z_within_year = xp.concatenate([(m[0] + initial_f)[None], z[1:]])
+        z_within_year = xp.concatenate([(life.yearly_m[0] + initial_f)[None], z[1:]])
+    rates = Rates(z, life.spawning_output, biology.spawning_time, z_within_year)
 
-    unfished = spawners_per_recruit(
-        mean_over(biology.unfished_years, life.m),
-        equilibrium_output(biology.unfished_years, life, biology),
-        biology.spawning_time,
-    )
+    unfished = year_per_recruit(structure, equilibrium_rates(biology.unfished_years, life, biology)).ssb
     r0 = xp.exp(take(values, recruitment.log_r0))
     stock_recruit = StockRecruit(recruitment.form, r0, take(values, recruitment.shape), unfished)
     deviations = _deviations(effects, recruitment)
@@ -66,34 +79,35 @@ def population(
     if early := recruitment.early_level:
         multipliers = xp.where(early.years > 0, take(values, early.level), multipliers)
 
-    spawning = survival(z_within_year, biology.spawning_time) * life.spawning_output
     if isinstance(initial, InitialNumbers):
-        first = with_free_numbers(values, initial, spawning[0], stock_recruit, multipliers[0])
+        first = with_free_numbers(values, initial, structure, rates.spawned[0], stock_recruit, multipliers[0])
     else:
         # A first year with a deviation starts from the median, since the deviation supplies the rest.
         level = xp.where(recruitment.estimated[0] > 0, 1.0, multipliers[0])
-        first = in_equilibrium(values, initial, biology, life, initial_f, stock_recruit, level, deviations[0])
+        before = year_per_recruit(
+            structure, equilibrium_rates(biology.initial_years, life, biology, initial_f)
+        )
+        first = in_equilibrium(values, initial, before, stock_recruit, level, deviations[0])
 
     following = xp.concatenate([multipliers[1:], bias[None]])
-    dynamics, survival_errors = _Dynamics(recruitment, stock_recruit, survival(z), spawning, following), None
+    dynamics = _Dynamics(structure, recruitment, stock_recruit, rates.survived, rates.spawned, following)
+    survival_errors = None
     if inputs.process is None:
         numbers = _step_through(first, dynamics)
     else:
         numbers, errors = _with_process_error(effects, inputs.process, first, dynamics)
-        deviations, survival_errors = (
-            xp.concatenate([deviations[: -len(errors)], errors[:, 0]]),
-            errors[:, 1:],
-        )
+        deviations = xp.concatenate([deviations[: -len(errors)], errors[:, 0]])
+        survival_errors = errors[:, 1:]
     return Population(
+        structure=structure,
         log_f=log_f,
         f=f,
         f_at_age=f_at_age,
         initial_f=initial_f,
-        m=m,
-        z=z,
-        z_within_year=z_within_year,
+        m=life.yearly_m,
+        rates=rates,
         numbers=numbers,
-        ssb=spawning_biomass(numbers[:-1], z_within_year, life.spawning_output, biology.spawning_time),
+        ssb=one_year(structure, numbers[:-1], rates).ssb,
         stock_recruit=stock_recruit,
         sigma=sigma,
         autocorrelation=take(values, recruitment.autocorrelation),
@@ -148,37 +162,42 @@ class _Carried(NamedTuple):
 class _Dynamics(NamedTuple):
     """What takes the stock from each year to the next."""
 
+    structure: Structure
     recruitment: RecruitmentInputs
     stock_recruit: StockRecruit
-    survivals: Array  # [year, age]
-    spawning: Array  # [year, age]: the SSB that each fish at the start of the year gives
+    survived: Array  # [year, age]
+    spawned: Array  # [year, age]
     multipliers: Array  # [year]: of the next year's recruits, on the curve's median
+
+
+def _next_years(by_year: Array) -> Array:
+    """The year after the last is like the last."""
+    return namespace(by_year).concatenate([by_year[1:], by_year[-1:]])
 
 
 def _step_through(first: FirstYear, dynamics: _Dynamics, steps: int | None = None) -> Array:
     """Numbers at age at first and after each step. Recruits come from the SSB of `lag` years earlier."""
-    recruitment, stock_recruit, survivals, spawning, multipliers = dynamics
-    xp, lag, recent = namespace(survivals), recruitment.lag, recruitment.recent_mean
+    structure, recruitment, stock_recruit, survived, spawned, multipliers = dynamics
+    xp = namespace(survived)
+    lag = recruitment.lag
 
-    def next_years(by_year: Array) -> Array:
-        """The year after the last is like the last."""
-        return xp.concatenate([by_year[1:], by_year[-1:]])
-
-    def step(carried: _Carried, year: tuple[Array, ...]) -> tuple[_Carried, Array]:
-        (numbers, waiting, mean), (survived, output, multiplier, *of_mean) = carried, year
+    def step(carried: _Carried, row: tuple[Array, ...]) -> tuple[_Carried, Array]:
+        numbers, waiting, mean = carried
+        survived, spawned, multiplier, *of_mean = row
+        year = one_year(structure, numbers, SteppingRates(survived, spawned))
         # With no lag, recruits need the new year's SSB, to which they add nothing.
-        spawners = numbers if lag else grow_older(numbers * survived, xp.zeros(()))
-        waiting = xp.concatenate([waiting, (spawners * output).sum(keepdims=True)])
+        parents = year if lag else one_year(structure, year.next_numbers(), year.rates)
+        waiting = xp.concatenate([waiting, parents.ssb[None]])
         recruits = stock_recruit.median_recruits(waiting[0]) * multiplier
         if mean is not None:
             averaged, times_mean = of_mean
-            mean = mean + averaged * numbers[0]
+            mean = mean + averaged * structure.recruits_of(numbers)
             recruits = xp.where(times_mean > 0, times_mean * mean, recruits)
-        numbers = grow_older(numbers * survived, recruits)
+        numbers = year.next_numbers(recruits)
         return _Carried(numbers, waiting[1:], mean), numbers
 
-    series = [survivals, spawning if lag else next_years(spawning), multipliers]
-    if recent:
+    series = [survived, spawned if lag else _next_years(spawned), multipliers]
+    if recent := recruitment.recent_mean:
         late = recent.years * xp.exp(recruitment.shifts)
         series += [recent.averaged, xp.concatenate([late[1:], recent.years[-1:]])]
     waiting = first.earlier_ssb * xp.ones(max(lag - 1, 0))
@@ -194,25 +213,30 @@ def _with_process_error(
     With the numbers themselves as parameters, every year's step can be taken at once, and each error depends
     on neighbouring years alone.
     """
-    recruitment, stock_recruit, survivals, spawning, multipliers = dynamics
-    xp, lag, before = namespace(effects), recruitment.lag, len(survivals) - len(process.states)
+    structure, recruitment, stock_recruit, survived, spawned, multipliers = dynamics
+    assert structure.groups == 1, "errors in survival are correlated along the ages of one group"
+    xp = namespace(effects)
+    before = len(survived) - len(process.states)
     if process.given is not None:
         errors = xp.pad(process.given, ((before - 1, 1), (0, 0)))
-        survivals, multipliers = (
-            survivals * survival_multipliers(errors[:, 1:]),
-            multipliers * xp.exp(errors[:, 0]),
+        perturbed = dynamics._replace(
+            survived=survived * survival_multipliers(errors[:, 1:]),
+            multipliers=multipliers * xp.exp(errors[:, 0]),
         )
-        numbers = _step_through(first, dynamics._replace(survivals=survivals, multipliers=multipliers))
-        return numbers, process.given
+        return _step_through(first, perturbed), process.given
     states = take(effects, process.states)
     early = _step_through(first, dynamics, before - 1) if before > 1 else first.numbers[None]
     numbers = xp.concatenate([early, xp.exp(states)])
-    survivors, ssb = numbers * survivals, (numbers * spawning).sum(axis=1)
-    if lag:
-        parents = xp.concatenate([first.earlier_ssb * xp.ones(lag - 1), ssb])[: len(ssb)]
+    years = one_year(structure, numbers, SteppingRates(survived, spawned))
+    last = one_year(structure, numbers[-1], SteppingRates(survived[-1], spawned[-1]))
+    if recruitment.lag:
+        parents = xp.concatenate([first.earlier_ssb * xp.ones(recruitment.lag - 1), years.ssb])[
+            : len(numbers)
+        ]
     else:
-        last = (grow_older(survivors[-1], xp.zeros(())) * spawning[-1]).sum(keepdims=True)
-        parents = xp.concatenate([ssb[1:], last])
-    expected = grow_older(survivors, stock_recruit.median_recruits(parents))
-    beyond = grow_older(survivors[-1], expected[-1, 0] * multipliers[-1])
+        after_last = one_year(structure, last.next_numbers(), last.rates)
+        parents = xp.concatenate([years.ssb[1:], after_last.ssb[None]])
+    recruits = stock_recruit.median_recruits(parents)
+    expected = years.next_numbers(recruits)
+    beyond = last.next_numbers(recruits[-1] * multipliers[-1])
     return xp.concatenate([numbers, beyond[None]]), states - xp.log(expected[before - 1 : -1])

@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 from bam_py.formulas.arrays import Array, namespace, take
-from bam_py.formulas.cohorts import mean_survival, numbers_per_recruit, survival
 from bam_py.formulas.sizes import age_length_key
 from bam_py.model.biology import LifeHistory, life_history, mean_over, start_of_year_biomass
 from bam_py.model.inputs import Inputs, Sampling
 from bam_py.model.population import Population, population
 from bam_py.model.selectivity import SelectivityTable, selectivity_table
+from bam_py.model.varying import resolved
 
 
 class Prediction(NamedTuple):
@@ -17,7 +17,7 @@ class Prediction(NamedTuple):
     fleet_selectivity: Array  # [fleet, year, age]: F at age over the fleet's F
     stock: Population
     q: Array  # [index value]
-    catch_and_indices: Array  # removals by fleet and year, then index values, in the observations' units
+    catch_and_indices: Array  # in the observations' rows and units
     compositions: tuple[Array, ...]  # for each group, [row, bin]
     effects: Array  # the vector that the random effects were read from
 
@@ -43,29 +43,31 @@ def predict(
     effect is read from `effects`, a second copy of `values` by which a Laplace fit differentiates.
     A given `stock`, such as a projected one, is sampled in place of the one that `values` imply.
     """
-    xp, sampling, catchability = namespace(values), inputs.sampling, inputs.catchability
-    effects, life = values if effects is None else effects, life_history(values, inputs.biology)
+    xp = namespace(values)
+    rows = inputs.rows
+    sampling = inputs.sampling
+    catchability = inputs.catchability
+    effects = values if effects is None else effects
+    life = life_history(values, inputs.biology, effects)
     selectivity = selectivity_table(values, inputs.selectivity, inputs.biology.ages, peaks, effects)
     # The fleets' rows are gathered apart from the rest, since the gradient of a slice is a slow padding.
-    fleets, years = inputs.fishing.fished.shape
-    of_fleets, of_samples = slice(fleets * years), slice(fleets * years, None)
-    fleet_selectivity = _selected(selectivity, sampling, of_fleets).reshape(fleets, years, -1)
+    fleet_selectivity = rows.by_fleet(_selected(selectivity, sampling, rows.catches))
     stock = stock or population(values, effects, inputs, life, fleet_selectivity)
 
-    mean_numbers = stock.numbers[:-1] * mean_survival(stock.z)
-    at_surveys = stock.numbers[:-1] * survival(stock.z_within_year, sampling.timings[:, None, None])
+    mean_numbers = stock.years.mean_numbers
+    at_surveys = stock.years.numbers_at(sampling.timings[:, None, None])
     present = xp.concatenate([mean_numbers, at_surveys.reshape(-1, mean_numbers.shape[1])])
     measures = xp.concatenate([xp.ones_like(life.weights[:1]), life.weights])
-    per_fish = _counted(measures, sampling, of_fleets).reshape(fleet_selectivity.shape)
-    caught = (mean_numbers * fleet_selectivity * per_fish).sum(axis=2)
-    selected = take(present, sampling.source[of_samples]) * _selected(selectivity, sampling, of_samples)
+    per_fish = rows.by_fleet(_counted(measures, sampling, rows.catches))
+    caught_per_f = (mean_numbers * fleet_selectivity * per_fish).sum(axis=2)
+    selected = take(present, sampling.source[rows.samples]) * _selected(selectivity, sampling, rows.samples)
 
-    q, unit = _catchability(values, effects, inputs, life, stock), inputs.catch_and_indices.unit
-    by_index, by_composition = xp.split(selected * _counted(measures, sampling, of_samples), [len(q)])
+    q = resolved(catchability.q, values, effects, _scarcity(inputs, life, stock))
+    by_index, by_composition = rows.split_samples(selected * _counted(measures, sampling, rows.samples))
     indices = by_index.sum(axis=1)
     if catchability.of_spawners is not None:
         indices = xp.where(catchability.of_spawners > 0, take(stock.ssb, catchability.year), indices)
-    catch_and_indices = xp.concatenate([(stock.f * caught).ravel(), q * indices]) * unit
+    catch_and_indices = rows.joined(stock.f * caught_per_f, q * indices) * inputs.catch_and_indices.unit
     compositions = _compositions(by_composition, inputs, life)
     return Prediction(
         life, selectivity, fleet_selectivity, stock, q, catch_and_indices, compositions, effects
@@ -75,7 +77,7 @@ def predict(
 def _selected(selectivity: SelectivityTable, sampling: Sampling, rows: slice) -> Array:
     """The share of each age that these rows take."""
     selected = take(selectivity.curves, sampling.curve[rows])
-    return selected if sampling.fate is None else selected * sampling.fate[rows]
+    return selected if sampling.retention is None else selected * sampling.retention[rows]
 
 
 def _counted(measures: Array, sampling: Sampling, rows: slice) -> Array:
@@ -84,25 +86,21 @@ def _counted(measures: Array, sampling: Sampling, rows: slice) -> Array:
     return counted if sampling.ages is None else counted * sampling.ages[rows]
 
 
-def _catchability(
-    values: Array, effects: Array, inputs: Inputs, life: LifeHistory, stock: Population
-) -> Array:
-    xp, catchability = namespace(values), inputs.catchability
-    log_q = take(values, catchability.log_q)
-    if catchability.steps is not None:
-        steps, position = catchability.steps
-        log_q = log_q + take(xp.cumsum(take(effects, steps), axis=1).ravel(), position)
-    if density := catchability.density:
-        curve, years = stock.stock_recruit, inputs.biology.unfished_years
-        recruits = curve.equilibrium_recruits(curve.unfished_spawners, stock.bias)
-        per_recruit = numbers_per_recruit(mean_over(years, life.m)) * mean_over(years, life.population_weight)
-        biomass = take(start_of_year_biomass(stock.numbers, life), catchability.year)
-        depletion = (biomass * density.ages).sum(axis=1) / (density.ages @ (recruits * per_recruit))
-        log_q = log_q - take(values, density.exponent) * xp.log(depletion)
-    if catchability.trend is None:
-        return xp.exp(log_q)
-    rate, years = catchability.trend
-    return xp.exp(log_q) * (1 + take(values, rate) * years)
+def peak_selectivity(inputs: Inputs, prediction: Prediction) -> Array:
+    """[fleet, year]: the top of each fleet's curve, before any fish are released."""
+    return take(prediction.selectivity.curves.max(axis=1), inputs.rows.by_fleet(inputs.sampling.curve))
+
+
+def _scarcity(inputs: Inputs, life: LifeHistory, stock: Population) -> Array | None:
+    """[index value]: −ln of biomass over unfished biomass, if any catchability depends on density."""
+    if (ages := inputs.catchability.density_ages) is None:
+        return None
+    years = inputs.biology.unfished_years
+    recruits = stock.stock_recruit.equilibrium_recruits(stock.stock_recruit.unfished_spawners, stock.bias)
+    unfished = recruits * inputs.structure.per_recruit(mean_over(years, life.m))
+    biomass = take(start_of_year_biomass(stock.numbers, life), inputs.catchability.year)
+    depletion = (biomass * ages).sum(axis=1) / (ages @ (unfished * mean_over(years, life.population_weight)))
+    return -namespace(depletion).log(depletion)
 
 
 def _as_shares(rows: Array) -> Array:
@@ -121,11 +119,13 @@ def _keyed_lengths(inputs: Inputs) -> slice:
 
 
 def _compositions(sampled: Array, inputs: Inputs, life: LifeHistory) -> tuple[Array, ...]:
-    xp, at_age = namespace(sampled), _as_shares(sampled)
+    xp = namespace(sampled)
+    at_age = _as_shares(sampled)
     if inputs.length_edges is not None:
         keyed = _keyed_lengths(inputs)
         keys = age_length_key(life.lengths[keyed], life.length_cv[keyed], inputs.length_edges)
-    groups, used = [], 0
+    groups = []
+    used = 0
     for group in inputs.compositions:
         rows = []
         for block in group.blocks:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from bam_py.formulas.arrays import Array, logistic, namespace, running_sum, take
 from bam_py.formulas.selectivity import FORMS
 from bam_py.model.inputs import CurvesOfForm, SelectivityInputs
+from bam_py.model.varying import resolved
 
 # Compiled code may round the same value differently in two places, so a tie cannot be tested exactly.
 TIE = 1 - 1e-13
@@ -72,10 +73,8 @@ def selectivity_table(
 def _by_form(values: Array, effects: Array, form: str, curves: CurvesOfForm, ages: Array) -> Array:
     xp = namespace(values)
     if form == "by_age":
-        return xp.ones((len(curves.parameters), len(ages)))
-    parameters = take(values, curves.parameters)
-    if curves.deviations is not None:
-        parameters = parameters * xp.exp(take(effects, curves.deviations))
+        return xp.ones((len(curves.parameters.block), len(ages)))
+    parameters = resolved(curves.parameters, values, effects)
     columns = [parameters[:, k : k + 1] for k in range(parameters.shape[1])]
     if curves.growth_timing is not None:
         columns.append(curves.growth_timing)

@@ -5,18 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bam_py.formulas.arrays import Array, namespace, take
-from bam_py.formulas.process_error import MortalityProcess
+from bam_py.formulas.arrays import Array, Values, namespace, take
 from bam_py.formulas.recruitment import StockRecruit
-from bam_py.model.biology import equilibrium_output, mean_over, start_of_year_biomass
+from bam_py.formulas.structure import Structure
+from bam_py.model.biology import equilibrium_output, m_scale, mean_over, start_of_year_biomass
 from bam_py.model.inputs import Inputs, MeanLifeHistory
 from bam_py.model.population import survival_process
 from bam_py.model.prediction import Prediction
+from bam_py.model.year import Rates
 
 # Stands in for an F of zero, which has no logarithm.
 NO_F = 1e-300
 _LIFE_HISTORY = ("m", "weight", "spawning_output", "catch_weight")
 _PROCESS = ("survival_process", "survival_errors", "m_process")
+_STRUCTURE = ("recruit_shares", "transitions")
 
 
 class StockState(NamedTuple):
@@ -59,14 +61,27 @@ class StockState(NamedTuple):
     survival_process: Array  # the fields of a SurvivalProcess
     survival_errors: Array  # [age but the first], in the last year
     m_process: Array  # the fields of a MortalityProcess
+    # The fields of a Structure. Each is empty in a stock that has no need of it.
+    recruit_shares: Array
+    transitions: Array
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> "StockState":
         """By the fields' names. Those that earlier releases did not store take their defaults."""
         defaults = {f"projected_{name}": arrays[name][..., :0] for name in _LIFE_HISTORY}
-        defaults |= dict.fromkeys(_PROCESS, arrays["m"][..., :0])
+        defaults |= dict.fromkeys((*_PROCESS, *_STRUCTURE), arrays["m"][..., :0])
         defaults["f_weights"] = np.zeros_like(arrays["m"])
         return cls(*(arrays[name] if name in arrays else defaults[name] for name in cls._fields))
+
+    @property
+    def structure(self) -> Structure:
+        if not (groups := self.recruit_shares.shape[-1]):
+            return Structure(self.m.shape[-1])
+        transitions = self.transitions if self.transitions.shape[-1] else None
+        return Structure(self.m.shape[-1] // groups, self.recruit_shares, transitions)
+
+    def rates(self, f_at_age: Values = 0.0) -> Rates:
+        return Rates(self.m + f_at_age, self.spawning_output, self.spawning_time[..., None])
 
     def for_projections(self) -> "StockState":
         """With the life history that projections use in place of the reference points'."""
@@ -101,7 +116,8 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
     geometric = xp.exp((means.years * stock.log_f).sum(axis=1)) * (means.years.sum(axis=1) > 0)
     recent_f = xp.where(means.arithmetic > 0, (means.years * stock.f).sum(axis=1), geometric)
     fleet_f = recent_f[:, None] * prediction.fleet_selectivity[:, -1]
-    recruits, biomass = stock.numbers[:-1, 0], start_of_year_biomass(stock.numbers[:-1], life)
+    recruits = stock.recruits
+    biomass = start_of_year_biomass(stock.numbers[:-1], life)
     yearly_weights = _f_weights(inputs, stock.numbers[:-1], biomass)
     f, f_weights = reported_f(stock.f_at_age, yearly_weights), mean_over(recent, yearly_weights)
     removing = fleet_f if fishing.removes is None else fleet_f * fishing.removes
@@ -116,6 +132,10 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
         **reference,
         **_process(values, inputs, prediction),
         **{f"projected_{name}": by_age for name, by_age in projected.items()},
+        **{
+            name: xp.zeros(0) if (one := getattr(stock.structure, name)) is None else one
+            for name in _STRUCTURE
+        },
         spawning_time=xp.asarray(inputs.biology.spawning_time),
         exploited=averaging.exploited,
         fleet_f=fleet_f / (reported_f(fleet_f.sum(axis=0), f_weights) + NO_F),
@@ -128,7 +148,7 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
         autocorrelation=stock.autocorrelation,
         bias=stock.bias,
         mean_recruits=(averaging.recruit_weights * recruits).sum(),
-        m_scale=take(values, inputs.biology.m_scale),
+        m_scale=m_scale(values, inputs.biology),
         current_f=current_f,
         numbers=stock.numbers[-1],
         f=f,
@@ -141,14 +161,14 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
 
 
 def _process(values: Array, inputs: Inputs, prediction: Prediction) -> dict[str, Array]:
-    xp, errors, m = namespace(values), prediction.stock.survival_errors, inputs.biology.m_deviations
+    xp = namespace(values)
+    errors = prediction.stock.survival_errors
     fields = dict.fromkeys(_PROCESS, xp.zeros(0))
     if inputs.process is not None and errors is not None:
         fields["survival_process"] = xp.stack(survival_process(values, inputs.process))
         fields["survival_errors"] = errors[-1]
-    if m is not None and m.ongoing:
-        slots = MortalityProcess(sd=m.sd, autocorrelation=m.autocorrelation, last=m.values[-1])
-        fields["m_process"] = take(values, xp.stack(slots))
+    if inputs.biology.m_process is not None:
+        fields["m_process"] = take(values, inputs.biology.m_process)
     return fields
 
 

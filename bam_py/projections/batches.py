@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bam_py.formulas.cohorts import catch_at_age, grow_older, survival
+from bam_py.formulas.arrays import sum_of_products
 from bam_py.formulas.recruitment import StockRecruit
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
 from bam_py.model.state import StockState
+from bam_py.model.year import Rates, Year, one_year
 from bam_py.projections.allocation import by_fleet
 from bam_py.projections.mixing import PerRecruit
 from bam_py.projections.periods import Period
@@ -38,7 +39,10 @@ class Fleets:
     """A period's fishery, for one batch."""
 
     def __init__(self, batch: "Batch", period: Period, fleet_f: np.ndarray, m: np.ndarray) -> None:
-        self.batch, self.period, self.fleet_f, self.m = batch, period, batch.own(fleet_f), m
+        self.batch = batch
+        self.period = period
+        self.fleet_f = batch.own(fleet_f)
+        self.m = m
         self.selectivity = self.fleet_f.sum(axis=1)
 
     @cached_property
@@ -61,7 +65,7 @@ class Fleets:
 
 
 class Mortality:
-    """What follows from an F. Each part is worked out when first wanted, and serves while F is the same."""
+    """An F, and the rates that follow from it, which serve for as long as F stays the same."""
 
     def __init__(
         self,
@@ -71,24 +75,12 @@ class Mortality:
         selectivity: np.ndarray | None = None,
     ) -> None:
         """`selectivity` is what the `scales` give, if that is already known."""
-        self.fleets, self.f, self.scales = fleets, f, scales
+        self.fleets = fleets
+        self.f = f
+        self.scales = scales
         self.selectivity = fleets.at_age(scales) if selectivity is None else selectivity
-        self.z = fleets.m + f[:, None] * self.selectivity
-
-    @cached_property
-    def survived(self) -> np.ndarray:
-        return survival(self.z)
-
-    @cached_property
-    def spawned(self) -> np.ndarray:
-        """By each fish alive at the start of the year."""
-        batch = self.fleets.batch
-        return survival(self.z, batch.spawning_time) * batch.spawning_output
-
-    @cached_property
-    def exposed(self) -> np.ndarray:
-        """The catch from each fish alive at the start of the year, per unit of F at its age."""
-        return catch_at_age(1.0, 1.0, self.z)
+        z = fleets.m + f[:, None] * self.selectivity
+        self.rates = Rates(z, fleets.batch.spawning_output, fleets.batch.spawning_time)
 
 
 class Fished(NamedTuple):
@@ -99,8 +91,16 @@ class Fished(NamedTuple):
     usual: np.ndarray | None = None  # if targets have changed the mix of fleets, the selectivity without them
 
     @property
+    def year(self) -> Year:
+        return one_year(self.mortality.fleets.batch.structure, self.numbers, self.mortality.rates)
+
+    @property
     def ssb(self) -> np.ndarray:
-        return sum_over_ages(self.numbers, self.mortality.spawned)
+        return self.year.ssb
+
+    @property
+    def recruits(self) -> np.ndarray:
+        return self.year.structure.recruits_of(self.numbers)
 
     @property
     def f_at_age(self) -> np.ndarray:
@@ -111,8 +111,8 @@ class Fished(NamedTuple):
         """With a changed mix of fleets, the F that gives the same SPR with the usual mix."""
         if self.usual is None:
             return self.mortality.f
-        life, f_at_age = self.mortality.fleets.batch.per_recruit, self.f_at_age
-        return life.f_that_gives(life.depletion(f_at_age)[0], self.usual, self.mortality.f)
+        life = self.mortality.fleets.batch.per_recruit
+        return life.f_that_gives(life.depletion(self.f_at_age)[0], self.usual, self.mortality.f)
 
     @property
     def effort(self) -> np.ndarray:
@@ -124,17 +124,18 @@ class Fished(NamedTuple):
     def caught(self, counted: np.ndarray, units: Units) -> np.ndarray:
         mortality = self.mortality
         each = mortality.fleets.caught(counted, units, mortality.scales)
-        return mortality.f * sum_over_ages(self.numbers * mortality.exposed, each)
+        return mortality.f * sum_of_products(self.year.mean_numbers, each)
 
     def by_fleet(self, units: Units) -> np.ndarray:
         """[fleet, replicate]"""
-        fleets, exposed = self.mortality.fleets, self.numbers * self.mortality.exposed
+        fleets = self.mortality.fleets
+        exposed = self.year.mean_numbers
         if units == "weight":
             return (self.effort * by_fleet(exposed, fleets.fleet_weight)).T
         return (self.effort * by_fleet(exposed, fleets.fleet_f)).T / FISH_PER_CATCH_UNIT
 
     def next_year(self, advised: dict[str, np.ndarray]) -> Start:
-        numbers = grow_older(self.numbers * self.mortality.survived, np.zeros(len(self.numbers)))
+        numbers = self.year.next_numbers()
         past_ssb = (*self.start.past_ssb[1:], self.ssb)
         start = Start(self.start.year + 1, np.asfortranarray(numbers), past_ssb, advised)
         return self.mortality.fleets.batch.with_errors(start, self.start.series)
@@ -152,10 +153,17 @@ class Batch:
         part: slice,
         process: FutureErrors | None = None,
     ) -> None:
-        self.plan, self.state, self.part, self.rows = plan, state, part, rows[part]
-        self.lag, self.is_landed = plan.spec.ages[0], state.is_discard[0] == 0
+        self.plan = plan
+        self.state = state
+        self.part = part
+        self.rows = rows[part]
+        self.lag = plan.spec.ages[0]
+        self.is_landed = state.is_discard[0] == 0
+        self.structure = state.structure.of_stocks(self.rows)
         life = state.for_projections()
-        self.m, self.weight, self.bias = self.own(life.m), self.own(life.weight), self.own(state.bias)
+        self.m = self.own(life.m)
+        self.weight = self.own(life.weight)
+        self.bias = self.own(state.bias)
         self.spawning_output = self.own(life.spawning_output)
         self.spawning_time = self.own(state.spawning_time)[:, None]
         form, *parameters = state.stock_recruit(plan.spec.recruitment.form)
@@ -169,7 +177,9 @@ class Batch:
 
     @cached_property
     def per_recruit(self) -> PerRecruit:
-        return PerRecruit(self.own(self.state.m), self.own(self.state.spawning_output), self.spawning_time)
+        return PerRecruit(
+            self.structure, self.own(self.state.m), self.own(self.state.spawning_output), self.spawning_time
+        )
 
     def first_year(self, landings: dict[str, np.ndarray]) -> Start:
         """`landings` are those of the model's last year, by units and stock."""
@@ -199,19 +209,12 @@ class Batch:
         expected = self.level
         if expected is None:
             # Fish of age 0 come from this year's spawning, to which they add nothing.
-            ssb = (
-                sum_over_ages(start.numbers, mortality.spawned)
-                if mortality and not self.lag
-                else start.past_ssb[0]
-            )
+            ssb = start.past_ssb[0]
+            if mortality and not self.lag:
+                ssb = one_year(self.structure, start.numbers, mortality.rates).ssb
             expected = self.bias * self.curve.median_recruits(ssb)
-        numbers = start.numbers.copy(order="F")
-        numbers[:, 0] = expected * self.multipliers[start.year - self.plan.years[0]]
-        return numbers
-
-
-def sum_over_ages(numbers: np.ndarray, each: np.ndarray) -> np.ndarray:
-    return np.einsum("ra,ra->r", numbers, each)
+        recruits = expected * self.multipliers[start.year - self.plan.years[0]]
+        return np.asfortranarray(self.structure.with_recruits(start.numbers, recruits))
 
 
 def _by_age(scales: np.ndarray, fleet_at_age: np.ndarray) -> np.ndarray:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bam_py.formulas.cohorts import catch_at_age
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
+from bam_py.model.year import Rates, one_year
 from bam_py.projections.cautions import Caution, Gravity
 from bam_py.projections.plans import Plan
 from bam_py.projections.schema import ALL, Rule
@@ -136,5 +136,7 @@ def _first_catch_at_reference(stocks: Stocks, units: str) -> np.ndarray:
     """[fleet]"""
     state = stocks.state
     f = np.nan_to_num(stocks.fitted_reference[1]) * state.fleet_f[0]
-    caught = catch_at_age(state.numbers[0], f, state.m[0] + f.sum(axis=0))
+    caught = one_year(
+        state.structure.of_stocks(0), state.numbers[0], Rates(state.m[0] + f.sum(axis=0))
+    ).catch(f)
     return (caught * (state.catch_weight[0] if units == "weight" else 1 / FISH_PER_CATCH_UNIT)).sum(axis=1)

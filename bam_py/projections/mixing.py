@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bam_py.formulas.cohorts import numbers_per_recruit, survival
+from bam_py.formulas.structure import Structure
+from bam_py.model.year import Rates, year_per_recruit
 from bam_py.projections.schema import ALL
 from bam_py.projections.sectors import Sectors
 from bam_py.projections.targets import DISCARDS, LANDINGS, Aim
@@ -64,23 +65,23 @@ def mix_of(aim: Aim, sectors: Sectors, peak_f: np.ndarray) -> Mix:
 class PerRecruit(NamedTuple):
     """The life history behind the reference points."""
 
+    structure: Structure
     m: np.ndarray
     spawning_output: np.ndarray
     spawning_time: np.ndarray
 
     def depletion(self, f_at_age: np.ndarray) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
         """−ln(spawners per recruit), which is almost straight in F, and its slope by the F at each age."""
-        z = self.m + f_at_age
-        by_age = (
-            np.asfortranarray(numbers_per_recruit(z)) * survival(z, self.spawning_time) * self.spawning_output
-        )
-        spawners = by_age.sum(axis=1) + _TINY
+        rates = Rates(self.m + f_at_age, self.spawning_output, self.spawning_time)
+        year = year_per_recruit(self.structure, rates)
+        spawners = year.ssb + _TINY
 
         def slope() -> np.ndarray:
-            ages = z.shape[1]
-            lost = self.spawning_time * by_age + (np.triu(np.ones((ages, ages)), 1) @ by_age.T).T
-            lost[:, -1] += by_age[:, -1] / np.expm1(z[:, -1])
-            return lost / spawners[:, None]
+            # A fish that dies loses its later years, and this one if it has not yet spawned.
+            lost = self.spawning_time * rates.spawned + self.structure.still_to_come(
+                rates.survived, rates.spawned
+            )
+            return year.numbers * lost / spawners[:, None]
 
         return -np.log(spawners), slope
 

@@ -191,8 +191,9 @@ def rests_on_late_year_classes(stepper: Stepper, step: Step) -> bool:
     fished = step.fished[0]
     mortality = fished.mortality
     each = mortality.fleets.caught(stepper.is_landed, "weight", mortality.scales)[0]
-    landed = mortality.f[0] * each * fished.numbers[0] * mortality.exposed[0]
-    recruited = step.year - np.arange(len(landed))
+    landed = mortality.f[0] * each * fished.year.mean_numbers[0]
+    _, ages = fished.year.structure.labels
+    recruited = step.year - ages
     return bool(landed[np.isin(recruited, late)].sum() > NEARLY_ALL * landed.sum())
 
 

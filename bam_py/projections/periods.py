@@ -5,7 +5,6 @@ from itertools import groupby
 
 import numpy as np
 
-from bam_py.formulas.cohorts import catch_at_age
 from bam_py.management.equilibrium import Equilibrium, Fishery
 from bam_py.management.reference_points import MSY, f_at_msy, f_at_spr, minimum_stock_size, reference_name
 from bam_py.model.state import NO_F, StockState, reported_f
@@ -136,8 +135,7 @@ def _point(plan: Plan, state: StockState, shares: np.ndarray | None, name: str) 
 
     def fish(scales: np.ndarray) -> tuple[Equilibrium, np.ndarray]:
         point, fishery = _solved(plan, state._replace(fleet_f=state.fleet_f * scales[..., None]), name)
-        z = state.m + point.f[:, None] * fishery.selectivity
-        exposed = catch_at_age(fishery.numbers_per_recruit(point.f), 1.0, z)
+        exposed = fishery.per_recruit(point.f).mean_numbers
         return point, by_fleet(exposed, state.fleet_f * state.catch_weight)
 
     return allocate(shares, state.is_discard[0] == 0, plan.sectors.leaders, state.fleet_f.max(axis=-1), fish)

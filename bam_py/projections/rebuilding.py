@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from bam_py.formulas.cohorts import numbers_per_recruit, survival
+from bam_py.formulas.structure import Structure
 from bam_py.management.reference_points import reference_name
 from bam_py.management.status import ratio
 from bam_py.management.verdicts import is_rebuilt, probability
+from bam_py.model.year import Rates, year_per_recruit
 from bam_py.projections.batches import Start
 from bam_py.projections.stepping import Stepper, joined
 from bam_py.projections.tables import Row
@@ -16,15 +17,16 @@ USUAL_T_MAX = 10
 SHARE_OF_MFMT = 0.75
 
 
-def generation_time(
-    ages: np.ndarray, m: np.ndarray, spawning_output: np.ndarray, spawning_time: float
-) -> float:
+def generation_time(structure: Structure, first_age: int, unfished: Rates) -> float:
     """The mean age of the parents of an unfished stock's eggs: Σ a l_a e_a / Σ l_a e_a.
 
-    The plus group counts at its mean age, A + s / (1 − s), with s its yearly survival.
+    In the plus group, each egg counts once more for every earlier year that its parent has spent there.
     """
-    eggs = numbers_per_recruit(m) * survival(m, spawning_time) * spawning_output
-    return float((ages @ eggs + eggs[-1] / np.expm1(m[-1])) / eggs.sum())
+    _, ages = structure.labels
+    year = year_per_recruit(structure, unfished)
+    later = year.numbers * structure.still_to_come(unfished.survived, unfished.spawned)
+    beyond = later[ages == structure.ages - 1].sum()
+    return float(((first_age + ages) @ (year.numbers * unfished.spawned) + beyond) / year.ssb)
 
 
 def rebuilding_times(stepper: Stepper, starts: list[Start], replicates: int, seed: int) -> Row:
@@ -41,8 +43,8 @@ def rebuilding_times(stepper: Stepper, starts: list[Start], replicates: int, see
             )
             times |= {share: _years_to_rebuild(longer, starts, share) for share in wanted}
     t_min, at_share = times.values()
-    ages = np.array(plan.spec.all_ages)
-    generation = generation_time(ages, state.m[0], state.spawning_output[0], state.spawning_time[0])
+    unfished = Rates(state.m[0], state.spawning_output[0], state.spawning_time[0])
+    generation = generation_time(state.structure.of_stocks(0), plan.spec.ages[0], unfished)
     is_short = t_min <= USUAL_T_MAX
     t_max = {
         "t_max_ten_years": USUAL_T_MAX if is_short else np.nan,

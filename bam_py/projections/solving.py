@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bam_py.formulas.cohorts import mean_survival
+from bam_py.formulas.arrays import sum_of_products
 from bam_py.formulas.roots import find_root
+from bam_py.model.year import Rates
 from bam_py.projections.allocation import allocate, by_fleet
-from bam_py.projections.batches import Batch, Fished, Fleets, Mortality, Start, sum_over_ages
+from bam_py.projections.batches import Batch, Fished, Fleets, Mortality, Start
 from bam_py.projections.mixing import MOST_STEPS, NEWTON_STEP, linear, mix_of, solve
 from bam_py.projections.periods import Period
 from bam_py.projections.targets import Aim, Target
@@ -68,7 +69,7 @@ class BatchSolver:
 
         def with_rates(scales: np.ndarray) -> tuple[Fished, np.ndarray]:
             fished = fish(scales)
-            return fished, by_fleet(fished.numbers * fished.mortality.exposed, fleets.fleet_weight)
+            return fished, by_fleet(fished.year.mean_numbers, fleets.fleet_weight)
 
         if (shares := fleets.period.shares) is None:
             return fish(None)
@@ -105,7 +106,7 @@ class BatchSolver:
 
         def excess(f: np.ndarray) -> np.ndarray:
             fished = self.batch.recruited(start, Mortality(fleets, f, scales))
-            return f * sum_over_ages(fished.numbers * fished.mortality.exposed, landed) - target.amount
+            return f * sum_of_products(fished.year.mean_numbers, landed) - target.amount
 
         upper = most
         if (short := excess(most) < 0).any():
@@ -144,10 +145,11 @@ class BatchSolver:
 
         def equations(unknowns: np.ndarray) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
             fished = fished_at(unknowns)
-            mortality, exposed = fished.mortality, fished.numbers * fished.mortality.exposed
+            mortality = fished.mortality
+            exposed = fished.year.mean_numbers
             each = [linear(*parts, unknowns) for parts in zip(held_catches, catch_slopes, strict=True)]
             excess = [
-                (sum_over_ages(exposed, caught) - target.amount) / size
+                (sum_of_products(exposed, caught) - target.amount) / size
                 for target, caught, size in zip(catches, each, sizes, strict=True)
             ]
             if goal is not None:
@@ -155,17 +157,17 @@ class BatchSolver:
                 excess.append(depletion - goal)
 
             def slopes() -> np.ndarray:
-                thinning = (fished.numbers * mortality.survived - exposed) / mortality.z
+                thinning = fished.numbers * mortality.rates.mean_alive_slope()
                 rows = [
                     [
-                        (sum_over_ages(exposed, more) + sum_over_ages(thinning * caught, f_slope)) / size
+                        (sum_of_products(exposed, more) + sum_of_products(thinning * caught, f_slope)) / size
                         for more, f_slope in zip(catch_slope, f_slopes, strict=True)
                     ]
                     for caught, catch_slope, size in zip(each, catch_slopes, sizes, strict=True)
                 ]
                 if goal is not None:
                     slope = by_age()
-                    rows.append([sum_over_ages(slope, f_slope) for f_slope in f_slopes])
+                    rows.append([sum_of_products(slope, f_slope) for f_slope in f_slopes])
                 return np.array(rows).transpose(2, 0, 1)
 
             return np.array(excess).T, slopes
@@ -174,9 +176,8 @@ class BatchSolver:
         if aim.f is not None:
             unknowns += aim.f[:, None]
         if mix.moved:
-            exact = (
-                bool(self.batch.lag) or self.batch.level is not None
-            )  # the slopes leave out a change in recruits
+            # The slopes leave out any change in the same year's recruits.
+            exact = bool(self.batch.lag) or self.batch.level is not None
             # A rule's answer changes little from year to year, which saves a step.
             kind = tuple((target.name, target.kind, target.is_f) for target in aim.targets)
             if (
@@ -208,16 +209,15 @@ def _f_that_lands(
 
     The catch rises ever more slowly with F, so Newton's steps from 0 never overshoot.
     """
-    found, active = np.zeros(len(amount)), np.arange(len(amount))
-    f, z = np.zeros(len(amount)), m
+    found = np.zeros(len(amount))
+    active = np.arange(len(amount))
+    f = np.zeros(len(amount))
+    z = m
     for _ in range(MOST_STEPS):
-        alive = mean_survival(z)
-        rate = sum_over_ages(each, alive)
-        slope = (
-            rate + f * np.einsum("ra,ra,ra->r", each, selectivity, (1 - alive) / z - alive)
-            if f.any()
-            else rate
-        )
+        rates = Rates(z)
+        rate = slope = sum_of_products(each, rates.mean_alive)
+        if f.any():
+            slope = rate + f * np.einsum("ra,ra,ra->r", each, selectivity, rates.mean_alive_slope())
         step = np.where(amount > 0, (amount - f * rate) / np.maximum(slope, 1e-200), 0.0)
         f = np.minimum(f + np.minimum(step, 2 * most), 2 * most)
         found[active] = np.where(f > most, np.nan, f)

@@ -91,7 +91,8 @@ class Stepper:
         self.process = self.process and self.process.of(which)
         self.errors = {year: errors[which] for year, errors in self.errors.items()}
         self.uncut = {key: discards[:, which] for key, discards in self.uncut.items()}
-        self.replicates, size = len(self.rows) - 1, max(BATCH_CELLS // len(self.plan.spec.all_ages), 1)
+        self.replicates = len(self.rows) - 1
+        size = max(BATCH_CELLS // self.stocks.state.m.shape[-1], 1)
         self.batches = [
             Batch(
                 self.plan,

@@ -50,7 +50,7 @@ def _totals(stepper: Stepper, step: Step, by_fleet: Mapping[str, np.ndarray]) ->
         "landings_numbers": by_fleet["numbers"][is_landed].sum(axis=0),
         "discards": by_fleet["weight"][~is_landed].sum(axis=0),
         "discards_numbers": by_fleet["numbers"][~is_landed].sum(axis=0),
-        "recruits": joined(step.fished, lambda one: one.numbers[:, 0]),
+        "recruits": joined(step.fished, lambda one: one.recruits),
         "biomass": joined(
             step.fished, lambda one: (one.numbers * one.mortality.fleets.batch.weight).sum(axis=1)
         ),

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from bam_py.spec.observations import Observations
-from bam_py.spec.parameter import ESTIMATED, Parameter
+from bam_py.spec.parameter import ESTIMATED, Parameter, Role
 from bam_py.spec.schema import ModelFile
 
 RECRUITMENT = "recruitment.deviation"
@@ -32,6 +32,9 @@ class Family(NamedTuple):
     of_index: str | None = None  # the index within whose years they lie
     per_observation: bool = False  # whether years without a value of that index are passed over
     states_from: int | None = None  # the year from which they follow from the numbers at age
+    role: Role = Role.OTHER
+    varies: str | None = None  # the key of the parameter that they make vary in time
+    accumulates: bool = False  # whether they are the steps of a random walk
 
     def labels_in(self, data: Observations) -> Sequence[int]:
         """The labels that have a parameter."""
@@ -65,6 +68,7 @@ def deviation_families(spec: ModelFile) -> list[Family]:
                 random=recruitment.multiplier == 1,
                 years_key="recruitment.deviation_years" if recruitment.deviation_years else None,
                 lags_last_year=True,
+                role=Role.RECRUITMENT_DEVIATION,
                 states_from=spec.state_years[0] if spec.state_years else None,
             )
         )
@@ -82,12 +86,22 @@ def deviation_families(spec: ModelFile) -> list[Family]:
                 correlation_key=f"{MORTALITY}.autocorrelation",
                 correlation=mortality.autocorrelation,
                 years_key=f"{MORTALITY}.years" if mortality.years else None,
+                varies="mortality.scale",
             )
         )
     if ages := spec.initial.age_deviations:
         labels, component = spec.all_ages[1:], "initial.age_deviations"
         families.append(
-            Family(INITIAL_AGES, component, ages.deviation, labels, 0.3, multiplier=ages.weight, random=False)
+            Family(
+                INITIAL_AGES,
+                component,
+                ages.deviation,
+                labels,
+                0.3,
+                multiplier=ages.weight,
+                random=False,
+                role=Role.INITIAL_DEVIATION,
+            )
         )
     for name, index in spec.index.items():
         if walk := index.q_random_walk:
@@ -105,15 +119,25 @@ def deviation_families(spec: ModelFile) -> list[Family]:
                     random=walk.weight == 1,
                     of_index=name,
                     per_observation=walk.per == "observation",
+                    varies=f"index.{name}.log_q",
+                    accumulates=True,
                 )
             )
     for name, curve in spec.selectivity.items():
         for parameter, stated in curve.deviations.items():
-            key, years = (
-                f"selectivity.{name}.deviations.{parameter}",
-                range(stated.years[0], stated.years[1] + 1),
-            )
+            key = f"selectivity.{name}.deviations.{parameter}"
             families.append(
-                Family(key, key, ESTIMATED, years, 0.1, f"{key}.sd", stated.sd, years_key=f"{key}.years")
+                Family(
+                    key,
+                    key,
+                    ESTIMATED,
+                    range(stated.years[0], stated.years[1] + 1),
+                    typical=0.1,
+                    sd_key=f"{key}.sd",
+                    sd=stated.sd,
+                    years_key=f"{key}.years",
+                    role=Role.SELECTIVITY_DEVIATION,
+                    varies=f"selectivity.{name}.{parameter}",
+                )
             )
     return families

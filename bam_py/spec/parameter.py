@@ -1,12 +1,30 @@
 """How the model file states a parameter and its prior."""
 
 import math
+from enum import Enum, auto
 from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
 from bam_py.formulas.priors import PriorTerms, prior_terms
 from bam_py.spec.fields import Flag, Number, Positive, Section, Span, Text
+
+
+class Role(Enum):
+    """What a parameter is for, where the fit or a study treats some apart from the rest."""
+
+    LOG_R0 = auto()
+    RECRUITMENT_DEVIATION = auto()
+    INITIAL_LOG_NUMBERS = auto()
+    INITIAL_DEVIATION = auto()
+    LOG_NUMBERS = auto()  # the states of a state-space model
+    LOG_F = auto()
+    LOG_Q = auto()
+    SELECTIVITY_AT_AGE = auto()
+    SELECTIVITY_DEVIATION = auto()
+    EXTRA_SD = auto()
+    LOG_THETA = auto()
+    OTHER = auto()
 
 
 class Prior(Section):

@@ -18,6 +18,7 @@ from bam_py.io.results.table_sets import NamedTable
 from bam_py.parallel.executors import run_tasks
 from bam_py.progress import Progress, silent
 from bam_py.spec.assessment import Model
+from bam_py.spec.parameter import Role
 from bam_py.studies.study import (
     SAME_OBJECTIVE,
     Outcome,
@@ -195,7 +196,7 @@ def _stated_grid(
         raise InputError(where, f"needs from 1 to {MOST_POINTS} finite numbers")
     lower, upper = table.lower[slot], table.upper[slot]
     for value in grid[(grid < lower) | (grid > upper)]:
-        if table.estimated[slot] or "[" in name:
+        if table.estimated[slot] or table.identities[name].label is not None:
             cause = f"{value:g} is outside the bounds of {name}, [{lower:g}, {upper:g}]"
             problems.add(where, f"{cause}; widen them in the model file or with --set")
         else:
@@ -235,7 +236,10 @@ def _fit_point(shared: tuple[Fit, str], task: tuple[float, Fit | None]) -> Fit:
     (base, name), (value, start) = shared, task
     layout = solution_of(base).layout
     layout = layout.with_parameters(layout.parameters.holding({name: value}))
-    if name.startswith("recruitment.deviation[") and "sum_to_zero" in layout.components:
+    if (
+        layout.parameters.identities[name].role is Role.RECRUITMENT_DEVIATION
+        and "sum_to_zero" in layout.components
+    ):
         # The model centres the deviations, so the others could all shift and undo the holding of this one.
         centring = layout.components["sum_to_zero"]
         weights = layout.inputs.term_weights.with_block(centring.block, centring.terms, STIFF_CENTRING)

@@ -172,7 +172,7 @@ def test_samples_centre_on_the_true_stock_with_the_recent_precision(truth, monke
     for observed, future in seen:
         assert_allclose(observed.indices["survey"].values[:-8], data.indices["survey"].values)
         for at, year in enumerate(future, start=-8):
-            alive = year.numbers[0] * np.exp(-0.3 * year.mortality.z[0]) * curve
+            alive = year.numbers[0] * np.exp(-0.3 * year.mortality.rates.z[0]) * curve
             residuals["survey"].append(np.log(observed.indices["survey"].values[at] / (q * alive.sum())))
             dead = 0.25 * observed.removals["released"].values[at]
             residuals["released"].append(np.log(dead / year.by_fleet("numbers")[2, 0]))

@@ -121,7 +121,7 @@ def test_a_large_sample_of_ages_is_the_true_catch_at_age(truth, sampled):
     loop(truth, sampling={"sample_size_multiplier": 10_000}, it=INDEXED)
     sampler, future = sampled[-1]
     year = future[-1]
-    z = year.mortality.z[0]
+    z = year.mortality.rates.z[0]
     caught = year.numbers[0] * year.mortality.fleets.fleet_f[0, 0] * (1 - np.exp(-z)) / z
     shares = sampler.observations(future).compositions["line_age"].shares[-1]
     assert_allclose(shares, caught / caught.sum(), atol=0.003)

@@ -4,12 +4,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
-from bam_py.formulas import cohorts
 from bam_py.formulas.priors import PriorTerms, prior_cost, prior_terms
 from bam_py.formulas.recruitment import StockRecruit, autocorrelated, lognormal_mean
 from bam_py.formulas.roots import find_root
 from bam_py.formulas.selectivity import FORMS
 from bam_py.formulas.sizes import age_length_key
+from bam_py.formulas.structure import Structure
+from bam_py.model.year import Rates, one_year
 
 AGES = np.arange(1.0, 13.0)
 seeded = settings(max_examples=40, derandomize=True, deadline=None, database=None)
@@ -17,17 +18,15 @@ rates = st.lists(st.floats(0.02, 3), min_size=3, max_size=25).map(np.array)
 
 
 def test_unfished_numbers_per_recruit_sum_to_the_geometric_series():
-    assert cohorts.numbers_per_recruit(np.full(6, 0.2)).sum() == pytest.approx(
-        1 / (1 - np.exp(-0.2)), rel=1e-14
-    )
+    assert Structure(6).per_recruit(np.full(6, 0.2)).sum() == pytest.approx(1 / (1 - np.exp(-0.2)), rel=1e-14)
 
 
 @seeded
 @given(rates)
 def test_equilibrium_numbers_are_unchanged_by_a_year(z):
-    numbers = cohorts.numbers_per_recruit(z)
+    numbers = Structure(len(z)).per_recruit(z)
     np.testing.assert_allclose(
-        cohorts.grow_older(numbers * cohorts.survival(z), np.array(1.0)), numbers, rtol=1e-12
+        one_year(Structure(len(z)), numbers, Rates(z)).next_numbers(np.array(1.0)), numbers, rtol=1e-12
     )
 
 
@@ -35,16 +34,18 @@ def test_equilibrium_numbers_are_unchanged_by_a_year(z):
 @given(rates, st.floats(0, 1))
 def test_every_fish_is_caught_or_dies_or_survives(z, fished):
     ends = (
-        cohorts.catch_at_age(1.0, fished * z, z)
-        + cohorts.catch_at_age(1.0, (1 - fished) * z, z)
-        + cohorts.survival(z)
+        (year := one_year(Structure(len(z)), np.ones(len(z)), Rates(z))).catch(fished * z)
+        + year.catch((1 - fished) * z)
+        + year.numbers_at(1.0)
     )
     np.testing.assert_allclose(ends, 1, rtol=1e-12)
 
 
 def test_the_catch_is_the_integral_of_f_times_numbers():
     expected = integrate.quad(lambda t: 0.4 * 1000 * np.exp(-0.7 * t), 0, 1)[0]
-    assert cohorts.catch_at_age(1000.0, 0.4, 0.7) == pytest.approx(expected)
+    assert one_year(Structure(1), np.array([1000.0]), Rates(np.array([0.7]))).catch(0.4) == pytest.approx(
+        expected
+    )
 
 
 def test_the_age_length_key_is_a_normal_cut_at_zero():

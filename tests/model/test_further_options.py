@@ -313,7 +313,7 @@ def test_jax_and_numpy_agree_with_every_option_on(with_every_option):
 
 
 def test_the_inputs_have_the_shapes_that_they_declare(with_every_option):
-    sizes, checked = {"1": 1, "2": 2, "year": 30, "age": 8, "fleet": 3}, []
+    sizes, checked = {"1": 1, "2": 2, "3": 3, "year": 30, "age": 8, "fleet": 3}, []
 
     def axes_of(hint):
         if typing.get_origin(hint) is typing.Annotated:
@@ -323,7 +323,8 @@ def test_the_inputs_have_the_shapes_that_they_declare(with_every_option):
     def check(tree):
         hints = typing.get_type_hints(type(tree), include_extras=True) if hasattr(tree, "_fields") else {}
         for name, hint in hints.items():
-            if isinstance(array := getattr(tree, name), np.ndarray) and (axes := axes_of(hint)) is not None:
+            array = getattr(getattr(tree, name), "block", getattr(tree, name))
+            if isinstance(array, np.ndarray) and (axes := axes_of(hint)) is not None:
                 checked.append(name)
                 for axis, size in zip(axes, array.shape, strict=True):
                     assert axis == "*" or size in [sizes.setdefault(one, size) for one in axis.split("|")], (

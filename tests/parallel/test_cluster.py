@@ -82,7 +82,7 @@ def test_tasks_fail_alone(tmp_path):
 @pytest.mark.parametrize("found", ["no usable bam-py", r"bam-py [\d.]+ \(source"])
 def test_a_worker_without_this_source_is_refused(tmp_path, monkeypatch, found):
     copy = shutil.copytree(source.PACKAGE, tmp_path / "site/bam_py")
-    with (copy / ("__init__.py" if "no" in found else "formulas/cohorts.py")).open("a") as file:
+    with (copy / ("__init__.py" if "no" in found else "model/year.py")).open("a") as file:
         file.write("raise ImportError\n" if "no" in found else "CHANGED = True\n")
     with dask_cluster(tmp_path, 1, copy.parent) as (address, _):
         with pytest.raises(bam_py.InputError, match=f"the worker at tcp://127.0.0.1:\\d+ has {found}"):

@@ -7,7 +7,6 @@ from bam_py.assembly.layout import assemble
 from bam_py.fits.process_errors import implied_effects, with_errors
 from bam_py.fits.result import from_solution, solution_of
 from bam_py.fits.solution import Solution
-from bam_py.formulas.cohorts import grow_older
 from bam_py.projections.solving import BatchSolver
 
 PROCESS = {"sigma": 0.2, "age_correlation": 0.5, "year_correlation": 0.6}
@@ -47,7 +46,7 @@ def test_errors_carry_on_from_the_last_year(state_space, one, fished_years, coup
     result = one(fit, replicates=4000, fishing={"f": 0.2}, last_year=2022)
     assert "yearly errors in survival carry on" in str(result.summary)
     state, first, second = solution_of(fit).state, fished_years[2021], fished_years[2022]
-    survivors = grow_older(first.numbers * first.mortality.survived, np.ones(4001))
+    survivors = first.year.next_numbers(np.ones(4001))
     in_2021, in_2022 = np.log(first.numbers / state.numbers), np.log(second.numbers / survivors)
     older = in_2021[1:, 1:]
     assert older.mean(axis=0) == pytest.approx(-0.02 + 0.6 * (LAST_ERRORS[1:] + 0.02), abs=0.01)
@@ -79,7 +78,7 @@ def test_m_carries_on_and_a_catch_target_is_still_met(variant, one, fished_years
     result = one(fit, replicates=4000, fishing={"landings": 50.0}, last_year=2022)
     for year, remembered in ((2021, 0.5), (2022, 0.25)):
         mortality = fished_years[year].mortality
-        m = mortality.z - mortality.f[:, None] * mortality.selectivity
+        m = mortality.rates.z - mortality.f[:, None] * mortality.selectivity
         departures = np.log(m / solution_of(fit).state.m)[1:, 3]
         assert departures.mean() == pytest.approx(0.3 * remembered, abs=0.01)
         assert departures.std() == pytest.approx(0.2 * np.sqrt(1 - remembered**2), rel=0.04)

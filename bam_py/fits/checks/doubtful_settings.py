@@ -8,9 +8,9 @@ from bam_py.fits.checks.odd_cells import odd_cells
 from bam_py.fits.checks.rows import in_years
 from bam_py.fits.checks.wrong_scales import numbers_out_of_range
 from bam_py.fits.solution import Solution
-from bam_py.formulas.cohorts import spawners_per_recruit
 from bam_py.management.history import removals
 from bam_py.management.reference_points import minimum_stock_size
+from bam_py.model.year import Rates, year_per_recruit
 
 NOTABLE_BIAS = 1.02
 LOWEST_MSST_SHARE = 0.5
@@ -173,7 +173,7 @@ def output_unlike_the_years(solution: Solution) -> Iterator[str]:
     if solution.layout.spec.spawning.equilibrium_output is None:
         return
     stated, yearly = (
-        spawners_per_recruit(state.m, output, state.spawning_time)
+        year_per_recruit(state.structure, Rates(state.m, output, state.spawning_time)).ssb
         for output in (state.spawning_output, solution.prediction.life.spawning_output[-OUTPUT_YEARS:])
     )
     if not yearly.min() / OTHER_OUTPUT < stated < yearly.max() * OTHER_OUTPUT:

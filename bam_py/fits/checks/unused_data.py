@@ -113,8 +113,8 @@ def unread_compositions(solution: Solution) -> Iterator[str]:
 def indices_that_only_set_q(solution: Solution) -> Iterator[str]:
     """A value with a free catchability to itself is matched exactly, whatever the stock."""
     layout, table = solution.layout, solution.layout.parameters
-    log_q = layout.inputs.catchability.log_q
-    first = len(layout.inputs.catch_and_indices.unit) - len(log_q)
+    log_q = layout.inputs.catchability.q.block
+    first = layout.inputs.rows.indices.start
     used = {}
     for name, stated in layout.spec.index.items():
         placed = layout.catch_and_indices[f"index.{name}"]

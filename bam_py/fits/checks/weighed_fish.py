@@ -3,7 +3,6 @@
 import numpy as np
 
 from bam_py.fits.solution import Solution
-from bam_py.formulas.cohorts import numbers_per_recruit
 from bam_py.spec.lost_years import observed_years
 from bam_py.spec.series_schema import POPULATION
 from bam_py.spec.yearly_tables import stated_tables
@@ -46,7 +45,7 @@ def fish_of(solution: Solution, user: str) -> np.ndarray:
         fish = numbers * curves * counted * np.isin(years, list(observed_years(sampled)))[:, None]
     else:
         # Reference points count the old fish that an unfished stock would have, however few are left.
-        fish = numbers_per_recruit(solution.state.m) * np.ones_like(numbers)
+        fish = solution.state.structure.per_recruit(solution.state.m) * np.ones_like(numbers)
         if section == "spawning":
             fish = fish * layout.inputs.biology.spawners
         else:

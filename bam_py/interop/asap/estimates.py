@@ -9,12 +9,13 @@ from bam_py.assembly.layout import Layout
 from bam_py.assembly.recruitment import INITIAL_NUMBERS
 from bam_py.errors import InputError
 from bam_py.fits.solution import Solution
-from bam_py.formulas.cohorts import spawners_per_recruit
+from bam_py.formulas.structure import Structure
 from bam_py.interop.admb import Par
 from bam_py.interop.asap.curves import OUR_FORMS, curve_values, parameter_names, recovered
 from bam_py.interop.asap.inputs import AsapInput, Curve
 from bam_py.interop.asap.observations import fish_per_unit, paired
 from bam_py.interop.asap.results import Results
+from bam_py.model.year import Rates, year_per_recruit
 from bam_py.spec.deviations import RECRUITMENT
 from bam_py.spec.fields import by_year
 from bam_py.spec.schema import ModelFile
@@ -41,9 +42,8 @@ def log_r0(given: AsapInput, log_scale: float) -> float:
     """Unfished SSB rests on the last year's life history."""
     if given.scale_is_r0:
         return log_scale
-    return log_scale - float(
-        np.log(spawners_per_recruit(given.m[-1], given.spawning_output[-1], given.spawning_time))
-    )
+    unfished = Rates(given.m[-1], given.spawning_output[-1], given.spawning_time)
+    return log_scale - float(np.log(year_per_recruit(Structure(given.m.shape[1]), unfished).ssb))
 
 
 def _log(values: np.ndarray | float) -> np.ndarray:

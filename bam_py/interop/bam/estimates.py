@@ -119,13 +119,13 @@ def _translated(
     """The estimated parameters that `stored` holds."""
     table, members = layout.parameters, defaultdict(list)
     for slot in np.flatnonzero(table.estimated):
-        members[table.names[slot].partition("[")[0]].append(table.names[slot])
+        members[table.identity(slot).key].append(table.names[slot])
     found: dict[str, float] = {}
     for key, names in members.items():
         bam_name = link.parameter_name(layout.spec, key)
         if not (text := bam_name and spelt(bam_name)):
             continue
-        labels = np.array([int(name.partition("[")[2][:-1] or 0) for name in names])
+        labels = np.array([table.identities[name].label or 0 for name in names])
         values = sum(_values(layout, key, labels, stored, term) for term in text.split("+"))
         found |= dict(zip(names, (values * np.ones(len(names))).tolist(), strict=True))
     return {name: value for name, value in found.items() if np.isfinite(value)}
@@ -153,7 +153,7 @@ def _complete(layout: Layout, estimates: dict[str, float], source: object) -> di
     table = layout.parameters
     slots = np.flatnonzero(table.estimated)
     if absent := [table.names[slot] for slot in slots if table.names[slot] not in estimates]:
-        keys = list(dict.fromkeys(name.partition("[")[0] for name in absent))
+        keys = list(dict.fromkeys(table.identities[name].key for name in absent))
         raise InputError(
             source,
             f"gives no value, or not one for each year or age, for {listed(keys)}. Fix them in the model "

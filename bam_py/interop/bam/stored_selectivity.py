@@ -22,7 +22,7 @@ def solved_from_curves(
     slots = [
         slot
         for slot in np.flatnonzero(table.estimated)
-        if table.names[slot].startswith("selectivity.") and table.names[slot] not in known
+        if table.identity(slot).section == "selectivity" and table.names[slot] not in known
     ]
     if not slots:
         return {}

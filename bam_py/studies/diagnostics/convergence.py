@@ -2,10 +2,9 @@
 
 from bam_py.estimation.convergence import GRADIENT_LIMIT
 from bam_py.fits.result import Fit, solution_of
+from bam_py.spec.parameter import Role
 from bam_py.studies.diagnostics.verdicts import FAIL, PASS, WARN, Row
 from bam_py.wording import listed
-
-NEARLY_MULTINOMIAL = 5.0  # ln θ at which the effective sample size is over 99% of the stated one
 
 
 def convergence(base: Fit) -> list[Row]:
@@ -35,7 +34,7 @@ def bounds(base: Fit) -> list[Row]:
             verdict, meaning = WARN, "the fit puts no fish at this age in the first year"
         elif table.sets_scale[slot]:
             verdict, meaning = FAIL, "the bound, not the data, sets the level of the stock or of a series"
-        elif upper and name.endswith(".log_theta") and value >= NEARLY_MULTINOMIAL:
+        elif natural and table.identity(slot).role is Role.LOG_THETA:
             verdict, meaning = PASS, "this only means that the likelihood has become the multinomial"
         elif natural:
             verdict, meaning = PASS, "this is an ordinary value for it, which standard errors take as known"

@@ -79,8 +79,7 @@ def _predictions(base: Fit, cut: int) -> pd.DataFrame | Failure:
 
 
 def _log_indices(solution: Solution) -> np.ndarray:
-    prediction = solution.prediction
-    return np.log(prediction.catch_and_indices[len(prediction.catch_and_indices) - len(prediction.q) :])
+    return np.log(solution.prediction.catch_and_indices[solution.layout.inputs.rows.indices])
 
 
 def _unforeseen_variance(fit: Fit, base: Fit) -> np.ndarray:

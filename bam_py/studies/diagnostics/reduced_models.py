@@ -44,7 +44,7 @@ def _without(base: Fit, series: str) -> Fit:
     layout = solution_of(base).layout
     table = layout.parameters
     # Nothing is left to estimate its catchability from, unless another index shares it.
-    shared = {slot for name, slot in table.slots.items() if not name.startswith(f"{series}.")}
+    shared = {slot for name, slot in table.slots.items() if table.identities[name].owner != series}
     idle = {name: value for name, value in base.estimates.items() if table.slots[name] not in shared}
     return refit(base, layout.without(series).with_parameters(table.holding(idle)))
 

@@ -58,6 +58,7 @@ def _unestimated_directions(base: Fit, peel: Fit) -> np.ndarray:
     uncentred = inputs._replace(recruitment=inputs.recruitment._replace(sum_to_zero=0.0))
     layout, log_f = replace(solution.layout, inputs=uncentred), inputs.fishing.log_f.ravel()
     caught = np.flatnonzero(layout.parameters.estimated[log_f])
+    rows = inputs.rows.catches
     centre = Solution(layout, solution.values)
 
     def direction(year: int) -> np.ndarray:
@@ -65,8 +66,8 @@ def _unestimated_directions(base: Fit, peel: Fit) -> np.ndarray:
         values[layout.parameters.slot(f"recruitment.deviation[{year}]")] += STEP * sigma
         # The catches are known, so each F gives way until it takes the same catch.
         for _ in range(CATCH_ROUNDS):
-            catches = Solution(layout, values.copy()).prediction.catch_and_indices[caught]
-            values[log_f[caught]] -= np.log(catches / centre.prediction.catch_and_indices[caught])
+            catches = Solution(layout, values.copy()).prediction.catch_and_indices[rows][caught]
+            values[log_f[caught]] -= np.log(catches / centre.prediction.catch_and_indices[rows][caught])
         return (_logarithms(Solution(layout, values).state) - _logarithms(centre.state)) / STEP
 
     directions = [direction(year) for year in _unestimated_years(base, peel)]

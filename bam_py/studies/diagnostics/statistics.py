@@ -106,7 +106,7 @@ def log_index_variance(fit: Fit, row: int) -> float:
     if uncertainty is None:
         return math.nan
     inputs, predicted = solution.layout.inputs, solution.prediction.catch_and_indices
-    data, own = inputs.catch_and_indices, np.arange(len(predicted)) == inputs.fishing.log_f.size + row
+    data, own = inputs.catch_and_indices, np.arange(len(predicted)) == inputs.rows.indices.start + row
     changes = {
         "observed": predicted / math.e,
         "sd": 1.0,

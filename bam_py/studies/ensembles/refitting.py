@@ -97,7 +97,8 @@ def _first_guess(layout: Layout, start: MemberStart) -> np.ndarray:
     """The base estimates, with each F moved as far as its catch has. A shared F follows the landings."""
     table, fishing, values = layout.parameters, layout.inputs.fishing, start.values.copy()
     slots = np.where(fishing.own_f[:, None] > 0, fishing.log_f, ZERO).ravel()
-    before, now = start.observed[: len(slots)], layout.inputs.catch_and_indices.observed[: len(slots)]
+    before = start.observed[layout.inputs.rows.catches]
+    now = layout.inputs.catch_and_indices.observed[layout.inputs.rows.catches]
     rows = np.flatnonzero((slots != ZERO) & (before > 0) & (now > 0))
     values[slots[rows]] += np.log(now[rows] / before[rows])
     return np.where(table.estimated, np.clip(values, table.lower, table.upper), table.start)

@@ -8,7 +8,6 @@ import pandas as pd
 from bam_py.assembly.biology import spawning_share
 from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.solution import Solution
-from bam_py.formulas.cohorts import survival
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
 from bam_py.interop.bam.exporting.names import KLB_PER_TONNE, BamNames
 from bam_py.interop.bam.exporting.parameters import family_values
@@ -36,8 +35,8 @@ def population(solution: Solution, names: BamNames) -> dict[str, Matrix]:
     caught = removals(solution.layout.inputs, solution.prediction)
     matrices = {
         "N.age": stock.numbers,
-        "N.age.mdyr": stock.numbers[:-1] * survival(stock.z_within_year, 0.5),
-        "N.age.spawn": stock.numbers[:-1] * survival(stock.z_within_year, state.spawning_time),
+        "N.age.mdyr": stock.years.numbers_at(0.5),
+        "N.age.spawn": stock.years.numbers_at(state.spawning_time),
         "B.age": start_of_year_biomass(stock.numbers, solution.prediction.life),
         "F.age": stock.f_at_age,
         "Z.age": stock.z,
@@ -175,7 +174,7 @@ def age_series(fit: Fit, names: BamNames) -> pd.DataFrame:
             "reprod": state.spawning_output,
             "M": state.m,
             "F.initial": stock.initial_f,
-            "Z.initial": stock.z_within_year[0],
+            "Z.initial": stock.rates.z_within_year[0],
             "Nage.eq.init": stock.numbers[0] / np.exp(first_year),
             "log.Nage.init.dev": departures,
         }

@@ -58,7 +58,7 @@ def _stock(solution: Solution, names: BamNames) -> dict[str, np.ndarray]:
     state, fishing, numbers = solution.state, solution.fishing, solution.prediction.stock.numbers
     columns = {
         "N": numbers.sum(axis=1),
-        "recruits": numbers[:, 0],
+        "recruits": solution.layout.inputs.structure.recruits_of(numbers),
         "logR.dev": np.r_[state.deviations, 0.0],
         "SSB": state.ssb,
         "SSB.SSBmsy": ratio(state.ssb, solution.points[MSY].ssb),
@@ -83,7 +83,7 @@ def _stock(solution: Solution, names: BamNames) -> dict[str, np.ndarray]:
 def _indices(solution: Solution, names: BamNames) -> dict[str, pd.Series]:
     """As in BAM, an index's whole catchability is q.X times q.X.rate.mult times q.DD.mult."""
     layout, columns = solution.layout, dict[str, pd.Series]()
-    whole, without_trend, plain = (_q(solution, *off) for off in ((), ("trend",), ("trend", "density")))
+    whole, without_trend, plain = (_q(solution, *off) for off in ((), ("trend",), ("trend", "slope")))
     density = _shared_density_effect(names, {name: without_trend[name] / plain[name] for name in whole})
     for name, index in names.spec.index.items():
         key, data = f"index.{name}", layout.assessment.data.indices[name]
@@ -106,9 +106,10 @@ def _indices(solution: Solution, names: BamNames) -> dict[str, pd.Series]:
 
 
 def _q(solution: Solution, *without: str) -> dict[str, pd.Series]:
-    """Each index's catchability by year, with these effects switched off."""
+    """Each index's catchability by year, with these parts of its `Varying` switched off."""
     inputs, data = solution.layout.inputs, solution.layout.assessment.data.indices
-    catchability = inputs.catchability._replace(**dict.fromkeys(without))  # type: ignore[arg-type]
+    varying = inputs.catchability.q._replace(**dict.fromkeys(without))  # type: ignore[arg-type]
+    catchability = inputs.catchability._replace(q=varying)
     q = predict(solution.values, inputs._replace(catchability=catchability)).q
     ends = np.cumsum([len(data[name].years) for name in solution.layout.spec.index])
     return {

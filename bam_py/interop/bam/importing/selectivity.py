@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from bam_py.formulas.cohorts import mean_survival
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
 from bam_py.interop.bam.importing.biology import growth_values, listed
 from bam_py.interop.bam.importing.curves import SAME_CURVE, SMALL, Found, StoredCurve
 from bam_py.interop.bam.importing.draft import Draft
 from bam_py.interop.bam.importing.run import BamRun
 from bam_py.interop.imported import Guess, by_period, our_name
+from bam_py.model.year import Rates
 from bam_py.spec.reduction import unused_definitions
 from bam_py.spec.series_schema import DERIVED_FORMS
 
@@ -26,7 +26,7 @@ def f_at_age(run: BamRun, bam_name: str) -> np.ndarray | None:
     numbers, z = run.matrix("N.age"), run.matrix("Z.age")
     if caught is None or numbers is None or z is None:
         return None
-    return caught / (numbers * mean_survival(z))
+    return caught / (numbers * Rates(z).mean_alive)
 
 
 class Curves:

@@ -1,0 +1,96 @@
+"""One year in the life of a stock.
+
+The fit, its state-space form, equilibria, projections and the closed loop all take their years from here.
+Arrays end in the cells of a `Structure`, and may have leading axes for years, stocks or replicates.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+from bam_py.formulas.arrays import Array, Values, namespace, sum_of_products
+from bam_py.formulas.structure import Structure
+
+
+class Rates:
+    """What a year does to each fish that is alive at its start. Each part is worked out when first wanted."""
+
+    def __init__(
+        self,
+        z: Array,
+        spawning_output: Values = 0.0,
+        spawning_time: Values = 0.0,
+        z_within_year: Array | None = None,
+    ) -> None:
+        """`z_within_year`, if it differs, is the mortality up to spawning and to surveys."""
+        self.z = z
+        self.z_within_year = z if z_within_year is None else z_within_year
+        self.spawning_output = spawning_output
+        self.spawning_time = spawning_time
+
+    @cached_property
+    def survived(self) -> Array:
+        """e^−Z"""
+        return namespace(self.z).exp(-self.z)
+
+    @cached_property
+    def mean_alive(self) -> Array:
+        """(1 − e^−Z) / Z: the share alive, averaged over the year."""
+        return (1.0 - self.survived) / self.z
+
+    @cached_property
+    def spawned(self) -> Array:
+        return self.alive_at(self.spawning_time) * self.spawning_output
+
+    def alive_at(self, part_of_year: Values) -> Array:
+        """e^(−Z t)"""
+        return namespace(self.z_within_year).exp(-self.z_within_year * part_of_year)
+
+    def mean_alive_slope(self) -> Array:
+        """By Z, for solving a catch for its F."""
+        return (self.survived - self.mean_alive) / self.z
+
+
+class SteppingRates(Rates):
+    """Just what takes a stock to the next year, worked out beforehand: a compiled loop is slow at it."""
+
+    def __init__(self, survived: Array, spawned: Array) -> None:
+        self.survived = survived
+        self.spawned = spawned
+
+
+class Year(NamedTuple):
+    structure: Structure
+    numbers: Array  # at its start, with its recruits
+    rates: Rates
+
+    @property
+    def ssb(self) -> Array:
+        return sum_of_products(self.numbers, self.rates.spawned)
+
+    @property
+    def mean_numbers(self) -> Array:
+        return self.numbers * self.rates.mean_alive
+
+    def numbers_at(self, part_of_year: Values) -> Array:
+        return self.numbers * self.rates.alive_at(part_of_year)
+
+    def catch(self, f: Values) -> Array:
+        """By cell, in fish: Baranov's equation, F N (1 − e^−Z) / Z. `f` may be one fleet's part of Z."""
+        return f * self.mean_numbers
+
+    def next_numbers(self, recruits: Array | None = None) -> Array:
+        """At the start of the next year. Without `recruits`, the first age is left empty."""
+        survivors = self.numbers * self.rates.survived
+        if recruits is None:
+            recruits = namespace(survivors).zeros(survivors.shape[:-1])
+        return self.structure.advance(survivors, recruits)
+
+
+def one_year(structure: Structure, numbers: Array, rates: Rates) -> Year:
+    """The year's SSB, catch and survivors, from the numbers that it starts with."""
+    return Year(structure, numbers, rates)
+
+
+def year_per_recruit(structure: Structure, rates: Rates) -> Year:
+    """The year that repeats itself for ever under these rates, with one recruit."""
+    return one_year(structure, structure.per_recruit(rates.z), rates)
