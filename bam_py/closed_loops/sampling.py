@@ -5,19 +5,17 @@ Each observation has random numbers of its own, which depend only on the replica
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
 
-from bam_py.assembly.fishing import release_mortality
 from bam_py.assembly.layout import assemble
 from bam_py.closed_loops.later_years import with_later_years
 from bam_py.closed_loops.procedures import Sampling
 from bam_py.closed_loops.schedules import NEVER, sampled_years
+from bam_py.fits.drawing import drawn_shares, drawn_values, medians_as_reported
 from bam_py.fits.solution import Solution
-from bam_py.formulas import lognormal
-from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.model.biology import life_history
 from bam_py.model.population import Population
 from bam_py.model.prediction import Prediction, predict
@@ -219,45 +217,47 @@ class Sampler:
         )
 
     def _series(self, section: str, name: str, observed: _Observed, future: list[Fished]) -> TimeSeries:
-        spec, key, last = self.layout.spec, f"{section}.{name}", self.truth.layout.spec.years[1]
+        key = f"{section}.{name}"
+        last = self.truth.layout.spec.years[1]
         rows = getattr(self.planned, DATA_OF_SECTION[section])[name]
         rows = rows.rows(rows.years <= last + len(future))
-        placed, values = self.layout.catch_and_indices[key], rows.values.copy()
-        at = np.searchsorted(placed.years, rows.years)
-        medians, sd = observed.median(key)[at], observed.log_sd(key)[at]
+        medians = medians_as_reported(observed, key, rows.years)
         if section == "fleet":
-            fleet, row, new = spec.fleet[name], list(spec.fleet).index(name), rows.years > last
-            caught = [future[year - last - 1].by_fleet(fleet.units)[row, 0] for year in rows.years[new]]
-            medians[new] *= caught / observed.prediction.catch_and_indices[placed.rows][at[new]].clip(1e-300)
-            medians /= release_mortality(fleet, rows.years)
-            medians[new] = np.maximum(medians[new], CLOSED * values[new])
-        for row in np.flatnonzero((rows.years >= self.first) & (values > 0)).tolist():
-            values[row] = lognormal.sample(
-                self._random(section, name, rows.years[row]), medians[row], sd[row]
+            # A new year's catch is the projection's, which the model's own F knows nothing of.
+            new = rows.years > last
+            caught = [self._caught(name, future[year - last - 1]) for year in rows.years[new]]
+            placed = self.layout.catch_and_indices[key]
+            modelled = observed.prediction.catch_and_indices[placed.rows][
+                np.isin(placed.years, rows.years[new])
+            ]
+            medians[new] = np.maximum(
+                medians[new] * caught / modelled.clip(1e-300), CLOSED * rows.values[new]
             )
+        drawn = (rows.years >= self.first) & (rows.values > 0)
+        values = rows.values.copy()
+        random_in = partial(self._random, section, name)
+        values[drawn] = drawn_values(observed, key, rows.years[drawn], medians[drawn], random_in)
         return replace(rows, values=values)
 
+    def _caught(self, fleet: str, year: Fished) -> float:
+        fleets = self.layout.spec.fleet
+        return float(year.by_fleet(fleets[fleet].units)[list(fleets).index(fleet), 0])
+
     def _composition(self, name: str, observed: _Observed, future: list[Fished]) -> CompositionRows:
-        spec, last = self.layout.spec, self.truth.layout.spec.years[1]
-        stated, rows = spec.composition[name], self.planned.compositions[name]
+        last = self.truth.layout.spec.years[1]
+        rows = self.planned.compositions[name]
         rows = rows.rows(rows.years <= last + len(future))
         assert rows.shares is not None
-        family, shares, size = LIKELIHOODS[stated.likelihood], rows.shares.copy(), rows.sample_size.copy()
-        predicted = np.maximum(observed.predicted_composition(name), 0.0)
-        dispersion = self.values[self.layout.compositions[name].dispersion]
-        for row in np.flatnonzero((rows.years >= self.first) & rows.fitted(0.0)):
-            year = rows.years[row]
-            closed = (
-                year > last
-                and stated.fleet
-                and not future[year - last - 1].by_fleet("numbers")[list(spec.fleet).index(stated.fleet), 0]
-            )
-            if closed or not predicted[row].any():
-                size[row] = 0.0
-            else:
-                random, expected = (
-                    self._random("composition", name, year),
-                    predicted[row] / predicted[row].sum(),
-                )
-                shares[row] = family.draw(random, expected, size[row] * stated.weight, dispersion)
-        return replace(rows, shares=shares, sample_size=size)
+        predicted = observed.predicted_composition(name)[: len(rows.years)]
+        due = (rows.years >= self.first) & rows.fitted(0.0)
+        has_fish = (predicted > 0).any(axis=1)
+        if fleet := self.layout.spec.composition[name].fleet:
+            has_fish &= [
+                year <= last or self._caught(fleet, future[year - last - 1]) > 0 for year in rows.years
+            ]
+        drawn = np.flatnonzero(due & has_fish)
+        shares = rows.shares.copy()
+        shares[drawn] = drawn_shares(
+            observed, name, drawn, predicted, partial(self._random, "composition", name)
+        )
+        return replace(rows, shares=shares, sample_size=np.where(due & ~has_fish, 0.0, rows.sample_size))

@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bam_py.assembly.fishing import release_mortality
 from bam_py.errors import InputError
+from bam_py.fits.drawing import drawn_shares, drawn_values, medians_as_reported
 from bam_py.fits.fit import solution_at
 from bam_py.fits.parameter_values import Values
 from bam_py.fits.process_errors import with_errors
 from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.solution import Solution
 from bam_py.fits.summary import true_values
-from bam_py.formulas import lognormal
 from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.formulas.recruitment import autocorrelated
 from bam_py.io.results.folders import new_folder
@@ -24,7 +23,7 @@ from bam_py.model.population import survival_process
 from bam_py.seeds import random_generator
 from bam_py.spec.assessment import ESTIMATES_FILE, TRUTH_FILE, Assessment, Model, load_model
 from bam_py.spec.deviations import MORTALITY, RECRUITMENT
-from bam_py.spec.observations import CompositionRows, TimeSeries
+from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows, TimeSeries
 from bam_py.spec.writing import write_estimates, write_model, write_rows
 
 
@@ -141,28 +140,26 @@ def simulated_model(solution: Solution, random: np.random.Generator) -> Assessme
 
 
 def _series(solution: Solution, section: str, name: str, random: np.random.Generator) -> TimeSeries:
-    layout, placed = solution.layout, solution.layout.catch_and_indices[f"{section}.{name}"]
-    data = (layout.assessment.data.removals if section == "fleet" else layout.assessment.data.indices)[name]
-    rows = np.isin(placed.years, data.years)
-    values = lognormal.sample(
-        random,
-        solution.median(f"{section}.{name}")[rows],
-        solution.log_sd(f"{section}.{name}")[rows],
+    key = f"{section}.{name}"
+    placed = solution.layout.catch_and_indices[key]
+    rows = getattr(solution.layout.assessment.data, DATA_OF_SECTION[section])[name]
+    medians = medians_as_reported(solution, key, rows.years)
+    values = drawn_values(solution, key, rows.years, medians, lambda year: random)
+    return replace(
+        rows, values=np.where(placed.fitted[np.isin(placed.years, rows.years)], values, rows.values)
     )
-    if section == "fleet":
-        values = values / release_mortality(layout.spec.fleet[name], data.years)
-    return replace(data, values=np.where(placed.fitted[rows], values, data.values))
 
 
 def _composition(solution: Solution, name: str, random: np.random.Generator) -> CompositionRows:
-    layout = solution.layout
-    series, data = layout.spec.composition[name], layout.assessment.data.compositions[name]
+    stated = solution.layout.spec.composition[name]
+    rows = solution.layout.assessment.data.compositions[name]
     predicted = np.maximum(solution.predicted_composition(name), 0.0)
-    sampled = data.large_enough(0.0) if data.shares is None else data.fitted(0.0)
-    size, dispersion = data.sample_size * series.weight, solution.values[layout.compositions[name].dispersion]
-    family, shares = LIKELIHOODS[series.likelihood], np.zeros_like(predicted)
-    if data.shares is not None:
-        predicted = family.given_zeros(data.shares, predicted)
-    for row in np.flatnonzero(sampled):
-        shares[row] = family.draw(random, predicted[row] / predicted[row].sum(), size[row], dispersion)
-    return replace(data, shares=shares, fish=np.where(sampled, np.maximum(np.round(size), 1.0), np.nan))
+    if rows.shares is None:
+        sampled = rows.large_enough(0.0)
+    else:
+        sampled = rows.fitted(0.0)
+        predicted = LIKELIHOODS[stated.likelihood].given_zeros(rows.shares, predicted)
+    shares = np.zeros_like(predicted)
+    shares[sampled] = drawn_shares(solution, name, np.flatnonzero(sampled), predicted, lambda year: random)
+    fish = np.maximum(np.round(rows.sample_size * stated.weight), 1.0)
+    return replace(rows, shares=shares, fish=np.where(sampled, fish, np.nan))
