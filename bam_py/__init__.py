@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from bam_py.errors import InputError as InputError
 from bam_py.version import __version__ as __version__
 
-import_module("bam_py.source")  # notes the state of the files before any more of them are imported
+import_module("bam_py.session.source")  # notes the state of the files before any more of them are imported
 
 _HOMES: dict[str, str] = {
     "Assessment": "bam_py.spec.assessment",
@@ -69,7 +69,7 @@ else:
     def __getattr__(name: str) -> object:
         if name not in _HOMES:
             raise AttributeError(f"module 'bam_py' has no attribute {name!r}")
-        return import_module("bam_py.whole_numbers").taking_whole_floats(
+        return import_module("bam_py.arguments.whole_numbers").taking_whole_floats(
             getattr(import_module(_HOMES[name]), name)
         )
 

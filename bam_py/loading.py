@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from bam_py.closed_loops.result import ClosedLoop
     from bam_py.fits.result import Fit
     from bam_py.mcmc.posterior import Posterior
-    from bam_py.projections.result import Projections
+    from bam_py.projections.results.result import Projections
     from bam_py.studies.bridges.bridge import Bridge
     from bam_py.studies.diagnostics.diagnose import Diagnostics
     from bam_py.studies.ensembles.result import Ensemble
@@ -35,7 +35,7 @@ _LOADERS = {
     "jitter": ("bam_py.studies.jitter", "load_jitter"),
     "posterior": ("bam_py.mcmc.posterior", "load_posterior"),
     "profile": ("bam_py.studies.profile", "load_profile"),
-    "projections": ("bam_py.projections.result", "load_projections"),
+    "projections": ("bam_py.projections.results.result", "load_projections"),
     "retro": ("bam_py.studies.retro", "load_retro"),
     "sensitivity": ("bam_py.studies.sensitivities.sensitivity", "load_sensitivity"),
 }

@@ -17,7 +17,7 @@ import bam_py
 from bam_py.assembly.layout import assemble
 from bam_py.estimation.estimate import informed_objective
 from bam_py.estimation.laplace.marginal import MarginalObjective
-from bam_py.threads import single_threaded
+from bam_py.session.threads import single_threaded
 
 ROUNDS = 30
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from timing import BAM_PY, bam_seconds, run
 
 import bam_py
-from bam_py.shipped import shipped_models
+from bam_py.io.shipped import shipped_models
 
 COLUMNS = ("Stock", "Objective", "BAM (s)", "First run (s)", "Repeat run (s)")
 

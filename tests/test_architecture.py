@@ -2,10 +2,11 @@
 
 import ast
 import re
+from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
-from bam_py.shipped import shipped_models
+from bam_py.io.shipped import shipped_models
 
 PACKAGE = Path(__file__).parent.parent / "bam_py"
 FILES = {
@@ -16,7 +17,19 @@ FILES = {
 LAZY = (PACKAGE / "__init__.py", PACKAGE / "loading.py")
 # Modules at the top of the package come before them all, unless listed.
 LAYERS = (
-    *("io", "formats", "parallel", "formulas", "spec", "model", "assembly", "estimation", "management"),
+    *(
+        "arguments",
+        "session",
+        "io",
+        "formats",
+        "parallel",
+        "formulas",
+        "spec",
+        "model",
+        "assembly",
+        "estimation",
+        "management",
+    ),
     *(
         "loading",
         "fits",
@@ -78,3 +91,15 @@ def test_the_code_names_no_stock():
     assert [
         module for module, path in FILES.items() if pattern.search(path.read_text(encoding="utf-8"))
     ] == []
+
+
+def test_each_class_name_has_one_meaning():
+    trees = (ast.parse(path.read_text(encoding="utf-8")) for path in FILES.values())
+    names = Counter(node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_the_files_that_key_the_compile_cache_exist():
+    from bam_py.estimation.stored_code import TRACED_SOURCE
+
+    assert [part for part in TRACED_SOURCE if not (PACKAGE / part).exists()] == []

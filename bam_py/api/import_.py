@@ -5,13 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from bam_py.arguments.progress import Progress, silent
 from bam_py.interop.asap.folder import import_asap
 from bam_py.interop.asap.run import is_asap
 from bam_py.interop.bam.importing.folder import import_bam
 from bam_py.interop.foreign_files import naming_foreign
 from bam_py.interop.imported import comment, one_line
 from bam_py.io.results.folders import new_folder
-from bam_py.progress import Progress, silent
 from bam_py.spec.assessment import MODEL_FILE, Assessment, load_model
 
 

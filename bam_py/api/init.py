@@ -14,9 +14,9 @@ from bam_py.interop.bam.observations import BamOutput, observations_from_bam, re
 from bam_py.interop.foreign_files import naming_foreign
 from bam_py.io.download import download as download_file
 from bam_py.io.results.folders import new_folder
+from bam_py.io.shipped import shipped_folder, shipped_models
 from bam_py.io.text import read_text
 from bam_py.io.toml import read_toml
-from bam_py.shipped import shipped_folder, shipped_models
 from bam_py.spec.assessment import (
     ASAP_LINK_FILE,
     ESTIMATES_FILE,

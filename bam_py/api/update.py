@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
+from bam_py.arguments.progress import Progress, silent
 from bam_py.assembly.layout import assemble
 from bam_py.errors import InputError
 from bam_py.fits.refits import base_fit, model_of
@@ -11,7 +12,6 @@ from bam_py.fits.result import Fit
 from bam_py.io.atomic import new_folder
 from bam_py.io.results.table_sets import write_tables
 from bam_py.parallel.jobs import Failure, attempt
-from bam_py.progress import Progress, silent
 from bam_py.spec.assessment import Model, load_model
 from bam_py.studies.study import check_count
 from bam_py.updating.copy import Copy

@@ -4,7 +4,7 @@ import numpy as np
 
 from bam_py.assembly.parameter_table import ONE, ParameterTable
 from bam_py.assembly.sizes import SizeRows
-from bam_py.assembly.varying import Variations, Wanted
+from bam_py.assembly.varying import ParameterInYear, Variations
 from bam_py.errors import InputError
 from bam_py.formulas.process_error import MortalityProcess
 from bam_py.formulas.units import MM_IN, TONNES_PER_UNIT
@@ -60,7 +60,7 @@ def biology(
             eggs.form, eggs.of, eggs.intercept, eggs.coefficient, eggs.exponent, *small
         )
     stated_output = spawning.equilibrium_output
-    scales = [Wanted("mortality.scale", year) for year in variations.years_of("mortality.scale")]
+    scales = [ParameterInYear("mortality.scale", year) for year in variations.years_of("mortality.scale")]
     return inputs.Biology(
         ages=np.array(spec.all_ages, dtype=float),
         sizes=sizes.arrays(table, variations),

@@ -8,7 +8,7 @@ from bam_py.assembly.fishing import release_mortality
 from bam_py.assembly.parameter_table import ZERO, ParameterTable
 from bam_py.assembly.sampled_rows import SamplingRows
 from bam_py.assembly.sizes import per_tonne
-from bam_py.assembly.varying import Variations, Wanted
+from bam_py.assembly.varying import ParameterInYear, Variations
 from bam_py.formulas.lognormal import log_sd
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
 from bam_py.model import inputs
@@ -68,14 +68,14 @@ def catch_and_indices(
 
 def catchability(assessment: Assessment, variations: Variations) -> inputs.Catchability:
     spec = assessment.settings
-    wanted: list[Wanted] = []
+    wanted: list[ParameterInYear] = []
     of_spawners: list[float] = []
     youngest: list[int] = []  # of the ages that count in density
     for name, index in spec.index.items():
         years = assessment.data.indices[name].years
         blocks = by_year({first: key for first, (key, _) in index.log_q_periods.items()}, years)
         wanted += [
-            Wanted(f"index.{name}.log_q", year, f"index.{name}.{block}")
+            ParameterInYear(f"index.{name}.log_q", year, f"index.{name}.{block}")
             for year, block in zip(years.tolist(), blocks.tolist(), strict=True)
         ]
         of_spawners += [float(index.units == "spawners")] * len(years)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bam_py.assembly.parameter_table import ZERO, ParameterTable
-from bam_py.assembly.varying import Variations, Wanted
+from bam_py.assembly.varying import ParameterInYear, Variations
 from bam_py.errors import InputError
 from bam_py.formulas.selectivity import FORMS
 from bam_py.model import inputs
@@ -121,8 +121,8 @@ class CurveTable:
         growth = (*CURVE_PARAMETERS, "cv") if form and form.uses_growth else ()
         wanted = []
         for name, year in rows:
-            wanted += [Wanted(f"selectivity.{name}.{key}", year) for key in own]
-            wanted += [Wanted(f"growth.{self.curves[name].growth}.{key}", year) for key in growth]
+            wanted += [ParameterInYear(f"selectivity.{name}.{key}", year) for key in own]
+            wanted += [ParameterInYear(f"growth.{self.curves[name].growth}.{key}", year) for key in growth]
         timing = None
         if growth:
             timing = np.array([[self.spec.growth[self.curves[name].growth].timing] for name, _ in rows])

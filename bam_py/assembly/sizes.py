@@ -3,7 +3,7 @@
 import numpy as np
 
 from bam_py.assembly.parameter_table import ParameterTable
-from bam_py.assembly.varying import Variations, Wanted
+from bam_py.assembly.varying import ParameterInYear, Variations
 from bam_py.formulas.units import TONNES_PER_UNIT
 from bam_py.model import inputs
 from bam_py.spec.assessment import Assessment
@@ -77,7 +77,7 @@ class SizeRows:
         spec, weight = self.spec, self.spec.weight
 
         def varying(names: list[str], key: str) -> inputs.Varying:
-            return variations.of([Wanted(f"growth.{name}.{key}") for name in names], (len(names), 1))
+            return variations.of([ParameterInYear(f"growth.{name}.{key}") for name in names], (len(names), 1))
 
         curves = binned = None
         if self._curves:

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bam_py.assembly.parameter_table import ZERO, ParameterTable
-from bam_py.model.inputs import Trend, Varying, Walk
+from bam_py.model.inputs import LinearTrend, Varying, Walk
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.deviations import deviation_families
 
 
-class Wanted(NamedTuple):
+class ParameterInYear(NamedTuple):
     """One value of a parameter."""
 
     key: str  # in the model file
@@ -50,7 +50,7 @@ class Variations:
         """Every year if the parameter has yearly deviations, and otherwise one value for them all."""
         return list(self._years) if key in self._deviations else [None]
 
-    def of(self, wanted: Sequence[Wanted], shape: tuple[int, ...], logged: bool = False) -> Varying:
+    def of(self, wanted: Sequence[ParameterInYear], shape: tuple[int, ...], logged: bool = False) -> Varying:
         """`wanted` lists the cells of an array of this shape. If `logged`, the parameters are logarithms."""
         slots = self._table.slots
         keys = {one.key for one in wanted}
@@ -79,7 +79,9 @@ class Variations:
                 np.clip(one.year or 0, trend.first, trend.last) - trend.first
                 for one, trend in zip(wanted, trends, strict=True)
             ]
-            varying = varying._replace(trend=Trend(array([one.rate for one in trends]), array(years, float)))
+            varying = varying._replace(
+                trend=LinearTrend(array([one.rate for one in trends]), array(years, float))
+            )
         if keys & self._slopes.keys():
             varying = varying._replace(slope=array([self._slopes.get(one.key, ZERO) for one in wanted]))
         return varying

@@ -11,7 +11,7 @@ import typer
 
 from bam_py.cli.console import EXIT_BAD_INPUT, EXIT_INTERRUPTED, complain
 from bam_py.errors import OUT_OF_MEMORY, InputError, is_out_of_memory
-from bam_py.garbage import collect_rarely
+from bam_py.session.garbage import collect_rarely
 from bam_py.version import __version__
 
 # Each has `register(app)`. The order is that of `--help`.

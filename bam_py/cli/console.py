@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Literal
 
+from bam_py.arguments.progress import Progress
 from bam_py.io.results.rounding import rounded
 from bam_py.io.results.table_layout import WidthMeasure, laid_out
-from bam_py.progress import Progress
 from bam_py.wording import notes_of
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from bam_py.cli.console import EXIT_NOT_CONVERGED, progress, say, show_cautions,
 from bam_py.cli.options import OutOption, OverwriteOption, SeedOption, destination
 
 if TYPE_CHECKING:
-    from bam_py.projections.result import Projections
+    from bam_py.projections.results.result import Projections
 
 
 def project(
@@ -71,7 +71,7 @@ def project(
 
 
 def _show(result: "Projections") -> None:
-    from bam_py.projections.display import printed_tables
+    from bam_py.projections.results.display import printed_tables
 
     summary = result.summary
     say(f"{summary['name']}{' (simulated data)' if summary['simulated'] else ''}", style="bold")

@@ -20,13 +20,13 @@ from bam_py.closed_loops.doubts import (
 from bam_py.closed_loops.performance import scored_assessments
 from bam_py.closed_loops.procedures import Procedure, ProcedureFile
 from bam_py.closed_loops.sampling import Sampler
-from bam_py.closed_loops.truths import Chosen
+from bam_py.closed_loops.truths import ChosenTruths
 from bam_py.fits.laplace_fit import LAPLACE
 from bam_py.fits.result import solution_of
 from bam_py.management.reference_points import reference_name
 from bam_py.projections.cautions import merged, warnings_and_notes
 from bam_py.projections.project import base_warnings, model_notes, model_warnings
-from bam_py.projections.scales import recruitment_cautions, scale_cautions
+from bam_py.projections.scenarios.scales import recruitment_cautions, scale_cautions
 from bam_py.projections.sources import Source, stocks_of
 from bam_py.spec.observations import Observations
 from bam_py.wording import counted, listed, years_in_words
@@ -38,7 +38,7 @@ OTHER_SPAWNING = 0.03  # a relative difference in SSB
 @dataclass(frozen=True, eq=False)
 class LoopCautions:
     source: Source
-    truths: Chosen
+    truths: ChosenTruths
     procedures: list[Procedure]
     stated: ProcedureFile
     planned: Observations | None  # None if no procedure needs samples

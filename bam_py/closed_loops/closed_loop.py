@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, cast
 
 import pandas as pd
 
+from bam_py.arguments.progress import Progress, silent
+from bam_py.arguments.seeds import random_generator
 from bam_py.closed_loops.assessing import Assessed, AssessmentError, Assessor
 from bam_py.closed_loops.cautions import LoopCautions
 from bam_py.closed_loops.index_rule import check_one_catchability
@@ -23,23 +25,26 @@ from bam_py.fits.summary import describe_model
 from bam_py.loading import load_result
 from bam_py.management.reference_points import reference_name
 from bam_py.parallel.executors import Failure, check_workers, run_tasks
-from bam_py.progress import Progress, silent
 from bam_py.projections.one_scenario import naming_the_scenario
-from bam_py.projections.recruits import recruitment_in_words
-from bam_py.projections.scenarios import active_fleets
+from bam_py.projections.results.tables import Row
+from bam_py.projections.scenarios.choosing import active_fleets
+from bam_py.projections.scenarios.wording import (
+    changes_in_words,
+    implementation_in_words,
+    rules_in_words,
+    unit_name,
+)
 from bam_py.projections.sources import Source, open_source, stocks_of
-from bam_py.projections.stepping import Stepper
+from bam_py.projections.stepping.recruits import recruitment_in_words
+from bam_py.projections.stepping.stepper import Stepper
 from bam_py.projections.stored_fits import differences_from_stored
-from bam_py.projections.tables import Row
-from bam_py.projections.wording import changes_in_words, implementation_in_words, rules_in_words, unit_name
-from bam_py.seeds import random_generator
-from bam_py.source import source_digest
+from bam_py.session.source import source_digest
+from bam_py.session.threads import single_threaded
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.observations import DATA_OF_SECTION, Observations
 from bam_py.studies.ensembles.journal import digest
 from bam_py.studies.study import check_count
 from bam_py.summaries import ClosedLoopSummary
-from bam_py.threads import single_threaded
 from bam_py.wording import counted
 
 if TYPE_CHECKING:

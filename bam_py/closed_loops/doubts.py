@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from bam_py.closed_loops.index_rule import loose_cap
-from bam_py.closed_loops.procedures import CALENDAR, Management, Procedure, Sampling
+from bam_py.closed_loops.procedures import CALENDAR, Management, Procedure, SamplingPlan
 from bam_py.closed_loops.schedules import observed_years
 from bam_py.fits.checks import cautions
 from bam_py.fits.solution import Solution
@@ -74,7 +74,7 @@ def _without_figures(text: str) -> str:
     return re.sub(r"[\d.,+-]+", "", text)
 
 
-def doubts_about_sampling(sampling: Sampling, model: Assessment, planned: Observations) -> Iterator[str]:
+def doubts_about_sampling(sampling: SamplingPlan, model: Assessment, planned: Observations) -> Iterator[str]:
     spec = model.settings
     if sampling.recent_years in CALENDAR:
         yield (
@@ -120,7 +120,7 @@ def new_samples(model: Assessment, planned: Observations) -> dict[str, np.ndarra
 
 
 def sampled_more_often(
-    section: str, sampling: Sampling, model: Assessment, planned: Observations
+    section: str, sampling: SamplingPlan, model: Assessment, planned: Observations
 ) -> Iterator[str]:
     """Series with no stated schedule that the loop samples yearly, though they have lacked half the years."""
     last = model.settings.years[1]

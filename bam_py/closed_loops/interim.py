@@ -38,7 +38,7 @@ from bam_py.wording import years_in_words
 
 if TYPE_CHECKING:
     from bam_py.fits.result import Fit
-    from bam_py.projections.result import Projections
+    from bam_py.projections.results.result import Projections
     from bam_py.studies.ensembles.result import Ensemble
 
 

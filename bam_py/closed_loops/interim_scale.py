@@ -11,8 +11,8 @@ from bam_py.closed_loops.index_rule import reference_years
 from bam_py.closed_loops.procedures import IndexRule
 from bam_py.errors import InputError
 from bam_py.fits.solution import Solution
+from bam_py.projections.scenarios.wording import unit_name
 from bam_py.projections.sources import stocks_of
-from bam_py.projections.wording import unit_name
 from bam_py.spec.schema import ModelFile
 from bam_py.wording import years_in_words
 

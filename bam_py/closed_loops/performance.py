@@ -11,7 +11,7 @@ import pandas as pd
 
 from bam_py.closed_loops.replicate import ESTIMATES, QUANTITIES
 from bam_py.management.verdicts import Verdict, is_overfished, is_overfishing, is_rebuilt, probability
-from bam_py.projections.tables import Describer, Row
+from bam_py.projections.results.tables import Describer, Row
 
 SHORT_TERM, LONG_TERM = 5, 10  # the first and the last years of management
 MEASURES_VERSION = 2  # replicates that were recorded for other definitions cannot join these

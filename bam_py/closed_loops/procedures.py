@@ -10,10 +10,10 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from bam_py.errors import InputError, Problems, did_you_mean
 from bam_py.fits.solution import Solution
 from bam_py.io.toml import read_toml
-from bam_py.projections.plans import Plan, make_plan, with_reference
-from bam_py.projections.scenarios import active_fleets
-from bam_py.projections.schema import REBUILD, Recruits, Rule, Scenario, ScenarioFile
-from bam_py.projections.targets import stated_targets
+from bam_py.projections.scenarios.choosing import active_fleets
+from bam_py.projections.scenarios.plans import Plan, make_plan, with_reference
+from bam_py.projections.scenarios.schema import REBUILD, Recruits, Rule, Scenario, ScenarioFile
+from bam_py.projections.scenarios.targets import stated_targets
 from bam_py.spec.documents import Document, plain
 from bam_py.spec.fields import Count, Flag, Name, NonNegative, OneOrMore, Positive, Section, Text, Whole, Year
 from bam_py.spec.schema import ModelFile
@@ -64,7 +64,7 @@ class Schedule(Section):
     first_year: Year | None = None
 
 
-class Sampling(Section):
+class SamplingPlan(Section):
     recent_years: Annotated[Count, Field(le=10_000)] = 3
     cv_multiplier: Multiplier = 1.0
     sample_size_multiplier: Multiplier = 1.0
@@ -102,7 +102,7 @@ class Management(Scenario):
 class ProcedureFile(Section):
     format_version: Count = FORMAT_VERSION
     defaults: Management = Field(default_factory=Management)
-    sampling: Sampling = Field(default_factory=Sampling)
+    sampling: SamplingPlan = Field(default_factory=SamplingPlan)
     procedure: dict[Name, Management] = Field(min_length=1, max_length=MOST_PROCEDURES)
 
 
@@ -157,7 +157,7 @@ class Definitions(NamedTuple):
         return found
 
 
-def _schedule_faults(sampling: Sampling, spec: ModelFile) -> Iterator[tuple[str, str]]:
+def _schedule_faults(sampling: SamplingPlan, spec: ModelFile) -> Iterator[tuple[str, str]]:
     for key, schedule in sampling.schedules.items():
         section, name = key.split(".")
         if name not in (known := getattr(spec, section)):

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bam_py.arguments.progress import silent
+from bam_py.arguments.seeds import random_generator
 from bam_py.closed_loops.assessing import Assessed, AssessmentError, Assessor
 from bam_py.closed_loops.index_rule import adjusted
 from bam_py.closed_loops.procedures import Definitions, Procedure, as_assessed
@@ -15,19 +17,17 @@ from bam_py.errors import InputError
 from bam_py.fits.covariance_draws import covariance_draws
 from bam_py.fits.summary import f_scale
 from bam_py.management.status import ratio
-from bam_py.progress import silent
-from bam_py.projections.advice import advised_catches
-from bam_py.projections.batches import Fished, Start
 from bam_py.projections.decisions import as_known_catches
 from bam_py.projections.one_scenario import naming_the_scenario, prepared, steps
-from bam_py.projections.plans import Plan
-from bam_py.projections.schema import ALL, CURRENT_F, Rule
-from bam_py.projections.searches import solve_rule
+from bam_py.projections.results.advice import advised_catches
+from bam_py.projections.results.tables import Row, measured, unmet_rows
+from bam_py.projections.scenarios.plans import Plan
+from bam_py.projections.scenarios.schema import ALL, CURRENT_F, Rule
+from bam_py.projections.scenarios.targets import LANDINGS
 from bam_py.projections.sources import stocks_of
-from bam_py.projections.stepping import Step, Stepper
-from bam_py.projections.tables import Row, measured, unmet_rows
-from bam_py.projections.targets import LANDINGS
-from bam_py.seeds import random_generator
+from bam_py.projections.stepping.batches import ProjectedYear, Start
+from bam_py.projections.stepping.searches import solve_rule
+from bam_py.projections.stepping.stepper import Step, Stepper
 from bam_py.spec.observations import Observations
 from bam_py.spec.schema import ModelFile
 
@@ -97,7 +97,7 @@ class _Loop:
         self.stepper = prepared(
             plan, world.truth.stocks, world.number, world.inputs.seed, np.array([world.number])
         )
-        self.future: list[Fished] = []
+        self.future: list[ProjectedYear] = []
         self.taken: dict[int, Rule] = {}  # each past year's catches, as they were set
         self.advice: dict[int, Rule] = {}
         self.levels: dict[int, float] = {}
@@ -180,7 +180,7 @@ class _Loop:
         """For the advice that starts in `year`."""
         return random_generator(self.world.inputs.seed, ASSESSMENT_STREAM, self.world.number, year)
 
-    def _through(self, year: int) -> list[Fished]:
+    def _through(self, year: int) -> list[ProjectedYear]:
         return self.future[: year - self.plan.spec.years[1]]
 
     def _assess(self, year: int) -> bool:

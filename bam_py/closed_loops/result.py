@@ -16,7 +16,7 @@ from bam_py.io.results.folders import read_summary, result_folder
 from bam_py.io.results.html_tables import ShownInNotebooks
 from bam_py.io.results.table_sets import NamedTable, read_tables, write_tables
 from bam_py.io.toml import read_toml
-from bam_py.projections.display import risk_headings
+from bam_py.projections.results.display import risk_headings
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.documents import Document
 from bam_py.studies.study import BASE

@@ -10,9 +10,10 @@ from typing import TypeVar
 
 import numpy as np
 
+from bam_py.arguments.seeds import random_generator
 from bam_py.assembly.layout import assemble
 from bam_py.closed_loops.later_years import with_later_years
-from bam_py.closed_loops.procedures import Sampling
+from bam_py.closed_loops.procedures import SamplingPlan
 from bam_py.closed_loops.schedules import NEVER, sampled_years
 from bam_py.fits.drawing import drawn_shares, drawn_values, medians_as_reported
 from bam_py.fits.solution import Solution
@@ -20,8 +21,7 @@ from bam_py.model.biology import life_history
 from bam_py.model.population import Population
 from bam_py.model.prediction import Prediction, predict
 from bam_py.model.year import Rates
-from bam_py.projections.batches import Fished
-from bam_py.seeds import random_generator
+from bam_py.projections.stepping.batches import ProjectedYear
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows, Observations, TimeSeries
 from bam_py.spec.parameter import Role
@@ -33,7 +33,9 @@ CLOSED = 1e-4
 Rows = TypeVar("Rows", TimeSeries, CompositionRows)
 
 
-def design(model: Assessment, active: Mapping[str, bool], sampling: Sampling, last_year: int) -> Observations:
+def design(
+    model: Assessment, active: Mapping[str, bool], sampling: SamplingPlan, last_year: int
+) -> Observations:
     """The model's data, with a row for each sample that will be taken in a new year.
 
     Those rows hold the recent mean CV or sample size, and a stand-in for the value.
@@ -76,7 +78,7 @@ def design(model: Assessment, active: Mapping[str, bool], sampling: Sampling, la
     )
 
 
-def first_sampled(model: Assessment, sampling: Sampling) -> int:
+def first_sampled(model: Assessment, sampling: SamplingPlan) -> int:
     years = model.settings.years
     return years[0] if sampling.history == "simulated" else years[1] + 1
 
@@ -165,7 +167,7 @@ class Sampler:
             if table.identity(slot).role is Role.SELECTIVITY_DEVIATION and name not in known:
                 self.values[slot] = self.values[slot - 1]
 
-    def _observed(self, future: list[Fished]) -> _Observed:
+    def _observed(self, future: list[ProjectedYear]) -> _Observed:
         past, spec = self.truth.prediction.stock, self.layout.spec
 
         def carried_on(by_year: np.ndarray, more: list[np.ndarray], extra: int = 0) -> np.ndarray:
@@ -190,7 +192,7 @@ class Sampler:
         )
         return random_generator(self.seed, OBSERVATION_STREAM, self.replicate, *series, year)
 
-    def reported_f(self, future: list[Fished]) -> float:
+    def reported_f(self, future: list[ProjectedYear]) -> float:
         """In the last year of `future`. A weighted mean takes that year's own weights, as a fit does."""
         return float(self._observed(future).state.f[len(self.truth.state.f) + len(future) - 1])
 
@@ -198,12 +200,12 @@ class Sampler:
         """[age], as the model has it in the added years."""
         return life_history(self.values, self.layout.inputs.biology).spawning_output[-1]
 
-    def index(self, name: str, future: list[Fished]) -> dict[int, float]:
+    def index(self, name: str, future: list[ProjectedYear]) -> dict[int, float]:
         """By year, through the last of `future`."""
         rows = self._series("index", name, self._observed(future), future)
         return dict(zip(rows.years.tolist(), rows.values.tolist(), strict=True))
 
-    def observations(self, future: list[Fished]) -> Observations:
+    def observations(self, future: list[ProjectedYear]) -> Observations:
         """Through the last year of `future`."""
         observed = self._observed(future)
         removals = {name: self._series("fleet", name, observed, future) for name in self.planned.removals}
@@ -216,7 +218,9 @@ class Sampler:
             },
         )
 
-    def _series(self, section: str, name: str, observed: _Observed, future: list[Fished]) -> TimeSeries:
+    def _series(
+        self, section: str, name: str, observed: _Observed, future: list[ProjectedYear]
+    ) -> TimeSeries:
         key = f"{section}.{name}"
         last = self.truth.layout.spec.years[1]
         rows = getattr(self.planned, DATA_OF_SECTION[section])[name]
@@ -239,18 +243,18 @@ class Sampler:
         values[drawn] = drawn_values(observed, key, rows.years[drawn], medians[drawn], random_in)
         return replace(rows, values=values)
 
-    def _caught(self, fleet: str, year: Fished) -> float:
+    def _caught(self, fleet: str, year: ProjectedYear) -> float:
         fleets = self.layout.spec.fleet
         return float(year.by_fleet(fleets[fleet].units)[list(fleets).index(fleet), 0])
 
-    def _composition(self, name: str, observed: _Observed, future: list[Fished]) -> CompositionRows:
+    def _composition(self, name: str, observed: _Observed, future: list[ProjectedYear]) -> CompositionRows:
         last = self.truth.layout.spec.years[1]
         rows = self.planned.compositions[name]
         rows = rows.rows(rows.years <= last + len(future))
         assert rows.shares is not None
         predicted = observed.predicted_composition(name)[: len(rows.years)]
         due = (rows.years >= self.first) & rows.fitted(0.0)
-        has_fish = (predicted > 0).any(axis=1)
+        has_fish = predicted.max(axis=1) > 0
         if fleet := self.layout.spec.composition[name].fleet:
             has_fish &= [
                 year <= last or self._caught(fleet, future[year - last - 1]) > 0 for year in rows.years

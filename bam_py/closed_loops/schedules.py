@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bam_py.closed_loops.procedures import Sampling, Schedule
+from bam_py.closed_loops.procedures import SamplingPlan, Schedule
 from bam_py.spec.assessment import Assessment
 
 REGULAR_GAPS = 3  # as many equal gaps between the last samples show a schedule, and not missed years
@@ -22,7 +22,7 @@ def observed_years(model: Assessment) -> dict[str, np.ndarray]:
 
 
 def sampled_years(
-    model: Assessment, active: Mapping[str, bool], sampling: Sampling, last_year: int
+    model: Assessment, active: Mapping[str, bool], sampling: SamplingPlan, last_year: int
 ) -> dict[str, range]:
     """The new years through `last_year`, by the same keys. `active` says which fleets still fish."""
     spec = model.settings

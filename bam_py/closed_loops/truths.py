@@ -56,7 +56,7 @@ class Truths(NamedTuple):
         return solution
 
 
-class Chosen(NamedTuple):
+class ChosenTruths(NamedTuple):
     truths: Truths
     each: list[Truth]  # by replicate
     words: str
@@ -65,7 +65,7 @@ class Chosen(NamedTuple):
 
 def choose_truths(
     result: object, source: Source, definitions: Definitions, n: int, seed: int, sampled: bool
-) -> Chosen:
+) -> ChosenTruths:
     """Replicate k has the stock that it has in `project`. `sampled` says whether parameters are needed."""
     base = solution_of(source.base)
     if source.members is None:
@@ -81,7 +81,7 @@ def choose_truths(
                 warnings.append(f"State {name} is left out: {error.problems[0].cause}")
         truths = [Truth(name, stocks_of(solution)) for name, solution in states.items()]
         words = f"{min(n, len(states))} states of nature in turn" if source.study else "the fit's estimates"
-        return Chosen(Truths(states), [truths[at % len(truths)] for at in range(n)], words, warnings)
+        return ChosenTruths(Truths(states), [truths[at % len(truths)] for at in range(n)], words, warnings)
     stocks = stocks_of(base, source.members)
     rows = stock_of_each_replicate(stocks, n, seed)[1:]
     each = [Truth(BASE, _one(stocks, row), int(source.members.numbers[row - 1])) for row in rows]
@@ -99,7 +99,7 @@ def choose_truths(
     elif sampled:
         raise InputError("result", f"lacks its stocks' parameters. Give the {source.kind} itself.")
     kind = "posterior draws" if source.kind == "posterior" else "ensemble members"
-    return Chosen(Truths({BASE: base}, inputs, draws), each, f"{len(set(rows))} {kind}", [])
+    return ChosenTruths(Truths({BASE: base}, inputs, draws), each, f"{len(set(rows))} {kind}", [])
 
 
 def _differences(fit: Fit, base: Fit) -> Iterator[str]:

@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from bam_py.arguments.progress import Progress, silent
 from bam_py.assembly.layout import PRIORS, Layout
 from bam_py.estimation.compiling import compiled, same_numbers
 from bam_py.estimation.packing import pack, unpack
@@ -19,8 +20,7 @@ from bam_py.model.objective import weighted_total
 from bam_py.model.prediction import predict
 from bam_py.model.selectivity import selectivity_table
 from bam_py.model.state import flatten_state, stock_state
-from bam_py.progress import Progress, silent
-from bam_py.runtime import require_float64, to_cpu
+from bam_py.session.jax_setup import require_float64, to_cpu
 
 PROBE = 1e-5  # each parameter's step in a test of the gradient: in the objective, or in typical sizes
 _COUNTING = Lock()

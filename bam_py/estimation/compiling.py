@@ -9,11 +9,11 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bam_py.arguments.progress import Progress, silent
 from bam_py.errors import InputError, is_out_of_memory
 from bam_py.estimation import stored_code
 from bam_py.estimation.stored_code import CodeTest, MachineCode
-from bam_py.progress import Progress, silent
-from bam_py.runtime import on_cpu, require_float64
+from bam_py.session.jax_setup import on_cpu, require_float64
 
 MOST_IN_MEMORY = 32
 SAME_NUMBER = 1e-7  # compiled code and NumPy usually agree to 1e-13

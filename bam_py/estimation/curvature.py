@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bam_py.estimation.compiled_objective import CompiledObjective
-from bam_py.threads import on_two_threads
+from bam_py.session.threads import on_two_threads
 
 STEP = 1e-4  # in typical sizes
 FLAT = 1e-7  # an eigenvalue of the Hessian scaled to a unit diagonal, below which differences cannot tell

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bam_py.arguments.progress import Progress, silent
 from bam_py.assembly.layout import Layout
 from bam_py.errors import InputError
 from bam_py.estimation.compiled_objective import CompiledObjective
@@ -23,7 +24,6 @@ from bam_py.estimation.kinks import kink_names, near_ties, settle_ties
 from bam_py.estimation.optimiser import Box, InverseHessian, Point, minimise
 from bam_py.estimation.starting import starting_values
 from bam_py.estimation.stored_code import storing_meanwhile
-from bam_py.progress import Progress, silent
 
 GRADIENT_GOAL = 1e-7
 BLEND_GOAL = 1e-6  # any looser, and the last changes to a blend would not move its minimum

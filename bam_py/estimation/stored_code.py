@@ -20,9 +20,9 @@ import jax
 import jaxlib
 from jax.experimental import serialize_executable
 
-from bam_py.cache import cache_folder, trim_folder
-from bam_py.runtime import cpu_device
-from bam_py.source import PACKAGE, source_digest
+from bam_py.session.cache import cache_folder, trim_folder
+from bam_py.session.jax_setup import cpu_device
+from bam_py.session.source import PACKAGE, source_digest
 
 MOST_CACHED_BYTES = 200_000_000
 # The layers that JAX traces. They import no later one.
@@ -34,7 +34,7 @@ TRACED_SOURCE = (
     "estimation/packing.py",
     "estimation/routines.py",
     "estimation/stored_code.py",
-    "runtime.py",
+    "session/jax_setup.py",
 )
 _DIGEST_BYTES = 32
 

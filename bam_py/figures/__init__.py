@@ -32,7 +32,7 @@ from bam_py.figures.stock import (
     stock_recruit,
 )
 from bam_py.figures.studies import compare, jitter, profile, retrospective, sensitivities, sensitivity_status
-from bam_py.plotstyle import save
+from bam_py.io.results.plotstyle import save
 
 __all__ = [
     "advice",

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from bam_py import plotstyle
 from bam_py.figures.common import Result, canvas, finish, legend_below, level, opened, wrapped
 from bam_py.figures.studies import overlay_fits, shared_labels
+from bam_py.io.results import plotstyle
 
 
 def bridge_trajectories(result: Result) -> Figure:

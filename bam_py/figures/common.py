@@ -11,13 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import AutoLocator, FuncFormatter
 
-from bam_py import plotstyle
 from bam_py.errors import InputError, did_you_mean
 from bam_py.figures.layout import PanelLayout
 from bam_py.figures.opening import Result as Result
 from bam_py.figures.opening import fit_of as fit_of
 from bam_py.figures.opening import opened as opened
 from bam_py.fits.result import Fit
+from bam_py.io.results import plotstyle
 from bam_py.spec.schema import ModelFile
 
 APICAL = "apical"

@@ -10,7 +10,6 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from bam_py import plotstyle
 from bam_py.figures.common import (
     Result,
     canvas,
@@ -24,6 +23,7 @@ from bam_py.figures.common import (
 from bam_py.figures.data import OBSERVED
 from bam_py.fits.result import Fit
 from bam_py.fits.uncertainty import Z_95
+from bam_py.io.results import plotstyle
 from bam_py.studies.weighting import mean_residuals
 
 MOST_COLUMNS = 5

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from bam_py import plotstyle
 from bam_py.figures.common import (
     Result,
     canvas,
@@ -18,6 +17,7 @@ from bam_py.figures.common import (
     wrapped,
 )
 from bam_py.fits.uncertainty import Z_95
+from bam_py.io.results import plotstyle
 
 OBSERVED: dict[str, Any] = {
     "linestyle": "none",

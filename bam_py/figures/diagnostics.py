@@ -5,7 +5,6 @@ from statistics import NormalDist
 import numpy as np
 from matplotlib.figure import Figure
 
-from bam_py import plotstyle
 from bam_py.figures.common import (
     Result,
     axis_labels,
@@ -23,6 +22,7 @@ from bam_py.figures.common import (
 from bam_py.figures.compositions import bin_label, bubbles, year_range
 from bam_py.figures.data import OBSERVED
 from bam_py.figures.studies import overlay, run_style
+from bam_py.io.results import plotstyle
 
 
 def runs_tests(result: Result) -> Figure:

@@ -7,7 +7,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bam_py import plotstyle
 from bam_py.figures.common import (
     Result,
     axis_labels,
@@ -23,6 +22,7 @@ from bam_py.figures.common import (
     series_label,
 )
 from bam_py.fits.result import Fit
+from bam_py.io.results import plotstyle
 
 MOST_NAMED_BLOCKS = 4
 HATCHES = ("", "////", "....", "xxxx")  # for when the colours run out

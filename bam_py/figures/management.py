@@ -5,7 +5,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bam_py import plotstyle
 from bam_py.figures.common import (
     Result,
     axis_labels,
@@ -25,6 +24,7 @@ from bam_py.figures.spread import kept_members, spread_line
 from bam_py.fits.result import Fit
 from bam_py.fits.summary import quantity_labels
 from bam_py.formulas.units import TONNES_PER_UNIT
+from bam_py.io.results import plotstyle
 from bam_py.loading import kind_of
 
 

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from bam_py.closed_loops.result import ClosedLoop
     from bam_py.loading import Result as Opened
     from bam_py.mcmc.posterior import Posterior
-    from bam_py.projections.result import Projections
+    from bam_py.projections.results.result import Projections
     from bam_py.studies.bridges.bridge import Bridge
     from bam_py.studies.diagnostics.diagnose import Diagnostics
     from bam_py.studies.ensembles.result import Ensemble

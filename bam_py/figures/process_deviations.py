@@ -4,11 +4,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bam_py import plotstyle
 from bam_py.errors import InputError
 from bam_py.figures.common import Result, band, canvas, finish, fit_of, level
 from bam_py.fits.result import Fit
 from bam_py.fits.uncertainty import Z_95
+from bam_py.io.results import plotstyle
 from bam_py.spec.deviations import MORTALITY
 
 DEEPEST_COLOUR = 3.0  # SDs

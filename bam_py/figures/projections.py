@@ -7,7 +7,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bam_py import plotstyle
 from bam_py.figures.common import (
     Result,
     axis_labels,
@@ -23,9 +22,10 @@ from bam_py.figures.common import (
     table_of,
 )
 from bam_py.figures.studies import run_style
-from bam_py.projections.display import reference_of
-from bam_py.projections.result import Projections
-from bam_py.projections.schema import ALL
+from bam_py.io.results import plotstyle
+from bam_py.projections.results.display import reference_of
+from bam_py.projections.results.result import Projections
+from bam_py.projections.scenarios.schema import ALL
 from bam_py.wording import counted
 
 YEARS_OF_HISTORY = 8

@@ -7,7 +7,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bam_py import plotstyle
 from bam_py.figures.common import (
     Result,
     axis_labels,
@@ -23,6 +22,7 @@ from bam_py.figures.common import (
 )
 from bam_py.fits.result import solution_of
 from bam_py.fits.summary import quantity_labels
+from bam_py.io.results import plotstyle
 from bam_py.loading import kind_of
 
 SPREAD_KINDS = ("ensemble", "posterior")

@@ -10,7 +10,6 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from bam_py import plotstyle
 from bam_py.figures.common import (
     Result,
     axis_labels,
@@ -26,6 +25,7 @@ from bam_py.figures.common import (
 )
 from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.uncertainty import Z_95
+from bam_py.io.results import plotstyle
 
 AGE = "Age (years)"
 NO_DEVIATION = "Assumed: no deviation is estimated"

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bam_py import plotstyle
 from bam_py.errors import InputError
 from bam_py.figures.common import (
     Result,
@@ -27,6 +26,7 @@ from bam_py.figures.common import (
 )
 from bam_py.fits.result import Fit
 from bam_py.fits.summary import quantity_labels
+from bam_py.io.results import plotstyle
 from bam_py.studies.study import BASE
 
 STATUS = ("f_ratio", "ssb_ratio")

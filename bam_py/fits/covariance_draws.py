@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bam_py.arguments.progress import Progress
 from bam_py.errors import InputError
 from bam_py.fits.members import Members, Record, member_record
 from bam_py.fits.recruitment_errors import count_errors, drawn_errors, given_errors
 from bam_py.fits.solution import Solution
 from bam_py.fits.uncertainty import STEP, Uncertainty
-from bam_py.progress import Progress
 
 # Opposite draws should move ln SSB by opposite amounts. This is the most by which the two may fail to cancel.
 LARGEST_BEND = np.log(2.0)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bam_py.arguments.progress import Progress, silent
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.errors import InputError
 from bam_py.estimation.laplace.effects import random_slots, variance_slots
@@ -15,9 +16,8 @@ from bam_py.fits.process_errors import implied_effects
 from bam_py.fits.result import Fit, from_estimate, inner_paths, load_fit, solution_of, uncertainty_of
 from bam_py.fits.solution import Solution
 from bam_py.io.results.folders import check_destination
-from bam_py.progress import Progress, silent
+from bam_py.session.threads import single_threaded
 from bam_py.spec.assessment import Model, load_model
-from bam_py.threads import single_threaded
 
 
 def fit(

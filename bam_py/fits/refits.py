@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from bam_py.arguments.progress import Progress, silent
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.fits.fit import fit, fit_layout
 from bam_py.fits.laplace_fit import LAPLACE
 from bam_py.fits.result import KIND, Fit, edited_constants, load_fit, solution_of
 from bam_py.io.results.folders import SUMMARY, read_summary
-from bam_py.progress import Progress, silent
 from bam_py.spec.assessment import Assessment, Model, load_model
 
 _ONCE_WARNINGS = ("No data inform", "The minimum lies on a kink")  # notes, which older fits list as warnings

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bam_py.arguments.seeds import random_generator
 from bam_py.errors import InputError
 from bam_py.fits.drawing import drawn_shares, drawn_values, medians_as_reported
 from bam_py.fits.fit import solution_at
@@ -20,7 +21,6 @@ from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.formulas.recruitment import autocorrelated
 from bam_py.io.results.folders import new_folder
 from bam_py.model.population import survival_process
-from bam_py.seeds import random_generator
 from bam_py.spec.assessment import ESTIMATES_FILE, TRUTH_FILE, Assessment, Model, load_model
 from bam_py.spec.deviations import MORTALITY, RECRUITMENT
 from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows, TimeSeries

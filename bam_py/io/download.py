@@ -6,9 +6,9 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from bam_py.cache import cache_folder, trim_folder
 from bam_py.errors import InputError
 from bam_py.io.text import MEGABYTE
+from bam_py.session.cache import cache_folder, trim_folder
 
 MOST_CACHED_BYTES = 200 * MEGABYTE
 TIMEOUT_SECONDS = 30

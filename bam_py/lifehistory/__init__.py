@@ -58,7 +58,7 @@ else:
     def __getattr__(name: str) -> object:
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return import_module("bam_py.whole_numbers").taking_whole_floats(
+        return import_module("bam_py.arguments.whole_numbers").taking_whole_floats(
             getattr(import_module(f"bam_py.{_HOMES[name]}"), name)
         )
 

@@ -4,7 +4,7 @@ import shutil
 from pathlib import Path
 
 from bam_py.io.results.folders import new_folder
-from bam_py.shipped import shipped_folder
+from bam_py.io.shipped import shipped_folder
 
 
 def example(folder: str | Path = "fish") -> Path:

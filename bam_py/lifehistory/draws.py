@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from bam_py.arguments.seeds import random_generator
 from bam_py.errors import InputError
-from bam_py.seeds import random_generator
 
 DRAWS = 1000
 MOST_DRAWS = 100_000

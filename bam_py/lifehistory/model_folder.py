@@ -15,10 +15,10 @@ from filelock import SoftFileLock, Timeout
 from bam_py.errors import InputError
 from bam_py.io import atomic
 from bam_py.io.results.folders import SUMMARY, write_csv
+from bam_py.io.shipped import shipped_folder
 from bam_py.io.text import decode
 from bam_py.lifehistory.result import ModelChangedError, Result
 from bam_py.lifehistory.toml_file import TomlFile, bytes_of, differences
-from bam_py.shipped import shipped_folder
 from bam_py.spec.assessment import find_model, load_model
 from bam_py.spec.documents import value_at
 from bam_py.studies.ensembles.schema import DRAWS_FORMAT_VERSION

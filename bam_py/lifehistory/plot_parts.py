@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bam_py import plotstyle
+from bam_py.io.results import plotstyle
 from bam_py.lifehistory.intervals import normal_quantiles
 from bam_py.lifehistory.labels import POOLED, UNGROUPED, in_natural_order
 

@@ -114,7 +114,7 @@ class Result:
         plot_format : {"png", "svg", "pdf"}
             The plot's file format.
         """
-        from bam_py import plotstyle
+        from bam_py.io.results import plotstyle
 
         summary = {"title": self.title, "converged": self.converged, **self.summary}
         summary |= {"warnings": self.warnings, "notes": self.notes}

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from bam_py.arguments.progress import Progress, silent
+from bam_py.arguments.seeds import random_generator
 from bam_py.errors import InputError
 from bam_py.mcmc.nuts import State, TargetDensity, Tuning, advance, compiled_step, first_state, potential
 from bam_py.parallel.executors import Failure, run_tasks
-from bam_py.progress import Progress, silent
-from bam_py.seeds import random_generator
 
 STRETCH = 100  # transitions between reports of progress
 MOST_HALVINGS = 20

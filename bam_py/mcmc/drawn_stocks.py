@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bam_py.arguments.seeds import random_generator
 from bam_py.assembly.layout import Layout
 from bam_py.fits.recruitment_errors import Responses, count_errors, drawn_errors, given_errors
 from bam_py.fits.result import Fit, solution_of, whole_uncertainty_of
 from bam_py.fits.solution import Solution
-from bam_py.seeds import random_generator
 
 RECRUITMENT_STREAM = 1  # after the draw's number, which sets it apart from the chains' streams
 

@@ -9,12 +9,12 @@ import numpy as np
 import numpyro
 from numpyro.infer.hmc import hmc
 
+from bam_py.arguments.progress import Progress, silent
 from bam_py.estimation.compiling import compiled, same_numbers
 from bam_py.formulas.arrays import Array
 from bam_py.mcmc.coordinates import Coordinates
-from bam_py.progress import Progress, silent
-from bam_py.runtime import on_cpu, to_cpu
-from bam_py.source import source_digest
+from bam_py.session.jax_setup import on_cpu, to_cpu
+from bam_py.session.source import source_digest
 
 FIRST_STEP = 0.1
 UNLIKELY = 1e10  # a potential so high that any move from it is accepted

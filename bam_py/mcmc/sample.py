@@ -5,16 +5,16 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
+from bam_py.arguments.progress import Progress, silent
+from bam_py.arguments.seeds import random_generator
 from bam_py.errors import Problems
 from bam_py.fits.refits import base_fit, model_of
 from bam_py.fits.result import Fit, inner_paths
 from bam_py.io.results.folders import check_destination
 from bam_py.mcmc.posterior import BASE_FOLDER, Posterior, require_extra
 from bam_py.parallel.executors import check_workers
-from bam_py.progress import Progress, silent
-from bam_py.seeds import random_generator
+from bam_py.session.threads import single_threaded
 from bam_py.spec.assessment import Model
-from bam_py.threads import single_threaded
 
 FEWEST = {"chains": 1, "draws": 10, "warmup": 20, "max_depth": 1}
 DEEPEST = 15

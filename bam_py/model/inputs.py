@@ -28,7 +28,7 @@ class Walk(NamedTuple):
     reached: Rows  # each value's position among them
 
 
-class Trend(NamedTuple):
+class LinearTrend(NamedTuple):
     rate: Slots
     years: Floats  # for which it has acted
 
@@ -41,7 +41,7 @@ class Varying(NamedTuple):
     deviation: Slots | None = None
     walk: Walk | None = None
     slope: Slots | None = None  # on a covariate
-    trend: Trend | None = None
+    trend: LinearTrend | None = None
 
 
 class GrowthCurves(NamedTuple):

@@ -10,9 +10,9 @@ from typing import Any
 
 import cloudpickle
 
+from bam_py.arguments.progress import Progress
 from bam_py.errors import InputError
 from bam_py.parallel.jobs import KILLED, POLL_SECONDS, Failure, Job, OtherBuild, failure_from
-from bam_py.progress import Progress
 
 CONNECT_SECONDS = 10
 RECOUNT_SECONDS = 2.0
@@ -98,7 +98,7 @@ def _sent_by_value() -> tuple[Callable[..., Any], Callable[..., Any]]:
 
     def probe() -> str | None:
         try:
-            from bam_py.source import build_name
+            from bam_py.session.source import build_name
         except ImportError:
             return None
         return build_name()

@@ -5,11 +5,11 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from typing import Any
 
+from bam_py.arguments.progress import Progress, silent
 from bam_py.errors import InputError
 from bam_py.parallel.jobs import Failure, Job, attempt
-from bam_py.progress import Progress, silent
-from bam_py.source import CHANGED, source_digest
-from bam_py.threads import single_threaded
+from bam_py.session.source import CHANGED, source_digest
+from bam_py.session.threads import single_threaded
 
 __all__ = ["Failure", "check_workers", "run_tasks"]
 

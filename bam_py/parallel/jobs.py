@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from bam_py.errors import OUT_OF_MEMORY, InputError, is_out_of_memory
-from bam_py.source import CHANGED, build_name
-from bam_py.threads import single_threaded
+from bam_py.session.source import CHANGED, build_name
+from bam_py.session.threads import single_threaded
 
 KILLED = "its worker process died each time that it was tried, perhaps for want of memory"
 POLL_SECONDS = 0.25  # on Windows, Ctrl-C cannot break a wait that has no timeout

@@ -17,7 +17,6 @@ from typing import Any
 import psutil
 from loky import ProcessPoolExecutor
 
-from bam_py.garbage import collect_rarely
 from bam_py.parallel.jobs import (
     KILLED,
     POLL_SECONDS,
@@ -28,6 +27,7 @@ from bam_py.parallel.jobs import (
     failure_from,
     run_on_worker,
 )
+from bam_py.session.garbage import collect_rarely
 
 MOST_DEATHS = 3
 IDLE_SECONDS = 300

@@ -6,19 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bam_py.arguments.progress import Progress, silent
 from bam_py.errors import InputError
 from bam_py.fits.result import Fit
-from bam_py.progress import Progress, silent
-from bam_py.projections.advice import advised_catches
 from bam_py.projections.cautions import Caution, Gravity, merged
 from bam_py.projections.one_scenario import FleetCatches, naming_the_scenario, prepared, steps
-from bam_py.projections.plans import Plan
-from bam_py.projections.scenarios import Chosen, plans_for
-from bam_py.projections.schema import ALL, CURRENT_F, Amount, Rule
+from bam_py.projections.results.advice import advised_catches
+from bam_py.projections.results.tables import Row, status_columns
+from bam_py.projections.scenarios.choosing import ChosenScenarios, plans_for
+from bam_py.projections.scenarios.plans import Plan
+from bam_py.projections.scenarios.schema import ALL, CURRENT_F, Amount, Rule
+from bam_py.projections.scenarios.targets import DISCARDS, LANDINGS
 from bam_py.projections.sources import Stocks, gather_stocks, open_source
-from bam_py.projections.stepping import Stepper
-from bam_py.projections.tables import Row, status_columns
-from bam_py.projections.targets import DISCARDS, LANDINGS
+from bam_py.projections.stepping.stepper import Stepper
 from bam_py.studies.study import BASE
 
 MOST_REPLICATES = 1000
@@ -64,7 +64,7 @@ def as_known_catches(rule: Rule, plan: Plan, catches: Mapping[str, np.ndarray]) 
 
 def decision_rows(
     states: Mapping[str, State],
-    chosen: Chosen,
+    chosen: ChosenScenarios,
     base_abc: list[FleetCatches],
     replicates: int,
     seed: int,

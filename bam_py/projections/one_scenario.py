@@ -11,22 +11,31 @@ import numpy as np
 from bam_py.errors import InputError
 from bam_py.management.reference_points import reference_name
 from bam_py.management.verdicts import is_rebuilt
-from bam_py.projections.advice import advice_rows, advised_catches
-from bam_py.projections.advice_cautions import advice_cautions, risk_of_limit
-from bam_py.projections.allocation import AllocationError
 from bam_py.projections.cautions import Caution, Gravity
-from bam_py.projections.explanations import explanations
-from bam_py.projections.outcome_cautions import (
+from bam_py.projections.results.advice import advice_rows, advised_catches
+from bam_py.projections.results.advice_cautions import advice_cautions, risk_of_limit
+from bam_py.projections.results.explanations import explanations
+from bam_py.projections.results.outcome_cautions import (
     on_late_year_classes,
     outcome_cautions,
     rests_on_late_year_classes,
 )
-from bam_py.projections.plans import Plan
-from bam_py.projections.rebuilding import rebuilding_times
-from bam_py.projections.recruits import recruitment_in_words
-from bam_py.projections.scales import scale_cautions
-from bam_py.projections.schema import Rule
-from bam_py.projections.searches import (
+from bam_py.projections.results.tables import Describer, Row, reference_rows, year_rows
+from bam_py.projections.scenarios.plans import Plan
+from bam_py.projections.scenarios.scales import scale_cautions
+from bam_py.projections.scenarios.schema import Rule
+from bam_py.projections.scenarios.targets import DISCARDS
+from bam_py.projections.scenarios.wording import (
+    changes_in_words,
+    implementation_in_words,
+    rules_in_words,
+    unit_name,
+)
+from bam_py.projections.sources import Stocks
+from bam_py.projections.stepping.allocation import AllocationError
+from bam_py.projections.stepping.rebuilding import rebuilding_times
+from bam_py.projections.stepping.recruits import recruitment_in_words
+from bam_py.projections.stepping.searches import (
     HELD_DOWN,
     NO_LIMIT,
     OUT_OF_REACH,
@@ -35,16 +44,7 @@ from bam_py.projections.searches import (
     Found,
     solve_rule,
 )
-from bam_py.projections.sources import Stocks
-from bam_py.projections.stepping import Step, Stepper, catch_of
-from bam_py.projections.tables import Describer, Row, reference_rows, year_rows
-from bam_py.projections.targets import DISCARDS
-from bam_py.projections.wording import (
-    changes_in_words,
-    implementation_in_words,
-    rules_in_words,
-    unit_name,
-)
+from bam_py.projections.stepping.stepper import Step, Stepper, catch_of
 
 FleetCatches = dict[int, dict[str, np.ndarray]]  # [fleet], by year and units
 

@@ -8,29 +8,29 @@ from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
+from bam_py.arguments.progress import Progress, silent
+from bam_py.arguments.seeds import random_generator
 from bam_py.errors import InputError, did_you_mean
 from bam_py.fits.laplace_fit import LAPLACE, off_centre
 from bam_py.fits.refits import inherited_warnings
 from bam_py.fits.result import solution_of
 from bam_py.fits.summary import describe_model
 from bam_py.io.results.folders import check_destination
-from bam_py.progress import Progress, silent
-from bam_py.projections.advice_cautions import ABOVE_OFL
 from bam_py.projections.cautions import Caution, Gravity, merged, warnings_and_notes
 from bam_py.projections.decisions import State, decision_rows, state_left_out
 from bam_py.projections.one_scenario import Outcome, run_scenario
-from bam_py.projections.plans import Plan
-from bam_py.projections.result import DECISIONS, TABLES, Projections, empty_table
-from bam_py.projections.scenarios import SCENARIO_FILE, STANDARD, Chosen, Scenarios, choose
+from bam_py.projections.results.advice_cautions import ABOVE_OFL
+from bam_py.projections.results.result import DECISIONS, TABLES, Projections, empty_table
+from bam_py.projections.results.tables import Describer, Row
+from bam_py.projections.scenarios.choosing import SCENARIO_FILE, STANDARD, ChosenScenarios, Scenarios, choose
+from bam_py.projections.scenarios.plans import Plan
 from bam_py.projections.sources import Source, gather_stocks, open_source
 from bam_py.projections.stored_fits import differences_from_stored
-from bam_py.projections.tables import Describer, Row
-from bam_py.seeds import random_generator
+from bam_py.session.threads import single_threaded
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.yearly_tables import years_used_in_words
 from bam_py.studies.study import BASE
 from bam_py.summaries import ProjectionSummary
-from bam_py.threads import single_threaded
 
 if TYPE_CHECKING:
     from bam_py.fits.result import Fit
@@ -179,7 +179,7 @@ def _states(source: Source, names: list[str] | None) -> tuple[dict[str, State], 
     return states, [state_left_out(name, "its run failed.") for name in failed if names is None]
 
 
-def _of_scenarios(chosen: Chosen, outcomes: list[Outcome]) -> list[Caution]:
+def _of_scenarios(chosen: ChosenScenarios, outcomes: list[Outcome]) -> list[Caution]:
     cautions = {plan.name: outcome.cautions for plan, outcome in zip(chosen.plans, outcomes, strict=True)}
     if chosen.origin == STANDARD:
         # Current F is then shown for comparison, and nobody has proposed it as an ABC.

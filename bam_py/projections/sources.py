@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bam_py.arguments.progress import Progress
+from bam_py.arguments.seeds import random_generator
 from bam_py.errors import InputError
 from bam_py.fits.covariance_draws import covariance_draws
 from bam_py.fits.members import MEMBERS_FILE, Members, member_record
@@ -13,13 +15,11 @@ from bam_py.fits.result import MODEL_FOLDER, Fit, load_fit, solution_of, whole_u
 from bam_py.fits.solution import Solution
 from bam_py.fits.stock_tables import growth
 from bam_py.io.results.folders import read_summary
+from bam_py.io.shipped import shipped_models
 from bam_py.management.history import removals
 from bam_py.management.reference_points import reference_name
 from bam_py.model.state import StockState
-from bam_py.progress import Progress
-from bam_py.projections.size_limits import Lengths
-from bam_py.seeds import random_generator
-from bam_py.shipped import shipped_models
+from bam_py.projections.stepping.size_limits import Lengths
 from bam_py.studies.sensitivities.sensitivity import Sensitivities
 
 KIND = "projections"

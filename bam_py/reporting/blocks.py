@@ -12,7 +12,7 @@ Tone = Literal["plain", "verdict", "warning", "source", "heading"]
 
 
 @dataclass(frozen=True)
-class Picture:
+class ReportFigure:
     name: str
     caption: str
     draw: Callable[[], Figure]
@@ -20,7 +20,7 @@ class Picture:
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     name: str
     caption: str
     frame: pd.DataFrame
@@ -33,11 +33,11 @@ class Note:
     tone: Tone = "plain"
 
 
-Block = Picture | Table | Note
+Block = ReportFigure | ReportTable | Note
 
 
 @dataclass
-class Section:
+class ReportSection:
     title: str
     simulated: bool
     blocks: list[Block] = field(default_factory=list)
@@ -53,8 +53,8 @@ class Section:
     ) -> None:
         """`name` tells this use of `draw` from the others, in the name of its file."""
         stem = f"{draw.__name__}-{name}" if name else draw.__name__
-        self.blocks.append(Picture(stem, caption, partial(draw, *arguments), finding))
+        self.blocks.append(ReportFigure(stem, caption, partial(draw, *arguments), finding))
 
     def table(self, name: str, caption: str, frame: pd.DataFrame | None, keys: int = 1) -> None:
         if frame is not None and not frame.empty:
-            self.blocks.append(Table(name, caption, frame.dropna(axis="columns", how="all"), keys))
+            self.blocks.append(ReportTable(name, caption, frame.dropna(axis="columns", how="all"), keys))

@@ -2,11 +2,11 @@
 
 from bam_py import figures
 from bam_py.closed_loops.result import ClosedLoop, earlier_measures, performance_in_words
-from bam_py.projections.display import headed
-from bam_py.reporting.blocks import Section
+from bam_py.projections.results.display import headed
+from bam_py.reporting.blocks import ReportSection
 
 
-def closed_loop_section(section: Section, result: ClosedLoop) -> None:
+def closed_loop_section(section: ReportSection, result: ClosedLoop) -> None:
     summary = result.summary
     section.note(
         f"Each procedure managed the same {summary['replicates']:,} simulated futures, through "

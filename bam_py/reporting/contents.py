@@ -10,7 +10,7 @@ import pandas as pd
 
 from bam_py.io.results.folders import write_workbook
 from bam_py.io.results.table_sets import SIMULATED, write_tables
-from bam_py.reporting.blocks import Note, Picture, Section, Table
+from bam_py.reporting.blocks import Note, ReportFigure, ReportSection, ReportTable
 from bam_py.reporting.drawing import Drawing, Rendering
 
 SIMULATED_BANNER = "These results come from SIMULATED data. They are not an assessment of a real stock."
@@ -89,22 +89,24 @@ class Contents:
         write_workbook(tables, folder / "tables.xlsx")
 
 
-def pictures_of(sections: Sequence[Section]) -> list[Picture]:
-    return [block for section in sections for block in section.blocks if isinstance(block, Picture)]
+def pictures_of(sections: Sequence[ReportSection]) -> list[ReportFigure]:
+    return [block for section in sections for block in section.blocks if isinstance(block, ReportFigure)]
 
 
-def numbered(sections: Sequence[Section], drawings: Sequence[Drawing], all_simulated: bool) -> list[Chapter]:
+def numbered(
+    sections: Sequence[ReportSection], drawings: Sequence[Drawing], all_simulated: bool
+) -> list[Chapter]:
     """`drawings` are those of `pictures_of(sections)`."""
     chapters, figures, tables = [], 0, 0
     for section in sections:
         entries: list[Entry] = []
         stamp = " Simulated data." if section.simulated else ""
         for block in section.blocks:
-            if isinstance(block, Picture):
+            if isinstance(block, ReportFigure):
                 figures += 1
                 name = _file_name(figures, block.name)
                 entries.append(NumberedFigure(figures, name, block.caption + stamp, drawings[figures - 1]))
-            elif isinstance(block, Table):
+            elif isinstance(block, ReportTable):
                 tables += 1
                 name, caption = _file_name(tables, block.name), block.caption + stamp
                 entries.append(

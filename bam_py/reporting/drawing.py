@@ -9,13 +9,13 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from importlib import import_module
 from typing import TYPE_CHECKING, NamedTuple
 
-from bam_py.garbage import collect_rarely
-from bam_py.progress import Progress
+from bam_py.arguments.progress import Progress
+from bam_py.session.garbage import collect_rarely
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from bam_py.reporting.blocks import Picture
+    from bam_py.reporting.blocks import ReportFigure
 
 MOST_BY_DEFAULT = 4  # processes; more would spend longer on imports than they save
 IDLE_SECONDS = 30
@@ -55,7 +55,10 @@ def _prepare_helper() -> None:
 
 
 def draw_all(
-    pictures: Sequence["Picture"], renderings: Sequence[Rendering], workers: int | None, progress: Progress
+    pictures: Sequence["ReportFigure"],
+    renderings: Sequence[Rendering],
+    workers: int | None,
+    progress: Progress,
 ) -> list[Drawing]:
     """This process works from the first picture and the helpers from the last, until they meet.
 
@@ -93,8 +96,8 @@ def draw_all(
     return [drawn.get(position) or _draw(picture, renderings) for position, picture in enumerate(pictures)]
 
 
-def _draw(picture: "Picture", renderings: Sequence[Rendering]) -> Drawing:
-    from bam_py.plotstyle import render
+def _draw(picture: "ReportFigure", renderings: Sequence[Rendering]) -> Drawing:
+    from bam_py.io.results.plotstyle import render
 
     figure = picture.draw()
     width, height = figure.get_size_inches()

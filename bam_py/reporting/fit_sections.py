@@ -6,11 +6,11 @@ from bam_py.figures.process_deviations import has_process_deviations
 from bam_py.figures.stock import yearly_tables
 from bam_py.fits.result import Fit
 from bam_py.reporting import fit_tables as tables
-from bam_py.reporting.blocks import Section
+from bam_py.reporting.blocks import ReportSection
 from bam_py.spec.yearly_tables import years_used_in_words
 
 
-def fit_sections(fit: Fit) -> list[Section]:
+def fit_sections(fit: Fit) -> list[ReportSection]:
     parts = {
         "Data": _data,
         "Life history": _life_history,
@@ -22,7 +22,7 @@ def fit_sections(fit: Fit) -> list[Section]:
         "Reference points": _reference_points,
         "Parameters": _parameters,
     }
-    sections = [Section(title, fit.summary["simulated"]) for title in parts]
+    sections = [ReportSection(title, fit.summary["simulated"]) for title in parts]
     for section, fill in zip(sections, parts.values(), strict=True):
         fill(section, fit)
     return [section for section in sections if section.blocks]
@@ -33,7 +33,7 @@ def bands(fit: Fit) -> str:
     return " Bands are 95% intervals." if fit.timeseries["ssb_se"].notna().any() else ""
 
 
-def _data(section: Section, fit: Fit) -> None:
+def _data(section: ReportSection, fit: Fit) -> None:
     section.picture(
         figures.data_coverage,
         fit,
@@ -67,7 +67,7 @@ def _data(section: Section, fit: Fit) -> None:
         )
 
 
-def _life_history(section: Section, fit: Fit) -> None:
+def _life_history(section: ReportSection, fit: Fit) -> None:
     first, last = fit.model.settings.years_used("reference_points")
     has_tables = "life_history_by_year" in fit.tables
     when = ""
@@ -97,7 +97,7 @@ def _life_history(section: Section, fit: Fit) -> None:
             section.table(f"by_year-{key}", f"{quantity} by year and age: {title}.", frame)
 
 
-def _fits_to_removals_and_indices(section: Section, fit: Fit) -> None:
+def _fits_to_removals_and_indices(section: ReportSection, fit: Fit) -> None:
     caption = "Observed (circles) and predicted (lines) landings and dead discards of each fleet."
     section.picture(figures.removal_fits, fit, caption=caption)
     for name, label in tables.labels_of(fit, "index").items():
@@ -110,7 +110,7 @@ def _fits_to_removals_and_indices(section: Section, fit: Fit) -> None:
         section.picture(figures.index_fit, fit, name, caption=caption, name=name)
 
 
-def _fits_to_compositions(section: Section, fit: Fit) -> None:
+def _fits_to_compositions(section: ReportSection, fit: Fit) -> None:
     for name, label in tables.labels_of(fit, "composition").items():
         series = fit.model.settings.composition[name]
         section.heading(label)
@@ -130,7 +130,7 @@ def _fits_to_compositions(section: Section, fit: Fit) -> None:
             section.picture(figures.composition_residuals, fit, name, caption=caption, name=name)
 
 
-def _selectivity(section: Section, fit: Fit) -> None:
+def _selectivity(section: ReportSection, fit: Fit) -> None:
     section.picture(
         figures.selectivity, fit, caption="Selectivity at age of each fleet and index, by block of years."
     )
@@ -159,7 +159,7 @@ def _selectivity(section: Section, fit: Fit) -> None:
     )
 
 
-def _stock(section: Section, fit: Fit) -> None:
+def _stock(section: ReportSection, fit: Fit) -> None:
     name, age = fit.summary["reference"], fit.model.settings.ages[0]
     captions = {
         figures.biomass: (
@@ -198,7 +198,7 @@ def _stock(section: Section, fit: Fit) -> None:
         )
 
 
-def _fishing(section: Section, fit: Fit) -> None:
+def _fishing(section: ReportSection, fit: Fit) -> None:
     name = fit.summary["reference"]
     captions = {
         figures.f_by_fleet: (
@@ -239,7 +239,7 @@ def _fishing(section: Section, fit: Fit) -> None:
         )
 
 
-def _reference_points(section: Section, fit: Fit) -> None:
+def _reference_points(section: ReportSection, fit: Fit) -> None:
     (first, last), window = fit.summary["recent_years"], fit.summary["recruit_years"]
     recruits = f" SPR points use the mean recruitment of {window[0]}-{window[1]}." if window else ""
     section.note(f"The mix of fleets is that of {first}-{last}.{recruits} A blank point does not exist.")
@@ -263,7 +263,7 @@ def _reference_points(section: Section, fit: Fit) -> None:
     )
 
 
-def _parameters(section: Section, fit: Fit) -> None:
+def _parameters(section: ReportSection, fit: Fit) -> None:
     table = fit.parameters
     if (table["estimated"] & ~table["parameter"].str.endswith("]")).any():
         caption = (

@@ -14,7 +14,7 @@ from bam_py.fits.result import Fit
 from bam_py.fits.summary import quantity_labels
 from bam_py.loading import kind_of
 from bam_py.reporting import fit_tables
-from bam_py.reporting.blocks import Picture, Section
+from bam_py.reporting.blocks import ReportFigure, ReportSection
 from bam_py.reporting.fit_sections import bands, fit_sections
 from bam_py.reporting.study_sections import SECTIONS
 from bam_py.studies.study import same_minimum, summary_row
@@ -56,7 +56,7 @@ def _rests_on(one: Given, lead: Fit) -> bool:
     return bool(alike and same_status and (unfitted or same_minimum(base, lead)))
 
 
-def outline(given: list[Given]) -> list[Section]:
+def outline(given: list[Given]) -> list[ReportSection]:
     lead = lead_fit(given)
     sections = [_summary(given, lead)]
     if len(fits := [one for one in given if one.kind == "fit"]) > 1:
@@ -66,7 +66,9 @@ def outline(given: list[Given]) -> list[Section]:
         of_kind = [one for one in given if one.kind == kind]
         for one in of_kind:
             summary = one.result.summary
-            section = Section(f"{title}: {one.label}" if len(of_kind) > 1 else title, summary["simulated"])
+            section = ReportSection(
+                f"{title}: {one.label}" if len(of_kind) > 1 else title, summary["simulated"]
+            )
             section.note(f"From '{one.label}', on {summary['name']}.", "source")
             for text in _cautions(one, lead):
                 section.note(text, "warning")
@@ -88,8 +90,8 @@ def _cautions(one: Given, lead: Fit) -> list[str]:
     return cautions
 
 
-def _summary(given: list[Given], lead: Fit) -> Section:
-    summary, section = lead.summary, Section("Status", lead.summary["simulated"])
+def _summary(given: list[Given], lead: Fit) -> ReportSection:
+    summary, section = lead.summary, ReportSection("Status", lead.summary["simulated"])
     if lead.converged is False:
         section.note("THE FIT DID NOT CONVERGE. Do not use these numbers.", "warning")
     section.note(summary["status"], "verdict")
@@ -165,12 +167,12 @@ def _uncertainty(fit: Fit) -> str:
     return f"95% intervals: {', and '.join(ranges)}. {limit}"
 
 
-def _comparison(fits: list[Given]) -> Section:
-    section = Section("Fits compared", any(one.result.summary["simulated"] for one in fits))
+def _comparison(fits: list[Given]) -> ReportSection:
+    section = ReportSection("Fits compared", any(one.result.summary["simulated"] for one in fits))
     section.note(f"The rest of this report describes '{fits[0].label}' alone.", "source")
     results, labels = [one.result for one in fits], [one.label for one in fits]
     caption = "Status, SSB and recruits by year in each fit. A dot marks each fit's last year."
-    section.blocks.append(Picture("compare", caption, partial(figures.compare, *results, labels=labels)))
+    section.blocks.append(ReportFigure("compare", caption, partial(figures.compare, *results, labels=labels)))
     rows = [
         {"fit": label, "name": fit.summary["name"], **summary_row(fit)}
         for label, fit in zip(labels, results, strict=True)

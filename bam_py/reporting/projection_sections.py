@@ -3,23 +3,23 @@
 from bam_py import figures
 from bam_py.figures.common import axis_labels, has_discards
 from bam_py.figures.projections import NEAR_TERM, scenario_labels
-from bam_py.projections import display
 from bam_py.projections.decisions import MOST_REPLICATES
-from bam_py.projections.result import Projections
-from bam_py.reporting.blocks import Section
+from bam_py.projections.results import display
+from bam_py.projections.results.result import Projections
+from bam_py.reporting.blocks import ReportSection
 from bam_py.reporting.spread_sections import points_with_spread
 
 ADVISED_YEARS = 10
 
 
-def projection_section(section: Section, result: Projections) -> None:
+def projection_section(section: ReportSection, result: Projections) -> None:
     _advice(section, result)
     _comparison(section, result)
     _decisions(section, result)
     _by_year(section, result)
 
 
-def _advice(section: Section, result: Projections) -> None:
+def _advice(section: ReportSection, result: Projections) -> None:
     tables, summary, labels = result.tables, result.summary, scenario_labels(result)
     if len(result.advice):
         section.heading("Catch advice")
@@ -44,7 +44,7 @@ def _missed(result: Projections, scenario: str) -> str:
     return "" if implementation == "exact" else ", with the scenario's implementation error"
 
 
-def _comparison(section: Section, result: Projections) -> None:
+def _comparison(section: ReportSection, result: Projections) -> None:
     tables, summary, unit = result.tables, result.summary, result.summary["units"]["catch"]
     section.heading("The scenarios compared")
     if summary["replicates"]:
@@ -134,7 +134,7 @@ def _comparison(section: Section, result: Projections) -> None:
     )
 
 
-def _decisions(section: Section, result: Projections) -> None:
+def _decisions(section: ReportSection, result: Projections) -> None:
     if len(result.decision_table):
         section.heading("Decision tables")
     for name in result.decision_table["scenario"].unique():
@@ -150,7 +150,7 @@ def _decisions(section: Section, result: Projections) -> None:
         )
 
 
-def _by_year(section: Section, result: Projections) -> None:
+def _by_year(section: ReportSection, result: Projections) -> None:
     summary, labels = result.summary, axis_labels(result.summary)
     section.heading("Each scenario by year")
     columns = {"year": "Year"}

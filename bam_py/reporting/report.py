@@ -7,13 +7,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from bam_py import plotstyle
+from bam_py.arguments.progress import Progress, silent
 from bam_py.errors import InputError
 from bam_py.figures.common import Result
 from bam_py.io.atomic import atomic_file, check_is_path
+from bam_py.io.results import plotstyle
 from bam_py.io.results.folders import check_destination, result_folder
 from bam_py.parallel.executors import check_workers
-from bam_py.progress import Progress, silent
 from bam_py.reporting.contents import Contents, numbered, pictures_of
 from bam_py.reporting.drawing import draw_all
 from bam_py.reporting.outline import gather, lead_fit, outline

@@ -8,12 +8,12 @@ from bam_py import figures
 from bam_py.figures.common import axis_labels
 from bam_py.figures.opening import Spread
 from bam_py.fits.summary import quantity_labels
-from bam_py.reporting.blocks import Section
+from bam_py.reporting.blocks import ReportSection
 from bam_py.reporting.fit_tables import headed
 
 if TYPE_CHECKING:
     from bam_py.mcmc.posterior import Posterior
-    from bam_py.projections.result import Projections
+    from bam_py.projections.results.result import Projections
     from bam_py.studies.ensembles.result import Ensemble
 
 SPREAD = {"estimate": "Base run", "median": "Median", "se": "SE", "sd": "SD", "p5": "5%", "p95": "95%"}
@@ -28,7 +28,7 @@ def points_with_spread(result: "Spread | Projections", first: dict[str, str]) ->
     return headed(rows.dropna(subset="quantity"), first | {"point": "Point", "quantity": "Quantity"} | SPREAD)
 
 
-def _spread(section: Section, result: Spread, among: str) -> None:
+def _spread(section: ReportSection, result: Spread, among: str) -> None:
     status, name = result.summary["status"], result.summary["reference"]
     section.note(status, "verdict")
     rows = result.status.assign(quantity=result.status["quantity"].map(quantity_labels(result.summary)))
@@ -67,7 +67,7 @@ def _median_status(result: Spread) -> dict[str, str]:
     return {f"median_{key}": f"Median {labels[key]}" for key in ("f_ratio", "ssb_ratio")}
 
 
-def ensemble_section(section: Section, result: "Ensemble") -> None:
+def ensemble_section(section: ReportSection, result: "Ensemble") -> None:
     section.note(
         f"In this Monte Carlo/bootstrap ensemble (MCBE), {result.summary['kept']:,} of "
         f"{result.summary['n']:,} members were kept."
@@ -93,7 +93,7 @@ def ensemble_section(section: Section, result: "Ensemble") -> None:
         )
 
 
-def posterior_section(section: Section, result: "Posterior") -> None:
+def posterior_section(section: ReportSection, result: "Posterior") -> None:
     summary = result.summary
     section.note(
         f"{summary['chains']} chains of {summary['draws']:,} draws, with {summary['divergences']} "

@@ -8,7 +8,7 @@ import pandas as pd
 from bam_py import figures
 from bam_py.figures.common import axis_labels, series_label
 from bam_py.fits.summary import quantity_labels
-from bam_py.reporting.blocks import Section
+from bam_py.reporting.blocks import ReportSection
 from bam_py.reporting.closed_loop_sections import closed_loop_section
 from bam_py.reporting.fit_tables import headed, runs, what_was_estimated
 from bam_py.reporting.projection_sections import projection_section
@@ -45,7 +45,7 @@ def _has(result: Study, table: str) -> bool:
     return table in result.tables and not result.tables[table].empty
 
 
-def _stored(section: Section, result: Study, name: str, caption: str, headings: dict[str, str]) -> None:
+def _stored(section: ReportSection, result: Study, name: str, caption: str, headings: dict[str, str]) -> None:
     """One of the result's own tables, with series and quantities under their labels."""
     if not _has(result, name):
         return
@@ -58,7 +58,7 @@ def _stored(section: Section, result: Study, name: str, caption: str, headings: 
     section.table(name, caption, headed(table.replace({"quantity": labels}), headings))
 
 
-def _sensitivity(section: Section, result: "Sensitivities") -> None:
+def _sensitivity(section: ReportSection, result: "Sensitivities") -> None:
     fits = {BASE: result.base} | result.fits
     table = result.sensitivities
     table = table.assign(
@@ -108,7 +108,7 @@ def _sensitivity(section: Section, result: "Sensitivities") -> None:
     )
 
 
-def _bridge(section: Section, result: "Bridge") -> None:
+def _bridge(section: ReportSection, result: "Bridge") -> None:
     caption = (
         "What moved status from the old model to the new. Each step keeps the changes before it, so the "
         "size of a step depends on the order. Status is that of each step's own last year."
@@ -131,7 +131,7 @@ def _bridge(section: Section, result: "Bridge") -> None:
     section.table("bridge_changes", "The changes that each step makes.", headed(result.changes, headings))
 
 
-def _retro(section: Section, result: "Retrospective") -> None:
+def _retro(section: ReportSection, result: "Retrospective") -> None:
     section.picture(figures.retrospective, result, caption=RETROSPECTIVE)
     labels = axis_labels(result.summary)
     columns = {"terminal_year": "Last year", "converged": "Converged", "objective": "Objective"}
@@ -155,7 +155,7 @@ def _retro(section: Section, result: "Retrospective") -> None:
     )
 
 
-def _jitter(section: Section, result: "Jitter") -> None:
+def _jitter(section: ReportSection, result: "Jitter") -> None:
     caption = "Fits from jittered starting values: the objective that each reached (left), and SSB at each "
     caption += "distinct minimum (right)."
     section.picture(figures.jitter, result, caption=caption)
@@ -169,7 +169,7 @@ def _jitter(section: Section, result: "Jitter") -> None:
     section.table("minima", caption, runs(result.minima, [result.base], first))
 
 
-def _profile(section: Section, result: "Profile") -> None:
+def _profile(section: ReportSection, result: "Profile") -> None:
     name = result.summary["parameter"]
     if _has(result, "components"):
         caption = f"Likelihood profile over {name}: the objective and the components that change most, each "
@@ -196,7 +196,7 @@ def _verdicts(result: "Diagnostics") -> pd.DataFrame:
     )
 
 
-def _diagnostics(section: Section, result: "Diagnostics") -> None:
+def _diagnostics(section: ReportSection, result: "Diagnostics") -> None:
     table = _verdicts(result)
     section.table("diagnostics_flagged", "Diagnostics that warn or fail.", table[table["Verdict"] != "pass"])
     section.table("diagnostics", "All diagnostics, with their verdicts.", table)
@@ -273,7 +273,7 @@ def _diagnostics(section: Section, result: "Diagnostics") -> None:
 
 
 # In the order of the report.
-SECTIONS: dict[str, tuple[str, Callable[[Section, Any], None]]] = {
+SECTIONS: dict[str, tuple[str, Callable[[ReportSection, Any], None]]] = {
     "bridge": ("Bridge from the old model", _bridge),
     "ensemble": ("Ensemble", ensemble_section),
     "posterior": ("Posterior", posterior_section),

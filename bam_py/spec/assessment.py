@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bam_py.errors import InputError, Problem, did_you_mean
+from bam_py.io.shipped import shipped_folder, shipped_models
 from bam_py.io.tables.reader import Table
 from bam_py.io.text import read_text
 from bam_py.io.toml import read_toml
-from bam_py.shipped import shipped_folder, shipped_models
 from bam_py.spec.consistency import check_consistency
 from bam_py.spec.documents import Document, edited, value_at
 from bam_py.spec.further_faults import NAMED_SECTIONS, further_faults

@@ -1,5 +1,5 @@
 """The families of deviations in a model. Each is declared here once, for its parameters and its penalty, for
-the Laplace approximation, for peels and for simulation."""
+the Laplace approximation, for ensembles and for simulation."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -27,8 +27,6 @@ class Family(NamedTuple):
     correlation: Parameter | None = None
     multiplier: float = 1.0
     random: bool = True  # whether the Laplace approximation integrates them out
-    years_key: str | None = None  # where the model file states their years
-    lags_last_year: bool = False  # whether their last year moves with the model's
     of_index: str | None = None  # the index within whose years they lie
     per_observation: bool = False  # whether years without a value of that index are passed over
     states_from: int | None = None  # the year from which they follow from the numbers at age
@@ -66,8 +64,6 @@ def deviation_families(spec: ModelFile) -> list[Family]:
                 correlation=recruitment.autocorrelation,
                 multiplier=recruitment.multiplier,
                 random=recruitment.multiplier == 1,
-                years_key="recruitment.deviation_years" if recruitment.deviation_years else None,
-                lags_last_year=True,
                 role=Role.RECRUITMENT_DEVIATION,
                 states_from=spec.state_years[0] if spec.state_years else None,
             )
@@ -85,7 +81,6 @@ def deviation_families(spec: ModelFile) -> list[Family]:
                 sd=mortality.sd,
                 correlation_key=f"{MORTALITY}.autocorrelation",
                 correlation=mortality.autocorrelation,
-                years_key=f"{MORTALITY}.years" if mortality.years else None,
                 varies="mortality.scale",
             )
         )
@@ -135,7 +130,6 @@ def deviation_families(spec: ModelFile) -> list[Family]:
                     typical=0.1,
                     sd_key=f"{key}.sd",
                     sd=stated.sd,
-                    years_key=f"{key}.years",
                     role=Role.SELECTIVITY_DEVIATION,
                     varies=f"selectivity.{name}.{parameter}",
                 )

@@ -1,7 +1,6 @@
 """Moves a model's last year later, with every setting that is tied to it. Peels are the reverse."""
 
 import re
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,8 +10,8 @@ from bam_py.errors import InputError
 from bam_py.spec.assessment import Assessment, read_spec
 from bam_py.spec.documents import Document
 from bam_py.spec.fields import is_by_period
-from bam_py.spec.scales import matches
 from bam_py.spec.schema import MOST_YEARS, ModelFile
+from bam_py.spec.year_keys import year_key
 
 MOST_YEARS_SHORT = 5
 FOLLOWS = "it is counted from the last year, and moves by itself"
@@ -51,9 +50,9 @@ class Extension:
         moved = {}
         for name, value in table.items():
             key = f"{within}{name}"
-            rule = next((rule for pattern, rule in RULES.items() if matches(key, pattern)), None)
-            if rule and (rule is not Extension.periods or is_by_period(value)):
-                moved[name] = rule(self, f"{shown}{key}", value)
+            rule = year_key(key)
+            if rule and (rule.on_update != "periods" or is_by_period(value)):
+                moved[name] = getattr(self, rule.on_update)(f"{shown}{key}", value)
             else:
                 moved[name] = self.settings(value, shown, f"{key}.") if isinstance(value, dict) else value
         return moved
@@ -134,33 +133,6 @@ class Extension:
     def stated_output(self, key: str, values: Any) -> Any:
         why = "it stands in for the life history of the present. Work it out again if that has changed"
         return self.note(key, values, values, why, review=True)
-
-
-# Every key of the model file that holds a year, or a count back from the last one. A test holds that.
-RULES: dict[str, Callable[[Extension, str, Any], Any]] = {
-    "years": Extension.to_the_end,
-    "recruitment.deviation_years": Extension.with_lag,
-    "recruitment.recent_mean_from": Extension.recent_mean,
-    "recruitment.late_penalty.years": Extension.count,
-    "recruitment.cv": Extension.periods,
-    "reference_points.recruit_years": Extension.recruit_years,
-    "reference_points.recent_years": Extension.count,
-    "life_history_years.reference_points": Extension.present,
-    "life_history_years.projections": Extension.present,
-    "life_history_years.unfished": Extension.to_the_end,
-    "life_history_years.initial": Extension.to_the_end,
-    "spawning.equilibrium_output": Extension.stated_output,
-    "mortality.deviations.years": Extension.to_the_end,
-    "selectivity.*.deviations.*.years": Extension.to_the_end,
-    "index.*.q_trend.until": Extension.to_the_end,
-    "index.*.log_q": Extension.periods,
-    "fleet.*.before_data.from_year": Extension.historical,
-    "fleet.*.release_mortality": Extension.periods,
-    "fleet.*.released": Extension.periods,
-    "composition.*.pooled": Extension.pooled,
-    "*.*.selectivity": Extension.periods,
-    "*.*.growth": Extension.periods,
-}
 
 
 def extended(assessment: Assessment, last_year: int) -> Assessment:

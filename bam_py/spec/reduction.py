@@ -3,20 +3,21 @@
 import re
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
 from bam_py.errors import InputError, Problems, did_you_mean
 from bam_py.spec.assessment import Assessment, read_spec
-from bam_py.spec.deviations import deviation_families
-from bam_py.spec.documents import edited, value_at
+from bam_py.spec.documents import Document, edited, value_at
 from bam_py.spec.fields import ALL_YEARS
 from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows, Observations, TimeSeries
 from bam_py.spec.reading import check_observations
 from bam_py.spec.references import tidied, unused_definitions
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.series_schema import Composition, Index
+from bam_py.spec.year_keys import peeled_windows
 from bam_py.spec.yearly_tables import first_years, stated_tables
 
 __all__ = ["FEWEST_YEARS", "catchability_up_to", "check_series", "truncated", "unused_definitions", "without"]
@@ -67,7 +68,9 @@ def truncated(assessment: Assessment, last_year: int) -> Assessment:
         raise InputError(assessment.path, f"a peel must end from {earliest} to {latest}, not in {last_year}")
     if last_year == latest:
         return assessment
-    changes, kept, emptied = _still_relative(_windows(spec, last_year), assessment), dict[str, Any](), set()
+    changes = _still_relative(peeled_windows(spec, last_year), assessment)
+    kept: dict[str, Any] = {}
+    emptied = set()
     for section, kind in DATA_OF_SECTION.items():
         kept[kind] = {name: _rows_up_to(rows, last_year) for name, rows in getattr(data, kind).items()}
         for name, series in getattr(spec, section).items():
@@ -104,31 +107,6 @@ def _releases_by(assessment: Assessment, name: str, last_year: int) -> bool:
         return bool(table[: last_year - spec.years[0] + 1].any())
     periods = list((spec.fleet[name].released or {}).items())
     return any(any(shares) for at, (first, shares) in enumerate(periods) if not at or first <= last_year)
-
-
-def _windows(spec: ModelFile, last_year: int) -> Changes:
-    cut = spec.years[1] - last_year
-    changes: Changes = {"years": [spec.years[0], last_year]}
-    for family in deviation_families(spec):
-        first, last = family.labels[0], family.labels[-1]
-        if family.years_key and family.lags_last_year:
-            changes[family.years_key] = [first, last - cut]
-        elif family.years_key and first > last_year:
-            changes[family.component] = None
-        elif family.years_key:
-            changes[family.years_key] = [first, min(last, last_year)]
-    if first_of_mean := spec.recruitment.recent_mean_from:
-        changes["recruitment.recent_mean_from"] = max(first_of_mean - cut, spec.years[0])
-    for purpose, span in spec.life_history_years:
-        if isinstance(span, tuple):
-            # Years that stand for the present move back with the cut. The others move only if they must.
-            back = cut if purpose in ("reference_points", "projections") else max(span[1] - last_year, 0)
-            changes[f"life_history_years.{purpose}"] = [max(year - back, spec.years[0]) for year in span]
-    if years := spec.reference_points.recruit_years:
-        # The window keeps its first year if it can, and otherwise its length.
-        first = years[0] if years[0] <= years[1] - cut else max(years[0] - cut, spec.years[0])
-        changes["reference_points.recruit_years"] = [first, max(years[1] - cut, first)]
-    return changes
 
 
 def _still_relative(changes: Changes, assessment: Assessment) -> Changes:
@@ -201,7 +179,7 @@ def _reduced(assessment: Assessment, changes: Changes, data: Observations, dropp
         kept = [name for name in stopped if f"fleet.{name}" not in dropped]
         changes["reference_points.without_fleets"] = kept or None
     document = edited(edited(assessment.document, changes), dict.fromkeys(dropped))
-    document = tidied(document, assessment.document, old)
+    document = _without_idle_shifts(tidied(document, assessment.document, old), assessment.document)
     spec = read_spec(document, assessment.path)
     remaining: dict[str, Any] = {
         kind: {name: rows for name, rows in getattr(data, kind).items() if f"{section}.{name}" not in dropped}
@@ -210,6 +188,18 @@ def _reduced(assessment: Assessment, changes: Changes, data: Observations, dropp
     data = replace(data, **remaining, tables={key: tables[key] for key in stated_tables(spec)})
     check_observations(spec, data, assessment.path)
     return replace(assessment, settings=spec, data=data, document=document)
+
+
+def _without_idle_shifts(document: Document, before: Document) -> Document:
+    """A parameter that has been taken out takes its entry in [prior_shifts] along."""
+
+    def is_gone(name: str) -> bool:
+        tables = accumulate(name.partition("[")[0].split("."), "{}.{}".format)
+        return any(value_at(before, key) is not None and value_at(document, key) is None for key in tables)
+
+    if shifts := document.get("prior_shifts"):
+        return document | {"prior_shifts": {name: by for name, by in shifts.items() if not is_gone(name)}}
+    return document
 
 
 def _standing_alone(series: Index | Composition, spec: ModelFile, last_year: int) -> Changes:

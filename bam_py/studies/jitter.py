@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bam_py.arguments.progress import Progress, silent
+from bam_py.arguments.seeds import random_generator
 from bam_py.errors import InputError
 from bam_py.fits.refits import base_fit, model_of, refit
 from bam_py.fits.result import Fit, solution_of
 from bam_py.io.results.table_sets import NamedTable
 from bam_py.parallel.executors import run_tasks
-from bam_py.progress import Progress, silent
-from bam_py.seeds import random_generator
 from bam_py.spec.assessment import Model
 from bam_py.studies.study import (
     Outcome,

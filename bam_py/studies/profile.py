@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bam_py.arguments.progress import Progress, silent
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.errors import InputError, Problems
 from bam_py.fits.refits import base_fit, model_of, refit
@@ -16,7 +17,6 @@ from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.uncertainty import Z_95
 from bam_py.io.results.table_sets import NamedTable
 from bam_py.parallel.executors import run_tasks
-from bam_py.progress import Progress, silent
 from bam_py.spec.assessment import Model
 from bam_py.spec.parameter import Role
 from bam_py.studies.study import (

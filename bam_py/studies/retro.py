@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from bam_py.arguments.progress import Progress, silent
 from bam_py.assembly.layout import assemble
 from bam_py.errors import Problems
 from bam_py.fits.refits import base_fit, model_of, refit
 from bam_py.fits.result import Fit
 from bam_py.io.results.table_sets import NamedTable
 from bam_py.parallel.executors import run_tasks
-from bam_py.progress import Progress, silent
 from bam_py.spec.assessment import Assessment, Model
 from bam_py.spec.fields import Number
 from bam_py.spec.reduction import FEWEST_YEARS, truncated

@@ -11,7 +11,7 @@ from bam_py.errors import InputError, Problems
 from bam_py.estimation.starting import starting_values
 from bam_py.fits.solution import Solution
 from bam_py.io.toml import read_toml
-from bam_py.projections.scenarios import SCENARIO_FILE, check_scenarios
+from bam_py.projections.scenarios.choosing import SCENARIO_FILE, check_scenarios
 from bam_py.spec.assessment import losses_of
 from bam_py.spec.documents import Document
 from bam_py.spec.reduction import FEWEST_YEARS

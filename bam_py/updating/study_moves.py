@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from bam_py.closed_loops.procedures import PROCEDURE_FILE
-from bam_py.projections.scenarios import SCENARIO_FILE
+from bam_py.projections.scenarios.choosing import SCENARIO_FILE
 from bam_py.spec.documents import Document
 from bam_py.spec.extension import Extension
 from bam_py.studies.ensembles.draws_file import DRAWS_FILE

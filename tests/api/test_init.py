@@ -12,7 +12,7 @@ import bam_py
 from bam_py.api import init
 from bam_py.interop.bam.link import read_link
 from bam_py.interop.rdat import read_rdat
-from bam_py.shipped import shipped_folder, shipped_models
+from bam_py.io.shipped import shipped_folder, shipped_models
 
 OF_BAM = [name for name in shipped_models() if (shipped_folder("inputs") / name / "bam.toml").is_file()]
 WITHOUT_DATA = [name for name in OF_BAM if name != "sedar73"]

@@ -38,7 +38,7 @@ def test_a_table_within_the_limits_but_beyond_the_memory(small_folder):
         [sys.executable, "-c", limited, "check", small_folder],
         capture_output=True,
         text=True,
-        cwd=bam_py.source.PACKAGE.parent,
+        cwd=bam_py.session.source.PACKAGE.parent,
     )
     assert (done.returncode, "Traceback" in done.stderr) == (2, False)
     assert "not enough memory" in done.stderr

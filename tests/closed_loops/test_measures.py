@@ -14,7 +14,7 @@ from bam_py import InputError
 from bam_py.closed_loops import assessing, closed_loop, replicate
 from bam_py.closed_loops.later_years import with_later_years
 from bam_py.closed_loops.performance import performance_tables
-from bam_py.closed_loops.procedures import Procedure, Sampling
+from bam_py.closed_loops.procedures import Procedure, SamplingPlan
 from bam_py.closed_loops.result import performance_in_words
 from bam_py.closed_loops.sampling import design
 from bam_py.fits.result import solution_of, whole_uncertainty_of
@@ -212,7 +212,7 @@ def test_the_first_abc_is_that_of_project(small_fit):
 @pytest.mark.parametrize("last_deviation", [2020, 2018])
 def test_an_assessment_carries_the_errors_in_recruitment_that_a_fit_does(small, last_deviation):
     fit = bam_py.fit(small, settings={"recruitment.deviation_years": [1992, last_deviation]})
-    planned = design(fit.model, dict.fromkeys(small.settings.fleet, True), Sampling(), 2030)
+    planned = design(fit.model, dict.fromkeys(small.settings.fleet, True), SamplingPlan(), 2030)
     assessed = assessing.Assessor(fit.model, planned, 2024).assess(fit.model.data, 2020, fit)
     found = assessed.uncertainty.responses
     expected = whole_uncertainty_of(fit).responses

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import bam_py
 from bam_py import InputError
 from bam_py.closed_loops.doubts import new_samples
-from bam_py.closed_loops.procedures import Sampling
+from bam_py.closed_loops.procedures import SamplingPlan
 from bam_py.closed_loops.sampling import design, through, with_hidden_future
 from tests.closed_loops.running import CALM, F40, INDEXED, loop
 
@@ -29,7 +29,7 @@ def surveyed(model, years):
 
 def planned(model, closed=(), **sampling):
     active = {name: name not in closed for name in model.settings.fleet}
-    return design(model, active, Sampling.model_validate(sampling), 2030)
+    return design(model, active, SamplingPlan.model_validate(sampling), 2030)
 
 
 def new_years(model, **sampling):

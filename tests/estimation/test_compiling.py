@@ -12,14 +12,14 @@ import pytest
 from jax.experimental import serialize_executable
 
 import bam_py
-from bam_py import source
-from bam_py.cache import trim_folder
+from bam_py.arguments.progress import silent
 from bam_py.estimation import compiled_objective, compiling, stored_code
 from bam_py.estimation.compiled_objective import CompiledObjective
 from bam_py.estimation.laplace.marginal import MarginalObjective
 from bam_py.mcmc.coordinates import Coordinates
 from bam_py.mcmc.nuts import TargetDensity, Tuning, compiled_step
-from bam_py.progress import silent
+from bam_py.session import source
+from bam_py.session.cache import trim_folder
 
 X = np.arange(3.0)
 

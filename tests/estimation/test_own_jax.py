@@ -116,7 +116,7 @@ def test_code_is_compiled_and_loaded_for_the_cpu_when_another_backend_is_the_def
 
 
 def test_the_cpu_joins_the_end_of_a_users_list_of_platforms(python):
-    script = "import bam_py.runtime, jax; print(jax.config.jax_platforms)"
+    script = "import bam_py.session.jax_setup, jax; print(jax.config.jax_platforms)"
     assert python("-c", script, JAX_PLATFORMS="cuda").split() == ["cuda,cpu"]
 
 

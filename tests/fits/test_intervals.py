@@ -8,13 +8,13 @@ import pytest
 from pytest import approx
 
 import bam_py
+from bam_py.arguments.progress import silent
 from bam_py.assembly.layout import assemble
 from bam_py.fits import covariance_draws as draws
 from bam_py.fits.recruitment_errors import mean_deviation_sd
 from bam_py.fits.result import solution_of, uncertainty_of
 from bam_py.fits.solution import Solution
 from bam_py.fits.uncertainty import interval
-from bam_py.progress import silent
 
 GRUNT = Path(__file__).parent.parent / "data" / "grunt"
 FRAGILE = {

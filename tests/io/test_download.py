@@ -7,9 +7,9 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from bam_py.cache import cache_folder
 from bam_py.errors import InputError
 from bam_py.io.download import download
+from bam_py.session.cache import cache_folder
 
 CONTENT = b"list(a = 1)\n"
 SHA256 = hashlib.sha256(CONTENT).hexdigest()

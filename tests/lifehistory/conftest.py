@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bam_py.io.shipped import shipped_folder
 from bam_py.lifehistory import von_bertalanffy
-from bam_py.shipped import shipped_folder
 
 
 @pytest.fixture(scope="session")

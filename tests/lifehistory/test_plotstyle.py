@@ -1,7 +1,8 @@
 import matplotlib
 import pytest
 
-from bam_py import InputError, plotstyle
+from bam_py import InputError
+from bam_py.io.results import plotstyle
 
 
 def drawn():

@@ -21,8 +21,8 @@ from bam_py.model import population
 from bam_py.model.initial import FirstYear
 from bam_py.model.state import StockState
 from bam_py.model.year import Rates, one_year, year_per_recruit
-from bam_py.projections.mixing import PerRecruit
-from bam_py.projections.rebuilding import generation_time
+from bam_py.projections.stepping.mixing import PerRecruit
+from bam_py.projections.stepping.rebuilding import generation_time
 from tests import reference_model as reference
 
 BY_AGE = ("m", "weight", "spawning_output", "exploited", "fleet_f", "catch_weight", "f_weights")
@@ -138,7 +138,7 @@ def test_the_fits_loop_through_the_years(first_age, traced):
     if traced:
         import jax
 
-        from bam_py.runtime import require_float64
+        from bam_py.session.jax_setup import require_float64
 
         require_float64()
         numbers = jax.jit(numbers)

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-import bam_py.runtime
+import bam_py.session.jax_setup
 from bam_py import InputError
 from bam_py.assembly.layout import assemble
 from bam_py.estimation.packing import pack, unpack

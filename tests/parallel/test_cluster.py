@@ -14,10 +14,10 @@ import psutil
 import pytest
 
 import bam_py
-from bam_py import source
 from bam_py.parallel import cluster
 from bam_py.parallel.executors import Failure, run_tasks
 from bam_py.parallel.jobs import KILLED
+from bam_py.session import source
 
 pytestmark = pytest.mark.slow
 

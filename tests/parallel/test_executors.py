@@ -12,11 +12,12 @@ from pathlib import Path
 import psutil
 import pytest
 
-from bam_py import InputError, source
+from bam_py import InputError
 from bam_py.parallel import cluster
 from bam_py.parallel.executors import Failure, run_tasks
 from bam_py.parallel.jobs import KILLED, Job, OtherBuild, run_on_worker
 from bam_py.parallel.local_workers import on_local_workers
+from bam_py.session import source
 
 
 @pytest.mark.parametrize("workers", [1, 2])

@@ -14,8 +14,8 @@ from scipy import stats
 
 import bam_py
 from bam_py import InputError
-from bam_py.projections.scenarios import check_scenarios
-from bam_py.shipped import shipped_folder
+from bam_py.io.shipped import shipped_folder
+from bam_py.projections.scenarios.choosing import check_scenarios
 from bam_py.studies.sensitivities.sensitivity import Sensitivities
 from tests.projections.textbook import Textbook
 

@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 
 import bam_py
 from bam_py import figures
-from bam_py.reporting.blocks import Section
+from bam_py.reporting.blocks import ReportSection
 from bam_py.reporting.projection_sections import projection_section
 from tests.projections.textbook import Textbook
 
@@ -220,7 +220,7 @@ def test_the_figure_shows_each_year_against_its_own_reference_f(truth, one):
 
 def test_the_report_claims_no_probability_without_replicates(truth, one):
     result = one(truth, fishing={"f": "rebuild", "by": 2030}, implementation={"bias": 1.1})
-    section = Section("Projections", simulated=True)
+    section = ReportSection("Projections", simulated=True)
     projection_section(section, result)
     text = " ".join(getattr(block, "caption", "") for block in section.blocks)
     assert "with probability 0.5" not in text and "the stated probability" not in text

@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 
 import bam_py
 from bam_py.fits.result import solution_of
-from bam_py.projections import batches, stepping
+from bam_py.projections.stepping.stepper import batches
+from bam_py.projections.stepping.stepper import stepper as stepping
 
 FORMS = {
     "mean": {"recruitment.form": "mean", "recruitment.steepness": None},

@@ -7,7 +7,7 @@ from bam_py.assembly.layout import assemble
 from bam_py.fits.process_errors import implied_effects, with_errors
 from bam_py.fits.result import from_solution, solution_of
 from bam_py.fits.solution import Solution
-from bam_py.projections.solving import BatchSolver
+from bam_py.projections.stepping.solving import BatchSolver
 
 PROCESS = {"sigma": 0.2, "age_correlation": 0.5, "year_correlation": 0.6}
 LAST_ERRORS = np.array([0.5, 0.3, -0.2, 0.1, 0.25, 0.0, -0.1, 0.2])

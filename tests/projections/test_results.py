@@ -12,11 +12,11 @@ from numpy.testing import assert_allclose
 
 import bam_py
 from bam_py import InputError
+from bam_py.arguments.progress import silent
 from bam_py.fits.result import solution_of
 from bam_py.io.results.folders import result_folder
-from bam_py.progress import silent
+from bam_py.io.shipped import shipped_folder
 from bam_py.projections.sources import gather_stocks, open_source
-from bam_py.shipped import shipped_folder
 from bam_py.spec.writing import write_model
 
 SCENARIOS = {

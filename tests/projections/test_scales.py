@@ -9,10 +9,10 @@ import bam_py
 from bam_py import InputError
 from bam_py.fits.result import solution_of
 from bam_py.management.history import removals
-from bam_py.projections.catch_scales import UsualCatch, doubt_about
 from bam_py.projections.cautions import merged, warnings_and_notes
-from bam_py.projections.scales import scale_cautions
-from bam_py.projections.scenarios import choose
+from bam_py.projections.scenarios.catch_scales import UsualCatch, doubt_about
+from bam_py.projections.scenarios.choosing import choose
+from bam_py.projections.scenarios.scales import scale_cautions
 from bam_py.projections.sources import stocks_of
 from tests.projections.test_shipped_stocks import OF_BAM
 

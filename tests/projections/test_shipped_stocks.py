@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bam_py
-from bam_py.shipped import shipped_folder, shipped_models
+from bam_py.io.shipped import shipped_folder, shipped_models
 
 OF_BAM = [name for name in shipped_models() if (shipped_folder("inputs") / name / "bam.toml").is_file()]
 

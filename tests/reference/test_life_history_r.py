@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from bam_py import lifehistory as lh
-from bam_py.shipped import shipped_folder
+from bam_py.io.shipped import shipped_folder
 
 FISH = shipped_folder("inputs") / "fish" / "simulated-fish.csv"
 SCRIPT = """

@@ -5,7 +5,7 @@ import pandas as pd
 from pytest import approx
 
 from bam_py import lifehistory as lh
-from bam_py.shipped import shipped_folder
+from bam_py.io.shipped import shipped_folder
 
 SCRIPT = """
 show <- function(name, values) cat(name, format(as.numeric(values), digits = 12), "\\n")

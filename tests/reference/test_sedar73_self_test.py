@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from bam_py.arguments.seeds import random_generator
 from bam_py.assembly.layout import assemble
 from bam_py.estimation.compiled_objective import CompiledObjective
 from bam_py.estimation.estimate import descend
@@ -10,7 +11,6 @@ from bam_py.fits.fit import warm_start
 from bam_py.fits.result import solution_of
 from bam_py.fits.simulate import simulated_model
 from bam_py.fits.solution import Solution
-from bam_py.seeds import random_generator
 
 pytestmark = pytest.mark.slow
 

@@ -19,9 +19,9 @@ from bam_py.interop.bam.comparison import compare_with_bam
 from bam_py.interop.bam.link import read_link
 from bam_py.interop.bam.observations import BamOutput
 from bam_py.interop.rdat import read_rdat
+from bam_py.io.shipped import shipped_folder
 from bam_py.management.equilibrium import Fishery
 from bam_py.management.reference_points import minimum_stock_size
-from bam_py.shipped import shipped_folder
 from bam_py.spec.reduction import truncated
 from tests.public_files import ORIGIN, PublicFiles
 

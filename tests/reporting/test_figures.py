@@ -3,11 +3,12 @@ import pandas as pd
 import pytest
 
 import bam_py
-from bam_py import figures, plotstyle
+from bam_py import figures
+from bam_py.arguments.progress import silent
 from bam_py.figures.layout import PanelLayout
 from bam_py.fits.result import from_solution
-from bam_py.progress import silent
-from bam_py.reporting.blocks import Picture, Table
+from bam_py.io.results import plotstyle
+from bam_py.reporting.blocks import ReportFigure, ReportTable
 from bam_py.reporting.drawing import draw_all
 from bam_py.reporting.outline import gather, outline
 
@@ -19,7 +20,7 @@ def fit(released):
 
 def tables_of(*results):
     blocks = [block for section in outline(gather(results)) for block in section.blocks]
-    return {block.name: block.frame for block in blocks if isinstance(block, Table)}
+    return {block.name: block.frame for block in blocks if isinstance(block, ReportTable)}
 
 
 @pytest.mark.parametrize("draw", [figures.data_coverage, figures.removals_by_fleet, figures.life_history])
@@ -109,7 +110,7 @@ def test_a_model_of_tables_with_an_index_of_spawners_and_f_over_ages_is_describe
         "2010 for unfished spawners" in note.text
         and "the mean of 2022-2024 for reference points" in note.text
     )
-    drawn = {block.name: block.draw() for block in blocks if isinstance(block, Picture)}
+    drawn = {block.name: block.draw() for block in blocks if isinstance(block, ReportFigure)}
     np.testing.assert_allclose(drawn["growth"].axes[0].lines[0].get_ydata(), weights[-3:].mean() / 1000)
     np.testing.assert_allclose(
         drawn["life_history_by_year"].axes[0].lines[1].get_ydata(), weights.iloc[:, 1] / 1000
@@ -130,6 +131,6 @@ def test_a_projection_at_a_low_f_keeps_recent_f_in_view(small_fit):
 
 
 def test_an_error_in_drawing_is_raised_whoever_meets_it(fit):
-    pictures = [Picture("bad", "", lambda: figures.index_fit(fit, "none"))] * 3
+    pictures = [ReportFigure("bad", "", lambda: figures.index_fit(fit, "none"))] * 3
     with pytest.raises(bam_py.InputError, match="none"):
         draw_all(pictures, [("png", 50)], 2, silent)

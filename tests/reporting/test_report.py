@@ -14,7 +14,7 @@ from PIL import Image
 import bam_py
 from bam_py import InputError, figures
 from bam_py.cli.reports import page_beside
-from bam_py.reporting.blocks import Note, Picture
+from bam_py.reporting.blocks import Note, ReportFigure
 from bam_py.reporting.outline import gather, outline
 
 KINDS = (
@@ -251,7 +251,7 @@ def test_a_stock_with_no_reference_point_or_observed_compositions_draws(small):
         block
         for title in ("The stock", "Reference points")
         for block in sections[title].blocks
-        if isinstance(block, Picture)
+        if isinstance(block, ReportFigure)
     ]
     drawn = [
         *(picture.draw() for picture in pictures),

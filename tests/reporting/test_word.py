@@ -9,7 +9,7 @@ from docx.shared import Cm, Pt
 from bam_py import InputError
 from bam_py.io.results.rounding import rounded
 from bam_py.io.results.table_layout import laid_out
-from bam_py.reporting.blocks import Section
+from bam_py.reporting.blocks import ReportSection
 from bam_py.reporting.contents import Contents, numbered
 from bam_py.reporting.print_measure import IN_PRINT
 from bam_py.reporting.word import word_document
@@ -19,7 +19,7 @@ WIDE = pd.DataFrame({"Year": [2001, 2002]} | {str(age): [12345.6 + age, 23456.7]
 
 
 def written(frame, title="Stock", template=None):
-    section = Section(title, False)
+    section = ReportSection(title, False)
     section.table("table", title, frame)
     contents = Contents(title, "", False, numbered([section], [], False))
     return docx.Document(io.BytesIO(word_document(contents, ("png", 100), blank_document(template))))

@@ -9,10 +9,11 @@ import bam_py
 from bam_py import InputError
 from bam_py.spec import fields
 from bam_py.spec.documents import as_text
-from bam_py.spec.extension import RULES, Extension, extended
+from bam_py.spec.extension import Extension, extended
 from bam_py.spec.reduction import truncated
 from bam_py.spec.scales import matches
 from bam_py.spec.schema import ModelFile
+from bam_py.spec.year_keys import YEAR_KEYS
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +42,7 @@ def keys_with_years(kind, key=""):
 def test_every_key_that_holds_a_year_has_a_rule():
     keys = set(keys_with_years(ModelFile))
     assert {"life_history_years.initial", "index.*.log_q", "selectivity.*.deviations.*.years"} <= keys
-    assert [key for key in keys if not any(matches(key, pattern) for pattern in RULES)] == []
+    assert [key for key in keys if not any(matches(key, pattern) for pattern in YEAR_KEYS)] == []
 
 
 def test_a_peel_extended_again_has_the_settings_that_it_had(small, last):

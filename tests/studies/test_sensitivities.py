@@ -9,7 +9,7 @@ import bam_py
 from bam_py import InputError
 from bam_py.assembly.layout import assemble
 from bam_py.fits.summary import SUMMARY_KEYS
-from bam_py.shipped import shipped_folder
+from bam_py.io.shipped import shipped_folder
 from bam_py.spec.writing import write_model
 from bam_py.studies.sensitivities.changes import changed_model
 from bam_py.studies.sensitivities.runs import read_runs

@@ -9,15 +9,15 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
+from bam_py.arguments.progress import Progress
 from bam_py.estimation.compiling import compiled
 from bam_py.estimation.laplace.banded import Pattern
 from bam_py.estimation.packing import pack, unpack
 from bam_py.formulas.arrays import Array
 from bam_py.model.inputs import Inputs
 from bam_py.model.objective import objective
-from bam_py.progress import Progress
-from bam_py.runtime import to_cpu
-from bam_py.threads import on_two_threads
+from bam_py.session.jax_setup import to_cpu
+from bam_py.session.threads import on_two_threads
 
 MOST_AT_ONCE = 24  # directions; more would outgrow the processor's cache
 TEST_STEP = 1e-3  # in each random effect, for the differences that test compiled derivatives

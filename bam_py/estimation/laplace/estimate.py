@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bam_py.arguments.progress import Progress, silent
 from bam_py.assembly.layout import Layout
 from bam_py.estimation.compiled_objective import CompiledObjective
 from bam_py.estimation.convergence import Estimate
@@ -16,7 +17,6 @@ from bam_py.estimation.laplace.integral import CURVATURE_TOLERANCE, Integral, sy
 from bam_py.estimation.laplace.marginal import MarginalObjective
 from bam_py.estimation.optimiser import InverseHessian, Point, minimise
 from bam_py.estimation.stored_code import storing_meanwhile
-from bam_py.progress import Progress, silent
 
 START_GOAL = 0.1
 ROUGH_GOAL, GOAL = 0.03, 1e-6  # a piece that has the wrong peaks is not worth a polish
@@ -45,7 +45,7 @@ def estimate_marginal(
     others = ~np.isin(joint.free, held_at_first(layout))
     part = joint.restricted(joint.values(x), joint.free[others])
     x[others] = first_descent(part, x[others], inverse, START_GOAL).point.x
-    search = _Search(joint, joint.values(x), progress)
+    search = _MarginalSearch(joint, joint.values(x), progress)
     progress("Integrating out the random effects")
     if (at := search.marginal.integral(x[search.is_fixed])) is None:
         return _without_a_mode(layout, inverse, progress)
@@ -69,7 +69,7 @@ class _TooManyEvaluations(Exception):
     pass
 
 
-class _Search:
+class _MarginalSearch:
     """Moves on the marginal objective, but takes and gives points of fixed and random effects together."""
 
     def __init__(self, joint: CompiledObjective, values: np.ndarray, progress: Progress) -> None:

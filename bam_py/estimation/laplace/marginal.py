@@ -4,6 +4,7 @@ from typing import Self
 
 import numpy as np
 
+from bam_py.arguments.progress import Progress, silent
 from bam_py.estimation.compiled_objective import CompiledObjective
 from bam_py.estimation.kinks import TIED, Tie
 from bam_py.estimation.laplace.derivatives import CompiledDerivatives
@@ -14,7 +15,6 @@ from bam_py.estimation.laplace.effects import (
     ordered_effects,
 )
 from bam_py.estimation.laplace.integral import Integral, Joint, find_pattern, integrate
-from bam_py.progress import Progress, silent
 
 
 class MarginalObjective(CompiledObjective):

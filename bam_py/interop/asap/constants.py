@@ -11,18 +11,18 @@ import numpy as np
 
 from bam_py.formulas.compositions import LIKELIHOODS, PLAIN_FLOOR, Sample
 from bam_py.formulas.lognormal import HALF_LOG_TWO_PI, log_sd, residual
-from bam_py.interop.asap.inputs import BY_AGE, AsapInput, Curve, Fleet, Setting
+from bam_py.interop.asap.inputs import BY_AGE, AsapCurve, AsapFleet, AsapInput, Setting
 from bam_py.interop.asap.observations import Sampled, discards_of, landings_of, survey_of
 
 LIKELIHOOD = "plain_multinomial"
 CATCH_OFFSET = 1e-5
 
 
-def fits_discards(fleet: Fleet) -> bool:
+def fits_discards(fleet: AsapFleet) -> bool:
     return bool(fleet.released.any() and fleet.release_mortality > 0)
 
 
-def unused_parameters(curve: Curve, ages: tuple[int, int]) -> list[int]:
+def unused_parameters(curve: AsapCurve, ages: tuple[int, int]) -> list[int]:
     """The positions of an index's values at age that lie outside its ages."""
     by_age = range(len(curve.parameters)) if curve.form == BY_AGE else ()
     return [position for position in by_age if not ages[0] <= position + 1 <= ages[1]]

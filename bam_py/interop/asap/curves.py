@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from bam_py.formulas.selectivity import FORMS
-from bam_py.interop.asap.inputs import BY_AGE, DOUBLE_LOGISTIC, LOGISTIC, Curve, curve_from_rows
+from bam_py.interop.asap.inputs import BY_AGE, DOUBLE_LOGISTIC, LOGISTIC, AsapCurve, curve_from_rows
 
 OUR_FORMS = {BY_AGE: "by_age", LOGISTIC: "rescaled_logistic", DOUBLE_LOGISTIC: "rise_and_fall"}
 SAME_CURVE = 1e-5  # relative, for values of seven digits
@@ -32,7 +32,7 @@ def curve_values(form: int, parameters: np.ndarray, ages: int) -> np.ndarray:
         return np.nan_to_num(values / values.max())
 
 
-def recovered(curve: Curve, stored: np.ndarray) -> tuple[np.ndarray, float]:
+def recovered(curve: AsapCurve, stored: np.ndarray) -> tuple[np.ndarray, float]:
     """The parameters that come nearest to the stored values, and the largest relative miss."""
     starts = np.array([parameter.start for parameter in curve.parameters])
     free, ages = np.array([parameter.estimated for parameter in curve.parameters]), len(stored)
@@ -74,7 +74,7 @@ def recovered(curve: Curve, stored: np.ndarray) -> tuple[np.ndarray, float]:
 
 def index_curves(
     rows: Sequence[np.ndarray], stored: Sequence[np.ndarray | None], listed: Mapping[str, float]
-) -> list[Curve] | None:
+) -> list[AsapCurve] | None:
     """The forms that reproduce the stored curves; None stands for that of an index linked to a fleet.
 
     `listed` is the .rdat's `like.additional`, which counts these parameters and numbers the estimated ones.
@@ -87,7 +87,7 @@ def index_curves(
         return values is None or recovered(curve_from_rows(form, rows[index]), values)[1] < SAME_CURVE
 
     @cache
-    def from_here(index: int, used: int, by_list: bool) -> tuple[Curve, ...] | None:
+    def from_here(index: int, used: int, by_list: bool) -> tuple[AsapCurve, ...] | None:
         if index == len(rows):
             return () if used == total or not by_list else None
         # Without the list, a formula that reproduces the curve is better evidence than free values that do.

@@ -9,11 +9,11 @@ import numpy as np
 
 from bam_py.interop.asap.inputs import (
     MEAN_OF_YEAR,
+    AsapCurve,
+    AsapFleet,
+    AsapIndex,
     AsapInput,
-    Curve,
-    Fleet,
-    Index,
-    Samples,
+    AsapSamples,
     Setting,
     as_shares,
     curve_from_rows,
@@ -135,13 +135,15 @@ def read_dat(path: str | Path) -> AsapInput:
 
     def removals(
         n: int, table: np.ndarray, cv: np.ndarray, size: np.ndarray, weight: float, weights: np.ndarray
-    ) -> Samples:
+    ) -> AsapSamples:
         # Negative codes for missing ages stay negative, to be refused if they have a sample size.
         at_age, (first, last) = table[:, :-1], fleet_ages[n]
         shares = np.copysign(as_shares(at_age, (first, last)), at_age[:, first - 1 : last]) * (
             table[:, -1:] > 0
         )
-        return Samples(np.array(years), table[:, -1], filled(cv[:, n]), shares, size[:, n], weight, weights)
+        return AsapSamples(
+            np.array(years), table[:, -1], filled(cv[:, n]), shares, size[:, n], weight, weights
+        )
 
     return AsapInput(
         path=Path(path),
@@ -155,7 +157,7 @@ def read_dat(path: str | Path) -> AsapInput:
         january_weight=pointed[-1],
         blocks=curves,
         fleets=tuple(
-            Fleet(
+            AsapFleet(
                 name=names[n],
                 ages=fleet_ages[n],
                 blocks=np.array(fleet_blocks[n]),
@@ -174,7 +176,7 @@ def read_dat(path: str | Path) -> AsapInput:
             for n in range(fleets)
         ),
         indices=tuple(
-            Index(
+            AsapIndex(
                 name=names[fleets + n],
                 number=n + 1,
                 **survey._replace(samples=replace(survey.samples, weight=index_weight[n]))._asdict(),
@@ -202,13 +204,13 @@ def read_dat(path: str | Path) -> AsapInput:
 
 
 class _Survey(NamedTuple):
-    """The part of an `Index` that the file gives in one place."""
+    """The part of an `AsapIndex` that the file gives in one place."""
 
     ages: tuple[int, int]
     month: float
     fleet: int | None
-    curve: Curve
-    samples: Samples
+    curve: AsapCurve
+    samples: AsapSamples
     total_in_weight: bool
     shares_in_weight: bool
     fits_shares: bool
@@ -249,7 +251,7 @@ def _surveys(
 
 def _index_samples(
     stream: NumberStream, table: np.ndarray, years: range, ages: tuple[int, int], weights: np.ndarray | None
-) -> Samples:
+) -> AsapSamples:
     """A row belongs to the year in its first column. A value of zero or less marks a missing year."""
     observed = table[:, 1] > 0
     allowed = np.ones(table.shape, dtype=bool)
@@ -258,7 +260,9 @@ def _index_samples(
     rows = table[observed]
     at_age = rows[:, 3:-1]
     shares = as_shares(at_age, ages) * (at_age[:, ages[0] - 1 : ages[1]].sum(axis=1, keepdims=True) > 0)
-    return Samples(rows[:, 0].astype(int), rows[:, 1], filled(rows[:, 2]), shares, rows[:, -1], 1.0, weights)
+    return AsapSamples(
+        rows[:, 0].astype(int), rows[:, 1], filled(rows[:, 2]), shares, rows[:, -1], 1.0, weights
+    )
 
 
 def _headings(position: int) -> int:

@@ -12,7 +12,7 @@ from bam_py.fits.solution import Solution
 from bam_py.formulas.structure import Structure
 from bam_py.interop.admb import Par
 from bam_py.interop.asap.curves import OUR_FORMS, curve_values, parameter_names, recovered
-from bam_py.interop.asap.inputs import AsapInput, Curve
+from bam_py.interop.asap.inputs import AsapCurve, AsapInput
 from bam_py.interop.asap.observations import fish_per_unit, paired
 from bam_py.interop.asap.results import Results
 from bam_py.model.year import Rates, year_per_recruit
@@ -50,7 +50,7 @@ def _log(values: np.ndarray | float) -> np.ndarray:
     return np.log(np.maximum(values, _SMALLEST))
 
 
-def _starts(curve: Curve) -> np.ndarray:
+def _starts(curve: AsapCurve) -> np.ndarray:
     return np.array([parameter.start for parameter in curve.parameters])
 
 
@@ -170,7 +170,7 @@ def _labelled(key: str, labels: range | list[int], values: np.ndarray) -> dict[s
     return {f"{key}[{label}]": value for label, value in zip(labels, values.tolist(), strict=True)}
 
 
-def _of_curve(spec: ModelFile, name: str, curve: Curve, values: np.ndarray) -> dict[str, float]:
+def _of_curve(spec: ModelFile, name: str, curve: AsapCurve, values: np.ndarray) -> dict[str, float]:
     if spec.selectivity[name].form != OUR_FORMS[curve.form]:
         return {}
     keys = parameter_names(curve.form, spec.all_ages)

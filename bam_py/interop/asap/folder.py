@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from bam_py.arguments.progress import Progress
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.errors import InputError
 from bam_py.interop.asap.comparison import TOLERANCE, compare_with_asap
@@ -19,7 +20,6 @@ from bam_py.interop.asap.translation import Translation
 from bam_py.interop.comparison import DIFFERS
 from bam_py.interop.imported import Guess, Imported, comment, toml_value
 from bam_py.io.toml import read_toml
-from bam_py.progress import Progress
 from bam_py.spec.assessment import ESTIMATES_FILE, MODEL_FILE, load_model, read_spec
 from bam_py.spec.documents import Document
 from bam_py.spec.writing import write_estimates, write_observations, write_yearly_tables

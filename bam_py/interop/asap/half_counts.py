@@ -12,12 +12,12 @@ from itertools import product
 import numpy as np
 
 from bam_py.interop.asap.constants import factorials
-from bam_py.interop.asap.inputs import AsapInput, Samples, as_shares
+from bam_py.interop.asap.inputs import AsapInput, AsapSamples, as_shares
 
 _MOST_SERIES = 10  # in one term, whose readings are tried in every combination
 
 
-def _by_term(given: AsapInput) -> dict[str, list[Samples]]:
+def _by_term(given: AsapInput) -> dict[str, list[AsapSamples]]:
     return {
         "catch.age.comp": [fleet.landings for fleet in given.fleets],
         "discards.age.comp": [fleet.discards for fleet in given.fleets],
@@ -32,7 +32,7 @@ def has_half_counts(given: AsapInput, term: str) -> bool:
 
 def reread(given: AsapInput, differences: Mapping[str, float], tolerance: float) -> AsapInput:
     """With those series taken as proportions that make up each term's difference from ASAP's."""
-    chosen: dict[Samples, Samples] = {}
+    chosen: dict[AsapSamples, AsapSamples] = {}
     for term, series in _by_term(given).items():
         changes = []
         for old in series if term in differences and given.constants else ():

@@ -31,13 +31,13 @@ class Setting(NamedTuple):
         return self.estimated and self.weight != 0
 
 
-class Curve(NamedTuple):
+class AsapCurve(NamedTuple):
     form: int
     parameters: tuple[Setting, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class Samples:
+class AsapSamples:
     """A series of totals, each with its ages."""
 
     years: np.ndarray
@@ -50,12 +50,12 @@ class Samples:
 
 
 @dataclass(frozen=True, eq=False)
-class Fleet:
+class AsapFleet:
     name: str | None
     ages: tuple[int, int]
     blocks: np.ndarray  # [year]
-    landings: Samples
-    discards: Samples  # dead fish
+    landings: AsapSamples
+    discards: AsapSamples  # dead fish
     released: np.ndarray  # [year, age]
     release_mortality: float
     first_f: Setting
@@ -64,14 +64,14 @@ class Fleet:
 
 
 @dataclass(frozen=True, eq=False)
-class Index:
+class AsapIndex:
     name: str | None
     number: int  # its place among all the file's indices, used or not
     ages: tuple[int, int]
     month: float
     fleet: int | None  # whose selectivity it takes, in place of `curve`
-    curve: Curve
-    samples: Samples
+    curve: AsapCurve
+    samples: AsapSamples
     total_in_weight: bool
     shares_in_weight: bool
     fits_shares: bool
@@ -92,9 +92,9 @@ class AsapInput:
     spawning_time: float
     spawning_weight: np.ndarray
     january_weight: np.ndarray
-    blocks: tuple[Curve, ...]
-    fleets: tuple[Fleet, ...]
-    indices: tuple[Index, ...]  # those in use
+    blocks: tuple[AsapCurve, ...]
+    fleets: tuple[AsapFleet, ...]
+    indices: tuple[AsapIndex, ...]  # those in use
     indices_available: int
     f_ages: tuple[int, int]
     f_weighting: int  # 1 none, 2 numbers, 3 biomass
@@ -129,10 +129,10 @@ def setting(start: float, phase: float, weight: float, cv: float) -> Setting:
     return Setting(float(start), float(phase), float(weight), float(filled(cv)))
 
 
-def curve_from_rows(form: int, rows: np.ndarray) -> Curve:
+def curve_from_rows(form: int, rows: np.ndarray) -> AsapCurve:
     """`rows` has a row for each age, then two for the logistic and four for the double logistic."""
     used = {BY_AGE: rows[:-6], LOGISTIC: rows[-6:-4], DOUBLE_LOGISTIC: rows[-4:]}[form]
-    return Curve(form, tuple(setting(*row) for row in used))
+    return AsapCurve(form, tuple(setting(*row) for row in used))
 
 
 def as_shares(at_age: np.ndarray, ages: tuple[int, int]) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 from bam_py.assembly.fishing import release_mortality
 from bam_py.errors import InputError
 from bam_py.formulas.units import TONNES_PER_UNIT
-from bam_py.interop.asap.inputs import AsapInput, Fleet, Index, Samples
+from bam_py.interop.asap.inputs import AsapFleet, AsapIndex, AsapInput, AsapSamples
 from bam_py.spec.observations import CompositionRows, Observations, TimeSeries
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.yearly_tables import stated_tables
@@ -29,7 +29,7 @@ class Pairs(NamedTuple):
 class Sampled(NamedTuple):
     """One of ASAP's series, with what its model can predict of it."""
 
-    samples: Samples
+    samples: AsapSamples
     fate: np.ndarray  # [row, age in range]: the share of the fish caught that this series sees
     counted: np.ndarray  # the same: whether the composition's likelihood has the age
     possible: np.ndarray  # [row]: whether the predicted total can be above zero
@@ -53,21 +53,21 @@ class Sampled(NamedTuple):
         return self.usable & (self.samples.sample_size > 0)
 
 
-def _of_fleet(fleet: Fleet, samples: Samples, fate: np.ndarray, counted: np.ndarray) -> Sampled:
+def _of_fleet(fleet: AsapFleet, samples: AsapSamples, fate: np.ndarray, counted: np.ndarray) -> Sampled:
     ages = slice(fleet.ages[0] - 1, fleet.ages[1])
     weighed = fate if samples.weight_at_age is None else fate * samples.weight_at_age
     return Sampled(samples, fate[:, ages], counted[:, ages], weighed[:, ages].sum(axis=1) > 0)
 
 
-def landings_of(fleet: Fleet) -> Sampled:
+def landings_of(fleet: AsapFleet) -> Sampled:
     return _of_fleet(fleet, fleet.landings, 1 - fleet.released, np.ones(fleet.released.shape, dtype=bool))
 
 
-def discards_of(fleet: Fleet) -> Sampled:
+def discards_of(fleet: AsapFleet) -> Sampled:
     return _of_fleet(fleet, fleet.discards, fleet.released * fleet.release_mortality, fleet.released > 0)
 
 
-def survey_of(index: Index) -> Sampled:
+def survey_of(index: AsapIndex) -> Sampled:
     everything = np.ones(index.samples.shares.shape, dtype=bool)
     return Sampled(index.samples, everything, everything, everything[:, 0])
 

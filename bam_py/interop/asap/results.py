@@ -10,11 +10,11 @@ import numpy as np
 from bam_py.errors import InputError
 from bam_py.interop.asap.curves import index_curves
 from bam_py.interop.asap.inputs import (
+    AsapCurve,
+    AsapFleet,
+    AsapIndex,
     AsapInput,
-    Curve,
-    Fleet,
-    Index,
-    Samples,
+    AsapSamples,
     Setting,
     curve_from_rows,
     filled,
@@ -216,12 +216,12 @@ def _age_range(file: _Contents, stem: str, count: int, position: int) -> tuple[i
     return first, last
 
 
-def _fleet(file: _Contents, n: int) -> Fleet:
+def _fleet(file: _Contents, n: int) -> AsapFleet:
     ages, years = _age_range(file, "fleet.sel", file.fleets, n), len(file.years)
 
-    def samples(kind: str, weight: str) -> Samples:
+    def samples(kind: str, weight: str) -> AsapSamples:
         shares = file.nth("catch.comp.mats", rf"{kind}\.fleet\d+\.ob", n)
-        return Samples(
+        return AsapSamples(
             years=np.array(file.years),
             totals=file.by_fleet(f"{kind}.obs")[n],
             cv=filled(file.array(f"control.parms/{kind}.tot.cv", years, file.fleets)[:, n]),
@@ -232,7 +232,7 @@ def _fleet(file: _Contents, n: int) -> Fleet:
         )
 
     first_f = file.array("initial.guesses/Fmult.year1.init", file.fleets)[n]
-    return Fleet(
+    return AsapFleet(
         name=None,
         ages=ages,
         blocks=file.wholes("fleet.sel.blocks", 1, file.blocks, file.fleets, years)[n],
@@ -246,7 +246,7 @@ def _fleet(file: _Contents, n: int) -> Fleet:
     )
 
 
-def _indices(file: _Contents, selectivity: np.ndarray) -> tuple[Index, ...]:
+def _indices(file: _Contents, selectivity: np.ndarray) -> tuple[AsapIndex, ...]:
     def control(key: str) -> list[float]:
         return file.array(f"control.parms/{key}", file.indices).tolist()
 
@@ -272,14 +272,14 @@ def _indices(file: _Contents, selectivity: np.ndarray) -> tuple[Index, ...]:
             shares = file.by_age(file.nth("index.comp.mats", r"ind\d+\.ob", n))[rows, ages[0] - 1 : ages[1]]
             size = file.array("index.Neff.init", file.indices, len(file.years))[n, rows]
         indices.append(
-            Index(
+            AsapIndex(
                 name=None,
                 number=number + 1,
                 ages=ages,
                 month=control("index.month")[n],
                 fleet=links[n] if links[n] > 0 else None,
                 curve=curves[n],
-                samples=Samples(
+                samples=AsapSamples(
                     file.years[0] + rows, values, filled(cv), shares, size, control("lambda.ind")[n], weights
                 ),
                 total_in_weight=in_weight[0],
@@ -292,7 +292,7 @@ def _indices(file: _Contents, selectivity: np.ndarray) -> tuple[Index, ...]:
     return tuple(indices)
 
 
-def _curves(file: _Contents, numbers: list[int], links: list[int], stored: np.ndarray) -> list[Curve]:
+def _curves(file: _Contents, numbers: list[int], links: list[int], stored: np.ndarray) -> list[AsapCurve]:
     """The rows of starts include those of indices that are not used."""
     height = file.ages + 6
     rows = file.array("sel.input.mats/index.sel.ini", file.available * height, 4).reshape(-1, height, 4)

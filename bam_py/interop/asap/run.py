@@ -10,7 +10,7 @@ from bam_py.errors import InputError
 from bam_py.interop.admb import read_par
 from bam_py.interop.asap.dat import is_dat, read_dat
 from bam_py.interop.asap.estimates import Estimates, from_par, from_results, same_run
-from bam_py.interop.asap.inputs import AsapInput, Curve, Samples, Setting
+from bam_py.interop.asap.inputs import AsapCurve, AsapInput, AsapSamples, Setting
 from bam_py.interop.asap.results import Results, is_results, read_results
 from bam_py.interop.r_save import is_r_save
 from bam_py.interop.rdat import MOST_BYTES, read_rdat
@@ -177,7 +177,7 @@ def _differences(first: AsapInput, second: AsapInput, tolerance: tuple[float, fl
 def _facts(given: AsapInput) -> Iterator[tuple[str, object]]:
     """What both kinds of file state, and what bears on the objective or the results."""
 
-    def of_samples(samples: Samples, with_ages: bool = True) -> np.ndarray:
+    def of_samples(samples: AsapSamples, with_ages: bool = True) -> np.ndarray:
         order = np.argsort(samples.years)
         ages = (samples.shares * samples.sample_size[:, None])[order].ravel() if with_ages else ()
         return np.hstack(
@@ -187,7 +187,7 @@ def _facts(given: AsapInput) -> Iterator[tuple[str, object]]:
     def of_settings(*settings: Setting) -> list[tuple[float, ...]]:
         return [(one.start, one.estimated, one.weight, one.cv if one.penalised else 0.0) for one in settings]
 
-    def of_curve(curve: Curve) -> list[tuple[float, ...]]:
+    def of_curve(curve: AsapCurve) -> list[tuple[float, ...]]:
         return of_settings(*curve.parameters)
 
     yield "M", given.m

@@ -16,7 +16,15 @@ from bam_py.interop.asap.constants import (
 )
 from bam_py.interop.asap.curves import OUR_FORMS, parameter_names
 from bam_py.interop.asap.estimates import log_r0
-from bam_py.interop.asap.inputs import BY_AGE, MEAN_OF_YEAR, AsapInput, Curve, Fleet, Index, Setting
+from bam_py.interop.asap.inputs import (
+    BY_AGE,
+    MEAN_OF_YEAR,
+    AsapCurve,
+    AsapFleet,
+    AsapIndex,
+    AsapInput,
+    Setting,
+)
 from bam_py.interop.asap.observations import DIGITS, Sampled, discards_of, landings_of, survey_of
 from bam_py.interop.imported import Guess, by_period, one_line, our_name
 from bam_py.spec.documents import Document
@@ -204,7 +212,7 @@ class Translation:
             False,
         )
 
-    def _curve(self, wanted: str, curve: Curve, unused: Sequence[int] = ()) -> str:
+    def _curve(self, wanted: str, curve: AsapCurve, unused: Sequence[int] = ()) -> str:
         curves, ages = self.document["selectivity"], self.given.ages
         name, table = our_name(wanted, curves), dict[str, Any](form=OUR_FORMS[curve.form])
         if curve.form == BY_AGE:
@@ -240,7 +248,7 @@ class Translation:
             )
         return table
 
-    def _fleet(self, fleet: Fleet, number: int) -> str:
+    def _fleet(self, fleet: AsapFleet, number: int) -> str:
         given, name = self.given, self._name(fleet.name or f"fleet_{number}")
         blocks, landings = fleet.blocks.tolist(), landings_of(fleet)
         for block in dict.fromkeys(blocks):
@@ -271,7 +279,7 @@ class Translation:
             self._discards(fleet, name)
         return name
 
-    def _discards(self, fleet: Fleet, landings: str) -> None:
+    def _discards(self, fleet: AsapFleet, landings: str) -> None:
         name, discards = self._name(f"{landings}_discards"), discards_of(fleet)
         weight = fleet.discards.weight if fits_discards(fleet) else 0.0
         table = self.document["fleet"][name] = self._series(None, name, fleet.ages, weight)
@@ -296,7 +304,7 @@ class Translation:
             table["fit_zeros"] = True
         self._composition("fleet", name, discards)
 
-    def _index(self, index: Index) -> None:
+    def _index(self, index: AsapIndex) -> None:
         name, samples = self._name(index.name or f"index_{index.number}"), index.samples
         table = self.document["index"][name] = self._series(index.name, name, index.ages, samples.weight)
         if index.total_in_weight:

@@ -36,7 +36,7 @@ _USUAL_FOR_SERIES = {
 }
 
 
-class Source(Section):
+class PublishedFile(Section):
     model: Text | None = None  # the shipped model that `init` makes a copy of
     url: Text | None = None
     sha256: Text | None = None
@@ -77,7 +77,7 @@ def _with_dotted_keys(table: Any) -> Any:
 
 
 class Link(Section):
-    source: Source = Field(default_factory=Source)
+    source: PublishedFile = Field(default_factory=PublishedFile)
     series: Annotated[dict[Text, Text], BeforeValidator(_with_dotted_keys)] = Field(default_factory=dict)
     # For each table by year and age, words from the comment above it in BAM's input file.
     tables: Annotated[dict[Text, Text], BeforeValidator(_with_dotted_keys)] = Field(default_factory=dict)

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from bam_py import plotstyle
+from bam_py.io.results import plotstyle
 from bam_py.lifehistory.plot_parts import MOST_PANELS, Summary, Tables, short_legend
 
 

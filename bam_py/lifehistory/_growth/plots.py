@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bam_py import plotstyle
+from bam_py.io.results import plotstyle
 from bam_py.lifehistory.intervals import Z_95
 from bam_py.lifehistory.plot_parts import (
     Summary,

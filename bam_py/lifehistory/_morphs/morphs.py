@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from bam_py.arguments.progress import Progress, silent
 from bam_py.errors import InputError, Problems
 from bam_py.lifehistory import usual
 from bam_py.lifehistory._morphs.model import MorphPriors
@@ -16,7 +17,6 @@ from bam_py.lifehistory.result import Result, analysis
 from bam_py.lifehistory.sample import Data, FishTable
 from bam_py.lifehistory.stage_labels import is_unknown, numeric_codes
 from bam_py.lifehistory.tallies import warn_of_tally
-from bam_py.progress import Progress, silent
 from bam_py.wording import listed
 
 MOST_MORPHS = 6

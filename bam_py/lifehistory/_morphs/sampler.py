@@ -13,6 +13,7 @@ import jax
 import numpy as np
 from scipy import optimize, special
 
+from bam_py.arguments.progress import Progress
 from bam_py.estimation.compiling import compiled, same_numbers
 from bam_py.formulas.arrays import Array, logistic, namespace
 from bam_py.lifehistory._growth.likelihood import LINF, T0, K, LengthsAtAge
@@ -29,8 +30,7 @@ from bam_py.lifehistory._morphs.model import (
 from bam_py.mcmc.chains import run_chains
 from bam_py.mcmc.coordinates import Coordinates
 from bam_py.mcmc.nuts import TargetDensity, Tuning
-from bam_py.progress import Progress
-from bam_py.source import source_digest
+from bam_py.session.source import source_digest
 
 SEARCHES_PER_MORPH = 8
 RIVAL_PEAK = 5.0  # a peak within this many log units of the best gets chains too, so that R-hat sees it

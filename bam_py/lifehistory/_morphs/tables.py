@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bam_py.arguments.progress import Progress
 from bam_py.formulas.growth import von_bertalanffy
 from bam_py.lifehistory._morphs.checks import examine_morphs
 from bam_py.lifehistory._morphs.criteria import PARETO_K_LIMIT, Pointwise, pointwise
@@ -15,7 +16,6 @@ from bam_py.lifehistory.labels import group_labels
 from bam_py.lifehistory.result import Result
 from bam_py.lifehistory.sample import FishTable
 from bam_py.mcmc.diagnostics import R_HAT_LIMIT, mixing
-from bam_py.progress import Progress
 
 DIVERGENT_SHARE_LIMIT = 0.01
 FEWEST_FISH_IN_T_TEST = 10

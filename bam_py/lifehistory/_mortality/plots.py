@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from bam_py import plotstyle
+from bam_py.io.results import plotstyle
 from bam_py.lifehistory.plot_parts import Summary, Tables, by_group, curve_with_band, short_legend
 
 

@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bam_py import plotstyle
+from bam_py.io.results import plotstyle
 from bam_py.lifehistory.labels import POOLED
 from bam_py.lifehistory.plot_parts import (
     Summary,

@@ -6,16 +6,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from bam_py.arguments.progress import Progress, silent
 from bam_py.errors import InputError
 from bam_py.fits.refits import base_fit, model_of, refit
 from bam_py.fits.result import Fit
 from bam_py.io.results.table_sets import NamedTable
 from bam_py.parallel.jobs import attempt
-from bam_py.progress import Progress, silent
 from bam_py.spec.assessment import Model
 from bam_py.spec.lost_years import loss_in_words
 from bam_py.studies.bridges.differences import Differences
-from bam_py.studies.bridges.steps import STEPS_FILE, Step, Steps, plan, read_steps
+from bam_py.studies.bridges.steps import STEPS_FILE, BridgeStep, Steps, plan, read_steps
 from bam_py.studies.study import (
     Outcome,
     Study,
@@ -129,7 +129,9 @@ def bridge(
     return result
 
 
-def planned_steps(old: Model | Fit, new: Model | Fit, steps: Steps | None) -> tuple[Differences, list[Step]]:
+def planned_steps(
+    old: Model | Fit, new: Model | Fit, steps: Steps | None
+) -> tuple[Differences, list[BridgeStep]]:
     models = model_of(old), model_of(new)
     for model in models:
         model.require_observations()
@@ -142,7 +144,9 @@ def planned_steps(old: Model | Fit, new: Model | Fit, steps: Steps | None) -> tu
     return differences, plan(differences, () if steps is None else read_steps(steps), source)
 
 
-def changes_table(differences: Differences, planned: Sequence[Step], labels: Sequence[str]) -> pd.DataFrame:
+def changes_table(
+    differences: Differences, planned: Sequence[BridgeStep], labels: Sequence[str]
+) -> pd.DataFrame:
     rows = [
         (label, name, differences.changes[name].description, name in step.forced)
         for label, step in zip(labels, planned, strict=False)

@@ -30,7 +30,7 @@ class _StepsFile(StudyFile):
     step: tuple[StatedStep, ...] = Field(default=(), max_length=MOST_STEPS)
 
 
-class Step(NamedTuple):
+class BridgeStep(NamedTuple):
     label: str
     changes: list[str]
     forced: list[str]  # those of them that were not asked for here, but could not wait
@@ -48,7 +48,7 @@ def read_steps(steps: Steps) -> tuple[StatedStep, ...]:
     return validate(_StepsFile, {"step": stated}, "steps").step
 
 
-def plan(differences: Differences, stated: Sequence[StatedStep], source: object) -> list[Step]:
+def plan(differences: Differences, stated: Sequence[StatedStep], source: object) -> list[BridgeStep]:
     """The stated steps, and then a default step for each group of changes that they leave."""
     wanted = _stated_changes(differences, stated, source)
     for name, change in differences.changes.items():
@@ -56,7 +56,7 @@ def plan(differences: Differences, stated: Sequence[StatedStep], source: object)
             if change.group not in (label for label, _ in wanted[len(stated) :]):
                 wanted.append((change.group, []))
             next(names for label, names in wanted[len(stated) :] if label == change.group).append(name)
-    steps: list[Step] = []
+    steps: list[BridgeStep] = []
     made: set[str] = set()
     for position, (label, names) in enumerate(wanted):
         if not (asked := set(names) - made):
@@ -71,7 +71,7 @@ def plan(differences: Differences, stated: Sequence[StatedStep], source: object)
         forced = [name for name in changes if name not in asked]
         if forced and position >= len(stated):
             label += f", with {forced[0]}" if len(forced) == 1 else f", with {len(forced)} related changes"
-        steps.append(Step(label, changes, forced, model))
+        steps.append(BridgeStep(label, changes, forced, model))
         made = now
     if len(steps) > MOST_STEPS:
         raise InputError(

@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from bam_py.arguments.progress import Progress, silent
+from bam_py.arguments.seeds import random_generator
 from bam_py.errors import InputError, Problems, did_you_mean
 from bam_py.fits.refits import base_fit, inherited_warnings, model_of
 from bam_py.fits.result import Fit
 from bam_py.io.results.table_sets import NamedTable
-from bam_py.progress import Progress, silent
-from bam_py.seeds import random_generator
 from bam_py.spec.assessment import Model
 from bam_py.studies.diagnostics.convergence import bounds, convergence
 from bam_py.studies.diagnostics.hindcast import hindcast

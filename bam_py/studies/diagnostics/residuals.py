@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bam_py.arguments.seeds import random_generator
 from bam_py.fits.result import Fit, solution_of
 from bam_py.formulas.compositions import LIKELIHOODS, Sample
-from bam_py.seeds import random_generator
 from bam_py.studies import weighting
 from bam_py.studies.diagnostics.statistics import rmse, runs_test
 

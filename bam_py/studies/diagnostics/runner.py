@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
+from bam_py.arguments.progress import Progress
 from bam_py.parallel.executors import run_tasks
-from bam_py.progress import Progress
 from bam_py.studies.study import in_order
 
 

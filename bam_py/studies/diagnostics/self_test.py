@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bam_py.arguments.seeds import random_generator
 from bam_py.fits.refits import refit
 from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.simulate import simulated_model
 from bam_py.parallel.executors import Failure
-from bam_py.seeds import random_generator
 from bam_py.studies.diagnostics.runner import Runner
 from bam_py.studies.diagnostics.verdicts import FAIL, PASS, WARN, Evidence, Findings, Row, judged
 from bam_py.studies.study import note

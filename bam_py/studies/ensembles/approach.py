@@ -21,7 +21,7 @@ MOST_ROOTS_KEPT = 64
 
 
 @dataclass(frozen=True, eq=False)
-class Curved:
+class BaseHessian:
     """A positive-definite Hessian of the base fit, and its inverse."""
 
     hessian: np.ndarray
@@ -45,7 +45,7 @@ class Relaxation:
 
     least_sd: float
     forces: np.ndarray  # λ, for each catch
-    shape: Curved
+    shape: BaseHessian
     stiffening: float  # the most that the real Hessian exceeds the relaxed one by, as a factor
     rows: np.ndarray  # the catches that are relaxed
     stiffness: np.ndarray  # s, of those
@@ -54,14 +54,16 @@ class Relaxation:
     real_covariance: np.ndarray
 
     @classmethod
-    def of(cls, objective: RelaxedObjective, x: np.ndarray, real: Curved, slopes: np.ndarray) -> "Relaxation":
+    def of(
+        cls, objective: RelaxedObjective, x: np.ndarray, real: BaseHessian, slopes: np.ndarray
+    ) -> "Relaxation":
         """`slopes` is J at the base estimates `x`."""
         for least_sd in LEAST_SDS:
             stiffness = objective.stiffness(least_sd)
             hessian = real.hessian - slopes.T @ (stiffness[:, None] * slopes)
             if (covariance := invert(hessian)) is not None:
                 break
-        shape = real if covariance is None else Curved(hessian, covariance)
+        shape = real if covariance is None else BaseHessian(hessian, covariance)
         root, rows = shape.root(np.ones(len(x), dtype=bool)), np.flatnonzero(stiffness)
         return cls(
             least_sd,

@@ -8,12 +8,12 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
+from bam_py.arguments.seeds import random_generator
 from bam_py.fits.result import Fit
 from bam_py.fits.uncertainty import Z_95
 from bam_py.formulas import lognormal
 from bam_py.formulas.recruitment import lognormal_mean
 from bam_py.management.status import recent_years
-from bam_py.seeds import random_generator
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.documents import Document, value_at
 from bam_py.spec.fields import ALL_YEARS

@@ -6,6 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bam_py.arguments.progress import Progress, silent
+from bam_py.arguments.seeds import random_generator
 from bam_py.assembly.layout import assemble
 from bam_py.errors import InputError
 from bam_py.fits.laplace_fit import LAPLACE
@@ -13,8 +15,7 @@ from bam_py.fits.refits import base_fit, model_of
 from bam_py.fits.result import KIND, Fit
 from bam_py.io.results.folders import SUMMARY, read_summary
 from bam_py.parallel.executors import Failure, check_workers, run_tasks
-from bam_py.progress import Progress, silent
-from bam_py.seeds import random_generator
+from bam_py.session.threads import single_threaded
 from bam_py.spec.assessment import Assessment, Model
 from bam_py.studies.ensembles.batches import FAILED, Member
 from bam_py.studies.ensembles.draws import Draws, draw_member, with_base_fit
@@ -22,7 +23,6 @@ from bam_py.studies.ensembles.draws_file import DrawsSource, read_draws
 from bam_py.studies.ensembles.journal import Journal, fingerprints
 from bam_py.studies.ensembles.result import MOST_MEMBERS, WHOLE_ERROR, Ensemble, from_members
 from bam_py.studies.study import check_count
-from bam_py.threads import single_threaded
 
 if TYPE_CHECKING:
     from bam_py.studies.ensembles.worker import MemberInputs

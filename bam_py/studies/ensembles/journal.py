@@ -21,7 +21,7 @@ from bam_py.fits.result import Fit, inner_paths, load_fit
 from bam_py.io import atomic
 from bam_py.io.results.folders import SUMMARY, check_destination, read_summary
 from bam_py.model.state import StockState
-from bam_py.source import source_digest
+from bam_py.session.source import source_digest
 from bam_py.spec.assessment import Assessment
 from bam_py.studies.ensembles.batches import FAILED, Member, from_parts, stacked_stocks
 from bam_py.studies.ensembles.draws import Draws

@@ -15,7 +15,7 @@ from bam_py.estimation.kinks import kink_names
 from bam_py.estimation.optimiser import Function, Point
 from bam_py.estimation.relaxed_objective import RelaxedObjective
 from bam_py.fits.result import Fit, solution_of, uncertainty_of
-from bam_py.studies.ensembles.approach import Curved, Relaxation, descend_roughly, extrapolate
+from bam_py.studies.ensembles.approach import BaseHessian, Relaxation, descend_roughly, extrapolate
 from bam_py.studies.ensembles.definiteness import clearly_positive
 from bam_py.studies.ensembles.schema import Screening
 from bam_py.wording import listed
@@ -32,7 +32,7 @@ class MemberStart:
     observed: np.ndarray  # its catches and indices
     free: np.ndarray  # the slots that are estimated and that affect the objective
     side: np.ndarray  # of each slot: -1 or 1 if it is on its lower or upper bound
-    shape: Curved  # over `free`
+    shape: BaseHessian  # over `free`
     relaxation: Relaxation
     screening: Screening
 
@@ -50,13 +50,13 @@ class MemberStart:
         # A parameter may leave its bound in a member, so its correlations are kept if they are sound.
         if (covariance := invert(measured.hessian)) is None:
             covariance = guide(Minimum(objective, Point(x, *objective(x))), measured)
-        shape = Curved(np.linalg.inv(covariance), covariance)
+        shape = BaseHessian(np.linalg.inv(covariance), covariance)
         relaxation = Relaxation.of(objective, x, shape, measured.state_slopes.T)
         observed = layout.inputs.catch_and_indices.observed
         return cls(values, observed, free, side, shape, relaxation, screening or Screening())
 
 
-class Refit(NamedTuple):
+class MemberFit(NamedTuple):
     values: np.ndarray
     convergence: Convergence  # `on_bound` holds only those that reject the member
     retried: bool
@@ -70,7 +70,7 @@ class Refit(NamedTuple):
         return f"on a bound: {listed(convergence.on_bound)}" if convergence.on_bound else ""
 
 
-def refit(layout: Layout, start: MemberStart, random: np.random.Generator) -> Refit:
+def refit(layout: Layout, start: MemberStart, random: np.random.Generator) -> MemberFit:
     """A quick descent and a quick test of the Hessian; if either fails, all that `fit` would do."""
     values = _first_guess(layout, start)
     objective = RelaxedObjective(layout, values).restricted(values, start.free)
@@ -89,7 +89,7 @@ def refit(layout: Layout, start: MemberStart, random: np.random.Generator) -> Re
                 kinks=kink_names(found.objective_function),
                 evaluations=objective.evaluations,
             )
-            return Refit(values, convergence, retried=False)
+            return MemberFit(values, convergence, retried=False)
     return _careful_refit(layout, values, start)
 
 
@@ -114,7 +114,7 @@ def is_minimum(found: Minimum, start: MemberStart, random: np.random.Generator) 
     x, relaxation, smooth = found.point.x, start.relaxation, found.objective_function.smooth_at(found.point.x)
     assert isinstance(smooth, RelaxedObjective)
 
-    def is_positive(function: Function, shape: Curved, divisor: float) -> bool:
+    def is_positive(function: Function, shape: BaseHessian, divisor: float) -> bool:
         root = shape.root(found.inside)
 
         def times(vector: np.ndarray) -> np.ndarray:
@@ -129,13 +129,13 @@ def is_minimum(found: Minimum, start: MemberStart, random: np.random.Generator) 
     )
 
 
-def _careful_refit(layout: Layout, values: np.ndarray, start: MemberStart) -> Refit:
+def _careful_refit(layout: Layout, values: np.ndarray, start: MemberStart) -> MemberFit:
     table = layout.parameters
     inverse = np.diag(table.typical**2)
     inverse[np.ix_(start.free, start.free)] = start.shape.covariance
     found = estimate(layout.with_parameters(table.starting_from(table.by_name(values))), inverse)
     convergence = replace(found.convergence, on_bound=_newly_on_bound(layout, found.values, start))
-    return Refit(found.values, convergence, retried=True)
+    return MemberFit(found.values, convergence, retried=True)
 
 
 def _sides(layout: Layout, values: np.ndarray) -> np.ndarray:

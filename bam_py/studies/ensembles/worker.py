@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from bam_py.arguments.seeds import random_generator
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.errors import InputError
 from bam_py.fits.members import member_record
 from bam_py.fits.solution import Solution
-from bam_py.seeds import random_generator
 from bam_py.spec.assessment import Assessment
 from bam_py.studies.ensembles.batches import Member
 from bam_py.studies.ensembles.draws import Draws, MemberDraw, draw_member, member_model
-from bam_py.studies.ensembles.refitting import MemberStart, Refit, refit
+from bam_py.studies.ensembles.refitting import MemberFit, MemberStart, refit
 
 
 class MemberInputs(NamedTuple):
@@ -27,12 +27,12 @@ def fit_members(plan: MemberInputs, numbers: Sequence[int]) -> list[Member]:
     return [_fit_member(plan, number) for number in numbers]
 
 
-def refitted(plan: MemberInputs, number: int) -> tuple[Layout, Refit]:
+def refitted(plan: MemberInputs, number: int) -> tuple[Layout, MemberFit]:
     """One member's model and estimates, which an ensemble does not keep."""
     return _refitted(plan, number, draw_member(plan.model, plan.draws, plan.seed, number))
 
 
-def _refitted(plan: MemberInputs, number: int, draw: MemberDraw) -> tuple[Layout, Refit]:
+def _refitted(plan: MemberInputs, number: int, draw: MemberDraw) -> tuple[Layout, MemberFit]:
     layout = assemble(member_model(plan.draws, draw))
     return layout, refit(layout, plan.start, random_generator(plan.seed, number))
 

@@ -16,7 +16,7 @@ from bam_py.spec.reduction import check_series, without
 from bam_py.spec.references import tidied, with_likelihoods_swapped
 from bam_py.spec.series_tables import read_series
 from bam_py.studies.sensitivities.doubts import doubts_of
-from bam_py.studies.sensitivities.runs import Reweight, Run, Scale, Solve, lineage
+from bam_py.studies.sensitivities.runs import Reweight, Run, SeriesScaling, Solve, lineage
 from bam_py.studies.sensitivities.searches import series_to_reweight
 
 
@@ -83,7 +83,7 @@ def _with_settings_and_data(base: Assessment, run: Run, folder: Path) -> Assessm
     return base.with_settings(changes)
 
 
-def _scaled(model: Assessment, scale: Scale) -> Assessment:
+def _scaled(model: Assessment, scale: SeriesScaling) -> Assessment:
     check_series(model.settings, scale.series)
     first, last = scale.years or model.settings.years
     for key in dict.fromkeys(scale.series):

@@ -30,7 +30,7 @@ from bam_py.studies.study import BASE
 RUNS_FILE = "sensitivities.toml"
 
 
-class Scale(Section):
+class SeriesScaling(Section):
     series: OneOrMore[Text]
     by: NonNegative
     years: Span[Year] | None = None
@@ -61,7 +61,7 @@ class Run(Section):
     data: dict[Text, Text] = Field(default_factory=dict)
     drop: OneOrMore[Text] | None = None
     likelihood: Text | None = None
-    scale: OneOrMore[Scale] | None = None
+    scale: OneOrMore[SeriesScaling] | None = None
     reweight: Reweight | None = None
     solve: Solve | None = None
 

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bam_py.arguments.progress import Progress, silent
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.errors import InputError
 from bam_py.fits.refits import base_fit, model_of, refit
 from bam_py.fits.result import Fit, solution_of
 from bam_py.io.results.table_sets import NamedTable
 from bam_py.parallel.executors import Failure, run_tasks
-from bam_py.progress import Progress, silent
 from bam_py.spec.assessment import Assessment, Model
 from bam_py.spec.reduction import FEWEST_YEARS
 from bam_py.studies.definitions import write_definitions

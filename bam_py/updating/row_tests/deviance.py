@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bam_py.arguments.seeds import random_generator
 from bam_py.assembly.layout import Layout
 from bam_py.fits.solution import Solution
 from bam_py.formulas import lognormal
 from bam_py.formulas.compositions import LIKELIHOODS, Sample
 from bam_py.model.objective import terms
-from bam_py.seeds import random_generator
 
 DRAWS = 1200  # for each set of rows, which leaves their mean deviance uncertain by a few per cent of its SD
 FEWEST_DRAWS = 30  # for each row

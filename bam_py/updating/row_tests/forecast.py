@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bam_py.arguments.progress import Progress
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.estimation.compiled_objective import CompiledObjective
 from bam_py.estimation.curvature import curvature
@@ -18,14 +19,13 @@ from bam_py.estimation.laplace.effects import variance_slots
 from bam_py.fits.fit import warm_start
 from bam_py.fits.result import Fit
 from bam_py.fits.solution import Solution
-from bam_py.progress import Progress
 from bam_py.spec.assessment import Assessment
 from bam_py.updating.row_tests.deviance import FittedRows, perfect_cost
 
 GOAL = 1e-3  # for the gradient; the tests need the objective to a hundredth or so
 
 
-class Refit(NamedTuple):
+class ForecastFit(NamedTuple):
     solution: Solution
     rise: float  # twice that of the objective over the forecast's, less what a perfect fit would add
 
@@ -66,7 +66,7 @@ class Forecast:
         contrasts = 1.0 * (slots[:, None] == self.slots) - (others[:, None] == self.slots)
         return ((contrasts @ self.covariance) * contrasts).sum(axis=1)
 
-    def with_new_rows(self, weights: Mapping[str, float]) -> Refit:
+    def with_new_rows(self, weights: Mapping[str, float]) -> ForecastFit:
         """The hidden rows of these series count too, with these weights in place of their multipliers."""
         found = descend(self._weighted(self._whole, weights), self._found.point.x, self._guide, GOAL)
         perfect = sum(
@@ -75,9 +75,9 @@ class Forecast:
             if rows.key in weights
         )
         rise = 2 * (found.point.value - perfect - self._found.point.value)
-        return Refit(self._solution(self.layout, found), rise)
+        return ForecastFit(self._solution(self.layout, found), rise)
 
-    def before_revision(self, restored: Assessment, rows: FittedRows) -> Refit:
+    def before_revision(self, restored: Assessment, rows: FittedRows) -> ForecastFit:
         """`restored` is this model with last year's values in `rows`."""
         layout = assemble(restored).with_parameters(self.layout.parameters)
         values = self.solution.values
@@ -87,7 +87,7 @@ class Forecast:
         perfect = perfect_cost(solution, rows) - perfect_cost(self.solution, rows)
         constant = layout.inputs.constant - self.layout.inputs.constant
         change = found.point.value - self._found.point.value - constant
-        return Refit(solution, 2 * (change - layout.components[rows.key].multiplier * perfect))
+        return ForecastFit(solution, 2 * (change - layout.components[rows.key].multiplier * perfect))
 
     def _weighted(self, objective: CompiledObjective, weights: Mapping[str, float]) -> CompiledObjective:
         layout = objective.layout

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bam_py.arguments.progress import Progress
 from bam_py.assembly.layout import assemble
 from bam_py.errors import InputError
 from bam_py.fits.result import Fit, solution_of
-from bam_py.progress import Progress
+from bam_py.session.threads import single_threaded
 from bam_py.spec.assessment import Assessment
-from bam_py.threads import single_threaded
 from bam_py.updating.row_tests.catches import CatchTest, judged_catches
 from bam_py.updating.row_tests.changed_rows import new_rows, pasted_rows, restored, revised_rows
 from bam_py.updating.row_tests.contradictions import (

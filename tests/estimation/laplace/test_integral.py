@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-import bam_py.runtime  # noqa: F401
+import bam_py.session.jax_setup  # noqa: F401
 from bam_py.estimation.laplace.banded import Pattern
 from bam_py.estimation.laplace.derivatives import hessian_products, trace_gradient
 from bam_py.estimation.laplace.integral import Joint, find_pattern, integrate

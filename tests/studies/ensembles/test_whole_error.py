@@ -13,6 +13,7 @@ from scipy import stats
 import bam_py
 from bam_py.assembly.layout import assemble
 from bam_py.fits.spread_checks import off_centre_members
+from bam_py.spec.reduction import truncated, without
 from bam_py.studies.ensembles.draws import draw_member, with_base_fit
 from bam_py.studies.ensembles.draws_file import read_draws
 
@@ -168,3 +169,18 @@ def test_members_that_lie_to_one_side_of_the_base_run_are_warned_of(short, move,
     factors = np.exp(move + 0.1 * stats.norm.ppf(np.linspace(0.005, 0.995, 100)))
     rows = pd.DataFrame({key: short.summary[key] * factors for key in ("f_ratio", "msst_ratio")})
     assert bool(off_centre_members(short, rows, "members")) == warned
+
+
+def test_a_members_model_can_lose_years_and_series():
+    settings = {
+        "index.survey.q_random_walk": {"sd": 0.1},
+        "selectivity.trap.a50": {"prior": {"mean": 2, "sd": 1}},
+    }
+    member = bam_py.ensemble(SHORT, settings=settings, n=1, workers=1).member_model(1)
+    assert {name.partition(".")[0] for name in member.settings.prior_shifts} == {
+        "recruitment",
+        "index",
+        "selectivity",
+    }
+    smaller = without(truncated(member, 2020), ["index.survey", "composition.survey_age"])
+    assert {name.partition(".")[0] for name in assemble(smaller).spec.prior_shifts} == {"recruitment"}

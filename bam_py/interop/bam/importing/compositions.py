@@ -85,7 +85,7 @@ class _Candidate(NamedTuple):
     lengths: np.ndarray | None = None  # by year and age, for a [growth] section of its own
 
 
-class _Search:
+class _CompositionSearch:
     def __init__(self, run: BamRun, draft: Draft, key: str) -> None:
         self.run, self.draft, self.name = run, draft, key.removeprefix("composition.")
         self.base = {option: value for option, value in draft.get(key).items() if option != "fleet"}
@@ -153,7 +153,7 @@ class _Search:
 
 
 def choose_composition(run: BamRun, draft: Draft, key: str, periods: dict[str, Any]) -> None:
-    search, code, label = _Search(run, draft, key), draft.code(key), f"{draft.series[key]}.pr"
+    search, code, label = _CompositionSearch(run, draft, key), draft.code(key), f"{draft.series[key]}.pr"
     series = [other.split(".") for other in (*draft.keys("fleet"), *draft.keys("index"))]
     own = [
         {section: name} for section, name in series if draft.code(f"{section}.{name}") in (code, f"{code}.D")
@@ -193,7 +193,7 @@ def choose_composition(run: BamRun, draft: Draft, key: str, periods: dict[str, A
         _say_what_is_missing(search, key, search.rows.years[distances > SAME_SHARE])
 
 
-def _say_what_is_missing(search: _Search, key: str, years: np.ndarray) -> None:
+def _say_what_is_missing(search: _CompositionSearch, key: str, years: np.ndarray) -> None:
     run, draft = search.run, search.draft
     label, dat = f"{draft.series[key]}.pr", companion(run.path, "dat").name
     stored, rows = run.matrix("N.age"), years - run.years[0]

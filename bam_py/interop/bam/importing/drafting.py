@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from bam_py.arguments.progress import Progress
 from bam_py.assembly.layout import PRIORS
 from bam_py.errors import InputError
 from bam_py.interop.bam.importing import (
@@ -25,7 +26,6 @@ from bam_py.interop.bam.importing import (
 from bam_py.interop.bam.importing.draft import Draft
 from bam_py.interop.bam.importing.run import BamRun
 from bam_py.interop.imported import one_line
-from bam_py.progress import Progress
 from bam_py.spec.assessment import MODEL_FILE
 from bam_py.spec.schema import MODEL_FORMAT_VERSION
 from bam_py.spec.validation import key_in

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bam_py.arguments.progress import Progress
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.errors import InputError
 from bam_py.fits.solution import Solution
@@ -15,7 +16,6 @@ from bam_py.interop.bam.importing.files import link_text, model_text
 from bam_py.interop.bam.importing.run import BamRun
 from bam_py.interop.bam.link import read_link
 from bam_py.interop.imported import Imported
-from bam_py.progress import Progress
 from bam_py.spec.assessment import BAM_LINK_FILE, ESTIMATES_FILE, load_model
 from bam_py.spec.writing import write_estimates, write_model
 

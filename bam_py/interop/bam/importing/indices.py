@@ -79,7 +79,7 @@ def _indices(run: BamRun, draft: Draft, key: str, sources: list[dict[str, Any]])
                 yield source | {"units": "weight"} | weighing | base | options
 
 
-class _Search:
+class _IndexSearch:
     """A candidate is the index's settings."""
 
     def __init__(self, run: BamRun, draft: Draft, key: str) -> None:
@@ -153,7 +153,7 @@ def _periods(ratios: np.ndarray) -> list[slice]:
 
 
 def choose_index(run: BamRun, draft: Draft, key: str, periods: dict[str, Any]) -> None:
-    search, code = _Search(run, draft, key), draft.code(key)
+    search, code = _IndexSearch(run, draft, key), draft.code(key)
     own = [
         {"fleet": fleet.removeprefix("fleet.")} for fleet in draft.keys("fleet") if draft.code(fleet) == code
     ]

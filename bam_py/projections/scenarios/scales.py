@@ -11,10 +11,10 @@ import numpy as np
 from bam_py.formulas.arrays import normal_cdf
 from bam_py.formulas.selectivity import FORMS
 from bam_py.management.reference_points import MSY
-from bam_py.projections.catch_scales import FAR, FAR_BELOW_UNDER_MANAGEMENT, catch_cautions
 from bam_py.projections.cautions import Caution, Gravity
-from bam_py.projections.plans import Plan
-from bam_py.projections.schema import (
+from bam_py.projections.scenarios.catch_scales import FAR, FAR_BELOW_UNDER_MANAGEMENT, catch_cautions
+from bam_py.projections.scenarios.plans import Plan
+from bam_py.projections.scenarios.schema import (
     CURRENT,
     REBUILD,
     REFERENCE,

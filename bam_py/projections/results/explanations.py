@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from bam_py.formulas.recruitment import lognormal_mean
 from bam_py.management.reference_points import MSY, reference_name
-from bam_py.projections.periods import point_named
-from bam_py.projections.stepping import Stepper
-from bam_py.projections.tables import Row
-from bam_py.projections.wording import limit_in_words
+from bam_py.projections.results.tables import Row
+from bam_py.projections.scenarios.wording import limit_in_words
+from bam_py.projections.stepping.periods import point_named
+from bam_py.projections.stepping.stepper import Stepper
 from bam_py.wording import years_in_words
 
 NOTICEABLE = 0.002  # a relative change in the reference F that shows in its three digits

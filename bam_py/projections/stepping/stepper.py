@@ -11,20 +11,27 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bam_py.arguments.seeds import random_generator
 from bam_py.errors import InputError
 from bam_py.formulas.lognormal import log_sd
 from bam_py.formulas.recruitment import lognormal_mean
 from bam_py.management.reference_points import MSY, reference_name
-from bam_py.projections.batches import BATCH_CELLS, Batch, Fished, Start
-from bam_py.projections.periods import Period, periods, point_named
-from bam_py.projections.plans import Plan
-from bam_py.projections.process_errors import future_errors
-from bam_py.projections.recruits import future_recruits
-from bam_py.projections.schema import ALL, CURRENT, CURRENT_F, REBUILD, Ramp, Rule, Units
-from bam_py.projections.solving import BatchSolver
+from bam_py.projections.scenarios.plans import Plan
+from bam_py.projections.scenarios.schema import ALL, CURRENT, CURRENT_F, REBUILD, Ramp, Rule, Units
+from bam_py.projections.scenarios.targets import (
+    DISCARDS,
+    LANDINGS,
+    CatchTarget,
+    Stated,
+    YearTargets,
+    stated_targets,
+)
 from bam_py.projections.sources import IMPLEMENTATION_STREAM, Stocks, stock_of_each_replicate
-from bam_py.projections.targets import DISCARDS, LANDINGS, Aim, Stated, Target, stated_targets
-from bam_py.seeds import random_generator
+from bam_py.projections.stepping.batches import BATCH_CELLS, Batch, ProjectedYear, Start
+from bam_py.projections.stepping.periods import Period, periods, point_named
+from bam_py.projections.stepping.process_errors import future_errors
+from bam_py.projections.stepping.recruits import future_recruits
+from bam_py.projections.stepping.solving import BatchSolver
 from bam_py.wording import years_in_words
 
 
@@ -33,22 +40,22 @@ class Step(NamedTuple):
 
     starts: list[Start]
     rule: Rule
-    aim: Aim  # as the rule sets it
-    attempted: Aim  # after implementation error
-    fished: list[Fished]
-    limits: list[Fished] | None = None  # the year at the overfishing limit, if the rule needed it
+    aim: YearTargets  # as the rule sets it
+    attempted: YearTargets  # after implementation error
+    fished: list[ProjectedYear]
+    limits: list[ProjectedYear] | None = None  # the year at the overfishing limit, if the rule needed it
 
     @property
     def year(self) -> int:
         return self.starts[0].year
 
 
-def joined(fished: list[Fished], measure: Callable[[Fished], np.ndarray]) -> np.ndarray:
+def joined(fished: list[ProjectedYear], measure: Callable[[ProjectedYear], np.ndarray]) -> np.ndarray:
     """A measure of each batch, with all the replicates along the last axis."""
     return np.concatenate([measure(one) for one in fished], axis=-1)
 
 
-def catch_of(fished: list[Fished], fleets: np.ndarray, units: Units) -> np.ndarray:
+def catch_of(fished: list[ProjectedYear], fleets: np.ndarray, units: Units) -> np.ndarray:
     """[replicate]. `fleets` says of each whether it counts."""
     return joined(fished, lambda one: one.caught(fleets, units))
 
@@ -173,13 +180,13 @@ class Stepper:
         targets = tuple(self._target(stated, rule, year, level) for stated in stated_targets(rule))
         if rule.p_star is None:
             f = None if rule.f is None else self._f(rule, starts, level)
-            aim = Aim(f, targets, rule.saving == "landings")
+            aim = YearTargets(f, targets, rule.saving == "landings")
         else:
             limits = self._at_reference(starts, targets)
             catch = (
                 level if rule.constant else self._catch_limit(rule, self.landings(limits, rule.units_of()))
             )
-            aim = self._landing(Aim(None, targets), rule.units_of(), catch)
+            aim = self._landing(YearTargets(None, targets), rule.units_of(), catch)
         if rule.as_catch:
             aim = self._landing(
                 aim, rule.units_of(), self.landings(self.fish(starts, aim), rule.units_of())[0]
@@ -189,8 +196,8 @@ class Stepper:
         attempted = self._with_error(aim, rule, year) if year in self.errors else aim
         return Step(starts, rule, aim, attempted, self.fish(starts, attempted), limits)
 
-    def _with_error(self, aim: Aim, rule: Rule, year: int) -> Aim:
-        def as_caught(target: Target) -> Target:
+    def _with_error(self, aim: YearTargets, rule: Rule, year: int) -> YearTargets:
+        def as_caught(target: CatchTarget) -> CatchTarget:
             if target.kind != DISCARDS or target.name not in rule.discard_cut:
                 return target
             return target._replace(
@@ -211,21 +218,21 @@ class Stepper:
         )
         return [one.next_year({units: landings[one.mortality.fleets.batch.part]}) for one in step.fished]
 
-    def fish(self, starts: list[Start], aim: Aim) -> list[Fished]:
+    def fish(self, starts: list[Start], aim: YearTargets) -> list[ProjectedYear]:
         period = self.period_of[starts[0].year]
         return [
             solver.fish(start, period, aim.of(solver.batch.part))
             for solver, start in zip(self.solvers, starts, strict=True)
         ]
 
-    def landings(self, fished: list[Fished], units: Units) -> np.ndarray:
+    def landings(self, fished: list[ProjectedYear], units: Units) -> np.ndarray:
         return catch_of(fished, self.is_landed, units)
 
-    def advised(self, step: Step) -> list[Fished]:
+    def advised(self, step: Step) -> list[ProjectedYear]:
         """The year without implementation error."""
         return step.fished if step.attempted is step.aim else self.fish(step.starts, step.aim)
 
-    def overfishing_limit(self, step: Step) -> list[Fished]:
+    def overfishing_limit(self, step: Step) -> list[ProjectedYear]:
         """The year at the reference F, with the rule's targets for discards, or its mix of fleets."""
         if step.limits is not None:
             return step.limits
@@ -237,12 +244,12 @@ class Stepper:
             for solver, fished in zip(self.solvers, self.advised(step), strict=True)
         ]
 
-    def _at_reference(self, starts: list[Start], discards: tuple[Target, ...]) -> list[Fished]:
+    def _at_reference(self, starts: list[Start], discards: tuple[CatchTarget, ...]) -> list[ProjectedYear]:
         """Dead discards that alone exceed the reference F are cut to what it allows, with nothing landed."""
         f = self.period_of[starts[0].year].reference.f[self.rows]
         return [
             solver.held_to(fished, f[solver.batch.part])
-            for solver, fished in zip(self.solvers, self.fish(starts, Aim(f, discards)), strict=True)
+            for solver, fished in zip(self.solvers, self.fish(starts, YearTargets(f, discards)), strict=True)
         ]
 
     def _catch_limit(self, rule: Rule, limits: np.ndarray) -> float:
@@ -253,12 +260,12 @@ class Stepper:
         exceeded = failures_allowed(rule.p_star, self.replicates)
         return np.partition(limits[1:], exceeded)[exceeded]
 
-    def _landing(self, aim: Aim, units: Units, amount: np.ndarray | float) -> Aim:
+    def _landing(self, aim: YearTargets, units: Units, amount: np.ndarray | float) -> YearTargets:
         """With this total of landings in place of its F or its own total."""
-        total = Target(ALL, LANDINGS, units, self.is_landed, np.broadcast_to(amount, self.rows.shape))
-        return Aim(None, (total, *aim.only(DISCARDS)))
+        total = CatchTarget(ALL, LANDINGS, units, self.is_landed, np.broadcast_to(amount, self.rows.shape))
+        return YearTargets(None, (total, *aim.only(DISCARDS)))
 
-    def _within_change(self, starts: list[Start], rule: Rule, aim: Aim) -> Aim:
+    def _within_change(self, starts: list[Start], rule: Rule, aim: YearTargets) -> YearTargets:
         units, cap = rule.units_of(), rule.max_change or 0.0
         last = np.concatenate([start.advised[units] for start in starts])
         if aim.total is None:
@@ -288,7 +295,7 @@ class Stepper:
             f = f * _ramp(rule.ramp, last_ssb / period.reference.ssb[self.rows])
         return rule.multiplier * f
 
-    def _target(self, stated: Stated, rule: Rule, year: int, level: float) -> Target:
+    def _target(self, stated: Stated, rule: Rule, year: int, level: float) -> CatchTarget:
         name, kind, units, given, is_cut = stated
         sectors, stocks = self.plan.sectors, self.stocks
         fleets = sectors.mask(sectors.fleets(name, kind))
@@ -308,7 +315,7 @@ class Stepper:
         else:
             amount = stocks.current_catches[units][fleets].sum()
         multiplier = rule.multiplier if kind == LANDINGS and rule.f is None else 1.0
-        return Target(
+        return CatchTarget(
             name, kind, units, fleets, np.full(len(self.rows), multiplier) * amount, given == CURRENT_F
         )
 

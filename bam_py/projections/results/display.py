@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from bam_py.projections.schema import ALL
+from bam_py.projections.scenarios.schema import ALL
 from bam_py.summaries import ProjectionSummary
 
 PRINTED_YEARS = 5

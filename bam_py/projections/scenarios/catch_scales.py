@@ -9,11 +9,11 @@ import numpy as np
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
 from bam_py.model.year import Rates, one_year
 from bam_py.projections.cautions import Caution, Gravity
-from bam_py.projections.plans import Plan
-from bam_py.projections.schema import ALL, Rule
+from bam_py.projections.scenarios.plans import Plan
+from bam_py.projections.scenarios.schema import ALL, Rule
+from bam_py.projections.scenarios.targets import DISCARDS, LANDINGS, Stated, stated_targets
+from bam_py.projections.scenarios.wording import unit_name
 from bam_py.projections.sources import Stocks
-from bam_py.projections.targets import DISCARDS, LANDINGS, Stated, stated_targets
-from bam_py.projections.wording import unit_name
 
 # Each is a factor by which a stated catch differs from the usual one.
 CLOSE = 1.5

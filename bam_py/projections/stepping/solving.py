@@ -7,11 +7,11 @@ import numpy as np
 from bam_py.formulas.arrays import sum_of_products
 from bam_py.formulas.roots import find_root
 from bam_py.model.year import Rates
-from bam_py.projections.allocation import allocate, by_fleet
-from bam_py.projections.batches import Batch, Fished, Fleets, Mortality, Start
-from bam_py.projections.mixing import MOST_STEPS, NEWTON_STEP, linear, mix_of, solve
-from bam_py.projections.periods import Period
-from bam_py.projections.targets import Aim, Target
+from bam_py.projections.scenarios.targets import CatchTarget, YearTargets
+from bam_py.projections.stepping.allocation import allocate, by_fleet
+from bam_py.projections.stepping.batches import Batch, FishingPattern, Fleets, ProjectedYear, Start
+from bam_py.projections.stepping.mixing import MOST_STEPS, NEWTON_STEP, linear, mix_of, solve
+from bam_py.projections.stepping.periods import Period
 
 SAME_DEPLETION = 1e-9
 _SHARES_OF_CAP = np.geomspace(0.9, 0.01, 40)
@@ -28,30 +28,32 @@ class BatchSolver:
         self.plan = batch.plan
         self._fleets: Fleets | None = None
         self._answers: dict[tuple[object, ...], tuple[np.ndarray, np.ndarray]] = {}  # the F, and the unknowns
-        self._mortalities: list[Mortality] = []  # the last two, since a rule's F may alternate with the OFL's
+        self._mortalities: list[
+            FishingPattern
+        ] = []  # the last two, since a rule's F may alternate with the OFL's
 
-    def fish(self, start: Start, period: Period, aim: Aim) -> Fished:
+    def fish(self, start: Start, period: Period, aim: YearTargets) -> ProjectedYear:
         m = self.batch.m_in(start)
         if self._fleets is None or self._fleets.period is not period or self._fleets.m is not m:
             self._fleets = Fleets(self.batch, period, period.fleet_f, m)
         old = period.fleet_f_at_old_release
         if old is not None and start.year < self.plan.first_managed and aim.total and not aim.changes_mix:
             solved = self._allocated(start, Fleets(self.batch, period, old, m), aim)
-            return self.fish(start, period, Aim(solved.f))._replace(capped=solved.capped)
+            return self.fish(start, period, YearTargets(solved.f))._replace(capped=solved.capped)
         return self._allocated(start, self._fleets, aim)
 
-    def rescaled(self, fished: Fished, f: np.ndarray) -> Fished:
+    def rescaled(self, fished: ProjectedYear, f: np.ndarray) -> ProjectedYear:
         """The same changed mix of fleets, raised or lowered until it has the SPR of `f`."""
         assert fished.usual is not None
         life, fleets = self.batch.per_recruit, fished.mortality.fleets
         closed = ~fished.f_at_age.any(axis=1, keepdims=True)
         scales = np.where(closed, 1.0, fished.effort)
         times = life.f_that_gives(life.depletion(f[:, None] * fished.usual)[0], fleets.at_age(scales), 0 * f)
-        return self.batch.recruited(fished.start, Mortality(fleets, times, scales))._replace(
+        return self.batch.recruited(fished.start, FishingPattern(fleets, times, scales))._replace(
             usual=fished.usual
         )
 
-    def held_to(self, fished: Fished, f: np.ndarray) -> Fished:
+    def held_to(self, fished: ProjectedYear, f: np.ndarray) -> ProjectedYear:
         """As it is if it has the SPR of `f`, and otherwise rescaled to have it."""
         if fished.usual is None:
             return fished
@@ -59,15 +61,15 @@ class BatchSolver:
         miss = life.depletion(fished.f_at_age)[0] - life.depletion(f[:, None] * fished.usual)[0]
         return self.rescaled(fished, f) if (np.abs(miss) > SAME_DEPLETION).any() else fished
 
-    def _allocated(self, start: Start, fleets: Fleets, aim: Aim) -> Fished:
-        def fish(scales: np.ndarray | None) -> Fished:
+    def _allocated(self, start: Start, fleets: Fleets, aim: YearTargets) -> ProjectedYear:
+        def fish(scales: np.ndarray | None) -> ProjectedYear:
             if aim.changes_mix:
                 return self._mixed(start, fleets, scales, aim)
             if aim.f is None:
                 return self._solved(start, fleets, scales, aim.targets[0])
             return self.batch.recruited(start, self._mortality(fleets, aim.f, scales))
 
-        def with_rates(scales: np.ndarray) -> tuple[Fished, np.ndarray]:
+        def with_rates(scales: np.ndarray) -> tuple[ProjectedYear, np.ndarray]:
             fished = fish(scales)
             return fished, by_fleet(fished.year.mean_numbers, fleets.fleet_weight)
 
@@ -75,16 +77,18 @@ class BatchSolver:
             return fish(None)
         return allocate(shares, self.batch.is_landed, self.plan.sectors.leaders, fleets.peak_f, with_rates)
 
-    def _mortality(self, fleets: Fleets, f: np.ndarray, scales: np.ndarray | None) -> Mortality:
+    def _mortality(self, fleets: Fleets, f: np.ndarray, scales: np.ndarray | None) -> FishingPattern:
         if scales is not None:
-            return Mortality(fleets, f, scales)
+            return FishingPattern(fleets, f, scales)
         for known in self._mortalities:
             if known.fleets is fleets and np.array_equal(known.f, f):
                 return known
-        self._mortalities = [Mortality(fleets, f), *self._mortalities[:1]]
+        self._mortalities = [FishingPattern(fleets, f), *self._mortalities[:1]]
         return self._mortalities[0]
 
-    def _solved(self, start: Start, fleets: Fleets, scales: np.ndarray | None, target: Target) -> Fished:
+    def _solved(
+        self, start: Start, fleets: Fleets, scales: np.ndarray | None, target: CatchTarget
+    ) -> ProjectedYear:
         landed = fleets.caught(target.fleets, target.units, scales)
         most = np.full(len(self.batch.rows), self.plan.max_f)
         if self.batch.lag or self.batch.level is not None:
@@ -94,18 +98,18 @@ class BatchSolver:
         else:
             f = self._f_with_recruits(start, fleets, scales, target, landed)
         capped = np.isnan(f)
-        return self.batch.recruited(start, Mortality(fleets, np.where(capped, most, f), scales))._replace(
-            capped=capped
-        )
+        return self.batch.recruited(
+            start, FishingPattern(fleets, np.where(capped, most, f), scales)
+        )._replace(capped=capped)
 
     def _f_with_recruits(
-        self, start: Start, fleets: Fleets, scales: np.ndarray | None, target: Target, landed: np.ndarray
+        self, start: Start, fleets: Fleets, scales: np.ndarray | None, target: CatchTarget, landed: np.ndarray
     ) -> np.ndarray:
         """Where fishing cuts the same year's recruits, so that landings may peak below the cap."""
         most = np.full(len(self.batch.rows), self.plan.max_f)
 
         def excess(f: np.ndarray) -> np.ndarray:
-            fished = self.batch.recruited(start, Mortality(fleets, f, scales))
+            fished = self.batch.recruited(start, FishingPattern(fleets, f, scales))
             return f * sum_of_products(fished.year.mean_numbers, landed) - target.amount
 
         upper = most
@@ -116,7 +120,9 @@ class BatchSolver:
             target.amount > 0, find_root(excess, np.zeros_like(most), upper, tolerance=1e-12), 0.0
         )
 
-    def _mixed(self, start: Start, fleets: Fleets, scales: np.ndarray | None, aim: Aim) -> Fished:
+    def _mixed(
+        self, start: Start, fleets: Fleets, scales: np.ndarray | None, aim: YearTargets
+    ) -> ProjectedYear:
         """Several targets at once. `scales` are an allocation's."""
         allocated = np.ones_like(fleets.peak_f) if scales is None else scales
         mix, usual = mix_of(aim, self.plan.sectors, fleets.peak_f * allocated), fleets.at_age(scales)
@@ -137,10 +143,10 @@ class BatchSolver:
         held_f = fleets.at_age(held) if held.any() else 0.0
         held_catches = [fleets.caught(one.fleets, one.units, held) if held.any() else 0.0 for one in catches]
 
-        def fished_at(unknowns: np.ndarray) -> Fished:
+        def fished_at(unknowns: np.ndarray) -> ProjectedYear:
             f_at_age = linear(held_f, f_slopes, unknowns) if by_unknown else fleets.at_age(held)
             return self.batch.recruited(
-                start, Mortality(fleets, ones, linear(held, by_unknown, unknowns), f_at_age)
+                start, FishingPattern(fleets, ones, linear(held, by_unknown, unknowns), f_at_age)
             )
 
         def equations(unknowns: np.ndarray) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
@@ -197,7 +203,7 @@ class BatchSolver:
             # The rule's F is the best first guess at the F that is reported.
             f = np.where(aim.f > 0, aim.f, 1.0)
             fished = fished._replace(
-                mortality=Mortality(fleets, f, fished.effort / f[:, None], fished.f_at_age / f[:, None])
+                mortality=FishingPattern(fleets, f, fished.effort / f[:, None], fished.f_at_age / f[:, None])
             )
         return fished._replace(usual=usual)
 

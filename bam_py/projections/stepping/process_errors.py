@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bam_py.arguments.seeds import random_generator
 from bam_py.formulas.process_error import MortalityProcess, SurvivalProcess
 from bam_py.formulas.recruitment import innovation_sd
 from bam_py.model.state import StockState
 from bam_py.projections.sources import PROCESS_STREAM, SHOCK_STREAM
-from bam_py.seeds import random_generator
 
 MOST_KEPT_SHOCKS = 10_000_000
 

@@ -8,9 +8,9 @@ import numpy as np
 from bam_py.management.reference_points import reference_name
 from bam_py.management.status import ratio
 from bam_py.management.verdicts import is_overfished, is_overfishing, is_rebuilt, probability
-from bam_py.projections.schema import ALL
-from bam_py.projections.stepping import Step, Stepper, joined
-from bam_py.projections.targets import LANDINGS
+from bam_py.projections.scenarios.schema import ALL
+from bam_py.projections.scenarios.targets import LANDINGS
+from bam_py.projections.stepping.stepper import Step, Stepper, joined
 
 Row = dict[str, Any]
 UNMET = 1e-7  # the relative miss beyond which a target was not met

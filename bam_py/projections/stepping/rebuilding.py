@@ -7,10 +7,10 @@ from bam_py.management.reference_points import reference_name
 from bam_py.management.status import ratio
 from bam_py.management.verdicts import is_rebuilt, probability
 from bam_py.model.year import Rates, year_per_recruit
-from bam_py.projections.batches import Start
-from bam_py.projections.stepping import Stepper, joined
-from bam_py.projections.tables import Row
-from bam_py.projections.targets import Aim
+from bam_py.projections.results.tables import Row
+from bam_py.projections.scenarios.targets import YearTargets
+from bam_py.projections.stepping.batches import Start
+from bam_py.projections.stepping.stepper import Stepper, joined
 
 HORIZONS = (25, 100)  # years from the start of management; the longer is tried only if it is needed
 USUAL_T_MAX = 10
@@ -69,7 +69,7 @@ def _years_to_rebuild(stepper: Stepper, starts: list[Start], share: float) -> fl
     """At this share of the reference F, until at least half of the replicates are rebuilt."""
     for count, year in enumerate(range(starts[0].year, stepper.plan.years.stop), start=1):
         point = stepper.period_of[year].reference
-        fished = stepper.fish(starts, Aim(share * point.f[stepper.rows]))
+        fished = stepper.fish(starts, YearTargets(share * point.f[stepper.rows]))
         ratios = ratio(joined(fished, lambda one: one.ssb), point.ssb[stepper.rows])
         if probability(is_rebuilt, ratios[1:] if stepper.replicates else ratios) >= 0.5:
             return count

@@ -14,13 +14,13 @@ from bam_py.formulas.recruitment import StockRecruit
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
 from bam_py.model.state import StockState
 from bam_py.model.year import Rates, Year, one_year
-from bam_py.projections.allocation import by_fleet
-from bam_py.projections.mixing import PerRecruit
-from bam_py.projections.periods import Period
-from bam_py.projections.plans import Plan
-from bam_py.projections.process_errors import FutureErrors
-from bam_py.projections.recruits import FutureRecruits
-from bam_py.projections.schema import Units
+from bam_py.projections.scenarios.plans import Plan
+from bam_py.projections.scenarios.schema import Units
+from bam_py.projections.stepping.allocation import by_fleet
+from bam_py.projections.stepping.mixing import PerRecruit
+from bam_py.projections.stepping.periods import Period
+from bam_py.projections.stepping.process_errors import FutureErrors
+from bam_py.projections.stepping.recruits import FutureRecruits
 
 BATCH_CELLS = 40_000  # replicates × ages
 
@@ -64,7 +64,7 @@ class Fleets:
         return self.selectivity if scales is None else _by_age(scales, self.fleet_f)
 
 
-class Mortality:
+class FishingPattern:
     """An F, and the rates that follow from it, which serve for as long as F stays the same."""
 
     def __init__(
@@ -83,9 +83,9 @@ class Mortality:
         self.rates = Rates(z, fleets.batch.spawning_output, fleets.batch.spawning_time)
 
 
-class Fished(NamedTuple):
+class ProjectedYear(NamedTuple):
     start: Start
-    mortality: Mortality
+    mortality: FishingPattern
     numbers: np.ndarray  # with the year's recruits
     capped: np.ndarray | None = None  # where a target for all landings was out of reach
     usual: np.ndarray | None = None  # if targets have changed the mix of fleets, the selectivity without them
@@ -201,10 +201,10 @@ class Batch:
         times = None if self.process is None or start.series is None else self.process.on_m(start.series)
         return self.m if times is None else self.m * times
 
-    def recruited(self, start: Start, mortality: Mortality) -> Fished:
-        return Fished(start, mortality, self.numbers_in(start, mortality))
+    def recruited(self, start: Start, mortality: FishingPattern) -> ProjectedYear:
+        return ProjectedYear(start, mortality, self.numbers_in(start, mortality))
 
-    def numbers_in(self, start: Start, mortality: Mortality | None) -> np.ndarray:
+    def numbers_in(self, start: Start, mortality: FishingPattern | None) -> np.ndarray:
         """With the year's recruits. Only those of age 0 on a stock-recruit curve need the `mortality`."""
         expected = self.level
         if expected is None:

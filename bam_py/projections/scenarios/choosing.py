@@ -9,8 +9,8 @@ from bam_py.errors import InputError, Problems, did_you_mean
 from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.solution import Solution
 from bam_py.io.toml import read_toml
-from bam_py.projections.plans import Plan, make_plan
-from bam_py.projections.schema import CURRENT, REFERENCE, SCENARIO_FORMAT_VERSION, ScenarioFile
+from bam_py.projections.scenarios.plans import Plan, make_plan
+from bam_py.projections.scenarios.schema import CURRENT, REFERENCE, SCENARIO_FORMAT_VERSION, ScenarioFile
 from bam_py.spec.documents import Document, plain
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.validation import place, validate
@@ -21,7 +21,7 @@ STANDARD = "the standard scenarios"
 Scenarios = str | Path | Mapping[str, Any]
 
 
-class Chosen(NamedTuple):
+class ChosenScenarios(NamedTuple):
     origin: str
     document: Document  # just the chosen scenarios, with the defaults
     plans: list[Plan]
@@ -38,14 +38,16 @@ def standard_scenarios(base: Fit) -> Document:
     return {"scenario": scenarios}
 
 
-def choose(base: Fit, scenarios: Scenarios | None, names: Sequence[str] | None, usual: Path) -> Chosen:
+def choose(
+    base: Fit, scenarios: Scenarios | None, names: Sequence[str] | None, usual: Path
+) -> ChosenScenarios:
     """`usual` is the file to read if no `scenarios` are given. It need not exist."""
     return _planned(
         *_document(base, scenarios, usual), names, base.model.settings, active_fleets(solution_of(base))
     )
 
 
-def plans_for(fit: Fit, chosen: Chosen) -> list[Plan]:
+def plans_for(fit: Fit, chosen: ChosenScenarios) -> list[Plan]:
     """The same scenarios, for another fit."""
     return _planned(
         chosen.origin, chosen.document, None, fit.model.settings, active_fleets(solution_of(fit))
@@ -71,7 +73,7 @@ def _planned(
     names: Sequence[str] | None,
     spec: ModelFile,
     active: dict[str, bool],
-) -> Chosen:
+) -> ChosenScenarios:
     version = document.get("format_version", SCENARIO_FORMAT_VERSION)
     if isinstance(version, int) and version > SCENARIO_FORMAT_VERSION:
         cause = f"is {version}, but this bam-py reads up to {SCENARIO_FORMAT_VERSION}. Upgrade bam-py."
@@ -85,7 +87,9 @@ def _planned(
             plans.append(make_plan(name, stated, spec, active, origin))
     problems.raise_any()
     kept = {plan.name: document["scenario"][plan.name] for plan in plans}
-    return Chosen(origin, {"format_version": SCENARIO_FORMAT_VERSION, **document, "scenario": kept}, plans)
+    return ChosenScenarios(
+        origin, {"format_version": SCENARIO_FORMAT_VERSION, **document, "scenario": kept}, plans
+    )
 
 
 def _document(base: Fit, scenarios: Scenarios | None, usual: Path) -> tuple[str, Document]:

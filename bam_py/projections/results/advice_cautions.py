@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from bam_py.projections.advice import BASE_RUN
 from bam_py.projections.cautions import Caution, Gravity
-from bam_py.projections.plans import Plan
-from bam_py.projections.schema import ALL
-from bam_py.projections.stepping import Step, Stepper
-from bam_py.projections.tables import Row
-from bam_py.projections.wording import unit_name
+from bam_py.projections.results.advice import BASE_RUN
+from bam_py.projections.results.tables import Row
+from bam_py.projections.scenarios.plans import Plan
+from bam_py.projections.scenarios.schema import ALL
+from bam_py.projections.scenarios.wording import unit_name
+from bam_py.projections.stepping.stepper import Step, Stepper
 from bam_py.wording import years_in_words
 
 ROUNDING = 1e-6

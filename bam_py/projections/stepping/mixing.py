@@ -12,9 +12,9 @@ import numpy as np
 
 from bam_py.formulas.structure import Structure
 from bam_py.model.year import Rates, year_per_recruit
-from bam_py.projections.schema import ALL
-from bam_py.projections.sectors import Sectors
-from bam_py.projections.targets import DISCARDS, LANDINGS, Aim
+from bam_py.projections.scenarios.schema import ALL
+from bam_py.projections.scenarios.sectors import Sectors
+from bam_py.projections.scenarios.targets import DISCARDS, LANDINGS, YearTargets
 
 MOST_STEPS = 60
 TOLERANCE = 1e-12
@@ -37,7 +37,7 @@ def linear(constant: np.ndarray | float, slopes: list[np.ndarray], unknowns: np.
     return np.asarray(sum((unknowns[:, at, None] * slope for at, slope in enumerate(slopes)), constant))
 
 
-def mix_of(aim: Aim, sectors: Sectors, peak_f: np.ndarray) -> Mix:
+def mix_of(aim: YearTargets, sectors: Sectors, peak_f: np.ndarray) -> Mix:
     """The unknowns are in the order of the catch targets, then the one for `f` if it keeps the SPR."""
     catches = [at for at, target in enumerate(aim.targets) if not target.is_f]
     rest = len(aim.targets)

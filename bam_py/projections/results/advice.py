@@ -3,12 +3,12 @@
 import numpy as np
 
 from bam_py.management.reference_points import reference_name
-from bam_py.projections.batches import Fished
-from bam_py.projections.schema import REBUILD, Rule
-from bam_py.projections.stepping import Step, Stepper, joined
-from bam_py.projections.tables import Row
-from bam_py.projections.targets import DISCARDS, LANDINGS
-from bam_py.projections.wording import rule_in_words, unit_name
+from bam_py.projections.results.tables import Row
+from bam_py.projections.scenarios.schema import REBUILD, Rule
+from bam_py.projections.scenarios.targets import DISCARDS, LANDINGS
+from bam_py.projections.scenarios.wording import rule_in_words, unit_name
+from bam_py.projections.stepping.batches import ProjectedYear
+from bam_py.projections.stepping.stepper import Step, Stepper, joined
 
 BASE_RUN, REPLICATES = "base run", "median of replicates"
 # By the ending of a column's name.
@@ -25,7 +25,7 @@ def basis_of(rule: Rule, replicates: int) -> str:
     return REPLICATES if replicates and (rule.needs_replicates or rule.total == REBUILD) else BASE_RUN
 
 
-def fleet_catches(stepper: Stepper, fished: list[Fished], basis: str) -> dict[str, np.ndarray]:
+def fleet_catches(stepper: Stepper, fished: list[ProjectedYear], basis: str) -> dict[str, np.ndarray]:
     """[fleet], by units. Medians would not add up, so the median total is divided by the mean shares."""
     found = {}
     for units in ("weight", "numbers"):

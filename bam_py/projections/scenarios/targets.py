@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bam_py.errors import did_you_mean
-from bam_py.projections.schema import ALL, Amount, Rule, Units
-from bam_py.projections.sectors import Sectors
+from bam_py.projections.scenarios.schema import ALL, Amount, Rule, Units
+from bam_py.projections.scenarios.sectors import Sectors
 
 LANDINGS, DISCARDS = "landings", "discards"
 
@@ -23,7 +23,7 @@ class Stated(NamedTuple):
     is_cut: bool = False  # the amount is then the share that is cut
 
 
-class Target(NamedTuple):
+class CatchTarget(NamedTuple):
     """One target in one year."""
 
     name: str
@@ -34,29 +34,29 @@ class Target(NamedTuple):
     is_f: bool = False  # the amount is then the F that these fleets keep
 
 
-class Aim(NamedTuple):
+class YearTargets(NamedTuple):
     """What a year's fishing is solved for. Arrays are [replicate]."""
 
     f: np.ndarray | None = None
-    targets: tuple[Target, ...] = ()
+    targets: tuple[CatchTarget, ...] = ()
     keeps_spr: bool = True  # whether fleets without a target make up the SPR of `f`, or just fish at it
 
     @property
-    def total(self) -> Target | None:
+    def total(self) -> CatchTarget | None:
         return next((one for one in self.targets if (one.name, one.kind) == (ALL, LANDINGS)), None)
 
     @property
     def changes_mix(self) -> bool:
         return len(self.targets) > (self.total is not None)
 
-    def only(self, kind: str) -> tuple[Target, ...]:
+    def only(self, kind: str) -> tuple[CatchTarget, ...]:
         return tuple(target for target in self.targets if target.kind == kind)
 
-    def of(self, part: slice) -> "Aim":
+    def of(self, part: slice) -> "YearTargets":
         targets = tuple(target._replace(amount=target.amount[part]) for target in self.targets)
         return self._replace(f=None if self.f is None else self.f[part], targets=targets)
 
-    def times(self, error: np.ndarray) -> "Aim":
+    def times(self, error: np.ndarray) -> "YearTargets":
         """With the F and the landings missed by this factor."""
         landings = tuple(target._replace(amount=target.amount * error) for target in self.only(LANDINGS))
         return self._replace(

@@ -7,13 +7,13 @@ import numpy as np
 from bam_py.management.reference_points import reference_name
 from bam_py.management.verdicts import is_rebuilt
 from bam_py.projections.cautions import Caution, Gravity
-from bam_py.projections.plans import Plan
-from bam_py.projections.rebuilding import HORIZONS, USUAL_T_MAX
-from bam_py.projections.schema import ALL, Rule
-from bam_py.projections.searches import OUT_OF_REACH, SOLVED, STILL_FISHED
-from bam_py.projections.stepping import Step, Stepper
-from bam_py.projections.tables import Row
-from bam_py.projections.targets import LANDINGS
+from bam_py.projections.results.tables import Row
+from bam_py.projections.scenarios.plans import Plan
+from bam_py.projections.scenarios.schema import ALL, Rule
+from bam_py.projections.scenarios.targets import LANDINGS
+from bam_py.projections.stepping.rebuilding import HORIZONS, USUAL_T_MAX
+from bam_py.projections.stepping.searches import OUT_OF_REACH, SOLVED, STILL_FISHED
+from bam_py.projections.stepping.stepper import Step, Stepper
 from bam_py.wording import years_in_words
 
 # Shares of the replicates, above which a note becomes a warning.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bam_py.formulas.sizes import age_length_key
-from bam_py.projections.schema import SizeLimit
+from bam_py.projections.scenarios.schema import SizeLimit
 
 BINS = 600
 _TINY = 1e-300

@@ -8,12 +8,12 @@ import numpy as np
 from bam_py.management.equilibrium import Equilibrium, Fishery
 from bam_py.management.reference_points import MSY, f_at_msy, f_at_spr, minimum_stock_size, reference_name
 from bam_py.model.state import NO_F, StockState, reported_f
-from bam_py.projections.allocation import allocate, by_fleet
-from bam_py.projections.plans import Changes, Plan
-from bam_py.projections.recruits import recruit_level
-from bam_py.projections.schema import CURRENT, REBUILD, REFERENCE, Rule, spr_of
-from bam_py.projections.size_limits import Catch, with_limit
+from bam_py.projections.scenarios.plans import Changes, Plan
+from bam_py.projections.scenarios.schema import CURRENT, REBUILD, REFERENCE, Rule, spr_of
 from bam_py.projections.sources import Stocks
+from bam_py.projections.stepping.allocation import allocate, by_fleet
+from bam_py.projections.stepping.recruits import recruit_level
+from bam_py.projections.stepping.size_limits import Catch, with_limit
 
 
 @dataclass(frozen=True, eq=False)

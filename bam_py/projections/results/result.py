@@ -15,8 +15,8 @@ from bam_py.io.results.html_tables import ShownInNotebooks
 from bam_py.io.results.rounding import format_cell
 from bam_py.io.results.table_sets import NamedTable, read_tables, write_tables
 from bam_py.io.toml import read_toml
-from bam_py.projections.display import printed_tables
-from bam_py.projections.scenarios import SCENARIO_FILE
+from bam_py.projections.results.display import printed_tables
+from bam_py.projections.scenarios.choosing import SCENARIO_FILE
 from bam_py.projections.sources import BASE_FOLDER, KIND, read_source
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.documents import Document

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from bam_py.version import __version__
 
-PACKAGE = Path(__file__).parent
+PACKAGE = Path(__file__).parent.parent
 CHANGED = "bam-py's files have changed since this Python session imported it"
 
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 
 def shipped_folder(kind: Literal["inputs", "runs"]) -> Path:
-    package = Path(__file__).resolve().parent
+    package = Path(__file__).resolve().parent.parent
     in_wheel = package / "_shipped" / kind
     return in_wheel if in_wheel.is_dir() else package.parent / kind
 

@@ -10,7 +10,7 @@ from bam_py.errors import Problems, did_you_mean
 from bam_py.formulas.selectivity import FORMS
 from bam_py.management.reference_points import MSY
 from bam_py.management.status import recent_years
-from bam_py.projections.schema import (
+from bam_py.projections.scenarios.schema import (
     ALL,
     MOST_YEARS,
     Rule,
@@ -20,8 +20,8 @@ from bam_py.projections.schema import (
     selectivity_arguments,
     spr_of,
 )
-from bam_py.projections.sectors import Sectors
-from bam_py.projections.targets import target_faults
+from bam_py.projections.scenarios.sectors import Sectors
+from bam_py.projections.scenarios.targets import target_faults
 from bam_py.spec.fields import by_year
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.validation import place

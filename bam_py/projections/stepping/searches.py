@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bam_py.formulas.roots import find_root
-from bam_py.projections.batches import Start
-from bam_py.projections.schema import Rule
-from bam_py.projections.stepping import Stepper, failures_allowed, lognormal_buffer
+from bam_py.projections.scenarios.schema import Rule
+from bam_py.projections.stepping.batches import Start
+from bam_py.projections.stepping.stepper import Stepper, failures_allowed, lognormal_buffer
 
 SOLVED, OUT_OF_REACH, NO_LIMIT = "solved", "out of reach even at F = 0", "met even at the largest F"
 STILL_FISHED = "out of reach with the catches that the rule's targets or `max_change` keep"
@@ -69,20 +69,20 @@ def solve_rule(stepper: Stepper, starts: list[Start], rule: Rule) -> Found:
             np.arange(1, replicates + 1),
             failures_allowed(rule.p_star or 1 - rule.probability, replicates),
         )
-    search = _Search(stepper, starts, margins, who, allowed, most)
+    search = _LevelSearch(stepper, starts, margins, who, allowed, most)
     rules = [plan.rules[year] for year in range(starts[0].year, last + 1)]
     # Sifting needs replicates that do not affect each other, and that each do worse at a higher level.
     if plan.spec.recruitment.form != "ricker" and not any(
         one.ramp or one.max_change is not None or (one.needs_replicates and one is not rule) for one in rules
     ):
         if len(who) > 4 * FEW:
-            pilot = _Search(stepper, starts, margins, who[:FEW], allowed * FEW // len(who), most)
+            pilot = _LevelSearch(stepper, starts, margins, who[:FEW], allowed * FEW // len(who), most)
             guess = pilot.finish(guess, PILOT_TOLERANCE).level or guess
         guess = search.sift(guess)
     return search.finish(guess)
 
 
-class _Search:
+class _LevelSearch:
     """`who` are the replicates that can still decide the answer. `allowed` of them may fail a condition."""
 
     def __init__(

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bam_py.arguments.seeds import random_generator
 from bam_py.formulas.recruitment import autocorrelated, lognormal_mean
 from bam_py.model.state import StockState
-from bam_py.projections.plans import Plan
+from bam_py.projections.scenarios.plans import Plan
 from bam_py.projections.sources import RESAMPLING_STREAM, SHOCK_STREAM
-from bam_py.seeds import random_generator
 from bam_py.wording import years_in_words
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bam_py.errors import did_you_mean
-from bam_py.projections.schema import ALL
+from bam_py.projections.scenarios.schema import ALL
 from bam_py.spec.schema import ModelFile
 
 

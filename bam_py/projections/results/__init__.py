@@ -1,0 +1,1 @@
+"""What comes of the replicates: tables, advice, cautions and the result's folder."""
