@@ -137,16 +137,20 @@ def check(
 
 
 def _series(layout: Layout) -> pd.DataFrame:
-    spec, data, rows = layout.spec, layout.assessment.data, []
+    spec = layout.spec
+    data = layout.assessment.data
+    rows = []
     for section, tables in (
         ("fleet", data.removals),
         ("index", data.indices),
         ("composition", data.compositions),
     ):
         for name, series in getattr(spec, section).items():
-            key, years = f"{section}.{name}", tables[name].years
+            key = f"{section}.{name}"
+            years = tables[name].years
             if section == "composition":
-                what, fitted = f"{series.kind}s, {series.likelihood}", layout.compositions[name].fitted
+                what = f"{series.kind}s, {series.likelihood}"
+                fitted = layout.compositions[name].fitted
             else:
                 unit = spec.weight.catch_unit if series.units == "weight" else "1000 fish"
                 what = f"{series.kind}, {unit}" if section == "fleet" else f"index of {series.units}"

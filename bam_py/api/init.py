@@ -125,7 +125,8 @@ def _fill(copy: Path, name: str, output: BamOutput) -> None:
     write_observations(model.settings, model.data, copy)
     write_yearly_tables(model.settings, model.data, copy)
     for series, matrix in model.data.ageing_error.items():
-        file, ages = model.settings.composition[series].ageing_error_file, model.settings.all_ages
+        file = model.settings.composition[series].ageing_error_file
+        ages = model.settings.all_ages
         write_matrix(copy / str(file), "read_age", ages, ages, matrix)
     try:
         layout = assemble(load_model(copy))

@@ -87,7 +87,8 @@ def _checked(result: Update, staged: Path) -> Update:
         problems, notes = check_study_files(assemble(load_model(staged)))
         found = list(map(str, problems.found))
     except InputError as error:
-        found, notes = list(map(str, error.problems)), []
+        found = list(map(str, error.problems))
+        notes = []
 
     def in_place(texts: list[str]) -> list[str]:
         return [text.replace(str(staged.absolute()), str(result.folder)) for text in texts]

@@ -17,15 +17,18 @@ from bam_py.spec.series_schema import POPULATION
 from bam_py.spec.validation import place
 
 # In g/cm³. Eels and sunfish lie well within these, and a wrong unit well outside.
-LEANEST, PLUMPEST = 2e-4, 0.5
+LEANEST = 2e-4
+PLUMPEST = 0.5
 LIGHTEST_ADULT, HEAVIEST_ADULT = 0.05, 2e6  # grams
 WIDEST_WEIGHT_RATIO = 100.0  # between two sources of one stock's largest weight
-LOWEST_M, HIGHEST_M = 1e-4, 20.0
+LOWEST_M = 1e-4
+HIGHEST_M = 20.0
 
 
 def spawning_share(assessment: Assessment, name: str) -> np.ndarray:
     """[year or 1, age] of "maturity" or "proportion_female"."""
-    spec, table = assessment.settings, assessment.data.tables.get(f"spawning.{name}_file")
+    spec = assessment.settings
+    table = assessment.data.tables.get(f"spawning.{name}_file")
     return (
         np.array(getattr(spec.spawning, name)) * np.ones((1, len(spec.all_ages))) if table is None else table
     )
@@ -33,7 +36,8 @@ def spawning_share(assessment: Assessment, name: str) -> np.ndarray:
 
 def mean_of_years(spec: ModelFile, purpose: str) -> np.ndarray:
     """[year]: the weights of the mean life history for a key of [life_history_years]."""
-    years, (first, last) = np.array(spec.all_years), spec.years_used(purpose)
+    years = np.array(spec.all_years)
+    (first, last) = spec.years_used(purpose)
     return ((years >= first) & (years <= last)) / (last - first + 1)
 
 
@@ -48,8 +52,12 @@ def biology(
     sizes: SizeRows,
     mortality: np.ndarray,
 ) -> inputs.Biology:
-    spec, spawning = assessment.settings, assessment.settings.spawning
-    years, eggs, size, formula = np.array(spec.all_years), spawning.fecundity, None, None
+    spec = assessment.settings
+    spawning = assessment.settings.spawning
+    years = np.array(spec.all_years)
+    eggs = spawning.fecundity
+    size = None
+    formula = None
     if spawning.uses_weight:
         size = _once_if_constant(sizes.weight_rows("spawning", years))
     elif eggs and eggs.file is None:
@@ -126,7 +134,8 @@ def check_biology(
             place(assessment.path, "spawning.fecundity"), f"{cause}; `below` can set it for small fish"
         )
     if (stated := arrays.equilibrium_output) is not None:
-        ratio, output = stated.max() / output.max(), np.vstack([output, stated])
+        ratio = stated.max() / output.max()
+        output = np.vstack([output, stated])
         if not 1 / WIDEST_WEIGHT_RATIO < ratio < WIDEST_WEIGHT_RATIO:
             cause = f"is {ratio:.3g} times the yearly spawning output. It is per fish, in the unit of SSB"
             raise InputError(place(assessment.path, "spawning.equilibrium_output"), cause)
@@ -137,9 +146,11 @@ def check_biology(
 
 def _check_weights(assessment: Assessment, sizes: SizeRows, life: LifeHistory) -> None:
     """A wrong unit in one table would scale that series' fish a thousandfold, and the fit would follow."""
-    spec, grams = assessment.settings, life.weights / TONNES_PER_UNIT["g"]
+    spec = assessment.settings
+    grams = life.weights / TONNES_PER_UNIT["g"]
     if spec.weight.a is not None and len(life.lengths):
-        length, oldest = life.lengths[0, -1], grams[0, -1]
+        length = life.lengths[0, -1]
+        oldest = grams[0, -1]
         if not LEANEST < oldest / (length / MM_IN["cm"]) ** 3 < PLUMPEST:
             cause = (
                 f"a fish of {length:.4g} mm would weigh {oldest:.3g} g. Check `unit`, and that lengths are mm"
@@ -149,10 +160,8 @@ def _check_weights(assessment: Assessment, sizes: SizeRows, life: LifeHistory) -
     usual = grams[0].max() if owners[0] in spec.growth else grams[owners == owners[0]].max()
     for key in dict.fromkeys(owner for owner in sizes.weight_owners if owner not in spec.growth):
         by_year = grams[owners == key].max(axis=1)
-        heaviest, advice = (
-            by_year.max(),
-            f"Tables of weight are all in `weight.unit`, here {spec.weight.unit}",
-        )
+        heaviest = by_year.max()
+        advice = f"Tables of weight are all in `weight.unit`, here {spec.weight.unit}"
         if not LIGHTEST_ADULT < heaviest < HEAVIEST_ADULT:
             raise InputError(
                 place(assessment.path, key), f"its heaviest fish weighs {heaviest:.3g} g. {advice}"

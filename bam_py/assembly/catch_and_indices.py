@@ -30,20 +30,31 @@ def catch_and_indices(
     assessment: Assessment, table: ParameterTable, sampling: SamplingRows
 ) -> tuple[inputs.CatchAndIndices, dict[str, ObservedSeries]]:
     """The series are keyed like "fleet.NAME" and "index.NAME"."""
-    spec, all_years = assessment.settings, np.array(assessment.settings.all_years)
+    spec = assessment.settings
+    all_years = np.array(assessment.settings.all_years)
     placed: dict[str, ObservedSeries] = {}
-    units, offsets, extra_sds, corrected, used = [], [], [], [], 0
+    units = []
+    offsets = []
+    extra_sds = []
+    corrected = []
+    used = 0
     for section, tables in (("fleet", assessment.data.removals), ("index", assessment.data.indices)):
         for name, series in getattr(spec, section).items():
-            data, key = tables[name], f"{section}.{name}"
-            years, observed, cv, unit = data.years, data.values, data.cv, 1.0
+            data = tables[name]
+            key = f"{section}.{name}"
+            years = data.years
+            observed = data.values
+            cv = data.cv
+            unit = 1.0
             if section == "fleet":
-                years, unit = all_years, 1 / FISH_PER_CATCH_UNIT
+                years = all_years
+                unit = 1 / FISH_PER_CATCH_UNIT
                 observed, cv = np.full((2, len(years)), np.nan)
                 observed[data.years - years[0]] = data.values * release_mortality(series, data.years)
                 cv[data.years - years[0]] = data.cv
             sampling.add(key, years, observed > 0)
-            rows, used = slice(used, used + len(years)), used + len(years)
+            rows = slice(used, used + len(years))
+            used = used + len(years)
             fitted = observed >= 0 if section == "fleet" and series.fit_zeros else observed > 0
             placed[key] = ObservedSeries(rows, years, observed, log_sd(cv / series.weight), fitted)
             units.append(per_tonne(spec, series) if series.units == "weight" else unit)

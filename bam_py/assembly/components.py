@@ -46,7 +46,8 @@ def series_components(spec: ModelFile, placed: dict[str, ObservedSeries]) -> Com
     components = {}
     for key, series in placed.items():
         section, name = key.split(".")
-        stated, fitted = getattr(spec, section)[name], series.fitted
+        stated = getattr(spec, section)[name]
+        fitted = series.fitted
         wanted = getattr(spec.constants, "indices" if section == "index" else stated.kind)
         with_sd = fitted | ((series.observed == 0) & (series.sd > 0)) if "zero_years" in wanted else fitted
         positive = series.observed[series.observed > 0]
@@ -64,7 +65,8 @@ def series_components(spec: ModelFile, placed: dict[str, ObservedSeries]) -> Com
 def composition_components(
     spec: ModelFile, groups: tuple[inputs.CompositionGroup, ...], placed: dict[str, CompositionSeries]
 ) -> Components:
-    starts, wanted = np.cumsum([0, *(len(group.dispersion) for group in groups)]), spec.constants.compositions
+    starts = np.cumsum([0, *(len(group.dispersion) for group in groups)])
+    wanted = spec.constants.compositions
     rounded = "rounded_factorials" in wanted
     constants = [LIKELIHOODS[group.likelihood].constant(group.sample, rounded) for group in groups if wanted]
     components = {}
@@ -80,7 +82,9 @@ def composition_components(
 
 
 def recruitment_components(spec: ModelFile) -> Components:
-    stated, count, first = spec.recruitment, len(spec.deviation_years), np.array([0])
+    stated = spec.recruitment
+    count = len(spec.deviation_years)
+    first = np.array([0])
     components = {}
     if count:
         constant = count * HALF_LOG_TWO_PI if spec.constants.recruitment else 0.0
@@ -114,7 +118,8 @@ def deviation_components(
     for family in deviation_families(spec):
         if family.key == RECRUITMENT:
             continue
-        slots, sd = table.family(family.key), table.slots[family.sd_key] if family.sd_key else ROOT_HALF
+        slots = table.family(family.key)
+        sd = table.slots[family.sd_key] if family.sd_key else ROOT_HALF
         constant = _deviates_constant(spec, len(slots), None if table.estimated[sd] else table.start[sd])
         positions = len(values) + np.arange(len(slots))
         components[family.component] = Component(

@@ -21,7 +21,9 @@ Row = tuple[str, int | None]
 
 class CurveTable:
     def __init__(self, assessment: Assessment, table: ParameterTable) -> None:
-        self.spec, self.table, self.source = assessment.settings, table, assessment.path
+        self.spec = assessment.settings
+        self.table = table
+        self.source = assessment.path
         self.curves = assessment.settings.selectivity
         self.by_form = {form: list(self._rows_of_form(form)) for form in (*FORMS, "by_age")}
         self.by_form = {form: rows for form, rows in self.by_form.items() if rows}
@@ -57,7 +59,8 @@ class CurveTable:
         originals = {first: self._original(name) for first, name in periods.items()}
         if not any(map(self._varying_years, originals.values())):
             return by_year({first: self._position[name, None] for first, name in originals.items()}, years)
-        names, find = by_year(originals, years).tolist(), self._position.get
+        names = by_year(originals, years).tolist()
+        find = self._position.get
         return np.array(
             [find((name, year), find((name, None))) for name, year in zip(names, years.tolist(), strict=True)]
         )
@@ -79,15 +82,19 @@ class CurveTable:
     def arrays(self, variations: Variations) -> inputs.SelectivityInputs:
         ages = self.spec.all_ages
         shape = (len(self.formula_rows), len(ages))
-        is_set, set_value = np.zeros(shape), np.zeros(shape)
-        natural, logits = np.full(shape, ZERO), np.full(shape, ZERO)
-        rescaled, held_age = np.zeros((shape[0], 1)), np.zeros((shape[0], 1))
+        is_set = np.zeros(shape)
+        set_value = np.zeros(shape)
+        natural = np.full(shape, ZERO)
+        logits = np.full(shape, ZERO)
+        rescaled = np.zeros((shape[0], 1))
+        held_age = np.zeros((shape[0], 1))
         for row, (name, _) in enumerate(self.formula_rows):
             curve = self.curves[name]
             rescaled[row] = curve.form in FORMS and FORMS[curve.form].rescaled
             held_age[row] = ages[-1] if curve.hold_from_age is None else curve.hold_from_age
             if curve.values is not None:
-                is_set[row], set_value[row] = 1.0, curve.values
+                is_set[row] = 1.0
+                set_value[row] = curve.values
             for age, value in curve.at_age.items():
                 is_set[row, age - ages[0]] = 1.0
                 set_value[row, age - ages[0]] = 0.0 if isinstance(value, Parameter) else value
@@ -140,10 +147,8 @@ class CurveTable:
 
     def _envelopes(self) -> tuple[np.ndarray, np.ndarray]:
         width = len(self.spec.all_ages)
-        sources, real = (
-            np.zeros((len(self.envelope_rows), width), dtype=int),
-            np.zeros((len(self.envelope_rows), width)),
-        )
+        sources = np.zeros((len(self.envelope_rows), width), dtype=int)
+        real = np.zeros((len(self.envelope_rows), width))
         for row, (name, _) in enumerate(self.envelope_rows):
             followed = list(dict.fromkeys(self._sources(name)))
             if len(followed) > width or any(self._varying_years(source) for source in followed):

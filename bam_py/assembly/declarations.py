@@ -22,12 +22,15 @@ LOG_Q = Default(FROM_DATA, -60.0, 40.0)
 # At exactly 0 a composition's prediction lies on its floor, and no gradient would lift the estimate off it.
 SHARE_AT_AGE = Default(0.5, 1e-9, 1.0)
 # Far beyond any real stock, and short of where the equations overflow.
-INITIAL_F_LIMITS, SIGMA_LIMITS, COMPENSATION_LIMITS = (0.0, 100.0), (POSITIVE[0], 10.0), (POSITIVE[0], 50.0)
+INITIAL_F_LIMITS = (0.0, 100.0)
+SIGMA_LIMITS = (POSITIVE[0], 10.0)
+COMPENSATION_LIMITS = (POSITIVE[0], 50.0)
 _SELECTIVITY_LIMITS = {"width": POSITIVE, "fall_width": POSITIVE, "limit": POSITIVE, "floor": (0.0, 1.0)}
 
 
 def declare_parameters(assessment: Assessment, stated_m: Parameter | None) -> ParameterTable:
-    spec, declared = assessment.settings, Declarations(assessment.path)
+    spec = assessment.settings
+    declared = Declarations(assessment.path)
     families = deviation_families(spec)
 
     def declare_deviations(owner: str) -> None:
@@ -96,7 +99,9 @@ def _declare_growth(declared: Declarations, spec: ModelFile) -> None:
 
 def _declare_f(declared: Declarations, assessment: Assessment, name: str) -> None:
     """One F for each year with a catch or a fitted zero, of the fleet or of discards that share its F."""
-    spec, key, typical = assessment.settings, f"fleet.{name}.log_f", dict[int, float]()
+    spec = assessment.settings
+    key = f"fleet.{name}.log_f"
+    typical = dict[int, float]()
     for other, fleet in spec.fleet.items():
         if name in (other, fleet.f_of):
             removals = assessment.data.removals[other]
@@ -105,7 +110,9 @@ def _declare_f(declared: Declarations, assessment: Assessment, name: str) -> Non
                 caught.years.tolist(), log_sd(caught.cv / fleet.weight).tolist(), strict=True
             ):
                 typical[year] = min(sd, typical.get(year, 0.3))
-    years, default, fleet = sorted(typical), Default(FROM_DATA, -25.0, 3.0), spec.fleet[name]
+    years = sorted(typical)
+    default = Default(FROM_DATA, -25.0, 3.0)
+    fleet = spec.fleet[name]
     if fleet.constant_f:
         for year in years[1:]:
             declared.add(key, Parameter(same_as=f"{key}[{years[0]}]"), role=Role.LOG_F, label=year)
@@ -146,7 +153,8 @@ def _declare_initial(declared: Declarations, spec: ModelFile) -> None:
         declared.add("initial.scale", initial.scale, Default(1.0, 0.0, 5.0), INITIAL_F_LIMITS)
     elif initial.rule == "free":
         for age in free_ages(spec):
-            parameter, default = ESTIMATED, Default(FROM_DATA, -5.0, 35.0)
+            parameter = ESTIMATED
+            default = Default(FROM_DATA, -5.0, 35.0)
             if numbers := initial.numbers:
                 start = math.log(numbers[(age - spec.ages[0]) % len(numbers)])
                 parameter = fixed(start) if initial.fixed else ESTIMATED
@@ -155,7 +163,8 @@ def _declare_initial(declared: Declarations, spec: ModelFile) -> None:
 
 
 def _declare_curve(declared: Declarations, spec: ModelFile, name: str) -> None:
-    key, curve = f"selectivity.{name}", spec.selectivity[name]
+    key = f"selectivity.{name}"
+    curve = spec.selectivity[name]
     if form := FORMS.get(curve.form):
         for parameter, default in (form.parameters(*spec.ages) | dict.fromkeys(form.constants)).items():
             stated = curve.parameters.get(parameter, ESTIMATED)
@@ -170,7 +179,9 @@ def _declare_curve(declared: Declarations, spec: ModelFile, name: str) -> None:
 
 
 def _declare_index_options(declared: Declarations, assessment: Assessment, name: str) -> None:
-    key, index, years = f"index.{name}", assessment.settings.index[name], assessment.data.indices[name].years
+    key = f"index.{name}"
+    index = assessment.settings.index[name]
+    years = assessment.data.indices[name].years
     if trend := index.q_trend:
         span = max(min(trend.until or years[-1], years[-1]) - years[0], 1)
         limits = (-1 / span + 1e-6, math.inf)

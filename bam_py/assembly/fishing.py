@@ -19,7 +19,8 @@ def retention(assessment: Assessment, name: str) -> np.ndarray | None:
     """[year, age]: where landings and discards share an F, the share of the fish caught that this fleet
     lands, or that it releases and that die."""
     spec = assessment.settings
-    years, ages = np.array(spec.all_years), np.ones(len(spec.all_ages))
+    years = np.array(spec.all_years)
+    ages = np.ones(len(spec.all_ages))
     for discards_name, discards in spec.fleet.items():
         if discards.f_of and name in (discards_name, discards.f_of):
             if discards.released is None:
@@ -45,11 +46,13 @@ def mean_of_first(has_f: np.ndarray, count: int | None) -> np.ndarray:
 
 
 def fishing(assessment: Assessment, table: ParameterTable, sizes: SizeRows) -> inputs.Fishing:
-    spec, years = assessment.settings, np.array(assessment.settings.all_years)
+    spec = assessment.settings
+    years = np.array(assessment.settings.all_years)
     fleets = spec.fleet
     owners = [fleet.f_of or name for name, fleet in fleets.items()]
     log_f = np.array([table.by_label(f"fleet.{name}.log_f", spec.all_years) for name in owners])
-    before, weights = np.zeros(log_f.shape), np.zeros(log_f.shape)
+    before = np.zeros(log_f.shape)
+    weights = np.zeros(log_f.shape)
     for row, name in enumerate(owners):
         if early := fleets[name].before_data:
             first = assessment.data.removals[name].years[0]

@@ -56,7 +56,9 @@ class Layout:
 
     def without(self, *names: str) -> "Layout":
         """The same model with no weight on these components, so that it needs no compiling."""
-        weights, constant, components = self.inputs.term_weights, self.inputs.constant, dict(self.components)
+        weights = self.inputs.term_weights
+        constant = self.inputs.constant
+        components = dict(self.components)
         for name in names:
             part = components[name]
             components[name] = part._replace(multiplier=0.0)

@@ -15,7 +15,9 @@ from bam_py.spec.parameter import Parameter, Prior, Role, fixed
 from bam_py.spec.validation import place
 
 # The vector starts with these constants, so that an unused option can point at a harmless value.
-ZERO, ONE, ROOT_HALF = 0, 1, 2
+ZERO = 0
+ONE = 1
+ROOT_HALF = 2
 CONSTANTS = {"(0)": 0.0, "(1)": 1.0, "(√½)": math.sqrt(0.5)}
 
 MOST_PARAMETERS = 20_000  # whose Hessian takes 3 GB
@@ -135,9 +137,11 @@ class ParameterTable:
 
     def holding(self, values: Mapping[str, float]) -> "ParameterTable":
         """Fix these parameters at these values. Their priors still count."""
-        start, estimated = self.start.copy(), self.estimated.copy()
+        start = self.start.copy()
+        estimated = self.estimated.copy()
         for name, value in values.items():
-            start[self.slot(name)], estimated[self.slot(name)] = value, False
+            start[self.slot(name)] = value
+            estimated[self.slot(name)] = False
         return replace(self, start=start, estimated=estimated)
 
 
@@ -209,9 +213,11 @@ class Declarations:
     def _row(
         self, key: str, parameter: Parameter, default: Default | None, limits: Limits, typical: float | None
     ) -> _Row:
-        start, prior = parameter.start, parameter.prior
+        start = parameter.start
+        prior = parameter.prior
         support = _SUPPORT[prior.distribution] if prior else ANY
-        least, most = max(limits[0], support[0]), min(limits[1], support[1])
+        least = max(limits[0], support[0])
+        most = min(limits[1], support[1])
         if default is None:
             if start is None and prior is None:
                 self.fault(key, "needs a `start`")
@@ -224,7 +230,8 @@ class Declarations:
             slack = 0.0 if value is start else 1e-5
             if value is not None and not least - slack <= value <= most + slack:
                 self.fault(key, f"{value:g} is not possible here; it must be {_describe(least, most)}")
-        lower, upper = max(lower, least), min(upper, most)
+        lower = max(lower, least)
+        upper = min(upper, most)
         if start is None:
             start = prior.centre if prior else default.start
             if not math.isnan(start) and not lower < start < upper:
@@ -255,7 +262,8 @@ class Declarations:
                 hint = did_you_mean(target, list(self.rows)[len(CONSTANTS) :])
                 self.fault(key, f"text here names a parameter to share, but there is no '{target}'. {hint}")
             else:
-                slots[key], row = slots[target], self.rows[target]
+                slots[key] = slots[target]
+                row = self.rows[target]
                 reach = (row.lower, row.upper) if row.estimated else (row.start, row.start)
                 if reach[0] < limits[0] or reach[1] > limits[1]:
                     self.fault(key, f"must be {_describe(*limits)}, which '{target}' need not be")
@@ -283,8 +291,10 @@ def _describe(least: float, most: float) -> str:
     if math.isinf(most):
         return "above 0" if least == POSITIVE[0] else f"at least {least:g}"
     # A limit a hair inside a round number means that the number itself is not allowed.
-    low, high = round(least, 5), round(most, 5)
+    low = round(least, 5)
+    high = round(most, 5)
     if (low, high) == (least, most):
         return f"between {low:g} and {high:g}"
-    above, below = "at least" if low == least else "above", "at most" if high == most else "below"
+    above = "at least" if low == least else "above"
+    below = "at most" if high == most else "below"
     return f"{above} {low:g} and {below} {high:g}"

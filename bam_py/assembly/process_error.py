@@ -14,7 +14,8 @@ from bam_py.spec.parameter import ESTIMATED, Role
 from bam_py.spec.schema import ModelFile
 
 PROCESS_ERROR = "process_error"
-CORRELATION, CORRELATION_LIMITS = Default(0.0, -0.99, 0.99), (-1 + 1e-6, 1 - 1e-6)
+CORRELATION = Default(0.0, -0.99, 0.99)
+CORRELATION_LIMITS = (-1 + 1e-6, 1 - 1e-6)
 # The oldest fish of a heavily fished stock are a minute fraction of one.
 LOG_NUMBERS = Default(math.nan, -200.0, 60.0)
 

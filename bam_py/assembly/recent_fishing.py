@@ -39,8 +39,10 @@ class _Fleet(NamedTuple):
 
 
 def recent_fishing(assessment: Assessment, fishing: Fishing) -> RecentFishing:
-    spec, stated = assessment.settings, assessment.settings.reference_points
-    years, fished = np.array(spec.all_years), (fishing.fished > 0) & ~_zero_catches(assessment)
+    spec = assessment.settings
+    stated = assessment.settings.reference_points
+    years = np.array(spec.all_years)
+    fished = (fishing.fished > 0) & ~_zero_catches(assessment)
     recent = years > years[-1] - stated.recent_years
     # BAM's rule has no answer for a year without any fishing.
     strict = stated.recent_mean == "geometric" and bool(fished[:, recent].any(axis=0).all())
@@ -76,7 +78,8 @@ def recent_fishing(assessment: Assessment, fishing: Fishing) -> RecentFishing:
 
 def _zero_catches(assessment: Assessment) -> np.ndarray:
     """[fleet, year]: given as 0 by every series that shares the F. With `fit_zeros` they still have one."""
-    fleets, years = assessment.settings.fleet, assessment.settings.all_years
+    fleets = assessment.settings.fleet
+    years = assessment.settings.all_years
     owners = np.array([fleet.f_of or name for name, fleet in fleets.items()])
     tables = [assessment.data.removals[name] for name in fleets]
     zero = np.array([np.equal.outer(years, rows.years[rows.values == 0]).any(axis=1) for rows in tables])
@@ -89,16 +92,20 @@ def _left_out(assessment: Assessment, name: str) -> bool:
 
 
 def _fleet(assessment: Assessment, name: str, fished: np.ndarray, recent: np.ndarray, strict: bool) -> _Fleet:
-    spec, years = assessment.settings, np.array(assessment.settings.all_years)
+    spec = assessment.settings
+    years = np.array(assessment.settings.all_years)
     name = spec.fleet[name].f_of or name  # fleets that share an F are judged as one
-    rows, none = assessment.data.removals[name], np.zeros_like(recent)
+    rows = assessment.data.removals[name]
+    none = np.zeros_like(recent)
     last_row = max(rows.years[-1], years[fished].max(initial=0))
     if _left_out(assessment, name):
         clause = f"fleet {name} to have stopped for good, and leaves out its F"
         said = Assumption(clause, "") if fished[recent].any() else None
         return _Fleet(none, usual=said is None, assumption=said)
 
-    used, lacking, parts = recent, years > last_row, []
+    used = recent
+    lacking = years > last_row
+    parts = []
     stops_short = lacking.any() and fished[~lacking][-1]
     if late := stops_short and not strict and (lacking.sum() <= LATEST or (recent & ~lacking).any()):
         used = recent & ~lacking if (recent & ~lacking).any() else years == last_row

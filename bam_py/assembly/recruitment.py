@@ -17,8 +17,11 @@ INITIAL_NUMBERS = "initial.log_numbers"
 
 
 def recruitment(spec: ModelFile, table: ParameterTable) -> inputs.RecruitmentInputs:
-    stated, years, window = spec.recruitment, np.array(spec.all_years), spec.deviation_years
-    slots, reproduced = table.slots, spec.reproduction_only
+    stated = spec.recruitment
+    years = np.array(spec.all_years)
+    window = spec.deviation_years
+    slots = table.slots
+    reproduced = spec.reproduction_only
     end_weights = np.zeros((2, len(years)))
     if stated.early_penalty:
         end_weights[0] = np.isin(years, window[: stated.early_penalty.years])
@@ -66,7 +69,8 @@ def free_ages(spec: ModelFile) -> range:
 def initial(
     assessment: Assessment, table: ParameterTable, fishing: inputs.Fishing
 ) -> inputs.InitialEquilibrium | inputs.InitialNumbers:
-    spec, stated = assessment.settings, assessment.settings.initial
+    spec = assessment.settings
+    stated = assessment.settings.initial
     if stated.rule == "free":
         return _free_numbers(spec, table)
     names = list(spec.fleet)
@@ -92,7 +96,9 @@ def initial(
 
 
 def _free_numbers(spec: ModelFile, table: ParameterTable) -> inputs.InitialNumbers:
-    stated, reproduced, penalty = spec.initial, spec.reproduction_only, None
+    stated = spec.initial
+    reproduced = spec.reproduction_only
+    penalty = None
     if stated.penalty:
         to_starts = stated.penalty.toward == "starts"
         penalty = inputs.InitialPenalty(

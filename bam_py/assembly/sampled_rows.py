@@ -27,19 +27,26 @@ class _Rows(NamedTuple):
 
 class SamplingRows:
     def __init__(self, assessment: Assessment, curves: CurveTable, sizes: SizeRows) -> None:
-        self.assessment, self.spec, self.curves, self.sizes = assessment, assessment.settings, curves, sizes
+        self.assessment = assessment
+        self.spec = assessment.settings
+        self.curves = curves
+        self.sizes = sizes
         self.timings: list[float] = []
         self.parts: list[_Rows] = []
 
     def add(self, key: str, years: np.ndarray, observed: np.ndarray) -> None:
         """A row for each of `years` of a series such as "index.trap". `observed` marks those with fish."""
-        spec, (section, name) = self.spec, key.split(".")
+        spec = self.spec
+        (section, name) = key.split(".")
         series: AnySeries = getattr(spec, section)[name]
-        positions, curves = years - spec.years[0], spec.selectivity_of(series)
+        positions = years - spec.years[0]
+        curves = spec.selectivity_of(series)
         weighed = series.by_weight if isinstance(series, Composition) else series.units == "weight"
         # An index that follows a fleet sees what the fleet catches, whatever then becomes of the fish.
         fleet = name if section == "fleet" else series.fleet if isinstance(series, Composition) else None
-        shares, span, ages = retention(self.assessment, fleet) if fleet else None, spec.ages_of(series), None
+        shares = retention(self.assessment, fleet) if fleet else None
+        span = spec.ages_of(series)
+        ages = None
         if span and isinstance(series, Composition) and series.kind == "age":
             # Its own range is of read ages, which its bins apply.
             followed = spec.followed(series)

@@ -74,7 +74,8 @@ class SizeRows:
         return length_row < len(self._curves)
 
     def arrays(self, table: ParameterTable, variations: Variations) -> inputs.Sizes:
-        spec, weight = self.spec, self.spec.weight
+        spec = self.spec
+        weight = self.spec.weight
 
         def varying(names: list[str], key: str) -> inputs.Varying:
             return variations.of([ParameterInYear(f"growth.{name}.{key}") for name in names], (len(names), 1))

@@ -109,12 +109,15 @@ def _started(layout: Layout, start: Fit | Assessed) -> tuple[Layout, np.ndarray 
     earlier = start.solution.layout.parameters.by_name(start.solution.values)
     table = table.starting_from(earlier)
     # Each new F starts from the year before's, moved as far as the catch has.
-    values, fishing = table.start.copy(), layout.inputs.fishing
+    values = table.start.copy()
+    fishing = layout.inputs.fishing
     catches = layout.inputs.rows.by_fleet(layout.inputs.catch_and_indices.observed)
     own = fishing.own_f > 0
     for year in range(len(start.solution.layout.spec.all_years), len(layout.spec.all_years)):
-        slots, before = fishing.log_f[own, year], fishing.log_f[own, year - 1]
-        now, then = catches[own, year], catches[own, year - 1]
+        slots = fishing.log_f[own, year]
+        before = fishing.log_f[own, year - 1]
+        now = catches[own, year]
+        then = catches[own, year - 1]
         known = table.estimated[slots] & (now > 0) & (then > 0)
         moved = values[before[known]] + np.log(now[known] / then[known])
         values[slots[known]] = np.minimum(moved, np.log(LARGEST_START_F))

@@ -114,7 +114,8 @@ def closed_loop(
     check_workers(workers, scheduler)
     random_generator(seed)
     source = open_source(result)
-    base, warnings = source.base, differences_from_stored(source.base)
+    base = source.base
+    warnings = differences_from_stored(source.base)
     names = [procedure] if isinstance(procedure, str) else list(procedure or ())
     definitions = read_procedures(
         procedures, names, source.runs_folder / PROCEDURE_FILE, base.model.settings.years
@@ -209,13 +210,16 @@ def _first_assessments(
     base: Fit, chosen: list[Procedure], planned: Observations | None, progress: Progress
 ) -> dict[str, tuple[Assessor, Assessed]]:
     """Each assessment model on the real data, which also compiles it for the workers."""
-    assessing, by_settings, found = [one for one in chosen if one.assesses], {}, {}
+    assessing = [one for one in chosen if one.assesses]
+    by_settings = {}
+    found = {}
     for one in assessing:
         assert planned is not None
         if (key := repr(one.stated.settings)) not in by_settings:
             progress("Fitting the assessment model")
             model = base.model.with_settings(one.stated.settings)
-            spec, usual = model.settings, base.model.settings
+            spec = model.settings
+            usual = base.model.settings
             if spec.process_error is not None:
                 raise InputError(
                     one.plan.place,
@@ -260,7 +264,8 @@ def _run(
         else {}
     )
     tasks = [task for task in enumerate(truths, start=1) if task[0] not in done]
-    failures, before = {}, len(done)
+    failures = {}
+    before = len(done)
 
     def counting_all(stage: str, done: int = 0, total: int | None = None) -> None:
         progress(*((stage, before + done, len(truths)) if stage == STAGE else (stage, done, total)))
@@ -307,7 +312,8 @@ def _fingerprints(source: Source, definitions: Definitions, seed: int) -> dict[s
 
 
 def _in_words(procedure: Procedure) -> Row:
-    plan, stated = procedure.plan, procedure.stated
+    plan = procedure.plan
+    stated = procedure.stated
     assessment = "perfect knowledge" if stated.perfect_knowledge else "none"
     if procedure.assesses:
         changes = "".join(

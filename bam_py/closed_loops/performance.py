@@ -63,7 +63,8 @@ def _summary(each: pd.DataFrame, assessments: pd.DataFrame) -> Row:
 def performance_tables(
     yearly: pd.DataFrame, assessments: pd.DataFrame, first_managed: Mapping[str, int]
 ) -> dict[str, pd.DataFrame]:
-    overall, by_state = [], []
+    overall = []
+    by_state = []
     for name, first in first_managed.items():
         years = yearly[(yearly["procedure"] == name) & (yearly["year"] >= first)]
         own = assessments[assessments["procedure"] == name]

@@ -22,7 +22,9 @@ from bam_py.studies.definitions import dotted, read_definitions
 
 PROCEDURE_FILE = "closed_loop.toml"
 FORMAT_VERSION = 1
-USUAL_YEARS, MOST_YEARS, MOST_PROCEDURES = 25, 100, 50
+USUAL_YEARS = 25
+MOST_YEARS = 100
+MOST_PROCEDURES = 50
 _SHARED = ("format_version", "defaults", "sampling")
 
 Procedures = str | Path | Mapping[str, Any]
@@ -138,7 +140,9 @@ class Definitions(NamedTuple):
     stated: ProcedureFile
 
     def for_truth(self, truth: Solution) -> list[Procedure]:
-        spec, problems, found = truth.layout.spec, Problems(), []
+        spec = truth.layout.spec
+        problems = Problems()
+        found = []
         last_year = self.stated.defaults.last_year or spec.years[1] + USUAL_YEARS
         if not spec.years[1] < last_year <= spec.years[1] + MOST_YEARS:
             cause = f"must be from {spec.years[1] + 1} to {spec.years[1] + MOST_YEARS}, not {last_year}"
@@ -170,7 +174,8 @@ def _schedule_faults(sampling: SamplingPlan, spec: ModelFile) -> Iterator[tuple[
 
 
 def _faults(procedure: Procedure, own: Management) -> Iterator[str]:
-    plan, stated = procedure.plan, procedure.stated
+    plan = procedure.plan
+    stated = procedure.stated
     if None in stated.set.values():
         yield "to remove a key from the assessment model, list it in `unset`"
     if "last_year" in own.model_fields_set:
@@ -216,7 +221,9 @@ def as_assessed(procedure: Procedure, assessed: Solution, known: Mapping[int, Ru
 
     It is told of allocations. Changes in effort and release mortality reach it only through the data.
     """
-    plan, stated, spec = procedure.plan, procedure.stated, assessed.layout.spec
+    plan = procedure.plan
+    stated = procedure.stated
+    spec = assessed.layout.spec
     first = spec.years[1] + 1
     first_managed = first + len(known)
     last_year = max([last_year, *(plan.rules[year].by or 0 for year in range(first_managed, last_year + 1))])
@@ -264,7 +271,8 @@ def read_procedures(
             raise InputError(place(origin, "procedure"), cause)
         document = read_definitions(Path(origin))
     elif isinstance(given, Mapping):
-        origin, document = "procedures", plain(given)
+        origin = "procedures"
+        document = plain(given)
         if "procedure" not in document:
             document = {key: document.pop(key) for key in _SHARED if key in document} | {
                 "procedure": document

@@ -50,7 +50,8 @@ class LoopInputs(NamedTuple):
 
 
 def run_replicate(inputs: LoopInputs, task: tuple[int, Truth]) -> Records:
-    world, records = _World(inputs, *task), Records(replicates=[], assessments=[])
+    world = _World(inputs, *task)
+    records = Records(replicates=[], assessments=[])
     for procedure in inputs.definitions.for_truth(inputs.truths.states[world.truth.state]):
         with naming_the_scenario(procedure.plan):
             loop = _Loop(world, procedure)
@@ -64,12 +65,15 @@ class _World:
     """What the procedures share."""
 
     def __init__(self, inputs: LoopInputs, number: int, truth: Truth) -> None:
-        self.inputs, self.number, self.truth = inputs, number, truth
+        self.inputs = inputs
+        self.number = number
+        self.truth = truth
         self._sampler: Sampler | None = None
 
     def sampler(self, last_year: int) -> Sampler:
         if self._sampler is None:
-            inputs, solution = self.inputs, self.inputs.truths.solution(self.truth)
+            inputs = self.inputs
+            solution = self.inputs.truths.solution(self.truth)
             assert inputs.planned is not None
             first = first_sampled(solution.layout.assessment, inputs.definitions.stated.sampling)
             self._sampler = Sampler(solution, inputs.planned, last_year, first, inputs.seed, self.number)
@@ -78,12 +82,10 @@ class _World:
 
 class _Loop:
     def __init__(self, world: _World, procedure: Procedure) -> None:
-        self.world, self.procedure, self.plan, self.stated = (
-            world,
-            procedure,
-            procedure.plan,
-            procedure.stated,
-        )
+        self.world = world
+        self.procedure = procedure
+        self.plan = procedure.plan
+        self.stated = procedure.stated
         plan = self.plan
         if procedure.assesses:
             # The truth only takes catches, so it needs none of the rules' reference points.
@@ -210,7 +212,9 @@ class _Loop:
     def _project(self, assessed: Assessed, year: int, cut: int) -> tuple[dict[int, Rule], Row]:
         last = min(year + self.stated.every - 1, self.plan.years[-1])
         known = {one: self.taken[one] for one in range(cut + 1, year)}
-        plan, members, replicates = as_assessed(self.procedure, assessed.solution, known, last), None, 0
+        plan = as_assessed(self.procedure, assessed.solution, known, last)
+        members = None
+        replicates = 0
         random = self._random(year)
         if any(rule.needs_replicates or rule.rebuilds for rule in plan.rules.values()):
             replicates = self.stated.replicates

@@ -117,7 +117,8 @@ def title(result: ClosedLoop) -> str:
 
 
 def statistic_names(result: ClosedLoop) -> dict[str, str]:
-    references, unit = result.procedures["reference"].unique(), result.summary["units"]["catch"]
+    references = result.procedures["reference"].unique()
+    unit = result.summary["units"]["catch"]
     risks = risk_headings(references[0] if len(references) == 1 else "reference F")
     managed = result.summary["last_year"] + 1 - int(result.procedures["first_managed_year"].min())
     names = {
@@ -144,7 +145,8 @@ def performance_in_words(result: ClosedLoop, rows: pd.DataFrame) -> pd.DataFrame
 
     def cells(row: pd.Series) -> Iterator[str]:
         for key in names:
-            value, error = row[key], row[f"{key}_se"]
+            value = row[key]
+            error = row[f"{key}_se"]
             decimals = (
                 3 if key.startswith("p_") or not abs(value) >= 1 else max(0, 2 - int(np.log10(abs(value))))
             )

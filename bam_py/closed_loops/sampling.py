@@ -147,15 +147,14 @@ class Sampler:
     def __init__(
         self, truth: Solution, planned: Observations, last_year: int, first: int, seed: int, replicate: int
     ) -> None:
-        self.truth, self.planned, self.first, self.seed, self.replicate = (
-            truth,
-            planned,
-            first,
-            seed,
-            replicate,
-        )
+        self.truth = truth
+        self.planned = planned
+        self.first = first
+        self.seed = seed
+        self.replicate = replicate
         self.layout = assemble(with_rows(with_later_years(truth.layout.assessment, last_year), planned))
-        table, known = self.layout.parameters, truth.layout.parameters.by_name(truth.values)
+        table = self.layout.parameters
+        known = truth.layout.parameters.by_name(truth.values)
         self.values = np.array(
             [
                 known.get(name, start)
@@ -168,7 +167,8 @@ class Sampler:
                 self.values[slot] = self.values[slot - 1]
 
     def _observed(self, future: list[ProjectedYear]) -> _Observed:
-        past, spec = self.truth.prediction.stock, self.layout.spec
+        past = self.truth.prediction.stock
+        spec = self.layout.spec
 
         def carried_on(by_year: np.ndarray, more: list[np.ndarray], extra: int = 0) -> np.ndarray:
             rows = np.concatenate([by_year, *more])

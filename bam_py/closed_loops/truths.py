@@ -69,7 +69,8 @@ def choose_truths(
     """Replicate k has the stock that it has in `project`. `sampled` says whether parameters are needed."""
     base = solution_of(source.base)
     if source.members is None:
-        states, warnings = {BASE: base}, []
+        states = {BASE: base}
+        warnings = []
         for name, fit in (source.study.fits if source.study else {}).items():
             try:
                 check_comparable(fit, source.base)
@@ -104,11 +105,13 @@ def choose_truths(
 
 def _differences(fit: Fit, base: Fit) -> Iterator[str]:
     """What would keep the base model's series from being sampled."""
-    own, usual = fit.model, base.model
+    own = fit.model
+    usual = base.model
     if (own.settings.years, own.settings.ages) != (usual.settings.years, usual.settings.ages):
         yield "it has other years or ages than the base run."
     for section in DATA_OF_SECTION:
-        theirs, ours = getattr(own.settings, section), getattr(usual.settings, section)
+        theirs = getattr(own.settings, section)
+        ours = getattr(usual.settings, section)
         if list(theirs) != list(ours):
             yield f"its {section} series are not the base run's. To drop one, set its multiplier to 0."
         elif any(getattr(theirs[name], "units", None) != getattr(ours[name], "units", None) for name in ours):
@@ -129,7 +132,8 @@ def _one(stocks: Stocks, row: int) -> Stocks:
 
 def _posterior_values(result: Posterior) -> np.ndarray:
     """[draw, parameter]"""
-    base, draws = solution_of(result.base), result.to_xarray()["posterior"]
+    base = solution_of(result.base)
+    draws = result.to_xarray()["posterior"]
     values = np.tile(base.values, (len(result.stocks.numbers), 1))
     for slot in range(len(base.values)):
         key, label, _ = base.layout.parameters.identity(slot)

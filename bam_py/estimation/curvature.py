@@ -12,7 +12,9 @@ from bam_py.session.threads import on_two_threads
 
 STEP = 1e-4  # in typical sizes
 FLAT = 1e-7  # an eigenvalue of the Hessian scaled to a unit diagonal, below which differences cannot tell
-ONE_SIDED_STEP, ERROR_MARGIN, LEAST_FOR_ONE_SIDE = 3e-7, 300.0, 1e-4
+ONE_SIDED_STEP = 3e-7
+ERROR_MARGIN = 300.0
+LEAST_FOR_ONE_SIDE = 1e-4
 
 
 class Curvature(NamedTuple):
@@ -21,11 +23,14 @@ class Curvature(NamedTuple):
 
 
 def curvature(objective: CompiledObjective, x: np.ndarray) -> Curvature:
-    smooth, steps = objective.smooth_at(x), STEP * objective.typical
-    below, above = np.maximum(x - steps, objective.lower), np.minimum(x + steps, objective.upper)
+    smooth = objective.smooth_at(x)
+    steps = STEP * objective.typical
+    below = np.maximum(x - steps, objective.lower)
+    above = np.minimum(x + steps, objective.upper)
 
     def slopes(k: int) -> tuple[np.ndarray, np.ndarray]:
-        ends, width = np.array([x, x]), above[k] - below[k]
+        ends = np.array([x, x])
+        width = above[k] - below[k]
         ends[:, k] = below[k], above[k]
         (_, gradient_below, state_below), (_, gradient_above, state_above) = map(smooth.with_state, ends)
         return (gradient_above - gradient_below) / width, (state_above - state_below) / width
@@ -41,7 +46,8 @@ def quick_curvature(objective: CompiledObjective, x: np.ndarray) -> Curvature:
     The Hessian's asymmetry measures its error. Unless the curvature in every direction inside the bounds is
     far above that, this is `curvature`, so no doubtful minimum is judged by it.
     """
-    smooth, steps = objective.smooth_at(x), ONE_SIDED_STEP * objective.typical
+    smooth = objective.smooth_at(x)
+    steps = ONE_SIDED_STEP * objective.typical
     ends = np.where(x + steps <= objective.upper, x + steps, x - steps)
     _, gradient, state = smooth.with_state(x)
 

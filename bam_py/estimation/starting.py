@@ -16,8 +16,10 @@ CATCH_SOLVING_ROUNDS = 12
 
 
 def starting_values(layout: Layout) -> np.ndarray:
-    table, inputs = layout.parameters, layout.inputs
-    values, unknown = table.start.copy(), np.isnan(table.start)
+    table = layout.parameters
+    inputs = layout.inputs
+    values = table.start.copy()
+    unknown = np.isnan(table.start)
     if not unknown.any():
         return values
     if (process := inputs.process) is not None and unknown[process.states].all():
@@ -25,7 +27,8 @@ def starting_values(layout: Layout) -> np.ndarray:
     elif process is not None:
         values[process.states] = _nearest_known(values[process.states])
         unknown[process.states] = False
-    r0, f_slots = table.slot("recruitment.log_r0"), inputs.fishing.log_f.ravel()
+    r0 = table.slot("recruitment.log_r0")
+    f_slots = inputs.fishing.log_f.ravel()
     # Where landings and discards share an F, the first of them that has a catch sets it.
     caught = np.flatnonzero((f_slots != ZERO) & (inputs.catch_and_indices.observed[inputs.rows.catches] > 0))
     has_catch = np.isin(np.arange(len(f_slots)), caught[np.unique(f_slots[caught], return_index=True)[1]])
@@ -61,7 +64,8 @@ def starting_values(layout: Layout) -> np.ndarray:
         if unknown[r0] and wanted.max() > np.log(LARGEST_START_F):
             set_within_bounds(r0, values[r0] + 0.2)
         set_within_bounds(f_slots[solved], np.minimum(wanted, np.log(LARGEST_START_F)))
-    gaps, log_q = shortfall()[inputs.rows.indices], inputs.catchability.q.block
+    gaps = shortfall()[inputs.rows.indices]
+    log_q = inputs.catchability.q.block
     fitted = inputs.catch_and_indices.observed[inputs.rows.indices] > 0
     for slot in np.unique(log_q[unknown[log_q]]).tolist():
         rows = fitted & (log_q == slot)
@@ -75,7 +79,8 @@ def starting_values(layout: Layout) -> np.ndarray:
 
 def _nearest_known(states: np.ndarray) -> np.ndarray:
     """[year, age]: each unknown value takes the nearest year's, or for a new age the mean of them all."""
-    years, filled = np.arange(len(states)), np.full_like(states, np.nanmean(states))
+    years = np.arange(len(states))
+    filled = np.full_like(states, np.nanmean(states))
     for age, column in enumerate(states.T):
         if (known := ~np.isnan(column)).any():
             filled[:, age] = np.interp(years, years[known], column[known])

@@ -41,8 +41,10 @@ def waterfall(result: Result) -> Figure:
         The figure.
     """
     result = opened(result, "bridge")
-    table, labels = result.bridge, shared_labels(list(result.fits.values()))
-    good, rows = table["converged"].eq(True), np.arange(len(table) + 1)
+    table = result.bridge
+    labels = shared_labels(list(result.fits.values()))
+    good = table["converged"].eq(True)
+    rows = np.arange(len(table) + 1)
     names = [
         f"{number}. {step}" if good[number] else f"{number}. (NOT CONVERGED) {step}"
         for number, step in enumerate(table["step"])
@@ -51,7 +53,8 @@ def waterfall(result: Result) -> Figure:
         for axes, column in zip(panels, ("f_ratio", "msst_ratio"), strict=True):
             # What a step that did not converge changed shows in the next that did.
             values = table[column].where(good | table.index.isin([0, len(table) - 1])).ffill().to_numpy()
-            moves, ends = np.diff(values), values[[0, -1]]
+            moves = np.diff(values)
+            ends = values[[0, -1]]
             axes.barh(rows[[0, -1]], ends, 0.6, color=plotstyle.GREY, label="Status")
             for chosen, colour, label in (
                 (moves >= 0, plotstyle.BLUE, "Rise"),

@@ -116,7 +116,8 @@ def band(
 
 def with_interval(axes: Axes, timeseries: pd.DataFrame, column: str) -> None:
     """A fit's estimates by year. A very wide interval runs off the top, rather than flatten them."""
-    years, values = timeseries["year"], timeseries[column]
+    years = timeseries["year"]
+    values = timeseries[column]
     axes.plot(years, values, color=plotstyle.BLUE, label="Estimate")
     band(axes, years, timeseries[f"{column}_lower"], timeseries[f"{column}_upper"], label="95% interval")
     if timeseries[f"{column}_upper"].max() > 2.5 * values.max():
@@ -155,7 +156,8 @@ def f_scale(summary: Mapping[str, Any]) -> str:
 
 def axis_labels(summary: Mapping[str, Any]) -> dict[str, str]:
     """For the columns of a time series."""
-    name, units = summary["reference"], summary["units"]
+    name = summary["reference"]
+    units = summary["units"]
     return {
         "ssb": f"SSB ({units['ssb']})",
         "f": "F (per year)" if f_scale(summary) == APICAL else f"F, {f_scale(summary)} (per year)",

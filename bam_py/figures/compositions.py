@@ -63,15 +63,11 @@ def composition_fits(result: Result, name: str) -> Figure:
     """
     fit = fit_of(result)
     rows, across = _rows(fit, name)
-    observed, predicted, years = (
-        _matrix(rows, "observed"),
-        _matrix(rows, "predicted"),
-        rows.drop_duplicates("year"),
-    )
-    bins, top = (
-        observed.columns.to_numpy(dtype=float),
-        max(rows["predicted"].max(), rows["observed"].fillna(0).max()),
-    )
+    observed = _matrix(rows, "observed")
+    predicted = _matrix(rows, "predicted")
+    years = rows.drop_duplicates("year")
+    bins = observed.columns.to_numpy(dtype=float)
+    top = max(rows["predicted"].max(), rows["observed"].fillna(0).max())
     columns = min(MOST_COLUMNS, math.ceil(len(years) / math.ceil(len(years) / MOST_COLUMNS)))
     down, along = np.divmod(np.arange(len(years)), columns)
     # One set of axes holds them all: hundreds of separate ones would take most of a report's time.
@@ -182,15 +178,12 @@ def composition_residuals(result: Result, name: str) -> Figure:
     """
     fit = fit_of(result)
     rows, across = _rows(fit, name)
-    colour, used = (
-        fleet_colour(fit.model.settings, "composition", name),
-        rows[rows["fitted"]] if rows["fitted"].any() else rows,
-    )
-    observed, predicted = _matrix(used, "observed"), _matrix(used, "predicted")
-    bins, sizes = (
-        observed.columns.to_numpy(dtype=float),
-        used.drop_duplicates("year")["sample_size"].fillna(1).to_numpy(),
-    )
+    colour = fleet_colour(fit.model.settings, "composition", name)
+    used = rows[rows["fitted"]] if rows["fitted"].any() else rows
+    observed = _matrix(used, "observed")
+    predicted = _matrix(used, "predicted")
+    bins = observed.columns.to_numpy(dtype=float)
+    sizes = used.drop_duplicates("year")["sample_size"].fillna(1).to_numpy()
     with canvas(fit, 3, columns=3, height=3.4, width_ratios=(2, 1.1, 1)) as (figure, (left, middle, right)):
         bubbles(left, rows, "residual")
         finish(left, "Year", across, fit.model.settings.label("composition", name), from_zero=False)

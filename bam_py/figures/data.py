@@ -43,7 +43,9 @@ def data_coverage(result: Result) -> Figure:
         The figure.
     """
     fit = fit_of(result)
-    spec, data, rows = fit.model.settings, fit.model.data, []
+    spec = fit.model.settings
+    data = fit.model.data
+    rows = []
     for section, tables, marker in (
         ("fleet", data.removals, "s"),
         ("index", data.indices, "o"),
@@ -120,7 +122,9 @@ def index_fit(result: Result, name: str) -> Figure:
     fit = fit_of(result)
     spec = fit.model.settings
     rows = fit.indices[fit.indices["index"] == chosen(name, list(spec.index), "index")]
-    colour, years, reach = fleet_colour(spec, "index", name), rows["year"], np.exp(Z_95 * rows["log_sd"])
+    colour = fleet_colour(spec, "index", name)
+    years = rows["year"]
+    reach = np.exp(Z_95 * rows["log_sd"])
     with canvas(fit, 2, width_ratios=(3, 2)) as (figure, (left, right)):
         left.vlines(
             years, rows["observed"] / reach, rows["observed"] * reach, color=plotstyle.GREY, linewidth=0.8
@@ -157,7 +161,8 @@ def parameters(result: Result) -> Figure:
         table[key].to_numpy(dtype=float)
         for key in ("lower_bound", "upper_bound", "estimate", "se", "prior_centre", "prior_sd")
     )
-    rows, bound = np.arange(len(table)), (table["note"] == "on a bound").to_numpy(dtype=bool)
+    rows = np.arange(len(table))
+    bound = (table["note"] == "on a bound").to_numpy(dtype=bool)
 
     def scaled(values: np.ndarray) -> np.ndarray:
         return np.clip((values - lower) / (upper - lower), 0, 1)

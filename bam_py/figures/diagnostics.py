@@ -39,7 +39,8 @@ def runs_tests(result: Result) -> Figure:
         The figure.
     """
     result = opened(result, "diagnostics")
-    spec, table = result.model.settings, table_of(result, "residuals")
+    spec = result.model.settings
+    table = table_of(result, "residuals")
     statistics = result.tables["residual_statistics"].set_index("series")
     tested = table[~table["series"].str.startswith("fleet.")]
     by_series = (table if tested.empty else tested).groupby("series", sort=False)
@@ -143,7 +144,8 @@ def hindcast(result: Result) -> Figure:
         The figure.
     """
     result = opened(result, "diagnostics")
-    table, scores = table_of(result, "hindcast"), table_of(result, "mase")
+    table = table_of(result, "hindcast")
+    scores = table_of(result, "mase")
     ends = sorted(table["terminal_year"].unique(), reverse=True)
     with canvas(result, len(scores), columns=3, height=3.0) as (figure, panels):
         for axes, name, mase in zip(panels, scores["index"], scores["mase"], strict=True):
@@ -224,7 +226,8 @@ def self_test(result: Result) -> Figure:
         The figure.
     """
     result = opened(result, "diagnostics")
-    table, labels = table_of(result, "self_test_timeseries"), axis_labels(result.summary)
+    table = table_of(result, "self_test_timeseries")
+    labels = axis_labels(result.summary)
     shown = [
         quantity for quantity in ("ssb", "f", "recruits", "ssb_ratio") if quantity in set(table["quantity"])
     ]

@@ -42,13 +42,12 @@ def selectivity(result: Result) -> Figure:
         The figure.
     """
     fit = fit_of(result)
-    spec, by_series = fit.model.settings, fit.selectivity.groupby("series", sort=False)
+    spec = fit.model.settings
+    by_series = fit.selectivity.groupby("series", sort=False)
     with canvas(fit, len(by_series), columns=3, height=2.3) as (figure, panels):
         for axes, (key, rows) in zip(panels, by_series, strict=True):
-            blocks, colour = (
-                rows.groupby(["first_year", "last_year"]),
-                fleet_colour(spec, *str(key).split(".")),
-            )
+            blocks = rows.groupby(["first_year", "last_year"])
+            colour = fleet_colour(spec, *str(key).split("."))
             for number, ((first, last), block) in enumerate(blocks):
                 if len(blocks) <= MOST_NAMED_BLOCKS:
                     style: dict[str, Any] = {
@@ -182,7 +181,8 @@ def removals_by_fleet(result: Result) -> Figure:
         The figure.
     """
     fit = fit_of(result)
-    labels, kinds = axis_labels(fit.summary), ["landings", "discards"][: 1 + has_discards(fit.model.settings)]
+    labels = axis_labels(fit.summary)
+    kinds = ["landings", "discards"][: 1 + has_discards(fit.model.settings)]
     with canvas(fit, 3 * len(kinds), columns=len(kinds), height=2.4) as (figure, panels):
         for column, kind in enumerate(kinds):
             by_numbers, by_weight, shares = panels[column :: len(kinds)]

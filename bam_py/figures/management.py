@@ -101,7 +101,9 @@ def phase(result: Result) -> Figure:
     """
     result = opened(result)
     fit = fit_of(result)
-    path, now, labels = fit.timeseries, fit.status.set_index("quantity"), axis_labels(fit.summary)
+    path = fit.timeseries
+    now = fit.status.set_index("quantity")
+    labels = axis_labels(fit.summary)
     spread = spread_of(result)
     cloud = kept_members(spread) if spread else path.iloc[:0]
     reach = pd.concat([path, cloud[["ssb_ratio", "f_ratio"]].quantile([0.995])])
@@ -129,7 +131,8 @@ def phase(result: Result) -> Figure:
             label="Each year",
         )
         _label_ends(axes, path)
-        ssb, f = now.loc["ssb_ratio"], now.loc["f_ratio"]
+        ssb = now.loc["ssb_ratio"]
+        f = now.loc["f_ratio"]
         crosshair = (
             [ssb["lower"], ssb["upper"], np.nan, ssb["estimate"], ssb["estimate"]],
             [f["estimate"], f["estimate"], np.nan, f["lower"], f["upper"]],
@@ -223,7 +226,8 @@ def per_recruit(result: Result) -> Figure:
         The figure.
     """
     fit = fit_of(result)
-    curves, unit = fit.equilibrium, fit.summary["units"]["catch"]
+    curves = fit.equilibrium
+    unit = fit.summary["units"]["catch"]
     small = "lb" if "lb" in unit else "kg"
     with canvas(fit, 2) as (figure, (left, right)):
         left.plot(
@@ -253,7 +257,8 @@ def equilibrium(result: Result) -> Figure:
         The figure.
     """
     fit = fit_of(result)
-    curves, labels = fit.equilibrium, axis_labels(fit.summary)
+    curves = fit.equilibrium
+    labels = axis_labels(fit.summary)
     pairs = [("f", "ssb"), ("f", "landings"), ("biomass", "landings"), ("biomass", "discards")]
     pairs = pairs if has_discards(fit.model.settings) else pairs[:3]
     with canvas(fit, len(pairs), columns=2 if len(pairs) == 4 else 3, height=2.6) as (figure, panels):

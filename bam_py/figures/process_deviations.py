@@ -71,7 +71,8 @@ def _by_year(axes: Axes, fit: Fit) -> None:
 def _mortality(axes: Axes, fit: Fit) -> None:
     rows = fit.parameters[fit.parameters["parameter"].str.startswith(f"{MORTALITY}[")]
     years = rows["parameter"].str.extract(r"\[(\d+)\]", expand=False).astype(int)
-    estimate, reach = rows["estimate"], Z_95 * rows["se"]
+    estimate = rows["estimate"]
+    reach = Z_95 * rows["se"]
     axes.plot(years, np.exp(estimate), color=plotstyle.BLUE, marker="o", markersize=2.5)
     band(axes, years, np.exp(estimate - reach), np.exp(estimate + reach))
     level(axes, 1.0)

@@ -67,7 +67,8 @@ def advice(result: Result, scenario: str) -> Figure:
         Landings in weight and in numbers, and dead discards if the model has them.
     """
     result = opened(result, "projections")
-    rows, labels = _rows(result, "advice", scenario), axis_labels(result.summary)
+    rows = _rows(result, "advice", scenario)
+    labels = axis_labels(result.summary)
     shown = {"": "landings", "_numbers": "landings_numbers"}
     if has_discards(result.model.settings):
         shown["_discards"] = "discards"
@@ -110,16 +111,16 @@ def projection(result: Result, scenario: str) -> Figure:
         SSB, F, recruits and catches, with the replicates' median and percentiles.
     """
     result = opened(result, "projections")
-    rows, points = _rows(result, "projections", scenario), _rows(result, "reference_points", scenario)
-    past, name = (
-        result.base.timeseries.tail(YEARS_OF_HISTORY),
-        reference_of(result.tables, result.summary, scenario),
-    )
+    rows = _rows(result, "projections", scenario)
+    points = _rows(result, "reference_points", scenario)
+    past = result.base.timeseries.tail(YEARS_OF_HISTORY)
+    name = reference_of(result.tables, result.summary, scenario)
     points = points[points["point"] == name]
     shown = ["ssb", "f", "recruits", "landings"]
     if has_discards(result.model.settings):
         shown += ["discards", "landings_numbers"]
-    levels, labels = result.summary["percentiles"], axis_labels(result.summary)
+    levels = result.summary["percentiles"]
+    labels = axis_labels(result.summary)
     first = result.scenarios.set_index("scenario")["first_managed_year"][scenario]
     with canvas(result, len(shown), columns=len(shown) // 2, height=2.5) as (figure, panels):
         for axes, column in zip(panels, shown, strict=True):
@@ -128,7 +129,8 @@ def projection(result: Result, scenario: str) -> Figure:
             if result.summary["replicates"]:
                 drawn.append(f"{column}_median")
                 if len(levels) > 1:
-                    low, high = f"{min(levels):g}", f"{max(levels):g}"
+                    low = f"{min(levels):g}"
+                    high = f"{max(levels):g}"
                     drawn.append(f"{column}_p{high}")
                     band(
                         axes,
@@ -224,7 +226,8 @@ def trade_off(result: Result) -> Figure:
         A point for each scenario: the mean of the first five years of management, and of the last five.
     """
     result = opened(result, "projections")
-    labels, across = axis_labels(result.summary), "discards" if has_discards(result.model.settings) else "ssb"
+    labels = axis_labels(result.summary)
+    across = "discards" if has_discards(result.model.settings) else "ssb"
     managed = result.scenarios["last_year"] - result.scenarios["first_managed_year"] + 1
     span = min(NEAR_TERM, int(managed.max()))
     with canvas(result, 2, height=3.3 + 0.12 * len(result.scenarios), sharey=True) as (figure, panels):

@@ -55,7 +55,9 @@ def spread_by_year(result: Result) -> Figure:
         The figure.
     """
     result = opened(result, "ensemble", "posterior")
-    labels, table, base = axis_labels(result.summary), result.timeseries, result.base.timeseries
+    labels = axis_labels(result.summary)
+    table = result.timeseries
+    base = result.base.timeseries
     older = result.stocks.fishing["abundance"] - result.stocks.state.recruits
     labels["older"] = f"Abundance at ages {result.model.settings.ages[0] + 1}+ (fish)"
     percentiles = pd.DataFrame(older).quantile([0.05, 0.5, 0.95]).T.set_axis(["p5", "median", "p95"], axis=1)
@@ -92,12 +94,10 @@ def densities(result: Result) -> Figure:
         The figure.
     """
     result = opened(result, "ensemble", "posterior")
-    labels, members, state, base = (
-        quantity_labels(result.summary),
-        kept_members(result),
-        result.stocks.state,
-        solution_of(result.base).state,
-    )
+    labels = quantity_labels(result.summary)
+    members = kept_members(result)
+    state = result.stocks.state
+    base = solution_of(result.base).state
     keys = (
         *RATIOS,
         "msst_ratio",
@@ -149,10 +149,8 @@ def settling(result: Result) -> Figure:
         The figure.
     """
     result = opened(result, "ensemble")
-    labels, by_quantity = (
-        quantity_labels(result.summary),
-        table_of(result, "settling").groupby("quantity", sort=False),
-    )
+    labels = quantity_labels(result.summary)
+    by_quantity = table_of(result, "settling").groupby("quantity", sort=False)
     with canvas(result, len(by_quantity), columns=3, height=2.2) as (figure, panels):
         for axes, (quantity, rows) in zip(panels, by_quantity, strict=True):
             band(axes, rows["size"], rows["se"] - 2 * rows["se_error"], rows["se"] + 2 * rows["se_error"])
@@ -175,10 +173,8 @@ def drivers(result: Result) -> Figure:
         The figure.
     """
     result = opened(result, "ensemble")
-    labels, table = (
-        quantity_labels(result.summary),
-        table_of(result, "drivers").dropna(subset="rank_correlation"),
-    )
+    labels = quantity_labels(result.summary)
+    table = table_of(result, "drivers").dropna(subset="rank_correlation")
     with canvas(result, 2, columns=1, height=2.7) as (figure, panels):
         for axes, quantity in zip(panels, RATIOS, strict=True):
             rows = table[table["quantity"] == quantity]

@@ -131,7 +131,8 @@ def yearly_tables(fit: Fit) -> dict[str, tuple[str, str, pd.DataFrame]]:
 
     Tables that hold the same numbers are given once, under all their titles.
     """
-    spec, found = fit.model.settings, dict[str, tuple[str, str, pd.DataFrame]]()
+    spec = fit.model.settings
+    found = dict[str, tuple[str, str, pd.DataFrame]]()
     quantities = YEARLY_QUANTITIES | {
         "spawning_output": f"Spawning output per fish ({fit.summary['units']['ssb']})"
     }
@@ -139,10 +140,8 @@ def yearly_tables(fit: Fit) -> dict[str, tuple[str, str, pd.DataFrame]]:
         section, name, *_ = (*str(key).split("."), "")
         named = section in ("fleet", "index", "composition", "growth")
         owner = spec.label(section, name) if named else "Spawners" if section == "spawning" else "Population"
-        label, values = (
-            quantities[rows["quantity"].iloc[0]],
-            rows.pivot(index="year", columns="age", values="value"),
-        )
+        label = quantities[rows["quantity"].iloc[0]]
+        values = rows.pivot(index="year", columns="age", values="value")
         twin = next(
             (other for other, (_, same, table) in found.items() if same == label and table.equals(values)),
             None,
@@ -165,8 +164,10 @@ def life_history_by_year(result: Result) -> Figure:
         The figure.
     """
     fit = fit_of(result)
-    spec, tables = fit.model.settings, yearly_tables(fit)
-    (first, last), colours = spec.years_used("reference_points"), _age_colours(spec.all_ages)
+    spec = fit.model.settings
+    tables = yearly_tables(fit)
+    (first, last) = spec.years_used("reference_points")
+    colours = _age_colours(spec.all_ages)
     with canvas(fit, len(tables), height=2.5 if len(tables) > 2 else 3.2) as (figure, panels):
         for axes, (title, label, values) in zip(panels, tables.values(), strict=True):
             axes.set_prop_cycle(color=colours.to_rgba(np.array(spec.all_ages)))
@@ -236,7 +237,8 @@ def biomass(result: Result) -> Figure:
         The figure.
     """
     fit = fit_of(result)
-    labels, summary = axis_labels(fit.summary), fit.summary
+    labels = axis_labels(fit.summary)
+    summary = fit.summary
     with canvas(fit, 2) as (figure, panels):
         for axes, column in zip(panels, ("biomass", "ssb"), strict=True):
             with_interval(axes, fit.timeseries, column)
@@ -250,7 +252,8 @@ def biomass(result: Result) -> Figure:
 
 def _has_own_recruitment(fit: Fit) -> pd.Series:
     """Whether each year's recruits were free to leave their expected value."""
-    own, table = fit.timeseries["recruitment_deviation"].notna(), fit.parameters
+    own = fit.timeseries["recruitment_deviation"].notna()
+    table = fit.parameters
     own.iloc[0] |= f"initial.log_numbers[{fit.model.settings.ages[0]}]" in set(
         table["parameter"][table["estimated"]]
     )
@@ -271,7 +274,8 @@ def recruitment(result: Result) -> Figure:
         The figure.
     """
     fit = fit_of(result)
-    table, own = fit.timeseries, _has_own_recruitment(fit)
+    table = fit.timeseries
+    own = _has_own_recruitment(fit)
     estimated = table.dropna(subset="recruitment_deviation")
     with canvas(fit, 1 if estimated.empty else 2) as (figure, panels):
         if not own.all():
@@ -326,13 +330,16 @@ def stock_recruit(result: Result) -> Figure:
         The figure.
     """
     fit = fit_of(result)
-    table, lag, stock = fit.timeseries, fit.model.settings.ages[0], solution_of(fit).prediction.stock
+    table = fit.timeseries
+    lag = fit.model.settings.ages[0]
+    stock = solution_of(fit).prediction.stock
     spawners = np.linspace(0, 1.05 * table["ssb"].max(), 200)
     median = stock.stock_recruit.median_recruits(spawners)
     with canvas(fit, height=3.6) as (figure, (axes,)):
         axes.plot(spawners, median * stock.bias, color=plotstyle.INK, label="Mean (bias-corrected)")
         axes.plot(spawners, median, color=plotstyle.GREY, linestyle="--", label="Median")
-        parents, own = table["ssb"].shift(lag), _has_own_recruitment(fit)
+        parents = table["ssb"].shift(lag)
+        own = _has_own_recruitment(fit)
         if not own.all():
             hollow: dict[str, Any] = {
                 "color": plotstyle.GREY,

@@ -108,7 +108,9 @@ def compare(*results: Result, labels: Sequence[str] | None = None) -> Figure:
 def overlay_fits(fits: Mapping[str, Fit], dot: bool = False) -> Figure:
     """Status, SSB and recruits. Fits may differ in their reference point, and in the unit of SSB."""
     summaries = [fit.summary for fit in fits.values()]
-    names, labels, columns = list(fits), axis_labels(summaries[0]), TRAJECTORIES
+    names = list(fits)
+    labels = axis_labels(summaries[0])
+    columns = TRAJECTORIES
     if len({summary["reference"] for summary in summaries}) > 1:
         labels |= {"f_ratio": "F / its reference F", "ssb_ratio": "SSB / its reference SSB"}
         names = [f"{name} ({summary['reference']})" for name, summary in zip(names, summaries, strict=True)]
@@ -145,7 +147,8 @@ def sensitivities(result: Result, runs: Sequence[str] | None = None) -> Figure:
         The figure.
     """
     result = opened(result, "sensitivity")
-    labels, fits = _run_labels(result), {BASE: result.base} | result.fits
+    labels = _run_labels(result)
+    fits = {BASE: result.base} | result.fits
     names = list(fits) if runs is None else [BASE, *(chosen(run, list(fits), "run") for run in runs)]
     return overlay_fits({labels[run]: fits[run] for run in names})
 
@@ -173,15 +176,14 @@ def sensitivity_status(result: Result) -> Figure:
         The figure.
     """
     result = opened(result, "sensitivity")
-    table, labels, names = (
-        result.sensitivities,
-        shared_labels([result.base, *result.fits.values()]),
-        _run_labels(result),
-    )
+    table = result.sensitivities
+    labels = shared_labels([result.base, *result.fits.values()])
+    names = _run_labels(result)
     for run, fit in result.fits.items():
         if fit.summary["reference"] != result.summary["reference"]:
             names[run] = f"({fit.summary['reference']}) {names[run]}"
-    rows, good = pd.Series(range(len(table))), table["converged"].eq(True)
+    rows = pd.Series(range(len(table)))
+    good = table["converged"].eq(True)
     with canvas(result, 2, height=1.3 + 0.3 * len(table), sharey=True) as (figure, panels):
         for axes, column in zip(panels, ("f_ratio", "msst_ratio"), strict=True):
             axes.plot(table[column][good], rows[good], "o", color=plotstyle.BLUE, markersize=6)
@@ -223,10 +225,12 @@ def retrospective(result: Result) -> Figure:
     runs = {f"To {year}": rows for year, rows in table.groupby("terminal_year", sort=False)}
     columns = ("f", "recruits", "ssb", "ssb_ratio")
     figure = overlay(result, runs, axis_labels(result.summary), columns, dot=True)
-    rho, (full, *peels) = result.tables["mohns_rho"].set_index("quantity"), runs.values()
+    rho = result.tables["mohns_rho"].set_index("quantity")
+    (full, *peels) = runs.values()
     with plotstyle.style():
         for axes, column in zip(figure.axes, columns, strict=True):
-            lower, upper = f"{column}_lower", f"{column}_upper"
+            lower = f"{column}_lower"
+            upper = f"{column}_upper"
             band(axes, full["year"], full[lower], full[upper], plotstyle.GREY)
             ends = pd.concat([rows.tail(1) for rows in peels] or [full.iloc[:0]])
             colours = [run_style(number)["color"] for number in range(1, len(ends) + 1)]
@@ -255,7 +259,8 @@ def jitter(result: Result) -> Figure:
         The figure.
     """
     result = opened(result, "jitter")
-    starts, good = result.starts, result.starts["converged"].eq(True)
+    starts = result.starts
+    good = result.starts["converged"].eq(True)
     change = starts["objective"] - result.base.summary["objective"]
     with canvas(result, 2, height=3.4) as (figure, (left, right)):
         left.plot(starts["start"][good], change[good].round(6), "o", color=plotstyle.BLUE)
@@ -294,14 +299,13 @@ def profile(result: Result) -> Figure:
         The figure.
     """
     result = opened(result, "profile")
-    table, name, labels = (
-        result.profile,
-        wrapped(result.summary["parameter"]),
-        quantity_labels(result.summary),
-    )
+    table = result.profile
+    name = wrapped(result.summary["parameter"])
+    labels = quantity_labels(result.summary)
     parts = table_of(result, "components").pivot(index="value", columns="component", values="contribution")
     parts -= parts.min()
-    failed, total = ~table["converged"].eq(True), table["objective"] - table["objective"].min()
+    failed = ~table["converged"].eq(True)
+    total = table["objective"] - table["objective"].min()
     with canvas(result, 3, columns=3, height=3.8, width_ratios=(2, 1, 1)) as (figure, (left, *others)):
         left.plot(table["value"], total, marker="o", label="Total", **run_style(0))
         for number, component in enumerate(parts.max().nlargest(MOST_COMPONENTS).index, start=1):

@@ -63,7 +63,9 @@ def covariance_draws(
     for step in steps:
         progress("Drawing from the covariance", len(records), len(steps))
         records.append(record_at(step))
-    centre, words, warnings = record_at(0 * steps[0]), "draws from the fit's covariance", []
+    centre = record_at(0 * steps[0])
+    words = "draws from the fit's covariance"
+    warnings = []
     # A late year class is lognormal by design, so the last year without any is judged.
     possible = _possible(records, centre, -1 - len(layout.spec.late_years))
     impossible = int((~possible).sum())

@@ -48,13 +48,15 @@ def parameters(
 
 def correlations(solution: Solution, uncertainty: Uncertainty | None) -> pd.DataFrame:
     """The pairs of parameters that are strongly correlated, strongest first."""
-    matrix, names = np.zeros((0, 0)), np.zeros(0, dtype=str)
+    matrix = np.zeros((0, 0))
+    names = np.zeros(0, dtype=str)
     if uncertainty is not None:
         matrix = correlation(reported_covariance(solution, uncertainty))
         names = np.array(solution.layout.parameters.names)[uncertainty.slots]
     first, second = np.nonzero(np.abs(np.triu(matrix, 1)) >= STRONG_CORRELATION)
     order = np.argsort(-np.abs(matrix[first, second]), kind="stable")[:MOST_CORRELATIONS]
-    first, second = first[order], second[order]
+    first = first[order]
+    second = second[order]
     return pd.DataFrame(
         {"parameter": names[first], "other": names[second], "correlation": matrix[first, second]}
     )
@@ -89,7 +91,8 @@ def _observed_and_predicted(solution: Solution, section: str) -> dict[str, np.nd
         joined([solution.log_sd(f"{section}.{name}") for name in names]),
     )
     predicted = joined([solution.prediction.catch_and_indices[series.rows] for series in placed])
-    fitted, residual = joined([series.fitted for series in placed], bool), np.full(len(sd), np.nan)
+    fitted = joined([series.fitted for series in placed], bool)
+    residual = np.full(len(sd), np.nan)
     median = joined([solution.median(f"{section}.{name}") for name in names])
     residual[fitted] = lognormal.residual(
         observed[fitted], median[fitted], sd[fitted], layout.spec.offsets.of_series(section)
@@ -106,8 +109,10 @@ def _observed_and_predicted(solution: Solution, section: str) -> dict[str, np.nd
 
 def removals(solution: Solution) -> pd.DataFrame:
     """Observed and predicted are in the fleet's own units, and for discards count dead fish."""
-    layout, columns = solution.layout, _observed_and_predicted(solution, "fleet")
-    caught, years = removals_by_age(layout.inputs, solution.prediction), len(layout.spec.all_years)
+    layout = solution.layout
+    columns = _observed_and_predicted(solution, "fleet")
+    caught = removals_by_age(layout.inputs, solution.prediction)
+    years = len(layout.spec.all_years)
     for key in ("kind", "units"):
         columns[key] = np.repeat([getattr(fleet, key) for fleet in layout.spec.fleet.values()], years)
     columns["f"] = f_by_fleet(layout.inputs, solution.prediction).ravel()
@@ -122,10 +127,13 @@ def indices(solution: Solution) -> pd.DataFrame:
 
 def compositions(solution: Solution) -> pd.DataFrame:
     """`residual` is Pearson's, with the variance of the series' own likelihood."""
-    layout, parts = solution.layout, []
+    layout = solution.layout
+    parts = []
     for name, placed in layout.compositions.items():
-        series, data = layout.spec.composition[name], layout.assessment.data.compositions[name]
-        family, dispersion = LIKELIHOODS[series.likelihood], solution.values[placed.dispersion]
+        series = layout.spec.composition[name]
+        data = layout.assessment.data.compositions[name]
+        family = LIKELIHOODS[series.likelihood]
+        dispersion = solution.values[placed.dispersion]
         predicted = solution.predicted_composition(name)
         observed = np.full_like(predicted, np.nan) if data.shares is None else data.shares
         size = np.where(placed.fitted, data.sample_size * series.weight, np.nan)[:, None]
@@ -165,10 +173,13 @@ def compositions(solution: Solution) -> pd.DataFrame:
 
 def mean_residuals(solution: Solution, name: str) -> dict[str, np.ndarray]:
     """For each fitted row of a composition: its mean age or length, and the SD that its likelihood gives."""
-    layout, placed = solution.layout, solution.layout.compositions[name]
-    series, data = layout.spec.composition[name], layout.assessment.data.compositions[name]
+    layout = solution.layout
+    placed = solution.layout.compositions[name]
+    series = layout.spec.composition[name]
+    data = layout.assessment.data.compositions[name]
     assert data.shares is not None
-    family, bins = LIKELIHOODS[series.likelihood], np.array(placed.bins, dtype=float)
+    family = LIKELIHOODS[series.likelihood]
+    bins = np.array(placed.bins, dtype=float)
     observed, predicted = (
         shares[placed.fitted] / shares[placed.fitted].sum(axis=1, keepdims=True)
         for shares in (data.shares, solution.predicted_composition(name))

@@ -63,7 +63,8 @@ def fit(
         If the model or an argument is wrong. The message names each place and cause.
     """
     if isinstance(model, Fit):
-        start, laplace = model if start is None else start, laplace or model.summary["method"] == LAPLACE
+        start = model if start is None else start
+        laplace = laplace or model.summary["method"] == LAPLACE
         model = model.model
     assessment = load_model(model, settings)
     assessment.require_observations()
@@ -134,7 +135,8 @@ def warm_start(layout: Layout, start: Fit | Mapping[str, float] | None) -> tuple
     if not isinstance(start, Fit):
         return layout.with_parameters(table.starting_from(start or {})), None
     values = implied_effects(solution_of(start), layout.spec) | start.estimates
-    started, uncertainty = layout.with_parameters(table.starting_from(values)), uncertainty_of(start)
+    started = layout.with_parameters(table.starting_from(values))
+    uncertainty = uncertainty_of(start)
     if uncertainty is None:
         return started, None
     names = solution_of(start).layout.parameters.names

@@ -24,7 +24,8 @@ def random_effects_layout(layout: Layout) -> Layout:
     """The model as written, with the same parameters held, but estimating any SD that it does not state."""
     if not (changes := {key: dict[str, float]() for key in unstated_sds(layout.assessment)}):
         return layout
-    table, changed = layout.parameters, assemble(layout.assessment.with_settings(changes))
+    table = layout.parameters
+    changed = assemble(layout.assessment.with_settings(changes))
     held = np.flatnonzero(assemble(layout.assessment).parameters.estimated & ~table.estimated)
     started = changed.parameters.starting_from(table.by_name(table.start))
     return changed.with_parameters(started.holding({table.names[slot]: table.start[slot] for slot in held}))
@@ -32,8 +33,10 @@ def random_effects_layout(layout: Layout) -> Layout:
 
 def from_marginal(stated: Layout, layout: Layout, estimate: Estimate) -> Fit:
     """`layout` is what `random_effects_layout` made of `stated`."""
-    fit, convergence = from_estimate(layout, estimate, LAPLACE), estimate.convergence
-    solution, table = solution_of(fit), layout.parameters
+    fit = from_estimate(layout, estimate, LAPLACE)
+    convergence = estimate.convergence
+    solution = solution_of(fit)
+    table = layout.parameters
     effects = {table.names[slot] for slot in random_slots(layout)}
     fixed = int(table.estimated.sum()) - len(effects | set(convergence.uninformed))
     if "sum_to_zero" in layout.components and not is_constrained(layout):
@@ -57,15 +60,18 @@ def off_centre(solution: Solution) -> list[str]:
 
 
 def _survival_off_centre(solution: Solution) -> list[str]:
-    arrays, errors = solution.layout.inputs.process, solution.prediction.stock.survival_errors
+    arrays = solution.layout.inputs.process
+    errors = solution.prediction.stock.survival_errors
     if arrays is None or errors is None:
         return []
-    process, (years, ages) = survival_process(solution.values, arrays), errors.shape
+    process = survival_process(solution.values, arrays)
+    (years, ages) = errors.shape
     shares = (
         mean_correlation(process.year_correlation, years),
         mean_correlation(process.age_correlation, ages),
     )
-    departure, error = errors.mean() - process.mean, process.sigma * np.sqrt(np.prod(shares))
+    departure = errors.mean() - process.mean
+    error = process.sigma * np.sqrt(np.prod(shares))
     if abs(departure) < STRAYING * error:
         return []
     return [
@@ -77,7 +83,8 @@ def _survival_off_centre(solution: Solution) -> list[str]:
 
 def _recruitment_off_centre(solution: Solution) -> list[str]:
     """Without the constraint, years that have no deviation can set R0, however unlike the rest they are."""
-    spec, state = solution.layout.spec, solution.state
+    spec = solution.layout.spec
+    state = solution.state
     years = np.array(spec.deviation_years)
     if not len(years) or spec.reference_points.recruit_years:
         return []
@@ -95,7 +102,8 @@ def _recruitment_off_centre(solution: Solution) -> list[str]:
 
 def beside_penalised(marginal: Fit, penalised: Fit) -> Fit:
     """The Laplace fit, with the status of the same model's penalised fit in its summary."""
-    other, warnings = penalised.summary, marginal.summary["warnings"]
+    other = penalised.summary
+    warnings = marginal.summary["warnings"]
     beside = PenalisedStatus(
         converged=bool(other["converged"]),
         f_ratio=other["f_ratio"],
@@ -127,7 +135,8 @@ def _with_laplace_warnings(fit: Fit, estimate: Estimate) -> list[str]:
 
 
 def _notes(stated: Layout, layout: Layout) -> list[str]:
-    table, freed = layout.parameters, unstated_sds(stated.assessment)
+    table = layout.parameters
+    freed = unstated_sds(stated.assessment)
     keys = [family.sd_key for family in families(layout.spec) if family.sd_key]
     known = [key for key in keys if not table.estimated[table.slot(key)]]
     notes = {

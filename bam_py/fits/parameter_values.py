@@ -35,7 +35,8 @@ def read_values(source: Values) -> dict[str, float]:
         cause = f"needs a fit, a path, a dict or a DataFrame, not {type(source).__name__}"
         raise InputError("parameters", cause)
     problems = Problems()
-    names, values = table.text("parameter"), table.numbers("estimate", problems)
+    names = table.text("parameter")
+    values = table.numbers("estimate", problems)
     flag(problems, table, np.isnan(values), "estimate", "the value is missing")
     flag_repeats(problems, table, names, "parameter")
     problems.raise_any()
@@ -53,9 +54,11 @@ def values_for(layout: Layout, source: Values | None, even_fixed: bool = False) 
         if not source.is_file():
             cause = f"has no {ESTIMATES_FILE}. Fit it first, or name a table of values with --parameters"
             raise InputError(layout.assessment.folder, cause)
-    given, problems = read_values(source), Problems()
+    given = read_values(source)
+    problems = Problems()
     where = source if isinstance(source, str | Path) else "parameters"
-    values, wanted = table.start.copy(), table.estimated.copy()
+    values = table.start.copy()
+    wanted = table.estimated.copy()
     for name, value in given.items():
         try:
             slot = table.slot(name)
@@ -68,7 +71,8 @@ def values_for(layout: Layout, source: Values | None, even_fixed: bool = False) 
                 f"{name} is {value:g}, outside its bounds [{table.lower[slot]:g}, {table.upper[slot]:g}]",
             )
         if table.estimated[slot] or even_fixed:
-            values[slot], wanted[slot] = value, False
+            values[slot] = value
+            wanted[slot] = False
     if wanted.any():
         problems.add(
             where, f"there is no value for {listed([table.names[slot] for slot in np.flatnonzero(wanted)])}"

@@ -199,7 +199,8 @@ def edited_constants(fit: Fit) -> list[str]:
 
 
 def from_estimate(layout: Layout, estimate: Estimate, method: str = "penalised_likelihood") -> Fit:
-    solution, uncertainty = Solution(layout, estimate.values), None
+    solution = Solution(layout, estimate.values)
+    uncertainty = None
     if estimate.covariance is not None:
         responses = find_responses(solution, estimate.slots, estimate.covariance, Responses())
         uncertainty = Uncertainty(estimate.slots, estimate.covariance, estimate.state_slopes, responses)

@@ -91,7 +91,8 @@ def simulate(
     simulated = simulated_model(solution, random).with_settings(
         {"name": f"{name}, simulated with seed {seed}"}
     )
-    truth, values = true_values(solution), solution.layout.parameters.by_name(solution.values)
+    truth = true_values(solution)
+    values = solution.layout.parameters.by_name(solution.values)
     if out is not None:
         with new_folder(out) as folder:
             write_model(simulated, folder)
@@ -107,8 +108,11 @@ def simulate(
 
 def with_new_recruitment(solution: Solution, random: np.random.Generator) -> Solution:
     """New recruitment deviations, and new errors in survival and M if the model has them."""
-    layout, stock, values = solution.layout, solution.prediction.stock, solution.values.copy()
-    years, slots = len(layout.spec.deviation_years), layout.parameters.family(RECRUITMENT)
+    layout = solution.layout
+    stock = solution.prediction.stock
+    values = solution.values.copy()
+    years = len(layout.spec.deviation_years)
+    slots = layout.parameters.family(RECRUITMENT)
     if not years:
         raise InputError(layout.assessment.path, "has no recruitment deviations to draw")
     deviations = autocorrelated(random.standard_normal(years), stock.sigma, stock.autocorrelation)
@@ -120,7 +124,8 @@ def with_new_recruitment(solution: Solution, random: np.random.Generator) -> Sol
         autocorrelation = values[layout.parameters.slot(f"{MORTALITY}.autocorrelation")]
         values[slots] = autocorrelated(random.standard_normal(len(slots)), sd, autocorrelation)
     if (arrays := layout.inputs.process) is not None:
-        process, recruits = survival_process(values, arrays), deviations[-len(arrays.states) :]
+        process = survival_process(values, arrays)
+        recruits = deviations[-len(arrays.states) :]
         parts = autocorrelated(
             random.standard_normal(arrays.states[:, 1:].shape), 1.0, process.year_correlation
         )

@@ -28,7 +28,8 @@ def grid(**axes: object) -> dict[str, np.ndarray]:
 
 
 def timeseries(solution: Solution, errors: DerivedErrors) -> pd.DataFrame:
-    spec, yearly = solution.layout.spec, yearly_status(solution.state, solution.status)
+    spec = solution.layout.spec
+    yearly = yearly_status(solution.state, solution.status)
     estimated = np.isin(spec.all_years, spec.deviation_years)
     columns = {"year": np.array(spec.all_years), **yearly, **solution.fishing}
     columns["exploitation_ratio"] = ratio(columns["exploitation"], solution.status["exploitation_ref"])
@@ -77,10 +78,15 @@ def equilibrium(solution: Solution) -> pd.DataFrame:
 
 def at_age(solution: Solution) -> pd.DataFrame:
     """The life history, selectivities and age structure behind the reference point."""
-    layout, state, life = solution.layout, solution.state, solution.prediction.life
-    spec, spawning = layout.spec, layout.spec.spawning
-    fishery, point = Fishery(state, spec.recruitment.form), solution.points[reference_name(spec)]
-    years, sizes = layout.inputs.averaging.reference.years, growth(solution)
+    layout = solution.layout
+    state = solution.state
+    life = solution.prediction.life
+    spec = layout.spec
+    spawning = layout.spec.spawning
+    fishery = Fishery(state, spec.recruitment.form)
+    point = solution.points[reference_name(spec)]
+    years = layout.inputs.averaging.reference.years
+    sizes = growth(solution)
     lengths = sizes["length"][sizes["curve"] == POPULATION].to_numpy()
     columns = {
         "age": np.array(spec.all_ages),
@@ -106,8 +112,10 @@ def at_age(solution: Solution) -> pd.DataFrame:
 
 def growth(solution: Solution) -> pd.DataFrame:
     """A table of mean lengths shows as its mean over the years behind the reference points."""
-    layout, life = solution.layout, solution.prediction.life
-    spec, names = layout.spec, growth_curves(layout.spec)
+    layout = solution.layout
+    life = solution.prediction.life
+    spec = layout.spec
+    names = growth_curves(layout.spec)
     rows = [layout.sizes.length_rows(name, np.array(spec.all_years)) for name in names]
     years = layout.inputs.averaging.reference.years
     weights = life.weights if spec.weight.a is not None else np.full_like(life.lengths, np.nan)
@@ -127,10 +135,13 @@ def life_history_by_year(solution: Solution) -> pd.DataFrame:
 
     `table` is the key in the model file. Weights are in kg, lengths in mm, and M includes its scale.
     """
-    layout, life = solution.layout, solution.prediction.life
-    spec, found = layout.spec, {}
+    layout = solution.layout
+    life = solution.prediction.life
+    spec = layout.spec
+    found = {}
     for key, stated in stated_tables(spec).items():
-        quantity, values = stated.kind.quantity, layout.assessment.data.tables[key]
+        quantity = stated.kind.quantity
+        values = layout.assessment.data.tables[key]
         if quantity == "weight":
             values = values * TONNES_PER_UNIT[spec.weight.unit] / TONNES_PER_UNIT["kg"]
         found[key] = (quantity, life.m if quantity == "m" else values)
@@ -147,12 +158,11 @@ def life_history_by_year(solution: Solution) -> pd.DataFrame:
 
 def numbers_at_age(solution: Solution) -> pd.DataFrame:
     """At the start of each year, and of the year after the last, which has no F."""
-    spec, stock = solution.layout.spec, solution.prediction.stock
+    spec = solution.layout.spec
+    stock = solution.prediction.stock
     columns = grid(year=range(spec.years[0], spec.years[1] + 2), age=spec.all_ages)
-    columns["numbers"], columns["biomass"] = (
-        stock.numbers.ravel(),
-        start_of_year_biomass(stock.numbers, solution.prediction.life).ravel(),
-    )
+    columns["numbers"] = stock.numbers.ravel()
+    columns["biomass"] = start_of_year_biomass(stock.numbers, solution.prediction.life).ravel()
     return pd.DataFrame(columns | {"f": np.r_[stock.f_at_age.ravel(), np.full(len(spec.all_ages), np.nan)]})
 
 
@@ -167,8 +177,10 @@ def removals_at_age(solution: Solution) -> pd.DataFrame:
 
 def selectivity(solution: Solution) -> pd.DataFrame:
     """Each series' curve in each span of years over which it stays the same."""
-    layout, blocks = solution.layout, []
-    spec, years = layout.spec, np.array(layout.spec.all_years)
+    layout = solution.layout
+    blocks = []
+    spec = layout.spec
+    years = np.array(layout.spec.all_years)
     for section in ("fleet", "index", "composition"):
         for name, series in getattr(spec, section).items():
             if spec.selectivity_of(series) and (section != "composition" or series.selectivity):

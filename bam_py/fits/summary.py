@@ -75,7 +75,8 @@ def f_scale(spec: ModelFile) -> str:
 
 
 def summarise(solution: Solution, convergence: Convergence | None, method: str) -> dict[str, Any]:
-    layout, numbers = solution.layout, {name: float(value) for name, value in solution.status.items()}
+    layout = solution.layout
+    numbers = {name: float(value) for name, value in solution.status.items()}
     unobserved = layout.assessment.unobserved
     warnings, notes = cautions(solution, convergence)
     if unobserved:
@@ -117,10 +118,8 @@ def beside_truth(solution: Solution) -> pd.DataFrame | None:
     if (path := solution.layout.assessment.truth_file) is None:
         return None
     table = read_table(path, required=("quantity", "truth"))
-    truth, estimates = (
-        dict(zip(table.text("quantity"), table.numbers("truth"), strict=True)),
-        true_values(solution),
-    )
+    truth = dict(zip(table.text("quantity"), table.numbers("truth"), strict=True))
+    estimates = true_values(solution)
     # A shortened model has its status in another year, so only its trajectories can be compared.
     comparable = [
         name for name in estimates if name in truth and ("[" in name or truth.keys() == estimates.keys())
@@ -133,7 +132,9 @@ def beside_truth(solution: Solution) -> pd.DataFrame | None:
 
 def quantity_labels(summary: Mapping[str, Any]) -> dict[str, str]:
     """What to call the summary's numbers, with their units."""
-    name, units, (first, last) = summary["reference"], summary["units"], summary["recent_years"]
+    name = summary["reference"]
+    units = summary["units"]
+    (first, last) = summary["recent_years"]
     period = f"{first}-{last}" if first < last else f"{last}"
     return {
         "f_ratio": f"F {period} / {name}",

@@ -82,7 +82,8 @@ def interval(estimate: np.ndarray, error: np.ndarray | float) -> tuple[np.ndarra
 
 def reported_covariance(solution: Solution, uncertainty: Uncertainty) -> np.ndarray:
     """The covariance with the recruitment deviations centred, as the model uses them."""
-    layout, covariance = solution.layout, uncertainty.covariance.copy()
+    layout = solution.layout
+    covariance = uncertainty.covariance.copy()
     among = np.isin(uncertainty.slots, layout.parameters.family("recruitment.deviation"))
     if layout.spec.recruitment.sum_to_zero and among.any():
         count = len(layout.spec.deviation_years)

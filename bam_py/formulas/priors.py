@@ -33,7 +33,8 @@ def prior_terms(distribution: str, centre: float, variance: float) -> PriorTerms
     """Normal and lognormal: ½ [(t(x) − t(centre))² / v + ln v], as in BAM. Beta: the full density."""
     if distribution == "beta":
         total = centre * (1 - centre) / variance - 1
-        alpha, beta = centre * total, (1 - centre) * total
+        alpha = centre * total
+        beta = (1 - centre) * total
         log_beta = math.lgamma(alpha) + math.lgamma(beta) - math.lgamma(total)
         return PriorTerms(constant=log_beta, power_at_0=alpha - 1, power_at_1=beta - 1)
     logged = distribution == "lognormal"

@@ -74,7 +74,8 @@ def read_par(path: str | Path) -> Par:
             problems.add(place, f"{shown(name)} has no values. Is the file cut short?")
     problems.raise_any()
     parameters = {name: _stack(block) for name, (_, block) in blocks.items()}
-    count, found = int(header[1]), sum(values.size for values in parameters.values())
+    count = int(header[1])
+    found = sum(values.size for values in parameters.values())
     if found < count:
         raise InputError(path, f"the file is cut short: it has {found} values for {count} parameters.")
     return Par(objective, gradient, count, parameters)

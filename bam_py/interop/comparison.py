@@ -14,8 +14,11 @@ OBJECTIVE = "objective"
 TOLERANCE = 0.005
 STORED_DIGITS = 7
 SAME_STATUS = 1e-3  # relative; room for estimates that were stored to a few digits
-AGREES, DIFFERS, UNCHECKED = "agrees", "DIFFERS", "NOT CHECKED"
-NOT_OURS, NOT_LISTED = "NOT IN OUR MODEL", "not listed"
+AGREES = "agrees"
+DIFFERS = "DIFFERS"
+UNCHECKED = "NOT CHECKED"
+NOT_OURS = "NOT IN OUR MODEL"
+NOT_LISTED = "not listed"
 
 # However near two ratios are, they differ if they lie on opposite sides of 1.
 _DETERMINATIONS = {"f_ratio": is_overfishing, "msst_ratio": is_overfished}
@@ -61,7 +64,8 @@ def compared(
     List in `status` all that the program should have stored: a number that is missing confirms nothing.
     `caveat` is a sentence that ends the verdict, on what the program does not define at all.
     """
-    theirs, quantities = program.lower(), list(status)
+    theirs = program.lower()
+    quantities = list(status)
     by_term = pd.DataFrame(list(terms), columns=["component", "ours", theirs])
     by_term["difference"] = by_term["ours"] - by_term[theirs]
     by_term["verdict"] = np.select(

@@ -64,7 +64,8 @@ def saved_objects(raw: bytes, path: str | Path) -> dict[str, RValue]:
         raise InputError(path, "this is a compressed file, but not one that R saved. Unpack it first.")
     if _AS_TEXT.match(data):
         data = data.replace(b"\r\n", b"\n")
-    in_ranges, texts = 0, 0
+    in_ranges = 0
+    texts = 0
 
     def count_texts(count: int) -> None:
         nonlocal texts
@@ -131,7 +132,8 @@ def _text(item: "RObject") -> str | float:
 def _value(item: "RObject", depth: int) -> RValue:
     if depth > MOST_NESTING:
         raise RecursionError
-    kind, items = item.info.type.name, item.value
+    kind = item.info.type.name
+    items = item.value
     if kind == "VEC":
         items = [_value(part, depth + 1) for part in items]
     elif kind == "STR":

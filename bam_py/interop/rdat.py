@@ -27,7 +27,8 @@ class Matrix(pd.DataFrame):
 
 class _MalformedError(Exception):
     def __init__(self, value: RValue, cause: str) -> None:
-        self.position, self.cause = value.position, cause
+        self.position = value.position
+        self.cause = cause
 
 
 def read_rdat(path: str | Path) -> dict[str, Any]:
@@ -113,7 +114,9 @@ def _labels(owner: RValue, labels: RValue | None, count: int, what: str) -> list
 
 
 def _unique(names: list[str]) -> list[str]:
-    taken, repeats, result = set(names), dict[str, int](), []
+    taken = set(names)
+    repeats = dict[str, int]()
+    result = []
     for name in names:
         label = name
         while name in repeats and label in taken:

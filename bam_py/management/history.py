@@ -20,7 +20,8 @@ class Removals(NamedTuple):
 
 
 def removals(inputs: Inputs, prediction: Prediction) -> Removals:
-    stock, fishing = prediction.stock, inputs.fishing
+    stock = prediction.stock
+    fishing = inputs.fishing
     fish = stock.years.catch(stock.f[:, :, None] * prediction.fleet_selectivity)
     each = prediction.life.weights[fishing.weight] * fishing.catch_unit[:, None, None]
     return Removals(fish / FISH_PER_CATCH_UNIT, fish * each)
@@ -36,8 +37,11 @@ def f_by_fleet(inputs: Inputs, prediction: Prediction) -> np.ndarray:
 
 def yearly_fishing(inputs: Inputs, prediction: Prediction) -> dict[str, np.ndarray]:
     """Totals by year, the exploitation rate, and the SPR that each year's F would bring if it lasted."""
-    caught, stock, life = removals(inputs, prediction), prediction.stock, prediction.life
-    discarded, exploited = inputs.fishing.is_discard, inputs.averaging.exploited
+    caught = removals(inputs, prediction)
+    stock = prediction.stock
+    life = prediction.life
+    discarded = inputs.fishing.is_discard
+    exploited = inputs.averaging.exploited
     present = stock.numbers[:-1] * exploited
     tonnes = caught.weight / inputs.fishing.catch_unit[:, None, None]
 

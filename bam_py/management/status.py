@@ -22,7 +22,8 @@ def ratio(value: np.ndarray, reference: np.ndarray) -> np.ndarray:
 
 def status(state: StockState, spec: ModelFile, point: Equilibrium) -> dict[str, np.ndarray]:
     """The numbers of a fit's summary. Weights are in the model's catch unit, and biomass is in tonnes."""
-    msst, ssb = minimum_stock_size(state, spec, point.ssb), state.ssb[..., -1]
+    msst = minimum_stock_size(state, spec, point.ssb)
+    ssb = state.ssb[..., -1]
     return {
         "f_ref": point.f,
         "ssb_ref": point.ssb,
@@ -76,7 +77,8 @@ def basis_in_words(layout: Layout) -> str:
 
 
 def _verdicts(spec: ModelFile, numbers: Mapping[str, float]) -> str:
-    name, years = reference_name(spec), recent_years(spec)
+    name = reference_name(spec)
+    years = recent_years(spec)
     period = years_in_words(np.array(years))
     if np.isnan(numbers["f_ref"]):
         why = "yield has no maximum" if name == MSY else "SPR does not fall that far"
@@ -109,7 +111,8 @@ def _times(value: float) -> str:
 
 def _other_means(layout: Layout, state: StockState, numbers: Mapping[str, float]) -> str:
     """Where uneven years make the verdict on overfishing hang on how they are averaged."""
-    years, name = np.array(layout.spec.all_years), reference_name(layout.spec)
+    years = np.array(layout.spec.all_years)
+    name = reference_name(layout.spec)
     used = layout.recent.complete_years > 0
     if not numbers["f_ref"] > 0 or is_overfishing(numbers["f_ratio"]):
         return ""

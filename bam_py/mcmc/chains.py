@@ -45,7 +45,8 @@ def run_chains(
             progress(stage, done, total)
             tasks = [(state, min(STRETCH, total - done)) for state in states]
             results = in_order(_advance, (density, tuning), tasks, workers=workers, scheduler=scheduler)
-            states, parts = [state for state, _ in results], [part for _, part in results]
+            states = [state for state, _ in results]
+            parts = [part for _, part in results]
             traces.append({name: np.stack([part[name] for part in parts]) for name in parts[0]})
         progress(stage, total, total)
     return {name: np.concatenate([trace[name] for trace in traces], axis=1) for name in traces[0]}

@@ -11,7 +11,8 @@ from scipy.stats import rankdata
 from bam_py.wording import listed
 
 STATUS_RATIOS = ["f_ratio", "ssb_ratio"]
-R_HAT_LIMIT, FEWEST_EFFECTIVE = 1.01, 400
+R_HAT_LIMIT = 1.01
+FEWEST_EFFECTIVE = 400
 R_HAT_LIMIT_FOR_ALL = 1.05  # among hundreds of parameters, a few pass 1.01 by chance
 LEAST_ENERGY_MIXING = 0.3
 
@@ -33,7 +34,8 @@ def mixing(draws: np.ndarray) -> tuple[float, float, float]:
     if not np.isfinite(draws).all() or np.ptp(draws) <= 1e-12 * np.abs(draws).max():
         return np.nan, np.nan, np.nan
     split = _halves(draws)
-    bulk, folded = _normal_scores(split), _normal_scores(np.abs(split - np.median(split)))
+    bulk = _normal_scores(split)
+    folded = _normal_scores(np.abs(split - np.median(split)))
     tails = [1.0 * (split <= end) for end in np.quantile(draws, [0.05, 0.95])]
     with np.errstate(all="ignore"):
         sizes = np.nan_to_num(effective_sample_size(np.stack([bulk, *tails], axis=-1)))
@@ -74,14 +76,16 @@ def chains_table(
 def judge(diagnostics: pd.DataFrame, chains: pd.DataFrame) -> tuple[bool, list[str]]:
     """Whether the sampling converged, and the warnings."""
     table = diagnostics.set_index("quantity").sort_values("r_hat", ascending=False)
-    is_ratio, r_hat = table.index.isin(STATUS_RATIOS), table["r_hat"]
+    is_ratio = table.index.isin(STATUS_RATIOS)
+    r_hat = table["r_hat"]
     effective = table[["ess_bulk", "ess_tail"]].min(axis=1)
     apart = r_hat[r_hat >= np.where(is_ratio, R_HAT_LIMIT, R_HAT_LIMIT_FOR_ALL)]
     few = effective[is_ratio & (effective < FEWEST_EFFECTIVE)]
     doubtful = table.index[(r_hat >= R_HAT_LIMIT) | (effective < FEWEST_EFFECTIVE)]
     doubtful = doubtful.difference([*apart.index, *few.index], sort=False)
     unjudged = table.index[is_ratio & r_hat.isna()]
-    divergences, deepest = int(chains["divergences"].sum()), int(chains["at_max_depth"].sum())
+    divergences = int(chains["divergences"].sum())
+    deepest = int(chains["at_max_depth"].sum())
     faults = {
         f"The chains disagree: R-hat is up to {apart.max():.3f}, for {listed(list(apart.index))}. They may "
         "need more warm-up and draws, or be in different modes.": len(apart),

@@ -22,7 +22,8 @@ def draws_tree(
     identities: Mapping[str, Identity],
 ) -> xr.DataTree:
     """The mappings hold [chain, draw]. A series of parameters, `key[year]`, becomes one variable."""
-    spec, shape = stocks.model.settings, statistics["lp"].shape
+    spec = stocks.model.settings
+    shape = statistics["lp"].shape
     variables: dict[str, Any] = {name: (BY_DRAW, draws) for name, draws in status.items()}
     for name in ("ssb", "f", "recruits"):
         variables[name] = ((*BY_DRAW, "year"), getattr(stocks.state, name).reshape(*shape, -1))

@@ -132,7 +132,8 @@ class Posterior(ShowsItsStatus):
 
 def load_posterior(folder: str | Path) -> Posterior:
     folder = Path(folder)
-    summary, base = read_summary(folder, KIND), load_fit(folder / BASE_FOLDER)
+    summary = read_summary(folder, KIND)
+    base = load_fit(folder / BASE_FOLDER)
     named = [name for name, attribute in vars(Posterior).items() if isinstance(attribute, NamedTable)]
     tables = read_tables(folder, summary, required=named)
     stocks = Members.load(base.model, folder)

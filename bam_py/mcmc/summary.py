@@ -30,8 +30,10 @@ def summarise_draws(
     base: Fit, trace: Mapping[str, np.ndarray], tuning: Tuning, seed: int, **where: Any
 ) -> Posterior:
     """`trace` is what `run_chains` gave, and `where` is for `run_tasks`."""
-    solution, shape = solution_of(base), trace["lp"].shape
-    layout, table = solution.layout, solution.layout.parameters
+    solution = solution_of(base)
+    shape = trace["lp"].shape
+    layout = solution.layout
+    table = solution.layout.parameters
     values = _values(solution, trace["x"])
     numbered = list(enumerate(values, start=1))
     batches = [numbered[first : first + DRAWS_PER_TASK] for first in range(0, len(values), DRAWS_PER_TASK)]
@@ -43,11 +45,13 @@ def summarise_draws(
     )
     spread, tables = summarise_members(stocks, solution)
 
-    by_member, free = member_status(stocks), np.flatnonzero(table.estimated)
+    by_member = member_status(stocks)
+    free = np.flatnonzero(table.estimated)
     status = {str(name): column.to_numpy().reshape(shape) for name, column in by_member.iloc[:, 1:].items()}
     parameters = {table.names[slot]: values[:, slot].reshape(shape) for slot in free}
     statistics = {name: draws for name, draws in trace.items() if name != "x"}
-    diagnostics, chains = diagnostics_table(status, parameters), chains_table(trace, status, tuning.max_depth)
+    diagnostics = diagnostics_table(status, parameters)
+    chains = chains_table(trace, status, tuning.max_depth)
     chain, draw = np.indices(shape).reshape(2, -1)
     places = pd.DataFrame({"chain": chain, "draw": draw, "diverging": trace["diverging"].ravel()})
     names = pd.DataFrame({"parameter": list(parameters)})

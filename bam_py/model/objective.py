@@ -38,7 +38,9 @@ def weighted_total(values: Array, inputs: Inputs, prediction: Prediction) -> Arr
 
 def terms(values: Array, inputs: Inputs, prediction: Prediction) -> Terms:
     """Every term of the objective, before its weight."""
-    stock, recruitment, effects = prediction.stock, inputs.recruitment, prediction.effects
+    stock = prediction.stock
+    recruitment = inputs.recruitment
+    effects = prediction.effects
     departures = stock.deviations - recruitment.shifts
     return Terms(
         catch_and_indices=_catch_and_indices(values, inputs.catch_and_indices, prediction),
@@ -86,7 +88,8 @@ def _compositions(values: Array, inputs: Inputs, prediction: Prediction) -> Arra
 
 
 def _recruitment(recruitment: RecruitmentInputs, stock: Population, departures: Array) -> Array:
-    xp, estimated = namespace(stock.deviations), recruitment.estimated
+    xp = namespace(stock.deviations)
+    estimated = recruitment.estimated
     sigma = stock.sigma if recruitment.penalty_sd is None else recruitment.penalty_sd
     standardised = estimated * (departures + recruitment.shifted * 0.5 * sigma**2) / sigma
     previous, follows = (xp.concatenate([xp.zeros(1), series[:-1]]) for series in (standardised, estimated))
@@ -137,7 +140,8 @@ def _initial_numbers(inputs: Inputs, stock: Population) -> Array | None:
     if not isinstance(inputs.initial, InitialNumbers) or (penalty := inputs.initial.penalty) is None:
         return None
     xp = namespace(stock.numbers)
-    log_numbers, target = xp.log(stock.numbers[0]), penalty.log_target
+    log_numbers = xp.log(stock.numbers[0])
+    target = penalty.log_target
     if target is None:
         log_recruits = xp.log(stock.recruits[0]) - stock.deviations[0]
         target = log_recruits + xp.log(inputs.structure.per_recruit(stock.z[0]))

@@ -29,7 +29,8 @@ def selectivity_table(
     peaks: Array | None,
     effects: Array | None = None,
 ) -> SelectivityTable:
-    xp, effects = namespace(values), values if effects is None else effects
+    xp = namespace(values)
+    effects = values if effects is None else effects
     contenders = xp.concatenate(
         [_by_form(values, effects, form, curves, ages) for form, curves in selectivity.forms.items()]
     )
@@ -66,7 +67,8 @@ def selectivity_table(
     if selectivity.mixtures is not None:
         mixed = selectivity.mixtures @ curves
         peak = (largest(mixed, len(contenders)) * mixed).sum(axis=1, keepdims=True)
-        curves, contenders = xp.concatenate([curves, mixed / peak]), xp.concatenate([contenders, mixed])
+        curves = xp.concatenate([curves, mixed / peak])
+        contenders = xp.concatenate([contenders, mixed])
     return SelectivityTable(curves, contenders)
 
 

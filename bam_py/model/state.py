@@ -110,8 +110,12 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
     After a closure or a gap in the catches, current F is instead the reported F of Σ_f G_f s_fa.
     M, weights and spawning output are means over the years in [life_history_years].
     """
-    xp, life, stock = namespace(values), prediction.life, prediction.stock
-    fishing, averaging, recent = inputs.fishing, inputs.averaging, inputs.averaging.recent
+    xp = namespace(values)
+    life = prediction.life
+    stock = prediction.stock
+    fishing = inputs.fishing
+    averaging = inputs.averaging
+    recent = inputs.averaging.recent
     means = averaging.fleets
     geometric = xp.exp((means.years * stock.log_f).sum(axis=1)) * (means.years.sum(axis=1) > 0)
     recent_f = xp.where(means.arithmetic > 0, (means.years * stock.f).sum(axis=1), geometric)
@@ -119,7 +123,8 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
     recruits = stock.recruits
     biomass = start_of_year_biomass(stock.numbers[:-1], life)
     yearly_weights = _f_weights(inputs, stock.numbers[:-1], biomass)
-    f, f_weights = reported_f(stock.f_at_age, yearly_weights), mean_over(recent, yearly_weights)
+    f = reported_f(stock.f_at_age, yearly_weights)
+    f_weights = mean_over(recent, yearly_weights)
     removing = fleet_f if fishing.removes is None else fleet_f * fishing.removes
     current_f = means.from_years * xp.exp((recent * xp.log(f + NO_F)).sum())
     current_f = current_f + means.from_fleets * reported_f(removing.sum(axis=0), f_weights)
@@ -174,7 +179,8 @@ def _process(values: Array, inputs: Inputs, prediction: Prediction) -> dict[str,
 
 def _f_weights(inputs: Inputs, numbers: Array, biomass: Array) -> Array:
     """[year or 1, age]: the weights of the mean F."""
-    ages, weighting = inputs.averaging.f_ages, inputs.averaging.f_weighting
+    ages = inputs.averaging.f_ages
+    weighting = inputs.averaging.f_weighting
     if ages is None:
         return namespace(numbers).zeros_like(numbers[:1])
     weights = ages[None] if weighting == "none" else ages * (numbers if weighting == "numbers" else biomass)
@@ -198,7 +204,8 @@ def flatten_state(state: StockState) -> Array:
 
 def unflatten_state(flat: Array, like: StockState) -> StockState:
     """Undo `flatten_state`, keeping any leading axes of `flat`."""
-    fields, used = [], 0
+    fields = []
+    used = 0
     for field in like:
         fields.append(flat[..., used : used + field.size].reshape(flat.shape[:-1] + field.shape))
         used += field.size

@@ -74,11 +74,13 @@ def _run(
 ) -> Generator[tuple[int, Any], None, None]:
     running: dict[str, tuple[Any, int]] = {}
     finished: SimpleQueue[Any] = SimpleQueue()
-    threads, counted_at = 0, -float("inf")
+    threads = 0
+    counted_at = -float("inf")
     while waiting or running:
         if time.monotonic() > counted_at + RECOUNT_SECONDS:
             # Workers come and go, as a batch queue starts and ends them.
-            threads, counted_at = sum(client.nthreads().values()), time.monotonic()
+            threads = sum(client.nthreads().values())
+            counted_at = time.monotonic()
             if not threads:
                 progress("Waiting for the cluster's workers")
         while waiting and len(running) < TASKS_PER_THREAD * max(threads, 1):

@@ -128,7 +128,8 @@ def _for_fleets_of(plan: Plan, rule: Rule) -> Rule:
 
 
 def check_comparable(fit: Fit, base: Fit) -> None:
-    own, usual = fit.model.settings, base.model.settings
+    own = fit.model.settings
+    usual = base.model.settings
     if fit.converged is False and fit is not base:
         raise InputError("", "it did not converge.")
     if own.years[1] != usual.years[1]:

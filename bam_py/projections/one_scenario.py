@@ -93,7 +93,8 @@ def prepared(
 
 def steps(stepper: Stepper) -> Iterator[tuple[Step, Found | None]]:
     """Each year in turn, with the answer to its rule's search, if it has one."""
-    starts, found = stepper.first_year(), dict[int, Found]()
+    starts = stepper.first_year()
+    found = dict[int, Found]()
     for rule in stepper.plan.rules.values():
         if (rule.rebuilds or rule.constant) and id(rule) not in found:
             found[id(rule)] = solve_rule(stepper, starts, rule)
@@ -164,7 +165,8 @@ def _year_rebuilt(yearly: list[Row], probability: float | None) -> float:
 
 
 def _scenario_row(stepper: Stepper, yearly: list[Row]) -> Row:
-    plan, scenario = stepper.plan, stepper.plan.scenario
+    plan = stepper.plan
+    scenario = stepper.plan.scenario
     interim = [row["landings"] for row in yearly if row["year"] < plan.first_managed]
     return {
         "label": scenario.label or plan.name,

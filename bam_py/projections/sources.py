@@ -104,15 +104,19 @@ def _source(kind: str, summary: dict[str, Any], base: Fit, members: Members | No
 
 
 def gather_stocks(source: Source, replicates: int, seed: int, progress: Progress) -> Stocks:
-    base, members, warnings = source.base, source.members, list[str]()
+    base = source.base
+    members = source.members
+    warnings = list[str]()
     if not replicates:
-        members, words = None, "none: the projections are deterministic"
+        members = None
+        words = "none: the projections are deterministic"
     elif members is not None:
         each = "posterior draws" if source.kind == "posterior" else "ensemble members"
         words = f"{min(len(members.numbers), replicates)} {each}, and future recruitment"
         warnings += members.warnings
     elif (uncertainty := whole_uncertainty_of(base)) is not None:
-        wanted, random = min(COVARIANCE_DRAWS, replicates), random_generator(seed, PARAMETER_STREAM)
+        wanted = min(COVARIANCE_DRAWS, replicates)
+        random = random_generator(seed, PARAMETER_STREAM)
         members, words, warnings = covariance_draws(solution_of(base), uncertainty, wanted, random, progress)
         words += ", and future recruitment"
     else:
@@ -130,10 +134,8 @@ def stocks_of(solution: Solution, members: Members | None = None) -> Stocks:
     spec = solution.layout.spec
     parts = [Members.from_records(solution.layout.assessment, [0], [member_record(solution)])]
     parts += [members] if members is not None else []
-    recent, caught = (
-        solution.layout.recent.complete_years,
-        removals(solution.layout.inputs, solution.prediction),
-    )
+    recent = solution.layout.recent.complete_years
+    caught = removals(solution.layout.inputs, solution.prediction)
     landings = {
         units: np.concatenate([part.fishing[name] for part in parts]) for units, name in _LANDINGS.items()
     }

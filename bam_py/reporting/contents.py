@@ -97,7 +97,9 @@ def numbered(
     sections: Sequence[ReportSection], drawings: Sequence[Drawing], all_simulated: bool
 ) -> list[Chapter]:
     """`drawings` are those of `pictures_of(sections)`."""
-    chapters, figures, tables = [], 0, 0
+    chapters = []
+    figures = 0
+    tables = 0
     for section in sections:
         entries: list[Entry] = []
         stamp = " Simulated data." if section.simulated else ""
@@ -108,7 +110,8 @@ def numbered(
                 entries.append(NumberedFigure(figures, name, block.caption + stamp, drawings[figures - 1]))
             elif isinstance(block, ReportTable):
                 tables += 1
-                name, caption = _file_name(tables, block.name), block.caption + stamp
+                name = _file_name(tables, block.name)
+                caption = block.caption + stamp
                 entries.append(
                     NumberedTable(tables, name, caption, block.frame, block.keys, section.simulated)
                 )

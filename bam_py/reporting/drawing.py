@@ -64,7 +64,8 @@ def draw_all(
 
     What a helper fails to draw is drawn here, so that any error is raised here.
     """
-    waiting, drawn = deque(range(len(pictures))), dict[int, Drawing]()
+    waiting = deque(range(len(pictures)))
+    drawn = dict[int, Drawing]()
     count = count_helpers(workers)
 
     def feed(helpers: Executor) -> None:

@@ -56,10 +56,8 @@ def _data(section: ReportSection, fit: Fit) -> None:
         section.table("observed_indices", "Observed indices of abundance.", observed)
         section.table("index_cvs", "CVs of the indices, before weighting.", tables.cvs(fit, "index"))
     if len(fit.compositions):
-        rows, labels = (
-            fit.compositions.drop_duplicates(["composition", "year"]),
-            tables.labels_of(fit, "composition"),
-        )
+        rows = fit.compositions.drop_duplicates(["composition", "year"])
+        labels = tables.labels_of(fit, "composition")
         section.table(
             "sample_sizes",
             "Input sample sizes of the age and length compositions, before weighting.",
@@ -160,7 +158,8 @@ def _selectivity(section: ReportSection, fit: Fit) -> None:
 
 
 def _stock(section: ReportSection, fit: Fit) -> None:
-    name, age = fit.summary["reference"], fit.model.settings.ages[0]
+    name = fit.summary["reference"]
+    age = fit.model.settings.ages[0]
     captions = {
         figures.biomass: (
             f"Total biomass at the start of the year (left), and SSB at spawning time (right).{bands(fit)}"
@@ -240,7 +239,8 @@ def _fishing(section: ReportSection, fit: Fit) -> None:
 
 
 def _reference_points(section: ReportSection, fit: Fit) -> None:
-    (first, last), window = fit.summary["recent_years"], fit.summary["recruit_years"]
+    (first, last) = fit.summary["recent_years"]
+    window = fit.summary["recruit_years"]
     recruits = f" SPR points use the mean recruitment of {window[0]}-{window[1]}." if window else ""
     section.note(f"The mix of fleets is that of {first}-{last}.{recruits} A blank point does not exist.")
     if years_used := years_used_in_words(fit.model.settings):

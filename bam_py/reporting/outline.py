@@ -91,7 +91,8 @@ def _cautions(one: Given, lead: Fit) -> list[str]:
 
 
 def _summary(given: list[Given], lead: Fit) -> ReportSection:
-    summary, section = lead.summary, ReportSection("Status", lead.summary["simulated"])
+    summary = lead.summary
+    section = ReportSection("Status", lead.summary["simulated"])
     if lead.converged is False:
         section.note("THE FIT DID NOT CONVERGE. Do not use these numbers.", "warning")
     section.note(summary["status"], "verdict")
@@ -112,7 +113,8 @@ def _summary(given: list[Given], lead: Fit) -> ReportSection:
     for text in notes_of(summary):
         section.note(text)
     if np.isfinite(summary["f_ratio"] + summary["ssb_ratio"]):
-        name, labels = summary["reference"], quantity_labels(summary)
+        name = summary["reference"]
+        labels = quantity_labels(summary)
         section.picture(
             figures.phase,
             lead,
@@ -170,7 +172,8 @@ def _uncertainty(fit: Fit) -> str:
 def _comparison(fits: list[Given]) -> ReportSection:
     section = ReportSection("Fits compared", any(one.result.summary["simulated"] for one in fits))
     section.note(f"The rest of this report describes '{fits[0].label}' alone.", "source")
-    results, labels = [one.result for one in fits], [one.label for one in fits]
+    results = [one.result for one in fits]
+    labels = [one.label for one in fits]
     caption = "Status, SSB and recruits by year in each fit. A dot marks each fit's last year."
     section.blocks.append(ReportFigure("compare", caption, partial(figures.compare, *results, labels=labels)))
     rows = [

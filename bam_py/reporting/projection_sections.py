@@ -20,7 +20,9 @@ def projection_section(section: ReportSection, result: Projections) -> None:
 
 
 def _advice(section: ReportSection, result: Projections) -> None:
-    tables, summary, labels = result.tables, result.summary, scenario_labels(result)
+    tables = result.tables
+    summary = result.summary
+    labels = scenario_labels(result)
     if len(result.advice):
         section.heading("Catch advice")
     for name in result.advice["scenario"].unique():
@@ -45,7 +47,9 @@ def _missed(result: Projections, scenario: str) -> str:
 
 
 def _comparison(section: ReportSection, result: Projections) -> None:
-    tables, summary, unit = result.tables, result.summary, result.summary["units"]["catch"]
+    tables = result.tables
+    summary = result.summary
+    unit = result.summary["units"]["catch"]
     section.heading("The scenarios compared")
     if summary["replicates"]:
         section.note(
@@ -151,7 +155,8 @@ def _decisions(section: ReportSection, result: Projections) -> None:
 
 
 def _by_year(section: ReportSection, result: Projections) -> None:
-    summary, labels = result.summary, axis_labels(result.summary)
+    summary = result.summary
+    labels = axis_labels(result.summary)
     section.heading("Each scenario by year")
     columns = {"year": "Year"}
     for key in ("recruits", "f", "ssb", "landings_numbers", "landings", "discards_numbers", "discards"):

@@ -21,8 +21,10 @@ from bam_py.reporting.page import page_html
 from bam_py.studies.study import check_count
 from bam_py.version import __version__
 
-PAGE_DPI, PRINT_DPI = 130, 200
-LOWEST_DPI, HIGHEST_DPI = 50, 600
+PAGE_DPI = 130
+PRINT_DPI = 200
+LOWEST_DPI = 50
+HIGHEST_DPI = 600
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,9 +109,11 @@ def report(
     shown = ("png", resolution if in_word else PAGE_DPI)
     saved = [(name, resolution) for name in formats] if files is not None else []
     given = gather(results)
-    sections, summary = outline(given), lead_fit(given).summary
+    sections = outline(given)
+    summary = lead_fit(given).summary
     drawings = draw_all(pictures_of(sections), list(dict.fromkeys([shown, *saved])), workers, progress)
-    (first, last), sources = summary["years"], ", ".join(one.label for one in given)
+    (first, last) = summary["years"]
+    sources = ", ".join(one.label for one in given)
     contents = Contents(
         summary["name"],
         f"Stock assessment of {first}-{last}, by bam-py {__version__}, from: {sources}.",

@@ -29,7 +29,8 @@ def points_with_spread(result: "Spread | Projections", first: dict[str, str]) ->
 
 
 def _spread(section: ReportSection, result: Spread, among: str) -> None:
-    status, name = result.summary["status"], result.summary["reference"]
+    status = result.summary["status"]
+    name = result.summary["reference"]
     section.note(status, "verdict")
     rows = result.status.assign(quantity=result.status["quantity"].map(quantity_labels(result.summary)))
     section.table(

@@ -49,7 +49,8 @@ def _stored(section: ReportSection, result: Study, name: str, caption: str, head
     """One of the result's own tables, with series and quantities under their labels."""
     if not _has(result, name):
         return
-    table, spec = result.tables[name], result.model.settings
+    table = result.tables[name]
+    spec = result.model.settings
     if "series" in table:
         table = table.assign(series=[series_label(spec, key) for key in table["series"]])
     if "index" in table:
@@ -180,7 +181,8 @@ def _profile(section: ReportSection, result: "Profile") -> None:
 
 
 def _verdicts(result: "Diagnostics") -> pd.DataFrame:
-    table, spec = result.tables["diagnostics"], result.model.settings
+    table = result.tables["diagnostics"]
+    spec = result.model.settings
     quantities = {"ssb": "SSB", "f": "F", "ssb_ratio": "SSB status", "f_ratio": "F status"}
 
     def subject(key: str) -> str:

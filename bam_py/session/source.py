@@ -40,7 +40,8 @@ def source_digest(*parts: str) -> str | None:
 @cache
 def _digest(parts: tuple[str, ...]) -> str:
     """The same on every system, since a cluster need not share the user's line ends or paths."""
-    digest, start = hashlib.sha256(), len(str(PACKAGE)) + 1
+    digest = hashlib.sha256()
+    start = len(str(PACKAGE)) + 1
     for name in sorted(path[start:].replace(os.sep, "/") for path, _, _ in _AT_IMPORT):
         if not parts or name.startswith(parts):
             digest.update(name.encode() + (PACKAGE / name).read_bytes().replace(b"\r\n", b"\n"))

@@ -24,7 +24,8 @@ from bam_py.wording import years_in_words
 # How far rounding may take a row of shares from 1.
 ROUNDING = 0.02
 SHARES = (0.0, 1.0)
-LARGEST_SAMPLE, LARGEST_COUNT = 1e9, 1e30
+LARGEST_SAMPLE = 1e9
+LARGEST_COUNT = 1e30
 _IF_NOT_SAMPLED = "give 0 for an empty bin, or leave out a year that was not sampled"
 
 
@@ -37,7 +38,8 @@ def read_composition(
     allow_short: bool,
 ) -> CompositionRows:
     """A wide table has a column for each bin, and a long one a row for each year and bin."""
-    table, problems = open_table(folder, file, ("year", "sample_size")), Problems()
+    table = open_table(folder, file, ("year", "sample_size"))
+    problems = Problems()
     if not len(table):
         raise InputError(table.name, "the table has no rows")
     years = read_years(problems, table, span)
@@ -96,7 +98,8 @@ def _read_long(
     value_column = table.find("count") or table.find("proportion") or "value"
     if sum(bool(table.find(name)) for name in ("count", "proportion", "value")) > 1:
         problems.add(table.name, "keep just one of the columns 'value', 'count' and 'proportion'")
-    given, labels = table.numbers(value_column, problems), read_bin_labels(problems, table, bin_column, bins)
+    given = table.numbers(value_column, problems)
+    labels = read_bin_labels(problems, table, bin_column, bins)
     flag_negative(problems, table, given, value_column, _IF_NOT_SAMPLED)
     known = np.isin(labels, np.round(bins, 6))
     flag(problems, table, ~known, bin_column, f"is not one of the model's bins, {bins[0]:g} to {bins[-1]:g}")
@@ -129,7 +132,8 @@ def _as_shares(
 ) -> np.ndarray:
     """Proportions stay as given, rounding and all, as in BAM. Counts are scaled to sum to 1."""
     totals = values.sum(axis=1)
-    sampled, near_one = totals > 0, np.abs(totals - 1) <= ROUNDING
+    sampled = totals > 0
+    near_one = np.abs(totals - 1) <= ROUNDING
     fractional = np.any(values > np.floor(values))
     if fractional and (2 * near_one.sum() > sampled.sum() or np.all(totals[sampled] < 1 + ROUNDING)):
         for row, total in zip(rows[sampled & ~near_one], totals[sampled & ~near_one], strict=True):
@@ -147,7 +151,8 @@ def short_totals(rows: CompositionRows) -> np.ndarray:
 
 
 def read_ageing_error(folder: Path, file: str | Table, ages: range) -> np.ndarray:
-    table, problems = open_table(folder, file, ("read_age",)), Problems()
+    table = open_table(folder, file, ("read_age",))
+    problems = Problems()
     matrix = read_matrix(problems, table, "read_age", ages, ages, SHARES)
     for age, total in zip(ages, matrix.sum(axis=0), strict=True):
         if abs(total - 1) > ROUNDING:
@@ -181,7 +186,8 @@ def read_matrix(
     problems: Problems, table: Table, key: str, wanted: range, ages: range, limits: tuple[float, float]
 ) -> np.ndarray:
     """Values by `key` and age, with exactly one row for each of `wanted`."""
-    labels, values = table.integers(key, problems), read_by_age(problems, table, ages, limits)
+    labels = table.integers(key, problems)
+    values = read_by_age(problems, table, ages, limits)
     flag(problems, table, ~np.isin(labels, wanted), key, f"should be from {wanted[0]} to {wanted[-1]}")
     flag_repeats(problems, table, [None if np.isnan(label) else label for label in labels], key)
     if absent := sorted(set(wanted) - set(labels)):

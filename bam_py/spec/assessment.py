@@ -67,7 +67,8 @@ class Assessment:
 
     def __repr__(self) -> str:
         spec = self.settings
-        (first, last), (youngest, oldest) = spec.years, spec.ages
+        (first, last) = spec.years
+        (youngest, oldest) = spec.ages
         label = " (simulated data)" if spec.simulated else ""
         return f"{spec.name}{label}: {first}-{last}, ages {youngest}-{oldest}+, from {self.path}"
 
@@ -144,7 +145,8 @@ class Assessment:
         shortened = dict(document)
         for section in NAMED_SECTIONS:
             if isinstance(entries := document.get(section), dict):
-                before, valid = self.document.get(section, {}), getattr(self.settings, section)
+                before = self.document.get(section, {})
+                valid = getattr(self.settings, section)
                 shortened[section] = {
                     name: valid[name] if name in valid and entry is before.get(name) else entry
                     for name, entry in entries.items()

@@ -48,7 +48,8 @@ class Family(NamedTuple):
 
 
 def deviation_families(spec: ModelFile) -> list[Family]:
-    families, recruitment = [], spec.recruitment
+    families = []
+    recruitment = spec.recruitment
     if spec.deviation_years:
         has_sigma = not recruitment.sigma_from_deviations
         families.append(
@@ -85,7 +86,8 @@ def deviation_families(spec: ModelFile) -> list[Family]:
             )
         )
     if ages := spec.initial.age_deviations:
-        labels, component = spec.all_ages[1:], "initial.age_deviations"
+        labels = spec.all_ages[1:]
+        component = "initial.age_deviations"
         families.append(
             Family(
                 INITIAL_AGES,

@@ -38,7 +38,9 @@ class Extension:
                 f"{last_year}"
             )
             raise InputError("the new last year", cause)
-        self.spec, self.new, self.added = spec, last_year, last_year - self.old
+        self.spec = spec
+        self.new = last_year
+        self.added = last_year - self.old
         self.moves: list[Move] = []
 
     def note(self, key: str, old: Any, new: Any, why: str, review: bool = False) -> Any:
@@ -140,7 +142,8 @@ def extended(assessment: Assessment, last_year: int) -> Assessment:
 
     Tables by year go on as projections do: with the mean life history of their years, and the last releases.
     """
-    spec, extension = assessment.settings, Extension(assessment.settings, last_year)
+    spec = assessment.settings
+    extension = Extension(assessment.settings, last_year)
     document = extension.settings(assessment.document)
     first, last = (year - spec.years[0] for year in spec.years_used("projections"))
     tables = dict(assessment.data.tables)

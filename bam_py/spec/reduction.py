@@ -62,8 +62,10 @@ def truncated(assessment: Assessment, last_year: int) -> Assessment:
     Windows that ended some years before the old last year end as many before the new one. As in BAM, a
     pooled row stays while its nominal year does, and its list of years is cut.
     """
-    spec, data = assessment.settings, assessment.data
-    earliest, latest = spec.years[0] + FEWEST_YEARS - 1, spec.years[1]
+    spec = assessment.settings
+    data = assessment.data
+    earliest = spec.years[0] + FEWEST_YEARS - 1
+    latest = spec.years[1]
     if not earliest <= last_year <= latest:
         raise InputError(assessment.path, f"a peel must end from {earliest} to {latest}, not in {last_year}")
     if last_year == latest:
@@ -74,7 +76,8 @@ def truncated(assessment: Assessment, last_year: int) -> Assessment:
     for section, kind in DATA_OF_SECTION.items():
         kept[kind] = {name: _rows_up_to(rows, last_year) for name, rows in getattr(data, kind).items()}
         for name, series in getattr(spec, section).items():
-            key, rows = f"{section}.{name}", kept[kind][name]
+            key = f"{section}.{name}"
+            rows = kept[kind][name]
             counts_zeros = section == "composition" or getattr(series, "fit_zeros", False)
             if not np.any(rows.years if counts_zeros else rows.values > 0):
                 emptied.add(key)
@@ -102,7 +105,8 @@ def truncated(assessment: Assessment, last_year: int) -> Assessment:
 
 def _releases_by(assessment: Assessment, name: str, last_year: int) -> bool:
     """Whether these are discards that share an F, with some fish released in a year up to `last_year`."""
-    spec, table = assessment.settings, assessment.data.tables.get(f"fleet.{name}.released_file")
+    spec = assessment.settings
+    table = assessment.data.tables.get(f"fleet.{name}.released_file")
     if table is not None:
         return bool(table[: last_year - spec.years[0] + 1].any())
     periods = list((spec.fleet[name].released or {}).items())
@@ -167,7 +171,8 @@ def _reduced(assessment: Assessment, changes: Changes, data: Observations, dropp
     for section in ("index", "composition"):
         for name, series in getattr(old, section).items():
             if {f"fleet.{series.fleet}", f"index.{getattr(series, 'index', None)}"} & dropped:
-                own, weights = _standing_alone(series, old, last_year), old.weights_of(f"{section}.{name}")
+                own = _standing_alone(series, old, last_year)
+                weights = old.weights_of(f"{section}.{name}")
                 if f"{section}.{name}" in old.weighed and isinstance(weights, str):
                     own["weight_file"] = stated_tables(old)[weights].file
                     tables[f"{section}.{name}.weight_file"] = tables[weights]
@@ -217,7 +222,8 @@ def _standing_alone(series: Index | Composition, spec: ModelFile, last_year: int
 
 
 def _initial_without(spec: ModelFile, dropped: set[str]) -> Changes:
-    initial, changes = spec.initial, dict[str, Any]()
+    initial = spec.initial
+    changes = dict[str, Any]()
     if initial.fleets:
         changes["initial.fleets"] = [name for name in initial.fleets if f"fleet.{name}" not in dropped]
     for name in initial.borrowed_shares:

@@ -11,7 +11,8 @@ from bam_py.spec.observations import TimeSeries
 from bam_py.spec.scales import MISSING_CODES
 from bam_py.spec.table_checks import flag, flag_negative, flag_repeats, open_table, read_years
 
-SMALLEST_CV, LARGEST_CV = 1e-6, 10.0
+SMALLEST_CV = 1e-6
+LARGEST_CV = 10.0
 LARGEST_VALUE = 1e30
 
 
@@ -25,7 +26,9 @@ def read_series(
     largest_cv: float = LARGEST_CV,
 ) -> dict[str, TimeSeries]:
     """The series of `section` ("fleet" or "index") called `names`. Rows of `others` are passed over."""
-    problems, found, homes = Problems(), {}, dict[str, str]()
+    problems = Problems()
+    found = {}
+    homes = dict[str, str]()
     first_table = ""
     with_rows: set[str] = set()
     for file in files:
@@ -60,7 +63,8 @@ def read_some_series(
 
 def refuse_known_series(folder: Path, file: str, section: str, known: Collection[str]) -> None:
     """A table that joins a model's others cannot hold a series that they already gave."""
-    table, problems = open_table(folder, file, (section, "year", "value", "cv")), Problems()
+    table = open_table(folder, file, (section, "year", "value", "cv"))
+    problems = Problems()
     held = {name.casefold() for name in table.text(section)}
     for name in sorted(known):
         if name.casefold() in held:
@@ -87,7 +91,8 @@ def _read_table(
                 table.place(list(owners).index(name), section), cause if name else "the name is missing"
             )
     years = read_years(problems, table, (1, 9999) if others else span)
-    values, cv = table.numbers("value", problems), table.numbers("cv", problems)
+    values = table.numbers("value", problems)
+    cv = table.numbers("cv", problems)
     if_missing = "leave it blank" if section == "index" else "give an estimate, or 0 if nothing was caught"
     flag_negative(problems, table, values, "value", if_missing)
     flag(problems, table, values > LARGEST_VALUE, "value", "is too large to be a catch or an index")
@@ -130,6 +135,7 @@ def _flag_gaps(problems: Problems, table: Table, name: str, rows: np.ndarray, se
     blank = np.isin(np.arange(len(table)), rows[np.isnan(series.values)])
     flag(problems, table, blank, "value", f"is missing within the series; {advice}")
     for gap in np.flatnonzero(np.diff(series.years) > 1):
-        first, last = series.years[gap] + 1, series.years[gap + 1] - 1
+        first = series.years[gap] + 1
+        last = series.years[gap + 1] - 1
         years = f"{first}" if first == last else f"{first} to {last}"
         problems.add(table.place(rows[gap]), f"the fleet '{name}' has no row for {years}; {advice}")

@@ -69,7 +69,8 @@ def _bin_number(label: str) -> float | None:
 def read_bin_labels(problems: Problems, table: Table, column: str, bins: Sequence[float]) -> np.ndarray:
     """The bins of a long table: numbers, or the headers of the wide table that it was made from."""
     unread = Problems()
-    numbers, cells = np.round(table.numbers(column, unread), 6), table.text(column)
+    numbers = np.round(table.numbers(column, unread), 6)
+    cells = table.text(column)
     for row in np.flatnonzero(np.isnan(numbers)):
         if re.search(r"^[^\W\d]|[+.]$", cells[row]) and (number := _bin_number(cells[row])) is not None:
             numbers[row] = number
@@ -108,7 +109,8 @@ def read_bin_columns(
     if not columns:
         return None
     wanted = [round(value, 6) for value in bins]
-    absent, extra = sorted(set(wanted) - set(columns)), sorted(set(columns) - set(wanted))
+    absent = sorted(set(wanted) - set(columns))
+    extra = sorted(set(columns) - set(wanted))
     for cause, labels in (("has no column for", absent), ("has a column for", extra)):
         if labels:
             listed = ", ".join(f"{label:g}" for label in labels[:8])

@@ -64,14 +64,17 @@ def _key(document: Any, location: tuple[Any, ...]) -> str:
     key = ""
     for step in location:
         if isinstance(document, list | tuple) and isinstance(step, int) and step < len(document):
-            key, document = f"{key}[{step + 1}]", document[step]
+            key = f"{key}[{step + 1}]"
+            document = document[step]
         elif isinstance(document, Mapping) and step not in ("[key]", ALL_YEARS):
-            key, document = f"{key}.{step}", document.get(str(step), {})
+            key = f"{key}.{step}"
+            document = document.get(str(step), {})
     return key.removeprefix(".")
 
 
 def _cause(schema: type[BaseModel], fault: Any) -> str:
-    kind, shown = fault["type"], repr(fault["input"])[:60]
+    kind = fault["type"]
+    shown = repr(fault["input"])[:60]
     if kind == "extra_forbidden":
         return f"{UNKNOWN_KEY}. {did_you_mean(str(fault['loc'][-1]), _keys_at(schema, fault['loc'][:-1]))}"
     if kind == "missing":
@@ -96,7 +99,8 @@ def _meaning(key: str, fault: Any) -> str:
 
 
 def _keys_at(schema: type[BaseModel], location: tuple[Any, ...]) -> list[str]:
-    section, skip = schema, 0
+    section = schema
+    skip = 0
     for step in location:
         if skip:
             skip -= 1
@@ -106,7 +110,8 @@ def _keys_at(schema: type[BaseModel], location: tuple[Any, ...]) -> list[str]:
         found = _section_in(annotation)
         if found is None:
             return []
-        section, skip = found[0], found[1] - (field is None)
+        section = found[0]
+        skip = found[1] - (field is None)
     return list(section.model_fields)
 
 

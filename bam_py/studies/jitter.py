@@ -133,7 +133,10 @@ def jitter(
         stage="Fitting from other starts",
     )
     # Only the first fit at each minimum is kept, so that memory does not grow with the starts.
-    minima, rows, faults, lowest = [_Minimum(base, [])] if base.converged else [], [], [], base
+    minima = [_Minimum(base, [])] if base.converged else []
+    rows = []
+    faults = []
+    lowest = base
     for number, outcome in enumerate(in_order(finished), start=1):
         rows.append({"start": number, **summary_row(outcome), "note": note(outcome, base) or np.nan})
         faults += faults_of({f"Start {number}": outcome})

@@ -122,7 +122,8 @@ def profile(
     check_arguments(out, overwrite, workers, scheduler, layout.assessment, [LOWER_MINIMUM])
     base = base_fit(model, settings, progress)
     slot = layout.parameters.slot(parameter)
-    name, estimated = layout.parameters.names[slot], bool(layout.parameters.estimated[slot])
+    name = layout.parameters.names[slot]
+    estimated = bool(layout.parameters.estimated[slot])
 
     def fit_points(starts: Mapping[float, Fit | None], stage: str) -> dict[float, Outcome]:
         tasks = starts.items()
@@ -181,7 +182,8 @@ def profile(
 def _stated_grid(
     layout: Layout, name: str, between: Any, points: int, values: Iterable[float] | None
 ) -> list[float] | None:
-    table, problems = layout.parameters, Problems()
+    table = layout.parameters
+    problems = Problems()
     slot = table.slot(name)
     check_count("points", points, 2, MOST_POINTS)
     if values is not None and between is not None:
@@ -194,7 +196,8 @@ def _stated_grid(
         raise InputError(where, "needs two different numbers")
     if not (0 < len(grid) <= MOST_POINTS and np.isfinite(grid).all()):
         raise InputError(where, f"needs from 1 to {MOST_POINTS} finite numbers")
-    lower, upper = table.lower[slot], table.upper[slot]
+    lower = table.lower[slot]
+    upper = table.upper[slot]
     for value in grid[(grid < lower) | (grid > upper)]:
         if table.estimated[slot] or table.identities[name].label is not None:
             cause = f"{value:g} is outside the bounds of {name}, [{lower:g}, {upper:g}]"
@@ -216,9 +219,12 @@ def _numbers(where: str, given: Any) -> np.ndarray:
 
 
 def _default_grid(base: Fit, name: str, points: int) -> list[float]:
-    table, row = solution_of(base).layout.parameters, base.parameters.set_index("parameter").loc[name]
-    slot, centre = table.slot(name), row["estimate"]
-    lower, upper = min(table.lower[slot], centre), max(table.upper[slot], centre)
+    table = solution_of(base).layout.parameters
+    row = base.parameters.set_index("parameter").loc[name]
+    slot = table.slot(name)
+    centre = row["estimate"]
+    lower = min(table.lower[slot], centre)
+    upper = max(table.upper[slot], centre)
     reach = REACH_IN_ERRORS * row["se"]
     if not reach > 0:
         reach = REACH_OF_FIXED * abs(centre) if centre and ".log_" not in name else REACH_OF_FIXED
@@ -233,7 +239,8 @@ def _steps(low: float, high: float, points: int) -> list[float]:
 
 
 def _fit_point(shared: tuple[Fit, str], task: tuple[float, Fit | None]) -> Fit:
-    (base, name), (value, start) = shared, task
+    (base, name) = shared
+    (value, start) = task
     layout = solution_of(base).layout
     layout = layout.with_parameters(layout.parameters.holding({name: value}))
     if (
@@ -254,7 +261,8 @@ def _doubtful(outcomes: Mapping[float, Outcome], tried: set[tuple[float, Fit]]) 
     A point is doubtful if it did not converge, or lies above the line between its neighbours, as it does when
     it has stopped in a higher minimum than one of them.
     """
-    values, retries = list(outcomes), dict[float, Fit | None]()
+    values = list(outcomes)
+    retries = dict[float, Fit | None]()
     for position, (value, outcome) in enumerate(outcomes.items()):
         beside = values[max(position - 1, 0) : position] + values[position + 1 : position + 2]
         sound = {other: fit for other in beside if converged(fit := outcomes[other])}
@@ -306,8 +314,11 @@ def _interval(curve: pd.Series, name: str) -> tuple[list[float | None], list[str
     if len(curve) < 2:
         return [None, None], []
     # Interpolating on this scale is exact for a parabola with its vertex among the points.
-    values, height = curve.index.to_numpy(), np.sqrt(2 * (curve - curve.min()).to_numpy())
-    best, ends, elsewhere = int(height.argmin()), list[float | None](), False
+    values = curve.index.to_numpy()
+    height = np.sqrt(2 * (curve - curve.min()).to_numpy())
+    best = int(height.argmin())
+    ends = list[float | None]()
+    elsewhere = False
     for side in (slice(best, None, -1), slice(best, None)):
         past = int(np.argmax(height[side] > Z_95))
         pair = slice(past - 1, past + 1)

@@ -141,7 +141,8 @@ def retro(
     )
     timeseries = stacked("timeseries", "terminal_year", {years[-1]: base} | outcomes)
     timeseries.insert(1, "peel", years[-1] - timeseries["terminal_year"])
-    rho, plain_rho = mohns_rho(table, base.timeseries), mohns_rho(plain, base.timeseries)
+    rho = mohns_rho(table, base.timeseries)
+    plain_rho = mohns_rho(plain, base.timeseries)
     moved = {year: text for year in starts if (text := _moved(year, outcomes[year], from_base[year]))}
     # A peel that has moved far is tried as the start of the full model, to see where that leads.
     far = [year for year, fit in from_base.items() if converged(fit) and _far_from(base, fit)]
@@ -192,15 +193,18 @@ def read_starts(
     if given is None and (model.runs_folder / STARTS_FILE).is_file():
         given = model.runs_folder / STARTS_FILE
     if isinstance(given, str | Path):
-        source, document = given, read_definitions(Path(given))
+        source = given
+        document = read_definitions(Path(given))
         if isinstance(document.get("start"), dict):
             document["start"] = {year: dotted(values) for year, values in document["start"].items()}
     stated = validate(_StartsFile, document, source).start
-    starts, problems = {year: stated[year] for year in ends if stated.get(year)}, Problems()
+    starts = {year: stated[year] for year in ends if stated.get(year)}
+    problems = Problems()
     for year, values in starts.items():
         table = assemble(truncated(model, year)).parameters
         for name, value in values.items():
-            slot, where = table.slots.get(name), place(source, f"start.{year}.{name}")
+            slot = table.slots.get(name)
+            where = place(source, f"start.{year}.{name}")
             if slot is None or not table.estimated[slot]:
                 problems.add(where, "is not a parameter that this peel estimates")
             elif not table.lower[slot] <= value <= table.upper[slot]:

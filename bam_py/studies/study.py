@@ -154,7 +154,8 @@ def check_count(name: str, value: object, least: int, most: int) -> None:
 
 def in_order(finished: Iterable[tuple[int, Outcome]]) -> Iterator[Outcome]:
     """What `run_tasks` yields, in the order of the tasks, so that no result depends on the workers."""
-    waiting, due = {}, 0
+    waiting = {}
+    due = 0
     for position, outcome in finished:
         waiting[position] = outcome
         while due in waiting:
@@ -227,7 +228,8 @@ def beats(outcome: Outcome, base: Fit) -> bool:
 
 def lower_minimum(fit: Fit, base: Fit) -> str:
     """Says plainly that `fit`, of the same model, beats the base run."""
-    found, before = fit.summary, base.summary
+    found = fit.summary
+    before = base.summary
     bounds = [
         f"{name} is at its {'upper' if row.estimate >= row.upper_bound else 'lower'} bound "
         f"of {row.estimate:g}"

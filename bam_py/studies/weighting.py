@@ -29,7 +29,8 @@ def sdnr(fit: Fit) -> pd.DataFrame:
     An index's weight divides its CVs, so it is divided by the SDNR. With one year, both results are NaN.
     `francis_weight` is NaN too for a series that estimates its own spread, by a dispersion or an extra SD.
     """
-    spec, rows = fit.model.settings, []
+    spec = fit.model.settings
+    rows = []
     for section, residuals in (("index", fit.indices), ("composition", mean_residuals(fit))):
         for name, series in getattr(spec, section).items():
             own = residuals.loc[residuals[section] == name, "residual"].dropna().to_numpy(dtype=float)

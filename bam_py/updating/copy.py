@@ -37,7 +37,10 @@ class Copy:
     def __init__(
         self, model: Assessment, on_file: bool, through: int, data: NewData | None, accept: bool
     ) -> None:
-        self.model, self.spec, self.on_file, self.accept = model, model.settings, on_file, accept
+        self.model = model
+        self.spec = model.settings
+        self.on_file = on_file
+        self.accept = accept
         self.extension = Extension(self.spec, through)
         self.years = (*self.spec.years, through)
         self.moves: list[tuple[str, Move]] = []  # each after the name of its file
@@ -151,7 +154,8 @@ class Copy:
         for name, fleet in self.spec.fleet.items():
             lacks_rows = max(self.last_year_of("removals", name), self.years[1]) < self.years[2]
             if lacks_rows and self.still_fishes(name) and not fleet.ongoing:
-                key, why = f"fleet.{name}.ongoing", "so that nothing is fitted before its new rows are added"
+                key = f"fleet.{name}.ongoing"
+                why = "so that nothing is fitted before its new rows are added"
                 document = edited(document, {key: self.extension.note(key, None, True, why)})
         return document
 
@@ -210,7 +214,8 @@ class Copy:
             return
         shutil.copytree(source, folder / RUNS, ignore=_not_definitions, copy_function=shutil.copyfile)
         for path in study_files(folder / RUNS):
-            shown, extension = f"{RUNS}/{path.name}", Extension(self.spec, self.years[2])
+            shown = f"{RUNS}/{path.name}"
+            extension = Extension(self.spec, self.years[2])
             try:
                 document = read_toml(source / path.name)
                 kind = kind_of_file(path, document)
@@ -233,13 +238,15 @@ class Copy:
 
     def _extend_cvs(self, path: Path, name: str, section: str) -> None:
         """A series that is to have data in a new year takes its last CV there, unless one is given."""
-        columns, known = (section, "year", "cv"), list(getattr(self.spec, section))
+        columns = (section, "year", "cv")
+        known = list(getattr(self.spec, section))
         stated = read_table(self.model.runs_folder.joinpath(*Path(name).parts[1:]), required=columns)
         frame = before = read_long(stated, section, known, ["year"], "cv")
         offers: Iterable[Offer] = self.offers.get(name, ())
         if offered := [read_long(one.read(columns), section, known, ["year"], "cv") for one in offers]:
             frame = self._merge(name, frame, offered)
-        table, parts = "removals" if section == "fleet" else "indices", []
+        table = "removals" if section == "fleet" else "indices"
+        parts = []
         for series, rows in frame.groupby(section, sort=False):
             last = rows.sort_values("year").iloc[-1]
             years = range(max(last["year"], self.years[1]) + 1, self.years[2] + 1)

@@ -42,14 +42,16 @@ def read_offer(spec: ModelFile, name: str, offer: Offer) -> pd.DataFrame:
             section, read_some_series(table, section, getattr(spec, section), spec.tables.largest_cv)
         ).frame()
     if stated := stated_tables(spec).get(name):
-        table, problems = offer.read(("year",)), Problems()
+        table = offer.read(("year",))
+        problems = Problems()
         years = read_years(problems, table, ANY_YEAR)
         flag_repeats(problems, table, [None if np.isnan(year) else year for year in years], "year")
         values = read_by_age(problems, table, spec.all_ages, (stated.kind.lowest, stated.kind.highest))
         problems.raise_any()
         return by_age_cells("year", years.astype(int).tolist(), spec.all_ages, values).frame()
     series = spec.composition[name.removeprefix("composition.")]
-    table, bins = offer.read(("year", "sample_size")), spec.bins(series)
+    table = offer.read(("year", "sample_size"))
+    bins = spec.bins(series)
     rows = read_composition(Path(), table, series.kind, bins, ANY_YEAR, series.short_rows != "refuse")
     if rows.shares is None:
         raise InputError(
@@ -64,7 +66,8 @@ def read_long(
     table: Table, owner: str, known: Sequence[str], years: Sequence[str], value: str
 ) -> pd.DataFrame:
     """One number of 0 or more for each series and year: the ensemble's CVs, or pooling weights."""
-    problems, names = Problems(), {name.casefold(): name for name in known}
+    problems = Problems()
+    names = {name.casefold(): name for name in known}
     owners = [names.get(name.casefold(), name) for name in table.text(owner)]
     for name in sorted(set(owners) - set(known)):
         cause = f"the model has no {owner} '{name}'. {did_you_mean(name, known)}"
@@ -95,9 +98,11 @@ def merged(
         row = " in ".join(map(str, twice[keys].iloc[0]))
         raise InputError("data", f"two of its tables give a row of {name} for {row}")
     inside = new[year].between(first, new_last)
-    before, offered = old.set_index(keys), new[inside].set_index(keys).dropna(how="all")
+    before = old.set_index(keys)
+    offered = new[inside].set_index(keys).dropna(how="all")
     is_late = offered.index.get_level_values(year) > old_last
-    late, early = offered[is_late], offered[~is_late]
+    late = offered[is_late]
+    early = offered[~is_late]
     # A blank says nothing of the old value.
     known = before.reindex(index=early.index, columns=early.columns).to_numpy(dtype=float)
     values = early.to_numpy(dtype=float)

@@ -24,7 +24,8 @@ TABLES = ("revisions", "predictions", "tests")  # each is a CSV file in the copy
 WARNING = "WARNING: "
 WIDTH = 100  # columns
 DORMANT_AFTER = 5  # years without data, after which an index or a composition is taken to have ended
-REQUIRED, IF_SAMPLED = "required", "if there are any"
+REQUIRED = "required"
+IF_SAMPLED = "if there are any"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,7 +86,8 @@ class Update:
         return not self.faults and not (self.needs["need"] == REQUIRED).any()
 
     def __repr__(self) -> str:
-        settings, needs = self.settings, self.needs
+        settings = self.settings
+        needs = self.needs
         plain = settings[~settings["review"]]
         revised = "ACCEPTED" if self.revisions_accepted else "NOT TAKEN (--accept-revisions takes them)"
         parts = {
@@ -161,7 +163,8 @@ def _needs(copy: Copy) -> pd.DataFrame:
             if not (lacking := sorted(set(range(old_last + 1, last + 1)) - set(own["year"]))):
                 continue
             if by_age or (table == "removals" and copy.still_fishes(series)):
-                need, lacking = REQUIRED, [*range(latest + 1, old_last + 1), *lacking]
+                need = REQUIRED
+                lacking = [*range(latest + 1, old_last + 1), *lacking]
             elif table != "removals" and latest > old_last - DORMANT_AFTER:
                 need = IF_SAMPLED
             else:
@@ -207,7 +210,8 @@ def _by_series(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
 
 
 def _revised(name: str, rows: pd.DataFrame) -> str:
-    known, late = rows.dropna(subset="old"), rows[rows["old"].isna()]
+    known = rows.dropna(subset="old")
+    late = rows[rows["old"].isna()]
     parts = [f"values for {_years(late['year'])} that the model lacked"] if len(late) else []
     if len(known):
         gap = (known["new"] - known["old"]).abs() / (known["new"] + known["old"])

@@ -13,7 +13,8 @@ from bam_py.io.tables.reader import Table, read_table
 from bam_py.io.tables.workbook import sheet_names
 
 MOST_FILES = 5000
-TEXT_ENDINGS, WORKBOOK_ENDINGS = (".csv", ".tsv", ".txt"), (".xlsx", ".xlsm", ".xls")
+TEXT_ENDINGS = (".csv", ".tsv", ".txt")
+WORKBOOK_ENDINGS = (".xlsx", ".xlsm", ".xls")
 OTHER_BOOKS = (".ods", ".xlsb", ".numbers")
 
 NewData: TypeAlias = str | Path | Mapping[str, pd.DataFrame]

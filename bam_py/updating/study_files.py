@@ -47,7 +47,8 @@ def kind_of_file(path: Path, document: Document) -> str | None:
 
 def check_study_files(layout: Layout) -> tuple[Problems, list[str]]:
     """The faults of the files that the commands read by default; and notes, with those of any other file."""
-    problems, notes = Problems(), list[str]()
+    problems = Problems()
+    notes = list[str]()
     for path in study_files(layout.assessment.runs_folder):
         found = Problems()
         with found.gathering():
@@ -61,7 +62,8 @@ def check_study_files(layout: Layout) -> tuple[Problems, list[str]]:
 
 
 def _check_runs(layout: Layout, path: Path) -> Iterator[str]:
-    base, problems = layout.assessment, Problems()
+    base = layout.assessment
+    problems = Problems()
     runs, folder = read_runs(base, path, None)
     for name in runs:
         where = place(path, f"run.{name}")

@@ -23,7 +23,8 @@ def _with_years(table: Document, key: str, extension: Extension) -> Document:
 def _moved_runs(document: Document, extension: Extension) -> Document:
     runs = {}
     for name, stated in document["run"].items():
-        run, key = dict(stated), f"run.{name}"
+        run = dict(stated)
+        key = f"run.{name}"
         if "set" in run:
             run["set"] = extension.settings(run["set"], f"{key}.set.")
         if isinstance(scales := run.get("scale"), list):

@@ -20,7 +20,8 @@ FAR_FROM_M = 1.5
 LEAST_MATURE = 0.3
 FEWEST_RECRUIT_YEARS = 3
 M_OVER_K = (0.15, 7.0)
-OTHER_OUTPUT, OUTPUT_YEARS = 1.1, 10
+OTHER_OUTPUT = 1.1
+OUTPUT_YEARS = 10
 OTHER_RECENT_M = 1.25
 UNCOUNTED_SHARE = 0.05
 
@@ -32,7 +33,8 @@ def uneven_recent_years(solution: Solution) -> Iterator[str]:
 
 
 def bias_corrected_twice(solution: Solution) -> Iterator[str]:
-    stated, bias = solution.layout.spec.recruitment, float(solution.state.bias)
+    stated = solution.layout.spec.recruitment
+    bias = float(solution.state.bias)
     if stated.shifted_penalty and not stated.sum_to_zero and bias > NOTABLE_BIAS:
         yield (
             "With `recruitment.sum_to_zero = false`, the shifted penalty already makes R0 the mean "
@@ -76,7 +78,8 @@ def unfished_by_default(solution: Solution) -> Iterator[str]:
 
 
 def unlikely_thresholds(solution: Solution) -> Iterator[str]:
-    spec, stated = solution.layout.spec, solution.layout.spec.reference_points
+    spec = solution.layout.spec
+    stated = solution.layout.spec.reference_points
     share = float(minimum_stock_size(solution.state, spec, np.array(1.0)))
     if share < LOWEST_MSST_SHARE:
         key = "msst_share" if stated.msst_m is None else "msst_m"
@@ -114,7 +117,8 @@ def long_mean_of_f(solution: Solution) -> Iterator[str]:
 
 
 def unlikely_life_history(solution: Solution) -> Iterator[str]:
-    layout, oldest_m = solution.layout, float(solution.state.m[-1])
+    layout = solution.layout
+    oldest_m = float(solution.state.m[-1])
     slot = layout.parameters.slots.get("growth.population.k")
     said = " ".join([*numbers_out_of_range(solution), *odd_cells(solution)])
     is_judged = slot is not None and "`mortality." not in said and "`growth.population.k`" not in said
@@ -123,7 +127,8 @@ def unlikely_life_history(solution: Solution) -> Iterator[str]:
             f"M at the oldest age, {oldest_m:.3g}, is {oldest_m / k:.2g} times `growth.population.k`, where "
             "most fish have 0.3 to 4. Check both for a misplaced decimal point."
         )
-    tables, stated = layout.assessment.data.tables, layout.spec.spawning
+    tables = layout.assessment.data.tables
+    stated = layout.spec.spawning
     key = "spawning.maturity" if stated.maturity else "spawning.maturity_file"
     maturity = tables[key] if key in tables else np.atleast_2d(stated.maturity or 1.0)
     if maturity.max() < LEAST_MATURE:
@@ -185,7 +190,8 @@ def output_unlike_the_years(solution: Solution) -> Iterator[str]:
 
 
 def recent_m_unlike_the_reference(solution: Solution) -> Iterator[str]:
-    layout, prediction = solution.layout, solution.prediction
+    layout = solution.layout
+    prediction = solution.prediction
     if layout.spec.mortality.deviations is None:
         return
     times = layout.inputs.averaging.recent @ (prediction.stock.m / prediction.life.m)[:, 0]

@@ -17,7 +17,8 @@ from bam_py.formulas.lognormal import residual
 GROSS = {"fleet": (4.0, 1.2), "index": (5.0, 3.0)}
 POOR_INDEX_SDS, POOR_INDEX_LOG_ERROR = 3.0, 0.5  # root mean squares
 # The share of a sample's fish that would have to change bins, in one year and in all years together.
-MISPLACED_IN_A_YEAR, MISPLACED_OVERALL = 0.5, 0.2
+MISPLACED_IN_A_YEAR = 0.5
+MISPLACED_OVERALL = 0.2
 OTHER_RECRUITMENT = 1.35
 SLIGHTEST_F = 0.05  # times M
 BEYOND_CHANCE = 4.0  # times what sampling alone would misplace
@@ -59,12 +60,14 @@ def missed_compositions(solution: Solution) -> Iterator[str]:
             continue
         observed = sample.observed / sample.observed.sum(axis=1, keepdims=True)
         weights = sample.size / sample.size.sum()
-        mean_observed, mean_predicted = weights @ observed, weights @ sample.predicted
+        mean_observed = weights @ observed
+        mean_predicted = weights @ sample.predicted
         rows = _too_many_misplaced(observed, sample.predicted, sample.size, MISPLACED_IN_A_YEAR)
         if _too_many_misplaced(mean_observed, mean_predicted, sample.size.sum(), MISPLACED_OVERALL):
             rows = np.ones_like(rows)
         elif rows.any():
-            mean_observed, mean_predicted = observed[rows].mean(axis=0), sample.predicted[rows].mean(axis=0)
+            mean_observed = observed[rows].mean(axis=0)
+            mean_predicted = sample.predicted[rows].mean(axis=0)
         else:
             continue
         worst = np.abs(mean_observed - mean_predicted).argmax()
@@ -86,7 +89,8 @@ def _too_many_misplaced(
 
 def sigma_unlike_the_deviations(solution: Solution) -> Iterator[str]:
     """Through the bias correction, σ sets the mean recruitment behind the reference points."""
-    spec, state = solution.layout.spec, solution.state
+    spec = solution.layout.spec
+    state = solution.state
     if not (spec.deviation_years and spec.recruitment.sum_to_zero and state.bias > 1) or (
         spec.reference_points.recruit_years and spec.reference_points.basis == "spr"
     ):

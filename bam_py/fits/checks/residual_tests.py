@@ -21,7 +21,8 @@ FALSE_ALARMS = 0.05  # at most, over all the tests of a right model. Fitting shr
 FEWEST_EXPECTED = 3.0  # fish; smaller bins are pooled, or one stray fish would fail a row
 FEWEST_YEARS_FOR_A_TREND = 5
 # With enough data any model fails, so a miss must also be of some size.
-LEAST_SDNR, LEAST_MISPLACED = 1.15, 0.02
+LEAST_SDNR = 1.15
+LEAST_MISPLACED = 0.02
 
 
 class ResidualTest(NamedTuple):
@@ -107,7 +108,8 @@ def _of_compositions(solution: Solution) -> Iterator[ResidualTest]:
             counts = np.isfinite(z).sum(axis=0)
             by_row = float(np.nansum(z**2)), int(counts.sum())
             by_bin = float(np.sum(np.nansum(z, axis=0) ** 2 / np.maximum(counts, 1))), int(np.sum(counts > 0))
-            fish, predicted = size[:, None], family.given_zeros(observed, predicted)
+            fish = size[:, None]
+            predicted = family.given_zeros(observed, predicted)
         else:
             by_row = _pearson(fish * observed, fish * predicted)
             by_bin = _pearson(fish.T @ observed, fish.T @ predicted)
@@ -126,7 +128,8 @@ def _pearson(seen: np.ndarray, expected: np.ndarray) -> tuple[float, int]:
     """χ² over [row, bin], and its degrees of freedom. A bin joins the next until it expects enough fish."""
     later = expected.sum(axis=1, keepdims=True) - np.cumsum(expected, axis=1)
     pool_seen, pool_expected = np.zeros((2, len(seen)))
-    total, pools = 0.0, 0
+    total = 0.0
+    pools = 0
     for at in range(seen.shape[1]):
         pool_seen += seen[:, at]
         pool_expected += expected[:, at]

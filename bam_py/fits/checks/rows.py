@@ -41,11 +41,9 @@ class Values(NamedTuple):
 def compositions(solution: Solution) -> Iterator[Samples]:
     layout = solution.layout
     for name, placed in layout.compositions.items():
-        stated, data, used = (
-            layout.spec.composition[name],
-            layout.assessment.data.compositions[name],
-            placed.fitted,
-        )
+        stated = layout.spec.composition[name]
+        data = layout.assessment.data.compositions[name]
+        used = placed.fitted
         if stated.multiplier and used.any() and data.shares is not None:
             yield Samples(
                 f"composition.{name}",

@@ -13,14 +13,16 @@ from bam_py.management.history import removals
 NO_FISH = 1e-12  # a predicted share
 NOTABLE_SHARE = 0.05
 # A bin holding this share and this many fish, with none older, is no natural end to an age distribution.
-PILE_SHARE, PILE_FISH = 0.15, 8
+PILE_SHARE = 0.15
+PILE_FISH = 8
 FEWEST_PILED_YEARS = 3
 MANY_PILED_YEARS = 5
 OLDER_IN_A_PILE = 0.1  # the share of a padded plus group that must belong to older ages, for it to matter
 # A wrong unit is a factor of 100 or 1000, and real series seldom leap by more than 10.
 LEAP = 30.0
 FEWEST_YEARS_FOR_A_LEAP = 5
-NEW_YEARS, RECENT_LEAP = 3, 5.0
+NEW_YEARS = 3
+RECENT_LEAP = 5.0
 DOMINANT = 300.0
 SMALLEST_WORKABLE_CV = 5e-4
 
@@ -30,7 +32,8 @@ def lengths_unlike_growth(solution: Solution) -> Iterator[str]:
         if sample.stated.kind != "length":
             continue
         lengths = solution.prediction.life.lengths
-        least, most = lengths.min(), lengths.max()
+        least = lengths.min()
+        most = lengths.max()
         mean = sample.observed @ sample.bins / sample.observed.sum(axis=1)
         # The end bins are open, so a mean there says only that the fish were at least so far out.
         outside = (mean < 0.5 * least) & (sample.bins[-1] > 0.5 * least) | (mean > 1.5 * most)
@@ -143,7 +146,8 @@ def leaps(solution: Solution) -> Iterator[str]:
 
 def _recent_leap(key: str, years: np.ndarray, values: np.ndarray) -> Iterator[str]:
     """The rows of an update are the likeliest to be wrong, and they set current F."""
-    earlier, recent = values[:-NEW_YEARS], values[-NEW_YEARS:]
+    earlier = values[:-NEW_YEARS]
+    recent = values[-NEW_YEARS:]
     if len(earlier) < FEWEST_YEARS_FOR_A_LEAP:
         return
     if (high := recent > RECENT_LEAP * earlier.max()).any():

@@ -23,7 +23,8 @@ _STEP = 1e-3
 
 
 def vague_series(solution: Solution) -> Iterator[str]:
-    spec, data = solution.layout.spec, solution.layout.assessment.data
+    spec = solution.layout.spec
+    data = solution.layout.assessment.data
     vague = [
         f"{section}.{name}"
         for section, tables in (("fleet", data.removals), ("index", data.indices))
@@ -91,7 +92,8 @@ def rows_passed_over(solution: Solution) -> Iterator[str]:
 def unread_compositions(solution: Solution) -> Iterator[str]:
     """Tables that lie where a composition's would be found, had it been declared."""
     assessment = solution.layout.assessment
-    folder, named = assessment.folder, set()
+    folder = assessment.folder
+    named = set()
     for name, stated in assessment.settings.composition.items():
         named |= {stated.file or composition_file(name), stated.ageing_error_file, stated.weight_file}
     paths = [folder / file.replace("\\", "/").partition("#")[0] for file in named if file]
@@ -112,7 +114,8 @@ def unread_compositions(solution: Solution) -> Iterator[str]:
 
 def indices_that_only_set_q(solution: Solution) -> Iterator[str]:
     """A value with a free catchability to itself is matched exactly, whatever the stock."""
-    layout, table = solution.layout, solution.layout.parameters
+    layout = solution.layout
+    table = solution.layout.parameters
     log_q = layout.inputs.catchability.q.block
     first = layout.inputs.rows.indices.start
     used = {}
@@ -190,9 +193,11 @@ def _information(solution: Solution, years: np.ndarray) -> np.ndarray:
     """Fisher's, in the indices and compositions, on the log recruitment of each of `years`."""
     if not len(years):
         return np.zeros(0)
-    layout, stated = solution.layout, solution.layout.inputs.recruitment
+    layout = solution.layout
+    stated = solution.layout.inputs.recruitment
     # Every year takes its deviation from new slots at the end of the vector, so that one can be moved alone.
-    rows, count = years - layout.spec.years[0], len(stated.estimated)
+    rows = years - layout.spec.years[0]
+    count = len(stated.estimated)
     added = np.isin(np.arange(count), rows)
     freed = stated._replace(
         deviations=len(solution.values) + np.arange(count),
@@ -206,7 +211,8 @@ def _information(solution: Solution, years: np.ndarray) -> np.ndarray:
     def moved(step: np.ndarray | float) -> Solution:
         return Solution(layout, np.r_[solution.values, deviations + step])
 
-    centre, information = moved(0.0), np.zeros(len(years))
+    centre = moved(0.0)
+    information = np.zeros(len(years))
     for at, row in enumerate(rows):
         other = moved(_STEP * (np.arange(count) == row))
         for before, after in zip(series(centre, "index"), series(other, "index"), strict=True):

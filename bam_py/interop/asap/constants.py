@@ -39,7 +39,8 @@ def extra_constants(given: AsapInput) -> dict[str, float]:
 def _parts(given: AsapInput) -> Iterator[tuple[str, float]]:
     full = given.constants
     for fleet in given.fleets:
-        landings, discards = landings_of(fleet), discards_of(fleet)
+        landings = landings_of(fleet)
+        discards = discards_of(fleet)
         lost = fleet.landings.totals[landings.totals != fleet.landings.totals]
         yield "catch.total", fleet.landings.weight * (_unpredicted(landings) + full * _of_values(lost))
         # Of the discards, ASAP keeps only the last year's constant.

@@ -35,7 +35,8 @@ def curve_values(form: int, parameters: np.ndarray, ages: int) -> np.ndarray:
 def recovered(curve: AsapCurve, stored: np.ndarray) -> tuple[np.ndarray, float]:
     """The parameters that come nearest to the stored values, and the largest relative miss."""
     starts = np.array([parameter.start for parameter in curve.parameters])
-    free, ages = np.array([parameter.estimated for parameter in curve.parameters]), len(stored)
+    free = np.array([parameter.estimated for parameter in curve.parameters])
+    ages = len(stored)
 
     def whole(trial: np.ndarray) -> np.ndarray:
         parameters = starts.copy()
@@ -54,7 +55,8 @@ def recovered(curve: AsapCurve, stored: np.ndarray) -> tuple[np.ndarray, float]:
     lower = np.resize([0.0, _NARROWEST], len(starts))[free]
     limbs = [(share * ages, width) for width in (0.7, 0.15, 2.5) for share in (0.25, 0.55, 0.9)]
     grid = (np.ravel(limb) for limb in product(limbs, repeat=len(starts) // 2))
-    best, least = starts[free], np.inf
+    best = starts[free]
+    least = np.inf
     for first in dict.fromkeys(tuple(np.clip(point[free], lower, ages)) for point in (starts, *grid)):
         trial = least_squares(
             lambda trial: np.r_[misses(trial), _PULL * (trial - starts[free])],
@@ -66,7 +68,8 @@ def recovered(curve: AsapCurve, stored: np.ndarray) -> tuple[np.ndarray, float]:
             max_nfev=200,
         ).x
         if (miss := float(np.abs(misses(trial)).max())) < least:
-            best, least = trial, miss
+            best = trial
+            least = miss
         if least < SAME_CURVE / 5:
             break
     return whole(best), least

@@ -137,7 +137,8 @@ def read_dat(path: str | Path) -> AsapInput:
         n: int, table: np.ndarray, cv: np.ndarray, size: np.ndarray, weight: float, weights: np.ndarray
     ) -> AsapSamples:
         # Negative codes for missing ages stay negative, to be refused if they have a sample size.
-        at_age, (first, last) = table[:, :-1], fleet_ages[n]
+        at_age = table[:, :-1]
+        (first, last) = fleet_ages[n]
         shares = np.copysign(as_shares(at_age, (first, last)), at_age[:, first - 1 : last]) * (
             table[:, -1:] > 0
         )
@@ -242,7 +243,8 @@ def _surveys(
             in_weight = total_units[n] == 1, share_units[n] == 1
             weight_at_age = weights[pointers[n] - 1] if any(in_weight) else None
             samples = _index_samples(stream, table, years, ranges[n], weight_at_age)
-            link, curve = links[n] if links[n] > 0 else None, curve_from_rows(forms[n], rows[n])
+            link = links[n] if links[n] > 0 else None
+            curve = curve_from_rows(forms[n], rows[n])
             surveys[n] = _Survey(
                 ranges[n], float(months[n]), link, curve, samples, *in_weight, fits_shares[n] == 1
             )

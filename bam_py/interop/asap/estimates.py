@@ -130,8 +130,10 @@ def same_run(given: AsapInput, first: Estimates, second: Estimates) -> bool:
 
 def named_estimates(layout: Layout, given: AsapInput, estimates: Estimates) -> dict[str, float]:
     """A value for each parameter that the model estimates."""
-    spec, table = layout.spec, layout.parameters
-    pairs, log_unit = paired(spec, given), float(np.log(fish_per_unit(spec)))
+    spec = layout.spec
+    table = layout.parameters
+    pairs = paired(spec, given)
+    log_unit = float(np.log(fish_per_unit(spec)))
     found = {"recruitment.log_r0": estimates.log_r0 + log_unit, "recruitment.steepness": estimates.steepness}
     found |= _labelled(RECRUITMENT, given.years, estimates.deviations)
     found |= _labelled(INITIAL_NUMBERS, spec.all_ages, estimates.log_numbers + log_unit)
@@ -141,7 +143,8 @@ def named_estimates(layout: Layout, given: AsapInput, estimates: Estimates) -> d
         for curve, block in dict(zip(ours, given.fleets[n].blocks.tolist(), strict=True)).items():
             found |= _of_curve(spec, curve, given.blocks[block - 1], estimates.blocks[block - 1])
     for name, n in pairs.indices.items():
-        index, log_q = given.indices[n], estimates.log_q[n]
+        index = given.indices[n]
+        log_q = estimates.log_q[n]
         found[f"index.{name}.log_q"] = float(log_q[0]) - (0.0 if index.total_in_weight else log_unit)
         found |= _labelled(
             f"index.{name}.q_random_walk.step", index.samples.years[1:].tolist(), np.diff(log_q)

@@ -61,7 +61,8 @@ def _differences(imported: Imported) -> dict[str, float]:
 
 
 def _written(run: AsapRun, folder: Path) -> Imported:
-    translation, gaps = Translation(run.input), [*run.remarks, *remarks_on(run.input)]
+    translation = Translation(run.input)
+    gaps = [*run.remarks, *remarks_on(run.input)]
     if run.input_from_results:
         translation.guesses |= _inferred_forms(run)
     (folder / MODEL_FILE).write_text(_model_text(run, translation, gaps), encoding="utf-8", newline="\n")

@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-BY_AGE, LOGISTIC, DOUBLE_LOGISTIC = 1, 2, 3
+BY_AGE = 1
+LOGISTIC = 2
+DOUBLE_LOGISTIC = 3
 MEAN_OF_YEAR = -1  # in place of an index's month
 FILLER_CV = 100.0
 

@@ -55,7 +55,8 @@ def refuse_unsupported(given: AsapInput) -> None:
         elif index.q_steps.estimated and np.any(np.diff(years) < 0):
             refuse(f"index {index.number}", "has catchability deviations, so its years must be in order.")
     for name, sampled in _series(given).items():
-        size, shares = sampled.samples.sample_size, sampled.samples.shares
+        size = sampled.samples.sample_size
+        shares = sampled.samples.shares
         if np.any(negative := ((size > 0) & (shares < 0).any(axis=1)) | ((size < 0) & shares.any(axis=1))):
             cause = f"ASAP would fit a negative proportion or sample size, in {_years(sampled, negative)}."
             refuse(name, f"{cause} To leave a year's ages out, give it a sample size of 0.")

@@ -95,7 +95,8 @@ def paired(spec: ModelFile, given: AsapInput) -> Pairs:
 
 def observations_from_asap(given: AsapInput, spec: ModelFile) -> Observations:
     """Whatever series and tables the model file names."""
-    pairs, data = paired(spec, given), Observations({}, {}, {})
+    pairs = paired(spec, given)
+    data = Observations({}, {}, {})
     series = {f"fleet.{name}": landings_of(given.fleets[n]) for name, n in pairs.fleets.items()}
     series |= {f"fleet.{name}": discards_of(given.fleets[n]) for name, n in pairs.discards.items()}
     series |= {f"index.{name}": survey_of(given.indices[n]) for name, n in pairs.indices.items()}
@@ -117,7 +118,8 @@ def observations_from_asap(given: AsapInput, spec: ModelFile) -> Observations:
             or not series[key].usable.any()
         ):
             raise InputError(given.path, f"has no ages that match [composition.{name}].")
-        data.compositions[name], series[f"composition.{name}"] = _composition(series[key]), series[key]
+        data.compositions[name] = _composition(series[key])
+        series[f"composition.{name}"] = series[key]
 
     tables = {f"{key}.weight_file": sampled.samples.weight_at_age for key, sampled in series.items()}
     tables |= {f"fleet.{name}.released_file": given.fleets[n].released for name, n in pairs.discards.items()}
@@ -136,7 +138,9 @@ def _rounded(values: np.ndarray, digits: int) -> np.ndarray:
 
 
 def _composition(sampled: Sampled) -> CompositionRows:
-    years, size, exact = sampled.samples.years, np.maximum(sampled.samples.sample_size, 0.0), sampled.shares
+    years = sampled.samples.years
+    size = np.maximum(sampled.samples.sample_size, 0.0)
+    exact = sampled.shares
     short = _rounded(exact, DIGITS)
     # ASAP's constant rounds each count, so a share whose count ends in a half keeps all its digits.
     same_count = np.floor(size[:, None] * short + 0.5) == np.floor(size[:, None] * exact + 0.5)

@@ -52,7 +52,8 @@ class _Contents:
     """An .rdat's items, by paths such as "options/isfecund"."""
 
     def __init__(self, content: dict[str, Any], path: Path) -> None:
-        self.content, self.path = content, path
+        self.content = content
+        self.path = path
         first = self.whole("parms/styr", 0, 9999)
         self.years = range(first, first + self.whole("parms/nyears", 3, MOST_YEARS))
         self.ages = self.whole("parms/nages", 3, OLDEST_AGE)
@@ -135,7 +136,8 @@ def read_results(content: dict[str, Any], path: str | Path) -> Results:
     """`content` is what `read_rdat` gives."""
     file = _Contents(content, Path(path))
     index_selectivity = file.array("index.sel", file.indices, file.ages)
-    given, years = _input(file, index_selectivity), len(file.years)
+    given = _input(file, index_selectivity)
+    years = len(file.years)
     counts = [len(index.samples.years) for index in given.indices]
     if "q.random.walk" in content:
         q = [file.array(file.nth("q.random.walk", "", n), count) for n, count in enumerate(counts)]
@@ -217,7 +219,8 @@ def _age_range(file: _Contents, stem: str, count: int, position: int) -> tuple[i
 
 
 def _fleet(file: _Contents, n: int) -> AsapFleet:
-    ages, years = _age_range(file, "fleet.sel", file.fleets, n), len(file.years)
+    ages = _age_range(file, "fleet.sel", file.fleets, n)
+    years = len(file.years)
 
     def samples(kind: str, weight: str) -> AsapSamples:
         shares = file.nth("catch.comp.mats", rf"{kind}\.fleet\d+\.ob", n)
@@ -254,11 +257,10 @@ def _indices(file: _Contents, selectivity: np.ndarray) -> tuple[AsapIndex, ...]:
     if len(numbers) != file.indices:
         raise file.fault("initial.guesses/index.use.flag", f"should switch on {file.indices} indices.")
     links = file.wholes("control.parms/index.sel.choice", -(10**9), file.fleets, file.indices).tolist()
-    curves, q = (
-        _curves(file, numbers, links, selectivity),
-        file.array("initial.guesses/q.year1.init", file.indices),
-    )
-    indices, weighed = [], 0
+    curves = _curves(file, numbers, links, selectivity)
+    q = file.array("initial.guesses/q.year1.init", file.indices)
+    indices = []
+    weighed = 0
     for n, number in enumerate(numbers):
         ages = _age_range(file, "control.parms/index.sel", file.indices, n)
         in_weight = [control(f"index.units.{part}")[n] == 1 for part in ("aggregate", "proportions")]
@@ -267,7 +269,8 @@ def _indices(file: _Contents, selectivity: np.ndarray) -> tuple[AsapIndex, ...]:
         fits_shares = control("index.age.comp.flag")[n] == 1
         rows = file.wholes(file.nth("index.year.counter", "", n), 1, len(file.years), -1) - 1
         values, cv = (file.array(file.nth(part, "", n), len(rows)) for part in ("index.obs", "index.cv"))
-        shares, size = np.zeros((len(rows), ages[1] - ages[0] + 1)), np.zeros(len(rows))
+        shares = np.zeros((len(rows), ages[1] - ages[0] + 1))
+        size = np.zeros(len(rows))
         if fits_shares:
             shares = file.by_age(file.nth("index.comp.mats", r"ind\d+\.ob", n))[rows, ages[0] - 1 : ages[1]]
             size = file.array("index.Neff.init", file.indices, len(file.years))[n, rows]

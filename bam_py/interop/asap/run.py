@@ -19,7 +19,8 @@ from bam_py.wording import listed
 
 MOST_NEIGHBOURS = 12  # of other names, to try by their content
 # Relative and absolute. An .rdat has seven digits, and a retrospective runs on a rounded copy of the .dat.
-_SAME_DIGITS, _SAME_RUN = (2e-6, 0.0), (1e-3, 1e-4)
+_SAME_DIGITS = (2e-6, 0.0)
+_SAME_RUN = (1e-3, 1e-4)
 _FIRST_PEEL = "_000"  # what ASAP's retrospective adds to the name of the run with all years
 
 
@@ -55,7 +56,8 @@ def open_run(path: str | Path) -> AsapRun:
     named = _read(path)
     run = AsapRun(named.input if isinstance(named, Results) else named, [path])
     if isinstance(named, Results):
-        run.results, run.input_from_results = named, True
+        run.results = named
+        run.input_from_results = True
     for other in _neighbours(path, ".dat" if run.results else ".rdat"):
         if _joined(run, other, _stem(other) == _stem(path)):
             run.sources.append(other)
@@ -101,9 +103,11 @@ def _joined(run: AsapRun, path: Path, same_name: bool) -> bool:
         run.remarks += [f"{path.name} was not used: {error}"] if same_name else []
         return False
     if isinstance(other, Results) and run.results is None:
-        stated, results = run.input, other
+        stated = run.input
+        results = other
     elif isinstance(other, AsapInput) and run.results is not None:
-        stated, results = other, run.results
+        stated = other
+        results = run.results
     else:
         return False
     if _shape(stated) != _shape(results.input):
@@ -111,15 +115,19 @@ def _joined(run: AsapRun, path: Path, same_name: bool) -> bool:
         return False
     differing = _differences(stated, results.input, _SAME_RUN)
     if not _differences(stated, results.input, _SAME_DIGITS):
-        run.input, run.results, run.input_from_results = stated, results, False
+        run.input = stated
+        run.results = results
+        run.input_from_results = False
     elif not differing:
-        run.input, run.results = _with_names(run.input, stated), results
+        run.input = _with_names(run.input, stated)
+        run.results = results
     elif same_name:
         run.remarks.append(
             f"{stated.path.name} is NOT the input that gave {results.input.path.name}: they differ in "
             f"{listed(differing)}. The model follows {run.input.path.name}."
         )
-        run.input, run.results = _with_names(run.input, stated), results
+        run.input = _with_names(run.input, stated)
+        run.results = results
     return same_name or not differing
 
 
@@ -167,7 +175,8 @@ def _shape(given: AsapInput) -> tuple[object, ...]:
 
 def _differences(first: AsapInput, second: AsapInput, tolerance: tuple[float, float]) -> list[str]:
     def same(one: object, other: object) -> bool:
-        a, b = np.ravel(np.array(one, dtype=float)), np.ravel(np.array(other, dtype=float))
+        a = np.ravel(np.array(one, dtype=float))
+        b = np.ravel(np.array(other, dtype=float))
         return a.shape == b.shape and np.allclose(a, b, *tolerance, equal_nan=True)
 
     pairs = zip(_facts(first), _facts(second), strict=True)

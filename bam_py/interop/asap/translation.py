@@ -32,7 +32,10 @@ from bam_py.spec.schema import MODEL_FORMAT_VERSION
 from bam_py.spec.series_tables import LARGEST_CV
 
 # ASAP's bounds, in its own units.
-FIRST_LOG_F, LOG_Q, STEEPNESS, DEVIATION = (-15.0, 2.0), (-30.0, 5.0), (0.20001, 1.0), (-15.0, 15.0)
+FIRST_LOG_F = (-15.0, 2.0)
+LOG_Q = (-30.0, 5.0)
+STEEPNESS = (0.20001, 1.0)
+DEVIATION = (-15.0, 15.0)
 LOG_R0 = (0.0, 50.0)  # all that a model allows
 LOG_F_FOR_ZEROS = (-30.0, 3.0)  # low enough for any catch to vanish beside its offset
 NARROWEST = 0.01  # of a logistic limb, which is by then a step
@@ -91,7 +94,8 @@ class Translation:
 
     def _weights(self, table: np.ndarray | None, series: str = "") -> str:
         """Series that ASAP points at one matrix share one file, which is named for its main uses."""
-        given, content = self.given, np.asarray(table).tobytes()
+        given = self.given
+        content = np.asarray(table).tobytes()
         if content not in self.files:
             uses = {"january": [given.january_weight], "spawning": [given.spawning_weight]}
             uses["catch"] = [np.asarray(fleet.landings.weight_at_age) for fleet in given.fleets]
@@ -135,7 +139,8 @@ class Translation:
         return parameter
 
     def _life_history(self) -> None:
-        given, document = self.given, self.document
+        given = self.given
+        document = self.document
 
         def list_or_file(table: np.ndarray, key: str, file_key: str, file: str) -> dict[str, Any]:
             return {key: _by_age(table[0])} if np.all(table == table[0]) else {file_key: file}
@@ -180,7 +185,8 @@ class Translation:
         self.document["recruitment"] = table | {"bias_correction": False, "shifted_penalty": False}
 
     def _first_year(self) -> None:
-        given, deviations = self.given, self.given.first_numbers_deviations
+        given = self.given
+        deviations = self.given.first_numbers_deviations
         starts = np.where(given.first_numbers > 0, given.first_numbers, given.first_numbers[1]) * self.unit
         table: dict[str, Any] = {
             "rule": "free",
@@ -213,8 +219,10 @@ class Translation:
         )
 
     def _curve(self, wanted: str, curve: AsapCurve, unused: Sequence[int] = ()) -> str:
-        curves, ages = self.document["selectivity"], self.given.ages
-        name, table = our_name(wanted, curves), dict[str, Any](form=OUR_FORMS[curve.form])
+        curves = self.document["selectivity"]
+        ages = self.given.ages
+        name = our_name(wanted, curves)
+        table = dict[str, Any](form=OUR_FORMS[curve.form])
         if curve.form == BY_AGE:
             values = [0.0 if n in unused else self._natural(one) for n, one in enumerate(curve.parameters)]
             if any(isinstance(value, dict) for value in values):
@@ -249,8 +257,10 @@ class Translation:
         return table
 
     def _fleet(self, fleet: AsapFleet, number: int) -> str:
-        given, name = self.given, self._name(fleet.name or f"fleet_{number}")
-        blocks, landings = fleet.blocks.tolist(), landings_of(fleet)
+        given = self.given
+        name = self._name(fleet.name or f"fleet_{number}")
+        blocks = fleet.blocks.tolist()
+        landings = landings_of(fleet)
         for block in dict.fromkeys(blocks):
             if block not in self.blocks:
                 wanted = f"{name}_{given.years[blocks.index(block)]}" if len(set(blocks)) > 1 else name
@@ -280,7 +290,8 @@ class Translation:
         return name
 
     def _discards(self, fleet: AsapFleet, landings: str) -> None:
-        name, discards = self._name(f"{landings}_discards"), discards_of(fleet)
+        name = self._name(f"{landings}_discards")
+        discards = discards_of(fleet)
         weight = fleet.discards.weight if fits_discards(fleet) else 0.0
         table = self.document["fleet"][name] = self._series(None, name, fleet.ages, weight)
         table |= {
@@ -305,7 +316,8 @@ class Translation:
         self._composition("fleet", name, discards)
 
     def _index(self, index: AsapIndex) -> None:
-        name, samples = self._name(index.name or f"index_{index.number}"), index.samples
+        name = self._name(index.name or f"index_{index.number}")
+        samples = index.samples
         table = self.document["index"][name] = self._series(index.name, name, index.ages, samples.weight)
         if index.total_in_weight:
             table |= {"units": "weight", "weight_file": self._weights(samples.weight_at_age, name)}
@@ -332,7 +344,8 @@ class Translation:
             ages |= {"by_weight": True, "weight_file": self._weights(samples.weight_at_age, name)}
 
     def _constants(self) -> None:
-        given, document = self.given, self.document
+        given = self.given
+        document = self.document
         series = [samples for fleet in given.fleets for samples in (fleet.landings, fleet.discards)]
         kept = [one for n, one in enumerate(series) if n % 2 == 0 or given.fleets[n // 2].released.any()]
         largest_cv = max(float(one.cv.max()) for one in (*kept, *(index.samples for index in given.indices)))

@@ -32,7 +32,8 @@ Stored: TypeAlias = Mapping[str, float | pd.Series | np.ndarray]
 
 def bam_estimates(layout: Layout, output: BamOutput, link: Link | None = None) -> dict[str, float]:
     """Every estimated parameter: to 12 digits if the run's .par lies beside the .rdat, else 7."""
-    link, problems = link or read_link(layout.assessment.folder), Problems()
+    link = link or read_link(layout.assessment.folder)
+    problems = Problems()
     imported = _as_imported(layout, output, link)
     stored = {} if imported and "parm.cons" not in output.content else _in_rdat(output)
     estimates = _translated(layout, link, stored, lambda name: name.rdat)
@@ -63,7 +64,8 @@ def par_beside(output: BamOutput) -> Par | None:
     path = in_any_case(Path(output.path).with_suffix(".par"))
     if not path.is_file():
         return None
-    par, objective = read_par(path), output.like().get("lk.total", np.nan)
+    par = read_par(path)
+    objective = output.like().get("lk.total", np.nan)
     return par if abs(par.objective - objective) <= STORED * abs(objective) else None
 
 
@@ -84,7 +86,8 @@ def _as_imported(layout: Layout, output: BamOutput, link: Link) -> dict[str, flo
 
 def _solved_initial_f(layout: Layout, output: BamOutput, known: Mapping[str, float]) -> dict[str, float]:
     """A template may scale its initial F otherwise. F at age then gives ours, if its shape is the same."""
-    table, stored = layout.parameters, output.content.get("a.series")
+    table = layout.parameters
+    stored = output.content.get("a.series")
     unknown = [name for name in np.array(table.names)[table.estimated] if name not in known]
     if unknown != ["initial.f"] or not isinstance(stored, pd.DataFrame) or "F.initial" not in stored:
         return {}
@@ -117,7 +120,8 @@ def _translated(
     layout: Layout, link: Link, stored: Stored, spelt: Callable[..., str | None]
 ) -> dict[str, float]:
     """The estimated parameters that `stored` holds."""
-    table, members = layout.parameters, defaultdict(list)
+    table = layout.parameters
+    members = defaultdict(list)
     for slot in np.flatnonzero(table.estimated):
         members[table.identity(slot).key].append(table.names[slot])
     found: dict[str, float] = {}

@@ -18,7 +18,8 @@ def solved_from_curves(
     layout: Layout, output: BamOutput, link: Link, known: Mapping[str, float]
 ) -> dict[str, float]:
     """The selectivity parameters missing from `known`, if the fleets' stored curves fix them all exactly."""
-    table, spec = layout.parameters, layout.spec
+    table = layout.parameters
+    spec = layout.spec
     slots = [
         slot
         for slot in np.flatnonzero(table.estimated)
@@ -26,7 +27,8 @@ def solved_from_curves(
     ]
     if not slots:
         return {}
-    rows, stored = [], []
+    rows = []
+    stored = []
     for name, fleet in spec.fleet.items():
         prefix, _, code = link.bam_name(spec, "fleet", name).partition(".")
         matrix = output.content.get("sel.age", {}).get(f"sel.m.{code}{'.D' * (prefix == 'D')}")

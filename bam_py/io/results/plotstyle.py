@@ -31,7 +31,8 @@ BLUE, VERMILION, GREEN, ORANGE, PINK, SKY = "#0072B2", "#D55E00", "#009E73", "#E
 INK, GREY, PALE = "#222222", "#7F7F7F", "#E6E6E6"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PINK, SKY, INK)
 DASHES = ("-", "--", ":", "-.")
-SEQUENTIAL, DIVERGING = "Blues", "RdBu_r"
+SEQUENTIAL = "Blues"
+DIVERGING = "RdBu_r"
 BAND_ALPHA = 0.18
 FORMATS = ("png", "svg", "pdf")
 
@@ -179,7 +180,8 @@ def render(made: Figure, file_format: str = "png", dots_per_inch: int | None = N
 
 def _write_png(made: Figure, buffer: io.BytesIO, dots_per_inch: int) -> None:
     """`savefig` would draw the figure twice, and spend as long again on compressing it."""
-    own_canvas, own_dpi = made.canvas, made.dpi
+    own_canvas = made.canvas
+    own_dpi = made.dpi
     try:
         canvas = FigureCanvasAgg(made)
         made.set_dpi(dots_per_inch)

@@ -25,7 +25,9 @@ _CELLS_CONSULTED = 2000  # of each other column, for its decimal mark
 
 def read_table(path: str | Path, *, required: Sequence[str] = (), sheet: str | None = None) -> "Table":
     """Read a table. The `required` columns must be there, and help to find its header and its sheet."""
-    raw, name, problems = read_bytes(path), str(path), Problems()
+    raw = read_bytes(path)
+    name = str(path)
+    problems = Problems()
     if is_workbook(raw):
         grid = split_workbook(raw, name, required, sheet)
     elif sheet is not None:

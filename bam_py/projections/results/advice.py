@@ -10,7 +10,8 @@ from bam_py.projections.scenarios.wording import rule_in_words, unit_name
 from bam_py.projections.stepping.batches import ProjectedYear
 from bam_py.projections.stepping.stepper import Step, Stepper, joined
 
-BASE_RUN, REPLICATES = "base run", "median of replicates"
+BASE_RUN = "base run"
+REPLICATES = "median of replicates"
 # By the ending of a column's name.
 _QUANTITIES = {
     "": (LANDINGS, "weight"),
@@ -67,7 +68,9 @@ def _abc_is_the_median_ofl(stepper: Stepper, step: Step, abc: dict[str, np.ndarr
 def advice_rows(
     stepper: Stepper, step: Step, ofl: dict[str, np.ndarray], abc: dict[str, np.ndarray]
 ) -> list[Row]:
-    plan, rule, rows = stepper.plan, step.rule, []
+    plan = stepper.plan
+    rule = step.rule
+    rows = []
     about = {
         "units": plan.spec.weight.catch_unit,
         "numbers_units": unit_name(plan.spec, "numbers"),

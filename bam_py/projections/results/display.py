@@ -37,7 +37,8 @@ def advice_table(
     """The first `years` of one scenario's advice, with the risks that go with the total."""
     rows = tables["advice"][tables["advice"]["scenario"] == scenario]
     rows = rows[rows["year"].isin(rows["year"].unique()[:years])]
-    unit, risks = summary["units"]["catch"], risk_headings(reference_of(tables, summary, scenario))
+    unit = summary["units"]["catch"]
+    risks = risk_headings(reference_of(tables, summary, scenario))
     del risks["p_overfished"]
     yearly = tables["projections"][["scenario", "year", *risks]].assign(sector=ALL)
     rows = rows.merge(yearly, how="left", on=["scenario", "year", "sector"])
@@ -142,7 +143,8 @@ def decision_grid(
     }
     grid = headed(rows[rows["state"] == rows["state"].iloc[0]], keys).reset_index(drop=True)
     for name, own in rows.groupby("state", sort=False):
-        label, reference = own["state_label"].iloc[0], own["reference"].iloc[0]
+        label = own["state_label"].iloc[0]
+        reference = own["reference"].iloc[0]
         label = label if rows["state"][rows["state_label"] == label].nunique() == 1 else name
         grid[f"{label}: SSB / SSB at {reference}"] = own["ssb_ratio"].to_numpy()
         if own["p_overfishing"].notna().any():

@@ -163,7 +163,8 @@ def load_projections(folder: str | Path) -> Projections:
     """The summary and tables are those that were stored; nothing in them is computed again."""
     folder = Path(folder)
     summary = read_summary(folder, KIND)
-    tables, source = read_tables(folder, summary, required=FIRST_TABLES), read_source(folder)
+    tables = read_tables(folder, summary, required=FIRST_TABLES)
+    source = read_source(folder)
     tables |= {name: empty_table(name) for name in TABLES if name not in tables}
     definitions = read_toml(_scenario_file(folder))
     return Projections(cast(ProjectionSummary, summary), tables, source.base, source.members, definitions)

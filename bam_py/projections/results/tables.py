@@ -27,8 +27,10 @@ class Describer:
         if not len(defined):
             return dict.fromkeys(self.statistics, np.nan)
         # A sort is vectorised, and so several times faster than the selection in `np.percentile`.
-        ranked, places = np.sort(defined), np.array(self.levels) / 100 * (len(defined) - 1)
-        below, above = ranked[np.floor(places).astype(int)], ranked[np.ceil(places).astype(int)]
+        ranked = np.sort(defined)
+        places = np.array(self.levels) / 100 * (len(defined) - 1)
+        below = ranked[np.floor(places).astype(int)]
+        above = ranked[np.ceil(places).astype(int)]
         values = [defined.mean(), *(below + places % 1 * (above - below))]
         return dict(zip(self.statistics, map(float, values), strict=True))
 
@@ -41,8 +43,11 @@ class Describer:
 
 
 def _totals(stepper: Stepper, step: Step, by_fleet: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    period, rows, is_landed = stepper.period_of[step.year], stepper.rows, stepper.is_landed
-    f, ssb = joined(step.fished, lambda one: one.f), joined(step.fished, lambda one: one.ssb)
+    period = stepper.period_of[step.year]
+    rows = stepper.rows
+    is_landed = stepper.is_landed
+    f = joined(step.fished, lambda one: one.f)
+    ssb = joined(step.fished, lambda one: one.ssb)
     return {
         "f": f,
         "ssb": ssb,
@@ -104,7 +109,9 @@ def status_columns(stepper: Stepper, step: Step) -> Row:
 
 def year_rows(stepper: Stepper, step: Step, describer: Describer) -> dict[str, list[Row]]:
     """One year's rows, by table."""
-    spec, rule, (totals, by_fleet) = stepper.plan.spec, step.rule, measured(stepper, step)
+    spec = stepper.plan.spec
+    rule = step.rule
+    (totals, by_fleet) = measured(stepper, step)
     tables: dict[str, list[Row]] = {
         "projections": [describer.columns(totals, _risks(totals)) | _thresholds(stepper, step.year)],
         "fleets": [
@@ -143,7 +150,8 @@ def unmet_rows(step: Step, f: np.ndarray, by_fleet: Mapping[str, np.ndarray]) ->
         else:
             missed = np.concatenate([np.asarray(one.capped) for one in step.fished])
         if missed.any():
-            shortfall, defined = np.where(missed, target - reached, 0.0), ~np.isnan(target[1:])
+            shortfall = np.where(missed, target - reached, 0.0)
+            defined = ~np.isnan(target[1:])
             yield {
                 "units": units,
                 "target": target[0],

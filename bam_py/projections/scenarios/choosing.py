@@ -78,7 +78,9 @@ def _planned(
     if isinstance(version, int) and version > SCENARIO_FORMAT_VERSION:
         cause = f"is {version}, but this bam-py reads up to {SCENARIO_FORMAT_VERSION}. Upgrade bam-py."
         raise InputError(place(origin, "format_version"), cause)
-    stated, problems, plans = validate(ScenarioFile, document, origin, spec.years), Problems(), []
+    stated = validate(ScenarioFile, document, origin, spec.years)
+    problems = Problems()
+    plans = []
     for name in dict.fromkeys(names or stated.scenario):
         if name not in stated.scenario:
             problems.add(origin, f"there is no scenario '{name}'. {did_you_mean(str(name), stated.scenario)}")

@@ -70,7 +70,8 @@ class Plan:
 
     def through(self, last_year: int) -> "Plan":
         """Made longer, with its last year's rule and fleets carried on."""
-        last, added = self.years[-1], range(self.years.stop, last_year + 1)
+        last = self.years[-1]
+        added = range(self.years.stop, last_year + 1)
         return replace(
             self,
             years=range(self.years[0], max(last, last_year) + 1),
@@ -88,7 +89,8 @@ def make_plan(
     section: str = "scenario",
 ) -> Plan:
     """`active` says of each fleet whether it has an F to project. `section` is the file's word for it."""
-    own, problems = file.scenario[name], Problems()
+    own = file.scenario[name]
+    problems = Problems()
     stated = {key: getattr(own, key) for key in own.model_fields_set}
     scenario = file.defaults.model_copy(update=stated | {"fleet": file.defaults.fleet | own.fleet})
     spec = with_reference(spec, scenario.reference)
@@ -207,14 +209,16 @@ def _changes_by_year(
     first_managed: int,
     fault: Fault,
 ) -> dict[int, Changes]:
-    spec, changes = sectors.spec, {year: Changes() for year in years}
+    spec = sectors.spec
+    changes = {year: Changes() for year in years}
     for name, listed in scenario.fleet.items():
         key = f"fleet.{name}"
         if cause := _unusable(name, spec, active):
             fault(key, cause)
             continue
         for change in listed:
-            stated, discards = change.stated, spec.fleet[name].kind == "discards"
+            stated = change.stated
+            discards = spec.fleet[name].kind == "discards"
             for wrong in stated.keys() & (
                 {"allocation", "size_limit"} if discards else {"release_mortality"}
             ):
@@ -245,7 +249,8 @@ def _completed_limit(limit: SizeLimit, name: str, sectors: Sectors, key: str, fa
         fault(key, "a size limit needs length at age, and this model has no [growth]. Change `selectivity`.")
     elif growth not in spec.growth:
         fault(key, f"the model has no growth curve '{growth}'. {did_you_mean(growth, spec.growth)}")
-    known, own = sectors.fleets(ALL, "discards"), sectors.discards_of(name)
+    known = sectors.fleets(ALL, "discards")
+    own = sectors.discards_of(name)
     discards = limit.discards or (own[0] if len(own) == 1 else None)
     if not known:
         fault(key, "a size limit turns landings into discards, and this model has no fleet of discards")
@@ -266,7 +271,8 @@ def _unusable(name: str, spec: ModelFile, active: dict[str, bool]) -> str | None
 
 
 def _selectivity_at_age(stated: Any, spec: ModelFile, key: str, fault: Fault) -> tuple[float, ...]:
-    ages, values = np.array(spec.all_ages, dtype=float), stated
+    ages = np.array(spec.all_ages, dtype=float)
+    values = stated
     if isinstance(stated, dict):
         form = FORMS[stated["form"]]
         with np.errstate(all="ignore"):

@@ -29,10 +29,14 @@ from bam_py.spec.fields import (
 from bam_py.spec.stock_schema import refuse_unused
 
 SCENARIO_FORMAT_VERSION = 1
-CURRENT, REFERENCE, REBUILD, CURRENT_F = "current", "reference", "rebuild", "current_f"
+CURRENT = "current"
+REFERENCE = "reference"
+REBUILD = "rebuild"
+CURRENT_F = "current_f"
 ALL = "all"  # every fleet, where a fleet or a sector could be named
 LARGEST_F = 100
-MOST_YEARS, MOST_SCENARIOS = 1000, 10_000
+MOST_YEARS = 1000
+MOST_SCENARIOS = 10_000
 
 Units = Literal["weight", "numbers"]
 Amount = float | str | tuple[float, ...] | dict[int, float]  # the last two are by year

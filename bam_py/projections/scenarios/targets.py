@@ -10,7 +10,8 @@ from bam_py.errors import did_you_mean
 from bam_py.projections.scenarios.schema import ALL, Amount, Rule, Units
 from bam_py.projections.scenarios.sectors import Sectors
 
-LANDINGS, DISCARDS = "landings", "discards"
+LANDINGS = "landings"
+DISCARDS = "discards"
 
 
 class Stated(NamedTuple):

@@ -31,7 +31,8 @@ def allocate(
     its scale. Those rates barely depend on the scales, so this settles fast. The landing fleets' peak Fs keep
     their sum. `leaders` is, for each fleet, the one whose F it shares, which for most is itself.
     """
-    stated, scales = ~np.isnan(shares), np.ones_like(peak_f)
+    stated = ~np.isnan(shares)
+    scales = np.ones_like(peak_f)
     others = is_landed & ~stated
     rest = max(1 - shares[stated].sum(), 0.0)
     for _ in range(MOST_ROUNDS):

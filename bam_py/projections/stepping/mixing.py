@@ -102,7 +102,8 @@ def solve(
 
     `exact` says whether the slopes are.
     """
-    x, identity = np.clip(start, 0, most), np.eye(start.shape[1])
+    x = np.clip(start, 0, most)
+    identity = np.eye(start.shape[1])
     for _ in range(MOST_STEPS):
         excess, slopes_at = equations(x)
         stopped = np.isnan(excess) | ((x >= most) & (excess < 0)) | ((x <= 0) & (excess >= 0))

@@ -42,7 +42,8 @@ def point_named(rule: Rule, plan: Plan) -> str | None:
 
 
 def periods(plan: Plan, stocks: Stocks) -> list[Period]:
-    state, rates = stocks.state, stocks.release_mortality
+    state = stocks.state
+    rates = stocks.release_mortality
     if plan.scenario.recruitment.in_reference_points and (level := recruit_level(plan, state)) is not None:
         state = state._replace(mean_recruits=level)
     if not plan.scenario.future_release_mortality:
@@ -54,7 +55,8 @@ def periods(plan: Plan, stocks: Stocks) -> list[Period]:
     found = []
     for _, group in groupby(plan.years, lambda year: (plan.changes[year], rates_in(year).tobytes())):
         first, *later = group
-        years, changes = range(first, first + len(later) + 1), plan.changes[first]
+        years = range(first, first + len(later) + 1)
+        changes = plan.changes[first]
         fleet_f = _changed_fleets(plan, state.fleet_f, changes, rates[..., 0])
         unreleased, projected = (
             _with_size_limits(plan, stocks, life._replace(fleet_f=fleet_f), changes)
@@ -74,8 +76,11 @@ def periods(plan: Plan, stocks: Stocks) -> list[Period]:
 
 def _changed_fleets(plan: Plan, present: np.ndarray, changes: Changes, rates: np.ndarray) -> np.ndarray:
     """`rates` is the present release mortality, [stock, fleet]."""
-    names, peak, leaders = list(plan.spec.fleet), present.max(axis=-1, keepdims=True), plan.sectors.leaders
-    fleet_f, effort = present.copy(), np.ones(len(names))
+    names = list(plan.spec.fleet)
+    peak = present.max(axis=-1, keepdims=True)
+    leaders = plan.sectors.leaders
+    fleet_f = present.copy()
+    effort = np.ones(len(names))
     for name, change in changes.items():
         row = names.index(name)
         # Discards that share a fleet's F share its gear and its effort too.
@@ -95,12 +100,14 @@ def _changed_fleets(plan: Plan, present: np.ndarray, changes: Changes, rates: np
 
 def _with_size_limits(plan: Plan, stocks: Stocks, state: StockState, changes: Changes) -> StockState:
     """At the present release mortality."""
-    names, unit = list(plan.spec.fleet), state.catch_unit[..., None]
+    names = list(plan.spec.fleet)
+    unit = state.catch_unit[..., None]
     for name, change in changes.items():
         if (limit := change.get("size_limit")) is None:
             continue
         rows = names.index(name), names.index(limit.discards)
-        fleet_f, weight = state.fleet_f.copy(), state.catch_weight.copy()
+        fleet_f = state.fleet_f.copy()
+        weight = state.catch_weight.copy()
         deaths = 1.0, limit.release_mortality or stocks.release_mortality[:, rows[1], :1]
         before = (
             Catch(fleet_f[:, row] / dead, weight[:, row] / unit[:, row])
@@ -110,7 +117,8 @@ def _with_size_limits(plan: Plan, stocks: Stocks, state: StockState, changes: Ch
             limit, stocks.lengths[limit.growth], plan.spec.weight.b or 3.0, state.numbers, *before
         )
         for row, dead, catch in zip(rows, deaths, after, strict=True):
-            fleet_f[:, row], weight[:, row] = catch.f * dead, catch.weight * unit[:, row]
+            fleet_f[:, row] = catch.f * dead
+            weight[:, row] = catch.weight * unit[:, row]
         state = state._replace(fleet_f=fleet_f, catch_weight=weight)
     return state
 
@@ -142,7 +150,8 @@ def _point(plan: Plan, state: StockState, shares: np.ndarray | None, name: str) 
 
 
 def _solved(plan: Plan, state: StockState, name: str) -> tuple[Equilibrium, Fishery]:
-    form, stated = plan.spec.recruitment.form, plan.spec.reference_points
+    form = plan.spec.recruitment.form
+    stated = plan.spec.reference_points
     # The model's `max_f` is a reported F, so the search is made on the curve whose reported F is 1.
     peak = reported_f(state.fleet_f.sum(axis=1), state.f_weights)
     peak = np.where(peak > 0, peak, state.fleet_f.sum(axis=1).max(axis=1)) + NO_F

@@ -57,7 +57,8 @@ def future_errors(first_year: int, state: StockState, rows: np.ndarray, seed: in
     """`rows` is each replicate's stock. None if the model has no such errors."""
     if not state.survival_process.size and not state.m_process.size:
         return None
-    count, columns = len(rows), state.m.shape[1] + 1
+    count = len(rows)
+    columns = state.m.shape[1] + 1
     last, correlations = np.zeros((2, len(state.m), columns))
     if state.survival_process.size:
         process = SurvivalProcess(*state.survival_process.T[:, :, None])
@@ -67,7 +68,9 @@ def future_errors(first_year: int, state: StockState, rows: np.ndarray, seed: in
     m_sd = np.zeros((len(state.m), 0))
     if state.m_process.size:
         m = MortalityProcess(*state.m_process.T)
-        last[:, -1], correlations[:, -1], m_sd = m.last / m.sd, m.autocorrelation, m.sd[:, None]
+        last[:, -1] = m.last / m.sd
+        correlations[:, -1] = m.autocorrelation
+        m_sd = m.sd[:, None]
 
     @lru_cache(max(MOST_KEPT_SHOCKS // (count * columns), 1))
     def shocks(year: int) -> np.ndarray:

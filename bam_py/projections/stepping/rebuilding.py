@@ -31,8 +31,10 @@ def generation_time(structure: Structure, first_age: int, unfished: Rates) -> fl
 
 def rebuilding_times(stepper: Stepper, starts: list[Start], replicates: int, seed: int) -> Row:
     """`starts` open the first year of management, which counts as year 1. A time beyond reach is NaN."""
-    plan, state = stepper.plan, stepper.stocks.state
-    first, times = plan.first_managed, dict.fromkeys((0.0, SHARE_OF_MFMT), np.nan)
+    plan = stepper.plan
+    state = stepper.stocks.state
+    first = plan.first_managed
+    times = dict.fromkeys((0.0, SHARE_OF_MFMT), np.nan)
     for horizon in HORIZONS:
         if wanted := [share for share, time in times.items() if np.isnan(time)]:
             last = first + horizon - 1

@@ -37,7 +37,8 @@ def recruit_level(plan: Plan, state: StockState) -> np.ndarray | None:
 
 
 def recruitment_in_words(plan: Plan) -> str:
-    stated, form = plan.scenario.recruitment, plan.spec.recruitment.form
+    stated = plan.scenario.recruitment
+    form = plan.spec.recruitment.form
     if stated.all_years:
         how = "resampled from" if stated.source == "resample" else f"{stated.average} mean of"
         return f"{how} {years_in_words(sorted(stated.all_years))}"
@@ -70,7 +71,8 @@ def _lognormal(
 
     That is the last with a deviation, or the model's last in a member that has drawn its late year classes.
     """
-    stated, spec = plan.scenario.recruitment, plan.spec
+    stated = plan.scenario.recruitment
+    spec = plan.spec
     sigma = state.sigma[rows] if stated.sigma is None else np.full(len(rows), stated.sigma)
     rho = state.autocorrelation[rows]
     if stated.autocorrelation is not None:
@@ -88,7 +90,8 @@ def _lognormal(
             shocks[at, 1:] = random_generator(seed, SHOCK_STREAM, year).standard_normal(len(rows) - 1)
         return autocorrelated(shocks, sigma, rho, previous)
 
-    previous, remembered = None, np.zeros(len(plan.years))
+    previous = None
+    remembered = np.zeros(len(plan.years))
     if spec.deviation_years and rho.any():
         last = spec.deviation_years[-1]
         previous = known(last)

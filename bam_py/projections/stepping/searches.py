@@ -15,10 +15,13 @@ from bam_py.projections.scenarios.schema import Rule
 from bam_py.projections.stepping.batches import Start
 from bam_py.projections.stepping.stepper import Stepper, failures_allowed, lognormal_buffer
 
-SOLVED, OUT_OF_REACH, NO_LIMIT = "solved", "out of reach even at F = 0", "met even at the largest F"
+SOLVED = "solved"
+OUT_OF_REACH = "out of reach even at F = 0"
+NO_LIMIT = "met even at the largest F"
 STILL_FISHED = "out of reach with the catches that the rule's targets or `max_change` keep"
 HELD_DOWN = "met at any level, because `max_change` holds the catch down"
-TOLERANCE, PILOT_TOLERANCE = 1e-7, 0.01
+TOLERANCE = 1e-7
+PILOT_TOLERANCE = 0.01
 FEW, MOST_SIFTINGS = 400, 16  # replicates; rounds
 FIRST_STRIDE = 0.06
 LARGEST_CATCH = 1000  # times the landings at the reference F
@@ -34,12 +37,14 @@ class Found(NamedTuple):
 
 def solve_rule(stepper: Stepper, starts: list[Start], rule: Rule) -> Found:
     """For a rule that rebuilds, or that holds P* with a constant catch. `starts` open its first year."""
-    plan, replicates = stepper.plan, stepper.replicates
+    plan = stepper.plan
+    replicates = stepper.replicates
     last = rule.by or plan.years_of(rule)[-1]
     point = stepper.period_of[last].reference
     if rule.f is not None:
         # F_rebuild is seldom far above the reference F, and a narrow bracket saves trials.
-        guess, most = max(2 * point.f[0], 0.01), plan.max_f
+        guess = max(2 * point.f[0], 0.01)
+        most = plan.max_f
     else:
         guess = (
             float(
@@ -63,12 +68,11 @@ def solve_rule(stepper: Stepper, starts: list[Start], rule: Rule) -> Found:
         return np.log(np.maximum(ssb / point.ssb[some.rows], 1e-300))[None]
 
     if not replicates or rule.sigma:
-        who, allowed = np.array([0]), 0
+        who = np.array([0])
+        allowed = 0
     else:
-        who, allowed = (
-            np.arange(1, replicates + 1),
-            failures_allowed(rule.p_star or 1 - rule.probability, replicates),
-        )
+        who = np.arange(1, replicates + 1)
+        allowed = failures_allowed(rule.p_star or 1 - rule.probability, replicates)
     search = _LevelSearch(stepper, starts, margins, who, allowed, most)
     rules = [plan.rules[year] for year in range(starts[0].year, last + 1)]
     # Sifting needs replicates that do not affect each other, and that each do worse at a higher level.
@@ -95,10 +99,14 @@ class _LevelSearch:
         most: float,
     ) -> None:
         self.stepper, self.starts, self.margins, self.most = stepper, starts, margins, most
-        self.who, self.allowed, self.lower = who, np.array([allowed]), 0.0
+        self.who = who
+        self.allowed = np.array([allowed])
+        self.lower = 0.0
 
     def _trials(self) -> Callable[[float], np.ndarray]:
-        some, starts, which = self.stepper, self.starts, np.union1d([0], self.who)
+        some = self.stepper
+        starts = self.starts
+        which = np.union1d([0], self.who)
         if len(which) < len(some.rows):
             some = some.only(which)
             starts = some.taken_from(starts, which)
@@ -106,28 +114,27 @@ class _LevelSearch:
 
     def sift(self, level: float) -> float:
         """Narrows the range, and drops the replicates that do alike at both its ends. Returns its top."""
-        upper, level = math.inf, min(level, self.most)
-        met_below, met_above = (
-            np.ones((1, len(self.who)), dtype=bool),
-            np.zeros((1, len(self.who)), dtype=bool),
-        )
+        upper = math.inf
+        level = min(level, self.most)
+        met_below = np.ones((1, len(self.who)), dtype=bool)
+        met_above = np.zeros((1, len(self.who)), dtype=bool)
         for count in range(MOST_SIFTINGS):
             if len(self.who) <= FEW or self.lower == self.most:
                 break
             met = self._trials()(level) >= 0
             if ((~met).sum(axis=1) <= self.allowed).all():
-                self.lower, met_below = level, met
+                self.lower = level
+                met_below = met
             else:
-                upper, met_above = level, met
+                upper = level
+                met_above = met
             undecided = (met_below != met_above).any(axis=0)
             if not undecided.any():
                 break
             self.allowed = self.allowed - (~met_below[:, ~undecided]).sum(axis=1)
-            self.who, met_below, met_above = (
-                self.who[undecided],
-                met_below[:, undecided],
-                met_above[:, undecided],
-            )
+            self.who = self.who[undecided]
+            met_below = met_below[:, undecided]
+            met_above = met_above[:, undecided]
             # The first level is close, so the range opens outwards from it before it is halved.
             stride = 1 + FIRST_STRIDE * 2**count
             level = min(
@@ -149,16 +156,19 @@ class _LevelSearch:
                 default=1.0,
             )
 
-        lower, upper = self.lower, min(upper, self.most)
+        lower = self.lower
+        upper = min(upper, self.most)
         if margin(lower) < 0:
             return Found(0.0, OUT_OF_REACH)
         while margin(upper) >= 0:
             if upper == self.most:
                 return Found(upper, NO_LIMIT)
-            lower, upper = upper, min(3 * upper, self.most)
+            lower = upper
+            upper = min(3 * upper, self.most)
         level = float(find_root(lambda tried: np.array(margin(float(tried))), lower, upper, tolerance))
         # The root may lie a hair on the side that fails, or too near it to survive rounding.
         back = tolerance / 10
         while margin(level) < 1e-12 and level > lower:
-            level, back = max(level * (1 - back), lower), 10 * back
+            level = max(level * (1 - back), lower)
+            back = 10 * back
         return Found(level, SOLVED)

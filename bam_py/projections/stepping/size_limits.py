@@ -46,7 +46,8 @@ def with_limit(
         return landed.weight * mean / (shares @ (heaviness * was) / legal)
 
     lost = landed.f * (shares @ (was & ~now) / legal)
-    met, illegal = landed.f + released.f, np.maximum(shares @ ~was, _TINY)
+    met = landed.f + released.f
+    illegal = np.maximum(shares @ ~was, _TINY)
     kept = (numbers * landed.f).sum(axis=1) / np.maximum((numbers * met * legal).sum(axis=1), _TINY)
     freed = np.minimum(released.f, met * illegal) * (shares @ (now & ~was) / illegal)
     gained = freed * np.minimum(kept, 1.0)[:, None]

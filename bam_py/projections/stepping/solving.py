@@ -45,7 +45,8 @@ class BatchSolver:
     def rescaled(self, fished: ProjectedYear, f: np.ndarray) -> ProjectedYear:
         """The same changed mix of fleets, raised or lowered until it has the SPR of `f`."""
         assert fished.usual is not None
-        life, fleets = self.batch.per_recruit, fished.mortality.fleets
+        life = self.batch.per_recruit
+        fleets = fished.mortality.fleets
         closed = ~fished.f_at_age.any(axis=1, keepdims=True)
         scales = np.where(closed, 1.0, fished.effort)
         times = life.f_that_gives(life.depletion(f[:, None] * fished.usual)[0], fleets.at_age(scales), 0 * f)
@@ -125,9 +126,11 @@ class BatchSolver:
     ) -> ProjectedYear:
         """Several targets at once. `scales` are an allocation's."""
         allocated = np.ones_like(fleets.peak_f) if scales is None else scales
-        mix, usual = mix_of(aim, self.plan.sectors, fleets.peak_f * allocated), fleets.at_age(scales)
+        mix = mix_of(aim, self.plan.sectors, fleets.peak_f * allocated)
+        usual = fleets.at_age(scales)
         catches = [target for target in aim.targets if not target.is_f]
-        ones, by_unknown = np.ones(len(self.batch.rows)), [one * allocated for one in mix.moved]
+        ones = np.ones(len(self.batch.rows))
+        by_unknown = [one * allocated for one in mix.moved]
         f_slopes = [fleets.at_age(one) for one in by_unknown]
         sizes = [np.where(target.amount > 0, target.amount, 1.0) for target in catches]
         catch_slopes = [
@@ -231,7 +234,11 @@ def _f_that_lands(
         if not going.any():
             break
         if going.sum() < len(going) / 2:
-            active, amount, f = active[going], amount[going], f[going]
-            each, m, selectivity = each[going], m[going], selectivity[going]
+            active = active[going]
+            amount = amount[going]
+            f = f[going]
+            each = each[going]
+            m = m[going]
+            selectivity = selectivity[going]
         z = m + f[:, None] * selectivity
     return found

@@ -72,7 +72,9 @@ def lognormal_buffer(p_star: float, sigma: float) -> float:
 
 class Stepper:
     def __init__(self, plan: Plan, stocks: Stocks, replicates: int, seed: int) -> None:
-        self.plan, self.stocks, self.periods = plan, stocks, periods(plan, stocks)
+        self.plan = plan
+        self.stocks = stocks
+        self.periods = periods(plan, stocks)
         self.period_of = {year: period for period in self.periods for year in period.years}
         self.is_landed = stocks.state.is_discard[0] == 0
         self.rows = stock_of_each_replicate(stocks, replicates, seed)
@@ -126,7 +128,8 @@ class Stepper:
 
     def base_run(self, step: Step) -> tuple["Stepper", Step]:
         """The same year for the deterministic run alone, without implementation error."""
-        alone, aim = self._alone, step.aim.of(slice(1))
+        alone = self._alone
+        aim = step.aim.of(slice(1))
         starts = alone.taken_from(step.starts[:1], np.array([0]))
         return alone, Step(starts, step.rule, aim, aim, alone.fish(starts, aim))
 
@@ -152,10 +155,12 @@ class Stepper:
 
     def _usable_stocks(self) -> np.ndarray:
         """Those that have every reference point that the rules need. The base run must."""
-        plan, status = self.plan, reference_name(self.plan.spec)
+        plan = self.plan
+        status = reference_name(self.plan.spec)
         usable = np.ones(len(self.stocks.state.r0), dtype=bool)
         for year, rule in plan.rules.items():
-            period, needed = self.period_of[year], {}
+            period = self.period_of[year]
+            needed = {}
             if name := point_named(rule, plan):
                 needed[name] = ~np.isnan(period.points[name].f[: 1 if rule.from_base else None])
             if rule.p_star:
@@ -176,7 +181,8 @@ class Stepper:
     def step(self, starts: list[Start], level: float = np.nan, rule: Rule | None = None) -> Step:
         """`level` is the F or the catch of a rule that is solved for. `rule` replaces the plan's."""
         year = starts[0].year
-        rule, limits = rule or self.plan.rules[year], None
+        rule = rule or self.plan.rules[year]
+        limits = None
         targets = tuple(self._target(stated, rule, year, level) for stated in stated_targets(rule))
         if rule.p_star is None:
             f = None if rule.f is None else self._f(rule, starts, level)
@@ -266,7 +272,8 @@ class Stepper:
         return YearTargets(None, (total, *aim.only(DISCARDS)))
 
     def _within_change(self, starts: list[Start], rule: Rule, aim: YearTargets) -> YearTargets:
-        units, cap = rule.units_of(), rule.max_change or 0.0
+        units = rule.units_of()
+        cap = rule.max_change or 0.0
         last = np.concatenate([start.advised[units] for start in starts])
         if aim.total is None:
             wanted = self.landings(self.fish(starts, aim), units)
@@ -297,7 +304,8 @@ class Stepper:
 
     def _target(self, stated: Stated, rule: Rule, year: int, level: float) -> CatchTarget:
         name, kind, units, given, is_cut = stated
-        sectors, stocks = self.plan.sectors, self.stocks
+        sectors = self.plan.sectors
+        stocks = self.stocks
         fleets = sectors.mask(sectors.fleets(name, kind))
         amount: np.ndarray | float
         if isinstance(given, float):
@@ -322,7 +330,8 @@ class Stepper:
 
 def _implementation_errors(plan: Plan, replicates: int, seed: int) -> dict[int, np.ndarray]:
     """By managed year: lognormal, with the bias as their mean. The deterministic run takes that mean."""
-    stated, errors = plan.scenario.implementation, {}
+    stated = plan.scenario.implementation
+    errors = {}
     if stated.bias != 1 or stated.cv:
         sd = log_sd(np.float64(stated.cv))
         for year in range(plan.first_managed, plan.years.stop):

@@ -29,7 +29,8 @@ from bam_py.studies.study import (
 )
 
 OLD = "Old model"
-OTHER_MINIMUM, OTHER_METHOD = "The new model's own minimum", "The new model's method of fitting"
+OTHER_MINIMUM = "The new model's own minimum"
+OTHER_METHOD = "The new model's method of fitting"
 
 
 class Bridge(Study):
@@ -103,7 +104,8 @@ def bridge(
         latest = next(filter(converged, reversed(fits)), first)
         fits.append(attempt(refit, latest, step.model))
     progress("Fitting the new model", 0, None)
-    last, labels = base_fit(new), [OLD, *(step.label for step in planned)]
+    last = base_fit(new)
+    labels = [OLD, *(step.label for step in planned)]
     # Were the last step simply the new fit, a jump between minima would be laid to its changes.
     reached = fits[-1]
     if converged(reached) and not same_minimum(reached, last):
@@ -111,7 +113,8 @@ def bridge(
         fits.append(last)
     fits[-1] = last
     labels = [f"{label} ({k})" if labels.count(label) > 1 else label for k, label in enumerate(labels)]
-    table, by_label = _table(labels, fits, first), dict(zip(labels, fits, strict=True))
+    table = _table(labels, fits, first)
+    by_label = dict(zip(labels, fits, strict=True))
     result = Bridge.of(
         last,
         {
@@ -160,7 +163,8 @@ def _folder(number: int) -> str:
 
 
 def _table(labels: list[str], fits: list[Outcome], first: Fit) -> pd.DataFrame:
-    rows, then = [], first.summary["years"][1]
+    rows = []
+    then = first.summary["years"][1]
     for number, (label, fit) in enumerate(zip(labels, fits, strict=True)):
         row = {"step": label, **summary_row(fit)}
         if isinstance(fit, Fit):
@@ -188,7 +192,8 @@ def _cautions(table: pd.DataFrame, planned: int) -> list[str]:
 
 
 def _findings(table: pd.DataFrame) -> list[str]:
-    findings, sound = [], table[table["converged"].eq(True)].set_index("step")
+    findings = []
+    sound = table[table["converged"].eq(True)].set_index("step")
     for key, name in (("f_ratio", "F over its reference"), ("msst_ratio", "SSB over MSST")):
         moves = sound[key].diff().dropna()
         if len(moves) and len(sound) == len(table):

@@ -44,7 +44,8 @@ class Differences:
     """`changes` is in the default order. `needs` gives those that each makes no sense without."""
 
     def __init__(self, old: Assessment, new: Assessment) -> None:
-        self.old, self.new = old, new
+        self.old = old
+        self.new = new
         self.changes: dict[str, Change] = {}
         self.needs: dict[str, set[str]] = {}
         self.extends = new.settings.years[1] > old.settings.years[1]
@@ -80,7 +81,8 @@ class Differences:
         }
 
     def _compare_data(self, which: str) -> None:
-        old, new = self.old, self.new
+        old = self.old
+        new = self.new
         for section, kind in DATA_OF_SECTION.items():
             for name, rows in getattr(new.data, kind).items():
                 if name not in getattr(old.data, kind) or (which, section) == ("new", "fleet"):
@@ -120,9 +122,11 @@ class Differences:
         return (years >= max(span[0] for span in spans)) & (years <= min(span[1] for span in spans))
 
     def _revised_years(self, old: Rows, new: Rows) -> np.ndarray:
-        old, new = old.rows(self._in_common(old.years)), new.rows(self._in_common(new.years))
+        old = old.rows(self._in_common(old.years))
+        new = new.rows(self._in_common(new.years))
         shared, here, there = np.intersect1d(old.years, new.years, return_indices=True)
-        before, after = _numbers(old)[here], _numbers(new)[there]
+        before = _numbers(old)[here]
+        after = _numbers(new)[there]
         differs = np.ones(len(shared), bool) if before.shape != after.shape else ~_same(before, after)
         return np.union1d(np.setxor1d(old.years, new.years), shared[differs])
 
@@ -132,7 +136,8 @@ class Differences:
         idle = {*unused_definitions(self.aligned), *unused_definitions(self.new.document)}
         removed = {}
         for key in _options(self.new.document, self.aligned):
-            before, after = value_at(self.aligned, key), value_at(self.new.document, key)
+            before = value_at(self.aligned, key)
+            after = value_at(self.new.document, key)
             section, *steps = key.split(".")
             whole = section in NAMED_SECTIONS and len(steps) == 1
             if before == after or (not whole and _is_inert(key, bool(before and after))):
@@ -161,8 +166,10 @@ class Differences:
                 self.needs[name] = {NEW_REMOVALS}
         for section, kind in DATA_OF_SECTION.items():
             for name in getattr(self.new.data, kind).keys() & getattr(self.old.data, kind).keys():
-                key, stated = f"{section}.{name}", getattr(self.new.settings, section)[name]
-                revised, added = f"revised.{key}", NEW_REMOVALS if section == "fleet" else f"new.{key}"
+                key = f"{section}.{name}"
+                stated = getattr(self.new.settings, section)[name]
+                revised = f"revised.{key}"
+                added = NEW_REMOVALS if section == "fleet" else f"new.{key}"
                 units = [f"{key}.{option}" for option in _UNITS]
                 if section == "fleet" and stated.units == "weight":
                     units.append("weight.catch_unit")
@@ -184,7 +191,8 @@ class Differences:
             if stated_table.kind.quantity == "weight" and "weight.unit" in self.changes:
                 together("weight.unit", f"revised.{key}", f"new.{key}", "weight.a")
         # When fleets are split or joined, any step between would count some fish twice, or not at all.
-        old, new = self.old.settings.fleet.keys(), self.new.settings.fleet.keys()
+        old = self.old.settings.fleet.keys()
+        new = self.new.settings.fleet.keys()
         if old - new:
             swapped = [f"fleet.{name}" for name in old ^ new]
             together(*swapped, *(f"revised.fleet.{name}" for name in old & new))
@@ -255,7 +263,8 @@ class Differences:
         if old is None or new is None:
             parts = [old or new]
         else:
-            revised, (first, last) = f"revised.{key}" in made, self.old.settings.years
+            revised = f"revised.{key}" in made
+            (first, last) = self.old.settings.years
             later = (NEW_REMOVALS if section == "fleet" else f"new.{key}") in made
             from_new = (
                 (new.years < first) | (self._in_common(new.years) & revised) | ((new.years > last) & later)
@@ -283,9 +292,11 @@ class Differences:
         past = sides[-1] if f"revised.{key}" in made else sides[0]
         if len(past.data.tables[key]) == 1 and f"new.{key}" not in made:
             return past.data.tables[key]
-        values, years = _by_year(past, key, spec.all_years), np.array(spec.all_years)
+        values = _by_year(past, key, spec.all_years)
+        years = np.array(spec.all_years)
         if len(sides) == 2:
-            later, (first, last) = _by_year(self.new, key, spec.all_years), self.old.settings.years
+            later = _by_year(self.new, key, spec.all_years)
+            (first, last) = self.old.settings.years
             if later.shape == values.shape:
                 values[years < first] = later[years < first]
                 takes_new = f"new.{key}" in made or f"new.{key}" not in self.changes
@@ -303,7 +314,8 @@ def table_of(name: str) -> str:
 
 def _is_inert(key: str, in_both: bool) -> bool:
     """Whether a key changes no number. Tables are compared by what they hold, and not by where they lie."""
-    section, option = key.partition(".")[0], key.rpartition(".")[2]
+    section = key.partition(".")[0]
+    option = key.rpartition(".")[2]
     has_default_file = (section, option) in (
         ("tables", "removals"),
         ("tables", "indices"),

@@ -84,7 +84,9 @@ def _stated_changes(
     differences: Differences, stated: Sequence[StatedStep], source: object
 ) -> list[tuple[str, list[str]]]:
     """A name stands for every change that starts with it and that no earlier step has taken."""
-    problems, taken, wanted = Problems(), set[str](), []
+    problems = Problems()
+    taken = set[str]()
+    wanted = []
     for position, step in enumerate(stated, start=1):
         names = []
         for start in step.changes:
@@ -123,7 +125,8 @@ def _completed(differences: Differences, made: set[str], asked: set[str]) -> tup
     if model := valid(least):
         return least, model
     # All the changes together are valid. Leave out whatever can be: whole tables first, and then single keys.
-    names, model = set(differences.changes), differences.new
+    names = set(differences.changes)
+    model = differences.new
     while True:
         spare = [name for name in reversed(differences.changes) if name in names - least]
         tables = [
@@ -138,6 +141,7 @@ def _completed(differences: Differences, made: set[str], asked: set[str]) -> tup
         ):
             fewer = names - group
             if fewer != names and with_needs(fewer) == fewer and (found := valid(fewer)):
-                names, model = fewer, found
+                names = fewer
+                model = found
         if len(names) == before:
             return names, model

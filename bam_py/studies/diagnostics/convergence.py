@@ -23,7 +23,8 @@ def convergence(base: Fit) -> list[Row]:
 
 
 def bounds(base: Fit) -> list[Row]:
-    solution, rows = solution_of(base), []
+    solution = solution_of(base)
+    rows = []
     table = solution.layout.parameters
     for name in base.summary["on_bound"]:
         slot = table.slot(name)
@@ -31,15 +32,20 @@ def bounds(base: Fit) -> list[Row]:
         upper = table.upper[slot] - value < value - table.lower[slot]
         natural = table.at_natural_limit(slot, value)
         if natural and table.sets_scale[slot]:
-            verdict, meaning = WARN, "the fit puts no fish at this age in the first year"
+            verdict = WARN
+            meaning = "the fit puts no fish at this age in the first year"
         elif table.sets_scale[slot]:
-            verdict, meaning = FAIL, "the bound, not the data, sets the level of the stock or of a series"
+            verdict = FAIL
+            meaning = "the bound, not the data, sets the level of the stock or of a series"
         elif natural and table.identity(slot).role is Role.LOG_THETA:
-            verdict, meaning = PASS, "this only means that the likelihood has become the multinomial"
+            verdict = PASS
+            meaning = "this only means that the likelihood has become the multinomial"
         elif natural:
-            verdict, meaning = PASS, "this is an ordinary value for it, which standard errors take as known"
+            verdict = PASS
+            meaning = "this is an ordinary value for it, which standard errors take as known"
         else:
-            verdict, meaning = WARN, "standard errors take it as known, and so may be too small"
+            verdict = WARN
+            meaning = "standard errors take it as known, and so may be too small"
         reason = f"It is at its {'upper' if upper else 'lower'} bound of {value:g}: {meaning}."
         rows.append(Row("bounds", name, value, verdict, reason))
     return rows or [Row("bounds", "parameters", 0.0, PASS, "No parameter is on a bound.")]

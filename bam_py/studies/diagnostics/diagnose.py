@@ -131,13 +131,15 @@ def diagnose(
     Diagnostics
         Its table `diagnostics` holds the verdicts.
     """
-    chosen, assessment = _chosen(only), model_of(model, settings)
+    chosen = _chosen(only)
+    assessment = model_of(model, settings)
     if {"retro", "hindcast"} & set(chosen):
         check_count("peels", peels, 1, len(assessment.settings.all_years) - FEWEST_YEARS)
     check_count("replicates", replicates, 2, MOST_REPLICATES)
     random_generator(seed)
     check_arguments(out, overwrite, workers, scheduler, assessment)
-    base, run = base_fit(model, settings, progress), Runner(workers, scheduler, progress)
+    base = base_fit(model, settings, progress)
+    run = Runner(workers, scheduler, progress)
 
     progress("Finding residuals")
     tables = residual_tables(base, seed)

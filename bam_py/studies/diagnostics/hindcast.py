@@ -22,16 +22,19 @@ MASE_COLUMNS = ["index", "forecasts", "mae", "naive_mae", "mase", "adjusted_mase
 
 
 def hindcast(base: Fit, peels: int, run: Runner) -> Findings:
-    last, observed = base.model.settings.years[1], base.indices.dropna(subset="residual")
+    last = base.model.settings.years[1]
+    observed = base.indices.dropna(subset="residual")
     forecastable = set(observed["year"][observed.duplicated("index")])
     cuts = [cut for cut in range(last - 1, last - 1 - peels, -1) if cut + 1 in forecastable]
     outcomes = dict(zip(cuts, run(_predictions, base, cuts, "Hindcasting"), strict=True))
     parts = [table for table in outcomes.values() if not isinstance(table, Failure)]
     table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=COLUMNS)
-    scores, evidence = [], []
+    scores = []
+    evidence = []
     for name, rows in table[table["forecast"].astype(bool)].groupby("index", sort=False):
         errors, naive = (np.log(rows["observed"] / rows[key]).to_numpy() for key in ("predicted", "naive"))
-        plain, adjusted = mase(errors, naive), mase(errors, naive, LEAST_NAIVE_ERROR)
+        plain = mase(errors, naive)
+        adjusted = mase(errors, naive, LEAST_NAIVE_ERROR)
         scores.append((name, len(rows), np.abs(errors).mean(), np.abs(naive).mean(), plain, adjusted))
         if in_objective(base, f"index.{name}"):
             evidence.append(_evidence(name, plain, adjusted, errors / rows["log_sd"].to_numpy()))
@@ -45,7 +48,8 @@ def hindcast(base: Fit, peels: int, run: Runner) -> Findings:
 
 
 def _evidence(name: str, plain: float, adjusted: float, z: np.ndarray) -> Evidence:
-    found, harmless = f"The MASE is {plain:.2f} over {counted(len(z), 'forecast')}", ""
+    found = f"The MASE is {plain:.2f} over {counted(len(z), 'forecast')}"
+    harmless = ""
     if plain <= 1:
         harmless = "the model beats the naive forecast"
     elif adjusted <= 1:
@@ -84,8 +88,11 @@ def _log_indices(solution: Solution) -> np.ndarray:
 
 def _unforeseen_variance(fit: Fit, base: Fit) -> np.ndarray:
     """What deviations after the cut, in recruitment, q and selectivity, add to a log forecast."""
-    solution, full = solution_of(fit), solution_of(base).layout
-    inputs, stock, values = solution.layout.inputs, solution.prediction.stock, solution.values.copy()
+    solution = solution_of(fit)
+    full = solution_of(base).layout
+    inputs = solution.layout.inputs
+    stock = solution.prediction.stock
+    values = solution.values.copy()
     whole = full.inputs.recruitment
     slots = whole.deviations[whole.estimated > inputs.recruitment.estimated]
     values[slots] = np.log(stock.bias)

@@ -69,7 +69,8 @@ def index_rmse(fit: Fit, tables: Tables) -> Iterator[Evidence]:
     if len(groups) > 1:
         groups["all indices"] = pd.concat(groups.values())
     for series, rows in groups.items():
-        value, expected = rmse(log_errors(rows)), rmse(rows["sd"].to_numpy())
+        value = rmse(log_errors(rows))
+        expected = rmse(rows["sd"].to_numpy())
         yield Evidence(
             series,
             value,
@@ -92,9 +93,11 @@ def runs(fit: Fit, tables: Tables) -> Iterator[Evidence]:
 def one_step_ahead(fit: Fit, tables: Tables) -> Iterator[Evidence]:
     """Two tests: of the residuals' size, and of whether some bins are always too high or too low."""
     for series, rows in _cells(fit, tables):
-        z, by_bin = rows["osa"].to_numpy(), rows.groupby("bin")["osa"]
+        z = rows["osa"].to_numpy()
+        by_bin = rows.groupby("bin")["osa"]
         means = by_bin.mean()
-        size_p, bins_p = squares_p(z), squares_p((means * np.sqrt(by_bin.size())).to_numpy())
+        size_p = squares_p(z)
+        bins_p = squares_p((means * np.sqrt(by_bin.size())).to_numpy())
         worst = means.abs().idxmax()
         found = (
             f"The root mean square of {len(z)} residuals is {rmse(z):.2f}, and the mean furthest from 0 is "

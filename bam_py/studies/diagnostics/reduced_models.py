@@ -19,7 +19,9 @@ from bam_py.studies.diagnostics.statistics import normal_p, recruitment_variance
 from bam_py.studies.diagnostics.verdicts import Evidence, Findings, judged
 from bam_py.studies.study import Outcome, converged, note, stacked, summary_row
 
-BASE, DETERMINISTIC, WITH_DEVIATIONS = "base", "without deviations", "with deviations"
+BASE = "base"
+DETERMINISTIC = "without deviations"
+WITH_DEVIATIONS = "with deviations"
 COMPARED = {"ssb_current": "the last SSB", "ssb_ratio": "SSB status", "f_ratio": "F status"}
 SMALL_CHANGE = 0.1
 # Of the larger standard error. Two that are taken at different estimates resolve no smaller difference.
@@ -83,7 +85,9 @@ def _objection_p(base: Fit, reduced: Fit) -> float:
     Free deviations let a short index be matched closely at a high F. The errors there are too small, and
     Hausman's test alone would fail most right models.
     """
-    whole, part, own = uncertainty_of(base), uncertainty_of(reduced), solution_of(reduced)
+    whole = uncertainty_of(base)
+    part = uncertainty_of(reduced)
+    own = solution_of(reduced)
     if whole is None or part is None or base.summary["method"] == LAPLACE:
         return 0.0
     rise = Solution(own.layout, solution_of(base).values).objective - own.objective
@@ -102,19 +106,23 @@ def _objection_p(base: Fit, reduced: Fit) -> float:
 def production_layout(base: Fit, with_deviations: bool) -> Layout:
     """Fits only the indices and removals, by R0, q, each F and the starting state. The rest is held."""
     layout = solution_of(base).layout
-    table, recruitment = layout.parameters, layout.inputs.recruitment
+    table = layout.parameters
+    recruitment = layout.inputs.recruitment
     deviations = table.family(RECRUITMENT) + table.family(INITIAL_AGES)
-    free, values = table.sets_scale, solution_of(base).values.copy()
+    free = table.sets_scale
+    values = solution_of(base).values.copy()
     levels = [table.slots[key] for key in ("initial.f", "initial.scale") if key in table.slots]
     free[[*levels, *deviations]] = True
     layout = layout.without(*(f"composition.{name}" for name in layout.compositions))
     inputs = layout.inputs
     if not with_deviations:
-        free[deviations], values[deviations] = False, 0.0
+        free[deviations] = False
+        values[deviations] = 0.0
         # As in any year that has no deviation, recruitment is the mean, not the median.
         none = 0 * recruitment.estimated
         inputs = inputs._replace(recruitment=recruitment._replace(estimated=none, shifts=none))
-        free[table.family(MORTALITY)], values[table.family(MORTALITY)] = False, 0.0
+        free[table.family(MORTALITY)] = False
+        values[table.family(MORTALITY)] = 0.0
         if (process := inputs.process) is not None:
             free[process.states] = False
             inputs = inputs._replace(process=process._replace(given=np.zeros(process.states.shape)))

@@ -18,7 +18,8 @@ STATISTIC_COLUMNS = ["series", "years", "mean", "sdnr", "rmse", "runs", "runs_p"
 
 
 def residual_tables(fit: Fit, seed: int) -> dict[str, pd.DataFrame]:
-    yearly, by_bin = standardised_residuals(fit), composition_residuals(fit, seed)
+    yearly = standardised_residuals(fit)
+    by_bin = composition_residuals(fit, seed)
     statistics = residual_statistics(yearly)
     return {
         "residuals": yearly,
@@ -36,7 +37,8 @@ def standardised_residuals(fit: Fit) -> pd.DataFrame:
         )
         for section, table in (("index", fit.indices), ("fleet", fit.removals))
     ]
-    means, stated = weighting.mean_residuals(fit), fit.model.settings.composition
+    means = weighting.mean_residuals(fit)
+    stated = fit.model.settings.composition
     parts.append(
         means.assign(
             series=[f"composition.{name}" for name in means["composition"]],
@@ -64,10 +66,14 @@ def composition_residuals(fit: Fit, seed: int) -> pd.DataFrame:
 
 
 def _one_step(fit: Fit, random: Any) -> np.ndarray:
-    solution, spec, cells = solution_of(fit), fit.model.settings, []
+    solution = solution_of(fit)
+    spec = fit.model.settings
+    cells = []
     for name, placed in solution.layout.compositions.items():
-        series, data = spec.composition[name], fit.model.data.compositions[name]
-        predicted, dispersion = solution.predicted_composition(name), solution.values[placed.dispersion]
+        series = spec.composition[name]
+        data = fit.model.data.compositions[name]
+        predicted = solution.predicted_composition(name)
+        dispersion = solution.values[placed.dispersion]
         assert data.shares is not None
         for row in np.flatnonzero(placed.fitted):
             size = data.sample_size[row] * series.weight

@@ -14,7 +14,8 @@ from bam_py.studies.retro import QUANTITIES, Retrospective
 from bam_py.wording import counted
 
 # Hurtado-Ferro et al. (2015), for the SSB of longer-lived stocks.
-LOWEST_RHO, HIGHEST_RHO = -0.15, 0.20
+LOWEST_RHO = -0.15
+HIGHEST_RHO = 0.20
 LABELS = {"ssb": "SSB", "f": "F", "recruits": "recruits"}
 LEAST_ERROR = 0.01
 CATCH_ROUNDS = 15
@@ -54,9 +55,11 @@ def _unestimated_years(base: Fit, peel: Fit) -> list[int]:
 def _unestimated_directions(base: Fit, peel: Fit) -> np.ndarray:
     """[deviation, quantity, year]: the errors in the log quantities that the peel's covariance leaves out."""
     solution = solution_of(base)
-    inputs, sigma = solution.layout.inputs, solution.prediction.stock.sigma
+    inputs = solution.layout.inputs
+    sigma = solution.prediction.stock.sigma
     uncentred = inputs._replace(recruitment=inputs.recruitment._replace(sum_to_zero=0.0))
-    layout, log_f = replace(solution.layout, inputs=uncentred), inputs.fishing.log_f.ravel()
+    layout = replace(solution.layout, inputs=uncentred)
+    log_f = inputs.fishing.log_f.ravel()
     caught = np.flatnonzero(layout.parameters.estimated[log_f])
     rows = inputs.rows.catches
     centre = Solution(layout, solution.values)
@@ -82,7 +85,8 @@ def _logarithms(state: StockState) -> np.ndarray:
 def revisions(result: Retrospective) -> Findings:
     peels = [peel for peel in result.fits.values() if peel.converged]
     errors = rho_errors(result.base, peels) if peels else np.full(len(QUANTITIES), np.nan)
-    rho, evidence = result.mohns_rho.assign(sd=errors), []
+    rho = result.mohns_rho.assign(sd=errors)
+    evidence = []
     for name, value, used, error in zip(rho["quantity"], rho["rho"], rho["peels"], errors, strict=True):
         if not used:
             evidence.append(

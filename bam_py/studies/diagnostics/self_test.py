@@ -18,7 +18,8 @@ from bam_py.studies.study import note
 SIMULATION_STREAM = 1  # of the seed
 JUDGED = ("ssb_ratio", "f_ratio", "ssb_current", "ssb_ref", "f_ref")
 YEARLY = ("ssb", "f", "recruits", "ssb_ratio", "f_ratio")
-NOMINAL_COVERAGE, LOW_COVERAGE = 0.95, 0.85
+NOMINAL_COVERAGE = 0.95
+LOW_COVERAGE = 0.85
 SMALL_BIAS = 0.1
 WARN_IF_LOST, FAIL_IF_LOST = 0.1, 0.5  # shares of the refits
 STRAINED_PRIOR = 3.0  # prior SDs from its centre
@@ -100,7 +101,8 @@ def _losses(failures: list[Failure], replicates: int) -> Row:
 
 
 def _bias(name: str, errors: pd.Series, base: Fit) -> Evidence:
-    bias, t = math.expm1(errors.mean()), errors.mean() / max(errors.sem(), NO_ERROR)
+    bias = math.expm1(errors.mean())
+    t = errors.mean() / max(errors.sem(), NO_ERROR)
     return Evidence(
         f"{name} bias",
         bias,
@@ -112,7 +114,8 @@ def _bias(name: str, errors: pd.Series, base: Fit) -> Evidence:
 
 
 def _coverage(name: str, covered: pd.Series) -> Evidence:
-    hits, share = int(covered.sum()), float(covered.mean())
+    hits = int(covered.sum())
+    share = float(covered.mean())
     return Evidence(
         f"{name} coverage",
         share,
@@ -126,10 +129,8 @@ def _coverage(name: str, covered: pd.Series) -> Evidence:
 def _strained_prior(base: Fit) -> str:
     """A prior that the real data overpower pulls freely on simulated data, and is the first suspect."""
     table = base.parameters[base.parameters["estimated"] & base.parameters["prior"].notna()]
-    logged, values = (
-        (table["prior"] == "lognormal").to_numpy(),
-        table[["estimate", "prior_centre"]].to_numpy(copy=True),
-    )
+    logged = (table["prior"] == "lognormal").to_numpy()
+    values = table[["estimate", "prior_centre"]].to_numpy(copy=True)
     values[logged] = np.log(values[logged])
     distance = np.abs(values[:, 0] - values[:, 1]) / table["prior_sd"].to_numpy()
     if distance.max(initial=0.0) < STRAINED_PRIOR:

@@ -54,7 +54,8 @@ def rmse(errors: np.ndarray) -> float:
 def runs_test(residuals: np.ndarray) -> tuple[int, float]:
     """The runs of one sign, and the exact chance of so few given the count of each sign (Wald-Wolfowitz)."""
     signs = residuals[residuals != 0] > 0
-    above, below = int(signs.sum()), int((~signs).sum())
+    above = int(signs.sum())
+    below = int((~signs).sum())
     if not above or not below:
         # The counts then fix the runs, so the question is the chance that all have one sign.
         return min(len(signs), 1), min(2.0 ** (1 - len(signs)), 1.0)
@@ -75,7 +76,8 @@ def mase(errors: np.ndarray, naive_errors: np.ndarray, floor: float = 0.0) -> fl
 
 def recruitment_variance(fit: Fit, measure: Callable[[Solution], np.ndarray]) -> np.ndarray:
     """The part of `measure`'s variance that comes from mean recruitment and the late year classes."""
-    solution, uncertainty = solution_of(fit), uncertainty_of(fit)
+    solution = solution_of(fit)
+    uncertainty = uncertainty_of(fit)
     centre = measure(solution)
     moved = [] if uncertainty is None else along_recruitment_errors(solution, uncertainty)
     return sum((((measure(one) - centre) / STEP) ** 2 for one in moved), np.zeros_like(centre))
@@ -86,7 +88,8 @@ def error_directions(fit: Fit, measure: Callable[[StockState], np.ndarray]) -> n
 
     Products summed down the first axis are covariances, by the delta method. NaN without a Hessian.
     """
-    solution, uncertainty = solution_of(fit), uncertainty_of(fit)
+    solution = solution_of(fit)
+    uncertainty = uncertainty_of(fit)
     centre = measure(solution.state)
     if uncertainty is None:
         return np.full((1, *centre.shape), np.nan)
@@ -102,11 +105,14 @@ def log_index_variance(fit: Fit, row: int) -> float:
     """
     from bam_py.estimation.compiled_objective import CompiledObjective
 
-    solution, uncertainty = solution_of(fit), uncertainty_of(fit)
+    solution = solution_of(fit)
+    uncertainty = uncertainty_of(fit)
     if uncertainty is None:
         return math.nan
-    inputs, predicted = solution.layout.inputs, solution.prediction.catch_and_indices
-    data, own = inputs.catch_and_indices, np.arange(len(predicted)) == inputs.rows.indices.start + row
+    inputs = solution.layout.inputs
+    predicted = solution.prediction.catch_and_indices
+    data = inputs.catch_and_indices
+    own = np.arange(len(predicted)) == inputs.rows.indices.start + row
     changes = {
         "observed": predicted / math.e,
         "sd": 1.0,

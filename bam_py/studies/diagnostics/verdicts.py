@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 import pandas as pd
 
-PASS, WARN, FAIL = "pass", "warn", "fail"
+PASS = "pass"
+WARN = "warn"
+FAIL = "fail"
 # For p-values that have been multiplied by the number of tests in their diagnostic (Bonferroni).
-WARN_BELOW, FAIL_BELOW = 0.05, 0.005
+WARN_BELOW = 0.05
+FAIL_BELOW = 0.005
 SMALLEST_P_SHOWN = 1e-4
 
 

@@ -14,7 +14,8 @@ from bam_py.estimation.relaxed_objective import RelaxedObjective
 
 LEAST_SDS = (0.14, 0.07, 0.035, 0.0)  # of the log catches: the first that leaves the base fit a minimum
 ROUGH_GOAL = 10.0  # the gradient at which the descent hands over to the extrapolation
-MOST_EXTRAPOLATIONS, PATIENCE = 60, 5
+MOST_EXTRAPOLATIONS = 60
+PATIENCE = 5
 ASTRAY = 1e9  # a gradient that shows the extrapolation to have failed
 DIVERGING = 1e4  # growth in the squared Newton step that shows the same
 MOST_ROOTS_KEPT = 64
@@ -64,7 +65,8 @@ class Relaxation:
             if (covariance := invert(hessian)) is not None:
                 break
         shape = real if covariance is None else BaseHessian(hessian, covariance)
-        root, rows = shape.root(np.ones(len(x), dtype=bool)), np.flatnonzero(stiffness)
+        root = shape.root(np.ones(len(x), dtype=bool))
+        rows = np.flatnonzero(stiffness)
         return cls(
             least_sd,
             stiffness * objective.with_state(x)[2],
@@ -91,16 +93,20 @@ def extrapolate(
     Solves for x and λ together, by Newton steps with the base fit's derivatives and Anderson's acceleration.
     Unlike a descent, that is not slowed by the valley's lying a little differently in each member.
     """
-    box, stiffness, size = box_of(objective), objective.stiffness(base.least_sd), len(x)
-    forces, rows, single = base.forces.copy(), base.rows, np.float32
+    box = box_of(objective)
+    stiffness = objective.stiffness(base.least_sd)
+    size = len(x)
+    forces = base.forces.copy()
+    rows = base.rows
+    single = np.float32
     # For each iterate: where its Newton step leads, and that step's two sides of an inner product.
     ends, pulls, steps = np.empty((3, MOST_EXTRAPOLATIONS, size + len(rows)))
-    products, first, held = (
-        np.empty((MOST_EXTRAPOLATIONS, MOST_EXTRAPOLATIONS)),
-        0,
-        np.zeros(size, dtype=bool),
-    )
-    covariance, shortest, idle = base.real_covariance, np.inf, 0
+    products = np.empty((MOST_EXTRAPOLATIONS, MOST_EXTRAPOLATIONS))
+    first = 0
+    held = np.zeros(size, dtype=bool)
+    covariance = base.real_covariance
+    shortest = np.inf
+    idle = 0
     for k in range(MOST_EXTRAPOLATIONS):
         _, gradient, ratios = objective.relaxed(base.least_sd, forces).with_state(x)
         unbalanced = (stiffness * ratios - forces)[rows]
@@ -109,7 +115,9 @@ def extrapolate(
         gradient = gradient + unbalanced.astype(single) @ base.slopes
         if not np.array_equal(pressing := box.blocks(x, -gradient), held):
             # Steps with other parameters on their bounds say nothing of these.
-            held, first, shortest = pressing, k, np.inf
+            held = pressing
+            first = k
+            shortest = np.inf
             try:
                 covariance = _given(base.real_covariance, held)
             except np.linalg.LinAlgError:
@@ -128,7 +136,8 @@ def extrapolate(
         if idle >= PATIENCE or not 0 < products[k, k] < DIVERGING * products[0, 0]:
             return None
         blend = ends[k] + _shortest_blend(products[used, used]) @ (ends[used] - ends[k])
-        x, forces[rows] = np.clip(blend[:size], box.lower, box.upper), blend[size:]
+        x = np.clip(blend[:size], box.lower, box.upper)
+        forces[rows] = blend[size:]
     return None
 
 

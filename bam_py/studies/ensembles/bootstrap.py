@@ -59,8 +59,10 @@ def fitted_errors(base: Fit, stated: Columns, compositions: list[str], overdispe
             understated.append(key)
         log_sds[key] = sd if extra is None else np.hypot(sd, solution.values[extra])
     for name in compositions:
-        key, placed = f"composition.{name}", layout.compositions[name]
-        rows, dispersion = base.model.data.compositions[name], solution.values[placed.dispersion]
+        key = f"composition.{name}"
+        placed = layout.compositions[name]
+        rows = base.model.data.compositions[name]
+        dispersion = solution.values[placed.dispersion]
         stated_series = layout.spec.composition[name]
         within = _fish(rows) <= SAME_ERROR * _effective(rows, stated_series, dispersion)
         if stated_series.likelihood == "dirichlet_multinomial":
@@ -89,7 +91,9 @@ def resampled(
 ) -> CompositionRows:
     """Each year's fish drawn again with replacement: with a `dispersion`, no more than its effective size."""
     assert rows.shares is not None
-    sampled, shares, fish = rows.fitted(0.0), rows.shares.copy(), _fish(rows)
+    sampled = rows.fitted(0.0)
+    shares = rows.shares.copy()
+    fish = _fish(rows)
     totals = shares[sampled].sum(axis=1, keepdims=True)
     observed = shares[sampled] / totals
     if dispersion is not None:

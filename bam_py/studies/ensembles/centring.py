@@ -24,7 +24,8 @@ def off_centre_draws(layout: Layout, draws: Draws) -> Iterator[str]:
     for name, centre in centres.items():
         values = np.array([trial[name] for trial in trials])
         same = np.isclose(values, centre, rtol=SAME, atol=0)
-        above, below = np.mean(same | (values > centre)), np.mean(same | (values < centre))
+        above = np.mean(same | (values > centre))
+        below = np.mean(same | (values < centre))
         if min(above, below) < LEAST_SHARE:
             yield (
                 f"The draws of `{name}` are not centred on the base run: {1 - min(above, below):.0%} lie "

@@ -118,7 +118,8 @@ def draw_member(model: Assessment, draws: Draws, seed: int, member: int) -> Memb
     for section in ("fleet", "index"):
         kind = DATA_OF_SECTION[section]
         for name, series in getattr(model.data, kind).items():
-            key, errors = f"{section}.{name}", np.ones(len(series.years))
+            key = f"{section}.{name}"
+            errors = np.ones(len(series.years))
             if key in draws.errors.log_sds:
                 sd = draws.errors.log_sds[key]
                 errors = lognormal.sample(random(key), errors / lognormal_mean(sd), sd)
@@ -133,7 +134,8 @@ def draw_member(model: Assessment, draws: Draws, seed: int, member: int) -> Memb
     bootstrap = draws.stated.bootstrap
     for name, rows in model.data.compositions.items():
         if bootstrap.compositions and (key := f"composition.{name}") not in bootstrap.leave:
-            stated, dispersion = model.settings.composition[name], draws.errors.dispersions.get(key)
+            stated = model.settings.composition[name]
+            dispersion = draws.errors.dispersions.get(key)
             changed["compositions"][name] = resampled(rows, stated, dispersion, random(key))
     of_priors, shifts = draws.priors.draw(random, drawn)
     return MemberDraw(model.with_data(**changed), drawn | of_priors, shifts)
@@ -170,9 +172,11 @@ def draw_values(model: Assessment, draws: Draws, chance: Callable[[str], float])
         with np.errstate(over="ignore"):  # an infinite M is refused later, with its name
             drawn["natural_mortality.m"] = float(a * np.power(max_age, b)) if max_age > 0 else np.nan
     for fleet, release in stated.release_mortality.items():
-        ceiling, means = 1.0, model.settings.fleet[fleet].release_mortality or {}
+        ceiling = 1.0
+        means = model.settings.fleet[fleet].release_mortality or {}
         for year, (lower, upper) in release.ranges.items():
-            normal, name = NormalDist(means[year], (upper - lower) / (2 * Z_95)), _release_name(fleet, year)
+            normal = NormalDist(means[year], (upper - lower) / (2 * Z_95))
+            name = _release_name(fleet, year)
             drawn[name] = truncated_quantile(
                 normal.cdf, normal.inv_cdf, lower, min(upper, ceiling), chance(name)
             )
@@ -186,7 +190,8 @@ def _release_name(fleet: str, year: int) -> str:
 
 def declared_changes(model: Assessment, draws: Draws, drawn: Mapping[str, float]) -> dict[str, object]:
     """The keys of the model file that the sections on mortality and fecundity set."""
-    stated, spec = draws.stated, model.settings
+    stated = draws.stated
+    spec = model.settings
     changes: dict[str, object] = {}
     for fleet, release in stated.release_mortality.items():
         periods = {year: drawn[_release_name(fleet, year)] for year in release.ranges}
@@ -222,7 +227,8 @@ def free_keys(draws: Draws) -> list[str]:
 
 def drawn_settings(model: Assessment, draws: Draws, drawn: Mapping[str, float]) -> dict[str, object]:
     """Every change that these draws make to the model file."""
-    changes, ages = declared_changes(model, draws, drawn), model.settings.all_ages
+    changes = declared_changes(model, draws, drawn)
+    ages = model.settings.all_ages
     vectors: Columns = {}
     for name in free_keys(draws):
         key, _, age = name.partition("[")

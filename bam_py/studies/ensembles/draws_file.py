@@ -44,9 +44,15 @@ def read_draws(layout: Layout, source: DrawsSource) -> Draws:
         default = layout.assessment.runs_folder / DRAWS_FILE
         source = default if default.is_file() else {}
     if isinstance(source, Mapping):
-        name, folder, document, text = "draws", Path(), plain(source), ""
+        name = "draws"
+        folder = Path()
+        document = plain(source)
+        text = ""
     else:
-        name, folder, document, text = str(source), Path(source).parent, read_toml(source), read_text(source)
+        name = str(source)
+        folder = Path(source).parent
+        document = read_toml(source)
+        text = read_text(source)
     version = document.get("format_version")
     if isinstance(version, int) and version > DRAWS_FORMAT_VERSION:
         cause = f"is {version}, but this bam-py reads up to {DRAWS_FORMAT_VERSION}. Upgrade bam-py."
@@ -90,7 +96,10 @@ def write_draws(draws: Draws, folder: Path) -> None:
 
 class _Reader:
     def __init__(self, layout: Layout, stated: DrawsFile, source: str, folder: Path) -> None:
-        self.layout, self.stated, self.source, self.folder = layout, stated, source, folder
+        self.layout = layout
+        self.stated = stated
+        self.source = source
+        self.folder = folder
         self.model: Assessment = layout.assessment
         self.problems = Problems()
         self.files: dict[str, bytes] = {}
@@ -103,7 +112,8 @@ class _Reader:
         return read_table(self.folder / file, required=required)
 
     def check_sections(self) -> None:
-        stated, spec = self.stated, self.model.settings
+        stated = self.stated
+        spec = self.model.settings
         series = [f"{section}.{name}" for section in DATA_OF_SECTION for name in getattr(spec, section)]
         for key in stated.bootstrap.leave:
             if key not in series:
@@ -114,7 +124,8 @@ class _Reader:
                 hint = did_you_mean(key, names)
                 self.fault("screening.allow_on_bound", f"no parameter is '{key}' or lies under it. {hint}")
         for group, scale in stated.removals_scale.items():
-            key, (first, last) = f"removals_scale.{group}", scale.years
+            key = f"removals_scale.{group}"
+            (first, last) = scale.years
             for name in scale.fleets:
                 if (data := self.model.data.removals.get(name)) is None:
                     self.fault(key, f"there is no fleet '{name}'. {did_you_mean(name, spec.fleet)}")
@@ -124,7 +135,8 @@ class _Reader:
                 self.fault(key, "the multiplier could be 0 or less; give it `bounds` above 0")
         discards = {name: fleet.release_mortality for name, fleet in spec.fleet.items()}
         for name, release in stated.release_mortality.items():
-            key, means = f"release_mortality.{name}", discards.get(name)
+            key = f"release_mortality.{name}"
+            means = discards.get(name)
             if not means:
                 hint = did_you_mean(name, filter(discards.get, discards))
                 self.fault(key, f"there is no fleet of discards '{name}'. {hint}")
@@ -136,12 +148,14 @@ class _Reader:
         for key in ("batch_fecundity", "batch_number"):
             if getattr(stated, key) and spec.spawning.fecundity is None:
                 self.fault(key, "the model has no [spawning.fecundity] for this to change")
-        eggs, batch = spec.spawning.fecundity, stated.batch_fecundity
+        eggs = spec.spawning.fecundity
+        batch = stated.batch_fecundity
         if eggs and eggs.file and batch and batch.exponent:
             self.fault("batch_fecundity.exponent", "the model's fecundity is a table, which has no exponent")
 
     def log_sds(self) -> Columns:
-        bootstrap, sds = self.stated.bootstrap, Columns()
+        bootstrap = self.stated.bootstrap
+        sds = Columns()
         for section, kind in (("fleet", "removals"), ("index", "indices")):
             data = getattr(self.model.data, kind) if getattr(bootstrap, kind) else {}
             cvs = {name: np.nan_to_num(series.cv) for name, series in data.items()}
@@ -158,12 +172,16 @@ class _Reader:
 
     def _cvs(self, table: Table, section: str) -> Columns:
         """A series that the table names must be there for all its years, lest two sets of CVs be mixed."""
-        problems, data = Problems(), getattr(self.model.data, DATA_OF_SECTION[section])
-        names, years, cvs = table.text(section), table.integers("year"), table.numbers("cv")
+        problems = Problems()
+        data = getattr(self.model.data, DATA_OF_SECTION[section])
+        names = table.text(section)
+        years = table.integers("year")
+        cvs = table.numbers("cv")
         flag(problems, table, ~(cvs >= 0), "cv", "a CV of 0 or more is needed")
         flag(problems, table, np.isnan(years), "year", "the year is missing")
         flag_repeats(problems, table, [f"{n} in {y:.0f}" for n, y in zip(names, years, strict=True)], "year")
-        given, found = dict(zip(zip(names, years.tolist(), strict=True), cvs, strict=True)), {}
+        given = dict(zip(zip(names, years.tolist(), strict=True), cvs, strict=True))
+        found = {}
         for name in dict.fromkeys(names):
             if name not in data:
                 cause = f"the model has no {section} '{name}'. {did_you_mean(name, data)}"
@@ -178,7 +196,8 @@ class _Reader:
         return found
 
     def tables(self) -> dict[str, Columns]:
-        tables, mortality = {}, self.stated.natural_mortality
+        tables = {}
+        mortality = self.stated.natural_mortality
         if mortality and mortality.coefficients:
             with self.problems.gathering():
                 columns = _numbers(self.table(COEFFICIENTS, mortality.coefficients, "a", "b"), ["a", "b"])
@@ -190,7 +209,8 @@ class _Reader:
         return tables
 
     def base_m(self) -> float | None:
-        stated, table = self.stated.natural_mortality, self.layout.parameters
+        stated = self.stated.natural_mortality
+        table = self.layout.parameters
         if stated is None:
             return None
         slots = [table.slots[key] for key in ("mortality.m", "mortality.scale") if key in table.slots]
@@ -208,7 +228,8 @@ class _Reader:
         return stated.base_m
 
     def check_keys(self, draws: Draws) -> None:
-        table, ages = self.layout.parameters, self.model.settings.all_ages
+        table = self.layout.parameters
+        ages = self.model.settings.all_ages
         for name, count in Counter(free_keys(draws)).items():
             key, bracket, age = name.partition("[")
             slot = table.slots.get(name.removesuffix(".start"))
@@ -265,7 +286,8 @@ def _is_by_age(value: Any, ages: int) -> bool:
 
 
 def _numbers(table: Table, names: list[str]) -> Columns:
-    problems, columns = Problems(), {name: table.numbers(name) for name in names}
+    problems = Problems()
+    columns = {name: table.numbers(name) for name in names}
     if not len(table):
         problems.add(table.name, "has no rows to draw from")
     for name, values in columns.items():

@@ -28,7 +28,8 @@ if TYPE_CHECKING:
     from bam_py.studies.ensembles.worker import MemberInputs
 
 STAGE = "Fitting members"
-LARGEST_BATCH, FEWEST_BATCHES = 20, 32
+LARGEST_BATCH = 20
+FEWEST_BATCHES = 32
 
 
 def ensemble(
@@ -97,7 +98,8 @@ def ensemble(
         base = (journal and journal.base) or _usable(given or base_fit(model, settings, progress))
         members = {k: member for k, member in journal.members.items() if k <= n} if journal else {}
         declared = replace(declared, continues_older=WHOLE_ERROR not in inputs)
-        plan, notes = _plan(assessment, with_base_fit(declared, base), int(seed), base), []
+        plan = _plan(assessment, with_base_fit(declared, base), int(seed), base)
+        notes = []
         if journal and journal.other_version:
             from bam_py.studies.ensembles.older_members import differences
 

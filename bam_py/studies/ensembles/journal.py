@@ -33,8 +33,10 @@ from bam_py.wording import listed
 FOLDER = ".partial-ensemble"  # a name that result folders pass over
 NOTE = "UNFINISHED.txt"
 _NOTE_TEXT = "This ensemble is still running, or was interrupted. Run the same command again to resume it.\n"
-VERSION, SOURCE = "bam-py version", "bam-py source"
-_INPUTS, _TEXT = "inputs.json", "rows_and_draws"
+VERSION = "bam-py version"
+SOURCE = "bam-py source"
+_INPUTS = "inputs.json"
+_TEXT = "rows_and_draws"
 
 
 def fingerprints(model: Assessment, draws: Draws, seed: int) -> dict[str, str]:
@@ -81,7 +83,10 @@ class Journal:
     ) -> None:
         self.model = model
         self.other_version: str | None = None
-        self.out, self.folder, self.inputs, self.given = Path(out), Path(out) / FOLDER, inputs, given
+        self.out = Path(out)
+        self.folder = Path(out) / FOLDER
+        self.inputs = inputs
+        self.given = given
         self.base: Fit | None = None
         self.members: dict[int, Member] = {}
         self.finished: Ensemble | None = None

@@ -39,13 +39,16 @@ class MemberStart:
     @classmethod
     def of(cls, base: Fit, held: Collection[str] = (), screening: Screening | None = None) -> "MemberStart":
         """`held` names parameters that the base fit estimates, but the members do not."""
-        solution, uncertainty = solution_of(base), uncertainty_of(base)
+        solution = solution_of(base)
+        uncertainty = uncertainty_of(base)
         assert uncertainty is not None
-        layout, values = solution.layout, solution.values
+        layout = solution.layout
+        values = solution.values
         side = _sides(layout, values)
         free = np.union1d(uncertainty.slots, np.flatnonzero(side))
         free = np.setdiff1d(free, np.array([layout.parameters.slot(name) for name in held], dtype=int))
-        objective, x = RelaxedObjective(layout, values).restricted(values, free), values[free]
+        objective = RelaxedObjective(layout, values).restricted(values, free)
+        x = values[free]
         measured = curvature(objective, x)
         # A parameter may leave its bound in a member, so its correlations are kept if they are sound.
         if (covariance := invert(measured.hessian)) is None:
@@ -95,7 +98,9 @@ def refit(layout: Layout, start: MemberStart, random: np.random.Generator) -> Me
 
 def _first_guess(layout: Layout, start: MemberStart) -> np.ndarray:
     """The base estimates, with each F moved as far as its catch has. A shared F follows the landings."""
-    table, fishing, values = layout.parameters, layout.inputs.fishing, start.values.copy()
+    table = layout.parameters
+    fishing = layout.inputs.fishing
+    values = start.values.copy()
     slots = np.where(fishing.own_f[:, None] > 0, fishing.log_f, ZERO).ravel()
     before = start.observed[layout.inputs.rows.catches]
     now = layout.inputs.catch_and_indices.observed[layout.inputs.rows.catches]
@@ -111,7 +116,9 @@ def is_minimum(found: Minimum, start: MemberStart, random: np.random.Generator) 
     Hessian is closer still, and the real one exceeds it. So that is tried first, against a floor that is
     raised by as much as the base fit's real Hessian exceeds its relaxed one.
     """
-    x, relaxation, smooth = found.point.x, start.relaxation, found.objective_function.smooth_at(found.point.x)
+    x = found.point.x
+    relaxation = start.relaxation
+    smooth = found.objective_function.smooth_at(found.point.x)
     assert isinstance(smooth, RelaxedObjective)
 
     def is_positive(function: Function, shape: BaseHessian, divisor: float) -> bool:
@@ -144,7 +151,8 @@ def _sides(layout: Layout, values: np.ndarray) -> np.ndarray:
 
 
 def _newly_on_bound(layout: Layout, values: np.ndarray, start: MemberStart) -> list[str]:
-    table, side = layout.parameters, _sides(layout, values)
+    table = layout.parameters
+    side = _sides(layout, values)
     slots = np.flatnonzero((side != 0) & (side != start.side)).tolist()
     names = [table.names[slot] for slot in slots if not table.at_natural_limit(slot, values[slot])]
     return [name for name in names if not start.screening.allows(name)]

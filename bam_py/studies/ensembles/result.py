@@ -141,7 +141,8 @@ class Ensemble(ShowsItsStatus):
 def from_members(
     members: Sequence[Member], base: Fit, draws: Draws, seed: int, inputs: dict[str, str]
 ) -> Ensemble:
-    tables, solution = as_tables(members), solution_of(base)
+    tables = as_tables(members)
+    solution = solution_of(base)
     rows = tables["members"]
     numbers = {"numbers_of_members": rows["member"][rows["kept"]].to_numpy()}
     stocks = Members.from_arrays(base.model, numbers | stacked_stocks(members, member_record(solution)))
@@ -151,7 +152,8 @@ def from_members(
         "settling": explaining.convergence_with_size(rows),
         "drivers": explaining.influence_of_draws(rows, tables["draws"]),
     }
-    kept, failed = len(stocks.numbers), int(rows["reason"].str.startswith(FAILED).sum())
+    kept = len(stocks.numbers)
+    failed = int(rows["reason"].str.startswith(FAILED).sum())
     own = _warnings(len(rows), kept, failed, spread["undefined_status"])
     own += _spread_warnings(base, draws, rows[rows["kept"]])
     stocks = replace(stocks, warnings=tuple(own))
@@ -221,7 +223,8 @@ def load_ensemble(folder: str | Path) -> Ensemble:
     if absent := [key for key in needed if key not in summary]:
         raise InputError(folder / SUMMARY, f"is damaged: it has no '{absent[0]}'")
     base = load_fit(folder / BASE)
-    stocks, rows = Members.load(base.model, folder), tables["members"]
+    stocks = Members.load(base.model, folder)
+    rows = tables["members"]
     if not (
         {"member", "kept", "reason"} <= set(rows)
         and np.array_equal(rows["member"], np.arange(1, summary["n"] + 1))

@@ -45,7 +45,8 @@ def _fit_member(plan: MemberInputs, number: int) -> Member:
         # Without the model's path, which would make the reason depend on where the model lies.
         cause = str(error.problems[0]).removeprefix(str(plan.model.path)).lstrip(",: ")
         return Member.of(draw.drawn, member=number, reason=f"impossible draw: {cause}")
-    solution, convergence = Solution(layout, found.values), found.convergence
+    solution = Solution(layout, found.values)
+    convergence = found.convergence
     return Member.of(
         draw.drawn,
         None if found.reason else member_record(solution),

@@ -30,7 +30,9 @@ _DENSITY_OF = {
 def _footing(fit: Fit) -> dict[str, object]:
     """All that two fits must share for their AICs to be compared, by what to call it."""
     layout = solution_of(fit).layout
-    spec, data, stated = layout.spec, layout.assessment.data, layout.spec.recruitment
+    spec = layout.spec
+    data = layout.assessment.data
+    stated = layout.spec.recruitment
     observed: dict[str, object] = {}
     weights: dict[str, object] = {}
     likelihoods = {}
@@ -39,7 +41,9 @@ def _footing(fit: Fit) -> dict[str, object]:
             observed[key] = (series.years[series.fitted].tolist(), series.observed[series.fitted].tolist())
             weights[key] = (layout.components[key].multiplier, series.sd[series.fitted].tolist())
     for name, placed in layout.compositions.items():
-        key, own, rows = f"composition.{name}", spec.composition[name], data.compositions[name]
+        key = f"composition.{name}"
+        own = spec.composition[name]
+        rows = data.compositions[name]
         if own.multiplier and rows.shares is not None:
             observed[key] = (rows.years[placed.counted].tolist(), rows.shares[placed.counted].tolist())
             weights[key] = (own.multiplier, (own.weight * rows.sample_size[placed.counted]).tolist())
@@ -97,7 +101,8 @@ def by_aic(runs: Mapping[str, Outcome]) -> tuple[pd.DataFrame, list[str]]:
 
 def peel_ends(fit: Fit, peels: int) -> pd.DataFrame:
     """Each peel's estimates for its own last year."""
-    spec, rows = fit.model.settings, []
+    spec = fit.model.settings
+    rows = []
     # States without data integrate out exactly, so such a peel can keep the full model's compiled code.
     same_shape = spec.process_error is not None and not any(one.pooled for one in spec.composition.values())
     for year in range(spec.years[1] - 1, spec.years[1] - 1 - peels, -1):
@@ -115,13 +120,16 @@ def by_rho(
     runs: Mapping[str, Outcome], ends: Mapping[str, pd.DataFrame | Failure], asked: int
 ) -> tuple[pd.DataFrame, list[str]]:
     """Columns for `runs`, from what `peel_ends` gave for those that converged; and warnings."""
-    rows, cautions = {}, []
+    rows = {}
+    cautions = []
     for name, peels in ends.items():
-        fit, run = runs[name], "The base run" if name == BASE else f"Run {name}"
+        fit = runs[name]
+        run = "The base run" if name == BASE else f"Run {name}"
         if isinstance(peels, Failure) or isinstance(fit, Failure):
             cautions.append(f"{run} has no Mohn's rho. {note(peels if isinstance(peels, Failure) else fit)}")
             continue
-        rho, used = mohns_rho(peels, fit.timeseries).set_index("quantity"), int(peels["converged"].sum())
+        rho = mohns_rho(peels, fit.timeseries).set_index("quantity")
+        used = int(peels["converged"].sum())
         rows[name] = {f"rho_{quantity}": rho["rho"].get(quantity, np.nan) for quantity in QUANTITIES}
         rows[name]["peels"] = used
         if used < asked:

@@ -102,7 +102,8 @@ def read_runs(
 ) -> tuple[dict[str, Run | Assessment], Path]:
     """The chosen runs with those that they build on, and the folder in which their tables are looked for."""
     if isinstance(runs, Mapping):
-        source, folder = "runs", Path.cwd()
+        source = "runs"
+        folder = Path.cwd()
         # A model stands in as a run that passes the checks, so that its name goes through them too.
         stated = {
             name: {"drop": ""} if isinstance(run, Assessment) else plain(run) for name, run in runs.items()
@@ -115,13 +116,12 @@ def read_runs(
         path = model.runs_folder / RUNS_FILE if runs is None else Path(runs)
         if runs is None and not path.is_file():
             raise InputError(path, "there is no such file. Define the runs in it, or name a file with --runs")
-        source, folder, found = (
-            str(path),
-            path.absolute().parent,
-            dict(_read_file(path, model.settings.years)),
-        )
+        source = str(path)
+        folder = path.absolute().parent
+        found = dict(_read_file(path, model.settings.years))
     _check_names(list(found), source)
-    wanted, problems = [only] if isinstance(only, str) else list(only or found), Problems()
+    wanted = [only] if isinstance(only, str) else list(only or found)
+    problems = Problems()
     for name in wanted:
         if name not in found:
             problems.add(source, f"there is no run '{name}'. {did_you_mean(name, found)}")
@@ -153,9 +153,11 @@ def _read_file(path: Path, years: tuple[int, int]) -> dict[str, Run]:
 
 def _check_names(names: list[str], source: str) -> None:
     """Each run has a folder of its name, on any system."""
-    seen, problems = dict[str, str](), Problems()
+    seen = dict[str, str]()
+    problems = Problems()
     for name in names:
-        where, folded = place(source, f"run.{name}"), name.casefold()
+        where = place(source, f"run.{name}")
+        folded = name.casefold()
         if folded == BASE or DEVICE_NAME.fullmatch(folded):
             problems.add(where, "this name is reserved; choose another")
         elif seen.setdefault(folded, name) != name:

@@ -45,7 +45,8 @@ def series_to_reweight(model: Assessment, rule: Reweight) -> list[str]:
 
 def reweighted(base: Fit, fit: Fit, rule: Reweight) -> Fit:
     """Give each series its Francis weight and refit, until every SDNR is within the tolerance of 1."""
-    series, rounds = series_to_reweight(fit.model, rule), []
+    series = series_to_reweight(fit.model, rule)
+    rounds = []
     for number in range(rule.max_rounds + 1):
         table = sdnr(fit).set_index("series")
         table["adjusted"] = table.index.isin(series) & (table["years"] >= rule.min_years)

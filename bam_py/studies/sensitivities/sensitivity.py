@@ -162,8 +162,10 @@ def sensitivity(
     )
     fitted = dict(zip(order, in_order(finished), strict=True))
     outcomes = {name: task if isinstance(task, Failure) else fitted[name] for name, task in ready.items()}
-    every, tables = {BASE: base, **outcomes}, _tables(base, outcomes, chosen)
-    (compared, findings), cautions = by_aic(every), list[str]()
+    every = {BASE: base, **outcomes}
+    tables = _tables(base, outcomes, chosen)
+    (compared, findings) = by_aic(every)
+    cautions = list[str]()
     if peels and (peeled := {name: fit for name, fit in every.items() if converged(fit)}):
         ends = run_tasks(
             _peel_run,
@@ -222,7 +224,8 @@ def _fit_model(base: Fit, reweight: Reweight | None, model: Assessment) -> Fit:
 
 def _new_starts(layout: Layout, base: Layout) -> dict[str, float]:
     """A run that gives a parameter another start means it, so that comes before the base estimate."""
-    new, old = layout.parameters, base.parameters
+    new = layout.parameters
+    old = base.parameters
     before = old.by_name(old.start)
     return {
         name: start
@@ -233,10 +236,12 @@ def _new_starts(layout: Layout, base: Layout) -> dict[str, float]:
 
 def _portable(runs: Mapping[str, Run | Assessment], folder: Path) -> tuple[dict[str, Any], dict[str, bytes]]:
     """The definitions, with the tables that they read renamed to lie beside them."""
-    definitions, files = {name: stated(run) for name, run in runs.items() if isinstance(run, Run)}, {}
+    definitions = {name: stated(run) for name, run in runs.items() if isinstance(run, Run)}
+    files = {}
     for name, definition in definitions.items():
         for key, reference in definition.get("data", {}).items():
-            path, sheet = folder / reference.replace("\\", "/"), ""
+            path = folder / reference.replace("\\", "/")
+            sheet = ""
             if not path.is_file() and "#" in path.name:
                 book, _, sheet = path.name.rpartition("#")
                 path = path.with_name(book)
@@ -274,7 +279,8 @@ def _labels(outcome: Outcome) -> dict[str, str | float]:
     """What a run's numbers are measured against, and in what. Any of it may differ from the base's."""
     if isinstance(outcome, Failure):
         return dict.fromkeys(LABELS, np.nan)
-    summary, (first, last) = outcome.summary, outcome.summary["recent_years"]
+    summary = outcome.summary
+    (first, last) = outcome.summary["recent_years"]
     years = f"{first}-{last}" if first < last else f"{last} only"
     return dict(
         zip(
@@ -288,7 +294,8 @@ def _labels(outcome: Outcome) -> dict[str, str | float]:
 def _cautions(name: str, outcome: Outcome, base: Fit) -> list[str]:
     if not converged(outcome):
         return []
-    own, usual = _measures(outcome), _measures(base)
+    own = _measures(outcome)
+    usual = _measures(base)
     notes = own_warnings(outcome, base)
     if idle := _newly_uninformed(outcome, base):
         notes.append(f"No data inform: {listed(sorted(idle))}.")
@@ -315,7 +322,8 @@ def _newly_uninformed(fit: Fit, base: Fit) -> set[str]:
 
 def _measures(fit: Fit) -> dict[str, str | float]:
     """Two runs with SSB in tonnes may still count different fish."""
-    spec, labels = fit.model.settings, _labels(fit)
+    spec = fit.model.settings
+    labels = _labels(fit)
     return {words: labels[column] for column, words in LABELS.items()} | {
         "the measure of SSB": spec.spawning.measure.replace("_", " ")
     }
@@ -330,7 +338,8 @@ def _label(name: str, run: Run | Assessment | None) -> str:
 def _findings(name: str, outcome: Outcome, run: Prepared | None, base: Fit) -> list[str]:
     if not converged(outcome):
         return []
-    found, summary = [], outcome.summary
+    found = []
+    summary = outcome.summary
     if run and (goal := run.solve):
         value = outcome.tables["solving"].query("chosen")["value"].item()
         found.append(

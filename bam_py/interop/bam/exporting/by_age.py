@@ -31,7 +31,8 @@ def _by_year(names: BamNames, values: np.ndarray) -> Matrix:
 
 
 def population(solution: Solution, names: BamNames) -> dict[str, Matrix]:
-    stock, state = solution.prediction.stock, solution.state
+    stock = solution.prediction.stock
+    state = solution.state
     caught = removals(solution.layout.inputs, solution.prediction)
     matrices = {
         "N.age": stock.numbers,
@@ -41,7 +42,8 @@ def population(solution: Solution, names: BamNames) -> dict[str, Matrix]:
         "F.age": stock.f_at_age,
         "Z.age": stock.z,
     }
-    life, assessment = solution.prediction.life, solution.layout.assessment
+    life = solution.prediction.life
+    assessment = solution.layout.assessment
     by_year = {
         "M.age": life.m,
         "prop.female.age": spawning_share(assessment, "proportion_female"),
@@ -59,8 +61,10 @@ def population(solution: Solution, names: BamNames) -> dict[str, Matrix]:
 
 
 def fishery_sizes(solution: Solution, names: BamNames) -> dict[str, Matrix]:
-    life, fishing = solution.prediction.life, solution.layout.inputs.fishing
-    lengths, weights = {}, {}
+    life = solution.prediction.life
+    fishing = solution.layout.inputs.fishing
+    lengths = {}
+    weights = {}
     for row, (name, code) in enumerate(names.fleets.items()):
         growth = names.spec.growth_of(names.spec.fleet[name])
         if set(growth.values()) <= names.spec.growth.keys():
@@ -73,7 +77,8 @@ def fishery_sizes(solution: Solution, names: BamNames) -> dict[str, Matrix]:
 
 def tabled_lengths(solution: Solution, names: BamNames) -> dict[str, Matrix]:
     """Mean lengths by year and age. BAM leaves these in its .dat."""
-    years, sizes = np.array(names.spec.all_years), solution.layout.sizes
+    years = np.array(names.spec.all_years)
+    sizes = solution.layout.sizes
     return {
         f"len.{name}.mm": _by_year(names, solution.prediction.life.lengths[sizes.length_rows(name, years)])
         for name, curve in names.spec.growth.items()
@@ -82,13 +87,16 @@ def tabled_lengths(solution: Solution, names: BamNames) -> dict[str, Matrix]:
 
 
 def selectivity(solution: Solution, names: BamNames) -> dict[str, pd.Series | Matrix]:
-    layout, spec = solution.layout, names.spec
-    fishery, ages = Fishery(solution.state, spec.recruitment.form), list(spec.all_ages)
+    layout = solution.layout
+    spec = names.spec
+    fishery = Fishery(solution.state, spec.recruitment.form)
+    ages = list(spec.all_ages)
     vectors = {"L": fishery.landed, "D": fishery.discarded, "tot": fishery.selectivity}
     if not solution.state.is_discard.any():
         del vectors["D"]
     # With the share that is kept or released, and scaled so that the exported F times it is F at age.
-    whole, own = solution.prediction.stock.f, f_by_fleet(layout.inputs, solution.prediction)
+    whole = solution.prediction.stock.f
+    own = f_by_fleet(layout.inputs, solution.prediction)
     scales = np.divide(whole, own, out=np.ones_like(own), where=own > 0)
     by_fleet = solution.prediction.fleet_selectivity * scales[:, :, None]
     matrices: dict[str, np.ndarray] = {}
@@ -115,7 +123,8 @@ def compositions(solution: Solution, names: BamNames) -> dict[str, Matrix]:
     """FishGraph needs each observed matrix to be followed by its prediction."""
     matrices = {}
     for name, placed in solution.layout.compositions.items():
-        data, series = solution.layout.assessment.data.compositions[name], names.series[f"composition.{name}"]
+        data = solution.layout.assessment.data.compositions[name]
+        series = names.series[f"composition.{name}"]
         if data.shares is not None:
             for ending, values in (("ob", data.shares), ("pr", solution.predicted_composition(name))):
                 matrices[f"{series}.{ending}"] = _matrix(values, data.years, placed.bins)
@@ -133,7 +142,8 @@ def pools(names: BamNames) -> dict[str, pd.Series]:
 
 def ageing_error(solution: Solution, names: BamNames) -> dict[str, Matrix]:
     """BAM has one matrix. Any that differ from the first are named for their series."""
-    ages, distinct = names.spec.all_ages, dict[bytes, tuple[str, np.ndarray]]()
+    ages = names.spec.all_ages
+    distinct = dict[bytes, tuple[str, np.ndarray]]()
     for name, matrix in solution.layout.assessment.data.ageing_error.items():
         label = f"error.mat.{names.code(f'composition.{name}')}" if distinct else "error.mat"
         distinct.setdefault(matrix.tobytes(), (label, matrix))
@@ -142,10 +152,14 @@ def ageing_error(solution: Solution, names: BamNames) -> dict[str, Matrix]:
 
 def age_series(fit: Fit, names: BamNames) -> pd.DataFrame:
     """Life history that varies by year is that of the reference points."""
-    solution, spec, at_age = solution_of(fit), names.spec, fit.at_age
-    state, stock = solution.state, solution.prediction.stock
+    solution = solution_of(fit)
+    spec = names.spec
+    at_age = fit.at_age
+    state = solution.state
+    stock = solution.prediction.stock
     length_cv = fit.estimates.get("growth.population.cv", np.nan)
-    fishery, spawning = Fishery(state, spec.recruitment.form), spec.spawning
+    fishery = Fishery(state, spec.recruitment.form)
+    spawning = spec.spawning
     weighed = "gutwgt" if any(fleet.gutted for fleet in spec.fleet.values()) else "wholewgt"
     columns = {
         "age": spec.all_ages,
@@ -182,7 +196,8 @@ def age_series(fit: Fit, names: BamNames) -> pd.DataFrame:
 
 
 def equilibrium_curves(fit: Fit, names: BamNames) -> dict[str, pd.DataFrame]:
-    spec, state = names.spec, solution_of(fit).state
+    spec = names.spec
+    state = solution_of(fit).state
     f = np.linspace(0, fit.equilibrium["f"].max(), GRID_POINTS)
     fishery = Fishery(state, spec.recruitment.form)
     curves = fishery.equilibrium(f)
@@ -199,7 +214,8 @@ def equilibrium_curves(fit: Fit, names: BamNames) -> dict[str, pd.DataFrame]:
 
 
 def removals_at_age(solution: Solution, names: BamNames) -> dict[str, Matrix]:
-    caught, matrices = removals(solution.layout.inputs, solution.prediction), {}
+    caught = removals(solution.layout.inputs, solution.prediction)
+    matrices = {}
     series = [names.series[f"fleet.{name}"].partition(".") for name in names.spec.fleet]
     for kind in dict.fromkeys(prefix for prefix, _, _ in series):
         for unit, values in (("w", caught.weight * names.klb), ("n", caught.numbers * FISH_PER_CATCH_UNIT)):

@@ -19,7 +19,8 @@ from bam_py.studies.weighting import sdnr
 
 def time_series(fit: Fit, names: BamNames) -> pd.DataFrame:
     """As in BAM it runs to the year after the last, of which only the numbers at its start are known."""
-    solution, (first, last) = solution_of(fit), names.spec.years
+    solution = solution_of(fit)
+    (first, last) = names.spec.years
     columns = {
         name: pd.Series(values, index=range(first, first + len(values)))
         for name, values in (_fishing(solution, names) | _stock(solution, names)).items()
@@ -30,7 +31,9 @@ def time_series(fit: Fit, names: BamNames) -> pd.DataFrame:
 
 
 def _fishing(solution: Solution, names: BamNames) -> dict[str, np.ndarray]:
-    state, fishing, points = solution.state, solution.fishing, spr_points(solution)
+    state = solution.state
+    fishing = solution.fishing
+    points = spr_points(solution)
     columns = {"F.Fmsy": ratio(state.f, solution.points[MSY].f)}
     shown = {name: points[name] for name in ("F30", reference_name(names.spec)) if name in points}
     # FishGraph takes every other F.* for a fleet.
@@ -55,7 +58,9 @@ def _fishing(solution: Solution, names: BamNames) -> dict[str, np.ndarray]:
 
 
 def _stock(solution: Solution, names: BamNames) -> dict[str, np.ndarray]:
-    state, fishing, numbers = solution.state, solution.fishing, solution.prediction.stock.numbers
+    state = solution.state
+    fishing = solution.fishing
+    numbers = solution.prediction.stock.numbers
     columns = {
         "N": numbers.sum(axis=1),
         "recruits": solution.layout.inputs.structure.recruits_of(numbers),
@@ -82,12 +87,15 @@ def _stock(solution: Solution, names: BamNames) -> dict[str, np.ndarray]:
 
 def _indices(solution: Solution, names: BamNames) -> dict[str, pd.Series]:
     """As in BAM, an index's whole catchability is q.X times q.X.rate.mult times q.DD.mult."""
-    layout, columns = solution.layout, dict[str, pd.Series]()
+    layout = solution.layout
+    columns = dict[str, pd.Series]()
     whole, without_trend, plain = (_q(solution, *off) for off in ((), ("trend",), ("trend", "slope")))
     density = _shared_density_effect(names, {name: without_trend[name] / plain[name] for name in whole})
     for name, index in names.spec.index.items():
-        key, data = f"index.{name}", layout.assessment.data.indices[name]
-        series, code = names.series[key], names.code(key)
+        key = f"index.{name}"
+        data = layout.assessment.data.indices[name]
+        series = names.series[key]
+        code = names.code(key)
         cv = np.sqrt(np.expm1(solution.log_sd(key) ** 2)) if index.extra_sd else data.cv / index.weight
         found = {
             f"{series}.ob": data.values,
@@ -107,7 +115,8 @@ def _indices(solution: Solution, names: BamNames) -> dict[str, pd.Series]:
 
 def _q(solution: Solution, *without: str) -> dict[str, pd.Series]:
     """Each index's catchability by year, with these parts of its `Varying` switched off."""
-    inputs, data = solution.layout.inputs, solution.layout.assessment.data.indices
+    inputs = solution.layout.inputs
+    data = solution.layout.assessment.data.indices
     varying = inputs.catchability.q._replace(**dict.fromkeys(without))  # type: ignore[arg-type]
     catchability = inputs.catchability._replace(q=varying)
     q = predict(solution.values, inputs._replace(catchability=catchability)).q
@@ -126,10 +135,13 @@ def _shared_density_effect(names: BamNames, effects: dict[str, pd.Series]) -> pd
 
 
 def _removals(solution: Solution, names: BamNames) -> dict[str, pd.Series]:
-    layout, columns = solution.layout, {}
+    layout = solution.layout
+    columns = {}
     for name, fleet in names.spec.fleet.items():
-        placed, series = layout.catch_and_indices[f"fleet.{name}"], names.series[f"fleet.{name}"]
-        data, unit = layout.assessment.data.removals[name], names.klb if fleet.units == "weight" else 1.0
+        placed = layout.catch_and_indices[f"fleet.{name}"]
+        series = names.series[f"fleet.{name}"]
+        data = layout.assessment.data.removals[name]
+        unit = names.klb if fleet.units == "weight" else 1.0
         for ending, values in (
             ("ob", placed.observed),
             ("pr", solution.prediction.catch_and_indices[placed.rows]),
@@ -145,9 +157,11 @@ def _removals(solution: Solution, names: BamNames) -> dict[str, pd.Series]:
 
 def _sample_sizes(fit: Fit, names: BamNames) -> dict[str, pd.Series]:
     """A year that is not fitted has BAM's missing-value code, which is what FishGraph looks for."""
-    columns, rows = {}, fit.compositions.drop_duplicates(["composition", "year"])
+    columns = {}
+    rows = fit.compositions.drop_duplicates(["composition", "year"])
     for name, data in fit.model.data.compositions.items():
-        own, series = rows[rows["composition"] == name], names.series[f"composition.{name}"]
+        own = rows[rows["composition"] == name]
+        series = names.series[f"composition.{name}"]
         fitted = solution_of(fit).layout.compositions[name].counted
         for ending, values in (
             ("n", data.sample_size),
@@ -160,7 +174,8 @@ def _sample_sizes(fit: Fit, names: BamNames) -> dict[str, pd.Series]:
 
 
 def predicted_removals(solution: Solution, names: BamNames) -> pd.DataFrame:
-    caught, years = removals(solution.layout.inputs, solution.prediction), list(names.spec.all_years)
+    caught = removals(solution.layout.inputs, solution.prediction)
+    years = list(names.spec.all_years)
     columns = {"year": np.array(years)}
     for row, name in enumerate(names.spec.fleet):
         series = names.series[f"fleet.{name}"]

@@ -56,7 +56,8 @@ def _ageing_errors(run: BamRun) -> list[np.ndarray | None]:
     found: list[np.ndarray | None] = []
     stored = [run.table(name, part) for part in ("age.error", "age.error.mats") for name in run.part(part)]
     for item in (*stored, run.dat.get("age.error")):
-        stated, matrix = np.array(item, dtype=float), np.eye(len(run.ages))
+        stated = np.array(item, dtype=float)
+        matrix = np.eye(len(run.ages))
         if stated.ndim == 2 and 0 < len(stated) == stated.shape[1] <= len(matrix):
             matrix[: len(stated), : len(stated)] = stated
             valid = (
@@ -87,9 +88,12 @@ class _Candidate(NamedTuple):
 
 class _CompositionSearch:
     def __init__(self, run: BamRun, draft: Draft, key: str) -> None:
-        self.run, self.draft, self.name = run, draft, key.removeprefix("composition.")
+        self.run = run
+        self.draft = draft
+        self.name = key.removeprefix("composition.")
         self.base = {option: value for option, value in draft.get(key).items() if option != "fleet"}
-        self.rows, self.pools = draft.data.compositions[self.name], _pools(run)
+        self.rows = draft.data.compositions[self.name]
+        self.pools = _pools(run)
         self.stored = stored_predictions(run, draft, key)
         code = draft.code(key)
         self.growth = our_name(code, draft.get("growth"))
@@ -122,7 +126,8 @@ class _CompositionSearch:
 
     def rows_found(self, candidate: _Candidate) -> tuple[np.ndarray, dict[int, Pool]]:
         """Each row's distance from BAM's prediction, and the years behind those that are not their own."""
-        (settings, error, lengths), years = candidate, np.array(self.run.years)
+        (settings, error, lengths) = candidate
+        years = np.array(self.run.years)
         every_year = CompositionRows(years, None, np.ones(len(years)), np.ones(len(years)))
         errors = {} if error is None else {self.name: error}
         data = replace(self.draft.data, compositions={self.name: every_year}, ageing_error=errors)
@@ -140,7 +145,8 @@ class _CompositionSearch:
             for pool in self.pools
         ]
         distances = np.abs(self.stored[:, None] - np.vstack([*mixed, by_year])).max(axis=2)
-        own, pooled = distances[np.arange(len(self.stored)), len(mixed) + self.rows.years - years[0]], {}
+        own = distances[np.arange(len(self.stored)), len(mixed) + self.rows.years - years[0]]
+        pooled = {}
         for row, year in enumerate(self.rows.years.tolist()):
             best = int(distances[row].argmin())
             # Another single year must fit exactly, since one of so many is bound to lie near.
@@ -148,12 +154,15 @@ class _CompositionSearch:
                 best = int(distances[row, : len(mixed)].argmin())
             enough = 0.1 * own[row] if best < len(mixed) else SAME_SHARE
             if own[row] > SAME_SHARE and distances[row, best] <= enough:
-                own[row], pooled[year] = distances[row, best], pools[best]
+                own[row] = distances[row, best]
+                pooled[year] = pools[best]
         return own, pooled
 
 
 def choose_composition(run: BamRun, draft: Draft, key: str, periods: dict[str, Any]) -> None:
-    search, code, label = _CompositionSearch(run, draft, key), draft.code(key), f"{draft.series[key]}.pr"
+    search = _CompositionSearch(run, draft, key)
+    code = draft.code(key)
+    label = f"{draft.series[key]}.pr"
     series = [other.split(".") for other in (*draft.keys("fleet"), *draft.keys("index"))]
     own = [
         {section: name} for section, name in series if draft.code(f"{section}.{name}") in (code, f"{code}.D")
@@ -194,9 +203,12 @@ def choose_composition(run: BamRun, draft: Draft, key: str, periods: dict[str, A
 
 
 def _say_what_is_missing(search: _CompositionSearch, key: str, years: np.ndarray) -> None:
-    run, draft = search.run, search.draft
-    label, dat = f"{draft.series[key]}.pr", companion(run.path, "dat").name
-    stored, rows = run.matrix("N.age"), years - run.years[0]
+    run = search.run
+    draft = search.draft
+    label = f"{draft.series[key]}.pr"
+    dat = companion(run.path, "dat").name
+    stored = run.matrix("N.age")
+    rows = years - run.years[0]
     # While the stock itself is wrong in those years, nothing about the sample is to blame.
     if stored is not None and largest_gap(draft.stock().prediction.stock.numbers[rows], stored[rows]) > SAME:
         return

@@ -49,7 +49,8 @@ def import_bam(path: str | Path, folder: Path, progress: Progress) -> Imported:
 
 def _estimates(run: BamRun, layout: Layout, drafted: Solution) -> dict[str, float]:
     """Those that the draft was tested with, to the .par's digits where its names can be followed."""
-    table, values = layout.parameters, drafted.layout.parameters.by_name(drafted.values)
+    table = layout.parameters
+    values = drafted.layout.parameters.by_name(drafted.values)
     found = {name: values[name] for name, free in zip(table.names, table.estimated, strict=True) if free}
     try:
         exact = bam_estimates(layout, run.output)

@@ -18,14 +18,17 @@ from bam_py.interop.imported import Guess
 
 USUAL_STEP_VARIANCE = 0.03
 LEVEL_WEIGHT = 0.01  # an index's shape says more about its curve than its level does
-MOST_Q_PERIODS, MOST_SINGLE_AGES = 4, 4
+MOST_Q_PERIODS = 4
+MOST_SINGLE_AGES = 4
 OTHER_UNIT = math.log(100)
 
 
 def read_catchability(run: BamRun, draft: Draft, key: str, periods: dict[str, Any]) -> None:
     """With a stand-in for the index's curve, which `choose_index` settles."""
-    code, years = draft.code(key), draft.data.indices[key.removeprefix("index.")].years
-    log_q, q = run.parameter(f"log.q.cpue.{code}", f"log.q.{code}"), run.number(f"q.{code}")
+    code = draft.code(key)
+    years = draft.data.indices[key.removeprefix("index.")].years
+    log_q = run.parameter(f"log.q.cpue.{code}", f"log.q.{code}")
+    q = run.number(f"q.{code}")
     log_q = log_q or undeclared(f"log.q.{code}", math.log(q) if q > 0 else 0.0, (-60.0, 40.0), estimated=True)
     draft.set({f"{key}.selectivity": periods[FLAT], f"{key}.log_q": log_q.within(-200.0, 200.0)})
     span = slice(years[0] - run.years[0], years[-1] - run.years[0])
@@ -48,7 +51,8 @@ def read_catchability(run: BamRun, draft: Draft, key: str, periods: dict[str, An
 
 def _catchabilities(run: BamRun, draft: Draft, key: str) -> list[dict[str, Any]]:
     """Constant, then with whichever of a trend and density dependence the file mentions."""
-    code, options = draft.code(key), list[dict[str, Any]]([{}])
+    code = draft.code(key)
+    options = list[dict[str, Any]]([{}])
     rate = run.parameter(f"q.trend.rate.{code}", "q.rate")
     exponent = run.parameter(f"q.density.exponent.{code}", "q.DD.beta", "q.beta")
     if rate and rate.estimate:
@@ -83,7 +87,9 @@ class _IndexSearch:
     """A candidate is the index's settings."""
 
     def __init__(self, run: BamRun, draft: Draft, key: str) -> None:
-        self.run, self.draft, self.key = run, draft, key
+        self.run = run
+        self.draft = draft
+        self.key = key
         self.stored, self.label = stored_counts(run, draft.series[key])
         self.level_known = draft.get(f"{key}.log_q").estimate != 0
         self.base = {
@@ -127,7 +133,9 @@ class _IndexSearch:
         return index | {"timing": next(typed, timing)}
 
     def long_shots(self, own: list[dict[str, Any]], periods: dict[str, Any]) -> Iterator[dict[str, Any]]:
-        run, draft, key = self.run, self.draft, self.key
+        run = self.run
+        draft = self.draft
+        key = self.key
         # The cheap search is over curves alone; the weighing is tried on the best of them.
         plain = (
             {"selectivity": curve, "units": units} | self.base
@@ -153,18 +161,21 @@ def _periods(ratios: np.ndarray) -> list[slice]:
 
 
 def choose_index(run: BamRun, draft: Draft, key: str, periods: dict[str, Any]) -> None:
-    search, code = _IndexSearch(run, draft, key), draft.code(key)
+    search = _IndexSearch(run, draft, key)
+    code = draft.code(key)
     own = [
         {"fleet": fleet.removeprefix("fleet.")} for fleet in draft.keys("fleet") if draft.code(fleet) == code
     ]
     own += [{"selectivity": periods[one]} for one in (draft.series[key], code) if one in periods]
-    usual, long_shots = _indices(run, draft, key, own), search.long_shots(own, periods)
+    usual = _indices(run, draft, key, own)
+    long_shots = search.long_shots(own, periods)
     choice = (
         closest(usual, search.misfit, long_shots=long_shots) if own else closest(long_shots, search.misfit)
     )
     if search.right_shape and not choice.exact:
         choice = Choice(search.right_shape, 0.0, True)
-    index, ratios = choice.candidate, search.log_ratios(choice.candidate)
+    index = choice.candidate
+    ratios = search.log_ratios(choice.candidate)
     what = "SSB" if index["units"] == "spawners" else f"this selectivity and timing, in {index['units']}"
     # A wrong curve moves the level too. BAM's own value is then the one to test the next edit with.
     allowed = 10 * SAME if choice.exact else max(np.ptp(ratios), OTHER_UNIT)

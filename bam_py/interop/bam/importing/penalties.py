@@ -23,7 +23,8 @@ SAME_PRIORS = 2e-4
 def choose_recruitment_penalties(run: BamRun, draft: Draft) -> None:
     if not draft.get("recruitment.deviation_years"):
         return
-    shifted, constants = "recruitment.shifted_penalty", "constants.recruitment"
+    shifted = "recruitment.shifted_penalty"
+    constants = "constants.recruitment"
     forms = [{shifted: one, constants: parts} for parts in (None, ["two_pi"]) for one in (None, False)]
     choice = closest(
         forms, lambda form: abs(draft.stock(form).components["recruitment"] - run.number("lk.SRfit")), 1e-3
@@ -52,10 +53,8 @@ def choose_recruitment_penalties(run: BamRun, draft: Draft) -> None:
         ("early", "lk.SRearly", "w.R.init", np.cumsum(squares)),
         ("late", "lk.SRend", "w.R.end", np.cumsum(squares[::-1])),
     ):
-        weight, errors = (
-            run.number(weight_name, term.replace("lk", "w"), default=1.0),
-            np.abs(totals / run.number(term) - 1),
-        )
+        weight = run.number(weight_name, term.replace("lk", "w"), default=1.0)
+        errors = np.abs(totals / run.number(term) - 1)
         if weight > 0 and run.number(term) > 0:
             years = closest([int(errors.argmin()) + 1], lambda _: errors.min())  # noqa: B023
             settings = {"years": years.candidate, "weight": weight}

@@ -23,7 +23,8 @@ FLAT = "all_ages"
 def f_at_age(run: BamRun, bam_name: str) -> np.ndarray | None:
     """A fleet's, from its catch at age."""
     caught = run.matrix(f"{bam_name[0]}n{bam_name[1:]}", "CLD.est.mats")
-    numbers, z = run.matrix("N.age"), run.matrix("Z.age")
+    numbers = run.matrix("N.age")
+    z = run.matrix("Z.age")
     if caught is None or numbers is None or z is None:
         return None
     return caught / (numbers * Rates(z).mean_alive)
@@ -33,7 +34,8 @@ class Curves:
     """The distinct curves of a run. Series that have the same values share one."""
 
     def __init__(self, run: BamRun) -> None:
-        self.run, self.values = run, dict[str, np.ndarray]()
+        self.run = run
+        self.values = dict[str, np.ndarray]()
         self.yearly: set[str] = set()
         self.periods: dict[str, Any] = {}  # by BAM's code, as the model file states them
 
@@ -90,7 +92,8 @@ def read_selectivity(run: BamRun, draft: Draft, full_f: dict[str, np.ndarray]) -
 
 
 def _from_matrix(run: BamRun, draft: Draft, curves: Curves, key: str, full_f: np.ndarray) -> bool:
-    code, years = draft.code(key), full_f > 0
+    code = draft.code(key)
+    years = full_f > 0
     if not years.any():
         years[:] = True
     years[0] |= draft.get(f"{key}.kind") is None  # the initial state may use a fleet that starts later
@@ -103,7 +106,8 @@ def _from_matrix(run: BamRun, draft: Draft, curves: Curves, key: str, full_f: np
 
 
 def _from_catch(run: BamRun, draft: Draft, curves: Curves, key: str, full_f: np.ndarray) -> bool:
-    code, fished = draft.code(key), f_at_age(run, draft.series[key])
+    code = draft.code(key)
+    fished = f_at_age(run, draft.series[key])
     if fished is None:
         return False
     implied = fished / np.where(full_f > 0, full_f, np.nan)[:, None]
