@@ -6,7 +6,9 @@ from types import SimpleNamespace
 from typing import TYPE_CHECKING, Literal, TypeAlias, overload
 
 from bam_py.errors import InputError
+from bam_py.io.results.checksums import changed_files
 from bam_py.io.results.folders import read_summary
+from bam_py.io.results.result import StoredResult, naming_the_way_out, warn_of_changes
 from bam_py.io.results.table_sets import read_tables
 
 if TYPE_CHECKING:
@@ -25,19 +27,19 @@ if TYPE_CHECKING:
 
     Result: TypeAlias = Fit | Study | Ensemble | Posterior | Projections | ClosedLoop | SimpleNamespace
 
-# By the `kind` in summary.json: the module, and its function of the folder.
+# By the `kind` in summary.json: the module and the class, which are imported only when wanted.
 _LOADERS = {
-    "bridge": ("bam_py.studies.bridges.bridge", "load_bridge"),
-    "closed-loop": ("bam_py.closed_loops.result", "load_closed_loop"),
-    "diagnostics": ("bam_py.studies.diagnostics.diagnose", "load_diagnostics"),
-    "ensemble": ("bam_py.studies.ensembles.result", "load_ensemble"),
-    "fit": ("bam_py.fits.result", "load_fit"),
-    "jitter": ("bam_py.studies.jitter", "load_jitter"),
-    "posterior": ("bam_py.mcmc.posterior", "load_posterior"),
-    "profile": ("bam_py.studies.profile", "load_profile"),
-    "projections": ("bam_py.projections.results.result", "load_projections"),
-    "retro": ("bam_py.studies.retro", "load_retro"),
-    "sensitivity": ("bam_py.studies.sensitivities.sensitivity", "load_sensitivity"),
+    "bridge": ("bam_py.studies.bridges.bridge", "Bridge"),
+    "closed-loop": ("bam_py.closed_loops.result", "ClosedLoop"),
+    "diagnostics": ("bam_py.studies.diagnostics.diagnose", "Diagnostics"),
+    "ensemble": ("bam_py.studies.ensembles.result", "Ensemble"),
+    "fit": ("bam_py.fits.result", "Fit"),
+    "jitter": ("bam_py.studies.jitter", "Jitter"),
+    "posterior": ("bam_py.mcmc.posterior", "Posterior"),
+    "profile": ("bam_py.studies.profile", "Profile"),
+    "projections": ("bam_py.projections.results.result", "Projections"),
+    "retro": ("bam_py.studies.retro", "Retrospective"),
+    "sensitivity": ("bam_py.studies.sensitivities.sensitivity", "Sensitivities"),
 }
 LIFE_HISTORY = "life-history "  # starts the kind of each life-history analysis
 
@@ -85,17 +87,18 @@ def load_result(folder: str | Path, kind: str | None = None) -> "Result":
     """
     summary = read_summary(folder, kind)
     if str(summary["kind"]).startswith(LIFE_HISTORY):
-        tables = read_tables(Path(folder), summary)
+        with naming_the_way_out():
+            warn_of_changes(summary, changed_files(Path(folder), summary))
+            tables = read_tables(Path(folder), summary)
         return SimpleNamespace(summary=summary, tables=tables, **tables)
-    module, function = _LOADERS[read_summary(folder, list(_LOADERS))["kind"]]
-    return getattr(import_module(module), function)(folder)
+    module, name = _LOADERS[read_summary(folder, list(_LOADERS))["kind"]]
+    return getattr(import_module(module), name).load(folder)
 
 
 def kind_of(result: object) -> str:
     """The `kind` that a result's folder would have."""
-    for kind, (module, _) in _LOADERS.items():
-        if type(result).__module__ == module:
-            return kind
+    if isinstance(result, StoredResult):
+        return result.kind
     raise InputError(
         "result", f"needs the result of a fit or a study, or its folder, not {type(result).__name__}"
     )

@@ -14,7 +14,7 @@ class Units(TypedDict):
 
 
 class Summary(TypedDict):
-    """What every result says of its model. The last four keys are there once it has been saved and loaded."""
+    """What every result says of its model. The last five keys are there once it has been saved and loaded."""
 
     name: str
     simulated: bool
@@ -31,6 +31,7 @@ class Summary(TypedDict):
     kind: NotRequired[str]
     package_version: NotRequired[str]
     files: NotRequired[list[str]]
+    checksums: NotRequired[dict[str, str]]
 
 
 class StatusNumbers(TypedDict):

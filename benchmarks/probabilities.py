@@ -20,6 +20,7 @@ from simulated_stocks import DESIGNS, YEARS, YEARS_AHEAD, simulate, write
 import bam_py
 
 SURE = 0.95
+WARMUP = 300
 SCENARIOS = {
     "ofl": {"fishing": {"f": "reference"}, "last_year": int(YEARS[-1]) + YEARS_AHEAD},
     "abc": {"fishing": {"p_star": 0.1}, "last_year": int(YEARS[-1]) + 1},
@@ -70,7 +71,9 @@ def assess(design: str, seed: int, arguments: argparse.Namespace) -> list[dict[s
         if arguments.members:
             results["ensemble"] = bam_py.ensemble(fit, n=arguments.members, seed=seed, workers=1)
         if seed - arguments.first_seed < arguments.posteriors:
-            results["posterior"] = bam_py.sample(fit, seed=seed, workers=1)
+            results["posterior"] = bam_py.sample(
+                fit, chains=arguments.chains, draws=arguments.draws, warmup=WARMUP, seed=seed, workers=1
+            )
         return [
             {"design": design, "seed": seed, "method": method}
             | judged(one, stock.truth, arguments.replicates)
@@ -90,6 +93,8 @@ def main() -> None:
     parser.add_argument("--designs", nargs="+", choices=list(DESIGNS), default=list(DESIGNS))
     parser.add_argument("-n", type=int, default=200, help="stocks of each design")
     parser.add_argument("--posteriors", type=int, default=100, help="how many of them are sampled too")
+    parser.add_argument("--chains", type=int, default=2, help="of each posterior")
+    parser.add_argument("--draws", type=int, default=500, help="of each chain")
     parser.add_argument("--members", type=int, default=200, help="of each ensemble")
     parser.add_argument("--replicates", type=int, default=600, help="of each projection")
     parser.add_argument("--first-seed", type=int, default=1)

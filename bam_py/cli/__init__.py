@@ -4,6 +4,7 @@ Every module here imports the library inside its commands, so that `--help` stay
 """
 
 import os
+import signal
 import sys
 from importlib import import_module
 
@@ -66,6 +67,8 @@ def main(arguments: list[str] | None = None) -> None:
         # The process is ours alone. Merely to start a GPU, JAX would take some of its memory.
         os.environ["JAX_PLATFORMS"] = "cpu"
         collect_rarely(700_000)
+        # A batch queue or a shutdown then leaves what Ctrl-C leaves.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
     # The arrays are small, so the threads of BLAS and of XLA only wait on each other.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("PJRT_NPROC", "1")

@@ -12,16 +12,18 @@ from bam_py.arguments.seeds import random_generator
 from bam_py.closed_loops.assessing import Assessed, AssessmentError, Assessor
 from bam_py.closed_loops.cautions import LoopCautions
 from bam_py.closed_loops.index_rule import check_one_catchability
-from bam_py.closed_loops.journal import Journal
-from bam_py.closed_loops.performance import MEASURES_VERSION, performance_tables
+from bam_py.closed_loops.performance import performance_tables
 from bam_py.closed_loops.procedures import PROCEDURE_FILE, Definitions, Procedure, Procedures, read_procedures
 from bam_py.closed_loops.replicate import LoopInputs, Records, run_replicate
 from bam_py.closed_loops.result import TABLES, ClosedLoop
+from bam_py.closed_loops.resuming import fingerprints, finished_replicates
 from bam_py.closed_loops.sampling import design
 from bam_py.closed_loops.truths import Truth, choose_truths
 from bam_py.errors import InputError, did_you_mean
 from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.summary import describe_model
+from bam_py.io.results.checksums import digest
+from bam_py.io.results.journal import Journal, JournalEntry
 from bam_py.loading import load_result
 from bam_py.management.reference_points import reference_name
 from bam_py.parallel.executors import Failure, check_workers, run_tasks
@@ -34,15 +36,13 @@ from bam_py.projections.scenarios.wording import (
     rules_in_words,
     unit_name,
 )
-from bam_py.projections.sources import Source, open_source, stocks_of
+from bam_py.projections.sources import open_source, stocks_of
 from bam_py.projections.stepping.recruits import recruitment_in_words
 from bam_py.projections.stepping.stepper import Stepper
 from bam_py.projections.stored_fits import differences_from_stored
-from bam_py.session.source import source_digest
 from bam_py.session.threads import single_threaded
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.observations import DATA_OF_SECTION, Observations
-from bam_py.studies.ensembles.journal import digest
 from bam_py.studies.study import check_count
 from bam_py.summaries import ClosedLoopSummary
 from bam_py.wording import counted
@@ -123,15 +123,16 @@ def closed_loop(
     with single_threaded():
         chosen = definitions.for_truth(solution_of(base))
         planned = _planned_data(base, definitions, chosen)
-        journal = (
-            None if out is None else Journal(out, _fingerprints(source, definitions, seed), n, overwrite)
-        )
+        marks = fingerprints(source, definitions, chosen, seed)
+        journal = None if out is None else Journal(out, ClosedLoop, "replicates", marks, overwrite)
+        earlier = finished_replicates(journal, n) if journal else {}
         given = load_result(result) if source.members and isinstance(result, str | Path) else result
         truths = choose_truths(given, source, definitions, n, seed, planned is not None)
         first = _first_assessments(base, chosen, planned, progress)
     inputs = LoopInputs(definitions, truths.truths, planned, first, int(seed))
-    with journal.opened(overwrite) if journal else nullcontext():
-        done, failures = _run(inputs, truths.each, journal, workers, scheduler, progress)
+    with journal.opened(journal.changes) if journal else nullcontext(list[JournalEntry]()) as entries:
+        earlier |= dict(entry.records for entry in entries)
+        done, failures = _run(inputs, truths.each, earlier, journal, workers, scheduler, progress)
     if not done:
         raise InputError("result", f"every replicate failed: {failures[0]}")
     yearly = pd.DataFrame([row for records in done for row in records["replicates"]])
@@ -162,7 +163,7 @@ def closed_loop(
         "replicates": len(done),
         "last_year": chosen[0].plan.years[-1],
         "seed": int(seed),
-        "inputs": _fingerprints(source, definitions, seed),
+        "inputs": marks,
         "warnings": cautions.warnings(warnings),
         "notes": cautions.notes(),
         "findings": list(cautions.findings()),
@@ -252,17 +253,14 @@ def _first_assessments(
 def _run(
     inputs: LoopInputs,
     truths: list[Truth],
-    journal: Journal | None,
+    earlier: dict[int, Records],
+    journal: Journal[ClosedLoop] | None,
     workers: int | None,
     scheduler: str | None,
     progress: Progress,
 ) -> tuple[list[Records], list[str]]:
     """The finished replicates in order, and why any failed."""
-    done = (
-        {number: records for number, records in journal.done.items() if number <= len(truths)}
-        if journal
-        else {}
-    )
+    done = {number: records for number, records in earlier.items() if number <= len(truths)}
     tasks = [task for task in enumerate(truths, start=1) if task[0] not in done]
     failures = {}
     before = len(done)
@@ -270,7 +268,7 @@ def _run(
     def counting_all(stage: str, done: int = 0, total: int | None = None) -> None:
         progress(*((stage, before + done, len(truths)) if stage == STAGE else (stage, done, total)))
 
-    try:
+    with journal.saying_how_to_resume(done, len(truths)) if journal else nullcontext():
         for at, outcome in run_tasks(
             run_replicate,
             inputs,
@@ -283,32 +281,12 @@ def _run(
             if isinstance(outcome, Failure):
                 failures[at] = outcome.reason
                 continue
-            done[tasks[at][0]] = outcome
+            number = tasks[at][0]
             if journal:
-                journal.add(tasks[at][0], outcome)
-    except KeyboardInterrupt as interruption:
-        if journal:
-            saved = f"{len(done)} of {len(truths)} replicates are saved in {journal.out}."
-            interruption.add_note(f"{saved} Run the same command again to resume.")
-        raise
+                journal.begin()
+                journal.add(number, JournalEntry([number, outcome], {}))
+            done[number] = outcome
     return [done[number] for number in sorted(done)], [failures[at] for at in sorted(failures)]
-
-
-def _fingerprints(source: Source, definitions: Definitions, seed: int) -> dict[str, str]:
-    """Of all that replicates depend on."""
-    fits = [source.base, *(source.study.fits.values() if source.study else ())]
-    states = [solution_of(fit).state for fit in fits] + ([source.members.state] if source.members else [])
-    return {
-        "true stocks": digest(
-            [[f"{one.sum():.7g}" for one in (state.ssb, state.numbers, state.fleet_f)] for state in states]
-        ),
-        "model settings": digest([fit.model.document for fit in fits]),
-        "observations": digest(source.base.model.data),
-        "procedures": digest(definitions.document),
-        "seed": str(seed),
-        "definitions of the measures": str(MEASURES_VERSION),
-        "bam-py source": source_digest() or "unknown",
-    }
 
 
 def _in_words(procedure: Procedure) -> Row:

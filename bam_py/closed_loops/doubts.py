@@ -11,9 +11,9 @@ from bam_py.closed_loops.procedures import CALENDAR, Management, Procedure, Samp
 from bam_py.closed_loops.schedules import observed_years
 from bam_py.fits.checks import cautions
 from bam_py.fits.solution import Solution
+from bam_py.io.results.checksums import digest
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.observations import DATA_OF_SECTION, Observations
-from bam_py.studies.ensembles.journal import digest
 from bam_py.wording import listed, years_in_words
 
 # From here on, a multiplier is more likely a percentage or the value itself.

@@ -9,23 +9,20 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from bam_py.errors import InputError, Problems, did_you_mean
 from bam_py.fits.solution import Solution
-from bam_py.io.toml import read_toml
 from bam_py.projections.scenarios.choosing import active_fleets
 from bam_py.projections.scenarios.plans import Plan, make_plan, with_reference
 from bam_py.projections.scenarios.schema import REBUILD, Recruits, Rule, Scenario, ScenarioFile
 from bam_py.projections.scenarios.targets import stated_targets
-from bam_py.spec.documents import Document, plain
+from bam_py.spec.documents import Document
 from bam_py.spec.fields import Count, Flag, Name, NonNegative, OneOrMore, Positive, Section, Text, Whole, Year
 from bam_py.spec.schema import ModelFile
+from bam_py.spec.study_files import FORMAT_VERSION, StudyFile, dotted, read_study
 from bam_py.spec.validation import place, validate
-from bam_py.studies.definitions import dotted, read_definitions
 
 PROCEDURE_FILE = "closed_loop.toml"
-FORMAT_VERSION = 1
 USUAL_YEARS = 25
 MOST_YEARS = 100
 MOST_PROCEDURES = 50
-_SHARED = ("format_version", "defaults", "sampling")
 
 Procedures = str | Path | Mapping[str, Any]
 Multiplier = Annotated[float, Field(strict=True, ge=1e-4, le=1e4)]
@@ -101,8 +98,7 @@ class Management(Scenario):
         return dict.fromkeys(self.unset or ()) | self.set
 
 
-class ProcedureFile(Section):
-    format_version: Count = FORMAT_VERSION
+class ProcedureFile(StudyFile):
     defaults: Management = Field(default_factory=Management)
     sampling: SamplingPlan = Field(default_factory=SamplingPlan)
     procedure: dict[Name, Management] = Field(min_length=1, max_length=MOST_PROCEDURES)
@@ -255,7 +251,8 @@ def read_procedures(
     given: Procedures | None, names: list[str] | None, usual: Path, years: tuple[int, int]
 ) -> Definitions:
     """`usual` is the file to read if none is `given`."""
-    if given is None and not usual.is_file():
+    study = read_study(given, "procedures", '{"f30": {"fishing": {"f": "F30"}}}', usual)
+    if study is None:
         origin = "the standard procedures"
         document: Document = {
             "procedure": {
@@ -263,28 +260,15 @@ def read_procedures(
                 "current_catch": {"label": "Current landings", "fishing": {"landings": "current"}},
             }
         }
-    elif given is None or isinstance(given, str | Path):
-        origin = str(given or usual)
+    else:
+        origin = study.origin
         # Counted first, since reading how each key was written takes many times longer.
-        if isinstance(listed := read_toml(origin).get("procedure"), dict) and len(listed) > MOST_PROCEDURES:
+        if isinstance(listed := study.document.get("procedure"), dict) and len(listed) > MOST_PROCEDURES:
             cause = f"has {len(listed):,} entries, but the limit is {MOST_PROCEDURES}"
             raise InputError(place(origin, "procedure"), cause)
-        document = read_definitions(Path(origin))
-    elif isinstance(given, Mapping):
-        origin = "procedures"
-        document = plain(given)
-        if "procedure" not in document:
-            document = {key: document.pop(key) for key in _SHARED if key in document} | {
-                "procedure": document
-            }
-    else:
-        raise InputError(
-            "procedures", 'should be a file, or a mapping such as {"f30": {"fishing": {"f": "F30"}}}'
+        document = (
+            study.with_braces() if study.file else study.sectioned("procedure", ("defaults", "sampling"))
         )
-    version = document.get("format_version", FORMAT_VERSION)
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        cause = f"is {version}, but this bam-py reads up to {FORMAT_VERSION}. Upgrade bam-py."
-        raise InputError(place(origin, "format_version"), cause)
     stated = validate(ProcedureFile, document, origin, years)
     for name in names or ():
         if name not in stated.procedure:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import cast
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,24 +11,21 @@ import tomlkit
 
 from bam_py.closed_loops.performance import LONG_TERM, SHORT_TERM
 from bam_py.closed_loops.procedures import PROCEDURE_FILE
-from bam_py.fits.result import Fit, load_fit
-from bam_py.io.results.folders import read_summary, result_folder
-from bam_py.io.results.html_tables import ShownInNotebooks
-from bam_py.io.results.table_sets import NamedTable, read_tables, write_tables
+from bam_py.fits.result import Fit
+from bam_py.io.results.result import BASE, StoredResult
+from bam_py.io.results.table_sets import NamedTable
 from bam_py.io.toml import read_toml
 from bam_py.projections.results.display import risk_headings
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.documents import Document
-from bam_py.studies.study import BASE
 from bam_py.summaries import ClosedLoopSummary
 from bam_py.wording import cautions_of, counted
 
-KIND = "closed-loop"
 TABLES = ("performance", "performance_by_state", "procedures", "trajectories", "replicates", "assessments")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ClosedLoop(ShownInNotebooks):
+class ClosedLoop(StoredResult):
     """How management procedures did on simulated futures.
 
     Attributes
@@ -55,6 +52,9 @@ class ClosedLoop(ShownInNotebooks):
         Each assessment's estimates beside the true values, or why it failed.
     """
 
+    kind = "closed-loop"
+    _needed_keys = ("n", "inputs", "replicates", "truth", "findings")
+
     summary: ClosedLoopSummary
     tables: dict[str, pd.DataFrame]
     base: Fit
@@ -72,22 +72,13 @@ class ClosedLoop(ShownInNotebooks):
         """The base fit's model."""
         return self.base.model
 
-    def save(self, out: str | Path, overwrite: bool = False) -> None:
-        """Write a folder that `bam_py.load_result` opens, and that `bam_py.closed_loop` can extend.
+    def _write(self, folder: Path, summary: dict[str, Any]) -> None:
+        (folder / PROCEDURE_FILE).write_text(tomlkit.dumps(self.definitions), encoding="utf-8", newline="\n")
+        self.base.save(folder / BASE)
 
-        Parameters
-        ----------
-        out
-            A new or empty folder.
-        overwrite
-            Whether to replace an earlier result there.
-        """
-        with result_folder(out, KIND, self.summary, overwrite) as folder:
-            write_tables(folder, self.tables, simulated=True)
-            (folder / PROCEDURE_FILE).write_text(
-                tomlkit.dumps(self.definitions), encoding="utf-8", newline="\n"
-            )
-            self.base.save(folder / BASE)
+    @classmethod
+    def _read(cls, folder: Path, summary: Any, tables: dict[str, pd.DataFrame]) -> Self:
+        return cls(summary, tables, Fit.load(folder / BASE), read_toml(folder / PROCEDURE_FILE))
 
     def _text_in_notebooks(self) -> str:
         return "\n".join([title(self), *self._remarks()])
@@ -159,12 +150,3 @@ def performance_in_words(result: ClosedLoop, rows: pd.DataFrame) -> pd.DataFrame
 
     columns = {str(row["procedure"]): list(cells(row)) for _, row in rows.iterrows()}
     return pd.DataFrame({"Mean ± Monte Carlo error": [*names.values(), "Failed assessments"], **columns})
-
-
-def load_closed_loop(folder: str | Path) -> ClosedLoop:
-    folder = Path(folder)
-    summary = read_summary(folder, KIND)
-    tables = read_tables(folder, summary, required=TABLES)
-    return ClosedLoop(
-        cast(ClosedLoopSummary, summary), tables, load_fit(folder / BASE), read_toml(folder / PROCEDURE_FILE)
-    )

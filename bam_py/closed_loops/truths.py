@@ -9,6 +9,7 @@ from bam_py.closed_loops.procedures import Definitions
 from bam_py.errors import InputError
 from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.solution import Solution
+from bam_py.io.results.result import BASE
 from bam_py.mcmc.drawn_stocks import DrawnStocks
 from bam_py.mcmc.posterior import Posterior
 from bam_py.model.state import StockState
@@ -16,7 +17,6 @@ from bam_py.projections.decisions import check_comparable
 from bam_py.projections.sources import Source, Stocks, stock_of_each_replicate, stocks_of
 from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.studies.ensembles.result import Ensemble
-from bam_py.studies.study import BASE
 
 if TYPE_CHECKING:
     from bam_py.studies.ensembles.worker import MemberInputs

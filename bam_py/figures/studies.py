@@ -27,7 +27,7 @@ from bam_py.figures.common import (
 from bam_py.fits.result import Fit
 from bam_py.fits.summary import quantity_labels
 from bam_py.io.results import plotstyle
-from bam_py.studies.study import BASE
+from bam_py.io.results.result import BASE
 
 STATUS = ("f_ratio", "ssb_ratio")
 TRAJECTORIES = (*STATUS, "ssb", "recruits")

@@ -13,7 +13,7 @@ from bam_py.estimation.laplace.effects import random_slots, variance_slots
 from bam_py.fits.laplace_fit import LAPLACE, beside_penalised, from_marginal, random_effects_layout
 from bam_py.fits.parameter_values import Values, read_values, values_for
 from bam_py.fits.process_errors import implied_effects
-from bam_py.fits.result import Fit, from_estimate, inner_paths, load_fit, solution_of, uncertainty_of
+from bam_py.fits.result import Fit, from_estimate, inner_paths, solution_of, uncertainty_of
 from bam_py.fits.solution import Solution
 from bam_py.io.results.folders import check_destination
 from bam_py.session.threads import single_threaded
@@ -98,7 +98,7 @@ def _checked_start(layout: Layout, start: Fit | Values | None) -> Fit | Mapping[
     if start is None or isinstance(start, Fit):
         return start
     if isinstance(start, str | Path) and Path(start).is_dir():
-        return load_fit(start)
+        return Fit.load(start)
     values = read_values(start)
     if not isinstance(start, str | Path):
         for name in values:

@@ -10,7 +10,7 @@ from bam_py.arguments.progress import Progress, silent
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.fits.fit import fit, fit_layout
 from bam_py.fits.laplace_fit import LAPLACE
-from bam_py.fits.result import KIND, Fit, edited_constants, load_fit, solution_of
+from bam_py.fits.result import Fit, edited_constants, solution_of
 from bam_py.io.results.folders import SUMMARY, read_summary
 from bam_py.spec.assessment import Assessment, Model, load_model
 
@@ -27,7 +27,7 @@ def base_fit(
     if not isinstance(model, Fit):
         if not _is_fit_folder(model):
             return fit(model, settings=settings, progress=progress)
-        model = load_fit(str(model))
+        model = Fit.load(str(model))
     if model.converged is None:
         return fit(model.model, settings=settings, start=model, progress=progress)
     if settings or not _describes_its_model(model):
@@ -64,7 +64,7 @@ def inherited_warnings(base: Fit) -> list[str]:
 def _is_fit_folder(model: Model) -> bool:
     if not isinstance(model, str | Path) or not (Path(model) / SUMMARY).is_file():
         return False
-    return read_summary(model)["kind"] == KIND
+    return read_summary(model)["kind"] == Fit.kind
 
 
 def _describes_its_model(stored: Fit) -> bool:

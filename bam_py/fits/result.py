@@ -4,13 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path, PurePosixPath
-from typing import cast
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
 
 from bam_py.assembly.layout import Layout, assemble
-from bam_py.errors import InputError
 from bam_py.estimation.convergence import Convergence, Estimate
 from bam_py.fits import data_tables, stock_tables
 from bam_py.fits.notebooks import ShowsItsStatus
@@ -22,16 +21,17 @@ from bam_py.fits.stored_errors import load_uncertainty, save_uncertainty
 from bam_py.fits.summary import SUMMARY_KEYS, beside_truth, summarise
 from bam_py.fits.uncertainty import Uncertainty, correlation, derived_errors, reported_covariance
 from bam_py.io.atomic import hidden_name
-from bam_py.io.results.folders import read_summary, result_folder
-from bam_py.io.results.table_sets import NamedTable, read_tables, write_tables
+from bam_py.io.results.result import MODEL_FOLDER
+from bam_py.io.results.table_sets import NamedTable
 from bam_py.spec.assessment import ESTIMATES_FILE, Assessment, load_model
 from bam_py.spec.reading import composition_file
-from bam_py.spec.writing import copy_companions, folder_digest, write_estimates, write_model
+from bam_py.spec.writing import (
+    folder_digest,
+    write_estimates,
+    write_whole_model,
+)
 from bam_py.summaries import FitSummary
 from bam_py.wording import cautions_of
-
-KIND = "fit"
-MODEL_FOLDER = "model"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,6 +76,9 @@ class Fit(ShowsItsStatus):
     compositions
         Observed and predicted shares, residuals and sample sizes, by year and bin.
     """
+
+    kind = "fit"
+    _needed_keys = (*SUMMARY_KEYS, "status")
 
     summary: FitSummary
     tables: dict[str, pd.DataFrame]
@@ -133,33 +136,25 @@ class Fit(ShowsItsStatus):
         """All of it; the table `correlations` lists just the strong pairs."""
         return None if self.covariance is None else correlation(self.covariance)
 
-    def save(self, out: str | Path, overwrite: bool = False) -> None:
-        """Write a folder that `bam_py.load_result` opens, and that can be fitted again as a model.
+    def _write(self, folder: Path, summary: dict[str, Any]) -> None:
+        write_whole_model(self.model, folder / MODEL_FOLDER)
+        write_estimates(folder / MODEL_FOLDER / ESTIMATES_FILE, self.estimates, self.model.settings.simulated)
+        summary["model_digest"] = folder_digest(folder / MODEL_FOLDER)
+        if self._uncertainty is not None:
+            save_uncertainty(folder, self._solution, self._uncertainty)
 
-        Parameters
-        ----------
-        out
-            A new or empty folder.
-        overwrite
-            Whether to replace an earlier result in `out`.
-        """
-        summary = dict(self.summary)
-        with result_folder(out, KIND, summary, overwrite) as folder:
-            write_tables(folder, self.tables, self.model.settings.simulated)
-            write_model(self.model, folder / MODEL_FOLDER)
-            write_estimates(
-                folder / MODEL_FOLDER / ESTIMATES_FILE, self.estimates, self.model.settings.simulated
-            )
-            copy_companions(self.model, folder / MODEL_FOLDER)
-            summary["model_digest"] = folder_digest(folder / MODEL_FOLDER)
-            if self._uncertainty is not None:
-                save_uncertainty(folder, self._solution, self._uncertainty)
+    @classmethod
+    def _read(cls, folder: Path, summary: Any, tables: dict[str, pd.DataFrame]) -> Self:
+        summary |= {key: np.nan for key in SUMMARY_KEYS if key != "converged" and summary[key] is None}
+        layout = assemble(load_model(folder / MODEL_FOLDER))
+        solution = Solution(
+            layout, values_for(layout, folder / MODEL_FOLDER / ESTIMATES_FILE, even_fixed=True)
+        )
+        uncertainty = load_uncertainty(folder, summary["files"], solution, tables["parameters"])
+        return cls(summary, tables, solution, uncertainty)
 
     def __repr__(self) -> str:
-        label = " (simulated data)" if self.summary["simulated"] else ""
-        return "\n".join(
-            [f"{self.summary['name']}{label}", *cautions_of(self.summary), self.summary["status"]]
-        )
+        return "\n".join([self._named(), *cautions_of(self.summary), self.summary["status"]])
 
 
 def inner_paths(model: Assessment, subfolders: Iterable[str] = ()) -> list[str]:
@@ -238,18 +233,3 @@ def from_solution(
     if (truth := beside_truth(solution)) is not None:
         tables["truth"] = truth
     return Fit(cast(FitSummary, summarise(solution, convergence, method)), tables, solution, uncertainty)
-
-
-def load_fit(folder: str | Path) -> Fit:
-    """The summary and tables are those that were stored; nothing in them is computed again."""
-    folder = Path(folder)
-    summary = read_summary(folder, KIND)
-    named = [name for name, attribute in vars(Fit).items() if isinstance(attribute, NamedTable)]
-    tables = read_tables(folder, summary, required=named)
-    if absent := [key for key in (*SUMMARY_KEYS, "name", "status", "warnings") if key not in summary]:
-        raise InputError(folder / "summary.json", f"is damaged: it has no '{absent[0]}'")
-    summary |= {key: np.nan for key in SUMMARY_KEYS if key != "converged" and summary[key] is None}
-    layout = assemble(load_model(folder / MODEL_FOLDER))
-    solution = Solution(layout, values_for(layout, folder / MODEL_FOLDER / ESTIMATES_FILE, even_fixed=True))
-    uncertainty = load_uncertainty(folder, summary["files"], solution, tables["parameters"])
-    return Fit(cast(FitSummary, summary), tables, solution, uncertainty)

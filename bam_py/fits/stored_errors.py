@@ -35,7 +35,8 @@ def load_uncertainty(
     if COVARIANCE_FILE not in files:
         return None
     names = parameters["parameter"][parameters["se"].notna()]
-    slots = np.array([solution.layout.parameters.slot(name) for name in names], dtype=int)
+    # The covariance is in the order of the slots, however the table has since been sorted.
+    slots = np.array(sorted(solution.layout.parameters.slot(name) for name in names), dtype=int)
     covariance = _read(folder / COVARIANCE_FILE, len(slots), len(slots))
     mean = late = None
     if MEAN_ERROR_FILE in files and (sd := mean_deviation_sd(solution)):

@@ -21,7 +21,7 @@ from bam_py.lifehistory.result import ModelChangedError, Result
 from bam_py.lifehistory.toml_file import TomlFile, bytes_of, differences
 from bam_py.spec.assessment import find_model, load_model
 from bam_py.spec.documents import value_at
-from bam_py.studies.ensembles.schema import DRAWS_FORMAT_VERSION
+from bam_py.spec.study_files import FORMAT_VERSION
 from bam_py.wording import listed
 
 EARLIER = "earlier"  # the subfolder that keeps every file as it was before it was changed
@@ -331,7 +331,7 @@ class ModelFolder:
         files = {}
         changes = list[tuple[str, ...]]()
         if self.ensemble.document and not self.ensemble.path.is_file():
-            self.ensemble.document = {"format_version": DRAWS_FORMAT_VERSION, **self.ensemble.document}
+            self.ensemble.document = {"format_version": FORMAT_VERSION, **self.ensemble.document}
         for file in (self.model, self.ensemble):
             if found := file.changes():
                 files[file.path] = file.content()

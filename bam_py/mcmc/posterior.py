@@ -3,26 +3,24 @@
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Final, cast
+from typing import TYPE_CHECKING, Any, Final, Self
 
 import pandas as pd
 
 from bam_py.errors import InputError
 from bam_py.fits.members import Members
 from bam_py.fits.notebooks import ShowsItsStatus
-from bam_py.fits.result import MODEL_FOLDER, Fit, load_fit
-from bam_py.io.results.folders import read_summary, result_folder
-from bam_py.io.results.table_sets import NamedTable, read_tables, write_tables
+from bam_py.fits.result import Fit
+from bam_py.io.results.result import BASE, MODEL_FOLDER
+from bam_py.io.results.table_sets import NamedTable
 from bam_py.spec.assessment import Assessment
-from bam_py.spec.writing import copy_companions, write_model
+from bam_py.spec.writing import write_whole_model
 from bam_py.summaries import PosteriorSummary
 from bam_py.wording import cautions_of
 
 if TYPE_CHECKING:
     from xarray import DataTree
 
-KIND = "posterior"
-BASE_FOLDER = "base"
 DRAWS_FILE = "posterior.nc"
 ENGINE: Final = "h5netcdf"
 
@@ -62,6 +60,9 @@ class Posterior(ShowsItsStatus):
     chains
         Each chain's divergences, step size and median status.
     """
+
+    kind = "posterior"
+    _needed_keys = ("converged", "status", "seed")
 
     summary: PosteriorSummary
     tables: dict[str, pd.DataFrame]
@@ -106,35 +107,16 @@ class Posterior(ShowsItsStatus):
         except (OSError, ValueError):
             raise InputError(self._draws, "this file is missing or damaged") from None
 
-    def save(self, out: str | Path, overwrite: bool = False) -> None:
-        """Write a folder that `bam_py.load_result` opens.
+    def _write(self, folder: Path, summary: dict[str, Any]) -> None:
+        write_whole_model(self.model, folder / MODEL_FOLDER)
+        self.base.save(folder / BASE)
+        self.stocks.save(folder)
+        self.to_xarray().to_netcdf(folder / DRAWS_FILE, engine=ENGINE)
 
-        Parameters
-        ----------
-        out
-            A new or empty folder.
-        overwrite
-            Whether to replace an earlier result in `out`.
-        """
-        with result_folder(out, KIND, self.summary, overwrite) as folder:
-            write_tables(folder, self.tables, self.model.settings.simulated)
-            write_model(self.model, folder / MODEL_FOLDER)
-            copy_companions(self.model, folder / MODEL_FOLDER)
-            self.base.save(folder / BASE_FOLDER)
-            self.stocks.save(folder)
-            self.to_xarray().to_netcdf(folder / DRAWS_FILE, engine=ENGINE)
+    @classmethod
+    def _read(cls, folder: Path, summary: Any, tables: dict[str, pd.DataFrame]) -> Self:
+        base = Fit.load(folder / BASE)
+        return cls(summary, tables, base, Members.load(base.model, folder), folder.absolute() / DRAWS_FILE)
 
     def __repr__(self) -> str:
-        summary = self.summary
-        label = " (simulated data)" if summary["simulated"] else ""
-        return "\n".join([f"{summary['name']}{label}", *cautions_of(summary), summary["status"]])
-
-
-def load_posterior(folder: str | Path) -> Posterior:
-    folder = Path(folder)
-    summary = read_summary(folder, KIND)
-    base = load_fit(folder / BASE_FOLDER)
-    named = [name for name, attribute in vars(Posterior).items() if isinstance(attribute, NamedTable)]
-    tables = read_tables(folder, summary, required=named)
-    stocks = Members.load(base.model, folder)
-    return Posterior(cast(PosteriorSummary, summary), tables, base, stocks, folder.absolute() / DRAWS_FILE)
+        return "\n".join([self._named(), *cautions_of(self.summary), self.summary["status"]])

@@ -11,7 +11,8 @@ from bam_py.errors import Problems
 from bam_py.fits.refits import base_fit, model_of
 from bam_py.fits.result import Fit, inner_paths
 from bam_py.io.results.folders import check_destination
-from bam_py.mcmc.posterior import BASE_FOLDER, Posterior, require_extra
+from bam_py.io.results.result import BASE
+from bam_py.mcmc.posterior import Posterior, require_extra
 from bam_py.parallel.executors import check_workers
 from bam_py.session.threads import single_threaded
 from bam_py.spec.assessment import Model
@@ -79,7 +80,7 @@ def sample(
     check_workers(workers, scheduler)
     require_extra()
     if out is not None:
-        check_destination(out, overwrite, inner_paths(model_of(model, settings), [BASE_FOLDER]))
+        check_destination(out, overwrite, inner_paths(model_of(model, settings), [BASE]))
     from bam_py.mcmc.chains import run_chains
     from bam_py.mcmc.density import posterior_density
     from bam_py.mcmc.nuts import Tuning

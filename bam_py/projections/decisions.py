@@ -9,6 +9,7 @@ import numpy as np
 from bam_py.arguments.progress import Progress, silent
 from bam_py.errors import InputError
 from bam_py.fits.result import Fit
+from bam_py.io.results.result import BASE
 from bam_py.projections.cautions import Caution, Gravity, merged
 from bam_py.projections.one_scenario import FleetCatches, naming_the_scenario, prepared, steps
 from bam_py.projections.results.advice import advised_catches
@@ -19,7 +20,6 @@ from bam_py.projections.scenarios.schema import ALL, CURRENT_F, Amount, Rule
 from bam_py.projections.scenarios.targets import DISCARDS, LANDINGS
 from bam_py.projections.sources import Stocks, gather_stocks, open_source
 from bam_py.projections.stepping.stepper import Stepper
-from bam_py.studies.study import BASE
 
 MOST_REPLICATES = 1000
 

@@ -16,6 +16,7 @@ from bam_py.fits.refits import inherited_warnings
 from bam_py.fits.result import solution_of
 from bam_py.fits.summary import describe_model
 from bam_py.io.results.folders import check_destination
+from bam_py.io.results.result import BASE
 from bam_py.projections.cautions import Caution, Gravity, merged, warnings_and_notes
 from bam_py.projections.decisions import State, decision_rows, state_left_out
 from bam_py.projections.one_scenario import Outcome, run_scenario
@@ -29,7 +30,6 @@ from bam_py.projections.stored_fits import differences_from_stored
 from bam_py.session.threads import single_threaded
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.yearly_tables import years_used_in_words
-from bam_py.studies.study import BASE
 from bam_py.summaries import ProjectionSummary
 
 if TYPE_CHECKING:

@@ -11,10 +11,12 @@ from bam_py.arguments.seeds import random_generator
 from bam_py.errors import InputError
 from bam_py.fits.covariance_draws import covariance_draws
 from bam_py.fits.members import MEMBERS_FILE, Members, member_record
-from bam_py.fits.result import MODEL_FOLDER, Fit, load_fit, solution_of, whole_uncertainty_of
+from bam_py.fits.result import Fit, solution_of, whole_uncertainty_of
 from bam_py.fits.solution import Solution
 from bam_py.fits.stock_tables import growth
+from bam_py.io.results.checksums import changed_files
 from bam_py.io.results.folders import read_summary
+from bam_py.io.results.result import BASE, RUNS, naming_the_way_out
 from bam_py.io.shipped import shipped_models
 from bam_py.management.history import removals
 from bam_py.management.reference_points import reference_name
@@ -23,7 +25,6 @@ from bam_py.projections.stepping.size_limits import Lengths
 from bam_py.studies.sensitivities.sensitivity import Sensitivities
 
 KIND = "projections"
-BASE_FOLDER = "base"
 COVARIANCE_DRAWS = 1000
 # The streams of random numbers. None depends on the scenario, so all scenarios meet the same futures.
 PARAMETER_STREAM, MEMBER_STREAM, SHOCK_STREAM, RESAMPLING_STREAM, IMPLEMENTATION_STREAM = range(5)
@@ -71,8 +72,8 @@ def open_source(result: object) -> Source:
             f"not {type(result).__name__}",
         )
     summary = getattr(result, "summary", {})
-    named = summary.get("kind") or type(result).__name__.lower()
-    kind = summary["source"] if named == KIND else "posterior" if named == "posterior" else "ensemble"
+    named = getattr(result, "kind", "ensemble")
+    kind = summary["source"] if named == KIND else named
     return _source(kind, summary, base, result.stocks)
 
 
@@ -83,15 +84,17 @@ def read_source(folder: Path) -> Source:
         )
     summary = read_summary(folder, ["fit", "ensemble", "posterior", Sensitivities.kind, KIND])
     if summary["kind"] == "fit":
-        return open_source(load_fit(folder))
+        return open_source(Fit.load(folder))
     if summary["kind"] == Sensitivities.kind:
         source = open_source(Sensitivities.load(folder))
     else:
         kind = str(summary.get("source")) if summary["kind"] == KIND else summary["kind"]
-        base = load_fit(folder / BASE_FOLDER)
-        members = None if kind in ("fit", Sensitivities.kind) else Members.load(base.model, folder)
+        with naming_the_way_out():
+            changed_files(folder, summary)  # refuses members that are not those of this base fit
+            base = Fit.load(folder / BASE)
+            members = None if kind in ("fit", Sensitivities.kind) else Members.load(base.model, folder)
         source = _source(kind, summary, base, members)
-    return replace(source, runs_folder=folder / MODEL_FOLDER / "runs")
+    return replace(source, runs_folder=folder / RUNS)
 
 
 def _source(kind: str, summary: dict[str, Any], base: Fit, members: Members | None) -> Source:
@@ -126,7 +129,7 @@ def gather_stocks(source: Source, replicates: int, seed: int, progress: Progress
             "recruitment alone. They treat the stock's present size and its reference points as known."
         )
     if members is not None and members.state.fleet_f.shape[1:] != solution_of(base).state.fleet_f.shape:
-        raise InputError(MEMBERS_FILE, f"does not belong to the fit in {BASE_FOLDER}/")
+        raise InputError(MEMBERS_FILE, f"does not belong to the fit in {BASE}/")
     return stocks_of(solution_of(base), members)._replace(uncertainty=words, warnings=warnings)
 
 

@@ -8,12 +8,13 @@ import pandas as pd
 from bam_py import figures
 from bam_py.figures.common import axis_labels, series_label
 from bam_py.fits.summary import quantity_labels
+from bam_py.io.results.result import BASE
 from bam_py.reporting.blocks import ReportSection
 from bam_py.reporting.closed_loop_sections import closed_loop_section
 from bam_py.reporting.fit_tables import headed, runs, what_was_estimated
 from bam_py.reporting.projection_sections import projection_section
 from bam_py.reporting.spread_sections import ensemble_section, posterior_section
-from bam_py.studies.study import BASE, Study
+from bam_py.studies.study import Study
 
 if TYPE_CHECKING:
     from bam_py.studies.bridges.bridge import Bridge

@@ -21,8 +21,8 @@ from bam_py.spec.named_tables import table_cells, table_homes
 from bam_py.spec.observations import Observations
 from bam_py.spec.reading import Earlier, check_observations, read_observations
 from bam_py.spec.references import with_likelihoods_swapped
-from bam_py.spec.schema import MODEL_FORMAT_VERSION, ModelFile
-from bam_py.spec.validation import key_in, place, validate
+from bam_py.spec.schema import ModelFile
+from bam_py.spec.validation import key_in, validate
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -233,10 +233,6 @@ def find_model(model: str | Path) -> Path:
 
 
 def read_spec(document: Document, source: object) -> ModelFile:
-    version = document.get("format_version", MODEL_FORMAT_VERSION)
-    if isinstance(version, int) and version > MODEL_FORMAT_VERSION:
-        cause = f"is {version}, but this bam-py reads up to {MODEL_FORMAT_VERSION}. Upgrade bam-py."
-        raise InputError(place(source, "format_version"), cause)
     spec = validate(ModelFile, document, source, _stated_years(document))
     check_consistency(spec, source)
     return spec

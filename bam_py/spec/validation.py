@@ -5,7 +5,7 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from bam_py.errors import Problems, did_you_mean
+from bam_py.errors import InputError, Problems, did_you_mean
 from bam_py.spec.fields import ALL_YEARS, BrokenRules
 from bam_py.spec.scales import MISSING_CODES, NEGATIVE_CODES, scale_of
 
@@ -33,6 +33,7 @@ def validate(
 
     `years` are the model's first and last, from which a year such as "last-2" is counted.
     """
+    _check_format_version(schema, document, source)
     try:
         return schema.model_validate(document, context=years)
     except ValidationError as error:
@@ -48,6 +49,15 @@ def validate(
                 problems.add(place(source, key), cause + _meaning(key, fault))
         problems.raise_any()
         raise
+
+
+def _check_format_version(schema: type[BaseModel], document: Mapping[str, Any], source: object) -> None:
+    """Before all else, since the keys of a newer format would only be called unknown."""
+    version = document.get("format_version")
+    field = schema.model_fields.get("format_version")
+    if field and isinstance(version, int) and version > field.default:
+        cause = f"is {version}, but this bam-py reads up to {field.default}. Upgrade bam-py."
+        raise InputError(place(source, "format_version"), cause)
 
 
 def place(source: object, key: str) -> str:

@@ -47,6 +47,11 @@ def write_model(assessment: Assessment, folder: Path) -> None:
     copy_files(assessment.runs_folder, folder / "runs")
 
 
+def write_whole_model(assessment: Assessment, folder: Path) -> None:
+    write_model(assessment, folder)
+    copy_companions(assessment, folder)
+
+
 def folder_digest(folder: Path) -> str:
     """Of a model folder's own file and tables, whatever their line endings. Its runs/ do not count."""
     digest = hashlib.sha256()

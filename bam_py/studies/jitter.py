@@ -64,9 +64,6 @@ class Jitter(Study):
     timeseries = NamedTable()
 
 
-load_jitter = Jitter.load
-
-
 @dataclass
 class _Minimum:
     fit: Fit

@@ -67,9 +67,6 @@ class Profile(Study):
     timeseries = NamedTable()
 
 
-load_profile = Profile.load
-
-
 def profile(
     model: Model | Fit,
     out: str | Path | None = None,

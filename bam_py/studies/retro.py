@@ -13,13 +13,19 @@ from bam_py.assembly.layout import assemble
 from bam_py.errors import Problems
 from bam_py.fits.refits import base_fit, model_of, refit
 from bam_py.fits.result import Fit
+from bam_py.io.results.result import RUNS
 from bam_py.io.results.table_sets import NamedTable
 from bam_py.parallel.executors import run_tasks
 from bam_py.spec.assessment import Assessment, Model
 from bam_py.spec.fields import Number
 from bam_py.spec.reduction import FEWEST_YEARS, truncated
+from bam_py.spec.study_files import (
+    StudyFile,
+    dotted,
+    read_study,
+    write_definitions,
+)
 from bam_py.spec.validation import place, validate
-from bam_py.studies.definitions import StudyFile, dotted, read_definitions, write_definitions
 from bam_py.studies.study import (
     Outcome,
     Study,
@@ -70,14 +76,11 @@ class Retrospective(Study):
     timeseries = NamedTable()
     mohns_rho = NamedTable()
 
-    def _write_model(self, folder: Path) -> None:
-        super()._write_model(folder)
-        (folder / "runs" / STARTS_FILE).unlink(missing_ok=True)
-        if starts := self.summary["starts"]:
-            write_definitions(folder / "runs" / STARTS_FILE, "start", starts)
-
-
-load_retro = Retrospective.load
+    def _write(self, folder: Path, summary: dict[str, Any]) -> None:
+        super()._write(folder, summary)
+        (folder / RUNS / STARTS_FILE).unlink(missing_ok=True)
+        if starts := summary["starts"]:
+            write_definitions(folder / RUNS / STARTS_FILE, "start", starts)
 
 
 def retro(
@@ -188,15 +191,13 @@ def retro(
 def read_starts(
     model: Assessment, given: Starts | str | Path | None, ends: list[int]
 ) -> dict[int, dict[str, float]]:
-    source: object = "starts"
-    document: dict[str, Any] = {"start": given or {}}
-    if given is None and (model.runs_folder / STARTS_FILE).is_file():
-        given = model.runs_folder / STARTS_FILE
-    if isinstance(given, str | Path):
-        source = given
-        document = read_definitions(Path(given))
-        if isinstance(document.get("start"), dict):
-            document["start"] = {year: dotted(values) for year, values in document["start"].items()}
+    study = read_study(given, "starts", '{2019: {"recruitment.r0": 5e5}}', model.runs_folder / STARTS_FILE)
+    if study is None:
+        return {}
+    source = study.origin
+    document = study.with_braces() if study.file else {"start": study.document}
+    if study.file and isinstance(document.get("start"), dict):
+        document["start"] = {year: dotted(values) for year, values in document["start"].items()}
     stated = validate(_StartsFile, document, source).start
     starts = {year: stated[year] for year in ends if stated.get(year)}
     problems = Problems()

@@ -5,24 +5,22 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
-from typing import Any, ClassVar, Self, TypeGuard, cast
+from typing import Any, Self, TypeGuard, cast
 
 import numpy as np
 import pandas as pd
 
 from bam_py.errors import InputError
-from bam_py.fits.result import MODEL_FOLDER, Fit, inner_paths, load_fit
+from bam_py.fits.result import Fit, inner_paths
 from bam_py.fits.summary import SUMMARY_KEYS, describe_model, quantity_labels
-from bam_py.io.results.folders import SUMMARY, check_destination, read_summary, result_folder
-from bam_py.io.results.html_tables import ShownInNotebooks
-from bam_py.io.results.table_sets import NamedTable, read_tables, write_tables
+from bam_py.io.results.folders import check_destination
+from bam_py.io.results.result import BASE, MODEL_FOLDER, StoredResult
 from bam_py.parallel.executors import Failure, check_workers
 from bam_py.spec.assessment import Assessment, load_model
-from bam_py.spec.writing import copy_companions, write_model
+from bam_py.spec.writing import write_whole_model
 from bam_py.summaries import StudySummary
 from bam_py.wording import cautions_of
 
-BASE = "base"
 FITS_FOLDER = "fits"
 SAME_OBJECTIVE = 1e-3  # far above the rounding of a converged fit, and far below any difference that matters
 SAME_SSB = 1e-3  # relative, in every year
@@ -34,7 +32,7 @@ Outcome = Fit | Failure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Study(ShownInNotebooks):
+class Study(StoredResult):
     """A base run, and refits of variations of it.
 
     Attributes
@@ -51,7 +49,7 @@ class Study(ShownInNotebooks):
         The refits that are kept, by the name of their folder.
     """
 
-    kind: ClassVar[str]
+    _needed_keys = ("fits", "converged", "findings")
 
     summary: StudySummary
     tables: dict[str, pd.DataFrame]
@@ -64,26 +62,11 @@ class Study(ShownInNotebooks):
         """Whether the base and every refit did."""
         return self.summary["converged"]
 
-    def save(self, out: str | Path, overwrite: bool = False) -> None:
-        """Write a folder that `bam_py.load_result` opens.
-
-        Parameters
-        ----------
-        out
-            A new or empty folder.
-        overwrite
-            Whether to replace an earlier result in `out`.
-        """
-        with result_folder(out, self.kind, self.summary, overwrite) as folder:
-            write_tables(folder, self.tables, self.model.settings.simulated)
-            self._write_model(folder / MODEL_FOLDER)
-            self.base.save(folder / BASE)
-            for name, fit in self.fits.items():
-                fit.save(folder / FITS_FOLDER / name)
-
-    def _write_model(self, folder: Path) -> None:
-        write_model(self.model, folder)
-        copy_companions(self.model, folder)
+    def _write(self, folder: Path, summary: dict[str, Any]) -> None:
+        write_whole_model(self.model, folder / MODEL_FOLDER)
+        self.base.save(folder / BASE)
+        for name, fit in self.fits.items():
+            fit.save(folder / FITS_FOLDER / name)
 
     @classmethod
     def of(
@@ -110,25 +93,12 @@ class Study(ShownInNotebooks):
         return cls(cast(StudySummary, shared | summary), tables, base.model, base, kept)
 
     @classmethod
-    def load(cls, folder: str | Path) -> Self:
-        folder = Path(folder)
-        summary = read_summary(folder, cls.kind)
-        named = [name for name, attribute in vars(cls).items() if isinstance(attribute, NamedTable)]
-        tables = read_tables(folder, summary, required=named)
-        if absent := [key for key in ("fits", "converged", "warnings", "findings") if key not in summary]:
-            raise InputError(folder / SUMMARY, f"is damaged: it has no '{absent[0]}'")
-        fits = {name: load_fit(folder / FITS_FOLDER / name) for name in summary["fits"]}
-        return cls(
-            cast(StudySummary, summary),
-            tables,
-            load_model(folder / MODEL_FOLDER),
-            load_fit(folder / BASE),
-            fits,
-        )
+    def _read(cls, folder: Path, summary: Any, tables: dict[str, pd.DataFrame]) -> Self:
+        fits = {name: Fit.load(folder / FITS_FOLDER / name) for name in summary["fits"]}
+        return cls(summary, tables, load_model(folder / MODEL_FOLDER), Fit.load(folder / BASE), fits)
 
     def __repr__(self) -> str:
-        label = " (simulated data)" if self.summary["simulated"] else ""
-        title = f"{self.summary['name']}{label}: {self.kind}, with the tables {', '.join(self.tables)}"
+        title = f"{self._named()}: {self.kind}, with the tables {', '.join(self.tables)}"
         return "\n".join([title, *cautions_of(self.summary), *self.summary["findings"]])
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from bam_py.spec.extension import Move
 from bam_py.spec.named_tables import SECTION_OF_TABLE
-from bam_py.studies.definitions import toml_value
+from bam_py.spec.study_files import toml_value
 from bam_py.updating.copy import Copy
 from bam_py.updating.doubtful_rows import spliced_series
 from bam_py.updating.new_rows import REVISION_COLUMNS

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import bam_py
 from bam_py import InputError
-from bam_py.closed_loops import assessing, closed_loop, replicate
+from bam_py.closed_loops import assessing, replicate, resuming
 from bam_py.closed_loops.later_years import with_later_years
 from bam_py.closed_loops.performance import performance_tables
 from bam_py.closed_loops.procedures import Procedure, SamplingPlan
@@ -324,7 +324,7 @@ def test_a_released_loop_keeps_its_numbers_and_is_not_extended(released, tmp_pat
     assert f"{pd.read_csv(folder / 'performance.csv').catch_change[0]:.3f}" in repr(stored)
     assert "An earlier release made this result" in repr(stored)
     # Even where the source cannot be told from the release's.
-    monkeypatch.setattr(closed_loop, "source_digest", lambda: inputs["bam-py source"])
+    monkeypatch.setattr(resuming, "source_digest", lambda: inputs["bam-py source"])
     with pytest.raises(InputError, match=r"other inputs \(.*definitions of the measures\)"):
         bam_py.closed_loop(stored.base, folder, n=9, procedures=stored.definitions, workers=1)
     assert bam_py.load_result(folder).performance.equals(stored.performance)

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, optimize, stats
 
 from bam_py.projections.scenarios.schema import SizeLimit
+from bam_py.projections.stepping import searches
 from bam_py.projections.stepping.size_limits import Catch, Lengths, with_limit
-from bam_py.projections.stepping.stepper import searches
 from tests.projections.textbook import Textbook
 
 ERROR = {"bias": 1.3, "cv": 0.2}

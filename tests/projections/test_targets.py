@@ -7,7 +7,7 @@ from scipy import stats
 
 from bam_py import InputError
 from bam_py.fits.result import solution_of
-from bam_py.projections.stepping.stepper import searches
+from bam_py.projections.stepping import searches
 from tests.projections.textbook import Textbook
 
 SECTORS = {"commercial": ["line"], "recreational": ["sport", "released"]}

@@ -17,9 +17,9 @@ from bam_py.spec.observations import CompositionRows, TimeSeries
 from bam_py.spec.parameter import Parameter
 from bam_py.spec.scales import SCALES, matches
 from bam_py.spec.schema import ModelFile
+from bam_py.spec.study_files import write_definitions
 from bam_py.spec.yearly_tables import KINDS
 from bam_py.studies.bridges.steps import _StepsFile
-from bam_py.studies.definitions import write_definitions
 from bam_py.studies.sensitivities.runs import _RunsFile
 from tests.spec.numeric_keys import numeric_keys
 

@@ -1,9 +1,10 @@
 """Result folders: a `summary.json` and tidy tables, which appear whole or not at all."""
 
 import json
+import logging
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import date
 from pathlib import Path, PurePath
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 from bam_py.errors import InputError
 from bam_py.io import atomic
 from bam_py.io.atomic import atomic_file, free_name, new_folder
+from bam_py.io.results import checksums
 from bam_py.io.results.tidy import read_csv, write_csv, write_workbook
 from bam_py.io.text import read_text
 from bam_py.version import __version__
@@ -30,8 +32,17 @@ __all__ = [
 
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
+UNFINISHED = "UNFINISHED.txt"  # stands in its place while a run that can be resumed goes on
+WAY_OUT = "Restore the result from a copy, or make it again with --overwrite."
 # Room for any file that no series or run names. Windows often allows only 260 characters in a path.
 USUAL_INNER_PATH = "x" * 80
+_SUMMARY_START = b'{\n  "format_version"'
+_ONLY_IN_RESULTS = (  # the files of a fit, and of what is built on one
+    ("model/estimates.csv", "status.csv", "likelihood.csv"),
+    ("base/summary.json", "model/model.toml", "timeseries.csv"),
+    ("base/summary.json", "replicates.csv"),
+    ("base/summary.json", "projections.csv"),
+)
 
 
 def check_destination(out: str | Path, overwrite: bool = False, inner: Iterable[str] = ()) -> None:
@@ -65,12 +76,15 @@ def result_folder(
     with atomic.staging_folder(out) as staged:
         yield staged
         ours = {"format_version": FORMAT_VERSION, "kind": kind, "package_version": __version__}
-        content = {**ours, **_plain(summary), **ours, "files": _files(staged)}
+        files = _files(staged)
+        content = {**ours, **_plain(summary), **ours, "files": files}
+        content[checksums.KEY] = {name: checksums.checksum(staged / name) for name in files}
         text = json.dumps(content, indent=2, allow_nan=False)
         (staged / SUMMARY).write_text(text + "\n", encoding="utf-8", newline="\n")
         try:
             _check_free(out, overwrite)
             with atomic.writing(out):
+                _set_aside_if_damaged(Path(out))
                 atomic.publish(staged, out, last=SUMMARY)
         except InputError as error:
             # The folder changed, or was opened, during the run. The finished work is kept beside it.
@@ -90,6 +104,10 @@ def read_summary(folder: str | Path, kind: str | Sequence[str] | None = None) ->
             "this is a file, not a result folder." if Path(folder).exists() else "there is no such folder."
         )
         raise InputError(folder, cause)
+    if (Path(folder) / UNFINISHED).is_file() and not path.is_file():
+        raise InputError(
+            folder, "this is not a result yet. If its run was interrupted, run that again to resume it."
+        )
     if not path.is_file():
         raise InputError(folder, f"this is not a result folder: it has no {SUMMARY}.")
     text = read_text(path)
@@ -97,7 +115,7 @@ def read_summary(folder: str | Path, kind: str | Sequence[str] | None = None) ->
         summary = json.loads(text)
     except (ValueError, RecursionError) as error:
         place = f"{path}, line {error.lineno}" if isinstance(error, json.JSONDecodeError) else path
-        raise InputError(place, "the summary is damaged. Run the command that made it again.") from None
+        raise InputError(place, f"the summary is damaged. {WAY_OUT}") from None
     version = summary.get("format_version") if isinstance(summary, dict) else None
     if type(version) is int and version > FORMAT_VERSION:
         raise InputError(
@@ -115,6 +133,15 @@ def read_summary(folder: str | Path, kind: str | Sequence[str] | None = None) ->
 
 
 def _check_replaceable(out: Path) -> None:
+    if not _has_lost_its_summary(out):
+        _check_all_ours(out)
+    if Path.cwd().resolve().is_relative_to(out.resolve()):
+        raise InputError(
+            out, "--overwrite cannot replace the folder that you are working in. Leave it first."
+        )
+
+
+def _check_all_ours(out: Path) -> None:
     try:
         written = read_summary(out).get("files")
     except InputError as error:
@@ -126,10 +153,27 @@ def _check_replaceable(out: Path) -> None:
         names = ", ".join(added[:5]) + ", ..." * (len(added) > 5)
         cause = f"--overwrite would delete files that were added to this result ({names})."
         raise InputError(out, f"{cause} Move them, or choose another folder.")
-    if Path.cwd().resolve().is_relative_to(out.resolve()):
-        raise InputError(
-            out, "--overwrite cannot replace the folder that you are working in. Leave it first."
-        )
+
+
+def _has_lost_its_summary(out: Path) -> bool:
+    """Whether this was a result of ours, but its summary no longer says which of the files we wrote."""
+    text = (out / SUMMARY).read_bytes() if (out / SUMMARY).is_file() else None
+    with suppress(ValueError, RecursionError, TypeError, KeyError):
+        stored = json.loads(text or "")
+        if stored["format_version"] > FORMAT_VERSION or (
+            stored["kind"] and isinstance(stored["files"], list)
+        ):
+            return False
+    is_cut_short = text is not None and _SUMMARY_START.startswith(text.strip(b"\0")[: len(_SUMMARY_START)])
+    return is_cut_short or any(all((out / name).is_file() for name in names) for names in _ONLY_IN_RESULTS)
+
+
+def _set_aside_if_damaged(out: Path) -> None:
+    """Such a folder may hold files of the user's too, so it is not deleted."""
+    if _has_lost_its_summary(out):
+        spare = free_name(out.resolve().with_name(f"{out.resolve().name}-damaged"))
+        out.resolve().rename(spare)
+        logging.getLogger(__name__).warning("The damaged result that was in %s is now in %s.", out, spare)
 
 
 def _files(folder: Path) -> list[str]:

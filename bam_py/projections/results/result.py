@@ -3,28 +3,28 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import cast
+from typing import Any, Self
 
 import pandas as pd
 import tomlkit
 
 from bam_py.fits.members import Members
-from bam_py.fits.result import MODEL_FOLDER, Fit
-from bam_py.io.results.folders import read_summary, result_folder
-from bam_py.io.results.html_tables import ShownInNotebooks
+from bam_py.fits.result import Fit
+from bam_py.io.results.result import BASE, MODEL_FOLDER, RUNS, StoredResult
 from bam_py.io.results.rounding import format_cell
-from bam_py.io.results.table_sets import NamedTable, read_tables, write_tables
+from bam_py.io.results.table_sets import NamedTable
 from bam_py.io.toml import read_toml
 from bam_py.projections.results.display import printed_tables
 from bam_py.projections.scenarios.choosing import SCENARIO_FILE
-from bam_py.projections.sources import BASE_FOLDER, KIND, read_source
+from bam_py.projections.sources import KIND, read_source
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.documents import Document
 from bam_py.spec.writing import write_model
 from bam_py.summaries import ProjectionSummary
 from bam_py.wording import cautions_of
 
-FIRST_TABLES = (
+_LATER_TABLES = ("advice", "rebuilding_times")
+TABLES = (
     "projections",
     "fleets",
     "reference_points",
@@ -32,8 +32,8 @@ FIRST_TABLES = (
     "rebuilding",
     "catch_limits",
     "unmet_targets",
+    *_LATER_TABLES,
 )
-TABLES = (*FIRST_TABLES, "advice", "rebuilding_times")  # the first release wrote neither of these
 DECISIONS = "decision_table"
 # The columns, after `scenario`, of the tables that may have no rows.
 _HEADERS = {
@@ -55,7 +55,7 @@ def empty_table(name: str, statistics: Sequence[str] = ()) -> pd.DataFrame:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Projections(ShownInNotebooks):
+class Projections(StoredResult):
     """A stock's future under each scenario, and the catch advice that follows.
 
     Attributes
@@ -91,6 +91,10 @@ class Projections(ShownInNotebooks):
         Each target that could not be met, by year.
     """
 
+    kind = KIND
+    _needed_keys = ("source", "scenarios", "uncertainty")
+    _later_tables = _LATER_TABLES
+
     summary: ProjectionSummary
     tables: dict[str, pd.DataFrame]
     base: Fit
@@ -117,24 +121,21 @@ class Projections(ShownInNotebooks):
         """The base fit's model."""
         return self.base.model
 
-    def save(self, out: str | Path, overwrite: bool = False) -> None:
-        """Write a folder that `bam_py.load_result` opens, and that can be projected again.
+    def _write(self, folder: Path, summary: dict[str, Any]) -> None:
+        write_model(self.model, folder / MODEL_FOLDER)
+        (folder / RUNS).mkdir(exist_ok=True)
+        (folder / RUNS / SCENARIO_FILE).write_text(
+            tomlkit.dumps(self.definitions), encoding="utf-8", newline="\n"
+        )
+        self.base.save(folder / BASE)
+        if self.stocks is not None:
+            self.stocks.save(folder)
 
-        Parameters
-        ----------
-        out
-            A new or empty folder.
-        overwrite
-            Whether to replace an earlier result there.
-        """
-        with result_folder(out, KIND, self.summary, overwrite) as folder:
-            write_tables(folder, self.tables, self.model.settings.simulated)
-            write_model(self.model, folder / MODEL_FOLDER)
-            _scenario_file(folder).parent.mkdir(exist_ok=True)
-            _scenario_file(folder).write_text(tomlkit.dumps(self.definitions), encoding="utf-8", newline="\n")
-            self.base.save(folder / BASE_FOLDER)
-            if self.stocks is not None:
-                self.stocks.save(folder)
+    @classmethod
+    def _read(cls, folder: Path, summary: Any, tables: dict[str, pd.DataFrame]) -> Self:
+        source = read_source(folder)
+        tables |= {name: empty_table(name) for name in _LATER_TABLES if name not in tables}
+        return cls(summary, tables, source.base, source.members, read_toml(folder / RUNS / SCENARIO_FILE))
 
     def __repr__(self) -> str:
         lines = self._heading()
@@ -147,24 +148,8 @@ class Projections(ShownInNotebooks):
 
     def _heading(self) -> list[str]:
         summary = self.summary
-        label = " (simulated data)" if summary["simulated"] else ""
-        title = f"Projections of {summary['name']}{label}: {', '.join(summary['scenarios'])}"
+        title = f"Projections of {self._named()}: {', '.join(summary['scenarios'])}"
         return [title, f"Uncertainty: {summary['uncertainty']}"]
 
     def _notes(self) -> list[str]:
         return [*self.summary.get("findings", ()), *cautions_of(self.summary)]
-
-
-def _scenario_file(folder: Path) -> Path:
-    return folder / MODEL_FOLDER / "runs" / SCENARIO_FILE
-
-
-def load_projections(folder: str | Path) -> Projections:
-    """The summary and tables are those that were stored; nothing in them is computed again."""
-    folder = Path(folder)
-    summary = read_summary(folder, KIND)
-    tables = read_tables(folder, summary, required=FIRST_TABLES)
-    source = read_source(folder)
-    tables |= {name: empty_table(name) for name in TABLES if name not in tables}
-    definitions = read_toml(_scenario_file(folder))
-    return Projections(cast(ProjectionSummary, summary), tables, source.base, source.members, definitions)

@@ -5,15 +5,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bam_py.errors import InputError, Problems, did_you_mean
+from bam_py.errors import Problems, did_you_mean
 from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.solution import Solution
 from bam_py.io.toml import read_toml
 from bam_py.projections.scenarios.plans import Plan, make_plan
-from bam_py.projections.scenarios.schema import CURRENT, REFERENCE, SCENARIO_FORMAT_VERSION, ScenarioFile
-from bam_py.spec.documents import Document, plain
+from bam_py.projections.scenarios.schema import CURRENT, REFERENCE, ScenarioFile
+from bam_py.spec.documents import Document
 from bam_py.spec.schema import ModelFile
-from bam_py.spec.validation import place, validate
+from bam_py.spec.study_files import FORMAT_VERSION, read_study
+from bam_py.spec.validation import validate
 
 SCENARIO_FILE = "projections.toml"
 STANDARD = "the standard scenarios"
@@ -74,10 +75,6 @@ def _planned(
     spec: ModelFile,
     active: dict[str, bool],
 ) -> ChosenScenarios:
-    version = document.get("format_version", SCENARIO_FORMAT_VERSION)
-    if isinstance(version, int) and version > SCENARIO_FORMAT_VERSION:
-        cause = f"is {version}, but this bam-py reads up to {SCENARIO_FORMAT_VERSION}. Upgrade bam-py."
-        raise InputError(place(origin, "format_version"), cause)
     stated = validate(ScenarioFile, document, origin, spec.years)
     problems = Problems()
     plans = []
@@ -89,26 +86,14 @@ def _planned(
             plans.append(make_plan(name, stated, spec, active, origin))
     problems.raise_any()
     kept = {plan.name: document["scenario"][plan.name] for plan in plans}
-    return ChosenScenarios(
-        origin, {"format_version": SCENARIO_FORMAT_VERSION, **document, "scenario": kept}, plans
-    )
+    return ChosenScenarios(origin, {"format_version": FORMAT_VERSION, **document, "scenario": kept}, plans)
 
 
 def _document(base: Fit, scenarios: Scenarios | None, usual: Path) -> tuple[str, Document]:
-    if scenarios is None and not usual.is_file():
+    study = read_study(scenarios, "scenarios", '{"low": {"fishing": {"f": 0.1}}}', usual)
+    if study is None:
         return STANDARD, standard_scenarios(base)
-    if scenarios is None or isinstance(scenarios, str | Path):
-        path = usual if scenarios is None else scenarios
-        return str(path), read_toml(path)
-    if not isinstance(scenarios, Mapping):
-        raise InputError(
-            "scenarios", 'should be a file, or a mapping such as {"low": {"fishing": {"f": 0.1}}}'
-        )
-    document = _without_none(plain(scenarios))
-    if "scenario" not in document:
-        shared = {key: document.pop(key) for key in ("format_version", "defaults") if key in document}
-        document = shared | {"scenario": document}
-    return "scenarios", document
+    return study.origin, _without_none(study.sectioned("scenario", ("defaults",)))
 
 
 def _without_none(value: Any) -> Any:

@@ -12,7 +12,6 @@ from bam_py.formulas.selectivity import FORMS
 from bam_py.management.reference_points import MSY, spr_name
 from bam_py.spec.fields import (
     LARGEST_NUMBER,
-    Count,
     Flag,
     Fraction,
     Name,
@@ -27,8 +26,8 @@ from bam_py.spec.fields import (
     is_by_year,
 )
 from bam_py.spec.stock_schema import refuse_unused
+from bam_py.spec.study_files import StudyFile
 
-SCENARIO_FORMAT_VERSION = 1
 CURRENT = "current"
 REFERENCE = "reference"
 REBUILD = "rebuild"
@@ -397,7 +396,6 @@ class Scenario(Section):
     conventions: Conventions = Field(default_factory=Conventions)
 
 
-class ScenarioFile(Section):
-    format_version: Count = SCENARIO_FORMAT_VERSION
+class ScenarioFile(StudyFile):
     defaults: Scenario = Field(default_factory=Scenario)
     scenario: dict[Name, Scenario] = Field(min_length=1, max_length=MOST_SCENARIOS)

@@ -53,9 +53,6 @@ class Bridge(Study):
     changes = NamedTable()
 
 
-load_bridge = Bridge.load
-
-
 def bridge(
     old: Model | Fit,
     new: Model | Fit,

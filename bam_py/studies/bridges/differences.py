@@ -21,9 +21,9 @@ from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows, Observati
 from bam_py.spec.reading import check_observations
 from bam_py.spec.references import DEFINITIONS, unused_definitions
 from bam_py.spec.schema import ModelFile
+from bam_py.spec.study_files import toml_value
 from bam_py.spec.validation import validate
 from bam_py.spec.yearly_tables import stated_tables
-from bam_py.studies.definitions import toml_value
 from bam_py.wording import years_in_words
 
 NEW_REMOVALS = "new.removals"  # with the later last year, and the windows that are tied to it

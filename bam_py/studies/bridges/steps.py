@@ -7,13 +7,11 @@ from typing import NamedTuple
 from pydantic import Field
 
 from bam_py.errors import InputError, Problems, did_you_mean
-from bam_py.io.toml import read_toml
 from bam_py.spec.assessment import Assessment
-from bam_py.spec.documents import plain
 from bam_py.spec.fields import OneOrMore, Section, Text
+from bam_py.spec.study_files import StudyFile, read_study
 from bam_py.spec.validation import place, validate
 from bam_py.studies.bridges.differences import Differences, table_of
-from bam_py.studies.definitions import StudyFile
 
 STEPS_FILE = "bridge.toml"
 MOST_STEPS = 100
@@ -38,14 +36,11 @@ class BridgeStep(NamedTuple):
 
 
 def read_steps(steps: Steps) -> tuple[StatedStep, ...]:
-    if isinstance(steps, str | Path):
-        return validate(_StepsFile, read_toml(steps), steps).step
-    if not isinstance(steps, Mapping):
-        raise InputError(
-            "steps", 'needs a file, or the changes by label, as in {"Catches": ["new.removals"]}'
-        )
-    stated = [{"label": label, "changes": plain(changes)} for label, changes in steps.items()]
-    return validate(_StepsFile, {"step": stated}, "steps").step
+    study = read_study(steps, "steps", '{"Catches": ["new.removals"]}')
+    if study is None:
+        return ()
+    by_label = [{"label": label, "changes": changes} for label, changes in study.document.items()]
+    return validate(_StepsFile, study.document if study.file else {"step": by_label}, study.origin).step
 
 
 def plan(differences: Differences, stated: Sequence[StatedStep], source: object) -> list[BridgeStep]:

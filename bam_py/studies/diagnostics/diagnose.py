@@ -81,9 +81,6 @@ class Diagnostics(Study):
         return tables[name]
 
 
-load_diagnostics = Diagnostics.load
-
-
 def diagnose(
     model: Model | Fit,
     out: str | Path | None = None,

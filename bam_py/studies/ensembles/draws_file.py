@@ -14,11 +14,11 @@ from bam_py.errors import InputError, Problems, did_you_mean
 from bam_py.formulas.lognormal import log_sd
 from bam_py.io.tables.reader import Table, read_table
 from bam_py.io.text import read_bytes, read_text
-from bam_py.io.toml import read_toml
 from bam_py.model.biology import life_history
 from bam_py.spec.assessment import Assessment
-from bam_py.spec.documents import as_text, edited, plain, value_at
+from bam_py.spec.documents import as_text, edited, value_at
 from bam_py.spec.observations import DATA_OF_SECTION
+from bam_py.spec.study_files import FORMAT_VERSION, StudyDocument, read_study
 from bam_py.spec.table_checks import flag, flag_repeats
 from bam_py.spec.validation import place, validate
 from bam_py.studies.ensembles.bootstrap import Columns, DataErrors
@@ -31,7 +31,7 @@ from bam_py.studies.ensembles.draws import (
     drawn_settings,
     free_keys,
 )
-from bam_py.studies.ensembles.schema import DRAWS_FORMAT_VERSION, DrawsFile, is_under
+from bam_py.studies.ensembles.schema import DrawsFile, is_under
 
 DRAWS_FILE = "ensemble.toml"
 
@@ -40,32 +40,20 @@ DrawsSource = str | Path | Mapping[str, Any] | None
 
 def read_draws(layout: Layout, source: DrawsSource) -> Draws:
     """From a file or a mapping. By default from the model's runs/, or failing that a plain bootstrap."""
-    if source is None:
-        default = layout.assessment.runs_folder / DRAWS_FILE
-        source = default if default.is_file() else {}
-    if isinstance(source, Mapping):
-        name = "draws"
-        folder = Path()
-        document = plain(source)
-        text = ""
-    else:
-        name = str(source)
-        folder = Path(source).parent
-        document = read_toml(source)
-        text = read_text(source)
-    version = document.get("format_version")
-    if isinstance(version, int) and version > DRAWS_FORMAT_VERSION:
-        cause = f"is {version}, but this bam-py reads up to {DRAWS_FORMAT_VERSION}. Upgrade bam-py."
-        raise InputError(place(name, "format_version"), cause)
-    reader = _Reader(layout, validate(DrawsFile, document, name, layout.spec.years), name, folder)
+    usual = layout.assessment.runs_folder / DRAWS_FILE
+    study = read_study(source, "draws", '{"bootstrap": {"indices": False}}', usual) or StudyDocument(
+        "draws", {}
+    )
+    stated = validate(DrawsFile, study.document, study.origin, layout.spec.years)
+    reader = _Reader(layout, stated, study.origin, study.folder)
     reader.check_sections()
     draws = Draws(
         reader.stated,
         DataErrors(reader.log_sds()),
         reader.tables(),
         reader.base_m(),
-        document,
-        text,
+        study.document,
+        read_text(study.file) if study.file else "",
         reader.files,
     )
     reader.check_keys(draws)
@@ -90,7 +78,7 @@ def write_draws(draws: Draws, folder: Path) -> None:
             file = folder / f"ensemble.{key}{stated.suffix}"
         file.write_bytes(content)
         names[key] = file.name
-    document = edited(draws.document, {"format_version": DRAWS_FORMAT_VERSION, **names})
+    document = edited(draws.document, {"format_version": FORMAT_VERSION, **names})
     (folder / DRAWS_FILE).write_text(as_text(document, draws.text), encoding="utf-8", newline="\n")
 
 

@@ -12,7 +12,7 @@ from bam_py.assembly.layout import assemble
 from bam_py.errors import InputError
 from bam_py.fits.laplace_fit import LAPLACE
 from bam_py.fits.refits import base_fit, model_of
-from bam_py.fits.result import KIND, Fit
+from bam_py.fits.result import Fit
 from bam_py.io.results.folders import SUMMARY, read_summary
 from bam_py.parallel.executors import Failure, check_workers, run_tasks
 from bam_py.session.threads import single_threaded
@@ -20,8 +20,8 @@ from bam_py.spec.assessment import Assessment, Model
 from bam_py.studies.ensembles.batches import FAILED, Member
 from bam_py.studies.ensembles.draws import Draws, draw_member, with_base_fit
 from bam_py.studies.ensembles.draws_file import DrawsSource, read_draws
-from bam_py.studies.ensembles.journal import Journal, fingerprints
 from bam_py.studies.ensembles.result import MOST_MEMBERS, WHOLE_ERROR, Ensemble, from_members
+from bam_py.studies.ensembles.resuming import SavedMembers, fingerprints
 from bam_py.studies.study import check_count
 
 if TYPE_CHECKING:
@@ -88,47 +88,41 @@ def ensemble(
     declared = read_draws(assemble(assessment), draws)
     inputs = fingerprints(assessment, declared, seed)
     given = base_fit(model, settings, progress) if _is_fit(model) else None
-    journal = None if out is None else Journal(out, assessment, inputs, given)
-    if journal:
-        journal.read_result(n, overwrite)
-        if journal.finished and len(journal.members) == n and not journal.other_version:
-            return journal.finished
+    saved = None if out is None else SavedMembers(out, assessment, inputs, given, overwrite)
+    finished = saved.read_finished(n) if saved else None
+    if saved and finished and len(saved.members) == n and not saved.other_version:
+        return finished
 
-    with journal.opened(overwrite) if journal else nullcontext(), single_threaded():
-        base = (journal and journal.base) or _usable(given or base_fit(model, settings, progress))
-        members = {k: member for k, member in journal.members.items() if k <= n} if journal else {}
+    with saved.opened() if saved else nullcontext(), single_threaded():
+        base = (saved and saved.base) or _usable(given or base_fit(model, settings, progress))
+        members = {k: member for k, member in saved.members.items() if k <= n} if saved else {}
         declared = replace(declared, continues_older=WHOLE_ERROR not in inputs)
         plan = _plan(assessment, with_base_fit(declared, base), int(seed), base)
         notes = []
-        if journal and journal.other_version:
+        if saved and saved.other_version:
             from bam_py.studies.ensembles.older_members import differences
 
-            progress(f"Checking the members that bam-py {journal.other_version} fitted")
-            notes = journal.accept_other_build(differences(plan, base, members))
-            if journal.finished and journal.finished.converged and journal.finished.summary["n"] == n:
-                warnings = [*journal.finished.stocks.warnings, *journal.finished.summary["warnings"]]
-                journal.finished.summary["warnings"] = list(dict.fromkeys(warnings))
-                return journal.finished
-        if journal:
-            journal.begin(base)
-        try:
+            progress(f"Checking the members that bam-py {saved.other_version} fitted")
+            notes = saved.accept_other_build(differences(plan, base, members))
+            if finished and finished.converged and finished.summary["n"] == n:
+                warnings = [*finished.stocks.warnings, *finished.summary["warnings"]]
+                finished.summary["warnings"] = list(dict.fromkeys(warnings))
+                return finished
+        if saved:
+            saved.begin(base)
+        with saved.journal.saying_how_to_resume(members, n) if saved else nullcontext():
             progress(STAGE, len(members), n)
             wanted = [k for k in range(1, n + 1) if k not in members]
             for batch in _fitted(plan, wanted, workers, scheduler, progress):
-                if journal:
-                    journal.add(batch)
+                if saved:
+                    saved.add(batch)
                 members |= {member.number: member for member in batch}
                 progress(STAGE, len(members), n)
             progress("Summarising")
             result = from_members([members[k] for k in sorted(members)], base, plan.draws, plan.seed, inputs)
-        except KeyboardInterrupt as interruption:
-            if journal:
-                saved = f"{len(members)} of {n} members are saved in {out}."
-                interruption.add_note(f"{saved} Run the same command again to resume.")
-            raise
     result.summary["notes"] += notes
-    if journal:
-        journal.publish(result, overwrite)
+    if saved:
+        saved.journal.publish(result)
     return result
 
 
@@ -147,7 +141,7 @@ def _plan(model: Assessment, draws: Draws, seed: int, base: Fit) -> "MemberInput
 
 def _is_fit(model: Model | Fit) -> bool:
     if isinstance(model, str | Path) and (Path(model) / SUMMARY).is_file():
-        return read_summary(model)["kind"] == KIND
+        return read_summary(model)["kind"] == Fit.kind
     return isinstance(model, Fit)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from bam_py.fits.result import Fit, solution_of
 from bam_py.studies.ensembles.batches import Member
+from bam_py.studies.ensembles.draws import draw_member
 from bam_py.studies.ensembles.worker import MemberInputs, fit_members
 
 MEMBERS_REFITTED = 5
@@ -21,6 +22,10 @@ def differences(plan: MemberInputs, base: Fit, members: Mapping[int, Member]) ->
     for now in fit_members(plan, sorted(members)[:MEMBERS_REFITTED]):
         if found := list(_changes(members[now.number], now, list(stored))):
             return [f"member {now.number}'s {text}" for text in found]
+    for number in sorted(members)[MEMBERS_REFITTED:]:  # a table of draws may have been edited further down
+        drawn = draw_member(plan.model, plan.draws, plan.seed, number).drawn
+        if found := list(_changed_numbers(members[number].drawn, drawn, tolerance=1e-9)):
+            return [f"member {number}'s {text}" for text in found]
     return []
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -12,25 +12,25 @@ from bam_py.errors import InputError
 from bam_py.fits.members import MEMBERS_FILE, Members, member_record
 from bam_py.fits.notebooks import ShowsItsStatus
 from bam_py.fits.refits import inherited_warnings
-from bam_py.fits.result import MODEL_FOLDER, Fit, load_fit, solution_of
+from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.spread import summarise_members
 from bam_py.fits.spread_checks import narrow_members, off_centre_members
 from bam_py.fits.summary import describe_model
-from bam_py.io.results.folders import SUMMARY, read_summary, result_folder
-from bam_py.io.results.table_sets import NamedTable, read_tables, write_tables
+from bam_py.io.results.result import BASE, MODEL_FOLDER, RUNS
+from bam_py.io.results.table_sets import NamedTable
 from bam_py.management.status import basis_in_words
 from bam_py.spec.assessment import Assessment
-from bam_py.spec.writing import copy_companions, write_model
+from bam_py.spec.documents import value_at
+from bam_py.spec.writing import write_whole_model
 from bam_py.studies.ensembles import explaining
 from bam_py.studies.ensembles.batches import FAILED, Member, as_tables, from_parts, stacked_stocks
 from bam_py.studies.ensembles.centring import off_centre_draws
 from bam_py.studies.ensembles.draws import Draws, draw_member, member_model, with_base_fit
 from bam_py.studies.ensembles.draws_file import DRAWS_FILE, read_draws, write_draws
-from bam_py.studies.study import BASE, check_count
+from bam_py.studies.study import check_count
 from bam_py.summaries import EnsembleSummary
 from bam_py.wording import cautions_of
 
-KIND = "ensemble"
 MOST_MEMBERS = 1_000_000
 LEAST_KEPT = 0.5  # below this share the ensemble is marked as not converged
 USUALLY_KEPT = 0.8
@@ -70,6 +70,9 @@ class Ensemble(ShowsItsStatus):
         The influence of each drawn input: its rank correlation with each quantity, and its share of the
         variance.
     """
+
+    kind = "ensemble"
+    _needed_keys = ("n", "kept", "seed", "inputs", "converged", "status", "medians")
 
     summary: EnsembleSummary
     tables: dict[str, pd.DataFrame]
@@ -114,27 +117,36 @@ class Ensemble(ShowsItsStatus):
         name = f"{self.model.settings.name[:900]}, resampled for ensemble member {member}"
         return member_model(self._draws, draw).with_settings({"name": name})
 
-    def save(self, out: str | Path, overwrite: bool = False) -> None:
-        """Write a folder that `bam_py.load_result` opens, and that `bam_py.ensemble` can extend.
+    def _write(self, folder: Path, summary: dict[str, Any]) -> None:
+        self.stocks.save(folder)
+        self.base.save(folder / BASE)
+        write_whole_model(self.model, folder / MODEL_FOLDER)
+        write_draws(self._draws, folder / RUNS)
 
-        Parameters
-        ----------
-        out
-            A new or empty folder.
-        overwrite
-            Whether to replace an earlier result in `out`.
-        """
-        with result_folder(out, KIND, self.summary, overwrite) as folder:
-            write_tables(folder, self.tables, self.model.settings.simulated)
-            self.stocks.save(folder)
-            self.base.save(folder / BASE)
-            write_model(self.model, folder / MODEL_FOLDER)
-            copy_companions(self.model, folder / MODEL_FOLDER)
-            write_draws(self._draws, folder / MODEL_FOLDER / "runs")
+    @classmethod
+    def _read(cls, folder: Path, summary: Any, tables: dict[str, pd.DataFrame]) -> Self:
+        base = Fit.load(folder / BASE)
+        stocks = Members.load(base.model, folder)
+        rows = tables["members"]
+        if not (
+            {"member", "kept", "reason"} <= set(rows)
+            and np.array_equal(rows["member"], np.arange(1, summary["n"] + 1))
+            and np.array_equal(rows["member"], tables["draws"].get("member"))
+            and np.array_equal(rows["member"][rows["kept"].eq(True)], stocks.numbers)
+        ):
+            raise InputError(
+                folder, f"members.csv, draws.csv and {MEMBERS_FILE} disagree; one has been changed"
+            )
+        rows["reason"] = rows["reason"].astype(object).fillna("").astype(str)
+        draws = read_draws(solution_of(base).layout, folder / RUNS / DRAWS_FILE)
+        draws = replace(draws, continues_older=WHOLE_ERROR not in summary["inputs"])
+        return cls(summary, tables, base, stocks, with_base_fit(draws, base))
+
+    def _study_files_read(self) -> list[str]:
+        return [DRAWS_FILE, *(value_at(self._draws.document, key) for key in self._draws.files)]
 
     def __repr__(self) -> str:
-        label = " (simulated data)" if self.summary["simulated"] else ""
-        title = f"{self.summary['name']}{label}: {self.summary['kept']} of {self.summary['n']} members kept"
+        title = f"{self._named()}: {self.summary['kept']} of {self.summary['n']} members kept"
         return "\n".join([title, *cautions_of(self.summary), self.summary["status"]])
 
 
@@ -211,31 +223,6 @@ def _status_in_words(summary: dict[str, Any]) -> str:
         f"Probability of overfishing: {overfishing}. Of being overfished: {overfished}. "
         f"Of being rebuilt to SSB at {summary['reference']}: {rebuilt}."
     )
-
-
-def load_ensemble(folder: str | Path) -> Ensemble:
-    """The summary and tables are those that were stored; nothing in them is computed again."""
-    folder = Path(folder)
-    summary = read_summary(folder, KIND)
-    named = [name for name, attribute in vars(Ensemble).items() if isinstance(attribute, NamedTable)]
-    tables = read_tables(folder, summary, required=named)
-    needed = ("n", "kept", "seed", "inputs", "converged", "warnings", "status", "medians")
-    if absent := [key for key in needed if key not in summary]:
-        raise InputError(folder / SUMMARY, f"is damaged: it has no '{absent[0]}'")
-    base = load_fit(folder / BASE)
-    stocks = Members.load(base.model, folder)
-    rows = tables["members"]
-    if not (
-        {"member", "kept", "reason"} <= set(rows)
-        and np.array_equal(rows["member"], np.arange(1, summary["n"] + 1))
-        and np.array_equal(rows["member"], tables["draws"].get("member"))
-        and np.array_equal(rows["member"][rows["kept"].eq(True)], stocks.numbers)
-    ):
-        raise InputError(folder, f"members.csv, draws.csv and {MEMBERS_FILE} disagree; one has been changed")
-    rows["reason"] = rows["reason"].astype(object).fillna("").astype(str)
-    draws = read_draws(solution_of(base).layout, folder / MODEL_FOLDER / "runs" / DRAWS_FILE)
-    draws = replace(draws, continues_older=WHOLE_ERROR not in summary["inputs"])
-    return Ensemble(cast(EnsembleSummary, summary), tables, base, stocks, with_base_fit(draws, base))
 
 
 def members_of(result: Ensemble) -> list[Member]:

@@ -6,7 +6,6 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from bam_py.spec.fields import (
-    Count,
     Flag,
     Name,
     OneOrMore,
@@ -19,9 +18,8 @@ from bam_py.spec.fields import (
     Year,
 )
 from bam_py.spec.stock_schema import refuse_unused
+from bam_py.spec.study_files import StudyFile
 from bam_py.studies.ensembles.distributions import Distribution
-
-DRAWS_FORMAT_VERSION = 1
 
 Omission = Literal["recruitment", "priors", "overdispersion"]
 
@@ -131,8 +129,7 @@ class PublishedEnsemble(Section):
     leave_out: tuple[Omission, ...] = ()
 
 
-class DrawsFile(Section):
-    format_version: Count = DRAWS_FORMAT_VERSION
+class DrawsFile(StudyFile):
     bootstrap: Bootstrap = Field(default_factory=Bootstrap)
     removals_scale: dict[Name, RemovalsScale] = Field(default_factory=dict)
     release_mortality: dict[Name, ReleaseMortality] = Field(default_factory=dict)

@@ -9,11 +9,12 @@ from bam_py.errors import InputError
 from bam_py.estimation.laplace.effects import integrated_f
 from bam_py.fits.refits import refit
 from bam_py.fits.result import Fit, solution_of
+from bam_py.io.results.result import BASE
 from bam_py.parallel.executors import Failure
 from bam_py.spec.reduction import truncated
 from bam_py.studies.diagnostics.hindcast_model import hindcast_layout
 from bam_py.studies.retro import QUANTITIES, mohns_rho
-from bam_py.studies.study import BASE, Outcome, converged, note
+from bam_py.studies.study import Outcome, converged, note
 from bam_py.wording import listed
 
 # Likelihoods that are densities of the same thing, and that leave out the same constant.

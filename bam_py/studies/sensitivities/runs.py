@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 from bam_py.errors import InputError, Problems, did_you_mean
 from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.io.atomic import DEVICE_NAME
+from bam_py.io.results.result import BASE
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.documents import plain
 from bam_py.spec.fields import (
@@ -23,9 +24,8 @@ from bam_py.spec.fields import (
     Text,
     Year,
 )
+from bam_py.spec.study_files import StudyDocument, StudyFile, dotted, read_study
 from bam_py.spec.validation import place, validate
-from bam_py.studies.definitions import StudyFile, dotted, read_definitions
-from bam_py.studies.study import BASE
 
 RUNS_FILE = "sensitivities.toml"
 
@@ -101,24 +101,17 @@ def read_runs(
     model: Assessment, runs: Runs | None, only: Sequence[str] | str | None
 ) -> tuple[dict[str, Run | Assessment], Path]:
     """The chosen runs with those that they build on, and the folder in which their tables are looked for."""
+    whole_models = {}
     if isinstance(runs, Mapping):
-        source = "runs"
-        folder = Path.cwd()
+        whole_models = {name: run for name, run in runs.items() if isinstance(run, Assessment)}
         # A model stands in as a run that passes the checks, so that its name goes through them too.
-        stated = {
-            name: {"drop": ""} if isinstance(run, Assessment) else plain(run) for name, run in runs.items()
-        }
-        checked = validate(_RunsFile, {"run": stated}, source, model.settings.years).run
-        found = {name: run if isinstance(run, Assessment) else checked[name] for name, run in runs.items()}
-    elif not isinstance(runs, str | Path | None):
-        raise InputError("runs", f"needs a file, or a dict of runs by name, not {type(runs).__name__}")
-    else:
-        path = model.runs_folder / RUNS_FILE if runs is None else Path(runs)
-        if runs is None and not path.is_file():
-            raise InputError(path, "there is no such file. Define the runs in it, or name a file with --runs")
-        source = str(path)
-        folder = path.absolute().parent
-        found = dict(_read_file(path, model.settings.years))
+        runs = {"run": {**runs, **{name: {"drop": ""} for name in whole_models}}}
+    usual = model.runs_folder / RUNS_FILE
+    study = read_study(runs, "runs", '{"high_m": {"set": {"mortality.scale": 1.2}}}', usual)
+    if study is None:
+        raise InputError(usual, "there is no such file. Define the runs in it, or name a file with --runs")
+    source = study.origin
+    found: dict[str, Run | Assessment] = {**_checked(study, model.settings.years), **whole_models}
     _check_names(list(found), source)
     wanted = [only] if isinstance(only, str) else list(only or found)
     problems = Problems()
@@ -131,7 +124,9 @@ def read_runs(
             cause = f"must name a run that comes before this one. {did_you_mean(run.builds_on, above)}"
             problems.add(place(source, f"run.{name}.builds_on"), cause)
     problems.raise_any()
-    return {earlier: found[earlier] for name in wanted for earlier in lineage(name, found)}, folder
+    return {
+        earlier: found[earlier] for name in wanted for earlier in lineage(name, found)
+    }, study.folder.absolute()
 
 
 def lineage(name: str, runs: Mapping[str, Run | Assessment]) -> list[str]:
@@ -142,13 +137,13 @@ def lineage(name: str, runs: Mapping[str, Run | Assessment]) -> list[str]:
     return names
 
 
-def _read_file(path: Path, years: tuple[int, int]) -> dict[str, Run]:
-    document = read_definitions(path)
+def _checked(study: StudyDocument, years: tuple[int, int]) -> dict[str, Run]:
+    document = study.with_braces()
     runs = document.get("run")
-    for run in runs.values() if isinstance(runs, dict) else ():
+    for run in runs.values() if study.file and isinstance(runs, dict) else ():
         if isinstance(run, dict):
             run |= {key: dotted(run[key]) for key in ("set", "data") if key in run}
-    return validate(_RunsFile, document, path, years).run
+    return validate(_RunsFile, document, study.origin, years).run
 
 
 def _check_names(names: list[str], source: str) -> None:

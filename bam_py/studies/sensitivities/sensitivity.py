@@ -15,17 +15,17 @@ from bam_py.assembly.layout import Layout, assemble
 from bam_py.errors import InputError
 from bam_py.fits.refits import base_fit, model_of, refit
 from bam_py.fits.result import Fit, solution_of
+from bam_py.io.results.result import BASE, RUNS
 from bam_py.io.results.table_sets import NamedTable
 from bam_py.parallel.executors import Failure, run_tasks
 from bam_py.spec.assessment import Assessment, Model
 from bam_py.spec.reduction import FEWEST_YEARS
-from bam_py.studies.definitions import write_definitions
+from bam_py.spec.study_files import write_definitions
 from bam_py.studies.sensitivities.changes import Prepared, prepared
 from bam_py.studies.sensitivities.comparison import by_aic, by_rho, peel_ends
 from bam_py.studies.sensitivities.runs import RUNS_FILE, Reweight, Run, Runs, read_runs, stated
 from bam_py.studies.sensitivities.searches import reweighted, solved, warned
 from bam_py.studies.study import (
-    BASE,
     Outcome,
     Study,
     check_arguments,
@@ -79,17 +79,14 @@ class Sensitivities(Study):
     timeseries = NamedTable()
     likelihood = NamedTable()
 
-    def _write_model(self, folder: Path) -> None:
+    def _write(self, folder: Path, summary: dict[str, Any]) -> None:
         """With the runs that were made in place of the model's own, so that the folder can be run again."""
-        super()._write_model(folder)
-        (folder / "runs" / RUNS_FILE).unlink(missing_ok=True)
-        if self.summary["runs"]:
-            write_definitions(folder / "runs" / RUNS_FILE, "run", self.summary["runs"])
+        super()._write(folder, summary)
+        (folder / RUNS / RUNS_FILE).unlink(missing_ok=True)
+        if summary["runs"]:
+            write_definitions(folder / RUNS / RUNS_FILE, "run", summary["runs"])
         for name, content in self._files.items():
-            (folder / "runs" / name).write_bytes(content)
-
-
-load_sensitivity = Sensitivities.load
+            (folder / RUNS / name).write_bytes(content)
 
 
 def sensitivity(

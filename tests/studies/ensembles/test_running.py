@@ -13,9 +13,11 @@ import bam_py
 from bam_py.fits.spread import spread_table
 from bam_py.fits.summary import SUMMARY_KEYS
 from bam_py.studies.ensembles import ensemble as running
-from bam_py.studies.ensembles import journal, worker
+from bam_py.studies.ensembles import resuming, worker
 
 N = 12
+JOURNAL = ".partial-ensemble"
+NOTE = "UNFINISHED.txt"
 DRAWS = """
 [natural_mortality]
 m = { mean = 0.25, cv = 0.1 }  # a comment
@@ -102,7 +104,7 @@ def test_an_interrupted_run_resumes_and_a_finished_one_extends(run, whole, tmp_p
     out = tmp_path / "out"
     with pytest.raises(KeyboardInterrupt):
         run(out, n=8, progress=stop_at(3))
-    assert sorted(entry.name for entry in out.iterdir()) == [journal.FOLDER, journal.NOTE]
+    assert sorted(entry.name for entry in out.iterdir()) == [JOURNAL, NOTE]
     with pytest.raises(bam_py.InputError, match="not a result"):
         bam_py.load_result(out)
     run(out, n=8)
@@ -112,13 +114,13 @@ def test_an_interrupted_run_resumes_and_a_finished_one_extends(run, whole, tmp_p
     assert_same(run(out), whole)
     assert_same(run(out), whole)
     assert fitted == list(range(1, N + 1))
-    assert not {journal.FOLDER, journal.NOTE} & {entry.name for entry in out.iterdir()}
+    assert not {JOURNAL, NOTE} & {entry.name for entry in out.iterdir()}
 
 
 def test_a_damaged_batch_is_fitted_again(run, whole, tmp_path, fitted):
     with pytest.raises(KeyboardInterrupt):
         run(tmp_path, progress=stop_at(3))
-    file = tmp_path / journal.FOLDER / "members-2.npz"
+    file = tmp_path / JOURNAL / "members-2.npz"
     file.write_bytes(file.read_bytes()[:500])
     assert_same(run(tmp_path), whole)
     assert fitted[:5] == [1, 2, 3, 2, 4]
@@ -129,7 +131,7 @@ def test_a_killed_run_resumes_to_the_same_result(run, small, draws, tmp_path, fi
     out = tmp_path / "out"
     arguments = ["ensemble", small.folder, "-n", 120, "--draws", draws, "--out", out, "--workers", 2]
     with subprocess.Popen([sys.executable, "-m", "bam_py", *map(str, arguments)]) as process:
-        while len(list(out.glob(f"{journal.FOLDER}/members-*"))) < 4 and process.poll() is None:
+        while len(list(out.glob(f"{JOURNAL}/members-*"))) < 4 and process.poll() is None:
             time.sleep(0.01)
         process.kill()
     assert not (out / "summary.json").exists()
@@ -324,6 +326,6 @@ def test_an_older_release_with_other_settings_names_them(released, older):
 def test_an_unfinished_run_of_another_build_is_checked_and_resumed(run, whole, tmp_path, monkeypatch, fitted):
     with pytest.raises(KeyboardInterrupt):
         run(tmp_path, progress=stop_at(2))
-    monkeypatch.setattr(journal, "source_digest", lambda: "another")
+    monkeypatch.setattr(resuming, "source_digest", lambda: "another")
     assert_same(run(tmp_path), whole)
     assert fitted[:5] == [1, 2, 1, 2, 3]

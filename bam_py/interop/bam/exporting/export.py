@@ -5,7 +5,7 @@ from typing import Any
 
 from bam_py.assembly.layout import assemble
 from bam_py.errors import InputError
-from bam_py.fits.result import Fit, from_solution, load_fit, solution_of
+from bam_py.fits.result import Fit, from_solution, solution_of
 from bam_py.fits.solution import Solution
 from bam_py.interop.bam.exporting import by_age, by_year, parameters, scalars
 from bam_py.interop.bam.exporting.names import BamNames
@@ -33,7 +33,7 @@ def export(result: Fit | str | Path, path: str | Path, *, overwrite: bool = Fals
     """
     if not isinstance(result, Fit | str | Path):
         raise InputError("export", f"takes a fit or a fit's folder, not a {type(result).__name__}")
-    fit = result if isinstance(result, Fit) else load_fit(result)
+    fit = result if isinstance(result, Fit) else Fit.load(result)
     with atomic_file(path, overwrite) as temporary:
         content = _content(_with_apical_f(fit))
         write_rdat(content, temporary)
