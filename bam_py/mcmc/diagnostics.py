@@ -73,8 +73,8 @@ def chains_table(
     )
 
 
-def judge(diagnostics: pd.DataFrame, chains: pd.DataFrame) -> tuple[bool, list[str]]:
-    """Whether the sampling converged, and the warnings."""
+def judge(diagnostics: pd.DataFrame, chains: pd.DataFrame) -> tuple[bool, list[str], list[str]]:
+    """Whether the sampling converged, the warnings, and notes on what does not bear on status or advice."""
     table = diagnostics.set_index("quantity").sort_values("r_hat", ascending=False)
     is_ratio = table.index.isin(STATUS_RATIOS)
     r_hat = table["r_hat"]
@@ -83,6 +83,7 @@ def judge(diagnostics: pd.DataFrame, chains: pd.DataFrame) -> tuple[bool, list[s
     few = effective[is_ratio & (effective < FEWEST_EFFECTIVE)]
     doubtful = table.index[(r_hat >= R_HAT_LIMIT) | (effective < FEWEST_EFFECTIVE)]
     doubtful = doubtful.difference([*apart.index, *few.index], sort=False)
+    is_status = table["kind"][doubtful] == "status"
     unjudged = table.index[is_ratio & r_hat.isna()]
     divergences = int(chains["divergences"].sum())
     deepest = int(chains["at_max_depth"].sum())
@@ -96,16 +97,26 @@ def judge(diagnostics: pd.DataFrame, chains: pd.DataFrame) -> tuple[bool, list[s
         "The chains never moved.": r_hat.isna().all(),
     }
     cautions = {
-        f"R-hat is over {R_HAT_LIMIT}, or there are under {FEWEST_EFFECTIVE} effective draws, for "
-        f"{listed(list(doubtful))}. Take more draws before quoting these.": len(doubtful),
+        _take_more(doubtful[is_status]): is_status.any(),
         f"There is no R-hat for {listed(list(unjudged))}: constant, or undefined in some draws.": len(
             unjudged
         ),
-        f"{deepest} of the draws stopped at max_depth. That costs time, but biases nothing.": deepest,
         "The chains move slowly between energies, so the tails may be too thin.": (
             chains["energy_mixing"].min() < LEAST_ENERGY_MIXING
         ),
     }
+    notes = {
+        _take_more(doubtful[~is_status]): not is_status.all(),
+        f"{deepest} of the draws stopped at max_depth. That costs time, but biases nothing.": deepest,
+    }
     failed = any(faults.values())
     heading = ["The sampling did not converge. Do not use these numbers."] if failed else []
-    return not failed, heading + [note for note, applies in (faults | cautions).items() if applies]
+    warnings = heading + [text for text, applies in (faults | cautions).items() if applies]
+    return not failed, warnings, [text for text, applies in notes.items() if applies]
+
+
+def _take_more(names: pd.Index) -> str:
+    return (
+        f"R-hat is over {R_HAT_LIMIT}, or there are under {FEWEST_EFFECTIVE} effective draws, for "
+        f"{listed(names)}. Take more draws before quoting these."
+    )

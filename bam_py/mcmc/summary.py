@@ -61,7 +61,7 @@ def summarise_draws(
         "diagnostics": diagnostics,
         "chains": chains,
     }
-    converged, warnings = judge(diagnostics, chains)
+    converged, warnings, notes = judge(diagnostics, chains)
     if not base.converged:
         warnings.append(
             "The base fit did not converge, so it was a poor guide, and its estimates mean little. "
@@ -96,6 +96,7 @@ def summarise_draws(
         "status": f"{_in_words(spread)} {basis_in_words(layout)}".rstrip(),
         "left_out": [] if base.converged else ["recruitment"],
         "warnings": warnings + inherited_warnings(base),
+        "notes": notes,
     }
     draws = draws_tree(parameters, status, statistics, stocks, table.identities)
     return Posterior(cast(PosteriorSummary, summary), tables, base, stocks, draws)

@@ -92,16 +92,17 @@ def test_a_sorted_table_that_is_made_again_does_not_stop_an_extension(small_fit,
 
 
 def test_a_table_that_a_procedure_names_is_among_the_inputs(small, small_fit, tmp_path):
-    def write(m):
+    def write(by):
         years = range(small.settings.years[0], small.settings.years[1] + 1)
         ages = list(small.settings.all_ages)
-        pd.DataFrame(m, pd.Index(years, name="year"), ages).to_csv(tmp_path / "m.csv")
+        weights = np.tile(by * small_fit.at_age["weight_kg"], (len(years), 1))
+        pd.DataFrame(weights, pd.Index(years, name="year"), ages).to_csv(tmp_path / "weight.csv")
 
-    changes = {"mortality": {"file": (tmp_path / "m.csv").as_posix()}}
+    changes = {"weight.file": (tmp_path / "weight.csv").as_posix()}
     procedures = {"defaults": {"last_year": 2023}, "it": {"fishing": {"f": "F40"}, "set": changes}}
-    write(0.25)
+    write(1.0)
     closed_loop(small_fit, tmp_path / "out", n=1, procedures=procedures)
-    write(0.3)
+    write(1.1)
     with pytest.raises(InputError, match=r"other inputs \(the assessment models' tables\)"):
         closed_loop(small_fit, tmp_path / "out", n=2, procedures=procedures)
 

@@ -10,13 +10,14 @@ def chains(autocorrelation=0.0, seed=1):
     return autocorrelated(np.random.default_rng(seed).standard_normal((1000, 4)), 1.0, autocorrelation).T
 
 
-def verdict(f_ratio=None, parameter=None, divergences=0):
+def verdict(f_ratio=None, parameter=None, divergences=0, msst=None):
     status = {"f_ratio": chains(seed=2) if f_ratio is None else f_ratio, "ssb_ratio": chains(seed=3)}
+    status["msst"] = chains(seed=4) if msst is None else msst
     trace = dict.fromkeys(("n_steps", "step_size", "acceptance_rate"), np.ones((4, 1000)))
     trace |= {"energy": chains(), "diverging": np.arange(4000).reshape(4, -1) < divergences}
     table = diagnostics_table(status, {"p": chains() if parameter is None else parameter})
-    converged, warnings = judge(table, chains_table(trace, status, 10))
-    return converged, " ".join(warnings)
+    converged, warnings, notes = judge(table, chains_table(trace, status, 10))
+    return converged, " ".join(warnings), " ".join(notes)
 
 
 @pytest.mark.parametrize(
@@ -30,7 +31,7 @@ def test_agrees_with_arviz(draws):
 
 
 def test_good_chains_draw_no_warning():
-    assert verdict() == (True, "")
+    assert verdict() == (True, "", "")
 
 
 @pytest.mark.parametrize(
@@ -44,10 +45,15 @@ def test_good_chains_draw_no_warning():
     ],
 )
 def test_bad_chains_fail_in_plain_words(fault, words):
-    converged, warnings = verdict(**fault)
+    converged, warnings, _ = verdict(**fault)
     assert not converged and words in warnings and "Do not use" in warnings
 
 
 def test_one_slow_parameter_is_named_but_does_not_fail_the_run():
-    converged, warnings = verdict(parameter=chains(0.88))
-    assert converged and "for p." in warnings
+    converged, warnings, notes = verdict(parameter=chains(0.88))
+    assert converged and not warnings and "for p." in notes
+
+
+def test_a_slow_reference_point_is_a_warning():
+    converged, warnings, notes = verdict(msst=chains(0.88))
+    assert converged and "for msst." in warnings and not notes
