@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import bam_py
 from bam_py.fits.result import solution_of
 from bam_py.projections.stepping import batches
-from bam_py.projections.stepping.stepper import stepper as stepping
+from bam_py.projections.stepping import stepper as stepping
 
 FORMS = {
     "mean": {"recruitment.form": "mean", "recruitment.steepness": None},
