@@ -19,12 +19,7 @@ from bam_py.parallel.executors import run_tasks
 from bam_py.spec.assessment import Assessment, Model
 from bam_py.spec.fields import Number
 from bam_py.spec.reduction import FEWEST_YEARS, truncated
-from bam_py.spec.study_files import (
-    StudyFile,
-    dotted,
-    read_study,
-    write_definitions,
-)
+from bam_py.spec.study_files import StudyFile, dotted, read_study, write_definitions
 from bam_py.spec.validation import place, validate
 from bam_py.studies.study import (
     Outcome,

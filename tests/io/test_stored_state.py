@@ -14,6 +14,7 @@ import pytest
 
 import bam_py
 from bam_py import InputError
+from bam_py.io.results.folders import result_folder
 from bam_py.studies.ensembles import resuming
 
 CHANGED = "changed or removed after it was written"
@@ -226,6 +227,25 @@ def test_damage_is_named_with_the_way_out_which_works(small_fit, stored, file):
         bam_py.load_result(stored)
     small_fit.save(stored, overwrite=True)
     assert bam_py.load_result(stored).summary["warnings"] == small_fit.summary["warnings"]
+
+
+@pytest.mark.parametrize("text", [None, "?"])
+def test_each_kind_of_result_is_known_without_its_summary(released, tmp_path, text):
+    folders = [file.parent for file in released.glob("*/summary.json") if (file.parent / "model").exists()]
+    folders.append(released / "closed-loop")
+    for folder in folders:
+        out = shutil.copytree(folder, tmp_path / folder.name)
+        (out / "summary.json").write_text(text) if text else (out / "summary.json").unlink()
+        with result_folder(out, "fit", {}, overwrite=True):
+            pass
+    assert len(list(tmp_path.glob("*-damaged"))) == len(folders) > 10
+
+
+def test_a_users_folder_of_a_model_and_its_fit_is_not_taken_for_a_result(small_fit, tmp_path):
+    small_fit.save(tmp_path / "stock/base")
+    shutil.copytree(tmp_path / "stock/base/model", tmp_path / "stock/model")
+    with pytest.raises(InputError, match="not a result folder"):
+        small_fit.save(tmp_path / "stock", overwrite=True)
 
 
 @pytest.mark.slow

@@ -37,11 +37,12 @@ WAY_OUT = "Restore the result from a copy, or make it again with --overwrite."
 # Room for any file that no series or run names. Windows often allows only 260 characters in a path.
 USUAL_INNER_PATH = "x" * 80
 _SUMMARY_START = b'{\n  "format_version"'
-_ONLY_IN_RESULTS = (  # the files of a fit, and of what is built on one
+_MAIN_TABLES = ("timeseries", "projections", "replicates", "diagnostics", "jitter", "profile")
+# Files that stand together only in a result. A user's own folder may well hold a model/ and a base/.
+_ONLY_IN_RESULTS = (
     ("model/estimates.csv", "status.csv", "likelihood.csv"),
-    ("base/summary.json", "model/model.toml", "timeseries.csv"),
-    ("base/summary.json", "replicates.csv"),
-    ("base/summary.json", "projections.csv"),
+    ("dropped.csv", SUMMARY),
+    *(("base/summary.json", name) for name in (SUMMARY, *(f"{table}.csv" for table in _MAIN_TABLES))),
 )
 
 
