@@ -119,6 +119,7 @@ def test_a_released_result_opens_whole(released, name, tmp_path):
         if isinstance(kind, NamedTable):
             assert getattr(result, attribute) is result.tables[attribute]
     assert result.model.settings.name.startswith("Tutorial grunt")
+    assert result.summary["warnings"] == stored["warnings"]  # so its checksums still hold
     result.save(tmp_path / "again")
     assert bam_py.load_result(tmp_path / "again").tables.keys() == result.tables.keys()
 

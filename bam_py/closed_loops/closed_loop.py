@@ -36,10 +36,9 @@ from bam_py.projections.scenarios.wording import (
     rules_in_words,
     unit_name,
 )
-from bam_py.projections.sources import open_source, stocks_of
+from bam_py.projections.sources import check_stored, open_source, stocks_of
 from bam_py.projections.stepping.recruits import recruitment_in_words
 from bam_py.projections.stepping.stepper import Stepper
-from bam_py.projections.stored_fits import differences_from_stored
 from bam_py.session.threads import single_threaded
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.observations import DATA_OF_SECTION, Observations
@@ -115,7 +114,7 @@ def closed_loop(
     random_generator(seed)
     source = open_source(result)
     base = source.base
-    warnings = differences_from_stored(source.base)
+    warnings = check_stored(source)
     names = [procedure] if isinstance(procedure, str) else list(procedure or ())
     definitions = read_procedures(
         procedures, names, source.runs_folder / PROCEDURE_FILE, base.model.settings.years

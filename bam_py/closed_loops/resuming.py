@@ -44,12 +44,12 @@ def _rounded(arrays: Iterable[np.ndarray]) -> list[str]:
 
 def finished_replicates(journal: Journal[ClosedLoop], n: int) -> dict[int, Records]:
     """Those of the result that is being extended, by number."""
-    finished = journal.read_finished()
+    finished = journal.read_finished(tables=("replicates", "assessments"))
     if finished is None:
         return {}
     tables = {"replicates": finished.replicates, "assessments": finished.assessments.fillna({"reason": ""})}
     journal.refuse_changes(journal.changes(finished.summary["inputs"]))
-    journal.check_extension(finished, n, tables)
+    journal.check_count(finished, n)
     journal.check_rewritable()
     done: dict[int, Records] = {}
     for name, table in tables.items():

@@ -12,6 +12,7 @@ from bam_py.fits.fit import fit, fit_layout
 from bam_py.fits.laplace_fit import LAPLACE
 from bam_py.fits.result import Fit, edited_constants, solution_of
 from bam_py.io.results.folders import SUMMARY, read_summary
+from bam_py.io.results.result import warnings_of_changes
 from bam_py.spec.assessment import Assessment, Model, load_model
 
 _ONCE_WARNINGS = ("No data inform", "The minimum lies on a kink")  # notes, which older fits list as warnings
@@ -22,7 +23,7 @@ def base_fit(
 ) -> Fit:
     """Fit a model, or take a Fit or a fit's folder as it is. Check `converged` on the result.
 
-    A fit is fitted again, from its estimates, if `settings` or edits to its folder have changed its model.
+    A fit is fitted again, from its estimates, if there are `settings` or its folder has been edited.
     """
     if not isinstance(model, Fit):
         if not _is_fit_folder(model):
@@ -70,7 +71,7 @@ def _is_fit_folder(model: Model) -> bool:
 def _describes_its_model(stored: Fit) -> bool:
     """Whether the model, at the estimates, still gives the stored likelihoods and status."""
     solution = solution_of(stored)
-    if edited_constants(stored):
+    if edited_constants(stored) or warnings_of_changes(stored.summary):
         return False
     now = solution.components | solution.status
     then = dict(zip(stored.likelihood["component"], stored.likelihood["value"], strict=True))

@@ -9,7 +9,7 @@ _UNKNOWN = re.compile(
     r"^(u|[.–—]*|nd|n\.d\.?|n/d|nk|dk)$|^-|\?"
     r"|^(?!.*(immature|juvenile|virgin)).*(?<![a-z])("
     r"unk|unkn|unknown|uncertain|unsure|unclear|undet|undetermined|indet|indeterminate|undefined|unidentified"
-    r"|unclassified|unspecified|unstaged|unsexed|unexamined|unrecorded|unreadable|missing|blank|n/?a"
+    r"|unclassified|unspecified|unstaged|unsexed|unexamined|unrecorded|unreadable|missing|blank|null|n/?a"
     r"|no[ _](data|sample|stage|record)"
     r"|(not|cannot be|could not be|unable to)[ _-]*"
     r"(known|determin|examin|record|stage|sex|assess|check|sampl|collect|taken|available|identif|done)[a-z]*"
@@ -19,6 +19,10 @@ _UNKNOWN = re.compile(
 
 def is_unknown(label: str) -> bool:
     return bool(_UNKNOWN.search(label))
+
+
+def names_an_early_stage(label: str) -> bool:
+    return bool(re.search(r"^(i{1,3}|n|no|false)\b|\b(im|juv|virgin|dev|early|maturing)", label))
 
 
 def leading_number(label: str) -> int | None:

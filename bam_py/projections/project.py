@@ -25,8 +25,7 @@ from bam_py.projections.results.result import DECISIONS, TABLES, Projections, em
 from bam_py.projections.results.tables import Describer, Row
 from bam_py.projections.scenarios.choosing import SCENARIO_FILE, STANDARD, ChosenScenarios, Scenarios, choose
 from bam_py.projections.scenarios.plans import Plan
-from bam_py.projections.sources import Source, gather_stocks, open_source
-from bam_py.projections.stored_fits import differences_from_stored
+from bam_py.projections.sources import Source, check_stored, gather_stocks, open_source
 from bam_py.session.threads import single_threaded
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.yearly_tables import years_used_in_words
@@ -90,7 +89,7 @@ def project(
     random_generator(seed)
     describer = Describer(_checked_percentiles(percentiles))
     source = open_source(result)
-    stored = differences_from_stored(source.base)
+    stored = check_stored(source)
     if scenarios is None and isinstance(result, Projections):
         scenarios = result.definitions
     chosen = choose(source.base, scenarios, _names(scenario, "scenario"), source.runs_folder / SCENARIO_FILE)

@@ -14,9 +14,10 @@ from bam_py.fits.members import MEMBERS_FILE, Members, member_record
 from bam_py.fits.result import Fit, solution_of, whole_uncertainty_of
 from bam_py.fits.solution import Solution
 from bam_py.fits.stock_tables import growth
+from bam_py.fits.stored_fits import differences_from_stored
 from bam_py.io.results.checksums import changed_files
 from bam_py.io.results.folders import read_summary
-from bam_py.io.results.result import BASE, RUNS, naming_the_way_out
+from bam_py.io.results.result import BASE, RUNS, naming_the_way_out, warn_of_changes, warnings_of_changes
 from bam_py.io.shipped import shipped_models
 from bam_py.management.history import removals
 from bam_py.management.reference_points import reference_name
@@ -40,6 +41,7 @@ class Source:
     converged: bool | None
     runs_folder: Path
     study: Sensitivities | None = None  # whose runs are states of nature
+    edits: tuple[str, ...] = ()  # warnings that the result's files were changed; the base run has its own
 
 
 class Stocks(NamedTuple):
@@ -63,7 +65,12 @@ def open_source(result: object) -> Source:
     if isinstance(result, Fit):
         return Source("fit", result, None, result.converged, result.model.runs_folder)
     if isinstance(result, Sensitivities):
-        return replace(open_source(result.base), kind=Sensitivities.kind, study=result)
+        return replace(
+            open_source(result.base),
+            kind=Sensitivities.kind,
+            study=result,
+            edits=tuple(warnings_of_changes(result.summary)),
+        )
     base = getattr(result, "base", None)
     if not isinstance(base, Fit) or not hasattr(result, "stocks"):
         raise InputError(
@@ -90,9 +97,10 @@ def read_source(folder: Path) -> Source:
     else:
         kind = str(summary.get("source")) if summary["kind"] == KIND else summary["kind"]
         with naming_the_way_out():
-            changed_files(folder, summary)  # refuses members that are not those of this base fit
             base = Fit.load(folder / BASE)
             members = None if kind in ("fit", Sensitivities.kind) else Members.load(base.model, folder)
+            changed = changed_files(folder, summary)
+        warn_of_changes(summary, [name for name in changed if not name.startswith(f"{BASE}/")])
         source = _source(kind, summary, base, members)
     return replace(source, runs_folder=folder / RUNS)
 
@@ -103,7 +111,15 @@ def _source(kind: str, summary: dict[str, Any], base: Fit, members: Members | No
             raise InputError("result", f"this {kind} has no members to project")
         members = replace(members, fishing={name: members.fishing[name] for name in _LANDINGS.values()})
     converged = False if summary.get("converged") is False else base.converged
-    return Source(kind, base, members, converged, base.model.runs_folder)
+    edits = tuple(text for text in warnings_of_changes(summary) if text not in base.summary["warnings"])
+    return Source(kind, base, members, converged, base.model.runs_folder, edits=edits)
+
+
+def check_stored(source: Source) -> list[str]:
+    """Refuses a base run or a state of nature that is not the stock that was fitted. Gives any warnings."""
+    for fit in source.study.fits.values() if source.study else ():
+        differences_from_stored(fit)
+    return [*source.edits, *differences_from_stored(source.base)]
 
 
 def gather_stocks(source: Source, replicates: int, seed: int, progress: Progress) -> Stocks:

@@ -1,6 +1,7 @@
 import errno
 import json
 from pathlib import Path
+from unittest.mock import ANY
 
 import numpy as np
 import pytest
@@ -50,7 +51,7 @@ def test_summary_is_strict_json_and_read_at_the_end(tmp_path):
     assert json.loads((out / "summary.json").read_bytes()) == {
         **{"format_version": 1, "kind": "fit", "package_version": __version__, "files": ["t.csv"]},
         **{"a": 0.5, "b": [[1, None], [None, 2]], "c": {"1": True}, "late": "x"},
-        "checksums": {"t.csv": "e3b0c44298fc1c14"},  # how the SHA-256 of no bytes starts
+        "checksums": {"summary.json": ANY, "t.csv": "e3b0c44298fc1c14-0"},  # the SHA-256 of no bytes
     }
     assert read_summary(out, ["ensemble", "fit"])["a"] == 0.5
 

@@ -70,7 +70,7 @@ def test_a_closed_loop_is_not_extended_from_an_edited_table(small_fit, tmp_path,
     known = {"defaults": {"last_year": 2026}, "it": {"fishing": {"f": "F40"}, "every": 10}}
     closed_loop(small_fit, tmp_path, n=2, procedures=known)
     edit_rows(tmp_path / f"{table}.csv", edit)
-    with pytest.raises(InputError, match=rf"cannot be extended.*\({table}.csv\).*--overwrite"):
+    with pytest.raises(InputError, match=rf"{table}.csv.*--overwrite"):
         closed_loop(small_fit, tmp_path, n=3, procedures=known)
 
 
@@ -196,6 +196,81 @@ def test_members_of_another_ensemble_are_refused(small_fit, tmp_path, use):
     shutil.copy(tmp_path / "other/members.npz", tmp_path / "one")
     with pytest.raises(InputError, match=r"members.npz: .*belongs to another result. Restore .*--overwrite"):
         use(tmp_path / "one")
+
+
+def less_mature(model):
+    file = model / "model.toml"
+    file.write_text(
+        file.read_text(encoding="utf-8").replace("0.1, 0.5, 0.9", "0.0, 0.1, 0.3"), encoding="utf-8"
+    )
+
+
+@pytest.mark.parametrize("use", [bam_py.project, lambda folder: closed_loop(folder, None)])
+def test_an_edited_state_of_nature_is_refused(small_fit, tmp_path, use):
+    bam_py.sensitivity(small_fit, tmp_path, runs={"high": {"set": {"mortality.scale": 1.2}}}, workers=1)
+    less_mature(tmp_path / "fits/high/model")
+    with pytest.raises(InputError, match=r"high.model: has been changed since the fit"):
+        use(tmp_path)
+
+
+def test_an_edited_fit_is_not_exported(stored, tmp_path):
+    less_mature(stored / "model")
+    with pytest.raises(InputError, match="has been changed since the fit"):
+        bam_py.export(stored, tmp_path / "out.rdat")
+
+
+def test_an_edited_summary_is_named_and_a_study_fits_its_base_again(small_fit, stored):
+    file = stored / "summary.json"
+    file.write_text(json.dumps(json.loads(file.read_text(encoding="utf-8")) | {"f_ratio": 0.01}))
+    assert f"{CHANGED}: summary.json" in bam_py.load_result(stored).summary["warnings"][0]
+    base = bam_py.jitter(stored, n=1, workers=1).base
+    assert base.summary["f_ratio"] == pytest.approx(small_fit.summary["f_ratio"])
+
+
+def test_advice_from_an_edited_ensemble_says_so(small_fit, tmp_path):
+    ensemble(small_fit, tmp_path, n=2)
+    edit_rows(tmp_path / "members.csv", lambda rows: [row.replace("TRUE", "FALSE") for row in rows])
+    assert f"{CHANGED}: members.csv" in repr(bam_py.project(tmp_path, scenarios=SCENARIO, replicates=10))
+
+
+def test_a_table_that_has_lost_rows_is_refused(stored):
+    edit_rows(stored / "status.csv", lambda rows: rows[:1])
+    with pytest.raises(InputError, match=r"status.csv: .*lost rows or columns"):
+        bam_py.load_result(stored)
+
+
+@pytest.mark.parametrize("damage", ["another model", "edited data", "sorted table"])
+def test_unfinished_work_is_not_resumed_on_another_base_fit(small, small_fit, tmp_path, damage):
+    base = interrupted(ensemble, small, tmp_path) / "base"
+    if damage == "another model":
+        bam_py.fit(small, base, settings={"mortality.scale": 1.3}, overwrite=True)
+    else:
+        edit_rows(
+            base / ("model/indices.csv" if damage == "edited data" else "timeseries.csv"),
+            lambda rows: rows[::-1],
+        )
+    with pytest.raises(InputError, match=r"(another model|indices.csv|timeseries.csv).*--overwrite"):
+        ensemble(small, tmp_path)
+    ratio = ensemble(small, tmp_path, overwrite=True).base.summary["ssb_ratio"]
+    assert ratio == pytest.approx(small_fit.summary["ssb_ratio"])
+
+
+def test_extending_keeps_an_edited_study_file(small_folder, tmp_path):
+    (small_folder / "runs").mkdir(exist_ok=True)
+    (small_folder / "runs/projections.toml").write_text("[scenario.a]\nfishing.p_star = 0.4\n")
+    ensemble(small_folder, tmp_path / "out", n=2)
+    file = tmp_path / "out/model/runs/projections.toml"
+    file.write_text(file.read_text().replace("0.4", "0.3"))
+    ensemble(small_folder, tmp_path / "out", n=3)
+    assert "0.3" in file.read_text()
+
+
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_a_file_added_to_unfinished_work_is_named(small_fit, tmp_path, overwrite):
+    interrupted(ensemble, small_fit, tmp_path)
+    (tmp_path / "notes.txt").write_text("mine")
+    with pytest.raises(InputError, match=r"\(notes.txt\). Move them"):
+        ensemble(small_fit, tmp_path, overwrite=overwrite)
 
 
 def test_a_changed_covariance_is_refused(stored):

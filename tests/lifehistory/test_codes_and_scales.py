@@ -205,6 +205,7 @@ MARGINS = {"month": "month", "margin": "margin"}
         (lh.maturity, SHARES, {"total": "seen"} | QUICK, "If it is a percentage"),
         (lh.maturity, relabelled("stage", "5 resting"), STAGES, "5 resting counts as immature"),
         (lh.maturity, relabelled("stage", "0"), STAGES, "0 counts as immature"),
+        (lh.maturity, relabelled("stage", "not seen"), STAGES, "not seen counts as immature"),
         (lh.maturity, FISH, STAGES | {"mature_values": "2 developping,3 ripe,4 spent"}, "which no fish has"),
         (
             lh.maturity,

@@ -106,7 +106,7 @@ def test_folders_of_members(ensemble, tmp_path, kind, words):
     assert result.summary["source"] == kind and result.summary["uncertainty"].startswith(words)
     assert_allclose(result.projections.ssb_p5, bam_py.project(ensemble, replicates=20).projections.ssb_p5)
     (tmp_path / kind / "members.npz").write_text("damaged")
-    with pytest.raises(InputError, match="npz: this file is damaged"):
+    with pytest.raises(InputError, match="missing or damaged"):
         bam_py.project(tmp_path / kind)
 
 

@@ -31,7 +31,7 @@ __all__ = [
 ]
 
 FORMAT_VERSION = 1
-SUMMARY = "summary.json"
+SUMMARY = checksums.SUMMARY
 UNFINISHED = "UNFINISHED.txt"  # stands in its place while a run that can be resumed goes on
 WAY_OUT = "Restore the result from a copy, or make it again with --overwrite."
 # Room for any file that no series or run names. Windows often allows only 260 characters in a path.
@@ -77,9 +77,8 @@ def result_folder(
     with atomic.staging_folder(out) as staged:
         yield staged
         ours = {"format_version": FORMAT_VERSION, "kind": kind, "package_version": __version__}
-        files = _files(staged)
-        content = {**ours, **_plain(summary), **ours, "files": files}
-        content[checksums.KEY] = {name: checksums.checksum(staged / name) for name in files}
+        content = {**ours, **_plain(summary), **ours, "files": _files(staged)}
+        content[checksums.KEY] = checksums.checksums_of(staged, content)
         text = json.dumps(content, indent=2, allow_nan=False)
         (staged / SUMMARY).write_text(text + "\n", encoding="utf-8", newline="\n")
         try:
@@ -105,7 +104,7 @@ def read_summary(folder: str | Path, kind: str | Sequence[str] | None = None) ->
             "this is a file, not a result folder." if Path(folder).exists() else "there is no such folder."
         )
         raise InputError(folder, cause)
-    if (Path(folder) / UNFINISHED).is_file() and not path.is_file():
+    if is_unfinished(Path(folder)):
         raise InputError(
             folder, "this is not a result yet. If its run was interrupted, run that again to resume it."
         )
@@ -133,6 +132,10 @@ def read_summary(folder: str | Path, kind: str | Sequence[str] | None = None) ->
     return summary
 
 
+def is_unfinished(folder: Path) -> bool:
+    return (folder / UNFINISHED).is_file() and not (folder / SUMMARY).is_file()
+
+
 def _check_replaceable(out: Path) -> None:
     if not _has_lost_its_summary(out):
         _check_all_ours(out)
@@ -144,7 +147,7 @@ def _check_replaceable(out: Path) -> None:
 
 def _check_all_ours(out: Path) -> None:
     try:
-        written = read_summary(out).get("files")
+        written = [UNFINISHED] if is_unfinished(out) else read_summary(out).get("files")
     except InputError as error:
         cause = f"{error.problems[0].cause} So --overwrite will not replace it; choose another folder."
         raise InputError(out, cause) from None

@@ -18,7 +18,14 @@ from filelock import FileLock, Timeout
 from bam_py.errors import InputError
 from bam_py.io import atomic
 from bam_py.io.results.checksums import changed_files, digest
-from bam_py.io.results.folders import SUMMARY, UNFINISHED, WAY_OUT, check_destination, read_summary
+from bam_py.io.results.folders import (
+    SUMMARY,
+    UNFINISHED,
+    WAY_OUT,
+    check_destination,
+    is_unfinished,
+    read_summary,
+)
 from bam_py.io.results.result import RUNS, StoredResult
 from bam_py.wording import listed
 
@@ -55,25 +62,27 @@ class Journal(Generic[Stored]):
         self._run = kind.kind.replace("-", " ")
         self._owner = ""
 
-    def read_finished(self, inner_paths: Iterable[str] = ()) -> Stored | None:
-        """An earlier result to extend. A destination that holds anything else is refused."""
+    def read_finished(self, tables: Collection[str], inner_paths: Iterable[str] = ()) -> Stored | None:
+        """An earlier result to extend. A destination that holds anything else is refused.
+
+        `tables` are those that the work is taken from. The others will be made again.
+        """
         if [entry.name for entry in atomic.contents(self.out)] == [UNFINISHED]:
             return None
-        has_result = not self.overwrite and (self.out / SUMMARY).is_file()
-        if has_result and read_summary(self.out)["kind"] == self.kind.kind:
-            self.finished = self.kind.load(self.out)
-        else:
-            check_destination(self.out, self.overwrite, inner_paths)
-        return self.finished
-
-    def check_extension(self, finished: Stored, n: int, tables: Collection[str]) -> None:
-        """`tables` are those that the work is taken from. The others are made again."""
-        if (held := finished.summary["n"]) > n:
-            raise self.refusal(f"already holds {held} {self.pieces}")
-        remade = [f"{name}.csv" for name in finished.tables if name not in tables]
-        changed = changed_files(self.out, finished.summary)
+        summary = read_summary(self.out) if not self.overwrite and (self.out / SUMMARY).is_file() else {}
+        if summary.get("kind") != self.kind.kind:
+            check_destination(self.out, self.overwrite or is_unfinished(self.out), inner_paths)
+            return None
+        self.finished = self.kind.load(self.out)
+        remade = [SUMMARY, *(f"{name}.csv" for name in self.finished.tables if name not in tables)]
+        changed = changed_files(self.out, summary)
         if needed := [name for name in changed if name not in remade and RUNS not in name]:
             raise self.refusal(f"cannot be extended, because it was changed after the run ({listed(needed)})")
+        return self.finished
+
+    def check_count(self, finished: Stored, n: int) -> None:
+        if (held := finished.summary["n"]) > n:
+            raise self.refusal(f"already holds {held} {self.pieces}")
 
     def check_rewritable(self) -> None:
         try:
@@ -200,6 +209,12 @@ class Journal(Generic[Stored]):
             raise
 
     def publish(self, result: Stored) -> None:
+        # An extension keeps the study files as they now stand, since the user may have edited them.
+        studies = self.out.glob(f"{RUNS}*.*") if self.finished else ()
+        own = result._study_files_read()
+        kept = {file: file.read_bytes() for file in studies if file.name not in own}
         (self.out / UNFINISHED).unlink(missing_ok=True)
         result.save(self.out, self.overwrite or self.finished is not None)
+        for file, content in kept.items():
+            file.write_bytes(content)
         shutil.rmtree(self.folder, ignore_errors=True)

@@ -1,6 +1,6 @@
 """What every result of a model shares: a summary, tables, and a folder that is checked when it is opened."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 BASE = "base"  # the subfolder of the fit that a result is built on
 MODEL_FOLDER = "model"
 RUNS = f"{MODEL_FOLDER}/runs/"  # the study files in there are meant to be edited and run again
+_CHANGED = "Files of the stored result were changed or removed after it was written:"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,16 +55,16 @@ class StoredResult(ShownInNotebooks):
         folder = Path(folder)
         named = [name for name in dir(cls) if isinstance(getattr(cls, name), NamedTable)]
         with naming_the_way_out():
-            changed = changed_files(folder, summary)
             tables = read_tables(folder, summary, [name for name in named if name not in cls._later_tables])
             for key in ("name", "simulated", "warnings", *cls._needed_keys):
                 if key not in summary:
                     raise InputError(folder / SUMMARY, f"is damaged: it has no '{key}'")
             try:
-                result = cls._read(folder, summary, tables)
+                result = cls._read(folder, dict(summary), tables)
             except KeyError as error:
-                place = folder / changed[0] if changed else folder
+                place = folder.joinpath(*changed_files(folder, summary)[:1])
                 raise InputError(place, f"is damaged: {error} is missing from the result") from error
+            changed = changed_files(folder, summary)
         warn_of_changes(result.summary, changed, result._study_files_read())
         return result
 
@@ -88,10 +89,14 @@ def warn_of_changes(summary: dict[str, Any], changed: list[str], study_files: Co
     counted = [name for name in changed if RUNS not in name or name.removeprefix(RUNS) in study_files]
     if counted:
         warning = (
-            f"Files of the stored result were changed or removed after it was written: {listed(counted)}. "
+            f"{_CHANGED} {listed(counted)}. "
             "So its tables, its model and its summary may no longer agree. Restore them, or make it again."
         )
         summary["warnings"] = list(dict.fromkeys([warning, *summary.get("warnings", ())]))
+
+
+def warnings_of_changes(summary: Mapping[str, Any]) -> list[str]:
+    return [text for text in summary.get("warnings", ()) if text.startswith(_CHANGED)]
 
 
 @contextmanager

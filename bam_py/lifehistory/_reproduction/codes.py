@@ -11,7 +11,7 @@ from bam_py.lifehistory.arguments import Names, names
 from bam_py.lifehistory.labels import in_natural_order, same_label, words_of
 from bam_py.lifehistory.result import on_lines
 from bam_py.lifehistory.sample import FishTable
-from bam_py.lifehistory.stage_labels import is_unknown, leading_number, numeric_codes
+from bam_py.lifehistory.stage_labels import is_unknown, leading_number, names_an_early_stage, numeric_codes
 from bam_py.lifehistory.tallies import fish_in_rows
 from bam_py.wording import listed
 
@@ -20,7 +20,7 @@ _NO = {"0", "false", "no", "n", "immature", "imm", "i", "not spawning", "absent"
 MOST_UNSEXED_LABEL = 0.1  # the share of the fish that one unexplained label of sex may have
 FEWEST_IN_STAGE = 5
 MOST_ADULT = 0.35  # the share of an immature stage that may be older than the median mature fish
-MOST_ADULT_AT_0 = 0.1  # and that of a stage 0, which is often a code
+MOST_ADULT_IF_ODD = 0.1  # and that of a stage 0 or an unfamiliar name, either of which is often a code
 _FEMALE = {"f", "female", "females", "fem"}
 _MALE = {"m", "male", "males"}
 
@@ -80,9 +80,8 @@ def warn_of_adult_stages(sample: FishTable, column: str, fish: pd.DataFrame) -> 
     for stage, own in stages if stages.ngroups > 1 else ():
         number = leading_number(str(stage))
         adult = np.average(own["x"] > middle, weights=own["n"])
-        too_old = (
-            adult > (MOST_ADULT_AT_0 if number == 0 else MOST_ADULT) and own["n"].sum() >= FEWEST_IN_STAGE
-        )
+        is_odd = number == 0 or (number is None and not names_an_early_stage(str(stage)))
+        too_old = adult > (MOST_ADULT_IF_ODD if is_odd else MOST_ADULT) and own["n"].sum() >= FEWEST_IN_STAGE
         if too_old or (numbers and number is not None and number >= min(numbers)):
             doubtful.append(str(stage))
     if doubtful:

@@ -6,10 +6,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from bam_py.errors import InputError
 from bam_py.fits.result import Fit, inner_paths
 from bam_py.io.results.checksums import digest
 from bam_py.io.results.journal import Journal, JournalEntry
-from bam_py.io.results.result import BASE
+from bam_py.io.results.result import BASE, warnings_of_changes
 from bam_py.model.state import StockState
 from bam_py.session.source import source_digest
 from bam_py.spec.assessment import Assessment
@@ -56,10 +57,11 @@ class SavedMembers:
 
     def read_finished(self, n: int) -> Ensemble | None:
         journal = self.journal
-        finished = journal.read_finished(inner_paths(self.model, [BASE, f"{journal.folder.name}/{BASE}"]))
+        paths = inner_paths(self.model, [BASE, f"{journal.folder.name}/{BASE}"])
+        finished = journal.read_finished(("members", "draws"), paths)
         if finished:
             journal.refuse_changes(self._changes(finished.summary["inputs"], finished.base))
-            journal.check_extension(finished, n, tables=("members", "draws"))
+            journal.check_count(finished, n)
             self.base = finished.base
             self._take(members_of(finished))
             if len(self.members) < n:
@@ -76,7 +78,10 @@ class SavedMembers:
             yield
 
     def _changes_from_unfinished(self, earlier: Mapping[str, str]) -> list[str]:
-        base = self.base or Fit.load(self.journal.folder / BASE)
+        folder = self.journal.folder / BASE
+        base = self.base or Fit.load(folder)
+        if not self.base and (edited := warnings_of_changes(base.summary)):
+            raise InputError(folder, edited[0].partition(". So ")[0])
         changed = self._changes(earlier, base)
         if not changed:
             self.base = base
@@ -88,15 +93,17 @@ class SavedMembers:
             inputs.pop(WHOLE_ERROR, None)  # new members must be of the same kind
         changed = self.journal.changes(earlier)
         keys = _changed_keys(base.model.settings.model_dump(), self.model.settings.model_dump())
+        differs = {
+            "model settings": bool(keys),
+            "observations": digest(base.model.data) != inputs["observations"],
+            "seed": "seed" in changed,
+        }
         if {VERSION, SOURCE} & set(changed) or inputs[SOURCE] == "unknown":
             # Another build's digests mean nothing to this one. Its draws are compared by drawing again.
             self.other_version = earlier.get(VERSION, "unknown")
-            differs = {
-                "model settings": bool(keys),
-                "observations": digest(base.model.data) != inputs["observations"],
-                "seed": "seed" in changed,
-            }
             changed = [name for name, applies in differs.items() if applies]
+        elif not changed and any(differs.values()):
+            changed = ["a stored base fit of another model"]
         if changed or self.given is None:
             return [
                 f"{name}: {listed(keys)}" if name == "model settings" and keys else name for name in changed

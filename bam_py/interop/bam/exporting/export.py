@@ -1,5 +1,6 @@
 """Puts the parts together in BAM's order, and writes them."""
 
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -7,10 +8,12 @@ from bam_py.assembly.layout import assemble
 from bam_py.errors import InputError
 from bam_py.fits.result import Fit, from_solution, solution_of
 from bam_py.fits.solution import Solution
+from bam_py.fits.stored_fits import differences_from_stored
 from bam_py.interop.bam.exporting import by_age, by_year, parameters, scalars
 from bam_py.interop.bam.exporting.names import BamNames
 from bam_py.interop.rdat_writer import write_rdat
 from bam_py.io.atomic import atomic_file
+from bam_py.io.results.result import warnings_of_changes
 
 
 def export(result: Fit | str | Path, path: str | Path, *, overwrite: bool = False) -> dict[str, Any]:
@@ -34,6 +37,8 @@ def export(result: Fit | str | Path, path: str | Path, *, overwrite: bool = Fals
     if not isinstance(result, Fit | str | Path):
         raise InputError("export", f"takes a fit or a fit's folder, not a {type(result).__name__}")
     fit = result if isinstance(result, Fit) else Fit.load(result)
+    for warning in (*differences_from_stored(fit), *warnings_of_changes(fit.summary)):
+        logging.getLogger(__name__).warning(warning)
     with atomic_file(path, overwrite) as temporary:
         content = _content(_with_apical_f(fit))
         write_rdat(content, temporary)

@@ -23,13 +23,14 @@ def differences_from_stored(fit: Fit) -> list[str]:
         if not np.isclose(value, stored.get(name, value), rtol=TOLERANCE, atol=0, equal_nan=True)
     ]
     edits = [f"it fixes {name} at another value" for name in edited_constants(fit)]
-    folder, digest = fit.model.path.parent, fit.summary.get("model_digest")
+    folder = fit.model.path.parent
+    digest = fit.summary.get("model_digest")
     if changed and digest and folder.is_dir() and digest != folder_digest(folder):
         edits.append(f"it gives {changed[0]}")
     if edits:
         raise InputError(
             folder,
-            f"has been changed since the fit: {edits[0]}. Fit the changed model, and project that result.",
+            f"has been changed since the fit: {edits[0]}. Fit the changed model, and use that result.",
         )
     if not changed:
         return []
@@ -38,7 +39,7 @@ def differences_from_stored(fit: Fit) -> list[str]:
     if not digest:
         cause += ", or its model has been edited"
     return [
-        f"{cause}. It now gives {'; '.join(changed[:MOST_LISTED])}{more}. The base run is projected with the "
+        f"{cause}. It now gives {'; '.join(changed[:MOST_LISTED])}{more}. The base run is taken with the "
         "new values, and any members or draws as they were stored. Make the result again to bring them "
         "together."
     ]
