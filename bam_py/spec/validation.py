@@ -53,9 +53,8 @@ def validate(
 
 def _check_format_version(schema: type[BaseModel], document: Mapping[str, Any], source: object) -> None:
     """Before all else, since the keys of a newer format would only be called unknown."""
-    version = document.get("format_version")
     field = schema.model_fields.get("format_version")
-    if field and isinstance(version, int) and version > field.default:
+    if field and isinstance(version := document.get("format_version"), int) and version > field.default:
         cause = f"is {version}, but this bam-py reads up to {field.default}. Upgrade bam-py."
         raise InputError(place(source, "format_version"), cause)
 

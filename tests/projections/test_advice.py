@@ -14,6 +14,7 @@ from scipy import stats
 
 import bam_py
 from bam_py import InputError
+from bam_py.io.results.checksums import checksums_of
 from bam_py.io.shipped import shipped_folder
 from bam_py.projections.scenarios.choosing import check_scenarios
 from bam_py.studies.sensitivities.sensitivity import Sensitivities
@@ -225,6 +226,11 @@ def test_a_result_opens_whatever_is_computed_now_and_projecting_says_what_differ
     else:
         bam_py.project(truth, folder, replicates=0)
     corrected(folder / "base")
+    for written in (folder / "base", folder):  # as that release would have written them
+        summary = json.loads((written / "summary.json").read_text(encoding="utf-8"))
+        if "checksums" in summary:
+            summary["checksums"] = checksums_of(written, summary)
+            (written / "summary.json").write_text(json.dumps(summary), encoding="utf-8")
     opened = bam_py.load_result(folder)
     assert opened.summary["warnings"] == json.loads((folder / "summary.json").read_text())["warnings"]
     assert "Landings" in repr(opened)
