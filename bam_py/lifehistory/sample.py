@@ -239,7 +239,7 @@ class FishTable:
             self.drop(np.isnat(days), f"{column} is missing")
         coded = np.isin(days, _EMPTY_DATES)
         self._treat_as_missing(coded, column, optional)
-        days[coded] = np.datetime64("NaT")
+        days[coded] = np.datetime64("NaT", "D")
         self._warn_of_far_years(column, _years_of(days))
         return days
 

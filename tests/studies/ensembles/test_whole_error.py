@@ -93,7 +93,10 @@ def test_a_member_with_shifts_is_a_model_that_gives_its_row(tmp_path):
 def test_the_mean_and_the_late_classes_have_their_textbook_distributions():
     drawn = [member.drawn for member in members(bam_py.fit(YOUNG), 1500)]
     for name, mean, sd in (("mean_deviation", 0, 0.6 / 4), ("late_deviation[2024]", -0.18, 0.6)):
-        assert stats.kstest([one[f"recruitment.{name}"] for one in drawn], "norm", (mean, sd)).pvalue > 0.01
+        assert (
+            stats.kstest([one[f"recruitment.{name}"] for one in drawn], stats.norm(mean, sd).cdf).pvalue
+            > 0.01
+        )
 
 
 @pytest.mark.parametrize(
