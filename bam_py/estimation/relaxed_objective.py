@@ -61,8 +61,9 @@ class RelaxedObjective(CompiledObjective):
         return _relaxed(values, self.layout.inputs, self.peaks, self._stated_relaxation())
 
     def _stated_relaxation(self) -> np.ndarray:
-        catches = int(self.layout.inputs.rows.is_catch.sum())
-        return np.zeros(1 + catches) if self._relaxation is None else self._relaxation
+        if self._relaxation is None:  # made once, since every gradient asks for it
+            self._relaxation = np.zeros(1 + int(self.layout.inputs.rows.is_catch.sum()))
+        return self._relaxation
 
     def relaxed(self, least_sd: float, forces: np.ndarray) -> Self:
         other = copy(self)
