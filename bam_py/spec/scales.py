@@ -7,7 +7,6 @@ are wide: they are there for a wrong unit, not for an unusual stock.
 import math
 import re
 from collections.abc import Iterator
-from fnmatch import fnmatchcase
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -148,7 +147,10 @@ SCALES = {
 
 
 def matches(key: str, pattern: str) -> bool:
-    return key.count(".") == pattern.count(".") and fnmatchcase(key, pattern)
+    """A `*` in the pattern stands for any one part of the key."""
+    if key.count(".") != pattern.count("."):
+        return False
+    return all(wanted in ("*", part) for part, wanted in zip(key.split("."), pattern.split("."), strict=True))
 
 
 @lru_cache(maxsize=4096)
