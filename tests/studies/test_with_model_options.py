@@ -145,7 +145,8 @@ def test_draws_keep_the_equilibrium_output_in_step_with_spawning(small, solve):
 @pytest.mark.slow
 def test_sampling_leaves_a_bound_without_diverging(base):
     # At the default target_accept, about one draw in 400 diverges here, so half of all seeds have one.
-    result = bam_py.sample(base, chains=2, warmup=200, draws=300, target_accept=0.98, workers=1)
+    # The SD of recruitment mixes slowly: its R-hat is over 1.05 for half of all seeds with 300 draws.
+    result = bam_py.sample(base, chains=2, warmup=500, draws=1000, target_accept=0.98, workers=1)
     row = result.parameters.set_index("parameter").loc[base.summary["on_bound"][0]]
     assert result.summary["divergences"] == 0 and result.summary["max_r_hat"] < 1.05
     assert row["p2.5"] < row["median"] < row["p97.5"] < 1
