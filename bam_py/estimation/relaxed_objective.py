@@ -12,6 +12,7 @@ for J = dr/dx. That term is never negative, so a minimum of the relaxed objectiv
 
 from collections.abc import Callable
 from copy import copy
+from functools import cached_property
 from typing import Self
 
 import jax
@@ -42,7 +43,6 @@ class RelaxedObjective(CompiledObjective):
     """It is the objective itself until it is `relaxed`. In place of the state, it gives r for each catch."""
 
     rechecked = False
-    _relaxation: np.ndarray | None = None
 
     @staticmethod
     def traced(structure: object) -> Callable[..., jax.Array]:
@@ -55,15 +55,15 @@ class RelaxedObjective(CompiledObjective):
         return evaluate
 
     def _argument(self, values: np.ndarray) -> np.ndarray:
-        return np.concatenate([values, self._stated_relaxation()])
+        return np.concatenate([values, self._relaxation])
 
     def _by_numpy(self, values: np.ndarray) -> tuple[Array, Array]:
-        return _relaxed(values, self.layout.inputs, self.peaks, self._stated_relaxation())
+        return _relaxed(values, self.layout.inputs, self.peaks, self._relaxation)
 
-    def _stated_relaxation(self) -> np.ndarray:
-        if self._relaxation is None:  # made once, since every gradient asks for it
-            self._relaxation = np.zeros(1 + int(self.layout.inputs.rows.is_catch.sum()))
-        return self._relaxation
+    @cached_property
+    def _relaxation(self) -> np.ndarray:
+        """No floor and no forces, until `relaxed` sets them."""
+        return np.zeros(1 + int(self.layout.inputs.rows.is_catch.sum()))
 
     def relaxed(self, least_sd: float, forces: np.ndarray) -> Self:
         other = copy(self)
