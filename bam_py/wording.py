@@ -5,6 +5,7 @@ from typing import Any
 
 MOST_LISTED = 8
 NOTE = "Note: "
+OF_BASE_RUN = "The base run: "  # before a warning that a result inherits
 
 
 def listed(items: Iterable[object]) -> str:

@@ -19,7 +19,7 @@ from bam_py.cli.options import (
     stored_study_file,
 )
 from bam_py.errors import InputError
-from bam_py.wording import notes_of
+from bam_py.wording import OF_BASE_RUN, notes_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -197,7 +197,7 @@ def _show(table: "pd.DataFrame", digits: int = 4) -> None:
 def finish(result: "Study", out: Path) -> None:
     warnings = result.summary["warnings"]
     for warning in result.base.summary["warnings"] if result.base.converged else ():
-        say(f"The base run: {warning}", style="yellow")
+        say(OF_BASE_RUN + warning, style="yellow")
     for warning in warnings[:MOST_WARNINGS_SHOWN]:
         say(warning, style="yellow" if result.converged else "bold red")
     if len(warnings) > MOST_WARNINGS_SHOWN:

@@ -30,6 +30,7 @@ from bam_py.session.threads import single_threaded
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.yearly_tables import years_used_in_words
 from bam_py.summaries import ProjectionSummary
+from bam_py.wording import OF_BASE_RUN
 
 if TYPE_CHECKING:
     from bam_py.fits.result import Fit
@@ -248,7 +249,7 @@ def weight_basis(spec: ModelFile) -> str:
 
 
 def base_warnings(source: Source) -> list[str]:
-    return [f"The base run: {text}" for text in inherited_warnings(source.base)]
+    return [OF_BASE_RUN + text for text in inherited_warnings(source.base)]
 
 
 def model_warnings(source: Source) -> Iterator[str]:

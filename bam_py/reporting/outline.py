@@ -18,7 +18,7 @@ from bam_py.reporting.blocks import ReportFigure, ReportSection
 from bam_py.reporting.fit_sections import bands, fit_sections
 from bam_py.reporting.study_sections import SECTIONS
 from bam_py.studies.study import same_minimum, summary_row
-from bam_py.wording import notes_of
+from bam_py.wording import OF_BASE_RUN, listed, notes_of
 
 
 class Given(NamedTuple):
@@ -106,10 +106,13 @@ def _summary(given: list[Given], lead: Fit) -> ReportSection:
             section.note(f"From the {one.kind} '{one.label}'{size}: {spread['status']}")
     for text in summary["warnings"]:
         section.note(text, "warning")
+    concerned: dict[str, list[str]] = {}
     for one in given:
         if one.result is not lead:
             for text in _concerns(one, lead):
-                section.note(f"{one.label}: {text}", "warning")
+                concerned.setdefault(text, []).append(one.label)
+    for text, results in concerned.items():
+        section.note(f"{listed(results)}: {text}", "warning")
     for text in notes_of(summary):
         section.note(text)
     if np.isfinite(summary["f_ratio"] + summary["ssb_ratio"]):
@@ -143,7 +146,8 @@ def _concerns(one: Given, lead: Fit) -> list[str]:
     """What a manager should know of another result before reading on."""
     summary = one.result.summary
     concerns = ["some or all of it did not converge."] if summary.get("converged") is False else []
-    concerns += [text for text in summary["warnings"] if text not in lead.summary["warnings"]]
+    said = lead.summary["warnings"]
+    concerns += [text for text in summary["warnings"] if text.removeprefix(OF_BASE_RUN) not in said]
     if one.kind != "fit" and not _rests_on(one, lead):
         return [*concerns, "it rests on another base run than the one described here."]
     if summary.get("base_is_lowest") is False:

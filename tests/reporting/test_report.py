@@ -223,6 +223,17 @@ def test_it_opens_with_the_warnings_of_the_other_results(kind, released):
     assert sum(text.endswith(": Mind this.") for text in notes(released / "fit", other)) == 1
 
 
+def test_it_opens_with_each_warning_once(released):
+    fit, ensemble, projections = (
+        bam_py.load_result(released / kind) for kind in ("fit", "ensemble", "projections")
+    )
+    fit.summary["warnings"].append("Mind the fit.")
+    ensemble.summary["warnings"] += ["Mind the members.", "Mind the fit."]
+    projections.summary["warnings"] += ["Mind the members.", "The base run: Mind the fit."]
+    opening = [text for text in notes(fit, ensemble, projections) if "Mind" in text]
+    assert opening == ["Mind the fit.", "ensemble, projections: Mind the members."]
+
+
 def test_a_result_of_another_base_run_is_flagged_and_kept_out_of_the_status(small, released):
     opening = notes(bam_py.evaluate(small), released / "ensemble")
     assert not any("Probability" in text for text in opening)
