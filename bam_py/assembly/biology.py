@@ -12,8 +12,8 @@ from bam_py.model import inputs
 from bam_py.model.biology import LifeHistory, life_history
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.deviations import MORTALITY
+from bam_py.spec.fields import POPULATION
 from bam_py.spec.schema import ModelFile
-from bam_py.spec.series_schema import POPULATION
 from bam_py.spec.validation import place
 
 # In g/cm³. Eels and sunfish lie well within these, and a wrong unit well outside.

@@ -12,7 +12,7 @@ from bam_py.model import inputs
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.fields import by_year
 from bam_py.spec.parameter import Parameter
-from bam_py.spec.stock_schema import CURVE_PARAMETERS
+from bam_py.spec.size_schema import CURVE_PARAMETERS
 from bam_py.spec.validation import place
 
 # A curve, and the year if its parameters deviate in it.

@@ -3,28 +3,20 @@
 import math
 from itertools import repeat
 
+from bam_py.assembly.dynamics_declarations import FROM_DATA, declare_f, declare_initial, declare_recruitment
 from bam_py.assembly.parameter_table import ANY, POSITIVE, Declarations, ParameterTable, owner_of
 from bam_py.assembly.process_error import CORRELATION, CORRELATION_LIMITS, declare_process
-from bam_py.assembly.recruitment import INITIAL_NUMBERS, free_ages
 from bam_py.formulas.compositions import LIKELIHOODS
-from bam_py.formulas.lognormal import log_sd
 from bam_py.formulas.selectivity import FORMS, Default
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.deviations import RECRUITMENT, deviation_families
-from bam_py.spec.parameter import ESTIMATED, Parameter, Role, fixed
+from bam_py.spec.parameter import ESTIMATED, Parameter, Role
 from bam_py.spec.schema import ModelFile
 
-FROM_DATA = math.nan
-NUMBERS_REACH = 15.0  # how far the logarithm of a first-year number may move from its start
 DEVIATION = Default(0.0, -5.0, 5.0)
-LOG_R0 = Default(FROM_DATA, 3.0, 30.0)
 LOG_Q = Default(FROM_DATA, -60.0, 40.0)
 # At exactly 0 a composition's prediction lies on its floor, and no gradient would lift the estimate off it.
 SHARE_AT_AGE = Default(0.5, 1e-9, 1.0)
-# Far beyond any real stock, and short of where the equations overflow.
-INITIAL_F_LIMITS = (0.0, 100.0)
-SIGMA_LIMITS = (POSITIVE[0], 10.0)
-COMPENSATION_LIMITS = (POSITIVE[0], 50.0)
 _SELECTIVITY_LIMITS = {"width": POSITIVE, "fall_width": POSITIVE, "limit": POSITIVE, "floor": (0.0, 1.0)}
 
 
@@ -56,10 +48,10 @@ def declare_parameters(assessment: Assessment, stated_m: Parameter | None) -> Pa
         declared.add("mortality.m", stated_m, limits=POSITIVE)
     declared.add("mortality.scale", spec.mortality.scale, Default(1.0, 0.1, 10.0), POSITIVE)
     declare_deviations("mortality")
-    _declare_recruitment(declared, spec)
+    declare_recruitment(declared, spec)
     declare_deviations("recruitment")
     declare_process(declared, spec)
-    _declare_initial(declared, spec)
+    declare_initial(declared, spec)
     declare_deviations("initial")
     for name in spec.selectivity:
         _declare_curve(declared, spec, name)
@@ -80,7 +72,7 @@ def declare_parameters(assessment: Assessment, stated_m: Parameter | None) -> Pa
         _declare_index_options(declared, assessment, name)
     for name, fleet in spec.fleet.items():
         if fleet.f_of is None:
-            _declare_f(declared, assessment, name)
+            declare_f(declared, assessment, name)
     return declared.table()
 
 
@@ -95,71 +87,6 @@ def _declare_growth(declared: Declarations, spec: ModelFile) -> None:
                 f"growth.{name}.t0", growth.t0, Default(-0.5, -10.0, latest - 0.05), (-100.0, latest)
             )
         declared.add(f"growth.{name}.cv", growth.cv, Default(0.1, 0.01, 0.6), POSITIVE)
-
-
-def _declare_f(declared: Declarations, assessment: Assessment, name: str) -> None:
-    """One F for each year with a catch or a fitted zero, of the fleet or of discards that share its F."""
-    spec = assessment.settings
-    key = f"fleet.{name}.log_f"
-    typical = dict[int, float]()
-    for other, fleet in spec.fleet.items():
-        if name in (other, fleet.f_of):
-            removals = assessment.data.removals[other]
-            caught = removals.rows((removals.values > 0) | fleet.fit_zeros)
-            for year, sd in zip(
-                caught.years.tolist(), log_sd(caught.cv / fleet.weight).tolist(), strict=True
-            ):
-                typical[year] = min(sd, typical.get(year, 0.3))
-    years = sorted(typical)
-    default = Default(FROM_DATA, -25.0, 3.0)
-    fleet = spec.fleet[name]
-    if fleet.constant_f:
-        for year in years[1:]:
-            declared.add(key, Parameter(same_as=f"{key}[{years[0]}]"), role=Role.LOG_F, label=year)
-        years = years[:1]
-    declared.add_family(key, years, fleet.log_f, default, map(typical.__getitem__, years), Role.LOG_F)
-    if fleet.first_log_f is not None:
-        declared.add_family(key, years[:1], fleet.first_log_f, default, [typical[years[0]]], Role.LOG_F)
-
-
-def _declare_recruitment(declared: Declarations, spec: ModelFile) -> None:
-    recruitment = spec.recruitment
-    declared.add("recruitment.log_r0", recruitment.log_r0, LOG_R0, (0.0, 50.0), 0.1, Role.LOG_R0)
-    if recruitment.steepness:
-        declared.add(
-            "recruitment.steepness", recruitment.steepness, Default(0.75, 0.21, 0.99), (0.2 + 1e-6, 1.0)
-        )
-    if recruitment.log_compensation:
-        declared.add(
-            "recruitment.log_compensation",
-            recruitment.log_compensation,
-            Default(1.5, 0.05, 5.0),
-            COMPENSATION_LIMITS,
-        )
-    if not recruitment.sigma_from_deviations:
-        declared.add("recruitment.sigma", recruitment.sigma, Default(0.6, 0.1, 2.0), SIGMA_LIMITS)
-    declared.add("recruitment.autocorrelation", recruitment.autocorrelation, CORRELATION, CORRELATION_LIMITS)
-    if recruitment.early_level is not None:
-        declared.add(
-            "recruitment.early_level", recruitment.early_level, Default(1.0, 0.01, 10.0), (POSITIVE[0], 100.0)
-        )
-
-
-def _declare_initial(declared: Declarations, spec: ModelFile) -> None:
-    initial = spec.initial
-    if initial.rule == "equilibrium_f":
-        declared.add("initial.f", initial.f, Default(0.05, 0.0, 2.0), INITIAL_F_LIMITS)
-    elif initial.rule == "early_f":
-        declared.add("initial.scale", initial.scale, Default(1.0, 0.0, 5.0), INITIAL_F_LIMITS)
-    elif initial.rule == "free":
-        for age in free_ages(spec):
-            parameter = ESTIMATED
-            default = Default(FROM_DATA, -5.0, 35.0)
-            if numbers := initial.numbers:
-                start = math.log(numbers[(age - spec.ages[0]) % len(numbers)])
-                parameter = fixed(start) if initial.fixed else ESTIMATED
-                default = Default(start, start - NUMBERS_REACH, start + NUMBERS_REACH)
-            declared.add(INITIAL_NUMBERS, parameter, default, ANY, 0.3, Role.INITIAL_LOG_NUMBERS, label=age)
 
 
 def _declare_curve(declared: Declarations, spec: ModelFile, name: str) -> None:

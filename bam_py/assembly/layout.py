@@ -124,7 +124,7 @@ def assemble(assessment: Assessment) -> Layout:
         biology=biology(assessment, table, variations, sizes, mortality),
         selectivity=curves.arrays(variations),
         fishing=fleets,
-        recruitment=recruitment(spec, table),
+        recruitment=recruitment(assessment, table, variations),
         process=process_arrays,
         initial=initial(assessment, table, fleets),
         rows=SampleRows(len(spec.fleet), len(spec.all_years), index_values),

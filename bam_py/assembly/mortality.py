@@ -12,9 +12,9 @@ from bam_py.formulas.mortality import (
 )
 from bam_py.formulas.units import TONNES_PER_UNIT
 from bam_py.spec.assessment import Assessment
+from bam_py.spec.fields import POPULATION
 from bam_py.spec.parameter import Parameter, fixed
-from bam_py.spec.series_schema import POPULATION
-from bam_py.spec.stock_schema import CURVE_PARAMETERS
+from bam_py.spec.size_schema import CURVE_PARAMETERS
 from bam_py.spec.validation import place
 
 

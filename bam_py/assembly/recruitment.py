@@ -4,6 +4,7 @@ import numpy as np
 
 from bam_py.assembly.fishing import mean_of_first
 from bam_py.assembly.parameter_table import ONE, ZERO, ParameterTable
+from bam_py.assembly.varying import Variations
 from bam_py.errors import InputError
 from bam_py.formulas.lognormal import log_sd
 from bam_py.model import inputs
@@ -16,7 +17,10 @@ from bam_py.spec.validation import place
 INITIAL_NUMBERS = "initial.log_numbers"
 
 
-def recruitment(spec: ModelFile, table: ParameterTable) -> inputs.RecruitmentInputs:
+def recruitment(
+    assessment: Assessment, table: ParameterTable, variations: Variations
+) -> inputs.RecruitmentInputs:
+    spec = assessment.settings
     stated = spec.recruitment
     years = np.array(spec.all_years)
     window = spec.deviation_years

@@ -7,10 +7,10 @@ from bam_py.assembly.varying import ParameterInYear, Variations
 from bam_py.formulas.units import TONNES_PER_UNIT
 from bam_py.model import inputs
 from bam_py.spec.assessment import Assessment
-from bam_py.spec.fields import by_year
+from bam_py.spec.fields import POPULATION, by_year
 from bam_py.spec.schema import ModelFile
-from bam_py.spec.series_schema import POPULATION, Measured
-from bam_py.spec.stock_schema import CURVE_PARAMETERS, LengthBins
+from bam_py.spec.series_schema import Measured
+from bam_py.spec.size_schema import CURVE_PARAMETERS, LengthBins
 from bam_py.spec.yearly_tables import stated_tables
 
 

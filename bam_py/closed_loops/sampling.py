@@ -84,7 +84,10 @@ def first_sampled(model: Assessment, sampling: SamplingPlan) -> int:
 
 
 def _joined(rows: Rows, more: Rows) -> Rows:
-    return type(rows)(*(np.concatenate([getattr(rows, name), getattr(more, name)]) for name in vars(rows)))
+    columns = {name: column for name, column in vars(rows).items() if column is not None}
+    return type(rows)(
+        **{name: np.concatenate([column, getattr(more, name)]) for name, column in columns.items()}
+    )
 
 
 def with_rows(model: Assessment, data: Observations) -> Assessment:

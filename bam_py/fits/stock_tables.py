@@ -15,7 +15,7 @@ from bam_py.management.history import removals
 from bam_py.management.reference_points import reference_name
 from bam_py.management.status import ratio, yearly_status
 from bam_py.model.biology import mean_over, start_of_year_biomass
-from bam_py.spec.series_schema import POPULATION
+from bam_py.spec.fields import POPULATION
 from bam_py.spec.yearly_tables import stated_tables
 
 CURVE_POINTS = 201

@@ -5,9 +5,9 @@ from bam_py.formulas.arrays import Array, namespace, take
 from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.formulas.priors import prior_cost
 from bam_py.formulas.recruitment import innovation_sd, lognormal_mean
-from bam_py.model.inputs import CatchAndIndices, InitialNumbers, Inputs, RecruitmentInputs, Terms
-from bam_py.model.population import Population, survival_process
+from bam_py.model.inputs import CatchAndIndices, Inputs, Terms
 from bam_py.model.prediction import Prediction, peak_selectivity, predict
+from bam_py.model.stock_penalties import initial_numbers_cost, recruitment_cost, survival_cost
 
 
 def objective(
@@ -44,7 +44,7 @@ def terms(values: Array, inputs: Inputs, prediction: Prediction) -> Terms:
     departures = stock.deviations - recruitment.shifts
     return Terms(
         catch_and_indices=_catch_and_indices(values, inputs.catch_and_indices, prediction),
-        recruitment=_recruitment(recruitment, stock, departures),
+        recruitment=recruitment_cost(recruitment, stock, departures),
         end_penalties=(recruitment.end_weights * departures**2).sum(axis=1),
         # Centring leaves the deviations' mean with no effect. This term pins it, and is zero at the optimum.
         sum_to_zero=recruitment.sum_to_zero * take(effects, recruitment.deviations).sum(keepdims=True) ** 2,
@@ -53,8 +53,8 @@ def terms(values: Array, inputs: Inputs, prediction: Prediction) -> Terms:
         deviations=_deviations(values, effects, inputs),
         f_steps=_f_steps(effects if inputs.fishing.integrated else values, inputs),
         f_ceilings=_f_ceilings(inputs, prediction),
-        initial_numbers=_initial_numbers(inputs, stock),
-        process_error=_process_error(values, inputs, stock, departures),
+        initial_numbers=initial_numbers_cost(inputs, stock),
+        process_error=survival_cost(values, inputs, stock, departures),
     )
 
 
@@ -87,19 +87,6 @@ def _compositions(values: Array, inputs: Inputs, prediction: Prediction) -> Arra
     return namespace(values).concatenate(costs) if costs else None
 
 
-def _recruitment(recruitment: RecruitmentInputs, stock: Population, departures: Array) -> Array:
-    xp = namespace(stock.deviations)
-    estimated = recruitment.estimated
-    sigma = stock.sigma if recruitment.penalty_sd is None else recruitment.penalty_sd
-    standardised = estimated * (departures + recruitment.shifted * 0.5 * sigma**2) / sigma
-    previous, follows = (xp.concatenate([xp.zeros(1), series[:-1]]) for series in (standardised, estimated))
-    spread = innovation_sd(1.0, stock.autocorrelation * follows)
-    density = 0.5 * ((standardised - stock.autocorrelation * previous) / spread) ** 2 + xp.log(sigma * spread)
-    if recruitment.log_expected_unit is not None:
-        density = density + xp.log(stock.recruits / recruitment.log_expected_unit) - stock.deviations
-    return (estimated * density).sum(keepdims=True)
-
-
 def _deviations(values: Array, effects: Array, inputs: Inputs) -> Array | None:
     if (deviations := inputs.deviations) is None:
         return None
@@ -115,13 +102,6 @@ def _deviations(values: Array, effects: Array, inputs: Inputs) -> Array | None:
     return 0.5 * shocks**2 + deviations.normalised * xp.log(sd) + xp.log(spread)
 
 
-def _process_error(values: Array, inputs: Inputs, stock: Population, departures: Array) -> Array | None:
-    if inputs.process is None or (errors := stock.survival_errors) is None:
-        return None
-    recruitment = departures[-len(errors) :] / stock.sigma
-    return survival_process(values, inputs.process).cost(errors, recruitment)[None]
-
-
 def _f_steps(values: Array, inputs: Inputs) -> Array | None:
     if (steps := inputs.f_steps) is None:
         return None
@@ -134,18 +114,3 @@ def _f_ceilings(inputs: Inputs, prediction: Prediction) -> Array | None:
         return None
     peak_f = prediction.stock.f * peak_selectivity(inputs, prediction)
     return (namespace(peak_f).maximum(peak_f - inputs.f_ceilings, 0.0) ** 2).sum(axis=1)
-
-
-def _initial_numbers(inputs: Inputs, stock: Population) -> Array | None:
-    if not isinstance(inputs.initial, InitialNumbers) or (penalty := inputs.initial.penalty) is None:
-        return None
-    xp = namespace(stock.numbers)
-    log_numbers = xp.log(stock.numbers[0])
-    target = penalty.log_target
-    if target is None:
-        log_recruits = xp.log(stock.recruits[0]) - stock.deviations[0]
-        target = log_recruits + xp.log(inputs.structure.per_recruit(stock.z[0]))
-    squares = 0.5 * ((log_numbers - target) / penalty.sd) ** 2
-    return (
-        squares if penalty.log_expected_unit is None else squares + target - xp.log(penalty.log_expected_unit)
-    )

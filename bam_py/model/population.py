@@ -47,9 +47,17 @@ class Population(NamedTuple):
 
 
 def population(
-    values: Array, effects: Array, inputs: Inputs, life: LifeHistory, fleet_selectivity: Array
+    values: Array,
+    effects: Array,
+    inputs: Inputs,
+    life: LifeHistory,
+    fleet_selectivity: Array,
+    per_fish: Array,
 ) -> Population:
-    """`fleet_selectivity` is [fleet, year, age]."""
+    """`fleet_selectivity` is [fleet, year, cell]: F in each cell over the fleet's F.
+
+    `per_fish`, of that shape, is what a fish exposed to an F of 1 adds to its data, in fish or tonnes.
+    """
     xp = namespace(values)
     structure = inputs.structure
     biology = inputs.biology

@@ -52,14 +52,14 @@ def predict(
     selectivity = selectivity_table(values, inputs.selectivity, inputs.biology.ages, peaks, effects)
     # The fleets' rows are gathered apart from the rest, since the gradient of a slice is a slow padding.
     fleet_selectivity = rows.by_fleet(_selected(selectivity, sampling, rows.catches))
-    stock = stock or population(values, effects, inputs, life, fleet_selectivity)
+    measures = xp.concatenate([xp.ones_like(life.weights[:1]), life.weights])
+    per_fish = fleet_selectivity * rows.by_fleet(_counted(measures, sampling, rows.catches))
+    stock = stock or population(values, effects, inputs, life, fleet_selectivity, per_fish)
 
     mean_numbers = stock.years.mean_numbers
     at_surveys = stock.years.numbers_at(sampling.timings[:, None, None])
     present = xp.concatenate([mean_numbers, at_surveys.reshape(-1, mean_numbers.shape[1])])
-    measures = xp.concatenate([xp.ones_like(life.weights[:1]), life.weights])
-    per_fish = rows.by_fleet(_counted(measures, sampling, rows.catches))
-    caught_per_f = (mean_numbers * fleet_selectivity * per_fish).sum(axis=2)
+    caught_per_f = (mean_numbers * per_fish).sum(axis=2)
     selected = take(present, sampling.source[rows.samples]) * _selected(selectivity, sampling, rows.samples)
 
     q = resolved(catchability.q, values, effects, _scarcity(inputs, life, stock))

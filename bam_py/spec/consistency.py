@@ -1,23 +1,23 @@
 """Checks that the sections of a model file agree with each other."""
 
-from collections.abc import Iterable, Sequence
-
 from bam_py.errors import Problems, did_you_mean
 from bam_py.formulas.selectivity import FORMS
-from bam_py.spec.fields import ALL_YEARS
-from bam_py.spec.process_schema import recruitment_conflicts
+from bam_py.spec.checking import SpecChecks
+from bam_py.spec.curve_schema import DERIVED_FORMS, Selectivity
+from bam_py.spec.dynamics_checks import DynamicsChecks
+from bam_py.spec.fields import ALL_YEARS, POPULATION
 from bam_py.spec.schema import MOST_CELLS, MOST_YEARS, ModelFile
-from bam_py.spec.series_schema import DERIVED_FORMS, POPULATION, Composition, Fleet, Index, Selectivity
-from bam_py.spec.validation import place
+from bam_py.spec.series_schema import Composition, Fleet, Index
 
 FAR_PAST_LAST_AGE = 3  # times that age
 
 
 def check_consistency(spec: ModelFile, source: object) -> None:
-    checks = _Checks(spec, source)
+    checks = _Checks(spec, source, Problems())
     checks.dimensions()
     checks.problems.raise_any()
     checks.biology()
+    DynamicsChecks(spec, source, checks.problems).run()
     checks.windows()
     for name, curve in spec.selectivity.items():
         checks.curve(name, curve)
@@ -29,30 +29,7 @@ def check_consistency(spec: ModelFile, source: object) -> None:
     checks.problems.raise_any()
 
 
-class _Checks:
-    def __init__(self, spec: ModelFile, source: object) -> None:
-        self.spec, self.source, self.problems = spec, source, Problems()
-
-    def fault(self, key: str, cause: str) -> None:
-        self.problems.add(place(self.source, key), cause)
-
-    def refers(self, key: str, names: Iterable[str | None], section: str) -> None:
-        known = getattr(self.spec, section)
-        for name in names:
-            if name is not None and name not in known:
-                self.fault(key, f"there is no [{section}.{name}]. {did_you_mean(name, known)}")
-
-    def within(self, key: str, values: Iterable[float | None], what: str) -> None:
-        first, last = getattr(self.spec, what)
-        for value in values:
-            if value is not None and not first <= value <= last:
-                self.fault(key, f"{value:g} is outside the model's {what}, {first} to {last}")
-
-    def by_age(self, key: str, values: Sequence[float] | None) -> None:
-        ages = len(self.spec.all_ages)
-        if values is not None and len(values) not in (1, ages):
-            self.fault(key, f"has {len(values)} values; give one for each of the {ages} ages, or one for all")
-
+class _Checks(SpecChecks):
     def dimensions(self) -> None:
         if not 3 <= len(self.spec.all_years) <= MOST_YEARS:
             self.fault("years", f"a model has from 3 to {MOST_YEARS} years")
@@ -79,6 +56,12 @@ class _Checks:
         self.by_age("mortality.at_age", spec.mortality.at_age)
         for key in ("proportion_female", "maturity", "male_maturity", "equilibrium_output"):
             self.by_age(f"spawning.{key}", getattr(spawning, key))
+        if (
+            spawning.male_maturity
+            and not spec.sexes
+            and spawning.measure not in ("mature_biomass", "male_biomass")
+        ):
+            self.fault("spawning", '`male_maturity` would have no effect unless `measure = "mature_biomass"`')
         if spawning.fecundity:
             self.by_age("spawning.fecundity.batches", spawning.fecundity.batches)
         initial = spec.initial
@@ -132,15 +115,6 @@ class _Checks:
 
     def windows(self) -> None:
         spec, reference = self.spec, self.spec.reference_points
-        self.within("recruitment.deviation_years", spec.recruitment.deviation_years or (), "years")
-        for key in ("early_penalty", "late_penalty"):
-            penalty = getattr(spec.recruitment, key)
-            if penalty and penalty.years > len(spec.deviation_years):
-                self.fault(f"recruitment.{key}.years", "is more than the number of years with deviations")
-        self.recruitment_ends()
-        if process := spec.process_error:
-            for key, cause in recruitment_conflicts(process, spec.recruitment, spec.years[1]).items():
-                self.fault(f"recruitment.{key}", cause)
         if deviations := spec.mortality.deviations:
             self.within("mortality.deviations.years", deviations.years or (), "years")
         for purpose, span in spec.life_history_years:
@@ -153,23 +127,6 @@ class _Checks:
             self.fault("reference_points.without_fleets", "leaves no fleet")
         if reference.recent_years > len(spec.all_years):
             self.fault("reference_points.recent_years", "is more than the model's number of years")
-
-    def recruitment_ends(self) -> None:
-        spec, stated, years = self.spec, self.spec.recruitment, self.spec.deviation_years
-        if stated.early_level is not None and years[0] == spec.years[0]:
-            self.fault(
-                "recruitment.early_level", "would have no effect, since the first year has a deviation"
-            )
-        if stated.cv and min(stated.cv) > years[0]:
-            cause = f"the first period starts in {min(stated.cv)}, but the deviations in {years[0]}"
-            self.fault("recruitment.cv", cause)
-        if stated.recent_mean_from is not None:
-            key = "recruitment.recent_mean_from"
-            self.within(key, [stated.recent_mean_from], "years")
-            if years[-1] == spec.years[1]:
-                self.fault(key, "would have no effect, since no year follows the last deviation")
-            elif stated.recent_mean_from > years[-1]:
-                self.fault(key, f"comes after the last deviation, which is in {years[-1]}")
 
     def curve(self, name: str, curve: Selectivity) -> None:
         key, form = f"selectivity.{name}", FORMS.get(curve.form)
@@ -257,6 +214,20 @@ class _Checks:
         self.refers(f"{key}.f_of", [fleet.f_of], "fleet")
         for shares in (fleet.released or {}).values():
             self.by_age(f"{key}.released", shares)
+        leader = fleets.get(fleet.f_of or "")
+        if leader and (leader.retention is None) == (fleet.released is fleet.released_file is None):
+            self.fault(
+                key,
+                f"give the share released in one way: in `released` (by age), in `released_file`, "
+                f"or by `fleet.{fleet.f_of}.retention`",
+            )
+        if fleet.retention and not self.spec.discards_of(name := key.removeprefix("fleet.")):
+            cause = (
+                f"needs a series for the fish that it releases. Add [fleet.{name}_discards] with "
+                f'`kind = "discards"`, `f_of = "{name}"`, `units` and `release_mortality`, '
+                "and `observed = false` if no table counts them"
+            )
+            self.fault(f"{key}.retention", cause)
         if fleet.f_of in fleets and fleets[fleet.f_of].kind != "landings":
             self.fault(f"{key}.f_of", f"must name a fleet that lands fish, which '{fleet.f_of}' does not")
         elif fleet.f_of and sum(other.f_of == fleet.f_of for other in fleets.values()) > 1:

@@ -1,12 +1,13 @@
 """The families of deviations in a model. Each is declared here once, for its parameters and its penalty, for
 the Laplace approximation, for ensembles and for simulation."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from bam_py.spec.observations import Observations
 from bam_py.spec.parameter import ESTIMATED, Parameter, Role
-from bam_py.spec.schema import ModelFile
+from bam_py.spec.schema import ModelFile, curve_key
+from bam_py.spec.varying_parameters import varying_parameters
 
 RECRUITMENT = "recruitment.deviation"
 MORTALITY = "mortality.deviations"
@@ -120,9 +121,9 @@ def deviation_families(spec: ModelFile) -> list[Family]:
                     accumulates=True,
                 )
             )
-    for name, curve in spec.selectivity.items():
+    for name, curve in spec.curves.items():
         for parameter, stated in curve.deviations.items():
-            key = f"selectivity.{name}.deviations.{parameter}"
+            key = f"{curve_key(name)}.deviations.{parameter}"
             families.append(
                 Family(
                     key,
@@ -133,7 +134,32 @@ def deviation_families(spec: ModelFile) -> list[Family]:
                     sd_key=f"{key}.sd",
                     sd=stated.sd,
                     role=Role.SELECTIVITY_DEVIATION,
-                    varies=f"selectivity.{name}.{parameter}",
+                    varies=f"{curve_key(name)}.{parameter}",
                 )
             )
-    return families
+    return [*families, *_within_parameters(spec)]
+
+
+def _within_parameters(spec: ModelFile) -> Iterator[Family]:
+    """Those that a parameter states in its own table."""
+    for varied, parameter in varying_parameters(spec).items():
+        if stated := parameter.deviations:
+            key = f"{varied}.deviations"
+            first, last = stated.years or spec.years
+            of_gear = varied.startswith(("selectivity.", "fleet.")) and not stated.random_walk
+            yield Family(
+                key,
+                key,
+                ESTIMATED,
+                range(first, last + 1),
+                typical=min(stated.sd.start or 0.2, 0.1)
+                if parameter.link is None
+                else (stated.sd.start or 0.2) / 2,
+                sd_key=f"{key}.sd",
+                sd=stated.sd,
+                correlation_key=None if stated.random_walk else f"{key}.autocorrelation",
+                correlation=None if stated.random_walk else stated.autocorrelation,
+                role=Role.SELECTIVITY_DEVIATION if of_gear else Role.OTHER,
+                varies=varied,
+                accumulates=stated.random_walk,
+            )

@@ -24,6 +24,7 @@ T = TypeVar("T")
 
 ALL_YEARS = 0  # the start of a period that was given as a plain value
 LARGEST_NUMBER = 1e30
+POPULATION = "population"  # the growth curve that serves by default
 
 
 class Section(BaseModel):
@@ -45,6 +46,18 @@ def rules(check: Callable[[Any], Iterator[str]]) -> Any:
         return section
 
     return model_validator(mode="after")(validator)
+
+
+def unused(section: Section, keys: tuple[str, ...], reason: str) -> Iterator[str]:
+    """An option that would change nothing is a fault: its writer expects an effect."""
+    given = [f"`{key}`" for key in keys if key in section.model_fields_set]
+    if given:
+        yield f"{' and '.join(given)} would have no effect {reason}"
+
+
+def refuse_unused(section: Section, keys: tuple[str, ...], reason: str) -> None:
+    for cause in unused(section, keys, reason):
+        raise ValueError(cause)
 
 
 def either(is_first: Callable[[Any], bool], first: Any, second: Any) -> WrapValidator:
@@ -128,7 +141,7 @@ OneOrMore = Annotated[
 ]
 
 
-def _by_first_year(value: Any) -> Any:
+def by_first_year(value: Any) -> Any:
     """`{1950 = a, 1992 = b}` or `{1950-1991 = a, 1992-last = b}`; a plain value holds in all years."""
     if not isinstance(value, dict):
         return {ALL_YEARS: value}
@@ -150,7 +163,7 @@ def _by_first_year(value: Any) -> Any:
     return {first: item for first, _, _, item in periods}
 
 
-Periods = Annotated[dict[int, T], BeforeValidator(_by_first_year), Field(min_length=1)]
+Periods = Annotated[dict[int, T], BeforeValidator(by_first_year), Field(min_length=1)]
 
 
 def by_year(periods: Mapping[int, Any], years: Any) -> np.ndarray:

@@ -12,7 +12,16 @@ from bam_py.spec.documents import Document, edited, value_at
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.validation import UNKNOWN_KEY, key_in
 
-NAMED_SECTIONS = ("growth", "selectivity", "fleet", "index", "composition", "parameters")
+NAMED_SECTIONS = (
+    "growth",
+    "selectivity",
+    "fleet",
+    "index",
+    "composition",
+    "mean_length",
+    "covariate",
+    "parameters",
+)
 _CURVE = "stand-in"
 # None takes the table out. There are none for the years, ages and version, on which all else depends.
 _STAND_INS: dict[str, Any] = {

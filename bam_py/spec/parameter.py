@@ -1,13 +1,29 @@
-"""How the model file states a parameter and its prior."""
+"""How the model file states a parameter: its start, its prior, and how it varies."""
 
 import math
 from enum import Enum, auto
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from bam_py.formulas.priors import PriorTerms, prior_terms
-from bam_py.spec.fields import Flag, Number, Positive, Section, Span, Text
+from bam_py.spec.fields import (
+    Flag,
+    Name,
+    Number,
+    Positive,
+    Section,
+    Span,
+    Text,
+    Year,
+    by_first_year,
+    either,
+    is_by_period,
+)
+
+OPERATIONS = ("plus", "times", "log_times")
+SEXES = ("female", "male")  # in the order of a model's groups
+_OF_ONE_VALUE = ("start", "bounds", "prior", "fixed", "same_as")
 
 
 class Role(Enum):
@@ -69,14 +85,60 @@ class Prior(Section):
         return terms._replace(constant=terms.constant + self.constant)
 
 
+def is_offset(value: Any) -> bool:
+    return isinstance(value, Offset) or (isinstance(value, dict) and any(key in value for key in OPERATIONS))
+
+
+class Offset(Section):
+    """A value that is stated as a departure from another."""
+
+    plus: "Parameter | None" = None
+    times: "Parameter | None" = None
+    log_times: "Parameter | None" = None
+
+    @model_validator(mode="after")
+    def _just_one(self) -> Self:
+        if sum(getattr(self, operation) is not None for operation in OPERATIONS) != 1:
+            raise ValueError("give just one of `plus`, `times` and `log_times`")
+        return self
+
+    @property
+    def operation(self) -> str:
+        return next(operation for operation in OPERATIONS if getattr(self, operation) is not None)
+
+    @property
+    def parameter(self) -> "Parameter":
+        return getattr(self, self.operation)
+
+
+class ParameterDeviations(Section):
+    years: Span[Year] | None = None
+    sd: "Parameter" = Field(default_factory=lambda: fixed(0.2))
+    autocorrelation: "Parameter" = Field(default_factory=lambda: fixed(0.0))
+    random_walk: Flag = False
+
+    @model_validator(mode="after")
+    def _one_process(self) -> Self:
+        if self.random_walk and "autocorrelation" in self.model_fields_set:
+            raise ValueError("give either `autocorrelation` or `random_walk`")
+        return self
+
+
 class Parameter(Section):
-    """A number is fixed, a table is estimated, and text names another parameter to share."""
+    """A number is fixed, a table is estimated, and text names another parameter to share.
+
+    Keys that are years give `periods`. The start, bounds and prior are then those of the first period.
+    """
 
     start: Number | None = None
     bounds: Span[Number] | None = None
     prior: Prior | None = None
     fixed: Flag = False
     same_as: Text | None = None
+    periods: "dict[int, ParameterOrOffset] | None" = None
+    deviations: ParameterDeviations | None = None
+    covariates: "dict[Name, Parameter] | None" = None
+    link: Literal["log", "logit", "identity"] | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -87,10 +149,23 @@ class Parameter(Section):
             return {"start": value, "fixed": True}
         if not isinstance(value, dict | cls):
             raise ValueError("give a number to fix it, or a table such as { start = 1.0 } to estimate it")
-        return value
+        if isinstance(value, dict) and is_offset(value):
+            raise ValueError("an offset belongs in a later period, or in a `male` or `female` table")
+        if not (isinstance(value, dict) and is_by_period(value)):
+            return value
+        if mixed := [key for key in _OF_ONE_VALUE if key in value]:
+            raise ValueError(f"has both years and `{mixed[0]}`, which belongs within a year's own table")
+        years = {key: item for key, item in value.items() if str(key)[:1].isdigit()}
+        return {key: item for key, item in value.items() if key not in years} | {
+            "periods": by_first_year(years)
+        }
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.link and not (self.deviations or self.covariates):
+            raise ValueError("`link` would have no effect without `deviations` or `covariates`")
+        if self.periods:
+            return self._as_first_period(list(self.periods.values()))
         if self.same_as is not None and self.model_fields_set != {"same_as"}:
             raise ValueError("a shared parameter takes its start, bounds and prior from the one it names")
         if self.fixed and self.start is None:
@@ -101,9 +176,22 @@ class Parameter(Section):
             raise ValueError(f"the start, {self.start:g}, is outside the bounds {list(self.bounds)}")
         return self
 
+    def _as_first_period(self, periods: "list[Parameter | Offset]") -> Self:
+        first = periods[0]
+        if isinstance(first, Offset):
+            raise ValueError("the first period cannot be an offset: the others are offsets from it")
+        return self.model_copy(update={key: getattr(first, key) for key in _OF_ONE_VALUE})
+
     @property
     def estimated(self) -> bool:
         return not self.fixed and self.same_as is None
+
+    @property
+    def varies(self) -> bool:
+        return bool(self.periods or self.deviations or self.covariates)
+
+
+ParameterOrOffset = Annotated[Parameter | Offset, either(is_offset, Offset, Parameter)]
 
 
 def fixed(value: float) -> Parameter:

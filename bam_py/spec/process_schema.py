@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import Any, Literal
 
-from bam_py.spec.fields import Flag, Section, rules
+from bam_py.spec.fields import Flag, Section, rules, unused
 from bam_py.spec.parameter import ESTIMATED, Parameter, fixed
-from bam_py.spec.stock_schema import Recruitment, unused
+from bam_py.spec.recruitment_schema import Recruitment
 
 YEAR_CORRELATION = "process_error.year_correlation"
 _CONSTRAINTS = ("sum_to_zero", "shifted_penalty")

@@ -7,10 +7,10 @@ from pydantic import BaseModel
 
 from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.spec.documents import Document, edited, value_at
+from bam_py.spec.fields import POPULATION
 from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.spec.parameter import ESTIMATED, Parameter
 from bam_py.spec.schema import ModelFile
-from bam_py.spec.series_schema import POPULATION
 
 DEFINITIONS = ("selectivity", "growth", "parameters")
 

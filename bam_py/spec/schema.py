@@ -5,8 +5,11 @@ from typing import Annotated, Any
 from pydantic import Field, model_validator
 
 from bam_py.spec.constants_schema import Constants, Offsets, ReproductionOnly, StatedConstants
+from bam_py.spec.covariate_schema import Covariate
+from bam_py.spec.curve_schema import Selectivity
 from bam_py.spec.fields import (
     ALL_YEARS,
+    POPULATION,
     Count,
     Flag,
     Name,
@@ -19,21 +22,14 @@ from bam_py.spec.fields import (
     Whole,
     Year,
 )
-from bam_py.spec.parameter import Parameter
+from bam_py.spec.parameter import SEXES, Parameter
 from bam_py.spec.process_schema import ProcessError, with_process_defaults
-from bam_py.spec.series_schema import POPULATION, Composition, Fleet, Index, Selectivity
+from bam_py.spec.recruitment_schema import Initial, Recruitment
+from bam_py.spec.series_schema import Composition, Fleet, Index, MeanLength, SampledFish
 from bam_py.spec.series_tables import LARGEST_CV
-from bam_py.spec.stock_schema import (
-    Growth,
-    Initial,
-    LengthBins,
-    LifeHistoryYears,
-    Mortality,
-    Recruitment,
-    ReferencePoints,
-    Spawning,
-    Weight,
-)
+from bam_py.spec.sex_schema import Sexes
+from bam_py.spec.size_schema import Growth, LengthBins, Weight
+from bam_py.spec.stock_schema import LifeHistoryYears, Mortality, ReferencePoints, Spawning
 
 MODEL_FORMAT_VERSION = 1
 MOST_YEARS = 2000
@@ -42,7 +38,12 @@ MOST_SERIES = 500
 MOST_CELLS = 20_000_000  # series × years × ages, the size of the largest arrays
 
 
-AnySeries = Fleet | Index | Composition
+AnySeries = Fleet | Index | Composition | MeanLength
+
+
+def curve_key(name: str) -> str:
+    """The key in the model file of one of `ModelFile.curves`."""
+    return name if "." in name else f"selectivity.{name}"
 
 
 class Tables(Section):
@@ -58,6 +59,7 @@ class ModelFile(Section):
     years: Span[Year]
     ages: Span[Annotated[Whole, Field(le=OLDEST_AGE)]]
     tables: Tables = Field(default_factory=Tables)
+    sexes: Sexes | None = None
     growth: dict[Name, Growth] = Field(default_factory=dict, max_length=MOST_SERIES)
     weight: Weight
     length_bins: LengthBins | None = None
@@ -71,6 +73,8 @@ class ModelFile(Section):
     fleet: dict[Name, Fleet] = Field(min_length=1, max_length=MOST_SERIES)
     index: dict[Name, Index] = Field(default_factory=dict, max_length=MOST_SERIES)
     composition: dict[Name, Composition] = Field(default_factory=dict, max_length=MOST_SERIES)
+    mean_length: dict[Name, MeanLength] = Field(default_factory=dict, max_length=MOST_SERIES)
+    covariate: dict[Name, Covariate] = Field(default_factory=dict, max_length=MOST_SERIES)
     parameters: dict[Name, Parameter] = Field(default_factory=dict, max_length=4 * MOST_SERIES)
     prior_shifts: dict[Text, Number] = Field(default_factory=dict)
     offsets: Offsets = Field(default_factory=Offsets)
@@ -90,6 +94,41 @@ class ModelFile(Section):
     @property
     def all_ages(self) -> range:
         return range(self.ages[0], self.ages[1] + 1)
+
+    @property
+    def groups(self) -> tuple[str | None, ...]:
+        """The sex of each group of cells, or None for a stock that is not divided."""
+        return SEXES if self.sexes else (None,)
+
+    @property
+    def curves(self) -> dict[str, Selectivity]:
+        """Selectivities by name, and the curves of retention, release mortality and maturity by key."""
+        others = {"spawning.maturity_curve": self.spawning.maturity_curve}
+        for name, fleet in self.fleet.items():
+            others[f"fleet.{name}.retention"] = fleet.retention
+            others[f"fleet.{name}.release_mortality_curve"] = fleet.release_mortality_curve
+        return self.selectivity | {key: curve for key, curve in others.items() if curve is not None}
+
+    def axis_of(self, curve: Selectivity) -> str:
+        """ "age" or "length"."""
+        for _ in self.selectivity:  # and no further, in case they follow each other in a circle
+            if not curve.of or curve.of[0] not in self.selectivity:
+                break
+            curve = self.selectivity[curve.of[0]]
+        return curve.axis
+
+    @property
+    def has_curves_by_length(self) -> bool:
+        return any(curve.axis == "length" for curve in self.curves.values())
+
+    @property
+    def weighs_over_lengths(self) -> bool:
+        """Whether weight at age is the mean over lengths, and not that of the mean length."""
+        return self.has_curves_by_length if self.weight.over_lengths is None else self.weight.over_lengths
+
+    def growth_source(self, name: str) -> str:
+        """The [growth.NAME] that states this one's parameters."""
+        return self.growth[name].of or name
 
     @property
     def deviation_years(self) -> range:
@@ -124,17 +163,25 @@ class ModelFile(Section):
         return named[stated] if isinstance(stated, str) else stated
 
     def bins(self, composition: Composition) -> list[float]:
+        """A joint composition has each twice: the females' and then the males'. The sexes are 0 and 1."""
+        if composition.kind == "sex":
+            return [0, 1]
+        repeats = 2 if composition.sex == "joint" else 1
         if composition.kind == "length":
-            return self.length_bins.midpoints if self.length_bins else []
+            return self.length_bins.midpoints * repeats if self.length_bins else []
         first, last = self.ages_of(composition) or self.ages
-        return list(range(first, (composition.last_age or last) + 1))
+        return list(range(first, (composition.last_age or last) + 1)) * repeats
 
     def followed(self, series: AnySeries) -> Fleet | Index | None:
         """The fleet or index from which a series takes what it does not state."""
-        if isinstance(series, Composition) and series.index is not None:
+        if isinstance(series, SampledFish) and series.index is not None:
             return self.index[series.index]
         fleet = series.f_of if isinstance(series, Fleet) else series.fleet
         return None if fleet is None else self.fleet[fleet]
+
+    def discards_of(self, fleet: str) -> str | None:
+        """The series of discards that shares this fleet's F."""
+        return next((name for name, other in self.fleet.items() if other.f_of == fleet), None)
 
     def selectivity_of(self, series: AnySeries) -> dict[int, str]:
         """The curves by period: the series' own, or those of the fleet or index that it follows."""
@@ -143,7 +190,7 @@ class ModelFile(Section):
 
     def ages_of(self, series: AnySeries) -> tuple[int, int] | None:
         """The ages that a series counts, if not all. A composition counts those of its fleet or index."""
-        followed = self.followed(series) if isinstance(series, Composition) else None
+        followed = self.followed(series) if isinstance(series, SampledFish) else None
         return series.ages or (followed.ages if followed else None)
 
     def growth_of(self, series: AnySeries) -> dict[int, str]:
@@ -177,7 +224,7 @@ class ModelFile(Section):
             POPULATION,
             *(["spawning"] if self.spawning.uses_weight else []),
             *(f"fleet.{name}" for name in self.fleet),
-            *(f"index.{name}" for name, index in self.index.items() if index.units == "weight"),
+            *(f"index.{name}" for name, index in self.index.items() if index.is_weighed),
             *(f"composition.{name}" for name, series in self.composition.items() if series.by_weight),
         ]
 

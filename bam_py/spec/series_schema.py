@@ -1,15 +1,16 @@
-"""The sections of the model file that describe selectivity, fleets, indices and compositions."""
+"""The sections of the model file that describe fleets, indices, compositions and mean lengths."""
 
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import Field
 
 from bam_py.errors import did_you_mean
 from bam_py.formulas.compositions import LIKELIHOODS
-from bam_py.formulas.selectivity import FORMS
+from bam_py.spec.curve_schema import RetentionCurve, ShareCurve
 from bam_py.spec.fields import (
     ALL_YEARS,
+    POPULATION,
     Count,
     Flag,
     Name,
@@ -28,73 +29,30 @@ from bam_py.spec.fields import (
     is_by_period,
     is_text,
     rules,
+    unused,
 )
-from bam_py.spec.parameter import ESTIMATED, Parameter, fixed
-from bam_py.spec.stock_schema import unused
-
-DERIVED_FORMS = ("mirror", "flat_after_peak", "envelope", "mixture")
-POPULATION = "population"
+from bam_py.spec.parameter import ESTIMATED, Parameter, fixed, is_offset
 
 # A survey may be as early as the December before. "mean" counts the year's mean numbers.
 _PartOfYear = Annotated[Number, Field(ge=-0.084, le=1)]
 Timing = Annotated[float | Literal["mean"], either(is_text, Literal["mean"], _PartOfYear)]
-ShareAtAge = Annotated[
-    float | Parameter, either(lambda value: isinstance(value, dict | str), Parameter, Share)
-]
+
+
+def _is_plainly_by_period(value: Any) -> bool:
+    return is_by_period(value) and all(
+        str(key)[:1].isdigit() and not is_offset(item) for key, item in value.items()
+    )
 
 
 ParameterByPeriod = Annotated[
-    Parameter | dict[int, Parameter], either(is_by_period, Periods[Parameter], Parameter)
+    Parameter | dict[int, Parameter], either(_is_plainly_by_period, Periods[Parameter], Parameter)
 ]
-
-
-class YearlyDeviations(Section):
-    years: Span[Year]
-    sd: Parameter = fixed(0.2)
-
-
-class Selectivity(Section):
-    """Any key not listed here is one of the form's parameters."""
-
-    model_config = ConfigDict(extra="allow")
-    __pydantic_extra__: dict[str, Parameter]
-
-    form: Text
-    of: OneOrMore[Name] | None = None
-    shares: OneOrMore[Positive] | None = None
-    values: OneOrMore[Share] | None = None
-    growth: Name = POPULATION
-    hold_from_age: Whole | None = None
-    at_age: dict[int, ShareAtAge] = Field(default_factory=dict)
-    logit_at_age: dict[int, Parameter] = Field(default_factory=dict)
-    deviations: dict[Name, YearlyDeviations] = Field(default_factory=dict)
-
-    @property
-    def parameters(self) -> dict[str, Parameter]:
-        return self.__pydantic_extra__
-
-    @rules
-    def _matches_form(self) -> Iterator[str]:
-        known = [*FORMS, "by_age", *DERIVED_FORMS]
-        if self.form not in known:
-            yield f"'{self.form}' is not a selectivity form. {did_you_mean(self.form, known)}"
-            return
-        reason = f"in a {self.form} curve"
-        if self.form not in FORMS or not FORMS[self.form].uses_growth:
-            yield from unused(self, ("growth",), reason)
-        for key, forms in (("of", DERIVED_FORMS), ("values", ["by_age"]), ("shares", ["mixture"])):
-            if self.form not in forms:
-                yield from unused(self, (key,), reason)
-            elif getattr(self, key) is None and not (key == "values" and (self.at_age or self.logit_at_age)):
-                yield f"a {self.form} curve needs `{key}`"
-        if self.of and self.shares and len(self.of) != len(self.shares):
-            yield f"`shares` has {len(self.shares)} values for the {len(self.of)} curves in `of`"
-        if self.form in DERIVED_FORMS:
-            yield from unused(self, ("hold_from_age", "at_age", "logit_at_age"), reason)
-            if self.form not in ("envelope", "mixture") and len(self.of or ()) > 1:
-                yield f"a {self.form} curve follows just one other"
-        if both := self.at_age.keys() & self.logit_at_age.keys():
-            yield f"age {min(both)} is in both `at_age` and `logit_at_age`"
+Pooled = dict[int, Annotated[dict[int, Positive], Field(min_length=1)]]
+DegreesOfFreedom = Annotated[Number, Field(ge=1, le=1000)]
+WhichFish = Literal["kept", "released", "all"]
+MEAN_SIZES = ("mean_weight", "mean_length")
+# Indices that follow a series of the model's, and so select no fish.
+UNSELECTIVE = ("spawners", "recruits", "recruitment_deviations", "effort")
 
 
 class Series(Section):
@@ -108,9 +66,15 @@ class Series(Section):
 class Measured(Series):
     """A series counted in numbers or in weight."""
 
-    units: Literal["numbers", "weight", "spawners"]
+    units: str
     gutted: Flag = False
     bias_correction: Flag = False
+    degrees_of_freedom: DegreesOfFreedom | None = None
+
+    @rules
+    def _has_a_mean(self) -> Iterator[str]:
+        if self.bias_correction and self.degrees_of_freedom:
+            yield "`bias_correction` needs lognormal errors; with `degrees_of_freedom` they have no mean"
 
 
 class BeforeData(Section):
@@ -141,23 +105,47 @@ class Fleet(Measured):
     released_file: Text | None = None
     removes_fish: Flag = True
     ongoing: Flag = False
+    retention: RetentionCurve | None = None
+    release_mortality_curve: ShareCurve | None = None
+    observed: Flag = True
+    as_share: Flag = False
+    pooled: Pooled = Field(default_factory=dict)
+    solve_f: Flag = False
+    bycatch: Flag = False
 
     @rules
     def _matches_kind(self) -> Iterator[str]:
         if self.kind == "landings":
-            yield from unused(self, ("release_mortality", "f_of"), 'unless `kind = "discards"`')
-        elif self.release_mortality is None:
-            yield "discards need a `release_mortality`; give 1.0 if the table holds dead fish"
+            keys = ("release_mortality", "release_mortality_curve", "f_of")
+            yield from unused(self, keys, 'unless `kind = "discards"`')
+        else:
+            yield from unused(
+                self, ("retention",), "on discards; it belongs to the fleet that lands the rest"
+            )
+            if self.release_mortality_curve is not None:
+                yield from unused(self, ("release_mortality",), "beside `release_mortality_curve`")
+            elif self.release_mortality is None:
+                yield "discards need a `release_mortality`; give 1.0 if the table holds dead fish"
+        if self.solve_f:
+            idle = ("f_steps", "f_ceiling", "constant_f", "fit_zeros", "pooled", "degrees_of_freedom")
+            yield from unused(
+                self, (*idle, "bias_correction"), "beside `solve_f`, which takes each catch as exact"
+            )
+        if self.as_share:
+            yield from unused(self, ("fit_zeros", "bias_correction", "ages"), "on a share")
         if self.f_of is None:
-            yield from unused(self, ("released", "released_file"), "without `f_of`")
+            yield from unused(self, ("released", "released_file", "observed", "as_share"), "without `f_of`")
             if self.selectivity is None:
                 yield "`selectivity` is required, but missing"
             if self.constant_f:
                 yield from unused(self, ("first_log_f", "f_steps"), "beside `constant_f`")
             return
         own = ("selectivity", "log_f", "first_log_f", "f_steps", "f_ceiling", "constant_f", "before_data")
-        yield from unused(self, own, "beside `f_of`: that fleet sets it")
-        if (self.released is None) == (self.released_file is None):
+        yield from unused(self, (*own, "solve_f", "bycatch"), "beside `f_of`: that fleet sets it")
+        if not self.observed:
+            of_data = ("as_share", "pooled", "fit_zeros", "ongoing", "degrees_of_freedom", "bias_correction")
+            yield from unused(self, (*of_data, "weight", "multiplier"), "without observations")
+        if self.released is not None and self.released_file is not None:
             yield "give the share released, either in `released` (by age) or in `released_file`"
 
 
@@ -184,8 +172,19 @@ class DensityDependence(Section):
 
 
 class Index(Measured):
-    units: Literal["numbers", "weight", "spawners"] = "numbers"
+    units: Literal[
+        "numbers",
+        "weight",
+        "spawners",
+        "recruits",
+        "recruitment_deviations",
+        "effort",
+        "mean_weight",
+        "mean_length",
+    ] = "numbers"
     fleet: Name | None = None
+    sex: Literal["unsexed", "female", "male"] = "unsexed"
+    fish: WhichFish | None = None
     selectivity: Periods[Name] | None = None
     growth: Periods[Name] | None = None
     timing: Timing = 0.5
@@ -198,28 +197,77 @@ class Index(Measured):
     @property
     def log_q_periods(self) -> dict[int, tuple[str, Parameter]]:
         """By first year: the parameter's key within the index, and the parameter."""
+        if self.units in MEAN_SIZES and "log_q" not in self.model_fields_set:
+            return {ALL_YEARS: ("log_q", fixed(0.0))}
         if isinstance(self.log_q, Parameter):
             return {ALL_YEARS: ("log_q", self.log_q)}
         return {first: (f"log_q.{first}", parameter) for first, parameter in self.log_q.items()}
 
+    @property
+    def is_abundance(self) -> bool:
+        """Whether it rises and falls with the stock."""
+        return self.units in ("numbers", "weight", "spawners", "recruits")
+
+    @property
+    def is_weighed(self) -> bool:
+        return self.units in ("weight", "mean_weight")
+
     @rules
     def _has_selectivity(self) -> Iterator[str]:
-        if self.units == "spawners":
-            keys = ("fleet", "selectivity", "timing", "ages")
-            yield from unused(self, keys, "in an index of spawners, which follows SSB")
+        if self.units in UNSELECTIVE:
+            keys = (
+                "selectivity",
+                "timing",
+                "ages",
+                "sex",
+                "fish",
+                *(() if self.units == "effort" else ("fleet",)),
+            )
+            follows = ", which follows SSB" if self.units == "spawners" else ""
+            yield from unused(self, keys, f"in an index of {self.units.replace('_', ' ')}{follows}")
+            if self.units == "effort" and self.fleet is None:
+                yield "needs the `fleet` whose effort it is"
         elif (self.fleet is None) == (self.selectivity is None):
             yield "give either a `selectivity`, or the `fleet` whose selectivity it follows"
-        if self.units != "weight":
-            yield from unused(self, ("growth", "gutted", "weight_file"), 'unless `units = "weight"`')
+        if not self.is_weighed:
+            keys = ("gutted", "weight_file", *(() if self.units == "mean_length" else ("growth",)))
+            yield from unused(self, keys, 'unless `units = "weight"`')
 
 
-class Composition(Series):
-    kind: Literal["age", "length"]
+class SampledFish(Series):
+    """Fish that were measured or aged."""
+
     fleet: Name | None = None
     index: Name | None = None
     selectivity: Periods[Name] | None = None
     timing: Timing = 0.5
+    fish: WhichFish | None = None
+    sex: str
     file: Text | None = None
+    growth: Periods[Name] | None = None
+    last_age: Count | None = None
+    ageing_error_file: Text | None = None
+
+    def source_faults(self) -> Iterator[str]:
+        if sum(source is not None for source in (self.fleet, self.index, self.selectivity)) != 1:
+            yield "say what was sampled with one of `fleet`, `index` and `selectivity`"
+        if self.selectivity is None:
+            yield from unused(self, ("timing",), "here: the fleet or index sets it")
+
+
+class MeanLength(SampledFish):
+    sex: Literal["unsexed", "female", "male"] = "unsexed"
+    degrees_of_freedom: DegreesOfFreedom | None = None
+
+    @rules
+    def _consistent(self) -> Iterator[str]:
+        yield from self.source_faults()
+        yield from unused(self, ("ages", "weight_file"), "on mean lengths")
+
+
+class Composition(SampledFish):
+    kind: Literal["age", "length", "age_at_length", "sex"]
+    sex: Literal["unsexed", "female", "male", "joint"] = "unsexed"
     likelihood: Text = "dirichlet_multinomial"
     log_theta: Parameter = ESTIMATED
     log_sd: Parameter = ESTIMATED
@@ -227,19 +275,19 @@ class Composition(Series):
     min_sample_size: NonNegative = 0.0
     # Proportions that fall short of 1. "keep" is BAM's way, which counts even a row of zeros.
     short_rows: Literal["refuse", "rescale", "keep"] = "refuse"
-    growth: Periods[Name] | None = None
-    last_age: Count | None = None
     older_ages: Literal["accumulate", "drop"] = "accumulate"
-    ageing_error_file: Text | None = None
     by_weight: Flag = False
-    pooled: dict[int, Annotated[dict[int, Positive], Field(min_length=1)]] = Field(default_factory=dict)
+    pooled: Pooled = Field(default_factory=dict)
+    compress_tails: Annotated[NonNegative, Field(lt=0.5)] | None = None
+
+    @property
+    def axis(self) -> str:
+        """What its bins are: "age", "length" or "sex"."""
+        return "age" if self.kind == "age_at_length" else self.kind
 
     @rules
     def _consistent(self) -> Iterator[str]:
-        if sum(source is not None for source in (self.fleet, self.index, self.selectivity)) != 1:
-            yield "say what was sampled with one of `fleet`, `index` and `selectivity`"
-        if self.selectivity is None:
-            yield from unused(self, ("timing",), "here: the fleet or index sets it")
+        yield from self.source_faults()
         if self.likelihood not in LIKELIHOODS:
             yield (f"'{self.likelihood}' is not a likelihood. {did_you_mean(self.likelihood, LIKELIHOODS)}")
             return
@@ -254,7 +302,11 @@ class Composition(Series):
             yield from unused(self, ("weight_file",), "unless `by_weight = true`")
         if self.kind == "length":
             yield from unused(self, ("last_age", "older_ages", "ageing_error_file"), "on lengths")
-        elif not self.by_weight:
-            yield from unused(self, ("growth",), "on ages")
+        elif self.kind == "sex":
+            yield from unused(self, ("sex", "compress_tails", "older_ages"), "on sex ratios")
+        if self.kind not in ("age", "length"):
+            yield from unused(self, ("by_weight",), f"on a composition of {self.kind.replace('_', ' ')}")
+        if self.likelihood.startswith("logistic_normal"):
+            yield from unused(self, ("compress_tails",), f"with the {self.likelihood} likelihood")
         if self.last_age is None:
             yield from unused(self, ("older_ages",), "without a `last_age`")

@@ -75,7 +75,7 @@ def _key(document: Any, location: tuple[Any, ...]) -> str:
         if isinstance(document, list | tuple) and isinstance(step, int) and step < len(document):
             key = f"{key}[{step + 1}]"
             document = document[step]
-        elif isinstance(document, Mapping) and step not in ("[key]", ALL_YEARS):
+        elif isinstance(document, Mapping) and step not in ("[key]", "periods", ALL_YEARS):
             key = f"{key}.{step}"
             document = document.get(str(step), {})
     return key.removeprefix(".")

@@ -12,7 +12,8 @@ from bam_py.cli import console
 from bam_py.cli.life_history import ageing, rates, reproduction, samples, sizes
 from bam_py.io.results.folders import read_csv, read_summary
 from bam_py.spec.age_tables import read_ageing_error
-from bam_py.spec.stock_schema import Growth, Mortality, Weight
+from bam_py.spec.size_schema import Growth, Weight
+from bam_py.spec.stock_schema import Mortality
 
 COMMANDS = {
     name: function

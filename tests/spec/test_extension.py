@@ -27,7 +27,7 @@ def keys_with_years(kind, key=""):
         for name, field in kind.model_fields.items():
             for part in (field.annotation, *field.metadata):
                 yield from keys_with_years(part, f"{key}.{name}".lstrip("."))
-    elif isinstance(kind, BeforeValidator) and kind.func in (fields._year, fields._by_first_year):
+    elif isinstance(kind, BeforeValidator) and kind.func in (fields._year, fields.by_first_year):
         yield key
     elif isinstance(kind, WrapValidator):
         for cell in kind.func.__closure__[0].cell_contents.__wrapped__.__closure__:

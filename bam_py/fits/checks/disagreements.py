@@ -10,7 +10,7 @@ from bam_py.fits.solution import Solution
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT, TONNES_PER_UNIT
 from bam_py.management.history import removals
 from bam_py.spec.assessment import losses_of
-from bam_py.spec.series_schema import POPULATION
+from bam_py.spec.fields import POPULATION
 from bam_py.wording import years_in_words
 
 OTHER_WEIGHTS = 1.9  # a pound is 1/2.2 of a kilogram

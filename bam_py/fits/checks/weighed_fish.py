@@ -3,8 +3,8 @@
 import numpy as np
 
 from bam_py.fits.solution import Solution
+from bam_py.spec.fields import POPULATION
 from bam_py.spec.lost_years import observed_years
-from bam_py.spec.series_schema import POPULATION
 from bam_py.spec.yearly_tables import stated_tables
 
 

@@ -22,8 +22,8 @@ from bam_py.lifehistory.sample import MOST_GROUPS, Data, FishTable
 from bam_py.lifehistory.size_limits import DateOrder
 from bam_py.lifehistory.tallies import fish_in_rows
 from bam_py.lifehistory.units import length_unit_of
-from bam_py.spec.series_schema import POPULATION
-from bam_py.spec.stock_schema import LengthBins
+from bam_py.spec.fields import POPULATION
+from bam_py.spec.size_schema import LengthBins
 from bam_py.spec.validation import validate
 
 KINDS = ("age", "length")

@@ -18,7 +18,7 @@ from bam_py.lifehistory.effective_size import EffectiveSize
 from bam_py.lifehistory.result import Result
 from bam_py.lifehistory.sample import FishTable
 from bam_py.lifehistory.units import model_block
-from bam_py.spec.stock_schema import LengthBins
+from bam_py.spec.size_schema import LengthBins
 
 SAMPLE_COLUMNS = (
     *("composition", "fleet", "kind", "year", "trips", "fish", "unaged", "unsampled", "left_out"),

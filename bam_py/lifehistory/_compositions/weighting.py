@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bam_py.errors import InputError
-from bam_py.spec.stock_schema import LengthBins
+from bam_py.spec.size_schema import LengthBins
 
 
 class CompositionWeighting(NamedTuple):

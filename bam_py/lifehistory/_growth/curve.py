@@ -13,7 +13,7 @@ from bam_py.lifehistory.arguments import choose
 from bam_py.lifehistory.model_folder import ModelFolder
 from bam_py.lifehistory.result import Result, summary_of
 from bam_py.lifehistory.units import LengthUnit, stated_length_unit
-from bam_py.spec.series_schema import POPULATION
+from bam_py.spec.fields import POPULATION
 
 DEFAULT_CV = 0.1  # the model file's
 

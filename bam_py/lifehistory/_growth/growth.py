@@ -23,7 +23,7 @@ from bam_py.lifehistory.sample import Data, FishTable
 from bam_py.lifehistory.size_limits import DateOrder, limits_by_date
 from bam_py.lifehistory.tallies import warn_of_tally
 from bam_py.lifehistory.units import length_unit_of
-from bam_py.spec.series_schema import POPULATION
+from bam_py.spec.fields import POPULATION
 
 CURVES = ("standard", "linear")
 WEIGHTINGS = ("none", "inverse")

@@ -14,7 +14,7 @@ from bam_py.lifehistory.model_folder import ModelFolder
 from bam_py.lifehistory.result import Result
 from bam_py.lifehistory.sample import FishTable
 from bam_py.lifehistory.units import LengthUnit
-from bam_py.spec.series_schema import POPULATION
+from bam_py.spec.fields import POPULATION
 
 _DEVIATES = np.linspace(-5, 5, 101)
 _DENSITY = np.exp(-(_DEVIATES**2) / 2)

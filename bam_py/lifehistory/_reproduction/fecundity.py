@@ -28,7 +28,7 @@ from bam_py.lifehistory.sample import Data, FishTable
 from bam_py.lifehistory.size_limits import DateOrder
 from bam_py.lifehistory.tallies import warn_of_tally
 from bam_py.lifehistory.units import length_unit_of, model_block, unit_of
-from bam_py.spec.series_schema import POPULATION
+from bam_py.spec.fields import POPULATION
 
 CURVE_KEYS = ("form", "of", *PARAMETERS, "below", "value_below")
 AS_X_AND_Y = {"size": "x", "eggs": "y"}

@@ -24,8 +24,8 @@ from bam_py.spec.fields import (
     Text,
     Year,
     is_by_year,
+    refuse_unused,
 )
-from bam_py.spec.stock_schema import refuse_unused
 from bam_py.spec.study_files import StudyFile
 
 CURRENT = "current"

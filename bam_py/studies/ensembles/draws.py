@@ -57,7 +57,7 @@ class Draws:
     @property
     def in_words(self) -> str:
         """What varies among the members."""
-        parts = [kind for kind in DATA_OF_SECTION.values() if getattr(self.stated.bootstrap, kind)]
+        parts = [kind for kind in DATA_OF_SECTION.values() if getattr(self.stated.bootstrap, kind, False)]
         parts += self.priors.in_words
         for key, section in self.stated:
             if key == "settings":

@@ -16,8 +16,8 @@ from bam_py.spec.fields import (
     Span,
     Text,
     Year,
+    refuse_unused,
 )
-from bam_py.spec.stock_schema import refuse_unused
 from bam_py.spec.study_files import StudyFile
 from bam_py.studies.ensembles.distributions import Distribution
 

@@ -14,7 +14,7 @@ from bam_py.interop.bam.importing.constraints import INSIDE, Constraint, rounded
 from bam_py.interop.bam.importing.draft import SAME, Draft, closest, largest_gap
 from bam_py.interop.bam.importing.run import BamRun
 from bam_py.interop.imported import Guess, our_name
-from bam_py.spec.series_schema import POPULATION
+from bam_py.spec.fields import POPULATION
 
 USUAL_CV = 0.1
 # For what the file lacks. Each use is listed at the top of the draft.

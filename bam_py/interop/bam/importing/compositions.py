@@ -17,8 +17,8 @@ from bam_py.interop.bam.importing.run import BamRun
 from bam_py.interop.bam.importing.selectivity import other_selectivities
 from bam_py.interop.imported import Guess, our_name
 from bam_py.spec.age_tables import ROUNDING
+from bam_py.spec.fields import POPULATION
 from bam_py.spec.observations import CompositionRows
-from bam_py.spec.series_schema import POPULATION
 
 SAME_SHARE = 1e-5
 Pool = dict[int, float]

@@ -13,7 +13,7 @@ from bam_py.interop.bam.importing.biology import as_typed, varies
 from bam_py.interop.bam.importing.draft import SAME, Draft, closest, largest_gap
 from bam_py.interop.bam.importing.run import BamRun
 from bam_py.interop.imported import Guess, by_period
-from bam_py.spec.series_schema import POPULATION
+from bam_py.spec.fields import POPULATION
 
 BINNED = "binned"
 _UNITS = {"lb": "lb", "klb": "1000 lb", "kg": "kg", "mt": "t"}

@@ -12,8 +12,8 @@ from bam_py.interop.bam.importing.draft import Draft
 from bam_py.interop.bam.importing.run import BamRun
 from bam_py.interop.imported import Guess, by_period, our_name
 from bam_py.model.year import Rates
+from bam_py.spec.curve_schema import DERIVED_FORMS
 from bam_py.spec.reduction import unused_definitions
-from bam_py.spec.series_schema import DERIVED_FORMS
 
 MOST_BLOCKS = 12  # beyond this a series' curves vary by year, and are not searched one by one
 MOST_MIXED = 40

@@ -12,7 +12,7 @@ from bam_py.interop.bam.importing.constraints import rounded
 from bam_py.interop.bam.importing.draft import SAME, Changes, Draft, closest, largest_gap
 from bam_py.interop.bam.importing.run import BamRun
 from bam_py.interop.imported import Guess
-from bam_py.spec.series_schema import POPULATION
+from bam_py.spec.fields import POPULATION
 
 MATURITY = "spawning.maturity_file"
 FEMALE = "spawning.proportion_female_file"

@@ -1,0 +1,82 @@
+"""Fishing, recruitment, errors in survival and the first year."""
+
+from typing import Annotated, NamedTuple
+
+from bam_py.model.inputs.varying import Floats, Rows, Slots
+
+
+class Fishing(NamedTuple):
+    log_f: Annotated[Slots, "fleet year"]
+    integrated: bool  # whether a Laplace fit integrates ln F out with the random effects
+    fished: Annotated[Floats, "fleet year"]  # 1 unless F is zero
+    before_data: tuple[Floats, Floats] | None  # [fleet, year]: 1 in those years; the weights of their mean
+    is_discard: Annotated[Floats, "fleet"]
+    own_f: Annotated[Floats, "fleet"]  # 0 for discards that share the F of a fleet's landings
+    removes: Annotated[Floats, "fleet 1"] | None  # 0 for a fleet that is left out of total mortality
+    weight: Annotated[Rows, "fleet year"]  # what weighs the catch
+    catch_unit: Annotated[Floats, "fleet"]  # from whole tonnes to the fleet's reported weight
+
+
+class EarlyLevel(NamedTuple):
+    level: Annotated[Slots, ""]
+    years: Annotated[Floats, "year"]  # 1 before the first deviation
+
+
+class RecentMean(NamedTuple):
+    averaged: Annotated[Floats, "year"]  # the weights of the mean
+    years: Annotated[Floats, "year"]  # 1 after the last deviation
+
+
+class RecruitmentInputs(NamedTuple):
+    form: str
+    lag: int
+    log_r0: Annotated[Slots, ""]
+    shape: Annotated[Slots, ""]  # steepness, or ln of Ricker's compensation ratio
+    sigma: Annotated[Slots, ""] | None  # None where it is the root mean square of the deviations
+    penalty_sd: Annotated[Floats, "year"] | None  # None where it is σ
+    autocorrelation: Annotated[Slots, ""]
+    deviations: Annotated[Slots, "year"]
+    estimated: Annotated[Floats, "year"]  # 1 where there is a deviation
+    # The centre of each deviation's penalty. In a late year, ln of its recruits over those expected.
+    shifts: Annotated[Floats, "year"]
+    end_weights: Annotated[Floats, "2 year"]  # of the early and the late penalty
+    bias_correction: float
+    sum_to_zero: float
+    shifted: float
+    early_level: EarlyLevel | None
+    recent_mean: RecentMean | None
+    log_expected_unit: float | None  # for reproduction only: ln of expected recruits in this unit counts
+
+
+class ProcessInputs(NamedTuple):
+    """Errors in survival. The states are the log numbers at age of the model's last so many years."""
+
+    states: Annotated[Slots, "state_year age"]
+    sigma: Annotated[Slots, ""]
+    age_correlation: Annotated[Slots, ""]
+    year_correlation: Annotated[Slots, ""]
+    coupled: float
+    bias_correction: float
+    # For simulation and for starting values: step through these errors, and pass over the states.
+    given: Annotated[Floats, "state_year age"] | None = None
+
+
+class InitialEquilibrium(NamedTuple):
+    f: Annotated[Slots, ""]
+    shared: float  # 1 if the fleets' early Fs only share out `f`, 0 if they are multiplied by it
+    early_weights: Annotated[Floats, "fleet year"]
+    included: Annotated[Floats, "fleet"]
+    share_of: Annotated[Rows, "fleet"]  # whose early F it takes, nearly always its own
+    age_deviations: Annotated[Slots, "age"] | None
+
+
+class InitialPenalty(NamedTuple):
+    sd: float
+    log_target: Annotated[Floats, "age"] | None  # None for the equilibrium under the first year's Z
+    log_expected_unit: float | None  # for reproduction only: ln of the target in this unit counts
+
+
+class InitialNumbers(NamedTuple):
+    log_numbers: Annotated[Slots, "age"]
+    free_recruits: bool  # whether the first age is among them, or follows the stock-recruit curve
+    penalty: InitialPenalty | None

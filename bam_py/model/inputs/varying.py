@@ -1,0 +1,31 @@
+"""How parameters vary in time, and the kinds of array."""
+
+from typing import Annotated, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.floating]
+Slots: TypeAlias = NDArray[np.integer]
+Rows: TypeAlias = NDArray[np.integer]
+
+
+class Walk(NamedTuple):
+    steps: Annotated[Slots, "* year"]  # a row for each random walk
+    reached: Rows  # each value's position among them
+
+
+class LinearTrend(NamedTuple):
+    rate: Slots
+    years: Floats  # for which it has acted
+
+
+class Varying(NamedTuple):
+    """Values of parameters that may vary in time; see `bam_py.model.varying`. Its arrays have one shape."""
+
+    block: Slots
+    logged: bool = False  # whether the block's parameter is the value's logarithm
+    deviation: Slots | None = None
+    walk: Walk | None = None
+    slope: Slots | None = None  # on a covariate
+    trend: LinearTrend | None = None

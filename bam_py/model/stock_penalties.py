@@ -1,0 +1,41 @@
+"""The densities of recruitment, of errors in survival and of the first year's numbers."""
+
+from bam_py.formulas.arrays import Array, namespace
+from bam_py.formulas.recruitment import innovation_sd
+from bam_py.model.inputs import InitialNumbers, Inputs, RecruitmentInputs
+from bam_py.model.population import Population, survival_process
+
+
+def recruitment_cost(recruitment: RecruitmentInputs, stock: Population, departures: Array) -> Array:
+    xp = namespace(stock.deviations)
+    estimated = recruitment.estimated
+    sigma = stock.sigma if recruitment.penalty_sd is None else recruitment.penalty_sd
+    standardised = estimated * (departures + recruitment.shifted * 0.5 * sigma**2) / sigma
+    previous, follows = (xp.concatenate([xp.zeros(1), series[:-1]]) for series in (standardised, estimated))
+    spread = innovation_sd(1.0, stock.autocorrelation * follows)
+    density = 0.5 * ((standardised - stock.autocorrelation * previous) / spread) ** 2 + xp.log(sigma * spread)
+    if recruitment.log_expected_unit is not None:
+        density = density + xp.log(stock.recruits / recruitment.log_expected_unit) - stock.deviations
+    return (estimated * density).sum(keepdims=True)
+
+
+def survival_cost(values: Array, inputs: Inputs, stock: Population, departures: Array) -> Array | None:
+    if inputs.process is None or (errors := stock.survival_errors) is None:
+        return None
+    recruitment = departures[-len(errors) :] / stock.sigma
+    return survival_process(values, inputs.process).cost(errors, recruitment)[None]
+
+
+def initial_numbers_cost(inputs: Inputs, stock: Population) -> Array | None:
+    if not isinstance(inputs.initial, InitialNumbers) or (penalty := inputs.initial.penalty) is None:
+        return None
+    xp = namespace(stock.numbers)
+    log_numbers = xp.log(stock.numbers[0])
+    target = penalty.log_target
+    if target is None:
+        log_recruits = xp.log(stock.recruits[0]) - stock.deviations[0]
+        target = log_recruits + xp.log(inputs.structure.per_recruit(stock.z[0]))
+    squares = 0.5 * ((log_numbers - target) / penalty.sd) ** 2
+    return (
+        squares if penalty.log_expected_unit is None else squares + target - xp.log(penalty.log_expected_unit)
+    )

@@ -1,0 +1,118 @@
+"""The sections of the model file that describe recruitment and the first year."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from bam_py.spec.fields import (
+    Count,
+    Flag,
+    Name,
+    NonNegative,
+    OneOrMore,
+    Periods,
+    Positive,
+    Section,
+    Year,
+    rules,
+    unused,
+)
+from bam_py.spec.parameter import ESTIMATED, Parameter, fixed
+
+
+class EndPenalty(Section):
+    years: Count
+    weight: NonNegative = 1.0
+
+
+def _span_or_empty(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or len(value) not in (0, 2):
+        raise ValueError("needs [first, last], or [] for no deviations")
+    return value
+
+
+def _three_or_more(years: tuple[int, ...]) -> tuple[int, ...]:
+    if years and years[1] - years[0] < 2:
+        raise ValueError("needs at least three years, the earlier end first")
+    return years
+
+
+class Recruitment(Section):
+    form: Literal["mean", "beverton_holt", "ricker"] = "mean"
+    log_r0: Parameter = ESTIMATED
+    steepness: Parameter | None = None
+    log_compensation: Parameter | None = None
+    sigma: Parameter = fixed(0.6)
+    cv: Periods[Annotated[Positive, Field(le=1e6)]] | None = None
+    multiplier: NonNegative = 1.0
+    autocorrelation: Parameter = fixed(0.0)
+    deviation_years: (
+        Annotated[tuple[Year, ...], BeforeValidator(_span_or_empty), AfterValidator(_three_or_more)] | None
+    ) = None
+    deviation: Parameter = ESTIMATED
+    bias_correction: Flag = True
+    sum_to_zero: Flag = True
+    shifted_penalty: Flag = True
+    early_penalty: EndPenalty | None = None
+    late_penalty: EndPenalty | None = None
+    early_level: Parameter | None = None
+    recent_mean_from: Year | None = None
+
+    @property
+    def sigma_from_deviations(self) -> bool:
+        """Whether the penalty says nothing of σ, which is then the root mean square of the deviations."""
+        return self.cv is not None or (self.multiplier == 0 and "sigma" not in self.model_fields_set)
+
+    @rules
+    def _matches_form(self) -> Iterator[str]:
+        for key, form in (("steepness", "beverton_holt"), ("log_compensation", "ricker")):
+            if self.form != form:
+                yield from unused(self, (key,), f'unless `form = "{form}"`')
+            elif getattr(self, key) is None:
+                yield f"this form needs `{key}`: a number to fix it, or {{}} to estimate it"
+        if self.cv is not None:
+            yield from unused(self, ("sigma",), "beside `cv`")
+        if self.multiplier != 1 and (self.sigma.estimated or self.autocorrelation.estimated):
+            yield "`sigma` and `autocorrelation` can be estimated only with a `multiplier` of 1"
+        if self.deviation_years == ():
+            keys = ("deviation", "bias_correction", "sum_to_zero", "shifted_penalty", "cv", "multiplier")
+            ends = ("early_penalty", "late_penalty", "early_level", "recent_mean_from")
+            yield from unused(self, (*keys, *ends), "without deviations")
+
+
+class AgeDeviations(Section):
+    deviation: Parameter = ESTIMATED
+    weight: NonNegative = 1.0
+
+
+class NumbersPenalty(Section):
+    toward: Literal["equilibrium", "starts"] = "equilibrium"
+    sd: Positive
+    weight: NonNegative = 1.0
+
+
+class Initial(Section):
+    rule: Literal["unfished", "equilibrium_f", "early_f", "free"] = "unfished"
+    f: Parameter = ESTIMATED
+    scale: Parameter = fixed(1.0)
+    fleets: OneOrMore[Name] | None = None
+    early_years: Count = 3
+    borrowed_shares: dict[Name, Name] = Field(default_factory=dict)
+    age_deviations: AgeDeviations | None = None
+    numbers: OneOrMore[Positive] | None = None
+    fixed: Flag = False
+    penalty: NumbersPenalty | None = None
+
+    @rules
+    def _matches_rule(self) -> Iterator[str]:
+        used = {
+            "unfished": ("age_deviations",),
+            "equilibrium_f": ("f", "fleets", "early_years", "borrowed_shares", "age_deviations"),
+            "early_f": ("scale", "fleets", "early_years", "age_deviations"),
+            "free": ("numbers", "fixed", "penalty"),
+        }
+        idle = tuple(key for key in type(self).model_fields if key not in ("rule", *used[self.rule]))
+        yield from unused(self, idle, f'with `rule = "{self.rule}"`')
+        if self.numbers is None and (self.fixed or (self.penalty and self.penalty.toward == "starts")):
+            yield "needs `numbers`, the fish at each age at the start of the first year"

@@ -1,0 +1,47 @@
+"""The section of the model file that gives a stock two sexes."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Literal
+
+from bam_py.spec.fields import OneOrMore, Section, Share, Whole, rules, unused
+from bam_py.spec.parameter import Parameter, fixed
+
+_PARAMETERS = {"logistic": ("a50", "slope"), "by_age": (), "yearly_normal": ("mean_age", "sd", "highest")}
+
+
+class SexChange(Section):
+    to: Literal["male", "female"]
+    form: Literal["logistic", "by_age", "yearly_normal"] = "logistic"
+    a50: Parameter | None = None
+    slope: Parameter | None = None
+    changed: OneOrMore[Share] | None = None
+    mean_age: Parameter | None = None
+    sd: Parameter | None = None
+    highest: Parameter = fixed(1.0)
+    from_age: Whole | None = None
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        return {key: getattr(self, key) for key in _PARAMETERS[self.form]}
+
+    @rules
+    def _matches_form(self) -> Iterator[str]:
+        needed = _PARAMETERS[self.form] or ("changed",)
+        idle = tuple(key for key in SexChange.model_fields if key not in ("to", "form", "from_age", *needed))
+        yield from unused(self, idle, f'with `form = "{self.form}"`')
+        if absent := [f"`{key}`" for key in needed if getattr(self, key) is None]:
+            yield f"needs {' and '.join(absent)}"
+        if any(older < younger for younger, older in pairwise(self.changed or ())):
+            yield f"`changed` is the share that has become {self.to} by each age, so it cannot fall"
+
+
+class Sexes(Section):
+    female_share: Parameter = fixed(0.5)
+    change: SexChange | None = None
+
+    @rules
+    def _states_recruits(self) -> Iterator[str]:
+        if self.change and "female_share" not in self.model_fields_set:
+            usual = int(self.change.to == "male")
+            yield f"needs `female_share`, the share of fish that begin life as females: usually {usual} here"

@@ -1,0 +1,59 @@
+"""The parameters that may vary over time or differ between the sexes, by their keys in the model file."""
+
+from collections.abc import Iterator
+
+from bam_py.spec.parameter import SEXES, Offset, Parameter
+from bam_py.spec.schema import ModelFile, curve_key
+
+
+def key_for_sex(owner: str, sex: str, key: str) -> str:
+    return f"{owner}.{sex}.{key}"
+
+
+def _tables(spec: ModelFile) -> Iterator[tuple[str, dict[str, Parameter | Offset | None]]]:
+    """Each table that holds such parameters, with those that it states."""
+    for name, growth in spec.growth.items():
+        yield f"growth.{name}", {**growth.parameters}
+        for sex in SEXES:
+            yield f"growth.{name}.{sex}", getattr(growth, sex) or {}
+    for key, mortality in (
+        ("", spec.mortality),
+        *((f".{sex}", getattr(spec.mortality, sex)) for sex in SEXES),
+    ):
+        if mortality is not None:
+            yield f"mortality{key}", {"m": mortality.m, "scale": mortality.scale}
+    if sexes := spec.sexes:
+        yield "sexes", {"female_share": sexes.female_share}
+        yield "sexes.change", {**sexes.change.parameters} if sexes.change else {}
+    keys = ("log_r0", "steepness", "log_compensation")
+    yield "recruitment", {key: getattr(spec.recruitment, key) for key in keys}
+    for name, curve in spec.curves.items():
+        key = curve_key(name)
+        yield key, {**curve.parameters}
+        for option in ("at_age", "logit_at_age"):
+            if by_age := getattr(curve, option):
+                yield (
+                    f"{key}.{option}",
+                    {str(age): one for age, one in by_age.items() if isinstance(one, Parameter)},
+                )
+        if spec.sexes:
+            yield from ((f"{key}.{sex}", {**curve.of_sex(sex)}) for sex in SEXES)
+    for name, index in spec.index.items():
+        if isinstance(index.log_q, Parameter):
+            yield f"index.{name}", {"log_q": index.log_q}
+
+
+def flexible_parameters(spec: ModelFile) -> dict[str, Parameter | Offset]:
+    """All that are stated, whether or not they vary. A sex's own have keys such as "mortality.male.m"."""
+    return {
+        f"{owner}.{key}": stated
+        for owner, table in _tables(spec)
+        for key, stated in table.items()
+        if stated is not None
+    }
+
+
+def varying_parameters(spec: ModelFile) -> dict[str, Parameter]:
+    """Those that have periods, deviations or covariates."""
+    stated = flexible_parameters(spec)
+    return {key: one for key, one in stated.items() if isinstance(one, Parameter) and one.varies}
