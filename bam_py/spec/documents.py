@@ -10,6 +10,7 @@ from typing import Any
 
 from bam_py.errors import InputError, did_you_mean
 from bam_py.io.toml import advice_on
+from bam_py.spec.periods import as_spelt
 
 Document = dict[str, Any]
 
@@ -44,7 +45,7 @@ def _edited(table: Any, path: list[str], value: Any, key: str) -> Document:
         raise InputError(
             f"setting '{key}'", f"'{parent}' is {table!r}, not a table; set '{parent}' as a whole"
         )
-    head, *rest = path
+    head, *rest = as_spelt(table, path[0]), *path[1:]
     if value is None and head not in table:
         raise InputError(f"setting '{key}'", f"there is no '{head}' to remove. {did_you_mean(head, table)}")
     copy = dict(table)
@@ -58,7 +59,7 @@ def value_at(document: Document, key: str) -> Any:
     """The value of a dotted key, or None if the document does not state it."""
     value: Any = document
     for step in key.split("."):
-        value = value.get(step) if isinstance(value, dict) else None
+        value = value.get(as_spelt(value, step)) if isinstance(value, dict) else None
     return value
 
 

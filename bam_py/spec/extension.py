@@ -8,10 +8,11 @@ import numpy as np
 
 from bam_py.errors import InputError
 from bam_py.spec.assessment import Assessment, read_spec
+from bam_py.spec.covariate_schema import covariate_table
 from bam_py.spec.documents import Document
-from bam_py.spec.fields import is_by_period
+from bam_py.spec.periods import first_years_of
 from bam_py.spec.schema import MOST_YEARS, ModelFile
-from bam_py.spec.year_keys import year_key
+from bam_py.spec.year_keys import update_rule
 
 MOST_YEARS_SHORT = 5
 FOLLOWS = "it is counted from the last year, and moves by itself"
@@ -52,11 +53,9 @@ class Extension:
         moved = {}
         for name, value in table.items():
             key = f"{within}{name}"
-            rule = year_key(key)
-            if rule and (rule.on_update != "periods" or is_by_period(value)):
-                moved[name] = getattr(self, rule.on_update)(f"{shown}{key}", value)
-            else:
-                moved[name] = self.settings(value, shown, f"{key}.") if isinstance(value, dict) else value
+            if rule := update_rule(key, value):
+                value = getattr(self, rule)(f"{shown}{key}", value)
+            moved[name] = self.settings(value, shown, f"{key}.") if isinstance(value, dict) else value
         return moved
 
     def to_the_end(self, key: str, span: Any) -> Any:
@@ -98,13 +97,13 @@ class Extension:
         return self.note(key, span, moved, "these years stand for the present, and keep their number")
 
     def periods(self, key: str, table: Document) -> Document:
-        starts = {name: int(re.split(r"\D", name)[0]) for name in table}
-        begun = [name for name in table if starts[name] <= self.old]
-        for name in table:
+        starts = first_years_of(table)
+        begun = [name for name in starts if starts[name] <= self.old]
+        for name in starts:
             if self.old < starts[name] <= self.new:
                 why = "this period was in the future, and now applies to data. Did it come about as assumed?"
                 self.note(f"{key}.{name}", table[name], table[name], why, review=True)
-        last = max(table, key=starts.__getitem__)
+        last = max(starts, key=starts.__getitem__)
         if (ending := re.fullmatch(r"[0-9]+\s*[-–]\s*([0-9]+)", last)) and self.old <= int(
             ending[1]
         ) < self.new:
@@ -120,10 +119,10 @@ class Extension:
     def pooled(self, key: str, rows: Document) -> Document:
         for year, samples in rows.items():
             if _reaches(samples, self.old - 2):
-                why = "if samples from the new years join this row, give their weights in a table 'pooled'"
+                why = "if the new years join this row, give their weights in a table 'pooled'"
                 self.note(f"{key}.{year}", samples, samples, why, review=True)
             else:
-                self.note(f"{key}.{year}", samples, samples, "it pools the samples of past years")
+                self.note(f"{key}.{year}", samples, samples, "it pools past years")
         return rows
 
     def count(self, key: str, years: Any) -> Any:
@@ -136,20 +135,37 @@ class Extension:
         why = "it stands in for the life history of the present. Work it out again if that has changed"
         return self.note(key, values, values, why, review=True)
 
+    def baseline(self, key: str, baseline: Any) -> Any:
+        if baseline != "mean":
+            return self.note(key, baseline, baseline, "it is a number, and does not move with the new rows")
+        why = (
+            "the mean takes in the new years, which moves the conditions that a fixed parameter and the "
+            "reference points stand for. To keep them, give the old mean as a number"
+        )
+        return self.note(key, baseline, baseline, why, review=True)
+
+    def regulation(self, key: str, curve: Any) -> Any:
+        why = "the new years keep the last retention. If a size limit or a season has changed, add a period"
+        return self.note(key, curve, curve, why, review=True)
+
 
 def extended(assessment: Assessment, last_year: int) -> Assessment:
     """The model through `last_year`, with no new observations.
 
     Tables by year go on as projections do: with the mean life history of their years, and the last releases.
+    A covariate goes on at its baseline, which leaves its mean as it was.
     """
     spec = assessment.settings
     extension = Extension(assessment.settings, last_year)
     document = extension.settings(assessment.document)
     first, last = (year - spec.years[0] for year in spec.years_used("projections"))
     tables = dict(assessment.data.tables)
+    baselines = {covariate_table(name): stated.baseline for name, stated in spec.covariate.items()}
     for key, values in tables.items():
         if len(values) > 1:
             future = values[-1] if key.endswith("released_file") else values[first : last + 1].mean(axis=0)
+            if key in baselines:
+                future = values.mean() if baselines[key] == "mean" else baselines[key]
             tables[key] = np.vstack([values, np.tile(future, (extension.added, 1))])
     data = replace(assessment.data, tables=tables)
     return replace(assessment, settings=read_spec(document, assessment.path), data=data, document=document)

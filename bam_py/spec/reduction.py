@@ -1,6 +1,5 @@
 """Takes years or series out of an Assessment, with the curves and parameters that only they used."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import accumulate
@@ -11,18 +10,39 @@ import numpy as np
 from bam_py.errors import InputError, Problems, did_you_mean
 from bam_py.spec.assessment import Assessment, read_spec
 from bam_py.spec.documents import Document, edited, value_at
-from bam_py.spec.fields import ALL_YEARS
-from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows, Observations, TimeSeries
+from bam_py.spec.fields import is_by_period
+from bam_py.spec.followers import standing_alone, stated_periods, with_dependants
+from bam_py.spec.lost_years import observed_years
+from bam_py.spec.observations import (
+    DATA_OF_SECTION,
+    CompositionRows,
+    MeanLengthRows,
+    Observations,
+    TimeSeries,
+)
+from bam_py.spec.periods import periods_up_to
 from bam_py.spec.reading import check_observations
 from bam_py.spec.references import tidied, unused_definitions
 from bam_py.spec.schema import ModelFile
-from bam_py.spec.series_schema import Composition, Index
-from bam_py.spec.year_keys import peeled_windows
+from bam_py.spec.series_schema import Index, Pooled
+from bam_py.spec.year_keys import peeled_windows, with_parameters_peeled
 from bam_py.spec.yearly_tables import first_years, stated_tables
+from bam_py.wording import years_in_words
 
 __all__ = ["FEWEST_YEARS", "catchability_up_to", "check_series", "truncated", "unused_definitions", "without"]
 
 FEWEST_YEARS = 3
+# The keys of a series of discards that describe its table.
+OF_OBSERVED = (
+    "as_share",
+    "pooled",
+    "fit_zeros",
+    "ongoing",
+    "degrees_of_freedom",
+    "bias_correction",
+    "weight",
+    "multiplier",
+)
 
 Changes = dict[str, Any]
 
@@ -40,7 +60,7 @@ def check_series(spec: ModelFile, series: Iterable[str]) -> None:
 def without(assessment: Assessment, series: Iterable[str]) -> Assessment:
     """Drop series named like "index.trap".
 
-    A fleet takes its compositions along. Any other series that followed a dropped one stays as it was.
+    A fleet takes its samples and its effort along. Any other follower of a dropped series stays as it was.
     """
     dropped = set(series)
     spec = assessment.settings
@@ -53,7 +73,28 @@ def without(assessment: Assessment, series: Iterable[str]) -> Assessment:
                 f"set `fleet.{name}.multiplier = 0`."
             )
             raise InputError(f"series 'fleet.{name}'", cause)
+    for name, index in spec.index.items():
+        dropped_alone = f"index.{name}" in dropped and f"fleet.{index.fleet}" not in dropped
+        if dropped_alone and (years := years_of_effort_alone(assessment, name)):
+            cause = (
+                f"it sets the F of {index.fleet} in {years_in_words(years)}, when that fleet has no catch of "
+                "its own. Drop the fleet too, or give it those catches."
+            )
+            raise InputError(f"series 'index.{name}'", cause)
     return _reduced(assessment, {}, assessment.data, dropped)
+
+
+def years_of_effort_alone(assessment: Assessment, index: str) -> frozenset[int]:
+    """Those in which nothing but this index tells the F of its fleet."""
+    spec = assessment.settings
+    stated = spec.index[index]
+    if stated.units != "effort" or stated.fleet is None:
+        return frozenset()
+    years = observed_years(assessment.data.indices[index])
+    for name, fleet in spec.fleet.items():
+        if stated.fleet in (name, fleet.f_of) and fleet.observed:
+            years -= observed_years(assessment.data.removals[name]) - fleet.pooled.keys()
+    return years
 
 
 def truncated(assessment: Assessment, last_year: int) -> Assessment:
@@ -78,38 +119,70 @@ def truncated(assessment: Assessment, last_year: int) -> Assessment:
         for name, series in getattr(spec, section).items():
             key = f"{section}.{name}"
             rows = kept[kind][name]
-            counts_zeros = section == "composition" or getattr(series, "fit_zeros", False)
+            counts_zeros = not isinstance(rows, TimeSeries) or getattr(series, "fit_zeros", False)
             if not np.any(rows.years if counts_zeros else rows.values > 0):
                 emptied.add(key)
             # Later periods of release mortality stay, as a model's future ones do: only projections use them.
             for option in ("selectivity", "growth", "released"):
                 if max(periods := getattr(series, option, None) or {}, default=0) > last_year:
-                    changes[f"{key}.{option}"] = _stated(periods, spec, last_year)
+                    changes[f"{key}.{option}"] = stated_periods(periods, spec, last_year)
             if isinstance(series, Index) and key not in emptied:
                 changes |= catchability_up_to(assessment, name, rows.years[-1])
             if pooled := getattr(series, "pooled", None):
-                cut = {year: _up_to(years, last_year) for year, years in _up_to(pooled, last_year).items()}
-                changes[f"{key}.pooled"] = {year: years for year, years in cut.items() if years} or None
+                changes[f"{key}.pooled"] = pooled_up_to(pooled, last_year) or None
     kept["tables"] = first_years(data.tables, last_year - spec.years[0] + 1)
+    _check_no_fish_are_lost(assessment, emptied, last_year)
     for name, fleet in spec.fleet.items():
+        key = f"fleet.{name}"
         # Without its discards, the fleet would land the fish that it released.
-        dropped_alone = f"fleet.{name}" in emptied and f"fleet.{fleet.f_of}" not in emptied
-        if dropped_alone and _releases_by(assessment, name, last_year):
+        if (
+            key in emptied
+            and f"fleet.{fleet.f_of}" not in emptied
+            and _releases_by(assessment, name, last_year)
+        ):
+            emptied.remove(key)
+            kept["removals"][name] = kept["removals"][name].rows(slice(0))
+            changes |= {f"{key}.{option}": None for option in OF_OBSERVED if option in fleet.model_fields_set}
+            changes[f"{key}.observed"] = False
+    return _reduced(assessment, changes, replace(data, **kept), emptied)
+
+
+def pooled_up_to(pooled: Pooled, last_year: int) -> Pooled:
+    cut = {year: _up_to(years, last_year) for year, years in _up_to(pooled, last_year).items()}
+    return {year: years for year, years in cut.items() if years}
+
+
+def _check_no_fish_are_lost(assessment: Assessment, emptied: set[str], last_year: int) -> None:
+    """The cut may take the only rows that tell how much a fleet was killing before it."""
+    spec = assessment.settings
+    for name, fleet in spec.fleet.items():
+        if fleet.f_of is not None:
+            continue
+        efforts = [one for one, index in spec.index.items() if (index.units, index.fleet) == ("effort", name)]
+        known = {year for one in efforts for year in observed_years(assessment.data.indices[one])}
+        if discards := spec.discards_of(name):
+            known |= observed_years(assessment.data.removals[discards])
+        fished = {year for row, years in fleet.pooled.items() if row > last_year for year in years}
+        unknown = fished | known if f"fleet.{name}" in emptied else fished - known
+        if lost := [year for year in unknown if year <= last_year]:
+            advice = ", or give its pooled catch under an earlier year" if fleet.pooled else ""
             cause = (
-                f"a peel to {last_year} would have no data on fleet.{name}, whose fish {fleet.f_of} was "
-                "already releasing. Use fewer peels."
+                f"a peel to {last_year} would have no catch of fleet.{name} for {years_in_words(lost)}, "
+                f"when it was already fishing. Use fewer peels{advice}."
             )
             raise InputError(assessment.path, cause)
-    return _reduced(assessment, changes, replace(data, **kept), emptied)
 
 
 def _releases_by(assessment: Assessment, name: str, last_year: int) -> bool:
     """Whether these are discards that share an F, with some fish released in a year up to `last_year`."""
     spec = assessment.settings
+    fleet = spec.fleet[name]
+    if fleet.f_of is not None and spec.fleet[fleet.f_of].retention is not None:
+        return True
     table = assessment.data.tables.get(f"fleet.{name}.released_file")
     if table is not None:
         return bool(table[: last_year - spec.years[0] + 1].any())
-    periods = list((spec.fleet[name].released or {}).items())
+    periods = list((fleet.released or {}).items())
     return any(any(shares) for at, (first, shares) in enumerate(periods) if not at or first <= last_year)
 
 
@@ -128,17 +201,13 @@ def _still_relative(changes: Changes, assessment: Assessment) -> Changes:
 def catchability_up_to(assessment: Assessment, index: str, last_year: int) -> Changes:
     """Takes out an index's periods of catchability that begin after `last_year`, but never the first."""
     key = f"index.{index}.log_q"
-    starts = list(assessment.settings.index[index].log_q_periods)
-    kept = [first for first in starts if first <= last_year] or starts[:1]
-    if kept == starts:
+    stated = value_at(assessment.document, key)
+    if not is_by_period(stated) or (kept := periods_up_to(stated, last_year)) == stated:
         return {}
-    stated = {
-        int(re.split(r"\D", years)[0]): value for years, value in value_at(assessment.document, key).items()
-    }
-    return {key: {first: stated[first] for first in kept}}
+    return {key: kept}
 
 
-def _rows_up_to(rows: TimeSeries | CompositionRows, last_year: int) -> Any:
+def _rows_up_to(rows: TimeSeries | CompositionRows | MeanLengthRows, last_year: int) -> Any:
     if isinstance(rows, TimeSeries):
         # As when a table is read, a series ends with its last value and not with a blank.
         last_year = rows.years[(rows.years <= last_year) & ~np.isnan(rows.values)].max(initial=0)
@@ -149,46 +218,37 @@ def _up_to(by_year: dict[int, Any], last_year: int) -> dict[int, Any]:
     return {year: value for year, value in by_year.items() if year <= last_year}
 
 
-def _stated(periods: dict[int, Any], spec: ModelFile, last_year: int) -> Any:
-    """The periods that begin by `last_year`, as a file gives them. The first covers all earlier years."""
-    (first, value), *others = periods.items()
-    later = _up_to(dict(others), last_year)
-    return {min(first, spec.years[0]): value} | later if later and first != ALL_YEARS else value
-
-
 def _reduced(assessment: Assessment, changes: Changes, data: Observations, dropped: set[str]) -> Assessment:
     old = assessment.settings
     last_year = changes.get("years", old.years)[1]
-    dropped = dropped | {
-        f"fleet.{name}" for name, fleet in old.fleet.items() if f"fleet.{fleet.f_of}" in dropped
-    }
+    dropped = with_dependants(old, dropped)
     tables = dict(data.tables)
-    dropped = dropped | {
-        f"composition.{name}"
-        for name, series in old.composition.items()
-        if f"fleet.{series.fleet}" in dropped
-    }
-    for section in ("index", "composition"):
-        for name, series in getattr(old, section).items():
-            if {f"fleet.{series.fleet}", f"index.{getattr(series, 'index', None)}"} & dropped:
-                own = _standing_alone(series, old, last_year)
-                weights = old.weights_of(f"{section}.{name}")
-                if f"{section}.{name}" in old.weighed and isinstance(weights, str):
-                    own["weight_file"] = stated_tables(old)[weights].file
-                    tables[f"{section}.{name}.weight_file"] = tables[weights]
-                    if getattr(series, "kind", None) != "length":
-                        own.pop("growth", None)
-                changes = changes | {f"{section}.{name}.{option}": value for option, value in own.items()}
+    for key, own in standing_alone(old, dropped, last_year).items():
+        if "weight_file" in own:
+            tables[f"{key}.weight_file"] = tables[str(old.weights_of(key))]
+        changes = changes | {f"{key}.{option}": value for option, value in own.items()}
     changes = changes | _initial_without(old, dropped)
     if stopped := old.reference_points.without_fleets:
         kept = [name for name in stopped if f"fleet.{name}" not in dropped]
         changes["reference_points.without_fleets"] = kept or None
     document = edited(edited(assessment.document, changes), dict.fromkeys(dropped))
-    document = _without_idle_shifts(tidied(document, assessment.document, old), assessment.document)
+    # A parameter that is handed over comes with all its years.
+    while (tidy := tidied(with_parameters_peeled(document), assessment.document, old)) != document:
+        document = tidy
+    document = _without_idle_shifts(document, assessment.document)
     spec = read_spec(document, assessment.path)
+    if spec.weighs_over_lengths != old.weighs_over_lengths:
+        # The last curve by length has gone, which must not make every fish lighter.
+        document = edited(document, {"weight.over_lengths": True})
+        spec = read_spec(document, assessment.path)
     remaining: dict[str, Any] = {
         kind: {name: rows for name, rows in getattr(data, kind).items() if f"{section}.{name}" not in dropped}
-        for section, kind in (*DATA_OF_SECTION.items(), ("composition", "ageing_error"))
+        for section, kind in DATA_OF_SECTION.items()
+    }
+    remaining["ageing_error"] = {
+        name: matrix
+        for name, matrix in data.ageing_error.items()
+        if not {name, f"composition.{name}"} & dropped
     }
     data = replace(data, **remaining, tables={key: tables[key] for key in stated_tables(spec)})
     check_observations(spec, data, assessment.path)
@@ -205,20 +265,6 @@ def _without_idle_shifts(document: Document, before: Document) -> Document:
     if shifts := document.get("prior_shifts"):
         return document | {"prior_shifts": {name: by for name, by in shifts.items() if not is_gone(name)}}
     return document
-
-
-def _standing_alone(series: Index | Composition, spec: ModelFile, last_year: int) -> Changes:
-    """The options by which a series states for itself what it took from the one that it followed."""
-    own: Changes = {"selectivity": _stated(spec.selectivity_of(series), spec, last_year)}
-    if ages := spec.ages_of(series):
-        own["ages"] = ages
-    if isinstance(series, Composition) and series.index is not None:
-        own |= {"index": None, "timing": spec.index[series.index].timing}
-    else:
-        own["fleet"] = None
-    if series.units == "weight" if isinstance(series, Index) else series.kind == "length" or series.by_weight:
-        own["growth"] = _stated(spec.growth_of(series), spec, last_year)
-    return own
 
 
 def _initial_without(spec: ModelFile, dropped: set[str]) -> Changes:

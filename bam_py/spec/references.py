@@ -1,6 +1,7 @@
 """What the parts of a model file refer to, and how to take a part out without leaving loose ends."""
 
 from collections.abc import Collection, Iterator
+from itertools import accumulate
 from typing import Any
 
 from pydantic import BaseModel
@@ -9,14 +10,14 @@ from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.spec.documents import Document, edited, value_at
 from bam_py.spec.fields import POPULATION
 from bam_py.spec.observations import DATA_OF_SECTION
-from bam_py.spec.parameter import ESTIMATED, Parameter
+from bam_py.spec.parameter import SEXES, Parameter
 from bam_py.spec.schema import ModelFile
 
-DEFINITIONS = ("selectivity", "growth", "parameters")
+DEFINITIONS = ("selectivity", "growth", "parameters", "covariate")
 
 
 def unused_definitions(document: Document) -> list[str]:
-    """The curves and free parameters that nothing uses, and from which nothing shares a parameter."""
+    """The curves, covariates and free parameters that nothing uses or shares a parameter of."""
     defined = [f"{section}.{name}" for section in DEFINITIONS for name in document.get(section, {})]
     wanted = _used(document) | {".".join(target.split(".")[:2]) for target in _shares(document).values()}
     return [key for key in defined if key not in wanted]
@@ -28,7 +29,7 @@ def tidied(document: Document, earlier: Document, spec: ModelFile) -> Document:
     A parameter that was taken out passes to the first that shared it. `settings` are those of `earlier`.
     """
     while True:
-        document = _handed_over(document, earlier, spec)
+        document = handed_over(document, earlier, spec)
         orphans = [key for key in _used(earlier) - _used(document) if value_at(document, key) is not None]
         if not orphans:
             return document
@@ -53,54 +54,81 @@ def with_likelihoods_swapped(document: Document, earlier: Document, spec: ModelF
     if not stale:
         return document
     document = edited(document, {key: None for key in stale if value_at(document, key) is not None})
-    return tidied(_handed_over(document, earlier, spec, stale), earlier, spec)
+    return tidied(handed_over(document, earlier, spec, stale), earlier, spec)
 
 
-def _handed_over(
+def handed_over(
     document: Document, earlier: Document, spec: ModelFile, gone: Collection[str] = ()
 ) -> Document:
     """`gone` names parameters that have gone although the table that held them has not."""
 
     def has_gone(name: str) -> bool:
-        owner = name.rpartition(".")[0]
-        return name in gone or (value_at(earlier, owner) is not None and value_at(document, owner) is None)
+        steps = name.split(".")
+        # A parameter that is no longer stated has its default, but a period has none.
+        holders = accumulate(steps if steps[-1].isdigit() else steps[:-1], "{}.{}".format)
+        return name in gone or any(
+            value_at(earlier, key) is not None and value_at(document, key) is None for key in holders
+        )
 
     heirs: dict[str, str] = {}
-    changes: dict[str, Any] = {}
     shared_before = _shares(earlier)
-    for key, target in _shares(document).items():
-        if not has_gone(target):
-            continue
+    # What is handed over may itself share a parameter that has gone.
+    while loose := {key: target for key, target in _shares(document).items() if has_gone(target)}:
+        # Whole parameters first, since their periods and slopes go with them.
+        key, target = min(loose.items(), key=lambda share: share[1].count("."))
         passed = set()
         while has_gone(target) and target in shared_before and target not in passed:
             passed.add(target)
             target = shared_before[target]
+        whole = next((name for name in heirs if f"{target}.".startswith(f"{name}.")), None)
         if not has_gone(target):
-            changes[key] = target
-        elif heirs.setdefault(target, key) != key:
-            changes[key] = heirs[target]
+            stated = target
+        elif whole is not None:
+            stated = heirs[whole] + target.removeprefix(whole)
         else:
-            changes[key] = _parameter(spec, target).model_dump(exclude_defaults=True)
-    return edited(document, changes)
+            heirs[target] = key
+            stated = value_at(earlier, target)
+        document = edited(document, {key: _default(spec, target) if stated is None else stated})
+    return document
 
 
-def _parameter(spec: ModelFile, name: str) -> Parameter:
+def _default(spec: ModelFile, name: str) -> Document:
+    """A parameter that the model file leaves unstated."""
     value: Any = spec
     for step in name.split("."):
         members = dict(value) if isinstance(value, BaseModel | dict) else {}
         value = {str(key): member for key, member in members.items()}.get(step)
-    return value if isinstance(value, Parameter) else ESTIMATED
+    return value.model_dump(exclude_defaults=True) if isinstance(value, Parameter) else {}
 
 
 def _used(document: Document) -> set[str]:
-    """The curves that something follows, and the free parameters that something shares."""
+    """The curves and covariates that something follows, and the free parameters that something shares."""
     found = {f"growth.{POPULATION}", f"growth.{value_at(document, 'spawning.growth')}"}
-    for section in (*DATA_OF_SECTION, "selectivity"):
-        for name in _table(document.get(section)):
-            for option, kind in (("selectivity", "selectivity"), ("of", "selectivity"), ("growth", "growth")):
-                stated = value_at(document, f"{section}.{name}.{option}")
-                found |= {f"{kind}.{curve}" for _, curve in _texts(stated)}
+
+    def follows(table: Any, kind: str, *options: str) -> None:
+        stated = [_table(table).get(option) for option in options]
+        # A name has no dot, unlike a parameter that a sex's table shares.
+        found.update(f"{kind}.{name}" for _, name in _texts(stated) if "." not in name)
+
+    curves = [*_table(document.get("selectivity")).values(), value_at(document, "spawning.maturity_curve")]
+    for section in DATA_OF_SECTION:
+        for series in _table(document.get(section)).values():
+            follows(series, "selectivity", "selectivity")
+            follows(series, "growth", "growth")
+            curves += map(_table(series).get, ("retention", "release_mortality_curve"))
+    for curve in curves:
+        follows(curve, "selectivity", "of", "times", *SEXES)
+        follows(curve, "growth", "growth")
+    for growth in _table(document.get("growth")).values():
+        follows(growth, "growth", "of")
+    found |= {f"covariate.{name}" for name in _covariates(document)}
     return found | {target for target in _shares(document).values() if target.startswith("parameters.")}
+
+
+def _covariates(table: Document) -> Iterator[str]:
+    for name, value in table.items():
+        yield from _table(value) if name == "covariates" else ()
+        yield from _covariates(_table(value))
 
 
 def _shares(document: Document) -> dict[str, str]:

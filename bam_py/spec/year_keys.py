@@ -1,15 +1,21 @@
 """Every key of the model file that holds a year, or a count back from the last one. A test holds the list.
 
-Each says what becomes of it when an update adds years, and when a peel takes some away.
+Each says what becomes of it when an update adds years, and when a peel takes some away. Any parameter may
+have periods and deviations, so those are known by their form and not by their place.
 """
 
 from collections.abc import Callable, Iterator
 from typing import Any, Literal, NamedTuple
 
+from pydantic import TypeAdapter
+
+from bam_py.spec.documents import Document
+from bam_py.spec.fields import Year
+from bam_py.spec.periods import holds_periods, periods_up_to
 from bam_py.spec.scales import matches
 from bam_py.spec.schema import ModelFile
 
-GONE = object()  # in place of a window that lies wholly after the cut, and so takes its table along
+_YEAR = TypeAdapter(Year, config={"defer_build": True})
 
 # The methods of `Extension` that move a key later.
 UpdateRule = Literal[
@@ -23,6 +29,8 @@ UpdateRule = Literal[
     "count",
     "historical",
     "stated_output",
+    "baseline",
+    "regulation",
 ]
 
 
@@ -31,8 +39,8 @@ class Peel(NamedTuple):
     last: int  # the new last year
     cut: int  # the number of years taken away
 
-    def ends_at_the_cut(self, span: tuple[int, int]) -> Any:
-        return GONE if span[0] > self.last else [span[0], min(span[1], self.last)]
+    def ends_at_the_cut(self, span: tuple[int, int]) -> list[int]:
+        return [span[0], min(span[1], self.last)]
 
     def keeps_its_lag(self, span: tuple[int, int]) -> list[int]:
         return [span[0], span[1] - self.cut]
@@ -71,21 +79,36 @@ YEAR_KEYS = {
     "life_history_years.unfished": YearKey("to_the_end", Peel.slides_if_it_must),
     "life_history_years.initial": YearKey("to_the_end", Peel.slides_if_it_must),
     "spawning.equilibrium_output": YearKey("stated_output"),
-    "mortality.deviations.years": YearKey("to_the_end", Peel.ends_at_the_cut),
-    "selectivity.*.deviations.*.years": YearKey("to_the_end", Peel.ends_at_the_cut),
     "index.*.q_trend.until": YearKey("to_the_end"),
-    "index.*.log_q": YearKey("periods"),
     "fleet.*.before_data.from_year": YearKey("historical"),
     "fleet.*.release_mortality": YearKey("periods"),
     "fleet.*.released": YearKey("periods"),
-    "composition.*.pooled": YearKey("pooled"),
+    "fleet.*.retention": YearKey("regulation"),
+    "*.*.pooled": YearKey("pooled"),
+    "covariate.*.baseline": YearKey("baseline"),
     "*.*.selectivity": YearKey("periods"),
     "*.*.growth": YearKey("periods"),
 }
 
 
-def year_key(key: str) -> YearKey | None:
+def _listed(key: str) -> YearKey | None:
     return next((rule for pattern, rule in YEAR_KEYS.items() if matches(key, pattern)), None)
+
+
+def _is_deviations(key: str) -> bool:
+    """Whether it is the table of M's or a parameter's deviations, or one of those of a curve."""
+    steps = key.split(".")
+    # The second step may be the name of a curve or a series.
+    return key == "mortality.deviations" or "deviations" in steps[2:][-2:]
+
+
+def update_rule(key: str, value: Any) -> UpdateRule | None:
+    table, _, option = key.rpartition(".")
+    if option == "years" and _is_deviations(table):
+        return "to_the_end"
+    if (listed := _listed(key)) and listed.on_update != "periods":
+        return listed.on_update
+    return "periods" if holds_periods(key, value) else None
 
 
 def peeled_windows(spec: ModelFile, last_year: int) -> dict[str, Any]:
@@ -98,9 +121,40 @@ def peeled_windows(spec: ModelFile, last_year: int) -> dict[str, Any]:
         for key, value in _values_at(spec, pattern.split(".")):
             # A window named in words, such as "last", moves by itself.
             if value and not isinstance(value, str):
-                moved = rule.on_peel(peel, value)
-                changes |= {key.rpartition(".")[0]: None} if moved is GONE else {key: moved}
+                changes[key] = rule.on_peel(peel, value)
     return changes
+
+
+def with_tables_changed(
+    table: Document, change: Callable[[str, Document], Any], within: str = ""
+) -> Document:
+    """`change` gets each table that lies within no listed key, innermost first. None takes it out."""
+    changed = {}
+    for name, value in table.items():
+        key = f"{within}{name}"
+        listed = _listed(key)
+        if isinstance(value, dict) and (listed is None or listed.on_update == "regulation"):
+            value = change(key, with_tables_changed(value, change, f"{key}."))
+        if value is not None:
+            changed[name] = value
+    return changed
+
+
+def with_parameters_peeled(document: Document) -> Document:
+    """Without the periods and deviations that lie after the document's last year."""
+    first, last = map(int, document["years"])
+
+    def peeled(key: str, table: Document) -> Document | None:
+        if _is_deviations(key) and isinstance(span := table.get("years"), list):
+            start, end = (_YEAR.validate_python(year, context=(first, last)) for year in span)
+            if start > min(end, last):
+                return None
+            return table | {"years": [span[0], last]} if end > last else table
+        if isinstance(table.get("link"), str) and not table.keys() & {"deviations", "covariates"}:
+            table = {name: value for name, value in table.items() if name != "link"}
+        return periods_up_to(table, last) if holds_periods(key, table) else table
+
+    return with_tables_changed(document, peeled)
 
 
 def _values_at(table: Any, steps: list[str], key: str = "") -> Iterator[tuple[str, Any]]:

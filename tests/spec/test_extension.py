@@ -10,10 +10,11 @@ from bam_py import InputError
 from bam_py.spec import fields
 from bam_py.spec.documents import as_text
 from bam_py.spec.extension import Extension, extended
+from bam_py.spec.parameter import Parameter
 from bam_py.spec.reduction import truncated
 from bam_py.spec.scales import matches
 from bam_py.spec.schema import ModelFile
-from bam_py.spec.year_keys import YEAR_KEYS
+from bam_py.spec.year_keys import YEAR_KEYS, update_rule
 
 
 @pytest.fixture(scope="module")
@@ -23,6 +24,11 @@ def last(small):
 
 def keys_with_years(kind, key=""):
     """The dotted keys under this type that hold a year, with * for a name."""
+    if kind is Parameter and ".anywhere" in key:
+        return  # a parameter within a parameter
+    if kind is Parameter:
+        key += ".anywhere"
+        yield key  # its periods
     if isinstance(kind, type) and issubclass(kind, BaseModel):
         for name, field in kind.model_fields.items():
             for part in (field.annotation, *field.metadata):
@@ -42,7 +48,13 @@ def keys_with_years(kind, key=""):
 def test_every_key_that_holds_a_year_has_a_rule():
     keys = set(keys_with_years(ModelFile))
     assert {"life_history_years.initial", "index.*.log_q", "selectivity.*.deviations.*.years"} <= keys
-    assert [key for key in keys if not any(matches(key, pattern) for pattern in YEAR_KEYS)] == []
+    assert {"fleet.*.retention.deviations.*.years", "sexes.change.a50.anywhere.deviations.years"} <= keys
+    of_parameters = {key for key in keys if ".anywhere" in key or ".deviations." in key}
+    for key in of_parameters:
+        value = [2000, 2010] if key.endswith(".years") else {"2000": 1.0}
+        assert update_rule(key.replace(".anywhere", ""), value), key
+    unlisted = [key for key in keys - of_parameters if not any(matches(key, one) for one in YEAR_KEYS)]
+    assert unlisted == ["index.*.log_q"]  # whose periods are a parameter's
 
 
 def test_a_peel_extended_again_has_the_settings_that_it_had(small, last):
