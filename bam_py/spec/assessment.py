@@ -17,7 +17,7 @@ from bam_py.spec.consistency import check_consistency
 from bam_py.spec.documents import Document, edited, value_at
 from bam_py.spec.further_faults import NAMED_SECTIONS, further_faults
 from bam_py.spec.lost_years import LostYears, loss_in_words, lost_years, still_lost
-from bam_py.spec.named_tables import table_cells, table_homes
+from bam_py.spec.named_tables import ageing_error_table, table_cells, table_homes
 from bam_py.spec.observations import Observations
 from bam_py.spec.reading import Earlier, check_observations, read_observations
 from bam_py.spec.references import with_likelihoods_swapped
@@ -46,8 +46,8 @@ class Assessment:
     settings
         The model file with its defaults filled in, by attribute, as in ``settings.recruitment.form``.
     data
-        The observations: ``removals``, ``indices`` and ``compositions`` by name, and ``tables`` by year
-        and age, each under its key in the model file.
+        The observations: ``removals``, ``indices``, ``compositions`` and ``mean_lengths`` by name, and
+        ``tables`` by year, each under its key in the model file.
     document
         The model file as nested dicts, with only the keys that it states.
     text
@@ -261,8 +261,9 @@ def load_model(
         Changes to the model file, by dotted key, as in ``{"mortality.m": 0.15}``.
     tables
         DataFrames to read in place of files, which then need not exist. They have the files' columns, and
-        are checked in the same way. The names are "removals", "indices", "composition.NAME", and for any
-        other table its key in the model file, such as "spawning.maturity_file".
+        are checked in the same way. The names are "removals", "indices", "composition.NAME",
+        "mean_length.NAME", and for any other table its key in the model file, such as
+        "spawning.maturity_file" or "covariate.NAME.file".
 
     Returns
     -------
@@ -305,12 +306,9 @@ def _forgetting(data: Observations, names: Collection[str]) -> Observations:
         {} if "removals" in names else data.removals,
         {} if "indices" in names else data.indices,
         {name: rows for name, rows in data.compositions.items() if f"composition.{name}" not in names},
-        {
-            name: rows
-            for name, rows in data.ageing_error.items()
-            if f"composition.{name}.ageing_error_file" not in names
-        },
+        {name: rows for name, rows in data.ageing_error.items() if ageing_error_table(name) not in names},
         {key: values for key, values in data.tables.items() if key not in names},
+        {name: rows for name, rows in data.mean_lengths.items() if f"mean_length.{name}" not in names},
     )
 
 

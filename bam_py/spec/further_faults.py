@@ -34,6 +34,8 @@ _STAND_INS: dict[str, Any] = {
     "selectivity": {"form": "logistic"},
     "fleet": {"units": "numbers", "selectivity": _CURVE},
     "index": {"selectivity": _CURVE},
+    "covariate": {"baseline": 0.0},
+    "sexes": {},
 } | dict.fromkeys(
     (
         "simulated",
@@ -41,6 +43,7 @@ _STAND_INS: dict[str, Any] = {
         "recruitment",
         "initial",
         "composition",
+        "mean_length",
         "parameters",
         "offsets",
         "constants",
@@ -124,11 +127,14 @@ class _PatchedFile:
             self.document = edited(self.document, {key: value})
 
     def readable(self, spec: ModelFile) -> ModelFile:
-        """Without the compositions whose file or bins are in doubt."""
+        """Without the tables whose file or bins are in doubt."""
         sound = {
-            name: series
-            for name, series in spec.composition.items()
-            if f"composition.{name}" not in self.touched
-            and not (series.kind == "length" and "length_bins" in self.touched)
+            section: {
+                name: series
+                for name, series in getattr(spec, section).items()
+                if f"{section}.{name}" not in self.touched
+                and (getattr(series, "kind", "age") == "age" or "length_bins" not in self.touched)
+            }
+            for section in ("composition", "mean_length", "covariate")
         }
-        return spec.model_copy(update={"composition": sound})
+        return spec.model_copy(update=sound)

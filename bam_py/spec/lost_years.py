@@ -2,7 +2,13 @@
 
 from collections.abc import Iterable, Mapping
 
-from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows, Observations, TimeSeries
+from bam_py.spec.observations import (
+    DATA_OF_SECTION,
+    CompositionRows,
+    MeanLengthRows,
+    Observations,
+    TimeSeries,
+)
 from bam_py.wording import years_in_words
 
 LostYears = Mapping[str, frozenset[int]]  # by a key such as "fleet.line"
@@ -31,7 +37,9 @@ def still_lost(lost: LostYears, data: Observations, span: tuple[int, int]) -> Lo
     return found
 
 
-def observed_years(rows: TimeSeries | CompositionRows) -> frozenset[int]:
+def observed_years(rows: TimeSeries | CompositionRows | MeanLengthRows) -> frozenset[int]:
+    if isinstance(rows, MeanLengthRows):
+        return frozenset(rows.years[rows.fitted].tolist())
     has_fish = rows.values > 0 if isinstance(rows, TimeSeries) else rows.fitted(0.0)
     return frozenset(rows.years[has_fish].tolist())
 

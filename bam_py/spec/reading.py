@@ -9,13 +9,25 @@ import numpy as np
 from bam_py.errors import Problems
 from bam_py.io.tables.reader import Table
 from bam_py.spec.age_tables import read_ageing_error, read_composition, short_totals
+from bam_py.spec.covariate_schema import covariate_table
+from bam_py.spec.covariate_tables import read_covariate
 from bam_py.spec.fields import by_year
+from bam_py.spec.mean_length_tables import read_mean_lengths
+from bam_py.spec.named_tables import aged_series, ageing_error_table, table_homes
 from bam_py.spec.named_tables import composition_file as composition_file
-from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows, Observations
+from bam_py.spec.observations import (
+    DATA_OF_SECTION,
+    CompositionRows,
+    MeanLengthRows,
+    Observations,
+    TimeSeries,
+)
+from bam_py.spec.samples import read_ages, strata_of
 from bam_py.spec.schema import ModelFile
-from bam_py.spec.series_tables import read_series, refuse_known_series
+from bam_py.spec.series_tables import EVERY_YEAR, FleetRules, over_years, read_series, refuse_known_series
 from bam_py.spec.validation import place
 from bam_py.spec.yearly_tables import read_yearly_tables
+from bam_py.wording import years_in_words
 
 Earlier = tuple[ModelFile, Observations]
 
@@ -27,79 +39,164 @@ def read_observations(
 
     `frames` stand in for the files of the tables that they name.
     """
-    problems, data = Problems(), Observations({}, {}, {})
-    old_spec, old = earlier or (spec, data)
-    for section, kind in (("fleet", "removals"), ("index", "indices")):
-        files, names = getattr(spec.tables, kind), getattr(spec, section)
-        known = getattr(old, kind) if set(getattr(old_spec.tables, kind)) <= set(files) else {}
-        found = dict(known)
-        wanted = [name for name in names if name not in known]
-        others = getattr(old, kind).keys() - set(wanted)
-        added = [file for file in files if known and file not in getattr(old_spec.tables, kind)]
-        # A table of indices is read even if the model file names none, so that it is not left out unnoticed.
-        unclaimed = not (earlier or names) and any((folder / file).is_file() for file in files)
+    problems = Problems()
+    data = Observations({}, {}, {})
+    reader = _ObservationReader(spec, folder, earlier, frames)
+    for section in ("fleet", "index"):
         with problems.gathering():
-            for file in added:
-                refuse_known_series(folder, file, section, known.keys() & names.keys())
-            if wanted or added or unclaimed:
-                found |= read_series(
-                    folder,
-                    [frames[kind]] if kind in frames else files,
-                    section,
-                    wanted,
-                    spec.years,
-                    others,
-                    spec.tables.largest_cv,
-                )
-        getattr(data, kind).update({name: found[name] for name in names if name in found})
-
-    for name, series in spec.composition.items():
-        before = old_spec.composition[name] if name in old.compositions else None
+            getattr(data, DATA_OF_SECTION[section]).update(reader.time_series(section))
+    for name, series in aged_series(spec).items():
         with problems.gathering():
-            same = before and (before.file, old_spec.bins(before)) == (series.file, spec.bins(series))
-            data.compositions[name] = _composition(
-                spec,
-                folder,
-                name,
-                old.compositions[name] if same else None,
-                frames.get(f"composition.{name}"),
-            )
+            if name in spec.composition:
+                data.compositions[name] = reader.composition(name)
+            else:
+                own_name = name.removeprefix("mean_length.")
+                data.mean_lengths[own_name] = reader.mean_lengths(own_name)
         if series.ageing_error_file:
             with problems.gathering():
-                if (
-                    before
-                    and name in old.ageing_error
-                    and (before.ageing_error_file, old_spec.ages)
-                    == (
-                        series.ageing_error_file,
-                        spec.ages,
-                    )
-                ):
-                    data.ageing_error[name] = old.ageing_error[name]
-                else:
-                    data.ageing_error[name] = read_ageing_error(
-                        folder,
-                        frames.get(f"composition.{name}.ageing_error_file", series.ageing_error_file),
-                        spec.all_ages,
-                    )
-
-    tables = read_yearly_tables(problems, spec, folder, old_spec, old.tables, frames)
+                data.ageing_error[name] = reader.ageing_error(name)
+    tables = read_yearly_tables(problems, spec, folder, reader.old_spec, reader.old.tables, frames)
+    for name in spec.covariate:
+        with problems.gathering():
+            tables[covariate_table(name)] = reader.covariate(name)
     problems.raise_any()
-    return replace(data, tables=tables)
+    return replace(data, removals=_with_uncounted_fleets(spec, data), tables=tables)
 
 
-def _composition(
-    spec: ModelFile, folder: Path, name: str, rows: CompositionRows | None, frame: Table | None
-) -> CompositionRows:
-    """`rows` is what is already known of it."""
-    series = spec.composition[name]
-    allow_short = series.short_rows != "refuse"
-    if rows is None or not (allow_short or np.all(short_totals(rows) == 1)):
-        file = series.file or composition_file(name) if frame is None else frame
-        rows = read_composition(folder, file, series.kind, spec.bins(series), spec.years, allow_short)
-    if series.short_rows == "rescale" and rows.shares is not None:
-        return replace(rows, shares=rows.shares / short_totals(rows))
-    return rows
+def efforts_of(spec: ModelFile, fleet: str) -> list[str]:
+    """The indices of a fleet's effort."""
+    return [name for name, index in spec.index.items() if index.units == "effort" and index.fleet == fleet]
+
+
+def fleet_rules(spec: ModelFile) -> FleetRules:
+    driven = {index.fleet or "" for index in spec.index.values() if index.units == "effort"}
+    return FleetRules(
+        with_gaps=driven | {name for name, fleet in spec.fleet.items() if fleet.f_of or fleet.pooled},
+        shares={name for name, fleet in spec.fleet.items() if fleet.as_share},
+        unobserved={name for name, fleet in spec.fleet.items() if not fleet.observed},
+        may_lack_rows=driven,
+    )
+
+
+def _with_uncounted_fleets(spec: ModelFile, data: Observations) -> dict[str, TimeSeries]:
+    """A fleet without rows has blank ones, in the years of its effort or of the fleet whose F it shares."""
+
+    def series(name: str) -> TimeSeries:
+        if name in data.removals:
+            return data.removals[name]
+        if leader := spec.fleet[name].f_of:
+            return over_years(None, series(leader).years)
+        years = np.concatenate([data.indices[index].years for index in efforts_of(spec, name)])
+        return over_years(None, np.arange(years.min(), years.max() + 1))
+
+    return {name: series(name) for name in spec.fleet}
+
+
+class _ObservationReader:
+    def __init__(
+        self, spec: ModelFile, folder: Path, earlier: Earlier | None, frames: Mapping[str, Table]
+    ) -> None:
+        self.spec = spec
+        self.folder = folder
+        self.frames = frames
+        self.is_first = earlier is None
+        self.old_spec, self.old = earlier or (spec, Observations({}, {}, {}))
+
+    def _source(self, table: str) -> str | Table:
+        return self.frames[table] if table in self.frames else table_homes(self.spec)[table].files[0]
+
+    def time_series(self, section: str) -> dict[str, TimeSeries]:
+        spec = self.spec
+        kind = DATA_OF_SECTION[section]
+        rules = fleet_rules(spec) if section == "fleet" else EVERY_YEAR
+        files = getattr(spec.tables, kind)
+        old_files = getattr(self.old_spec.tables, kind)
+        old = getattr(self.old, kind)
+        names = [name for name in getattr(spec, section) if name not in rules.unobserved]
+        found = dict(old) if set(old_files) <= set(files) else {}
+        if section == "fleet":
+            found = {name: series for name, series in found.items() if not np.isnan(series.values).all()}
+        wanted = [name for name in names if name not in found]
+        added = [file for file in files if found and file not in old_files]
+        # A table of indices is read even if the model file names none, so that it is not left out unnoticed.
+        unclaimed = self.is_first and not names and any((self.folder / file).is_file() for file in files)
+        for file in added:
+            refuse_known_series(self.folder, file, section, found.keys() & set(names))
+        if wanted or added or unclaimed:
+            sources = [self.frames[kind]] if kind in self.frames else files
+            others = old.keys() - set(wanted)
+            found |= read_series(
+                self.folder, sources, section, wanted, spec.years, others, spec.tables.largest_cv, rules
+            )
+        return {name: found[name] for name in names if name in found}
+
+    def composition(self, name: str) -> CompositionRows:
+        def form(spec: ModelFile) -> object:
+            series = spec.composition[name]
+            # One sex's table may be taken for another's, or for both.
+            strata = strata_of(spec, series)._replace(sex="")
+            return series.file, series.kind, spec.bins(series), strata
+
+        spec = self.spec
+        series = spec.composition[name]
+        rows = self.old.compositions.get(name)
+        allow_short = series.short_rows != "refuse"
+        if (
+            rows is None
+            or form(self.old_spec) != form(spec)
+            or not (allow_short or np.all(short_totals(rows) == 1))
+        ):
+            source = self._source(f"composition.{name}")
+            rows = read_composition(
+                self.folder,
+                source,
+                series.kind,
+                spec.bins(series),
+                spec.years,
+                allow_short,
+                strata_of(spec, series),
+            )
+        if series.short_rows == "rescale" and rows.shares is not None:
+            return replace(rows, shares=rows.shares / short_totals(rows))
+        return rows
+
+    def mean_lengths(self, name: str) -> MeanLengthRows:
+        series = self.spec.mean_length[name]
+        ages = read_ages(self.spec, series)
+        if name in self.old.mean_lengths:
+            before = self.old_spec.mean_length[name]
+            if (before.file, read_ages(self.old_spec, before)) == (series.file, ages):
+                return self.old.mean_lengths[name]
+        source = self._source(f"mean_length.{name}")
+        return read_mean_lengths(self.folder, source, ages, series.sex, self.spec.years)
+
+    def ageing_error(self, name: str) -> np.ndarray:
+        def form(spec: ModelFile) -> object:
+            return aged_series(spec)[name].ageing_error_file, spec.ages
+
+        if name in self.old.ageing_error and form(self.old_spec) == form(self.spec):
+            return self.old.ageing_error[name]
+        return read_ageing_error(self.folder, self._source(ageing_error_table(name)), self.spec.all_ages)
+
+    def covariate(self, name: str) -> np.ndarray:
+        def form(spec: ModelFile) -> object:
+            return spec.covariate[name].file, spec.covariate[name].otherwise, spec.years
+
+        key = covariate_table(name)
+        if key in self.old.tables and form(self.old_spec) == form(self.spec):
+            return self.old.tables[key]
+        otherwise = self.spec.covariate[name].otherwise
+        return read_covariate(self.folder, self._source(key), self.spec.all_years, otherwise)
+
+
+def _has_scale(spec: ModelFile, data: Observations, fleet: str) -> bool:
+    """Whether anything turns a fleet's effort into an F."""
+    counted = [name for name in (fleet, spec.discards_of(fleet)) if name and not spec.fleet[name].as_share]
+    return any(np.any(data.removals[name].values > 0) for name in counted) or any(
+        not log_q.estimated or log_q.prior is not None
+        for index in efforts_of(spec, fleet)
+        for _, log_q in spec.index[index].log_q_periods.values()
+    )
 
 
 def check_observations(spec: ModelFile, data: Observations, source: object) -> None:
@@ -113,23 +210,40 @@ def check_observations(spec: ModelFile, data: Observations, source: object) -> N
             key, years = f"{section}.{name}", getattr(data, kind)[name].years
             if years[0] < spec.years[0] or years[-1] > spec.years[1]:
                 fault("years", f"[{key}] has data from {years[0]} to {years[-1]}, outside these years")
+            efforts = efforts_of(spec, name) if section == "fleet" else []
+            start = min([years[0], *(data.indices[index].years[0] for index in efforts)])
             for option in ("selectivity", "growth", "release_mortality", "released", "log_q"):
                 periods = getattr(series, option, None)
                 first = min(periods) if isinstance(periods, dict) else 0
-                if first > years[0]:
-                    fault(
-                        f"{key}.{option}", f"the first period starts in {first}, but the data in {years[0]}"
-                    )
+                if first > start:
+                    fault(f"{key}.{option}", f"the first period starts in {first}, but the data in {start}")
+    rules = fleet_rules(spec)
     for name, fleet in spec.fleet.items():
         removals = data.removals[name]
+        efforts = efforts_of(spec, name)
         if fleet.fit_zeros:
             if not spec.offsets.of_series("fleet"):
                 fault(f"fleet.{name}.fit_zeros", "needs `offsets.removals`, since 0 has no logarithm")
-            for year in removals.years[~(removals.cv > 0)][:1]:
+            for year in removals.years[~(removals.cv > 0) & ~np.isnan(removals.values)][:1]:
                 fault(f"fleet.{name}.fit_zeros", f"needs a CV above zero in every year, and {year} has none")
-        elif not np.any(removals.values > 0):
+        elif fleet.observed and not efforts and not np.any(removals.values > 0):
             fault(f"fleet.{name}", "catches nothing in any year")
-        if fleet.ongoing and removals.years[-1] < spec.years[1]:
+        if efforts and not _has_scale(spec, data, name):
+            fault(
+                f"fleet.{name}",
+                f"has effort but no catch, so nothing sets the level of its F. Give a catch in some year, "
+                f"or fix `index.{efforts[0]}.log_q` or give it a prior",
+            )
+        blank = removals.years[np.isnan(removals.values)].tolist()
+        if blank and name not in rules.with_gaps:
+            fault(f"fleet.{name}", f"has no value for {years_in_words(blank)}; give 0 if nothing was caught")
+        if fleet.as_share:
+            for year in removals.years[(removals.values <= 0) | (removals.values >= 1)][:1]:
+                fault(f"fleet.{name}.as_share", f"needs values between 0 and 1, which that of {year} is not")
+        for year in sorted(fleet.pooled.keys() - set(removals.years[removals.values > 0].tolist())):
+            fault(f"fleet.{name}.pooled.{year}", "the table has no value above 0 for this year")
+        last_fished = max([removals.years[-1], *(data.indices[index].years[-1] for index in efforts)])
+        if fleet.ongoing and last_fished < spec.years[1]:
             fault(
                 f"fleet.{name}.ongoing",
                 f"its removals end in {removals.years[-1]}, and the model in {spec.years[1]}. Add the rows, "

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,18 @@ LARGEST_CV = 10.0
 LARGEST_VALUE = 1e30
 
 
+class FleetRules(NamedTuple):
+    """The fleets whose rows are not simply a catch in every year."""
+
+    with_gaps: Collection[str] = ()
+    shares: Collection[str] = ()
+    unobserved: Collection[str] = ()
+    may_lack_rows: Collection[str] = ()
+
+
+EVERY_YEAR = FleetRules()
+
+
 def read_series(
     folder: Path,
     files: Sequence[str | Table],
@@ -24,6 +37,7 @@ def read_series(
     span: tuple[int, int],
     others: Collection[str] = (),
     largest_cv: float = LARGEST_CV,
+    rules: FleetRules = EVERY_YEAR,
 ) -> dict[str, TimeSeries]:
     """The series of `section` ("fleet" or "index") called `names`. Rows of `others` are passed over."""
     problems = Problems()
@@ -36,27 +50,38 @@ def read_series(
         first_table = first_table or table.name
         with_rows.update(map(str.casefold, table.text(section)))
         for name, (rows, series) in _read_table(
-            problems, table, section, names, span, others, largest_cv
+            problems, table, section, names, span, others, largest_cv, rules
         ).items():
-            if section == "fleet":
+            if name in rules.with_gaps:
+                series = over_years(series, np.arange(series.years[0], series.years[-1] + 1))
+            elif section == "fleet":
                 _flag_gaps(problems, table, name, rows, series)
             if homes.setdefault(name, table.name) != table.name:
                 problems.add(table.name, f"the {section} '{name}' is also in {homes[name]}")
             found[name] = series
     for name in names:
-        if name not in found:
+        if name not in found and name not in rules.may_lack_rows:
             lacks = "values in the rows" if name.casefold() in with_rows else "rows"
             problems.add(first_table, f"there are no {lacks} for the {section} '{name}'")
     problems.raise_any()
     return found
 
 
+def over_years(series: TimeSeries | None, years: np.ndarray) -> TimeSeries:
+    """With NaN in those of the consecutive `years` that it lacks."""
+    values, cv = np.full((2, len(years)), np.nan)
+    if series is not None:
+        values[series.years - years[0]] = series.values
+        cv[series.years - years[0]] = series.cv
+    return TimeSeries(years, values, cv)
+
+
 def read_some_series(
-    table: Table, section: str, names: Collection[str], largest_cv: float
+    table: Table, section: str, names: Collection[str], largest_cv: float, rules: FleetRules = EVERY_YEAR
 ) -> dict[str, TimeSeries]:
     """Rows for any years of any of these series, as when a model is updated."""
     problems = Problems()
-    found = _read_table(problems, table, section, names, (1, 9999), (), largest_cv)
+    found = _read_table(problems, table, section, names, (1, 9999), (), largest_cv, rules)
     problems.raise_any()
     return {name: series for name, (_, series) in found.items()}
 
@@ -80,12 +105,16 @@ def _read_table(
     span: tuple[int, int],
     others: Collection[str],
     largest_cv: float,
+    rules: FleetRules,
 ) -> dict[str, tuple[np.ndarray, TimeSeries]]:
     """Each series, after the numbers of its rows."""
     known = {name.casefold(): name for name in (*others, *names)}
     owners = np.array([known.get(name.casefold(), name) for name in table.text(section)], dtype=object)
     for name in dict.fromkeys(owners):
-        if name.casefold() not in known:
+        if name in rules.unobserved and name not in known.values():
+            cause = f"[fleet.{name}] has `observed = false`; delete that key, or this fleet's rows"
+            problems.add(table.place(list(owners).index(name), section), cause)
+        elif name.casefold() not in known:
             cause = f"the model file has no [{section}.{name}]. {did_you_mean(name, names)}"
             problems.add(
                 table.place(list(owners).index(name), section), cause if name else "the name is missing"
@@ -104,6 +133,12 @@ def _read_table(
             "value",
             "a lognormal index cannot be zero; leave it blank to skip it",
         )
+    is_share = np.isin(owners, list(rules.shares))
+    flag(
+        problems, table, is_share & (values > 1), "value", "is a share released, so give 0.25 for 25 per cent"
+    )
+    no_logit = "a share of exactly 0 or 1 has no logit; leave it blank, or give an estimate between them"
+    flag(problems, table, is_share & np.isin(values, (0, 1)), "value", no_logit)
     flag(problems, table, (values > 0) & ~(cv >= SMALLEST_CV), "cv", "needs a CV above zero")
     is_code = (cv > largest_cv) & np.isin(cv, MISSING_CODES)
     flag(problems, table, is_code, "cv", "is no CV. If it is a code for a missing value, give an estimate")

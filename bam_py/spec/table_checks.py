@@ -8,9 +8,10 @@ import numpy as np
 
 from bam_py.errors import Problems
 from bam_py.io.tables.reader import Table, read_table
-from bam_py.spec.scales import NEGATIVE_CODES
+from bam_py.spec.scales import MISSING_CODES, NEGATIVE_CODES
 
 MOST_FAULTS_OF_A_KIND = 20
+FAR_BEYOND = 3  # times the largest other value
 # A bin's number may have letters before it, as R adds them, and a plus after it, which R turns into a point.
 _BIN_LABEL = re.compile(r"[^\W\d]*[ ._]?([0-9]+(?:[.,][0-9]+)?)[+.]?")
 
@@ -44,6 +45,16 @@ def flag_negative(problems: Problems, table: Table, values: np.ndarray, column: 
     flag(problems, table, (values < 0) & ~is_code, column, "is negative")
 
 
+def flag_codes(problems: Problems, table: Table, values: np.ndarray, column: str, if_missing: str) -> None:
+    """For a column in which 999 or -99 could be real: it is a code if it lies far beyond the rest."""
+    sizes = np.abs(values)
+    like_code = np.isin(sizes, MISSING_CODES)
+    rest = sizes[~like_code & (sizes > 0)]
+    if len(rest):
+        cause = f"is far from the other values. If it is a code for a missing value, {if_missing}"
+        flag(problems, table, like_code & (sizes > FAR_BEYOND * rest.max()), column, cause)
+
+
 def read_years(problems: Problems, table: Table, span: tuple[int, int]) -> np.ndarray:
     """The year column, with NaN wherever it is at fault."""
     years = table.integers("year", problems)
@@ -53,12 +64,14 @@ def read_years(problems: Problems, table: Table, span: tuple[int, int]) -> np.nd
     return np.where(outside, np.nan, years)
 
 
-def flag_repeats(problems: Problems, table: Table, keys: Sequence[object], what: str) -> None:
+def flag_repeats(
+    problems: Problems, table: Table, keys: Sequence[object], what: str, advice: str = ""
+) -> None:
     """`keys` has one entry for each row, and None where the row is already at fault."""
     first: dict[object, int] = {}
     for row, key in enumerate(keys):
         if key is not None and first.setdefault(key, row) != row:
-            problems.add(table.place(row), f"repeats the {what} of line {table.lines[first[key]]}")
+            problems.add(table.place(row), f"repeats the {what} of line {table.lines[first[key]]}{advice}")
 
 
 def _bin_number(label: str) -> float | None:

@@ -9,30 +9,24 @@ import numpy as np
 
 from bam_py.spec.assessment import BAM_LINK_FILE, MODEL_FILE, Assessment
 from bam_py.spec.documents import as_text, edited, value_at
-from bam_py.spec.named_tables import (
-    SECTION_OF_TABLE,
-    Cells,
-    by_age_cells,
-    composition_cells,
-    composition_file,
-    series_cells,
-    table_cells,
-)
+from bam_py.spec.named_tables import SECTION_OF_TABLE, Cells, by_age_cells, table_cells, table_homes
 from bam_py.spec.observations import Observations
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.yearly_tables import stated_tables, stored_files
 
 SIMULATED_NOTE = "# Simulated data, not observations"
+_IN_USUAL_FILES = ("composition.", "mean_length.", "covariate.")
 _COPIED = (".toml", ".csv", ".tsv", ".txt", ".xlsx", ".py")
 
 
 def write_model(assessment: Assessment, folder: Path) -> None:
     spec = assessment.settings
     table_files = stored_files(spec, assessment.data.tables)
-    files: dict[str, str | None] = {"tables": None, **table_files}
-    for name in spec.composition:
-        files[f"composition.{name}.file"] = None
-        files[f"composition.{name}.ageing_error_file"] = f"ageing_error/{name}.csv"
+    files: dict[str, str | None] = {"tables": None}
+    homes = table_homes(spec)
+    aged = [name for name in homes if name.endswith(".ageing_error_file")]
+    files |= {home.key: None for name, home in homes.items() if name.startswith(_IN_USUAL_FILES)}
+    files |= {key: table_files.get(key) or homes[key].stored_as for key in (*aged, *table_files)}
     stated = {key: file for key, file in files.items() if value_at(assessment.document, key) is not None}
     document = edited(assessment.document, stated)
     folder.mkdir(parents=True, exist_ok=True)
@@ -77,13 +71,11 @@ def copy_companions(assessment: Assessment, folder: Path) -> None:
 
 
 def write_observations(spec: ModelFile, data: Observations, folder: Path) -> None:
-    """Removals, indices and compositions, in the files where a model looks for them by default."""
-    for kind, section in SECTION_OF_TABLE.items():
-        if series := getattr(data, kind):
-            write_rows(folder / f"{kind}.csv", *series_cells(section, series), spec.simulated)
-    for name, sample in data.compositions.items():
-        cells = composition_cells(spec.bins(spec.composition[name]), sample)
-        write_rows(folder / composition_file(name), *cells, spec.simulated)
+    """All the series and covariates, in the files where a model looks for them by default."""
+    for name, home in table_homes(spec).items():
+        is_series = name.startswith(_IN_USUAL_FILES) and home.key.endswith(".file")
+        if name in SECTION_OF_TABLE or is_series:
+            write_rows(folder / home.stored_as, *table_cells(spec, data, name), spec.simulated)
 
 
 def write_yearly_tables(
