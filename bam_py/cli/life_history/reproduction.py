@@ -26,8 +26,8 @@ def maturity(
     ] = None,
     group: shared.Group = None,
     mature_values: MatureValues = None,
-    female_values: Annotated[str | None, Option(help="The labels of females; by default F, female.")] = None,
-    male_values: Annotated[str | None, Option(help="The labels of males; by default M, male.")] = None,
+    female_values: shared.FemaleValues = None,
+    male_values: shared.MaleValues = None,
     of: Annotated[str, Option(help="Whose maturity: females, males or both.")] = "females",
     share_female: Annotated[
         bool, Option("--share-female", help="Fit the share of females instead, constant or with sex change.")

@@ -10,6 +10,7 @@ from bam_py.errors import InputError
 from bam_py.formulas.mortality import OLDEST_AGE
 from bam_py.lifehistory._ageing.ageing_error import fit_ageing_error
 from bam_py.lifehistory._ageing.reading_checks import examine_readings, readers_differ
+from bam_py.lifehistory._compositions.for_model import tables_of_ages
 from bam_py.lifehistory.arguments import Names, names
 from bam_py.lifehistory.intervals import (
     holm,
@@ -166,11 +167,12 @@ def precision(
 
 
 def _edit(model: ModelFolder, result: Result) -> None:
-    aged = [name for name in model.section("composition") if model.text(f"composition.{name}.kind") == "age"]
+    aged = tables_of_ages(model)
     if not aged:
         raise InputError("into", "the model has no age composition for an ageing-error matrix to apply to")
     model.add_table(MATRIX_FILE, result.tables["ageing_error"])
-    model.set("composition", {f"{name}.ageing_error_file": MATRIX_FILE for name in aged})
+    for key in aged:
+        model.set(key, {"ageing_error_file": MATRIX_FILE})
 
 
 def _statistics(readings: np.ndarray) -> pd.DataFrame:

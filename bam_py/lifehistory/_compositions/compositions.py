@@ -1,4 +1,4 @@
-"""`compositions`: from a table of fish to the model's tables of ages and lengths, by fleet and year."""
+"""`compositions`: from a table of fish to the model's tables of age, length and sex, by fleet and year."""
 
 import re
 from pathlib import Path
@@ -10,11 +10,29 @@ from bam_py.errors import InputError, Problems
 from bam_py.formulas.mortality import OLDEST_AGE
 from bam_py.lifehistory import stray_fish
 from bam_py.lifehistory._compositions.checks import cautions, of_uneven_rows
-from bam_py.lifehistory._compositions.for_model import CompositionTarget, targets_in, write_composition
+from bam_py.lifehistory._compositions.for_model import (
+    WantedTables,
+    refuse_other_bins,
+    refuse_repeats,
+    targets_in,
+    write_composition,
+)
 from bam_py.lifehistory._compositions.landings import Landings, match_landings, read_landings
 from bam_py.lifehistory._compositions.tables import SampleRules, as_result, bins_of, tabulate
+from bam_py.lifehistory._compositions.targets import (
+    BY_SEX,
+    JOINT,
+    KINDS,
+    UNSEXED,
+    USUAL_KINDS,
+    CompositionTarget,
+    in_order,
+    sexes_of,
+    table_name,
+)
 from bam_py.lifehistory._compositions.weighting import CompositionWeighting, bin_numbers
-from bam_py.lifehistory.arguments import Names, choose, choose_several, names
+from bam_py.lifehistory._reproduction import codes
+from bam_py.lifehistory.arguments import Names, choose, names
 from bam_py.lifehistory.labels import in_natural_order, same_label
 from bam_py.lifehistory.model_folder import ModelFolder, open_model
 from bam_py.lifehistory.result import Result, analysis
@@ -25,8 +43,8 @@ from bam_py.lifehistory.units import length_unit_of
 from bam_py.spec.fields import POPULATION
 from bam_py.spec.size_schema import LengthBins
 from bam_py.spec.validation import validate
+from bam_py.wording import listed
 
-KINDS = ("age", "length")
 USUAL_BINS = 25
 MOST_SAMPLES = 5000  # fleets × years
 
@@ -48,6 +66,10 @@ def compositions(
     landings: Data | None = None,
     landings_unit: str | None = None,
     kind: Names | None = None,
+    sex: str | None = None,
+    female_values: Names | None = None,
+    male_values: Names | None = None,
+    by_sex: str | None = None,
     first_age: int | None = None,
     plus_age: int | None = None,
     pool_young: bool = False,
@@ -94,7 +116,15 @@ def compositions(
         Needed with `landings`. Weight is turned into numbers by each region's mean of length^b, where b is
         the model's, or else 3.
     kind : str or list of str, optional
-        "age", "length" or both. By default both; with `into`, those that the model has for each fleet.
+        Any of age, length, age_at_length, mean_length (at age), and the sex ratios sex, sex_at_age and
+        sex_at_length. By default ages and lengths; with `into`, those that the model has for each fleet.
+    sex : str, optional
+        The column of sex, for sex ratios and tables by sex.
+    female_values, male_values : str or list of str, optional
+        The labels of each sex; by default F or female, and M or male. Other fish count as unsexed.
+    by_sex : {"joint", "apart"}, optional
+        Ages and lengths as one distribution over both sexes, or as a table for each. By default joint; with
+        `into`, as the model has them. New tables of ages at length and of mean lengths are always apart.
     first_age, plus_age : int, optional
         The first age and the plus group. By default the model's, or else the youngest and the oldest fish's.
     pool_young : bool
@@ -104,7 +134,8 @@ def compositions(
     weight_by_length : bool
         Weight the aged fish by the lengths of all fish measured, which corrects for how they were chosen.
     key_width : float, optional
-        The width in mm of the bins for that weighting; by default that of `length_bins`.
+        The width in mm of the bins for that weighting; by default that of `length_bins`. It is also that
+        of the rows of ages and of sexes at length.
     min_trips, min_aged, min_measured : int
         A year with fewer trips, or fewer fish aged or measured, is left out of that composition.
     prefer_ages : bool
@@ -123,8 +154,9 @@ def compositions(
     Returns
     -------
     Result
-        With a table for each composition, named as FLEET_age and FLEET_length or as in the model; samples,
-        with the trips and fish of every year and why any was left out; dropped; and with `into`, changes.
+        With a table for each composition, named as FLEET_KIND, FLEET_KIND_SEX or as in the model;
+        samples, with the trips and fish of every year and why any was left out; dropped; and with `into`,
+        changes.
     """
     problems = Problems()
     if fleet is not None and name is not None:
@@ -133,6 +165,8 @@ def compositions(
         problems.add("region", "weighting by region needs all of `region`, `landings` and `landings_unit`")
     if key_width is not None and not (weight_by_length and 0.01 <= key_width < 1e6):
         problems.add("key_width", "is a width from 0.01 to 1,000,000 mm, for weighting ages by lengths")
+    if sex is None and (by_sex or female_values or male_values):
+        problems.add("sex", "name the column of sex")
     if min_trips > 1 and trip is None:
         problems.add("min_trips", "needs `trip`")
     for option, value in {"min_trips": min_trips, "min_aged": min_aged, "min_measured": min_measured}.items():
@@ -143,18 +177,19 @@ def compositions(
         landings_unit is not None
         and choose("landings_unit", landings_unit, ("numbers", "weight")) == "weight"
     )
+    by_sex = by_sex and choose("by_sex", by_sex, BY_SEX)
     model = open_model(into)
 
-    sample = FishTable(data, [age, length, year, fleet, *names(trip), count, region], where, sheet)
+    sample = FishTable(data, [age, length, year, fleet, *names(trip), count, region, sex], where, sheet)
     age = age or sample.table.find("age")
     length = length or sample.table.find("length")
     notes = sample.notes
     sample.used_columns += [str(sample.table.find(column)) for column in (age, length) if column]
-    available = [one for one, column in zip(KINDS, (age, length), strict=True) if column]
-    kinds = available if kind is None else sorted(choose_several("kind", kind, KINDS))
-    if lacking := [one for one in kinds or KINDS if one not in available]:
-        raise InputError(lacking[0], f"name the column of {' or of '.join(f'{one}s' for one in lacking)}")
+    kinds = _kinds(kind, {"age": age, "length": length, "sex": sex}, for_model=model is not None)
     columns = _columns(sample, age, length, count, names(trip))
+    columns["sex"] = codes.males_among_sexed(sample, sex, female_values, male_values)
+    unmeasured = np.isnan(columns["age"]) & np.isnan(columns["length"])
+    sample.drop(unmeasured & np.isnan(columns["sex"]), "it has neither an age nor a length")
     years = sample.years(year, date_order)
     fleets = sample.labels(fleet) if fleet else np.full(len(years), name or "all", dtype=object)
     regions = np.full(len(years), "", dtype=object)
@@ -198,7 +233,10 @@ def compositions(
             stray_fish.warn_of_wide_bins(sample, fish["length"], fish[column], option)
     exponent = (model.number("weight.b") if model and in_weight else None) or 3.0
     method = CompositionWeighting(bins, key_width, exponent if in_weight else None)
-    targets = _targets(fish, kinds, kind is not None, (first_age, plus_age), model)
+    wanted = WantedTables(kinds, kind is not None, by_sex, sex is not None, plus_age)
+    targets = _targets(fish, wanted, first_age, model)
+    if sex and not any(target.sex != UNSEXED or "sex" in target.needs for target in targets):
+        notes.append("The model has no table by sex for these fish, so their sex is not used. See `by_sex`.")
 
     rules = SampleRules(
         min_trips if trip else None, {"age": min_aged, "length": min_measured}, pool_young, prefer_ages
@@ -219,13 +257,27 @@ def compositions(
     return result
 
 
+def _kinds(asked: Names | None, columns: dict[str, str | None], for_model: bool) -> list[str]:
+    """Those that were asked for; or else the usual ones, and any other that a model may have."""
+    allowed = [name for name, kind in KINDS.items() if all(columns[need] for need in kind.needs)]
+    if asked is None:
+        kinds = [name for name in allowed if for_model or name in USUAL_KINDS]
+    else:
+        named = {choose("kind", name, [*KINDS, "all"]) for name in names(asked) or [""]}
+        kinds = [name for name in KINDS if name in named or ("all" in named and name in USUAL_KINDS)]
+    needs = names(need for name in kinds or USUAL_KINDS for need in KINDS[name].needs)
+    if lacking := [need for need in needs if not columns[need]]:
+        plural = (f"{need}s".replace("sexs", "sex") for need in lacking)
+        raise InputError(lacking[0], f"name the column of {' or of '.join(plural)}")
+    return kinds
+
+
 def _columns(
     sample: FishTable, age: str | None, length: str | None, count: str | None, trip: list[str]
 ) -> dict[str, np.ndarray]:
     nothing = np.full(len(sample.kept), np.nan)
     ages = sample.ages(age, optional=True) if age else nothing
     lengths = sample.lengths(length, optional=True) if length else nothing
-    sample.drop(np.isnan(ages) & np.isnan(lengths), "it has neither an age nor a length")
     n = fish_in_rows(sample, count)
     sample.refuse(n % 1 > 0, count or "", "this must be a whole number of fish sampled")
     sample.drop(n == 0, f"{count} is 0")
@@ -258,32 +310,36 @@ def _round_bins(lengths: pd.Series) -> LengthBins:
 
 
 def _targets(
-    fish: pd.DataFrame,
-    kinds: list[str],
-    asked: bool,
-    ages: tuple[int | None, int | None],
-    model: ModelFolder | None,
+    fish: pd.DataFrame, wanted: WantedTables, first_age: int | None, model: ModelFolder | None
 ) -> list[CompositionTarget]:
-    """Every table to make, each fleet's ages before its lengths."""
+    """Every table to make, in the order in which they take each fleet's years."""
     targets = []
     if model:
-        model.ages(ages[0], None)
+        model.ages(first_age, None)
     for fleet in in_natural_order(fish["fleet"]):
-        own = [kind for kind in kinds if fish[kind][fish["fleet"] == fleet].notna().any()]
+        of_fleet = fish[fish["fleet"] == fleet]
+        own = [kind for kind in wanted.kinds if len(of_fleet.dropna(subset=KINDS[kind].needs))]
         if model:
-            targets += targets_in(model, fleet, own, asked, ages[1]) if own else []
+            targets += targets_in(model, fleet, wanted._replace(kinds=own)) if own else []
             continue
         stem = re.sub(r"[^A-Za-z0-9_-]+", "_", fleet)[:40]
         first = 0
         plus = 0
-        if "age" in own:
-            first = int(fish["age"].min()) if ages[0] is None else ages[0]
-            plus = int(fish["age"].max()) if ages[1] is None else ages[1]
+        if any("age" in KINDS[kind].needs for kind in own):
+            first = int(fish["age"].min()) if first_age is None else first_age
+            plus = int(fish["age"].max()) if wanted.plus_age is None else wanted.plus_age
             if not 0 <= first < plus <= OLDEST_AGE:
                 raise InputError(
                     "plus_age", f"ages must rise from 0 to at most {OLDEST_AGE}, not {first} to {plus}"
                 )
-        targets += [CompositionTarget(f"{stem}_{kind}", fleet, kind, first, plus) for kind in own]
+        by_sex = (wanted.by_sex or JOINT) if of_fleet["sex"].notna().any() else None
+        targets += in_order(
+            [
+                CompositionTarget(table_name(stem, kind, sex), fleet, kind, sex, first, plus)
+                for kind in own
+                for sex in sexes_of(kind, by_sex)
+            ]
+        )
     used = [target.name.lower() for target in targets] + ["samples", "dropped", "changes"]
     if twice := [target for target in targets if used.count(target.name.lower()) > 1]:
         raise InputError("fleet", f"two tables would be named {twice[0].name}. Rename '{twice[0].fleet}'.")
@@ -299,12 +355,31 @@ def _edit(
     bins: LengthBins | None,
 ) -> None:
     stated = result.summary["length_bins"]
-    rebinned = bool(stated) and stated != model.section("length_bins")
+    rebinned = bool(stated) and not stated.items() <= model.section("length_bins").items()
     if rebinned:
+        refuse_other_bins(model, targets)
         model.set("length_bins", stated)
+    written: dict[CompositionTarget, set[int]] = {}
+    covered = {}
     for target in targets:
-        own = fish[(fish["fleet"] == target.fleet) & fish[target.kind].notna()]
-        if len(tables[target.name]) or model.states(f"composition.{target.name}"):
-            write_composition(
-                model, target, tables[target.name], set(own["year"]), bins_of(target, bins), rebinned
-            )
+        table = tables[target.name]
+        if not (len(table) or model.states(target.key)):
+            continue
+        covered[target.key] = set(fish[fish["fleet"] == target.fleet].dropna(subset=target.needs)["year"])
+        takers = [
+            f"[{other.key}]"
+            for other in written
+            if other.fleet == target.fleet and target.repeats(other) and written[other]
+        ]
+        reason = f"Its fish are now in {listed(takers)}, and would count twice. Remove its section first."
+        write_composition(
+            model,
+            target,
+            table,
+            covered[target.key],
+            bins_of(target, bins),
+            rebinned,
+            reason if takers else "",
+        )
+        written[target] = set(table.get("year", ()))
+    refuse_repeats(model, written, covered)

@@ -17,7 +17,7 @@ class CompositionWeighting(NamedTuple):
 
 
 class YearShares(NamedTuple):
-    shares: np.ndarray
+    shares: np.ndarray  # [sex, bin or age]; one row unless the fish have a column `male`
     fish: pd.DataFrame  # those that it rests on, with each row's `weight` in it
     unsampled: float  # the share of the landings in regions with no such fish
     unaged: float = 0.0  # the share of the fish in length bins with no aged fish
@@ -37,12 +37,18 @@ def length_shares(
     if measured.empty or method.bins is None:
         return None
     count = len(method.bins.midpoints)
+    places, sexes = _by_sex(measured, measured["bin"].clip(0, count - 1), count)
     by_region = {
-        str(region): np.bincount(own["bin"].clip(0, count - 1).astype(int), own["n"], count)
-        for region, own in measured.groupby("region")
+        str(region): np.bincount(own["place"].astype(int), own["n"], sexes * count)
+        for region, own in measured.assign(place=places).groupby("region")
     }
     shares, unsampled, weights = _combined(by_region, fish, landings, method)
-    return YearShares(shares, _evenly_weighted(measured, weights), unsampled)
+    return YearShares(shares.reshape(sexes, count), _evenly_weighted(measured, weights), unsampled)
+
+
+def _by_sex(fish: pd.DataFrame, classes: pd.Series, count: int) -> tuple[pd.Series, int]:
+    """Each fish's place among the `count` classes of each sex, and the number of sexes."""
+    return (classes + count * fish["male"], 2) if "male" in fish else (classes, 1)
 
 
 def _evenly_weighted(fish: pd.DataFrame, weights: Mapping[str, float]) -> pd.DataFrame:
@@ -62,9 +68,12 @@ def age_shares(
     aged = fish.dropna(subset="age")
     if aged.empty:
         return None
-    ages = np.arange(int(aged["age"].max()) + 1)
+    count = int(aged["age"].max()) + 1
+    places, sexes = _by_sex(aged, aged["age"], count)
+    aged = aged.assign(place=places.astype(int))
+    classes = sexes * count
     keyed = aged.dropna(subset="key_bin")
-    common = _key(keyed, ages)
+    common = _key(keyed, classes)
     by_region = {}
     unaged = {}
     used = []
@@ -73,7 +82,7 @@ def age_shares(
         own_aged, own_keyed = (part[part["region"] == region] for part in (aged, keyed))
         if method.key_width and (len(own_keyed) or own_aged.empty):
             measured = own.groupby("key_bin")["n"].sum()
-            key = _key(own_keyed, ages).reindex(measured.index).fillna(common).fillna(0.0)
+            key = _key(own_keyed, classes).reindex(measured.index).fillna(common).fillna(0.0)
             numbers = measured.to_numpy() @ key.to_numpy()
             if numbers.any():
                 by_region[str(region)] = numbers
@@ -83,7 +92,7 @@ def age_shares(
                 in_bin = lenders.groupby("key_bin")["n"].transform("sum")
                 stands_for[str(region)] = lenders["key_bin"].map(measured).fillna(0) * lenders["n"] / in_bin
         elif len(own_aged):
-            by_region[str(region)] = np.bincount(own_aged["age"].astype(int), own_aged["n"], len(ages))
+            by_region[str(region)] = np.bincount(own_aged["place"], own_aged["n"], classes)
             used.append(own_aged)
             stands_for[str(region)] = own_aged["n"]
     shares, unsampled, weights = _combined(by_region, fish, landings, method)
@@ -92,7 +101,7 @@ def age_shares(
     rests_on["weight"] = parts.groupby(level=0).sum().reindex(rests_on.index, fill_value=0.0)
     with_lengths = fish[fish["region"].isin(list(unaged))].dropna(subset="key_bin")
     return YearShares(
-        shares,
+        shares.reshape(sexes, count),
         rests_on,
         unsampled,
         unaged=max(sum(weights[key] * unaged[key] for key in unaged), 0),
@@ -100,11 +109,11 @@ def age_shares(
     )
 
 
-def _key(aged: pd.DataFrame, ages: np.ndarray) -> pd.DataFrame:
-    """[bin, age]: each age's share of the fish aged in that bin."""
+def _key(aged: pd.DataFrame, classes: int) -> pd.DataFrame:
+    """[bin, class]: the share of each age, or of each sex and age, in the fish aged in that bin."""
     bins, row = np.unique(aged["key_bin"].to_numpy(), return_inverse=True)
-    tally = np.zeros((len(bins), len(ages)))
-    np.add.at(tally, (row, aged["age"].to_numpy().astype(int)), aged["n"].to_numpy())
+    tally = np.zeros((len(bins), classes))
+    np.add.at(tally, (row, aged["place"].to_numpy()), aged["n"].to_numpy())
     return pd.DataFrame(tally / tally.sum(axis=1, keepdims=True), index=bins)
 
 

@@ -94,6 +94,24 @@ def warn_of_adult_stages(sample: FishTable, column: str, fish: pd.DataFrame) -> 
 
 def drop_unsexed(sample: FishTable, column: str, sexed: np.ndarray, warn: bool) -> None:
     """`warn` is for a ratio of the sexes, which a sex under another label would bias."""
+    unknown = _unknown_sex(sample, column, sexed, warn, "are left out")
+    sample.drop(unknown, f"{column} is missing or unknown")
+    sample.drop(~sexed, f"{column} is neither female nor male")
+
+
+def males_among_sexed(
+    sample: FishTable, column: str | None, female_values: Names | None, male_values: Names | None
+) -> np.ndarray:
+    """1 for a male and 0 for a female. Unsexed fish are NaN, and are kept."""
+    if column is None:
+        return np.full(len(sample.kept), np.nan)
+    females, males = sexes(sample, column, female_values, male_values)
+    _unknown_sex(sample, column, females | males, True, "are taken as unsexed")
+    return np.where(females | males, males, np.nan)
+
+
+def _unknown_sex(sample: FishTable, column: str, sexed: np.ndarray, warn: bool, fate: str) -> np.ndarray:
+    """The rows whose sex is said to be unknown, with a warning of other labels that may be a sex."""
     cells = _keys(sample.text(column, optional=True))
     labels = pd.Series(cells[sample.kept & ~sexed]).value_counts()
     unknown = [label for label in labels.index if is_unknown(label)]
@@ -102,11 +120,10 @@ def drop_unsexed(sample: FishTable, column: str, sexed: np.ndarray, warn: bool) 
     common = others.index[others > MOST_UNSEXED_LABEL * sample.kept.sum()] if warn else []
     if doubtful := {*resembling, *common}:
         sample.notes.append(
-            f"WARNING: in '{column}', {_listed(doubtful)} counts as neither sex, so those fish are left out. "
+            f"WARNING: in '{column}', {_listed(doubtful)} counts as neither sex, so those fish {fate}. "
             "If it is one, add it to `female_values` or `male_values`."
         )
-    sample.drop(np.isin(cells, unknown), f"{column} is missing or unknown")
-    sample.drop(~sexed, f"{column} is neither female nor male")
+    return np.isin(cells, unknown)
 
 
 def sexes(
