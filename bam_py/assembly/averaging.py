@@ -3,6 +3,7 @@
 import numpy as np
 
 from bam_py.assembly.biology import mean_of_years
+from bam_py.assembly.fleet_roles import BYCATCH, LANDINGS, has_role
 from bam_py.assembly.parameter_table import ParameterTable
 from bam_py.assembly.sizes import SizeRows
 from bam_py.errors import InputError
@@ -24,9 +25,11 @@ def averaging(
         return inputs.MeanLifeHistory(weights, np.array(by_row, dtype=float))
 
     f_ages, same = reference.f_ages, spec.years_used("projections") == spec.years_used("reference_points")
+    bycatch = has_role(spec, BYCATCH)
     return inputs.Averaging(
         recent=(years > years[-1] - reference.recent_years) / reference.recent_years,
         fleets=means,
+        bycatch=1.0 * bycatch if bycatch.any() else None,
         recruit_weights=((years >= first) & (years <= last)) / (last - first + 1),
         exploited=1.0 * (ages >= (reference.exploitation_from_age or 0)),
         f_ages=None if f_ages is None else 1.0 * ((ages >= f_ages[0]) & (ages <= f_ages[1])),
@@ -37,7 +40,12 @@ def averaging(
 
 
 def check_threshold(assessment: Assessment, table: ParameterTable) -> None:
-    """MSST at 1 − M must follow an estimated M, and be above zero."""
+    """Reference points need a yield. MSST at 1 − M must follow an estimated M, and be above zero."""
+    if not has_role(assessment.settings, LANDINGS).any():
+        raise InputError(
+            place(assessment.path, "fleet"),
+            "every fleet of landings has `bycatch = true`, which leaves no F or yield for reference points",
+        )
     stated, scale = assessment.settings.reference_points.msst_m, table.slots["mortality.scale"]
     if stated is None:
         return

@@ -4,10 +4,12 @@ A geometric mean is the custom, but one closed year takes it to zero, and a near
 So such a fleet takes the arithmetic mean, and a fleet whose data are late takes the years that it has.
 """
 
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
+from bam_py.assembly.fleet_roles import BYCATCH, has_role
 from bam_py.model.inputs import Fishing, RecentMeans
 from bam_py.spec.assessment import Assessment
 from bam_py.wording import years_in_words
@@ -44,27 +46,33 @@ def recent_fishing(assessment: Assessment, fishing: Fishing) -> RecentFishing:
     years = np.array(spec.all_years)
     fished = (fishing.fished > 0) & ~_zero_catches(assessment)
     recent = years > years[-1] - stated.recent_years
+    directed = ~has_role(spec, BYCATCH)
     # BAM's rule has no answer for a year without any fishing.
-    strict = stated.recent_mean == "geometric" and bool(fished[:, recent].any(axis=0).all())
+    strict = stated.recent_mean == "geometric" and bool(fished[directed][:, recent].any(axis=0).all())
     fleets = [
         _fleet(assessment, name, row, recent, strict) for name, row in zip(spec.fleet, fished, strict=True)
     ]
     assumptions = list(dict.fromkeys(fleet.assumption for fleet in fleets if fleet.assumption))
-    lacking = np.any([recent & fleet.lacking for fleet in fleets], axis=0)
+    in_f = list(compress(fleets, directed))
+    lacking = np.any([recent & fleet.lacking for fleet in in_f], axis=0)
     complete = recent & ~lacking if (recent & ~lacking).any() else recent
-    usual = strict or (all(fleet.usual for fleet in fleets) and stated.recent_mean != "arithmetic")
-    closed = not any(fleet.years.any() for fleet in fleets)
+    usual = strict or (all(fleet.usual for fleet in in_f) and stated.recent_mean != "arithmetic")
+    closed = not any(fleet.years.any() for fleet in in_f)
     if closed:
         kept = fished & ~np.array([[_left_out(assessment, name)] for name in spec.fleet])
-        last_open = np.isin(years, years[kept.any(axis=0)][-stated.recent_years :])
-        fleets = [_Fleet(last_open & row.any(), arithmetic=True) for row in kept]
+        last_open = np.isin(years, years[kept[directed].any(axis=0)][-stated.recent_years :])
+        fleets = [
+            _Fleet(last_open & row.any(), arithmetic=True) if is_directed else fleet
+            for fleet, row, is_directed in zip(fleets, kept, directed, strict=True)
+        ]
         assumptions = [
             Assumption(
                 f"the mix of fleets from the last years of fishing, {years_in_words(years[last_open])}, "
                 "since "
                 f"there was none in {years_in_words(years[recent])}",
                 "If catches are missing, add them.",
-            )
+            ),
+            *dict.fromkeys(fleet.assumption for fleet in fleets if fleet.assumption),
         ]
     chosen = np.array([fleet.years for fleet in fleets])
     means = RecentMeans(
@@ -97,7 +105,7 @@ def _fleet(assessment: Assessment, name: str, fished: np.ndarray, recent: np.nda
     name = spec.fleet[name].f_of or name  # fleets that share an F are judged as one
     rows = assessment.data.removals[name]
     none = np.zeros_like(recent)
-    last_row = max(rows.years[-1], years[fished].max(initial=0))
+    last_row = max(rows.years.max(initial=0), years[fished].max(initial=0))
     if _left_out(assessment, name):
         clause = f"fleet {name} to have stopped for good, and leaves out its F"
         said = Assumption(clause, "") if fished[recent].any() else None
@@ -121,10 +129,12 @@ def _fleet(assessment: Assessment, name: str, fished: np.ndarray, recent: np.nda
 
     catch = np.zeros(len(years))
     catch[rows.years - years[0]] = rows.values
+    # An F that follows effort needs no catch, and a year without one is no closure.
+    counted = np.isin(years, rows.years)
     earlier = catch[: used.argmax()]
     usual_catch = min(catch[used].max(), earlier.max() if earlier.any() else np.inf)
     idle = used & ~fished
-    slight = used & fished & (years >= rows.years[0]) & (catch < NEARLY_CLOSED * usual_catch)
+    slight = used & fished & counted & (catch < NEARLY_CLOSED * usual_catch)
     gaps = " and ".join(
         f"{words} in {years_in_words(years[which])}"
         for words, which in (("caught nothing", idle), ("was nearly closed", slight))

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from bam_py.closed_loops.replicate import ESTIMATES, QUANTITIES
+from bam_py.closed_loops.replicate import ESTIMATES, OPTIONAL, QUANTITIES
 from bam_py.management.verdicts import Verdict, is_overfished, is_overfishing, is_rebuilt, probability
 from bam_py.projections.results.tables import Describer, Row
 
@@ -93,7 +93,7 @@ def _trajectories(yearly: pd.DataFrame) -> Iterator[Row]:
             risk: probability(verdict, rows[column].to_numpy(float))
             for risk, (verdict, column) in RISKS.items()
         }
-        for quantity in ("abc", *QUANTITIES):
+        for quantity in ("abc", *QUANTITIES, *(name for name in OPTIONAL if name in rows)):
             spread = describer.spread(rows[quantity].to_numpy(float))
             row |= {f"{quantity}_{statistic}": value for statistic, value in spread.items()}
         yield row

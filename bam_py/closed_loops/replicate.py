@@ -8,6 +8,7 @@ import numpy as np
 
 from bam_py.arguments.progress import silent
 from bam_py.arguments.seeds import random_generator
+from bam_py.assembly.fleet_roles import LANDINGS
 from bam_py.closed_loops.assessing import Assessed, AssessmentError, Assessor
 from bam_py.closed_loops.index_rule import adjusted
 from bam_py.closed_loops.procedures import Definitions, Procedure, as_assessed
@@ -23,7 +24,6 @@ from bam_py.projections.results.advice import advised_catches
 from bam_py.projections.results.tables import Row, measured, unmet_rows
 from bam_py.projections.scenarios.plans import Plan
 from bam_py.projections.scenarios.schema import ALL, CURRENT_F, Rule
-from bam_py.projections.scenarios.targets import LANDINGS
 from bam_py.projections.sources import stocks_of
 from bam_py.projections.stepping.batches import ProjectedYear, Start
 from bam_py.projections.stepping.searches import solve_rule
@@ -36,6 +36,7 @@ QUANTITIES = (
     *("landings", "landings_numbers", "discards", "discards_numbers", "f", "ssb", "recruits"),
     *("f_ratio", "ssb_ratio", "msst_ratio"),
 )
+OPTIONAL = ("bycatch", "bycatch_numbers")  # in the models that have them
 ESTIMATES = ("ssb", "f", "ssb_ratio")  # of an assessment, in its last year
 
 
@@ -132,7 +133,7 @@ class _Loop:
                 step = stepper.step(starts, rule=rule)
             totals, by_fleet = measured(stepper, step)
             met = not any(row["shortfall"] > 0 for row in unmet_rows(step, totals["f"], by_fleet))
-            values = {name: float(totals[name][0]) for name in QUANTITIES}
+            values = {name: float(totals[name][0]) for name in (*QUANTITIES, *OPTIONAL) if name in totals}
             rows.append(
                 {"year": year, "abc": abc, **values, "catch_taken": met, "previous_landings": landings}
             )

@@ -20,6 +20,7 @@ from bam_py.fits.solution import Solution
 from bam_py.model.biology import life_history
 from bam_py.model.population import Population
 from bam_py.model.prediction import Prediction, predict
+from bam_py.model.state import NO_F
 from bam_py.model.year import Rates
 from bam_py.projections.stepping.batches import ProjectedYear
 from bam_py.spec.assessment import Assessment
@@ -29,6 +30,7 @@ from bam_py.spec.parameter import Role
 OBSERVATION_STREAM, ASSESSMENT_STREAM = 10, 11  # beyond those of the projections
 # A closed fleet reports this share of its usual catch, since a zero would change the model's shape.
 CLOSED = 1e-4
+LEAST_F = 1e-12
 
 Rows = TypeVar("Rows", TimeSeries, CompositionRows)
 
@@ -178,15 +180,21 @@ class Sampler:
             return rows.take(np.arange(len(spec.all_years) + extra), axis=0, mode="clip")
 
         z = [one.year.rates.z for one in future]
+        f = carried_on(past.f.T, [self._f_by_fleet(one) for one in future]).T
         stock = past._replace(
             numbers=carried_on(past.numbers[:-1], [one.numbers for one in future], 1),
             rates=Rates(carried_on(past.z, z), z_within_year=carried_on(past.rates.z_within_year, z)),
             ssb=carried_on(past.ssb, [one.ssb for one in future]),
-            f=carried_on(past.f.T, []).T,
+            f=f,
             log_f=carried_on(past.log_f.T, []).T,
-            f_at_age=carried_on(past.f_at_age, [one.f_at_age for one in future]),
+            f_at_age=carried_on(past.f_at_age, [one.year.rates.z - one.mortality.fleets.m for one in future]),
         )
         return _Observed(self.layout, self.values, stock)
+
+    def _f_by_fleet(self, year: ProjectedYear) -> np.ndarray:
+        """[1, fleet]: the multiple of each fleet's last curve. An F of 0 would predict no catch."""
+        peaks = self.truth.prediction.fleet_selectivity[:, -1].max(axis=1)
+        return np.maximum(year.peak_f.T / np.maximum(peaks, NO_F), LEAST_F)
 
     def _random(self, section: str, name: str, year: int) -> np.random.Generator:
         series = (

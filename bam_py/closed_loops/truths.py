@@ -12,7 +12,6 @@ from bam_py.fits.solution import Solution
 from bam_py.io.results.result import BASE
 from bam_py.mcmc.drawn_stocks import DrawnStocks
 from bam_py.mcmc.posterior import Posterior
-from bam_py.model.state import StockState
 from bam_py.projections.decisions import check_comparable
 from bam_py.projections.sources import Source, Stocks, stock_of_each_replicate, stocks_of
 from bam_py.spec.observations import DATA_OF_SECTION
@@ -123,7 +122,7 @@ def _differences(fit: Fit, base: Fit) -> Iterator[str]:
 
 def _one(stocks: Stocks, row: int) -> Stocks:
     return stocks._replace(
-        state=StockState(*(field[[row]] for field in stocks.state)),
+        state=stocks.state.of_stocks([row]),
         current_landings={units: values[[row]] for units, values in stocks.current_landings.items()},
         last_landings={units: values[[row]] for units, values in stocks.last_landings.items()},
         release_mortality=stocks.release_mortality[[row]],

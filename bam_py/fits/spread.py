@@ -40,6 +40,7 @@ def summarise_members(members: Members, base: Solution) -> tuple[dict[str, Any],
     numbers = _status(members, points[reference_name(spec)])
     yearly = _yearly(members.state, members.fishing, numbers, spec)
     base_yearly = _yearly(base.state, base.fishing, base.status, spec)
+    quantities = list(points[reference_name(spec)].quantities())
     tables = {
         "status": spread_table(
             pd.DataFrame({"quantity": list(numbers)}),
@@ -47,9 +48,9 @@ def summarise_members(members: Members, base: Solution) -> tuple[dict[str, Any],
             list(numbers.values()),
         ),
         "reference_points": spread_table(
-            pd.MultiIndex.from_product([points, Equilibrium._fields], names=["point", "quantity"]).to_frame(),
-            [value for name in points for value in base.points[name]],
-            [values for point in points.values() for values in point],
+            pd.MultiIndex.from_product([points, quantities], names=["point", "quantity"]).to_frame(),
+            [value for name in points for value in base.points[name].quantities().values()],
+            [values for point in points.values() for values in point.quantities().values()],
         ),
         "timeseries": spread_table(
             pd.MultiIndex.from_product([yearly, spec.all_years], names=["quantity", "year"]).to_frame(),
@@ -69,13 +70,14 @@ def summarise_members(members: Members, base: Solution) -> tuple[dict[str, Any],
 
 def _parts(state: StockState) -> list[StockState]:
     return [
-        StockState(*(field[start : start + MEMBERS_AT_ONCE] for field in state))
+        state.of_stocks(slice(start, start + MEMBERS_AT_ONCE))
         for start in range(0, max(len(state.r0), 1), MEMBERS_AT_ONCE)
     ]
 
 
 def _joined(points: list[Equilibrium]) -> Equilibrium:
-    return Equilibrium(*(np.concatenate(parts) for parts in zip(*points, strict=True)))
+    each = [point.quantities() for point in points]
+    return Equilibrium(**{name: np.concatenate([part[name] for part in each]) for name in each[0]})
 
 
 def _status(members: Members, point: Equilibrium) -> dict[str, np.ndarray]:

@@ -1,6 +1,6 @@
 """Where a stock settles under a constant F and its recent mix of fleets."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from bam_py.model.state import StockState
 from bam_py.model.year import Year, year_per_recruit
 
 
-class Equilibrium(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Equilibrium:
     f: np.ndarray
     spr: np.ndarray
     recruits: np.ndarray
@@ -22,10 +23,22 @@ class Equilibrium(NamedTuple):
     yield_per_recruit: np.ndarray
     exploitation: np.ndarray  # the share of the fish that fishing kills in a year
     exploitation_weight: np.ndarray
+    # Only in a model with fleets of bycatch, whose dead fish are in neither landings nor discards.
+    bycatch: np.ndarray | None = None
+    bycatch_numbers: np.ndarray | None = None
+
+    def quantities(self) -> dict[str, np.ndarray]:
+        """Those that the model has."""
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    _asdict = quantities
 
 
 class Fishery:
-    """A stock, or many, with its fleets summed into landings and discards. `f` broadcasts against them."""
+    """A stock, or many, with its fleets summed into landings and discards. `f` broadcasts against them.
+
+    Bycatch goes on at its own F, whatever `f` is. SPR is relative to no fishing of any kind.
+    """
 
     def __init__(self, state: StockState, recruitment_form: str) -> None:
         self.state = state
@@ -37,10 +50,12 @@ class Fishery:
         self.landed = (state.fleet_f - discarded).sum(axis=-2)
         self.landed_weight = ((state.fleet_f - discarded) * state.catch_weight).sum(axis=-2)
         self.killed_tonnes = (state.fleet_f * state.catch_weight / state.catch_unit[..., None]).sum(axis=-2)
+        self.bycatch = state.bycatch_f.sum(axis=-2) if state.has_bycatch else 0.0
         self.unfished_spawners = year_per_recruit(state.structure, state.rates()).ssb
 
     def per_recruit(self, f: np.ndarray) -> Year:
-        return year_per_recruit(self.state.structure, self.state.rates(f[..., None] * self.selectivity))
+        f_at_age = f[..., None] * self.selectivity + self.bycatch
+        return year_per_recruit(self.state.structure, self.state.rates(f_at_age))
 
     def spr(self, f: np.ndarray) -> np.ndarray:
         return self.per_recruit(f).ssb / self.unfished_spawners
@@ -66,6 +81,17 @@ class Fishery:
         def caught(by_age: np.ndarray) -> np.ndarray:
             return (exposed * by_age).sum(axis=-1)
 
+        killed = caught(self.selectivity * state.exploited)
+        killed_tonnes = caught(self.killed_tonnes * state.exploited)
+        optional = {}
+        if state.has_bycatch:
+            fish = year.catch(self.bycatch)
+            weight = state.bycatch_f * state.catch_weight
+            tonnes = year.catch((weight / state.catch_unit[..., None]).sum(axis=-2))
+            killed = killed + (fish * state.exploited).sum(axis=-1)
+            killed_tonnes = killed_tonnes + (tonnes * state.exploited).sum(axis=-1)
+            optional["bycatch"] = recruits * year.catch(weight.sum(axis=-2)).sum(axis=-1)
+            optional["bycatch_numbers"] = recruits * fish.sum(axis=-1) / FISH_PER_CATCH_UNIT
         counted = numbers * state.exploited
         return Equilibrium(
             f=f * np.ones_like(spawners),
@@ -78,7 +104,7 @@ class Fishery:
             discards=recruits * caught(self.discarded_weight),
             discards_numbers=recruits * caught(self.discarded) / FISH_PER_CATCH_UNIT,
             yield_per_recruit=caught(self.landed_weight),
-            exploitation=caught(self.selectivity * state.exploited) / counted.sum(axis=-1),
-            exploitation_weight=caught(self.killed_tonnes * state.exploited)
-            / (counted * state.weight).sum(axis=-1),
+            exploitation=killed / counted.sum(axis=-1),
+            exploitation_weight=killed_tonnes / (counted * state.weight).sum(axis=-1),
+            **optional,
         )

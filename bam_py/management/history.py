@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bam_py.assembly.fleet_roles import BYCATCH, DISCARDS, LANDINGS
 from bam_py.assembly.recent_fishing import RecentFishing
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
 from bam_py.model.biology import start_of_year_biomass
@@ -40,7 +41,6 @@ def yearly_fishing(inputs: Inputs, prediction: Prediction) -> dict[str, np.ndarr
     caught = removals(inputs, prediction)
     stock = prediction.stock
     life = prediction.life
-    discarded = inputs.fishing.is_discard
     exploited = inputs.averaging.exploited
     present = stock.numbers[:-1] * exploited
     tonnes = caught.weight / inputs.fishing.catch_unit[:, None, None]
@@ -50,18 +50,26 @@ def yearly_fishing(inputs: Inputs, prediction: Prediction) -> dict[str, np.ndarr
             stock.structure, Rates(z, life.spawning_output, inputs.biology.spawning_time)
         ).ssb
 
+    totals = {}
+    for name, fleets in _fleets_by_role(inputs).items():
+        totals[name] = fleets @ caught.weight.sum(axis=2)
+        totals[f"{name}_numbers"] = fleets @ caught.numbers.sum(axis=2)
     return {
         "abundance": stock.numbers[:-1].sum(axis=1),
-        "landings": (1 - discarded) @ caught.weight.sum(axis=2),
-        "landings_numbers": (1 - discarded) @ caught.numbers.sum(axis=2),
-        "discards": discarded @ caught.weight.sum(axis=2),
-        "discards_numbers": discarded @ caught.numbers.sum(axis=2),
+        **totals,
         "exploitation": FISH_PER_CATCH_UNIT * caught.numbers.sum(axis=0) @ exploited / present.sum(axis=1),
         "exploitation_weight": tonnes.sum(axis=0)
         @ exploited
         / start_of_year_biomass(present, life).sum(axis=1),
         "spr": spawners(stock.z) / spawners(stock.m),
     }
+
+
+def _fleets_by_role(inputs: Inputs) -> dict[str, np.ndarray]:
+    discarded = inputs.fishing.is_discard
+    if (bycatch := inputs.averaging.bycatch) is None:
+        return {LANDINGS: 1 - discarded, DISCARDS: discarded}
+    return {LANDINGS: (1 - discarded) * (1 - bycatch), DISCARDS: discarded * (1 - bycatch), BYCATCH: bycatch}
 
 
 def current_exploitation(recent: RecentFishing, exploitation: np.ndarray) -> np.ndarray:

@@ -59,8 +59,21 @@ def all_reference_points(state: StockState, spec: ModelFile) -> dict[str, Equili
             )
     if MSY not in points:
         points[MSY] = fishery.equilibrium(f_at_msy(fishery, reference.max_f))
-    points["unfished"] = fishery.equilibrium(np.zeros_like(state.r0))
+    unfished = Fishery(state._replace(bycatch_f=0 * state.bycatch_f), spec.recruitment.form)
+    points["unfished"] = unfished.equilibrium(np.zeros_like(state.r0))
     return points
+
+
+def why_undefined(name: str, state: StockState, spec: ModelFile) -> str:
+    """Of one stock's reference point, such as "F40" or "FMSY", that does not exist."""
+    if state.has_bycatch:
+        alone = Fishery(state, spec.recruitment.form).equilibrium(np.zeros(()))
+        if name == MSY and not alone.ssb > 0:
+            return "bycatch alone would collapse the stock"
+        if name != MSY and 100 * alone.spr < float(name.removeprefix("F")):
+            return f"bycatch alone takes SPR down to {alone.spr:.1%}, so any directed fishing is too much"
+    why = "yield has no maximum" if name == MSY else "SPR does not fall that far"
+    return f"{why} at any F up to {spec.reference_points.max_f:g}"
 
 
 def minimum_stock_size(state: StockState, spec: ModelFile, reference_ssb: np.ndarray) -> np.ndarray:

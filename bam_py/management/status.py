@@ -4,13 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from bam_py.assembly.fleet_roles import bycatch_fleets
 from bam_py.assembly.layout import Layout
 from bam_py.management.equilibrium import Equilibrium
-from bam_py.management.reference_points import MSY, minimum_stock_size, reference_name
+from bam_py.management.reference_points import minimum_stock_size, reference_name, why_undefined
 from bam_py.management.verdicts import is_overfished, is_overfishing
 from bam_py.model.state import StockState
 from bam_py.spec.schema import ModelFile
-from bam_py.wording import years_in_words
+from bam_py.wording import listed, years_in_words
 
 UNEVEN = 1.1  # an arithmetic mean over the geometric
 
@@ -63,12 +64,19 @@ def recent_years(spec: ModelFile) -> range:
 
 def status_in_words(layout: Layout, state: StockState, numbers: Mapping[str, float]) -> str:
     """The verdicts, and then whatever they rest on that the catches leave open."""
-    return " ".join(
-        filter(
-            None,
-            [_verdicts(layout.spec, numbers), basis_in_words(layout), _other_means(layout, state, numbers)],
-        )
-    )
+    sentences = [
+        _verdicts(layout.spec, state, numbers),
+        basis_in_words(layout),
+        _other_means(layout, state, numbers),
+        bycatch_in_words(layout.spec),
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def bycatch_in_words(spec: ModelFile) -> str:
+    if not (fleets := bycatch_fleets(spec)):
+        return ""
+    return f"F and yield leave out the bycatch of {listed(fleets)}, which is held at its recent F."
 
 
 def basis_in_words(layout: Layout) -> str:
@@ -76,16 +84,13 @@ def basis_in_words(layout: Layout) -> str:
     return f"This takes {'; and it takes '.join(clauses)}." if clauses else ""
 
 
-def _verdicts(spec: ModelFile, numbers: Mapping[str, float]) -> str:
+def _verdicts(spec: ModelFile, state: StockState, numbers: Mapping[str, float]) -> str:
     name = reference_name(spec)
     years = recent_years(spec)
     period = years_in_words(np.array(years))
     if np.isnan(numbers["f_ref"]):
-        why = "yield has no maximum" if name == MSY else "SPR does not fall that far"
-        return (
-            f"Status is undefined, because {name} is: with the mix of fleets of {period}, "
-            f"{why} at any F up to {spec.reference_points.max_f:g}."
-        )
+        why = why_undefined(name, state, spec)
+        return f"Status is undefined, because {name} is: with the mix of fleets of {period}, {why}."
     fishing = (
         "Overfishing is occurring" if is_overfishing(numbers["f_ratio"]) else "Overfishing is not occurring"
     )

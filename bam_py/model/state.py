@@ -19,6 +19,7 @@ NO_F = 1e-300
 _LIFE_HISTORY = ("m", "weight", "spawning_output", "catch_weight")
 _PROCESS = ("survival_process", "survival_errors", "m_process")
 _STRUCTURE = ("recruit_shares", "transitions")
+_OPTIONAL = (*_PROCESS, *_STRUCTURE, "bycatch_f")
 
 
 class StockState(NamedTuple):
@@ -32,7 +33,7 @@ class StockState(NamedTuple):
     spawning_output: Array  # [age]
     spawning_time: Array
     exploited: Array  # [age]: 1 for those in the exploitation rate
-    fleet_f: Array  # [fleet, age], at a reported F of 1
+    fleet_f: Array  # [fleet, age], at a reported F of 1; 0 for a fleet of bycatch
     catch_weight: Array  # [fleet, age], in the model's catch unit
     catch_unit: Array  # [fleet]: what a tonne of whole fish counts as
     is_discard: Array  # [fleet]
@@ -64,12 +65,13 @@ class StockState(NamedTuple):
     # The fields of a Structure. Each is empty in a stock that has no need of it.
     recruit_shares: Array
     transitions: Array
+    bycatch_f: Array  # [fleet, age], whatever the reported F; 0 for other fleets, and empty without bycatch
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> "StockState":
         """By the fields' names. Those that earlier releases did not store take their defaults."""
         defaults = {f"projected_{name}": arrays[name][..., :0] for name in _LIFE_HISTORY}
-        defaults |= dict.fromkeys((*_PROCESS, *_STRUCTURE), arrays["m"][..., :0])
+        defaults |= dict.fromkeys(_OPTIONAL, arrays["m"][..., :0])
         defaults["f_weights"] = np.zeros_like(arrays["m"])
         return cls(*(arrays[name] if name in arrays else defaults[name] for name in cls._fields))
 
@@ -79,6 +81,24 @@ class StockState(NamedTuple):
             return Structure(self.m.shape[-1])
         transitions = self.transitions if self.transitions.shape[-1] else None
         return Structure(self.m.shape[-1] // groups, self.recruit_shares, transitions)
+
+    @property
+    def has_bycatch(self) -> bool:
+        return bool(self.bycatch_f.shape[-1])
+
+    @property
+    def every_f(self) -> Array:
+        """[fleet, age]: `fleet_f`, with the rows of bycatch filled in."""
+        return self.fleet_f + self.bycatch_f if self.has_bycatch else self.fleet_f
+
+    def with_every_f(self, every_f: Array, is_bycatch: np.ndarray) -> "StockState":
+        if not self.has_bycatch:
+            return self._replace(fleet_f=every_f)
+        return self._replace(fleet_f=every_f * ~is_bycatch[:, None], bycatch_f=every_f * is_bycatch[:, None])
+
+    def of_stocks(self, rows: int | slice | list[int]) -> "StockState":
+        """Where the fields have a first axis of stocks: just these."""
+        return StockState(*(field[rows] for field in self))
 
     def rates(self, f_at_age: Values = 0.0) -> Rates:
         return Rates(self.m + f_at_age, self.spawning_output, self.spawning_time[..., None])
@@ -107,6 +127,7 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
         fleet_f[f, a] ∝ G_f s_fa, scaled so that the total has a reported F of 1
         current F     = the geometric mean of F_y over those years
 
+    A fleet of bycatch has no part in either, or in F_y, and keeps G_f s_fa itself.
     After a closure or a gap in the catches, current F is instead the reported F of Σ_f G_f s_fa.
     M, weights and spawning output are means over the years in [life_history_years].
     """
@@ -120,10 +141,18 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
     geometric = xp.exp((means.years * stock.log_f).sum(axis=1)) * (means.years.sum(axis=1) > 0)
     recent_f = xp.where(means.arithmetic > 0, (means.years * stock.f).sum(axis=1), geometric)
     fleet_f = recent_f[:, None] * prediction.fleet_selectivity[:, -1]
+    f_at_age = stock.f_at_age
+    bycatch_f = xp.zeros(0)
+    if averaging.bycatch is not None:
+        bycatch_f = fleet_f * averaging.bycatch[:, None]
+        directed = 1 - averaging.bycatch[:, None]
+        fleet_f = fleet_f * directed
+        counted = stock.f * (directed if fishing.removes is None else directed * fishing.removes)
+        f_at_age = (counted[:, :, None] * prediction.fleet_selectivity).sum(axis=0)
     recruits = stock.recruits
     biomass = start_of_year_biomass(stock.numbers[:-1], life)
     yearly_weights = _f_weights(inputs, stock.numbers[:-1], biomass)
-    f = reported_f(stock.f_at_age, yearly_weights)
+    f = reported_f(f_at_age, yearly_weights)
     f_weights = mean_over(recent, yearly_weights)
     removing = fleet_f if fishing.removes is None else fleet_f * fishing.removes
     current_f = means.from_years * xp.exp((recent * xp.log(f + NO_F)).sum())
@@ -162,6 +191,7 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
         recruits=recruits,
         deviations=stock.deviations,
         f_weights=f_weights,
+        bycatch_f=bycatch_f,
     )
 
 
@@ -199,7 +229,7 @@ def _life_history(mean: MeanLifeHistory, inputs: Inputs, prediction: Prediction)
 
 def flatten_state(state: StockState) -> Array:
     xp = namespace(state.ssb)
-    return xp.concatenate([xp.ravel(field) for field in state])
+    return xp.concatenate([xp.ravel(field) for field in state if field.size])
 
 
 def unflatten_state(flat: Array, like: StockState) -> StockState:

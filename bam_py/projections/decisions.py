@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bam_py.arguments.progress import Progress, silent
+from bam_py.assembly.fleet_roles import DISCARDS, LANDINGS, has_role, roles
 from bam_py.errors import InputError
 from bam_py.fits.result import Fit
 from bam_py.io.results.result import BASE
@@ -17,7 +18,6 @@ from bam_py.projections.results.tables import Row, status_columns
 from bam_py.projections.scenarios.choosing import ChosenScenarios, plans_for
 from bam_py.projections.scenarios.plans import Plan
 from bam_py.projections.scenarios.schema import ALL, CURRENT_F, Amount, Rule
-from bam_py.projections.scenarios.targets import DISCARDS, LANDINGS
 from bam_py.projections.sources import Stocks, gather_stocks, open_source
 from bam_py.projections.stepping.stepper import Stepper
 
@@ -108,11 +108,10 @@ def decision_rows(
                 }
                 rules = {year: _for_fleets_of(state.plans[at], rule) for year, rule in rules.items()}
                 taken = replace(state.plans[at], rules=state.plans[at].rules | rules)
+                is_landed = has_role(ready[source].plans[at].spec, LANDINGS)
                 with naming_the_scenario(plan):
                     for row in _outcomes(prepared(taken, state.stocks, replicates, seed)):
-                        catch = abc[row["year"]]["weight"][
-                            ready[source].stocks.state.is_discard[0] == 0
-                        ].sum()
+                        catch = abc[row["year"]]["weight"][is_landed].sum()
                         rows.append(about | {"year": row["year"], "catch": catch} | row | labels)
     return rows, [*left_out, *merged(of_states, "State"), *merged(of_scenarios)]
 
@@ -123,7 +122,11 @@ def state_left_out(name: str, cause: str) -> Caution:
 
 def _for_fleets_of(plan: Plan, rule: Rule) -> Rule:
     """A state of nature may lack a fleet of discards."""
-    kept = {name: amount for name, amount in rule.discards.items() if name in plan.sectors.names}
+    kept = {
+        name: amount
+        for name, amount in rule.discards.items()
+        if name in plan.sectors.names and plan.sectors.fleets(name, DISCARDS)
+    }
     return rule.model_copy(update={"discards": kept})
 
 
@@ -137,7 +140,7 @@ def check_comparable(fit: Fit, base: Fit) -> None:
     if own.weight.catch_unit != usual.weight.catch_unit:
         raise InputError("", f"its catch is in {own.weight.catch_unit}, not in {usual.weight.catch_unit}.")
     landing = [
-        {name: fleet.gutted for name, fleet in spec.fleet.items() if fleet.kind == LANDINGS}
+        {name: fleet.gutted for name, fleet in spec.fleet.items() if roles(spec)[name] == LANDINGS}
         for spec in (own, usual)
     ]
     if landing[0] != landing[1]:

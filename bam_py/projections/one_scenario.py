@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bam_py.assembly.fleet_roles import DISCARDS
 from bam_py.errors import InputError
 from bam_py.management.reference_points import reference_name
 from bam_py.management.verdicts import is_rebuilt
@@ -24,7 +25,6 @@ from bam_py.projections.results.tables import Describer, Row, reference_rows, ye
 from bam_py.projections.scenarios.plans import Plan
 from bam_py.projections.scenarios.scales import scale_cautions
 from bam_py.projections.scenarios.schema import Rule
-from bam_py.projections.scenarios.targets import DISCARDS
 from bam_py.projections.scenarios.wording import (
     changes_in_words,
     implementation_in_words,

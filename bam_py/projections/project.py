@@ -10,6 +10,7 @@ import pandas as pd
 
 from bam_py.arguments.progress import Progress, silent
 from bam_py.arguments.seeds import random_generator
+from bam_py.assembly.fleet_roles import LANDINGS, roles
 from bam_py.errors import InputError, did_you_mean
 from bam_py.fits.laplace_fit import LAPLACE, off_centre
 from bam_py.fits.refits import inherited_warnings
@@ -244,7 +245,7 @@ def _check_replicates(replicates: Any, plans: list[Plan]) -> None:
 
 
 def weight_basis(spec: ModelFile) -> str:
-    gutted = {fleet.gutted for fleet in spec.fleet.values() if fleet.kind == "landings"}
+    gutted = {spec.fleet[name].gutted for name, role in roles(spec).items() if role == LANDINGS}
     return "gutted and whole" if len(gutted) > 1 else "gutted" if True in gutted else "whole"
 
 

@@ -89,7 +89,8 @@ def test_many_stocks_at_once_give_what_each_gives_alone(small, solve):
     together = all_reference_points(StockState(*map(np.stack, zip(*states, strict=True))), small.settings)
     for k, state in enumerate(states):
         for name, point in all_reference_points(state, small.settings).items():
-            np.testing.assert_allclose([field[k] for field in together[name]], point, rtol=1e-9)
+            for quantity, value in point.quantities().items():
+                np.testing.assert_allclose(getattr(together[name], quantity)[k], value, rtol=1e-9)
 
 
 def test_the_fleets_together_peak_at_one(small, solve):

@@ -17,6 +17,7 @@ from bam_py.interop.asap.run import AsapRun
 from bam_py.interop.comparison import OBJECTIVE, Comparison, Quantity, compared
 from bam_py.management.equilibrium import Fishery
 from bam_py.management.reference_points import f_at_spr, reference_name, spr_name
+from bam_py.model.state import reported_f, stock_state
 
 PROGRAM = "ASAP"
 TOLERANCE = 0.01  # half of it goes to the seven digits of a term above 10,000
@@ -121,12 +122,15 @@ def _term_of(layout: Layout, name: str) -> str:
 
 
 def _status(solution: Solution, results: Results) -> list[Quantity]:
-    """Of each series by year, the last year and the one that is furthest out."""
+    """Of each series by year, the last year and the one that is furthest out. ASAP's F includes bycatch."""
     spec, state = solution.layout.spec, solution.state
+    inputs = solution.layout.inputs
+    all_directed = inputs._replace(averaging=inputs.averaging._replace(bycatch=None))
+    total = stock_state(solution.values, all_directed, solution.prediction)
     years, unit, quantities = spec.all_years, fish_per_unit(spec), []
     for name, ours, theirs in (
         ("ssb", state.ssb, results.ssb),
-        ("f", state.f, results.reported_f),
+        ("f", total.f, results.reported_f),
         ("recruits", state.recruits, results.numbers[:, 0] * unit),
     ):
         worst = int(np.nan_to_num(np.abs(ours / theirs - 1), nan=0.0)[:-1].argmax())
@@ -142,9 +146,11 @@ def _status(solution: Solution, results: Results) -> list[Quantity]:
     fishery = Fishery(state, spec.recruitment.form)
     for spr in (0.3, 0.4):
         name, f = spr_name(spr), float(f_at_spr(fishery, spr, spec.reference_points.max_f))
+        if state.has_bycatch:
+            f = float(reported_f(f * fishery.selectivity + fishery.bycatch, state.f_weights))
         stored = results.reference_f.get(name, np.nan)
         quantities.append(Quantity(name, f, stored))
         if name == reference_name(spec):
             ratio = float(np.divide(results.reported_f[-1], stored))
-            quantities.append(Quantity("f_ratio", float(solution.status["f_ratio"]), ratio))
+            quantities.append(Quantity("f_ratio", float(np.divide(total.current_f, f)), ratio))
     return quantities

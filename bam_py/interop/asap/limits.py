@@ -1,5 +1,7 @@
 """What an ASAP file can ask for that a model here does not do, or does another way. Each is named."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from bam_py.errors import Problems
@@ -63,6 +65,23 @@ def refuse_unsupported(given: AsapInput) -> None:
     problems.raise_any()
 
 
+def _on_non_directed_fleets(given: AsapInput) -> Iterator[str]:
+    held = {str(n): fleet for n, fleet in enumerate(given.fleets, 1) if not fleet.directed}
+    if len(held) == len(given.fleets):
+        yield "No fleet is directed, which would leave no reference points. Here all are taken as directed."
+    elif held:
+        yield (
+            f"Fleet {listed(list(held))} is not directed, so it has `bycatch = true`: reference points and "
+            "projections hold it at its last F. The reported F leaves it out, whereas ASAP's includes it, so "
+            "F, the reference Fs and their ratio are not ASAP's."
+        )
+        if releasing := [n for n, fleet in held.items() if fleet.released[-1].any()]:
+            yield (
+                f"ASAP's reference points leave out the dead discards of fleet {listed(releasing)}, which is "
+                "not directed. Here they count, so F30 and F40 are lower."
+            )
+
+
 def remarks_on(given: AsapInput) -> list[str]:
     remarks = []
     if unused := sorted(set(range(1, given.indices_available + 1)) - {one.number for one in given.indices}):
@@ -73,12 +92,7 @@ def remarks_on(given: AsapInput) -> list[str]:
                 f"ASAP can predict none of {name} in {_years(sampled, lost)}, given the shares released, "
                 "the release mortality and the weights. It does not remove those fish, so they are left out."
             )
-    if held := [str(n) for n, fleet in enumerate(given.fleets, 1) if not fleet.directed]:
-        remarks.append(
-            f"Non-directed fleets are not supported. In reference points and projections ASAP holds the F "
-            f"of fleet {listed(held)} at its last value, whereas here all fleets scale together. The fit is "
-            "the same."
-        )
+    remarks += _on_non_directed_fleets(given)
     if given.f_weighting != 1:
         remarks.append(
             "F is weighted by numbers or biomass. For its reference points ASAP takes one year's survival "

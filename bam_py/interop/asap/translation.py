@@ -281,6 +281,9 @@ class Translation:
         if fleet.f_steps.penalised:
             table["f_steps"] = {"sd": _sd(fleet.f_steps.cv), "weight": fleet.f_steps.weight}
         table["f_ceiling"] = given.f_ceiling
+        if not fleet.directed and any(other.directed for other in given.fleets):
+            table["bycatch"] = True
+            self.comments[f"fleet.{name}.bycatch"] = "ASAP's non-directed fleet"
         if not landings.totals.all():
             table["fit_zeros"] = True
             table.setdefault("log_f", {"bounds": list(LOG_F_FOR_ZEROS)})

@@ -24,6 +24,7 @@ class RecentMeans(NamedTuple):
 class Averaging(NamedTuple):
     recent: Annotated[Floats, "year"]  # the weights of a mean over the recent years
     fleets: RecentMeans
+    bycatch: Annotated[Floats, "fleet"] | None  # 1 for those that are held at their recent F
     recruit_weights: Annotated[Floats, "year"]  # of mean recruitment, or all 0 to use the stock-recruit curve
     exploited: Annotated[Floats, "age"]  # 1 for those in the exploitation rate
     f_ages: Annotated[Floats, "age"] | None  # 1 for those that F is averaged over; None for apical F

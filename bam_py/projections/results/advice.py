@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from bam_py.assembly.fleet_roles import BYCATCH, DISCARDS, LANDINGS, bycatch_fleets, has_role
 from bam_py.management.reference_points import reference_name
 from bam_py.projections.results.tables import Row
 from bam_py.projections.scenarios.schema import REBUILD, Rule
-from bam_py.projections.scenarios.targets import DISCARDS, LANDINGS
 from bam_py.projections.scenarios.wording import rule_in_words, unit_name
 from bam_py.projections.stepping.batches import ProjectedYear
 from bam_py.projections.stepping.stepper import Step, Stepper, joined
@@ -19,6 +19,7 @@ _QUANTITIES = {
     "_discards": (DISCARDS, "weight"),
     "_discards_numbers": (DISCARDS, "numbers"),
 }
+_OF_BYCATCH = {"_bycatch": (BYCATCH, "weight"), "_bycatch_numbers": (BYCATCH, "numbers")}
 
 
 def basis_of(rule: Rule, replicates: int) -> str:
@@ -34,7 +35,8 @@ def fleet_catches(stepper: Stepper, fished: list[ProjectedYear], basis: str) -> 
         found[units] = caught[:, 0].copy()
         if basis == REPLICATES:
             replicates = caught[:, 1:][:, ~np.isnan(caught[:, 1:]).any(axis=0)]
-            for kind in (stepper.is_landed, ~stepper.is_landed):
+            for role in (LANDINGS, DISCARDS, BYCATCH):
+                kind = has_role(stepper.plan.spec, role)
                 means = replicates[kind].mean(axis=1)
                 found[units][kind] = np.median(replicates[kind].sum(axis=0)) * means / (means.sum() or 1.0)
     return found
@@ -78,9 +80,10 @@ def advice_rows(
         "reference": reference_name(plan.spec),
         "rule": rule_in_words(rule, plan, bool(stepper.replicates)),
     }
+    quantities = _QUANTITIES | (_OF_BYCATCH if bycatch_fleets(plan.spec) else {})
     for sector in plan.sectors.groups:
         row: Row = {"year": step.year, "sector": sector}
-        for ending, (kind, units) in _QUANTITIES.items():
+        for ending, (kind, units) in quantities.items():
             counted = plan.sectors.mask(plan.sectors.fleets(sector, kind))
             row |= {f"ofl{ending}": ofl[units][counted].sum(), f"abc{ending}": abc[units][counted].sum()}
         ending = "" if rule.units_of() == "weight" else "_numbers"

@@ -61,6 +61,7 @@ def advice_table(
         for ending, units in (("", unit), ("_numbers", "1000 fish")):
             for limit in ("abc",) if is_brief else ("ofl", "abc"):
                 headings[f"{limit}_discards{ending}"] = f"Dead discards at {limit.upper()} ({units})"
+    headings["abc_bycatch"] = f"Bycatch at ABC ({unit})"
     if rows["sector"].nunique() == 1:
         del headings["sector"]
     if rows["basis"].nunique() > 1:
@@ -91,7 +92,7 @@ def outcome_table(tables: Tables, summary: ProjectionSummary) -> pd.DataFrame:
         {"reference": "Reference"} if len(names) > 1 else {}
     )
     headings |= {"f": "F", "ssb": f"SSB ({units['ssb']})", "landings": f"Landings ({units['catch']})"}
-    headings |= {"discards": f"Dead discards ({units['catch']})"}
+    headings |= {"discards": f"Dead discards ({units['catch']})", "bycatch": f"Bycatch ({units['catch']})"}
     headings |= risk_headings(names[0] if len(names) == 1 else "reference F")
     year = (
         {"year_rebuilt_p50": "First year with P >= 0.5"}

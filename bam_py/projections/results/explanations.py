@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 
+from bam_py.assembly.fleet_roles import bycatch_fleets
 from bam_py.formulas.recruitment import lognormal_mean
 from bam_py.management.reference_points import MSY, reference_name
 from bam_py.projections.results.tables import Row
 from bam_py.projections.scenarios.wording import limit_in_words
 from bam_py.projections.stepping.periods import point_named
 from bam_py.projections.stepping.stepper import Stepper
-from bam_py.wording import years_in_words
+from bam_py.wording import listed, years_in_words
 
 NOTICEABLE = 0.002  # a relative change in the reference F that shows in its three digits
 
@@ -23,6 +24,12 @@ def explanations(stepper: Stepper, yearly: list[Row]) -> Iterator[str]:
             "mix. The equilibrium catches in reference_points keep the usual mix."
         )
     yield from _on_the_stock(stepper)
+    if held := bycatch_fleets(stepper.plan.spec):
+        yield (
+            f"The bycatch of {listed(held)} goes on at its recent F under every rule, even F = 0, unless its "
+            "`effort` is changed. Its dead fish are in `bycatch`, and not in F, landings, discards, the OFL "
+            "or the ABC. T_min alone is without it."
+        )
     for fleet, limit in stepper.plan.size_limits:
         yield (
             f"The size limit takes it that {fleet} now lands fish under {limit_in_words(*limit.present)}, "

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bam_py.assembly.fleet_roles import LANDINGS
 from bam_py.management.reference_points import reference_name
 from bam_py.management.verdicts import is_rebuilt
 from bam_py.projections.cautions import Caution, Gravity
 from bam_py.projections.results.tables import Row
 from bam_py.projections.scenarios.plans import Plan
 from bam_py.projections.scenarios.schema import ALL, Rule
-from bam_py.projections.scenarios.targets import LANDINGS
 from bam_py.projections.stepping.rebuilding import HORIZONS, USUAL_T_MAX
 from bam_py.projections.stepping.searches import OUT_OF_REACH, SOLVED, STILL_FISHED
 from bam_py.projections.stepping.stepper import Step, Stepper
@@ -143,6 +143,13 @@ def _undefined_points(stepper: Stepper) -> Iterator[Caution]:
         return Gravity.UNCERTAINTY if many else Gravity.NOTE
 
     point = f"{reference_name(stepper.plan.spec)} or the SSB at it"
+    lacks_f = [np.isnan(one.reference.f).any() for one in stepper.periods if one.bycatch_f is not None]
+    if any(lacks_f):
+        yield Caution(
+            Gravity.UNCERTAINTY,
+            "where bycatch alone goes beyond the reference point, there is no reference F. Those stocks are "
+            "the worst off, so risks that leave them out are too low.",
+        )
     if stepper.left_out:
         yield Caution(
             gravity(stepper.left_out),

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from bam_py.assembly.fleet_roles import BYCATCH, DISCARDS, LANDINGS, has_role
 from bam_py.management.reference_points import reference_name
 from bam_py.management.status import ratio
 from bam_py.management.verdicts import is_overfished, is_overfishing, is_rebuilt, probability
 from bam_py.projections.scenarios.schema import ALL
-from bam_py.projections.scenarios.targets import LANDINGS
 from bam_py.projections.stepping.stepper import Step, Stepper, joined
 
 Row = dict[str, Any]
@@ -45,16 +45,17 @@ class Describer:
 def _totals(stepper: Stepper, step: Step, by_fleet: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     period = stepper.period_of[step.year]
     rows = stepper.rows
-    is_landed = stepper.is_landed
     f = joined(step.fished, lambda one: one.f)
     ssb = joined(step.fished, lambda one: one.ssb)
+    catches = {}
+    for role in (LANDINGS, DISCARDS) if period.bycatch_f is None else (LANDINGS, DISCARDS, BYCATCH):
+        fleets = has_role(stepper.plan.spec, role)
+        catches[role] = by_fleet["weight"][fleets].sum(axis=0)
+        catches[f"{role}_numbers"] = by_fleet["numbers"][fleets].sum(axis=0)
     return {
         "f": f,
         "ssb": ssb,
-        "landings": by_fleet["weight"][is_landed].sum(axis=0),
-        "landings_numbers": by_fleet["numbers"][is_landed].sum(axis=0),
-        "discards": by_fleet["weight"][~is_landed].sum(axis=0),
-        "discards_numbers": by_fleet["numbers"][~is_landed].sum(axis=0),
+        **catches,
         "recruits": joined(step.fished, lambda one: one.recruits),
         "biomass": joined(
             step.fished, lambda one: (one.numbers * one.mortality.fleets.batch.weight).sum(axis=1)
@@ -69,7 +70,7 @@ def _totals(stepper: Stepper, step: Step, by_fleet: Mapping[str, np.ndarray]) ->
 def measured(stepper: Stepper, step: Step) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     """The year's totals [replicate], and each fleet's F and catch [fleet, replicate]."""
     by_fleet = {
-        "f": joined(step.fished, lambda one: (one.effort * one.mortality.fleets.peak_f).T),
+        "f": joined(step.fished, lambda one: one.peak_f),
         "weight": joined(step.fished, lambda one: one.by_fleet("weight")),
         "numbers": joined(step.fished, lambda one: one.by_fleet("numbers")),
     }
@@ -169,7 +170,7 @@ def reference_rows(stepper: Stepper, describer: Describer) -> list[Row]:
     listed = []
     for period in stepper.periods:
         for name, point in period.points.items():
-            quantities = point._asdict() | ({"msst": period.msst} if point is period.reference else {})
+            quantities = point.quantities() | ({"msst": period.msst} if point is period.reference else {})
             for quantity, by_stock in quantities.items():
                 values = by_stock[stepper.rows[1:]]
                 defined = values[~np.isnan(values)]

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bam_py.assembly.fleet_roles import DISCARDS, LANDINGS, has_role
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
 from bam_py.model.year import Rates, one_year
 from bam_py.projections.cautions import Caution, Gravity
 from bam_py.projections.scenarios.plans import Plan
 from bam_py.projections.scenarios.schema import ALL, Rule
-from bam_py.projections.scenarios.targets import DISCARDS, LANDINGS, Stated, stated_targets
+from bam_py.projections.scenarios.targets import Stated, stated_targets
 from bam_py.projections.scenarios.wording import unit_name
 from bam_py.projections.sources import Stocks
 
@@ -128,7 +129,7 @@ def _usual_catch(plan: Plan, target: Stated, stocks: Stocks) -> UsualCatch:
         in_other_units=other[fleets].sum(),
         of_all_fleets=max(recent.sum(), at_reference.sum()) or np.inf,
         recent_share=recent[fleets].sum() / recent.sum() if recent.any() else 1.0,
-        is_all_landings=bool((fleets == (stocks.state.is_discard[0] == 0)).all()),
+        is_all_landings=bool((fleets == has_role(plan.spec, LANDINGS)).all()),
     )
 
 

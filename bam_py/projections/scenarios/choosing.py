@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from bam_py.assembly.fleet_roles import bycatch_fleets
 from bam_py.errors import Problems, did_you_mean
 from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.solution import Solution
@@ -29,10 +30,11 @@ class ChosenScenarios(NamedTuple):
 
 
 def standard_scenarios(base: Fit) -> Document:
+    no_fishing = "F = 0, but for bycatch" if bycatch_fleets(base.model.settings) else "F = 0"
     scenarios = {
         "reference_f": {"label": f"F = {base.summary['reference']}", "fishing": {"f": REFERENCE}},
         "current_f": {"label": "Current F", "fishing": {"f": CURRENT}},
-        "no_fishing": {"label": "F = 0", "fishing": {"f": 0}},
+        "no_fishing": {"label": no_fishing, "fishing": {"f": 0}},
     }
     if math.isnan(base.summary["f_ref"]):
         del scenarios["reference_f"]
@@ -64,7 +66,7 @@ def active_fleets(solution: Solution) -> dict[str, bool]:
     """Whether each fleet has an F to project."""
     return {
         name: bool(f.any())
-        for name, f in zip(solution.layout.spec.fleet, solution.state.fleet_f, strict=True)
+        for name, f in zip(solution.layout.spec.fleet, solution.state.every_f, strict=True)
     }
 
 

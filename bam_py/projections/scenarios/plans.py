@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from bam_py.assembly.fleet_roles import BYCATCH, LANDINGS
 from bam_py.errors import Problems, did_you_mean
 from bam_py.formulas.selectivity import FORMS
 from bam_py.management.reference_points import MSY
 from bam_py.management.status import recent_years
 from bam_py.projections.scenarios.schema import (
-    ALL,
     MOST_YEARS,
     Rule,
     Scenario,
@@ -119,10 +119,13 @@ def make_plan(
     problems.raise_any()
     where = place(origin, f"{section}.{name}")
     plan = Plan(name, where, scenario, spec, sectors, years, first_managed, rules, changes)
+    directed = {name: is_active for name, is_active in active.items() if sectors.roles[name] != BYCATCH}
     for year, rule in rules.items():
         key = "interim" if year < first_managed else "fishing"
-        fishing = {name for name in active if active[name] and changes[year].get(name, {}).get("effort") != 0}
-        _check_fleets(rule, changes[year], spec, active, fishing, key, fault)
+        fishing = {
+            name for name in directed if active[name] and changes[year].get(name, {}).get("effort") != 0
+        }
+        _check_fleets(rule, changes[year], spec, directed, fishing, key, fault)
         if rule is not rules.get(year - 1) or changes[year] != changes[year - 1]:
             for cause in target_faults(rule, plan.years_of(rule), sectors, fishing):
                 fault(key, cause)
@@ -223,6 +226,10 @@ def _changes_by_year(
                 {"allocation", "size_limit"} if discards else {"release_mortality"}
             ):
                 fault(key, f"`{wrong}` does not apply to a fleet of {spec.fleet[name].kind}")
+            if change.allocation is not None and not discards and sectors.roles[name] == BYCATCH:
+                fault(
+                    key, "bycatch is no part of the yield, so it takes no `allocation`. Give it an `effort`."
+                )
             if change.size_limit and not discards:
                 stated["size_limit"] = _completed_limit(change.size_limit, name, sectors, key, fault)
             if isinstance(change.selectivity, str):
@@ -249,11 +256,19 @@ def _completed_limit(limit: SizeLimit, name: str, sectors: Sectors, key: str, fa
         fault(key, "a size limit needs length at age, and this model has no [growth]. Change `selectivity`.")
     elif growth not in spec.growth:
         fault(key, f"the model has no growth curve '{growth}'. {did_you_mean(growth, spec.growth)}")
-    known = sectors.fleets(ALL, "discards")
+    # Fish cannot pass between a fleet that follows F and one that is held.
+    is_held = sectors.roles[name] == BYCATCH
+    known = [
+        other
+        for other, fleet in spec.fleet.items()
+        if fleet.kind == "discards" and (sectors.roles[other] == BYCATCH) == is_held
+    ]
     own = sectors.discards_of(name)
     discards = limit.discards or (own[0] if len(own) == 1 else None)
     if not known:
-        fault(key, "a size limit turns landings into discards, and this model has no fleet of discards")
+        fault(
+            key, "a size limit turns landings into discards, and this model has no fleet of discards for them"
+        )
     elif discards not in known:
         hint = did_you_mean(discards or "", known)
         fault(key, f"the size limit needs `discards`, the fleet of discards that takes its releases. {hint}")
@@ -300,7 +315,7 @@ def _check_fleets(
     key: str,
     fault: Fault,
 ) -> None:
-    landing = [name for name in fishing if spec.fleet[name].kind == "landings"]
+    landing = [name for name in fishing if spec.fleet[name].kind == LANDINGS]
     if any(active.values()) and not fishing:
         fault("fleet", "every fleet is closed, which leaves no reference points; use `f = 0` in those years")
     elif not landing and (rule.total or rule.p_star):

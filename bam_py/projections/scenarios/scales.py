@@ -223,5 +223,5 @@ def _size_limit(plan: Plan, fleet: str, limit: SizeLimit, stocks: Stocks) -> Ite
 def _share_hardly_legal(plan: Plan, fleet: str, limit: SizeLimit, stocks: Stocks) -> float:
     mean, cv = stocks.lengths[limit.growth or ""]
     below, within_or_below = (normal_cdf((end / mean - 1) / cv) for end in limit.present)
-    landed = stocks.state.numbers[0] * stocks.state.fleet_f[0, list(plan.spec.fleet).index(fleet)]
+    landed = stocks.state.numbers[0] * stocks.state.every_f[0, list(plan.spec.fleet).index(fleet)]
     return float(landed[within_or_below - below < HARDLY_LEGAL].sum() / landed.sum())

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from bam_py.assembly.fleet_roles import DISCARDS, LANDINGS, roles
 from bam_py.errors import did_you_mean
 from bam_py.projections.scenarios.schema import ALL
 from bam_py.spec.schema import ModelFile
@@ -44,9 +46,13 @@ class Sectors:
     def sector_of(self, fleet: str) -> Sequence[str]:
         return next((fleets for fleets in self.stated.values() if fleet in fleets), ())
 
-    def fleets(self, name: str, kind: str) -> list[str]:
-        """The fleets of landings, or of discards, that a name stands for."""
-        return [fleet for fleet in self.groups.get(name, [name]) if self.spec.fleet[fleet].kind == kind]
+    @cached_property
+    def roles(self) -> dict[str, str]:
+        return roles(self.spec)
+
+    def fleets(self, name: str, role: str) -> list[str]:
+        """The fleets of landings, of discards or of bycatch that a name stands for."""
+        return [fleet for fleet in self.groups.get(name, [name]) if self.roles[fleet] == role]
 
     def mask(self, fleets: Sequence[str]) -> np.ndarray:
         return np.array([name in fleets for name in self.spec.fleet])
@@ -55,12 +61,11 @@ class Sectors:
         """The fleets whose effort a fleet of discards follows: its F's owner, or its sector's, or none."""
         if owner := self.spec.fleet[discards].f_of:
             return [owner]
-        return [name for name in self.sector_of(discards) if self.spec.fleet[name].kind == "landings"]
+        return [name for name in self.sector_of(discards) if self.roles[name] == LANDINGS]
 
     def discards_of(self, landings: str) -> list[str]:
-        every = self.fleets(ALL, "discards")
-        sharing = [name for name in every if self.spec.fleet[name].f_of == landings]
-        return sharing or [name for name in every if landings in self.landings_of(name)]
+        sharing = [name for name, fleet in self.spec.fleet.items() if fleet.f_of == landings]
+        return sharing or [name for name in self.fleets(ALL, DISCARDS) if landings in self.landings_of(name)]
 
     @property
     def leaders(self) -> np.ndarray:

@@ -6,12 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bam_py.assembly.fleet_roles import BYCATCH, DISCARDS, LANDINGS
 from bam_py.errors import did_you_mean
 from bam_py.projections.scenarios.schema import ALL, Amount, Rule, Units
 from bam_py.projections.scenarios.sectors import Sectors
-
-LANDINGS = "landings"
-DISCARDS = "discards"
 
 
 class Stated(NamedTuple):
@@ -82,7 +80,9 @@ def target_faults(rule: Rule, years: range, sectors: Sectors, fishing: set[str])
             yield f"there is no fleet or sector '{name}'. {did_you_mean(name, sectors.names)}"
             return
         fleets = covered[kind, name] = set(sectors.fleets(name, kind))
-        if not fleets:
+        if not fleets and sectors.fleets(name, BYCATCH):
+            yield f"{what} covers only bycatch, which is held at its recent F. Change its `effort`."
+        elif not fleets:
             yield f"{what} covers no fleet of {kind}"
         elif amount and not fleets & fishing and (kind, name) != (LANDINGS, ALL):
             yield f"{what} needs a fleet that has an F to project, and none has in some of these years"

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from bam_py.assembly.fleet_roles import DISCARDS, LANDINGS
 from bam_py.projections.scenarios.plans import Plan
 from bam_py.projections.scenarios.schema import ALL, CURRENT, CURRENT_F, REBUILD, FleetChange, Rule, SizeLimit
-from bam_py.projections.scenarios.targets import DISCARDS, LANDINGS, Stated, stated_targets
+from bam_py.projections.scenarios.targets import Stated, stated_targets
 from bam_py.projections.stepping.periods import point_named
 from bam_py.spec.schema import ModelFile
 from bam_py.wording import years_in_words

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bam_py.assembly.fleet_roles import LANDINGS, has_role
 from bam_py.formulas.arrays import sum_of_products
 from bam_py.formulas.recruitment import StockRecruit
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
@@ -44,6 +45,24 @@ class Fleets:
         self.fleet_f = batch.own(fleet_f)
         self.m = m
         self.selectivity = self.fleet_f.sum(axis=1)
+        self.bycatch_f = None if period.bycatch_f is None else batch.own(period.bycatch_f)
+        self.unfished_z = self._with_bycatch(m)  # at an F of 0
+
+    def _with_bycatch(self, m: np.ndarray) -> np.ndarray:
+        return m if self.bycatch_f is None else m + self.bycatch_f.sum(axis=1)
+
+    @cached_property
+    def per_recruit(self) -> PerRecruit:
+        batch = self.batch
+        m = self._with_bycatch(batch.own(batch.state.m))
+        return PerRecruit(batch.structure, m, batch.own(batch.state.spawning_output), batch.spawning_time)
+
+    def bycatch(self, exposed: np.ndarray, units: Units) -> np.ndarray | float:
+        """[replicate, fleet], from the year's mean numbers: in weight, or in single fish."""
+        if self.bycatch_f is None:
+            return 0.0
+        each = self.batch.own(self.period.catch_weight) if units == "weight" else 1.0
+        return by_fleet(exposed, self.bycatch_f * each)
 
     @cached_property
     def peak_f(self) -> np.ndarray:
@@ -79,7 +98,7 @@ class FishingPattern:
         self.f = f
         self.scales = scales
         self.selectivity = fleets.at_age(scales) if selectivity is None else selectivity
-        z = fleets.m + f[:, None] * self.selectivity
+        z = fleets.unfished_z + f[:, None] * self.selectivity
         self.rates = Rates(z, fleets.batch.spawning_output, fleets.batch.spawning_time)
 
 
@@ -111,7 +130,7 @@ class ProjectedYear(NamedTuple):
         """With a changed mix of fleets, the F that gives the same SPR with the usual mix."""
         if self.usual is None:
             return self.mortality.f
-        life = self.mortality.fleets.batch.per_recruit
+        life = self.mortality.fleets.per_recruit
         return life.f_that_gives(life.depletion(self.f_at_age)[0], self.usual, self.mortality.f)
 
     @property
@@ -130,9 +149,16 @@ class ProjectedYear(NamedTuple):
         """[fleet, replicate]"""
         fleets = self.mortality.fleets
         exposed = self.year.mean_numbers
-        if units == "weight":
-            return (self.effort * by_fleet(exposed, fleets.fleet_weight)).T
-        return (self.effort * by_fleet(exposed, fleets.fleet_f)).T / FISH_PER_CATCH_UNIT
+        each = fleets.fleet_weight if units == "weight" else fleets.fleet_f
+        caught = (self.effort * by_fleet(exposed, each) + fleets.bycatch(exposed, units)).T
+        return caught if units == "weight" else caught / FISH_PER_CATCH_UNIT
+
+    @property
+    def peak_f(self) -> np.ndarray:
+        """[fleet, replicate]"""
+        fleets = self.mortality.fleets
+        held = 0.0 if fleets.bycatch_f is None else fleets.bycatch_f.max(axis=2)
+        return (self.effort * fleets.peak_f + held).T
 
     def next_year(self, advised: dict[str, np.ndarray]) -> Start:
         numbers = self.year.next_numbers()
@@ -158,7 +184,7 @@ class Batch:
         self.part = part
         self.rows = rows[part]
         self.lag = plan.spec.ages[0]
-        self.is_landed = state.is_discard[0] == 0
+        self.is_landed = has_role(plan.spec, LANDINGS)
         self.structure = state.structure.of_stocks(self.rows)
         life = state.for_projections()
         self.m = self.own(life.m)
@@ -174,12 +200,6 @@ class Batch:
 
     def own(self, by_stock: np.ndarray) -> np.ndarray:
         return np.asfortranarray(by_stock[self.rows])
-
-    @cached_property
-    def per_recruit(self) -> PerRecruit:
-        return PerRecruit(
-            self.structure, self.own(self.state.m), self.own(self.state.spawning_output), self.spawning_time
-        )
 
     def first_year(self, landings: dict[str, np.ndarray]) -> Start:
         """`landings` are those of the model's last year, by units and stock."""

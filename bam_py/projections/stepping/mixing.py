@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bam_py.assembly.fleet_roles import DISCARDS, LANDINGS
 from bam_py.formulas.structure import Structure
 from bam_py.model.year import Rates, year_per_recruit
 from bam_py.projections.scenarios.schema import ALL
 from bam_py.projections.scenarios.sectors import Sectors
-from bam_py.projections.scenarios.targets import DISCARDS, LANDINGS, YearTargets
+from bam_py.projections.scenarios.targets import YearTargets
 
 MOST_STEPS = 60
 TOLERANCE = 1e-12
@@ -45,8 +46,8 @@ def mix_of(aim: YearTargets, sectors: Sectors, peak_f: np.ndarray) -> Mix:
     for at in sorted(range(rest), key=lambda at: -aim.targets[at].fleets.sum()):
         owner[aim.targets[at].fleets] = at
     shares = [np.ones_like(peak_f) * (owner == at) for at in range(rest + 1)]
-    for row, (name, fleet) in enumerate(sectors.spec.fleet.items()):
-        if fleet.kind == DISCARDS and owner[row] == rest:
+    for row, (name, role) in enumerate(sectors.roles.items()):
+        if role == DISCARDS and owner[row] == rest:
             followed = sectors.mask(sectors.landings_of(name))
             if not peak_f[:, followed].any():
                 followed = sectors.mask(sectors.fleets(ALL, LANDINGS) if aim.f is None else [name])
@@ -63,7 +64,7 @@ def mix_of(aim: YearTargets, sectors: Sectors, peak_f: np.ndarray) -> Mix:
 
 
 class PerRecruit(NamedTuple):
-    """The life history behind the reference points."""
+    """The life history behind the reference points. Its `m` includes any bycatch."""
 
     structure: Structure
     m: np.ndarray

@@ -5,6 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
+from bam_py.assembly.fleet_roles import BYCATCH, DISCARDS, LANDINGS, has_role
 from bam_py.management.equilibrium import Equilibrium, Fishery
 from bam_py.management.reference_points import MSY, f_at_msy, f_at_spr, minimum_stock_size, reference_name
 from bam_py.model.state import NO_F, StockState, reported_f
@@ -24,6 +25,7 @@ class Period:
     # [stock, fleet, age], at F = 1. Not rescaled to peak at 1, so changing a fleet leaves the rest alone.
     fleet_f: np.ndarray
     catch_weight: np.ndarray  # [stock, fleet, age]
+    bycatch_f: np.ndarray | None  # [stock, fleet, age], whatever the F
     fleet_f_at_old_release: np.ndarray | None  # only for the convention that needs it
     shares: np.ndarray | None  # [fleet]: see `allocate`
     points: dict[str, Equilibrium]  # the one for status first, then any that the rules name
@@ -52,25 +54,29 @@ def periods(plan: Plan, stocks: Stocks) -> list[Period]:
     def rates_in(year: int) -> np.ndarray:
         return rates[..., min(year - plan.spec.years[1], rates.shape[-1] - 1)]
 
+    is_bycatch = has_role(plan.spec, BYCATCH)
     found = []
     for _, group in groupby(plan.years, lambda year: (plan.changes[year], rates_in(year).tobytes())):
         first, *later = group
         years = range(first, first + len(later) + 1)
         changes = plan.changes[first]
-        fleet_f = _changed_fleets(plan, state.fleet_f, changes, rates[..., 0])
+        fleet_f = _changed_fleets(plan, state.every_f, changes, rates[..., 0])
         unreleased, projected = (
-            _with_size_limits(plan, stocks, life._replace(fleet_f=fleet_f), changes)
+            _with_size_limits(plan, stocks, life.with_every_f(fleet_f, is_bycatch), changes)
             for life in (state, state.for_projections())
         )
         ratios = _release_ratios(plan, state, changes, rates[..., 0], rates_in(first))
-        changed = unreleased._replace(fleet_f=unreleased.fleet_f * ratios[..., None])
+        changed = unreleased.with_every_f(unreleased.every_f * ratios[..., None], is_bycatch)
         stated = np.array([changes.get(name, {}).get("allocation", np.nan) for name in plan.spec.fleet])
         shares = None if np.isnan(stated).all() else stated
         names = [reference_name(plan.spec), *(point_named(plan.rules[year], plan) for year in years)]
         points = {name: _point(plan, changed, shares, name) for name in dict.fromkeys(names) if name}
         msst = minimum_stock_size(state, plan.spec, points[reference_name(plan.spec)].ssb)
         old = unreleased.fleet_f if plan.scenario.conventions.interim_at_old_release_mortality else None
-        found.append(Period(years, changed.fleet_f, projected.catch_weight, old, shares, points, msst))
+        bycatch_f = changed.bycatch_f if state.has_bycatch else None
+        found.append(
+            Period(years, changed.fleet_f, projected.catch_weight, bycatch_f, old, shares, points, msst)
+        )
     return found
 
 
@@ -106,7 +112,7 @@ def _with_size_limits(plan: Plan, stocks: Stocks, state: StockState, changes: Ch
         if (limit := change.get("size_limit")) is None:
             continue
         rows = names.index(name), names.index(limit.discards)
-        fleet_f = state.fleet_f.copy()
+        fleet_f = state.every_f.copy()
         weight = state.catch_weight.copy()
         deaths = 1.0, limit.release_mortality or stocks.release_mortality[:, rows[1], :1]
         before = (
@@ -119,7 +125,7 @@ def _with_size_limits(plan: Plan, stocks: Stocks, state: StockState, changes: Ch
         for row, dead, catch in zip(rows, deaths, after, strict=True):
             fleet_f[:, row] = catch.f * dead
             weight[:, row] = catch.weight * unit[:, row]
-        state = state._replace(fleet_f=fleet_f, catch_weight=weight)
+        state = state.with_every_f(fleet_f, has_role(plan.spec, BYCATCH))._replace(catch_weight=weight)
     return state
 
 
@@ -134,7 +140,7 @@ def _release_ratios(
     if not plan.scenario.conventions.pooled_release_mortality or not weights.any():
         return new / old
     pooled = (weights * new).sum(axis=1) / (weights * old).sum(axis=1)
-    return np.where(state.is_discard > 0, pooled[:, None], 1.0)
+    return np.where(has_role(plan.spec, DISCARDS), pooled[:, None], new / old)
 
 
 def _point(plan: Plan, state: StockState, shares: np.ndarray | None, name: str) -> Equilibrium:
@@ -146,7 +152,9 @@ def _point(plan: Plan, state: StockState, shares: np.ndarray | None, name: str) 
         exposed = fishery.per_recruit(point.f).mean_numbers
         return point, by_fleet(exposed, state.fleet_f * state.catch_weight)
 
-    return allocate(shares, state.is_discard[0] == 0, plan.sectors.leaders, state.fleet_f.max(axis=-1), fish)
+    return allocate(
+        shares, has_role(plan.spec, LANDINGS), plan.sectors.leaders, state.fleet_f.max(axis=-1), fish
+    )
 
 
 def _solved(plan: Plan, state: StockState, name: str) -> tuple[Equilibrium, Fishery]:

@@ -1,5 +1,7 @@
 """Rebuilding times, as in the US National Standard 1 guidelines, 50 CFR 600.310(j)(3)(i)(A) and (B)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bam_py.formulas.structure import Structure
@@ -68,10 +70,16 @@ def rebuilding_times(stepper: Stepper, starts: list[Start], replicates: int, see
 
 
 def _years_to_rebuild(stepper: Stepper, starts: list[Start], share: float) -> float:
-    """At this share of the reference F, until at least half of the replicates are rebuilt."""
+    """At this share of the reference F, until at least half of the replicates are rebuilt.
+
+    T_min has no fishing mortality of any kind, so a share of 0 stops bycatch too.
+    """
     for count, year in enumerate(range(starts[0].year, stepper.plan.years.stop), start=1):
-        point = stepper.period_of[year].reference
-        fished = stepper.fish(starts, YearTargets(share * point.f[stepper.rows]))
+        period = stepper.period_of[year]
+        point = period.reference
+        if not share and period.bycatch_f is not None:
+            period = replace(period, bycatch_f=None)
+        fished = stepper.fish(starts, YearTargets(share * point.f[stepper.rows]), period)
         ratios = ratio(joined(fished, lambda one: one.ssb), point.ssb[stepper.rows])
         if probability(is_rebuilt, ratios[1:] if stepper.replicates else ratios) >= 0.5:
             return count

@@ -45,8 +45,8 @@ class BatchSolver:
     def rescaled(self, fished: ProjectedYear, f: np.ndarray) -> ProjectedYear:
         """The same changed mix of fleets, raised or lowered until it has the SPR of `f`."""
         assert fished.usual is not None
-        life = self.batch.per_recruit
         fleets = fished.mortality.fleets
+        life = fleets.per_recruit
         closed = ~fished.f_at_age.any(axis=1, keepdims=True)
         scales = np.where(closed, 1.0, fished.effort)
         times = life.f_that_gives(life.depletion(f[:, None] * fished.usual)[0], fleets.at_age(scales), 0 * f)
@@ -58,7 +58,7 @@ class BatchSolver:
         """As it is if it has the SPR of `f`, and otherwise rescaled to have it."""
         if fished.usual is None:
             return fished
-        life = self.batch.per_recruit
+        life = fished.mortality.fleets.per_recruit
         miss = life.depletion(fished.f_at_age)[0] - life.depletion(f[:, None] * fished.usual)[0]
         return self.rescaled(fished, f) if (np.abs(miss) > SAME_DEPLETION).any() else fished
 
@@ -95,7 +95,7 @@ class BatchSolver:
         if self.batch.lag or self.batch.level is not None:
             selectivity = fleets.at_age(scales)
             each = self.batch.numbers_in(start, None) * landed
-            f = _f_that_lands(target.amount, each, fleets.m, selectivity, self.plan.max_f)
+            f = _f_that_lands(target.amount, each, fleets.unfished_z, selectivity, self.plan.max_f)
         else:
             f = self._f_with_recruits(start, fleets, scales, target, landed)
         capped = np.isnan(f)
@@ -137,7 +137,7 @@ class BatchSolver:
             [fleets.caught(target.fleets, target.units, one) for one in by_unknown] for target in catches
         ]
         goal = (
-            self.batch.per_recruit.depletion(aim.f[:, None] * usual)[0]
+            fleets.per_recruit.depletion(aim.f[:, None] * usual)[0]
             if aim.f is not None and aim.keeps_spr
             else None
         )
@@ -162,7 +162,7 @@ class BatchSolver:
                 for target, caught, size in zip(catches, each, sizes, strict=True)
             ]
             if goal is not None:
-                depletion, by_age = self.batch.per_recruit.depletion(mortality.selectivity)
+                depletion, by_age = fleets.per_recruit.depletion(mortality.selectivity)
                 excess.append(depletion - goal)
 
             def slopes() -> np.ndarray:

@@ -12,20 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from bam_py.arguments.seeds import random_generator
+from bam_py.assembly.fleet_roles import DISCARDS, LANDINGS, has_role
 from bam_py.errors import InputError
 from bam_py.formulas.lognormal import log_sd
 from bam_py.formulas.recruitment import lognormal_mean
-from bam_py.management.reference_points import MSY, reference_name
+from bam_py.management.reference_points import reference_name, why_undefined
 from bam_py.projections.scenarios.plans import Plan
 from bam_py.projections.scenarios.schema import ALL, CURRENT, CURRENT_F, REBUILD, Ramp, Rule, Units
-from bam_py.projections.scenarios.targets import (
-    DISCARDS,
-    LANDINGS,
-    CatchTarget,
-    Stated,
-    YearTargets,
-    stated_targets,
-)
+from bam_py.projections.scenarios.targets import CatchTarget, Stated, YearTargets, stated_targets
 from bam_py.projections.sources import IMPLEMENTATION_STREAM, Stocks, stock_of_each_replicate
 from bam_py.projections.stepping.batches import BATCH_CELLS, Batch, ProjectedYear, Start
 from bam_py.projections.stepping.periods import Period, periods, point_named
@@ -76,7 +70,7 @@ class Stepper:
         self.stocks = stocks
         self.periods = periods(plan, stocks)
         self.period_of = {year: period for period in self.periods for year in period.years}
-        self.is_landed = stocks.state.is_discard[0] == 0
+        self.is_landed = has_role(plan.spec, LANDINGS)
         self.rows = stock_of_each_replicate(stocks, replicates, seed)
         self.recruits = future_recruits(plan, stocks.state, self.rows, seed)
         self.process = future_errors(plan.years[0], stocks.state, self.rows, seed)
@@ -171,7 +165,7 @@ class Stepper:
                 needed[f"the rebuilding target, SSB at {status},"] = self.period_of[rule.by].reference.ssb > 0
             for what, defined in needed.items():
                 if not defined[0]:
-                    raise InputError(plan.place, _undefined(what, period, plan))
+                    raise InputError(plan.place, _undefined(what, period, plan, self.stocks))
                 usable &= defined
         return usable
 
@@ -224,8 +218,10 @@ class Stepper:
         )
         return [one.next_year({units: landings[one.mortality.fleets.batch.part]}) for one in step.fished]
 
-    def fish(self, starts: list[Start], aim: YearTargets) -> list[ProjectedYear]:
-        period = self.period_of[starts[0].year]
+    def fish(
+        self, starts: list[Start], aim: YearTargets, period: Period | None = None
+    ) -> list[ProjectedYear]:
+        period = period or self.period_of[starts[0].year]
         return [
             solver.fish(start, period, aim.of(solver.batch.part))
             for solver, start in zip(self.solvers, starts, strict=True)
@@ -344,9 +340,11 @@ def _ramp(ramp: Ramp, ssb_ratio: np.ndarray) -> np.ndarray:
     return np.interp(ssb_ratio, [ramp.lower, ramp.upper], [ramp.floor, 1.0])
 
 
-def _undefined(what: str, period: Period, plan: Plan) -> str:
-    why = "yield has no maximum" if MSY in what else "SPR does not fall that far"
-    why = f"{why} at any F up to {plan.spec.reference_points.max_f:g}"
+def _undefined(what: str, period: Period, plan: Plan, stocks: Stocks) -> str:
+    state = stocks.state.of_stocks(0)
+    if period.bycatch_f is not None:
+        state = state._replace(bycatch_f=period.bycatch_f[0])
+    why = why_undefined(what if what in period.points else reference_name(plan.spec), state, plan.spec)
     if not period.fleet_f[0].any():
         why = "no fleet has an F to project"
     elif "SSB" in what and not np.isnan(period.reference.f[0]):

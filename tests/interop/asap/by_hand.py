@@ -251,14 +251,20 @@ def solved(s):
     ages = slice(s.f_ages[0] - 1, s.f_ages[1])
     weights = {1: np.ones((Y, A)), 2: numbers, 3: numbers * s.weights[0]}[s.f_weighting]
     reference = {}
+    last = [
+        (fleet.directed, fate["catch"][-1], fate["discard"][-1])
+        for fleet, fate in zip(s.fleets, fates, strict=True)
+    ]
+    scaled = sum(landed + discarded for directed, landed, discarded in last if directed)
+    held = sum(landed for directed, landed, _ in last if not directed)
     for spr in (30, 40):
         low, high = 0.0, 100.0
         for _ in range(60):
             trial = (low + high) / 2
             low, high = (
-                (low, trial) if spawners(trial * f_at_age[-1]) < spawners(0) * spr / 100 else (trial, high)
+                (low, trial) if spawners(trial * scaled + held) < spawners(0) * spr / 100 else (trial, high)
             )
-        reference[f"F{spr}"] = trial * f_at_age[-1, ages].mean()
+        reference[f"F{spr}"] = (trial * scaled + held)[ages].mean()
     return SimpleNamespace(
         **{"like": {"total": sum(like.values()), **like}, "f": np.array(f), "selectivity": selectivity},
         **{

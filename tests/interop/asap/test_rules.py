@@ -151,6 +151,16 @@ def test_each_rule_changes_the_objective():
     assert len(set(np.round(totals, 3))) == len(RULES)
 
 
+def test_a_fleet_that_is_not_directed_is_held_in_the_reference_points(tmp_path):
+    stock = made_up_stock()
+    stock.fleets[1].directed = 0
+    stock.fleets[1].f /= 4
+    result = imported(tmp_path, stock, "rdat")
+    assert [fleet.bycatch for fleet in result.model.settings.fleet.values()] == [False, False, True]
+    assert {"F30", "F40", "f_ratio"} < set(result.status["quantity"])
+    assert result.status["ratio"].tolist() == pytest.approx([1.0] * len(result.status), abs=1e-5)
+
+
 @pytest.mark.parametrize("weighting", [2, 3])
 def test_a_weighted_f_matches_and_its_reference_points_are_said_to_differ(tmp_path, weighting):
     stock = made_up_stock()
@@ -165,7 +175,7 @@ def test_a_weighted_f_matches_and_its_reference_points_are_said_to_differ(tmp_pa
 @pytest.mark.parametrize(
     ("rule", "said"),
     [
-        (lambda stock: setattr(stock.fleets[1], "directed", 0), "Non-directed fleets are not supported"),
+        (lambda stock: setattr(stock.fleets[1], "directed", 0), "Fleet 2 is not directed"),
         (discards_without_releases, "none of the discards of fleet 1 in 2001"),
         (zero_catches, "ASAP fits a catch of zero"),
         (as_it_is, "switches off are left out: 2"),

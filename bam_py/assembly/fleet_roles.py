@@ -1,0 +1,26 @@
+"""What each fleet's dead fish count as in reference points and projections."""
+
+import numpy as np
+
+from bam_py.spec.schema import ModelFile
+
+LANDINGS = "landings"
+DISCARDS = "discards"
+BYCATCH = "bycatch"
+
+
+def roles(spec: ModelFile) -> dict[str, str]:
+    """By fleet: its kind, or BYCATCH if it or the fleet whose F it shares is held apart."""
+    return {
+        name: BYCATCH if spec.fleet[fleet.f_of or name].bycatch else fleet.kind
+        for name, fleet in spec.fleet.items()
+    }
+
+
+def has_role(spec: ModelFile, role: str) -> np.ndarray:
+    """[fleet]"""
+    return np.array([own == role for own in roles(spec).values()])
+
+
+def bycatch_fleets(spec: ModelFile) -> list[str]:
+    return [name for name, role in roles(spec).items() if role == BYCATCH]
