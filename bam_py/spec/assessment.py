@@ -19,6 +19,7 @@ from bam_py.spec.further_faults import NAMED_SECTIONS, further_faults
 from bam_py.spec.lost_years import LostYears, loss_in_words, lost_years, still_lost
 from bam_py.spec.named_tables import ageing_error_table, table_cells, table_homes
 from bam_py.spec.observations import Observations
+from bam_py.spec.partial_changes import Doubts, partial_changes
 from bam_py.spec.reading import Earlier, check_observations, read_observations
 from bam_py.spec.references import with_likelihoods_swapped
 from bam_py.spec.schema import ModelFile
@@ -64,6 +65,7 @@ class Assessment:
     truth_on_file: bool = True
     _frames: Mapping[str, Table] = field(default_factory=dict)  # that stand in for files
     _lost: LostYears = field(default_factory=dict)  # by the series that others have replaced
+    _doubts: Doubts = field(default_factory=dict)  # about changes to its settings
 
     def __repr__(self) -> str:
         spec = self.settings
@@ -133,8 +135,15 @@ class Assessment:
             found = [*self._misspelt(changes, error), *error.problems]
             raise InputError(*found[0], found[1:]) from None
         truth = self.truth_on_file and not frames
+        doubts = partial_changes(self._doubts, changes, document, self.settings, spec)
         changed = replace(
-            self, settings=spec, data=data, document=document, truth_on_file=truth, _frames=every
+            self,
+            settings=spec,
+            data=data,
+            document=document,
+            truth_on_file=truth,
+            _frames=every,
+            _doubts=doubts,
         )
         return in_place_of(changed, self)
 
@@ -205,9 +214,9 @@ def in_place_of(model: Assessment, before: Assessment) -> Assessment:
 
 
 def losses_of(model: Assessment) -> list[str]:
-    """A warning for each series that is shorter than one that it replaced."""
+    """A warning for each series that is shorter than one that it replaced, and for each doubtful change."""
     lost = still_lost(model._lost, model.data, model.settings.years)
-    return [loss_in_words(key, years) for key, years in lost.items()]
+    return [*(loss_in_words(key, years) for key, years in lost.items()), *model._doubts.values()]
 
 
 def find_model(model: str | Path) -> Path:

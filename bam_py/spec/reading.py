@@ -60,7 +60,7 @@ def read_observations(
         with problems.gathering():
             tables[covariate_table(name)] = reader.covariate(name)
     problems.raise_any()
-    return replace(data, removals=_with_uncounted_fleets(spec, data), tables=tables)
+    return replace(data, removals=with_uncounted_fleets(spec, data), tables=tables)
 
 
 def efforts_of(spec: ModelFile, fleet: str) -> list[str]:
@@ -78,7 +78,7 @@ def fleet_rules(spec: ModelFile) -> FleetRules:
     )
 
 
-def _with_uncounted_fleets(spec: ModelFile, data: Observations) -> dict[str, TimeSeries]:
+def with_uncounted_fleets(spec: ModelFile, data: Observations) -> dict[str, TimeSeries]:
     """A fleet without rows has blank ones, in the years of its effort or of the fleet whose F it shares."""
 
     def series(name: str) -> TimeSeries:

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from bam_py.errors import InputError, Problems, did_you_mean
+from bam_py.errors import InputError, Problem, Problems, did_you_mean
 from bam_py.spec.assessment import Assessment, read_spec
+from bam_py.spec.covariate_schema import covariate_table
 from bam_py.spec.documents import Document, edited, value_at
 from bam_py.spec.fields import is_by_period
 from bam_py.spec.followers import standing_alone, stated_periods, with_dependants
@@ -21,7 +22,7 @@ from bam_py.spec.observations import (
     TimeSeries,
 )
 from bam_py.spec.periods import periods_up_to
-from bam_py.spec.reading import check_observations
+from bam_py.spec.reading import check_observations, efforts_of, with_uncounted_fleets
 from bam_py.spec.references import tidied, unused_definitions
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.series_schema import Index, Pooled
@@ -128,9 +129,17 @@ def truncated(assessment: Assessment, last_year: int) -> Assessment:
                     changes[f"{key}.{option}"] = stated_periods(periods, spec, last_year)
             if isinstance(series, Index) and key not in emptied:
                 changes |= catchability_up_to(assessment, name, rows.years[-1])
+            if getattr(series, "ongoing", False) and rows.years.max(initial=0) < last_year:
+                changes[f"{key}.ongoing"] = None  # the cut falls in a gap between its rows
             if pooled := getattr(series, "pooled", None):
                 changes[f"{key}.pooled"] = pooled_up_to(pooled, last_year) or None
     kept["tables"] = first_years(data.tables, last_year - spec.years[0] + 1)
+    # Effort alone may drive a fleet, if the file gives its catchability.
+    emptied -= {
+        f"fleet.{index.fleet}"
+        for name, index in spec.index.items()
+        if index.units == "effort" and f"index.{name}" not in emptied
+    }
     _check_no_fish_are_lost(assessment, emptied, last_year)
     for name, fleet in spec.fleet.items():
         key = f"fleet.{name}"
@@ -141,10 +150,15 @@ def truncated(assessment: Assessment, last_year: int) -> Assessment:
             and _releases_by(assessment, name, last_year)
         ):
             emptied.remove(key)
-            kept["removals"][name] = kept["removals"][name].rows(slice(0))
             changes |= {f"{key}.{option}": None for option in OF_OBSERVED if option in fleet.model_fields_set}
             changes[f"{key}.observed"] = False
-    return _reduced(assessment, changes, replace(data, **kept), emptied)
+    try:
+        return _reduced(assessment, changes, replace(data, **kept), emptied)
+    except InputError as error:
+        first, *more = (
+            Problem(place, f"in the peel to {last_year}: {cause}") for place, cause in error.problems
+        )
+        raise InputError(*first, more) from None
 
 
 def pooled_up_to(pooled: Pooled, last_year: int) -> Pooled:
@@ -158,8 +172,9 @@ def _check_no_fish_are_lost(assessment: Assessment, emptied: set[str], last_year
     for name, fleet in spec.fleet.items():
         if fleet.f_of is not None:
             continue
-        efforts = [one for one, index in spec.index.items() if (index.units, index.fleet) == ("effort", name)]
-        known = {year for one in efforts for year in observed_years(assessment.data.indices[one])}
+        known = {
+            year for one in efforts_of(spec, name) for year in observed_years(assessment.data.indices[one])
+        }
         if discards := spec.discards_of(name):
             known |= observed_years(assessment.data.removals[discards])
         fished = {year for row, years in fleet.pooled.items() if row > last_year for year in years}
@@ -250,9 +265,18 @@ def _reduced(assessment: Assessment, changes: Changes, data: Observations, dropp
         for name, matrix in data.ageing_error.items()
         if not {name, f"composition.{name}"} & dropped
     }
-    data = replace(data, **remaining, tables={key: tables[key] for key in stated_tables(spec)})
+    data = replace(data, **remaining, tables={key: tables[key] for key in tables_by_year(spec)})
+    counted = {
+        name: rows for name, rows in data.removals.items() if spec.fleet[name].observed and len(rows.years)
+    }
+    data = replace(data, removals=with_uncounted_fleets(spec, replace(data, removals=counted)))
     check_observations(spec, data, assessment.path)
     return replace(assessment, settings=spec, data=data, document=document)
+
+
+def tables_by_year(spec: ModelFile) -> list[str]:
+    """The keys of `Observations.tables`."""
+    return [*stated_tables(spec), *map(covariate_table, spec.covariate)]
 
 
 def _without_idle_shifts(document: Document, before: Document) -> Document:

@@ -1,6 +1,6 @@
 """`profile`: hold one parameter at a series of values, refit the rest, and see which data pull which way."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -18,7 +18,10 @@ from bam_py.fits.uncertainty import Z_95
 from bam_py.io.results.table_sets import NamedTable
 from bam_py.parallel.executors import run_tasks
 from bam_py.spec.assessment import Model
-from bam_py.spec.parameter import Role
+from bam_py.spec.parameter import Role, is_offset
+from bam_py.spec.partial_changes import sexes_left_alone
+from bam_py.spec.varying_parameters import varying_parameters
+from bam_py.studies.sensitivities.searches import with_setting
 from bam_py.studies.study import (
     SAME_OBJECTIVE,
     Outcome,
@@ -35,6 +38,7 @@ from bam_py.studies.study import (
     summary_row,
 )
 from bam_py.summaries import ProfileSummary
+from bam_py.wording import listed
 
 MOST_POINTS = 1000
 REACH_IN_ERRORS = 3.0
@@ -169,11 +173,20 @@ def profile(
         base_value=base.estimates[name],
         interval=ends,
         base_is_lowest=not beats(lowest, base) if estimated and sound else None,
-        findings=[*findings, *(lower_minimum(fit, base) for fit in fits.values())],
+        findings=[*findings, *_reach_of(layout, name), *(lower_minimum(fit, base) for fit in fits.values())],
     )
     if out is not None:
         result.save(out, overwrite)
     return result
+
+
+def _reach_of(layout: Layout, name: str) -> Iterator[str]:
+    """Says so if the parameter serves just one sex, or just one period."""
+    yield from sexes_left_alone(layout.assessment.document, layout.spec, name).values()
+    for key, stated in varying_parameters(layout.spec).items():
+        outright = [f"{key}.{year}" for year, one in (stated.periods or {}).items() if not is_offset(one)]
+        if name in outright and (others := [one for one in outright if one != name]):
+            yield f"{name} serves just its own period. The profile does not hold {listed(others)}."
 
 
 def _stated_grid(
@@ -202,7 +215,7 @@ def _stated_grid(
         else:
             # A fixed parameter has no bounds of its own, so the model's checks say what is possible.
             with problems.gathering():
-                assemble(layout.assessment.with_settings({table.names[slot]: value}))
+                assemble(with_setting(layout.assessment, table.names[slot], value))
     problems.raise_any()
     return _steps(grid[0], grid[1], points) if values is None else grid.tolist()
 

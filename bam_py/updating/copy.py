@@ -6,6 +6,7 @@ from functools import cached_property
 from itertools import takewhile
 from pathlib import Path, PureWindowsPath
 
+import numpy as np
 import pandas as pd
 
 from bam_py.assembly.layout import assemble
@@ -16,13 +17,16 @@ from bam_py.io.tables.reader import read_table
 from bam_py.io.text import read_text
 from bam_py.io.toml import read_toml
 from bam_py.spec.assessment import BAM_LINK_FILE, ESTIMATES_FILE, MODEL_FILE, Assessment
+from bam_py.spec.covariate_schema import covariate_table
 from bam_py.spec.documents import Document, as_text, edited, value_at
 from bam_py.spec.extension import Extension, Move
 from bam_py.spec.named_tables import SECTION_OF_TABLE, Cells, Home, table_homes
+from bam_py.spec.reading import efforts_of
+from bam_py.spec.table_checks import open_table
 from bam_py.spec.writing import SIMULATED_NOTE
 from bam_py.studies.bridges.steps import STEPS_FILE
 from bam_py.studies.ensembles.draws_file import DRAWS_FILE
-from bam_py.updating.new_rows import POOLED, Merged, merged, read_long, read_offer
+from bam_py.updating.new_rows import POOLED, Merged, covariate_rows, merged, read_long, read_offer
 from bam_py.updating.sources import NewData, Offer, matched, offers_in
 from bam_py.updating.study_files import kind_of_file, study_files
 from bam_py.updating.study_moves import MOVERS
@@ -47,11 +51,20 @@ class Copy:
         self.merges: dict[str, Merged] = {}
         self.homes = table_homes(self.spec)
         self.frames = model.tables
+        self._add_later_covariates()
         self.cv_tables = self._cv_tables()
         files = {name: home.files for name, home in self.homes.items() if self._is_by_year(name)}
         files |= {name: (name,) for name in (*self.cv_tables, POOLED)}
         timeless = {name: home.files for name, home in self.homes.items() if name not in files}
         self.offers, self.notes = matched(offers_in(data), files, timeless)
+
+    def _add_later_covariates(self) -> None:
+        """A covariate's own file may already run past the old last year."""
+        for key in map(covariate_table, self.spec.covariate) if self.on_file else ():
+            rows = covariate_rows(open_table(self.model.folder, self.homes[key].files[0], ("year", "value")))
+            self.frames[key] = pd.concat(
+                [self.frames[key], rows[rows["year"] > self.years[1]]], ignore_index=True
+            )
 
     def _is_by_year(self, name: str) -> bool:
         frame = self.frames[name]
@@ -102,7 +115,12 @@ class Copy:
 
     def last_year_of(self, table: str, series: str = "") -> int:
         frame = self.frames[table]
-        return int(frame["year"][frame.iloc[:, 0] == series].max() if series else frame["year"].max())
+        return int(max(frame["year"][frame.iloc[:, 0] == series] if series else frame["year"], default=0))
+
+    def last_year_fished(self, fleet: str) -> int:
+        """By its own rows, or by those of its effort."""
+        efforts = [self.last_year_of("indices", index) for index in efforts_of(self.spec, fleet)]
+        return max([self.last_year_of("removals", fleet), *efforts])
 
     def offered_years(self, table: str, series: str) -> set[int]:
         offered = self.merges[table].offered
@@ -110,7 +128,13 @@ class Copy:
 
     def still_fishes(self, fleet: str) -> bool:
         """Whether its rows reach the old last year, or the old status took them to be merely late."""
-        return self.last_year_of("removals", fleet) >= self.years[1] or self._in_current_f[fleet]
+        return self.last_year_fished(fleet) >= self.years[1] or self._in_current_f[fleet]
+
+    def needs_every_year(self, fleet: str) -> bool:
+        """Discards that share an F go on without rows, so need them only if they have always had them."""
+        rows = self.model.data.removals[fleet]
+        has_gaps = np.isnan(rows.values).any() or rows.years[-1] < self.years[1]
+        return self.still_fishes(fleet) and not (self.spec.fleet[fleet].f_of and has_gaps)
 
     @cached_property
     def _in_current_f(self) -> dict[str, bool]:
@@ -120,22 +144,17 @@ class Copy:
     def _with_pooled(self, document: Document) -> Document:
         if POOLED not in self.offers:
             return document
-        compositions = self.spec.composition
+        owners = {**self.spec.composition, **{f"fleet.{name}": one for name, one in self.spec.fleet.items()}}
         rows = [
             (name, year, sampled, weight)
-            for name, series in compositions.items()
+            for name, series in owners.items()
             for year, samples in series.pooled.items()
             for sampled, weight in samples.items()
         ]
-        offered = [
-            read_long(
-                one.read(POOLED_COLUMNS), "composition", list(compositions), POOLED_COLUMNS[1:3], "weight"
-            )
-            for one in self.offers[POOLED]
-        ]
+        offered = list(map(self._read_pooled, self.offers[POOLED]))
         frame = self._merge(POOLED, pd.DataFrame(rows, columns=POOLED_COLUMNS), offered, "sampled_year")
         for (name, year), samples in frame.groupby(["composition", "year"], sort=False):
-            key = f"composition.{name}.pooled.{year}"
+            key = f"{name}.pooled.{year}" if "." in str(name) else f"composition.{name}.pooled.{year}"
             weights = {
                 str(sampled): int(weight) if weight.is_integer() else weight
                 for sampled, weight in zip(
@@ -149,11 +168,19 @@ class Copy:
                 )
         return document
 
+    def _read_pooled(self, offer: Offer) -> pd.DataFrame:
+        """A table of fleets has the column `fleet` in place of `composition`. They are named "fleet.NAME"."""
+        table = offer.read(POOLED_COLUMNS[1:])
+        if table.find("composition") or not table.find("fleet"):
+            return read_long(table, "composition", list(self.spec.composition), POOLED_COLUMNS[1:3], "weight")
+        frame = read_long(table, "fleet", list(self.spec.fleet), POOLED_COLUMNS[1:3], "weight")
+        return frame.assign(composition="fleet." + frame["fleet"])[POOLED_COLUMNS]
+
     def _with_ongoing(self, document: Document) -> Document:
         """Without this, a fleet whose rows were forgotten would be taken to have stopped fishing."""
         for name, fleet in self.spec.fleet.items():
-            lacks_rows = max(self.last_year_of("removals", name), self.years[1]) < self.years[2]
-            if lacks_rows and self.still_fishes(name) and not fleet.ongoing:
+            lacks_rows = max(self.last_year_fished(name), self.years[1]) < self.years[2]
+            if lacks_rows and self.needs_every_year(name) and not fleet.ongoing:
                 key = f"fleet.{name}.ongoing"
                 why = "so that nothing is fitted before its new rows are added"
                 document = edited(document, {key: self.extension.note(key, None, True, why)})

@@ -9,7 +9,9 @@ from bam_py.assembly.layout import Layout
 from bam_py.estimation.starting import starting_values
 from bam_py.fits.checks import disagreements, missing_codes, odd_cells, unlikely_data, unused_data
 from bam_py.fits.solution import Solution
+from bam_py.spec.covariate_schema import covariate_table
 from bam_py.spec.lost_years import observed_years
+from bam_py.spec.named_tables import SECTION_OF_TABLE
 from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.updating.copy import Copy
 from bam_py.wording import years_in_words
@@ -41,7 +43,9 @@ def newly_doubtful(old: Layout, new: Layout) -> list[str]:
 
 def spliced_series(copy: Copy, added: pd.DataFrame, revisions: pd.DataFrame) -> Iterator[str]:
     """An index that is standardised afresh, or a catch that is estimated afresh, has a new scale."""
-    values = revisions[revisions["column"] == "value"].dropna(subset="old")
+    values = revisions[(revisions["column"] == "value") & revisions["table"].isin(SECTION_OF_TABLE)].dropna(
+        subset="old"
+    )
     for (table, name), rows in values.groupby(["table", "series"], sort=False):
         old = getattr(copy.model.data, str(table))[name]
         untouched = observed_years(old) - set(rows["year"])
@@ -62,6 +66,33 @@ def spliced_series(copy: Copy, added: pd.DataFrame, revisions: pd.DataFrame) -> 
             f"the {what} {name} was revised, and the copy has {kept}. If it was {how} afresh, they are on "
             "different scales: take the whole new series."
         )
+
+
+def partly_given(copy: Copy) -> Iterator[str]:
+    """Tables in which the new rows leave something to an older row, or to a default."""
+    for name, merge in copy.merges.items():
+        if merge.mixed:
+            yield (
+                f"{name} was revised in {years_in_words(merge.mixed)}, but keeps its old rows for the "
+                "lengths or ages that were not given again. If those fish are now in other rows, they count "
+                "twice: delete them."
+            )
+    for name, stated in copy.spec.covariate.items():
+        key = covariate_table(name)
+        lacking = set(range(copy.years[1] + 1, copy.years[2] + 1)) - set(copy.frames[key]["year"])
+        if lacking and stated.otherwise is not None:
+            yield (
+                f"the covariate {name} has no row for {years_in_words(lacking)}, so it is taken to be "
+                f"{stated.otherwise:g} then. If it was not, add the rows."
+            )
+        merge = copy.merges.get(key)
+        if merge and len(merge.revisions) > 1:
+            kept = set(copy.spec.all_years) - set(merge.offered["year"])
+            if (kept and stated.otherwise is None) if copy.accept else len(merge.added):
+                yield (
+                    f"the covariate {name} was revised, and the copy has old values beside new ones. "
+                    "If it was standardised afresh, they are on different scales: take the whole new series."
+                )
 
 
 def _is_rescaled(rows: pd.DataFrame) -> bool:

@@ -11,16 +11,29 @@ import pandas as pd
 from bam_py.errors import InputError, Problems, did_you_mean
 from bam_py.io.tables.reader import Table
 from bam_py.spec.age_tables import read_by_age, read_composition, short_totals
-from bam_py.spec.named_tables import SECTION_OF_TABLE, by_age_cells, composition_cells, series_cells
+from bam_py.spec.covariate_tables import read_covariate
+from bam_py.spec.mean_length_tables import read_mean_lengths
+from bam_py.spec.named_tables import (
+    SECTION_OF_TABLE,
+    by_age_cells,
+    cell_text,
+    composition_cells,
+    mean_length_cells,
+    series_cells,
+)
+from bam_py.spec.reading import fleet_rules
+from bam_py.spec.rows_by_year import SAME
+from bam_py.spec.samples import read_ages, strata_of
 from bam_py.spec.schema import ModelFile
-from bam_py.spec.series_tables import read_some_series
+from bam_py.spec.series_tables import EVERY_YEAR, read_some_series
 from bam_py.spec.table_checks import flag, flag_repeats, read_years
 from bam_py.spec.yearly_tables import stated_tables
 from bam_py.updating.sources import Offer
+from bam_py.wording import listed
 
 ANY_YEAR = (1, 9999)
 POOLED = "pooled"
-SAME = 1e-9  # relative; a spreadsheet changes the last digits of what passes through it
+
 REVISION_COLUMNS = ["table", "series", "year", "column", "old", "new"]
 
 
@@ -31,6 +44,7 @@ class Merged(NamedTuple):
     outside: list[int]  # years that were offered, but that the model does not cover
     changed: bool
     offered: pd.DataFrame  # the series and year of each row that was given
+    mixed: list[int]  # revised years that keep some old rows, for lengths or ages that were not given again
 
 
 def read_offer(spec: ModelFile, name: str, offer: Offer) -> pd.DataFrame:
@@ -38,9 +52,18 @@ def read_offer(spec: ModelFile, name: str, offer: Offer) -> pd.DataFrame:
     if name in SECTION_OF_TABLE:
         section = SECTION_OF_TABLE[name]
         table = offer.read((section, "year", "value", "cv"))
+        rules = fleet_rules(spec) if section == "fleet" else EVERY_YEAR
+        names = [one for one in getattr(spec, section) if one not in rules.unobserved]
         return series_cells(
-            section, read_some_series(table, section, getattr(spec, section), spec.tables.largest_cv)
+            section, read_some_series(table, section, names, spec.tables.largest_cv, rules)
         ).frame()
+    if name.startswith("covariate."):
+        return covariate_rows(offer.read(("year", "value")))
+    if name.startswith("mean_length."):
+        lengths = spec.mean_length[name.removeprefix("mean_length.")]
+        table = offer.read(("year", "age", "length", "fish"))
+        found = read_mean_lengths(Path(), table, read_ages(spec, lengths), lengths.sex, ANY_YEAR)
+        return mean_length_cells(found).frame()
     if stated := stated_tables(spec).get(name):
         table = offer.read(("year",))
         problems = Problems()
@@ -50,16 +73,37 @@ def read_offer(spec: ModelFile, name: str, offer: Offer) -> pd.DataFrame:
         problems.raise_any()
         return by_age_cells("year", years.astype(int).tolist(), spec.all_ages, values).frame()
     series = spec.composition[name.removeprefix("composition.")]
-    table = offer.read(("year", "sample_size"))
+    table = offer.read(("year",) if series.kind == "sex" else ("year", "sample_size"))
     bins = spec.bins(series)
-    rows = read_composition(Path(), table, series.kind, bins, ANY_YEAR, series.short_rows != "refuse")
+    strata = strata_of(spec, series)
+    rows = read_composition(Path(), table, series.kind, bins, ANY_YEAR, series.short_rows != "refuse", strata)
     if rows.shares is None:
         raise InputError(
-            table.name, f"needs a column for each {series.kind}, or columns '{series.kind}' and 'value'"
+            table.name, f"needs a column for each {series.axis}, or columns '{series.axis}' and 'value'"
         )
     if series.short_rows == "rescale":
         rows = replace(rows, shares=rows.shares / short_totals(rows))
-    return composition_cells(bins, rows).frame()
+    return composition_cells(bins, rows, strata).frame()
+
+
+def covariate_rows(table: Table) -> pd.DataFrame:
+    """For just the years in which the table has a value."""
+    problems = Problems()
+    years = read_years(problems, table, ANY_YEAR)
+    given = ~np.isnan(table.numbers("value", problems))
+    problems.raise_any()
+    if not given.any():
+        raise InputError(table.name, "has no values")
+    span = range(int(years[given].min()), int(years[given].max()) + 1)
+    frame = pd.DataFrame({"year": span, "value": read_covariate(Path(), table, span, np.nan)[:, 0]})
+    return frame.dropna()
+
+
+def strata_columns(name: str, frame: pd.DataFrame) -> list[str]:
+    """Those that tell apart the rows of one year, in a table of samples."""
+    section = name.partition(".")[0]
+    possible = {"composition": ("length", "last_length", "age", "sex"), "mean_length": ("age",)}
+    return [column for column in possible.get(section, ()) if column in frame]
 
 
 def read_long(
@@ -93,7 +137,13 @@ def merged(
 ) -> Merged:
     """`years` are the first, the old last and the new last. A row up to the old last is a revision."""
     first, old_last, new_last = years
-    keys = list(old.columns[: list(old.columns).index(year) + 1])
+    owners = list(old.columns[: list(old.columns).index(year)])
+    strata = strata_columns(name, old)
+    if strata != strata_columns(name, new):
+        raise InputError(
+            "data", f"the rows of {name} must be by {listed(['year', *strata])}, as the model's are"
+        )
+    keys = [*owners, year, *strata]
     if (twice := new[new.duplicated(keys)]).size:
         row = " in ".join(map(str, twice[keys].iloc[0]))
         raise InputError("data", f"two of its tables give a row of {name} for {row}")
@@ -108,22 +158,37 @@ def merged(
     values = early.to_numpy(dtype=float)
     differs = ~np.isnan(values) & ~np.isclose(values, known, rtol=SAME, atol=0)
     rows, columns = np.nonzero(differs)
-    revisions = _labels(name, early.index[rows], year).assign(
-        column=early.columns[columns], old=known[rows, columns], new=values[rows, columns]
+    within = _strata_in_words(early.index[rows], strata)
+    revisions = _labels(name, early.index[rows], owners, year).assign(
+        column=early.columns[columns] + within, old=known[rows, columns], new=values[rows, columns]
     )
     taken = pd.concat([late, early[differs.any(axis=1)]]) if accept else late
     frame = taken.combine_first(before)[list(dict.fromkeys([*before.columns, *taken.columns]))].reset_index()
-    if len(keys) > 1:
+    if owners:
         order = {series: place for place, series in enumerate(dict.fromkeys([*old[keys[0]], *new[keys[0]]]))}
         frame = frame.sort_values(
             keys, key=lambda column: column.map(order) if column.name == keys[0] else column
         )
     outside = sorted(set(new[year][~inside]))
-    added = _labels(name, late.index, year)
-    return Merged(frame, added, revisions, outside, len(taken) > 0, _labels(name, offered.index, year))
+    added = _labels(name, late.index, owners, year).drop_duplicates()
+    unmatched = before.index.difference(offered.index).get_level_values(year)
+    mixed = sorted(set(unmatched) & set(taken.index.get_level_values(year))) if strata else []
+    return Merged(
+        frame, added, revisions, outside, len(taken) > 0, _labels(name, offered.index, owners, year), mixed
+    )
 
 
-def _labels(name: str, rows: pd.Index, year: str) -> pd.DataFrame:
+def _labels(name: str, rows: pd.Index, owners: list[str], year: str) -> pd.DataFrame:
     labels = rows.to_frame(index=False)
-    owners = [" ".join(map(str, row)) for row in labels.drop(columns=year).to_numpy()]
-    return pd.DataFrame({"table": name, "series": pd.Series(owners, dtype=object), "year": labels[year]})
+    series = [" ".join(map(str, row)) for row in labels[owners].to_numpy()]
+    return pd.DataFrame({"table": name, "series": pd.Series(series, dtype=object), "year": labels[year]})
+
+
+def _strata_in_words(rows: pd.Index, strata: list[str]) -> pd.Index:
+    """To follow the name of a column, as in "3 (length 450)"."""
+    labels = rows.to_frame(index=False)[[column for column in strata if column != "last_length"]]
+    words = [
+        ", ".join(f"{column} {cell_text(cell)}" for column, cell in zip(labels, row, strict=True))
+        for row in labels.to_numpy(dtype=object)
+    ]
+    return pd.Index([f" ({text})" if text else "" for text in words], dtype=str)

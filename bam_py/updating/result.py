@@ -9,11 +9,13 @@ from typing import Any
 
 import pandas as pd
 
+from bam_py.spec.covariate_schema import covariate_table
 from bam_py.spec.extension import Move
 from bam_py.spec.named_tables import SECTION_OF_TABLE
+from bam_py.spec.reading import efforts_of
 from bam_py.spec.study_files import toml_value
 from bam_py.updating.copy import Copy
-from bam_py.updating.doubtful_rows import spliced_series
+from bam_py.updating.doubtful_rows import partly_given, spliced_series
 from bam_py.updating.new_rows import REVISION_COLUMNS
 from bam_py.updating.row_tests.predictions import PREDICTION_COLUMNS
 from bam_py.updating.row_tests.verdicts import TEST_COLUMNS
@@ -141,7 +143,7 @@ def record_of(copy: Copy, folder: Path) -> Update:
         [_setting(file, move) for file, move in copy.moves],
         columns=["file", "key", "old", "new", "changed", "why", "review"],
     )
-    notes = [*copy.notes, *as_warnings(spliced_series(copy, additions, revisions))]
+    notes = [*copy.notes, *as_warnings([*spliced_series(copy, additions, revisions), *partly_given(copy)])]
     return Update(folder, copy.years[2], settings, additions, revisions, copy.accept, _needs(copy), notes, [])
 
 
@@ -156,21 +158,32 @@ def _needs(copy: Copy) -> pd.DataFrame:
     for table, frame in copy.frames.items():
         if "year" not in frame or frame["year"].dtype.kind != "i":
             continue
-        by_age = table in copy.model.data.tables
         for series in frame.iloc[:, 0].unique() if table in SECTION_OF_TABLE else [""]:
             own = frame[frame.iloc[:, 0] == series] if series else frame
             latest = int(own["year"].max())
             if not (lacking := sorted(set(range(old_last + 1, last + 1)) - set(own["year"]))):
                 continue
-            if by_age or (table == "removals" and copy.still_fishes(series)):
+            if _is_required(copy, table, series):
                 need = REQUIRED
                 lacking = [*range(latest + 1, old_last + 1), *lacking]
-            elif table != "removals" and latest > old_last - DORMANT_AFTER:
+            elif (table != "removals" or copy.still_fishes(series)) and latest > old_last - DORMANT_AFTER:
                 need = IF_SAMPLED
             else:
                 need = f"it ended in {latest}"
             rows.append((table, series, _years(pd.Series(lacking)), need))
     return pd.DataFrame(rows, columns=["table", "series", "years", "need"])
+
+
+def _is_required(copy: Copy, table: str, series: str) -> bool:
+    """Whether the model would be wrong, or not valid, without a row for every year."""
+    spec = copy.spec
+    if table == "removals":
+        return copy.needs_every_year(series) and not efforts_of(spec, series)
+    if table == "indices":
+        fleet = spec.index[series].fleet if spec.index[series].units == "effort" else None
+        return fleet is not None and copy.still_fishes(fleet) and copy.last_year_fished(fleet) < copy.years[2]
+    optional = [covariate_table(name) for name, one in spec.covariate.items() if one.otherwise is not None]
+    return table in copy.model.data.tables and table not in optional
 
 
 def as_warnings(texts: Iterable[str]) -> list[str]:
@@ -214,7 +227,7 @@ def _revised(name: str, rows: pd.DataFrame) -> str:
     late = rows[rows["old"].isna()]
     parts = [f"values for {_years(late['year'])} that the model lacked"] if len(late) else []
     if len(known):
-        gap = (known["new"] - known["old"]).abs() / (known["new"] + known["old"])
+        gap = (known["new"] - known["old"]).abs() / (known["new"].abs() + known["old"].abs())
         most = known.iloc[gap.to_numpy().argmax()]
         change = f"'{most['column']}' in {most['year']}, from {most['old']:.6g} to {most['new']:.6g}"
         parts.insert(

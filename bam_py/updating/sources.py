@@ -79,9 +79,16 @@ def _offers_of(file: Path, inside: Path) -> list[Offer]:
     return [Offer(f"{file}, sheet '{sheet}'", (*alone, sheet), file, sheet) for sheet in sheets]
 
 
+def _short_name(table: str) -> str:
+    """A series or a covariate goes by its name in the model file."""
+    section, *steps = table.split(".")
+    is_named = section == "covariate" or (section in ("composition", "mean_length") and len(steps) == 1)
+    return steps[0] if is_named else table
+
+
 def _names_for(table: str, files: Iterable[str]) -> list[str]:
     """What a file or sheet of new rows for this table may be called."""
-    names = [table, table.removeprefix("composition.")]
+    names = [table, _short_name(table)]
     for file in files:
         path, _, sheet = file.replace("\\", "/").partition("#")
         names += [sheet] if sheet else [str(PurePosixPath(path).with_suffix("")), PurePosixPath(path).stem]
@@ -128,7 +135,7 @@ def _why_unmatched(offer: Offer, wanted: Iterable[str], timeless: Mapping[str, t
             return (
                 f"the model's `{table}` has no row for each year. To change it, replace its file in the copy."
             )
-    hint = did_you_mean(offer.names[-1], (table.removeprefix("composition.") for table in wanted))
+    hint = did_you_mean(offer.names[-1], map(_short_name, wanted))
     return f"no table of the model has its name. {hint}"
 
 

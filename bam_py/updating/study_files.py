@@ -23,6 +23,7 @@ from bam_py.studies.ensembles.schema import DrawsFile
 from bam_py.studies.retro import STARTS_FILE, read_starts
 from bam_py.studies.sensitivities.changes import prepared
 from bam_py.studies.sensitivities.runs import RUNS_FILE, lineage, read_runs
+from bam_py.studies.sensitivities.searches import with_setting
 
 # A kind of file is known by the name under which its command looks for it.
 _KIND_OF_SECTION = {
@@ -69,8 +70,9 @@ def _check_runs(layout: Layout, path: Path) -> Iterator[str]:
         where = place(path, f"run.{name}")
         try:
             model, _, goal, doubts = prepared(base, name, runs, folder)
-            for value in goal.between if goal else ():
-                assemble(model.with_settings({goal.setting: value} if goal else None))
+            if goal:
+                for value in goal.between:
+                    assemble(with_setting(model, goal.setting, value))
             assemble(model)
         except InputError as error:
             # A run that builds on a faulty one has the same faults.

@@ -3,8 +3,8 @@
 A change to data is named "revised.SERIES" or "new.SERIES", and any other by its key in the model file.
 """
 
-from collections.abc import Collection, Iterator
-from dataclasses import fields, replace
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,26 +13,54 @@ from pydantic import BaseModel
 from bam_py.assembly.layout import assemble
 from bam_py.errors import InputError
 from bam_py.spec.assessment import Assessment, read_spec
+from bam_py.spec.covariate_schema import covariate_table
 from bam_py.spec.documents import Document, edited, value_at
 from bam_py.spec.extension import Extension
 from bam_py.spec.further_faults import NAMED_SECTIONS
 from bam_py.spec.lost_years import lost_years
-from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows, Observations, TimeSeries
-from bam_py.spec.reading import check_observations
+from bam_py.spec.named_tables import aged_series, ageing_error_table
+from bam_py.spec.observations import (
+    DATA_OF_SECTION,
+    Observations,
+)
+from bam_py.spec.reading import check_observations, fleet_rules, with_uncounted_fleets
+from bam_py.spec.reduction import tables_by_year
 from bam_py.spec.references import DEFINITIONS, unused_definitions
+from bam_py.spec.rows_by_year import SAME, Rows, differing_years, joined
+from bam_py.spec.scales import matches
 from bam_py.spec.schema import ModelFile
+from bam_py.spec.series_tables import EVERY_YEAR, over_years
 from bam_py.spec.study_files import toml_value
 from bam_py.spec.validation import validate
 from bam_py.spec.yearly_tables import stated_tables
 from bam_py.wording import years_in_words
 
 NEW_REMOVALS = "new.removals"  # with the later last year, and the windows that are tied to it
-SAME = 1e-9  # relative
 MOST_CHANGES = 300
 _INERT = ("format_version", "name", "simulated", "label", "ongoing")
-_UNITS = ("units", "gutted", "kind", "last_age", "ages")  # what the numbers of a series mean
+_UNITS = (
+    "units",
+    "gutted",
+    "kind",
+    "last_age",
+    "ages",
+    "sex",
+    "fish",
+    "as_share",
+    "observed",
+)  # what the numbers of a series mean
 
-Rows = TimeSeries | CompositionRows
+_BINS = ("length_bins.first", "length_bins.last", "length_bins.width")
+# Tables whose keys are compared one by one, if both models have them.
+_WITH_OPTIONS = (
+    *(f"{section}.*" for section in NAMED_SECTIONS if section != "parameters"),
+    "spawning.fecundity",
+    "spawning.maturity_curve",
+    "sexes",
+    "sexes.change",
+    "fleet.*.retention",
+    "fleet.*.release_mortality_curve",
+)
 
 
 class Change(NamedTuple):
@@ -88,10 +116,12 @@ class Differences:
                 if name not in getattr(old.data, kind) or (which, section) == ("new", "fleet"):
                     continue
                 what = kind if section != "composition" else f"{new.settings.composition[name].kind} {kind}"
+                what = what.replace("_", " ")
                 if which == "new":
-                    years = rows.years[rows.years > old.settings.years[1]]
+                    years = np.unique(rows.years[rows.years > old.settings.years[1]])
                 else:
-                    years = self._revised_years(getattr(old.data, kind)[name], rows)
+                    years = differing_years(*(_stated_rows(model, section, name) for model in (old, new)))
+                    years = years[self._in_common(years)]
                 self._add_data(which, f"{section}.{name}", what, years)
         for key in [key for key in new.data.tables if key in old.data.tables]:
             before, after = (_by_year(model, key, new.settings.all_years) for model in (old, new))
@@ -101,11 +131,12 @@ class Differences:
             wanted = is_new if which == "new" else ~is_new & (years >= old.settings.years[0])
             if len(old.data.tables[key]) == len(new.data.tables[key]) == 1:
                 wanted = np.full(len(years), which == "revised")
-            self._add_data(which, key, "life history", years[differs & wanted])
+            what = "covariates" if key.startswith("covariate.") else "life history"
+            self._add_data(which, key, what, years[differs & wanted])
         for name, matrix in new.data.ageing_error.items():
             before = old.data.ageing_error.get(name, matrix)
             if which == "revised" and (before.shape != matrix.shape or not _same(before, matrix).all()):
-                self.changes[f"revised.composition.{name}.ageing_error_file"] = Change(
+                self.changes[f"revised.{ageing_error_table(name)}"] = Change(
                     "Revised ageing error", "its matrix"
                 )
 
@@ -121,21 +152,12 @@ class Differences:
         spans = (self.old.settings.years, self.new.settings.years)
         return (years >= max(span[0] for span in spans)) & (years <= min(span[1] for span in spans))
 
-    def _revised_years(self, old: Rows, new: Rows) -> np.ndarray:
-        old = old.rows(self._in_common(old.years))
-        new = new.rows(self._in_common(new.years))
-        shared, here, there = np.intersect1d(old.years, new.years, return_indices=True)
-        before = _numbers(old)[here]
-        after = _numbers(new)[there]
-        differs = np.ones(len(shared), bool) if before.shape != after.shape else ~_same(before, after)
-        return np.union1d(np.setxor1d(old.years, new.years), shared[differs])
-
     def _compare_settings(self) -> None:
         years = self.aligned["years"]
         aligned = validate(ModelFile, self.aligned, self.old.path, (years[0], years[1]))
         idle = {*unused_definitions(self.aligned), *unused_definitions(self.new.document)}
         removed = {}
-        for key in _options(self.new.document, self.aligned):
+        for key in _options([self.new.document, self.aligned]):
             before = value_at(self.aligned, key)
             after = value_at(self.new.document, key)
             section, *steps = key.split(".")
@@ -173,14 +195,15 @@ class Differences:
                 units = [f"{key}.{option}" for option in _UNITS]
                 if section == "fleet" and stated.units == "weight":
                     units.append("weight.catch_unit")
-                if section == "composition":
-                    units += (
-                        ["ages"]
-                        if stated.kind == "age"
-                        else [one for one in self.changes if one.startswith("length_bins")]
-                    )
-                    # Pooling weights are data, which come with the samples.
-                    together(f"{key}.pooled", added if added in self.changes else revised)
+                if section == "index" and stated.units == "mean_weight":
+                    units.append("weight.unit")
+                if section == "composition" and stated.kind != "length":
+                    units.append("ages")
+                if section == "composition" and stated.kind != "age":
+                    units += [one for one in self.changes if one.startswith(_BINS)]
+                # Pooling weights are data, which come with the samples.
+                is_new = added in self.changes and not (section == "fleet" and revised in self.changes)
+                together(f"{key}.pooled", added if is_new else revised)
                 recoded = revised in self.changes and any(one in self.changes for one in units)
                 if recoded:
                     together(revised, *units)
@@ -190,6 +213,15 @@ class Differences:
         for key, stated_table in stated_tables(self.new.settings).items():
             if stated_table.kind.quantity == "weight" and "weight.unit" in self.changes:
                 together("weight.unit", f"revised.{key}", f"new.{key}", "weight.a")
+        for name, index in self.new.settings.index.items():
+            # Without its effort, a fleet would not fish in the new years.
+            if index.units == "effort":
+                together(NEW_REMOVALS, f"new.index.{name}")
+        for name in self.new.settings.covariate:
+            # A covariate has no last value to carry on, and a revised one may be on another scale.
+            key = covariate_table(name)
+            together(NEW_REMOVALS, *{f"new.{key}"} & self.changes.keys())
+            together(f"revised.{key}", f"covariate.{name}.baseline")
         # When fleets are split or joined, any step between would count some fish twice, or not at all.
         old = self.old.settings.fleet.keys()
         new = self.new.settings.fleet.keys()
@@ -208,26 +240,25 @@ class Differences:
         document = self._document(made)
         spec = read_spec(document, self.new.path)
         series: dict[str, Any] = {
-            section: {name: self._rows(spec, section, name, made) for name in getattr(spec, section)}
-            for section in DATA_OF_SECTION
+            kind: {
+                name: rows
+                for name in getattr(spec, section)
+                if (rows := self._rows(spec, section, name, made))
+            }
+            for section, kind in DATA_OF_SECTION.items()
         }
         data = Observations(
-            series["fleet"],
-            series["index"],
-            series["composition"],
-            {
-                name: self._source(
-                    "ageing_error", name, f"revised.composition.{name}.ageing_error_file" in made
-                )
-                for name, series in spec.composition.items()
+            **series,
+            ageing_error={
+                name: self._source("ageing_error", name, f"revised.{ageing_error_table(name)}" in made)
+                for name, series in aged_series(spec).items()
                 if series.ageing_error_file
             },
-            {key: self._table(spec, key, made) for key in stated_tables(spec)},
+            tables={key: self._table(spec, key, made) for key in tables_by_year(spec)},
         )
-        if any(
-            values.shape[1] != len(spec.all_ages)
-            for values in (*data.tables.values(), *data.ageing_error.values())
-        ):
+        data = replace(data, removals=with_uncounted_fleets(spec, data))
+        by_age = [*map(data.tables.__getitem__, stated_tables(spec)), *data.ageing_error.values()]
+        if any(values.shape[1] != len(spec.all_ages) for values in by_age):
             raise InputError("ages", "a table by age has other ages")
         check_observations(spec, data, self.new.path)
         model = Assessment(self.new.path, spec, data, document, self.old.text, truth_on_file=False)
@@ -257,9 +288,13 @@ class Differences:
         old, new = (getattr(model.data, kind).get(name) for model in (self.old, self.new))
         return new if old is None or (revised and new is not None) else old
 
-    def _rows(self, spec: ModelFile, section: str, name: str, made: Collection[str]) -> Rows:
+    def _rows(self, spec: ModelFile, section: str, name: str, made: Collection[str]) -> Rows | None:
+        """None for a fleet that needs no rows, and has none."""
         key = f"{section}.{name}"
-        old, new = (getattr(model.data, DATA_OF_SECTION[section]).get(name) for model in (self.old, self.new))
+        rules = fleet_rules(spec) if section == "fleet" else EVERY_YEAR
+        if name in rules.unobserved:
+            return None
+        old, new = (_stated_rows(model, section, name) for model in (self.old, self.new))
         if old is None or new is None:
             parts = [old or new]
         else:
@@ -272,16 +307,21 @@ class Differences:
             parts = [old.rows(~(self._in_common(old.years) & revised)), new.rows(from_new)]
         parts = [part.rows((part.years >= spec.years[0]) & (part.years <= spec.years[1])) for part in parts]
         parts = [part for part in parts if len(part.years)]
+        if not parts and name in rules.may_lack_rows:
+            return None
         if not parts:
             raise InputError(key, "has no data in the model's years")
         if section == "composition" and any(
             part.shares.shape[1] != len(spec.bins(spec.composition[name])) for part in parts
         ):
             raise InputError(key, "its table has other bins")
-        columns = {
-            one.name: np.concatenate([getattr(part, one.name) for part in parts]) for one in fields(parts[0])
-        }
-        rows = replace(parts[0], **columns).rows(np.argsort(columns["years"]))
+        if section == "composition" and any(
+            part.lengths is None for part in parts if spec.composition[name].kind == "age_at_length"
+        ):
+            raise InputError(key, "its table has no lengths")
+        rows = joined(parts, key)
+        if name in rules.with_gaps:
+            return over_years(rows, np.arange(rows.years[0], rows.years[-1] + 1))
         if section == "fleet" and np.any(np.diff(rows.years) > 1):
             raise InputError(key, "has a gap between its old and its new years")
         return rows
@@ -320,28 +360,31 @@ def _is_inert(key: str, in_both: bool) -> bool:
         ("tables", "removals"),
         ("tables", "indices"),
         ("composition", "file"),
+        ("mean_length", "file"),
+        ("covariate", "file"),
+        ("covariate", "otherwise"),
     )
     return option in _INERT or has_default_file or (option.endswith("file") and in_both)
 
 
-def _options(*documents: Document) -> Iterator[str]:
-    """The keys that are compared. A series or curve that only one model has is compared as a whole."""
+def _options(tables: Sequence[Any], within: str = "") -> Iterator[str]:
+    """The keys that are compared. A series, a curve or sexes that only one model has are compared whole."""
+    for name in dict.fromkeys(name for table in tables for name in table or ()):
+        key = f"{within}{name}"
+        inner = [(table or {}).get(name) for table in tables]
+        if within or key == "sexes":
+            is_opened = any(matches(key, pattern) for pattern in _WITH_OPTIONS)
+            is_opened &= all(isinstance(table, dict) for table in inner)
+        else:
+            # An empty table may ask for something, where no table does not.
+            is_opened = all(isinstance(table, dict | None) for table in inner) and any(inner)
+        yield from _options(inner, f"{key}.") if is_opened else [key]
 
-    def keys(*tables: Any) -> list[str]:
-        return list(dict.fromkeys(key for table in tables for key in table or ()))
 
-    for section in keys(*documents):
-        tables = [document.get(section) for document in documents]
-        if not all(isinstance(table, dict | None) for table in tables):
-            yield section
-            continue
-        for name in keys(*tables):
-            inner = [(table or {}).get(name) for table in tables]
-            has_options = section in NAMED_SECTIONS and section != "parameters"
-            if (has_options or name == "fecundity") and all(isinstance(table, dict) for table in inner):
-                yield from (f"{section}.{name}.{option}" for option in keys(*inner))
-            else:
-                yield f"{section}.{name}"
+def _stated_rows(model: Assessment, section: str, name: str) -> Any:
+    """Without the blanks that stand for a fleet's years with no row."""
+    rows = getattr(model.data, DATA_OF_SECTION[section]).get(name)
+    return rows.rows(~np.isnan(rows.values)) if rows and section == "fleet" else rows
 
 
 def _resolved(spec: ModelFile, key: str) -> Any:
@@ -359,10 +402,6 @@ def _resolved(spec: ModelFile, key: str) -> Any:
     section, _, rest = key.partition(".")
     value = plain(getattr(spec, section))
     return value_at(value, rest) if rest else value
-
-
-def _numbers(rows: Rows) -> np.ndarray:
-    return np.column_stack([getattr(rows, one.name) for one in fields(rows)])
 
 
 def _same(before: np.ndarray, after: np.ndarray) -> np.ndarray:

@@ -11,10 +11,10 @@ from bam_py.errors import InputError
 from bam_py.spec.assessment import Assessment, in_place_of, read_spec
 from bam_py.spec.documents import edited
 from bam_py.spec.observations import DATA_OF_SECTION
-from bam_py.spec.reading import check_observations
+from bam_py.spec.reading import check_observations, fleet_rules
 from bam_py.spec.reduction import check_series, without
 from bam_py.spec.references import tidied, with_likelihoods_swapped
-from bam_py.spec.series_tables import read_series
+from bam_py.spec.series_tables import EVERY_YEAR, read_series
 from bam_py.studies.sensitivities.doubts import doubts_of
 from bam_py.studies.sensitivities.runs import Reweight, Run, SeriesScaling, Solve, lineage
 from bam_py.studies.sensitivities.searches import series_to_reweight
@@ -71,14 +71,25 @@ def _with_settings_and_data(base: Assessment, run: Run, folder: Path) -> Assessm
         return base.with_settings(changes)
     document = with_likelihoods_swapped(edited(base.document, changes), base.document, base.settings)
     spec = read_spec(document, base.path)
-    check_series(spec, run.data)
+    covariates = {f"covariate.{name}" for name in spec.covariate}
+    check_series(spec, [key for key in run.data if key not in covariates])
     for key, file in run.data.items():
         section, name = key.split(".")
-        if section == "composition":
+        if section not in ("fleet", "index"):
             changes[f"{key}.file"] = str(folder / file)
         else:
             others = {*getattr(spec, section), *getattr(base.settings, section)} - {name}
-            series = read_series(folder, [file], section, [name], spec.years, others, spec.tables.largest_cv)
+            rules = fleet_rules(spec) if section == "fleet" else EVERY_YEAR
+            series = read_series(
+                folder,
+                [file],
+                section,
+                [name],
+                spec.years,
+                others,
+                spec.tables.largest_cv,
+                rules._replace(may_lack_rows=()),
+            )
             base = in_place_of(base.with_data(**{DATA_OF_SECTION[section]: series}), base)
     return base.with_settings(changes)
 
@@ -92,10 +103,17 @@ def _scaled(model: Assessment, scale: SeriesScaling) -> Assessment:
             raise InputError(f"scale '{key}'", f"proportions cannot be scaled; set {key}.weight instead")
         if section == "index" and scale.by == 0:
             raise InputError(f"scale '{key}'", "an index cannot be zero; use `drop` to leave it out")
+        if section == "mean_length" and scale.by == 0:
+            raise InputError(f"scale '{key}'", "a length cannot be zero; use `drop` to leave it out")
         series = getattr(model.data, DATA_OF_SECTION[section])[name]
-        chosen = (series.years >= first) & (series.years <= last) & (series.values > 0)
+        column = "lengths" if section == "mean_length" else "values"
+        values = getattr(series, column)
+        chosen = (series.years >= first) & (series.years <= last) & (values > 0)
         if not chosen.any():
             raise InputError(f"scale '{key}'", f"it has no values from {first} to {last}")
-        values = np.where(chosen, scale.by * series.values, series.values)
-        model = model.with_data(**{DATA_OF_SECTION[section]: {name: replace(series, values=values)}})
+        values = np.where(chosen, scale.by * values, values)
+        if section == "fleet" and model.settings.fleet[name].as_share and not 0 < values[chosen].max() < 1:
+            cause = f"it is the share of the catch released, which would reach {values[chosen].max():.3g}"
+            raise InputError(f"scale '{key}'", f"{cause}. A share must stay above 0 and below 1")
+        model = model.with_data(**{DATA_OF_SECTION[section]: {name: replace(series, **{column: values})}})
     return model

@@ -11,6 +11,7 @@ from bam_py.fits.refits import refit
 from bam_py.fits.result import Fit, solution_of
 from bam_py.io.results.result import BASE
 from bam_py.parallel.executors import Failure
+from bam_py.spec.observations import CompositionRows, MeanLengthRows
 from bam_py.spec.reduction import truncated
 from bam_py.studies.diagnostics.hindcast_model import hindcast_layout
 from bam_py.studies.retro import QUANTITIES, mohns_rho
@@ -46,9 +47,17 @@ def _footing(fit: Fit) -> dict[str, object]:
         own = spec.composition[name]
         rows = data.compositions[name]
         if own.multiplier and rows.shares is not None:
-            observed[key] = (rows.years[placed.counted].tolist(), rows.shares[placed.counted].tolist())
+            observed[key] = (_as_lists(rows.rows(placed.counted), "sample_size", "fish"), own.compress_tails)
             weights[key] = (own.multiplier, (own.weight * rows.sample_size[placed.counted]).tolist())
             likelihoods[key] = _DENSITY_OF.get(own.likelihood, own.likelihood)
+    for name, stated_lengths in spec.mean_length.items():
+        if stated_lengths.multiplier:
+            lengths = data.mean_lengths[name].rows(data.mean_lengths[name].fitted)
+            observed[f"mean_length.{name}"] = _as_lists(lengths, "fish")
+            weights[f"mean_length.{name}"] = (
+                stated_lengths.multiplier,
+                (stated_lengths.weight * lengths.fish).tolist(),
+            )
     penalties = [
         bool(spec.deviation_years) and stated.sum_to_zero and stated.shifted_penalty,
         stated.multiplier if stated.multiplier not in (0, 1) else None,
@@ -62,10 +71,19 @@ def _footing(fit: Fit) -> dict[str, object]:
         "the kind of likelihood for compositions": likelihoods,
         "the likelihoods' constants or offsets": (spec.constants, spec.offsets),
         "the penalties that are not densities": penalties,
+        "the Fs that are solved from the catch": [
+            name for name, fleet in spec.fleet.items() if fleet.solve_f
+        ],
         "the Fs that are integrated out": sorted(
             layout.parameters.names[slot] for slot in integrated_f(layout)
         ),
     }
+
+
+def _as_lists(rows: CompositionRows | MeanLengthRows, *left_out: str) -> list[object]:
+    return [
+        values.tolist() for name, values in vars(rows).items() if name not in left_out and values is not None
+    ]
 
 
 def by_aic(runs: Mapping[str, Outcome]) -> tuple[pd.DataFrame, list[str]]:
@@ -105,7 +123,8 @@ def peel_ends(fit: Fit, peels: int) -> pd.DataFrame:
     spec = fit.model.settings
     rows = []
     # States without data integrate out exactly, so such a peel can keep the full model's compiled code.
-    same_shape = spec.process_error is not None and not any(one.pooled for one in spec.composition.values())
+    pooled = any(one.pooled for section in (spec.fleet, spec.composition) for one in section.values())
+    same_shape = spec.process_error is not None and not pooled
     for year in range(spec.years[1] - 1, spec.years[1] - 1 - peels, -1):
         try:
             model = hindcast_layout(fit, year, forecast=False) if same_shape else truncated(fit.model, year)

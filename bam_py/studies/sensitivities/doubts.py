@@ -45,7 +45,7 @@ def _rows_passed_over(run: Run, model: Assessment, folder: Path) -> Iterator[str
     tables = {(key.partition(".")[0], file): None for key, file in run.data.items()}
     scaled = {key for scale in run.scale or () for key in scale.series}
     for section, file in tables:
-        if section == "composition":
+        if section not in ("fleet", "index"):
             continue
         table = open_table(folder, file, (section, "year", "value"))
         owners = np.array([name.casefold() for name in table.text(section)])

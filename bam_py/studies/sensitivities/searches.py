@@ -12,6 +12,7 @@ from bam_py.fits.refits import refit
 from bam_py.fits.result import Fit
 from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.spec.assessment import Assessment
+from bam_py.spec.partial_changes import fixed_at
 from bam_py.spec.reduction import check_series
 from bam_py.studies.sensitivities.runs import Reweight, Solve
 from bam_py.studies.study import summary_row
@@ -71,6 +72,10 @@ def reweighted(base: Fit, fit: Fit, rule: Reweight) -> Fit:
     )
 
 
+def with_setting(model: Assessment, key: str, value: float) -> Assessment:
+    return model.with_settings(fixed_at(model.document, model.settings, key, value))
+
+
 def solved(fit_model: Callable[[Assessment], Fit], model: Assessment, goal: Solve) -> Fit:
     """The fit at the value of the setting which meets the target, by Brent's method; or else the nearest."""
     from scipy.optimize import brentq
@@ -79,7 +84,7 @@ def solved(fit_model: Callable[[Assessment], Fit], model: Assessment, goal: Solv
 
     @cache
     def miss(value: float) -> float:
-        trials[value] = fit_model(model.with_settings({goal.setting: value}))
+        trials[value] = fit_model(with_setting(model, goal.setting, value))
         gap = trials[value].summary[goal.quantity] - goal.target
         if np.isnan(gap):
             raise InputError("solve", f"{goal.quantity} is undefined at {goal.setting} = {value:g}")

@@ -308,7 +308,7 @@ def _newly_uninformed(fit: Fit, base: Fit) -> set[str]:
     spec = fit.model.settings
     off = tuple(
         f"{section}.{name}."
-        for section in ("index", "composition")
+        for section in ("index", "composition", "mean_length")
         for name, series in getattr(spec, section).items()
         if not series.multiplier
     )

@@ -8,7 +8,7 @@ import numpy as np
 from bam_py.assembly.layout import Layout
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows, TimeSeries
-from bam_py.updating.new_rows import SAME
+from bam_py.spec.rows_by_year import SAME
 from bam_py.updating.row_tests.deviance import FittedRows, fitted_rows
 
 FEWEST_FILLED_BINS = 4
