@@ -21,6 +21,7 @@ from bam_py.lifehistory.result import ModelChangedError, Result
 from bam_py.lifehistory.toml_file import TomlFile, bytes_of, differences
 from bam_py.spec.assessment import find_model, load_model
 from bam_py.spec.documents import value_at
+from bam_py.spec.fields import is_by_period
 from bam_py.spec.study_files import FORMAT_VERSION
 from bam_py.wording import listed
 
@@ -139,6 +140,16 @@ class ModelFolder:
         value = self._value(key)
         return isinstance(value, dict) and not value.get("fixed") and not self.is_shared(key)
 
+    def is_by_period(self, key: str) -> bool:
+        return is_by_period(self.section(key))
+
+    def varies(self, key: str) -> bool:
+        return self.is_by_period(key) or bool({"deviations", "covariates"} & self.section(key).keys())
+
+    def drawn_key(self, key: str) -> str:
+        """A draw of the whole of a parameter that varies would replace its deviations and covariates."""
+        return f"{key}.start" if self.varies(key) else key
+
     def set(self, section: str, entries: Mapping[str, object]) -> None:
         """Set these keys of a section; None removes one."""
         for key, value in entries.items():
@@ -149,7 +160,12 @@ class ModelFolder:
         if self.is_shared(key):
             cause = "is shared with another parameter. Give it a value of its own first."
             raise InputError(f"{self.model.path}, {key}", cause)
+        if self.is_by_period(key):
+            cause = "has a value for each period, and this result is for all years. Edit it by hand."
+            raise InputError(f"{self.model.path}, {key}", cause)
         self.model.set(f"{key}.start" if self.section(key) or self.is_estimated(key) else key, value)
+        if self.varies(key):
+            self.notes.append(f"{key} still varies over time, about the new value.")
         if self.is_estimated(key):
             prior = " Its prior is as it was." if self.states(f"{key}.prior") else ""
             self.notes.append(f"{key} is still estimated, and starts from the new value.{prior}")

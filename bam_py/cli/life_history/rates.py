@@ -64,6 +64,7 @@ def mortality(
     mean_from: Annotated[
         str | None, _at_age("Average M over classes from these ages: 1,6 is 1-5 and 6+.")
     ] = None,
+    of: Annotated[str, Option(help="Whose M: both, females or males.")] = "both",
     into: shared.Into = None,
     where: shared.Where = None,
     sheet: shared.Sheet = None,

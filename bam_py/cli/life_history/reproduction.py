@@ -41,6 +41,9 @@ def maturity(
     floor: Annotated[
         str | None, Option(metavar="SHARE", help="The curve's lowest share, or estimate; by default 0.")
     ] = None,
+    as_curve: Annotated[
+        bool, Option("--as-curve", help="Give the model the logistic curve, and not its values at age.")
+    ] = False,
     length_unit: shared.LengthUnit = None,
     birth_month: shared.BirthMonth = None,
     growth: Growth = None,

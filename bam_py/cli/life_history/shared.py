@@ -48,6 +48,7 @@ Where = Annotated[
     _general('Use only such rows: sex=male,female or "age<50". May be repeated.', metavar="CONDITION"),
 ]
 Count = Annotated[str | None, column("How many fish each row stands for; by default one.")]
+SexesApart = Annotated[str | None, column("Sex, to give each sex its own curve in the model.")]
 FemaleValues = Annotated[str | None, Option(help="The labels of females; by default F, female.")]
 MaleValues = Annotated[str | None, Option(help="The labels of males; by default M, male.")]
 BirthMonth = Annotated[

@@ -18,6 +18,7 @@ from bam_py.lifehistory._compositions.targets import (
     sexes_of,
     table_name,
 )
+from bam_py.lifehistory.by_sex import require_two_sexes
 from bam_py.lifehistory.labels import same_label
 from bam_py.lifehistory.model_folder import ModelFolder
 from bam_py.spec.age_tables import read_composition
@@ -76,8 +77,8 @@ def targets_in(model: ModelFolder, fleet: str, wanted: WantedTables) -> list[Com
                 if sex not in sexes
             ]
         targets += own
-    if not model.states("sexes") and any(one.sex != UNSEXED or "sex" in one.needs for one in targets):
-        raise InputError("into", "the model has one sex. Add [sexes] to it before any table by sex.")
+    if any(one.sex != UNSEXED or "sex" in one.needs for one in targets):
+        require_two_sexes(model, "any table by sex")
     return in_order(
         [_with_ages(model, one, wanted.plus_age) if "age" in one.needs else one for one in targets]
     )

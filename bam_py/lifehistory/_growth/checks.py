@@ -10,7 +10,7 @@ from bam_py.lifehistory._growth.data import weighted
 from bam_py.lifehistory._growth.fits import GrowthFit, fit_growth
 from bam_py.lifehistory._growth.likelihood import LINF, T0, V1, K
 from bam_py.lifehistory.examine import Examination, Trial, examine
-from bam_py.lifehistory.labels import POOLED
+from bam_py.lifehistory.labels import POOLED, UNGROUPED
 from bam_py.lifehistory.odd_values import oldest_ordinary_age
 from bam_py.lifehistory.sample import FishTable
 from bam_py.lifehistory.usual import UsualRange
@@ -29,6 +29,7 @@ _USUAL_OVER_LONGEST = {
     "sd": UsualRange(0.005, 0.3, _IN_THE_LENGTHS_UNIT),
     "b1": UsualRange(-0.1, 0.1, _IN_THE_LENGTHS_UNIT),
 }
+UNSEXED_SDS = 3.3  # which chance passes in one table of a thousand
 
 
 def warn_of_held(held: Mapping[str, float], lengths: pd.Series) -> list[str]:
@@ -95,3 +96,18 @@ def _too_old(age: np.ndarray, length: np.ndarray) -> np.ndarray:
     if len(following) == NEXT_OLDEST and age[oldest] > FAR_OLDER * age[following[0]]:
         too_old[oldest] |= length[oldest] < length[following].mean() - 2 * length[following].std()
     return too_old
+
+
+def of_unsexed(residuals: pd.DataFrame) -> list[str]:
+    """Where the smaller fish of an age cannot be sexed, each sex's curve starts too high."""
+    is_unsexed = residuals["group"] == UNGROUPED
+    by_age = residuals["pooled_residual"].groupby(residuals["calendar_age"])
+    excess = (residuals["pooled_residual"] - by_age.transform("mean"))[is_unsexed]
+    share = is_unsexed.groupby(residuals["calendar_age"]).transform("mean")[is_unsexed]
+    if abs(excess.sum()) <= UNSEXED_SDS * np.sqrt((1 - share).sum()) + 1e-9:
+        return []
+    return [
+        f"WARNING: the {is_unsexed.sum():,} unsexed fish are {'shorter' if excess.sum() < 0 else 'longer'} "
+        "for their age than the sexed ones, so each sex's curve is biased without them. Leave out the ages "
+        "at which fish are hard to sex with `where`, and hold t0 with `fix`."
+    ]

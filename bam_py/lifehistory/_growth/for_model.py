@@ -1,22 +1,35 @@
 """A growth fit in the model's terms: mm, one CV, and ages that are counted from 1 January."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bam_py.errors import InputError
-from bam_py.lifehistory._growth.curve import clock_offset
 from bam_py.lifehistory._growth.fits import GrowthFit, fit_growth
 from bam_py.lifehistory._growth.likelihood import B1, LINF, T0, V1, K, LengthsAtAge, mean_length
 from bam_py.lifehistory.arguments import Month, month_number
+from bam_py.lifehistory.by_sex import block_entries
 from bam_py.lifehistory.draws import normal_draws, usable
-from bam_py.lifehistory.model_folder import ModelFolder
-from bam_py.lifehistory.result import Result
 from bam_py.lifehistory.sample import FishTable
 from bam_py.lifehistory.units import LengthUnit
 
 CURVE = {"linf": LINF, "k": K, "t0": T0}
+
+
+class ModelSpread(NamedTuple):
+    """How a model states the spread of length, if that is not one CV."""
+
+    keys: tuple[str, ...]  # of the spread at the young age, and at the old one if that differs
+    by: str
+    ages: list[float]  # those two, counted from 1 January
+
+    @property
+    def variance(self) -> str | None:
+        """The structure to fit, if there is one that it can hold. An SD in step with length is one CV."""
+        if self.keys[0] == "cv":
+            return f"cv_linear_{self.by}"
+        return "constant_sd" if len(self.keys) == 1 else "constant_cv" if self.by == "length" else None
 
 
 class GrowthTarget(NamedTuple):
@@ -25,6 +38,8 @@ class GrowthTarget(NamedTuple):
     name: str
     unit: LengthUnit
     shift: float | None  # the part of the year that has passed when a fish's age is whole, if known
+    spread: ModelSpread | None = None
+    is_by_sex: bool = False
 
 
 def age_shift(
@@ -68,14 +83,28 @@ def curve_in_mm(fit: GrowthFit, target: GrowthTarget) -> dict[str, float]:
     return {"linf": linf, "k": values[K], "t0": values[T0] + shift, **slope}
 
 
-def constant_cv(fit: GrowthFit, fish: LengthsAtAge) -> float:
-    """The one CV that best fits about this curve."""
-    if fit.model.variance != "constant_cv":
-        curve = {name: float(fit.values[slot]) for name, slot in CURVE.items()}
-        grown = fish.age > curve["t0"]
-        fish = LengthsAtAge(fish.age[grown], fish.length[grown], fish.limit[grown], fish.weight[grown])
-        fit = fit_growth(fish, fit.model._replace(variance="constant_cv"), curve, "the constant CV")
-    return float(fit.values[V1])
+def curve_and_spread(fit: GrowthFit, fish: LengthsAtAge, target: GrowthTarget) -> dict[str, Any]:
+    """The curve in mm with one CV; and under "spread", the keys of a model that has other ones."""
+    entries: dict[str, Any] = curve_in_mm(fit, target)
+    entries["cv"] = float(_with_variance(fit, fish, "constant_cv").values[V1])
+    if (spread := target.spread) is None:
+        return entries
+    own = spread.variance and _with_variance(fit, fish, spread.variance)
+    if not own or not own.converged:
+        return entries | {"spread": {}}
+    mean, _, sd = own.predict(np.array(spread.ages) - (target.shift or 0.0))
+    values = sd / mean if spread.keys[0] == "cv" else sd * target.unit.mm
+    return entries | {"spread": dict(zip(spread.keys, values.tolist(), strict=False))}
+
+
+def _with_variance(fit: GrowthFit, fish: LengthsAtAge, variance: str) -> GrowthFit:
+    """The spread of that structure that best fits about this curve."""
+    if fit.model.variance == variance:
+        return fit
+    curve = {name: float(fit.values[slot]) for name, slot in CURVE.items()}
+    grown = fish.age > curve["t0"]
+    fish = LengthsAtAge(fish.age[grown], fish.length[grown], fish.limit[grown], fish.weight[grown])
+    return fit_growth(fish, fit.model._replace(variance=variance), curve, f"the variance {variance}")
 
 
 def curve_draws(
@@ -85,6 +114,7 @@ def curve_draws(
     random: np.random.Generator,
     n: int,
     notes: list[str],
+    sex: str | None = None,
 ) -> pd.DataFrame | None:
     """Draws of Linf, K and t0 from the fit's covariance.
 
@@ -114,7 +144,7 @@ def curve_draws(
             k = values[1] * np.exp(changes[1])
             t0 = values[2] + changes[2]
     drawn = np.column_stack([linf * target.unit.mm, k, t0 + (target.shift or 0.0)])
-    columns = [f"growth.{target.name}.{key}" for key in CURVE]
+    columns = [f"growth.{target.name}.{key}" for key in block_entries({sex: CURVE})]
     return pd.DataFrame(usable(drawn, "their curves do not rise with age", notes), columns=columns)
 
 
@@ -126,37 +156,3 @@ def require_convertible(target: GrowthTarget, ages: np.ndarray) -> None:
     if target.shift is None:
         cause = "every age is a whole number, so say in which month these fish were typically caught"
         raise InputError("capture_month", cause)
-
-
-def set_curve(model: ModelFolder, result: Result, target: GrowthTarget) -> None:
-    name = target.name
-    if linf := model.number(f"growth.{name}.linf"):
-        model.notes += target.unit.against_growth(linf, "that this replaces")
-    section = f"growth.{name}"
-    offset = clock_offset(model, name)
-    entries = dict(result.summary["curve_mm"])
-    draws = result.tables.get("draws")
-    if offset:
-        entries["t0"] += offset
-        draws = None if draws is None else draws.assign(**{f"{section}.t0": draws[f"{section}.t0"] + offset})
-        model.notes.append(
-            f"The model has {section}.timing, so its t0 is the block's {offset:+.4g}. Read at age + timing, "
-            "the curve then gives length in mid-year."
-        )
-    if model.text(f"{section}.form") == "mixture":
-        raise InputError("curve_name", f"[{section}] is a mixture of other curves. Name one of those.")
-    model.stop_using_table(f"{section}.length_file")
-    keys = [f"{section}.{key}" for key in CURVE]
-    for key, value in zip(keys, (entries[key] for key in CURVE), strict=True):
-        model.set_parameter(key, value)
-    lower, upper = model.section(f"{section}.cv").get("bounds", (0, np.inf))
-    if model.is_shared(f"{section}.cv") or not lower < entries["cv"] < upper:
-        model.notes.append(
-            f"{section}.cv is left as it was: it is shared, or its bounds exclude {entries['cv']:.3g}."
-        )
-    else:
-        model.set_parameter(f"{section}.cv", entries["cv"])
-    estimated = any(map(model.is_estimated, keys))
-    if estimated:
-        model.notes.append("The model estimates this curve, so the ensemble gets no draws of it.")
-    model.set_draws(f"growth_{name}", None if estimated else draws, keys)

@@ -9,12 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from bam_py.errors import InputError, Problems
-from bam_py.lifehistory._growth import for_model
+from bam_py.lifehistory._growth import for_model, into_model
 from bam_py.lifehistory._growth.checks import warn_of_held
 from bam_py.lifehistory._growth.data import drop_under_limit, screen_lengths
 from bam_py.lifehistory._growth.fits import LEAST_SQUARES, GrowthModel
 from bam_py.lifehistory._growth.likelihood import VARIANCES
 from bam_py.lifehistory._growth.tables import growth_result
+from bam_py.lifehistory._reproduction import codes
 from bam_py.lifehistory.arguments import Month, Names, choose, choose_several, names
 from bam_py.lifehistory.draws import DRAWS, generator_for
 from bam_py.lifehistory.model_folder import open_model
@@ -55,6 +56,9 @@ def growth(
     source: str | None = None,
     screen_outliers: bool = False,
     group: str | None = None,
+    sex: str | None = None,
+    female_values: Names | None = None,
+    male_values: Names | None = None,
     year: str | None = None,
     curve_name: str = POPULATION,
     draws: int = DRAWS,
@@ -109,6 +113,10 @@ def growth(
         Within each group and age class, drop lengths beyond 8 SD, then beyond 4.
     group : str, optional
         The column of groups to fit apart and compare. Fish with no group still count among all.
+    sex : str, optional
+        In its place, the column of sex. The sexes are then the groups, and the block has a curve for each.
+    female_values, male_values : str or list of str, optional
+        The labels of each sex; by default F or female, and M or male. Other fish count as unsexed.
     year : str, optional
         The column of years or dates, for residuals and sample counts by year.
     curve_name : str
@@ -148,16 +156,18 @@ def growth(
         raise InputError("curve_name", "a name in the model file has only letters, digits, _ and -")
     if count is not None and screen_outliers:
         raise InputError("screen_outliers", "needs a row for each fish, so it cannot be used with `count`")
-    model = open_model(into)
+    codes.check_sex_options(sex, female_values, male_values, group)
+    if model := open_model(into):
+        into_model.require_writable(model, curve_name, is_by_sex=sex is not None)
 
-    columns = [length, age, calendar_age, count, limit, *names(date), source, group, year]
+    columns = [length, age, calendar_age, count, limit, *names(date), source, group, sex, year]
     sample = FishTable(data, columns, where, sheet)
     notes = sample.notes
     lengths = sample.positive(length)
     ages = sample.ages(age, whole=False)
     classes = sample.ages(calendar_age) if calendar_age else np.floor(ages)
     numbers = _numbers(sample, count)
-    groups = sample.groups(group)
+    groups = codes.sexes_as_groups(sample, sex, female_values, male_values) if sex else sample.groups(group)
     years = {"year": sample.years(year, date_order, optional=True)} if year else {}
     limits = _limits(sample, limit) if limit else np.zeros(len(ages))
     if size_limits is not None:
@@ -170,13 +180,16 @@ def growth(
     slots = max((set(one.slots) - set(held) for one in models), key=len)
     sample.ungroup_small(groups, ages, len(slots) + 1, max(2, len(slots & {"linf", "b0", "b1", "k", "t0"})))
     sample.settle()
+    if sex:
+        codes.require_both_sexes(sample, groups)
 
     fish = sample.frame(group=groups, **years, age=ages, calendar_age=classes, length=lengths, limit=limits)
     fish = fish.loc[fish.index.repeat(numbers[sample.kept].astype(int))].reset_index(drop=True)
     fish = fish.astype({"calendar_age": int, **dict.fromkeys(years, "Int64")})
     unit = length_unit_of(sample, length, length_unit, lengths)
     shift = for_model.age_shift(sample, ages[sample.kept], birth_month, capture_month)
-    target = for_model.GrowthTarget(curve_name, unit, shift)
+    spread = into_model.spread_in(model, curve_name) if model else None
+    target = for_model.GrowthTarget(curve_name, unit, shift, spread, is_by_sex=sex is not None)
     if model:
         model.check_fish_ages(ages[sample.kept])
         for_model.require_convertible(target, ages[sample.kept])
@@ -191,7 +204,7 @@ def growth(
         notes.append(f"Age classes are '{age}' rounded down. Give `calendar_age` to use the assigned ones.")
     result = growth_result(sample, fish, models, held, target, random, draws, age)
     if model and model.accepts(result):
-        model.write(result, lambda: for_model.set_curve(model, result, target))
+        model.write(result, lambda: into_model.set_curve(model, result, target))
     return result
 
 

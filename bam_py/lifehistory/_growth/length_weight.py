@@ -8,14 +8,16 @@ import pandas as pd
 
 from bam_py.errors import InputError
 from bam_py.formulas.units import GRAMS_IN
-from bam_py.lifehistory import usual
+from bam_py.lifehistory import by_sex, usual
 from bam_py.lifehistory._growth.conversions import ERRORS, Relation, conversion
+from bam_py.lifehistory._reproduction import codes
 from bam_py.lifehistory.arguments import Names, choose
 from bam_py.lifehistory.model_folder import ModelFolder, open_model
 from bam_py.lifehistory.regression import RegressionForm
 from bam_py.lifehistory.result import Result, analysis
 from bam_py.lifehistory.sample import Data, FishTable
 from bam_py.lifehistory.units import convert_coefficient, length_unit_of, model_block, unit_of
+from bam_py.spec.parameter import SEXES
 
 USUAL_UNITS = (("g", "mm"), ("kg", "mm"), ("t", "mm"), ("g", "cm"), ("kg", "cm"), ("lb", "in"))
 LARGEST_MISS = 0.05
@@ -34,6 +36,9 @@ def length_weight(
     weight_factor: float = 1.0,
     screen_outliers: bool = False,
     group: str | None = None,
+    sex: str | None = None,
+    female_values: Names | None = None,
+    male_values: Names | None = None,
     predict: Sequence[float] = (),
     into: str | Path | None = None,
     where: Names = (),
@@ -63,6 +68,10 @@ def length_weight(
         Drop fish outside their group's 99.9% prediction interval, once, and fit again.
     group : str, optional
         The column of groups to fit apart and compare. Fish with no group still count among all.
+    sex : str, optional
+        In its place, the column of sex. The sexes are then the groups, and the block has a and b of each.
+    female_values, male_values : str or list of str, optional
+        The labels of each sex; by default F or female, and M or male. Other fish count as unsexed.
     predict : list of float
         Lengths at which to predict.
     into : str or Path, optional
@@ -85,14 +94,22 @@ def length_weight(
     if not 0 < weight_factor < 1e6:
         raise InputError("weight_factor", f"must be a number above 0, not {weight_factor:g}")
     form: RegressionForm = "log" if choose("error", error, ERRORS) == "log" else "power"
+    codes.check_sex_options(sex, female_values, male_values, group)
     model = open_model(into)
+    if model and sex:
+        by_sex.require_two_sexes(model, "weights by sex")
+    elif model:
+        by_sex.refuse_own_values(model, "weight", "Give `sex` to fit each")
     mass_unit = unit_of(weight, weight_unit, "weight_unit", GRAMS_IN)
     if model and mass_unit is None:
         raise InputError("weight_unit", f"say which unit '{weight}' is in: {', '.join(GRAMS_IN)}")
-    sample = FishTable(data, [length, weight, group], where, sheet)
-    columns = sample.positive(length), weight_factor * sample.positive(weight), sample.groups(group)
+    sample = FishTable(data, [length, weight, group, sex], where, sheet)
+    lengths = sample.positive(length)
+    weights = weight_factor * sample.positive(weight)
+    groups = codes.sexes_as_groups(sample, sex, female_values, male_values) if sex else sample.groups(group)
+    columns = (lengths, weights, groups)
     notes = sample.notes
-    unit = length_unit_of(sample, length, length_unit, columns[0]).name
+    unit = length_unit_of(sample, length, length_unit, lengths).name
     notes += usual.WEIGHT_FACTOR.warnings("`weight_factor`", weight_factor)
     relation = Relation(length, weight, LARGEST_MISS)
     result = conversion(
@@ -101,6 +118,11 @@ def length_weight(
     a = result.summary["a"]
     b = result.summary["b"]
     result.summary |= {"x": length, "y": weight, "length_unit": unit, "weight_unit": mass_unit}
+    if sex:
+        codes.require_both_sexes(sample, groups)
+        result.summary["by_sex"] = (
+            result.tables["fits"].set_index("group").loc[list(SEXES), ["a", "b"]].to_dict("index")
+        )
     if not result.warnings:
         notes += usual.WEIGHT_EXPONENT.warnings("b", b)
     if mass_unit is None:
@@ -125,7 +147,7 @@ def length_weight(
         result.summary["unlikely_units"] = cause
     if result.converged:
         block_unit = _block_unit(mass_unit)
-        entries = {"a": convert_coefficient(a, b, given, (block_unit, "mm")), "b": b, "unit": block_unit}
+        entries = {**by_sex.block_entries(_curves(result, block_unit)), "unit": block_unit}
         result.model_block = model_block("weight", f"a * length_mm^b. From {sample.label}.", entries)
     if model and model.accepts(result):
         model.write(result, lambda: _edit(model, result))
@@ -134,16 +156,25 @@ def length_weight(
 
 def _edit(model: ModelFolder, result: Result) -> None:
     """In the model's own unit, which its tables of weight share."""
-    fitted = result.summary
     unit = model.text("weight.unit")
-    unit = unit if unit in GRAMS_IN else _block_unit(fitted["weight_unit"])
-    a = convert_coefficient(
-        fitted["a"], fitted["b"], (fitted["weight_unit"], fitted["length_unit"]), (unit, "mm")
-    )
-    model.set("weight", {"a": a, "b": fitted["b"], "unit": unit})
+    unit = unit if unit in GRAMS_IN else _block_unit(result.summary["weight_unit"])
+    entries = by_sex.model_entries(model, "weight", _curves(result, unit))
+    for key, value in entries.items():
+        model.model.set(key, value)
+    model.set("weight", {"unit": unit})
     if model.states("weight.file"):
         model.notes.append(f"WARNING: the population's weights still come from {model.text('weight.file')}.")
-    model.set_draws("weight", None, ["weight.a", "weight.b"])
+    model.set_draws("weight", None, entries)
+
+
+def _curves(result: Result, unit: str) -> by_sex.BySex:
+    """In mm and that unit of weight."""
+    fitted = result.summary
+    given = (fitted["weight_unit"], fitted["length_unit"])
+    return {
+        sex: {"a": convert_coefficient(own["a"], own["b"], given, (unit, "mm")), "b": own["b"]}
+        for sex, own in fitted.get("by_sex", {None: fitted}).items()
+    }
 
 
 def _block_unit(unit: str) -> str:

@@ -7,12 +7,19 @@ import numpy as np
 import pandas as pd
 
 from bam_py.lifehistory import usual
-from bam_py.lifehistory._growth.checks import examine_growth
+from bam_py.lifehistory._growth.checks import examine_growth, of_unsexed
 from bam_py.lifehistory._growth.compare_growth import aic_table, fingerprint, nested_test
 from bam_py.lifehistory._growth.data import weighted
 from bam_py.lifehistory._growth.fits import LEAST_SQUARES, GrowthFit, GrowthModel, fit_growth
-from bam_py.lifehistory._growth.for_model import GrowthTarget, constant_cv, curve_draws, curve_in_mm
+from bam_py.lifehistory._growth.for_model import (
+    CURVE,
+    GrowthTarget,
+    curve_and_spread,
+    curve_draws,
+    curve_in_mm,
+)
 from bam_py.lifehistory._growth.likelihood import LINF, T0
+from bam_py.lifehistory.by_sex import block_entries
 from bam_py.lifehistory.intervals import length_at_age_tests, means_by, normal_quantiles, residual_means
 from bam_py.lifehistory.labels import POOLED, group_labels
 from bam_py.lifehistory.result import Result
@@ -46,6 +53,7 @@ def growth_result(
         for label, part in members.items()
     }
     every = [*((POOLED, fit) for fit in pooled.values()), *apart.items()]
+    standard = min((fit for fit in first if fit.model.curve == "standard"), key=_rank)
 
     marks = {name: fingerprint(lengths) for name, lengths in data.items()}
     compared = [{**_fit_row(fit, held), "data": marks[model.weighting]} for model, fit in pooled.items()]
@@ -100,23 +108,40 @@ def growth_result(
     notes = sample.notes
     unit = target.unit
     notes += _cautions(every, best, len(data))
-    standard = min((fit for fit in first if fit.model.curve == "standard"), key=_rank)
     earlier_notes = list(notes)
     examine_growth(sample, fish, {POOLED: standard, **apart}, held, (age_column, unit.column))
     explained = any(note.startswith("WARNING") for note in notes if note not in earlier_notes)
     entries = None
     block = ""
     if standard.converged:
-        entries = {**curve_in_mm(standard, target), "cv": constant_cv(standard, data[best.model.weighting])}
-        notes += _block_notes(standard, best) + ([] if explained else _unusual(entries, held))
+        entries = curve_and_spread(standard, data[best.model.weighting], target)
+        notes += _block_notes(standard, best, target) + ([] if explained else _unusual(entries, held))
+    # The fits that the block is for, with their fish and their curves.
+    chosen: dict[str | None, tuple[GrowthFit, pd.DataFrame]] = {None: (standard, fish)}
+    curves = {None: entries} if entries else {}
+    if target.is_by_sex:
+        chosen = {}
+        curves = {}
+        for sex, part in members.items():
+            lengths = weighted(part, best.model.weighting)
+            fit = apart[sex] if best is standard else fit_growth(lengths, standard.model, held, f"the {sex}s")
+            chosen[sex] = (fit, part)
+            curves |= {sex: curve_and_spread(fit, lengths, target)} if fit.converged else {}
+        notes += of_unsexed(residuals)
+    is_usable = curves.keys() == chosen.keys()
     if unit.unlikely:
         notes.append("There is no model block until `length_unit` is given.")
-    elif entries:
+    elif is_usable:
         clock = "" if target.shift is None else ", ages from 1 January"
         comment = f"Lengths in mm{clock}. From {sample.label}: {_described(standard.model)}."
-        block = model_block(f"growth.{target.name}", comment, entries)
-        if (drawn := curve_draws(standard, fish["age"].to_numpy(), target, random, draws, notes)) is not None:
-            tables["draws"] = drawn
+        plain = {sex: {key: curve[key] for key in (*CURVE, "cv")} for sex, curve in curves.items()}
+        block = model_block(f"growth.{target.name}", comment, block_entries(plain))
+        drawn = [
+            curve_draws(fit, part["age"].to_numpy(), target, random, draws, notes, sex)
+            for sex, (fit, part) in chosen.items()
+        ]
+        if drawn[0] is not None:
+            tables["draws"] = pd.concat(drawn, axis="columns", join="inner")
     summary = {
         **sample.counts(),
         "length_unit": unit.name,
@@ -124,6 +149,7 @@ def growth_result(
         "age_shift": target.shift,
         "best": best.model._asdict(),
         "curve_mm": entries,
+        **({"curves_by_sex_mm": curves} if target.is_by_sex and is_usable else {}),
         "linear_curve_mm": None if best is standard else curve_in_mm(best, target),
         "fits": compared,
     }
@@ -148,11 +174,12 @@ def _unusual(entries: Mapping[str, float], held: Mapping[str, float]) -> list[st
     return [] if "k" in held else usual.GROWTH_RATE.warnings("K", entries["k"])
 
 
-def _block_notes(standard: GrowthFit, best: GrowthFit) -> list[str]:
+def _block_notes(standard: GrowthFit, best: GrowthFit, target: GrowthTarget) -> list[str]:
     notes = []
-    if standard.model.variance != "constant_cv":
+    if standard.model.variance != "constant_cv" and target.spread is None:
         notes.append(
-            "The model takes one CV, so the block's cv is the constant CV that best fits about its curve."
+            "The block's cv is the constant CV that best fits about its curve. Where a model's curve has "
+            "old_cv or sd, `into` fits those instead."
         )
     if best is not standard:
         notes.append(

@@ -14,7 +14,8 @@ from bam_py.formulas.growth import weight_at_length
 from bam_py.formulas.mortality import ESTIMATORS, MID_YEAR, OLDEST_AGE, SHAPES, UNTIMED_SHAPES
 from bam_py.lifehistory._growth.curve import GrowthCurve
 from bam_py.lifehistory._mortality import checks, for_model, sizes
-from bam_py.lifehistory.arguments import Names, choose, choose_several
+from bam_py.lifehistory.arguments import Names, choose, choose_several, names
+from bam_py.lifehistory.by_sex import SEX_OF
 from bam_py.lifehistory.intervals import Z_95
 from bam_py.lifehistory.model_folder import open_model
 from bam_py.lifehistory.result import Result, analysis
@@ -54,6 +55,7 @@ def mortality(
     first_age: int = 1,
     last_age: int | None = None,
     mean_from: Sequence[int] = (),
+    of: str = "both",
     into: str | Path | None = None,
     where: Names = (),
     sheet: str | None = None,
@@ -108,6 +110,8 @@ def mortality(
         The ages of the table of M. The last is by default the maximum age. With `into`, the model's.
     mean_from : list of int
         The first ages of classes over which to average M; (1, 6) gives ages 1-5 and 6+.
+    of : {"both", "females", "males"}
+        Whose M this is, and whose growth and weight it rests on. The sexes of a model share one shape.
     into : str or Path, optional
         A model folder to write M and its draws into. It also supplies any growth and weight not given.
     where : str or list of str
@@ -124,6 +128,7 @@ def mortality(
     Result
         With the tables estimators, at_age, means, dropped and changes, each where it applies.
     """
+    sex = SEX_OF[choose("of", of, SEX_OF)]
     model = open_model(into)
     tables = {}
     notes = []
@@ -147,13 +152,14 @@ def mortality(
         raise InputError("where" if where else "sheet", "applies to a table of fish, and none is given")
     sources = [summary["source"]] if summary else []
     size = sizes.stated(linf, length_unit, k, t0, weight_a, weight_b, weight_unit)
-    linear = None if growth is None else sizes.add_growth(size, growth, length_unit, sources, notes)
+    linear = None if growth is None else sizes.add_growth(size, growth, length_unit, sources, notes, sex)
     if length_weight is not None:
-        sizes.add_weight(size, length_weight)
+        sizes.add_weight(size, length_weight, sex)
     if model:
         first_age, last_age = model.ages(None if first_age == 1 else first_age, last_age)
         with model.only_looking():  # those that M rests on are compared again when it is written
-            size |= {key: value for key, value in sizes.in_model(model).items() if size[key] is None}
+            size |= {key: value for key, value in sizes.in_model(model, sex).items() if size[key] is None}
+        for_model.require_writable(model, sex, names(shape), estimator)
     regression = None
     if longevity is not None:
         if (m, estimator, survival) != (None, None, None):
@@ -218,7 +224,7 @@ def mortality(
     title = "Natural mortality" + (f": {', '.join(dict.fromkeys(sources))}" if sources else "")
     result = Result("mortality", title, tables, summary, shown, notes, block)
     if model:
-        model.write(result, lambda: for_model.set_mortality(model, result, entries, regression))
+        model.write(result, lambda: for_model.set_mortality(model, result, entries, regression, sex))
     return result
 
 

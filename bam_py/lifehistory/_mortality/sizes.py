@@ -7,6 +7,7 @@ from bam_py.errors import InputError
 from bam_py.formulas.units import GRAMS_IN, MM_IN
 from bam_py.lifehistory._growth.curve import GrowthCurve, fitted_growth, model_curve
 from bam_py.lifehistory.arguments import choose
+from bam_py.lifehistory.by_sex import number_for
 from bam_py.lifehistory.model_folder import ModelFolder
 from bam_py.lifehistory.result import Result, summary_of
 from bam_py.lifehistory.units import convert_coefficient
@@ -46,11 +47,12 @@ def add_growth(
     length_unit: str | None,
     sources: list[str],
     notes: list[str],
+    sex: str | None,
 ) -> GrowthCurve | None:
     """Adds a growth result's standard curve. Returns its linear form, if that fitted best."""
     if any(size[name] is not None for name in ("linf_mm", "k", "t0")):
         raise InputError("growth", "give either a growth result or linf, k and t0, not both")
-    fitted = fitted_growth(growth, length_unit, notes)
+    fitted = fitted_growth(growth, length_unit, notes, sex)
     sources.append(fitted.source)
     size |= {"linf_mm": fitted.standard.linf, "k": fitted.standard.k, "t0": fitted.standard.t0}
     if fitted.best == fitted.standard:
@@ -62,7 +64,7 @@ def add_growth(
     return fitted.best
 
 
-def add_weight(size: dict[str, Any], length_weight: Result | str | Path) -> None:
+def add_weight(size: dict[str, Any], length_weight: Result | str | Path, sex: str | None) -> None:
     if size["weight_b"] is not None:
         raise InputError("length_weight", "give either that result or weight_a and weight_b, not both")
     fitted = summary_of(length_weight, "length_weight")
@@ -71,19 +73,21 @@ def add_weight(size: dict[str, Any], length_weight: Result | str | Path) -> None
     if "unlikely_units" in fitted:
         raise InputError("length_weight", f"that fit's units cannot be right: {fitted['unlikely_units']}")
     units = fitted["weight_unit"], fitted["length_unit"]
+    fitted = fitted.get("by_sex", {}).get(sex, fitted)
     size |= {
         "weight_a_grams": convert_coefficient(fitted["a"], fitted["b"], units, ("g", "mm")),
         "weight_b": fitted["b"],
     }
 
 
-def in_model(model: ModelFolder) -> dict[str, float | None]:
-    curve = model_curve(model)
-    a = model.number("weight.a")
+def in_model(model: ModelFolder, sex: str | None = None) -> dict[str, float | None]:
+    """Those of one sex, or else the usual ones."""
+    curve = model_curve(model, sex=sex)
+    a = number_for(model, "weight", "a", sex)
     grams = GRAMS_IN.get(model.text("weight.unit"))
     growth = {"linf_mm": curve.linf, "k": curve.k, "t0": curve.t0} if curve else {}
     return {
         **growth,
         "weight_a_grams": a * grams if a and grams else None,
-        "weight_b": model.number("weight.b"),
+        "weight_b": number_for(model, "weight", "b", sex),
     }

@@ -8,13 +8,14 @@ import pandas as pd
 
 from bam_py.errors import InputError
 from bam_py.formulas.mortality import MID_YEAR, OLDEST_AGE
-from bam_py.lifehistory._growth.curve import GrowthCurve, fitted_growth, model_curve
+from bam_py.lifehistory._growth.curve import GrowthCurve, fitted_growth, model_curve, source_of, why_not_plain
 from bam_py.lifehistory.arguments import Month, month_number
 from bam_py.lifehistory.model_folder import ModelFolder
 from bam_py.lifehistory.result import Result
 from bam_py.lifehistory.sample import FishTable
 from bam_py.lifehistory.units import LengthUnit
 from bam_py.spec.fields import POPULATION
+from bam_py.spec.parameter import SEXES
 
 _DEVIATES = np.linspace(-5, 5, 101)
 _DENSITY = np.exp(-(_DEVIATES**2) / 2)
@@ -40,6 +41,7 @@ class WantedAges(NamedTuple):
     last_age: int | None
     growth: Result | str | Path | None
     birth_month: Month | None
+    sex: str | None = "female"  # whose growth it is, if the sexes differ
 
     def ages(self, oldest: float | None) -> np.ndarray:
         first = 1 if self.first_age is None else self.first_age
@@ -85,7 +87,7 @@ class WantedAges(NamedTuple):
 
     def by_length(self, unit: LengthUnit, notes: list[str], time: float | None, spread: bool) -> AtAge | None:
         """At that time of year, or midway: each age's mean length, or with `spread` its normal lengths."""
-        curve = self._curve(notes)
+        curve = self._curve(notes, spread)
         if curve is None:
             notes.append("Give `growth` and `last_age`, or `into`, to turn this into values at age.")
             return None
@@ -102,13 +104,37 @@ class WantedAges(NamedTuple):
             return AtAge(ages, mean, np.ones(1))
         return AtAge(ages, mean * (1 + curve.cv * _DEVIATES), _DENSITY / _DENSITY.sum())
 
-    def _curve(self, notes: list[str]) -> GrowthCurve | None:
+    def in_mm(self, unit: LengthUnit, notes: list[str]) -> float:
+        """The mm in the unit of a curve that the model reads by length."""
         if self.growth is not None:
-            return fitted_growth(self.growth, None, notes).best
+            raise InputError("growth", "has no effect on a curve by length, which the model turns into ages")
+        if self.model or unit.unlikely:
+            unit.require_known()
+        if self.model:
+            with self.model.only_looking():
+                curve = model_curve(self.model, sex=self.sex)
+            notes += unit.against_growth(curve.linf, "of the model") if curve else []
+        return unit.mm
+
+    def _curve(self, notes: list[str], spread: bool) -> GrowthCurve | None:
+        if self.growth is not None:
+            return fitted_growth(self.growth, None, notes, self.sex).best
         if self.model is None:
             return None
         name = self.model.text("spawning.growth", POPULATION)
-        if curve := model_curve(self.model, name):
+        section = f"growth.{source_of(self.model, name)}"
+        obstacle = why_not_plain(self.model, name)
+        if spread and (
+            any(self.model.states(f"{section}.{key}") for key in ("old_cv", "sd"))
+            or self.model.is_by_period(f"{section}.cv")
+        ):
+            obstacle = f"[{section}] has a spread other than one CV"
+        if self.sex is None and any(self.model.states(f"{section}.{sex}") for sex in SEXES):
+            obstacle = f"[{section}] differs by sex"
+        if obstacle:
+            remedy = "Fit by age, or give a `growth` result; maturity can also go in `as_curve`."
+            raise InputError("growth", f"{obstacle}, so lengths cannot be turned into ages here. {remedy}")
+        if curve := model_curve(self.model, name, self.sex):
             return curve
         raise InputError(
             "growth", f"the model has no curve in [growth.{name}] yet. Write that first, or give one."

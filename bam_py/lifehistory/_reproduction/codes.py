@@ -8,11 +8,12 @@ import pandas as pd
 
 from bam_py.errors import InputError
 from bam_py.lifehistory.arguments import Names, names
-from bam_py.lifehistory.labels import in_natural_order, same_label, words_of
+from bam_py.lifehistory.labels import UNGROUPED, in_natural_order, same_label, words_of
 from bam_py.lifehistory.result import on_lines
 from bam_py.lifehistory.sample import FishTable
 from bam_py.lifehistory.stage_labels import is_unknown, leading_number, names_an_early_stage, numeric_codes
 from bam_py.lifehistory.tallies import fish_in_rows
+from bam_py.spec.parameter import SEXES
 from bam_py.wording import listed
 
 _YES = {"1", "true", "yes", "y", "mature", "mat", "m", "spawning", "present"}
@@ -108,6 +109,30 @@ def males_among_sexed(
     females, males = sexes(sample, column, female_values, male_values)
     _unknown_sex(sample, column, females | males, True, "are taken as unsexed")
     return np.where(females | males, males, np.nan)
+
+
+def check_sex_options(
+    sex: str | None, female_values: Names | None, male_values: Names | None, group: str | None
+) -> None:
+    if sex is None and (female_values or male_values):
+        raise InputError("sex", "name the column that those labels are in")
+    if sex is not None and group is not None:
+        raise InputError("group", "the sexes are the groups, so give either `sex` or `group`")
+
+
+def sexes_as_groups(
+    sample: FishTable, column: str, female_values: Names | None, male_values: Names | None
+) -> np.ndarray:
+    males = males_among_sexed(sample, column, female_values, male_values)
+    if unsexed := int(np.sum(sample.kept & np.isnan(males))):
+        sample.notes.append(f"Unsexed fish count among all fish, but in neither sex's fit: {unsexed:,}.")
+    return np.select([males == 0, males == 1], SEXES, UNGROUPED).astype(object)
+
+
+def require_both_sexes(sample: FishTable, groups: np.ndarray) -> None:
+    for sex in SEXES:
+        if not np.any(groups[sample.kept] == sex):
+            raise InputError("sex", f"there are too few {sex}s for a fit of their own{sample.why_dropped()}")
 
 
 def _unknown_sex(sample: FishTable, column: str, sexed: np.ndarray, warn: bool, fate: str) -> np.ndarray:

@@ -19,6 +19,7 @@ from bam_py.lifehistory._reproduction.batch_number import DAYS
 from bam_py.lifehistory._reproduction.batch_size import FORMS, PARAMETERS, SECTION
 from bam_py.lifehistory._reproduction.spawners import BATCHES, add_batch_number, mature_females
 from bam_py.lifehistory.arguments import Month, Names, choose, choose_several
+from bam_py.lifehistory.by_sex import FEMALE
 from bam_py.lifehistory.draws import DRAWS, generator_for
 from bam_py.lifehistory.examine import examine, find_wild
 from bam_py.lifehistory.labels import POOLED
@@ -268,8 +269,8 @@ def _mm_in(
 def _beyond_sample(model: ModelFolder, sizes: pd.Series, by_weight: bool) -> list[str]:
     """The oldest fish often carry most of the eggs, so it matters if the curve must be extended to them."""
     with model.only_looking():
-        curve = model_curve(model, model.text("spawning.growth", POPULATION))
-        size = in_model(model)
+        curve = model_curve(model, model.text("spawning.growth", POPULATION), FEMALE)
+        size = in_model(model, FEMALE)
     if curve is None or (by_weight and not (size["weight_a_grams"] and size["weight_b"])):
         return []
     oldest = curve.length(np.array(model.span("ages")[1] + MID_YEAR))
@@ -321,7 +322,15 @@ def _edit(model: ModelFolder, result: Result) -> None:
     draws = result.tables.get("draws", pd.DataFrame())
     of_batches = draws.columns.astype(str).str.startswith(BATCHES)
     if "form" in entries:
-        if model.text("spawning.measure") != "fecundity":
+        if model.states("sexes.change") and model.text("spawning.measure") in (
+            "male_biomass",
+            "mature_biomass",
+        ):
+            model.notes.append(
+                "WARNING: the model's spawning stock counted males, and is now eggs alone, so its status no "
+                "longer shows a loss of males. Check spawning.measure."
+            )
+        elif model.text("spawning.measure") != "fecundity":
             model.notes.append(
                 "The model's spawning stock is now counted in eggs, and so are its reference points."
             )

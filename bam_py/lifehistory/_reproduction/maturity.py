@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from bam_py.errors import InputError, Problems
-from bam_py.lifehistory._reproduction import codes
+from bam_py.lifehistory._reproduction import codes, curves
 from bam_py.lifehistory._reproduction.at_age import AtAge, WantedAges, warn_of_fixed_output, with_limits
 from bam_py.lifehistory._reproduction.binomial import LINKS, even_odds_p
 from bam_py.lifehistory._reproduction.limits import ShareLimits
 from bam_py.lifehistory._reproduction.ogive_checks import examine_ogives
 from bam_py.lifehistory._reproduction.ogives import CONSTANT, Ogive, OgiveForms, fit_ogives
-from bam_py.lifehistory.arguments import Month, Names, choose, choose_several
+from bam_py.lifehistory.arguments import Month, Names, choose, choose_several, names
+from bam_py.lifehistory.by_sex import FEMALE, SEX_OF, require_two_sexes
 from bam_py.lifehistory.draws import DRAWS, generator_for, normal_draws
 from bam_py.lifehistory.labels import POOLED
 from bam_py.lifehistory.model_folder import ModelFolder, open_model
@@ -21,7 +22,6 @@ from bam_py.lifehistory.sample import Data, FishTable
 from bam_py.lifehistory.units import length_unit_of, model_block
 
 KEYS = {"females": "maturity", "males": "male_maturity", "both": "maturity"}
-DECIMALS = 5
 MOST_UNSEXED = 0.05  # of the immature fish
 
 
@@ -44,6 +44,7 @@ def maturity(
     link: Names = "all",
     ceiling: float | str | None = None,
     floor: float | str | None = None,
+    as_curve: bool = False,
     group: str | None = None,
     birth_month: Month | None = None,
     growth: Result | str | Path | None = None,
@@ -90,6 +91,9 @@ def maturity(
     ceiling, floor : float or "estimate", optional
         The shares at which the curve levels off; by default 1 and 0. A ceiling suits adults that skip
         spawning, and a floor fish that never change sex. The age at 50% is then halfway between the two.
+    as_curve : bool
+        Give the model the logistic curve itself, and not its values at age: `[spawning.maturity_curve]`, or
+        with `share_female`, `[sexes.change]`. A model that already has that section always gets the curve.
     group : str, optional
         The column of groups to fit apart and compare. Fish with no group still count among all.
     birth_month : int or str, optional
@@ -105,7 +109,7 @@ def maturity(
     seed : int
         The same seed gives the same draws.
     into : str or Path, optional
-        A model folder to write the values at age and their draws into.
+        A model folder to write the values at age, or the curve, and their draws into.
     where : str or list of str
         Conditions that rows must meet, such as "sex=female,male" or "age<50".
     sheet : str, optional
@@ -124,6 +128,12 @@ def maturity(
     of = choose("of", of, KEYS)
     random = generator_for(draws, seed)
     links = choose_several("link", link, [CONSTANT, *LINKS] if share_female else list(LINKS))
+    model = open_model(into)
+    is_curve = as_curve or bool(model and model.states("sexes" if share_female else curves.MATURITY))
+    if is_curve:
+        links = _logistic_links(links, is_default="all" in names(link))
+    if model and as_curve and share_female:
+        require_two_sexes(model, "a change of sex")
     forms = OgiveForms(links, ShareLimits.of(floor, ceiling), "age" if length is None else "length")
     problems = Problems()
     if links == [CONSTANT] and forms.limits != ShareLimits():
@@ -139,7 +149,6 @@ def maturity(
     if sex is None and not share_female and (female_values or male_values):
         problems.add("sex", "name the column that those labels are in")
     problems.raise_any()
-    model = open_model(into)
 
     by = forms.by
     column = None if links == [CONSTANT] and not (age or length) else length or age or "age"
@@ -200,23 +209,33 @@ def maturity(
     converged = all(ogive.fit.converged for ogive in ogives.values())
     result = Result("maturity", title, tables, summary, shown, notes, converged=converged)
 
-    wanted = WantedAges(model, first_age, last_age, growth, birth_month)
-    at_age = None
+    whose = FEMALE if share_female else SEX_OF[of]
+    wanted = WantedAges(model, first_age, last_age, growth, birth_month, whose)
     if best.fit.converged and not share_female and best.fit.values[1] <= 0:
         warning = f"WARNING: maturity falls with {by}, so there is no model block. Is it coded in reverse?"
         notes.insert(0, warning)
     elif best.fit.converged:
-        if best.name != CONSTANT and unit:
-            at_age = wanted.by_length(unit, notes, wanted.spawning_time, spread=True)
-        elif best.name != CONSTANT:
+        coefficients = normal_draws(random, best.fit.values, best.fit.covariance, draws)
+        at_age = None
+        if best.name != CONSTANT and not unit:
             at_age = wanted.by_age(sample, fish["x"].to_numpy())
-        if at_age or best.name == CONSTANT:
-            _add_block(
-                result, best, at_age, normal_draws(random, best.fit.values, best.fit.covariance, draws)
-            )
+        elif best.name != CONSTANT and unit and (share_female or not is_curve):
+            at_age = wanted.by_length(unit, notes, wanted.spawning_time, spread=True)
+        if is_curve and not share_female:
+            mm = wanted.in_mm(unit, notes) if unit else 1.0
+            curves.add_maturity_curve(result, best, coefficients, whose, mm, at_age)
+        elif at_age or best.name == CONSTANT:
+            (curves.add_sexes if is_curve else _add_block)(result, best, coefficients, at_age)
     if model and model.accepts(result):
-        model.write(result, lambda: _edit(model, result))
+        model.write(result, lambda: _edit(model, result, whose, as_curve))
     return result
+
+
+def _logistic_links(links: list[str], is_default: bool) -> list[str]:
+    allowed = [name for name in links if name in ("logit", CONSTANT)]
+    if allowed != links and not is_default:
+        raise InputError("link", "the model's curve is logistic, so its link must be logit")
+    return allowed
 
 
 def _keep_one_sex(
@@ -245,13 +264,13 @@ def _keep_one_sex(
     sample.drop(~(females if of == "females" else males), f"it is not one of the {of}")
 
 
-def _add_block(result: Result, ogive: Ogive, at_age: AtAge | None, coefficients: np.ndarray) -> None:
+def _add_block(result: Result, ogive: Ogive, coefficients: np.ndarray, at_age: AtAge | None) -> None:
     """Values at age, or one for all ages, and the same for each draw of the coefficients."""
     points, shares = (at_age.points, at_age.shares) if at_age else (np.zeros((1, 1)), np.ones(1))
     every = np.array([ogive.share(points, values) @ shares for values in (ogive.fit.values, *coefficients)])
     every = np.minimum(every, 1.0)
     key = result.summary["key"]
-    values = every[0].round(DECIMALS).tolist()
+    values = every[0].round(curves.DECIMALS).tolist()
     comment = f"From {result.summary['source']}: {ogive.name}"
     if ogive.limited:
         floor, ceiling = ogive.fit.limits_of(ogive.fit.values)
@@ -267,9 +286,14 @@ def _add_block(result: Result, ogive: Ogive, at_age: AtAge | None, coefficients:
     result.model_block = model_block("spawning", f"{comment}.", {key: result.summary["values"]})
 
 
-def _edit(model: ModelFolder, result: Result) -> None:
+def _edit(model: ModelFolder, result: Result, sex: str | None, as_curve: bool) -> None:
     key = result.summary["key"]
-    model.stop_using_table(f"spawning.{key}_file")
-    model.set("spawning", {key: result.summary["values"]})
-    model.set_draws(key, result.tables.get("draws"), [f"spawning.{key}"])
+    if "sexes" in result.summary:
+        curves.set_sexes(model, result, may_add_change=as_curve)
+    elif "curve" in result.summary:
+        curves.set_maturity_curve(model, result, sex)
+    else:
+        model.stop_using_table(f"spawning.{key}_file")
+        model.set("spawning", {key: result.summary["values"]})
+        model.set_draws(key, result.tables.get("draws"), [f"spawning.{key}"])
     warn_of_fixed_output(model)
