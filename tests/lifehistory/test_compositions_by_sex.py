@@ -104,12 +104,14 @@ def test_each_aged_fish_is_in_just_one_table_of_ages_at_length():
 
 
 def test_sex_ratios_and_mean_lengths():
-    assert rows(made("sex", sex="sex").line_sex) == approx(np.array([[5, 3]]))
+    assert rows(made("sex", sex="sex").line_sex) == approx(np.array([[3, 8, 5, 3]]))
     at_length = made("sex_at_length", sex="sex").line_sex_at_length
-    assert list(at_length) == ["year", "length", "female", "male"]
-    assert rows(at_length) == approx(np.array([[350, 3, 1], [450, 1, 0], [550, 1, 2]]))
+    assert list(at_length) == ["year", "length", "sample_size", "fish", "female", "male"]
+    assert rows(at_length, "fish") == approx(np.array([[350, 4, 3, 1], [450, 1, 1, 0], [550, 3, 1, 2]]))
     at_age = made("sex_at_age", sex="sex", weight_by_length=False).line_sex_at_age
-    assert rows(at_age) == approx(np.array([[1, 2, 0], [2, 1, 1], [3, 1, 1], [4, 0, 1]]))
+    assert rows(at_age, "sample_size", "fish") == approx(
+        np.array([[1, 2, 0], [2, 1, 1], [3, 1, 1], [4, 0, 1]])
+    )
     means = made("mean_length").line_mean_length
     assert list(means) == ["year", "age", "length", "fish"]
     # At age 2 the weights are 4/3 and 1. The plus group has no row.

@@ -97,7 +97,7 @@ def cautions(
             note = f"{unmeasured:g} aged fish of {target.name} have no length. They are {fate}."
             many = unmeasured > MOST_UNAGED * own["n"][own["age"].notna()].sum()
             notes.append(f"WARNING: {note}" if many else note)
-    if rules.min_trips is None and any(target.kind in USUAL_KINDS for target in targets):
+    if rules.min_trips is None and any(target.kind in (*USUAL_KINDS, "sex") for target in targets):
         notes.append(
             "WARNING: sample_size is the number of fish. Fish of one trip are alike, so that overstates "
             "what a sample shows. Give `trip`."
@@ -172,8 +172,8 @@ def _of_conditional_tables(used: pd.DataFrame, method: CompositionWeighting, for
             f"Rows by length are {method.key_width:g} mm wide, so the fish must have been chosen without "
             "regard to their length within that."
         )
-    if kinds & {"sex", "sex_at_age", "sex_at_length"}:
-        notes.append("Sex ratios count fish, not trips. Unsexed fish are in neither column.")
+    if kinds & {"sex_at_age", "sex_at_length"}:
+        notes.append("The sample size of a sex ratio by age or length is the sexed fish in that row.")
     if len(rows := _beside(used[used["kind"] == "mean_length"], used[used["kind"] == "length"])):
         notes.append(
             f"{'WARNING: a' if for_model else 'A'} model that fits both lengths and mean lengths uses the "

@@ -55,10 +55,17 @@ def conditional_rows(
     by = ["year", *by]
     if target.kind == "age_at_length":
         return _ages_at_length(fish, target, by, ages)
-    fish = fish.assign(female=1 - fish["sex"], male=fish["sex"])
-    rows = _weighted_means(fish, by, list(SEXES))
-    counts = {sex: (rows[sex] * rows["fish"]).round(DECIMALS) for sex in SEXES}
-    return rows.assign(**counts).drop(columns="fish").convert_dtypes()
+    return _sex_ratios(fish, by)
+
+
+def _sex_ratios(fish: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    """The sexes often school apart by size, so a ratio over all sizes is worth only its trips."""
+    rows = _weighted_means(fish.assign(female=1 - fish["sex"], male=fish["sex"]), by, list(SEXES))
+    number = rows["fish"]
+    trips = fish["trip"].nunique() if by == ["year"] else 0
+    sizes = {"sample_size": number.clip(upper=trips or np.inf), "fish": number}
+    counts = pd.DataFrame(sizes | {sex: rows[sex] * number for sex in SEXES})
+    return rows[by].join(counts.round(DECIMALS)).convert_dtypes()
 
 
 def _length_rows(fish: pd.DataFrame, method: CompositionWeighting) -> dict[str, np.ndarray]:

@@ -24,6 +24,7 @@ from bam_py.lifehistory.model_folder import ModelFolder
 from bam_py.spec.age_tables import read_composition
 from bam_py.spec.parameter import SEXES
 from bam_py.spec.reading import composition_file
+from bam_py.spec.samples import Strata
 from bam_py.spec.table_checks import open_table
 from bam_py.wording import listed, years_in_words
 
@@ -201,13 +202,19 @@ def write_composition(
     model.add_table(_usual_file(key), table, kept_years)
 
 
-def _as_its_siblings(model: ModelFolder, target: CompositionTarget) -> dict[str, str]:
-    """Ages of one fleet are read with the same error, in whichever table they are."""
-    if target.is_usual or "age" not in target.needs:
+def _as_its_siblings(model: ModelFolder, target: CompositionTarget) -> dict[str, object]:
+    """One fleet's fish are the same fish, read with the same error, in whichever table they are."""
+    if target.is_usual:
         return {}
     siblings = [key for key in _keys(model) if _sampled(model, key) == target.sampled]
-    files = {model.text(f"{key}.ageing_error_file") for key in siblings} - {""}
-    return {"ageing_error_file": files.pop()} if len(files) == 1 else {}
+    taken = {"fish": True, "ageing_error_file": "age" in target.needs, "growth": "length" in target.needs}
+    entries: dict[str, object] = {}
+    for entry in filter(taken.get, taken):
+        stated = [model.section(key).get(entry) for key in siblings]
+        stated = stated if entry == "fish" else list(filter(None, stated))
+        if stated and stated[0] and all(value == stated[0] for value in stated):
+            entries[entry] = stated[0]
+    return entries
 
 
 def _other_years(
@@ -227,7 +234,15 @@ def _other_years(
     if target.kind not in USUAL_KINDS or target.sex == JOINT:
         table = _in_columns(stored, list(new) or list(stored.columns), others)
         return table[table["year"].isin(others)]
-    rows = read_composition(model.folder, stored, target.kind, bins, model.span("years"), allow_short=True)
+    rows = read_composition(
+        model.folder,
+        stored,
+        target.kind,
+        bins,
+        model.span("years"),
+        allow_short=True,
+        strata=Strata(target.sex),
+    )
     if rows.shares is None:
         return None
     table = pd.DataFrame({"year": rows.years, "sample_size": rows.sample_size, "fish": rows.fish})
@@ -239,7 +254,8 @@ def _other_years(
 def _in_columns(stored: Table, columns: list[str], years: list[int]) -> pd.DataFrame:
     """The stored table, which must be laid out as the new rows are."""
     found = {column: stored.find(column) or stored.find(column.rstrip("+")) for column in columns}
-    unmatched = [column for column in columns if not found[column] and column != "fish"]
+    optional = ("fish", "last_length", *(["sample_size"] if "female" in columns else []))
+    unmatched = [column for column in columns if not found[column] and column not in optional]
     if unmatched := unmatched + [column for column in stored.columns if column not in found.values()]:
         raise InputError(
             "into",
@@ -247,10 +263,17 @@ def _in_columns(stored: Table, columns: list[str], years: list[int]) -> pd.DataF
             f"{listed(unmatched)}. Remove those rows, or leave out `into` and join the two tables yourself.",
         )
     read = {
-        column: np.nan if name is None else stored.text(name) if column == "sex" else stored.numbers(name)
+        column: np.nan
+        if name is None
+        else stored.text(name)
+        if column in ("sex", "age")
+        else stored.numbers(name)
         for column, name in found.items()
     }
-    return pd.DataFrame(read).convert_dtypes()
+    table = pd.DataFrame(read)
+    if "sample_size" in columns and not found["sample_size"]:
+        table["sample_size"] = table[list(SEXES)].sum(axis="columns")
+    return table.convert_dtypes()
 
 
 def refuse_other_bins(model: ModelFolder, targets: list[CompositionTarget]) -> None:

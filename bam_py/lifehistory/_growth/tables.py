@@ -118,7 +118,7 @@ def growth_result(
         notes += _block_notes(standard, best, target) + ([] if explained else _unusual(entries, held))
     # The fits that the block is for, with their fish and their curves.
     chosen: dict[str | None, tuple[GrowthFit, pd.DataFrame]] = {None: (standard, fish)}
-    curves = {None: entries} if entries else {}
+    curves: dict[str | None, dict[str, Any]] = {None: entries} if entries else {}
     if target.is_by_sex:
         chosen = {}
         curves = {}
