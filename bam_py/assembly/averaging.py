@@ -5,7 +5,7 @@ import numpy as np
 from bam_py.assembly.biology import mean_of_years
 from bam_py.assembly.fleet_roles import BYCATCH, LANDINGS, has_role
 from bam_py.assembly.parameter_table import ParameterTable
-from bam_py.assembly.sizes import SizeRows
+from bam_py.assembly.sizes import SizeRows, by_cell
 from bam_py.errors import InputError
 from bam_py.model import inputs
 from bam_py.spec.assessment import Assessment
@@ -16,7 +16,11 @@ from bam_py.spec.validation import place
 def averaging(
     spec: ModelFile, fishing: inputs.Fishing, sizes: SizeRows, means: inputs.RecentMeans
 ) -> inputs.Averaging:
-    years, ages, reference = np.array(spec.all_years), np.array(spec.all_ages), spec.reference_points
+    years, ages, reference = (
+        np.array(spec.all_years),
+        by_cell(spec, np.array(spec.all_ages)),
+        spec.reference_points,
+    )
     first, last = reference.recruit_years or (0, 0)
 
     def life_history(purpose: str) -> inputs.MeanLifeHistory:

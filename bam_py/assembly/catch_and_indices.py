@@ -7,13 +7,17 @@ import numpy as np
 from bam_py.assembly.fishing import release_mortality
 from bam_py.assembly.parameter_table import ZERO, ParameterTable
 from bam_py.assembly.sampled_rows import SamplingRows
-from bam_py.assembly.sizes import per_tonne
+from bam_py.assembly.sizes import by_cell, per_tonne
 from bam_py.assembly.varying import ParameterInYear, Variations
 from bam_py.formulas.lognormal import log_sd
-from bam_py.formulas.units import FISH_PER_CATCH_UNIT
+from bam_py.formulas.units import FISH_PER_CATCH_UNIT, TONNES_PER_UNIT
 from bam_py.model import inputs
+from bam_py.model.prediction import FOLLOWED_SERIES
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.fields import by_year
+from bam_py.spec.observations import TimeSeries
+from bam_py.spec.schema import ModelFile
+from bam_py.spec.series_schema import MEAN_SIZES, Fleet, Index
 
 
 class ObservedSeries(NamedTuple):
@@ -21,9 +25,43 @@ class ObservedSeries(NamedTuple):
 
     rows: slice
     years: np.ndarray
-    observed: np.ndarray  # dead fish for discards; NaN where there is no observation
+    observed: np.ndarray  # NaN where there is no observation
     sd: np.ndarray  # of the logarithm, after weighting
     fitted: np.ndarray
+    # What discards count: "dead" fish; all that were "released", if their mortality is a curve; or the "odds"
+    # of release, if the table holds a share.
+    counts: str = ""
+
+
+def _of_fleet(fleet: Fleet, data: TimeSeries, years: np.ndarray, first_row: int) -> ObservedSeries:
+    observed, cv = np.full((2, len(years)), np.nan)
+    observed[data.years - years[0]] = data.values
+    cv[data.years - years[0]] = data.cv / fleet.weight
+    rows = slice(first_row, first_row + len(years))
+    if fleet.as_share:
+        return ObservedSeries(
+            rows, years, observed / (1 - observed), cv / (1 - observed), observed > 0, "odds"
+        )
+    observed = observed * release_mortality(fleet, years)
+    counts = "" if fleet.kind == "landings" else "released" if fleet.release_mortality_curve else "dead"
+    return ObservedSeries(
+        rows, years, observed, log_sd(cv), observed >= 0 if fleet.fit_zeros else observed > 0, counts
+    )
+
+
+def _unit(spec: ModelFile, series: Fleet | Index) -> float:
+    """What a fish or a tonne counts as."""
+    if isinstance(series, Fleet) and series.as_share:
+        return 1.0
+    if series.units == "mean_weight":
+        return (
+            per_tonne(spec, series)
+            * TONNES_PER_UNIT[spec.weight.catch_unit]
+            / TONNES_PER_UNIT[spec.weight.unit]
+        )
+    if series.units == "weight":
+        return per_tonne(spec, series)
+    return 1 / FISH_PER_CATCH_UNIT if isinstance(series, Fleet) else 1.0
 
 
 def catch_and_indices(
@@ -33,34 +71,30 @@ def catch_and_indices(
     spec = assessment.settings
     all_years = np.array(assessment.settings.all_years)
     placed: dict[str, ObservedSeries] = {}
-    units = []
-    offsets = []
-    extra_sds = []
-    corrected = []
+    stated: list[Fleet | Index] = [*spec.fleet.values(), *spec.index.values()]
     used = 0
     for section, tables in (("fleet", assessment.data.removals), ("index", assessment.data.indices)):
         for name, series in getattr(spec, section).items():
             data = tables[name]
-            key = f"{section}.{name}"
-            years = data.years
-            observed = data.values
-            cv = data.cv
-            unit = 1.0
             if section == "fleet":
-                years = all_years
-                unit = 1 / FISH_PER_CATCH_UNIT
-                observed, cv = np.full((2, len(years)), np.nan)
-                observed[data.years - years[0]] = data.values * release_mortality(series, data.years)
-                cv[data.years - years[0]] = data.cv
-            sampling.add(key, years, observed > 0)
-            rows = slice(used, used + len(years))
-            used = used + len(years)
-            fitted = observed >= 0 if section == "fleet" and series.fit_zeros else observed > 0
-            placed[key] = ObservedSeries(rows, years, observed, log_sd(cv / series.weight), fitted)
-            units.append(per_tonne(spec, series) if series.units == "weight" else unit)
-            offsets.append(spec.offsets.of_series(section))
-            corrected.append(float(series.bias_correction))
-            extra_sds.append(table.slots.get(f"{key}.extra_sd", ZERO))
+                one = _of_fleet(series, data, all_years, used)
+            else:
+                rows = slice(used, used + len(data.years))
+                one = ObservedSeries(
+                    rows, data.years, data.values, log_sd(data.cv / series.weight), data.values > 0
+                )
+            sampling.add(f"{section}.{name}", one.years, one.observed > 0)
+            placed[f"{section}.{name}"] = one
+            used = one.rows.stop
+    denominator = np.zeros(used, dtype=int)
+    for (key, one), series in zip(placed.items(), stated, strict=True):
+        if one.counts == "odds" or series.units in MEAN_SIZES:
+            sampling.add_denominator(key, one.years)
+            denominator[one.rows] = denominator.max() + 1 + np.arange(len(one.years))
+    offsets = [spec.offsets.of_series(key.partition(".")[0]) for key in placed]
+    corrected = [float(series.bias_correction) for series in stated]
+    extra_sds = [table.slots.get(f"{key}.extra_sd", ZERO) for key in placed]
+    freedom = [series.degrees_of_freedom or 0.0 for series in stated]
     observed, sd, fitted = (
         np.concatenate([getattr(one, key) for one in placed.values()]) for key in ("observed", "sd", "fitted")
     )
@@ -72,15 +106,38 @@ def catch_and_indices(
         extra_sd=np.repeat(extra_sds, lengths) if set(extra_sds) != {ZERO} else None,
         bias_correction=np.repeat(corrected, lengths) if any(corrected) else None,
         offset=np.where(fitted, np.repeat(offsets, lengths), 1.0),
-        unit=np.repeat(units, lengths),
+        unit=np.repeat([_unit(spec, series) for series in stated], lengths),
+        freedom=np.repeat(freedom, lengths) if any(freedom) else None,
+        denominator=denominator if denominator.any() else None,
+        pooled=_pooled(spec, placed, used),
     )
     return arrays, placed
+
+
+def _pooled(
+    spec: ModelFile, placed: dict[str, ObservedSeries], values: int
+) -> tuple[np.ndarray, np.ndarray] | None:
+    pools = {
+        (placed[f"fleet.{name}"].rows.start - spec.years[0], year): pool
+        for name, fleet in spec.fleet.items()
+        for year, pool in fleet.pooled.items()
+    }
+    if not pools:
+        return None
+    sources = np.repeat(np.arange(values)[:, None], max(map(len, pools.values())), axis=1)
+    weights = np.zeros(sources.shape)
+    weights[:, 0] = 1.0
+    for (shift, year), pool in pools.items():
+        sources[shift + year, : len(pool)] = shift + np.array(list(pool))
+        weights[shift + year, : len(pool)] = np.array(list(pool.values())) / sum(pool.values())
+    return sources, weights
 
 
 def catchability(assessment: Assessment, variations: Variations) -> inputs.Catchability:
     spec = assessment.settings
     wanted: list[ParameterInYear] = []
-    of_spawners: list[float] = []
+    followed: list[int] = []  # its position among the stock's series by year, or -1
+    series = [*FOLLOWED_SERIES, *(f"fleet.{name}" for name in spec.fleet)]
     youngest: list[int] = []  # of the ages that count in density
     for name, index in spec.index.items():
         years = assessment.data.indices[name].years
@@ -89,12 +146,18 @@ def catchability(assessment: Assessment, variations: Variations) -> inputs.Catch
             ParameterInYear(f"index.{name}.log_q", year, f"index.{name}.{block}")
             for year, block in zip(years.tolist(), blocks.tolist(), strict=True)
         ]
-        of_spawners += [float(index.units == "spawners")] * len(years)
+        source = f"fleet.{index.fleet}" if index.units == "effort" else index.units
+        first = series.index(source) * len(spec.all_years) - spec.years[0] if source in series else None
+        followed += [-1] * len(years) if first is None else (first + years).tolist()
         youngest += [(index.q_density and index.q_density.from_age) or 0] * len(years)
     q = variations.of(wanted, (len(wanted),), logged=True)
     return inputs.Catchability(
         q=q,
         year=np.array([one.year for one in wanted], dtype=int) - spec.years[0],
-        of_spawners=np.array(of_spawners) if any(of_spawners) else None,
-        density_ages=None if q.slope is None else 1.0 * np.less_equal.outer(youngest, spec.all_ages),
+        follows=(1.0 * np.greater_equal(followed, 0), np.maximum(followed, 0))
+        if max(followed, default=-1) >= 0
+        else None,
+        density_ages=None
+        if q.slope is None
+        else by_cell(spec, 1.0 * np.less_equal.outer(youngest, spec.all_ages)),
     )

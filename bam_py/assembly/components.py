@@ -11,6 +11,7 @@ from bam_py.assembly.parameter_table import ROOT_HALF, ZERO, ParameterTable
 from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.formulas.lognormal import HALF_LOG_TWO_PI
 from bam_py.formulas.priors import PriorTerms
+from bam_py.formulas.student import density_constant
 from bam_py.model import inputs
 from bam_py.spec.deviations import RECRUITMENT, deviation_families
 from bam_py.spec.schema import ModelFile
@@ -53,7 +54,8 @@ def series_components(spec: ModelFile, placed: dict[str, ObservedSeries]) -> Com
         positive = series.observed[series.observed > 0]
         parts = {
             "log_sd": np.log(series.sd[with_sd]).sum(),
-            "two_pi": HALF_LOG_TWO_PI * len(positive),
+            "two_pi": len(positive)
+            * (density_constant(stated.degrees_of_freedom) if stated.degrees_of_freedom else HALF_LOG_TWO_PI),
             "log_value": np.log(positive).sum(),
         }
         constant = float(sum(value for part, value in parts.items() if part in wanted))

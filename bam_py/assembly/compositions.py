@@ -1,15 +1,18 @@
-"""The arrays for age and length compositions, grouped so that each likelihood is evaluated once."""
+"""The arrays for compositions, grouped so that each likelihood is evaluated once."""
 
 from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
+from bam_py.assembly.length_grid import data_bin_of, lower_edges
 from bam_py.assembly.parameter_table import ZERO, ParameterTable
-from bam_py.assembly.sampled_rows import SamplingRows
-from bam_py.assembly.sizes import SizeRows, lower_edges
+from bam_py.assembly.sampled_rows import SamplingRows, read_as
+from bam_py.assembly.sizes import SizeRows
 from bam_py.formulas.compositions import LIKELIHOODS, Sample
+from bam_py.formulas.tails import Tails, thin_tails
 from bam_py.model import inputs
+from bam_py.model.inputs.life import LengthGrid
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.schema import ModelFile
 
@@ -34,7 +37,7 @@ class _Part(NamedTuple):
 
 
 class _Route(NamedTuple):
-    """Rows that go from ages to bins in the same way: by a matrix, or by the keys of some lengths at age."""
+    """Rows that go from cells to bins in the same way: by a matrix, age-length keys, or both."""
 
     parts: list[_Part]
     matrix: np.ndarray | None = None
@@ -43,13 +46,17 @@ class _Route(NamedTuple):
 
 def length_edges(spec: ModelFile) -> np.ndarray | None:
     bins = spec.length_bins
-    if bins is None or not any(series.kind == "length" for series in spec.composition.values()):
+    if (
+        bins is None
+        or spec.needs_length_grid
+        or not any(series.kind == "length" for series in spec.composition.values())
+    ):
         return None
     return lower_edges(bins)
 
 
 def compositions(
-    assessment: Assessment, table: ParameterTable, sampling: SamplingRows
+    assessment: Assessment, table: ParameterTable, sampling: SamplingRows, grid: LengthGrid | None
 ) -> tuple[tuple[inputs.CompositionGroup, ...], dict[str, CompositionSeries]]:
     spec = assessment.settings
     grouped: dict[tuple[str, str], list[str]] = defaultdict(list)
@@ -60,8 +67,8 @@ def compositions(
     for (_, likelihood), names in grouped.items():
         width = max(len(spec.bins(spec.composition[name])) for name in names)
         blocks, parts = [], []
-        for route in _by_route(assessment, sampling.sizes, names, width):
-            blocks.append(_block(assessment, route, sampling))
+        for route in _by_route(assessment, sampling.sizes, grid, names, width):
+            blocks.append(_block(assessment, route, sampling, grid))
             parts += route.parts
         group, series_in_group = _group(assessment, table, likelihood, parts, width, len(groups))
         groups.append(group._replace(blocks=tuple(blocks)))
@@ -69,60 +76,104 @@ def compositions(
     return tuple(groups), {name: placed[name] for name in spec.composition}
 
 
-def _by_route(assessment: Assessment, sizes: SizeRows, names: list[str], width: int) -> list[_Route]:
+def _by_route(
+    assessment: Assessment, sizes: SizeRows, grid: LengthGrid | None, names: list[str], width: int
+) -> list[_Route]:
     spec = assessment.settings
     routes: dict[object, _Route] = {}
     for name in names:
-        series, years = spec.composition[name], assessment.data.compositions[name].years
-        if series.kind == "length":
-            lengths = sizes.length_rows(spec.growth_of(series), years)
-            # A growth curve's rows share one key. All rows that take their lengths from tables go together.
-            curves = np.array([row if sizes.is_curve(row) else -1 for row in lengths.tolist()])
-            for curve in np.unique(curves).tolist():
-                rows = np.flatnonzero(curves == curve)
-                routes.setdefault(curve, _Route([])).parts.append(_Part(name, rows, lengths[rows]))
-        else:
-            matrix, rescaled = _reading_matrix(assessment, name, width), spec.ages_of(series) is not None
-            route = routes.setdefault((matrix.tobytes(), rescaled), _Route([], matrix, rescaled))
-            route.parts.append(_Part(name, np.arange(len(years))))
+        series = spec.composition[name]
+        data = assessment.data.compositions[name]
+        matrix = _to_bins(assessment, grid, name, width)
+        rescaled = series.axis == "age" and spec.ages_of(series) is not None
+        way = (None if matrix is None else matrix.tobytes(), rescaled)
+        if series.kind != "length" and data.lengths is None:
+            route = routes.setdefault(way, _Route([], matrix, rescaled))
+            route.parts.append(_Part(name, np.arange(len(data.years))))
+            continue
+        lengths = sizes.length_rows(spec.growth_of(series), data.years)
+        # A growth curve's rows share one key. All rows whose lengths differ by year go together.
+        curves = np.where(
+            [sizes.is_curve(row) for row in range(len(sizes.length_owners))],
+            np.arange(len(sizes.length_owners)),
+            -1,
+        )[lengths]
+        for curve in np.unique(curves).tolist():
+            rows = np.flatnonzero(curves == curve)
+            route = routes.setdefault((*way, curve), _Route([], matrix, rescaled))
+            route.parts.append(_Part(name, rows, lengths[rows]))
     return list(routes.values())
 
 
-def _reading_matrix(assessment: Assessment, name: str, width: int) -> np.ndarray:
+def _to_bins(assessment: Assessment, grid: LengthGrid | None, name: str, width: int) -> np.ndarray | None:
+    """[group × age, bin], or for lengths [group × bin of the grid, bin]. None if the keys give the bins."""
+    spec = assessment.settings
+    series = spec.composition[name]
+    if series.kind == "sex":
+        return np.repeat(np.eye(2), len(spec.all_ages), axis=0)
+    bins = len(set(spec.bins(series)))
+    if series.axis == "age":
+        of_one_sex = _reading_matrix(assessment, name, bins)
+    elif grid is None:
+        return None
+    else:
+        of_one_sex = np.eye(bins)[data_bin_of(spec, grid)]
+    sexes = np.eye(2) if series.sex == "joint" else np.ones((len(spec.groups), 1))
+    matrix = np.kron(sexes, of_one_sex) if spec.sexes else of_one_sex
+    return np.hstack([matrix, np.zeros((len(matrix), width - matrix.shape[1]))])
+
+
+def _reading_matrix(assessment: Assessment, name: str, bins: int) -> np.ndarray:
     """[true age, bin]: ageing error, then the ages in range, with the oldest gathered or dropped."""
-    spec, series = assessment.settings, assessment.settings.composition[name]
+    spec = assessment.settings
+    series = spec.composition[name]
     first, last = (age - spec.ages[0] for age in spec.ages_of(series) or spec.ages)
-    bins, gather = len(spec.bins(series)), np.zeros((len(spec.all_ages), width))
-    gather[first : first + bins, :bins] = np.eye(bins)
-    gather[first + bins : last + 1, bins - 1] = series.older_ages == "accumulate"
+    gather = np.zeros((len(spec.all_ages), bins))
+    gather[first : first + bins] = np.eye(bins)
+    gather[first + bins : last + 1, -1] = series.older_ages == "accumulate"
     return assessment.data.ageing_error[name].T @ gather if name in assessment.data.ageing_error else gather
 
 
-def _block(assessment: Assessment, route: _Route, sampling: SamplingRows) -> inputs.CompositionBlock:
-    row_of_source, shares = [], []
-    row = 0
-    for name, rows, _ in route.parts:
-        series, data = assessment.settings.composition[name], assessment.data.compositions[name]
-        sources, observed = list[int](), list[bool]()
-        for year, fitted in zip(
-            data.years[rows].tolist(), data.fitted(series.min_sample_size)[rows], strict=True
-        ):
-            pool = series.pooled.get(year, {year: 1.0})
-            sources += pool
-            observed += [fitted] * len(pool)
-            shares += [weight / sum(pool.values()) for weight in pool.values()]
-            row_of_source += [row] * len(pool)
-            row += 1
-        sampling.add(f"composition.{name}", np.array(sources), np.array(observed))
+def _block(
+    assessment: Assessment, route: _Route, sampling: SamplingRows, grid: LengthGrid | None
+) -> inputs.CompositionBlock:
+    spec = assessment.settings
+    row_of_source: list[int] = []
+    shares: list[float] = []
+    length_rows = []
+    ranges = []
+    for name, rows, lengths in route.parts:
+        key = f"composition.{name}"
+        series = spec.composition[name]
+        data = assessment.data.compositions[name]
+        pools = [series.pooled.get(year, {year: 1.0}) for year in data.years[rows].tolist()]
+        within = np.repeat(np.arange(len(rows)), [len(pool) for pool in pools])
+        sources = rows[within]
+        row_of_source += (max(row_of_source, default=-1) + 1 + within).tolist()
+        shares += [weight / sum(pool.values()) for pool in pools for weight in pool.values()]
+        years = np.array([year for pool in pools for year in pool])
+        read = None if data.ages is None else read_as(assessment, key, data.ages[sources])
+        sampling.add(key, years, data.fitted(series.min_sample_size)[sources], read)
+        if lengths is not None:
+            # On the grid each year of a pool passes through its key first, and otherwise the pool does.
+            length_rows.append(lengths if grid is None else lengths[within])
+        if data.lengths is not None:
+            ranges.append(data.lengths[sources])
     pooling = None
-    if len(shares) > row:
-        pooling = np.zeros((row, len(shares)))
+    if len(shares) > row_of_source[-1] + 1:
+        pooling = np.zeros((row_of_source[-1] + 1, len(shares)))
         pooling[row_of_source, np.arange(len(shares))] = shares
     length_row: int | np.ndarray | None = None
-    if route.matrix is None:
-        lengths = np.concatenate([part.length_rows for part in route.parts if part.length_rows is not None])
+    if length_rows:
+        lengths = np.concatenate(length_rows)
         length_row = int(lengths[0]) if sampling.sizes.is_curve(lengths[0]) else lengths
-    return inputs.CompositionBlock(len(shares), pooling, route.matrix, length_row, route.rescaled)
+    among = None
+    if ranges and grid and spec.length_bins:
+        midpoints = np.array(spec.length_bins.midpoints)[data_bin_of(spec, grid)]
+        first, last = np.concatenate(ranges).T[:, :, None, None]
+        slack = spec.length_bins.width / 2
+        among = 1.0 * ((midpoints > first - slack) & (midpoints < last + slack))
+    return inputs.CompositionBlock(len(shares), pooling, route.matrix, length_row, route.rescaled, among)
 
 
 def _group(
@@ -157,5 +208,21 @@ def _group(
         if data.shares is not None:
             observed[here[counted], :bins] = data.shares[rows[counted]]
             size[here[counted], 0] = data.sample_size[rows[counted]] * series.weight
+    if tails := _tails(spec, placed, observed):
+        observed = tails.fold(observed)
+        in_use = in_use * tails.kept
     sample = Sample(observed, size, in_use, spec.offsets.dirichlet, spec.offsets.multinomial)
-    return inputs.CompositionGroup(likelihood, (), sample, dispersion), placed
+    return inputs.CompositionGroup(likelihood, (), sample, dispersion, tails), placed
+
+
+def _tails(spec: ModelFile, placed: dict[str, CompositionSeries], observed: np.ndarray) -> Tails | None:
+    tails = None
+    for name, series in placed.items():
+        stated = spec.composition[name]
+        if stated.compress_tails is not None:
+            tails = tails or Tails(*np.zeros((2, 2 * len(spec.groups), *observed.shape)))
+            bins = len(series.bins)
+            own = thin_tails(observed[series.rows, :bins], stated.compress_tails, 1 + (stated.sex == "joint"))
+            for whole, part in zip(tails, own, strict=True):
+                whole[: len(part), series.rows, :bins] = part
+    return tails

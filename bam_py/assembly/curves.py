@@ -1,32 +1,59 @@
-"""Lays the selectivity curves out as the rows of one table."""
+"""Lays the curves of one axis, age or length, out as the rows of a table."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from bam_py.assembly.parameter_table import ZERO, ParameterTable
+from bam_py.assembly.length_grid import grid_edges
+from bam_py.assembly.parameter_table import ONE, ZERO, ParameterTable
 from bam_py.assembly.varying import ParameterInYear, Variations
 from bam_py.errors import InputError
-from bam_py.formulas.selectivity import FORMS
+from bam_py.formulas.selectivity import FORMS, knot_basis
 from bam_py.model import inputs
 from bam_py.spec.assessment import Assessment
+from bam_py.spec.curve_parameters import form_parameters, knots_of, level_parameters
+from bam_py.spec.curve_schema import KNOTTED_FORMS, LEVELS, Selectivity
 from bam_py.spec.fields import by_year
 from bam_py.spec.parameter import Parameter
+from bam_py.spec.schema import curve_key
 from bam_py.spec.size_schema import CURVE_PARAMETERS
 from bam_py.spec.validation import place
 
-# A curve, and the year if its parameters deviate in it.
-Row = tuple[str, int | None]
+FLAT = "(flat)"  # the name of a row of ones, for whatever has no curve on this axis
+_FLAT_CURVE = Selectivity.model_construct(form="flat")
+
+
+class CurveRow(NamedTuple):
+    name: str
+    year: int | None = None  # the first in which its parameters are as in this row, if they vary
+    sex: str | None = None  # if that sex has parameters of its own
 
 
 class CurveTable:
-    def __init__(self, assessment: Assessment, table: ParameterTable) -> None:
-        self.spec = assessment.settings
+    def __init__(
+        self,
+        assessment: Assessment,
+        table: ParameterTable,
+        variations: Variations,
+        names: Iterable[str],
+        axis: str = "age",
+    ) -> None:
+        """`names` are FLAT or those of `ModelFile.curves`. Those of the other axis are left out."""
+        self.spec = spec = assessment.settings
         self.table = table
+        self.variations = variations
         self.source = assessment.path
-        self.curves = assessment.settings.selectivity
-        self.by_form = {form: list(self._rows_of_form(form)) for form in (*FORMS, "by_age")}
-        self.by_form = {form: rows for form, rows in self.by_form.items() if rows}
+        self.axis = axis
+        self.curves = spec.curves | {FLAT: _FLAT_CURVE}
+        self.edges = grid_edges(spec) if axis == "length" else None
+        self.points = (
+            np.array(spec.all_ages) if self.edges is None else (self.edges[1:] + self.edges[:-1]) / 2
+        )
+        self._names = [name for name in names if name == FLAT or spec.axis_of(self.curves[name]) == axis]
+        self._alike: dict[tuple[str, str | None], list[int | None] | None] = {}
+        forms = (*FORMS, "by_age", "legal_size", *KNOTTED_FORMS)
+        self.by_form = {form: rows for form in forms if (rows := list(self._rows_of_form(form)))}
         self.formula_rows = [row for rows in self.by_form.values() for row in rows]
         self.flat_rows, self.envelope_rows, self.mixture_rows = (
             list(self._rows_of_form(form)) for form in ("flat_after_peak", "envelope", "mixture")
@@ -42,118 +69,219 @@ class CurveTable:
     def _sources(self, name: str) -> list[str]:
         return [self._original(source) for source in self.curves[name].of or ()]
 
-    def _varying_years(self, name: str) -> list[int]:
+    def _stating(self, name: str) -> str:
+        """The curve whose parameters this one's rows depend on."""
+        return self._sources(name)[0] if self.curves[name].form == "flat_after_peak" else name
+
+    def _part(self, name: str, sex: str | None) -> CurveRow:
+        """What this axis adds to a curve, for one sex."""
+        name = self._original(name)
+        if sex and isinstance(other := getattr(self.curves[name], sex), str):
+            name = self._original(other)
         curve = self.curves[name]
-        if curve.form == "flat_after_peak":
-            return self._varying_years(self._sources(name)[0])
-        spans = [deviations.years for deviations in curve.deviations.values()]
-        return sorted({year for first, last in spans for year in range(first, last + 1)})
+        if name != FLAT and self.spec.axis_of(curve) != self.axis:
+            return self._part(curve.times or FLAT, sex) if self.axis == "age" else CurveRow(FLAT)
+        return CurveRow(name, None, sex if sex in self._sexes(name) else None)
 
-    def _rows_of_form(self, form: str) -> Iterator[Row]:
-        for name, curve in self.curves.items():
-            if curve.form == form:
-                yield from ((name, year) for year in (None, *self._varying_years(name)))
+    def _sexes(self, name: str) -> list[str | None]:
+        """Those that need rows of their own. None serves the rest."""
+        curve = self.curves[self._stating(name)]
+        if curve.form in FORMS and FORMS[curve.form].uses_growth:
+            return list(self.spec.groups)
+        return list(dict.fromkeys(sex if curve.of_sex(sex) else None for sex in self.spec.groups))
 
-    def positions(self, periods: dict[int, str], years: np.ndarray) -> np.ndarray:
-        """The row that a series with these curves uses in each of `years`."""
-        originals = {first: self._original(name) for first, name in periods.items()}
-        if not any(map(self._varying_years, originals.values())):
-            return by_year({first: self._position[name, None] for first, name in originals.items()}, years)
-        names = by_year(originals, years).tolist()
-        find = self._position.get
-        return np.array(
-            [find((name, year), find((name, None))) for name, year in zip(names, years.tolist(), strict=True)]
+    def _keys(self, name: str) -> list[str]:
+        """Of the parameters of its formula."""
+        curve = self.curves[name]
+        keys = (
+            [] if name == FLAT else [f"{curve_key(name)}.{key}" for key in form_parameters(self.spec, curve)]
         )
+        if curve.form in FORMS and FORMS[curve.form].uses_growth:
+            keys += [
+                f"growth.{self.spec.growth_source(curve.growth)}.{key}" for key in (*CURVE_PARAMETERS, "cv")
+            ]
+        return keys
+
+    def _alike_years(self, name: str, sex: str | None) -> list[int | None] | None:
+        name = self._stating(name)
+        if name != FLAT and (name, sex) not in self._alike:
+            curve = self.curves[name]
+            others = [
+                *LEVELS,
+                *(f"{key}.{age}" for key in ("at_age", "logit_at_age") for age in getattr(curve, key)),
+            ]
+            keys = [*self._keys(name), *(f"{curve_key(name)}.{key}" for key in others)]
+            self._alike[name, sex] = (
+                self.variations.alike_years(keys, sex) if self.variations.in_use else None
+            )
+        return self._alike.get((name, sex))
+
+    def _rows_of_form(self, form: str) -> Iterator[CurveRow]:
+        for name in self._names:
+            for sex in self._sexes(name) if self.curves[name].form == form else ():
+                years = dict.fromkeys([None, *(self._alike_years(name, sex) or ())])
+                yield from (CurveRow(name, year, sex) for year in years)
+
+    def positions(self, periods: dict[int, str], years: np.ndarray, sex: str | None = None) -> np.ndarray:
+        """The row that a series with these curves uses in each of `years`."""
+        parts = [self._part(name, sex) for name in periods.values()]
+        alike = [self._alike_years(part.name, part.sex) for part in parts]
+        if not any(alike):
+            return by_year(dict(zip(periods, map(self._position.__getitem__, parts), strict=True)), years)
+        rows = [
+            [self._position[part._replace(year=year)] for year in same or [None] * len(self.spec.all_years)]
+            for part, same in zip(parts, alike, strict=True)
+        ]
+        period = by_year({first: at for at, first in enumerate(periods)}, years)
+        return np.array(rows)[period, years - self.spec.years[0]]
+
+    def by_group(self, periods: dict[int, str], years: np.ndarray) -> np.ndarray:
+        """[year, group] of `positions`."""
+        return np.stack([self.positions(periods, years, sex) for sex in self.spec.groups], axis=1)
 
     @property
     def choices(self) -> list[str]:
         """What each of the model's choices of a largest value belongs to; "" if it affects nothing."""
-        flattened = {self._sources(name)[0] for name, _ in self.flat_rows}
+        flattened = {self._sources(row.name)[0] for row in self.flat_rows}
         names = []
-        for name, year in self.formula_rows:
-            form = FORMS.get(self.curves[name].form)
-            matters = name in flattened or (form is not None and form.rescaled)
-            names.append(f"selectivity.{name}{'' if year is None else f' in {year}'}" if matters else "")
+        for name, year, sex in self.formula_rows:
+            detail = f"{f' of {sex}s' if sex else ''}{f' in {year}' if year else ''}"
+            names.append(f"{curve_key(name)}{detail}" if name in flattened or self._is_rescaled(name) else "")
         names += [
-            f"selectivity.{name} at age {age}" for name, _ in self.envelope_rows for age in self.spec.all_ages
+            f"selectivity.{row.name} at {self.axis} {point:g}"
+            for row in self.envelope_rows
+            for point in self.points
         ]
-        return names + [f"selectivity.{name}" for name, _ in self.mixture_rows]
+        return names + [f"selectivity.{row.name}" for row in self.mixture_rows]
 
-    def arrays(self, variations: Variations) -> inputs.SelectivityInputs:
-        ages = self.spec.all_ages
-        shape = (len(self.formula_rows), len(ages))
-        is_set = np.zeros(shape)
-        set_value = np.zeros(shape)
-        natural = np.full(shape, ZERO)
-        logits = np.full(shape, ZERO)
-        rescaled = np.zeros((shape[0], 1))
-        held_age = np.zeros((shape[0], 1))
-        for row, (name, _) in enumerate(self.formula_rows):
+    def _is_rescaled(self, name: str) -> bool:
+        form = self.curves[name].form
+        return form in KNOTTED_FORMS or (form in FORMS and FORMS[form].rescaled)
+
+    def arrays(self) -> inputs.SelectivityInputs:
+        rows = self.formula_rows
+        is_set = np.zeros((len(rows), len(self.points)))
+        set_value = np.zeros_like(is_set)
+        for row, (name, *_) in enumerate(rows):
             curve = self.curves[name]
-            rescaled[row] = curve.form in FORMS and FORMS[curve.form].rescaled
-            held_age[row] = ages[-1] if curve.hold_from_age is None else curve.hold_from_age
             if curve.values is not None:
                 is_set[row] = 1.0
                 set_value[row] = curve.values
-            for age, value in curve.at_age.items():
-                is_set[row, age - ages[0]] = 1.0
-                set_value[row, age - ages[0]] = 0.0 if isinstance(value, Parameter) else value
-                natural[row, age - ages[0]] = self.table.slots.get(f"selectivity.{name}.at_age.{age}", ZERO)
-            for age in curve.logit_at_age:
-                is_set[row, age - ages[0]] = 1.0
-                logits[row, age - ages[0]] = self.table.slots[f"selectivity.{name}.logit_at_age.{age}"]
-            if is_set[row].all() and not (set_value[row].any() or natural[row].any() or curve.logit_at_age):
-                raise InputError(place(self.source, f"selectivity.{name}"), "is zero at every age")
+            for age, value in (curve.at_age | curve.logit_at_age).items():
+                is_set[row, age - self.points[0]] = 1.0
+                set_value[row, age - self.points[0]] = 0.0 if isinstance(value, Parameter) else value
+            free = curve.logit_at_age or any(isinstance(value, Parameter) for value in curve.at_age.values())
+            if is_set[row].all() and not (set_value[row].any() or free):
+                raise InputError(place(self.source, curve_key(name)), "is zero at every age")
             if curve.form == "by_age" and curve.hold_from_age is not None:
                 raise InputError(
-                    place(self.source, f"selectivity.{name}.hold_from_age"), "has no effect beside `values`"
+                    place(self.source, f"{curve_key(name)}.hold_from_age"), "has no effect beside `values`"
                 )
-        flattened = [self._position[self._sources(name)[0], year] for name, year in self.flat_rows]
+        logits = self._at_ages("logit_at_age")
+        flattened = [self._position[row._replace(name=self._sources(row.name)[0])] for row in self.flat_rows]
         return inputs.SelectivityInputs(
-            forms={form: self._of_form(form, rows, variations) for form, rows in self.by_form.items()},
-            rescaled=rescaled,
-            held_age=held_age,
+            forms={form: self._of_form(form, rows) for form, rows in self.by_form.items()},
+            rescaled=np.array([[float(self._is_rescaled(row.name))] for row in rows]),
+            held_age=np.array([[self._held_point(self.curves[row.name])] for row in rows], dtype=float),
             is_set=is_set,
             set_value=set_value,
-            set_parameter=natural if np.any(natural != ZERO) else None,
-            set_logit=(1.0 * (logits != ZERO), logits) if np.any(logits != ZERO) else None,
+            set_parameter=self._at_ages("at_age"),
+            set_logit=logits and (1.0 * (logits.block != ZERO), logits),
+            levels=self._levels(),
             flattened=np.array(flattened) if flattened else None,
             envelopes=self._envelopes() if self.envelope_rows else None,
             mixtures=self._mixtures() if self.mixture_rows else None,
         )
 
-    def _of_form(self, form_name: str, rows: list[Row], variations: Variations) -> inputs.CurvesOfForm:
-        form = FORMS.get(form_name)
-        own = [*form.parameters(*self.spec.ages), *form.constants] if form else []
-        growth = (*CURVE_PARAMETERS, "cv") if form and form.uses_growth else ()
-        wanted = []
-        for name, year in rows:
-            wanted += [ParameterInYear(f"selectivity.{name}.{key}", year) for key in own]
-            wanted += [ParameterInYear(f"growth.{self.curves[name].growth}.{key}", year) for key in growth]
-        timing = None
-        if growth:
-            timing = np.array([[self.spec.growth[self.curves[name].growth].timing] for name, _ in rows])
-        return inputs.CurvesOfForm(variations.of(wanted, (len(rows), len(own) + len(growth))), timing)
+    def _held_point(self, curve: Selectivity) -> float:
+        if self.edges is not None and curve.hold_from_length is not None:
+            return self.points[np.searchsorted(self.edges[1:-1], curve.hold_from_length, side="right")]
+        return self.points[-1] if curve.hold_from_age is None else curve.hold_from_age
+
+    def _varying(self, rows: Sequence[CurveRow], keys: Sequence[Sequence[str]]) -> inputs.Varying:
+        """[row, key], where rows with fewer keys are padded with zeros."""
+        width = max(map(len, keys))
+        wanted = [
+            ParameterInYear(key, row.year, sex=row.sex)
+            for row, own in zip(rows, keys, strict=True)
+            for key in (*own, *[self.table.names[ZERO]] * (width - len(own)))
+        ]
+        return self.variations.of(wanted, (len(rows), width))
+
+    def _at_ages(self, option: str) -> inputs.Varying | None:
+        stated = [getattr(self.curves[row.name], option) for row in self.formula_rows]
+        if not any(isinstance(value, Parameter) for by_age in stated for value in by_age.values()):
+            return None
+        keys = [
+            [
+                f"{curve_key(row.name)}.{option}.{age}"
+                if isinstance(by_age.get(age), Parameter)
+                else self.table.names[ZERO]
+                for age in self.spec.all_ages
+            ]
+            for row, by_age in zip(self.formula_rows, stated, strict=True)
+        ]
+        return self._varying(self.formula_rows, keys)
+
+    def _levels(self) -> inputs.Varying | None:
+        stated = [
+            [f"{curve_key(row.name)}.{key}" for key in level_parameters(self.curves[row.name])]
+            if row.name != FLAT
+            else []
+            for row in self.formula_rows
+        ]
+        usual = [self.table.names[ZERO], self.table.names[ONE]]
+        return self._varying(self.formula_rows, [keys or usual for keys in stated]) if any(stated) else None
+
+    def _of_form(self, form: str, rows: list[CurveRow]) -> inputs.CurvesOfForm:
+        curves = [self.curves[row.name] for row in rows]
+        found = inputs.CurvesOfForm(self._varying(rows, [self._keys(row.name) for row in rows]), None)
+        if form in KNOTTED_FORMS:
+            basis = np.zeros((*found.parameters.block.shape, len(self.points)))
+            for row, curve in enumerate(curves):
+                own = knot_basis(form, np.array(knots_of(self.spec, curve), dtype=float), self.points)
+                basis[row, : len(own)] = own
+            return found._replace(basis=basis)
+        if form == "legal_size":
+            return found._replace(points=self.edges)
+        if form in FORMS and FORMS[form].uses_growth:
+            return found._replace(
+                growth_timing=np.array([[self.spec.growth[one.growth].timing] for one in curves])
+            )
+        if (
+            form in FORMS
+            and FORMS[form].pinned
+            and self.edges is not None
+            and (bins := self.spec.length_bins)
+        ):
+            return found._replace(points=np.clip(self.points, bins.first, bins.last))
+        return found
+
+    def _constant_sources(self, row: CurveRow, kind: str) -> list[int]:
+        """The rows that a mixture or an envelope follows."""
+        for source in self._sources(row.name):
+            if self._sexes(source) != [None] or self._alike_years(source, None):
+                cause = f"{kind} cannot follow '{source}', which has yearly deviations, periods or sexes"
+                raise InputError(place(self.source, f"selectivity.{row.name}.of"), cause)
+        return [self._position[CurveRow(source)] for source in self._sources(row.name)]
 
     def _mixtures(self) -> np.ndarray:
         shares = np.zeros((len(self.mixture_rows), len(self.rows) - len(self.mixture_rows)))
-        for row, (name, _) in enumerate(self.mixture_rows):
-            for source, share in zip(self._sources(name), self.curves[name].shares or (), strict=True):
-                if self._varying_years(source):
-                    cause = f"a mixture cannot follow '{source}', which has yearly deviations"
-                    raise InputError(place(self.source, f"selectivity.{name}.of"), cause)
-                shares[row, self._position[source, None]] += share
+        for at, row in enumerate(self.mixture_rows):
+            np.add.at(
+                shares[at], self._constant_sources(row, "a mixture"), self.curves[row.name].shares or ()
+            )
         return shares
 
     def _envelopes(self) -> tuple[np.ndarray, np.ndarray]:
-        width = len(self.spec.all_ages)
+        width = len(self.points)
         sources = np.zeros((len(self.envelope_rows), width), dtype=int)
         real = np.zeros((len(self.envelope_rows), width))
-        for row, (name, _) in enumerate(self.envelope_rows):
-            followed = list(dict.fromkeys(self._sources(name)))
-            if len(followed) > width or any(self._varying_years(source) for source in followed):
-                cause = f"an envelope takes at most {width} curves, none of which may have yearly deviations"
-                raise InputError(place(self.source, f"selectivity.{name}.of"), cause)
-            sources[row, : len(followed)] = [self._position[source, None] for source in followed]
-            real[row, : len(followed)] = 1.0
+        for at, row in enumerate(self.envelope_rows):
+            followed = list(dict.fromkeys(self._constant_sources(row, "an envelope")))
+            if len(followed) > width:
+                cause = f"an envelope takes at most {width} curves"
+                raise InputError(place(self.source, f"selectivity.{row.name}.of"), cause)
+            sources[at, : len(followed)] = followed
+            real[at, : len(followed)] = 1.0
         return sources, real

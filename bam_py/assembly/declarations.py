@@ -4,46 +4,45 @@ import math
 from itertools import repeat
 
 from bam_py.assembly.dynamics_declarations import FROM_DATA, declare_f, declare_initial, declare_recruitment
+from bam_py.assembly.flexible_declarations import FlexibleDeclarations
 from bam_py.assembly.parameter_table import ANY, POSITIVE, Declarations, ParameterTable, owner_of
 from bam_py.assembly.process_error import CORRELATION, CORRELATION_LIMITS, declare_process
 from bam_py.formulas.compositions import LIKELIHOODS
-from bam_py.formulas.selectivity import FORMS, Default
+from bam_py.formulas.selectivity import Default
 from bam_py.spec.assessment import Assessment
-from bam_py.spec.deviations import RECRUITMENT, deviation_families
-from bam_py.spec.parameter import ESTIMATED, Parameter, Role
-from bam_py.spec.schema import ModelFile
+from bam_py.spec.curve_parameters import form_parameters, level_parameters
+from bam_py.spec.curve_schema import Selectivity
+from bam_py.spec.deviations import RECRUITMENT, Family, deviation_families
+from bam_py.spec.parameter import Parameter, Role
+from bam_py.spec.schema import ModelFile, curve_key
 
 DEVIATION = Default(0.0, -5.0, 5.0)
 LOG_Q = Default(FROM_DATA, -60.0, 40.0)
 # At exactly 0 a composition's prediction lies on its floor, and no gradient would lift the estimate off it.
 SHARE_AT_AGE = Default(0.5, 1e-9, 1.0)
-_SELECTIVITY_LIMITS = {"width": POSITIVE, "fall_width": POSITIVE, "limit": POSITIVE, "floor": (0.0, 1.0)}
+SHARE_LIMITS = (0.0, 1.0)
+_CURVE_LIMITS = {
+    **dict.fromkeys(("width", "fall_width", "limit", "rise_sd", "fall_sd"), POSITIVE),
+    **dict.fromkeys(("floor", "small_level", "large_level", "lowest", "highest"), SHARE_LIMITS),
+    **dict.fromkeys(("plateau", "minimum", "maximum"), (0.0, math.inf)),
+}
 
 
 def declare_parameters(assessment: Assessment, stated_m: Parameter | None) -> ParameterTable:
     spec = assessment.settings
-    declared = Declarations(assessment.path)
+    declared = FlexibleDeclarations(assessment)
     families = deviation_families(spec)
 
     def declare_deviations(owner: str) -> None:
-        """The families of this table of the model file, each after its SD."""
         for family in families:
             if owner_of(family.key) == owner:
-                if family.sd_key and family.sd and family.key != RECRUITMENT:
-                    declared.add(
-                        family.sd_key,
-                        family.sd,
-                        Default(0.17 if family.of_index else 0.2, 0.005, 2.0),
-                        POSITIVE,
-                    )
-                if family.correlation_key and family.correlation and family.key != RECRUITMENT:
-                    declared.add(family.correlation_key, family.correlation, CORRELATION, CORRELATION_LIMITS)
-                labels = family.labels_in(assessment.data)
-                declared.add_family(
-                    family.key, labels, family.parameter, DEVIATION, repeat(family.typical), family.role
-                )
+                _declare_family(declared, assessment, family)
 
-    _declare_growth(declared, spec)
+    for name in spec.growth:
+        _declare_growth(declared, spec, name)
+        declare_deviations(f"growth.{name}")
+    _declare_sexes(declared, spec)
+    declare_deviations("sexes")
     if stated_m is not None:
         declared.add("mortality.m", stated_m, limits=POSITIVE)
     declared.add("mortality.scale", spec.mortality.scale, Default(1.0, 0.1, 10.0), POSITIVE)
@@ -53,9 +52,10 @@ def declare_parameters(assessment: Assessment, stated_m: Parameter | None) -> Pa
     declare_process(declared, spec)
     declare_initial(declared, spec)
     declare_deviations("initial")
-    for name in spec.selectivity:
-        _declare_curve(declared, spec, name)
+    for name, curve in spec.curves.items():
+        _declare_curve(declared, spec, curve_key(name), curve)
         declare_deviations(f"selectivity.{name}")
+    declare_deviations("spawning")
     for name, composition in spec.composition.items():
         for key, default in LIKELIHOODS[composition.likelihood].parameters.items():
             limits = (0.0, CORRELATION_LIMITS[1]) if key == "correlation" else (-30.0, 30.0)
@@ -71,31 +71,73 @@ def declare_parameters(assessment: Assessment, stated_m: Parameter | None) -> Pa
         declare_deviations(f"index.{name}")
         _declare_index_options(declared, assessment, name)
     for name, fleet in spec.fleet.items():
+        declare_deviations(f"fleet.{name}")
         if fleet.f_of is None:
             declare_f(declared, assessment, name)
     return declared.table()
 
 
-def _declare_growth(declared: Declarations, spec: ModelFile) -> None:
-    for name, growth in spec.growth.items():
-        if growth.linf and growth.k and growth.t0:
-            declared.add(f"growth.{name}.linf", growth.linf, limits=POSITIVE)
-            declared.add(f"growth.{name}.k", growth.k, limits=POSITIVE)
-            # Length must be positive at the first age.
-            latest = spec.ages[0] + growth.timing - 1e-6
-            declared.add(
-                f"growth.{name}.t0", growth.t0, Default(-0.5, -10.0, latest - 0.05), (-100.0, latest)
-            )
-        declared.add(f"growth.{name}.cv", growth.cv, Default(0.1, 0.01, 0.6), POSITIVE)
+def _declare_family(declared: Declarations, assessment: Assessment, family: Family) -> None:
+    """Its SD and autocorrelation, and then its deviations."""
+    # Deviations that are added to a length are far larger than those of a logarithm.
+    scale = (
+        max((family.sd and family.sd.start) or 0.0, 1.0)
+        if family.key == f"{family.varies}.deviations"
+        else 1.0
+    )
+    if family.sd_key and family.sd and family.key != RECRUITMENT:
+        default = Default(0.17 if family.of_index else 0.2, 0.005, 2.0 * scale**2)
+        declared.add(family.sd_key, family.sd, default, POSITIVE)
+    if family.correlation_key and family.correlation and family.key != RECRUITMENT:
+        declared.add(family.correlation_key, family.correlation, CORRELATION, CORRELATION_LIMITS)
+    labels = family.labels_in(assessment.data)
+    default = Default(*(scale * value for value in DEVIATION))
+    declared.add_family(family.key, labels, family.parameter, default, repeat(family.typical), family.role)
 
 
-def _declare_curve(declared: Declarations, spec: ModelFile, name: str) -> None:
-    key = f"selectivity.{name}"
-    curve = spec.selectivity[name]
-    if form := FORMS.get(curve.form):
-        for parameter, default in (form.parameters(*spec.ages) | dict.fromkeys(form.constants)).items():
-            stated = curve.parameters.get(parameter, ESTIMATED)
-            declared.add(f"{key}.{parameter}", stated, default, _SELECTIVITY_LIMITS.get(parameter, ANY))
+def _declare_growth(declared: Declarations, spec: ModelFile, name: str) -> None:
+    growth = spec.growth[name]
+    # Length must be positive at the first age.
+    timing = min(other.timing for key, other in spec.growth.items() if name in (key, other.of))
+    latest = spec.ages[0] + timing - 1e-6
+    defaults = {
+        "t0": (Default(-0.5, -10.0, latest - 0.05), (-100.0, latest)),
+        "power": (Default(1.0, 0.1, 5.0), (-10.0, 10.0) if growth.t0 is None else (POSITIVE[0], 10.0)),
+        **dict.fromkeys(("cv", "old_cv"), (Default(0.1, 0.01, 0.6), POSITIVE)),
+    }
+    for key, parameter in growth.parameters.items():
+        declared.add(f"growth.{name}.{key}", parameter, *defaults.get(key, (None, POSITIVE)))
+
+
+def _declare_sexes(declared: Declarations, spec: ModelFile) -> None:
+    if spec.sexes is None:
+        return
+    declared.add(
+        "sexes.female_share", spec.sexes.female_share, Default(0.5, 0.001, 0.999), SHARE_LIMITS, 0.05
+    )
+    first, last = spec.ages
+    age = (Default(0.5 * (first + last), first, 3 * last), (0.0, math.inf), 0.3)
+    defaults = {
+        "a50": age,
+        "mean_age": age,
+        "slope": (Default(0.5, 0.01, 10.0), POSITIVE, 0.05),
+        "sd": (Default(0.2 * last, 0.1, 2 * last), POSITIVE, 0.3),
+        "highest": (Default(0.5, 0.0, 1.0), SHARE_LIMITS, 0.05),
+    }
+    for key, parameter in spec.sexes.change.parameters.items() if spec.sexes.change else ():
+        declared.add(f"sexes.change.{key}", parameter, *defaults[key])
+
+
+def _declare_curve(declared: Declarations, spec: ModelFile, key: str, curve: Selectivity) -> None:
+    for name, (default, unstated, typical) in (
+        form_parameters(spec, curve) | level_parameters(curve)
+    ).items():
+        stated = curve.parameters.get(name, unstated)
+        if unstated.prior and stated.estimated and stated.prior is None and not stated.periods:
+            stated = stated.model_copy(update={"prior": unstated.prior})
+        is_edge = curve.form == "legal_size" and name == "width"
+        limits = (0.0, math.inf) if is_edge else _CURVE_LIMITS.get(name, ANY)
+        declared.add(f"{key}.{name}", stated, default, limits, typical)
     for age, share in curve.at_age.items():
         if isinstance(share, Parameter):
             declared.add(

@@ -15,30 +15,6 @@ def release_mortality(fleet: Fleet, years: np.ndarray | int) -> np.ndarray:
     return by_year(fleet.release_mortality or {0: 1.0}, years)
 
 
-def retention(assessment: Assessment, name: str) -> np.ndarray | None:
-    """[year, age]: where landings and discards share an F, the share of the fish caught that this fleet
-    lands, or that it releases and that die."""
-    spec = assessment.settings
-    years = np.array(spec.all_years)
-    ages = np.ones(len(spec.all_ages))
-    for discards_name, discards in spec.fleet.items():
-        if discards.f_of and name in (discards_name, discards.f_of):
-            if discards.released is None:
-                released = assessment.data.tables[f"fleet.{discards_name}.released_file"] * np.ones(
-                    (len(years), 1)
-                )
-            else:
-                released = by_year(
-                    {first: shares * ages for first, shares in discards.released.items()}, years
-                )
-            return (
-                released * release_mortality(discards, years)[:, None]
-                if name == discards_name
-                else 1 - released
-            )
-    return None
-
-
 def mean_of_first(has_f: np.ndarray, count: int | None) -> np.ndarray:
     """Weights that average a fleet's first `count` years of catch, or all of them."""
     chosen = has_f & (np.cumsum(has_f) <= (count or len(has_f)))

@@ -3,17 +3,23 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from bam_py.assembly import components as parts
 from bam_py.assembly.averaging import averaging, check_threshold
-from bam_py.assembly.biology import biology, check_biology
+from bam_py.assembly.biology import biology
+from bam_py.assembly.biology_checks import check_biology
 from bam_py.assembly.catch_and_indices import ObservedSeries, catch_and_indices, catchability
 from bam_py.assembly.components import PRIORS, Component
 from bam_py.assembly.compositions import CompositionSeries, compositions, length_edges
-from bam_py.assembly.curves import CurveTable
+from bam_py.assembly.curves import FLAT, CurveTable
 from bam_py.assembly.declarations import declare_parameters
 from bam_py.assembly.fishing import fishing
+from bam_py.assembly.length_grid import length_grid
+from bam_py.assembly.mean_lengths import mean_lengths
 from bam_py.assembly.mortality import natural_mortality
 from bam_py.assembly.parameter_table import ParameterTable
+from bam_py.assembly.patterns import PatternTable, needs_patterns
 from bam_py.assembly.prior_shifts import shifts_by_slot
 from bam_py.assembly.process_error import process
 from bam_py.assembly.recent_fishing import RecentFishing, recent_fishing
@@ -24,7 +30,7 @@ from bam_py.assembly.varying import Variations
 from bam_py.formulas.structure import Structure
 from bam_py.model.inputs import Inputs, SampleRows
 from bam_py.spec.assessment import Assessment
-from bam_py.spec.schema import ModelFile
+from bam_py.spec.schema import MATURITY_CURVE, ModelFile
 
 __all__ = ["PRIORS", "Component", "Layout", "assemble"]
 
@@ -34,10 +40,12 @@ class Layout:
     assessment: Assessment
     parameters: ParameterTable
     inputs: Inputs
-    curves: CurveTable
+    curves: CurveTable  # by age
+    length_curves: CurveTable | None
     sizes: SizeRows
     catch_and_indices: dict[str, ObservedSeries]  # keyed like "fleet.NAME" and "index.NAME"
     compositions: dict[str, CompositionSeries]
+    mean_lengths: dict[str, slice]  # each series' rows among `Prediction.mean_lengths`
     components: dict[str, Component]
 
     @property
@@ -47,6 +55,16 @@ class Layout:
     @cached_property
     def recent(self) -> RecentFishing:
         return recent_fishing(self.assessment, self.inputs.fishing)
+
+    @property
+    def choices(self) -> list[str]:
+        """The curve behind each row of `peaks`; see `bam_py.model.selectivity`."""
+        return self.curves.choices + (self.length_curves.choices if self.length_curves else [])
+
+    @property
+    def most_contenders(self) -> int:
+        """The width of `peaks`."""
+        return max(len(table.points) for table in (self.curves, self.length_curves) if table)
 
     def with_parameters(self, parameters: ParameterTable) -> "Layout":
         """The same model with other starts, or other parameters held."""
@@ -80,11 +98,17 @@ def assemble(assessment: Assessment) -> Layout:
     mortality, stated_m = natural_mortality(assessment)
     table = declare_parameters(assessment, stated_m)
     variations = Variations(assessment, table)
-    curves = CurveTable(assessment, table)
-    sizes = SizeRows(assessment)
-    sampling = SamplingRows(assessment, curves, sizes)
+    grid = length_grid(spec)
+    patterned = needs_patterns(spec)
+    names = [*(name for name in spec.curves if name != MATURITY_CURVE), *([FLAT] if patterned else [])]
+    curves = CurveTable(assessment, table, variations, names)
+    length_curves = CurveTable(assessment, table, variations, names, "length") if grid else None
+    sizes = SizeRows(assessment, variations)
+    patterns = PatternTable(spec, curves, length_curves, sizes) if patterned else None
+    sampling = SamplingRows(assessment, curves, sizes, patterns)
     observed, observed_series = catch_and_indices(assessment, table, sampling)
-    groups, composition_series = compositions(assessment, table, sampling)
+    lengths, length_series, length_components = mean_lengths(assessment, sampling)
+    groups, composition_series = compositions(assessment, table, sampling, grid)
     fleets = fishing(assessment, table, sizes)
 
     prior_shifts, penalty_shifts = shifts_by_slot(assessment, table)
@@ -96,6 +120,7 @@ def assemble(assessment: Assessment) -> Layout:
     components = {
         **parts.series_components(spec, observed_series),
         **parts.composition_components(spec, groups, composition_series),
+        **length_components,
         **parts.recruitment_components(spec),
         **process_components,
         **deviation_components,
@@ -112,6 +137,7 @@ def assemble(assessment: Assessment) -> Layout:
         "sum_to_zero": 1,
         "priors": len(table.names),
         "compositions": sum(len(group.dispersion) for group in groups) if groups else None,
+        "mean_lengths": len(lengths.fish) if lengths else None,
         "deviations": len(deviations.value) if deviations else None,
         "process_error": 1 if process_arrays else None,
         "f_steps": len(f_steps.value) if f_steps else None,
@@ -119,18 +145,23 @@ def assemble(assessment: Assessment) -> Layout:
         "initial_numbers": len(spec.all_ages) if spec.initial.penalty else None,
     }
     index_values = sum(len(assessment.data.indices[name].years) for name in spec.index)
+    denominators = 0 if observed.denominator is None else int(observed.denominator.max())
     inputs = Inputs(
-        structure=Structure(len(spec.all_ages)),
-        biology=biology(assessment, table, variations, sizes, mortality),
-        selectivity=curves.arrays(variations),
+        structure=Structure(len(spec.all_ages), np.full(2, 0.5) if spec.sexes else None),
+        biology=biology(assessment, table, variations, sizes, grid, mortality),
+        selectivity=curves.arrays(),
+        by_length=length_curves.arrays() if length_curves else None,
         fishing=fleets,
         recruitment=recruitment(assessment, table, variations),
         process=process_arrays,
         initial=initial(assessment, table, fleets),
-        rows=SampleRows(len(spec.fleet), len(spec.all_years), index_values),
+        rows=SampleRows(
+            len(spec.fleet), len(spec.all_years), index_values, denominators, blocks["mean_lengths"] or 0
+        ),
         sampling=sampling.arrays(),
         catchability=catchability(assessment, variations),
         catch_and_indices=observed,
+        mean_lengths=lengths,
         length_edges=length_edges(spec),
         compositions=groups,
         deviations=deviations,
@@ -143,4 +174,15 @@ def assemble(assessment: Assessment) -> Layout:
     )
     check_biology(assessment, table, sizes, inputs.biology)
     check_threshold(assessment, table)
-    return Layout(assessment, table, inputs, curves, sizes, observed_series, composition_series, components)
+    return Layout(
+        assessment,
+        table,
+        inputs,
+        curves,
+        length_curves,
+        sizes,
+        observed_series,
+        composition_series,
+        length_series,
+        components,
+    )

@@ -2,19 +2,24 @@
 
 import numpy as np
 
+from bam_py.assembly.length_grid import weight_coefficients
+from bam_py.assembly.sizes import by_cell
 from bam_py.errors import InputError, Problems
 from bam_py.formulas.mortality import (
     ESTIMATORS,
     MID_YEAR,
+    UNTIMED_SHAPES,
     WEIGHT_SHAPES,
     constant_mortality,
     mortality_at_age,
 )
 from bam_py.formulas.units import TONNES_PER_UNIT
+from bam_py.model.inputs.life import SizedMortality
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.fields import POPULATION
 from bam_py.spec.parameter import Parameter, fixed
-from bam_py.spec.size_schema import CURVE_PARAMETERS
+from bam_py.spec.schema import ModelFile
+from bam_py.spec.size_schema import CURVE_PARAMETERS, Growth
 from bam_py.spec.validation import place
 
 
@@ -23,19 +28,29 @@ from bam_py.spec.validation import place
 def natural_mortality(assessment: Assessment) -> tuple[np.ndarray, Parameter | None]:
     """M by age, or by year and age. If a level `m` is stated, it comes too, and M is per unit of it.
 
-    The shape follows the population's growth curve at its starting values, and stays as it is in the fit.
+    A shape is that of the population's growth curve at its starting values, unless `is_sized_in_model`.
     """
     spec, source = assessment.settings, assessment.path
     mortality, ages = spec.mortality, np.array(spec.all_ages, dtype=float)
     if mortality.at_age is not None:
-        return np.array(mortality.at_age) * np.ones_like(ages), None
+        own = [
+            getattr(sex and getattr(mortality, sex), "at_age", None) or mortality.at_age
+            for sex in spec.groups
+        ]
+        return np.concatenate([np.array(at_age) * np.ones_like(ages) for at_age in own]), None
     if mortality.file is not None:
-        return assessment.data.tables["mortality.file"], None
-    growth, weight = spec.growth.get(POPULATION), spec.weight
-    linf, k, t0 = (getattr(getattr(growth, key, None), "start", None) for key in CURVE_PARAMETERS)
-    # Unless the file says otherwise, M takes the size that the rest of the model does.
-    if growth and t0 is not None and "timing" not in mortality.model_fields_set:
-        t0 += MID_YEAR - growth.timing
+        return by_cell(spec, assessment.data.tables["mortality.file"]), None
+    growth, weight = _population_growth(spec), spec.weight
+    is_von_bertalanffy = growth is not None and growth.form == "von_bertalanffy"
+    linf, k, t0 = (
+        getattr(getattr(growth, key), "start", None) if is_von_bertalanffy else None
+        for key in CURVE_PARAMETERS
+    )
+    in_model = is_sized_in_model(spec)
+    # Where the model works the shape out, any curve serves to check the other keys.
+    curve_linf, curve_k, curve_t0 = (
+        (1000.0, 0.2, -1.0) if in_model else (linf, k, None if t0 is None else t0 - _clock(spec))
+    )
     try:
         m = mortality.m
         if mortality.estimator is not None:
@@ -54,9 +69,9 @@ def natural_mortality(assessment: Assessment) -> tuple[np.ndarray, Parameter | N
         curve = mortality_at_age(
             ages,
             shape=mortality.shape,
-            linf_mm=linf,
-            k=k,
-            t0=t0,
+            linf_mm=curve_linf,
+            k=curve_k,
+            t0=curve_t0,
             timing=mortality.timing,
             exponent=mortality.exponent,
             weight_a_grams=weight.a * TONNES_PER_UNIT[weight.unit] / TONNES_PER_UNIT["g"]
@@ -73,8 +88,51 @@ def natural_mortality(assessment: Assessment) -> tuple[np.ndarray, Parameter | N
         for problem in error.problems:
             problems.add(place(source, "mortality"), str(problem))
         problems.raise_any()
+    if in_model:
+        span = mortality.over_ages or (0, 0)
+        level = -np.log(mortality.survival) / (span[1] - span[0] + 1) if mortality.survival else 1.0
+        return np.full(len(spec.groups) * len(ages), level), m
+    curve = by_cell(spec, curve)
     if mortality.decimals is not None:
         curve = np.round(curve, mortality.decimals)
         if curve.min() <= 0:
             raise InputError(place(source, "mortality.decimals"), "rounds M to zero")
     return (curve / m.start, m) if m and m.start else (curve, None)
+
+
+def _population_growth(spec: ModelFile) -> Growth | None:
+    return spec.growth[spec.growth_source(POPULATION)] if POPULATION in spec.growth else None
+
+
+def _clock(spec: ModelFile) -> float:
+    """Added to M's ages, so that by default M takes the size that the rest of the model does."""
+    return 0.0 if "timing" in spec.mortality.model_fields_set else spec.growth[POPULATION].timing - MID_YEAR
+
+
+def is_sized_in_model(spec: ModelFile) -> bool:
+    """Whether the model works out the shape of M, since one curve's starting values do not give it."""
+    mortality = spec.mortality
+    growth = _population_growth(spec)
+    if growth is None or mortality.shape == "constant" or mortality.decimals is not None:
+        return False
+    moves = any(not parameter.fixed for parameter in growth.mean_parameters.values())
+    return (
+        not growth.has_one_curve
+        or bool(spec.weight.male or spec.weight.female)
+        or (moves and mortality.follows_growth)
+    )
+
+
+def sized_mortality(spec: ModelFile) -> SizedMortality | None:
+    if not is_sized_in_model(spec):
+        return None
+    stated = spec.mortality
+    shift = _clock(spec) + (0.0 if stated.shape in UNTIMED_SHAPES else stated.timing)
+    reference = None
+    if stated.over_ages is not None:
+        reference = np.arange(stated.over_ages[0], stated.over_ages[1] + 1) + shift
+    elif stated.reference_age is not None:
+        reference = np.array([stated.reference_age + shift])
+    a, b = weight_coefficients(spec) or np.ones((2, len(spec.groups), 1))
+    ages = np.array(spec.all_ages) + shift
+    return SizedMortality(stated.shape, stated.exponent, ages, reference, a / TONNES_PER_UNIT["g"], b)

@@ -33,6 +33,11 @@ _SCALE_ROLES = (
 NEARLY_MULTINOMIAL = 5.0  # ln θ at which the effective sample size is over 99% of the stated one
 NEGLIGIBLE = 1e-3  # as a selectivity, or an SD of logarithms
 
+CANNOT_VARY = (
+    "cannot have periods, deviations or covariates here. Those serve growth, M, curves, sex, catchability "
+    "and the stock-recruit curve; for a series whose errors change, split it in two"
+)
+
 Limits = tuple[float, float]
 ANY: Limits = (-math.inf, math.inf)
 POSITIVE: Limits = (1e-12, math.inf)
@@ -213,6 +218,8 @@ class Declarations:
     def _row(
         self, key: str, parameter: Parameter, default: Default | None, limits: Limits, typical: float | None
     ) -> _Row:
+        if parameter.varies:
+            self.fault(key, CANNOT_VARY)
         start = parameter.start
         prior = parameter.prior
         support = _SUPPORT[prior.distribution] if prior else ANY

@@ -5,13 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from bam_py.assembly.curves import CurveTable
-from bam_py.assembly.fishing import retention
-from bam_py.assembly.sizes import SizeRows
+from bam_py.assembly.fishing import release_mortality
+from bam_py.assembly.patterns import PatternTable
+from bam_py.assembly.sizes import SizeRows, by_cell
 from bam_py.errors import InputError
 from bam_py.model import inputs
+from bam_py.model.patterns import OF_LENGTH, OF_WEIGHT
 from bam_py.spec.assessment import Assessment
+from bam_py.spec.fields import by_year
+from bam_py.spec.parameter import SEXES
 from bam_py.spec.schema import AnySeries
-from bam_py.spec.series_schema import Composition, Fleet
+from bam_py.spec.series_schema import Composition, Fleet, Index, SampledFish
 from bam_py.spec.validation import place
 
 
@@ -25,51 +29,117 @@ class _Rows(NamedTuple):
     ages: np.ndarray | None
 
 
+def released_share(assessment: Assessment, fleet: str) -> np.ndarray | None:
+    """[year, age] of a landings fleet's catch, where its discards state that and no curve does."""
+    spec = assessment.settings
+    years = np.array(spec.all_years)
+    if (name := spec.discards_of(fleet)) is None or spec.fleet[fleet].retention is not None:
+        return None
+    if (stated := spec.fleet[name].released) is None:
+        return assessment.data.tables[f"fleet.{name}.released_file"] * np.ones((len(years), 1))
+    return by_year({first: shares * np.ones(len(spec.all_ages)) for first, shares in stated.items()}, years)
+
+
+def read_as(assessment: Assessment, key: str, ages: np.ndarray) -> np.ndarray:
+    """[row, true age]: the chance of being read as each row's age. A series' last age gathers the older."""
+    spec = assessment.settings
+    section, name = key.split(".")
+    read = np.minimum(spec.all_ages, getattr(spec, section)[name].last_age or spec.ages[1])
+    error = assessment.data.ageing_error.get(name if section == "composition" else key)
+    matches = 1.0 * np.equal.outer(ages, read)
+    return matches if error is None else matches @ error
+
+
 class SamplingRows:
-    def __init__(self, assessment: Assessment, curves: CurveTable, sizes: SizeRows) -> None:
+    def __init__(
+        self, assessment: Assessment, curves: CurveTable, sizes: SizeRows, patterns: PatternTable | None
+    ) -> None:
         self.assessment = assessment
         self.spec = assessment.settings
         self.curves = curves
         self.sizes = sizes
+        self.patterns = patterns
         self.timings: list[float] = []
         self.parts: list[_Rows] = []
 
-    def add(self, key: str, years: np.ndarray, observed: np.ndarray) -> None:
-        """A row for each of `years` of a series such as "index.trap". `observed` marks those with fish."""
-        spec = self.spec
-        (section, name) = key.split(".")
-        series: AnySeries = getattr(spec, section)[name]
-        positions = years - spec.years[0]
-        curves = spec.selectivity_of(series)
-        weighed = series.by_weight if isinstance(series, Composition) else series.units == "weight"
-        # An index that follows a fleet sees what the fleet catches, whatever then becomes of the fish.
-        fleet = name if section == "fleet" else series.fleet if isinstance(series, Composition) else None
-        shares = retention(self.assessment, fleet) if fleet else None
-        span = spec.ages_of(series)
-        ages = None
-        if span and isinstance(series, Composition) and series.kind == "age":
-            # Its own range is of read ages, which its bins apply.
-            followed = spec.followed(series)
-            span = followed.ages if followed else None
-        if span:
-            ages = np.tile([float(span[0] <= age <= span[1]) for age in spec.all_ages], (len(years), 1))
-        rows = _Rows(
-            source=positions + len(spec.all_years) * self._moment(series),
-            # An index of spawners has no curve, and its row goes unused.
-            curve=self.curves.positions(curves, years) if curves else 0 * years,
-            measure=1 + self.sizes.weight_rows(key, years) if weighed else 0 * years,
-            retention=None if shares is None else shares[positions],
-            ages=ages,
+    def add(self, key: str, years: np.ndarray, observed: np.ndarray, read: np.ndarray | None = None) -> None:
+        """A row for each of `years` of a series such as "index.trap".
+
+        `observed` marks those with fish, and `read` [row, age] gives the share of each age that they count.
+        """
+        series = self._series(key)
+        weighed = (
+            series.by_weight
+            if isinstance(series, Composition)
+            else getattr(series, "units", "").endswith("weight")
         )
+        rows = self._rows(key, years, weighed)
+        if isinstance(series, Fleet) and series.f_of and series.release_mortality:
+            rows = self._times(rows, "retention", release_mortality(series, years)[:, None])
+        if read is not None:
+            rows = self._times(rows, "ages", by_cell(self.spec, read))
+        if isinstance(series, Index) and series.units == "mean_length":
+            rows = rows._replace(curve=rows.curve + OF_LENGTH)
         self._check_possible(key, years, observed, rows, weighed)
         self.parts.append(rows)
+
+    def add_denominator(self, key: str, years: np.ndarray) -> None:
+        """For a mean size, the number of fish. For discards as a share, the fish that were kept."""
+        series = self._series(key)
+        if isinstance(series, Fleet):
+            rows = self._rows(f"fleet.{series.f_of}", years, series.units == "weight")._replace(ages=None)
+            # The discards' own rows count only the dead.
+            self.parts.append(self._times(rows, "retention", release_mortality(series, years)[:, None]))
+        else:
+            self.parts.append(self._rows(key, years, weighed=False))
+
+    def _series(self, key: str) -> AnySeries:
+        section, name = key.split(".")
+        return getattr(self.spec, section)[name]
+
+    def _times(self, rows: _Rows, field: str, factor: np.ndarray) -> _Rows:
+        own = getattr(rows, field)
+        cells = len(self.spec.groups) * len(self.spec.all_ages)
+        return rows._replace(**{field: factor * (np.ones((len(rows.source), cells)) if own is None else own)})
+
+    def _rows(self, key: str, years: np.ndarray, weighed: bool) -> _Rows:
+        spec = self.spec
+        series = self._series(key)
+        positions = years - spec.years[0]
+        if patterns := self.patterns:
+            curve = patterns.rows(series, years) * patterns.moments + min(
+                weighed * OF_WEIGHT, patterns.moments - 1
+            )
+        else:
+            # An index that follows one of the stock's series has no curve, and its row goes unused.
+            curves = spec.selectivity_of(series)
+            curve = self.curves.positions(curves, years) if curves else 0 * years
+        measure = 1 + self.sizes.weight_rows(key, years) if weighed else 0 * years
+        rows = _Rows(positions + len(spec.all_years) * self._moment(series), curve, measure, None, None)
+        fleet, fish = spec.fish_of(series)
+        if fleet and fish != "all" and (released := released_share(self.assessment, fleet)) is not None:
+            shares = released[positions] if fish == "released" else 1 - released[positions]
+            rows = rows._replace(retention=by_cell(spec, shares))
+        followed = spec.followed(series)
+        span = spec.ages_of(series)
+        if isinstance(series, Composition) and series.axis == "age":
+            # Its own range is of read ages, which its bins apply.
+            span = followed.ages if followed else None
+        if span:
+            counted = np.array([float(span[0] <= age <= span[1]) for age in spec.all_ages])
+            rows = self._times(rows, "ages", by_cell(spec, counted))
+        for sex in {getattr(one, "sex", None) for one in (series, followed)} & set(SEXES):
+            rows = self._times(
+                rows, "ages", np.repeat([float(one == sex) for one in SEXES], len(spec.all_ages))
+            )
+        return rows
 
     def _check_possible(
         self, key: str, years: np.ndarray, observed: np.ndarray, rows: _Rows, weighed: bool
     ) -> None:
         factors = {"the share released": rows.retention}
         if weighed and isinstance(source := self.spec.weights_of(key), str):
-            table = self.assessment.data.tables[source]
+            table = by_cell(self.spec, self.assessment.data.tables[source])
             factors[f"`{source}`"] = table[np.minimum(years - self.spec.years[0], len(table) - 1)]
         for what, factor in factors.items():
             if factor is not None:
@@ -81,9 +151,9 @@ class SamplingRows:
                     raise InputError(place(self.assessment.path, key), cause)
 
     def _moment(self, series: AnySeries) -> int:
-        if isinstance(series, Fleet) or (isinstance(series, Composition) and series.fleet is not None):
+        if isinstance(series, Fleet) or (isinstance(series, SampledFish) and series.fleet is not None):
             return 0
-        survey = self.spec.index[series.index] if isinstance(series, Composition) and series.index else series
+        survey = self.spec.index[series.index] if isinstance(series, SampledFish) and series.index else series
         if isinstance(survey.timing, str):
             return 0
         if survey.timing not in self.timings:
@@ -93,7 +163,7 @@ class SamplingRows:
     def _by_age(self, field: str) -> np.ndarray | None:
         if all(getattr(part, field) is None for part in self.parts):
             return None
-        ones = np.ones(len(self.spec.all_ages))
+        ones = np.ones(len(self.spec.groups) * len(self.spec.all_ages))
         return np.concatenate(
             [
                 np.tile(ones, (len(part.source), 1)) if getattr(part, field) is None else getattr(part, field)
@@ -109,4 +179,5 @@ class SamplingRows:
             measure=np.concatenate([part.measure for part in self.parts]),
             retention=self._by_age("retention"),
             ages=self._by_age("ages"),
+            patterns=self.patterns.arrays() if self.patterns else None,
         )

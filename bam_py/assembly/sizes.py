@@ -1,16 +1,21 @@
 """Lays every length at age and weight at age out as the rows of two tables."""
 
+from collections import defaultdict
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
-from bam_py.assembly.parameter_table import ParameterTable
+from bam_py.assembly.length_grid import lower_edges, weight_coefficients
 from bam_py.assembly.varying import ParameterInYear, Variations
 from bam_py.formulas.units import TONNES_PER_UNIT
 from bam_py.model import inputs
+from bam_py.model.inputs.life import LengthGrid, LengthSpread
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.fields import POPULATION, by_year
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.series_schema import Measured
-from bam_py.spec.size_schema import CURVE_PARAMETERS, LengthBins
+from bam_py.spec.size_schema import CURVE_PARAMETERS, Growth
 from bam_py.spec.yearly_tables import stated_tables
 
 
@@ -25,36 +30,69 @@ def per_tonne(spec: ModelFile, series: Measured) -> float:
     return (gutted or 1.0) / TONNES_PER_UNIT[spec.weight.catch_unit]
 
 
-def lower_edges(bins: LengthBins) -> np.ndarray:
-    """The first bin reaches down to zero."""
-    return np.r_[0.0, np.array(bins.midpoints[1:]) - bins.width / 2]
+def by_cell(spec: ModelFile, by_age: np.ndarray) -> np.ndarray:
+    """The same for each sex."""
+    return np.tile(by_age, len(spec.groups)) if spec.sexes else by_age
+
+
+class _Kind(NamedTuple):
+    """What the curves that are worked out together have in common."""
+
+    form: str
+    keys: tuple[str, ...]
+    spread_keys: tuple[str, str]
+    spread_by: str
+    alone: str | None  # the name of one that has a row for each year, or is a table
 
 
 class SizeRows:
     """Knows the row that holds each curve's or table's sizes in each year; see `inputs.Sizes`."""
 
-    def __init__(self, assessment: Assessment) -> None:
+    def __init__(self, assessment: Assessment, variations: Variations) -> None:
         self.spec = spec = assessment.settings
-        tables = assessment.data.tables
-        self._curves = [name for name in growth_curves(spec) if spec.growth[name].length_file is None]
-        self._lengths = {
-            name: tables[f"growth.{name}.length_file"] for name in spec.growth if name not in self._curves
-        }
+        self.variations = variations
+        self._tables = tables = assessment.data.tables
+        self._years = {name: self._years_of(name) for name in growth_curves(spec)}
+        self._kinds: dict[_Kind, list[str]] = defaultdict(list)
+        for name in sorted(self._years, key=lambda name: self._stated(name).length_file is not None):
+            self._kinds[self._kind(name)].append(name)
         self._weights = {
-            key: tables[key] * TONNES_PER_UNIT[spec.weight.unit]
+            key: by_cell(spec, tables[key]) * TONNES_PER_UNIT[spec.weight.unit]
             for key, stated in stated_tables(spec).items()
             if stated.kind.quantity == "weight"
         }
         # The [growth.NAME] behind each length row, and the curve or table behind each weight row.
-        self.length_owners = [*self._curves, *(name for name, rows in self._lengths.items() for _ in rows)]
+        self.length_owners = [
+            name for names in self._kinds.values() for name in names for _ in self._years[name]
+        ]
         self.weight_owners = [
             *(self.length_owners if spec.weight.a is not None else ()),
             *(key for key, rows in self._weights.items() for _ in rows),
         ]
 
+    def _stated(self, name: str) -> Growth:
+        return self.spec.growth[self.spec.growth_source(name)]
+
+    def _key(self, name: str, parameter: str) -> str:
+        return f"growth.{self.spec.growth_source(name)}.{parameter}"
+
+    def _table(self, name: str) -> np.ndarray | None:
+        return self._tables.get(self._key(name, "length_file"))
+
+    def _years_of(self, name: str) -> list[int | None]:
+        if (table := self._table(name)) is not None and len(table) > 1:
+            return list(self.spec.all_years)
+        keys = (self._key(name, key) for key in self._stated(name).parameters)
+        return self.variations.years_of(*keys, sexes=self.spec.groups)
+
+    def _kind(self, name: str) -> _Kind:
+        stated = self._stated(name)
+        alone = name if stated.length_file or len(self._years[name]) > 1 else None
+        return _Kind(stated.form, tuple(stated.mean_parameters), stated.spread_keys, stated.spread_by, alone)
+
     def _rows(self, owners: list[str], source: str | dict[int, str], years: np.ndarray) -> np.ndarray:
         def of(name: str) -> np.ndarray:
-            varies = len((self._lengths | self._weights).get(name, [0])) > 1
+            varies = len(self._years[name] if name in self._years else self._weights[name]) > 1
             return owners.index(name) + (years - self.spec.years[0] if varies else 0 * years)
 
         if isinstance(source, str):
@@ -71,30 +109,66 @@ class SizeRows:
         return self._rows(self.weight_owners, self.spec.weights_of(key), years)
 
     def is_curve(self, length_row: int) -> bool:
-        return length_row < len(self._curves)
+        """Whether the row is that of a curve that is the same in every year."""
+        return self._kind(self.length_owners[length_row]).alone is None
 
-    def arrays(self, table: ParameterTable, variations: Variations) -> inputs.Sizes:
+    def arrays(self, grid: LengthGrid | None) -> inputs.Sizes:
         spec = self.spec
-        weight = self.spec.weight
-
-        def varying(names: list[str], key: str) -> inputs.Varying:
-            return variations.of([ParameterInYear(f"growth.{name}.{key}") for name in names], (len(names), 1))
-
-        curves = binned = None
-        if self._curves:
-            linf, k, t0 = (varying(self._curves, key) for key in CURVE_PARAMETERS)
-            timing = np.array([[spec.growth[name].timing] for name in self._curves])
-            estimated = bool(table.estimated[[linf.block, k.block, t0.block]].any())
-            curves = inputs.GrowthCurves(linf, k, t0, timing, estimated)
+        binned = None
         chosen = np.array([[float(spec.growth[name].weight_from_bins)] for name in self.length_owners])
         if chosen.any() and (bins := spec.length_bins):
             binned = inputs.BinnedWeight(chosen, lower_edges(bins), np.array(bins.midpoints))
+        weight_a = weight_b = None
+        if coefficients := weight_coefficients(spec):
+            weight_a, weight_b = (
+                np.repeat(one, len(spec.all_ages)) if spec.sexes else float(one[0, 0]) for one in coefficients
+            )
         return inputs.Sizes(
-            curves=curves,
-            lengths=np.concatenate(list(self._lengths.values())) if self._lengths else None,
-            length_cv=varying(self.length_owners, "cv"),
-            weight_a=None if weight.a is None else weight.a * TONNES_PER_UNIT[weight.unit],
-            weight_b=weight.b,
+            growth=tuple(self._curves(kind, names) for kind, names in self._kinds.items()),
+            grid=grid,
+            weight_a=weight_a,
+            weight_b=weight_b,
             binned=binned,
             weights=np.concatenate(list(self._weights.values())) if self._weights else None,
+        )
+
+    def _curves(self, kind: _Kind, names: list[str]) -> inputs.GrowthCurves:
+        spec = self.spec
+        rows = [(name, year) for name in names for year in self._years[name]]
+        stated = [self._stated(name) for name in names]
+
+        def varying(key: str) -> inputs.Varying:
+            wanted = [
+                ParameterInYear(self._key(name, key), year, sex=sex)
+                for name, year in rows
+                for sex in spec.groups
+            ]
+            return self.variations.of(wanted, (len(rows), len(spec.groups), 1))
+
+        def ages(young: Callable[[Growth], float], old: Callable[[Growth], float]) -> np.ndarray:
+            pairs = [
+                (young(one) if one.young_age is None else one.young_age, one.old_age or old(one))
+                for one in stated
+            ]
+            return np.array(pairs, dtype=float).T[:, :, None, None]
+
+        parameters = {key: varying(key) for key in kind.keys}
+        young, old = kind.spread_keys
+        ends = ages(lambda one: spec.ages[0] + one.timing, lambda one: spec.ages[1] + one.timing)
+        table = self._table(names[0])
+        return inputs.GrowthCurves(
+            form=kind.form,
+            parameters=parameters,
+            anchors=None if kind.keys == CURVE_PARAMETERS else ages(lambda one: 0.0, lambda one: 0.0),
+            timing=np.array([spec.growth[name].timing for name in names])[:, None, None],
+            yearly=len(rows) > len(names),
+            estimated=any(map(self.variations.is_estimated, parameters.values())),
+            table=None if table is None else np.broadcast_to(table, (len(rows), table.shape[1]))[:, None],
+            spread=LengthSpread(
+                young=varying(young),
+                old=None if old == young else varying(old),
+                is_sd=young == "sd",
+                by_age=kind.spread_by == "age",
+                ends=None if old == young else ends,
+            ),
         )

@@ -18,7 +18,7 @@ from bam_py.formulas.arrays import Array
 from bam_py.model.inputs import Inputs, Terms
 from bam_py.model.objective import weighted_total
 from bam_py.model.prediction import predict
-from bam_py.model.selectivity import selectivity_table
+from bam_py.model.selectivity import all_contenders
 from bam_py.model.state import flatten_state, stock_state
 from bam_py.session.jax_setup import require_float64, to_cpu
 
@@ -60,8 +60,8 @@ class CompiledObjective:
         self.layout = layout
         self.held = values.copy()
         self.free = np.flatnonzero(layout.parameters.estimated)
-        self.choices = layout.curves.choices
-        self.peaks = np.zeros((len(self.choices), len(layout.spec.all_ages)))
+        self.choices = layout.choices
+        self.peaks = np.zeros((len(self.choices), layout.most_contenders))
         self._calls = [0]  # shared with the copies
         self._device_peaks = _recurring(self.peaks)
         structure = self._bind(layout.inputs)
@@ -158,10 +158,7 @@ class CompiledObjective:
 
     def contenders(self, x: np.ndarray) -> np.ndarray:
         """The values among which each of `choices` picks the largest."""
-        inputs = self.layout.inputs
-        return selectivity_table(
-            self.values(x), inputs.selectivity, inputs.biology.ages, self.peaks
-        ).contenders
+        return all_contenders(self.values(x), self.layout.inputs, self.peaks)
 
     def restricted(self, values: np.ndarray, free: np.ndarray) -> Self:
         """The objective over the slots `free`, with the others held at `values`."""

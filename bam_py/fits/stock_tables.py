@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pandas as pd
 
-from bam_py.assembly.biology import spawning_share
 from bam_py.assembly.sizes import growth_curves
+from bam_py.assembly.spawning import spawning_share
 from bam_py.fits.solution import Solution
 from bam_py.fits.uncertainty import DerivedErrors, interval
 from bam_py.formulas.units import TONNES_PER_UNIT
@@ -197,7 +197,7 @@ def selectivity(solution: Solution) -> pd.DataFrame:
             "series": series_names,
             "first_year": first,
             "last_year": last,
-            "curve": np.array([name for name, _ in layout.curves.rows])[used],
+            "curve": np.array([row.name for row in layout.curves.rows])[used],
             "age": ages,
             "selectivity": solution.prediction.selectivity.curves[used, ages - spec.ages[0]],
         }

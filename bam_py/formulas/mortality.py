@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bam_py.errors import InputError, Problems, did_you_mean
+from bam_py.formulas.arrays import Array, Values, namespace
 from bam_py.formulas.growth import von_bertalanffy, weight_at_length
 from bam_py.formulas.units import MM_IN
 
@@ -194,26 +196,15 @@ def mortality_at_age(
         if linf_mm is None or k is None or t0 is None or shape == "constant":
             return np.ones_like(at)
         start = at if shape in UNTIMED_SHAPES else at + timing
-        length = length_mm(start) if length_mm else von_bertalanffy(start, linf_mm, k, t0)
-        if np.any(length <= 0 if length_mm else start <= t0):
+        length_at = length_mm or partial(von_bertalanffy, linf=linf_mm, k=k, t0=t0)
+        if np.any(length_at(start) <= 0 if length_mm else start <= t0):
             raise InputError(
                 "t0",
                 f"the growth curve gives no positive length at age {start.min():g}, since t0 is {t0:g}. "
                 "Start at an older age, or take size later in the year.",
             )
-        if shape in WEIGHT_SHAPES:
-            coefficient, power = WEIGHT_SHAPES[shape]
-            return coefficient * weight_at_length(length, weight_a_grams or 0.0, weight_b or 0.0) ** power
-        if shape == "lorenzen_year_average" and length_mm:
-            nodes, weights = np.polynomial.legendre.leggauss(32)
-            return linf_mm / length_mm(start[..., None] + (nodes + 1) / 2) @ weights / 2
-        if shape == "lorenzen_year_average":  # the integral of Linf / L from a to a + 1
-            return 1 + np.log(von_bertalanffy(start + 1, linf_mm, k, t0) / length) / k
-        if shape == "lorenzen_empirical":
-            return math.exp(0.42 + 0.93 * math.log(k)) * linf_mm / length
-        if shape == "charnov":
-            return k * (length / linf_mm) ** -1.5
-        return (length / linf_mm) ** (-1.0 if exponent is None else exponent)
+        fish = GrowingFish(length_at, linf_mm, k, weight_a_grams or 0.0, weight_b or 0.0, length_mm is None)
+        return size_shape(shape, start, fish, exponent)
 
     if over_ages is not None:
         span = np.arange(over_ages[0], over_ages[1] + 1, dtype=float)
@@ -222,6 +213,35 @@ def mortality_at_age(
     if m is not None:
         return m * curve(wanted) / curve(np.array([reference_age or 0.0], dtype=float))[0]
     return curve(wanted)
+
+
+class GrowingFish(NamedTuple):
+    length_at: Callable[[Array], Array]  # mm, at any ages
+    linf: Values
+    k: Values
+    weight_a_grams: Values
+    weight_b: Values
+    is_von_bertalanffy: bool
+
+
+def size_shape(shape: str, ages: Array, fish: GrowingFish, exponent: float | None) -> Array:
+    """s(a) of any shape but the constant, for NumPy or JAX."""
+    length = fish.length_at(ages)
+    xp = namespace(length)
+    if shape in WEIGHT_SHAPES:
+        coefficient, power = WEIGHT_SHAPES[shape]
+        return coefficient * weight_at_length(length, fish.weight_a_grams, fish.weight_b) ** power
+    if shape == "lorenzen_year_average":  # the integral of Linf / L from a to a + 1
+        if fish.is_von_bertalanffy:
+            return 1 + xp.log(fish.length_at(ages + 1) / length) / fish.k
+        nodes, weights = np.polynomial.legendre.leggauss(32)
+        within_year = fish.linf / fish.length_at((ages[..., None] + (nodes + 1) / 2).ravel())
+        return within_year.reshape(*length.shape, -1) @ weights / 2
+    if shape == "lorenzen_empirical":
+        return math.exp(0.42) * fish.k**0.93 * fish.linf / length
+    if shape == "charnov":
+        return fish.k * (length / fish.linf) ** -1.5
+    return (length / fish.linf) ** (-1.0 if exponent is None else exponent)
 
 
 def survivorship(mortality: ArrayLike) -> np.ndarray:

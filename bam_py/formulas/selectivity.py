@@ -3,11 +3,15 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from bam_py.formulas.arrays import Array, Values, logistic, namespace, normal_cdf
 from bam_py.formulas.sizes import mid_year_length
 
 # Keeps a limb whose top lies on the first or last age from dividing zero by zero.
 SMALLEST_DROP = 1e-30
+KNIFE_EDGE = 1e-9  # mm
+NO_MAXIMUM = 1e5  # mm
 
 
 class Default(NamedTuple):
@@ -24,6 +28,8 @@ class Form(NamedTuple):
     constants: tuple[str, ...] = ()  # required, and never estimated
     rescaled: bool = False  # divided by its largest value
     uses_growth: bool = False  # the formula ends with linf, k, t0, cv and the growth curve's timing
+    idle: tuple[str, ...] = ()  # parameters that are 0 unless they are stated
+    pinned: bool = False  # at its ends, which by length are the first and the last bin of the data
 
 
 def _rising(ages: Array, a50: Array, slope: Array) -> Array:
@@ -92,6 +98,40 @@ def _double_gaussian(
     return rise + past(peak) * (1 + past(plateau_end) * (fall - 1) - rise)
 
 
+def _double_normal(
+    ages: Array, peak: Array, rise_sd: Array, fall_sd: Array, plateau: Array, small: Array, large: Array
+) -> Array:
+    """Half a normal curve on either side of a plateau at 1. Each levels off at its own height."""
+    xp = namespace(peak)
+    rise = -xp.expm1(-0.5 * (xp.minimum(ages - peak, 0.0) / rise_sd) ** 2)
+    fall = -xp.expm1(-0.5 * (xp.maximum(ages - peak - plateau, 0.0) / fall_sd) ** 2)
+    return 1 - (1 - small) * rise - (1 - large) * fall
+
+
+def legal_share(edges: Array, minimum: Values, maximum: Values, width: Values) -> Array:
+    """The mean over each bin of Λ((L − minimum) / width) − Λ((L − maximum) / width).
+
+    `edges` has one more value than there are bins. With a `width` of 0, a limit divides its own bin.
+    """
+    xp = namespace(edges, minimum, maximum, width)
+    width = xp.maximum(width, KNIFE_EDGE)
+
+    def above(limit: Values) -> Array:
+        integral = width * xp.logaddexp(0.0, (edges - limit) / width)
+        return (integral[..., 1:] - integral[..., :-1]) / (edges[..., 1:] - edges[..., :-1])
+
+    return xp.clip(above(minimum) - above(maximum), 0.0, 1.0)
+
+
+def knot_basis(form: str, knots: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """[parameter, point]: what each parameter of a spline or a random walk adds to ln selectivity."""
+    if form == "random_walk":
+        return np.clip((points - knots[:-1, None]) / np.diff(knots)[:, None], 0.0, 1.0)
+    from scipy.interpolate import CubicSpline
+
+    return CubicSpline(knots, np.eye(len(knots)), bc_type="natural")(np.clip(points, knots[0], knots[-1])).T
+
+
 def _size_limit(
     ages: Array, limit: Array, linf: Array, k: Array, t0: Array, cv: Array, timing: Values = 0.5
 ) -> Array:
@@ -150,6 +190,7 @@ FORMS: dict[str, Form] = {
             "logit_last": Default(0.0, -15.0, 10.0),
         },
         rescaled=True,
+        pinned=True,
     ),
     "size_limit": Form(_size_limit, lambda first, last: {}, constants=("limit",), uses_growth=True),
     "rescaled_logistic": Form(_rescaled_logistic, _width_defaults),
@@ -162,4 +203,17 @@ FORMS: dict[str, Form] = {
         },
         rescaled=True,
     ),
+    "double_normal": Form(
+        _double_normal,
+        lambda first, last: {
+            "peak": Default(0.65 * first + 0.35 * last, first, last),
+            "rise_sd": Default(0.15 * (last - first), 0.1, last),
+            "fall_sd": Default(0.4 * (last - first), 0.1, 10 * last),
+            "plateau": Default(0.1 * (last - first), 0.0, last),
+            "small_level": Default(0.05, 0.0, 1.0),
+            "large_level": Default(0.5, 0.0, 1.0),
+        },
+        idle=("plateau", "small_level", "large_level"),
+    ),
+    "flat": Form(lambda ages: namespace(ages).ones_like(ages), lambda first, last: {}),
 }

@@ -27,3 +27,25 @@ def batch_fecundity(
     """intercept + coefficient × size^exponent, or e to that power."""
     value = intercept + coefficient * size**exponent
     return namespace(size).exp(value) if form == "exponential" else value
+
+
+def over_lengths(keys: Array, at_length: Array) -> Array:
+    """[..., row, cell]: the mean of `at_length` [..., row, group, length] among the fish of each cell.
+
+    `keys` are [row or 1, group, age, length].
+    """
+    xp = namespace(keys, at_length)
+    if len(keys) == 1:
+        means = xp.einsum("...gl,gal->...ga", at_length, keys[0])
+    else:
+        means = (at_length[..., None, :] * keys).sum(axis=-1)
+    return means.reshape(*means.shape[:-2], -1)
+
+
+def over_ages(keys: Array, numbers: Array) -> Array:
+    """[..., row, group, length]: how `numbers` [..., row, cell] are spread over lengths."""
+    xp = namespace(keys, numbers)
+    numbers = numbers.reshape(*numbers.shape[:-1], *keys.shape[1:3])
+    if len(keys) == 1:
+        return xp.einsum("...ga,gal->...gl", numbers, keys[0])
+    return (numbers[..., None] * keys).sum(axis=-2)

@@ -9,7 +9,7 @@ from bam_py.assembly.recent_fishing import RecentFishing
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
 from bam_py.model.biology import start_of_year_biomass
 from bam_py.model.inputs import Inputs
-from bam_py.model.prediction import Prediction, peak_selectivity
+from bam_py.model.prediction import Prediction, heaviness, peak_selectivity
 from bam_py.model.year import Rates, year_per_recruit
 
 
@@ -25,15 +25,18 @@ def removals(inputs: Inputs, prediction: Prediction) -> Removals:
     fishing = inputs.fishing
     fish = stock.years.catch(stock.f[:, :, None] * prediction.fleet_selectivity)
     each = prediction.life.weights[fishing.weight] * fishing.catch_unit[:, None, None]
+    if (selected := heaviness(inputs, prediction)) is not None:
+        each = each * selected
     return Removals(fish / FISH_PER_CATCH_UNIT, fish * each)
 
 
 def f_by_fleet(inputs: Inputs, prediction: Prediction) -> np.ndarray:
     """[fleet, year], fully selected. Landings and discards that share an F each have their own part of it."""
     f = prediction.stock.f
-    if inputs.sampling.retention is None:
+    if inputs.sampling.retention is None and inputs.sampling.patterns is None:
         return f
-    return f * prediction.fleet_selectivity.max(axis=2) / peak_selectivity(inputs, prediction)
+    peak = peak_selectivity(inputs, prediction) if inputs.sampling.patterns is None else 1.0
+    return f * prediction.fleet_selectivity.max(axis=2) / peak
 
 
 def yearly_fishing(inputs: Inputs, prediction: Prediction) -> dict[str, np.ndarray]:

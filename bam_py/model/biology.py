@@ -1,85 +1,91 @@
-"""Length, weight, natural mortality and spawning output, by year and age."""
+"""Length, weight, natural mortality, sex and spawning output, by year and cell."""
 
 from typing import NamedTuple
 
-from bam_py.formulas.arrays import Array, Values, held_fixed, namespace, take
-from bam_py.formulas.growth import weight_at_length
-from bam_py.formulas.sizes import age_length_key, batch_fecundity, mid_year_length
-from bam_py.formulas.units import TONNES_PER_UNIT
-from bam_py.model.inputs import Biology, Sizes
-from bam_py.model.varying import block_values, resolved
+from bam_py.formulas.arrays import Array, Values, namespace, take
+from bam_py.formulas.mortality import GrowingFish, size_shape
+from bam_py.formulas.structure import Structure
+from bam_py.model.inputs.life import Biology, GrowthCurves, SizedMortality
+from bam_py.model.sexes import structure_by_year
+from bam_py.model.sizes import size_at_age, sizes_by_cell
+from bam_py.model.spawning import spawning_by_cell
+from bam_py.model.varying import lasting, resolved
 from bam_py.model.year import Rates
 
 
 class LifeHistory(NamedTuple):
     """An axis of years has one row where nothing varies, so it broadcasts but must not be indexed by year."""
 
-    lengths: Array  # [length row, age], mm
-    length_cv: Array  # [length row, 1]
-    weights: Array  # [weight row, age], tonnes
-    population_weight: Array  # [year or 1, age], tonnes
-    m: Array  # [year or 1, age], without the yearly deviations, which equilibria leave out
+    structure: Structure  # its arrays begin with an axis of years; see `structure_over`
+    lengths: Array  # [length row, cell], mm
+    length_cv: Array  # [length row, cell or 1]
+    weights: Array  # [weight row, cell], tonnes
+    keys: Array | None  # [length row, group, age, bin of the grid]
+    population_weight: Array  # [year or 1, cell], tonnes
+    m: Array  # [year or 1, cell], without the yearly deviations and covariates, which equilibria leave out
     yearly_m: Array  # the same, with them
-    per_spawner: Array  # [year or 1, age]: batch fecundity, or weight
-    spawning_output: Array  # [year or 1, age], per fish of either sex
+    per_spawner: Array  # [year or 1, cell]: batch fecundity, or weight
+    spawning_output: Array  # [year or 1, cell], per fish
+    maturity: Array  # [year or 1, cell]: the share that is mature; without sexes, of the females
+    mature_weight: Array | None  # [year or 1, cell], tonnes per fish; only with two sexes
 
 
 def life_history(values: Array, biology: Biology, effects: Array | None = None) -> LifeHistory:
-    xp = namespace(values)
     effects = values if effects is None else effects
-    length_cv = resolved(biology.sizes.length_cv, values, effects)
-    lengths = _lengths(values, effects, biology.sizes, biology.ages)
-    unscaled_m = biology.mortality * take(values, biology.m_level)
-    weights = _weights(biology.sizes, lengths, length_cv)
-    eggs = biology.fecundity
-    if biology.spawner_size is None:
-        per_spawner = xp.asarray(biology.fecundity_table)
-    elif eggs is None:
-        per_spawner = take(weights, biology.spawner_size)
-    else:
-        size = take(lengths if eggs.of == "length" else weights / TONNES_PER_UNIT["g"], biology.spawner_size)
-        by_formula = batch_fecundity(eggs.form, size, eggs.intercept, eggs.coefficient, eggs.exponent)
-        per_spawner = xp.where(size < eggs.below, eggs.value_below, by_formula)
+    structure = structure_by_year(values, effects, biology.sexes, biology.ages)
+    sizes = sizes_by_cell(values, effects, biology.sizes, biology.ages, structure.groups)
+    unscaled_m = biology.mortality
+    if biology.m_shape is not None:
+        unscaled_m = unscaled_m * m_by_size(values, effects, biology.m_shape, biology.sizes.growth[0])
+
+    def scaled_m(level: Array, scale: Array) -> Array:
+        if structure.groups == 1:
+            return unscaled_m * level * scale
+        return unscaled_m * namespace(values).repeat(level * scale, structure.ages, axis=1)
+
+    factors = (biology.m_level, biology.m_scale)
+    m = scaled_m(*(lasting(one, values, effects) for one in factors))
+    passing = any(one.deviation is not None or one.covariates for one in factors)
     return LifeHistory(
-        lengths=lengths,
-        length_cv=length_cv,
-        weights=weights,
-        population_weight=take(weights, biology.population_weight),
-        m=unscaled_m * m_scale(values, biology),
-        yearly_m=unscaled_m * resolved(biology.m_scale, values, effects),
-        per_spawner=per_spawner,
-        spawning_output=biology.spawners * per_spawner,
+        structure=structure,
+        **sizes._asdict(),
+        population_weight=take(sizes.weights, biology.population_weight),
+        m=m,
+        yearly_m=scaled_m(*(resolved(one, values, effects) for one in factors)) if passing else m,
+        **spawning_by_cell(values, effects, biology, sizes)._asdict(),
     )
 
 
 def m_scale(values: Array, biology: Biology) -> Array:
-    """The one multiplier on the whole curve of M."""
-    return block_values(biology.m_scale, values)[0, 0]
+    """The multiplier on the whole curve of M, in the last year and for the first group."""
+    return lasting(biology.m_scale, values, values)[-1, 0]
 
 
-def _lengths(values: Array, effects: Array, sizes: Sizes, ages: Array) -> Array:
-    xp = namespace(values)
-    parts = []
-    if curves := sizes.curves:
-        linf, k, t0 = (resolved(one, values, effects) for one in (curves.linf, curves.k, curves.t0))
-        lengths = mid_year_length(ages, linf, k, t0, curves.timing)
-        parts.append(lengths if curves.estimated else held_fixed(lengths))
-    if sizes.lengths is not None:
-        parts.append(sizes.lengths)
-    return xp.concatenate(parts) if parts else xp.zeros((0, len(ages)))
+def m_by_size(values: Array, effects: Array, stated: SizedMortality, growth: GrowthCurves) -> Array:
+    """[year or 1, cell]. The population's curve is the first of `growth`, or all its rows if it varies."""
+    curve = size_at_age(values, effects, growth)
+    is_plain = growth.form == "von_bertalanffy"
+    fish = GrowingFish(
+        curve.length, curve.linf, curve.parameters["k"], stated.weight_a_grams, stated.weight_b, is_plain
+    )
+    shape = size_shape(stated.shape, stated.ages, fish, stated.exponent)
+    if stated.reference is not None:
+        shape = shape / size_shape(stated.shape, stated.reference, fish, stated.exponent).mean(
+            axis=-1, keepdims=True
+        )
+    shape = shape if growth.yearly else shape[:1]
+    return shape.reshape(len(shape), -1)
 
 
-def _weights(sizes: Sizes, lengths: Array, length_cv: Array) -> Array:
-    xp = namespace(lengths)
-    parts = []
-    if binned := sizes.binned:
-        mean_of_bins = age_length_key(lengths, length_cv, binned.edges) @ binned.midpoints
-        lengths = xp.where(binned.chosen > 0, mean_of_bins, lengths)
-    if sizes.weight_a is not None and sizes.weight_b is not None:
-        parts.append(weight_at_length(lengths, sizes.weight_a, sizes.weight_b))
-    if sizes.weights is not None:
-        parts.append(sizes.weights)
-    return xp.concatenate(parts)
+def structure_over(years: Array, life: LifeHistory) -> Structure:
+    """Of an equilibrium that has the life history of `years`."""
+    ages, *by_year = life.structure
+    xp = namespace(life.m)
+    means = (
+        None if one is None else one[0] if len(one) == 1 else xp.tensordot(years, one, axes=1)
+        for one in by_year
+    )
+    return Structure(ages, *means)
 
 
 def mean_over(years: Array, by_year: Array) -> Array:

@@ -5,6 +5,7 @@ from bam_py.formulas.arrays import Array, namespace, take
 from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.formulas.priors import prior_cost
 from bam_py.formulas.recruitment import innovation_sd, lognormal_mean
+from bam_py.formulas.student import residual_cost
 from bam_py.model.inputs import CatchAndIndices, Inputs, Terms
 from bam_py.model.prediction import Prediction, peak_selectivity, predict
 from bam_py.model.stock_penalties import initial_numbers_cost, recruitment_cost, survival_cost
@@ -19,6 +20,7 @@ def objective(
 
         removals and indices   ½ (ln(observed / predicted) / σ)², plus the rise in ln σ from any extra SD
         compositions           each row's `Likelihood.cost`
+        mean lengths           ½ n ((observed − predicted) / s)² + ln (s / √n), for n fish with an SD of s
         recruitment            Σ_y ½ ((u_y − ρ u_(y−1)) / v)² + ln v, with u = r + σ_R²/2, v = σ_R √(1 − ρ²)
         deviations, F steps    ½ (δ / sd)², plus ln sd where it is estimated
         errors in survival     `SurvivalProcess.cost`
@@ -50,6 +52,7 @@ def terms(values: Array, inputs: Inputs, prediction: Prediction) -> Terms:
         sum_to_zero=recruitment.sum_to_zero * take(effects, recruitment.deviations).sum(keepdims=True) ** 2,
         priors=prior_cost(inputs.priors, effects),
         compositions=_compositions(values, inputs, prediction),
+        mean_lengths=_mean_lengths(inputs, prediction),
         deviations=_deviations(values, effects, inputs),
         f_steps=_f_steps(effects if inputs.fishing.integrated else values, inputs),
         f_ceilings=_f_ceilings(inputs, prediction),
@@ -75,16 +78,29 @@ def observation_median(data: CatchAndIndices, predicted: Array, sd: Array) -> Ar
 def _catch_and_indices(values: Array, data: CatchAndIndices, prediction: Prediction) -> Array:
     sd = observation_sd(values, data)
     median = observation_median(data, prediction.catch_and_indices, sd)
-    squares = 0.5 * lognormal.residual(data.observed, median, sd, data.offset) ** 2
+    squares = residual_cost(lognormal.residual(data.observed, median, sd, data.offset), data.freedom)
     return squares if data.extra_sd is None else squares + namespace(values).log(sd / data.sd)
 
 
 def _compositions(values: Array, inputs: Inputs, prediction: Prediction) -> Array | None:
     costs = [
-        LIKELIHOODS[group.likelihood].cost(group.sample, predicted, take(values, group.dispersion))
+        LIKELIHOODS[group.likelihood].cost(
+            group.sample,
+            group.tails.fold(predicted) if group.tails else predicted,
+            take(values, group.dispersion),
+        )
         for group, predicted in zip(inputs.compositions, prediction.compositions, strict=True)
     ]
     return namespace(values).concatenate(costs) if costs else None
+
+
+def _mean_lengths(inputs: Inputs, prediction: Prediction) -> Array | None:
+    if (data := inputs.mean_lengths) is None or prediction.mean_lengths is None:
+        return None
+    xp = namespace(prediction.mean_lengths)
+    mean, sd = prediction.mean_lengths
+    error = sd / xp.sqrt(data.fish)
+    return residual_cost((data.observed - mean) / error, data.freedom) + xp.log(error)
 
 
 def _deviations(values: Array, effects: Array, inputs: Inputs) -> Array | None:

@@ -6,7 +6,7 @@ from bam_py.formulas.arrays import Array, found_once, namespace, scan, take
 from bam_py.formulas.process_error import SurvivalProcess, survival_multipliers
 from bam_py.formulas.recruitment import StockRecruit, lognormal_mean
 from bam_py.formulas.structure import Structure
-from bam_py.model.biology import LifeHistory, equilibrium_rates
+from bam_py.model.biology import LifeHistory, equilibrium_rates, structure_over
 from bam_py.model.initial import FirstYear, equilibrium_f, in_equilibrium, with_free_numbers
 from bam_py.model.inputs import Fishing, InitialNumbers, Inputs, ProcessInputs, RecruitmentInputs
 from bam_py.model.year import Rates, SteppingRates, Year, one_year, year_per_recruit
@@ -59,7 +59,7 @@ def population(
     `per_fish`, of that shape, is what a fish exposed to an F of 1 adds to its data, in fish or tonnes.
     """
     xp = namespace(values)
-    structure = inputs.structure
+    structure = structure_over(inputs.biology.unfished_years, life)
     biology = inputs.biology
     fishing = inputs.fishing
     recruitment = inputs.recruitment

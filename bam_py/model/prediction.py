@@ -3,23 +3,30 @@
 from typing import NamedTuple
 
 from bam_py.formulas.arrays import Array, namespace, take
-from bam_py.formulas.sizes import age_length_key
-from bam_py.model.biology import LifeHistory, life_history, mean_over, start_of_year_biomass
+from bam_py.model import observations
+from bam_py.model.biology import LifeHistory, life_history, mean_over, start_of_year_biomass, structure_over
 from bam_py.model.inputs import Inputs, Sampling
+from bam_py.model.patterns import OF_WEIGHT, PatternCurves, pattern_curves
 from bam_py.model.population import Population, population
-from bam_py.model.selectivity import SelectivityTable, selectivity_table
+from bam_py.model.selectivity import SelectivityTable, curve_tables
 from bam_py.model.varying import resolved
+
+# The stock's series by year that an index may follow. Each fleet's F comes after them.
+FOLLOWED_SERIES = ("spawners", "recruits", "recruitment_deviations")
 
 
 class Prediction(NamedTuple):
     life: LifeHistory
     selectivity: SelectivityTable
-    fleet_selectivity: Array  # [fleet, year, age]: F at age over the fleet's F
+    fleet_selectivity: Array  # [fleet, year, cell]: F in each cell over the fleet's F
     stock: Population
     q: Array  # [index value]
     catch_and_indices: Array  # in the observations' rows and units
     compositions: tuple[Array, ...]  # for each group, [row, bin]
     effects: Array  # the vector that the random effects were read from
+    by_length: SelectivityTable | None
+    patterns: PatternCurves | None
+    mean_lengths: Array | None  # [2, row]: the mean, and the SD of one fish's length
 
 
 def predict(
@@ -38,6 +45,7 @@ def predict(
         catch_fy     = F_fy Σ_a s_fya w_fya N_ya (1 − e^(−Z_ya)) / Z_ya
         index_y      = q_y Σ_a s_ya w_ya N_ya e^(−t Z_ya), or q_y SSB_y
 
+    With curves by length, s and w are means over the lengths at each age; see `bam_py.model.patterns`.
     A composition is each age's share of such a sum, passed through an age-length key or ageing error.
     `peaks` fixes which age is each curve's peak; see `bam_py.model.selectivity`. Whatever may be a random
     effect is read from `effects`, a second copy of `values` by which a Laplace fit differentiates.
@@ -49,34 +57,79 @@ def predict(
     catchability = inputs.catchability
     effects = values if effects is None else effects
     life = life_history(values, inputs.biology, effects)
-    selectivity = selectivity_table(values, inputs.selectivity, inputs.biology.ages, peaks, effects)
+    selectivity, by_length = curve_tables(values, inputs, peaks, effects)
+    curves = selectivity.curves
+    patterns = None
+    if stated := sampling.patterns:
+        length_curves = by_length.curves if by_length else None
+        patterns = pattern_curves(stated, curves, length_curves, life, inputs.biology.sizes.grid)
+        curves = patterns.table
     # The fleets' rows are gathered apart from the rest, since the gradient of a slice is a slow padding.
-    fleet_selectivity = rows.by_fleet(_selected(selectivity, sampling, rows.catches))
+    fleet_selectivity = seen = rows.by_fleet(_selected(curves, sampling.curve, sampling, rows.catches))
+    if stated:
+        dead = stated.dead.ravel() * stated.moments
+        fleet_selectivity = rows.by_fleet(_selected(curves, dead, sampling, rows.catches))
     measures = xp.concatenate([xp.ones_like(life.weights[:1]), life.weights])
-    per_fish = fleet_selectivity * rows.by_fleet(_counted(measures, sampling, rows.catches))
+    per_fish = seen * rows.by_fleet(_counted(measures, sampling, rows.catches))
     stock = stock or population(values, effects, inputs, life, fleet_selectivity, per_fish)
 
     mean_numbers = stock.years.mean_numbers
     at_surveys = stock.years.numbers_at(sampling.timings[:, None, None])
     present = xp.concatenate([mean_numbers, at_surveys.reshape(-1, mean_numbers.shape[1])])
-    caught_per_f = (mean_numbers * per_fish).sum(axis=2)
-    selected = take(present, sampling.source[rows.samples]) * _selected(selectivity, sampling, rows.samples)
+    exposed = take(present, sampling.source[rows.samples]) * _counted(measures, sampling, rows.samples)
+    if sampling.retention is not None:
+        exposed = exposed * sampling.retention[rows.samples]
+    curve = sampling.curve[rows.samples]
+    taken = exposed * take(curves, curve)
+    by_index, by_denominator, by_mean_length, by_composition = (
+        observations.Sampled(*parts)
+        for parts in zip(*map(rows.split_samples, (exposed, curve, taken)), strict=True)
+    )
 
     q = resolved(catchability.q, values, effects, _scarcity(inputs, life, stock))
-    by_index, by_composition = rows.split_samples(selected * _counted(measures, sampling, rows.samples))
-    indices = by_index.sum(axis=1)
-    if catchability.of_spawners is not None:
-        indices = xp.where(catchability.of_spawners > 0, take(stock.ssb, catchability.year), indices)
-    catch_and_indices = rows.joined(stock.f * caught_per_f, q * indices) * inputs.catch_and_indices.unit
-    compositions = _compositions(by_composition, inputs, life)
+    indices = by_index.taken.sum(axis=1)
+    if catchability.follows is not None:
+        follows, position = catchability.follows
+        series = [stock.ssb, stock.recruits, xp.exp(stock.deviations), stock.f.ravel()]
+        indices = xp.where(follows > 0, take(xp.concatenate(series), position), indices)
+    caught_per_f = (mean_numbers * per_fish).sum(axis=2)
     return Prediction(
-        life, selectivity, fleet_selectivity, stock, q, catch_and_indices, compositions, effects
+        life=life,
+        selectivity=selectivity,
+        fleet_selectivity=fleet_selectivity,
+        stock=stock,
+        q=q,
+        catch_and_indices=_as_observed(inputs, stock.f, caught_per_f, q * indices, by_denominator.taken),
+        compositions=observations.compositions(by_composition, inputs, life, patterns),
+        effects=effects,
+        by_length=by_length,
+        patterns=patterns,
+        mean_lengths=observations.mean_lengths(by_mean_length, patterns)
+        if patterns and rows.mean_lengths
+        else None,
     )
 
 
-def _selected(selectivity: SelectivityTable, sampling: Sampling, rows: slice) -> Array:
-    """The share of each age that these rows take."""
-    selected = take(selectivity.curves, sampling.curve[rows])
+def _as_observed(inputs: Inputs, f: Array, caught_per_f: Array, indices: Array, denominators: Array) -> Array:
+    """In the observations' units, as ratios where they are such, and averaged over any pooled years."""
+    xp = namespace(caught_per_f)
+    data = inputs.catch_and_indices
+    if data.denominator is None:
+        predicted = inputs.rows.joined(f * caught_per_f, indices) * data.unit
+    else:
+        # F cancels between the fish that were released and those that were kept.
+        f = xp.where(inputs.rows.by_fleet(data.denominator) > 0, 1.0, f)
+        below = xp.concatenate([xp.ones(1), denominators.sum(axis=1) + observations.NO_FISH])
+        predicted = inputs.rows.joined(f * caught_per_f, indices) * data.unit / take(below, data.denominator)
+    if data.pooled is None:
+        return predicted
+    sources, weights = data.pooled
+    return (take(predicted, sources) * weights).sum(axis=1)
+
+
+def _selected(curves: Array, curve: Array, sampling: Sampling, rows: slice) -> Array:
+    """The share of each cell that these rows take."""
+    selected = take(curves, curve[rows])
     return selected if sampling.retention is None else selected * sampling.retention[rows]
 
 
@@ -88,7 +141,20 @@ def _counted(measures: Array, sampling: Sampling, rows: slice) -> Array:
 
 def peak_selectivity(inputs: Inputs, prediction: Prediction) -> Array:
     """[fleet, year]: the top of each fleet's curve, before any fish are released."""
+    if (stated := inputs.sampling.patterns) and prediction.patterns:
+        return take(prediction.patterns.table.max(axis=1), stated.met * stated.moments)
     return take(prediction.selectivity.curves.max(axis=1), inputs.rows.by_fleet(inputs.sampling.curve))
+
+
+def heaviness(inputs: Inputs, prediction: Prediction) -> Array | None:
+    """[fleet, year, cell]: the mean weight of the fish that a fleet kills, over that of all in their cell."""
+    stated = inputs.sampling.patterns
+    if stated is None or prediction.patterns is None or stated.moments <= OF_WEIGHT:
+        return None
+    fish, weight = (
+        take(prediction.patterns.table, stated.dead * stated.moments + row) for row in (0, OF_WEIGHT)
+    )
+    return (weight + observations.NO_FISH) / (fish + observations.NO_FISH)
 
 
 def _scarcity(inputs: Inputs, life: LifeHistory, stock: Population) -> Array | None:
@@ -97,48 +163,7 @@ def _scarcity(inputs: Inputs, life: LifeHistory, stock: Population) -> Array | N
         return None
     years = inputs.biology.unfished_years
     recruits = stock.stock_recruit.equilibrium_recruits(stock.stock_recruit.unfished_spawners, stock.bias)
-    unfished = recruits * inputs.structure.per_recruit(mean_over(years, life.m))
+    unfished = recruits * structure_over(years, life).per_recruit(mean_over(years, life.m))
     biomass = take(start_of_year_biomass(stock.numbers, life), inputs.catchability.year)
     depletion = (biomass * ages).sum(axis=1) / (ages @ (unfished * mean_over(years, life.population_weight)))
     return -namespace(depletion).log(depletion)
-
-
-def _as_shares(rows: Array) -> Array:
-    """A row with no fish, as in a year when none were released, stays empty."""
-    totals = rows.sum(axis=1, keepdims=True)
-    return rows * (1 / namespace(rows).where(totals > 0, totals, 1.0))
-
-
-def _keyed_lengths(inputs: Inputs) -> slice:
-    """The rows of lengths that need an age-length key, which is dear: all, if any block picks its own."""
-    rows = [block.length_row for group in inputs.compositions for block in group.blocks]
-    curves = [row for row in rows if isinstance(row, int)]
-    if len(curves) < sum(row is not None for row in rows):
-        return slice(0, None)
-    return slice(min(curves), max(curves) + 1)
-
-
-def _compositions(sampled: Array, inputs: Inputs, life: LifeHistory) -> tuple[Array, ...]:
-    xp = namespace(sampled)
-    at_age = _as_shares(sampled)
-    if inputs.length_edges is not None:
-        keyed = _keyed_lengths(inputs)
-        keys = age_length_key(life.lengths[keyed], life.length_cv[keyed], inputs.length_edges)
-    groups = []
-    used = 0
-    for group in inputs.compositions:
-        rows = []
-        for block in group.blocks:
-            shares = at_age[used : used + block.sources]
-            used += block.sources
-            if block.pooling is not None:
-                shares = block.pooling @ shares
-            if block.length_row is None:
-                binned = shares @ block.to_bins
-            elif isinstance(block.length_row, int):
-                binned = shares @ keys[block.length_row - keyed.start]
-            else:
-                binned = (shares[:, :, None] * take(keys, block.length_row)).sum(axis=1)
-            rows.append(_as_shares(binned) if block.rescaled else binned)
-        groups.append(xp.concatenate(rows))
-    return tuple(groups)

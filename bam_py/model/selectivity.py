@@ -1,4 +1,4 @@
-"""The table of every selectivity curve in a model.
+"""The table of every curve by age in a model, and that of every curve by length.
 
 Rescaling a curve, flattening it after its peak and taking an envelope each pick the largest of some
 contenders, which puts a kink in the objective wherever two of them tie. `peaks` [choice, contender] lets the
@@ -9,8 +9,8 @@ A row of zeros leaves the choice to the values.
 from typing import NamedTuple
 
 from bam_py.formulas.arrays import Array, logistic, namespace, running_sum, take
-from bam_py.formulas.selectivity import FORMS
-from bam_py.model.inputs import CurvesOfForm, SelectivityInputs
+from bam_py.formulas.selectivity import FORMS, legal_share
+from bam_py.model.inputs import CurvesOfForm, Inputs, SelectivityInputs
 from bam_py.model.varying import resolved
 
 # Compiled code may round the same value differently in two places, so a tie cannot be tested exactly.
@@ -20,6 +20,26 @@ TIE = 1 - 1e-13
 class SelectivityTable(NamedTuple):
     curves: Array  # [row, age]: by form, then the flat-topped copies, the envelopes and the mixtures
     contenders: Array  # [choice, contender]: for each row by form, each envelope's ages, each mixture
+
+
+def curve_tables(
+    values: Array, inputs: Inputs, peaks: Array | None, effects: Array | None = None
+) -> tuple[SelectivityTable, SelectivityTable | None]:
+    """By age, and by length. `peaks` has the choices of both, padded to one width."""
+    ages = inputs.biology.ages
+    if inputs.by_length is None or (grid := inputs.biology.sizes.grid) is None:
+        return selectivity_table(values, inputs.selectivity, ages, peaks, effects), None
+    own = None if peaks is None else peaks[:, : len(ages)]
+    by_age = selectivity_table(values, inputs.selectivity, ages, own, effects)
+    own = None if peaks is None else peaks[len(by_age.contenders) :, : len(grid.edges) - 1]
+    return by_age, selectivity_table(values, inputs.by_length, grid.midpoints, own, effects)
+
+
+def all_contenders(values: Array, inputs: Inputs, peaks: Array) -> Array:
+    """In the shape of `peaks`."""
+    xp = namespace(values)
+    tables = [table.contenders for table in curve_tables(values, inputs, peaks) if table is not None]
+    return xp.concatenate([xp.pad(one, ((0, 0), (0, peaks.shape[1] - one.shape[1]))) for one in tables])
 
 
 def selectivity_table(
@@ -47,11 +67,14 @@ def selectivity_table(
     curves = xp.where(ages > selectivity.held_age, held, curves)
     set_value = selectivity.set_value
     if selectivity.set_parameter is not None:
-        set_value = set_value + take(values, selectivity.set_parameter)
+        set_value = set_value + resolved(selectivity.set_parameter, values, effects)
     if selectivity.set_logit is not None:
-        estimated, slots = selectivity.set_logit
-        set_value = xp.where(estimated > 0, logistic(take(values, slots)), set_value)
+        estimated, logits = selectivity.set_logit
+        set_value = xp.where(estimated > 0, logistic(resolved(logits, values, effects)), set_value)
     curves = xp.where(selectivity.is_set > 0, set_value, curves)
+    if selectivity.levels is not None:
+        levels = resolved(selectivity.levels, values, effects)
+        curves = levels[:, :1] + (levels[:, 1:] - levels[:, :1]) * curves
 
     if selectivity.flattened is not None:
         from_peak = running_sum(take(at_peak, selectivity.flattened))
@@ -74,13 +97,16 @@ def selectivity_table(
 
 def _by_form(values: Array, effects: Array, form: str, curves: CurvesOfForm, ages: Array) -> Array:
     xp = namespace(values)
-    if form == "by_age":
+    if form in ("by_age", "flat"):
         return xp.ones((len(curves.parameters.block), len(ages)))
     parameters = resolved(curves.parameters, values, effects)
+    if curves.basis is not None:
+        return xp.exp((parameters[:, :, None] * curves.basis).sum(axis=1))
     columns = [parameters[:, k : k + 1] for k in range(parameters.shape[1])]
     if curves.growth_timing is not None:
         columns.append(curves.growth_timing)
-    return FORMS[form].formula(ages, *columns)
+    formula = legal_share if form == "legal_size" else FORMS[form].formula
+    return formula(ages if curves.points is None else curves.points, *columns)
 
 
 def _largest(contenders: Array, forced: Array | None) -> Array:

@@ -11,7 +11,7 @@ from bam_py.formulas.structure import Structure
 from bam_py.model.biology import equilibrium_output, m_scale, mean_over, start_of_year_biomass
 from bam_py.model.inputs import Inputs, MeanLifeHistory
 from bam_py.model.population import survival_process
-from bam_py.model.prediction import Prediction
+from bam_py.model.prediction import Prediction, heaviness
 from bam_py.model.year import Rates
 
 # Stands in for an F of zero, which has no logarithm.
@@ -219,11 +219,13 @@ def _f_weights(inputs: Inputs, numbers: Array, biomass: Array) -> Array:
 
 def _life_history(mean: MeanLifeHistory, inputs: Inputs, prediction: Prediction) -> dict[str, Array]:
     life = prediction.life
+    catch_weight = mean.catch_weight @ life.weights * inputs.fishing.catch_unit[:, None]
+    selected = heaviness(inputs, prediction)
     return {
         "m": mean_over(mean.years, life.m),
         "weight": mean_over(mean.years, life.population_weight),
         "spawning_output": equilibrium_output(mean.years, life, inputs.biology),
-        "catch_weight": mean.catch_weight @ life.weights * inputs.fishing.catch_unit[:, None],
+        "catch_weight": catch_weight if selected is None else catch_weight * selected[:, -1],
     }
 
 

@@ -1,37 +1,54 @@
-"""The one way in which a parameter varies in time.
+"""The one way in which a parameter varies in time, or differs between the sexes.
 
-    value = block value × e^(deviation + random walk + slope × covariate) × (1 + trend × years)
+    value = link⁻¹(link(its period's value) + deviation + random walk + Σ slope × covariate)
+            × (1 + trend × years)
 
-Selectivity, growth, M and catchability all come from here. Any part but the block value may be absent, and
-then costs nothing. `assembly/varying.py` translates the model file's keys into a `Varying`.
+A period's value may be an offset from the first period's, and a sex's value an offset from the result. Any
+part but the first may be absent, and then costs nothing. `assembly/varying.py` translates the model file's
+keys into a `Varying`.
 """
 
 from bam_py.formulas.arrays import Array, namespace, take
-from bam_py.model.inputs import Varying
-
-
-def block_values(varying: Varying, values: Array) -> Array:
-    """Without anything that varies within a block."""
-    stated = take(values, varying.block)
-    return namespace(values).exp(stated) if varying.logged else stated
+from bam_py.model.inputs.varying import Links, OffsetSlots, Varying
 
 
 def resolved(varying: Varying, values: Array, effects: Array, covariate: Array | None = None) -> Array:
     """Deviations and steps, which may be random effects, are read from `effects`."""
     xp = namespace(values)
-    logarithms = []
+    changes = []
     if varying.deviation is not None:
-        logarithms.append(take(effects, varying.deviation))
+        changes.append(take(effects, varying.deviation))
     if walk := varying.walk:
-        logarithms.append(take(xp.cumsum(take(effects, walk.steps), axis=1).ravel(), walk.reached))
+        changes.append(take(xp.cumsum(take(effects, walk.steps), axis=1).ravel(), walk.reached))
     if varying.slope is not None and covariate is not None:
-        logarithms.append(take(values, varying.slope) * covariate)
+        changes.append(take(values, varying.slope) * covariate)
+    if stated := varying.covariates:
+        changes.append((take(values, stated.slope) * stated.value).sum(axis=-1))
+    value = _offset(take(values, varying.block), varying.period_offset, values)
     if varying.logged:
-        value = xp.exp(sum(logarithms, take(values, varying.block)))
-    elif logarithms:
-        value = block_values(varying, values) * xp.exp(sum(logarithms[1:], logarithms[0]))
-    else:
-        value = block_values(varying, values)
+        value = xp.exp(sum(changes, value))
+    elif changes:
+        value = _moved(value, sum(changes[1:], changes[0]), varying.links)
     if trend := varying.trend:
         value = value * (1 + take(values, trend.rate) * trend.years)
-    return value
+    return _offset(value, varying.sex_offset, values)
+
+
+def lasting(varying: Varying, values: Array, effects: Array) -> Array:
+    """What an equilibrium takes: periods and random walks, but no other deviation and no covariate."""
+    return resolved(varying._replace(deviation=None, covariates=None), values, effects)
+
+
+def _offset(value: Array, offset: OffsetSlots | None, values: Array) -> Array:
+    if offset is None:
+        return value
+    times, log_times, plus = (take(values, slots) for slots in offset)
+    return value * times * namespace(values).exp(log_times) + plus
+
+
+def _moved(value: Array, change: Array, links: Links | None) -> Array:
+    xp = namespace(value, change)
+    if links is None:
+        return value * xp.exp(change)
+    grown = value * xp.exp(change * (1 - links.identity))
+    return grown / (1 + links.logit * (grown - value)) + links.identity * change

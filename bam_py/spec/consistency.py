@@ -1,15 +1,17 @@
 """Checks that the sections of a model file agree with each other."""
 
-from bam_py.errors import Problems, did_you_mean
+from bam_py.errors import Problems
 from bam_py.formulas.selectivity import FORMS
 from bam_py.spec.checking import SpecChecks
-from bam_py.spec.curve_schema import DERIVED_FORMS, Selectivity
+from bam_py.spec.curve_checks import CurveChecks
 from bam_py.spec.dynamics_checks import DynamicsChecks
 from bam_py.spec.fields import ALL_YEARS, POPULATION
-from bam_py.spec.schema import MOST_CELLS, MOST_YEARS, ModelFile
-from bam_py.spec.series_schema import Composition, Fleet, Index
-
-FAR_PAST_LAST_AGE = 3  # times that age
+from bam_py.spec.observations import DATA_OF_SECTION
+from bam_py.spec.schema import MOST_CELLS, MOST_YEARS, AnySeries, ModelFile, curve_key
+from bam_py.spec.series_schema import UNSELECTIVE, Composition, Fleet, Index, SampledFish
+from bam_py.spec.size_and_sex_checks import SizeAndSexChecks
+from bam_py.spec.size_schema import CURVE_PARAMETERS
+from bam_py.spec.variation_checks import VariationChecks
 
 
 def check_consistency(spec: ModelFile, source: object) -> None:
@@ -19,13 +21,14 @@ def check_consistency(spec: ModelFile, source: object) -> None:
     checks.biology()
     DynamicsChecks(spec, source, checks.problems).run()
     checks.windows()
-    for name, curve in spec.selectivity.items():
-        checks.curve(name, curve)
-    for section in ("fleet", "index", "composition"):
+    CurveChecks(spec, source, checks.problems).run()
+    VariationChecks(spec, source, checks.problems).run()
+    for section in DATA_OF_SECTION:
         for name, series in getattr(spec, section).items():
             checks.series(f"{section}.{name}", series)
     checks.problems.raise_any()
     checks.sizes()
+    SizeAndSexChecks(spec, source, checks.problems).run()
     checks.problems.raise_any()
 
 
@@ -38,7 +41,7 @@ class _Checks(SpecChecks):
         series = len(self.spec.fleet) + len(self.spec.index) + len(self.spec.composition)
         if (cells := series * len(self.spec.all_years) * len(self.spec.all_ages)) > MOST_CELLS:
             self.fault("", f"its series × years × ages come to {cells:,}; the limit is {MOST_CELLS:,}")
-        for section in ("fleet", "index", "composition"):
+        for section in (*DATA_OF_SECTION, "covariate"):
             # Tables match names in any letter case, and Windows matches file names so.
             seen: dict[str, str] = {}
             for name in getattr(self.spec, section):
@@ -53,6 +56,14 @@ class _Checks(SpecChecks):
             self.fault("growth", f"needs a [growth.{POPULATION}] curve, or a table in `weight.file`")
         elif "growth" in spawning.model_fields_set:
             self.refers("spawning.growth", [spawning.growth], "growth")
+        for name, growth in spec.growth.items():
+            self.refers(f"growth.{name}.of", [growth.of], "growth")
+            if growth.of in spec.growth and spec.growth[growth.of].of is not None:
+                self.fault(f"growth.{name}.of", "must name a curve that states its own parameters")
+            elif growth.of in spec.growth and spec.growth[growth.of].length_file is not None:
+                self.fault(
+                    f"growth.{name}.of", "names a table of lengths, which cannot be read at another time"
+                )
         self.by_age("mortality.at_age", spec.mortality.at_age)
         for key in ("proportion_female", "maturity", "male_maturity", "equilibrium_output"):
             self.by_age(f"spawning.{key}", getattr(spawning, key))
@@ -97,9 +108,9 @@ class _Checks(SpecChecks):
                     self.fault(key, "is weighed by a growth curve, which needs `a` and `b` in [weight]")
         for key, periods in measured.items():
             self.refers(key, set(periods.values()), "growth")
-        for name, curve in spec.selectivity.items():
+        for name, curve in spec.curves.items():
             if curve.form in FORMS and FORMS[curve.form].uses_growth:
-                self.needs_curve(f"selectivity.{name}", curve.growth)
+                self.needs_curve(curve_key(name), curve.growth, plain=True)
         for name, growth in spec.growth.items():
             if growth.weight_from_bins and (spec.length_bins is None or spec.weight.a is None):
                 self.fault(
@@ -109,9 +120,14 @@ class _Checks(SpecChecks):
         if mortality.at_age is None and mortality.file is None and mortality.shape != "constant":
             self.needs_curve("mortality.shape", POPULATION)
 
-    def needs_curve(self, key: str, name: str) -> None:
-        if name not in self.spec.growth or self.spec.growth[name].length_file is not None:
+    def needs_curve(self, key: str, name: str, plain: bool = False) -> None:
+        """If `plain`, a von Bertalanffy curve with one CV."""
+        growth = self.spec.growth.get(self.spec.growth_source(name)) if name in self.spec.growth else None
+        if growth is None or growth.length_file is not None:
             self.fault(key, f"needs [growth.{name}] to be a curve, with `linf`, `k` and `t0`")
+        elif plain and list(growth.parameters) != [*CURVE_PARAMETERS, "cv"]:
+            cause = f"needs [growth.{name}] to have just `linf`, `k`, `t0` and `cv`"
+            self.fault(key, f'{cause}; a curve of the form "legal_size" serves any growth')
 
     def windows(self) -> None:
         spec, reference = self.spec, self.spec.reference_points
@@ -128,62 +144,7 @@ class _Checks(SpecChecks):
         if reference.recent_years > len(spec.all_years):
             self.fault("reference_points.recent_years", "is more than the model's number of years")
 
-    def curve(self, name: str, curve: Selectivity) -> None:
-        key, form = f"selectivity.{name}", FORMS.get(curve.form)
-        estimable = list(form.parameters(*self.spec.ages)) if form else []
-        constants = form.constants if form else ()
-        for parameter in curve.parameters:
-            if parameter not in (*estimable, *constants):
-                hint = did_you_mean(parameter, [*estimable, *constants, *Selectivity.model_fields])
-                self.fault(f"{key}.{parameter}", f"unknown key for a {curve.form} curve. {hint}")
-        for parameter, stated in curve.parameters.items():
-            # The default bounds catch this too, but a fixed value or stated bounds go round them.
-            age = stated.start if parameter in ("a50", "peak") and (stated.fixed or stated.bounds) else None
-            if age is not None and age > FAR_PAST_LAST_AGE * self.spec.ages[1]:
-                self.fault(
-                    f"{key}.{parameter}", f"{age:g} is far past the last age; it is an age, not a length"
-                )
-        for constant in constants:
-            if constant not in curve.parameters or not curve.parameters[constant].fixed:
-                self.fault(f"{key}.{constant}", "needs a plain number; it cannot be estimated or shared")
-            elif constant == "full_age":
-                self.within(f"{key}.{constant}", [curve.parameters[constant].start], "ages")
-        for parameter, deviations in curve.deviations.items():
-            self.within(f"{key}.deviations.{parameter}.years", deviations.years, "years")
-            if parameter not in estimable:
-                hint = did_you_mean(parameter, estimable)
-                self.fault(f"{key}.deviations.{parameter}", f"is not a parameter of this curve. {hint}")
-        if "growth" in curve.model_fields_set:
-            self.refers(f"{key}.growth", [curve.growth], "growth")
-        self.by_age(f"{key}.values", curve.values)
-        for option, ages in (("at_age", curve.at_age), ("logit_at_age", curve.logit_at_age)):
-            self.within(f"{key}.{option}", ages, "ages")
-        if curve.form == "by_age" and curve.values is None:
-            for age in sorted(set(self.spec.all_ages) - {*curve.at_age, *curve.logit_at_age})[:1]:
-                self.fault(key, f"has no value for age {age}; give it one, or give `values`")
-        self.within(f"{key}.hold_from_age", [curve.hold_from_age], "ages")
-        self.refers(f"{key}.of", curve.of or (), "selectivity")
-        for source in curve.of or ():
-            self.followed_curve(name, curve, source)
-
-    def followed_curve(self, name: str, curve: Selectivity, source: str) -> None:
-        curves, key, chain = self.spec.selectivity, f"selectivity.{name}.of", [name]
-        while source in curves and source not in chain and curves[source].form == "mirror":
-            chain.append(source)
-            source = (curves[source].of or ("",))[0]
-        refused = {
-            "flat_after_peak": ("by_age", *DERIVED_FORMS),
-            "envelope": ("envelope", "mixture"),
-            "mixture": ("mixture",),
-        }
-        if source in chain:
-            self.fault(key, f"these curves follow each other in a circle: {' → '.join([*chain, source])}")
-        elif source in curves and curves[source].form in refused.get(curve.form, ()):
-            self.fault(
-                key, f"a {curve.form} curve cannot follow '{source}', whose form is {curves[source].form}"
-            )
-
-    def series(self, key: str, series: Fleet | Index | Composition) -> None:
+    def series(self, key: str, series: AnySeries) -> None:
         for section in ("selectivity", "growth"):
             periods = getattr(series, section) or {}
             self.refers(
@@ -200,12 +161,14 @@ class _Checks(SpecChecks):
             self.shared_f(key, series)
         else:
             self.refers(f"{key}.fleet", [series.fleet], "fleet")
-        if isinstance(series, Composition):
-            self.composition(key, series)
+        if isinstance(series, SampledFish):
+            self.sample(key, series)
         elif series.gutted and self.spec.weight.gutted_share is None:
             self.fault(f"{key}.gutted", "needs `gutted_share` in [weight]")
         if isinstance(series, Fleet) and series.before_data:
             self.within(f"{key}.before_data.from_year", [series.before_data.from_year], "years")
+        for year, years in getattr(series, "pooled", {}).items():
+            self.within(f"{key}.pooled.{year}", [year, *years], "years")
         if isinstance(series, Index) and series.q_density:
             self.within(f"{key}.q_density.from_age", [series.q_density.from_age], "ages")
 
@@ -233,22 +196,19 @@ class _Checks(SpecChecks):
         elif fleet.f_of and sum(other.f_of == fleet.f_of for other in fleets.values()) > 1:
             self.fault(f"{key}.f_of", f"only one series of discards can share the F of '{fleet.f_of}'")
 
-    def composition(self, key: str, series: Composition) -> None:
+    def sample(self, key: str, series: SampledFish) -> None:
         spec = self.spec
         self.refers(f"{key}.index", [series.index], "index")
         self.within(f"{key}.last_age", [series.last_age], "ages")
         followed = spec.index.get(series.index or "") or spec.fleet.get(series.fleet or "")
-        if followed and followed.units == "spawners":
-            self.fault(f"{key}.index", "an index of spawners has no selectivity for a composition to follow")
+        if followed and followed.units in UNSELECTIVE:
+            units = followed.units.replace("_", " ")
+            self.fault(f"{key}.index", f"an index of {units} has no selectivity for a composition to follow")
         counted = (followed.ages if followed else None) or spec.ages
         first, last = series.ages or counted
         if counted != spec.ages and (first < counted[0] or last > counted[1]):
             self.fault(f"{key}.ages", f"goes beyond the ages that were sampled, {counted[0]} to {counted[1]}")
         if series.last_age is not None and last < series.last_age <= spec.ages[1]:
             self.fault(f"{key}.last_age", f"is past the last age that this series counts, {last}")
-        elif series.kind == "age" and (series.last_age or last) <= first:
+        elif isinstance(series, Composition) and series.axis == "age" and (series.last_age or last) <= first:
             self.fault(f"{key}.{'last_age' if series.last_age else 'ages'}", "leaves a single bin")
-        if series.kind == "length" and self.spec.length_bins is None:
-            self.fault(key, "lengths need a [length_bins] table")
-        for year, years in series.pooled.items():
-            self.within(f"{key}.pooled.{year}", [year, *years], "years")

@@ -84,7 +84,7 @@ class Selectivity(Section):
 
     @rules
     def _matches_form(self) -> Iterator[str]:
-        known = [*FORMS, "by_age", *DERIVED_FORMS]
+        known = [*FORMS, "by_age", "legal_size", *KNOTTED_FORMS, *DERIVED_FORMS]
         if self.form not in known:
             yield f"'{self.form}' is not a selectivity form. {did_you_mean(self.form, known)}"
             return

@@ -32,6 +32,7 @@ from bam_py.spec.size_schema import Growth, LengthBins, Weight
 from bam_py.spec.stock_schema import LifeHistoryYears, Mortality, ReferencePoints, Spawning
 
 MODEL_FORMAT_VERSION = 1
+MATURITY_CURVE = "spawning.maturity_curve"
 MOST_YEARS = 2000
 OLDEST_AGE = 300
 MOST_SERIES = 500
@@ -103,11 +104,23 @@ class ModelFile(Section):
     @property
     def curves(self) -> dict[str, Selectivity]:
         """Selectivities by name, and the curves of retention, release mortality and maturity by key."""
-        others = {"spawning.maturity_curve": self.spawning.maturity_curve}
+        others = {MATURITY_CURVE: self.spawning.maturity_curve}
         for name, fleet in self.fleet.items():
             others[f"fleet.{name}.retention"] = fleet.retention
             others[f"fleet.{name}.release_mortality_curve"] = fleet.release_mortality_curve
         return self.selectivity | {key: curve for key, curve in others.items() if curve is not None}
+
+    def curves_behind(self, name: str) -> list[str]:
+        """One of `curves`, and all those that it follows, is multiplied by, or gives to one sex."""
+        curves = self.curves
+        found = [name]
+        for each in found:
+            curve = curves[each]
+            named = (*(curve.of or ()), curve.times, curve.female, curve.male)
+            found += [
+                other for other in named if isinstance(other, str) and other in curves and other not in found
+            ]
+        return list(dict.fromkeys(found))
 
     def axis_of(self, curve: Selectivity) -> str:
         """ "age" or "length"."""
@@ -125,6 +138,20 @@ class ModelFile(Section):
     def weighs_over_lengths(self) -> bool:
         """Whether weight at age is the mean over lengths, and not that of the mean length."""
         return self.has_curves_by_length if self.weight.over_lengths is None else self.weight.over_lengths
+
+    @property
+    def needs_length_grid(self) -> bool:
+        """Whether the model needs the lengths within each age, beyond their shares in the data's bins."""
+        return self.length_bins is not None and (
+            self.has_curves_by_length
+            or self.weighs_over_lengths
+            or bool(self.mean_length)
+            or any(index.units == "mean_length" for index in self.index.values())
+            or any(
+                one.kind in ("age_at_length", "sex") or (one.kind == "length" and self.sexes is not None)
+                for one in self.composition.values()
+            )
+        )
 
     def growth_source(self, name: str) -> str:
         """The [growth.NAME] that states this one's parameters."""
@@ -178,6 +205,20 @@ class ModelFile(Section):
             return self.index[series.index]
         fleet = series.f_of if isinstance(series, Fleet) else series.fleet
         return None if fleet is None else self.fleet[fleet]
+
+    def fish_of(self, series: AnySeries) -> tuple[str | None, str]:
+        """The fleet whose retention decides what a series counts, and "kept", "released" or "all"."""
+        if isinstance(series, Fleet):
+            name = next(name for name, fleet in self.fleet.items() if fleet is series)
+            return series.f_of or name, "kept" if series.kind == "landings" else "released"
+        followed = self.followed(series)
+        if followed is None:
+            return None, series.fish or "all"
+        fleet, fish = self.fish_of(followed)
+        # Without a curve of retention, an index sees all that its fleet catches.
+        if isinstance(series, Index) and fleet and self.fleet[fleet].retention is None:
+            fish = "all"
+        return fleet, series.fish or fish
 
     def discards_of(self, fleet: str) -> str | None:
         """The series of discards that shares this fleet's F."""

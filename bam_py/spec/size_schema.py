@@ -56,13 +56,22 @@ class Growth(Section):
         return self.mean_parameters | {key: getattr(self, key) for key in self.spread_keys}
 
     @property
-    def is_plain(self) -> bool:
-        """Whether `linf`, `k`, `t0` and `cv` describe it fully, in any year and either sex."""
-        stated = self.parameters
+    def has_one_curve(self) -> bool:
+        """Whether `linf`, `k` and `t0` give its mean lengths, in any year and for either sex."""
+        stated = self.mean_parameters
         return (
-            list(stated) == [*CURVE_PARAMETERS, "cv"]
-            and not (self.male or self.female)
+            tuple(stated) == CURVE_PARAMETERS
+            and not any(key in stated for sex in SEXES for key in getattr(self, sex) or ())
             and not any(parameter.varies for parameter in stated.values())
+        )
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether those three and one `cv` describe it fully."""
+        return (
+            self.has_one_curve
+            and self.spread_keys == ("cv", "cv")
+            and not (self.male or self.female or self.cv.varies)
         )
 
     @rules

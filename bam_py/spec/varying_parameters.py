@@ -6,8 +6,10 @@ from bam_py.spec.parameter import SEXES, Offset, Parameter
 from bam_py.spec.schema import ModelFile, curve_key
 
 
-def key_for_sex(owner: str, sex: str, key: str) -> str:
-    return f"{owner}.{sex}.{key}"
+def key_for_sex(key: str, sex: str) -> str:
+    """ "mortality.male.m", for "mortality.m"."""
+    owner, _, last = key.rpartition(".")
+    return f"{owner}.{sex}.{last}"
 
 
 def _tables(spec: ModelFile) -> Iterator[tuple[str, dict[str, Parameter | Offset | None]]]:

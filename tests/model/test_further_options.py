@@ -38,7 +38,7 @@ def value(solution, name):
 
 
 def curve(solution, name):
-    return solution.prediction.selectivity.curves[solution.layout.curves.rows.index((name, None))]
+    return solution.prediction.selectivity.curves[solution.layout.curves.rows.index((name, None, None))]
 
 
 def mean_numbers(stock):

@@ -30,6 +30,7 @@ from bam_py.model.inputs.observations import (
     CatchAndIndices,
     CompositionBlock,
     CompositionGroup,
+    MeanLengths,
     SampleRows,
     Sampling,
 )
@@ -75,9 +76,10 @@ __all__ = [
 
 
 class Inputs(NamedTuple):
-    structure: Structure
+    structure: Structure  # for its shape alone: the shares of the sexes are in `LifeHistory`
     biology: Biology
     selectivity: SelectivityInputs
+    by_length: SelectivityInputs | None
     fishing: Fishing
     recruitment: RecruitmentInputs
     process: ProcessInputs | None
@@ -86,7 +88,8 @@ class Inputs(NamedTuple):
     sampling: Sampling
     catchability: Catchability
     catch_and_indices: CatchAndIndices
-    length_edges: Annotated[Floats, "length"] | None
+    mean_lengths: MeanLengths | None
+    length_edges: Annotated[Floats, "length"] | None  # of the data, in a model without a grid of its own
     compositions: tuple[CompositionGroup, ...]
     deviations: Deviations | None
     f_steps: FSteps | None

@@ -2,7 +2,7 @@
 
 from typing import Annotated, NamedTuple
 
-from bam_py.model.inputs.varying import Floats, Rows, Slots, Varying
+from bam_py.model.inputs.varying import Floats, Rows, Varying
 
 
 class CurvesOfForm(NamedTuple):
@@ -10,16 +10,21 @@ class CurvesOfForm(NamedTuple):
 
     parameters: Annotated[Varying, "* *"]  # [row, parameter]
     growth_timing: Annotated[Floats, "* 1"] | None
+    points: Annotated[Floats, "*"] | None = None  # where the formula is read, if not at the table's own
+    basis: Annotated[Floats, "* * *"] | None = None  # [row, parameter, point], for a form with knots
 
 
 class SelectivityInputs(NamedTuple):
+    """A table of curves. In one by length, read "length" for "age"."""
+
     forms: dict[str, CurvesOfForm]
     rescaled: Annotated[Floats, "curve 1"]
     held_age: Annotated[Floats, "curve 1"]
     is_set: Annotated[Floats, "curve age"]  # 1 where the user's value replaces the formula's
     set_value: Annotated[Floats, "curve age"]  # selectivity fixed by the user at this age
-    set_parameter: Annotated[Slots, "curve age"] | None  # selectivity estimated at this age
-    set_logit: tuple[Floats, Slots] | None  # 1 where its logit is estimated instead; and that parameter
+    set_parameter: Annotated[Varying, "curve age"] | None  # selectivity estimated at this age
+    set_logit: tuple[Floats, Varying] | None  # 1 where its logit is estimated instead; and that parameter
+    levels: Annotated[Varying, "curve 2"] | None  # the lowest and the highest
     flattened: Annotated[Rows, "*"] | None  # the curves that have a flat-topped copy
     envelopes: tuple[Rows, Floats] | None  # [envelope, candidate]: rows, and 1 unless it is padding
     mixtures: Annotated[Floats, "* *"] | None  # [mixture, row]: each curve's share

@@ -6,6 +6,7 @@ import numpy as np
 
 from bam_py.formulas.arrays import namespace
 from bam_py.formulas.compositions import Sample
+from bam_py.formulas.tails import Tails
 from bam_py.model.inputs.varying import Floats, Rows, Slots, Varying
 
 
@@ -15,6 +16,8 @@ class SampleRows(NamedTuple):
     fleets: int
     years: int
     index_values: int
+    denominators: int = 0  # of the values that are ratios, such as a mean weight
+    mean_lengths: int = 0
 
     @property
     def catches(self) -> slice:
@@ -26,7 +29,7 @@ class SampleRows(NamedTuple):
 
     @property
     def samples(self) -> slice:
-        """The index values, and then each year behind a composition."""
+        """The index values, the denominators, the mean lengths, and then each year behind a composition."""
         return slice(self.catches.stop, None)
 
     @property
@@ -42,8 +45,25 @@ class SampleRows(NamedTuple):
         return namespace(by_fleet, indices).concatenate([by_fleet.ravel(), indices])
 
     def split_samples(self, samples: np.ndarray) -> list[np.ndarray]:
-        """The rows of the index values, and those of the compositions."""
-        return namespace(samples).split(samples, [self.index_values])
+        """The rows of the index values, the denominators, the mean lengths and the compositions."""
+        counts = [self.index_values, self.denominators, self.mean_lengths]
+        return namespace(samples).split(samples, np.cumsum(counts).tolist())
+
+
+class Patterns(NamedTuple):
+    """The distinct ways in which fish are taken, in a model with sexes, lengths or curves of retention.
+
+    A pattern is selectivity × (retention, or 1 − retention) × release mortality, by age times by length.
+    """
+
+    by_age: Annotated[Rows, "3 pattern group"]  # those three, in the table of curves by age
+    by_length: Annotated[Rows, "3 pattern group"] | None
+    released: Annotated[Floats, "pattern 1"]  # 1 where it is 1 − retention
+    retention_has_ages: bool
+    length_row: Annotated[Rows, "pattern|1"] | None
+    moments: int  # how many rows each pattern has in the table; see `bam_py.model.patterns`
+    dead: Annotated[Rows, "fleet year"]  # the pattern of the fish that a fleet kills
+    met: Annotated[Rows, "fleet year"]  # and of all that it catches
 
 
 class Sampling(NamedTuple):
@@ -51,17 +71,19 @@ class Sampling(NamedTuple):
 
     timings: Annotated[Floats, "timing"]  # the distinct times of year at which surveys count fish
     source: Annotated[Rows, "sample"]  # year + years × (0 for the mean, or 1 + the position of its timing)
-    curve: Annotated[Rows, "sample"]  # in the table of selectivities
+    curve: Annotated[Rows, "sample"]  # in the table of selectivities, or in that of the patterns
     measure: Annotated[Rows, "sample"]  # 0 for numbers, or 1 + the row of weights
-    retention: Annotated[Floats, "sample age"] | None  # the share of the fish caught that is landed, or dies
-    ages: Annotated[Floats, "sample age"] | None  # 1 for the ages that are counted
+    retention: Annotated[Floats, "sample cell"] | None  # the share of the fish caught that is landed, or dies
+    ages: Annotated[Floats, "sample cell"] | None  # 1 for the ages and sexes that are counted
+    patterns: Patterns | None
 
 
 class Catchability(NamedTuple):
     q: Annotated[Varying, "index_value"]  # its covariate is −ln of depletion
     year: Annotated[Rows, "index_value"]
-    of_spawners: Annotated[Floats, "index_value"] | None  # 1 where the index follows SSB
-    density_ages: Annotated[Floats, "index_value age"] | None  # 1 for those that count in depletion
+    # 1 where the index follows one of the stock's series by year, and the position of its value among them.
+    follows: tuple[Floats, Rows] | None
+    density_ages: Annotated[Floats, "index_value cell"] | None  # 1 for those that count in depletion
 
 
 class CatchAndIndices(NamedTuple):
@@ -73,16 +95,26 @@ class CatchAndIndices(NamedTuple):
     bias_correction: Annotated[Floats, "value"] | None  # 1 where the prediction is the mean, not the median
     offset: Annotated[Floats, "value"]
     unit: Annotated[Floats, "value"]  # from fish or tonnes
+    freedom: Annotated[Floats, "value"] | None  # of Student's t errors, or 0 for normal ones
+    denominator: Annotated[Rows, "value"] | None  # 0 for none, or 1 + its position among them
+    pooled: tuple[Rows, Floats] | None  # [value, year]: the predictions whose mean it is, and their weights
+
+
+class MeanLengths(NamedTuple):
+    observed: Annotated[Floats, "mean_length"]
+    fish: Annotated[Floats, "mean_length"]  # times the series' weight
+    freedom: Annotated[Floats, "mean_length"] | None
 
 
 class CompositionBlock(NamedTuple):
-    """Rows that share one way from ages to bins: a matrix, one age-length key, or a key for each row."""
+    """Rows that share one way from cells to bins: a matrix, one age-length key, or a key for each row."""
 
     sources: int  # how many of the sampling rows it takes
     pooling: Annotated[Floats, "* *"] | None  # [row, source]
-    to_bins: Annotated[Floats, "age *"] | None
+    to_bins: Annotated[Floats, "* *"] | None  # from cells; or for lengths, from each group's bins of the grid
     length_row: int | Annotated[Rows, "*"] | None
     rescaled: bool  # whether the bins leave out some ages, and are scaled to sum to 1
+    among: Annotated[Floats, "* 1 fine_length"] | None = None  # 1 for the lengths that each source holds
 
 
 class CompositionGroup(NamedTuple):
@@ -92,3 +124,4 @@ class CompositionGroup(NamedTuple):
     blocks: tuple[CompositionBlock, ...]
     sample: Sample
     dispersion: Annotated[Slots, "* *"]  # [row, parameter]
+    tails: Tails | None = None  # the sample is folded already

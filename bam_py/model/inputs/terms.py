@@ -32,6 +32,7 @@ class Terms(NamedTuple):
     sum_to_zero: Annotated[Floats, "1"]
     priors: Annotated[Floats, "parameter"]
     compositions: Annotated[Floats, "*"] | None = None  # the rows of each group in turn
+    mean_lengths: Annotated[Floats, "mean_length"] | None = None
     deviations: Annotated[Floats, "deviation"] | None = None
     f_steps: Annotated[Floats, "f_step"] | None = None
     f_ceilings: Annotated[Floats, "fleet"] | None = None

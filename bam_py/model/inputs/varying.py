@@ -20,6 +20,28 @@ class LinearTrend(NamedTuple):
     years: Floats  # for which it has acted
 
 
+class OffsetSlots(NamedTuple):
+    """value × times × e^log_times + plus"""
+
+    times: Slots
+    log_times: Slots
+    plus: Slots
+
+
+class CovariateEffects(NamedTuple):
+    """With a last axis of covariates."""
+
+    slope: Slots
+    value: Floats  # less its baseline
+
+
+class Links(NamedTuple):
+    """1 where deviations and covariates act on that scale, and not on the logarithm."""
+
+    identity: Floats
+    logit: Floats
+
+
 class Varying(NamedTuple):
     """Values of parameters that may vary in time; see `bam_py.model.varying`. Its arrays have one shape."""
 
@@ -27,5 +49,9 @@ class Varying(NamedTuple):
     logged: bool = False  # whether the block's parameter is the value's logarithm
     deviation: Slots | None = None
     walk: Walk | None = None
-    slope: Slots | None = None  # on a covariate
+    slope: Slots | None = None  # on a covariate that the model works out
     trend: LinearTrend | None = None
+    period_offset: OffsetSlots | None = None
+    sex_offset: OffsetSlots | None = None
+    covariates: CovariateEffects | None = None
+    links: Links | None = None

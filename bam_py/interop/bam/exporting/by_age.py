@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from bam_py.assembly.biology import spawning_share
+from bam_py.assembly.spawning import spawning_share
 from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.solution import Solution
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT

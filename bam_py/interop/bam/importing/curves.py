@@ -135,7 +135,7 @@ class StoredCurve:
             stated = [one.estimate for one in near_peak if not one.estimated]
             stated += [one.estimate for one in group if _plays(one, "full_age")]
             for form in FORMS:
-                if self._keys(form) and len(group) <= LARGEST_GROUP:
+                if self._keys(form) and not FORMS[form].idle and len(group) <= LARGEST_GROUP:
                     trials = list(itertools.permutations(group, len(self._keys(form))))
                     matches += self._matches(form, trials, list(dict.fromkeys(stated + self.peaks)), 1)
         return self._best(matches, "this form, with BAM's parameters, reproduces the stored curve")

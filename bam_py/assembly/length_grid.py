@@ -1,0 +1,57 @@
+"""The model's own length bins, which carry those of the data on to every length that a fish may have."""
+
+import math
+
+import numpy as np
+
+from bam_py.formulas.growth import weight_at_length
+from bam_py.formulas.units import TONNES_PER_UNIT
+from bam_py.model.inputs.life import LengthGrid
+from bam_py.spec.schema import ModelFile
+from bam_py.spec.size_schema import LengthBins
+
+TAIL_STEP = 1.05  # each edge past the data's bins, over the one before
+
+
+def lower_edges(bins: LengthBins) -> np.ndarray:
+    """Of the data's bins. The first reaches down to zero."""
+    return np.r_[0.0, np.array(bins.midpoints[1:]) - bins.width / 2]
+
+
+def grid_edges(spec: ModelFile) -> np.ndarray:
+    """From 0. They depend on [length_bins] alone, so that a change to growth changes no array's shape."""
+    bins = spec.length_bins
+    assert bins is not None
+    top = bins.last + bins.width / 2
+    even = top - bins.width * np.arange(math.ceil(top / bins.width - 1e-9))[::-1]
+    largest = max(bins.largest or 2 * bins.last, top)
+    steps = math.ceil(math.log(largest / top) / math.log(TAIL_STEP) - 1e-9)
+    edges = np.r_[0.0, even, np.geomspace(top, largest, steps + 1)[1:]]
+    return np.interp(np.arange((len(edges) - 1) * bins.parts + 1) / bins.parts, np.arange(len(edges)), edges)
+
+
+def data_bin_of(spec: ModelFile, grid: LengthGrid) -> np.ndarray:
+    """For each bin of the grid, the position of the data's bin that holds it."""
+    assert spec.length_bins is not None
+    return np.searchsorted(lower_edges(spec.length_bins), grid.midpoints) - 1
+
+
+def weight_coefficients(spec: ModelFile) -> tuple[np.ndarray, np.ndarray] | None:
+    """[group, 1], twice: a, for tonnes, and b."""
+    if spec.weight.a is None:
+        return None
+    stated = [(sex and getattr(spec.weight, sex)) or spec.weight for sex in spec.groups]
+    a, b = np.array([[one.a, one.b] for one in stated]).T[:, :, None]
+    return a * TONNES_PER_UNIT[spec.weight.unit], b
+
+
+def length_grid(spec: ModelFile) -> LengthGrid | None:
+    if not spec.needs_length_grid:
+        return None
+    grid = LengthGrid(grid_edges(spec), None, spec.weighs_over_lengths)
+    coefficients = weight_coefficients(spec)
+    return (
+        grid
+        if coefficients is None
+        else grid._replace(weight=weight_at_length(grid.midpoints, *coefficients))
+    )

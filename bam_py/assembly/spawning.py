@@ -1,0 +1,119 @@
+"""The arrays for maturity and spawning."""
+
+import numpy as np
+
+from bam_py.assembly.curves import FLAT, CurveTable
+from bam_py.assembly.parameter_table import ParameterTable
+from bam_py.assembly.sizes import SizeRows, by_cell
+from bam_py.assembly.varying import Variations
+from bam_py.errors import InputError
+from bam_py.formulas.units import TONNES_PER_UNIT
+from bam_py.model.inputs.life import CurveByYear, FecundityAtSize, LengthGrid, SpawningAtLength
+from bam_py.model.spawning import eggs_at_size
+from bam_py.spec.assessment import Assessment
+from bam_py.spec.fields import ALL_YEARS
+from bam_py.spec.schema import MATURITY_CURVE
+from bam_py.spec.validation import place
+
+# Whether females count, and whether males do.
+_SPAWNING_SEXES = {
+    "female_biomass": (1, 0),
+    "fecundity": (1, 0),
+    "male_biomass": (0, 1),
+    "mature_biomass": (1, 1),
+}
+
+
+def once_if_constant(rows: np.ndarray) -> np.ndarray:
+    return rows[:1] if np.all(rows == rows[0]) else rows
+
+
+def spawning_share(assessment: Assessment, name: str) -> np.ndarray:
+    """[year or 1, age] of "maturity" or "proportion_female". Beside a curve of maturity, 1 from age 1."""
+    spec = assessment.settings
+    table = assessment.data.tables.get(f"spawning.{name}_file")
+    if table is not None:
+        return table
+    stated = getattr(spec.spawning, name)
+    return (np.array(spec.all_ages) > 0 if stated is None else np.array(stated)) * np.ones(
+        (1, len(spec.all_ages))
+    )
+
+
+def _maturity_by_sex(assessment: Assessment) -> tuple[np.ndarray, np.ndarray]:
+    females = spawning_share(assessment, "maturity")
+    males = assessment.settings.spawning.male_maturity
+    return females, females if males is None else np.array(males) * np.ones_like(females)
+
+
+def stated_maturity(assessment: Assessment) -> np.ndarray:
+    """[year or 1, cell]"""
+    by_sex = _maturity_by_sex(assessment)
+    return np.hstack(by_sex) if assessment.settings.sexes else by_sex[0]
+
+
+def spawners(assessment: Assessment) -> np.ndarray:
+    spec = assessment.settings
+    spawning = spec.spawning
+    females, males = (
+        counts * mature
+        for counts, mature in zip(
+            _SPAWNING_SEXES[spawning.measure], _maturity_by_sex(assessment), strict=True
+        )
+    )
+    if spec.sexes:
+        counted = np.hstack([females, males])
+    else:
+        female = spawning_share(assessment, "proportion_female")
+        counted = female * females + (1 - female) * males
+    if eggs := spawning.fecundity:
+        counted = counted * by_cell(spec, np.array(eggs.batches) * np.ones(len(spec.all_ages))) / eggs.divisor
+    if not counted.sum(axis=1).all():
+        raise InputError(place(assessment.path, "spawning"), "no age spawns")
+    return counted
+
+
+def maturity_curve(
+    assessment: Assessment, table: ParameterTable, variations: Variations, axis: str
+) -> CurveByYear | None:
+    """The part of it that is by age, or by length."""
+    spec = assessment.settings
+    if spec.spawning.maturity_curve is None or (axis == "length" and not spec.needs_length_grid):
+        return None
+    curves = CurveTable(assessment, table, variations, [*spec.curves_behind(MATURITY_CURVE), FLAT], axis)
+    if len(curves.rows) == 1:
+        return None
+    return CurveByYear(
+        curves.arrays(),
+        once_if_constant(curves.by_group({ALL_YEARS: MATURITY_CURVE}, np.array(spec.all_years))),
+    )
+
+
+def spawning_at_length(
+    assessment: Assessment,
+    table: ParameterTable,
+    variations: Variations,
+    sizes: SizeRows,
+    grid: LengthGrid | None,
+    eggs: FecundityAtSize | None,
+) -> SpawningAtLength | None:
+    if grid is None or grid.weight is None:
+        return None
+    spec = assessment.settings
+    maturity = maturity_curve(assessment, table, variations, "length")
+    has_curve = not spec.spawning.uses_weight or not isinstance(spec.weights_of("spawning"), str)
+    averaged = eggs is not None and grid.averages_weight and has_curve
+    if maturity is None and not averaged:
+        return None
+    if eggs is not None:
+        size = (
+            grid.midpoints * np.ones_like(grid.weight)
+            if eggs.of == "length"
+            else grid.weight / TONNES_PER_UNIT["g"]
+        )
+        # A line fitted to mature fish often falls below zero at lengths that none has.
+        each = np.maximum(eggs_at_size(eggs, size), 0.0)
+    else:
+        each = np.ones_like(grid.weight) if spec.spawning.fecundity else grid.weight
+    rows = once_if_constant(sizes.length_rows(spec.spawning.growth, np.array(spec.all_years)))
+    return SpawningAtLength(rows, each, averaged, maturity)

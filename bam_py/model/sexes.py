@@ -1,0 +1,30 @@
+"""The shares of the sexes among recruits, and changes of sex, in each year."""
+
+from bam_py.formulas import sex_change
+from bam_py.formulas.arrays import Array, logistic, namespace
+from bam_py.formulas.structure import Structure
+from bam_py.model.inputs.life import SexInputs
+from bam_py.model.varying import resolved
+
+
+def structure_by_year(values: Array, effects: Array, sexes: SexInputs | None, ages: Array) -> Structure:
+    """Its arrays have a first axis of years, with one row where nothing varies."""
+    if sexes is None:
+        return Structure(len(ages))
+    xp = namespace(values)
+    female = resolved(sexes.female_share, values, effects)
+    if (change := sexes.change) is None:
+        return Structure(len(ages), sex_change.recruit_shares(female, None))
+    given = {name: resolved(one, values, effects) for name, one in change.parameters.items()}
+    if change.form == "yearly_normal":
+        chances = sex_change.normal_chances(ages, **given) * (ages >= change.from_age)
+        shares = sex_change.recruit_shares(female, change.to)
+    else:
+        reached = xp.concatenate([ages, ages[-1:] + 1])
+        unchanged = change.unchanged
+        if unchanged is None:
+            unchanged = logistic(given["slope"] * (given["a50"] - reached))
+        unchanged = xp.where(reached > change.from_age, unchanged, 1.0)
+        chances = sex_change.yearly_chances(unchanged)
+        shares = sex_change.recruit_shares(female, change.to, unchanged[:, :1])
+    return Structure(len(ages), shares, sex_change.transitions(chances, change.to))

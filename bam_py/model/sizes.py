@@ -1,0 +1,83 @@
+"""Length and weight in each cell, and how lengths are spread within it."""
+
+from typing import NamedTuple
+
+from bam_py.formulas.arrays import Array, held_fixed, namespace
+from bam_py.formulas.growth import weight_at_length
+from bam_py.formulas.growth_forms import SizeAtAge
+from bam_py.formulas.sizes import age_length_key, over_lengths
+from bam_py.model.inputs.life import GrowthCurves, Sizes
+from bam_py.model.varying import resolved
+
+
+class SizesByCell(NamedTuple):
+    lengths: Array  # [length row, cell], mm
+    length_cv: Array  # [length row, cell or 1]
+    weights: Array  # [weight row, cell], tonnes
+    keys: Array | None  # [length row, group, age, bin of the grid]: shares that sum to 1 over the bins
+
+
+def sizes_by_cell(values: Array, effects: Array, sizes: Sizes, ages: Array, groups: int) -> SizesByCell:
+    xp = namespace(values)
+    cells = groups * len(ages)
+    parts = [_lengths(values, effects, curves, ages) for curves in sizes.growth]
+    simple = groups == 1 and all(cv.shape[-1] == 1 for _, cv in parts)
+
+    def joined(arrays: list[Array], width: int) -> Array:
+        rows = [xp.broadcast_to(one, (len(one), groups, width)).reshape(len(one), -1) for one in arrays]
+        return xp.concatenate(rows) if rows else xp.zeros((0, groups * width))
+
+    lengths = joined([length for length, _ in parts], len(ages))
+    length_cv = joined([cv for _, cv in parts], 1 if simple else len(ages))
+    keys = None
+    if grid := sizes.grid:
+        # Rounding can leave a far tail a hair below zero.
+        keys = xp.maximum(age_length_key(lengths, length_cv, grid.edges[:-1]), 0.0)
+        keys = keys.reshape(len(lengths), groups, cells // groups, -1)
+    return SizesByCell(lengths, length_cv, _weights(sizes, lengths, length_cv, keys), keys)
+
+
+def size_at_age(values: Array, effects: Array, curves: GrowthCurves) -> SizeAtAge:
+    parameters = {name: resolved(one, values, effects) for name, one in curves.parameters.items()}
+    if not curves.estimated:
+        parameters = {name: held_fixed(one) for name, one in parameters.items()}
+    return SizeAtAge(curves.form, parameters, *(() if curves.anchors is None else curves.anchors))
+
+
+def _lengths(values: Array, effects: Array, curves: GrowthCurves, ages: Array) -> tuple[Array, Array]:
+    """Mean length and its CV, each [row, group or 1, age or 1]."""
+    curve = size_at_age(values, effects, curves)
+    if curves.table is not None:
+        lengths = curves.table
+    elif curves.yearly:
+        lengths = curve.lengths_of_cohorts(ages, curves.timing)
+    else:
+        lengths = curve.length(ages + curves.timing)
+    stated = curves.spread
+    spread = resolved(stated.young, values, effects)
+    if stated.old is not None and stated.ends is not None:
+        if stated.by_age:
+            place, young, old = (ages + curves.timing, *stated.ends)
+        elif curves.table is not None:
+            place, young, old = (lengths, lengths[..., :1], lengths[..., -1:])
+        else:
+            place, young, old = (lengths, *(curve.length(age) for age in stated.ends))
+        along = namespace(place, young).clip((place - young) / (old - young), 0.0, 1.0)
+        spread = spread + along * (resolved(stated.old, values, effects) - spread)
+    return lengths, spread / lengths if stated.is_sd else spread
+
+
+def _weights(sizes: Sizes, lengths: Array, length_cv: Array, keys: Array | None) -> Array:
+    xp = namespace(lengths)
+    parts = []
+    if binned := sizes.binned:
+        mean_of_bins = age_length_key(lengths, length_cv, binned.edges) @ binned.midpoints
+        lengths = xp.where(binned.chosen > 0, mean_of_bins, lengths)
+    grid = sizes.grid
+    if grid and grid.averages_weight and grid.weight is not None and keys is not None:
+        parts.append(over_lengths(keys, grid.weight[None]))
+    elif sizes.weight_a is not None and sizes.weight_b is not None:
+        parts.append(weight_at_length(lengths, sizes.weight_a, sizes.weight_b))
+    if sizes.weights is not None:
+        parts.append(sizes.weights)
+    return xp.concatenate(parts)

@@ -1,0 +1,97 @@
+"""The parameters of a curve by age or by length, with their default starts and bounds."""
+
+import math
+from typing import NamedTuple
+
+from bam_py.formulas.selectivity import FORMS, NO_MAXIMUM, Default
+from bam_py.spec.curve_schema import KNOTTED_FORMS, LEVELS, Selectivity
+from bam_py.spec.parameter import ESTIMATED, Parameter, Prior, fixed
+from bam_py.spec.schema import ModelFile
+
+BY_LENGTH = {"a50": "l50", "fall_a50": "fall_l50", "full_age": "full_length"}
+# A form's defaults are for ages. By length, the largest bin of the data stands for this age.
+EQUIVALENT_AGE = 20.0
+_POSITIONS = ("a50", "fall_a50", "peak")
+_DISTANCES = ("offset", "width", "fall_width", "rise_sd", "fall_sd", "plateau")
+_RATES = ("slope", "fall_slope")
+_LOG_SQUARES = ("log_rise_width", "log_fall_width")
+_LOG_SELECTIVITY = Default(0.0, -15.0, 15.0)
+
+
+class CurveParameter(NamedTuple):
+    default: Default | None  # None for a constant, which must be stated
+    unstated: Parameter = ESTIMATED  # what it is when the file leaves it out
+    typical: float | None = None
+
+
+def knots_of(spec: ModelFile, curve: Selectivity) -> tuple[float, ...]:
+    return curve.knots or tuple(spec.all_ages)
+
+
+def form_parameters(spec: ModelFile, curve: Selectivity) -> dict[str, CurveParameter]:
+    """Those of its formula, in the formula's order."""
+    if curve.form in KNOTTED_FORMS:
+        return _at_knots(spec, curve)
+    last = spec.length_bins.last if spec.length_bins else EQUIVALENT_AGE
+    unit = last / EQUIVALENT_AGE
+    if curve.form == "legal_size":
+        return {
+            "minimum": CurveParameter(Default(0.4 * last, 0.0, 2 * last), fixed(0.0), 0.2 * unit),
+            "maximum": CurveParameter(Default(0.8 * last, 0.0, 2 * last), fixed(NO_MAXIMUM), 0.2 * unit),
+            "width": CurveParameter(Default(0.3 * unit, 0.01 * unit, last), fixed(0.0), 0.1 * unit),
+        }
+    if (form := FORMS.get(curve.form)) is None:
+        return {}
+    if curve.axis == "age":
+        own = {key: CurveParameter(default) for key, default in form.parameters(*spec.ages).items()}
+    else:
+        first = spec.length_bins.first / unit if spec.length_bins else 0.0
+        own = {key: _in_mm(key, one, unit) for key, one in form.parameters(first, EQUIVALENT_AGE).items()}
+    own |= {key: own[key]._replace(unstated=fixed(0.0)) for key in form.idle}
+    own |= dict.fromkeys(form.constants, CurveParameter(None))
+    return own if curve.axis == "age" else {BY_LENGTH.get(key, key): one for key, one in own.items()}
+
+
+def level_parameters(curve: Selectivity) -> dict[str, CurveParameter]:
+    """Both, if the curve states either for any sex."""
+    if not any(
+        key in table
+        for key in LEVELS
+        for table in (curve.parameters, curve.of_sex("female"), curve.of_sex("male"))
+    ):
+        return {}
+    return {
+        key: CurveParameter(Default(0.2 + 0.6 * usual, 0.0, 1.0), fixed(usual), 0.05)
+        for key, usual in LEVELS.items()
+    }
+
+
+def _in_mm(key: str, default: Default, unit: float) -> CurveParameter:
+    start, lower, upper = default
+    if key in _POSITIONS:
+        return CurveParameter(Default(start * unit, 0.0, upper * unit), typical=0.2 * unit)
+    if key in _DISTANCES:
+        return CurveParameter(Default(start * unit, lower * unit, upper * unit), typical=0.2 * unit)
+    if key in _RATES:
+        return CurveParameter(Default(0.5 * start / unit, lower / unit, upper / unit), typical=0.1 / unit)
+    if key in _LOG_SQUARES:
+        return CurveParameter(Default(*(value + 2 * math.log(unit) for value in default)))
+    return CurveParameter(default)
+
+
+def _at_knots(spec: ModelFile, curve: Selectivity) -> dict[str, CurveParameter]:
+    count = len(knots_of(spec, curve))
+    if curve.form == "random_walk":
+        step = Parameter(prior=Prior(mean=0.0, sd=curve.step_sd)) if curve.step_sd else ESTIMATED
+        # A level start would tie every age for the peak.
+        rising = Default(0.01, *_LOG_SELECTIVITY[1:])
+        return {f"step_{number}": CurveParameter(rising, step) for number in range(1, count)}
+    middle = count // 2 + 1
+    knots = {
+        f"knot_{number}": CurveParameter(_LOG_SELECTIVITY._replace(start=-0.1 * abs(number - middle)))
+        for number in range(1, count + 1)
+    }
+    # The curve is scaled to peak at 1, so adding a number to every knot would change nothing.
+    if all(curve.parameters.get(key, ESTIMATED).estimated for key in knots):
+        knots[f"knot_{middle}"] = CurveParameter(_LOG_SELECTIVITY, fixed(0.0))
+    return knots
