@@ -61,13 +61,13 @@ class CurveTable:
         self.rows = [*self.formula_rows, *self.flat_rows, *self.envelope_rows, *self.mixture_rows]
         self._position = {row: position for position, row in enumerate(self.rows)}
 
-    def _original(self, name: str) -> str:
+    def original(self, name: str) -> str:
         while self.curves[name].form == "mirror":
             name = (self.curves[name].of or ())[0]
         return name
 
     def _sources(self, name: str) -> list[str]:
-        return [self._original(source) for source in self.curves[name].of or ()]
+        return [self.original(source) for source in self.curves[name].of or ()]
 
     def _stating(self, name: str) -> str:
         """The curve whose parameters this one's rows depend on."""
@@ -75,9 +75,9 @@ class CurveTable:
 
     def _part(self, name: str, sex: str | None) -> CurveRow:
         """What this axis adds to a curve, for one sex."""
-        name = self._original(name)
+        name = self.original(name)
         if sex and isinstance(other := getattr(self.curves[name], sex), str):
-            name = self._original(other)
+            name = self.original(other)
         curve = self.curves[name]
         if name != FLAT and self.spec.axis_of(curve) != self.axis:
             return self._part(curve.times or FLAT, sex) if self.axis == "age" else CurveRow(FLAT)

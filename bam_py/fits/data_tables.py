@@ -5,8 +5,8 @@ import pandas as pd
 
 from bam_py.assembly.parameter_table import CONSTANTS
 from bam_py.estimation.convergence import Convergence
+from bam_py.fits.by_cell import grid
 from bam_py.fits.solution import Solution
-from bam_py.fits.stock_tables import grid
 from bam_py.fits.uncertainty import Uncertainty, correlation, reported_covariance
 from bam_py.formulas import lognormal
 from bam_py.formulas.compositions import LIKELIHOODS

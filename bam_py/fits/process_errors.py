@@ -5,8 +5,8 @@ import pandas as pd
 
 from bam_py.assembly.layout import Layout
 from bam_py.assembly.process_error import state_key
+from bam_py.fits.by_cell import grid
 from bam_py.fits.solution import Solution
-from bam_py.fits.stock_tables import grid
 from bam_py.model.population import survival_process
 from bam_py.model.prediction import predict
 from bam_py.spec.deviations import RECRUITMENT

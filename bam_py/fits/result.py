@@ -12,6 +12,7 @@ import pandas as pd
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.estimation.convergence import Convergence, Estimate
 from bam_py.fits import data_tables, stock_tables
+from bam_py.fits.by_cell import tables_by_age
 from bam_py.fits.notebooks import ShowsItsStatus
 from bam_py.fits.parameter_values import values_for
 from bam_py.fits.process_errors import process_errors
@@ -217,12 +218,8 @@ def from_solution(
         "parameters": data_tables.parameters(solution, convergence, uncertainty),
         "correlations": data_tables.correlations(solution, uncertainty),
         "likelihood": data_tables.likelihood(solution),
-        "at_age": stock_tables.at_age(solution),
-        "growth": stock_tables.growth(solution),
-        "selectivity": stock_tables.selectivity(solution),
-        "numbers_at_age": stock_tables.numbers_at_age(solution),
+        **tables_by_age(solution),
         "removals": data_tables.removals(solution),
-        "removals_at_age": stock_tables.removals_at_age(solution),
         "indices": data_tables.indices(solution),
         "compositions": data_tables.compositions(solution),
     }

@@ -18,6 +18,7 @@ Elementwise: TypeAlias = Callable[[Array, Array], Array]
 Carried = TypeVar("Carried")
 
 _erf = np.frompyfunc(math.erf, 1, 1)
+_erfc = np.frompyfunc(math.erfc, 1, 1)
 
 
 def namespace(*arrays: Values) -> ModuleType:
@@ -117,6 +118,15 @@ def normal_cdf(z: Array) -> Array:
     from jax import lax
 
     return cast(Array, 0.5 + 0.5 * lax.erf(z / math.sqrt(2)))
+
+
+def normal_tail(z: Array) -> Array:
+    """1 − Φ(z), with all its digits however small it is."""
+    if namespace(z) is np:
+        return 0.5 * np.asarray(_erfc(z / math.sqrt(2)), dtype=float)
+    from jax import lax
+
+    return cast(Array, 0.5 * lax.erfc(z / math.sqrt(2)))
 
 
 def logistic(x: Array) -> Array:

@@ -1,6 +1,6 @@
 """Length at age, the age-length key, and eggs at size."""
 
-from bam_py.formulas.arrays import Array, Values, namespace, normal_cdf
+from bam_py.formulas.arrays import Array, Values, namespace, normal_cdf, normal_tail
 from bam_py.formulas.growth import von_bertalanffy
 
 
@@ -9,16 +9,27 @@ def mid_year_length(ages: Array, linf: Values, k: Values, t0: Values, timing: Va
     return von_bertalanffy(ages + timing, linf, k, t0, xp=namespace(ages, linf))
 
 
-def age_length_key(length: Array, cv: Array, edges: Array) -> Array:
+def age_length_key(length: Array, cv: Array, edges: Array, far_tails: bool = False) -> Array:
     """Shares of each age [..., age] in each length bin [..., age, bin].
 
     Length is normal with SD = CV × mean, cut at zero. `edges` are the bins' lower ends, starting with 0;
-    the last bin is open.
+    the last bin is open. Shares under 10⁻¹⁶ are rounding error unless `far_tails`, which is slower: ages at
+    length need them, since one odd fish is compared with nothing else.
     """
     xp = namespace(length, cv)
-    longer = normal_cdf((1 - edges / length[..., None]) / cv[..., None])
-    beyond_next = xp.concatenate([longer[..., 1:], xp.zeros_like(longer[..., :1])], axis=-1)
-    return (longer - beyond_next) / longer[..., :1]
+    below_mean = (1 - edges / length[..., None]) / cv[..., None]
+
+    def in_bins(longer: Array) -> Array:
+        return longer - xp.concatenate([longer[..., 1:], xp.zeros_like(longer[..., :1])], axis=-1)
+
+    if not far_tails:
+        longer = normal_cdf(below_mean)
+        return in_bins(longer) / longer[..., :1]
+    # The share that is longer than an edge, as a whole number and a tail, whose differences stay apart.
+    whole = xp.where(below_mean > 0, 1.0, 0.0)
+    side = 2 * whole - 1
+    tail = -side * normal_tail(side * below_mean)
+    return (in_bins(whole) + in_bins(tail)) / (whole + tail)[..., :1]
 
 
 def batch_fecundity(

@@ -116,6 +116,16 @@ def _as_cells(by_group: Array) -> Array:
 
 
 def _for_ever(step: Array, first: Array) -> Array:
-    """first + step × first + step² × first + ..., as a plus group adds up."""
-    xp = namespace(step, first)
-    return xp.linalg.solve(xp.eye(step.shape[-1]) - step, first[..., None])[..., 0]
+    """first + step × first + step² × first + ..., as a plus group adds up.
+
+    By Gauss-Jordan elimination, which needs no pivoting since some fish always die. A library's solver would
+    keep the model from compiling as routines.
+    """
+    identity = np.eye(step.shape[-1])
+    left = identity - step
+    right = first
+    for group, own in enumerate(identity):
+        factors = (left[..., group] - own) / left[..., group, group, None]
+        right = right - factors * right[..., group, None]
+        left = left - factors[..., None] * left[..., group, None, :]
+    return right

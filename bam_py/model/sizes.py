@@ -31,8 +31,7 @@ def sizes_by_cell(values: Array, effects: Array, sizes: Sizes, ages: Array, grou
     length_cv = joined([cv for _, cv in parts], 1 if simple else len(ages))
     keys = None
     if grid := sizes.grid:
-        # Rounding can leave a far tail a hair below zero.
-        keys = xp.maximum(age_length_key(lengths, length_cv, grid.edges[:-1]), 0.0)
+        keys = age_length_key(lengths, length_cv, grid.edges[:-1], far_tails=True)
         keys = keys.reshape(len(lengths), groups, cells // groups, -1)
     return SizesByCell(lengths, length_cv, _weights(sizes, lengths, length_cv, keys), keys)
 

@@ -9,11 +9,11 @@ import numpy as np
 from bam_py.arguments.progress import Progress
 from bam_py.arguments.seeds import random_generator
 from bam_py.errors import InputError
+from bam_py.fits.by_cell import tables_by_age
 from bam_py.fits.covariance_draws import covariance_draws
 from bam_py.fits.members import MEMBERS_FILE, Members, member_record
 from bam_py.fits.result import Fit, solution_of, whole_uncertainty_of
 from bam_py.fits.solution import Solution
-from bam_py.fits.stock_tables import growth
 from bam_py.fits.stored_fits import differences_from_stored
 from bam_py.io.results.checksums import changed_files
 from bam_py.io.results.folders import read_summary
@@ -170,7 +170,7 @@ def stocks_of(solution: Solution, members: Members | None = None) -> Stocks:
         current_catches={units: getattr(caught, units).sum(axis=2) @ recent for units in _LANDINGS},
         lengths={
             str(curve): Lengths(rows["length"].to_numpy(), rows["length_cv"].to_numpy())
-            for curve, rows in growth(solution).groupby("curve")
+            for curve, rows in tables_by_age(solution)["growth"].groupby("curve")
         },
         fitted_reference=(reference_name(spec), float(solution.status["f_ref"])),
         uncertainty="",

@@ -60,18 +60,30 @@ SETTINGS = {
 def new_tables(small):
     def rows(keys, bins):
         counts = np.random.default_rng(1).integers(1, 9, (len(keys), len(bins)))
-        return pd.concat([pd.DataFrame(keys).assign(sample_size=20), pd.DataFrame(counts, columns=bins)], axis=1)
+        return pd.concat(
+            [pd.DataFrame(keys).assign(sample_size=20), pd.DataFrame(counts, columns=bins)], axis=1
+        )
 
     extra = [
         {"index": name, "year": year, "value": value, "cv": 0.2}
         for name, value in (("size", 0.9), ("young", 3.0))
         for year in YEARS[10:]
     ]
-    lengths = [{"year": year, "age": age, "length": 200 + 45 * age, "fish": 9} for year in YEARS[-3:] for age in (2, 3, 6)]
+    lengths = [
+        {"year": year, "age": age, "length": 200 + 45 * age, "fish": 9}
+        for year in YEARS[-3:]
+        for age in (2, 3, 6)
+    ]
     return {
         "indices": pd.concat([small.tables["indices"], pd.DataFrame(extra)], ignore_index=True),
-        "composition.joint": rows([{"year": year, "sex": sex} for year in (2003, 2012) for sex in ("female", "male")], list(map(str, BINS))),
-        "composition.at_length": rows([{"year": year, "length": length} for year in (2003, 2018) for length in BINS[2:8]], list("12345678")),
+        "composition.joint": rows(
+            [{"year": year, "sex": sex} for year in (2003, 2012) for sex in ("female", "male")],
+            list(map(str, BINS)),
+        ),
+        "composition.at_length": rows(
+            [{"year": year, "length": length} for year in (2003, 2018) for length in BINS[2:8]],
+            list("12345678"),
+        ),
         "composition.ratio": rows([{"year": 2015, "age": age} for age in (2, 4, 7)], ["female", "male"]),
         "mean_length.survey": pd.DataFrame(lengths),
         "covariate.red_tide.file": pd.DataFrame({"year": [2005, 2014], "value": [1.0, 0.4]}),

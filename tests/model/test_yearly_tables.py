@@ -8,7 +8,8 @@ from scipy import stats
 import bam_py
 from bam_py import InputError
 from bam_py.assembly.layout import assemble
-from bam_py.fits.stock_tables import life_history_by_year, numbers_at_age
+from bam_py.fits.by_cell import tables_by_age
+from bam_py.fits.stock_tables import life_history_by_year
 from bam_py.model.state import flatten_state
 from bam_py.spec.reduction import truncated, without
 from bam_py.spec.writing import write_model
@@ -91,7 +92,7 @@ def test_every_year_uses_its_own_row(solve, with_tables):
             assert predicted[index.rows][index.years == 1991 + year] == pytest.approx([expected])
     population = TABLES["weight.file"] / 1000
     assert_allclose(solution.state.biomass, (stock.numbers[:-1] * population).sum(axis=1))
-    by_age = numbers_at_age(solution)["biomass"].to_numpy().reshape(31, 8)
+    by_age = tables_by_age(solution)["numbers_at_age"]["biomass"].to_numpy().reshape(31, 8)
     assert_allclose(by_age, stock.numbers * np.vstack([population, population[-1]]))
     table = life_history_by_year(solution).set_index(["table", "year", "age"])["value"]
     assert table["fleet.line.weight_file", 2000, 3] == TABLES["fleet.line.weight_file"][9, 2]

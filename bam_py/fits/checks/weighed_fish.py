@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from bam_py.assembly.sizes import by_cell
+from bam_py.fits.series_curves import selected
 from bam_py.fits.solution import Solution
 from bam_py.spec.fields import POPULATION
 from bam_py.spec.lost_years import observed_years
@@ -35,11 +37,9 @@ def fish_of(solution: Solution, user: str) -> np.ndarray:
     elif name:
         stated = getattr(spec, section)[name]
         years = np.array(spec.all_years)
-        curves = solution.prediction.selectivity.curves[
-            layout.curves.positions(spec.selectivity_of(stated), years)
-        ]
+        curves = selected(solution, stated)
         first, last = spec.ages_of(stated) or spec.ages
-        counted = [first <= age <= last for age in spec.all_ages]
+        counted = by_cell(spec, np.array([first <= age <= last for age in spec.all_ages]))
         data = layout.assessment.data
         sampled = data.indices[name] if section == "index" else data.compositions[name]
         fish = numbers * curves * counted * np.isin(years, list(observed_years(sampled)))[:, None]
