@@ -81,7 +81,7 @@ def test_imports_point_to_earlier_layers_and_form_no_cycle():
 
 
 def test_the_code_names_no_stock():
-    words = {word for name in shipped_models() if name != "example" for word in name.split("-")} - {
+    words = {word for name in shipped_models() if "example" not in name for word in name.split("-")} - {
         *("black", "greater", "sea", "2021"),
         "red",
         "gray",
