@@ -2,10 +2,10 @@
 
 import math
 
+from bam_py.assembly.f_years import f_years
 from bam_py.assembly.parameter_table import ANY, POSITIVE, Declarations
 from bam_py.assembly.process_error import CORRELATION, CORRELATION_LIMITS
 from bam_py.assembly.recruitment import INITIAL_NUMBERS, free_ages
-from bam_py.formulas.lognormal import log_sd
 from bam_py.formulas.selectivity import Default
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.parameter import ESTIMATED, Parameter, Role, fixed
@@ -21,19 +21,11 @@ COMPENSATION_LIMITS = (POSITIVE[0], 50.0)
 
 
 def declare_f(declared: Declarations, assessment: Assessment, name: str) -> None:
-    """One F for each year with a catch or a fitted zero, of the fleet or of discards that share its F."""
+    """One F for each year that has one, unless it is solved from the catch."""
     spec = assessment.settings
     key = f"fleet.{name}.log_f"
-    typical = dict[int, float]()
-    for other, fleet in spec.fleet.items():
-        if name in (other, fleet.f_of):
-            removals = assessment.data.removals[other]
-            caught = removals.rows((removals.values > 0) | fleet.fit_zeros)
-            for year, sd in zip(
-                caught.years.tolist(), log_sd(caught.cv / fleet.weight).tolist(), strict=True
-            ):
-                typical[year] = min(sd, typical.get(year, 0.3))
-    years = sorted(typical)
+    typical = f_years(assessment, name).parameters
+    years = list(typical)
     default = Default(FROM_DATA, -25.0, 3.0)
     fleet = spec.fleet[name]
     if fleet.constant_f:

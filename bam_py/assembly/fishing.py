@@ -2,12 +2,15 @@
 
 import numpy as np
 
+from bam_py.assembly.f_years import check_f_years, f_years
 from bam_py.assembly.parameter_table import ZERO, ParameterTable
 from bam_py.assembly.sizes import SizeRows, per_tonne
 from bam_py.model import inputs
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.fields import by_year
 from bam_py.spec.series_schema import Fleet
+
+LARGEST_SOLVED_F = 5.0  # which leaves under 1% of the fully selected fish
 
 
 def release_mortality(fleet: Fleet, years: np.ndarray | int) -> np.ndarray:
@@ -18,12 +21,28 @@ def release_mortality(fleet: Fleet, years: np.ndarray | int) -> np.ndarray:
 def mean_of_first(has_f: np.ndarray, count: int | None) -> np.ndarray:
     """Weights that average a fleet's first `count` years of catch, or all of them."""
     chosen = has_f & (np.cumsum(has_f) <= (count or len(has_f)))
-    return chosen / chosen.sum()
+    return chosen / max(chosen.sum(), 1)
+
+
+def _solved(assessment: Assessment, owners: list[str]) -> inputs.SolvedF | None:
+    spec = assessment.settings
+    solved = {name: f_years(assessment, name).solved for name, fleet in spec.fleet.items() if fleet.solve_f}
+    names = [name for name, years in solved.items() if years]
+    if not names:
+        return None
+    bounds = [spec.fleet[name].log_f.bounds for name in names]
+    return inputs.SolvedF(
+        fleets=np.array([list(spec.fleet).index(name) for name in names]),
+        years=1.0 * np.array([np.isin(spec.all_years, solved[name]) for name in names]),
+        shares_f=1.0 * np.array([[owner == name for name in names] for owner in owners]),
+        largest_log_f=np.array([stated[1] if stated else np.log(LARGEST_SOLVED_F) for stated in bounds]),
+    )
 
 
 def fishing(assessment: Assessment, table: ParameterTable, sizes: SizeRows) -> inputs.Fishing:
     spec = assessment.settings
     years = np.array(assessment.settings.all_years)
+    check_f_years(assessment)
     fleets = spec.fleet
     owners = [fleet.f_of or name for name, fleet in fleets.items()]
     log_f = np.array([table.by_label(f"fleet.{name}.log_f", spec.all_years) for name in owners])
@@ -35,14 +54,16 @@ def fishing(assessment: Assessment, table: ParameterTable, sizes: SizeRows) -> i
             before[row] = (years >= early.from_year) & (years < first) & (log_f[row] == ZERO)
             weights[row] = mean_of_first(log_f[row] != ZERO, early.mean_of_first)
     removes = np.array([[float(fleet.removes_fish)] for fleet in fleets.values()])
+    solved = _solved(assessment, owners)
     return inputs.Fishing(
         log_f=log_f,
         integrated=spec.process_error is not None and spec.process_error.integrate_f,
-        fished=before + (log_f != ZERO),
+        fished=before + (log_f != ZERO) + (solved.shares_f @ solved.years if solved else 0.0),
         before_data=(before, weights) if before.any() else None,
         is_discard=np.array([float(fleet.kind == "discards") for fleet in fleets.values()]),
         own_f=np.array([float(fleet.f_of is None) for fleet in fleets.values()]),
         removes=None if removes.all() else removes,
         weight=np.array([sizes.weight_rows(f"fleet.{name}", years) for name in fleets]),
         catch_unit=np.array([per_tonne(spec, fleet) for fleet in fleets.values()]),
+        solved=solved,
     )

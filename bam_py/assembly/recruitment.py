@@ -7,9 +7,10 @@ from bam_py.assembly.parameter_table import ONE, ZERO, ParameterTable
 from bam_py.assembly.varying import Variations
 from bam_py.errors import InputError
 from bam_py.formulas.lognormal import log_sd
+from bam_py.formulas.recruitment import ramp_shape
 from bam_py.model import inputs
 from bam_py.spec.assessment import Assessment
-from bam_py.spec.deviations import INITIAL_AGES, RECRUITMENT
+from bam_py.spec.deviations import INITIAL_AGES, RECRUITMENT, centred_years, early_years
 from bam_py.spec.fields import by_year
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.validation import place
@@ -37,6 +38,17 @@ def recruitment(
     if stated.recent_mean_from is not None:
         averaged = (years >= stated.recent_mean_from) & (years <= window[-1])
         recent_mean = inputs.RecentMean(averaged / averaged.sum(), 1.0 * (years > window[-1]))
+    before = early_years(spec)
+    classes = np.array([*before, *years])
+    shifts = _shifts(spec)
+    early = centred = corrected = None
+    if before:
+        early = inputs.EarlyYearClasses(table.by_label(RECRUITMENT, before), shifts[: len(before)])
+    if stated.sum_to_zero and (before or stated.sum_to_zero_years):
+        centred = 1.0 * np.isin(classes, centred_years(spec))
+    if stated.r0_is == "mean":
+        ramp = stated.bias_ramp
+        corrected = ramp.height * ramp_shape(classes, ramp.rise, ramp.fall) if ramp else np.ones(len(classes))
     return inputs.RecruitmentInputs(
         form=stated.form,
         lag=spec.ages[0],
@@ -47,21 +59,26 @@ def recruitment(
         autocorrelation=np.array(slots["recruitment.autocorrelation"]),
         deviations=table.by_label(RECRUITMENT, spec.all_years),
         estimated=1.0 * np.isin(years, window),
-        shifts=_shifts(spec),
+        shifts=shifts[len(before) :],
         end_weights=end_weights,
-        bias_correction=float(stated.bias_correction and len(window) > 0),
+        bias_correction=float(stated.bias_correction and len(window) > 0 and corrected is None),
         sum_to_zero=float(stated.sum_to_zero),
-        shifted=float(stated.shifted_penalty),
+        shifted=float(stated.shifted_penalty and corrected is None),
         early_level=early_level,
         recent_mean=recent_mean,
         log_expected_unit=reproduced.fish_per_unit if reproduced.log_expected_recruits else None,
+        early=early,
+        centred=centred,
+        corrected=corrected,
     )
 
 
 def _shifts(spec: ModelFile) -> np.ndarray:
-    shifts = np.zeros(len(spec.all_years))
-    for year in (*spec.deviation_years, *spec.late_years) if spec.prior_shifts else ():
-        shifts[year - spec.years[0]] = spec.prior_shifts.get(f"{RECRUITMENT}[{year}]", 0.0)
+    """[year class]"""
+    early = early_years(spec)
+    shifts = np.zeros(len(early) + len(spec.all_years))
+    for year in (*early, *spec.deviation_years, *spec.late_years) if spec.prior_shifts else ():
+        shifts[year - spec.years[0] + len(early)] = spec.prior_shifts.get(f"{RECRUITMENT}[{year}]", 0.0)
     return shifts
 
 

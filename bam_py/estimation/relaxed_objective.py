@@ -28,10 +28,16 @@ from bam_py.model.objective import weighted_total
 from bam_py.model.prediction import predict
 
 
+def _can_relax(inputs: Inputs) -> Array:
+    """For each removal and index value: whether it is a catch whose term is ½ w r², as t errors' is not."""
+    freedom = inputs.catch_and_indices.freedom
+    return inputs.rows.is_catch if freedom is None else (freedom == 0) & inputs.rows.is_catch
+
+
 def _relaxed(values: Array, inputs: Inputs, peaks: Array, relaxation: Array) -> tuple[Array, Array]:
     """The value, and r. `relaxation` holds the floor on the SDs, and then λ."""
     data = inputs.catch_and_indices
-    sd = namespace(values).maximum(data.sd, relaxation[0] * inputs.rows.is_catch)
+    sd = namespace(values).maximum(data.sd, relaxation[0] * _can_relax(inputs))
     prediction = predict(values, inputs, peaks)
     residuals = lognormal.residual(data.observed, prediction.catch_and_indices, 1.0, data.offset)
     ratios = -residuals[inputs.rows.catches]
@@ -75,4 +81,5 @@ class RelaxedObjective(CompiledObjective):
         inputs = self.layout.inputs
         catches = inputs.rows.catches
         sd = inputs.catch_and_indices.sd[catches]
-        return inputs.term_weights.catch_and_indices[catches] * (sd**-2 - np.maximum(sd, least_sd) ** -2)
+        relaxed = np.maximum(sd, least_sd * _can_relax(inputs)[catches])
+        return inputs.term_weights.catch_and_indices[catches] * (sd**-2 - relaxed**-2)

@@ -9,7 +9,7 @@ import numpy as np
 from bam_py.arguments.progress import Progress
 from bam_py.errors import InputError
 from bam_py.fits.members import Members, Record, member_record
-from bam_py.fits.recruitment_errors import count_errors, drawn_errors, given_errors
+from bam_py.fits.recruitment_errors import count_errors, drawn_errors, given_errors, with_recruitment
 from bam_py.fits.solution import Solution
 from bam_py.fits.uncertainty import STEP, Uncertainty
 
@@ -51,6 +51,11 @@ def covariance_draws(
     # Predicting compositions would take a third of the time, and nothing here needs them.
     layout = solution.layout
     layout = replace(layout, inputs=layout.inputs._replace(compositions=(), length_edges=None))
+    if ramp := layout.spec.recruitment.bias_ramp:
+        # The draws give a little-known year class its whole variance, so it needs the correction too.
+        recruitment = layout.inputs.recruitment
+        level = np.full_like(recruitment.series.shifts, ramp.height)
+        layout = with_recruitment(layout, recruitment._replace(corrected=level))
 
     def record_at(step: np.ndarray) -> Record:
         values = solution.values.copy()

@@ -10,6 +10,7 @@ from bam_py.arguments.progress import Progress, silent
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.errors import InputError
 from bam_py.estimation.laplace.effects import random_slots, variance_slots
+from bam_py.fits.bias_ramp import with_ramp_advice
 from bam_py.fits.laplace_fit import LAPLACE, beside_penalised, from_marginal, random_effects_layout
 from bam_py.fits.parameter_values import Values, read_values, values_for
 from bam_py.fits.process_errors import implied_effects
@@ -126,7 +127,7 @@ def fit_layout(
         with single_threaded():
             return from_marginal(layout, fitted, estimate_marginal(started, inverse, progress))
     with single_threaded():
-        return from_estimate(layout, estimate(started, inverse, progress))
+        return with_ramp_advice(from_estimate(layout, estimate(started, inverse, progress)))
 
 
 def warm_start(layout: Layout, start: Fit | Mapping[str, float] | None) -> tuple[Layout, np.ndarray | None]:

@@ -17,12 +17,19 @@ from bam_py.summaries import PenalisedStatus
 from bam_py.wording import listed
 
 LAPLACE = "laplace"
+FULL_CORRECTION = "This method needs the full bias correction in every year, so `bias_ramp` is set aside."
 STRAYING = 3.0  # standard errors of the deviations' mean
 
 
 def random_effects_layout(layout: Layout) -> Layout:
-    """The model as written, with the same parameters held, but estimating any SD that it does not state."""
-    if not (changes := {key: dict[str, float]() for key in unstated_sds(layout.assessment)}):
+    """The model as written, with the same parameters held, but estimating any SD that it does not state.
+
+    Deviations that are integrated out need the full bias correction, so any ramp goes.
+    """
+    changes: dict[str, object] = {key: {} for key in unstated_sds(layout.assessment)}
+    if layout.spec.recruitment.bias_ramp:
+        changes["recruitment.bias_ramp"] = None
+    if not changes:
         return layout
     table = layout.parameters
     changed = assemble(layout.assessment.with_settings(changes))
@@ -56,7 +63,7 @@ def from_marginal(stated: Layout, layout: Layout, estimate: Estimate) -> Fit:
 
 def off_centre(solution: Solution) -> list[str]:
     """Reference points and projections take errors to average out, so say when the estimated ones do not."""
-    return _recruitment_off_centre(solution) + _survival_off_centre(solution)
+    return recruitment_off_centre(solution) + _survival_off_centre(solution)
 
 
 def _survival_off_centre(solution: Solution) -> list[str]:
@@ -81,14 +88,17 @@ def _survival_off_centre(solution: Solution) -> list[str]:
     ]
 
 
-def _recruitment_off_centre(solution: Solution) -> list[str]:
+def recruitment_off_centre(solution: Solution) -> list[str]:
     """Without the constraint, years that have no deviation can set R0, however unlike the rest they are."""
     spec = solution.layout.spec
     state = solution.state
     years = np.array(spec.deviation_years)
     if not len(years) or spec.reference_points.recruit_years:
         return []
-    mean = state.deviations[years - spec.years[0]].mean()
+    deviations = state.deviations
+    if (corrected := solution.layout.inputs.recruitment.corrected) is not None:
+        deviations = deviations + corrected[-len(deviations) :] * 0.5 * state.sigma**2
+    mean = deviations[years - spec.years[0]].mean()
     error = state.sigma * np.sqrt(mean_correlation(state.autocorrelation, len(years)))
     if abs(mean) < STRAYING * error:
         return []
@@ -142,5 +152,6 @@ def _notes(stated: Layout, layout: Layout) -> list[str]:
     notes = {
         f"Estimated, since the model file gives no value: {listed(freed)}.": freed,
         f"Fixed in the model, and so not estimated: {listed(known)}. Set one to {{}} to estimate it.": known,
+        FULL_CORRECTION: stated.spec.recruitment.bias_ramp,
     }
     return [note for note, applies in notes.items() if applies]

@@ -16,7 +16,8 @@ import numpy as np
 from bam_py.assembly.layout import Layout
 from bam_py.fits.solution import Solution
 from bam_py.formulas.recruitment import autocorrelated, lognormal_mean, mean_correlation
-from bam_py.spec.deviations import RECRUITMENT
+from bam_py.model.inputs import RecruitmentInputs
+from bam_py.spec.deviations import RECRUITMENT, centred_years
 
 _STEP = 1e-4
 
@@ -46,7 +47,7 @@ def mean_deviation_sd(solution: Solution) -> float:
     if not holds_mean_at_zero(solution.layout):
         return 0.0
     stock = solution.prediction.stock
-    share = mean_correlation(stock.autocorrelation, len(solution.layout.spec.deviation_years))
+    share = mean_correlation(stock.autocorrelation, len(centred_years(solution.layout.spec)))
     return float(stock.sigma * np.sqrt(share))
 
 
@@ -75,21 +76,33 @@ def last_deviation(solution: Solution) -> float:
     return float(deviation + np.log(lognormal_mean(stock.sigma) / stock.bias))
 
 
+def last_is_centred(layout: Layout) -> bool:
+    """Whether the last deviation is among those that sum to zero, and so shares the error in their mean."""
+    return any(year in centred_years(layout.spec) for year in layout.spec.deviation_years[-1:])
+
+
 def drawn_errors(solution: Solution, shocks: np.ndarray) -> np.ndarray:
     """From one standard normal shock for each error."""
     errors = shocks * mean_deviation_sd(solution)
     if solution.layout.spec.late_years:
         stock = solution.prediction.stock
-        last = last_deviation(solution) + errors[0]
+        last = last_deviation(solution) + errors[0] * last_is_centred(solution.layout)
         errors[1:] = late_year_classes(shocks[1:], float(stock.sigma), float(stock.autocorrelation), last)
     return errors
 
 
 def _given(layout: Layout, errors: np.ndarray) -> Layout:
     recruitment = layout.inputs.recruitment
-    shifts = recruitment.shifts + errors[0] * recruitment.estimated
+    series = recruitment.series
+    shifts = series.shifts + errors[0] * series.centred
     shifts[len(shifts) - len(layout.spec.late_years) :] += errors[1:]
-    return replace(layout, inputs=layout.inputs._replace(recruitment=recruitment._replace(shifts=shifts)))
+    before, shifts = np.split(shifts, [len(shifts) - len(recruitment.shifts)])
+    early = recruitment.early and recruitment.early._replace(shifts=before)
+    return with_recruitment(layout, recruitment._replace(shifts=shifts, early=early))
+
+
+def with_recruitment(layout: Layout, recruitment: RecruitmentInputs) -> Layout:
+    return replace(layout, inputs=layout.inputs._replace(recruitment=recruitment))
 
 
 def given_errors(solution: Solution, responses: Responses, errors: np.ndarray) -> Solution:

@@ -84,9 +84,10 @@ def reported_covariance(solution: Solution, uncertainty: Uncertainty) -> np.ndar
     """The covariance with the recruitment deviations centred, as the model uses them."""
     layout = solution.layout
     covariance = uncertainty.covariance.copy()
-    among = np.isin(uncertainty.slots, layout.parameters.family("recruitment.deviation"))
+    series = layout.inputs.recruitment.series
+    among = np.isin(uncertainty.slots, series.deviations[series.centred > 0])
     if layout.spec.recruitment.sum_to_zero and among.any():
-        count = len(layout.spec.deviation_years)
+        count = series.centred.sum()
         covariance[among] -= covariance[among].sum(axis=0) / count
         covariance[:, among] -= covariance[:, among].sum(axis=1, keepdims=True) / count
     return covariance

@@ -1,4 +1,7 @@
-"""Stock-recruit curves. R0 is the median unfished recruitment and φ0 the unfished spawners per recruit."""
+"""Stock-recruit curves. R0 is the unfished recruitment and φ0 the unfished spawners per recruit.
+
+A curve gives median recruitment, unless the model file says that R0 is the mean.
+"""
 
 from typing import NamedTuple
 
@@ -37,6 +40,18 @@ class StockRecruit(NamedTuple):
 def lognormal_mean(sigma: Values) -> Array:
     """e^(σ²/2): the mean of a lognormal variable over its median."""
     return namespace(sigma).exp(0.5 * sigma**2)
+
+
+def ramp_shape(
+    years: np.ndarray, rise: tuple[Values, Values] | None, fall: tuple[Values, Values] | None
+) -> np.ndarray:
+    """A bias ramp over its height: from 0 to 1 during `rise`, and back to 0 during `fall`."""
+
+    def reached(start: Values, end: Values) -> np.ndarray:
+        return np.clip((years - start) / np.maximum(end - start, 1e-9), 0.0, 1.0)
+
+    risen = reached(*rise) if rise else np.ones(len(years))
+    return np.minimum(risen, 1 - reached(*fall)) if fall else risen
 
 
 def innovation_sd(sigma: Values, autocorrelation: Values) -> Array:

@@ -9,6 +9,7 @@ from bam_py.estimation.packing import pack, unpack
 from bam_py.fits.result import Fit, solution_of, uncertainty_of
 from bam_py.formulas.arrays import Array, namespace, take
 from bam_py.mcmc.coordinates import Coordinates
+from bam_py.mcmc.drawn_stocks import sampled_layout
 from bam_py.mcmc.nuts import TargetDensity
 from bam_py.model.objective import objective
 
@@ -28,7 +29,7 @@ def posterior_density(base: Fit) -> TargetDensity:
     free = np.flatnonzero(table.estimated)
     source = np.arange(len(values), dtype=np.int32)
     source[free] = len(values) + np.arange(len(free))
-    structure, floats, integers = pack(solution.layout.inputs)
+    structure, floats, integers = pack(sampled_layout(base).inputs)
     return TargetDensity(
         repr(structure),
         partial(_cost, structure),

@@ -7,6 +7,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from bam_py.fits.laplace_fit import FULL_CORRECTION
 from bam_py.fits.members import Members, Record, member_record
 from bam_py.fits.refits import inherited_warnings
 from bam_py.fits.result import Fit, solution_of
@@ -62,6 +63,8 @@ def summarise_draws(
         "chains": chains,
     }
     converged, warnings, notes = judge(diagnostics, chains)
+    if layout.spec.recruitment.bias_ramp:
+        notes.append(FULL_CORRECTION)
     if not base.converged:
         warnings.append(
             "The base fit did not converge, so it was a poor guide, and its estimates mean little. "

@@ -2,10 +2,13 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from bam_py.formulas.arrays import Array, namespace, sum_of_products, take
 from bam_py.formulas.recruitment import StockRecruit
 from bam_py.formulas.structure import Structure
 from bam_py.model.inputs import Fishing, InitialEquilibrium, InitialNumbers
+from bam_py.model.recruits import YearClasses
 from bam_py.model.year import Year
 
 # BAM's floor, for trial values at which the initial F would wipe the stock out.
@@ -34,15 +37,19 @@ def in_equilibrium(
     per_recruit: Year,
     stock_recruit: StockRecruit,
     level: Array,
-    first_deviation: Array,
+    classes: YearClasses,
 ) -> FirstYear:
-    """The equilibrium in which recruitment is `level` times the curve's median."""
+    """The equilibrium in which recruitment is `level` times the curve, with each year class's deviation."""
     xp = namespace(values)
     spawners = per_recruit.ssb
     recruits = stock_recruit.equilibrium_recruits(spawners, level)
     recruits = xp.where(recruits > FEWEST_INITIAL_RECRUITS, recruits, FEWEST_INITIAL_RECRUITS)
     _, ages = per_recruit.structure.labels
-    departures = first_deviation * (ages == 0)
+    departures = classes.deviations[0] * (ages == 0)
+    if classes.early is not None:
+        # The latest of them is one year older than the first year's recruits.
+        count = len(classes.early)
+        departures = departures + (ages[:, None] == count - np.arange(count)) @ classes.early
     if initial.age_deviations is not None:
         departures = departures + take(values, initial.age_deviations)
     return FirstYear(recruits * per_recruit.numbers * xp.exp(departures), recruits * spawners)

@@ -8,7 +8,13 @@ from bam_py.formulas.recruitment import innovation_sd, lognormal_mean
 from bam_py.formulas.student import residual_cost
 from bam_py.model.inputs import CatchAndIndices, Inputs, Terms
 from bam_py.model.prediction import Prediction, peak_selectivity, predict
-from bam_py.model.stock_penalties import initial_numbers_cost, recruitment_cost, survival_cost
+from bam_py.model.stock_penalties import (
+    end_penalties,
+    initial_numbers_cost,
+    recruitment_cost,
+    sum_to_zero_cost,
+    survival_cost,
+)
 
 
 def objective(
@@ -43,13 +49,11 @@ def terms(values: Array, inputs: Inputs, prediction: Prediction) -> Terms:
     stock = prediction.stock
     recruitment = inputs.recruitment
     effects = prediction.effects
-    departures = stock.deviations - recruitment.shifts
     return Terms(
         catch_and_indices=_catch_and_indices(values, inputs.catch_and_indices, prediction),
-        recruitment=recruitment_cost(recruitment, stock, departures),
-        end_penalties=(recruitment.end_weights * departures**2).sum(axis=1),
-        # Centring leaves the deviations' mean with no effect. This term pins it, and is zero at the optimum.
-        sum_to_zero=recruitment.sum_to_zero * take(effects, recruitment.deviations).sum(keepdims=True) ** 2,
+        recruitment=recruitment_cost(recruitment, stock),
+        end_penalties=end_penalties(recruitment, stock),
+        sum_to_zero=sum_to_zero_cost(effects, recruitment),
         priors=prior_cost(inputs.priors, effects),
         compositions=_compositions(values, inputs, prediction),
         mean_lengths=_mean_lengths(inputs, prediction),
@@ -57,7 +61,7 @@ def terms(values: Array, inputs: Inputs, prediction: Prediction) -> Terms:
         f_steps=_f_steps(effects if inputs.fishing.integrated else values, inputs),
         f_ceilings=_f_ceilings(inputs, prediction),
         initial_numbers=initial_numbers_cost(inputs, stock),
-        process_error=survival_cost(values, inputs, stock, departures),
+        process_error=survival_cost(values, inputs, stock),
     )
 
 

@@ -1,28 +1,44 @@
 """The densities of recruitment, of errors in survival and of the first year's numbers."""
 
-from bam_py.formulas.arrays import Array, namespace
+from bam_py.formulas.arrays import Array, namespace, take
 from bam_py.formulas.recruitment import innovation_sd
 from bam_py.model.inputs import InitialNumbers, Inputs, RecruitmentInputs
 from bam_py.model.population import Population, survival_process
 
 
-def recruitment_cost(recruitment: RecruitmentInputs, stock: Population, departures: Array) -> Array:
+def recruitment_cost(recruitment: RecruitmentInputs, stock: Population) -> Array:
     xp = namespace(stock.deviations)
-    estimated = recruitment.estimated
+    estimated = recruitment.series.estimated
     sigma = stock.sigma if recruitment.penalty_sd is None else recruitment.penalty_sd
-    standardised = estimated * (departures + recruitment.shifted * 0.5 * sigma**2) / sigma
+    standardised = estimated * (stock.departures + recruitment.shifted * 0.5 * sigma**2) / sigma
     previous, follows = (xp.concatenate([xp.zeros(1), series[:-1]]) for series in (standardised, estimated))
     spread = innovation_sd(1.0, stock.autocorrelation * follows)
     density = 0.5 * ((standardised - stock.autocorrelation * previous) / spread) ** 2 + xp.log(sigma * spread)
+    if recruitment.corrected is not None:
+        # The square of an estimated deviation averages b σ², so only that share of ln σ may stand against it.
+        density = density - (1 - recruitment.corrected) * xp.log(sigma)
     if recruitment.log_expected_unit is not None:
         density = density + xp.log(stock.recruits / recruitment.log_expected_unit) - stock.deviations
     return (estimated * density).sum(keepdims=True)
 
 
-def survival_cost(values: Array, inputs: Inputs, stock: Population, departures: Array) -> Array | None:
+def end_penalties(recruitment: RecruitmentInputs, stock: Population) -> Array:
+    return (recruitment.end_weights * stock.departures[-len(stock.deviations) :] ** 2).sum(axis=1)
+
+
+def sum_to_zero_cost(effects: Array, recruitment: RecruitmentInputs) -> Array:
+    """Centring leaves the deviations' mean with no effect. This term pins it, and is zero at the optimum."""
+    series = recruitment.series
+    deviations = take(effects, series.deviations)
+    if recruitment.centred is not None:
+        deviations = deviations * series.centred
+    return recruitment.sum_to_zero * deviations.sum(keepdims=True) ** 2
+
+
+def survival_cost(values: Array, inputs: Inputs, stock: Population) -> Array | None:
     if inputs.process is None or (errors := stock.survival_errors) is None:
         return None
-    recruitment = departures[-len(errors) :] / stock.sigma
+    recruitment = stock.departures[-len(errors) :] / stock.sigma
     return survival_process(values, inputs.process).cost(errors, recruitment)[None]
 
 

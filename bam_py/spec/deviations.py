@@ -48,6 +48,20 @@ class Family(NamedTuple):
         return range(series.years[0] + 1, series.years[-1] + 1)
 
 
+def early_years(spec: ModelFile) -> range:
+    """The years before the model's first whose year classes have a deviation."""
+    return range(spec.recruitment.early_from or spec.years[0], spec.years[0])
+
+
+def centred_years(spec: ModelFile) -> range:
+    """The years whose recruitment deviations sum to zero."""
+    stated = spec.recruitment
+    if not stated.sum_to_zero:
+        return range(0)
+    first_and_last = stated.sum_to_zero_years
+    return range(first_and_last[0], first_and_last[1] + 1) if first_and_last else spec.deviation_years
+
+
 def deviation_families(spec: ModelFile) -> list[Family]:
     families = []
     recruitment = spec.recruitment
@@ -58,7 +72,7 @@ def deviation_families(spec: ModelFile) -> list[Family]:
                 RECRUITMENT,
                 "recruitment",
                 recruitment.deviation,
-                spec.deviation_years,
+                range(recruitment.early_from or spec.deviation_years[0], spec.deviation_years[-1] + 1),
                 typical=0.2,
                 sd_key="recruitment.sigma" if has_sigma else None,
                 sd=recruitment.sigma if has_sigma else None,

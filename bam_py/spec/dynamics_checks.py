@@ -13,6 +13,11 @@ class DynamicsChecks(SpecChecks):
             if penalty and penalty.years > len(spec.deviation_years):
                 self.fault(f"recruitment.{key}.years", "is more than the number of years with deviations")
         self.recruitment_ends()
+        self.early_year_classes()
+        self.constraint_and_ramp()
+        for name, fleet in spec.fleet.items():
+            if fleet.solve_f:
+                self.solved_f(name)
         if process := spec.process_error:
             for key, cause in recruitment_conflicts(process, spec.recruitment, spec.years[1]).items():
                 self.fault(f"recruitment.{key}", cause)
@@ -33,3 +38,55 @@ class DynamicsChecks(SpecChecks):
                 self.fault(key, "would have no effect, since no year follows the last deviation")
             elif stated.recent_mean_from > years[-1]:
                 self.fault(key, f"comes after the last deviation, which is in {years[-1]}")
+
+    def early_year_classes(self) -> None:
+        spec = self.spec
+        if (first := spec.recruitment.early_from) is None:
+            return
+        key = "recruitment.early_from"
+        earliest = spec.years[0] - (len(spec.all_ages) - 2)
+        if not earliest <= first < spec.years[0]:
+            self.fault(
+                key,
+                f"must be from {earliest} to {spec.years[0] - 1}. Earlier year classes are already in the "
+                f"plus group in {spec.years[0]}, and later ones belong in `deviation_years`",
+            )
+        if spec.deviation_years[0] != spec.years[0]:
+            self.fault(key, f"needs `deviation_years` to start in {spec.years[0]}, so that there is no gap")
+        if spec.initial.rule == "free" or spec.initial.age_deviations:
+            other = "age_deviations" if spec.initial.age_deviations else 'rule = "free"'
+            self.fault(key, f"would estimate the first year's numbers twice, beside `initial.{other}`")
+        if spec.reproduction_only.log_expected_recruits:
+            self.fault(key, "cannot go with `reproduction_only.log_expected_recruits`")
+
+    def constraint_and_ramp(self) -> None:
+        stated = self.spec.recruitment
+        if not (years := self.spec.deviation_years):
+            return
+        first = stated.early_from or years[0]
+        among = f"the years with deviations, {first} to {years[-1]}"
+        if span := stated.sum_to_zero_years:
+            if span[0] < first or span[1] > years[-1]:
+                self.fault("recruitment.sum_to_zero_years", f"must lie within {among}")
+            elif span[1] - span[0] < 2:
+                self.fault("recruitment.sum_to_zero_years", "needs at least three years")
+        if ramp := stated.bias_ramp:
+            if ramp.rise and ramp.rise[0] >= years[-1]:
+                self.fault("recruitment.bias_ramp.rise", f"starts after {among}")
+            if ramp.fall and ramp.fall[1] <= first:
+                self.fault("recruitment.bias_ramp.fall", f"ends before {among}")
+
+    def solved_f(self, name: str) -> None:
+        spec = self.spec
+        fleet = spec.fleet[name]
+        key = f"fleet.{name}.solve_f"
+        if spec.state_years:
+            self.fault(key, "cannot go with errors in survival, whose fit needs each F to be a parameter")
+        if fleet.before_data and fleet.before_data.mean_of_first is None:
+            self.fault(key, "needs `before_data.mean_of_first`, since the Fs in that mean stay parameters")
+        if name in spec.initial.borrowed_shares:
+            self.fault(key, "cannot go with `initial.borrowed_shares`, which needs all this fleet's Fs first")
+        if not fleet.log_f.estimated or fleet.log_f.prior or fleet.first_log_f:
+            self.fault(key, "leaves no F to fix or to give a prior: remove `log_f` and `first_log_f`")
+        if fleet.multiplier == 0:
+            self.fault(key, "needs a `multiplier` above 0, or the fit could leave catches untaken at no cost")

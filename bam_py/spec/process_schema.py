@@ -39,6 +39,8 @@ def with_process_defaults(document: Any) -> Any:
     if not isinstance(process, dict) or not isinstance(stated, dict) or stated.get("deviation_years") == []:
         return document
     defaults: dict[str, Any] = dict.fromkeys(_CONSTRAINTS, False)
+    if stated.get("r0_is") == "mean":
+        del defaults["shifted_penalty"]
     if "cv" not in stated and stated.get("multiplier", 1) == 1:
         defaults["sigma"] = {}
         if process.get("coupled") is True:
@@ -53,6 +55,12 @@ def recruitment_conflicts(process: ProcessError, stated: Recruitment, last_year:
         return {"deviation_years": "is empty, but [process_error] needs recruitment deviations"}
     density = "cannot go with [process_error], which gives recruitment one normal density"
     causes = {key: f"{density}; remove it" for key in _CONSTRAINTS if getattr(stated, key)}
+    if stated.r0_is == "mean":
+        causes.pop("shifted_penalty", None)
+        if process.ages == "all":
+            causes["r0_is"] = "must be the median beside errors in survival; mean R0 is that times e^(σ²/2)"
+    if stated.bias_ramp:
+        causes["bias_ramp"] = "is for penalised fits; [process_error] needs the full correction, so remove it"
     if stated.cv is not None:
         causes["cv"] = f"{density}; remove it, and its SD is estimated"
     if stated.multiplier != 1:

@@ -10,10 +10,13 @@ from bam_py.spec.fields import (
     Flag,
     Name,
     NonNegative,
+    Number,
     OneOrMore,
     Periods,
     Positive,
     Section,
+    Share,
+    Span,
     Year,
     rules,
     unused,
@@ -38,6 +41,14 @@ def _three_or_more(years: tuple[int, ...]) -> tuple[int, ...]:
     return years
 
 
+class BiasRamp(Section):
+    """The share of σ²/2 that is taken from each year's deviation. Its years may be fractional."""
+
+    rise: Span[Annotated[Number, Field(ge=1, le=9999)]] | None = None
+    fall: Span[Annotated[Number, Field(ge=1, le=9999)]] | None = None
+    height: Share
+
+
 class Recruitment(Section):
     form: Literal["mean", "beverton_holt", "ricker"] = "mean"
     log_r0: Parameter = ESTIMATED
@@ -58,6 +69,10 @@ class Recruitment(Section):
     late_penalty: EndPenalty | None = None
     early_level: Parameter | None = None
     recent_mean_from: Year | None = None
+    r0_is: Literal["median", "mean"] = "median"
+    bias_ramp: BiasRamp | None = None
+    early_from: Year | None = None
+    sum_to_zero_years: Span[Year] | None = None
 
     @property
     def sigma_from_deviations(self) -> bool:
@@ -78,7 +93,21 @@ class Recruitment(Section):
         if self.deviation_years == ():
             keys = ("deviation", "bias_correction", "sum_to_zero", "shifted_penalty", "cv", "multiplier")
             ends = ("early_penalty", "late_penalty", "early_level", "recent_mean_from")
-            yield from unused(self, (*keys, *ends), "without deviations")
+            others = ("bias_ramp", "early_from", "sum_to_zero_years")
+            yield from unused(self, (*keys, *ends, *others), "without deviations")
+
+    @rules
+    def _has_one_correction(self) -> Iterator[str]:
+        if self.r0_is == "mean":
+            reason = 'with `r0_is = "mean"`, which has its own bias correction'
+            yield from unused(self, ("bias_correction", "shifted_penalty"), reason)
+        elif self.bias_ramp:
+            yield '`bias_ramp` needs `r0_is = "mean"`'
+        if self.sigma_from_deviations and (self.r0_is == "mean" or self.early_from):
+            key = "early_from" if self.early_from else "r0_is"
+            yield f"`{key}` needs the deviations' SD in `sigma`, and not in `cv` or left out"
+        if not self.sum_to_zero:
+            yield from unused(self, ("sum_to_zero_years",), "with `sum_to_zero = false`")
 
 
 class AgeDeviations(Section):

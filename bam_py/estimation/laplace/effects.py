@@ -126,7 +126,7 @@ def constraint_term(layout: Layout, values: np.ndarray) -> tuple[float, np.ndarr
     the uncentred parameters with a curvature of 2n, which comes out of ½ ln |H| too.
     """
     recruitment, gradient = layout.inputs.recruitment, np.zeros(len(values))
-    years = np.flatnonzero(recruitment.estimated)
+    years = np.flatnonzero(recruitment.series.centred)
     if recruitment.penalty_sd is not None:
         sds = recruitment.penalty_sd[years]
     else:

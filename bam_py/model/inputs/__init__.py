@@ -16,6 +16,7 @@ from bam_py.model.inputs.averaging import Averaging, MeanLifeHistory, RecentMean
 from bam_py.model.inputs.curves import CurvesOfForm, SelectivityInputs
 from bam_py.model.inputs.dynamics import (
     EarlyLevel,
+    EarlyYearClasses,
     Fishing,
     InitialEquilibrium,
     InitialNumbers,
@@ -23,6 +24,7 @@ from bam_py.model.inputs.dynamics import (
     ProcessInputs,
     RecentMean,
     RecruitmentInputs,
+    SolvedF,
 )
 from bam_py.model.inputs.life import BinnedWeight, Biology, FecundityAtSize, GrowthCurves, Sizes
 from bam_py.model.inputs.observations import (
@@ -48,6 +50,7 @@ __all__ = [
     "CurvesOfForm",
     "Deviations",
     "EarlyLevel",
+    "EarlyYearClasses",
     "FSteps",
     "FecundityAtSize",
     "Fishing",
@@ -69,6 +72,7 @@ __all__ = [
     "SelectivityInputs",
     "Sizes",
     "Slots",
+    "SolvedF",
     "Terms",
     "Varying",
     "Walk",

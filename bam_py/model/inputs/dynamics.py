@@ -2,7 +2,19 @@
 
 from typing import Annotated, NamedTuple
 
+import numpy as np
+
+from bam_py.formulas.arrays import namespace
 from bam_py.model.inputs.varying import Floats, Rows, Slots
+
+
+class SolvedF(NamedTuple):
+    """The Fs that are solved from the catch. `Fishing.log_f` has no parameter for them."""
+
+    fleets: Annotated[Rows, "solved_fleet"]
+    years: Annotated[Floats, "solved_fleet year"]  # 1 where it is solved
+    shares_f: Annotated[Floats, "fleet solved_fleet"]  # 1 for itself, and for discards that share its F
+    largest_log_f: Annotated[Floats, "solved_fleet"]
 
 
 class Fishing(NamedTuple):
@@ -15,6 +27,7 @@ class Fishing(NamedTuple):
     removes: Annotated[Floats, "fleet 1"] | None  # 0 for a fleet that is left out of total mortality
     weight: Annotated[Rows, "fleet year"]  # what weighs the catch
     catch_unit: Annotated[Floats, "fleet"]  # from whole tonnes to the fleet's reported weight
+    solved: SolvedF | None = None
 
 
 class EarlyLevel(NamedTuple):
@@ -25,6 +38,22 @@ class EarlyLevel(NamedTuple):
 class RecentMean(NamedTuple):
     averaged: Annotated[Floats, "year"]  # the weights of the mean
     years: Annotated[Floats, "year"]  # 1 after the last deviation
+
+
+class EarlyYearClasses(NamedTuple):
+    """Those that recruited before the first year, and that have a deviation."""
+
+    deviations: Annotated[Slots, "early_year"]
+    shifts: Annotated[Floats, "early_year"]
+
+
+class DeviationSeries(NamedTuple):
+    """For each year class: any early ones, and then one for each of the model's years."""
+
+    deviations: Slots
+    estimated: Floats
+    shifts: Floats
+    centred: Floats  # 1 for those that sum to zero, if any do
 
 
 class RecruitmentInputs(NamedTuple):
@@ -46,6 +75,36 @@ class RecruitmentInputs(NamedTuple):
     early_level: EarlyLevel | None
     recent_mean: RecentMean | None
     log_expected_unit: float | None  # for reproduction only: ln of expected recruits in this unit counts
+    early: EarlyYearClasses | None = None
+    centred: Annotated[Floats, "year_class"] | None = None  # 1 for those that sum to zero; None for all
+    # Where the curve gives mean recruitment: the share of σ²/2 that is taken from each deviation.
+    corrected: Annotated[Floats, "year_class"] | None = None
+
+    @property
+    def series(self) -> DeviationSeries:
+        deviations = self.deviations
+        estimated = self.estimated
+        shifts = self.shifts
+        if early := self.early:
+            xp = namespace(estimated)
+            deviations = xp.concatenate([early.deviations, deviations])
+            # The series is unbroken, so they have deviations only while the first year has one.
+            estimated = xp.concatenate([estimated[0] * xp.ones_like(early.shifts), estimated])
+            shifts = xp.concatenate([estimated[0] * early.shifts, shifts])
+        centred = estimated if self.centred is None else estimated * self.centred
+        return DeviationSeries(deviations, estimated, shifts, centred)
+
+    def with_ramp_and_sum_of(self, peel: "RecruitmentInputs") -> "RecruitmentInputs":
+        """With the bias ramp, and the years that sum to zero, of the same model ending earlier."""
+        later = (0, len(self.estimated) - len(peel.estimated))
+        return self._replace(
+            centred=None if peel.centred is None else np.pad(peel.centred, later),
+            corrected=None if peel.corrected is None else np.pad(peel.corrected, later, mode="edge"),
+        )
+
+    def fully_corrected(self) -> "RecruitmentInputs":
+        """Without a bias ramp, which allows for a shrinkage that only estimates at the mode have."""
+        return self if self.corrected is None else self._replace(corrected=np.ones_like(self.corrected))
 
 
 class ProcessInputs(NamedTuple):

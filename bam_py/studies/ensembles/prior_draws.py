@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bam_py.assembly.parameter_table import ROOT_HALF, ParameterTable
-from bam_py.fits.recruitment_errors import last_deviation, late_year_classes
+from bam_py.fits.recruitment_errors import last_deviation, last_is_centred, late_year_classes
 from bam_py.fits.result import Fit, solution_of, uncertainty_of
 from bam_py.fits.solution import Solution
 from bam_py.formulas.recruitment import autocorrelated
-from bam_py.spec.deviations import RECRUITMENT, Family, deviation_families
+from bam_py.spec.deviations import RECRUITMENT, Family, centred_years, deviation_families
 from bam_py.spec.parameter import Prior
 from bam_py.studies.ensembles.distributions import Distribution
 
@@ -60,7 +60,9 @@ class PriorDraws:
     centres: dict[str, _Centre] = field(default_factory=dict)
     late_years: range = range(0)
     last_deviation: float = 0.0
-    sum_to_zero: bool = False
+    last_is_centred: bool = False
+    averaged: list[str] = field(default_factory=list)  # the recruitment deviations whose mean is tabulated
+    uncorrected: dict[str, float] = field(default_factory=dict)  # the share of σ²/2 that a bias ramp leaves
     sd_responses: dict[str, float] = field(default_factory=dict)  # of each ln SD, to the mean deviation
 
     @classmethod
@@ -96,7 +98,17 @@ class PriorDraws:
         responses = {}
         if uncertainty and (mean := uncertainty.responses.mean) is not None:
             responses = {name: mean[table.slot(name)] / solution.values[table.slot(name)] for name in sds}
-        return cls(series, sds, centres, late_years, last, spec.recruitment.sum_to_zero, responses)
+        return cls(
+            deviations=series,
+            sds=sds,
+            centres=centres,
+            late_years=late_years,
+            last_deviation=last,
+            last_is_centred=last_is_centred(solution.layout),
+            averaged=[f"{RECRUITMENT}[{year}]" for year in centred_years(spec) or spec.deviation_years],
+            uncorrected=_uncorrected(solution),
+            sd_responses=responses,
+        )
 
     @property
     def in_words(self) -> list[str]:
@@ -119,15 +131,27 @@ class PriorDraws:
             if series.key != RECRUITMENT:
                 continue
             if len(centres):
-                drawn[MEAN_DEVIATION] = float(centres.mean())
+                drawn[MEAN_DEVIATION] = float(centres[np.isin(series.names, self.averaged)].mean())
+            # Members' deviations vary by the whole of σ, so each is centred as under the full correction.
+            for name in series.names:
+                shifts[name] -= self.uncorrected.get(name, 0.0) * 0.5 * sd**2
             shocks = random("late year classes").standard_normal(len(self.late_years))
-            last = self.last_deviation + self.sum_to_zero * drawn.get(MEAN_DEVIATION, 0.0)
+            last = self.last_deviation + self.last_is_centred * drawn.get(MEAN_DEVIATION, 0.0)
             late = late_year_classes(shocks, sd, series.autocorrelation, last)
             for year, error in zip(self.late_years, late.tolist(), strict=True):
                 drawn[f"recruitment.late_deviation[{year}]"] = shifts[f"{RECRUITMENT}[{year}]"] = error
         for name, response in self.sd_responses.items():
             drawn[name] *= float(np.exp(response * drawn.get(MEAN_DEVIATION, 0.0)))
         return drawn, shifts
+
+
+def _uncorrected(solution: Solution) -> dict[str, float]:
+    recruitment = solution.layout.inputs.recruitment
+    if recruitment.corrected is None:
+        return {}
+    names = solution.layout.parameters.names
+    shares = zip(recruitment.series.deviations.tolist(), recruitment.corrected.tolist(), strict=True)
+    return {names[slot]: 1 - share for slot, share in shares}
 
 
 def _deviations(solution: Solution, family: Family) -> _Deviations:

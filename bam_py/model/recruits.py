@@ -1,0 +1,49 @@
+"""How far each year class departs from the stock-recruit curve."""
+
+from typing import NamedTuple
+
+from bam_py.formulas.arrays import Array, namespace, take
+from bam_py.formulas.recruitment import lognormal_mean
+from bam_py.model.inputs import RecruitmentInputs
+
+# Keeps the root mean square of deviations that are all zero differentiable.
+SMALLEST_VARIANCE = 1e-12
+
+
+class YearClasses(NamedTuple):
+    sigma: Array
+    bias: Array  # mean recruitment over the curve
+    departures: Array  # [year class]: of each deviation ε from the centre of its penalty
+    deviations: Array  # [year]: ln of recruits over the curve, or in a late year over their mean
+    multipliers: Array  # [year]: recruits over the curve
+    early: Array | None  # [early year]: ln of those year classes over the initial equilibrium's
+
+
+def year_classes(values: Array, effects: Array, recruitment: RecruitmentInputs) -> YearClasses:
+    """Recruits are the curve times e^(ε − b σ²/2). b is 0 unless the curve gives mean recruitment."""
+    xp = namespace(values, effects)
+    series = recruitment.series
+    departures = series.estimated * (take(effects, series.deviations) - series.shifts)
+    mean = (departures if recruitment.centred is None else series.centred * departures).sum()
+    mean = mean / xp.maximum(series.centred.sum(), 1.0)
+    departures = departures - series.centred * recruitment.sum_to_zero * mean
+    deviations = series.shifts + departures
+    sigma = _sigma(values, recruitment, series.estimated, deviations)
+    if recruitment.corrected is not None:
+        deviations = deviations - series.estimated * recruitment.corrected * 0.5 * sigma**2
+    early = None
+    if recruitment.early is not None:
+        early, deviations = xp.split(deviations, [len(recruitment.early.deviations)])
+    bias = lognormal_mean(sigma * recruitment.bias_correction)
+    multipliers = xp.exp(deviations) * xp.where(recruitment.estimated > 0, 1.0, bias)
+    if level := recruitment.early_level:
+        multipliers = xp.where(level.years > 0, take(values, level.level), multipliers)
+    return YearClasses(sigma, bias, departures, deviations, multipliers, early)
+
+
+def _sigma(values: Array, recruitment: RecruitmentInputs, estimated: Array, deviations: Array) -> Array:
+    if recruitment.sigma is not None:
+        return take(values, recruitment.sigma)
+    xp = namespace(values)
+    squares = (estimated * deviations**2).sum()
+    return xp.sqrt(squares / xp.maximum(estimated.sum(), 1.0) + SMALLEST_VARIANCE)

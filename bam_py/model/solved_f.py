@@ -1,0 +1,77 @@
+"""Each year's F, solved from the catch.
+
+Baranov's equation for a fleet is C = F V, with V = Σ N w s (1 − e^−Z) / Z. The search takes a fixed number of
+smooth steps, so the result has derivatives of every order. It matches a catch to about 10⁻⁵ where the total F
+is 1, and to 10⁻³ where it is 2. A catch that no F can take gets the largest F, and its likelihood then pushes
+the stock up.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from bam_py.formulas.arrays import Array, namespace, sum_of_products, take
+from bam_py.model.inputs import Inputs
+from bam_py.model.year import Rates
+
+ROUNDS = 3
+SHARPNESS = 24.0  # of the cap, which lowers an F of two thirds of the largest by 2 in a million
+TRACE = 1e-100  # of fish, so that an empty stock has a logarithm
+
+
+class CatchesToTake(NamedTuple):
+    """Of the fleets that solve any F. Each field starts with the year, until a loop takes one year's row."""
+
+    solved: Array  # [year, fleet]: 1 or 0
+    log_catch: Array  # [year, fleet], in fish or tonnes
+    largest_log_f: Array  # [year, fleet]
+    per_fish: Array  # [year, fleet, cell]: what a fish exposed to an F of 1 adds to the catch
+    kills: Array  # [year, fleet, cell]: what an F of 1 adds to Z, with any discards that share it
+    other_z: Array  # [year, cell]: M, and the Fs that are parameters
+
+    def z(self, log_f: Array) -> Array:
+        f = namespace(log_f).exp(log_f) * self.solved
+        return self.other_z + (f[..., None] * self.kills).sum(axis=-2)
+
+
+def catches_to_take(inputs: Inputs, fleet_selectivity: Array, per_fish: Array, z: Array) -> CatchesToTake:
+    """`z` lacks the Fs that are to be solved."""
+    xp = namespace(fleet_selectivity, z)
+    solved = inputs.fishing.solved
+    assert solved is not None
+    data = inputs.catch_and_indices
+    catches = take(inputs.rows.by_fleet(data.observed / data.unit), solved.fleets)
+    removes = inputs.fishing.removes
+    removing = solved.shares_f if removes is None else solved.shares_f * removes
+    return CatchesToTake(
+        solved=solved.years.T,
+        log_catch=xp.log(xp.where(solved.years > 0, catches, 1.0)).T,
+        largest_log_f=solved.largest_log_f * xp.ones_like(solved.years.T),
+        per_fish=xp.swapaxes(take(per_fish, solved.fleets), 0, 1),
+        kills=xp.einsum("fs,fyc->ysc", removing, fleet_selectivity),
+        other_z=z,
+    )
+
+
+def solve_log_f(year: CatchesToTake, numbers_given: Callable[[Array], Array]) -> Array:
+    """[fleet], in one year. `numbers_given` takes Z, on which recruits of age 0 depend."""
+    xp = namespace(year.other_z)
+
+    def capped(log_f: Array) -> Array:
+        return log_f - xp.logaddexp(0.0, SHARPNESS * (log_f - year.largest_log_f)) / SHARPNESS
+
+    def catch_per_f(numbers: Array, alive: Array) -> Array:
+        return sum_of_products(year.per_fish, numbers * alive) + TRACE
+
+    def f_under(z: Array) -> Array:
+        return capped(year.log_catch - xp.log(catch_per_f(numbers_given(z), Rates(z).mean_alive)))
+
+    log_f = f_under(year.other_z)
+    for _ in range(ROUNDS):
+        rates = Rates(year.z(log_f))
+        numbers = numbers_given(rates.z)
+        available = catch_per_f(numbers, rates.mean_alive)
+        # Newton's step for each fleet, were all the Fs to move as its own does. It need only give a better Z.
+        loss = catch_per_f(numbers, rates.mean_alive_slope() * (rates.z - year.other_z)) - TRACE
+        step = (year.log_catch - xp.log(available) - log_f) / (1 + loss / available)
+        log_f = f_under(year.z(capped(log_f + step)))
+    return log_f
