@@ -6,15 +6,20 @@ import pandas as pd
 from bam_py.assembly.parameter_table import CONSTANTS
 from bam_py.estimation.convergence import Convergence
 from bam_py.fits.by_cell import grid
+from bam_py.fits.residuals import mean_length_residuals, pearson_residuals, series_residuals
 from bam_py.fits.solution import Solution
 from bam_py.fits.uncertainty import Uncertainty, correlation, reported_covariance
 from bam_py.formulas import lognormal
 from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.management.history import f_by_fleet
 from bam_py.management.history import removals as removals_by_age
+from bam_py.spec.parameter import SEXES
+from bam_py.spec.series_schema import Composition
 
 STRONG_CORRELATION = 0.5
 MOST_CORRELATIONS = 10_000
+# By `ObservedSeries.counts`.
+MEASURES = {"": "landings", "dead": "dead discards", "released": "all releases", "odds": "share released"}
 
 
 def parameters(
@@ -81,40 +86,40 @@ def likelihood(solution: Solution) -> pd.DataFrame:
 def _observed_and_predicted(solution: Solution, section: str) -> dict[str, np.ndarray]:
     layout = solution.layout
     names = list(getattr(layout.spec, section))
-    placed = [layout.catch_and_indices[f"{section}.{name}"] for name in names]
+    keys = [f"{section}.{name}" for name in names]
+    placed = [layout.catch_and_indices[key] for key in keys]
+    lengths = [len(series.years) for series in placed]
 
     def joined(parts: list[np.ndarray], kind: type = float) -> np.ndarray:
         return np.concatenate([np.zeros(0, dtype=kind), *parts])
 
-    observed, sd = (
-        joined([series.observed for series in placed]),
-        joined([solution.log_sd(f"{section}.{name}") for name in names]),
-    )
+    observed = joined([series.observed for series in placed])
     predicted = joined([solution.prediction.catch_and_indices[series.rows] for series in placed])
-    fitted = joined([series.fitted for series in placed], bool)
-    residual = np.full(len(sd), np.nan)
-    median = joined([solution.median(f"{section}.{name}") for name in names])
-    residual[fitted] = lognormal.residual(
-        observed[fitted], median[fitted], sd[fitted], layout.spec.offsets.of_series(section)
-    )
+    are_odds = np.repeat(np.array([series.counts == "odds" for series in placed], dtype=bool), lengths)
     return {
-        section: np.repeat(np.array(names, dtype=str), [len(series.years) for series in placed]),
+        section: np.repeat(np.array(names, dtype=str), lengths),
         "year": joined([series.years for series in placed], int),
-        "observed": observed,
-        "predicted": predicted,
-        "log_sd": sd,
-        "residual": residual,
+        "observed": np.where(are_odds, lognormal.share_of(observed), observed),
+        "predicted": np.where(are_odds, lognormal.share_of(predicted), predicted),
+        "log_sd": joined([solution.log_sd(key) for key in keys]),
+        "residual": joined([series_residuals(solution, key) for key in keys]),
     }
 
 
 def removals(solution: Solution) -> pd.DataFrame:
-    """Observed and predicted are in the fleet's own units, and for discards count dead fish."""
+    """Observed and predicted are in the fleet's own units, and for discards count dead fish.
+
+    Where some count all releases or are a share, `measure` says so. `numbers` and `weight` are always dead.
+    """
     layout = solution.layout
     columns = _observed_and_predicted(solution, "fleet")
     caught = removals_by_age(layout.inputs, solution.prediction)
     years = len(layout.spec.all_years)
     for key in ("kind", "units"):
         columns[key] = np.repeat([getattr(fleet, key) for fleet in layout.spec.fleet.values()], years)
+    counts = [layout.catch_and_indices[f"fleet.{name}"].counts for name in layout.spec.fleet]
+    if {"released", "odds"} & set(counts):
+        columns["measure"] = np.repeat([MEASURES[one] for one in counts], years)
     columns["f"] = f_by_fleet(layout.inputs, solution.prediction).ravel()
     return pd.DataFrame(
         columns | {"numbers": caught.numbers.sum(axis=2).ravel(), "weight": caught.weight.sum(axis=2).ravel()}
@@ -126,71 +131,70 @@ def indices(solution: Solution) -> pd.DataFrame:
 
 
 def compositions(solution: Solution) -> pd.DataFrame:
-    """`residual` is Pearson's, with the variance of the series' own likelihood."""
+    """`residual` is Pearson's. The shares are as they were before any tails were folded."""
     layout = solution.layout
-    parts = []
-    for name, placed in layout.compositions.items():
-        series = layout.spec.composition[name]
-        data = layout.assessment.data.compositions[name]
-        family = LIKELIHOODS[series.likelihood]
-        dispersion = solution.values[placed.dispersion]
-        predicted = solution.predicted_composition(name)
-        observed = np.full_like(predicted, np.nan) if data.shares is None else data.shares
-        size = np.where(placed.fitted, data.sample_size * series.weight, np.nan)[:, None]
-        expected = family.given_zeros(observed, predicted)
-        spread = np.sqrt(np.maximum(family.variance(expected, size, dispersion), 1e-300))
-        by_row = {
-            "sample_size": data.sample_size,
-            "effective_size": family.effective_size(size, dispersion)[:, 0],
-            "fitted": placed.fitted,
-        }
-        columns = grid(
-            composition=[name], kind=[series.kind], year=data.years, bin=np.array(placed.bins, dtype=float)
-        )
-        residual = np.where(placed.fitted[:, None], (observed - expected) / spread, np.nan)
-        columns |= {
-            "observed": observed.ravel(),
-            "predicted": predicted.ravel(),
-            "residual": residual.ravel(),
-        }
-        parts.append(columns | {key: np.repeat(column, len(placed.bins)) for key, column in by_row.items()})
-    names = (
-        "composition",
-        "kind",
-        "year",
-        "bin",
-        "observed",
-        "predicted",
-        "residual",
-        "sample_size",
-        "effective_size",
-        "fitted",
+    parts = [_composition(solution, name) for name in layout.compositions]
+    by_sex = any(
+        series.sex != "unsexed" or series.kind == "sex" for series in layout.spec.composition.values()
     )
+    by_length = any(rows.lengths is not None for rows in layout.assessment.data.compositions.values())
+    by_age = any(rows.ages is not None for rows in layout.assessment.data.compositions.values())
+    names = ["composition", "kind", "year", *["sex"] * by_sex, *["length", "last_length"] * by_length]
+    names += [*["age"] * by_age, "bin", "observed", "predicted", "residual"]
+    names += ["sample_size", "effective_size", "fitted"]
     return pd.DataFrame(
         {name: np.concatenate([part[name] for part in parts] or [np.zeros(0)]) for name in names}
     )
 
 
-def mean_residuals(solution: Solution, name: str) -> dict[str, np.ndarray]:
-    """For each fitted row of a composition: its mean age or length, and the SD that its likelihood gives."""
-    layout = solution.layout
+def sexes_of_bins(series: Composition, bins: int) -> np.ndarray:
+    if series.kind == "sex" or series.sex == "joint":
+        return np.repeat(SEXES, bins // len(SEXES))
+    return np.repeat(series.sex, bins)
+
+
+def _composition(solution: Solution, name: str) -> dict[str, np.ndarray]:
     placed = solution.layout.compositions[name]
-    series = layout.spec.composition[name]
-    data = layout.assessment.data.compositions[name]
-    assert data.shares is not None
-    family = LIKELIHOODS[series.likelihood]
-    bins = np.array(placed.bins, dtype=float)
-    observed, predicted = (
-        shares[placed.fitted] / shares[placed.fitted].sum(axis=1, keepdims=True)
-        for shares in (data.shares, solution.predicted_composition(name))
-    )
-    predicted = family.given_zeros(observed, predicted)
-    size = data.sample_size[placed.fitted, None] * series.weight
-    sd = np.sqrt(family.variance_of_mean(predicted, bins, size, solution.values[placed.dispersion]))
-    return {
-        "year": data.years[placed.fitted],
-        "observed": observed @ bins,
-        "predicted": predicted @ bins,
-        "sd": sd,
-        "residual": (observed @ bins - predicted @ bins) / sd,
+    series = solution.layout.spec.composition[name]
+    data = solution.layout.assessment.data.compositions[name]
+    predicted = solution.predicted_composition(name)
+    size = np.where(placed.fitted, data.sample_size * series.weight, np.nan)[:, None]
+    effective = LIKELIHOODS[series.likelihood].effective_size(size, solution.values[placed.dispersion])
+    blank = np.full(len(data.years), np.nan)
+    by_row = {
+        "length": blank if data.lengths is None else data.lengths[:, 0],
+        "last_length": blank if data.lengths is None else data.lengths[:, 1],
+        "age": blank if data.ages is None else data.ages.astype(float),
+        "sample_size": data.sample_size,
+        "effective_size": effective[:, 0],
+        "fitted": placed.fitted,
     }
+    bins = np.array(placed.bins, dtype=float)
+    return {
+        **grid(composition=[name], kind=[series.kind], year=data.years, bin=bins),
+        **{key: np.repeat(column, len(bins)) for key, column in by_row.items()},
+        "sex": np.tile(sexes_of_bins(series, len(bins)), len(data.years)),
+        "observed": (np.full_like(predicted, np.nan) if data.shares is None else data.shares).ravel(),
+        "predicted": predicted.ravel(),
+        "residual": pearson_residuals(solution, name).ravel(),
+    }
+
+
+def mean_lengths(solution: Solution) -> pd.DataFrame:
+    """`sd` is that of the mean of so many `fish`, after the series' weight."""
+    parts = []
+    for name, rows in solution.layout.assessment.data.mean_lengths.items():
+        predicted, sd = solution.predicted_mean_lengths(name)
+        columns = {
+            "mean_length": name,
+            "year": rows.years,
+            "age": rows.ages,
+            "observed": rows.lengths,
+            "predicted": predicted,
+            "sd": sd,
+            "residual": mean_length_residuals(solution, name),
+            "fish": rows.fish,
+            "fitted": rows.fitted,
+        }
+        parts.append(pd.DataFrame(columns))
+    return pd.concat(parts, ignore_index=True)

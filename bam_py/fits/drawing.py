@@ -1,9 +1,12 @@
 """Draws observations from a model, with the errors that its likelihoods assume.
 
-`simulate` and the closed loop both draw here. `random_in` gives the random numbers for a row's year.
+`simulate` and the closed loop both draw here. `random_in` gives the random numbers for a row's year. It is
+asked once for each year, so the rows of one year are independent even if it starts afresh at each call.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -11,45 +14,89 @@ from bam_py.assembly.fishing import release_mortality
 from bam_py.fits.solution import Solution
 from bam_py.formulas import lognormal
 from bam_py.formulas.compositions import LIKELIHOODS
+from bam_py.spec.observations import TimeSeries
+from bam_py.spec.schema import ModelFile
+from bam_py.spec.series_tables import LARGEST_CV, SMALLEST_CV
 
 RandomIn = Callable[[int], np.random.Generator]
+
+SHORTEST = 0.01  # times the predicted mean length, since a normal or t error could leave it negative
+
+
+def is_share(spec: ModelFile, key: str) -> bool:
+    """Whether a series such as "fleet.line" is a share released, which the model holds as odds."""
+    section, name = key.split(".")
+    return section == "fleet" and spec.fleet[name].as_share
 
 
 def medians_as_reported(solution: Solution, key: str, years: np.ndarray) -> np.ndarray:
     """Of a series such as "fleet.line", in these years. A table of discards counts the living too."""
+    spec = solution.layout.spec
     medians = solution.median(key)[_rows(solution, key, years)]
+    if is_share(spec, key):
+        return lognormal.share_of(medians)
     section, name = key.split(".")
-    return (
-        medians / release_mortality(solution.layout.spec.fleet[name], years)
-        if section == "fleet"
-        else medians
-    )
+    return medians / release_mortality(spec.fleet[name], years) if section == "fleet" else medians
 
 
 def drawn_values(
     solution: Solution, key: str, years: np.ndarray, medians: np.ndarray, random_in: RandomIn
 ) -> np.ndarray:
-    """A catch or an index value for each of `years`."""
+    """A catch, a share released or an index value for each of `years`. Store them with `with_values`."""
+    spec = solution.layout.spec
+    section, name = key.split(".")
+    freedom = getattr(spec, section)[name].degrees_of_freedom
     sds = solution.log_sd(key)[_rows(solution, key, years)]
-    rows = zip(years.tolist(), medians, sds, strict=True)
-    return np.array([lognormal.sample(random_in(year), median, sd) for year, median, sd in rows])
+    rows = zip(years.tolist(), sds, strict=True)
+    errors = np.array([lognormal.sample(random_in(year), np.ones(()), sd, freedom) for year, sd in rows])
+    return times_errors(spec, key, medians, errors)
+
+
+def times_errors(spec: ModelFile, key: str, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Of a share, it is the odds that are multiplied."""
+    return lognormal.share_of(values / (1 - values) * errors) if is_share(spec, key) else values * errors
+
+
+def with_values(spec: ModelFile, key: str, rows: TimeSeries, values: np.ndarray) -> TimeSeries:
+    """A share's CV moves with it, so that its logit keeps the SD with which it was drawn."""
+    if not is_share(spec, key):
+        return replace(rows, values=values)
+    cv = np.clip(rows.cv * (1 - values) / (1 - rows.values), SMALLEST_CV, LARGEST_CV)
+    return replace(rows, values=values, cv=cv)
 
 
 def drawn_shares(
     solution: Solution, name: str, chosen: np.ndarray, predicted: np.ndarray, random_in: RandomIn
 ) -> np.ndarray:
-    """[chosen row, bin] of a composition. `predicted` has all its rows, and `chosen` lists some positions."""
+    """[chosen row, bin] of a composition. `predicted` has all its rows, and `chosen` lists some positions.
+
+    A row in which the model can put no fish stays empty.
+    """
     stated = solution.layout.spec.composition[name]
     rows = solution.layout.assessment.data.compositions[name]
     dispersion = solution.values[solution.layout.compositions[name].dispersion]
     shares = np.maximum(predicted[chosen], 0.0)
+    random_in = cache(random_in)
     for at, row in enumerate(chosen.tolist()):
-        size = rows.sample_size[row] * stated.weight
-        random = random_in(int(rows.years[row]))
-        shares[at] = LIKELIHOODS[stated.likelihood].draw(
-            random, shares[at] / shares[at].sum(), size, dispersion
-        )
+        if (total := shares[at].sum()) > 0:
+            size = rows.sample_size[row] * stated.weight
+            random = random_in(int(rows.years[row]))
+            shares[at] = LIKELIHOODS[stated.likelihood].draw(random, shares[at] / total, size, dispersion)
     return shares
+
+
+def drawn_mean_lengths(solution: Solution, name: str, chosen: np.ndarray, random_in: RandomIn) -> np.ndarray:
+    """For the rows at these positions. NaN where the model has no fish of that age to measure."""
+    freedom = solution.layout.spec.mean_length[name].degrees_of_freedom
+    years = solution.layout.assessment.data.mean_lengths[name].years[chosen]
+    predicted, sd = (column[chosen] for column in solution.predicted_mean_lengths(name))
+    random_in = cache(random_in)
+    errors = np.array([lognormal.standard_errors(random_in(year), (), freedom) for year in years.tolist()])
+    return np.where(predicted > 0, plus_errors(predicted, sd * errors), np.nan)
+
+
+def plus_errors(lengths: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    return np.maximum(lengths + errors, SHORTEST * lengths)
 
 
 def _rows(solution: Solution, key: str, years: np.ndarray) -> np.ndarray:

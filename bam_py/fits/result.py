@@ -25,7 +25,7 @@ from bam_py.io.atomic import hidden_name
 from bam_py.io.results.result import MODEL_FOLDER
 from bam_py.io.results.table_sets import NamedTable
 from bam_py.spec.assessment import ESTIMATES_FILE, Assessment, load_model
-from bam_py.spec.reading import composition_file
+from bam_py.spec.named_tables import table_homes
 from bam_py.spec.writing import (
     folder_digest,
     write_estimates,
@@ -45,7 +45,8 @@ class Fit(ShowsItsStatus):
         The headline numbers, the `warnings` and the units, as summary.json holds them.
     tables
         Every table, by name. Each is a CSV file in the result's folder. A model with tables by year and age
-        also has "life_history_by_year", and one with errors in survival has "process_errors".
+        also has "life_history_by_year", one with errors in survival has "process_errors", and one with mean
+        lengths at age has "mean_lengths".
     status
         The summary's numbers, with standard errors and 95% intervals.
     timeseries
@@ -69,13 +70,15 @@ class Fit(ShowsItsStatus):
     numbers_at_age
         Numbers, biomass and F by year and age.
     removals
-        Each fleet's observed and predicted removals, residuals and F, by year.
+        Each fleet's observed and predicted removals, residuals and F, by year. If any discards are observed
+        as all releases or as a share, and not as dead fish, a column `measure` says which.
     removals_at_age
         Removals in numbers and weight by fleet, year and age.
     indices
         Each index's observed and predicted values, residuals and catchability, by year.
     compositions
-        Observed and predicted shares, residuals and sample sizes, by year and bin.
+        Observed and predicted shares, residuals and sample sizes, by year and bin; and in models that need
+        them, by `sex`, `length` to `last_length`, and `age`.
     """
 
     kind = "fit"
@@ -161,7 +164,7 @@ class Fit(ShowsItsStatus):
 def inner_paths(model: Assessment, subfolders: Iterable[str] = ()) -> list[str]:
     """The paths that may prove too long, or reserved, in a result and in the fits in its `subfolders`."""
     runs = model.runs_folder.iterdir() if model.runs_folder.is_dir() else ()
-    files = [ESTIMATES_FILE, *map(composition_file, model.settings.composition)]
+    files = [ESTIMATES_FILE, *(home.stored_as for home in table_homes(model.settings).values())]
     files += [f"runs/{file.name}" for file in runs]
     folders = [PurePosixPath(name) for name in subfolders]
     folders += [folder.with_name(hidden_name(folder.name)) for folder in folders]  # while they are written
@@ -225,6 +228,8 @@ def from_solution(
     }
     if len(by_year := stock_tables.life_history_by_year(solution)):
         tables["life_history_by_year"] = by_year
+    if solution.layout.spec.mean_length:
+        tables["mean_lengths"] = data_tables.mean_lengths(solution)
     if solution.layout.spec.state_years:
         tables["process_errors"] = process_errors(solution)
     if (truth := beside_truth(solution)) is not None:

@@ -10,7 +10,13 @@ import pandas as pd
 
 from bam_py.arguments.seeds import random_generator
 from bam_py.errors import InputError
-from bam_py.fits.drawing import drawn_shares, drawn_values, medians_as_reported
+from bam_py.fits.drawing import (
+    drawn_mean_lengths,
+    drawn_shares,
+    drawn_values,
+    medians_as_reported,
+    with_values,
+)
 from bam_py.fits.fit import solution_at
 from bam_py.fits.parameter_values import Values
 from bam_py.fits.process_errors import with_errors
@@ -23,7 +29,7 @@ from bam_py.io.results.folders import new_folder
 from bam_py.model.population import survival_process
 from bam_py.spec.assessment import ESTIMATES_FILE, TRUTH_FILE, Assessment, Model, load_model
 from bam_py.spec.deviations import MORTALITY, RECRUITMENT
-from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows, TimeSeries
+from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows, MeanLengthRows, TimeSeries
 from bam_py.spec.writing import write_estimates, write_model, write_rows
 
 
@@ -140,6 +146,7 @@ def simulated_model(solution: Solution, random: np.random.Generator) -> Assessme
         removals={name: _series(solution, "fleet", name, random) for name in spec.fleet},
         indices={name: _series(solution, "index", name, random) for name in spec.index},
         compositions={name: _composition(solution, name, random) for name in spec.composition},
+        mean_lengths={name: _mean_lengths(solution, name, random) for name in spec.mean_length},
     )
     return replace(drawn.with_settings({"simulated": True}), truth_on_file=False)
 
@@ -150,9 +157,17 @@ def _series(solution: Solution, section: str, name: str, random: np.random.Gener
     rows = getattr(solution.layout.assessment.data, DATA_OF_SECTION[section])[name]
     medians = medians_as_reported(solution, key, rows.years)
     values = drawn_values(solution, key, rows.years, medians, lambda year: random)
-    return replace(
-        rows, values=np.where(placed.fitted[np.isin(placed.years, rows.years)], values, rows.values)
+    fitted = placed.fitted[np.isin(placed.years, rows.years)]
+    return with_values(solution.layout.spec, key, rows, np.where(fitted, values, rows.values))
+
+
+def _mean_lengths(solution: Solution, name: str, random: np.random.Generator) -> MeanLengthRows:
+    rows = solution.layout.assessment.data.mean_lengths[name]
+    lengths = np.full(len(rows.years), np.nan)
+    lengths[rows.fitted] = drawn_mean_lengths(
+        solution, name, np.flatnonzero(rows.fitted), lambda year: random
     )
+    return replace(rows, lengths=lengths)
 
 
 def _composition(solution: Solution, name: str, random: np.random.Generator) -> CompositionRows:

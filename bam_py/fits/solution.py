@@ -67,6 +67,15 @@ class Solution:
         return medians[self.layout.catch_and_indices[key].rows]
 
     def predicted_composition(self, name: str) -> np.ndarray:
-        """[year, bin]"""
+        """[row, bin], before any tails are folded."""
         placed = self.layout.compositions[name]
         return self.prediction.compositions[placed.group][placed.rows, : len(placed.bins)]
+
+    def predicted_mean_lengths(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's mean length, and the SD of a mean of its fish: NaN where it is not fitted."""
+        rows = self.layout.mean_lengths[name]
+        data = self.layout.inputs.mean_lengths
+        assert data is not None and self.prediction.mean_lengths is not None
+        mean, sd = self.prediction.mean_lengths[:, rows]
+        fitted = self.layout.assessment.data.mean_lengths[name].fitted
+        return mean, np.where(fitted, sd / np.sqrt(data.fish[rows]), np.nan)

@@ -5,6 +5,8 @@ import numpy as np
 from bam_py.formulas.arrays import Array, Values, namespace
 
 HALF_LOG_TWO_PI = 0.5 * float(np.log(2 * np.pi))
+LARGEST_LOG_ERROR = 30.0  # Student's t could otherwise overflow
+LEAST_SHARE = 1e-9
 
 
 def log_sd(cv: Values) -> Array:
@@ -12,10 +14,26 @@ def log_sd(cv: Values) -> Array:
     return np.sqrt(np.log1p(np.square(cv)))
 
 
+def logit_sd(cv: Array, share: Array) -> Array:
+    """CV / (1 − share), to first order."""
+    return cv / (1 - share)
+
+
 def residual(observed: Array, predicted: Array, sd: Values, offset: Values = 0.0) -> Array:
     """ln((observed + offset) / (predicted + offset)) / σ. Half its square is the likelihood term."""
     return namespace(predicted).log((observed + offset) / (predicted + offset)) / sd
 
 
-def sample(random: np.random.Generator, median: Array, sd: Array) -> Array:
-    return median * np.exp(sd * random.standard_normal(np.shape(median)))
+def standard_errors(random: np.random.Generator, shape: tuple[int, ...], freedom: float | None) -> Array:
+    """Standard normal, or Student's t with these degrees of freedom."""
+    return random.standard_normal(shape) if freedom is None else random.standard_t(freedom, shape)
+
+
+def sample(random: np.random.Generator, median: Array, sd: Array, freedom: float | None = None) -> Array:
+    errors = sd * standard_errors(random, np.shape(median), freedom)
+    return median * np.exp(np.clip(errors, -LARGEST_LOG_ERROR, LARGEST_LOG_ERROR))
+
+
+def share_of(odds: Array) -> Array:
+    """Kept just inside 0 and 1, so that it has a logit."""
+    return np.clip(odds / (1 + odds), LEAST_SHARE, 1 - LEAST_SHARE)

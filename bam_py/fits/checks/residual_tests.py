@@ -11,11 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bam_py.fits.checks.rows import compositions, series
-from bam_py.fits.data_tables import mean_residuals
+from bam_py.fits.checks.rows import Samples, compositions, mean_in_words, series
+from bam_py.fits.residuals import joint_residuals, mean_length_residuals, mean_residuals, series_residuals
 from bam_py.fits.solution import Solution
 from bam_py.formulas.compositions import LIKELIHOODS, Sample
-from bam_py.formulas.lognormal import residual
 
 FALSE_ALARMS = 0.05  # at most, over all the tests of a right model. Fitting shrinks residuals, so it is less
 FEWEST_EXPECTED = 3.0  # fish; smaller bins are pooled, or one stray fish would fail a row
@@ -23,6 +22,7 @@ FEWEST_YEARS_FOR_A_TREND = 5
 # With enough data any model fails, so a miss must also be of some size.
 LEAST_SDNR = 1.15
 LEAST_MISPLACED = 0.02
+LEAST_LENGTH_ERROR = 0.01
 
 
 class ResidualTest(NamedTuple):
@@ -34,6 +34,7 @@ class ResidualTest(NamedTuple):
 def failed_residual_tests(solution: Solution, named: Collection[str] = ()) -> Iterator[str]:
     """`named` are the series that another warning has already said the fit misses."""
     tests = [*_of_catches_and_indices(solution), *_of_compositions(solution), *_of_mean_sizes(solution)]
+    tests += _of_mean_lengths(solution)
     limit = NormalDist().inv_cdf(1 - FALSE_ALARMS / max(len(tests), 1))
     if not (failed := [test for test in tests if test.score > limit and test.series not in named]):
         return
@@ -65,13 +66,15 @@ def _about_their_mean(key: str, what: str, z: np.ndarray) -> ResidualTest:
 
 def _of_catches_and_indices(solution: Solution) -> Iterator[ResidualTest]:
     for section in ("fleet", "index"):
-        for key, years, observed, _, sd in series(solution, section):
-            median = solution.median(key)[np.isin(solution.layout.catch_and_indices[key].years, years)]
-            z = residual(observed, median, sd, solution.layout.spec.offsets.of_series(section))
+        for key, years, _, _, sd in series(solution, section):
+            used = np.isin(solution.layout.catch_and_indices[key].years, years)
+            z = series_residuals(solution, key)[used]
             yield _about_their_mean(key, "its values", z)
             if section == "index" and len(years) >= FEWEST_YEARS_FOR_A_TREND:
-                slope, score = _trend(z, sd, np.log(median))
-                found = f"it moves {1 + slope:.2f}% for each 1% that the model's stock does"
+                slope, score = _trend(z, sd, np.log(solution.median(key)[used]))
+                index = solution.layout.spec.index[key.partition(".")[2]]
+                followed = "stock" if index.is_abundance else index.units.replace("_", " ")
+                found = f"it moves {1 + slope:.2f}% for each 1% that the model's {followed} does"
                 yield ResidualTest(key, score, found)
                 slope, score = _trend(z, sd, years)
                 yield ResidualTest(key, score, f"it drifts from the fit by {np.expm1(slope):+.1%} a year")
@@ -112,16 +115,25 @@ def _of_compositions(solution: Solution) -> Iterator[ResidualTest]:
             predicted = family.given_zeros(observed, predicted)
         else:
             by_row = _pearson(fish * observed, fish * predicted)
-            by_bin = _pearson(fish.T @ observed, fish.T @ predicted)
+            by_bin = _pearson(*(_by_stratum(sample, fish * shares) for shares in (observed, predicted)))
         yield _scatter(sample.key, "its shares", *by_row)
-        seen, expected = (fish[:, 0] @ shares / fish.sum() for shares in (observed, predicted))
-        worst = np.argmax((seen - expected) ** 2 / (seen + expected + 1e-9))
+        seen, expected = (_by_stratum(sample, fish * shares) for shares in (observed, predicted))
+        misses = (seen - expected) ** 2 / (seen + expected + 1e-9 * fish.sum())
+        stratum, worst = np.unravel_index(misses.argmax(), misses.shape)
+        total = seen[stratum].sum()
+        label = np.unique(sample.strata)[stratum]
+        among = f" in the rows for {label:g}" if sample.strata.any() else ""
         found = (
-            f"over all years, {sample.stated.kind} {sample.bins[worst]:g} holds {seen[worst]:.1%} of its "
-            f"fish, but the model puts {expected[worst]:.1%} there"
+            f"over all years, {sample.bin_name(int(worst))} holds {seen[stratum, worst] / total:.1%} of its "
+            f"fish{among}, but the model puts {expected[stratum, worst] / total:.1%} there"
         )
-        matters = 0.5 * np.abs(seen - expected).sum() > LEAST_MISPLACED
+        matters = 0.5 * np.abs(seen - expected).sum() / fish.sum() > LEAST_MISPLACED
         yield ResidualTest(sample.key, chi_square_score(*by_bin) if matters else 0.0, found)
+
+
+def _by_stratum(sample: Samples, counts: np.ndarray) -> np.ndarray:
+    """Summed over years but not over lengths or ages, where wrong growth or a wrong ogive would cancel."""
+    return (np.unique(sample.strata)[:, None] == sample.strata) @ counts
 
 
 def _pearson(seen: np.ndarray, expected: np.ndarray) -> tuple[float, int]:
@@ -144,4 +156,24 @@ def _of_mean_sizes(solution: Solution) -> Iterator[ResidualTest]:
     """Francis's test, which sees errors that move whole years towards old or young fish."""
     for sample in compositions(solution):
         z = mean_residuals(solution, sample.key.partition(".")[2])["residual"]
-        yield _about_their_mean(sample.key, f"its yearly mean {sample.stated.kind}s", z)
+        what = mean_in_words(sample.stated)
+        plural = "shares of males" if sample.stated.kind == "sex" else f"{what}s"
+        if np.isfinite(z).any():
+            yield _about_their_mean(sample.key, f"its yearly {plural}", z[np.isfinite(z)])
+
+
+def _of_mean_lengths(solution: Solution) -> Iterator[ResidualTest]:
+    """Of their scatter, and of whether the same ages are missed year after year."""
+    for name, rows in solution.layout.assessment.data.mean_lengths.items():
+        if solution.layout.spec.mean_length[name].multiplier and rows.fitted.any():
+            key = f"mean_length.{name}"
+            z = mean_length_residuals(solution, name)[rows.fitted]
+            yield _scatter(key, "its lengths", float(z @ z), len(z))
+            ages, by_age = joint_residuals(rows.ages[rows.fitted], z)
+            worst = ages[np.abs(by_age).argmax()]
+            ratios = rows.lengths[rows.fitted] / solution.predicted_mean_lengths(name)[0][rows.fitted]
+            at_worst = rows.ages[rows.fitted] == worst
+            miss = np.average(ratios[at_worst], weights=rows.fish[rows.fitted][at_worst]) - 1
+            found = f"over all years, its fish of age {worst} differ from the model's length by {miss:+.1%}"
+            score = chi_square_score(float(by_age @ by_age), len(ages))
+            yield ResidualTest(key, score if abs(miss) > LEAST_LENGTH_ERROR else 0.0, found)

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bam_py.fits.data_tables import sexes_of_bins
 from bam_py.fits.solution import Solution
+from bam_py.spec.observations import CompositionRows
 from bam_py.spec.reading import composition_file
 from bam_py.spec.series_schema import Composition
 from bam_py.wording import listed
@@ -23,13 +25,18 @@ class Samples(NamedTuple):
     observed: np.ndarray  # [year, bin]
     predicted: np.ndarray
     fish: np.ndarray  # [year]: the number measured, or NaN
+    strata: np.ndarray  # the first length or the age of each row, or 0 if there is one row a year
+
+    def bin_name(self, position: int) -> str:
+        sex = sexes_of_bins(self.stated, len(self.bins))[position]
+        return bin_in_words(self.stated, sex, self.bins[position])
 
     def place(self, rows: np.ndarray) -> str:
         return f"{self.key} ({self.file}, {in_years(self.years[rows])})"
 
 
 class Values(NamedTuple):
-    """The fitted values of one fleet or index, without any zeros."""
+    """The fitted values of one fleet or index, without any zeros. A share released is given as odds."""
 
     key: str
     years: np.ndarray
@@ -55,7 +62,26 @@ def compositions(solution: Solution) -> Iterator[Samples]:
                 data.shares[used],
                 solution.predicted_composition(name)[used],
                 data.fish[used],
+                _strata(data)[used],
             )
+
+
+def _strata(rows: CompositionRows) -> np.ndarray:
+    if rows.lengths is not None:
+        return rows.lengths[:, 0]
+    return np.zeros(len(rows.years)) if rows.ages is None else rows.ages
+
+
+def bin_in_words(series: Composition, sex: str, label: float) -> str:
+    """Such as "age 3" or "male length 450"."""
+    if series.kind == "sex":
+        return f"the {sex} column"
+    return f"{f'{sex} ' if series.sex == 'joint' else ''}{series.axis} {label:g}"
+
+
+def mean_in_words(series: Composition) -> str:
+    """What its yearly mean is."""
+    return "share of males" if series.kind == "sex" else f"mean {series.axis}"
 
 
 def series(solution: Solution, section: str) -> Iterator[Values]:
@@ -72,6 +98,7 @@ def numbers_listed(numbers: Iterable[float]) -> str:
 
 
 def in_years(years: np.ndarray) -> str:
+    years = np.unique(years)
     if len(years) > 2 and years[-1] - years[0] == len(years) - 1:
         return f"rows {years[0]}-{years[-1]}"
     return f"{'row' if len(years) == 1 else 'rows'} {numbers_listed(years)}"

@@ -6,14 +6,19 @@ import numpy as np
 import pandas as pd
 
 from bam_py.arguments.seeds import random_generator
+from bam_py.fits.checks.rows import mean_in_words
+from bam_py.fits.residuals import joint_residuals
 from bam_py.fits.result import Fit, solution_of
 from bam_py.formulas.compositions import LIKELIHOODS, Sample
+from bam_py.formulas.tails import ROUNDING
+from bam_py.spec.series_schema import Fleet, Index
 from bam_py.studies import weighting
 from bam_py.studies.diagnostics.statistics import rmse, runs_test
 
 RESIDUAL_STREAM = 0  # of the seed
 UNCATCHABLE = 1e-5  # a predicted share
 RESIDUAL_COLUMNS = ["series", "measure", "year", "observed", "predicted", "sd", "residual"]
+STRATA = ("sex", "length", "last_length", "age")  # the columns that only some models' compositions have
 STATISTIC_COLUMNS = ["series", "years", "mean", "sdnr", "rmse", "runs", "runs_p"]
 
 
@@ -30,23 +35,35 @@ def residual_tables(fit: Fit, seed: int) -> dict[str, pd.DataFrame]:
 
 
 def standardised_residuals(fit: Fit) -> pd.DataFrame:
-    """One a year for each series. `sd` is that of the `measure`: a logarithm, or a mean age or length."""
+    """One a year for each series, and for mean lengths one for each `age` too.
+
+    `sd` is that of the `measure`: a logarithm or a logit, or a mean age, length or share of males.
+    """
+    spec = fit.model.settings
     parts = [
         table.rename(columns={"log_sd": "sd"}).assign(
-            series=[f"{section}.{name}" for name in table[section]], measure="log"
+            series=[f"{section}.{name}" for name in table[section]],
+            measure=[_scale_of(getattr(spec, section)[name]) for name in table[section]],
         )
         for section, table in (("index", fit.indices), ("fleet", fit.removals))
     ]
     means = weighting.mean_residuals(fit)
-    stated = fit.model.settings.composition
     parts.append(
         means.assign(
             series=[f"composition.{name}" for name in means["composition"]],
-            measure=[f"mean {stated[name].kind}" for name in means["composition"]],
+            measure=[mean_in_words(spec.composition[name]) for name in means["composition"]],
         )
     )
-    whole = pd.concat([part[RESIDUAL_COLUMNS] for part in parts if len(part)])
-    return whole.dropna(subset="residual").reset_index(drop=True)
+    parts = [part[RESIDUAL_COLUMNS] for part in parts if len(part)]
+    if (lengths := fit.tables.get("mean_lengths")) is not None:
+        series = [f"mean_length.{name}" for name in lengths["mean_length"]]
+        parts.append(lengths.assign(series=series, measure="length at age")[[*RESIDUAL_COLUMNS, "age"]])
+    return pd.concat(parts).dropna(subset="residual").reset_index(drop=True)
+
+
+def _scale_of(series: Fleet | Index) -> str:
+    scale = "logit" if isinstance(series, Fleet) and series.as_share else "log"
+    return f"{scale}, Student's t" if series.degrees_of_freedom else scale
 
 
 class Midpoints:
@@ -59,7 +76,16 @@ class Midpoints:
 def composition_residuals(fit: Fit, seed: int) -> pd.DataFrame:
     """Pearson and one-step-ahead residuals of the fitted rows. The last bin has none of the second kind."""
     table = _fitted_cells(fit).rename(columns={"residual": "pearson"})
-    columns = ["composition", "kind", "year", "bin", "observed", "predicted", "pearson"]
+    columns = [
+        "composition",
+        "kind",
+        "year",
+        *table.columns.intersection(STRATA),
+        "bin",
+        "observed",
+        "predicted",
+        "pearson",
+    ]
     return table[columns].assign(
         osa=_one_step(fit, random_generator(seed, RESIDUAL_STREAM)), osa_midpoint=_one_step(fit, Midpoints())
     )
@@ -82,7 +108,12 @@ def _one_step(fit: Fit, random: Any) -> np.ndarray:
             )
             family = LIKELIHOODS[series.likelihood]
             residuals = np.r_[family.one_step_residuals(random, sample, predicted[row], dispersion), np.nan]
-            cells += np.where(_testable(data.shares[row], predicted[row]), residuals, np.nan).tolist()
+            testable = _testable(data.shares[row], predicted[row])
+            if series.compress_tails is not None:
+                testable &= _between_tails(
+                    data.shares[row], series.compress_tails, 1 + (series.sex == "joint")
+                )
+            cells += np.where(testable, residuals, np.nan).tolist()
     return np.array(cells, dtype=float)
 
 
@@ -95,12 +126,25 @@ def _testable(observed: np.ndarray, predicted: np.ndarray) -> np.ndarray:
     return possible & (np.cumsum(possible) < possible.sum())
 
 
+def _between_tails(observed: np.ndarray, largest_share: float, sexes: int) -> np.ndarray:
+    """The bins after the one that takes in the lower tail, as far as the one that takes in the upper.
+
+    Their residuals do not depend on how fish lie within the tails. The lower end bin is left out since it
+    was chosen for holding fish, which would bias its residual upward.
+    """
+    by_sex = observed.reshape(sexes, -1)
+    limit = largest_share * observed.sum() * (1 + ROUNDING)
+    before = np.cumsum(np.pad(by_sex, ((0, 0), (1, 0))), axis=1)[:, :-1]
+    from_here = np.cumsum(by_sex[:, ::-1], axis=1)[:, ::-1]
+    return ((before > limit) & (from_here > limit)).ravel()
+
+
 def _fitted_cells(fit: Fit) -> pd.DataFrame:
     return fit.compositions[fit.compositions["fitted"].astype(bool)].reset_index(drop=True)
 
 
 def log_errors(rows: pd.DataFrame) -> np.ndarray:
-    """ln(observed / predicted) for an index or a fleet; the same for a mean age or length."""
+    """ln(observed / predicted), after any bias correction."""
     logged = rows["measure"] == "log"
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(logged, rows["residual"] * rows["sd"], np.log(rows["observed"] / rows["predicted"]))
@@ -110,25 +154,34 @@ def residual_statistics(yearly: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for series, own in yearly.groupby("series", sort=False):
         z = own["residual"]
-        rows.append((series, len(z), z.mean(), z.std(), rmse(log_errors(own)), *runs_test(z.to_numpy())))
+        years, by_year = joint_residuals(own["year"].to_numpy(), z.to_numpy(dtype=float))
+        # A year without males has no log error.
+        errors = log_errors(own)
+        error = rmse(errors[np.isfinite(errors)]) if np.isfinite(errors).any() else np.nan
+        rows.append((series, len(years), z.mean(), z.std(), error, *runs_test(by_year)))
     return pd.DataFrame(rows, columns=STATISTIC_COLUMNS)
 
 
 def effective_sizes(fit: Fit, statistics: pd.DataFrame) -> pd.DataFrame:
-    """For each row: the size that its likelihood assumes, and those that the misfit implies."""
+    """For each year: the size that its likelihood assumes, and those that the misfit implies.
+
+    Where a year has several rows, these are their totals.
+    """
     cells = _fitted_cells(fit)
-    cells = cells.assign(
-        variance=cells["predicted"] * (1 - cells["predicted"]),
-        misfit=(cells["observed"] - cells["predicted"]) ** 2,
+    bins = {name: len(placed.bins) for name, placed in solution_of(fit).layout.compositions.items()}
+    is_first = cells.groupby("composition").cumcount() % cells["composition"].map(bins) == 0
+    size = cells["sample_size"]
+    parts = {
+        "sample_size": size.where(is_first),
+        "assumed": cells["effective_size"].where(is_first),
+        "variance": size * cells["predicted"] * (1 - cells["predicted"]),
+        "misfit": (size * (cells["observed"] - cells["predicted"])) ** 2,
+    }
+    by_year = cells[["composition", "year"]].assign(**parts).groupby(["composition", "year"], sort=False)
+    rows = by_year.sum(min_count=1).reset_index()
+    sdnr = statistics.set_index("series")["sdnr"].reindex(
+        [f"composition.{name}" for name in rows["composition"]]
     )
-    rows = cells.groupby(["composition", "year"], sort=False).agg(
-        sample_size=("sample_size", "first"),
-        assumed=("effective_size", "first"),
-        variance=("variance", "sum"),
-        misfit=("misfit", "sum"),
-    )
-    rows = rows.reset_index()
-    sdnr = statistics.set_index("series")["sdnr"][[f"composition.{name}" for name in rows["composition"]]]
     rows["francis"] = rows["assumed"] / sdnr.to_numpy() ** 2
-    rows["mcallister_ianelli"] = rows.pop("variance") / rows.pop("misfit")
+    rows["mcallister_ianelli"] = rows["sample_size"] * rows.pop("variance") / rows.pop("misfit")
     return rows

@@ -119,6 +119,7 @@ def log_index_variance(fit: Fit, row: int) -> float:
         "offset": 0.0,
         "extra_sd": ZERO,
         "bias_correction": 0.0,
+        "freedom": 0.0,
     }
     data = data._replace(
         **{

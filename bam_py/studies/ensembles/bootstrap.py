@@ -2,17 +2,23 @@
 
 A Dirichlet-multinomial keeps its stated count of fish. Its cost is not linear in the observed shares, so
 resampling it at its effective size biases the members, by over a standard error in a large assessment.
+
+A series with Student's t errors gets normal ones of its stated scale. Its outliers are in the data already,
+and adding more spreads the members too widely: by a fifth with 4 degrees of freedom.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from bam_py.fits.drawing import is_share, plus_errors
 from bam_py.fits.result import Fit, solution_of
 from bam_py.formulas import lognormal
 from bam_py.formulas.compositions import LIKELIHOODS
-from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows
+from bam_py.formulas.recruitment import lognormal_mean
+from bam_py.spec.assessment import Assessment
+from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows, MeanLengthRows
 from bam_py.spec.series_schema import Composition
 
 SAME_ERROR = 1.1  # a fitted variance over the stated one, below which the difference is not worth a word
@@ -30,9 +36,30 @@ class DataErrors:
     held: dict[str, float] = field(default_factory=dict)
     understated: list[str] = field(default_factory=list)  # the series whose fitted error was left out
     by_fish: list[str] = field(default_factory=list)  # Dirichlet-multinomials with more fish than they count
+    length_sds: Columns = field(default_factory=dict)  # in mm, for each bootstrapped mean length by name
 
 
-def fitted_errors(base: Fit, stated: Columns, compositions: list[str], overdispersed: bool) -> DataErrors:
+def stated_sd(model: Assessment, key: str, cv: np.ndarray) -> np.ndarray:
+    """Of the logarithm of each value of a fleet or index with these CVs, or of the logit of a share."""
+    if is_share(model.settings, key):
+        return np.nan_to_num(lognormal.logit_sd(cv, model.data.removals[key.partition(".")[2]].values))
+    return lognormal.log_sd(cv)
+
+
+def drawn_errors(model: Assessment, key: str, sd: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Multipliers with a mean of 1 for catches and abundance, and a median of 1 for everything else.
+
+    No catchability would take up a shift in a share or a mean size, which the fit reads as a change in F.
+    """
+    section, name = key.split(".")
+    spec = model.settings
+    is_amount = spec.index[name].is_abundance if section == "index" else not is_share(spec, key)
+    return lognormal.sample(random, np.ones(len(sd)) / (lognormal_mean(sd) if is_amount else 1.0), sd)
+
+
+def fitted_errors(
+    base: Fit, stated: Columns, compositions: list[str], overdispersed: bool, mean_lengths: Sequence[str] = ()
+) -> DataErrors:
     """`stated` has the log SDs that the files give. Those from a table of CVs are kept as they are.
 
     An index's extra SD always counts. Weights and effective sample sizes do if `overdispersed`.
@@ -50,11 +77,11 @@ def fitted_errors(base: Fit, stated: Columns, compositions: list[str], overdispe
         own_cv = np.nan_to_num(getattr(base.model.data, DATA_OF_SECTION[section])[name].cv)
         extra = table.slots.get(f"{key}.extra_sd")
         slots += [] if extra is None else [extra]
-        if not np.array_equal(sd, lognormal.log_sd(own_cv) * (sd > 0)):
+        if not np.array_equal(sd, stated_sd(base.model, key, own_cv) * (sd > 0)):
             continue
         weight = getattr(layout.spec, section)[name].weight
         if overdispersed and weight < 1:
-            sd = lognormal.log_sd(own_cv / weight) * (sd > 0)
+            sd = stated_sd(base.model, key, own_cv / weight) * (sd > 0)
         elif weight**-2 > SAME_ERROR:
             understated.append(key)
         log_sds[key] = sd if extra is None else np.hypot(sd, solution.values[extra])
@@ -72,8 +99,15 @@ def fitted_errors(base: Fit, stated: Columns, compositions: list[str], overdispe
             slots += np.ravel(placed.dispersion).tolist()
         elif not within[placed.fitted].all():
             understated.append(key)
+    length_sds = Columns()
+    for name in mean_lengths:
+        weight = layout.spec.mean_length[name].weight
+        of_its_fish = solution.predicted_mean_lengths(name)[1] * np.sqrt(weight)
+        length_sds[name] = of_its_fish / np.sqrt(min(weight, 1.0) if overdispersed else 1.0)
+        if not overdispersed and 1 / weight > SAME_ERROR:
+            understated.append(f"mean_length.{name}")
     held = {table.names[slot]: float(solution.values[slot]) for slot in slots if table.estimated[slot]}
-    return DataErrors(log_sds, dispersions, held, understated, by_fish)
+    return DataErrors(log_sds, dispersions, held, understated, by_fish, length_sds)
 
 
 def _fish(rows: CompositionRows) -> np.ndarray:
@@ -102,8 +136,37 @@ def resampled(
         draw: Callable[..., np.ndarray] = LIKELIHOODS[stated.likelihood].draw
         sizes = rows.sample_size[sampled] * stated.weight
         drawn = np.array([draw(random, row, n, dispersion) for row, n in zip(observed, sizes, strict=True)])
+    elif rows.lengths is not None or rows.ages is not None:
+        return _resampled_within_years(rows, fish, rows.fitted(stated.min_sample_size), random)
     else:
         counts = np.maximum(np.round(fish[sampled]), 1).astype(int)
         drawn = random.multinomial(counts, observed) / counts[:, None]
     shares[sampled] = totals * drawn
     return replace(rows, shares=shares)
+
+
+def _resampled_within_years(
+    rows: CompositionRows, fish: np.ndarray, fitted: np.ndarray, random: np.random.Generator
+) -> CompositionRows:
+    """All the fish of a year are drawn together, so a row's sample size changes too.
+
+    Drawn by itself, a row of one fish would never vary, and a row of two would have half its variance.
+    """
+    assert rows.shares is not None
+    shares = rows.shares.copy()
+    change = np.ones(len(rows.years))
+    for year in np.unique(rows.years[fitted]):
+        here = fitted & (rows.years == year)
+        totals = shares[here].sum(axis=1, keepdims=True)
+        chances = fish[here, None] * shares[here] / totals / fish[here].sum()
+        count = max(round(fish[here].sum()), 1)
+        drawn = random.multinomial(count, chances.ravel()).reshape(chances.shape)
+        in_row = drawn.sum(axis=1, keepdims=True)
+        change[here] = in_row[:, 0] / (count * chances.sum(axis=1))
+        shares[here] = totals * drawn / np.maximum(in_row, 1)
+    return replace(rows, shares=shares, sample_size=rows.sample_size * change, fish=rows.fish * change)
+
+
+def with_length_errors(rows: MeanLengthRows, sd: np.ndarray, random: np.random.Generator) -> MeanLengthRows:
+    errors = np.nan_to_num(sd) * random.standard_normal(len(sd))
+    return replace(rows, lengths=plus_errors(rows.lengths, errors))

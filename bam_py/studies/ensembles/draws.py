@@ -4,21 +4,29 @@ import zlib
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from statistics import NormalDist
-from typing import NamedTuple, get_args
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
 from bam_py.arguments.seeds import random_generator
+from bam_py.fits.drawing import times_errors, with_values
 from bam_py.fits.result import Fit
 from bam_py.fits.uncertainty import Z_95
-from bam_py.formulas import lognormal
-from bam_py.formulas.recruitment import lognormal_mean
 from bam_py.management.status import recent_years
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.documents import Document, value_at
 from bam_py.spec.fields import ALL_YEARS
 from bam_py.spec.observations import DATA_OF_SECTION
-from bam_py.studies.ensembles.bootstrap import Columns, DataErrors, fitted_errors, resampled
+from bam_py.spec.parameter import SEXES
+from bam_py.spec.partial_changes import fixed_at
+from bam_py.studies.ensembles.bootstrap import (
+    Columns,
+    DataErrors,
+    drawn_errors,
+    fitted_errors,
+    resampled,
+    with_length_errors,
+)
 from bam_py.studies.ensembles.distributions import Distribution, truncated_quantile
 from bam_py.studies.ensembles.prior_draws import PriorDraws
 from bam_py.studies.ensembles.schema import DrawsFile, Omission, Screening
@@ -39,6 +47,7 @@ class Draws:
     document: Document = field(repr=False)
     text: str = field(repr=False)
     files: dict[str, bytes] = field(repr=False)  # the content of the file that each key names
+    mean_lengths: tuple[str, ...] = ()  # the series of them that are bootstrapped
     priors: PriorDraws = field(default_factory=PriorDraws)
     left_out: dict[str, str] = field(default_factory=dict)  # each `Omission` that matters, in words
     continues_older: bool = False  # whether they extend an earlier release's members, which left all out
@@ -57,7 +66,10 @@ class Draws:
     @property
     def in_words(self) -> str:
         """What varies among the members."""
-        parts = [kind for kind in DATA_OF_SECTION.values() if getattr(self.stated.bootstrap, kind, False)]
+        parts = [
+            kind for kind in ("removals", "indices", "compositions") if getattr(self.stated.bootstrap, kind)
+        ]
+        parts += ["mean_lengths"] * bool(self.mean_lengths)
         parts += self.priors.in_words
         for key, section in self.stated:
             if key == "settings":
@@ -87,9 +99,11 @@ def with_base_fit(draws: Draws, base: Fit) -> Draws:
         if bootstrap.compositions and f"composition.{name}" not in bootstrap.leave
     ]
     omitted: Collection[str] = draws.stated.reproduction_only.leave_out
-    if draws.continues_older or not (draws.errors.log_sds or compositions):
+    if draws.continues_older or not (draws.errors.log_sds or compositions or draws.mean_lengths):
         omitted = get_args(Omission)
-    errors = fitted_errors(base, draws.errors.log_sds, compositions, "overdispersion" not in omitted)
+    errors = fitted_errors(
+        base, draws.errors.log_sds, compositions, "overdispersion" not in omitted, draws.mean_lengths
+    )
     taken = [*errors.held, *(key.partition(".prior.")[0] for key in free_keys(draws))]
     left_out = {}
     if "recruitment" in omitted and base.model.settings.deviation_years:
@@ -121,8 +135,7 @@ def draw_member(model: Assessment, draws: Draws, seed: int, member: int) -> Memb
             key = f"{section}.{name}"
             errors = np.ones(len(series.years))
             if key in draws.errors.log_sds:
-                sd = draws.errors.log_sds[key]
-                errors = lognormal.sample(random(key), errors / lognormal_mean(sd), sd)
+                errors = drawn_errors(model, key, draws.errors.log_sds[key], random(key))
                 recent = (series.years >= recent_years(model.settings)[0]) & (series.values > 0)
                 if recent.any():
                     drawn[f"{key}.recent_error"] = float(np.exp(np.log(errors[recent]).mean()))
@@ -130,13 +143,17 @@ def draw_member(model: Assessment, draws: Draws, seed: int, member: int) -> Memb
                 if section == "fleet" and name in scale.fleets:
                     within = (series.years >= scale.years[0]) & (series.years <= scale.years[1])
                     errors = errors * np.where(within, drawn[f"removals_scale.{group}.multiplier"], 1.0)
-            changed[kind][name] = replace(series, values=series.values * errors)
+            values = times_errors(model.settings, key, series.values, errors)
+            changed[kind][name] = with_values(model.settings, key, series, values)
     bootstrap = draws.stated.bootstrap
     for name, rows in model.data.compositions.items():
         if bootstrap.compositions and (key := f"composition.{name}") not in bootstrap.leave:
             stated = model.settings.composition[name]
             dispersion = draws.errors.dispersions.get(key)
             changed["compositions"][name] = resampled(rows, stated, dispersion, random(key))
+    for name, sd in draws.errors.length_sds.items():
+        lengths = model.data.mean_lengths[name]
+        changed["mean_lengths"][name] = with_length_errors(lengths, sd, random(f"mean_length.{name}"))
     of_priors, shifts = draws.priors.draw(random, drawn)
     return MemberDraw(model.with_data(**changed), drawn | of_priors, shifts)
 
@@ -200,7 +217,15 @@ def declared_changes(model: Assessment, draws: Draws, drawn: Mapping[str, float]
         base_m = draws.base_m
         factor = drawn["natural_mortality.m"] / base_m if base_m else drawn["natural_mortality.multiplier"]
         # Through `scale`, which also moves an MSST that depends on M.
-        changes["mortality.scale"] = (spec.mortality.scale.start or 1.0) * factor
+        scale = spec.mortality.scale
+        changes["mortality.scale"] = (
+            _scaled(value_at(model.document, "mortality.scale"), factor)
+            if scale.varies
+            else (scale.start or 1.0) * factor
+        )
+        for key in (f"mortality.{sex}.scale" for sex in SEXES):
+            if (own := value_at(model.document, key)) is not None:
+                changes[key] = _scaled(own, factor)
     if (eggs := spec.spawning.fecundity) is None:
         return changes
     if (batch := stated.batch_fecundity) and batch.pivot and eggs.coefficient is not None:
@@ -217,6 +242,17 @@ def declared_changes(model: Assessment, draws: Draws, drawn: Mapping[str, float]
     if levels and spec.spawning.equilibrium_output is not None:
         changes[EQUILIBRIUM_OUTPUT] = np.array(spec.spawning.equilibrium_output) * np.prod(levels)
     return changes
+
+
+def _scaled(stated: Any, factor: float) -> Any:
+    """A parameter as the model file gives it, with each fixed level multiplied and its variation kept."""
+    if not isinstance(stated, dict):
+        return stated if isinstance(stated, str) else stated * factor
+    levels = ("plus", "start") if stated.get("fixed") else ("plus",)
+    return {
+        key: _scaled(value, factor) if key in levels or str(key)[:1].isdigit() else value
+        for key, value in stated.items()
+    }
 
 
 def free_keys(draws: Draws) -> list[str]:
@@ -236,5 +272,5 @@ def drawn_settings(model: Assessment, draws: Draws, drawn: Mapping[str, float]) 
             vector = vectors.setdefault(key, np.array(value_at(model.document, key)) * np.ones(len(ages)))
             vector[int(age[:-1]) - ages[0]] = drawn[name]
         else:
-            changes[key] = drawn[name]
+            changes |= fixed_at(model.document, model.settings, key, drawn[name])
     return changes | vectors

@@ -11,17 +11,17 @@ import numpy as np
 
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.errors import InputError, Problems, did_you_mean
-from bam_py.formulas.lognormal import log_sd
 from bam_py.io.tables.reader import Table, read_table
 from bam_py.io.text import read_bytes, read_text
 from bam_py.model.biology import life_history
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.documents import as_text, edited, value_at
 from bam_py.spec.observations import DATA_OF_SECTION
+from bam_py.spec.partial_changes import sexes_left_alone
 from bam_py.spec.study_files import FORMAT_VERSION, StudyDocument, read_study
 from bam_py.spec.table_checks import flag, flag_repeats
 from bam_py.spec.validation import place, validate
-from bam_py.studies.ensembles.bootstrap import Columns, DataErrors
+from bam_py.studies.ensembles.bootstrap import Columns, DataErrors, stated_sd
 from bam_py.studies.ensembles.draws import (
     COEFFICIENTS,
     EQUILIBRIUM_OUTPUT,
@@ -55,6 +55,11 @@ def read_draws(layout: Layout, source: DrawsSource) -> Draws:
         study.document,
         read_text(study.file) if study.file else "",
         reader.files,
+        tuple(
+            name
+            for name in layout.spec.mean_length
+            if stated.bootstrap.mean_lengths and f"mean_length.{name}" not in stated.bootstrap.leave
+        ),
     )
     reader.check_keys(draws)
     if not draws.in_words:
@@ -117,7 +122,12 @@ class _Reader:
             for name in scale.fleets:
                 if (data := self.model.data.removals.get(name)) is None:
                     self.fault(key, f"there is no fleet '{name}'. {did_you_mean(name, spec.fleet)}")
-                elif not data.values[(data.years >= first) & (data.years <= last)].any():
+                elif spec.fleet[name].as_share or not spec.fleet[name].observed:
+                    leader = spec.fleet[name].f_of
+                    self.fault(
+                        key, f"{name} has no catch to scale; its discards follow the catch of {leader}"
+                    )
+                elif not np.any(data.values[(data.years >= first) & (data.years <= last)] > 0):
                     self.fault(key, f"{name} catches nothing from {first} to {last}")
             if scale.multiplier.quantile(0.0) <= 0:
                 self.fault(key, "the multiplier could be 0 or less; give it `bounds` above 0")
@@ -125,7 +135,12 @@ class _Reader:
         for name, release in stated.release_mortality.items():
             key = f"release_mortality.{name}"
             means = discards.get(name)
-            if not means:
+            if name in spec.fleet and spec.fleet[name].release_mortality_curve:
+                curve = f"fleet.{name}.release_mortality_curve"
+                self.fault(
+                    key, f"its release mortality is a curve; draw a parameter of `{curve}` in [settings]"
+                )
+            elif not means:
                 hint = did_you_mean(name, filter(discards.get, discards))
                 self.fault(key, f"there is no fleet of discards '{name}'. {hint}")
             elif means.keys() != release.ranges.keys():
@@ -150,7 +165,10 @@ class _Reader:
             if file := getattr(bootstrap, f"{kind}_cv"):
                 with self.problems.gathering():
                     cvs |= self._cvs(self.table(f"bootstrap.{kind}_cv", file, section, "year", "cv"), section)
-            sds |= {f"{section}.{name}": log_sd(cv) for name, cv in cvs.items()}
+            sds |= {
+                f"{section}.{name}": stated_sd(self.model, f"{section}.{name}", cv)
+                for name, cv in cvs.items()
+            }
         for scale in self.stated.removals_scale.values():
             for name in scale.fleets:
                 if not scale.yearly_errors and f"fleet.{name}" in sds:
@@ -231,6 +249,9 @@ class _Reader:
                 self.fault(name, f"the brackets must hold an age from {ages[0]} to {ages[-1]}")
             elif bracket and not _is_by_age(value_at(self.model.document, key), len(ages)):
                 self.fault(name, f"the model file gives no values at age for '{key}'")
+            for own, doubt in sexes_left_alone(self.model.document, self.model.settings, key).items():
+                if not any(is_under(drawn.partition("[")[0], own) for drawn in free_keys(draws)):
+                    self.fault(name, doubt)
 
     def try_middle(self, draws: Draws) -> None:
         """Builds the member whose every draw is the median, which shows most faults before any fitting."""

@@ -28,6 +28,7 @@ class Bootstrap(Section):
     removals: Flag = True
     indices: Flag = True
     compositions: Flag = True
+    mean_lengths: Flag = True
     removals_cv: Text | None = None
     indices_cv: Text | None = None
     leave: tuple[Text, ...] = ()
