@@ -79,7 +79,8 @@ def pearson_residuals(solution: Solution, name: str) -> np.ndarray:
 def mean_residuals(solution: Solution, name: str) -> dict[str, np.ndarray]:
     """For each fitted year of a composition: its mean age or length, or its share of males.
 
-    `sd` is the one that its likelihood gives. Rows of one year are averaged by their sample sizes.
+    `sd` is the one that its likelihood gives. Rows of one year are averaged by their sample sizes. Tails are
+    not folded: the ends are chosen by the sample, which would bias the mean of a small one.
     """
     layout = solution.layout
     placed = layout.compositions[name]
@@ -92,12 +93,6 @@ def mean_residuals(solution: Solution, name: str) -> dict[str, np.ndarray]:
         shares / np.maximum(shares.sum(axis=1, keepdims=True), SMALLEST_CHANCE)
         for shares in (data.shares, solution.predicted_composition(name)[placed.fitted])
     )
-    import os
-
-    if series.compress_tails is not None and os.environ.get("FOLD"):
-        tails = thin_tails(np.nan_to_num(observed), series.compress_tails, 1 + (series.sex == "joint"))
-        observed = tails.fold(observed)
-        predicted = tails.fold(predicted)
     predicted = family.given_zeros(observed, predicted)
     size = data.sample_size[:, None] * series.weight
     variance = family.variance_of_mean(predicted, bins, size, solution.values[placed.dispersion])

@@ -47,8 +47,9 @@ def missed_values(solution: Solution) -> Iterator[str]:
             stated = getattr(spec, section)[key.partition(".")[2]]
             sds, factor = GROSS_SIZE if stated.units in MEAN_SIZES else GROSS[section]
             errors = residual(observed, predicted, 1.0, spec.offsets.of_series(section))
-            # A catch that is missed is not removed from the stock, however heavy the tails of its errors.
-            z = normal_equivalent(errors / sd, None if section == "fleet" else stated.degrees_of_freedom)
+            # Landings that are missed are not taken from the stock, however heavy the tails of their errors.
+            is_landed = section == "fleet" and stated.kind == "landings"
+            z = normal_equivalent(errors / sd, None if is_landed else stated.degrees_of_freedom)
             remedy = advice[section]
             if is_share(spec, key):
                 observed = share_of(observed)

@@ -11,7 +11,7 @@ from bam_py.fits.residuals import joint_residuals
 from bam_py.fits.result import Fit, solution_of
 from bam_py.formulas.compositions import LIKELIHOODS, Sample
 from bam_py.formulas.tails import ROUNDING
-from bam_py.spec.series_schema import Fleet, Index
+from bam_py.spec.series_schema import Composition, Fleet, Index
 from bam_py.studies import weighting
 from bam_py.studies.diagnostics.statistics import rmse, runs_test
 
@@ -109,10 +109,7 @@ def _one_step(fit: Fit, random: Any) -> np.ndarray:
             family = LIKELIHOODS[series.likelihood]
             residuals = np.r_[family.one_step_residuals(random, sample, predicted[row], dispersion), np.nan]
             testable = _testable(data.shares[row], predicted[row])
-            if series.compress_tails is not None:
-                testable &= _between_tails(
-                    data.shares[row], series.compress_tails, 1 + (series.sex == "joint")
-                )
+            testable &= _between_tails(data.shares[row], predicted[row], series)
             cells += np.where(testable, residuals, np.nan).tolist()
     return np.array(cells, dtype=float)
 
@@ -126,17 +123,20 @@ def _testable(observed: np.ndarray, predicted: np.ndarray) -> np.ndarray:
     return possible & (np.cumsum(possible) < possible.sum())
 
 
-def _between_tails(observed: np.ndarray, largest_share: float, sexes: int) -> np.ndarray:
+def _between_tails(observed: np.ndarray, predicted: np.ndarray, series: Composition) -> np.ndarray:
     """The bins after the one that takes in the lower tail, as far as the one that takes in the upper.
 
-    Their residuals do not depend on how fish lie within the tails. The lower end bin is left out since it
-    was chosen for holding fish, which would bias its residual upward.
+    A residual is unbiased only if the earlier bins decide whether it counts. So the lower end bin, which was
+    chosen for holding fish, has none; and in a joint row the females end where the model expects them to.
     """
-    by_sex = observed.reshape(sexes, -1)
-    limit = largest_share * observed.sum() * (1 + ROUNDING)
-    before = np.cumsum(np.pad(by_sex, ((0, 0), (1, 0))), axis=1)[:, :-1]
-    from_here = np.cumsum(by_sex[:, ::-1], axis=1)[:, ::-1]
-    return ((before > limit) & (from_here > limit)).ravel()
+    if series.compress_tails is None:
+        return np.ones(len(observed), dtype=bool)
+    sexes = 2 if series.sex == "joint" else 1
+    shares = (observed / observed.sum()).reshape(sexes, -1)
+    before = np.cumsum(np.pad(shares, ((0, 0), (1, 0))), axis=1)[:, :-1]
+    known = np.vstack([predicted.reshape(sexes, -1)[:-1], shares[-1]])
+    from_here = np.cumsum(known[:, ::-1], axis=1)[:, ::-1]
+    return (np.minimum(before, from_here) > series.compress_tails * (1 + ROUNDING)).ravel()
 
 
 def _fitted_cells(fit: Fit) -> pd.DataFrame:
