@@ -1,7 +1,7 @@
 """A fit's tables by age.
 
-Each has one row for each age, with sums over the sexes, or means weighted by their numbers. With two sexes
-each also has a twin, `NAME_by_group`, with a column `sex`.
+Each has one row for each age, with sums over the sexes, or means weighted by their numbers. Maturity and
+fecundity are the females'. With two sexes each table also has a twin, `NAME_by_group`, with a column `sex`.
 """
 
 from typing import NamedTuple
@@ -19,10 +19,9 @@ from bam_py.management.history import removals
 from bam_py.management.reference_points import reference_name
 from bam_py.model.biology import mean_over, start_of_year_biomass
 from bam_py.spec.fields import POPULATION, by_year
-from bam_py.spec.observations import DATA_OF_SECTION
-from bam_py.spec.series_schema import SampledFish
 
 NO_FISH = 1e-300  # so that an age without fish takes the plain mean of the sexes
+OF_FEMALES = ("maturity", "batch_fecundity", "batches")
 
 
 class CellTable(NamedTuple):
@@ -48,7 +47,6 @@ def mean_by_age(solution: Solution, values: np.ndarray, numbers: np.ndarray | No
 
 def tables_by_age(solution: Solution) -> dict[str, pd.DataFrame]:
     spec = solution.layout.spec
-    structure = solution.layout.inputs.structure
     reference = _reference_numbers(solution)
     growth = _growth(solution, reference)
     stated = {
@@ -58,24 +56,36 @@ def tables_by_age(solution: Solution) -> dict[str, pd.DataFrame]:
         "numbers_at_age": _numbers(solution),
         "removals_at_age": _removals(solution),
     }
+    if retention := _retention(solution):
+        stated["retention"] = retention
     tables = {}
-    for name, (labels, columns, summed, numbers) in stated.items():
-        by_age = {
-            key: structure.by_age(values) if key in summed else mean_by_age(solution, values, numbers)
-            for key, values in columns.items()
-        }
-        tables[name] = _frame(labels, grid(age=spec.all_ages), by_age)
+    for name, table in stated.items():
+        by_age = {key: _over_sexes(solution, table, key) for key in table.columns}
+        tables[name] = rows_by_cell(table.labels, grid(age=spec.all_ages), by_age)
         if spec.sexes:
-            tables[f"{name}_by_group"] = _frame(labels, grid(sex=spec.groups, age=spec.all_ages), columns)
+            cells = grid(sex=spec.groups, age=spec.all_ages)
+            tables[f"{name}_by_group"] = rows_by_cell(table.labels, cells, table.columns)
     return tables
 
 
-def _frame(
+def _over_sexes(solution: Solution, table: CellTable, column: str) -> np.ndarray:
+    structure = solution.layout.inputs.structure
+    values = table.columns[column]
+    if column in OF_FEMALES:
+        return values[..., : structure.ages]
+    return (
+        structure.by_age(values) if column in table.summed else mean_by_age(solution, values, table.numbers)
+    )
+
+
+def rows_by_cell(
     rows: dict[str, np.ndarray], cells: dict[str, np.ndarray], columns: dict[str, np.ndarray]
 ) -> pd.DataFrame:
+    """`columns` are [row, cell], and the others label those two axes."""
     count = len(next(iter(rows.values()), [0]))
+    width = len(next(iter(cells.values())))
     return pd.DataFrame(
-        {name: np.repeat(labels, len(cells["age"])) for name, labels in rows.items()}
+        {name: np.repeat(labels, width) for name, labels in rows.items()}
         | {name: np.tile(labels, count) for name, labels in cells.items()}
         | {name: values.ravel() for name, values in columns.items()}
     )
@@ -116,9 +126,10 @@ def _at_age(solution: Solution, growth: CellTable, numbers: np.ndarray) -> CellT
         "numbers_at_reference": point.recruits * fishery.per_recruit(point.f).numbers,
     }
     if eggs := spec.spawning.fecundity:
+        females = np.where(layout.inputs.structure.labels[0] == 0, 1.0, np.nan)
         columns |= {
-            "batch_fecundity": mean_over(years, life.per_spawner),
-            "batches": by_cell(spec, np.array(eggs.batches) * np.ones(len(spec.all_ages))),
+            "batch_fecundity": females * mean_over(years, life.per_spawner),
+            "batches": females * by_cell(spec, np.array(eggs.batches) * np.ones(len(spec.all_ages))),
         }
     return CellTable({}, columns, ("numbers_at_reference",), numbers)
 
@@ -171,23 +182,48 @@ def _selectivity(solution: Solution) -> CellTable:
     spec = layout.spec
     years = np.array(spec.all_years)
     blocks = []
-    for section in DATA_OF_SECTION:
-        for name, series in getattr(spec, section).items():
-            periods = spec.selectivity_of(series)
-            if not periods or (isinstance(series, SampledFish) and not series.selectivity):
-                continue
-            if getattr(series, "units", None) == "effort":
-                continue
-            curves = series_curves.selected(solution, series)
-            names = by_year({first: layout.curves.original(one) for first, one in periods.items()}, years)
-            rows = layout.curves.by_group(periods, years)
-            changes = (np.diff(rows, axis=0) != 0).any(axis=1) | (np.diff(curves, axis=0) != 0).any(axis=1)
-            starts = np.flatnonzero(np.r_[True, changes | (names[1:] != names[:-1])])
-            for start, end in zip(starts, [*starts[1:], len(years)], strict=True):
-                numbers = solution.prediction.stock.numbers[start:end].sum(axis=0)
-                blocks.append(
-                    (f"{section}.{name}", years[start], years[end - 1], names[start], curves[start], numbers)
-                )
+    for key, series in series_curves.selecting_series(spec).items():
+        periods = spec.selectivity_of(series)
+        curves = series_curves.selected(solution, series)
+        names = by_year({first: layout.curves.original(one) for first, one in periods.items()}, years)
+        spans = series_curves.unchanging_spans(layout.curves.by_group(periods, years), curves, names)
+        for start, end in zip(*spans, strict=True):
+            numbers = solution.prediction.stock.numbers[start:end].sum(axis=0)
+            blocks.append((key, years[start], years[end - 1], names[start], curves[start], numbers))
     *labels, curves, numbers = map(np.array, zip(*blocks, strict=True))
     named = dict(zip(("series", "first_year", "last_year", "curve"), labels, strict=True))
     return CellTable(named, {"selectivity": curves}, numbers=numbers)
+
+
+def _retention(solution: Solution) -> CellTable | None:
+    """What becomes of the catch of each fleet that has a curve of retention or of release mortality.
+
+    Each column is a share of the fleet's whole F.
+    """
+    spec = solution.layout.spec
+    years = np.array(spec.all_years)
+    killed = dict(zip(spec.fleet, solution.prediction.fleet_selectivity, strict=True))
+    blocks = []
+    for name, fleet in spec.fleet.items():
+        discards = spec.discards_of(name) or name
+        if fleet.f_of or not (fleet.retention or spec.fleet[discards].release_mortality_curve):
+            continue
+        caught = series_curves.selected(solution, fleet)
+        kept = killed[name] * (fleet.kind == "landings")
+        dead = killed[discards] * (spec.fleet[discards].kind == "discards")
+        for start, end in zip(*series_curves.unchanging_spans(caught, kept, dead), strict=True):
+            numbers = solution.prediction.stock.numbers[start:end].sum(axis=0)
+            blocks.append(
+                (name, years[start], years[end - 1], caught[start], kept[start], dead[start], numbers)
+            )
+    if not blocks:
+        return None
+    *labels, caught, kept, dead, numbers = map(np.array, zip(*blocks, strict=True))
+    columns = {
+        "caught": caught,
+        "kept": kept,
+        "released": np.maximum(caught - kept, 0),
+        "released_dead": dead,
+    }
+    named = dict(zip(("fleet", "first_year", "last_year"), labels, strict=True))
+    return CellTable(named, columns, numbers=numbers)

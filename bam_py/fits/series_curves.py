@@ -4,7 +4,28 @@ import numpy as np
 
 from bam_py.fits.solution import Solution
 from bam_py.formulas.sizes import over_lengths
-from bam_py.spec.schema import AnySeries
+from bam_py.spec.observations import DATA_OF_SECTION
+from bam_py.spec.schema import AnySeries, ModelFile
+from bam_py.spec.series_schema import SampledFish
+
+
+def selecting_series(spec: ModelFile) -> dict[str, AnySeries]:
+    """By key: the fleets, the indices that select fish, and the samples that have curves of their own."""
+    return {
+        f"{section}.{name}": series
+        for section in DATA_OF_SECTION
+        for name, series in getattr(spec, section).items()
+        if (series.selectivity if isinstance(series, SampledFish) else spec.selectivity_of(series))
+        and getattr(series, "units", None) != "effort"
+    }
+
+
+def unchanging_spans(*by_year: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The starts and the stops of the runs of years in which all these [year, ...] stay the same."""
+    years = len(by_year[0])
+    changes = [(one[1:] != one[:-1]).any(axis=tuple(range(1, one.ndim))) for one in by_year]
+    starts = np.flatnonzero(np.r_[True, np.any(changes, axis=0)])
+    return starts, np.r_[starts[1:], years]
 
 
 def by_age(solution: Solution, periods: dict[int, str]) -> np.ndarray:

@@ -11,6 +11,9 @@ from bam_py.fits.uncertainty import DerivedErrors, interval
 from bam_py.formulas.units import TONNES_PER_UNIT
 from bam_py.management.equilibrium import Fishery
 from bam_py.management.status import ratio, yearly_status
+from bam_py.spec.fields import POPULATION
+from bam_py.spec.schema import MATURITY_CURVE
+from bam_py.spec.varying_parameters import varying_parameters
 from bam_py.spec.yearly_tables import stated_tables
 
 CURVE_POINTS = 201
@@ -66,8 +69,9 @@ def equilibrium(solution: Solution) -> pd.DataFrame:
 
 
 def life_history_by_year(solution: Solution) -> pd.DataFrame:
-    """Each table by year and age as the model uses it, and the spawning output. Empty if there are none.
+    """Each table by year and age as the model uses it, what varying parameters give, and spawning output.
 
+    It is empty if there are no such tables or parameters.
     `table` is the key in the model file. Weights are in kg, lengths in mm, and M includes its scale.
     """
     layout = solution.layout
@@ -81,6 +85,7 @@ def life_history_by_year(solution: Solution) -> pd.DataFrame:
         if quantity == "weight":
             values = values * TONNES_PER_UNIT[spec.weight.unit] / TONNES_PER_UNIT["kg"]
         found[key] = (quantity, mean_by_age(solution, life.m, numbers) if quantity == "m" else values)
+    found |= _varied_life_history(solution)
     if found:
         found["spawning"] = ("spawning_output", mean_by_age(solution, life.spawning_output, numbers))
     shape = (len(spec.all_years), len(spec.all_ages))
@@ -90,3 +95,33 @@ def life_history_by_year(solution: Solution) -> pd.DataFrame:
     )
     columns["value"] = np.array([np.broadcast_to(values, shape) for _, values in found.values()]).ravel()
     return pd.DataFrame(columns)
+
+
+def _varied_life_history(solution: Solution) -> dict[str, tuple[str, np.ndarray]]:
+    """By section of the model file: a quantity that parameters make vary, and its values [year, age]."""
+    layout = solution.layout
+    life = solution.prediction.life
+    spec = layout.spec
+    if not (keys := varying_parameters(spec)):
+        return {}
+    ages = len(spec.all_ages)
+    numbers = solution.prediction.stock.numbers[:-1]
+
+    def varies(section: str) -> bool:
+        return any(key.startswith(f"{section}.") for key in keys)
+
+    by_cell = {}
+    for name in spec.growth:
+        if varies(f"growth.{spec.growth_source(name)}"):
+            rows = layout.sizes.length_rows(name, np.array(spec.all_years))
+            by_cell[f"growth.{name}"] = ("length", life.lengths[rows])
+    if f"growth.{POPULATION}" in by_cell and spec.weight.file is None:
+        by_cell["weight"] = ("weight", life.population_weight / TONNES_PER_UNIT["kg"])
+    if varies("mortality") or (len(life.m) > 1 and spec.mortality.file is None):
+        by_cell["mortality"] = ("m", life.yearly_m)
+    if varies("sexes"):
+        by_cell["sexes"] = ("proportion_female", 1.0 * (layout.inputs.structure.labels[0] == 0))
+    found = {key: (name, mean_by_age(solution, values, numbers)) for key, (name, values) in by_cell.items()}
+    if spec.spawning.maturity_curve and len(life.maturity) > 1:
+        found[MATURITY_CURVE] = ("maturity", life.maturity[:, :ages])
+    return found
