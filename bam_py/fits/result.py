@@ -13,6 +13,7 @@ from bam_py.assembly.layout import Layout, assemble
 from bam_py.estimation.convergence import Convergence, Estimate
 from bam_py.fits import data_tables, stock_tables
 from bam_py.fits.by_cell import tables_by_age
+from bam_py.fits.by_length import tables_by_length
 from bam_py.fits.notebooks import ShowsItsStatus
 from bam_py.fits.parameter_values import values_for
 from bam_py.fits.process_errors import process_errors
@@ -21,6 +22,7 @@ from bam_py.fits.solution import Solution
 from bam_py.fits.stored_errors import load_uncertainty, save_uncertainty
 from bam_py.fits.summary import SUMMARY_KEYS, beside_truth, summarise
 from bam_py.fits.uncertainty import Uncertainty, correlation, derived_errors, reported_covariance
+from bam_py.fits.varying_values import varying_values
 from bam_py.io.atomic import hidden_name
 from bam_py.io.results.result import MODEL_FOLDER
 from bam_py.io.results.table_sets import NamedTable
@@ -44,9 +46,9 @@ class Fit(ShowsItsStatus):
     summary
         The headline numbers, the `warnings` and the units, as summary.json holds them.
     tables
-        Every table, by name. Each is a CSV file in the result's folder. A model with tables by year and age
-        also has "life_history_by_year", one with errors in survival has "process_errors", and one with mean
-        lengths at age has "mean_lengths".
+        Every table, by name. Each is a CSV file in the result's folder. Models that need them also have
+        "life_history_by_year", "parameters_by_year", "process_errors", "mean_lengths", "retention",
+        "at_length" and "selectivity_at_length", and with two sexes such tables as "numbers_at_age_by_group".
     status
         The summary's numbers, with standard errors and 95% intervals.
     timeseries
@@ -222,6 +224,8 @@ def from_solution(
         "correlations": data_tables.correlations(solution, uncertainty),
         "likelihood": data_tables.likelihood(solution),
         **tables_by_age(solution),
+        **tables_by_length(solution),
+        **varying_values(solution),
         "removals": data_tables.removals(solution),
         "indices": data_tables.indices(solution),
         "compositions": data_tables.compositions(solution),
