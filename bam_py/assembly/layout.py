@@ -24,6 +24,7 @@ from bam_py.assembly.prior_shifts import shifts_by_slot
 from bam_py.assembly.process_error import process
 from bam_py.assembly.recent_fishing import RecentFishing, recent_fishing
 from bam_py.assembly.recruitment import initial, recruitment
+from bam_py.assembly.retention_checks import check_retention
 from bam_py.assembly.sampled_rows import SamplingRows
 from bam_py.assembly.sizes import SizeRows
 from bam_py.assembly.varying import Variations
@@ -173,6 +174,7 @@ def assemble(assessment: Assessment) -> Layout:
         constant=float(sum(part.multiplier * part.constant for part in components.values())),
     )
     check_biology(assessment, table, sizes, inputs.biology)
+    check_retention(assessment, table.start, inputs, observed_series)
     check_threshold(assessment, table)
     return Layout(
         assessment,

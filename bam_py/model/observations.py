@@ -12,7 +12,7 @@ NO_FISH = 1e-100  # any fewer, and the gradient of their shares would overflow
 SMALLEST_VARIANCE = 1e-6  # mm², where all the fish of an age lie in one bin
 
 
-class Sampled(NamedTuple):
+class SampledRows(NamedTuple):
     """Some rows of `Sampling`."""
 
     exposed: Array  # [row, cell]: the fish that count, before any curve acts
@@ -20,7 +20,7 @@ class Sampled(NamedTuple):
     taken: Array  # [row, cell]: after the curves
 
 
-def mean_lengths(sampled: Sampled, patterns: PatternCurves) -> Array:
+def mean_lengths(sampled: SampledRows, patterns: PatternCurves) -> Array:
     """[2, row]: the mean length of the fish in each row, and the SD of their lengths."""
     xp = namespace(sampled.taken)
     shares = sampled.exposed * _over_totals(sampled.taken)
@@ -32,7 +32,7 @@ def mean_lengths(sampled: Sampled, patterns: PatternCurves) -> Array:
 
 
 def compositions(
-    sampled: Sampled, inputs: Inputs, life: LifeHistory, patterns: PatternCurves | None
+    sampled: SampledRows, inputs: Inputs, life: LifeHistory, patterns: PatternCurves | None
 ) -> tuple[Array, ...]:
     """For each group of them, [row, bin]."""
     xp = namespace(sampled.taken)

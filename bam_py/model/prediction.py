@@ -82,7 +82,7 @@ def predict(
     curve = sampling.curve[rows.samples]
     taken = exposed * take(curves, curve)
     by_index, by_denominator, by_mean_length, by_composition = (
-        observations.Sampled(*parts)
+        observations.SampledRows(*parts)
         for parts in zip(*map(rows.split_samples, (exposed, curve, taken)), strict=True)
     )
 

@@ -197,7 +197,7 @@ class ModelFile(Section):
         if composition.kind == "length":
             return self.length_bins.midpoints * repeats if self.length_bins else []
         first, last = self.ages_of(composition) or self.ages
-        return list(range(first, (composition.last_age or last) + 1)) * repeats
+        return [*range(first, (composition.last_age or last) + 1)] * repeats
 
     def followed(self, series: AnySeries) -> Fleet | Index | None:
         """The fleet or index from which a series takes what it does not state."""

@@ -1,6 +1,6 @@
 """The parameters that may vary over time or differ between the sexes, by their keys in the model file."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from bam_py.spec.parameter import SEXES, Offset, Parameter
 from bam_py.spec.schema import ModelFile, curve_key
@@ -12,10 +12,10 @@ def key_for_sex(key: str, sex: str) -> str:
     return f"{owner}.{sex}.{last}"
 
 
-def _tables(spec: ModelFile) -> Iterator[tuple[str, dict[str, Parameter | Offset | None]]]:
+def _tables(spec: ModelFile) -> Iterator[tuple[str, Mapping[str, Parameter | Offset | None]]]:
     """Each table that holds such parameters, with those that it states."""
     for name, growth in spec.growth.items():
-        yield f"growth.{name}", {**growth.parameters}
+        yield f"growth.{name}", growth.parameters
         for sex in SEXES:
             yield f"growth.{name}.{sex}", getattr(growth, sex) or {}
     for key, mortality in (
@@ -26,12 +26,12 @@ def _tables(spec: ModelFile) -> Iterator[tuple[str, dict[str, Parameter | Offset
             yield f"mortality{key}", {"m": mortality.m, "scale": mortality.scale}
     if sexes := spec.sexes:
         yield "sexes", {"female_share": sexes.female_share}
-        yield "sexes.change", {**sexes.change.parameters} if sexes.change else {}
+        yield "sexes.change", sexes.change.parameters if sexes.change else {}
     keys = ("log_r0", "steepness", "log_compensation")
     yield "recruitment", {key: getattr(spec.recruitment, key) for key in keys}
     for name, curve in spec.curves.items():
         key = curve_key(name)
-        yield key, {**curve.parameters}
+        yield key, curve.parameters
         for option in ("at_age", "logit_at_age"):
             if by_age := getattr(curve, option):
                 yield (
@@ -39,7 +39,7 @@ def _tables(spec: ModelFile) -> Iterator[tuple[str, dict[str, Parameter | Offset
                     {str(age): one for age, one in by_age.items() if isinstance(one, Parameter)},
                 )
         if spec.sexes:
-            yield from ((f"{key}.{sex}", {**curve.of_sex(sex)}) for sex in SEXES)
+            yield from ((f"{key}.{sex}", curve.of_sex(sex)) for sex in SEXES)
     for name, index in spec.index.items():
         if isinstance(index.log_q, Parameter):
             yield f"index.{name}", {"log_q": index.log_q}
