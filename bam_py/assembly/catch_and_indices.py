@@ -9,7 +9,7 @@ from bam_py.assembly.parameter_table import ZERO, ParameterTable
 from bam_py.assembly.sampled_rows import SamplingRows
 from bam_py.assembly.sizes import by_cell, per_tonne
 from bam_py.assembly.varying import ParameterInYear, Variations
-from bam_py.formulas.lognormal import log_sd
+from bam_py.formulas.lognormal import log_sd, logit_sd
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT, TONNES_PER_UNIT
 from bam_py.model import inputs
 from bam_py.model.prediction import FOLLOWED_SERIES
@@ -40,7 +40,7 @@ def _of_fleet(fleet: Fleet, data: TimeSeries, years: np.ndarray, first_row: int)
     rows = slice(first_row, first_row + len(years))
     if fleet.as_share:
         return ObservedSeries(
-            rows, years, observed / (1 - observed), cv / (1 - observed), observed > 0, "odds"
+            rows, years, observed / (1 - observed), logit_sd(cv, observed), observed > 0, "odds"
         )
     observed = observed * release_mortality(fleet, years)
     counts = "" if fleet.kind == "landings" else "released" if fleet.release_mortality_curve else "dead"

@@ -38,8 +38,8 @@ def check_retention(
             )
             if fleet.f_of:
                 cause = (
-                    f"releases no fish in {years}, though {name} counts some. Check its limits, which are in mm. "
-                    "If legal fish were released too, give the share that was kept in `highest`"
+                    f"releases no fish in {years}, though {name} counts some. Check its limits, which are "
+                    "in mm. If legal fish were released too, give the share that was kept in `highest`"
                 )
             problems.add(place(assessment.path, f"fleet.{fleet.f_of or name}.retention"), cause)
     problems.raise_any()
