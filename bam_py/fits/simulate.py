@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from bam_py.arguments.seeds import random_generator
-from bam_py.errors import InputError
 from bam_py.fits.drawing import (
     drawn_mean_lengths,
     drawn_shares,
@@ -18,17 +17,14 @@ from bam_py.fits.drawing import (
     with_values,
 )
 from bam_py.fits.fit import solution_at
+from bam_py.fits.new_deviations import with_new_recruitment
 from bam_py.fits.parameter_values import Values
-from bam_py.fits.process_errors import with_errors
 from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.solution import Solution
 from bam_py.fits.summary import true_values
 from bam_py.formulas.compositions import LIKELIHOODS
-from bam_py.formulas.recruitment import autocorrelated
 from bam_py.io.results.folders import new_folder
-from bam_py.model.population import survival_process
 from bam_py.spec.assessment import ESTIMATES_FILE, TRUTH_FILE, Assessment, Model, load_model
-from bam_py.spec.deviations import MORTALITY, RECRUITMENT
 from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows, MeanLengthRows, TimeSeries
 from bam_py.spec.writing import write_estimates, write_model, write_rows
 
@@ -76,7 +72,8 @@ def simulate(
     settings
         Changes to the model file, by dotted key.
     new_recruitment
-        Whether to draw the recruitment deviations afresh too. F stays as it was.
+        Whether to draw the stock's deviations afresh too: those of recruitment, and any of survival, M,
+        growth, maturity or sex. F, selectivity and catchability stay as they were.
 
     Returns
     -------
@@ -110,33 +107,6 @@ def simulate(
         pd.DataFrame(truth.items(), columns=["quantity", "truth"]),
         pd.DataFrame(values.items(), columns=["parameter", "truth"]),
     )
-
-
-def with_new_recruitment(solution: Solution, random: np.random.Generator) -> Solution:
-    """New recruitment deviations, and new errors in survival and M if the model has them."""
-    layout = solution.layout
-    stock = solution.prediction.stock
-    values = solution.values.copy()
-    years = len(layout.spec.deviation_years)
-    slots = layout.parameters.family(RECRUITMENT)
-    if not years:
-        raise InputError(layout.assessment.path, "has no recruitment deviations to draw")
-    deviations = autocorrelated(random.standard_normal(years), stock.sigma, stock.autocorrelation)
-    values[slots] = deviations[: len(slots)] - (
-        deviations.mean() if layout.spec.recruitment.sum_to_zero else 0.0
-    )
-    if slots := layout.parameters.family(MORTALITY):
-        sd = values[layout.parameters.slot(f"{MORTALITY}.sd")]
-        autocorrelation = values[layout.parameters.slot(f"{MORTALITY}.autocorrelation")]
-        values[slots] = autocorrelated(random.standard_normal(len(slots)), sd, autocorrelation)
-    if (arrays := layout.inputs.process) is not None:
-        process = survival_process(values, arrays)
-        recruits = deviations[-len(arrays.states) :]
-        parts = autocorrelated(
-            random.standard_normal(arrays.states[:, 1:].shape), 1.0, process.year_correlation
-        )
-        values = with_errors(layout, values, np.c_[recruits, process.joined(parts, recruits / stock.sigma)])
-    return Solution(layout, values)
 
 
 def simulated_model(solution: Solution, random: np.random.Generator) -> Assessment:

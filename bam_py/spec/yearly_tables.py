@@ -15,6 +15,7 @@ from bam_py.io.tables.reader import Table
 from bam_py.spec.age_tables import read_by_age, read_matrix
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.table_checks import open_table
+from bam_py.spec.varying_parameters import varying_parameters
 
 ALL = "all"  # in place of the year, in a table of one row
 Tables = dict[str, np.ndarray]
@@ -28,6 +29,7 @@ class Kind(NamedTuple):
     highest: float
 
 
+_LIFE_HISTORY = ("growth.", "mortality.", "sexes.", "spawning.")
 _HEAVIEST = 1e8  # in any unit; the assembled model checks that the unit makes sense
 KINDS = (
     Kind("weight.file", "weight", "weights/population.csv", 0.0, _HEAVIEST),
@@ -119,8 +121,9 @@ def first_years(tables: Mapping[str, np.ndarray], count: int) -> Tables:
 
 
 def years_used_in_words(spec: ModelFile) -> str | None:
-    """Which years' life history each equilibrium rests on; None if the model has no table of it."""
-    if all(stated.kind.quantity == "released" for stated in stated_tables(spec).values()):
+    """Which years' life history each equilibrium rests on; None if no table or parameter makes it vary."""
+    varied = {key: one for key, one in varying_parameters(spec).items() if key.startswith(_LIFE_HISTORY)}
+    if not varied and all(stated.kind.quantity == "released" for stated in stated_tables(spec).values()):
         return None
     purposes = {"unfished": "unfished spawners", "initial": "the initial state"}
     purposes |= {"reference_points": "reference points", "projections": "projections"}
@@ -133,4 +136,9 @@ def years_used_in_words(spec: ModelFile) -> str | None:
     sentence = f"Life history is that of {', '.join(parts[:-1])} and {parts[-1]}."
     if spec.spawning.equilibrium_output is not None:
         sentence += " Their spawning output at age is `spawning.equilibrium_output`."
+    of_m = [one for key, one in varied.items() if key.startswith("mortality.")]
+    if any(one.covariates for one in of_m):
+        sentence += " Their M has each covariate at its baseline."
+    if any(one.deviations and not one.deviations.random_walk for one in of_m):
+        sentence += " They leave out the yearly deviations in M."
     return sentence
