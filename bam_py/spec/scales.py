@@ -6,14 +6,8 @@ are wide: they are there for a wrong unit, not for an unusual stock.
 
 import math
 import re
-from collections.abc import Iterator
 from functools import lru_cache
-from typing import Any, NamedTuple
-
-from pydantic import BaseModel
-
-from bam_py.spec.fields import ALL_YEARS
-from bam_py.spec.parameter import Parameter
+from typing import NamedTuple
 
 # What other programs and databases write for "missing". Tables refuse every negative number anyway.
 MISSING_CODES = (99.0, 999.0, 9999.0, 99999.0, 999999.0)
@@ -24,11 +18,32 @@ class Scale(NamedTuple):
     meaning: str  # follows "It is"
     low: float = -math.inf
     high: float = math.inf
+    length_power: int = 0  # `low` and `high` are multiples of the oldest fish's mean length to this power
+    down_to_youngest: bool = False  # whether it may also be as small as the youngest fish
+    takes_zero: bool = False  # for "none", although that is below `low`
+    takes_codes: bool = False  # whether 999 or 9999 is a value like any other
+
+    @property
+    def is_share(self) -> bool:
+        return (self.low, self.high) == (0.0, 1.0)
+
+    def allows(self, value: float) -> bool:
+        return self.low <= value <= self.high or (self.takes_zero and value == 0)
+
+    def for_fish(self, youngest: float, oldest: float) -> "Scale":
+        """In mm, for a stock with these mean lengths."""
+        low = self.low * oldest**self.length_power
+        return self._replace(
+            meaning=f"{self.meaning}, and the oldest fish average {oldest:.0f} mm",
+            low=min(low, 0.6 * youngest) if self.down_to_youngest else low,
+            high=self.high * oldest**self.length_power,
+            length_power=0,
+        )
 
 
 _LENGTH = "a length in mm"
 _AGE = Scale("an age in years", -1.0, 150.0)
-_SHARE = Scale("a share from 0 to 1, not per cent")
+_SHARE = Scale("a share from 0 to 1, not per cent", 0.0, 1.0)
 _M = "a rate per year, such as 0.2, not per cent or per month"
 # Exactly 1 is likelier to be January than the last instant of the year.
 _PART_OF_YEAR = Scale("a share of the year, not a month: 0 is 1 January and 0.5 is 1 July", high=0.999)
@@ -41,21 +56,44 @@ _LOGIT = Scale("a logit, so 0 stands for a half", -40.0, 40.0)
 _WIDTH = Scale("a width in years of age", 0.001, 150.0)
 _LOG_WIDTH = Scale("the natural logarithm of a squared width in years of age", -15.0, 15.0)
 _OFFSET = Scale("a small number, such as 1e-5, that is added to each share", high=0.01)
+_CV = "a CV as a fraction, such as 0.1: not per cent, a variance or an SD in mm"
+_SD = "an SD in mm, not in cm or a CV"
+_FREEDOM = Scale("a number of degrees of freedom, such as 4; leave it out for normal errors")
+_CALENDAR = Scale("a pair of calendar years", 1500.0, 2500.0)
+_IN_MM = "a length in mm, not cm, inches or an age"
 
-# * stands for a name, an age or the first year of a period. A test holds that no numeric key is forgotten.
+# * stands for a name, an age or the first year of a period. A sex's own keys have the scales of the usual
+# ones, and every curve those of a selectivity. A test holds that no numeric key is forgotten.
 SCALES = {
     "ages": Scale("the first and last age in years", high=150.0),
     "growth.*.linf": Scale(_LENGTH, 20.0, 6000.0),
     "growth.*.k": Scale("a rate per year, such as 0.2", 0.01, 3.0),
     "growth.*.t0": Scale("an age in years", -8.5, 2.0),
-    "growth.*.cv": Scale(
-        "a CV as a fraction, such as 0.1: not per cent, a variance or an SD in mm", 0.025, 0.5
+    "growth.*.cv": Scale(_CV, 0.025, 0.5),
+    "growth.*.old_cv": Scale(_CV, 0.015, 0.5),
+    "growth.*.sd": Scale(_SD, 0.006, 0.3, length_power=1),
+    "growth.*.old_sd": Scale(_SD, 0.015, 0.5, length_power=1),
+    "growth.*.power": Scale("the power of length that grows as von Bertalanffy's curve does", -4.0, 5.0),
+    "growth.*.rate": Scale("the growth of the youngest fish in mm a year", 0.04, 5.0, length_power=1),
+    "growth.*.young_age": Scale("a young age in years, not months", high=10.0),
+    "growth.*.young_length": Scale(_LENGTH, high=6000.0),
+    "growth.*.old_age": Scale(
+        "an age in years; for the length of fish of any great age, give `linf`", high=150.0
     ),
+    "growth.*.old_length": Scale(_LENGTH, 20.0, 6000.0),
     "growth.*.timing": _PART_OF_YEAR,
     "weight.b": Scale("the exponent of length, which is near 3", 2.2, 3.8),
     "weight.gutted_share": Scale("gutted over whole weight, such as 0.9: not the loss, or its inverse", 0.5),
     "length_bins.first": Scale(_LENGTH),
     "length_bins.last": Scale(_LENGTH, high=8000.0),
+    "length_bins.largest": Scale(_LENGTH, takes_codes=True),
+    "sexes.female_share": _SHARE,
+    "sexes.change.a50": _AGE,
+    "sexes.change.slope": Scale("a rise per year of age, not per mm", 0.05, 100.0),
+    "sexes.change.changed": _SHARE,
+    "sexes.change.mean_age": _AGE,
+    "sexes.change.sd": Scale("an SD in years of age", 0.05, 50.0),
+    "sexes.change.highest": _SHARE,
     "mortality.at_age": Scale(_M, 0.01, 6.0),
     "mortality.m": Scale(_M, 0.01, 3.0),
     "mortality.max_age": _AGE,
@@ -82,6 +120,9 @@ SCALES = {
     "recruitment.early_penalty.weight": _MULTIPLIER,
     "recruitment.late_penalty.weight": _MULTIPLIER,
     "recruitment.early_level": Scale("a multiplier of median recruitment, not a logarithm", 0.05, 10.0),
+    "recruitment.bias_ramp.rise": _CALENDAR,
+    "recruitment.bias_ramp.fall": _CALENDAR,
+    "recruitment.bias_ramp.height": _SHARE,
     "process_error.sigma": Scale(_LOG_SD, high=2.0),
     "initial.f": Scale("a fishing mortality per year, such as 0.2, not per cent", high=3.0),
     "initial.scale": Scale("a multiplier of the early Fs, not per cent", high=5.0),
@@ -96,6 +137,17 @@ SCALES = {
     "selectivity.*.fall_a50": _AGE,
     "selectivity.*.width": _WIDTH,
     "selectivity.*.fall_width": _WIDTH,
+    "selectivity.*.rise_sd": _WIDTH,
+    "selectivity.*.fall_sd": Scale(_WIDTH.meaning, 0.001, 1000.0),
+    "selectivity.*.plateau": Scale(_WIDTH.meaning, high=150.0),
+    "selectivity.*.floor": _SHARE,
+    "selectivity.*.small_level": _SHARE,
+    "selectivity.*.large_level": _SHARE,
+    "selectivity.*.lowest": _SHARE,
+    "selectivity.*.highest": _SHARE,
+    "selectivity.*.knot_": Scale("the natural logarithm of a selectivity, so a half is -0.7", -30.0, 15.0),
+    "selectivity.*.step_": Scale("a change in the natural logarithm of selectivity", -30.0, 30.0),
+    "selectivity.*.step_sd": Scale(_LOG_SD, high=5.0),
     "selectivity.*.log_rise_width": _LOG_WIDTH,
     "selectivity.*.log_fall_width": _LOG_WIDTH,
     "selectivity.*.logit_top": _LOGIT,
@@ -118,6 +170,9 @@ SCALES = {
     "fleet.*.f_steps.weight": _MULTIPLIER,
     "fleet.*.f_ceiling": Scale("a fishing mortality per year that F should never reach", low=0.3),
     "fleet.*.before_data.mean_of_first": _COUNT_OF_YEARS,
+    "fleet.*.pooled.*.*": Scale("that year's weight in the pooled row"),
+    "fleet.*.degrees_of_freedom": _FREEDOM,
+    "index.*.degrees_of_freedom": _FREEDOM,
     "index.*.weight": Scale("what the CVs are divided by, not the weight of a fish", 0.02, 50.0),
     "index.*.multiplier": _MULTIPLIER,
     "index.*.timing": _PART_OF_YEAR,
@@ -137,6 +192,13 @@ SCALES = {
     "composition.*.log_theta": Scale("the natural logarithm of θ", low=-7.0),
     "composition.*.log_sd": Scale("the natural logarithm of an SD", -5.0, 8.0),
     "composition.*.pooled.*.*": Scale("that year's weight in the pooled row"),
+    "composition.*.compress_tails": Scale("a share of the sample, such as 0.01, not per cent", high=0.15),
+    "mean_length.*.weight": Scale("a multiplier of the numbers of fish, not the weight of one", high=20.0),
+    "mean_length.*.multiplier": _MULTIPLIER,
+    "mean_length.*.timing": _PART_OF_YEAR,
+    "mean_length.*.degrees_of_freedom": _FREEDOM,
+    "covariate.*.baseline": Scale("the value at which parameters are as stated"),
+    "covariate.*.otherwise": Scale("the value in years without a row"),
     "reference_points.spr": Scale("a share of unfished spawning, so F40 is 0.4", 0.1, 0.8),
     "reference_points.other_spr": _SHARE,
     "reference_points.msst_share": _SHARE,
@@ -144,6 +206,54 @@ SCALES = {
     "offsets.dirichlet": _OFFSET,
     "offsets.multinomial": _OFFSET,
 }
+
+_POSITION = Scale(_IN_MM, 0.11, 2.0, length_power=1, down_to_youngest=True, takes_zero=True)
+_FALL = Scale(_IN_MM, 0.12, length_power=1)
+_SPAN = Scale("a width in mm, not cm or inches", 0.012, length_power=1, takes_codes=True)
+_SLOPE = Scale(
+    "a slope per mm, such as 0.02: not per cm or per year, or a width", -150.0, 150.0, length_power=-1
+)
+_LOG_SPAN = Scale("the natural logarithm of a squared width in mm", 0.0, 25.0)
+_LIMIT = Scale(_IN_MM, 0.13, 1.2, length_power=1, takes_zero=True)
+
+# Where a curve by length differs from one by age.
+BY_LENGTH = {
+    "l50": _POSITION,
+    "peak": _POSITION,
+    "full_length": _POSITION,
+    "fall_l50": _FALL,
+    "hold_from_length": _FALL,
+    "knots": Scale("a list of lengths in mm, not cm, inches or ages", 0.2, 10.0, length_power=1),
+    "slope": _SLOPE,
+    "fall_slope": _SLOPE._replace(low=0.0),
+    "offset": Scale(_LENGTH),
+    "plateau": Scale(_LENGTH),
+    "width": _SPAN._replace(low=0.004),
+    "fall_width": _SPAN._replace(low=0.004),
+    "rise_sd": _SPAN,
+    "fall_sd": _SPAN,
+    "log_rise_width": _LOG_SPAN,
+    "log_fall_width": _LOG_SPAN,
+    "minimum": _LIMIT,
+    "maximum": Scale(f"{_IN_MM}; for no maximum give a large one", 0.15, length_power=1, takes_codes=True),
+}
+# And where one of maturity or retention differs from a selectivity.
+MATURITY_BY_LENGTH = {"l50": Scale(_IN_MM, 0.13, 1.1, length_power=1)}
+RETENTION_BY_LENGTH = {"l50": _LIMIT, "slope": Scale(_SLOPE.meaning)}
+EDGE_WIDTH = Scale("the width in mm of the limit's edge, not of the slot", high=0.2, length_power=1)
+
+OFFSETS = {
+    "plus": Scale("an amount that is added, in the parameter's own unit"),
+    "times": Scale("a multiplier, so 10% more is 1.1", 0.15, 4.0),
+    "log_times": Scale("the natural logarithm of a ratio, so 10% more is 0.1 and no change is 0", -2.0, 0.75),
+}
+DEVIATIONS_SD = Scale(_LOG_SD, high=1.5)
+
+CURVE = re.compile(
+    r"(selectivity\.[^.]+|fleet\.[^.]+\.(?:retention|release_mortality_curve)|spawning\.maturity_curve)"
+    r"(?:\.(?:fe)?male)?\.(.+)"
+)
+_OF_SEX = re.compile(r"^(growth\.[^.]+|mortality|weight)\.(?:fe)?male\.")
 
 
 def matches(key: str, pattern: str) -> bool:
@@ -156,23 +266,13 @@ def matches(key: str, pattern: str) -> bool:
 @lru_cache(maxsize=4096)
 def scale_of(key: str) -> Scale | None:
     """`key` may name one item of a list, and may leave out the period of a value that holds in all years."""
-    key = re.sub(r"\[\d+\]$", "", key)
+    key = usual_key(re.sub(r"\[\d+\]$", "", key))
     found = (SCALES[pattern] for pattern in SCALES if matches(key, pattern) or matches(f"{key}.", pattern))
     return next(found, None)
 
 
-def stated_numbers(section: Any, key: str = "") -> Iterator[tuple[str, float | Parameter]]:
-    """Each number and parameter that a model file states, by its key. A list gives each of its items."""
-    if isinstance(section, Parameter) or type(section) in (int, float):
-        yield key, section
-    elif isinstance(section, BaseModel):
-        for name, value in section:
-            if name in section.model_fields_set:
-                yield from stated_numbers(value, f"{key}.{name}".lstrip("."))
-    elif isinstance(section, dict):
-        for name, value in section.items():
-            is_plain = name == ALL_YEARS and not key.endswith("at_age")
-            yield from stated_numbers(value, key if is_plain else f"{key}.{name}")
-    elif isinstance(section, tuple):
-        for value in section:
-            yield from stated_numbers(value, key)
+def usual_key(key: str) -> str:
+    """The key that has the same scale, in no sex's table and in no curve but a selectivity."""
+    if curve := CURVE.fullmatch(key):
+        return "selectivity.*." + re.sub(r"^(knot_|step_)\d+$", r"\1", curve[2])
+    return _OF_SEX.sub(r"\1.", key)

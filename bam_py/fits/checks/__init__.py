@@ -15,6 +15,7 @@ from bam_py.fits.checks import (
     misfit,
     missing_codes,
     odd_cells,
+    solved_catches,
     unlikely_data,
     unused_data,
     wrong_scales,
@@ -31,6 +32,7 @@ def cautions(solution: Solution, convergence: Convergence | None) -> tuple[list[
     seen = unused_data.PLAINLY_SEEN if convergence is None else unused_data.WELL_SEEN
     checks = [
         *((unlikely_data.tiny_cvs,) if convergence is None or not convergence.converged else ()),
+        *solved_catches.CHECKS,
         *odd_cells.CHECKS,
         *missing_codes.CHECKS,
         *wrong_scales.CHECKS,

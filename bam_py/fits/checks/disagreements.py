@@ -4,13 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bam_py.assembly.sizes import by_cell
 from bam_py.fits.checks.rows import compositions
+from bam_py.fits.checks.stock_values import mean_lengths, moving_parameters, values_of, who_and_when
 from bam_py.fits.checks.weighed_fish import fish_of
 from bam_py.fits.solution import Solution
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT, TONNES_PER_UNIT
 from bam_py.management.history import removals
 from bam_py.spec.assessment import losses_of
 from bam_py.spec.fields import POPULATION
+from bam_py.spec.schema import curve_key
 from bam_py.wording import years_in_words
 
 OTHER_WEIGHTS = 1.9  # a pound is 1/2.2 of a kilogram
@@ -32,7 +35,7 @@ def samples_without_a_catch(solution: Solution) -> Iterator[str]:
         idle = np.array(spec.all_years)[layout.inputs.fishing.fished[row] == 0]
         rows = layout.assessment.data.removals[name]
         # Status says for itself what it makes of a fleet whose last rows are late.
-        idle = idle[idle <= rows.years[-1]]
+        idle = idle[idle <= rows.years.max(initial=0)]
         found = {one.key: np.intersect1d(one.years, idle) for one in sampled if one.stated.fleet == name}
         years = set().union(*found.values())
         if years and f"fleet.{name} " not in lost:
@@ -50,7 +53,7 @@ def weights_in_two_units(solution: Solution) -> Iterator[str]:
     years = np.array(spec.all_years)
     grams = solution.prediction.life.weights / TONNES_PER_UNIT["g"]
     usual = grams[layout.sizes.weight_rows(POPULATION, years)]
-    older = np.arange(len(spec.all_ages)) >= len(spec.all_ages) // 2
+    older = by_cell(spec, np.arange(len(spec.all_ages)) >= len(spec.all_ages) // 2)
     compared = {str(spec.weights_of(POPULATION))}
     for user in spec.weighed:
         source = spec.weights_of(user)
@@ -77,8 +80,7 @@ def weights_in_two_units(solution: Solution) -> Iterator[str]:
 def lengths_in_two_units(solution: Solution) -> Iterator[str]:
     layout = solution.layout
     spec = layout.spec
-    lengths = solution.prediction.life.lengths
-    oldest = {name: lengths[layout.sizes.length_owners.index(name), -1] for name in spec.growth}
+    oldest = {name: mean_lengths(solution, name)[0, 0, -1] for name in spec.growth}
     said = " ".join(weights_in_two_units(solution))
     for name, length in oldest.items():
         ratio = length / oldest.get(POPULATION, length)
@@ -100,13 +102,18 @@ def lengths_in_two_units(solution: Solution) -> Iterator[str]:
 def selectivity_past_the_ages(solution: Solution) -> Iterator[str]:
     """Far past the last age it is refused. Nearer, it may be months, or a length in cm or inches."""
     spec = solution.layout.spec
-    for name, curve in spec.selectivity.items():
-        for key in curve.parameters.keys() & {"a50", "peak"}:
-            stated = curve.parameters[key]
-            if stated.fixed and stated.start is not None and not -2 <= stated.start <= spec.ages[1] + 1:
+    moving = moving_parameters(solution)
+    for name, curve in spec.curves.items():
+        for parameter in sorted(curve.parameters.keys() & {"a50", "peak"}) if curve.axis == "age" else ():
+            key = f"{curve_key(name)}.{parameter}"
+            if not (curve.parameters[parameter].fixed or key in moving):
+                continue
+            ages = values_of(solution, key)
+            if (outside := (ages < -2) | (ages > spec.ages[1] + 1)).any():
                 yield (
-                    f"`selectivity.{name}.{key}` is fixed at {stated.start:g}, outside the model's ages of "
-                    f"{spec.ages[0]} to {spec.ages[1]}. It is an age in years, not a length."
+                    f"`{key}` is {'' if key in moving else 'fixed at '}{ages[outside][0]:g}"
+                    f"{who_and_when(solution, outside)}, outside the model's ages of {spec.ages[0]} to "
+                    f"{spec.ages[1]}. It is an age in years, not a length."
                 )
 
 
@@ -114,10 +121,10 @@ def fish_older_than_max_age(solution: Solution) -> Iterator[str]:
     max_age = solution.layout.spec.mortality.max_age
     for sample in compositions(solution) if max_age else ():
         older = sample.bins > max_age
-        if sample.stated.kind == "age" and sample.observed[:, older].any():
+        if sample.stated.axis == "age" and sample.observed[:, older].any():
             yield (
                 f"`mortality.max_age` is {max_age:g}, but {sample.key} has fish of age "
-                f"{sample.bins[sample.observed.any(axis=0)][-1]:g}. M rests on the age of the oldest "
+                f"{sample.bins[sample.observed.any(axis=0)].max():g}. M rests on the age of the oldest "
                 "fish known."
             )
             return
@@ -132,7 +139,7 @@ def first_numbers_below_the_catch(solution: Solution) -> Iterator[str]:
     fish = 0.0
     for row, name in enumerate(layout.spec.fleet):
         placed = layout.catch_and_indices[f"fleet.{name}"]
-        if placed.fitted[0]:
+        if placed.fitted[0] and placed.counts != "odds":
             fish += caught[row] * placed.observed[0] / solution.prediction.catch_and_indices[placed.rows][0]
     stated = np.sum(initial.numbers * np.ones(len(layout.spec.all_ages)))
     # At starting values, the number of fish in a catch that was weighed is only a guess.

@@ -4,13 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bam_py.fits.checks.missing_codes import catches
 from bam_py.fits.checks.odd_cells import odd_cells
 from bam_py.fits.checks.rows import in_years
+from bam_py.fits.checks.stock_values import passing_changes, values_of, who_and_when
 from bam_py.fits.checks.wrong_scales import numbers_out_of_range
 from bam_py.fits.solution import Solution
 from bam_py.management.history import removals
 from bam_py.management.reference_points import minimum_stock_size
 from bam_py.model.year import Rates, year_per_recruit
+from bam_py.spec.fields import POPULATION
+from bam_py.spec.schema import MATURITY_CURVE
+from bam_py.wording import listed
 
 NOTABLE_BIAS = 1.02
 LOWEST_MSST_SHARE = 0.5
@@ -39,7 +44,8 @@ def bias_corrected_twice(solution: Solution) -> Iterator[str]:
         yield (
             "With `recruitment.sum_to_zero = false`, the shifted penalty already makes R0 the mean "
             "recruitment, and the bias correction raises it again, which overstates reference SSB and "
-            "landings. Set `shifted_penalty` or `bias_correction` to false."
+            'landings. Set `shifted_penalty` or `bias_correction` to false, or set `r0_is = "mean"`, which '
+            "has one correction and can take a `bias_ramp`."
         )
 
 
@@ -66,7 +72,7 @@ def unfished_by_default(solution: Solution) -> Iterator[str]:
     if "rule" in layout.spec.initial.model_fields_set:
         return
     years = layout.spec.all_years
-    for name, rows in layout.assessment.data.removals.items():
+    for name, rows in catches(solution):
         if rows.years[0] == years[0] and rows.values[0] > 0.5 * rows.values.mean():
             yield (
                 f"The stock is taken to be unfished in {years[0]}, which is the default, yet fleet.{name} "
@@ -87,14 +93,14 @@ def unlikely_thresholds(solution: Solution) -> Iterator[str]:
             f"`reference_points.{key}` puts MSST at {share:.2f} of the reference SSB, below the usual floor "
             "of one half. `msst_share` is that share, and `msst_m` is the M in 1 − M."
         )
-    m = spec.mortality.m.start if spec.mortality.m else None
+    m = spec.mortality.m.start if spec.mortality.m and not spec.mortality.m.periods else None
     if stated.msst_m and m and not 1 / OTHER_M < m / stated.msst_m < OTHER_M:
         yield (
             f"MSST uses the M of `reference_points.msst_m`, {stated.msst_m:g}, but `mortality.m` is {m:g}. "
             "Change both, or use `mortality.scale`, which moves both."
         )
     elif stated.msst_m and not m and share >= LOWEST_MSST_SHARE:
-        by_age = solution.state.m / solution.values[solution.layout.parameters.slots["mortality.scale"]]
+        by_age = solution.state.m / solution.state.m_scale
         if not by_age.min() / FAR_FROM_M < stated.msst_m < by_age.max() * FAR_FROM_M:
             yield (
                 f"MSST uses the M of `reference_points.msst_m`, {stated.msst_m:g}, but M at age runs from "
@@ -116,28 +122,47 @@ def long_mean_of_f(solution: Solution) -> Iterator[str]:
         )
 
 
-def unlikely_life_history(solution: Solution) -> Iterator[str]:
-    layout = solution.layout
-    oldest_m = float(solution.state.m[-1])
-    slot = layout.parameters.slots.get("growth.population.k")
+def m_unlike_growth(solution: Solution) -> Iterator[str]:
+    """By von Bertalanffy's K. The `k` of other forms is on another scale."""
+    spec = solution.layout.spec
+    name = spec.growth_source(POPULATION) if POPULATION in spec.growth else None
+    if name is None or spec.growth[name].k is None or spec.growth[name].form != "von_bertalanffy":
+        return
+    key = f"growth.{name}.k"
     said = " ".join([*numbers_out_of_range(solution), *odd_cells(solution)])
-    is_judged = slot is not None and "`mortality." not in said and "`growth.population.k`" not in said
-    if is_judged and not M_OVER_K[0] < oldest_m / (k := solution.values[slot]) < M_OVER_K[1]:
+    if "`mortality." in said or f"`{key}" in said:
+        return
+    oldest_m = solution.state.structure.by_group(solution.state.m)[:, -1]
+    ratios = oldest_m / values_of(solution, key)[-1]
+    if (odd := (ratios <= M_OVER_K[0]) | (ratios >= M_OVER_K[1])).any():
         yield (
-            f"M at the oldest age, {oldest_m:.3g}, is {oldest_m / k:.2g} times `growth.population.k`, where "
-            "most fish have 0.3 to 4. Check both for a misplaced decimal point."
+            f"M at the oldest age{who_and_when(solution, odd[None])}, {oldest_m[odd][0]:.3g}, is "
+            f"{ratios[odd][0]:.2g} times `{key}`, where most fish have 0.3 to 4. Check both for a misplaced "
+            "decimal point."
         )
-    tables = layout.assessment.data.tables
+
+
+def unlikely_maturity(solution: Solution) -> Iterator[str]:
+    layout = solution.layout
     stated = layout.spec.spawning
-    key = "spawning.maturity" if stated.maturity else "spawning.maturity_file"
-    maturity = tables[key] if key in tables else np.atleast_2d(stated.maturity or 1.0)
+    if stated.maturity_curve is None:
+        key = "spawning.maturity" if stated.maturity else "spawning.maturity_file"
+        maturity = layout.assessment.data.tables.get(key, np.atleast_2d(stated.maturity or 1.0))
+    elif f"`{MATURITY_CURVE}." in " ".join(numbers_out_of_range(solution)):
+        return
+    else:
+        key = MATURITY_CURVE
+        maturity = layout.inputs.structure.by_group(solution.prediction.life.maturity)[:, 0]
     if maturity.max() < LEAST_MATURE:
         yield f"In `{key}`, at most {maturity.max():.1%} of any age is mature. Full maturity is 1."
     elif (falls := maturity[:, -1] < 0.5 * maturity.max(axis=1)).any():
         rows = f" ({in_years(np.array(layout.spec.all_years)[falls])})" if len(maturity) > 1 else ""
+        order = (
+            "Its `slope` is positive" if stated.maturity_curve else "It runs from the first age to the last"
+        )
         yield (
-            f"In `{key}`{rows}, the oldest fish are less than half as mature as younger ones. It runs from "
-            "the first age to the last, and a change of sex belongs in `proportion_female`."
+            f"In `{key}`{rows}, the oldest fish are less than half as mature as younger ones. {order}, and a "
+            f"change of sex belongs in {'[sexes.change]' if layout.spec.sexes else '`proportion_female`'}."
         )
 
 
@@ -163,7 +188,8 @@ def catch_at_uncounted_ages(solution: Solution) -> Iterator[str]:
     spec = solution.layout.spec
     for row, (name, fleet) in enumerate(spec.fleet.items()):
         if fleet.ages:
-            by_age = removals(solution.layout.inputs, solution.prediction).numbers[row].sum(axis=0)
+            caught = removals(solution.layout.inputs, solution.prediction).numbers[row]
+            by_age = solution.layout.inputs.structure.by_age(caught.sum(axis=0))
             counted = by_age[fleet.ages[0] - spec.ages[0] : fleet.ages[1] - spec.ages[0] + 1]
             if (share := 1 - counted.sum() / by_age.sum()) > UNCOUNTED_SHARE:
                 yield (
@@ -192,14 +218,16 @@ def output_unlike_the_years(solution: Solution) -> Iterator[str]:
 def recent_m_unlike_the_reference(solution: Solution) -> Iterator[str]:
     layout = solution.layout
     prediction = solution.prediction
-    if layout.spec.mortality.deviations is None:
+    keys = [key for key in passing_changes(layout.spec) if key.startswith("mortality.")]
+    if not keys:
         return
-    times = layout.inputs.averaging.recent @ (prediction.stock.m / prediction.life.m)[:, 0]
+    by_cell = layout.inputs.averaging.recent @ (prediction.stock.m / prediction.life.m)
+    times = by_cell[np.abs(np.log(by_cell)).argmax()]
     if not 1 / OTHER_RECENT_M < times < OTHER_RECENT_M:
         yield (
-            f"With `mortality.deviations`, M in the recent years averages {times:.2f} times its stated "
-            "level. Reference points leave the deviations out, and projections let them fade. If the "
-            "change will last, give M by year in `mortality.file`."
+            f"With {listed(f'`{key}`' for key in keys)}, M in the recent years averages {times:.2f} times "
+            "its stated level. Reference points leave that out, and projections return to the stated level. "
+            "If the change will last, give `mortality.scale` a new period, or M by year in `mortality.file`."
         )
 
 
@@ -221,7 +249,8 @@ CHECKS = (
     placeholder_definitions,
     unfished_by_default,
     unlikely_thresholds,
-    unlikely_life_history,
+    m_unlike_growth,
+    unlikely_maturity,
     parts_left_out_of_f,
     terms_that_are_no_likelihood,
     catch_at_uncounted_ages,

@@ -8,6 +8,7 @@ from bam_py.fits.checks.rows import Samples, compositions, in_years, numbers_lis
 from bam_py.fits.solution import Solution
 from bam_py.spec.observations import DATA_OF_SECTION, TimeSeries
 from bam_py.spec.scales import MISSING_CODES
+from bam_py.spec.series_schema import MEAN_SIZES
 from bam_py.spec.series_tables import LARGEST_CV
 
 OUT_OF_LINE = 2.0  # times the nearest values
@@ -26,6 +27,14 @@ def _tables(solution: Solution) -> Iterator[tuple[str, TimeSeries]]:
         for name, rows in getattr(solution.layout.assessment.data, DATA_OF_SECTION[section]).items():
             if getattr(solution.layout.spec, section)[name].multiplier:
                 yield f"{section}.{name}", rows.rows(rows.values > 0)
+
+
+def catches(solution: Solution) -> Iterator[tuple[str, TimeSeries]]:
+    """Each fleet's rows that state an amount of fish, which a blank or a share does not."""
+    for name, rows in solution.layout.assessment.data.removals.items():
+        stated = ~np.isnan(rows.values)
+        if stated.any() and not solution.layout.spec.fleet[name].as_share:
+            yield name, rows.rows(stated)
 
 
 def _are_codes(values: np.ndarray) -> np.ndarray:
@@ -68,7 +77,9 @@ def odd_cvs(solution: Solution) -> Iterator[str]:
             )
         section, _, name = key.partition(".")
         tiny = rows.cv < SMALLEST_INDEX_CV
-        if section == "index" and tiny.any() and spec.index[name].extra_sd is None:
+        index = spec.index[name] if section == "index" else None
+        # The mean size of many fish is known far more closely than their abundance.
+        if index and tiny.any() and index.extra_sd is None and index.units not in MEAN_SIZES:
             yield (
                 f"The CV of {key} ({in_years(rows.years[tiny])}) is as small as {rows.cv.min():.2g}, so the "
                 "fit must match the value whatever else it misses. Give a CV, not a variance or a standard "
@@ -79,6 +90,10 @@ def odd_cvs(solution: Solution) -> Iterator[str]:
 def codes_in_compositions(solution: Solution) -> Iterator[str]:
     for sample in compositions(solution):
         sizes = _are_codes(sample.size) & (sample.size > OUT_OF_LINE * np.median(sample.size))
+        if sample.stated.kind not in ("age", "length"):
+            # These rows count single fish, of which some lengths have many more than others.
+            counts = sample.observed * sample.size[:, None]
+            sizes &= (np.abs(counts - counts.round()) > 1e-6).any(axis=1) | (sample.size > MISSING_CODES[0])
         if sizes.any():
             yield (
                 f"The `sample_size` of {sample.place(sizes)} is {sample.size[sizes].max():g}, which "
@@ -113,7 +128,7 @@ def _rows_with_a_code(sample: Samples) -> np.ndarray:
 def lone_zero_catches(solution: Solution) -> Iterator[str]:
     """Status says for itself what it makes of a zero in the recent years."""
     spec = solution.layout.spec
-    for name, rows in solution.layout.assessment.data.removals.items():
+    for name, rows in catches(solution):
         usual = rows.values > USUAL_CATCH * rows.values.mean()
         lone = np.zeros(len(usual), dtype=bool)
         lone[1:-1] = (rows.values[1:-1] == 0) & usual[:-2] & usual[2:]

@@ -11,7 +11,9 @@ import numpy as np
 from bam_py.fits.checks.rows import in_years
 from bam_py.fits.checks.weighed_fish import fish_weighed_by
 from bam_py.fits.solution import Solution
+from bam_py.spec.parameter import SEXES
 from bam_py.spec.scales import MISSING_CODES
+from bam_py.spec.schema import MATURITY_CURVE, curve_key
 from bam_py.spec.yearly_tables import stated_tables
 from bam_py.wording import listed
 
@@ -71,9 +73,12 @@ def _by_age(solution: Solution) -> Iterator[ByAge]:
         ("spawning.equilibrium_output", "output", spawning.equilibrium_output),
         ("spawning.fecundity.batches", "output", spawning.fecundity and spawning.fecundity.batches),
     ]
-    for name, curve in spec.selectivity.items():
+    for sex in SEXES:
+        lists.append((f"mortality.{sex}.at_age", "m", getattr(getattr(spec.mortality, sex), "at_age", None)))
+    for name, curve in spec.curves.items():
         if not (curve.at_age or curve.logit_at_age):
-            lists.append((f"selectivity.{name}.values", "selectivity", curve.values))
+            quantity = "maturity" if name == MATURITY_CURVE else "selectivity"
+            lists.append((f"{curve_key(name)}.values", quantity, curve.values))
     for name, fleet in spec.fleet.items():
         lists += [
             (f"fleet.{name}.released", "released", shares) for shares in (fleet.released or {}).values()
@@ -105,7 +110,7 @@ def _worst_cell(solution: Solution, table: ByAge) -> str | None:
     decisive = (years >= first) & (years <= last) & by_year
     expected = _expected(table, decisive | (years > years[-1] - NEW_YEARS))
     if table.key.startswith("spawning.maturity"):
-        expected[values[:, -1] < 0.5 * values.max(axis=1)] = np.nan  # `unlikely_life_history` says so
+        expected[values[:, -1] < 0.5 * values.max(axis=1)] = np.nan  # `unlikely_maturity` says so
     effect = np.nan_to_num(np.abs(values - expected))
     if table.quantity in SIZES and effect.any():
         fish = fish_weighed_by(solution, table.key)
@@ -238,8 +243,9 @@ def odd_ageing_error(solution: Solution) -> Iterator[str]:
     for name, matrix in solution.layout.assessment.data.ageing_error.items():
         read = ages @ matrix
         if (off := np.abs(read - ages) > np.maximum(0.9, 0.3 * ages)).any():
+            key = name if "." in name else f"composition.{name}"
             yield (
-                f"By `composition.{name}.ageing_error_file`, fish of age {ages[off][0]} are read as "
+                f"By `{key}.ageing_error_file`, fish of age {ages[off][0]} are read as "
                 f"{read[off][0]:.1f} on average. Its columns are true ages, and its rows the ages read."
             )
 

@@ -7,8 +7,13 @@ import numpy as np
 
 from bam_py.fits.checks.missing_codes import codes_in_series, odd_cvs
 from bam_py.fits.checks.rows import Samples, compositions, in_years, numbers_listed, series
+from bam_py.fits.checks.yearly_samples import by_year, unsexed
 from bam_py.fits.solution import Solution
 from bam_py.management.history import removals
+from bam_py.spec.parameter import SEXES
+from bam_py.spec.schema import ModelFile
+from bam_py.spec.series_schema import Fleet, Index
+from bam_py.spec.varying_parameters import varying_parameters
 
 NO_FISH = 1e-12  # a predicted share
 NOTABLE_SHARE = 0.05
@@ -25,6 +30,12 @@ NEW_YEARS = 3
 RECENT_LEAP = 5.0
 DOMINANT = 300.0
 SMALLEST_WORKABLE_CV = 5e-4
+_BEHIND = {
+    "age": "`selectivity` and `ages`",
+    "length": "`selectivity` and `growth`",
+    "age_at_length": "`selectivity` and `growth`",
+    "sex": "`selectivity` and [sexes]",
+}
 
 
 def lengths_unlike_growth(solution: Solution) -> Iterator[str]:
@@ -47,29 +58,32 @@ def lengths_unlike_growth(solution: Solution) -> Iterator[str]:
 
 def fish_where_none_can_be(solution: Solution) -> Iterator[str]:
     explained = " ".join(lengths_unlike_growth(solution))
-    for sample in compositions(solution):
-        stranded = np.where(sample.predicted < NO_FISH, sample.observed, 0.0)
+    for rows in compositions(solution):
+        sample = by_year(rows._replace(observed=np.where(rows.predicted < NO_FISH, rows.observed, 0.0)))
+        stranded = sample.observed
         by_row = stranded.sum(axis=1)
         wrong = by_row >= NOTABLE_SHARE
         # A few strays in one year of many are a fact of real samples.
         is_notable = by_row.max() >= 2 * NOTABLE_SHARE or wrong.sum() > (len(wrong) > FEWEST_PILED_YEARS)
         if is_notable and f"{sample.key} (" not in explained:
-            keys = (
-                "`selectivity` and `growth`" if sample.stated.kind == "length" else "`selectivity` and `ages`"
-            )
+            axis = sample.stated.axis
+            found = stranded[wrong].any(axis=0)
+            if axis == "sex":
+                where = f"among the {SEXES[found.argmax()]}s"
+            else:
+                where = f"at {axis} {numbers_listed(np.unique(sample.bins[found]))}"
             yield (
-                f"Up to {stranded.sum(axis=1).max():.0%} of the fish in {sample.place(wrong)} lie where the "
-                f"model can put none, at {sample.stated.kind} "
-                f"{numbers_listed(sample.bins[stranded[wrong].any(axis=0)])}. Check the table's columns, and "
-                f"the {keys} behind it."
+                f"Up to {by_row.max():.0%} of the fish in {sample.place(wrong)} lie where the model can put "
+                f"none, {where}. Check the table's columns, and the {_BEHIND[sample.stated.kind]} behind it."
             )
 
 
 def padded_plus_group(solution: Solution) -> Iterator[str]:
     """Samples that were aged only as far as a plus group, with zeros written for the older ages."""
-    for sample in compositions(solution):
-        if sample.stated.kind != "age":
+    for rows in compositions(solution):
+        if rows.stated.axis != "age":
             continue
+        sample = by_year(unsexed(rows))
         last = len(sample.bins) - 1
         oldest = last - (sample.observed[:, ::-1] > 0).argmax(axis=1)
         share = sample.observed[np.arange(len(oldest)), oldest]
@@ -125,23 +139,39 @@ def _lacks_older_fish(sample: Samples, piled: np.ndarray, oldest: np.ndarray) ->
 
 def leaps(solution: Solution) -> Iterator[str]:
     """A catch can fall to nothing, but neither it nor an index rises far above all else in its series."""
+    layout = solution.layout
     explained = " ".join(codes_in_series(solution))
     for section in ("fleet", "index"):
         for key, years, values, *_ in series(solution, section):
-            if len(values) < FEWEST_YEARS_FOR_A_LEAP or f"{key} (" in explained:
+            if f"{key} (" in explained or layout.catch_and_indices[key].counts == "odds":
                 continue
-            ordered = np.sort(values)
-            gaps = ordered[1:] / ordered[:-1]
-            above = values > ordered[gaps.argmax()]
-            high = 2 * above.sum() <= len(values) and (section == "index" or not _ramps_up(above))
-            if gaps.max() >= LEAP and (high or section == "index"):
-                yield (
-                    f"{key} ({in_years(years[above == high])}) lies at least {gaps.max():.0f} times "
-                    f"{'above' if high else 'below'} the rest of its series. Check the units and the decimal "
-                    "point."
-                )
-            elif section == "fleet" and years[-1] > solution.layout.spec.years[1] - NEW_YEARS:
-                yield from _recent_leap(key, years, values)
+            stated = getattr(layout.spec, section)[key.partition(".")[2]]
+            is_fishing = section == "fleet" or stated.units == "effort"
+            period = np.searchsorted(_new_rules(layout.spec, stated), years, side="right")
+            for rows in np.unique(period)[:, None] == period:
+                if rows.sum() >= FEWEST_YEARS_FOR_A_LEAP:
+                    yield from _leap(key, years[rows], values[rows], is_fishing, layout.spec.years[1])
+
+
+def _new_rules(spec: ModelFile, stated: Fleet | Index) -> list[int]:
+    """The years in which its fleet's retention changes. A new size limit can multiply the discards."""
+    retention = f"fleet.{spec.fish_of(stated)[0]}.retention."
+    varying = varying_parameters(spec)
+    return sorted(year for key in varying if key.startswith(retention) for year in varying[key].periods or ())
+
+
+def _leap(key: str, years: np.ndarray, values: np.ndarray, is_fishing: bool, last_year: int) -> Iterator[str]:
+    ordered = np.sort(values)
+    gaps = ordered[1:] / ordered[:-1]
+    above = values > ordered[gaps.argmax()]
+    high = 2 * above.sum() <= len(values) and not (is_fishing and _ramps_up(above))
+    if gaps.max() >= LEAP and (high or not is_fishing):
+        yield (
+            f"{key} ({in_years(years[above == high])}) lies at least {gaps.max():.0f} times "
+            f"{'above' if high else 'below'} the rest of its series. Check the units and the decimal point."
+        )
+    elif is_fishing and years[-1] > last_year - NEW_YEARS:
+        yield from _recent_leap(key, years, values)
 
 
 def _recent_leap(key: str, years: np.ndarray, values: np.ndarray) -> Iterator[str]:
@@ -168,7 +198,7 @@ def _ramps_up(above: np.ndarray) -> bool:
 
 
 def cumulative_shares(solution: Solution) -> Iterator[str]:
-    for sample in compositions(solution):
+    for sample in map(unsexed, compositions(solution)):
         if min(sample.observed.shape) > 3 and (np.diff(sample.observed, axis=1) >= 0).all():
             yield (
                 f"No bin of {sample.key} ({sample.file}) is below the one before it, in any row. Give each "
@@ -183,11 +213,14 @@ def one_fleet_dwarfs_the_rest(solution: Solution) -> Iterator[str]:
     totals = {}
     for row, name in enumerate(layout.spec.fleet):
         placed = layout.catch_and_indices[f"fleet.{name}"]
-        predicted = solution.prediction.catch_and_indices[placed.rows]
-        totals[name] = np.nan_to_num(caught[row] * placed.observed / predicted, posinf=0)[
-            placed.fitted
-        ].mean()
-    largest = max(totals, key=lambda name: totals[name])
+        if placed.fitted.any() and placed.counts != "odds":
+            times = placed.observed / solution.prediction.catch_and_indices[placed.rows]
+            totals[name] = np.nan_to_num(caught[row] * times, posinf=0)[placed.fitted].mean()
+    # Trawlers may take the youngest fish in any numbers.
+    directed = [name for name in totals if not layout.spec.fleet[name].bycatch]
+    if not directed:
+        return
+    largest = max(directed, key=lambda name: totals[name])
     rest = sum(total for name, total in totals.items() if name != largest)
     if totals[largest] > DOMINANT * rest > 0:
         yield (

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bam_py.fits.checks.rows import compositions, in_years, numbers_listed, series
+from bam_py.fits.checks.yearly_samples import by_year
 from bam_py.fits.solution import Solution
 from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.spec.reading import composition_file
@@ -29,11 +30,11 @@ def vague_series(solution: Solution) -> Iterator[str]:
         f"{section}.{name}"
         for section, tables in (("fleet", data.removals), ("index", data.indices))
         for name, rows in tables.items()
-        if np.all(rows.cv[rows.values > 0] >= 1) and getattr(spec, section)[name].multiplier
+        if getattr(spec, section)[name].multiplier and len(cv := rows.cv[rows.values > 0]) and cv.min() >= 1
     ]
     if vague:
         yield f"Every CV of {listed(vague)} is 1 or more. A CV is a fraction: 0.05 for 5%."
-    for sample in compositions(solution):
+    for sample in map(by_year, compositions(solution)):
         if sample.size.max() * sample.stated.weight <= 1 and sample.stated.likelihood != "logistic_normal":
             yield (
                 f"Every `sample_size` of {sample.key} ({sample.file}) is 1 or less, after its `weight`, so "
@@ -116,7 +117,11 @@ def indices_that_only_set_q(solution: Solution) -> Iterator[str]:
     """A value with a free catchability to itself is matched exactly, whatever the stock."""
     layout = solution.layout
     table = solution.layout.parameters
-    log_q = layout.inputs.catchability.q.block
+    q = layout.inputs.catchability.q
+    log_q = q.block
+    # A period with a free offset has a catchability to itself.
+    for offset in q.period_offset or ():
+        log_q = np.where(table.estimated[offset], offset, log_q)
     first = layout.inputs.rows.indices.start
     used = {}
     for name, stated in layout.spec.index.items():
@@ -146,24 +151,35 @@ def catches_that_nobody_took(solution: Solution) -> Iterator[str]:
     Discards are often not observed in every year, so for them only a stated zero counts.
     """
     layout = solution.layout
-    for discards, stated in layout.spec.fleet.items():
+    spec = layout.spec
+    by_effort = {index.fleet for index in spec.index.values() if index.units == "effort"}
+    for discards, stated in spec.fleet.items():
         for name in (stated.f_of, discards) if stated.f_of else ():
             placed = layout.catch_and_indices[f"fleet.{name}"]
+            if not placed.fitted.any():
+                continue
             predicted = solution.prediction.catch_and_indices[placed.rows]
-            none = ~placed.fitted & (placed.observed == 0 if name == discards else True)
+            may_be_blank = name == discards or name in by_effort or spec.fleet[name].pooled
+            none = ~placed.fitted & (placed.observed == 0 if may_be_blank else True)
+            none &= layout.inputs.fishing.fished[list(spec.fleet).index(name)] > 0
             if (wrong := none & (predicted > NOTABLE_CATCH * predicted[placed.fitted].mean())).any():
+                key = f"{discards}.{'released_file' if stated.released_file else 'released'}"
+                if spec.fleet[stated.f_of or ""].retention:
+                    key = f"{stated.f_of}.retention"
                 yield (
                     f"fleet.{name} has no catch in {years_in_words(placed.years[wrong])}, yet the model "
                     f"takes one, since {discards} shares the F of {stated.f_of}. If "
                     f"{'no' if name == discards else 'every'} fish was released then, say so in "
-                    f"`fleet.{discards}.{'released_file' if stated.released_file else 'released'}`."
+                    f"`fleet.{key}`."
                 )
 
 
 def years_without_data(solution: Solution) -> Iterator[str]:
-    last = solution.layout.spec.years[1]
-    observed = [one.years[-1] for one in series(solution, "index")]
-    observed += [one.years[-1] for one in compositions(solution)]
+    spec = solution.layout.spec
+    last = spec.years[1]
+    # A sex ratio alone says next to nothing of the stock's size.
+    observed = [one.years[-1] for one in compositions(solution) if one.stated.kind != "sex"]
+    observed += [one.years[-1] for one in series(solution, "index")]
     if solution.layout.assessment.unobserved:
         return
     if not observed:

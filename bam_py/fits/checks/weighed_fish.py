@@ -20,11 +20,12 @@ def fish_weighed_by(solution: Solution, key: str) -> np.ndarray:
     else:
         users = ["spawning" if tables[key].kind.quantity == "fecundity" else POPULATION]
     nobody = np.zeros((len(spec.all_years), len(spec.all_ages)))
-    return np.max([nobody, *(fish_of(solution, user) for user in users)], axis=0)
+    by_age = solution.layout.inputs.structure.by_age
+    return np.max([nobody, *(by_age(fish_of(solution, user)) for user in users)], axis=0)
 
 
 def fish_of(solution: Solution, user: str) -> np.ndarray:
-    """[year, age]: the shares of the fish of "population", "spawning" or a series such as "fleet.line"."""
+    """[year, cell]: shares of the fish of "population", "spawning" or a series such as "fleet.line"."""
     layout = solution.layout
     spec = layout.spec
     numbers = solution.prediction.stock.numbers[:-1]
@@ -49,6 +50,7 @@ def fish_of(solution: Solution, user: str) -> np.ndarray:
         if section == "spawning":
             fish = fish * layout.inputs.biology.spawners
         else:
-            fish[:, 0] = 0.0  # recruits often have no weight at the start of the year
+            # Recruits often have no weight at the start of the year.
+            fish = fish * (layout.inputs.structure.labels[1] > 0)
     totals = fish.sum(axis=1, keepdims=True)
     return fish / np.where(totals > 0, totals, 1.0)

@@ -1,15 +1,20 @@
 """Numbers of the model file that are allowed, but that look to be on another scale."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
 
+from bam_py.assembly.sizes import growth_curves
 from bam_py.fits.checks.rows import numbers_listed, series
+from bam_py.fits.checks.stock_values import mean_lengths, moving_parameters, values_of, who_and_when
 from bam_py.fits.checks.unlikely_data import lengths_unlike_growth
 from bam_py.fits.solution import Solution
 from bam_py.formulas.units import MM_IN, TONNES_PER_UNIT
 from bam_py.spec.parameter import Parameter
-from bam_py.spec.scales import MISSING_CODES, Scale, scale_of, stated_numbers
+from bam_py.spec.scales import MISSING_CODES, Scale
+from bam_py.spec.size_schema import Growth
+from bam_py.spec.stated_numbers import scale_in, stated_numbers
 
 WIDEST_PRIOR = 5.0  # as a CV, or an SD of logarithms
 # log₁₀ k + 2 log₁₀ L∞, in cm. Fishes have 1.7 to 4, and cm given for mm take 2 from it.
@@ -18,6 +23,9 @@ SHORTEST_LONG_LIVED = 90.0  # mm
 LIGHTEST_LONG_LIVED = 8.0  # g
 LONG_LIVED_M = 0.5
 GROWN = 0.93  # of L∞
+OTHER_SEX_OR_PERIOD = 2.5  # times L∞; an inch is 2.54 cm
+YEARLING = 0.05  # of L∞, at the least
+OTHER_BUILD = 1.9  # times the other sex's weight at length; a pound is 1/2.2 of a kilogram
 DENSITIES = (0.002, 0.06)  # g/cm³, from eels to the deepest-bodied fish
 FECUNDITY_POWERS = (0.2, 5.0)  # of weight; most fish have 0.8 to 1.6
 NOTABLE_OFFSET = 0.1  # of a series' median
@@ -25,17 +33,54 @@ NOTABLE_OFFSET = 0.1  # of a series' median
 
 def numbers_out_of_range(solution: Solution) -> Iterator[str]:
     odd: dict[tuple[str, str, Scale], list[float]] = {}
-    for key, stated in stated_numbers(solution.layout.spec):
-        if (scale := scale_of(key)) is None:
+    for key, stated, general in stated_numbers(solution.layout.spec):
+        if general is None:
             continue
+        scale = _for_stock(solution, general)
         for words, value in _decisive(solution, key, stated, scale):
-            if not scale.low <= value <= scale.high or abs(value) in MISSING_CODES[1:]:
+            if not scale.allows(value) or (abs(value) in MISSING_CODES[1:] and not scale.takes_codes):
                 odd.setdefault((key, words, scale), []).append(value)
     for (key, words, scale), values in odd.items():
         is_code = any(abs(value) in MISSING_CODES for value in values)
         doubt = "looks like a code for a missing value" if is_code else "is unusual"
         shown = numbers_listed(dict.fromkeys(values))
         yield f"`{key}` {words} {shown}, which {doubt}. It is {scale.meaning}."
+
+
+def _for_stock(solution: Solution, scale: Scale) -> Scale:
+    spec = solution.layout.spec
+    if not scale.length_power:
+        return scale
+    if not spec.growth:
+        return Scale(scale.meaning)
+    lengths = mean_lengths(solution, growth_curves(spec)[0])[0, 0]
+    return scale.for_fish(lengths[0], lengths[-1])
+
+
+def moved_out_of_range(solution: Solution) -> Iterator[str]:
+    """An offset, a deviation or a covariate may take a parameter where no stated value could be."""
+    spec = solution.layout.spec
+    moving = moving_parameters(solution)
+    said = " ".join(numbers_out_of_range(solution)) if moving else ""
+    for key in moving:
+        owner, _, last = key.rpartition(".")
+        general = scale_in(spec, key)
+        if general is None or re.search(rf"`{re.escape(owner)}(\.(fe)?male)?\.{last}[.`]", said):
+            continue
+        scale = _for_stock(solution, general)
+        values = values_of(solution, key)
+        odd = ~np.vectorize(scale.allows)(values)
+        if key.startswith("selectivity.") and scale.is_share:
+            odd &= values < 0  # one sex may be the more catchable
+        usual = solution.layout.parameters.slots[key]
+        # The usual value is then a mere start, or an estimate that the data chose.
+        if odd.any() and scale.allows(solution.values[usual]):
+            worst = values[odd][np.abs(values[odd] - solution.values[usual]).argmax()]
+            remedy = " State each value outright, and leave `link` at its default." if scale.is_share else ""
+            yield (
+                f"With its offsets, deviations or covariates, `{key}` comes to {worst:.3g}"
+                f"{who_and_when(solution, odd)}. It is {scale.meaning}.{remedy}"
+            )
 
 
 def _decisive(
@@ -60,7 +105,7 @@ def _decisive(
 
 
 def _parameters(solution: Solution) -> Iterator[tuple[str, Parameter]]:
-    for key, stated in stated_numbers(solution.layout.spec):
+    for key, stated, _ in stated_numbers(solution.layout.spec):
         if isinstance(stated, Parameter):
             yield key, stated
 
@@ -92,43 +137,71 @@ def unlikely_priors(solution: Solution) -> Iterator[str]:
 
 def q_for_its_logarithm(solution: Solution) -> Iterator[str]:
     """A known catchability sets the size of the stock. It is seldom above 1, and nor is a mistyped one."""
-    for name, index in solution.layout.spec.index.items():
-        for key, stated in index.log_q_periods.values():
-            value = stated.start if stated.fixed else stated.prior.centre if stated.prior else None
-            if value is not None and 0 < value <= 1:
-                yield (
-                    f"`index.{name}.{key}` is held at or near {value:g}, which is a catchability of "
-                    f"{np.exp(value):.3g}. If a catchability of {value:g} is meant, give its logarithm, "
-                    f"{np.log(value):.3g}."
-                )
+    for key, stated in _parameters(solution):
+        value = stated.start if stated.fixed else stated.prior.centre if stated.prior else None
+        if re.fullmatch(r"index\.[^.]+\.log_q(\.\d+)?", key) and value is not None and 0 < value <= 1:
+            yield (
+                f"`{key}` is held at or near {value:g}, which is a catchability of {np.exp(value):.3g}. If a "
+                f"catchability of {value:g} is meant, give its logarithm, {np.log(value):.3g}."
+            )
+
+
+def multiplied_logarithms(solution: Solution) -> Iterator[str]:
+    for key, stated in _parameters(solution):
+        if re.search(r"\.log_(q|r0)\.\d+\.(log_)?times$", key) and stated.fixed:
+            yield (
+                f"`{key}` multiplies a logarithm, and not the number behind it. For 20% more, give "
+                "`plus = 0.18`, which is ln 1.2."
+            )
 
 
 def unlikely_growth(solution: Solution) -> Iterator[str]:
-    layout = solution.layout
-    said = " ".join(numbers_out_of_range(solution))
+    spec = solution.layout.spec
+    said = " ".join([*numbers_out_of_range(solution), *moved_out_of_range(solution)])
     if any(lengths_unlike_growth(solution)):
         return
-    for name, growth in layout.spec.growth.items():
+    for name, growth in spec.growth.items():
         key = f"growth.{name}"
-        lengths = solution.prediction.life.lengths[layout.sizes.length_owners.index(name)]
+        lengths = mean_lengths(solution, name)[0, 0]
         if growth.length_file is not None:
             if lengths.max() < SHORTEST_LONG_LIVED and solution.state.m[-1] < LONG_LIVED_M:
                 yield (
                     f"In `{key}.length_file` the oldest fish are {lengths[-1]:.3g} mm long, which is very "
                     "small for a fish that lives so long. Lengths are in mm, not cm or inches."
                 )
-        elif f"`{key}." not in said:
-            linf, k = (solution.values[layout.parameters.slots[f"{key}.{one}"]] for one in ("linf", "k"))
-            if np.log10(k * (linf / MM_IN["cm"]) ** 2) < SLOWEST_GROWTH:
-                yield (
-                    f"With `{key}.linf` at {linf:.4g} mm and `{key}.k` at {k:.3g}, these fish grow more "
-                    "slowly than almost any. Lengths are in mm, not cm or inches, and k is per year."
-                )
-            elif lengths[0] > GROWN * linf and layout.spec.ages[0] <= 1:
-                yield (
-                    f"By `{key}`, fish of age {layout.spec.ages[0]} have {lengths[0] / linf:.0%} of their "
-                    "full length. `k` is per year, and `t0` is in years, not months."
-                )
+        elif growth.of is None and f"`{key}." not in said:
+            yield from _unlikely_curve(solution, key, growth, lengths)
+
+
+def _unlikely_curve(solution: Solution, key: str, growth: Growth, lengths: np.ndarray) -> Iterator[str]:
+    first_age = solution.layout.spec.ages[0]
+    values = {one: values_of(solution, f"{key}.{one}") for one in growth.mean_parameters}
+    size = "linf" if growth.linf else "old_length"
+    speed = "rate" if growth.rate else "k"
+    largest = values[size][0, 0]
+    k = values["k"][0, 0] if speed == "k" else values["rate"][0, 0] / largest
+    ratios = values[size] / largest
+    if np.log10(k * (largest / MM_IN["cm"]) ** 2) < SLOWEST_GROWTH:
+        yield (
+            f"With `{key}.{size}` at {largest:.4g} mm and `{key}.{speed}` at {values[speed][0, 0]:.3g}, "
+            "these fish grow more slowly than almost any. Lengths are in mm, not cm or inches, and "
+            f"{speed} is per year."
+        )
+    elif (odd := np.maximum(ratios, 1 / ratios) > OTHER_SEX_OR_PERIOD).any():
+        yield (
+            f"`{key}.{size}` is {values[size][odd][0]:.4g} mm{who_and_when(solution, odd)}, and otherwise "
+            f"{largest:.4g} mm. Lengths are in mm, not cm or inches, and `times = 1.1` is 10% more."
+        )
+    elif lengths[0] > GROWN * largest and first_age <= 1:
+        yield (
+            f"By `{key}`, fish of age {first_age} have {lengths[0] / largest:.0%} of their full length. `k` "
+            "is per year, and `t0` is in years, not months."
+        )
+    elif (growth.young_age or 0) >= 1 and (odd := values["young_length"] < YEARLING * values[size]).any():
+        yield (
+            f"`{key}.young_length` is {values['young_length'][odd][0]:.3g} mm{who_and_when(solution, odd)} "
+            f"at age {growth.young_age:g}, in a fish that reaches {largest:.4g} mm. Both are in mm."
+        )
 
 
 def unlikely_weights(solution: Solution) -> Iterator[str]:
@@ -137,14 +210,24 @@ def unlikely_weights(solution: Solution) -> Iterator[str]:
     life = solution.prediction.life
     grams = life.weights / TONNES_PER_UNIT["g"]
     if spec.weight.a is not None and len(life.lengths):
-        length = life.lengths[0, -1]
-        plausible = DENSITIES[0] < grams[0, -1] / (length / MM_IN["cm"]) ** 3 < DENSITIES[1]
-        if not plausible and "`weight.b`" not in " ".join(numbers_out_of_range(solution)):
-            yield (
-                f"By `weight.a` and `weight.b`, a fish of {length:.0f} mm weighs {grams[0, -1]:.3g} g. "
-                "Unless it has so odd a shape, check that they are for lengths in mm and weights in "
-                f"{spec.weight.unit}."
+        said = " ".join(numbers_out_of_range(solution))
+        lengths, weights = (
+            solution.layout.inputs.structure.by_group(one[0])[:, -1] for one in (life.lengths, grams)
+        )
+        densities = weights / (lengths / MM_IN["cm"]) ** 3
+        for sex, length, weight, density in zip(spec.groups, lengths, weights, densities, strict=True):
+            key = f"weight.{sex}" if sex and getattr(spec.weight, sex) else "weight"
+            unlike = (
+                key != "weight" and max(density / densities.min(), densities.max() / density) > OTHER_BUILD
             )
+            if (unlike or not DENSITIES[0] < density < DENSITIES[1]) and f"`{key}.b`" not in said:
+                yield (
+                    f"By `{key}.a` and `{key}.b`, a fish of {length:.0f} mm weighs {weight:.3g} g"
+                    f"{', which is far from the other sex at that length' if unlike else ''}. Unless it has "
+                    "so odd a shape, check that they are for lengths in mm and weights in "
+                    f"{spec.weight.unit}."
+                )
+                return
     elif grams.max() < LIGHTEST_LONG_LIVED and solution.state.m[-1] < LONG_LIVED_M:
         yield (
             f"In `weight.file` the heaviest fish weigh {grams.max():.2g} g, which is very little for a fish "
@@ -163,6 +246,8 @@ def unlikely_fecundity(solution: Solution) -> Iterator[str]:
     assert size_row is not None
     by_length = eggs.of == "length"
     sizes = life.lengths[size_row[-1]] if by_length else life.weights[size_row[-1]] / TONNES_PER_UNIT["g"]
+    females = slice(len(spec.all_ages))
+    sizes = sizes[females]
     unit = "mm" if by_length else "g"
     if eggs.below is not None and not sizes.min() / 2 < eggs.below < sizes.max():
         yield (
@@ -170,7 +255,7 @@ def unlikely_fecundity(solution: Solution) -> Iterator[str]:
             f"to {sizes.max():.4g} {unit}."
         )
         return
-    output = life.per_spawner[-1]
+    output = life.per_spawner[-1, females]
     if eggs.value_below is not None and eggs.value_below > output[-1]:
         yield (
             f"`spawning.fecundity.value_below` gives small fish {eggs.value_below:g} a batch, and the oldest "
@@ -205,8 +290,10 @@ def offsets_that_swamp_the_data(solution: Solution) -> Iterator[str]:
 
 CHECKS = (
     numbers_out_of_range,
+    moved_out_of_range,
     unlikely_priors,
     q_for_its_logarithm,
+    multiplied_logarithms,
     unlikely_growth,
     unlikely_weights,
     unlikely_fecundity,

@@ -1,0 +1,56 @@
+"""The fish's sizes and the parameters' values, in each year and for each sex."""
+
+import numpy as np
+
+from bam_py.fits.solution import Solution
+from bam_py.model.varying import resolved
+from bam_py.spec.deviations import deviation_families
+from bam_py.spec.fields import POPULATION
+from bam_py.spec.parameter import Offset
+from bam_py.spec.schema import ModelFile
+from bam_py.spec.varying_parameters import flexible_parameters, varying_parameters
+from bam_py.wording import years_in_words
+
+
+def mean_lengths(solution: Solution, growth: str = POPULATION) -> np.ndarray:
+    """[year, group, age], by a [growth.NAME]."""
+    layout = solution.layout
+    rows = layout.sizes.length_rows(growth, np.array(layout.spec.all_years))
+    return layout.inputs.structure.by_group(solution.prediction.life.lengths[rows])
+
+
+def values_of(solution: Solution, key: str) -> np.ndarray:
+    """[year, group], with any periods, offsets, deviations and covariates."""
+    spec = solution.layout.spec
+    varying = solution.layout.sizes.variations.by_year(key, spec.groups)
+    values = resolved(varying, solution.values, solution.values)
+    return np.broadcast_to(values, (len(spec.all_years), len(spec.groups)))
+
+
+def moving_parameters(solution: Solution) -> list[str]:
+    """The keys of those that vary over time, or that one sex takes as an offset."""
+    keys = []
+    for key, stated in flexible_parameters(solution.layout.spec).items():
+        if isinstance(stated, Offset) or stated.varies:
+            owner, _, last = key.rpartition(".")
+            usual = f"{owner.rpartition('.')[0]}.{last}"
+            is_of_sex = owner.endswith((".female", ".male")) and usual in solution.layout.parameters.slots
+            keys.append(usual if is_of_sex else key)
+    return list(dict.fromkeys(keys))
+
+
+def passing_changes(spec: ModelFile) -> list[str]:
+    """The keys of the deviations and covariates that are no lasting change, as a random walk is."""
+    return [
+        *(family.key for family in deviation_families(spec) if family.varies and not family.accumulates),
+        *(f"{key}.covariates" for key, stated in varying_parameters(spec).items() if stated.covariates),
+    ]
+
+
+def who_and_when(solution: Solution, where: np.ndarray) -> str:
+    """Such as " for males in 2005-2020", from [year, group]. Nothing if it is all of them, always."""
+    spec = solution.layout.spec
+    sexes = where.any(axis=0)
+    years = where.any(axis=1)
+    who = "" if sexes.all() else f" for {spec.groups[sexes.argmax()]}s"
+    return who + ("" if years.all() else f" in {years_in_words(np.array(spec.all_years)[years])}")
