@@ -11,7 +11,7 @@ from bam_py.arguments.progress import Progress, silent
 from bam_py.arguments.seeds import random_generator
 from bam_py.closed_loops.assessing import Assessed, AssessmentError, Assessor
 from bam_py.closed_loops.cautions import LoopCautions
-from bam_py.closed_loops.index_rule import check_one_catchability
+from bam_py.closed_loops.index_rule import check_abundance, check_one_catchability
 from bam_py.closed_loops.performance import performance_tables
 from bam_py.closed_loops.procedures import PROCEDURE_FILE, Definitions, Procedure, Procedures, read_procedures
 from bam_py.closed_loops.replicate import LoopInputs, Records, run_replicate
@@ -190,6 +190,7 @@ def _planned_data(base: Fit, definitions: Definitions, chosen: list[Procedure]) 
     for one in chosen:
         if rule := one.stated.index_rule:
             _check_index(rule.index, base.model, planned, one.plan.place)
+            check_abundance(rule, base.model, one.plan.place)
             check_one_catchability(rule, base.model, one.plan.place)
     return planned
 

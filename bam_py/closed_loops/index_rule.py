@@ -36,6 +36,16 @@ def reference_years(rule: IndexRule, index: Mapping[int, float], last_year: int)
     return years_averaged(rule, index, last_year) or earlier[-1:]
 
 
+def check_abundance(rule: IndexRule, model: Assessment, place: str) -> None:
+    index = model.settings.index[rule.index]
+    if not index.is_abundance:
+        raise InputError(
+            place,
+            f"'{rule.index}' is an index of {index.units.replace('_', ' ')}, which does not rise and fall "
+            "with the stock, so it cannot scale the ABC. Name an index of abundance.",
+        )
+
+
 def check_one_catchability(rule: IndexRule, model: Assessment, place: str) -> None:
     """A change of catchability within the reference years would be taken for a change in the stock."""
     last = model.settings.years[1]

@@ -11,6 +11,7 @@ import pandas as pd
 
 from bam_py.closed_loops.index_rule import (
     adjusted,
+    check_abundance,
     check_one_catchability,
     fitted_values,
     loose_cap,
@@ -113,6 +114,7 @@ def interim_advice(
         raise InputError("index", f"the model has no index '{rule.index}'. {hint}")
     if isinstance(abc, bool) or not isinstance(abc, Real) or not 0 < float(abc) < np.inf:
         raise InputError("abc", f"must be a number above 0, not {abc!r}")
+    check_abundance(rule, model, "index")
     check_one_catchability(rule, model, "years")
     fitted = fitted_values(model, rule.index)
     new = NewValues(values, rule.index, model.data.indices, last)

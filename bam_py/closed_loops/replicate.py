@@ -18,6 +18,7 @@ from bam_py.errors import InputError
 from bam_py.fits.covariance_draws import covariance_draws
 from bam_py.fits.summary import f_scale
 from bam_py.management.status import ratio
+from bam_py.model.spawners import BY_SEX
 from bam_py.projections.decisions import as_known_catches
 from bam_py.projections.one_scenario import naming_the_scenario, prepared, steps
 from bam_py.projections.results.advice import advised_catches
@@ -36,7 +37,7 @@ QUANTITIES = (
     *("landings", "landings_numbers", "discards", "discards_numbers", "f", "ssb", "recruits"),
     *("f_ratio", "ssb_ratio", "msst_ratio"),
 )
-OPTIONAL = ("bycatch", "bycatch_numbers")  # in the models that have them
+OPTIONAL = ("bycatch", "bycatch_numbers", *BY_SEX)  # in the models that have them
 ESTIMATES = ("ssb", "f", "ssb_ratio")  # of an assessment, in its last year
 
 

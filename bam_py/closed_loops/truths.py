@@ -126,6 +126,7 @@ def _one(stocks: Stocks, row: int) -> Stocks:
         current_landings={units: values[[row]] for units, values in stocks.current_landings.items()},
         last_landings={units: values[[row]] for units, values in stocks.last_landings.items()},
         release_mortality=stocks.release_mortality[[row]],
+        encounters=stocks.encounters and stocks.encounters.of_stocks([row]),
     )
 
 

@@ -20,6 +20,7 @@ from bam_py.figures.fishery import average_selectivity, f_by_fleet, removals_by_
 from bam_py.figures.management import equilibrium, fishing_intensity, per_recruit, phase, status
 from bam_py.figures.process_deviations import process_deviations
 from bam_py.figures.projections import advice, projection, rebuilding, trade_off
+from bam_py.figures.sexes import sexes
 from bam_py.figures.spread import densities, drivers, settling, spread_by_year, traces
 from bam_py.figures.stock import (
     age_structure,
@@ -79,6 +80,7 @@ __all__ = [
     "sensitivities",
     "sensitivity_status",
     "settling",
+    "sexes",
     "spread_by_year",
     "status",
     "stock_at_age",

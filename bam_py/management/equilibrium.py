@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
+from bam_py.model.spawners import spawners_by_sex
 from bam_py.model.state import StockState
 from bam_py.model.year import Year, year_per_recruit
 
@@ -26,6 +27,10 @@ class Equilibrium:
     # Only in a model with fleets of bycatch, whose dead fish are in neither landings nor discards.
     bycatch: np.ndarray | None = None
     bycatch_numbers: np.ndarray | None = None
+    # Only in a model with two sexes.
+    female_ssb: np.ndarray | None = None
+    male_ssb: np.ndarray | None = None
+    male_share: np.ndarray | None = None
 
     def quantities(self) -> dict[str, np.ndarray]:
         """Those that the model has."""
@@ -92,6 +97,11 @@ class Fishery:
             killed_tonnes = killed_tonnes + (tonnes * state.exploited).sum(axis=-1)
             optional["bycatch"] = recruits * year.catch(weight.sum(axis=-2)).sum(axis=-1)
             optional["bycatch_numbers"] = recruits * fish.sum(axis=-1) / FISH_PER_CATCH_UNIT
+        if state.has_sexes:
+            each = spawners_by_sex(year, state.maturity, state.mature_weight, state.spawning_time[..., None])
+            optional["female_ssb"] = recruits * each["female_ssb"]
+            optional["male_ssb"] = recruits * each["male_ssb"]
+            optional["male_share"] = np.where(np.isnan(f), np.nan, each["male_share"])
         counted = numbers * state.exploited
         return Equilibrium(
             f=f * np.ones_like(spawners),

@@ -50,7 +50,7 @@ def yearly_fishing(inputs: Inputs, prediction: Prediction) -> dict[str, np.ndarr
 
     def spawners(z: np.ndarray) -> np.ndarray:
         return year_per_recruit(
-            stock.structure, Rates(z, life.spawning_output, inputs.biology.spawning_time)
+            life.structure, Rates(z, life.spawning_output, inputs.biology.spawning_time)
         ).ssb
 
     totals = {}

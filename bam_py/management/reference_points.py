@@ -59,9 +59,14 @@ def all_reference_points(state: StockState, spec: ModelFile) -> dict[str, Equili
             )
     if MSY not in points:
         points[MSY] = fishery.equilibrium(f_at_msy(fishery, reference.max_f))
-    unfished = Fishery(state._replace(bycatch_f=0 * state.bycatch_f), spec.recruitment.form)
-    points["unfished"] = unfished.equilibrium(np.zeros_like(state.r0))
+    points["unfished"] = unfished_point(state, spec)
     return points
+
+
+def unfished_point(state: StockState, spec: ModelFile) -> Equilibrium:
+    """Without bycatch either."""
+    unfished = Fishery(state._replace(bycatch_f=0 * state.bycatch_f), spec.recruitment.form)
+    return unfished.equilibrium(np.zeros_like(state.r0))
 
 
 def why_undefined(name: str, state: StockState, spec: ModelFile) -> str:

@@ -9,6 +9,7 @@ from bam_py.assembly.layout import Layout
 from bam_py.management.equilibrium import Equilibrium
 from bam_py.management.reference_points import minimum_stock_size, reference_name, why_undefined
 from bam_py.management.verdicts import is_overfished, is_overfishing
+from bam_py.model.spawners import BY_SEX
 from bam_py.model.state import StockState
 from bam_py.spec.schema import ModelFile
 from bam_py.wording import listed, years_in_words
@@ -46,6 +47,7 @@ def status(state: StockState, spec: ModelFile, point: Equilibrium) -> dict[str, 
 
 def yearly_status(state: StockState, numbers: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """`numbers` is what `status` gave."""
+    by_sex = {name: state.ssb_by_sex[..., row, :] for row, name in enumerate(BY_SEX) if state.has_sexes}
     return {
         "ssb": state.ssb,
         "f": state.f,
@@ -54,6 +56,7 @@ def yearly_status(state: StockState, numbers: Mapping[str, np.ndarray]) -> dict[
         "f_ratio": ratio(state.f, numbers["f_ref"][..., None]),
         "ssb_ratio": ratio(state.ssb, numbers["ssb_ref"][..., None]),
         "msst_ratio": ratio(state.ssb, numbers["msst"][..., None]),
+        **by_sex,
     }
 
 

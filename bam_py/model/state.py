@@ -8,24 +8,26 @@ import numpy as np
 from bam_py.formulas.arrays import Array, Values, namespace, take
 from bam_py.formulas.recruitment import StockRecruit
 from bam_py.formulas.structure import Structure
-from bam_py.model.biology import equilibrium_output, m_scale, mean_over, start_of_year_biomass
+from bam_py.model.biology import equilibrium_output, m_scale, mean_over, start_of_year_biomass, structure_over
 from bam_py.model.inputs import Inputs, MeanLifeHistory
 from bam_py.model.population import survival_process
 from bam_py.model.prediction import Prediction, heaviness
+from bam_py.model.spawners import spawners_by_sex
 from bam_py.model.year import Rates
 
 # Stands in for an F of zero, which has no logarithm.
 NO_F = 1e-300
-_LIFE_HISTORY = ("m", "weight", "spawning_output", "catch_weight")
+_OF_GROUPS = ("recruit_shares", "transitions", "maturity", "mature_weight")
+_LIFE_HISTORY = ("m", "weight", "spawning_output", "catch_weight", *_OF_GROUPS)
 _PROCESS = ("survival_process", "survival_errors", "m_process")
-_STRUCTURE = ("recruit_shares", "transitions")
-_OPTIONAL = (*_PROCESS, *_STRUCTURE, "bycatch_f")
+_OPTIONAL = (*_PROCESS, *_OF_GROUPS, "bycatch_f", "ssb_by_sex")
 
 
 class StockState(NamedTuple):
     """The life history and fishery behind the reference points, and the stock's history.
 
-    Every field may have the same leading axes, to hold many stocks at once.
+    Every field may have the same leading axes, to hold many stocks at once. With two sexes, read "cell" for
+    "age".
     """
 
     m: Array  # [age]
@@ -66,12 +68,20 @@ class StockState(NamedTuple):
     recruit_shares: Array
     transitions: Array
     bycatch_f: Array  # [fleet, age], whatever the reported F; 0 for other fleets, and empty without bycatch
+    # Each is empty unless there are two sexes.
+    maturity: Array  # [age]
+    mature_weight: Array  # [age], tonnes per fish, mature or not
+    ssb_by_sex: Array  # [BY_SEX, year]
+    projected_recruit_shares: Array
+    projected_transitions: Array
+    projected_maturity: Array
+    projected_mature_weight: Array
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> "StockState":
         """By the fields' names. Those that earlier releases did not store take their defaults."""
-        defaults = {f"projected_{name}": arrays[name][..., :0] for name in _LIFE_HISTORY}
-        defaults |= dict.fromkeys(_OPTIONAL, arrays["m"][..., :0])
+        defaults = {name: arrays.get(name, arrays["m"][..., :0]) for name in (*_OPTIONAL, *_LIFE_HISTORY)}
+        defaults |= {f"projected_{name}": defaults[name][..., :0] for name in _LIFE_HISTORY}
         defaults["f_weights"] = np.zeros_like(arrays["m"])
         return cls(*(arrays[name] if name in arrays else defaults[name] for name in cls._fields))
 
@@ -85,6 +95,10 @@ class StockState(NamedTuple):
     @property
     def has_bycatch(self) -> bool:
         return bool(self.bycatch_f.shape[-1])
+
+    @property
+    def has_sexes(self) -> bool:
+        return bool(self.mature_weight.shape[-1])
 
     @property
     def every_f(self) -> Array:
@@ -166,10 +180,6 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
         **reference,
         **_process(values, inputs, prediction),
         **{f"projected_{name}": by_age for name, by_age in projected.items()},
-        **{
-            name: xp.zeros(0) if (one := getattr(stock.structure, name)) is None else one
-            for name in _STRUCTURE
-        },
         spawning_time=xp.asarray(inputs.biology.spawning_time),
         exploited=averaging.exploited,
         fleet_f=fleet_f / (reported_f(fleet_f.sum(axis=0), f_weights) + NO_F),
@@ -192,7 +202,18 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
         deviations=stock.deviations,
         f_weights=f_weights,
         bycatch_f=bycatch_f,
+        ssb_by_sex=_ssb_by_sex(inputs, prediction),
     )
+
+
+def _ssb_by_sex(inputs: Inputs, prediction: Prediction) -> Array:
+    life = prediction.life
+    xp = namespace(prediction.stock.ssb)
+    if life.mature_weight is None:
+        return xp.zeros(0)
+    years = prediction.stock.years
+    by_sex = spawners_by_sex(years, life.maturity, life.mature_weight, inputs.biology.spawning_time)
+    return xp.stack(list(by_sex.values()))
 
 
 def _process(values: Array, inputs: Inputs, prediction: Prediction) -> dict[str, Array]:
@@ -221,7 +242,18 @@ def _life_history(mean: MeanLifeHistory, inputs: Inputs, prediction: Prediction)
     life = prediction.life
     catch_weight = mean.catch_weight @ life.weights * inputs.fishing.catch_unit[:, None]
     selected = heaviness(inputs, prediction)
+    of_groups = dict.fromkeys(_OF_GROUPS, namespace(catch_weight).zeros(0))
+    if life.mature_weight is not None:
+        structure = structure_over(mean.years, life)
+        found = {
+            "recruit_shares": structure.recruit_shares,
+            "transitions": structure.transitions,
+            "maturity": mean_over(mean.years, life.maturity),
+            "mature_weight": mean_over(mean.years, life.mature_weight),
+        }
+        of_groups |= {name: one for name, one in found.items() if one is not None}
     return {
+        **of_groups,
         "m": mean_over(mean.years, life.m),
         "weight": mean_over(mean.years, life.population_weight),
         "spawning_output": equilibrium_output(mean.years, life, inputs.biology),

@@ -8,8 +8,8 @@ import numpy as np
 
 from bam_py.arguments.progress import Progress
 from bam_py.arguments.seeds import random_generator
+from bam_py.assembly.sizes import growth_curves
 from bam_py.errors import InputError
-from bam_py.fits.by_cell import tables_by_age
 from bam_py.fits.covariance_draws import covariance_draws
 from bam_py.fits.members import MEMBERS_FILE, Members, member_record
 from bam_py.fits.result import Fit, solution_of, whole_uncertainty_of
@@ -19,6 +19,7 @@ from bam_py.io.results.checksums import changed_files
 from bam_py.io.results.folders import read_summary
 from bam_py.io.results.result import BASE, RUNS, naming_the_way_out, warn_of_changes, warnings_of_changes
 from bam_py.io.shipped import shipped_models
+from bam_py.management.encounters import Encounters
 from bam_py.management.history import removals
 from bam_py.management.reference_points import reference_name
 from bam_py.model.state import StockState
@@ -51,6 +52,7 @@ class Stocks(NamedTuple):
     current_landings: dict[str, np.ndarray]  # by units
     last_landings: dict[str, np.ndarray]
     release_mortality: np.ndarray  # [stock, fleet, year from the model's last]
+    encounters: Encounters | None
     # The next three are the base run's alone.
     current_catches: dict[str, np.ndarray]  # [fleet], by units
     lengths: dict[str, Lengths]  # by growth curve
@@ -158,6 +160,7 @@ def stocks_of(solution: Solution, members: Members | None = None) -> Stocks:
     landings = {
         units: np.concatenate([part.fishing[name] for part in parts]) for units, name in _LANDINGS.items()
     }
+    met = [part.encounters for part in parts if part.encounters is not None]
     # The last release mortality holds for ever, so a shorter series is padded with it.
     longest = np.arange(max(part.release_mortality.shape[-1] for part in parts))
     return Stocks(
@@ -167,15 +170,22 @@ def stocks_of(solution: Solution, members: Members | None = None) -> Stocks:
         release_mortality=np.concatenate(
             [part.release_mortality.take(longest, axis=-1, mode="clip") for part in parts]
         ),
+        encounters=Encounters(*map(np.concatenate, zip(*met, strict=True))) if met else None,
         current_catches={units: getattr(caught, units).sum(axis=2) @ recent for units in _LANDINGS},
-        lengths={
-            str(curve): Lengths(rows["length"].to_numpy(), rows["length_cv"].to_numpy())
-            for curve, rows in tables_by_age(solution)["growth"].groupby("curve")
-        },
+        lengths={name: _lengths(solution, name) for name in growth_curves(spec)},
         fitted_reference=(reference_name(spec), float(solution.status["f_ref"])),
         uncertainty="",
         warnings=[],
     )
+
+
+def _lengths(solution: Solution, curve: str) -> Lengths:
+    """Their mean over the years behind the reference points."""
+    layout = solution.layout
+    life = solution.prediction.life
+    rows = layout.sizes.length_rows(curve, np.array(layout.spec.all_years))
+    years = layout.inputs.averaging.reference.years
+    return Lengths(years @ life.lengths[rows], years @ (life.length_cv * np.ones_like(life.lengths))[rows])
 
 
 def stock_of_each_replicate(stocks: Stocks, replicates: int, seed: int) -> np.ndarray:

@@ -15,6 +15,8 @@ ADVISED_YEARS = 10
 def projection_section(section: ReportSection, result: Projections) -> None:
     _advice(section, result)
     _comparison(section, result)
+    if result.model.settings.sexes is not None:
+        _sexes(section, result)
     _decisions(section, result)
     _by_year(section, result)
 
@@ -138,6 +140,24 @@ def _comparison(section: ReportSection, result: Projections) -> None:
     )
 
 
+def _sexes(section: ReportSection, result: Projections) -> None:
+    section.heading("Females and males")
+    section.picture(
+        figures.sexes,
+        result,
+        caption="The mature biomass of each sex at spawning, and the share of the mature fish that are male, "
+        "in each scenario's deterministic run.",
+        name="projected",
+    )
+    headings = {"scenario": "Scenario", "year": "Year"} | display.SEX_HEADINGS
+    headings["male_share_median"] = f"{display.MALE_SHARE}, median"
+    section.table(
+        "projection_sexes",
+        "Each sex in each scenario's last year. The share is by number.",
+        display.headed(result.projections.groupby("scenario", sort=False).tail(1), headings),
+    )
+
+
 def _decisions(section: ReportSection, result: Projections) -> None:
     if len(result.decision_table):
         section.heading("Decision tables")
@@ -164,6 +184,8 @@ def _by_year(section: ReportSection, result: Projections) -> None:
     for key in ("landings", "discards"):
         columns[f"{key}_numbers_median"] = f"{labels[f'{key}_numbers']}, median"
         columns[f"{key}_median"] = f"{labels[key]}, median"
+    columns["bycatch"] = f"Bycatch ({summary['units']['catch']})"
+    columns["male_share"] = display.MALE_SHARE
     for name, label in scenario_labels(result).items():
         section.picture(
             figures.projection,

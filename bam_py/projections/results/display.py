@@ -8,6 +8,8 @@ from bam_py.projections.scenarios.schema import ALL
 from bam_py.summaries import ProjectionSummary
 
 PRINTED_YEARS = 5
+MALE_SHARE = "Male share of mature fish"
+SEX_HEADINGS = {"female_ssb": "Mature females (t)", "male_ssb": "Mature males (t)", "male_share": MALE_SHARE}
 Tables = Mapping[str, pd.DataFrame]
 
 
@@ -93,6 +95,7 @@ def outcome_table(tables: Tables, summary: ProjectionSummary) -> pd.DataFrame:
     )
     headings |= {"f": "F", "ssb": f"SSB ({units['ssb']})", "landings": f"Landings ({units['catch']})"}
     headings |= {"discards": f"Dead discards ({units['catch']})", "bycatch": f"Bycatch ({units['catch']})"}
+    headings["male_share"] = MALE_SHARE
     headings |= risk_headings(names[0] if len(names) == 1 else "reference F")
     year = (
         {"year_rebuilt_p50": "First year with P >= 0.5"}

@@ -6,6 +6,7 @@ from bam_py.assembly.fleet_roles import bycatch_fleets
 from bam_py.formulas.recruitment import lognormal_mean
 from bam_py.management.reference_points import MSY, reference_name
 from bam_py.projections.results.tables import Row
+from bam_py.projections.scenarios.scales import present_limit
 from bam_py.projections.scenarios.wording import limit_in_words
 from bam_py.projections.stepping.periods import point_named
 from bam_py.projections.stepping.stepper import Stepper
@@ -31,6 +32,13 @@ def explanations(stepper: Stepper, yearly: list[Row]) -> Iterator[str]:
             "or the ABC. T_min alone is without it."
         )
     for fleet, limit in stepper.plan.size_limits:
+        if stepper.plan.spec.fleet[fleet].retention:
+            present = limit_in_words(*present_limit(stepper.plan, fleet, stepper.stocks))
+            yield (
+                f"The size limit of {fleet} replaces {present} in its retention. The same fish are hooked "
+                "at a given F, and legal fish are kept as often as now."
+            )
+            continue
         yield (
             f"The size limit takes it that {fleet} now lands fish under {limit_in_words(*limit.present)}, "
             f"with full compliance, and that their lengths follow the growth curve '{limit.growth}'. Fish "

@@ -8,6 +8,7 @@ from bam_py.assembly.fleet_roles import LANDINGS
 from bam_py.management.reference_points import reference_name
 from bam_py.management.verdicts import is_rebuilt
 from bam_py.projections.cautions import Caution, Gravity
+from bam_py.projections.results.sex_cautions import scarce_sex
 from bam_py.projections.results.tables import Row
 from bam_py.projections.scenarios.plans import Plan
 from bam_py.projections.scenarios.schema import ALL, Rule
@@ -35,7 +36,9 @@ def outcome_cautions(stepper: Stepper, tables: dict[str, list[Row]]) -> Iterator
     yield from _unmet(plan, tables.get("unmet_targets", []))
     yield from _undefined_points(stepper)
     yield from _on_recruitment(stepper)
-    yield from _falls_back(stepper, tables["scenarios"][0], tables["projections"][-1])
+    if "male_share" in (last := tables["projections"][-1]):
+        yield from scarce_sex(plan.spec, stepper.stocks.state.of_stocks(0), last["male_share"], last["year"])
+    yield from _falls_back(stepper, tables["scenarios"][0], last)
 
 
 def _too_few_replicates(stepper: Stepper) -> Iterator[Caution]:

@@ -47,6 +47,7 @@ def _totals(stepper: Stepper, step: Step, by_fleet: Mapping[str, np.ndarray]) ->
     rows = stepper.rows
     f = joined(step.fished, lambda one: one.f)
     ssb = joined(step.fished, lambda one: one.ssb)
+    by_sex = [one.by_sex for one in step.fished]
     catches = {}
     for role in (LANDINGS, DISCARDS) if period.bycatch_f is None else (LANDINGS, DISCARDS, BYCATCH):
         fleets = has_role(stepper.plan.spec, role)
@@ -64,6 +65,7 @@ def _totals(stepper: Stepper, step: Step, by_fleet: Mapping[str, np.ndarray]) ->
         "f_ratio": ratio(f, period.reference.f[rows]),
         "ssb_ratio": ratio(ssb, period.reference.ssb[rows]),
         "msst_ratio": ratio(ssb, period.msst[rows]),
+        **{name: np.concatenate([batch[name] for batch in by_sex]) for name in by_sex[0]},
     }
 
 

@@ -1,6 +1,6 @@
 """Checks a scenario against the model, and lays it out year by year."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from bam_py.assembly.fleet_roles import BYCATCH, LANDINGS
 from bam_py.errors import Problems, did_you_mean
 from bam_py.formulas.selectivity import FORMS
+from bam_py.management.encounters import needs_encounters
 from bam_py.management.reference_points import MSY
 from bam_py.management.status import recent_years
 from bam_py.projections.scenarios.schema import (
@@ -23,7 +24,9 @@ from bam_py.projections.scenarios.schema import (
 from bam_py.projections.scenarios.sectors import Sectors
 from bam_py.projections.scenarios.targets import target_faults
 from bam_py.spec.fields import by_year
+from bam_py.spec.parameter import SEXES
 from bam_py.spec.schema import ModelFile
+from bam_py.spec.series_schema import Fleet
 from bam_py.spec.validation import place
 from bam_py.wording import years_in_words
 
@@ -96,7 +99,7 @@ def make_plan(
     spec = with_reference(spec, scenario.reference)
 
     def fault(key: str, cause: str) -> None:
-        head, _, fleet = key.partition(".")
+        head, fleet, *_ = *key.split("."), ""
         inherited = fleet not in own.fleet if head == "fleet" and fleet else head not in stated
         table = "defaults" if inherited and head in file.defaults.model_fields_set else f"{section}.{name}"
         problems.add(place(origin, f"{table}.{key}"), cause)
@@ -230,9 +233,16 @@ def _changes_by_year(
                 fault(
                     key, "bycatch is no part of the yield, so it takes no `allocation`. Give it an `effort`."
                 )
-            if change.size_limit and not discards:
+            if change.size_limit and spec.fleet[name].retention:
+                for cause in _retention_faults(change.size_limit, spec.fleet[name]):
+                    fault(key, cause)
+            elif change.size_limit and not discards:
                 stated["size_limit"] = _completed_limit(change.size_limit, name, sectors, key, fault)
-            if isinstance(change.selectivity, str):
+            if change.selectivity is not None and spec.fleet[name].f_of and needs_encounters(spec):
+                fault(
+                    key, f"it shares the `selectivity` of '{spec.fleet[name].f_of}', so change that fleet's"
+                )
+            elif isinstance(change.selectivity, str):
                 if cause := _unusable(change.selectivity, spec, active):
                     fault(key, f"for its `selectivity`, {cause}")
             elif change.selectivity is not None:
@@ -248,9 +258,39 @@ def _changes_by_year(
     return changes
 
 
+def _retention_faults(limit: SizeLimit, fleet: Fleet) -> Iterator[str]:
+    retention = fleet.retention
+    assert retention is not None
+    if retention.form != "legal_size" or retention.hold_from_length is not None:
+        yield (
+            f"a `size_limit` replaces the limits of the fleet's `retention`, and this {retention.form} curve "
+            'is not one that limits alone set. It needs `form = "legal_size"`, without `hold_from_length`.'
+        )
+    elif idle := sorted(limit.model_fields_set - {"minimum", "maximum"}):
+        yield (
+            f"the fleet's `retention` gives the present limit and the fish that are released, so the "
+            f"`size_limit` takes only `minimum` and `maximum`. Remove `{idle[0]}`."
+        )
+    elif "minimum" in retention.parameters and "minimum" not in limit.model_fields_set:
+        yield "give the size limit's `minimum` too: the present one to keep it, or 0 to remove it"
+
+
 def _completed_limit(limit: SizeLimit, name: str, sectors: Sectors, key: str, fault: Fault) -> SizeLimit:
     """With its fleet of discards and its growth curve named."""
     spec = sectors.spec
+    curves = (spec.selectivity_of(spec.fleet[name]) or {}).values()
+    if any(spec.axis_of(spec.selectivity[curve]) == "length" for curve in list(curves)[-1:]):
+        fault(
+            key,
+            "this fleet selects by length, so a `size_limit` needs its `retention` in the model, which "
+            "divides the fish that it catches into the kept and the released",
+        )
+        return limit
+    if limit.present_minimum is None:
+        fault(
+            f"{key}.size_limit.present_minimum",
+            "is required, but missing. Give 0 if there is no minimum now.",
+        )
     growth = limit.growth or str(by_year(spec.growth_of(spec.fleet[name]), spec.years[1]))
     if not spec.growth:
         fault(key, "a size limit needs length at age, and this model has no [growth]. Change `selectivity`.")
@@ -272,6 +312,14 @@ def _completed_limit(limit: SizeLimit, name: str, sectors: Sectors, key: str, fa
     elif discards not in known:
         hint = did_you_mean(discards or "", known)
         fault(key, f"the size limit needs `discards`, the fleet of discards that takes its releases. {hint}")
+    elif (
+        spec.fleet[discards].release_mortality_curve
+        or spec.fleet[spec.fleet[discards].f_of or discards].retention
+    ):
+        fault(
+            key,
+            f"'{discards}' follows curves of its own, so it cannot take the fish that this limit releases",
+        )
     return limit.model_copy(update={"growth": growth, "discards": discards})
 
 
@@ -303,7 +351,7 @@ def _selectivity_at_age(stated: Any, spec: ModelFile, key: str, fault: Fault) ->
                 f"Its parameters are of age in years, from {spec.ages[0]} to {spec.ages[1]}, not of length."
             )
         fault(key, f"`selectivity` must be above 0 at some age and below it at none. {hint}")
-    return tuple(np.maximum(values, 0.0).tolist())
+    return tuple(np.maximum(values, 0.0).tolist()) * (1 if spec.sexes is None else len(SEXES))
 
 
 def _check_fleets(

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bam_py.formulas.arrays import normal_cdf
-from bam_py.formulas.selectivity import FORMS
+from bam_py.formulas.selectivity import FORMS, NO_MAXIMUM
 from bam_py.management.reference_points import MSY
 from bam_py.projections.cautions import Caution, Gravity
 from bam_py.projections.scenarios.catch_scales import FAR, FAR_BELOW_UNDER_MANAGEMENT, catch_cautions
@@ -25,6 +25,7 @@ from bam_py.projections.scenarios.schema import (
     spr_of,
 )
 from bam_py.projections.sources import Stocks
+from bam_py.spec.fields import POPULATION
 
 _A_SHARE = "It is a share: 20% is 0.2."
 _A_MULTIPLE = "It is a multiple: 75% is 0.75, and 5% more is 1.05."
@@ -149,6 +150,9 @@ def _present_rate(plan: Plan, fleet: str | None, stocks: Stocks) -> float:
 def _release_mortality(plan: Plan, fleet: str, rate: float | None, stocks: Stocks) -> Iterator[Caution]:
     if rate is None:
         return
+    if plan.spec.fleet[fleet].release_mortality_curve:
+        yield Caution(Gravity.NOTE, f"one `release_mortality` replaces the curve of {fleet}, for all fish.")
+        return
     if rate < 1 and _present_rate(plan, fleet, stocks) == 1:
         yield Caution(
             Gravity.ASSUMPTION,
@@ -188,27 +192,39 @@ def _selectivity(plan: Plan, fleet: str, change: FleetChange) -> Iterator[Cautio
         )
 
 
+def present_limit(plan: Plan, fleet: str, stocks: Stocks) -> tuple[float, float]:
+    """Of a fleet with `retention`, in the base run's last year."""
+    assert stocks.encounters is not None
+    minimum, maximum, *_ = stocks.encounters.limits[0, list(plan.spec.fleet).index(fleet), 0]
+    return max(minimum, 0.0), maximum if maximum < NO_MAXIMUM else np.inf
+
+
 def _size_limit(plan: Plan, fleet: str, limit: SizeLimit, stocks: Stocks) -> Iterator[Caution]:
-    lengths = stocks.lengths[limit.growth or ""]
+    has_retention = plan.spec.fleet[fleet].retention is not None
+    lengths = stocks.lengths[limit.growth or POPULATION]
     longest = lengths.mean.max()
     ends = [end for end in (*limit.new, *limit.present) if 0 < end < np.inf]
-    minima = (limit.minimum, limit.present_minimum)
+    minima = (limit.minimum, limit.present[0])
     if any(not longest / 6 <= end <= 2 * longest for end in ends) or max(minima) > 1.2 * longest:
         yield _slip(
             f"a size limit of {fleet} is far from the mean lengths at age, which are "
             f"{lengths.mean.min():.0f} to {longest:.0f} mm. Limits are in mm, as growth is, and not in "
             f"inches or cm."
         )
-    elif (share := _share_hardly_legal(plan, fleet, limit, stocks)) > MOST_HARDLY_LEGAL:
+    elif not has_retention and (share := _share_hardly_legal(plan, fleet, limit, stocks)) > MOST_HARDLY_LEGAL:
         yield _slip(
             f"much of what {fleet} now lands {{}} is of ages that hardly ever lie within the present size "
             "limit. Check `present_minimum` and `present_maximum`.",
             f"({share:.0%} of the fish)",
         )
-    if limit.present_maximum is not None and limit.maximum is None:
+    _, present_maximum = present_limit(plan, fleet, stocks) if has_retention else limit.present
+    if present_maximum < np.inf and limit.maximum is None:
         yield Caution(
             Gravity.NOTE, f"the size limit of {fleet} has no `maximum`, so the present one is lifted."
         )
+    if has_retention:
+        yield from _fate_of_releases(plan, fleet, stocks)
+        return
     present = _present_rate(plan, limit.discards, stocks)
     if limit.release_mortality is not None:
         yield from _survival_for_mortality(fleet, limit.release_mortality, present)
@@ -218,6 +234,15 @@ def _size_limit(plan: Plan, fleet: str, limit: SizeLimit, stocks: Stocks) -> Ite
             f"every fish that {fleet} releases dies, since {limit.discards} has a release mortality of 1. If "
             "that only marks a table of dead fish, give the size limit its own `release_mortality`.",
         )
+
+
+def _fate_of_releases(plan: Plan, fleet: str, stocks: Stocks) -> Iterator[Caution]:
+    for name in plan.sectors.discards_of(fleet):
+        if not plan.spec.fleet[name].release_mortality_curve and _present_rate(plan, name, stocks) == 1:
+            yield Caution(
+                Gravity.ASSUMPTION,
+                f"every fish that {fleet} releases dies, since {name} has a release mortality of 1.",
+            )
 
 
 def _share_hardly_legal(plan: Plan, fleet: str, limit: SizeLimit, stocks: Stocks) -> float:

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, ValidationError, Wr
 from bam_py.errors import did_you_mean
 from bam_py.formulas.selectivity import FORMS
 from bam_py.management.reference_points import MSY, spr_name
+from bam_py.spec.curve_schema import KNOTTED_FORMS
 from bam_py.spec.fields import (
     LARGEST_NUMBER,
     Flag,
@@ -151,10 +152,15 @@ def _selectivity(value: Any) -> str | tuple[float, ...] | dict[str, Any]:
         )
     if not isinstance(value, dict):
         raise ValueError("should be a list of values from 0 to 1, a fleet's name, or a table with a `form`")
-    forms = [name for name, form in FORMS.items() if not form.uses_growth]
+    forms = [
+        name
+        for name, form in FORMS.items()
+        if not form.uses_growth and name not in (*KNOTTED_FORMS, "legal_size")
+    ]
     if (name := value.get("form")) not in forms:
         raise ValueError(f"needs a `form` that is a curve of age. {did_you_mean(str(name), forms)}")
     needed = selectivity_arguments(name)
+    value = dict.fromkeys(FORMS[name].idle, 0.0) | value
     for key in value:
         if key not in ("form", *needed):
             raise ValueError(f"a {name} curve has no '{key}'. {did_you_mean(key, needed)}")
@@ -311,7 +317,7 @@ class SizeLimit(Section):
 
     minimum: Length = 0.0
     maximum: Length | None = None
-    present_minimum: Length
+    present_minimum: Length | None = None  # required, unless the fleet has `retention`
     present_maximum: Length | None = None
     discards: Name | None = None
     release_mortality: Annotated[Positive, Field(le=1), _NOT_PERCENT] | None = None
@@ -323,7 +329,7 @@ class SizeLimit(Section):
 
     @property
     def present(self) -> tuple[float, float]:
-        return self.present_minimum, math.inf if self.present_maximum is None else self.present_maximum
+        return self.present_minimum or 0.0, math.inf if self.present_maximum is None else self.present_maximum
 
     @property
     def widens(self) -> bool:

@@ -82,7 +82,10 @@ def _change_in_words(change: FleetChange) -> str:
     parts = []
     for key, value in change.stated.items():
         if isinstance(value, SizeLimit):
-            parts.append(f"{limit_in_words(*value.new)} in place of {limit_in_words(*value.present)}")
+            present = (
+                "" if value.present_minimum is None else f" in place of {limit_in_words(*value.present)}"
+            )
+            parts.append(limit_in_words(*value.new) + present)
         elif key == "selectivity":
             parts.append(f"the selectivity of {value}" if isinstance(value, str) else "a new selectivity")
         else:

@@ -13,6 +13,7 @@ from bam_py.assembly.fleet_roles import LANDINGS, has_role
 from bam_py.formulas.arrays import sum_of_products
 from bam_py.formulas.recruitment import StockRecruit
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
+from bam_py.model.spawners import spawners_by_sex
 from bam_py.model.state import StockState
 from bam_py.model.year import Rates, Year, one_year
 from bam_py.projections.scenarios.plans import Plan
@@ -55,7 +56,8 @@ class Fleets:
     def per_recruit(self) -> PerRecruit:
         batch = self.batch
         m = self._with_bycatch(batch.own(batch.state.m))
-        return PerRecruit(batch.structure, m, batch.own(batch.state.spawning_output), batch.spawning_time)
+        structure = batch.state.structure.of_stocks(batch.rows)
+        return PerRecruit(structure, m, batch.own(batch.state.spawning_output), batch.spawning_time)
 
     def bycatch(self, exposed: np.ndarray, units: Units) -> np.ndarray | float:
         """[replicate, fleet], from the year's mean numbers: in weight, or in single fish."""
@@ -116,6 +118,12 @@ class ProjectedYear(NamedTuple):
     @property
     def ssb(self) -> np.ndarray:
         return self.year.ssb
+
+    @property
+    def by_sex(self) -> dict[str, np.ndarray]:
+        """Empty unless the model has two sexes."""
+        batch = self.mortality.fleets.batch
+        return spawners_by_sex(self.year, *batch.mature, batch.spawning_time) if batch.mature else {}
 
     @property
     def recruits(self) -> np.ndarray:
@@ -185,10 +193,11 @@ class Batch:
         self.rows = rows[part]
         self.lag = plan.spec.ages[0]
         self.is_landed = has_role(plan.spec, LANDINGS)
-        self.structure = state.structure.of_stocks(self.rows)
         life = state.for_projections()
+        self.structure = life.structure.of_stocks(self.rows)
         self.m = self.own(life.m)
         self.weight = self.own(life.weight)
+        self.mature = (self.own(life.maturity), self.own(life.mature_weight)) if state.has_sexes else None
         self.bias = self.own(state.bias)
         self.spawning_output = self.own(life.spawning_output)
         self.spawning_time = self.own(state.spawning_time)[:, None]

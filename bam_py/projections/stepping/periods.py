@@ -13,6 +13,7 @@ from bam_py.projections.scenarios.plans import Changes, Plan
 from bam_py.projections.scenarios.schema import CURRENT, REBUILD, REFERENCE, Rule, spr_of
 from bam_py.projections.sources import Stocks
 from bam_py.projections.stepping.allocation import allocate, by_fleet
+from bam_py.projections.stepping.changed_curves import with_changed_curves
 from bam_py.projections.stepping.recruits import recruit_level
 from bam_py.projections.stepping.size_limits import Catch, with_limit
 
@@ -60,10 +61,15 @@ def periods(plan: Plan, stocks: Stocks) -> list[Period]:
         first, *later = group
         years = range(first, first + len(later) + 1)
         changes = plan.changes[first]
-        fleet_f = _changed_fleets(plan, state.every_f, changes, rates[..., 0])
-        unreleased, projected = (
-            _with_size_limits(plan, stocks, life.with_every_f(fleet_f, is_bycatch), changes)
+        refished = with_changed_curves(plan, stocks.encounters, state.every_f, changes)
+        fleet_f = _changed_fleets(plan, refished.every_f, refished.changes, rates[..., 0])
+        lives = (
+            life._replace(catch_weight=life.catch_weight * refished.heavier)
             for life in (state, state.for_projections())
+        )
+        unreleased, projected = (
+            _with_size_limits(plan, stocks, life.with_every_f(fleet_f, is_bycatch), refished.changes)
+            for life in lives
         )
         ratios = _release_ratios(plan, state, changes, rates[..., 0], rates_in(first))
         changed = unreleased.with_every_f(unreleased.every_f * ratios[..., None], is_bycatch)
