@@ -66,7 +66,7 @@ def with_limit(minimum, maximum=None):
         SCALAR,
         {f"{RETENTION}.width": 0, f"{RETENTION}.lowest": 0.1, f"{RETENTION}.male": {"highest": 0.5}},
         {f"{RETENTION}.times": "young"},
-        {"growth.fishery": {"of": "population", "timing": 0.8}, "fleet.sport.growth": "fishery"},
+        {"growth.fishery": {"linf": 570, "k": 0.33, "t0": -0.5, "cv": 0.14}, "fleet.sport.growth": "fishery"},
     ],
 )
 @pytest.mark.parametrize(
@@ -166,7 +166,7 @@ def test_each_sex_by_year_from_plain_loops(sized):
     prediction = solution_of(stock).prediction
     maturity = [0.1, 0.5, 0.9, 1, 1, 1, 1, 1]
     weight = prediction.life.population_weight[0]
-    for year in (0, 14, 29):
+    for year in (1, 14, 29):
         fish = [0.0, 0.0]
         biomass = [0.0, 0.0]
         for cell in range(16):
