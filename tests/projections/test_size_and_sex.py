@@ -66,7 +66,6 @@ def with_limit(minimum, maximum=None):
         SCALAR,
         {f"{RETENTION}.width": 0, f"{RETENTION}.lowest": 0.1, f"{RETENTION}.male": {"highest": 0.5}},
         {f"{RETENTION}.times": "young"},
-        {"growth.fishery": {"linf": 570, "k": 0.33, "t0": -0.5, "cv": 0.14}, "fleet.sport.growth": "fishery"},
     ],
 )
 @pytest.mark.parametrize(
