@@ -135,6 +135,10 @@ class Extension:
         why = "it stands in for the life history of the present. Work it out again if that has changed"
         return self.note(key, values, values, why, review=True)
 
+    def ramp(self, key: str, span: Any) -> Any:
+        why = "the ramp falls as long before the last year as it did. See what the new fit suggests"
+        return self.note(key, span, [year + self.added for year in span], why, review=True)
+
     def baseline(self, key: str, baseline: Any) -> Any:
         if baseline != "mean":
             return self.note(key, baseline, baseline, "it is a number, and does not move with the new rows")

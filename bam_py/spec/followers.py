@@ -4,8 +4,8 @@ from typing import Any
 
 from bam_py.errors import InputError
 from bam_py.spec.fields import ALL_YEARS, POPULATION
-from bam_py.spec.schema import AnySeries, ModelFile
-from bam_py.spec.series_schema import Composition, Fleet, Index, MeanLength
+from bam_py.spec.schema import ModelFile
+from bam_py.spec.series_schema import Composition, Index, MeanLength
 from bam_py.spec.yearly_tables import stated_tables
 
 Follower = Index | Composition | MeanLength
@@ -41,41 +41,32 @@ def standing_alone(spec: ModelFile, dropped: set[str], last_year: int) -> dict[s
         chain = _chain(spec, series)
         if key in dropped or not (gone := [name for name in chain if name in dropped]):
             continue
-        if _follows_retention(spec, series):
+        fleet, fish = spec.fish_of(series)
+        is_divided = fleet is not None and spec.discards_of(fleet) is not None and fish != "all"
+        if is_divided or (isinstance(series, MeanLength) and spec.ages_of(series)):
+            which = f"the fish that are {fish}" if is_divided else "the ages that are counted"
             cause = (
-                f"{key} samples only the fish that are kept or released there, and cannot stand without it. "
+                f"{key} samples only {which} there, and cannot stand without it. "
                 f"Drop that too, or keep this with `{gone[0]}.multiplier = 0`."
             )
             raise InputError(f"series '{gone[0]}'", cause)
         found[key] = {"fish": None} if series.fish else {}
-        if next(iter(chain)) in dropped:
+        if chain[0] in dropped:
             found[key] |= _own_options(spec, key, series, last_year)
     return found
 
 
-def _chain(spec: ModelFile, series: Follower) -> dict[str, AnySeries]:
+def _chain(spec: ModelFile, series: Follower) -> list[str]:
     """The series that it follows, and any that that one follows."""
     if not isinstance(series, Index) and series.index is not None:
-        index = spec.index[series.index]
-        return {f"index.{series.index}": index} | _chain(spec, index)
-    return {} if series.fleet is None else {f"fleet.{series.fleet}": spec.fleet[series.fleet]}
-
-
-def _follows_retention(spec: ModelFile, series: Follower) -> bool:
-    """Whether selectivity alone does not describe its fish."""
-    *indices, last = _chain(spec, series).values()
-    if not isinstance(last, Fleet):
-        return False
-    stated = next(filter(None, (getattr(one, "fish", None) for one in (series, *indices))), None)
-    if stated is not None:
-        return stated != "all"
-    return (spec.fleet[last.f_of] if last.f_of else last).retention is not None
+        return [f"index.{series.index}", *_chain(spec, spec.index[series.index])]
+    return [] if series.fleet is None else [f"fleet.{series.fleet}"]
 
 
 def _own_options(spec: ModelFile, key: str, series: Follower, last_year: int) -> dict[str, Any]:
     curves = spec.selectivity_of(series)
     own: dict[str, Any] = {"selectivity": stated_periods(curves, spec, last_year)}
-    if (ages := spec.ages_of(series)) and not isinstance(series, MeanLength):
+    if ages := spec.ages_of(series):
         own["ages"] = ages
     if isinstance(series, Index):
         own["fleet"] = None

@@ -63,7 +63,9 @@ def _lost_variation(
 ) -> Iterator[tuple[str, str]]:
     now = varying_parameters(after)
     for key, was in varying_parameters(before).items():
-        for way in ("periods", "deviations", "covariates") if changes.get(key) is not None else ():
+        # Whoever also changes a part of it knows that it has parts.
+        is_replaced = changes.get(key) is not None and not any(one.startswith(f"{key}.") for one in changes)
+        for way in ("periods", "deviations", "covariates") if is_replaced else ():
             if getattr(was, way) and not getattr(now.get(key), way, None):
                 level = f"{key}.{max(was.periods)}` for one period" if was.periods else f"{key}.start`"
                 yield (

@@ -85,6 +85,14 @@ def without(assessment: Assessment, series: Iterable[str]) -> Assessment:
     return _reduced(assessment, {}, assessment.data, dropped)
 
 
+def is_predicted(spec: ModelFile, name: str) -> bool:
+    """Whether a fleet's rows can contradict the model, since landings or effort already give its F."""
+    fleet = spec.fleet[name]
+    if fleet.f_of is None:
+        return bool(efforts_of(spec, name))
+    return bool(fleet.as_share or fleet.pooled or spec.fleet[fleet.f_of].retention)
+
+
 def years_of_effort_alone(assessment: Assessment, index: str) -> frozenset[int]:
     """Those in which nothing but this index tells the F of its fleet."""
     spec = assessment.settings
@@ -93,7 +101,7 @@ def years_of_effort_alone(assessment: Assessment, index: str) -> frozenset[int]:
         return frozenset()
     years = observed_years(assessment.data.indices[index])
     for name, fleet in spec.fleet.items():
-        if stated.fleet in (name, fleet.f_of) and fleet.observed:
+        if stated.fleet in (name, fleet.f_of) and not fleet.as_share:
             years -= observed_years(assessment.data.removals[name]) - fleet.pooled.keys()
     return years
 
@@ -140,9 +148,14 @@ def truncated(assessment: Assessment, last_year: int) -> Assessment:
         for name, index in spec.index.items()
         if index.units == "effort" and f"index.{name}" not in emptied
     }
-    _check_no_fish_are_lost(assessment, emptied, last_year)
     for name, fleet in spec.fleet.items():
         key = f"fleet.{name}"
+        if key not in emptied and f"fleet.{fleet.f_of}" in emptied:
+            cause = (
+                f"a peel to {last_year} would have no landings of fleet.{fleet.f_of}, which was already "
+                f"releasing the fish of {key}. Use fewer peels."
+            )
+            raise InputError(assessment.path, cause)
         # Without its discards, the fleet would land the fish that it released.
         if (
             key in emptied
@@ -164,28 +177,6 @@ def truncated(assessment: Assessment, last_year: int) -> Assessment:
 def pooled_up_to(pooled: Pooled, last_year: int) -> Pooled:
     cut = {year: _up_to(years, last_year) for year, years in _up_to(pooled, last_year).items()}
     return {year: years for year, years in cut.items() if years}
-
-
-def _check_no_fish_are_lost(assessment: Assessment, emptied: set[str], last_year: int) -> None:
-    """The cut may take the only rows that tell how much a fleet was killing before it."""
-    spec = assessment.settings
-    for name, fleet in spec.fleet.items():
-        if fleet.f_of is not None:
-            continue
-        known = {
-            year for one in efforts_of(spec, name) for year in observed_years(assessment.data.indices[one])
-        }
-        if discards := spec.discards_of(name):
-            known |= observed_years(assessment.data.removals[discards])
-        fished = {year for row, years in fleet.pooled.items() if row > last_year for year in years}
-        unknown = fished | known if f"fleet.{name}" in emptied else fished - known
-        if lost := [year for year in unknown if year <= last_year]:
-            advice = ", or give its pooled catch under an earlier year" if fleet.pooled else ""
-            cause = (
-                f"a peel to {last_year} would have no catch of fleet.{name} for {years_in_words(lost)}, "
-                f"when it was already fishing. Use fewer peels{advice}."
-            )
-            raise InputError(assessment.path, cause)
 
 
 def _releases_by(assessment: Assessment, name: str, last_year: int) -> bool:

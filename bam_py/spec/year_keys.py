@@ -31,6 +31,7 @@ UpdateRule = Literal[
     "stated_output",
     "baseline",
     "regulation",
+    "ramp",
 ]
 
 
@@ -51,6 +52,9 @@ class Peel(NamedTuple):
     def slides_back(self, span: tuple[int, int]) -> list[int]:
         return [self.moves_back(year) for year in span]
 
+    def slides_freely(self, span: tuple[float, float]) -> list[float]:
+        return [year - self.cut for year in span]
+
     def slides_if_it_must(self, span: tuple[int, int]) -> list[int]:
         return [max(year - max(span[1] - self.last, 0), self.first) for year in span]
 
@@ -69,6 +73,10 @@ class YearKey(NamedTuple):
 YEAR_KEYS = {
     "years": YearKey("to_the_end", Peel.ends_at_the_cut),
     "recruitment.deviation_years": YearKey("with_lag", Peel.keeps_its_lag),
+    "recruitment.sum_to_zero_years": YearKey("with_lag", Peel.keeps_its_lag),
+    "recruitment.early_from": YearKey("historical"),
+    "recruitment.bias_ramp.rise": YearKey("historical"),
+    "recruitment.bias_ramp.fall": YearKey("ramp", Peel.slides_freely),
     "recruitment.recent_mean_from": YearKey("recent_mean", Peel.moves_back),
     "recruitment.late_penalty.years": YearKey("count"),
     "recruitment.cv": YearKey("periods"),
@@ -162,5 +170,5 @@ def _values_at(table: Any, steps: list[str], key: str = "") -> Iterator[tuple[st
         yield key, table
     elif table is not None:
         for name in table if steps[0] == "*" else steps[:1]:
-            value = table[name] if steps[0] == "*" else getattr(table, name)
+            value = table[name] if steps[0] == "*" else getattr(table, name, None)
             yield from _values_at(value, steps[1:], f"{key}.{name}".lstrip("."))

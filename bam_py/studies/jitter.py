@@ -37,7 +37,10 @@ from bam_py.summaries import JitterSummary
 MOST_STARTS = 100_000
 LOWEST_UNCONVERGED = "lowest-unconverged"
 LOG_WIDTH = 2.0  # stands in for the bounds of a logarithm, which span orders of magnitude that no fit visits
-_LOGARITHMS = r"\.log_(?:r0|q|q\.\d+|theta|sd)$|\["
+_LOGARITHMS = r"\.(?:log_(?:r0|q|theta|sd)|knot_\d+|step_\d+)(?:\.\d+)?$|\["
+# Their bounds allow for anything, such as males twenty times as long as females.
+_DEPARTURES = r"\.(?:plus|times|log_times|covariates\.[^.]+)$"
+DEPARTURE_WIDTH = 10.0  # in typical sizes
 
 
 class Jitter(Study):
@@ -95,7 +98,8 @@ def jitter(
         The number of starts.
     spread
         The SD of each starting value about its base estimate, as a share of the width of its bounds. For a
-        logarithm or a deviation, that width is taken as at most 2.
+        logarithm or a deviation, that width is taken as at most 2, and it is narrowed too for an offset
+        or a covariate's slope.
     seed
         Seeds the random numbers. The result does not depend on the number of workers.
     settings
@@ -180,6 +184,9 @@ def scattered(base: Fit, spread: float, random: np.random.Generator) -> dict[str
     table = base.parameters[base.parameters["estimated"]]
     centre, lower, upper = (table[key].to_numpy(float) for key in ("estimate", "lower_bound", "upper_bound"))
     widest = np.where(table["parameter"].str.contains(_LOGARITHMS), LOG_WIDTH, np.inf)
+    declared = solution_of(base).layout.parameters
+    typical = declared.typical[[declared.slots[name] for name in table["parameter"]]]
+    widest = np.where(table["parameter"].str.contains(_DEPARTURES), DEPARTURE_WIDTH * typical, widest)
     sd = spread * np.minimum(upper - lower, widest)
     shares = random.uniform(ndtr((lower - centre) / sd), ndtr((upper - centre) / sd))
     return dict(

@@ -29,7 +29,6 @@ from bam_py.spec.series_tables import EVERY_YEAR, read_some_series
 from bam_py.spec.table_checks import flag, flag_repeats, read_years
 from bam_py.spec.yearly_tables import stated_tables
 from bam_py.updating.sources import Offer
-from bam_py.wording import listed
 
 ANY_YEAR = (1, 9999)
 POOLED = "pooled"
@@ -141,7 +140,7 @@ def merged(
     strata = strata_columns(name, old)
     if strata != strata_columns(name, new):
         raise InputError(
-            "data", f"the rows of {name} must be by {listed(['year', *strata])}, as the model's are"
+            "data", f"the rows of {name} must be by {' and '.join(['year', *strata])}, as the model's are"
         )
     keys = [*owners, year, *strata]
     if (twice := new[new.duplicated(keys)]).size:

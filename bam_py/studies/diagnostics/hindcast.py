@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bam_py.assembly.layout import assemble
 from bam_py.fits.refits import refit
+from bam_py.fits.residuals import normal_equivalent
 from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.solution import Solution
 from bam_py.parallel.executors import Failure
@@ -23,7 +25,7 @@ MASE_COLUMNS = ["index", "forecasts", "mae", "naive_mae", "mase", "adjusted_mase
 
 def hindcast(base: Fit, peels: int, run: Runner) -> Findings:
     last = base.model.settings.years[1]
-    observed = base.indices.dropna(subset="residual")
+    observed = base.indices[_can_be_forecast(base)].dropna(subset="residual")
     forecastable = set(observed["year"][observed.duplicated("index")])
     cuts = [cut for cut in range(last - 1, last - 1 - peels, -1) if cut + 1 in forecastable]
     outcomes = dict(zip(cuts, run(_predictions, base, cuts, "Hindcasting"), strict=True))
@@ -37,7 +39,9 @@ def hindcast(base: Fit, peels: int, run: Runner) -> Findings:
         adjusted = mase(errors, naive, LEAST_NAIVE_ERROR)
         scores.append((name, len(rows), np.abs(errors).mean(), np.abs(naive).mean(), plain, adjusted))
         if in_objective(base, f"index.{name}"):
-            evidence.append(_evidence(name, plain, adjusted, errors / rows["log_sd"].to_numpy()))
+            freedom = base.model.settings.index[name].degrees_of_freedom
+            z = normal_equivalent(errors / rows["log_sd"].to_numpy(), freedom)
+            evidence.append(_evidence(name, plain, adjusted, z))
     failures = [
         Row("hindcast", f"fit to {cut}", np.nan, WARN, f"Left out of the MASE. {outcome.reason}")
         for cut, outcome in outcomes.items()
@@ -45,6 +49,13 @@ def hindcast(base: Fit, peels: int, run: Runner) -> Findings:
     ]
     tables = {"hindcast": table, "mase": pd.DataFrame(scores, columns=MASE_COLUMNS)}
     return Findings(tables, judged("hindcast", evidence) + failures)
+
+
+def _can_be_forecast(base: Fit) -> pd.Series:
+    """By row of the indices. Effort is given, as the catches are, and no model foresees a deviation."""
+    indices = base.model.settings.index
+    names = [name for name, one in indices.items() if one.units not in ("effort", "recruitment_deviations")]
+    return base.indices["index"].isin(names)
 
 
 def _evidence(name: str, plain: float, adjusted: float, z: np.ndarray) -> Evidence:
@@ -65,15 +76,15 @@ def _predictions(base: Fit, cut: int) -> pd.DataFrame | Failure:
     fit = refit(base, hindcast_layout(base, cut))
     if not fit.converged:
         return Failure(note(fit))
-    variance = _unforeseen_variance(fit, base)
-    for row in np.flatnonzero(base.indices["year"] == cut + 1).tolist():
+    variance = _unforeseen_variance(fit)
+    for row in np.flatnonzero((base.indices["year"] == cut + 1) & _can_be_forecast(base)).tolist():
         variance[row] += log_index_variance(fit, row)
     table = base.indices.assign(
         terminal_year=cut,
         predicted=fit.indices["predicted"],
         log_sd=np.sqrt(base.indices["log_sd"] ** 2 + variance),
     )
-    table = table[table["residual"].notna() & (table["year"] <= cut + 1)]
+    table = table[table["residual"].notna() & _can_be_forecast(base) & (table["year"] <= cut + 1)]
     naive = table.groupby("index")["observed"].shift()
     forecast = (table["year"] > cut) & naive.notna()
     table = table.assign(
@@ -86,10 +97,10 @@ def _log_indices(solution: Solution) -> np.ndarray:
     return np.log(solution.prediction.catch_and_indices[solution.layout.inputs.rows.indices])
 
 
-def _unforeseen_variance(fit: Fit, base: Fit) -> np.ndarray:
-    """What deviations after the cut, in recruitment, q and selectivity, add to a log forecast."""
+def _unforeseen_variance(fit: Fit) -> np.ndarray:
+    """What deviations after the cut, in recruitment or in any parameter, add to a log forecast."""
     solution = solution_of(fit)
-    full = solution_of(base).layout
+    full = assemble(solution.layout.assessment)
     inputs = solution.layout.inputs
     stock = solution.prediction.stock
     values = solution.values.copy()

@@ -1,10 +1,11 @@
 """The model as it would have been fitted in an earlier year, carried one year on by the known catches.
 
-It keeps the full model's shape and hides the later data, so every hindcast shares the base's compiled code.
+It keeps the full model's years and hides the later data, so most hindcasts share the base's compiled code.
 """
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,15 +13,25 @@ from bam_py.assembly.layout import Layout, assemble
 from bam_py.assembly.parameter_table import ZERO
 from bam_py.fits.result import Fit
 from bam_py.model.inputs import InitialEquilibrium, Inputs, RecentMean
-from bam_py.spec.assessment import Assessment
+from bam_py.spec.assessment import Assessment, read_spec
+from bam_py.spec.covariate_schema import covariate_table
+from bam_py.spec.documents import Document, edited
+from bam_py.spec.lost_years import observed_years
 from bam_py.spec.observations import DATA_OF_SECTION
-from bam_py.spec.reduction import catchability_up_to, truncated
+from bam_py.spec.parameter import OPERATIONS
+from bam_py.spec.periods import holds_periods, periods_up_to
+from bam_py.spec.reading import efforts_of
+from bam_py.spec.reduction import catchability_up_to, is_predicted, pooled_up_to, truncated
+from bam_py.spec.references import handed_over
+from bam_py.spec.year_keys import with_tables_changed
 
 
 def hindcast_layout(base: Fit, cut: int, forecast: bool = True) -> Layout:
     """Fits all data up to the year `cut`, and for a `forecast` the removals of the year after it."""
-    layout, peel = assemble(_hidden_after(base.model, cut)), assemble(truncated(base.model, cut))
-    return masked_layout(layout, peel, cut, cut + 1 if forecast else cut, base.estimates)
+    last_catch = cut + 1 if forecast else cut
+    peel = assemble(truncated(base.model, cut))
+    layout = assemble(_hidden_after(_as_known_in(base.model, cut, last_catch), cut, last_catch))
+    return masked_layout(layout, peel, cut, last_catch, base.estimates)
 
 
 def masked_layout(
@@ -33,7 +44,8 @@ def masked_layout(
     table, inputs, years = layout.parameters, layout.inputs, np.array(layout.spec.all_years)
 
     # What the peel could not have estimated stays where the model file starts it, not at the base estimate.
-    held = np.array([name not in peel.parameters.slots for name in table.names])
+    held = np.ones(len(table.names), dtype=bool)
+    held[[slot for name, slot in table.slots.items() if name in peel.parameters.slots]] = False
     held[inputs.fishing.log_f[:, years == last_catch]] = False
     peeled = _with_windows_of(peel.inputs, inputs)
     if layout.spec.process_error is not None:
@@ -48,7 +60,8 @@ def masked_layout(
     weights = inputs.term_weights
     for name in layout.spec.fleet:
         first = layout.catch_and_indices[f"fleet.{name}"].rows.start
-        weights = weights.with_block("catch_and_indices", first + np.flatnonzero(years > last_catch), 0.0)
+        hidden = (years > last_catch) | ((years > cut) & _tells_of_the_stock(layout.assessment, name))
+        weights = weights.with_block("catch_and_indices", first + np.flatnonzero(hidden), 0.0)
     if deviates := inputs.deviations:
         # Their terms would otherwise pull an estimated SD towards zero.
         weights = weights.with_block("deviations", np.flatnonzero(held[deviates.value]), 0.0)
@@ -77,26 +90,70 @@ def _with_windows_of(peel: Inputs, inputs: Inputs) -> Inputs:
     return inputs._replace(recruitment=recruitment, biology=biology)
 
 
-def _hidden_after(model: Assessment, cut: int) -> Assessment:
-    carried_on = {}
+def _tells_of_the_stock(model: Assessment, name: str) -> np.ndarray:
+    """By year. Where landings or effort give the F, a catch that the model predicts is like an index."""
+    spec = model.settings
+    if not is_predicted(spec, name):
+        return np.zeros(len(spec.all_years), dtype=bool)
+    leader = spec.fleet[name].f_of
+    sources = [model.data.indices[index] for index in efforts_of(spec, leader or name)]
+    sources += [model.data.removals[leader]] if leader else []
+    return np.isin(spec.all_years, [year for rows in sources for year in observed_years(rows)])
+
+
+def _as_known_in(model: Assessment, cut: int, last_catch: int) -> Assessment:
+    """A period that could not yet be estimated carries on the one before. A fixed size limit stays."""
+    spec = model.settings
+    changes: dict[str, Any] = {}
     for section in DATA_OF_SECTION:
-        for name, series in getattr(model.settings, section).items():
+        for name, series in getattr(spec, section).items():
             periods = series.selectivity or {}
             known = {year: curve for year, curve in periods.items() if year <= cut}
             if known and known != periods:
-                carried_on[f"{section}.{name}.selectivity"] = known
-    for name in model.settings.index:
-        carried_on |= catchability_up_to(model, name, cut)
+                changes[f"{section}.{name}.selectivity"] = known
+    for name, fleet in spec.fleet.items():
+        if fleet.pooled:
+            changes[f"fleet.{name}.pooled"] = pooled_up_to(fleet.pooled, last_catch)
+    for name in spec.index:
+        changes |= catchability_up_to(model, name, cut)
+    for name, covariate in spec.covariate.items():
+        if covariate.baseline == "mean":
+            values = model.data.tables[covariate_table(name)]
+            changes[f"covariate.{name}.baseline"] = values[: cut - spec.years[0] + 1].mean()
+
+    def carried_on(key: str, table: Document) -> Document:
+        return periods_up_to(table, cut, _is_fixed) if holds_periods(key, table) else table
+
+    document = handed_over(
+        with_tables_changed(edited(model.document, changes), carried_on), model.document, spec
+    )
+    return replace(model, settings=read_spec(document, model.path), document=document)
+
+
+def _is_fixed(stated: Any) -> bool:
+    """Of a parameter or an offset, as the model file gives it."""
+    if not isinstance(stated, dict):
+        return not isinstance(stated, str)
+    return bool(stated.get("fixed")) or any(_is_fixed(stated[key]) for key in OPERATIONS if key in stated)
+
+
+def _hidden_after(model: Assessment, cut: int, last_catch: int) -> Assessment:
+    """Effort is known for as long as the catches are."""
+    spec = model.settings
     compositions = {}
     for name, rows in model.data.compositions.items():
-        pooled = model.settings.composition[name].pooled
+        pooled = spec.composition[name].pooled
         latest = np.array([max([year, *pooled.get(year, ())]) for year in rows.years.tolist()])
         compositions[name] = replace(rows, sample_size=np.where(latest > cut, 0.0, rows.sample_size))
-    indices = {
-        name: replace(index, values=np.where(index.years > cut, np.nan, index.values))
-        for name, index in model.data.indices.items()
+    indices = {}
+    for name, index in model.data.indices.items():
+        last = last_catch if spec.index[name].units == "effort" else cut
+        indices[name] = replace(index, values=np.where(index.years > last, np.nan, index.values))
+    mean_lengths = {
+        name: replace(rows, lengths=np.where(rows.years > cut, np.nan, rows.lengths))
+        for name, rows in model.data.mean_lengths.items()
     }
-    return model.with_settings(carried_on).with_data(indices=indices, compositions=compositions)
+    return model.with_data(indices=indices, compositions=compositions, mean_lengths=mean_lengths)
 
 
 def _averaged_up_to(inputs: Inputs, known: np.ndarray) -> Inputs:

@@ -6,13 +6,19 @@ import numpy as np
 import pandas as pd
 
 from bam_py.assembly.layout import Layout
+from bam_py.assembly.parameter_table import owner_of
 from bam_py.fits.laplace_fit import LAPLACE
 from bam_py.fits.refits import refit
 from bam_py.fits.result import Fit, solution_of, uncertainty_of
 from bam_py.fits.solution import Solution
 from bam_py.fits.uncertainty import Uncertainty
 from bam_py.parallel.executors import Failure
-from bam_py.spec.deviations import INITIAL_AGES, MORTALITY, RECRUITMENT
+from bam_py.spec.deviations import INITIAL_AGES, RECRUITMENT, deviation_families
+from bam_py.spec.parameter import Offset
+from bam_py.spec.reduction import years_of_effort_alone
+from bam_py.spec.schema import ModelFile
+from bam_py.spec.series_schema import MEAN_SIZES
+from bam_py.spec.varying_parameters import varying_parameters
 from bam_py.studies.diagnostics.misfit import in_objective
 from bam_py.studies.diagnostics.runner import Runner
 from bam_py.studies.diagnostics.statistics import normal_p, recruitment_variance, rmse, weighted_squares_p
@@ -29,7 +35,12 @@ LEAST_SHARE = 0.3
 
 
 def leave_one_out(base: Fit, run: Runner) -> Findings:
-    series = _fitted_indices(base)
+    # Effort that stands in for a catch cannot be left out, any more than the catch could.
+    series = [
+        key
+        for key in _fitted_indices(base)
+        if not years_of_effort_alone(base.model, key.removeprefix("index."))
+    ]
     outcomes = dict(zip(series, run(_without, base, series, "Leaving out each index"), strict=True))
     meaning = "this index disagrees with the other data, and the result depends on it"
     evidence = [_shift(name, "Without it", outcome, base, meaning) for name, outcome in outcomes.items()]
@@ -39,6 +50,11 @@ def leave_one_out(base: Fit, run: Runner) -> Findings:
 def _fitted_indices(base: Fit) -> list[str]:
     series = (f"index.{name}" for name in base.model.settings.index)
     return [name for name in series if in_objective(base, name)]
+
+
+def _indices_of_abundance(base: Fit) -> list[str]:
+    indices = base.model.settings.index
+    return [name for name, index in indices.items() if index.is_abundance and index.multiplier]
 
 
 def _without(base: Fit, series: str) -> Fit:
@@ -53,16 +69,14 @@ def _without(base: Fit, series: str) -> Fit:
 
 def aspm(base: Fit, run: Runner) -> Findings:
     """Only the run with the base's kind of recruitment is judged: a right model need not match the other."""
-    if not _fitted_indices(base):
+    if not _indices_of_abundance(base):
         return Findings({}, [])
     runs = [DETERMINISTIC, WITH_DEVIATIONS] if base.model.settings.deviation_years else [DETERMINISTIC]
     outcomes = dict(zip(runs, run(_production_model, base, runs, "Fitting production models"), strict=True))
     tables = _tables("aspm", base, outcomes)
     indices = stacked("indices", "run", {BASE: base} | outcomes)
     tables["aspm_indices"] = indices
-    fitted = indices[[in_objective(base, f"index.{name}") for name in indices["index"]]].dropna(
-        subset="residual"
-    )
+    fitted = indices[indices["index"].isin(_indices_of_abundance(base))].dropna(subset="residual")
     misfit = {name: rmse(rows["residual"] * rows["log_sd"]) for name, rows in fitted.groupby("run")}
     tables["aspm"].insert(2, "index_rmse", tables["aspm"]["run"].map(misfit))
 
@@ -104,7 +118,10 @@ def _objection_p(base: Fit, reduced: Fit) -> float:
 
 
 def production_layout(base: Fit, with_deviations: bool) -> Layout:
-    """Fits only the indices and removals, by R0, q, each F and the starting state. The rest is held."""
+    """Fits only the indices and removals, by R0, q, each F and the starting state. The rest is held.
+
+    Mean sizes and the share of the catch released go with the compositions, since they too describe the fish.
+    """
     layout = solution_of(base).layout
     table = layout.parameters
     recruitment = layout.inputs.recruitment
@@ -112,8 +129,18 @@ def production_layout(base: Fit, with_deviations: bool) -> Layout:
     free = table.sets_scale
     values = solution_of(base).values.copy()
     levels = [table.slots[key] for key in ("initial.f", "initial.scale") if key in table.slots]
+    # A later period of q or R0 is as free when it is stated as an offset.
+    levels += [
+        table.slots[f"{key}.{year}.{period.operation}"]
+        for key, stated in varying_parameters(layout.spec).items()
+        for year, period in (stated.periods or {}).items()
+        if isinstance(period, Offset) and free[table.slots[key]]
+    ]
     free[[*levels, *deviations]] = True
-    layout = layout.without(*(f"composition.{name}" for name in layout.compositions))
+    samples = _samples(layout.spec)
+    layout = layout.without(*samples)
+    used = {slot for name, slot in table.slots.items() if table.identities[name].owner not in samples}
+    free &= np.isin(np.arange(len(free)), list(used))
     inputs = layout.inputs
     if not with_deviations:
         free[deviations] = False
@@ -121,13 +148,24 @@ def production_layout(base: Fit, with_deviations: bool) -> Layout:
         # As in any year that has no deviation, recruitment is the mean, not the median.
         none = 0 * recruitment.estimated
         inputs = inputs._replace(recruitment=recruitment._replace(estimated=none, shifts=none))
-        free[table.family(MORTALITY)] = False
-        values[table.family(MORTALITY)] = 0.0
+        for family in deviation_families(layout.spec):
+            if owner_of(family.key) in ("mortality", "recruitment"):
+                free[table.family(family.key)] = False
+                values[table.family(family.key)] = 0.0
         if (process := inputs.process) is not None:
             free[process.states] = False
             inputs = inputs._replace(process=process._replace(given=np.zeros(process.states.shape)))
     held = {table.names[slot]: values[slot] for slot in np.flatnonzero(~free)}
     return replace(layout, inputs=inputs, parameters=table.holding(held))
+
+
+def _samples(spec: ModelFile) -> list[str]:
+    return [
+        *(f"composition.{name}" for name in spec.composition),
+        *(f"mean_length.{name}" for name in spec.mean_length),
+        *(f"index.{name}" for name, index in spec.index.items() if index.units in MEAN_SIZES),
+        *(f"fleet.{name}" for name, fleet in spec.fleet.items() if fleet.as_share),
+    ]
 
 
 def _production_model(base: Fit, run: str) -> Fit:

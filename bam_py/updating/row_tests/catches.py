@@ -1,11 +1,14 @@
-"""A new catch only sets F, so no model contradicts it. It is judged by how far it moves that F."""
+"""A new catch or effort only sets F, so no model contradicts it. It is judged by how far that F moves."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from bam_py.assembly.parameter_table import ZERO
 from bam_py.fits.solution import Solution
 from bam_py.management.history import removals
+from bam_py.spec.reading import efforts_of
+from bam_py.spec.reduction import is_predicted
 from bam_py.updating.row_tests.deviance import FittedRows, fitted_rows, residuals
 from bam_py.updating.row_tests.forecast import Forecast
 
@@ -29,26 +32,34 @@ class CatchTest(NamedTuple):
     is_missed: bool  # whether the fit could not take the catch
 
 
+def what_sets_f(rows: FittedRows) -> str:
+    return "catch" if rows.section == "fleet" else "effort"
+
+
 def judged_catches(forecast: Forecast, last_old_year: int) -> list[CatchTest]:
-    """For each fleet that has catches both in the new years and before them."""
+    """For each catch or effort that sets an F both in the new years and before them."""
     layout = forecast.layout
+    spec = layout.spec
+    fleets = {f"fleet.{name}": name for name in spec.fleet if not is_predicted(spec, name)}
+    fleets |= {f"index.{index}": name for name in spec.fleet for index in efforts_of(spec, name)}
     found = []
-    for name in layout.spec.fleet:
-        every = fitted_rows(layout, f"fleet.{name}")
-        observed = layout.catch_and_indices[every.key].observed[every.positions(layout)]
+    for key, name in fleets.items():
+        every = fitted_rows(layout, key)
+        observed = layout.catch_and_indices[key].observed[every.positions(layout)]
         every = every._replace(years=every.years[observed > 0])
         if len(every.years) and every.years[0] <= last_old_year < every.years[-1]:
-            found.append(_judged(forecast, every, last_old_year))
+            found.append(_judged(forecast, every, list(spec.fleet).index(name), last_old_year))
     return found
 
 
-def _judged(forecast: Forecast, every: FittedRows, last_old_year: int) -> CatchTest:
+def _judged(forecast: Forecast, every: FittedRows, fleet: int, last_old_year: int) -> CatchTest:
     from scipy.special import stdtr
 
     solution = forecast.solution
     layout = solution.layout
-    fleet = list(layout.spec.fleet).index(every.name)
-    slots = layout.inputs.fishing.log_f[fleet, every.positions(layout)]
+    columns = every.years - layout.spec.years[0]
+    slots = layout.inputs.fishing.log_f[fleet, columns]
+    log_f = np.log(solution.prediction.stock.f[fleet, columns])
     old_count = int((every.years <= last_old_year).sum())
     rows = every._replace(years=every.years[old_count:])
     at = rows.positions(layout)
@@ -56,28 +67,33 @@ def _judged(forecast: Forecast, every: FittedRows, last_old_year: int) -> CatchT
     new = slots[old_count:]
     previous = slots[old_count - 1 : -1]
 
-    past = np.diff(solution.values[slots[:old_count]])[-YEARS_OF_STEPS:]
+    past = np.diff(log_f[:old_count])[-YEARS_OF_STEPS:]
     if len(past):
         past = past[np.abs(past) <= CLOSURE * np.median(np.abs(past))]
     step_variance = np.mean(past**2) if len(past) >= FEWEST_STEPS else np.nan
-    steady = solution.values.copy()
-    steady[new] = steady[last_old]
-    at_last_f = Solution(layout, steady).median(rows.key)[at]
+    if ZERO in new:  # F is solved from the catch, so the catch is taken to be in proportion to it
+        at_last_f = solution.median(rows.key)[at] * np.exp(log_f[old_count - 1] - log_f[old_count:])
+    else:
+        steady = solution.values.copy()
+        steady[new] = log_f[old_count - 1]
+        at_last_f = Solution(layout, steady).median(rows.key)[at]
     # The new Fs are uncertain too, most of all for a fleet that catches year classes yet to be seen.
     drift = step_variance * np.arange(1, len(new) + 1)
     log_sd = np.sqrt(drift + forecast.variance_of_differences(new, np.full(len(new), last_old)))
 
-    steps = solution.values[new] - solution.values[previous]
+    steps = np.diff(log_f)[old_count - 1 :]
     worst = int(np.argmax(np.maximum(steps / np.log(LEAST_RISE), -steps / np.log(LEAST_FALL))))
     step_sd = np.sqrt(step_variance + forecast.variance_of_differences(new, previous)[worst])
     p = float(np.minimum(2 * len(new) * stdtr(len(past), -abs(steps[worst]) / step_sd), 1))
-    killed = removals(layout.inputs, solution.prediction).weight.sum(axis=2)[:, at[worst] - 1 : at[worst] + 1]
+    column = columns[old_count + worst]
+    killed = removals(layout.inputs, solution.prediction).weight.sum(axis=2)[:, column - 1 : column + 1]
     doubt = ""
     is_large = not -np.log(LEAST_FALL) < steps[worst] < np.log(LEAST_RISE)
     if is_large and np.nanmax(killed[fleet] / killed.sum(axis=0)) > NOTABLE_SHARE:
         doubt = (
-            f"the catch of {rows.key} in {rows.years[worst]} takes {np.exp(steps[worst]):.2g} times the F of "
-            f"the year before, where it has typically changed by {np.expm1(step_variance**0.5):.0%} a year"
+            f"the {what_sets_f(rows)} of {rows.key} in {rows.years[worst]} takes {np.exp(steps[worst]):.2g} "
+            f"times the F of the year before, where it has typically changed by "
+ f"{np.expm1(step_variance**0.5):.0%} a year"
         )
     z = np.abs(residuals(solution, rows))
     missed = (z > MISSED_SDS) & (z * solution.log_sd(rows.key)[at] > np.log(MISSED_FACTOR))

@@ -1,14 +1,16 @@
 """Which fitted rows of an update are new, which are revised, and which merely repeat old ones."""
 
+import math
 from collections.abc import Iterator
-from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
 from bam_py.assembly.layout import Layout
 from bam_py.spec.assessment import Assessment
-from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows, TimeSeries
-from bam_py.spec.rows_by_year import SAME
+from bam_py.spec.observations import DATA_OF_SECTION
+from bam_py.spec.reduction import is_predicted
+from bam_py.spec.rows_by_year import differing_years, joined
 from bam_py.updating.row_tests.deviance import FittedRows, fitted_rows
 
 FEWEST_FILLED_BINS = 4
@@ -20,57 +22,54 @@ def _keys(layout: Layout, *sections: str) -> list[str]:
     return [f"{section}.{name}" for section in sections for name in getattr(layout.spec, section)]
 
 
-def _table(model: Assessment, rows: FittedRows) -> TimeSeries | CompositionRows:
-    return getattr(model.data, DATA_OF_SECTION[rows.section])[rows.name]
+def _tested_keys(layout: Layout) -> list[str]:
+    """The series that can contradict the model. Effort cannot: like a catch, it only sets an F."""
+    spec = layout.spec
+    return [
+        *(f"fleet.{name}" for name in spec.fleet if is_predicted(spec, name)),
+        *(f"index.{name}" for name, index in spec.index.items() if index.units != "effort"),
+        *_keys(layout, "composition", "mean_length"),
+    ]
 
 
-def _numbers(model: Assessment, rows: FittedRows) -> np.ndarray:
-    """[row, column]: the values or the shares, without their CVs or sample sizes."""
-    table = _table(model, rows)
-    numbers = table.values[:, None] if isinstance(table, TimeSeries) else table.shares
-    assert numbers is not None
-    return numbers[np.searchsorted(table.years, rows.years)]
+def _own_rows(layout: Layout, rows: FittedRows) -> Any:
+    table = rows.table(layout.assessment)
+    return table.rows(np.isin(table.years, rows.years) if rows.is_time_series else rows.positions(layout))
 
 
 def new_rows(old: Layout, new: Layout) -> list[FittedRows]:
-    """Of the indices and compositions, with any late rows for old years."""
+    """With any late rows for old years that had none."""
     found = [
         FittedRows(key, np.setdiff1d(fitted_rows(new, key).years, fitted_rows(old, key).years))
-        for key in _keys(new, "index", "composition")
+        for key in _tested_keys(new)
     ]
     return [rows for rows in found if len(rows.years)]
 
 
 def revised_rows(old: Layout, new: Layout) -> list[FittedRows]:
-    """Of the indices and compositions."""
+    """Years whose values differ, and not just their CVs or sample sizes."""
     found = []
-    for key in _keys(new, "index", "composition"):
+    for key in _tested_keys(new):
         rows = FittedRows(key, np.intersect1d(fitted_rows(new, key).years, fitted_rows(old, key).years))
-        same = np.isclose(_numbers(old.assessment, rows), _numbers(new.assessment, rows), rtol=SAME, atol=0)
-        if not same.all():
-            found.append(rows._replace(years=rows.years[~same.all(axis=1)]))
+        years = differing_years(_own_rows(old, rows), _own_rows(new, rows), "cv", "sample_size", "fish")
+        if len(years):
+            found.append(rows._replace(years=years))
     return found
 
 
 def restored(new: Assessment, old: Assessment, rows: FittedRows) -> Assessment:
-    """The new model with the old one's numbers in these rows."""
-    table = _table(new, rows)
-    earlier = _table(old, rows)
-    columns = {}
-    for column in fields(table):
-        values = getattr(table, column.name).copy()
-        values[np.isin(table.years, rows.years)] = getattr(earlier, column.name)[
-            np.isin(earlier.years, rows.years)
-        ]
-        columns[column.name] = values
-    return new.with_data(**{DATA_OF_SECTION[rows.section]: {rows.name: replace(table, **columns)}})
+    """The new model with the old one's rows in these years."""
+    table = rows.table(new)
+    earlier = rows.table(old)
+    parts = [table.rows(~np.isin(table.years, rows.years)), earlier.rows(np.isin(earlier.years, rows.years))]
+    return new.with_data(**{DATA_OF_SECTION[rows.section]: {rows.name: joined(parts, rows.key)}})
 
 
 def pasted_rows(layout: Layout, last_old_year: int) -> Iterator[tuple[str, str]]:
     """Each series whose new rows are copies, with what they copy. Last year's rows often pass any test."""
     for key in _keys(layout, "index"):
         rows = fitted_rows(layout, key)
-        values = _numbers(layout.assessment, rows)[:, 0]
+        values = _own_rows(layout, rows).values
         count = int((rows.years > last_old_year).sum())
         digits = sum(
             len(f"{value:.6e}".partition("e")[0].rstrip("0")) - 1 for value in values[len(values) - count :]
@@ -79,7 +78,7 @@ def pasted_rows(layout: Layout, last_old_year: int) -> Iterator[tuple[str, str]]
             if np.array_equal(values[start : start + count], values[-count:]):
                 yield key, f"its values from {rows.years[-count]} on repeat those from {rows.years[start]} on"
                 break
-    samples = [fitted_rows(layout, key) for key in _keys(layout, "composition")]
+    samples = [fitted_rows(layout, key) for key in _keys(layout, "composition", "mean_length")]
     seen: dict[bytes, tuple[str, int]] = {}
     copies: dict[str, list[tuple[int, str, int]]] = {}
     for year, key, shares in sorted(row for rows in samples for row in _telling_samples(layout, rows)):
@@ -93,23 +92,23 @@ def pasted_rows(layout: Layout, last_old_year: int) -> Iterator[tuple[str, str]]
 
 
 def _telling_samples(layout: Layout, rows: FittedRows) -> Iterator[tuple[int, str, bytes]]:
-    table = layout.assessment.data.compositions[rows.name]
-    for year, size, shares in zip(
-        rows.years.tolist(),
-        table.sample_size[rows.positions(layout)],
-        _numbers(layout.assessment, rows),
-        strict=True,
-    ):
-        if not _could_recur(shares, size):
-            yield year, rows.key, np.round(shares, 9).tobytes()
+    """Each year's rows as a whole, unless they could all be the same by chance."""
+    table = _own_rows(layout, rows)
+    for year in rows.years.tolist():
+        own = table.rows(table.years == year)
+        if rows.section == "mean_length":
+            if len(own.lengths) >= FEWEST_FILLED_BINS:
+                yield year, rows.key, own.lengths.tobytes()
+        elif math.prod(map(_chance_of_recurring, own.shares, own.sample_size)) <= CHANCE_OF_A_COPY:
+            yield year, rows.key, np.round(own.shares, 9).tobytes()
 
 
-def _could_recur(shares: np.ndarray, size: float) -> bool:
-    """Whether another sample could well be the same, as when it has few fish or they fall in few bins."""
+def _chance_of_recurring(shares: np.ndarray, size: float) -> float:
+    """Another sample could well be the same, if it has few fish or they fall in few bins."""
     filled = shares[shares > 0] / shares.sum()
     for fish in (size, 1 / filled.min()):
         counts = fish * filled
         if np.allclose(counts, np.round(counts)):
             # The multinomial's chance of these very counts, by Stirling's formula.
-            return bool(np.sqrt(2 * np.pi * fish / np.prod(2 * np.pi * counts)) > CHANCE_OF_A_COPY)
-    return len(filled) < FEWEST_FILLED_BINS
+            return float(np.sqrt(2 * np.pi * fish / np.prod(2 * np.pi * counts)))
+    return float(len(filled) < FEWEST_FILLED_BINS)

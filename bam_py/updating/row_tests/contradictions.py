@@ -1,4 +1,4 @@
-"""Whether the new and revised rows of each index and composition contradict last year's model.
+"""Whether the new and revised rows of each series contradict last year's model.
 
 If the rows and the model are both right, twice the rise in the objective when they join the fit is about χ².
 That allows for all that the model did not know, such as the new year classes. Real series scatter more than
@@ -80,4 +80,8 @@ def tested_revision(
     """Whether the rows fit worse than those that they replace, by more than two samples would differ."""
     before = forecast.before_revision(restored, rows)
     chance = by_chance(forecast.solution, rows)
-    return _tested(rows, -before.rise / inflation, Chance(0.0, 2 * chance.variance), 1.0)
+    gain = 0.0
+    if len(rows.positions(before.solution.layout)) != len(rows.positions(forecast.layout)):
+        # A year that gains rows for other lengths or ages has more to misfit.
+        gain = chance.mean - by_chance(before.solution, rows).mean
+    return _tested(rows, -before.rise / inflation, Chance(gain, 2 * chance.variance), 1.0)

@@ -1,20 +1,24 @@
-"""How badly each row of an index or a composition is fitted, and how badly chance alone would fit it.
+"""How badly each row of a series is fitted, and how badly chance alone would fit it.
 
-A row's deviance is twice its term of the objective, less that of a perfect fit. For an index that is the
-squared residual. For a composition its distribution depends on the likelihood and on how many bins hold few
-fish, so it is simulated.
+A row's deviance is twice its term of the objective, less that of a perfect fit. With normal errors that is
+the squared residual. For a composition its distribution depends on the likelihood and on how many bins hold
+few fish, so it is simulated.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bam_py.arguments.seeds import random_generator
 from bam_py.assembly.layout import Layout
+from bam_py.fits.residuals import series_errors
 from bam_py.fits.solution import Solution
-from bam_py.formulas import lognormal
 from bam_py.formulas.compositions import LIKELIHOODS, Sample
+from bam_py.formulas.student import residual_cost
+from bam_py.formulas.tails import thin_tails
 from bam_py.model.objective import terms
+from bam_py.spec.assessment import Assessment
+from bam_py.spec.observations import DATA_OF_SECTION
 
 DRAWS = 1200  # for each set of rows, which leaves their mean deviance uncertain by a few per cent of its SD
 FEWEST_DRAWS = 30  # for each row
@@ -28,7 +32,7 @@ class Chance(NamedTuple):
 
 
 class FittedRows(NamedTuple):
-    """Some fitted years of a series such as "index.trap"."""
+    """Some fitted years of a series such as "index.trap". A year may have a row for each length or age."""
 
     key: str
     years: np.ndarray
@@ -41,51 +45,66 @@ class FittedRows(NamedTuple):
     def name(self) -> str:
         return self.key.partition(".")[2]
 
+    @property
+    def is_time_series(self) -> bool:
+        return self.section in ("fleet", "index")
+
+    def stated(self, layout: Layout) -> Any:
+        return getattr(layout.spec, self.section)[self.name]
+
+    def table(self, model: Assessment) -> Any:
+        """All the rows of their series."""
+        return getattr(model.data, DATA_OF_SECTION[self.section])[self.name]
+
     def positions(self, layout: Layout) -> np.ndarray:
-        """Among the rows of their series."""
-        if self.section == "composition":
-            return np.searchsorted(layout.assessment.data.compositions[self.name].years, self.years)
-        return np.searchsorted(layout.catch_and_indices[self.key].years, self.years)
+        """Among the rows of their series, as the layout has them."""
+        years, fitted = _years_and_fitted(layout, self.key)
+        return np.flatnonzero(fitted & np.isin(years, self.years))
 
     def term_positions(self, layout: Layout) -> np.ndarray:
         """In their block of the objective's terms."""
-        if self.section != "composition":
+        if self.is_time_series:
             return layout.catch_and_indices[self.key].rows.start + self.positions(layout)
+        if self.section == "mean_length":
+            return layout.mean_lengths[self.name].start + self.positions(layout)
         counted = np.flatnonzero(layout.compositions[self.name].counted)
         return layout.components[self.key].terms[np.searchsorted(counted, self.positions(layout))]
 
 
+def _years_and_fitted(layout: Layout, key: str) -> tuple[np.ndarray, np.ndarray]:
+    section, _, name = key.partition(".")
+    data = layout.assessment.data
+    if section == "composition":
+        return data.compositions[name].years, layout.compositions[name].fitted
+    if section == "mean_length":
+        return data.mean_lengths[name].years, data.mean_lengths[name].fitted
+    return layout.catch_and_indices[key].years, layout.catch_and_indices[key].fitted
+
+
 def fitted_rows(layout: Layout, key: str) -> FittedRows:
     """All the rows of a series that count in the objective."""
-    section, _, name = key.partition(".")
-    if section == "composition":
-        years = layout.assessment.data.compositions[name].years[layout.compositions[name].fitted]
-    else:
-        placed = layout.catch_and_indices[key]
-        years = placed.years[placed.fitted]
-    return FittedRows(key, years if layout.components[key].multiplier else years[:0])
+    years, fitted = _years_and_fitted(layout, key)
+    counts = key in layout.components and layout.components[key].multiplier
+    return FittedRows(key, np.unique(years[fitted]) if counts else years[:0])
 
 
 def residuals(solution: Solution, rows: FittedRows) -> np.ndarray:
-    """Of an index or a fleet, in SDs."""
-    layout = solution.layout
-    at = rows.positions(layout)
-    return lognormal.residual(
-        layout.catch_and_indices[rows.key].observed[at],
-        solution.median(rows.key)[at],
-        solution.log_sd(rows.key)[at],
-        layout.spec.offsets.of_series(rows.section),
-    )
+    """Of an index, a fleet or mean lengths, in SDs."""
+    at = rows.positions(solution.layout)
+    if rows.is_time_series:
+        return series_errors(solution, rows.key)[at]
+    predicted, sd = solution.predicted_mean_lengths(rows.name)
+    return ((rows.table(solution.layout.assessment).lengths - predicted) / sd)[at]
 
 
 def deviance(solution: Solution, rows: FittedRows) -> float:
     """Their sum, before the series' multiplier."""
+    layout = solution.layout
     if rows.section != "composition":
-        return float(np.sum(residuals(solution, rows) ** 2))
-    at = rows.positions(solution.layout)
-    shares = solution.layout.assessment.data.compositions[rows.name].shares
-    assert shares is not None
-    return float(_of_shares(solution, rows.name, at, shares[at]).sum())
+        freedom = rows.stated(layout).degrees_of_freedom
+        return float(2 * residual_cost(residuals(solution, rows), freedom and np.array(freedom)).sum())
+    at = rows.positions(layout)
+    return float(_of_shares(solution, rows.name, at, rows.table(layout.assessment).shares[at]).sum())
 
 
 def perfect_cost(solution: Solution, rows: FittedRows) -> float:
@@ -98,15 +117,17 @@ def perfect_cost(solution: Solution, rows: FittedRows) -> float:
 
 
 def by_chance(solution: Solution, rows: FittedRows) -> Chance:
-    if rows.section != "composition":
-        return Chance(len(rows.years), 2 * len(rows.years))
     layout = solution.layout
+    positions = rows.positions(layout)
+    if rows.section != "composition":
+        each = _of_one_error(rows.stated(layout).degrees_of_freedom)
+        return Chance(len(positions) * each.mean, len(positions) * each.variance)
     stated = layout.spec.composition[rows.name]
     sizes = layout.assessment.data.compositions[rows.name].sample_size * stated.weight
     dispersion = solution.values[layout.compositions[rows.name].dispersion]
     predicted = expected_shares(solution, rows.name)
-    draws = max(DRAWS // len(rows.years), FEWEST_DRAWS)
-    at = np.repeat(rows.positions(layout), draws)
+    draws = max(DRAWS // len(positions), FEWEST_DRAWS)
+    at = np.repeat(positions, draws)
     random = random_generator(0)
     family = LIKELIHOODS[stated.likelihood]
     drawn = np.array([family.draw(random, predicted[row], sizes[row], dispersion) for row in at])
@@ -114,8 +135,21 @@ def by_chance(solution: Solution, rows: FittedRows) -> Chance:
     return Chance(float(deviances.mean(axis=1).sum()), float(deviances.var(axis=1, ddof=1).sum()))
 
 
+def _of_one_error(freedom: float | None) -> Chance:
+    """For Student's t, 1 / (1 + t² / ν) has a beta distribution, whose logarithm has known moments."""
+    from scipy.special import digamma, polygamma
+
+    if freedom is None:
+        return Chance(1.0, 2.0)
+    half = freedom / 2
+    return Chance(
+        float((freedom + 1) * (digamma(half + 0.5) - digamma(half))),
+        float((freedom + 1) ** 2 * (polygamma(1, half) - polygamma(1, half + 0.5))),
+    )
+
+
 def expected_shares(solution: Solution, name: str) -> np.ndarray:
-    """[year, bin]: shares that sum to 1, in the bins where the likelihood allows fish."""
+    """[row, bin]: shares that sum to 1, in the bins where the likelihood allows fish."""
     family = LIKELIHOODS[solution.layout.spec.composition[name].likelihood]
     observed = solution.layout.assessment.data.compositions[name].shares
     assert observed is not None
@@ -129,8 +163,15 @@ def _of_shares(solution: Solution, name: str, at: np.ndarray, shares: np.ndarray
     stated = layout.spec.composition[name]
     offsets = layout.spec.offsets
     size = layout.assessment.data.compositions[name].sample_size[at, None] * stated.weight
-    sample = Sample(shares, size, np.ones_like(shares), offsets.dirichlet, offsets.multinomial)
+    predicted = solution.predicted_composition(name)[at]
+    in_use = np.ones_like(shares)
+    if stated.compress_tails is not None:
+        tails = thin_tails(shares, stated.compress_tails, 1 + (stated.sex == "joint"))
+        shares = tails.fold(shares)
+        predicted = tails.fold(predicted)
+        in_use = tails.kept
+    sample = Sample(shares, size, in_use, offsets.dirichlet, offsets.multinomial)
     dispersion = np.tile(solution.values[layout.compositions[name].dispersion], (len(at), 1))
     cost = LIKELIHOODS[stated.likelihood].cost
     perfect = cost(sample, shares / shares.sum(axis=1, keepdims=True), dispersion)
-    return 2 * (cost(sample, solution.predicted_composition(name)[at], dispersion) - perfect)
+    return 2 * (cost(sample, predicted, dispersion) - perfect)

@@ -42,6 +42,8 @@ TEST_COLUMNS = [
 _ADVICE = {
     "index": "Check their scale and years. If the index was standardised afresh, give the whole series.",
     "composition": "Check their columns and years.",
+    "mean_length": "Check their ages, and that lengths are in mm.",
+    "fleet": "Check their units. If a size limit or a season has changed, give `retention` a new period.",
 }
 
 
@@ -185,16 +187,19 @@ def _catch_warnings(catches: list[CatchTest], level: float) -> Iterator[tuple[st
 
 def _contradiction(test: SeriesTest, table: pd.DataFrame) -> str:
     rows = table[(table["series"] == test.rows.key) & table["bin"].isna()]
-    if test.rows.section == "index":
+    shares = table[(table["series"] == test.rows.key) & table["bin"].notna()]
+    measure = rows["measure"].iloc[0]
+    means = f"Their {measure} is {rows['observed'].mean():.3g} for a predicted {rows['predicted'].mean():.3g}"
+    if test.rows.is_time_series:
         how = f"They are {np.exp(np.log(rows['observed'] / rows['predicted']).mean()):.2g} times"
         how += " what it predicted, on average."
+    elif test.rows.section == "mean_length" or shares.empty:
+        how = f"{means}."
     else:
-        shares = table[(table["series"] == test.rows.key) & table["bin"].notna()]
         worst = shares.iloc[(shares["observed"] - shares["predicted"]).abs().to_numpy().argmax()]
-        measure = rows["measure"].iloc[0]
+        sex = worst["measure"].removesuffix("share")
         how = (
-            f"Their {measure} is {rows['observed'].mean():.3g} for a predicted "
-            f"{rows['predicted'].mean():.3g}, and in {worst['year']} {measure.removeprefix('mean ')} "
+            f"{means}, and in {worst['year']} {sex}{measure.removeprefix('mean ')} "
             f"{worst['bin']:g} holds {worst['observed']:.0%} of the fish for a predicted "
             f"{worst['predicted']:.0%}."
         )
