@@ -20,9 +20,14 @@ CORRELATION_LIMITS = (-1 + 1e-6, 1 - 1e-6)
 LOG_NUMBERS = Default(math.nan, -200.0, 60.0)
 
 
-def state_key(age: int) -> str:
-    """The log numbers at this age are the parameters `key[year]`."""
-    return f"{PROCESS_ERROR}.log_numbers.{age}"
+def state_cells(spec: ModelFile) -> list[tuple[str | None, int]]:
+    """The sex and age of each of a year's states. Recruits are one state, which the sexes share."""
+    return [(None, spec.ages[0]), *((sex, age) for sex in spec.groups for age in spec.all_ages[1:])]
+
+
+def state_keys(spec: ModelFile) -> list[str]:
+    """The log numbers in each of `state_cells` are the parameters `key[year]`."""
+    return [f"{PROCESS_ERROR}.log_numbers.{f'{sex}.' if sex else ''}{age}" for sex, age in state_cells(spec)]
 
 
 def declare_process(declared: Declarations, spec: ModelFile) -> None:
@@ -31,17 +36,15 @@ def declare_process(declared: Declarations, spec: ModelFile) -> None:
     declared.add(f"{PROCESS_ERROR}.sigma", stated.sigma, Default(0.3, 0.01, 2.0), (POSITIVE[0], 10.0))
     for key in ("age_correlation", "year_correlation"):
         declared.add(f"{PROCESS_ERROR}.{key}", getattr(stated, key), CORRELATION, CORRELATION_LIMITS)
-    for age in spec.all_ages:
-        declared.add_family(
-            state_key(age), spec.state_years, ESTIMATED, LOG_NUMBERS, repeat(0.2), Role.LOG_NUMBERS
-        )
+    for key in state_keys(spec):
+        declared.add_family(key, spec.state_years, ESTIMATED, LOG_NUMBERS, repeat(0.2), Role.LOG_NUMBERS)
 
 
 def process(spec: ModelFile, table: ParameterTable) -> tuple[ProcessInputs | None, Components]:
     if (stated := spec.process_error) is None or not spec.state_years:
         return None, {}
     arrays = ProcessInputs(
-        states=np.array([table.by_label(state_key(age), spec.state_years) for age in spec.all_ages]).T,
+        states=np.array([table.by_label(key, spec.state_years) for key in state_keys(spec)]).T,
         sigma=np.array(table.slots[f"{PROCESS_ERROR}.sigma"]),
         age_correlation=np.array(table.slots[f"{PROCESS_ERROR}.age_correlation"]),
         year_correlation=np.array(table.slots[f"{PROCESS_ERROR}.year_correlation"]),

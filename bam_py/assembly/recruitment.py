@@ -49,11 +49,14 @@ def recruitment(
     if stated.r0_is == "mean":
         ramp = stated.bias_ramp
         corrected = ramp.height * ramp_shape(classes, ramp.rise, ramp.fall) if ramp else np.ones(len(classes))
+    shape = {"beverton_holt": "recruitment.steepness", "ricker": "recruitment.log_compensation"}.get(
+        stated.form
+    )
     return inputs.RecruitmentInputs(
         form=stated.form,
         lag=spec.ages[0],
-        log_r0=np.array(slots["recruitment.log_r0"]),
-        shape=np.array(slots.get("recruitment.steepness", slots.get("recruitment.log_compensation", ONE))),
+        log_r0=variations.by_year("recruitment.log_r0"),
+        shape=variations.by_year(shape) if shape else inputs.Varying(np.array([[ONE]])),
         sigma=None if stated.sigma_from_deviations else np.array(slots["recruitment.sigma"]),
         penalty_sd=None if stated.cv is None else log_sd(by_year(stated.cv, years)),
         autocorrelation=np.array(slots["recruitment.autocorrelation"]),
@@ -112,7 +115,9 @@ def initial(
         ),
         included=1.0 * np.isin(names, chosen),
         share_of=np.array([names.index(stated.borrowed_shares.get(name, name)) for name in names]),
-        age_deviations=table.by_label(INITIAL_AGES, spec.all_ages) if stated.age_deviations else None,
+        age_deviations=np.tile(table.by_label(INITIAL_AGES, spec.all_ages), len(spec.groups))
+        if stated.age_deviations
+        else None,
     )
 
 

@@ -7,6 +7,7 @@ from bam_py.assembly.parameter_table import ZERO
 from bam_py.assembly.recruitment import INITIAL_NUMBERS
 from bam_py.model.biology import life_history
 from bam_py.model.prediction import Prediction, predict
+from bam_py.model.stepping import as_states
 from bam_py.spec.parameter import Role
 
 TRIAL_F = 0.02
@@ -72,7 +73,10 @@ class _Start:
         self._follow_effort()
 
         r0 = self.r0[unknown[self.r0]]
-        if len(r0):
+        if 0 < len(r0) < len(self.r0):
+            self._set(r0, np.nanmax(self.table.start[self.r0]))  # as in a period that has a start
+            r0 = r0[:0]
+        elif len(r0):
             values[r0] = AMPLE_LOG_R0 if self.is_solved.any() else TRIAL_LOG_R0
             needed = self._needed_log_f()[self.has_catch | self.is_solved]
             if len(needed):
@@ -93,7 +97,9 @@ class _Start:
         self._set_catchability()
         process = self.layout.inputs.process
         if process is not None and unknown[process.states].all():
-            self._set(process.states, np.log(self._predicted().stock.numbers[-len(process.states) - 1 : -1]))
+            stock = self._predicted().stock
+            fish = as_states(stock.structure, stock.numbers[-len(process.states) - 1 : -1])
+            self._set(process.states, np.log(fish))
         return values
 
     def _set(self, slots: np.ndarray | int, wanted: np.ndarray | float) -> None:
@@ -102,8 +108,11 @@ class _Start:
     def _predicted(self) -> Prediction:
         inputs = self.inputs
         if len(self.first_year):
-            z = life_history(self.values, inputs.biology).m[0] + LARGEST_START_F / 2
-            per_recruit = inputs.structure.per_recruit(z)[-len(self.first_year) :]
+            life = life_history(self.values, inputs.biology)
+            structure = life.structure.of_stocks(0)
+            per_recruit = structure.by_age(structure.per_recruit(life.m[0] + LARGEST_START_F / 2))[
+                -len(self.first_year) :
+            ]
             self._set(self.first_year, self.values[self.r0[0]] + np.log(per_recruit))
         return predict(self.values, inputs)
 

@@ -72,13 +72,13 @@ def _survival_off_centre(solution: Solution) -> list[str]:
     if arrays is None or errors is None:
         return []
     process = survival_process(solution.values, arrays)
-    (years, ages) = errors.shape
+    years, sexes, ages = solution.prediction.stock.structure.older_by_group(errors).shape
     shares = (
         mean_correlation(process.year_correlation, years),
         mean_correlation(process.age_correlation, ages),
     )
     departure = errors.mean() - process.mean
-    error = process.sigma * np.sqrt(np.prod(shares))
+    error = process.sigma * np.sqrt(np.prod(shares) / sexes)
     if abs(departure) < STRAYING * error:
         return []
     return [

@@ -72,8 +72,8 @@ def _drawn(solution: Solution, random: np.random.Generator) -> Solution:
     if (arrays := layout.inputs.process) is not None:
         process = survival_process(values, arrays)
         recruits = deviations[-len(arrays.states) :]
-        parts = autocorrelated(
-            random.standard_normal(arrays.states[:, 1:].shape), 1.0, process.year_correlation
-        )
-        values = with_errors(layout, values, np.c_[recruits, process.joined(parts, recruits / stock.sigma)])
+        shocks = stock.structure.older_by_group(random.standard_normal(arrays.states[:, 1:].shape))
+        parts = autocorrelated(shocks, 1.0, process.year_correlation)
+        errors = process.joined(parts, recruits[:, None] / stock.sigma)
+        values = with_errors(layout, values, np.c_[recruits, errors.reshape(len(recruits), -1)])
     return Solution(layout, values)

@@ -4,31 +4,39 @@ import numpy as np
 import pandas as pd
 
 from bam_py.assembly.layout import Layout
-from bam_py.assembly.process_error import state_key
-from bam_py.fits.by_cell import grid
+from bam_py.assembly.process_error import state_cells, state_keys
 from bam_py.fits.solution import Solution
 from bam_py.model.population import survival_process
 from bam_py.model.prediction import predict
+from bam_py.model.stepping import as_states
 from bam_py.spec.deviations import RECRUITMENT
 from bam_py.spec.schema import ModelFile
+
+BOTH = "both"  # the sex of recruits, which have one error between them
 
 
 def process_errors(solution: Solution) -> pd.DataFrame:
     """`error` is ln N less its value under the dynamics. `standardised` is less its mean, over its SD."""
-    spec, stock, arrays = solution.layout.spec, solution.prediction.stock, solution.layout.inputs.process
+    spec = solution.layout.spec
+    stock = solution.prediction.stock
+    arrays = solution.layout.inputs.process
     assert arrays is not None and stock.survival_errors is not None
-    process, recruits = survival_process(solution.values, arrays), stock.deviations[-len(arrays.states) :]
+    process = survival_process(solution.values, arrays)
+    recruits = stock.deviations[-len(arrays.states) :]
     standardised = np.c_[recruits / stock.sigma, (stock.survival_errors - process.mean) / process.sigma]
-    columns = {"error": np.c_[recruits, stock.survival_errors].ravel(), "standardised": standardised.ravel()}
-    return pd.DataFrame(grid(year=spec.state_years, age=spec.all_ages) | columns)
+    cells = [(year, sex or BOTH, age) for year in spec.state_years for sex, age in state_cells(spec)]
+    table = pd.DataFrame(cells, columns=["year", "sex", "age"]).assign(
+        error=np.c_[recruits, stock.survival_errors].ravel(), standardised=standardised.ravel()
+    )
+    return table if spec.sexes else table.drop(columns="sex")
 
 
 def with_errors(layout: Layout, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """The parameter vector whose states have these errors, [state year, age]."""
+    """The parameter vector whose states have these errors, [state year, state]."""
     process, values = layout.inputs.process, values.copy()
     assert process is not None
     numbers = predict(values, layout.inputs._replace(process=process._replace(given=errors))).stock.numbers
-    values[process.states] = np.log(numbers[-len(errors) - 1 : -1])
+    values[process.states] = np.log(as_states(layout.inputs.structure, numbers[-len(errors) - 1 : -1]))
     return values
 
 
@@ -42,6 +50,8 @@ def implied_effects(solution: Solution, other: ModelFile) -> dict[str, float]:
         f"{RECRUITMENT}[{year}]": float(stock.deviations[year - spec.years[0]])
         for year in spec.deviation_years
     }
-    for year, row in zip(spec.all_years, np.log(stock.numbers).tolist(), strict=False):
-        starts |= {f"{state_key(age)}[{year}]": value for age, value in zip(spec.all_ages, row, strict=True)}
+    with np.errstate(divide="ignore"):
+        states = np.log(as_states(stock.structure, stock.numbers))
+    for year, row in zip(spec.all_years, states.tolist(), strict=False):
+        starts |= {f"{key}[{year}]": value for key, value in zip(state_keys(spec), row, strict=True)}
     return starts

@@ -3,6 +3,7 @@
 The error ε_ya is ln N_ya less the logarithm of the survivors of the year before, for each age but the first.
 It is normal, with SD σ, and with the correlation ρ_age^|a − a′| ρ_year^|y − y′|. If it is coupled to
 recruitment, that holds with the standardised recruitment deviation as the first age. Age is the last axis.
+Each sex has its own errors, which are independent of the other's but for that coupling.
 """
 
 from typing import NamedTuple
@@ -33,10 +34,13 @@ class SurvivalProcess(NamedTuple):
     def separated(self, errors: Array, recruitment: Array) -> Array:
         """Standard normal parts that are independent across ages, each an AR(1) series through the years.
 
-        `recruitment` is the same years' recruitment deviations over their SD.
+        `recruitment` is the same years' recruitment deviations over their SD. It broadcasts over the sexes.
         """
-        standardised, links = (errors - self.mean) / self.sigma, self._links(errors.shape[-1])
-        younger = namespace(errors).concatenate([recruitment[..., None], standardised[..., :-1]], axis=-1)
+        xp = namespace(errors)
+        standardised = (errors - self.mean) / self.sigma
+        links = self._links(errors.shape[-1])
+        youngest = xp.broadcast_to(recruitment, errors.shape[:-1])
+        younger = xp.concatenate([youngest[..., None], standardised[..., :-1]], axis=-1)
         return (standardised - links * younger) / innovation_sd(1.0, links)
 
     def joined(self, parts: Array, recruitment: Array) -> Array:
@@ -48,13 +52,17 @@ class SurvivalProcess(NamedTuple):
         return self.mean + self.sigma * standardised
 
     def cost(self, errors: Array, recruitment: Array) -> Array:
-        """The negative log density of errors [year, age], given recruitment's, without its 2π."""
-        xp, parts, (years, ages) = namespace(errors), self.separated(errors, recruitment), errors.shape
+        """The negative log density of errors [year, sex, age], given recruitment's, without its 2π."""
+        xp = namespace(errors)
+        years, sexes, ages = errors.shape
+        parts = self.separated(errors, recruitment)
         spread = innovation_sd(1.0, self.year_correlation)
         shocks = (parts[1:] - self.year_correlation * parts[:-1]) / spread
-        volume = years * xp.log(self.sigma * innovation_sd(1.0, self._links(ages))).sum()
+        volume = years * sexes * xp.log(self.sigma * innovation_sd(1.0, self._links(ages))).sum()
         return (
-            0.5 * ((parts[0] ** 2).sum() + (shocks**2).sum()) + volume + (years - 1) * ages * xp.log(spread)
+            0.5 * ((parts[0] ** 2).sum() + (shocks**2).sum())
+            + volume
+            + (years - 1) * sexes * ages * xp.log(spread)
         )
 
 
@@ -64,9 +72,3 @@ class MortalityProcess(NamedTuple):
     sd: Array
     autocorrelation: Array
     last: Array  # the deviation of the model's last year
-
-
-def survival_multipliers(errors: Array) -> Array:
-    """What next year's errors multiply this year's survival at each age by. The last two ages share one."""
-    xp = namespace(errors)
-    return xp.exp(xp.concatenate([errors, errors[..., -1:]], axis=-1))

@@ -50,6 +50,21 @@ class Structure(NamedTuple):
         """With these recruits in place of the fish of the first age."""
         return self._under_recruits(self._split(numbers)[..., 1:], recruits)
 
+    def older_of(self, numbers: Array) -> Array:
+        """Every cell but those of the first age."""
+        older = self._split(numbers)[..., 1:]
+        return older if self.recruit_shares is None else _as_cells(older)
+
+    def from_older(self, older: Array, recruits: Array) -> Array:
+        """Undoes `older_of`."""
+        return self._under_recruits(
+            older if self.recruit_shares is None else self.older_by_group(older), recruits
+        )
+
+    def older_by_group(self, older: Array) -> Array:
+        """[..., group, age but the first]"""
+        return older.reshape(*older.shape[:-1], self.groups, self.ages - 1)
+
     def advance(self, survivors: Array, recruits: Array) -> Array:
         """Next year's numbers, from those alive at the end of this year and next year's recruits."""
         xp = namespace(survivors, recruits)

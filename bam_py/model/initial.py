@@ -55,17 +55,33 @@ def in_equilibrium(
     return FirstYear(recruits * per_recruit.numbers * xp.exp(departures), recruits * spawners)
 
 
+def under_own_curve(
+    first: FirstYear, structure: Structure, lasting: StockRecruit, own: StockRecruit
+) -> FirstYear:
+    """With the recruits that the first year's own curve and shares give, in place of the equilibrium's."""
+    change = own.median_recruits(first.earlier_ssb) / lasting.median_recruits(first.earlier_ssb)
+    recruits = structure.recruits_of(first.numbers) * change
+    return first._replace(numbers=structure.with_recruits(first.numbers, recruits))
+
+
 def with_free_numbers(
     values: Array,
     initial: InitialNumbers,
     structure: Structure,
+    z: Array,
     spawned: Array,
     stock_recruit: StockRecruit,
     multiplier: Array,
 ) -> FirstYear:
-    """Recruits that are not free come from the older fish of the same year. Each fish gives `spawned`."""
+    """Recruits that are not free come from the older fish of the same year. Each fish gives `spawned`.
+
+    Each age divides between the sexes as it would in an equilibrium under `z`.
+    """
     xp = namespace(values)
     numbers = xp.exp(take(values, initial.log_numbers))
+    if structure.groups > 1:
+        per_recruit = structure.per_recruit(z)
+        numbers = per_recruit * xp.tile(numbers / structure.by_age(per_recruit), structure.groups)
     if not initial.free_recruits:
         older = structure.with_recruits(numbers, xp.zeros(()))
         recruits = stock_recruit.median_recruits(sum_of_products(older, spawned)) * multiplier

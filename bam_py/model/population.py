@@ -2,21 +2,21 @@
 
 from typing import NamedTuple
 
-from bam_py.formulas.arrays import Array, found_once, namespace, take
+from bam_py.formulas.arrays import Array, Values, found_once, namespace, take
 from bam_py.formulas.process_error import SurvivalProcess
 from bam_py.formulas.recruitment import StockRecruit
 from bam_py.formulas.structure import Structure
 from bam_py.model.biology import LifeHistory, equilibrium_rates, structure_over
-from bam_py.model.initial import FirstYear, equilibrium_f, in_equilibrium, with_free_numbers
+from bam_py.model.initial import FirstYear, equilibrium_f, in_equilibrium, under_own_curve, with_free_numbers
 from bam_py.model.inputs import Fishing, InitialNumbers, Inputs, ProcessInputs
-from bam_py.model.recruits import year_classes
+from bam_py.model.recruits import curve_over, year_classes, yearly_curves
 from bam_py.model.solved_f import catches_to_take
 from bam_py.model.stepping import Dynamics, step_through, step_through_catches, with_process_error
 from bam_py.model.year import Rates, Year, one_year, year_per_recruit
 
 
 class Population(NamedTuple):
-    structure: Structure
+    structure: Structure  # of the reference points; each year's own is in `LifeHistory`
     log_f: Array  # [fleet, year]; meaningless where the fleet does not fish
     f: Array  # [fleet, year], fully selected
     f_at_age: Array  # [year, age], of all fleets
@@ -25,13 +25,14 @@ class Population(NamedTuple):
     rates: Rates  # [year, age]. As in BAM, the first year spawns and is surveyed under the initial F
     numbers: Array  # [year and the next, age], at the start of the year
     ssb: Array  # [year]
-    stock_recruit: StockRecruit
+    stock_recruit: StockRecruit  # of the reference points
+    curves: StockRecruit  # each year's own: R0 and the shape are [year or 1]
     sigma: Array
     autocorrelation: Array
     bias: Array  # mean recruitment over the curve
     deviations: Array  # [year]: ln of recruits over the curve, or in a late year over their mean
     departures: Array  # [year class], early ones first: of each deviation from the centre of its penalty
-    survival_errors: Array | None  # [state year, age but the first], of log numbers
+    survival_errors: Array | None  # [state year, cell but those of the first age], of log numbers
 
     @property
     def years(self) -> Year:
@@ -60,7 +61,6 @@ def population(
     `per_fish`, of that shape, is what a fish exposed to an F of 1 adds to its data, in fish or tonnes.
     """
     xp = namespace(values)
-    structure = structure_over(inputs.biology.unfished_years, life)
     biology = inputs.biology
     fishing = inputs.fishing
     recruitment = inputs.recruitment
@@ -75,23 +75,28 @@ def population(
         within = z if initial_f is None else xp.concatenate([(life.yearly_m[0] + initial_f)[None], z[1:]])
         return Rates(z, life.spawning_output, biology.spawning_time, within)
 
-    def first_year(spawned: Array) -> FirstYear:
-        if isinstance(initial, InitialNumbers):
-            return with_free_numbers(
-                values, initial, structure, spawned, stock_recruit, classes.multipliers[0]
-            )
-        # A first year with a deviation starts from the curve itself, since the deviation supplies the rest.
-        level = xp.where(recruitment.estimated[0] > 0, 1.0, classes.multipliers[0])
-        before = equilibrium_rates(biology.initial_years, life, biology, initial_f)
-        return in_equilibrium(
-            values, initial, year_per_recruit(structure, before), stock_recruit, level, classes
-        )
+    def per_recruit(years: Array, f: Values = 0.0) -> Year:
+        return year_per_recruit(structure_over(years, life), equilibrium_rates(years, life, biology, f))
 
     def first_given(z: Array) -> tuple[FirstYear, Array]:
-        spawned = rates.spawned[0]
-        if initial_f is None:
-            spawned = Rates(z, life.spawning_output, biology.spawning_time).spawned[0]
-        return first_year(spawned), spawned
+        """The first year under this Z, and what each of its fish spawns."""
+        structure = life.structure.of_stocks(0)
+        curve = curves._replace(r0=curves.r0[0], shape=curves.shape[0])
+        if isinstance(initial, InitialNumbers):
+            spawned = Rates(z, life.spawning_output[0], biology.spawning_time).spawned
+            return with_free_numbers(
+                values, initial, structure, z, spawned, curve, classes.multipliers[0]
+            ), spawned
+        assert initial_f is not None
+        # A first year with a deviation starts from the curve itself, since the deviation supplies the rest.
+        level = xp.where(recruitment.estimated[0] > 0, 1.0, classes.multipliers[0])
+        before = curve_over(biology.initial_years, values, effects, recruitment, unfished)
+        first = in_equilibrium(
+            values, initial, per_recruit(biology.initial_years, initial_f), before, level, classes
+        )
+        if structure.groups > 1 or len(curves.r0) > 1 or len(curves.shape) > 1:
+            first = under_own_curve(first, structure, before, curve)
+        return first, rates.spawned[0]
 
     log_f = _log_f(effects if fishing.integrated else values, fishing)
     f = xp.exp(log_f) * fishing.fished
@@ -104,14 +109,13 @@ def population(
     f_at_age = f_by_cell(f)
     rates = rates_under(f_at_age)
 
-    unfished = year_per_recruit(structure, equilibrium_rates(biology.unfished_years, life, biology)).ssb
-    r0 = xp.exp(take(values, recruitment.log_r0))
-    stock_recruit = StockRecruit(recruitment.form, r0, take(values, recruitment.shape), unfished)
+    unfished = per_recruit(biology.unfished_years).ssb
+    curves = yearly_curves(values, effects, recruitment, unfished)
     classes = year_classes(values, effects, recruitment)
     deviations = classes.deviations
     departures = classes.departures
     following = xp.concatenate([classes.multipliers[1:], classes.bias[None]])
-    dynamics = Dynamics(structure, recruitment, stock_recruit, following)
+    dynamics = Dynamics(life.structure, recruitment, curves, following)
 
     survival_errors = None
     if solved:
@@ -122,15 +126,17 @@ def population(
         f_at_age = f_by_cell(f)
         rates = rates_under(f_at_age)
     elif inputs.process is None:
-        numbers = step_through(first_year(rates.spawned[0]), dynamics, rates)
+        numbers = step_through(first_given(rates.z[0])[0], dynamics, rates)
     else:
         numbers, errors = with_process_error(
-            effects, inputs.process, first_year(rates.spawned[0]), dynamics, rates
+            effects, inputs.process, first_given(rates.z[0])[0], dynamics, rates
         )
         states = len(errors)
         deviations = xp.concatenate([deviations[:-states], errors[:, 0]])
         departures = xp.concatenate([departures[:-states], errors[:, 0] - recruitment.shifts[-states:]])
         survival_errors = errors[:, 1:]
+    present = inputs.averaging.reference.years
+    structure = structure_over(present, life)
     return Population(
         structure=structure,
         log_f=log_f,
@@ -141,7 +147,8 @@ def population(
         rates=rates,
         numbers=numbers,
         ssb=one_year(structure, numbers[:-1], rates).ssb,
-        stock_recruit=stock_recruit,
+        stock_recruit=curve_over(present, values, effects, recruitment, unfished),
+        curves=curves,
         sigma=classes.sigma,
         autocorrelation=take(values, recruitment.autocorrelation),
         bias=classes.bias,

@@ -1,13 +1,32 @@
-"""How far each year class departs from the stock-recruit curve."""
+"""The stock-recruit curve in each year, and how far each year class departs from it."""
 
 from typing import NamedTuple
 
 from bam_py.formulas.arrays import Array, namespace, take
-from bam_py.formulas.recruitment import lognormal_mean
+from bam_py.formulas.recruitment import StockRecruit, lognormal_mean
+from bam_py.model.biology import mean_over
 from bam_py.model.inputs import RecruitmentInputs
+from bam_py.model.varying import lasting, resolved
 
 # Keeps the root mean square of deviations that are all zero differentiable.
 SMALLEST_VARIANCE = 1e-12
+
+
+def yearly_curves(
+    values: Array, effects: Array, recruitment: RecruitmentInputs, unfished: Array
+) -> StockRecruit:
+    """R0 and the shape are [year or 1], by the year in which the fish recruit. `unfished` is φ0."""
+    log_r0, shape = (resolved(one, values, effects)[:, 0] for one in (recruitment.log_r0, recruitment.shape))
+    return StockRecruit(recruitment.form, namespace(log_r0).exp(log_r0), shape, unfished)
+
+
+def curve_over(
+    years: Array, values: Array, effects: Array, recruitment: RecruitmentInputs, unfished: Array
+) -> StockRecruit:
+    """That of an equilibrium in `years`, which keeps periods and random walks but nothing that passes."""
+    log_r0, shape = (lasting(one, values, effects)[:, 0] for one in (recruitment.log_r0, recruitment.shape))
+    r0 = namespace(log_r0).exp(log_r0)
+    return StockRecruit(recruitment.form, mean_over(years, r0), mean_over(years, shape), unfished)
 
 
 class YearClasses(NamedTuple):

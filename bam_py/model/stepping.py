@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from bam_py.formulas.arrays import Array, namespace, scan, take
-from bam_py.formulas.process_error import survival_multipliers
 from bam_py.formulas.recruitment import StockRecruit
 from bam_py.formulas.structure import Structure
 from bam_py.model.initial import FirstYear
@@ -26,54 +25,83 @@ class _Carried(NamedTuple):
 class Dynamics(NamedTuple):
     """What takes the stock from each year to the next, besides its mortality."""
 
-    structure: Structure
+    structure: Structure  # its arrays begin with [year or 1]
     recruitment: RecruitmentInputs
-    stock_recruit: StockRecruit
+    curves: StockRecruit  # R0 and the shape are [year or 1]
     multipliers: Array  # [year]: of the next year's recruits, on the curve
+    survival_multipliers: Array | None = None  # [year, older cell]: of the next year's numbers
 
     def start(self, first: FirstYear) -> _Carried:
         xp = namespace(self.multipliers)
         waiting = first.earlier_ssb * xp.ones(max(self.recruitment.lag - 1, 0))
         return _Carried(first.numbers, waiting, xp.zeros(()) if self.recruitment.recent_mean else None)
 
+    def _may_vary(self) -> Row:
+        """[year or 1]. Fish change sex as a year ends, and recruit as the next begins."""
+        _, shares, transitions = self.structure
+        of_recruits = {"shares": shares, "r0": self.curves.r0, "shape": self.curves.shape}
+        arrays = {name: _next_years(one) for name, one in of_recruits.items() if one is not None}
+        return arrays if transitions is None else arrays | {"transitions": transitions}
+
     def series(self) -> Row:
-        """What `step` reads, by year."""
+        """What changes by year."""
         xp = namespace(self.multipliers)
-        series = {"multiplier": self.multipliers}
+        series = {name: one for name, one in self._may_vary().items() if len(one) > 1}
+        series["multiplier"] = self.multipliers
+        if self.survival_multipliers is not None:
+            series["on_older"] = self.survival_multipliers
         if recent := self.recruitment.recent_mean:
             late = recent.years * xp.exp(self.recruitment.shifts)
             series["averaged"] = recent.averaged
             series["times_mean"] = xp.concatenate([late[1:], recent.years[-1:]])
         return series
 
+    def constants(self) -> Row:
+        """What a row needs besides its part of `series`."""
+        return {name: one[0] for name, one in self._may_vary().items() if len(one) == 1}
+
+    def structure_in(self, row: Row) -> Structure:
+        return Structure(self.structure.ages, row.get("shares"), row.get("transitions"))
+
+    def curve_in(self, row: Row) -> StockRecruit:
+        return self.curves._replace(r0=row["r0"], shape=row["shape"])
+
     def step(self, carried: _Carried, rates: SteppingRates, row: Row) -> _Carried:
         """Recruits come from the SSB of `lag` years earlier. With no lag, `rates.spawned` is next year's."""
         numbers, waiting, mean = carried
         xp = namespace(rates.survived)
-        structure = self.structure
+        structure = self.structure_in(row)
         year = one_year(structure, numbers, rates)
+
+        def next_numbers(recruits: Array) -> Array:
+            following = year.next_numbers(recruits)
+            if "on_older" not in row:
+                return following
+            return structure.from_older(structure.older_of(following) * row["on_older"], recruits)
+
         # With no lag, recruits need the new year's SSB, to which they add nothing.
-        parents = year if self.recruitment.lag else one_year(structure, year.next_numbers(), rates)
+        parents = year if self.recruitment.lag else one_year(structure, next_numbers(xp.zeros(())), rates)
         waiting = xp.concatenate([waiting, parents.ssb[None]])
-        recruits = self.stock_recruit.median_recruits(waiting[0]) * row["multiplier"]
+        recruits = self.curve_in(row).median_recruits(waiting[0]) * row["multiplier"]
         if mean is not None:
             mean = mean + row["averaged"] * structure.recruits_of(numbers)
             recruits = xp.where(row["times_mean"] > 0, row["times_mean"] * mean, recruits)
-        return _Carried(year.next_numbers(recruits), waiting[1:], mean)
+        return _Carried(next_numbers(recruits), waiting[1:], mean)
 
 
 def _next_years(by_year: Array) -> Array:
     """The year after the last is like the last."""
-    return namespace(by_year).concatenate([by_year[1:], by_year[-1:]])
+    return namespace(by_year).concatenate([by_year[1:], by_year[-1:]]) if len(by_year) > 1 else by_year
 
 
 def step_through(first: FirstYear, dynamics: Dynamics, rates: Rates, steps: int | None = None) -> Array:
     """Numbers at age at first and after each step."""
     spawned = rates.spawned if dynamics.recruitment.lag else _next_years(rates.spawned)
     series = {"survived": rates.survived, "spawned": spawned} | dynamics.series()
+    constants = dynamics.constants()
 
     def step(carried: _Carried, values: tuple[Array, ...]) -> tuple[_Carried, Array]:
-        row = dict(zip(series, values, strict=True))
+        row = constants | dict(zip(series, values, strict=True))
         carried = dynamics.step(carried, SteppingRates(row["survived"], row["spawned"]), row)
         return carried, carried.numbers
 
@@ -98,13 +126,14 @@ def step_through_catches(
     series = {name: _next_years(one) for name, one in catches._asdict().items()} | dynamics.series()
     series["output"] = _next_years(output)
     series["is_last"] = 1.0 * (xp.arange(len(output)) == len(output) - 1)
+    constants = dynamics.constants()
 
     def step(
         state: tuple[_Carried, Array, Array], values: tuple[Array, ...]
     ) -> tuple[tuple[_Carried, Array, Array], Array]:
         """Ends one year, and solves the next one's F."""
         carried, survived, spawned = state
-        row = dict(zip(series, values, strict=True))
+        row = constants | dict(zip(series, values, strict=True))
         following = CatchesToTake(*(row[name] for name in CatchesToTake._fields))
 
         def spawned_under(z: Array) -> Array:
@@ -139,35 +168,48 @@ def step_through_catches(
 def with_process_error(
     effects: Array, process: ProcessInputs, first: FirstYear, dynamics: Dynamics, rates: Rates
 ) -> tuple[Array, Array]:
-    """Numbers at age, and the errors [state year, age] by which their logarithms depart from the dynamics.
+    """Numbers at age, and the errors [state year, state] by which their logarithms depart from the dynamics.
 
     With the numbers themselves as parameters, every year's step can be taken at once, and each error depends
     on neighbouring years alone.
     """
-    structure, recruitment, stock_recruit, multipliers = dynamics
-    survived = rates.survived
-    spawned = rates.spawned
-    assert structure.groups == 1, "errors in survival are correlated along the ages of one group"
     xp = namespace(effects)
-    before = len(survived) - len(process.states)
+    lag = dynamics.recruitment.lag
+    before = len(rates.survived) - len(process.states)
     if process.given is not None:
-        errors = xp.pad(process.given, ((before - 1, 1), (0, 0)))
-        perturbed = SteppingRates(survived * survival_multipliers(errors[:, 1:]), spawned)
-        dynamics = dynamics._replace(multipliers=multipliers * xp.exp(errors[:, 0]))
-        return step_through(first, dynamics, perturbed), process.given
+        times = xp.exp(xp.pad(process.given, ((before - 1, 1), (0, 0))))
+        dynamics = dynamics._replace(
+            multipliers=dynamics.multipliers * times[:, 0], survival_multipliers=times[:, 1:]
+        )
+        return step_through(first, dynamics, rates), process.given
+    series = dynamics.series()
+    every_year = dynamics.constants() | series
+    structure = dynamics.structure_in(every_year)
+    # Each state year's recruits divide between the sexes as the step into that year says.
+    entering = dynamics.structure_in(
+        every_year | {name: one[before - 1 : -1] for name, one in series.items()}
+    )
     states = take(effects, process.states)
+    fish = xp.exp(states)
     early = step_through(first, dynamics, rates, before - 1) if before > 1 else first.numbers[None]
-    numbers = xp.concatenate([early, xp.exp(states)])
-    years = one_year(structure, numbers, SteppingRates(survived, spawned))
-    last = one_year(structure, numbers[-1], SteppingRates(survived[-1], spawned[-1]))
-    if recruitment.lag:
-        parents = xp.concatenate([first.earlier_ssb * xp.ones(recruitment.lag - 1), years.ssb])[
-            : len(numbers)
-        ]
+    numbers = xp.concatenate([early, entering.from_older(fish[:, 1:], fish[:, 0])])
+    years = one_year(structure, numbers, rates)
+    ending = dynamics.structure_in(every_year | {name: one[-1] for name, one in series.items()})
+    last = one_year(ending, numbers[-1], SteppingRates(rates.survived[-1], rates.spawned[-1]))
+    if lag:
+        parents = xp.concatenate([first.earlier_ssb * xp.ones(lag - 1), years.ssb])[: len(numbers)]
     else:
-        after_last = one_year(structure, last.next_numbers(), last.rates)
+        after_last = one_year(ending, last.next_numbers(), last.rates)
         parents = xp.concatenate([years.ssb[1:], after_last.ssb[None]])
-    recruits = stock_recruit.median_recruits(parents)
-    expected = years.next_numbers(recruits)
-    beyond = last.next_numbers(recruits[-1] * multipliers[-1])
+    recruits = dynamics.curve_in(every_year).median_recruits(parents)
+    expected = as_states(structure, years.next_numbers(recruits))
+    beyond = last.next_numbers(recruits[-1] * dynamics.multipliers[-1])
     return xp.concatenate([numbers, beyond[None]]), states - xp.log(expected[before - 1 : -1])
+
+
+def as_states(structure: Structure, numbers: Array) -> Array:
+    """[year, state], in fish: all the recruits, and then each older cell."""
+    if structure.groups == 1:
+        return numbers
+    recruits = structure.recruits_of(numbers)
+    return namespace(numbers).concatenate([recruits[:, None], structure.older_of(numbers)], axis=1)

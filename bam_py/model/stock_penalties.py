@@ -39,18 +39,20 @@ def survival_cost(values: Array, inputs: Inputs, stock: Population) -> Array | N
     if inputs.process is None or (errors := stock.survival_errors) is None:
         return None
     recruitment = stock.departures[-len(errors) :] / stock.sigma
-    return survival_process(values, inputs.process).cost(errors, recruitment)[None]
+    return survival_process(values, inputs.process).cost(
+        stock.structure.older_by_group(errors), recruitment[:, None]
+    )[None]
 
 
 def initial_numbers_cost(inputs: Inputs, stock: Population) -> Array | None:
     if not isinstance(inputs.initial, InitialNumbers) or (penalty := inputs.initial.penalty) is None:
         return None
     xp = namespace(stock.numbers)
-    log_numbers = xp.log(stock.numbers[0])
+    log_numbers = xp.log(stock.structure.by_age(stock.numbers[0]))
     target = penalty.log_target
     if target is None:
         log_recruits = xp.log(stock.recruits[0]) - stock.deviations[0]
-        target = log_recruits + xp.log(inputs.structure.per_recruit(stock.z[0]))
+        target = log_recruits + xp.log(stock.structure.by_age(stock.structure.per_recruit(stock.z[0])))
     squares = 0.5 * ((log_numbers - target) / penalty.sd) ** 2
     return (
         squares if penalty.log_expected_unit is None else squares + target - xp.log(penalty.log_expected_unit)

@@ -1,7 +1,10 @@
 """Checks that the keys of recruitment, fishing and process error agree with the rest of the file."""
 
 from bam_py.spec.checking import SpecChecks
+from bam_py.spec.parameter import SEXES, Offset, Parameter
 from bam_py.spec.process_schema import recruitment_conflicts
+from bam_py.spec.sex_schema import Sexes
+from bam_py.wording import years_in_words
 
 
 class DynamicsChecks(SpecChecks):
@@ -15,6 +18,9 @@ class DynamicsChecks(SpecChecks):
         self.recruitment_ends()
         self.early_year_classes()
         self.constraint_and_ramp()
+        self.varying_r0()
+        if spec.state_years and spec.sexes:
+            self.states_have_fish(spec.sexes)
         for name, fleet in spec.fleet.items():
             if fleet.solve_f:
                 self.solved_f(name)
@@ -90,3 +96,38 @@ class DynamicsChecks(SpecChecks):
             self.fault(key, "leaves no F to fix or to give a prior: remove `log_f` and `first_log_f`")
         if fleet.multiplier == 0:
             self.fault(key, "needs a `multiplier` above 0, or the fit could leave catches untaken at no cost")
+
+    def varying_r0(self) -> None:
+        key = "recruitment.log_r0"
+        stated = self.spec.recruitment.log_r0
+        if stated.deviations:
+            self.fault(f"{key}.deviations", "would be recruitment's own deviations over again; see `sigma`")
+        if stated.link not in (None, "identity"):
+            self.fault(f"{key}.link", "must be the identity, since this is a logarithm already")
+        for year, period in (stated.periods or {}).items():
+            if isinstance(period, Offset) and period.operation != "plus":
+                self.fault(
+                    f"{key}.{year}", "would multiply a logarithm. For half the R0, give `plus = -0.693`"
+                )
+
+    def states_have_fish(self, sexes: Sexes) -> None:
+        for sex in SEXES:
+            if empty := [age for age in self.spec.all_ages[1:] if self._is_empty(sexes, sex, age)]:
+                self.fault(
+                    "process_error",
+                    f"needs fish of both sexes at every age but the first, and [sexes] leaves no {sex}s aged "
+                    f'{years_in_words(empty)}. Give that sex a small share there, or set `ages = "recruits"`',
+                )
+
+    def _is_empty(self, sexes: Sexes, sex: str, age: int) -> bool:
+        stated = sexes.female_share
+        shares = stated.periods.values() if stated.periods else [stated]
+        none = 0.0 if sex == "female" else 1.0
+        no_recruits = any(isinstance(one, Parameter) and one.fixed and one.start == none for one in shares)
+        change = sexes.change
+        if change is None or (change.from_age is not None and age <= change.from_age):
+            return no_recruits
+        changed = change.changed[(age - self.spec.ages[0]) % len(change.changed)] if change.changed else None
+        if sex != change.to:
+            return no_recruits or changed == 1
+        return no_recruits and (changed == 0 or (change.form == "yearly_normal" and age == 1))

@@ -63,11 +63,24 @@ def ordered_effects(layout: Layout) -> tuple[np.ndarray, int]:
         for year, slot in zip(
             family.labels_in(layout.assessment.data), table.family(family.key), strict=True
         ):
-            lasting = process is not None and (family.of_index is not None or year < spec.state_years[0] - 1)
-            found.append((lasting, year, slot))
+            found.append((process is not None and _acts_for_long(layout, family, year), year, slot))
     found = sorted((one for one in found if table.estimated[one[2]]), key=lambda one: one[:2])
     outside = sum(lasting for lasting, _, _ in found)
     return np.array([slot for _, _, slot in found], dtype=int), outside if outside < len(found) else 0
+
+
+def _acts_for_long(layout: Layout, family: Family, year: int) -> bool:
+    """Whether this effect meets the states of years far from its own."""
+    spec = layout.spec
+    varied = family.varies or ""
+    # A year class carries its growth through life.
+    if family.accumulates or varied.startswith("growth.") or year < spec.state_years[0] - 1:
+        return True
+    if not varied.startswith(("sexes.", "spawning.")):
+        return False
+    # The life history of these years sets the stock-recruit curve of all, and the first year's numbers.
+    biology = layout.inputs.biology
+    return bool((biology.unfished_years + biology.initial_years)[year - spec.years[0]])
 
 
 def random_slots(layout: Layout) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from bam_py.formulas.arrays import namespace
-from bam_py.model.inputs.varying import Floats, Rows, Slots
+from bam_py.model.inputs.varying import Floats, Rows, Slots, Varying
 
 
 class SolvedF(NamedTuple):
@@ -59,8 +59,8 @@ class DeviationSeries(NamedTuple):
 class RecruitmentInputs(NamedTuple):
     form: str
     lag: int
-    log_r0: Annotated[Slots, ""]
-    shape: Annotated[Slots, ""]  # steepness, or ln of Ricker's compensation ratio
+    log_r0: Annotated[Varying, "year|1 1"]
+    shape: Annotated[Varying, "year|1 1"]  # steepness, or ln of Ricker's compensation ratio
     sigma: Annotated[Slots, ""] | None  # None where it is the root mean square of the deviations
     penalty_sd: Annotated[Floats, "year"] | None  # None where it is σ
     autocorrelation: Annotated[Slots, ""]
@@ -108,16 +108,19 @@ class RecruitmentInputs(NamedTuple):
 
 
 class ProcessInputs(NamedTuple):
-    """Errors in survival. The states are the log numbers at age of the model's last so many years."""
+    """Errors in survival. The states are the log numbers at age of the model's last so many years.
 
-    states: Annotated[Slots, "state_year age"]
+    Each year's are its recruits, of both sexes together, and then the older ages of each sex in turn.
+    """
+
+    states: Annotated[Slots, "state_year state"]
     sigma: Annotated[Slots, ""]
     age_correlation: Annotated[Slots, ""]
     year_correlation: Annotated[Slots, ""]
     coupled: float
     bias_correction: float
     # For simulation and for starting values: step through these errors, and pass over the states.
-    given: Annotated[Floats, "state_year age"] | None = None
+    given: Annotated[Floats, "state_year state"] | None = None
 
 
 class InitialEquilibrium(NamedTuple):
@@ -126,7 +129,7 @@ class InitialEquilibrium(NamedTuple):
     early_weights: Annotated[Floats, "fleet year"]
     included: Annotated[Floats, "fleet"]
     share_of: Annotated[Rows, "fleet"]  # whose early F it takes, nearly always its own
-    age_deviations: Annotated[Slots, "age"] | None
+    age_deviations: Annotated[Slots, "cell"] | None
 
 
 class InitialPenalty(NamedTuple):
@@ -136,6 +139,6 @@ class InitialPenalty(NamedTuple):
 
 
 class InitialNumbers(NamedTuple):
-    log_numbers: Annotated[Slots, "age"]
+    log_numbers: Annotated[Slots, "age"]  # of both sexes together
     free_recruits: bool  # whether the first age is among them, or follows the stock-recruit curve
     penalty: InitialPenalty | None

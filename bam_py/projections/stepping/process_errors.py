@@ -1,8 +1,8 @@
 """Future errors in survival and in M, which carry on from those of the model's last year.
 
 Each replicate carries standard normal AR(1) series, as the columns of one array: that of recruitment, to
-which survival may be coupled, then one for each older age, and last that of M. Their shocks are drawn a year
-at a time, since every year's would not fit in memory.
+which survival may be coupled, then one for each older age of each sex, and last that of M. Their shocks are
+drawn a year at a time, since every year's would not fit in memory.
 """
 
 from collections.abc import Callable
@@ -24,6 +24,7 @@ class FutureErrors(NamedTuple):
     """Of some replicates. Each array has a row for each."""
 
     first_year: int
+    sexes: int
     shocks: Callable[[int], np.ndarray]  # of a year, for all the replicates
     replicates: np.ndarray  # their numbers; 0 is the deterministic run, which has no shocks
     last: np.ndarray  # the series in the model's last year
@@ -32,7 +33,7 @@ class FutureErrors(NamedTuple):
     m_sd: np.ndarray  # no columns, if M does not vary
 
     def of(self, which: np.ndarray | slice) -> "FutureErrors":
-        return FutureErrors(self.first_year, self.shocks, *(rows[which] for rows in self[2:]))
+        return FutureErrors(self.first_year, self.sexes, self.shocks, *(rows[which] for rows in self[3:]))
 
     def in_year(self, year: int, before: np.ndarray) -> np.ndarray:
         """The series, given the year before."""
@@ -40,14 +41,15 @@ class FutureErrors(NamedTuple):
         return self.correlations * before + innovation_sd(1.0, self.correlations) * shocks
 
     def on_numbers(self, year: int, series: np.ndarray) -> np.ndarray | float:
-        """What multiplies the survivors at each age but the first, as the year opens."""
+        """What multiplies the survivors in each cell but the first, as the year opens."""
         if not self.survival.shape[1]:
             return 1.0
-        process = SurvivalProcess(*self.survival.T[:, :, None])
-        errors = process.joined(series[:, 1:-1], series[:, 0])
+        process = SurvivalProcess(*self.survival.T[:, :, None, None])
+        errors = process.joined(series[:, 1:-1].reshape(len(series), self.sexes, -1), series[:, :1])
         # With the bias correction, the deterministic run is given the mean of the shocks that it leaves out.
         unknown = 1 - process.year_correlation ** (2 * (year - self.first_year + 1))
-        return np.exp(errors - (self.replicates == 0)[:, None] * process.mean * unknown)
+        errors = errors - (self.replicates == 0)[:, None, None] * process.mean * unknown
+        return np.exp(np.pad(errors, ((0, 0), (0, 0), (1, 0))).reshape(len(series), -1)[:, 1:])
 
     def on_m(self, series: np.ndarray) -> np.ndarray | None:
         return np.exp(self.m_sd * series[:, -1:]) if self.m_sd.shape[1] else None
@@ -58,13 +60,15 @@ def future_errors(first_year: int, state: StockState, rows: np.ndarray, seed: in
     if not state.survival_process.size and not state.m_process.size:
         return None
     count = len(rows)
-    columns = state.m.shape[1] + 1
+    structure = state.structure
+    columns = structure.groups * (structure.ages - 1) + 2
     last, correlations = np.zeros((2, len(state.m), columns))
     if state.survival_process.size:
-        process = SurvivalProcess(*state.survival_process.T[:, :, None])
+        process = SurvivalProcess(*state.survival_process.T[:, :, None, None])
         last[:, 0] = state.deviations[:, -1] / state.sigma
-        last[:, 1:-1] = process.separated(state.survival_errors, last[:, 0])
-        correlations[:, :-1] = process.year_correlation
+        parts = process.separated(structure.older_by_group(state.survival_errors), last[:, :1])
+        last[:, 1:-1] = parts.reshape(len(last), -1)
+        correlations[:, :-1] = process.year_correlation[:, 0]
     m_sd = np.zeros((len(state.m), 0))
     if state.m_process.size:
         m = MortalityProcess(*state.m_process.T)
@@ -80,4 +84,6 @@ def future_errors(first_year: int, state: StockState, rows: np.ndarray, seed: in
         return drawn
 
     by_stock = (last, correlations, state.survival_process, m_sd)
-    return FutureErrors(first_year, shocks, np.arange(count), *(array[rows] for array in by_stock))
+    return FutureErrors(
+        first_year, structure.groups, shocks, np.arange(count), *(array[rows] for array in by_stock)
+    )

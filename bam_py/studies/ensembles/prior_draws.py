@@ -35,10 +35,11 @@ class _Deviations(NamedTuple):
     sd: float
     weight: float
     autocorrelation: float
+    largest_sd: float
 
     def sd_given(self, drawn: Mapping[str, float]) -> float:
         sd = drawn.get(self.sd_name or "", self.sd)
-        return sd if self.key == RECRUITMENT else min(sd / np.sqrt(self.weight), LARGEST_SD)
+        return sd if self.key == RECRUITMENT else min(sd / np.sqrt(self.weight), self.largest_sd)
 
 
 class _Centre(NamedTuple):
@@ -164,6 +165,8 @@ def _deviations(solution: Solution, family: Family) -> _Deviations:
         sd_name=table.names[sd_slot] if family.sd_key else None,
         sd=float(sd),
         weight=family.multiplier,
+        # Those that a parameter states for itself may be on any scale, such as that of lengths.
+        largest_sd=np.inf if family.key == f"{family.varies}.deviations" else LARGEST_SD,
         autocorrelation=solution.values[table.slot(family.correlation_key)]
         if family.correlation_key
         else 0.0,
