@@ -93,11 +93,7 @@ def _by_route(
             continue
         lengths = sizes.length_rows(spec.growth_of(series), data.years)
         # A growth curve's rows share one key. All rows whose lengths differ by year go together.
-        curves = np.where(
-            [sizes.is_curve(row) for row in range(len(sizes.length_owners))],
-            np.arange(len(sizes.length_owners)),
-            -1,
-        )[lengths]
+        curves = np.where(sizes.is_curve[lengths], lengths, -1)
         for curve in np.unique(curves).tolist():
             rows = np.flatnonzero(curves == curve)
             route = routes.setdefault((*way, curve), _Route([], matrix, rescaled))
@@ -166,7 +162,7 @@ def _block(
     length_row: int | np.ndarray | None = None
     if length_rows:
         lengths = np.concatenate(length_rows)
-        length_row = int(lengths[0]) if sampling.sizes.is_curve(lengths[0]) else lengths
+        length_row = int(lengths[0]) if sampling.sizes.is_curve[lengths[0]] else lengths
     among = None
     if ranges and grid and spec.length_bins:
         midpoints = np.array(spec.length_bins.midpoints)[data_bin_of(spec, grid)]

@@ -1,5 +1,6 @@
 """Lays the curves of one axis, age or length, out as the rows of a table."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -50,7 +51,10 @@ class CurveTable:
         self.points = (
             np.array(spec.all_ages) if self.edges is None else (self.edges[1:] + self.edges[:-1]) / 2
         )
-        self._names = [name for name in names if name == FLAT or spec.axis_of(self.curves[name]) == axis]
+        self._names_by_form: dict[str, list[str]] = defaultdict(list)
+        for name in names:
+            if name == FLAT or spec.axis_of(self.curves[name]) == axis:
+                self._names_by_form[self.curves[name].form].append(name)
         self._alike: dict[tuple[str, str | None], list[int | None] | None] = {}
         forms = (*FORMS, "by_age", "legal_size", *KNOTTED_FORMS)
         self.by_form = {form: rows for form in forms if (rows := list(self._rows_of_form(form)))}
@@ -85,6 +89,8 @@ class CurveTable:
 
     def _sexes(self, name: str) -> list[str | None]:
         """Those that need rows of their own. None serves the rest."""
+        if self.spec.sexes is None:
+            return [None]
         curve = self.curves[self._stating(name)]
         if curve.form in FORMS and FORMS[curve.form].uses_growth:
             return list(self.spec.groups)
@@ -104,21 +110,19 @@ class CurveTable:
 
     def _alike_years(self, name: str, sex: str | None) -> list[int | None] | None:
         name = self._stating(name)
-        if name != FLAT and (name, sex) not in self._alike:
+        if self.variations.in_use and name != FLAT and (name, sex) not in self._alike:
             curve = self.curves[name]
             others = [
                 *LEVELS,
                 *(f"{key}.{age}" for key in ("at_age", "logit_at_age") for age in getattr(curve, key)),
             ]
             keys = [*self._keys(name), *(f"{curve_key(name)}.{key}" for key in others)]
-            self._alike[name, sex] = (
-                self.variations.alike_years(keys, sex) if self.variations.in_use else None
-            )
+            self._alike[name, sex] = self.variations.alike_years(keys, sex)
         return self._alike.get((name, sex))
 
     def _rows_of_form(self, form: str) -> Iterator[CurveRow]:
-        for name in self._names:
-            for sex in self._sexes(name) if self.curves[name].form == form else ():
+        for name in self._names_by_form[form]:
+            for sex in self._sexes(name):
                 years = dict.fromkeys([None, *(self._alike_years(name, sex) or ())])
                 yield from (CurveRow(name, year, sex) for year in years)
 

@@ -65,6 +65,8 @@ class SizeRows:
         self.length_owners = [
             name for names in self._kinds.values() for name in names for _ in self._years[name]
         ]
+        # By length row: whether it is that of a curve that is the same in every year.
+        self.is_curve = np.array([self._kind(name).alone is None for name in self.length_owners], dtype=bool)
         self.weight_owners = [
             *(self.length_owners if spec.weight.a is not None else ()),
             *(key for key, rows in self._weights.items() for _ in rows),
@@ -107,10 +109,6 @@ class SizeRows:
     def weight_rows(self, key: str, years: np.ndarray) -> np.ndarray:
         """`key` is "population", "spawning" or a series such as "fleet.line"."""
         return self._rows(self.weight_owners, self.spec.weights_of(key), years)
-
-    def is_curve(self, length_row: int) -> bool:
-        """Whether the row is that of a curve that is the same in every year."""
-        return self._kind(self.length_owners[length_row]).alone is None
 
     def arrays(self, grid: LengthGrid | None) -> inputs.Sizes:
         spec = self.spec

@@ -1,6 +1,7 @@
 """The parameters of a curve by age or by length, with their default starts and bounds."""
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 from bam_py.formulas.selectivity import FORMS, NO_MAXIMUM, Default
@@ -32,7 +33,10 @@ def form_parameters(spec: ModelFile, curve: Selectivity) -> dict[str, CurveParam
     """Those of its formula, in the formula's order."""
     if curve.form in KNOTTED_FORMS:
         return _at_knots(spec, curve)
-    last = spec.length_bins.last if spec.length_bins else EQUIVALENT_AGE
+    if curve.axis == "age":
+        return _by_age(curve.form, spec.ages) if curve.form in FORMS else {}
+    assert spec.length_bins is not None
+    last = spec.length_bins.last
     unit = last / EQUIVALENT_AGE
     if curve.form == "legal_size":
         return {
@@ -40,25 +44,23 @@ def form_parameters(spec: ModelFile, curve: Selectivity) -> dict[str, CurveParam
             "maximum": CurveParameter(Default(0.8 * last, 0.0, 2 * last), fixed(NO_MAXIMUM), 0.2 * unit),
             "width": CurveParameter(Default(0.3 * unit, 0.01 * unit, last), fixed(0.0), 0.1 * unit),
         }
-    if (form := FORMS.get(curve.form)) is None:
-        return {}
-    if curve.axis == "age":
-        own = {key: CurveParameter(default) for key, default in form.parameters(*spec.ages).items()}
-    else:
-        first = spec.length_bins.first / unit if spec.length_bins else 0.0
-        own = {key: _in_mm(key, one, unit) for key, one in form.parameters(first, EQUIVALENT_AGE).items()}
-    own |= {key: own[key]._replace(unstated=fixed(0.0)) for key in form.idle}
-    own |= dict.fromkeys(form.constants, CurveParameter(None))
-    return own if curve.axis == "age" else {BY_LENGTH.get(key, key): one for key, one in own.items()}
+    stand_in = _by_age(curve.form, (spec.length_bins.first / unit, EQUIVALENT_AGE))
+    return {BY_LENGTH.get(key, key): _in_mm(key, one, unit) for key, one in stand_in.items()}
+
+
+@cache
+def _by_age(name: str, ages: tuple[float, float]) -> dict[str, CurveParameter]:
+    form = FORMS[name]
+    own = {
+        key: CurveParameter(default, fixed(0.0) if key in form.idle else ESTIMATED)
+        for key, default in form.parameters(*ages).items()
+    }
+    return own | dict.fromkeys(form.constants, CurveParameter(None))
 
 
 def level_parameters(curve: Selectivity) -> dict[str, CurveParameter]:
     """Both, if the curve states either for any sex."""
-    if not any(
-        key in table
-        for key in LEVELS
-        for table in (curve.parameters, curve.of_sex("female"), curve.of_sex("male"))
-    ):
+    if LEVELS.keys().isdisjoint([*curve.parameters, *curve.of_sex("female"), *curve.of_sex("male")]):
         return {}
     return {
         key: CurveParameter(Default(0.2 + 0.6 * usual, 0.0, 1.0), fixed(usual), 0.05)
@@ -66,17 +68,19 @@ def level_parameters(curve: Selectivity) -> dict[str, CurveParameter]:
     }
 
 
-def _in_mm(key: str, default: Default, unit: float) -> CurveParameter:
-    start, lower, upper = default
+def _in_mm(key: str, by_age: CurveParameter, unit: float) -> CurveParameter:
+    if by_age.default is None:
+        return by_age
+    start, lower, upper = by_age.default
     if key in _POSITIONS:
-        return CurveParameter(Default(start * unit, 0.0, upper * unit), typical=0.2 * unit)
+        return CurveParameter(Default(start * unit, 0.0, upper * unit), by_age.unstated, 0.2 * unit)
     if key in _DISTANCES:
-        return CurveParameter(Default(start * unit, lower * unit, upper * unit), typical=0.2 * unit)
+        return CurveParameter(Default(start * unit, lower * unit, upper * unit), by_age.unstated, 0.2 * unit)
     if key in _RATES:
         return CurveParameter(Default(0.5 * start / unit, lower / unit, upper / unit), typical=0.1 / unit)
     if key in _LOG_SQUARES:
-        return CurveParameter(Default(*(value + 2 * math.log(unit) for value in default)))
-    return CurveParameter(default)
+        return CurveParameter(Default(*(value + 2 * math.log(unit) for value in by_age.default)))
+    return by_age
 
 
 def _at_knots(spec: ModelFile, curve: Selectivity) -> dict[str, CurveParameter]:

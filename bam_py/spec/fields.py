@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping
-from functools import cache
+from functools import cache, wraps
 from itertools import pairwise
 from typing import Annotated, Any, TypeVar
 
@@ -21,6 +21,7 @@ from pydantic import (
 )
 
 T = TypeVar("T")
+Stated = TypeVar("Stated", bound="Section")
 
 ALL_YEARS = 0  # the start of a period that was given as a plain value
 LARGEST_NUMBER = 1e30
@@ -31,6 +32,25 @@ class Section(BaseModel):
     """A table of a TOML file. Unknown keys are faults."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+def once_for_each(function: Callable[[Stated], T]) -> Callable[[Stated], T]:
+    """Remembers the answer for the latest section that it was asked of. Sections are frozen, so it holds.
+
+    An ensemble reads and assembles a model for every member, and asks some things of it many times over.
+    """
+    latest: list[tuple[Stated, T]] = []
+
+    @wraps(function)
+    def remembering(section: Stated) -> T:
+        for asked, answer in latest:
+            if asked is section:
+                return answer
+        answer = function(section)
+        latest[:] = [(section, answer)]
+        return answer
+
+    return remembering
 
 
 class BrokenRules(ValueError):

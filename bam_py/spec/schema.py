@@ -21,6 +21,7 @@ from bam_py.spec.fields import (
     Text,
     Whole,
     Year,
+    once_for_each,
 )
 from bam_py.spec.parameter import SEXES, Parameter
 from bam_py.spec.process_schema import ProcessError, with_process_defaults
@@ -102,6 +103,7 @@ class ModelFile(Section):
         return SEXES if self.sexes else (None,)
 
     @property
+    @once_for_each
     def curves(self) -> dict[str, Selectivity]:
         """Selectivities by name, and the curves of retention, release mortality and maturity by key."""
         others = {MATURITY_CURVE: self.spawning.maturity_curve}
@@ -131,6 +133,7 @@ class ModelFile(Section):
         return curve.axis
 
     @property
+    @once_for_each
     def has_curves_by_length(self) -> bool:
         return any(curve.axis == "length" for curve in self.curves.values())
 
@@ -140,6 +143,7 @@ class ModelFile(Section):
         return self.has_curves_by_length if self.weight.over_lengths is None else self.weight.over_lengths
 
     @property
+    @once_for_each
     def needs_length_grid(self) -> bool:
         """Whether the model needs the lengths within each age, beyond their shares in the data's bins."""
         return self.length_bins is not None and (

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
+from bam_py.spec.fields import once_for_each
 from bam_py.spec.parameter import SEXES, Offset, Parameter
 from bam_py.spec.schema import ModelFile, curve_key
 
@@ -45,6 +46,7 @@ def _tables(spec: ModelFile) -> Iterator[tuple[str, Mapping[str, Parameter | Off
             yield f"index.{name}", {"log_q": index.log_q}
 
 
+@once_for_each
 def flexible_parameters(spec: ModelFile) -> dict[str, Parameter | Offset]:
     """All that are stated, whether or not they vary. A sex's own have keys such as "mortality.male.m"."""
     return {
@@ -55,6 +57,7 @@ def flexible_parameters(spec: ModelFile) -> dict[str, Parameter | Offset]:
     }
 
 
+@once_for_each
 def varying_parameters(spec: ModelFile) -> dict[str, Parameter]:
     """Those that have periods, deviations or covariates."""
     stated = flexible_parameters(spec)
