@@ -7,16 +7,21 @@ import pandas as pd
 import pytest
 from pytest import approx
 from scipy.special import expit
+from scipy.stats import norm
 
+import bam_py
 from bam_py import InputError
 from bam_py import lifehistory as lh
-from tests.lifehistory.test_into import edit, files_of, stated
+from bam_py.assembly.layout import assemble
+from bam_py.fits.solution import Solution
+from tests.lifehistory.test_into import edit, files_of, members, stated
 from tests.lifehistory.test_into_tables_by_sex import add
 
 CURVES = {"F": (600, 0.3, -0.6), "M": (750, 0.22, -0.3)}  # by age from 1 April
 GROWTH = {"length": "tl_mm", "birth_month": 4, "draws": 20}
 MATURITY = {"length": "tl_mm", "sex": "sex", "draws": 20}
 LIST = "maturity = [0.1, 0.5, 0.9, 1, 1, 1, 1, 1]"
+AGES = np.arange(1, 9)
 LORENZEN = {"shape": "length_power", "over_ages": (2, 8)}
 
 
@@ -53,6 +58,181 @@ def refused(folder, message, analysis, *fish, **options):
     with pytest.raises(InputError, match=message):
         analysis(*fish, **options, into=folder)
     assert files_of(folder) == before
+
+
+@pytest.fixture
+def life(solve):
+    return lambda model: solve(bam_py.load_model(model)).prediction.life
+
+
+def by_sex(cells):
+    return np.reshape(cells, (2, len(AGES)))
+
+
+def true_lengths():
+    """In mid-year, a quarter of a year after the birthday."""
+    return np.array([lh.von_bertalanffy(AGES + 0.25, *curve) for curve in CURVES.values()])
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("k = 0.3", "k = 0.3"),
+        ("k = 0.3", "k = 0.3\ntiming = 0.1\nmale.linf = { times = 1.1 }\nfemale.k = { plus = 0.1 }"),
+        ("t0 = -0.4", "young_age = 1\nyoung_length = 200\ntiming = 0"),
+        ("linf = 600.0", "old_age = 7\nold_length = 500"),
+    ],
+)
+def test_the_model_and_its_ensemble_get_each_sexs_growth(sexed, model, life, old, new):
+    edit(model, old, new)
+    result = lh.growth(sexed, **GROWTH, sex="sex", into=model)
+    estimates = result.estimates.groupby("group")["estimate"]
+    fitted = np.array(
+        [lh.von_bertalanffy(AGES + 0.25, *estimates.get_group(sex)) for sex in ("female", "male")]
+    )
+    assert by_sex(life(model).lengths[0]) == approx(fitted, rel=1e-5)
+    assert fitted == approx(true_lengths(), rel=0.015)
+    for member in members(model, 2):
+        drawn = by_sex(life(member).lengths[0])
+        assert drawn == approx(fitted, rel=0.03) and np.all(np.abs(drawn / fitted - 1).max(axis=1) > 1e-4)
+
+    shown = lh.mortality(m=0.3, **LORENZEN, of="males", into=model)
+    assert list(shown.at_age["length_mm"]) == approx(fitted[1], rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("spread", "variance"),
+    [
+        ('cv = 0.1\nold_cv = 0.1\nspread_by = "age"', "cv_linear_age"),
+        ("cv = 0.1\nold_cv = 0.1\ntiming = 0.2", "cv_linear_length"),
+        ("sd = 30", "constant_sd"),
+        ("sd = 30\nold_sd = 60", "constant_cv"),
+    ],
+)
+def test_the_spread_goes_in_as_the_model_states_it(sexed, model, life, spread, variance):
+    edit(model, "cv = 0.1\n", f"{spread}\n")
+    result = lh.growth(
+        sexed.assign(age=sexed["age"] - 0.25),
+        length="tl_mm",
+        birth_month=7,
+        sex="sex",
+        variance=variance,
+        into=model,
+    )
+    curves = result.predicted[result.predicted["age"].isin(AGES)].groupby("group")["sd"]
+    found = life(model)
+    sd = by_sex(found.lengths[0] * found.length_cv[0])
+    assert sd == approx(np.array([curves.get_group("female"), curves.get_group("male")]), rel=1e-5)
+    if variance == "cv_linear_age":
+        assert by_sex(found.length_cv[0]) == approx(np.tile(0.12 - 0.006 * (AGES + 0.25), (2, 1)), rel=0.06)
+
+
+def test_deviations_in_growth_survive_the_result_and_its_draws(sexed, model):
+    varying = {"fixed": True, "deviations": {"years": [2000, 2010]}}
+    edit(model, "k = 0.3", "k = { start = 0.3, fixed = true, deviations = { years = [2000, 2010] } }")
+    k = lh.growth(sexed, **GROWTH, sex="sex", into=model).summary["curves_by_sex_mm"]["female"]["k"]
+    assert stated(model)["growth"]["population"]["k"] == {"start": approx(k), **varying}
+    drawn = members(model)[0].settings.growth["population"].k
+    assert drawn.deviations and 0 < abs(drawn.start - k) < 0.03
+
+
+def test_the_model_gets_each_sexs_weight(sexed, model, life):
+    options = {"length": "tl_mm", "weight": "weight_g"}
+    lh.length_weight(sexed, **options, sex="sex", into=model)
+    length = lh.von_bertalanffy(AGES + 0.5, 600, 0.3, -0.4)
+    tonnes = np.array([1e-5 * length**3.05, 2e-5 * length**2.9]) / 1e6
+    assert by_sex(life(model).population_weight) == approx(tonnes, rel=0.003, abs=0)
+    refused(model, "weight.male gives the males", lh.length_weight, sexed, **options)
+
+
+def test_the_model_gets_each_sexs_maturity_by_length(sexed, model, life):
+    edit(model, "width = 50", "width = 50\nparts = 10")
+    lh.maturity(sexed, **MATURITY, into=model)
+    fits = [
+        lh.maturity(sexed, **MATURITY, as_curve=True, ceiling=0.999, into=model).summary,
+        lh.maturity(sexed, **MATURITY, of="males", into=model).summary,
+    ]
+    assert "maturity" not in stated(model)["spawning"]
+    lengths = np.outer(
+        lh.von_bertalanffy(AGES + 0.5, 600, 0.3, -0.4), norm.ppf(np.arange(0.5, 2000) / 2000, 1, 0.1)
+    )
+    expected = np.array([expit(fit["intercept"] + fit["slope"] * lengths).mean(axis=1) for fit in fits])
+    expected[0] *= 0.999
+    assert by_sex(life(model).maturity) == approx(expected, abs=3e-4)
+    drawn = np.abs(by_sex(life(members(model)[0]).maturity) - by_sex(life(model).maturity)).max(axis=1)
+    assert np.all((drawn > 1e-4) & (drawn < 0.08))
+
+
+def test_a_curve_by_age_is_on_the_models_clock(sexed, small_folder, life):
+    edit(small_folder, LIST, "maturity_curve = { l50 = 400, slope = 0.02 }")
+    fit = lh.maturity(sexed, sex="sex", birth_month=10, into=small_folder).summary
+    at_spawning = AGES + 0.4 - 0.75
+    assert np.ravel(life(small_folder).maturity) == approx(
+        expit(fit["intercept"] + fit["slope"] * at_spawning), rel=1e-5
+    )
+
+
+def female_at_age(model):
+    """In the first year of a stock that starts unfished, and whose sexes die alike."""
+    fit = bam_py.load_model(model).with_settings({"initial": None})
+    layout = assemble(fit)
+    numbers = by_sex(Solution(layout, layout.parameters.start).prediction.stock.numbers[0])
+    return (numbers[0] / numbers.sum(axis=0))[:-1]
+
+
+@pytest.mark.parametrize(
+    ("options", "floor", "ceiling", "form"),
+    [
+        ({}, 0, 1, None),
+        ({"ceiling": 0.995}, 0, 0.995, None),
+        ({"floor": 0.005}, 0.005, 1, "by_age"),
+        ({"female_values": "M", "male_values": "F", "floor": 0.005}, 0.005, 1, None),
+        ({"female_values": "M", "male_values": "F", "ceiling": 0.995}, 0, 0.995, "by_age"),
+    ],
+)
+def test_the_models_sex_ratio_at_age_is_the_ogive(sexed, model, options, floor, ceiling, form):
+    options = {"share_female": True, "sex": "changed", "birth_month": 10, "draws": 20, **options}
+    fit = lh.maturity(sexed, **options, as_curve=True, into=model).summary
+    expected = floor + (ceiling - floor) * expit(fit["intercept"] + fit["slope"] * (AGES[:-1] + 0.4 - 0.75))
+    assert stated(model)["sexes"]["change"].get("form") == form
+    assert female_at_age(model) == approx(expected, abs=1e-5)
+    assert 1e-4 < np.abs(female_at_age(members(model)[0]) - expected).max() < 0.04
+
+
+def test_sex_change_by_length_is_averaged_over_each_ages_lengths(sexed, model):
+    changed = np.random.default_rng(2).random(len(sexed)) < expit(0.02 * (sexed["tl_mm"] - 450))
+    fish = sexed.assign(sex=np.where(changed, "M", "F"))
+    fit = lh.maturity(fish, length="tl_mm", share_female=True, as_curve=True, into=model).summary
+    lengths = np.outer(
+        lh.von_bertalanffy(AGES[:-1] + 0.4, 600, 0.3, -0.4), norm.ppf(np.arange(0.5, 2000) / 2000, 1, 0.1)
+    )
+    assert female_at_age(model) == approx(
+        expit(fit["intercept"] + fit["slope"] * lengths).mean(axis=1), abs=2e-4
+    )
+
+
+@pytest.mark.parametrize("order", [("males", "females"), ("females", "males")])
+def test_each_sex_gets_the_m_that_was_shown_for_it(model, life, order):
+    edit(model, "k = 0.3", "k = 0.3\nmale.k = 0.2")
+    before = by_sex(life(model).m)
+    shown = {}
+    for sex, m in zip(order, (0.4, 0.15), strict=True):
+        shown[sex] = list(lh.mortality(m=m, **LORENZEN, of=sex, into=model).at_age["m"])
+        expected = [
+            shown.get(one, earlier) for one, earlier in zip(("females", "males"), before, strict=True)
+        ]
+        assert by_sex(life(model).m) == approx(np.array(expected))
+
+
+def test_eggs_are_those_of_the_females_size(survey, model, life):
+    edit(model, "k = 0.3", "k = 0.3\nfemale.linf = 700")
+    options = {"batch": "batch", "length": "tl_mm", "form": "power", "error": "additive", "draws": 0}
+    result = lh.fecundity(survey, **options, spawning="spawning", date="date", into=model)
+    assert "Values at age are for the mean length" in str(result)
+    coefficient, exponent = result.estimates["estimate"]
+    eggs = coefficient * lh.von_bertalanffy(AGES + 0.5, 700, 0.3, -0.4) ** exponent
+    expected = np.array([0.1, 0.5, 0.9, 1, 1, 1, 1, 1]) * result.at_age["batches"].to_numpy() * eggs
+    assert by_sex(life(model).spawning_output) == approx(np.array([expected, 0 * expected]), rel=1e-4)
 
 
 def test_offsets_stay_offsets_and_estimated_values_get_fixed_ones(sexed, model):
@@ -121,6 +301,18 @@ def test_blocks_by_sex_hold_the_truth(sexed):
     for sex, curve in (("females", CURVES["F"]), ("males", CURVES["M"])):
         found = lh.mortality(growth=growth, max_age=20, of=sex).summary
         assert [found["linf_mm"], found["k"], found["t0"] - 0.25] == approx(curve, rel=0.03, abs=0.06)
+
+
+def test_maturity_that_would_lose_a_value_is_refused(sexed, model):
+    refused(
+        model, "Write the females' curve first", lh.maturity, sexed, **MATURITY, of="males", as_curve=True
+    )
+    refused(model, "its link must be logit", lh.maturity, sexed, **MATURITY, link="probit", as_curve=True)
+    edit(model, LIST, f"{LIST}\nmale_{LIST}")
+    refused(model, "male_maturity is by age", lh.maturity, sexed, **MATURITY, as_curve=True)
+    edit(model, f"{LIST}\nmale_{LIST}", "maturity_curve = { l50 = 400, slope = 0.02, male = { l50 = 300 } }")
+    refused(model, "gives the males values of their own", lh.maturity, sexed, **MATURITY, of="both")
+    refused(model, "male of .* would be lost", lh.maturity, sexed, sex="sex", birth_month=4)
 
 
 def test_a_sex_ratio_is_not_taken_for_a_change_of_sex_unasked(sexed, model):

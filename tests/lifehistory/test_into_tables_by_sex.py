@@ -51,7 +51,7 @@ def test_the_model_reads_joint_lengths_and_the_ages_at_length_of_each_sex(model,
 @pytest.mark.parametrize(
     "options",
     [
-        {"kind": "length", "by_sex": "joint"},
+        {"kind": "age,length", "by_sex": "joint"},
         {"kind": "age", "by_sex": "apart"},
         {"kind": "age_at_length", "key_width": 100},
         {"kind": "sex_at_age,mean_length"},

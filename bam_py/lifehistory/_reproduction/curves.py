@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from bam_py.errors import InputError
+from bam_py.formulas.mortality import MID_YEAR
 from bam_py.lifehistory import by_sex
+from bam_py.lifehistory._growth.curve import clock_offset
 from bam_py.lifehistory._reproduction.at_age import AtAge
 from bam_py.lifehistory._reproduction.ogives import CONSTANT, Ogive
 from bam_py.lifehistory.by_sex import FEMALE, MALE
@@ -15,6 +17,7 @@ from bam_py.lifehistory.model_folder import ModelFolder
 from bam_py.lifehistory.result import Result
 from bam_py.lifehistory.units import model_block
 from bam_py.spec.curve_schema import LEVELS
+from bam_py.spec.fields import POPULATION
 from bam_py.spec.parameter import SEXES
 from bam_py.wording import listed
 
@@ -90,10 +93,29 @@ def set_maturity_curve(model: ModelFolder, result: Result, sex: str | None) -> N
         key for key in model.section(MATURITY) if key not in (*values[sex], *LEVELS, *SEXES, "form", "by")
     ]:
         model.notes.append(f"WARNING: [{MATURITY}] still has {listed(kept)}, so it is not just this curve.")
+    if by == "length":
+        model.notes += _of_lengths(model, is_new=not is_alike)
     name = result.summary["key"]
     model.set_draws(name, None, [f"spawning.{name}"])
     drawn = by_sex.draws_by_sex(result.tables.get("draws"), MATURITY, values)
     by_sex.set_parameter_draws(model, name, MATURITY, values, drawn)
+
+
+def _of_lengths(model: ModelFolder, is_new: bool) -> list[str]:
+    notes = []
+    if is_new and not model.states("weight.over_lengths"):
+        notes.append(
+            "With a curve by length, the model's weights at age are means over each age's lengths, and so "
+            "about 3% above that of the mean length. See weight.over_lengths."
+        )
+    time = model.number("spawning.time")
+    if time is not None and abs(time - MID_YEAR) > 1 / 12 and not model.states("spawning.growth"):
+        notes.append(
+            f"The model reads this curve at mid-year lengths, though its fish spawn at {time:g} of the year. "
+            f'For lengths at spawning, add a growth curve with of = "{POPULATION}" and timing = '
+            f"{time + clock_offset(model):g}, and name it in spawning.growth."
+        )
+    return notes
 
 
 def _males_follow(model: ModelFolder, key: str) -> bool:
