@@ -12,8 +12,6 @@ from scipy.stats import norm
 import bam_py
 from bam_py import InputError
 from bam_py import lifehistory as lh
-from bam_py.assembly.layout import assemble
-from bam_py.fits.solution import Solution
 from tests.lifehistory.test_into import edit, files_of, members, stated
 from tests.lifehistory.test_into_tables_by_sex import add
 
@@ -172,12 +170,15 @@ def test_a_curve_by_age_is_on_the_models_clock(sexed, small_folder, life):
     )
 
 
-def female_at_age(model):
-    """In the first year of a stock that starts unfished, and whose sexes die alike."""
-    fit = bam_py.load_model(model).with_settings({"initial": None})
-    layout = assemble(fit)
-    numbers = by_sex(Solution(layout, layout.parameters.start).prediction.stock.numbers[0])
-    return (numbers[0] / numbers.sum(axis=0))[:-1]
+@pytest.fixture
+def female_at_age(solve):
+    """Below the plus group, in the first year. The sexes of this stock die and are caught alike."""
+
+    def shares(model):
+        numbers = by_sex(solve(bam_py.load_model(model)).prediction.stock.numbers[0])
+        return (numbers[0] / numbers.sum(axis=0))[:-1]
+
+    return shares
 
 
 @pytest.mark.parametrize(
@@ -190,7 +191,7 @@ def female_at_age(model):
         ({"female_values": "M", "male_values": "F", "ceiling": 0.995}, 0, 0.995, "by_age"),
     ],
 )
-def test_the_models_sex_ratio_at_age_is_the_ogive(sexed, model, options, floor, ceiling, form):
+def test_the_models_sex_ratio_at_age_is_the_ogive(sexed, model, female_at_age, options, floor, ceiling, form):
     options = {"share_female": True, "sex": "changed", "birth_month": 10, "draws": 20, **options}
     fit = lh.maturity(sexed, **options, as_curve=True, into=model).summary
     expected = floor + (ceiling - floor) * expit(fit["intercept"] + fit["slope"] * (AGES[:-1] + 0.4 - 0.75))
@@ -199,7 +200,7 @@ def test_the_models_sex_ratio_at_age_is_the_ogive(sexed, model, options, floor, 
     assert 1e-4 < np.abs(female_at_age(members(model)[0]) - expected).max() < 0.04
 
 
-def test_sex_change_by_length_is_averaged_over_each_ages_lengths(sexed, model):
+def test_sex_change_by_length_is_averaged_over_each_ages_lengths(sexed, model, female_at_age):
     changed = np.random.default_rng(2).random(len(sexed)) < expit(0.02 * (sexed["tl_mm"] - 450))
     fish = sexed.assign(sex=np.where(changed, "M", "F"))
     fit = lh.maturity(fish, length="tl_mm", share_female=True, as_curve=True, into=model).summary

@@ -92,7 +92,8 @@ def tabulate(
                 number = round(number * _part(found, target))
             effective = (size.trips, size.fish) if size else (np.nan, np.nan)
             counts = (trips, number, found.unaged, found.unsampled, left_out, *effective, target.sex, unsexed)
-            if not left_out or all(other.kind != target.kind for other in earlier) or target.only_unsexed:
+            is_by_sex_instead = any(one.kind == target.kind and target.repeats(one) for one in earlier)
+            if not (left_out and is_by_sex_instead):
                 records.append((target.name, target.fleet, target.kind, year, *counts))
         tables[target.name] = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
     samples = pd.DataFrame(records, columns=SAMPLE_COLUMNS).astype({"trips": "Int64"})

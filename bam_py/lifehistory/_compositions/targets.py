@@ -85,9 +85,9 @@ def table_name(stem: str, kind: str, sex: str) -> str:
 
 def in_order(targets: list[CompositionTarget]) -> list[CompositionTarget]:
     """One fleet's tables, in the order in which they take the years."""
-    sexed = {target.kind for target in targets if target.sex != UNSEXED}
+    is_split = any(target.kind == "age_at_length" and target.sex != UNSEXED for target in targets)
     return [
-        target._replace(only_unsexed=target.kind == "age_at_length" in sexed and target.sex == UNSEXED)
+        target._replace(only_unsexed=is_split and (target.kind, target.sex) == ("age_at_length", UNSEXED))
         for target in sorted(
             targets, key=lambda one: (list(KINDS).index(one.kind), (JOINT, *SEXES, UNSEXED).index(one.sex))
         )

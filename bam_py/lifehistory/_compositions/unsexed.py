@@ -14,7 +14,9 @@ def shared_out(fish: pd.DataFrame, kind: str) -> pd.DataFrame:
     The parts are those of the sexed fish of its class in its year, or else in all years, or else of the
     nearest in age or length. `sex` stays empty, and `male` is 0 or 1.
     """
-    classes = ["age", "key_bin"] if kind == "age" else ["bin"]
+    classes = (
+        ["bin"] if kind == "length" else ["age", "key_bin"] if fish["key_bin"].notna().any() else ["age"]
+    )
     fish = fish.assign(male=fish["sex"].fillna(0.0))
     in_table = fish[classes[0]].notna()
     sexed = fish[in_table & fish["sex"].notna()]

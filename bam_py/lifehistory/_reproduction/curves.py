@@ -88,7 +88,9 @@ def set_maturity_curve(model: ModelFolder, result: Result, sex: str | None) -> N
     by_sex.set_parameters(model, MATURITY, values)
     shared = [key for key in values[sex] if _males_follow(model, key)]
     if shared and sex == FEMALE and model.states("sexes"):
-        model.notes.append(f"The males' {listed(shared)} follow the females'. Fit their own with `of`.")
+        model.notes.append(
+            f"The males' maturity follows this curve ({listed(shared)}). Fit their own with `of`."
+        )
     if kept := [
         key for key in model.section(MATURITY) if key not in (*values[sex], *LEVELS, *SEXES, "form", "by")
     ]:
