@@ -161,6 +161,17 @@ def test_the_model_gets_each_sexs_maturity_by_length(sexed, model, life):
     assert np.all((drawn > 1e-4) & (drawn < 0.08))
 
 
+def test_a_ceiling_that_is_drawn_for_the_females_is_not_the_males(sexed, model):
+    skips = (sexed["sex"] == "F") & (np.random.default_rng(3).random(len(sexed)) < 0.2)
+    fish = sexed.assign(mature=sexed["mature"] & ~skips)
+    lh.maturity(fish, **MATURITY, as_curve=True, ceiling="estimate", into=model)
+    lh.maturity(fish, **MATURITY, of="males", into=model)
+    curves = [member.settings.spawning.maturity_curve for member in members(model, 3)]
+    ceilings = {curve.parameters["highest"].start for curve in curves}
+    assert len(ceilings) > 1 and list(ceilings) == approx([0.8] * len(ceilings), abs=0.04)
+    assert {curve.male["highest"].start for curve in curves} == {1}
+
+
 def test_a_curve_by_age_is_on_the_models_clock(sexed, small_folder, life):
     edit(small_folder, LIST, "maturity_curve = { l50 = 400, slope = 0.02 }")
     fit = lh.maturity(sexed, sex="sex", birth_month=10, into=small_folder).summary

@@ -55,7 +55,7 @@ def add_maturity_curve(
     every = every.drop(columns=[key for key, usual in LEVELS.items() if np.all(every[key] == usual)])
     every = every.rename(columns={"middle": MIDDLE[result.summary["by"]]})
     result.summary["curve"] = every.iloc[0].to_dict()
-    drawn = pd.DataFrame(by_sex.block_entries({sex: dict(every[1:].items())}))
+    drawn = pd.DataFrame(by_sex.block_entries({sex: dict(every.loc[1:, every.nunique() > 1].items())}))
     _add_draws(result, MATURITY, drawn, every["slope"][1:] > 0, "their maturity falls")
     comment = f"From {result.summary['source']}. {'Ages are whole years' if at_age else 'Lengths are in mm'}."
     result.model_block = model_block(MATURITY, comment, by_sex.block_entries({sex: result.summary["curve"]}))
@@ -100,6 +100,8 @@ def set_maturity_curve(model: ModelFolder, result: Result, sex: str | None) -> N
     name = result.summary["key"]
     model.set_draws(name, None, [f"spawning.{name}"])
     drawn = by_sex.draws_by_sex(result.tables.get("draws"), MATURITY, values)
+    if drawn and sex == MALE:  # an ensemble that draws the females' ceiling asks for the males' too
+        drawn = {sex: values[sex] | dict(drawn[sex])}
     by_sex.set_parameter_draws(model, name, MATURITY, values, drawn)
 
 
