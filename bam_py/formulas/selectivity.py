@@ -117,8 +117,12 @@ def legal_share(edges: Array, minimum: Values, maximum: Values, width: Values) -
     width = xp.maximum(width, KNIFE_EDGE)
 
     def above(limit: Values) -> Array:
-        integral = width * xp.logaddexp(0.0, (edges - limit) / width)
-        return (integral[..., 1:] - integral[..., :-1]) / (edges[..., 1:] - edges[..., :-1])
+        # The integral of Λ, as a knife edge's and a remainder, so that it is just 1 far above the limit.
+        past = xp.where(edges > limit, 1.0, 0.0)
+        remainder = width * xp.log1p(xp.exp((1 - 2 * past) * (edges - limit) / width))
+        sizes = edges[..., 1:] - edges[..., :-1]
+        sharp = xp.where(past[..., :-1] > 0, 1.0, past[..., 1:] * (edges[..., 1:] - limit) / sizes)
+        return sharp + (remainder[..., 1:] - remainder[..., :-1]) / sizes
 
     return xp.clip(above(minimum) - above(maximum), 0.0, 1.0)
 

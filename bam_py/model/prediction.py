@@ -11,6 +11,8 @@ from bam_py.model.population import Population, population
 from bam_py.model.selectivity import SelectivityTable, curve_tables
 from bam_py.model.varying import resolved
 
+# Far above a size limit the share released, 1 − retention, is rounding error. They weigh the cell's mean.
+ROUNDING_NOISE = 1e-9
 # The stock's series by year that an index may follow. Each fleet's F comes after them.
 FOLLOWED_SERIES = ("spawners", "recruits", "recruitment_deviations")
 
@@ -154,7 +156,7 @@ def heaviness(inputs: Inputs, prediction: Prediction) -> Array | None:
     fish, weight = (
         take(prediction.patterns.table, stated.dead * stated.moments + row) for row in (0, OF_WEIGHT)
     )
-    return (weight + observations.NO_FISH) / (fish + observations.NO_FISH)
+    return (weight * fish + ROUNDING_NOISE**2) / (fish**2 + ROUNDING_NOISE**2)
 
 
 def _scarcity(inputs: Inputs, life: LifeHistory, stock: Population) -> Array | None:

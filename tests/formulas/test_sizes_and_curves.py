@@ -108,3 +108,9 @@ def test_tails_fold_inward_for_each_sex():
     assert_allclose(100 * tails.fold(observed), [[0, 0, 31, 19, 0, 0, 0, 50, 0, 0]])
     assert_allclose(tails.fold(predicted), [[0, 0, 6, 9, 0, 6, 7, 8, 9, 10]])
     assert_allclose(thin_tails(observed, 0.0, sexes=1).fold(predicted), [[0, 3, 3, 4, 5, 6, 7, 27, 0, 0]])
+
+
+@pytest.mark.parametrize("width", [0.0, 3.0])
+def test_no_fish_is_released_far_above_the_limit_even_by_rounding(width):
+    edges = np.geomspace(700, 2500, 40)
+    assert (legal_share(edges, 457.2, NO_MAXIMUM, width) == 1).all()

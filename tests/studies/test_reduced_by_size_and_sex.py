@@ -113,7 +113,9 @@ def test_losing_the_last_curve_by_length_leaves_the_weights_alone(small):
     model = small.with_settings({"selectivity.line_late": {"form": "logistic", "l50": {"start": 300.0}}})
     assert not truncated(model, 2005).settings.has_curves_by_length
     whole = somewhere(model)
-    peel, by_age = (somewhere(truncated(one, 2005), whole).prediction.life.population_weight for one in (model, small))
+    peel, by_age = (
+        somewhere(truncated(one, 2005), whole).prediction.life.population_weight for one in (model, small)
+    )
     assert_allclose(peel, whole.prediction.life.population_weight)
     assert (peel > 1.02 * by_age).all()
 

@@ -93,7 +93,7 @@ def _judged(forecast: Forecast, every: FittedRows, fleet: int, last_old_year: in
         doubt = (
             f"the {what_sets_f(rows)} of {rows.key} in {rows.years[worst]} takes {np.exp(steps[worst]):.2g} "
             f"times the F of the year before, where it has typically changed by "
- f"{np.expm1(step_variance**0.5):.0%} a year"
+            f"{np.expm1(step_variance**0.5):.0%} a year"
         )
     z = np.abs(residuals(solution, rows))
     missed = (z > MISSED_SDS) & (z * solution.log_sd(rows.key)[at] > np.log(MISSED_FACTOR))
