@@ -10,13 +10,16 @@ from bam_py.assembly.compositions import CompositionSeries
 from bam_py.assembly.parameter_table import ROOT_HALF, ZERO, ParameterTable
 from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.formulas.lognormal import HALF_LOG_TWO_PI
-from bam_py.formulas.priors import PriorTerms
+from bam_py.formulas.priors import PriorTerms, symmetric_beta
 from bam_py.formulas.student import density_constant
 from bam_py.model import inputs
 from bam_py.spec.deviations import RECRUITMENT, deviation_families
-from bam_py.spec.schema import ModelFile
+from bam_py.spec.schema import MATURITY_CURVE, ModelFile, curve_key
 
 PRIORS = "priors"
+SOFT_BOUNDS = "soft_bounds"
+SOFT_BOUND_POWER = 1e-3
+SOFT_MARGIN = 1e-4
 CEILING_WEIGHT = 1000.0
 
 
@@ -194,11 +197,29 @@ def prior_component(
 ) -> tuple[PriorTerms, Component]:
     slots = [slot for slot, prior in enumerate(table.priors) if prior]
     priors = [prior for prior in table.priors if prior]
-    terms = np.zeros((len(PriorTerms._fields), len(table.names)))
+    terms = np.repeat(np.array(PriorTerms())[:, None], len(table.names), axis=1)
     terms[:, slots] = np.array([prior.terms for prior in priors]).reshape(-1, len(terms)).T
-    # A beta prior is a full density already.
-    normal = sum(prior.multiplier for prior in priors if prior.distribution != "beta")
+    # A beta or gamma prior is a full density already.
+    normal = sum(prior.multiplier for prior in priors if prior.distribution.endswith("normal"))
     constant = normal * HALF_LOG_TWO_PI if spec.constants.priors else 0.0
     multipliers = np.array([prior.multiplier for prior in priors])
     component = Component("priors", np.array(slots, dtype=int), 1.0, multipliers, constant)
     return PriorTerms(*terms).shifted(shifts), component
+
+
+def soft_bound_components(spec: ModelFile, table: ParameterTable) -> tuple[PriorTerms | None, Components]:
+    """On each estimated parameter of a fleet's or survey's curves, and of a composition's likelihood."""
+    if not spec.reproduction_only.soft_bounds:
+        return None, {}
+    owners = [f"{curve_key(name)}." for name in spec.curves if name != MATURITY_CURVE]
+    chosen = table.estimated & [
+        name.startswith((*owners, "composition.")) and table.identities[name].label is None
+        for name in table.names
+    ]
+    terms = symmetric_beta(
+        np.where(chosen, table.lower, 0.0),
+        np.where(chosen, table.upper, 1.0),
+        SOFT_BOUND_POWER * chosen,
+        SOFT_MARGIN,
+    )
+    return terms, {SOFT_BOUNDS: Component(SOFT_BOUNDS, np.flatnonzero(chosen), 1.0)}

@@ -99,7 +99,9 @@ class FlexibleDeclarations(Declarations):
             "times": (Default(1.0, 0.05, 20.0), POSITIVE, 0.05),
             "log_times": (Default(0.0, -3.0, 3.0), ANY, 0.05),
         }
-        super().add(f"{key}.{stated.operation}", stated.parameter, *offsets[stated.operation])
+        super().add(
+            f"{key}.{stated.operation}", stated.parameter, *offsets.get(stated.operation, offsets["plus"])
+        )
 
     def _range(self, key: str) -> Default:
         """Its start and bounds, as far as they are known yet."""

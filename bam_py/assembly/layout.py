@@ -118,6 +118,7 @@ def assemble(assessment: Assessment) -> Layout:
     f_steps, f_step_components = parts.f_step_components(spec, table)
     f_ceilings, f_ceiling_components = parts.f_ceiling_components(spec)
     priors, prior_component = parts.prior_component(spec, table, prior_shifts)
+    soft_bounds, soft_components = parts.soft_bound_components(spec, table)
     components = {
         **parts.series_components(spec, observed_series),
         **parts.composition_components(spec, groups, composition_series),
@@ -129,6 +130,7 @@ def assemble(assessment: Assessment) -> Layout:
         **f_ceiling_components,
         **parts.initial_components(spec),
         PRIORS: prior_component,
+        **soft_components,
         **parts.extra_constants(spec),
     }
     blocks = {
@@ -137,6 +139,7 @@ def assemble(assessment: Assessment) -> Layout:
         "end_penalties": 2,
         "sum_to_zero": 1,
         "priors": len(table.names),
+        "soft_bounds": len(table.names) if soft_bounds else None,
         "compositions": sum(len(group.dispersion) for group in groups) if groups else None,
         "mean_lengths": len(lengths.fish) if lengths else None,
         "deviations": len(deviations.value) if deviations else None,
@@ -169,6 +172,7 @@ def assemble(assessment: Assessment) -> Layout:
         f_steps=f_steps,
         f_ceilings=f_ceilings,
         priors=priors,
+        soft_bounds=soft_bounds,
         averaging=averaging(spec, fleets, sizes, recent_fishing(assessment, fleets).means),
         term_weights=parts.term_weights(components, {name: n for name, n in blocks.items() if n is not None}),
         constant=float(sum(part.multiplier * part.constant for part in components.values())),

@@ -41,7 +41,6 @@ CANNOT_VARY = (
 Limits = tuple[float, float]
 ANY: Limits = (-math.inf, math.inf)
 POSITIVE: Limits = (1e-12, math.inf)
-_SUPPORT = {"normal": ANY, "lognormal": POSITIVE, "beta": (1e-12, 1 - 1e-12)}
 
 
 class Identity(NamedTuple):
@@ -222,7 +221,7 @@ class Declarations:
             self.fault(key, CANNOT_VARY)
         start = parameter.start
         prior = parameter.prior
-        support = _SUPPORT[prior.distribution] if prior else ANY
+        support = prior.support if prior else ANY
         least = max(limits[0], support[0])
         most = min(limits[1], support[1])
         if default is None:

@@ -10,7 +10,7 @@ from bam_py.model.inputs.varying import CovariateEffects, LinearTrend, Links, Of
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.covariate_schema import covariate_table
 from bam_py.spec.deviations import Family, deviation_families
-from bam_py.spec.parameter import OPERATIONS, Offset, Parameter
+from bam_py.spec.parameter import Offset, Parameter
 from bam_py.spec.varying_parameters import flexible_parameters, key_for_sex
 
 _SHARES = ("lowest", "highest", "floor", "small_level", "large_level", "female_share", "steepness")
@@ -34,7 +34,7 @@ class _StatedTrend(NamedTuple):
 
 class _OffsetSlot(NamedTuple):
     operation: str
-    slot: int
+    slots: tuple[int, ...]  # one, or every step so far
 
 
 class _Source(NamedTuple):
@@ -132,7 +132,7 @@ class Variations:
 
         sources = [self._source(one.key, one.sex) for one in wanted]
         if self._has_periods_or_sexes:
-            varying = self._with_periods(wanted, sources, shape)._replace(logged=logged)
+            varying = self._with_periods(wanted, sources, shape, logged)
         else:
             varying = Varying(array([slots[one.block or one.key] for one in wanted]), logged)
         if keys & self._trends.keys():
@@ -192,7 +192,20 @@ class Variations:
         return _Source(key, None, offset)
 
     def _offset_slot(self, key: str, offset: Offset) -> _OffsetSlot:
-        return _OffsetSlot(offset.operation, self._table.slots[f"{key}.{offset.operation}"])
+        return _OffsetSlot(offset.operation, (self._table.slots[f"{key}.{offset.operation}"],))
+
+    def _period_offset(self, key: str, stated: Parameter | None, first: int | None) -> _OffsetSlot | None:
+        periods = (stated and stated.periods) or {}
+        if not isinstance(offset := periods.get(first or 0), Offset):
+            return None
+        if offset.step is None:
+            return self._offset_slot(f"{key}.{first}", offset)
+        steps = [
+            year
+            for year, one in periods.items()
+            if isinstance(one, Offset) and one.step and year <= (first or 0)
+        ]
+        return _OffsetSlot("plus", tuple(self._table.slots[f"{key}.{year}.step"] for year in steps))
 
     def _varying(self, key: str, sex: str | None) -> bool:
         return key in self._deviations or key in self._walks or self._source(key, sex).stated is not None
@@ -213,12 +226,13 @@ class Variations:
         return 0.0 if year is None else float(self._covariates[name][year - self._years[0]])
 
     def _with_periods(
-        self, wanted: Sequence[ParameterInYear], sources: list[_Source], shape: tuple[int, ...]
+        self, wanted: Sequence[ParameterInYear], sources: list[_Source], shape: tuple[int, ...], logged: bool
     ) -> Varying:
         slots = self._table.slots
         names = list(
             dict.fromkeys(name for one in sources if one.stated for name in one.stated.covariates or ())
         )
+        usual = "identity" if logged else "log"
         blocks = []
         offsets: list[_OffsetSlot | None] = []
         links = []
@@ -228,17 +242,18 @@ class Variations:
             value = stated.periods[first] if stated and stated.periods and first else None
             name = f"{key}.{first}" if isinstance(value, Parameter) else key
             blocks.append(slots[one.block if one.block and stated is None else name])
-            offsets.append(self._offset_slot(f"{key}.{first}", value) if isinstance(value, Offset) else None)
+            offsets.append(self._period_offset(key, stated, first))
             links.append(
-                link_of(key, stated) if stated and (stated.deviations or stated.covariates) else "log"
+                link_of(key, stated) if stated and (stated.deviations or stated.covariates) else usual
             )
             slopes.append([slots.get(f"{key}.covariates.{name}", ZERO) for name in names])
         varying = Varying(
             np.array(blocks, dtype=int).reshape(shape),
+            logged,
             period_offset=_offset_arrays(offsets, shape),
             sex_offset=_offset_arrays([source.sex_offset for source in sources], shape),
         )
-        if set(links) - {"log"}:
+        if set(links) - {usual}:
             varying = varying._replace(
                 links=Links(*(1.0 * (np.reshape(links, shape) == one) for one in Links._fields))
             )
@@ -266,9 +281,13 @@ def _period(stated: Parameter | None, year: int | None) -> int | None:
 def _offset_arrays(offsets: list[_OffsetSlot | None], shape: tuple[int, ...]) -> OffsetSlots | None:
     if not any(offsets):
         return None
-    arrays = {}
-    for operation in OPERATIONS:
-        idle = ONE if operation == "times" else ZERO
-        chosen = [one.slot if one and one.operation == operation else idle for one in offsets]
-        arrays[operation] = np.reshape(chosen, shape)
-    return OffsetSlots(**arrays)
+
+    def slots(operations: tuple[str, ...], idle: int) -> np.ndarray:
+        chosen = [one.slots if one and one.operation in operations else () for one in offsets]
+        width = max(1, *map(len, chosen))
+        return np.reshape([(*own, *[idle] * (width - len(own))) for own in chosen], (*shape, width))
+
+    times, log_times = (
+        slots((operation,), idle)[..., 0] for operation, idle in (("times", ONE), ("log_times", ZERO))
+    )
+    return OffsetSlots(times, log_times, slots(("plus", "step"), ZERO))

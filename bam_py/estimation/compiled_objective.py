@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from bam_py.arguments.progress import Progress, silent
+from bam_py.assembly.components import SOFT_BOUNDS
 from bam_py.assembly.layout import PRIORS, Layout
 from bam_py.estimation.compiling import compiled, same_numbers
 from bam_py.estimation.packing import pack, unpack
@@ -186,4 +187,6 @@ class CompiledObjective:
         return other
 
     def without_priors(self) -> Self:
-        return self.with_term_weights(self.layout.without(PRIORS).inputs.term_weights)
+        return self.with_term_weights(
+            self.layout.without(*{PRIORS, SOFT_BOUNDS} & self.layout.components.keys()).inputs.term_weights
+        )

@@ -55,6 +55,7 @@ def terms(values: Array, inputs: Inputs, prediction: Prediction) -> Terms:
         end_penalties=end_penalties(recruitment, stock),
         sum_to_zero=sum_to_zero_cost(effects, recruitment),
         priors=prior_cost(inputs.priors, effects),
+        soft_bounds=prior_cost(inputs.soft_bounds, values) if inputs.soft_bounds else None,
         compositions=_compositions(values, inputs, prediction),
         mean_lengths=_mean_lengths(inputs, prediction),
         deviations=_deviations(values, effects, inputs),

@@ -25,10 +25,12 @@ def resolved(varying: Varying, values: Array, effects: Array, covariate: Array |
     if stated := varying.covariates:
         changes.append((take(values, stated.slope) * stated.value).sum(axis=-1))
     value = _offset(take(values, varying.block), varying.period_offset, values)
-    if varying.logged:
-        value = xp.exp(sum(changes, value))
+    if varying.logged and varying.links is None:
+        value = sum(changes, value)
     elif changes:
         value = _moved(value, sum(changes[1:], changes[0]), varying.links)
+    if varying.logged:
+        value = xp.exp(value)
     if trend := varying.trend:
         value = value * (1 + take(values, trend.rate) * trend.years)
     return _offset(value, varying.sex_offset, values)
@@ -43,7 +45,7 @@ def _offset(value: Array, offset: OffsetSlots | None, values: Array) -> Array:
     if offset is None:
         return value
     times, log_times, plus = (take(values, slots) for slots in offset)
-    return value * times * namespace(values).exp(log_times) + plus
+    return value * times * namespace(values).exp(log_times) + plus.sum(axis=-1)
 
 
 def _moved(value: Array, change: Array, links: Links | None) -> Array:

@@ -47,8 +47,9 @@ StatedConstants = Annotated[Constants, BeforeValidator(_spelt_out)]
 
 
 class ReproductionOnly(Section):
-    """Terms that depend on parameters but are no likelihood. They bias the estimates."""
+    """Other programs' oddities, which a new model should do without. Some bias the estimates."""
 
     log_expected_recruits: Flag = False
     log_expected_initial_numbers: Flag = False
     fish_per_unit: Positive = 1.0
+    soft_bounds: Flag = False

@@ -19,9 +19,10 @@ from bam_py.spec.fields import (
     by_first_year,
     either,
     is_by_period,
+    refuse_unused,
 )
 
-OPERATIONS = ("plus", "times", "log_times")
+OPERATIONS = ("plus", "times", "log_times", "step")
 SEXES = ("female", "male")  # in the order of a model's groups
 _OF_ONE_VALUE = ("start", "bounds", "prior", "fixed", "same_as")
 
@@ -44,12 +45,13 @@ class Role(Enum):
 
 
 class Prior(Section):
-    distribution: Literal["normal", "lognormal", "beta"] = "normal"
+    distribution: Literal["normal", "lognormal", "beta", "gamma"] = "normal"
     mean: Number | None = None
     median: Positive | None = None
     sd: Positive | None = None
     cv: Positive | None = None
     variance: Positive | None = None
+    range: Span[Number] = (0.0, 1.0)  # of a beta prior
     multiplier: Positive = 1.0
     constant: Number = 0.0
 
@@ -62,10 +64,17 @@ class Prior(Section):
             raise ValueError("give exactly one of `sd`, `cv` and `variance`")
         if self.spread < 1e-100:
             raise ValueError("the variance comes to zero; with a mean of 0, give `sd` rather than `cv`")
-        if self.distribution == "beta" and self.spread >= self.centre * (1 - self.centre):
+        if self.distribution != "beta":
+            refuse_unused(self, ("range",), "unless the prior is beta")
+        elif self.spread >= (self.centre - self.range[0]) * (self.range[1] - self.centre):
+            low, high = (f"{end:g}" for end in self.range)
+            above = "mean" if low == "0" else f"(mean − {low})"
             raise ValueError(
-                "a beta prior needs a mean between 0 and 1, and a variance below mean × (1 − mean)"
+                f"a beta prior needs a mean between {low} and {high}, "
+                f"and a variance below {above} × ({high} − mean)"
             )
+        if self.distribution == "gamma" and self.centre <= 0:
+            raise ValueError("a gamma prior needs a mean above 0")
         return self
 
     @property
@@ -80,9 +89,17 @@ class Prior(Section):
         return math.log1p(self.cv**2) if self.distribution == "lognormal" else (self.cv * self.centre) ** 2
 
     @property
+    def support(self) -> tuple[float, float]:
+        """The values that it allows, less a hair at each end."""
+        if self.distribution == "beta":
+            hair = 1e-12 * (self.range[1] - self.range[0])
+            return self.range[0] + hair, self.range[1] - hair
+        return -math.inf if self.distribution == "normal" else 1e-12, math.inf
+
+    @property
     def terms(self) -> PriorTerms:
-        terms = prior_terms(self.distribution, self.centre, self.spread)
-        return terms._replace(constant=terms.constant + self.constant)
+        terms = prior_terms(self.distribution, self.centre, self.spread, self.range)
+        return terms._replace(constant=terms.constant + self.constant) if self.constant else terms
 
 
 def is_offset(value: Any) -> bool:
@@ -95,11 +112,12 @@ class Offset(Section):
     plus: "Parameter | None" = None
     times: "Parameter | None" = None
     log_times: "Parameter | None" = None
+    step: "Parameter | None" = None  # added, with the steps of all earlier periods
 
     @model_validator(mode="after")
     def _just_one(self) -> Self:
         if sum(getattr(self, operation) is not None for operation in OPERATIONS) != 1:
-            raise ValueError("give just one of `plus`, `times` and `log_times`")
+            raise ValueError("give just one of `plus`, `times`, `log_times` and `step`")
         return self
 
     @property

@@ -1,7 +1,7 @@
 """Checks that the periods, deviations and covariates of parameters agree with the rest of the model file."""
 
 from bam_py.spec.checking import SpecChecks
-from bam_py.spec.parameter import Parameter
+from bam_py.spec.parameter import Offset, Parameter
 from bam_py.spec.varying_parameters import varying_parameters
 
 
@@ -16,9 +16,13 @@ class VariationChecks(SpecChecks):
                 self.fault(
                     key, "cannot vary over time, since each year class grows on from its size to that power"
                 )
-            if key.endswith(".log_q") and parameter.link not in (None, "identity"):
-                self.fault(f"{key}.link", "is always the identity here, since the parameter is a logarithm")
             index = spec.index.get(key.split(".")[1]) if key.startswith("index.") else None
+            if (
+                index
+                and parameter.link not in (None, "identity")
+                and (index.q_random_walk or index.q_density)
+            ):
+                self.fault(f"{key}.link", "must be the identity beside `q_random_walk` or `q_density`")
             if index and index.q_random_walk and parameter.deviations:
                 self.fault(f"{key}.deviations", "cannot go with `q_random_walk`")
             if key.startswith("mortality.") and spec.mortality.deviations and parameter.deviations:
@@ -34,7 +38,8 @@ class VariationChecks(SpecChecks):
                 "; a change to come belongs in a projection's scenario" if key.startswith("fleet.") else ""
             )
             self.fault(key, f"the period from {starts[-1]} starts after the model's last year{advice}")
-        if len(starts) > 1 and starts[1] <= first:
+        has_offsets = any(isinstance(one, Offset) for one in (parameter.periods or {}).values())
+        if len(starts) > 1 and starts[1] <= first and not has_offsets:
             self.fault(key, f"the period from {starts[0]} ends before the model's first year")
         if starts and starts[0] > first and not key.startswith("index."):
             # A size limit that is carried back to years that had none is the likeliest slip.

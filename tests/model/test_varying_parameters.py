@@ -195,3 +195,42 @@ LIMITED = {
 def test_what_cannot_work_is_refused_by_name(small, settings, message):
     with pytest.raises(InputError, match=message):
         assemble(small.with_settings(settings))
+
+
+def test_steps_add_up_and_a_base_may_lie_before_the_first_year(small, solve):
+    a50 = {"1990": 2.0, "1991": {"step": 0.5}, "2000": "selectivity.survey.a50.1990", "2010": {"step": -0.2}}
+    found = survey(
+        solve(small.with_settings({"selectivity.survey": {"form": "logistic", "a50": a50, "slope": 1.5}}))
+    )
+    assert_allclose(found, special.expit(1.5 * (AGES - np.repeat([2.5, 2.0, 2.3], [9, 10, 11])[:, None])))
+
+
+@pytest.mark.parametrize(
+    ("prior", "density"),
+    [
+        ({"distribution": "gamma", "mean": 2.0, "sd": 0.5}, stats.gamma(16, scale=1 / 8)),
+        (
+            {"distribution": "beta", "mean": 2.0, "variance": 4 / 9, "range": [1, 5]},
+            stats.beta(1.4375, 4.3125, 1, 4),
+        ),
+    ],
+)
+def test_gamma_priors_and_beta_priors_on_a_range_are_densities(small, solve, prior, density):
+    def priors(stated):
+        model = small.with_settings({"selectivity.survey.slope": {"start": 1.7, "fixed": True} | stated})
+        return solve(model).components["priors"]
+
+    assert priors({"prior": prior}) - priors({}) == pytest.approx(-density.logpdf(1.7))
+
+
+def test_soft_bounds_cost_each_estimated_parameter_of_a_curve(small, solve):
+    solution = solve(small.with_settings({"reproduction_only.soft_bounds": True}))
+    table = solution.layout.parameters
+    chosen = table.estimated & [name.startswith(("selectivity", "composition")) for name in table.names]
+    low, high, value = (column[chosen] for column in (table.lower, table.upper, solution.values))
+    each = (
+        np.log((high - low) / 4)
+        - np.log(value - low + 1e-4)
+        - np.log(1 - (value - low - 1e-4) / (high - low))
+    )
+    assert solution.components["soft_bounds"] == pytest.approx(0.001 * each.sum())

@@ -99,6 +99,7 @@ class Inputs(NamedTuple):
     f_steps: FSteps | None
     f_ceilings: Annotated[Floats, "fleet 1"] | None
     priors: PriorTerms  # each [parameter]
+    soft_bounds: PriorTerms | None
     averaging: Averaging
     term_weights: Terms
     constant: float  # the parts of the objective that depend on no parameter

@@ -21,11 +21,11 @@ class LinearTrend(NamedTuple):
 
 
 class OffsetSlots(NamedTuple):
-    """value × times × e^log_times + plus"""
+    """value × times × e^log_times + Σ plus"""
 
     times: Slots
     log_times: Slots
-    plus: Slots
+    plus: Slots  # with a last axis, for the steps of successive periods
 
 
 class CovariateEffects(NamedTuple):

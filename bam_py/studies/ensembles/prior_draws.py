@@ -47,6 +47,11 @@ class _Centre(NamedTuple):
 
     distribution: Distribution
     mode: float
+    low: float = 0.0  # a beta distribution is of the share of the way across its range
+    width: float = 1.0
+
+    def quantile(self, chance: float) -> float:
+        return self.low + self.width * self.distribution.quantile(chance)
 
     def shift(self, drawn: float) -> float:
         logged = self.distribution.distribution == "lognormal"
@@ -122,7 +127,7 @@ class PriorDraws:
         drawn = {name: sd.quantile(random(name).random()) for name, sd in self.sds.items()}
         shifts = {}
         for name, centre in self.centres.items():
-            drawn[f"{name}.prior"] = centre.distribution.quantile(random(f"{name}.prior").random())
+            drawn[f"{name}.prior"] = centre.quantile(random(f"{name}.prior").random())
             shifts[name] = centre.shift(drawn[f"{name}.prior"])
         for series in self.deviations:
             sd = series.sd_given({**inputs, **drawn})
@@ -183,14 +188,22 @@ def _around(estimate: float, error: float, table: ParameterTable, name: str) -> 
 
 def _centre(prior: Prior, lower: float, upper: float) -> _Centre | None:
     """None for a prior that has no peak, or that lies beyond the bounds."""
+    terms = prior.terms
+    low = float(terms.low)
+    width = float(terms.width)
+    a = 1 + prior.multiplier * terms.power_at_0
     if prior.distribution == "beta":
-        terms = prior.terms
         if min(terms.power_at_0, terms.power_at_1) <= 0:
             return None
-        mode = terms.power_at_0 / (terms.power_at_0 + terms.power_at_1)
-        a = 1 + prior.multiplier * terms.power_at_0
+        mode = low + width * terms.power_at_0 / (terms.power_at_0 + terms.power_at_1)
         b = 1 + prior.multiplier * terms.power_at_1
         shape = {"mean": a / (a + b), "sd": np.sqrt(a * b / (a + b + 1)) / (a + b)}
+    elif prior.distribution == "gamma":
+        if terms.power_at_0 <= 0:
+            return None
+        mode = terms.power_at_0 / terms.rate
+        rate = prior.multiplier * terms.rate
+        shape = {"mean": a / rate, "sd": np.sqrt(a) / rate}
     else:
         mode = prior.centre
         key = "median" if prior.distribution == "lognormal" else "mean"
@@ -198,5 +211,8 @@ def _centre(prior: Prior, lower: float, upper: float) -> _Centre | None:
     if not lower <= mode <= upper:
         return None
     stated = {key: float(value) for key, value in shape.items()}
-    stated_bounds = {"bounds": (float(lower), float(upper)), "distribution": prior.distribution}
-    return _Centre(Distribution.model_construct(None, **stated, **stated_bounds), float(mode))
+    bounds = (float(lower - low) / width, float(upper - low) / width)
+    distribution = Distribution.model_construct(
+        None, **stated, bounds=bounds, distribution=prior.distribution
+    )
+    return _Centre(distribution, float(mode), low, width)

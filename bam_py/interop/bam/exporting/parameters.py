@@ -54,7 +54,7 @@ def _column(solution: Solution, slot: int, value: float, shift: float = 0.0) -> 
         1.0 if table.estimated[slot] else -1.0,
         (prior.centre if prior else start) + shift,
         prior.spread if prior else -0.5,
-        PRIOR_CODES[prior.distribution if prior else None],
+        PRIOR_CODES.get(prior.distribution if prior else None, np.nan),
         value + shift,
     ]
 

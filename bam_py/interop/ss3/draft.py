@@ -1,0 +1,176 @@
+"""A model in the making, which each part of the translation adds to."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import Any
+
+from bam_py.interop.imported import Guess
+from bam_py.interop.ss3.priors import Units, cost_of, prior_in_ss3, stated_prior, tidy
+from bam_py.interop.ss3.reading.rows import ParameterRow
+from bam_py.spec.documents import Document, edited, value_at
+from bam_py.spec.observations import Observations
+
+Limits = tuple[float, float]
+ANY: Limits = (-math.inf, math.inf)
+SAME = Units()
+CM = Units(10.0)
+PRIORS = "Parm_priors"
+DEVIATIONS = "Parm_devs"
+
+_BLOCK_OFFSETS = {0: "log_times", 1: "plus", 3: "step"}
+_LINKS = {1: "log", 2: "identity", 3: "identity"}  # of deviations; the first two are also the environment's
+RANDOM_WALK = 3
+HELD_AFTER = 20  # added to a link, it keeps the last deviation
+
+
+@dataclass
+class Draft:
+    years: range
+    names: dict[int, str]  # ours, for each of SS3's fleets by its number from 1
+    document: Document = field(default_factory=dict)
+    data: Observations = field(default_factory=lambda: Observations({}, {}, {}))
+    values: dict[str, float] = field(default_factory=dict)  # SS3's estimates, by our parameters' names
+    comments: dict[str, str] = field(default_factory=dict)  # by key of the model file
+    # By SS3's name for a component: the components of ours that add up to it, and what SS3 adds besides.
+    terms: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    constants: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    unsupported: list[tuple[str, str]] = field(default_factory=list)  # the place, and the option
+    guesses: dict[str, Guess] = field(default_factory=dict)
+    gaps: list[str] = field(default_factory=list)  # what the user should check
+    files: dict[str, str] = field(default_factory=dict)  # any others to write, such as runs/projections.toml
+    covariates: set[int] = field(default_factory=set)  # the environmental variables that parameters follow
+    homes: dict[int, str] = field(default_factory=dict)  # the name of each row that was placed, by its id
+
+    def get(self, key: str) -> Any:
+        return value_at(self.document, key)
+
+    def set(self, changes: Mapping[str, Any]) -> None:
+        """By dotted key. None leaves a key out."""
+        wanted = {
+            key: value for key, value in changes.items() if value is not None or self.get(key) is not None
+        }
+        self.document = edited(self.document, wanted)
+
+    def refuse(self, place: str, option: str) -> None:
+        """All such options are reported together, once the whole run has been looked at."""
+        self.unsupported.append((place, option))
+
+    def put(self, key: str, row: ParameterRow, units: Units = SAME, limits: Limits = ANY) -> None:
+        """States a parameter, with its prior and whatever varies it. A row's second place shares its first.
+
+        `limits` are what the model allows, in its own units. SS3's bounds are often wider.
+        """
+        if id(row) in self.homes and (row.estimated or row.varies):
+            self.set({key: self.homes[id(row)]})
+        elif row.varies:
+            self.set({key: self._varying(key, row, units, limits)})
+            self.homes[id(row)] = key
+        else:
+            self.set({key: self._plain(key, row, units, limits)})
+
+    def _plain(self, name: str, row: ParameterRow, units: Units, limits: Limits = ANY) -> Any:
+        self.homes[id(row)] = name
+        if not row.estimated:
+            return tidy(units.of(row.value))
+        lower, upper = (tidy(min(max(end, limits[0]), limits[1])) for end in units.span(row.low, row.high))
+        stated = {"start": min(max(tidy(units.of(row.start)), lower), upper), "bounds": [lower, upper]}
+        self.values[name] = units.of(row.value)
+        try:
+            prior = stated_prior(row, units)
+        except ValueError as error:
+            self.refuse(row.place, str(error))
+            return stated
+        if prior is None:
+            return stated
+        middle = (row.low + row.high) / 2
+        self.constants[PRIORS] += prior_in_ss3(row, middle) - cost_of(prior, units.of(middle))
+        return stated | {"prior": prior}
+
+    def _varying(self, key: str, row: ParameterRow, units: Units, limits: Limits) -> Any:
+        if row.trend:
+            self.refuse(row.place, "a trend")
+        if row.blocks:
+            stated = dict(self._periods(key, row, units, limits))
+        else:
+            plain = self._plain(key, row, units, limits)
+            stated = plain if isinstance(plain, dict) else {"start": plain, "fixed": True}
+        links = []
+        if row.slopes:
+            links.append(self._environment(key, row, units, stated))
+        if row.deviation_link:
+            links.append(self._deviations(key, row, units, stated))
+        if len(set(links)) > 1 or ("log" in links and units.shift):
+            self.refuse(row.place, "this link, with this parameter")
+        return stated | ({"link": links[0]} if links else {})
+
+    def _periods(
+        self, key: str, row: ParameterRow, units: Units, limits: Limits
+    ) -> Iterator[tuple[str, Any]]:
+        """The base value comes first, in the year before the model's if a block starts with the model."""
+
+        def block_in(year: int) -> int | None:
+            return next(
+                (
+                    at
+                    for at, (first, last, _) in reversed(list(enumerate(row.blocks)))
+                    if first <= year <= last
+                ),
+                None,
+            )
+
+        offset = _BLOCK_OFFSETS.get(row.block_form)
+        if offset == "log_times" and units.shift:
+            self.refuse(row.place, "blocks that multiply this parameter")
+        own_units = {None: units, "log_times": SAME}.get(offset, Units(units.scale))
+        spans = [(block, next(years)) for block, years in groupby(self.years, block_in)]
+        if offset and spans[0][0] is not None:
+            spans.insert(0, (None, self.years[0] - 1))
+        for block, first in spans:
+            name = f"{key}.{first}" + (f".{offset}" if offset and block is not None else "")
+            own = row if block is None else row.blocks[block][2]
+            if id(own) in self.homes:
+                stated = self.homes[id(own)]
+            elif block is None:
+                stated = self._plain(name, own, units, limits)
+            else:
+                stated = self._plain(name, own, own_units, ANY if offset else limits)
+            yield str(first), {offset: stated} if offset and block is not None else stated
+
+    def _environment(self, key: str, row: ParameterRow, units: Units, stated: Document) -> str:
+        link, variable = divmod(row.environment, 100)
+        if link not in (1, 2) or row.environment < 0:
+            self.refuse(row.place, f"environmental link {row.environment}")
+            return "identity"
+        self.covariates.add(variable)
+        name = covariate_name(variable)
+        own_units = SAME if link == 1 else Units(units.scale)
+        stated["covariates"] = {name: self._plain(f"{key}.covariates.{name}", row.slopes[0], own_units)}
+        return _LINKS[link]
+
+    def _deviations(self, key: str, row: ParameterRow, units: Units, stated: Document) -> str:
+        held, link = divmod(row.deviation_link, HELD_AFTER)
+        first = max(row.deviation_years[0], self.years[0])
+        last = min(row.deviation_years[1], self.years[-1])
+        sd = row.deviation_sd
+        # After their last year, a random walk keeps its value and other deviations end.
+        ends_as_ours = last == self.years[-1] or bool(held) == (link == RANDOM_WALK)
+        if link not in _LINKS or not ends_as_ours or sd is None or sd.estimated:
+            self.refuse(
+                row.place,
+                f"deviation link {row.deviation_link}{' with an estimated SD' if sd and sd.estimated else ''}",
+            )
+            return "identity"
+        scale = sd.value * (1.0 if link == 1 else units.scale)
+        stated["deviations"] = {"years": [first, last], "sd": tidy(abs(scale))}
+        stated["deviations"] |= {"random_walk": True} if link == RANDOM_WALK else {}
+        for year in range(first, last + 1):
+            self.values[f"{key}.deviations[{year}]"] = scale * row.deviations.get(year, 0.0)
+        self.terms[DEVIATIONS].append(f"{key}.deviations")
+        return _LINKS[link]
+
+
+def covariate_name(variable: int) -> str:
+    return f"environment_{variable}"
