@@ -12,9 +12,11 @@ import pandas as pd
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.estimation.starting import starting_values
 from bam_py.fits.checks import cautions
+from bam_py.fits.descriptions import series_in_words
 from bam_py.fits.solution import Solution
 from bam_py.io.results.html_tables import notebook_html
 from bam_py.spec.assessment import Assessment, Model, load_model
+from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.spec.reduction import unused_definitions
 from bam_py.updating.study_files import check_study_files
 from bam_py.wording import cautions_of, listed
@@ -29,7 +31,7 @@ class Check:
     model
         The validated model.
     series
-        Each series' kind and years, and how many of them are fitted.
+        Each series' kind and years, and how many of its rows are fitted.
     parameters
         How many are estimated, by section of the model file.
     notes
@@ -137,26 +139,24 @@ def check(
 
 
 def _series(layout: Layout) -> pd.DataFrame:
+    """`fitted` and `left_out` count rows: years, or samples where a year has several."""
     spec = layout.spec
-    data = layout.assessment.data
     rows = []
-    for section, tables in (
-        ("fleet", data.removals),
-        ("index", data.indices),
-        ("composition", data.compositions),
-    ):
+    for section, field in DATA_OF_SECTION.items():
         for name, series in getattr(spec, section).items():
             key = f"{section}.{name}"
-            years = tables[name].years
+            data = getattr(layout.assessment.data, field)[name]
+            years = data.years
             if section == "composition":
-                what = f"{series.kind}s, {series.likelihood}"
                 fitted = layout.compositions[name].fitted
             else:
-                unit = spec.weight.catch_unit if series.units == "weight" else "1000 fish"
-                what = f"{series.kind}, {unit}" if section == "fleet" else f"index of {series.units}"
-                fitted = layout.catch_and_indices[key].fitted
+                fitted = data.fitted if section == "mean_length" else layout.catch_and_indices[key].fitted
+            if section == "fleet" and series.f_of and series.observed:
+                years = years[~np.isnan(data.values)]
             used = int(fitted.sum()) if series.multiplier else 0
-            rows.append((key, spec.label(section, name), what, years[0], years[-1], used, len(years) - used))
+            left_out = len(years) - used if getattr(series, "observed", True) else 0
+            what = series_in_words(spec, series)
+            rows.append((key, spec.label(section, name), what, years[0], years[-1], used, left_out))
     return pd.DataFrame(
         rows, columns=["series", "label", "data", "first_year", "last_year", "fitted", "left_out"]
     )

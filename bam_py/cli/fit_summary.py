@@ -17,6 +17,7 @@ def show_title(name: str, simulated: bool) -> None:
 
 
 def show_fit(fit: "Fit") -> None:
+    from bam_py.fits.descriptions import sexes_in_words
     from bam_py.fits.summary import APICAL, headline
 
     summary = fit.summary
@@ -47,9 +48,21 @@ def show_fit(fit: "Fit") -> None:
     show_table(table)
     if summary.get("f_scale", APICAL) != APICAL:
         say(f"Every F is the {summary['f_scale']}.")
+    if sexes := sexes_in_words(fit.model.settings):
+        say(sexes)
+    if "male_share" in fit.timeseries:
+        say(_male_share(fit))
     if life_history := summary.get("life_history_years"):
         say(life_history)
     say(summary["status"], style="bold")
     if other := summary.get("penalised"):
         said = other["status"] if other["converged"] else "the fit did not converge."
         say(f"By penalised likelihood, without --laplace: {said}")
+
+
+def _male_share(fit: "Fit") -> str:
+    points = fit.reference_points.set_index(["point", "quantity"])["estimate"]
+    return (
+        f"Males are {fit.timeseries['male_share'].iloc[-1]:.0%} of the mature fish in "
+        f"{fit.summary['years'][1]}, and would be {points['unfished', 'male_share']:.0%} without fishing."
+    )

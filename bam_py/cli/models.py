@@ -57,12 +57,15 @@ def check(
 ) -> None:
     """Validate a model, and summarise what will be fitted."""
     import bam_py
+    from bam_py.fits.descriptions import structure_in_words
 
     result = bam_py.check(model, settings=changes(assignments), against=against)
     spec = result.model.settings
     show_title(spec.name, spec.simulated)
     years, ages = ("-".join(map(str, span)) for span in (spec.years, spec.ages))
     say(f"Years {years}, ages {ages}+, {spec.recruitment.form} recruitment.")
+    for sentence in structure_in_words(spec):
+        say(sentence)
     show_table(result.series)
     sections = ", ".join(f"{section} {count}" for section, count in result.parameters.itertuples(index=False))
     say(f"{result.parameters['estimated'].sum()} estimated parameters: {sections}.")

@@ -3,6 +3,7 @@
 Save one with its own `savefig`, or with `save`, which keeps the text of an SVG or PDF as text.
 """
 
+from bam_py.figures.biology import growth, life_history, life_history_by_year
 from bam_py.figures.bridges import bridge_trajectories, waterfall
 from bam_py.figures.closed_loops import procedure_paths, procedure_trade_offs
 from bam_py.figures.compositions import composition_fits, composition_residuals
@@ -17,6 +18,13 @@ from bam_py.figures.diagnostics import (
     self_test,
 )
 from bam_py.figures.fishery import average_selectivity, f_by_fleet, removals_by_fleet, selectivity
+from bam_py.figures.lengths import (
+    life_history_at_length,
+    mean_length_fits,
+    mean_length_residuals,
+    retention,
+    selectivity_at_length,
+)
 from bam_py.figures.management import equilibrium, fishing_intensity, per_recruit, phase, status
 from bam_py.figures.process_deviations import process_deviations
 from bam_py.figures.projections import advice, projection, rebuilding, trade_off
@@ -25,14 +33,12 @@ from bam_py.figures.spread import densities, drivers, settling, spread_by_year, 
 from bam_py.figures.stock import (
     age_structure,
     biomass,
-    growth,
-    life_history,
-    life_history_by_year,
     recruitment,
     stock_at_age,
     stock_recruit,
 )
 from bam_py.figures.studies import compare, jitter, profile, retrospective, sensitivities, sensitivity_status
+from bam_py.figures.varying import parameters_by_year
 from bam_py.io.results.plotstyle import save
 
 __all__ = [
@@ -57,9 +63,13 @@ __all__ = [
     "jitter",
     "leave_one_out",
     "life_history",
+    "life_history_at_length",
     "life_history_by_year",
+    "mean_length_fits",
+    "mean_length_residuals",
     "one_step_ahead",
     "parameters",
+    "parameters_by_year",
     "per_recruit",
     "phase",
     "procedure_paths",
@@ -72,10 +82,12 @@ __all__ = [
     "recruitment",
     "removal_fits",
     "removals_by_fleet",
+    "retention",
     "retrospective",
     "runs_tests",
     "save",
     "selectivity",
+    "selectivity_at_length",
     "self_test",
     "sensitivities",
     "sensitivity_status",

@@ -11,17 +11,33 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import AutoLocator, FuncFormatter
 
+from bam_py.assembly.fleet_roles import DISCARDS, roles
 from bam_py.errors import InputError, did_you_mean
 from bam_py.figures.layout import PanelLayout
 from bam_py.figures.opening import Result as Result
 from bam_py.figures.opening import fit_of as fit_of
 from bam_py.figures.opening import opened as opened
 from bam_py.fits.result import Fit
+from bam_py.fits.uncertainty import Z_95
 from bam_py.io.results import plotstyle
+from bam_py.projections.results.display import SEX_HEADINGS
+from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.spec.schema import ModelFile
+from bam_py.spec.series_schema import Index, MeanLength, SampledFish
 
 APICAL = "apical"
 WIDTH = 9.0  # inches, so that text has one size on the page
+AGE = "Age (years)"
+LENGTH = "Length (mm)"
+SEX_COLOURS = {"female": plotstyle.VERMILION, "male": plotstyle.BLUE}
+OBSERVED: dict[str, Any] = {
+    "linestyle": "none",
+    "marker": "o",
+    "markerfacecolor": "white",
+    "color": plotstyle.INK,
+    "markersize": 3.5,
+    "label": "Observed",
+}
 
 
 def table_of(result: Any, name: str) -> pd.DataFrame:
@@ -72,11 +88,13 @@ def finish(axes: Axes, x: str, y: str, title: str = "", from_zero: bool = True) 
         if isinstance(axis.get_major_locator(), AutoLocator):
             axis.set_major_locator(plotstyle.TicksInView(5, steps=[1, 2, 2.5, 5, 10]))
     axes.set_title(wrapped(title, round(11 * WIDTH / columns)), y=1.0)
-    if x in ("Year", "Age (years)"):
+    if x in ("Year", AGE):
         plotstyle.whole_numbers(axes)
         axes.locator_params(axis="x", nbins=9 if columns == 1 else 6)
-    elif axes.get_xlim()[1] > 20_000:
-        axes.xaxis.set_major_formatter(FuncFormatter(_tick))
+    elif x == LENGTH and columns < 3:
+        axes.locator_params(axis="x", nbins=7, steps=[1, 2, 5, 10])
+    elif (right := axes.get_xlim()[1]) > 20_000:
+        axes.xaxis.set_major_formatter(FuncFormatter(_tick) if right < 1e9 else "{x:g}")
         axes.locator_params(axis="x", nbins=max(3, 8 // columns))
     if from_zero:
         axes.set_ylim(
@@ -136,15 +154,45 @@ def fleet_colour(spec: ModelFile, section: str, name: str) -> str:
     series = getattr(spec, section)[name]
     if section == "fleet":
         return plotstyle.colour(list(spec.fleet).index(name))
-    if section == "composition" and series.index:
+    if isinstance(series, SampledFish) and series.index:
         return fleet_colour(spec, "index", series.index)
     return fleet_colour(spec, "fleet", series.fleet) if series.fleet else plotstyle.INK
+
+
+def of_sex(sex: str) -> str:
+    """ "Females" or "Males", and nothing for any other word."""
+    return f"{sex.capitalize()}s" if sex in SEX_COLOURS else ""
+
+
+def by_sex(rows: pd.DataFrame, column: str | list[str]) -> dict[str, pd.DataFrame]:
+    """The rows of "Females" and of "Males", or under "" those of either if they agree in this column."""
+    if "sex" not in rows:
+        return {"": rows}
+    parts = {of_sex(str(sex)): own for sex, own in rows.groupby("sex")}
+    first, *others = parts.values()
+    alike = others and np.allclose(first[column], others[0][column], rtol=1e-9, atol=1e-9, equal_nan=True)
+    return {"": first} if alike else parts
+
+
+def sex_style(label: str) -> dict[str, Any]:
+    """For the line of "Females", of "Males", or of "" for all fish."""
+    colour = SEX_COLOURS.get(label.lower().removesuffix("s"), plotstyle.INK)
+    return {"color": colour, "linestyle": "--" if label == "Males" else "-", "label": label or None}
+
+
+def reach_of_95(series: Index | MeanLength) -> float:
+    """How many SDs, or scales of Student's t, hold 95% of its errors."""
+    if series.degrees_of_freedom is None:
+        return Z_95
+    from scipy import special
+
+    return float(special.stdtrit(series.degrees_of_freedom, 0.975))
 
 
 def series_label(spec: ModelFile, key: str) -> str:
     """For a key like "index.trap"; any other part of the objective is put in words."""
     section, _, name = key.partition(".")
-    if section in ("fleet", "index", "composition") and name in getattr(spec, section):
+    if section in DATA_OF_SECTION and name in getattr(spec, section):
         return spec.label(section, name)
     return key if name else key.replace("_", " ").capitalize()
 
@@ -171,6 +219,9 @@ def axis_labels(summary: Mapping[str, Any]) -> dict[str, str]:
         "discards": f"Dead discards ({units['catch']})",
         "landings_numbers": "Landings (1000 fish)",
         "discards_numbers": "Dead discards (1000 fish)",
+        "bycatch": f"Bycatch ({units['catch']})",
+        "bycatch_numbers": "Bycatch (1000 fish)",
+        **SEX_HEADINGS,
         "exploitation": "Exploitation rate (by number)",
         "exploitation_weight": "Exploitation rate (by weight)",
         "exploitation_ratio": f"Exploitation rate / that at {name}",
@@ -185,4 +236,5 @@ def reference_value(fit: Fit, quantity: str, point: str | None = None) -> float:
 
 
 def has_discards(spec: ModelFile) -> bool:
-    return any(fleet.kind == "discards" for fleet in spec.fleet.values())
+    """Apart from any bycatch."""
+    return DISCARDS in roles(spec).values()

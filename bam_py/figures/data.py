@@ -1,11 +1,12 @@
 """The data, the fits to removals and indices, and the parameters."""
 
-from typing import Any
-
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bam_py.figures.common import (
+    OBSERVED,
     Result,
     canvas,
     chosen,
@@ -14,18 +15,21 @@ from bam_py.figures.common import (
     fleet_colour,
     legend_below,
     level,
+    reach_of_95,
     wrapped,
 )
+from bam_py.fits.descriptions import index_label, removals_label
+from bam_py.fits.result import Fit
 from bam_py.fits.uncertainty import Z_95
 from bam_py.io.results import plotstyle
+from bam_py.spec.observations import DATA_OF_SECTION
+from bam_py.spec.series_schema import MEAN_SIZES
 
-OBSERVED: dict[str, Any] = {
-    "linestyle": "none",
-    "marker": "o",
-    "markerfacecolor": "white",
-    "color": plotstyle.INK,
-    "markersize": 3.5,
-    "label": "Observed",
+MARKERS = {
+    "fleet": ("s", "Removals"),
+    "index": ("o", "Index"),
+    "composition": ("^", "Composition"),
+    "mean_length": ("D", "Mean length"),
 }
 
 
@@ -44,36 +48,47 @@ def data_coverage(result: Result) -> Figure:
     """
     fit = fit_of(result)
     spec = fit.model.settings
-    data = fit.model.data
     rows = []
-    for section, tables, marker in (
-        ("fleet", data.removals, "s"),
-        ("index", data.indices, "o"),
-        ("composition", data.compositions, "^"),
-    ):
+    for section, (marker, _) in MARKERS.items():
         for name, series in getattr(spec, section).items():
-            values: Any = tables[name]
-            fitted = values.fitted(series.min_sample_size) if section == "composition" else values.values > 0
-            rows.append((section, name, marker, values.years, fitted & (series.multiplier > 0)))
+            years, fitted = _years_with_data(fit, section, name)
+            if len(years):
+                rows.append((section, name, marker, years, fitted & (series.multiplier > 0)))
     with canvas(fit, height=1.2 + 0.24 * len(rows)) as (figure, (axes,)):
         for row, (section, name, marker, years, fitted) in enumerate(rows):
             colour = fleet_colour(spec, section, name)
+            for pool in getattr(getattr(spec, section)[name], "pooled", {}).values():
+                axes.plot([min(pool), max(pool)], [row, row], "-", color=colour, linewidth=1)
             for which, face in ((fitted, colour), (~fitted, "white")):
                 axes.plot(years[which], np.full(which.sum(), row), marker, color=colour, markerfacecolor=face)
-        for marker, label in (("s", "Removals"), ("o", "Index"), ("^", "Composition")):
+        for marker, label in MARKERS.values():
             if any(row[2] == marker for row in rows):
                 axes.plot([], [], marker, color=plotstyle.GREY, label=label)
+        if any(series.pooled for series in (*spec.fleet.values(), *spec.composition.values())):
+            axes.plot([], [], "-", color=plotstyle.GREY, linewidth=1, label="Pooled years")
         if not all(row[4].all() for row in rows):
             axes.plot([], [], "o", color=plotstyle.GREY, markerfacecolor="white", label="Open: not fitted")
         finish(axes, "Year", "", from_zero=False)
         axes.set_yticks(range(len(rows)), [wrapped(spec.label(row[0], row[1]), 60) for row in rows])
         axes.set_ylim(len(rows) - 0.3, -0.7)
-        legend_below(figure, axes, 4)
+        legend_below(figure, axes, 6)
     return figure
 
 
+def _years_with_data(fit: Fit, section: str, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """The years, and whether any row of each is fitted."""
+    data = getattr(fit.model.data, DATA_OF_SECTION[section])[name]
+    if section == "composition":
+        fitted = data.fitted(fit.model.settings.composition[name].min_sample_size)
+    else:
+        fitted = data.fitted if section == "mean_length" else data.values > 0
+    # Discards that share an F have a row, without a value, in each year that their table lacks.
+    years = np.unique(data.years[~np.isnan(data.values)] if section == "fleet" else data.years)
+    return years, np.isin(years, data.years[fitted])
+
+
 def removal_fits(result: Result) -> Figure:
-    """Observed (circles) and predicted (lines) landings and dead discards.
+    """Observed (circles) and predicted (lines) landings and discards, as each fleet's table counts them.
 
     Parameters
     ----------
@@ -91,17 +106,22 @@ def removal_fits(result: Result) -> Figure:
         for axes, (name, fleet) in zip(panels, spec.fleet.items(), strict=True):
             rows = fit.removals[fit.removals["fleet"] == name]
             rows = rows[(rows["f"] > 0) | rows["observed"].notna()]
-            axes.plot(rows["year"], rows["predicted"], color=fleet_colour(spec, "fleet", name))
-            axes.plot(rows["year"], rows["observed"], **OBSERVED)
-            weight = f"{spec.weight.catch_unit}, gutted" if fleet.gutted else spec.weight.catch_unit
-            unit = weight if fleet.units == "weight" else "1000 fish"
-            finish(
-                axes,
-                "Year",
-                f"{'Landings' if fleet.kind == 'landings' else 'Dead discards'} ({unit})",
-                spec.label("fleet", name),
-            )
+            colour = fleet_colour(spec, "fleet", name)
+            pooled = rows["year"].isin(fleet.pooled)
+            axes.plot(rows["year"], rows["predicted"].mask(pooled), color=colour)
+            axes.plot(rows["year"], rows["observed"].mask(pooled), **OBSERVED)
+            _pooled_means(axes, rows[pooled], fleet.pooled, colour)
+            title = spec.label("fleet", name) + ("" if fleet.observed else " (not observed)")
+            finish(axes, "Year", "{} ({})".format(*removals_label(spec, fleet)), title)
     return figure
+
+
+def _pooled_means(axes: Axes, rows: pd.DataFrame, pools: dict[int, dict[int, float]], colour: str) -> None:
+    """A bar across each pool's years at the predicted mean, and a diamond at the observed one."""
+    for year, observed, predicted in zip(rows["year"], rows["observed"], rows["predicted"], strict=True):
+        ends = [min(pools[year]), max(pools[year])]
+        axes.plot(ends, [predicted, predicted], "-", color=colour, linewidth=5, alpha=0.4)
+        axes.plot(np.mean(ends), observed, **OBSERVED | {"marker": "D", "markersize": 4.5})
 
 
 def index_fit(result: Result, name: str) -> Figure:
@@ -124,20 +144,25 @@ def index_fit(result: Result, name: str) -> Figure:
     rows = fit.indices[fit.indices["index"] == chosen(name, list(spec.index), "index")]
     colour = fleet_colour(spec, "index", name)
     years = rows["year"]
-    reach = np.exp(Z_95 * rows["log_sd"])
+    reach = np.exp(reach_of_95(spec.index[name]) * rows["log_sd"])
     with canvas(fit, 2, width_ratios=(3, 2)) as (figure, (left, right)):
         left.vlines(
             years, rows["observed"] / reach, rows["observed"] * reach, color=plotstyle.GREY, linewidth=0.8
         )
         left.plot(years, rows["predicted"], color=colour, label="Predicted")
         left.plot(years, rows["observed"], **OBSERVED)
-        finish(left, "Year", "Index (relative units)", spec.label("index", name))
+        label = index_label(spec, spec.index[name])
+        finish(left, "Year", label, spec.label("index", name), spec.index[name].units not in MEAN_SIZES)
         right.vlines(years, 0, rows["residual"], color=colour, linewidth=min(6, 130 / (np.ptp(years) + 1)))
         for limit in (-Z_95, Z_95):
             level(right, limit, dashes=":")
         finish(right, "Year", "Residual (SDs)", from_zero=False)
         legend_below(figure, left)
     return figure
+
+
+def _three_digits(value: float) -> str:
+    return f"{value:.0f}" if 100 <= abs(value) < 1e6 else f"{value:.3g}"
 
 
 def parameters(result: Result) -> Figure:
@@ -179,7 +204,7 @@ def parameters(result: Result) -> Figure:
             color=plotstyle.ORANGE,
             alpha=0.45,
             linewidth=7,
-            label="Prior, central 95%",
+            label="Prior, central 95%" if np.isfinite(centre).any() else None,
         )
         axes.hlines(rows, scaled(estimate - Z_95 * se), scaled(estimate + Z_95 * se), color=plotstyle.BLUE)
         axes.plot(
@@ -205,6 +230,6 @@ def parameters(result: Result) -> Figure:
         axes.grid(False, axis="y")
         axes.hlines(rows, 0, 1, color=plotstyle.PALE, linewidth=0.6, zorder=0)
         for row, numbers in enumerate(zip(estimate, lower, upper, strict=True)):
-            axes.text(1.03, row, "{:.3g}  [{:.3g}, {:.3g}]".format(*numbers), fontsize=7, va="center")
+            axes.text(1.03, row, "{}  [{}, {}]".format(*map(_three_digits, numbers)), fontsize=7, va="center")
         legend_below(figure, axes)
     return figure

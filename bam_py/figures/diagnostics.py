@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bam_py.figures.common import (
+    OBSERVED,
     Result,
     axis_labels,
     band,
@@ -19,9 +20,10 @@ from bam_py.figures.common import (
     series_label,
     table_of,
 )
-from bam_py.figures.compositions import bin_label, bubbles, year_range
-from bam_py.figures.data import OBSERVED
+from bam_py.figures.compositions import draw_residuals, residual_panels, year_range
 from bam_py.figures.studies import overlay, run_style
+from bam_py.fits.descriptions import index_label
+from bam_py.fits.residuals import joint_residuals
 from bam_py.io.results import plotstyle
 
 
@@ -46,9 +48,8 @@ def runs_tests(result: Result) -> Figure:
     by_series = (table if tested.empty else tested).groupby("series", sort=False)
     with canvas(result, len(by_series), columns=3, height=2.1) as (figure, panels):
         for axes, (key, rows) in zip(panels, by_series, strict=True):
-            axes.bar(
-                rows["year"], rows["residual"], color=fleet_colour(spec, *str(key).split(".")), width=0.7
-            )
+            by_year = joint_residuals(rows["year"].to_numpy(), rows["residual"].to_numpy(dtype=float))
+            axes.bar(*by_year, color=fleet_colour(spec, *str(key).split(".")), width=0.7)
             year_range(axes, rows["year"])
             finish(axes, "Year", "Residual (SDs)", series_label(spec, str(key)), from_zero=False)
             axes.locator_params(axis="x", nbins=5)
@@ -83,19 +84,15 @@ def one_step_ahead(result: Result, name: str) -> Figure:
     rows = table[table["composition"] == chosen(name, list(table["composition"].unique()), "composition")]
     ordered = np.sort(rows["osa"].dropna())
     expected = [NormalDist().inv_cdf((rank + 0.5) / len(ordered)) for rank in range(len(ordered))]
-    with canvas(result, 2, height=3.3, width_ratios=(2, 1)) as (figure, (left, right)):
-        bubbles(left, rows, "osa")
-        finish(
-            left,
-            "Year",
-            bin_label(rows["kind"].iloc[0]),
-            result.model.settings.label("composition", name),
-            from_zero=False,
-        )
+    spec = result.model.settings
+    series = spec.composition[name]
+    widths = (*[2] * residual_panels(series), 1 if residual_panels(series) == 1 else 1.4)
+    with canvas(result, len(widths), columns=3, height=3.3, width_ratios=widths) as (figure, (*left, right)):
+        draw_residuals(left, rows, "osa", series, spec.label("composition", name))
         right.plot(expected, ordered, ".", color=plotstyle.BLUE)
         right.axline((0, 0), slope=1, color=plotstyle.GREY, linewidth=1)
         finish(right, "Normal quantile (SDs)", "Residual (SDs)", from_zero=False)
-        legend_below(figure, left, 2)
+        legend_below(figure, left[0], 2)
     return figure
 
 
@@ -163,7 +160,7 @@ def hindcast(result: Result) -> Figure:
             finish(
                 axes,
                 "Year",
-                "Index (relative units)",
+                index_label(result.model.settings, result.model.settings.index[name]),
                 f"{result.model.settings.label('index', name)}: MASE {mase:.2f}",
             )
             axes.locator_params(axis="x", nbins=5)

@@ -7,9 +7,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bam_py.assembly.fleet_roles import BYCATCH, DISCARDS, LANDINGS, roles
 from bam_py.figures.common import (
+    AGE,
     Result,
     axis_labels,
+    by_sex,
     canvas,
     f_scale,
     finish,
@@ -19,17 +22,17 @@ from bam_py.figures.common import (
     legend_below,
     level,
     reference_value,
-    series_label,
 )
+from bam_py.figures.selectivities import selectivity_panels
 from bam_py.fits.result import Fit
 from bam_py.io.results import plotstyle
+from bam_py.spec.schema import ModelFile
 
-MOST_NAMED_BLOCKS = 4
 HATCHES = ("", "////", "....", "xxxx")  # for when the colours run out
 
 
 def selectivity(result: Result) -> Figure:
-    """Each fleet's and index's selectivity, by block of years.
+    """Each fleet's and index's selectivity at age, before any fish are released, by block of years.
 
     Parameters
     ----------
@@ -42,33 +45,7 @@ def selectivity(result: Result) -> Figure:
         The figure.
     """
     fit = fit_of(result)
-    spec = fit.model.settings
-    by_series = fit.selectivity.groupby("series", sort=False)
-    with canvas(fit, len(by_series), columns=3, height=2.3) as (figure, panels):
-        for axes, (key, rows) in zip(panels, by_series, strict=True):
-            blocks = rows.groupby(["first_year", "last_year"])
-            colour = fleet_colour(spec, *str(key).split("."))
-            for number, ((first, last), block) in enumerate(blocks):
-                if len(blocks) <= MOST_NAMED_BLOCKS:
-                    style: dict[str, Any] = {
-                        "linestyle": plotstyle.DASHES[len(blocks) - 1 - number],
-                        "label": f"{first}-{last}",
-                    }
-                else:
-                    named = number in (0, len(blocks) - 1)
-                    style = {
-                        "alpha": 0.2 + 0.8 * number / len(blocks),
-                        "linewidth": 0.9,
-                        "label": f"{first}-{last}" if named else None,
-                    }
-                axes.plot(block["age"], block["selectivity"], color=colour, **style)
-            axes.set_ylim(top=1.05 * max(1.0, rows["selectivity"].max()))
-            finish(axes, "Age (years)", "Selectivity (0 to 1)", series_label(spec, str(key)))
-            axes.set_yticks([0, 0.5, 1])
-            axes.locator_params(axis="x", nbins=5)
-            if len(blocks) > 1:
-                plotstyle.legend(axes, fontsize=7)
-    return figure
+    return selectivity_panels(fit, fit.tables.get("selectivity_by_group", fit.selectivity), "age")
 
 
 def average_selectivity(result: Result) -> Figure:
@@ -90,23 +67,31 @@ def average_selectivity(result: Result) -> Figure:
         "landings": ("Landings", "--"),
         "discards": ("Dead discards", ":"),
     }
-    with canvas(fit, height=2.8) as (figure, (axes,)):
-        for kind, (label, dashes) in lines.items():
-            if kind == "landings" or has_discards(fit.model.settings):
-                axes.plot(
-                    fit.at_age["age"],
-                    fit.at_age[f"{kind}_selectivity"],
-                    color=plotstyle.INK,
-                    linestyle=dashes,
-                    label=label,
-                )
-        finish(axes, "Age (years)", "Selectivity (F at age / F)")
-        legend_below(figure, axes)
+    parts = by_sex(fit.tables.get("at_age_by_group", fit.at_age), "total_selectivity")
+    with canvas(fit, len(parts), height=2.8, sharey=True) as (figure, panels):
+        for axes, rows in zip(panels, parts.values(), strict=True):
+            for kind, (label, dashes) in lines.items():
+                if kind == "landings" or has_discards(fit.model.settings):
+                    values = rows[f"{kind}_selectivity"]
+                    axes.plot(rows["age"], values, color=plotstyle.INK, linestyle=dashes, label=label)
+        for axes, sex in zip(panels, parts, strict=True):
+            finish(axes, AGE, "Selectivity (F at age / F)", sex)
+        legend_below(figure, panels[0])
     return figure
 
 
-def _by_fleet(fit: Fit, column: str, kind: str | None = None) -> pd.DataFrame:
-    names = [name for name, fleet in fit.model.settings.fleet.items() if kind in (None, fleet.kind)]
+def roles_in_use(spec: ModelFile) -> list[str]:
+    """Landings, and any dead discards and bycatch."""
+    return [role for role in (LANDINGS, DISCARDS, BYCATCH) if role in (LANDINGS, *roles(spec).values())]
+
+
+def fleets_with_role(spec: ModelFile, role: str | None) -> list[str]:
+    """All of them, for None."""
+    return [name for name, own in roles(spec).items() if role in (None, own)]
+
+
+def _by_fleet(fit: Fit, column: str, role: str | None = None) -> pd.DataFrame:
+    names = fleets_with_role(fit.model.settings, role)
     return fit.removals.pivot(index="year", columns="fleet", values=column)[names]
 
 
@@ -182,7 +167,7 @@ def removals_by_fleet(result: Result) -> Figure:
     """
     fit = fit_of(result)
     labels = axis_labels(fit.summary)
-    kinds = ["landings", "discards"][: 1 + has_discards(fit.model.settings)]
+    kinds = roles_in_use(fit.model.settings)
     with canvas(fit, 3 * len(kinds), columns=len(kinds), height=2.4) as (figure, panels):
         for column, kind in enumerate(kinds):
             by_numbers, by_weight, shares = panels[column :: len(kinds)]

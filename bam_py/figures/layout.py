@@ -19,6 +19,7 @@ PER_INCH = 72
 TICK = 7.0  # a tick mark, and the space before its label
 GAP = 4.0
 OVERHANG = 12.0  # of the last label of a horizontal axis
+HEADING = 12.0  # one line of the figure's own
 LINE_SPACING = 1.25
 SMALLEST_PANEL = 20.0
 
@@ -29,6 +30,8 @@ class PanelLayout(ConstrainedLayoutEngine):
     def execute(self, fig: Figure) -> None:
         cells = _cells(fig)
         if cells is None or not _place(fig, cells):
+            if fig.get_suptitle():  # which has a place of its own, and so gets no room unless it is left some
+                self.set(rect=(0, 0, 1, 1 - HEADING / (PER_INCH * fig.get_figheight())))
             super().execute(fig)
 
 
@@ -71,7 +74,7 @@ def _place(figure: Figure, cells: dict[tuple[int, int], Axes]) -> bool:
     legends = max((legend.get_window_extent().height for legend in figure.legends), default=0.0)
     below[-1] += legends * PER_INCH / figure.dpi + GAP * len(figure.legends)
     if heading := figure.get_suptitle():
-        above[0] += 12.0 * len(heading.splitlines())
+        above[0] += HEADING * len(heading.splitlines())
     tops, heights = _spans(height, above, below, grid.get_height_ratios())
     if heights.min() < SMALLEST_PANEL:
         return False

@@ -1,11 +1,15 @@
 """The random effects of a state-space model."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bam_py.errors import InputError
 from bam_py.figures.common import Result, band, canvas, finish, fit_of, level
+from bam_py.fits.process_errors import BOTH
 from bam_py.fits.result import Fit
 from bam_py.fits.uncertainty import Z_95
 from bam_py.io.results import plotstyle
@@ -34,7 +38,9 @@ def process_deviations(result: Result) -> Figure:
     fit = fit_of(result)
     if not has_process_deviations(fit):
         raise InputError("result", "has no errors in survival or M; see [process_error] in the model file")
-    drawings = [_by_year_and_age, _by_year] if "process_errors" in fit.tables else []
+    drawings: list[Callable[[Axes, Fit], None]] = []
+    if "process_errors" in fit.tables:
+        drawings += [*(partial(_by_year_and_age, sex=sex) for sex in fit.model.settings.groups), _by_year]
     if fit.model.settings.mortality.deviations is not None:
         drawings.append(_mortality)
     with canvas(fit, len(drawings), columns=1, height=2.5) as (figure, panels):
@@ -44,13 +50,16 @@ def process_deviations(result: Result) -> Figure:
     return figure
 
 
-def _by_year_and_age(axes: Axes, fit: Fit) -> None:
-    errors = fit.tables["process_errors"].pivot(index="age", columns="year", values="standardised")
+def _by_year_and_age(axes: Axes, fit: Fit, sex: str | None) -> None:
+    table = fit.tables["process_errors"]
+    table = table[table["sex"].isin([sex, BOTH])] if sex else table
+    errors = table.pivot(index="age", columns="year", values="standardised")
     cells = axes.pcolormesh(
         errors.columns, errors.index, errors, cmap="RdBu", vmin=-DEEPEST_COLOUR, vmax=DEEPEST_COLOUR
     )
     axes.grid(False)
-    finish(axes, "Year", "Age (years)", "More fish (blue) or fewer (red) than expected", from_zero=False)
+    title = f"More {f'{sex}s' if sex else 'fish'} (blue) or fewer (red) than expected"
+    finish(axes, "Year", "Age (years)", title, from_zero=False)
     axes.locator_params(axis="y", integer=True)
     # Inside the panel's own margins, so that its years line up with those below.
     axes.figure.colorbar(cells, cax=axes.inset_axes((0.55, 1.12, 0.25, 0.04)), orientation="horizontal")

@@ -23,9 +23,14 @@ def selecting_series(spec: ModelFile) -> dict[str, AnySeries]:
 def unchanging_spans(*by_year: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The starts and the stops of the runs of years in which all these [year, ...] stay the same."""
     years = len(by_year[0])
-    changes = [(one[1:] != one[:-1]).any(axis=tuple(range(1, one.ndim))) for one in by_year]
+    changes = [_differ(one[1:], one[:-1]).any(axis=tuple(range(1, one.ndim))) for one in by_year]
     starts = np.flatnonzero(np.r_[True, np.any(changes, axis=0)])
     return starts, np.r_[starts[1:], years]
+
+
+def _differ(these: np.ndarray, those: np.ndarray) -> np.ndarray:
+    """By more than the rounding of a mean over lengths."""
+    return ~np.isclose(these, those, rtol=1e-12, atol=0) if these.dtype == float else these != those
 
 
 def by_age(solution: Solution, periods: dict[int, str]) -> np.ndarray:
@@ -49,7 +54,7 @@ def selected(solution: Solution, series: AnySeries) -> np.ndarray:
     spec = solution.layout.spec
     periods = spec.selectivity_of(series)
     at_length = by_length(solution, periods)
-    if at_length is None or (keys := solution.prediction.life.keys) is None:
+    if at_length is None or (at_length == 1).all() or (keys := solution.prediction.life.keys) is None:
         return by_age(solution, periods)
     rows = solution.layout.sizes.length_rows(spec.growth_of(series), np.array(spec.all_years))
     return by_age(solution, periods) * over_lengths(keys[rows], at_length)

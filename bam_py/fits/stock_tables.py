@@ -17,6 +17,7 @@ from bam_py.spec.varying_parameters import varying_parameters
 from bam_py.spec.yearly_tables import stated_tables
 
 CURVE_POINTS = 201
+MALE_SHARE = "male_share"
 
 
 def timeseries(solution: Solution, errors: DerivedErrors) -> pd.DataFrame:
@@ -34,11 +35,14 @@ def timeseries(solution: Solution, errors: DerivedErrors) -> pd.DataFrame:
     for name, estimate in yearly.items():
         columns[f"{name}_se"] = errors.yearly.get(name, unknown)
         columns[f"{name}_lower"], columns[f"{name}_upper"] = interval(estimate, columns[f"{name}_se"])
+    if MALE_SHARE in yearly:
+        columns[f"{MALE_SHARE}_upper"] = np.minimum(columns[f"{MALE_SHARE}_upper"], 1.0)
     return pd.DataFrame(columns)
 
 
 def _with_intervals(table: pd.DataFrame) -> pd.DataFrame:
     table["lower"], table["upper"] = interval(table["estimate"].to_numpy(), table["se"].to_numpy())
+    table["upper"] = table["upper"].mask((table["quantity"] == MALE_SHARE) & (table["upper"] > 1), 1.0)
     return table
 
 
@@ -54,7 +58,7 @@ def reference_points(solution: Solution, errors: DerivedErrors) -> pd.DataFrame:
     rows = [
         (name, quantity, float(value), float(errors.points.get(name, {}).get(quantity, np.nan)))
         for name, point in solution.points.items()
-        for quantity, value in point._asdict().items()
+        for quantity, value in point.quantities().items()
     ]
     return _with_intervals(pd.DataFrame(rows, columns=["point", "quantity", "estimate", "se"]))
 
@@ -65,7 +69,7 @@ def equilibrium(solution: Solution) -> pd.DataFrame:
     marks = np.array([solution.state.current_f, *(point.f for point in solution.points.values())])
     largest = min(max(1.0, np.ceil(1.5 * np.nanmax(marks))), spec.reference_points.max_f)
     curves = Fishery(solution.state, spec.recruitment.form).equilibrium(np.linspace(0, largest, CURVE_POINTS))
-    return pd.DataFrame(curves._asdict())
+    return pd.DataFrame(curves.quantities())
 
 
 def life_history_by_year(solution: Solution) -> pd.DataFrame:
@@ -85,8 +89,9 @@ def life_history_by_year(solution: Solution) -> pd.DataFrame:
         if quantity == "weight":
             values = values * TONNES_PER_UNIT[spec.weight.unit] / TONNES_PER_UNIT["kg"]
         found[key] = (quantity, mean_by_age(solution, life.m, numbers) if quantity == "m" else values)
+    has_tables = bool(found)
     found |= _varied_life_history(solution)
-    if found:
+    if has_tables or len(life.spawning_output) > 1:
         found["spawning"] = ("spawning_output", mean_by_age(solution, life.spawning_output, numbers))
     shape = (len(spec.all_years), len(spec.all_ages))
     columns = grid(table=np.array(list(found), dtype=str), year=spec.all_years, age=spec.all_ages)

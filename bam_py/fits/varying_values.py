@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bam_py.assembly.varying import Variations
+from bam_py.fits.process_errors import BOTH
 from bam_py.fits.solution import Solution
 from bam_py.model.varying import resolved
 from bam_py.spec.deviations import deviation_families
@@ -45,7 +46,7 @@ def _of_stock_and_gear(solution: Solution) -> list[pd.DataFrame]:
         values = resolved(variations.by_year(key, spec.groups), solution.values, solution.values)
         by_sex = dict(zip(spec.groups, values.T, strict=True))
         if (values == values[:, :1]).all():
-            by_sex = {"both": values[:, 0]}
+            by_sex = {BOTH: values[:, 0]}
         parts += [
             pd.DataFrame({"parameter": key, "sex": sex, "year": spec.all_years, "value": own})
             for sex, own in by_sex.items()
@@ -67,5 +68,5 @@ def _of_catchability(solution: Solution) -> list[pd.DataFrame]:
         changes = (index.q_random_walk, index.q_trend, index.q_density, len(index.log_q_periods) > 1)
         if key in varied or any(changes):
             log_q = np.log(q, out=np.full(len(q), np.nan), where=q > 0)
-            parts.append(pd.DataFrame({"parameter": key, "sex": "both", "year": years, "value": log_q}))
+            parts.append(pd.DataFrame({"parameter": key, "sex": BOTH, "year": years, "value": log_q}))
     return parts

@@ -1,21 +1,31 @@
 """The sections that describe one fit in full."""
 
+from collections.abc import Iterable
+
 from bam_py import figures
-from bam_py.figures.common import f_scale, has_discards
+from bam_py.assembly.fleet_roles import DISCARDS, bycatch_fleets
+from bam_py.figures.biology import yearly_tables
+from bam_py.figures.common import f_scale
+from bam_py.figures.fishery import roles_in_use
+from bam_py.figures.lengths import size_limits
 from bam_py.figures.process_deviations import has_process_deviations
-from bam_py.figures.stock import yearly_tables
+from bam_py.fits.descriptions import sexes_in_words, ssb_in_words
 from bam_py.fits.result import Fit
+from bam_py.reporting import data_fit_sections, size_and_sex_tables
 from bam_py.reporting import fit_tables as tables
 from bam_py.reporting.blocks import ReportSection
+from bam_py.spec.varying_parameters import varying_parameters
 from bam_py.spec.yearly_tables import years_used_in_words
+from bam_py.wording import listed
 
 
 def fit_sections(fit: Fit) -> list[ReportSection]:
     parts = {
-        "Data": _data,
+        "Data": data_fit_sections.data,
         "Life history": _life_history,
-        "Fits to removals and indices": _fits_to_removals_and_indices,
-        "Fits to compositions": _fits_to_compositions,
+        "Fits to removals and indices": data_fit_sections.removals_and_indices,
+        "Fits to compositions": data_fit_sections.compositions,
+        "Fits to mean length at age": data_fit_sections.mean_lengths,
         "Selectivity": _selectivity,
         "The stock": _stock,
         "Fishing and removals": _fishing,
@@ -33,109 +43,76 @@ def bands(fit: Fit) -> str:
     return " Bands are 95% intervals." if fit.timeseries["ssb_se"].notna().any() else ""
 
 
-def _data(section: ReportSection, fit: Fit) -> None:
-    section.picture(
-        figures.data_coverage,
-        fit,
-        caption="Years with data, for each series of removals, each index and each composition.",
-    )
-    observed = tables.across(fit.removals, "year", "fleet", "observed", tables.with_units(fit))
-    section.table("observed_removals", "Observed landings and dead discards, by fleet.", observed)
-    section.table(
-        "removal_cvs",
-        "Coefficients of variation (CVs) of landings and discards, before weighting.",
-        tables.cvs(fit, "fleet"),
-    )
-    section.table(
-        "release_mortality",
-        "Release mortality: the share of discarded fish that die.",
-        tables.release_mortality(fit),
-    )
-    if len(fit.indices):
-        observed = tables.across(fit.indices, "year", "index", "observed", tables.labels_of(fit, "index"))
-        section.table("observed_indices", "Observed indices of abundance.", observed)
-        section.table("index_cvs", "CVs of the indices, before weighting.", tables.cvs(fit, "index"))
-    if len(fit.compositions):
-        rows = fit.compositions.drop_duplicates(["composition", "year"])
-        labels = tables.labels_of(fit, "composition")
-        section.table(
-            "sample_sizes",
-            "Input sample sizes of the age and length compositions, before weighting.",
-            tables.across(rows, "year", "composition", "sample_size", labels),
-        )
+def _and(items: Iterable[str]) -> str:
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _life_history(section: ReportSection, fit: Fit) -> None:
-    first, last = fit.model.settings.years_used("reference_points")
+    spec = fit.model.settings
+    first, last = spec.years_used("reference_points")
     has_tables = "life_history_by_year" in fit.tables
     when = ""
-    if years_used := years_used_in_words(fit.model.settings):
+    if sexes := sexes_in_words(spec):
+        section.note(sexes)
+    if years_used := years_used_in_words(spec):
         section.note(years_used)
         when = f", in {last}" if first == last else f", averaged over {first}-{last}"
     caption = f"Mean weight at age{when}."
     if len(fit.growth):
         caption = (
-            "Mean length and weight at age on each growth curve. The band holds 95% of the population's "
-            "lengths."
+            f"Mean length and weight at age on each growth curve{when}. The band holds 95% of the "
+            "population's lengths."
         )
+        if spec.weighs_over_lengths:
+            caption += " Weight is the mean over those lengths."
+        if spec.mean_length or any(series.kind == "age_at_length" for series in spec.composition.values()):
+            caption += (
+                " The data need not lie on a curve, since those fish were selected by the gear, and perhaps "
+                "by length for ageing."
+            )
     section.picture(figures.growth, fit, caption=caption)
+    at_length = size_and_sex_tables.life_history_at_length(fit)
+    if at_length is not None:
+        words = {"maturity": "maturity", "batch_fecundity": "batch fecundity"}
+        shown = ["Weight", *(word for key, word in words.items() if key in fit.tables["at_length"])]
+        by_length = f"{_and(shown)} at length{when}."
+        section.picture(figures.life_history_at_length, fit, caption=by_length)
     caption = f"Natural mortality (M), maturity, sex ratio and spawning output at age{when}."
     section.picture(figures.life_history, fit, caption=caption)
     if has_tables:
         caption = (
             "Life history by year, with a line for each age. Shading marks the years used for reference "
-            "points."
+            f"points.{_over_sexes(fit)}"
         )
         section.picture(figures.life_history_by_year, fit, caption=caption)
-    section.table("life_history", f"Life history at age{when}.", tables.life_history(fit))
-    section.table("size_at_age", "Mean length and weight at age on each growth curve.", tables.sizes(fit))
+    section.table("life_history", f"Life history at age{when}.", *tables.life_history(fit))
+    if at_length is not None:
+        section.table("life_history_at_length", by_length, at_length)
+    section.table("size_at_age", "Mean length and weight at age on each growth curve.", *tables.sizes(fit))
     for key, (title, quantity, values) in yearly_tables(fit).items() if has_tables else ():
         if len(values.drop_duplicates()) > 1:
             frame = values.rename(columns=str).rename_axis("Year").reset_index()
             section.table(f"by_year-{key}", f"{quantity} by year and age: {title}.", frame)
 
 
-def _fits_to_removals_and_indices(section: ReportSection, fit: Fit) -> None:
-    caption = "Observed (circles) and predicted (lines) landings and dead discards of each fleet."
-    section.picture(figures.removal_fits, fit, caption=caption)
-    for name, label in tables.labels_of(fit, "index").items():
-        caption = (
-            f"{label}: observed and predicted index (left), with the 95% intervals that the fit assumes, and "
-            "standardised residuals (right). About 95% of residuals should lie between the dotted lines."
-        )
-        if fit.model.settings.index[name].multiplier == 0:
-            caption += " This index is not fitted."
-        section.picture(figures.index_fit, fit, name, caption=caption, name=name)
-
-
-def _fits_to_compositions(section: ReportSection, fit: Fit) -> None:
-    for name, label in tables.labels_of(fit, "composition").items():
-        series = fit.model.settings.composition[name]
-        section.heading(label)
-        caption = (
-            f"{label}: observed (circles) and predicted (lines) proportions at {series.kind} in each year, "
-            "with the input sample size (n) and the effective sample size in the fit (Neff)."
-        )
-        for year, pooled in series.pooled.items():
-            caption += f" The panel for {year} pools samples from {min(pooled)}-{max(pooled)}."
-        section.picture(figures.composition_fits, fit, name, caption=caption, name=name)
-        if fit.compositions["fitted"][fit.compositions["composition"] == name].any():
-            caption = (
-                f"{label}: Pearson residuals (left); observed and predicted mean {series.kind}, with the "
-                "95% intervals that the fit assumes (middle); and all years together, weighted by sample "
-                "size (right)."
-            )
-            section.picture(figures.composition_residuals, fit, name, caption=caption, name=name)
-
-
 def _selectivity(section: ReportSection, fit: Fit) -> None:
-    section.picture(
-        figures.selectivity, fit, caption="Selectivity at age of each fleet and index, by block of years."
-    )
+    spec = fit.model.settings
+    before_release = ", before any fish are released" if "retention" in fit.tables else ""
+    at_length = size_and_sex_tables.curves_at_length(fit, "selectivity")
+    caption = f"Selectivity at age of each fleet and index, by block of years{before_release}."
+    if at_length is not None:
+        by_length = f"Selectivity at length{before_release}."
+        if any(curve.times for curve in spec.selectivity.values()):
+            by_length += " Any curve by age that multiplies one of these is left out here."
+        section.picture(figures.selectivity_at_length, fit, caption=by_length)
+        caption += " A curve by length shows as its mean over the lengths at each age."
+    section.picture(figures.selectivity, fit, caption=caption)
+    _retention(section, fit)
     first, last = fit.summary["recent_years"]
     average = (
         "Selectivity used for reference points: the fleets' last curves, weighted by their F in "
-        f"{first}-{last}."
+        f"{first}-{last}.{' Bycatch is left out.' if bycatch_fleets(spec) else ''}"
     )
     section.picture(figures.average_selectivity, fit, caption=average)
     section.table(
@@ -143,18 +120,42 @@ def _selectivity(section: ReportSection, fit: Fit) -> None:
         "Selectivity blocks: the curve that each series uses in each span of years.",
         tables.blocks(fit),
     )
-    section.table("selectivity", "Selectivity at age, by curve.", tables.selectivity(fit))
+    if at_length is not None:
+        section.table("selectivity_at_length", by_length, at_length)
+    if spec.sexes or spec.has_curves_by_length:
+        section.table(
+            "selectivity", f"Selectivity at age{before_release}.", size_and_sex_tables.selectivity_at_age(fit)
+        )
+    else:
+        section.table("selectivity", "Selectivity at age, by curve.", tables.selectivity(fit))
+    for column, caption in {
+        "retention": "Retention at length: the share of the catch in each bin that is kept.",
+        "release_mortality": "Release mortality at length: the share of released fish that die.",
+    }.items():
+        section.table(f"{column}_at_length", caption, size_and_sex_tables.curves_at_length(fit, column))
+    for column, what in {"kept": "kept", "released_dead": "released and die"}.items():
+        caption = f"F at age of the fish that are {what}, over the fleet's F.{_over_sexes(fit)}"
+        section.table(f"{column}_at_age", caption, size_and_sex_tables.retention_at_age(fit, column))
     headings = {
-        "age": "Age",
         "landings_selectivity": "Landings",
         "discards_selectivity": "Dead discards",
         "total_selectivity": "Total",
     }
-    section.table(
-        "average_selectivity",
-        average,
-        tables.headed(fit.at_age, headings),
-    )
+    section.table("average_selectivity", average, *tables.by_sex_and_age(fit, "at_age", headings))
+
+
+def _retention(section: ReportSection, fit: Fit) -> None:
+    for name in fit.tables["retention"]["fleet"].unique() if "retention" in fit.tables else ():
+        caption = f"{fit.model.settings.label('fleet', name)}: what becomes of the catch, by block of years."
+        if limits := size_limits(fit, name):
+            caption += f" Grey lines mark the size limits ({listed(f'{limit:.0f}' for limit in limits)} mm)."
+        caption += f" The panels by age include selectivity.{_over_sexes(fit)}"
+        section.picture(figures.retention, fit, name, caption=caption, name=name)
+
+
+def _over_sexes(fit: Fit) -> str:
+    """The end of a caption."""
+    return " At each age, the sexes are averaged by their numbers." if fit.model.settings.sexes else ""
 
 
 def _stock(section: ReportSection, fit: Fit) -> None:
@@ -162,7 +163,8 @@ def _stock(section: ReportSection, fit: Fit) -> None:
     age = fit.model.settings.ages[0]
     captions = {
         figures.biomass: (
-            f"Total biomass at the start of the year (left), and SSB at spawning time (right).{bands(fit)}"
+            f"Total biomass at the start of the year (left), and SSB at spawning time (right). "
+            f"{ssb_in_words(fit.model.settings)}{bands(fit)}"
         ),
         figures.stock_at_age: "Abundance and biomass at the start of each year, by age.",
         figures.recruitment: (
@@ -174,6 +176,13 @@ def _stock(section: ReportSection, fit: Fit) -> None:
         ),
         figures.age_structure: f"Numbers at age in selected years, beside the equilibrium at {name}.",
     }
+    if any(key.startswith("recruitment.") for key in varying_parameters(fit.model.settings)):
+        captions[figures.stock_recruit] += " The curve varies over time, and this is the reference points'."
+    if fit.model.settings.sexes:
+        captions[figures.sexes] = (
+            "Mature biomass of each sex at spawning time, and the share of the mature fish, by number, that "
+            f"are male.{bands(fit)}"
+        )
     if has_process_deviations(fit):
         captions[figures.process_deviations] = (
             "Estimated process errors. Those in numbers at age are the departures of ln N from what the "
@@ -195,6 +204,12 @@ def _stock(section: ReportSection, fit: Fit) -> None:
             f"{what} by age, at the start of the year.",
             tables.across(thousands, "year", "age", column),
         )
+    for sex, rows in fit.tables["numbers_at_age_by_group"].groupby("sex") if fit.model.settings.sexes else ():
+        section.table(
+            f"{sex}s_at_age",
+            f"Abundance of {sex}s (1000 fish) by age, at the start of the year.",
+            tables.across(rows.assign(numbers=rows["numbers"] / 1000), "year", "age", "numbers"),
+        )
 
 
 def _fishing(section: ReportSection, fit: Fit) -> None:
@@ -210,16 +225,29 @@ def _fishing(section: ReportSection, fit: Fit) -> None:
         ),
         figures.fishing_intensity: "Static spawning potential ratio (SPR) and exploitation rate by year.",
     }
+    spec = fit.model.settings
+    if "retention" in fit.tables:
+        captions[figures.f_by_fleet] += (
+            " Where retention divides a fleet's catch, its landings and its dead discards each show their "
+            "highest F at any age."
+        )
+    if spec.sexes and spec.reference_points.f_ages is None:
+        captions[figures.f_by_fleet] += " Apical F is the highest of either sex."
+    if bycatch_fleets(spec):
+        captions[figures.f_by_fleet] += " The line leaves out bycatch."
     for draw, caption in captions.items():
         section.picture(draw, fit, caption=caption)
-    spec = fit.model.settings
     section.table("f_by_fleet", "Fully selected F (per year) by fleet.", tables.by_fleet(fit, None, "f"))
-    section.table("f_at_age", "F (per year) by age.", tables.across(fit.numbers_at_age, "year", "age", "f"))
+    section.table(
+        "f_at_age",
+        f"F (per year) by age{', with bycatch' if bycatch_fleets(spec) else ''}.{_over_sexes(fit)}",
+        tables.across(fit.numbers_at_age, "year", "age", "f"),
+    )
     gutted = (
         ", gutted where the fleet's data are" if any(fleet.gutted for fleet in spec.fleet.values()) else ""
     )
     units = {"numbers": "1000 fish", "weight": spec.weight.catch_unit + gutted}
-    kinds = {"landings": "landings"} | ({"discards": "dead discards"} if has_discards(spec) else {})
+    kinds = {role: "dead discards" if role == DISCARDS else role for role in roles_in_use(spec)}
     for kind, what in kinds.items():
         for column, unit in units.items():
             section.table(
@@ -233,7 +261,7 @@ def _fishing(section: ReportSection, fit: Fit) -> None:
     if len(kinds) > 1:
         section.table(
             "removals_at_age",
-            "Estimated landings and dead discards together (1000 fish) by age.",
+            f"Estimated {_and(kinds.values())} together (1000 fish) by age.",
             tables.removals_at_age(fit, None, "numbers"),
         )
 
@@ -271,6 +299,11 @@ def _parameters(section: ReportSection, fit: Fit) -> None:
             "interval and that of its prior. The estimate and its bounds are printed at the right."
         )
         section.picture(figures.parameters, fit, caption=caption)
+    if "parameters_by_year" in fit.tables:
+        caption = "The value in each year of each parameter that varies"
+        caption += ", and of each covariate." if fit.model.settings.covariate else "."
+        section.picture(figures.parameters_by_year, fit, caption=caption)
+        section.table("parameters_by_year", caption, size_and_sex_tables.parameters_by_year(fit))
     section.table(
         "likelihood",
         "Components of the objective (negative log-likelihood). Each contribution is the value times its "

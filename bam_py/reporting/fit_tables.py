@@ -6,10 +6,14 @@ import numpy as np
 import pandas as pd
 
 from bam_py.figures.common import axis_labels, f_scale, series_label
+from bam_py.figures.fishery import fleets_with_role
 from bam_py.figures.studies import shared_labels
+from bam_py.fits.descriptions import removals_label
 from bam_py.fits.result import Fit
 from bam_py.fits.summary import quantity_labels
+from bam_py.model.spawners import BY_SEX
 from bam_py.spec.fields import ALL_YEARS
+from bam_py.spec.schema import ModelFile
 from bam_py.summaries import FitSummary
 
 INTERVAL = {"estimate": "Estimate", "se": "SE", "lower": "95% lower", "upper": "95% upper"}
@@ -58,7 +62,9 @@ def reference_points(fit: Fit) -> pd.DataFrame:
         "landings_numbers",
         "discards",
         "discards_numbers",
+        "bycatch",
         "exploitation",
+        *BY_SEX,
     )
     return headed(wide, {"point": "Point"} | {key: labels[key] for key in shown})
 
@@ -77,14 +83,23 @@ def timeseries(fit: Fit) -> pd.DataFrame:
         "exploitation",
         "exploitation_ratio",
         "spr",
+        *BY_SEX,
     )
     headings = {"year": "Year"} | {key: labels[key] for key in shown}
     return headed(fit.timeseries, headings | {"recruitment_deviation": "Recruitment deviation"})
 
 
-def life_history(fit: Fit) -> pd.DataFrame:
+def by_sex_and_age(fit: Fit, name: str, headings: Mapping[str, str]) -> tuple[pd.DataFrame, int]:
+    """A table by age, with each sex's own rows if there are two, and how many columns label its rows."""
+    table = fit.tables.get(f"{name}_by_group", fit.tables[name])
+    if "curve" in table:
+        table = table.assign(curve=table["curve"].map(labels_of(fit, "growth")))
+    labels = {key: key.capitalize() for key in ("curve", "sex", "age") if key in table}
+    return headed(table, labels | dict(headings)), len(labels)
+
+
+def life_history(fit: Fit) -> tuple[pd.DataFrame, int]:
     headings = {
-        "age": "Age",
         "length": "Length (mm)",
         "weight_kg": "Weight (kg)",
         "m": "M (per year)",
@@ -94,36 +109,45 @@ def life_history(fit: Fit) -> pd.DataFrame:
         "batches": "Batches per year",
         "spawning_output": f"Spawning output ({fit.summary['units']['ssb']})",
     }
-    return headed(fit.at_age, headings)
+    if fit.model.settings.sexes:
+        del headings["proportion_female"]
+    return by_sex_and_age(fit, "at_age", headings)
 
 
-def sizes(fit: Fit) -> pd.DataFrame:
-    rows = fit.growth.assign(curve=fit.growth["curve"].map(labels_of(fit, "growth")))
-    return headed(
-        rows,
-        {
-            "curve": "Curve",
-            "age": "Age",
-            "length": "Length (mm)",
-            "length_cv": "CV of length",
-            "weight_kg": "Weight (kg)",
-        },
-    )
+def sizes(fit: Fit) -> tuple[pd.DataFrame, int]:
+    headings = {"length": "Length (mm)", "length_cv": "CV of length", "weight_kg": "Weight (kg)"}
+    return by_sex_and_age(fit, "growth", headings)
 
 
 def with_units(fit: Fit) -> dict[str, str]:
-    unit = fit.summary["units"]["catch"]
-    fleets = fit.model.settings.fleet
-    return {
-        name: f"{label} ({unit if fleets[name].units == 'weight' else '1000 fish'})"
-        for name, label in labels_of(fit, "fleet").items()
-    }
+    """Discards that are not dead fish say what they are."""
+    spec = fit.model.settings
+    labels = {}
+    for name, fleet in spec.fleet.items():
+        what, unit = removals_label(spec, fleet)
+        said = f"{what.lower()}, " if fleet.as_share or fleet.release_mortality_curve else ""
+        labels[name] = f"{spec.label('fleet', name)} ({said}{unit})"
+    return labels
 
 
 def cvs(fit: Fit, section: str) -> pd.DataFrame:
     series = fit.model.data.removals if section == "fleet" else fit.model.data.indices
     parts = [pd.DataFrame({"name": name, "year": one.years, "cv": one.cv}) for name, one in series.items()]
-    return across(pd.concat(parts), "year", "name", "cv", labels_of(fit, section))
+    if section == "fleet":
+        solved = {name for name, fleet in fit.model.settings.fleet.items() if fleet.solve_f}
+        parts = [part.assign(cv=part["cv"].mask(part["name"].isin(solved))) for part in parts]
+    return across(
+        pd.concat([part for part in parts if len(part)]), "year", "name", "cv", labels_of(fit, section)
+    )
+
+
+def sample_sizes(fit: Fit) -> pd.DataFrame:
+    parts = [
+        pd.DataFrame({"name": name, "year": rows.years, "size": rows.sample_size})
+        for name, rows in fit.model.data.compositions.items()
+    ]
+    totals = pd.concat(parts).groupby(["name", "year"], sort=False).sum(min_count=1).reset_index()
+    return across(totals, "year", "name", "size", labels_of(fit, "composition"))
 
 
 def release_mortality(fit: Fit) -> pd.DataFrame:
@@ -137,14 +161,26 @@ def release_mortality(fit: Fit) -> pd.DataFrame:
 
 
 def blocks(fit: Fit) -> pd.DataFrame:
-    spec, rows = fit.model.settings, fit.selectivity.drop_duplicates(["series", "first_year"])
+    spec = fit.model.settings
+    rows = fit.selectivity.drop_duplicates(["series", "first_year"])
+    if spec.has_curves_by_length:
+        # Growth that varies starts a span at age in every year, though the curve is the same.
+        blocks = (rows[["series", "curve"]] != rows[["series", "curve"]].shift()).any(axis=1).cumsum()
+        ends = {"series": "first", "first_year": "first", "last_year": "last", "curve": "first"}
+        rows = rows.groupby(blocks).agg(ends)
     rows = rows.assign(
         series=[series_label(spec, key) for key in rows["series"]],
-        form=[spec.selectivity[name].form.replace("_", " ") for name in rows["curve"]],
+        form=[_form_in_words(spec, name) for name in rows["curve"]],
     )
     return headed(
         rows, {"series": "Series", "first_year": "From", "last_year": "To", "curve": "Curve", "form": "Form"}
     )
+
+
+def _form_in_words(spec: ModelFile, name: str) -> str:
+    curve = spec.selectivity[name]
+    axis = ", by length" if spec.axis_of(curve) == "length" else ""
+    return curve.form.replace("_", " ") + axis + (f", times {curve.times}" if curve.times else "")
 
 
 def selectivity(fit: Fit) -> pd.DataFrame:
@@ -164,7 +200,7 @@ def selectivity(fit: Fit) -> pd.DataFrame:
 
 
 def by_fleet(fit: Fit, kind: str | None, column: str) -> pd.DataFrame:
-    rows = fit.removals if kind is None else fit.removals[fit.removals["kind"] == kind]
+    rows = fit.removals[fit.removals["fleet"].isin(fleets_with_role(fit.model.settings, kind))]
     table = across(rows, "year", "fleet", column, labels_of(fit, "fleet"))
     last = (
         (f"F of the stock, {f_scale(fit.summary)}", fit.timeseries["f"])
@@ -176,7 +212,7 @@ def by_fleet(fit: Fit, kind: str | None, column: str) -> pd.DataFrame:
 
 
 def removals_at_age(fit: Fit, kind: str | None, column: str) -> pd.DataFrame:
-    names = [name for name, fleet in fit.model.settings.fleet.items() if kind in (None, fleet.kind)]
+    names = fleets_with_role(fit.model.settings, kind)
     rows = fit.removals_at_age[fit.removals_at_age["fleet"].isin(names)]
     return across(rows.groupby(["year", "age"], as_index=False)[column].sum(), "year", "age", column)
 

@@ -52,6 +52,10 @@ def _spread(section: ReportSection, result: Spread, among: str) -> None:
             f"Abundance, recruits, SSB and fishing intensity by year, among {among}. {BANDS}"
         ),
     }
+    if result.base.model.settings.sexes:
+        captions[figures.sexes] = (
+            f"Mature biomass of each sex, and the share of the mature fish that are male, among {among}."
+        )
     for draw, caption in captions.items():
         finding = status if draw in (figures.status, figures.phase) else ""
         section.picture(draw, result, caption=caption, name="spread", finding=finding)

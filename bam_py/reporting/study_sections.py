@@ -206,7 +206,7 @@ def _diagnostics(section: ReportSection, result: "Diagnostics") -> None:
     drawn = {
         "residuals": (
             figures.runs_tests,
-            "Standardised residuals of each index, and of each composition's mean age or length. Their "
+            "Standardised residuals of each index, and of each composition's mean in each year. Their "
             "standard deviation (SDNR) should be near 1. A small p in the runs test means long runs of one "
             "sign.",
         ),
@@ -245,6 +245,8 @@ def _diagnostics(section: ReportSection, result: "Diagnostics") -> None:
                 "their normal quantile plot (right). If the model is right, they are independent and "
                 "standard normal."
             )
+            if result.model.settings.composition[name].kind == "age_at_length":
+                caption += " Each bubble is their sum over the years, divided by the root of their number."
             section.picture(figures.one_step_ahead, result, name, caption=caption, name=name)
     _stored(
         section,

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bam_py
+from tests.fits.observed_stock import MORE, SETTINGS, tables
 
 TREND, DENSITY = {"rate": 0.02, "until": 2010}, {"exponent": 0.4}
 SHARED_F = {"kind": "discards", "units": "numbers", "f_of": "sport", "release_mortality": 0.3}
@@ -27,6 +28,23 @@ OPTIONS = {
         "initial": {"rule": "free", "numbers": [9e5, 6e5, 4e5, 3e5, 2e5, 1e5, 5e4, 9e4]},
     },
     "an index of spawners": {"index.line": {"units": "spawners"}, "growth.population.timing": 0.0},
+    "solved F and unobserved discards": {
+        "fleet.line.solve_f": True,
+        "fleet.released": SHARED_F | {"released": [0.9, 0.5, 0.1, 0, 0, 0, 0, 0]},
+        "selectivity.released": None,
+        "fleet.short": SHARED_F | {"f_of": "line", "released": 0.2, "observed": False},
+    },
+    "parameters that vary": {
+        "mortality.scale": {"1991": 1.0, "2005": 1.3, "deviations": {}},
+        "growth.population": {"form": "richards", "power": 0.8, "linf": 600, "t0": -0.5, "old_cv": 0.06},
+        "growth.population.k": {"1991": 0.3, "2008": 0.25},
+        "spawning": {
+            "measure": "male_biomass",
+            "maturity_curve": {"a50": {"1991": 3, "2010": 2}, "slope": 2},
+        },
+        "index.line.log_q": {"1991": -7.0, "2010": {"plus": 0.4}},
+        "index.survey.degrees_of_freedom": 4,
+    },
 }
 
 
@@ -35,7 +53,8 @@ def assert_consistent(x, of_spawners=()):
     n, z = x["N.age"].to_numpy()[:-1], x["Z.age"].to_numpy()
     m = x.get("M.age", ages["M"]).to_numpy()
     total = 0
-    for code, series in (("line", "Ln.line"), ("sport", "Ln.sport"), ("released.D", "Dn.released")):
+    fleets = {"line": "Ln.line", "sport": "Ln.sport", "released.D": "Dn.released"}
+    for code, series in (fleets | ({"short.D": "Dn.short"} if "F.short.D" in t else {})).items():
         f = t[f"F.{code}"].to_numpy()[:, None] * x["sel.age"][f"sel.m.{code}"].to_numpy()
         assert_allclose(n * f / z * (1 - np.exp(-z)), x["CLD.est.mats"][series])
         total += f
@@ -81,6 +100,15 @@ def test_options(options, small, at_truth, tmp_path):
     if options == "unlike indices":
         variance = np.log1p(t[["cv.U.survey", "cv.unwgted.U.survey"]].dropna() ** 2).to_numpy()
         assert_allclose(variance[:, 0] - variance[:, 1], 0.04)
+    if options == "solved F and unobserved discards":
+        log_f = x["parm.cons"]["log.avg.F.L.line"].iloc[-1] + x["parm.tvec"]["log.F.dev.line"]
+        assert_allclose(0.8 * np.exp(log_f), t["F.line"][:-1])
+        assert t["D.short.ob"].isna().all()
+    if options == "parameters that vary":
+        assert not any(name.startswith(("Linf", "K.")) for name in x["parms"])  # they would mislead FishGraph
+        assert x["a.series"]["length.cv"].iloc[-1] == pytest.approx(0.06, abs=0.002)
+        assert_allclose(x["mat.female.age"].loc[[2009, 2010], "2"], [1 / (1 + np.exp(2)), 0.5])
+        assert x["parm.cons"]["log.q.line.2010.plus"].iloc[-1] == 0.4
     terms = like.filter(regex=r"^lk\.(?!total|unwgt)")
     multipliers = [like.get(f"w{name[2:]}", 1.0) if "steps" in name else 1.0 for name in terms.index]
     assert terms @ np.array(multipliers) == pytest.approx(like["lk.total"])
@@ -91,3 +119,27 @@ def test_life_history_by_year(by_year, at_truth, tmp_path):
     x = bam_py.export(at_truth(model), tmp_path / "x.rdat")
     assert_consistent(x)
     assert_allclose(x["B.age"][:-1] / x["N.age"][:-1], model.data.tables["weight.file"] / 1000)
+
+
+def test_what_bams_file_cannot_hold_is_refused_by_name_in_one_message(small, at_truth, tmp_path):
+    model = bam_py.load_model(small, SETTINGS | MORE, tables=tables(small))
+    with pytest.raises(bam_py.InputError) as refusal:
+        bam_py.export(at_truth(model), tmp_path / "x.rdat")
+    for words in (
+        "two sexes (sexes)",
+        "curves by length (selectivity.",
+        "a curve of release mortality (fleet.released.release_mortality_curve)",
+        "discards as a share (fleet.undersized.as_share)",
+        "the index of effort (index.days)",
+        "ages at length (composition.at_length)",
+        "mean lengths at age (mean_length.survey, mean_length.heavy)",
+    ):
+        assert words in str(refusal.value)
+    assert "index.young" not in str(refusal.value)
+    assert not any(tmp_path.iterdir())
+
+
+def test_a_model_with_two_sexes_is_not_compared_with_bam(small, at_truth, tmp_path):
+    bam_py.export(at_truth(small), tmp_path / "x.rdat")
+    with pytest.raises(bam_py.InputError, match=r"cannot be compared .* two sexes"):
+        bam_py.check("example-grouper", against=tmp_path / "x.rdat")

@@ -6,6 +6,7 @@ from bam_py.assembly.layout import PRIORS, Layout, assemble
 from bam_py.fits.solution import Solution
 from bam_py.interop.admb import Par
 from bam_py.interop.bam.estimates import bam_estimates, par_beside, parameter_vector
+from bam_py.interop.bam.limits import require_within_bam
 from bam_py.interop.bam.link import Link, read_link
 from bam_py.interop.bam.observations import BamOutput, dotted, term_name
 from bam_py.interop.bam.status import defines_msst, status_beside_bam
@@ -32,6 +33,7 @@ _WEIGHTS = {
 
 
 def compare_with_bam(assessment: Assessment, output: BamOutput) -> Comparison:
+    require_within_bam(assessment, "cannot be compared with a run of BAM")
     output.require_years(assessment.settings)
     layout, link = assemble(assessment), read_link(assessment.folder)
     solution = Solution(layout, parameter_vector(layout, bam_estimates(layout, output, link)))

@@ -16,6 +16,7 @@ from bam_py.management.equilibrium import Fishery
 from bam_py.management.history import f_by_fleet, removals
 from bam_py.management.status import ratio
 from bam_py.model.biology import start_of_year_biomass
+from bam_py.spec.fields import POPULATION
 
 GRID_POINTS = 1001
 LB_PER_KLB = 1000.0
@@ -45,9 +46,9 @@ def population(solution: Solution, names: BamNames) -> dict[str, Matrix]:
     life = solution.prediction.life
     assessment = solution.layout.assessment
     by_year = {
-        "M.age": life.m,
+        "M.age": life.yearly_m,
         "prop.female.age": spawning_share(assessment, "proportion_female"),
-        "mat.female.age": spawning_share(assessment, "maturity"),
+        "mat.female.age": life.maturity,
         "reprod": life.spawning_output,
     }
     matrices |= {name: values for name, values in by_year.items() if len(values) > 1}
@@ -79,10 +80,11 @@ def tabled_lengths(solution: Solution, names: BamNames) -> dict[str, Matrix]:
     """Mean lengths by year and age. BAM leaves these in its .dat."""
     years = np.array(names.spec.all_years)
     sizes = solution.layout.sizes
+    rows = {name: sizes.length_rows(name, years) for name in names.spec.growth}
     return {
-        f"len.{name}.mm": _by_year(names, solution.prediction.life.lengths[sizes.length_rows(name, years)])
+        f"len.{name}.mm": _by_year(names, solution.prediction.life.lengths[rows[name]])
         for name, curve in names.spec.growth.items()
-        if curve.length_file
+        if curve.length_file or np.ptp(rows[name])
     }
 
 
@@ -157,7 +159,8 @@ def age_series(fit: Fit, names: BamNames) -> pd.DataFrame:
     at_age = fit.at_age
     state = solution.state
     stock = solution.prediction.stock
-    length_cv = fit.estimates.get("growth.population.cv", np.nan)
+    spreads = fit.growth.loc[fit.growth["curve"] == POPULATION, "length_cv"].to_numpy()
+    length_cv = spreads if len(spreads) else np.nan
     fishery = Fishery(state, spec.recruitment.form)
     spawning = spec.spawning
     weighed = "gutwgt" if any(fleet.gutted for fleet in spec.fleet.values()) else "wholewgt"
@@ -174,7 +177,7 @@ def age_series(fit: Fit, names: BamNames) -> pd.DataFrame:
     if state.is_discard.any():
         columns[f"{weighed}.wgted.D.klb"] = ratio(fishery.discarded_weight, fishery.discarded) * names.klb
     columns |= {"prop.female": at_age["proportion_female"], "mat.female": at_age["maturity"]}
-    if spawning.measure == "mature_biomass":
+    if spawning.measure in ("mature_biomass", "male_biomass"):
         columns["prop.male"] = 1 - at_age["proportion_female"]
         columns["mat.male"] = np.array(spawning.male_maturity or at_age["maturity"]) * np.ones_like(state.m)
     if spawning.fecundity:

@@ -11,6 +11,7 @@ from bam_py.fits.solution import Solution
 from bam_py.fits.stored_fits import differences_from_stored
 from bam_py.interop.bam.exporting import by_age, by_year, parameters, scalars
 from bam_py.interop.bam.exporting.names import BamNames
+from bam_py.interop.bam.limits import require_within_bam
 from bam_py.interop.rdat_writer import write_rdat
 from bam_py.io.atomic import atomic_file
 from bam_py.io.results.result import warnings_of_changes
@@ -33,10 +34,16 @@ def export(result: Fit | str | Path, path: str | Path, *, overwrite: bool = Fals
     dict
         What the file holds. Weights of catch are in 1000 lb, whatever the model's catch unit, and every F is
         apical, whatever its `f_ages`.
+
+    Raises
+    ------
+    InputError
+        Naming each option that BAM's file has no place for, such as two sexes or curves by length.
     """
     if not isinstance(result, Fit | str | Path):
         raise InputError("export", f"takes a fit or a fit's folder, not a {type(result).__name__}")
     fit = result if isinstance(result, Fit) else Fit.load(result)
+    require_within_bam(fit.model, "cannot be exported", "In R, read the result's own CSV files instead.")
     for warning in (*differences_from_stored(fit), *warnings_of_changes(fit.summary)):
         logging.getLogger(__name__).warning(warning)
     with atomic_file(path, overwrite) as temporary:

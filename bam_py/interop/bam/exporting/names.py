@@ -54,8 +54,22 @@ class BamNames:
         names: dict[str, str] = {}
         for key in self.layout.parameters.by_name(self.layout.parameters.start):
             if "[" not in key:
-                names[key] = unused_name(self._stated(key) or self._usual(key), names.values())
+                name = (
+                    key.replace("_", ".")
+                    if self._would_mislead(key)
+                    else self._stated(key) or self._usual(key)
+                )
+                names[key] = unused_name(name, names.values())
         return names
+
+    def _would_mislead(self, key: str) -> bool:
+        """From BAM's names for growth, R's tools draw one von Bertalanffy curve with one CV."""
+        section, name, *_ = (*key.split("."), "")
+        if section != "growth":
+            return False
+        growth = self.spec.growth[name]
+        has_one_cv = growth.spread_keys == ("cv", "cv") and not growth.cv.varies
+        return not (has_one_cv if growth.length_file else growth.is_plain)
 
     def _stated(self, key: str) -> str | None:
         """Without any shift, which only undoes BAM's own choice of units."""

@@ -1,11 +1,13 @@
 """parm.cons and its companions, and the likelihood's parts."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bam_py.assembly.f_years import f_years
 from bam_py.assembly.layout import PRIORS
 from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.solution import Solution
@@ -38,7 +40,11 @@ def q_steps(solution: Solution, index: str) -> np.ndarray:
 def log_q_shift(names: BamNames, key: str) -> float:
     """An index of weight is q times 1000 lb in BAM, whatever our catch unit."""
     section, name, option = [*key.split(".", 2), "", ""][:3]
-    weighed = section == "index" and option.startswith("log_q") and names.spec.index[name].units == "weight"
+    weighed = (
+        section == "index"
+        and re.fullmatch(r"log_q(\.\d+)?", option)
+        and names.spec.index[name].units == "weight"
+    )
     return -math.log(names.klb) if weighed else 0.0
 
 
@@ -78,11 +84,18 @@ def parameter_tables(solution: Solution, names: BamNames) -> dict[str, pd.DataFr
     year_limits = {"log.rec.dev": limits("recruitment.deviation")}
     for fleet, code in names.fleets.items():
         # Discards that share a fleet's F have no parameter of their own.
-        key, row = f"fleet.{spec.fleet[fleet].f_of or fleet}.log_f", list(spec.fleet).index(fleet)
+        owner = spec.fleet[fleet].f_of or fleet
+        key = f"fleet.{owner}.log_f"
+        row = list(spec.fleet).index(fleet)
         estimated = np.isin(solution.layout.inputs.fishing.log_f[row], table.family(key))
+        if spec.fleet[owner].solve_f:
+            estimated |= np.isin(years, f_years(solution.layout.assessment, owner).solved)
         log_f = np.where(estimated, solution.prediction.stock.log_f[row], np.nan)
         mean = float(np.nanmean(log_f))
-        column = _column(solution, table.family(key)[-1], mean)
+        # A solved F has no parameter to describe, so its mean shows as a constant.
+        column = [mean, mean, mean, -1.0, mean, -0.5, PRIOR_CODES[None], mean]
+        if slots := table.family(key):
+            column = _column(solution, slots[-1], mean)
         constants[f"log.avg.F.{names.series[f'fleet.{fleet}']}"] = column
         by_year[f"log.F.dev.{code}"], year_limits[f"log.F.dev.{code}"] = log_f - mean, limits(key, mean)
     for index, stated in spec.index.items():

@@ -1,0 +1,104 @@
+"""What a model's series and its SSB measure, and the options that it uses, in words."""
+
+from bam_py.spec.schema import AnySeries, ModelFile, curve_key
+from bam_py.spec.series_schema import Composition, Fleet, Index, SampledFish
+from bam_py.spec.varying_parameters import varying_parameters
+from bam_py.wording import listed
+
+_SSB = {
+    "female_biomass": "the biomass of the mature females",
+    "male_biomass": "the biomass of the mature males",
+    "mature_biomass": "the mature biomass of both sexes",
+    "fecundity": "the fecundity of the mature females",
+}
+_SAMPLED = {"age": "ages", "length": "lengths", "age_at_length": "ages at length", "sex": "sex ratios"}
+_SEXES = {"unsexed": "", "female": " of females", "male": " of males", "joint": " by sex"}
+
+
+def ssb_in_words(spec: ModelFile) -> str:
+    return f"SSB is {_SSB[spec.spawning.measure]}."
+
+
+def sexes_in_words(spec: ModelFile) -> str | None:
+    """With what SSB is. None for one sex, unless its SSB is that of the males."""
+    if spec.sexes is None:
+        return ssb_in_words(spec) if spec.spawning.measure == "male_biomass" else None
+    change = spec.sexes.change
+    if change is None:
+        return f"The model has two sexes. {ssb_in_words(spec)}"
+    first = "female" if change.to == "male" else "male"
+    return f"The model has two sexes, and {first}s change into {change.to}s. {ssb_in_words(spec)}"
+
+
+def removals_label(spec: ModelFile, fleet: Fleet) -> tuple[str, str]:
+    """What a fit's `observed` and `predicted` count for this fleet, and their unit."""
+    if fleet.as_share:
+        return "Share released", "by weight" if fleet.units == "weight" else "by number"
+    weight = f"{spec.weight.catch_unit}, gutted" if fleet.gutted else spec.weight.catch_unit
+    unit = weight if fleet.units == "weight" else "1000 fish"
+    if fleet.kind == "landings":
+        return "Landings", unit
+    return "All releases" if fleet.release_mortality_curve else "Dead discards", unit
+
+
+def index_label(spec: ModelFile, index: Index) -> str:
+    """For an axis."""
+    return {
+        "effort": "Effort (relative units)",
+        "recruits": "Recruits (relative units)",
+        "recruitment_deviations": "Year-class strength (relative)",
+        "mean_weight": f"Mean weight ({spec.weight.unit}{', gutted' if index.gutted else ''})",
+        "mean_length": "Mean length (mm)",
+    }.get(index.units, "Index (relative units)")
+
+
+def index_in_words(index: Index) -> str:
+    """Such as "index of effort" or "mean weight of males"."""
+    what = index.units.replace("_", " ")
+    return (what if what.startswith("mean") else f"index of {what}") + _SEXES[index.sex]
+
+
+def sample_in_words(series: SampledFish) -> str:
+    """Such as "ages at length of females"."""
+    what = _SAMPLED[series.kind] if isinstance(series, Composition) else "mean lengths at age"
+    return what + _SEXES[series.sex]
+
+
+def series_in_words(spec: ModelFile, series: AnySeries) -> str:
+    """Its kind of data, and whatever sets it apart, with commas between."""
+    if isinstance(series, Fleet):
+        parts = _fleet_in_words(spec, series)
+    else:
+        parts = [index_in_words(series) if isinstance(series, Index) else sample_in_words(series)]
+        parts += [f"{series.fish} fish"] if series.fish else []
+    if isinstance(series, Composition):
+        parts += [series.likelihood, *["tails compressed"] * (series.compress_tails is not None)]
+    elif series.degrees_of_freedom:
+        parts.append("Student's t")
+    return ", ".join(parts)
+
+
+def _fleet_in_words(spec: ModelFile, fleet: Fleet) -> list[str]:
+    if not fleet.observed:
+        return ["discards", "not observed"]
+    unit = spec.weight.catch_unit if fleet.units == "weight" else "1000 fish"
+    options = {"bycatch": fleet.bycatch, "F solved": fleet.solve_f, "pooled": fleet.pooled}
+    unit = f"share {removals_label(spec, fleet)[1]}" if fleet.as_share else unit
+    return [fleet.kind, unit, *(words for words, used in options.items() if used)]
+
+
+def structure_in_words(spec: ModelFile) -> list[str]:
+    """Sentences on sexes, curves by length and parameters that vary. Most models have none."""
+    sentences = [sexes] if (sexes := sexes_in_words(spec)) else []
+    if by_length := [curve_key(name) for name, curve in spec.curves.items() if curve.axis == "length"]:
+        sentences.append(f"By length: {listed(by_length)}.")
+    if spec.weighs_over_lengths:
+        sentences.append("Weight at age is the mean over the lengths at that age.")
+    varied = []
+    for key, one in varying_parameters(spec).items():
+        ways = ["by period"] if one.periods else []
+        if one.deviations:
+            ways.append("as a random walk" if one.deviations.random_walk else "by yearly deviations")
+        ways += [f"with {name}" for name in one.covariates or ()]
+        varied.append(f"{key} ({' and '.join(ways)})")
+    return [*sentences, f"Varying over time: {listed(varied)}."] if varied else sentences
