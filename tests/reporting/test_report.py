@@ -74,7 +74,7 @@ def notes(*results):
 def test_every_figure_function_is_on_the_page_with_caption_and_alt_text(page):
     tags = Tags(page.read_text(encoding="utf-8"))
     drawn = {file.stem.split("-")[1] for file in (page.parent / "files/figures").iterdir()}
-    assert drawn == set(figures.__all__) - {"save", "process_deviations"}  # which needs a state-space model
+    assert drawn == set(figures.__all__) - {"save", "process_deviations", *OF_SIZE_AND_SEX}
     assert len(tags.all("figure")) == len(tags.all("figcaption")) == len(tags.all("img")) > len(drawn)
     assert all(
         len(image["alt"]) > 20 and image["src"].startswith("data:image/png") for image in tags.all("img")
