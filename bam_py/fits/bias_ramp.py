@@ -79,8 +79,10 @@ def with_ramp_advice(fit: Fit) -> Fit:
         warnings.append(f"The bias correction {misstated}. {advice}")
     else:
         notes.append(advice)
-    added = {"warnings": fit.summary["warnings"] + warnings, "notes": fit.summary["notes"] + notes}
-    return replace(fit, summary=fit.summary | added)  # type: ignore[operator]
+    summary = fit.summary
+    return replace(
+        fit, summary=summary | {"warnings": summary["warnings"] + warnings, "notes": summary["notes"] + notes}
+    )
 
 
 def _misstated(years: np.ndarray, errors: np.ndarray) -> str:

@@ -10,11 +10,14 @@ from bam_py.fits.process_errors import with_errors
 from bam_py.fits.solution import Solution
 from bam_py.formulas.recruitment import autocorrelated
 from bam_py.model.population import survival_process
-from bam_py.spec.deviations import MORTALITY, RECRUITMENT, centred_years, early_years
+from bam_py.spec.deviations import RECRUITMENT, centred_years, deviation_families, early_years
+
+# Gear and catchability stay as they were.
+OF_THE_STOCK = ("growth.", "mortality.", "sexes.", "spawning.", "recruitment.")
 
 
 def with_new_recruitment(solution: Solution, random: np.random.Generator) -> Solution:
-    """New recruitment deviations, and new errors in survival and M if the model has them."""
+    """New recruitment deviations, and any errors in survival or deviations in the life history."""
     layout = solution.layout
     if layout.inputs.fishing.solved is None:
         return _drawn(solution, random)
@@ -65,10 +68,13 @@ def _drawn(solution: Solution, random: np.random.Generator) -> Solution:
     values[slots] = (deviations - centred * (deviations[centred].mean() if centred.any() else 0.0))[
         : len(slots)
     ]
-    if slots := layout.parameters.family(MORTALITY):
-        sd = values[layout.parameters.slot(f"{MORTALITY}.sd")]
-        autocorrelation = values[layout.parameters.slot(f"{MORTALITY}.autocorrelation")]
-        values[slots] = autocorrelated(random.standard_normal(len(slots)), sd, autocorrelation)
+    table = layout.parameters
+    for family in deviation_families(spec):
+        if family.sd_key and (family.varies or "").startswith(OF_THE_STOCK):
+            slots = table.family(family.key)
+            autocorrelation = values[table.slot(family.correlation_key)] if family.correlation_key else 0.0
+            shocks = random.standard_normal(len(slots))
+            values[slots] = autocorrelated(shocks, values[table.slot(family.sd_key)], autocorrelation)
     if (arrays := layout.inputs.process) is not None:
         process = survival_process(values, arrays)
         recruits = deviations[-len(arrays.states) :]

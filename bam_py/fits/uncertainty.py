@@ -70,7 +70,7 @@ def derived_errors(solution: Solution, uncertainty: Uncertainty | None) -> Deriv
         }
 
     return DerivedErrors(
-        errors(numbers), errors(yearly), {name: errors(point._asdict()) for name, point in points.items()}
+        errors(numbers), errors(yearly), {name: errors(point.quantities()) for name, point in points.items()}
     )
 
 

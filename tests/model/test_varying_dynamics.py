@@ -12,7 +12,7 @@ import bam_py
 from bam_py import InputError
 from bam_py.assembly.layout import assemble
 from bam_py.estimation.starting import starting_values
-from bam_py.fits.checks.solved_catches import impossible_steepness
+from bam_py.fits.checks.varying_recruitment import impossible_steepness, reference_points_in_another_regime
 from bam_py.fits.new_deviations import with_new_recruitment
 from bam_py.fits.process_errors import implied_effects, process_errors, with_errors
 from bam_py.fits.solution import Solution
@@ -97,6 +97,15 @@ def test_a_period_without_a_start_begins_at_the_other(small):
     assert starting_values(layout)[layout.parameters.slot("recruitment.log_r0.2006")] == pytest.approx(
         13.5, abs=0.5
     )
+
+
+def test_reference_points_in_another_regime_are_named(small, solve):
+    def warnings(shift):
+        model = small.with_settings({"recruitment.log_r0": {"1991": 13.5, "2006": {"plus": shift}}})
+        return list(reference_points_in_another_regime(solve(model)))
+
+    assert not warnings(-0.1)
+    assert "0.67 times" in warnings(math.log(0.5))[0]
 
 
 def test_a_steepness_that_strays_is_named(varying, solve):

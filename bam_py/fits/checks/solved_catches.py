@@ -1,4 +1,4 @@
-"""Signs that a solved F, an F that follows effort, or a varying steepness is not what was intended."""
+"""Signs that an F which is solved from the catch, or which follows effort, is not what was intended."""
 
 from collections.abc import Iterator
 
@@ -65,18 +65,4 @@ def f_without_data(solution: Solution) -> Iterator[str]:
             )
 
 
-def impossible_steepness(solution: Solution) -> Iterator[str]:
-    """Offsets, deviations and covariates are not held within the parameter's own bounds."""
-    curves = solution.prediction.stock.curves
-    if curves.form == "beverton_holt" and len(curves.shape) > 1:
-        outside = ~((curves.shape > 0.2) & (curves.shape <= 1))
-        if outside.any():
-            years = np.array(solution.layout.spec.all_years)[outside]
-            yield (
-                f"`recruitment.steepness` is {curves.shape[outside][0]:.2f} in {years[0]}, and lies outside "
-                f"0.2 to 1 in {years_in_words(years)}. The curve means nothing there, so do not use these "
-                "numbers. Narrow the bounds of whatever varies it."
-            )
-
-
-CHECKS = (impossible_steepness, catches_not_taken, uncertain_catches_taken_as_exact, f_without_data)
+CHECKS = (catches_not_taken, uncertain_catches_taken_as_exact, f_without_data)
