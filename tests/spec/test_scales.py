@@ -13,9 +13,11 @@ import pytest
 import bam_py
 from bam_py import InputError
 from bam_py.formulas.selectivity import FORMS
+from bam_py.spec.curve_parameters import BY_LENGTH as LENGTH_KEYS
+from bam_py.spec.curve_schema import LEVELS
 from bam_py.spec.observations import CompositionRows, TimeSeries
 from bam_py.spec.parameter import Parameter
-from bam_py.spec.scales import SCALES, matches
+from bam_py.spec.scales import BY_LENGTH, SCALES, matches, usual_key
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.study_files import write_definitions
 from bam_py.spec.yearly_tables import KINDS
@@ -43,6 +45,18 @@ def curve(form, **keys):
     return {"selectivity.spare": {"form": form, **keys}}
 
 
+def by_length(form, **keys):
+    return curve(form, by="length", **keys)
+
+
+def growth(**keys):
+    return {"growth.population": {"k": 0.3, **keys}}
+
+
+def change(**keys):
+    return {"sexes": {"female_share": 1.0, "change": {"to": "male", **keys}}}
+
+
 EGGS = {"spawning.measure": "fecundity", "spawning.fecundity": {"coefficient": 0.01, "exponent": 3.1}}
 SMALL_EGGS = EGGS | {"spawning.fecundity.below": 300.0, "spawning.fecundity.value_below": 1e5}
 EXPONENTIAL = EGGS | {"spawning.fecundity": {"form": "exponential", "intercept": 8.0, "coefficient": 0.006}}
@@ -61,6 +75,21 @@ LATE_DEVIATIONS = {"recruitment.deviation_years": [1995, 2020]}
 MATURITY = [0.1, 0.5, 0.9, 1, 1, 1, 1, 1]
 AT_AGE = [0.6, 0.4, 0.3, 0.26, 0.24, 0.22, 0.21, 0.2]
 TONNES = [1e-5, 1.2e-4, 3.5e-4, 5.5e-4, 7e-4, 8.5e-4, 9.5e-4, 1e-3]
+SEXED = {"sexes": {}}
+OGIVE = change(a50=5.0, slope=1.0)
+CHANCES = change(form="yearly_normal", mean_age=6.0, sd=2.0)
+ANCHORED = growth(young_age=1.0, young_length=206.0, old_age=8.0, old_length=550.0)
+WITH_SDS = growth(linf=600.0, t0=-0.4, sd=25.0, old_sd=55.0)
+CESSATION = growth(form="cessation", young_length=70.0, rate=150.0, linf=570.0)
+KNOTS = {"knots": [2, 4, 6]}
+MEAN_R0 = {"recruitment.r0_is": "mean", "recruitment.sum_to_zero": False}
+RAMP = MEAN_R0 | {"recruitment.bias_ramp": {"height": 0.9}}
+MEAN_LENGTHS = {"mean_length.trap": {"selectivity": "survey"}}
+COVARIATE = {"covariate.tide": {"baseline": "mean", "otherwise": 0.5}}
+NEW_TABLES = {
+    "mean_length": {"mean_length.trap": pd.DataFrame({"year": 2020, "age": [3], "length": 420, "fish": 9})},
+    "covariate": {"covariate.tide.file": pd.DataFrame({"year": range(1991, 2020), "value": np.arange(29) / 29})},
+}
 
 SLIPS = [
     Slip("format_version", 1, 2),
@@ -221,6 +250,81 @@ SLIPS = [
     Slip("reference_points.max_f", 5.0, 999.0),
     Slip("reference_points.exploitation_from_age", 2, 24),
     Slip("reference_points.f_ages", [3, 6], [36, 72]),
+    Slip("growth.population.old_cv", 0.08, 8.0),
+    Slip("growth.population.sd", 25.0, 0.1, WITH_SDS),
+    Slip("growth.population.old_sd", 55.0, 5.5, WITH_SDS),
+    Slip("growth.population.power", 0.9, 9.0, {"growth.population.form": "richards"}),
+    Slip("growth.population.rate", 150.0, 15.0, CESSATION, "in mm"),
+    Slip("growth.population.young_age", 1.0, 12.0, ANCHORED, "young_age"),
+    Slip("growth.population.young_length", 206.0, 20.6, ANCHORED),
+    Slip("growth.population.old_age", 8.0, 999.0, ANCHORED),
+    Slip("growth.population.old_length", 550.0, 55.0, ANCHORED, "in mm"),
+    Slip("growth.population.male.k", 0.3, 30.0, SEXED),
+    Slip("weight.male.a", 1.3e-8, 2.9e-8, SEXED | {"weight.male": {"b": 3.0}}),
+    Slip("weight.female.b", 3.0, 3.3, SEXED | {"weight.female": {"a": 1.2e-8}}),
+    Slip("length_bins.largest", 1200, 120, words="`largest` must be"),
+    Slip("length_bins.parts", 2, 50),
+    Slip("mortality.male.at_age", AT_AGE, AT_AGE[::-1], SEXED | only(at_age=AT_AGE)),
+    Slip("mortality.male.m", 0.3, 0.003, SEXED),
+    Slip("mortality.female.scale", 1.2, 0.2, SEXED),
+    Slip("sexes.female_share", 0.5, 50.0, SEXED),
+    Slip("sexes.change.a50", 5.0, 450.0, OGIVE),
+    Slip("sexes.change.slope", 1.0, 0.02, OGIVE),
+    Slip("sexes.change.from_age", 2, 24, OGIVE),
+    Slip("sexes.change.changed", MATURITY, [one / 5 for one in MATURITY], change(form="by_age")),
+    Slip("sexes.change.mean_age", 6.0, 450.0, CHANCES),
+    Slip("sexes.change.sd", 2.0, 80.0, CHANCES),
+    Slip("sexes.change.highest", 0.6, 60.0, CHANCES),
+    Slip("recruitment.bias_ramp.height", 0.9, 90.0, RAMP),
+    Slip("recruitment.bias_ramp.rise", [1990, 1995], [1, 5], RAMP),
+    Slip("recruitment.bias_ramp.fall", [2017, 2020], [27, 30], RAMP),
+    Slip("recruitment.early_from", 1986, 5, {"recruitment.deviation_years": [1991, 2020]}),
+    Slip("recruitment.sum_to_zero_years", [1995, 2015], [5, 25]),
+    Slip("selectivity.spare.rise_sd", 1.5, 200.0, curve("double_normal")),
+    Slip("selectivity.spare.fall_sd", 3.0, 9999.0, curve("double_normal")),
+    Slip("selectivity.spare.plateau", 2.0, 200.0, curve("double_normal")),
+    *(
+        Slip(f"selectivity.spare.{key}", 0.3, 30.0, curve("double_normal"))
+        for key in ("small_level", "large_level", *LEVELS)
+    ),
+    Slip("selectivity.spare.knots", [2, 4, 6], [200, 400, 600], curve("spline")),
+    Slip("selectivity.spare.knot_1", -2.0, 50.0, curve("spline", **KNOTS)),
+    Slip("selectivity.spare.step_1", 0.5, -999.0, curve("random_walk", **KNOTS)),
+    Slip("selectivity.spare.step_sd", 0.3, 30.0, curve("random_walk", **KNOTS)),
+    Slip("selectivity.spare.male.a50", 2.0, 20.0, SEXED | curve("logistic"), "is 20 for males"),
+    Slip("selectivity.spare.a50", *({"1991": 2, "2005": one} for one in (3, 20)), curve("logistic")),
+    Slip("selectivity.spare.knots", [200, 400, 600], [20, 40, 60], by_length("spline")),
+    Slip("selectivity.spare.l50", 300.0, 30.0, by_length("logistic")),
+    Slip("selectivity.spare.slope", 0.03, 2.0, by_length("logistic")),
+    Slip("selectivity.spare.hold_from_length", 500.0, 50.0, by_length("logistic")),
+    Slip("selectivity.spare.offset", 200.0, 999.0, by_length("double_logistic")),
+    Slip("selectivity.spare.fall_slope", 0.01, -0.01, by_length("double_logistic")),
+    Slip("selectivity.spare.width", 20.0, 2.0, by_length("rise_and_fall")),
+    Slip("selectivity.spare.fall_l50", 550.0, 55.0, by_length("rise_and_fall")),
+    Slip("selectivity.spare.fall_width", 20.0, 2.0, by_length("rise_and_fall")),
+    Slip("selectivity.spare.full_length", 400.0, 40.0, by_length("joined_logistic")),
+    Slip("selectivity.spare.peak", 400.0, 4.0, by_length("double_normal")),
+    Slip("selectivity.spare.rise_sd", 60.0, 6.0, by_length("double_normal")),
+    Slip("selectivity.spare.fall_sd", 9999.0, 3.0, by_length("double_normal")),
+    Slip("selectivity.spare.plateau", 100.0, 999.0, by_length("double_normal")),
+    *(
+        Slip(f"selectivity.spare.{key}", 9.0, -2.0, by_length("double_gaussian"))
+        for key in ("log_rise_width", "log_fall_width")
+    ),
+    Slip("selectivity.spare.minimum", 305.0, 12.0, curve("legal_size")),
+    Slip("selectivity.spare.maximum", 9999.0, 20.0, curve("legal_size")),
+    Slip("selectivity.spare.width", 0.0, 200.0, curve("legal_size")),
+    Slip("fleet.line.degrees_of_freedom", 4, 999),
+    Slip("fleet.released.pooled.1998.1996", 1, 999, SHARED_F | {"fleet.released.released": 0.5}),
+    Slip("index.survey.degrees_of_freedom", 4, 999),
+    Slip("composition.sport_length.compress_tails", 0.01, 0.25),
+    Slip("mean_length.trap.weight", 0.5, 50.0, MEAN_LENGTHS),
+    Slip("mean_length.trap.multiplier", 1.0, 999.0, MEAN_LENGTHS),
+    Slip("mean_length.trap.timing", 0.3, 1.0, MEAN_LENGTHS),
+    Slip("mean_length.trap.last_age", 6, 72, MEAN_LENGTHS),
+    Slip("mean_length.trap.degrees_of_freedom", 4, 999, MEAN_LENGTHS),
+    Slip("covariate.tide.baseline", 0.0, 20.0, COVARIATE),
+    Slip("covariate.tide.otherwise", 0.0, -999.0, COVARIATE),
 ]
 PARAMETER_SLIPS = {
     "start": ({"start": 0.7}, {"start": 7.0}),
@@ -250,6 +354,7 @@ RUN_SLIPS = [
 UNCHECKED = {
     "tables.largest_cv": "it only moves a limit",
     "spawning.fecundity.divisor": "it scales SSB and its reference points alike",
+    "mean_length.*.ages": "it is refused",
     "constants.extra.*": "it moves no estimate",
     "reproduction_only.fish_per_unit": "it moves no estimate",
     "prior.constant": "it moves no estimate",
@@ -299,14 +404,19 @@ def test_every_number_has_a_decision():
     curves = [
         f"selectivity.*.{key}" for form in FORMS.values() for key in (*form.parameters(1, 8), *form.constants)
     ]
-    of_models = {*numeric_keys(ModelFile), *curves}
+    others = [*LEVELS, *LENGTH_KEYS.values(), "minimum", "maximum", "knot_", "step_"]
+    curves += [f"selectivity.*.{key}" for key in others]
+    # A sex's table holds the usual keys, and other curves those of a selectivity.
+    of_models = {usual_key(key) for key in (*numeric_keys(ModelFile), *curves)}
+    of_models -= {"growth.*.*", "selectivity.*.*"}
     of_studies = {*numeric_keys(_RunsFile), *numeric_keys(_StepsFile)}
     assert len(of_models) > 140 and {"index.*.log_q.*", "run.*.solve.target"} <= of_models | of_studies
-    decided = [*(slip.key for slip in SLIPS), *PARAMETER_SLIPS, *UNCHECKED]
+    decided = [*(usual_key(slip.key) for slip in SLIPS), *PARAMETER_SLIPS, *UNCHECKED]
     decided += [f"run.a.{slip.key}" for slip in RUN_SLIPS]
     every = {*of_models, *of_studies, *numeric_keys(Parameter)}
     assert [key for key in sorted(every) if not is_among(key, decided)] == []
     assert SCALES.keys() - of_models == set()
+    assert {key for key in BY_LENGTH if f"selectivity.*.{key}" not in of_models} == set()
     assert [kind.key for kind in KINDS if not is_among(kind.key, WITH_TABLE)] == []
     columns = {column.name for rows in (TimeSeries, CompositionRows) for column in fields(rows)}
     assert columns - {column for _, column in CELL_SLIPS} == {"years", "values", "shares"}
@@ -318,7 +428,7 @@ def said(model, settings=None, tables=None):
         notes = bam_py.check(bam_py.load_model(model, settings, tables=tables)).notes
     except InputError as error:
         return str(error)
-    return " ".join(note for note in notes if not note.startswith("Nothing uses"))
+    return " ".join(note for note in notes if not note.startswith(("Nothing uses", "The change")))
 
 
 @pytest.mark.parametrize("slip", SLIPS, ids=lambda slip: slip.key)
@@ -330,8 +440,9 @@ def test_a_key_on_another_scale(small, slip):
             removals={"late": TimeSeries(line.years[5:], line.values[5:] / 3, line.cv[5:])}
         )
         beside = {"fleet.late": {"units": "weight", "selectivity": "survey"}} | beside
-    assert said(small, beside | {slip.key: slip.right}) == ""
-    assert (slip.words or slip.key) in said(small, beside | {slip.key: slip.wrong})
+    tables = NEW_TABLES.get(slip.key.partition(".")[0])
+    assert said(small, beside | {slip.key: slip.right}, tables) == ""
+    assert (slip.words or slip.key) in said(small, beside | {slip.key: slip.wrong}, tables)
 
 
 @pytest.mark.parametrize("key", PARAMETER_SLIPS)

@@ -9,13 +9,20 @@ import numpy as np
 
 from bam_py.estimation.convergence import Convergence
 from bam_py.fits.checks import (
+    changing_stock,
     disagreements,
     doubtful_settings,
     estimates,
+    lengths_at_age,
+    mean_sizes,
     misfit,
     missing_codes,
     odd_cells,
+    sampled_fish,
+    sex_ratios,
+    size_limits,
     solved_catches,
+    uninformed,
     unlikely_data,
     unused_data,
     wrong_scales,
@@ -30,6 +37,8 @@ def cautions(solution: Solution, convergence: Convergence | None) -> tuple[list[
     inputs come before the misfit that they cause.
     """
     seen = unused_data.PLAINLY_SEEN if convergence is None else unused_data.WELL_SEEN
+    fitted = convergence is not None
+    of_estimates = (*lengths_at_age.AFTER_FITTING, *sex_ratios.AFTER_FITTING, *changing_stock.AFTER_FITTING)
     checks = [
         *((unlikely_data.tiny_cvs,) if convergence is None or not convergence.converged else ()),
         *solved_catches.CHECKS,
@@ -37,13 +46,24 @@ def cautions(solution: Solution, convergence: Convergence | None) -> tuple[list[
         *missing_codes.CHECKS,
         *wrong_scales.CHECKS,
         *disagreements.CHECKS,
+        mean_sizes.lengths_at_age_in_another_unit,
+        partial(mean_sizes.mean_sizes_in_another_unit, fitted=fitted),
+        *size_limits.CHECKS,
+        partial(size_limits.lengths_unlike_the_limit, fitted=fitted),
+        *sex_ratios.CHECKS,
+        partial(sex_ratios.sexes_unlike_the_change, fitted=fitted),
         *unlikely_data.CHECKS,
+        *lengths_at_age.CHECKS,
+        *sampled_fish.CHECKS,
+        *uninformed.CHECKS,
+        *changing_stock.CHECKS,
+        *(of_estimates if fitted else ()),
         *doubtful_settings.CHECKS,
         *unused_data.CHECKS,
         partial(unused_data.year_classes_without_deviations, limit=seen),
         *(misfit.CHECKS if convergence else ()),
     ]
-    lesser = [*doubtful_settings.NOTES, *unused_data.NOTES, *missing_codes.NOTES]
+    lesser = [*doubtful_settings.NOTES, *unused_data.NOTES, *missing_codes.NOTES, *changing_stock.NOTES]
     with np.errstate(all="ignore"):
         warnings = [text for check in checks for text in check(solution)]
         notes = [text for check in lesser for text in check(solution)]

@@ -27,6 +27,12 @@ def values_of(solution: Solution, key: str) -> np.ndarray:
     return np.broadcast_to(values, (len(spec.all_years), len(spec.groups)))
 
 
+def is_estimated(solution: Solution, key: str) -> bool:
+    """In any year, or for either sex."""
+    variations = solution.layout.sizes.variations
+    return variations.is_estimated(variations.by_year(key, solution.layout.spec.groups))
+
+
 def moving_parameters(solution: Solution) -> list[str]:
     """The keys of those that vary over time, or that one sex takes as an offset."""
     keys = []

@@ -1,0 +1,157 @@
+"""Covariates, deviations and estimates that reference points and projections do not follow as one expects."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bam_py.fits.checks.stock_values import is_estimated, passing_changes
+from bam_py.fits.solution import Solution
+from bam_py.formulas.mortality import ESTIMATORS, constant_mortality
+from bam_py.model.year import year_per_recruit
+from bam_py.spec.covariate_schema import covariate_table
+from bam_py.spec.deviations import deviation_families
+from bam_py.spec.fields import POPULATION
+from bam_py.spec.references import unused_definitions
+from bam_py.spec.scales import MISSING_CODES
+from bam_py.wording import listed, years_in_words
+
+FAR_OUTSIDE = 1.0  # times the range of a covariate's values
+OTHER_OUTPUT = 1.1
+OTHER_M = 1.1
+_OF_LIFE_HISTORY = ("growth.", "spawning.", "sexes.")
+
+
+def _lies_outside(value: float, values: np.ndarray) -> bool:
+    reach = FAR_OUTSIDE * np.ptp(values) if len(values) else 0.0
+    return reach > 0 and not values.min() - reach <= value <= values.max() + reach
+
+
+def odd_covariates(solution: Solution) -> Iterator[str]:
+    spec = solution.layout.spec
+    years = np.array(spec.all_years)
+    for name, stated in spec.covariate.items():
+        key = f"covariate.{name}"
+        values = solution.layout.assessment.data.tables[covariate_table(name)][:, 0]
+        coded = np.isin(np.abs(values), MISSING_CODES)
+        filled = values == stated.otherwise
+        others = values[~filled]
+        # Where most years have no row, the rows are rare events such as red tides.
+        is_gap = 0 < filled.mean() < 0.5
+        if coded.any() and _lies_outside(values[coded][0], values[~coded]):
+            yield (
+                f"{key} has {values[coded][0]:g} in {years_in_words(years[coded])}, which is taken as a "
+                "value. If it is a code for a missing one, leave the row out and set `otherwise`."
+            )
+        elif np.ptp(values) == 0:
+            yield f"{key} is {values[0]:g} in every year, so the data cannot show its effect."
+        elif stated.baseline != "mean" and _lies_outside(stated.baseline, values):
+            yield (
+                f"`{key}.baseline` is {stated.baseline:g}, but the values run from {values.min():.3g} to "
+                f"{values.max():.3g}. Parameters are as stated at the baseline, and reference points may "
+                'take them there. Give a usual value, or "mean".'
+            )
+        elif (
+            stated.otherwise not in (None, stated.baseline)
+            and is_gap
+            and _lies_outside(values[filled][0], others)
+        ):
+            yield (
+                f"`{key}.otherwise` puts {stated.otherwise:g} in the years without a row, but the others run "
+                f"from {others.min():.3g} to {others.max():.3g}. Give a usual value."
+            )
+
+
+def unused_covariates(solution: Solution) -> Iterator[str]:
+    """Before a fit, `check` names them with every other definition that nothing uses."""
+    assessment = solution.layout.assessment
+    for key in unused_definitions(assessment.document) if assessment.settings.covariate else ():
+        if key.startswith("covariate."):
+            yield f"{key} has no effect, since no parameter names it among its `covariates`."
+
+
+def m_deviations_that_end(solution: Solution) -> Iterator[str]:
+    layout = solution.layout
+    carried = layout.inputs.biology.m_process
+    dropped = [
+        f"`{family.key}`"
+        for family in deviation_families(layout.spec)
+        if (family.varies or "").startswith("mortality.")
+        and not family.accumulates
+        and (slot := layout.parameters.slots.get(f"{family.key}[{layout.spec.years[1]}]")) is not None
+        and (carried is None or slot not in carried)
+    ]
+    if dropped:
+        yield (
+            f"Projections do not carry on {listed(dropped)}, so their ranges are too narrow. They carry one "
+            "series of deviations in M: that of both sexes, on the default log scale."
+        )
+
+
+def passing_life_history(solution: Solution) -> Iterator[str]:
+    """The years behind the reference points keep their deviations in growth, maturity and sex for ever."""
+    layout = solution.layout
+    table = layout.parameters
+    keys = [key for key in passing_changes(layout.spec) if key.startswith(_OF_LIFE_HISTORY)]
+    if not keys:
+        return
+    slopes = tuple(f"{key}." for key in keys if key.endswith(".covariates"))
+    passing = [
+        table.identity(slot).key in keys or name.startswith(slopes) for slot, name in enumerate(table.names)
+    ]
+    stated, usual = (
+        year_per_recruit(state.structure, state.rates()).ssb
+        for state in (solution.state, Solution(layout, np.where(passing, 0.0, solution.values)).state)
+    )
+    if not 1 / OTHER_OUTPUT < stated / usual < OTHER_OUTPUT:
+        first, last = layout.spec.years_used("reference_points")
+        yield (
+            "Reference points and projections keep the life history of "
+            f"{years_in_words(range(first, last + 1))}, in which {listed(f'`{key}`' for key in keys)} put "
+            f"SSB per recruit at {stated / usual:.2f} times its usual level. Unless that will last, choose "
+            "more years in `life_history_years.reference_points`."
+        )
+
+
+def deviations_that_stop(solution: Solution) -> Iterator[str]:
+    spec = solution.layout.spec
+    keys = [
+        f"`{family.key}`"
+        for family in deviation_families(spec)
+        if (
+            family.key.startswith(_OF_LIFE_HISTORY)
+            or (family.key.startswith("mortality.") and family.accumulates)
+        )
+        and family.labels[-1] == spec.years[1]
+    ]
+    if keys:
+        yield f"Projections draw no more of {listed(keys)}, so their ranges leave that variation out."
+
+
+def m_from_starting_growth(solution: Solution) -> Iterator[str]:
+    spec = solution.layout.spec
+    stated = spec.mortality
+    if stated.estimator is None or "k" not in ESTIMATORS[stated.estimator].needs:
+        return
+    name = spec.growth_source(POPULATION)
+    growth = spec.growth[name]
+    keys = {"k": f"growth.{name}.k", "linf_mm": f"growth.{name}.linf"}
+    keys = {trait: key for trait, key in keys.items() if trait in ESTIMATORS[stated.estimator].needs}
+    if not any(is_estimated(solution, key) for key in keys.values()):
+        return
+    starts = {trait: growth.parameters[key.rpartition(".")[2]].start for trait, key in keys.items()}
+    estimates = {trait: solution.values[solution.layout.parameters.slots[key]] for trait, key in keys.items()}
+    used, due = (
+        constant_mortality(stated.estimator, max_age=stated.max_age, temperature=stated.temperature, **traits)
+        for traits in (starts, estimates)
+    )
+    if not 1 / OTHER_M < used / due < OTHER_M:
+        yield (
+            f"`mortality.estimator` took its M of {used:.3g} from the starting values of growth, with a K of "
+            f"{starts['k']:.3g}. The estimates, with a K of {estimates['k']:.3g}, would give {due:.3g}. "
+            "Start growth at the estimates and fit again, or state `mortality.m`."
+        )
+
+
+CHECKS = (odd_covariates, m_deviations_that_end, passing_life_history, m_from_starting_growth)
+AFTER_FITTING = (unused_covariates,)
+NOTES = (deviations_that_stop,)

@@ -1,0 +1,148 @@
+"""Ways in which the lengths within each age, and the curves that select among them, mislead a model."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bam_py.assembly.sizes import growth_curves
+from bam_py.fits import series_curves
+from bam_py.fits.solution import Solution
+from bam_py.spec.fields import POPULATION, by_year
+from bam_py.spec.observations import DATA_OF_SECTION
+from bam_py.spec.schema import AnySeries, ModelFile
+from bam_py.spec.series_schema import UNSELECTIVE
+from bam_py.wording import listed
+
+WIDEST_BIN = 2.5  # SDs of length at age
+NOTABLE_CATCH = 0.25
+PILED = 0.05  # of unfished biomass
+HIDDEN = 0.3  # of SSB
+
+
+def _population_row(solution: Solution) -> int:
+    """Among the rows of lengths, in the last year."""
+    spec = solution.layout.spec
+    return int(solution.layout.sizes.length_rows(growth_curves(spec)[0], np.array(spec.years[1:]))[0])
+
+
+def coarse_bins(solution: Solution) -> Iterator[str]:
+    """Curves and weights are read at midpoints, so an age that lies in one bin moves by whole bins."""
+    spec = solution.layout.spec
+    if not (spec.length_bins and (spec.has_curves_by_length or spec.weighs_over_lengths)):
+        return
+    life = solution.prediction.life
+    stock = solution.prediction.stock
+    row = _population_row(solution)
+    sd = life.lengths[row] * life.length_cv[row]
+    width = spec.length_bins.width / spec.length_bins.parts
+    caught = (stock.f_at_age * stock.years.mean_numbers).sum(axis=0)
+    narrow = width > WIDEST_BIN * sd
+    if caught[narrow].sum() > NOTABLE_CATCH * caught.sum():
+        usual = np.average(sd[narrow], weights=caught[narrow])
+        yield (
+            f"The model's length bins are {width:g} mm wide, but the SD of length at age is about "
+            f"{usual:.2g} mm in much of the catch. Curves and weights are read at midpoints, so they are "
+            f"rough. Set `length_bins.parts` to {np.ceil(spec.length_bins.width / usual):.0f}."
+        )
+
+
+def fish_past_the_bins(solution: Solution) -> Iterator[str]:
+    spec = solution.layout.spec
+    grid = solution.layout.inputs.biology.sizes.grid
+    keys = solution.prediction.life.keys
+    if grid is None or keys is None:
+        return
+    state = solution.state
+    row = _population_row(solution)
+    biomass = state.structure.per_recruit(state.m) * state.weight
+    piled = biomass @ keys[row, ..., -1].ravel() / biomass.sum()
+    needed = spec.weighs_over_lengths or spec.has_curves_by_length or spec.mean_length
+    if piled > PILED and (needed or any(index.units == "mean_length" for index in spec.index.values())):
+        life = solution.prediction.life
+        longest = (life.lengths[row] * (1 + 4 * life.length_cv[row])).max()
+        yield (
+            f"{piled:.0%} of the unfished biomass lies in the last of the model's length bins, where every "
+            f"fish counts as {grid.midpoints[-1]:.0f} mm long. Set `length_bins.largest` to "
+            f"{np.ceil(longest / 100) * 100:.0f}."
+        )
+
+
+def _curves_by_length(spec: ModelFile, series: AnySeries) -> dict[int, bool]:
+    """By period: whether length decides which fish it counts."""
+
+    def by_length(name: str) -> bool:
+        return any(spec.curves[one].axis == "length" for one in spec.curves_behind(name))
+
+    fleet, fish = spec.fish_of(series)
+    retention = f"fleet.{fleet}.retention"
+    divided = fish != "all" and retention in spec.curves and by_length(retention)
+    return {first: divided or by_length(name) for first, name in spec.selectivity_of(series).items()}
+
+
+def selection_counted_twice(solution: Solution) -> Iterator[str]:
+    spec = solution.layout.spec
+    if not spec.has_curves_by_length or POPULATION not in spec.growth:
+        return
+    years = np.array(spec.all_years)
+
+    def mean_curve(name: str) -> object:
+        stated = spec.growth[spec.growth_source(name)]
+        # A copy at another `timing` is the same growth, as is one that shares each parameter.
+        slots = solution.layout.parameters.slots
+        keys = (f"growth.{spec.growth_source(name)}.{key}" for key in stated.mean_parameters)
+        estimated = solution.layout.parameters.estimated
+        return stated.length_file, [
+            (slots[key],) if estimated[slots[key]] else solution.values[slots[key]] for key in keys
+        ]
+
+    users: dict[str, list[str]] = {}
+    for section in DATA_OF_SECTION:
+        for name, series in getattr(spec, section).items():
+            if getattr(series, "units", None) not in UNSELECTIVE:
+                selective = by_year(_curves_by_length(spec, series), years)
+                for growth in dict.fromkeys(by_year(spec.growth_of(series), years)[selective].tolist()):
+                    if mean_curve(growth) != mean_curve(POPULATION):
+                        users.setdefault(growth, []).append(f"{section}.{name}")
+    for growth, keys in users.items():
+        yield (
+            f"`growth.{growth}` gives the lengths of {listed(keys)}, which a curve by length then selects "
+            "among. A curve that was fitted to a fishery's own fish already holds that selection, so it "
+            "counts twice. Remove their `growth`, unless those fish truly grow differently."
+        )
+
+
+def spawners_behind_a_dome(solution: Solution) -> Iterator[str]:
+    """By the share of SSB that the series would see only if their curves by length were flat-topped."""
+    layout = solution.layout
+    spec = layout.spec
+    life = solution.prediction.life
+    grid = layout.inputs.biology.sizes.grid
+    if not spec.has_curves_by_length or grid is None or grid.weight is None or life.keys is None:
+        return
+    by_group = layout.inputs.structure.by_group
+    weight = life.keys[_population_row(solution)] * grid.weight[:, None]
+    ssb = by_group(solution.prediction.stock.numbers[-2] * life.spawning_output[-1])[..., None]
+    ssb = ssb * weight / weight.sum(axis=-1, keepdims=True)
+    seen, flat_topped = np.zeros((2, *ssb.shape))
+    for series in (*spec.fleet.values(), *spec.index.values()):
+        if series.units == "spawners":
+            return
+        if series.units not in UNSELECTIVE:
+            periods = spec.selectivity_of(series)
+            by_age = by_group(series_curves.by_age(solution, periods)[-1])[..., None]
+            by_length = series_curves.by_length(solution, periods)
+            assert by_length is not None
+            seen = np.maximum(seen, by_age * by_length[-1, :, None])
+            level = np.maximum.accumulate(by_length[-1, :, None], axis=-1)
+            flat_topped = np.maximum(flat_topped, by_age * level)
+    if (hidden := (ssb * (flat_topped - seen)).sum() / ssb.sum()) > HIDDEN:
+        yield (
+            f"Selectivity by length falls at large sizes in every fleet and index, so {hidden:.0%} of the "
+            f"SSB of {spec.years[1]} is fish that none of them sees. Status rests on that fall, which the "
+            "data can hardly tell from a higher M or F, or a smaller L∞. Try a flat-topped curve for the "
+            "gear that takes the largest fish."
+        )
+
+
+CHECKS = (coarse_bins, fish_past_the_bins, selection_counted_twice)
+AFTER_FITTING = (spawners_behind_a_dome,)
