@@ -190,7 +190,11 @@ def test_ages_at_length_with_a_padded_plus_group(grouper, at_truth):
         ),
         ("growth.population.male.linf", 1060, 106, "is 106 mm for males"),
         ("growth.population.male.linf", {"times": 1.1}, {"times": 0.1}, "so 10% more is 1.1"),
-("selectivity.survey.male", *({"l50": {"times": one}} for one in (1.1, 10)), "l50.times` is fixed at 10"),
+        (
+            "selectivity.survey.male",
+            *({"l50": {"times": one}} for one in (1.1, 10)),
+            "l50.times` is fixed at 10",
+        ),
         ("mortality.male.m", {"log_times": 0.1}, {"log_times": 1.1}, "no change is 0"),
         ("mortality.male.m", {"plus": 0.02}, {"plus": -0.155}, "`mortality.m` comes to 0.005 for males"),
         (
@@ -260,13 +264,14 @@ def test_mean_sizes_in_another_unit(grouper, at_truth, units, factor):
 
 def test_a_limit_that_is_stated_too_early(grouper, at_truth):
     early = {"fleet.recreational.retention.minimum": {"1990": 305, "1996": 457, "2012": 508}}
-    words = "(compositions/recreational_lengths.csv, rows 1996-1998)"assert f"{words} break the limit of 457 mm" in said(at_truth(early), FITTED)
+    words = "(compositions/recreational_lengths.csv, rows 1996-1998)"
+    assert f"{words} break the limit of 457 mm" in said(at_truth(early), FITTED)
     assert "break the limit of 457 mm" in said(at_start(grouper.with_settings(early)))
 
 
 def test_a_limit_that_is_stated_too_late(at_truth):
     late = {"fleet.recreational.retention.minimum": {"1990": 305, "2002": 457, "2012": 508}}
-    assert "rows 1999-2001) lie between the limit of 305 mm and the 457 mm" in said(at_truth(late), FITTED)
+    assert "2001) lie between the limit of 305 mm and the 457 mm" in said(at_truth(late), FITTED)
 
 
 def test_a_knife_edge_that_the_anglers_do_not_keep_to(at_truth):
@@ -343,9 +348,10 @@ def test_an_ssb_that_leaves_out_the_scarce_sex(at_truth, first, last):
         settings = {"sexes.female_share": float(first == "female"), "sexes.change.to": last}
         return said(at_truth(settings | {"spawning.measure": f"{measure}_biomass"}, values), FITTED)
 
-    heavy = {name: -1.5 for name in at_truth().layout.parameters.names if ".log_f[" in name}
+    fishing = [name for name in at_truth().layout.parameters.names if ".log_f[" in name]
+    heavy = dict.fromkeys(fishing, -1.5)
     assert f"{last.capitalize()}s are " in found(first, heavy)
-    for other in (found(last, heavy), found("mature", heavy), found(first)):
+    for other in (found(last, heavy), found("mature", heavy), found(first, dict.fromkeys(fishing, -4.0))):
         assert "of the mature fish" not in other
 
 

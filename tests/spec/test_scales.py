@@ -88,7 +88,9 @@ MEAN_LENGTHS = {"mean_length.trap": {"selectivity": "survey"}}
 COVARIATE = {"covariate.tide": {"baseline": "mean", "otherwise": 0.5}}
 NEW_TABLES = {
     "mean_length": {"mean_length.trap": pd.DataFrame({"year": 2020, "age": [3], "length": 420, "fish": 9})},
-    "covariate": {"covariate.tide.file": pd.DataFrame({"year": range(1991, 2020), "value": np.arange(29) / 29})},
+    "covariate": {
+        "covariate.tide.file": pd.DataFrame({"year": range(1991, 2020), "value": np.arange(29) / 29})
+    },
 }
 
 SLIPS = [
@@ -291,7 +293,7 @@ SLIPS = [
     Slip("selectivity.spare.knot_1", -2.0, 50.0, curve("spline", **KNOTS)),
     Slip("selectivity.spare.step_1", 0.5, -999.0, curve("random_walk", **KNOTS)),
     Slip("selectivity.spare.step_sd", 0.3, 30.0, curve("random_walk", **KNOTS)),
-    Slip("selectivity.spare.male.a50", 2.0, 20.0, SEXED | curve("logistic"), "is 20 for males"),
+    Slip("selectivity.spare.male.a50", 2.0, 20.0, SEXED | curve("logistic"), "fixed at 20 for males"),
     Slip("selectivity.spare.a50", *({"1991": 2, "2005": one} for one in (3, 20)), curve("logistic")),
     Slip("selectivity.spare.knots", [200, 400, 600], [20, 40, 60], by_length("spline")),
     Slip("selectivity.spare.l50", 300.0, 30.0, by_length("logistic")),
@@ -340,6 +342,16 @@ PARAMETER_SLIPS = {
         for key in ("sd", "cv", "variance")
     },
     "prior.multiplier": tuple({"prior": {"mean": 0.6, "sd": 0.2, "multiplier": one}} for one in (1, 999)),
+}
+VARYING_SLIPS = {
+    "periods.*": ({"1991": 1, "2005": 1.2}, {"1991": 1, "2005": 20}),
+    "periods.*.times": tuple({"1991": 1, "2005": {"times": one}} for one in (1.1, 10)),
+    "periods.*.log_times": tuple({"1991": 1, "2005": {"log_times": one}} for one in (0.1, 1.1)),
+    "periods.*.plus": tuple({"1991": 1, "2005": {"plus": one}} for one in (0.1, 10)),
+    "deviations.years": tuple({"deviations": {"years": one}} for one in ([2000, 2020], [10, 30])),
+    "deviations.sd": tuple({"deviations": {"sd": one}} for one in (0.2, 20)),
+    "deviations.autocorrelation": tuple({"deviations": {"autocorrelation": one}} for one in (0.5, 50)),
+    "covariates.*": tuple({"covariates": {"tide": one}} for one in (0.2, 4)),
 }
 RUN_SLIPS = [
     Slip("scale.by", 1.2, 20, {"series": "fleet.line"}, "It is a factor"),
@@ -411,7 +423,7 @@ def test_every_number_has_a_decision():
     of_models -= {"growth.*.*", "selectivity.*.*"}
     of_studies = {*numeric_keys(_RunsFile), *numeric_keys(_StepsFile)}
     assert len(of_models) > 140 and {"index.*.log_q.*", "run.*.solve.target"} <= of_models | of_studies
-    decided = [*(usual_key(slip.key) for slip in SLIPS), *PARAMETER_SLIPS, *UNCHECKED]
+    decided = [*(usual_key(slip.key) for slip in SLIPS), *PARAMETER_SLIPS, *VARYING_SLIPS, *UNCHECKED]
     decided += [f"run.a.{slip.key}" for slip in RUN_SLIPS]
     every = {*of_models, *of_studies, *numeric_keys(Parameter)}
     assert [key for key in sorted(every) if not is_among(key, decided)] == []
@@ -449,6 +461,15 @@ def test_a_key_on_another_scale(small, slip):
 def test_a_part_of_a_parameter_on_another_scale(small, key):
     right, wrong = (said(small, {"recruitment.sigma": value}) for value in PARAMETER_SLIPS[key])
     assert right == "" and "recruitment.sigma" in wrong
+
+
+@pytest.mark.parametrize("key", VARYING_SLIPS)
+def test_a_way_of_varying_on_another_scale(small, key):
+    right, wrong = (
+        said(small, COVARIATE | {"mortality.scale": value}, NEW_TABLES["covariate"])
+        for value in VARYING_SLIPS[key]
+    )
+    assert right == "" and "mortality.scale" in wrong
 
 
 @pytest.mark.parametrize("slip", RUN_SLIPS, ids=lambda slip: slip.key)

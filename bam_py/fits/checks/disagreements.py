@@ -13,6 +13,7 @@ from bam_py.formulas.units import FISH_PER_CATCH_UNIT, TONNES_PER_UNIT
 from bam_py.management.history import removals
 from bam_py.spec.assessment import losses_of
 from bam_py.spec.fields import POPULATION
+from bam_py.spec.parameter import SEXES, Parameter
 from bam_py.spec.schema import curve_key
 from bam_py.wording import years_in_words
 
@@ -104,9 +105,10 @@ def selectivity_past_the_ages(solution: Solution) -> Iterator[str]:
     spec = solution.layout.spec
     moving = moving_parameters(solution)
     for name, curve in spec.curves.items():
-        for parameter in sorted(curve.parameters.keys() & {"a50", "peak"}) if curve.axis == "age" else ():
+        for parameter in ("a50", "peak") if curve.axis == "age" else ():
             key = f"{curve_key(name)}.{parameter}"
-            if not (curve.parameters[parameter].fixed or key in moving):
+            own = [table.get(parameter) for table in (curve.parameters, *map(curve.of_sex, SEXES))]
+            if key not in moving and not any(isinstance(one, Parameter) and one.fixed for one in own):
                 continue
             ages = values_of(solution, key)
             if (outside := (ages < -2) | (ages > spec.ages[1] + 1)).any():

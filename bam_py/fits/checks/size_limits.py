@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bam_py.fits.checks.rows import Samples, compositions, series
+from bam_py.fits.checks.rows import Samples, compositions
 from bam_py.fits.checks.stock_values import is_estimated, values_of
 from bam_py.fits.checks.unlikely_shares import beyond_chance, effective_sizes
 from bam_py.fits.checks.wrong_scales import moved_out_of_range, numbers_out_of_range
@@ -148,8 +148,9 @@ def _missing_legal_fish(
     if (wrong := few & beyond_chance(observed, expected, effective_sizes(solution, sample))).any():
         yield (
             f"Only {observed[wrong].mean():.0%} of the kept fish in {sample.place(wrong)} lie between the "
-            f"limit of {limits.minimum[wrong][0, 0]:.0f} mm and the {stricter[wrong][0, 0]:.0f} mm of other years, where "
-            f"the model expects {expected[wrong].mean():.0%}. Check the years in `{key}.minimum`."
+            f"limit of {limits.minimum[wrong][0, 0]:.0f} mm and the {stricter[wrong][0, 0]:.0f} mm of other "
+            f"years, where the model expects {expected[wrong].mean():.0%}. Check the years in "
+            f"`{key}.minimum`."
         )
 
 
