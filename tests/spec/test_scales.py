@@ -431,7 +431,8 @@ def test_every_number_has_a_decision():
     assert {key for key in BY_LENGTH if f"selectivity.*.{key}" not in of_models} == set()
     assert [kind.key for kind in KINDS if not is_among(kind.key, WITH_TABLE)] == []
     columns = {column.name for rows in (TimeSeries, CompositionRows) for column in fields(rows)}
-    assert columns - {column for _, column in CELL_SLIPS} == {"years", "values", "shares"}
+    # A row's length or age must be one of the model's.
+    assert columns - {column for _, column in CELL_SLIPS} == {"years", "values", "shares", "lengths", "ages"}
 
 
 def said(model, settings=None, tables=None):
