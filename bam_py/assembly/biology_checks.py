@@ -60,8 +60,8 @@ def _check_weights(assessment: Assessment, sizes: SizeRows, life: LifeHistory) -
     spec = assessment.settings
     grams = life.weights / TONNES_PER_UNIT["g"]
     if spec.weight.a is not None and len(life.lengths):
-        length = life.lengths[0, -1]
-        oldest = grams[0, -1]
+        length = life.lengths[0, len(spec.all_ages) - 1]
+        oldest = grams[0, len(spec.all_ages) - 1]
         if not LEANEST < oldest / (length / MM_IN["cm"]) ** 3 < PLUMPEST:
             cause = (
                 f"a fish of {length:.4g} mm would weigh {oldest:.3g} g. Check `unit`, and that lengths are mm"

@@ -92,7 +92,7 @@ class SizeAndSexChecks(SpecChecks):
         spec = self.spec
         stated = spec.mortality
         if stated.shape == "constant" or stated.at_age is not None or stated.file is not None:
-            if "follows_growth" in stated.model_fields_set:
+            if stated.follows_growth and "follows_growth" in stated.model_fields_set:
                 self.fault(
                     "mortality.follows_growth", "would have no effect, since M does not depend on size"
                 )

@@ -158,9 +158,10 @@ class Draft:
         # After their last year, a random walk keeps its value and other deviations end.
         ends_as_ours = last == self.years[-1] or bool(held) == (link == RANDOM_WALK)
         if link not in _LINKS or not ends_as_ours or sd is None or sd.estimated:
+            estimated = " with an estimated SD" if sd and sd.estimated else ""
             self.refuse(
                 row.place,
-                f"deviation link {row.deviation_link}{' with an estimated SD' if sd and sd.estimated else ''}",
+                f"deviation link {row.deviation_link}{estimated}",
             )
             return "identity"
         scale = sd.value * (1.0 if link == 1 else units.scale)
