@@ -242,8 +242,10 @@ MATURITY_BY_LENGTH = {"l50": Scale(_IN_MM, 0.13, 1.1, length_power=1)}
 RETENTION_BY_LENGTH = {"l50": _LIMIT, "slope": Scale(_SLOPE.meaning)}
 EDGE_WIDTH = Scale("the width in mm of the limit's edge, not of the slot", high=0.2, length_power=1)
 
+_ADDED = Scale("an amount that is added, in the parameter's own unit")
 OFFSETS = {
-    "plus": Scale("an amount that is added, in the parameter's own unit"),
+    "plus": _ADDED,
+    "step": _ADDED,
     "times": Scale("a multiplier, so 10% more is 1.1", 0.15, 4.0),
     "log_times": Scale("the natural logarithm of a ratio, so 10% more is 0.1 and no change is 0", -2.0, 0.75),
 }

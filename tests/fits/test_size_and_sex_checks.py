@@ -425,9 +425,11 @@ def test_a_period_without_data(grouper, at_truth, key, right, wrong, words):
     assert f"{words}` is estimated, but no fitted data show it" in said(at_truth({key: wrong}, model=model))
 
 
-def test_one_index_value_with_an_offset_to_itself(at_truth):
+@pytest.mark.parametrize("offset", ["plus", "step"])
+def test_one_index_value_with_an_offset_to_itself(at_truth, offset):
     def from_year(year):
-        return said(at_truth({"index.survey.log_q": {"1990": {}, str(year): {"plus": {}}}}))
+        periods = {"1990": {}, "2010": {offset: {}}, str(year): {offset: {}}}
+        return said(at_truth({"index.survey.log_q": periods}))
 
     assert from_year(2020) == ""
     assert "index.survey (row 2024) says nothing about the stock" in from_year(2024)

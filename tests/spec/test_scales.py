@@ -341,12 +341,17 @@ PARAMETER_SLIPS = {
         )
         for key in ("sd", "cv", "variance")
     },
+    "prior.range": tuple(
+        {"prior": {"distribution": "beta", "mean": 0.6, "sd": 0.1, "range": one}}
+        for one in ([0.2, 1], [20, 100])
+    ),
     "prior.multiplier": tuple({"prior": {"mean": 0.6, "sd": 0.2, "multiplier": one}} for one in (1, 999)),
 }
 VARYING_SLIPS = {
     "periods.*": ({"1991": 1, "2005": 1.2}, {"1991": 1, "2005": 20}),
     "periods.*.times": tuple({"1991": 1, "2005": {"times": one}} for one in (1.1, 10)),
     "periods.*.log_times": tuple({"1991": 1, "2005": {"log_times": one}} for one in (0.1, 1.1)),
+    "periods.*.step": tuple({"1991": 1, "2005": {"step": one}} for one in (0.1, 10)),
     "periods.*.plus": tuple({"1991": 1, "2005": {"plus": one}} for one in (0.1, 10)),
     "deviations.years": tuple({"deviations": {"years": one}} for one in ([2000, 2020], [10, 30])),
     "deviations.sd": tuple({"deviations": {"sd": one}} for one in (0.2, 20)),

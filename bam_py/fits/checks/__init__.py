@@ -25,6 +25,7 @@ from bam_py.fits.checks import (
     uninformed,
     unlikely_data,
     unused_data,
+    varying_recruitment,
     wrong_scales,
 )
 from bam_py.fits.solution import Solution
@@ -42,6 +43,7 @@ def cautions(solution: Solution, convergence: Convergence | None) -> tuple[list[
     checks = [
         *((unlikely_data.tiny_cvs,) if convergence is None or not convergence.converged else ()),
         *solved_catches.CHECKS,
+        *varying_recruitment.CHECKS,
         *odd_cells.CHECKS,
         *missing_codes.CHECKS,
         *wrong_scales.CHECKS,

@@ -107,7 +107,7 @@ def selectivity_past_the_ages(solution: Solution) -> Iterator[str]:
     for name, curve in spec.curves.items():
         for parameter in ("a50", "peak") if curve.axis == "age" else ():
             key = f"{curve_key(name)}.{parameter}"
-            own = [table.get(parameter) for table in (curve.parameters, *map(curve.of_sex, SEXES))]
+            own = [curve.parameters.get(parameter), *(curve.of_sex(sex).get(parameter) for sex in SEXES)]
             if key not in moving and not any(isinstance(one, Parameter) and one.fixed for one in own):
                 continue
             ages = values_of(solution, key)

@@ -10,7 +10,7 @@ from bam_py.fits.solution import Solution
 from bam_py.spec.fields import POPULATION, by_year
 from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.spec.schema import AnySeries, ModelFile
-from bam_py.spec.series_schema import UNSELECTIVE
+from bam_py.spec.series_schema import UNSELECTIVE, Fleet, Index
 from bam_py.wording import listed
 
 WIDEST_BIN = 2.5  # SDs of length at age
@@ -124,7 +124,8 @@ def spawners_behind_a_dome(solution: Solution) -> Iterator[str]:
     ssb = by_group(solution.prediction.stock.numbers[-2] * life.spawning_output[-1])[..., None]
     ssb = ssb * weight / weight.sum(axis=-1, keepdims=True)
     seen, flat_topped = np.zeros((2, *ssb.shape))
-    for series in (*spec.fleet.values(), *spec.index.values()):
+    every: list[Fleet | Index] = [*spec.fleet.values(), *spec.index.values()]
+    for series in every:
         if series.units == "spawners":
             return
         if series.units not in UNSELECTIVE:

@@ -19,7 +19,7 @@ _OVERLAPS = (
 )
 
 
-class Evidence(NamedTuple):
+class FittedSeries(NamedTuple):
     key: str
     stated: AnySeries
     kind: str  # a composition's or a fleet's `kind`, an index's `units`, or "mean_length_at_age"
@@ -38,7 +38,7 @@ class Evidence(NamedTuple):
         return self.kind == "sex" or self.sex == "joint"
 
 
-def evidence(solution: Solution) -> list[Evidence]:
+def fitted_series(solution: Solution) -> list[FittedSeries]:
     spec = solution.layout.spec
     found: list[tuple[str, str, np.ndarray]] = [
         (one.key, one.stated.kind, one.years) for one in compositions(solution)
@@ -51,7 +51,7 @@ def evidence(solution: Solution) -> list[Evidence]:
         if spec.mean_length[name].multiplier and rows.fitted.any():
             found.append((f"mean_length.{name}", "mean_length_at_age", rows.years[rows.fitted]))
     return [
-        Evidence(key, _stated(spec, key), kind, _with_pooled(_stated(spec, key), years))
+        FittedSeries(key, _stated(spec, key), kind, _with_pooled(_stated(spec, key), years))
         for key, kind, years in found
     ]
 
@@ -76,7 +76,7 @@ def _source(spec: ModelFile, stated: AnySeries) -> object:
 
 def fish_used_twice(solution: Solution) -> Iterator[str]:
     spec = solution.layout.spec
-    samples = [one for one in evidence(solution) if one.key.startswith(("composition.", "mean_length."))]
+    samples = [one for one in fitted_series(solution) if one.key.startswith(("composition.", "mean_length."))]
     for one, other in combinations(samples, 2):
         of_sex = one.shows_sex_ratio and other.shows_sex_ratio and "sex" in (one.kind, other.kind)
         of_age = {one.kind, other.kind} in _OVERLAPS and {one.sex, other.sex} != set(SEXES)

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 
 from bam_py.assembly.mortality import is_sized_in_model
-from bam_py.fits.checks.sampled_fish import Evidence, evidence
+from bam_py.fits.checks.sampled_fish import FittedSeries, fitted_series
 from bam_py.fits.solution import Solution
 from bam_py.spec.fields import POPULATION
 from bam_py.spec.parameter import Offset
@@ -53,7 +53,7 @@ def _remedy(keys: list[str]) -> str:
 def growth_without_ages(solution: Solution) -> Iterator[str]:
     spec = solution.layout.spec
     free = _free(solution)
-    kinds = {one.kind for one in evidence(solution)}
+    kinds = {one.kind for one in fitted_series(solution)}
     if kinds & _OF_LENGTH_AT_AGE or ("age" in kinds and kinds & _OF_SIZE):
         return
     for name, growth in spec.growth.items():
@@ -76,7 +76,7 @@ def growth_without_ages(solution: Solution) -> Iterator[str]:
 
 
 def sexes_without_data(solution: Solution) -> Iterator[str]:
-    if solution.layout.spec.sexes is None or any(one.is_by_sex for one in evidence(solution)):
+    if solution.layout.spec.sexes is None or any(one.is_by_sex for one in fitted_series(solution)):
         return
     if keys := [key for key in _free(solution) if key.startswith("sexes.") or _OF_ONE_SEX.fullmatch(key)]:
         yield f"{_subject(keys)}, but no fitted data are by sex. {_remedy(keys)}"
@@ -96,7 +96,7 @@ def periods_without_data(solution: Solution) -> Iterator[str]:
     if not varying:
         return
     free = _free(solution)
-    data = evidence(solution)
+    data = fitted_series(solution)
     said = " ".join([*growth_without_ages(solution), *sexes_without_data(solution)])
     for key, periods in varying.items():
         if (informed := _informed_years(spec, key, data)) is None:
@@ -106,6 +106,8 @@ def periods_without_data(solution: Solution) -> Iterator[str]:
             value = periods[first]
             name = f"{key}.{first}.{value.operation}" if isinstance(value, Offset) else f"{key}.{first}"
             years = set(range(max(first, spec.years[0]), end))
+            if isinstance(value, Offset) and value.step:
+                years = set(range(first, spec.years[1] + 1))
             # The first period's value also acts wherever a later one is an offset from it.
             is_base = first == starts[0] and any(isinstance(one, Offset) for one in periods.values())
             if name in free and not (is_base or years & informed or f"`{name}`" in said):
@@ -115,7 +117,7 @@ def periods_without_data(solution: Solution) -> Iterator[str]:
                 )
 
 
-def _informed_years(spec: ModelFile, key: str, data: list[Evidence]) -> set[int] | None:
+def _informed_years(spec: ModelFile, key: str, data: list[FittedSeries]) -> set[int] | None:
     """Those in which some data depend closely on this parameter. None where that is not judged."""
     section, name = key.split(".")[:2]
     if section == "index":
@@ -133,7 +135,7 @@ def _informed_years(spec: ModelFile, key: str, data: list[Evidence]) -> set[int]
     return set(range(spec.years[0], last + 1))
 
 
-def _years_of_curve(spec: ModelFile, curve: str, data: list[Evidence]) -> set[int] | None:
+def _years_of_curve(spec: ModelFile, curve: str, data: list[FittedSeries]) -> set[int] | None:
     if curve.endswith(".release_mortality_curve"):
         return None
     years: set[int] = set()

@@ -120,8 +120,10 @@ def indices_that_only_set_q(solution: Solution) -> Iterator[str]:
     q = layout.inputs.catchability.q
     log_q = q.block
     # A period with a free offset has a catchability to itself.
-    for offset in q.period_offset or ():
-        log_q = np.where(table.estimated[offset], offset, log_q)
+    if q.period_offset:
+        offsets = np.column_stack(q.period_offset)
+        latest = np.where(table.estimated[offsets], offsets, 0).max(axis=1)
+        log_q = np.where(latest > 0, latest, log_q)
     first = layout.inputs.rows.indices.start
     used = {}
     for name, stated in layout.spec.index.items():
