@@ -151,7 +151,8 @@ def _life_history_by_sex(fit: Fit) -> Figure:
     with canvas(fit, 4, height=2.6) as (figure, (*panels, last)):
         for axes, (column, (label, title)) in zip(panels, labels.items(), strict=True):
             for sex, rows in by_sex(fit.tables["at_age_by_group"], column).items():
-                axes.plot(rows["age"], rows[column], **sex_style(sex) | {"label": sex or "Both sexes"})
+                (line,) = axes.plot(rows["age"], rows[column], **sex_style(sex))
+                line.set_label(sex or "Both sexes")
             finish(axes, AGE, label, title)
             plotstyle.legend(axes)
         _share_male(last, fit)

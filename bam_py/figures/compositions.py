@@ -228,8 +228,8 @@ def _yearly_means(axes: Axes, fit: Fit, name: str, colour: str) -> None:
     highest = 1 if series.kind == "sex" else None
     axes.plot(means["year"], means["predicted"], color=colour, marker="_")
     axes.plot(means["year"], means["observed"], **OBSERVED)
-    ends = ((means["observed"] + side * reach).clip(0, highest) for side in (-1, 1))
-    axes.vlines(means["year"], *ends, plotstyle.GREY, linewidth=0.8)
+    lower, upper = ((means["observed"] + side * reach).clip(0, highest) for side in (-1, 1))
+    axes.vlines(means["year"], lower, upper, plotstyle.GREY, linewidth=0.8)
     year_range(axes, means["year"])
     low, high = axes.get_ylim()
     axes.set_ylim(min(low, 0.95 * high), max(high, 1.05 * low))  # or a close fit would look a poor one
@@ -246,9 +246,8 @@ def _all_shares(axes: Axes, rows: pd.DataFrame, series: Composition, colour: str
             for column in ("predicted", "observed")
         )
         axes.plot(predicted.index, predicted, color=own_colour, label=label or None)
-        axes.plot(
-            observed.index, observed, **OBSERVED | {"label": None} | ({"color": own_colour} if label else {})
-        )
+        (points,) = axes.plot(observed.index, observed, **OBSERVED)
+        points.set(label="", markeredgecolor=own_colour if label else plotstyle.INK)
     plotstyle.legend(axes)
     finish(axes, _bin_label(series), "Share of the samples", "All years")
 

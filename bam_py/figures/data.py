@@ -1,5 +1,7 @@
 """The data, the fits to removals and indices, and the parameters."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -25,6 +27,7 @@ from bam_py.io.results import plotstyle
 from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.spec.series_schema import MEAN_SIZES
 
+POOLED: dict[str, Any] = OBSERVED | {"marker": "D", "markersize": 4.5}
 MARKERS = {
     "fleet": ("s", "Removals"),
     "index": ("o", "Index"),
@@ -64,7 +67,9 @@ def data_coverage(result: Result) -> Figure:
         for marker, label in MARKERS.values():
             if any(row[2] == marker for row in rows):
                 axes.plot([], [], marker, color=plotstyle.GREY, label=label)
-        if any(series.pooled for series in (*spec.fleet.values(), *spec.composition.values())):
+        if any(one.pooled for one in spec.fleet.values()) or any(
+            one.pooled for one in spec.composition.values()
+        ):
             axes.plot([], [], "-", color=plotstyle.GREY, linewidth=1, label="Pooled years")
         if not all(row[4].all() for row in rows):
             axes.plot([], [], "o", color=plotstyle.GREY, markerfacecolor="white", label="Open: not fitted")
@@ -121,7 +126,7 @@ def _pooled_means(axes: Axes, rows: pd.DataFrame, pools: dict[int, dict[int, flo
     for year, observed, predicted in zip(rows["year"], rows["observed"], rows["predicted"], strict=True):
         ends = [min(pools[year]), max(pools[year])]
         axes.plot(ends, [predicted, predicted], "-", color=colour, linewidth=5, alpha=0.4)
-        axes.plot(np.mean(ends), observed, **OBSERVED | {"marker": "D", "markersize": 4.5})
+        axes.plot(np.mean(ends), observed, **POOLED)
 
 
 def index_fit(result: Result, name: str) -> Figure:
@@ -204,7 +209,7 @@ def parameters(result: Result) -> Figure:
             color=plotstyle.ORANGE,
             alpha=0.45,
             linewidth=7,
-            label="Prior, central 95%" if np.isfinite(centre).any() else None,
+            label="Prior, central 95%" if np.isfinite(centre).any() else "",
         )
         axes.hlines(rows, scaled(estimate - Z_95 * se), scaled(estimate + Z_95 * se), color=plotstyle.BLUE)
         axes.plot(

@@ -119,6 +119,6 @@ def _lines(axes: Axes, lines: list[FittedLine]) -> None:
         folded = np.concatenate(
             [np.zeros(len(line.x), dtype=bool) if line.folded is None else line.folded for line in alike]
         )
-        axes.plot(*points[~folded].T, **SMALL_OBSERVED | ({"color": colour} if label else {}))
+        axes.plot(*points[~folded].T, **SMALL_OBSERVED, markeredgecolor=colour if label else plotstyle.INK)
         if folded.any():
             axes.plot(*points[folded].T, "x", color=plotstyle.INK, markersize=3.2, markeredgewidth=0.5)

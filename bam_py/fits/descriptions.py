@@ -81,7 +81,7 @@ def series_in_words(spec: ModelFile, series: AnySeries) -> str:
 def _fleet_in_words(spec: ModelFile, fleet: Fleet) -> list[str]:
     if not fleet.observed:
         return ["discards", "not observed"]
-    unit = spec.weight.catch_unit if fleet.units == "weight" else "1000 fish"
+    unit: str = spec.weight.catch_unit if fleet.units == "weight" else "1000 fish"
     options = {"bycatch": fleet.bycatch, "F solved": fleet.solve_f, "pooled": fleet.pooled}
     unit = f"share {removals_label(spec, fleet)[1]}" if fleet.as_share else unit
     return [fleet.kind, unit, *(words for words, used in options.items() if used)]

@@ -14,6 +14,16 @@ from bam_py.reporting.blocks import Note, ReportFigure, ReportTable
 from bam_py.reporting.outline import gather, outline
 from tests.fits.observed_stock import at_truth, observed_stock
 
+OF_SIZE_AND_SEX = {
+    "life_history_at_length",
+    "mean_length_fits",
+    "mean_length_residuals",
+    "parameters_by_year",
+    "retention",
+    "selectivity_at_length",
+    "sexes",
+}
+
 
 @pytest.fixture(scope="module")
 def fit(small):
@@ -45,9 +55,7 @@ def test_a_stored_fit_has_the_same_tables_and_draws_every_figure(fit, tmp_path):
     drawn = [block for block in blocks_of(opened).values() if isinstance(block, ReportFigure)]
     for block in drawn:
         assert block.draw().get_suptitle() == "SIMULATED DATA"
-    assert {"retention-sport", "sexes", "mean_length_fits-heavy", "parameters_by_year"} <= {
-        block.name for block in drawn
-    }
+    assert {block.name.partition("-")[0] for block in drawn} >= OF_SIZE_AND_SEX
 
 
 def test_ages_at_length_show_as_the_mean_age_of_each_sample(fit):
