@@ -128,9 +128,9 @@ def _fleet(assessment: Assessment, name: str, fished: np.ndarray, recent: np.nda
         return _Fleet(none, assumption=Assumption(clause, _STOPPED))
 
     catch = np.zeros(len(years))
-    catch[rows.years - years[0]] = rows.values
+    catch[rows.years - years[0]] = np.nan_to_num(rows.values)
     # An F that follows effort needs no catch, and a year without one is no closure.
-    counted = np.isin(years, rows.years)
+    counted = np.isin(years, rows.years[rows.values >= 0])
     earlier = catch[: used.argmax()]
     usual_catch = min(catch[used].max(), earlier.max() if earlier.any() else np.inf)
     idle = used & ~fished

@@ -7,7 +7,8 @@ import numpy as np
 
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.closed_loops.later_years import with_later_years
-from bam_py.closed_loops.sampling import through, with_hidden_future, with_rows
+from bam_py.closed_loops.new_limits import NewLimits, with_limits
+from bam_py.closed_loops.planned_data import through, with_hidden_future, with_rows
 from bam_py.errors import InputError
 from bam_py.estimation.convergence import Estimate
 from bam_py.estimation.starting import LARGEST_START_F
@@ -64,22 +65,28 @@ class AssessmentError(ArithmeticError):
 
 class Assessor:
     def __init__(
-        self, model: Assessment, planned: Observations, last_year: int, truth: ModelFile | None = None
+        self,
+        model: Assessment,
+        planned: Observations,
+        last_year: int,
+        truth: ModelFile | None = None,
+        limits: NewLimits = (),
     ) -> None:
         """`last_year` is the last that any assessment has data for. `truth` is the base run's model file."""
         self.model = model
         self.truth = truth
         self.planned = through(planned, last_year)
-        self.longest = with_later_years(model, last_year, truth)
+        self.longest = with_limits(with_later_years(model, last_year, truth), limits)
+        self.limits = limits
         self._shorter: dict[int, Assessment] = {}
 
     def layouts(self, known: Observations, year: int) -> tuple[Layout, Layout]:
         """The model that ends in `year`, and the same in the longest one's shape."""
         if year not in self._shorter:
-            self._shorter[year] = with_later_years(self.model, year, self.truth)
+            self._shorter[year] = with_limits(with_later_years(self.model, year, self.truth), self.limits)
         known = through(known, year)
         own = assemble(with_rows(self._shorter[year], known))
-        longest = assemble(with_rows(self.longest, with_hidden_future(known, self.planned, year)))
+        longest = assemble(with_rows(self.longest, with_hidden_future(known, self.planned, year, own.spec)))
         identities = longest.parameters.identities
         stand_ins = {name: MASKED_LOG_F for name, one in identities.items() if one.role is Role.LOG_F}
         return own, masked_layout(longest, own, year, year, stand_ins)

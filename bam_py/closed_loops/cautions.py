@@ -26,6 +26,7 @@ from bam_py.fits.result import solution_of
 from bam_py.management.reference_points import reference_name
 from bam_py.projections.cautions import merged, warnings_and_notes
 from bam_py.projections.project import base_warnings, model_notes, model_warnings
+from bam_py.projections.results.sex_cautions import scarce_sex
 from bam_py.projections.scenarios.scales import recruitment_cautions, scale_cautions
 from bam_py.projections.sources import Source, stocks_of
 from bam_py.spec.observations import Observations
@@ -66,6 +67,7 @@ class LoopCautions:
             *self._states(),
             *self._undefined_status(),
             *self._other_spawning(),
+            *self._scarce_sex(),
             *base_warnings(self.source),
         ]
         return list(dict.fromkeys(texts))
@@ -182,6 +184,18 @@ class LoopCautions:
                 f"The true status is undefined in {counted(count, 'replicate')}, for lack of a reference "
                 "point or of SSB at it. The risks leave those years out."
             )
+
+    def _scarce_sex(self) -> list[str]:
+        """By the median of the replicates."""
+        last = self.tables["trajectories"].groupby("procedure", sort=False).tail(1)
+        if "male_share_median" not in last:
+            return []
+        base = solution_of(self.source.base)
+        cautions = {
+            row["procedure"]: scarce_sex(base.layout.spec, base.state, row["male_share_median"], row["year"])
+            for row in last.to_dict("records")
+        }
+        return [caution.text for caution in merged(cautions, "Procedure")]
 
     def _other_spawning(self) -> Iterator[str]:
         """A true stock takes the mean of the yearly spawning output, and a model multiplies mean tables."""

@@ -12,12 +12,13 @@ from bam_py.arguments.seeds import random_generator
 from bam_py.closed_loops.assessing import Assessed, AssessmentError, Assessor
 from bam_py.closed_loops.cautions import LoopCautions
 from bam_py.closed_loops.index_rule import check_abundance, check_one_catchability
+from bam_py.closed_loops.new_limits import limit_faults, new_limits
 from bam_py.closed_loops.performance import performance_tables
+from bam_py.closed_loops.planned_data import design
 from bam_py.closed_loops.procedures import PROCEDURE_FILE, Definitions, Procedure, Procedures, read_procedures
 from bam_py.closed_loops.replicate import LoopInputs, Records, run_replicate
 from bam_py.closed_loops.result import TABLES, ClosedLoop
 from bam_py.closed_loops.resuming import fingerprints, finished_replicates
-from bam_py.closed_loops.sampling import design
 from bam_py.closed_loops.truths import Truth, choose_truths
 from bam_py.errors import InputError, did_you_mean
 from bam_py.fits.result import Fit, solution_of
@@ -216,7 +217,8 @@ def _first_assessments(
     found = {}
     for one in assessing:
         assert planned is not None
-        if (key := repr(one.stated.settings)) not in by_settings:
+        limits = new_limits(one.plan)
+        if (key := (repr(one.stated.settings), limits)) not in by_settings:
             progress("Fitting the assessment model")
             model = base.model.with_settings(one.stated.settings)
             spec = model.settings
@@ -238,8 +240,10 @@ def _first_assessments(
                 getattr(spec, section).keys() - getattr(usual, section).keys() for section in DATA_OF_SECTION
             ):
                 raise InputError(one.plan.place, "`set` can change the model, but cannot give it other data")
+            for cause in limit_faults(one.plan, spec):
+                raise InputError(one.plan.place, f"in its assessment model, {cause}")
             last = max(other.last_data_year(other.advice_years[-1]) for other in assessing)
-            assessor = Assessor(model, planned, last, usual)
+            assessor = Assessor(model, planned, last, usual, limits)
             try:
                 by_settings[key] = assessor, assessor.assess(base.model.data, spec.years[1], base)
             except AssessmentError as error:

@@ -39,6 +39,13 @@ def doubts_about_procedure(procedure: Procedure, own: Management) -> Iterator[st
         yield "`lag` has no effect, since there is neither an assessment nor an index rule."
     if stated.index_rule:
         yield from loose_cap(stated.index_rule)
+        spec = procedure.plan.spec
+        fleet, fish = spec.fish_of(spec.index[stated.index_rule.index])
+        if fish != "all" and fleet in dict(procedure.plan.size_limits):
+            yield (
+                f"the index of `index_rule` counts the fish {fish} by {fleet}, so the new size limit moves "
+                "it, and the rule takes that for a change in the stock."
+            )
         if any(isinstance(rule.total, tuple | dict) for rule in stated.fishing):
             yield (
                 "`index_rule` scales the first of a rule's yearly `landings`, so the later ones are not "
@@ -94,15 +101,15 @@ def doubts_about_sampling(sampling: SamplingPlan, model: Assessment, planned: Ob
     too_small = [
         f"composition.{name}"
         for name, rows in planned.compositions.items()
-        if len(new[f"composition.{name}"])
-        and not rows.large_enough(spec.composition[name].min_sample_size)[-1]
+        if len(new.get(f"composition.{name}", ()))
+        and not rows.large_enough(spec.composition[name].min_sample_size)[rows.years == rows.years[-1]].any()
     ]
     if too_small:
         yield (
             f"`sampling.sample_size_multiplier` puts the new samples of {listed(too_small)} below their "
             "`min_sample_size`, so the assessments pass over them."
         )
-    if unsampled := [key for key in sampling.schedules if not len(new[key])]:
+    if unsampled := [key for key in sampling.schedules if not len(new.get(key, ()))]:
         yield (
             f"`sampling` has a schedule for {listed(unsampled)}, but there is no new sample: the first is "
             "due after the loop ends, or the series has no observations or no fishery."
@@ -113,9 +120,10 @@ def doubts_about_sampling(sampling: SamplingPlan, model: Assessment, planned: Ob
 def new_samples(model: Assessment, planned: Observations) -> dict[str, np.ndarray]:
     """The years after the model's last that each series has, by keys such as "index.trap"."""
     return {
-        f"{section}.{name}": rows.years[rows.years > model.settings.years[1]]
+        f"{section}.{name}": np.unique(rows.years[rows.years > model.settings.years[1]])
         for section, kind in DATA_OF_SECTION.items()
         for name, rows in getattr(planned, kind).items()
+        if section != "fleet" or model.settings.fleet[name].observed
     }
 
 
@@ -127,7 +135,11 @@ def sampled_more_often(
     new = new_samples(model, planned)
     sparse = []
     for key, observed in observed_years(model).items():
-        if not key.startswith(f"{section}.") or key in sampling.schedules or 1 not in np.diff(new[key]):
+        if (
+            not key.startswith(f"{section}.")
+            or key in sampling.schedules
+            or 1 not in np.diff(new.get(key, []))
+        ):
             continue
         lately = observed[observed > last - YEARS_LOOKED_BACK]
         span = min(last - observed[0] + 1, YEARS_LOOKED_BACK)

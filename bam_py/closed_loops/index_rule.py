@@ -49,7 +49,8 @@ def check_abundance(rule: IndexRule, model: Assessment, place: str) -> None:
 def check_one_catchability(rule: IndexRule, model: Assessment, place: str) -> None:
     """A change of catchability within the reference years would be taken for a change in the stock."""
     last = model.settings.years[1]
-    since = max(model.settings.index[rule.index].log_q_periods)
+    periods = model.settings.index[rule.index].log_q_periods
+    since = max(year for first, (_, log_q) in periods.items() for year in (first, *(log_q.periods or ())))
     years = reference_years(rule, fitted_values(model, rule.index), last)
     if years and years[0] < since:
         cause = (

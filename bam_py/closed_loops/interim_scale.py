@@ -134,11 +134,20 @@ def _long_gap(fitted: Values, given: Values) -> Iterator[str]:
 def doubts_about_index(spec: ModelFile, name: str, reference: list[int]) -> Iterator[str]:
     """What the model itself says would move the index while the stock stays the same."""
     index = spec.index[name]
-    if changes := [year for year in spec.selectivity_of(index) if year > reference[0]]:
-        yield (
-            f"The selectivity of '{name}' changes in {years_in_words(changes)}, and the rule takes what that "
-            "does to the index for a change in the stock."
-        )
+    blocks = spec.selectivity_of(index)
+    fleet, fish = spec.fish_of(index)
+    curves = {
+        "selectivity": spec.selectivity[blocks[max(blocks)]] if blocks else None,
+        "retention": spec.fleet[fleet].retention if fleet and fish != "all" else None,
+    }
+    for what, curve in curves.items():
+        years = {year for one in (curve.parameters.values() if curve else ()) for year in one.periods or ()}
+        years |= set(blocks if what == "selectivity" else ())
+        if changes := sorted(year for year in years if year > reference[0]):
+            yield (
+                f"The {what} of '{name}' changes in {years_in_words(changes)}, and the rule takes what that "
+                "does to the index for a change in the stock."
+            )
     if index.q_trend and (index.q_trend.until or spec.years[1]) > reference[0]:
         yield (
             f"The catchability of '{name}' has a trend (`q_trend`), which the rule takes for a change in the "

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from bam_py.closed_loops.new_limits import limit_faults
 from bam_py.errors import InputError, Problems, did_you_mean
 from bam_py.fits.solution import Solution
 from bam_py.projections.scenarios.choosing import active_fleets
@@ -18,6 +19,7 @@ from bam_py.spec.fields import Count, Flag, Name, NonNegative, OneOrMore, Positi
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.study_files import FORMAT_VERSION, StudyFile, dotted, read_study
 from bam_py.spec.validation import place, validate
+from bam_py.spec.varying_parameters import varying_parameters
 
 PROCEDURE_FILE = "closed_loop.toml"
 USUAL_YEARS = 25
@@ -70,13 +72,14 @@ class SamplingPlan(Section):
     history: Literal["observed", "simulated"] = "observed"
     index: dict[Name, Schedule] = Field(default_factory=dict)
     composition: dict[Name, Schedule] = Field(default_factory=dict)
+    mean_length: dict[Name, Schedule] = Field(default_factory=dict)
 
     @property
     def schedules(self) -> dict[str, Schedule]:
         """By keys such as "index.trap"."""
         return {
             f"{section}.{name}": schedule
-            for section in ("index", "composition")
+            for section in ("index", "composition", "mean_length")
             for name, schedule in getattr(self, section).items()
         }
 
@@ -178,13 +181,11 @@ def _faults(procedure: Procedure, own: Management) -> Iterator[str]:
         yield "`last_year` belongs in [defaults], so that the procedures can be compared"
     if any(rule.rebuilds or rule.p_star or rule.discard_cut for rule in stated.interim):
         yield "`interim` gives the catches before management, so it takes only `f`, `landings` and `discards`"
-    if any(
-        change.selectivity or change.size_limit for changes in stated.fleet.values() for change in changes
-    ):
-        yield (
-            "a new selectivity or size limit would need a new block in the assessment, so only `project` "
-            "has them"
-        )
+    if any(change.selectivity for changes in stated.fleet.values() for change in changes):
+        yield "a new selectivity would need a new block in the assessment, so only `project` has it"
+    yield from limit_faults(plan, plan.spec)
+    if procedure.assesses or stated.index_rule:
+        yield from _unsampled_changes(plan)
     if stated.discards_follow == "effort" and not plan.sectors.fleets("all", "discards"):
         yield "`discards_follow` needs a fleet of discards, and the model has none"
     if stated.perfect_knowledge and any(rule.needs_replicates for rule in stated.fishing):
@@ -212,10 +213,35 @@ def _faults(procedure: Procedure, own: Management) -> Iterator[str]:
             yield "give an assessed rule's catches as a table by year, and not as a list"
 
 
+def _unsampled_changes(plan: Plan) -> Iterator[str]:
+    """What the true stock would be fished with, but could not be sampled with."""
+    spec = plan.spec
+    for name, changes in plan.scenario.fleet.items():
+        if spec.fleet[name].release_mortality_curve and any(
+            one.release_mortality is not None for one in changes
+        ):
+            yield (
+                f"the samples of '{name}' follow its `release_mortality_curve`, so only `project` can "
+                "replace that with a `release_mortality`"
+            )
+    curves = [list(spec.selectivity_of(fleet).values())[-1] for fleet in spec.fleet.values()]
+    for curve in curves:
+        followed = (*(spec.selectivity[curve].of or ()), spec.selectivity[curve].times)
+        curves += [other for other in followed if other and other not in curves]
+    of_fleets = ("fleet.", *(f"selectivity.{curve}." for curve in curves))
+    for key, parameter in varying_parameters(spec).items():
+        if parameter.covariates and key.startswith(of_fleets):
+            yield (
+                f"`{key}` has a covariate. The true fleets keep the last year's curves while covariates "
+                "go on at their baselines, so the loop cannot sample this model."
+            )
+
+
 def as_assessed(procedure: Procedure, assessed: Solution, known: Mapping[int, Rule], last_year: int) -> Plan:
     """The projection that follows an assessment. `known` has the catches between its data and its advice.
 
-    It is told of allocations. Changes in effort and release mortality reach it only through the data.
+    It is told of allocations and size limits. Changes in effort and release mortality reach it only through
+    the data.
     """
     plan = procedure.plan
     stated = procedure.stated
@@ -230,9 +256,9 @@ def as_assessed(procedure: Procedure, assessed: Solution, known: Mapping[int, Ru
     )
     changes = {
         year: {
-            name: {"allocation": change["allocation"]}
+            name: told
             for name, change in plan.changes[year].items()
-            if "allocation" in change
+            if (told := {key: change[key] for key in ("allocation", "size_limit") if key in change})
         }
         for year in years
     }

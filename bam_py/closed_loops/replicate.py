@@ -11,11 +11,14 @@ from bam_py.arguments.seeds import random_generator
 from bam_py.assembly.fleet_roles import LANDINGS
 from bam_py.closed_loops.assessing import Assessed, AssessmentError, Assessor
 from bam_py.closed_loops.index_rule import adjusted
+from bam_py.closed_loops.new_limits import NewLimits, new_limits
+from bam_py.closed_loops.planned_data import first_sampled
 from bam_py.closed_loops.procedures import Definitions, Procedure, as_assessed
-from bam_py.closed_loops.sampling import ASSESSMENT_STREAM, Sampler, first_sampled
+from bam_py.closed_loops.sampling import ASSESSMENT_STREAM, Sampler
 from bam_py.closed_loops.truths import Truth, Truths
 from bam_py.errors import InputError
 from bam_py.fits.covariance_draws import covariance_draws
+from bam_py.fits.solution import Solution
 from bam_py.fits.summary import f_scale
 from bam_py.management.status import ratio
 from bam_py.model.spawners import BY_SEX
@@ -70,16 +73,22 @@ class _World:
         self.inputs = inputs
         self.number = number
         self.truth = truth
-        self._sampler: Sampler | None = None
+        self._samplers: dict[NewLimits, Sampler] = {}
 
-    def sampler(self, last_year: int) -> Sampler:
-        if self._sampler is None:
+    @cached_property
+    def _solution(self) -> Solution:
+        return self.inputs.truths.solution(self.truth)
+
+    def sampler(self, last_year: int, limits: NewLimits) -> Sampler:
+        if limits not in self._samplers:
             inputs = self.inputs
-            solution = self.inputs.truths.solution(self.truth)
+            solution = self._solution
             assert inputs.planned is not None
             first = first_sampled(solution.layout.assessment, inputs.definitions.stated.sampling)
-            self._sampler = Sampler(solution, inputs.planned, last_year, first, inputs.seed, self.number)
-        return self._sampler
+            self._samplers[limits] = Sampler(
+                solution, inputs.planned, last_year, first, inputs.seed, self.number, limits
+            )
+        return self._samplers[limits]
 
 
 class _Loop:
@@ -112,7 +121,7 @@ class _Loop:
 
     @cached_property
     def sampler(self) -> Sampler:
-        return self.world.sampler(self.plan.years[-1])
+        return self.world.sampler(self.plan.years[-1], new_limits(self.plan))
 
     def run(self) -> list[Row]:
         stepper = self.stepper

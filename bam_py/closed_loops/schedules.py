@@ -1,4 +1,4 @@
-"""The years to come in which each index and composition is sampled."""
+"""The years to come in which each series is sampled."""
 
 from collections.abc import Mapping
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from bam_py.closed_loops.procedures import SamplingPlan, Schedule
 from bam_py.spec.assessment import Assessment
+from bam_py.spec.reading import efforts_of
 
 REGULAR_GAPS = 3  # as many equal gaps between the last samples show a schedule, and not missed years
 NEVER = range(0)
@@ -15,16 +16,17 @@ def observed_years(model: Assessment) -> dict[str, np.ndarray]:
     """Those of the real data that are fitted, by keys such as "index.trap"."""
     found = {f"index.{name}": rows.years[rows.values > 0] for name, rows in model.data.indices.items()}
     for name, rows in model.data.compositions.items():
-        found[f"composition.{name}"] = rows.years[
-            rows.fitted(model.settings.composition[name].min_sample_size)
-        ]
+        fitted = rows.fitted(model.settings.composition[name].min_sample_size)
+        found[f"composition.{name}"] = np.unique(rows.years[fitted])
+    for name, lengths in model.data.mean_lengths.items():
+        found[f"mean_length.{name}"] = np.unique(lengths.years[lengths.fitted])
     return found
 
 
 def sampled_years(
     model: Assessment, active: Mapping[str, bool], sampling: SamplingPlan, last_year: int
 ) -> dict[str, range]:
-    """The new years through `last_year`, by the same keys. `active` says which fleets still fish."""
+    """The new years through `last_year`, by such keys. `active` says which fleets still fish."""
     spec = model.settings
     observed = observed_years(model)
     new = range(spec.years[1] + 1, last_year + 1)
@@ -33,14 +35,28 @@ def sampled_years(
         f"index.{name}": _years(observed[f"index.{name}"], sampling.index.get(name), new, since)
         for name in spec.index
     }
-    for name, composition in spec.composition.items():
-        key = f"composition.{name}"
-        found[key] = _years(observed[key], sampling.composition.get(name), new, since)
-        survey = f"index.{composition.index}"
-        if not active.get(composition.fleet or "", True):
+    for name, fleet in spec.fleet.items():
+        rows = model.data.removals[name]
+        efforts = [f"index.{index}" for index in efforts_of(spec, name)]
+        # Where something else gives the F, a catch that was not counted lately need not be in future.
+        is_optional = any(len(observed[key]) for key in efforts) or fleet.f_of is not None
+        counted = rows.years[rows.values >= 0].tolist()
+        is_counted = any(year > since and year not in fleet.pooled for year in counted)
+        found[f"fleet.{name}"] = new if active[name] and (is_counted or not is_optional) else NEVER
+        if not (active[name] and found[f"fleet.{name}"]):
+            found |= dict.fromkeys(efforts, new if active[name] else NEVER)
+    samples = {
+        f"{section}.{name}": series
+        for section in ("composition", "mean_length")
+        for name, series in getattr(spec, section).items()
+    }
+    for key, series in samples.items():
+        found[key] = _years(observed[key], sampling.schedules.get(key), new, since)
+        survey = f"index.{series.index}"
+        if not active.get(series.fleet or "", True):
             found[key] = NEVER
-        elif composition.index and name not in sampling.composition and len(observed[key]):
-            has_schedule = composition.index in sampling.index or found[survey].step > 1
+        elif series.index and key not in sampling.schedules and len(observed[key]):
+            has_schedule = series.index in sampling.index or found[survey].step > 1
             goes_on = found[key] or observed[key][-1] >= observed[survey].max(initial=0)
             if has_schedule and goes_on:
                 found[key] = found[survey]

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 import bam_py
 from bam_py import InputError, figures
 from bam_py.closed_loops import assessing, replicate, sampling
+from bam_py.closed_loops.planned_data import design
 from bam_py.closed_loops.procedures import SamplingPlan
 from bam_py.estimation import compiling
 from bam_py.fits.result import solution_of
@@ -117,7 +118,7 @@ def test_no_assessment_or_index_rule_sees_the_future(small_fit, assessed, monkey
 
 def test_a_masked_assessment_is_the_fit_of_the_shorter_model_and_compiles_once(small_fit, assessed):
     model, solution = small_fit.model, solution_of(small_fit)
-    planned = sampling.design(model, active_fleets(solution), SamplingPlan(), 2030)
+    planned = design(model, active_fleets(solution), SamplingPlan(), 2030)
     assessor, compiled = assessing.Assessor(model, planned, 2024), len(compiling._in_memory)
     first = assessor.assess(model.data, 2020, small_fit)
     assert_allclose(first.solution.state.ssb, solution.state.ssb, rtol=1e-6)

@@ -14,9 +14,9 @@ from bam_py import InputError
 from bam_py.closed_loops import assessing, replicate, resuming
 from bam_py.closed_loops.later_years import with_later_years
 from bam_py.closed_loops.performance import performance_tables
+from bam_py.closed_loops.planned_data import design
 from bam_py.closed_loops.procedures import Procedure, SamplingPlan
 from bam_py.closed_loops.result import performance_in_words
-from bam_py.closed_loops.sampling import design
 from bam_py.fits.result import solution_of, whole_uncertainty_of
 from bam_py.studies.sensitivities.sensitivity import Sensitivities
 from tests.closed_loops.running import CALM, F40, loop

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 import bam_py
 from bam_py import InputError
 from bam_py.closed_loops.doubts import new_samples
+from bam_py.closed_loops.planned_data import design, through, with_hidden_future
 from bam_py.closed_loops.procedures import SamplingPlan
-from bam_py.closed_loops.sampling import design, through, with_hidden_future
 from tests.closed_loops.running import CALM, F40, INDEXED, loop
 
 EVERY_THIRD = {"index": {"survey": {"every": 3}}}
@@ -101,7 +101,7 @@ def test_new_samples_have_the_recent_precision_times_the_multipliers(small):
 
 def test_an_assessment_is_given_no_index_or_composition_of_later_years(small):
     rows = planned(small)
-    given = with_hidden_future(through(rows, 2024), rows, 2024)
+    given = with_hidden_future(through(rows, 2024), rows, 2024, small.settings)
     assert np.isnan(given.indices["survey"].values).tolist()[-7:] == [False] + [True] * 6
     assert given.compositions["survey_age"].sample_size[-7:].tolist() == [100] + [0] * 6
 

@@ -130,6 +130,13 @@ class ProjectedYear(NamedTuple):
         return self.year.structure.recruits_of(self.numbers)
 
     @property
+    def recruitment_deviation(self) -> np.ndarray:
+        """ln of the recruits over the stock-recruit curve."""
+        batch = self.mortality.fleets.batch
+        parents = self.start.past_ssb[0] if batch.lag else self.ssb
+        return np.log(self.recruits / batch.curve.median_recruits(parents))
+
+    @property
     def f_at_age(self) -> np.ndarray:
         return self.mortality.f[:, None] * self.mortality.selectivity
 
