@@ -11,7 +11,7 @@ from bam_py.closed_loops.new_limits import limit_faults
 from bam_py.errors import InputError, Problems, did_you_mean
 from bam_py.fits.solution import Solution
 from bam_py.projections.scenarios.choosing import active_fleets
-from bam_py.projections.scenarios.plans import Plan, make_plan, with_reference
+from bam_py.projections.scenarios.plans import Changes, Plan, make_plan, with_reference
 from bam_py.projections.scenarios.schema import REBUILD, Recruits, Rule, Scenario, ScenarioFile
 from bam_py.projections.scenarios.targets import stated_targets
 from bam_py.spec.documents import Document
@@ -182,7 +182,7 @@ def _faults(procedure: Procedure, own: Management) -> Iterator[str]:
     if any(rule.rebuilds or rule.p_star or rule.discard_cut for rule in stated.interim):
         yield "`interim` gives the catches before management, so it takes only `f`, `landings` and `discards`"
     if any(change.selectivity for changes in stated.fleet.values() for change in changes):
-        yield "a new selectivity would need a new block in the assessment, so only `project` has it"
+        yield "new selectivities would need new blocks in the assessment, so only `project` has them"
     yield from limit_faults(plan, plan.spec)
     if procedure.assesses or stated.index_rule:
         yield from _unsampled_changes(plan)
@@ -254,7 +254,7 @@ def as_assessed(procedure: Procedure, assessed: Solution, known: Mapping[int, Ru
     scenario = Scenario.model_construct(
         recruitment=stated.assumed_recruitment, **{key: getattr(stated, key) for key in kept}
     )
-    changes = {
+    changes: dict[int, Changes] = {
         year: {
             name: told
             for name, change in plan.changes[year].items()

@@ -136,17 +136,14 @@ class Sampler:
     def observations(self, future: list[ProjectedYear]) -> Observations:
         """Through the last year of `future`."""
         observed = self._observed(future)
-        kinds = {
-            "removals": self._catches,
-            "indices": self._index,
-            "compositions": self._composition,
-            "mean_lengths": self._mean_lengths,
-        }
-        drawn = {
-            kind: {name: draw(name, observed, future) for name in getattr(self.planned, kind)}
-            for kind, draw in kinds.items()
-        }
-        return replace(self.planned, **drawn)
+        planned = self.planned
+        return replace(
+            planned,
+            removals={name: self._catches(name, observed, future) for name in planned.removals},
+            indices={name: self._index(name, observed, future) for name in planned.indices},
+            compositions={name: self._composition(name, observed, future) for name in planned.compositions},
+            mean_lengths={name: self._mean_lengths(name, observed, future) for name in planned.mean_lengths},
+        )
 
     def _so_far(self, rows: Rows, future: list[ProjectedYear]) -> Rows:
         return rows.rows(rows.years <= self.last_real + len(future))

@@ -6,9 +6,9 @@ from matplotlib.figure import Figure
 
 from bam_py.errors import InputError
 from bam_py.figures.common import Result, band, canvas, finish, legend_below, level, opened, reference_value
+from bam_py.figures.opening import fit_of
 from bam_py.figures.projections import YEARS_OF_HISTORY, scenario_labels
 from bam_py.figures.studies import run_style
-from bam_py.fits.result import Fit
 from bam_py.io.results import plotstyle
 from bam_py.model.spawners import BY_SEX
 from bam_py.projections.results.display import SEX_HEADINGS
@@ -29,7 +29,7 @@ def sexes(result: Result) -> Figure:
         By year, with 95% intervals. Projections have a line for each scenario's deterministic run.
     """
     result = opened(result, "fit", "ensemble", "posterior", "projections")
-    base = result if isinstance(result, Fit) else result.base
+    base = fit_of(result)
     if base.model.settings.sexes is None:
         raise InputError("result", "its model has no [sexes], so there is nothing to draw by sex")
     with canvas(result, len(BY_SEX), columns=len(BY_SEX), height=3.2) as (figure, panels):
@@ -37,7 +37,7 @@ def sexes(result: Result) -> Figure:
             if isinstance(result, Projections):
                 _scenarios(axes, result, quantity)
             else:
-                _history(axes, result.timeseries, quantity)
+                _history(axes, result.tables["timeseries"], quantity)
                 level(axes, reference_value(base, quantity), f"At {base.summary['reference']}")
             if quantity == "male_share":
                 unfished = reference_value(base, quantity, "unfished")

@@ -28,7 +28,7 @@ def with_changed_curves(
     left = {name: dict(change) for name, change in changes.items()}
     leaders = plan.sectors.leaders
     for leader in np.unique(leaders):
-        rows = np.flatnonzero(leaders == leader)
+        rows = np.flatnonzero(leaders == leader).tolist()
         own = left.get(names[leader], {})
         old = [encounters.curves(row) for row in rows]
         new = old
