@@ -56,7 +56,8 @@ def read_composition(
     if not len(table):
         raise InputError(table.name, "the table has no rows")
     labels = read_sample_labels(problems, table, kind, strata, read_years(problems, table, span))
-    flag_other_sex(problems, table, strata.sex)
+    if kind != "sex":
+        flag_other_sex(problems, table, strata.sex)
     sizes = {}
     for column in ("sample_size", "fish"):
         sizes[column] = table.numbers(column, problems) if table.find(column) else np.full(len(table), np.nan)

@@ -22,7 +22,7 @@ from bam_py.spec.observations import (
     Observations,
     TimeSeries,
 )
-from bam_py.spec.samples import read_ages, strata_of
+from bam_py.spec.samples import read_ages, stated_sex, strata_of
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.series_tables import EVERY_YEAR, FleetRules, over_years, read_series, refuse_known_series
 from bam_py.spec.validation import place
@@ -168,7 +168,7 @@ class _ObservationReader:
             if (before.file, read_ages(self.old_spec, before)) == (series.file, ages):
                 return self.old.mean_lengths[name]
         source = self._source(f"mean_length.{name}")
-        return read_mean_lengths(self.folder, source, ages, series.sex, self.spec.years)
+        return read_mean_lengths(self.folder, source, ages, stated_sex(self.spec, series), self.spec.years)
 
     def ageing_error(self, name: str) -> np.ndarray:
         def form(spec: ModelFile) -> object:

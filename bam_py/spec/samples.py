@@ -16,7 +16,7 @@ from bam_py.spec.table_checks import MOST_FAULTS_OF_A_KIND, flag, read_bin_label
 class Strata(NamedTuple):
     """What besides the year may divide a composition's table."""
 
-    sex: str = "unsexed"
+    sex: str = ""  # as the series states it; nothing in a model without sexes
     lengths: Sequence[float] = ()  # the midpoints that a row may name
     ages: Sequence[int] = ()
 
@@ -30,10 +30,14 @@ def read_ages(spec: ModelFile, series: SampledFish) -> range:
     return range(first, (series.last_age or last) + 1)
 
 
+def stated_sex(spec: ModelFile, series: SampledFish) -> str:
+    return "" if series.sex == "unsexed" and not spec.sexes else series.sex
+
+
 def strata_of(spec: ModelFile, series: Composition) -> Strata:
     by_length = series.kind in ("age_at_length", "sex")
     return Strata(
-        series.sex,
+        stated_sex(spec, series),
         spec.length_bins.midpoints if by_length and spec.length_bins else (),
         read_ages(spec, series) if series.kind == "sex" else (),
     )
@@ -117,9 +121,15 @@ def read_sexes(problems: Problems, table: Table, column: str) -> np.ndarray:
 
 def flag_other_sex(problems: Problems, table: Table, sex: str) -> None:
     """A table of one sex needs no column for it, but one that it has must agree."""
-    if sex in SEXES and table.find("sex"):
+    if not table.find("sex"):
+        return
+    if sex in SEXES:
         other = read_sexes(problems, table, "sex") == 1 - SEXES.index(sex)
         flag(problems, table, other, "sex", f'is not the model file\'s `sex = "{sex}"`')
+    elif sex == "unsexed":
+        found = read_sexes(Problems(), table, "sex")
+        for own in (own for code, own in enumerate(SEXES) if np.all(found == code)):
+            problems.add(table.name, f'all its fish are {own}, so the model file needs `sex = "{own}"`')
 
 
 def flag_overlaps(problems: Problems, table: Table, labels: SampleLabels, rows: np.ndarray) -> None:

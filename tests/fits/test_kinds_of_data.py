@@ -14,6 +14,7 @@ from bam_py.assembly.layout import assemble
 from bam_py.fits import data_tables
 from bam_py.fits.checks.misfit import missed_data
 from bam_py.fits.drawing import drawn_mean_lengths, drawn_shares
+from bam_py.fits.new_deviations import with_new_recruitment
 from bam_py.fits.residuals import mean_residuals, normal_equivalent
 from bam_py.fits.result import from_solution
 from bam_py.fits.solution import Solution
@@ -207,6 +208,27 @@ def test_simulated_data_read_back_as_they_were_drawn(truth, tmp_path):
     write_model(truth.layout.assessment, tmp_path)
     stored = Solution(assemble(bam_py.load_model(tmp_path)), truth.values)
     assert stored.components == approx(truth.components)
+
+
+def test_a_new_stock_has_new_deviations_in_growth_and_m_but_not_in_selectivity(small):
+    varied = {
+        "growth.population.k": {
+            "start": 0.3,
+            "fixed": True,
+            "deviations": {"sd": 0.05, "autocorrelation": 0.6},
+        },
+        "mortality.scale": {"start": 1, "fixed": True, "deviations": {"sd": 0.02, "random_walk": True}},
+        "selectivity.survey.slope": {"start": 2, "deviations": {}},
+    }
+    layout = assemble(small.with_settings(varied))
+    solution = Solution(layout, layout.parameters.starting_from(bam_py.evaluate(small).estimates).start)
+    random = np.random.default_rng(1)
+    drawn = np.array([with_new_recruitment(solution, random).values for _ in range(200)])
+    k, m, slope = (drawn[:, layout.parameters.family(f"{key}.deviations")] for key in varied)
+    assert k.std() == approx(0.05, rel=0.06)
+    assert np.corrcoef(k[:, 1:].ravel(), k[:, :-1].ravel())[0, 1] == approx(0.6, abs=0.05)
+    assert m.std() == approx(0.02, rel=0.05)
+    assert slope.size and not slope.any()
 
 
 def test_francis_weights_undo_overstated_samples(truth):

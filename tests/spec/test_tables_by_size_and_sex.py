@@ -145,6 +145,8 @@ def test_a_table_of_the_other_sex_is_refused(load):
     text = "year,sex,sample_size,1,2,3\n2000,male,10,0,1,9\n"
     with pytest.raises(InputError, match='is not the model file\'s `sex = "female"`'):
         load({"composition.joint": text}, {"composition.joint.sex": "female"})
+    with pytest.raises(InputError, match='all its fish are male, so the model file needs `sex = "male"`'):
+        load({"composition.joint": text}, {"composition.joint.sex": "unsexed"})
 
 
 def test_a_covariate_needs_every_year_or_a_default(load):

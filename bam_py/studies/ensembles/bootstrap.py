@@ -12,14 +12,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bam_py.fits.drawing import is_share, plus_errors
+from bam_py.fits.drawing import is_share
 from bam_py.fits.result import Fit, solution_of
 from bam_py.formulas import lognormal
 from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.formulas.recruitment import lognormal_mean
 from bam_py.spec.assessment import Assessment
-from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows, MeanLengthRows
+from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows
 from bam_py.spec.series_schema import Composition
+from bam_py.studies.ensembles.mean_lengths import LengthErrors, length_errors
 
 SAME_ERROR = 1.1  # a fitted variance over the stated one, below which the difference is not worth a word
 
@@ -36,7 +37,7 @@ class DataErrors:
     held: dict[str, float] = field(default_factory=dict)
     understated: list[str] = field(default_factory=list)  # the series whose fitted error was left out
     by_fish: list[str] = field(default_factory=list)  # Dirichlet-multinomials with more fish than they count
-    length_sds: Columns = field(default_factory=dict)  # in mm, for each bootstrapped mean length by name
+    mean_lengths: dict[str, LengthErrors] = field(default_factory=dict)
 
 
 def stated_sd(model: Assessment, key: str, cv: np.ndarray) -> np.ndarray:
@@ -99,15 +100,9 @@ def fitted_errors(
             slots += np.ravel(placed.dispersion).tolist()
         elif not within[placed.fitted].all():
             understated.append(key)
-    length_sds = Columns()
-    for name in mean_lengths:
-        weight = layout.spec.mean_length[name].weight
-        of_its_fish = solution.predicted_mean_lengths(name)[1] * np.sqrt(weight)
-        length_sds[name] = of_its_fish / np.sqrt(min(weight, 1.0) if overdispersed else 1.0)
-        if not overdispersed and 1 / weight > SAME_ERROR:
-            understated.append(f"mean_length.{name}")
+    lengths = {name: length_errors(solution, name) for name in mean_lengths}
     held = {table.names[slot]: float(solution.values[slot]) for slot in slots if table.estimated[slot]}
-    return DataErrors(log_sds, dispersions, held, understated, by_fish, length_sds)
+    return DataErrors(log_sds, dispersions, held, understated, by_fish, lengths)
 
 
 def _fish(rows: CompositionRows) -> np.ndarray:
@@ -165,8 +160,3 @@ def _resampled_within_years(
         change[here] = in_row[:, 0] / (count * chances.sum(axis=1))
         shares[here] = totals * drawn / np.maximum(in_row, 1)
     return replace(rows, shares=shares, sample_size=rows.sample_size * change, fish=rows.fish * change)
-
-
-def with_length_errors(rows: MeanLengthRows, sd: np.ndarray, random: np.random.Generator) -> MeanLengthRows:
-    errors = np.nan_to_num(sd) * random.standard_normal(len(sd))
-    return replace(rows, lengths=plus_errors(rows.lengths, errors))

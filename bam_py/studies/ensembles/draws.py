@@ -25,7 +25,6 @@ from bam_py.studies.ensembles.bootstrap import (
     drawn_errors,
     fitted_errors,
     resampled,
-    with_length_errors,
 )
 from bam_py.studies.ensembles.distributions import Distribution, truncated_quantile
 from bam_py.studies.ensembles.prior_draws import PriorDraws
@@ -151,9 +150,9 @@ def draw_member(model: Assessment, draws: Draws, seed: int, member: int) -> Memb
             stated = model.settings.composition[name]
             dispersion = draws.errors.dispersions.get(key)
             changed["compositions"][name] = resampled(rows, stated, dispersion, random(key))
-    for name, sd in draws.errors.length_sds.items():
+    for name, of_lengths in draws.errors.mean_lengths.items():
         lengths = model.data.mean_lengths[name]
-        changed["mean_lengths"][name] = with_length_errors(lengths, sd, random(f"mean_length.{name}"))
+        changed["mean_lengths"][name] = of_lengths.drawn(lengths, random(f"mean_length.{name}"))
     of_priors, shifts = draws.priors.draw(random, drawn)
     return MemberDraw(model.with_data(**changed), drawn | of_priors, shifts)
 

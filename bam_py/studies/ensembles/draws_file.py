@@ -249,7 +249,10 @@ class _Reader:
                 self.fault(name, f"the brackets must hold an age from {ages[0]} to {ages[-1]}")
             elif bracket and not _is_by_age(value_at(self.model.document, key), len(ages)):
                 self.fault(name, f"the model file gives no values at age for '{key}'")
-            for own, doubt in sexes_left_alone(self.model.document, self.model.settings, key).items():
+        # Not for a table, which may well hold the draws from a fit to the fish of one sex.
+        for name in self.stated.settings:
+            alone = sexes_left_alone(self.model.document, self.model.settings, name.partition("[")[0])
+            for own, doubt in alone.items():
                 if not any(is_under(drawn.partition("[")[0], own) for drawn in free_keys(draws)):
                     self.fault(name, doubt)
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -6,11 +8,13 @@ from scipy import special
 
 from bam_py.assembly.layout import assemble
 from bam_py.errors import InputError
+from bam_py.fits.residuals import mean_length_residuals
 from bam_py.fits.result import from_solution
 from bam_py.fits.solution import Solution
 from bam_py.studies.ensembles.bootstrap import resampled
 from bam_py.studies.ensembles.draws import draw_member, drawn_settings, member_model, with_base_fit
 from bam_py.studies.ensembles.draws_file import read_draws
+from bam_py.studies.ensembles.mean_lengths import length_errors
 from tests.fits.observed_stock import observed_stock
 
 
@@ -42,19 +46,34 @@ def errors(members, base, kind, name, column, scale):
 
 
 def test_each_kind_is_drawn_on_its_own_scale_and_without_a_shift(base, members):
-    lengths = base.tables["mean_lengths"].query("mean_length == 'heavy'")
     shares = base.removals.query("fleet == 'undersized' and 1996 <= year")
     found = {
         "share": errors(members, base, "removals", "undersized", "values", special.logit)
         / shares["log_sd"].values,
         "deviations": errors(members, base, "indices", "spawn", "values", np.log) / np.log(1.64) ** 0.5,
         "mean weight": errors(members, base, "indices", "size", "values", np.log) / np.log(1.04) ** 0.5,
-        "mean length": errors(members, base, "mean_lengths", "heavy", "lengths", np.array)
-        / lengths["sd"].values,
     }
     for kind, z in found.items():
         assert np.nanmean(z) == approx(0, abs=0.06), kind
         assert np.nanstd(z) == approx(1, abs=0.05), kind
+
+
+def test_mean_lengths_keep_their_scatter_and_their_pull_on_growth(truth):
+    """More scatter would raise the members' CV of length."""
+    rows = truth.layout.assessment.data.mean_lengths["survey"]
+    longer = replace(rows, lengths=1.05 * rows.lengths)
+    solution = Solution(
+        assemble(truth.layout.assessment.with_data(mean_lengths={"survey": longer})), truth.values
+    )
+    predicted, sd = solution.predicted_mean_lengths("survey")
+    of_lengths = length_errors(solution, "survey")
+    random = np.random.default_rng(1)
+    drawn = np.array([(of_lengths.drawn(longer, random).lengths - predicted) / sd for _ in range(2000)])
+    observed = (longer.lengths - predicted) / sd
+    assert drawn.mean() == approx(observed.mean(), rel=0.02)
+    assert drawn.sum(axis=1).std() == approx(np.linalg.norm(mean_length_residuals(truth, "survey")), rel=0.15)
+    # Each of growth's parameters adds at most 1, where fresh errors in every row would add 30.
+    assert 0 < (drawn**2).sum(axis=1).mean() - observed @ observed < 8
 
 
 def test_a_member_weighs_its_shares_as_the_base_fit_does(truth, plan, members):
