@@ -28,6 +28,7 @@ class ParameterRow:
     deviation_sd: "ParameterRow | None" = None
     deviation_correlation: "ParameterRow | None" = None
     deviations: dict[int, float] = field(default_factory=dict)  # by year, from the .par file, in SDs
+    name: str = ""  # its meaning alone
 
     @property
     def value(self) -> float:
@@ -41,3 +42,15 @@ class ParameterRow:
     @property
     def varies(self) -> bool:
         return bool(self.blocks or self.trend or self.slopes or self.deviation_link)
+
+    def restate(
+        self, low: float, high: float, start: float, mean: float, sd: float, prior_type: int, phase: int
+    ) -> None:
+        """Puts SS3's own values in place of the file's."""
+        self.low = low
+        self.high = high
+        self.start = start
+        self.prior_mean = mean
+        self.prior_sd = sd
+        self.prior_type = prior_type
+        self.phase = phase
