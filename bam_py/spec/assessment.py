@@ -15,6 +15,7 @@ from bam_py.io.text import read_text
 from bam_py.io.toml import read_toml
 from bam_py.spec.consistency import check_consistency
 from bam_py.spec.documents import Document, edited, value_at
+from bam_py.spec.earlier_releases import as_it_was_meant
 from bam_py.spec.further_faults import NAMED_SECTIONS, further_faults
 from bam_py.spec.lost_years import LostYears, loss_in_words, lost_years, still_lost
 from bam_py.spec.named_tables import ageing_error_table, table_cells, table_homes
@@ -290,7 +291,7 @@ def load_model(
     if isinstance(model, Assessment):
         return model._changed(settings or {}, frames)
     path = find_model(model)
-    original = read_toml(path)
+    original = as_it_was_meant(read_toml(path), path)
     try:
         assessment = _load(path, original, frames)
     except InputError:
