@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -41,5 +41,7 @@ def joined(parts: Sequence[OneKind], key: str) -> OneKind:
     """Parts that have no year in common, in order of year. `key` names the series."""
     if len({tuple(_columns(part)) for part in parts}) > 1:
         raise InputError(key, "its old and its new rows are not divided alike, by length or by age")
-    columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _columns(parts[0])}
+    columns: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts]) for name in _columns(parts[0])
+    }
     return replace(parts[0], **columns).rows(np.argsort(columns["years"], kind="stable"))  # type: ignore[return-value]

@@ -170,5 +170,5 @@ def _values_at(table: Any, steps: list[str], key: str = "") -> Iterator[tuple[st
         yield key, table
     elif table is not None:
         for name in table if steps[0] == "*" else steps[:1]:
-            value = table[name] if steps[0] == "*" else getattr(table, name, None)
+            value = table[name] if steps[0] == "*" else getattr(table, name)
             yield from _values_at(value, steps[1:], f"{key}.{name}".lstrip("."))

@@ -144,11 +144,12 @@ class Copy:
     def _with_pooled(self, document: Document) -> Document:
         if POOLED not in self.offers:
             return document
-        owners = {**self.spec.composition, **{f"fleet.{name}": one for name, one in self.spec.fleet.items()}}
+        pools = {name: one.pooled for name, one in self.spec.composition.items()}
+        pools |= {f"fleet.{name}": one.pooled for name, one in self.spec.fleet.items()}
         rows = [
             (name, year, sampled, weight)
-            for name, series in owners.items()
-            for year, samples in series.pooled.items()
+            for name, pooled in pools.items()
+            for year, samples in pooled.items()
             for sampled, weight in samples.items()
         ]
         offered = list(map(self._read_pooled, self.offers[POOLED]))

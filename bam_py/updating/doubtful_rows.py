@@ -85,8 +85,7 @@ def partly_given(copy: Copy) -> Iterator[str]:
                 f"the covariate {name} has no row for {years_in_words(lacking)}, so it is taken to be "
                 f"{stated.otherwise:g} then. If it was not, add the rows."
             )
-        merge = copy.merges.get(key)
-        if merge and len(merge.revisions) > 1:
+        if key in copy.merges and len((merge := copy.merges[key]).revisions) > 1:
             kept = set(copy.spec.all_years) - set(merge.offered["year"])
             if (kept and stated.otherwise is None) if copy.accept else len(merge.added):
                 yield (

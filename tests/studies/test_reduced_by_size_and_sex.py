@@ -20,6 +20,17 @@ from bam_py.studies.diagnostics.hindcast_model import hindcast_layout
 from tests.spec.test_reduction import names, same_numbers
 from tests.studies.reef import reef_model, reef_tables, somewhere
 
+RAMPED = {
+    "recruitment.r0_is": "mean",
+    "recruitment.deviation_years": [1991, 2020],
+    "recruitment.early_from": 1987,
+    "recruitment.sum_to_zero_years": [1993, 2017],
+    "recruitment.bias_ramp": {"rise": [1988, 1996.5], "fall": [2015.5, 2022], "height": 0.9},
+    "recruitment.log_r0": {"1991": {"start": 12.5}, "2005": {"plus": {}}, "2018": {"plus": {}}},
+    "fleet.line.solve_f": True,
+    "fleet.sport.solve_f": True,
+}
+
 
 @pytest.fixture(scope="module")
 def reef(small):
@@ -205,8 +216,17 @@ def estimated(layout):
     return set(np.array(layout.parameters.names)[layout.parameters.estimated])
 
 
-@pytest.mark.parametrize("cut", [2019, 2016, 2014])
-def test_a_masked_model_estimates_what_the_peel_does_and_its_objective_moves_alike(reef, cut):
+def test_a_peel_moves_the_fall_of_the_ramp_and_an_update_moves_it_back(small):
+    model = small.with_settings(RAMPED | {"recruitment.log_r0": {}})
+    stated = truncated(model, 2016).settings.recruitment
+    assert (stated.bias_ramp.rise, stated.bias_ramp.fall) == ((1988, 1996.5), (2011.5, 2018))
+    assert (stated.early_from, stated.sum_to_zero_years) == (1987, (1993, 2013))
+    assert extended(truncated(model, 2016), 2020).document == model.document
+
+
+@pytest.mark.parametrize(("cut", "changes"), [(2019, {}), (2016, RAMPED), (2014, {})])
+def test_a_masked_model_estimates_what_the_peel_does_and_its_objective_moves_alike(reef, cut, changes):
+    reef = reef.with_settings(changes)
     layout = masked(reef, cut, forecast=False)
     one = somewhere(truncated(reef, cut))
     assert estimated(layout) == estimated(one.layout)
@@ -238,8 +258,14 @@ def test_a_hindcast_knows_the_next_catches_effort_covariates_and_size_limit_and_
     assert objective(spoilt_after(reef, 2014, removals_from=2015)) > objective(reef) + 100
 
 
+def test_a_parameter_that_a_later_curve_shares_out_is_still_estimated_in_a_hindcast(small):
+    model = small.with_settings({"selectivity.line_early.slope": "selectivity.line_late.slope"})
+    free = estimated(masked(model, 2005, forecast=True))
+    assert "selectivity.line_late.slope" in free and "selectivity.line_late.a50" not in free
+
+
 def test_a_production_model_fits_no_samples_and_holds_all_but_the_scale(reef, monkeypatch):
-    solution = somewhere(reef.with_settings({"recruitment.log_r0": {"deviations": {"years": [1995, 1999]}}}))
+    solution = somewhere(reef.with_settings({"mortality.scale.deviations": {"years": [1995, 1999]}}))
     monkeypatch.setattr(reduced_models, "solution_of", lambda _: solution)
     layout = reduced_models.production_layout(None, with_deviations=False)
     free = {name.partition("[")[0] for name in estimated(layout)}
@@ -254,5 +280,5 @@ def test_a_production_model_fits_no_samples_and_holds_all_but_the_scale(reef, mo
     assert not fitted & {"index.size", "mean_length.survey", "composition.at_length"}
     assert {"index.trawl", "index.young", "fleet.released"} <= fitted
     values = pd.Series(layout.parameters.by_name(layout.parameters.start))
-    assert not values.filter(like="log_r0.deviations[").any()
+    assert values.filter(like="scale.deviations[").tolist() == [0] * 5
     assert values.filter(like="peak.deviations[").all()

@@ -144,3 +144,20 @@ def test_the_deviance_of_students_t_has_the_moments_that_scipy_integrates(freedo
         errors.expect(lambda x, n=n: (2 * (errors.logpdf(0) - errors.logpdf(x))) ** n) for n in (1, 2)
     )
     assert _of_one_error(freedom) == pytest.approx((mean, square - mean**2), rel=1e-6)
+
+
+@pytest.mark.slow
+def test_a_solved_f_is_judged_as_an_estimated_one_is(small, tmp_path):
+    data = rows_after(small, 2018)
+    data["removals"].loc[data["removals"]["fleet"] == "sport", "value"] *= 4
+    results = [
+        bam_py.update(truncated(small.with_settings(changes), 2018), tmp_path / name, 2020, data=data)
+        for name, changes in (
+            ("estimated", {}),
+            ("solved", {"fleet.line.solve_f": True, "fleet.sport.solve_f": True}),
+        )
+    ]
+    assert [one.tests.query("not passed")["series"].tolist() for one in results] == [["fleet.sport"]] * 2
+    estimated, solved = (one.predictions[["predicted", "lower", "upper"]][:4] for one in results)
+    # They differ by the error in a catch, which a solved F leaves out.
+    np.testing.assert_allclose(solved, estimated, rtol=0.05)

@@ -83,6 +83,7 @@ def _with_windows_of(peel: Inputs, inputs: Inputs) -> Inputs:
     if mean := peel.recruitment.recent_mean:
         recent = RecentMean(np.pad(mean.averaged, later), np.pad(mean.years, later, mode="edge"))
         recruitment = recruitment._replace(recent_mean=recent)
+    recruitment = recruitment.with_ramp_and_sum_of(peel.recruitment)
     biology = inputs.biology._replace(
         unfished_years=np.pad(peel.biology.unfished_years, later),
         initial_years=np.pad(peel.biology.initial_years, later),

@@ -8,6 +8,7 @@ from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.solution import Solution
 from bam_py.fits.uncertainty import STEP
 from bam_py.model.state import StockState
+from bam_py.spec.reduction import is_predicted
 from bam_py.studies.diagnostics.statistics import error_directions, normal_p
 from bam_py.studies.diagnostics.verdicts import WARN, Evidence, Findings, Row, judged
 from bam_py.studies.retro import QUANTITIES, Retrospective
@@ -60,7 +61,10 @@ def _unestimated_directions(base: Fit, peel: Fit) -> np.ndarray:
     uncentred = inputs._replace(recruitment=inputs.recruitment._replace(sum_to_zero=0.0))
     layout = replace(solution.layout, inputs=uncentred)
     log_f = inputs.fishing.log_f.ravel()
-    caught = np.flatnonzero(layout.parameters.estimated[log_f])
+    sets_f = [not is_predicted(layout.spec, name) for name in layout.spec.fleet]
+    caught = np.flatnonzero(
+        layout.parameters.estimated[log_f] & np.repeat(sets_f, len(layout.spec.all_years))
+    )
     rows = inputs.rows.catches
     centre = Solution(layout, solution.values)
 

@@ -59,7 +59,10 @@ def _footing(fit: Fit) -> dict[str, object]:
                 (stated_lengths.weight * lengths.fish).tolist(),
             )
     penalties = [
-        bool(spec.deviation_years) and stated.sum_to_zero and stated.shifted_penalty,
+        bool(spec.deviation_years)
+        and stated.sum_to_zero
+        and stated.shifted_penalty
+        and stated.r0_is == "median",
         stated.multiplier if stated.multiplier not in (0, 1) else None,
         (stated.early_penalty, stated.late_penalty),
         (spec.initial.penalty, spec.initial.age_deviations, spec.reproduction_only),

@@ -1,10 +1,10 @@
 """A new catch or effort only sets F, so no model contradicts it. It is judged by how far that F moves."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from bam_py.assembly.parameter_table import ZERO
 from bam_py.fits.solution import Solution
 from bam_py.management.history import removals
 from bam_py.spec.reading import efforts_of
@@ -52,39 +52,46 @@ def judged_catches(forecast: Forecast, last_old_year: int) -> list[CatchTest]:
     return found
 
 
+def _at_steady_f(solution: Solution, fleet: int, columns: np.ndarray, log_f: float) -> Solution:
+    """With this ln F in these years, whether it was a parameter there or was solved from the catch."""
+    layout = solution.layout
+    owners = np.array([one.f_of or name for name, one in layout.spec.fleet.items()])
+    fishing = layout.inputs.fishing
+    steady = np.outer(owners == owners[fleet], np.isin(range(len(layout.spec.all_years)), columns))
+    fishing = fishing._replace(log_f=np.where(steady, len(solution.values), fishing.log_f))
+    if solved := fishing.solved:
+        fishing = fishing._replace(solved=solved._replace(years=solved.years * ~steady[solved.fleets]))
+    return Solution(
+        replace(layout, inputs=layout.inputs._replace(fishing=fishing)), np.r_[solution.values, log_f]
+    )
+
+
 def _judged(forecast: Forecast, every: FittedRows, fleet: int, last_old_year: int) -> CatchTest:
     from scipy.special import stdtr
 
     solution = forecast.solution
     layout = solution.layout
     columns = every.years - layout.spec.years[0]
-    slots = layout.inputs.fishing.log_f[fleet, columns]
     log_f = np.log(solution.prediction.stock.f[fleet, columns])
     old_count = int((every.years <= last_old_year).sum())
     rows = every._replace(years=every.years[old_count:])
     at = rows.positions(layout)
-    last_old = slots[old_count - 1]
-    new = slots[old_count:]
-    previous = slots[old_count - 1 : -1]
+    covariance = forecast.covariance_of_log_f(fleet, columns[old_count - 1 :])
+    variances = np.diag(covariance)
 
     past = np.diff(log_f[:old_count])[-YEARS_OF_STEPS:]
     if len(past):
         past = past[np.abs(past) <= CLOSURE * np.median(np.abs(past))]
     step_variance = np.mean(past**2) if len(past) >= FEWEST_STEPS else np.nan
-    if ZERO in new:  # F is solved from the catch, so the catch is taken to be in proportion to it
-        at_last_f = solution.median(rows.key)[at] * np.exp(log_f[old_count - 1] - log_f[old_count:])
-    else:
-        steady = solution.values.copy()
-        steady[new] = log_f[old_count - 1]
-        at_last_f = Solution(layout, steady).median(rows.key)[at]
+    at_last_f = _at_steady_f(solution, fleet, columns[old_count:], log_f[old_count - 1]).median(rows.key)[at]
     # The new Fs are uncertain too, most of all for a fleet that catches year classes yet to be seen.
-    drift = step_variance * np.arange(1, len(new) + 1)
-    log_sd = np.sqrt(drift + forecast.variance_of_differences(new, np.full(len(new), last_old)))
+    drift = step_variance * np.arange(1, len(at) + 1)
+    log_sd = np.sqrt(drift + variances[1:] + variances[0] - 2 * covariance[0, 1:])
 
     steps = np.diff(log_f)[old_count - 1 :]
     worst = int(np.argmax(np.maximum(steps / np.log(LEAST_RISE), -steps / np.log(LEAST_FALL))))
-    step_sd = np.sqrt(step_variance + forecast.variance_of_differences(new, previous)[worst])
-    p = float(np.minimum(2 * len(new) * stdtr(len(past), -abs(steps[worst]) / step_sd), 1))
+    step_sd = np.sqrt(step_variance + variances[worst : worst + 2].sum() - 2 * covariance[worst, worst + 1])
+    p = float(np.minimum(2 * len(at) * stdtr(len(past), -abs(steps[worst]) / step_sd), 1))
     column = columns[old_count + worst]
     killed = removals(layout.inputs, solution.prediction).weight.sum(axis=2)[:, column - 1 : column + 1]
     doubt = ""

@@ -5,13 +5,14 @@ sets a variance stays at last year's estimate, or it would grow to excuse the ro
 random effects can be estimated like any other parameter, so this serves Laplace and state-space fits too.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bam_py.arguments.progress import Progress
 from bam_py.assembly.layout import Layout, assemble
+from bam_py.assembly.parameter_table import ZERO
 from bam_py.estimation.compiled_objective import CompiledObjective
 from bam_py.estimation.curvature import curvature
 from bam_py.estimation.estimate import Minimum, descend, first_descent, guide, informed_objective
@@ -22,6 +23,7 @@ from bam_py.fits.solution import Solution
 from bam_py.spec.assessment import Assessment
 from bam_py.updating.row_tests.deviance import FittedRows, perfect_cost
 
+STEP = 1e-5  # in typical sizes
 GOAL = 1e-3  # for the gradient; the tests need the objective to a hundredth or so
 
 
@@ -61,10 +63,24 @@ class Forecast:
         self.slots = blind.free[found.inside]
         self.covariance = self._guide[np.ix_(found.inside, found.inside)]
 
-    def variance_of_differences(self, slots: np.ndarray, others: np.ndarray) -> np.ndarray:
-        """Between each pair of parameters."""
-        contrasts = 1.0 * (slots[:, None] == self.slots) - (others[:, None] == self.slots)
-        return ((contrasts @ self.covariance) * contrasts).sum(axis=1)
+    def covariance_of(self, measure: Callable[[Solution], np.ndarray]) -> np.ndarray:
+        """By the delta method. It includes the year classes yet to be seen."""
+        values = self.solution.values
+        middle = measure(self.solution)
+        slopes = np.zeros((len(middle), len(self.slots)))
+        for column, slot in enumerate(self.slots):
+            step = STEP * self.layout.parameters.typical[slot]
+            moved = Solution(self.layout, values + step * (np.arange(len(values)) == slot))
+            slopes[:, column] = (measure(moved) - middle) / step
+        return slopes @ self.covariance @ slopes.T
+
+    def covariance_of_log_f(self, fleet: int, columns: np.ndarray) -> np.ndarray:
+        """Among these of a fleet's years."""
+        slots = self.layout.inputs.fishing.log_f[fleet, columns]
+        if ZERO in slots:  # solved from the catch
+            return self.covariance_of(lambda one: np.log(one.prediction.stock.f[fleet, columns]))
+        chosen = 1.0 * (slots[:, None] == self.slots)
+        return chosen @ self.covariance @ chosen.T
 
     def with_new_rows(self, weights: Mapping[str, float]) -> ForecastFit:
         """The hidden rows of these series count too, with these weights in place of their multipliers."""

@@ -19,7 +19,6 @@ from bam_py.updating.row_tests.forecast import Forecast
 
 PREDICTION_COLUMNS = ["series", "year", "measure", "bin", "observed", "predicted", "lower", "upper"]
 REACH = NormalDist().inv_cdf(0.975)
-STEP = 1e-5  # in typical sizes
 
 Row = tuple[Any, ...]
 
@@ -61,22 +60,12 @@ def _measure(solution: Solution, rows: FittedRows) -> np.ndarray:
 
 
 def _variances(forecast: Forecast) -> list[np.ndarray]:
-    """Of each hidden row's measure, by the delta method. They include the year classes yet to be seen."""
+    """Of each hidden row's measure in each year."""
     if not forecast.hidden:
         return []
-    centre = forecast.solution
-
-    def measures(values: np.ndarray) -> np.ndarray:
-        solution = Solution(centre.layout, values)
-        return np.concatenate([_measure(solution, rows) for rows in forecast.hidden])
-
-    middle = measures(centre.values)
-    slopes = np.zeros((len(middle), len(forecast.slots)))
-    for column, slot in enumerate(forecast.slots):
-        step = STEP * centre.layout.parameters.typical[slot]
-        moved = centre.values + step * (np.arange(len(centre.values)) == slot)
-        slopes[:, column] = (measures(moved) - middle) / step
-    variances = ((slopes @ forecast.covariance) * slopes).sum(axis=1)
+    variances = np.diag(
+        forecast.covariance_of(lambda one: np.concatenate([_measure(one, rows) for rows in forecast.hidden]))
+    )
     return np.split(variances, np.cumsum([len(rows.years) for rows in forecast.hidden])[:-1])
 
 
