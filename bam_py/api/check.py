@@ -75,8 +75,9 @@ def check(
     settings
         Changes to the model file, by dotted key, as in ``{"mortality.scale": 1.2}``.
     against
-        BAM's or ASAP's output for the same assessment, as an .rdat or an R save file, to compare the terms
-        and status with. A shipped model takes the observations that it lacks from BAM's.
+        BAM's or ASAP's output for the same assessment, as an .rdat or an R save file, or the folder of a run
+        of Stock Synthesis, to compare the terms and status with.
+        A shipped model takes the observations that it lacks from BAM's.
 
     Returns
     -------
@@ -99,9 +100,17 @@ def check(
         from bam_py.interop.bam.comparison import compare_with_bam
         from bam_py.interop.bam.observations import read_output
         from bam_py.interop.foreign_files import naming_foreign
+        from bam_py.interop.ss3.comparison import compare_with_ss3
+        from bam_py.interop.ss3.folder import is_ss3
+        from bam_py.interop.ss3.reading import open_run as ss3_run
+        from bam_py.interop.ss3.translation import translated
 
         with naming_foreign(against):
-            if is_asap(against):
+            if is_ss3(against):
+                layout = assemble(load_model(model, settings))
+                run = ss3_run(against)
+                comparison = compare_with_ss3(layout, run, translated(run))
+            elif is_asap(against):
                 layout = assemble(load_model(model, settings))
                 comparison = compare_with_asap(layout, open_run(against))
             else:

@@ -11,6 +11,7 @@ from bam_py.interop.asap.run import is_asap
 from bam_py.interop.bam.importing.folder import import_bam
 from bam_py.interop.foreign_files import naming_foreign
 from bam_py.interop.imported import comment, one_line
+from bam_py.interop.ss3.folder import import_ss3, is_ss3
 from bam_py.io.results.folders import new_folder
 from bam_py.spec.assessment import MODEL_FILE, Assessment, load_model
 
@@ -34,7 +35,8 @@ class Import:
     gaps
         What could not be found or used.
     program
-        The program that made the original, "BAM" or "ASAP". In lower case it names a column of both tables.
+        The program that made the original, "BAM", "ASAP" or "SS3". In lower case it names a column of both
+        tables.
     agrees
         True only if the objective, each term, the reference points and status are all known to agree.
     verdict
@@ -53,13 +55,14 @@ class Import:
 
 
 def import_(rdat: str | Path, folder: str | Path, *, progress: Progress = silent) -> Import:
-    """Turn BAM's output, or ASAP3's input or output, into tables and a draft model in a new folder.
+    """Turn a run of BAM, ASAP3 or Stock Synthesis into tables and a draft model in a new folder.
 
     Parameters
     ----------
     rdat
         BAM's output, as an .rdat or an R save file. A .par, .dat and .tpl are used too if they lie beside it
         under the same name. Or ASAP3's .dat or .rdat; the other one and the .par are then used likewise.
+        Or the folder of a Stock Synthesis 3.30 model, or its starter file.
     folder
         A new or empty folder.
     progress
@@ -72,7 +75,7 @@ def import_(rdat: str | Path, folder: str | Path, *, progress: Progress = silent
     """
     with new_folder(folder) as staged:
         with naming_foreign(rdat):
-            importer = import_asap if is_asap(rdat) else import_bam
+            importer = import_ss3 if is_ss3(rdat) else import_asap if is_asap(rdat) else import_bam
             sources, comparison, guesses, gaps = importer(rdat, staged, progress)
         path = staged / MODEL_FILE
         lines = [*comment(f"As imported: {comparison.verdict}"), path.read_text(encoding="utf-8")]

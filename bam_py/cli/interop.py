@@ -12,13 +12,16 @@ from bam_py.cli.fit_summary import show_title
 
 def import_(
     rdat: Annotated[
-        Path, typer.Argument(metavar="FILE", help="BAM's .rdat or .RData, or ASAP3's .dat or .rdat.")
+        Path,
+        typer.Argument(
+            metavar="FILE", help="BAM's .rdat or .RData, ASAP3's .dat or .rdat, or an SS3 model's folder."
+        ),
     ],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new folder.")],
 ) -> None:
-    """Turn a run of BAM or ASAP3 into tables and a draft model, and compare the draft with it.
+    """Turn a run of BAM, ASAP3 or Stock Synthesis into tables and a draft model, and compare the two.
 
-    The run's other files (.dat, .rdat, .par, .tpl) are used too if they lie beside it under the same name.
+    BAM's and ASAP's other files (.dat, .rdat, .par, .tpl) are used if they lie beside it under the same name.
     """
     import bam_py
 

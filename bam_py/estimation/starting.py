@@ -20,8 +20,9 @@ MOST_RESCUES = 40
 UNTAKEN = 0.01  # the share of a catch that shows a crash, where F is solved
 
 
-def starting_values(layout: Layout) -> np.ndarray:
-    if not np.isnan(layout.parameters.start).any() and layout.inputs.fishing.solved is None:
+def starting_values(layout: Layout, rescued: bool = True) -> np.ndarray:
+    """If `rescued`, even a stated R0 is raised until the stock can give the catches that F is solved from."""
+    if not np.isnan(layout.parameters.start).any() and (layout.inputs.fishing.solved is None or not rescued):
         return layout.parameters.start.copy()
     return _Start(layout).found()
 

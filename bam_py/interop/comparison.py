@@ -24,6 +24,17 @@ NOT_LISTED = "not listed"
 _DETERMINATIONS = {"f_ratio": is_overfishing, "msst_ratio": is_overfished}
 
 
+class Precision(NamedTuple):
+    """How near two programs' terms must be."""
+
+    absolute: float = TOLERANCE
+    relative: float = 0.0
+    digits: int = STORED_DIGITS  # that the other program's file keeps
+
+
+USUAL_PRECISION = Precision()
+
+
 class Quantity(NamedTuple):
     """A number that status rests on, named as in a fit's summary. NaN is undefined, or not stored."""
 
@@ -57,7 +68,7 @@ def compared(
     terms: Iterable[tuple[str, float, float]],
     status: Iterable[Quantity],
     caveat: str = "",
-    tolerance: float = TOLERANCE,
+    precision: Precision = USUAL_PRECISION,
 ) -> Comparison:
     """`terms` are (name, ours, theirs), with NaN for a side that lacks one, and include the `OBJECTIVE`.
 
@@ -69,26 +80,27 @@ def compared(
     by_term = pd.DataFrame(list(terms), columns=["component", "ours", theirs])
     by_term["difference"] = by_term["ours"] - by_term[theirs]
     by_term["verdict"] = np.select(
-        [by_term[theirs].isna(), by_term["ours"].isna(), agreement(by_term, tolerance)],
+        [by_term[theirs].isna(), by_term["ours"].isna(), agreement(by_term, precision)],
         [NOT_LISTED, NOT_OURS, AGREES],
         DIFFERS,
     )
     by_quantity = pd.DataFrame([one[:3] for one in quantities], columns=["quantity", "ours", theirs])
     by_quantity["ratio"] = by_quantity["ours"] / by_quantity[theirs]
     by_quantity["verdict"] = [one.verdict() for one in quantities]
-    agrees, verdict = _verdict(program, by_term, quantities, tolerance)
+    agrees, verdict = _verdict(program, by_term, quantities, precision.absolute)
     return Comparison(program, by_term, by_quantity, agrees, f"{verdict} {caveat}".strip())
 
 
-def agreement(terms: pd.DataFrame, tolerance: float = TOLERANCE) -> pd.Series:
-    """Which rows match: to `tolerance`, or to the seven digits that a file stores where that is coarser."""
-    theirs = terms.iloc[:, list(terms).index("difference") - 1]
-    return terms["difference"].abs() <= np.maximum(tolerance, rounding(theirs.to_numpy()))
+def agreement(terms: pd.DataFrame, precision: Precision = USUAL_PRECISION) -> pd.Series:
+    """Which rows match: to that precision, or to the digits that a file stores where those are coarser."""
+    theirs = terms.iloc[:, list(terms).index("difference") - 1].to_numpy()
+    stated = np.maximum(precision.absolute, precision.relative * np.abs(theirs))
+    return terms["difference"].abs() <= np.maximum(stated, rounding(theirs, precision.digits))
 
 
-def rounding(stored: np.ndarray | float) -> np.ndarray:
+def rounding(stored: np.ndarray | float, digits: int = STORED_DIGITS) -> np.ndarray:
     """The most that storing a term can have changed it by."""
-    return 0.5 * 10 ** (np.floor(np.log10(np.maximum(np.abs(stored), 1.0))) + 1 - STORED_DIGITS)
+    return 0.5 * 10 ** (np.floor(np.log10(np.maximum(np.abs(stored), 1.0))) + 1 - digits)
 
 
 def _verdict(program: str, terms: pd.DataFrame, status: list[Quantity], tolerance: float) -> tuple[bool, str]:

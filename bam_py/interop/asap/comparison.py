@@ -14,7 +14,7 @@ from bam_py.interop.asap.estimates import named_estimates
 from bam_py.interop.asap.observations import fish_per_unit, paired
 from bam_py.interop.asap.results import Results
 from bam_py.interop.asap.run import AsapRun
-from bam_py.interop.comparison import OBJECTIVE, Comparison, Quantity, compared
+from bam_py.interop.comparison import OBJECTIVE, Comparison, Precision, Quantity, compared
 from bam_py.management.equilibrium import Fishery
 from bam_py.management.reference_points import f_at_spr, reference_name, spr_name
 from bam_py.model.state import reported_f, stock_state
@@ -72,7 +72,7 @@ def compare_with_asap(layout: Layout, run: AsapRun) -> Comparison:
         terms, status = [(OBJECTIVE, solution.objective, run.objective)], []
         if run.results is not None:
             terms, status = _terms(solution, run, run.results) + terms, _status(solution, run.results)
-        return compared(PROGRAM, terms, status, _CAVEAT if status else "", TOLERANCE)
+        return compared(PROGRAM, terms, status, _CAVEAT if status else "", Precision(TOLERANCE))
 
 
 def _terms(solution: Solution, run: AsapRun, results: Results) -> list[tuple[str, float, float]]:

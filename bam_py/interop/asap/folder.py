@@ -1,6 +1,5 @@
 """Writes an ASAP run as a model's folder, and compares what was written with ASAP's results."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,10 +17,10 @@ from bam_py.interop.asap.run import AsapRun, open_run
 from bam_py.interop.asap.studies import write_studies
 from bam_py.interop.asap.translation import Translation
 from bam_py.interop.comparison import DIFFERS
-from bam_py.interop.imported import Guess, Imported, comment, toml_value
+from bam_py.interop.imported import Guess, Imported
+from bam_py.interop.model_text import model_text
 from bam_py.io.toml import read_toml
 from bam_py.spec.assessment import ESTIMATES_FILE, MODEL_FILE, load_model, read_spec
-from bam_py.spec.documents import Document
 from bam_py.spec.writing import write_estimates, write_observations, write_yearly_tables
 from bam_py.wording import listed
 
@@ -34,7 +33,6 @@ _HEADINGS = {
     "selectivity": "Selectivity",
     "offsets": "What makes the objective ASAP's",
 }
-_OF_NAMED_TABLES = ("fleet", "index", "composition", "selectivity")
 
 
 def import_asap(path: str | Path, folder: Path, progress: Progress) -> Imported:
@@ -99,36 +97,9 @@ def _inferred_forms(run: AsapRun) -> dict[str, Guess]:
 
 
 def _model_text(run: AsapRun, translation: Translation, gaps: list[str]) -> str:
-    def notes(key: str) -> Iterator[str]:
-        if key in translation.comments:
-            yield from comment(translation.comments[key])
-        if key in translation.guesses:
-            yield from comment(f"GUESS: {translation.guesses[key].reason}")
-
-    def table(key: str, content: Document) -> Iterator[str]:
-        yield from ["", *notes(key), f"[{key}]"] if key else [""]
-        for name, value in content.items():
-            yield from notes(f"{key}.{name}".lstrip("."))
-            if name in ("at_age", "extra", "fecundity") and isinstance(value, dict):
-                yield from (f"{name}.{part} = {toml_value(item)}" for part, item in value.items())
-            else:
-                yield f"{name} = {toml_value(value)}"
-
-    document = translation.document
-    lines = comment(f"Imported from ASAP's {', '.join(path.name for path in run.sources)}.")
-    lines += comment(
-        "After an edit, `bam-py check` with `--against` and the .rdat compares it with ASAP again."
-    )
-    for gap in gaps:
-        lines += comment(f"TO CHECK: {gap}")
-    lines += table("", {key: value for key, value in document.items() if not isinstance(value, dict)})
-    for section, content in document.items():
-        if isinstance(content, dict) and content:
-            lines += ["", f"# ---- {_HEADINGS[section]}"] if section in _HEADINGS else []
-            if section in _OF_NAMED_TABLES:
-                lines += notes(section)
-                for name, part in content.items():
-                    lines += table(f"{section}.{name}", part)
-            else:
-                lines += table(section, content)
-    return "\n".join(lines) + "\n"
+    opening = [
+        f"Imported from ASAP's {', '.join(path.name for path in run.sources)}.",
+        "After an edit, `bam-py check` with `--against` and the .rdat compares it with ASAP again.",
+        *(f"TO CHECK: {gap}" for gap in gaps),
+    ]
+    return model_text(translation.document, opening, _HEADINGS, translation.comments, translation.guesses)

@@ -27,9 +27,10 @@ HELD_AFTER = 20  # added to a link, it keeps the last deviation
 
 
 @dataclass
-class Draft:
+class Ss3Draft:
     years: range
     names: dict[int, str]  # ours, for each of SS3's fleets by its number from 1
+    prior_weight: float = 1.0
     document: Document = field(default_factory=dict)
     data: Observations = field(default_factory=lambda: Observations({}, {}, {}))
     values: dict[str, float] = field(default_factory=dict)  # SS3's estimates, by our parameters' names
@@ -83,11 +84,15 @@ class Draft:
         except ValueError as error:
             self.refuse(row.place, str(error))
             return stated
-        if prior is None:
+        if prior is None or not self.prior_weight:
             return stated
         middle = (row.low + row.high) / 2
-        self.constants[PRIORS] += prior_in_ss3(row, middle) - cost_of(prior, units.of(middle))
-        return stated | {"prior": prior}
+        self.constants[PRIORS] += self.prior_weight * (
+            prior_in_ss3(row, middle) - cost_of(prior, units.of(middle))
+        )
+        return stated | {
+            "prior": prior if self.prior_weight == 1 else prior | {"multiplier": self.prior_weight}
+        }
 
     def _varying(self, key: str, row: ParameterRow, units: Units, limits: Limits) -> Any:
         if row.trend:

@@ -1,10 +1,12 @@
 """SS3's priors, as the model file states them."""
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from bam_py.assembly.components import SOFT_BOUND_POWER
 from bam_py.formulas.priors import prior_cost
 from bam_py.interop.ss3.reading.rows import ParameterRow
 from bam_py.spec.parameter import Prior
@@ -79,6 +81,10 @@ def prior_in_ss3(row: ParameterRow, value: float) -> float:
     if (stated := stated_prior(row, Units())) is None:
         return 0.0
     return cost_of(stated, value) - (0.0 if kind == GAMMA else math.log(row.prior_sd))
+
+
+def soft_bound_in_ss3(row: ParameterRow) -> float:
+    return prior_in_ss3(replace(row, prior_type=SYMMETRIC_BETA, prior_sd=SOFT_BOUND_POWER), row.value)
 
 
 def cost_of(stated: dict[str, Any], value: float) -> float:

@@ -1,0 +1,98 @@
+"""Writes an SS3 run as a model's folder, and compares what was written with SS3's results."""
+
+import re
+from pathlib import Path
+
+from bam_py.arguments.progress import Progress
+from bam_py.assembly.layout import Layout, assemble
+from bam_py.errors import InputError
+from bam_py.interop.imported import Imported
+from bam_py.interop.model_text import model_text
+from bam_py.interop.ss3.comparison import at_estimates, compare_with_ss3
+from bam_py.interop.ss3.draft import Ss3Draft
+from bam_py.interop.ss3.reading import Ss3Run, open_run
+from bam_py.interop.ss3.translation import translated
+from bam_py.io.toml import read_toml
+from bam_py.spec.assessment import ESTIMATES_FILE, MODEL_FILE, load_model, read_spec
+from bam_py.spec.named_tables import table_cells, table_homes
+from bam_py.spec.writing import write_estimates, write_rows
+
+# The sections in order, under their headings.
+_OUTLINE = {
+    "Life history": (
+        "sexes",
+        "settlement",
+        "growth",
+        "weight",
+        "length_bins",
+        "mortality",
+        "spawning",
+        "life_history_years",
+    ),
+    "Recruitment, the first year and status": ("recruitment", "initial", "reference_points"),
+    "Fleets": ("fleet",),
+    "Selectivity": ("selectivity",),
+    "Indices and mean sizes": ("index",),
+    "Compositions": ("composition", "mean_length"),
+    "Shared parameters and covariates": ("parameters", "covariate"),
+    "What makes the objective SS3's": ("tables", "offsets", "constants", "reproduction_only"),
+}
+
+
+def import_ss3(path: str | Path, folder: Path, progress: Progress) -> Imported:
+    progress("Reading SS3's files", 0, 1)
+    return written(open_run(path), folder)
+
+
+def written(run: Ss3Run, folder: Path) -> Imported:
+    draft = translated(run)
+    sources = [run.starter.path, run.data.path, run.control.path, run.forecast.path]
+    sources += [path for path in (run.par_path, run.results and run.results.source) if path]
+    (folder / MODEL_FILE).write_text(_model_text(draft, sources), encoding="utf-8", newline="\n")
+    layout = _with_tables(run, draft, folder)
+    for name, text in draft.files.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_text(text, encoding="utf-8", newline="\n")
+    if run.par is not None:
+        write_estimates(
+            folder / ESTIMATES_FILE, layout.parameters.by_name(at_estimates(layout, draft).values)
+        )
+    return Imported(sources, compare_with_ss3(layout, run, draft), draft.guesses, draft.gaps)
+
+
+def _with_tables(run: Ss3Run, draft: Ss3Draft, folder: Path) -> Layout:
+    """Writes the tables that the model file names, and makes sure that they can be read back."""
+    try:
+        spec = read_spec(read_toml(folder / MODEL_FILE), folder / MODEL_FILE)
+        for name, home in table_homes(spec).items():
+            write_rows(folder / home.files[0], *table_cells(spec, draft.data, name))
+        return assemble(load_model(folder))
+    except InputError as error:
+        cause = str(error).replace(str(folder), "")
+        raise InputError(run.folder, f"does not make a valid model:\n{cause}") from None
+
+
+def _model_text(draft: Ss3Draft, sources: list[Path]) -> str:
+    document = draft.document
+    order = [section for sections in _OUTLINE.values() for section in sections]
+    ordered = sorted(document, key=lambda key: order.index(key) if key in order else len(order))
+    headings = {
+        next((section for section in sections if section in document), ""): heading
+        for heading, sections in _OUTLINE.items()
+    }
+    opening = [
+        f"Imported from Stock Synthesis's {', '.join(path.name for path in sources)}.",
+        "Lengths are in mm. A plain number is fixed, and a table with `start` is estimated. After an edit, "
+        "`bam-py check` with `--against` and SS3's folder compares it with SS3 again.",
+        *(f"TO CHECK: {gap}" for gap in draft.gaps),
+    ]
+    return model_text(
+        {key: document[key] for key in ordered}, opening, headings, draft.comments, draft.guesses
+    )
+
+
+def is_ss3(path: str | Path) -> bool:
+    """Whether it is a starter file, or a folder that holds one."""
+    path = Path(path)
+    names = [file.name for file in path.iterdir()] if path.is_dir() else [path.name]
+    return any(re.fullmatch(r"starter.*\.ss(_new)?", name, re.IGNORECASE) for name in names)

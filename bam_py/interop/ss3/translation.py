@@ -1,0 +1,110 @@
+"""From an SS3 run to a model file and its tables."""
+
+import numpy as np
+
+from bam_py.errors import InputError, Problem
+from bam_py.interop.imported import one_line, our_name
+from bam_py.interop.ss3 import advice, biology, curves, fishing, observations
+from bam_py.interop.ss3.draft import DEVIATIONS, PRIORS, Ss3Draft, covariate_name
+from bam_py.interop.ss3.priors import prior_in_ss3, soft_bound_in_ss3, tidy
+from bam_py.interop.ss3.reading import Ss3Run
+from bam_py.interop.ss3.reading.parameters import SELECTIVITY
+from bam_py.spec.covariate_schema import covariate_table
+from bam_py.spec.schema import MODEL_FORMAT_VERSION
+
+SOFT_BOUNDS = "Parm_softbounds"
+PARTS = (biology, fishing, curves, observations, advice)
+
+
+def translated(run: Ss3Run) -> Ss3Draft:
+    """Raises one InputError that names every option that the model cannot express."""
+    draft = _outline(run)
+    # The parts take one season, one area and one pattern of growth for granted.
+    _refuse_structure(run, draft)
+    for part in () if draft.unsupported else PARTS:
+        part.translate(run, draft)
+    _covariates(run, draft)
+    _priors(run, draft)
+    if draft.unsupported:
+        first, *more = (
+            Problem(place, f"bam-py does not support {option}")
+            for place, option in dict.fromkeys(draft.unsupported)
+        )
+        raise InputError(*first, more)
+    extra = {label: tidy(value) for label, value in draft.constants.items() if abs(value) > 1e-9}
+    draft.set({"constants.extra": extra or None})
+    draft.comments["constants"] = "These make the objective SS3's own. They move no estimate."
+    return draft
+
+
+def _outline(run: Ss3Run) -> Ss3Draft:
+    names: dict[int, str] = {}
+    for number, fleet in run.data.fleets.items():
+        names[number] = our_name(
+            fleet.name, [f"{name}{end}" for name in names.values() for end in ("", "_discards")]
+        )
+    draft = Ss3Draft(run.data.years, names, prior_weight=run.control.weight("priors"), gaps=list(run.notes))
+    draft.set(
+        {
+            "format_version": MODEL_FORMAT_VERSION,
+            "name": one_line(run.folder.resolve().name)[:200] or "SS3 model",
+            "years": [run.data.first_year, run.data.last_year],
+            "ages": [0, run.data.oldest_age],
+        }
+    )
+    return draft
+
+
+def _refuse_structure(run: Ss3Run, draft: Ss3Draft) -> None:
+    data = run.data
+    structure = run.control.structure
+    found = {
+        f"seasons (this model has {data.seasons})": (data.path, data.seasons > 1),
+        f"areas (this model has {data.areas})": (data.path, data.areas > 1),
+        "more than one growth pattern": (run.control.path, structure.growth_patterns > 1),
+        "platoons": (run.control.path, structure.platoons > 1),
+        "tagging data": (data.path, data.tag_groups > 0),
+        "compositions by morph": (data.path, data.morph_compositions > 0),
+        "a retrospective year in the starter file. Set it to 0, and use `bam-py retro`": (
+            run.starter.path,
+            data.last_fitted_year < data.last_year,
+        ),
+    }
+    for option, (path, used) in found.items():
+        if used:
+            draft.refuse(str(path), option)
+
+
+def _covariates(run: Ss3Run, draft: Ss3Draft) -> None:
+    for variable in sorted(draft.covariates):
+        by_year = run.data.environment.get(variable, {})
+        if by_year.keys() & {-1, -2}:
+            draft.refuse(str(run.data.path), f"the rescaling of environmental variable {variable}")
+        name = covariate_name(variable)
+        draft.set({f"covariate.{name}": {"baseline": 0}})
+        draft.data.tables[covariate_table(name)] = np.array(
+            [[by_year.get(year, 0.0)] for year in draft.years]
+        )
+
+
+def _priors(run: Ss3Run, draft: Ss3Draft) -> None:
+    """SS3 also counts those of parameters that are fixed, or that have no part in the model."""
+    control = run.control
+    draft.terms[PRIORS].append("priors")
+    if run.starter.soft_bounds:
+        draft.set({"reproduction_only.soft_bounds": True})
+        draft.terms[SOFT_BOUNDS].append("soft_bounds")
+    if control.deviating and control.weight("parameter_deviations") != 1:
+        draft.refuse(str(control.path), "a lambda on parameter deviations")
+    if control.bound_method == 2 and any(row.varies for rows in control.sections.values() for row in rows):
+        draft.refuse(
+            str(control.path), "varying parameters that are kept within the base's bounds (method 2)"
+        )
+    draft.terms.setdefault(DEVIATIONS, [])
+    for section, rows in control.sections.items():
+        for row in rows:
+            idle = row.estimated and id(row) not in draft.homes
+            if row.prior_type and (idle or (run.starter.priors_of_fixed and not row.estimated)):
+                draft.constants[PRIORS] += draft.prior_weight * prior_in_ss3(row, row.value)
+            if idle and section == SELECTIVITY and run.starter.soft_bounds:
+                draft.constants[SOFT_BOUNDS] += soft_bound_in_ss3(row)
