@@ -133,7 +133,7 @@ def _skip_reporting(stream: Ss3Stream) -> None:
     form = stream.option(f"whether there are {item}", (0, 1, 2))
     if form == 0:
         return
-    given = stream.integers(9 if form == 1 else 13, item, whole_lines=False) + [0, 0]
+    given = [*stream.integers(9 if form == 1 else 13, item, whole_lines=False), 0, 0]
     wanted = (given[0] > 0, given[4] > 0, given[6] != 0, given[9] > 0)
     for is_wanted, count in zip(wanted, (given[3], given[5], given[8], given[10]), strict=True):
         if is_wanted:

@@ -65,7 +65,7 @@ class Ss3Report:
     def table(self, section: str | None = None, header: str | None = None) -> pd.DataFrame:
         """A section's table, with numbers as numbers and SS3's `_` and `NA` as NaN.
 
-        `header` is the first word of its line of column names. Without it, the table is the section's largest.
+        `header` is the first word of its line of column names. By default it is the largest table.
         """
         rows = self.rows(section)
         if header is None:

@@ -17,7 +17,7 @@ START_OF_SEASON = 0
 class Ss3Weights:
     path: Path
     years: range  # to the end of the forecast
-    # By fleet (or FECUNDITY, MID_SEASON, START_OF_SEASON) and sex from 1: year × age, NaN where none is given.
+    # By fleet (or FECUNDITY, MID_SEASON, START_OF_SEASON) and sex from 1: year × age, NaN if not given.
     # They are those of the first season, growth pattern and settlement.
     tables: dict[tuple[int, int], np.ndarray]
 
