@@ -89,7 +89,7 @@ def growth(result: Result) -> Figure:
             )
         finish(left, AGE, LENGTH)
         finish(right, AGE, "Weight (kg)")
-        legend_below(figure, left, 4)
+        legend_below(figure, left, 6 if fit.model.settings.sexes and len(curves) == 1 else 4)
     return figure
 
 
@@ -104,7 +104,7 @@ def _aged_fish(axes: Axes, fit: Fit) -> None:
         axes.scatter(ages, lengths, 1 + 30 * fish / fish.max(), plotstyle.GREY, alpha=0.6, linewidths=0)
         axes.plot([], [], "o", color=plotstyle.GREY, alpha=0.6, markeredgewidth=0, label="Ages at length")
     if (means := fit.tables.get("mean_lengths")) is not None:
-        axes.plot(means["age"], means["observed"], "+", color=plotstyle.INK, label="Mean lengths at age")
+        axes.plot(means["age"], means["observed"], "+", color=plotstyle.INK, label="Mean lengths")
 
 
 def life_history(result: Result) -> Figure:

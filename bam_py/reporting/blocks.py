@@ -8,6 +8,7 @@ from typing import Literal
 import pandas as pd
 from matplotlib.figure import Figure
 
+TRACE = 1e-4  # of a curve, or of a catch at age, as in the far tail of a curve by length
 Tone = Literal["plain", "verdict", "warning", "source", "heading"]
 
 
@@ -25,6 +26,7 @@ class ReportTable:
     caption: str
     frame: pd.DataFrame
     keys: int = 1  # the first columns, which each part repeats if the table is too wide for the page
+    negligible: float = 0.0  # smaller numbers are printed as 0, and not with an exponent
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,10 @@ class ReportSection:
         stem = f"{draw.__name__}-{name}" if name else draw.__name__
         self.blocks.append(ReportFigure(stem, caption, partial(draw, *arguments), finding))
 
-    def table(self, name: str, caption: str, frame: pd.DataFrame | None, keys: int = 1) -> None:
+    def table(
+        self, name: str, caption: str, frame: pd.DataFrame | None, keys: int = 1, negligible: float = 0.0
+    ) -> None:
         if frame is not None and not frame.empty:
-            self.blocks.append(ReportTable(name, caption, frame.dropna(axis="columns", how="all"), keys))
+            self.blocks.append(
+                ReportTable(name, caption, frame.dropna(axis="columns", how="all"), keys, negligible)
+            )

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from bam_py.io.results.folders import write_workbook
+from bam_py.io.results.rounding import Column, rounded
 from bam_py.io.results.table_sets import SIMULATED, write_tables
 from bam_py.reporting.blocks import Note, ReportFigure, ReportSection, ReportTable
 from bam_py.reporting.drawing import Drawing, Rendering
@@ -30,6 +31,16 @@ class NumberedTable(NamedTuple):
     frame: pd.DataFrame
     keys: int
     simulated: bool
+    negligible: float
+
+    @property
+    def printed(self) -> list[Column]:
+        """Rounded for the page. Files hold `frame` itself."""
+        if not self.negligible:
+            return rounded(self.frame)
+        return rounded(
+            self.frame.map(lambda x: 0.0 if isinstance(x, float) and abs(x) < self.negligible else x)
+        )
 
 
 Entry = NumberedFigure | NumberedTable | Note
@@ -113,7 +124,9 @@ def numbered(
                 name = _file_name(tables, block.name)
                 caption = block.caption + stamp
                 entries.append(
-                    NumberedTable(tables, name, caption, block.frame, block.keys, section.simulated)
+                    NumberedTable(
+                        tables, name, caption, block.frame, block.keys, section.simulated, block.negligible
+                    )
                 )
             else:
                 entries.append(block)

@@ -13,7 +13,7 @@ from bam_py.fits.descriptions import sexes_in_words, ssb_in_words
 from bam_py.fits.result import Fit
 from bam_py.reporting import data_fit_sections, size_and_sex_tables
 from bam_py.reporting import fit_tables as tables
-from bam_py.reporting.blocks import ReportSection
+from bam_py.reporting.blocks import TRACE, ReportSection
 from bam_py.spec.varying_parameters import varying_parameters
 from bam_py.spec.yearly_tables import years_used_in_words
 from bam_py.wording import listed
@@ -85,10 +85,11 @@ def _life_history(section: ReportSection, fit: Fit) -> None:
             "Life history by year, with a line for each age. Shading marks the years used for reference "
             f"points.{_over_sexes(fit)}"
         )
+        caption += " Maturity is the females'." if spec.sexes else ""
         section.picture(figures.life_history_by_year, fit, caption=caption)
     section.table("life_history", f"Life history at age{when}.", *tables.life_history(fit))
     if at_length is not None:
-        section.table("life_history_at_length", by_length, at_length)
+        section.table("life_history_at_length", by_length, at_length, negligible=TRACE)
     section.table("size_at_age", "Mean length and weight at age on each growth curve.", *tables.sizes(fit))
     for key, (title, quantity, values) in yearly_tables(fit).items() if has_tables else ():
         if len(values.drop_duplicates()) > 1:
@@ -121,10 +122,13 @@ def _selectivity(section: ReportSection, fit: Fit) -> None:
         tables.blocks(fit),
     )
     if at_length is not None:
-        section.table("selectivity_at_length", by_length, at_length)
+        section.table("selectivity_at_length", by_length, at_length, negligible=TRACE)
     if spec.sexes or spec.has_curves_by_length:
         section.table(
-            "selectivity", f"Selectivity at age{before_release}.", size_and_sex_tables.selectivity_at_age(fit)
+            "selectivity",
+            f"Selectivity at age{before_release}.",
+            size_and_sex_tables.selectivity_at_age(fit),
+            negligible=TRACE,
         )
     else:
         section.table("selectivity", "Selectivity at age, by curve.", tables.selectivity(fit))
@@ -132,16 +136,28 @@ def _selectivity(section: ReportSection, fit: Fit) -> None:
         "retention": "Retention at length: the share of the catch in each bin that is kept.",
         "release_mortality": "Release mortality at length: the share of released fish that die.",
     }.items():
-        section.table(f"{column}_at_length", caption, size_and_sex_tables.curves_at_length(fit, column))
+        section.table(
+            f"{column}_at_length",
+            caption,
+            size_and_sex_tables.curves_at_length(fit, column),
+            negligible=TRACE,
+        )
     for column, what in {"kept": "kept", "released_dead": "released and die"}.items():
         caption = f"F at age of the fish that are {what}, over the fleet's F.{_over_sexes(fit)}"
-        section.table(f"{column}_at_age", caption, size_and_sex_tables.retention_at_age(fit, column))
+        section.table(
+            f"{column}_at_age", caption, size_and_sex_tables.retention_at_age(fit, column), negligible=TRACE
+        )
     headings = {
         "landings_selectivity": "Landings",
         "discards_selectivity": "Dead discards",
         "total_selectivity": "Total",
     }
-    section.table("average_selectivity", average, *tables.by_sex_and_age(fit, "at_age", headings))
+    section.table(
+        "average_selectivity",
+        average,
+        *tables.by_sex_and_age(fit, "at_age", headings),
+        negligible=TRACE * spec.has_curves_by_length,
+    )
 
 
 def _retention(section: ReportSection, fit: Fit) -> None:
@@ -257,6 +273,7 @@ def _fishing(section: ReportSection, fit: Fit) -> None:
                 f"{kind}_{column}_at_age",
                 f"Estimated {what} ({unit}) by age.",
                 tables.removals_at_age(fit, kind, column),
+                negligible=TRACE * spec.has_curves_by_length,
             )
     if len(kinds) > 1:
         section.table(

@@ -14,7 +14,6 @@ from bam_py.fits.summary import quantity_labels
 from bam_py.model.spawners import BY_SEX
 from bam_py.spec.fields import ALL_YEARS
 from bam_py.spec.schema import ModelFile
-from bam_py.summaries import FitSummary
 
 INTERVAL = {"estimate": "Estimate", "se": "SE", "lower": "95% lower", "upper": "95% upper"}
 
@@ -266,19 +265,20 @@ def runs(table: pd.DataFrame, fits: Sequence[Fit | None], first: Mapping[str, st
     labels = shared_labels([fit for fit in fits if fit])
     headings = {**first, "converged": "Converged", "objective": "Objective"}
     for heading, describe in _BASIS.items():
-        stated = [describe(fit.summary) if fit else None for fit in fits]
+        stated = [describe(fit) if fit else None for fit in fits]
         if len(set(stated) - {None}) > 1:
             table, headings[heading] = table.assign(**{heading: stated}), heading
     shown = ("f_ref", "ssb_ref", "landings_ref", "ssb_current", "f_ratio", "ssb_ratio", "msst_ratio", "r0")
     return headed(table, headings | {key: labels[key] for key in shown} | {"note": "Note"})
 
 
-_BASIS: dict[str, Callable[[FitSummary], str]] = {
-    "Reference": lambda summary: summary["reference"],
-    "Years of current F": lambda summary: "{}-{}".format(*summary["recent_years"]),
-    "Measure of F": f_scale,
-    "Unit of SSB": lambda summary: summary["units"]["ssb"],
-    "Unit of landings": lambda summary: summary["units"]["catch"],
+_BASIS: dict[str, Callable[[Fit], str]] = {
+    "Reference": lambda fit: fit.summary["reference"],
+    "Years of current F": lambda fit: "{}-{}".format(*fit.summary["recent_years"]),
+    "Measure of F": lambda fit: f_scale(fit.summary),
+    "Measure of SSB": lambda fit: fit.model.settings.spawning.measure.replace("_", " "),
+    "Unit of SSB": lambda fit: fit.summary["units"]["ssb"],
+    "Unit of landings": lambda fit: fit.summary["units"]["catch"],
 }
 
 

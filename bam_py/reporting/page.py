@@ -6,7 +6,6 @@ from pathlib import Path
 import jinja2
 
 from bam_py.io.results.html_tables import table_html
-from bam_py.io.results.rounding import rounded
 from bam_py.io.results.table_layout import laid_out
 from bam_py.reporting.contents import SIMULATED_BANNER, Contents, Entry, NumberedFigure, NumberedTable
 from bam_py.reporting.drawing import Rendering
@@ -42,7 +41,7 @@ def _block(entry: Entry, rendering: Rendering) -> dict[str, object]:
             "size": [int(side * rendering[1]) for side in entry.drawing.inches],
         }
     if isinstance(entry, NumberedTable):
-        parts = laid_out(rounded(entry.frame), entry.keys, ROOM, IN_PRINT)
+        parts = laid_out(entry.printed, entry.keys, ROOM, IN_PRINT)
         return {
             "table": entry,
             "parts": [table_html(*part) for part in parts],

@@ -23,7 +23,7 @@ def _by_span(rows: pd.DataFrame, down: str, column: str, labels: pd.Series) -> p
     if not parts:
         return None
     title = "Age" if down == "age" else "Length (mm)"
-    return pd.concat(parts, axis=1).round(4).rename_axis(title).reset_index(allow_duplicates=True)
+    return pd.concat(parts, axis=1).rename_axis(title).reset_index(allow_duplicates=True)
 
 
 def _series_labels(fit: Fit, rows: pd.DataFrame) -> pd.Series:
@@ -64,7 +64,7 @@ def life_history_at_length(fit: Fit) -> pd.DataFrame | None:
     if (rows := fit.tables.get("at_length")) is None:
         return None
     headings = {"weight_kg": "Weight (kg)", "maturity": "Share mature", "batch_fecundity": "Batch fecundity"}
-    rows = within_reach(fit, rows).round({"maturity": 4, "weight_kg": 4})
+    rows = within_reach(fit, rows)
     columns = [
         own.set_index("length")[column].rename(heading + (f", {sex.lower()}" if sex else ""))
         for column, heading in headings.items()

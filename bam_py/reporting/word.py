@@ -14,7 +14,7 @@ from docx.enum.section import WD_ORIENT, WD_SECTION
 from docx.oxml import parse_xml
 from docx.shared import Inches, Pt
 
-from bam_py.io.results.rounding import Column, rounded
+from bam_py.io.results.rounding import Column
 from bam_py.io.results.table_layout import TablePart, laid_out, least_room
 from bam_py.reporting.blocks import Note
 from bam_py.reporting.contents import SIMULATED_BANNER, Contents, Entry, NumberedFigure, NumberedTable
@@ -109,7 +109,7 @@ class _Writer:
         first = next((entry for entry in entries if not isinstance(entry, Note)), None)
         if not (self.can_turn and isinstance(first, NumberedTable)):
             return False
-        return least_room(rounded(first.frame), IN_PRINT) > self.width / self.em
+        return least_room(first.printed, IN_PRINT) > self.width / self.em
 
     def turn(self, landscape: bool) -> None:
         if landscape == self.turned:
@@ -162,7 +162,7 @@ class _Writer:
 
     def table(self, table: NumberedTable) -> None:
         room = text_area(self.document)[0] / self.em
-        for number, part in enumerate(laid_out(rounded(table.frame), table.keys, room, IN_PRINT)):
+        for number, part in enumerate(laid_out(table.printed, table.keys, room, IN_PRINT)):
             if number == 0:
                 self.caption("Table", table.number, table.caption, "<w:keepNext/>")
             else:

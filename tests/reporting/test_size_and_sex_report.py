@@ -11,6 +11,7 @@ from bam_py.figures.strata import placed_residuals
 from bam_py.fits.result import from_solution
 from bam_py.io.results import plotstyle
 from bam_py.reporting.blocks import Note, ReportFigure, ReportTable
+from bam_py.reporting.contents import NumberedTable
 from bam_py.reporting.outline import gather, outline
 from tests.fits.observed_stock import at_truth, observed_stock
 
@@ -124,6 +125,24 @@ def test_retention_marks_each_size_limit(fit, blocks):
     lines = figures.retention(fit, "sport").axes[0].lines
     assert [line.get_xdata()[0] for line in lines if line.get_color() == plotstyle.GREY] == [254, 305]
     assert "(254, 305 mm)" in blocks[ReportFigure, "retention-sport"].caption
+
+
+def test_the_far_tail_of_a_curve_prints_as_zero_but_is_saved_whole(blocks):
+    block = blocks[ReportTable, "retention_at_length"]
+    assert 0 < block.frame.iloc[0, 1] < 1e-4
+    table = NumberedTable(1, block.name, block.caption, block.frame, block.keys, True, block.negligible)
+    assert float(table.printed[1].cells[0]) == 0
+    assert not any("e-" in cell for column in table.printed for cell in column.cells)
+
+
+def test_fits_that_count_other_spawners_say_so(small):
+    fits = [
+        bam_py.evaluate(small, settings={"spawning.measure": f"{sex}_biomass"}) for sex in ("female", "male")
+    ]
+    comparison = next(
+        block for block in outline(gather(tuple(fits)))[1].blocks if isinstance(block, ReportTable)
+    )
+    assert list(comparison.frame["Measure of SSB"]) == ["female biomass", "male biomass"]
 
 
 def test_bycatch_is_kept_out_of_the_landings_that_are_set_beside_their_reference(small):
