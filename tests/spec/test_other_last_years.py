@@ -2,10 +2,8 @@
 
 import numpy as np
 import pandas as pd
-import pytest
 from numpy.testing import assert_allclose
 
-from bam_py import InputError
 from bam_py.spec.extension import extended
 from bam_py.spec.reduction import truncated
 
@@ -22,8 +20,10 @@ def test_a_peel_keeps_the_shares_released_of_its_own_years(small):
 def test_a_peel_never_lands_the_fish_that_were_released(small, solve):
     rows = small.data.removals["released"]
     late = small.with_data(removals={"released": rows.rows(rows.years >= 2019)})
-    with pytest.raises(InputError, match=r"no data on fleet\.released"):
-        truncated(late.with_settings(SHARED | {"fleet.released.released": RELEASED}), 2018)
+    old_rule = late.with_settings(SHARED | {"fleet.released.released": RELEASED})
+    uncounted = truncated(old_rule, 2018)
+    assert not uncounted.settings.fleet["released"].observed
+    assert_allclose(*(solve(model).prediction.stock.f_at_age[:28] for model in (uncounted, old_rule)))
     new_rule = late.with_settings(SHARED | {"fleet.released.released": {1991: 0, 2019: RELEASED}})
     peel = truncated(new_rule, 2018)
     assert list(peel.settings.fleet) == ["line", "sport"]
