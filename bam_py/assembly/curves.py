@@ -10,11 +10,19 @@ from bam_py.assembly.length_grid import grid_edges
 from bam_py.assembly.parameter_table import ONE, ZERO, ParameterTable
 from bam_py.assembly.varying import ParameterInYear, Variations
 from bam_py.errors import InputError
-from bam_py.formulas.selectivity import FORMS, knot_basis
+from bam_py.formulas.selectivity import FORMS, CurveEnds, spline_basis, walk_basis
+from bam_py.formulas.units import MM_IN
 from bam_py.model import inputs
+from bam_py.model.inputs.curves import Tilts
 from bam_py.spec.assessment import Assessment
-from bam_py.spec.curve_parameters import form_parameters, knots_of, level_parameters
-from bam_py.spec.curve_schema import KNOTTED_FORMS, LEVELS, Selectivity
+from bam_py.spec.curve_parameters import (
+    END_SLOPES,
+    form_parameters,
+    knots_of,
+    level_parameters,
+    tilt_parameters,
+)
+from bam_py.spec.curve_schema import FURTHER_FORMS, KNOTTED_FORMS, PINNED, Selectivity
 from bam_py.spec.fields import by_year
 from bam_py.spec.parameter import Parameter
 from bam_py.spec.schema import curve_key
@@ -56,7 +64,7 @@ class CurveTable:
             if name == FLAT or spec.axis_of(self.curves[name]) == axis:
                 self._names_by_form[self.curves[name].form].append(name)
         self._alike: dict[tuple[str, str | None], list[int | None] | None] = {}
-        forms = (*FORMS, "by_age", "legal_size", *KNOTTED_FORMS)
+        forms = (*FORMS, *FURTHER_FORMS)
         self.by_form = {form: rows for form in forms if (rows := list(self._rows_of_form(form)))}
         self.formula_rows = [row for rows in self.by_form.values() for row in rows]
         self.flat_rows, self.envelope_rows, self.mixture_rows = (
@@ -79,12 +87,15 @@ class CurveTable:
 
     def _part(self, name: str, sex: str | None) -> CurveRow:
         """What this axis adds to a curve, for one sex."""
-        name = self.original(name)
+        times = None  # a mirror's own comes before that of the curve that it follows
+        while self.curves[name].form == "mirror":
+            times = times or self.curves[name].times
+            name = (self.curves[name].of or ())[0]
         if sex and isinstance(other := getattr(self.curves[name], sex), str):
             name = self.original(other)
         curve = self.curves[name]
         if name != FLAT and self.spec.axis_of(curve) != self.axis:
-            return self._part(curve.times or FLAT, sex) if self.axis == "age" else CurveRow(FLAT)
+            return self._part(times or curve.times or FLAT, sex) if self.axis == "age" else CurveRow(FLAT)
         return CurveRow(name, None, sex if sex in self._sexes(name) else None)
 
     def _sexes(self, name: str) -> list[str | None]:
@@ -92,8 +103,8 @@ class CurveTable:
         if self.spec.sexes is None:
             return [None]
         curve = self.curves[self._stating(name)]
-        if curve.form in FORMS and FORMS[curve.form].uses_growth:
-            return list(self.spec.groups)
+        if curve.tilt or (curve.form in FORMS and FORMS[curve.form].uses_growth):
+            return list(dict.fromkeys(self.spec.groups))
         return list(dict.fromkeys(sex if curve.of_sex(sex) else None for sex in self.spec.groups))
 
     def _keys(self, name: str) -> list[str]:
@@ -113,7 +124,7 @@ class CurveTable:
         if self.variations.in_use and name != FLAT and (name, sex) not in self._alike:
             curve = self.curves[name]
             others = [
-                *LEVELS,
+                *level_parameters(curve),
                 *(f"{key}.{age}" for key in ("at_age", "logit_at_age") for age in getattr(curve, key)),
             ]
             keys = [*self._keys(name), *(f"{curve_key(name)}.{key}" for key in others)]
@@ -181,6 +192,7 @@ class CurveTable:
                 raise InputError(
                     place(self.source, f"{curve_key(name)}.hold_from_age"), "has no effect beside `values`"
                 )
+        as_logit = np.array([["logit_highest" in self.curves[row.name].parameters] for row in rows])
         logits = self._at_ages("logit_at_age")
         flattened = [self._position[row._replace(name=self._sources(row.name)[0])] for row in self.flat_rows]
         return inputs.SelectivityInputs(
@@ -192,6 +204,8 @@ class CurveTable:
             set_parameter=self._at_ages("at_age"),
             set_logit=logits and (1.0 * (logits.block != ZERO), logits),
             levels=self._levels(),
+            logit_highest=1.0 * as_logit if as_logit.any() else None,
+            tilts=self._tilts(),
             flattened=np.array(flattened) if flattened else None,
             envelopes=self._envelopes() if self.envelope_rows else None,
             mixtures=self._mixtures() if self.mixture_rows else None,
@@ -243,9 +257,20 @@ class CurveTable:
         if form in KNOTTED_FORMS:
             basis = np.zeros((*found.parameters.block.shape, len(self.points)))
             for row, curve in enumerate(curves):
-                own = knot_basis(form, np.array(knots_of(self.spec, curve), dtype=float), self.points)
+                knots = np.array(knots_of(self.spec, curve), dtype=float)
+                if form == "spline":
+                    own = spline_basis(
+                        knots,
+                        self.points,
+                        [key in curve.parameters for key in END_SLOPES],
+                        curve.extrapolated,
+                    )
+                else:
+                    own = walk_basis(knots, self.points)
                 basis[row, : len(own)] = own
             return found._replace(basis=basis)
+        if form == PINNED:
+            return found._replace(ends=self._ends(), by_length=self.edges is not None)
         if form == "legal_size":
             return found._replace(points=self.edges)
         if form in FORMS and FORMS[form].uses_growth:
@@ -260,6 +285,36 @@ class CurveTable:
         ):
             return found._replace(points=np.clip(self.points, bins.first, bins.last))
         return found
+
+    def _ends(self) -> CurveEnds:
+        last = float(self.points[-1])
+        if self.edges is None or (bins := self.spec.length_bins) is None:
+            return CurveEnds(float(self.points[0]), last)
+        first = self.points[np.searchsorted(self.edges, bins.first - bins.width / 2 - 1e-6)]
+        return CurveEnds(
+            float(first), last, float(np.diff(self.edges)[len(self.points) // 2 - 1]), MM_IN["cm"]
+        )
+
+    def _tilts(self) -> Tilts | None:
+        rows = self.formula_rows
+        tilts = [self.curves[row.name].tilt for row in rows]
+        if not any(tilts):
+            return None
+        basis = np.zeros((len(rows), 3, len(self.points)))
+        partner = np.arange(len(rows))
+        for at, (row, tilt) in enumerate(zip(rows, tilts, strict=True)):
+            if tilt:
+                corners = [self.points[0], tilt.bend, self.points[-1]]
+                basis[at] = [
+                    np.interp(self.points, corners, one) * (row.sex == tilt.sex) for one in np.eye(3)
+                ]
+                partner[at] = self._position[row._replace(sex="male" if row.sex == "female" else "female")]
+        keys = [
+            [f"{curve_key(row.name)}.{key}" for key in tilt_parameters(self.curves[row.name])] for row in rows
+        ]
+        return Tilts(
+            self._varying(rows, keys), basis, partner, np.array([[float(bool(one))] for one in tilts])
+        )
 
     def _constant_sources(self, row: CurveRow, kind: str) -> list[int]:
         """The rows that a mixture or an envelope follows."""

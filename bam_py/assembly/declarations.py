@@ -10,7 +10,7 @@ from bam_py.assembly.process_error import CORRELATION, CORRELATION_LIMITS, decla
 from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.formulas.selectivity import Default
 from bam_py.spec.assessment import Assessment
-from bam_py.spec.curve_parameters import form_parameters, level_parameters
+from bam_py.spec.curve_parameters import form_parameters, level_parameters, tilt_parameters
 from bam_py.spec.curve_schema import Selectivity
 from bam_py.spec.deviations import RECRUITMENT, Family, deviation_families
 from bam_py.spec.parameter import Parameter, Role
@@ -21,8 +21,9 @@ LOG_Q = Default(FROM_DATA, -60.0, 40.0)
 # At exactly 0 a composition's prediction lies on its floor, and no gradient would lift the estimate off it.
 SHARE_AT_AGE = Default(0.5, 1e-9, 1.0)
 SHARE_LIMITS = (0.0, 1.0)
+_WIDTH_LIMITS = {"legal_size": (0.0, math.inf), "logistic_width": ANY}
 _CURVE_LIMITS = {
-    **dict.fromkeys(("width", "fall_width", "limit", "rise_sd", "fall_sd"), POSITIVE),
+    **dict.fromkeys(("fall_width", "limit", "rise_sd", "fall_sd"), POSITIVE),
     **dict.fromkeys(("floor", "small_level", "large_level", "lowest", "highest"), SHARE_LIMITS),
     **dict.fromkeys(("plateau", "minimum", "maximum"), (0.0, math.inf)),
 }
@@ -135,9 +136,10 @@ def _declare_curve(declared: Declarations, spec: ModelFile, key: str, curve: Sel
         stated = curve.parameters.get(name, unstated)
         if unstated.prior and stated.estimated and stated.prior is None and not stated.periods:
             stated = stated.model_copy(update={"prior": unstated.prior})
-        is_edge = curve.form == "legal_size" and name == "width"
-        limits = (0.0, math.inf) if is_edge else _CURVE_LIMITS.get(name, ANY)
+        limits = _WIDTH_LIMITS.get(curve.form, POSITIVE) if name == "width" else _CURVE_LIMITS.get(name, ANY)
         declared.add(f"{key}.{name}", stated, default, limits, typical)
+    for name, stated in tilt_parameters(curve).items():
+        declared.add(f"{key}.{name}", stated, Default(0.0, -15.0, 15.0))
     for age, share in curve.at_age.items():
         if isinstance(share, Parameter):
             declared.add(

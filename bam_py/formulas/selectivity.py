@@ -1,6 +1,7 @@
 """Selectivity forms. To add one, write its function and enter it in FORMS: the model file then accepts it."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from bam_py.formulas.sizes import mid_year_length
 SMALLEST_DROP = 1e-30
 KNIFE_EDGE = 1e-9  # mm
 NO_MAXIMUM = 1e5  # mm
+UNPINNED = -999.0  # as the logit of a limb's end
 
 
 class Default(NamedTuple):
@@ -71,31 +73,65 @@ def _joined_logistic(
     return _joined(ages, full_age, _rising(ages, a50, slope), falling)
 
 
-def _double_gaussian(
-    ages: Array,
-    peak: Array,
-    logit_top: Array,
-    log_rise_width: Array,
-    log_fall_width: Array,
-    logit_first: Array,
-    logit_last: Array,
-) -> Array:
-    """Two Gaussian limbs either side of a plateau, pinned at the first and the last age."""
-    xp = namespace(peak)
-    plateau_end = peak + 1 + (0.99 * ages[-1] - peak - 1) * logistic(logit_top)
+def _logistic_of_width(ages: Array, a50: Array, width: Array) -> Array:
+    """Λ((a − a50) / width), which is a step if the width is 0, and falls if it is negative."""
+    xp = namespace(width)
+    return logistic((ages - a50) / xp.where(xp.abs(width) < KNIFE_EDGE, KNIFE_EDGE, width))
 
-    def limb(top: Array, log_width: Array, end_age: Array, logit_end: Array) -> Array:
-        def drop(age: Array) -> Array:
+
+def _logistic_95(ages: Array, a50: Array, to_95: Array) -> Array:
+    return _logistic_of_width(ages, a50, to_95 / math.log(19))
+
+
+class CurveEnds(NamedTuple):
+    """Where a double Gaussian is pinned, and what it takes for a small step."""
+
+    first: Values
+    last: Values
+    step: Values = 1.0  # the shortest plateau
+    unit: Values = 1.0  # over which the pieces blend
+
+
+def _joined_limbs(
+    ages: Array, ends: CurveEnds, shape: Sequence[Array], levels: Sequence[Array], height: Values = 1.0
+) -> Array:
+    """Two Gaussian limbs either side of a plateau. A limb whose level is below 0 falls freely toward 0."""
+    peak, logit_top, log_rise_width, log_fall_width = shape
+    xp = namespace(peak)
+    plateau_end = peak + ends.step + (0.99 * ends.last - peak - ends.step) * logistic(logit_top)
+
+    def limb(top: Array, log_width: Array, end_age: Values, level: Array) -> Array:
+        def drop(age: Values) -> Array:
             return -xp.expm1(-((age - top) ** 2) * xp.exp(-log_width))
 
-        return 1 - logistic(-logit_end) * drop(ages) / (drop(end_age) + SMALLEST_DROP)
+        whole = xp.where(level < 0, 1.0, drop(end_age) + SMALLEST_DROP)
+        return height - (height - xp.maximum(level, 0.0)) * drop(ages) / whole
 
     def past(age: Array) -> Array:
-        return logistic(20 * (ages - age) / (1 + xp.abs(ages - age)))
+        return logistic(20 * (ages - age) / (ends.unit + xp.abs(ages - age)))
 
-    rise = limb(peak, log_rise_width, ages[0], logit_first)
-    fall = limb(plateau_end, log_fall_width, ages[-1], logit_last)
-    return rise + past(peak) * (1 + past(plateau_end) * (fall - 1) - rise)
+    rise = limb(peak, log_rise_width, ends.first, levels[0])
+    fall = limb(plateau_end, log_fall_width, ends.last, levels[1])
+    return rise + past(peak) * (height + past(plateau_end) * (fall - height) - rise)
+
+
+def _double_gaussian(ages: Array, *parameters: Array) -> Array:
+    """Pinned at the first and the last age."""
+    *shape, logit_first, logit_last = parameters
+    return _joined_limbs(
+        ages, CurveEnds(ages[0], ages[-1]), shape, (logistic(logit_first), logistic(logit_last))
+    )
+
+
+def pinned_double_normal(points: Array, ends: CurveEnds, by_length: bool, *parameters: Array) -> Array:
+    """Stock Synthesis's. Below `ends.first` it falls as the square of length."""
+    *shape, logit_first, logit_last, height = parameters
+    xp = namespace(height)
+    first, last = (xp.where(one <= UNPINNED, -1.0, logistic(one)) for one in (logit_first, logit_last))
+    if not by_length:
+        return _joined_limbs(points, ends, shape, (first, last), height)
+    within = _joined_limbs(xp.maximum(points, ends.first), ends, shape, (first, last * height), height)
+    return within * xp.minimum(points / ends.first, 1.0) ** 2
 
 
 def _double_normal(
@@ -127,13 +163,27 @@ def legal_share(edges: Array, minimum: Values, maximum: Values, width: Values) -
     return xp.clip(above(minimum) - above(maximum), 0.0, 1.0)
 
 
-def knot_basis(form: str, knots: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """[parameter, point]: what each parameter of a spline or a random walk adds to ln selectivity."""
-    if form == "random_walk":
-        return np.clip((points - knots[:-1, None]) / np.diff(knots)[:, None], 0.0, 1.0)
+def walk_basis(knots: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """[step, point]: what each step of a random walk adds to ln selectivity."""
+    return np.clip((points - knots[:-1, None]) / np.diff(knots)[:, None], 0.0, 1.0)
+
+
+def spline_basis(
+    knots: np.ndarray, points: np.ndarray, sloped: Sequence[bool] = (False, False), extrapolated: bool = False
+) -> np.ndarray:
+    """[parameter, point]: what each knot's value adds to ln selectivity, then each stated slope at an end.
+
+    An end that is not `sloped` is natural. If `extrapolated`, the cubic goes on below the first knot, and to
+    the first point beyond the last.
+    """
     from scipy.interpolate import CubicSpline
 
-    return CubicSpline(knots, np.eye(len(knots)), bc_type="natural")(np.clip(points, knots[0], knots[-1])).T
+    each = np.eye(len(knots) + sum(sloped))
+    slopes = iter(each[len(knots) :])
+    ends = [(1, next(slopes)) if stated else (2, 0 * each[0]) for stated in sloped]
+    beyond = points[points > knots[-1]]
+    span = (points[0], beyond[0] if len(beyond) else points[-1]) if extrapolated else (knots[0], knots[-1])
+    return CubicSpline(knots, each[: len(knots)], bc_type=ends)(np.clip(points, *span)).T
 
 
 def _size_limit(
@@ -218,6 +268,14 @@ FORMS: dict[str, Form] = {
             "large_level": Default(0.5, 0.0, 1.0),
         },
         idle=("plateau", "small_level", "large_level"),
+    ),
+    "logistic_width": Form(_logistic_of_width, _width_defaults),
+    "logistic_95": Form(
+        _logistic_95,
+        lambda first, last: {
+            "a50": _rising_defaults(first, last)["a50"],
+            "to_95": Default(1.5, 0.1, 3 * last),
+        },
     ),
     "flat": Form(lambda ages: namespace(ages).ones_like(ages), lambda first, last: {}),
 }

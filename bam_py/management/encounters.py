@@ -14,6 +14,7 @@ from bam_py.formulas.sizes import age_length_key, over_lengths
 from bam_py.model.inputs import Inputs
 from bam_py.model.patterns import two_terms
 from bam_py.model.prediction import Prediction
+from bam_py.model.selectivity import levels
 from bam_py.model.varying import resolved
 from bam_py.spec.schema import ModelFile
 
@@ -154,5 +155,7 @@ def _limits(values: np.ndarray, inputs: Inputs, rows: int) -> np.ndarray:
         first = own.stop
         if form == "legal_size":
             limits[own, :3] = resolved(curves.parameters, values, values)
-            limits[own, 3:] = (0, 1) if table.levels is None else resolved(table.levels, values, values)[own]
+            limits[own, 3:] = (
+                (0, 1) if table.levels is None else np.hstack(levels(values, values, table))[own]
+            )
     return limits

@@ -9,7 +9,7 @@ A row of zeros leaves the choice to the values.
 from typing import NamedTuple
 
 from bam_py.formulas.arrays import Array, logistic, namespace, running_sum, take
-from bam_py.formulas.selectivity import FORMS, legal_share
+from bam_py.formulas.selectivity import FORMS, legal_share, pinned_double_normal
 from bam_py.model.inputs import CurvesOfForm, Inputs, SelectivityInputs
 from bam_py.model.varying import resolved
 
@@ -73,8 +73,14 @@ def selectivity_table(
         set_value = xp.where(estimated > 0, logistic(resolved(logits, values, effects)), set_value)
     curves = xp.where(selectivity.is_set > 0, set_value, curves)
     if selectivity.levels is not None:
-        levels = resolved(selectivity.levels, values, effects)
-        curves = levels[:, :1] + (levels[:, 1:] - levels[:, :1]) * curves
+        lowest, top = levels(values, effects, selectivity)
+        curves = lowest + (top - lowest) * curves
+    if tilts := selectivity.tilts:
+        curves = curves * _log_linear(resolved(tilts.parameters, values, effects), tilts.basis)
+        both = xp.concatenate([curves, take(curves, tilts.partner)], axis=1)
+        curves = curves / xp.where(
+            tilts.paired > 0, (_largest(both, None) * both).sum(axis=1, keepdims=True), 1.0
+        )
 
     if selectivity.flattened is not None:
         from_peak = running_sum(take(at_peak, selectivity.flattened))
@@ -95,18 +101,34 @@ def selectivity_table(
     return SelectivityTable(curves, contenders)
 
 
+def levels(values: Array, effects: Array, selectivity: SelectivityInputs) -> tuple[Array, Array]:
+    """[row, 1], twice: the lowest and the highest of each curve."""
+    assert selectivity.levels is not None
+    xp = namespace(values)
+    lowest, top = xp.split(resolved(selectivity.levels, values, effects), 2, axis=1)
+    if selectivity.logit_highest is None:
+        return lowest, top
+    return lowest, xp.where(selectivity.logit_highest > 0, logistic(top), top)
+
+
 def _by_form(values: Array, effects: Array, form: str, curves: CurvesOfForm, ages: Array) -> Array:
     xp = namespace(values)
     if form in ("by_age", "flat"):
         return xp.ones((len(curves.parameters.block), len(ages)))
     parameters = resolved(curves.parameters, values, effects)
     if curves.basis is not None:
-        return xp.exp((parameters[:, :, None] * curves.basis).sum(axis=1))
+        return _log_linear(parameters, curves.basis)
     columns = [parameters[:, k : k + 1] for k in range(parameters.shape[1])]
     if curves.growth_timing is not None:
         columns.append(curves.growth_timing)
+    if curves.ends is not None:
+        return pinned_double_normal(ages, curves.ends, curves.by_length, *columns)
     formula = legal_share if form == "legal_size" else FORMS[form].formula
     return formula(ages if curves.points is None else curves.points, *columns)
+
+
+def _log_linear(parameters: Array, basis: Array) -> Array:
+    return namespace(parameters).exp((parameters[:, :, None] * basis).sum(axis=1))
 
 
 def _largest(contenders: Array, forced: Array | None) -> Array:

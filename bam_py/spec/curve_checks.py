@@ -29,7 +29,7 @@ class CurveChecks(SpecChecks):
     def parameters(self, key: str, curve: Selectivity) -> None:
         of_form = form_parameters(self.spec, curve)
         estimable = [name for name, one in of_form.items() if one.default]
-        estimable += [] if curve.form in DERIVED_FORMS else LEVELS
+        estimable += [] if curve.form in DERIVED_FORMS else [*LEVELS, *level_parameters(curve)]
         for name in curve.parameters:
             if name not in (*of_form, *estimable):
                 hint = did_you_mean(name, [*of_form, *estimable, *Selectivity.model_fields])
@@ -92,6 +92,10 @@ class CurveChecks(SpecChecks):
         self.refers(f"{key}.times", [curve.times], "selectivity")
         if curve.times in curves and self.spec.axis_of(curves[curve.times]) != "age":
             self.fault(f"{key}.times", f"must name a curve by age, which '{curve.times}' is not")
+        if curve.times and self.spec.axis_of(curve) != "length":
+            self.fault(f"{key}.times", "would have no effect in a curve by age")
+        if curve.tilt and self.spec.sexes is None:
+            self.fault(f"{key}.tilt", "needs a model with two sexes; add a [sexes] table")
         for sex in SEXES:
             if isinstance(other := getattr(curve, sex), str):
                 self.refers(f"{key}.{sex}", [other], "selectivity")
@@ -125,7 +129,7 @@ class CurveChecks(SpecChecks):
             self.fault(key, f"{refusal}, whose form is {followed.form}")
         elif self.spec.axis_of(followed) != self.spec.axis_of(curve):
             self.fault(key, "needs curves that are all by age or all by length")
-        elif followed.times or any(isinstance(getattr(followed, sex), str) for sex in SEXES):
+        elif followed.times or followed.tilt or any(isinstance(getattr(followed, sex), str) for sex in SEXES):
             self.fault(key, f"{refusal}, which names another curve")
         elif curve.form == "flat_after_peak" and level_parameters(followed):
             self.fault(key, f"{refusal}, which has a `lowest` or a `highest`")

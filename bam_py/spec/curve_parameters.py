@@ -4,8 +4,10 @@ import math
 from functools import cache
 from typing import NamedTuple
 
-from bam_py.formulas.selectivity import FORMS, NO_MAXIMUM, Default
-from bam_py.spec.curve_schema import KNOTTED_FORMS, LEVELS, Selectivity
+import numpy as np
+
+from bam_py.formulas.selectivity import FORMS, NO_MAXIMUM, UNPINNED, Default
+from bam_py.spec.curve_schema import KNOTTED_FORMS, LEVELS, PINNED, Selectivity
 from bam_py.spec.parameter import ESTIMATED, Parameter, Prior, fixed
 from bam_py.spec.schema import ModelFile
 
@@ -13,9 +15,10 @@ BY_LENGTH = {"a50": "l50", "fall_a50": "fall_l50", "full_age": "full_length"}
 # A form's defaults are for ages. By length, the largest bin of the data stands for this age.
 EQUIVALENT_AGE = 20.0
 _POSITIONS = ("a50", "fall_a50", "peak")
-_DISTANCES = ("offset", "width", "fall_width", "rise_sd", "fall_sd", "plateau")
+_DISTANCES = ("offset", "width", "fall_width", "rise_sd", "fall_sd", "plateau", "to_95")
 _RATES = ("slope", "fall_slope")
 _LOG_SQUARES = ("log_rise_width", "log_fall_width")
+END_SLOPES = ("first_slope", "last_slope")
 _LOG_SELECTIVITY = Default(0.0, -15.0, 15.0)
 
 
@@ -34,7 +37,7 @@ def form_parameters(spec: ModelFile, curve: Selectivity) -> dict[str, CurveParam
     if curve.form in KNOTTED_FORMS:
         return _at_knots(spec, curve)
     if curve.axis == "age":
-        return _by_age(curve.form, spec.ages) if curve.form in FORMS else {}
+        return _by_age(curve.form, spec.ages) if curve.form in (*FORMS, PINNED) else {}
     assert spec.length_bins is not None
     last = spec.length_bins.last
     unit = last / EQUIVALENT_AGE
@@ -50,6 +53,10 @@ def form_parameters(spec: ModelFile, curve: Selectivity) -> dict[str, CurveParam
 
 @cache
 def _by_age(name: str, ages: tuple[float, float]) -> dict[str, CurveParameter]:
+    if name == PINNED:
+        own = _by_age("double_gaussian", ages)
+        free = {key: own[key]._replace(unstated=fixed(UNPINNED)) for key in ("logit_first", "logit_last")}
+        return own | free | {"height": CurveParameter(Default(1.0, 0.001, 10.0), fixed(1.0), 0.05)}
     form = FORMS[name]
     own = {
         key: CurveParameter(default, fixed(0.0) if key in form.idle else ESTIMATED)
@@ -60,12 +67,22 @@ def _by_age(name: str, ages: tuple[float, float]) -> dict[str, CurveParameter]:
 
 def level_parameters(curve: Selectivity) -> dict[str, CurveParameter]:
     """Both, if the curve states either for any sex."""
-    if LEVELS.keys().isdisjoint([*curve.parameters, *curve.of_sex("female"), *curve.of_sex("male")]):
+    stated = {*curve.parameters, *curve.of_sex("female"), *curve.of_sex("male")}
+    if stated.isdisjoint([*LEVELS, "logit_highest"]):
         return {}
-    return {
+    levels = {
         key: CurveParameter(Default(0.2 + 0.6 * usual, 0.0, 1.0), fixed(usual), 0.05)
         for key, usual in LEVELS.items()
     }
+    if "logit_highest" in curve.parameters:
+        return {"lowest": levels["lowest"], "logit_highest": CurveParameter(Default(2.0, -20.0, 20.0))}
+    return levels
+
+
+def tilt_parameters(curve: Selectivity) -> dict[str, Parameter]:
+    return (
+        {f"tilt.{key}": getattr(curve.tilt, key) for key in ("first", "middle", "last")} if curve.tilt else {}
+    )
 
 
 def _in_mm(key: str, by_age: CurveParameter, unit: float) -> CurveParameter:
@@ -98,4 +115,5 @@ def _at_knots(spec: ModelFile, curve: Selectivity) -> dict[str, CurveParameter]:
     # The curve is scaled to peak at 1, so adding a number to every knot would change nothing.
     if all(curve.parameters.get(key, ESTIMATED).estimated for key in knots):
         knots[f"knot_{middle}"] = CurveParameter(_LOG_SELECTIVITY, fixed(0.0))
-    return knots
+    slope = CurveParameter(Default(0.0, -10.0, 10.0), typical=1 / np.ptp(knots_of(spec, curve)))
+    return knots | {key: slope for key in END_SLOPES if key in curve.parameters}

@@ -9,6 +9,7 @@ from bam_py.errors import did_you_mean
 from bam_py.formulas.selectivity import FORMS
 from bam_py.spec.fields import (
     POPULATION,
+    Flag,
     Name,
     NonNegative,
     OneOrMore,
@@ -28,6 +29,9 @@ from bam_py.spec.parameter import SEXES, Parameter, ParameterOrOffset, fixed
 
 DERIVED_FORMS = ("mirror", "flat_after_peak", "envelope", "mixture")
 KNOTTED_FORMS = ("spline", "random_walk")
+PINNED = "pinned_double_normal"
+# Those that need more than their parameters, and so are not among FORMS.
+FURTHER_FORMS = ("by_age", "legal_size", *KNOTTED_FORMS, PINNED)
 LEVELS = {"lowest": 0.0, "highest": 1.0}  # between which any curve runs, and their usual values
 MOST_KNOTS = 301
 
@@ -45,6 +49,16 @@ class YearlyDeviations(Section):
     sd: Parameter = fixed(0.2)
 
 
+class Tilt(Section):
+    """One sex's curve is multiplied by e to a broken line. Both are then divided by their common peak."""
+
+    sex: Literal["female", "male"]
+    bend: Positive  # the age or length of `middle`
+    first: Parameter = fixed(0.0)
+    middle: Parameter = fixed(0.0)
+    last: Parameter = fixed(0.0)
+
+
 class Selectivity(Section):
     """Any key not listed here is one of the form's parameters."""
 
@@ -59,6 +73,8 @@ class Selectivity(Section):
     values: OneOrMore[Share] | None = None
     knots: Annotated[OneOrMore[NonNegative], Field(max_length=MOST_KNOTS)] | None = None
     step_sd: Positive | None = None
+    extrapolated: Flag = False
+    tilt: Tilt | None = None
     growth: Name = POPULATION
     hold_from_age: Whole | None = None
     hold_from_length: Positive | None = None
@@ -84,7 +100,7 @@ class Selectivity(Section):
 
     @rules
     def _matches_form(self) -> Iterator[str]:
-        known = [*FORMS, "by_age", "legal_size", *KNOTTED_FORMS, *DERIVED_FORMS]
+        known = [*FORMS, *FURTHER_FORMS, *DERIVED_FORMS]
         if self.form not in known:
             yield f"'{self.form}' is not a selectivity form. {did_you_mean(self.form, known)}"
             return
@@ -99,13 +115,22 @@ class Selectivity(Section):
         if self.of and self.shares and len(self.of) != len(self.shares):
             yield f"`shares` has {len(self.shares)} values for the {len(self.of)} curves in `of`"
         if self.form in DERIVED_FORMS:
-            keys = ("hold_from_age", "hold_from_length", "at_age", "logit_at_age", "by", "times", *SEXES)
+            keys = ("hold_from_age", "hold_from_length", "at_age", "logit_at_age", "by", "tilt", *SEXES)
+            keys += () if self.form == "mirror" else ("times",)
             yield from unused(self, keys, reason)
             if self.form not in ("envelope", "mixture") and len(self.of or ()) > 1:
                 yield f"a {self.form} curve follows just one other"
         else:
             yield from self._axis_faults()
         yield from self._knot_faults(reason)
+        if self.tilt:
+            yield from unused(self, SEXES, "beside `tilt`")
+        if "logit_highest" in self.parameters and "highest" in (
+            *self.parameters,
+            *self.of_sex("female"),
+            *self.of_sex("male"),
+        ):
+            yield "give either `highest` or `logit_highest`"
         if both := self.at_age.keys() & self.logit_at_age.keys():
             yield f"age {min(both)} is in both `at_age` and `logit_at_age`"
 
@@ -123,6 +148,8 @@ class Selectivity(Section):
     def _knot_faults(self, reason: str) -> Iterator[str]:
         if self.form != "random_walk":
             yield from unused(self, ("step_sd",), reason)
+        if self.form != "spline":
+            yield from unused(self, ("extrapolated",), reason)
         if self.form not in KNOTTED_FORMS:
             yield from unused(self, ("knots",), reason)
         elif self.knots is None:

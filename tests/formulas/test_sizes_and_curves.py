@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
 from bam_py.formulas.growth_forms import SizeAtAge
-from bam_py.formulas.selectivity import FORMS, NO_MAXIMUM, knot_basis, legal_share
+from bam_py.formulas.selectivity import FORMS, NO_MAXIMUM, legal_share, spline_basis, walk_basis
 from bam_py.formulas.sizes import age_length_key
 from bam_py.formulas.student import density_constant, residual_cost
 from bam_py.formulas.tails import thin_tails
@@ -43,12 +43,12 @@ def test_the_spline_is_that_of_r_and_level_beyond_its_knots(run_r):
     printed = run_r(
         "cat(sprintf('%.12f', splinefun(c(2,3,6,9), c(-2,-.4,0,-1), 'natural')(c(2,2.5,4,7.5,9))))"
     )
-    basis = knot_basis("spline", np.array([2.0, 3, 6, 9]), np.array([0, 2.5, 4, 7.5, 12]))
+    basis = spline_basis(np.array([2.0, 3, 6, 9]), np.array([0, 2.5, 4, 7.5, 12]))
     assert_allclose([-2, -0.4, 0, -1] @ basis, np.array(printed.split(), dtype=float), atol=1e-11)
 
 
 def test_a_random_walk_adds_its_steps_and_is_straight_between_knots():
-    basis = knot_basis("random_walk", np.array([2.0, 3, 7]), AGES)
+    basis = walk_basis(np.array([2.0, 3, 7]), AGES)
     assert_allclose([1.0, -0.4] @ basis, [0, 0, 1, 0.9, 0.8, 0.7, 0.6, 0.6])
 
 

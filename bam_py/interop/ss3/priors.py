@@ -36,7 +36,7 @@ def tidy(value: float) -> float:
 def stated_prior(row: ParameterRow, units: Units) -> dict[str, Any] | None:
     """Raises ValueError for one that has no counterpart."""
     kind = row.prior_type
-    if not kind:
+    if kind <= 0:
         return None
     if kind == NORMAL:
         return {"mean": tidy(units.of(row.prior_mean)), "sd": tidy(abs(units.scale) * row.prior_sd)}

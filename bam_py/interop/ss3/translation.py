@@ -10,6 +10,7 @@ from bam_py.interop.ss3.priors import prior_in_ss3, soft_bound_in_ss3, tidy
 from bam_py.interop.ss3.reading import Ss3Run
 from bam_py.interop.ss3.reading.parameters import SELECTIVITY
 from bam_py.spec.covariate_schema import covariate_table
+from bam_py.spec.references import unused_definitions
 from bam_py.spec.schema import MODEL_FORMAT_VERSION
 
 SOFT_BOUNDS = "Parm_softbounds"
@@ -23,6 +24,7 @@ def translated(run: Ss3Run) -> Ss3Draft:
     _refuse_structure(run, draft)
     for part in () if draft.unsupported else PARTS:
         part.translate(run, draft)
+    _drop_unused_curves(draft)
     _covariates(run, draft)
     _priors(run, draft)
     if draft.unsupported:
@@ -75,6 +77,16 @@ def _refuse_structure(run: Ss3Run, draft: Ss3Draft) -> None:
             draft.refuse(str(path), option)
 
 
+def _drop_unused_curves(draft: Ss3Draft) -> None:
+    """Such as that of an index of recruits. One with estimates stays, since its priors count."""
+    while unused := [
+        key
+        for key in unused_definitions(draft.document)
+        if not any(name.startswith(f"{key}.") for name in draft.values)
+    ]:
+        draft.set(dict.fromkeys(unused))
+
+
 def _covariates(run: Ss3Run, draft: Ss3Draft) -> None:
     for variable in sorted(draft.covariates):
         by_year = run.data.environment.get(variable, {})
@@ -104,7 +116,10 @@ def _priors(run: Ss3Run, draft: Ss3Draft) -> None:
     for section, rows in control.sections.items():
         for row in rows:
             idle = row.estimated and id(row) not in draft.homes
-            if row.prior_type and (idle or (run.starter.priors_of_fixed and not row.estimated)):
-                draft.constants[PRIORS] += draft.prior_weight * prior_in_ss3(row, row.value)
+            if row.prior_type > 0 and (idle or (run.starter.priors_of_fixed and not row.estimated)):
+                try:
+                    draft.constants[PRIORS] += draft.prior_weight * prior_in_ss3(row, row.value)
+                except (ValueError, ArithmeticError):
+                    draft.refuse(row.place, f"prior type {row.prior_type} with these bounds, mean and SD")
             if idle and section == SELECTIVITY and run.starter.soft_bounds:
                 draft.constants[SOFT_BOUNDS] += soft_bound_in_ss3(row)

@@ -21,6 +21,15 @@ MOST_SET_AGES = 4  # the youngest ages, which a template may overwrite
 LARGEST_GROUP, MOST_TRIALS = 7, 300_000
 # A value too small to tell curves apart by its size still does so by its leading digits.
 SMALL, SMALLEST, SAME_DIGITS = 1e-3, 1e-12, 0.02
+ALL_FORMS = (
+    "logistic",
+    "double_logistic",
+    "logistic_exponential",
+    "joined_logistic",
+    "double_gaussian",
+    "rescaled_logistic",
+    "rise_and_fall",
+)
 COMMON_FORMS = ("logistic", "double_logistic", "logistic_exponential")
 
 # What templates call each parameter. A second midpoint may really be a width.
@@ -134,8 +143,8 @@ class StoredCurve:
             near_peak = (one for one in group if any(abs(one.estimate - age) < 1 for age in self.peaks))
             stated = [one.estimate for one in near_peak if not one.estimated]
             stated += [one.estimate for one in group if _plays(one, "full_age")]
-            for form in FORMS:
-                if self._keys(form) and not FORMS[form].idle and len(group) <= LARGEST_GROUP:
+            for form in ALL_FORMS:
+                if len(group) <= LARGEST_GROUP:
                     trials = list(itertools.permutations(group, len(self._keys(form))))
                     matches += self._matches(form, trials, list(dict.fromkeys(stated + self.peaks)), 1)
         return self._best(matches, "this form, with BAM's parameters, reproduces the stored curve")

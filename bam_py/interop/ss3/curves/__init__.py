@@ -1,8 +1,16 @@
 """Selectivity, retention and discard mortality."""
 
+from bam_py.interop.ss3.curves.retention import translate_retention
+from bam_py.interop.ss3.curves.selectivity import translate_selectivity
 from bam_py.interop.ss3.draft import Ss3Draft
 from bam_py.interop.ss3.reading import Ss3Run
 
 
 def translate(run: Ss3Run, draft: Ss3Draft) -> None:
-    draft.refuse(str(run.control.path), "its selectivity")
+    for field in run.control.selectivity.fields:
+        draft.refuse(field.place, "deviations of selectivity by age and year (2D AR)")
+    translate_selectivity(run, draft)
+    for number, name in draft.names.items():
+        if draft.get(f"fleet.{name}") is not None:
+            draft.set({f"fleet.{name}.selectivity": name})
+        translate_retention(run, draft, number)
