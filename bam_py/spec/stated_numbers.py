@@ -1,11 +1,13 @@
 """Every number that a model file states, with the scale that it is on."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
 from bam_py.spec import scales
+from bam_py.spec.assessment import Assessment
 from bam_py.spec.fields import ALL_YEARS
 from bam_py.spec.parameter import Offset, Parameter
 from bam_py.spec.scales import Scale
@@ -36,10 +38,11 @@ def scale_in(spec: ModelFile, key: str) -> Scale | None:
     return own.get(last) or scales.BY_LENGTH.get(last) or scales.scale_of(key)
 
 
-def stated_numbers(spec: ModelFile) -> Iterator[StatedNumber]:
+@lru_cache(maxsize=1)  # many checks go through them in turn
+def stated_numbers(assessment: Assessment) -> tuple[StatedNumber, ...]:
     """A list gives each of its items, and a parameter each of its periods, offsets and slopes."""
-    for key, stated in _leaves(spec, ""):
-        yield from _parts(key, stated, scale_in(spec, key))
+    spec = assessment.settings
+    return tuple(part for key, stated in _leaves(spec, "") for part in _parts(key, stated, scale_in(spec, key)))
 
 
 def _leaves(section: Any, key: str) -> Iterator[tuple[str, float | Parameter | Offset]]:

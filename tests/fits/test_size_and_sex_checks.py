@@ -244,6 +244,13 @@ def test_mean_lengths_in_another_unit(at_truth):
     assert "has 999 at age 2" in with_lengths([999, 630, 790])
 
 
+def test_mean_lengths_that_no_section_reads(small_folder):
+    (small_folder / "mean_lengths").mkdir()
+    (small_folder / "mean_lengths/trap.csv").write_text("year,age,length,fish\n2020,3,420,9\n")
+    assert bam_py.check(small_folder).notes == ["No [mean_length] section reads mean_lengths/trap.csv."]
+    assert bam_py.check(small_folder, settings={"mean_length.trap": {"index": "survey"}}).notes == []
+
+
 @pytest.mark.parametrize(("units", "factor"), [("mean_weight", 2.2046), ("mean_length", 0.1)])
 def test_mean_sizes_in_another_unit(grouper, at_truth, units, factor):
     rows = pd.DataFrame({"index": "size", "year": YEARS[10:], "value": 1.0, "cv": 0.05})

@@ -13,7 +13,7 @@ from bam_py.spec.schema import AnySeries, ModelFile
 from bam_py.spec.series_schema import UNSELECTIVE, Fleet, Index
 from bam_py.wording import listed
 
-WIDEST_BIN = 2.5  # SDs of length at age
+WIDEST_BIN = 3.0  # SDs of length at age
 NOTABLE_CATCH = 0.25
 PILED = 0.05  # of unfished biomass
 HIDDEN = 0.3  # of SSB

@@ -76,6 +76,8 @@ def _source(spec: ModelFile, stated: AnySeries) -> object:
 
 def fish_used_twice(solution: Solution) -> Iterator[str]:
     spec = solution.layout.spec
+    if not any(one.kind in ("age_at_length", "sex") for one in spec.composition.values()):
+        return
     samples = [one for one in fitted_series(solution) if one.key.startswith(("composition.", "mean_length."))]
     for one, other in combinations(samples, 2):
         of_sex = one.shows_sex_ratio and other.shows_sex_ratio and "sex" in (one.kind, other.kind)

@@ -49,7 +49,7 @@ def _fleets_with_limits(solution: Solution) -> dict[str, Limits]:
 
 
 def tiny_changes_of_limit(solution: Solution) -> Iterator[str]:
-    for key, stated, _ in stated_numbers(solution.layout.spec):
+    for key, stated, _ in stated_numbers(solution.layout.assessment):
         step = stated.start if isinstance(stated, Parameter) and stated.fixed else None
         if step and abs(step) < SMALLEST_CHANGE and re.search(r"\.minimum\.\d+\.(plus|step)$", key):
             yield f"`{key}` moves the limit by just {step:g}. That is in mm, not cm or inches."

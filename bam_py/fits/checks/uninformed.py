@@ -52,7 +52,8 @@ def _remedy(keys: list[str]) -> str:
 
 def growth_without_ages(solution: Solution) -> Iterator[str]:
     spec = solution.layout.spec
-    free = _free(solution)
+    if not (free := [key for key in _free(solution) if key.startswith("growth.")]):
+        return
     kinds = {one.kind for one in fitted_series(solution)}
     if kinds & _OF_LENGTH_AT_AGE or ("age" in kinds and kinds & _OF_SIZE):
         return

@@ -1,6 +1,6 @@
 """Observations that have no say in the fit, and years of the model that no observation reaches."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,8 @@ from bam_py.fits.checks.rows import compositions, in_years, numbers_listed, seri
 from bam_py.fits.checks.yearly_samples import by_year
 from bam_py.fits.solution import Solution
 from bam_py.formulas.compositions import LIKELIHOODS
-from bam_py.spec.reading import composition_file
+from bam_py.spec.assessment import Assessment
+from bam_py.spec.reading import composition_file, mean_length_file
 from bam_py.wording import listed, years_in_words
 
 LONGEST_BLIND_SPELL = 2  # years
@@ -91,26 +92,30 @@ def rows_passed_over(solution: Solution) -> Iterator[str]:
 
 
 def unread_compositions(solution: Solution) -> Iterator[str]:
-    """Tables that lie where a composition's would be found, had it been declared."""
-    assessment = solution.layout.assessment
+    """Tables that lie where a composition's or a mean length's would be found, had it been declared."""
+    yield from _unread(solution.layout.assessment, "composition", composition_file)
+    yield from _unread(solution.layout.assessment, "mean_length", mean_length_file)
+
+
+def _unread(assessment: Assessment, section: str, usual_file: Callable[[str], str]) -> Iterator[str]:
     folder = assessment.folder
     named = set()
-    for name, stated in assessment.settings.composition.items():
-        named |= {stated.file or composition_file(name), stated.ageing_error_file, stated.weight_file}
+    for name, stated in getattr(assessment.settings, section).items():
+        named |= {stated.file or usual_file(name), stated.ageing_error_file, stated.weight_file}
     paths = [folder / file.replace("\\", "/").partition("#")[0] for file in named if file]
     read = [path for path in paths if path.is_file()]
     # One that the file declares has been dropped on purpose, by a peel or a sensitivity run.
     declared = {line.strip().partition("]")[0] for line in assessment.text.splitlines()}
     unread = [
         path.relative_to(folder).as_posix()
-        for path in sorted((folder / composition_file("")).parent.glob("[!.~]*"))
+        for path in sorted((folder / usual_file("")).parent.glob("[!.~]*"))
         if path.is_file()
         and path.suffix.lower() in _TABLE_ENDINGS
-        and f"[composition.{path.stem}" not in declared
+        and f"[{section}.{path.stem}" not in declared
         and not any(path.samefile(file) for file in read)
     ]
     if unread:
-        yield f"No [composition] section reads {listed(unread)}."
+        yield f"No [{section}] section reads {listed(unread)}."
 
 
 def indices_that_only_set_q(solution: Solution) -> Iterator[str]:

@@ -33,7 +33,7 @@ NOTABLE_OFFSET = 0.1  # of a series' median
 
 def numbers_out_of_range(solution: Solution) -> Iterator[str]:
     odd: dict[tuple[str, str, Scale], list[float]] = {}
-    for key, stated, general in stated_numbers(solution.layout.spec):
+    for key, stated, general in stated_numbers(solution.layout.assessment):
         if general is None:
             continue
         scale = _for_stock(solution, general)
@@ -105,7 +105,7 @@ def _decisive(
 
 
 def _parameters(solution: Solution) -> Iterator[tuple[str, Parameter]]:
-    for key, stated, _ in stated_numbers(solution.layout.spec):
+    for key, stated, _ in stated_numbers(solution.layout.assessment):
         if isinstance(stated, Parameter):
             yield key, stated
 
