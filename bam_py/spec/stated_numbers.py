@@ -42,7 +42,9 @@ def scale_in(spec: ModelFile, key: str) -> Scale | None:
 def stated_numbers(assessment: Assessment) -> tuple[StatedNumber, ...]:
     """A list gives each of its items, and a parameter each of its periods, offsets and slopes."""
     spec = assessment.settings
-    return tuple(part for key, stated in _leaves(spec, "") for part in _parts(key, stated, scale_in(spec, key)))
+    return tuple(
+        part for key, stated in _leaves(spec, "") for part in _parts(key, stated, scale_in(spec, key))
+    )
 
 
 def _leaves(section: Any, key: str) -> Iterator[tuple[str, float | Parameter | Offset]]:

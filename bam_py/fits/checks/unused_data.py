@@ -1,6 +1,6 @@
 """Observations that have no say in the fit, and years of the model that no observation reaches."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +10,7 @@ from bam_py.fits.checks.yearly_samples import by_year
 from bam_py.fits.solution import Solution
 from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.spec.assessment import Assessment
-from bam_py.spec.reading import composition_file, mean_length_file
+from bam_py.spec.named_tables import table_homes
 from bam_py.wording import listed, years_in_words
 
 LONGEST_BLIND_SPELL = 2  # years
@@ -91,24 +91,23 @@ def rows_passed_over(solution: Solution) -> Iterator[str]:
         yield f"These rows are not fitted: {'; '.join(parts)}."
 
 
-def unread_compositions(solution: Solution) -> Iterator[str]:
+def unread_tables(solution: Solution) -> Iterator[str]:
     """Tables that lie where a composition's or a mean length's would be found, had it been declared."""
-    yield from _unread(solution.layout.assessment, "composition", composition_file)
-    yield from _unread(solution.layout.assessment, "mean_length", mean_length_file)
+    for section in ("composition", "mean_length"):
+        yield from _unread(solution.layout.assessment, section)
 
 
-def _unread(assessment: Assessment, section: str, usual_file: Callable[[str], str]) -> Iterator[str]:
+def _unread(assessment: Assessment, section: str) -> Iterator[str]:
     folder = assessment.folder
-    named = set()
-    for name, stated in getattr(assessment.settings, section).items():
-        named |= {stated.file or usual_file(name), stated.ageing_error_file, stated.weight_file}
+    homes = table_homes(assessment.settings)
+    named = {file for home in homes.values() for file in home.files}
     paths = [folder / file.replace("\\", "/").partition("#")[0] for file in named if file]
     read = [path for path in paths if path.is_file()]
     # One that the file declares has been dropped on purpose, by a peel or a sensitivity run.
     declared = {line.strip().partition("]")[0] for line in assessment.text.splitlines()}
     unread = [
         path.relative_to(folder).as_posix()
-        for path in sorted((folder / usual_file("")).parent.glob("[!.~]*"))
+        for path in sorted((folder / f"{section}s").glob("[!.~]*"))
         if path.is_file()
         and path.suffix.lower() in _TABLE_ENDINGS
         and f"[{section}.{path.stem}" not in declared
@@ -255,7 +254,7 @@ def _information(solution: Solution, years: np.ndarray) -> np.ndarray:
 CHECKS = (
     vague_series,
     unfitted_compositions,
-    unread_compositions,
+    unread_tables,
     indices_that_only_set_q,
     catches_that_nobody_took,
     years_without_data,
