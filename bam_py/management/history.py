@@ -35,8 +35,7 @@ def f_by_fleet(inputs: Inputs, prediction: Prediction) -> np.ndarray:
     f = prediction.stock.f
     if inputs.sampling.retention is None and inputs.sampling.patterns is None:
         return f
-    peak = peak_selectivity(inputs, prediction) if inputs.sampling.patterns is None else 1.0
-    return f * prediction.fleet_selectivity.max(axis=2) / peak
+    return f * prediction.fleet_selectivity.max(axis=2) / peak_selectivity(inputs, prediction)
 
 
 def yearly_fishing(inputs: Inputs, prediction: Prediction) -> dict[str, np.ndarray]:
