@@ -34,7 +34,7 @@ def _of_one(years: pd.DataFrame, assessments: pd.DataFrame) -> Row:
     for name, (verdict, column) in RISKS.items():
         ratios = years[column].to_numpy()
         row[name] = probability(verdict, ratios[-1:] if name == "p_rebuilt" else ratios)
-    for name in ("landings", "discards"):
+    for name in years.columns.intersection(["landings", "discards", "bycatch"]):
         catches = years[name].to_numpy()
         row |= {f"{name}_short": catches[:SHORT_TERM].mean(), f"{name}_long": catches[-LONG_TERM:].mean()}
     landed = years["landings"].sum()

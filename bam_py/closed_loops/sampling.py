@@ -39,7 +39,6 @@ from bam_py.spec.observations import (
 from bam_py.spec.series_schema import MEAN_SIZES, Composition, Index, MeanLength
 
 OBSERVATION_STREAM, ASSESSMENT_STREAM, DEVIATION_STREAM = 10, 11, 12  # beyond those of the projections
-LEAST_F = 1e-12
 SOME_FISH = 1e-9  # the predicted shares of a row without any sum to far less
 
 
@@ -109,9 +108,9 @@ class Sampler:
         return self._observed([]).prediction.fleet_selectivity.max(axis=2).T
 
     def _f_by_fleet(self, year: ProjectedYear) -> np.ndarray:
-        """[1, fleet]: the multiple of each fleet's curve. An F of 0 would predict no catch."""
+        """[1, fleet]: the multiple of each fleet's curve."""
         peaks = self._peaks[year.start.year - self.layout.spec.years[0]]
-        return np.maximum(year.peak_f.T / np.maximum(peaks, NO_F), LEAST_F)
+        return year.peak_f.T / np.maximum(peaks, NO_F)
 
     def _random(self, section: str, name: str, year: int) -> np.random.Generator:
         series = (
@@ -159,7 +158,7 @@ class Sampler:
         least = CLOSED * rows.values[new]
         if fleet.as_share:
             # Targets for discards can part their F from that of the landings.
-            f = observed.stock.f[:, years]
+            f = observed.stock.f[:, years] + NO_F
             odds = f[names.index(name)] / f[names.index(fleet.f_of or name)]
             medians[new] = times_errors(spec, f"fleet.{name}", medians[new], odds)
         else:
@@ -199,17 +198,29 @@ class Sampler:
         fleets = self.layout.spec.fleet
         return float(year.by_fleet(fleets[fleet].units)[list(fleets).index(fleet), 0])
 
+    @cached_property
+    def _usual_catches(self) -> np.ndarray:
+        """[fleet]: the dead fish of the recent years, in thousands."""
+        layout = self.truth.layout
+        return removals(layout.inputs, self.truth.prediction).numbers.sum(axis=2) @ layout.recent.complete_years
+
     def _is_fished(self, fleet: str, years: np.ndarray, future: list[ProjectedYear]) -> np.ndarray:
-        last = self.last_real
-        return np.array(
-            [year <= last or self._caught(fleet, future[year - last - 1]) > 0 for year in years], bool
-        )
+        """False in a new year in which the fleet kills next to none."""
+        row = list(self.layout.spec.fleet).index(fleet)
+        least = CLOSED * self._usual_catches[row]
+        idle = [one.start.year for one in future if one.by_fleet("numbers")[row, 0] <= least]
+        return ~np.isin(years, idle)
 
     def _has_fish(
         self, series: Index | Composition | MeanLength, years: np.ndarray, future: list[ProjectedYear]
     ) -> np.ndarray:
-        """A closed fleet has none to measure."""
-        return self._is_fished(series.fleet, years, future) if series.fleet else np.ones(len(years), bool)
+        """A closed fleet has none to measure, and one without a size limit may release none."""
+        spec = self.layout.spec
+        fleet = series.fleet
+        leader, fish = spec.fish_of(series)
+        if fleet and leader and spec.fleet[leader].retention:
+            fleet = spec.discards_of(leader) if fish == "released" else leader
+        return self._is_fished(fleet, years, future) if fleet else np.ones(len(years), bool)
 
     def _is_legal(self, stated: Composition, rows: CompositionRows) -> np.ndarray:
         """False for the rows of kept fish whose lengths all lie outside a new limit."""
