@@ -117,7 +117,10 @@ def statistic_names(result: ClosedLoop) -> dict[str, str]:
         "p_overfished": f"{risks['p_overfished']}, in managed years",
         "p_rebuilt": f"{risks['p_rebuilt']} in {result.summary['last_year']}",
     }
-    for name, words in (("landings", "Landings"), ("discards", "Dead discards")):
+    catches = {"landings": "Landings", "discards": "Dead discards"}
+    if "bycatch_long" in result.performance:
+        catches["bycatch"] = "Bycatch"
+    for name, words in catches.items():
         names[f"{name}_short"] = f"{words}, first {counted(min(SHORT_TERM, managed), 'year')} ({unit})"
         names[f"{name}_long"] = f"{words}, last {counted(min(LONG_TERM, managed), 'year')} ({unit})"
     return names | {

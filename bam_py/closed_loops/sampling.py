@@ -202,7 +202,9 @@ class Sampler:
     def _usual_catches(self) -> np.ndarray:
         """[fleet]: the dead fish of the recent years, in thousands."""
         layout = self.truth.layout
-        return removals(layout.inputs, self.truth.prediction).numbers.sum(axis=2) @ layout.recent.complete_years
+        return (
+            removals(layout.inputs, self.truth.prediction).numbers.sum(axis=2) @ layout.recent.complete_years
+        )
 
     def _is_fished(self, fleet: str, years: np.ndarray, future: list[ProjectedYear]) -> np.ndarray:
         """False in a new year in which the fleet kills next to none."""

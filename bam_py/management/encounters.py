@@ -13,7 +13,7 @@ from bam_py.formulas.selectivity import NO_MAXIMUM, legal_share
 from bam_py.formulas.sizes import age_length_key, over_lengths
 from bam_py.model.inputs import Inputs
 from bam_py.model.patterns import two_terms
-from bam_py.model.prediction import Prediction
+from bam_py.model.prediction import Prediction, heaviness
 from bam_py.model.selectivity import levels
 from bam_py.model.varying import resolved
 from bam_py.spec.schema import ModelFile
@@ -31,6 +31,7 @@ class Encounters(NamedTuple):
     length_rows: np.ndarray  # [fleet, 3, group]: positions among those
     shares: np.ndarray  # [fleet, cell]: what is stated as numbers, of the share released and of its deaths
     released: np.ndarray  # [fleet]: 1 where the fleet counts the fish that retention leaves
+    heaviness: np.ndarray  # [fleet, cell]: the weight of its dead fish over that of all, as the model had it
     limits: np.ndarray  # [fleet, group, LIMITS]; 0 unless retention is of the form "legal_size"
     lengths: np.ndarray  # [fleet, cell], mm
     length_cv: np.ndarray
@@ -74,15 +75,15 @@ class FleetCurves(NamedTuple):
         return self.by_age[SELECTIVITY] * self._means(self.by_length[SELECTIVITY])
 
     def dead(self) -> tuple[np.ndarray, np.ndarray]:
-        """[stock, cell], twice: the share that it kills at an F of 1, and their weight on some scale."""
+        """[stock, cell], twice: the share that it kills at an F of 1, and the `heaviness` of those."""
         encounters = self.encounters
         released = encounters.released[:, self.fleet, None] > 0
         by_age, by_length = two_terms(self.by_age, self.by_length, released, retention_has_ages=True)
         fish, weight = (by_age * self._means(np.stack([by_length, by_length * encounters.weight]))).sum(
             axis=1
         )
-        mean = np.where(fish > 0, weight / np.where(fish > 0, fish, 1.0), self._means(encounters.weight))
-        return fish * encounters.shares[:, self.fleet], mean
+        heavier = weight / np.where(fish > 0, fish, 1.0) / self._means(encounters.weight)
+        return fish * encounters.shares[:, self.fleet], np.where(fish > 0, heavier, 1.0)
 
     def _means(self, at_length: np.ndarray) -> np.ndarray:
         """[..., stock, cell], from [..., stock, group, length]."""
@@ -115,12 +116,14 @@ def encounters(layout: Layout, values: np.ndarray, prediction: Prediction) -> En
     ones = np.ones_like(by_age[:, 0])
     groups = life.structure.groups
     shares = inputs.sampling.retention
+    selected = heaviness(inputs, prediction)
     found = Encounters(
         by_age=by_age,
         length_curves=np.ones((1, 1)),
         length_rows=np.zeros((len(pattern), 3, groups), dtype=int),
         shares=ones if shares is None else ones * inputs.rows.by_fleet(shares)[:, -1],
         released=stated.released[pattern, 0],
+        heaviness=ones if selected is None else selected[:, -1],
         limits=np.zeros((len(pattern), groups, len(LIMITS))),
         lengths=ones,
         length_cv=ones,

@@ -36,8 +36,6 @@ class Equilibrium:
         """Those that the model has."""
         return {name: value for name, value in vars(self).items() if value is not None}
 
-    _asdict = quantities
-
 
 class Fishery:
     """A stock, or many, with its fleets summed into landings and discards. `f` broadcasts against them.

@@ -128,6 +128,21 @@ def test_the_lengths_and_the_discards_show_a_new_limit(sized, sampled):
     assert aged.lengths[(aged.years == 2023) & (aged.sample_size > 0), 0].tolist() == [400, 450, 500]
 
 
+def test_without_any_limit_no_releases_are_counted_or_measured(sized, sampled):
+    truth = sized({f"{RETENTION}.highest": 1, "composition.joint.fish": "released"})
+    loop(
+        truth,
+        sampling=EVERY_YEAR,
+        last_year=2024,
+        it=INDEXED | {"fleet": {"sport": {"size_limit": {"minimum": 0}}}},
+    )
+    sampler, future = sampled[-1]
+    data = sampler.observations(future)
+    assert data.removals["released"].values[-3:].tolist() == [0, 0, 0]
+    assert data.compositions["joint"].sample_size[-3:].tolist() == [0, 0, 0]
+    assert data.compositions["sport_length"].sample_size[-3:].min() > 0
+
+
 def test_with_perfect_knowledge_a_size_limit_equals_the_projection(sized):
     truth = sized()
     scenario = F40 | SLOT | CALM
@@ -229,7 +244,7 @@ def test_few_males_are_warned_of(sized):
     rules = {
         name: {"fishing": {"f": f}, "perfect_knowledge": True} for name, f in (("hard", 0.7), ("light", 0.02))
     }
-    said = [text for text in loop(truth, defaults=CALM, **rules).summary["warnings"] if "are male" in text]
+    said = [text for text in loop(truth, defaults=CALM, **rules).summary["warnings"] if "very few" in text]
     assert len(said) == 1 and said[0].startswith("Procedure hard:")
 
 

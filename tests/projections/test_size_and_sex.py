@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from bam_py import InputError
+from bam_py import InputError, figures
 from bam_py.fits.members import Members
 from bam_py.fits.result import solution_of
 from bam_py.fits.solution import Solution
+from bam_py.fits.spread import summarise_members
 from bam_py.management.history import removals
+from bam_py.model.prediction import ROUNDING_NOISE
 from bam_py.projections.scenarios.choosing import choose
 from bam_py.projections.sources import stocks_of
 from bam_py.projections.stepping.periods import periods
@@ -47,7 +49,7 @@ def last_year(fit):
 
 def assert_same_fishery(got, wanted):
     assert_allclose(got[0], wanted[0], rtol=1e-8, atol=1e-13)
-    some = wanted[0] > 1e-10
+    some = wanted[0] > 1e3 * ROUNDING_NOISE  # the model gives still fewer fish their cell's mean weight
     assert_allclose(got[1][some], wanted[1][some], rtol=1e-6)
 
 
@@ -66,6 +68,8 @@ def with_limit(minimum, maximum=None):
         SCALAR,
         {f"{RETENTION}.width": 0, f"{RETENTION}.lowest": 0.1, f"{RETENTION}.male": {"highest": 0.5}},
         {f"{RETENTION}.times": "young"},
+        {"growth.fishery": {"of": "population", "timing": 0.8}, "fleet.sport.growth": "fishery"},
+        {"growth.population.k": {"1991": {"start": 0.3}, "2017": 0.24}},
     ],
 )
 @pytest.mark.parametrize(
@@ -201,6 +205,27 @@ def test_a_projection_is_the_model_run_on(sized, one):
     assert_allclose([year.by_sex[name][0] for name in BY_SEX], stock.timeseries[BY_SEX].iloc[-1])
     older = np.arange(16) % 8 > 0
     assert_allclose(year.year.next_numbers()[0, older], solution.state.numbers[older])
+
+
+def test_the_figure_shows_each_sex(stock, truth, one):
+    result = one(stock, fishing={"f": 0.2})
+    for shown, table, line in ((stock, stock.timeseries, 0), (result, result.projections, 1)):
+        drawn = [axes.get_lines()[line].get_ydata() for axes in figures.sexes(shown).axes]
+        assert_allclose(np.transpose(drawn), table[BY_SEX])
+    with pytest.raises(InputError, match=r"has no \[sexes\]"):
+        figures.sexes(truth)
+
+
+def test_members_give_the_spread_of_each_sex(sized, stock, ensemble_of):
+    members = [sized(**{"sexes.change.a50": a50}) for a50 in (4.0, 5.5, 7.0)]
+    _, tables = summarise_members(ensemble_of(stock, members).stocks, solution_of(stock))
+    assert_allclose(
+        tables["timeseries"].query("quantity == 'male_share'")["median"], members[1].timeseries.male_share
+    )
+    wanted = solution_of(members[1]).points["F40"].male_ssb
+    assert tables["reference_points"].query("point == 'F40' and quantity == 'male_ssb'")[
+        "median"
+    ].item() == pytest.approx(wanted)
 
 
 def test_few_males_are_warned_of_only_where_ssb_leaves_them_out(sized, one):

@@ -45,10 +45,11 @@ def with_changed_curves(
         ]
         if all(one is other for one, other in zip(new, old, strict=True)):
             continue
-        (dead_before, weight_before), (dead, weight) = _dead(old), _dead(new)
+        dead_before, _ = _dead(old)
+        dead, heaviness = _dead(new)
         f = every_f[:, rows].sum(axis=(1, 2)) / (dead_before.sum(axis=(1, 2)) + NO_F)
         every_f[:, rows] = f[:, None, None] * dead
-        heavier[:, rows] = weight / weight_before
+        heavier[:, rows] = heaviness / encounters.heaviness[:, rows]
     return Refished(every_f, heavier, left)
 
 
