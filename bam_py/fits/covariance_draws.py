@@ -9,7 +9,13 @@ import numpy as np
 from bam_py.arguments.progress import Progress
 from bam_py.errors import InputError
 from bam_py.fits.members import Members, Record, member_record
-from bam_py.fits.recruitment_errors import count_errors, drawn_errors, given_errors, with_recruitment
+from bam_py.fits.recruitment_errors import (
+    Responses,
+    count_errors,
+    drawn_errors,
+    given_errors,
+    with_recruitment,
+)
 from bam_py.fits.solution import Solution
 from bam_py.fits.uncertainty import STEP, Uncertainty
 
@@ -57,12 +63,31 @@ def covariance_draws(
         level = np.full_like(recruitment.series.shifts, ramp.height)
         layout = with_recruitment(layout, recruitment._replace(corrected=level))
 
+    unmoved = Solution(layout, solution.values)
+
     def record_at(step: np.ndarray) -> Record:
         values = solution.values.copy()
         values[slots] += step[: len(slots)]
         errors = drawn_errors(solution, step[len(slots) :])
         with np.errstate(all="ignore"):
-            return member_record(given_errors(Solution(layout, values), uncertainty.responses, errors))
+            drawn = given_errors(Solution(layout, values), uncertainty.responses, errors)
+            return member_record(
+                drawn if layout.inputs.fishing.solved is None else with_linear_f(drawn, errors)
+            )
+
+    def with_linear_f(drawn: Solution, errors: np.ndarray) -> Solution:
+        """Each solved ln F moves in a straight line, as a parameter does.
+
+        Solved afresh, it would leave every extra fish of a lognormal draw uncaught, and raise the median SSB.
+        """
+        nearby = Solution(layout, solution.values + STEP * (drawn.values - solution.values))
+        near = given_errors(nearby, Responses(), STEP * errors).prediction.stock.log_f
+        at_centre = unmoved.prediction.stock.log_f
+        inputs = drawn.layout.inputs
+        assert inputs.fishing.solved is not None
+        solved = inputs.fishing.solved._replace(given=at_centre + (near - at_centre) / STEP)
+        inputs = inputs._replace(fishing=inputs.fishing._replace(solved=solved))
+        return Solution(replace(drawn.layout, inputs=inputs), drawn.values)
 
     records: list[Record] = []
     for step in steps:

@@ -105,7 +105,9 @@ def population(
         initial_f = equilibrium_f(values, initial, fishing, log_f, fleet_selectivity[:, 0])
     if solved := fishing.solved:
         is_solved = solved.shares_f @ solved.years > 0
-        f = xp.where(is_solved, 0.0, f)
+        if solved.given is not None:
+            log_f = xp.where(is_solved, solved.given, log_f)
+        f = xp.where(is_solved, 0.0 if solved.given is None else xp.exp(log_f), f)
     f_at_age = f_by_cell(f)
     rates = rates_under(f_at_age)
 
@@ -118,7 +120,7 @@ def population(
     dynamics = Dynamics(life.structure, recruitment, curves, following)
 
     survival_errors = None
-    if solved:
+    if solved and solved.given is None:
         catches = catches_to_take(inputs, fleet_selectivity, per_fish, rates.z)
         numbers, solved_log_f = step_through_catches(first_given, dynamics, catches, rates)
         log_f = xp.where(is_solved, solved.shares_f @ solved_log_f.T, log_f)

@@ -12,7 +12,9 @@ from bam_py import InputError
 from bam_py.assembly.layout import assemble
 from bam_py.estimation.starting import starting_values
 from bam_py.fits.checks import solved_catches
+from bam_py.fits.covariance_draws import covariance_draws
 from bam_py.fits.new_deviations import with_new_recruitment
+from bam_py.fits.result import solution_of, uncertainty_of
 from bam_py.fits.solution import Solution
 from bam_py.model.objective import objective
 from bam_py.spec.reduction import without
@@ -138,13 +140,29 @@ def test_new_recruitment_keeps_each_f_and_changes_the_catches(plain, solve):
     assert_allclose(after.prediction.stock.f, before.prediction.stock.f, rtol=2e-5)
 
 
-def test_it_agrees_with_parameters_under_tiny_cvs(small):
+@pytest.fixture(scope="module")
+def both_ways(small):
+    """The fits that solve F and that estimate it, under tiny CVs."""
     tight = with_removals(small, lambda _, rows: replace(rows, cv=0 * rows.cv + 0.001))
-    solved = bam_py.fit(solving(tight))
-    estimated = bam_py.fit(tight)
+    return bam_py.fit(solving(tight)), bam_py.fit(tight)
+
+
+def test_it_agrees_with_parameters_under_tiny_cvs(both_ways):
+    solved, estimated = both_ways
     assert solved.converged and estimated.converged
     for column in ("estimate", "se"):
         assert_allclose(solved.tables["status"][column], estimated.tables["status"][column], rtol=1e-3)
+
+
+def test_its_draws_have_the_centre_and_spread_of_those_with_parameters(both_ways):
+    def log_ssb(fit):
+        random = np.random.default_rng(1)
+        draws = covariance_draws(solution_of(fit), uncertainty_of(fit), 400, random, lambda *_: None)
+        return np.log(draws.members.state.ssb[:, -1])
+
+    solved, estimated = map(log_ssb, both_ways)
+    assert solved.mean() == pytest.approx(estimated.mean(), abs=0.008)
+    assert solved.std() == pytest.approx(estimated.std(), rel=0.15)
 
 
 @pytest.mark.parametrize(

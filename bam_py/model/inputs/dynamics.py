@@ -15,6 +15,7 @@ class SolvedF(NamedTuple):
     years: Annotated[Floats, "solved_fleet year"]  # 1 where it is solved
     shares_f: Annotated[Floats, "fleet solved_fleet"]  # 1 for itself, and for discards that share its F
     largest_log_f: Annotated[Floats, "solved_fleet"]
+    given: Annotated[Floats, "fleet year"] | None = None  # for draws: ln F, taken as it is and not solved
 
 
 class Fishing(NamedTuple):
