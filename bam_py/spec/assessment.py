@@ -217,7 +217,11 @@ def in_place_of(model: Assessment, before: Assessment) -> Assessment:
 def losses_of(model: Assessment) -> list[str]:
     """A warning for each series that is shorter than one that it replaced, and for each doubtful change."""
     lost = still_lost(model._lost, model.data, model.settings.years)
-    return [*(loss_in_words(key, years) for key, years in lost.items()), *model._doubts.values()]
+    sharing = {f"fleet.{name}" for name, fleet in model.settings.fleet.items() if fleet.f_of}
+    return [
+        *(loss_in_words(key, years, key in sharing) for key, years in lost.items()),
+        *model._doubts.values(),
+    ]
 
 
 def find_model(model: str | Path) -> Path:

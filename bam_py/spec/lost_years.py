@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 
+import numpy as np
+
 from bam_py.spec.observations import (
     DATA_OF_SECTION,
     CompositionRows,
@@ -31,10 +33,16 @@ def still_lost(lost: LostYears, data: Observations, span: tuple[int, int]) -> Lo
     for key, years in lost.items():
         section, _, name = key.partition(".")
         if (rows := getattr(data, DATA_OF_SECTION[section]).get(name)) is not None:
-            kept = rows.years.tolist() if section == "fleet" else observed_years(rows)
+            kept = _stated_years(rows) if section == "fleet" else observed_years(rows)
             if left := frozenset(year for year in years.difference(kept) if span[0] <= year <= span[1]):
                 found[key] = left
     return found
+
+
+def _stated_years(fleet: TimeSeries) -> list[int]:
+    """A fleet is without any value only if the model file says so, and then has lost nothing by mistake."""
+    blank = np.isnan(fleet.values)
+    return fleet.years[~blank | blank.all()].tolist()
 
 
 def observed_years(rows: TimeSeries | CompositionRows | MeanLengthRows) -> frozenset[int]:
@@ -44,9 +52,10 @@ def observed_years(rows: TimeSeries | CompositionRows | MeanLengthRows) -> froze
     return frozenset(rows.years[has_fish].tolist())
 
 
-def loss_in_words(key: str, years: Iterable[int]) -> str:
+def loss_in_words(key: str, years: Iterable[int], shares_an_f: bool = False) -> str:
+    """Discards that share an F go on in the years without a row."""
     lacks = f"The new table of {key} lacks {years_in_words(years)}, which the one that it replaces has"
-    if key.startswith("fleet."):
+    if key.startswith("fleet.") and not shares_an_f:
         return (
             f"{lacks}, so the fleet now catches nothing then. That can change status. Give the whole series, "
             "with 0 for any year that truly had no catch."

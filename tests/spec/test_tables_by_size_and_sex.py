@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import bam_py
 from bam_py.errors import InputError
+from bam_py.spec.assessment import losses_of
 from bam_py.spec.writing import write_model
 
 NAN = np.nan
@@ -165,6 +166,15 @@ def test_only_some_fleets_may_lack_years(small):
         pooled.with_settings({"fleet.extra.pooled": None})
     with pytest.raises(InputError, match=r"pooled\.2002.*no value"):
         pooled.with_settings({"fleet.extra.pooled": {"2002": {"2001": 1}}})
+
+
+def test_discards_that_lose_a_year_lose_an_observation_but_no_fish(small):
+    model = with_fleet(small, [(2000, 5), (2001, 4), (2002, 6)], DISCARDS)
+    removals = model.tables["removals"].query("fleet != 'extra' or year != 2001")
+    (warning,) = losses_of(bam_py.load_model(model, tables={"removals": removals}))
+    assert "fleet.extra lacks 2001" in warning
+    assert "the fit loses those observations" in warning
+    assert losses_of(model.with_settings({"fleet.extra.observed": False})) == []
 
 
 def test_effort_makes_a_fleet_fish_if_something_sets_its_level(small):
