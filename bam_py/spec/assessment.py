@@ -21,7 +21,7 @@ from bam_py.spec.lost_years import LostYears, loss_in_words, lost_years, still_l
 from bam_py.spec.named_tables import ageing_error_table, table_cells, table_homes
 from bam_py.spec.observations import Observations
 from bam_py.spec.partial_changes import Doubts, partial_changes
-from bam_py.spec.reading import Earlier, check_observations, read_observations
+from bam_py.spec.reading import Earlier, check_observations, efforts_of, read_observations
 from bam_py.spec.references import with_likelihoods_swapped
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.validation import key_in, validate
@@ -217,9 +217,10 @@ def in_place_of(model: Assessment, before: Assessment) -> Assessment:
 def losses_of(model: Assessment) -> list[str]:
     """A warning for each series that is shorter than one that it replaced, and for each doubtful change."""
     lost = still_lost(model._lost, model.data, model.settings.years)
-    sharing = {f"fleet.{name}" for name, fleet in model.settings.fleet.items() if fleet.f_of}
+    spec = model.settings
+    driven = {f"fleet.{name}" for name, fleet in spec.fleet.items() if fleet.f_of or efforts_of(spec, name)}
     return [
-        *(loss_in_words(key, years, key in sharing) for key, years in lost.items()),
+        *(loss_in_words(key, years, key in driven) for key, years in lost.items()),
         *model._doubts.values(),
     ]
 

@@ -52,10 +52,10 @@ def observed_years(rows: TimeSeries | CompositionRows | MeanLengthRows) -> froze
     return frozenset(rows.years[has_fish].tolist())
 
 
-def loss_in_words(key: str, years: Iterable[int], shares_an_f: bool = False) -> str:
-    """Discards that share an F go on in the years without a row."""
+def loss_in_words(key: str, years: Iterable[int], fishes_on: bool = False) -> str:
+    """`fishes_on` is for a fleet whose F in a year without a row comes from effort or from another fleet."""
     lacks = f"The new table of {key} lacks {years_in_words(years)}, which the one that it replaces has"
-    if key.startswith("fleet.") and not shares_an_f:
+    if key.startswith("fleet.") and not fishes_on:
         return (
             f"{lacks}, so the fleet now catches nothing then. That can change status. Give the whole series, "
             "with 0 for any year that truly had no catch."
