@@ -13,14 +13,20 @@ from bam_py.errors import InputError
 from bam_py.interop.asap.dat import is_dat
 from bam_py.interop.r_save import is_r_save, saved_objects
 from bam_py.interop.rdat import MOST_BYTES, read_rdat
+from bam_py.interop.ss3.folder import is_ss3
 from bam_py.io.text import decode, read_bytes
 from bam_py.wording import listed
 
 HEAD = 20_000  # characters
-_WANTED = "Give BAM's output (.rdat or .RData), or ASAP 3's input (.dat) or output (.rdat)."
-_SS3 = f"is a file of Stock Synthesis (SS3), which bam-py cannot read. {_WANTED}"
+_WANTED = (
+    "Give BAM's output (.rdat or .RData), ASAP 3's input (.dat) or output (.rdat), "
+    "or the folder of a Stock Synthesis model."
+)
+_SS3 = "is one file of a Stock Synthesis (SS3) model. Give the model's folder, or its starter file."
+_SS3_FOLDER = "is a folder of Stock Synthesis (SS3) files with no starter file. Give the folder that has one."
 _BESIDE = "Give the run's .rdat; a {} of the same name beside it is then used too."
 _BAM_INPUT = f"is BAM's input file, which does not say what its numbers are. {_BESIDE.format('.dat')}"
+_SS3_NAME = re.compile(r"\.(ss|ss_new|sso|sso\.gz)$", re.IGNORECASE)
 _SS3_SIGNS = re.compile(
     r"^#\s*V3\.[23]\d|Stock.Synthesis|\br4ss\b|SS_write|# MGparm\[|# dummy_parm"
     r"|#_?(StartYr|datfile|Nfleets|N_Growth_Patterns|Benchmarks)\b",
@@ -54,8 +60,12 @@ def naming_foreign(path: str | Path) -> Iterator[None]:
 
 
 def _what_is(path: Path) -> str | None:
+    if is_ss3(path):
+        return None
     if path.is_dir():
         return _of_folder(path)
+    if _SS3_NAME.search(path.name) and path.exists():
+        return _SS3
     try:
         raw = read_bytes(path, MOST_BYTES)
         if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
@@ -70,13 +80,13 @@ def _what_is(path: Path) -> str | None:
             return _of_r_list(path)
     except InputError:
         return None
-    return _SS3 if path.suffix.lower() in (".ss", ".ss_new", ".sso") else _of_text(head, words)
+    return _of_text(head, words)
 
 
 def _of_folder(path: Path) -> str | None:
     names = sorted(file.name for file in path.iterdir())
-    if any(re.fullmatch(r"starter.*\.ss(_new)?|.*\.sso", name, re.I) for name in names):
-        return _SS3.replace("a file of", "a folder of")
+    if any(_SS3_NAME.search(name) for name in names):
+        return _SS3_FOLDER
     runs = [name for name in names if re.search(r"\.(rdat|rdata|rda)$", name, re.I)]
     runs = runs or [name for name in names if name.lower().endswith(".dat")]
     return f"is a folder. Name the run's own file in it: {listed(runs)}." if runs else None

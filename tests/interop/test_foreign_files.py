@@ -20,7 +20,8 @@ FILES = {
         "ASAP 4",
     ),
     "SS3's data": ("stock.dat", "#V3.30.21\n1971 #_StartYr\n2001\n1\n12\n2\n1\n", "Stock Synthesis"),
-    "SS3's starter": ("starter.ss", "stock.dat\nstock.ctl\n0\n", "Stock Synthesis"),
+    "SS3's forecast": ("forecast.ss", "1\n2\n0.4\n", "Give the model's folder, or its starter file"),
+    "SS3's starter, cut short": ("starter.ss", "stock.dat\nstock.ctl\n0\n", r"line 3 .*the file ends"),
     "SS3's estimates": ("ss3.par", "# Number of parameters = 3\n# MGparm[1]:\n0.1\n", "Stock Synthesis"),
     "BAM's input": ("run.dat", "# first year\n1950\n2019\n1978\n2019\n20\n", "BAM's input file"),
     "estimates": ("run.par", "# Number of parameters = 1\n# log_R0:\n13.0\n", "ADMB's file of estimates"),
@@ -50,7 +51,12 @@ def test_init_says_so_too(saved, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "words"), [("starter.ss", "folder of Stock Synthesis"), ("a.rdat", "in it: a.rdat")]
+    ("name", "words"),
+    [
+        ("Report.sso", "with no starter file"),
+        ("starter.ss", "starter.ss, line 1"),
+        ("a.rdat", "in it: a.rdat"),
+    ],
 )
 def test_a_folder(saved, tmp_path, name, words):
     with pytest.raises(InputError, match=words):

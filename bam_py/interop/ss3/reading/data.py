@@ -17,6 +17,7 @@ from bam_py.interop.ss3.reading.observations import (
 )
 from bam_py.interop.ss3.reading.stream import MOST_ROWS, Ss3Stream
 from bam_py.io.text import shown
+from bam_py.wording import counted
 
 MOST_YEARS = 1000
 MOST_AGES = 300
@@ -115,6 +116,10 @@ def _read(stream: Ss3Stream, retrospective: int, notes: list[str]) -> Ss3Data:
     last_year = stream.within(stream.number("last year"), first_year, 9998)
     if last_year - first_year >= MOST_YEARS:
         raise stream.refuse(f"the model is longer than the limit of {MOST_YEARS} years.")
+    if last_year + retrospective < first_year:
+        raise stream.refuse(
+            f"the starter file's retrospective of {-retrospective} years leaves no year to fit."
+        )
     season_months = stream.numbers(stream.count("number of seasons", MOST_SEASONS, 1), "months per season")
     subseasons = stream.count("number of subseasons", 100, 2)
     spawning_month = stream.number("month of spawning")
@@ -224,7 +229,7 @@ def _read_catches(
             catch = before + (row[3] / seasons if shared else row[3])
             found[year, season, fleet] = (stream.line, catch, se if shared else row[4])
     if outside:
-        notes.append(f"SS3 ignores the catches dated outside the model's years ({outside} rows).")
+        notes.append(f"SS3 ignores the catches dated outside the model's years ({counted(outside, 'row')}).")
     columns = {"line": int, "year": int, "season": int, "fleet": int, "catch": float, "se": float}
     rows = [(line, *key, catch, se) for key, (line, catch, se) in found.items()]
     table = pd.DataFrame(rows, columns=list(columns)).astype(columns)

@@ -10,8 +10,9 @@ from bam_py.errors import Problems
 from bam_py.interop.admb import Par, read_par
 from bam_py.interop.ss3.reading import parameters
 from bam_py.interop.ss3.reading.control import Ss3Control
+from bam_py.interop.ss3.reading.files import find_file
 
-PAR_NAMES = ("ss3.par", "ss.par")
+_NAMES = ("ss3.par", "ss.par")  # in the order in which SS3 looks for them
 _MEANINGS = {
     parameters.BIOLOGY: "biology parameters",
     parameters.STOCK_RECRUIT: "stock-recruit parameters",
@@ -25,6 +26,13 @@ _MEANINGS = {
     "parm_dev": "parameter deviations",
 }
 _RENAMED = {"SR_parm": parameters.STOCK_RECRUIT, "recdev1": "recdev", "recdev2": "recdev"}
+
+
+def find_par(folder: Path, notes: list[str]) -> Path | None:
+    found = [path for name in _NAMES if (path := find_file(folder, name))]
+    if len(found) > 1:
+        notes.append(f"The estimates are those of {found[0].name}, and {found[1].name} was not used.")
+    return found[0] if found else None
 
 
 def read_estimates(path: Path, control: Ss3Control, last_year: int, notes: list[str]) -> Par:

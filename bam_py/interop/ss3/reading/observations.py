@@ -8,6 +8,7 @@ import pandas as pd
 
 from bam_py.errors import InputError
 from bam_py.interop.ss3.reading.stream import MOST_ROWS, Ss3Stream
+from bam_py.wording import counted
 
 MOST_BINS = 1000
 OVERRIDE = 1000  # added to a month, it makes a fishery's sample one of that moment
@@ -90,7 +91,9 @@ class Ss3Observer:
             kept.append(row)
             lines.append(self.stream.line)
         if early:
-            self.notes.append(f"SS3 ignores the {item} dated before the first year ({early} rows).")
+            self.notes.append(
+                f"SS3 ignores the {item} dated before the first year ({counted(early, 'row')})."
+            )
         values = np.array(kept).reshape(len(kept), len(names) + more)
         given = {
             name: column.astype(int) if name in _WHOLE else column
@@ -107,7 +110,7 @@ class Ss3Observer:
 
     def _check(self, row: dict[str, float]) -> None:
         stream = self.stream
-        stream.within(row["year"], self.first_year, self.last_fitted_year + 1050, "the year")
+        stream.within(row["year"], self.first_year, 9998, "the year")
         stream.within(abs(row["fleet"]), 1, self.fleets, "the fleet")
         if abs(row["month"]) % OVERRIDE >= 13:
             raise stream.refuse(f"the month is {row['month']:g}, and must be less than 13.")

@@ -18,6 +18,9 @@ CATCHABILITY = "Q_parm"
 SELECTIVITY = "selparm"
 TAGS = "TG_parm"
 
+MOST_PARAMETERS = 20_000
+
+_PROFILED = -9999  # as a phase
 _GENERATE = -12345  # as a lower bound
 _DEVIATION_LINKS = {0} | {tens + link for tens in (0, 10, 20, 30) for link in range(1, 7)}
 _TREND_WIDTH = (1, 20, 3, 3, 3, 6, 4)
@@ -75,6 +78,10 @@ class Ss3ParameterReader:
         return first, last
 
     def _row(self, section: str, name: str, place: str, values: Sequence[float]) -> ParameterRow:
+        if sum(map(len, self.sections.values())) >= MOST_PARAMETERS:
+            raise InputError(place, f"the model has more parameters than the limit of {MOST_PARAMETERS:,}.")
+        if values[6] == _PROFILED:
+            raise InputError(place, "phase −9999 takes the value from profilevalues.ss. Give the value here.")
         low, high, start, mean, sd = (float(value) for value in values[:5])
         prior = self.stream.whole(values[5])
         row = ParameterRow(place, low, high, start, mean, sd, prior, self.phase(values[6]), name=name)

@@ -4,6 +4,7 @@ import gzip
 import io
 import re
 import zlib
+from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -67,22 +68,32 @@ class Ss3Report:
 
         `header` is the first word of its line of column names. By default it is the largest table.
         """
-        rows = self.rows(section)
-        if header is None:
-            sizes = [len(words) for words in rows]
-            usual = max(set(sizes), key=lambda size: sizes.count(size) * size, default=0)
-            starts = [index for index, size in enumerate(sizes) if size >= usual]
-        else:
-            starts = [index for index, words in enumerate(rows) if words[0] == header]
-        if not starts:
-            raise InputError(self.path, f"the section {section} has no such table.")
-        names = rows[starts[0]]
-        body = [words for words in rows[starts[0] + 1 :] if len(words) > 1 and words != names]
-        if header is None:
-            body = [words for words in body if len(words) >= usual]
-        body = [words[: len(names)] for words in body if not words[0].startswith("#")]
-        table = pd.DataFrame(body).reindex(columns=range(len(names))).apply(_as_numbers)
+        rows = [words for words in self.rows(section) if not words[0].startswith("#")]
+        least = 2 if header else _usual_length(rows)
+        start = next((index for index, words in enumerate(rows) if words[0] == header), None)
+        if header is None and rows:
+            start = _header_of(rows, least)
+        if start is None:
+            raise InputError(self.path, f"{section or 'the file'} has no such table.")
+        names = rows[start]
+        body = [words for words in rows[start + 1 :] if len(words) >= least and words != names]
+        cells = [(words + ["_"] * len(names))[: len(names)] for words in body]
+        table = pd.DataFrame(cells, columns=range(len(names))).apply(_as_numbers)
         return table.set_axis(names, axis="columns")
+
+
+def _usual_length(rows: list[list[str]]) -> int:
+    lengths = Counter(map(len, rows))
+    return max(lengths, key=lambda length: lengths[length] * length, default=0)
+
+
+def _header_of(rows: list[list[str]], length: int) -> int:
+    """The first row of this length or, if that holds data, the longer one above it that does not."""
+    first = next(index for index, words in enumerate(rows) if len(words) == length)
+    for index in range(first, -1, -1):
+        if len(rows[index]) >= length and all(parse_number(word) is None for word in rows[index][:2]):
+            return index
+    return first
 
 
 def _as_numbers(column: pd.Series) -> pd.Series:
@@ -106,6 +117,11 @@ class Ss3Results:
     quantities: dict[str, Ss3Quantity]  # SSB_Virgin, SSB_1990, annF_MSY, OFLCatch_2025, ...
     report_path: Path | None
     stale: list[str] = field(default_factory=list)  # why they are not of the same run as the .par file
+
+    def has_objective(self, exact: float) -> bool:
+        # The printed penalty for a crash can include the forecast's, which is no part of the fit.
+        least = self.objective - self.likelihoods.get("Crash_Pen", 0.0)
+        return agree(min(max(exact, least), self.objective), exact)
 
     def series(self, name: str) -> dict[int, Ss3Quantity]:
         """By year, for SSB, Recr, F, SPRratio, Bratio, OFLCatch, ForeCatch and the like."""
@@ -136,20 +152,26 @@ class Ss3Results:
         return Ss3Report(path).table(header="Yr") if path else None
 
 
-def read_results(folder: Path, notes: list[str]) -> Ss3Results | None:
-    summary = _find_output(folder, "ss_summary.sso")
-    report = _find_output(folder, "Report.sso")
-    from_report = _from_report(folder, report) if report else None
-    if summary is None:
-        return from_report
-    results = _from_summary(folder, summary)
-    if from_report and agree(results.objective, from_report.objective):
-        results.likelihoods |= from_report.likelihoods
-        results.quantities = from_report.quantities | results.quantities
-        results.report_path = report
-    elif report:
-        notes.append(f"{report.name} is from another run than {summary.name}, and was not used.")
-    return results
+def read_results(folder: Path, objective: float | None, notes: list[str]) -> Ss3Results | None:
+    """If the summary and the report are of different runs, the one with this objective is used."""
+    found = []
+    for name, read in (("ss_summary.sso", _from_summary), ("Report.sso", _from_report)):
+        try:
+            if path := _find_output(folder, name):
+                found.append(read(folder, path))
+        except InputError as error:
+            notes.append(f"{name} was not used: {error.problems[0].cause}")
+    if len(found) < 2:
+        return found[0] if found else None
+    summary, report = found
+    if agree(summary.objective, report.objective):
+        summary.likelihoods |= report.likelihoods
+        summary.quantities = report.quantities | summary.quantities
+        summary.report_path = report.report_path
+        return summary
+    used, other = (report, summary) if objective is not None and report.has_objective(objective) else found
+    notes.append(f"{other.source.name} is from another run than {used.source.name}, and was not used.")
+    return used
 
 
 def agree(printed: float, exact: float) -> bool:

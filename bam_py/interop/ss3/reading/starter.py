@@ -3,13 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from bam_py.interop.ss3.reading.stream import END_OF_FILE, MOST_ROWS, Ss3Stream
+from bam_py.interop.ss3.reading.stream import END_OF_FILE, MOST_ROWS, OLD_VERSION, Ss3Stream
 
 VERSION = 3.3
-OLD_VERSION = (
-    "this is a file of SS3 3.24 or earlier, and only 3.30 is read. "
-    "Convert the model with SS3's own ss_trans program, and import the files that it writes."
-)
 
 
 @dataclass
@@ -35,7 +31,7 @@ class Ss3Starter:
 
 def read_starter(path: Path) -> Ss3Starter:
     stream = Ss3Stream(path)
-    with stream.tracing_slips():
+    with stream.tracing_slips(strict=True):
         return _read(stream)
 
 
@@ -60,7 +56,7 @@ def _read(stream: Ss3Stream) -> Ss3Starter:
     stream.integer("last year of standard errors")
     stream.numbers(stream.count("number of extra years of standard errors", MOST_ROWS), "extra years")
     stream.number("convergence criterion")
-    retrospective = stream.within(stream.number("retrospective year"), -1000, 0)
+    retrospective = min(stream.integer("retrospective year"), 0)
     summary_age = stream.count("first age of summary biomass", 1000)
     depletion_basis = stream.number("depletion basis")
     depletion_level = stream.number("fraction for the depletion basis")

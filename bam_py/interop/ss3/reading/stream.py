@@ -2,6 +2,7 @@
 
 import math
 import re
+from bisect import bisect_right
 from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,15 +12,23 @@ import numpy as np
 from bam_py.errors import InputError, Problem
 from bam_py.interop.admb import not_a_number, parse_number
 from bam_py.io.text import MEGABYTE, read_text
+from bam_py.wording import counted
 
 MOST_BYTES = 20 * MEGABYTE
 MOST_ROWS = 100_000  # in one list
 LARGEST_WHOLE_NUMBER = 2**31
 END_OF_LIST = -9999
 END_OF_FILE = 999
+OLD_VERSION = (
+    "this is a file of SS3 3.24 or earlier, and only 3.30 is read. "
+    "Convert the model with SS3's own ss_trans program, and import the files that it writes."
+)
 
-# A # within a name is part of the name.
-_COMMENT = re.compile(r"(?<!\S)(?:([-+.\d][-+.\deE]*+)#|#)")
+_IN_ORDER = "SS3 reads values in order whatever the lines"
+# SS3's own stamp, or the names of the fleets joined by percent signs.
+_OLD_FILE = re.compile(r"\A\s*#\s*V?3\.[0-2]\d|^[ \t]*+[^\s#%]++%[^\s#%]", re.MULTILINE)
+# A # within a name, and not at its end, is part of the name.
+_COMMENT = re.compile(r"(?<!\S)([-+.\d][-+.\deE]*+)?#|#(?!\S)")
 
 
 class Ss3Stream:
@@ -27,7 +36,9 @@ class Ss3Stream:
         self.path = path
         self.words: list[str] = []
         self.lines: list[int] = []
-        for number, line in enumerate(read_text(path, MOST_BYTES).split("\n"), 1):
+        text = read_text(path, MOST_BYTES)
+        self._head = text[:20_000]
+        for number, line in enumerate(text.split("\n"), 1):
             if "#" in line and (comment := _COMMENT.search(line)):
                 line = line[: comment.start()] + (comment[1] or "")
             words = line.split()
@@ -36,7 +47,9 @@ class Ss3Stream:
         self.position = 0
         self.line = 1  # where the last item began
         self.item = ""
-        self.uneven: list[Problem] = []  # items that did not fill their lines, which is allowed but suspect
+        # Items that did not fill their lines. SS3 allows it, but a value too many or too few begins so.
+        self.uneven: list[Problem] = []
+        self._broken_row: Problem | None = None
 
     @property
     def place(self) -> str:
@@ -62,12 +75,20 @@ class Ss3Stream:
         if first + count > len(self.words):
             raise self.refuse("the file ends before this item is complete.")
         self.position += count
-        if whole_lines and self._begins_line(first) and not self._begins_line(self.position):
-            found = sum(line == self.line for line in self.lines[first : first + 2 * count + 50])
-            if found > count or count > 1:
-                cause = f"this line has {found} value{'s' * (found != 1)}, and the item takes {count}."
-                self.uneven.append(Problem(self.place, cause))
+        if whole_lines and self._begins_line(first):
+            self._check_line(count, bisect_right(self.lines, self.line) - first)
         return self.words[first : self.position]
+
+    def _check_line(self, count: int, found: int) -> None:
+        """An item may be spread over several lines, or share one with others of its size."""
+        ends_line = self._begins_line(self.position)
+        if not ends_line or found == count - 1:
+            problem = Problem(
+                self.place, f"this line has {counted(found, 'value')}, and the item takes {count}."
+            )
+            self.uneven.append(problem)
+            if not ends_line and found % count:
+                self._broken_row = self._broken_row or problem
 
     def _begins_line(self, index: int) -> bool:
         return index in (0, len(self.lines)) or self.lines[index] != self.lines[index - 1]
@@ -138,13 +159,20 @@ class Ss3Stream:
             raise self.refuse(f"{cause} A value is missing above, or there is one too many.")
 
     @contextmanager
-    def tracing_slips(self) -> Iterator[None]:
-        """A value too many or too few shows only later, so a refusal also says where the lines went awry."""
+    def tracing_slips(self, strict: bool = False) -> Iterator[None]:
+        """A value too many or too few shows only later, so a refusal also says where the lines went awry.
+
+        `strict` is for a file whose length is not fixed, in which a value too many may never show.
+        """
         try:
             yield
         except InputError as error:
+            if _OLD_FILE.search(self._head):
+                raise InputError(self.path, OLD_VERSION) from None
             if not self.uneven:
                 raise
-            place, cause = self.uneven[0]
-            cause += " SS3 reads values in order whatever the lines, so all that follows may be out of step:"
-            raise InputError(place, cause, error.problems) from None
+            cause = f"{self.uneven[0].cause} {_IN_ORDER}, so all that follows may be out of step:"
+            raise InputError(self.uneven[0].place, cause, error.problems) from None
+        # A list that is out of step can run on to the end of a later one, and so swallow it unnoticed.
+        if slip := self._broken_row or (self.uneven[0] if strict and self.uneven else None):
+            raise InputError(slip.place, f"{slip.cause} If none is amiss, begin each item on a new line.")

@@ -8,6 +8,7 @@ import numpy as np
 from bam_py.interop.ss3.reading.data import MOST_AGES, Ss3Data
 from bam_py.interop.ss3.reading.stream import Ss3Stream
 
+MOST_WEIGHTS = 5_000_000
 FECUNDITY = -2
 MID_SEASON = -1
 START_OF_SEASON = 0
@@ -26,6 +27,8 @@ def read_weights(path: Path, data: Ss3Data, horizon: int) -> Ss3Weights:
     stream = Ss3Stream(path)
     with stream.tracing_slips():
         oldest = stream.count("oldest age", MOST_AGES)
+        if (len(data.fleets) + 3) * (horizon - data.first_year) * data.oldest_age > MOST_WEIGHTS:
+            raise stream.refuse(f"fleets × years × ages is over the limit of {MOST_WEIGHTS:,} weights.")
         rows = []
         for row in stream.listed(7 + oldest, "weights at age"):
             stream.within(row[5], FECUNDITY, 10_000, "the fleet")
