@@ -17,9 +17,9 @@ from bam_py.formulas.recruitment import StockRecruit
 from bam_py.formulas.structure import Structure
 from bam_py.management.equilibrium import Fishery
 from bam_py.management.reference_points import all_reference_points, f_at_msy, f_at_spr
-from bam_py.model import population
 from bam_py.model.initial import FirstYear
 from bam_py.model.state import StockState
+from bam_py.model.stepping import Dynamics, step_through
 from bam_py.model.year import Rates, one_year, year_per_recruit
 from bam_py.projections.stepping.mixing import PerRecruit
 from bam_py.projections.stepping.rebuilding import generation_time
@@ -124,16 +124,15 @@ def test_the_fits_loop_through_the_years(first_age, traced):
     structure, first = structure_of(stock), np.random.default_rng(2).uniform(1e3, 1e4, stock.m.shape)
     expected = reference.run(stock, first, earlier_ssb=321.0)
     unfished = year_per_recruit(structure, rates_of(stock, 0.0)).ssb
-    curve = StockRecruit("beverton_holt", stock.r0, stock.steepness, unfished)
+    curve = StockRecruit("beverton_holt", np.array([stock.r0]), np.array([stock.steepness]), unfished)
 
     def numbers(f):
         rates = rates_of(stock, f)
         recruitment = SimpleNamespace(lag=first_age, recent_mean=None)
         multipliers = np.roll(stock.recruit_multipliers, -1)
-        dynamics = population._Dynamics(
-            structure, recruitment, curve, rates.survived, rates.spawned, multipliers
-        )
-        return population._step_through(FirstYear(first.ravel(), np.array(321.0)), dynamics)
+        one_row = Structure(structure.ages, structure.recruit_shares[None], structure.transitions[None])
+        dynamics = Dynamics(one_row, recruitment, curve, multipliers)
+        return step_through(FirstYear(first.ravel(), np.array(321.0)), dynamics, rates)
 
     if traced:
         import jax
@@ -215,7 +214,7 @@ def as_two_sexes(state):
 def test_two_identical_sexes_have_the_same_reference_points(truth):
     solution = solution_of(truth)
     for name, point in all_reference_points(as_two_sexes(solution.state), truth.model.settings).items():
-        assert_allclose(point, solution.points[name], rtol=1e-9, err_msg=name)
+        assert point.quantities() == pytest.approx(solution.points[name].quantities(), rel=1e-9), name
 
 
 @pytest.mark.parametrize(
