@@ -214,7 +214,8 @@ def as_two_sexes(state):
 def test_two_identical_sexes_have_the_same_reference_points(truth):
     solution = solution_of(truth)
     for name, point in all_reference_points(as_two_sexes(solution.state), truth.model.settings).items():
-        assert point.quantities() == pytest.approx(solution.points[name].quantities(), rel=1e-9), name
+        ours, theirs = (list(one.quantities().values()) for one in (point, solution.points[name]))
+        assert_allclose(ours, theirs, rtol=1e-9, err_msg=name)
 
 
 @pytest.mark.parametrize(
