@@ -43,7 +43,8 @@ def write_par(model, objective=123.456789012, **changes):
         "checksum999": [999],
     } | changes
     lines = [
-        f"# Number of parameters = 22 Objective function value = {objective}  Maximum gradient component = 1e-005"
+        f"# Number of parameters = 22 Objective function value = {objective} "
+        "Maximum gradient component = 1e-005"
     ]
     for name, values in sections.items():
         if name.endswith("[]"):
@@ -200,6 +201,22 @@ def test_a_retrospective_run_fits_nothing_after_its_year(model):
 def test_a_phase_beyond_the_last_is_not_estimated(model, last_phase, estimated):
     edit(model / "starter.ss", "last phase", last_phase)
     assert [row.estimated for row in open_run(model).control.selectivity.age[2].parameters] == estimated
+
+
+def test_a_spline_whose_knots_ss3_places_is_refused(model):
+    rows = [f"0 9 {start} 0 0 0 -1 0 0 0 0 0 0 0" for start in (2, 0, 0, 1, 2, 3, 0, 0, 0)]
+    edit(model / "control.ss", "age pattern of Survey", "27 0 0 3")
+    edit(model / "control.ss", "Survey midpoint", "\n".join(rows))
+    edit(model / "control.ss", "Survey width", "")
+    with pytest.raises(InputError, match="places this spline's knots itself"):
+        open_run(model)
+
+
+def test_phase_0_is_estimated(model):
+    edit(model / "control.ss", "M", "0.05 1 0.3 0 0 0 0 0 0 0 0 0 0 0")
+    control = open_run(model).control
+    assert control.biology.sexes[0].mortality[0].estimated
+    assert control.recruitment.late.phase == 4
 
 
 def test_the_lambda_is_that_of_the_last_phase_run(model):

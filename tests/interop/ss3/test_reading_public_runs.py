@@ -8,7 +8,7 @@ import pytest
 
 from bam_py.interop.ss3.reading import open_run
 
-PRIORS = ["No_prior", "Sym_Beta", "Full_Beta", "Log_Norm", "Log_Norm_adjusted", "Gamma", "Normal"]
+PRIORS = {0: "No_prior", 1: "Sym_Beta", 2: "Full_Beta", 3: "Log_Norm", 6: "Normal"}
 # What SS3's label must contain, for each of our names. The first that fits applies.
 LABELS = {
     r"block from (\d+)": r"BLK\d+[a-z]+_{}",
@@ -18,8 +18,8 @@ LABELS = {
     "autocorrelation of deviations": "dev_autocorr",
     "in season": "seas",
     r"^M\b": "NatM",
-    "^length at the first": "L_at_Amin",
-    "^length at the second": "L_at_Amax|Linf",
+    "^length at the first": "L_at_Amin|L_at_Age0",
+    "^length at the second": "L_at_Amax|Linf|L_inf",
     "^growth rate": "VonBert_K|Cessation|rmax",
     "^Richards": "Richards",
     "cessation": "Cessation",

@@ -5,7 +5,13 @@ from pathlib import Path
 
 from bam_py.interop.ss3.reading.biology import Ss3Biology, Ss3Structure, read_biology, read_structure
 from bam_py.interop.ss3.reading.data import Ss3Data
-from bam_py.interop.ss3.reading.fishing import Ss3Catchability, Ss3Fishing, read_catchability, read_fishing
+from bam_py.interop.ss3.reading.fishing import (
+    DEPLETION_UNITS,
+    Ss3Catchability,
+    Ss3Fishing,
+    read_catchability,
+    read_fishing,
+)
 from bam_py.interop.ss3.reading.forecast import Ss3Forecast
 from bam_py.interop.ss3.reading.parameters import TAGS, Ss3ParameterReader
 from bam_py.interop.ss3.reading.recruitment import Ss3Recruitment, read_recruitment
@@ -73,6 +79,9 @@ def _read(reader: Ss3ParameterReader, forecast: Ss3Forecast) -> Ss3Control:
     catchability = read_catchability(reader)
     selectivity = read_selectivity(reader)
     _read_tags(reader)
+    units = {number: fleet.index_units for number, fleet in reader.data.fleets.items()}
+    if any(units[fleet] == DEPLETION_UNITS and one.link_info == 0 for fleet, one in catchability.items()):
+        recruitment.log_r0.phase = 1  # SS3 fits R0 to such an index first, whatever its phase
     if forecast.option < 0:
         recruitment.late.phase = -1
     elif recruitment.late.phase == 0:

@@ -13,7 +13,7 @@ from bam_py.interop.ss3.reading.stream import MOST_ROWS
 
 HYBRID_PHASE = 99
 _UNCHANGED = -999
-_DEPLETION_UNITS = 34
+DEPLETION_UNITS = 34
 _LINK_PARAMETERS = {1: [], 2: [], 3: ["power"], 4: ["offset"], 5: ["offset"], 6: ["offset", "power"]}
 
 
@@ -124,7 +124,9 @@ def read_catchability(reader: Ss3ParameterReader) -> dict[int, Ss3Catchability]:
         log_q = reader.long(CATCHABILITY, f"ln q of {name}")
         more = {part: reader.long(CATCHABILITY, f"{part} of q of {name}") for part in _LINK_PARAMETERS[link]}
         extra_sd = reader.long(CATCHABILITY, f"extra SD of {name}") if extra > 0 else None
-        depletion = data.fleets[fleet].index_units == _DEPLETION_UNITS
+        depletion = data.fleets[fleet].index_units == DEPLETION_UNITS
+        if depletion and info == 1:
+            raise InputError(place, "a depletion index of type 1, which fits only R0, cannot be imported.")
         if floats == 1 or depletion:
             log_q.phase = min(log_q.phase, -1)
         result[fleet] = Ss3Catchability(

@@ -24,7 +24,7 @@ _PROFILED = -9999  # as a phase
 _GENERATE = -12345  # as a lower bound
 _DEVIATION_LINKS = {0} | {tens + link for tens in (0, 10, 20, 30) for link in range(1, 7)}
 _TREND_WIDTH = (1, 20, 3, 3, 3, 6, 4)
-_SLOPES = {
+_SLOPES: dict[int, list[Sequence[float]]] = {
     1: [(-10, 10, 1, 1, 0.5, 6, 4)],
     2: [(-10, 10, 1, 1, 0.5, 6, 4)],
     3: [(-1.8, 1.8, 1, 1, 0.5, 6, 4)],
@@ -49,7 +49,7 @@ class Ss3ParameterReader:
 
     def phase(self, given: float) -> int:
         """−1 for a phase that the run never reaches. A run that stops before phase 1 sets no limit."""
-        phase = self.stream.whole(given)
+        phase = self.stream.whole(given) or 1  # ADMB estimates a parameter of phase 0 from the start
         if 0 < self.last_phase < phase:
             return -1
         self.highest_phase = max(self.highest_phase, phase)
@@ -83,7 +83,7 @@ class Ss3ParameterReader:
         if values[6] == _PROFILED:
             raise InputError(place, "phase −9999 takes the value from profilevalues.ss. Give the value here.")
         low, high, start, mean, sd = (float(value) for value in values[:5])
-        prior = self.stream.whole(values[5])
+        prior = max(self.stream.whole(values[5]), 0)  # a negative type is no prior
         row = ParameterRow(place, low, high, start, mean, sd, prior, self.phase(values[6]), name=name)
         self.sections[section].append(row)
         return row

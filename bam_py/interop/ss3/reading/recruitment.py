@@ -83,6 +83,8 @@ def read_recruitment(reader: Ss3ParameterReader) -> Ss3Recruitment:
         _group(reader, range(first, last + 1) if option else range(0), phase),
         _group(reader, range(last + 1, reader.horizon + 1) if option else range(0), advanced[2]),
     ]
+    if advanced[2] == 0 and groups[2].years:
+        groups[2].phase = 0  # after all others, which are not yet read
     cycle = reader.longs(
         CYCLE, "cycle of recruitment", stream.within(advanced[9], 0, MOST_YEARS, "the cycle")
     )

@@ -33,6 +33,7 @@ _COUNTS = {
 _COUNTS |= {16: 2, 17: 0, 18: 8, 19: 6, 20: 6, 21: 0, 22: 4, 23: 6, 24: 6, 25: 3, 26: 3, 27: 3}
 _COUNTS |= {41: 2, 42: 5, 43: 4, 44: 2, 45: 2}
 _RETENTION = {1: 4, 2: 4, 4: 7}
+_PLACES_KNOTS = (1, 2, 11, 12)
 _TWEEDIE = 3
 
 
@@ -137,6 +138,9 @@ def _read_rows(reader: Ss3ParameterReader, curve: Ss3Curve, kind: str, fleet: st
     curve.retention = rows(f"retention by {kind}", _RETENTION.get(curve.discard_option, 0))
     curve.discard_mortality = rows(f"discard mortality by {kind}", 4 * (curve.discard_option in (2, 4)))
     curve.male_offsets = rows(f"offset by sex to {kind} selectivity", males)
+    if curve.pattern == 27 and curve.parameters and int(curve.parameters[0].start) in _PLACES_KNOTS:
+        cause = "SS3 places this spline's knots itself. Copy its rows from control.ss_new, and make this one"
+        raise InputError(curve.parameters[0].place, f"{cause} {int(curve.parameters[0].start) // 10 * 10}.")
     if kind == "size" and curve.retention and curve.retention[2].low >= 0:
         _to_logit(curve.retention[2])
     if curve.pattern == 11 or (curve.pattern == 5 and kind == "size"):

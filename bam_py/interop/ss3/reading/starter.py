@@ -87,7 +87,7 @@ def _read(stream: Ss3Stream) -> Ss3Starter:
 
 def _read_ending(stream: Ss3Stream) -> int:
     """Later versions added values before the closing 3.30. Gives the last, the compatibility switch."""
-    values = []
+    values: list[float] = []
     for item in (
         "detail of MCMC output",
         "ALK tolerance",
