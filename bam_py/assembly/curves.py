@@ -290,7 +290,7 @@ class CurveTable:
         last = float(self.points[-1])
         if self.edges is None or (bins := self.spec.length_bins) is None:
             return CurveEnds(float(self.points[0]), last)
-        first = self.points[np.searchsorted(self.edges, bins.first - bins.width / 2 - 1e-6)]
+        first = self.points[np.searchsorted(self.edges, bins.ends[0] - 1e-6)]
         return CurveEnds(
             float(first), last, float(np.diff(self.edges)[len(self.points) // 2 - 1]), MM_IN["cm"]
         )

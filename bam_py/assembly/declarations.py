@@ -104,6 +104,7 @@ def _declare_growth(declared: Declarations, spec: ModelFile, name: str) -> None:
     defaults = {
         "t0": (Default(-0.5, -10.0, latest - 0.05), (-100.0, latest)),
         "power": (Default(1.0, 0.1, 5.0), (-10.0, 10.0) if growth.t0 is None else (POSITIVE[0], 10.0)),
+        "young_length": (None, POSITIVE if (growth.young_age or 0) >= 0 else (0.0, POSITIVE[1])),
         **dict.fromkeys(("cv", "old_cv"), (Default(0.1, 0.01, 0.6), POSITIVE)),
     }
     for key, parameter in growth.parameters.items():

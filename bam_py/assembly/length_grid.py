@@ -10,23 +10,27 @@ from bam_py.model.inputs.life import LengthGrid
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.size_schema import LengthBins
 
+JUST_ABOVE_ZERO = 1e-9  # marks a first bin that takes the whole lower tail; see `age_length_key`
 TAIL_STEP = 1.05  # each edge past the data's bins, over the one before
 
 
 def lower_edges(bins: LengthBins) -> np.ndarray:
     """Of the data's bins. The first reaches down to zero."""
-    return np.r_[0.0, np.array(bins.midpoints[1:]) - bins.width / 2]
+    return np.r_[0.0, bins.ends[1:-1]]
 
 
 def grid_edges(spec: ModelFile) -> np.ndarray:
-    """From 0. They depend on [length_bins] alone, so that a change to growth changes no array's shape."""
+    """From 0, unless they are stated. They depend on [length_bins] alone, so that a change to growth changes no array's shape."""
     bins = spec.length_bins
     assert bins is not None
-    top = bins.last + bins.width / 2
-    even = top - bins.width * np.arange(math.ceil(top / bins.width - 1e-9))[::-1]
+    if bins.population is not None:
+        return np.maximum(bins.population.ends, JUST_ABOVE_ZERO)
+    top = bins.ends[-1]
+    stated = bins.ends[-1:] if bins.edges is None else bins.ends
+    below = stated[0] - bins.width * np.arange(math.ceil(stated[0] / bins.width - 1e-9))[::-1]
     largest = max(bins.largest or 2 * bins.last, top)
     steps = math.ceil(math.log(largest / top) / math.log(TAIL_STEP) - 1e-9)
-    edges = np.r_[0.0, even, np.geomspace(top, largest, steps + 1)[1:]]
+    edges = np.r_[0.0, below, stated[1:], np.geomspace(top, largest, steps + 1)[1:]]
     return np.interp(np.arange((len(edges) - 1) * bins.parts + 1) / bins.parts, np.arange(len(edges)), edges)
 
 

@@ -118,6 +118,7 @@ def is_sized_in_model(spec: ModelFile) -> bool:
     moves = any(not parameter.fixed for parameter in growth.mean_parameters.values())
     return (
         not growth.has_one_curve
+        or spec.reproduction_only.mortality_from_mid_year
         or bool(spec.weight.male or spec.weight.female)
         or (moves and mortality.follows_growth)
     )
@@ -128,6 +129,8 @@ def sized_mortality(spec: ModelFile) -> SizedMortality | None:
         return None
     stated = spec.mortality
     shift = _clock(spec) + (0.0 if stated.shape in UNTIMED_SHAPES else stated.timing)
+    from_mid_year = spec.reproduction_only.mortality_from_mid_year
+    shift = MID_YEAR if from_mid_year else shift
     reference = None
     if stated.over_ages is not None:
         reference = np.arange(stated.over_ages[0], stated.over_ages[1] + 1) + shift
@@ -135,4 +138,6 @@ def sized_mortality(spec: ModelFile) -> SizedMortality | None:
         reference = np.array([stated.reference_age + shift])
     a, b = weight_coefficients(spec) or np.ones((2, len(spec.groups), 1))
     ages = np.array(spec.all_ages) + shift
-    return SizedMortality(stated.shape, stated.exponent, ages, reference, a / TONNES_PER_UNIT["g"], b)
+    return SizedMortality(
+        stated.shape, stated.exponent, ages, reference, a / TONNES_PER_UNIT["g"], b, from_mid_year
+    )

@@ -10,13 +10,15 @@ from bam_py.assembly.length_grid import lower_edges, weight_coefficients
 from bam_py.assembly.varying import ParameterInYear, Variations
 from bam_py.formulas.units import TONNES_PER_UNIT
 from bam_py.model import inputs
-from bam_py.model.inputs.life import LengthGrid, LengthSpread
+from bam_py.model.inputs.life import LengthGrid, LengthSpread, PlusGroup
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.fields import POPULATION, by_year
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.series_schema import Measured
 from bam_py.spec.size_schema import CURVE_PARAMETERS, Growth
 from bam_py.spec.yearly_tables import stated_tables
+
+FULLY_GROWN = 10_000.0  # years
 
 
 def growth_curves(spec: ModelFile) -> list[str]:
@@ -42,6 +44,8 @@ class _Kind(NamedTuple):
     keys: tuple[str, ...]
     spread_keys: tuple[str, str]
     spread_by: str
+    birth_length: float | None
+    plus_group_decay: float | None
     alone: str | None  # the name of one that has a row for each year, or is a table
 
 
@@ -90,7 +94,15 @@ class SizeRows:
     def _kind(self, name: str) -> _Kind:
         stated = self._stated(name)
         alone = name if stated.length_file or len(self._years[name]) > 1 else None
-        return _Kind(stated.form, tuple(stated.mean_parameters), stated.spread_keys, stated.spread_by, alone)
+        return _Kind(
+            stated.form,
+            tuple(stated.mean_parameters),
+            stated.spread_keys,
+            stated.spread_by,
+            stated.birth_length,
+            stated.plus_group_decay,
+            alone,
+        )
 
     def _rows(self, owners: list[str], source: str | dict[int, str], years: np.ndarray) -> np.ndarray:
         def of(name: str) -> np.ndarray:
@@ -152,13 +164,24 @@ class SizeRows:
 
         parameters = {key: varying(key) for key in kind.keys}
         young, old = kind.spread_keys
+        oddities = spec.reproduction_only
         ends = ages(lambda one: spec.ages[0] + one.timing, lambda one: spec.ages[1] + one.timing)
+        if oddities.spread_jumps_at_plus_group and kind.spread_by == "age":
+            ends[1] = np.minimum(ends[1], spec.ages[1])
+        elif oddities.spread_jumps_at_plus_group:
+            ends = ages(lambda one: spec.ages[0] + one.timing, lambda one: FULLY_GROWN)
+        decay = kind.plus_group_decay
         table = self._table(names[0])
         return inputs.GrowthCurves(
             form=kind.form,
             parameters=parameters,
             anchors=None if kind.keys == CURVE_PARAMETERS else ages(lambda one: 0.0, lambda one: 0.0),
             timing=np.array([spec.growth[name].timing for name in names])[:, None, None],
+            birth_length=kind.birth_length,
+            plus_group=None
+            if decay is None
+            else PlusGroup(decay, spec.ages[1], oddities.straight_plus_group),
+            borrows_growth=oddities.growth_borrowed_from_next_year,
             yearly=len(rows) > len(names),
             estimated=any(map(self.variations.is_estimated, parameters.values())),
             table=None if table is None else np.broadcast_to(table, (len(rows), table.shape[1]))[:, None],
@@ -168,5 +191,6 @@ class SizeRows:
                 is_sd=young == "sd",
                 by_age=kind.spread_by == "age",
                 ends=None if old == young else ends,
+                jumps=oddities.spread_jumps_at_plus_group,
             ),
         )

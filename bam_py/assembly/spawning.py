@@ -29,15 +29,15 @@ def once_if_constant(rows: np.ndarray) -> np.ndarray:
 
 
 def spawning_share(assessment: Assessment, name: str) -> np.ndarray:
-    """[year or 1, age] of "maturity" or "proportion_female". Beside a curve of maturity, 1 from age 1."""
+    """[year or 1, age] of "maturity" or "proportion_female". Beside a curve of maturity, 1 from the first mature age."""
     spec = assessment.settings
     table = assessment.data.tables.get(f"spawning.{name}_file")
     if table is not None:
         return table
     stated = getattr(spec.spawning, name)
-    return (np.array(spec.all_ages) > 0 if stated is None else np.array(stated)) * np.ones(
-        (1, len(spec.all_ages))
-    )
+    if stated is None:
+        stated = np.array(spec.all_ages) >= (spec.spawning.first_mature_age or 1)
+    return np.array(stated) * np.ones((1, len(spec.all_ages)))
 
 
 def _maturity_by_sex(assessment: Assessment) -> tuple[np.ndarray, np.ndarray]:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from bam_py.formulas.arrays import Array, Values, namespace, scan
 from bam_py.formulas.growth import von_bertalanffy
 
@@ -14,9 +16,37 @@ class SizeAtAge(NamedTuple):
     parameters: Mapping[str, Array]
     young_age: Values = 0.0
     old_age: Values = 0.0
+    birth_length: float | None = None  # from which length rises in a straight line, until `young_age`
 
     def length(self, age: Values) -> Array:
-        return self._as_length(self._size(age))
+        if self.birth_length is None:
+            return self._as_length(self._size(age))
+        xp = namespace(self.parameters["k"])
+        on_curve = self._as_length(self._size(xp.maximum(age, self.young_age)))
+        return on_curve + (self.birth_length - on_curve) * xp.maximum(1 - age / self.young_age, 0.0)
+
+    def plus_group_length(self, age: Values, oldest: int, decay: float, straight: bool) -> Array:
+        """The mean over fish of `age` and older, whose numbers fall by e^−`decay` a year.
+
+        It counts twice as many further years as the `oldest` age. If `straight`, it counts half of those, and
+        has the fish reach L∞ in a straight line.
+        """
+        further = np.arange((1 if straight else 2) * oldest + 1.0)
+        shares = np.exp(-decay * further) / np.exp(-decay * further).sum()
+        if straight:
+            return self.length(age) + (self.linf - self.length(age)) * (shares @ further / oldest)
+        return (self.length(age + further) @ shares)[..., None]
+
+    def grown(self, length: Array, age: Values, years: Values) -> Array:
+        """What fish of this `length` and `age` measure after some `years`."""
+        lead = self._as_size(length) - self._size(age)
+        return self._as_length(self._size(age + years) + lead * self._remains**years)
+
+    @property
+    def _remains(self) -> Array:
+        """The share of a fish's lead over the curve that is left after a year."""
+        k = self.parameters["k"]
+        return namespace(k).ones_like(k) if self.form == "cessation" else namespace(k).exp(-k)
 
     @property
     def linf(self) -> Array:
@@ -28,9 +58,8 @@ class SizeAtAge(NamedTuple):
         Each year class grows on from the size that it has reached. Its lead over that year's curve shrinks by
         e^−K a year, and under cessation stays.
         """
-        k = self.parameters["k"]
-        xp = namespace(k)
-        remains = xp.ones_like(k) if self.form == "cessation" else xp.exp(-k)
+        remains = self._remains
+        xp = namespace(remains)
         on_curve = self._size(ages)
         # What next year's curve takes from the lead of a fish that has followed this year's.
         changes = on_curve - xp.concatenate([on_curve[1:], on_curve[-1:]])

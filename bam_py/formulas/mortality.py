@@ -224,16 +224,20 @@ class GrowingFish(NamedTuple):
     is_von_bertalanffy: bool
 
 
+def year_average_shape(length: Array, year_later: Array, k: Values) -> Array:
+    """The mean of L∞ / L over a year of von Bertalanffy growth."""
+    return 1 + namespace(length, k).log(year_later / length) / k
+
+
 def size_shape(shape: str, ages: Array, fish: GrowingFish, exponent: float | None) -> Array:
     """s(a) of any shape but the constant, for NumPy or JAX."""
     length = fish.length_at(ages)
-    xp = namespace(length)
     if shape in WEIGHT_SHAPES:
         coefficient, power = WEIGHT_SHAPES[shape]
         return coefficient * weight_at_length(length, fish.weight_a_grams, fish.weight_b) ** power
     if shape == "lorenzen_year_average":  # the integral of Linf / L from a to a + 1
         if fish.is_von_bertalanffy:
-            return 1 + xp.log(fish.length_at(ages + 1) / length) / fish.k
+            return year_average_shape(length, fish.length_at(ages + 1), fish.k)
         nodes, weights = np.polynomial.legendre.leggauss(32)
         within_year = fish.linf / fish.length_at((ages[..., None] + (nodes + 1) / 2).ravel())
         return within_year.reshape(*length.shape, -1) @ weights / 2

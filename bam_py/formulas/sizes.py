@@ -3,6 +3,8 @@
 from bam_py.formulas.arrays import Array, Values, namespace, normal_cdf, normal_tail
 from bam_py.formulas.growth import von_bertalanffy
 
+WHOLE_TAIL = 30.0  # standard deviations
+
 
 def mid_year_length(ages: Array, linf: Values, k: Values, t0: Values, timing: Values = 0.5) -> Array:
     """A fish of age a is a + `timing` old on the curve's own clock."""
@@ -14,7 +16,8 @@ def age_length_key(length: Array, cv: Array, edges: Array, far_tails: bool = Fal
 
     Length is normal with SD = CV × mean, cut at zero. `edges` are the bins' lower ends, starting with 0;
     the last bin is open. Shares under 10⁻¹⁶ are rounding error unless `far_tails`, which is slower: ages at
-    length need them, since one odd fish is compared with nothing else.
+    length need them, since one odd fish is compared with nothing else. With `far_tails` the first edge may
+    be above 0, and its bin then takes the whole lower tail.
     """
     xp = namespace(length, cv)
     below_mean = (1 - edges / length[..., None]) / cv[..., None]
@@ -26,6 +29,7 @@ def age_length_key(length: Array, cv: Array, edges: Array, far_tails: bool = Fal
         longer = normal_cdf(below_mean)
         return in_bins(longer) / longer[..., :1]
     # The share that is longer than an edge, as a whole number and a tail, whose differences stay apart.
+    below_mean = xp.where((edges > 0) & (edges == edges[0]), WHOLE_TAIL, below_mean)
     whole = xp.where(below_mean > 0, 1.0, 0.0)
     side = 2 * whole - 1
     tail = -side * normal_tail(side * below_mean)
@@ -35,8 +39,10 @@ def age_length_key(length: Array, cv: Array, edges: Array, far_tails: bool = Fal
 def batch_fecundity(
     form: str, size: Array, intercept: Values, coefficient: Values, exponent: Values
 ) -> Array:
-    """intercept + coefficient × size^exponent, or e to that power."""
+    """intercept + coefficient × size^exponent; e to that power; or that for each unit of size."""
     value = intercept + coefficient * size**exponent
+    if form == "relative":
+        return value * size
     return namespace(size).exp(value) if form == "exponential" else value
 
 

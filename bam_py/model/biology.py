@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 from bam_py.formulas.arrays import Array, Values, namespace, take
-from bam_py.formulas.mortality import GrowingFish, size_shape
+from bam_py.formulas.mortality import MID_YEAR, GrowingFish, size_shape, year_average_shape
 from bam_py.formulas.structure import Structure
 from bam_py.model.inputs.life import Biology, GrowthCurves, SizedMortality
 from bam_py.model.sexes import structure_by_year
-from bam_py.model.sizes import size_at_age, sizes_by_cell
+from bam_py.model.sizes import lengths_within_year, size_at_age, sizes_by_cell
 from bam_py.model.spawning import spawning_by_cell
 from bam_py.model.varying import lasting, resolved
 from bam_py.model.year import Rates
@@ -64,15 +64,25 @@ def m_scale(values: Array, biology: Biology) -> Array:
 def m_by_size(values: Array, effects: Array, stated: SizedMortality, growth: GrowthCurves) -> Array:
     """[year or 1, cell]. The population's curve is the first of `growth`, or all its rows if it varies."""
     curve = size_at_age(values, effects, growth)
-    is_plain = growth.form == "von_bertalanffy"
+    is_plain = growth.form == "von_bertalanffy" and growth.birth_length is None
     fish = GrowingFish(
         curve.length, curve.linf, curve.parameters["k"], stated.weight_a_grams, stated.weight_b, is_plain
     )
-    shape = size_shape(stated.shape, stated.ages, fish, stated.exponent)
-    if stated.reference is not None:
-        shape = shape / size_shape(stated.shape, stated.reference, fish, stated.exponent).mean(
-            axis=-1, keepdims=True
-        )
+
+    def shape_at(ages: Array) -> Array:
+        return size_shape(stated.shape, ages, fish, stated.exponent)
+
+    def from_length(length: Array, age: Array) -> Array:
+        return year_average_shape(length, curve.grown(length, age, 1.0), fish.k)
+
+    if stated.from_mid_year:
+        middle = lengths_within_year(curve, growth, stated.ages - MID_YEAR, MID_YEAR)
+        shape = from_length(middle, stated.ages)
+    else:
+        shape = shape_at(stated.ages)
+    if (ages := stated.reference) is not None:
+        reference = from_length(curve.length(ages), ages) if stated.from_mid_year else shape_at(ages)
+        shape = shape / reference.mean(axis=-1, keepdims=True)
     shape = shape if growth.yearly else shape[:1]
     return shape.reshape(len(shape), -1)
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from bam_py.formulas.arrays import Array, held_fixed, namespace
+from bam_py.formulas.arrays import Array, Values, held_fixed, namespace
 from bam_py.formulas.growth import weight_at_length
 from bam_py.formulas.growth_forms import SizeAtAge
 from bam_py.formulas.sizes import age_length_key, over_lengths
@@ -40,7 +40,25 @@ def size_at_age(values: Array, effects: Array, curves: GrowthCurves) -> SizeAtAg
     parameters = {name: resolved(one, values, effects) for name, one in curves.parameters.items()}
     if not curves.estimated:
         parameters = {name: held_fixed(one) for name, one in parameters.items()}
-    return SizeAtAge(curves.form, parameters, *(() if curves.anchors is None else curves.anchors))
+    if curves.anchors is None:
+        return SizeAtAge(curves.form, parameters)
+    young_age, old_age = curves.anchors
+    return SizeAtAge(curves.form, parameters, young_age, old_age, curves.birth_length)
+
+
+def lengths_within_year(curve: SizeAtAge, curves: GrowthCurves, ages: Array, timing: Values) -> Array:
+    """Of a curve that is the same in every year. The last of `ages` is the plus group."""
+    if curves.plus_group is None and not curves.borrows_growth:
+        return curve.length(ages + timing)
+    xp = namespace(curve.parameters["k"])
+    last = ages[..., -1:]
+    oldest = curve.length(last)
+    if plus := curves.plus_group:
+        oldest = curve.plus_group_length(last, plus.oldest, plus.decay, plus.straight)
+    if curves.borrows_growth:
+        growth = timing * (curve.length(ages + timing + 1) - curve.length(ages + timing))
+        return xp.where(ages == last, oldest, curve.length(ages)) + growth
+    return xp.where(ages == last, curve.grown(oldest, last, timing), curve.length(ages + timing))
 
 
 def _lengths(values: Array, effects: Array, curves: GrowthCurves, ages: Array) -> tuple[Array, Array]:
@@ -51,7 +69,7 @@ def _lengths(values: Array, effects: Array, curves: GrowthCurves, ages: Array) -
     elif curves.yearly:
         lengths = curve.lengths_of_cohorts(ages, curves.timing)
     else:
-        lengths = curve.length(ages + curves.timing)
+        lengths = lengths_within_year(curve, curves, ages, curves.timing)
     stated = curves.spread
     spread = resolved(stated.young, values, effects)
     if stated.old is not None and stated.ends is not None:
@@ -61,7 +79,12 @@ def _lengths(values: Array, effects: Array, curves: GrowthCurves, ages: Array) -
             place, young, old = (lengths, lengths[..., :1], lengths[..., -1:])
         else:
             place, young, old = (lengths, *(curve.length(age) for age in stated.ends))
-        along = namespace(place, young).clip((place - young) / (old - young), 0.0, 1.0)
+        xp = namespace(place, young)
+        along = xp.clip((place - young) / (old - young), 0.0, 1.0)
+        if curves.birth_length is not None:  # it may be above `young_length`
+            along = xp.where(ages + curves.timing < stated.ends[0], 0.0, along)
+        if stated.jumps:
+            along = xp.where(ages + curves.timing >= ages[-1], 1.0, along)
         spread = spread + along * (resolved(stated.old, values, effects) - spread)
     return lengths, spread / lengths if stated.is_sd else spread
 

@@ -53,3 +53,7 @@ class ReproductionOnly(Section):
     log_expected_initial_numbers: Flag = False
     fish_per_unit: Positive = 1.0
     soft_bounds: Flag = False
+    straight_plus_group: Flag = False
+    spread_jumps_at_plus_group: Flag = False
+    growth_borrowed_from_next_year: Flag = False
+    mortality_from_mid_year: Flag = False

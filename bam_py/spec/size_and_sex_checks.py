@@ -6,6 +6,7 @@ from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.spec.parameter import SEXES
 from bam_py.spec.schema import AnySeries, curve_key
 from bam_py.spec.series_schema import UNSELECTIVE, Composition, Fleet, Index, MeanLength
+from bam_py.spec.varying_parameters import varying_parameters
 
 MOST_KEY_CELLS = 20_000_000  # rows of lengths × cells × bins
 _OF_VON_BERTALANFFY = ("charnov", "lorenzen_empirical")  # shapes of M whose level comes from K
@@ -79,8 +80,10 @@ class SizeAndSexChecks(SpecChecks):
         spec = self.spec
         bins = spec.length_bins
         assert bins is not None
-        count = bins.parts * (bins.last / bins.width + 15)
-        yearly = sum(not growth.has_one_curve for growth in spec.growth.values())
+        count = len(bins.population.ends) if bins.population else bins.parts * (bins.last / bins.width + 15)
+        varied = {key.split(".")[1] for key in varying_parameters(spec) if key.startswith("growth.")}
+        sources = map(spec.growth_source, spec.growth)
+        yearly = sum(name in varied or bool(spec.growth[name].length_file) for name in sources)
         rows = len(spec.growth) + yearly * len(spec.all_years)
         if count > 2000 or rows * len(spec.groups) * len(spec.all_ages) * count > MOST_KEY_CELLS:
             self.fault(

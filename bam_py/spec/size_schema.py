@@ -1,17 +1,32 @@
 """The sections of the model file that describe growth, weight and length bins."""
 
-from collections.abc import Iterator
-from typing import Annotated, Literal
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+import numpy as np
+from pydantic import Field, model_validator
 
 from bam_py.errors import did_you_mean
-from bam_py.spec.fields import Count, Flag, Name, NonNegative, Positive, Section, Share, Text, rules, unused
+from bam_py.spec.fields import (
+    Count,
+    Flag,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    Section,
+    Share,
+    Text,
+    rules,
+    unused,
+)
 from bam_py.spec.parameter import SEXES, Parameter, ParameterOrOffset, fixed
 
 CURVE_PARAMETERS = ("linf", "k", "t0")
 _OF_MEAN = (*CURVE_PARAMETERS, "young_length", "old_length", "power", "rate")
 _OF_SPREAD = ("cv", "old_cv", "sd", "old_sd")
+MOST_BINS = 1000
 Exponent = Annotated[Positive, Field(le=10)]
 
 
@@ -23,10 +38,12 @@ class Growth(Section):
     t0: Parameter | None = None
     power: Parameter | None = None
     rate: Parameter | None = None
-    young_age: NonNegative | None = None
+    young_age: Number | None = None
     young_length: Parameter | None = None
     old_age: Positive | None = None
     old_length: Parameter | None = None
+    birth_length: Positive | None = None
+    plus_group_decay: Positive | None = None
     timing: Share = 0.5
     length_file: Text | None = None
     of: Name | None = None
@@ -61,6 +78,7 @@ class Growth(Section):
         stated = self.mean_parameters
         return (
             tuple(stated) == CURVE_PARAMETERS
+            and self.plus_group_decay is None
             and not any(key in stated for sex in SEXES for key in getattr(self, sex) or ())
             and not any(parameter.varies for parameter in stated.values())
         )
@@ -83,7 +101,7 @@ class Growth(Section):
             )
             return
         if self.length_file is not None:
-            keys = (*_OF_MEAN, "form", "young_age", "old_age", "timing")
+            keys = (*_OF_MEAN, "form", "young_age", "old_age", "timing", "birth_length", "plus_group_decay")
             yield from unused(self, keys, "beside `length_file`")
         else:
             yield from self._curve_faults()
@@ -114,6 +132,13 @@ class Growth(Section):
             yield f"needs {' and '.join(absent)}, or a table of mean lengths in `length_file`"
         if self.old_age is not None and self.old_age <= (self.young_age or 0):
             yield "`old_age` must be above `young_age`"
+        if not (self.young_age or 0) > 0:
+            yield from unused(self, ("birth_length",), "without a `young_age` above 0")
+        of_sexes = [one for sex in SEXES for one in (getattr(self, sex) or {}).values()]
+        stated = [*self.mean_parameters.values(), *(getattr(one, "parameter", one) for one in of_sexes)]
+        for key in ("birth_length", "plus_group_decay"):
+            if getattr(self, key) is not None and any(one.varies for one in stated):
+                yield f"`{key}` cannot go with growth that varies over time"
 
 
 class WeightOfSex(Section):
@@ -142,23 +167,68 @@ class Weight(Section):
             yield from unused(self, SEXES, "without `a` and `b`")
 
 
-class LengthBins(Section):
+class Bins(Section):
+    """Even bins are given by their first and last midpoints, and any others by their lower `edges`."""
+
     first: Positive
     last: Positive
     width: Positive
-    largest: Positive | None = None
-    parts: Annotated[Count, Field(le=20)] = 1
+    edges: Annotated[tuple[NonNegative, ...], Field(min_length=2, max_length=MOST_BINS)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_edges(cls, given: Any) -> Any:
+        edges = given.get("edges") if isinstance(given, dict) else None
+        if edges is None:
+            return given
+        numbers = isinstance(edges, list | tuple) and all(isinstance(edge, int | float) for edge in edges)
+        if not (numbers and len(edges) > 1 and all(low < high for low, high in pairwise(edges))):
+            raise ValueError("`edges` needs the lower ends of two or more bins, in rising order")
+        midpoints = _midpoints(edges)
+        implied = {"first": midpoints[0], "last": midpoints[-1], "width": float(np.diff(edges).min())}
+        if any(given.get(key, value) != value for key, value in implied.items()):
+            raise ValueError("give either `edges`, or `first`, `last` and `width`")
+        return given | implied
 
     @rules
     def _even(self) -> Iterator[str]:
         steps = (self.last - self.first) / self.width
-        if not 1 <= steps < 1000 or abs(steps - round(steps)) > 1e-6:
-            yield "`last` must lie a whole number of widths above `first`, for 2 to 1000 bins"
-        if self.largest is not None and not self.last <= self.largest <= 20 * self.last:
-            yield "`largest` must be from 1 to 20 times `last`"
+        if self.edges is None and (not 1 <= steps < MOST_BINS or abs(steps - round(steps)) > 1e-6):
+            yield f"`last` must lie a whole number of widths above `first`, for 2 to {MOST_BINS} bins"
 
     @property
     def midpoints(self) -> list[float]:
+        if self.edges is not None:
+            return _midpoints(self.edges)
         return [
             self.first + step * self.width for step in range(round((self.last - self.first) / self.width) + 1)
         ]
+
+    @property
+    def ends(self) -> np.ndarray:
+        """One more than there are bins."""
+        if self.edges is not None:
+            return np.r_[self.edges, 2 * self.last - self.edges[-1]]
+        return np.r_[np.array(self.midpoints) - self.width / 2, self.last + self.width / 2]
+
+
+def _midpoints(edges: Sequence[float]) -> list[float]:
+    """The last bin is as wide as its neighbour."""
+    return [(low + high) / 2 for low, high in pairwise([*edges, 2 * edges[-1] - edges[-2]])]
+
+
+class LengthBins(Bins):
+    largest: Positive | None = None
+    parts: Annotated[Count, Field(le=20)] = 1
+    population: Bins | None = None
+
+    @rules
+    def _model_holds_data(self) -> Iterator[str]:
+        if self.largest is not None and not self.last <= self.largest <= 20 * self.last:
+            yield "`largest` must be from 1 to 20 times `last`"
+        if self.population is not None:
+            yield from unused(self, ("largest", "parts"), "beside `population`")
+            inner = self.ends[1:-1]
+            apart = np.abs(inner[:, None] - self.population.ends[1:-1]).min(axis=1) > 1e-6 * inner
+            if apart.any():
+                yield f"a bin of the data begins at {inner[apart][0]:g} mm, and none of `population` does"

@@ -89,7 +89,7 @@ class Mortality(Section):
 
 
 class Fecundity(Section):
-    form: Literal["power", "exponential"] = "power"
+    form: Literal["power", "exponential", "relative"] = "power"
     of: Literal["length", "weight"] = "length"
     intercept: Number = 0.0
     coefficient: Number | None = None
@@ -122,6 +122,7 @@ class Spawning(Section):
     maturity: OneOrMore[Share] | None = None
     maturity_file: Text | None = None
     maturity_curve: ShareCurve | None = None
+    first_mature_age: Whole | None = None
     male_maturity: OneOrMore[Share] | None = None
     fecundity: Fecundity | None = None
     equilibrium_output: OneOrMore[NonNegative] | None = None
@@ -140,6 +141,8 @@ class Spawning(Section):
             yield from unused(self, ("growth",), "beside a table")
         if self.maturity_curve is not None:
             yield from unused(self, ("male_maturity",), "beside `maturity_curve`; give that a `male` table")
+        else:
+            yield from unused(self, ("first_mature_age",), "without `maturity_curve`")
 
     @property
     def uses_weight(self) -> bool:

@@ -25,6 +25,7 @@ def translated(run: Ss3Run) -> Ss3Draft:
     for part in () if draft.unsupported else PARTS:
         part.translate(run, draft)
     _drop_unused_curves(draft)
+    biology.attach_weights(run, draft)
     _covariates(run, draft)
     _priors(run, draft)
     if draft.unsupported:

@@ -12,6 +12,13 @@ class LengthSpread(NamedTuple):
     is_sd: bool  # and not a CV
     by_age: bool  # whether it is linear in age, and not in length
     ends: Annotated[Floats, "2 * 1 1"] | None  # the ages at which it is `young` and `old`
+    jumps: bool  # whether the plus group's is `old`, wherever the line has got to
+
+
+class PlusGroup(NamedTuple):
+    decay: float
+    oldest: int
+    straight: bool
 
 
 class GrowthCurves(NamedTuple):
@@ -21,6 +28,9 @@ class GrowthCurves(NamedTuple):
     parameters: dict[str, Varying]  # each [row, group, 1]
     anchors: Annotated[Floats, "2 * 1 1"] | None  # the ages of `young_length` and `old_length`
     timing: Annotated[Floats, "* 1 1"]
+    birth_length: float | None
+    plus_group: PlusGroup | None
+    borrows_growth: bool  # whether growth within a year is a share of that of the twelve months that follow
     yearly: bool
     estimated: bool  # whether any parameter is; if not, every weight and fecundity needs no gradient
     table: Annotated[Floats, "* 1 age"] | None  # mm, in place of a curve
@@ -79,6 +89,7 @@ class SizedMortality(NamedTuple):
     reference: Annotated[Floats, "*"] | None  # the ages over which the shape averages 1
     weight_a_grams: Annotated[Floats, "group 1"]
     weight_b: Annotated[Floats, "group 1"]
+    from_mid_year: bool  # whether its year begins at the length that the fish have in mid-year
 
 
 class SexChangeInputs(NamedTuple):

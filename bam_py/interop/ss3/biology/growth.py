@@ -1,0 +1,149 @@
+"""Length bins, mean length at age, and the spread of lengths."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bam_py.assembly.parameter_table import POSITIVE
+from bam_py.interop.ss3.biology.by_sex import FROM_YOUNGER, is_constant, is_zero, put_males
+from bam_py.interop.ss3.draft import ANY, CM, SAME, Ss3Draft
+from bam_py.interop.ss3.priors import Units, tidy
+from bam_py.interop.ss3.reading import Ss3Run
+
+KEY = "growth.population"
+VON_BERTALANFFY, RICHARDS, CESSATION = 1, 2, 8
+AT_LINF = 999
+STRAIGHT_DECAY_CODE, STRAIGHT_DECAY = -999, 0.2
+LEAST_DECAY = 0.0001  # SS3 leaves the plus group alone below this
+LOGNORMAL_SPREAD = 4
+
+
+def has_lengths(run: Ss3Run) -> bool:
+    """Whether anything in the model depends on the length of the fish."""
+    data = run.data
+    return bool(
+        not run.control.structure.empirical_weights
+        or any(
+            curve.pattern or curve.discard_option in (1, 2, 4)
+            for curve in run.control.selectivity.size.values()
+        )
+        or len(data.lengths.rows)
+        + len(data.size_at_age.rows)
+        + len(data.mean_sizes)
+        + len(data.size_frequencies)
+    )
+
+
+def translate_growth(run: Ss3Run, draft: Ss3Draft) -> None:
+    biology = run.control.biology
+    if not has_lengths(run):
+        return
+    _bins(run, draft)
+    if biology.growth_option not in (VON_BERTALANFFY, RICHARDS, CESSATION):
+        draft.refuse(str(run.control.path), f"growth option {biology.growth_option}")
+        return
+    for row in (row for sex in biology.sexes for row in sex.growth if row.varies):
+        draft.refuse(row.place, "SS3's growth that varies over time")
+        return
+    _mean(run, draft)
+    _plus_group(run, draft)
+    _spread(run, draft)
+    draft.set({f"{KEY}.timing": 0})
+    draft.comments[KEY] = "Lengths on 1 January. The other curves are this one, later in the year."
+
+
+def _bins(run: Ss3Run, draft: Ss3Draft) -> None:
+    population = _stated_bins(run.data.population_bins)
+    measured = _stated_bins(run.data.lengths.bins) if len(run.data.lengths.rows) else population
+    draft.set({"length_bins": measured | {"population": population}})
+    draft.comments["length_bins.population"] = "The model's own bins. The first and the last take the tails."
+
+
+def _stated_bins(edges: np.ndarray) -> dict[str, Any]:
+    mm = [tidy(CM.of(edge)) for edge in edges]
+    widths = np.diff(mm)
+    if np.allclose(widths, widths[0], rtol=1e-9):
+        width = tidy(widths[0])
+        return {"first": tidy(mm[0] + width / 2), "last": tidy(mm[-1] + width / 2), "width": width}
+    return {"edges": mm}
+
+
+def _put(run: Ss3Run, draft: Ss3Draft, key: str, part: str, position: int, units: Units) -> None:
+    biology = run.control.biology
+    rows = [getattr(sex, part)[position] for sex in biology.sexes]
+    limits = ANY if key == "power" else POSITIVE
+    draft.put(f"{KEY}.{key}", rows[0], units, limits)
+    if len(rows) > 1:
+        put_males(draft, f"{KEY}.male.{key}", rows, biology.offset_method, units, limits)
+
+
+def _mean(run: Ss3Run, draft: Ss3Draft) -> None:
+    biology = run.control.biology
+    young, old = biology.first_growth_age, biology.second_growth_age
+    keys = {"young_length": CM, "linf" if old == AT_LINF else "old_length": CM, "k": SAME}
+    if biology.growth_option == CESSATION:
+        if young or old != AT_LINF:
+            draft.refuse(str(run.control.path), "growth cessation with reference ages other than 0 and 999")
+        keys = {"young_length": CM, "linf": CM, "rate": CM, "k": SAME}
+        draft.set({f"{KEY}.form": "cessation", "reproduction_only.growth_borrowed_from_next_year": True})
+    else:
+        keys |= {"power": SAME} if biology.growth_option == RICHARDS else {}
+        draft.set(
+            {
+                f"{KEY}.form": "richards" if biology.growth_option == RICHARDS else None,
+                f"{KEY}.young_age": young,
+                f"{KEY}.old_age": None if old == AT_LINF else old,
+                f"{KEY}.birth_length": tidy(CM.of(run.data.population_bins[0])) if young > 0 else None,
+            }
+        )
+    for position, (key, units) in enumerate(keys.items()):
+        _put(run, draft, key, "growth", position, units)
+
+
+def _plus_group(run: Ss3Run, draft: Ss3Draft) -> None:
+    biology = run.control.biology
+    decay = biology.plus_group_decay
+    if decay == STRAIGHT_DECAY_CODE:
+        draft.set({f"{KEY}.plus_group_decay": STRAIGHT_DECAY, "reproduction_only.straight_plus_group": True})
+    elif decay > LEAST_DECAY and biology.growth_option != VON_BERTALANFFY:
+        draft.refuse(str(run.control.path), "a plus group that grows on by another curve than the stock's")
+    elif decay > LEAST_DECAY:
+        draft.set({f"{KEY}.plus_group_decay": decay})
+
+
+def _spread(run: Ss3Run, draft: Ss3Draft) -> None:
+    biology = run.control.biology
+    if biology.added_sd or biology.spread_option == LOGNORMAL_SPREAD:
+        option = "a constant added to the SD of length" if biology.added_sd else "lognormal lengths at age"
+        draft.refuse(str(run.control.path), option)
+    is_sd, by_age = divmod(biology.spread_option, 2)
+    key, units = ("sd", CM) if is_sd else ("cv", SAME)
+    _put(run, draft, key, "spread", 0, units)
+    if biology.offset_method == FROM_YOUNGER:
+        _old_spread_from_young(run, draft, key, units)
+    else:
+        _put(run, draft, f"old_{key}", "spread", 1, units)
+    young, old = (draft.get(f"{KEY}.{name}") for name in (key, f"old_{key}"))
+    of_males = (draft.get(f"{KEY}.male") or {}).keys() & {key, f"old_{key}"}
+    if old is None or (isinstance(old, float) and old == young and not of_males):
+        draft.set({f"{KEY}.old_{key}": None})
+        return
+    draft.set({f"{KEY}.spread_by": "age" if by_age else None})
+    if biology.second_growth_age > run.data.oldest_age and not (
+        by_age and biology.second_growth_age == AT_LINF
+    ):
+        draft.set({"reproduction_only.spread_jumps_at_plus_group": True})
+
+
+def _old_spread_from_young(run: Ss3Run, draft: Ss3Draft, key: str, units: Units) -> None:
+    sexes = run.control.biology.sexes
+    if all(is_zero(sex.spread[1]) for sex in sexes):
+        return
+    if not all(is_constant(row) for sex in sexes for row in sex.spread):
+        draft.refuse(sexes[0].spread[1].place, "an estimated spread of lengths with offset method 3")
+        return
+    young = units.of(sexes[0].spread[0].value)
+    for table, sex in zip((KEY, f"{KEY}.male"), sexes, strict=False):
+        own = 0.0 if sex is sexes[0] else sex.spread[0].value
+        draft.set({f"{table}.old_{key}": tidy(young * math.exp(own + sex.spread[1].value))})

@@ -1,0 +1,100 @@
+"""Sexes, maturity and spawning output."""
+
+import numpy as np
+
+from bam_py.assembly.parameter_table import POSITIVE
+from bam_py.formulas.units import TONNES_PER_UNIT
+from bam_py.interop.ss3.biology.by_sex import constant
+from bam_py.interop.ss3.biology.weights import SPAWNING_OUTPUT, table_of
+from bam_py.interop.ss3.draft import CM, SAME, Ss3Draft
+from bam_py.interop.ss3.priors import Units, tidy
+from bam_py.interop.ss3.reading import Ss3Run
+
+BY_LENGTH, BY_AGE, TABLE_BY_AGE, OUTPUT_BY_AGE, EMPIRICAL, TABLE_BY_LENGTH = range(1, 7)
+PER_KG, POWER_OF_LENGTH, POWER_OF_WEIGHT, LINE_IN_LENGTH, LINE_IN_WEIGHT = range(1, 6)
+GRAMS = TONNES_PER_UNIT["kg"] / TONNES_PER_UNIT["g"]
+CURVE = "spawning.maturity_curve"
+# SS3 counts fish in thousands, and its output is in whatever unit the user had in mind.
+AS_IN_SS3 = {"divisor": 1000, "unit": "output units"}
+
+
+def translate_sexes(run: Ss3Run, draft: Ss3Draft) -> None:
+    biology = run.control.biology
+    place = str(run.control.path)
+    if [(one.month, one.age) for one in run.control.structure.settlements] not in ([], [(1, 0)]):
+        draft.refuse(place, "recruits that settle later than 1 January")
+    if biology.sex_change_option:
+        draft.refuse(place, "hermaphroditism")
+    if run.data.sexes > 1:
+        draft.put("sexes.female_share", biology.fraction_female, limits=(0.0, 1.0))
+    elif run.data.spawners_times_fraction_female:
+        draft.set(
+            {"spawning.proportion_female": constant(draft, biology.fraction_female, "the share of females")}
+        )
+    else:
+        draft.set({"spawning.proportion_female": 1})
+        draft.comments["spawning.proportion_female"] = "With one sex, SS3 counts every mature fish."
+
+
+def translate_spawning(run: Ss3Run, draft: Ss3Draft) -> None:
+    biology = run.control.biology
+    option = biology.maturity_option
+    table = np.zeros(0) if biology.maturity_table is None else biology.maturity_table[0]
+    can_spawn = np.arange(run.data.oldest_age + 1) >= max(biology.first_mature_age, 1)
+    if run.data.spawning_month != 1:
+        draft.refuse(str(run.data.path), "spawning later than 1 January")
+    if run.control.structure.empirical_weights:
+        _tabled_output(draft, table_of(run, SPAWNING_OUTPUT, sexes=1))
+        return
+    if option == OUTPUT_BY_AGE:
+        _tabled_output(draft, (table * can_spawn)[None])
+        return
+    _fecundity(run, draft)
+    if option == TABLE_BY_AGE:
+        draft.set({"spawning.maturity": [tidy(share) for share in table * can_spawn]})
+        return
+    if option in (BY_LENGTH, BY_AGE):
+        key, units = ("l50", CM) if option == BY_LENGTH else ("a50", SAME)
+        middle, slope = biology.sexes[0].maturity
+        draft.put(f"{CURVE}.{key}", middle, units)
+        draft.put(f"{CURVE}.slope", slope, Units(-1 / units.scale), POSITIVE)
+    elif option == TABLE_BY_LENGTH:
+        edges = CM.scale * run.data.population_bins
+        midpoints = edges + np.diff(edges, append=2 * edges[-1] - edges[-2]) / 2
+        draft.set(
+            {CURVE: {"form": "by_length", "knots": [*map(tidy, midpoints)], "values": [*map(tidy, table)]}}
+        )
+    else:
+        draft.refuse(str(run.control.path), f"maturity option {option} without empirical weights")
+    if biology.first_mature_age > 1:
+        draft.set({"spawning.first_mature_age": biology.first_mature_age})
+
+
+def _tabled_output(draft: Ss3Draft, output: np.ndarray) -> None:
+    if output[:, 0].any():
+        draft.gaps.append("Fish of age 0 have a spawning output in SS3's table. Here they do not spawn.")
+    draft.set(
+        {
+            "spawning.measure": "fecundity",
+            "spawning.maturity": [0] + [1] * (output.shape[1] - 1),
+            "spawning.fecundity": {"file": "fecundity.csv"} | AS_IN_SS3,
+        }
+    )
+    draft.comments["spawning.maturity"] = "The table of fecundity already allows for maturity."
+    draft.data.tables["spawning.fecundity.file"] = output
+
+
+def _fecundity(run: Ss3Run, draft: Ss3Draft) -> None:
+    biology = run.control.biology
+    option = biology.fecundity_option
+    a, b = (constant(draft, row, "fecundity") for row in biology.sexes[0].fecundity)
+    if (option, a, b) in ((PER_KG, 1, 0), (POWER_OF_WEIGHT, 1, 1)):
+        return
+    of, scale = ("length", CM.scale) if option in (POWER_OF_LENGTH, LINE_IN_LENGTH) else ("weight", GRAMS)
+    if option == PER_KG:
+        stated = {"form": "relative", "intercept": tidy(a / scale), "coefficient": tidy(b / scale**2)}
+    elif option in (POWER_OF_LENGTH, POWER_OF_WEIGHT):
+        stated = {"coefficient": tidy(a / scale**b), "exponent": b}
+    else:
+        stated = {"intercept": a, "coefficient": tidy(b / scale)}
+    draft.set({"spawning.measure": "fecundity", "spawning.fecundity": {"of": of} | stated | AS_IN_SS3})
