@@ -105,6 +105,11 @@ class _PatchedFile:
             table = _table_of(key)
             self.touched.add(table)
             option = ".".join(key.split(".")[: table.count(".") + 2])
+            # These two are at fault without their discards, or their change of sex.
+            if leader := value_at(before, f"{table}.f_of"):
+                self.emptied.add(f"fleet.{leader}.retention")
+            if option == "sexes.change":
+                self.emptied.add("sexes.female_share")
             if problem.cause.startswith(UNKNOWN_KEY) and value_at(self.document, key) is not None:
                 self._set(key, None)
             elif option != table and value_at(before, option) is not None:

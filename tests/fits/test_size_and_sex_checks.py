@@ -3,12 +3,14 @@
 The stock is the simulated example grouper, at its true values.
 """
 
+import shutil
 from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 import pandas as pd
 import pytest
+import tomlkit
 
 import bam_py
 from bam_py.assembly.layout import assemble
@@ -18,8 +20,10 @@ from bam_py.fits.checks import cautions
 from bam_py.fits.parameter_values import read_values
 from bam_py.fits.simulate import simulated_model
 from bam_py.fits.solution import Solution
+from bam_py.spec.documents import edited
 from bam_py.spec.observations import TimeSeries
 from bam_py.spec.reduction import without
+from bam_py.spec.varying_parameters import key_for_sex
 from tests.fits.observed_stock import observed_stock
 
 FITTED = Convergence(0.0, 0.0, True)
@@ -473,6 +477,69 @@ def test_recent_m_under_a_covariate(at_truth):
 
     assert from_year(2010) == ""
     assert "With `mortality.scale.covariates`, M in the recent years averages 1.50" in from_year(2022)
+
+
+@pytest.mark.parametrize(
+    ("key", "varying", "own", "way"),
+    [
+        ("mortality.m", {"1990": 0.16, "2010": 0.2}, 0.18, "periods"),
+        ("growth.population.k", {"start": 0.16, "deviations": {"years": [2000, 2010]}}, 0.17, "deviations"),
+    ],
+)
+def test_a_sex_that_is_left_out_of_a_change(at_truth, key, varying, own, way):
+    males = key_for_sex(key, "male")
+    words = f"The {way} of `{key}` do not apply to males"
+    assert words in said(at_truth({key: varying, males: own}))
+    assert words not in said(at_truth({key: varying, males: {"times": 1.1}}))
+    assert "do not apply" not in said(at_truth({key: own, key_for_sex(key, "female"): varying}))
+
+
+def test_a_closure_in_the_last_year(at_truth):
+    key = "fleet.commercial.retention.highest"
+    words = f"`{key}` is 0.1 in 2024, but was 1 the year before"
+    assert words in said(at_truth({key: {"1990": 1, "2024": 0.1}}))
+    assert "as lasting" not in said(at_truth({key: {"1990": 1, "2020": 0.1}}))
+
+
+@pytest.mark.parametrize(
+    ("curve", "year", "is_said"),
+    [("commercial", 2024, True), ("commercial", 2010, False), ("survey", 2024, False)],
+)
+def test_a_covariate_that_moves_a_fleets_last_curve(at_truth, curve, year, is_said):
+    settings = {
+        f"selectivity.{curve}.l50": {"start": 400, "fixed": True, "covariates": {"tide": np.log(1.5)}},
+        "covariate.tide": {"baseline": 0, "otherwise": 0},
+    }
+    solution = at_truth(
+        settings,
+        {f"selectivity.{curve}.l50": 400},
+        {"covariate.tide.file": pd.DataFrame({"year": [year], "value": [1.0]})},
+    )
+    assert ("is 600 in 2024, but was 400" in said(solution)) == is_said
+
+
+def test_rises_in_a_limit_that_are_given_as_offsets(at_truth):
+    def limits(operation, last):
+        return {LIMIT: {"1990": 305, "1999": {operation: 152}, "2012": {operation: last}}}
+
+    assert "adds 51 mm to the first period's limit" in said(at_truth(limits("plus", 51)))
+    assert said(at_truth(limits("plus", 203))) == said(at_truth(limits("step", 51))) == ""
+
+
+def test_a_ratio_of_m_that_is_added(at_truth):
+    assert "`plus` adds to the other sex's" in said(at_truth({"mortality.male.m": {"plus": 1.1}}))
+    assert "M averages" not in said(at_truth({"mortality.male.m": {"times": 2}}))
+
+
+@pytest.mark.parametrize(
+    ("key", "value"), [("fleet.commercial_discards.release_mortality", 40), ("sexes.change.a50", None)]
+)
+def test_one_slip_is_one_fault(grouper, tmp_path, key, value):
+    folder = shutil.copytree(grouper.folder, tmp_path / "model")
+    (folder / "model.toml").write_text(tomlkit.dumps(edited(grouper.document, {key: value})), "utf-8")
+    with pytest.raises(bam_py.InputError) as raised:
+        bam_py.load_model(folder)
+    assert len(raised.value.problems) == 1
 
 
 def test_deviations_in_m_that_projections_drop(at_truth):

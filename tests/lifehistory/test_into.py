@@ -195,6 +195,12 @@ def test_mortality_keeps_an_estimated_level_and_refuses_other_growth(small_folde
         )
 
 
+def test_mortality_keeps_its_deviations(small_folder):
+    edit(small_folder, "m = 0.25", "m = 0.25\ndeviations = { sd = 0.1 }")
+    lh.mortality(m=0.2, shape="constant", into=small_folder)
+    assert stated(small_folder)["mortality"] == {"m": 0.2, "shape": "constant", "deviations": {"sd": 0.1}}
+
+
 def test_the_longevity_regression_reaches_the_ensemble(small_folder, life, tmp_path):
     fit = lh.longevity(STOCKS, draws=100, out=tmp_path / "longevity")
     assert np.corrcoef(np.log(fit.draws["a"]), fit.draws["b"])[0, 1] < -0.9

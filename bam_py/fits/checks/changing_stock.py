@@ -4,20 +4,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bam_py.fits.checks.stock_values import is_estimated, passing_changes
+from bam_py.fits.checks.stock_values import is_estimated, passing_changes, values_of
 from bam_py.fits.solution import Solution
+from bam_py.fits.varying_values import key_of_either_sex
 from bam_py.formulas.mortality import ESTIMATORS, constant_mortality
 from bam_py.model.year import year_per_recruit
 from bam_py.spec.covariate_schema import covariate_table
 from bam_py.spec.deviations import deviation_families
 from bam_py.spec.fields import POPULATION
+from bam_py.spec.parameter import SEXES, Parameter
 from bam_py.spec.references import unused_definitions
-from bam_py.spec.scales import MISSING_CODES
+from bam_py.spec.scales import CURVE, MISSING_CODES
+from bam_py.spec.varying_parameters import flexible_parameters, key_for_sex, varying_parameters
 from bam_py.wording import listed, years_in_words
 
 FAR_OUTSIDE = 1.0  # times the range of a covariate's values
 OTHER_OUTPUT = 1.1
 OTHER_M = 1.1
+OTHER_GEAR = 0.1  # of a parameter's value
 _OF_LIFE_HISTORY = ("growth.", "spawning.", "sexes.")
 
 
@@ -67,6 +71,47 @@ def unused_covariates(solution: Solution) -> Iterator[str]:
     for key in unused_definitions(assessment.document) if assessment.settings.covariate else ():
         if key.startswith("covariate."):
             yield f"{key} has no effect, since no parameter names it among its `covariates`."
+
+
+def sex_left_out_of_changes(solution: Solution) -> Iterator[str]:
+    """As when a red tide is put on `m`, and the males have an `m` of their own."""
+    spec = solution.layout.spec
+    for key, usual in varying_parameters(spec).items():
+        for sex in SEXES:
+            own_key = key_for_sex(key, sex)
+            own = flexible_parameters(spec).get(own_key)
+            if not isinstance(own, Parameter) or own.same_as:
+                continue
+            ways = ("periods", "deviations", "covariates")
+            if lacking := [way for way in ways if getattr(usual, way) and not getattr(own, way)]:
+                yield (
+                    f"The {listed(lacking)} of `{key}` do not apply to {sex}s, since `{own_key}` is stated "
+                    "outright. If they should, state it as an offset, such as `{ times = 1.1 }`. If not, "
+                    "move them to the other sex's own table."
+                )
+
+
+def gear_of_an_unusual_last_year(solution: Solution) -> Iterator[str]:
+    """A closure or a covariate may pass, unlike a new size limit, but reference points keep it for ever."""
+    spec = solution.layout.spec
+    last = spec.years[1]
+    curves = [name for name in spec.curves if name.startswith("fleet.")]
+    curves += [name for fleet in spec.fleet.values() for name in spec.selectivity_of(fleet).values()]
+    of_fleets = {one for name in curves for one in spec.curves_behind(name)}
+    for key, stated in varying_parameters(spec).items():
+        found = CURVE.fullmatch(key)
+        is_season = key.endswith(".retention.highest") and last in (stated.periods or ())
+        if not (found and found[1].removeprefix("selectivity.") in of_fleets):
+            continue
+        if not (is_season or stated.covariates):
+            continue
+        before, now = values_of(solution, key_of_either_sex(key))[-2:]
+        group = np.abs(now - before).argmax()
+        if abs(now[group] - before[group]) > OTHER_GEAR * abs(before[group]):
+            yield (
+                f"`{key}` is {now[group]:.3g} in {last}, but was {before[group]:.3g} the year before. "
+                f"Reference points, the OFL and projections take the value of {last} as lasting."
+            )
 
 
 def m_deviations_that_end(solution: Solution) -> Iterator[str]:
@@ -152,6 +197,12 @@ def m_from_starting_growth(solution: Solution) -> Iterator[str]:
         )
 
 
-CHECKS = (odd_covariates, m_deviations_that_end, passing_life_history, m_from_starting_growth)
+CHECKS = (
+    odd_covariates,
+    sex_left_out_of_changes,
+    m_deviations_that_end,
+    passing_life_history,
+    m_from_starting_growth,
+)
 AFTER_FITTING = (unused_covariates,)
-NOTES = (deviations_that_stop,)
+NOTES = (deviations_that_stop, gear_of_an_unusual_last_year)

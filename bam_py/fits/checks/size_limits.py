@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,9 @@ from bam_py.fits.checks.unlikely_shares import beyond_chance, effective_sizes
 from bam_py.fits.checks.wrong_scales import moved_out_of_range, numbers_out_of_range
 from bam_py.fits.checks.yearly_samples import unsexed
 from bam_py.fits.solution import Solution
-from bam_py.spec.parameter import Parameter
+from bam_py.spec.parameter import Offset, Parameter
 from bam_py.spec.stated_numbers import stated_numbers
+from bam_py.spec.varying_parameters import varying_parameters
 
 TIMES_EXPECTED = 2.0
 EXCESS_IN_A_YEAR = 0.1  # of a sample's fish
@@ -53,6 +55,25 @@ def tiny_changes_of_limit(solution: Solution) -> Iterator[str]:
         step = stated.start if isinstance(stated, Parameter) and stated.fixed else None
         if step and abs(step) < SMALLEST_CHANGE and re.search(r"\.minimum\.\d+\.(plus|step)$", key):
             yield f"`{key}` moves the limit by just {step:g}. That is in mm, not cm or inches."
+
+
+def offsets_meant_as_steps(solution: Solution) -> Iterator[str]:
+    """Limits seldom fall, and each rise is easily given from the limit before it."""
+    for key, stated in varying_parameters(solution.layout.spec).items():
+        if not key.endswith(".minimum"):
+            continue
+        rises = [
+            (year, one.plus.start or 0.0)
+            for year, one in (stated.periods or {}).items()
+            if isinstance(one, Offset) and one.plus and one.plus.fixed
+        ]
+        for (_, earlier), (year, later) in pairwise(rises):
+            if 0 < later <= earlier:
+                yield (
+                    f"`{key}.{year}.plus` adds {later:g} mm to the first period's limit, and not to the "
+                    "one before it, so the limit does not rise then. Give `step` in each period for a rise "
+                    "from the one before, or state each limit outright."
+                )
 
 
 def lengths_unlike_the_limit(solution: Solution, fitted: bool) -> Iterator[str]:
@@ -154,4 +175,4 @@ def _missing_legal_fish(
         )
 
 
-CHECKS = (tiny_changes_of_limit,)
+CHECKS = (tiny_changes_of_limit, offsets_meant_as_steps)

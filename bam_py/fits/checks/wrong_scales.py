@@ -24,6 +24,7 @@ LIGHTEST_LONG_LIVED = 8.0  # g
 LONG_LIVED_M = 0.5
 GROWN = 0.93  # of L∞
 OTHER_SEX_OR_PERIOD = 2.5  # times L∞; an inch is 2.54 cm
+OTHER_SEXES_M = 4.0  # times, over all ages
 YEARLING = 0.05  # of L∞, at the least
 OTHER_BUILD = 1.9  # times the other sex's weight at length; a pound is 1/2.2 of a kilogram
 DENSITIES = (0.002, 0.06)  # g/cm³, from eels to the deepest-bodied fish
@@ -204,6 +205,21 @@ def _unlikely_curve(solution: Solution, key: str, growth: Growth, lengths: np.nd
         )
 
 
+def m_unlike_the_other_sexes(solution: Solution) -> Iterator[str]:
+    spec = solution.layout.spec
+    if spec.sexes is None:
+        return
+    state = solution.state
+    females, males = state.structure.by_group(state.m).mean(axis=-1)
+    if 1 / OTHER_SEXES_M <= males / females <= OTHER_SEXES_M:
+        return
+    if "`mortality." not in " ".join([*numbers_out_of_range(solution), *moved_out_of_range(solution)]):
+        yield (
+            f"M averages {males:.3g} a year in males, but {females:.3g} in females. In [mortality], `plus` "
+            "adds to the other sex's value, and `times = 1.1` is 10% more."
+        )
+
+
 def unlikely_weights(solution: Solution) -> Iterator[str]:
     """The assembled model refuses an error of a thousandfold, where it has a length to judge by."""
     spec = solution.layout.spec
@@ -295,6 +311,7 @@ CHECKS = (
     q_for_its_logarithm,
     multiplied_logarithms,
     unlikely_growth,
+    m_unlike_the_other_sexes,
     unlikely_weights,
     unlikely_fecundity,
     offsets_that_swamp_the_data,

@@ -22,7 +22,7 @@ from bam_py.wording import listed
 
 COEFFICIENTS_FILE = "longevity_draws.csv"
 _MSST_UNCHANGED = "WARNING: reference_points.msst_m is as it was. Check that MSST suits the new M."
-_KEPT_KEYS = ("scale", "m", "file", *SEXES)
+_KEPT_KEYS = ("scale", "deviations", "m", "file", *SEXES)
 # The keys that give M its shape over ages, and their defaults.
 _SHAPE = {"shape": "constant", "timing": MID_YEAR} | dict.fromkeys(("exponent", "reference_age", "over_ages"))
 
@@ -82,7 +82,7 @@ def require_writable(model: ModelFolder, sex: str | None, shapes: list[str], est
 def set_mortality(
     model: ModelFolder, result: Result, entries: dict[str, Any], longevity: Longevity | None, sex: str | None
 ) -> None:
-    """Replace the level and the shape. `scale` stays, and so do an estimated level's bounds and prior."""
+    """Replace the level and the shape. `scale`, `deviations` and a level's bounds and prior stay."""
     entries = dict(entries)
     level = result.summary["m"]
     same_level = entries.get("m") is not None and entries["m"] == model.number("mortality.m")

@@ -247,7 +247,7 @@ def _scaled(stated: Any, factor: float) -> Any:
     """A parameter as the model file gives it, with each fixed level multiplied and its variation kept."""
     if not isinstance(stated, dict):
         return stated if isinstance(stated, str) else stated * factor
-    levels = ("plus", "start") if stated.get("fixed") else ("plus",)
+    levels = ("plus", "step", "start") if stated.get("fixed") else ("plus", "step")
     return {
         key: _scaled(value, factor) if key in levels or str(key)[:1].isdigit() else value
         for key, value in stated.items()

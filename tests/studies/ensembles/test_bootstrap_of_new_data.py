@@ -117,6 +117,7 @@ def test_mean_lengths_can_be_left(truth, base, plan):
         {"mortality.male.scale": {"plus": 0.3}},
         {"mortality.male.scale": {"times": 1.3}},
         {"mortality.scale": {"1991": 1.0, "2010": {"plus": 0.2}, "covariates": {"red_tide": 0.3}}},
+        {"mortality.scale": {"1991": 1.0, "2005": {"step": 0.2}, "2010": {"step": 0.3}}},
     ],
 )
 def test_a_draw_of_m_moves_both_sexes_in_every_year(base, settings):
