@@ -1,5 +1,6 @@
 """What a model's series and its SSB measure, and the options that it uses, in words."""
 
+from bam_py.spec.scales import CURVE
 from bam_py.spec.schema import AnySeries, ModelFile, curve_key
 from bam_py.spec.series_schema import Composition, Fleet, Index, SampledFish
 from bam_py.spec.varying_parameters import varying_parameters
@@ -13,6 +14,37 @@ _SSB = {
 }
 _SAMPLED = {"age": "ages", "length": "lengths", "age_at_length": "ages at length", "sex": "sex ratios"}
 _SEXES = {"unsexed": "", "female": " of females", "male": " of males", "joint": " by sex"}
+_PARAMETERS = {
+    "m": "M (per year)",
+    "scale": "Multiplier of M",
+    "k": "K (per year)",
+    "rate": "Growth (mm a year)",
+    "log_q": "ln catchability",
+    "log_r0": "ln R0 (fish)",
+    "at_age": "Selectivity (0 to 1)",
+    "logit_at_age": "Logit of selectivity",
+}
+_LENGTHS = ("linf", "young_length", "old_length", "sd", "old_sd")  # of growth
+_ON_THE_AXIS = ("a50", "l50", "peak", "plateau", "offset", "minimum", "maximum", "mean_age", "sd", "width")
+_SHARES = ("lowest", "highest", "floor", "level", "share")
+
+
+def parameter_label(spec: ModelFile, key: str) -> str:
+    """For an axis, with its unit: "minimum (mm)"."""
+    *_, table, last = key.split(".")
+    if label := _PARAMETERS.get(table if last.isdigit() else last):
+        return label
+    if key.startswith("growth."):
+        return f"{last} (mm)" if last in _LENGTHS else f"{last} (years)" if last == "t0" else last
+    curve = CURVE.fullmatch(key)
+    by_length = curve and spec.curves[curve[1].removeprefix("selectivity.")].axis == "length"
+    if last.startswith(("log_", "logit_")):
+        return last
+    if last.endswith("slope"):
+        return f"{last} (per {'mm' if by_length else 'year'})"
+    if last.endswith(_ON_THE_AXIS):
+        return f"{last} ({'mm' if by_length else 'years'})"
+    return f"{last} (0 to 1)" if last.endswith(_SHARES) else last
 
 
 def ssb_in_words(spec: ModelFile) -> str:

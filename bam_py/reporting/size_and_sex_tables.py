@@ -9,9 +9,11 @@ from bam_py.fits.result import Fit
 from bam_py.reporting.fit_tables import across
 from bam_py.spec.covariate_schema import covariate_table
 
+MOST_COLUMNS = 16
+
 
 def _by_span(rows: pd.DataFrame, down: str, column: str, labels: pd.Series) -> pd.DataFrame | None:
-    """A column for each label, sex and span of years, where those differ."""
+    """A column for each label, sex and span of years, where those differ; or a row, if they are many."""
     parts = []
     for label, own in rows.dropna(subset=column).groupby(labels, sort=False):
         for sex, of_one_sex in by_sex(own, column).items():
@@ -23,7 +25,11 @@ def _by_span(rows: pd.DataFrame, down: str, column: str, labels: pd.Series) -> p
     if not parts:
         return None
     title = "Age" if down == "age" else "Length (mm)"
-    return pd.concat(parts, axis=1).rename_axis(title).reset_index(allow_duplicates=True)
+    table = pd.concat(parts, axis=1)
+    if len(parts) > max(len(table), MOST_COLUMNS):
+        table = table.T.rename(columns="{:g}".format).rename_axis(columns=None)
+        title = f"Series (columns: {title.lower()})"
+    return table.rename_axis(title).reset_index(allow_duplicates=True)
 
 
 def _series_labels(fit: Fit, rows: pd.DataFrame) -> pd.Series:

@@ -8,6 +8,7 @@ from scipy import stats
 import bam_py
 from bam_py import figures
 from bam_py.figures.strata import placed_residuals
+from bam_py.fits.parameter_values import read_values
 from bam_py.fits.result import from_solution
 from bam_py.io.results import plotstyle
 from bam_py.reporting.blocks import Note, ReportFigure, ReportTable
@@ -133,6 +134,23 @@ def test_the_far_tail_of_a_curve_prints_as_zero_but_is_saved_whole(blocks):
     table = NumberedTable(1, block.name, block.caption, block.frame, block.keys, True, block.negligible)
     assert float(table.printed[1].cells[0]) == 0
     assert not any("e-" in cell for column in table.printed for cell in column.cells)
+
+
+def test_curves_that_change_every_year_are_rows_and_parameters_have_their_units():
+    model = bam_py.load_model("example-grouper")
+    values = dict(read_values(model.folder / "estimates.csv"))
+    values |= {f"growth.population.k.deviations[{year}]": 0.1 * np.sin(year) for year in range(1990, 2025)}
+    result = bam_py.evaluate(model, parameters=values, settings={"growth.population.k.deviations": {}})
+    table = blocks_of(result)[ReportTable, "selectivity"].frame
+    assert list(table.columns[1:]) == [str(age) for age in range(1, 21)]
+    rows = result.tables["selectivity_by_group"].query(
+        "series == 'fleet.commercial' and sex == 'male' and first_year == 2010"
+    )
+    np.testing.assert_allclose(
+        table.set_index(table.columns[0]).loc["Commercial, males, 2010"], rows["selectivity"]
+    )
+    labels = [axes.get_ylabel() for axes in figures.parameters_by_year(result).axes if axes.lines]
+    assert labels == ["K (per year)", "minimum (mm)", "minimum (mm)"]
 
 
 def test_fits_that_count_other_spawners_say_so(small):
