@@ -66,6 +66,9 @@ def declare_initial(declared: Declarations, spec: ModelFile) -> None:
         declared.add("initial.f", initial.f, Default(0.05, 0.0, 2.0), INITIAL_F_LIMITS)
     elif initial.rule == "early_f":
         declared.add("initial.scale", initial.scale, Default(1.0, 0.0, 5.0), INITIAL_F_LIMITS)
+    elif initial.rule == "fleet_f":
+        for name, fleet in initial.fleet.items():
+            declared.add(f"initial.fleet.{name}.f", fleet.f, Default(0.05, 0.0, 2.0), INITIAL_F_LIMITS)
     elif initial.rule == "free":
         for age in free_ages(spec):
             parameter = ESTIMATED

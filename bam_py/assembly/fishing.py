@@ -8,6 +8,7 @@ from bam_py.assembly.sizes import SizeRows, per_tonne
 from bam_py.model import inputs
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.fields import by_year
+from bam_py.spec.schema import ModelFile
 from bam_py.spec.series_schema import Fleet
 
 LARGEST_SOLVED_F = 5.0  # which leaves under 1% of the fully selected fish
@@ -67,3 +68,12 @@ def fishing(assessment: Assessment, table: ParameterTable, sizes: SizeRows) -> i
         catch_unit=np.array([per_tonne(spec, fleet) for fleet in fleets.values()]),
         solved=solved,
     )
+
+
+def with_landings_offsets(spec: ModelFile, data: inputs.CatchAndIndices) -> inputs.CatchAndIndices:
+    """Adds `offsets.share_of_landings` of each observed value to both sides of its residual."""
+    if not spec.offsets.share_of_landings:
+        return data
+    landed = np.repeat([fleet.kind == "landings" for fleet in spec.fleet.values()], len(spec.all_years))
+    shares = spec.offsets.share_of_landings * np.pad(landed, (0, len(data.observed) - len(landed)))
+    return data._replace(offset=data.offset + shares * data.observed)

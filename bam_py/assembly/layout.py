@@ -14,7 +14,7 @@ from bam_py.assembly.components import PRIORS, Component
 from bam_py.assembly.compositions import CompositionSeries, compositions, length_edges
 from bam_py.assembly.curves import FLAT, CurveTable
 from bam_py.assembly.declarations import declare_parameters
-from bam_py.assembly.fishing import fishing
+from bam_py.assembly.fishing import fishing, with_landings_offsets
 from bam_py.assembly.length_grid import length_grid
 from bam_py.assembly.mean_lengths import mean_lengths
 from bam_py.assembly.mortality import natural_mortality
@@ -23,7 +23,7 @@ from bam_py.assembly.patterns import PatternTable, needs_patterns
 from bam_py.assembly.prior_shifts import shifts_by_slot
 from bam_py.assembly.process_error import process
 from bam_py.assembly.recent_fishing import RecentFishing, recent_fishing
-from bam_py.assembly.recruitment import initial, recruitment
+from bam_py.assembly.recruitment import initial, initial_catch_components, recruitment
 from bam_py.assembly.retention_checks import check_retention
 from bam_py.assembly.sampled_rows import SamplingRows
 from bam_py.assembly.sizes import SizeRows
@@ -129,6 +129,7 @@ def assemble(assessment: Assessment) -> Layout:
         **f_step_components,
         **f_ceiling_components,
         **parts.initial_components(spec),
+        **initial_catch_components(spec),
         PRIORS: prior_component,
         **soft_components,
         **parts.extra_constants(spec),
@@ -146,6 +147,7 @@ def assemble(assessment: Assessment) -> Layout:
         "process_error": 1 if process_arrays else None,
         "f_steps": len(f_steps.value) if f_steps else None,
         "f_ceilings": len(spec.fleet) if f_ceiling_components else None,
+        "initial_catches": len(spec.fleet) if initial_catch_components(spec) else None,
         "initial_numbers": len(spec.all_ages) if spec.initial.penalty else None,
     }
     index_values = sum(len(assessment.data.indices[name].years) for name in spec.index)
@@ -164,7 +166,7 @@ def assemble(assessment: Assessment) -> Layout:
         ),
         sampling=sampling.arrays(),
         catchability=catchability(assessment, variations),
-        catch_and_indices=observed,
+        catch_and_indices=with_landings_offsets(spec, observed),
         mean_lengths=lengths,
         length_edges=length_edges(spec),
         compositions=groups,

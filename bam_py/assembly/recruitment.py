@@ -2,16 +2,19 @@
 
 import numpy as np
 
-from bam_py.assembly.fishing import mean_of_first
+from bam_py.assembly.components import Component, Components
+from bam_py.assembly.fishing import mean_of_first, release_mortality
 from bam_py.assembly.parameter_table import ONE, ZERO, ParameterTable
 from bam_py.assembly.varying import Variations
 from bam_py.errors import InputError
 from bam_py.formulas.lognormal import log_sd
 from bam_py.formulas.recruitment import ramp_shape
 from bam_py.model import inputs
+from bam_py.model.inputs.dynamics import InitialCatches
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.deviations import INITIAL_AGES, RECRUITMENT, centred_years, early_years
 from bam_py.spec.fields import by_year
+from bam_py.spec.recruitment_schema import InitialFleet
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.validation import place
 
@@ -102,11 +105,12 @@ def initial(
         name for row, name in enumerate(names) if fishing.fished[row, 0] and not fishing.is_discard[row]
     ]
     chosen = [*(stated.fleets or at_start), *stated.borrowed_shares]
-    if stated.rule != "unfished" and not chosen:
+    if stated.rule in ("equilibrium_f", "early_f") and not chosen:
         cause = f"no fleet lands fish in {spec.years[0]}, so name the fleets that fished before it"
         raise InputError(place(assessment.path, "initial.fleets"), cause)
     chosen += [name for name, fleet in spec.fleet.items() if fleet.f_of in chosen]
     windows = [None if name in stated.borrowed_shares else stated.early_years for name in names]
+    owners = [fleet.f_of or name for name, fleet in spec.fleet.items()]
     return inputs.InitialEquilibrium(
         f=np.array(table.slots.get("initial.f", table.slots.get("initial.scale", ZERO))),
         shared=float(stated.rule == "equilibrium_f"),
@@ -118,7 +122,32 @@ def initial(
         age_deviations=np.tile(table.by_label(INITIAL_AGES, spec.all_ages), len(spec.groups))
         if stated.age_deviations
         else None,
+        by_fleet=np.array([table.slots.get(f"initial.fleet.{name}.f", ZERO) for name in owners])
+        if stated.fleet
+        else None,
+        catches=_initial_catches(spec),
+        on_curve=stated.on_curve,
+        year_before=stated.year_before,
     )
+
+
+def _initial_catches(spec: ModelFile) -> InitialCatches | None:
+    if not initial_catch_components(spec):
+        return None
+    stated = [spec.initial.fleet.get(name, InitialFleet()) for name in spec.fleet]
+    # As in their tables, discards count the fish that live too.
+    dying = np.array([release_mortality(fleet, spec.years[0]) for fleet in spec.fleet.values()])
+    observed = np.array([one.catch or 1.0 for one in stated]) * dying
+    offset = [spec.offsets.share_of_landings if one.catch else 1.0 for one in stated] * observed
+    return InitialCatches(observed, log_sd(np.array([one.cv or 1.0 for one in stated])), offset)
+
+
+def initial_catch_components(spec: ModelFile) -> Components:
+    return {
+        f"initial.fleet.{name}.catch": Component("initial_catches", np.array([row]), stated.multiplier)
+        for row, name in enumerate(spec.fleet)
+        if (stated := spec.initial.fleet.get(name)) and stated.catch
+    }
 
 
 def _free_numbers(spec: ModelFile, table: ParameterTable) -> inputs.InitialNumbers:

@@ -24,7 +24,7 @@ def starting_values(layout: Layout, rescued: bool = True) -> np.ndarray:
     """If `rescued`, even a stated R0 is raised until the stock can give the catches that F is solved from."""
     if not np.isnan(layout.parameters.start).any() and (layout.inputs.fishing.solved is None or not rescued):
         return layout.parameters.start.copy()
-    return _Start(layout).found()
+    return _Start(layout).found(rescued)
 
 
 class _Start:
@@ -61,7 +61,7 @@ class _Start:
         # A hindcast or a closed loop gives its hidden years no weight.
         self.is_solved = is_solved.ravel() & (inputs.term_weights.catch_and_indices[inputs.rows.catches] > 0)
 
-    def found(self) -> np.ndarray:
+    def found(self, rescued: bool) -> np.ndarray:
         values = self.values
         unknown = self.unknown
         f_slots = self.f_slots
@@ -91,7 +91,7 @@ class _Start:
         # Even a stated start, or one from another fit, must leave enough fish for the catches.
         scale = np.array([*self.r0, *self.table.family(INITIAL_NUMBERS)], dtype=int)
         scale = scale[self.table.estimated[scale]]
-        for _ in range(MOST_RESCUES if self.is_solved.any() and len(scale) else 0):
+        for _ in range(MOST_RESCUES if rescued and self.is_solved.any() and len(scale) else 0):
             if self._shortfall(self._predicted())[catches][self.is_solved].max() < UNTAKEN:
                 break
             self._set(scale, values[scale] + RAISE)

@@ -18,17 +18,17 @@ FEWEST_INITIAL_RECRUITS = 10.0
 class FirstYear(NamedTuple):
     numbers: Array  # [age]
     earlier_ssb: Array  # of the years before, whose recruits are still to come
+    mean_numbers: Array | None = None  # [cell], in the equilibrium before it
 
 
-def equilibrium_f(
-    values: Array, initial: InitialEquilibrium, fishing: Fishing, log_f: Array, selectivity: Array
-) -> Array:
-    """F at age before the first year. `selectivity` is each fleet's in the first year."""
+def equilibrium_f(values: Array, initial: InitialEquilibrium, fishing: Fishing, log_f: Array) -> Array:
+    """[fleet]: each one's F before the first year."""
+    if initial.by_fleet is not None:
+        return take(values, initial.by_fleet)
     xp = namespace(values)
     early = xp.exp((initial.early_weights * log_f).sum(axis=1))
     total = xp.where(initial.shared > 0, (early * initial.included * fishing.own_f).sum(), 1.0)
-    shares = take(early, initial.share_of) * initial.included / total
-    return take(values, initial.f) * (shares[:, None] * selectivity).sum(axis=0)
+    return take(values, initial.f) * take(early, initial.share_of) * initial.included / total
 
 
 def in_equilibrium(
@@ -42,7 +42,9 @@ def in_equilibrium(
     """The equilibrium in which recruitment is `level` times the curve, with each year class's deviation."""
     xp = namespace(values)
     spawners = per_recruit.ssb
-    recruits = stock_recruit.equilibrium_recruits(spawners, level)
+    recruits = stock_recruit.equilibrium_recruits(
+        spawners if initial.on_curve else stock_recruit.unfished_spawners, level
+    )
     recruits = xp.where(recruits > FEWEST_INITIAL_RECRUITS, recruits, FEWEST_INITIAL_RECRUITS)
     _, ages = per_recruit.structure.labels
     departures = classes.deviations[0] * (ages == 0)
@@ -52,7 +54,11 @@ def in_equilibrium(
         departures = departures + (ages[:, None] == count - np.arange(count)) @ classes.early
     if initial.age_deviations is not None:
         departures = departures + take(values, initial.age_deviations)
-    return FirstYear(recruits * per_recruit.numbers * xp.exp(departures), recruits * spawners)
+    return FirstYear(
+        recruits * per_recruit.numbers * xp.exp(departures),
+        recruits * spawners,
+        recruits * per_recruit.mean_numbers,
+    )
 
 
 def under_own_curve(
@@ -62,6 +68,15 @@ def under_own_curve(
     change = own.median_recruits(first.earlier_ssb) / lasting.median_recruits(first.earlier_ssb)
     recruits = structure.recruits_of(first.numbers) * change
     return first._replace(numbers=structure.with_recruits(first.numbers, recruits))
+
+
+def with_own_recruits(
+    numbers: Array, structure: Structure, spawned: Array, stock_recruit: StockRecruit, multiplier: Array
+) -> Array:
+    """With the recruits that the older fish give in the same year. Each of them gives `spawned`."""
+    older = structure.with_recruits(numbers, namespace(numbers).zeros(()))
+    recruits = stock_recruit.median_recruits(sum_of_products(older, spawned)) * multiplier
+    return structure.with_recruits(numbers, recruits)
 
 
 def with_free_numbers(
@@ -83,7 +98,5 @@ def with_free_numbers(
         per_recruit = structure.per_recruit(z)
         numbers = per_recruit * xp.tile(numbers / structure.by_age(per_recruit), structure.groups)
     if not initial.free_recruits:
-        older = structure.with_recruits(numbers, xp.zeros(()))
-        recruits = stock_recruit.median_recruits(sum_of_products(older, spawned)) * multiplier
-        numbers = structure.with_recruits(numbers, recruits)
+        numbers = with_own_recruits(numbers, structure, spawned, stock_recruit, multiplier)
     return FirstYear(numbers, sum_of_products(numbers, spawned))

@@ -10,6 +10,7 @@ from bam_py.model.inputs import CatchAndIndices, Inputs, Terms
 from bam_py.model.prediction import Prediction, peak_selectivity, predict
 from bam_py.model.stock_penalties import (
     end_penalties,
+    initial_catch_cost,
     initial_numbers_cost,
     recruitment_cost,
     sum_to_zero_cost,
@@ -62,6 +63,7 @@ def terms(values: Array, inputs: Inputs, prediction: Prediction) -> Terms:
         f_steps=_f_steps(effects if inputs.fishing.integrated else values, inputs),
         f_ceilings=_f_ceilings(inputs, prediction),
         initial_numbers=initial_numbers_cost(inputs, stock),
+        initial_catches=initial_catch_cost(inputs, stock),
         process_error=survival_cost(values, inputs, stock),
     )
 

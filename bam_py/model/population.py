@@ -7,8 +7,15 @@ from bam_py.formulas.process_error import SurvivalProcess
 from bam_py.formulas.recruitment import StockRecruit
 from bam_py.formulas.structure import Structure
 from bam_py.model.biology import LifeHistory, equilibrium_rates, structure_over
-from bam_py.model.initial import FirstYear, equilibrium_f, in_equilibrium, under_own_curve, with_free_numbers
-from bam_py.model.inputs import Fishing, InitialNumbers, Inputs, ProcessInputs
+from bam_py.model.initial import (
+    FirstYear,
+    equilibrium_f,
+    in_equilibrium,
+    under_own_curve,
+    with_free_numbers,
+    with_own_recruits,
+)
+from bam_py.model.inputs import Fishing, InitialEquilibrium, InitialNumbers, Inputs, ProcessInputs
 from bam_py.model.recruits import curve_over, year_classes, yearly_curves
 from bam_py.model.solved_f import catches_to_take
 from bam_py.model.stepping import Dynamics, step_through, step_through_catches, with_process_error
@@ -22,7 +29,7 @@ class Population(NamedTuple):
     f_at_age: Array  # [year, age], of all fleets
     initial_f: Array  # [age]
     m: Array  # [year or 1, age], with any yearly deviations
-    rates: Rates  # [year, age]. As in BAM, the first year spawns and is surveyed under the initial F
+    rates: Rates  # [year, age]. By default the first year spawns and is surveyed under the initial F
     numbers: Array  # [year and the next, age], at the start of the year
     ssb: Array  # [year]
     stock_recruit: StockRecruit  # of the reference points
@@ -33,6 +40,7 @@ class Population(NamedTuple):
     deviations: Array  # [year]: ln of recruits over the curve, or in a late year over their mean
     departures: Array  # [year class], early ones first: of each deviation from the centre of its penalty
     survival_errors: Array | None  # [state year, cell but those of the first age], of log numbers
+    initial_catches: Array | None  # [fleet], in fish or tonnes, if any is observed
 
     @property
     def years(self) -> Year:
@@ -72,7 +80,9 @@ def population(
 
     def rates_under(f_at_age: Array) -> Rates:
         z = life.yearly_m + f_at_age
-        within = z if initial_f is None else xp.concatenate([(life.yearly_m[0] + initial_f)[None], z[1:]])
+        within = z
+        if isinstance(initial, InitialEquilibrium) and not initial.year_before:
+            within = xp.concatenate([(life.yearly_m[0] + initial_f)[None], z[1:]])
         return Rates(z, life.spawning_output, biology.spawning_time, within)
 
     def per_recruit(years: Array, f: Values = 0.0) -> Year:
@@ -82,8 +92,8 @@ def population(
         """The first year under this Z, and what each of its fish spawns."""
         structure = life.structure.of_stocks(0)
         curve = curves._replace(r0=curves.r0[0], shape=curves.shape[0])
+        spawned = Rates(z, life.spawning_output[0], biology.spawning_time).spawned
         if isinstance(initial, InitialNumbers):
-            spawned = Rates(z, life.spawning_output[0], biology.spawning_time).spawned
             return with_free_numbers(
                 values, initial, structure, z, spawned, curve, classes.multipliers[0]
             ), spawned
@@ -94,6 +104,13 @@ def population(
         first = in_equilibrium(
             values, initial, per_recruit(biology.initial_years, initial_f), before, level, classes
         )
+        if initial.year_before:
+            if recruitment.lag:
+                recruits = curve.median_recruits(first.earlier_ssb) * classes.multipliers[0]
+                numbers = structure.with_recruits(first.numbers, recruits)
+            else:
+                numbers = with_own_recruits(first.numbers, structure, spawned, curve, classes.multipliers[0])
+            return first._replace(numbers=numbers), spawned
         if structure.groups > 1 or len(curves.r0) > 1 or len(curves.shape) > 1:
             first = under_own_curve(first, structure, before, curve)
         return first, rates.spawned[0]
@@ -102,7 +119,8 @@ def population(
     f = xp.exp(log_f) * fishing.fished
     initial_f = None
     if not isinstance(initial, InitialNumbers):
-        initial_f = equilibrium_f(values, initial, fishing, log_f, fleet_selectivity[:, 0])
+        initial_by_fleet = equilibrium_f(values, initial, fishing, log_f)
+        initial_f = (initial_by_fleet[:, None] * fleet_selectivity[:, 0]).sum(axis=0)
     if solved := fishing.solved:
         is_solved = solved.shares_f @ solved.years > 0
         if solved.given is not None:
@@ -137,6 +155,9 @@ def population(
         deviations = xp.concatenate([deviations[:-states], errors[:, 0]])
         departures = xp.concatenate([departures[:-states], errors[:, 0] - recruitment.shifts[-states:]])
         survival_errors = errors[:, 1:]
+    initial_catches = None
+    if isinstance(initial, InitialEquilibrium) and initial.catches is not None:
+        initial_catches = initial_by_fleet * (per_fish[:, 0] @ first_given(rates.z[0])[0].mean_numbers)
     present = inputs.averaging.reference.years
     structure = structure_over(present, life)
     return Population(
@@ -157,6 +178,7 @@ def population(
         deviations=deviations,
         departures=departures,
         survival_errors=survival_errors,
+        initial_catches=initial_catches,
     )
 
 

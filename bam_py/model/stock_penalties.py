@@ -1,5 +1,6 @@
 """The densities of recruitment, of errors in survival and of the first year's numbers."""
 
+from bam_py.formulas import lognormal
 from bam_py.formulas.arrays import Array, namespace, take
 from bam_py.formulas.recruitment import innovation_sd
 from bam_py.model.inputs import InitialNumbers, Inputs, RecruitmentInputs
@@ -57,3 +58,10 @@ def initial_numbers_cost(inputs: Inputs, stock: Population) -> Array | None:
     return (
         squares if penalty.log_expected_unit is None else squares + target - xp.log(penalty.log_expected_unit)
     )
+
+
+def initial_catch_cost(inputs: Inputs, stock: Population) -> Array | None:
+    if isinstance(inputs.initial, InitialNumbers) or (data := inputs.initial.catches) is None:
+        return None
+    predicted = stock.initial_catches * inputs.rows.by_fleet(inputs.catch_and_indices.unit)[:, 0]
+    return 0.5 * lognormal.residual(data.observed, predicted, data.sd, data.offset) ** 2

@@ -13,6 +13,7 @@ _Lognormal = tuple[Literal["log_sd", "two_pi", "log_value", "zero_years"], ...]
 class Offsets(Section):
     lognormal: NonNegative = 0.0
     removals: NonNegative | None = None
+    share_of_landings: NonNegative = 0.0
     dirichlet: NonNegative = 0.0
     multinomial: Positive = MULTINOMIAL_OFFSET
 

@@ -19,6 +19,10 @@ class DynamicsChecks(SpecChecks):
         self.early_year_classes()
         self.constraint_and_ramp()
         self.varying_r0()
+        for name in spec.initial.fleet:
+            self.refers(f"initial.fleet.{name}", [name], "fleet")
+            if name in spec.fleet and (leader := spec.fleet[name].f_of):
+                self.fault(f"initial.fleet.{name}", f"shares the F of '{leader}', so state it there")
         if spec.state_years and spec.sexes:
             self.states_have_fish(spec.sexes)
         for name, fleet in spec.fleet.items():
@@ -50,12 +54,12 @@ class DynamicsChecks(SpecChecks):
         if (first := spec.recruitment.early_from) is None:
             return
         key = "recruitment.early_from"
-        earliest = spec.years[0] - (len(spec.all_ages) - 2)
+        earliest = spec.years[0] - (len(spec.all_ages) - 1)
         if not earliest <= first < spec.years[0]:
             self.fault(
                 key,
-                f"must be from {earliest} to {spec.years[0] - 1}. Earlier year classes are already in the "
-                f"plus group in {spec.years[0]}, and later ones belong in `deviation_years`",
+                f"must be from {earliest} to {spec.years[0] - 1}. Earlier year classes are past the "
+                f"last age in {spec.years[0]}, and later ones belong in `deviation_years`",
             )
         if spec.deviation_years[0] != spec.years[0]:
             self.fault(key, f"needs `deviation_years` to start in {spec.years[0]}, so that there is no gap")

@@ -121,8 +121,22 @@ class NumbersPenalty(Section):
     weight: NonNegative = 1.0
 
 
+class InitialFleet(Section):
+    f: Parameter = ESTIMATED
+    catch: Positive | None = None
+    cv: Positive | None = None
+    multiplier: Positive = 1.0
+
+    @rules
+    def _has_both(self) -> Iterator[str]:
+        if self.catch is None:
+            yield from unused(self, ("cv", "multiplier"), "without a `catch`")
+        elif self.cv is None:
+            yield "a `catch` needs its `cv`"
+
+
 class Initial(Section):
-    rule: Literal["unfished", "equilibrium_f", "early_f", "free"] = "unfished"
+    rule: Literal["unfished", "equilibrium_f", "early_f", "fleet_f", "free"] = "unfished"
     f: Parameter = ESTIMATED
     scale: Parameter = fixed(1.0)
     fleets: OneOrMore[Name] | None = None
@@ -132,16 +146,23 @@ class Initial(Section):
     numbers: OneOrMore[Positive] | None = None
     fixed: Flag = False
     penalty: NumbersPenalty | None = None
+    fleet: dict[Name, InitialFleet] = Field(default_factory=dict)
+    on_curve: Flag = True
+    year_before: Flag = False
 
     @rules
     def _matches_rule(self) -> Iterator[str]:
+        of_fished = ("age_deviations", "on_curve", "year_before")
         used = {
-            "unfished": ("age_deviations",),
-            "equilibrium_f": ("f", "fleets", "early_years", "borrowed_shares", "age_deviations"),
-            "early_f": ("scale", "fleets", "early_years", "age_deviations"),
+            "unfished": ("age_deviations", "year_before"),
+            "equilibrium_f": ("f", "fleets", "early_years", "borrowed_shares", *of_fished),
+            "early_f": ("scale", "fleets", "early_years", *of_fished),
+            "fleet_f": ("fleet", *of_fished),
             "free": ("numbers", "fixed", "penalty"),
         }
         idle = tuple(key for key in type(self).model_fields if key not in ("rule", *used[self.rule]))
         yield from unused(self, idle, f'with `rule = "{self.rule}"`')
+        if self.rule == "fleet_f" and not self.fleet:
+            yield "needs an [initial.fleet.NAME] for each fleet that fished before the first year"
         if self.numbers is None and (self.fixed or (self.penalty and self.penalty.toward == "starts")):
             yield "needs `numbers`, the fish at each age at the start of the first year"

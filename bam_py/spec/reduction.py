@@ -287,6 +287,9 @@ def _initial_without(spec: ModelFile, dropped: set[str]) -> Changes:
     changes = dict[str, Any]()
     if initial.fleets:
         changes["initial.fleets"] = [name for name in initial.fleets if f"fleet.{name}" not in dropped]
+    changes |= {f"initial.fleet.{name}": None for name in initial.fleet if f"fleet.{name}" in dropped}
+    if initial.fleet and all(f"fleet.{name}" in dropped for name in initial.fleet):
+        changes = {"initial.rule": "unfished", "initial.fleet": None, "initial.on_curve": None}
     for name in initial.borrowed_shares:
         # Without its lender, a borrower is left for the checks to report: no other share is the obvious one.
         if f"fleet.{name}" in dropped:

@@ -175,7 +175,7 @@ def test_a_laplace_fit_sets_the_ramp_aside(small):
     [
         ({"recruitment.bias_ramp": RAMP}, "needs `r0_is"),
         (MEAN | {"recruitment.bias_correction": True}, "own bias correction"),
-        (MEAN | {"recruitment.early_from": 1984}, "from 1985 to 1990"),
+        (MEAN | {"recruitment.early_from": 1983}, "from 1984 to 1990"),
         ({"recruitment.early_from": 1988}, "to start in 1991"),
         (MEAN | {"initial.age_deviations": {}}, "twice"),
         (MEAN | {"recruitment.sum_to_zero_years": [1980, 2010]}, "1986 to 2020"),

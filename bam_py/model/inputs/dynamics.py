@@ -124,6 +124,14 @@ class ProcessInputs(NamedTuple):
     given: Annotated[Floats, "state_year state"] | None = None
 
 
+class InitialCatches(NamedTuple):
+    """Of the equilibrium before the first year, in each fleet's units."""
+
+    observed: Annotated[Floats, "fleet"]  # 1 where there is none
+    sd: Annotated[Floats, "fleet"]
+    offset: Annotated[Floats, "fleet"]
+
+
 class InitialEquilibrium(NamedTuple):
     f: Annotated[Slots, ""]
     shared: float  # 1 if the fleets' early Fs only share out `f`, 0 if they are multiplied by it
@@ -131,6 +139,10 @@ class InitialEquilibrium(NamedTuple):
     included: Annotated[Floats, "fleet"]
     share_of: Annotated[Rows, "fleet"]  # whose early F it takes, nearly always its own
     age_deviations: Annotated[Slots, "cell"] | None
+    by_fleet: Annotated[Slots, "fleet"] | None = None  # each fleet's own F, in place of a share of `f`
+    catches: InitialCatches | None = None
+    on_curve: bool = True  # or else its recruitment is the unfished
+    year_before: bool = False  # whether the first year has its own mortality and its own recruits
 
 
 class InitialPenalty(NamedTuple):

@@ -38,6 +38,7 @@ class Terms(NamedTuple):
     f_ceilings: Annotated[Floats, "fleet"] | None = None
     initial_numbers: Annotated[Floats, "age"] | None = None
     process_error: Annotated[Floats, "1"] | None = None
+    initial_catches: Annotated[Floats, "fleet"] | None = None
     soft_bounds: Annotated[Floats, "parameter"] | None = None
 
     def with_block(self, block: str, positions: Rows | slice, value: Floats | float) -> "Terms":

@@ -128,7 +128,8 @@ def production_layout(base: Fit, with_deviations: bool) -> Layout:
     deviations = table.family(RECRUITMENT) + table.family(INITIAL_AGES)
     free = table.sets_scale
     values = solution_of(base).values.copy()
-    levels = [table.slots[key] for key in ("initial.f", "initial.scale") if key in table.slots]
+    keys = ("initial.f", "initial.scale", *(f"initial.fleet.{name}.f" for name in layout.spec.initial.fleet))
+    levels = [table.slots[key] for key in keys if key in table.slots]
     # A later period of q or R0 is as free when it is stated as an offset.
     levels += [
         table.slots[f"{key}.{year}.{period.operation}"]

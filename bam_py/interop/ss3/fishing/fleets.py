@@ -1,0 +1,88 @@
+"""Each fleet, with its catches and its F."""
+
+import math
+
+import numpy as np
+
+from bam_py.interop.ss3 import biology
+from bam_py.interop.ss3.draft import Ss3Draft
+from bam_py.interop.ss3.priors import tidy
+from bam_py.interop.ss3.reading import Ss3Run
+from bam_py.interop.ss3.reading.data import BYCATCH, PREDATOR, Ss3Fleet
+from bam_py.spec.observations import TimeSeries
+
+POPE, PARAMETERS, HYBRID = 1, 2, 3
+WEIGHT = 1  # as the units of a catch
+DISCARDS_IN_NUMBERS = 3
+SCALED_WITH_THE_REST = 1  # as the rule for a bycatch fleet's F in benchmarks
+CATCH_OFFSET = 0.1
+LEAST_LOG_F = -25.0
+
+
+def cv_of(log_sd: np.ndarray | float) -> np.ndarray:
+    return np.sqrt(np.expm1(np.square(log_sd)))
+
+
+def translate_fleets(run: Ss3Run, draft: Ss3Draft) -> None:
+    control = run.control
+    if control.fishing.method == POPE:
+        draft.refuse(str(control.path), "Pope's F (method 1)")
+    if control.fishing.ballpark_year >= run.data.first_year and control.weight("f_ballpark"):
+        draft.refuse(str(control.path), "an F ballpark. Give it a negative year")
+    draft.set({"offsets.share_of_landings": CATCH_OFFSET})
+    for fleet in run.data.fleets.values():
+        if fleet.kind == PREDATOR:
+            draft.refuse(fleet.place, "predators")
+        if fleet.number in control.biology.catch_multipliers:
+            draft.refuse(fleet.place, "a catch multiplier")
+        if fleet.catches:
+            _fleet(run, draft, fleet)
+            _f(run, draft, fleet)
+
+
+def _fleet(run: Ss3Run, draft: Ss3Draft, fleet: Ss3Fleet) -> None:
+    name = draft.names[fleet.number]
+    key = f"fleet.{name}"
+    catches = run.data.catches
+    caught = catches[(catches["fleet"] == fleet.number) & (catches["catch"] > 0)].set_index("year")
+    years = np.array([year for year in run.data.years if year >= min(caught.index, default=0)])
+    values = caught["catch"].reindex(years, fill_value=0.0).to_numpy(dtype=float)
+    errors = caught["se"].reindex(years).ffill().fillna(CATCH_OFFSET).to_numpy(dtype=float)
+    weighed = fleet.catch_units == WEIGHT
+    if fleet.kind == BYCATCH:
+        # Its catches are tokens, which say only in which years it has an F.
+        values = np.where(values > 0, np.nan, 0.0)
+        weighed = weighed and fleet.discard_units != DISCARDS_IN_NUMBERS
+        held = fleet.bycatch is not None and fleet.bycatch.f_rule != SCALED_WITH_THE_REST
+        draft.set({key: {"kind": "discards", "release_mortality": 1.0} | ({"bycatch": True} if held else {})})
+    else:
+        draft.terms["Catch"].append(key)
+    draft.set({f"{key}.units": "weight" if weighed else "numbers"})
+    draft.set(
+        {f"{key}.{one}": value for one, value in biology.size_keys(run, draft, fleet.number, None).items()}
+    )
+    draft.data.removals[name] = TimeSeries(years, values, cv_of(errors))
+
+
+def _f(run: Ss3Run, draft: Ss3Draft, fleet: Ss3Fleet) -> None:
+    key = f"fleet.{draft.names[fleet.number]}"
+    fishing = run.control.fishing
+    rows = fishing.parameters[fishing.parameters["fleet"] == fleet.number]
+    hybrid = rows["hybrid"].to_numpy(dtype=bool)
+    solved = fishing.method in (POPE, HYBRID) or (len(rows) > 0 and hybrid.all())
+    weight = run.control.weight("catch", fleet.number)
+    if solved and fleet.kind == BYCATCH:
+        draft.refuse(fleet.place, "a bycatch fleet whose F is not a parameter")
+    elif solved:
+        # The catch is taken whatever its weight, which then only resists a stock too small to give it.
+        draft.set({f"{key}.solve_f": True, f"{key}.multiplier": weight if weight not in (0, 1) else None})
+        return
+    elif hybrid.any():
+        draft.refuse(fleet.place, "a fleet whose F is hybrid in only some years")
+    elif (rows["phase"] < 0).any():
+        draft.refuse(fleet.place, "Fs that are fixed")
+    if fleet.kind != BYCATCH and weight != 1:
+        draft.set({f"{key}.multiplier": weight})
+    draft.set({f"{key}.log_f": {"bounds": [LEAST_LOG_F, tidy(math.log(fishing.most_f))]}})
+    for year, f in zip(rows["year"], rows["estimate"].fillna(rows["start"]), strict=True):
+        draft.values[f"{key}.log_f[{year}]"] = math.log(max(f, math.exp(LEAST_LOG_F)))
