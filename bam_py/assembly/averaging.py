@@ -38,6 +38,7 @@ def averaging(
         exploited=1.0 * (ages >= (reference.exploitation_from_age or 0)),
         f_ages=None if f_ages is None else 1.0 * ((ages >= f_ages[0]) & (ages <= f_ages[1])),
         f_weighting=reference.f_weighting,
+        f_measure=reference.f_measure,
         reference=life_history("reference_points"),
         projections=None if same else life_history("projections"),
     )

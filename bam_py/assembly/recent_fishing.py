@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bam_py.assembly.fleet_roles import BYCATCH, has_role
+from bam_py.errors import InputError
 from bam_py.model.inputs import Fishing, RecentMeans
 from bam_py.spec.assessment import Assessment
+from bam_py.spec.validation import place
 from bam_py.wording import years_in_words
 
 NEARLY_CLOSED = 0.1  # of the fleet's largest catch, both in the recent years and before them
@@ -81,7 +83,54 @@ def recent_fishing(assessment: Assessment, fishing: Fishing) -> RecentFishing:
         from_years=float(usual and not closed),
         from_fleets=float(not usual and not closed),
     )
-    return RecentFishing(means, complete / complete.sum(), assumptions)
+    if stated.states_mix:
+        # Only late data still matter, since the recent years then give nothing but current F.
+        assumptions = [fleet.assumption for fleet in fleets if fleet.assumption and np.any(fleet.lacking)]
+    return RecentFishing(_as_stated(assessment, means, fished), complete / complete.sum(), assumptions)
+
+
+def mean_of_span(assessment: Assessment, key: str) -> np.ndarray | None:
+    """[year]: the weights of a mean over the years that a key of [reference_points] gives, if it does."""
+    years = np.array(assessment.settings.all_years)
+    if (span := getattr(assessment.settings.reference_points, key)) is None:
+        return None
+    if span[0] < years[0] or span[1] > years[-1]:
+        cause = f"must lie within the model's years, {years_in_words(years)}"
+        raise InputError(place(assessment.path, f"reference_points.{key}"), cause)
+    return ((years >= span[0]) & (years <= span[1])) / (span[1] - span[0] + 1)
+
+
+def _as_stated(assessment: Assessment, means: RecentMeans, fished: np.ndarray) -> RecentMeans:
+    """With any `mix_years`, `relative_f` and `bycatch_years`."""
+    spec = assessment.settings
+    stated = spec.reference_points
+    held = has_role(spec, BYCATCH)
+    for key, rows in (("mix_years", ~held), ("bycatch_years", held)):
+        if (weights := mean_of_span(assessment, key)) is not None:
+            if not (fished[rows] @ weights).any():
+                what = "fleet with `bycatch = true`" if key == "bycatch_years" else "directed fleet"
+                raise InputError(place(assessment.path, f"reference_points.{key}"), f"no {what} fished then")
+            means = means._replace(
+                years=np.where(rows[:, None], weights, means.years),
+                arithmetic=np.where(rows, 1.0, means.arithmetic),
+            )
+    if stated.relative_f is not None:
+        own = [
+            name
+            for name, is_held in zip(spec.fleet, held, strict=True)
+            if not (is_held or spec.fleet[name].f_of)
+        ]
+        if wrong := sorted(stated.relative_f.keys() ^ set(own)):
+            cause = (
+                f"needs every directed fleet with an F of its own, and no other: see '{wrong[0]}'. "
+                "Give 0 for one that is not to fish"
+            )
+            raise InputError(place(assessment.path, "reference_points.relative_f"), cause)
+        given = [stated.relative_f.get(fleet.f_of or name, 0.0) for name, fleet in spec.fleet.items()]
+        means = means._replace(years=means.years * held[:, None], given=np.array(given))
+    return means._replace(
+        states_mix=stated.states_mix, selectivity_years=mean_of_span(assessment, "selectivity_years")
+    )
 
 
 def _zero_catches(assessment: Assessment) -> np.ndarray:

@@ -142,7 +142,7 @@ class _Loop:
                     rule = rule.model_copy(update={"discards": {ALL: CURRENT_F}})
                 step = stepper.step(starts, rule=rule)
             totals, by_fleet = measured(stepper, step)
-            met = not any(row["shortfall"] > 0 for row in unmet_rows(step, totals["f"], by_fleet))
+            met = not any(row["shortfall"] > 0 for row in unmet_rows(step, by_fleet))
             values = {name: float(totals[name][0]) for name in (*QUANTITIES, *OPTIONAL) if name in totals}
             rows.append(
                 {"year": year, "abc": abc, **values, "catch_taken": met, "previous_landings": landings}

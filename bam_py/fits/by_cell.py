@@ -94,8 +94,8 @@ def rows_by_cell(
 def _reference_numbers(solution: Solution) -> np.ndarray:
     """[cell], per recruit: at the reference F, or unfished where that is undefined."""
     spec = solution.layout.spec
-    f = np.nan_to_num(solution.points[reference_name(spec)].f)
-    return Fishery(solution.state, spec.recruitment.form).per_recruit(np.asarray(f)).numbers
+    f = np.nan_to_num(solution.points[reference_name(spec)].multiple)
+    return Fishery(solution.state, spec).per_recruit(np.asarray(f)).numbers
 
 
 def _at_age(solution: Solution, growth: CellTable, numbers: np.ndarray) -> CellTable:
@@ -104,7 +104,7 @@ def _at_age(solution: Solution, growth: CellTable, numbers: np.ndarray) -> CellT
     state = solution.state
     life = solution.prediction.life
     spec = layout.spec
-    fishery = Fishery(state, spec.recruitment.form)
+    fishery = Fishery(state, spec)
     point = solution.points[reference_name(spec)]
     years = layout.inputs.averaging.reference.years
     lengths = growth.columns["length"][growth.labels["curve"] == POPULATION]

@@ -66,9 +66,11 @@ def reference_points(solution: Solution, errors: DerivedErrors) -> pd.DataFrame:
 def equilibrium(solution: Solution) -> pd.DataFrame:
     """Per-recruit and equilibrium curves, far enough out to show current F and every reference point."""
     spec = solution.layout.spec
-    marks = np.array([solution.state.current_f, *(point.f for point in solution.points.values())])
+    marks = np.array(
+        [solution.state.present_multiple, *(point.multiple for point in solution.points.values())]
+    )
     largest = min(max(1.0, np.ceil(1.5 * np.nanmax(marks))), spec.reference_points.max_f)
-    curves = Fishery(solution.state, spec.recruitment.form).equilibrium(np.linspace(0, largest, CURVE_POINTS))
+    curves = Fishery(solution.state, spec).equilibrium(np.linspace(0, largest, CURVE_POINTS))
     return pd.DataFrame(curves.quantities())
 
 

@@ -13,8 +13,9 @@ from bam_py.formulas.selectivity import NO_MAXIMUM, legal_share
 from bam_py.formulas.sizes import age_length_key, over_lengths
 from bam_py.model.inputs import Inputs
 from bam_py.model.patterns import two_terms
-from bam_py.model.prediction import Prediction, heaviness
+from bam_py.model.prediction import Prediction
 from bam_py.model.selectivity import levels
+from bam_py.model.state import present_heaviness
 from bam_py.model.varying import resolved
 from bam_py.spec.schema import ModelFile
 
@@ -116,14 +117,14 @@ def encounters(layout: Layout, values: np.ndarray, prediction: Prediction) -> En
     ones = np.ones_like(by_age[:, 0])
     groups = life.structure.groups
     shares = inputs.sampling.retention
-    selected = heaviness(inputs, prediction)
+    selected = present_heaviness(inputs, prediction)
     found = Encounters(
         by_age=by_age,
         length_curves=np.ones((1, 1)),
         length_rows=np.zeros((len(pattern), 3, groups), dtype=int),
         shares=ones if shares is None else ones * inputs.rows.by_fleet(shares)[:, -1],
         released=stated.released[pattern, 0],
-        heaviness=ones if selected is None else selected[:, -1],
+        heaviness=ones if selected is None else selected,
         limits=np.zeros((len(pattern), groups, len(LIMITS))),
         lengths=ones,
         length_cv=ones,

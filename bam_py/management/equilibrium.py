@@ -1,18 +1,22 @@
 """Where a stock settles under a constant F and its recent mix of fleets."""
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
 
+from bam_py.formulas.roots import find_root
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
+from bam_py.model.f_measures import OF_THE_STOCK, catch_over_stock, f_from_survival
 from bam_py.model.spawners import spawners_by_sex
-from bam_py.model.state import StockState
+from bam_py.model.state import BY_YEAR, StockState
 from bam_py.model.year import Year, year_per_recruit
+from bam_py.spec.schema import ModelFile
 
 
 @dataclass(frozen=True, eq=False)
 class Equilibrium:
-    f: np.ndarray
+    f: np.ndarray  # as it is reported
     spr: np.ndarray
     recruits: np.ndarray
     ssb: np.ndarray
@@ -31,21 +35,31 @@ class Equilibrium:
     female_ssb: np.ndarray | None = None
     male_ssb: np.ndarray | None = None
     male_share: np.ndarray | None = None
+    of_fleets: np.ndarray | None = None  # `multiple`, where that is not `f`
+
+    @property
+    def multiple(self) -> np.ndarray:
+        """Of the state's `fleet_f`."""
+        return self.f if self.of_fleets is None else self.of_fleets
 
     def quantities(self) -> dict[str, np.ndarray]:
-        """Those that the model has."""
-        return {name: value for name, value in vars(self).items() if value is not None}
+        """Those that the model has, and that are reported."""
+        return {
+            name: value for name, value in vars(self).items() if value is not None and name != "of_fleets"
+        }
 
 
 class Fishery:
     """A stock, or many, with its fleets summed into landings and discards. `f` broadcasts against them.
 
+    It is the multiple of the state's `fleet_f`, which is the reported F unless that is one of `f_measures`.
     Bycatch goes on at its own F, whatever `f` is. SPR is relative to no fishing of any kind.
     """
 
-    def __init__(self, state: StockState, recruitment_form: str) -> None:
+    def __init__(self, state: StockState, spec: ModelFile) -> None:
         self.state = state
-        self.stock_recruit = state.stock_recruit(recruitment_form)
+        self.spec = spec
+        self.stock_recruit = state.stock_recruit(spec.recruitment.form)
         self.selectivity = state.fleet_f.sum(axis=-2)
         discarded = state.fleet_f * state.is_discard[..., None]
         self.discarded = discarded.sum(axis=-2)
@@ -55,6 +69,48 @@ class Fishery:
         self.killed_tonnes = (state.fleet_f * state.catch_weight / state.catch_unit[..., None]).sum(axis=-2)
         self.bycatch = state.bycatch_f.sum(axis=-2) if state.has_bycatch else 0.0
         self.unfished_spawners = year_per_recruit(state.structure, state.rates()).ssb
+        if spec.reference_points.steepness_of_reference_years:
+            self.stock_recruit = self.stock_recruit._replace(unfished_spawners=self.unfished_spawners)
+        self.bycatch_weight = self.bycatch_tonnes = 0.0
+        if state.has_bycatch:
+            weight = state.bycatch_f * state.catch_weight
+            self.bycatch_weight = weight.sum(axis=-2)
+            self.bycatch_tonnes = (weight / state.catch_unit[..., None]).sum(axis=-2)
+
+    def reported_f(self, f: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
+        """In the long run. `rows` gives the stock of each `f`, if they are not in order."""
+        stated = self.spec.reference_points
+        if stated.f_measure not in OF_THE_STOCK:
+            return f
+        own = self if rows is None else self._for_reported_f(rows)
+        state = own.state
+        year = own.per_recruit(f)
+        if stated.f_ages is not None:
+            ages = self.spec.ages[0] + state.structure.labels[1]
+            chosen = 1.0 * ((ages >= stated.f_ages[0]) & (ages <= stated.f_ages[1]))
+            return f_from_survival(year, state.m, chosen, stated.f_weighting == "numbers")
+        if stated.f_measure == "catch_over_numbers":
+            return catch_over_stock(year, f[..., None] * own.selectivity + own.bycatch, state.exploited)
+        killed = f[..., None] * own.killed_tonnes + own.bycatch_tonnes
+        return catch_over_stock(year, killed, state.exploited * state.weight)
+
+    def _for_reported_f(self, rows: np.ndarray) -> "Fishery":
+        """These stocks, without their large arrays by fleet and by year."""
+        some = copy(self)
+        large = ("fleet_f", "catch_weight", "projected_catch_weight", "bycatch_f", "ssb_by_sex", *BY_YEAR)
+        some.state = self.state._replace(**dict.fromkeys(large, self.state.m[:, :0])).of_stocks(rows)
+        for name in ("selectivity", "bycatch", "killed_tonnes", "bycatch_tonnes"):
+            if np.ndim(by_stock := getattr(self, name)):
+                setattr(some, name, by_stock[rows])
+        return some
+
+    def multiple_for(self, reported: float, most: float) -> np.ndarray:
+        """By stock: 0 if bycatch alone gives more, and `most` if that gives less."""
+        none = np.zeros_like(self.state.r0)
+        if self.spec.reference_points.f_measure not in OF_THE_STOCK:
+            return none + reported
+        found = find_root(lambda f: self.reported_f(f + none) - reported, none, none + most)
+        return np.where(self.reported_f(none) >= reported, 0.0, np.nan_to_num(found, nan=most))
 
     def per_recruit(self, f: np.ndarray) -> Year:
         f_at_age = f[..., None] * self.selectivity + self.bycatch
@@ -63,11 +119,18 @@ class Fishery:
     def spr(self, f: np.ndarray) -> np.ndarray:
         return self.per_recruit(f).ssb / self.unfished_spawners
 
-    def landings(self, f: np.ndarray) -> np.ndarray:
-        """Smooth in `f`, even a complex one, and so negative beyond the F at which the stock collapses."""
+    def ssb(self, f: np.ndarray) -> np.ndarray:
+        """Negative beyond the F at which the stock collapses."""
+        spawners = self.per_recruit(f).ssb
+        return self.stock_recruit.equilibrium_recruits(spawners, self.state.bias) * spawners
+
+    def yield_weight(self, f: np.ndarray) -> np.ndarray:
+        """What MSY is the most of. Smooth in `f`, even a complex one, and negative beyond a collapse."""
+        of = self.spec.reference_points.msy_of
         year = self.per_recruit(f)
-        landed = year.catch(f[..., None] * self.landed_weight).sum(axis=-1)
-        return self.stock_recruit.equilibrium_recruits(year.ssb, self.state.bias) * landed
+        each = f[..., None] * (self.landed_weight + (of != "landings") * self.discarded_weight)
+        caught = year.catch(each + (of == "all_deaths") * self.bycatch_weight).sum(axis=-1)
+        return self.stock_recruit.equilibrium_recruits(year.ssb, self.state.bias) * caught
 
     def equilibrium(self, f: np.ndarray, mean_recruits: bool = False) -> Equilibrium:
         """With `mean_recruits`, any window of estimated recruits stands in for the stock-recruit curve."""
@@ -89,20 +152,22 @@ class Fishery:
         optional = {}
         if state.has_bycatch:
             fish = year.catch(self.bycatch)
-            weight = state.bycatch_f * state.catch_weight
-            tonnes = year.catch((weight / state.catch_unit[..., None]).sum(axis=-2))
+            tonnes = year.catch(self.bycatch_tonnes)
             killed = killed + (fish * state.exploited).sum(axis=-1)
             killed_tonnes = killed_tonnes + (tonnes * state.exploited).sum(axis=-1)
-            optional["bycatch"] = recruits * year.catch(weight.sum(axis=-2)).sum(axis=-1)
+            optional["bycatch"] = recruits * year.catch(self.bycatch_weight).sum(axis=-1)
             optional["bycatch_numbers"] = recruits * fish.sum(axis=-1) / FISH_PER_CATCH_UNIT
         if state.has_sexes:
             each = spawners_by_sex(year, state.maturity, state.mature_weight, state.spawning_time[..., None])
             optional["female_ssb"] = recruits * each["female_ssb"]
             optional["male_ssb"] = recruits * each["male_ssb"]
             optional["male_share"] = np.where(np.isnan(f), np.nan, each["male_share"])
+        multiple = f * np.ones_like(spawners)
+        if self.spec.reference_points.f_measure in OF_THE_STOCK:
+            optional["of_fleets"] = multiple
         counted = numbers * state.exploited
         return Equilibrium(
-            f=f * np.ones_like(spawners),
+            f=self.reported_f(multiple),
             spr=spawners / self.unfished_spawners,
             recruits=recruits,
             ssb=recruits * spawners,

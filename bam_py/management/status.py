@@ -9,6 +9,7 @@ from bam_py.assembly.layout import Layout
 from bam_py.management.equilibrium import Equilibrium
 from bam_py.management.reference_points import minimum_stock_size, reference_name, why_undefined
 from bam_py.management.verdicts import is_overfished, is_overfishing
+from bam_py.model.f_measures import OF_THE_STOCK
 from bam_py.model.spawners import BY_SEX
 from bam_py.model.state import StockState
 from bam_py.spec.schema import ModelFile
@@ -79,6 +80,8 @@ def status_in_words(layout: Layout, state: StockState, numbers: Mapping[str, flo
 def bycatch_in_words(spec: ModelFile) -> str:
     if not (fleets := bycatch_fleets(spec)):
         return ""
+    if spec.reference_points.f_measure in OF_THE_STOCK:
+        return f"F includes the bycatch of {listed(fleets)}, which reference points hold at its recent F."
     return f"F and yield leave out the bycatch of {listed(fleets)}, which is held at its recent F."
 
 
@@ -93,7 +96,12 @@ def _verdicts(spec: ModelFile, state: StockState, numbers: Mapping[str, float]) 
     period = years_in_words(np.array(years))
     if np.isnan(numbers["f_ref"]):
         why = why_undefined(name, state, spec)
-        return f"Status is undefined, because {name} is: with the mix of fleets of {period}, {why}."
+        mix = (
+            "the stated mix of fleets"
+            if spec.reference_points.states_mix
+            else f"the mix of fleets of {period}"
+        )
+        return f"Status is undefined, because {name} is: with {mix}, {why}."
     fishing = (
         "Overfishing is occurring" if is_overfishing(numbers["f_ratio"]) else "Overfishing is not occurring"
     )

@@ -9,9 +9,10 @@ from bam_py.formulas.arrays import Array, Values, namespace, take
 from bam_py.formulas.recruitment import StockRecruit
 from bam_py.formulas.structure import Structure
 from bam_py.model.biology import equilibrium_output, m_scale, mean_over, start_of_year_biomass, structure_over
-from bam_py.model.inputs import Inputs, MeanLifeHistory
+from bam_py.model.f_measures import OF_THE_STOCK, catch_over_stock, f_from_survival
+from bam_py.model.inputs import Averaging, Inputs, MeanLifeHistory
 from bam_py.model.population import survival_process
-from bam_py.model.prediction import Prediction, heaviness
+from bam_py.model.prediction import ROUNDING_NOISE, Prediction, heaviness
 from bam_py.model.spawners import spawners_by_sex
 from bam_py.model.year import Rates
 
@@ -19,8 +20,9 @@ from bam_py.model.year import Rates
 NO_F = 1e-300
 _OF_GROUPS = ("recruit_shares", "transitions", "maturity", "mature_weight")
 _LIFE_HISTORY = ("m", "weight", "spawning_output", "catch_weight", *_OF_GROUPS)
+BY_YEAR = ("f", "ssb", "biomass", "recruits", "deviations")
 _PROCESS = ("survival_process", "survival_errors", "m_process")
-_OPTIONAL = (*_PROCESS, *_OF_GROUPS, "bycatch_f", "ssb_by_sex")
+_OPTIONAL = (*_PROCESS, *_OF_GROUPS, "bycatch_f", "ssb_by_sex", "current_multiple")
 
 
 class StockState(NamedTuple):
@@ -76,6 +78,7 @@ class StockState(NamedTuple):
     projected_transitions: Array
     projected_maturity: Array
     projected_mature_weight: Array
+    current_multiple: Array  # [1]: of `fleet_f`, at current F; empty where that is `current_f` itself
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> "StockState":
@@ -101,6 +104,11 @@ class StockState(NamedTuple):
         return bool(self.mature_weight.shape[-1])
 
     @property
+    def present_multiple(self) -> Array:
+        """The multiple of `fleet_f` that is current F."""
+        return self.current_multiple[..., 0] if self.current_multiple.shape[-1] else self.current_f
+
+    @property
     def every_f(self) -> Array:
         """[fleet, age]: `fleet_f`, with the rows of bycatch filled in."""
         return self.fleet_f + self.bycatch_f if self.has_bycatch else self.fleet_f
@@ -110,7 +118,7 @@ class StockState(NamedTuple):
             return self._replace(fleet_f=every_f)
         return self._replace(fleet_f=every_f * ~is_bycatch[:, None], bycatch_f=every_f * is_bycatch[:, None])
 
-    def of_stocks(self, rows: int | slice | list[int]) -> "StockState":
+    def of_stocks(self, rows: int | slice | list[int] | np.ndarray) -> "StockState":
         """Where the fields have a first axis of stocks: just these."""
         return StockState(*(field[rows] for field in self))
 
@@ -142,6 +150,7 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
         current F     = the geometric mean of F_y over those years
 
     A fleet of bycatch has no part in either, or in F_y, and keeps G_f s_fa itself.
+    Where the reported F is one of `f_measures`, it is the apical F that `fleet_f` is scaled by.
     After a closure or a gap in the catches, current F is instead the reported F of Σ_f G_f s_fa.
     M, weights and spawning output are means over the years in [life_history_years].
     """
@@ -154,7 +163,9 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
     means = averaging.fleets
     geometric = xp.exp((means.years * stock.log_f).sum(axis=1)) * (means.years.sum(axis=1) > 0)
     recent_f = xp.where(means.arithmetic > 0, (means.years * stock.f).sum(axis=1), geometric)
-    fleet_f = recent_f[:, None] * prediction.fleet_selectivity[:, -1]
+    if means.given is not None:
+        recent_f = recent_f + means.given
+    fleet_f = recent_f[:, None] * _present(prediction.fleet_selectivity, averaging)
     f_at_age = stock.f_at_age
     bycatch_f = xp.zeros(0)
     if averaging.bycatch is not None:
@@ -169,8 +180,18 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
     f = reported_f(f_at_age, yearly_weights)
     f_weights = mean_over(recent, yearly_weights)
     removing = fleet_f if fishing.removes is None else fleet_f * fishing.removes
-    current_f = means.from_years * xp.exp((recent * xp.log(f + NO_F)).sum())
-    current_f = current_f + means.from_fleets * reported_f(removing.sum(axis=0), f_weights)
+    of_mix = reported_f(fleet_f.sum(axis=0), f_weights)
+    of_removals = reported_f(removing.sum(axis=0), f_weights)
+    if averaging.f_measure == "fleet_sum":
+        summed = fishing.own_f * (1.0 if averaging.bycatch is None else 1 - averaging.bycatch)
+        f = summed @ stock.f
+        of_mix = of_removals = summed @ recent_f
+    current_f = _current(f, averaging, None if means.states_mix else of_removals)
+    current_multiple = xp.zeros(0)
+    if averaging.f_measure in OF_THE_STOCK:
+        current_multiple = current_f[None]
+        f = _f_of_the_stock(inputs, prediction)
+        current_f = _current(f, averaging, None)
     reference = _life_history(averaging.reference, inputs, prediction)
     if averaging.projections is None:
         projected = {name: by_age[..., :0] for name, by_age in reference.items()}
@@ -182,7 +203,7 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
         **{f"projected_{name}": by_age for name, by_age in projected.items()},
         spawning_time=xp.asarray(inputs.biology.spawning_time),
         exploited=averaging.exploited,
-        fleet_f=fleet_f / (reported_f(fleet_f.sum(axis=0), f_weights) + NO_F),
+        fleet_f=fleet_f / (of_mix + NO_F),
         catch_unit=fishing.catch_unit,
         is_discard=fishing.is_discard,
         r0=stock.stock_recruit.r0,
@@ -202,8 +223,40 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
         deviations=stock.deviations,
         f_weights=f_weights,
         bycatch_f=bycatch_f,
+        current_multiple=current_multiple,
         ssb_by_sex=_ssb_by_sex(inputs, prediction),
     )
+
+
+def _present(by_year: Array, averaging: Averaging) -> Array:
+    """[fleet, cell], from [fleet, year, cell]: in the years whose selectivity the reference points take."""
+    years = averaging.fleets.selectivity_years
+    return by_year[:, -1] if years is None else (by_year * years[:, None]).sum(axis=1)
+
+
+def _current(f: Array, averaging: Averaging, of_fleets: Array | None) -> Array:
+    """Without the F `of_fleets`, each at its own mean, uneven years take their arithmetic mean."""
+    xp = namespace(f)
+    means = averaging.fleets
+    uneven = averaging.recent @ f if of_fleets is None else of_fleets
+    return means.from_years * xp.exp((averaging.recent * xp.log(f + NO_F)).sum()) + means.from_fleets * uneven
+
+
+def _f_of_the_stock(inputs: Inputs, prediction: Prediction) -> Array:
+    """[year]"""
+    stock = prediction.stock
+    life = prediction.life
+    averaging = inputs.averaging
+    if averaging.f_ages is not None:
+        return f_from_survival(stock.years, stock.m, averaging.f_ages, averaging.f_weighting == "numbers")
+    if averaging.f_measure == "catch_over_numbers":
+        return catch_over_stock(stock.years, stock.f_at_age, averaging.exploited)
+    each = life.weights[inputs.fishing.weight]
+    if (selected := heaviness(inputs, prediction)) is not None:
+        each = each * selected
+    f = stock.f if inputs.fishing.removes is None else stock.f * inputs.fishing.removes
+    killed = (f[:, :, None] * prediction.fleet_selectivity * each).sum(axis=0)
+    return catch_over_stock(stock.years, killed, averaging.exploited * life.population_weight)
 
 
 def _ssb_by_sex(inputs: Inputs, prediction: Prediction) -> Array:
@@ -232,16 +285,26 @@ def _f_weights(inputs: Inputs, numbers: Array, biomass: Array) -> Array:
     """[year or 1, age]: the weights of the mean F."""
     ages = inputs.averaging.f_ages
     weighting = inputs.averaging.f_weighting
-    if ages is None:
+    if ages is None or inputs.averaging.f_measure:
         return namespace(numbers).zeros_like(numbers[:1])
     weights = ages[None] if weighting == "none" else ages * (numbers if weighting == "numbers" else biomass)
     return weights / weights.sum(axis=1, keepdims=True)
 
 
+def present_heaviness(inputs: Inputs, prediction: Prediction) -> Array | None:
+    """[fleet, cell]: `heaviness` over the years of selectivity, each weighted by the share killed."""
+    if (selected := heaviness(inputs, prediction)) is None:
+        return None
+    if inputs.averaging.fleets.selectivity_years is None:
+        return selected[:, -1]
+    shares = prediction.fleet_selectivity + ROUNDING_NOISE**2
+    return _present(selected * shares, inputs.averaging) / _present(shares, inputs.averaging)
+
+
 def _life_history(mean: MeanLifeHistory, inputs: Inputs, prediction: Prediction) -> dict[str, Array]:
     life = prediction.life
     catch_weight = mean.catch_weight @ life.weights * inputs.fishing.catch_unit[:, None]
-    selected = heaviness(inputs, prediction)
+    selected = present_heaviness(inputs, prediction)
     of_groups = dict.fromkeys(_OF_GROUPS, namespace(catch_weight).zeros(0))
     if life.mature_weight is not None:
         structure = structure_over(mean.years, life)
@@ -257,7 +320,7 @@ def _life_history(mean: MeanLifeHistory, inputs: Inputs, prediction: Prediction)
         "m": mean_over(mean.years, life.m),
         "weight": mean_over(mean.years, life.population_weight),
         "spawning_output": equilibrium_output(mean.years, life, inputs.biology),
-        "catch_weight": catch_weight if selected is None else catch_weight * selected[:, -1],
+        "catch_weight": catch_weight if selected is None else catch_weight * selected,
     }
 
 

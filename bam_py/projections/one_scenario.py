@@ -198,14 +198,18 @@ def _outcome(plan: Plan, rule: Rule, found: Found, yearly: list[Row]) -> str:
 
 
 def _rebuilding_row(stepper: Stepper, rule: Rule, found: Found, yearly: list[Row]) -> Row:
-    answer = found.level if found.outcome == SOLVED else np.nan
+    level = found.level
+    if rule.f:
+        fishery = stepper.period_of[stepper.plan.years_of(rule)[0]].fishery
+        level = float(fishery.reported_f(np.array([level]), np.array([0]))[0])
+    answer = level if found.outcome == SOLVED else np.nan
     due = yearly[(rule.by or 0) - yearly[0]["year"]]
     return {
         "year": rule.by,
         "probability": rule.probability if stepper.replicates else np.nan,
         "f_rebuild": answer if rule.f else np.nan,
         "outcome": _outcome(stepper.plan, rule, found, yearly),
-        "f_projected": found.level if rule.f else np.nan,
+        "f_projected": level if rule.f else np.nan,
         "p_rebuilt": due["p_rebuilt"],
         "year_reached": _year_rebuilt(yearly, rule.probability if stepper.replicates else None),
         "uncertainty": stepper.stocks.uncertainty,

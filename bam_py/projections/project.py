@@ -15,9 +15,10 @@ from bam_py.errors import InputError, did_you_mean
 from bam_py.fits.laplace_fit import LAPLACE, off_centre
 from bam_py.fits.refits import inherited_warnings
 from bam_py.fits.result import solution_of
-from bam_py.fits.summary import describe_model
+from bam_py.fits.summary import describe_model, f_scale
 from bam_py.io.results.folders import check_destination
 from bam_py.io.results.result import BASE
+from bam_py.model.f_measures import OF_THE_STOCK
 from bam_py.projections.cautions import Caution, Gravity, merged, warnings_and_notes
 from bam_py.projections.decisions import State, decision_rows, state_left_out
 from bam_py.projections.one_scenario import Outcome, run_scenario
@@ -206,7 +207,17 @@ def _model_findings(source: Source) -> Iterator[str]:
         yield words
     if spec.years_used("projections") != spec.years_used("reference_points"):
         yield "Since those years differ, fishing at the reference F does not lead to the reference SSB."
-    if ages := spec.reference_points.f_ages:
+    stated = spec.reference_points
+    if stated.steepness_of_reference_years:
+        yield "Only the reference points rescale the stock-recruit curve, so fishing at them leads elsewhere."
+    if stated.f_measure in OF_THE_STOCK:
+        yield (
+            f"F is {f_scale(spec)}, as in the fit. A projected F is the value at which that year's fishing "
+            "would settle, so that it can be set against the reference F. `f_apical` is the largest F at age."
+        )
+    elif stated.f_measure:
+        yield f"F is {f_scale(spec)}, as in the fit. `f_apical` is the largest F at age."
+    elif ages := stated.f_ages:
         yield (
             f"F is the mean over ages {ages[0]}-{ages[1]}, as in the fit. `f_apical` is the largest F at age."
         )

@@ -21,7 +21,7 @@ from bam_py.io.results.result import BASE, RUNS, naming_the_way_out, warn_of_cha
 from bam_py.io.shipped import shipped_models
 from bam_py.management.encounters import Encounters
 from bam_py.management.history import removals
-from bam_py.management.reference_points import reference_name
+from bam_py.management.reference_points import reference_name, reference_point
 from bam_py.model.state import StockState
 from bam_py.projections.stepping.size_limits import Lengths
 from bam_py.studies.sensitivities.sensitivity import Sensitivities
@@ -53,10 +53,11 @@ class Stocks(NamedTuple):
     last_landings: dict[str, np.ndarray]
     release_mortality: np.ndarray  # [stock, fleet, year from the model's last]
     encounters: Encounters | None
-    # The next three are the base run's alone.
+    # The next four are the base run's alone.
     current_catches: dict[str, np.ndarray]  # [fleet], by units
     lengths: dict[str, Lengths]  # by growth curve
     fitted_reference: tuple[str, float]  # the name and the F
+    fitted_multiple: float  # of the fleets' F, at that point
     uncertainty: str  # in words
     warnings: list[str]
 
@@ -174,6 +175,7 @@ def stocks_of(solution: Solution, members: Members | None = None) -> Stocks:
         current_catches={units: getattr(caught, units).sum(axis=2) @ recent for units in _LANDINGS},
         lengths={name: _lengths(solution, name) for name in growth_curves(spec)},
         fitted_reference=(reference_name(spec), float(solution.status["f_ref"])),
+        fitted_multiple=float(reference_point(solution.state, spec).multiple),
         uncertainty="",
         warnings=[],
     )

@@ -234,6 +234,9 @@ def _reduced(assessment: Assessment, changes: Changes, data: Observations, dropp
             tables[f"{key}.weight_file"] = tables[str(old.weights_of(key))]
         changes = changes | {f"{key}.{option}": value for option, value in own.items()}
     changes = changes | _initial_without(old, dropped)
+    for name in old.reference_points.relative_f or ():
+        if f"fleet.{name}" in dropped:
+            changes[f"reference_points.relative_f.{name}"] = None
     if stopped := old.reference_points.without_fleets:
         kept = [name for name in stopped if f"fleet.{name}" not in dropped]
         changes["reference_points.without_fleets"] = kept or None

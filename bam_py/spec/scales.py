@@ -206,6 +206,8 @@ SCALES = {
     "covariate.*.otherwise": Scale("the value in years without a row"),
     "reference_points.spr": Scale("a share of unfished spawning, so F40 is 0.4", 0.1, 0.8),
     "reference_points.other_spr": _SHARE,
+    "reference_points.biomass_share": Scale("a share of unfished SSB, so B40 is 0.4", 0.1, 0.8),
+    "reference_points.relative_f.*": Scale("a fleet's F relative to the others', on any scale"),
     "reference_points.msst_share": _SHARE,
     "reference_points.msst_m": Scale(_M),
     "offsets.dirichlet": _OFFSET,

@@ -26,11 +26,12 @@ from bam_py.spec.fields import (
 from bam_py.spec.parameter import SEXES, Parameter
 from bam_py.spec.process_schema import ProcessError, with_process_defaults
 from bam_py.spec.recruitment_schema import Initial, Recruitment
+from bam_py.spec.reference_schema import ReferencePoints
 from bam_py.spec.series_schema import Composition, Fleet, Index, MeanLength, SampledFish
 from bam_py.spec.series_tables import LARGEST_CV
 from bam_py.spec.sex_schema import Sexes
 from bam_py.spec.size_schema import Growth, LengthBins, Weight
-from bam_py.spec.stock_schema import LifeHistoryYears, Mortality, ReferencePoints, Spawning
+from bam_py.spec.stock_schema import LifeHistoryYears, Mortality, Spawning
 
 MODEL_FORMAT_VERSION = 1
 MATURITY_CURVE = "spawning.maturity_curve"

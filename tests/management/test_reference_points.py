@@ -94,7 +94,7 @@ def test_many_stocks_at_once_give_what_each_gives_alone(small, solve):
 
 
 def test_the_fleets_together_peak_at_one(small, solve):
-    assert Fishery(solve(small).state, "beverton_holt").selectivity.max() == pytest.approx(1)
+    assert Fishery(solve(small).state, small.settings).selectivity.max() == pytest.approx(1)
 
 
 def test_every_equilibrium_quantity_by_following_a_cohort(small, solve):

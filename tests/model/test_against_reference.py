@@ -174,7 +174,7 @@ def test_the_whole_model_of_one_group(truth):
     assert_allclose(caught, [year.catch.sum() / 1000 for year in years], rtol=1e-11)
 
 
-def test_reference_points_of_a_stock_with_areas_and_sex_change(truth):
+def test_reference_points_of_a_stock_with_areas_and_sex_change(truth, small):
     stock = annual(reference.uneven_stock())
     structure, f = structure_of(stock), f_by_cell(stock)[0]
     unfished = reference.per_recruit(stock, 0 * stock.f[0]).ssb
@@ -192,7 +192,7 @@ def test_reference_points_of_a_stock_with_areas_and_sex_change(truth):
         recruit_shares=structure.recruit_shares,
         transitions=structure.transitions,
     )
-    fishery = Fishery(state, "beverton_holt")
+    fishery = Fishery(state, small.settings)
     assert f_at_spr(fishery, 0.3, 10.0) == pytest.approx(reference.f_at_spr(stock, stock.f[0], 0.3), rel=1e-9)
 
     def equilibrium_yield(times):

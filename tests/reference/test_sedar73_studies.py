@@ -36,7 +36,7 @@ def runs(sedar73_fit):
 def on_bams_grid(fit):
     """BAM takes the nearest F on a grid with a step of 0.0001, which moves SSB at F30 in its fourth digit."""
     f, summary = round(fit.summary["f_ref"], 4), fit.summary
-    point = Fishery(solution_of(fit).state, "mean").equilibrium(np.array(f))
+    point = Fishery(solution_of(fit).state, fit.model.settings).equilibrium(np.array(f))
     ssb, landings = float(point.ssb), float(point.landings)
     return f, ssb, landings, summary["f_current"] / f, summary["ssb_current"] / ssb, summary["r0"] / 1000
 

@@ -134,7 +134,7 @@ def test_the_history_at_bams_estimates(stock, run_of):
 def test_reference_points_differ_only_by_bams_grid(stock, run_of):
     run = run_of(stock)
     solution, theirs = solution_at(run.model, None, None), run.numbers
-    fishery = Fishery(solution.state, run.model.settings.recruitment.form)
+    fishery = Fishery(solution.state, run.model.settings)
     grid_end = run.rdat["eq.series"]["F.eq"].max()
     for name, (f, ssb, landings) in POINTS.items():
         if theirs[f] == pytest.approx(grid_end):

@@ -12,6 +12,7 @@ from bam_py.fits.checks.wrong_scales import numbers_out_of_range
 from bam_py.fits.solution import Solution
 from bam_py.management.history import removals
 from bam_py.management.reference_points import minimum_stock_size
+from bam_py.management.status import ratio
 from bam_py.model.year import Rates, year_per_recruit
 from bam_py.spec.fields import POPULATION
 from bam_py.spec.schema import MATURITY_CURVE
@@ -86,7 +87,8 @@ def unfished_by_default(solution: Solution) -> Iterator[str]:
 def unlikely_thresholds(solution: Solution) -> Iterator[str]:
     spec = solution.layout.spec
     stated = solution.layout.spec.reference_points
-    share = float(minimum_stock_size(solution.state, spec, np.array(1.0)))
+    reference = solution.status["ssb_ref"] if stated.msst_of == "unfished" else np.array(1.0)
+    share = float(ratio(minimum_stock_size(solution.state, spec, reference), reference))
     if share < LOWEST_MSST_SHARE:
         key = "msst_share" if stated.msst_m is None else "msst_m"
         yield (

@@ -143,7 +143,7 @@ def _status(solution: Solution, results: Results) -> list[Quantity]:
     quantities.append(
         Quantity("unfished ssb", float(state.r0 * state.unfished_spawners), results.unfished_ssb)
     )
-    fishery = Fishery(state, spec.recruitment.form)
+    fishery = Fishery(state, spec)
     for spr in (0.3, 0.4):
         name, f = spr_name(spr), float(f_at_spr(fishery, spr, spec.reference_points.max_f))
         if state.has_bycatch:

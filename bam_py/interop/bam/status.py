@@ -93,7 +93,7 @@ def status_beside_bam(output: BamOutput, solution: Solution) -> list[Quantity]:
     # BAM's reference F is a point of its grid, so all that follows from it is known only to one step.
     on_grid = len(grid) > 1 and np.isclose(grid, point.f, rtol=SAME_F, atol=0).any()
     step = np.diff(grid).min() if on_grid else UNKNOWN_STEP * ours["f_ref"]
-    beside = Fishery(solution.state, spec.recruitment.form).equilibrium(ours["f_ref"] + step, name != MSY)
+    beside = Fishery(solution.state, spec).equilibrium(ours["f_ref"] + step, name != MSY)
     f_room, ssb_room, landings_room = (
         SAME_STATUS + float(np.nan_to_num(abs(value / ours[key] - 1)))
         for key, value in (("f_ref", beside.f), ("ssb_ref", beside.ssb), ("landings_ref", beside.landings))

@@ -19,6 +19,9 @@ class RecentMeans(NamedTuple):
     arithmetic: Annotated[Floats, "fleet"]  # 1 where the mean is arithmetic, 0 where it is geometric
     from_years: float  # 1 if current F is the geometric mean of the yearly F
     from_fleets: float  # 1 if it is the F of all the fleets, each at its own mean
+    states_mix: bool = False  # if so, `from_fleets` takes the arithmetic mean of the yearly F
+    given: Annotated[Floats, "fleet"] | None = None  # a relative F, in place of a mean
+    selectivity_years: Annotated[Floats, "year"] | None = None  # weights; None for the last year
 
 
 class Averaging(NamedTuple):
@@ -29,5 +32,6 @@ class Averaging(NamedTuple):
     exploited: Annotated[Floats, "age"]  # 1 for those in the exploitation rate
     f_ages: Annotated[Floats, "age"] | None  # 1 for those that F is averaged over; None for apical F
     f_weighting: str
+    f_measure: str | None
     reference: MeanLifeHistory
     projections: MeanLifeHistory | None  # None where it is the reference points'

@@ -45,7 +45,7 @@ class Describer:
 def _totals(stepper: Stepper, step: Step, by_fleet: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     period = stepper.period_of[step.year]
     rows = stepper.rows
-    f = joined(step.fished, lambda one: one.f)
+    f = period.fishery.reported_f(joined(step.fished, lambda one: one.f), rows)
     ssb = joined(step.fished, lambda one: one.ssb)
     by_sex = [one.by_sex for one in step.fished]
     catches = {}
@@ -100,7 +100,7 @@ def _thresholds(stepper: Stepper, year: int) -> Row:
 def status_columns(stepper: Stepper, step: Step) -> Row:
     """The deterministic values and the risks, without the replicates' spread."""
     totals, by_fleet = measured(stepper, step)
-    taken = not any(row["shortfall"] for row in unmet_rows(step, totals["f"], by_fleet))
+    taken = not any(row["shortfall"] for row in unmet_rows(step, by_fleet))
     shown = ("landings", "discards", "f", "ssb", "f_ratio", "ssb_ratio", "msst_ratio")
     return (
         {name: float(totals[name][0]) for name in shown}
@@ -122,7 +122,7 @@ def year_rows(stepper: Stepper, step: Step, describer: Describer) -> dict[str, l
             | describer.columns({quantity: values[at] for quantity, values in by_fleet.items()})
             for at, (name, fleet) in enumerate(spec.fleet.items())
         ],
-        "unmet_targets": list(unmet_rows(step, totals["f"], by_fleet)),
+        "unmet_targets": list(unmet_rows(step, by_fleet)),
     }
     if step.limits is not None and step.aim.total:
         limit = {"units": rule.units_of(), "p_star": rule.p_star, "catch_limit": step.aim.total.amount[0]}
@@ -132,7 +132,7 @@ def year_rows(stepper: Stepper, step: Step, describer: Describer) -> dict[str, l
     return {name: [{"year": step.year} | row for row in listed] for name, listed in tables.items()}
 
 
-def unmet_rows(step: Step, f: np.ndarray, by_fleet: Mapping[str, np.ndarray]) -> Iterator[Row]:
+def unmet_rows(step: Step, by_fleet: Mapping[str, np.ndarray]) -> Iterator[Row]:
     aim = step.attempted
     asked: list[tuple[str, str, str, np.ndarray, np.ndarray]] = [
         (
@@ -146,7 +146,7 @@ def unmet_rows(step: Step, f: np.ndarray, by_fleet: Mapping[str, np.ndarray]) ->
         if not target.is_f
     ]
     if aim.f is not None and aim.changes_mix and aim.keeps_spr:
-        asked.append((ALL, "f", "per year", aim.f, f))
+        asked.append((ALL, "f", "per year", aim.f, joined(step.fished, lambda one: one.f)))
     for sector, kind, units, target, reached in asked:
         if aim.changes_mix:
             missed = np.abs(reached - target) > UNMET * target + 1e-12

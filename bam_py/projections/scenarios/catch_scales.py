@@ -136,7 +136,7 @@ def _usual_catch(plan: Plan, target: Stated, stocks: Stocks) -> UsualCatch:
 def _first_catch_at_reference(stocks: Stocks, units: str) -> np.ndarray:
     """[fleet]"""
     state = stocks.state
-    f = np.nan_to_num(stocks.fitted_reference[1]) * state.fleet_f[0]
+    f = np.nan_to_num(stocks.fitted_multiple) * state.fleet_f[0]
     caught = one_year(
         state.structure.of_stocks(0), state.numbers[0], Rates(state.m[0] + f.sum(axis=0))
     ).catch(f)

@@ -200,7 +200,7 @@ def _check_recruitment(scenario: Scenario, spec: ModelFile, fault: Fault) -> Non
         )
     if len(set(years)) < len(years):
         fault("recruitment", "`chosen_years` lists a year twice")
-    if scenario.recruitment.in_reference_points and spec.reference_points.basis == "msy":
+    if scenario.recruitment.in_reference_points and spec.reference_points.basis != "spr":
         fault(
             "recruitment",
             "`in_reference_points` needs status based on SPR; MSY rests on the stock-recruit curve",

@@ -179,14 +179,20 @@ Years = Annotated[
 
 
 class Ramp(Section):
-    """`lower` and `upper` are shares of the reference SSB, and `floor` is a share of the rule's F."""
+    """`lower` and `upper` are shares of the SSB that `of` names, and `floor` is a share of the rule's F."""
 
     lower: NonNegative = 0.0
     upper: Positive = 1.0
     floor: Annotated[Share, _NOT_PERCENT] = 0.0
+    of: Literal["reference", "unfished"] = "reference"
+    scales: Literal["f", "catch"] = "f"
 
     @model_validator(mode="after")
     def _rises(self) -> Self:
+        if self.scales == "catch":
+            refuse_unused(self, ("floor",), "on a ramp that scales the catch")
+        if self.of == "unfished" and "upper" not in self.model_fields_set:
+            raise ValueError("a ramp on unfished SSB needs its `upper`, such as 0.4")
         if self.lower >= self.upper:
             raise ValueError("`lower` must be less than `upper`")
         return self

@@ -54,7 +54,8 @@ def rule_in_words(rule: Rule, plan: Plan, has_replicates: bool = True) -> str:
         parts[0] += " of the base run"
     if ramp := rule.ramp:
         floor = f", to {100 * ramp.floor:g}% of that F" if ramp.floor else ""
-        parts.append(f"scaled down from {ramp.upper:g} to {ramp.lower:g} of the reference SSB{floor}")
+        what = "its catch " if ramp.scales == "catch" else ""
+        parts.append(f"{what}scaled down from {ramp.upper:g} to {ramp.lower:g} of the {ramp.of} SSB{floor}")
     if rule.f is not None and rule.changes_mix:
         parts.append(
             "other fleets make up the SPR" if rule.saving == "landings" else "other fleets at that F"

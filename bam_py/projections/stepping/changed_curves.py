@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bam_py.errors import InputError
 from bam_py.management.encounters import RELEASE_MORTALITY, SELECTIVITY, Encounters, FleetCurves
 from bam_py.model.state import NO_F
 from bam_py.projections.scenarios.plans import Changes, Plan
@@ -48,6 +49,12 @@ def with_changed_curves(
         dead_before, _ = _dead(old)
         dead, heaviness = _dead(new)
         f = every_f[:, rows].sum(axis=(1, 2)) / (dead_before.sum(axis=(1, 2)) + NO_F)
+        if not np.allclose(every_f[:, rows], f[:, None, None] * dead_before, rtol=1e-3, atol=1e-6):
+            raise InputError(
+                plan.place,
+                f"a change to the curves of '{names[leader]}' starts from the last year's, but they vary "
+                "over the model's `reference_points.selectivity_years`. Remove that key.",
+            )
         every_f[:, rows] = f[:, None, None] * dead
         heavier[:, rows] = heaviness / encounters.heaviness[:, rows]
     return Refished(every_f, heavier, left)

@@ -1,16 +1,23 @@
 """The fishery in each run of years that shares one, and the reference points that go with it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
 
 import numpy as np
 
 from bam_py.assembly.fleet_roles import BYCATCH, DISCARDS, LANDINGS, has_role
 from bam_py.management.equilibrium import Equilibrium, Fishery
-from bam_py.management.reference_points import MSY, f_at_msy, f_at_spr, minimum_stock_size, reference_name
+from bam_py.management.reference_points import (
+    f_of_point,
+    is_spr,
+    minimum_stock_size,
+    reference_name,
+    unfished_point,
+)
 from bam_py.model.state import NO_F, StockState, reported_f
 from bam_py.projections.scenarios.plans import Changes, Plan
-from bam_py.projections.scenarios.schema import CURRENT, REBUILD, REFERENCE, Rule, spr_of
+from bam_py.projections.scenarios.schema import CURRENT, REBUILD, REFERENCE, Rule
 from bam_py.projections.sources import Stocks
 from bam_py.projections.stepping.allocation import allocate, by_fleet
 from bam_py.projections.stepping.changed_curves import with_changed_curves
@@ -31,10 +38,15 @@ class Period:
     shares: np.ndarray | None  # [fleet]: see `allocate`
     points: dict[str, Equilibrium]  # the one for status first, then any that the rules name
     msst: np.ndarray
+    fishery: Fishery  # behind the point for status
 
     @property
     def reference(self) -> Equilibrium:
         return next(iter(self.points.values()))
+
+    @cached_property
+    def unfished_ssb(self) -> np.ndarray:
+        return unfished_point(self.fishery.state, self.fishery.spec).ssb
 
 
 def point_named(rule: Rule, plan: Plan) -> str | None:
@@ -76,12 +88,16 @@ def periods(plan: Plan, stocks: Stocks) -> list[Period]:
         stated = np.array([changes.get(name, {}).get("allocation", np.nan) for name in plan.spec.fleet])
         shares = None if np.isnan(stated).all() else stated
         names = [reference_name(plan.spec), *(point_named(plan.rules[year], plan) for year in years)]
-        points = {name: _point(plan, changed, shares, name) for name in dict.fromkeys(names) if name}
+        solved = {name: _point(plan, changed, shares, name) for name in dict.fromkeys(names) if name}
+        points = {name: point for name, (point, _) in solved.items()}
+        _, fishery = solved[reference_name(plan.spec)]
         msst = minimum_stock_size(state, plan.spec, points[reference_name(plan.spec)].ssb)
         old = unreleased.fleet_f if plan.scenario.conventions.interim_at_old_release_mortality else None
         bycatch_f = changed.bycatch_f if state.has_bycatch else None
         found.append(
-            Period(years, changed.fleet_f, projected.catch_weight, bycatch_f, old, shares, points, msst)
+            Period(
+                years, changed.fleet_f, projected.catch_weight, bycatch_f, old, shares, points, msst, fishery
+            )
         )
     return found
 
@@ -149,14 +165,16 @@ def _release_ratios(
     return np.where(has_role(plan.spec, DISCARDS), pooled[:, None], new / old)
 
 
-def _point(plan: Plan, state: StockState, shares: np.ndarray | None, name: str) -> Equilibrium:
+def _point(
+    plan: Plan, state: StockState, shares: np.ndarray | None, name: str
+) -> tuple[Equilibrium, Fishery]:
     if shares is None:
-        return _solved(plan, state, name)[0]
+        return _solved(plan, state, name)
 
-    def fish(scales: np.ndarray) -> tuple[Equilibrium, np.ndarray]:
+    def fish(scales: np.ndarray) -> tuple[tuple[Equilibrium, Fishery], np.ndarray]:
         point, fishery = _solved(plan, state._replace(fleet_f=state.fleet_f * scales[..., None]), name)
-        exposed = fishery.per_recruit(point.f).mean_numbers
-        return point, by_fleet(exposed, state.fleet_f * state.catch_weight)
+        exposed = fishery.per_recruit(point.multiple).mean_numbers
+        return (point, fishery), by_fleet(exposed, state.fleet_f * state.catch_weight)
 
     return allocate(
         shares, has_role(plan.spec, LANDINGS), plan.sectors.leaders, state.fleet_f.max(axis=-1), fish
@@ -164,18 +182,12 @@ def _point(plan: Plan, state: StockState, shares: np.ndarray | None, name: str) 
 
 
 def _solved(plan: Plan, state: StockState, name: str) -> tuple[Equilibrium, Fishery]:
-    form = plan.spec.recruitment.form
-    stated = plan.spec.reference_points
     # The model's `max_f` is a reported F, so the search is made on the curve whose reported F is 1.
     peak = reported_f(state.fleet_f.sum(axis=1), state.f_weights)
     peak = np.where(peak > 0, peak, state.fleet_f.sum(axis=1).max(axis=1)) + NO_F
-    rescaled = Fishery(state._replace(fleet_f=state.fleet_f / peak[:, None, None]), form)
-    if name == MSY:
-        f = f_at_msy(rescaled, stated.max_f) / peak
-    else:
-        spr = stated.spr if name == reference_name(plan.spec) else spr_of(name)
-        f = f_at_spr(rescaled, spr, stated.max_f) / peak
+    rescaled = Fishery(state._replace(fleet_f=state.fleet_f / peak[:, None, None]), plan.spec)
+    f = f_of_point(rescaled, name) / peak
     if grid := plan.scenario.conventions.f_grid:
         f = grid * np.round(f / grid)
-    fishery = Fishery(state, form)
-    return fishery.equilibrium(f, mean_recruits=name != MSY), fishery
+    fishery = Fishery(state, plan.spec)
+    return fishery.equilibrium(f, mean_recruits=is_spr(name)), fishery

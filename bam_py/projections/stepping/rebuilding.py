@@ -79,7 +79,7 @@ def _years_to_rebuild(stepper: Stepper, starts: list[Start], share: float) -> fl
         point = period.reference
         if not share and period.bycatch_f is not None:
             period = replace(period, bycatch_f=None)
-        fished = stepper.fish(starts, YearTargets(share * point.f[stepper.rows]), period)
+        fished = stepper.fish(starts, YearTargets(share * point.multiple[stepper.rows]), period)
         ratios = ratio(joined(fished, lambda one: one.ssb), point.ssb[stepper.rows])
         if probability(is_rebuilt, ratios[1:] if stepper.replicates else ratios) >= 0.5:
             return count

@@ -43,7 +43,7 @@ def solve_rule(stepper: Stepper, starts: list[Start], rule: Rule) -> Found:
     point = stepper.period_of[last].reference
     if rule.f is not None:
         # F_rebuild is seldom far above the reference F, and a narrow bracket saves trials.
-        guess = max(2 * point.f[0], 0.01)
+        guess = max(2 * point.multiple[0], 0.01)
         most = plan.max_f
     else:
         guess = (

@@ -159,7 +159,7 @@ class Stepper:
                 needed[name] = ~np.isnan(period.points[name].f[: 1 if rule.from_base else None])
             if rule.p_star:
                 needed[status] = ~np.isnan(period.reference.f)
-            if rule.ramp:
+            if rule.ramp and rule.ramp.of == "reference":
                 needed[f"SSB at {status}"] = period.reference.ssb > 0
             if rule.by:
                 needed[f"the rebuilding target, SSB at {status},"] = self.period_of[rule.by].reference.ssb > 0
@@ -240,7 +240,7 @@ class Stepper:
             return step.limits
         if not step.rule.splits_landings:
             return self._at_reference(step.starts, step.aim.only(DISCARDS))
-        f = self.period_of[step.year].reference.f[self.rows]
+        f = self.period_of[step.year].reference.multiple[self.rows]
         return [
             solver.rescaled(fished, f[solver.batch.part])
             for solver, fished in zip(self.solvers, self.advised(step), strict=True)
@@ -248,7 +248,7 @@ class Stepper:
 
     def _at_reference(self, starts: list[Start], discards: tuple[CatchTarget, ...]) -> list[ProjectedYear]:
         """Dead discards that alone exceed the reference F are cut to what it allows, with nothing landed."""
-        f = self.period_of[starts[0].year].reference.f[self.rows]
+        f = self.period_of[starts[0].year].reference.multiple[self.rows]
         return [
             solver.held_to(fished, f[solver.batch.part])
             for solver, fished in zip(self.solvers, self.fish(starts, YearTargets(f, discards)), strict=True)
@@ -288,14 +288,17 @@ class Stepper:
     def _f(self, rule: Rule, starts: list[Start], level: float) -> np.ndarray:
         period = self.period_of[starts[0].year]
         if name := point_named(rule, self.plan):
-            f = self._each(period.points[name].f, rule)
+            f = self._each(period.points[name].multiple, rule)
         elif rule.f == CURRENT:
-            f = self._each(self.stocks.state.current_f, rule)
+            f = self._each(self.stocks.state.present_multiple, rule)
+        elif isinstance(rule.f, float) and rule.f:
+            f = period.fishery.multiple_for(rule.f, self.plan.max_f)[self.rows]
         else:
-            f = np.full(len(self.rows), level if rule.f == REBUILD else rule.f)
+            f = np.full(len(self.rows), level if rule.f == REBUILD else 0.0)
         if rule.ramp:
             last_ssb = np.concatenate([start.past_ssb[-1] for start in starts])
-            f = f * _ramp(rule.ramp, last_ssb / period.reference.ssb[self.rows])
+            whole = period.unfished_ssb if rule.ramp.of == "unfished" else period.reference.ssb
+            f = f * _ramp(rule.ramp, last_ssb / whole[self.rows])
         return rule.multiplier * f
 
     def _target(self, stated: Stated, rule: Rule, year: int, level: float) -> CatchTarget:
@@ -311,7 +314,7 @@ class Stepper:
         elif isinstance(given, dict):
             amount = given[year]
         elif given == CURRENT_F:
-            amount = stocks.state.current_f[self.rows]
+            amount = stocks.state.present_multiple[self.rows]
         elif given == REBUILD:
             amount = level
         elif (name, kind) == (ALL, LANDINGS):
@@ -337,7 +340,9 @@ def _implementation_errors(plan: Plan, replicates: int, seed: int) -> dict[int, 
 
 
 def _ramp(ramp: Ramp, ssb_ratio: np.ndarray) -> np.ndarray:
-    return np.interp(ssb_ratio, [ramp.lower, ramp.upper], [ramp.floor, 1.0])
+    share = np.interp(ssb_ratio, [ramp.lower, ramp.upper], [ramp.floor, 1.0])
+    # The catch is about F times SSB, so for it to fall in a straight line F falls more slowly.
+    return share * ramp.upper / np.clip(ssb_ratio, 1e-12, ramp.upper) if ramp.scales == "catch" else share
 
 
 def _undefined(what: str, period: Period, plan: Plan, stocks: Stocks) -> str:

@@ -91,7 +91,7 @@ def tabled_lengths(solution: Solution, names: BamNames) -> dict[str, Matrix]:
 def selectivity(solution: Solution, names: BamNames) -> dict[str, pd.Series | Matrix]:
     layout = solution.layout
     spec = names.spec
-    fishery = Fishery(solution.state, spec.recruitment.form)
+    fishery = Fishery(solution.state, spec)
     ages = list(spec.all_ages)
     vectors = {"L": fishery.landed, "D": fishery.discarded, "tot": fishery.selectivity}
     if not solution.state.is_discard.any():
@@ -161,7 +161,7 @@ def age_series(fit: Fit, names: BamNames) -> pd.DataFrame:
     stock = solution.prediction.stock
     spreads = fit.growth.loc[fit.growth["curve"] == POPULATION, "length_cv"].to_numpy()
     length_cv = spreads if len(spreads) else np.nan
-    fishery = Fishery(state, spec.recruitment.form)
+    fishery = Fishery(state, spec)
     spawning = spec.spawning
     weighed = "gutwgt" if any(fleet.gutted for fleet in spec.fleet.values()) else "wholewgt"
     columns = {
@@ -202,7 +202,7 @@ def equilibrium_curves(fit: Fit, names: BamNames) -> dict[str, pd.DataFrame]:
     spec = names.spec
     state = solution_of(fit).state
     f = np.linspace(0, fit.equilibrium["f"].max(), GRID_POINTS)
-    fishery = Fishery(state, spec.recruitment.form)
+    fishery = Fishery(state, spec)
     curves = fishery.equilibrium(f)
     weighed = "gut" if any(fleet.gutted for fleet in spec.fleet.values()) else "whole"
     spawners = curves.spr * fishery.unfished_spawners

@@ -54,9 +54,9 @@ def export(result: Fit | str | Path, path: str | Path, *, overwrite: bool = Fals
 
 def _with_apical_f(fit: Fit) -> Fit:
     """Tools that read BAM's names take every F to be apical, so a mean over ages would mislead them."""
-    if fit.model.settings.reference_points.f_ages is None:
+    stated = fit.model.settings.reference_points.model_fields_set & {"f_ages", "f_weighting", "f_measure"}
+    if not stated:
         return fit
-    stated = fit.model.settings.reference_points.model_fields_set & {"f_ages", "f_weighting"}
     model = fit.model.with_settings({f"reference_points.{key}": None for key in stated})
     apical = from_solution(Solution(assemble(model), solution_of(fit).values), "evaluation")
     return Fit(fit.summary, apical.tables | {"likelihood": fit.likelihood}, solution_of(apical), None)

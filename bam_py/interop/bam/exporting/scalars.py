@@ -51,7 +51,7 @@ def info(fit: Fit) -> dict[str, str]:
 def spr_points(solution: Solution) -> dict[str, Equilibrium]:
     """The model's own, and those that BAM always gives."""
     spec = solution.layout.spec
-    stated, fishery = spec.reference_points, Fishery(solution.state, spec.recruitment.form)
+    stated, fishery = spec.reference_points, Fishery(solution.state, spec)
     return {
         spr_name(spr): fishery.equilibrium(f_at_spr(fishery, spr, stated.max_f), mean_recruits=True)
         for spr in sorted({*USUAL_SPR, stated.spr, *stated.other_spr})
@@ -184,7 +184,7 @@ def _msy(solution: Solution, names: BamNames) -> dict[str, Any]:
         "Emsy.num": msy.exploitation,
         "Bmsy": msy.biomass,
         "Rmsy": msy.recruits,
-        "sprmsy": msy.spr * Fishery(state, names.spec.recruitment.form).unfished_spawners,
+        "sprmsy": msy.spr * Fishery(state, names.spec).unfished_spawners,
         "Fend.Fmsy": ratio(state.f[-1], msy.f),
         "Fend.Fmsy.mean": ratio(state.current_f, msy.f),
         "SSBend.SSBmsy": ratio(state.ssb[-1], msy.ssb),

@@ -1,15 +1,17 @@
 """Reference points, status and the forecast."""
 
-from bam_py.fits.solution import Solution
-from bam_py.interop.comparison import Quantity
+from bam_py.interop.ss3.advice.benchmarks import translate_benchmarks
+from bam_py.interop.ss3.advice.quantities import quantities
+from bam_py.interop.ss3.advice.scenarios import scenario_file
+from bam_py.interop.ss3.advice.studies import study_files
 from bam_py.interop.ss3.draft import Ss3Draft
 from bam_py.interop.ss3.reading import Ss3Run
 
+__all__ = ["quantities", "translate"]
+
 
 def translate(run: Ss3Run, draft: Ss3Draft) -> None:
-    draft.set({"reference_points.placeholder": True})
-
-
-def quantities(run: Ss3Run, solution: Solution) -> list[Quantity]:
-    """F and the reference points, beside SS3's."""
-    return [Quantity("f_ref", float(solution.status["f_ref"]), float("nan"))]
+    translate_benchmarks(run, draft)
+    if run.forecast.option > 0:
+        draft.files["runs/projections.toml"] = scenario_file(run, draft)
+    draft.files |= study_files(draft)

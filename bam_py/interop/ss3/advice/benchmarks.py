@@ -1,0 +1,149 @@
+"""[reference_points], from the starter and forecast files."""
+
+from typing import Any
+
+from bam_py.interop.ss3.draft import Ss3Draft
+from bam_py.interop.ss3.priors import tidy
+from bam_py.interop.ss3.reading import Ss3Run
+
+KEY = "reference_points"
+FLEET_SUM, POOLED_SURVIVAL, MEAN_OF_AGES = 3, 4, 5
+SCALED, FIXED, MEAN_OF_YEARS = 1, 2, 3  # the rules for a bycatch fleet's F
+LAST_YEARS_F, ECONOMIC = 4, 5  # options for MSY
+WITH_F01 = 2  # an option for the benchmarks
+_MSY_BASES = {1: "spr", 2: "msy", 3: "biomass"}
+
+
+def translate_benchmarks(run: Ss3Run, draft: Ss3Draft) -> None:
+    stated = {**_targets(run, draft), **_scale_of_f(run), **_fleets(run, draft), **_years(run, draft)}
+    draft.set(
+        {KEY: {key: value for key, value in stated.items() if value is not None} | {"placeholder": True}}
+    )
+    draft.comments[f"{KEY}.placeholder"] = "Every result has a warning until this is deleted."
+    msst = "" if "msst_of" in stated else ", and MSST is half the reference SSB"
+    draft.gaps.append(
+        f"SS3 does not define overfishing or overfished. As placeholders, the limit is the forecast's "
+        f"reference F, current F is the last year's{msst}. Set the stock's own under [{KEY}], then delete "
+        "`placeholder`."
+    )
+
+
+def basis_of(run: Ss3Run) -> str:
+    """That of the forecast's F, if it is a reference point, or else whatever stands for MSY."""
+    forecast = run.forecast
+    option = forecast.option if forecast.option in (1, 3) else forecast.msy_option
+    basis = _MSY_BASES.get(option, "spr")
+    return "spr" if basis == "biomass" and forecast.benchmarks == WITH_F01 else basis
+
+
+def _targets(run: Ss3Run, draft: Ss3Draft) -> dict[str, Any]:
+    forecast = run.forecast
+    place = str(forecast.path)
+    if forecast.msy_option in (LAST_YEARS_F, ECONOMIC) and forecast.benchmarks:
+        draft.refuse(place, f"MSY option {forecast.msy_option}. Options 1 to 3 leave the fit as it is")
+    if forecast.benchmarks == WITH_F01:
+        if 3 in (forecast.option, forecast.msy_option):
+            draft.refuse(place, "F0.1 as the basis of MSY or of the forecast")
+        draft.gaps.append("The forecast file asks for F0.1, which is not computed here.")
+    has_share = forecast.benchmarks != WITH_F01 and 0 < forecast.biomass_target < 1
+    basis = basis_of(run)
+    stated: dict[str, Any] = {
+        "basis": basis if basis != "spr" and (has_share or basis == "msy") else None,
+        "spr": tidy(forecast.spr_target) if 0 < forecast.spr_target < 1 else None,
+        "biomass_share": tidy(forecast.biomass_target) if has_share else None,
+        "recent_years": 1,
+        "msst_share": 0.5,
+    }
+    # A positive limit is a share of SSB at MSY, and a negative one a share of unfished SSB.
+    limit = forecast.biomass_limit or 0.0
+    if -1 < limit < 0:
+        stated |= {"msst_share": tidy(-limit), "msst_of": "unfished"}
+    elif 0 < limit <= 1 and basis == _MSY_BASES.get(forecast.msy_option):
+        stated |= {"msst_share": tidy(limit), "msst_of": None}
+    return stated
+
+
+def _scale_of_f(run: Ss3Run) -> dict[str, Any]:
+    starter = run.starter
+    if starter.f_units == FLEET_SUM:
+        return {"f_measure": "fleet_sum"}
+    if starter.f_ages is None:
+        measure = "catch_over_numbers" if starter.f_units == 2 else "catch_over_biomass"
+        return {
+            "f_measure": measure,
+            "exploitation_from_age": min(starter.summary_age, run.data.oldest_age) or None,
+        }
+    # SS3 keeps these ages clear of the plus group.
+    ages = [min(age, run.data.oldest_age - 2) for age in starter.f_ages]
+    if starter.f_units == POOLED_SURVIVAL:
+        return {"f_measure": "survival", "f_ages": ages, "f_weighting": "numbers"}
+    is_plain = run.data.sexes == 1 and len(run.control.structure.settlements) == 1
+    return {"f_measure": None if is_plain else "survival", "f_ages": ages}
+
+
+def directed_fleets(run: Ss3Run, draft: Ss3Draft) -> dict[int, str]:
+    """Those of the model whose F a reference point scales, by SS3's numbers."""
+    return {
+        number: draft.names[number]
+        for number, fleet in run.data.fleets.items()
+        if draft.get(f"fleet.{draft.names[number]}") is not None
+        and (fleet.bycatch is None or fleet.bycatch.f_rule == SCALED)
+    }
+
+
+def _fleets(run: Ss3Run, draft: Ss3Draft) -> dict[str, Any]:
+    """Which are held, and whose dead fish count toward MSY."""
+    place = str(run.data.path)
+    spans = set()
+    counted = set()
+    for number, fleet in run.data.fleets.items():
+        key = f"fleet.{draft.names[number]}"
+        if (bycatch := fleet.bycatch) is None or draft.get(key) is None:
+            continue
+        draft.set({f"{key}.bycatch": bycatch.f_rule != SCALED or None})
+        if bycatch.f_rule == MEAN_OF_YEARS:
+            first = max(int(bycatch.f_or_first_year), run.data.first_year)
+            spans.add((first, min(bycatch.last_year, run.data.last_year)))
+            counted.add(bycatch.in_msy)
+        elif bycatch.f_rule == FIXED:
+            draft.refuse(
+                place, f"a stated F for the bycatch of {fleet.name} in benchmarks. Give it years to average"
+            )
+        elif not bycatch.in_msy:
+            draft.refuse(
+                place, f"bycatch that follows the other fleets' F but is left out of MSY ({fleet.name})"
+            )
+    if len(spans) > 1 or len(counted) > 1:
+        draft.refuse(place, "bycatch fleets that differ in their years, or in whether they count toward MSY")
+    has_discards = any(fleet.get("kind") == "discards" for fleet in (draft.get("fleet") or {}).values())
+    return {
+        "msy_of": "all_deaths" if True in counted else "landings_and_discards" if has_discards else None,
+        "bycatch_years": list(min(spans)) if spans else None,
+    }
+
+
+def biology_varies(run: Ss3Run) -> bool:
+    return run.weights is not None or any(row.varies for row in run.control.sections["MGparm"])
+
+
+def _years(run: Ss3Run, draft: Ss3Draft) -> dict[str, Any]:
+    """Years are stated only where they can matter."""
+    forecast = run.forecast
+    years = forecast.benchmark_years
+    last = (run.data.last_year, run.data.last_year)
+    stated: dict[str, Any] = {}
+    if any(row.varies for row in run.control.sections["selparm"]):
+        stated["selectivity_years"] = list(years["selectivity"]) if years["selectivity"] != last else None
+    if biology_varies(run):
+        draft.set({"life_history_years.reference_points": list(years["biology"])})
+        draft.set({"life_history_years.projections": "last" if years["biology"] != last else None})
+        stated["steepness_of_reference_years"] = not run.starter.varying_biology_in_recruitment or None
+    fleets = directed_fleets(run, draft)
+    of_forecast = forecast.benchmark_relative_f_basis != 1
+    if of_forecast and forecast.relative_f_basis == 2:
+        stated["relative_f"] = {
+            name: tidy(forecast.relative_f.get((1, number), 0.0)) for number, name in fleets.items()
+        }
+    elif len(fleets) > 1:
+        stated["mix_years"] = list((forecast.averages if of_forecast else years)["relative_f"])
+    return stated

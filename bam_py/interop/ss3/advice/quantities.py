@@ -1,0 +1,119 @@
+"""F, the reference points and the first OFL, beside SS3's."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bam_py.assembly.fleet_roles import BYCATCH, has_role
+from bam_py.fits.solution import Solution
+from bam_py.interop.comparison import Quantity
+from bam_py.interop.ss3.advice.benchmarks import WITH_F01, basis_of, biology_varies
+from bam_py.interop.ss3.advice.scenarios import forecast_recruitment
+from bam_py.interop.ss3.by_year import furthest
+from bam_py.interop.ss3.reading import Ss3Run
+from bam_py.management.equilibrium import Equilibrium
+from bam_py.management.reference_points import MSY, biomass_name, reference_name, spr_name
+from bam_py.projections.scenarios.choosing import active_fleets
+from bam_py.projections.scenarios.plans import make_plan
+from bam_py.projections.scenarios.schema import REFERENCE, ScenarioFile
+from bam_py.projections.sources import stocks_of
+from bam_py.projections.stepping.stepper import Stepper
+
+SAME_OFL = 0.01
+SAME_FISHERY = 1e-3  # in the F of any fleet and cell, over the largest
+
+
+def quantities(run: Ss3Run, solution: Solution) -> list[Quantity]:
+    found = [_yearly_f(run, solution)]
+    if run.forecast.benchmarks:
+        found += [*_points(run, solution), *_first_ofl(run, solution)]
+    return found
+
+
+def _stored(run: Ss3Run, *labels: str) -> float:
+    """Under the first of its names in SS3's versions that the results have."""
+    assert run.results is not None
+    known = run.results.quantities
+    return next((known[label].value for label in labels if label in known), np.nan)
+
+
+def _yearly_f(run: Ss3Run, solution: Solution) -> Quantity:
+    """SS3 may divide it by a reference F, average it over years or take its logarithm."""
+    assert run.results is not None
+    f = solution.state.f
+    basis = run.starter.f_basis
+    if basis not in (0, 1, 2, 3):
+        return Quantity("f", float(f[-1]), np.nan)
+    if basis:
+        f = f / _stored(run, f"annF_{('SPR', 'MSY', 'Btgt')[int(basis) - 1]}")
+    return furthest("f", f, solution.layout.spec.all_years, run.results, "F")
+
+
+def _dead(point: Equilibrium, with_bycatch: bool = True) -> float:
+    bycatch = point.bycatch if with_bycatch and point.bycatch is not None else 0.0
+    return float(point.landings + point.discards + bycatch)
+
+
+def _points(run: Ss3Run, solution: Solution) -> Iterator[Quantity]:
+    forecast = run.forecast
+    names = {"SPR": spr_name(forecast.spr_target), "MSY": MSY if forecast.msy_option == 2 else ""}
+    if forecast.benchmarks != WITH_F01:
+        names["Btgt"] = biomass_name(forecast.biomass_target)
+    for label, name in names.items():
+        if (point := solution.points.get(name)) is None:
+            continue
+        with_bycatch = name != MSY or solution.layout.spec.reference_points.msy_of == "all_deaths"
+        for what, ours, labels in (
+            (name, float(point.f), (f"annF_{label}", f"Fstd_{label}")),
+            (f"ssb at {name}", float(point.ssb), (f"SSB_{label}",)),
+            (f"dead catch at {name}", _dead(point, with_bycatch), (f"Dead_Catch_{label}",)),
+        ):
+            theirs = _stored(run, *labels)
+            # SS3 gives a collapsed stock a trace of SSB.
+            yield Quantity(what, ours, theirs if ours or theirs > 1e-3 else 0.0)
+
+
+def _forecasts_as_it_benchmarks(run: Ss3Run, solution: Solution) -> bool:
+    """SS3 applies the reference F to the forecast's own fleets, whereas here the two are always the same."""
+    forecast = run.forecast
+    if biology_varies(run) and forecast.benchmark_years["biology"] != (run.data.last_year,) * 2:
+        return False
+    first = run.data.first_year
+
+    def mean(by_year: np.ndarray, span: tuple[int, int]) -> np.ndarray:
+        return by_year[:, span[0] - first : span[1] - first + 1].mean(axis=1)
+
+    directed = ~has_role(solution.layout.spec, BYCATCH)
+    if forecast.relative_f_basis == 2:
+        return forecast.benchmark_relative_f_basis != 1
+    selectivity = solution.prediction.fleet_selectivity
+    years = (run.data.last_year,) * 2 if forecast.selectivity_varies else forecast.averages["selectivity"]
+    own = mean(solution.prediction.stock.f, forecast.averages["relative_f"])[:, None] * mean(
+        selectivity, years
+    )
+    usual = solution.state.fleet_f
+    own = own * directed[:, None]
+    return bool(np.allclose(own / own.max(), usual / usual.max(), rtol=0, atol=SAME_FISHERY))
+
+
+def _first_ofl(run: Ss3Run, solution: Solution) -> Iterator[Quantity]:
+    spec = solution.layout.spec
+    year = spec.years[1] + 1
+    is_reference = run.forecast.option in (1, 2, 3) and basis_of(run) == spec.reference_points.basis
+    if not (
+        is_reference
+        and solution.points[reference_name(spec)].f > 0
+        and _forecasts_as_it_benchmarks(run, solution)
+    ):
+        return
+    scenario = {
+        "last_year": year,
+        "fishing": {"f": REFERENCE},
+        "recruitment": forecast_recruitment(run) or {},
+    }
+    plan = make_plan(
+        "ofl", ScenarioFile.model_validate({"scenario": {"ofl": scenario}}), spec, active_fleets(solution), ""
+    )
+    stepper = Stepper(plan, stocks_of(solution), 0, 1)
+    dead = stepper.step(stepper.first_year()).fished[0].by_fleet("weight").sum()
+    yield Quantity(f"OFL in {year}, as dead catch", float(dead), _stored(run, f"OFLCatch_{year}"), SAME_OFL)
