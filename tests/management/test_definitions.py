@@ -87,7 +87,9 @@ def test_a_measure_of_f_by_year_and_at_the_reference_point(defined, name):
     by_fleet = hand.recent * hand.at_spr(hand.recent[:, None] * curves)
     numbers, _ = hand.per_recruit(by_fleet[:, None] * curves)
     assert fit.summary["f_ref"] == pytest.approx(hand.measure(name, numbers, by_fleet, curves), rel=1e-9)
-    others = [one.reference_points.query("quantity in ('spr', 'ssb', 'landings')").estimate for one in (fit, usual)]
+    others = [
+        one.reference_points.query("quantity in ('spr', 'ssb', 'landings')").estimate for one in (fit, usual)
+    ]
     assert_allclose(*others, rtol=1e-8)
 
 
