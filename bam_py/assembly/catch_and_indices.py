@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bam_py.assembly.fishing import release_mortality
-from bam_py.assembly.parameter_table import ZERO, ParameterTable
+from bam_py.assembly.parameter_table import ONE, ZERO, ParameterTable
 from bam_py.assembly.sampled_rows import SamplingRows
 from bam_py.assembly.sizes import by_cell, per_tonne
 from bam_py.assembly.varying import ParameterInYear, Variations
@@ -26,11 +26,18 @@ class ObservedSeries(NamedTuple):
     rows: slice
     years: np.ndarray
     observed: np.ndarray  # NaN where there is no observation
-    sd: np.ndarray  # of the logarithm, after weighting
+    sd: np.ndarray  # of the logarithm, after weighting; or the CV, if errors are normal
     fitted: np.ndarray
     # What discards count: "dead" fish; all that were "released", if their mortality is a curve; or the "odds"
     # of release, if the table holds a share.
     counts: str = ""
+
+
+def error_sd(series: Fleet | Index, cv: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """On the scale of its errors: of the logarithm, of the logit, or relative to the value."""
+    if series.errors == "normal":
+        return cv
+    return logit_sd(cv, values) if isinstance(series, Fleet) and series.as_share else log_sd(cv)
 
 
 def _of_fleet(fleet: Fleet, data: TimeSeries, years: np.ndarray, first_row: int) -> ObservedSeries:
@@ -38,14 +45,13 @@ def _of_fleet(fleet: Fleet, data: TimeSeries, years: np.ndarray, first_row: int)
     observed[data.years - years[0]] = data.values
     cv[data.years - years[0]] = data.cv / fleet.weight
     rows = slice(first_row, first_row + len(years))
+    sd = error_sd(fleet, cv, observed)
     if fleet.as_share:
-        return ObservedSeries(
-            rows, years, observed / (1 - observed), logit_sd(cv, observed), observed > 0, "odds"
-        )
+        return ObservedSeries(rows, years, observed / (1 - observed), sd, observed > 0, "odds")
     observed = observed * release_mortality(fleet, years)
     counts = "" if fleet.kind == "landings" else "released" if fleet.release_mortality_curve else "dead"
     return ObservedSeries(
-        rows, years, observed, log_sd(cv), observed >= 0 if fleet.fit_zeros else observed > 0, counts
+        rows, years, observed, sd, observed >= 0 if fleet.fit_zeros else observed > 0, counts
     )
 
 
@@ -81,7 +87,11 @@ def catch_and_indices(
             else:
                 rows = slice(used, used + len(data.years))
                 one = ObservedSeries(
-                    rows, data.years, data.values, log_sd(data.cv / series.weight), data.values > 0
+                    rows,
+                    data.years,
+                    data.values,
+                    error_sd(series, data.cv / series.weight, data.values),
+                    data.values > 0,
                 )
             sampling.add(f"{section}.{name}", one.years, one.observed > 0)
             placed[f"{section}.{name}"] = one
@@ -95,6 +105,8 @@ def catch_and_indices(
     corrected = [float(series.bias_correction) for series in stated]
     extra_sds = [table.slots.get(f"{key}.extra_sd", ZERO) for key in placed]
     freedom = [series.degrees_of_freedom or 0.0 for series in stated]
+    is_normal = np.array([series.errors == "normal" for series in stated])
+    normal = 1.0 * np.array([is_normal, is_normal & [one.counts == "odds" for one in placed.values()]])
     observed, sd, fitted = (
         np.concatenate([getattr(one, key) for one in placed.values()]) for key in ("observed", "sd", "fitted")
     )
@@ -110,6 +122,8 @@ def catch_and_indices(
         freedom=np.repeat(freedom, lengths) if any(freedom) else None,
         denominator=denominator if denominator.any() else None,
         pooled=_pooled(spec, placed, used),
+        normal=np.repeat(normal, lengths, axis=1) if is_normal.any() else None,
+        adds_sds=spec.reproduction_only.add_extra_sds,
     )
     return arrays, placed
 
@@ -133,7 +147,20 @@ def _pooled(
     return sources, weights
 
 
-def catchability(assessment: Assessment, variations: Variations) -> inputs.Catchability:
+def _powers(assessment: Assessment, table: ParameterTable) -> tuple[np.ndarray, np.ndarray] | None:
+    """Numbers are raised to their power in the unit of catches, which keeps q near its usual size."""
+    indices = assessment.settings.index
+    if not any(index.power for index in indices.values()):
+        return None
+    lengths = [len(assessment.data.indices[name].years) for name in indices]
+    slots = [table.slots.get(f"index.{name}.power", ONE) for name in indices]
+    units = [FISH_PER_CATCH_UNIT if one.units in ("numbers", "recruits") else 1.0 for one in indices.values()]
+    return np.repeat(slots, lengths), np.repeat(units, lengths)
+
+
+def catchability(
+    assessment: Assessment, table: ParameterTable, variations: Variations
+) -> inputs.Catchability:
     spec = assessment.settings
     wanted: list[ParameterInYear] = []
     followed: list[int] = []  # its position among the stock's series by year, or -1
@@ -153,6 +180,7 @@ def catchability(assessment: Assessment, variations: Variations) -> inputs.Catch
     q = variations.of(wanted, (len(wanted),), logged=True)
     return inputs.Catchability(
         q=q,
+        power=_powers(assessment, table),
         year=np.array([one.year for one in wanted], dtype=int) - spec.years[0],
         follows=(1.0 * np.greater_equal(followed, 0), np.maximum(followed, 0))
         if max(followed, default=-1) >= 0

@@ -5,16 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bam_py.assembly.length_grid import data_bin_of, lower_edges
+from bam_py.assembly.length_grid import lower_edges
 from bam_py.assembly.parameter_table import ZERO, ParameterTable
 from bam_py.assembly.sampled_rows import SamplingRows, read_as
 from bam_py.assembly.sizes import SizeRows
 from bam_py.formulas.compositions import LIKELIHOODS, Sample
-from bam_py.formulas.tails import Tails, thin_tails
+from bam_py.formulas.tails import Tails, thin_tails, with_added
 from bam_py.model import inputs
 from bam_py.model.inputs.life import LengthGrid
+from bam_py.spec.age_tables import joining_sexes
 from bam_py.spec.assessment import Assessment
+from bam_py.spec.parameter import SEXES
 from bam_py.spec.schema import ModelFile
+from bam_py.spec.series_schema import Composition
+
+SAME_LENGTH = 1e-6  # mm
 
 
 class CompositionSeries(NamedTuple):
@@ -105,24 +110,35 @@ def _to_bins(assessment: Assessment, grid: LengthGrid | None, name: str, width: 
     """[group × age, bin], or for lengths [group × bin of the grid, bin]. None if the keys give the bins."""
     spec = assessment.settings
     series = spec.composition[name]
+    of_sex = 1.0 * np.equal.outer(np.array(spec.groups, dtype=object), SEXES)
     if series.kind == "sex":
-        return np.repeat(np.eye(2), len(spec.all_ages), axis=0)
-    bins = len(set(spec.bins(series)))
+        return np.repeat(of_sex, len(spec.all_ages), axis=0)
     if series.axis == "age":
-        of_one_sex = _reading_matrix(assessment, name, bins)
+        of_one_sex = _reading_matrix(assessment, name, len(spec.read_ages(series)))
     elif grid is None:
         return None
     else:
-        of_one_sex = np.eye(bins)[data_bin_of(spec, grid)]
-    sexes = np.eye(2) if series.sex == "joint" else np.ones((len(spec.groups), 1))
-    matrix = np.kron(sexes, of_one_sex) if spec.sexes else of_one_sex
+        of_one_sex = _within_bins(spec, series, grid)
+    matrix = np.kron(of_sex if series.sex == "joint" else np.ones((len(spec.groups), 1)), of_one_sex)
+    if series.unsexed_bins:
+        matrix = matrix @ joining_sexes(matrix.shape[1], series.unsexed_bins)
     return np.hstack([matrix, np.zeros((len(matrix), width - matrix.shape[1]))])
+
+
+def _within_bins(spec: ModelFile, series: Composition, grid: LengthGrid) -> np.ndarray:
+    """[bin of the grid, bin of the series]: the share of its width that lies there. The end bins are open."""
+    assert spec.length_bins is not None
+    edges = np.array(series.length_edges or lower_edges(spec.length_bins))
+    below = (np.r_[-np.inf, edges[1:], np.inf] - grid.edges[:-1, None]) / np.diff(grid.edges)[:, None]
+    return np.diff(np.clip(below, 0, 1).round(9), axis=1)
 
 
 def _reading_matrix(assessment: Assessment, name: str, bins: int) -> np.ndarray:
     """[true age, bin]: ageing error, then the ages in range, with the oldest gathered or dropped."""
     spec = assessment.settings
     series = spec.composition[name]
+    if series.first_age or series.age_bins:
+        return read_as(assessment, f"composition.{name}", np.array(spec.read_ages(series))).T
     first, last = (age - spec.ages[0] for age in spec.ages_of(series) or spec.ages)
     gather = np.zeros((len(spec.all_ages), bins))
     gather[first : first + bins] = np.eye(bins)
@@ -153,8 +169,11 @@ def _block(
         if lengths is not None:
             # On the grid each year of a pool passes through its key first, and otherwise the pool does.
             length_rows.append(lengths if grid is None else lengths[within])
-        if data.lengths is not None:
-            ranges.append(data.lengths[sources])
+        if data.lengths is not None and grid:
+            midpoints = np.array(spec.lengths_of(series))
+            first, last = data.lengths[sources].T[:, :, None]
+            held = (midpoints >= first - SAME_LENGTH) & (midpoints <= last + SAME_LENGTH)
+            ranges.append(held @ _within_bins(spec, series, grid).T)
     pooling = None
     if len(shares) > row_of_source[-1] + 1:
         pooling = np.zeros((row_of_source[-1] + 1, len(shares)))
@@ -163,13 +182,11 @@ def _block(
     if length_rows:
         lengths = np.concatenate(length_rows)
         length_row = int(lengths[0]) if sampling.sizes.is_curve[lengths[0]] else lengths
-    among = None
-    if ranges and grid and spec.length_bins:
-        midpoints = np.array(spec.length_bins.midpoints)[data_bin_of(spec, grid)]
-        first, last = np.concatenate(ranges).T[:, :, None, None]
-        slack = spec.length_bins.width / 2
-        among = 1.0 * ((midpoints > first - slack) & (midpoints < last + slack))
-    return inputs.CompositionBlock(len(shares), pooling, route.matrix, length_row, route.rescaled, among)
+    among = np.concatenate(ranges)[:, None] if ranges else None
+    by_numbers = pooling is not None and spec.reproduction_only.pool_numbers
+    return inputs.CompositionBlock(
+        len(shares), pooling, route.matrix, length_row, route.rescaled, among, by_numbers
+    )
 
 
 def _group(
@@ -181,7 +198,7 @@ def _group(
     number: int,
 ) -> tuple[inputs.CompositionGroup, dict[str, CompositionSeries]]:
     spec, total = assessment.settings, sum(len(part.rows) for part in parts)
-    observed, in_use = np.zeros((2, total, width))
+    observed, in_use, added = np.zeros((3, total, width))
     keys = list(LIKELIHOODS[likelihood].parameters) or [""]
     size, dispersion = np.ones((total, 1)), np.full((total, len(keys)), ZERO)
     placed: dict[str, CompositionSeries] = {}
@@ -200,6 +217,8 @@ def _group(
         used += len(rows)
         placed[name].rows[rows] = here
         in_use[here, :bins], dispersion[here] = 1.0, placed[name].dispersion
+        in_use[here, bins // 2 : bins // 2 + (series.unsexed_bins or 0)] = 0.0
+        added[here] = series.added_share
         counted = placed[name].counted[rows]
         if data.shares is not None:
             observed[here[counted], :bins] = data.shares[rows[counted]]
@@ -207,18 +226,29 @@ def _group(
     if tails := _tails(spec, placed, observed):
         observed = tails.fold(observed)
         in_use = in_use * tails.kept
+    added *= in_use
+    if added.any():
+        observed = with_added(observed, added)
     sample = Sample(observed, size, in_use, spec.offsets.dirichlet, spec.offsets.multinomial)
-    return inputs.CompositionGroup(likelihood, (), sample, dispersion, tails), placed
+    return inputs.CompositionGroup(
+        likelihood, (), sample, dispersion, tails, added if added.any() else None
+    ), placed
+
+
+def tails_of(series: Composition, observed: np.ndarray) -> Tails:
+    return thin_tails(
+        observed, series.compress_tails, 2 if series.sex == "joint" else 1, series.compress_last
+    )
 
 
 def _tails(spec: ModelFile, placed: dict[str, CompositionSeries], observed: np.ndarray) -> Tails | None:
     tails = None
     for name, series in placed.items():
         stated = spec.composition[name]
-        if stated.compress_tails is not None:
-            tails = tails or Tails(*np.zeros((2, 2 * len(spec.groups), *observed.shape)))
+        if stated.has_tails:
+            tails = tails or Tails(*np.zeros((2, 4 if spec.sexes else 2, *observed.shape)))
             bins = len(series.bins)
-            own = thin_tails(observed[series.rows, :bins], stated.compress_tails, 1 + (stated.sex == "joint"))
+            own = tails_of(stated, observed[series.rows, :bins])
             for whole, part in zip(tails, own, strict=True):
                 whole[: len(part), series.rows, :bins] = part
     return tails

@@ -160,6 +160,8 @@ def _declare_index_options(declared: Declarations, assessment: Assessment, name:
         declared.add(f"{key}.q_trend.rate", trend.rate, Default(0.01, -0.9 / span, 0.5), limits, 0.005)
     if density := index.q_density:
         declared.add(f"{key}.q_density.exponent", density.exponent, Default(0.3, -1.0, 1.0), (-10.0, 10.0))
+    if index.power is not None:
+        declared.add(f"{key}.power", index.power, Default(1.0, 0.1, 3.0), (0.0, 10.0), 0.1)
     if index.extra_sd is not None:
         declared.add(
             f"{key}.extra_sd", index.extra_sd, Default(0.1, 0.001, 3.0), (0.0, 10.0), 0.05, Role.EXTRA_SD

@@ -165,7 +165,7 @@ def assemble(assessment: Assessment) -> Layout:
             len(spec.fleet), len(spec.all_years), index_values, denominators, blocks["mean_lengths"] or 0
         ),
         sampling=sampling.arrays(),
-        catchability=catchability(assessment, variations),
+        catchability=catchability(assessment, table, variations),
         catch_and_indices=with_landings_offsets(spec, observed),
         mean_lengths=lengths,
         length_edges=length_edges(spec),

@@ -41,10 +41,16 @@ def released_share(assessment: Assessment, fleet: str) -> np.ndarray | None:
 
 
 def read_as(assessment: Assessment, key: str, ages: np.ndarray) -> np.ndarray:
-    """[row, true age]: the chance of being read as each row's age. A series' last age gathers the older."""
+    """[row, true age]: the chance of being read into the bin that starts at each row's age.
+
+    A series' `first_age`, `last_age` and `age_bins` have open ends.
+    """
     spec = assessment.settings
     section, name = key.split(".")
-    read = np.minimum(spec.all_ages, getattr(spec, section)[name].last_age or spec.ages[1])
+    series = getattr(spec, section)[name]
+    read = np.clip(spec.all_ages, series.first_age, series.last_age or spec.ages[1])
+    if series.age_bins:
+        read = np.take(series.age_bins, np.searchsorted(series.age_bins[1:], read, side="right"))
     error = assessment.data.ageing_error.get(name if section == "composition" else key)
     matches = 1.0 * np.equal.outer(ages, read)
     return matches if error is None else matches @ error
@@ -130,7 +136,7 @@ class SamplingRows:
             rows = self._times(rows, "ages", by_cell(spec, counted))
         for sex in {getattr(one, "sex", None) for one in (series, followed)} & set(SEXES):
             rows = self._times(
-                rows, "ages", np.repeat([float(one == sex) for one in SEXES], len(spec.all_ages))
+                rows, "ages", np.repeat([float(one == sex) for one in spec.groups], len(spec.all_ages))
             )
         return rows
 

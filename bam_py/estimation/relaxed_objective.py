@@ -29,9 +29,10 @@ from bam_py.model.prediction import predict
 
 
 def _can_relax(inputs: Inputs) -> Array:
-    """For each removal and index value: whether it is a catch whose term is ½ w r², as t errors' is not."""
-    freedom = inputs.catch_and_indices.freedom
-    return inputs.rows.is_catch if freedom is None else (freedom == 0) & inputs.rows.is_catch
+    """For each removal and index value: whether it is a catch whose term is ½ w r², for a log ratio r."""
+    data = inputs.catch_and_indices
+    can = inputs.rows.is_catch if data.freedom is None else (data.freedom == 0) & inputs.rows.is_catch
+    return can if data.normal is None else (data.normal[0] == 0) & can
 
 
 def _relaxed(values: Array, inputs: Inputs, peaks: Array, relaxation: Array) -> tuple[Array, Array]:

@@ -14,13 +14,13 @@ from bam_py.assembly.fishing import release_mortality
 from bam_py.fits.solution import Solution
 from bam_py.formulas import lognormal
 from bam_py.formulas.compositions import LIKELIHOODS
-from bam_py.spec.observations import TimeSeries
+from bam_py.spec.observations import DATA_OF_SECTION, TimeSeries
 from bam_py.spec.schema import ModelFile
-from bam_py.spec.series_tables import LARGEST_CV, SMALLEST_CV
+from bam_py.spec.series_tables import SMALLEST_CV
 
 RandomIn = Callable[[int], np.random.Generator]
 
-SHORTEST = 0.01  # times the predicted mean length, since a normal or t error could leave it negative
+NEAREST = 0.01  # of its distance from a limit, at which a drawn value stops
 
 
 def is_share(spec: ModelFile, key: str) -> bool:
@@ -45,24 +45,41 @@ def drawn_values(
     """A catch, a share released or an index value for each of `years`. Store them with `with_values`."""
     spec = solution.layout.spec
     section, name = key.split(".")
-    freedom = getattr(spec, section)[name].degrees_of_freedom
+    series = getattr(spec, section)[name]
     sds = solution.log_sd(key)[_rows(solution, key, years)]
-    rows = zip(years.tolist(), sds, strict=True)
-    errors = np.array([lognormal.sample(random_in(year), np.ones(()), sd, freedom) for year, sd in rows])
-    return times_errors(spec, key, medians, errors)
+    errors = sds * [
+        lognormal.standard_errors(random_in(year), (), series.degrees_of_freedom) for year in years.tolist()
+    ]
+    if series.errors == "normal":
+        stated = getattr(solution.layout.assessment.data, DATA_OF_SECTION[section])[name]
+        errors = errors * stated.values[np.searchsorted(stated.years, years)]
+        return plus_errors(medians, errors, is_share(spec, key))
+    return times_errors(spec, key, medians, lognormal.multipliers(errors))
 
 
 def times_errors(spec: ModelFile, key: str, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """Of a share, it is the odds that are multiplied."""
-    return lognormal.share_of(values / (1 - values) * errors) if is_share(spec, key) else values * errors
+    """Of a share whose logit has the errors, it is the odds that are multiplied."""
+    if not is_share(spec, key):
+        return values * errors
+    if has_normal_errors(spec, key):
+        return plus_errors(values, values * (errors - 1), is_a_share=True)
+    return lognormal.share_of(values / (1 - values) * errors)
+
+
+def has_normal_errors(spec: ModelFile, key: str) -> bool:
+    section, name = key.split(".")
+    return getattr(spec, section)[name].errors == "normal"
 
 
 def with_values(spec: ModelFile, key: str, rows: TimeSeries, values: np.ndarray) -> TimeSeries:
-    """A share's CV moves with it, so that its logit keeps the SD with which it was drawn."""
-    if not is_share(spec, key):
+    """Where the SD of an error depends on the value, the CV moves so that the SD stays as it was drawn."""
+    if has_normal_errors(spec, key):
+        cv = rows.cv * np.divide(rows.values, values, out=np.ones(len(values)), where=values > 0)
+    elif is_share(spec, key):
+        cv = rows.cv * (1 - values) / (1 - rows.values)
+    else:
         return replace(rows, values=values)
-    cv = np.clip(rows.cv * (1 - values) / (1 - rows.values), SMALLEST_CV, LARGEST_CV)
-    return replace(rows, values=values, cv=cv)
+    return replace(rows, values=values, cv=np.clip(cv, SMALLEST_CV, spec.tables.largest_cv))
 
 
 def drawn_shares(
@@ -95,8 +112,9 @@ def drawn_mean_lengths(solution: Solution, name: str, chosen: np.ndarray, random
     return np.where(predicted > 0, plus_errors(predicted, sd * errors), np.nan)
 
 
-def plus_errors(lengths: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    return np.maximum(lengths + errors, SHORTEST * lengths)
+def plus_errors(values: np.ndarray, errors: np.ndarray, is_a_share: bool = False) -> np.ndarray:
+    """A normal or t error could leave a value negative, or a share above 1. It stops just short."""
+    return np.clip(values + errors, NEAREST * values, 1 - NEAREST * (1 - values) if is_a_share else None)
 
 
 def _rows(solution: Solution, key: str, years: np.ndarray) -> np.ndarray:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from bam_py.assembly.compositions import tails_of
 from bam_py.fits.solution import Solution
-from bam_py.formulas import lognormal
 from bam_py.formulas.compositions import LIKELIHOODS
-from bam_py.formulas.tails import thin_tails
+from bam_py.model.objective import observation_errors, observation_median, observation_sd
 
 SMALLEST_CHANCE = 1e-300
 
@@ -21,14 +21,15 @@ def normal_equivalent(residuals: np.ndarray, freedom: float | None) -> np.ndarra
 
 
 def series_errors(solution: Solution, key: str) -> np.ndarray:
-    """Of a series such as "index.trap": each log error over its SD, and NaN where it is not fitted."""
+    """Of a series such as "index.trap": each error over its SD, and NaN where it is not fitted."""
     placed = solution.layout.catch_and_indices[key]
-    fitted = placed.fitted
-    offset = solution.layout.inputs.catch_and_indices.offset[placed.rows]
-    columns = (placed.observed, solution.median(key), solution.log_sd(key), offset)
-    errors = np.full(len(fitted), np.nan)
-    errors[fitted] = lognormal.residual(*(column[fitted] for column in columns))
-    return errors
+    data = solution.layout.inputs.catch_and_indices
+    sd = observation_sd(solution.values, data)
+    with np.errstate(divide="ignore"):
+        errors = observation_errors(
+            data, observation_median(data, solution.prediction.catch_and_indices, sd), sd
+        )
+    return np.where(placed.fitted, errors[placed.rows], np.nan)
 
 
 def series_residuals(solution: Solution, key: str) -> np.ndarray:
@@ -65,8 +66,8 @@ def pearson_residuals(solution: Solution, name: str) -> np.ndarray:
         return np.full_like(predicted, np.nan)
     observed = data.shares
     counted = placed.fitted[:, None]
-    if series.compress_tails is not None:
-        tails = thin_tails(np.nan_to_num(observed), series.compress_tails, 1 + (series.sex == "joint"))
+    if series.has_tails:
+        tails = tails_of(series, np.nan_to_num(observed))
         observed = tails.fold(observed)
         predicted = tails.fold(predicted)
         counted = counted & (tails.kept > 0)

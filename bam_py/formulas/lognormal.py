@@ -29,9 +29,12 @@ def standard_errors(random: np.random.Generator, shape: tuple[int, ...], freedom
     return random.standard_normal(shape) if freedom is None else random.standard_t(freedom, shape)
 
 
-def sample(random: np.random.Generator, median: Array, sd: Array, freedom: float | None = None) -> Array:
-    errors = sd * standard_errors(random, np.shape(median), freedom)
-    return median * np.exp(np.clip(errors, -LARGEST_LOG_ERROR, LARGEST_LOG_ERROR))
+def multipliers(errors: Array) -> Array:
+    return np.exp(np.clip(errors, -LARGEST_LOG_ERROR, LARGEST_LOG_ERROR))
+
+
+def sample(random: np.random.Generator, median: Array, sd: Array) -> Array:
+    return median * multipliers(sd * random.standard_normal(np.shape(median)))
 
 
 def share_of(odds: Array) -> Array:

@@ -4,7 +4,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from bam_py.formulas.arrays import Array
+from bam_py.formulas.arrays import Array, namespace
 
 ROUNDING = 1e-12
 
@@ -26,14 +26,26 @@ class Tails(NamedTuple):
         )
 
 
-def thin_tails(observed: np.ndarray, largest_share: float, sexes: int) -> Tails:
-    """Those that hold no more than `largest_share` of their row. A sex that would keep one bin keeps all."""
+def thin_tails(
+    observed: np.ndarray, largest_share: float | None, sexes: int, last_bins: int | None = None
+) -> Tails:
+    """Those that hold no more than `largest_share` of their row, and at least the `last_bins`.
+
+    A sex keeps all its bins if its fish, outside the thin tails, lie in just one.
+    """
     by_sex = observed.reshape(len(observed), sexes, -1)
-    limit = largest_share * observed.sum(axis=1)[:, None, None] * (1 + ROUNDING)
+    limit = (
+        -1.0
+        if largest_share is None
+        else largest_share * observed.sum(axis=1)[:, None, None] * (1 + ROUNDING)
+    )
     low = np.cumsum(by_sex, axis=2) <= limit
     high = np.cumsum(by_sex[..., ::-1], axis=2)[..., ::-1] <= limit
+    foldable = (~(low | high) & (by_sex > 0)).sum(axis=2, keepdims=True) > 1
+    if last_bins:
+        high[..., -last_bins:] = True
+        low[..., -last_bins - 1 :] = False
     inner = ~(low | high)
-    foldable = inner.sum(axis=2, keepdims=True) > 1
     first = inner & (np.cumsum(inner, axis=2) == 1)
     last = inner & (np.cumsum(inner, axis=2) == inner.sum(axis=2, keepdims=True))
     of_sex = np.eye(sexes)[:, None, :, None]
@@ -42,3 +54,9 @@ def thin_tails(observed: np.ndarray, largest_share: float, sexes: int) -> Tails:
         return np.concatenate([(end & foldable) * of_sex for end in ends]).reshape(2 * sexes, *observed.shape)
 
     return Tails(by_tail(low, high), by_tail(first, last))
+
+
+def with_added(shares: Array, added: Array) -> Array:
+    """[row, bin]: each share plus a small constant, scaled to sum to 1 again. An empty row stays empty."""
+    totals = (shares + added).sum(axis=1, keepdims=True)
+    return (shares + added) / namespace(totals).where(totals > 0, totals, 1.0)

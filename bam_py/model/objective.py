@@ -6,7 +6,8 @@ from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.formulas.priors import prior_cost
 from bam_py.formulas.recruitment import innovation_sd, lognormal_mean
 from bam_py.formulas.student import residual_cost
-from bam_py.model.inputs import CatchAndIndices, Inputs, Terms
+from bam_py.formulas.tails import with_added
+from bam_py.model.inputs import CatchAndIndices, CompositionGroup, Inputs, Terms
 from bam_py.model.prediction import Prediction, peak_selectivity, predict
 from bam_py.model.stock_penalties import (
     end_penalties,
@@ -72,6 +73,8 @@ def observation_sd(values: Array, data: CatchAndIndices) -> Array:
     """Of the logarithm of each removal and index value."""
     if data.extra_sd is None:
         return data.sd
+    if data.adds_sds:
+        return data.sd + take(values, data.extra_sd)
     return namespace(values).sqrt(data.sd**2 + take(values, data.extra_sd) ** 2)
 
 
@@ -82,10 +85,21 @@ def observation_median(data: CatchAndIndices, predicted: Array, sd: Array) -> Ar
     )
 
 
+def observation_errors(data: CatchAndIndices, median: Array, sd: Array) -> Array:
+    """Each removal's and index value's error, over its SD. A normal error is relative to the observation."""
+    errors = lognormal.residual(data.observed, median, sd, data.offset)
+    if data.normal is None:
+        return errors
+    is_normal, of_odds = data.normal
+    observed, expected = (one / (1 + of_odds * one) for one in (data.observed, median))
+    xp = namespace(median)
+    return xp.where(is_normal > 0, (1 - expected / xp.where(observed > 0, observed, 1.0)) / sd, errors)
+
+
 def _catch_and_indices(values: Array, data: CatchAndIndices, prediction: Prediction) -> Array:
     sd = observation_sd(values, data)
     median = observation_median(data, prediction.catch_and_indices, sd)
-    squares = residual_cost(lognormal.residual(data.observed, median, sd, data.offset), data.freedom)
+    squares = residual_cost(observation_errors(data, median, sd), data.freedom)
     return squares if data.extra_sd is None else squares + namespace(values).log(sd / data.sd)
 
 
@@ -93,12 +107,17 @@ def _compositions(values: Array, inputs: Inputs, prediction: Prediction) -> Arra
     costs = [
         LIKELIHOODS[group.likelihood].cost(
             group.sample,
-            group.tails.fold(predicted) if group.tails else predicted,
+            _as_compared(group, predicted),
             take(values, group.dispersion),
         )
         for group, predicted in zip(inputs.compositions, prediction.compositions, strict=True)
     ]
     return namespace(values).concatenate(costs) if costs else None
+
+
+def _as_compared(group: CompositionGroup, predicted: Array) -> Array:
+    folded = group.tails.fold(predicted) if group.tails else predicted
+    return folded if group.added is None else with_added(folded, group.added)
 
 
 def _mean_lengths(inputs: Inputs, prediction: Prediction) -> Array | None:

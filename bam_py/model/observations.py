@@ -53,7 +53,10 @@ def compositions(
                     block, sampled.exposed[here], sampled.curve[here], inputs, life.keys, patterns
                 )
             if block.pooling is not None:
-                shares = block.pooling @ shares
+                if block.pools_numbers:
+                    shares = _as_shares(block.pooling @ (shares * sampled.taken[here].sum(axis=1)[:, None]))
+                else:
+                    shares = block.pooling @ shares
             if block.to_bins is not None:
                 binned = shares @ block.to_bins
             elif isinstance(block.length_row, int):

@@ -94,6 +94,9 @@ def predict(
         follows, position = catchability.follows
         series = [stock.ssb, stock.recruits, xp.exp(stock.deviations), stock.f.ravel()]
         indices = xp.where(follows > 0, take(xp.concatenate(series), position), indices)
+    if catchability.power is not None:
+        power, unit = catchability.power
+        indices = unit * (indices / unit + observations.NO_FISH) ** take(values, power)
     caught_per_f = (mean_numbers * per_fish).sum(axis=2)
     return Prediction(
         life=life,

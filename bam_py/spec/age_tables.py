@@ -1,6 +1,7 @@
 """Reads the tables that have ages or lengths across them: compositions, ageing error and the like."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -237,6 +238,20 @@ def _as_shares(
                 problems.add(table.place(row), f"this {noun}'s proportions sum to {total:.4g}, not 1{advice}")
         return values
     return values / np.where(sampled, totals, 1.0)[:, None]
+
+
+def with_small_fish_unsexed(rows: CompositionRows, bins: int | None) -> CompositionRows:
+    """Of a joint composition: the males in its first `bins` are counted with the females."""
+    if not bins or rows.shares is None:
+        return rows
+    return replace(rows, shares=rows.shares @ joining_sexes(rows.shares.shape[1], bins))
+
+
+def joining_sexes(width: int, bins: int) -> np.ndarray:
+    """[bin, bin]: from where a joint composition's fish belong, to where they are counted."""
+    counted = np.arange(width)
+    counted[width // 2 :][:bins] -= width // 2
+    return np.eye(width)[counted]
 
 
 def short_totals(rows: CompositionRows) -> np.ndarray:

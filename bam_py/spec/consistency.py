@@ -200,6 +200,13 @@ class _Checks(SpecChecks):
         spec = self.spec
         self.refers(f"{key}.index", [series.index], "index")
         self.within(f"{key}.last_age", [series.last_age], "ages")
+        self.within(f"{key}.first_age", [series.first_age], "ages")
+        self.within(f"{key}.age_bins", series.age_bins or (), "ages")
+        if series.first_age and len(spec.read_ages(series)) < 2:
+            self.fault(f"{key}.first_age", "leaves fewer than two bins")
+        for option in ("compress_last", "unsexed_bins") if isinstance(series, Composition) else ():
+            if (getattr(series, option) or 0) >= max(len(set(spec.bins(series))) - 1, 1):  # type: ignore[arg-type]
+                self.fault(f"{key}.{option}", "is a number of bins, and must leave at least two others")
         followed = spec.index.get(series.index or "") or spec.fleet.get(series.fleet or "")
         if followed and followed.units in UNSELECTIVE:
             units = followed.units.replace("_", " ")

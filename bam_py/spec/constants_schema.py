@@ -58,3 +58,5 @@ class ReproductionOnly(Section):
     spread_jumps_at_plus_group: Flag = False
     growth_borrowed_from_next_year: Flag = False
     mortality_from_mid_year: Flag = False
+    add_extra_sds: Flag = False
+    pool_numbers: Flag = False

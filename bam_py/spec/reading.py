@@ -8,7 +8,7 @@ import numpy as np
 
 from bam_py.errors import Problems
 from bam_py.io.tables.reader import Table
-from bam_py.spec.age_tables import read_ageing_error, read_composition, short_totals
+from bam_py.spec.age_tables import read_ageing_error, read_composition, short_totals, with_small_fish_unsexed
 from bam_py.spec.covariate_schema import covariate_table
 from bam_py.spec.covariate_tables import read_covariate
 from bam_py.spec.fields import by_year
@@ -135,7 +135,7 @@ class _ObservationReader:
             series = spec.composition[name]
             # One sex's table may be taken for another's, or for both.
             strata = strata_of(spec, series)._replace(sex="")
-            return series.file, series.kind, spec.bins(series), strata
+            return series.file, series.kind, spec.bins(series), strata, series.unsexed_bins
 
         spec = self.spec
         series = spec.composition[name]
@@ -156,6 +156,7 @@ class _ObservationReader:
                 allow_short,
                 strata_of(spec, series),
             )
+            rows = with_small_fish_unsexed(rows, series.unsexed_bins)
         if series.short_rows == "rescale" and rows.shares is not None:
             return replace(rows, shares=rows.shares / short_totals(rows))
         return rows

@@ -24,10 +24,8 @@ class Strata(NamedTuple):
 BY_YEAR = Strata()
 
 
-def read_ages(spec: ModelFile, series: SampledFish) -> range:
-    """The ages that a reader may give to a fish of this series."""
-    first, last = spec.ages_of(series) or spec.ages  # type: ignore[arg-type]
-    return range(first, (series.last_age or last) + 1)
+def read_ages(spec: ModelFile, series: SampledFish) -> list[int]:
+    return spec.read_ages(series)
 
 
 def stated_sex(spec: ModelFile, series: SampledFish) -> str:
@@ -38,7 +36,7 @@ def strata_of(spec: ModelFile, series: Composition) -> Strata:
     by_length = series.kind in ("age_at_length", "sex")
     return Strata(
         stated_sex(spec, series),
-        spec.length_bins.midpoints if by_length and spec.length_bins else (),
+        spec.lengths_of(series) if by_length else (),
         read_ages(spec, series) if series.kind == "sex" else (),
     )
 

@@ -1,5 +1,6 @@
 """The model file as a whole."""
 
+from itertools import pairwise
 from typing import Annotated, Any
 
 from pydantic import Field, model_validator
@@ -153,7 +154,9 @@ class ModelFile(Section):
             or bool(self.mean_length)
             or any(index.units == "mean_length" for index in self.index.values())
             or any(
-                one.kind in ("age_at_length", "sex") or (one.kind == "length" and self.sexes is not None)
+                one.kind in ("age_at_length", "sex")
+                or one.length_edges is not None
+                or (one.kind == "length" and self.sexes is not None)
                 for one in self.composition.values()
             )
         )
@@ -199,10 +202,20 @@ class ModelFile(Section):
         if composition.kind == "sex":
             return [0, 1]
         repeats = 2 if composition.sex == "joint" else 1
-        if composition.kind == "length":
-            return self.length_bins.midpoints * repeats if self.length_bins else []
-        first, last = self.ages_of(composition) or self.ages
-        return [*range(first, (composition.last_age or last) + 1)] * repeats
+        return (
+            self.lengths_of(composition) if composition.kind == "length" else self.read_ages(composition)
+        ) * repeats
+
+    def lengths_of(self, composition: Composition) -> list[float]:
+        """The midpoints of its length bins. The last of its own is as wide as the one before."""
+        if (edges := composition.length_edges) is None:
+            return self.length_bins.midpoints if self.length_bins else []
+        return [(lower + upper) / 2 for lower, upper in pairwise((*edges, 2 * edges[-1] - edges[-2]))]
+
+    def read_ages(self, series: SampledFish) -> list[Any]:
+        """The youngest read age in each of its bins."""
+        first, last = self.ages_of(series) or self.ages  # type: ignore[arg-type]
+        return list(series.age_bins or range(series.first_age or first, (series.last_age or last) + 1))
 
     def followed(self, series: AnySeries) -> Fleet | Index | None:
         """The fleet or index from which a series takes what it does not state."""

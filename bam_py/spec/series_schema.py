@@ -1,9 +1,10 @@
 """The sections of the model file that describe fleets, indices, compositions and mean lengths."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal
+from itertools import pairwise
+from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from bam_py.errors import did_you_mean
 from bam_py.formulas.compositions import LIKELIHOODS
@@ -47,6 +48,16 @@ def _is_plainly_by_period(value: Any) -> bool:
 ParameterByPeriod = Annotated[
     Parameter | dict[int, Parameter], either(_is_plainly_by_period, Periods[Parameter], Parameter)
 ]
+
+
+def _rising(values: tuple[float, ...]) -> tuple[float, ...]:
+    if any(later <= earlier for earlier, later in pairwise(values)):
+        raise ValueError("each must be above the one before it")
+    return values
+
+
+_Edge = TypeVar("_Edge")
+Rising = Annotated[tuple[_Edge, ...], Field(min_length=2, max_length=1000), AfterValidator(_rising)]
 Pooled = dict[int, Annotated[dict[int, Positive], Field(min_length=1)]]
 DegreesOfFreedom = Annotated[Number, Field(ge=1, le=1000)]
 WhichFish = Literal["kept", "released", "all"]
@@ -68,6 +79,7 @@ class Measured(Series):
 
     units: str
     gutted: Flag = False
+    errors: Literal["lognormal", "normal"] = "lognormal"
     bias_correction: Flag = False
     degrees_of_freedom: DegreesOfFreedom | None = None
 
@@ -75,6 +87,8 @@ class Measured(Series):
     def _has_a_mean(self) -> Iterator[str]:
         if self.bias_correction and self.degrees_of_freedom:
             yield "`bias_correction` needs lognormal errors; with `degrees_of_freedom` they have no mean"
+        if self.errors == "normal":
+            yield from unused(self, ("bias_correction",), "with normal errors")
 
 
 class BeforeData(Section):
@@ -130,6 +144,10 @@ class Fleet(Measured):
             idle = ("f_steps", "f_ceiling", "constant_f", "fit_zeros", "pooled", "degrees_of_freedom")
             yield from unused(
                 self, (*idle, "bias_correction"), "beside `solve_f`, which takes each catch as exact"
+            )
+        if self.errors == "normal":
+            yield from unused(
+                self, ("fit_zeros", "solve_f"), "with normal errors, whose SD is CV × the value"
             )
         if self.as_share:
             yield from unused(self, ("fit_zeros", "bias_correction", "ages"), "on a share")
@@ -193,6 +211,7 @@ class Index(Measured):
     q_random_walk: RandomWalk | None = None
     q_trend: Trend | None = None
     q_density: DensityDependence | None = None
+    power: Parameter | None = None
 
     @property
     def log_q_periods(self) -> dict[int, tuple[str, Parameter]]:
@@ -229,6 +248,8 @@ class Index(Measured):
                 yield "needs the `fleet` whose effort it is"
         elif (self.fleet is None) == (self.selectivity is None):
             yield "give either a `selectivity`, or the `fleet` whose selectivity it follows"
+        if not self.is_abundance:
+            yield from unused(self, ("power",), "unless the index follows abundance")
         if not self.is_weighed:
             keys = ("gutted", "weight_file", *(() if self.units == "mean_length" else ("growth",)))
             yield from unused(self, keys, 'unless `units = "weight"`')
@@ -245,10 +266,16 @@ class SampledFish(Series):
     sex: str
     file: Text | None = None
     growth: Periods[Name] | None = None
+    first_age: Count | None = None
     last_age: Count | None = None
+    age_bins: Rising[Whole] | None = None
     ageing_error_file: Text | None = None
 
     def source_faults(self) -> Iterator[str]:
+        if self.age_bins:
+            yield from unused(self, ("first_age", "last_age"), "beside `age_bins`")
+        if self.first_age or self.age_bins:
+            yield from unused(self, ("ages",), "beside `first_age` or `age_bins`, whose end bins are open")
         if sum(source is not None for source in (self.fleet, self.index, self.selectivity)) != 1:
             yield "say what was sampled with one of `fleet`, `index` and `selectivity`"
         if self.selectivity is None:
@@ -279,6 +306,14 @@ class Composition(SampledFish):
     by_weight: Flag = False
     pooled: Pooled = Field(default_factory=dict)
     compress_tails: Annotated[NonNegative, Field(lt=0.5)] | None = None
+    compress_last: Count | None = None  # bins, which always join the one before them
+    unsexed_bins: Count | None = None
+    added_share: Annotated[NonNegative, Field(le=0.1)] = 0.0
+    length_edges: Rising[NonNegative] | None = None
+
+    @property
+    def has_tails(self) -> bool:
+        return self.compress_tails is not None or self.compress_last is not None
 
     @property
     def axis(self) -> str:
@@ -301,12 +336,19 @@ class Composition(SampledFish):
         if not self.by_weight:
             yield from unused(self, ("weight_file",), "unless `by_weight = true`")
         if self.kind == "length":
-            yield from unused(self, ("last_age", "older_ages", "ageing_error_file"), "on lengths")
+            yield from unused(
+                self, ("first_age", "last_age", "age_bins", "older_ages", "ageing_error_file"), "on lengths"
+            )
+        elif self.kind == "age":
+            yield from unused(self, ("length_edges",), "on ages")
         elif self.kind == "sex":
-            yield from unused(self, ("sex", "compress_tails", "older_ages"), "on sex ratios")
+            yield from unused(self, ("sex", "compress_tails", "compress_last", "older_ages"), "on sex ratios")
         if self.kind not in ("age", "length"):
             yield from unused(self, ("by_weight",), f"on a composition of {self.kind.replace('_', ' ')}")
         if self.likelihood.startswith("logistic_normal"):
-            yield from unused(self, ("compress_tails",), f"with the {self.likelihood} likelihood")
+            keys = ("compress_tails", "compress_last", "added_share", "unsexed_bins")
+            yield from unused(self, keys, f"with the {self.likelihood} likelihood")
+        if self.sex != "joint":
+            yield from unused(self, ("unsexed_bins",), 'unless `sex = "joint"`')
         if self.last_age is None:
             yield from unused(self, ("older_ages",), "without a `last_age`")

@@ -11,7 +11,7 @@ from bam_py.fits.checks.residual_tests import failed_residual_tests
 from bam_py.fits.checks.rows import compositions, in_years, series
 from bam_py.fits.checks.unlikely_data import fish_where_none_can_be, lengths_unlike_growth
 from bam_py.fits.drawing import is_share
-from bam_py.fits.residuals import mean_length_residuals, normal_equivalent
+from bam_py.fits.residuals import mean_length_residuals, normal_equivalent, series_errors
 from bam_py.fits.solution import Solution
 from bam_py.formulas.lognormal import residual, share_of
 from bam_py.spec.series_schema import MEAN_SIZES
@@ -49,7 +49,13 @@ def missed_values(solution: Solution) -> Iterator[str]:
             errors = residual(observed, predicted, 1.0, spec.offsets.of_series(section))
             # Landings that are missed are not taken from the stock, however heavy the tails of their errors.
             is_landed = section == "fleet" and stated.kind == "landings"
-            z = normal_equivalent(errors / sd, None if is_landed else stated.degrees_of_freedom)
+            standard = series_errors(solution, key)[
+                np.isin(solution.layout.catch_and_indices[key].years, years)
+            ]
+            z = normal_equivalent(
+                standard if stated.errors == "normal" else errors / sd,
+                None if is_landed else stated.degrees_of_freedom,
+            )
             remedy = advice[section]
             if is_share(spec, key):
                 observed = share_of(observed)

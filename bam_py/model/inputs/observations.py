@@ -84,6 +84,7 @@ class Catchability(NamedTuple):
     # 1 where the index follows one of the stock's series by year, and the position of its value among them.
     follows: tuple[Floats, Rows] | None
     density_ages: Annotated[Floats, "index_value cell"] | None  # 1 for those that count in depletion
+    power: tuple[Slots, Floats] | None = None  # and the unit of abundance that is raised to it
 
 
 class CatchAndIndices(NamedTuple):
@@ -98,6 +99,10 @@ class CatchAndIndices(NamedTuple):
     freedom: Annotated[Floats, "value"] | None  # of Student's t errors, or 0 for normal ones
     denominator: Annotated[Rows, "value"] | None  # 0 for none, or 1 + its position among them
     pooled: tuple[Rows, Floats] | None  # [value, year]: the predictions whose mean it is, and their weights
+    normal: Annotated[Floats, "2 value"] | None = (
+        None  # 1 where errors are normal; and 1 where those are of odds
+    )
+    adds_sds: bool = False  # whether an extra SD is added to the stated one, and not its square
 
 
 class MeanLengths(NamedTuple):
@@ -115,6 +120,7 @@ class CompositionBlock(NamedTuple):
     length_row: int | Annotated[Rows, "*"] | None
     rescaled: bool  # whether the bins leave out some ages, and are scaled to sum to 1
     among: Annotated[Floats, "* 1 fine_length"] | None = None  # 1 for the lengths that each source holds
+    pools_numbers: bool = False  # whether a year's weight in a pool is multiplied by its number of fish
 
 
 class CompositionGroup(NamedTuple):
@@ -125,3 +131,4 @@ class CompositionGroup(NamedTuple):
     sample: Sample
     dispersion: Annotated[Slots, "* *"]  # [row, parameter]
     tails: Tails | None = None  # the sample is folded already
+    added: Annotated[Floats, "* *"] | None = None  # to each share after that; the sample has it already

@@ -63,6 +63,7 @@ def standardised_residuals(fit: Fit) -> pd.DataFrame:
 
 def _scale_of(series: Fleet | Index) -> str:
     scale = "logit" if isinstance(series, Fleet) and series.as_share else "log"
+    scale = "relative" if series.errors == "normal" else scale
     return f"{scale}, Student's t" if series.degrees_of_freedom else scale
 
 
@@ -129,14 +130,16 @@ def _between_tails(observed: np.ndarray, predicted: np.ndarray, series: Composit
     A residual is unbiased only if the earlier bins decide whether it counts. So the lower end bin, which was
     chosen for holding fish, has none; and in a joint row the females end where the model expects them to.
     """
-    if series.compress_tails is None:
-        return np.ones(len(observed), dtype=bool)
     sexes = 2 if series.sex == "joint" else 1
+    bins = len(observed) // sexes
+    below_last = np.tile(np.arange(bins) < bins - (series.compress_last or 0), sexes)
+    if series.compress_tails is None:
+        return below_last
     shares = (observed / observed.sum()).reshape(sexes, -1)
     before = np.cumsum(np.pad(shares, ((0, 0), (1, 0))), axis=1)[:, :-1]
     known = np.vstack([predicted.reshape(sexes, -1)[:-1], shares[-1]])
     from_here = np.cumsum(known[:, ::-1], axis=1)[:, ::-1]
-    return (np.minimum(before, from_here) > series.compress_tails * (1 + ROUNDING)).ravel()
+    return below_last & (np.minimum(before, from_here) > series.compress_tails * (1 + ROUNDING)).ravel()
 
 
 def _fitted_cells(fit: Fit) -> pd.DataFrame:

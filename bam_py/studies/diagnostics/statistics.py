@@ -120,6 +120,7 @@ def log_index_variance(fit: Fit, row: int) -> float:
         "extra_sd": ZERO,
         "bias_correction": 0.0,
         "freedom": 0.0,
+        "normal": 0.0,
     }
     data = data._replace(
         **{

@@ -12,7 +12,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bam_py.fits.drawing import is_share
+from bam_py.assembly.catch_and_indices import error_sd
+from bam_py.fits.drawing import has_normal_errors, is_share, plus_errors
 from bam_py.fits.result import Fit, solution_of
 from bam_py.formulas import lognormal
 from bam_py.formulas.compositions import LIKELIHOODS
@@ -41,10 +42,10 @@ class DataErrors:
 
 
 def stated_sd(model: Assessment, key: str, cv: np.ndarray) -> np.ndarray:
-    """Of the logarithm of each value of a fleet or index with these CVs, or of the logit of a share."""
-    if is_share(model.settings, key):
-        return np.nan_to_num(lognormal.logit_sd(cv, model.data.removals[key.partition(".")[2]].values))
-    return lognormal.log_sd(cv)
+    """Of each value of a fleet or index with these CVs, on the scale of its errors."""
+    section, name = key.split(".")
+    values = getattr(model.data, DATA_OF_SECTION[section])[name].values
+    return np.nan_to_num(error_sd(getattr(model.settings, section)[name], cv, values))
 
 
 def drawn_errors(model: Assessment, key: str, sd: np.ndarray, random: np.random.Generator) -> np.ndarray:
@@ -54,6 +55,8 @@ def drawn_errors(model: Assessment, key: str, sd: np.ndarray, random: np.random.
     """
     section, name = key.split(".")
     spec = model.settings
+    if has_normal_errors(spec, key):
+        return plus_errors(np.ones(len(sd)), sd * random.standard_normal(len(sd)))
     is_amount = spec.index[name].is_abundance if section == "index" else not is_share(spec, key)
     return lognormal.sample(random, np.ones(len(sd)) / (lognormal_mean(sd) if is_amount else 1.0), sd)
 
@@ -85,7 +88,8 @@ def fitted_errors(
             sd = stated_sd(base.model, key, own_cv / weight) * (sd > 0)
         elif weight**-2 > SAME_ERROR:
             understated.append(key)
-        log_sds[key] = sd if extra is None else np.hypot(sd, solution.values[extra])
+        combined = np.add if layout.spec.reproduction_only.add_extra_sds else np.hypot
+        log_sds[key] = sd if extra is None else combined(sd, solution.values[extra])
     for name in compositions:
         key = f"composition.{name}"
         placed = layout.compositions[name]
