@@ -251,7 +251,7 @@ class Index(Measured):
         if not self.is_abundance:
             yield from unused(self, ("power",), "unless the index follows abundance")
         if not self.is_weighed:
-            keys = ("gutted", "weight_file", *(() if self.units == "mean_length" else ("growth",)))
+            keys = ("gutted", "weight_file", *(("growth",) if self.units in UNSELECTIVE else ()))
             yield from unused(self, keys, 'unless `units = "weight"`')
 
 

@@ -1,0 +1,172 @@
+"""Indices, and mean body sizes, which the model file counts among them."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bam_py.formulas.units import FISH_PER_CATCH_UNIT
+from bam_py.interop.ss3.draft import CM, SAME
+from bam_py.interop.ss3.observations.sources import KEPT, LEAST_SD, RELEASED, Ss3Sources, cv_of
+from bam_py.interop.ss3.priors import GAMMA, LOGNORMAL, LOGNORMAL_MEAN, Units, tidy
+from bam_py.interop.ss3.reading.rows import ParameterRow
+from bam_py.spec.observations import TimeSeries
+from bam_py.spec.series_schema import UNSELECTIVE
+
+UNITS = {0: "numbers", 1: "weight", 2: "effort", 30: "spawners", 31: "recruitment_deviations", 33: "recruits"}
+NORMAL, LOGNORMAL_MEDIAN, LOGNORMAL_CORRECTED = -1, 0, 1  # errors; higher codes are degrees of freedom
+PLAIN, POWER = 1, 3  # links
+MEAN_LENGTH = 1
+MOST_FREEDOM = 1000
+
+
+def translate_indices(sources: Ss3Sources) -> None:
+    for number, rows in sources.used(sources.run.data.indices, "indices").groupby("fleet"):
+        if _is_supported(sources, number, rows):
+            _Index(sources, number, rows).translate()
+
+
+def _is_supported(sources: Ss3Sources, number: int, rows: pd.DataFrame) -> bool:
+    fleet = sources.run.data.fleets[number]
+    q = sources.run.control.catchability[number]
+    is_normal = fleet.index_error == NORMAL
+    has_extra_sd = q.extra_sd is not None and q.extra_sd.estimated
+    found = {
+        f"index units {fleet.index_units}": fleet.index_units not in UNITS,
+        f"index error type {fleet.index_error}": not NORMAL <= fleet.index_error <= MOST_FREEDOM,
+        f"catchability link {q.link}": q.link not in (PLAIN, POWER),
+        "a power on an index that is not of abundance": q.link == POWER and fleet.index_units in (2, 31),
+        "a super-period in an index": rows["pool"].notna().any(),
+        "two values of one index in a year": rows["year"].duplicated().any(),
+        "an index value that is not above zero": (rows["value"] <= 0).any(),
+        "a floating q with a bias adjustment, a power, a prior or other than lognormal errors": q.floats
+        and (
+            q.bias_adjusted
+            or q.link == POWER
+            or q.log_q.prior_type > 0
+            or fleet.index_error != LOGNORMAL_MEDIAN
+        ),
+        "a prior, variation or an estimated extra SD on an index with normal errors": is_normal
+        and (has_extra_sd or q.log_q.varies or q.log_q.prior_type > 0 or q.log_q.value <= 0),
+        "an estimated extra SD without the SD offset": has_extra_sd and not sources.run.control.sd_offset,
+        "an extra SD that varies": q.extra_sd is not None and q.extra_sd.varies,
+    }
+    for option in filter(found.get, found):
+        sources.draft.refuse(q.place, option)
+    return not any(found.values())
+
+
+class _Index:
+    """A fleet's index. Values from different times of year become series that share their parameters."""
+
+    def __init__(self, sources: Ss3Sources, number: int, rows: pd.DataFrame) -> None:
+        self.sources = sources
+        self.number = number
+        self.rows = rows.sort_values("year")
+        self.fleet = sources.run.data.fleets[number]
+        self.q = sources.run.control.catchability[number]
+        self.units = UNITS[self.fleet.index_units]
+        self.multiplier = sources.run.control.weight("index", number)
+        in_thousands = self.units in ("numbers", "recruits")
+        # SS3 counts thousands of fish. If ln q cannot be shifted for that, the values are scaled.
+        self.scale = FISH_PER_CATCH_UNIT if in_thousands and _needs_its_own_scale(self.q.log_q) else 1.0
+        self.q_units = Units(shift=math.log(self.scale / FISH_PER_CATCH_UNIT)) if in_thousands else SAME
+        self.log_q = self._log_q()
+
+    def _log_q(self) -> ParameterRow:
+        row = self.q.log_q
+        if self.fleet.index_error == NORMAL:
+            # With normal errors, SS3's parameter is q itself.
+            low, high, start, value = np.log(np.maximum([row.low, row.high, row.start, row.value], 1e-13))
+            return replace(row, low=low, high=high, start=start, estimate=value)
+        return row
+
+    def translate(self) -> None:
+        timings = self.rows["timing"] if self.units not in UNSELECTIVE else np.zeros(len(self.rows))
+        first = ""
+        for timing, rows in self.rows.groupby(timings, sort=False):
+            name = self.sources.name("index", self.sources.draft.names[self.number])
+            self._series(name, timing, rows)
+            self._catchability(f"index.{name}", first)
+            first = first or f"index.{name}"
+
+    def _series(self, name: str, timing: float, rows: pd.DataFrame) -> None:
+        sources = self.sources
+        keys: dict[str, Any] = {} if self.units == "numbers" else {"units": self.units}
+        if self.units == "effort":
+            keys["fleet"] = sources.draft.names[self.number]
+        elif self.units not in UNSELECTIVE:
+            keys |= sources.of_index(self.number, timing, KEPT, self.units == "weight")
+            sources.index_at[self.number, timing] = name
+        sds = rows["se"].to_numpy() + sources.run.control.adjustment("index", self.number)
+        sds = np.where(sds > 0, sds, LEAST_SD)
+        if self.q.extra_sd is not None and not self.q.extra_sd.estimated:
+            sds = sds + self.q.extra_sd.value
+        values = rows["value"].to_numpy()
+        error = self.fleet.index_error
+        if error == NORMAL:
+            keys["errors"] = "normal"
+        elif error == LOGNORMAL_CORRECTED:
+            keys["bias_correction"] = True
+        elif error > LOGNORMAL_CORRECTED:
+            keys["degrees_of_freedom"] = error
+        sources.draft.set({f"index.{name}": keys})
+        cv = sds / values if error == NORMAL else cv_of(sds)
+        sources.draft.data.indices[name] = TimeSeries(rows["year"].to_numpy(), self.scale * values, cv)
+        sources.count("Survey", f"index.{name}", self.multiplier, sources.log_sds(sds))
+
+    def _catchability(self, key: str, first: str) -> None:
+        draft = self.sources.draft
+        q = self.q
+        if not q.floats:
+            draft.put(f"{key}.log_q", self.log_q, self.q_units)
+            draft.homes.setdefault(id(q.log_q), f"{key}.log_q")
+        elif first:
+            draft.set({f"{key}.log_q": f"{first}.log_q"})
+        elif self.multiplier:
+            # The q that SS3 works out is the one that a fit would find.
+            if q.log_q.estimate is not None:
+                draft.values[f"{key}.log_q"] = self.q_units.of(q.log_q.estimate)
+        else:
+            draft.set({f"{key}.log_q": tidy(self.q_units.of(q.log_q.value))})
+        if q.power is not None:
+            draft.put(f"{key}.power", q.power, Units(shift=1.0), (0.0, 10.0))
+        if q.extra_sd is not None and q.extra_sd.estimated:
+            draft.put(f"{key}.extra_sd", q.extra_sd, limits=(0.0, 10.0))
+            draft.set({"reproduction_only.add_extra_sds": True})
+
+
+def _needs_its_own_scale(log_q: ParameterRow) -> bool:
+    multiplies = (log_q.blocks and log_q.block_form == 0) or log_q.deviation_link % 20 == 1
+    has_log_prior = log_q.prior_type in (LOGNORMAL, LOGNORMAL_MEAN, GAMMA)
+    return bool(multiplies or log_q.environment // 100 == 1 or has_log_prior)
+
+
+def translate_mean_sizes(sources: Ss3Sources) -> None:
+    run = sources.run
+    table = sources.used(run.data.mean_sizes, "mean body sizes", "cv")
+    table = table.assign(partition=table["partition"].where(table["fleet"].map(sources.is_divided), 0))
+    table = table.assign(repeat=table.groupby(["fleet", "partition", "type", "year"]).cumcount())
+    for (number, partition, kind, timing, _), rows in table.sort_values("year").groupby(
+        ["fleet", "partition", "type", "timing", "repeat"]
+    ):
+        is_length = kind == MEAN_LENGTH
+        if (rows["value"] <= 0).any() or not (is_length or not run.control.structure.empirical_weights):
+            sources.draft.refuse(
+                sources.place(rows), "a mean size of zero, or mean weights beside empirical weights"
+            )
+            continue
+        units = "mean_length" if is_length else "mean_weight"
+        name = sources.name("index", sources.draft.names[number], "released" * (partition == RELEASED), units)
+        keys = {"units": units} | sources.of_index(number, timing, partition, False)
+        freedom = min(run.data.mean_size_freedom, MOST_FREEDOM)
+        sources.draft.set({f"index.{name}": keys | {"errors": "normal", "degrees_of_freedom": freedom}})
+        cv = rows["cv"].to_numpy() + run.control.adjustment("mean_size", number)
+        cv = np.where(cv > 0, cv, LEAST_SD)
+        values = rows["value"].to_numpy()
+        ours = np.array([tidy(CM.of(value)) for value in values]) if is_length else values
+        sources.draft.data.indices[name] = TimeSeries(rows["year"].to_numpy(), ours, cv)
+        multiplier = run.control.weight("mean_size", number)
+        sources.count("Mean_body_wt", f"index.{name}", multiplier, sources.log_sds(cv * values))
