@@ -526,6 +526,12 @@ def test_rises_in_a_limit_that_are_given_as_offsets(at_truth):
     assert said(at_truth(limits("plus", 203))) == said(at_truth(limits("step", 51))) == ""
 
 
+def test_years_of_selectivity_under_an_old_limit(at_truth):
+    key = "reference_points.selectivity_years"
+    assert "includes 2010-2011, when fleet commercial had another" in said(at_truth({key: [2010, 2024]}))
+    assert said(at_truth({key: [2012, 2024]})) == ""
+
+
 def test_a_ratio_of_m_that_is_added(at_truth):
     assert "`plus` adds to the other sex's" in said(at_truth({"mortality.male.m": {"plus": 1.1}}))
     assert "M averages" not in said(at_truth({"mortality.male.m": {"times": 2}}))
@@ -561,6 +567,19 @@ def test_deviations_in_growth_that_reference_points_keep(at_truth):
     assert "keep the life history of 2024" in said(at_truth(settings, small_fish))
     longer = settings | {"life_history_years.reference_points": "all"}
     assert "keep the life history" not in said(at_truth(longer, small_fish))
+
+
+@pytest.mark.parametrize("purpose", ["reference_points", "projections"])
+def test_selectivity_at_age_from_fish_of_other_sizes(at_truth, purpose):
+    def found(settings, last_k):
+        return said(at_truth(settings | {"growth.population.k": {"1990": 0.16, "2020": last_k}}))
+
+    earlier = {f"life_history_years.{purpose}": [2013, 2019]}
+    words = "but curves by length select among those of 2024"
+    assert f"`life_history_years.{purpose}` takes the fish of 2013-2019, {words}" in found(earlier, 0.12)
+    assert words not in found(earlier, 0.159) + found({}, 0.12)
+    alike = {"life_history_years.reference_points": [2013, 2019]}
+    assert "select among" not in found(alike | {"reference_points.selectivity_years": [2013, 2019]}, 0.12)
 
 
 def test_an_estimator_of_m_that_took_the_starting_growth(at_truth):

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bam_py.assembly.biology import mean_of_years
 from bam_py.fits.checks.stock_values import is_estimated, passing_changes, values_of
 from bam_py.fits.solution import Solution
 from bam_py.fits.varying_values import key_of_either_sex
@@ -15,12 +16,14 @@ from bam_py.spec.fields import POPULATION
 from bam_py.spec.parameter import SEXES, Parameter
 from bam_py.spec.references import unused_definitions
 from bam_py.spec.scales import CURVE, MISSING_CODES
+from bam_py.spec.schema import ModelFile
 from bam_py.spec.varying_parameters import flexible_parameters, key_for_sex, varying_parameters
 from bam_py.wording import listed, years_in_words
 
 FAR_OUTSIDE = 1.0  # times the range of a covariate's values
 OTHER_OUTPUT = 1.1
 OTHER_M = 1.1
+OTHER_LENGTH = 0.02  # of length at age, averaged over the fish that are killed
 OTHER_GEAR = 0.1  # of a parameter's value
 _OF_LIFE_HISTORY = ("growth.", "spawning.", "sexes.")
 
@@ -91,13 +94,19 @@ def sex_left_out_of_changes(solution: Solution) -> Iterator[str]:
                 )
 
 
+def _curves_of_fleets(spec: ModelFile) -> set[str]:
+    curves = [name for name in spec.curves if name.startswith("fleet.")]
+    curves += [name for fleet in spec.fleet.values() for name in spec.selectivity_of(fleet).values()]
+    return {one for name in curves for one in spec.curves_behind(name)}
+
+
 def gear_of_an_unusual_last_year(solution: Solution) -> Iterator[str]:
     """A closure or a covariate may pass, unlike a new size limit, but reference points keep it for ever."""
     spec = solution.layout.spec
     last = spec.years[1]
-    curves = [name for name in spec.curves if name.startswith("fleet.")]
-    curves += [name for fleet in spec.fleet.values() for name in spec.selectivity_of(fleet).values()]
-    of_fleets = {one for name in curves for one in spec.curves_behind(name)}
+    if spec.reference_points.selectivity_years:
+        return
+    of_fleets = _curves_of_fleets(spec)
     for key, stated in varying_parameters(spec).items():
         found = CURVE.fullmatch(key)
         is_season = key.endswith(".retention.highest") and last in (stated.periods or ())
@@ -110,7 +119,8 @@ def gear_of_an_unusual_last_year(solution: Solution) -> Iterator[str]:
         if abs(now[group] - before[group]) > OTHER_GEAR * abs(before[group]):
             yield (
                 f"`{key}` is {now[group]:.3g} in {last}, but was {before[group]:.3g} the year before. "
-                f"Reference points, the OFL and projections take the value of {last} as lasting."
+                f"Reference points, the OFL and projections take the value of {last} as lasting. If it is "
+                "not, name other years in `reference_points.selectivity_years`."
             )
 
 
@@ -155,6 +165,36 @@ def passing_life_history(solution: Solution) -> Iterator[str]:
             f"SSB per recruit at {stated / usual:.2f} times its usual level. Unless that will last, choose "
             "more years in `life_history_years.reference_points`."
         )
+
+
+def selectivity_of_other_sizes(solution: Solution) -> Iterator[str]:
+    """A curve by length becomes one by age through the sizes of its own years, not the life history's."""
+    layout = solution.layout
+    spec = layout.spec
+    if not any(spec.curves[name].axis == "length" for name in _curves_of_fleets(spec)):
+        return
+    years = np.array(spec.all_years)
+    first, last = spec.reference_points.selectivity_years or (years[-1], years[-1])
+    lengths = solution.prediction.life.lengths[
+        [layout.sizes.length_rows(spec.growth_of(fleet), years) for fleet in spec.fleet.values()]
+    ]
+    selected = lengths[:, (years >= first) & (years <= last)].mean(axis=1)
+    state = solution.state
+    killed = state.every_f * state.structure.per_recruit(
+        state.m + state.current_f * state.fleet_f.sum(axis=0)
+    )
+    for purpose in ("reference_points", "projections"):
+        living = mean_of_years(spec, purpose) @ lengths
+        if (gap := (killed * np.abs(living / selected - 1)).sum() / killed.sum()) > OTHER_LENGTH:
+            start, end = spec.years_used(purpose)
+            yield (
+                f"`life_history_years.{purpose}` takes the fish of {years_in_words(range(start, end + 1))}, "
+                f"but curves by length select among those of {years_in_words(range(first, last + 1))}, whose "
+                f"lengths at age differ by {gap:.0%}. So the wrong ages are caught and kept, which can move "
+                "the reference F by twice as much. Give `reference_points.selectivity_years` the same years, "
+                "and choose years that had today's size limits."
+            )
+            return
 
 
 def deviations_that_stop(solution: Solution) -> Iterator[str]:
@@ -202,6 +242,7 @@ CHECKS = (
     sex_left_out_of_changes,
     m_deviations_that_end,
     passing_life_history,
+    selectivity_of_other_sizes,
     m_from_starting_growth,
 )
 AFTER_FITTING = (unused_covariates,)

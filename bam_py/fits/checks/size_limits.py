@@ -16,6 +16,7 @@ from bam_py.fits.solution import Solution
 from bam_py.spec.parameter import Offset, Parameter
 from bam_py.spec.stated_numbers import stated_numbers
 from bam_py.spec.varying_parameters import varying_parameters
+from bam_py.wording import years_in_words
 
 TIMES_EXPECTED = 2.0
 EXCESS_IN_A_YEAR = 0.1  # of a sample's fish
@@ -74,6 +75,22 @@ def offsets_meant_as_steps(solution: Solution) -> Iterator[str]:
                     "one before it, so the limit does not rise then. Give `step` in each period for a rise "
                     "from the one before, or state each limit outright."
                 )
+
+
+def reference_points_under_an_old_limit(solution: Solution) -> Iterator[str]:
+    spec = solution.layout.spec
+    if (span := spec.reference_points.selectivity_years) is None:
+        return
+    years = np.array(spec.all_years)
+    for name, limits in _fleets_with_limits(solution).items():
+        both = np.hstack(limits)
+        changed = (np.abs(both - both[-1]) >= SMALLEST_CHANGE).any(axis=1)
+        if (old := changed & (years >= span[0]) & (years <= span[1])).any():
+            yield (
+                f"`reference_points.selectivity_years` includes {years_in_words(years[old])}, when fleet "
+                f"{name} had another size limit than in {years[-1]}. Reference points and projections bring "
+                "that limit back. Choose years that had today's."
+            )
 
 
 def lengths_unlike_the_limit(solution: Solution, fitted: bool) -> Iterator[str]:
@@ -175,4 +192,4 @@ def _missing_legal_fish(
         )
 
 
-CHECKS = (tiny_changes_of_limit, offsets_meant_as_steps)
+CHECKS = (tiny_changes_of_limit, offsets_meant_as_steps, reference_points_under_an_old_limit)
