@@ -15,7 +15,7 @@ from bam_py.assembly.spawning import (
 from bam_py.assembly.varying import Variations, link_of
 from bam_py.formulas.process_error import MortalityProcess
 from bam_py.model import inputs
-from bam_py.model.inputs.life import LengthGrid, SexChangeInputs, SexInputs
+from bam_py.model.inputs.life import LengthGrid, SettlementInputs, SexChangeInputs, SexInputs
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.deviations import MORTALITY
 from bam_py.spec.fields import POPULATION
@@ -57,6 +57,7 @@ def biology(
     return inputs.Biology(
         ages=np.array(spec.all_ages, dtype=float),
         sexes=_sexes(spec, variations),
+        settlement=_settlement(spec),
         sizes=sizes.arrays(grid),
         population_weight=once_if_constant(sizes.weight_rows(POPULATION, years)),
         mortality=np.atleast_2d(mortality),
@@ -75,7 +76,9 @@ def biology(
         maturity_by_age=maturity_curve(assessment, table, variations, "age"),
         at_length=spawning_at_length(assessment, table, variations, sizes, grid, formula),
         spawners=spawners(assessment),
-        equilibrium_output=None if stated_output is None else stated_output * np.ones(len(spec.all_ages)),
+        equilibrium_output=None
+        if stated_output is None
+        else by_cell(spec, stated_output * np.ones(len(spec.all_ages))),
         unfished_years=mean_of_years(spec, "unfished"),
         initial_years=mean_of_years(spec, "initial"),
     )
@@ -94,6 +97,13 @@ def _sexes(spec: ModelFile, variations: Variations) -> SexInputs | None:
     parameters = {key: variations.by_year(f"sexes.change.{key}") for key in change.parameters}
     from_age = -1.0 if change.from_age is None else float(change.from_age)
     return SexInputs(female_share, SexChangeInputs(change.to, change.form, parameters, unchanged, from_age))
+
+
+def _settlement(spec: ModelFile) -> SettlementInputs | None:
+    if (stated := spec.settlement) is None:
+        return None
+    shares = np.array(stated.shares or [1.0] * len(stated.times))
+    return SettlementInputs(np.array(stated.times), shares / shares.sum())
 
 
 def _m_process(spec: ModelFile, table: ParameterTable) -> np.ndarray | None:

@@ -11,9 +11,9 @@ from bam_py.model.biology import LifeHistory, life_history
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.validation import place
 
-# In g/cm³. Eels and sunfish lie well within these, and a wrong unit well outside.
+# In g/cm³. Eels, and lobsters by their carapace, lie within these, and a wrong unit outside.
 LEANEST = 2e-4
-PLUMPEST = 0.5
+PLUMPEST = 1.5
 LIGHTEST_ADULT, HEAVIEST_ADULT = 0.05, 2e6  # grams
 WIDEST_WEIGHT_RATIO = 100.0  # between two sources of one stock's largest weight
 LOWEST_M = 1e-4

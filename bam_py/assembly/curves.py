@@ -181,7 +181,9 @@ class CurveTable:
             curve = self.curves[name]
             if curve.values is not None:
                 is_set[row] = 1.0
-                set_value[row] = curve.values
+                set_value[row] = (
+                    np.interp(self.points, curve.knots, curve.values) if curve.knots else curve.values
+                )
             for age, value in (curve.at_age | curve.logit_at_age).items():
                 is_set[row, age - self.points[0]] = 1.0
                 set_value[row, age - self.points[0]] = 0.0 if isinstance(value, Parameter) else value

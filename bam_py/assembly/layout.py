@@ -153,7 +153,10 @@ def assemble(assessment: Assessment) -> Layout:
     index_values = sum(len(assessment.data.indices[name].years) for name in spec.index)
     denominators = 0 if observed.denominator is None else int(observed.denominator.max())
     inputs = Inputs(
-        structure=Structure(len(spec.all_ages), np.full(2, 0.5) if spec.sexes else None),
+        structure=Structure(
+            len(spec.all_ages),
+            np.full(len(spec.groups), 1 / len(spec.groups)) if spec.sexes or spec.settlement else None,
+        ),
         biology=biology(assessment, table, variations, sizes, grid, mortality),
         selectivity=curves.arrays(),
         by_length=length_curves.arrays() if length_curves else None,

@@ -20,7 +20,7 @@ def lower_edges(bins: LengthBins) -> np.ndarray:
 
 
 def grid_edges(spec: ModelFile) -> np.ndarray:
-    """From 0, unless they are stated. They depend on [length_bins] alone, so that a change to growth changes no array's shape."""
+    """They depend on [length_bins] alone, so that a change to growth changes no array's shape."""
     bins = spec.length_bins
     assert bins is not None
     if bins.population is not None:

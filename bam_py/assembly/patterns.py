@@ -13,7 +13,7 @@ from bam_py.spec.schema import AnySeries, ModelFile
 def needs_patterns(spec: ModelFile) -> bool:
     """Otherwise each series takes the fish of one curve by age."""
     has_curves = any(fleet.retention or fleet.release_mortality_curve for fleet in spec.fleet.values())
-    return has_curves or spec.sexes is not None or spec.needs_length_grid
+    return has_curves or spec.sexes is not None or spec.settlement is not None or spec.needs_length_grid
 
 
 class PatternTable:

@@ -16,7 +16,7 @@ from bam_py.spec.fields import POPULATION, by_year
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.series_schema import Measured
 from bam_py.spec.size_schema import CURVE_PARAMETERS, Growth
-from bam_py.spec.yearly_tables import stated_tables
+from bam_py.spec.yearly_tables import OF_MALES, of_males, stated_tables
 
 FULLY_GROWN = 10_000.0  # years
 
@@ -33,8 +33,19 @@ def per_tonne(spec: ModelFile, series: Measured) -> float:
 
 
 def by_cell(spec: ModelFile, by_age: np.ndarray) -> np.ndarray:
-    """The same for each sex."""
-    return np.tile(by_age, len(spec.groups)) if spec.sexes else by_age
+    """The same for each group."""
+    return np.tile(by_age, len(spec.groups)) if len(spec.groups) > 1 else by_age
+
+
+def by_sex_and_cell(spec: ModelFile, females: np.ndarray, males: np.ndarray) -> np.ndarray:
+    """Each is [..., age]. A stock that is not divided by sex takes the first."""
+    females, males = np.broadcast_arrays(females, males)
+    return np.concatenate([males if sex == "male" else females for sex in spec.groups], axis=-1)
+
+
+def settlement_times(spec: ModelFile) -> np.ndarray | None:
+    """[group, 1]: by how much each group's fish are younger than their age says."""
+    return np.tile(spec.settlement.times, len(spec.each_sex))[:, None] if spec.settlement else None
 
 
 class _Kind(NamedTuple):
@@ -61,9 +72,10 @@ class SizeRows:
         for name in sorted(self._years, key=lambda name: self._stated(name).length_file is not None):
             self._kinds[self._kind(name)].append(name)
         self._weights = {
-            key: by_cell(spec, tables[key]) * TONNES_PER_UNIT[spec.weight.unit]
+            key: by_sex_and_cell(spec, tables[key], tables.get(of_males(key), tables[key]))
+            * TONNES_PER_UNIT[spec.weight.unit]
             for key, stated in stated_tables(spec).items()
-            if stated.kind.quantity == "weight"
+            if stated.kind.quantity == "weight" and not key.endswith(OF_MALES)
         }
         # The [growth.NAME] behind each length row, and the curve or table behind each weight row.
         self.length_owners = [
@@ -131,7 +143,8 @@ class SizeRows:
         weight_a = weight_b = None
         if coefficients := weight_coefficients(spec):
             weight_a, weight_b = (
-                np.repeat(one, len(spec.all_ages)) if spec.sexes else float(one[0, 0]) for one in coefficients
+                np.repeat(one, len(spec.all_ages)) if len(one) > 1 else float(one[0, 0])
+                for one in coefficients
             )
         return inputs.Sizes(
             growth=tuple(self._curves(kind, names) for kind, names in self._kinds.items()),
@@ -177,6 +190,7 @@ class SizeRows:
             parameters=parameters,
             anchors=None if kind.keys == CURVE_PARAMETERS else ages(lambda one: 0.0, lambda one: 0.0),
             timing=np.array([spec.growth[name].timing for name in names])[:, None, None],
+            settled=settlement_times(spec),
             birth_length=kind.birth_length,
             plus_group=None
             if decay is None

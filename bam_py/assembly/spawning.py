@@ -4,7 +4,7 @@ import numpy as np
 
 from bam_py.assembly.curves import FLAT, CurveTable
 from bam_py.assembly.parameter_table import ParameterTable
-from bam_py.assembly.sizes import SizeRows, by_cell
+from bam_py.assembly.sizes import SizeRows, by_cell, by_sex_and_cell
 from bam_py.assembly.varying import Variations
 from bam_py.errors import InputError
 from bam_py.formulas.units import TONNES_PER_UNIT
@@ -29,7 +29,7 @@ def once_if_constant(rows: np.ndarray) -> np.ndarray:
 
 
 def spawning_share(assessment: Assessment, name: str) -> np.ndarray:
-    """[year or 1, age] of "maturity" or "proportion_female". Beside a curve of maturity, 1 from the first mature age."""
+    """[year or 1, age] of "maturity" or "proportion_female". Beside a curve, maturity is 1 or 0."""
     spec = assessment.settings
     table = assessment.data.tables.get(f"spawning.{name}_file")
     if table is not None:
@@ -48,8 +48,7 @@ def _maturity_by_sex(assessment: Assessment) -> tuple[np.ndarray, np.ndarray]:
 
 def stated_maturity(assessment: Assessment) -> np.ndarray:
     """[year or 1, cell]"""
-    by_sex = _maturity_by_sex(assessment)
-    return np.hstack(by_sex) if assessment.settings.sexes else by_sex[0]
+    return by_sex_and_cell(assessment.settings, *_maturity_by_sex(assessment))
 
 
 def spawners(assessment: Assessment) -> np.ndarray:
@@ -62,10 +61,10 @@ def spawners(assessment: Assessment) -> np.ndarray:
         )
     )
     if spec.sexes:
-        counted = np.hstack([females, males])
+        counted = by_sex_and_cell(spec, females, males)
     else:
         female = spawning_share(assessment, "proportion_female")
-        counted = female * females + (1 - female) * males
+        counted = by_cell(spec, female * females + (1 - female) * males)
     if eggs := spawning.fecundity:
         counted = counted * by_cell(spec, np.array(eggs.batches) * np.ones(len(spec.all_ages))) / eggs.divisor
     if not counted.sum(axis=1).all():

@@ -162,7 +162,7 @@ def _life_history_by_sex(fit: Fit) -> Figure:
 def _share_male(axes: Axes, fit: Fit) -> None:
     spec = fit.model.settings
     state = solution_of(fit).state
-    unfished = state.structure.by_group(state.structure.per_recruit(state.m))
+    unfished = state.structure.by_sex(state.structure.per_recruit(state.m))
     axes.plot(spec.all_ages, unfished[1] / unfished.sum(axis=0), ":", color=plotstyle.INK, label="Unfished")
     if np.isfinite(fit.summary["f_ref"]):
         at_reference = 1 - fit.at_age["proportion_female"]

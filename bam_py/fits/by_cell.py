@@ -1,6 +1,6 @@
 """A fit's tables by age.
 
-Each has one row for each age, with sums over the sexes, or means weighted by their numbers. Maturity and
+Each has one row for each age, with sums over the groups, or means weighted by their numbers. Maturity and
 fecundity are the females'. With two sexes each table also has a twin, `NAME_by_group`, with a column `sex`.
 """
 
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bam_py.assembly.sizes import by_cell, growth_curves
+from bam_py.assembly.sizes import by_cell, by_sex_and_cell, growth_curves
 from bam_py.assembly.spawning import spawning_share
 from bam_py.fits import series_curves
 from bam_py.fits.solution import Solution
@@ -19,6 +19,8 @@ from bam_py.management.history import removals
 from bam_py.management.reference_points import reference_name
 from bam_py.model.biology import mean_over, start_of_year_biomass
 from bam_py.spec.fields import POPULATION, by_year
+from bam_py.spec.parameter import SEXES
+from bam_py.spec.schema import ModelFile
 
 NO_FISH = 1e-300  # so that an age without fish takes the plain mean of the sexes
 OF_FEMALES = ("maturity", "batch_fecundity", "batches")
@@ -60,22 +62,37 @@ def tables_by_age(solution: Solution) -> dict[str, pd.DataFrame]:
         stated["retention"] = retention
     tables = {}
     for name, table in stated.items():
-        by_age = {key: _over_sexes(solution, table, key) for key in table.columns}
+        by_age = {
+            key: _pooled(spec, table, key, len(spec.each_sex) if key in OF_FEMALES else 1)
+            for key in table.columns
+        }
+        by_age = {key: values[..., : len(spec.all_ages)] for key, values in by_age.items()}
         tables[name] = rows_by_cell(table.labels, grid(age=spec.all_ages), by_age)
         if spec.sexes:
-            cells = grid(sex=spec.groups, age=spec.all_ages)
-            tables[f"{name}_by_group"] = rows_by_cell(table.labels, cells, table.columns)
+            cells = grid(sex=SEXES, age=spec.all_ages)
+            by_sex = {key: _pooled(spec, table, key, len(SEXES)) for key in table.columns}
+            tables[f"{name}_by_group"] = rows_by_cell(table.labels, cells, by_sex)
     return tables
 
 
-def _over_sexes(solution: Solution, table: CellTable, column: str) -> np.ndarray:
-    structure = solution.layout.inputs.structure
+def _pooled(spec: ModelFile, table: CellTable, column: str, kept: int) -> np.ndarray:
+    """With the groups joined into this many: one, or the two sexes."""
+
+    def total(cells: np.ndarray) -> np.ndarray:
+        by_group = cells.reshape(*cells.shape[:-1], kept, len(spec.groups) // kept, len(spec.all_ages))
+        return by_group.sum(axis=-2).reshape(*cells.shape[:-1], kept * len(spec.all_ages))
+
     values = table.columns[column]
-    if column in OF_FEMALES:
-        return values[..., : structure.ages]
-    return (
-        structure.by_age(values) if column in table.summed else mean_by_age(solution, values, table.numbers)
-    )
+    if len(spec.groups) == kept:
+        return values
+    if column in table.summed or table.numbers is None:
+        return total(values)
+    return total(values * (table.numbers + NO_FISH)) / total(table.numbers + NO_FISH)
+
+
+def female_cells(spec: ModelFile) -> np.ndarray:
+    """[cell]: 1 for females, and for fish that are not divided by sex."""
+    return by_sex_and_cell(spec, np.ones(len(spec.all_ages)), np.zeros(1))
 
 
 def rows_by_cell(
@@ -109,9 +126,9 @@ def _at_age(solution: Solution, growth: CellTable, numbers: np.ndarray) -> CellT
     years = layout.inputs.averaging.reference.years
     lengths = growth.columns["length"][growth.labels["curve"] == POPULATION]
     if spec.sexes:
-        female = 1.0 * (layout.inputs.structure.labels[0] == 0)
+        female = female_cells(spec)
     else:
-        female = mean_over(years, spawning_share(layout.assessment, "proportion_female"))
+        female = by_cell(spec, mean_over(years, spawning_share(layout.assessment, "proportion_female")))
     columns = {
         "length": lengths[0] if len(lengths) else np.full_like(state.m, np.nan),
         "weight_kg": state.weight / TONNES_PER_UNIT["kg"],
@@ -126,7 +143,7 @@ def _at_age(solution: Solution, growth: CellTable, numbers: np.ndarray) -> CellT
         "numbers_at_reference": point.recruits * fishery.per_recruit(point.f).numbers,
     }
     if eggs := spec.spawning.fecundity:
-        females = np.where(layout.inputs.structure.labels[0] == 0, 1.0, np.nan)
+        females = np.where(female_cells(spec), 1.0, np.nan)
         columns |= {
             "batch_fecundity": females * mean_over(years, life.per_spawner),
             "batches": females * by_cell(spec, np.array(eggs.batches) * np.ones(len(spec.all_ages))),

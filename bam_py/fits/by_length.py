@@ -18,7 +18,7 @@ def tables_by_length(solution: Solution) -> dict[str, pd.DataFrame]:
     bins = solution.layout.inputs.biology.sizes.grid
     if bins is None or not spec.has_curves_by_length:
         return {}
-    cells = grid(**({"sex": spec.groups} if spec.sexes else {}), length=bins.midpoints)
+    cells = grid(**({"sex": spec.each_sex} if spec.sexes else {}), length=bins.midpoints)
     tables = {"at_length": _life_history(solution, cells), "selectivity_at_length": _curves(solution, cells)}
     return {name: table for name, table in tables.items() if table is not None}
 
@@ -30,13 +30,16 @@ def _life_history(solution: Solution, cells: dict[str, np.ndarray]) -> pd.DataFr
     bins = inputs.biology.sizes.grid
     if bins is None or bins.weight is None:
         return None
-    columns = {"weight_kg": bins.weight / TONNES_PER_UNIT["kg"]}
+    sexes = slice(None, None, solution.layout.spec.settlements)
+    columns = {"weight_kg": bins.weight[sexes] / TONNES_PER_UNIT["kg"]}
     spawning = inputs.biology.at_length
     if spawning and (curve := spawning.maturity):
         by_year = selectivity_table(solution.values, curve.table, bins.midpoints, None).curves[curve.rows]
-        columns["maturity"] = mean_over(inputs.averaging.reference.years, by_year.reshape(len(by_year), -1))
+        columns["maturity"] = mean_over(
+            inputs.averaging.reference.years, by_year[:, sexes].reshape(len(by_year), -1)
+        )
     if spawning and eggs and eggs.file is None:
-        columns["batch_fecundity"] = np.full(bins.weight.shape, np.nan)
+        columns["batch_fecundity"] = np.full(bins.weight[sexes].shape, np.nan)
         columns["batch_fecundity"][0] = spawning.per_spawner[0]  # the females'
     return rows_by_cell({}, cells, columns)
 
@@ -70,7 +73,7 @@ def _curves(solution: Solution, cells: dict[str, np.ndarray]) -> pd.DataFrame | 
     parts = []
     for key, series in series_curves.selecting_series(spec).items():
         curves = {
-            quantity: np.reshape(by_year, (len(years), -1))
+            quantity: np.reshape(by_year[:, :: spec.settlements], (len(years), -1))
             for quantity, periods in _curves_of(spec, series).items()
             if (by_year := series_curves.by_length(solution, periods)) is not None
         }

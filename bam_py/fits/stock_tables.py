@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from bam_py.fits.by_cell import grid, mean_by_age
+from bam_py.fits.by_cell import female_cells, grid, mean_by_age
 from bam_py.fits.solution import Solution
 from bam_py.fits.uncertainty import DerivedErrors, interval
 from bam_py.formulas.units import TONNES_PER_UNIT
@@ -127,7 +127,7 @@ def _varied_life_history(solution: Solution) -> dict[str, tuple[str, np.ndarray]
     if varies("mortality") or (len(life.m) > 1 and spec.mortality.file is None):
         by_cell["mortality"] = ("m", life.yearly_m)
     if varies("sexes"):
-        by_cell["sexes"] = ("proportion_female", 1.0 * (layout.inputs.structure.labels[0] == 0))
+        by_cell["sexes"] = ("proportion_female", female_cells(spec))
     found = {key: (name, mean_by_age(solution, values, numbers)) for key, (name, values) in by_cell.items()}
     if spec.spawning.maturity_curve and len(life.maturity) > 1:
         found[MATURITY_CURVE] = ("maturity", life.maturity[:, :ages])

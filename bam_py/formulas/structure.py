@@ -17,7 +17,8 @@ class Structure(NamedTuple):
     """Its arrays may have leading axes, for many stocks at once."""
 
     ages: int
-    recruit_shares: Annotated[Array, "group"] | None = None  # None for a stock of one group
+    # The fish of the first age for each recruit: more than 1 in all if some settle late. None for one group.
+    recruit_shares: Annotated[Array, "group"] | None = None
     # Where the survivors of each age go as the year ends, as in a change of sex. None if all stay.
     transitions: Annotated[Array, "age group group"] | None = None  # [age, to, from]; each column sums to 1
 
@@ -39,12 +40,17 @@ class Structure(NamedTuple):
         """[..., group, age]"""
         return cells.reshape(*cells.shape[:-1], self.groups, self.ages)
 
+    def by_sex(self, cells: Array) -> Array:
+        """[..., sex, age] of a stock with two sexes, summed over any settlements."""
+        return cells.reshape(*cells.shape[:-1], 2, -1, self.ages).sum(axis=-2)
+
     def by_age(self, cells: Array) -> Array:
         """Summed over the groups."""
         return cells if self.recruit_shares is None else self.by_group(cells).sum(axis=-2)
 
     def recruits_of(self, numbers: Array) -> Array:
-        return self.by_age(numbers)[..., 0]
+        youngest = self.by_age(numbers)[..., 0]
+        return youngest if self.recruit_shares is None else youngest / self.recruit_shares.sum(axis=-1)
 
     def with_recruits(self, numbers: Array, recruits: Array) -> Array:
         """With these recruits in place of the fish of the first age."""

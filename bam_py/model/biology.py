@@ -6,7 +6,7 @@ from bam_py.formulas.arrays import Array, Values, namespace, take
 from bam_py.formulas.mortality import MID_YEAR, GrowingFish, size_shape, year_average_shape
 from bam_py.formulas.structure import Structure
 from bam_py.model.inputs.life import Biology, GrowthCurves, SizedMortality
-from bam_py.model.sexes import structure_by_year
+from bam_py.model.sexes import by_settlement, structure_by_year
 from bam_py.model.sizes import lengths_within_year, size_at_age, sizes_by_cell
 from bam_py.model.spawning import spawning_by_cell
 from bam_py.model.varying import lasting, resolved
@@ -33,18 +33,21 @@ class LifeHistory(NamedTuple):
 def life_history(values: Array, biology: Biology, effects: Array | None = None) -> LifeHistory:
     effects = values if effects is None else effects
     structure = structure_by_year(values, effects, biology.sexes, biology.ages)
-    sizes = sizes_by_cell(values, effects, biology.sizes, biology.ages, structure.groups)
+    groups = structure.groups * (len(biology.settlement.times) if biology.settlement else 1)
+    sizes = sizes_by_cell(values, effects, biology.sizes, biology.ages, groups)
     unscaled_m = biology.mortality
     if biology.m_shape is not None:
         unscaled_m = unscaled_m * m_by_size(values, effects, biology.m_shape, biology.sizes.growth[0])
 
     def scaled_m(level: Array, scale: Array) -> Array:
-        if structure.groups == 1:
+        if groups == 1:
             return unscaled_m * level * scale
         return unscaled_m * namespace(values).repeat(level * scale, structure.ages, axis=1)
 
     factors = (biology.m_level, biology.m_scale)
     m = scaled_m(*(lasting(one, values, effects) for one in factors))
+    if biology.settlement:
+        structure = by_settlement(structure, biology.settlement, m)
     passing = any(one.deviation is not None or one.covariates for one in factors)
     return LifeHistory(
         structure=structure,

@@ -94,7 +94,7 @@ def with_free_numbers(
     """
     xp = namespace(values)
     numbers = xp.exp(take(values, initial.log_numbers))
-    if structure.groups > 1:
+    if structure.recruit_shares is not None:
         per_recruit = structure.per_recruit(z)
         numbers = per_recruit * xp.tile(numbers / structure.by_age(per_recruit), structure.groups)
     if not initial.free_recruits:

@@ -111,7 +111,7 @@ def population(
             else:
                 numbers = with_own_recruits(first.numbers, structure, spawned, curve, classes.multipliers[0])
             return first._replace(numbers=numbers), spawned
-        if structure.groups > 1 or len(curves.r0) > 1 or len(curves.shape) > 1:
+        if structure.recruit_shares is not None or len(curves.r0) > 1 or len(curves.shape) > 1:
             first = under_own_curve(first, structure, before, curve)
         return first, rates.spawned[0]
 

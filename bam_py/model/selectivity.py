@@ -113,7 +113,7 @@ def levels(values: Array, effects: Array, selectivity: SelectivityInputs) -> tup
 
 def _by_form(values: Array, effects: Array, form: str, curves: CurvesOfForm, ages: Array) -> Array:
     xp = namespace(values)
-    if form in ("by_age", "flat"):
+    if form in ("by_age", "by_length", "flat"):
         return xp.ones((len(curves.parameters.block), len(ages)))
     parameters = resolved(curves.parameters, values, effects)
     if curves.basis is not None:

@@ -1,9 +1,9 @@
-"""The shares of the sexes among recruits, and changes of sex, in each year."""
+"""How recruits divide between sexes and settlements, and changes of sex, in each year."""
 
 from bam_py.formulas import sex_change
 from bam_py.formulas.arrays import Array, logistic, namespace
 from bam_py.formulas.structure import Structure
-from bam_py.model.inputs.life import SexInputs
+from bam_py.model.inputs.life import SettlementInputs, SexInputs
 from bam_py.model.varying import resolved
 
 
@@ -28,3 +28,17 @@ def structure_by_year(values: Array, effects: Array, sexes: SexInputs | None, ag
         chances = sex_change.yearly_chances(unchanged)
         shares = sex_change.recruit_shares(female, change.to, unchanged[:, :1])
     return Structure(len(ages), shares, sex_change.transitions(chances, change.to))
+
+
+def by_settlement(sexes: Structure, settlement: SettlementInputs, m: Array) -> Structure:
+    """Each sex in its settlements. `m` is [year or 1, cell].
+
+    Late settlers enter on 1 January, in the numbers that M reduces to theirs by the day that they settle.
+    """
+    xp = namespace(m)
+    count = len(settlement.times)
+    shares = xp.exp(m[:, :: sexes.ages].reshape(len(m), -1, count) * settlement.times) * settlement.shares
+    if sexes.recruit_shares is not None:
+        shares = shares * sexes.recruit_shares[..., None]
+    transitions = None if sexes.transitions is None else xp.kron(sexes.transitions, xp.eye(count))
+    return Structure(sexes.ages, shares.reshape(len(shares), -1), transitions)

@@ -48,9 +48,11 @@ def size_at_age(values: Array, effects: Array, curves: GrowthCurves) -> SizeAtAg
 
 def lengths_within_year(curve: SizeAtAge, curves: GrowthCurves, ages: Array, timing: Values) -> Array:
     """Of a curve that is the same in every year. The last of `ages` is the plus group."""
+    xp = namespace(curve.parameters["k"], ages)
+    if curves.settled is not None:
+        ages = xp.maximum(ages - curves.settled, -timing)
     if curves.plus_group is None and not curves.borrows_growth:
         return curve.length(ages + timing)
-    xp = namespace(curve.parameters["k"])
     last = ages[..., -1:]
     oldest = curve.length(last)
     if plus := curves.plus_group:
@@ -73,8 +75,9 @@ def _lengths(values: Array, effects: Array, curves: GrowthCurves, ages: Array) -
     stated = curves.spread
     spread = resolved(stated.young, values, effects)
     if stated.old is not None and stated.ends is not None:
+        lived = ages + curves.timing - (0.0 if curves.settled is None else curves.settled)
         if stated.by_age:
-            place, young, old = (ages + curves.timing, *stated.ends)
+            place, young, old = (lived, *stated.ends)
         elif curves.table is not None:
             place, young, old = (lengths, lengths[..., :1], lengths[..., -1:])
         else:
@@ -82,9 +85,9 @@ def _lengths(values: Array, effects: Array, curves: GrowthCurves, ages: Array) -
         xp = namespace(place, young)
         along = xp.clip((place - young) / (old - young), 0.0, 1.0)
         if curves.birth_length is not None:  # it may be above `young_length`
-            along = xp.where(ages + curves.timing < stated.ends[0], 0.0, along)
+            along = xp.where(lived < stated.ends[0], 0.0, along)
         if stated.jumps:
-            along = xp.where(ages + curves.timing >= ages[-1], 1.0, along)
+            along = xp.where(lived >= ages[-1], 1.0, along)
         spread = spread + along * (resolved(stated.old, values, effects) - spread)
     return lengths, spread / lengths if stated.is_sd else spread
 

@@ -306,15 +306,13 @@ def _life_history(mean: MeanLifeHistory, inputs: Inputs, prediction: Prediction)
     catch_weight = mean.catch_weight @ life.weights * inputs.fishing.catch_unit[:, None]
     selected = present_heaviness(inputs, prediction)
     of_groups = dict.fromkeys(_OF_GROUPS, namespace(catch_weight).zeros(0))
-    if life.mature_weight is not None:
+    if life.structure.recruit_shares is not None:
         structure = structure_over(mean.years, life)
-        found = {
-            "recruit_shares": structure.recruit_shares,
-            "transitions": structure.transitions,
-            "maturity": mean_over(mean.years, life.maturity),
-            "mature_weight": mean_over(mean.years, life.mature_weight),
-        }
+        found = {"recruit_shares": structure.recruit_shares, "transitions": structure.transitions}
         of_groups |= {name: one for name, one in found.items() if one is not None}
+    if life.mature_weight is not None:
+        of_groups["maturity"] = mean_over(mean.years, life.maturity)
+        of_groups["mature_weight"] = mean_over(mean.years, life.mature_weight)
     return {
         **of_groups,
         "m": mean_over(mean.years, life.m),

@@ -9,7 +9,7 @@ from bam_py.spec.schema import curve_key
 
 FAR_PAST_LAST_AGE = 3  # times that age
 _CANNOT_FOLLOW = {
-    "flat_after_peak": ("by_age", *DERIVED_FORMS),
+    "flat_after_peak": ("by_age", "by_length", *DERIVED_FORMS),
     "envelope": ("envelope", "mixture"),
     "mixture": ("mixture",),
 }
@@ -76,7 +76,7 @@ class CurveChecks(SpecChecks):
                 self.fault(f"{key}.{name}", f"{age:g} is far past the last age; it is an age, not a length")
         if curve.axis == "age" and curve.knots and curve.knots[-1] > far:
             self.fault(f"{key}.knots", 'lie far past the last age. If they are lengths, add `by = "length"`')
-        self.by_age(f"{key}.values", curve.values)
+        self.by_age(f"{key}.values", None if curve.knots else curve.values)
         for option, ages in (("at_age", curve.at_age), ("logit_at_age", curve.logit_at_age)):
             self.within(f"{key}.{option}", ages, "ages")
         if curve.form == "by_age" and curve.values is None:

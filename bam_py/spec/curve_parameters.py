@@ -41,6 +41,8 @@ def form_parameters(spec: ModelFile, curve: Selectivity) -> dict[str, CurveParam
     assert spec.length_bins is not None
     last = spec.length_bins.last
     unit = last / EQUIVALENT_AGE
+    if curve.form == "by_length":
+        return {}
     if curve.form == "legal_size":
         return {
             "minimum": CurveParameter(Default(0.4 * last, 0.0, 2 * last), fixed(0.0), 0.2 * unit),

@@ -31,7 +31,7 @@ DERIVED_FORMS = ("mirror", "flat_after_peak", "envelope", "mixture")
 KNOTTED_FORMS = ("spline", "random_walk")
 PINNED = "pinned_double_normal"
 # Those that need more than their parameters, and so are not among FORMS.
-FURTHER_FORMS = ("by_age", "legal_size", *KNOTTED_FORMS, PINNED)
+FURTHER_FORMS = ("by_age", "by_length", "legal_size", *KNOTTED_FORMS, PINNED)
 LEVELS = {"lowest": 0.0, "highest": 1.0}  # between which any curve runs, and their usual values
 MOST_KNOTS = 301
 
@@ -91,7 +91,9 @@ class Selectivity(Section):
     @property
     def axis(self) -> str:
         """As it is stated, or implied. A curve that follows others takes theirs: see `ModelFile.axis_of`."""
-        by_length = "l50" in self.parameters or self.form == "legal_size" or self.times is not None
+        by_length = (
+            "l50" in self.parameters or self.form in ("legal_size", "by_length") or self.times is not None
+        )
         return self.by or ("length" if by_length else "age")
 
     def of_sex(self, sex: str | None) -> dict[str, ParameterOrOffset]:
@@ -107,7 +109,11 @@ class Selectivity(Section):
         reason = f"in a {self.form} curve"
         if self.form not in FORMS or not FORMS[self.form].uses_growth:
             yield from unused(self, ("growth",), reason)
-        for key, forms in (("of", DERIVED_FORMS), ("values", ["by_age"]), ("shares", ["mixture"])):
+        for key, forms in (
+            ("of", DERIVED_FORMS),
+            ("values", ["by_age", "by_length"]),
+            ("shares", ["mixture"]),
+        ):
             if self.form not in forms:
                 yield from unused(self, (key,), reason)
             elif getattr(self, key) is None and not (key == "values" and (self.at_age or self.logit_at_age)):
@@ -140,7 +146,9 @@ class Selectivity(Section):
         else:
             advice = "in a curve by length; put it in a curve by age, and name that in `times`"
             yield from unused(self, ("hold_from_age", "at_age", "logit_at_age"), advice)
-        only = {"by_age": "age", "size_limit": "age", "legal_size": "length"}.get(self.form, self.axis)
+        only = {"by_age": "age", "size_limit": "age", "legal_size": "length", "by_length": "length"}.get(
+            self.form, self.axis
+        )
         if only != self.axis:
             advice = '; a limit on length is `form = "legal_size"`' if self.form == "size_limit" else ""
             yield f"a {self.form} curve is by {only}{advice}"
@@ -150,7 +158,9 @@ class Selectivity(Section):
             yield from unused(self, ("step_sd",), reason)
         if self.form != "spline":
             yield from unused(self, ("extrapolated",), reason)
-        if self.form not in KNOTTED_FORMS:
+        if self.form == "by_length" and self.knots and self.values and len(self.values) != len(self.knots):
+            yield f"`values` has {len(self.values)} values for the {len(self.knots)} `knots`"
+        if self.form not in (*KNOTTED_FORMS, "by_length"):
             yield from unused(self, ("knots",), reason)
         elif self.knots is None:
             if self.form == "spline" or self.axis == "length":

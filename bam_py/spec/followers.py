@@ -6,7 +6,7 @@ from bam_py.errors import InputError
 from bam_py.spec.fields import ALL_YEARS, POPULATION
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.series_schema import Composition, Index, MeanLength
-from bam_py.spec.yearly_tables import stated_tables
+from bam_py.spec.yearly_tables import of_males, stated_tables
 
 Follower = Index | Composition | MeanLength
 USUAL_GROWTH = {ALL_YEARS: POPULATION}
@@ -80,6 +80,8 @@ def _own_options(spec: ModelFile, key: str, series: Follower, last_year: int) ->
     weights = spec.weights_of(key) if key in spec.weighed else None
     if isinstance(weights, str):
         own["weight_file"] = stated_tables(spec)[weights].file
+        if males := stated_tables(spec).get(of_males(weights)):
+            own["male_weight_file"] = males.file
     by_length = any(spec.axis_of(spec.selectivity[name]) == "length" for name in curves.values())
     if measures or isinstance(weights, dict) or (by_length and spec.growth_of(series) != USUAL_GROWTH):
         own["growth"] = stated_periods(spec.growth_of(series), spec, last_year)

@@ -27,7 +27,7 @@ from bam_py.spec.references import tidied, unused_definitions
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.series_schema import Index, Pooled
 from bam_py.spec.year_keys import peeled_windows, with_parameters_peeled
-from bam_py.spec.yearly_tables import first_years, stated_tables
+from bam_py.spec.yearly_tables import first_years, of_males, stated_tables
 from bam_py.wording import years_in_words
 
 __all__ = ["FEWEST_YEARS", "catchability_up_to", "check_series", "truncated", "unused_definitions", "without"]
@@ -232,6 +232,8 @@ def _reduced(assessment: Assessment, changes: Changes, data: Observations, dropp
     for key, own in standing_alone(old, dropped, last_year).items():
         if "weight_file" in own:
             tables[f"{key}.weight_file"] = tables[str(old.weights_of(key))]
+        if "male_weight_file" in own:
+            tables[f"{key}.male_weight_file"] = tables[of_males(str(old.weights_of(key)))]
         changes = changes | {f"{key}.{option}": value for option, value in own.items()}
     changes = changes | _initial_without(old, dropped)
     for name in old.reference_points.relative_f or ():

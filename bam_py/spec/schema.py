@@ -30,7 +30,7 @@ from bam_py.spec.recruitment_schema import Initial, Recruitment
 from bam_py.spec.reference_schema import ReferencePoints
 from bam_py.spec.series_schema import Composition, Fleet, Index, MeanLength, SampledFish
 from bam_py.spec.series_tables import LARGEST_CV
-from bam_py.spec.sex_schema import Sexes
+from bam_py.spec.sex_schema import Settlement, Sexes
 from bam_py.spec.size_schema import Growth, LengthBins, Weight
 from bam_py.spec.stock_schema import LifeHistoryYears, Mortality, Spawning
 
@@ -64,6 +64,7 @@ class ModelFile(Section):
     ages: Span[Annotated[Whole, Field(le=OLDEST_AGE)]]
     tables: Tables = Field(default_factory=Tables)
     sexes: Sexes | None = None
+    settlement: Settlement | None = None
     growth: dict[Name, Growth] = Field(default_factory=dict, max_length=MOST_SERIES)
     weight: Weight
     length_bins: LengthBins | None = None
@@ -101,8 +102,17 @@ class ModelFile(Section):
 
     @property
     def groups(self) -> tuple[str | None, ...]:
-        """The sex of each group of cells, or None for a stock that is not divided."""
+        """The sex of each group of cells: the females of each settlement, then the males."""
+        return tuple(sex for sex in self.each_sex for _ in range(self.settlements))
+
+    @property
+    def each_sex(self) -> tuple[str | None, ...]:
+        """None stands for a stock that is not divided by sex."""
         return SEXES if self.sexes else (None,)
+
+    @property
+    def settlements(self) -> int:
+        return len(self.settlement.times) if self.settlement else 1
 
     @property
     @once_for_each
@@ -156,7 +166,7 @@ class ModelFile(Section):
             or any(
                 one.kind in ("age_at_length", "sex")
                 or one.length_edges is not None
-                or (one.kind == "length" and self.sexes is not None)
+                or (one.kind == "length" and len(self.groups) > 1)
                 for one in self.composition.values()
             )
         )

@@ -72,6 +72,7 @@ class Series(Section):
     multiplier: NonNegative = 1.0
     ages: Span[Whole] | None = None
     weight_file: Text | None = None
+    male_weight_file: Text | None = None
 
 
 class Measured(Series):

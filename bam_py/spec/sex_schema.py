@@ -1,10 +1,12 @@
-"""The section of the model file that gives a stock two sexes."""
+"""The sections of the model file that divide a stock: into sexes, and by when its recruits arrive."""
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Literal
+from typing import Annotated, Literal
 
-from bam_py.spec.fields import OneOrMore, Section, Share, Whole, rules, unused
+from pydantic import Field
+
+from bam_py.spec.fields import OneOrMore, Positive, Section, Share, Whole, rules, unused
 from bam_py.spec.parameter import Parameter, fixed
 
 _PARAMETERS = {"logistic": ("a50", "slope"), "by_age": (), "yearly_normal": ("mean_age", "sd", "highest")}
@@ -45,3 +47,15 @@ class Sexes(Section):
         if self.change and "female_share" not in self.model_fields_set:
             usual = int(self.change.to == "male")
             yield f"needs `female_share`, the share of fish that begin life as females: usually {usual} here"
+
+
+class Settlement(Section):
+    times: Annotated[OneOrMore[Annotated[Share, Field(lt=1)]], Field(min_length=1, max_length=12)]
+    shares: OneOrMore[Positive] | None = None
+
+    @rules
+    def _share_for_each(self) -> Iterator[str]:
+        if self.shares and len(self.shares) != len(self.times):
+            yield f"`shares` has {len(self.shares)} values for the {len(self.times)} `times`"
+        elif self.shares and abs(sum(self.shares) - 1) > 0.001:
+            yield f"`shares` should add up to 1, not {sum(self.shares):g}"

@@ -1,5 +1,6 @@
 """Checks that whatever rests on lengths or on two sexes has them, once every name is known to exist."""
 
+from bam_py.formulas.selectivity import FORMS
 from bam_py.spec.checking import SpecChecks
 from bam_py.spec.fields import POPULATION
 from bam_py.spec.observations import DATA_OF_SECTION
@@ -7,6 +8,7 @@ from bam_py.spec.parameter import SEXES
 from bam_py.spec.schema import AnySeries, curve_key
 from bam_py.spec.series_schema import UNSELECTIVE, Composition, Fleet, Index, MeanLength
 from bam_py.spec.varying_parameters import varying_parameters
+from bam_py.spec.yearly_tables import OF_MALES, of_males, stated_tables
 
 MOST_KEY_CELLS = 20_000_000  # rows of lengths × cells × bins
 _OF_VON_BERTALANFFY = ("charnov", "lorenzen_empirical")  # shapes of M whose level comes from K
@@ -28,6 +30,9 @@ class SizeAndSexChecks(SpecChecks):
             self.refers("spawning.growth", [spec.spawning.growth], "growth")
             self.grid_size()
         self.mortality()
+        self.within("spawning.first_mature_age", [spec.spawning.first_mature_age], "ages")
+        if spec.settlement:
+            self.settlement()
         if spec.sexes:
             self.two_sexes()
         else:
@@ -116,6 +121,23 @@ class SizeAndSexChecks(SpecChecks):
                 f"takes its level from von Bertalanffy's K, which a {growth.form} curve lacks. Give `m`",
             )
 
+    def settlement(self) -> None:
+        spec = self.spec
+        conflicts = {
+            "a first age above 0": spec.ages[0] > 0,
+            "[process_error]": spec.process_error is not None,
+            "a shape of M; give M in `at_age`": spec.mortality.shape != "constant",
+            "tables of length": any(growth.length_file for growth in spec.growth.values()),
+            "growth that varies over time": any(
+                key.startswith("growth.") for key in varying_parameters(spec)
+            ),
+            "selectivity by age that follows growth": any(
+                curve.form in FORMS and FORMS[curve.form].uses_growth for curve in spec.curves.values()
+            ),
+        }
+        for other in filter(conflicts.get, conflicts):
+            self.fault("settlement", f"cannot go with {other}")
+
     def one_sex(self) -> None:
         spec = self.spec
         tables = {"weight": spec.weight, "mortality": spec.mortality}
@@ -131,6 +153,7 @@ class SizeAndSexChecks(SpecChecks):
             for name, series in getattr(spec, section).items():
                 keys += [f"{section}.{name}.sex"] * (series.sex != "unsexed")
                 keys += [f"{section}.{name}.kind"] * (getattr(series, "kind", None) == "sex")
+        keys += [key for key in stated_tables(spec) if key.endswith(OF_MALES)]
         for key in keys:
             self.fault(key, "needs a model with two sexes; add a [sexes] table")
 
@@ -144,6 +167,9 @@ class SizeAndSexChecks(SpecChecks):
                 )
         for sex in SEXES:
             self.by_age(f"mortality.{sex}.at_age", getattr(getattr(spec.mortality, sex), "at_age", None))
+        tables = stated_tables(spec)
+        for key in {key for key in tables if key.endswith(OF_MALES)} - set(map(of_males, tables)):
+            self.fault(key, "needs the females' table beside it")
         share = spec.sexes.female_share
         if change := spec.sexes.change:
             self.by_age("sexes.change.changed", change.changed)

@@ -150,6 +150,7 @@ class Weight(Section):
     a: Positive | None = None
     b: Exponent | None = None
     file: Text | None = None
+    male_file: Text | None = None
     unit: Literal["g", "kg", "t"]
     catch_unit: Literal["1000 lb", "lb", "t", "kg", "1000 t"]
     gutted_share: Annotated[Positive, Field(le=1)] | None = None

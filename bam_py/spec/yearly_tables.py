@@ -37,6 +37,10 @@ KINDS = (
     Kind("fleet.*.weight_file", "weight", "weights/fleet_*.csv", 0.0, _HEAVIEST),
     Kind("index.*.weight_file", "weight", "weights/index_*.csv", 0.0, _HEAVIEST),
     Kind("composition.*.weight_file", "weight", "weights/composition_*.csv", 0.0, _HEAVIEST),
+    Kind("weight.male_file", "weight", "weights/males/population.csv", 0.0, _HEAVIEST),
+    Kind("fleet.*.male_weight_file", "weight", "weights/males/fleet_*.csv", 0.0, _HEAVIEST),
+    Kind("index.*.male_weight_file", "weight", "weights/males/index_*.csv", 0.0, _HEAVIEST),
+    Kind("composition.*.male_weight_file", "weight", "weights/males/composition_*.csv", 0.0, _HEAVIEST),
     Kind("growth.*.length_file", "length", "lengths/*.csv", 0.1, 1e5),
     Kind("mortality.file", "m", "mortality.csv", 1e-4, 20.0),
     Kind("spawning.maturity_file", "maturity", "maturity.csv", 0.0, 1.0),
@@ -44,6 +48,13 @@ KINDS = (
     Kind("spawning.fecundity.file", "fecundity", "fecundity.csv", 0.0, 1e30),
     Kind("fleet.*.released_file", "released", "released/*.csv", 0.0, 1.0),
 )
+OF_MALES = (".male_file", ".male_weight_file")
+
+
+def of_males(key: str) -> str:
+    """The key of the males' own table, which may stand beside this one."""
+    owner, _, last = key.rpartition(".")
+    return f"{owner}.male_{last}"
 
 
 class StatedTable(NamedTuple):

@@ -63,7 +63,7 @@ def scarce_sex_left_out_of_ssb(solution: Solution) -> Iterator[str]:
         return
     state = solution.state
     numbers = np.array([solution.prediction.stock.numbers[-2], state.structure.per_recruit(state.m)])
-    mature = state.structure.by_group(numbers * solution.prediction.life.maturity[-1]).sum(axis=-1)
+    mature = state.structure.by_sex(numbers * solution.prediction.life.maturity[-1]).sum(axis=-1)
     now, unfished = mature[:, SEXES.index(change.to)] / mature.sum(axis=1)
     if now < SCARCE * unfished:
         yield (

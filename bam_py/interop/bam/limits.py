@@ -20,6 +20,7 @@ def beyond_bam(spec: ModelFile) -> dict[str, list[str]]:
     """Each such option in words, with the keys that ask for it."""
     found = {
         "two sexes": ["sexes"] if spec.sexes else [],
+        "recruits that settle during the year": ["settlement"] if spec.settlement else [],
         "curves by length": [curve_key(name) for name, one in spec.curves.items() if one.axis == "length"],
     }
     for option, words in _OF_FLEETS.items():

@@ -25,6 +25,7 @@ _OUTLINE = {
         "growth",
         "weight",
         "length_bins",
+        "settlement",
         "mortality",
         "spawning",
         "life_history_years",

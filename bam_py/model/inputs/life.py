@@ -28,6 +28,7 @@ class GrowthCurves(NamedTuple):
     parameters: dict[str, Varying]  # each [row, group, 1]
     anchors: Annotated[Floats, "2 * 1 1"] | None  # the ages of `young_length` and `old_length`
     timing: Annotated[Floats, "* 1 1"]
+    settled: Annotated[Floats, "group 1"] | None  # the share of the year at which each group's life begins
     birth_length: float | None
     plus_group: PlusGroup | None
     borrows_growth: bool  # whether growth within a year is a share of that of the twelve months that follow
@@ -105,6 +106,11 @@ class SexInputs(NamedTuple):
     change: SexChangeInputs | None
 
 
+class SettlementInputs(NamedTuple):
+    times: Annotated[Floats, "settlement"]
+    shares: Annotated[Floats, "settlement"]
+
+
 class CurveByYear(NamedTuple):
     table: SelectivityInputs
     rows: Annotated[Rows, "year|1 group"]
@@ -120,6 +126,7 @@ class SpawningAtLength(NamedTuple):
 class Biology(NamedTuple):
     ages: Annotated[Floats, "age"]
     sexes: SexInputs | None
+    settlement: SettlementInputs | None
     sizes: Sizes
     population_weight: Annotated[Rows, "year|1"]
     mortality: Annotated[Floats, "year|1 cell"]  # M is this × any `m_shape` × `m_level` × `m_scale`

@@ -24,7 +24,6 @@ from bam_py.projections.scenarios.schema import (
 from bam_py.projections.scenarios.sectors import Sectors
 from bam_py.projections.scenarios.targets import target_faults
 from bam_py.spec.fields import by_year
-from bam_py.spec.parameter import SEXES
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.series_schema import Fleet
 from bam_py.spec.validation import place
@@ -351,7 +350,7 @@ def _selectivity_at_age(stated: Any, spec: ModelFile, key: str, fault: Fault) ->
                 f"Its parameters are of age in years, from {spec.ages[0]} to {spec.ages[1]}, not of length."
             )
         fault(key, f"`selectivity` must be above 0 at some age and below it at none. {hint}")
-    return tuple(np.maximum(values, 0.0).tolist()) * (1 if spec.sexes is None else len(SEXES))
+    return tuple(np.maximum(values, 0.0).tolist()) * len(spec.groups)
 
 
 def _check_fleets(

@@ -17,6 +17,7 @@ AT_LINF = 999
 STRAIGHT_DECAY_CODE, STRAIGHT_DECAY = -999, 0.2
 LEAST_DECAY = 0.0001  # SS3 leaves the plus group alone below this
 LOGNORMAL_SPREAD = 4
+FOR_ZERO = 0.001  # SS3's first edge, where the file has 0
 
 
 def has_lengths(run: Ss3Run) -> bool:
@@ -61,7 +62,7 @@ def _bins(run: Ss3Run, draft: Ss3Draft) -> None:
 
 
 def _stated_bins(edges: np.ndarray) -> dict[str, Any]:
-    mm = [tidy(CM.of(edge)) for edge in edges]
+    mm = [tidy(CM.of(edge)) if edge > FOR_ZERO else 0.0 for edge in edges]
     widths = np.diff(mm)
     if np.allclose(widths, widths[0], rtol=1e-9):
         width = tidy(widths[0])

@@ -52,7 +52,9 @@ def _tabled(draft: Ss3Draft, by_sex: list[np.ndarray]) -> None:
             draft.set({key: [tidy(m) for m in table[0]]})
     else:
         draft.set({"mortality.file": "mortality.csv"})
-        draft.data.tables["mortality.file"] = np.hstack(by_sex)
+        draft.data.tables["mortality.file"] = by_sex[0]
+        if len(by_sex) > 1:
+            draft.refuse("the control file", "M at break ages that differs both by sex and by year")
 
 
 def _between_break_ages(run: Ss3Run, draft: Ss3Draft) -> None:

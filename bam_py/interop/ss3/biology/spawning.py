@@ -12,6 +12,7 @@ from bam_py.interop.ss3.reading import Ss3Run
 
 BY_LENGTH, BY_AGE, TABLE_BY_AGE, OUTPUT_BY_AGE, EMPIRICAL, TABLE_BY_LENGTH = range(1, 7)
 PER_KG, POWER_OF_LENGTH, POWER_OF_WEIGHT, LINE_IN_LENGTH, LINE_IN_WEIGHT = range(1, 6)
+ALL_TO_FIRST = 4  # a method of distributing recruits
 GRAMS = TONNES_PER_UNIT["kg"] / TONNES_PER_UNIT["g"]
 CURVE = "spawning.maturity_curve"
 # SS3 counts fish in thousands, and its output is in whatever unit the user had in mind.
@@ -20,11 +21,9 @@ AS_IN_SS3 = {"divisor": 1000, "unit": "output units"}
 
 def translate_sexes(run: Ss3Run, draft: Ss3Draft) -> None:
     biology = run.control.biology
-    place = str(run.control.path)
-    if [(one.month, one.age) for one in run.control.structure.settlements] not in ([], [(1, 0)]):
-        draft.refuse(place, "recruits that settle later than 1 January")
+    _settlement(run, draft)
     if biology.sex_change_option:
-        draft.refuse(place, "hermaphroditism")
+        _sex_change(run, draft)
     if run.data.sexes > 1:
         draft.put("sexes.female_share", biology.fraction_female, limits=(0.0, 1.0))
     elif run.data.spawners_times_fraction_female:
@@ -36,6 +35,36 @@ def translate_sexes(run: Ss3Run, draft: Ss3Draft) -> None:
         draft.comments["spawning.proportion_female"] = "With one sex, SS3 counts every mature fish."
 
 
+def _settlement(run: Ss3Run, draft: Ss3Draft) -> None:
+    structure = run.control.structure
+    settlements = structure.settlements[: 1 if structure.distribution_method == ALL_TO_FIRST else None]
+    if all((one.month, one.age) == (1, 0) for one in settlements):
+        return
+    if any(one.age or one.month >= 13 for one in settlements):
+        draft.refuse(str(run.control.path), "recruits that settle in a later year than they are spawned")
+    draft.set({"settlement.times": [tidy((one.month - 1) / 12) for one in settlements]})
+    if len(settlements) > 1:
+        # The rows of the one growth pattern and the one area come first, if there are any.
+        rows = run.control.biology.distribution[-len(settlements) :]
+        shares = np.exp([constant(draft, row, "the shares of the settlements") for row in rows])
+        draft.set({"settlement.shares": [*map(tidy, shares / shares.sum())] if np.ptp(shares) else None})
+
+
+def _sex_change(run: Ss3Run, draft: Ss3Draft) -> None:
+    biology = run.control.biology
+    if biology.male_share_of_spawning:
+        draft.refuse(str(run.control.path), "a share of the males' biomass in SSB")
+    draft.set(
+        {
+            "sexes.change.to": "male" if biology.sex_change_option > 0 else "female",
+            "sexes.change.form": "yearly_normal",
+            "sexes.change.from_age": biology.sex_change_first_age or None,
+        }
+    )
+    for key, row in zip(("mean_age", "sd", "highest"), biology.sex_change, strict=True):
+        draft.put(f"sexes.change.{key}", row)
+
+
 def translate_spawning(run: Ss3Run, draft: Ss3Draft) -> None:
     biology = run.control.biology
     option = biology.maturity_option
@@ -44,7 +73,7 @@ def translate_spawning(run: Ss3Run, draft: Ss3Draft) -> None:
     if run.data.spawning_month != 1:
         draft.refuse(str(run.data.path), "spawning later than 1 January")
     if run.control.structure.empirical_weights:
-        _tabled_output(draft, table_of(run, SPAWNING_OUTPUT, sexes=1))
+        _tabled_output(draft, table_of(run, SPAWNING_OUTPUT))
         return
     if option == OUTPUT_BY_AGE:
         _tabled_output(draft, (table * can_spawn)[None])

@@ -8,17 +8,16 @@ from bam_py.interop.ss3.draft import CM, Ss3Draft
 from bam_py.interop.ss3.priors import tidy
 from bam_py.interop.ss3.reading import Ss3Run
 from bam_py.spec.fields import POPULATION
+from bam_py.spec.yearly_tables import of_males
 
 SPAWNING_OUTPUT, ON_1_JANUARY = -2, 0  # in place of a fleet, in SS3's tables
 MID_YEAR = 0.5
-POPULATION_FILE = "weights/population.csv"
 
 
 def translate_weight(run: Ss3Run, draft: Ss3Draft) -> None:
     draft.set({"weight": {"unit": "kg", "catch_unit": "t"}})
     if run.control.structure.empirical_weights:
-        draft.set({"weight.file": POPULATION_FILE})
-        draft.data.tables["weight.file"] = table_of(run, ON_1_JANUARY)
+        _attach(run, draft, "weight.file", "weights/population.csv", ON_1_JANUARY)
     if not has_lengths(run):
         return
     stated = []
@@ -29,12 +28,11 @@ def translate_weight(run: Ss3Run, draft: Ss3Draft) -> None:
     draft.set({"weight.over_lengths": True, "weight.male": None if stated[-1] == stated[0] else stated[-1]})
 
 
-def table_of(run: Ss3Run, fleet: int, sexes: int | None = None) -> np.ndarray:
-    """[year or 1, age], or with the males' ages after the females' if they differ."""
+def table_of(run: Ss3Run, fleet: int, sex: int = 1) -> np.ndarray:
+    """[year or 1, age]"""
     assert run.weights is not None
     rows = [run.weights.years.index(year) for year in run.data.years]
-    by_sex = [run.weights.tables[fleet, sex + 1][rows] for sex in range(sexes or run.data.sexes)]
-    table = by_sex[0] if np.array_equal(by_sex[0], by_sex[-1]) else np.hstack(by_sex)
+    table = run.weights.tables[fleet, sex][rows]
     return table[:1] if (table == table[0]).all() else table
 
 
@@ -59,12 +57,18 @@ def growth_at(draft: Ss3Draft, timing: float) -> str:
 def attach_weights(run: Ss3Run, draft: Ss3Draft) -> None:
     """Gives its table to each series that names one."""
     fleets = {_weight_file(draft, fleet): fleet for fleet in draft.names}
-    for section in ("fleet", "index", "composition"):
+    for section in ("fleet", "index"):
         for name, series in (draft.get(section) or {}).items():
-            if series.get("weight_file") in fleets:
-                draft.data.tables[f"{section}.{name}.weight_file"] = table_of(
-                    run, fleets[series["weight_file"]]
-                )
+            if (file := series.get("weight_file")) in fleets:
+                _attach(run, draft, f"{section}.{name}.weight_file", file, fleets[file])
+
+
+def _attach(run: Ss3Run, draft: Ss3Draft, key: str, file: str, fleet: int) -> None:
+    draft.set({key: file})
+    draft.data.tables[key] = table_of(run, fleet)
+    if not np.array_equal(males := table_of(run, fleet, run.data.sexes), draft.data.tables[key]):
+        draft.set({of_males(key): file.replace("/", "/males/")})
+        draft.data.tables[of_males(key)] = males
 
 
 def _weight_file(draft: Ss3Draft, fleet: int) -> str:
