@@ -224,12 +224,8 @@ class LengthBins(Bins):
     population: Bins | None = None
 
     @rules
-    def _model_holds_data(self) -> Iterator[str]:
+    def _reach(self) -> Iterator[str]:
         if self.largest is not None and not self.last <= self.largest <= 20 * self.last:
             yield "`largest` must be from 1 to 20 times `last`"
         if self.population is not None:
             yield from unused(self, ("largest", "parts"), "beside `population`")
-            inner = self.ends[1:-1]
-            apart = np.abs(inner[:, None] - self.population.ends[1:-1]).min(axis=1) > 1e-6 * inner
-            if apart.any():
-                yield f"a bin of the data begins at {inner[apart][0]:g} mm, and none of `population` does"

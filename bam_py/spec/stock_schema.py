@@ -164,27 +164,3 @@ class LifeHistoryYears(Section):
     initial: YearsUsed = "first"
     reference_points: YearsUsed = "last"
     projections: YearsUsed | None = None
-
-
-class ReferencePoints(Section):
-    basis: Literal["spr", "msy"] = "spr"
-    spr: Fraction = 0.3
-    other_spr: tuple[Fraction, ...] = Field(default=(0.3, 0.4), max_length=20)
-    recent_years: Count = 3
-    recent_mean: Literal["geometric", "arithmetic"] | None = None
-    without_fleets: OneOrMore[Name] = ()
-    recruit_years: Span[Year] | None = None
-    msst_share: Annotated[Positive, Field(le=1)] = 0.75
-    msst_m: Fraction | None = None
-    max_f: Annotated[Positive, Field(le=100)] = 5.0
-    exploitation_from_age: Whole | None = None
-    f_ages: Span[Whole] | None = None
-    f_weighting: Literal["none", "numbers", "biomass"] = "none"
-    placeholder: Flag = False
-
-    @rules
-    def _consistent(self) -> Iterator[str]:
-        if self.f_ages is None:
-            yield from unused(self, ("f_weighting",), "without `f_ages`")
-        if self.msst_m is not None:
-            yield from unused(self, ("msst_share",), "beside `msst_m`")

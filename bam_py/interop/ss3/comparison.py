@@ -11,6 +11,7 @@ from bam_py.interop.comparison import OBJECTIVE, Comparison, Precision, compared
 from bam_py.interop.ss3 import advice
 from bam_py.interop.ss3.by_year import furthest
 from bam_py.interop.ss3.draft import Ss3Draft
+from bam_py.interop.ss3.fishing.given_recruits import with_given_recruits
 from bam_py.interop.ss3.reading import Ss3Run
 from bam_py.interop.ss3.reading.results import Ss3Results
 
@@ -21,9 +22,8 @@ FISH_PER_UNIT = 1000.0
 
 def at_estimates(layout: Layout, draft: Ss3Draft) -> Solution:
     """A parameter that SS3 has no value for keeps its start."""
-    return Solution(
-        layout, starting_values(layout.with_parameters(layout.parameters.starting_from(draft.values)), False)
-    )
+    values = starting_values(layout.with_parameters(layout.parameters.starting_from(draft.values)), False)
+    return with_given_recruits(Solution(layout, values), draft.recruits)
 
 
 def compare_with_ss3(layout: Layout, run: Ss3Run, draft: Ss3Draft) -> Comparison:
@@ -51,9 +51,12 @@ def _terms(solution: Solution, results: Ss3Results, draft: Ss3Draft) -> Iterator
     layout = solution.layout
     ours = {name: layout.components[name].multiplier * value for name, value in solution.components.items()}
     yield OBJECTIVE, solution.objective, results.objective
-    for label in dict.fromkeys([*results.likelihoods, *draft.terms, *draft.constants]):
+    stored = dict(results.likelihoods)
+    # The late deviations are part of our one series.
+    stored["Recruitment"] = stored.get("Recruitment", 0.0) + stored.pop("Forecast_Recruitment", 0.0)
+    for label in dict.fromkeys([*stored, *draft.terms, *draft.constants]):
         own = sum(ours.pop(name, 0.0) for name in (*draft.terms.get(label, ()), f"constants.extra.{label}"))
-        theirs = results.likelihoods.get(label, 0.0)
+        theirs = stored.get(label, 0.0)
         if label != "TOTAL" and max(abs(own), abs(theirs)) > PRECISION.absolute / 100:
             yield label, own, theirs
     yield from (

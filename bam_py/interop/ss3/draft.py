@@ -34,6 +34,7 @@ class Ss3Draft:
     document: Document = field(default_factory=dict)
     data: Observations = field(default_factory=lambda: Observations({}, {}, {}))
     values: dict[str, float] = field(default_factory=dict)  # SS3's estimates, by our parameters' names
+    recruits: dict[int, float] = field(default_factory=dict)  # where SS3 estimates them, and not deviations
     comments: dict[str, str] = field(default_factory=dict)  # by key of the model file
     # By SS3's name for a component: the components of ours that add up to it, and what SS3 adds besides.
     terms: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))

@@ -42,7 +42,9 @@ def size_keys(run: Ss3Run, draft: Ss3Draft, fleet: int, timing: float | None) ->
     if run.control.structure.empirical_weights:
         keys["weight_file"] = _weight_file(draft, fleet)
     if has_lengths(run):
-        keys["growth"] = growth_at(draft, MID_YEAR if timing is None else timing)
+        steps = run.data.subseasons  # SS3 works out lengths only at the start of each
+        timing = MID_YEAR if timing is None else min(int(timing * steps + 1e-9), steps - 1) / steps
+        keys["growth"] = growth_at(draft, timing)
     return keys
 
 
