@@ -51,6 +51,13 @@ def declare_recruitment(declared: Declarations, spec: ModelFile) -> None:
             Default(1.5, 0.05, 5.0),
             COMPENSATION_LIMITS,
         )
+    if recruitment.survival_gain:
+        declared.add(
+            "recruitment.survival_gain",
+            recruitment.survival_gain,
+            Default(0.5, 0.01, 1.0),
+            (POSITIVE[0], 1.0),
+        )
     if not recruitment.sigma_from_deviations:
         declared.add("recruitment.sigma", recruitment.sigma, Default(0.6, 0.1, 2.0), SIGMA_LIMITS)
     declared.add("recruitment.autocorrelation", recruitment.autocorrelation, CORRELATION, CORRELATION_LIMITS)

@@ -5,11 +5,14 @@ import numpy as np
 from bam_py.assembly.f_years import check_f_years, f_years
 from bam_py.assembly.parameter_table import ZERO, ParameterTable
 from bam_py.assembly.sizes import SizeRows, per_tonne
+from bam_py.errors import InputError
 from bam_py.model import inputs
+from bam_py.model.inputs.dynamics import PriorOnF
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.fields import by_year
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.series_schema import Fleet
+from bam_py.spec.validation import place
 
 LARGEST_SOLVED_F = 5.0  # which leaves under 1% of the fully selected fish
 
@@ -37,7 +40,16 @@ def _solved(assessment: Assessment, owners: list[str]) -> inputs.SolvedF | None:
         years=1.0 * np.array([np.isin(spec.all_years, solved[name]) for name in names]),
         shares_f=1.0 * np.array([[owner == name for name in names] for owner in owners]),
         largest_log_f=np.array([stated[1] if stated else np.log(LARGEST_SOLVED_F) for stated in bounds]),
+        at_midyear=spec.reproduction_only.catch_at_midyear,
     )
+
+
+def _prior(spec: ModelFile) -> PriorOnF | None:
+    if (stated := spec.reproduction_only.prior_on_f) is None:
+        return None
+    chosen = [float(stated.ages[0] <= age <= stated.ages[1]) for age in spec.all_ages]
+    year = np.array(stated.year - spec.years[0])
+    return PriorOnF(stated.f, year, np.tile(chosen, len(spec.groups)), stated.f_weighting == "numbers")
 
 
 def fishing(assessment: Assessment, table: ParameterTable, sizes: SizeRows) -> inputs.Fishing:
@@ -56,6 +68,11 @@ def fishing(assessment: Assessment, table: ParameterTable, sizes: SizeRows) -> i
             weights[row] = mean_of_first(log_f[row] != ZERO, early.mean_of_first)
     removes = np.array([[float(fleet.removes_fish)] for fleet in fleets.values()])
     solved = _solved(assessment, owners)
+    if spec.reproduction_only.catch_at_midyear and (log_f != ZERO).any():
+        cause = (
+            "needs every F to be solved, so `solve_f` on each fleet, and a catch in each year that it fished"
+        )
+        raise InputError(place(assessment.path, "reproduction_only.catch_at_midyear"), cause)
     return inputs.Fishing(
         log_f=log_f,
         integrated=spec.process_error is not None and spec.process_error.integrate_f,
@@ -67,6 +84,7 @@ def fishing(assessment: Assessment, table: ParameterTable, sizes: SizeRows) -> i
         weight=np.array([sizes.weight_rows(f"fleet.{name}", years) for name in fleets]),
         catch_unit=np.array([per_tonne(spec, fleet) for fleet in fleets.values()]),
         solved=solved,
+        prior=_prior(spec),
     )
 
 

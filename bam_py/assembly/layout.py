@@ -15,6 +15,7 @@ from bam_py.assembly.compositions import CompositionSeries, compositions, length
 from bam_py.assembly.curves import FLAT, CurveTable
 from bam_py.assembly.declarations import declare_parameters
 from bam_py.assembly.fishing import fishing, with_landings_offsets
+from bam_py.assembly.fishing_components import initial_catch_components, prior_on_f_components
 from bam_py.assembly.length_grid import length_grid
 from bam_py.assembly.mean_lengths import mean_lengths
 from bam_py.assembly.mortality import natural_mortality
@@ -23,7 +24,7 @@ from bam_py.assembly.patterns import PatternTable, needs_patterns
 from bam_py.assembly.prior_shifts import shifts_by_slot
 from bam_py.assembly.process_error import process
 from bam_py.assembly.recent_fishing import RecentFishing, recent_fishing
-from bam_py.assembly.recruitment import initial, initial_catch_components, recruitment
+from bam_py.assembly.recruitment import initial, recruitment
 from bam_py.assembly.retention_checks import check_retention
 from bam_py.assembly.sampled_rows import SamplingRows
 from bam_py.assembly.sizes import SizeRows
@@ -130,6 +131,7 @@ def assemble(assessment: Assessment) -> Layout:
         **f_ceiling_components,
         **parts.initial_components(spec),
         **initial_catch_components(spec),
+        **prior_on_f_components(spec),
         PRIORS: prior_component,
         **soft_components,
         **parts.extra_constants(spec),
@@ -148,6 +150,7 @@ def assemble(assessment: Assessment) -> Layout:
         "f_steps": len(f_steps.value) if f_steps else None,
         "f_ceilings": len(spec.fleet) if f_ceiling_components else None,
         "initial_catches": len(spec.fleet) if initial_catch_components(spec) else None,
+        "prior_on_f": 1 if fleets.prior else None,
         "initial_numbers": len(spec.all_ages) if spec.initial.penalty else None,
     }
     index_values = sum(len(assessment.data.indices[name].years) for name in spec.index)

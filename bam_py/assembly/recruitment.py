@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from bam_py.assembly.components import Component, Components
 from bam_py.assembly.fishing import mean_of_first, release_mortality
 from bam_py.assembly.parameter_table import ONE, ZERO, ParameterTable
 from bam_py.assembly.varying import Variations
@@ -14,7 +13,7 @@ from bam_py.model.inputs.dynamics import InitialCatches
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.deviations import INITIAL_AGES, RECRUITMENT, centred_years, early_years
 from bam_py.spec.fields import by_year
-from bam_py.spec.recruitment_schema import InitialFleet
+from bam_py.spec.recruitment_schema import SHAPES, InitialFleet
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.validation import place
 
@@ -52,9 +51,8 @@ def recruitment(
     if stated.r0_is == "mean":
         ramp = stated.bias_ramp
         corrected = ramp.height * ramp_shape(classes, ramp.rise, ramp.fall) if ramp else np.ones(len(classes))
-    shape = {"beverton_holt": "recruitment.steepness", "ricker": "recruitment.log_compensation"}.get(
-        stated.form
-    )
+    shape = next((f"recruitment.{key}" for key in SHAPES if getattr(stated, key)), None)
+    eggs = spec.spawning.fecundity
     return inputs.RecruitmentInputs(
         form=stated.form,
         lag=spec.ages[0],
@@ -74,6 +72,7 @@ def recruitment(
         recent_mean=recent_mean,
         log_expected_unit=reproduced.fish_per_unit if reproduced.log_expected_recruits else None,
         early=early,
+        young_per_ssb=eggs.divisor if eggs and stated.survival_gain else None,
         centred=centred,
         corrected=corrected,
     )
@@ -132,7 +131,7 @@ def initial(
 
 
 def _initial_catches(spec: ModelFile) -> InitialCatches | None:
-    if not initial_catch_components(spec):
+    if not any(fleet.catch for fleet in spec.initial.fleet.values()):
         return None
     stated = [spec.initial.fleet.get(name, InitialFleet()) for name in spec.fleet]
     # As in their tables, discards count the fish that live too.
@@ -140,14 +139,6 @@ def _initial_catches(spec: ModelFile) -> InitialCatches | None:
     observed = np.array([one.catch or 1.0 for one in stated]) * dying
     offset = [spec.offsets.share_of_landings if one.catch else 1.0 for one in stated] * observed
     return InitialCatches(observed, log_sd(np.array([one.cv or 1.0 for one in stated])), offset)
-
-
-def initial_catch_components(spec: ModelFile) -> Components:
-    return {
-        f"initial.fleet.{name}.catch": Component("initial_catches", np.array([row]), stated.multiplier)
-        for row, name in enumerate(spec.fleet)
-        if (stated := spec.initial.fleet.get(name)) and stated.catch
-    }
 
 
 def _free_numbers(spec: ModelFile, table: ParameterTable) -> inputs.InitialNumbers:

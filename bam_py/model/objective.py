@@ -13,6 +13,7 @@ from bam_py.model.stock_penalties import (
     end_penalties,
     initial_catch_cost,
     initial_numbers_cost,
+    prior_on_f_cost,
     recruitment_cost,
     sum_to_zero_cost,
     survival_cost,
@@ -65,6 +66,7 @@ def terms(values: Array, inputs: Inputs, prediction: Prediction) -> Terms:
         f_ceilings=_f_ceilings(inputs, prediction),
         initial_numbers=initial_numbers_cost(inputs, stock),
         initial_catches=initial_catch_cost(inputs, stock),
+        prior_on_f=prior_on_f_cost(inputs, stock),
         process_error=survival_cost(values, inputs, stock),
     )
 

@@ -19,7 +19,7 @@ from bam_py.model.inputs import Fishing, InitialEquilibrium, InitialNumbers, Inp
 from bam_py.model.recruits import curve_over, year_classes, yearly_curves
 from bam_py.model.solved_f import catches_to_take
 from bam_py.model.stepping import Dynamics, step_through, step_through_catches, with_process_error
-from bam_py.model.year import Rates, Year, one_year, year_per_recruit
+from bam_py.model.year import MidyearRates, Rates, Year, one_year, year_per_recruit
 
 
 class Population(NamedTuple):
@@ -73,12 +73,15 @@ def population(
     fishing = inputs.fishing
     recruitment = inputs.recruitment
     initial = inputs.initial
+    at_midyear = fishing.solved is not None and fishing.solved.at_midyear
 
     def f_by_cell(f: Array) -> Array:
         removing = f if fishing.removes is None else f * fishing.removes
         return found_once((removing[:, :, None] * fleet_selectivity).sum(axis=0))
 
     def rates_under(f_at_age: Array) -> Rates:
+        if at_midyear:
+            return MidyearRates(life.yearly_m, f_at_age, life.spawning_output, biology.spawning_time)
         z = life.yearly_m + f_at_age
         within = z
         if isinstance(initial, InitialEquilibrium) and not initial.year_before:
@@ -140,7 +143,7 @@ def population(
     survival_errors = None
     if solved and solved.given is None:
         catches = catches_to_take(inputs, fleet_selectivity, per_fish, rates.z)
-        numbers, solved_log_f = step_through_catches(first_given, dynamics, catches, rates)
+        numbers, solved_log_f = step_through_catches(first_given, dynamics, catches, rates, at_midyear)
         log_f = xp.where(is_solved, solved.shares_f @ solved_log_f.T, log_f)
         f = xp.where(is_solved, xp.exp(log_f), f)
         f_at_age = f_by_cell(f)
@@ -164,7 +167,7 @@ def population(
         structure=structure,
         log_f=log_f,
         f=f,
-        f_at_age=f_at_age,
+        f_at_age=rates.z - life.yearly_m if at_midyear else f_at_age,
         initial_f=f_at_age[0] if initial_f is None else initial_f,
         m=life.yearly_m,
         rates=rates,

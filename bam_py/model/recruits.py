@@ -17,7 +17,9 @@ def yearly_curves(
 ) -> StockRecruit:
     """R0 and the shape are [year or 1], by the year in which the fish recruit. `unfished` is φ0."""
     log_r0, shape = (resolved(one, values, effects)[:, 0] for one in (recruitment.log_r0, recruitment.shape))
-    return StockRecruit(recruitment.form, namespace(log_r0).exp(log_r0), shape, unfished)
+    return StockRecruit(
+        recruitment.form, namespace(log_r0).exp(log_r0), _shape(shape, recruitment, unfished), unfished
+    )
 
 
 def curve_over(
@@ -26,7 +28,16 @@ def curve_over(
     """That of an equilibrium in `years`, which keeps periods and random walks but nothing that passes."""
     log_r0, shape = (lasting(one, values, effects)[:, 0] for one in (recruitment.log_r0, recruitment.shape))
     r0 = namespace(log_r0).exp(log_r0)
-    return StockRecruit(recruitment.form, mean_over(years, r0), mean_over(years, shape), unfished)
+    shape = _shape(mean_over(years, shape), recruitment, unfished)
+    return StockRecruit(recruitment.form, mean_over(years, r0), shape, unfished)
+
+
+def _shape(stated: Array, recruitment: RecruitmentInputs, unfished: Array) -> Array:
+    """In an unfished stock the young die at the rate ln φ0. A `survival_gain` is the share of that rate which
+    a depleted stock is spared, and so gives Ricker's compensation."""
+    if recruitment.young_per_ssb is None:
+        return stated
+    return stated * namespace(unfished).log(unfished * recruitment.young_per_ssb)
 
 
 class YearClasses(NamedTuple):

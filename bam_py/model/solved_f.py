@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from bam_py.formulas.arrays import Array, namespace, sum_of_products, take
 from bam_py.model.inputs import Inputs
-from bam_py.model.year import Rates
+from bam_py.model.year import MidyearRates, Rates
 
 ROUNDS = 3
 SHARPNESS = 24.0  # of the cap, which lowers an F of two thirds of the largest by 2 in a million
@@ -28,9 +28,10 @@ class CatchesToTake(NamedTuple):
     kills: Array  # [year, fleet, cell]: what an F of 1 adds to Z, with any discards that share it
     other_z: Array  # [year, cell]: M, and the Fs that are parameters
 
-    def z(self, log_f: Array) -> Array:
+    def z(self, log_f: Array, at_midyear: bool = False) -> Array:
         f = namespace(log_f).exp(log_f) * self.solved
-        return self.other_z + (f[..., None] * self.kills).sum(axis=-2)
+        by_cell = (f[..., None] * self.kills).sum(axis=-2)
+        return MidyearRates(self.other_z, by_cell).z if at_midyear else self.other_z + by_cell
 
 
 def catches_to_take(inputs: Inputs, fleet_selectivity: Array, per_fish: Array, z: Array) -> CatchesToTake:
@@ -52,7 +53,7 @@ def catches_to_take(inputs: Inputs, fleet_selectivity: Array, per_fish: Array, z
     )
 
 
-def solve_log_f(year: CatchesToTake, numbers_given: Callable[[Array], Array]) -> Array:
+def solve_log_f(year: CatchesToTake, numbers_given: Callable[[Array], Array], at_midyear: bool) -> Array:
     """[fleet], in one year. `numbers_given` takes Z, on which recruits of age 0 depend."""
     xp = namespace(year.other_z)
 
@@ -63,9 +64,13 @@ def solve_log_f(year: CatchesToTake, numbers_given: Callable[[Array], Array]) ->
         return sum_of_products(year.per_fish, numbers * alive) + TRACE
 
     def f_under(z: Array) -> Array:
-        return capped(year.log_catch - xp.log(catch_per_f(numbers_given(z), Rates(z).mean_alive)))
+        rates = MidyearRates(year.other_z, xp.zeros(())) if at_midyear else Rates(z)
+        return capped(year.log_catch - xp.log(catch_per_f(numbers_given(z), rates.mean_alive)))
 
     log_f = f_under(year.other_z)
+    if at_midyear:
+        # That is exact, unless the year's own recruits are caught and are spawned after its start.
+        return f_under(year.z(f_under(year.z(log_f, at_midyear)), at_midyear))
     for _ in range(ROUNDS):
         rates = Rates(year.z(log_f))
         numbers = numbers_given(rates.z)

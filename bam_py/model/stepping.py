@@ -114,6 +114,7 @@ def step_through_catches(
     dynamics: Dynamics,
     catches: CatchesToTake,
     spawning: Rates,
+    at_midyear: bool,
 ) -> tuple[Array, Array]:
     """Numbers at age, and the solved ln F [year, fleet].
 
@@ -148,14 +149,14 @@ def step_through_catches(
                 return lagged
             return dynamics.step(carried, SteppingRates(survived, spawned_under(z)), row)
 
-        log_f = solve_log_f(following, lambda z: opening(z).numbers)
-        z = following.z(log_f)
+        log_f = solve_log_f(following, lambda z: opening(z).numbers, at_midyear)
+        z = following.z(log_f, at_midyear)
         opened = opening(z)
         return (opened, Rates(z).survived, spawned_under(z)), xp.concatenate([opened.numbers, log_f])
 
     at_first = CatchesToTake(*(one[0] for one in catches))
-    first_log_f = solve_log_f(at_first, lambda z: first_given(z)[0].numbers)
-    first_z = at_first.z(first_log_f)
+    first_log_f = solve_log_f(at_first, lambda z: first_given(z)[0].numbers, at_midyear)
+    first_z = at_first.z(first_log_f, at_midyear)
     first, first_spawned = first_given(first_z)
     state = (dynamics.start(first), Rates(first_z).survived, first_spawned)
     later = scan(step, state, tuple(series.values()))

@@ -3,8 +3,12 @@
 from bam_py.formulas import lognormal
 from bam_py.formulas.arrays import Array, namespace, take
 from bam_py.formulas.recruitment import innovation_sd
+from bam_py.model.f_measures import f_from_survival
 from bam_py.model.inputs import InitialNumbers, Inputs, RecruitmentInputs
 from bam_py.model.population import Population, survival_process
+from bam_py.model.year import Rates, one_year
+
+LEAST_F = 1e-6  # so that a year without fishing has a logarithm
 
 
 def recruitment_cost(recruitment: RecruitmentInputs, stock: Population) -> Array:
@@ -65,3 +69,13 @@ def initial_catch_cost(inputs: Inputs, stock: Population) -> Array | None:
         return None
     predicted = stock.initial_catches * inputs.rows.by_fleet(inputs.catch_and_indices.unit)[:, 0]
     return 0.5 * lognormal.residual(data.observed, predicted, data.sd, data.offset) ** 2
+
+
+def prior_on_f_cost(inputs: Inputs, stock: Population) -> Array | None:
+    if (prior := inputs.fishing.prior) is None:
+        return None
+    xp = namespace(stock.numbers)
+    year = one_year(stock.structure, take(stock.numbers, prior.year), Rates(take(stock.z, prior.year)))
+    m = take(xp.broadcast_to(stock.m, stock.z.shape), prior.year)
+    f = f_from_survival(year, m, prior.ages, prior.pooled)
+    return 0.5 * lognormal.residual(prior.f, f, 1.0, LEAST_F)[None] ** 2

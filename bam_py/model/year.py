@@ -10,6 +10,9 @@ from typing import NamedTuple
 from bam_py.formulas.arrays import Array, Values, namespace, sum_of_products
 from bam_py.formulas.structure import Structure
 
+MOST_TAKEN = 0.99
+CAP_SHARPNESS = 24
+
 
 class Rates:
     """What a year does to each fish that is alive at its start. Each part is worked out when first wanted."""
@@ -56,6 +59,20 @@ class SteppingRates(Rates):
     def __init__(self, survived: Array, spawned: Array) -> None:
         self.survived = survived
         self.spawned = spawned
+
+
+class MidyearRates(Rates):
+    """Pope's approximation: the catch is taken at once, after half of M. A fleet's F is then the share of the
+    fully selected fish that it takes."""
+
+    def __init__(
+        self, m: Array, taken: Array, spawning_output: Values = 0.0, spawning_time: Values = 0.0
+    ) -> None:
+        """`taken` is the share of each cell that all the fleets would kill. A smooth cap leaves some fish."""
+        xp = namespace(m, taken)
+        allowed = (1 + (taken / MOST_TAKEN) ** CAP_SHARPNESS) ** (-1 / CAP_SHARPNESS)
+        super().__init__(m - xp.log1p(-taken * allowed), spawning_output, spawning_time)
+        self.mean_alive = xp.exp(-0.5 * m) * allowed
 
 
 class Year(NamedTuple):

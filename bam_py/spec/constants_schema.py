@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from bam_py.formulas.compositions import MULTINOMIAL_OFFSET
-from bam_py.spec.fields import Flag, Name, NonNegative, Number, Positive, Section
+from bam_py.spec.fields import Flag, Name, NonNegative, Number, Positive, Section, Span, Whole, Year
 
 _Lognormal = tuple[Literal["log_sd", "two_pi", "log_value", "zero_years"], ...]
 
@@ -47,6 +47,14 @@ def _spelt_out(value: Any) -> Any:
 StatedConstants = Annotated[Constants, BeforeValidator(_spelt_out)]
 
 
+class StatedPriorOnF(Section):
+    year: Year
+    f: Positive
+    ages: Span[Whole]
+    f_weighting: Literal["numbers", "none"] = "numbers"
+    multiplier: Positive = 1.0
+
+
 class ReproductionOnly(Section):
     """Other programs' oddities, which a new model should do without. Some bias the estimates."""
 
@@ -54,6 +62,8 @@ class ReproductionOnly(Section):
     log_expected_initial_numbers: Flag = False
     fish_per_unit: Positive = 1.0
     soft_bounds: Flag = False
+    catch_at_midyear: Flag = False
+    prior_on_f: StatedPriorOnF | None = None
     straight_plus_group: Flag = False
     spread_jumps_at_plus_group: Flag = False
     growth_borrowed_from_next_year: Flag = False

@@ -19,6 +19,11 @@ class DynamicsChecks(SpecChecks):
         self.early_year_classes()
         self.constraint_and_ramp()
         self.varying_r0()
+        self.reproduced_fishing()
+        if spec.recruitment.survival_gain and spec.spawning.fecundity is None:
+            self.fault(
+                "recruitment.survival_gain", 'needs SSB to count the young: `spawning.measure = "fecundity"`'
+            )
         for name in spec.initial.fleet:
             self.refers(f"initial.fleet.{name}", [name], "fleet")
             if name in spec.fleet and (leader := spec.fleet[name].f_of):
@@ -135,3 +140,13 @@ class DynamicsChecks(SpecChecks):
         if sex != change.to:
             return no_recruits or changed == 1
         return no_recruits and (changed == 0 or (change.form == "yearly_normal" and age == 1))
+
+    def reproduced_fishing(self) -> None:
+        spec = self.spec
+        if prior := spec.reproduction_only.prior_on_f:
+            self.within("reproduction_only.prior_on_f.year", [prior.year], "years")
+            self.within("reproduction_only.prior_on_f.ages", prior.ages, "ages")
+        unfished = spec.initial.rule == "unfished" and spec.initial.year_before
+        if spec.reproduction_only.catch_at_midyear and not (unfished or spec.initial.rule == "free"):
+            cause = 'needs `initial.rule = "unfished"` with `year_before = true`, or `rule = "free"`'
+            self.fault("reproduction_only.catch_at_midyear", cause)

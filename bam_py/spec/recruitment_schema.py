@@ -23,6 +23,8 @@ from bam_py.spec.fields import (
 )
 from bam_py.spec.parameter import ESTIMATED, Parameter, fixed
 
+SHAPES = ("steepness", "log_compensation", "survival_gain")
+
 
 class EndPenalty(Section):
     years: Count
@@ -54,6 +56,7 @@ class Recruitment(Section):
     log_r0: Parameter = ESTIMATED
     steepness: Parameter | None = None
     log_compensation: Parameter | None = None
+    survival_gain: Parameter | None = None
     sigma: Parameter = fixed(0.6)
     cv: Periods[Annotated[Positive, Field(le=1e6)]] | None = None
     multiplier: NonNegative = 1.0
@@ -81,10 +84,12 @@ class Recruitment(Section):
 
     @rules
     def _matches_form(self) -> Iterator[str]:
+        if self.survival_gain is not None and (self.form != "ricker" or self.log_compensation):
+            yield '`survival_gain` takes the place of `log_compensation`, with `form = "ricker"`'
         for key, form in (("steepness", "beverton_holt"), ("log_compensation", "ricker")):
             if self.form != form:
                 yield from unused(self, (key,), f'unless `form = "{form}"`')
-            elif getattr(self, key) is None:
+            elif getattr(self, key) is None and self.survival_gain is None:
                 yield f"this form needs `{key}`: a number to fix it, or {{}} to estimate it"
         if self.cv is not None:
             yield from unused(self, ("sigma",), "beside `cv`")

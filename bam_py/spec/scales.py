@@ -130,6 +130,12 @@ SCALES = {
     "initial.fleet.*.cv": Scale("a CV as a fraction, such as 0.3, not per cent", high=8.0),
     "initial.fleet.*.multiplier": _MULTIPLIER,
     "offsets.share_of_landings": Scale("a share of each observed catch, such as 0.1", high=0.5),
+    "reproduction_only.prior_on_f.f": Scale(
+        "a fishing mortality per year, such as 0.2, not per cent", high=3.0
+    ),
+    "reproduction_only.prior_on_f.ages": _AGE,
+    "reproduction_only.prior_on_f.multiplier": _MULTIPLIER,
+    "recruitment.survival_gain": _SHARE,
     "initial.scale": Scale("a multiplier of the early Fs, not per cent", high=5.0),
     "initial.early_years": _COUNT_OF_YEARS,
     "initial.age_deviations.deviation": _DEVIATION,

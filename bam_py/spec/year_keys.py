@@ -74,6 +74,7 @@ YEAR_KEYS = {
     "years": YearKey("to_the_end", Peel.ends_at_the_cut),
     "recruitment.deviation_years": YearKey("with_lag", Peel.keeps_its_lag),
     "recruitment.sum_to_zero_years": YearKey("with_lag", Peel.keeps_its_lag),
+    "reproduction_only.prior_on_f.year": YearKey("historical"),
     "recruitment.early_from": YearKey("historical"),
     "recruitment.bias_ramp.rise": YearKey("historical"),
     "recruitment.bias_ramp.fall": YearKey("ramp", Peel.slides_freely),
@@ -133,6 +134,8 @@ def peeled_windows(spec: ModelFile, last_year: int) -> dict[str, Any]:
             # A window named in words, such as "last", moves by itself.
             if value and not isinstance(value, str):
                 changes[key] = rule.on_peel(peel, value)
+    if (prior := spec.reproduction_only.prior_on_f) and prior.year > last_year:
+        changes["reproduction_only.prior_on_f"] = None
     return changes
 
 

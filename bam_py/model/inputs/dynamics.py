@@ -15,7 +15,17 @@ class SolvedF(NamedTuple):
     years: Annotated[Floats, "solved_fleet year"]  # 1 where it is solved
     shares_f: Annotated[Floats, "fleet solved_fleet"]  # 1 for itself, and for discards that share its F
     largest_log_f: Annotated[Floats, "solved_fleet"]
+    at_midyear: bool = False  # by Pope's approximation, with no F that is a parameter
     given: Annotated[Floats, "fleet year"] | None = None  # for draws: ln F, taken as it is and not solved
+
+
+class PriorOnF(NamedTuple):
+    """On one year's F over some ages, with an SD of 1 in the logarithm."""
+
+    f: float
+    year: Annotated[Rows, ""]
+    ages: Annotated[Floats, "cell"]  # 1 for those that count
+    pooled: bool
 
 
 class Fishing(NamedTuple):
@@ -29,6 +39,7 @@ class Fishing(NamedTuple):
     weight: Annotated[Rows, "fleet year"]  # what weighs the catch
     catch_unit: Annotated[Floats, "fleet"]  # from whole tonnes to the fleet's reported weight
     solved: SolvedF | None = None
+    prior: PriorOnF | None = None
 
 
 class EarlyLevel(NamedTuple):
@@ -77,6 +88,8 @@ class RecruitmentInputs(NamedTuple):
     recent_mean: RecentMean | None
     log_expected_unit: float | None  # for reproduction only: ln of expected recruits in this unit counts
     early: EarlyYearClasses | None = None
+    # Where the shape is the gain in the survival of the young: how many of them a unit of SSB stands for.
+    young_per_ssb: float | None = None
     centred: Annotated[Floats, "year_class"] | None = None  # 1 for those that sum to zero; None for all
     # Where the curve gives mean recruitment: the share of σ²/2 that is taken from each deviation.
     corrected: Annotated[Floats, "year_class"] | None = None

@@ -39,6 +39,7 @@ class Terms(NamedTuple):
     initial_numbers: Annotated[Floats, "age"] | None = None
     process_error: Annotated[Floats, "1"] | None = None
     initial_catches: Annotated[Floats, "fleet"] | None = None
+    prior_on_f: Annotated[Floats, "1"] | None = None
     soft_bounds: Annotated[Floats, "parameter"] | None = None
 
     def with_block(self, block: str, positions: Rows | slice, value: Floats | float) -> "Terms":

@@ -14,7 +14,7 @@ from bam_py.spec.observations import TimeSeries
 POPE, PARAMETERS, HYBRID = 1, 2, 3
 WEIGHT = 1  # as the units of a catch
 DISCARDS_IN_NUMBERS = 3
-SCALED_WITH_THE_REST = 1  # as the rule for a bycatch fleet's F in benchmarks
+OVER_AGES = (4, 5)  # the units of a reported F that is weighted by numbers, and that is not
 CATCH_OFFSET = 0.1
 LEAST_LOG_F = -25.0
 
@@ -26,9 +26,15 @@ def cv_of(log_sd: np.ndarray | float) -> np.ndarray:
 def translate_fleets(run: Ss3Run, draft: Ss3Draft) -> None:
     control = run.control
     if control.fishing.method == POPE:
-        draft.refuse(str(control.path), "Pope's F (method 1)")
-    if control.fishing.ballpark_year >= run.data.first_year and control.weight("f_ballpark"):
-        draft.refuse(str(control.path), "an F ballpark. Give it a negative year")
+        draft.set({"reproduction_only.catch_at_midyear": True})
+        draft.gaps.append(
+            "SS3 took each catch at mid-year (F method 1), and so does this fit. F is reported as a rate, "
+            "and reference points and projections fish through the year, so their catches differ a little "
+            "from SS3's."
+        )
+        if any(row.estimated or row.value > 0 for row in control.fishing.initial.values()):
+            draft.refuse(str(control.path), "an initial F beside Pope's F (method 1)")
+    _ballpark(run, draft)
     draft.set({"offsets.share_of_landings": CATCH_OFFSET})
     for fleet in run.data.fleets.values():
         if fleet.kind == PREDATOR:
@@ -38,6 +44,28 @@ def translate_fleets(run: Ss3Run, draft: Ss3Draft) -> None:
         if fleet.catches:
             _fleet(run, draft, fleet)
             _f(run, draft, fleet)
+
+
+def _ballpark(run: Ss3Run, draft: Ss3Draft) -> None:
+    stated = run.control.fishing
+    weight = run.control.weight("f_ballpark")
+    if stated.ballpark_year < run.data.first_year or not weight:
+        return
+    if stated.method == POPE or stated.ballpark_year > run.data.last_year:
+        draft.refuse(str(run.control.path), "an F ballpark beside Pope's F, or after the last year")
+    oldest = run.data.oldest_age
+    ages = [oldest // 2] * 2
+    if run.starter.f_units in OVER_AGES:
+        ages = [int(age) if 0 <= age <= oldest - 2 else oldest - 2 for age in run.starter.f_ages]
+    key = "reproduction_only.prior_on_f"
+    draft.set({key: {"year": stated.ballpark_year, "f": stated.ballpark, "ages": ages}})
+    draft.set(
+        {
+            f"{key}.f_weighting": "none" if run.starter.f_units == OVER_AGES[1] else None,
+            f"{key}.multiplier": weight if weight != 1 else None,
+        }
+    )
+    draft.terms["F_Ballpark"].append("prior_on_f")
 
 
 def _fleet(run: Ss3Run, draft: Ss3Draft, fleet: Ss3Fleet) -> None:
@@ -53,8 +81,7 @@ def _fleet(run: Ss3Run, draft: Ss3Draft, fleet: Ss3Fleet) -> None:
         # Its catches are tokens, which say only in which years it has an F.
         values = np.where(values > 0, np.nan, 0.0)
         weighed = weighed and fleet.discard_units != DISCARDS_IN_NUMBERS
-        held = fleet.bycatch is not None and fleet.bycatch.f_rule != SCALED_WITH_THE_REST
-        draft.set({key: {"kind": "discards", "release_mortality": 1.0} | ({"bycatch": True} if held else {})})
+        draft.set({key: {"kind": "discards", "release_mortality": 1.0}})
     else:
         draft.terms["Catch"].append(key)
     draft.set({f"{key}.units": "weight" if weighed else "numbers"})

@@ -11,7 +11,7 @@ from bam_py.interop.ss3.reading import Ss3Run
 from bam_py.interop.ss3.reading.recruitment import Ss3Recruitment
 from bam_py.spec.deviations import RECRUITMENT
 
-RICKER, BEVERTON_HOLT, NO_CURVE = 2, 3, 4
+RICKER, BEVERTON_HOLT, NO_CURVE, SURVIVAL = 2, 3, 4, 7
 SUMS_TO_ZERO, FREE, FROM_R0 = 1, 2, 3
 FISH_PER_UNIT = 1000.0
 USUAL_BOUNDS = (-5.0, 5.0)
@@ -50,6 +50,12 @@ def _curve(run: Ss3Run, draft: Ss3Draft) -> None:
     elif stated.curve == RICKER:
         draft.set({"recruitment.form": "ricker"})
         draft.put("recruitment.log_compensation", stated.shape[0], limits=(1e-6, 50.0))
+    elif stated.curve == SURVIVAL:
+        gain, power = stated.shape
+        draft.set({"recruitment.form": "ricker"})
+        draft.put("recruitment.survival_gain", gain, limits=(1e-6, 1.0))
+        if power.estimated or power.varies or power.value != 1 or stated.main.estimated:
+            draft.refuse(power.place, "the survival curve with a beta other than 1, or with deviations")
     elif stated.curve != NO_CURVE:
         draft.refuse(str(run.control.path), f"stock-recruit curve {stated.curve}")
 

@@ -1,0 +1,128 @@
+"""Initial Fs by fleet, equilibrium catches, Pope's catch and other options that imported models need."""
+
+import math
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from bam_py import InputError
+from bam_py.assembly.layout import assemble
+from bam_py.spec.reduction import truncated, without
+from tests.model.test_solved_f import NO_LAG, solving
+
+BY_FLEET = {
+    "rule": "fleet_f",
+    "year_before": True,
+    "fleet": {"line": {"f": 0.15, "catch": 90.0, "cv": 0.2}, "sport": {"f": 0.05}},
+}
+MEAN = {"recruitment.r0_is": "mean", "recruitment.deviation_years": [1991, 2020], "composition": None}
+
+
+def curve(state, ssb):
+    return 3.2 * state.r0 * ssb / (0.2 * state.r0 * state.unfished_spawners + 3 * ssb)
+
+
+@pytest.mark.parametrize("on_curve", [True, False])
+def test_the_year_before_and_its_catch(small, solve, on_curve):
+    stated = {"initial": BY_FLEET | {"on_curve": on_curve}, "offsets.share_of_landings": 0.1}
+    solution = solve(small.with_settings(MEAN | NO_LAG | stated), {"recruitment.deviation[1991]": 0.4})
+    state = solution.state
+    stock = solution.prediction.stock
+    line, sport, _ = solution.prediction.fleet_selectivity[:, 0]
+    z = state.m + 0.15 * line + 0.05 * sport
+    each = np.exp(-np.r_[0, np.cumsum(z)[:-1]])
+    each[-1] /= 1 - math.exp(-z[-1])
+    spawners = each * np.exp(-0.4 * z) @ state.spawning_output
+    recruits = state.r0
+    for _ in range(200 if on_curve else 0):
+        recruits = curve(state, recruits * spawners)
+    assert_allclose(stock.numbers[0, 1:], recruits * each[1:])
+
+    ssb = recruits * each * np.exp(-0.4 * stock.z[0]) @ state.spawning_output
+    assert stock.ssb[0] == pytest.approx(ssb)
+    assert stock.numbers[0, 0] == pytest.approx(curve(state, ssb) * math.exp(stock.deviations[0]))
+
+    tonnes = recruits * each * 0.15 * line * (1 - np.exp(-z)) / z @ state.weight
+    cost = 0.5 * math.log(99 / (tonnes + 9)) ** 2 / math.log(1.04)
+    assert solution.components["initial.fleet.line.catch"] == pytest.approx(cost)
+
+
+def test_the_offset_is_on_landings_alone(small, solve):
+    plain = solve(small)
+    offset = solve(small.with_settings({"offsets.share_of_landings": 0.1}))
+    series = plain.layout.catch_and_indices["fleet.line"]
+    predicted = plain.prediction.catch_and_indices[series.rows]
+    residuals = np.log(1.1 * series.observed / (predicted + 0.1 * series.observed)) / series.sd
+    assert offset.components["fleet.line"] == pytest.approx(0.5 * residuals @ residuals)
+    assert all(offset.components[key] == plain.components[key] for key in ("fleet.released", "index.survey"))
+
+
+def test_a_dropped_fleet_takes_its_initial_f_along(small):
+    model = small.with_settings({"initial": BY_FLEET})
+    assert list(without(model, ["fleet.sport"]).settings.initial.fleet) == ["line"]
+
+
+POPE = {"initial": {"year_before": True}, "reproduction_only.catch_at_midyear": True}
+
+
+def test_popes_catch_against_a_loop(small, solve):
+    solution = solve(solving(small).with_settings(POPE))
+    stock = solution.prediction.stock
+    m = solution.state.m
+    selectivity = solution.prediction.fleet_selectivity
+    observed = [solution.layout.catch_and_indices[f"fleet.{name}"] for name in small.settings.fleet]
+    for year in range(29):
+        at_midyear = stock.numbers[year] * np.exp(-m / 2)
+        left = at_midyear.copy()
+        for fleet, each in enumerate((solution.state.weight, 1e-3, 1e-3)):
+            exposed = at_midyear * selectivity[fleet, year]
+            left -= exposed * np.nan_to_num(observed[fleet].observed[year]) / (exposed * each).sum()
+        assert_allclose(stock.numbers[year + 1, 1:-1], (left * np.exp(-m / 2))[:-2], rtol=1e-7)
+    assert solution.components["fleet.line"] == pytest.approx(0, abs=1e-8)
+    assert_allclose(stock.f_at_age, stock.z - m)
+
+
+def test_a_prior_on_f_and_its_peel(small, solve):
+    model = small.with_settings({"reproduction_only.prior_on_f": {"year": 2018, "f": 0.3, "ages": [3, 4]}})
+    solution = solve(model)
+    numbers = solution.prediction.stock.numbers
+    f = math.log(numbers[27, 2:4] @ np.exp(-solution.state.m[2:4]) / numbers[28, 3:5].sum())
+    assert solution.components["prior_on_f"] == pytest.approx(0.5 * math.log((0.3 + 1e-6) / (f + 1e-6)) ** 2)
+    assert truncated(model, 2017).settings.reproduction_only.prior_on_f is None
+
+
+def test_a_gain_in_the_survival_of_the_young(small, solve):
+    stated = {
+        "recruitment.form": "ricker",
+        "recruitment.steepness": None,
+        "recruitment.survival_gain": 0.4,
+        "spawning.measure": "fecundity",
+        "spawning.fecundity": {
+            "of": "length",
+            "coefficient": 0.02,
+            "exponent": 1.0,
+            "divisor": 1000,
+            "unit": "pups",
+        },
+    }
+    state = solve(small.with_settings(stated)).state
+    dying = math.log(1000 * state.unfished_spawners)
+    depletion = state.ssb[:-1] / (state.r0 * state.unfished_spawners)
+    survival = np.exp(-dying + 0.4 * dying * (1 - depletion))
+    assert_allclose(state.recruits[1:], 1000 * state.ssb[:-1] * survival * np.exp(state.deviations[1:]))
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"initial": {"rule": "fleet_f"}}, "for each fleet that fished"),
+        ({"initial": {"rule": "fleet_f", "fleet": {"lines": {}}}}, "no .fleet.lines"),
+        ({"initial": {"rule": "fleet_f", "fleet": {"line": {"catch": 3}}}}, "needs its `cv`"),
+        (POPE, "every F to be solved"),
+        ({"reproduction_only.catch_at_midyear": True}, "unfished"),
+    ],
+)
+def test_faults_are_named(small, settings, message):
+    with pytest.raises(InputError, match=message):
+        assemble(small.with_settings(settings))
