@@ -34,12 +34,6 @@ def grid_edges(spec: ModelFile) -> np.ndarray:
     return np.interp(np.arange((len(edges) - 1) * bins.parts + 1) / bins.parts, np.arange(len(edges)), edges)
 
 
-def data_bin_of(spec: ModelFile, grid: LengthGrid) -> np.ndarray:
-    """For each bin of the grid, the position of the data's bin that holds it."""
-    assert spec.length_bins is not None
-    return np.searchsorted(lower_edges(spec.length_bins), grid.midpoints) - 1
-
-
 def weight_coefficients(spec: ModelFile) -> tuple[np.ndarray, np.ndarray] | None:
     """[group, 1], twice: a, for tonnes, and b."""
     if spec.weight.a is None:
