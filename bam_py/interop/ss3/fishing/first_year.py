@@ -21,6 +21,8 @@ def translate_first_year(run: Ss3Run, draft: Ss3Draft) -> None:
     catches = run.data.equilibrium_catches.set_index("fleet")
     for number, row in fished.items():
         key = f"initial.fleet.{draft.names[number]}"
+        if draft.get(f"fleet.{draft.names[number]}") is None:
+            draft.refuse(row.place, "an initial F of a fleet that has no later catch")
         draft.put(f"{key}.f", row, limits=(0.0, 100.0))
         weight = run.control.weight("equilibrium_catch", number)
         if run.data.fleets[number].kind == FISHERY and weight:

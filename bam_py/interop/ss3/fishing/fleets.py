@@ -41,7 +41,8 @@ def translate_fleets(run: Ss3Run, draft: Ss3Draft) -> None:
             draft.refuse(fleet.place, "predators")
         if fleet.number in control.biology.catch_multipliers:
             draft.refuse(fleet.place, "a catch multiplier")
-        if fleet.catches:
+        # A fleet that never caught anything can still be sampled, as a survey is.
+        if fleet.catches and (run.data.catches.query("catch > 0")["fleet"] == fleet.number).any():
             _fleet(run, draft, fleet)
             _f(run, draft, fleet)
 

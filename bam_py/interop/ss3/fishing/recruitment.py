@@ -29,7 +29,7 @@ def translate_recruitment(run: Ss3Run, draft: Ss3Draft) -> None:
         draft.refuse(stated.regime.place, "a regime of recruitment")
     if stated.cycle:
         draft.refuse(stated.cycle[0].place, "a cycle of recruitment")
-    if stated.deviation_option >= FROM_R0:
+    if stated.deviation_option > FROM_R0:
         draft.refuse(str(run.control.path), f"recruitment deviation option {stated.deviation_option}")
     values = _estimated_deviations(run, draft)
     if len(values) < 3:
@@ -92,6 +92,16 @@ def _deviations(run: Ss3Run, draft: Ss3Draft, years: range, values: dict[int, fl
         }
     )
     draft.values |= {f"{RECRUITMENT}[{year}]": value for year, value in values.items()}
+    if stated.deviation_option == FROM_R0:
+        if years[0] < first_year or stated.log_r0.varies:
+            draft.refuse(
+                str(run.control.path), "deviations from R0 before the first year, or from one that varies"
+            )
+        # These are penalised as departures from the curve, which are our parameters.
+        r0 = FISH_PER_UNIT * math.exp(stated.log_r0.value)
+        draft.recruits |= {
+            year: r0 * math.exp(values[year]) for year in years if year not in stated.late.years
+        }
 
 
 def _share_in_ss3(stated: Ss3Recruitment, year: int) -> float:
