@@ -10,9 +10,10 @@ from functools import cache, cached_property
 from itertools import pairwise, product
 
 import numpy as np
+from scipy.optimize import brentq
 
 from tests.reference_curves import in_period, logistic, normal_below
-from tests.reference_model import Stock, f_at_spr, per_recruit, run_year, with_recruits
+from tests.reference_model import Stock, per_recruit, run_year, with_recruits
 
 SEXES = ("female", "male")
 POPULATION = "growth.population"
@@ -296,16 +297,25 @@ class SizedStock:
         )
 
     def at_spr(self, spr):
-        """The reference point, with the fleets in their mix of the last three years."""
+        """The reference point, with the fleets in their mix of the last three years. Bycatch keeps its F."""
         year = self.years[-1]
         stock = self.stock(year, lasting=True)
         mix = math.prod(self.fleet_f(recent) for recent in self.years[-3:]) ** (1 / 3)
-        f = f_at_spr(stock, mix, spr) * mix
-        each = per_recruit(stock, f)
+        held = np.array(
+            [self.file["fleet"][self._landing_fleet(one)].get("bycatch", 0) for one in self.fleets]
+        )
+        wanted = spr * per_recruit(stock, 0 * mix).ssb
+
+        def settled(times):
+            return per_recruit(stock, np.where(held, mix, times * mix))
+
+        times = brentq(lambda times: settled(times).ssb - wanted, 0, 50, xtol=1e-13)
+        f = np.where(held, 0, times * mix)
+        each = settled(times)
         recruits = self._settled_recruits(stock, each.ssb)
         point = {"f": self._total_f(stock, f).max(), "ssb": recruits * each.ssb, "landings": 0.0}
         for fleet in self.fleets:
-            if "f_of" not in self.file["fleet"][fleet]:
+            if not self.file["fleet"][fleet].keys() & {"f_of", "bycatch"}:
                 point["landings"] += recruits * self._tonnes_killed(fleet, year, each)
         return point
 

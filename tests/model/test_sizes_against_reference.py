@@ -1,6 +1,7 @@
 """Lengths, sexes, varying parameters and each kind of data, against the reference model's plain loops."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -184,6 +185,9 @@ VARYING = {
     "growth by period": {f"{GROWTH}.linf": {"2001": 620, "2006": 680}},
     "deviations in K": {f"{GROWTH}.k": varying(0.3, deviations=LATER)},
     "deviations in t0": {f"{GROWTH}.t0": varying(-0.4, deviations=LATER)},
+    "Richards by period": GROWTH_FORMS["Richards"] | {f"{GROWTH}.k": {"2001": 0.3, "2011": 0.36}},
+    "the spawners' growth varies": SEXES_AND_SPAWNING["size at spawning"]
+    | {f"{GROWTH}.linf": varying(620, deviations={"years": [2004, 2013]})},
     "spread by period": {f"{GROWTH}.cv": {"2001": 0.11, "2007": 0.08}},
     "M follows varying growth": SIZED_M | {f"{GROWTH}.k": {"2001": 0.3, "2006": 0.36}},
     "sex change by period": {"sexes.change.a50": {"2001": 4.6, "2007": 3.4}},
@@ -411,3 +415,28 @@ def test_a_projection_under_new_limits_is_the_stock_living_on(name, tmp_path):
     for column, ending in {"landings": "", "discards": "_discards"}.items():
         killed = [np.sum([reference.killed(fleet + ending, year) for fleet in limits], 0) for year in future]
         assert_allclose(projected[[f"{column}_numbers", column]], killed, **CLOSE)
+
+
+@pytest.mark.parametrize("name", ["protogynous", "every curve by both", "growth by period", "red tide in M"])
+def test_f_solved_from_the_references_catches_is_the_references_f(name, tmp_path):
+    solution, reference = built(tmp_path, VARIANTS[name])
+    rows = [
+        (fleet, year, reference.counted(fleet, year), 0.1) for fleet in reference.fleets for year in YEARS
+    ]
+    model = bam_py.load_model(
+        tmp_path,
+        {"fleet.line.solve_f": True, "fleet.sport.solve_f": True},
+        tables={"removals": pd.DataFrame(rows, columns=["fleet", "year", "value", "cv"])},
+    )
+    values = solution.layout.parameters.by_name(solution.values)
+    kept = {key: value for key, value in values.items() if ".log_f[" not in key or key.endswith("[2001]")}
+    by_year = bam_py.evaluate(model, parameters=kept).timeseries
+    # The search takes a fixed number of steps, and so is not exact.
+    assert_allclose(by_year["f"], [reference.apical_f(year) for year in YEARS], rtol=1e-8)
+    assert_allclose(by_year["ssb"], [outcome.ssb for outcome in reference.outcomes.values()], rtol=1e-8)
+
+
+def test_a_bycatch_fleet_and_its_discards_keep_their_f_at_the_reference_point(tmp_path):
+    solution, reference = built(tmp_path, {"fleet.sport.bycatch": True, "reference_points.spr": 0.3})
+    for quantity, expected in reference.at_spr(0.3).items():
+        assert solution.status[f"{quantity}_ref"] == pytest.approx(expected, rel=1e-9), quantity
