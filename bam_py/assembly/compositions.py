@@ -127,9 +127,9 @@ def _to_bins(assessment: Assessment, grid: LengthGrid | None, name: str, width: 
 
 def _within_bins(spec: ModelFile, series: Composition, grid: LengthGrid) -> np.ndarray:
     """[bin of the grid, bin of the series]: the share of its width that lies there. The end bins are open."""
-    assert spec.length_bins is not None
-    edges = np.array(series.length_edges or lower_edges(spec.length_bins))
-    below = (np.r_[-np.inf, edges[1:], np.inf] - grid.edges[:-1, None]) / np.diff(grid.edges)[:, None]
+    below = (np.r_[-np.inf, spec.length_ends(series)[1:-1], np.inf] - grid.edges[:-1, None]) / np.diff(
+        grid.edges
+    )[:, None]
     return np.diff(np.clip(below, 0, 1).round(9), axis=1)
 
 
@@ -216,8 +216,8 @@ def _group(
         here, bins = used + np.arange(len(rows)), len(placed[name].bins)
         used += len(rows)
         placed[name].rows[rows] = here
-        in_use[here, :bins], dispersion[here] = 1.0, placed[name].dispersion
-        in_use[here, bins // 2 : bins // 2 + (series.unsexed_bins or 0)] = 0.0
+        in_use[here, :bins] = _sexed_bins(series, bins)
+        dispersion[here] = placed[name].dispersion
         added[here] = series.added_share
         counted = placed[name].counted[rows]
         if data.shares is not None:
@@ -239,6 +239,20 @@ def tails_of(series: Composition, observed: np.ndarray) -> Tails:
     return thin_tails(
         observed, series.compress_tails, 2 if series.sex == "joint" else 1, series.compress_last
     )
+
+
+def as_compared(series: Composition, observed: np.ndarray, *others: np.ndarray) -> list[np.ndarray]:
+    """[row, bin]: 1 for the bins that its likelihood uses, and then each set of shares as it sees them."""
+    tails = tails_of(series, observed)
+    in_use = tails.kept * _sexed_bins(series, observed.shape[1])
+    folded = map(tails.fold, (observed, *others))
+    added = series.added_share * in_use
+    return [in_use, *(with_added(shares, added) if series.added_share else shares for shares in folded)]
+
+
+def _sexed_bins(series: Composition, bins: int) -> np.ndarray:
+    """0 for those of males who are counted with the females."""
+    return 1.0 - np.isin(np.arange(bins) - bins // 2, range(series.unsexed_bins or 0))
 
 
 def _tails(spec: ModelFile, placed: dict[str, CompositionSeries], observed: np.ndarray) -> Tails | None:

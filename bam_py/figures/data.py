@@ -149,11 +149,10 @@ def index_fit(result: Result, name: str) -> Figure:
     rows = fit.indices[fit.indices["index"] == chosen(name, list(spec.index), "index")]
     colour = fleet_colour(spec, "index", name)
     years = rows["year"]
-    reach = np.exp(reach_of_95(spec.index[name]) * rows["log_sd"])
+    reach = np.outer([-1, 1], reach_of_95(spec.index[name]) * rows["log_sd"])
+    factors = np.maximum(1 + reach, 0) if spec.index[name].errors == "normal" else np.exp(reach)
     with canvas(fit, 2, width_ratios=(3, 2)) as (figure, (left, right)):
-        left.vlines(
-            years, rows["observed"] / reach, rows["observed"] * reach, color=plotstyle.GREY, linewidth=0.8
-        )
+        left.vlines(years, *(rows["observed"].to_numpy() * factors), color=plotstyle.GREY, linewidth=0.8)
         left.plot(years, rows["predicted"], color=colour, label="Predicted")
         left.plot(years, rows["observed"], **OBSERVED)
         label = index_label(spec, spec.index[name])

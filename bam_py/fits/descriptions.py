@@ -104,9 +104,11 @@ def series_in_words(spec: ModelFile, series: AnySeries) -> str:
         parts = [index_in_words(series) if isinstance(series, Index) else sample_in_words(series)]
         parts += [f"{series.fish} fish"] if series.fish else []
     if isinstance(series, Composition):
-        parts += [series.likelihood, *["tails compressed"] * (series.compress_tails is not None)]
+        parts += [series.likelihood, *["tails compressed"] * series.has_tails]
     elif series.degrees_of_freedom:
         parts.append("Student's t")
+    elif getattr(series, "errors", None) == "normal":
+        parts.append("normal errors")
     return ", ".join(parts)
 
 

@@ -53,17 +53,13 @@ def drawn_values(
     if series.errors == "normal":
         stated = getattr(solution.layout.assessment.data, DATA_OF_SECTION[section])[name]
         errors = errors * stated.values[np.searchsorted(stated.years, years)]
-        return plus_errors(medians, errors, is_share(spec, key))
+        return plus_errors(medians, errors * (medians > 0), is_share(spec, key))
     return times_errors(spec, key, medians, lognormal.multipliers(errors))
 
 
 def times_errors(spec: ModelFile, key: str, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """Of a share whose logit has the errors, it is the odds that are multiplied."""
-    if not is_share(spec, key):
-        return values * errors
-    if has_normal_errors(spec, key):
-        return plus_errors(values, values * (errors - 1), is_a_share=True)
-    return lognormal.share_of(values / (1 - values) * errors)
+    """Of a share, it is the odds that are multiplied."""
+    return lognormal.share_of(values / (1 - values) * errors) if is_share(spec, key) else values * errors
 
 
 def has_normal_errors(spec: ModelFile, key: str) -> bool:

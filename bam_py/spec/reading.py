@@ -22,7 +22,7 @@ from bam_py.spec.observations import (
     Observations,
     TimeSeries,
 )
-from bam_py.spec.samples import read_ages, stated_sex, strata_of
+from bam_py.spec.samples import stated_sex, strata_of
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.series_tables import EVERY_YEAR, FleetRules, over_years, read_series, refuse_known_series
 from bam_py.spec.validation import place
@@ -163,10 +163,10 @@ class _ObservationReader:
 
     def mean_lengths(self, name: str) -> MeanLengthRows:
         series = self.spec.mean_length[name]
-        ages = read_ages(self.spec, series)
+        ages = self.spec.read_ages(series)
         if name in self.old.mean_lengths:
             before = self.old_spec.mean_length[name]
-            if (before.file, read_ages(self.old_spec, before)) == (series.file, ages):
+            if (before.file, self.old_spec.read_ages(before)) == (series.file, ages):
                 return self.old.mean_lengths[name]
         source = self._source(f"mean_length.{name}")
         return read_mean_lengths(self.folder, source, ages, stated_sex(self.spec, series), self.spec.years)

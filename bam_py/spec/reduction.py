@@ -39,6 +39,7 @@ OF_OBSERVED = (
     "pooled",
     "fit_zeros",
     "ongoing",
+    "errors",
     "degrees_of_freedom",
     "bias_correction",
     "weight",

@@ -24,10 +24,6 @@ class Strata(NamedTuple):
 BY_YEAR = Strata()
 
 
-def read_ages(spec: ModelFile, series: SampledFish) -> list[int]:
-    return spec.read_ages(series)
-
-
 def stated_sex(spec: ModelFile, series: SampledFish) -> str:
     return "" if series.sex == "unsexed" and not spec.sexes else series.sex
 
@@ -37,7 +33,7 @@ def strata_of(spec: ModelFile, series: Composition) -> Strata:
     return Strata(
         stated_sex(spec, series),
         spec.lengths_of(series) if by_length else (),
-        read_ages(spec, series) if series.kind == "sex" else (),
+        spec.read_ages(series) if series.kind == "sex" else (),
     )
 
 

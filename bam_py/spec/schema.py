@@ -216,11 +216,17 @@ class ModelFile(Section):
             self.lengths_of(composition) if composition.kind == "length" else self.read_ages(composition)
         ) * repeats
 
-    def lengths_of(self, composition: Composition) -> list[float]:
-        """The midpoints of its length bins. The last of its own is as wide as the one before."""
+    def length_ends(self, composition: Composition) -> list[float]:
+        """Of its length bins, so one more than there are. Its own last bin is as wide as its neighbour."""
         if (edges := composition.length_edges) is None:
-            return self.length_bins.midpoints if self.length_bins else []
-        return [(lower + upper) / 2 for lower, upper in pairwise((*edges, 2 * edges[-1] - edges[-2]))]
+            return self.length_bins.ends.tolist() if self.length_bins else []
+        return [*edges, 2 * edges[-1] - edges[-2]]
+
+    def lengths_of(self, composition: Composition) -> list[float]:
+        """The midpoints of those bins."""
+        if composition.length_edges is None and self.length_bins:
+            return self.length_bins.midpoints
+        return [(lower + upper) / 2 for lower, upper in pairwise(self.length_ends(composition))]
 
     def read_ages(self, series: SampledFish) -> list[Any]:
         """The youngest read age in each of its bins."""

@@ -163,7 +163,7 @@ class Fleet(Measured):
         yield from unused(self, (*own, "solve_f", "bycatch"), "beside `f_of`: that fleet sets it")
         if not self.observed:
             of_data = ("as_share", "pooled", "fit_zeros", "ongoing", "degrees_of_freedom", "bias_correction")
-            yield from unused(self, (*of_data, "weight", "multiplier"), "without observations")
+            yield from unused(self, (*of_data, "errors", "weight", "multiplier"), "without observations")
         if self.released is not None and self.released_file is not None:
             yield "give the share released, either in `released` (by age) or in `released_file`"
 

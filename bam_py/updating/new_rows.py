@@ -23,7 +23,7 @@ from bam_py.spec.named_tables import (
 )
 from bam_py.spec.reading import fleet_rules
 from bam_py.spec.rows_by_year import SAME
-from bam_py.spec.samples import read_ages, strata_of
+from bam_py.spec.samples import strata_of
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.series_tables import EVERY_YEAR, read_some_series
 from bam_py.spec.table_checks import flag, flag_repeats, read_years
@@ -61,7 +61,7 @@ def read_offer(spec: ModelFile, name: str, offer: Offer) -> pd.DataFrame:
     if name.startswith("mean_length."):
         lengths = spec.mean_length[name.removeprefix("mean_length.")]
         table = offer.read(("year", "age", "length", "fish"))
-        found = read_mean_lengths(Path(), table, read_ages(spec, lengths), lengths.sex, ANY_YEAR)
+        found = read_mean_lengths(Path(), table, spec.read_ages(lengths), lengths.sex, ANY_YEAR)
         return mean_length_cells(found).frame()
     if stated := stated_tables(spec).get(name):
         table = offer.read(("year",))

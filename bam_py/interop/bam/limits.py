@@ -14,6 +14,13 @@ _OF_FLEETS = {
     "pooled": "removals pooled over years",
     "bycatch": "bycatch held apart from the reported F",
 }
+_OF_SERIES = (
+    ("fleet", "errors", "normal errors"),
+    ("index", "errors", "normal errors"),
+    ("index", "power", "an index that follows a power of abundance"),
+    ("composition", "age_bins", "bins of several ages"),
+    ("composition", "length_edges", "a composition with length bins of its own"),
+)
 
 
 def beyond_bam(spec: ModelFile) -> dict[str, list[str]]:
@@ -33,6 +40,10 @@ def beyond_bam(spec: ModelFile) -> dict[str, list[str]]:
     for name, series in spec.composition.items():
         if series.kind not in ("age", "length"):
             found.setdefault(sample_in_words(series), []).append(f"composition.{name}")
+    for section, option, words in _OF_SERIES:
+        for name, series in getattr(spec, section).items():
+            if getattr(series, option) not in (None, "lognormal"):
+                found.setdefault(words, []).append(f"{section}.{name}.{option}")
     found["mean lengths at age"] = [f"mean_length.{name}" for name in spec.mean_length]
     found["a stock-recruit curve that varies"] = [
         key for key in varying_parameters(spec) if key.startswith("recruitment.")

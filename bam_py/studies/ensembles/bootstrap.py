@@ -13,13 +13,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bam_py.assembly.catch_and_indices import error_sd
-from bam_py.fits.drawing import has_normal_errors, is_share, plus_errors
+from bam_py.fits.drawing import has_normal_errors, is_share, plus_errors, times_errors, with_values
 from bam_py.fits.result import Fit, solution_of
 from bam_py.formulas import lognormal
 from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.formulas.recruitment import lognormal_mean
 from bam_py.spec.assessment import Assessment
-from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows
+from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows, TimeSeries
 from bam_py.spec.series_schema import Composition
 from bam_py.studies.ensembles.mean_lengths import LengthErrors, length_errors
 
@@ -59,6 +59,16 @@ def drawn_errors(model: Assessment, key: str, sd: np.ndarray, random: np.random.
         return plus_errors(np.ones(len(sd)), sd * random.standard_normal(len(sd)))
     is_amount = spec.index[name].is_abundance if section == "index" else not is_share(spec, key)
     return lognormal.sample(random, np.ones(len(sd)) / (lognormal_mean(sd) if is_amount else 1.0), sd)
+
+
+def with_errors(model: Assessment, key: str, rows: TimeSeries, errors: np.ndarray) -> TimeSeries:
+    """`errors` multiply its values, or the odds of a share whose errors are in the logit."""
+    spec = model.settings
+    if is_share(spec, key) and has_normal_errors(spec, key):
+        return with_values(
+            spec, key, rows, plus_errors(rows.values, rows.values * (errors - 1), is_a_share=True)
+        )
+    return with_values(spec, key, rows, times_errors(spec, key, rows.values, errors))
 
 
 def fitted_errors(

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 
 from bam_py.arguments.seeds import random_generator
-from bam_py.fits.drawing import times_errors, with_values
 from bam_py.fits.result import Fit
 from bam_py.fits.uncertainty import Z_95
 from bam_py.management.status import recent_years
@@ -25,6 +24,7 @@ from bam_py.studies.ensembles.bootstrap import (
     drawn_errors,
     fitted_errors,
     resampled,
+    with_errors,
 )
 from bam_py.studies.ensembles.distributions import Distribution, truncated_quantile
 from bam_py.studies.ensembles.prior_draws import PriorDraws
@@ -142,8 +142,7 @@ def draw_member(model: Assessment, draws: Draws, seed: int, member: int) -> Memb
                 if section == "fleet" and name in scale.fleets:
                     within = (series.years >= scale.years[0]) & (series.years <= scale.years[1])
                     errors = errors * np.where(within, drawn[f"removals_scale.{group}.multiplier"], 1.0)
-            values = times_errors(model.settings, key, series.values, errors)
-            changed[kind][name] = with_values(model.settings, key, series, values)
+            changed[kind][name] = with_errors(model, key, series, errors)
     bootstrap = draws.stated.bootstrap
     for name, rows in model.data.compositions.items():
         if bootstrap.compositions and (key := f"composition.{name}") not in bootstrap.leave:

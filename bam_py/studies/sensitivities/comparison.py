@@ -47,7 +47,8 @@ def _footing(fit: Fit) -> dict[str, object]:
         own = spec.composition[name]
         rows = data.compositions[name]
         if own.multiplier and rows.shares is not None:
-            observed[key] = (_as_lists(rows.rows(placed.counted), "sample_size", "fish"), own.compress_tails)
+            as_compared = (own.compress_tails, own.compress_last, own.added_share)
+            observed[key] = (_as_lists(rows.rows(placed.counted), "sample_size", "fish"), as_compared)
             weights[key] = (own.multiplier, (own.weight * rows.sample_size[placed.counted]).tolist())
             likelihoods[key] = _DENSITY_OF.get(own.likelihood, own.likelihood)
     for name, stated_lengths in spec.mean_length.items():

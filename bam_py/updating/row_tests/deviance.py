@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bam_py.arguments.seeds import random_generator
+from bam_py.assembly.compositions import as_compared
 from bam_py.assembly.layout import Layout
 from bam_py.fits.residuals import series_errors
 from bam_py.fits.solution import Solution
 from bam_py.formulas.compositions import LIKELIHOODS, Sample
 from bam_py.formulas.student import residual_cost
-from bam_py.formulas.tails import thin_tails
 from bam_py.model.objective import terms
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.observations import DATA_OF_SECTION
@@ -163,13 +163,7 @@ def _of_shares(solution: Solution, name: str, at: np.ndarray, shares: np.ndarray
     stated = layout.spec.composition[name]
     offsets = layout.spec.offsets
     size = layout.assessment.data.compositions[name].sample_size[at, None] * stated.weight
-    predicted = solution.predicted_composition(name)[at]
-    in_use = np.ones_like(shares)
-    if stated.compress_tails is not None:
-        tails = thin_tails(shares, stated.compress_tails, 1 + (stated.sex == "joint"))
-        shares = tails.fold(shares)
-        predicted = tails.fold(predicted)
-        in_use = tails.kept
+    in_use, shares, predicted = as_compared(stated, shares, solution.predicted_composition(name)[at])
     sample = Sample(shares, size, in_use, offsets.dirichlet, offsets.multinomial)
     dispersion = np.tile(solution.values[layout.compositions[name].dispersion], (len(at), 1))
     cost = LIKELIHOODS[stated.likelihood].cost

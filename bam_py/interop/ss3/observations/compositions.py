@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bam_py.assembly.compositions import as_compared
 from bam_py.formulas.compositions import LIKELIHOODS, Sample
-from bam_py.formulas.tails import thin_tails, with_added
 from bam_py.interop.ss3.draft import CM
 from bam_py.interop.ss3.observations.ageing import age_keys
 from bam_py.interop.ss3.observations.sources import FISH, Ss3Sources
@@ -15,6 +15,7 @@ from bam_py.interop.ss3.priors import tidy
 from bam_py.interop.ss3.reading.observations import Ss3Compositions, Ss3CompositionSettings, Ss3SizeFrequency
 from bam_py.spec.age_tables import with_small_fish_unsexed
 from bam_py.spec.observations import CompositionRows
+from bam_py.spec.series_schema import Composition
 
 SEX_CODES = ("unsexed", "female", "male", "joint")
 MULTINOMIAL, DIRICHLET = 0, 1
@@ -146,7 +147,7 @@ class _Series:
         if settings.error == DIRICHLET:
             row = self.sources.run.control.selectivity.dirichlet[settings.parameter][0]
             self.draft.put(f"{self.key}.log_theta", row)
-            constant = _factorials(table, weight, keys)
+            constant = _factorials(table, Composition.model_construct(**self.draft.get(self.key)))
         else:
             self.draft.set({"offsets.multinomial": SMALLEST_OFFSET})
         multiplier = self.sources.run.control.weight(self.kind.component, first.fleet, self.kind.method)
@@ -200,13 +201,9 @@ class _Series:
         return None if fits else [tidy(CM.of(edge)) for edge in edges], midpoints[bins]
 
 
-def _factorials(table: CompositionRows, weight: float, keys: dict[str, Any]) -> float:
-    """The Dirichlet-multinomial's constant, from the shares as they are compared."""
+def _factorials(table: CompositionRows, series: Composition) -> float:
+    """The Dirichlet-multinomial's constant."""
     assert table.shares is not None
-    sexes = 2 if keys["sex"] == "joint" else 1
-    tails = thin_tails(table.shares, keys["compress_tails"], sexes, keys["compress_last"])
-    in_use = tails.kept
-    in_use[:, in_use.shape[1] // 2 :][:, : keys["unsexed_bins"] or 0] = 0.0
-    shares = with_added(tails.fold(table.shares), (keys["added_share"] or 0.0) * in_use)
-    sample = Sample(shares, weight * table.sample_size[:, None], in_use, 0.0)
-    return float(LIKELIHOODS["dirichlet_multinomial"].constant(sample, rounded=False).sum())
+    in_use, shares = as_compared(series, table.shares)
+    sample = Sample(shares, series.weight * table.sample_size[:, None], in_use, 0.0)
+    return float(LIKELIHOODS[series.likelihood].constant(sample, rounded=False).sum())

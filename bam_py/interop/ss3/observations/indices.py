@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -122,6 +123,7 @@ class _Index:
         q = self.q
         if not q.floats:
             draft.put(f"{key}.log_q", self.log_q, self.q_units)
+            self._drop_idle_periods(f"{key}.log_q")
             draft.homes.setdefault(id(q.log_q), f"{key}.log_q")
         elif first:
             draft.set({f"{key}.log_q": f"{first}.log_q"})
@@ -136,6 +138,17 @@ class _Index:
         if q.extra_sd is not None and q.extra_sd.estimated:
             draft.put(f"{key}.extra_sd", q.extra_sd, limits=(0.0, 10.0))
             draft.set({"reproduction_only.add_extra_sds": True})
+
+    def _drop_idle_periods(self, key: str) -> None:
+        """A return to the base value, in years when the index has no values."""
+        stated = self.sources.draft.get(key)
+        starts = [int(year) for year in stated if year.isdigit()] if isinstance(stated, dict) else []
+        for first, end in pairwise([*starts[1:], math.inf]):
+            if (
+                not isinstance(stated[str(first)], dict)
+                and not self.rows["year"].between(first, end - 1).any()
+            ):
+                self.sources.draft.set({f"{key}.{first}": None})
 
 
 def _needs_its_own_scale(log_q: ParameterRow) -> bool:

@@ -14,6 +14,7 @@ from bam_py.interop.ss3.reading import Ss3Run
 from bam_py.spec.fields import POPULATION
 
 WHOLE_YEAR = -1.0  # in place of a time of year
+MID_YEAR = 0.5
 FISH = ("all", "released", "kept")  # by SS3's partition
 ALL, RELEASED, KEPT = range(3)
 LEAST_SD = 0.001  # which SS3 gives an observation that has none
@@ -21,6 +22,10 @@ LEAST_SD = 0.001  # which SS3 gives an observation that has none
 
 def cv_of(log_sd: np.ndarray) -> np.ndarray:
     return np.array([tidy(cv) for cv in np.sqrt(np.expm1(np.square(log_sd)))])
+
+
+def _timing_key(timing: float) -> dict[str, Any]:
+    return {} if timing == MID_YEAR else {"timing": "mean" if timing == WHOLE_YEAR else tidy(timing)}
 
 
 class Ss3Sources:
@@ -58,7 +63,7 @@ class Ss3Sources:
     def _timing(self, year: int, month: float, fleet: int, is_overridden: bool) -> float:
         share = max((month - 1) / 12, 0.0)
         is_mean = self.run.data.fleets[fleet].samples_whole_season and not is_overridden
-        subseason = self._subseason(0.5 if is_mean else share)
+        subseason = self._subseason(MID_YEAR if is_mean else share)
         return self._timings.setdefault((year, subseason, fleet), WHOLE_YEAR if is_mean else share)
 
     def _subseason(self, timing: float) -> int:
@@ -83,7 +88,7 @@ class Ss3Sources:
         name = self.draft.names[fleet]
         is_fishery = self.draft.get(f"fleet.{name}") is not None
         keys: dict[str, Any] = {"fleet" if is_fishery else "selectivity": name}
-        keys["timing"] = "mean" if timing == WHOLE_YEAR else tidy(timing)
+        keys |= _timing_key(timing)
         if self.is_divided(fleet) and partition != KEPT:
             keys["fish"] = FISH[partition]
         return keys | self._own_sizes(fleet, timing, f"fleet.{name}" if is_fishery else "", weighed)
@@ -100,8 +105,7 @@ class Ss3Sources:
         else:
             if is_divided and partition != ALL:
                 self.draft.refuse(self.place(rows), "kept or discarded fish sampled at one time of year")
-            stated = "mean" if timing == WHOLE_YEAR else tidy(timing)
-            return {"selectivity": name, "timing": stated} | self._own_sizes(fleet, timing, "", False)
+            return {"selectivity": name} | _timing_key(timing) | self._own_sizes(fleet, timing, "", False)
         keys = {section: name} | ({"fish": FISH[partition]} if is_divided and partition != KEPT else {})
         return keys | self._own_sizes(fleet, timing, f"{section}.{name}", False)
 
