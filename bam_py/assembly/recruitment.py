@@ -38,8 +38,9 @@ def recruitment(
     if stated.early_level is not None:
         early_level = inputs.EarlyLevel(np.array(slots["recruitment.early_level"]), 1.0 * (years < window[0]))
     if stated.recent_mean_from is not None:
-        averaged = (years >= stated.recent_mean_from) & (years <= window[-1])
-        recent_mean = inputs.RecentMean(averaged / averaged.sum(), 1.0 * (years > window[-1]))
+        last = stated.sum_to_zero_years[1] if stated.sum_to_zero_years else window[-1]
+        averaged = (years >= stated.recent_mean_from) & (years <= last)
+        recent_mean = inputs.RecentMean(averaged / averaged.sum(), 1.0 * (years > last))
     before = early_years(spec)
     classes = np.array([*before, *years])
     shifts = _shifts(spec)
@@ -72,6 +73,7 @@ def recruitment(
         recent_mean=recent_mean,
         log_expected_unit=reproduced.fish_per_unit if reproduced.log_expected_recruits else None,
         early=early,
+        added_ssb=reproduced.added_ssb or None,
         young_per_ssb=eggs.divisor if eggs and stated.survival_gain else None,
         centred=centred,
         corrected=corrected,

@@ -115,6 +115,10 @@ def closed_loop(
     random_generator(seed)
     source = open_source(result)
     base = source.base
+    if base.model.settings.reproduction_only.catch_at_midyear:
+        raise InputError(
+            "result", "has `reproduction_only.catch_at_midyear`, which a closed loop cannot carry"
+        )
     warnings = check_stored(source)
     names = [procedure] if isinstance(procedure, str) else list(procedure or ())
     definitions = read_procedures(

@@ -71,11 +71,16 @@ def under_own_curve(
 
 
 def with_own_recruits(
-    numbers: Array, structure: Structure, spawned: Array, stock_recruit: StockRecruit, multiplier: Array
+    numbers: Array,
+    structure: Structure,
+    spawned: Array,
+    stock_recruit: StockRecruit,
+    multiplier: Array,
+    added_ssb: float = 0.0,
 ) -> Array:
     """With the recruits that the older fish give in the same year. Each of them gives `spawned`."""
     older = structure.with_recruits(numbers, namespace(numbers).zeros(()))
-    recruits = stock_recruit.median_recruits(sum_of_products(older, spawned)) * multiplier
+    recruits = stock_recruit.median_recruits(sum_of_products(older, spawned) + added_ssb) * multiplier
     return structure.with_recruits(numbers, recruits)
 
 

@@ -112,7 +112,14 @@ def population(
                 recruits = curve.median_recruits(first.earlier_ssb) * classes.multipliers[0]
                 numbers = structure.with_recruits(first.numbers, recruits)
             else:
-                numbers = with_own_recruits(first.numbers, structure, spawned, curve, classes.multipliers[0])
+                numbers = with_own_recruits(
+                    first.numbers,
+                    structure,
+                    spawned,
+                    curve,
+                    classes.multipliers[0],
+                    recruitment.added_ssb or 0.0,
+                )
             return first._replace(numbers=numbers), spawned
         if structure.recruit_shares is not None or len(curves.r0) > 1 or len(curves.shape) > 1:
             first = under_own_curve(first, structure, before, curve)
@@ -138,7 +145,7 @@ def population(
     deviations = classes.deviations
     departures = classes.departures
     following = xp.concatenate([classes.multipliers[1:], classes.bias[None]])
-    dynamics = Dynamics(life.structure, recruitment, curves, following)
+    dynamics = Dynamics(life.structure, recruitment, curves, following, departures[-len(deviations) :])
 
     survival_errors = None
     if solved and solved.given is None:
@@ -167,7 +174,7 @@ def population(
         structure=structure,
         log_f=log_f,
         f=f,
-        f_at_age=rates.z - life.yearly_m if at_midyear else f_at_age,
+        f_at_age=f_at_age,
         initial_f=f_at_age[0] if initial_f is None else initial_f,
         m=life.yearly_m,
         rates=rates,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from bam_py.formulas.arrays import Array, namespace, sum_of_products, take
 from bam_py.model.inputs import Inputs
-from bam_py.model.year import MidyearRates, Rates
+from bam_py.model.year import Rates, fished_rates
 
 ROUNDS = 3
 SHARPNESS = 24.0  # of the cap, which lowers an F of two thirds of the largest by 2 in a million
@@ -31,7 +31,7 @@ class CatchesToTake(NamedTuple):
     def z(self, log_f: Array, at_midyear: bool = False) -> Array:
         f = namespace(log_f).exp(log_f) * self.solved
         by_cell = (f[..., None] * self.kills).sum(axis=-2)
-        return MidyearRates(self.other_z, by_cell).z if at_midyear else self.other_z + by_cell
+        return fished_rates(at_midyear, self.other_z, by_cell).z
 
 
 def catches_to_take(inputs: Inputs, fleet_selectivity: Array, per_fish: Array, z: Array) -> CatchesToTake:
@@ -64,7 +64,7 @@ def solve_log_f(year: CatchesToTake, numbers_given: Callable[[Array], Array], at
         return sum_of_products(year.per_fish, numbers * alive) + TRACE
 
     def f_under(z: Array) -> Array:
-        rates = MidyearRates(year.other_z, xp.zeros(())) if at_midyear else Rates(z)
+        rates = fished_rates(at_midyear, year.other_z, 0.0) if at_midyear else Rates(z)
         return capped(year.log_catch - xp.log(catch_per_f(numbers_given(z), rates.mean_alive)))
 
     log_f = f_under(year.other_z)

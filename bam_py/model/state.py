@@ -14,7 +14,7 @@ from bam_py.model.inputs import Averaging, Inputs, MeanLifeHistory
 from bam_py.model.population import survival_process
 from bam_py.model.prediction import ROUNDING_NOISE, Prediction, heaviness
 from bam_py.model.spawners import spawners_by_sex
-from bam_py.model.year import Rates
+from bam_py.model.year import Rates, fished_rates
 
 # Stands in for an F of zero, which has no logarithm.
 NO_F = 1e-300
@@ -22,7 +22,7 @@ _OF_GROUPS = ("recruit_shares", "transitions", "maturity", "mature_weight")
 _LIFE_HISTORY = ("m", "weight", "spawning_output", "catch_weight", *_OF_GROUPS)
 BY_YEAR = ("f", "ssb", "biomass", "recruits", "deviations")
 _PROCESS = ("survival_process", "survival_errors", "m_process")
-_OPTIONAL = (*_PROCESS, *_OF_GROUPS, "bycatch_f", "ssb_by_sex", "current_multiple")
+_OPTIONAL = (*_PROCESS, *_OF_GROUPS, "bycatch_f", "ssb_by_sex", "current_multiple", "at_midyear")
 
 
 class StockState(NamedTuple):
@@ -79,6 +79,7 @@ class StockState(NamedTuple):
     projected_maturity: Array
     projected_mature_weight: Array
     current_multiple: Array  # [1]: of `fleet_f`, at current F; empty where that is `current_f` itself
+    at_midyear: Array  # empty unless each catch is taken at mid-year, and F is the share taken
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> "StockState":
@@ -123,7 +124,8 @@ class StockState(NamedTuple):
         return StockState(*(field[rows] for field in self))
 
     def rates(self, f_at_age: Values = 0.0) -> Rates:
-        return Rates(self.m + f_at_age, self.spawning_output, self.spawning_time[..., None])
+        at_midyear = bool(self.at_midyear.shape[-1])
+        return fished_rates(at_midyear, self.m, f_at_age, self.spawning_output, self.spawning_time[..., None])
 
     def for_projections(self) -> "StockState":
         """With the life history that projections use in place of the reference points'."""
@@ -223,6 +225,7 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
         deviations=stock.deviations,
         f_weights=f_weights,
         bycatch_f=bycatch_f,
+        at_midyear=xp.ones(int(fishing.solved is not None and fishing.solved.at_midyear)),
         current_multiple=current_multiple,
         ssb_by_sex=_ssb_by_sex(inputs, prediction),
     )

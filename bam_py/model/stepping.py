@@ -29,6 +29,7 @@ class Dynamics(NamedTuple):
     recruitment: RecruitmentInputs
     curves: StockRecruit  # R0 and the shape are [year or 1]
     multipliers: Array  # [year]: of the next year's recruits, on the curve
+    departures: Array | None = None  # [year]: of the deviations, for any years that take a recent mean
     survival_multipliers: Array | None = None  # [year, older cell]: of the next year's numbers
 
     def start(self, first: FirstYear) -> _Carried:
@@ -51,7 +52,7 @@ class Dynamics(NamedTuple):
         if self.survival_multipliers is not None:
             series["on_older"] = self.survival_multipliers
         if recent := self.recruitment.recent_mean:
-            late = recent.years * xp.exp(self.recruitment.shifts)
+            late = recent.years * xp.exp(self.recruitment.shifts + self.departures)
             series["averaged"] = recent.averaged
             series["times_mean"] = xp.concatenate([late[1:], recent.years[-1:]])
         return series
@@ -63,8 +64,10 @@ class Dynamics(NamedTuple):
     def structure_in(self, row: Row) -> Structure:
         return Structure(self.structure.ages, row.get("shares"), row.get("transitions"))
 
-    def curve_in(self, row: Row) -> StockRecruit:
-        return self.curves._replace(r0=row["r0"], shape=row["shape"])
+    def on_curve(self, row: Row, ssb: Array) -> Array:
+        added = self.recruitment.added_ssb
+        curve = self.curves._replace(r0=row["r0"], shape=row["shape"])
+        return curve.median_recruits(ssb if added is None else ssb + added)
 
     def step(self, carried: _Carried, rates: SteppingRates, row: Row) -> _Carried:
         """Recruits come from the SSB of `lag` years earlier. With no lag, `rates.spawned` is next year's."""
@@ -82,7 +85,7 @@ class Dynamics(NamedTuple):
         # With no lag, recruits need the new year's SSB, to which they add nothing.
         parents = year if self.recruitment.lag else one_year(structure, next_numbers(xp.zeros(())), rates)
         waiting = xp.concatenate([waiting, parents.ssb[None]])
-        recruits = self.curve_in(row).median_recruits(waiting[0]) * row["multiplier"]
+        recruits = self.on_curve(row, waiting[0]) * row["multiplier"]
         if mean is not None:
             mean = mean + row["averaged"] * structure.recruits_of(numbers)
             recruits = xp.where(row["times_mean"] > 0, row["times_mean"] * mean, recruits)
@@ -202,7 +205,7 @@ def with_process_error(
     else:
         after_last = one_year(ending, last.next_numbers(), last.rates)
         parents = xp.concatenate([years.ssb[1:], after_last.ssb[None]])
-    recruits = dynamics.curve_in(every_year).median_recruits(parents)
+    recruits = dynamics.on_curve(every_year, parents)
     expected = as_states(structure, years.next_numbers(recruits))
     beyond = last.next_numbers(recruits[-1] * dynamics.multipliers[-1])
     return xp.concatenate([numbers, beyond[None]]), states - xp.log(expected[before - 1 : -1])

@@ -49,8 +49,12 @@ class Rates:
         return namespace(self.z_within_year).exp(-self.z_within_year * part_of_year)
 
     def mean_alive_slope(self) -> Array:
-        """By Z, for solving a catch for its F."""
+        """By F, for solving a catch for it."""
         return (self.survived - self.mean_alive) / self.z
+
+    def z_slope(self) -> Values:
+        """By F."""
+        return 1.0
 
 
 class SteppingRates(Rates):
@@ -71,8 +75,25 @@ class MidyearRates(Rates):
         """`taken` is the share of each cell that all the fleets would kill. A smooth cap leaves some fish."""
         xp = namespace(m, taken)
         allowed = (1 + (taken / MOST_TAKEN) ** CAP_SHARPNESS) ** (-1 / CAP_SHARPNESS)
-        super().__init__(m - xp.log1p(-taken * allowed), spawning_output, spawning_time)
+        super().__init__(m - xp.log(1 - taken * allowed), spawning_output, spawning_time)
         self.mean_alive = xp.exp(-0.5 * m) * allowed
+        self._taken = taken
+        self._allowed = allowed
+
+    def mean_alive_slope(self) -> Array:
+        nearness = self._taken * self._allowed / MOST_TAKEN
+        return -self.mean_alive * nearness ** (CAP_SHARPNESS - 1) * self._allowed / MOST_TAKEN
+
+    def z_slope(self) -> Values:
+        return self._allowed ** (CAP_SHARPNESS + 1) / (1 - self._taken * self._allowed)
+
+
+def fished_rates(
+    at_midyear: bool, m: Array, f: Values, spawning_output: Values = 0.0, spawning_time: Values = 0.0
+) -> Rates:
+    if at_midyear:
+        return MidyearRates(m, namespace(m, f).asarray(f), spawning_output, spawning_time)
+    return Rates(m + f, spawning_output, spawning_time)
 
 
 class Year(NamedTuple):

@@ -62,6 +62,7 @@ class ReproductionOnly(Section):
     log_expected_initial_numbers: Flag = False
     fish_per_unit: Positive = 1.0
     soft_bounds: Flag = False
+    added_ssb: NonNegative = 0.0
     catch_at_midyear: Flag = False
     prior_on_f: StatedPriorOnF | None = None
     straight_plus_group: Flag = False

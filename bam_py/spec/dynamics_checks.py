@@ -49,10 +49,11 @@ class DynamicsChecks(SpecChecks):
         if stated.recent_mean_from is not None:
             key = "recruitment.recent_mean_from"
             self.within(key, [stated.recent_mean_from], "years")
-            if years[-1] == spec.years[1]:
+            last = stated.sum_to_zero_years[1] if stated.sum_to_zero_years else years[-1]
+            if last == spec.years[1]:
                 self.fault(key, "would have no effect, since no year follows the last deviation")
-            elif stated.recent_mean_from > years[-1]:
-                self.fault(key, f"comes after the last deviation, which is in {years[-1]}")
+            elif stated.recent_mean_from > last:
+                self.fault(key, f"comes after the last deviation, which is in {last}")
 
     def early_year_classes(self) -> None:
         spec = self.spec
@@ -150,3 +151,5 @@ class DynamicsChecks(SpecChecks):
         if spec.reproduction_only.catch_at_midyear and not (unfished or spec.initial.rule == "free"):
             cause = 'needs `initial.rule = "unfished"` with `year_before = true`, or `rule = "free"`'
             self.fault("reproduction_only.catch_at_midyear", cause)
+        if spec.reproduction_only.catch_at_midyear and any(fleet.bycatch for fleet in spec.fleet.values()):
+            self.fault("reproduction_only.catch_at_midyear", "cannot go with a fleet of `bycatch`")

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import bam_py
 from bam_py import InputError
 from bam_py.assembly.layout import assemble
+from bam_py.fits.result import from_solution
 from bam_py.spec.reduction import truncated, without
 from tests.model.test_solved_f import NO_LAG, solving
 
@@ -80,7 +82,40 @@ def test_popes_catch_against_a_loop(small, solve):
             left -= exposed * np.nan_to_num(observed[fleet].observed[year]) / (exposed * each).sum()
         assert_allclose(stock.numbers[year + 1, 1:-1], (left * np.exp(-m / 2))[:-2], rtol=1e-7)
     assert solution.components["fleet.line"] == pytest.approx(0, abs=1e-8)
-    assert_allclose(stock.f_at_age, stock.z - m)
+
+
+def test_popes_reference_points_and_projections(small, solve):
+    solution = solve(solving(small).with_settings(POPE))
+    fit = from_solution(solution, "evaluated")
+    state = solution.state
+    point = solution.points["F40"]
+    taken = point.f * state.fleet_f
+    survived = np.exp(-state.m) * (1 - taken.sum(axis=0))
+    each = np.r_[1, np.cumprod(survived)[:-1]]
+    each[-1] /= 1 - survived[-1]
+    assert each * survived**0.4 @ state.spawning_output == pytest.approx(0.4 * state.unfished_spawners)
+    landed = each * np.exp(-state.m / 2) @ (taken * state.catch_weight)[:2].sum(axis=0)
+    assert point.landings == pytest.approx(point.recruits * landed)
+
+    scenarios = {
+        "long": {"fishing": {"f": "reference"}, "last_year": 2200},
+        "catch": {"fishing": {"landings": 100}, "last_year": 2023},
+    }
+    table = bam_py.project(fit, scenarios=scenarios, replicates=0).tables["projections"]
+    landings = table.set_index(["scenario", "year"])["landings"]
+    assert landings["long", 2200] == pytest.approx(point.landings, rel=1e-6)
+    assert landings["catch", 2022] == pytest.approx(100)
+
+
+def test_ssb_added_under_the_curve_and_late_deviations_on_a_recent_mean(small, solve):
+    stated = {
+        "reproduction_only.added_ssb": 5.0,
+        "recruitment.sum_to_zero_years": [1992, 2017],
+        "recruitment.recent_mean_from": 2010,
+    }
+    state = solve(small.with_settings(stated)).state
+    expected = np.r_[curve(state, state.ssb[:26] + 5), [state.recruits[19:27].mean()] * 3]
+    assert_allclose(state.recruits[1:], expected * np.exp(state.deviations[1:]))
 
 
 def test_a_prior_on_f_and_its_peel(small, solve):

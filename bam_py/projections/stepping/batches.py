@@ -15,7 +15,7 @@ from bam_py.formulas.recruitment import StockRecruit
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
 from bam_py.model.spawners import spawners_by_sex
 from bam_py.model.state import StockState
-from bam_py.model.year import Rates, Year, one_year
+from bam_py.model.year import Year, fished_rates, one_year
 from bam_py.projections.scenarios.plans import Plan
 from bam_py.projections.scenarios.schema import Units
 from bam_py.projections.stepping.allocation import by_fleet
@@ -57,7 +57,8 @@ class Fleets:
         batch = self.batch
         m = self._with_bycatch(batch.own(batch.state.m))
         structure = batch.state.structure.of_stocks(batch.rows)
-        return PerRecruit(structure, m, batch.own(batch.state.spawning_output), batch.spawning_time)
+        output = batch.own(batch.state.spawning_output)
+        return PerRecruit(structure, m, output, batch.spawning_time, batch.at_midyear)
 
     def bycatch(self, exposed: np.ndarray, units: Units) -> np.ndarray | float:
         """[replicate, fleet], from the year's mean numbers: in weight, or in single fish."""
@@ -100,8 +101,14 @@ class FishingPattern:
         self.f = f
         self.scales = scales
         self.selectivity = fleets.at_age(scales) if selectivity is None else selectivity
-        z = fleets.unfished_z + f[:, None] * self.selectivity
-        self.rates = Rates(z, fleets.batch.spawning_output, fleets.batch.spawning_time)
+        batch = fleets.batch
+        self.rates = fished_rates(
+            batch.at_midyear,
+            fleets.unfished_z,
+            f[:, None] * self.selectivity,
+            batch.spawning_output,
+            batch.spawning_time,
+        )
 
 
 class ProjectedYear(NamedTuple):
@@ -199,6 +206,7 @@ class Batch:
         self.part = part
         self.rows = rows[part]
         self.lag = plan.spec.ages[0]
+        self.at_midyear = plan.spec.reproduction_only.catch_at_midyear
         self.is_landed = has_role(plan.spec, LANDINGS)
         life = state.for_projections()
         self.structure = life.structure.of_stocks(self.rows)

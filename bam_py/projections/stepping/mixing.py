@@ -12,7 +12,7 @@ import numpy as np
 
 from bam_py.assembly.fleet_roles import DISCARDS, LANDINGS
 from bam_py.formulas.structure import Structure
-from bam_py.model.year import Rates, year_per_recruit
+from bam_py.model.year import fished_rates, year_per_recruit
 from bam_py.projections.scenarios.schema import ALL
 from bam_py.projections.scenarios.sectors import Sectors
 from bam_py.projections.scenarios.targets import YearTargets
@@ -70,10 +70,11 @@ class PerRecruit(NamedTuple):
     m: np.ndarray
     spawning_output: np.ndarray
     spawning_time: np.ndarray
+    at_midyear: bool = False
 
     def depletion(self, f_at_age: np.ndarray) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
         """−ln(spawners per recruit), which is almost straight in F, and its slope by the F at each age."""
-        rates = Rates(self.m + f_at_age, self.spawning_output, self.spawning_time)
+        rates = fished_rates(self.at_midyear, self.m, f_at_age, self.spawning_output, self.spawning_time)
         year = year_per_recruit(self.structure, rates)
         spawners = year.ssb + _TINY
 
@@ -82,7 +83,7 @@ class PerRecruit(NamedTuple):
             lost = self.spawning_time * rates.spawned + self.structure.still_to_come(
                 rates.survived, rates.spawned
             )
-            return year.numbers * lost / spawners[:, None]
+            return year.numbers * lost * rates.z_slope() / spawners[:, None]
 
         return -np.log(spawners), slope
 

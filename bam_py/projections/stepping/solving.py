@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bam_py.formulas.arrays import sum_of_products
+from bam_py.formulas.arrays import Values, sum_of_products
 from bam_py.formulas.roots import find_root
-from bam_py.model.year import Rates
+from bam_py.model.year import fished_rates
 from bam_py.projections.scenarios.targets import CatchTarget, YearTargets
 from bam_py.projections.stepping.allocation import allocate, by_fleet
 from bam_py.projections.stepping.batches import Batch, FishingPattern, Fleets, ProjectedYear, Start
@@ -95,7 +95,9 @@ class BatchSolver:
         if self.batch.lag or self.batch.level is not None:
             selectivity = fleets.at_age(scales)
             each = self.batch.numbers_in(start, None) * landed
-            f = _f_that_lands(target.amount, each, fleets.unfished_z, selectivity, self.plan.max_f)
+            f = _f_that_lands(
+                target.amount, each, fleets.unfished_z, selectivity, self.plan.max_f, fleets.batch.at_midyear
+            )
         else:
             f = self._f_with_recruits(start, fleets, scales, target, landed)
         capped = np.isnan(f)
@@ -212,7 +214,12 @@ class BatchSolver:
 
 
 def _f_that_lands(
-    amount: np.ndarray, each: np.ndarray, m: np.ndarray, selectivity: np.ndarray, most: float
+    amount: np.ndarray,
+    each: np.ndarray,
+    m: np.ndarray,
+    selectivity: np.ndarray,
+    most: float,
+    at_midyear: bool = False,
 ) -> np.ndarray:
     """Solves F Σ_a each_a (1 − e^−Z_a) / Z_a = amount; NaN if it takes more than `most`.
 
@@ -221,9 +228,9 @@ def _f_that_lands(
     found = np.zeros(len(amount))
     active = np.arange(len(amount))
     f = np.zeros(len(amount))
-    z = m
+    by_age: Values = 0.0
     for _ in range(MOST_STEPS):
-        rates = Rates(z)
+        rates = fished_rates(at_midyear, m, by_age)
         rate = slope = sum_of_products(each, rates.mean_alive)
         if f.any():
             slope = rate + f * np.einsum("ra,ra,ra->r", each, selectivity, rates.mean_alive_slope())
@@ -240,5 +247,5 @@ def _f_that_lands(
             each = each[going]
             m = m[going]
             selectivity = selectivity[going]
-        z = m + f[:, None] * selectivity
+        by_age = f[:, None] * selectivity
     return found

@@ -27,11 +27,6 @@ def translate_fleets(run: Ss3Run, draft: Ss3Draft) -> None:
     control = run.control
     if control.fishing.method == POPE:
         draft.set({"reproduction_only.catch_at_midyear": True})
-        draft.gaps.append(
-            "SS3 took each catch at mid-year (F method 1), and so does this fit. F is reported as a rate, "
-            "and reference points and projections fish through the year, so their catches differ a little "
-            "from SS3's."
-        )
         if any(row.estimated or row.value > 0 for row in control.fishing.initial.values()):
             draft.refuse(str(control.path), "an initial F beside Pope's F (method 1)")
     _ballpark(run, draft)

@@ -15,6 +15,8 @@ RICKER, BEVERTON_HOLT, NO_CURVE, SURVIVAL = 2, 3, 4, 7
 SUMS_TO_ZERO, FREE, FROM_R0 = 1, 2, 3
 FISH_PER_UNIT = 1000.0
 USUAL_BOUNDS = (-5.0, 5.0)
+ADDED_SSB = 0.1
+SLIGHT_SSB = 2000.0  # above which that moves no recruitment by a ten-thousandth
 LABEL = "Recruitment"
 _WHOLE_CORRECTION = {-1: 1.0, -2: 1.0, -3: 0.0}  # by the code that stands in place of the ramp's height
 
@@ -27,6 +29,9 @@ def translate_recruitment(run: Ss3Run, draft: Ss3Draft) -> None:
     draft.put("recruitment.sigma", stated.sigma, limits=(1e-6, 10.0))
     if stated.regime.estimated or stated.regime.varies or stated.regime.value:
         draft.refuse(stated.regime.place, "a regime of recruitment")
+    known = [one.value for one in run.results.series("SSB").values()] if run.results else []
+    if stated.curve != NO_CURVE and min(known, default=0.0) < SLIGHT_SSB:
+        draft.set({"reproduction_only.added_ssb": ADDED_SSB})
     if stated.cycle:
         draft.refuse(stated.cycle[0].place, "a cycle of recruitment")
     if stated.deviation_option > FROM_R0:
@@ -40,6 +45,7 @@ def translate_recruitment(run: Ss3Run, draft: Ss3Draft) -> None:
     years = range(min(values), max(values) + 1)
     _deviations(run, draft, years, values)
     _penalty(run, draft, years, _ramp(run, draft, years))
+    _late_level(run, draft)
 
 
 def _curve(run: Ss3Run, draft: Ss3Draft) -> None:
@@ -102,6 +108,23 @@ def _deviations(run: Ss3Run, draft: Ss3Draft, years: range, values: dict[int, fl
         draft.recruits |= {
             year: r0 * math.exp(values[year]) for year in years if year not in stated.late.years
         }
+
+
+def _late_level(run: Ss3Run, draft: Ss3Draft) -> None:
+    """The forecast file's rule for recruitment starts with the year after the main deviations."""
+    forecast = run.forecast
+    stated = run.control.recruitment
+    last = stated.main.years[-1] if stated.main.years else run.data.last_year
+    if forecast.option <= 0 or last >= run.data.last_year or not forecast.recruitment_option:
+        return
+    first, until = forecast.averages["recruitment"]
+    on_curve = forecast.recruitment_option == 1
+    averaged = forecast.recruitment_option in (3, 4) and first <= last <= until
+    ends_with_the_sum = stated.deviation_option == SUMS_TO_ZERO or not stated.late.estimated
+    if forecast.recruitment_multiplier != 1 or not (on_curve or (averaged and ends_with_the_sum)):
+        draft.refuse(str(forecast.path), "this rule for the recruits after the main deviations")
+    elif averaged:
+        draft.set({"recruitment.recent_mean_from": max(first, run.data.first_year)})
 
 
 def _share_in_ss3(stated: Ss3Recruitment, year: int) -> float:
