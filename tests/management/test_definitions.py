@@ -192,6 +192,13 @@ def test_a_ramp_on_unfished_ssb(defined, scales):
     assert_allclose(yearly.f, 0.2 * np.where(depletion < 0.4, share, 1))
 
 
+def test_a_ramp_on_the_same_year_s_ssb(defined):
+    fit = defined({"spawning.time": 0})
+    rule = {"f": 0.2, "ramp": {"upper": 2, "year": "same"}}
+    yearly = bam_py.project(fit, scenarios={"it": {"fishing": rule}}, replicates=0).projections
+    assert_allclose(yearly.f, 0.2 * yearly.ssb_ratio / 2)
+
+
 def test_a_peel_moves_the_years_back(small):
     stated = {"reference_points.mix_years": [2015, 2020], "reference_points.selectivity_years": [2018, 2020]}
     peeled = truncated(small.with_settings(stated), 2017).settings.reference_points

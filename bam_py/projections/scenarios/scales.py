@@ -30,7 +30,7 @@ from bam_py.spec.fields import POPULATION
 _A_SHARE = "It is a share: 20% is 0.2."
 _A_MULTIPLE = "It is a multiple: 75% is 0.75, and 5% more is 1.05."
 _A_LOG_SD = "It is the standard deviation of a logarithm, such as 0.5."
-_OF_REFERENCE_SSB = 'It is a share of the reference SSB, and not a percentage. For a share of unfished SSB, add `of = "unfished"`.'
+_OF_REFERENCE_SSB = 'It is a share of the reference SSB. For a share of unfished SSB, add `of = "unfished"`.'
 
 # By key: the least and the most that are ordinary, and what the number means.
 _ORDINARY = {

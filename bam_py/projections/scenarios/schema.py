@@ -186,6 +186,7 @@ class Ramp(Section):
     floor: Annotated[Share, _NOT_PERCENT] = 0.0
     of: Literal["reference", "unfished"] = "reference"
     scales: Literal["f", "catch"] = "f"
+    year: Literal["last", "same"] = "last"  # whose SSB it follows
 
     @model_validator(mode="after")
     def _rises(self) -> Self:

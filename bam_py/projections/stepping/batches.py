@@ -245,6 +245,11 @@ class Batch:
         times = None if self.process is None or start.series is None else self.process.on_m(start.series)
         return self.m if times is None else self.m * times
 
+    def ssb_before_fishing(self, start: Start) -> np.ndarray:
+        """The year's, were nothing caught in it."""
+        rates = Rates(self.m_in(start), self.spawning_output, self.spawning_time)
+        return one_year(self.structure, self.numbers_in(start, None), rates).ssb
+
     def recruited(self, start: Start, mortality: FishingPattern) -> ProjectedYear:
         return ProjectedYear(start, mortality, self.numbers_in(start, mortality))
 

@@ -296,9 +296,14 @@ class Stepper:
         else:
             f = np.full(len(self.rows), level if rule.f == REBUILD else 0.0)
         if rule.ramp:
-            last_ssb = np.concatenate([start.past_ssb[-1] for start in starts])
+            ssb = np.concatenate(
+                [
+                    start.past_ssb[-1] if rule.ramp.year == "last" else batch.ssb_before_fishing(start)
+                    for batch, start in zip(self.batches, starts, strict=True)
+                ]
+            )
             whole = period.unfished_ssb if rule.ramp.of == "unfished" else period.reference.ssb
-            f = f * _ramp(rule.ramp, last_ssb / whole[self.rows])
+            f = f * _ramp(rule.ramp, ssb / whole[self.rows])
         return rule.multiplier * f
 
     def _target(self, stated: Stated, rule: Rule, year: int, level: float) -> CatchTarget:

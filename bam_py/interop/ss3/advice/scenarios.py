@@ -7,7 +7,7 @@ from typing import Any
 
 import tomlkit
 
-from bam_py.interop.ss3.advice.benchmarks import directed_fleets
+from bam_py.interop.ss3.advice.benchmarks import biology_varies, directed_fleets
 from bam_py.interop.ss3.draft import Ss3Draft
 from bam_py.interop.ss3.priors import tidy
 from bam_py.interop.ss3.reading import Ss3Run
@@ -110,6 +110,7 @@ def _rules(run: Ss3Run, years: range) -> dict[str, Any] | list[dict[str, Any]]:
         rule["ramp"] = {"lower": tidy(forecast.rule_bottom), "upper": tidy(top), "of": "unfished"}
         if top < 0 or forecast.rule_anchor == 3:
             rule["ramp"] = {"lower": tidy(forecast.rule_bottom), "upper": tidy(top) if top > 0 else 1}
+        rule["ramp"]["year"] = "same"
         if forecast.control_rule in RAMPS_OF_CATCH:
             rule["ramp"]["scales"] = "catch"
     buffers = forecast.buffers if forecast.control_rule else {}
@@ -149,11 +150,13 @@ def _differences(run: Ss3Run, draft: Ss3Draft, interim_years: int) -> Iterator[s
         yield "SS3's forecast has its own relative F or selectivity. Here it has those of the benchmarks."
     if forecast.option in (RECENT_F, GIVEN_F):
         yield "SS3 forecasts at a recent or a stated F. Here it is current F."
-    rules = _rules(run, forecast.years)
-    if "ramp" in (rules if isinstance(rules, dict) else rules[0]):
-        yield "The ramp here follows the year before's SSB, and SS3's follows the same year's."
-        if forecast.rule_top < 0:
-            yield "The ramp's `lower` is a share of the reference SSB here, and of unfished SSB in SS3."
+    if biology_varies(run):
+        yield (
+            "Projections keep the last year's life history. SS3's forecast may go back to a parameter's base "
+            "value, or have weights of its own. Set `life_history_years.projections` to suit."
+        )
+    if forecast.control_rule and forecast.rule_top < 0:
+        yield "The ramp's `lower` is a share of the reference SSB here, and of unfished SSB in SS3."
     if forecast.control_rule in BUFFERS_OF_CATCH and set(forecast.buffers.values()) != {1}:
         yield "SS3's buffer multiplies the catch. Here it multiplies F, which leaves a slightly larger catch."
     left_out = {
