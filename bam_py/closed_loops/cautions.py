@@ -67,6 +67,7 @@ class LoopCautions:
             *self._states(),
             *self._undefined_status(),
             *self._other_spawning(),
+            *self._other_selectivity(),
             *self._scarce_sex(),
             *base_warnings(self.source),
         ]
@@ -183,6 +184,18 @@ class LoopCautions:
             yield (
                 f"The true status is undefined in {counted(count, 'replicate')}, for lack of a reference "
                 "point or of SSB at it. The risks leave those years out."
+            )
+
+    def _other_selectivity(self) -> Iterator[str]:
+        base = solution_of(self.source.base)
+        if self.planned is None or (span := base.layout.spec.reference_points.selectivity_years) is None:
+            return
+        curves = base.prediction.fleet_selectivity
+        first = base.layout.spec.years[0]
+        if not np.allclose(curves[:, span[0] - first : span[1] - first + 1].mean(axis=1), curves[:, -1], atol=0.01):
+            yield (
+                "The true fleets fish with their mean curves over `reference_points.selectivity_years`, but are "
+                "sampled with the last year's, and that is part of the assessments' errors."
             )
 
     def _scarce_sex(self) -> list[str]:

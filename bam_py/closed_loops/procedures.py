@@ -25,6 +25,7 @@ PROCEDURE_FILE = "closed_loop.toml"
 USUAL_YEARS = 25
 MOST_YEARS = 100
 MOST_PROCEDURES = 50
+_TOLD: tuple[str, ...] = ("allocation", "size_limit")  # the changes to fleets that an assessment knows of
 
 Procedures = str | Path | Mapping[str, Any]
 Multiplier = Annotated[float, Field(strict=True, ge=1e-4, le=1e4)]
@@ -258,7 +259,7 @@ def as_assessed(procedure: Procedure, assessed: Solution, known: Mapping[int, Ru
         year: {
             name: told
             for name, change in plan.changes[year].items()
-            if (told := {key: change[key] for key in ("allocation", "size_limit") if key in change})
+            if (told := {key: change[key] for key in _TOLD if key in change})
         }
         for year in years
     }

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from bam_py.assembly.fleet_roles import bycatch_fleets
 from bam_py.formulas.recruitment import lognormal_mean
-from bam_py.management.reference_points import MSY, reference_name
+from bam_py.management.reference_points import MSY, is_spr, reference_name
 from bam_py.projections.results.tables import Row
 from bam_py.projections.scenarios.scales import present_limit
 from bam_py.projections.scenarios.wording import limit_in_words
@@ -66,7 +66,7 @@ def _on_the_reference_f(stepper: Stepper) -> Iterator[str]:
         if plan.changes[plan.first_managed]:
             causes.append("the scenario changes the fleets")
         same = (
-            f" Both give the same {'kind of maximum' if name == MSY else 'SPR'}, for different deaths at "
+            f" Both give the same {'kind of maximum' if name == MSY else 'SPR' if is_spr(name) else 'SSB'}, for different deaths at "
             f"each age."
         )
         yield (

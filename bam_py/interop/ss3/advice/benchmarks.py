@@ -126,6 +126,16 @@ def biology_varies(run: Ss3Run) -> bool:
     return run.weights is not None or any(row.varies for row in run.control.sections["MGparm"])
 
 
+def year_like_the_forecast(run: Ss3Run) -> int:
+    """The latest in the same blocks of biology as the forecast's first. A block may end with the data."""
+
+    def blocks_in(year: int) -> list[bool]:
+        return [first <= year <= last for row in run.control.sections["MGparm"] for first, last, _ in row.blocks]
+
+    wanted = blocks_in(run.data.last_year + 1)
+    return next((year for year in reversed(run.data.years) if blocks_in(year) == wanted), run.data.last_year)
+
+
 def _years(run: Ss3Run, draft: Ss3Draft) -> dict[str, Any]:
     """Years are stated only where they can matter."""
     forecast = run.forecast
@@ -136,7 +146,8 @@ def _years(run: Ss3Run, draft: Ss3Draft) -> dict[str, Any]:
         stated["selectivity_years"] = list(years["selectivity"]) if years["selectivity"] != last else None
     if biology_varies(run):
         draft.set({"life_history_years.reference_points": list(years["biology"])})
-        draft.set({"life_history_years.projections": "last" if years["biology"] != last else None})
+        if (year := year_like_the_forecast(run)) != years["biology"][0] or year != years["biology"][1]:
+            draft.set({"life_history_years.projections": "last" if year == last[1] else [year, year]})
         stated["steepness_of_reference_years"] = not run.starter.varying_biology_in_recruitment or None
     fleets = directed_fleets(run, draft)
     of_forecast = forecast.benchmark_relative_f_basis != 1

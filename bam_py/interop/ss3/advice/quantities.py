@@ -7,7 +7,7 @@ import numpy as np
 from bam_py.assembly.fleet_roles import BYCATCH, has_role
 from bam_py.fits.solution import Solution
 from bam_py.interop.comparison import Quantity
-from bam_py.interop.ss3.advice.benchmarks import WITH_F01, basis_of, biology_varies
+from bam_py.interop.ss3.advice.benchmarks import WITH_F01, basis_of, biology_varies, year_like_the_forecast
 from bam_py.interop.ss3.advice.scenarios import forecast_recruitment
 from bam_py.interop.ss3.by_year import furthest
 from bam_py.interop.ss3.reading import Ss3Run
@@ -76,7 +76,7 @@ def _points(run: Ss3Run, solution: Solution) -> Iterator[Quantity]:
 def _forecasts_as_it_benchmarks(run: Ss3Run, solution: Solution) -> bool:
     """SS3 applies the reference F to the forecast's own fleets, whereas here the two are always the same."""
     forecast = run.forecast
-    if biology_varies(run) and forecast.benchmark_years["biology"] != (run.data.last_year,) * 2:
+    if biology_varies(run) and forecast.benchmark_years["biology"] != (year_like_the_forecast(run),) * 2:
         return False
     first = run.data.first_year
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import tomlkit
 
-from bam_py.interop.ss3.advice.benchmarks import biology_varies, directed_fleets
+from bam_py.interop.ss3.advice.benchmarks import biology_varies, directed_fleets, year_like_the_forecast
 from bam_py.interop.ss3.draft import Ss3Draft
 from bam_py.interop.ss3.priors import tidy
 from bam_py.interop.ss3.reading import Ss3Run
@@ -43,7 +43,7 @@ def scenario_file(run: Ss3Run, draft: Ss3Draft) -> str:
         "discards and any bycatch beside them. SS3's are the sum.",
         *(f"TO CHECK: {text}" for text in differences),
     ]
-    tables = {
+    tables: dict[str, dict[str, Any]] = {
         "defaults": defaults,
         "scenario.forecast": {"label": "SS3's forecast", "fishing": _rules(run, managed)},
         "scenario.reference_f": {"label": "The reference F", "fishing": {"f": "reference"}},
@@ -152,8 +152,8 @@ def _differences(run: Ss3Run, draft: Ss3Draft, interim_years: int) -> Iterator[s
         yield "SS3 forecasts at a recent or a stated F. Here it is current F."
     if biology_varies(run):
         yield (
-            "Projections keep the last year's life history. SS3's forecast may go back to a parameter's base "
-            "value, or have weights of its own. Set `life_history_years.projections` to suit."
+            f"Projections keep the life history of {year_like_the_forecast(run)}. In SS3's forecast it may go on "
+            "changing, or the weights may be its own. See `life_history_years.projections`."
         )
     if forecast.control_rule and forecast.rule_top < 0:
         yield "The ramp's `lower` is a share of the reference SSB here, and of unfished SSB in SS3."
