@@ -192,10 +192,12 @@ class LoopCautions:
             return
         curves = base.prediction.fleet_selectivity
         first = base.layout.spec.years[0]
-        if not np.allclose(curves[:, span[0] - first : span[1] - first + 1].mean(axis=1), curves[:, -1], atol=0.01):
+        if not np.allclose(
+            curves[:, span[0] - first : span[1] - first + 1].mean(axis=1), curves[:, -1], atol=0.01
+        ):
             yield (
-                "The true fleets fish with their mean curves over `reference_points.selectivity_years`, but are "
-                "sampled with the last year's, and that is part of the assessments' errors."
+                "The true fleets fish with their mean curves over `reference_points.selectivity_years`, but "
+                "are sampled with the last year's, and that is part of the assessments' errors."
             )
 
     def _scarce_sex(self) -> list[str]:

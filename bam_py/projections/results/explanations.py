@@ -65,10 +65,8 @@ def _on_the_reference_f(stepper: Stepper) -> Iterator[str]:
             causes.append(f"the model file's release mortality changes from {year}")
         if plan.changes[plan.first_managed]:
             causes.append("the scenario changes the fleets")
-        same = (
-            f" Both give the same {'kind of maximum' if name == MSY else 'SPR' if is_spr(name) else 'SSB'}, for different deaths at "
-            f"each age."
-        )
+        what = "kind of maximum" if name == MSY else "SPR" if is_spr(name) else "SSB"
+        same = f" Both give the same {what}, for different deaths at each age."
         yield (
             f"{name} is {f:.3g} in {plan.first_managed} and {fitted_f:.3g} in the fit, because "
             f"{' and '.join(causes) or 'it is rounded to a grid'}.{same if causes else ''}"

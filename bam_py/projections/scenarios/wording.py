@@ -56,7 +56,9 @@ def rule_in_words(rule: Rule, plan: Plan, has_replicates: bool = True) -> str:
         floor = f", to {100 * ramp.floor:g}% of that F" if ramp.floor else ""
         when = " in the same year" if ramp.year == "same" else ""
         what = "its catch " if ramp.scales == "catch" else ""
-        parts.append(f"{what}scaled down from {ramp.upper:g} to {ramp.lower:g} of the {ramp.of} SSB{when}{floor}")
+        parts.append(
+            f"{what}scaled down from {ramp.upper:g} to {ramp.lower:g} of the {ramp.of} SSB{when}{floor}"
+        )
     if rule.f is not None and rule.changes_mix:
         parts.append(
             "other fleets make up the SPR" if rule.saving == "landings" else "other fleets at that F"

@@ -130,7 +130,9 @@ def year_like_the_forecast(run: Ss3Run) -> int:
     """The latest in the same blocks of biology as the forecast's first. A block may end with the data."""
 
     def blocks_in(year: int) -> list[bool]:
-        return [first <= year <= last for row in run.control.sections["MGparm"] for first, last, _ in row.blocks]
+        return [
+            first <= year <= last for row in run.control.sections["MGparm"] for first, last, _ in row.blocks
+        ]
 
     wanted = blocks_in(run.data.last_year + 1)
     return next((year for year in reversed(run.data.years) if blocks_in(year) == wanted), run.data.last_year)

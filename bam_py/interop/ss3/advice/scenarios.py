@@ -152,8 +152,8 @@ def _differences(run: Ss3Run, draft: Ss3Draft, interim_years: int) -> Iterator[s
         yield "SS3 forecasts at a recent or a stated F. Here it is current F."
     if biology_varies(run):
         yield (
-            f"Projections keep the life history of {year_like_the_forecast(run)}. In SS3's forecast it may go on "
-            "changing, or the weights may be its own. See `life_history_years.projections`."
+            f"Projections keep the life history of {year_like_the_forecast(run)}. In SS3's forecast it "
+            "may go on changing, or the weights may be its own. See `life_history_years.projections`."
         )
     if forecast.control_rule and forecast.rule_top < 0:
         yield "The ramp's `lower` is a share of the reference SSB here, and of unfished SSB in SS3."
