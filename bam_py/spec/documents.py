@@ -116,12 +116,13 @@ def _rewritten(document: Document, before: Document, original: str) -> str:
     import tomlkit
 
     styled = tomlkit.parse(original)
-    _update(styled, before, document, depth=0)
-    text = tomlkit.dumps(styled)
-    # Some layouts cannot be edited in place; the content matters more than the comments.
+    # Some layouts cannot be edited in place, such as many dotted keys of one table that lose several at once.
+    # The content matters more than the comments.
     try:
+        _update(styled, before, document, depth=0)
+        text = tomlkit.dumps(styled)
         return text if tomllib.loads(text) == document else tomlkit.dumps(document)
-    except tomllib.TOMLDecodeError:
+    except (tomllib.TOMLDecodeError, LookupError):
         return tomlkit.dumps(document)
 
 

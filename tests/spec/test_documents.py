@@ -23,3 +23,10 @@ def test_a_changed_model_reuses_only_the_sections_that_are_the_same(small):
     assert changed.settings == read_spec(changed.document, changed.path)
     assert changed.settings.fleet["sport"] is small.settings.fleet["sport"]
     assert changed.settings.fleet["line"].weight == 2.0
+
+
+def test_many_dotted_keys_of_one_table_can_go_at_once():
+    original = "[fleet.a]\n" + "".join(f"pooled.2000.{year} = 0.5\n" for year in range(2000, 2015))
+    for last in range(2008, 2014):
+        document = {"fleet": {"a": {"pooled": {"2000": {str(year): 0.5 for year in range(2000, last)}}}}}
+        assert tomllib.loads(as_text(document, original)) == document

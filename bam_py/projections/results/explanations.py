@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from bam_py.assembly.fleet_roles import bycatch_fleets
 from bam_py.formulas.recruitment import lognormal_mean
 from bam_py.management.reference_points import MSY, is_spr, reference_name
+from bam_py.model.f_measures import OF_THE_STOCK
 from bam_py.projections.results.tables import Row
 from bam_py.projections.scenarios.scales import present_limit
 from bam_py.projections.scenarios.wording import limit_in_words
@@ -26,10 +27,11 @@ def explanations(stepper: Stepper, yearly: list[Row]) -> Iterator[str]:
         )
     yield from _on_the_stock(stepper)
     if held := bycatch_fleets(stepper.plan.spec):
+        in_f = stepper.plan.spec.reference_points.f_measure in OF_THE_STOCK
         yield (
             f"The bycatch of {listed(held)} goes on at its recent F under every rule, even F = 0, unless its "
-            "`effort` is changed. Its dead fish are in `bycatch`, and not in F, landings, discards, the OFL "
-            "or the ABC. T_min alone is without it."
+            f"`effort` is changed. Its dead fish are in `bycatch`{' and in F' if in_f else ''}, and not in "
+            f"{'' if in_f else 'F, '}landings, discards, the OFL or the ABC. T_min alone is without it."
         )
     for fleet, limit in stepper.plan.size_limits:
         if stepper.plan.spec.fleet[fleet].retention:
