@@ -17,5 +17,3 @@ def initial_catch_components(spec: ModelFile) -> Components:
 def prior_on_f_components(spec: ModelFile) -> Components:
     stated = spec.reproduction_only.prior_on_f
     return {"prior_on_f": Component("prior_on_f", np.array([0]), stated.multiplier)} if stated else {}
-
-

@@ -210,7 +210,7 @@ def m_unlike_the_other_sexes(solution: Solution) -> Iterator[str]:
     if spec.sexes is None:
         return
     state = solution.state
-    females, males = state.structure.by_group(state.m).mean(axis=-1)
+    females, males = state.m.reshape(2, -1).mean(axis=-1)
     if 1 / OTHER_SEXES_M <= males / females <= OTHER_SEXES_M:
         return
     if "`mortality." not in " ".join([*numbers_out_of_range(solution), *moved_out_of_range(solution)]):
