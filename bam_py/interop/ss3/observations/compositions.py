@@ -10,7 +10,7 @@ from bam_py.assembly.compositions import as_compared
 from bam_py.formulas.compositions import LIKELIHOODS, Sample
 from bam_py.interop.ss3.draft import CM
 from bam_py.interop.ss3.observations.ageing import age_keys
-from bam_py.interop.ss3.observations.sources import FISH, Ss3Sources
+from bam_py.interop.ss3.observations.sources import ALL, FISH, Ss3Sources
 from bam_py.interop.ss3.priors import tidy
 from bam_py.interop.ss3.reading.observations import Ss3Compositions, Ss3CompositionSettings, Ss3SizeFrequency
 from bam_py.spec.age_tables import with_small_fish_unsexed
@@ -93,6 +93,7 @@ class _Series:
         self.first = first = next(rows.itertuples())
         self.sex = SEX_CODES[first.sex]
         self.settings = kind.table.settings[first.fleet, first.stated_partition]
+        self.of_whole_catch = kind.table.settings[first.fleet, ALL]
         self.name = self._name()
         self.key = f"composition.{self.name}"
 
@@ -143,13 +144,12 @@ class _Series:
             self.rows["year"].to_numpy(), self._shares(), sizes, np.full(len(sizes), np.nan), lengths
         )
         self.draft.data.compositions[self.name] = table = with_small_fish_unsexed(table, keys["unsexed_bins"])
-        constant = 0.0
         if settings.error == DIRICHLET:
             row = self.sources.run.control.selectivity.dirichlet[settings.parameter][0]
             self.draft.put(f"{self.key}.log_theta", row)
-            constant = _factorials(table, Composition.model_construct(**self.draft.get(self.key)))
         else:
             self.draft.set({"offsets.multinomial": SMALLEST_OFFSET})
+        constant = self._constant(table)
         multiplier = self.sources.run.control.weight(self.kind.component, first.fleet, self.kind.method)
         self.sources.count(self.kind.label, self.key, multiplier, constant)
 
@@ -168,8 +168,8 @@ class _Series:
     def _sample_sizes(self) -> tuple[float, np.ndarray]:
         """The series' weight, and the sizes that it multiplies, which are raised to SS3's least."""
         adjustment = self.sources.run.control.adjustment(self.kind.component, self.first.fleet)
-        has_least = self.kind.component == "age" or self.settings.error == MULTINOMIAL
-        least = self.settings.least_sample_size * has_least
+        has_least = self.kind.component == "age" or self.of_whole_catch.error == MULTINOMIAL
+        least = self.of_whole_catch.least_sample_size * has_least
         sizes = self.rows["sample_size"].to_numpy()
         if adjustment <= 0:
             return 1.0, np.full(len(sizes), least)
@@ -200,10 +200,13 @@ class _Series:
         bins = np.searchsorted(edges[1:], population[np.c_[low, high - 1]] + 1e-6)
         return None if fits else [tidy(CM.of(edge)) for edge in edges], midpoints[bins]
 
-
-def _factorials(table: CompositionRows, series: Composition) -> float:
-    """The Dirichlet-multinomial's constant."""
-    assert table.shares is not None
-    in_use, shares = as_compared(series, table.shares)
-    sample = Sample(shares, series.weight * table.sample_size[:, None], in_use, 0.0)
-    return float(LIKELIHOODS[series.likelihood].constant(sample, rounded=False).sum())
+    def _constant(self, table: CompositionRows) -> float:
+        """What SS3 adds to our terms. It goes by the likelihood stated for the fleet's whole catch."""
+        assert table.shares is not None
+        series = Composition.model_construct(**self.draft.get(self.key))
+        in_use, shares = as_compared(series, table.shares)
+        sample = Sample(shares, series.weight * table.sample_size[:, None], in_use, 0.0)
+        perfect_fit = LIKELIHOODS["plain_multinomial"].cost(sample, shares, 0.0).sum()
+        factorials = LIKELIHOODS["dirichlet_multinomial"].constant(sample, rounded=False).sum()
+        theirs = -perfect_fit if self.of_whole_catch.error == MULTINOMIAL else factorials
+        return float(theirs + (perfect_fit if self.settings.error == MULTINOMIAL else 0.0))
