@@ -1,3 +1,5 @@
+import tomllib
+
 import pytest
 
 from bam_py.spec.assessment import read_spec

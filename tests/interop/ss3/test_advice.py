@@ -86,3 +86,9 @@ def test_what_the_scenarios_leave_out_is_said(tiny):
 def test_another_kind_of_msy_is_refused(tiny):
     with pytest.raises(InputError, match="MSY option 4"):
         tiny(**{"MSY option": "4"})
+
+
+def test_an_f_msy_beyond_the_end_of_ss3_s_search_is_compared_where_that_stopped(public):
+    _, status = public("yellowtail_snapper_pr")
+    assert status.index.str.contains("stops short of FMSY").sum() == 2
+    assert_allclose(status["ratio"], 1, rtol=1e-3)

@@ -6,12 +6,12 @@ import numpy as np
 
 from bam_py.assembly.fleet_roles import BYCATCH, has_role
 from bam_py.fits.solution import Solution
-from bam_py.interop.comparison import Quantity
+from bam_py.interop.comparison import SAME_STATUS, Quantity
 from bam_py.interop.ss3.advice.benchmarks import WITH_F01, basis_of, biology_varies, year_like_the_forecast
 from bam_py.interop.ss3.advice.scenarios import forecast_recruitment
 from bam_py.interop.ss3.by_year import furthest
 from bam_py.interop.ss3.reading import Ss3Run
-from bam_py.management.equilibrium import Equilibrium
+from bam_py.management.equilibrium import Equilibrium, Fishery
 from bam_py.management.reference_points import MSY, biomass_name, reference_name, spr_name
 from bam_py.projections.scenarios.choosing import active_fleets
 from bam_py.projections.scenarios.plans import make_plan
@@ -20,6 +20,7 @@ from bam_py.projections.sources import stocks_of
 from bam_py.projections.stepping.stepper import Stepper
 
 SAME_OFL = 0.01
+END_OF_SEARCH = 2.7  # times the F at the biomass target. SS3's search for F_MSY slows as it nears 3
 SAME_FISHERY = 1e-3  # in the F of any fleet and cell, over the largest
 
 
@@ -63,14 +64,32 @@ def _points(run: Ss3Run, solution: Solution) -> Iterator[Quantity]:
         if (point := solution.points.get(name)) is None:
             continue
         with_bycatch = name != MSY or solution.layout.spec.reference_points.msy_of == "all_deaths"
-        for what, ours, labels in (
-            (name, float(point.f), (f"annF_{label}", f"Fstd_{label}")),
-            (f"ssb at {name}", float(point.ssb), (f"SSB_{label}",)),
-            (f"dead catch at {name}", _dead(point, with_bycatch), (f"Dead_Catch_{label}",)),
+        if name == MSY and (short := _where_the_search_stopped(run, solution)):
+            point = short
+            name = f"F = {point.f:.3g}, where SS3's search stops short of {MSY}"
+        else:
+            yield Quantity(name, float(point.f), _stored(run, f"annF_{label}", f"Fstd_{label}"))
+        for what, ours, theirs in (
+            (f"ssb at {name}", float(point.ssb), _stored(run, f"SSB_{label}")),
+            (f"dead catch at {name}", _dead(point, with_bycatch), _stored(run, f"Dead_Catch_{label}")),
         ):
-            theirs = _stored(run, *labels)
             # SS3 gives a collapsed stock a trace of SSB.
             yield Quantity(what, ours, theirs if ours or theirs > 1e-3 else 0.0)
+
+
+def _where_the_search_stopped(run: Ss3Run, solution: Solution) -> Equilibrium | None:
+    """At SS3's F_MSY, if that is near the end of its search and yield is still rising there."""
+    spec = solution.layout.spec
+    target = solution.points.get(biomass_name(run.forecast.biomass_target))
+    theirs = _stored(run, "annF_MSY", "Fstd_MSY")
+    if target is None or not theirs > 0:
+        return None
+    fishery = Fishery(solution.state, spec)
+    multiple = fishery.multiple_for(theirs, spec.reference_points.max_f)
+    is_short = (
+        multiple > END_OF_SEARCH * target.multiple and not solution.points[MSY].f < (1 + SAME_STATUS) * theirs
+    )
+    return fishery.equilibrium(multiple) if is_short else None
 
 
 def _forecasts_as_it_benchmarks(run: Ss3Run, solution: Solution) -> bool:
