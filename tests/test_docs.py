@@ -151,35 +151,32 @@ def test_the_readme_lists_every_page():
     assert [name for name in map(name_of, PAGES[1:]) if f"(docs/{name})" not in text_of(PAGES[0])] == []
 
 
-def keys_of(annotation):
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        return {
-            key
-            for name, field in annotation.model_fields.items()
-            for key in (name, *keys_of(field.annotation))
-        }
-    return {key for argument in get_args(annotation) for key in keys_of(argument)}
-
-
-def words_of(annotation):
-    """The values that keys with a fixed choice can take."""
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        return {word for field in annotation.model_fields.values() for word in words_of(field.annotation)}
-    return (
-        {annotation}
-        if isinstance(annotation, str)
-        else {word for part in get_args(annotation) for word in words_of(part)}
-    )
+def keys_and_words_of(schema):
+    """Every key, and the values that keys with a fixed choice can take."""
+    keys, words, seen, waiting = set(), set(), set(), [schema]
+    while waiting:
+        annotation = waiting.pop()
+        if isinstance(annotation, str):
+            words.add(annotation)
+        elif not (isinstance(annotation, type) and issubclass(annotation, BaseModel)):
+            waiting += get_args(annotation)
+        elif annotation not in seen:
+            seen.add(annotation)
+            keys |= annotation.model_fields.keys()
+            waiting += [field.annotation for field in annotation.model_fields.values()]
+    return keys, words
 
 
 def test_the_reference_and_the_schema_agree():
-    page = text_of(ROOT / "docs/reference/model-file.md")
-    code = " ".join(re.findall(r"`([^`\n]+)`", BLOCK.sub("", page)))
+    page, *others = (
+        text_of(ROOT / f"docs/reference/{name}.md")
+        for name in ("model-file", "size-and-sex", "recruitment", "reproduction")
+    )
+    code = " ".join(re.findall(r"`([^`\n]+)`", BLOCK.sub("", "".join([page, *others]))))
     curve_keys = {key for form in FORMS.values() for key in (*form.parameters(1, 10), *form.constants)}
-    keys = keys_of(ModelFile) | curve_keys
+    keys, words = keys_and_words_of(ModelFile)
+    keys |= curve_keys
     assert keys - set(re.findall(r"\w+", code)) == set()
-    assert {
-        word for word in words_of(ModelFile) | FORMS.keys() | LIKELIHOODS.keys() if f'"{word}"' not in code
-    } == set()
+    assert {word for word in words | FORMS.keys() | LIKELIHOODS.keys() if f'"{word}"' not in code} == set()
     first_cells = re.findall(r"^\| (`\w+`[^|]*)\|", page, re.MULTILINE)
     assert {key for cell in first_cells for key in re.findall(r"`(\w+)`", cell)} - keys == set()
