@@ -532,6 +532,26 @@ def test_years_of_selectivity_under_an_old_limit(at_truth):
     assert said(at_truth({key: [2012, 2024]})) == ""
 
 
+def test_a_red_tide_that_is_given_as_the_last_period(at_truth):
+    tide = {"mortality.scale": {"1990": 1, "2024": 2}}
+    assert f"take the M of 2024 as lasting, which is {2 / (36 / 35):.2f} times" in said(at_truth(tide))
+    assert "as lasting" not in said(at_truth(tide | {"life_history_years.reference_points": [2015, 2023]}))
+    assert "as lasting" not in said(at_truth({"mortality.scale": {"1990": 1, "2014": 2, "2015": 1}}))
+
+
+def test_releases_that_no_data_show(at_truth):
+    def mortality(highest):
+        curve = {"release_mortality": None, "release_mortality_curve": {"form": "flat", "highest": highest}}
+        return said(at_truth({f"fleet.commercial_discards.{key}": one for key, one in curve.items()}))
+
+    assert "not those that then die" in mortality({"start": 0.4})
+    assert "then die" not in mortality({"prior": {"mean": 0.4, "sd": 0.05}})
+    kept = {"fleet.commercial.retention.highest": {"start": 0.95}}
+    words = "no discards of commercial_discards are fitted"
+    assert words in said(at_truth(kept | unfitted("fleet.commercial_discards")))
+    assert words not in said(at_truth(kept))
+
+
 def test_a_ratio_of_m_that_is_added(at_truth):
     assert "`plus` adds to the other sex's" in said(at_truth({"mortality.male.m": {"plus": 1.1}}))
     assert "M averages" not in said(at_truth({"mortality.male.m": {"times": 2}}))

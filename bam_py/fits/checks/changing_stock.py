@@ -23,6 +23,7 @@ from bam_py.wording import listed, years_in_words
 FAR_OUTSIDE = 1.0  # times the range of a covariate's values
 OTHER_OUTPUT = 1.1
 OTHER_M = 1.1
+OTHER_LASTING_M = 1.15
 OTHER_LENGTH = 0.02  # of length at age, averaged over the fish that are killed
 OTHER_GEAR = 0.1  # of a parameter's value
 _OF_LIFE_HISTORY = ("growth.", "spawning.", "sexes.")
@@ -122,6 +123,30 @@ def gear_of_an_unusual_last_year(solution: Solution) -> Iterator[str]:
                 f"Reference points, the OFL and projections take the value of {last} as lasting. If it is "
                 "not, name other years in `reference_points.selectivity_years`."
             )
+
+
+def m_that_is_taken_to_last(solution: Solution) -> Iterator[str]:
+    """A red tide that is given as a period can shrink reference SSB to next to nothing."""
+    spec = solution.layout.spec
+    keys = [
+        f"`{key}`"
+        for key, stated in varying_parameters(spec).items()
+        if key.startswith("mortality.")
+        and (stated.periods or (stated.deviations and stated.deviations.random_walk))
+    ]
+    if not keys:
+        return
+    by_cell = solution.state.m / solution.prediction.life.m.mean(axis=0)
+    by_sex = solution.state.structure.by_group(by_cell).mean(axis=-1)
+    times = by_sex[np.abs(np.log(by_sex)).argmax()]
+    if not 1 / OTHER_LASTING_M < times < OTHER_LASTING_M:
+        first, last = spec.years_used("reference_points")
+        yield (
+            f"With {listed(keys)}, reference points take the M of {years_in_words(range(first, last + 1))} "
+            f"as lasting, which is {times:.2f} times its mean over the model's years. A higher M lowers "
+            "reference SSB and raises the reference F. For an event that passes, such as a red tide, use "
+            "`covariates`, or name other years in `life_history_years.reference_points`."
+        )
 
 
 def m_deviations_that_end(solution: Solution) -> Iterator[str]:
@@ -240,6 +265,7 @@ def m_from_starting_growth(solution: Solution) -> Iterator[str]:
 CHECKS = (
     odd_covariates,
     sex_left_out_of_changes,
+    m_that_is_taken_to_last,
     m_deviations_that_end,
     passing_life_history,
     selectivity_of_other_sizes,

@@ -91,6 +91,25 @@ def maturity_without_data(solution: Solution) -> Iterator[str]:
         )
 
 
+def releases_without_data(solution: Solution) -> Iterator[str]:
+    spec = solution.layout.spec
+    free = _free(solution)
+    counted = {one.key for one in fitted_series(solution)}
+    for name, fleet in spec.fleet.items():
+        if keys := [key for key in free if key.startswith(f"fleet.{name}.release_mortality_curve.")]:
+            yield (
+                f"{_subject(keys)}, but the data count the fish that are released, and not those that then "
+                f"die. Tagging or cage studies show that. {_remedy(keys)}"
+            )
+        level = re.compile(rf"fleet\.{re.escape(fleet.f_of or '')}\.retention\.highest(\..*)?")
+        keys = [key for key in free if level.fullmatch(key)]
+        if keys and f"fleet.{name}" not in counted:
+            yield (
+                f"{_subject(keys)}, but no discards of {name} are fitted, and landings cannot show how many "
+                f"legal fish are released. {_remedy(keys)}"
+            )
+
+
 def periods_without_data(solution: Solution) -> Iterator[str]:
     spec = solution.layout.spec
     varying = {key: stated.periods for key, stated in varying_parameters(spec).items() if stated.periods}
@@ -156,4 +175,10 @@ def _years_of_curve(spec: ModelFile, curve: str, data: list[FittedSeries]) -> se
     return years
 
 
-CHECKS = (growth_without_ages, sexes_without_data, maturity_without_data, periods_without_data)
+CHECKS = (
+    growth_without_ages,
+    sexes_without_data,
+    maturity_without_data,
+    releases_without_data,
+    periods_without_data,
+)
