@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bam_py.assembly.fishing_components import initial_catch_components
 from bam_py.assembly.parameter_table import ParameterTable
 from bam_py.errors import Problems, did_you_mean
 from bam_py.spec.assessment import Assessment
@@ -23,6 +24,8 @@ def shifts_by_slot(assessment: Assessment, table: ParameterTable) -> tuple[np.nd
             # A year may have no parameter: it is a late year class, or a peel has cut it.
             if slot is not None:
                 of_penalties[slot] = shift
+        elif name in initial_catch_components(assessment.settings):
+            continue  # it moves that catch, on the log scale
         elif slot is not None and table.priors[slot]:
             of_priors[slot] = shift
         else:

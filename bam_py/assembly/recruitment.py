@@ -138,7 +138,8 @@ def _initial_catches(spec: ModelFile) -> InitialCatches | None:
     stated = [spec.initial.fleet.get(name, InitialFleet()) for name in spec.fleet]
     # As in their tables, discards count the fish that live too.
     dying = np.array([release_mortality(fleet, spec.years[0]) for fleet in spec.fleet.values()])
-    observed = np.array([one.catch or 1.0 for one in stated]) * dying
+    shifts = [spec.prior_shifts.get(f"initial.fleet.{name}.catch", 0.0) for name in spec.fleet]
+    observed = np.array([one.catch or 1.0 for one in stated]) * dying * np.exp(shifts)
     offset = [spec.offsets.share_of_landings if one.catch else 1.0 for one in stated] * observed
     return InitialCatches(observed, log_sd(np.array([one.cv or 1.0 for one in stated])), offset)
 

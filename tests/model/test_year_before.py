@@ -11,6 +11,7 @@ from bam_py import InputError
 from bam_py.assembly.layout import assemble
 from bam_py.fits.result import from_solution
 from bam_py.spec.reduction import truncated, without
+from bam_py.studies.ensembles.prior_draws import PriorDraws
 from tests.model.test_solved_f import NO_LAG, solving
 
 BY_FLEET = {
@@ -48,6 +49,17 @@ def test_the_year_before_and_its_catch(small, solve, on_curve):
     tonnes = recruits * each * 0.15 * line * (1 - np.exp(-z)) / z @ state.weight
     cost = 0.5 * math.log(99 / (tonnes + 9)) ** 2 / math.log(1.04)
     assert solution.components["initial.fleet.line.catch"] == pytest.approx(cost)
+
+
+def test_an_ensemble_draws_the_initial_catch(small, solve):
+    model = small.with_settings({"initial": BY_FLEET})
+    priors = PriorDraws.of(from_solution(solve(model), "evaluated"), False, True, ())
+    random = np.random.default_rng(1)
+    shifts = [priors.draw(lambda _: random, {})[1]["initial.fleet.line.catch"] for _ in range(500)]
+    assert np.std(shifts) == pytest.approx(math.sqrt(math.log(1.04)), rel=0.1)
+    shifted = solve(model.with_settings({"prior_shifts": {"initial.fleet.line.catch": math.log(2)}}))
+    doubled = solve(model.with_settings({"initial.fleet.line.catch": 180.0}))
+    assert shifted.objective == pytest.approx(doubled.objective, rel=1e-12)
 
 
 def test_the_offset_is_on_landings_alone(small, solve):

@@ -16,6 +16,7 @@ from bam_py.assembly.parameter_table import ROOT_HALF, ParameterTable
 from bam_py.fits.recruitment_errors import last_deviation, last_is_centred, late_year_classes
 from bam_py.fits.result import Fit, solution_of, uncertainty_of
 from bam_py.fits.solution import Solution
+from bam_py.formulas.lognormal import log_sd
 from bam_py.formulas.recruitment import autocorrelated
 from bam_py.spec.deviations import RECRUITMENT, Family, centred_years, deviation_families
 from bam_py.spec.parameter import Prior
@@ -64,6 +65,7 @@ class PriorDraws:
     # The estimated SDs of those. Members hold each at a draw: they would find the variance twice over.
     sds: dict[str, Distribution] = field(default_factory=dict)
     centres: dict[str, _Centre] = field(default_factory=dict)
+    initial_catches: dict[str, float] = field(default_factory=dict)  # the SD of each one's logarithm
     late_years: range = range(0)
     last_deviation: float = 0.0
     last_is_centred: bool = False
@@ -108,6 +110,11 @@ class PriorDraws:
             deviations=series,
             sds=sds,
             centres=centres,
+            initial_catches={
+                key: float(log_sd(fleet.cv) / np.sqrt(fleet.multiplier))
+                for name, fleet in spec.initial.fleet.items()
+                if others and fleet.cv and (key := f"initial.fleet.{name}.catch") not in taken
+            },
             late_years=late_years,
             last_deviation=last,
             last_is_centred=last_is_centred(solution.layout),
@@ -119,7 +126,10 @@ class PriorDraws:
     @property
     def in_words(self) -> list[str]:
         keys = {series.key for series in self.deviations}
-        drawn = {"recruitment": RECRUITMENT in keys, "priors": self.centres or keys - {RECRUITMENT}}
+        drawn = {
+            "recruitment": RECRUITMENT in keys,
+            "priors": self.centres or self.initial_catches or keys - {RECRUITMENT},
+        }
         return [name for name, applies in drawn.items() if applies]
 
     def draw(self, random: Randoms, inputs: Mapping[str, float]) -> tuple[dict[str, float], dict[str, float]]:
@@ -129,6 +139,8 @@ class PriorDraws:
         for name, centre in self.centres.items():
             drawn[f"{name}.prior"] = centre.quantile(random(f"{name}.prior").random())
             shifts[name] = centre.shift(drawn[f"{name}.prior"])
+        for name, spread in self.initial_catches.items():
+            drawn[f"{name}.log_error"] = shifts[name] = spread * random(name).standard_normal()
         for series in self.deviations:
             sd = series.sd_given({**inputs, **drawn})
             shocks = random(series.key).standard_normal(len(series.names))
