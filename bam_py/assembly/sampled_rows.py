@@ -7,8 +7,9 @@ import numpy as np
 from bam_py.assembly.curves import CurveTable
 from bam_py.assembly.fishing import release_mortality
 from bam_py.assembly.patterns import PatternTable
-from bam_py.assembly.sizes import SizeRows, by_cell
+from bam_py.assembly.sizes import SizeRows, by_cell, settlement_times
 from bam_py.errors import InputError
+from bam_py.formulas.mortality import MID_YEAR
 from bam_py.model import inputs
 from bam_py.model.patterns import OF_LENGTH, OF_WEIGHT
 from bam_py.spec.assessment import Assessment
@@ -138,6 +139,11 @@ class SamplingRows:
             rows = self._times(
                 rows, "ages", np.repeat([float(one == sex) for one in spec.groups], len(spec.all_ages))
             )
+        if (settled := settlement_times(spec)) is not None and not isinstance(series, Fleet):
+            moment = self._moment(series)
+            timing = self.timings[moment - 1] if moment else MID_YEAR
+            is_absent = (settled > timing) & (np.array(spec.all_ages) == 0)
+            rows = self._times(rows, "ages", 1.0 - is_absent.ravel())
         return rows
 
     def _check_possible(

@@ -21,6 +21,20 @@ from bam_py.studies.ensembles.draws_file import read_draws
 from tests.fits.observed_stock import drawn_again, observed_stock
 
 NORMAL = {"fleet.undersized.errors": "normal", "index.size.errors": "normal"}
+SETTLING = """
+name = "Simulated"
+years = [2001, 2005]
+ages = [0, 4]
+settlement.times = [0, 0.6]
+growth.population = { linf = 500, k = 0.3, t0 = -1 }
+weight = { a = 1e-8, b = 3, unit = "kg", catch_unit = "t" }
+mortality.m = 0.4
+spawning.maturity = [0, 0, 1, 1, 1]
+recruitment.log_r0 = 10
+selectivity.young = { form = "by_age", values = [1, 0, 0, 0, 0] }
+fleet.net = { units = "numbers", selectivity = "young" }
+index.dive = { selectivity = "young", log_q = 0 }
+"""
 
 
 @pytest.fixture(scope="module")
@@ -152,6 +166,24 @@ def test_small_fish_are_unsexed_then_tails_are_folded_then_a_share_is_added(trut
 
     predicted = compared(*solution.predicted_composition("plain").reshape(2, 6))
     assert solution.components["composition.own"] == approx(-50 * compared(*counts) @ np.log(predicted))
+
+
+def test_a_survey_counts_only_the_recruits_that_have_settled(tmp_path):
+    (tmp_path / "model.toml").write_text(SETTLING)
+    rows = {"year": range(2001, 2006), "value": 1.0, "cv": 0.2}
+    tables = {
+        "removals": pd.DataFrame(rows).assign(fleet="net"),
+        "indices": pd.DataFrame(rows).assign(index="dive"),
+    }
+
+    def counted(timing):
+        layout = assemble(bam_py.load_model(tmp_path, {"index.dive.timing": timing}, tables=tables))
+        solution = Solution(layout, np.nan_to_num(layout.parameters.start, nan=-30))
+        return data_tables.indices(solution)["predicted"] / solution.state.recruits
+
+    # Half settle at each time, and then die at M.
+    assert_allclose(counted(0.3), 0.5 * np.exp(-0.4 * 0.3))
+    assert_allclose(counted(0.8), 0.5 * np.exp(-0.4 * 0.8) + 0.5 * np.exp(-0.4 * 0.2))
 
 
 def test_pooled_years_can_count_by_their_numbers_of_fish(small, solve):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bam_py.formulas.mortality import MID_YEAR
 from bam_py.interop.imported import our_name
 from bam_py.interop.ss3.biology import size_keys
 from bam_py.interop.ss3.draft import Ss3Draft
@@ -14,7 +15,6 @@ from bam_py.interop.ss3.reading import Ss3Run
 from bam_py.spec.fields import POPULATION
 
 WHOLE_YEAR = -1.0  # in place of a time of year
-MID_YEAR = 0.5
 FISH = ("all", "released", "kept")  # by SS3's partition
 ALL, RELEASED, KEPT = range(3)
 LEAST_SD = 0.001  # which SS3 gives an observation that has none

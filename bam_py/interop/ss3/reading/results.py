@@ -19,7 +19,7 @@ from bam_py.io.text import MEGABYTE, decode, read_bytes
 
 MOST_REPORT_BYTES = 300 * MEGABYTE
 _HEADING = re.compile(r"^(\S+) report:\d+.*$|^([A-Z][A-Z_0-9]{4,})(?: +[-+.\deE]+)? *$", re.M)
-_RESPELT = {"TOTAL_LogL": "TOTAL", "InitEQ_regime": "InitEQ_Regime"}
+_RESPELT = {"TOTAL_LogL": "TOTAL", "InitEQ_regime": "InitEQ_Regime", "Gen_Size_Comp": "SizeFreq"}
 # Labels of older versions.
 _OLD_LABELS = (
     ("^SPB_", "SSB_"),
