@@ -76,11 +76,12 @@ def with_own_recruits(
     spawned: Array,
     stock_recruit: StockRecruit,
     multiplier: Array,
-    added_ssb: float = 0.0,
+    added_ssb: float | None = None,
 ) -> Array:
     """With the recruits that the older fish give in the same year. Each of them gives `spawned`."""
     older = structure.with_recruits(numbers, namespace(numbers).zeros(()))
-    recruits = stock_recruit.median_recruits(sum_of_products(older, spawned) + added_ssb) * multiplier
+    ssb = sum_of_products(older, spawned)
+    recruits = stock_recruit.median_recruits(ssb if added_ssb is None else ssb + added_ssb) * multiplier
     return structure.with_recruits(numbers, recruits)
 
 

@@ -118,7 +118,7 @@ def population(
                     spawned,
                     curve,
                     classes.multipliers[0],
-                    recruitment.added_ssb or 0.0,
+                    recruitment.added_ssb,
                 )
             return first._replace(numbers=numbers), spawned
         if structure.recruit_shares is not None or len(curves.r0) > 1 or len(curves.shape) > 1:

@@ -2,14 +2,17 @@
 
 import math
 
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-import bam_py
+import bam_py.session.jax_setup
 from bam_py import InputError
 from bam_py.assembly.layout import assemble
+from bam_py.estimation.packing import pack, unpack
 from bam_py.fits.result import from_solution
+from bam_py.model.objective import objective
 from bam_py.spec.reduction import truncated, without
 from bam_py.studies.ensembles.prior_draws import PriorDraws
 from tests.model.test_solved_f import NO_LAG, solving
@@ -49,6 +52,21 @@ def test_the_year_before_and_its_catch(small, solve, on_curve):
     tonnes = recruits * each * 0.15 * line * (1 - np.exp(-z)) / z @ state.weight
     cost = 0.5 * math.log(99 / (tonnes + 9)) ** 2 / math.log(1.04)
     assert solution.components["initial.fleet.line.catch"] == pytest.approx(cost)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        MEAN | NO_LAG | {"initial": BY_FLEET, "reproduction_only.added_ssb": 0.1},
+        {"initial": {"year_before": True}, "reproduction_only.catch_at_midyear": True},
+        {"reproduction_only.prior_on_f": {"year": 2018, "f": 0.3, "ages": [3, 4]}},
+    ],
+)
+def test_the_compiled_objective_is_the_same(small, solve, settings):
+    solution = solve(solving(small).with_settings(settings))
+    structure, *arrays = pack(solution.layout.inputs)
+    compiled = jax.jit(lambda values, *arrays: objective(values, unpack(structure, *arrays)))
+    assert compiled(solution.values, *arrays) == pytest.approx(solution.objective, rel=1e-10)
 
 
 def test_an_ensemble_draws_the_initial_catch(small, solve):
