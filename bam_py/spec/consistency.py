@@ -202,10 +202,13 @@ class _Checks(SpecChecks):
         self.within(f"{key}.last_age", [series.last_age], "ages")
         self.within(f"{key}.first_age", [series.first_age], "ages")
         self.within(f"{key}.age_bins", series.age_bins or (), "ages")
-        if series.first_age and len(spec.read_ages(series)) < 2:
+        # A wild age, which is reported on its own, would give too many bins to list.
+        listable = max(series.last_age or 0, *(series.ages or spec.ages)) <= spec.ages[1]
+        if listable and series.first_age and len(spec.read_ages(series)) < 2:
             self.fault(f"{key}.first_age", "leaves fewer than two bins")
         for option in ("compress_last", "unsexed_bins") if isinstance(series, Composition) else ():
-            if (getattr(series, option) or 0) >= max(len(set(spec.bins(series))) - 1, 1):  # type: ignore[arg-type]
+            count = getattr(series, option)
+            if listable and count and count >= max(len(set(spec.bins(series))) - 1, 1):  # type: ignore[arg-type]
                 self.fault(f"{key}.{option}", "is a number of bins, and must leave at least two others")
         followed = spec.index.get(series.index or "") or spec.fleet.get(series.fleet or "")
         if followed and followed.units in UNSELECTIVE:
