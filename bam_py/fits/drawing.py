@@ -16,11 +16,11 @@ from bam_py.formulas import lognormal
 from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.spec.observations import DATA_OF_SECTION, TimeSeries
 from bam_py.spec.schema import ModelFile
-from bam_py.spec.series_tables import SMALLEST_CV
+from bam_py.spec.series_tables import HIGHEST_CV, SMALLEST_CV
 
 RandomIn = Callable[[int], np.random.Generator]
 
-NEAREST = 0.01  # of its distance from a limit, at which a drawn value stops
+MOST_OF_THE_WAY = 0.99  # to its limit, that an error may take a value
 
 
 def is_share(spec: ModelFile, key: str) -> bool:
@@ -53,7 +53,7 @@ def drawn_values(
     if series.errors == "normal":
         stated = getattr(solution.layout.assessment.data, DATA_OF_SECTION[section])[name]
         errors = errors * stated.values[np.searchsorted(stated.years, years)]
-        return plus_errors(medians, errors * (medians > 0), is_share(spec, key))
+        return plus_errors(medians, errors, is_share(spec, key))
     return times_errors(spec, key, medians, lognormal.multipliers(errors))
 
 
@@ -75,7 +75,7 @@ def with_values(spec: ModelFile, key: str, rows: TimeSeries, values: np.ndarray)
         cv = rows.cv * (1 - values) / (1 - rows.values)
     else:
         return replace(rows, values=values)
-    return replace(rows, values=values, cv=np.clip(cv, SMALLEST_CV, spec.tables.largest_cv))
+    return replace(rows, values=values, cv=np.clip(cv, SMALLEST_CV, HIGHEST_CV))
 
 
 def drawn_shares(
@@ -109,8 +109,12 @@ def drawn_mean_lengths(solution: Solution, name: str, chosen: np.ndarray, random
 
 
 def plus_errors(values: np.ndarray, errors: np.ndarray, is_a_share: bool = False) -> np.ndarray:
-    """A normal or t error could leave a value negative, or a share above 1. It stops just short."""
-    return np.clip(values + errors, NEAREST * values, 1 - NEAREST * (1 - values) if is_a_share else None)
+    """A normal or t error could leave a value negative, or a share above 1.
+
+    It is cut short of that, and as short on the other side, so that the values keep their mean.
+    """
+    room = MOST_OF_THE_WAY * (np.minimum(values, 1 - values) if is_a_share else values)
+    return values + np.clip(errors, -room, room)
 
 
 def _rows(solution: Solution, key: str, years: np.ndarray) -> np.ndarray:

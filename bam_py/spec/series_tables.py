@@ -14,6 +14,7 @@ from bam_py.spec.table_checks import flag, flag_negative, flag_repeats, open_tab
 
 SMALLEST_CV = 1e-6
 LARGEST_CV = 10.0
+HIGHEST_CV = 1e6  # that a model file can allow
 LARGEST_VALUE = 1e30
 
 

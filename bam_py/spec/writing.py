@@ -1,6 +1,7 @@
 """Writes an Assessment as a model folder that needs no other file."""
 
 import hashlib
+import math
 import shutil
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -12,6 +13,7 @@ from bam_py.spec.documents import as_text, edited, value_at
 from bam_py.spec.named_tables import SECTION_OF_TABLE, Cells, by_age_cells, table_cells, table_homes
 from bam_py.spec.observations import Observations
 from bam_py.spec.schema import ModelFile
+from bam_py.spec.series_tables import LARGEST_CV
 from bam_py.spec.yearly_tables import stated_tables, stored_files
 
 SIMULATED_NOTE = "# Simulated data, not observations"
@@ -29,6 +31,13 @@ def write_model(assessment: Assessment, folder: Path) -> None:
     files |= {key: table_files.get(key) or homes[key].stored_as for key in (*aged, *table_files)}
     stated = {key: file for key, file in files.items() if value_at(assessment.document, key) is not None}
     document = edited(assessment.document, stated)
+    # Drawn values may have larger CVs than those that were read.
+    series = (*assessment.data.removals.values(), *assessment.data.indices.values())
+    largest_cv = max(
+        spec.tables.largest_cv, *(math.ceil(np.fmax.reduce(one.cv, initial=0)) for one in series)
+    )
+    if largest_cv != LARGEST_CV:
+        document = edited(document, {"tables.largest_cv": float(largest_cv)})
     folder.mkdir(parents=True, exist_ok=True)
     text = as_text(document, assessment.text)
     if spec.simulated and not text.startswith(SIMULATED_NOTE):

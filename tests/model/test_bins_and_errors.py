@@ -16,6 +16,7 @@ from bam_py.fits import data_tables
 from bam_py.fits.residuals import series_residuals
 from bam_py.fits.result import from_solution
 from bam_py.fits.solution import Solution
+from bam_py.spec.writing import write_model
 from bam_py.studies.ensembles.draws import draw_member, with_base_fit
 from bam_py.studies.ensembles.draws_file import read_draws
 from tests.fits.observed_stock import drawn_again, observed_stock
@@ -80,6 +81,18 @@ def test_normal_errors_are_simulated_and_bootstrapped_with_their_own_sd(normal):
             assert np.nanmean(z) == approx(0, abs=0.15)
             assert np.nanstd(z) == approx(1, abs=0.12)
         assert_allclose(after[0].cv * after[0].values, before.cv * before.values)
+
+
+def test_large_normal_errors_keep_their_mean_and_can_be_stored(normal, tmp_path):
+    rows = normal.layout.assessment.data.indices["size"]
+    vague = changed(normal, {}, indices={"size": replace(rows, cv=15 * rows.cv)})
+    drawn = [drawn_again(vague, seed).layout.assessment for seed in range(20)]
+    ratios = [model.data.indices["size"].values / vague.median("index.size") for model in drawn]
+    assert np.mean(ratios) == approx(1, abs=0.12)
+    write_model(drawn[0], tmp_path)
+    stored = bam_py.load_model(tmp_path).data.indices["size"]
+    assert stored.cv.max() > 10
+    assert_allclose(stored.cv * stored.values, 15 * rows.cv * rows.values)
 
 
 def test_an_index_follows_a_power_of_its_fish_in_thousands_or_tonnes(small, solve):

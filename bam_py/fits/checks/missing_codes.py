@@ -69,13 +69,15 @@ def odd_cvs(solution: Solution) -> Iterator[str]:
             continue
         usual = np.median(rows.cv[rows.cv < 1])
         large = ((rows.cv >= LARGE_CV) & (rows.cv > CV_LEAP * usual)) | np.isin(rows.cv, CV_CODES)
-        if large.any() and spec.tables.largest_cv <= LARGEST_CV:
+        section, _, name = key.partition(".")
+        # With normal errors, a value near zero has a large CV.
+        is_lognormal = getattr(spec, section)[name].errors == "lognormal"
+        if large.any() and is_lognormal and spec.tables.largest_cv <= LARGEST_CV:
             yield (
                 f"The CV of {key} ({in_years(rows.years[large])}) is as large as {rows.cv.max():g}, where it "
                 f"is usually {usual:.2g}, so the value has next to no say. A CV is a fraction: not per cent, "
                 "a standard error or a code for a missing value."
             )
-        section, _, name = key.partition(".")
         tiny = rows.cv < SMALLEST_INDEX_CV
         index = spec.index[name] if section == "index" else None
         # The mean size of many fish is known far more closely than their abundance.
