@@ -148,6 +148,11 @@ def doubts_about_index(spec: ModelFile, name: str, reference: list[int]) -> Iter
                 f"The {what} of '{name}' changes in {years_in_words(changes)}, and the rule takes what that "
                 "does to the index for a change in the stock."
             )
+    if index.power is not None:
+        yield (
+            f"'{name}' is not proportional to the stock, since it has a `power`. The rule takes it to be, "
+            "unless its `exponent` makes up for that."
+        )
     if index.q_trend and (index.q_trend.until or spec.years[1]) > reference[0]:
         yield (
             f"The catchability of '{name}' has a trend (`q_trend`), which the rule takes for a change in the "

@@ -228,10 +228,13 @@ class Sampler:
         """False for the rows of kept fish whose lengths all lie outside a new limit."""
         spec = self.layout.spec
         legal = np.ones(len(rows.years), bool)
-        if rows.lengths is None or spec.length_bins is None:
+        if rows.lengths is None:
             return legal
-        shortest, longest = (rows.lengths + np.array([-0.5, 0.5]) * spec.length_bins.width).T
-        longest[rows.lengths[:, 1] >= spec.length_bins.last] = np.inf
+        # The first and the last bin take the tails.
+        ends = np.array(spec.length_ends(stated))
+        first, last = np.searchsorted(ends, rows.lengths).T
+        shortest = np.where(first > 1, ends[first - 1], 0.0)
+        longest = np.where(last < len(ends) - 1, ends[last], np.inf)
         for limit in self.limits:
             if spec.fish_of(stated) == (limit.fleet, "kept"):
                 within = (longest > limit.minimum) & (shortest < limit.maximum)

@@ -15,7 +15,7 @@ from bam_py.formulas.recruitment import StockRecruit
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
 from bam_py.model.spawners import spawners_by_sex
 from bam_py.model.state import StockState
-from bam_py.model.year import Year, fished_rates, one_year
+from bam_py.model.year import Rates, Year, fished_rates, one_year
 from bam_py.projections.scenarios.plans import Plan
 from bam_py.projections.scenarios.schema import Units
 from bam_py.projections.stepping.allocation import by_fleet

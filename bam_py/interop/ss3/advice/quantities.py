@@ -13,6 +13,7 @@ from bam_py.interop.ss3.by_year import furthest
 from bam_py.interop.ss3.reading import Ss3Run
 from bam_py.management.equilibrium import Equilibrium, Fishery
 from bam_py.management.reference_points import MSY, biomass_name, reference_name, spr_name
+from bam_py.model.state import NO_F
 from bam_py.projections.scenarios.choosing import active_fleets
 from bam_py.projections.scenarios.plans import make_plan
 from bam_py.projections.scenarios.schema import REFERENCE, ScenarioFile
@@ -20,7 +21,7 @@ from bam_py.projections.sources import stocks_of
 from bam_py.projections.stepping.stepper import Stepper
 
 SAME_OFL = 0.01
-END_OF_SEARCH = 2.7  # times the F at the biomass target. SS3's search for F_MSY slows as it nears 3
+END_OF_SEARCH = 2.5  # times the F at the biomass target. SS3's search for F_MSY slows as it nears 3
 SAME_FISHERY = 1e-3  # in the F of any fleet and cell, over the largest
 
 
@@ -92,47 +93,52 @@ def _where_the_search_stopped(run: Ss3Run, solution: Solution) -> Equilibrium | 
     return fishery.equilibrium(multiple) if is_short else None
 
 
+def _mean(run: Ss3Run, by_year: np.ndarray, span: tuple[int, int]) -> np.ndarray:
+    """Of [fleet, year, ...]."""
+    first, last = (year - run.data.first_year for year in span)
+    return by_year[:, first : last + 1].mean(axis=1)
+
+
+def _forecast_selectivity(run: Ss3Run, solution: Solution) -> np.ndarray:
+    forecast = run.forecast
+    years = (run.data.last_year,) * 2 if forecast.selectivity_varies else forecast.averages["selectivity"]
+    return _mean(run, solution.prediction.fleet_selectivity, years)
+
+
 def _forecasts_as_it_benchmarks(run: Ss3Run, solution: Solution) -> bool:
     """SS3 applies the reference F to the forecast's own fleets, whereas here the two are always the same."""
     forecast = run.forecast
     if biology_varies(run) and forecast.benchmark_years["biology"] != (year_like_the_forecast(run),) * 2:
         return False
-    first = run.data.first_year
-
-    def mean(by_year: np.ndarray, span: tuple[int, int]) -> np.ndarray:
-        return by_year[:, span[0] - first : span[1] - first + 1].mean(axis=1)
-
-    directed = ~has_role(solution.layout.spec, BYCATCH)
     if forecast.relative_f_basis == 2:
         return forecast.benchmark_relative_f_basis != 1
-    selectivity = solution.prediction.fleet_selectivity
-    years = (run.data.last_year,) * 2 if forecast.selectivity_varies else forecast.averages["selectivity"]
-    own = mean(solution.prediction.stock.f, forecast.averages["relative_f"])[:, None] * mean(
-        selectivity, years
-    )
+    f = _mean(run, solution.prediction.stock.f, forecast.averages["relative_f"])
+    own = (f * ~has_role(solution.layout.spec, BYCATCH))[:, None] * _forecast_selectivity(run, solution)
     usual = solution.state.fleet_f
-    own = own * directed[:, None]
     return bool(np.allclose(own / own.max(), usual / usual.max(), rtol=0, atol=SAME_FISHERY))
 
 
 def _first_ofl(run: Ss3Run, solution: Solution) -> Iterator[Quantity]:
     spec = solution.layout.spec
     year = spec.years[1] + 1
+    point = solution.points[reference_name(spec)]
     is_reference = run.forecast.option in (1, 2, 3) and basis_of(run) == spec.reference_points.basis
-    if not (
-        is_reference
-        and solution.points[reference_name(spec)].f > 0
-        and _forecasts_as_it_benchmarks(run, solution)
-    ):
+    if not (is_reference and point.f > 0 and _forecasts_as_it_benchmarks(run, solution)):
         return
+    # SS3's forecast holds the sum of the fleets' Fs to its largest F, although its benchmarks do not.
+    each = solution.state.fleet_f.sum(axis=1) / (_forecast_selectivity(run, solution).sum(axis=1) + NO_F)
+    share = min(
+        run.control.fishing.most_f / float(point.multiple * each @ solution.layout.inputs.fishing.own_f), 1.0
+    )
     scenario = {
         "last_year": year,
-        "fishing": {"f": REFERENCE},
+        "fishing": {"f": REFERENCE, "multiplier": share},
         "recruitment": forecast_recruitment(run) or {},
     }
-    plan = make_plan(
-        "ofl", ScenarioFile.model_validate({"scenario": {"ofl": scenario}}), spec, active_fleets(solution), ""
-    )
-    stepper = Stepper(plan, stocks_of(solution), 0, 1)
+    file = ScenarioFile.model_validate({"scenario": {"ofl": scenario}})
+    stepper = Stepper(make_plan("ofl", file, spec, active_fleets(solution), ""), stocks_of(solution), 0, 1)
     dead = stepper.step(stepper.first_year()).fished[0].by_fleet("weight").sum()
-    yield Quantity(f"OFL in {year}, as dead catch", float(dead), _stored(run, f"OFLCatch_{year}"), SAME_OFL)
+    held = f", at SS3's largest F ({share:.0%} of the reference F)" if share < 1 else ""
+    yield Quantity(
+        f"OFL in {year}, as dead catch{held}", float(dead), _stored(run, f"OFLCatch_{year}"), SAME_OFL
+    )
