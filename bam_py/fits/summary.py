@@ -68,13 +68,13 @@ def describe_model(spec: ModelFile) -> dict[str, Any]:
 def f_scale(spec: ModelFile) -> str:
     """What every reported F measures."""
     stated = spec.reference_points
-    older = f" of ages {stated.exploitation_from_age}+" if stated.exploitation_from_age else ""
+    older = f" {stated.exploitation_from_age}+" if stated.exploitation_from_age else ""
     if stated.f_ages is None:
         return {
             None: APICAL,
-            "fleet_sum": "the sum of the fleets' fully selected Fs",
-            "catch_over_biomass": f"all dead catch over the biomass{older}",
-            "catch_over_numbers": f"all dead fish over the numbers{older}",
+            "fleet_sum": "summed over fleets",
+            "catch_over_biomass": f"catch / biomass{older}",
+            "catch_over_numbers": f"catch / numbers{older}",
         }[stated.f_measure]
     weighting = "" if stated.f_weighting == "none" else f", weighted by {stated.f_weighting}"
     weighting += ", from survival" if stated.f_measure else ""

@@ -11,6 +11,8 @@ from bam_py.figures.lengths import size_limits
 from bam_py.figures.process_deviations import has_process_deviations
 from bam_py.fits.descriptions import sexes_in_words, ssb_in_words
 from bam_py.fits.result import Fit
+from bam_py.fits.summary import APICAL
+from bam_py.model.f_measures import OF_THE_STOCK
 from bam_py.reporting import data_fit_sections, size_and_sex_tables
 from bam_py.reporting import fit_tables as tables
 from bam_py.reporting.blocks import TRACE, ReportSection
@@ -247,10 +249,11 @@ def _fishing(section: ReportSection, fit: Fit) -> None:
             " Where retention divides a fleet's catch, its landings and its dead discards each show their "
             "highest F at any age."
         )
-    if spec.sexes and spec.reference_points.f_ages is None:
+    if spec.sexes and f_scale(fit.summary) == APICAL:
         captions[figures.f_by_fleet] += " Apical F is the highest of either sex."
     if bycatch_fleets(spec):
-        captions[figures.f_by_fleet] += " The line leaves out bycatch."
+        counts = "includes" if spec.reference_points.f_measure in OF_THE_STOCK else "leaves out"
+        captions[figures.f_by_fleet] += f" The line {counts} bycatch."
     for draw, caption in captions.items():
         section.picture(draw, fit, caption=caption)
     section.table("f_by_fleet", "Fully selected F (per year) by fleet.", tables.by_fleet(fit, None, "f"))
