@@ -110,7 +110,7 @@ def _to_bins(assessment: Assessment, grid: LengthGrid | None, name: str, width: 
     """[group × age, bin], or for lengths [group × bin of the grid, bin]. None if the keys give the bins."""
     spec = assessment.settings
     series = spec.composition[name]
-    of_sex = 1.0 * np.equal.outer(np.array(spec.groups, dtype=object), SEXES)
+    of_sex = np.array([[float(own == sex) for sex in SEXES] for own in spec.groups])
     if series.kind == "sex":
         return np.repeat(of_sex, len(spec.all_ages), axis=0)
     if series.axis == "age":
@@ -119,7 +119,9 @@ def _to_bins(assessment: Assessment, grid: LengthGrid | None, name: str, width: 
         return None
     else:
         of_one_sex = _within_bins(spec, series, grid)
-    matrix = np.kron(of_sex if series.sex == "joint" else np.ones((len(spec.groups), 1)), of_one_sex)
+    matrix = (
+        np.kron(of_sex, of_one_sex) if series.sex == "joint" else np.concatenate([of_one_sex] * len(of_sex))
+    )
     if series.unsexed_bins:
         matrix = matrix @ joining_sexes(matrix.shape[1], series.unsexed_bins)
     return np.hstack([matrix, np.zeros((len(matrix), width - matrix.shape[1]))])

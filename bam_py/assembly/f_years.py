@@ -30,22 +30,26 @@ def f_years(assessment: Assessment, name: str) -> FYears:
     spec = assessment.settings
     fleet = spec.fleet[name]
     own = assessment.data.removals[name]
-    evidence: list[tuple[Fleet | Index, TimeSeries]] = []
+    evidence: list[tuple[Fleet | Index, TimeSeries, np.ndarray]] = []
     for other, series in spec.fleet.items():
         # A share of the catch says nothing of its size, and a mean over years little of any one year's.
         if name == other or (name == series.f_of and not series.as_share):
             rows = assessment.data.removals[other]
             caught = rows.values >= 0 if series.fit_zeros else rows.values > 0
-            pooled = np.isin(rows.years, list(series.pooled)) & (name != other)
-            evidence.append((series, rows.rows(caught & ~pooled)))
+            if series.pooled and name != other:
+                caught = caught & ~np.isin(rows.years, list(series.pooled))
+            evidence.append((series, rows, caught))
     for key, index in effort_indices(assessment, name).items():
         effort = assessment.data.indices[key]
         closed = np.isnan(effort.values) & np.isin(effort.years, own.years[own.values == 0])
-        evidence.append((index, effort.rows(~closed)))
+        evidence.append((index, effort, ~closed))
     typical = dict[int, float]()
-    for stated, rows in evidence:
-        for year, sd in zip(rows.years.tolist(), log_sd(rows.cv / stated.weight).tolist(), strict=True):
-            typical[year] = min(typical.get(year, LOOSEST), sd)
+    for stated, rows, used in evidence:
+        sds = np.fmin(log_sd(rows.cv[used] / stated.weight), LOOSEST)
+        own_sds = dict(zip(rows.years[used].tolist(), sds.tolist(), strict=True))
+        typical |= own_sds | {
+            year: min(typical[year], own_sds[year]) for year in typical.keys() & own_sds.keys()
+        }
     years = sorted(typical)
     solved = []
     if fleet.solve_f:
@@ -79,6 +83,8 @@ def check_f_years(assessment: Assessment) -> None:
             continue
         own = assessment.data.removals[name]
         efforts = [assessment.data.indices[key] for key in effort_indices(assessment, name)]
+        if not (efforts or fleet.pooled or np.isnan(own.values).any()):
+            continue
         wanted = {*own.years.tolist(), *(year for years in fleet.pooled.values() for year in years)}
         if efforts:
             wanted |= {year for effort in efforts for year in effort.years.tolist()}

@@ -155,6 +155,7 @@ def assemble(assessment: Assessment) -> Layout:
     }
     index_values = sum(len(assessment.data.indices[name].years) for name in spec.index)
     denominators = 0 if observed.denominator is None else int(observed.denominator.max())
+    recent = recent_fishing(assessment, fleets)
     inputs = Inputs(
         structure=Structure(
             len(spec.all_ages),
@@ -181,14 +182,14 @@ def assemble(assessment: Assessment) -> Layout:
         f_ceilings=f_ceilings,
         priors=priors,
         soft_bounds=soft_bounds,
-        averaging=averaging(spec, fleets, sizes, recent_fishing(assessment, fleets).means),
+        averaging=averaging(spec, fleets, sizes, recent.means),
         term_weights=parts.term_weights(components, {name: n for name, n in blocks.items() if n is not None}),
         constant=float(sum(part.multiplier * part.constant for part in components.values())),
     )
     check_biology(assessment, table, sizes, inputs.biology)
     check_retention(assessment, table.start, inputs, observed_series)
     check_threshold(assessment, table)
-    return Layout(
+    layout = Layout(
         assessment,
         table,
         inputs,
@@ -200,3 +201,5 @@ def assemble(assessment: Assessment) -> Layout:
         length_series,
         components,
     )
+    vars(layout)["recent"] = recent  # so that it is not worked out twice
+    return layout

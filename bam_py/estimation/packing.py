@@ -11,6 +11,8 @@ import numpy as np
 
 from bam_py.formulas.arrays import Array
 
+_NUMBERS = (np.ndarray, float)
+
 
 class _Hole(NamedTuple):
     """Stands in the structure for an array."""
@@ -31,7 +33,7 @@ def pack(tree: Any) -> Packed:
     used = [0, 0]
 
     def replace(leaf: Any) -> Any:
-        if not isinstance(leaf, np.ndarray | float):
+        if not isinstance(leaf, _NUMBERS):
             return leaf
         array = np.asarray(leaf)
         whole = array.dtype.kind in "iu"
@@ -58,6 +60,6 @@ def _map(change: Any, tree: Any) -> Any:
     if isinstance(tree, dict):
         return {key: _map(change, branch) for key, branch in tree.items()}
     if isinstance(tree, tuple) and not isinstance(tree, _Hole):
-        branches = [_map(change, branch) for branch in tree]
+        branches = [branch if branch is None else _map(change, branch) for branch in tree]
         return type(tree)(*branches) if hasattr(tree, "_fields") else tuple(branches)
     return change(tree)

@@ -19,12 +19,13 @@ Carried = TypeVar("Carried")
 
 _erf = np.frompyfunc(math.erf, 1, 1)
 _erfc = np.frompyfunc(math.erfc, 1, 1)
+_NUMPY = (np.ndarray, np.generic, float, int)
 
 
 def namespace(*arrays: Values) -> ModuleType:
     """`jax.numpy` if any of the arrays is JAX's, else `numpy`."""
     for array in arrays:
-        if not isinstance(array, np.ndarray | np.generic | float | int):
+        if not isinstance(array, _NUMPY):
             return array.__array_namespace__()
     return np
 

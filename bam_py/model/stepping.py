@@ -66,7 +66,7 @@ class Dynamics(NamedTuple):
 
     def on_curve(self, row: Row, ssb: Array) -> Array:
         added = self.recruitment.added_ssb
-        curve = self.curves._replace(r0=row["r0"], shape=row["shape"])
+        curve = StockRecruit(self.curves.form, row["r0"], row["shape"], *self.curves[3:])
         return curve.median_recruits(ssb if added is None else ssb + added)
 
     def step(self, carried: _Carried, rates: SteppingRates, row: Row) -> _Carried:

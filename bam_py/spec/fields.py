@@ -60,17 +60,20 @@ class BrokenRules(ValueError):
 def rules(check: Callable[[Any], Iterator[str]]) -> Any:
     """Makes a validator of a section's method that yields each of its faults."""
 
-    def validator(section: Any) -> Any:
-        if causes := list(check(section)):
+    def validator(_: type, given: Any, read: Callable[[Any], Any]) -> Any:
+        section = read(given)
+        # A section that is already made has been checked.
+        if section is not given and (causes := list(check(section))):
             raise BrokenRules(*causes)
         return section
 
-    return model_validator(mode="after")(validator)
+    return model_validator(mode="wrap")(classmethod(validator))
 
 
 def unused(section: Section, keys: tuple[str, ...], reason: str) -> Iterator[str]:
     """An option that would change nothing is a fault: its writer expects an effect."""
-    given = [f"`{key}`" for key in keys if key in section.model_fields_set]
+    stated = section.model_fields_set
+    given = [f"`{key}`" for key in keys if key in stated]
     if given:
         yield f"{' and '.join(given)} would have no effect {reason}"
 

@@ -101,6 +101,7 @@ class ModelFile(Section):
         return range(self.ages[0], self.ages[1] + 1)
 
     @property
+    @once_for_each
     def groups(self) -> tuple[str | None, ...]:
         """The sex of each group of cells: the females of each settlement, then the males."""
         return tuple(sex for sex in self.each_sex for _ in range(self.settlements))

@@ -17,7 +17,7 @@ def _tables(spec: ModelFile) -> Iterator[tuple[str, Mapping[str, Parameter | Off
     """Each table that holds such parameters, with those that it states."""
     for name, growth in spec.growth.items():
         yield f"growth.{name}", growth.parameters
-        for sex in SEXES:
+        for sex in SEXES if growth.male or growth.female else ():
             yield f"growth.{name}.{sex}", getattr(growth, sex) or {}
     for key, mortality in (
         ("", spec.mortality),

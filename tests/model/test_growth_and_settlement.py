@@ -94,7 +94,7 @@ def test_a_projection_with_settlements_settles_at_its_reference_point(evaluate):
     scenarios = {"defaults": {"last_year": 2110}, "scenario": {"held": {"fishing": {"f": "F30"}}}}
     last = bam_py.project(result, scenarios=scenarios, replicates=0).projections.query("year == 2110")
     point = result.tables["reference_points"].set_index(["point", "quantity"])["estimate"]["F30"]
-    found = last.set_index("quantity")["deterministic"]
+    found = last.iloc[0]
     assert_allclose([found["ssb"], found["recruits"]], [point["ssb"], point["recruits"]], rtol=1e-6)
 
 
