@@ -32,7 +32,8 @@ class SizeAtAge(NamedTuple):
         has the fish reach L∞ in a straight line.
         """
         further = np.arange((1 if straight else 2) * oldest + 1.0)
-        shares = np.exp(-decay * further) / np.exp(-decay * further).sum()
+        alive = namespace(decay).exp(-decay * further)
+        shares = alive / alive.sum()
         if straight:
             return self.length(age) + (self.linf - self.length(age)) * (shares @ further / oldest)
         return (self.length(age + further) @ shares)[..., None]
