@@ -41,9 +41,11 @@ def declare_recruitment(declared: Declarations, spec: ModelFile) -> None:
     recruitment = spec.recruitment
     declared.add("recruitment.log_r0", recruitment.log_r0, LOG_R0, (0.0, 50.0), 0.1, Role.LOG_R0)
     if recruitment.steepness:
-        declared.add(
-            "recruitment.steepness", recruitment.steepness, Default(0.75, 0.21, 0.99), (0.2 + 1e-6, 1.0)
-        )
+        # A curve with a dome can give more than R0 at a fifth of the unfished SSB.
+        limits = (0.2 + 1e-6, 10.0 if recruitment.power else 1.0)
+        declared.add("recruitment.steepness", recruitment.steepness, Default(0.75, 0.21, 0.99), limits)
+    if recruitment.power:
+        declared.add("recruitment.power", recruitment.power, Default(1.0, 0.2, 5.0), (0.01, 20.0))
     if recruitment.log_compensation:
         declared.add(
             "recruitment.log_compensation",

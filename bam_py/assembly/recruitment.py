@@ -73,6 +73,7 @@ def recruitment(
         recent_mean=recent_mean,
         log_expected_unit=reproduced.fish_per_unit if reproduced.log_expected_recruits else None,
         early=early,
+        power=np.array(slots["recruitment.power"]) if stated.power else None,
         added_ssb=reproduced.added_ssb or None,
         young_per_ssb=eggs.divisor if eggs and stated.survival_gain else None,
         centred=centred,

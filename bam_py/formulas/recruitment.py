@@ -9,21 +9,30 @@ import numpy as np
 
 from bam_py.formulas.arrays import Array, Values, namespace
 
+SLIGHT = 1e-9  # keeps a power of a number that reaches zero differentiable
+
 
 class StockRecruit(NamedTuple):
     form: str
     r0: Array
-    shape: Array  # Beverton-Holt's steepness, or the log of Ricker's compensation ratio
+    shape: Array  # steepness, or the log of Ricker's compensation ratio
     unfished_spawners: Array  # φ0
+    power: Values = 1.0  # of the Ricker-power curve
 
     def median_recruits(self, ssb: Array) -> Array:
-        """Beverton-Holt: 4 h R0 d / (1 − h + (5h − 1) d). Ricker: R0 d e^(c (1 − d)). d = SSB / (R0 φ0)."""
+        """Beverton-Holt: 4 h R0 d / (1 − h + (5h − 1) d). Ricker: R0 d e^(c (1 − d)). d = SSB / (R0 φ0).
+
+        Ricker-power: R0 d (5h)^(((1 − d) / 0.8)^power), and R0 beyond d = 1.
+        """
         xp = namespace(ssb, self.r0)
         if self.form == "mean":
             return self.r0 * xp.ones_like(ssb)
         depletion = ssb / (self.r0 * self.unfished_spawners)
         if self.form == "beverton_holt":
             return 4 * self.shape * self.r0 * depletion / (1 - self.shape + (5 * self.shape - 1) * depletion)
+        if self.form == "ricker_power":
+            lost = xp.maximum(1 - depletion, SLIGHT)
+            return self.r0 * (1 - lost) * (5 * self.shape) ** (lost / 0.8) ** self.power
         return self.r0 * depletion * xp.exp(self.shape * (1 - depletion))
 
     def equilibrium_recruits(self, spawners: Array, bias: Values) -> Array:
@@ -34,6 +43,11 @@ class StockRecruit(NamedTuple):
         spr = spawners / self.unfished_spawners
         if self.form == "beverton_holt":
             return self.r0 * (4 * bias * self.shape * spr - (1 - self.shape)) / ((5 * self.shape - 1) * spr)
+        if self.form == "ricker_power":
+            needed = -xp.log(bias * spr) / xp.log(5 * self.shape)
+            depleted = xp.real(needed) > SLIGHT
+            lost = 0.8 * xp.where(depleted, needed, 1.0) ** (1 / self.power)
+            return self.r0 * xp.where(depleted, (1 - lost) / spr, bias)
         return self.r0 * (1 + xp.log(bias * spr) / self.shape) / spr
 
 

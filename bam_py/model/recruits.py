@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from bam_py.formulas.arrays import Array, namespace, take
+from bam_py.formulas.arrays import Array, Values, namespace, take
 from bam_py.formulas.recruitment import StockRecruit, lognormal_mean
 from bam_py.model.biology import mean_over
 from bam_py.model.inputs import RecruitmentInputs
@@ -18,7 +18,11 @@ def yearly_curves(
     """R0 and the shape are [year or 1], by the year in which the fish recruit. `unfished` is φ0."""
     log_r0, shape = (resolved(one, values, effects)[:, 0] for one in (recruitment.log_r0, recruitment.shape))
     return StockRecruit(
-        recruitment.form, namespace(log_r0).exp(log_r0), _shape(shape, recruitment, unfished), unfished
+        recruitment.form,
+        namespace(log_r0).exp(log_r0),
+        _shape(shape, recruitment, unfished),
+        unfished,
+        _power(values, recruitment),
     )
 
 
@@ -29,7 +33,11 @@ def curve_over(
     log_r0, shape = (lasting(one, values, effects)[:, 0] for one in (recruitment.log_r0, recruitment.shape))
     r0 = namespace(log_r0).exp(log_r0)
     shape = _shape(mean_over(years, shape), recruitment, unfished)
-    return StockRecruit(recruitment.form, mean_over(years, r0), shape, unfished)
+    return StockRecruit(recruitment.form, mean_over(years, r0), shape, unfished, _power(values, recruitment))
+
+
+def _power(values: Array, recruitment: RecruitmentInputs) -> Values:
+    return 1.0 if recruitment.power is None else take(values, recruitment.power)
 
 
 def _shape(stated: Array, recruitment: RecruitmentInputs, unfished: Array) -> Array:

@@ -22,7 +22,7 @@ _OF_GROUPS = ("recruit_shares", "transitions", "maturity", "mature_weight")
 _LIFE_HISTORY = ("m", "weight", "spawning_output", "catch_weight", *_OF_GROUPS)
 BY_YEAR = ("f", "ssb", "biomass", "recruits", "deviations")
 _PROCESS = ("survival_process", "survival_errors", "m_process")
-_OPTIONAL = (*_PROCESS, *_OF_GROUPS, "bycatch_f", "ssb_by_sex", "current_multiple", "at_midyear")
+_OPTIONAL = (*_PROCESS, *_OF_GROUPS, "bycatch_f", "ssb_by_sex", "current_multiple", "at_midyear", "power")
 
 
 class StockState(NamedTuple):
@@ -80,6 +80,7 @@ class StockState(NamedTuple):
     projected_mature_weight: Array
     current_multiple: Array  # [1]: of `fleet_f`, at current F; empty where that is `current_f` itself
     at_midyear: Array  # empty unless each catch is taken at mid-year, and F is the share taken
+    power: Array  # empty unless the curve is Ricker-power
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> "StockState":
@@ -134,7 +135,8 @@ class StockState(NamedTuple):
         return self._replace(**{name: getattr(self, f"projected_{name}") for name in _LIFE_HISTORY})
 
     def stock_recruit(self, form: str) -> StockRecruit:
-        return StockRecruit(form, self.r0, self.shape, self.unfished_spawners)
+        power = self.power[..., 0] if self.power.shape[-1] else np.ones_like(self.r0)
+        return StockRecruit(form, self.r0, self.shape, self.unfished_spawners, power)
 
 
 def reported_f(f_at_age: Array, f_weights: Array) -> Array:
@@ -225,6 +227,7 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
         deviations=stock.deviations,
         f_weights=f_weights,
         bycatch_f=bycatch_f,
+        power=stock.stock_recruit.power * xp.ones(int(inputs.recruitment.power is not None)),
         at_midyear=xp.ones(int(fishing.solved is not None and fishing.solved.at_midyear)),
         current_multiple=current_multiple,
         ssb_by_sex=_ssb_by_sex(inputs, prediction),

@@ -24,6 +24,11 @@ from bam_py.spec.fields import (
 from bam_py.spec.parameter import ESTIMATED, Parameter, fixed
 
 SHAPES = ("steepness", "log_compensation", "survival_gain")
+_FORMS_OF_KEY = {
+    "steepness": ("beverton_holt", "ricker_power"),
+    "log_compensation": ("ricker",),
+    "power": ("ricker_power",),
+}
 
 
 class EndPenalty(Section):
@@ -52,10 +57,11 @@ class BiasRamp(Section):
 
 
 class Recruitment(Section):
-    form: Literal["mean", "beverton_holt", "ricker"] = "mean"
+    form: Literal["mean", "beverton_holt", "ricker", "ricker_power"] = "mean"
     log_r0: Parameter = ESTIMATED
     steepness: Parameter | None = None
     log_compensation: Parameter | None = None
+    power: Parameter | None = None
     survival_gain: Parameter | None = None
     sigma: Parameter = fixed(0.6)
     cv: Periods[Annotated[Positive, Field(le=1e6)]] | None = None
@@ -86,9 +92,9 @@ class Recruitment(Section):
     def _matches_form(self) -> Iterator[str]:
         if self.survival_gain is not None and (self.form != "ricker" or self.log_compensation):
             yield '`survival_gain` takes the place of `log_compensation`, with `form = "ricker"`'
-        for key, form in (("steepness", "beverton_holt"), ("log_compensation", "ricker")):
-            if self.form != form:
-                yield from unused(self, (key,), f'unless `form = "{form}"`')
+        for key, forms in _FORMS_OF_KEY.items():
+            if self.form not in forms:
+                yield from unused(self, (key,), f'unless `form = "{forms[0]}"`')
             elif getattr(self, key) is None and self.survival_gain is None:
                 yield f"this form needs `{key}`: a number to fix it, or {{}} to estimate it"
         if self.cv is not None:

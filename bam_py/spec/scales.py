@@ -136,6 +136,7 @@ SCALES = {
     "reproduction_only.prior_on_f.ages": _AGE,
     "reproduction_only.prior_on_f.multiplier": _MULTIPLIER,
     "reproduction_only.added_ssb": Scale("a slight amount of SSB, such as 0.1", high=10.0),
+    "recruitment.power": Scale("the exponent of the Ricker-power curve, near 1", 0.1, 10.0),
     "recruitment.survival_gain": _SHARE,
     "initial.scale": Scale("a multiplier of the early Fs, not per cent", high=5.0),
     "initial.early_years": _COUNT_OF_YEARS,

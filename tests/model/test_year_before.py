@@ -60,6 +60,7 @@ def test_the_year_before_and_its_catch(small, solve, on_curve):
         MEAN | NO_LAG | {"initial": BY_FLEET, "reproduction_only.added_ssb": 0.1},
         {"initial": {"year_before": True}, "reproduction_only.catch_at_midyear": True},
         {"reproduction_only.prior_on_f": {"year": 2018, "f": 0.3, "ages": [3, 4]}},
+        {"recruitment.form": "ricker_power", "recruitment.power": 1.5},
     ],
 )
 def test_the_compiled_objective_is_the_same(small, solve, settings):
@@ -155,6 +156,24 @@ def test_a_prior_on_f_and_its_peel(small, solve):
     f = math.log(numbers[27, 2:4] @ np.exp(-solution.state.m[2:4]) / numbers[28, 3:5].sum())
     assert solution.components["prior_on_f"] == pytest.approx(0.5 * math.log((0.3 + 1e-6) / (f + 1e-6)) ** 2)
     assert truncated(model, 2017).settings.reproduction_only.prior_on_f is None
+
+
+def test_the_ricker_power_curve_and_its_equilibria(small, solve):
+    solution = solve(small.with_settings({"recruitment.form": "ricker_power", "recruitment.power": 1.5}))
+    state = solution.state
+    unfished = state.r0 * state.unfished_spawners
+
+    def recruits(ssb):
+        depletion = np.minimum(ssb / unfished, 1)
+        return state.r0 * depletion * np.exp(math.log(4) * ((1 - depletion) / 0.8) ** 1.5)
+
+    assert recruits(0.2 * unfished) == pytest.approx(0.8 * state.r0)
+    assert_allclose(state.recruits[1:], recruits(state.ssb[:-1]) * np.exp(state.deviations[1:]))
+    for point in solution.points.values():
+        assert point.recruits == pytest.approx(state.bias * recruits(point.ssb))
+    scenarios = {"long": {"fishing": {"f": "reference"}, "last_year": 2200}}
+    table = bam_py.project(from_solution(solution, "evaluated"), scenarios=scenarios, replicates=0).tables
+    assert table["projections"]["ssb"].iloc[-1] == pytest.approx(solution.points["F40"].ssb, rel=1e-6)
 
 
 def test_a_gain_in_the_survival_of_the_young(small, solve):

@@ -90,6 +90,7 @@ class RecruitmentInputs(NamedTuple):
     early: EarlyYearClasses | None = None
     # Where the shape is the gain in the survival of the young: how many of them a unit of SSB stands for.
     young_per_ssb: float | None = None
+    power: Annotated[Slots, ""] | None = None  # of the Ricker-power curve
     added_ssb: float | None = None  # for reproduction only: to each year's SSB, where the curve reads it
     centred: Annotated[Floats, "year_class"] | None = None  # 1 for those that sum to zero; None for all
     # Where the curve gives mean recruitment: the share of σ²/2 that is taken from each deviation.

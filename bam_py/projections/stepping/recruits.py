@@ -45,9 +45,12 @@ def recruitment_in_words(plan: Plan) -> str:
     if window := _window(plan):
         years = years_in_words(range(window[0], window[1] + 1))
         return f"arithmetic mean of {years}, as in the reference points"
-    curve = {"mean": "the model's mean", "beverton_holt": "Beverton-Holt curve", "ricker": "Ricker curve"}[
-        form
-    ]
+    curve = {
+        "mean": "the model's mean",
+        "beverton_holt": "Beverton-Holt curve",
+        "ricker_power": "Ricker-power curve",
+        "ricker": "Ricker curve",
+    }[form]
     return curve if plan.spec.recruitment.bias_correction else f"{curve}, with no bias correction"
 
 

@@ -76,7 +76,7 @@ def solve_rule(stepper: Stepper, starts: list[Start], rule: Rule) -> Found:
     search = _LevelSearch(stepper, starts, margins, who, allowed, most)
     rules = [plan.rules[year] for year in range(starts[0].year, last + 1)]
     # Sifting needs replicates that do not affect each other, and that each do worse at a higher level.
-    if plan.spec.recruitment.form != "ricker" and not any(
+    if not plan.spec.recruitment.form.startswith("ricker") and not any(
         one.ramp or one.max_change is not None or (one.needs_replicates and one is not rule) for one in rules
     ):
         if len(who) > 4 * FEW:

@@ -11,7 +11,7 @@ from bam_py.interop.ss3.reading import Ss3Run
 from bam_py.interop.ss3.reading.recruitment import Ss3Recruitment
 from bam_py.spec.deviations import RECRUITMENT
 
-RICKER, BEVERTON_HOLT, NO_CURVE, SURVIVAL = 2, 3, 4, 7
+RICKER, BEVERTON_HOLT, NO_CURVE, SURVIVAL, RICKER_POWER = 2, 3, 4, 7, 9
 SUMS_TO_ZERO, FREE, FROM_R0 = 1, 2, 3
 FISH_PER_UNIT = 1000.0
 USUAL_BOUNDS = (-5.0, 5.0)
@@ -56,6 +56,10 @@ def _curve(run: Ss3Run, draft: Ss3Draft) -> None:
     elif stated.curve == RICKER:
         draft.set({"recruitment.form": "ricker"})
         draft.put("recruitment.log_compensation", stated.shape[0], limits=(1e-6, 50.0))
+    elif stated.curve == RICKER_POWER:
+        draft.set({"recruitment.form": "ricker_power"})
+        draft.put("recruitment.steepness", stated.shape[0], limits=(0.2 + 1e-6, 10.0))
+        draft.put("recruitment.power", stated.shape[1], limits=(0.01, 20.0))
     elif stated.curve == SURVIVAL:
         gain, power = stated.shape
         draft.set({"recruitment.form": "ricker"})
