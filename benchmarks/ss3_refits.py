@@ -74,10 +74,8 @@ if __name__ == "__main__":
     parser.add_argument("runs", type=Path)
     parser.add_argument("models", nargs="*", default=MODELS)
     arguments = parser.parse_args()
-    print(
-        "| model | converged | objective | ssb | ssb_se | gradients | CPU seconds |")
-    print("|---|---|--:|--:|--:|--:|--:|"
-    )
+    print("| model | converged | objective | ssb | ssb_se | gradients | CPU seconds |")
+    print("|---|---|--:|--:|--:|--:|--:|")
     for name in arguments.models:
         try:
             cells = refitted(arguments.runs / name)

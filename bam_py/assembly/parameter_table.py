@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -158,6 +159,12 @@ class _Row(NamedTuple):
     prior: Prior | None
 
 
+@lru_cache(maxsize=256)  # an ensemble declares the same ones for every member
+def _family(key: str, labels: tuple[int, ...], role: Role) -> dict[str, Identity]:
+    identities = (Identity(key, label, role) for label in labels)
+    return {identity.name: identity for identity in identities}
+
+
 class Declarations:
     """Collects a model's parameters, filling in what the model file leaves out."""
 
@@ -205,10 +212,9 @@ class Declarations:
         if parameter.same_as is not None:
             self.fault(key, "is a whole series of parameters, so it cannot be shared")
         start, lower, upper, estimated, _, prior = self._row(key, parameter, default, ANY, 1.0)
-        for label, size in zip(labels, typical, strict=False):
-            identity = Identity(key, label, role)
-            name = identity.name
-            self.identities[name] = identity
+        family = _family(key, tuple(labels), role)
+        self.identities |= family
+        for name, size in zip(family, typical, strict=False):
             self.rows[name] = _Row(start, lower, upper, estimated, size, prior)
         if len(self.rows) > MOST_PARAMETERS:
             self.fault(key, f"takes the model past the limit of {MOST_PARAMETERS:,} parameters")

@@ -36,7 +36,7 @@ class CurveChecks(SpecChecks):
                 if BY_LENGTH.get(name) in of_form:
                     hint = f"By length it is `{BY_LENGTH[name]}`."
                 self.fault(f"{key}.{name}", f"unknown key for a {curve.form} curve. {hint}")
-        for sex in SEXES:
+        for sex in SEXES if curve.female or curve.male else ():
             for name in curve.of_sex(sex).keys() - set(estimable):
                 self.fault(
                     f"{key}.{sex}.{name}",
@@ -54,6 +54,9 @@ class CurveChecks(SpecChecks):
             self.fault(
                 key, "needs a `minimum`, a `maximum` or the share of legal fish that is kept, `highest`"
             )
+        fixed = {name: one.start or 0.0 for name, one in curve.parameters.items() if one.fixed}
+        if fixed.get("lowest", 0.0) > fixed.get("highest", 1.0):
+            self.fault(f"{key}.lowest", "is above `highest`. For a curve that falls, give a negative `slope`")
         for name, deviations in curve.deviations.items():
             self.within(f"{key}.deviations.{name}.years", deviations.years, "years")
             if name not in estimable or (name in LEVELS and not level_parameters(curve)):

@@ -69,7 +69,9 @@ def _by_age(name: str, ages: tuple[float, float]) -> dict[str, CurveParameter]:
 
 def level_parameters(curve: Selectivity) -> dict[str, CurveParameter]:
     """Both, if the curve states either for any sex."""
-    stated = {*curve.parameters, *curve.of_sex("female"), *curve.of_sex("male")}
+    stated = set(curve.parameters)
+    if curve.female or curve.male:
+        stated |= {*curve.of_sex("female"), *curve.of_sex("male")}
     if stated.isdisjoint([*LEVELS, "logit_highest"]):
         return {}
     levels = {

@@ -35,7 +35,7 @@ class Section(BaseModel):
 
 
 def once_for_each(function: Callable[[Stated], T]) -> Callable[[Stated], T]:
-    """Remembers the answer for the latest section that it was asked of. Sections are frozen, so it holds.
+    """Remembers the answer for the last two sections that it was asked of. Sections are frozen, so it holds.
 
     An ensemble reads and assembles a model for every member, and asks some things of it many times over.
     """
@@ -47,7 +47,7 @@ def once_for_each(function: Callable[[Stated], T]) -> Callable[[Stated], T]:
             if asked is section:
                 return answer
         answer = function(section)
-        latest[:] = [(section, answer)]
+        latest[:] = [(section, answer), *latest[:1]]
         return answer
 
     return remembering
