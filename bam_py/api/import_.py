@@ -62,7 +62,7 @@ def import_(rdat: str | Path, folder: str | Path, *, progress: Progress = silent
     rdat
         BAM's output, as an .rdat or an R save file. A .par, .dat and .tpl are used too if they lie beside it
         under the same name. Or ASAP3's .dat or .rdat; the other one and the .par are then used likewise.
-        Or the folder of a Stock Synthesis 3.30 model, or its starter file.
+        Or the folder of a Stock Synthesis 3.30 model, its starter file, or its summary or report.
     folder
         A new or empty folder.
     progress

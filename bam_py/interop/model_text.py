@@ -37,12 +37,13 @@ def model_text(
         for name, value in content.items():
             yield from notes(f"{table}.{within}{name}".lstrip("."))
             line = f"{within}{name} = {toml_value(value)}"
-            # A parameter stays on one line, but one by period takes a line for each.
+            # A parameter stays on one line, but one by period takes a line for each. So do pooled rows.
             if (
                 isinstance(value, dict)
                 and value
                 and "start" not in value
                 and (name in _ALWAYS_SPREAD or len(line) > COMMENT_WIDTH)
+                and not (name.isdigit() and all(isinstance(one, float) for one in value.values()))
             ):
                 yield from keys(table, value, f"{within}{name}.")
             else:

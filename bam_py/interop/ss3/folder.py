@@ -1,6 +1,5 @@
 """Writes an SS3 run as a model's folder, and compares what was written with SS3's results."""
 
-import re
 from pathlib import Path
 
 from bam_py.arguments.progress import Progress
@@ -11,6 +10,7 @@ from bam_py.interop.model_text import model_text
 from bam_py.interop.ss3.comparison import at_estimates, compare_with_ss3
 from bam_py.interop.ss3.draft import Ss3Draft
 from bam_py.interop.ss3.reading import Ss3Run, open_run
+from bam_py.interop.ss3.reading.files import starter_and_outputs
 from bam_py.interop.ss3.translation import translated
 from bam_py.io.toml import read_toml
 from bam_py.spec.assessment import ESTIMATES_FILE, MODEL_FILE, load_model, read_spec
@@ -93,7 +93,5 @@ def _model_text(draft: Ss3Draft, sources: list[Path]) -> str:
 
 
 def is_ss3(path: str | Path) -> bool:
-    """Whether it is a starter file, or a folder that holds one."""
-    path = Path(path)
-    names = [file.name for file in path.iterdir()] if path.is_dir() else [path.name]
-    return any(re.fullmatch(r"starter.*\.ss(_new)?", name, re.IGNORECASE) for name in names)
+    """Whether it is a starter file, a folder that holds one, or the results of such a model."""
+    return starter_and_outputs(Path(path)) is not None

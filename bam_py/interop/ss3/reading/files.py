@@ -1,5 +1,6 @@
 """Finds the files of a run, whose names may be in another case than the starter file gives."""
 
+import re
 from pathlib import Path, PureWindowsPath
 
 from bam_py.errors import InputError
@@ -13,6 +14,26 @@ ECHOES = {
     "forecast": ["forecast.ss_new"],
     "weight-at-age": ["wtatage.ss_new"],
 }
+_STARTER = re.compile(r"starter.*\.ss(_new)?", re.IGNORECASE)
+_RESULTS = re.compile(r"(ss_summary|report)\.sso(\.gz)?", re.IGNORECASE)
+
+
+def starter_and_outputs(path: Path) -> tuple[Path, Path] | None:
+    """The starter file or its folder, and the folder of the run's results. None if `path` names no model.
+
+    Results may lie with the inputs, or in a folder within theirs.
+    """
+
+    def holds(folder: Path, name: re.Pattern[str]) -> bool:
+        return folder.is_dir() and any(name.fullmatch(file.name) for file in folder.iterdir())
+
+    if _STARTER.fullmatch(path.name):
+        return path, path.parent
+    outputs = path.parent if _RESULTS.fullmatch(path.name) and path.is_file() else path
+    if holds(outputs, _STARTER):
+        return outputs, outputs
+    above = outputs.resolve().parent
+    return (above, outputs) if holds(outputs, _RESULTS) and holds(above, _STARTER) else None
 
 
 def find_file(folder: Path, *names: str) -> Path | None:

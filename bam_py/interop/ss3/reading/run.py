@@ -9,7 +9,7 @@ from bam_py.interop.admb import Par
 from bam_py.interop.ss3.reading.control import Ss3Control, read_control
 from bam_py.interop.ss3.reading.data import Ss3Data, read_data
 from bam_py.interop.ss3.reading.estimates import find_par, read_estimates
-from bam_py.interop.ss3.reading.files import input_file
+from bam_py.interop.ss3.reading.files import input_file, starter_and_outputs
 from bam_py.interop.ss3.reading.forecast import Ss3Forecast, read_forecast
 from bam_py.interop.ss3.reading.parameters import BIOLOGY, STOCK_RECRUIT
 from bam_py.interop.ss3.reading.results import Ss3Results, agree, read_results
@@ -33,7 +33,7 @@ class Ss3Run:
 
 
 def open_run(path: str | Path, outputs: str | Path | None = None) -> Ss3Run:
-    """Reads the run in a folder, or that of a starter file.
+    """Reads the run in a folder, or that of a starter file or of a file of results.
 
     `outputs` is the folder of the .par file and the results, if they are not beside the inputs.
     """
@@ -41,6 +41,7 @@ def open_run(path: str | Path, outputs: str | Path | None = None) -> Ss3Run:
     notes: list[str] = []
     if not path.exists():
         raise InputError(path, "there is no such file or folder.")
+    path, beside = starter_and_outputs(path) or (path, path if path.is_dir() else path.parent)
     folder = path if path.is_dir() else path.parent
     starter = read_starter(input_file(folder, "starter.ss", "starter", notes) if path.is_dir() else path)
     data = read_data(input_file(folder, starter.data_file, "data", notes), starter.retrospective, notes)
@@ -52,7 +53,7 @@ def open_run(path: str | Path, outputs: str | Path | None = None) -> Ss3Run:
         weights = read_weights(
             input_file(folder, "wtatage.ss", "weight-at-age", notes), data, forecast.last_year
         )
-    outputs = folder if outputs is None else Path(outputs)
+    outputs = beside if outputs is None else Path(outputs)
     if not outputs.is_dir():
         raise InputError(outputs, "there is no such folder.")
     par_path = find_par(outputs, notes)
