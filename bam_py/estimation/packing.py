@@ -60,6 +60,6 @@ def _map(change: Any, tree: Any) -> Any:
     if isinstance(tree, dict):
         return {key: _map(change, branch) for key, branch in tree.items()}
     if isinstance(tree, tuple) and not isinstance(tree, _Hole):
-        branches = [branch if branch is None else _map(change, branch) for branch in tree]
+        branches: list[Any] = [branch if branch is None else _map(change, branch) for branch in tree]
         return type(tree)(*branches) if hasattr(tree, "_fields") else tuple(branches)
     return change(tree)

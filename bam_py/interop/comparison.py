@@ -94,8 +94,8 @@ def compared(
 def agreement(terms: pd.DataFrame, precision: Precision = USUAL_PRECISION) -> pd.Series:
     """Which rows match: to that precision, or to the digits that a file stores where those are coarser."""
     theirs = terms.iloc[:, list(terms).index("difference") - 1].to_numpy()
-    stated = np.maximum(precision.absolute, precision.relative * np.abs(theirs))
-    return terms["difference"].abs() <= np.maximum(stated, rounding(theirs, precision.digits))
+    of_large = precision.relative * np.abs(theirs) + rounding(theirs, precision.digits)
+    return terms["difference"].abs() <= np.maximum(precision.absolute, of_large)
 
 
 def rounding(stored: np.ndarray | float, digits: int = STORED_DIGITS) -> np.ndarray:

@@ -122,8 +122,7 @@ class Selectivity(Section):
             yield f"`shares` has {len(self.shares)} values for the {len(self.of)} curves in `of`"
         if self.form in DERIVED_FORMS:
             keys = ("hold_from_age", "hold_from_length", "at_age", "logit_at_age", "by", "tilt", *SEXES)
-            keys += () if self.form == "mirror" else ("times",)
-            yield from unused(self, keys, reason)
+            yield from unused(self, keys if self.form == "mirror" else (*keys, "times"), reason)
             if self.form not in ("envelope", "mixture") and len(self.of or ()) > 1:
                 yield f"a {self.form} curve follows just one other"
         else:

@@ -67,7 +67,8 @@ def rules(check: Callable[[Any], Iterator[str]]) -> Any:
             raise BrokenRules(*causes)
         return section
 
-    return model_validator(mode="wrap")(classmethod(validator))
+    of_class: Any = classmethod(validator)
+    return model_validator(mode="wrap")(of_class)
 
 
 def unused(section: Section, keys: tuple[str, ...], reason: str) -> Iterator[str]:

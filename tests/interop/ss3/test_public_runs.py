@@ -1,0 +1,97 @@
+"""Imports of 45 public models, against SS3's own results."""
+
+import shutil
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import bam_py
+from bam_py import InputError
+from bam_py.fits.result import solution_of
+from bam_py.interop.ss3.reading import open_run
+
+COVERED = (
+    *("vermilion_snapper_gulf", "yellowtail_snapper_pr", "yellowtail_snapper_pr_spline", "petrale_sole"),
+    *("stoplight_parrotfish_stx", "stoplight_parrotfish_stx_herm", "gray_triggerfish_gulf", "lobster_3a"),
+    *("alaska_skate_bsai", "sardine_iberian", "herring_central_baltic", "widow_rockfish", "lingcod_north"),
+    *("black_rockfish_wa", "kelp_greenling_or", "seabass_biscay", "canary_rockfish_bc", "pacific_cod_ai"),
+    *("chile_model1", "anglerfish_north", "r4ss_simple_small", "test_Simple", "test_Simple_NoCPUE"),
+    *("test_vermillion_snapper", "test_vermillion_snapper_F4", "test_Empirical_Wtatage_Age_Selex"),
+    *("test_Hake_2018", "test_BigSkate_2019", "test_Sablefish2015", "test_Spinydogfish_2011"),
+)
+REFUSED = {
+    "black_sea_bass_north": ["seasons", "areas", "growth pattern", "tagging"],
+    "ocean_perch_bc": ["areas"],
+    "striped_marlin_swpo": ["seasons"],
+    "test_Hake_2019_semi-parametric_selex": ["2D AR"],
+    "test_Simple_Lorenzen_tv_trend": ["a trend"],
+    "test_Simple_with_Discard": ["index units 34"],
+    "test_growth_timevary": ["growth that varies", "index units 32"],
+    "test_platoons": ["platoons"],
+}
+
+
+@pytest.fixture
+def runs(shared):
+    if not (shared / "ss3" / "runs").is_dir():
+        pytest.skip("SS3's public runs are not in the shared folder")
+    return shared / "ss3" / "runs"
+
+
+@pytest.mark.parametrize("name", COVERED)
+def test_each_term_ssb_and_the_reference_points_are_ss3_s(runs, tmp_path, name):
+    result = bam_py.import_(runs / name / "reference", tmp_path / "model")
+    assert result.agrees, result.verdict
+    # Again from the files that were written, as a user would have them.
+    evaluated = bam_py.evaluate(tmp_path / "model")
+    run = open_run(runs / name / "reference")
+    stored = run.results.series("SSB")
+    assert_allclose(evaluated.summary["objective"], run.results.objective, rtol=1e-6, atol=0.03)
+    assert_allclose(
+        solution_of(evaluated).state.ssb, [stored[year].value for year in run.data.years], rtol=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "lobster_3a",  # M between break ages, by sex
+        "seabass_biscay",  # Lorenzen's M, and SDs that jump at the plus group
+        "stoplight_parrotfish_stx_herm",  # settlements and two sexes
+        "test_BigSkate_2019",  # growth that ceases
+        "alaska_skate_bsai",  # Richards' curve
+        "kelp_greenling_or",  # offsets, and maturity tabled by length
+    ],
+)
+def test_life_history_at_age_is_ss3_s(runs, tmp_path, name):
+    bam_py.import_(runs / name / "reference", tmp_path / "model")
+    life = solution_of(bam_py.evaluate(tmp_path / "model")).prediction.life
+    report = open_run(runs / name / "reference").results.report
+    section = next(title for title in report.sections if title.lower().startswith("biology_at_age"))
+    stored = report.table(section, header="Seas").iloc[: life.m.shape[1]]
+    ours = {
+        "Len_Beg": life.lengths[0] / 10,
+        "SD_Beg": life.lengths[0] * life.length_cv[0] / 10,
+        "M": life.m[-1],
+    }
+    for column, values in ours.items():
+        assert_allclose(values, np.array(stored[column], dtype=float), rtol=2e-5, err_msg=column)
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_what_is_not_supported_is_refused_in_one_message(runs, tmp_path, name):
+    with pytest.raises(InputError) as refusal:
+        bam_py.import_(runs / name, tmp_path / "model")
+    assert [words for words in REFUSED[name] if words not in str(refusal.value)] == []
+    assert not (tmp_path / "model").exists()
+
+
+def test_the_verdict_notices_an_edit_and_reads_a_gzipped_report(runs, tmp_path):
+    source = shutil.copytree(runs / "r4ss_simple_small", tmp_path / "ss3", copy_function=shutil.copyfile)
+    (source / "reference").chmod(0o700)
+    (source / "reference" / "ss_summary.sso").unlink()
+    report = source / "reference" / "Report.sso.gz"
+    assert bam_py.import_(report, tmp_path / "model").agrees
+    assert bam_py.check(tmp_path / "model", against=report).agrees
+    assert not bam_py.check(tmp_path / "model", against=report, settings={"mortality.m": 0.101}).agrees
