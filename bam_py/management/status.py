@@ -7,7 +7,12 @@ import numpy as np
 from bam_py.assembly.fleet_roles import bycatch_fleets
 from bam_py.assembly.layout import Layout
 from bam_py.management.equilibrium import Equilibrium
-from bam_py.management.reference_points import minimum_stock_size, reference_name, why_undefined
+from bam_py.management.reference_points import (
+    minimum_stock_size,
+    reference_name,
+    reference_point,
+    why_undefined,
+)
 from bam_py.management.verdicts import is_overfished, is_overfishing
 from bam_py.model.f_measures import OF_THE_STOCK
 from bam_py.model.spawners import BY_SEX
@@ -72,6 +77,7 @@ def status_in_words(layout: Layout, state: StockState, numbers: Mapping[str, flo
         _verdicts(layout.spec, state, numbers),
         basis_in_words(layout),
         _other_means(layout, state, numbers),
+        _by_effort(layout.spec, state, numbers),
         bycatch_in_words(layout.spec),
     ]
     return " ".join(filter(None, sentences))
@@ -116,6 +122,19 @@ def _verdicts(spec: ModelFile, state: StockState, numbers: Mapping[str, float]) 
     return (
         f"{sentence} {stock}: SSB in {years[-1]} is {_times(numbers['msst_ratio'])} MSST, "
         f"and {_times(numbers['ssb_ratio'])} SSB at {name}."
+    )
+
+
+def _by_effort(spec: ModelFile, state: StockState, numbers: Mapping[str, float]) -> str:
+    """A measure of F that depends on the stock moves with its age structure, and so can turn the verdict."""
+    if spec.reference_points.f_measure not in OF_THE_STOCK or not numbers["f_ref"] > 0:
+        return ""
+    times = float(ratio(state.present_multiple, reference_point(state, spec).multiple))
+    if np.isnan(times) or is_overfishing(times) == is_overfishing(numbers["f_ratio"]):
+        return ""
+    return (
+        f"The verdict on overfishing rests on `f_measure`: apical F is {_times(times)} that at "
+        f"{reference_name(spec)}."
     )
 
 

@@ -219,3 +219,14 @@ def test_a_peel_moves_the_years_back(small):
 def test_a_definition_that_is_incomplete_is_refused(defined, stated, said):
     with pytest.raises(InputError, match=said):
         defined(**stated)
+
+
+def test_a_verdict_that_rests_on_the_measure_of_f_is_said_to(defined):
+    fits = [defined(spr=float(spr), **MEASURES["numbers"]) for spr in np.arange(0.2, 0.5, 0.02).round(2)]
+    turned = [
+        fit.summary["overfishing"]
+        != defined(spr=fit.model.settings.reference_points.spr).summary["overfishing"]
+        for fit in fits
+    ]
+    assert any(turned) and not all(turned)
+    assert ["rests on `f_measure`" in fit.summary["status"] for fit in fits] == turned
