@@ -10,6 +10,7 @@ from bam_py.model import inputs
 from bam_py.model.biology import LifeHistory, life_history
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.validation import place
+from bam_py.spec.yearly_tables import of_males
 
 # In g/cm³. Eels, and lobsters by their carapace, lie within these, and a wrong unit outside.
 LEANEST = 2e-4
@@ -62,6 +63,10 @@ def _check_weights(assessment: Assessment, sizes: SizeRows, life: LifeHistory) -
     if spec.weight.a is not None and len(life.lengths):
         length = life.lengths[0, len(spec.all_ages) - 1]
         oldest = grams[0, len(spec.all_ages) - 1]
+        own = spec.length_bins and spec.length_bins.population
+        if own and spec.weighs_over_lengths and own.last < length / 2:
+            cause = f"ends at {own.last:g} mm, but the oldest fish average {length:.4g} mm. Both are in mm"
+            raise InputError(place(assessment.path, "length_bins.population"), cause)
         if not LEANEST < oldest / (length / MM_IN["cm"]) ** 3 < PLUMPEST:
             cause = (
                 f"a fish of {length:.4g} mm would weigh {oldest:.3g} g. Check `unit`, and that lengths are mm"
@@ -69,8 +74,11 @@ def _check_weights(assessment: Assessment, sizes: SizeRows, life: LifeHistory) -
             raise InputError(place(assessment.path, "weight"), cause)
     owners = np.array(sizes.weight_owners)
     usual = grams[0].max() if owners[0] in spec.growth else grams[owners == owners[0]].max()
-    for key in dict.fromkeys(owner for owner in sizes.weight_owners if owner not in spec.growth):
-        by_year = grams[owners == key].max(axis=1)
+    tables = {key: grams[owners == key] for key in sizes.weight_owners if key not in spec.growth}
+    for key in [key for key in tables if of_males(key) in assessment.data.tables]:
+        tables[key], tables[of_males(key)] = np.hsplit(tables[key], 2)
+    for key, table in tables.items():
+        by_year = table.max(axis=1)
         heaviest = by_year.max()
         advice = f"Tables of weight are all in `weight.unit`, here {spec.weight.unit}"
         if not LIGHTEST_ADULT < heaviest < HEAVIEST_ADULT:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 # What other programs and databases write for "missing". Tables refuse every negative number anyway.
 MISSING_CODES = (99.0, 999.0, 9999.0, 99999.0, 999999.0)
 NEGATIVE_CODES = (-1.0, -9.0, *(-code for code in MISSING_CODES))
+NEXT_TO_NO_LENGTH = 0.1  # mm
 
 
 class Scale(NamedTuple):
@@ -20,7 +21,7 @@ class Scale(NamedTuple):
     high: float = math.inf
     length_power: int = 0  # `low` and `high` are multiples of the oldest fish's mean length to this power
     down_to_youngest: bool = False  # whether it may also be as small as the youngest fish
-    takes_zero: bool = False  # for "none", although that is below `low`
+    takes_zero: bool = False  # or next to it, for a length of "none", although that is below `low`
     takes_codes: bool = False  # whether 999 or 9999 is a value like any other
 
     @property
@@ -28,7 +29,7 @@ class Scale(NamedTuple):
         return (self.low, self.high) == (0.0, 1.0)
 
     def allows(self, value: float) -> bool:
-        return self.low <= value <= self.high or (self.takes_zero and value == 0)
+        return self.low <= value <= self.high or (self.takes_zero and 0 <= value < NEXT_TO_NO_LENGTH)
 
     def for_fish(self, youngest: float, oldest: float) -> "Scale":
         """In mm, for a stock with these mean lengths."""
@@ -60,6 +61,9 @@ _CV = "a CV as a fraction, such as 0.1: not per cent, a variance or an SD in mm"
 _SD = "an SD in mm, not in cm or a CV"
 _FREEDOM = Scale("a number of degrees of freedom, such as 4; leave it out for normal errors")
 _CALENDAR = Scale("a pair of calendar years", 1500.0, 2500.0)
+_BIN = Scale(_LENGTH, takes_codes=True)
+_LOG_FACTOR = Scale("the natural logarithm of a multiplier, so 0 is no change", -30.0, 15.0)
+_END_SLOPE = "a change in the natural logarithm of selectivity"
 _IN_MM = "a length in mm, not cm, inches or an age"
 
 # * stands for a name, an age or the first year of a period. A sex's own keys have the scales of the usual
@@ -70,7 +74,7 @@ SCALES = {
     "growth.*.k": Scale("a rate per year, such as 0.2", 0.01, 3.0),
     "growth.*.t0": Scale("an age in years", -8.5, 2.0),
     "growth.*.cv": Scale(_CV, 0.025, 0.5),
-    "growth.*.old_cv": Scale(_CV, 0.015, 0.5),
+    "growth.*.old_cv": Scale(_CV, 0.012, 0.5),
     "growth.*.sd": Scale(_SD, 0.006, 0.3, length_power=1),
     "growth.*.old_sd": Scale(_SD, 0.015, 0.5, length_power=1),
     "growth.*.power": Scale("the power of length that grows as von Bertalanffy's curve does", -4.0, 5.0),
@@ -81,12 +85,18 @@ SCALES = {
         "an age in years; for the length of fish of any great age, give `linf`", high=150.0
     ),
     "growth.*.old_length": Scale(_LENGTH, 20.0, 6000.0),
+    "growth.*.birth_length": Scale("the length in mm at age 0", high=0.6, length_power=1),
+    "growth.*.plus_group_decay": Scale("the Z of the plus group, a rate per year such as 0.2", 0.01, 3.0),
     "growth.*.timing": _PART_OF_YEAR,
     "weight.b": Scale("the exponent of length, which is near 3", 2.2, 3.8),
     "weight.gutted_share": Scale("gutted over whole weight, such as 0.9: not the loss, or its inverse", 0.5),
     "length_bins.first": Scale(_LENGTH),
     "length_bins.last": Scale(_LENGTH, high=8000.0),
-    "length_bins.largest": Scale(_LENGTH, takes_codes=True),
+    "length_bins.largest": _BIN,
+    "length_bins.edges": _BIN,
+    **{f"length_bins.population.{key}": _BIN for key in ("first", "last", "width", "edges")},
+    "settlement.times": _PART_OF_YEAR,
+    "settlement.shares": _SHARE,
     "sexes.female_share": _SHARE,
     "sexes.change.a50": _AGE,
     "sexes.change.slope": Scale("a rise per year of age, not per mm", 0.05, 100.0),
@@ -107,6 +117,7 @@ SCALES = {
     "mortality.deviations.sd": Scale(_LOG_SD, high=1.5),
     "spawning.time": _PART_OF_YEAR,
     "spawning.maturity": _SHARE,
+    "spawning.first_mature_age": _AGE,
     "spawning.male_maturity": _SHARE,
     "spawning.proportion_female": _SHARE,
     "recruitment.log_r0": Scale(
@@ -150,6 +161,7 @@ SCALES = {
     "selectivity.*.fall_a50": _AGE,
     "selectivity.*.width": _WIDTH,
     "selectivity.*.fall_width": _WIDTH,
+    "selectivity.*.to_95": _WIDTH,
     "selectivity.*.rise_sd": _WIDTH,
     "selectivity.*.fall_sd": Scale(_WIDTH.meaning, 0.001, 1000.0),
     "selectivity.*.plateau": Scale(_WIDTH.meaning, high=150.0),
@@ -158,8 +170,14 @@ SCALES = {
     "selectivity.*.large_level": _SHARE,
     "selectivity.*.lowest": _SHARE,
     "selectivity.*.highest": _SHARE,
+    "selectivity.*.height": Scale("the level of the plateau, such as 1, not per cent", 0.0, 10.0),
+    "selectivity.*.logit_highest": _LOGIT,
+    "selectivity.*.first_slope": Scale(f"{_END_SLOPE} per year of age", -30.0, 30.0),
+    "selectivity.*.last_slope": Scale(f"{_END_SLOPE} per year of age", -30.0, 30.0),
+    "selectivity.*.tilt.bend": _AGE,
+    **{f"selectivity.*.tilt.{key}": _LOG_FACTOR for key in ("first", "middle", "last")},
     "selectivity.*.knot_": Scale("the natural logarithm of a selectivity, so a half is -0.7", -30.0, 15.0),
-    "selectivity.*.step_": Scale("a change in the natural logarithm of selectivity", -30.0, 30.0),
+    "selectivity.*.step_": Scale(_END_SLOPE, -30.0, 30.0),
     "selectivity.*.step_sd": Scale(_LOG_SD, high=5.0),
     "selectivity.*.log_rise_width": _LOG_WIDTH,
     "selectivity.*.log_fall_width": _LOG_WIDTH,
@@ -207,7 +225,7 @@ SCALES = {
     "composition.*.log_sd": Scale("the natural logarithm of an SD", -5.0, 8.0),
     "composition.*.pooled.*.*": Scale("that year's weight in the pooled row"),
     "composition.*.added_share": Scale("a small share, such as 0.0001", high=0.02),
-    "composition.*.length_edges": Scale(_LENGTH, takes_codes=True),
+    "composition.*.length_edges": _BIN,
     "composition.*.compress_tails": Scale("a share of the sample, such as 0.01, not per cent", high=0.15),
     "mean_length.*.weight": Scale("a multiplier of the numbers of fish, not the weight of one", high=20.0),
     "mean_length.*.multiplier": _MULTIPLIER,
@@ -231,6 +249,7 @@ _SPAN = Scale("a width in mm, not cm or inches", 0.012, length_power=1, takes_co
 _SLOPE = Scale(
     "a slope per mm, such as 0.02: not per cm or per year, or a width", -150.0, 150.0, length_power=-1
 )
+_LOG_SLOPE = _SLOPE._replace(meaning=f"{_END_SLOPE} per mm, not per cm")
 _LOG_SPAN = Scale("the natural logarithm of a squared width in mm", 0.0, 25.0)
 _LIMIT = Scale(_IN_MM, 0.13, 1.2, length_power=1, takes_zero=True)
 
@@ -239,6 +258,7 @@ BY_LENGTH = {
     "l50": _POSITION,
     "peak": _POSITION,
     "full_length": _POSITION,
+    "tilt.bend": _POSITION,
     "fall_l50": _FALL,
     "hold_from_length": _FALL,
     "knots": Scale("a list of lengths in mm, not cm, inches or ages", 0.2, 10.0, length_power=1),
@@ -248,6 +268,9 @@ BY_LENGTH = {
     "plateau": Scale(_LENGTH),
     "width": _SPAN._replace(low=0.004),
     "fall_width": _SPAN._replace(low=0.004),
+    "to_95": _SPAN,
+    "first_slope": _LOG_SLOPE,
+    "last_slope": _LOG_SLOPE,
     "rise_sd": _SPAN,
     "fall_sd": _SPAN,
     "log_rise_width": _LOG_SPAN,
@@ -255,9 +278,12 @@ BY_LENGTH = {
     "minimum": _LIMIT,
     "maximum": Scale(f"{_IN_MM}; for no maximum give a large one", 0.15, length_power=1, takes_codes=True),
 }
-# And where one of maturity or retention differs from a selectivity.
+# And where one of maturity, retention or release mortality differs from a selectivity. The last two may be
+# steps, and may fall.
 MATURITY_BY_LENGTH = {"l50": Scale(_IN_MM, 0.13, 1.1, length_power=1)}
-RETENTION_BY_LENGTH = {"l50": _LIMIT, "slope": Scale(_SLOPE.meaning)}
+_ANY_STEEPNESS = {"slope": Scale(_SLOPE.meaning), "width": _SPAN._replace(low=-math.inf)}
+RETENTION_BY_LENGTH = {"l50": _LIMIT, **_ANY_STEEPNESS}
+RELEASE_MORTALITY_BY_LENGTH = {"width": _ANY_STEEPNESS["width"]}
 EDGE_WIDTH = Scale("the width in mm of the limit's edge, not of the slot", high=0.2, length_power=1)
 
 _ADDED = Scale("an amount that is added, in the parameter's own unit")
@@ -267,7 +293,7 @@ OFFSETS = {
     "times": Scale("a multiplier, so 10% more is 1.1", 0.15, 4.0),
     "log_times": Scale("the natural logarithm of a ratio, so 10% more is 0.1 and no change is 0", -2.0, 0.75),
 }
-DEVIATIONS_SD = Scale(_LOG_SD, high=1.5)
+DEVIATIONS_SD = Scale(_LOG_SD, high=2.0)
 
 CURVE = re.compile(
     r"(selectivity\.[^.]+|fleet\.[^.]+\.(?:retention|release_mortality_curve)|spawning\.maturity_curve)"

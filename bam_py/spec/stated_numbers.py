@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from bam_py.spec import scales
 from bam_py.spec.assessment import Assessment
+from bam_py.spec.curve_schema import PINNED
 from bam_py.spec.fields import ALL_YEARS
 from bam_py.spec.parameter import Offset, Parameter
 from bam_py.spec.scales import Scale
@@ -27,14 +28,17 @@ def scale_in(spec: ModelFile, key: str) -> Scale | None:
         return scales.scale_of(key)
     owner, last = found.groups()
     curve = spec.curves[owner.removeprefix("selectivity.")]
+    if curve.form == PINNED and last == "log_fall_width":
+        return None  # either extreme is a customary way to have no falling limb
     if curve.axis == "age":
         # Release mortality may fall with age, and retention may too.
         return None if last == "slope" and owner.startswith("fleet.") else scales.scale_of(key)
     if curve.form == "legal_size" and last == "width":
         return scales.EDGE_WIDTH
     own = {MATURITY_CURVE: scales.MATURITY_BY_LENGTH}.get(owner, {})
-    if owner.startswith("fleet.") and owner.endswith(".retention"):
-        own = scales.RETENTION_BY_LENGTH
+    if owner.startswith("fleet."):
+        is_retention = owner.endswith(".retention")
+        own = scales.RETENTION_BY_LENGTH if is_retention else scales.RELEASE_MORTALITY_BY_LENGTH
     return own.get(last) or scales.BY_LENGTH.get(last) or scales.scale_of(key)
 
 

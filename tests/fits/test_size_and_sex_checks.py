@@ -315,6 +315,46 @@ def test_fish_that_pile_into_the_last_bin(at_truth):
     assert "Set `length_bins.largest`" in said(at_truth({"length_bins.largest": 1095}, large))
 
 
+def test_the_populations_own_bins_get_their_own_advice(at_truth):
+    def with_bins(first, last, width):
+        return said(at_truth({"length_bins.population": {"first": first, "last": last, "width": width}}))
+
+    assert with_bins(15, 1515, 30) == ""
+    short, late, wide = with_bins(15, 795, 30), with_bins(615, 1515, 30), with_bins(150, 1650, 300)
+    assert "counts as 795 mm long. Carry `length_bins.population` on" in short
+    assert "counts as 615 mm long. Begin `length_bins.population`" in late
+    assert "300 mm wide" in wide and "Give `length_bins.population` bins" in wide
+    assert not any(key in short + late + wide for key in ("length_bins.parts", "length_bins.largest"))
+
+
+def test_a_plus_group_that_has_stopped_growing_takes_any_decay(at_truth):
+    grown = {"growth.population.k": 0.3}
+    decay = {"growth.population.plus_group_decay": 0.02}
+    assert "plus_group_decay" not in said(at_truth(decay, grown))
+    assert "higher" not in (found := said(at_truth(decay, {"growth.population.k": 0.05})))
+    assert "plus_group_decay` is 0.02" in found and "% lower. Give that Z" in found
+
+
+def test_retention_of_every_fish_before_the_first_limit(at_truth):
+    def about(l50):
+        curve = {"form": "logistic_width", "l50": l50, "width": 1e-5, "highest": 0.9}
+        return said(at_truth({"fleet.commercial.retention": curve}))
+
+    assert ".retention." not in about({"1990": 50, "2000": 508}) + about({"1990": 305, "2000": -50})
+    assert "retention.l50.2000` is fixed at 50.8" in about({"1990": 30.5, "2000": 50.8})
+    assert "retention.l50` is fixed at 50.8" in about(50.8)
+
+
+def test_m_that_is_estimated_while_deviations_sum_to_zero(at_truth):
+    m = {"mortality.scale": {"start": 1}}
+    free = {"recruitment.sum_to_zero": False, "recruitment.shifted_penalty": False}
+
+    def noted(settings):
+        return "its profile too narrow" in " ".join(cautions(at_truth(settings), FITTED)[1])
+
+    assert noted(m) and not noted(m | free) and not noted({})
+
+
 def test_a_growth_curve_of_a_fishery_beside_its_size_limit(at_truth):
     def with_curve(curve):
         return said(at_truth({"growth.landed": curve, "fleet.commercial.growth": "landed"}))

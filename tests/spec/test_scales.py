@@ -14,9 +14,11 @@ import bam_py
 from bam_py import InputError
 from bam_py.formulas.selectivity import FORMS
 from bam_py.spec.curve_parameters import BY_LENGTH as LENGTH_KEYS
+from bam_py.spec.curve_parameters import END_SLOPES
 from bam_py.spec.curve_schema import LEVELS
 from bam_py.spec.observations import CompositionRows, TimeSeries
 from bam_py.spec.parameter import Parameter
+from bam_py.spec.reduction import without
 from bam_py.spec.scales import BY_LENGTH, SCALES, matches, usual_key
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.study_files import write_definitions
@@ -86,6 +88,14 @@ MEAN_R0 = {"recruitment.r0_is": "mean", "recruitment.sum_to_zero": False}
 RAMP = MEAN_R0 | {"recruitment.bias_ramp": {"height": 0.9}}
 MEAN_LENGTHS = {"mean_length.trap": {"selectivity": "survey"}}
 COVARIATE = {"covariate.tide": {"baseline": "mean", "otherwise": 0.5}}
+FLEET_F = {"initial": {"rule": "fleet_f", "fleet": {"line": {"catch": 50.0, "cv": 0.3}}}}
+BALLPARK = {"reproduction_only.prior_on_f": {"year": 2000, "f": 0.2, "ages": [3, 6]}}
+TILT = SEXED | curve("logistic", tilt={"sex": "male", "bend": 4.0})
+OVER_LENGTHS = {"weight.over_lengths": True}
+OWN_BINS = OVER_LENGTHS | {"length_bins.population": {"first": 10, "last": 990, "width": 20}}
+SETTLING = {"settlement": {"times": [0.0, 0.5]}}
+BYCATCH = {"fleet.released.bycatch": True}
+LENGTH_KNOTS = {"knots": [200, 400, 600]}
 NEW_TABLES = {
     "mean_length": {"mean_length.trap": pd.DataFrame({"year": 2020, "age": [3], "length": 420, "fish": 9})},
     "covariate": {
@@ -334,6 +344,81 @@ SLIPS = [
     Slip("mean_length.trap.degrees_of_freedom", 4, 999, MEAN_LENGTHS),
     Slip("covariate.tide.baseline", 0.0, 20.0, COVARIATE),
     Slip("covariate.tide.otherwise", 0.0, -999.0, COVARIATE),
+    Slip("growth.population.birth_length", 40.0, 400.0, ANCHORED),
+    Slip("growth.population.plus_group_decay", 0.3, 30.0),
+    Slip(
+        "length_bins.edges",
+        *([one * unit for one in range(125, 626, 50)] for unit in (1, 0.1)),
+        {"length_bins": {}},
+        "composition",
+    ),
+    Slip("length_bins.population.first", 10, 410, OWN_BINS, "length_bins.population"),
+    Slip("length_bins.population.last", 990, 90, OWN_BINS, "length_bins.population"),
+    Slip(
+        "length_bins.population.width",
+        20,
+        245,
+        OWN_BINS,
+        "length_bins.population",
+    ),
+    Slip(
+        "length_bins.population.edges",
+        list(range(0, 1000, 25)),
+        list(range(0, 100, 2)),
+        OVER_LENGTHS,
+        "length_bins.population",
+    ),
+    Slip("settlement.times", [0.0, 0.5], [1, 7], SETTLING),
+    Slip("settlement.shares", [0.3, 0.7], [30, 70], SETTLING, "should add up to 1"),
+    Slip("spawning.first_mature_age", 2, 24, {"spawning": {"maturity_curve": {"l50": 300, "slope": 0.03}}}),
+    Slip("initial.fleet.line.f", 0.1, 10.0, FLEET_F),
+    Slip("initial.fleet.line.catch", 50.0, 50_000.0, FLEET_F),
+    Slip("initial.fleet.line.cv", 0.3, 30.0, FLEET_F),
+    Slip("initial.fleet.line.multiplier", 1.0, 999.0, FLEET_F),
+    Slip("offsets.share_of_landings", 0.1, 10.0),
+    Slip("recruitment.survival_gain", 0.4, 40.0, EGGS | {"recruitment": {"form": "ricker"}}),
+    Slip("recruitment.power", 1.0, 100.0, {"recruitment.form": "ricker_power"}),
+    Slip("reference_points.biomass_share", 0.4, 0.04),
+    Slip(
+        "reference_points.relative_f.line",
+        3,
+        999,
+        {"reference_points.relative_f": {"sport": 1, "released": 1}},
+    ),
+    Slip("reference_points.bycatch_years", [2016, 2020], [-4, 0], BYCATCH),
+    Slip("reference_points.mix_years", [2016, 2020], [-4, 0]),
+    Slip("reference_points.selectivity_years", [2016, 2020], [-4, 0]),
+    Slip("reproduction_only.added_ssb", 0.1, 100.0),
+    Slip("reproduction_only.prior_on_f.year", 2000, 10, BALLPARK),
+    Slip("reproduction_only.prior_on_f.f", 0.2, 20.0, BALLPARK),
+    Slip("reproduction_only.prior_on_f.ages", [3, 6], [36, 72], BALLPARK),
+    Slip("reproduction_only.prior_on_f.multiplier", 1.0, 999.0, BALLPARK),
+    Slip("selectivity.spare.to_95", 1.5, 200.0, curve("logistic_95")),
+    Slip("selectivity.spare.to_95", 60.0, 6.0, by_length("logistic_95")),
+    Slip("selectivity.spare.width", 20.0, 2.0, by_length("logistic_width")),
+    Slip("selectivity.spare.logit_highest", 10.0, 999.0, curve("logistic")),
+    Slip("selectivity.spare.height", 0.8, 80.0, curve("pinned_double_normal")),
+    Slip("selectivity.spare.peak", 400.0, 40.0, by_length("pinned_double_normal", log_fall_width=-10.0)),
+    Slip("selectivity.spare.log_rise_width", 8.0, -2.0, by_length("pinned_double_normal", peak=0.05)),
+    *(
+        slip
+        for key in ("selectivity.spare.first_slope", "selectivity.spare.last_slope")
+        for slip in (
+            Slip(key, 0.5, 1e30, curve("spline", **KNOTS)),
+            Slip(key, 0.05, 0.5, by_length("spline", **LENGTH_KNOTS)),
+        )
+    ),
+    Slip("selectivity.spare.tilt.bend", 4.0, 400.0, TILT),
+    Slip("selectivity.spare.tilt.bend", 400.0, 40.0, TILT | {"selectivity.spare.by": "length"}),
+    *(Slip(f"selectivity.spare.tilt.{key}", -0.5, 50.0, TILT) for key in ("first", "middle", "last")),
+    Slip("selectivity.spare.knots", [200, 400, 600], [20, 40, 60], curve("by_length", values=[0.1, 1, 1])),
+    Slip(
+        "selectivity.spare.values",
+        [0.6, 1, 1],
+        [0.6, 0, 1],
+        curve("by_length", **LENGTH_KNOTS),
+        "at length 400",
+    ),
 ]
 PARAMETER_SLIPS = {
     "start": ({"start": 0.7}, {"start": 7.0}),
@@ -413,6 +498,10 @@ WITH_TABLE = {
     "fleet.line.weight_file": {},
     "index.line.weight_file": {},
     "composition.line_age.weight_file": {"composition.line_age.by_weight": True},
+    "weight.male_file": SEXED,
+    "fleet.line.male_weight_file": SEXED,
+    "index.line.male_weight_file": SEXED,
+    "composition.line_age.male_weight_file": SEXED | {"composition.line_age.by_weight": True},
     "growth.other.length_file": {"growth.other": {}, "fleet.line.growth": "other"},
     "mortality.file": only(),
     "spawning.maturity_file": {"spawning.maturity": None},
@@ -431,6 +520,7 @@ def test_every_number_has_a_decision():
         f"selectivity.*.{key}" for form in FORMS.values() for key in (*form.parameters(1, 8), *form.constants)
     ]
     others = [*LEVELS, *LENGTH_KEYS.values(), "minimum", "maximum", "knot_", "step_"]
+    others += [*END_SLOPES, "height", "logit_highest"]
     curves += [f"selectivity.*.{key}" for key in others]
     # A sex's table holds the usual keys, and other curves those of a selectivity.
     of_models = {usual_key(key) for key in (*numeric_keys(ModelFile), *curves)}
@@ -455,7 +545,22 @@ def said(model, settings=None, tables=None):
         notes = bam_py.check(bam_py.load_model(model, settings, tables=tables)).notes
     except InputError as error:
         return str(error)
-    return " ".join(note for note in notes if not note.startswith(("Nothing uses", "The change")))
+    always = ("Nothing uses", "The change", "`reproduction_only.prior_on_f` pulls")
+    return " ".join(note for note in notes if not note.startswith(always))
+
+
+def from_age_0(small):
+    """Without what is given by age, as recruits that settle need."""
+    model = without(small, ["composition.line_age", "composition.survey_age", "composition.sport_length"])
+    released = {"form": "by_age", "values": [0, 1, 0.6, 0.2, 0.05, 0, 0, 0, 0]}
+    return model.with_settings(
+        {
+            "ages": [0, 8],
+            "mortality": {"m": 0.25},
+            "spawning.maturity": [0, *MATURITY],
+            "selectivity.released": released,
+        }
+    )
 
 
 @pytest.mark.parametrize("slip", SLIPS, ids=lambda slip: slip.key)
@@ -467,6 +572,8 @@ def test_a_key_on_another_scale(small, slip):
             removals={"late": TimeSeries(line.years[5:], line.values[5:] / 3, line.cv[5:])}
         )
         beside = {"fleet.late": {"units": "weight", "selectivity": "survey"}} | beside
+    if slip.key.startswith("settlement"):
+        small = from_age_0(small)
     tables = NEW_TABLES.get(slip.key.partition(".")[0])
     assert said(small, beside | {slip.key: slip.right}, tables) == ""
     assert (slip.words or slip.key) in said(small, beside | {slip.key: slip.wrong}, tables)
@@ -529,7 +636,9 @@ def by_year(small, key, noise=0.03):
 
 
 def with_table(small, key, table):
-    return said(small, WITH_TABLE[key] | {key: "table.csv"}, {key: table})
+    females = key.replace(".male_", ".")
+    tables = {females: by_year(small, females)[1], key: table}
+    return said(small, WITH_TABLE[key] | {females: "females.csv", key: "table.csv"}, tables)
 
 
 @pytest.mark.parametrize("key", WITH_TABLE)
@@ -557,6 +666,48 @@ def test_weights_in_pounds(small, key):
         pounds = table.copy()
         pounds.loc[pounds["year"].isin(years), ages] *= 2.2046
         assert words in with_table(small, key, pounds)
+
+
+def test_males_in_grams(small):
+    key = "fleet.line.male_weight_file"
+    _, table = by_year(small, key)
+    table[table.columns[:8]] *= 1000
+    assert f"key '{key}': its heaviest fish weighs" in with_table(small, key, table)
+
+
+def test_one_series_without_the_weights_of_males(small):
+    _, females = by_year(small, "weight.file")
+    males = females.copy()
+    males[males.columns[:8]] *= 0.8
+
+    def with_files(settings=(), **files):
+        tables = {"weight.file": females, "fleet.line.weight_file": females} | files
+        return said(small, SEXED | dict(settings) | {key: f"{key}.csv" for key in tables}, tables)
+
+    of_stock = {"weight.male_file": males}
+    both = of_stock | {"fleet.line.male_weight_file": males}
+    assert with_files() == with_files(**both) == with_files(**{"weight.male_file": females}) == ""
+    assert "Give `fleet.line.male_weight_file`" in with_files(**of_stock)
+    assert "Give `weight.male_file`" in with_files(**{"fleet.line.male_weight_file": males})
+    spawners = both | {"spawning.weight_file": females}
+    assert with_files(**spawners) == ""
+    assert "`spawning.weight_file` weighs males as" in with_files(
+        {"spawning.measure": "mature_biomass"}, **spawners
+    )
+
+
+def test_an_addition_to_ssb_that_is_not_slight(small):
+    eggs = EGGS | {"reproduction_only.added_ssb": 0.1}
+    assert said(small, eggs) == ""
+    assert "of the lowest SSB" in said(small, eggs | {"spawning.fecundity.divisor": 1e13})
+
+
+def test_a_lobster_is_no_fish_in_cm(small):
+    model = without(small, ["composition.sport_length"])
+    slow = {"growth.population": {"linf": 152.0, "k": 0.09, "t0": -0.8}, "mortality": {"m": 0.15}}
+    assert said(model, slow | {"weight.a": 7e-7}) == ""
+    assert "grow more slowly than almost any" in said(model, slow)
+    assert "so odd a shape" in said(model, {"weight.a": 7e-7})
 
 
 def test_a_column_that_is_missing_throughout(small):

@@ -14,11 +14,14 @@ from bam_py.management.history import removals
 from bam_py.spec.assessment import losses_of
 from bam_py.spec.fields import POPULATION
 from bam_py.spec.parameter import SEXES, Parameter
-from bam_py.spec.schema import curve_key
+from bam_py.spec.schema import ModelFile, curve_key
+from bam_py.spec.yearly_tables import of_males
 from bam_py.wording import years_in_words
 
 OTHER_WEIGHTS = 1.9  # a pound is 1/2.2 of a kilogram
 OTHER_LENGTHS = 2.2  # an inch is 2.54 cm
+OTHER_SEX = 0.05  # of the weight at some age
+OTHER_CATCH = 20.0  # times the largest in the table
 SIZE_LIMITS = (0.15, 1.2)  # times the mean length of the oldest fish
 
 
@@ -75,6 +78,46 @@ def weights_in_two_units(solution: Solution) -> Iterator[str]:
             yield (
                 f"By `{key}`, the older {fish} weigh {ratio:.2g} times what the population's do. All "
                 f"weights are in `weight.unit`, here {spec.weight.unit}, and all lengths in mm."
+            )
+
+
+def males_weighed_as_females(solution: Solution) -> Iterator[str]:
+    """Where one table gives the males weights of their own, another without them has likely lost them."""
+    spec = solution.layout.spec
+    tables = solution.layout.assessment.data.tables
+    sources = {user: key for user in spec.weighed if isinstance(key := spec.weights_of(user), str)}
+    apart = [
+        key
+        for key in sources.values()
+        if of_males(key) in tables and not np.allclose(tables[of_males(key)], tables[key], rtol=OTHER_SEX)
+    ]
+    if not apart:
+        return
+    shared = dict.fromkeys(
+        key for user, key in sources.items() if of_males(key) not in tables and _counts_males(spec, user)
+    )
+    for key in shared:
+        remedy = "Remove it, to use [weight]" if key.startswith("spawning.") else f"Give `{of_males(key)}`"
+        yield (
+            f"`{key}` weighs males as it does females, although by `{of_males(apart[0])}` they differ. "
+            f"{remedy}."
+        )
+
+
+def _counts_males(spec: ModelFile, user: str) -> bool:
+    section, _, name = user.partition(".")
+    if section == "spawning":
+        return spec.spawning.measure in ("male_biomass", "mature_biomass")
+    return not name or getattr(getattr(spec, section)[name], "sex", None) != "female"
+
+
+def initial_catch_in_another_unit(solution: Solution) -> Iterator[str]:
+    for name, stated in solution.layout.spec.initial.fleet.items():
+        largest = np.nanmax(solution.layout.assessment.data.removals[name].values, initial=0.0)
+        if stated.catch and stated.catch > OTHER_CATCH * largest > 0:
+            yield (
+                f"`initial.fleet.{name}.catch` is {stated.catch / largest:.0f} times that fleet's largest "
+                "catch since. It is one year's catch, in the units of the fleet's table."
             )
 
 
@@ -166,6 +209,8 @@ CHECKS = (
     shorter_series,
     samples_without_a_catch,
     weights_in_two_units,
+    males_weighed_as_females,
+    initial_catch_in_another_unit,
     lengths_in_two_units,
     selectivity_past_the_ages,
     fish_older_than_max_age,

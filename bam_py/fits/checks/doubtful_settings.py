@@ -30,6 +30,7 @@ OTHER_OUTPUT = 1.1
 OUTPUT_YEARS = 10
 OTHER_RECENT_M = 1.25
 UNCOUNTED_SHARE = 0.05
+NOTABLE_ADDITION = 0.1  # of SSB
 
 
 def uneven_recent_years(solution: Solution) -> Iterator[str]:
@@ -181,8 +182,25 @@ def terms_that_are_no_likelihood(solution: Solution) -> Iterator[str]:
     only = solution.layout.spec.reproduction_only
     if only.log_expected_recruits or only.log_expected_initial_numbers:
         yield (
-            "The terms in [reproduction_only] are no likelihood. They pull the fit towards fewer fish, and "
-            "can change status. Fit without them too before giving advice."
+            "The `log_expected` terms in [reproduction_only] are no likelihood. They pull the fit towards "
+            "fewer fish, and can change status. Fit without them too before giving advice."
+        )
+
+
+def oddities_that_move_status(solution: Solution) -> Iterator[str]:
+    """The other keys of [reproduction_only] are conventions, which bias nothing."""
+    only = solution.layout.spec.reproduction_only
+    if prior := only.prior_on_f:
+        yield (
+            f"`reproduction_only.prior_on_f` pulls the F of {prior.year} towards {prior.f:g}, and with it "
+            "the size of the stock. Unless that F is known, fit without it too before giving advice."
+        )
+    lowest = solution.prediction.stock.ssb.min()
+    if only.added_ssb > NOTABLE_ADDITION * lowest > 0:
+        yield (
+            f"`reproduction_only.added_ssb` is {only.added_ssb / lowest:.0%} of the lowest SSB. It raises "
+            "recruitment in the fit, but not in reference points or projections. Fit without it too before "
+            "giving advice."
         )
 
 
@@ -255,6 +273,7 @@ CHECKS = (
     unlikely_maturity,
     parts_left_out_of_f,
     terms_that_are_no_likelihood,
+    oddities_that_move_status,
     catch_at_uncounted_ages,
     output_unlike_the_years,
     recent_m_unlike_the_reference,

@@ -1,10 +1,13 @@
 """What the optimiser found that a user should know: no minimum, bounds, idle parameters and kinks."""
 
+import re
 from collections.abc import Iterator
 
 from bam_py.estimation.convergence import Convergence
 from bam_py.fits.solution import Solution
 from bam_py.wording import listed
+
+_LEVEL_OF_M = re.compile(r"mortality(\.(fe)?male)?\.(m|scale)(\.\d+)?")
 
 
 def not_converged(convergence: Convergence) -> Iterator[str]:
@@ -24,11 +27,25 @@ def on_bounds(solution: Solution, convergence: Convergence) -> Iterator[str]:
         yield f"On a bound, and taken as known in the standard errors: {listed(pressed)}."
 
 
+def _m_rests_on_the_constraint(solution: Solution) -> bool:
+    spec = solution.layout.spec
+    table = solution.layout.parameters
+    estimated = (name for name, free in zip(table.names, table.estimated, strict=True) if free)
+    constrained = spec.recruitment.sum_to_zero and bool(spec.deviation_years)
+    return constrained and any(map(_LEVEL_OF_M.fullmatch, estimated))
+
+
 def notes(solution: Solution, convergence: Convergence) -> Iterator[str]:
     if natural := _at_natural_limits(solution, convergence):
         yield f"On a bound that is a natural limit, and so without a standard error: {listed(natural)}."
     if convergence.uninformed:
         yield f"No data inform: {listed(convergence.uninformed)}."
+    if _m_rests_on_the_constraint(solution):
+        yield (
+            "M is estimated while the recruitment deviations must sum to zero, which makes its standard "
+            "error and its profile too narrow. For those, set `recruitment.sum_to_zero` and any "
+            "`shifted_penalty` to false."
+        )
     if convergence.kinks:
         yield (
             f"The minimum lies on a kink, where two values tie for the peak of {listed(convergence.kinks)}. "

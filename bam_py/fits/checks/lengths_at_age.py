@@ -1,12 +1,14 @@
 """Ways in which the lengths within each age, and the curves that select among them, mislead a model."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from bam_py.assembly.sizes import growth_curves
 from bam_py.fits import series_curves
 from bam_py.fits.solution import Solution
+from bam_py.management.history import removals
 from bam_py.spec.fields import POPULATION, by_year
 from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.spec.schema import AnySeries, ModelFile
@@ -16,33 +18,41 @@ from bam_py.wording import listed
 WIDEST_BIN = 3.0  # SDs of length at age
 NOTABLE_CATCH = 0.25
 PILED = 0.05  # of unfished biomass
+OTHER_SPAWNING = 0.05  # of unfished spawning per recruit
 HIDDEN = 0.3  # of SSB
 
 
-def _population_row(solution: Solution) -> int:
+def _row(solution: Solution, growth: str) -> int:
     """Among the rows of lengths, in the last year."""
     spec = solution.layout.spec
-    return int(solution.layout.sizes.length_rows(growth_curves(spec)[0], np.array(spec.years[1:]))[0])
+    name = growth if growth in spec.growth else growth_curves(spec)[0]
+    return int(solution.layout.sizes.length_rows(name, np.array(spec.years[1:]))[0])
 
 
 def coarse_bins(solution: Solution) -> Iterator[str]:
     """Curves and weights are read at midpoints, so an age that lies in one bin moves by whole bins."""
     spec = solution.layout.spec
-    if not (spec.length_bins and (spec.has_curves_by_length or spec.weighs_over_lengths)):
+    bins = spec.length_bins
+    if not (bins and (spec.has_curves_by_length or spec.weighs_over_lengths)):
         return
     life = solution.prediction.life
-    stock = solution.prediction.stock
-    row = _population_row(solution)
-    sd = life.lengths[row] * life.length_cv[row]
-    width = spec.length_bins.width / spec.length_bins.parts
-    caught = (stock.f_at_age * stock.years.mean_numbers).sum(axis=0)
-    narrow = width > WIDEST_BIN * sd
+    rows = [_row(solution, [*spec.growth_of(fleet).values()][-1]) for fleet in spec.fleet.values()]
+    lengths = life.lengths[rows]  # [fleet, cell]
+    sd = lengths * life.length_cv[rows]
+    ends = (bins.population or bins).ends
+    widths = np.diff(ends)[np.searchsorted(ends[1:-1], lengths)] / bins.parts
+    caught = removals(solution.layout.inputs, solution.prediction).numbers.sum(axis=1)
+    narrow = widths > WIDEST_BIN * sd
     if caught[narrow].sum() > NOTABLE_CATCH * caught.sum():
-        usual = np.average(sd[narrow], weights=caught[narrow])
+        width, usual = np.average([widths[narrow], sd[narrow]], axis=1, weights=caught[narrow])
+        if bins.population:
+            remedy = f"Give `length_bins.population` bins of about {usual:.2g} mm there"
+        else:
+            remedy = f"Set `length_bins.parts` to {np.ceil(width * bins.parts / usual):.0f}"
         yield (
-            f"The model's length bins are {width:g} mm wide, but the SD of length at age is about "
+            f"The model's length bins are {width:.3g} mm wide, but the SD of length at age is about "
             f"{usual:.2g} mm in much of the catch. Curves and weights are read at midpoints, so they are "
-            f"rough. Set `length_bins.parts` to {np.ceil(spec.length_bins.width / usual):.0f}."
+            f"rough. {remedy}."
         )
 
 
@@ -50,20 +60,63 @@ def fish_past_the_bins(solution: Solution) -> Iterator[str]:
     spec = solution.layout.spec
     grid = solution.layout.inputs.biology.sizes.grid
     keys = solution.prediction.life.keys
-    if grid is None or keys is None:
+    if grid is None or keys is None or spec.length_bins is None:
         return
     state = solution.state
-    row = _population_row(solution)
+    row = _row(solution, POPULATION)
     biomass = state.structure.per_recruit(state.m) * state.weight
     piled = biomass @ keys[row, ..., -1].ravel() / biomass.sum()
+    # The young of the year belong in the first bin.
+    mature = biomass * solution.prediction.life.maturity[-1]
+    too_short = mature @ keys[row, ..., 0].ravel() / mature.sum()
+    is_stated = spec.length_bins.population is not None
     needed = spec.weighs_over_lengths or spec.has_curves_by_length or spec.mean_length
-    if piled > PILED and (needed or any(index.units == "mean_length" for index in spec.index.values())):
+    if not (needed or is_stated or any(index.units == "mean_length" for index in spec.index.values())):
+        return
+    if piled > PILED:
         life = solution.prediction.life
         longest = (life.lengths[row] * (1 + 4 * life.length_cv[row])).max()
+        remedy = "Carry `length_bins.population` on" if is_stated else "Set `length_bins.largest`"
         yield (
             f"{piled:.0%} of the unfished biomass lies in the last of the model's length bins, where every "
-            f"fish counts as {grid.midpoints[-1]:.0f} mm long. Set `length_bins.largest` to "
-            f"{np.ceil(longest / 100) * 100:.0f}."
+            f"fish counts as {grid.midpoints[-1]:.0f} mm long. {remedy} to "
+            f"{np.ceil(longest / 100) * 100:.0f} mm."
+        )
+    if too_short > PILED and is_stated:
+        yield (
+            f"{too_short:.0%} of the unfished mature biomass lies in the first of the model's length bins, "
+            f"where every fish counts as {grid.midpoints[0]:.0f} mm long. Begin `length_bins.population` at "
+            "a smaller length."
+        )
+
+
+def plus_group_of_another_z(solution: Solution) -> Iterator[str]:
+    """Its Z lies between M, when unfished, and the highest that it has had."""
+    layout = solution.layout
+    spec = layout.spec
+    name = spec.growth_source(POPULATION) if POPULATION in spec.growth else None
+    if name is None or (stated := spec.growth[name].plus_group_decay) is None:
+        return
+    state = solution.state
+    m = state.structure.by_group(state.m)[:, -1]
+    f = state.structure.by_group(solution.prediction.stock.f_at_age)[..., -1]
+    span = (m.min(), (m + f).max())
+    if span[0] <= stated <= span[1]:
+        return
+    nearest = float(np.clip(stated, *span))
+    biology = layout.inputs.biology
+    curves = tuple(
+        one._replace(plus_group=one.plus_group._replace(decay=nearest)) if one.plus_group else one
+        for one in biology.sizes.growth
+    )
+    inputs = layout.inputs._replace(biology=biology._replace(sizes=biology.sizes._replace(growth=curves)))
+    other = Solution(replace(layout, inputs=inputs), solution.values).state
+    now, then = (state.structure.per_recruit(state.m) @ one.spawning_output for one in (state, other))
+    if abs(then / now - 1) > OTHER_SPAWNING:
+        yield (
+            f"`growth.{name}.plus_group_decay` is {stated:g}, but the Z of the plus group runs from "
+            f"{span[0]:.2g} to {span[1]:.2g}. At {nearest:.2g}, unfished spawning per recruit would be "
+            f"{abs(then / now - 1):.0%} {'higher' if then > now else 'lower'}. Give that Z, or more ages."
         )
 
 
@@ -120,7 +173,7 @@ def spawners_behind_a_dome(solution: Solution) -> Iterator[str]:
     if not spec.has_curves_by_length or grid is None or grid.weight is None or life.keys is None:
         return
     by_group = layout.inputs.structure.by_group
-    weight = life.keys[_population_row(solution)] * grid.weight[:, None]
+    weight = life.keys[_row(solution, POPULATION)] * grid.weight[:, None]
     ssb = by_group(solution.prediction.stock.numbers[-2] * life.spawning_output[-1])[..., None]
     ssb = ssb * weight / weight.sum(axis=-1, keepdims=True)
     seen, flat_topped = np.zeros((2, *ssb.shape))
@@ -145,5 +198,5 @@ def spawners_behind_a_dome(solution: Solution) -> Iterator[str]:
         )
 
 
-CHECKS = (coarse_bins, fish_past_the_bins, selection_counted_twice)
+CHECKS = (coarse_bins, fish_past_the_bins, plus_group_of_another_z, selection_counted_twice)
 AFTER_FITTING = (spawners_behind_a_dome,)

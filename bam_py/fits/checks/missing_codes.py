@@ -19,6 +19,7 @@ CV_LEAP = 10.0  # times the series' median
 SMALLEST_INDEX_CV = 0.015
 USUAL_CATCH = 0.5  # of a fleet's mean
 FEWEST_BINS = 4
+MOST_FISH_PER_SAMPLE = 10  # in a row of ages at one length, for each unit of its sample size
 
 
 def _tables(solution: Solution) -> Iterator[tuple[str, TimeSeries]]:
@@ -68,11 +69,14 @@ def odd_cvs(solution: Solution) -> Iterator[str]:
         if np.all(rows.cv >= 1):
             continue
         usual = np.median(rows.cv[rows.cv < 1])
-        large = ((rows.cv >= LARGE_CV) & (rows.cv > CV_LEAP * usual)) | np.isin(rows.cv, CV_CODES)
         section, _, name = key.partition(".")
-        # With normal errors, a value near zero has a large CV.
-        is_lognormal = getattr(spec, section)[name].errors == "lognormal"
-        if large.any() and is_lognormal and spec.tables.largest_cv <= LARGEST_CV:
+        large = (rows.cv >= LARGE_CV) & (rows.cv > CV_LEAP * usual)
+        if getattr(spec, section)[name].errors == "normal":
+            # A value near zero has a large CV from an ordinary SD.
+            sd = rows.cv * rows.values
+            large &= sd > OUT_OF_LINE * sd[rows.cv < 1].max()
+        large |= np.isin(rows.cv, CV_CODES)
+        if large.any() and spec.tables.largest_cv <= LARGEST_CV:
             yield (
                 f"The CV of {key} ({in_years(rows.years[large])}) is as large as {rows.cv.max():g}, where it "
                 f"is usually {usual:.2g}, so the value has next to no say. A CV is a fraction: not per cent, "
@@ -123,6 +127,9 @@ def _rows_with_a_code(sample: Samples) -> np.ndarray:
         whole = np.round(counts).astype(int)
         is_counted = (np.abs(counts - whole) < 1e-6).all(axis=1) & (np.gcd.reduce(whole, axis=1) == 1)
         adds_up = (whole.sum(axis=1) == sample.size) | (whole.sum(axis=1) == sample.fish)
+        if sample.stated.kind == "age_at_length":
+            # Two rounded shares may stand as 999 to some number by chance, but of more fish than were aged.
+            is_counted &= whole.sum(axis=1) - code <= MOST_FISH_PER_SAMPLE * np.fmax(sample.size, sample.fish)
         found |= stands_out & is_counted & ~adds_up
     return found
 

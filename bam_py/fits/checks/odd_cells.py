@@ -40,6 +40,7 @@ NOTABLE_EFFECT = 0.02  # on the total weight of the fish that a row weighs
 OFTEN = 0.1  # of the years
 NEW_YEARS = 3
 NEW_ROWS_LEAP = 1.5
+CROWDED_RINGS = 15  # the age beyond which reading an otolith's surface may miss up to half of them
 
 
 class ByAge(NamedTuple):
@@ -47,6 +48,7 @@ class ByAge(NamedTuple):
     quantity: str
     values: np.ndarray  # [year or 1, age]
     file: str = ""
+    lengths: tuple[float, ...] = ()  # in place of the ages
 
 
 def odd_cells(solution: Solution) -> Iterator[str]:
@@ -76,9 +78,11 @@ def _by_age(solution: Solution) -> Iterator[ByAge]:
     for sex in SEXES:
         lists.append((f"mortality.{sex}.at_age", "m", getattr(getattr(spec.mortality, sex), "at_age", None)))
     for name, curve in spec.curves.items():
-        if not (curve.at_age or curve.logit_at_age):
+        if len(curve.values or ()) > 1 and not (curve.at_age or curve.logit_at_age):
             quantity = "maturity" if name == MATURITY_CURVE else "selectivity"
-            lists.append((f"{curve_key(name)}.values", quantity, curve.values))
+            yield ByAge(
+                f"{curve_key(name)}.values", quantity, np.array([curve.values]), "", curve.knots or ()
+            )
     for name, fleet in spec.fleet.items():
         lists += [
             (f"fleet.{name}.released", "released", shares) for shares in (fleet.released or {}).values()
@@ -123,13 +127,15 @@ def _worst_cell(solution: Solution, table: ByAge) -> str | None:
         return None
     row = (effect.max(axis=1) * (decisive if (decisive & odd_rows).any() else 1)).argmax()
     worst = effect[row].argmax()
-    others = [spec.all_ages[age] for age in np.flatnonzero(effect[row]) if age != worst]
+    axis = "length" if table.lengths else "age"
+    columns = [f"{one:g}" for one in table.lengths or spec.all_ages]
+    others = [columns[age] for age in np.flatnonzero(effect[row]) if age != worst]
     place = f" ({in_years(years[odd_rows])})" if by_year else ""
     year = f" in {years[row]}" if odd_rows.sum() > 1 else ""
     return (
-        f"`{table.key}`{place} has {values[row, worst]:.3g} at age {spec.all_ages[worst]}{year}, where the "
+        f"`{table.key}`{place} has {values[row, worst]:.3g} at {axis} {columns[worst]}{year}, where the "
         f"values around it suggest about {expected[row, worst]:.2g}."
-        + (f" That row is also out of line at age {listed(others)}." if others else "")
+        + (f" That row is also out of line at {axis} {listed(others)}." if others else "")
         + (" Reference points rest on that row." if decisive[row] else "")
         + f" Check {table.file or 'it'} for a decimal point, a unit, or a code for a missing value."
     )
@@ -239,10 +245,15 @@ def _leap_in_new_rows(solution: Solution, table: ByAge) -> str | None:
 
 def odd_ageing_error(solution: Solution) -> Iterator[str]:
     """Readers are biased by a fraction of the age, but rows that have slipped are off by whole years."""
+    seen = set()
     ages = np.array(solution.layout.spec.all_ages)
     for name, matrix in solution.layout.assessment.data.ageing_error.items():
         read = ages @ matrix
-        if (off := np.abs(read - ages) > np.maximum(0.9, 0.3 * ages)).any():
+        share = np.where((ages > CROWDED_RINGS) & (read < ages), 0.5, 0.3)
+        if (
+            off := np.abs(read - ages) > np.maximum(0.9, share * ages)
+        ).any() and matrix.tobytes() not in seen:
+            seen.add(matrix.tobytes())
             key = name if "." in name else f"composition.{name}"
             yield (
                 f"By `{key}.ageing_error_file`, fish of age {ages[off][0]} are read as "

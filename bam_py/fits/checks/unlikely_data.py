@@ -150,7 +150,9 @@ def leaps(solution: Solution) -> Iterator[str]:
             period = np.searchsorted(_new_rules(layout.spec, stated), years, side="right")
             for rows in np.unique(period)[:, None] == period:
                 if rows.sum() >= FEWEST_YEARS_FOR_A_LEAP:
-                    yield from _leap(key, years[rows], values[rows], is_fishing, layout.spec.years[1])
+                    # A fishery that reopens may return to what it took under older rules.
+                    record = values[years < years[rows][0]].max(initial=0.0)
+                    yield from _leap(key, years[rows], values[rows], is_fishing, layout.spec.years[1], record)
 
 
 def _new_rules(spec: ModelFile, stated: Fleet | Index) -> list[int]:
@@ -160,7 +162,9 @@ def _new_rules(spec: ModelFile, stated: Fleet | Index) -> list[int]:
     return sorted(year for key in varying if key.startswith(retention) for year in varying[key].periods or ())
 
 
-def _leap(key: str, years: np.ndarray, values: np.ndarray, is_fishing: bool, last_year: int) -> Iterator[str]:
+def _leap(
+    key: str, years: np.ndarray, values: np.ndarray, is_fishing: bool, last_year: int, record: float
+) -> Iterator[str]:
     ordered = np.sort(values)
     gaps = ordered[1:] / ordered[:-1]
     above = values > ordered[gaps.argmax()]
@@ -171,18 +175,19 @@ def _leap(key: str, years: np.ndarray, values: np.ndarray, is_fishing: bool, las
             f"{'above' if high else 'below'} the rest of its series. Check the units and the decimal point."
         )
     elif is_fishing and years[-1] > last_year - NEW_YEARS:
-        yield from _recent_leap(key, years, values)
+        yield from _recent_leap(key, years, values, record)
 
 
-def _recent_leap(key: str, years: np.ndarray, values: np.ndarray) -> Iterator[str]:
+def _recent_leap(key: str, years: np.ndarray, values: np.ndarray, record: float) -> Iterator[str]:
     """The rows of an update are the likeliest to be wrong, and they set current F."""
     earlier = values[:-NEW_YEARS]
     recent = values[-NEW_YEARS:]
     if len(earlier) < FEWEST_YEARS_FOR_A_LEAP:
         return
-    if (high := recent > RECENT_LEAP * earlier.max()).any():
+    record = max(record, earlier.max())
+    if (high := recent > RECENT_LEAP * record).any():
         yield (
-            f"{key} ({in_years(years[-NEW_YEARS:][high])}) is {recent.max() / earlier.max():.0f} times its "
+            f"{key} ({in_years(years[-NEW_YEARS:][high])}) is {recent.max() / record:.0f} times its "
             "largest earlier value. Check the units and the decimal point."
         )
     elif recent.max() * LEAP < earlier[-NEW_YEARS:].min():

@@ -5,12 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from bam_py.fits.checks.rows import compositions, in_years, numbers_listed, series
+from bam_py.fits.checks.rows import Samples, compositions, in_years, numbers_listed, series
 from bam_py.fits.checks.yearly_samples import by_year
 from bam_py.fits.solution import Solution
 from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.named_tables import table_homes
+from bam_py.spec.schema import ModelFile
+from bam_py.spec.series_schema import Composition
 from bam_py.wording import listed, years_in_words
 
 LONGEST_BLIND_SPELL = 2  # years
@@ -35,12 +37,26 @@ def vague_series(solution: Solution) -> Iterator[str]:
     ]
     if vague:
         yield f"Every CV of {listed(vague)} is 1 or more. A CV is a fraction: 0.05 for 5%."
-    for sample in map(by_year, compositions(solution)):
-        if sample.size.max() * sample.stated.weight <= 1 and sample.stated.likelihood != "logistic_normal":
+    samples = list(map(by_year, compositions(solution)))
+    heard = [one for one in samples if one.size.max() * one.stated.weight > 1]
+    for sample in samples:
+        if sample.stated.likelihood != "logistic_normal" and not any(
+            _continues(spec, sample, other) for other in heard
+        ):
             yield (
                 f"Every `sample_size` of {sample.key} ({sample.file}) is 1 or less, after its `weight`, so "
                 "it has next to no say. Give the number of trips or independent samples."
             )
+
+
+def _continues(spec: ModelFile, sample: Samples, other: Samples) -> bool:
+    """Whether it is that composition, or holds a few more of the fish that were aged for it."""
+
+    def source(stated: Composition) -> tuple[object, ...]:
+        return stated.kind, stated.sex, spec.selectivity_of(stated), spec.fish_of(stated)
+
+    is_more = sample.stated.kind == "age_at_length" and source(sample.stated) == source(other.stated)
+    return is_more or sample.key == other.key
 
 
 def unfitted_compositions(solution: Solution) -> Iterator[str]:

@@ -7,7 +7,7 @@ from bam_py.fits.series_curves import selected
 from bam_py.fits.solution import Solution
 from bam_py.spec.fields import POPULATION
 from bam_py.spec.lost_years import observed_years
-from bam_py.spec.yearly_tables import stated_tables
+from bam_py.spec.yearly_tables import of_males, stated_tables
 
 
 def fish_weighed_by(solution: Solution, key: str) -> np.ndarray:
@@ -16,7 +16,8 @@ def fish_weighed_by(solution: Solution, key: str) -> np.ndarray:
     tables = stated_tables(spec)
     sharing = [other for other, stated in tables.items() if stated.file == tables[key].file]
     if tables[key].kind.quantity == "weight":
-        users = [user for user in spec.weighed if spec.weights_of(user) in sharing]
+        sources = {user: str(spec.weights_of(user)) for user in spec.weighed}
+        users = [user for user, source in sources.items() if source in sharing or of_males(source) in sharing]
     else:
         users = ["spawning" if tables[key].kind.quantity == "fecundity" else POPULATION]
     nobody = np.zeros((len(spec.all_years), len(spec.all_ages)))

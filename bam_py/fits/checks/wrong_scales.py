@@ -5,12 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bam_py.assembly.length_grid import weight_coefficients
 from bam_py.assembly.sizes import growth_curves
 from bam_py.fits.checks.rows import numbers_listed, series
 from bam_py.fits.checks.stock_values import mean_lengths, moving_parameters, values_of, who_and_when
 from bam_py.fits.checks.unlikely_data import lengths_unlike_growth
 from bam_py.fits.solution import Solution
+from bam_py.formulas.growth import weight_at_length
 from bam_py.formulas.units import MM_IN, TONNES_PER_UNIT
+from bam_py.spec.fields import POPULATION
 from bam_py.spec.parameter import Parameter
 from bam_py.spec.scales import MISSING_CODES, Scale
 from bam_py.spec.size_schema import Growth
@@ -28,6 +31,8 @@ OTHER_SEXES_M = 4.0  # times, over all ages
 YEARLING = 0.05  # of L∞, at the least
 OTHER_BUILD = 1.9  # times the other sex's weight at length; a pound is 1/2.2 of a kilogram
 DENSITIES = (0.002, 0.06)  # g/cm³, from eels to the deepest-bodied fish
+SHELL_DENSITIES = (0.2, 1.5)  # by the length of a carapace or a shell; cm given for mm make it 2 to 60
+LONGEST_SHELL = 300.0  # mm
 FECUNDITY_POWERS = (0.2, 5.0)  # of weight; most fish have 0.8 to 1.6
 NOTABLE_OFFSET = 0.1  # of a series' median
 
@@ -39,13 +44,25 @@ def numbers_out_of_range(solution: Solution) -> Iterator[str]:
             continue
         scale = _for_stock(solution, general)
         for words, value in _decisive(solution, key, stated, scale):
-            if not scale.allows(value) or (abs(value) in MISSING_CODES[1:] and not scale.takes_codes):
+            is_outside = not (scale.allows(value) or _spares_every_length(solution, key, value, scale))
+            if is_outside or (abs(value) in MISSING_CODES[1:] and not scale.takes_codes):
                 odd.setdefault((key, words, scale), []).append(value)
     for (key, words, scale), values in odd.items():
         is_code = any(abs(value) in MISSING_CODES for value in values)
         doubt = "looks like a code for a missing value" if is_code else "is unusual"
         shown = numbers_listed(dict.fromkeys(values))
         yield f"`{key}` {words} {shown}, which {doubt}. It is {scale.meaning}."
+
+
+def _spares_every_length(solution: Solution, key: str, value: float, scale: Scale) -> bool:
+    """A midpoint below all the fish: for one share at every length, or for the years before a limit."""
+    if value <= 0 and re.fullmatch(r"fleet\.[^.]+\.[^.]+\.l50(\.\d+)?", key):
+        return True
+    spec = solution.layout.spec
+    found = re.fullmatch(rf"(fleet\.[^.]+\.retention)\.l50\.{spec.years[0]}", key)
+    return bool(
+        found and len(spec.curves[found[1]].parameters["l50"].periods or ()) > 1 and value < scale.low
+    )
 
 
 def _for_stock(solution: Solution, scale: Scale) -> Scale:
@@ -73,6 +90,7 @@ def moved_out_of_range(solution: Solution) -> Iterator[str]:
         odd = ~np.vectorize(scale.allows)(values)
         if key.startswith("selectivity.") and scale.is_share:
             odd &= values < 0  # one sex may be the more catchable
+        odd[odd] = [not _spares_every_length(solution, key, value, scale) for value in values[odd]]
         usual = solution.layout.parameters.slots[key]
         # The usual value is then a mere start, or an estimate that the data chose.
         if odd.any() and scale.allows(solution.values[usual]):
@@ -140,7 +158,8 @@ def q_for_its_logarithm(solution: Solution) -> Iterator[str]:
     """A known catchability sets the size of the stock. It is seldom above 1, and nor is a mistyped one."""
     for key, stated in _parameters(solution):
         value = stated.start if stated.fixed else stated.prior.centre if stated.prior else None
-        if re.fullmatch(r"index\.[^.]+\.log_q(\.\d+)?", key) and value is not None and 0 < value <= 1:
+        found = re.fullmatch(r"index\.([^.]+)\.log_q(\.\d+)?", key)
+        if found and solution.layout.spec.index[found[1]].multiplier and value is not None and 0 < value <= 1:
             yield (
                 f"`{key}` is held at or near {value:g}, which is a catchability of {np.exp(value):.3g}. If a "
                 f"catchability of {value:g} is meant, give its logarithm, {np.log(value):.3g}."
@@ -154,6 +173,26 @@ def multiplied_logarithms(solution: Solution) -> Iterator[str]:
                 f"`{key}` multiplies a logarithm, and not the number behind it. For 20% more, give "
                 "`plus = 0.18`, which is ln 1.2."
             )
+
+
+def _is_slow(largest: float, k: float) -> bool:
+    return bool(np.log10(k * (largest / MM_IN["cm"]) ** 2) < SLOWEST_GROWTH)
+
+
+def _is_shellfish(solution: Solution) -> bool:
+    """A lobster is both slow and heavy for the length of its carapace, which no one slip makes a fish."""
+    spec = solution.layout.spec
+    coefficients = weight_coefficients(spec)
+    if coefficients is None or POPULATION not in spec.growth:
+        return False
+    name = spec.growth_source(POPULATION)
+    if spec.growth[name].k is None:
+        return False
+    length = mean_lengths(solution)[0, 0, -1]
+    tonnes = weight_at_length(length, *coefficients)[0, 0]
+    density = tonnes / TONNES_PER_UNIT["g"] / (length / MM_IN["cm"]) ** 3
+    is_shell = length < LONGEST_SHELL and SHELL_DENSITIES[0] < density < SHELL_DENSITIES[1]
+    return bool(is_shell) and _is_slow(length, values_of(solution, f"growth.{name}.k")[0, 0])
 
 
 def unlikely_growth(solution: Solution) -> Iterator[str]:
@@ -182,7 +221,7 @@ def _unlikely_curve(solution: Solution, key: str, growth: Growth, lengths: np.nd
     largest = values[size][0, 0]
     k = values["k"][0, 0] if speed == "k" else values["rate"][0, 0] / largest
     ratios = values[size] / largest
-    if np.log10(k * (largest / MM_IN["cm"]) ** 2) < SLOWEST_GROWTH:
+    if _is_slow(largest, k) and not _is_shellfish(solution):
         yield (
             f"With `{key}.{size}` at {largest:.4g} mm and `{key}.{speed}` at {values[speed][0, 0]:.3g}, "
             "these fish grow more slowly than almost any. Lengths are in mm, not cm or inches, and "
@@ -231,12 +270,13 @@ def unlikely_weights(solution: Solution) -> Iterator[str]:
             solution.layout.inputs.structure.by_group(one[0])[:, -1] for one in (life.lengths, grams)
         )
         densities = weights / (lengths / MM_IN["cm"]) ** 3
+        lightest, heaviest = SHELL_DENSITIES if _is_shellfish(solution) else DENSITIES
         for sex, length, weight, density in zip(spec.groups, lengths, weights, densities, strict=True):
             key = f"weight.{sex}" if sex and getattr(spec.weight, sex) else "weight"
             unlike = (
                 key != "weight" and max(density / densities.min(), densities.max() / density) > OTHER_BUILD
             )
-            if (unlike or not DENSITIES[0] < density < DENSITIES[1]) and f"`{key}.b`" not in said:
+            if (unlike or not lightest < density < heaviest) and f"`{key}.b`" not in said:
                 yield (
                     f"By `{key}.a` and `{key}.b`, a fish of {length:.0f} mm weighs {weight:.3g} g"
                     f"{', which is far from the other sex at that length' if unlike else ''}. Unless it has "
