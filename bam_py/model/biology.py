@@ -72,19 +72,16 @@ def m_by_size(values: Array, effects: Array, stated: SizedMortality, growth: Gro
         curve.length, curve.linf, curve.parameters["k"], stated.weight_a_grams, stated.weight_b, is_plain
     )
 
-    def shape_at(ages: Array) -> Array:
-        return size_shape(stated.shape, ages, fish, stated.exponent)
-
-    def from_length(length: Array, age: Array) -> Array:
-        return year_average_shape(length, curve.grown(length, age, 1.0), fish.k)
-
     if stated.from_mid_year:
         middle = lengths_within_year(curve, growth, stated.ages - MID_YEAR, MID_YEAR)
-        shape = from_length(middle, stated.ages)
+        shape = year_average_shape(middle, curve.grown(middle, stated.ages, 1.0), fish.k)
     else:
-        shape = shape_at(stated.ages)
+        shape = size_shape(stated.shape, stated.ages, fish, stated.exponent)
     if (ages := stated.reference) is not None:
-        reference = from_length(curve.length(ages), ages) if stated.from_mid_year else shape_at(ages)
+        if stated.from_mid_year:
+            reference = shape @ (1.0 * (stated.ages[:, None] == ages))
+        else:
+            reference = size_shape(stated.shape, ages, fish, stated.exponent)
         shape = shape / reference.mean(axis=-1, keepdims=True)
     shape = shape if growth.yearly else shape[:1]
     return shape.reshape(len(shape), -1)

@@ -99,6 +99,12 @@ class SizeAndSexChecks(SpecChecks):
     def mortality(self) -> None:
         spec = self.spec
         stated = spec.mortality
+        scaled_at = {stated.reference_age} if stated.over_ages is None else set(stated.over_ages)
+        if spec.reproduction_only.mortality_from_mid_year and not (
+            stated.shape == "lorenzen_year_average" and scaled_at <= set(spec.all_ages)
+        ):
+            cause = 'needs the shape "lorenzen_year_average", scaled at ages of the model'
+            self.fault("reproduction_only.mortality_from_mid_year", cause)
         if stated.shape == "constant" or stated.at_age is not None or stated.file is not None:
             if stated.follows_growth and "follows_growth" in stated.model_fields_set:
                 self.fault(

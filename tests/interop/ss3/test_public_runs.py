@@ -1,6 +1,7 @@
 """Imports of 45 public models, against SS3's own results."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from numpy.testing import assert_allclose
 import bam_py
 from bam_py import InputError
 from bam_py.fits.result import solution_of
+from bam_py.interop.ss3.folder import written
 from bam_py.interop.ss3.reading import open_run
 
 COVERED = (
@@ -95,3 +97,48 @@ def test_the_verdict_notices_an_edit_and_reads_a_gzipped_report(runs, tmp_path):
     assert bam_py.import_(report, tmp_path / "model").agrees
     assert bam_py.check(tmp_path / "model", against=report).agrees
     assert not bam_py.check(tmp_path / "model", against=report, settings={"mortality.m": 0.101}).agrees
+
+
+def edited_import(run, folder):
+    """The run has been edited to use an option that no public model does, so the answers are by hand."""
+    run.results = None
+    written(run, folder)
+    return bam_py.evaluate(folder)
+
+
+def test_lorenzen_s_m_averages_its_level_over_the_stated_ages(runs, tmp_path):
+    run = open_run(runs / "seabass_biscay" / "reference")
+    stored = (
+        run.results.report.table("Natural_Mortality").iloc[0, -(run.data.oldest_age + 1) :].to_numpy(float)
+    )
+    run.control.biology.mortality_option = 6
+    run.control.biology.mortality_ages = [3, run.data.oldest_age]
+    assert_allclose(edited_import(run, tmp_path).at_age["m"], 0.24 * stored / stored[3:].mean(), rtol=2e-5)
+
+
+@pytest.mark.parametrize("maturity", [1, 2])
+def test_every_male_of_a_hermaphrodite_may_count_in_ssb(runs, tmp_path, maturity):
+    run = open_run(runs / "stoplight_parrotfish_stx_herm" / "reference")
+    biology = run.control.biology
+    biology.male_share_of_spawning = 1
+    biology.maturity_option = maturity
+    biology.fecundity_option = 3
+    biology.sexes[0].fecundity = [replace(row, start=1.0, estimate=1.0) for row in biology.sexes[0].fecundity]
+    result = edited_import(run, tmp_path)
+    males = result.tables["numbers_at_age_by_group"].query("sex == 'male' and year == 2015 and age > 0")
+    year = result.tables["timeseries"].set_index("year").loc[2015]
+    assert_allclose(year["ssb"], year["female_ssb"] + males["biomass"].sum())
+
+
+def test_a_logistic_curve_takes_the_males_offsets(runs, tmp_path):
+    run = open_run(runs / "test_Simple" / "reference")
+    curve = run.control.selectivity.size[1]
+    middle, width = (row.value for row in curve.parameters)
+    row = run.control.biology.fraction_female
+    curve.male_option = 3
+    curve.male_offsets = [replace(row, start=value, estimate=value) for value in (-5.0, 2.0, 0.8)]
+    table = edited_import(run, tmp_path).tables["selectivity_at_length"]
+    males = table[(table["series"] == table["series"][0]) & (table["sex"] == "male")]
+    assert_allclose(
+        males["selectivity"], 0.8 / (1 + 19 ** ((middle - 5 - males["length"] / 10) / (width + 2)))
+    )

@@ -2,7 +2,7 @@
 
 from bam_py.interop.ss3.biology.growth import translate_growth
 from bam_py.interop.ss3.biology.mortality import translate_mortality
-from bam_py.interop.ss3.biology.spawning import translate_sexes, translate_spawning
+from bam_py.interop.ss3.biology.spawning import count_males, translate_sexes, translate_spawning
 from bam_py.interop.ss3.biology.weights import attach_weights, size_keys, translate_weight
 from bam_py.interop.ss3.draft import Ss3Draft
 from bam_py.interop.ss3.reading import Ss3Run
@@ -20,6 +20,7 @@ def translate(run: Ss3Run, draft: Ss3Draft) -> None:
         translate_spawning,
     ):
         part(run, draft)
+    count_males(run, draft)
 
 
 def _refuse_extras(run: Ss3Run, draft: Ss3Draft) -> None:

@@ -11,6 +11,7 @@ from bam_py.interop.ss3.reading import Ss3Run
 from bam_py.interop.ss3.reading.rows import ParameterRow
 
 CONSTANT, BREAK_AGES, LORENZEN, BY_AGE = range(4)
+LORENZEN_MEAN = 6
 REPLACING_BLOCKS = 2
 
 
@@ -19,12 +20,18 @@ def translate_mortality(run: Ss3Run, draft: Ss3Draft) -> None:
     option = biology.mortality_option
     if option == CONSTANT or (option == BREAK_AGES and len(biology.mortality_ages) == 1):
         _level(run, draft)
-    elif option == LORENZEN and biology.growth_option == VON_BERTALANFFY and has_lengths(run):
+    elif (
+        option in (LORENZEN, LORENZEN_MEAN) and biology.growth_option == VON_BERTALANFFY and has_lengths(run)
+    ):
         _level(run, draft)
+        ages = [int(age) for age in biology.mortality_ages]
+        if ages[-1] > run.data.oldest_age:
+            draft.refuse(str(run.control.path), "Lorenzen's M scaled at ages beyond the plus group")
         draft.set(
             {
                 "mortality.shape": "lorenzen_year_average",
-                "mortality.reference_age": biology.mortality_ages[0],
+                "mortality.reference_age": ages[0] if option == LORENZEN else None,
+                "mortality.over_ages": ages if option == LORENZEN_MEAN else None,
                 "reproduction_only.mortality_from_mid_year": True,
             }
         )
@@ -33,7 +40,7 @@ def translate_mortality(run: Ss3Run, draft: Ss3Draft) -> None:
     elif option == BREAK_AGES:
         _between_break_ages(run, draft)
     else:
-        draft.refuse(str(run.control.path), f"natural mortality option {option} with this growth")
+        draft.refuse(str(run.control.path), f"natural mortality option {option} in this model")
 
 
 def _level(run: Ss3Run, draft: Ss3Draft) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from bam_py.assembly.parameter_table import POSITIVE
 from bam_py.formulas.units import TONNES_PER_UNIT
+from bam_py.interop.imported import our_name
 from bam_py.interop.ss3.biology.by_sex import constant
 from bam_py.interop.ss3.biology.weights import SPAWNING_OUTPUT, table_of
 from bam_py.interop.ss3.draft import CM, SAME, Ss3Draft
@@ -13,6 +14,7 @@ from bam_py.interop.ss3.reading import Ss3Run
 BY_LENGTH, BY_AGE, TABLE_BY_AGE, OUTPUT_BY_AGE, EMPIRICAL, TABLE_BY_LENGTH = range(1, 7)
 PER_KG, POWER_OF_LENGTH, POWER_OF_WEIGHT, LINE_IN_LENGTH, LINE_IN_WEIGHT = range(1, 6)
 ALL_TO_FIRST = 4  # a method of distributing recruits
+ALL_FEMALE = 0.999
 GRAMS = TONNES_PER_UNIT["kg"] / TONNES_PER_UNIT["g"]
 CURVE = "spawning.maturity_curve"
 # SS3 counts fish in thousands, and its output is in whatever unit the user had in mind.
@@ -52,8 +54,6 @@ def _settlement(run: Ss3Run, draft: Ss3Draft) -> None:
 
 def _sex_change(run: Ss3Run, draft: Ss3Draft) -> None:
     biology = run.control.biology
-    if biology.male_share_of_spawning:
-        draft.refuse(str(run.control.path), "a share of the males' biomass in SSB")
     draft.set(
         {
             "sexes.change.to": "male" if biology.sex_change_option > 0 else "female",
@@ -97,6 +97,30 @@ def translate_spawning(run: Ss3Run, draft: Ss3Draft) -> None:
         draft.refuse(str(run.control.path), f"maturity option {option} without empirical weights")
     if biology.first_mature_age > 1:
         draft.set({"spawning.first_mature_age": biology.first_mature_age})
+
+
+def count_males(run: Ss3Run, draft: Ss3Draft) -> None:
+    """In a hermaphrodite's SSB. SS3 takes every male to be mature."""
+    biology = run.control.biology
+    if not (biology.sex_change_option and biology.male_share_of_spawning):
+        return
+    has_curve = draft.get(CURVE) is not None
+    # Males begin as females here, so none is younger than this.
+    youngest = biology.sex_change_first_age + 1 if biology.sex_change_option > 0 else 0
+    if (
+        biology.male_share_of_spawning != 1
+        or draft.get("spawning.fecundity")
+        or biology.fraction_female.value < ALL_FEMALE
+        or (has_curve and biology.first_mature_age > max(youngest, 2))
+    ):
+        draft.refuse(str(run.control.path), "males in SSB, unless it is the biomass of all mature fish")
+    draft.set({"spawning.measure": "mature_biomass"})
+    if has_curve:
+        name = our_name("every_male", draft.names.values())
+        by = "length" if biology.maturity_option != BY_AGE else None
+        draft.set({f"{CURVE}.male": name, f"selectivity.{name}.form": "flat", f"selectivity.{name}.by": by})
+    else:
+        draft.set({"spawning.male_maturity": [0] + [1] * run.data.oldest_age})
 
 
 def _tabled_output(draft: Ss3Draft, output: np.ndarray) -> None:

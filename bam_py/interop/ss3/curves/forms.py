@@ -56,17 +56,26 @@ class CurveInDraft(NamedTuple):
             for key, row in zip(("first", "middle", "last"), logs, strict=True):
                 if not is_just(row, 0):
                     self.put(f"tilt.{key}", row)
-        elif self.draft.get(f"{self.key}.form") != PINNED:
+        elif (form := self.draft.get(f"{self.key}.form")) != PINNED and (form, self.by_length) != (
+            "logistic_95",
+            True,
+        ):
             self.refuse(f"male option {option} with selectivity pattern {self.curve.pattern}")
         elif any(row.varies for row in offsets[:-1]):
             self.refuse("male offsets that vary over time")
         else:
-            keys = ("peak", "log_rise_width", "log_fall_width", "logit_last")
+            keys = (
+                ("peak", "log_rise_width", "log_fall_width", "logit_last")
+                if form == PINNED
+                else ("l50", "to_95")
+            )
             for key, row in zip(keys, offsets, strict=False):
                 if not is_just(row, 0) and self.draft.get(f"{self.key}.{key}") is not None:
-                    self.put(f"{sex}.{key}.plus", row, self.units if key == "peak" else SAME)
-            if not is_just(offsets[-1], 1):
-                self.put(f"{sex}.height", offsets[-1])
+                    self.put(f"{sex}.{key}.plus", row, SAME if key.startswith("log") else self.units)
+            if form != PINNED and max(offsets[-1].value, offsets[-1].high * offsets[-1].estimated) > 1:
+                self.refuse("a logistic curve that may rise above 1 for one sex")
+            elif not is_just(offsets[-1], 1):
+                self.put(f"{sex}.height" if form == PINNED else f"{sex}.highest", offsets[-1])
 
 
 def _logistic(stated: CurveInDraft) -> None:
