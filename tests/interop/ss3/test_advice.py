@@ -45,7 +45,7 @@ def test_f_the_reference_points_and_the_forecast_are_ss3_s(public, tmp_path, nam
     assert_allclose(status["ratio"], 1, rtol=1e-3)
     scenarios = tmp_path / "runs" / "projections.toml"
     result = bam_py.project(bam_py.evaluate(tmp_path), scenarios=scenarios, scenario="forecast", replicates=0)
-    dead = result.fleets.groupby("year").weight.sum()
+    dead = result.fleets.groupby("year").weight.sum().loc[: run.forecast.last_year]
     stored = run.results.series("ForeCatch")
     assert_allclose(dead, [stored[year].value for year in dead.index], rtol=3e-3)
 

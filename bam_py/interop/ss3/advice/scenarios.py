@@ -18,6 +18,7 @@ MEAN_RECRUITS = 4
 RAMPS_OF_CATCH = (1, 3)
 BUFFERS_OF_CATCH = (3, 4)
 NO_RAMP = 0.02  # of unfished SSB: a ramp that starts below this is SS3's way to have none
+FEWEST_YEARS = 5  # of management. A shorter forecast goes on under its last rule
 WIDTH = 110
 
 
@@ -31,7 +32,8 @@ def forecast_recruitment(run: Ss3Run) -> dict[str, Any] | None:
 def scenario_file(run: Ss3Run, draft: Ss3Draft) -> str:
     forecast = run.forecast
     interim = list(_stated_catches(run, draft))
-    managed = forecast.years[len(interim) :] or range(forecast.years.stop, forecast.years.stop + 1)
+    first = forecast.years.start + len(interim)
+    managed = range(first, max(forecast.years.stop, first + FEWEST_YEARS))
     defaults = {"last_year": managed[-1], "interim": interim, "recruitment": forecast_recruitment(run)}
     differences = list(_differences(run, draft, len(interim)))
     if differences:
