@@ -11,6 +11,7 @@ import bam_py
 from bam_py import InputError
 from bam_py.interop.ss3.folder import written
 from bam_py.interop.ss3.reading import open_run
+from bam_py.projections.scenarios.choosing import check_scenarios
 from tests.interop.ss3.test_reading import edit
 
 TINY = Path(__file__).parent / "tiny"
@@ -44,6 +45,7 @@ def test_f_the_reference_points_and_the_forecast_are_ss3_s(public, tmp_path, nam
     assert len(status) >= 10 and status.index[-1].startswith("OFL")
     assert_allclose(status["ratio"], 1, rtol=1e-3)
     scenarios = tmp_path / "runs" / "projections.toml"
+    check_scenarios(bam_py.load_model(tmp_path).settings, scenarios)
     result = bam_py.project(bam_py.evaluate(tmp_path), scenarios=scenarios, scenario="forecast", replicates=0)
     dead = result.fleets.groupby("year").weight.sum().loc[: run.forecast.last_year]
     stored = run.results.series("ForeCatch")

@@ -100,7 +100,8 @@ def _stated_catches(run: Ss3Run, draft: Ss3Draft) -> Iterator[dict[str, Any]]:
         }
         if in_numbers := [fleets[number] for number in given if run.data.fleets[number].catch_units == 2]:
             rule["units"] = dict.fromkeys(in_numbers, "numbers")
-        yield rule | ({"f": "reference", "saving": "stock"} if given.keys() < fleets.keys() else {})
+        has_others = given.keys() < _landing_fleets(run, draft).keys()
+        yield rule | ({"f": "reference", "saving": "stock"} if has_others else {})
 
 
 def _rules(run: Ss3Run, years: range) -> dict[str, Any] | list[dict[str, Any]]:
