@@ -89,6 +89,12 @@ def test_the_examples_run_and_print_what_is_shown(page, cli, capsys, tmp_path, m
     if page.name == "from-asap.md":
         for file in (request.getfixturevalue("shared") / "asap/runs/asap-simple").glob("asap_simple.*"):
             shutil.copy(file, tmp_path)
+    if page.name == "from-ss3.md":
+        if not (source := request.getfixturevalue("shared") / "ss3/runs/test_Simple").is_dir():
+            pytest.skip("SS3's public runs are not in the shared folder")
+        (tmp_path / "Simple").mkdir()
+        for file in filter(Path.is_file, source.iterdir()):
+            shutil.copyfile(file, tmp_path / "Simple" / file.name)
     monkeypatch.chdir(tmp_path)
     names, printed = {}, ""
     for mark, language, code in steps(page):
