@@ -11,6 +11,7 @@ from bam_py.estimation.compiled_objective import CompiledObjective
 from bam_py.session.threads import on_two_threads
 
 STEP = 1e-4  # in typical sizes
+STIFF_STEP = 1e-4  # in a parameter's standard errors, were all the others known
 FLAT = 1e-7  # an eigenvalue of the Hessian scaled to a unit diagonal, below which differences cannot tell
 ONE_SIDED_STEP = 3e-7
 ERROR_MARGIN = 300.0
@@ -24,16 +25,22 @@ class Curvature(NamedTuple):
 
 def curvature(objective: CompiledObjective, x: np.ndarray) -> Curvature:
     smooth = objective.smooth_at(x)
-    steps = STEP * objective.typical
-    below = np.maximum(x - steps, objective.lower)
-    above = np.minimum(x + steps, objective.upper)
 
-    def slopes(k: int) -> tuple[np.ndarray, np.ndarray]:
+    def slopes_over(k: int, step: float) -> tuple[np.ndarray, np.ndarray]:
         ends = np.array([x, x])
-        width = above[k] - below[k]
-        ends[:, k] = below[k], above[k]
+        ends[:, k] = max(x[k] - step, objective.lower[k]), min(x[k] + step, objective.upper[k])
+        width = ends[1, k] - ends[0, k]
         (_, gradient_below, state_below), (_, gradient_above, state_above) = map(smooth.with_state, ends)
         return (gradient_above - gradient_below) / width, (state_above - state_below) / width
+
+    def slopes(k: int) -> tuple[np.ndarray, np.ndarray]:
+        step = STEP * objective.typical[k]
+        found = slopes_over(k, step)
+        # Where F is solved, decades of fixed catches can magnify a slight change a thousandfold.
+        length = step * np.sqrt(np.abs(found[0][k]))
+        if objective.layout.inputs.fishing.solved is None or not 10 * STIFF_STEP < length < np.inf:
+            return found
+        return slopes_over(k, step * STIFF_STEP / length)
 
     rows = on_two_threads(slopes, range(len(x)))
     hessian = np.reshape([gradient for gradient, _ in rows], (len(x), len(x)))

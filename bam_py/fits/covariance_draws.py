@@ -10,10 +10,10 @@ from bam_py.arguments.progress import Progress
 from bam_py.errors import InputError
 from bam_py.fits.members import Members, Record, member_record
 from bam_py.fits.recruitment_errors import (
-    Responses,
     count_errors,
     drawn_errors,
     given_errors,
+    with_linear_f,
     with_recruitment,
 )
 from bam_py.fits.solution import Solution
@@ -71,23 +71,7 @@ def covariance_draws(
         errors = drawn_errors(solution, step[len(slots) :])
         with np.errstate(all="ignore"):
             drawn = given_errors(Solution(layout, values), uncertainty.responses, errors)
-            return member_record(
-                drawn if layout.inputs.fishing.solved is None else with_linear_f(drawn, errors)
-            )
-
-    def with_linear_f(drawn: Solution, errors: np.ndarray) -> Solution:
-        """Each solved ln F moves in a straight line, as a parameter does.
-
-        Solved afresh, it would leave every extra fish of a lognormal draw uncaught, and raise the median SSB.
-        """
-        nearby = Solution(layout, solution.values + STEP * (drawn.values - solution.values))
-        near = given_errors(nearby, Responses(), STEP * errors).prediction.stock.log_f
-        at_centre = unmoved.prediction.stock.log_f
-        inputs = drawn.layout.inputs
-        assert inputs.fishing.solved is not None
-        solved = inputs.fishing.solved._replace(given=at_centre + (near - at_centre) / STEP)
-        inputs = inputs._replace(fishing=inputs.fishing._replace(solved=solved))
-        return Solution(replace(drawn.layout, inputs=inputs), drawn.values)
+            return member_record(with_linear_f(unmoved, drawn, errors))
 
     records: list[Record] = []
     for step in steps:

@@ -20,6 +20,7 @@ from bam_py.model.inputs import RecruitmentInputs
 from bam_py.spec.deviations import RECRUITMENT, centred_years
 
 _STEP = 1e-4
+_FINE_STEP = 1e-7  # where F is solved, since fixed catches can magnify a change a thousandfold
 
 
 class Responses(NamedTuple):
@@ -113,11 +114,29 @@ def given_errors(solution: Solution, responses: Responses, errors: np.ndarray) -
     return Solution(_given(solution.layout, errors), values)
 
 
+def with_linear_f(centre: Solution, drawn: Solution, errors: np.ndarray) -> Solution:
+    """`drawn`, which was given `errors`, with each solved ln F moved from `centre` in a straight line.
+
+    That is how a parameter moves. Solved afresh, F would leave every extra fish of a lognormal draw uncaught,
+    and a stock that has been fished hard could collapse.
+    """
+    inputs = drawn.layout.inputs
+    if inputs.fishing.solved is None:
+        return drawn
+    nearby = Solution(centre.layout, centre.values + _FINE_STEP * (drawn.values - centre.values))
+    near = given_errors(nearby, Responses(), _FINE_STEP * errors).prediction.stock.log_f
+    at_centre = centre.prediction.stock.log_f
+    solved = inputs.fishing.solved._replace(given=at_centre + (near - at_centre) / _FINE_STEP)
+    inputs = inputs._replace(fishing=inputs.fishing._replace(solved=solved))
+    return Solution(replace(drawn.layout, inputs=inputs), drawn.values)
+
+
 def find_responses(
     solution: Solution, slots: np.ndarray, covariance: np.ndarray, known: Responses
 ) -> Responses:
     """Those that the model has and that are not `known`. Each is −covariance × the gradient's slope."""
     layout = solution.layout
+    step = _STEP if layout.inputs.fishing.solved is None else _FINE_STEP
     units = np.eye(count_errors(layout))
 
     def gradient(errors: np.ndarray) -> np.ndarray:
@@ -129,7 +148,7 @@ def find_responses(
 
     def response(unit: np.ndarray) -> np.ndarray:
         moves = np.zeros(len(solution.values))
-        moves[slots] = -covariance @ (gradient(_STEP * unit) - gradient(-_STEP * unit)) / (2 * _STEP)
+        moves[slots] = -covariance @ (gradient(step * unit) - gradient(-step * unit)) / (2 * step)
         return moves
 
     if known.mean is None and holds_mean_at_zero(layout):

@@ -15,6 +15,7 @@ from bam_py.fits.recruitment_errors import (
     count_errors,
     drawn_errors,
     given_errors,
+    with_linear_f,
     with_recruitment,
 )
 from bam_py.fits.result import Fit, solution_of, whole_uncertainty_of
@@ -46,4 +47,4 @@ class DrawnStocks(NamedTuple):
             return sampled
         random = random_generator(self.seed, number, RECRUITMENT_STREAM)
         errors = drawn_errors(sampled, random.standard_normal(count_errors(self.layout)))
-        return given_errors(sampled, self.responses, errors)
+        return with_linear_f(sampled, given_errors(sampled, self.responses, errors), errors)

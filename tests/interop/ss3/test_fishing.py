@@ -65,3 +65,15 @@ def test_what_the_model_lacks_is_refused_together(model):
         translated(open_run(model))
     for option in ("curve 6", "a regime", "estimated autocorrelation", "recruits after the main deviations"):
         assert option in str(raised.value)
+
+
+@pytest.mark.slow
+def test_standard_errors_where_solved_fs_make_the_fit_stiff(shared, tmp_path):
+    """Petrale sole was fished hard for decades, so a slight change in R0 or M would wipe it out."""
+    folder = shared / "ss3/runs/petrale_sole"
+    written(open_run(folder), tmp_path)
+    fit = bam_py.fit(tmp_path, start=tmp_path / "estimates.csv")
+    stored = open_run(folder).results.series("SSB")
+    assert_allclose(
+        fit.timeseries["ssb_se"], [stored[year][1] for year in fit.timeseries["year"]], rtol=0.005
+    )
