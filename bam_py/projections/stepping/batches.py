@@ -217,7 +217,7 @@ class Batch:
         self.spawning_output = self.own(life.spawning_output)
         self.spawning_time = self.own(state.spawning_time)[:, None]
         form, *parameters = state.stock_recruit(plan.spec.recruitment.form)
-        self.curve = StockRecruit(form, *map(self.own, parameters))
+        self.curve = StockRecruit(form, *(self.own(np.asarray(one)) for one in parameters))
         self.level = None if recruits.level is None else self.own(recruits.level)
         self.multipliers = recruits.multipliers[:, part]
         self.process = process and process.of(part)
