@@ -106,7 +106,10 @@ class Ss3Draft:
         links = []
         if row.slopes:
             links.append(self._environment(key, row, units, stated))
-        if row.deviation_link:
+        if row.deviation_link and row.deviation_phase < 0:
+            if any(row.deviations.values()):
+                self.refuse(row.place, "deviations that are fixed, and not at 0")
+        elif row.deviation_link:
             links.append(self._deviations(key, row, units, stated))
         if len(set(links)) > 1 or ("log" in links and units.shift):
             self.refuse(row.place, "this link, with this parameter")

@@ -14,6 +14,7 @@ from bam_py.spec.references import unused_definitions
 from bam_py.spec.schema import MODEL_FORMAT_VERSION
 
 SOFT_BOUNDS = "Parm_softbounds"
+LEAST_CRASH = 0.01
 PARTS = (biology, fishing, curves, observations, advice)
 
 
@@ -27,6 +28,7 @@ def translated(run: Ss3Run) -> Ss3Draft:
     _drop_unused_curves(draft)
     biology.attach_weights(run, draft)
     _covariates(run, draft)
+    _note_crash(run, draft)
     _priors(run, draft)
     if draft.unsupported:
         first, *more = (
@@ -86,6 +88,14 @@ def _drop_unused_curves(draft: Ss3Draft) -> None:
         if not any(name.startswith(f"{key}.") for name in draft.values)
     ]:
         draft.set(dict.fromkeys(unused))
+
+
+def _note_crash(run: Ss3Run, draft: Ss3Draft) -> None:
+    if run.results and run.results.likelihoods.get("Crash_Pen", 0.0) > LEAST_CRASH:
+        draft.gaps.append(
+            "At these values SS3's stock could not give its catches, and SS3 added a crash penalty. bam-py "
+            "caps such a catch in another way, so the two differ from that year on. Fit the model first."
+        )
 
 
 def _covariates(run: Ss3Run, draft: Ss3Draft) -> None:

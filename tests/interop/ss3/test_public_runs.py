@@ -17,7 +17,7 @@ COVERED = (
     *("vermilion_snapper_gulf", "yellowtail_snapper_pr", "yellowtail_snapper_pr_spline", "petrale_sole"),
     *("stoplight_parrotfish_stx", "stoplight_parrotfish_stx_herm", "gray_triggerfish_gulf", "lobster_3a"),
     *("alaska_skate_bsai", "sardine_iberian", "herring_central_baltic", "widow_rockfish", "lingcod_north"),
-    *("black_rockfish_wa", "kelp_greenling_or", "seabass_biscay", "canary_rockfish_bc", "pacific_cod_ai"),
+    *("black_rockfish_wa", "kelp_greenling_or", "seabass_biscay", "pacific_cod_ai"),
     *("chile_model1", "anglerfish_north", "r4ss_simple_small", "test_Simple", "test_Simple_NoCPUE"),
     *("test_vermillion_snapper", "test_vermillion_snapper_F4", "test_Empirical_Wtatage_Age_Selex"),
     *("test_Hake_2018", "test_BigSkate_2019", "test_Sablefish2015", "test_Spinydogfish_2011"),
@@ -53,6 +53,22 @@ def test_each_term_ssb_and_the_reference_points_are_ss3_s(runs, tmp_path, name):
     assert_allclose(
         solution_of(evaluated).state.ssb, [stored[year].value for year in run.data.years], rtol=1e-3
     )
+
+
+def test_a_stock_that_crashes_at_its_starting_values_agrees_until_then_and_is_said_to_differ(runs, tmp_path):
+    result = bam_py.import_(runs / "canary_rockfish_bc" / "reference", tmp_path / "model")
+    assert not result.agrees and any("crash penalty" in gap for gap in result.gaps)
+    stored = open_run(runs / "canary_rockfish_bc" / "reference").results.series("SSB")
+    before = [stored[year].value for year in range(1935, 2011)]
+    assert_allclose(
+        solution_of(bam_py.evaluate(tmp_path / "model")).state.ssb[: len(before)], before, rtol=1e-4
+    )
+
+
+def test_deviations_that_ss3_does_not_estimate_are_not_estimated(runs, tmp_path):
+    bam_py.import_(runs / "test_Spinydogfish_2011" / "reference", tmp_path / "model")
+    estimated = bam_py.evaluate(tmp_path / "model").tables["parameters"].query("estimated")["parameter"]
+    assert len(estimated) and not estimated.str.contains(".deviations[", regex=False).any()
 
 
 @pytest.mark.parametrize(
