@@ -57,13 +57,13 @@ def covariance_draws(
     # Predicting compositions would take a third of the time, and nothing here needs them.
     layout = solution.layout
     layout = replace(layout, inputs=layout.inputs._replace(compositions=(), length_edges=None))
+    # Solved Fs are those of the fit's own stock. With the correction below, its catches could wipe it out.
+    unmoved = Solution(layout, solution.values)
     if ramp := layout.spec.recruitment.bias_ramp:
         # The draws give a little-known year class its whole variance, so it needs the correction too.
         recruitment = layout.inputs.recruitment
         level = np.full_like(recruitment.series.shifts, ramp.height)
         layout = with_recruitment(layout, recruitment._replace(corrected=level))
-
-    unmoved = Solution(layout, solution.values)
 
     def record_at(step: np.ndarray) -> Record:
         values = solution.values.copy()

@@ -9,6 +9,7 @@ import numpy as np
 
 from bam_py.formulas.arrays import Array, Values, namespace
 
+ONE = np.ones(())
 SLIGHT = 1e-9  # keeps a power of a number that reaches zero differentiable
 
 
@@ -17,7 +18,7 @@ class StockRecruit(NamedTuple):
     r0: Array
     shape: Array  # steepness, or the log of Ricker's compensation ratio
     unfished_spawners: Array  # φ0
-    power: Values = 1.0  # of the Ricker-power curve
+    power: Array = ONE  # of the Ricker-power curve
 
     def median_recruits(self, ssb: Array) -> Array:
         """Beverton-Holt: 4 h R0 d / (1 − h + (5h − 1) d). Ricker: R0 d e^(c (1 − d)). d = SSB / (R0 φ0).

@@ -8,8 +8,9 @@ from typing import Any
 from bam_py.arguments.progress import Progress, silent
 from bam_py.arguments.seeds import random_generator
 from bam_py.errors import Problems
+from bam_py.fits.fit import fit
 from bam_py.fits.refits import base_fit, model_of
-from bam_py.fits.result import Fit, inner_paths
+from bam_py.fits.result import Fit, inner_paths, solution_of
 from bam_py.io.results.folders import check_destination
 from bam_py.io.results.result import BASE
 from bam_py.mcmc.posterior import Posterior, require_extra
@@ -87,10 +88,14 @@ def sample(
     from bam_py.mcmc.summary import summarise_draws
 
     base = base_fit(model, settings, progress)
+    guide = base
+    if base.model.settings.recruitment.bias_ramp and solution_of(base).layout.inputs.fishing.solved:
+        # Under the full correction, the base run's parameters may leave too few fish for the catches.
+        guide = fit(base, settings={"recruitment.bias_ramp": None}, progress=progress)
     tuning = Tuning(int(warmup), float(target_accept), int(max_depth))
     where: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "progress": progress}
     with single_threaded():
-        trace = run_chains(posterior_density(base), tuning, chains=chains, draws=draws, seed=seed, **where)
+        trace = run_chains(posterior_density(guide), tuning, chains=chains, draws=draws, seed=seed, **where)
         result = summarise_draws(base, trace, tuning, seed, **where)
     if out is not None:
         result.save(out, overwrite)

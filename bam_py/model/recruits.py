@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from bam_py.formulas.arrays import Array, Values, namespace, take
-from bam_py.formulas.recruitment import StockRecruit, lognormal_mean
+from bam_py.formulas.arrays import Array, namespace, take
+from bam_py.formulas.recruitment import ONE, StockRecruit, lognormal_mean
 from bam_py.model.biology import mean_over
 from bam_py.model.inputs import RecruitmentInputs
 from bam_py.model.varying import lasting, resolved
@@ -36,8 +36,8 @@ def curve_over(
     return StockRecruit(recruitment.form, mean_over(years, r0), shape, unfished, _power(values, recruitment))
 
 
-def _power(values: Array, recruitment: RecruitmentInputs) -> Values:
-    return 1.0 if recruitment.power is None else take(values, recruitment.power)
+def _power(values: Array, recruitment: RecruitmentInputs) -> Array:
+    return ONE if recruitment.power is None else take(values, recruitment.power)
 
 
 def _shape(stated: Array, recruitment: RecruitmentInputs, unfished: Array) -> Array:

@@ -52,6 +52,7 @@ class Dynamics(NamedTuple):
         if self.survival_multipliers is not None:
             series["on_older"] = self.survival_multipliers
         if recent := self.recruitment.recent_mean:
+            assert self.departures is not None
             late = recent.years * xp.exp(self.recruitment.shifts + self.departures)
             series["averaged"] = recent.averaged
             series["times_mean"] = xp.concatenate([late[1:], recent.years[-1:]])

@@ -78,4 +78,4 @@ def prior_on_f_cost(inputs: Inputs, stock: Population) -> Array | None:
     year = one_year(stock.structure, take(stock.numbers, prior.year), Rates(take(stock.z, prior.year)))
     m = take(xp.broadcast_to(stock.m, stock.z.shape), prior.year)
     f = f_from_survival(year, m, prior.ages, prior.pooled)
-    return 0.5 * lognormal.residual(prior.f, f, 1.0, LEAST_F)[None] ** 2
+    return 0.5 * lognormal.residual(xp.asarray(prior.f), f, 1.0, LEAST_F)[None] ** 2

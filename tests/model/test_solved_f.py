@@ -16,6 +16,7 @@ from bam_py.fits.covariance_draws import covariance_draws
 from bam_py.fits.new_deviations import with_new_recruitment
 from bam_py.fits.result import solution_of, uncertainty_of
 from bam_py.fits.solution import Solution
+from bam_py.fits.uncertainty import Uncertainty
 from bam_py.model.objective import objective
 from bam_py.spec.reduction import without
 
@@ -152,6 +153,15 @@ def test_it_agrees_with_parameters_under_tiny_cvs(both_ways):
     assert solved.converged and estimated.converged
     for column in ("estimate", "se"):
         assert_allclose(solved.tables["status"][column], estimated.tables["status"][column], rtol=1e-3)
+
+
+def test_a_bias_ramp_leaves_the_fs_of_the_draws_as_they_were_fitted(plain, solve):
+    ramp = {"recruitment.r0_is": "mean", "recruitment.bias_ramp": {"rise": [2015, 2018], "height": 1}}
+    solution = solve(solving(plain.with_settings(ramp | {"recruitment.sum_to_zero": False})))
+    slots = np.array([solution.layout.parameters.slot("recruitment.log_r0")])
+    random = np.random.default_rng(1)
+    draws = covariance_draws(solution, Uncertainty(slots, np.array([[1e-12]])), 2, random, lambda *_: None)
+    assert_allclose(draws.members.state.f[0], solution.state.f, rtol=1e-4)
 
 
 def test_its_draws_have_the_centre_and_spread_of_those_with_parameters(both_ways):

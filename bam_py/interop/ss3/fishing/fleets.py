@@ -51,7 +51,7 @@ def _ballpark(run: Ss3Run, draft: Ss3Draft) -> None:
         draft.refuse(str(run.control.path), "an F ballpark beside Pope's F, or after the last year")
     oldest = run.data.oldest_age
     ages = [oldest // 2] * 2
-    if run.starter.f_units in OVER_AGES:
+    if run.starter.f_units in OVER_AGES and run.starter.f_ages:
         ages = [int(age) if 0 <= age <= oldest - 2 else oldest - 2 for age in run.starter.f_ages]
     key = "reproduction_only.prior_on_f"
     draft.set({key: {"year": stated.ballpark_year, "f": stated.ballpark, "ages": ages}})

@@ -73,7 +73,7 @@ def _curve(run: Ss3Run, draft: Ss3Draft) -> None:
 def _estimated_deviations(run: Ss3Run, draft: Ss3Draft) -> dict[int, float]:
     """By year, through the model's last."""
     stated = run.control.recruitment
-    values = {}
+    values = dict[int, float]()
     for group in (stated.early, stated.main, stated.late):
         own = {year: value for year, value in group.values.items() if year <= run.data.last_year}
         if group.estimated:
