@@ -8,15 +8,15 @@ from itertools import groupby
 from typing import Any
 
 from bam_py.interop.imported import Guess
-from bam_py.interop.ss3.priors import Units, cost_of, prior_in_ss3, stated_prior, tidy
+from bam_py.interop.ss3.priors import Conversion, cost_of, prior_in_ss3, stated_prior, tidy
 from bam_py.interop.ss3.reading.rows import ParameterRow
 from bam_py.spec.documents import Document, edited, value_at
 from bam_py.spec.observations import Observations
 
 Limits = tuple[float, float]
 ANY: Limits = (-math.inf, math.inf)
-SAME = Units()
-CM = Units(10.0)
+SAME = Conversion()
+CM = Conversion(10.0)
 PRIORS = "Parm_priors"
 DEVIATIONS = "Parm_devs"
 
@@ -60,7 +60,7 @@ class Ss3Draft:
         """All such options are reported together, once the whole run has been looked at."""
         self.unsupported.append((place, option))
 
-    def put(self, key: str, row: ParameterRow, units: Units = SAME, limits: Limits = ANY) -> None:
+    def put(self, key: str, row: ParameterRow, units: Conversion = SAME, limits: Limits = ANY) -> None:
         """States a parameter, with its prior and whatever varies it. A row's second place shares its first.
 
         `limits` are what the model allows, in its own units. SS3's bounds are often wider.
@@ -73,7 +73,7 @@ class Ss3Draft:
         else:
             self.set({key: self._plain(key, row, units, limits)})
 
-    def _plain(self, name: str, row: ParameterRow, units: Units, limits: Limits = ANY) -> Any:
+    def _plain(self, name: str, row: ParameterRow, units: Conversion, limits: Limits = ANY) -> Any:
         self.homes[id(row)] = name
         if not row.estimated:
             return tidy(units.of(row.value))
@@ -95,7 +95,7 @@ class Ss3Draft:
             "prior": prior if self.prior_weight == 1 else prior | {"multiplier": self.prior_weight}
         }
 
-    def _varying(self, key: str, row: ParameterRow, units: Units, limits: Limits) -> Any:
+    def _varying(self, key: str, row: ParameterRow, units: Conversion, limits: Limits) -> Any:
         if row.trend:
             self.refuse(row.place, "a trend")
         if row.blocks:
@@ -116,7 +116,7 @@ class Ss3Draft:
         return stated | ({"link": links[0]} if links else {})
 
     def _periods(
-        self, key: str, row: ParameterRow, units: Units, limits: Limits
+        self, key: str, row: ParameterRow, units: Conversion, limits: Limits
     ) -> Iterator[tuple[str, Any]]:
         """The base value comes first, in the year before the model's if a block starts with the model."""
 
@@ -133,7 +133,7 @@ class Ss3Draft:
         offset = _BLOCK_OFFSETS.get(row.block_form)
         if offset == "log_times" and units.shift:
             self.refuse(row.place, "blocks that multiply this parameter")
-        own_units = {None: units, "log_times": SAME}.get(offset, Units(units.scale))
+        own_units = {None: units, "log_times": SAME}.get(offset, Conversion(units.scale))
         spans = [(block, next(years)) for block, years in groupby(self.years, block_in)]
         if offset and spans[0][0] is not None:
             spans.insert(0, (None, self.years[0] - 1))
@@ -148,18 +148,18 @@ class Ss3Draft:
                 stated = self._plain(name, own, own_units, ANY if offset else limits)
             yield str(first), {offset: stated} if offset and block is not None else stated
 
-    def _environment(self, key: str, row: ParameterRow, units: Units, stated: Document) -> str:
+    def _environment(self, key: str, row: ParameterRow, units: Conversion, stated: Document) -> str:
         link, variable = divmod(row.environment, 100)
         if link not in (1, 2) or row.environment < 0:
             self.refuse(row.place, f"environmental link {row.environment}")
             return "identity"
         self.covariates.add(variable)
         name = covariate_name(variable)
-        own_units = SAME if link == 1 else Units(units.scale)
+        own_units = SAME if link == 1 else Conversion(units.scale)
         stated["covariates"] = {name: self._plain(f"{key}.covariates.{name}", row.slopes[0], own_units)}
         return _LINKS[link]
 
-    def _deviations(self, key: str, row: ParameterRow, units: Units, stated: Document) -> str:
+    def _deviations(self, key: str, row: ParameterRow, units: Conversion, stated: Document) -> str:
         held, link = divmod(row.deviation_link, HELD_AFTER)
         first = max(row.deviation_years[0], self.years[0])
         last = min(row.deviation_years[1], self.years[-1])

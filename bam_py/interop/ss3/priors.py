@@ -15,7 +15,7 @@ SYMMETRIC_BETA, BETA, LOGNORMAL, LOGNORMAL_MEAN, GAMMA, NORMAL = range(1, 7)
 MARGIN = 1e-4  # by which SS3's beta priors reach past the bounds
 
 
-class Units(NamedTuple):
+class Conversion(NamedTuple):
     """Our value is `shift` + `scale` × SS3's."""
 
     scale: float = 1.0
@@ -33,7 +33,7 @@ def tidy(value: float) -> float:
     return float(f"{value:.13g}")
 
 
-def stated_prior(row: ParameterRow, units: Units) -> dict[str, Any] | None:
+def stated_prior(row: ParameterRow, units: Conversion) -> dict[str, Any] | None:
     """Raises ValueError for one that has no counterpart."""
     kind = row.prior_type
     if kind <= 0:
@@ -78,7 +78,7 @@ def prior_in_ss3(row: ParameterRow, value: float) -> float:
         above = below if kind == SYMMETRIC_BETA else row.high - row.prior_mean + MARGIN
         rise = (1 - alpha) * math.log((value - row.low + MARGIN) / below)
         return rise + (1 - beta) * math.log((row.high - value + MARGIN) / above)
-    if (stated := stated_prior(row, Units())) is None:
+    if (stated := stated_prior(row, Conversion())) is None:
         return 0.0
     return cost_of(stated, value) - (0.0 if kind == GAMMA else math.log(row.prior_sd))
 

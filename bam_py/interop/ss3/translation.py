@@ -14,7 +14,7 @@ from bam_py.spec.references import unused_definitions
 from bam_py.spec.schema import MODEL_FORMAT_VERSION
 
 SOFT_BOUNDS = "Parm_softbounds"
-LEAST_CRASH = 0.01
+LEAST_CRASH = 0.1
 PARTS = (biology, fishing, curves, observations, advice)
 
 
@@ -91,7 +91,10 @@ def _drop_unused_curves(draft: Ss3Draft) -> None:
 
 
 def _note_crash(run: Ss3Run, draft: Ss3Draft) -> None:
-    if run.results and run.results.likelihoods.get("Crash_Pen", 0.0) > LEAST_CRASH:
+    terms = run.results.likelihoods if run.results else {}
+    # The printed penalty includes any of the forecast's, which the .par file's objective leaves out.
+    of_forecast = terms.get("TOTAL", 0.0) - run.par.objective if run.par else 0.0
+    if terms.get("Crash_Pen", 0.0) > max(of_forecast, 0.0) + LEAST_CRASH:
         draft.gaps.append(
             "At these values SS3's stock could not give its catches, and SS3 added a crash penalty. bam-py "
             "caps such a catch in another way, so the two differ from that year on. Fit the model first."

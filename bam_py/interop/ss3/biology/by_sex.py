@@ -1,7 +1,7 @@
 """The males' values, which SS3 states outright or as offsets."""
 
 from bam_py.interop.ss3.draft import ANY, SAME, Limits, Ss3Draft
-from bam_py.interop.ss3.priors import Units, tidy
+from bam_py.interop.ss3.priors import Conversion, tidy
 from bam_py.interop.ss3.reading.rows import ParameterRow
 
 OWN_VALUES, FROM_FEMALES, FROM_YOUNGER = 1, 2, 3  # the offset methods
@@ -26,7 +26,7 @@ def put_males(
     key: str,
     rows: list[ParameterRow],
     method: int,
-    units: Units = SAME,
+    units: Conversion = SAME,
     limits: Limits = ANY,
 ) -> None:
     """`rows` are the females' and the males'. Under any method, a fixed 0 is the females' value."""

@@ -8,7 +8,7 @@ import numpy as np
 from bam_py.assembly.parameter_table import POSITIVE
 from bam_py.interop.ss3.biology.by_sex import FROM_YOUNGER, is_constant, is_zero, put_males
 from bam_py.interop.ss3.draft import ANY, CM, SAME, Ss3Draft
-from bam_py.interop.ss3.priors import Units, tidy
+from bam_py.interop.ss3.priors import Conversion, tidy
 from bam_py.interop.ss3.reading import Ss3Run
 
 KEY = "growth.population"
@@ -70,7 +70,7 @@ def _stated_bins(edges: np.ndarray) -> dict[str, Any]:
     return {"edges": mm}
 
 
-def _put(run: Ss3Run, draft: Ss3Draft, key: str, part: str, position: int, units: Units) -> None:
+def _put(run: Ss3Run, draft: Ss3Draft, key: str, part: str, position: int, units: Conversion) -> None:
     biology = run.control.biology
     rows = [getattr(sex, part)[position] for sex in biology.sexes]
     limits = ANY if key == "power" else POSITIVE
@@ -137,7 +137,7 @@ def _spread(run: Ss3Run, draft: Ss3Draft) -> None:
         draft.set({"reproduction_only.spread_jumps_at_plus_group": True})
 
 
-def _old_spread_from_young(run: Ss3Run, draft: Ss3Draft, key: str, units: Units) -> None:
+def _old_spread_from_young(run: Ss3Run, draft: Ss3Draft, key: str, units: Conversion) -> None:
     sexes = run.control.biology.sexes
     if all(is_zero(sex.spread[1]) for sex in sexes):
         return

@@ -8,7 +8,7 @@ from bam_py.interop.imported import our_name
 from bam_py.interop.ss3.biology.by_sex import constant
 from bam_py.interop.ss3.biology.weights import SPAWNING_OUTPUT, table_of
 from bam_py.interop.ss3.draft import CM, SAME, Ss3Draft
-from bam_py.interop.ss3.priors import Units, tidy
+from bam_py.interop.ss3.priors import Conversion, tidy
 from bam_py.interop.ss3.reading import Ss3Run
 
 BY_LENGTH, BY_AGE, TABLE_BY_AGE, OUTPUT_BY_AGE, EMPIRICAL, TABLE_BY_LENGTH = range(1, 7)
@@ -86,7 +86,7 @@ def translate_spawning(run: Ss3Run, draft: Ss3Draft) -> None:
         key, units = ("l50", CM) if option == BY_LENGTH else ("a50", SAME)
         middle, slope = biology.sexes[0].maturity
         draft.put(f"{CURVE}.{key}", middle, units)
-        draft.put(f"{CURVE}.slope", slope, Units(-1 / units.scale), POSITIVE)
+        draft.put(f"{CURVE}.slope", slope, Conversion(-1 / units.scale), POSITIVE)
     elif option == TABLE_BY_LENGTH:
         edges = CM.scale * run.data.population_bins
         midpoints = edges + np.diff(edges, append=2 * edges[-1] - edges[-2]) / 2

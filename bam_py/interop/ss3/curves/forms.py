@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from bam_py.formulas.selectivity import UNPINNED
 from bam_py.interop.ss3.draft import CM, SAME, Ss3Draft
-from bam_py.interop.ss3.priors import Units, tidy
+from bam_py.interop.ss3.priors import Conversion, tidy
 from bam_py.interop.ss3.reading.rows import ParameterRow
 from bam_py.interop.ss3.reading.selectivity import Ss3Curve
 from bam_py.spec.curve_schema import PINNED
@@ -28,13 +28,13 @@ class CurveInDraft(NamedTuple):
     oldest_age: int
 
     @property
-    def units(self) -> Units:
+    def units(self) -> Conversion:
         return CM if self.by_length else SAME
 
     def set(self, **keys: Any) -> None:
         self.draft.set({f"{self.key}.{key}": value for key, value in keys.items()})
 
-    def put(self, key: str, row: ParameterRow, units: Units = SAME) -> None:
+    def put(self, key: str, row: ParameterRow, units: Conversion = SAME) -> None:
         if key.startswith("logit") and row.value > LARGEST_LOGIT and is_just(row, row.value):
             self.set(**{key: LARGEST_LOGIT})
         else:
@@ -88,7 +88,7 @@ def _logistic(stated: CurveInDraft) -> None:
 def _double_normal(stated: CurveInDraft) -> None:
     peak, top, rise, fall, *ends = stated.curve.parameters
     stated.set(form=PINNED, by="length" if stated.by_length else None)
-    squared = Units(shift=2 * math.log(stated.units.scale))
+    squared = Conversion(shift=2 * math.log(stated.units.scale))
     stated.put("peak", peak, stated.units)
     stated.put("logit_top", top)
     stated.put("log_rise_width", rise, squared)
@@ -111,7 +111,7 @@ def _double_logistic(stated: CurveInDraft) -> None:
     stated.set(form="double_logistic")
     stated.put("a50", middle)
     stated.put("slope", slope)
-    stated.put("offset", fall, Units(shift=-middle.value if from_zero else 0.0))
+    stated.put("offset", fall, Conversion(shift=-middle.value if from_zero else 0.0))
     stated.put("fall_slope", fall_slope)
 
 
@@ -151,7 +151,7 @@ def _spline(stated: CurveInDraft) -> None:
         stated.put(f"knot_{number}", row)
     for key, row in zip(("first_slope", "last_slope"), slopes, strict=True):
         if row.value < NATURAL_END:
-            stated.put(key, row, Units(1 / stated.units.scale))
+            stated.put(key, row, Conversion(1 / stated.units.scale))
 
 
 Forms = dict[int, Callable[[CurveInDraft], None]]

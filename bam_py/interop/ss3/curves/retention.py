@@ -7,7 +7,7 @@ import numpy as np
 from bam_py.interop.imported import by_period
 from bam_py.interop.ss3.curves.forms import CurveInDraft, is_just
 from bam_py.interop.ss3.draft import CM, Ss3Draft
-from bam_py.interop.ss3.priors import Units
+from bam_py.interop.ss3.priors import Conversion
 from bam_py.interop.ss3.reading import Ss3Run
 from bam_py.interop.ss3.reading.rows import ParameterRow
 
@@ -45,14 +45,14 @@ def translate_retention(run: Ss3Run, draft: Ss3Draft, number: int) -> None:
         draft.set({f"{key}.release_mortality": rate})
     else:
         dying = retention._replace(key=f"{key}.release_mortality_curve")
-        _logistic(run, dying, curve.discard_mortality, Units(-CM.scale))
+        _logistic(run, dying, curve.discard_mortality, Conversion(-CM.scale))
         draft.put(f"{dying.key}.lowest", curve.discard_mortality[2], limits=(0.0, 1.0))
 
 
-def _logistic(run: Ss3Run, stated: CurveInDraft, rows: list[ParameterRow], width_units: Units) -> None:
+def _logistic(run: Ss3Run, stated: CurveInDraft, rows: list[ParameterRow], width_units: Conversion) -> None:
     middle, width, _, of_males = rows
     if width.value == 0 and not width.estimated and width_units.scale < 0:
-        width_units = Units(shift=-1e-6)  # a step, which must still fall
+        width_units = Conversion(shift=-1e-6)  # a step, which must still fall
     stated.set(form="logistic_width")
     stated.put("l50", middle, CM)
     stated.put("width", width, width_units)

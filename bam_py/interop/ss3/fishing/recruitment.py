@@ -6,7 +6,7 @@ import numpy as np
 
 from bam_py.formulas.recruitment import ramp_shape
 from bam_py.interop.ss3.draft import Ss3Draft
-from bam_py.interop.ss3.priors import Units, tidy
+from bam_py.interop.ss3.priors import Conversion, tidy
 from bam_py.interop.ss3.reading import Ss3Run
 from bam_py.interop.ss3.reading.recruitment import Ss3Recruitment
 from bam_py.spec.deviations import RECRUITMENT
@@ -25,7 +25,7 @@ def translate_recruitment(run: Ss3Run, draft: Ss3Draft) -> None:
     stated = run.control.recruitment
     _curve(run, draft)
     draft.set({"recruitment.r0_is": "mean"})
-    draft.put("recruitment.log_r0", stated.log_r0, Units(shift=math.log(FISH_PER_UNIT)), (0.0, 50.0))
+    draft.put("recruitment.log_r0", stated.log_r0, Conversion(shift=math.log(FISH_PER_UNIT)), (0.0, 50.0))
     draft.put("recruitment.sigma", stated.sigma, limits=(1e-6, 10.0))
     if stated.regime.estimated or stated.regime.varies or stated.regime.value:
         draft.refuse(stated.regime.place, "a regime of recruitment")

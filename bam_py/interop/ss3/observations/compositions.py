@@ -25,7 +25,7 @@ SMALLEST_OFFSET = 1e-20  # SS3 has none but `added_share`
 DIVISIONS = ["fleet", "partition", "sex", "timing", "ageing_error", "by_length"]
 
 
-class _Kind(NamedTuple):
+class _SampleKind(NamedTuple):
     """One of SS3's lists."""
 
     table: Ss3Compositions
@@ -39,8 +39,8 @@ class _Kind(NamedTuple):
 def translate_compositions(sources: Ss3Sources) -> None:
     data = sources.run.data
     kinds = [
-        _Kind(data.lengths, "length", "Length_comp", "lengths"),
-        _Kind(data.ages, "age", "Age_comp", "ages"),
+        _SampleKind(data.lengths, "length", "Length_comp", "lengths"),
+        _SampleKind(data.ages, "age", "Age_comp", "ages"),
         *filter(None, (_sizes(sources, one, at) for at, one in enumerate(data.size_frequencies, start=1))),
     ]
     for kind in kinds:
@@ -49,7 +49,7 @@ def translate_compositions(sources: Ss3Sources) -> None:
                 _Series(sources, kind, rows).translate()
 
 
-def _sizes(sources: Ss3Sources, sizes: Ss3SizeFrequency, method: int) -> _Kind | None:
+def _sizes(sources: Ss3Sources, sizes: Ss3SizeFrequency, method: int) -> _SampleKind | None:
     if sizes.units != IN_NUMBERS or sizes.scale not in MM_PER_UNIT or sizes.omits_small:
         option = "generalised size compositions by weight, or without the small fish"
         sources.draft.refuse(str(sources.run.data.path), option)
@@ -59,10 +59,10 @@ def _sizes(sources: Ss3Sources, sizes: Ss3SizeFrequency, method: int) -> _Kind |
     settings = {(fleet, partition): alike for fleet in sources.draft.names for partition in range(len(FISH))}
     edges = [tidy(MM_PER_UNIT[sizes.scale] * edge) for edge in table.bins]
     table = Ss3Compositions(table.bins, table.rows, table.values, settings)
-    return _Kind(table, "size_frequency", "SizeFreq", "sizes", method, edges)
+    return _SampleKind(table, "size_frequency", "SizeFreq", "sizes", method, edges)
 
 
-def _divided(sources: Ss3Sources, kind: _Kind) -> Iterator[pd.DataFrame]:
+def _divided(sources: Ss3Sources, kind: _SampleKind) -> Iterator[pd.DataFrame]:
     """A row that repeats or overlaps another of its year goes to a further series."""
     data = sources.run.data
     rows = sources.used(kind.table.rows.reset_index(drop=True), kind.noun, "sample_size")
@@ -85,7 +85,7 @@ def _divided(sources: Ss3Sources, kind: _Kind) -> Iterator[pd.DataFrame]:
 
 
 class _Series:
-    def __init__(self, sources: Ss3Sources, kind: _Kind, rows: pd.DataFrame) -> None:
+    def __init__(self, sources: Ss3Sources, kind: _SampleKind, rows: pd.DataFrame) -> None:
         self.sources = sources
         self.draft = sources.draft
         self.kind = kind

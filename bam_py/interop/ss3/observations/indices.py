@@ -11,7 +11,7 @@ import pandas as pd
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
 from bam_py.interop.ss3.draft import CM, SAME
 from bam_py.interop.ss3.observations.sources import KEPT, LEAST_SD, RELEASED, Ss3Sources, cv_of
-from bam_py.interop.ss3.priors import GAMMA, LOGNORMAL, LOGNORMAL_MEAN, Units, tidy
+from bam_py.interop.ss3.priors import GAMMA, LOGNORMAL, LOGNORMAL_MEAN, Conversion, tidy
 from bam_py.interop.ss3.reading.rows import ParameterRow
 from bam_py.spec.observations import TimeSeries
 from bam_py.spec.series_schema import UNSELECTIVE
@@ -73,7 +73,7 @@ class _Index:
         in_thousands = self.units in ("numbers", "recruits")
         # SS3 counts thousands of fish. If ln q cannot be shifted for that, the values are scaled.
         self.scale = FISH_PER_CATCH_UNIT if in_thousands and _needs_its_own_scale(self.q.log_q) else 1.0
-        self.q_units = Units(shift=math.log(self.scale / FISH_PER_CATCH_UNIT)) if in_thousands else SAME
+        self.q_units = Conversion(shift=math.log(self.scale / FISH_PER_CATCH_UNIT)) if in_thousands else SAME
         self.log_q = self._log_q()
 
     def _log_q(self) -> ParameterRow:
@@ -134,7 +134,7 @@ class _Index:
         else:
             draft.set({f"{key}.log_q": tidy(self.q_units.of(q.log_q.value))})
         if q.power is not None:
-            draft.put(f"{key}.power", q.power, Units(shift=1.0), (0.0, 10.0))
+            draft.put(f"{key}.power", q.power, Conversion(shift=1.0), (0.0, 10.0))
         if q.extra_sd is not None and q.extra_sd.estimated:
             draft.put(f"{key}.extra_sd", q.extra_sd, limits=(0.0, 10.0))
             draft.set({"reproduction_only.add_extra_sds": True})
