@@ -47,12 +47,8 @@ def curvature(objective: CompiledObjective, x: np.ndarray) -> Curvature:
     return Curvature(0.5 * (hessian + hessian.T), np.array([state for _, state in rows]))
 
 
-def quick_curvature(objective: CompiledObjective, x: np.ndarray) -> Curvature:
-    """By one-sided differences, in half the gradients, where standard errors then keep about five digits.
-
-    The Hessian's asymmetry measures its error. Unless the curvature in every direction inside the bounds is
-    far above that, this is `curvature`, so no doubtful minimum is judged by it.
-    """
+def one_sided_curvature(objective: CompiledObjective, x: np.ndarray) -> Curvature:
+    """Its Hessian is as measured, and so not quite symmetric."""
     smooth = objective.smooth_at(x)
     steps = ONE_SIDED_STEP * objective.typical
     ends = np.where(x + steps <= objective.upper, x + steps, x - steps)
@@ -66,12 +62,22 @@ def quick_curvature(objective: CompiledObjective, x: np.ndarray) -> Curvature:
 
     rows = on_two_threads(slopes, range(len(x)))
     measured = np.reshape([gradient for gradient, _ in rows], (len(x), len(x)))
+    return Curvature(measured, np.array([state for _, state in rows]))
+
+
+def quick_curvature(objective: CompiledObjective, x: np.ndarray) -> Curvature:
+    """By one-sided differences, in half the gradients, where standard errors then keep about five digits.
+
+    The Hessian's asymmetry measures its error. Unless the curvature in every direction inside the bounds is
+    far above that, this is `curvature`, so no doubtful minimum is judged by it.
+    """
+    measured, state_slopes = one_sided_curvature(objective, x)
     inside = (x > objective.lower) & (x < objective.upper)
     scaled = _unit_diagonal(measured[np.ix_(inside, inside)])[0]
     error = np.linalg.norm(scaled - scaled.T, axis=0).max(initial=0.0)
     if not _exceeds(0.5 * (scaled + scaled.T), max(ERROR_MARGIN * error, LEAST_FOR_ONE_SIDE)):
         return curvature(objective, x)
-    return Curvature(0.5 * (measured + measured.T), np.array([state for _, state in rows]))
+    return Curvature(0.5 * (measured + measured.T), state_slopes)
 
 
 def _exceeds(symmetric: np.ndarray, floor: float) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from bam_py.assembly.layout import Layout
 from bam_py.assembly.parameter_table import ZERO
 from bam_py.estimation.convergence import GRADIENT_LIMIT, Convergence
-from bam_py.estimation.curvature import curvature, invert
+from bam_py.estimation.curvature import curvature, invert, one_sided_curvature
 from bam_py.estimation.estimate import Minimum, descend, estimate, guide
 from bam_py.estimation.kinks import kink_names
 from bam_py.estimation.optimiser import Function, Point
@@ -74,9 +74,22 @@ class MemberFit(NamedTuple):
 
 
 def refit(layout: Layout, start: MemberStart, random: np.random.Generator) -> MemberFit:
-    """A quick descent and a quick test of the Hessian; if either fails, all that `fit` would do."""
+    """A quick descent and test of the Hessian; if they fail, a slower pair, and then all that `fit` does."""
     values = _first_guess(layout, start)
     objective = RelaxedObjective(layout, values).restricted(values, start.free)
+
+    def accepted(found: Minimum, retried: bool) -> MemberFit:
+        values = objective.values(found.point.x)
+        convergence = Convergence(
+            found.point.value,
+            found.max_gradient,
+            positive_definite=True,
+            on_bound=_newly_on_bound(layout, values, start),
+            kinks=kink_names(found.objective_function),
+            evaluations=objective.evaluations,
+        )
+        return MemberFit(values, convergence, retried)
+
     rough = descend_roughly(objective, values[start.free], start.relaxation)
     proposed = extrapolate(objective, rough, start.relaxation, 0.7 * GRADIENT_GOAL)
     # The extrapolation may have found a saddle, which a descent would not.
@@ -84,16 +97,29 @@ def refit(layout: Layout, start: MemberStart, random: np.random.Generator) -> Me
         found = descend(objective, x, start.shape.covariance, GRADIENT_GOAL)
         values = objective.values(found.point.x)
         if found.max_gradient < GRADIENT_LIMIT and is_minimum(found, start, random):
-            convergence = Convergence(
-                found.point.value,
-                found.max_gradient,
-                positive_definite=True,
-                on_bound=_newly_on_bound(layout, values, start),
-                kinks=kink_names(found.objective_function),
-                evaluations=objective.evaluations,
-            )
-            return MemberFit(values, convergence, retried=False)
+            return accepted(found, retried=False)
+    if polished := _by_own_hessian(objective, found, random):
+        return accepted(polished, retried=True)
     return _careful_refit(layout, values, start)
+
+
+def _by_own_hessian(
+    objective: RelaxedObjective, near: Minimum, random: np.random.Generator
+) -> Minimum | None:
+    """For a member whose Hessian is far from the base fit's. A rough one can guide both descent and test."""
+    measured = one_sided_curvature(near.objective_function, near.point.x)
+    if not np.isfinite(measured.hessian).all():
+        return None
+    measured = measured._replace(hessian=0.5 * (measured.hessian + measured.hessian.T))
+    covariance = guide(near, measured)
+    if (hessian := invert(covariance)) is None or invert(
+        measured.hessian[np.ix_(near.inside, near.inside)]
+    ) is None:
+        return None
+    found = descend(objective, near.point.x, covariance)
+    smooth = found.objective_function.smooth_at(found.point.x)
+    sound = found.max_gradient < GRADIENT_LIMIT and np.array_equal(found.inside, near.inside)
+    return found if sound and _is_positive(found, smooth, BaseHessian(hessian, covariance), random) else None
 
 
 def _first_guess(layout: Layout, start: MemberStart) -> np.ndarray:
@@ -120,20 +146,23 @@ def is_minimum(found: Minimum, start: MemberStart, random: np.random.Generator) 
     relaxation = start.relaxation
     smooth = found.objective_function.smooth_at(found.point.x)
     assert isinstance(smooth, RelaxedObjective)
-
-    def is_positive(function: Function, shape: BaseHessian, divisor: float) -> bool:
-        root = shape.root(found.inside)
-
-        def times(vector: np.ndarray) -> np.ndarray:
-            return (function(x + STEP * (root @ vector))[1] - found.point.gradient) @ root / (STEP * divisor)
-
-        return clearly_positive(times, root.shape[1], random)
-
     forces = smooth.stiffness(relaxation.least_sd) * smooth.with_state(x)[2]
     relaxed = smooth.relaxed(relaxation.least_sd, forces)
-    return is_positive(relaxed, relaxation.shape, relaxation.stiffening) or is_positive(
-        smooth, start.shape, 1.0
+    return _is_positive(found, relaxed, relaxation.shape, random, relaxation.stiffening) or _is_positive(
+        found, smooth, start.shape, random
     )
+
+
+def _is_positive(
+    found: Minimum, function: Function, shape: BaseHessian, random: np.random.Generator, divisor: float = 1.0
+) -> bool:
+    root = shape.root(found.inside)
+
+    def times(vector: np.ndarray) -> np.ndarray:
+        gradient = function(found.point.x + STEP * (root @ vector))[1]
+        return (gradient - found.point.gradient) @ root / (STEP * divisor)
+
+    return clearly_positive(times, root.shape[1], random)
 
 
 def _careful_refit(layout: Layout, values: np.ndarray, start: MemberStart) -> MemberFit:
