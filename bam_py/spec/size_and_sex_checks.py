@@ -46,6 +46,8 @@ class SizeAndSexChecks(SpecChecks):
             self.fault(key, "lengths need a [length_bins] table")
         if spec.needs_length_grid:
             self.refers(key, set(spec.growth_of(series).values()), "growth")
+        elif isinstance(series, Index) and "growth" in series.model_fields_set and not series.is_weighed:
+            self.fault(key, '`growth` would have no effect unless `units = "weight"`')
         if isinstance(series, Composition):
             if series.by_weight and spec.has_curves_by_length:
                 self.fault(f"{key}.by_weight", "cannot go with curves by length")

@@ -128,7 +128,7 @@ def test_the_fits_loop_through_the_years(first_age, traced):
 
     def numbers(f):
         rates = rates_of(stock, f)
-        recruitment = SimpleNamespace(lag=first_age, recent_mean=None)
+        recruitment = SimpleNamespace(lag=first_age, recent_mean=None, added_ssb=None)
         multipliers = np.roll(stock.recruit_multipliers, -1)
         one_row = Structure(structure.ages, structure.recruit_shares[None], structure.transitions[None])
         dynamics = Dynamics(one_row, recruitment, curve, multipliers)
