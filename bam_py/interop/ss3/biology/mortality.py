@@ -67,6 +67,8 @@ def _tabled(draft: Ss3Draft, by_sex: list[np.ndarray]) -> None:
 def _between_break_ages(run: Ss3Run, draft: Ss3Draft) -> None:
     biology = run.control.biology
     method = biology.offset_method
+    if any(settlement.month != 1 for settlement in run.control.structure.settlements):
+        draft.refuse(str(run.control.path), "M between break ages for recruits that settle after 1 January")
     at_breaks: list[np.ndarray] = []  # [year, break] of each sex
     for sex in biology.sexes:
         own = np.column_stack([_by_year(draft, row) for row in sex.mortality])

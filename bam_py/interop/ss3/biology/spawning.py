@@ -16,6 +16,7 @@ PER_KG, POWER_OF_LENGTH, POWER_OF_WEIGHT, LINE_IN_LENGTH, LINE_IN_WEIGHT = range
 ALL_TO_FIRST = 4  # a method of distributing recruits
 ALL_FEMALE = 0.999
 GRAMS = TONNES_PER_UNIT["kg"] / TONNES_PER_UNIT["g"]
+NO_SPAWNING_AT_AGE_0 = "Some fish of age 0 are mature in SS3's model. Here they do not spawn."
 CURVE = "spawning.maturity_curve"
 # SS3 counts fish in thousands, and its output is in whatever unit the user had in mind.
 AS_IN_SS3 = {"divisor": 1000, "unit": "output units"}
@@ -79,6 +80,8 @@ def translate_spawning(run: Ss3Run, draft: Ss3Draft) -> None:
         _tabled_output(draft, (table * can_spawn)[None])
         return
     _fecundity(run, draft)
+    if biology.first_mature_age == 0 and (option == BY_AGE or (option == TABLE_BY_AGE and table[0] > 0)):
+        draft.gaps.append(NO_SPAWNING_AT_AGE_0)
     if option == TABLE_BY_AGE:
         draft.set({"spawning.maturity": [tidy(share) for share in table * can_spawn]})
         return
@@ -125,7 +128,7 @@ def count_males(run: Ss3Run, draft: Ss3Draft) -> None:
 
 def _tabled_output(draft: Ss3Draft, output: np.ndarray) -> None:
     if output[:, 0].any():
-        draft.gaps.append("Fish of age 0 have a spawning output in SS3's table. Here they do not spawn.")
+        draft.gaps.append(NO_SPAWNING_AT_AGE_0)
     draft.set(
         {
             "spawning.measure": "fecundity",
