@@ -313,8 +313,14 @@ def matches(key: str, pattern: str) -> bool:
 def scale_of(key: str) -> Scale | None:
     """`key` may name one item of a list, and may leave out the period of a value that holds in all years."""
     key = usual_key(re.sub(r"\[\d+\]$", "", key))
-    found = (SCALES[pattern] for pattern in SCALES if matches(key, pattern) or matches(f"{key}.", pattern))
-    return next(found, None)
+    patterns = _ending_in(key.rpartition(".")[2])
+    return next((SCALES[one] for one in patterns if matches(key, one) or matches(f"{key}.", one)), None)
+
+
+@lru_cache(maxsize=4096)
+def _ending_in(last: str) -> list[str]:
+    """The few patterns that a key with this last part could match. Every fit asks about hundreds of keys."""
+    return [pattern for pattern in SCALES if pattern.endswith((last, "*"))]
 
 
 def usual_key(key: str) -> str:
