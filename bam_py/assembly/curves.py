@@ -140,7 +140,7 @@ class CurveTable:
     def positions(self, periods: dict[int, str], years: np.ndarray, sex: str | None = None) -> np.ndarray:
         """The row that a series with these curves uses in each of `years`."""
         parts = [self._part(name, sex) for name in periods.values()]
-        alike = [self._alike_years(part.name, part.sex) for part in parts]
+        alike = [self._alike_years(part.name, part.sex) for part in parts if self.variations.in_use]
         if not any(alike):
             return by_year(dict(zip(periods, map(self._position.__getitem__, parts), strict=True)), years)
         rows = [

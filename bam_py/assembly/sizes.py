@@ -123,6 +123,8 @@ class SizeRows:
 
         if isinstance(source, str):
             return of(source)
+        if len(source) == 1:
+            return of(*source.values())
         period = by_year({first: position for position, first in enumerate(source)}, years)
         return np.array([of(name) for name in source.values()])[period, np.arange(len(years))]
 

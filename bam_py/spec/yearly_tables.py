@@ -13,6 +13,7 @@ import numpy as np
 from bam_py.errors import InputError, Problems
 from bam_py.io.tables.reader import Table
 from bam_py.spec.age_tables import read_by_age, read_matrix
+from bam_py.spec.fields import once_for_each
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.table_checks import open_table
 from bam_py.spec.varying_parameters import varying_parameters
@@ -63,7 +64,8 @@ class StatedTable(NamedTuple):
     stored_as: str
 
 
-def stated_tables(spec: ModelFile) -> dict[str, StatedTable]:
+@once_for_each
+def stated_tables(spec: ModelFile) -> Mapping[str, StatedTable]:
     """The tables that a model file names."""
     found = {}
     for kind in KINDS:
