@@ -119,6 +119,7 @@ def assemble(assessment: Assessment) -> Layout:
     f_steps, f_step_components = parts.f_step_components(spec, table)
     f_ceilings, f_ceiling_components = parts.f_ceiling_components(spec)
     priors, prior_component = parts.prior_component(spec, table, prior_shifts)
+    initial_catches = initial_catch_components(spec)
     soft_bounds, soft_components = parts.soft_bound_components(spec, table)
     components = {
         **parts.series_components(spec, observed_series),
@@ -130,7 +131,7 @@ def assemble(assessment: Assessment) -> Layout:
         **f_step_components,
         **f_ceiling_components,
         **parts.initial_components(spec),
-        **initial_catch_components(spec),
+        **initial_catches,
         **prior_on_f_components(spec),
         PRIORS: prior_component,
         **soft_components,
@@ -149,7 +150,7 @@ def assemble(assessment: Assessment) -> Layout:
         "process_error": 1 if process_arrays else None,
         "f_steps": len(f_steps.value) if f_steps else None,
         "f_ceilings": len(spec.fleet) if f_ceiling_components else None,
-        "initial_catches": len(spec.fleet) if initial_catch_components(spec) else None,
+        "initial_catches": len(spec.fleet) if initial_catches else None,
         "prior_on_f": 1 if fleets.prior else None,
         "initial_numbers": len(spec.all_ages) if spec.initial.penalty else None,
     }

@@ -25,7 +25,6 @@ from bam_py.spec.parameter import SEXES, Parameter, ParameterOrOffset, fixed
 
 CURVE_PARAMETERS = ("linf", "k", "t0")
 _OF_MEAN = (*CURVE_PARAMETERS, "young_length", "old_length", "power", "rate")
-_OF_SPREAD = ("cv", "old_cv", "sd", "old_sd")
 MOST_BINS = 1000
 Exponent = Annotated[Positive, Field(le=10)]
 
@@ -185,7 +184,7 @@ class Bins(Section):
         numbers = isinstance(edges, list | tuple) and all(isinstance(edge, int | float) for edge in edges)
         if not (numbers and len(edges) > 1 and all(low < high for low, high in pairwise(edges))):
             raise ValueError("`edges` needs the lower ends of two or more bins, in rising order")
-        midpoints = _midpoints(edges)
+        midpoints = midpoints_of(edges)
         implied = {"first": midpoints[0], "last": midpoints[-1], "width": float(np.diff(edges).min())}
         if any(given.get(key, value) != value for key, value in implied.items()):
             raise ValueError("give either `edges`, or `first`, `last` and `width`")
@@ -200,7 +199,7 @@ class Bins(Section):
     @property
     def midpoints(self) -> list[float]:
         if self.edges is not None:
-            return _midpoints(self.edges)
+            return midpoints_of(self.edges)
         return [
             self.first + step * self.width for step in range(round((self.last - self.first) / self.width) + 1)
         ]
@@ -213,7 +212,7 @@ class Bins(Section):
         return np.r_[np.array(self.midpoints) - self.width / 2, self.last + self.width / 2]
 
 
-def _midpoints(edges: Sequence[float]) -> list[float]:
+def midpoints_of(edges: Sequence[float]) -> list[float]:
     """The last bin is as wide as its neighbour."""
     return [(low + high) / 2 for low, high in pairwise([*edges, 2 * edges[-1] - edges[-2]])]
 

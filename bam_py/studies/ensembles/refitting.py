@@ -111,10 +111,10 @@ def _by_own_hessian(
     if not np.isfinite(measured.hessian).all():
         return None
     measured = measured._replace(hessian=0.5 * (measured.hessian + measured.hessian.T))
+    if invert(measured.hessian[np.ix_(near.inside, near.inside)]) is None:
+        return None
     covariance = guide(near, measured)
-    if (hessian := invert(covariance)) is None or invert(
-        measured.hessian[np.ix_(near.inside, near.inside)]
-    ) is None:
+    if (hessian := invert(covariance)) is None:
         return None
     found = descend(objective, near.point.x, covariance)
     smooth = found.objective_function.smooth_at(found.point.x)

@@ -7,16 +7,8 @@ from bam_py.interop.ss3.reading.rows import ParameterRow
 OWN_VALUES, FROM_FEMALES, FROM_YOUNGER = 1, 2, 3  # the offset methods
 
 
-def is_constant(row: ParameterRow) -> bool:
-    return not (row.estimated or row.varies)
-
-
-def is_zero(row: ParameterRow) -> bool:
-    return is_constant(row) and row.value == 0
-
-
 def constant(draft: Ss3Draft, row: ParameterRow, what: str) -> float:
-    if not is_constant(row):
+    if not row.is_constant:
         draft.refuse(row.place, f"estimating {what}, or letting it vary")
     return tidy(row.value)
 
@@ -31,9 +23,9 @@ def put_males(
 ) -> None:
     """`rows` are the females' and the males'. Under any method, a fixed 0 is the females' value."""
     female, male = rows
-    if is_zero(male):
+    if male.is_just(0):
         return
     if method != OWN_VALUES:
         draft.put(f"{key}.log_times", male)
-    elif not (is_constant(female) and is_constant(male) and female.value == male.value):
+    elif not (female.is_constant and male.is_constant and female.value == male.value):
         draft.put(key, male, units, limits)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bam_py.assembly.parameter_table import POSITIVE
-from bam_py.interop.ss3.biology.by_sex import FROM_YOUNGER, is_constant, is_zero, put_males
+from bam_py.interop.ss3.biology.by_sex import FROM_YOUNGER, put_males
 from bam_py.interop.ss3.draft import ANY, CM, SAME, Ss3Draft
 from bam_py.interop.ss3.priors import Conversion, tidy
 from bam_py.interop.ss3.reading import Ss3Run
@@ -139,9 +139,9 @@ def _spread(run: Ss3Run, draft: Ss3Draft) -> None:
 
 def _old_spread_from_young(run: Ss3Run, draft: Ss3Draft, key: str, units: Conversion) -> None:
     sexes = run.control.biology.sexes
-    if all(is_zero(sex.spread[1]) for sex in sexes):
+    if all(sex.spread[1].is_just(0) for sex in sexes):
         return
-    if not all(is_constant(row) for sex in sexes for row in sex.spread):
+    if not all(row.is_constant for sex in sexes for row in sex.spread):
         draft.refuse(sexes[0].spread[1].place, "an estimated spread of lengths with offset method 3")
         return
     young = units.of(sexes[0].spread[0].value)

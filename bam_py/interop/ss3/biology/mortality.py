@@ -3,7 +3,7 @@
 import numpy as np
 
 from bam_py.assembly.parameter_table import POSITIVE
-from bam_py.interop.ss3.biology.by_sex import FROM_YOUNGER, OWN_VALUES, is_zero, put_males
+from bam_py.interop.ss3.biology.by_sex import FROM_YOUNGER, OWN_VALUES, put_males
 from bam_py.interop.ss3.biology.growth import VON_BERTALANFFY, has_lengths
 from bam_py.interop.ss3.draft import Ss3Draft
 from bam_py.interop.ss3.priors import tidy
@@ -12,7 +12,6 @@ from bam_py.interop.ss3.reading.rows import ParameterRow
 
 CONSTANT, BREAK_AGES, LORENZEN, BY_AGE = range(4)
 LORENZEN_MEAN = 6
-REPLACING_BLOCKS = 2
 
 
 def translate_mortality(run: Ss3Run, draft: Ss3Draft) -> None:
@@ -76,7 +75,7 @@ def _between_break_ages(run: Ss3Run, draft: Ss3Draft) -> None:
             first = at_breaks[0][:, :1] * np.exp(own[:, :1]) if at_breaks else own[:, :1]
             own = first * np.exp(np.cumsum(own, axis=1) - own[:, :1])
         elif at_breaks and method == OWN_VALUES:
-            own = np.where([is_zero(row) or row.value < 0 for row in sex.mortality], at_breaks[0], own)
+            own = np.where([row.is_just(0) or row.value < 0 for row in sex.mortality], at_breaks[0], own)
         elif at_breaks:
             own = at_breaks[0] * np.exp(own)
         at_breaks.append(own)
@@ -85,17 +84,6 @@ def _between_break_ages(run: Ss3Run, draft: Ss3Draft) -> None:
 
 
 def _by_year(draft: Ss3Draft, row: ParameterRow) -> np.ndarray:
-    estimated = row.estimated or any(block.estimated for _, _, block in row.blocks)
-    if (
-        estimated
-        or row.trend
-        or row.slopes
-        or row.deviation_link
-        or (row.blocks and row.block_form != REPLACING_BLOCKS)
-    ):
+    if (values := row.fixed_by_year(draft.years)) is None:
         draft.refuse(row.place, "M at several break ages, unless it is fixed or is replaced in fixed blocks")
-    years = np.array(draft.years)
-    values = np.full(len(years), row.value)
-    for first, last, block in row.blocks:
-        values[(years >= first) & (years <= last)] = block.value
-    return values
+    return np.array(values or [row.value] * len(draft.years))

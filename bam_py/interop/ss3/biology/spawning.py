@@ -10,6 +10,8 @@ from bam_py.interop.ss3.biology.weights import SPAWNING_OUTPUT, table_of
 from bam_py.interop.ss3.draft import CM, SAME, Ss3Draft
 from bam_py.interop.ss3.priors import Conversion, tidy
 from bam_py.interop.ss3.reading import Ss3Run
+from bam_py.spec.schema import MATURITY_CURVE
+from bam_py.spec.size_schema import midpoints_of
 
 BY_LENGTH, BY_AGE, TABLE_BY_AGE, OUTPUT_BY_AGE, EMPIRICAL, TABLE_BY_LENGTH = range(1, 7)
 PER_KG, POWER_OF_LENGTH, POWER_OF_WEIGHT, LINE_IN_LENGTH, LINE_IN_WEIGHT = range(1, 6)
@@ -17,7 +19,6 @@ ALL_TO_FIRST = 4  # a method of distributing recruits
 ALL_FEMALE = 0.999
 GRAMS = TONNES_PER_UNIT["kg"] / TONNES_PER_UNIT["g"]
 NO_SPAWNING_AT_AGE_0 = "Some fish of age 0 are mature in SS3's model. Here they do not spawn."
-CURVE = "spawning.maturity_curve"
 # SS3 counts fish in thousands, and its output is in whatever unit the user had in mind.
 AS_IN_SS3 = {"divisor": 1000, "unit": "output units"}
 
@@ -88,13 +89,18 @@ def translate_spawning(run: Ss3Run, draft: Ss3Draft) -> None:
     if option in (BY_LENGTH, BY_AGE):
         key, units = ("l50", CM) if option == BY_LENGTH else ("a50", SAME)
         middle, slope = biology.sexes[0].maturity
-        draft.put(f"{CURVE}.{key}", middle, units)
-        draft.put(f"{CURVE}.slope", slope, Conversion(-1 / units.scale), POSITIVE)
+        draft.put(f"{MATURITY_CURVE}.{key}", middle, units)
+        draft.put(f"{MATURITY_CURVE}.slope", slope, Conversion(-1 / units.scale), POSITIVE)
     elif option == TABLE_BY_LENGTH:
-        edges = CM.scale * run.data.population_bins
-        midpoints = edges + np.diff(edges, append=2 * edges[-1] - edges[-2]) / 2
+        midpoints = midpoints_of((CM.scale * run.data.population_bins).tolist())
         draft.set(
-            {CURVE: {"form": "by_length", "knots": [*map(tidy, midpoints)], "values": [*map(tidy, table)]}}
+            {
+                MATURITY_CURVE: {
+                    "form": "by_length",
+                    "knots": [*map(tidy, midpoints)],
+                    "values": [*map(tidy, table)],
+                }
+            }
         )
     else:
         draft.refuse(str(run.control.path), f"maturity option {option} without empirical weights")
@@ -107,7 +113,7 @@ def count_males(run: Ss3Run, draft: Ss3Draft) -> None:
     biology = run.control.biology
     if not (biology.sex_change_option and biology.male_share_of_spawning):
         return
-    has_curve = draft.get(CURVE) is not None
+    has_curve = draft.get(MATURITY_CURVE) is not None
     # Males begin as females here, so none is younger than this.
     youngest = biology.sex_change_first_age + 1 if biology.sex_change_option > 0 else 0
     if (
@@ -121,7 +127,9 @@ def count_males(run: Ss3Run, draft: Ss3Draft) -> None:
     if has_curve:
         name = our_name("every_male", draft.names.values())
         by = "length" if biology.maturity_option != BY_AGE else None
-        draft.set({f"{CURVE}.male": name, f"selectivity.{name}.form": "flat", f"selectivity.{name}.by": by})
+        draft.set(
+            {f"{MATURITY_CURVE}.male": name, f"selectivity.{name}.form": "flat", f"selectivity.{name}.by": by}
+        )
     else:
         draft.set({"spawning.male_maturity": [0] + [1] * run.data.oldest_age})
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bam_py.formulas.mortality import MID_YEAR
 from bam_py.interop.ss3.biology.by_sex import constant
 from bam_py.interop.ss3.biology.growth import has_lengths
 from bam_py.interop.ss3.draft import CM, Ss3Draft
@@ -11,7 +12,6 @@ from bam_py.spec.fields import POPULATION
 from bam_py.spec.yearly_tables import of_males
 
 SPAWNING_OUTPUT, ON_1_JANUARY = -2, 0  # in place of a fleet, in SS3's tables
-MID_YEAR = 0.5
 
 
 def translate_weight(run: Ss3Run, draft: Ss3Draft) -> None:

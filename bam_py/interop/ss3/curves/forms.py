@@ -16,10 +16,6 @@ NATURAL_END = 0.99e30  # as a spline's slope
 LARGEST_LOGIT = 30.0  # SS3's files use 999 for a share of 1
 
 
-def is_just(row: ParameterRow, value: float) -> bool:
-    return not row.estimated and not row.varies and row.value == value
-
-
 class CurveInDraft(NamedTuple):
     draft: Ss3Draft
     key: str
@@ -35,7 +31,7 @@ class CurveInDraft(NamedTuple):
         self.draft.set({f"{self.key}.{key}": value for key, value in keys.items()})
 
     def put(self, key: str, row: ParameterRow, units: Conversion = SAME) -> None:
-        if key.startswith("logit") and row.value > LARGEST_LOGIT and is_just(row, row.value):
+        if key.startswith("logit") and row.value > LARGEST_LOGIT and row.is_constant:
             self.set(**{key: LARGEST_LOGIT})
         else:
             self.draft.put(f"{self.key}.{key}", row, units)
@@ -54,7 +50,7 @@ class CurveInDraft(NamedTuple):
                 return
             self.set(tilt={"sex": sex, "bend": tidy(self.units.of(bend.value))})
             for key, row in zip(("first", "middle", "last"), logs, strict=True):
-                if not is_just(row, 0):
+                if not row.is_just(0):
                     self.put(f"tilt.{key}", row)
         elif (form := self.draft.get(f"{self.key}.form")) != PINNED and (form, self.by_length) != (
             "logistic_95",
@@ -70,11 +66,11 @@ class CurveInDraft(NamedTuple):
                 else ("l50", "to_95")
             )
             for key, row in zip(keys, offsets, strict=False):
-                if not is_just(row, 0) and self.draft.get(f"{self.key}.{key}") is not None:
+                if not row.is_just(0) and self.draft.get(f"{self.key}.{key}") is not None:
                     self.put(f"{sex}.{key}.plus", row, SAME if key.startswith("log") else self.units)
             if form != PINNED and max(offsets[-1].value, offsets[-1].high * offsets[-1].estimated) > 1:
                 self.refuse("a logistic curve that may rise above 1 for one sex")
-            elif not is_just(offsets[-1], 1):
+            elif not offsets[-1].is_just(1):
                 self.put(f"{sex}.height" if form == PINNED else f"{sex}.highest", offsets[-1])
 
 
@@ -102,8 +98,8 @@ def _double_normal(stated: CurveInDraft) -> None:
 
 def _double_logistic(stated: CurveInDraft) -> None:
     middle, slope, fall, fall_slope, youngest, is_offset = stated.curve.parameters
-    from_zero = is_just(is_offset, 0) and is_just(middle, middle.value)
-    if int(youngest.value) or not (from_zero or is_just(is_offset, 1)):
+    from_zero = is_offset.is_just(0) and middle.is_constant
+    if int(youngest.value) or not (from_zero or is_offset.is_just(1)):
         stated.refuse(
             "age selectivity 19 with a first age, or with a fall that is no offset from an estimated rise"
         )
@@ -123,7 +119,7 @@ def _random_walk(stated: CurveInDraft) -> None:
     for age in range(max(youngest, 1), len(rows)):
         if rows[age].value > REPEAT or steps:
             steps[age] = rows[age] if rows[age].value > REPEAT else steps[age - 1]
-    changes = [age for age, row in steps.items() if not is_just(row, 0)]
+    changes = [age for age, row in steps.items() if not row.is_just(0)]
     unselected = [
         *range(youngest),
         *(range(len(rows), stated.oldest_age + 1) if stated.curve.special < 0 else ()),

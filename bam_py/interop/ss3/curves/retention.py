@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from bam_py.interop.imported import by_period
-from bam_py.interop.ss3.curves.forms import CurveInDraft, is_just
+from bam_py.interop.ss3.curves.forms import CurveInDraft
 from bam_py.interop.ss3.draft import CM, Ss3Draft
 from bam_py.interop.ss3.priors import Conversion
 from bam_py.interop.ss3.reading import Ss3Run
@@ -14,7 +14,6 @@ from bam_py.interop.ss3.reading.rows import ParameterRow
 NONE, ALL_DIE, SOME_DIE, ALL_DISCARDED = range(4)
 EVERY_FISH = 999  # as the logit of retention
 FAR_BELOW = 30.0  # widths, beyond which a logistic curve is level
-REPLACED = 2  # the form of blocks that states each value outright
 
 
 def translate_retention(run: Ss3Run, draft: Ss3Draft, number: int) -> None:
@@ -35,7 +34,7 @@ def translate_retention(run: Ss3Run, draft: Ss3Draft, number: int) -> None:
         return
     retention = CurveInDraft(draft, f"fleet.{name}.retention", curve, True, run.data.oldest_age)
     _logistic(run, retention, curve.retention, CM)
-    if not is_just(curve.retention[2], EVERY_FISH):
+    if not curve.retention[2].is_just(EVERY_FISH):
         retention.put("logit_highest", curve.retention[2])
     key = f"fleet.{name}_discards"
     draft.set({key: {"kind": "discards", "f_of": name, "units": units, "observed": False}})
@@ -56,26 +55,18 @@ def _logistic(run: Ss3Run, stated: CurveInDraft, rows: list[ParameterRow], width
     stated.set(form="logistic_width")
     stated.put("l50", middle, CM)
     stated.put("width", width, width_units)
-    if run.data.sexes > 1 and not is_just(of_males, 0):
+    if run.data.sexes > 1 and not of_males.is_just(0):
         stated.put("male.l50.plus", of_males, CM)
 
 
 def _one_rate(run: Ss3Run, rows: list[ParameterRow]) -> Any:
     """By period, if fish of every length die at the same fixed rate. Otherwise None."""
     middle, width, rate, of_males = rows
-    shape_is_fixed = all(is_just(row, row.value) for row in (middle, width, of_males))
+    shape_is_fixed = all(row.is_constant for row in (middle, width, of_males))
     shortest = np.mean(run.data.population_bins[:2]) - max(of_males.value, 0)
     levels = [rate, *(row for _, _, row in rate.blocks)]
-    if (
-        not (shape_is_fixed and width.value >= 0 and shortest - middle.value > FAR_BELOW * width.value)
-        or any(row.estimated or not 0 < row.value <= 1 for row in levels)
-        or rate.slopes
-        or rate.trend
-        or rate.deviation_link
-        or (rate.blocks and rate.block_form != REPLACED)
-    ):
+    is_level = shape_is_fixed and width.value >= 0 and shortest - middle.value > FAR_BELOW * width.value
+    by_year = rate.fixed_by_year(run.data.years)
+    if by_year is None or not is_level or any(not 0 < row.value <= 1 for row in levels):
         return None
-    by_year = dict.fromkeys(run.data.years, rate.value)
-    for first, last, row in rate.blocks:
-        by_year |= {year: row.value for year in run.data.years if first <= year <= last}
-    return by_period(run.data.years, list(by_year.values()))
+    return by_period(run.data.years, by_year)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+REPLACING_BLOCKS = 2  # the form of blocks that states each value outright
+
 
 @dataclass
 class ParameterRow:
@@ -42,6 +44,28 @@ class ParameterRow:
     @property
     def varies(self) -> bool:
         return bool(self.blocks or self.trend or self.slopes or self.deviation_link)
+
+    @property
+    def is_constant(self) -> bool:
+        return not (self.estimated or self.varies)
+
+    def is_just(self, value: float) -> bool:
+        return self.is_constant and self.value == value
+
+    def fixed_by_year(self, years: range) -> list[float] | None:
+        """None unless it is fixed, and varies only by blocks that replace it with other fixed values."""
+        if (
+            any(row.estimated for row in (self, *(block for _, _, block in self.blocks)))
+            or self.trend
+            or self.slopes
+            or self.deviation_link
+            or (self.blocks and self.block_form != REPLACING_BLOCKS)
+        ):
+            return None
+        values = dict.fromkeys(years, self.value)
+        for first, last, block in self.blocks:
+            values |= {year: block.value for year in years if first <= year <= last}
+        return list(values.values())
 
     def restate(
         self, low: float, high: float, start: float, mean: float, sd: float, prior_type: int, phase: int
