@@ -1,7 +1,7 @@
 """The spread of reference points, status and time series over an ensemble's members or posterior draws."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,12 +28,16 @@ def member_status(members: Members) -> pd.DataFrame:
     return pd.DataFrame({"member": members.numbers, **_status(members, point)})
 
 
-def summarise_members(members: Members, base: Solution) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
-    """Entries for a summary, and the tables `status`, `reference_points` and `timeseries`.
+class MemberValues(NamedTuple):
+    """What one of the tables describes. Each of `values` is [member] or [member, year]."""
 
-    The tables are long: after the labels come the base `estimate`, then `median`, `se`, the PERCENTILES, and
-    `members`, the number for which the quantity is defined. A probability is a share of those.
-    """
+    labels: pd.DataFrame
+    estimates: list[np.ndarray]
+    values: list[np.ndarray]
+
+
+def member_values(members: Members, base: Solution) -> dict[str, MemberValues]:
+    """For the tables `status`, `reference_points` and `timeseries`."""
     spec = members.model.settings
     in_parts = [all_reference_points(part, spec) for part in _parts(members.state)]
     points = {name: _joined([part[name] for part in in_parts]) for name in in_parts[0]}
@@ -41,23 +45,34 @@ def summarise_members(members: Members, base: Solution) -> tuple[dict[str, Any],
     yearly = _yearly(members.state, members.fishing, numbers, spec)
     base_yearly = _yearly(base.state, base.fishing, base.status, spec)
     quantities = list(points[reference_name(spec)].quantities())
-    tables = {
-        "status": spread_table(
+    return {
+        "status": MemberValues(
             pd.DataFrame({"quantity": list(numbers)}),
             [base.status[name] for name in numbers],
             list(numbers.values()),
         ),
-        "reference_points": spread_table(
+        "reference_points": MemberValues(
             pd.MultiIndex.from_product([points, quantities], names=["point", "quantity"]).to_frame(),
             [value for name in points for value in base.points[name].quantities().values()],
             [values for point in points.values() for values in point.quantities().values()],
         ),
-        "timeseries": spread_table(
+        "timeseries": MemberValues(
             pd.MultiIndex.from_product([yearly, spec.all_years], names=["quantity", "year"]).to_frame(),
             [base_yearly[name] for name in yearly],
             list(yearly.values()),
         ),
     }
+
+
+def summarise_members(members: Members, base: Solution) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    """Entries for a summary, and the tables of `member_values`.
+
+    The tables are long: after the labels come the base `estimate`, then `median`, `se`, the PERCENTILES, and
+    `members`, the number for which the quantity is defined. A probability is a share of those.
+    """
+    described = member_values(members, base)
+    tables = {name: spread_table(*one) for name, one in described.items()}
+    numbers = dict(zip(described["status"].labels["quantity"], described["status"].values, strict=True))
     summary: dict[str, Any] = {
         "probability_overfishing": probability(is_overfishing, numbers["f_ratio"]),
         "probability_overfished": probability(is_overfished, numbers["msst_ratio"]),

@@ -20,6 +20,7 @@ from bam_py.projections.results.outcome_cautions import (
     on_late_year_classes,
     outcome_cautions,
     rests_on_late_year_classes,
+    stock_cautions,
 )
 from bam_py.projections.results.tables import Describer, Row, reference_rows, year_rows
 from bam_py.projections.scenarios.plans import Plan
@@ -76,19 +77,33 @@ def prepared(
         return every if only is None else every.only(only)
 
     stepper = stepper_for(plan)
-    cuts = {year: rule for year, rule in plan.rules.items() if rule.discard_cut}
-    if cuts:
-        uncut = {id(rule): rule.model_copy(update={"discard_cut": {}}) for rule in cuts.values()}
-        rules = {year: uncut.get(id(rule), rule) for year, rule in plan.rules.items()}
-        without_cuts = stepper_for(replace(plan, rules=rules))
-        for step, _ in steps(without_cuts):
-            for name in plan.rules[step.year].discard_cut:
-                fleets = plan.sectors.mask(plan.sectors.fleets(name, DISCARDS))
-                both = (without_cuts.advised(step), step.fished)
-                stepper.uncut[step.year, name] = np.array(
-                    [catch_of(fished, fleets, step.rule.discard_units) for fished in both]
-                )
+    if uncut_plan := without_cuts(plan):
+        uncut = stepper_for(uncut_plan)
+        for step, _ in steps(uncut):
+            note_uncut(stepper, uncut, step)
     return stepper
+
+
+def without_cuts(plan: Plan) -> Plan | None:
+    """None if it has no cut in discards."""
+    uncut = {
+        id(rule): rule.model_copy(update={"discard_cut": {}})
+        for rule in plan.rules.values()
+        if rule.discard_cut
+    }
+    rules = {year: uncut.get(id(rule), rule) for year, rule in plan.rules.items()}
+    return replace(plan, rules=rules) if uncut else None
+
+
+def note_uncut(stepper: Stepper, uncut: Stepper, step: Step) -> None:
+    """Tells `stepper` the dead discards of a `step` without cuts."""
+    plan = stepper.plan
+    for name in plan.rules[step.year].discard_cut:
+        fleets = plan.sectors.mask(plan.sectors.fleets(name, DISCARDS))
+        both = (uncut.advised(step), step.fished)
+        stepper.uncut[step.year, name] = np.array(
+            [catch_of(fished, fleets, step.rule.discard_units) for fished in both]
+        )
 
 
 def steps(stepper: Stepper) -> Iterator[tuple[Step, Found | None]]:
@@ -121,32 +136,22 @@ def run_scenario(plan: Plan, stocks: Stocks, replicates: int, seed: int, describ
                 advice = advice_rows(stepper, step, ofl, abc[step.year])
                 tables["advice"] += advice if step.year >= plan.first_managed else []
                 for row in rows.get("catch_limits", ()):
-                    on_basis = advice[0]["ofl" if row["units"] == "weight" else "ofl_numbers"]
-                    row |= {
-                        "basis": advice[0]["basis"],
-                        "ofl_on_basis": on_basis,
-                        "buffer": advice[0]["buffer"],
-                    }
+                    row |= limit_basis(row, advice[0])
             if step.year >= plan.first_managed and rests_on_late_year_classes(stepper, step):
                 assumed.append(step.year)
             if step.rule.needs_replicates:
                 risks[step.year] = risk_of_limit(stepper, step)
-            if found and step.rule.constant and found.outcome != SOLVED:
-                text = f"no constant catch holds P* {{}}: it is {found.outcome}."
-                cautions.append(Caution(Gravity.ADVICE, text, f"at {step.rule.p_star:g}"))
-            wanted = plan.scenario.rebuilding_times
-            if step.year == plan.first_managed and (
-                plan.rebuilding is not None if wanted is None else wanted
-            ):
+            cautions += on_constant_catch(step.rule, found)
+            if step.year == plan.first_managed and wants_rebuilding_times(plan):
                 tables["rebuilding_times"] = [rebuilding_times(stepper, step.starts, replicates, seed)]
             for name, listed in rows.items():
                 tables[name] += listed
     tables["reference_points"] = reference_rows(stepper, describer)
-    tables["scenarios"] = [_scenario_row(stepper, tables["projections"])]
+    tables["scenarios"] = [scenario_row(stepper, tables["projections"])]
     if (rule := plan.rebuilding) and rebuilding:
-        tables["rebuilding"] = [_rebuilding_row(stepper, rule, rebuilding, tables["projections"])]
+        tables["rebuilding"] = [rebuilding_row(stepper, rule, rebuilding, tables["projections"])]
     cautions += advice_cautions(stepper, tables["advice"], tables["projections"], risks)
-    cautions += outcome_cautions(stepper, tables)
+    cautions += outcome_cautions(stepper, tables, stock_cautions(stepper, tables))
     cautions += on_late_year_classes(plan, assumed)
     return Outcome(
         {name: [{"scenario": plan.name} | row for row in rows] for name, rows in tables.items()},
@@ -154,6 +159,23 @@ def run_scenario(plan: Plan, stocks: Stocks, replicates: int, seed: int, describ
         list(explanations(stepper, tables["projections"])),
         abc,
     )
+
+
+def limit_basis(limit: Row, advice: Row) -> Row:
+    """What a row of catch limits takes from the year's advice for all sectors."""
+    on_basis = advice["ofl" if limit["units"] == "weight" else "ofl_numbers"]
+    return {"basis": advice["basis"], "ofl_on_basis": on_basis, "buffer": advice["buffer"]}
+
+
+def on_constant_catch(rule: Rule, found: Found | None) -> Iterator[Caution]:
+    if found and rule.constant and found.outcome != SOLVED:
+        text = f"no constant catch holds P* {{}}: it is {found.outcome}."
+        yield Caution(Gravity.ADVICE, text, f"at {rule.p_star:g}")
+
+
+def wants_rebuilding_times(plan: Plan) -> bool:
+    wanted = plan.scenario.rebuilding_times
+    return plan.rebuilding is not None if wanted is None else wanted
 
 
 def _year_rebuilt(yearly: list[Row], probability: float | None) -> float:
@@ -164,7 +186,7 @@ def _year_rebuilt(yearly: list[Row], probability: float | None) -> float:
     return np.nan
 
 
-def _scenario_row(stepper: Stepper, yearly: list[Row]) -> Row:
+def scenario_row(stepper: Stepper, yearly: list[Row]) -> Row:
     plan = stepper.plan
     scenario = stepper.plan.scenario
     interim = [row["landings"] for row in yearly if row["year"] < plan.first_managed]
@@ -197,7 +219,7 @@ def _outcome(plan: Plan, rule: Rule, found: Found, yearly: list[Row]) -> str:
     return found.outcome
 
 
-def _rebuilding_row(stepper: Stepper, rule: Rule, found: Found, yearly: list[Row]) -> Row:
+def rebuilding_row(stepper: Stepper, rule: Rule, found: Found, yearly: list[Row]) -> Row:
     level = found.level
     if rule.f:
         fishery = stepper.period_of[stepper.plan.years_of(rule)[0]].fishery

@@ -126,6 +126,14 @@ def check_stored(source: Source) -> list[str]:
 
 
 def gather_stocks(source: Source, replicates: int, seed: int, progress: Progress) -> Stocks:
+    members, words, warnings = members_to_project(source, replicates, seed, progress)
+    return stocks_of(solution_of(source.base), members)._replace(uncertainty=words, warnings=warnings)
+
+
+def members_to_project(
+    source: Source, replicates: int, seed: int, progress: Progress
+) -> tuple[Members | None, str, list[str]]:
+    """With the uncertainty that they carry, in words, and any warnings of it."""
     base = source.base
     members = source.members
     warnings = list[str]()
@@ -149,7 +157,7 @@ def gather_stocks(source: Source, replicates: int, seed: int, progress: Progress
         )
     if members is not None and members.state.fleet_f.shape[1:] != solution_of(base).state.fleet_f.shape:
         raise InputError(MEMBERS_FILE, f"does not belong to the fit in {BASE}/")
-    return stocks_of(solution_of(base), members)._replace(uncertainty=words, warnings=warnings)
+    return members, words, warnings
 
 
 def stocks_of(solution: Solution, members: Members | None = None) -> Stocks:

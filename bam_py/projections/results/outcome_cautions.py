@@ -1,6 +1,6 @@
 """What a finished scenario's reader must be told: misses, gaps, and numbers that seem to disagree."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -26,19 +26,26 @@ FEWEST_IN_A_TAIL = 5  # replicates
 NEARLY_ALL = 0.8  # of a year's landings
 
 
-def outcome_cautions(stepper: Stepper, tables: dict[str, list[Row]]) -> Iterator[Caution]:
-    plan = stepper.plan
+def outcome_cautions(
+    stepper: Stepper, tables: dict[str, list[Row]], of_stock: Iterable[Caution]
+) -> Iterator[Caution]:
+    """Those on the scenario's goals, with the `stock_cautions` of its model or models among them."""
     yield from _too_few_replicates(stepper)
     for row in tables.get("rebuilding", ()):
         yield from _on_rebuilding(stepper, row)
     for times in tables.get("rebuilding_times", ()):
         yield from _on_rebuilding_times(stepper, times)
+    yield from of_stock
+    yield from _falls_back(stepper, tables["scenarios"][0], tables["projections"][-1])
+
+
+def stock_cautions(stepper: Stepper, tables: dict[str, list[Row]]) -> Iterator[Caution]:
+    plan = stepper.plan
     yield from _unmet(plan, tables.get("unmet_targets", []))
     yield from _undefined_points(stepper)
     yield from _on_recruitment(stepper)
     if "male_share" in (last := tables["projections"][-1]):
         yield from scarce_sex(plan.spec, stepper.stocks.state.of_stocks(0), last["male_share"], last["year"])
-    yield from _falls_back(stepper, tables["scenarios"][0], last)
 
 
 def _too_few_replicates(stepper: Stepper) -> Iterator[Caution]:

@@ -79,7 +79,7 @@ def measured(stepper: Stepper, step: Step) -> tuple[dict[str, np.ndarray], dict[
     return _totals(stepper, step, by_fleet), by_fleet
 
 
-def _risks(totals: Mapping[str, np.ndarray]) -> Row:
+def risk_columns(totals: Mapping[str, np.ndarray]) -> Row:
     return {
         "p_rebuilt": probability(is_rebuilt, totals["ssb_ratio"][1:]),
         "p_overfished": probability(is_overfished, totals["msst_ratio"][1:]),
@@ -104,7 +104,7 @@ def status_columns(stepper: Stepper, step: Step) -> Row:
     shown = ("landings", "discards", "f", "ssb", "f_ratio", "ssb_ratio", "msst_ratio")
     return (
         {name: float(totals[name][0]) for name in shown}
-        | _risks(totals)
+        | risk_columns(totals)
         | _thresholds(stepper, step.year)
         | {"reference": reference_name(stepper.plan.spec), "catch_taken": taken}
     )
@@ -116,7 +116,7 @@ def year_rows(stepper: Stepper, step: Step, describer: Describer) -> dict[str, l
     rule = step.rule
     (totals, by_fleet) = measured(stepper, step)
     tables: dict[str, list[Row]] = {
-        "projections": [describer.columns(totals, _risks(totals)) | _thresholds(stepper, step.year)],
+        "projections": [describer.columns(totals, risk_columns(totals)) | _thresholds(stepper, step.year)],
         "fleets": [
             {"fleet": name, "label": spec.label("fleet", name), "kind": fleet.kind, "gutted": fleet.gutted}
             | describer.columns({quantity: values[at] for quantity, values in by_fleet.items()})
@@ -168,18 +168,22 @@ def unmet_rows(step: Step, by_fleet: Mapping[str, np.ndarray]) -> Iterator[Row]:
             }
 
 
+def point_columns(values: np.ndarray, describer: Describer) -> Row:
+    replicates = values[1:]
+    defined = replicates[~np.isnan(replicates)]
+    sd = float((defined - defined[0]).std()) if len(defined) else np.nan
+    return {"estimate": float(values[0]), "sd": sd} | describer.spread(replicates)
+
+
 def reference_rows(stepper: Stepper, describer: Describer) -> list[Row]:
     listed = []
     for period in stepper.periods:
         for name, point in period.points.items():
             quantities = point.quantities() | ({"msst": period.msst} if point is period.reference else {})
             for quantity, by_stock in quantities.items():
-                values = by_stock[stepper.rows[1:]]
-                defined = values[~np.isnan(values)]
                 listed.append(
                     {"first_year": period.years[0], "last_year": period.years[-1], "point": name}
-                    | {"quantity": quantity, "estimate": float(by_stock[0])}
-                    | {"sd": float((defined - defined[0]).std()) if len(defined) else np.nan}
-                    | describer.spread(values)
+                    | {"quantity": quantity}
+                    | point_columns(by_stock[stepper.rows], describer)
                 )
     return listed

@@ -1,6 +1,8 @@
 """Rebuilding times, as in the US National Standard 1 guidelines, 50 CFR 600.310(j)(3)(i)(A) and (B)."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -34,21 +36,35 @@ def generation_time(structure: Structure, first_age: int, unfished: Rates) -> fl
 def rebuilding_times(stepper: Stepper, starts: list[Start], replicates: int, seed: int) -> Row:
     """`starts` open the first year of management, which counts as year 1. A time beyond reach is NaN."""
     plan = stepper.plan
+
+    def paths_through(last: int) -> Callable[[float], Iterator[np.ndarray]]:
+        if last in plan.years:
+            return partial(ssb_ratios, stepper, starts)
+        return partial(ssb_ratios, Stepper(plan.through(last), stepper.stocks, replicates, seed), starts)
+
+    return times_row(stepper, paths_through, base_generation_time(stepper))
+
+
+def base_generation_time(stepper: Stepper) -> float:
     state = stepper.stocks.state
+    unfished = Rates(state.m[0], state.spawning_output[0], state.spawning_time[0])
+    return generation_time(state.structure.of_stocks(0), stepper.plan.spec.ages[0], unfished)
+
+
+def times_row(
+    stepper: Stepper,
+    paths_through: Callable[[int], Callable[[float], Iterator[np.ndarray]]],
+    generation: float,
+) -> Row:
+    """`paths_through` a year gives `ssb_ratios`, as a function of the share."""
+    plan = stepper.plan
     first = plan.first_managed
     times = dict.fromkeys((0.0, SHARE_OF_MFMT), np.nan)
     for horizon in HORIZONS:
         if wanted := [share for share, time in times.items() if np.isnan(time)]:
-            last = first + horizon - 1
-            longer = (
-                stepper
-                if last in plan.years
-                else Stepper(plan.through(last), stepper.stocks, replicates, seed)
-            )
-            times |= {share: _years_to_rebuild(longer, starts, share) for share in wanted}
+            paths = paths_through(first + horizon - 1)
+            times |= {share: _years_to_rebuild(paths(share)) for share in wanted}
     t_min, at_share = times.values()
-    unfished = Rates(state.m[0], state.spawning_output[0], state.spawning_time[0])
-    generation = generation_time(state.structure.of_stocks(0), plan.spec.ages[0], unfished)
     is_short = t_min <= USUAL_T_MAX
     t_max = {
         "t_max_ten_years": USUAL_T_MAX if is_short else np.nan,
@@ -69,19 +85,24 @@ def rebuilding_times(stepper: Stepper, starts: list[Start], replicates: int, see
     }
 
 
-def _years_to_rebuild(stepper: Stepper, starts: list[Start], share: float) -> float:
-    """At this share of the reference F, until at least half of the replicates are rebuilt.
+def ssb_ratios(stepper: Stepper, starts: list[Start], share: float) -> Iterator[np.ndarray]:
+    """Each year's, at this share of the reference F.
 
     T_min has no fishing mortality of any kind, so a share of 0 stops bycatch too.
     """
-    for count, year in enumerate(range(starts[0].year, stepper.plan.years.stop), start=1):
+    for year in range(starts[0].year, stepper.plan.years.stop):
         period = stepper.period_of[year]
         point = period.reference
         if not share and period.bycatch_f is not None:
             period = replace(period, bycatch_f=None)
         fished = stepper.fish(starts, YearTargets(share * point.multiple[stepper.rows]), period)
-        ratios = ratio(joined(fished, lambda one: one.ssb), point.ssb[stepper.rows])
-        if probability(is_rebuilt, ratios[1:] if stepper.replicates else ratios) >= 0.5:
-            return count
+        yield ratio(joined(fished, lambda one: one.ssb), point.ssb[stepper.rows])
         starts = [one.next_year({}) for one in fished]
+
+
+def _years_to_rebuild(by_year: Iterator[np.ndarray]) -> float:
+    """Until at least half of the replicates are rebuilt, or without any the deterministic run."""
+    for count, ratios in enumerate(by_year, start=1):
+        if probability(is_rebuilt, ratios[1:] if len(ratios) > 1 else ratios) >= 0.5:
+            return count
     return np.nan

@@ -35,44 +35,64 @@ class Found(NamedTuple):
     outcome: str
 
 
+class Goal(NamedTuple):
+    """What a rule that rebuilds, or that holds P* with a constant catch, has to meet."""
+
+    rule: Rule
+    last: int  # the year in which, or through which, it is judged
+    guess: float  # at the level
+    most: float
+
+    @classmethod
+    def of(cls, stepper: Stepper, rule: Rule) -> "Goal":
+        last = rule.by or stepper.plan.years_of(rule)[-1]
+        point = stepper.period_of[last].reference
+        if rule.f is not None:
+            # F_rebuild is seldom far above the reference F, and a narrow bracket saves trials.
+            return cls(rule, last, max(2 * point.multiple[0], 0.01), stepper.plan.max_f)
+        landings = point.landings if rule.units_of() == "weight" else point.landings_numbers
+        guess = float(np.nan_to_num(landings[0])) or 1.0
+        return cls(rule, last, guess, LARGEST_CATCH * guess)
+
+    def judges(self, replicates: int) -> tuple[np.ndarray, int]:
+        """The replicates that decide, and how many of them may fail."""
+        rule = self.rule
+        if not replicates or rule.sigma:
+            return np.array([0]), 0
+        return np.arange(1, replicates + 1), failures_allowed(rule.p_star or 1 - rule.probability, replicates)
+
+    def room(self, ofl: np.ndarray, level: float) -> np.ndarray:
+        """The margin of a constant catch."""
+        rule = self.rule
+        buffer = lognormal_buffer(rule.p_star, rule.sigma) if rule.p_star and rule.sigma else 1.0
+        return (buffer * ofl - level) / self.guess
+
+    def ssb_ratio(self, stepper: Stepper, after: list[Start]) -> np.ndarray:
+        """In the last year, from the starts of the next."""
+        ssb = np.concatenate([start.past_ssb[-1] for start in after])
+        return ssb / stepper.period_of[self.last].reference.ssb[stepper.rows]
+
+
+def rebuilding_margin(ssb_ratio: np.ndarray) -> np.ndarray:
+    return np.log(np.maximum(ssb_ratio, 1e-300))[None]
+
+
 def solve_rule(stepper: Stepper, starts: list[Start], rule: Rule) -> Found:
     """For a rule that rebuilds, or that holds P* with a constant catch. `starts` open its first year."""
     plan = stepper.plan
-    replicates = stepper.replicates
-    last = rule.by or plan.years_of(rule)[-1]
-    point = stepper.period_of[last].reference
-    if rule.f is not None:
-        # F_rebuild is seldom far above the reference F, and a narrow bracket saves trials.
-        guess = max(2 * point.multiple[0], 0.01)
-        most = plan.max_f
-    else:
-        guess = (
-            float(
-                np.nan_to_num((point.landings if rule.units_of() == "weight" else point.landings_numbers)[0])
-            )
-            or 1.0
-        )
-        most = LARGEST_CATCH * guess
-    buffer = lognormal_buffer(rule.p_star, rule.sigma) if rule.p_star and rule.sigma else 1.0
+    goal = Goal.of(stepper, rule)
+    _, last, guess, most = goal
 
     def margins(some: Stepper, now: list[Start], level: float) -> np.ndarray:
         room = []
         while now[0].year <= last:
             step = some.step(now, level)
             if step.limits is not None and rule.constant:
-                room.append((buffer * some.landings(step.limits, rule.units_of()) - level) / guess)
+                room.append(goal.room(some.landings(step.limits, rule.units_of()), level))
             now = some.next_year(step)
-        if rule.constant:
-            return np.array(room)
-        ssb = np.concatenate([start.past_ssb[-1] for start in now])
-        return np.log(np.maximum(ssb / point.ssb[some.rows], 1e-300))[None]
+        return np.array(room) if rule.constant else rebuilding_margin(goal.ssb_ratio(some, now))
 
-    if not replicates or rule.sigma:
-        who = np.array([0])
-        allowed = 0
-    else:
-        who = np.arange(1, replicates + 1)
-        allowed = failures_allowed(rule.p_star or 1 - rule.probability, replicates)
+    who, allowed = goal.judges(stepper.replicates)
     search = _LevelSearch(stepper, starts, margins, who, allowed, most)
     rules = [plan.rules[year] for year in range(starts[0].year, last + 1)]
     # Sifting needs replicates that do not affect each other, and that each do worse at a higher level.
@@ -144,31 +164,41 @@ class _LevelSearch:
         return level if math.isinf(upper) else upper
 
     def finish(self, upper: float, tolerance: float = TOLERANCE) -> Found:
-        trial = self._trials()
+        return largest_level(self._trials(), self.allowed, self.lower, upper, self.most, tolerance)
 
-        @cache
-        def margin(level: float) -> float:
-            """In the last replicate that has to succeed. Unlike their share, this has no steps."""
-            ranked = np.sort(trial(level), axis=1)
-            allowed = np.broadcast_to(self.allowed, len(ranked))
-            return min(
-                (row[count] for row, count in zip(ranked, allowed, strict=True) if count < len(row)),
-                default=1.0,
-            )
 
-        lower = self.lower
-        upper = min(upper, self.most)
-        if margin(lower) < 0:
-            return Found(0.0, OUT_OF_REACH)
-        while margin(upper) >= 0:
-            if upper == self.most:
-                return Found(upper, NO_LIMIT)
-            lower = upper
-            upper = min(3 * upper, self.most)
-        level = float(find_root(lambda tried: np.array(margin(float(tried))), lower, upper, tolerance))
-        # The root may lie a hair on the side that fails, or too near it to survive rounding.
-        back = tolerance / 10
-        while margin(level) < 1e-12 and level > lower:
-            level = max(level * (1 - back), lower)
-            back = 10 * back
-        return Found(level, SOLVED)
+def largest_level(
+    trial: Callable[[float], np.ndarray],
+    allowed: np.ndarray | int,
+    lower: float,
+    upper: float,
+    most: float,
+    tolerance: float = TOLERANCE,
+) -> Found:
+    """`trial` gives the margins at a level. `upper` is raised, as far as `most`, until it fails."""
+
+    @cache
+    def margin(level: float) -> float:
+        """In the last replicate that has to succeed. Unlike their share, this has no steps."""
+        ranked = np.sort(trial(level), axis=1)
+        counts = np.broadcast_to(allowed, len(ranked))
+        return min(
+            (row[count] for row, count in zip(ranked, counts, strict=True) if count < len(row)),
+            default=1.0,
+        )
+
+    upper = min(upper, most)
+    if margin(lower) < 0:
+        return Found(0.0, OUT_OF_REACH)
+    while margin(upper) >= 0:
+        if upper == most:
+            return Found(upper, NO_LIMIT)
+        lower = upper
+        upper = min(3 * upper, most)
+    level = float(find_root(lambda tried: np.array(margin(float(tried))), lower, upper, tolerance))
+    # The root may lie a hair on the side that fails, or too near it to survive rounding.
+    back = tolerance / 10
+    while margin(level) < 1e-12 and level > lower:
+        level = max(level * (1 - back), lower)
+        back = 10 * back
+    return Found(level, SOLVED)

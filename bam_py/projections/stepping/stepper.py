@@ -64,6 +64,19 @@ def lognormal_buffer(p_star: float, sigma: float) -> float:
     return float(np.exp(sigma * NormalDist().inv_cdf(p_star)))
 
 
+def one_catch(rule: Rule, landings: np.ndarray, level: float) -> float:
+    """For all the replicates, from what each would land at the reference F, or `as_catch` at the rule's."""
+    if rule.p_star is None:
+        return landings[0]
+    if rule.constant:
+        return level
+    if rule.sigma is not None:
+        return landings[0] * lognormal_buffer(rule.p_star, rule.sigma)
+    # The largest catch that is overfishing in no more than P* of the replicates.
+    exceeded = failures_allowed(rule.p_star, len(landings) - 1)
+    return np.partition(landings[1:], exceeded)[exceeded]
+
+
 class Stepper:
     def __init__(self, plan: Plan, stocks: Stocks, replicates: int, seed: int) -> None:
         self.plan = plan
@@ -172,29 +185,41 @@ class Stepper:
     def first_year(self) -> list[Start]:
         return [batch.first_year(self.stocks.last_landings) for batch in self.batches]
 
-    def step(self, starts: list[Start], level: float = np.nan, rule: Rule | None = None) -> Step:
-        """`level` is the F or the catch of a rule that is solved for. `rule` replaces the plan's."""
+    def step(
+        self, starts: list[Start], level: float = np.nan, rule: Rule | None = None, catch: float | None = None
+    ) -> Step:
+        """`level` is the F or the catch of a rule that is solved for. `rule` replaces the plan's.
+
+        `catch` replaces `one_catch`, where other models have a say in it too.
+        """
         year = starts[0].year
         rule = rule or self.plan.rules[year]
-        limits = None
-        targets = tuple(self._target(stated, rule, year, level) for stated in stated_targets(rule))
-        if rule.p_star is None:
-            f = None if rule.f is None else self._f(rule, starts, level)
-            aim = YearTargets(f, targets, rule.saving == "landings")
-        else:
-            limits = self._at_reference(starts, targets)
-            catch = (
-                level if rule.constant else self._catch_limit(rule, self.landings(limits, rule.units_of()))
-            )
-            aim = self._landing(YearTargets(None, targets), rule.units_of(), catch)
-        if rule.as_catch:
-            aim = self._landing(
-                aim, rule.units_of(), self.landings(self.fish(starts, aim), rule.units_of())[0]
-            )
+        aim, limits = self._aim(starts, rule, level)
+        if rule.p_star or rule.as_catch:
+            if catch is None:
+                landings = self.landings(limits or self.fish(starts, aim), rule.units_of())
+                catch = one_catch(rule, landings, level)
+            aim = self._landing(aim, rule.units_of(), catch)
         if rule.max_change is not None:
             aim = self._within_change(starts, rule, aim)
         attempted = self._with_error(aim, rule, year) if year in self.errors else aim
         return Step(starts, rule, aim, attempted, self.fish(starts, attempted), limits)
+
+    def _aim(
+        self, starts: list[Start], rule: Rule, level: float
+    ) -> tuple[YearTargets, list[ProjectedYear] | None]:
+        """Before any one catch replaces it. A P* rule also has the year at the overfishing limit."""
+        targets = tuple(self._target(stated, rule, starts[0].year, level) for stated in stated_targets(rule))
+        if rule.p_star is not None:
+            return YearTargets(None, targets), self._at_reference(starts, targets)
+        f = None if rule.f is None else self._f(rule, starts, level)
+        return YearTargets(f, targets, rule.saving == "landings"), None
+
+    def own_landings(self, starts: list[Start], level: float) -> np.ndarray:
+        """[replicate]: what `one_catch` takes."""
+        rule = self.plan.rules[starts[0].year]
+        aim, limits = self._aim(starts, rule, level)
+        return self.landings(limits or self.fish(starts, aim), rule.units_of())
 
     def _with_error(self, aim: YearTargets, rule: Rule, year: int) -> YearTargets:
         def as_caught(target: CatchTarget) -> CatchTarget:
@@ -253,14 +278,6 @@ class Stepper:
             solver.held_to(fished, f[solver.batch.part])
             for solver, fished in zip(self.solvers, self.fish(starts, YearTargets(f, discards)), strict=True)
         ]
-
-    def _catch_limit(self, rule: Rule, limits: np.ndarray) -> float:
-        assert rule.p_star is not None
-        if rule.sigma is not None:
-            return limits[0] * lognormal_buffer(rule.p_star, rule.sigma)
-        # The largest catch that is overfishing in no more than P* of the replicates.
-        exceeded = failures_allowed(rule.p_star, self.replicates)
-        return np.partition(limits[1:], exceeded)[exceeded]
 
     def _landing(self, aim: YearTargets, units: Units, amount: np.ndarray | float) -> YearTargets:
         """With this total of landings in place of its F or its own total."""
