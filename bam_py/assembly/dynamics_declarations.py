@@ -44,6 +44,11 @@ def declare_recruitment(declared: Declarations, spec: ModelFile) -> None:
         # A curve with a dome can give more than R0 at a fifth of the unfished SSB.
         limits = (0.2 + 1e-6, 10.0 if recruitment.power else 1.0)
         declared.add("recruitment.steepness", recruitment.steepness, Default(0.75, 0.21, 0.99), limits)
+    if recruitment.breakpoint:
+        declared.add("recruitment.breakpoint", recruitment.breakpoint, Default(0.2, 0.01, 0.9), (1e-4, 1.0))
+    if stated := recruitment.breakpoint_ssb:
+        start = stated.start or 1.0
+        declared.add("recruitment.breakpoint_ssb", stated, Default(start, start / 10, start * 10), POSITIVE)
     if recruitment.power:
         declared.add("recruitment.power", recruitment.power, Default(1.0, 0.2, 5.0), (0.01, 20.0))
     if recruitment.log_compensation:

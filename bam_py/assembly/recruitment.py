@@ -7,7 +7,7 @@ from bam_py.assembly.parameter_table import ONE, ZERO, ParameterTable
 from bam_py.assembly.varying import Variations
 from bam_py.errors import InputError
 from bam_py.formulas.lognormal import log_sd
-from bam_py.formulas.recruitment import ramp_shape
+from bam_py.formulas.recruitment import HOCKEY_STICK_AT_SSB, ramp_shape
 from bam_py.model import inputs
 from bam_py.model.inputs.dynamics import InitialCatches
 from bam_py.spec.assessment import Assessment
@@ -55,7 +55,7 @@ def recruitment(
     shape = next((f"recruitment.{key}" for key in SHAPES if getattr(stated, key)), None)
     eggs = spec.spawning.fecundity
     return inputs.RecruitmentInputs(
-        form=stated.form,
+        form=HOCKEY_STICK_AT_SSB if stated.breakpoint_ssb else stated.form,
         lag=spec.ages[0],
         log_r0=variations.by_year("recruitment.log_r0"),
         shape=variations.by_year(shape) if shape else inputs.Varying(np.array([[ONE]])),

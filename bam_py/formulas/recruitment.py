@@ -11,12 +11,18 @@ from bam_py.formulas.arrays import Array, Values, namespace
 
 ONE = np.ones(())
 SLIGHT = 1e-9  # keeps a power of a number that reaches zero differentiable
+HOCKEY_STICK = "hockey_stick"
+HOCKEY_STICK_AT_SSB = "hockey_stick_at_ssb"  # as a model's input, where its breakpoint is stated in SSB
+# The hockey stick's corner is rounded over this share of its breakpoint, so that fits and F_MSY have slopes
+# there. Recruits at the corner are lower by half of it.
+CORNER = 1e-3
+_ARM = (1 + CORNER**2) ** 0.5
 
 
 class StockRecruit(NamedTuple):
     form: str
     r0: Array
-    shape: Array  # steepness, or the log of Ricker's compensation ratio
+    shape: Array  # steepness, the log of Ricker's compensation ratio, or the breakpoint over R0 φ0
     unfished_spawners: Array  # φ0
     power: Array = ONE  # of the Ricker-power curve
 
@@ -24,6 +30,7 @@ class StockRecruit(NamedTuple):
         """Beverton-Holt: 4 h R0 d / (1 − h + (5h − 1) d). Ricker: R0 d e^(c (1 − d)). d = SSB / (R0 φ0).
 
         Ricker-power: R0 d (5h)^(((1 − d) / 0.8)^power), and R0 beyond d = 1.
+        Hockey stick: R0 min(d / breakpoint, 1).
         """
         xp = namespace(ssb, self.r0)
         if self.form == "mean":
@@ -31,6 +38,10 @@ class StockRecruit(NamedTuple):
         depletion = ssb / (self.r0 * self.unfished_spawners)
         if self.form == "beverton_holt":
             return 4 * self.shape * self.r0 * depletion / (1 - self.shape + (5 * self.shape - 1) * depletion)
+        if self.form == HOCKEY_STICK:
+            # (x + arm − √((x − 1)² + corner²)) / (1 + arm), in a form that loses no digits
+            x = depletion / self.shape
+            return 2 * self.r0 * x / (x + _ARM + xp.sqrt((x - 1) ** 2 + CORNER**2))
         if self.form == "ricker_power":
             lost = xp.maximum(1 - depletion, SLIGHT)
             return self.r0 * (1 - lost) * (5 * self.shape) ** (lost / 0.8) ** self.power
@@ -44,6 +55,13 @@ class StockRecruit(NamedTuple):
         spr = spawners / self.unfished_spawners
         if self.form == "beverton_holt":
             return self.r0 * (4 * bias * self.shape * spr - (1 - self.shape)) / ((5 * self.shape - 1) * spr)
+        if self.form == HOCKEY_STICK:
+            # Above 0, the recruits at the breakpoint more than replace their parents.
+            spare = 2 - (1 + _ARM) * self.shape / (bias * spr)
+            least = 1 - 1 / _ARM
+            lasts = xp.real(spare) > least
+            share = 2 * _ARM / (1 + _ARM) * (1 - least / xp.where(lasts, spare, 1.0))
+            return bias * self.r0 * xp.where(lasts, share, spare - least)
         if self.form == "ricker_power":
             needed = -xp.log(bias * spr) / xp.log(5 * self.shape)
             depleted = xp.real(needed) > SLIGHT

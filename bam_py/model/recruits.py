@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from bam_py.formulas.arrays import Array, namespace, take
-from bam_py.formulas.recruitment import ONE, StockRecruit, lognormal_mean
+from bam_py.formulas.recruitment import HOCKEY_STICK, HOCKEY_STICK_AT_SSB, ONE, StockRecruit, lognormal_mean
 from bam_py.model.biology import mean_over
 from bam_py.model.inputs import RecruitmentInputs
 from bam_py.model.varying import lasting, resolved
@@ -17,13 +17,7 @@ def yearly_curves(
 ) -> StockRecruit:
     """R0 and the shape are [year or 1], by the year in which the fish recruit. `unfished` is φ0."""
     log_r0, shape = (resolved(one, values, effects)[:, 0] for one in (recruitment.log_r0, recruitment.shape))
-    return StockRecruit(
-        recruitment.form,
-        namespace(log_r0).exp(log_r0),
-        _shape(shape, recruitment, unfished),
-        unfished,
-        _power(values, recruitment),
-    )
+    return _curve(values, recruitment, namespace(log_r0).exp(log_r0), shape, unfished)
 
 
 def curve_over(
@@ -32,12 +26,16 @@ def curve_over(
     """That of an equilibrium in `years`, which keeps periods and random walks but nothing that passes."""
     log_r0, shape = (lasting(one, values, effects)[:, 0] for one in (recruitment.log_r0, recruitment.shape))
     r0 = namespace(log_r0).exp(log_r0)
-    shape = _shape(mean_over(years, shape), recruitment, unfished)
-    return StockRecruit(recruitment.form, mean_over(years, r0), shape, unfished, _power(values, recruitment))
+    return _curve(values, recruitment, mean_over(years, r0), mean_over(years, shape), unfished)
 
 
-def _power(values: Array, recruitment: RecruitmentInputs) -> Array:
-    return ONE if recruitment.power is None else take(values, recruitment.power)
+def _curve(
+    values: Array, recruitment: RecruitmentInputs, r0: Array, shape: Array, unfished: Array
+) -> StockRecruit:
+    if recruitment.form == HOCKEY_STICK_AT_SSB:
+        return StockRecruit(HOCKEY_STICK, r0, shape / (r0 * unfished), unfished)
+    power = ONE if recruitment.power is None else take(values, recruitment.power)
+    return StockRecruit(recruitment.form, r0, _shape(shape, recruitment, unfished), unfished, power)
 
 
 def _shape(stated: Array, recruitment: RecruitmentInputs, unfished: Array) -> Array:

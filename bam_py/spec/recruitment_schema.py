@@ -23,11 +23,12 @@ from bam_py.spec.fields import (
 )
 from bam_py.spec.parameter import ESTIMATED, Parameter, fixed
 
-SHAPES = ("steepness", "log_compensation", "survival_gain")
+SHAPES = ("steepness", "log_compensation", "survival_gain", "breakpoint", "breakpoint_ssb")
 _FORMS_OF_KEY = {
     "steepness": ("beverton_holt", "ricker_power"),
     "log_compensation": ("ricker",),
     "power": ("ricker_power",),
+    "breakpoint": ("hockey_stick",),
 }
 
 
@@ -57,12 +58,14 @@ class BiasRamp(Section):
 
 
 class Recruitment(Section):
-    form: Literal["mean", "beverton_holt", "ricker", "ricker_power"] = "mean"
+    form: Literal["mean", "beverton_holt", "ricker", "ricker_power", "hockey_stick"] = "mean"
     log_r0: Parameter = ESTIMATED
     steepness: Parameter | None = None
     log_compensation: Parameter | None = None
     power: Parameter | None = None
     survival_gain: Parameter | None = None
+    breakpoint: Parameter | None = None
+    breakpoint_ssb: Parameter | None = None
     sigma: Parameter = fixed(0.6)
     cv: Periods[Annotated[Positive, Field(le=1e6)]] | None = None
     multiplier: NonNegative = 1.0
@@ -92,10 +95,14 @@ class Recruitment(Section):
     def _matches_form(self) -> Iterator[str]:
         if self.survival_gain is not None and (self.form != "ricker" or self.log_compensation):
             yield '`survival_gain` takes the place of `log_compensation`, with `form = "ricker"`'
+        if self.breakpoint_ssb is not None and (self.form != "hockey_stick" or self.breakpoint):
+            yield '`breakpoint_ssb` takes the place of `breakpoint`, with `form = "hockey_stick"`'
+        elif self.breakpoint_ssb is not None and self.breakpoint_ssb.start is None:
+            yield "`breakpoint_ssb` needs a number to fix it, or a `start` to estimate it from"
         for key, forms in _FORMS_OF_KEY.items():
             if self.form not in forms:
                 yield from unused(self, (key,), f'unless `form = "{forms[0]}"`')
-            elif getattr(self, key) is None and self.survival_gain is None:
+            elif getattr(self, key) is None and self.survival_gain is None and self.breakpoint_ssb is None:
                 yield f"this form needs `{key}`: a number to fix it, or {{}} to estimate it"
         if self.cv is not None:
             yield from unused(self, ("sigma",), "beside `cv`")

@@ -23,10 +23,12 @@ from bam_py.spec.fields import (
 
 
 class ReferencePoints(Section):
-    basis: Literal["spr", "msy", "biomass"] = "spr"
+    basis: Literal["spr", "msy", "biomass", "ssb", "f0.1", "fmax"] = "spr"
     spr: Fraction = 0.3
     other_spr: tuple[Fraction, ...] = Field(default=(0.3, 0.4), max_length=20)
     biomass_share: Fraction | None = None
+    target_ssb: Positive | None = None
+    other_points: tuple[Literal["F0.1", "Fmax"], ...] = ()
     msy_of: Literal["landings", "landings_and_discards", "all_deaths"] = "landings"
     recent_years: Count = 3
     recent_mean: Literal["geometric", "arithmetic"] | None = None
@@ -40,6 +42,7 @@ class ReferencePoints(Section):
     msst_share: Annotated[Positive, Field(le=1)] = 0.75
     msst_of: Literal["reference", "unfished"] = "reference"
     msst_m: Fraction | None = None
+    msst: Positive | None = None
     max_f: Annotated[Positive, Field(le=100)] = 5.0
     exploitation_from_age: Whole | None = None
     f_measure: Literal["fleet_sum", "catch_over_biomass", "catch_over_numbers", "survival"] | None = None
@@ -52,6 +55,16 @@ class ReferencePoints(Section):
         """Whether the mix of fleets is other than that of the recent years."""
         return self.mix_years is not None or self.relative_f is not None
 
+    @property
+    def is_per_recruit(self) -> bool:
+        """Whether the F behind status is found without the stock-recruit curve."""
+        return self.basis in ("spr", "f0.1", "fmax")
+
+    @property
+    def window_of_recruits(self) -> tuple[int, int] | None:
+        """The years whose mean recruitment stands in for the curve in the point for status."""
+        return self.recruit_years if self.is_per_recruit else None
+
     @rules
     def _consistent(self) -> Iterator[str]:
         if self.f_ages is None:
@@ -61,12 +74,16 @@ class ReferencePoints(Section):
                 yield from unused(self, ("f_ages",), f'with `f_measure = "{self.f_measure}"`')
         elif self.f_ages is None or self.f_weighting == "biomass":
             yield '`f_measure = "survival"` needs `f_ages`, and an `f_weighting` of "none" or "numbers"'
-        if self.msst_m is not None:
+        if self.msst is not None:
+            yield from unused(self, ("msst_share", "msst_of", "msst_m"), "beside `msst`")
+        elif self.msst_m is not None:
             yield from unused(self, ("msst_share", "msst_of"), "beside `msst_m`")
         elif self.msst_of == "unfished" and "msst_share" not in self.model_fields_set:
             yield '`msst_of = "unfished"` needs its `msst_share`, such as 0.25'
         if self.basis == "biomass" and self.biomass_share is None:
             yield '`basis = "biomass"` needs `biomass_share`, the share of unfished SSB to aim at'
+        if self.basis == "ssb" and self.target_ssb is None:
+            yield '`basis = "ssb"` needs `target_ssb`, the SSB to aim at'
         if self.relative_f is not None:
             yield from unused(self, ("mix_years",), "beside `relative_f`")
             if not any(self.relative_f.values()):

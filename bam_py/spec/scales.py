@@ -64,6 +64,7 @@ _CALENDAR = Scale("a pair of calendar years", 1500.0, 2500.0)
 _BIN = Scale(_LENGTH, takes_codes=True)
 _LOG_FACTOR = Scale("the natural logarithm of a multiplier, so 0 is no change", -30.0, 15.0)
 _END_SLOPE = "a change in the natural logarithm of selectivity"
+_SSB = Scale("an SSB, in the unit of the fit's own")
 _IN_MM = "a length in mm, not cm, inches or an age"
 
 # * stands for a name, an age or the first year of a period. A sex's own keys have the scales of the usual
@@ -149,6 +150,10 @@ SCALES = {
     "reproduction_only.added_ssb": Scale("a slight amount of SSB, such as 0.1", high=10.0),
     "recruitment.power": Scale("the exponent of the Ricker-power curve, near 1", 0.1, 10.0),
     "recruitment.survival_gain": _SHARE,
+    "recruitment.breakpoint": Scale(
+        "a share of unfished SSB; for an SSB, give `breakpoint_ssb`", 0.005, 0.95
+    ),
+    "recruitment.breakpoint_ssb": _SSB,
     "initial.scale": Scale("a multiplier of the early Fs, not per cent", high=5.0),
     "initial.early_years": _COUNT_OF_YEARS,
     "initial.age_deviations.deviation": _DEVIATION,
@@ -237,6 +242,8 @@ SCALES = {
     "reference_points.other_spr": _SHARE,
     "reference_points.biomass_share": Scale("a share of unfished SSB, so B40 is 0.4", 0.1, 0.8),
     "reference_points.relative_f.*": Scale("a fleet's F relative to the others', on any scale"),
+    "reference_points.target_ssb": _SSB,
+    "reference_points.msst": _SSB,
     "reference_points.msst_share": _SHARE,
     "reference_points.msst_m": Scale(_M),
     "offsets.dirichlet": _OFFSET,

@@ -62,6 +62,7 @@ def change(**keys):
 EGGS = {"spawning.measure": "fecundity", "spawning.fecundity": {"coefficient": 0.01, "exponent": 3.1}}
 SMALL_EGGS = EGGS | {"spawning.fecundity.below": 300.0, "spawning.fecundity.value_below": 1e5}
 EXPONENTIAL = EGGS | {"spawning.fecundity": {"form": "exponential", "intercept": 8.0, "coefficient": 0.006}}
+HOCKEY_STICK = {"recruitment.form": "hockey_stick", "recruitment.steepness": None}
 M_DEVIATIONS = {"mortality.deviations": {}}
 FREE = {"initial": {"rule": "free"}}
 NUMBERS = [4e5, 3e5, 2e5, 1e5, 8e4, 5e4, 3e4, 5e4]
@@ -378,6 +379,10 @@ SLIPS = [
     Slip("offsets.share_of_landings", 0.1, 10.0),
     Slip("recruitment.survival_gain", 0.4, 40.0, EGGS | {"recruitment": {"form": "ricker"}}),
     Slip("recruitment.power", 1.0, 100.0, {"recruitment.form": "ricker_power"}),
+    Slip("recruitment.breakpoint", 0.2, 200.0, HOCKEY_STICK),
+    Slip("recruitment.breakpoint_ssb", 200.0, 0.2, HOCKEY_STICK),
+    Slip("reference_points.target_ssb", 600.0, 0.4),
+    Slip("reference_points.msst", 400.0, 0.75),
     Slip("reference_points.biomass_share", 0.4, 0.04),
     Slip(
         "reference_points.relative_f.line",

@@ -90,7 +90,7 @@ def unlikely_thresholds(solution: Solution) -> Iterator[str]:
     stated = solution.layout.spec.reference_points
     reference = solution.status["ssb_ref"] if stated.msst_of == "unfished" else np.array(1.0)
     share = float(ratio(minimum_stock_size(solution.state, spec, reference), reference))
-    if share < LOWEST_MSST_SHARE:
+    if stated.msst is None and share < LOWEST_MSST_SHARE:
         key = "msst_share" if stated.msst_m is None else "msst_m"
         yield (
             f"`reference_points.{key}` puts MSST at {share:.2f} of the reference SSB, below the usual floor "

@@ -140,7 +140,7 @@ def sigma_unlike_the_deviations(solution: Solution) -> Iterator[str]:
     spec = solution.layout.spec
     state = solution.state
     if not (spec.deviation_years and spec.recruitment.sum_to_zero and state.bias > 1) or (
-        spec.reference_points.recruit_years and spec.reference_points.basis == "spr"
+        spec.reference_points.window_of_recruits
     ):
         return
     deviations = state.deviations[np.isin(spec.all_years, spec.deviation_years)]

@@ -27,9 +27,7 @@ def impossible_steepness(solution: Solution) -> Iterator[str]:
 def reference_points_in_another_regime(solution: Solution) -> Iterator[str]:
     spec = solution.layout.spec
     stock = solution.prediction.stock
-    if len(stock.curves.r0) == 1 or (
-        spec.reference_points.recruit_years and spec.reference_points.basis == "spr"
-    ):
+    if len(stock.curves.r0) == 1 or spec.reference_points.window_of_recruits:
         return
     ratio = float(stock.stock_recruit.r0 / stock.curves.r0.mean())
     if not 1 / OTHER_R0 < ratio < OTHER_R0:

@@ -48,6 +48,9 @@ def beyond_bam(spec: ModelFile) -> dict[str, list[str]]:
     found["a stock-recruit curve that varies"] = [
         key for key in varying_parameters(spec) if key.startswith("recruitment.")
     ]
+    found["this stock-recruit curve"] = (
+        ["recruitment.form"] if spec.recruitment.form in ("hockey_stick", "ricker_power") else []
+    )
     found["R0 as mean recruitment"] = ["recruitment.r0_is"] if spec.recruitment.r0_is == "mean" else []
     found["year classes before the first year"] = (
         ["recruitment.early_from"] if spec.recruitment.early_from else []

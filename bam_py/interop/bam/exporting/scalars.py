@@ -94,7 +94,8 @@ def parms(solution: Solution, names: BamNames, benchmarks: dict[str, float]) -> 
     items: dict[str, Any] = {"styr": spec.years[0], "endyr": spec.years[1]}
     items["styrR"] = (spec.deviation_years or spec.all_years)[0]
     stated = spec.reference_points
-    items["smsy2msst"] = minimum_stock_size(solution.state, spec, np.array(1.0))
+    whole = np.array(1.0) if stated.msst is None else solution.status["ssb_ref"]
+    items["smsy2msst"] = ratio(minimum_stock_size(solution.state, spec, whole), whole)
     if stated.msst_m is not None:
         items["M.constant"] = stated.msst_m
     for key, name in names.parameters.items():
