@@ -27,6 +27,7 @@ class Summary(TypedDict):
     units: Units
     warnings: list[str]  # what can change status or advice, gravest first
     notes: NotRequired[list[str]]  # what is only worth knowing
+    user_code: NotRequired[list[dict[str, Any]]]  # the user's own functions that it rests on
     format_version: NotRequired[int]
     kind: NotRequired[str]
     package_version: NotRequired[str]

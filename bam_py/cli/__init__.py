@@ -7,6 +7,8 @@ import os
 import signal
 import sys
 from importlib import import_module
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
@@ -42,8 +44,14 @@ def _root(
     version: bool = typer.Option(
         False, "--version", callback=_show_version, is_eager=True, help="Show the version."
     ),
+    code: Annotated[
+        list[Path] | None,
+        typer.Option("--code", metavar="FILE.py", help="Run this first, to register your own functions."),
+    ] = None,
 ) -> None:
     """Statistical catch-at-age stock assessment. Start with: bam-py fit example"""
+    for file in code or ():
+        import_module("bam_py.session.user_code").run_file(file)
 
 
 def _name_of(command: typer.models.CommandInfo) -> str:

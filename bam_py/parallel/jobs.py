@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from bam_py.errors import OUT_OF_MEMORY, InputError, is_out_of_memory
+from bam_py.session import user_code
 from bam_py.session.source import CHANGED, build_name
 from bam_py.session.threads import single_threaded
 
@@ -47,7 +48,7 @@ class Job(NamedTuple):
 
         if (build := build_name()) is None:
             raise InputError("workers", f"{CHANGED}, so they cannot run the same code. Restart Python.")
-        return cls(secrets.token_hex(8), build, cloudpickle.dumps((function, shared)))
+        return cls(secrets.token_hex(8), build, cloudpickle.dumps((function, shared, user_code.packed())))
 
 
 class JobNotHeld:
@@ -74,6 +75,12 @@ class OtherBuild:
 _held: dict[str, tuple[Callable[[Any, Any], Any], Any]] = {}
 
 
+def _opened(content: bytes) -> tuple[Callable[[Any, Any], Any], Any]:
+    function, shared, registered = pickle.loads(content)
+    user_code.adopt(registered)
+    return function, shared
+
+
 def run_on_worker(job: Job, task: Any, pickled: bool = False) -> Any:
     opened = _held.get(job.name)
     if opened is None:
@@ -81,7 +88,7 @@ def run_on_worker(job: Job, task: Any, pickled: bool = False) -> Any:
             return JobNotHeld()
         if (build := build_name()) != job.build:
             return OtherBuild(build)
-        opened = attempt(pickle.loads, job.content)
+        opened = attempt(_opened, job.content)
         if isinstance(opened, Failure):
             return opened
         _held.clear()

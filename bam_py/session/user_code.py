@@ -6,15 +6,23 @@ have handed it over. So a result holds its source as text, to read, and opens wi
 
 import hashlib
 import inspect
+import pickle
+import re
+import runpy
 import sys
 import sysconfig
-from collections.abc import Callable, Iterator
+import traceback
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
+from pathlib import Path
 from textwrap import dedent
-from types import CodeType
+from types import CodeType, ModuleType
 from typing import Any
 
+from bam_py.errors import InputError, did_you_mean
+
+PREFIX = "function:"  # before the name, in a file
 LONGEST_VALUE = 200  # characters of a value that a record shows; the digest covers all of it
 _PLAIN = (bool, int, float, str, bytes, type(None))
 _LIBRARIES = tuple(sysconfig.get_paths()[name] for name in ("stdlib", "purelib", "platlib"))
@@ -48,25 +56,104 @@ class UserCode:
         import cloudpickle
 
         inner = self.code.func if isinstance(self.code, partial) else self.code
-        module = sys.modules.get(getattr(inner, "__module__", ""))
-        registered = cloudpickle.list_registry_pickle_by_value()
-        if module is None or module.__name__ in registered or not _is_users(inner):
-            return _unpickled, (self.kind, self.name, cloudpickle.dumps(self.code), self.record)
-        cloudpickle.register_pickle_by_value(module)
+        already = cloudpickle.list_registry_pickle_by_value()
+        modules = [module for module in _modules_beside(inner) if module.__name__ not in already]
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
         try:
             return _unpickled, (self.kind, self.name, cloudpickle.dumps(self.code), self.record)
         finally:
-            cloudpickle.unregister_pickle_by_value(module)
+            for module in modules:
+                cloudpickle.unregister_pickle_by_value(module)
 
 
 # What this session's user has handed over, by kind and name.
 REGISTERED: dict[tuple[str, str], UserCode] = {}
 
 
+def is_user_code(name: object) -> bool:
+    """Whether this text of a file names such code."""
+    return isinstance(name, str) and re.fullmatch(rf"{PREFIX}\w{{1,64}}", name) is not None
+
+
+def register(kind: str, name: str, code: Callable[..., Any]) -> None:
+    """In place of any earlier one of that kind and name."""
+    if not isinstance(name, str) or not is_user_code(PREFIX + name):
+        raise InputError("name", f"needs text of up to 64 letters, digits and '_', not {name!r}")
+    if not callable(code):
+        raise InputError(f"{kind} '{name}'", f"needs a function, not {type(code).__name__}")
+    REGISTERED[kind, name] = UserCode(kind, name, code)
+
+
+def how_to_register(kind: str, name: str) -> str:
+    known = [other for of_kind, other in REGISTERED if of_kind == kind and other != name]
+    return (
+        f'Call bam_py.register_{kind.split()[-1]}("{name}", ...) first. On the command line, name the file '
+        f"that does so, as in: bam-py --code FILE.py fit MODEL. {did_you_mean(name, known) if known else ''}"
+    ).strip()
+
+
+def run_file(path: Path) -> None:
+    """As Python would run it, with its own folder open to imports."""
+    if not path.is_file():
+        raise InputError(path, "there is no such file")
+    sys.path.append(str(path.resolve().parent))
+    try:
+        runpy.run_path(str(path), run_name="user_code")
+    except Exception as error:
+        lines = [one.lineno for one in traceback.extract_tb(error.__traceback__) if one.filename == str(path)]
+        place = f"{path}, line {lines[-1]}" if lines else path
+        raise InputError(place, f"{type(error).__name__}: {error}") from error
+
+
+def packed() -> dict[tuple[str, str], bytes | str]:
+    """All that is registered, for a worker. What cannot be sent gives the reason instead."""
+    content: dict[tuple[str, str], bytes | str] = {}
+    for key, code in REGISTERED.items():
+        try:
+            content[key] = pickle.dumps(code)
+        except Exception as error:
+            content[key] = str(error)
+    return content
+
+
+def adopt(content: Mapping[tuple[str, str], bytes | str]) -> None:
+    """In a worker, in place of an earlier job's. What did not arrive fails only the tasks that use it."""
+    arrived = {}
+    for key, sent in content.items():
+        try:
+            arrived[key] = pickle.loads(sent) if isinstance(sent, bytes) else _unsent(*key, sent)
+        except Exception as error:
+            arrived[key] = _unsent(*key, str(error))
+    REGISTERED.update(arrived)
+    for key in REGISTERED.keys() - arrived.keys():
+        REGISTERED.pop(key, None)
+
+
+def _unsent(kind: str, name: str, reason: str) -> UserCode:
+    def refuse(*_: object, **__: object) -> None:
+        raise InputError(f"{kind} '{name}'", f"could not be sent to a worker ({reason}). Use one worker.")
+
+    return UserCode(kind, name, refuse)
+
+
+def _modules_beside(code: Any) -> list[ModuleType]:
+    """The user's module that holds it, and any others from the same folder, which it may call."""
+    home = sys.modules.get(getattr(code, "__module__", ""))
+    file = code.__code__.co_filename if inspect.isfunction(code) else getattr(home, "__file__", None)
+    if file is None or not _is_users(code):
+        return []
+    return [
+        module
+        for name, module in list(sys.modules.items())
+        if (other := getattr(module, "__dict__", {}).get("__file__"))
+        and module.__name__ == name
+        and (module is home or Path(other).parent == Path(file).absolute().parent)
+    ]
+
+
 def _unpickled(kind: str, name: str, content: bytes, record: dict[str, Any]) -> UserCode:
     """A worker may not see the source, so the record comes along."""
-    import pickle
-
     found = UserCode(kind, name, pickle.loads(content))
     vars(found)["record"] = record
     return found
