@@ -12,8 +12,10 @@ from bam_py.assembly.varying import ParameterInYear, Variations
 from bam_py.errors import InputError
 from bam_py.formulas.selectivity import FORMS, CurveEnds, spline_basis, walk_basis
 from bam_py.formulas.units import MM_IN
+from bam_py.formulas.user_formulas import SELECTIVITY, FormulaCall, user_formula
 from bam_py.model import inputs
 from bam_py.model.inputs.curves import Tilts
+from bam_py.session.user_code import PREFIX, is_user_code
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.curve_parameters import (
     END_SLOPES,
@@ -53,6 +55,7 @@ class CurveTable:
         self.table = table
         self.variations = variations
         self.source = assessment.path
+        self.kept = assessment._kept
         self.axis = axis
         self.curves = spec.curves | {FLAT: _FLAT_CURVE}
         self.edges = grid_edges(spec) if axis == "length" else None
@@ -64,7 +67,7 @@ class CurveTable:
             if name == FLAT or spec.axis_of(self.curves[name]) == axis:
                 self._names_by_form[self.curves[name].form].append(name)
         self._alike: dict[tuple[str, str | None], list[int | None] | None] = {}
-        forms = (*FORMS, *FURTHER_FORMS)
+        forms = (*FORMS, *FURTHER_FORMS, *filter(is_user_code, self._names_by_form))
         self.by_form = {form: rows for form in forms if (rows := list(self._rows_of_form(form)))}
         self.formula_rows = [row for rows in self.by_form.values() for row in rows]
         self.flat_rows, self.envelope_rows, self.mixture_rows = (
@@ -171,7 +174,7 @@ class CurveTable:
 
     def _is_rescaled(self, name: str) -> bool:
         form = self.curves[name].form
-        return form in KNOTTED_FORMS or (form in FORMS and FORMS[form].rescaled)
+        return form in KNOTTED_FORMS or is_user_code(form) or (form in FORMS and FORMS[form].rescaled)
 
     def arrays(self) -> inputs.SelectivityInputs:
         rows = self.formula_rows
@@ -256,6 +259,10 @@ class CurveTable:
     def _of_form(self, form: str, rows: list[CurveRow]) -> inputs.CurvesOfForm:
         curves = [self.curves[row.name] for row in rows]
         found = inputs.CurvesOfForm(self._varying(rows, [self._keys(row.name) for row in rows]), None)
+        if is_user_code(form):
+            keys = tuple(form_parameters(self.spec, curves[0]))
+            call = FormulaCall(SELECTIVITY, form.removeprefix(PREFIX), len(self.points), keys)
+            return found._replace(formula=user_formula(call, self.kept))
         if form in KNOTTED_FORMS:
             basis = np.zeros((*found.parameters.block.shape, len(self.points)))
             for row, curve in enumerate(curves):

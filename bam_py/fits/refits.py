@@ -10,6 +10,7 @@ from bam_py.arguments.progress import Progress, silent
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.fits.fit import fit, fit_layout
 from bam_py.fits.laplace_fit import LAPLACE
+from bam_py.fits.own_functions import require_same_functions
 from bam_py.fits.result import Fit, edited_constants, solution_of
 from bam_py.io.results.folders import SUMMARY, read_summary
 from bam_py.io.results.result import warnings_of_changes
@@ -29,6 +30,7 @@ def base_fit(
         if not _is_fit_folder(model):
             return fit(model, settings=settings, progress=progress)
         model = Fit.load(str(model))
+    require_same_functions(model.model)
     if model.converged is None:
         return fit(model.model, settings=settings, start=model, progress=progress)
     if settings or not _describes_its_model(model):

@@ -15,6 +15,7 @@ from bam_py.fits import data_tables, stock_tables
 from bam_py.fits.by_cell import tables_by_age
 from bam_py.fits.by_length import tables_by_length
 from bam_py.fits.notebooks import ShowsItsStatus
+from bam_py.fits.own_functions import with_kept_values
 from bam_py.fits.parameter_values import values_for
 from bam_py.fits.process_errors import process_errors
 from bam_py.fits.recruitment_errors import Responses, find_responses
@@ -27,6 +28,7 @@ from bam_py.io.atomic import hidden_name
 from bam_py.io.results.result import MODEL_FOLDER
 from bam_py.io.results.table_sets import NamedTable
 from bam_py.spec.assessment import ESTIMATES_FILE, Assessment, load_model
+from bam_py.spec.kept_values import write_kept
 from bam_py.spec.named_tables import table_homes
 from bam_py.spec.writing import (
     folder_digest,
@@ -145,6 +147,7 @@ class Fit(ShowsItsStatus):
     def _write(self, folder: Path, summary: dict[str, Any]) -> None:
         write_whole_model(self.model, folder / MODEL_FOLDER)
         write_estimates(folder / MODEL_FOLDER / ESTIMATES_FILE, self.estimates, self.model.settings.simulated)
+        write_kept(folder / MODEL_FOLDER, self.model._kept)
         summary["model_digest"] = folder_digest(folder / MODEL_FOLDER)
         if self._uncertainty is not None:
             save_uncertainty(folder, self._solution, self._uncertainty)
@@ -214,6 +217,7 @@ def from_solution(
     convergence: Convergence | None = None,
     uncertainty: Uncertainty | None = None,
 ) -> Fit:
+    solution = with_kept_values(solution)
     errors = derived_errors(solution, uncertainty)
     tables = {
         "status": stock_tables.status(solution, errors),

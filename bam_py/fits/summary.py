@@ -9,6 +9,7 @@ import pandas as pd
 
 from bam_py.estimation.convergence import Convergence
 from bam_py.fits.checks import cautions
+from bam_py.fits.own_functions import records
 from bam_py.fits.solution import Solution
 from bam_py.io.tables.reader import read_table
 from bam_py.management.reference_points import reference_name
@@ -106,6 +107,7 @@ def summarise(solution: Solution, convergence: Convergence | None, method: str) 
         "status": status_in_words(layout, solution.state, numbers),
         "warnings": warnings,
         "notes": notes,
+        **records(layout.spec),
         "estimated_parameters": int(layout.parameters.estimated.sum()),
         "seed": None,  # a fit draws no random numbers
     }

@@ -116,6 +116,8 @@ def _by_form(values: Array, effects: Array, form: str, curves: CurvesOfForm, age
     if form in ("by_age", "by_length", "flat"):
         return xp.ones((len(curves.parameters.block), len(ages)))
     parameters = resolved(curves.parameters, values, effects)
+    if curves.formula is not None:
+        return curves.formula(xp.broadcast_to(ages, (len(parameters), len(ages))), parameters)
     if curves.basis is not None:
         return _log_linear(parameters, curves.basis)
     columns = [parameters[:, k : k + 1] for k in range(parameters.shape[1])]

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bam_py.errors import InputError, Problem, did_you_mean
+from bam_py.formulas.user_formulas import KeptValues
 from bam_py.io.shipped import shipped_folder, shipped_models
 from bam_py.io.tables.reader import Table
 from bam_py.io.text import read_text
@@ -17,6 +18,7 @@ from bam_py.spec.consistency import check_consistency
 from bam_py.spec.documents import Document, edited, value_at
 from bam_py.spec.earlier_releases import as_it_was_meant
 from bam_py.spec.further_faults import NAMED_SECTIONS, further_faults
+from bam_py.spec.kept_values import read_kept
 from bam_py.spec.lost_years import LostYears, loss_in_words, lost_years, still_lost
 from bam_py.spec.named_tables import ageing_error_table, table_cells, table_homes
 from bam_py.spec.observations import Observations
@@ -67,6 +69,7 @@ class Assessment:
     _frames: Mapping[str, Table] = field(default_factory=dict)  # that stand in for files
     _lost: LostYears = field(default_factory=dict)  # by the series that others have replaced
     _doubts: Doubts = field(default_factory=dict)  # about changes to its settings
+    _kept: tuple[KeptValues, ...] = ()  # what the user's own functions gave, if it is the model of a fit
 
     def __repr__(self) -> str:
         spec = self.settings
@@ -312,7 +315,8 @@ def load_model(
 
 def _load(path: Path, document: Document, frames: Mapping[str, Table]) -> Assessment:
     spec, data = _read(path, document, None, frames, frames)
-    return Assessment(path.absolute(), spec, data, document, read_text(path), not frames, frames)
+    kept = read_kept(path.parent)
+    return Assessment(path.absolute(), spec, data, document, read_text(path), not frames, frames, _kept=kept)
 
 
 def _forgetting(data: Observations, names: Collection[str]) -> Observations:

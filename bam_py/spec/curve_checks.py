@@ -1,10 +1,11 @@
 """Checks that each curve by age or by length agrees with its form, and with the rest of the model file."""
 
 from bam_py.errors import did_you_mean
+from bam_py.session.user_code import is_user_code
 from bam_py.spec.checking import SpecChecks
 from bam_py.spec.curve_parameters import BY_LENGTH, form_parameters, level_parameters
 from bam_py.spec.curve_schema import DERIVED_FORMS, LEVELS, Selectivity, ShareCurve
-from bam_py.spec.parameter import SEXES
+from bam_py.spec.parameter import SEXES, Parameter
 from bam_py.spec.schema import curve_key
 
 FAR_PAST_LAST_AGE = 3  # times that age
@@ -23,6 +24,8 @@ class CurveChecks(SpecChecks):
                 self.fault(key, "a curve by length needs a [length_bins] table")
                 continue
             self.parameters(key, curve)
+            if is_user_code(curve.form):
+                self.own_function(key, curve)
             self.ages(key, curve)
             self.other_curves(name, curve)
 
@@ -69,6 +72,18 @@ class CurveChecks(SpecChecks):
                     f"{key}.deviations.{name}",
                     f"cannot go with the deviations or covariates of `{name}` itself",
                 )
+
+    def own_function(self, key: str, curve: Selectivity) -> None:
+        """bam-py knows nothing of what its parameters mean, so it has no defaults for them."""
+        names = list(form_parameters(self.spec, curve))
+        for name in names:
+            stated = curve.parameters[name]
+            for one in (stated.periods or {0: stated}).values():
+                if isinstance(one, Parameter) and one.estimated and not one.bounds:
+                    self.fault(f"{key}.{name}", "needs `bounds`, since your own function has no defaults")
+        first = next(other for other in self.spec.curves.values() if other.form == curve.form)
+        if first.axis == curve.axis and names != list(form_parameters(self.spec, first)):
+            self.fault(key, f"must state the same parameters as every other curve of the form {curve.form}")
 
     def ages(self, key: str, curve: Selectivity) -> None:
         far = FAR_PAST_LAST_AGE * self.spec.ages[1]

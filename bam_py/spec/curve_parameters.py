@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bam_py.formulas.selectivity import FORMS, NO_MAXIMUM, UNPINNED, Default
+from bam_py.session.user_code import is_user_code
 from bam_py.spec.curve_schema import KNOTTED_FORMS, LEVELS, PINNED, Selectivity
 from bam_py.spec.parameter import ESTIMATED, Parameter, Prior, fixed
 from bam_py.spec.schema import ModelFile
@@ -34,6 +35,9 @@ def knots_of(spec: ModelFile, curve: Selectivity) -> tuple[float, ...]:
 
 def form_parameters(spec: ModelFile, curve: Selectivity) -> dict[str, CurveParameter]:
     """Those of its formula, in the formula's order."""
+    if is_user_code(curve.form):
+        stated = sorted(curve.parameters.keys() - {*LEVELS, "logit_highest"})
+        return {key: CurveParameter(_around(curve.parameters[key])) for key in stated}
     if curve.form in KNOTTED_FORMS:
         return _at_knots(spec, curve)
     if curve.axis == "age":
@@ -87,6 +91,12 @@ def tilt_parameters(curve: Selectivity) -> dict[str, Parameter]:
     return (
         {f"tilt.{key}": getattr(curve.tilt, key) for key in ("first", "middle", "last")} if curve.tilt else {}
     )
+
+
+def _around(stated: Parameter) -> Default:
+    """Of a user's function, whose parameters must state their own bounds if they are estimated."""
+    lower, upper = stated.bounds or (-math.inf, math.inf)
+    return Default(0.5 * (lower + upper) if stated.bounds else 0.0, lower, upper)
 
 
 def _in_mm(key: str, by_age: CurveParameter, unit: float) -> CurveParameter:

@@ -7,6 +7,7 @@ from pydantic import ConfigDict, Field
 
 from bam_py.errors import did_you_mean
 from bam_py.formulas.selectivity import FORMS
+from bam_py.session.user_code import is_user_code
 from bam_py.spec.fields import (
     POPULATION,
     Flag,
@@ -103,7 +104,7 @@ class Selectivity(Section):
     @rules
     def _matches_form(self) -> Iterator[str]:
         known = [*FORMS, *FURTHER_FORMS, *DERIVED_FORMS]
-        if self.form not in known:
+        if self.form not in known and not is_user_code(self.form):
             yield f"'{self.form}' is not a selectivity form. {did_you_mean(self.form, known)}"
             return
         reason = f"in a {self.form} curve"

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from bam_py.estimation.convergence import Convergence
+from bam_py.fits import own_functions
 from bam_py.fits.checks import (
     changing_stock,
     disagreements,
@@ -43,6 +44,7 @@ def cautions(solution: Solution, convergence: Convergence | None) -> tuple[list[
     of_estimates = (*lengths_at_age.AFTER_FITTING, *sex_ratios.AFTER_FITTING, *changing_stock.AFTER_FITTING)
     checks = [
         *((unlikely_data.tiny_cvs,) if convergence is None or not convergence.converged else ()),
+        own_functions.negative_curves,
         *solved_catches.CHECKS,
         *varying_recruitment.CHECKS,
         *odd_cells.CHECKS,
@@ -68,6 +70,7 @@ def cautions(solution: Solution, convergence: Convergence | None) -> tuple[list[
         *(misfit.CHECKS if convergence else ()),
     ]
     lesser = [*doubtful_settings.NOTES, *unused_data.NOTES, *missing_codes.NOTES, *changing_stock.NOTES]
+    lesser += [own_functions.which_are_used]
     with np.errstate(all="ignore"):
         warnings = [text for check in checks for text in check(solution)]
         notes = [text for check in lesser for text in check(solution)]

@@ -3,6 +3,7 @@
 from typing import Annotated, NamedTuple
 
 from bam_py.formulas.selectivity import CurveEnds
+from bam_py.formulas.user_formulas import UserFormula
 from bam_py.model.inputs.varying import Floats, Rows, Varying
 
 
@@ -15,6 +16,7 @@ class CurvesOfForm(NamedTuple):
     basis: Annotated[Floats, "* * *"] | None = None  # [row, parameter, point], for a form with knots
     ends: CurveEnds | None = None
     by_length: bool = False
+    formula: UserFormula | None = None
 
 
 class Tilts(NamedTuple):

@@ -1,0 +1,170 @@
+"""Selectivity forms and likelihoods that the user registers."""
+
+import json
+import sys
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import bam_py
+from bam_py import figures
+from bam_py.assembly.layout import assemble
+from bam_py.estimation.packing import pack
+from bam_py.session.user_code import REGISTERED
+from tests.conftest import SMALL
+
+GAMMA = {
+    "form": "function:gamma",
+    "peak": {"start": 3.0, "bounds": [0.5, 8]},
+    "width": {"start": 1.0, "bounds": [0.1, 10]},
+}
+CODE = """
+import bam_py
+import jax.numpy as jnp
+from curve_parts import power
+
+def gamma(ages, peak, width):
+    return power(ages / peak, peak / width) * jnp.exp((peak - ages) / width)
+
+bam_py.register_selectivity("gamma", gamma)
+"""
+
+
+def gamma(ages, peak, width):
+    return (ages / peak) ** (peak / width) * jnp.exp((peak - ages) / width)
+
+
+def other_gamma(ages, peak, width):
+    return gamma(ages + 0.5, peak, width)
+
+
+@pytest.fixture(autouse=True)
+def _registered():
+    before = dict(REGISTERED)
+    bam_py.register_selectivity("gamma", gamma)
+    yield
+    REGISTERED.clear()
+    REGISTERED.update(before)
+
+
+@pytest.fixture(scope="module")
+def model(small):
+    return small.with_settings({"selectivity.sport": GAMMA})
+
+
+@pytest.fixture(scope="module")
+def stored(model, tmp_path_factory):
+    bam_py.register_selectivity("gamma", gamma)
+    folder = tmp_path_factory.mktemp("own") / "fit"
+    bam_py.fit(model, out=folder)
+    REGISTERED.pop(("selectivity", "gamma"))
+    return folder
+
+
+def test_the_curve_is_the_gamma_density_and_the_fit_records_it(stored):
+    fit = bam_py.load_result(stored)
+    peak, width = (fit.estimates[f"selectivity.sport.{key}"] for key in ("peak", "width"))
+    density = stats.gamma.pdf(np.arange(1, 9), 1 + peak / width, scale=width)
+    curve = fit.selectivity.query("series == 'fleet.sport'")["selectivity"]
+    assert fit.converged and abs(peak - 3) > 0.01
+    np.testing.assert_allclose(curve, density / density.max(), rtol=1e-10)
+    (record,) = fit.summary["user_code"]
+    assert record["name"] == "gamma" and "def gamma(ages, peak, width):" in record["source"]
+    assert any("function:gamma" in note for note in fit.summary["notes"])
+
+
+def test_a_copy_of_a_built_in_form_gives_its_objective_by_length_and_by_period(small, solve):
+    bam_py.register_selectivity(
+        "dome",
+        lambda x, l50, width, fall_l50, fall_width: 1
+        / ((1 + jnp.exp((l50 - x) / width)) * (1 + jnp.exp((x - fall_l50) / fall_width))),
+    )
+    curve = {"l50": {"1991": 300.0, "2005": 360.0}, "width": 30.0, "fall_l50": 520.0, "fall_width": 50.0}
+    own, built_in = (
+        solve(small.with_settings({"selectivity.sport": curve | {"form": form}})).objective
+        for form in ("function:dome", "rise_and_fall")
+    )
+    assert own == pytest.approx(built_in, rel=1e-12)
+
+
+def test_the_compiled_model_is_keyed_on_all_that_the_function_uses(model):
+    outside = {"shift": 0.0, "table": np.ones(8)}
+    bam_py.register_selectivity("gamma", lambda a, peak, width: gamma(a + outside["shift"], peak, width) * outside["table"])
+
+    def key():
+        return repr(pack(assemble(model).inputs).structure)
+
+    keys = [key(), key()]
+    outside["shift"] = 1e-9
+    keys.append(key())
+    outside["table"][5] += 1e-9
+    keys.append(key())
+    assert keys[0] == keys[1] and len(set(keys)) == 3
+
+
+def test_a_result_opens_without_the_code_and_refuses_new_work(stored):
+    with_code = bam_py.load_result(stored)
+    REGISTERED.clear()
+    fit = bam_py.load_result(stored)
+    assert fit.summary["warnings"] == with_code.summary["warnings"]
+    assert fit._solution.objective == pytest.approx(fit.summary["objective"], rel=1e-10)
+    assert figures.stock_recruit(fit).axes
+    for work in (bam_py.fit, lambda folder: bam_py.retro(folder, peels=1, workers=1)):
+        with pytest.raises(bam_py.InputError, match=r"function:gamma.*not registered.*--code"):
+            work(stored)
+
+
+def test_a_changed_function_is_never_mixed_with_an_earlier_fit(stored):
+    in_memory = bam_py.load_result(stored)
+    bam_py.register_selectivity("gamma", other_gamma)
+    for fit in (in_memory, bam_py.load_result(stored)):
+        assert fit._solution.objective == pytest.approx(fit.summary["objective"], rel=1e-10)
+        with pytest.raises(bam_py.InputError, match="gives other values than it did"):
+            bam_py.retro(fit, peels=1, workers=1)
+
+
+@pytest.mark.parametrize(
+    ("function", "said"),
+    [
+        (lambda ages, peak, width: np.exp(-ages / peak), "Write it with jax.numpy"),
+        (lambda ages, peak: ages, r"gives it \(the ages, peak, width\)"),
+        (lambda ages, peak, width: peak, "a value for each of the 8 ages"),
+    ],
+)
+def test_a_faulty_function_is_refused_by_name(model, function, said):
+    bam_py.register_selectivity("gamma", function)
+    with pytest.raises(bam_py.InputError, match=f"function:gamma.*{said}"):
+        assemble(model)
+
+
+def test_an_estimated_parameter_needs_bounds(model):
+    with pytest.raises(bam_py.InputError, match=r"sport\.peak.*needs `bounds`"):
+        model.with_settings({"selectivity.sport.peak": {"start": 3.0}})
+
+
+def test_a_negative_curve_is_warned_of(model):
+    bam_py.register_selectivity("gamma", lambda ages, peak, width: gamma(ages, peak, width) - 0.2)
+    values = bam_py.evaluate(SMALL).estimates | {"selectivity.sport.peak": 3.0, "selectivity.sport.width": 1.0}
+    values = {name: values[name] for name in assemble(model).parameters.by_name(assemble(model).parameters.start)}
+    assert any("negative" in text for text in bam_py.evaluate(model, values).summary["warnings"])
+
+
+@pytest.mark.slow
+def test_workers_get_code_that_they_cannot_import(stored, cli, tmp_path, monkeypatch):
+    REGISTERED.clear()
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (tmp_path / "curve_parts.py").write_text("def power(x, to):\n    return x**to\n")
+    (tmp_path / "forms.py").write_text(CODE)
+    arguments = ("retro", stored, "--peels", 2, "--workers", 2, "--out", tmp_path / "retro")
+    status, _, errors = cli("--code", tmp_path / "forms.py", *arguments)
+    assert status == 0, errors
+    here = bam_py.retro(stored, peels=2, workers=1)
+    sys.modules.pop("curve_parts")
+    REGISTERED.clear()
+    sent = bam_py.load_result(tmp_path / "retro")
+    assert sent.summary["converged"]
+    assert sent.summary["mohns_rho"] == pytest.approx(here.summary["mohns_rho"], abs=1e-6)
+    assert "function:gamma" in bam_py.report(tmp_path / "retro", workers=1).html
