@@ -1,6 +1,6 @@
 """What a fit records of the user's own functions, and whether a study may build on them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -13,11 +13,13 @@ from bam_py.formulas.user_formulas import (
     SELECTIVITY,
     FormulaCall,
     KeptValues,
+    UserFormula,
     is_reproduced,
     keeping_values,
     refusal,
 )
 from bam_py.formulas.user_likelihood import DRAW, EFFECTIVE_SIZE
+from bam_py.io.results.checksums import digest
 from bam_py.model.objective import objective
 from bam_py.session.user_code import PREFIX, REGISTERED, is_user_code
 from bam_py.spec.assessment import Assessment
@@ -44,7 +46,9 @@ def with_kept_values(solution: Solution) -> Solution:
     kept = []
     for call in dict.fromkeys(one.call for one in calls):
         own = [one for one in calls if one.call == call]
-        arguments, first = np.unique(np.concatenate([one.arguments for one in own]), axis=0, return_index=True)
+        arguments, first = np.unique(
+            np.concatenate([one.arguments for one in own]), axis=0, return_index=True
+        )
         kept.append(KeptValues(call, arguments, np.concatenate([one.results for one in own])[first]))
     assessment = replace(layout.assessment, _kept=tuple(kept))
     return replace(solution, layout=replace(layout, assessment=assessment))
@@ -54,6 +58,24 @@ def records(spec: ModelFile) -> dict[str, list[dict[str, Any]]]:
     """For the summary."""
     found = [REGISTERED[key].record for key in functions_of(spec) if key in REGISTERED]
     return {"user_code": found} if found else {}
+
+
+def fingerprint(models: Iterable[Assessment]) -> dict[str, str]:
+    """For a run that can be resumed. It is empty if they use no such function."""
+    parts = []
+    for model in models:
+        if functions_of(model.settings):
+            parts += [one["digest"] for one in records(model.settings).get("user_code", ())]
+            parts += map(repr, _formulas(assemble(model).inputs))
+    return {"your own functions": digest(sorted(set(parts)))} if parts else {}
+
+
+def _formulas(inputs: object) -> Iterator[UserFormula]:
+    if isinstance(inputs, UserFormula):
+        yield inputs
+    elif isinstance(inputs, tuple | dict):
+        for branch in inputs.values() if isinstance(inputs, dict) else inputs:
+            yield from _formulas(branch)
 
 
 def require_same_functions(model: Assessment) -> None:

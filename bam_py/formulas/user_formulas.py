@@ -213,7 +213,9 @@ def _check_keys(call: FormulaCall, function: Callable[..., Any], row: Array) -> 
     except TypeError as error:
         first = "the ages" if call.kind == SELECTIVITY else "observed, predicted, n"
         given = ", ".join([first, *call.keys])
-        raise InputError(call.place, f"the model file gives it ({given}), which do not fit it: {error}") from None
+        raise InputError(
+            call.place, f"the model file gives it ({given}), which do not fit it: {error}"
+        ) from None
 
 
 @contextmanager
@@ -225,5 +227,7 @@ def _blaming(call: FormulaCall) -> Iterator[None]:
     except Exception as error:
         cause = f"{type(error).__name__}: {next(iter(str(error).splitlines()), '')}"
         if type(error).__module__.startswith("jax"):
-            cause += " Write it with jax.numpy, and not numpy or math, and with jax.numpy.where in place of `if`."
+            cause += (
+                " Write it with jax.numpy, and not numpy or math, and with jax.numpy.where in place of `if`."
+            )
         raise InputError(call.place, cause) from error

@@ -42,7 +42,9 @@ class UserLikelihood(Likelihood):
 
     def effective_size(self, size: Array, dispersion: Values) -> Array:
         of_row = self._function(EFFECTIVE_SIZE)
-        return np.vectorize(lambda n, one: n if np.isnan(n) else of_row(n, one), otypes=[float])(size, dispersion)
+        return np.vectorize(lambda n, one: n if np.isnan(n) else of_row(n, one), otypes=[float])(
+            size, dispersion
+        )
 
     def draw(self, random: np.random.Generator, predicted: Array, size: float, dispersion: Values) -> Array:
         shares = np.asarray(self._function(DRAW)(random, predicted, size, float(dispersion)), dtype=float)

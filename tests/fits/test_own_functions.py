@@ -1,11 +1,9 @@
 """Selectivity forms and likelihoods that the user registers."""
 
-import json
 import sys
 
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import stats
 
@@ -13,8 +11,8 @@ import bam_py
 from bam_py import figures
 from bam_py.assembly.layout import assemble
 from bam_py.estimation.packing import pack
+from bam_py.fits.own_functions import negative_curves, with_kept_values
 from bam_py.session.user_code import REGISTERED
-from tests.conftest import SMALL
 
 GAMMA = {
     "form": "function:gamma",
@@ -79,8 +77,9 @@ def test_the_curve_is_the_gamma_density_and_the_fit_records_it(stored):
 def test_a_copy_of_a_built_in_form_gives_its_objective_by_length_and_by_period(small, solve):
     bam_py.register_selectivity(
         "dome",
-        lambda x, l50, width, fall_l50, fall_width: 1
-        / ((1 + jnp.exp((l50 - x) / width)) * (1 + jnp.exp((x - fall_l50) / fall_width))),
+        lambda x, l50, width, fall_l50, fall_width: (
+            1 / ((1 + jnp.exp((l50 - x) / width)) * (1 + jnp.exp((x - fall_l50) / fall_width)))
+        ),
     )
     curve = {"l50": {"1991": 300.0, "2005": 360.0}, "width": 30.0, "fall_l50": 520.0, "fall_width": 50.0}
     own, built_in = (
@@ -92,7 +91,9 @@ def test_a_copy_of_a_built_in_form_gives_its_objective_by_length_and_by_period(s
 
 def test_the_compiled_model_is_keyed_on_all_that_the_function_uses(model):
     outside = {"shift": 0.0, "table": np.ones(8)}
-    bam_py.register_selectivity("gamma", lambda a, peak, width: gamma(a + outside["shift"], peak, width) * outside["table"])
+    bam_py.register_selectivity(
+        "gamma", lambda a, peak, width: gamma(a + outside["shift"], peak, width) * outside["table"]
+    )
 
     def key():
         return repr(pack(assemble(model).inputs).structure)
@@ -145,11 +146,11 @@ def test_an_estimated_parameter_needs_bounds(model):
         model.with_settings({"selectivity.sport.peak": {"start": 3.0}})
 
 
-def test_a_negative_curve_is_warned_of(model):
+def test_a_negative_curve_is_warned_of(model, solve):
+    assert not list(negative_curves(with_kept_values(solve(model))))
     bam_py.register_selectivity("gamma", lambda ages, peak, width: gamma(ages, peak, width) - 0.2)
-    values = bam_py.evaluate(SMALL).estimates | {"selectivity.sport.peak": 3.0, "selectivity.sport.width": 1.0}
-    values = {name: values[name] for name in assemble(model).parameters.by_name(assemble(model).parameters.start)}
-    assert any("negative" in text for text in bam_py.evaluate(model, values).summary["warnings"])
+    (warning,) = negative_curves(with_kept_values(solve(model)))
+    assert "negative" in warning
 
 
 @pytest.mark.slow

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bam_py.errors import InputError
+from bam_py.fits import own_functions
 from bam_py.fits.result import Fit, inner_paths
 from bam_py.io.results.checksums import digest
 from bam_py.io.results.journal import Journal, JournalEntry
@@ -31,6 +32,7 @@ def fingerprints(model: Assessment, draws: Draws, seed: int) -> dict[str, str]:
         "model settings": digest(model.settings.model_dump()),
         "observations": digest(model.data),
         "draws": digest([draws.stated.model_dump(), draws.errors.log_sds, draws.tables]),
+        **own_functions.fingerprint([model]),
         "seed": str(seed),
         WHOLE_ERROR: "drawn",
         VERSION: __version__,
