@@ -14,6 +14,7 @@ import typer
 
 from bam_py.cli.console import EXIT_BAD_INPUT, EXIT_INTERRUPTED, complain
 from bam_py.errors import OUT_OF_MEMORY, InputError, is_out_of_memory
+from bam_py.io.printing import SPELL_OUT
 from bam_py.session.garbage import collect_rarely
 from bam_py.version import __version__
 
@@ -83,7 +84,7 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         # A Windows code page cannot print every name that a user may type.
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(errors=SPELL_OUT)
     try:
         build_app(next(iter(sys.argv[1:] if arguments is None else arguments), None))(
             args=arguments, prog_name="bam-py"

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Literal
 
 from bam_py.arguments.progress import Progress
+from bam_py.io.printing import printable
 from bam_py.io.results.rounding import rounded
 from bam_py.io.results.table_layout import WidthMeasure, laid_out
 from bam_py.wording import notes_of
@@ -52,7 +53,11 @@ def show_table(table: "pd.DataFrame", title: str | None = None, digits: int = 4)
     from rich.cells import cell_len
     from rich.table import Table
 
-    columns = rounded(table, digits)
+    # A symbol that has to be spelt out is wider.
+    columns = [
+        column._replace(heading=printable(column.heading), cells=list(map(printable, column.cells)))
+        for column in rounded(table, digits)
+    ]
     # Every part begins with the columns that name the rows.
     keys = 2 if len(columns) > 2 and len(set(columns[0].cells)) < len(table) else 1
     measure = WidthMeasure(cell_len, step=1, padding=COLUMN_GAP, longest_word=32, narrowest_word=8)

@@ -15,6 +15,7 @@ from bam_py.errors import InputError
 
 ON_WINDOWS = os.name == "nt"
 DEVICE_NAME = re.compile(r"(con|prn|aux|nul|com[0-9¹²³]|lpt[0-9¹²³]) *(\..*)?", re.IGNORECASE)
+_NOT_IN_NAMES = re.compile(r'[<>:"|?*\x00-\x1f]')
 _PARTIAL = ".partial-"
 _SYSTEM_FILES = (".ds_store", "thumbs.db", "desktop.ini", ".directory")
 # On Windows a virus scanner or a sync client holds new files for a moment.
@@ -41,6 +42,7 @@ def atomic_file(path: str | Path, overwrite: bool = False) -> Iterator[Path]:
         if target.exists() and not overwrite:
             raise InputError(path, "this file exists. Choose another name, or pass --overwrite.")
 
+    check_names(path)
     with writing(path):
         target = Path(path).resolve()
         check()
@@ -89,6 +91,7 @@ def check_is_path(folder: object) -> None:
 def contents(folder: str | Path) -> list[Path]:
     """What the folder holds, strays aside; nothing if it does not exist."""
     check_is_path(folder)
+    check_names(folder)
     with writing(folder):
         if not Path(folder).exists():
             return []
@@ -97,15 +100,23 @@ def contents(folder: str | Path) -> list[Path]:
         return [entry for entry in Path(folder).iterdir() if not is_stray(entry)]
 
 
-def _check_windows_names(path: str | Path, inner: Iterable[str]) -> None:
-    """Windows takes `aux.csv` for a device, and silently drops a dot or a space at the end of a name."""
+def check_names(path: str | Path, inner: Iterable[str] = ()) -> None:
+    """Windows takes `aux.csv` for a device, and silently drops a dot or a space at the end of a name.
+
+    A device seems to be a file that exists, so this comes before any look at the path.
+    """
+    if not ON_WINDOWS:
+        return
     for name in (path, *inner):
-        for part in PurePath(name).parts:
+        for part in PurePath(name).parts[bool(PurePath(name).anchor) :]:
             if DEVICE_NAME.fullmatch(part):
                 needed = "" if name is path else f", and the result would hold {name}"
                 raise InputError(path, f"Windows reserves the name '{part}'{needed}. Choose another name.")
             if part != ".." and part.endswith((".", " ")):
                 raise InputError(path, f"on Windows a name cannot end in a dot or a space, as '{part}' does.")
+            # A colon would hide the file in a stream of another, where no program looks.
+            if found := _NOT_IN_NAMES.search(part):
+                raise InputError(path, f"on Windows a name cannot hold {found[0]!r}, as '{part}' does.")
 
 
 def check_writable(path: str | Path, inner: Iterable[str] = ()) -> None:
@@ -114,15 +125,16 @@ def check_writable(path: str | Path, inner: Iterable[str] = ()) -> None:
     `inner` holds paths, relative to it, that must be possible too.
     """
     inner = list(inner)
-    if ON_WINDOWS:
-        _check_windows_names(path, inner)
+    check_names(path, inner)
     if Path(path).parts[:1] == ("~",):
         # R and Python disagree on where it is on Windows, so it is not guessed.
         raise InputError(path, "'~' is not expanded here. Give the folder's full path.")
     with writing(path):
         target = Path(path).resolve()
         home = _staging_home(target)
-        existing = next(folder for folder in (home, *home.parents) if folder.exists())
+        existing = next((folder for folder in (home, *home.parents) if folder.exists()), None)
+        if existing is None:
+            raise InputError(path, f"there is no drive or share {target.anchor}. Is it connected?")
         if not existing.is_dir():
             raise InputError(path, f"{existing} is a file, so nothing can be written inside it.")
         probe = existing / hidden_name("probe")

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from bam_py.arguments.progress import Progress, silent
 from bam_py.arguments.seeds import random_generator
 from bam_py.errors import InputError
 
@@ -28,10 +29,18 @@ def normal_draws(random: np.random.Generator, mean: np.ndarray, covariance: np.n
 
 
 def bootstrap(
-    random: np.random.Generator, rows: int, n: int, refit: Callable[[np.ndarray], np.ndarray]
+    random: np.random.Generator,
+    rows: int,
+    n: int,
+    refit: Callable[[np.ndarray], np.ndarray],
+    progress: Progress = silent,
 ) -> np.ndarray:
     """[draw, parameter]: `refit` of the indices of rows drawn with replacement. It gives NaN if it fails."""
-    return np.array([refit(random.integers(rows, size=rows)) for _ in range(n)])
+    drawn = []
+    for done in range(n):
+        progress("Refitting for the draws", done, n)
+        drawn.append(refit(random.integers(rows, size=rows)))
+    return np.array(drawn)
 
 
 def usable(values: np.ndarray, why: str, notes: list[str]) -> np.ndarray:

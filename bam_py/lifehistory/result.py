@@ -12,6 +12,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from bam_py.errors import InputError
+from bam_py.io.printing import PrintsAnywhere
 from bam_py.io.results.folders import check_destination, read_summary, result_folder, write_csv
 from bam_py.io.results.rounding import format_cell
 from bam_py.loading import LIFE_HISTORY
@@ -32,7 +33,7 @@ WARNING_STARTS = ("NOT CONVERGED", "WARNING")
 
 
 @dataclass(repr=False, eq=False)
-class Result:
+class Result(PrintsAnywhere):
     """What a life-history analysis returns. Each of `tables` is an attribute too, as in `result.estimates`.
 
     Attributes

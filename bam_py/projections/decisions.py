@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -90,16 +91,20 @@ def decision_rows(
         except InputError as error:
             left_out.append(state_left_out(name, error.problems[0].cause))
     for at, plan in enumerate(chosen.plans):
-        progress("Crossing the states of nature", at, len(chosen.plans))
         advice = {BASE: base_abc[at]}
-        for name, state in list(ready.items())[1:]:
+        for done, (name, state) in enumerate(list(ready.items())[1:]):
+            progress(f"Finding each state's advice in {plan.name}", done, len(ready) - 1)
             try:
                 advice[name] = _advice(state.plans[at], state.stocks, replicates, seed)
             except InputError as error:
                 text = f"state {name} advises no catch: {error.problems[0].cause}"
                 of_scenarios[plan.name].append(Caution(Gravity.TARGET, text))
+        pairs = count()
         for name, state in ready.items():
             for source, abc in advice.items():
+                progress(
+                    f"Crossing the states of nature in {plan.name}", next(pairs), len(ready) * len(advice)
+                )
                 about = {"scenario": plan.name, "catch_from": source, "state": name}
                 labels = {"catch_from_label": ready[source].label, "state_label": state.label}
                 rules = {

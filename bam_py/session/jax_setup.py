@@ -2,10 +2,32 @@
 
 import os
 from contextlib import AbstractContextManager
+from pathlib import Path
 from typing import Any
 
+from bam_py.errors import InputError
+
+
+def _own_flags() -> str:
+    """XLA takes a value that does not begin with a dash for the name of a file of flags."""
+    flags = os.environ.get("XLA_FLAGS", "").strip()
+    if not flags or flags.startswith("-"):
+        return flags
+    try:
+        in_file = Path(flags).read_text(encoding="utf-8-sig").strip()
+    except (OSError, UnicodeError):
+        cause = f"'{flags}' is neither flags, which begin with --, nor a text file that can be read."
+        raise InputError("XLA_FLAGS", f"{cause} Correct this environment variable, or unset it.") from None
+    if in_file and not in_file.startswith("-"):
+        raise InputError(
+            "XLA_FLAGS", f"it names the file {flags}, which should hold only flags, as --NAME=VALUE."
+        )
+    return in_file
+
+
+os.environ["XLA_FLAGS"] = _own_flags()
 # XLA takes these options only from the environment, and ignores any that it does not know.
-if "xla_backend_extra_options" not in os.environ.get("XLA_FLAGS", ""):
+if "xla_backend_extra_options" not in os.environ["XLA_FLAGS"]:
     _FOR_SMALL_ARRAYS = (
         "xla_cpu_small_while_loop_byte_threshold=1000000",  # the loop over years is one routine
         "xla_force_enable_experimental_llvm_ir_gemm=1",  # matrix products can be part of a routine
@@ -15,11 +37,9 @@ if "xla_backend_extra_options" not in os.environ.get("XLA_FLAGS", ""):
         "xla_cpu_disable_tiled_emitter=1",
     )
     _FLAG = f"--xla_backend_extra_options={','.join(_FOR_SMALL_ARRAYS)}"
-    os.environ["XLA_FLAGS"] = f"{os.environ.get('XLA_FLAGS', '')} {_FLAG}".strip()
+    os.environ["XLA_FLAGS"] = f"{os.environ['XLA_FLAGS']} {_FLAG}".strip()
 
-import jax
-
-from bam_py.errors import InputError
+import jax  # noqa: E402
 
 jax.config.update("jax_enable_x64", True)
 # One evaluation takes less time than handing it to another thread.

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from bam_py.io.printing import PrintsAnywhere
 from bam_py.spec.covariate_schema import covariate_table
 from bam_py.spec.extension import Move
 from bam_py.spec.named_tables import SECTION_OF_TABLE
@@ -31,7 +32,7 @@ IF_SAMPLED = "if there are any"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Update:
+class Update(PrintsAnywhere):
     """What was done to bring a model to a later year. Printing it gives the whole record.
 
     Attributes

@@ -138,3 +138,28 @@ def test_workers_start_no_other_platform():
         return jax.config.jax_platforms
 
     assert dict(run_tasks(platforms, None, range(2), workers=2)) == {0: "cpu", 1: "cpu"}
+
+
+def test_xla_flags_may_name_a_file(python, tmp_path):
+    (tmp_path / "my flags.txt").write_text("--xla_force_host_platform_device_count=3\n", encoding="utf-8")
+    script = """
+        import os
+        from bam_py.session.jax_setup import jax
+        print(jax.device_count("cpu"), "xla_backend_extra_options" in os.environ["XLA_FLAGS"])
+    """
+    assert python("-c", script, XLA_FLAGS=tmp_path / "my flags.txt").split()[:2] == ["3", "True"]
+
+
+@pytest.mark.parametrize("content", [None, "three devices"])
+def test_xla_flags_that_would_abort_python_are_refused(python, tmp_path, content):
+    if content:
+        (tmp_path / "flags.txt").write_text(content, encoding="utf-8")
+    script = """
+        from bam_py import InputError
+        try:
+            import bam_py.session.jax_setup
+        except InputError as error:
+            print(error)
+    """
+    printed = python("-c", script, XLA_FLAGS="flags.txt")
+    assert printed.startswith("XLA_FLAGS: ") and "flags.txt" in printed

@@ -199,7 +199,7 @@ def test_a_path_with_no_room_for_the_files_is_refused_before_the_work(tmp_path, 
     def as_on_windows(path, *arguments, **options):
         if len(str(path)) > limit:
             raise FileNotFoundError(errno.ENOENT, "The system cannot find the path specified")
-        if "?" in path.name:
+        if "#" in path.name:  # as a share may refuse a sign that Windows allows
             raise OSError(errno.EINVAL, "The name's syntax is incorrect")
         mkdir(path, *arguments, **options)
 
@@ -208,7 +208,7 @@ def test_a_path_with_no_room_for_the_files_is_refused_before_the_work(tmp_path, 
     with pytest.raises(InputError, match="too long"):
         check_destination(tmp_path / ("deep" * 25) / "out")
     with pytest.raises(InputError, match="syntax is incorrect"):
-        check_destination(tmp_path / "why?")
+        check_destination(tmp_path / "no. #1")
     assert not tree(tmp_path)
 
 
@@ -228,7 +228,9 @@ def test_a_study_needs_room_for_the_paths_of_its_runs(small, tmp_path, monkeypat
     assert not tree(tmp_path)
 
 
-@pytest.mark.parametrize("name", ["aux", "NUL.csv", "com1/out", "con .txt", "run 2.", "results /out"])
+@pytest.mark.parametrize(
+    "name", ["aux", "NUL.csv", "com1/out", "con .txt", "run 2.", "results /out", "run 12:30", "why?"]
+)
 def test_names_that_windows_reserves_or_changes_are_refused_there(tmp_path, monkeypatch, name):
     monkeypatch.setattr(atomic, "ON_WINDOWS", True)
     check_destination(tmp_path / "auxiliary/../com10")
@@ -236,3 +238,24 @@ def test_names_that_windows_reserves_or_changes_are_refused_there(tmp_path, monk
         check_destination(tmp_path / name)
     with pytest.raises(InputError, match="Windows"):
         check_destination(tmp_path / "out", inner=[f"model/compositions/{name}"])
+
+
+@pytest.mark.parametrize("write", [check_destination, new_folder, atomic_file])
+def test_a_device_is_not_taken_for_a_file_that_exists(tmp_path, monkeypatch, write):
+    if not atomic.ON_WINDOWS:
+        (tmp_path / "aux").touch()
+    monkeypatch.setattr(atomic, "ON_WINDOWS", True)
+    with pytest.raises(InputError, match="Windows reserves the name 'aux'"), write(tmp_path / "aux"):
+        pass
+
+
+@pytest.mark.parametrize("write", [check_destination, new_folder, atomic_file])
+def test_a_drive_that_is_not_there_is_named(tmp_path, monkeypatch, write):
+    if atomic.ON_WINDOWS:
+        path = next(Path(f"{drive}:/results") for drive in "QRSTUV" if not Path(f"{drive}:/").exists())
+    else:
+        path = tmp_path / "results"
+        monkeypatch.setattr(Path, "exists", lambda *_, **__: False)
+    with pytest.raises(InputError) as refusal, write(path):
+        pass
+    assert str(refusal.value) == f"{path}: there is no drive or share {path.anchor}. Is it connected?"

@@ -71,7 +71,7 @@ def test_comments_estimates_and_earlier_files_are_kept(survey, small_folder):
         small_folder, "over_ages = [2, 8]", "over_ages = [\n  2,  # first full age\n  8,\n]  # a '#' \"sign\""
     )
     path = small_folder / "model.toml"
-    path.write_bytes(before := path.read_bytes().replace(b"\n", b"\r\n"))
+    path.write_bytes(before := path.read_text(encoding="utf-8").replace("\n", "\r\n").encode())
     result = lh.growth(survey, **GROWTH, into=small_folder)
     growth = stated(small_folder)["growth"]["population"]
     assert growth["k"] == {"start": approx(result.estimates["estimate"][1]), "bounds": [0.1, 1]}

@@ -220,3 +220,11 @@ def test_without_dates_batches_are_the_fraction_times_the_season():
 def test_bad_fecundity(survey, options, message):
     with pytest.raises(InputError, match=message):
         lh.fecundity(survey, **options)
+
+
+def test_the_command_shows_the_progress_of_its_draws(survey, cli, tmp_path):
+    survey.to_csv(tmp_path / "fish.csv", index=False)
+    options = ("--batch", "batch", "--length", "tl_mm", "--draws", 20, "--out", tmp_path / "eggs")
+    status, _, told = cli("life-history", "fecundity", tmp_path / "fish.csv", *options)
+    assert status == 0
+    assert "Fitting batch fecundity" in told and "Refitting for the draws: 10 of 20" in told

@@ -200,6 +200,14 @@ def test_the_printed_advice_survives_a_windows_code_page(states, one):
     assert b"Decision table" in repr(result).encode("cp1252")
 
 
+def test_progress_is_told_of_each_pair_of_states(states):
+    told = []
+    scenarios = {"it": {"fishing": {"f": 0.1}, "last_year": 2021}}
+    bam_py.project(states, scenarios=scenarios, replicates=0, progress=lambda *step: told.append(step))
+    assert told[-11:-9] == [("Finding each state's advice in it", done, 2) for done in range(2)]
+    assert told[-9:] == [("Crossing the states of nature in it", done, 9) for done in range(9)]
+
+
 def test_states_can_be_chosen(states, truth):
     scenarios = {"it": {"fishing": {"f": 0.1}, "last_year": 2021}}
     chosen = bam_py.project(states, scenarios=scenarios, replicates=0, states="low_m")

@@ -1,5 +1,6 @@
 """The options that the life-history commands share, and running one of them."""
 
+import inspect
 import re
 from enum import StrEnum
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
-from bam_py.cli.console import EXIT_NOT_CONVERGED, say, show_table
+from bam_py.cli.console import EXIT_NOT_CONVERGED, progress, say, show_table
 from bam_py.errors import InputError, Problem
 from bam_py.io.results.rounding import format_cell
 
@@ -117,8 +118,12 @@ def run(name: str, options: dict[str, Any], **parsed: Any) -> None:
         result.save(folder, overwrite, plot_format)
         say(f"Tables and plot: {folder}")
 
+    analysis = getattr(lifehistory, name)
     try:
-        result = getattr(lifehistory, name)(**arguments)
+        with progress() as tell:
+            if "progress" in inspect.signature(analysis).parameters:
+                arguments["progress"] = tell
+            result = analysis(**arguments)
     except InputError as error:
         if isinstance(error, ModelChangedError):
             show_and_save(error.result)

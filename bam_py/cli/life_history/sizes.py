@@ -5,7 +5,6 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from bam_py.cli import console
 from bam_py.cli.life_history import shared
 from bam_py.cli.life_history.shared import Picture, column, numbers, run
 from bam_py.errors import InputError
@@ -129,9 +128,7 @@ def morphs(
     plot_format: shared.PlotFormat = Picture.png,
 ) -> None:
     """Fit a Bayesian mixture of growth curves, and say which morph each fish is."""
-    options = dict(locals())
-    with console.progress() as progress:
-        run("morphs", options, counts=numbers("--counts", counts, int), progress=progress)
+    run("morphs", locals(), counts=numbers("--counts", counts, int))
 
 
 def length_weight(

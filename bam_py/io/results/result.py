@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from bam_py.errors import InputError, Problem
+from bam_py.io.printing import PrintsAnywhere
 from bam_py.io.results.checksums import changed_files
 from bam_py.io.results.folders import SUMMARY, WAY_OUT, read_summary, result_folder
 from bam_py.io.results.html_tables import ShownInNotebooks
@@ -23,7 +24,7 @@ _CHANGED = "Files of the stored result were changed or removed after it was writ
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StoredResult(ShownInNotebooks):
+class StoredResult(ShownInNotebooks, PrintsAnywhere):
     """A result that can be saved and opened again."""
 
     kind: ClassVar[str]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import leastsq
 
+from bam_py.arguments.progress import Progress
 from bam_py.errors import InputError
 from bam_py.formulas.sizes import batch_fecundity
 from bam_py.lifehistory._growth.conversions import log_bias_factor
@@ -274,6 +275,7 @@ def batch_draws(
     random: np.random.Generator,
     n: int,
     notes: list[str],
+    progress: Progress,
 ) -> pd.DataFrame:
     """Refits to the fish drawn with replacement, so that the draws do not rest on the form of the errors."""
     size = fish["size"].to_numpy()
@@ -288,5 +290,5 @@ def batch_draws(
         return np.full(len(keys), np.nan)
 
     with np.errstate(all="ignore"):
-        drawn = usable(bootstrap(random, len(size), n, refit), "their fits did not converge", notes)
+        drawn = usable(bootstrap(random, len(size), n, refit, progress), "their fits did not converge", notes)
     return pd.DataFrame(drawn, columns=[f"{SECTION}.{key}" for key in keys])

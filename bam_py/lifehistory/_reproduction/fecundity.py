@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from bam_py.arguments.progress import Progress, silent
 from bam_py.errors import InputError, Problems
 from bam_py.formulas.growth import weight_at_length
 from bam_py.formulas.mortality import MID_YEAR
@@ -72,6 +73,7 @@ def fecundity(
     sheet: str | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
+    progress: Progress = silent,
 ) -> Result:
     """Fit batch fecundity by size, the spawning fraction and number of batches by age, or both.
 
@@ -142,6 +144,8 @@ def fecundity(
         A folder to save the result in. By default nothing is saved.
     overwrite : bool
         Replace an earlier result in that folder.
+    progress : callable
+        Is told how far the fits and the draws have come.
 
     Returns
     -------
@@ -184,6 +188,7 @@ def fecundity(
     result.notes += usual.INDICATOR_HOURS.warnings("`indicator_hours`", indicator_hours)
     drawn: list[pd.DataFrame] = []
     if batch is not None:
+        progress("Fitting batch fecundity")
         size = weight or str(length)
         sample = FishTable(data, [batch, size, group], where, sheet)
         warn_of_tally(sample)
@@ -221,10 +226,13 @@ def fecundity(
                 sample.notes += _beyond_sample(model, fish["size"] * to_model_unit, weight is not None)
             if draws:
                 drawn.append(
-                    batch_size.batch_draws(best, fish, floor, to_model_unit, random, draws, sample.notes)
+                    batch_size.batch_draws(
+                        best, fish, floor, to_model_unit, random, draws, sample.notes, progress
+                    )
                 )
         result.notes += sample.notes
     if spawning is not None:
+        progress("Fitting the spawning fraction")
         sample = FishTable(data, [spawning, mature, age or length, count, date], where, sheet)
         fish = mature_females(
             sample, (spawning, spawning_values), (mature, mature_values), age, length, count, date, date_order
