@@ -37,6 +37,7 @@ LAYERS = (
         "mcmc",
         "projections",
         "closed_loops",
+        "influences",
         "updating",
         "lifehistory",
         "interop",

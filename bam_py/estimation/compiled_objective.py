@@ -65,7 +65,7 @@ class CompiledObjective:
         self.peaks = np.zeros((len(self.choices), layout.most_contenders))
         self._calls = [0]  # shared with the copies
         self._device_peaks = _recurring(self.peaks)
-        structure = self._bind(layout.inputs)
+        self._structure = structure = self._bind(layout.inputs)
         code = compiled(
             f"{type(self).__name__} {structure!r}",
             self.traced(structure),
@@ -185,6 +185,12 @@ class CompiledObjective:
         other = copy(self)
         other._bind(self.layout.inputs._replace(term_weights=weights))
         return other
+
+    def of_model(self, layout: Layout, values: np.ndarray) -> Self | None:
+        """The objective of a model with other numbers, held at `values`. None if it has another shape."""
+        other = self.restricted(values, self.free)
+        other.layout = layout
+        return other if other._bind(layout.inputs) == self._structure else None
 
     def without_priors(self) -> Self:
         return self.with_term_weights(

@@ -1,0 +1,1 @@
+"""What drives status and the OFL: every fixed input, observation and series, without refits."""

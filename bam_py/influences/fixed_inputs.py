@@ -1,0 +1,159 @@
+"""Every number that a model takes as known, and the model with that number changed."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from pydantic import BaseModel
+
+from bam_py.assembly.components import prior_component
+from bam_py.assembly.layout import Layout, assemble
+from bam_py.assembly.prior_shifts import shifts_by_slot
+from bam_py.fits.solution import Solution
+from bam_py.spec.assessment import Assessment
+from bam_py.spec.documents import value_at
+from bam_py.spec.fields import ALL_YEARS, is_by_period
+from bam_py.spec.observations import DATA_OF_SECTION
+from bam_py.spec.parameter import Parameter, Prior
+from bam_py.spec.yearly_tables import stated_tables
+
+ALL = "all"  # in place of an age, for a multiplier on every value
+# These lay out the data, limit a search or add a constant, and so have no slope.
+_NOT_INPUTS = frozenset(
+    {"length_bins", "tables", "constants", "prior_shifts", "min_sample_size", "max_f", "other_spr", "bounds"}
+)
+_OF_PRIOR = ("mean", "median", "sd", "cv", "variance")
+
+
+class FixedInput(NamedTuple):
+    key: str
+    value: float
+    changed: Callable[[Layout, float], Layout]  # with another value; it may raise an InputError
+    stated: bool = True  # or else a default, which the model may have no use for
+
+
+def fixed_inputs(solution: Solution) -> list[FixedInput]:
+    layout = solution.layout
+    model = layout.assessment
+    return [*_within(model.settings, "", model), *_of_tables(model), *_of_catches(model), *_bounds(solution)]
+
+
+def _within(part: Any, key: str, model: Assessment) -> Iterator[FixedInput]:
+    if isinstance(part, float):
+        yield _number(key, key, part, model)
+    elif isinstance(part, Parameter):
+        yield from _of_parameter(part, key, model)
+    elif isinstance(part, BaseModel):
+        for name, value in part:
+            if name not in _NOT_INPUTS:
+                yield from _within(value, f"{key}.{name}".lstrip("."), model)
+    elif isinstance(part, dict):
+        is_plain = list(part) == [ALL_YEARS] and not is_by_period(value_at(model.document, key))
+        for name, value in part.items():
+            yield from _within(value, key if is_plain else f"{key}.{name}", model)
+    elif isinstance(part, tuple) and part and all(isinstance(item, float) for item in part):
+        yield from _of_list(part, key, model)
+
+
+def _number(key: str, setting: str, value: float, model: Assessment) -> FixedInput:
+    def changed(layout: Layout, value: float) -> Layout:
+        return assemble(layout.assessment.with_settings({setting: value}))
+
+    return FixedInput(key, value, changed, value_at(model.document, setting) is not None)
+
+
+def _of_parameter(parameter: Parameter, key: str, model: Assessment) -> Iterator[FixedInput]:
+    stated = value_at(model.document, key)
+    is_table = isinstance(stated, dict)
+    if parameter.periods:
+        yield from _within(
+            parameter.periods, f"{key}.periods" if is_table and "periods" in stated else key, model
+        )
+    elif parameter.fixed and parameter.start is not None:
+        yield _number(key, f"{key}.start" if is_table else key, parameter.start, model)
+    elif (prior := parameter.prior) is not None:
+        for name in _OF_PRIOR:
+            if (value := getattr(prior, name)) is not None:
+                yield FixedInput(f"{key}.prior.{name}", value, partial(_with_prior, key, prior, name))
+    yield from _within(parameter.deviations, f"{key}.deviations", model)
+    yield from _within(parameter.covariates, f"{key}.covariates", model)
+
+
+def _with_prior(key: str, prior: Prior, name: str, layout: Layout, value: float) -> Layout:
+    """Priors may be half of a model's inputs, and nothing else need be assembled again for them."""
+    table = layout.parameters
+    if prior.distribution not in ("normal", "lognormal") or not any(one is prior for one in table.priors):
+        return assemble(layout.assessment.with_settings({f"{key}.prior.{name}": value}))
+    other = prior.model_copy(update={name: value})
+    table = replace(table, priors=[other if one is prior else one for one in table.priors])
+    priors, _ = prior_component(layout.spec, table, shifts_by_slot(layout.assessment, table)[0])
+    return replace(layout, parameters=table, inputs=layout.inputs._replace(priors=priors))
+
+
+def _of_list(values: tuple[float, ...], key: str, model: Assessment) -> Iterator[FixedInput]:
+    """A list by age is labelled by age, and any other by position from 1."""
+
+    def changed(position: int | None, layout: Layout, value: float) -> Layout:
+        items = np.array(values) * (value if position is None else 1.0)
+        if position is not None:
+            items[position] = value
+        return assemble(layout.assessment.with_settings({key: items}))
+
+    stated = value_at(model.document, key) is not None
+    if len(values) == 1:
+        yield FixedInput(key, values[0], partial(changed, 0), stated)
+        return
+    ages = model.settings.all_ages
+    yield FixedInput(f"{key}[{ALL}]", 1.0, partial(changed, None), stated)
+    for position, label in enumerate(ages if len(values) == len(ages) else range(1, len(values) + 1)):
+        yield FixedInput(f"{key}[{label}]", values[position], partial(changed, position), stated)
+
+
+def _of_tables(model: Assessment) -> Iterator[FixedInput]:
+    """A multiplier on each table by year and age, and on each of its ages."""
+
+    def changed(key: str, columns: np.ndarray, layout: Layout, value: float) -> Layout:
+        table = model.data.tables[key] * np.where(columns, value, 1.0)
+        return assemble(layout.assessment.with_data(tables={key: table}))
+
+    ages = np.array(model.settings.all_ages)
+    for key in stated_tables(model.settings):
+        yield FixedInput(f"{key}[{ALL}]", 1.0, partial(changed, key, np.ones(len(ages), dtype=bool)))
+        for age in ages:
+            yield FixedInput(f"{key}[{age}]", 1.0, partial(changed, key, ages == age))
+
+
+def _of_catches(model: Assessment) -> Iterator[FixedInput]:
+    """A multiplier on each fleet's catches: a bias that no residual would show."""
+    for name, fleet in model.settings.fleet.items():
+        if fleet.observed and not fleet.as_share:
+            yield FixedInput(
+                f"fleet.{name}.removals[{ALL}]", 1.0, partial(with_values_times, f"fleet.{name}")
+            )
+
+
+def with_values_times(key: str, layout: Layout, factors: np.ndarray | float) -> Layout:
+    """`key` is like "fleet.line" or "index.trap", and `factors` go with the rows of its table."""
+    section, _, name = key.partition(".")
+    kind = DATA_OF_SECTION[section]
+    series = getattr(layout.assessment.data, kind)[name]
+    return assemble(
+        layout.assessment.with_data(**{kind: {name: replace(series, values=series.values * factors)}})
+    )
+
+
+def _bounds(solution: Solution) -> Iterator[FixedInput]:
+    """A bound that holds an estimate is in effect a fixed value."""
+
+    def changed(end: str, slot: int, layout: Layout, value: float) -> Layout:
+        bounds = getattr(layout.parameters, end).copy()
+        bounds[slot] = value
+        return replace(layout, parameters=replace(layout.parameters, **{end: bounds}))
+
+    table = solution.layout.parameters
+    for end in ("lower", "upper"):
+        for slot in np.flatnonzero(table.estimated & (solution.values == getattr(table, end))):
+            key = f"{table.names[slot]}.bounds[{end}]"
+            yield FixedInput(key, float(solution.values[slot]), partial(changed, end, int(slot)))

@@ -1,0 +1,103 @@
+"""The model without each observation, and without each series."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bam_py.assembly.layout import Layout
+from bam_py.estimation.packing import pack
+from bam_py.influences.fixed_inputs import with_values_times
+from bam_py.spec.lost_years import observed_years
+from bam_py.spec.observations import DATA_OF_SECTION
+from bam_py.spec.reading import efforts_of
+from bam_py.spec.reduction import is_predicted, years_of_effort_alone
+
+LEFT_OUT = "left out"
+FILLED = "filled from the years either side"
+NEEDED = "cannot be left out"
+
+
+class Omission(NamedTuple):
+    series: str
+    year: int | None  # None for the whole series
+    how: str
+    layout: Layout | None
+
+
+def omissions(layout: Layout) -> Iterator[Omission]:
+    """The fish were caught whether or not anybody counted them, so a catch that sets an F is filled in."""
+    for key, years in _years_of_terms(layout):
+        part = layout.components[key]
+        if not part.multiplier or not len(years):
+            continue
+        needed = _years_that_set_f(layout, key) & set(years.tolist())
+        fills = _filled(layout, key, sorted(needed))
+        for year in np.unique(years).tolist():
+            if year in needed:
+                yield Omission(key, year, FILLED if year in fills else NEEDED, fills.get(year))
+            else:
+                weights = layout.inputs.term_weights.with_block(part.block, part.terms[years == year], 0.0)
+                inputs = layout.inputs._replace(term_weights=weights)
+                yield Omission(key, year, LEFT_OUT, replace(layout, inputs=inputs))
+        yield (
+            Omission(key, None, NEEDED, None)
+            if needed
+            else Omission(key, None, LEFT_OUT, layout.without(key))
+        )
+
+
+def _years_of_terms(layout: Layout) -> Iterator[tuple[str, np.ndarray]]:
+    """Each series, with the year of each term of its component."""
+    data = layout.assessment.data
+    for key, values in layout.catch_and_indices.items():
+        yield key, values.years[values.fitted]
+    for name, samples in layout.compositions.items():
+        yield f"composition.{name}", data.compositions[name].years[samples.counted]
+    for name, lengths in data.mean_lengths.items():
+        yield f"mean_length.{name}", lengths.years[lengths.fitted]
+
+
+def _years_that_set_f(layout: Layout, key: str) -> frozenset[int]:
+    """Those in which nothing but this series tells how hard a fleet fished."""
+    model = layout.assessment
+    section, _, name = key.partition(".")
+    if section == "index":
+        return years_of_effort_alone(model, name)
+    if section != "fleet" or (layout.spec.fleet[name].f_of and is_predicted(layout.spec, name)):
+        return frozenset()
+    efforts = [observed_years(model.data.indices[index]) for index in efforts_of(layout.spec, name)]
+    return frozenset(layout.spec.all_years).difference(*efforts)
+
+
+def _filled(layout: Layout, key: str, years: list[int]) -> dict[int, Layout]:
+    """By year: with the geometric mean of the nearest values before and after, or with the one there is."""
+    section, _, name = key.partition(".")
+    series = getattr(layout.assessment.data, DATA_OF_SECTION[section])[name] if years else None
+    if series is None or len(known := np.flatnonzero(series.values > 0)) < 2:
+        return {}
+    logs = np.pad(np.log(series.values[known]), 1, mode="reflect")
+    factors = np.ones(len(series.years))
+    factors[known] = np.exp((logs[:-2] + logs[2:]) / 2 - logs[1:-1])
+    # A model is assembled for each year only if its catches enter it elsewhere too, as they do a solved F.
+    every = with_values_times(key, layout, factors)
+    observed = layout.inputs.catch_and_indices.observed
+    filled = every.inputs.catch_and_indices.observed
+    only_observed = np.array_equal(pack(_observing(layout, filled).inputs).floats, pack(every.inputs).floats)
+    placed = layout.catch_and_indices[key]
+
+    def in_year(year: int) -> Layout:
+        if not only_observed:
+            return with_values_times(key, layout, np.where(series.years == year, factors, 1.0))
+        rows = placed.rows.start + np.flatnonzero(placed.years == year)
+        values = observed.copy()
+        values[rows] = filled[rows]
+        return _observing(layout, values)
+
+    return {year: in_year(year) for year in years if year in series.years[known]}
+
+
+def _observing(layout: Layout, observed: np.ndarray) -> Layout:
+    data = layout.inputs.catch_and_indices._replace(observed=observed)
+    return replace(layout, inputs=layout.inputs._replace(catch_and_indices=data))

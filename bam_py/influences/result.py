@@ -1,0 +1,121 @@
+"""The result of `influence`, and its leaders in words."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bam_py.fits.summary import quantity_labels
+from bam_py.influences.answers import QUANTITIES
+from bam_py.influences.omissions import FILLED
+from bam_py.io.results.table_sets import NamedTable
+from bam_py.studies.study import Study
+from bam_py.summaries import StudySummary
+
+NOT_LINEAR = "not linear"
+
+
+class InfluenceSummary(StudySummary):
+    sd: dict[str, float]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Influence(Study):
+    """What drives a fit's status and next year's OFL. Each table has its largest effects first.
+
+    Attributes
+    ----------
+    inputs
+        Each fixed input's `key` and `value`, and the elasticities of `f_ratio`, `ssb_ratio`, `ofl` and
+        `msst_ratio`: the change in percent for a rise of 1%. `linear` says whether they hold over 10%.
+    observations
+        Each `series` and `year`, and the relative changes without it. Trust only those that are `linear`.
+    series
+        The same, for each whole series.
+    intervals
+        Each quantity's 95% interval with the inputs' SDs, and from the fit alone.
+    variance_shares
+        The share of each quantity's variance that comes from the fit, and from each SD.
+    """
+
+    kind = "influence"
+
+    summary: InfluenceSummary
+
+    inputs = NamedTable()
+    observations = NamedTable()
+    series = NamedTable()
+    intervals = NamedTable()
+    variance_shares = NamedTable()
+
+
+def answer_labels(summary: Mapping[str, Any]) -> dict[str, str]:
+    labels = {**quantity_labels(summary), "ofl": f"OFL {summary['years'][1] + 1}"}
+    return {name: labels[name] for name in QUANTITIES}
+
+
+def row_names(table: pd.DataFrame) -> pd.Series:
+    """Of any of the three ranked tables."""
+    if "key" in table:
+        return table["key"]
+    if "year" not in table:
+        return table["series"]
+    return (
+        table["series"]
+        + " "
+        + table["year"].astype(str)
+        + np.where(table["without"] == FILLED, ", filled in", "")
+    )
+
+
+def is_not_linear(table: pd.DataFrame) -> pd.Series:
+    """False for a row that was not checked."""
+    return table["linear"].astype(str) == "False"
+
+
+def findings(tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]) -> Iterator[str]:
+    """A sentence on each table's leader, and one on any intervals with SDs."""
+    labels = answer_labels(summary)
+
+    def effects(row: pd.Series, digits: int, per: float) -> str:
+        known = [name for name in QUANTITIES[:3] if np.isfinite(row[name])]
+        return ", ".join(f"{labels[name]} by {per * row[name]:+.{digits}f}%" for name in known)
+
+    inputs = tables["inputs"].dropna(subset=list(QUANTITIES), how="all")
+    if len(inputs):
+        rough = " That is not linear." if is_not_linear(inputs).iloc[0] else ""
+        yield (
+            f"The fixed inputs with the largest elasticities are {', '.join(inputs['key'][:3])}. A rise of "
+            f"1% in the first moves {effects(inputs.iloc[0], 2, 1)}.{rough}"
+        )
+    for name, noun in (("series", "series"), ("observations", "observation")):
+        table = tables[name].dropna(subset=list(QUANTITIES), how="all")
+        if len(table):
+            rough = " That is not linear: refit to confirm it." if is_not_linear(table).iloc[0] else ""
+            yield (
+                f"The {noun} that matters most is {row_names(table).iloc[0]}. Doing without it moves "
+                f"{effects(table.iloc[0], 1, 100)}.{rough}"
+            )
+    if sds := summary["sd"]:
+        spans = [
+            f"{labels[row.quantity]} {row.lower:.3g} to {row.upper:.3g} "
+            f"(without: {row.lower_of_fit:.3g} to {row.upper_of_fit:.3g})"
+            for row in tables["intervals"].dropna().iloc[:3].itertuples()
+        ]
+        stated = " and ".join(f"{sd:g} for {key}" for key, sd in sds.items())
+        yield f"With an SD of {stated}, the 95% intervals are: {'; '.join(spans)}."
+
+
+def leaders(result: Influence, name: str, count: int) -> pd.DataFrame:
+    """The top of a ranked table, for reading: in percent, under the quantities' labels."""
+    table = result.tables[name].dropna(subset=list(QUANTITIES), how="all").head(count)
+    shown = pd.DataFrame(
+        {{"inputs": "Input", "series": "Series", "observations": "Observation"}[name]: row_names(table)}
+    )
+    for quantity, label in answer_labels(result.summary).items():
+        shown[label] = (table[quantity] * (1 if name == "inputs" else 100)).round(
+            2 if name == "inputs" else 1
+        )
+    return shown.assign(Caution=np.where(is_not_linear(table), NOT_LINEAR, ""))
