@@ -134,12 +134,17 @@ def compositions(solution: Solution, names: BamNames) -> dict[str, Matrix]:
 
 
 def pools(names: BamNames) -> dict[str, pd.Series]:
-    """The weights of the years behind each pooled row. BAM leaves these in its .dat."""
-    return {
-        f"{names.series[f'composition.{name}']}.{year}": pd.Series(weights, dtype=float)
+    """The weights of the years behind each pooled row. BAM leaves these in its .dat.
+
+    stockplotr makes a table of every list, so all have the same years, with 0 for those of other pools.
+    """
+    weights = {
+        f"{names.series[f'composition.{name}']}.{year}": by_year
         for name, series in names.spec.composition.items()
-        for year, weights in series.pooled.items()
+        for year, by_year in series.pooled.items()
     }
+    table = pd.DataFrame(weights, dtype=float).sort_index().fillna(0.0)
+    return {name: table[name] for name in weights}
 
 
 def ageing_error(solution: Solution, names: BamNames) -> dict[str, Matrix]:

@@ -65,6 +65,10 @@ def _column(solution: Solution, slot: int, value: float, shift: float = 0.0) -> 
     ]
 
 
+def _constant(value: float) -> list[float]:
+    return [value, value, value, -1.0, value, -0.5, PRIOR_CODES[None], value]
+
+
 def parameter_tables(solution: Solution, names: BamNames) -> dict[str, pd.DataFrame]:
     spec, table = solution.layout.spec, solution.layout.parameters
     years, ages = spec.all_years, spec.all_ages
@@ -72,6 +76,10 @@ def parameter_tables(solution: Solution, names: BamNames) -> dict[str, pd.DataFr
         name: _column(solution, table.slots[key], solution.values[table.slots[key]], log_q_shift(names, key))
         for key, name in names.parameters.items()
     }
+
+    if spec.recruitment.form == "mean":
+        # bamExtras looks for it in any case. At a steepness of 1 the curve is the mean.
+        constants["steep"] = _constant(1.0)
 
     def limits(key: str, centre: float = 0.0) -> list[float]:
         if not (slots := table.family(key)):
@@ -93,7 +101,7 @@ def parameter_tables(solution: Solution, names: BamNames) -> dict[str, pd.DataFr
         log_f = np.where(estimated, solution.prediction.stock.log_f[row], np.nan)
         mean = float(np.nanmean(log_f))
         # A solved F has no parameter to describe, so its mean shows as a constant.
-        column = [mean, mean, mean, -1.0, mean, -0.5, PRIOR_CODES[None], mean]
+        column = _constant(mean)
         if slots := table.family(key):
             column = _column(solution, slots[-1], mean)
         constants[f"log.avg.F.{names.series[f'fleet.{fleet}']}"] = column
