@@ -14,7 +14,7 @@ from bam_py.arguments.progress import Progress, silent
 from bam_py.assembly.components import SOFT_BOUNDS
 from bam_py.assembly.layout import PRIORS, Layout
 from bam_py.estimation.compiling import compiled, same_numbers
-from bam_py.estimation.packing import pack, unpack
+from bam_py.estimation.packing import Packed, pack, repacked, unpack
 from bam_py.formulas.arrays import Array
 from bam_py.model.inputs import Inputs, Terms
 from bam_py.model.objective import weighted_total
@@ -65,7 +65,7 @@ class CompiledObjective:
         self.peaks = np.zeros((len(self.choices), layout.most_contenders))
         self._calls = [0]  # shared with the copies
         self._device_peaks = _recurring(self.peaks)
-        self._structure = structure = self._bind(layout.inputs)
+        structure = self._bind(layout.inputs)
         code = compiled(
             f"{type(self).__name__} {structure!r}",
             self.traced(structure),
@@ -122,9 +122,12 @@ class CompiledObjective:
         )
 
     def _bind(self, inputs: Inputs) -> Any:
-        structure, floats, integers = pack(inputs)
-        self._data = (to_cpu(floats), _recurring(integers))
-        return structure
+        return self._hand_over(inputs, pack(inputs))
+
+    def _hand_over(self, inputs: Inputs, packed: Packed) -> Any:
+        self._bound = (packed, inputs)
+        self._data = (to_cpu(packed.floats), _recurring(packed.integers))
+        return packed.structure
 
     @property
     def evaluations(self) -> int:
@@ -188,9 +191,12 @@ class CompiledObjective:
 
     def of_model(self, layout: Layout, values: np.ndarray) -> Self | None:
         """The objective of a model with other numbers, held at `values`. None if it has another shape."""
+        if (packed := repacked(*self._bound, layout.inputs)) is None:
+            return None
         other = self.restricted(values, self.free)
         other.layout = layout
-        return other if other._bind(layout.inputs) == self._structure else None
+        other._hand_over(layout.inputs, packed)
+        return other
 
     def without_priors(self) -> Self:
         return self.with_term_weights(

@@ -45,6 +45,30 @@ def pack(tree: Any) -> Packed:
     return Packed(structure, np.concatenate(parts[0], dtype=float), np.concatenate(parts[1]).astype(np.int32))
 
 
+def repacked(packed: Packed, old: Any, new: Any) -> Packed | None:
+    """`pack(new)`, given `pack(old)`; quick where they share branches. None if the structure is another."""
+    vectors = (packed.floats.copy(), packed.integers.copy())
+
+    def fits(structure: Any, old: Any, new: Any) -> bool:
+        if new is old:
+            return True
+        if isinstance(structure, _Hole):
+            array = np.asarray(new)
+            if new is None or array.shape != structure.shape or (array.dtype.kind in "iu") != structure.whole:
+                return False
+            vectors[structure.whole][structure.start : structure.start + array.size] = array.ravel()
+            return True
+        if type(new) is not type(old):
+            return False
+        if isinstance(new, dict):
+            return list(new) == list(old) and all(fits(structure[key], old[key], new[key]) for key in new)
+        if isinstance(new, tuple):
+            return len(new) == len(old) and all(map(fits, structure, old, new))
+        return bool(new == old)
+
+    return Packed(packed.structure, *vectors) if fits(packed.structure, old, new) else None
+
+
 def unpack(structure: object, floats: Array, integers: Array) -> Any:
     def restore(leaf: Any) -> Any:
         if not isinstance(leaf, _Hole):

@@ -59,9 +59,18 @@ def _within(part: Any, key: str, model: Assessment) -> Iterator[FixedInput]:
 
 def _number(key: str, setting: str, value: float, model: Assessment) -> FixedInput:
     def changed(layout: Layout, value: float) -> Layout:
+        owner, _, last = key.rpartition(".")
+        if last == "multiplier" and owner.partition(".")[0] in DATA_OF_SECTION and owner in layout.components:
+            return with_weights(layout, owner, layout.components[owner].terms, value)
         return assemble(layout.assessment.with_settings({setting: value}))
 
     return FixedInput(key, value, changed, value_at(model.document, setting) is not None)
+
+
+def with_weights(layout: Layout, series: str, terms: np.ndarray, weight: float) -> Layout:
+    """With this weight on some terms of a series."""
+    weights = layout.inputs.term_weights.with_block(layout.components[series].block, terms, weight)
+    return replace(layout, inputs=layout.inputs._replace(term_weights=weights))
 
 
 def _of_parameter(parameter: Parameter, key: str, model: Assessment) -> Iterator[FixedInput]:

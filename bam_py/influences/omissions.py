@@ -8,7 +8,8 @@ import numpy as np
 
 from bam_py.assembly.layout import Layout
 from bam_py.estimation.packing import pack
-from bam_py.influences.fixed_inputs import with_values_times
+from bam_py.influences.fixed_inputs import with_values_times, with_weights
+from bam_py.management.status import recent_years
 from bam_py.spec.lost_years import observed_years
 from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.spec.reading import efforts_of
@@ -38,9 +39,7 @@ def omissions(layout: Layout) -> Iterator[Omission]:
             if year in needed:
                 yield Omission(key, year, FILLED if year in fills else NEEDED, fills.get(year))
             else:
-                weights = layout.inputs.term_weights.with_block(part.block, part.terms[years == year], 0.0)
-                inputs = layout.inputs._replace(term_weights=weights)
-                yield Omission(key, year, LEFT_OUT, replace(layout, inputs=inputs))
+                yield Omission(key, year, LEFT_OUT, with_weights(layout, key, part.terms[years == year], 0.0))
         yield (
             Omission(key, None, NEEDED, None)
             if needed
@@ -80,22 +79,25 @@ def _filled(layout: Layout, key: str, years: list[int]) -> dict[int, Layout]:
     logs = np.pad(np.log(series.values[known]), 1, mode="reflect")
     factors = np.ones(len(series.years))
     factors[known] = np.exp((logs[:-2] + logs[2:]) / 2 - logs[1:-1])
-    # A model is assembled for each year only if its catches enter it elsewhere too, as they do a solved F.
-    every = with_values_times(key, layout, factors)
-    observed = layout.inputs.catch_and_indices.observed
-    filled = every.inputs.catch_and_indices.observed
-    only_observed = np.array_equal(pack(_observing(layout, filled).inputs).floats, pack(every.inputs).floats)
+    wanted = [year for year in years if year in series.years[known]]
     placed = layout.catch_and_indices[key]
 
-    def in_year(year: int) -> Layout:
-        if not only_observed:
-            return with_values_times(key, layout, np.where(series.years == year, factors, 1.0))
-        rows = placed.rows.start + np.flatnonzero(placed.years == year)
-        values = observed.copy()
-        values[rows] = filled[rows]
-        return _observing(layout, values)
+    def assembled(years: list[int]) -> Layout:
+        return with_values_times(key, layout, np.where(np.isin(series.years, years), factors, 1.0))
 
-    return {year: in_year(year) for year in years if year in series.years[known]}
+    def in_year(year: int, filled: np.ndarray) -> Layout:
+        rows = placed.rows.start + np.flatnonzero(placed.years == year)
+        observed = layout.inputs.catch_and_indices.observed.copy()
+        observed[rows] = filled[rows]
+        return _observing(layout, observed)
+
+    # One assembly serves many years, unless their catches also set a solved F, or how recent F is averaged.
+    for alike in (wanted, [year for year in wanted if year not in recent_years(layout.spec)]):
+        inputs = assembled(alike).inputs
+        filled = inputs.catch_and_indices.observed
+        if np.array_equal(pack(_observing(layout, filled).inputs).floats, pack(inputs).floats):
+            return {year: in_year(year, filled) if year in alike else assembled([year]) for year in wanted}
+    return {year: assembled([year]) for year in wanted}
 
 
 def _observing(layout: Layout, observed: np.ndarray) -> Layout:

@@ -25,7 +25,7 @@ from bam_py.spec.parameter import Role
 STEP = 1e-5  # in standard errors, for the answers' slopes
 MOST_STEPS = 10
 CLOSE_ENOUGH = 0.05  # what may still be missed, as a share of the change in each answer
-NO_CHANGE = 1e-6  # in the logarithm of an answer
+NO_CHANGE = 5e-5  # in the logarithm of an answer
 MOST_F_STEPS = 4
 SHARE_OF_F = 0.1  # of the gain in sight, above which the Fs are put right before anything else moves
 NO_GAIN = 1e-9  # in the objective

@@ -6,7 +6,7 @@ import pandas as pd
 from bam_py.influences.answers import QUANTITIES
 
 TRUSTED = 0.1  # of each change
-NEGLIGIBLE = 1e-5  # in the logarithm of an answer
+NEGLIGIBLE = 1e-4  # in the logarithm of an answer
 
 
 def doubtful(changes: np.ndarray, doubt: np.ndarray, defined: np.ndarray) -> list[str]:
