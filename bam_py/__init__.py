@@ -30,6 +30,7 @@ _HOMES: dict[str, str] = {
     "load_result": "bam_py.loading",
     "profile": "bam_py.studies.profile",
     "project": "bam_py.projections.project",
+    "register_rule": "bam_py.projections.register_rule",
     "register_selectivity": "bam_py.api.register_selectivity",
     "retro": "bam_py.studies.retro",
     "sample": "bam_py.mcmc.sample",
@@ -55,6 +56,7 @@ if TYPE_CHECKING:  # the same names, as editors and mypy see them
     from bam_py.loading import load_result as load_result
     from bam_py.mcmc.sample import sample as sample
     from bam_py.projections.project import project as project
+    from bam_py.projections.register_rule import register_rule as register_rule
     from bam_py.reporting.report import report as report
     from bam_py.spec.assessment import Assessment as Assessment
     from bam_py.spec.assessment import load_model as load_model

@@ -121,8 +121,9 @@ class LoopCautions:
         cautions = {}
         for procedure in self.procedures:
             cautions[procedure.plan.name] = list(scale_cautions(procedure.plan, stocks))
-            if assumed := procedure.stated.assumed_recruitment:
-                cautions[procedure.plan.name] += recruitment_cautions(assumed, stocks)
+            cautions[procedure.plan.name] += recruitment_cautions(
+                procedure.stated.assumed_recruitment, stocks
+            )
         return warnings_and_notes(merged(cautions, "Procedure"))
 
     def _doubts(self, procedure: Procedure) -> Iterator[str]:

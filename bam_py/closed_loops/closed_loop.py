@@ -28,12 +28,14 @@ from bam_py.io.results.journal import Journal, JournalEntry
 from bam_py.loading import load_result
 from bam_py.management.reference_points import reference_name
 from bam_py.parallel.executors import Failure, check_workers, run_tasks
-from bam_py.projections.one_scenario import naming_the_scenario
+from bam_py.projections.one_scenario import naming_the_scenario, prepared, steps
 from bam_py.projections.results.tables import Row
 from bam_py.projections.scenarios.choosing import active_fleets
+from bam_py.projections.scenarios.plans import check_same_ssb, code_records
 from bam_py.projections.scenarios.wording import (
     changes_in_words,
     implementation_in_words,
+    mortality_in_words,
     rules_in_words,
     unit_name,
 )
@@ -172,6 +174,7 @@ def closed_loop(
         "notes": cautions.notes(),
         "findings": list(cautions.findings()),
     }
+    summary |= code_records((one.plan for one in chosen), summary)
     finished = ClosedLoop(
         cast(ClosedLoopSummary, summary), {name: tables[name] for name in TABLES}, base, definitions.document
     )
@@ -186,6 +189,8 @@ def _planned_data(base: Fit, definitions: Definitions, chosen: list[Procedure]) 
     for one in chosen:
         with naming_the_scenario(one.plan):
             Stepper(one.plan, stocks_of(solution), 1, 0)
+            if one.plan.functions:
+                list(steps(prepared(one.plan, stocks_of(solution), 1, 0)))
     if not any(one.assesses or one.stated.index_rule for one in chosen):
         return None
     base.model.require_observations()
@@ -255,6 +260,7 @@ def _first_assessments(
                     one.plan.place, f"its assessment model fails on the real data: {error}"
                 ) from None
         found[one.plan.name] = by_settings[key]
+        check_same_ssb(one.plan, by_settings[key][0].model.settings)
     return found
 
 
@@ -328,4 +334,5 @@ def _in_words(procedure: Procedure) -> Row:
         "discards_follow": stated.discards_follow,
         "fleet_changes": changes_in_words(plan),
         "recruitment": recruitment_in_words(plan),
+        "mortality": mortality_in_words(plan),
     }

@@ -5,14 +5,19 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
+import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from bam_py.assembly.fishing import release_mortality
 from bam_py.closed_loops.new_limits import limit_faults
 from bam_py.errors import InputError, Problems, did_you_mean
 from bam_py.fits.solution import Solution
+from bam_py.management.status import recent_years
 from bam_py.projections.scenarios.choosing import active_fleets
+from bam_py.projections.scenarios.functions import with_functions_named
+from bam_py.projections.scenarios.futures import RecruitsByPeriod, recruitment_faults
 from bam_py.projections.scenarios.plans import Changes, Plan, make_plan, with_reference
-from bam_py.projections.scenarios.schema import REBUILD, Recruits, Rule, Scenario, ScenarioFile
+from bam_py.projections.scenarios.schema import REBUILD, Rule, Scenario, ScenarioFile
 from bam_py.projections.scenarios.targets import stated_targets
 from bam_py.spec.documents import Document
 from bam_py.spec.fields import Count, Flag, Name, NonNegative, OneOrMore, Positive, Section, Text, Whole, Year
@@ -91,7 +96,7 @@ class Management(Scenario):
     perfect_knowledge: Flag = False
     set: Annotated[dict[Text, Any], BeforeValidator(dotted)] = Field(default_factory=dict)
     unset: OneOrMore[Text] | None = None
-    assumed_recruitment: Recruits = Field(default_factory=Recruits)
+    assumed_recruitment: RecruitsByPeriod = ()
     replicates: Annotated[Whole, Field(ge=10, le=2000)] = 200
     index_rule: IndexRule | None = None
     discards_follow: Literal["limit", "effort"] = "limit"
@@ -121,7 +126,7 @@ class Procedure:
     def assesses(self) -> bool:
         """A catch that is simply stated needs no assessment."""
         return not self.stated.perfect_knowledge and any(
-            rule.total in (None, REBUILD) or rule.discard_cut for rule in self.stated.fishing
+            rule.total in (None, REBUILD) or rule.discard_cut or rule.function for rule in self.stated.fishing
         )
 
     @property
@@ -180,13 +185,19 @@ def _faults(procedure: Procedure, own: Management) -> Iterator[str]:
         yield "to remove a key from the assessment model, list it in `unset`"
     if "last_year" in own.model_fields_set:
         yield "`last_year` belongs in [defaults], so that the procedures can be compared"
-    if any(rule.rebuilds or rule.p_star or rule.discard_cut for rule in stated.interim):
+    if any(rule.rebuilds or rule.p_star or rule.discard_cut or rule.function for rule in stated.interim):
         yield "`interim` gives the catches before management, so it takes only `f`, `landings` and `discards`"
     if any(change.selectivity for changes in stated.fleet.values() for change in changes):
         yield "new selectivities would need new blocks in the assessment, so only `project` has them"
     yield from limit_faults(plan, plan.spec)
     if procedure.assesses or stated.index_rule:
         yield from _unsampled_changes(plan)
+    if (
+        stated.release_saving == "stock"
+        and procedure.assesses
+        and any(change.release_mortality == 0 for changes in stated.fleet.values() for change in changes)
+    ):
+        yield "`release_saving` needs a `release_mortality` above 0, or the assessment would see no discards"
     if stated.discards_follow == "effort" and not plan.sectors.fleets("all", "discards"):
         yield "`discards_follow` needs a fleet of discards, and the model has none"
     if stated.perfect_knowledge and any(rule.needs_replicates for rule in stated.fishing):
@@ -202,8 +213,12 @@ def _faults(procedure: Procedure, own: Management) -> Iterator[str]:
         if unused := sorted(own.model_fields_set & idle):
             yield f"`{unused[0]}` would have no effect, since this procedure runs no assessment"
         return
-    if outside := sorted(set(stated.assumed_recruitment.all_years) - set(plan.spec.all_years)):
+    past = {year for entry in stated.assumed_recruitment for year in entry.past_years}
+    if outside := sorted(past - set(plan.spec.all_years)):
         yield f"`assumed_recruitment` takes years of the model, and {outside[0]} is not one"
+    else:
+        for cause in recruitment_faults(stated.assumed_recruitment, plan.spec, plan.years):
+            yield f"in `assumed_recruitment`, {cause}"
     for rule in stated.fishing:
         if rule.by is not None and plan.years_of(rule)[-1] > rule.by:
             yield (
@@ -251,7 +266,7 @@ def as_assessed(procedure: Procedure, assessed: Solution, known: Mapping[int, Ru
     first_managed = first + len(known)
     last_year = max([last_year, *(plan.rules[year].by or 0 for year in range(first_managed, last_year + 1))])
     years = range(first, last_year + 1)
-    kept = ("sectors", "reference", "max_f", "future_release_mortality", "conventions")
+    kept = ("sectors", "reference", "max_f", "future_release_mortality", "release_saving", "conventions")
     scenario = Scenario.model_construct(
         recruitment=stated.assumed_recruitment, **{key: getattr(stated, key) for key in kept}
     )
@@ -271,7 +286,24 @@ def as_assessed(procedure: Procedure, assessed: Solution, known: Mapping[int, Ru
         first_managed=first_managed,
         rules={year: known.get(year) or plan.rules[year] for year in years},
         changes=changes,
+        lowered_release=_lowered_release(plan, spec) if stated.release_saving == "stock" else 1.0,
     )
+
+
+def _lowered_release(plan: Plan, assessed: ModelFile) -> np.ndarray:
+    """[fleet]: the geometric mean over the assessment's recent years, against the last real year's rate."""
+    last_real = plan.spec.years[1]
+
+    def rate(name: str, year: int) -> float:
+        in_force = max(year, last_real) if plan.scenario.future_release_mortality else last_real
+        usual = float(release_mortality(plan.spec.fleet[name], in_force))
+        return plan.changes.get(year, {}).get(name, {}).get("release_mortality", usual)
+
+    rates = [
+        [rate(name, year) / rate(name, last_real) for year in recent_years(assessed)]
+        for name in assessed.fleet
+    ]
+    return np.exp(np.log(np.minimum(rates, 1.0)).mean(axis=1))
 
 
 def read_procedures(
@@ -303,6 +335,7 @@ def read_procedures(
                 origin, f"there is no procedure '{name}'. {did_you_mean(str(name), stated.procedure)}"
             )
     names = list(dict.fromkeys(names or stated.procedure))
+    document = with_functions_named(document)
     kept = {name: document["procedure"][name] for name in names}
     return Definitions(
         origin,

@@ -26,9 +26,10 @@ from bam_py.projections.decisions import as_known_catches
 from bam_py.projections.one_scenario import naming_the_scenario, prepared, steps
 from bam_py.projections.results.advice import advised_catches
 from bam_py.projections.results.tables import Row, measured, unmet_rows
-from bam_py.projections.scenarios.plans import Plan
+from bam_py.projections.scenarios.plans import Plan, ssb_scale
 from bam_py.projections.scenarios.schema import ALL, CURRENT_F, Rule
 from bam_py.projections.sources import stocks_of
+from bam_py.projections.stepping.asking import HarvestRuleError
 from bam_py.projections.stepping.batches import ProjectedYear, Start
 from bam_py.projections.stepping.searches import solve_rule
 from bam_py.projections.stepping.stepper import Step, Stepper
@@ -210,6 +211,8 @@ class _Loop:
                 assert self.latest is not None
                 assessed = assessor.assess(self.sampler.observations(self._through(cut)), cut, self.latest)
             self.advice, estimates = self._project(assessed, year, cut)
+        except HarvestRuleError:
+            raise
         except (AssessmentError, InputError) as error:
             row |= {
                 "failed": True,
@@ -258,7 +261,7 @@ class _Loop:
         ssb = future[-1].ssb[0] if future else state.ssb[0, -1]
         f = self.sampler.reported_f(future) if future else state.f[0, -1]
         values = _status(self.stepper, year, ssb, f)
-        if _ssb_scale(assessing) != _ssb_scale(self.plan.spec):
+        if ssb_scale(assessing) != ssb_scale(self.plan.spec):
             values["ssb"] = np.nan
         if f_scale(assessing) != f_scale(self.plan.spec):
             values["f"] = np.nan
@@ -268,10 +271,6 @@ class _Loop:
 def _own_seed(random: np.random.Generator) -> int:
     """With the true stock's seed, a projection would draw the recruitments that are to come."""
     return int(random.integers(2**62))
-
-
-def _ssb_scale(spec: ModelFile) -> tuple[str, str]:
-    return spec.spawning.measure, spec.spawning.unit
 
 
 def _status(stepper: Stepper, year: int, ssb: np.ndarray, f: np.ndarray | float) -> Row:

@@ -8,6 +8,7 @@ from bam_py.closed_loops.performance import MEASURES_VERSION
 from bam_py.closed_loops.procedures import Definitions, Procedure
 from bam_py.closed_loops.replicate import Records
 from bam_py.closed_loops.result import ClosedLoop
+from bam_py.fits import own_functions
 from bam_py.fits.result import solution_of
 from bam_py.io.results.checksums import digest
 from bam_py.io.results.journal import Journal
@@ -24,12 +25,15 @@ def fingerprints(
     members = source.members.arrays() if source.members else {}
     # A procedure's `set` may name tables of its own.
     assessed = [base.model.with_settings(one.stated.settings) for one in chosen if one.assesses]
+    rules = [function.record["digest"] for one in chosen for function in one.plan.functions]
     return {
         "true stocks": digest([*map(_rounded, stocks), _rounded(members[name] for name in sorted(members))]),
         "model settings": digest([fit.model.document for fit in fits]),
         "observations": digest([fit.model.data for fit in fits]),
         "procedures": digest(definitions.document),
+        **({"harvest rules": digest(rules)} if rules else {}),
         "the assessment models' tables": digest(sorted({digest(model.data) for model in assessed})),
+        **own_functions.fingerprint([*(fit.model for fit in fits), *assessed]),
         "seed": str(seed),
         "definitions of the measures": str(MEASURES_VERSION),
         "bam-py source": source_digest() or "unknown",

@@ -13,6 +13,7 @@ from bam_py.io.results.result import BASE
 from bam_py.mcmc.drawn_stocks import DrawnStocks
 from bam_py.mcmc.posterior import Posterior
 from bam_py.projections.decisions import check_comparable
+from bam_py.projections.scenarios.plans import check_same_ssb
 from bam_py.projections.sources import Source, Stocks, stock_of_each_replicate, stocks_of
 from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.studies.ensembles.result import Ensemble
@@ -75,7 +76,8 @@ def choose_truths(
                 check_comparable(fit, source.base)
                 for cause in _differences(fit, source.base):
                     raise InputError("", cause)
-                definitions.for_truth(solution_of(fit))
+                for procedure in definitions.for_truth(solution_of(fit)):
+                    check_same_ssb(procedure.plan, source.base.model.settings)
                 states[name] = solution_of(fit)
             except InputError as error:
                 warnings.append(f"State {name} is left out: {error.problems[0].cause}")

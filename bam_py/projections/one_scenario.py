@@ -29,6 +29,7 @@ from bam_py.projections.scenarios.schema import Rule
 from bam_py.projections.scenarios.wording import (
     changes_in_words,
     implementation_in_words,
+    mortality_in_words,
     rules_in_words,
     unit_name,
 )
@@ -175,7 +176,7 @@ def on_constant_catch(rule: Rule, found: Found | None) -> Iterator[Caution]:
 
 def wants_rebuilding_times(plan: Plan) -> bool:
     wanted = plan.scenario.rebuilding_times
-    return plan.rebuilding is not None if wanted is None else wanted
+    return (plan.rebuilding is not None and not plan.rebuilding.target_ssb) if wanted is None else wanted
 
 
 def _year_rebuilt(yearly: list[Row], probability: float | None) -> float:
@@ -206,6 +207,7 @@ def scenario_row(stepper: Stepper, yearly: list[Row]) -> Row:
         "interim_landings": np.mean(interim) if interim else np.nan,
         "fleet_changes": changes_in_words(plan),
         "implementation": implementation_in_words(plan),
+        "mortality": mortality_in_words(plan),
     }
 
 
@@ -225,6 +227,12 @@ def rebuilding_row(stepper: Stepper, rule: Rule, found: Found, yearly: list[Row]
         fishery = stepper.period_of[stepper.plan.years_of(rule)[0]].fishery
         level = float(fishery.reported_f(np.array([level]), np.array([0]))[0])
     answer = level if found.outcome == SOLVED else np.nan
+    if rule.target_ssb:
+        yearly = [
+            row
+            | {"ssb_ref": rule.target_ssb, "ssb_ratio": row["target_ratio"], "p_rebuilt": row["p_at_target"]}
+            for row in yearly
+        ]
     due = yearly[(rule.by or 0) - yearly[0]["year"]]
     return {
         "year": rule.by,
@@ -237,6 +245,6 @@ def rebuilding_row(stepper: Stepper, rule: Rule, found: Found, yearly: list[Row]
         "uncertainty": stepper.stocks.uncertainty,
         "catch_rebuild": np.nan if rule.f else answer,
         "units": unit_name(stepper.plan.spec, rule.units_of()),
-        "reference": reference_name(stepper.plan.spec),
+        "reference": "the stated target" if rule.target_ssb else reference_name(stepper.plan.spec),
         "ssb_ref": due["ssb_ref"],
     }

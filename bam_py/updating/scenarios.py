@@ -6,8 +6,7 @@ calendar. So that the rules still join up, none slides in a scenario that states
 the whole file, if that scenario shares dated rules with the others through `[defaults]`.
 """
 
-from collections.abc import Iterator
-from itertools import product
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from bam_py.spec.documents import Document
@@ -15,6 +14,9 @@ from bam_py.spec.extension import FOLLOWS, Extension
 from bam_py.spec.fields import is_by_year
 
 RULE_KEYS, CATCH_KEYS = ("interim", "fishing"), ("landings", "discards")
+PAST_KEYS = ("from_years", "chosen_years")
+
+MoveOne = Callable[[str, Document, Any, bool], Document | None]
 
 
 def moved_scenarios(document: Document, extension: Extension, section: str = "scenario") -> Document:
@@ -93,14 +95,20 @@ class _Mover:
             moved["fleet"] = {name: stated for name, stated in changes.items() if stated}
         if "set" in table:
             moved["set"] = self.extension.settings(table["set"], f"{key}.set.")
-        for option, name in product(("recruitment", "assumed_recruitment"), ("years", "chosen_years")):
-            if name in (recruitment := table.get(option, {})):
-                years, shown = recruitment[name], f"{key}.{option}.{name}"
-                if name == "years" and isinstance(years, list):
-                    moved[option] = recruitment | {name: self.extension.recruit_years(shown, years)}
-                else:
-                    self.note(shown, years, years, "these years were chosen one by one")
+        for option in ("recruitment", "assumed_recruitment", "mortality"):
+            if option in table:
+                moved[option] = self.each(f"{key}.{option}", table[option], horizon, False, self.of_nature)
         return moved
+
+    def of_nature(self, key: str, table: Document, horizon: Any, slides: bool) -> Document | None:
+        """Its period belongs to the calendar, and its past years of recruitment move as the model's do."""
+        is_past = table.get("source") in ("mean", "resample") and not table.keys() & PAST_KEYS
+        for name in ("years",) if is_past else PAST_KEYS:
+            if name != "chosen_years" and isinstance(years := table.get(name), list):
+                table = table | {name: self.extension.recruit_years(f"{key}.{name}", years)}
+            elif name in table:
+                self.note(f"{key}.{name}", table[name], table[name], "these years were chosen one by one")
+        return table if is_past else self.one(key, table, horizon, slides)
 
     def last_year(self, key: str, year: Any) -> Any:
         if not _is_number(year):
@@ -111,12 +119,13 @@ class _Mover:
             return self.note(key, year, year, "the rules keep their years")
         return self.note(key, year, year + self.slide, "the projection keeps its length")
 
-    def each(self, key: str, stated: Any, horizon: Any, slides: bool) -> Any:
-        """One rule or change to a fleet, or a list of them. Those that the assessment has overtaken go."""
+    def each(self, key: str, stated: Any, horizon: Any, slides: bool, move: MoveOne | None = None) -> Any:
+        """One rule or change, or a list of them. Those that the assessment has overtaken go."""
+        move = move or self.one
         if isinstance(stated, dict):
-            return self.one(key, stated, horizon, slides) or []
+            return move(key, stated, horizon, slides) or []
         moved = (
-            self.one(f"{key}[{place}]", table, horizon, slides) for place, table in enumerate(stated, start=1)
+            move(f"{key}[{place}]", table, horizon, slides) for place, table in enumerate(stated, start=1)
         )
         return [table for table in moved if table]
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from bam_py.assembly.fleet_roles import bycatch_fleets
 from bam_py.formulas.recruitment import lognormal_mean
-from bam_py.management.reference_points import MSY, is_spr, reference_name
+from bam_py.management.reference_points import F01, FMAX, MSY, is_per_recruit, is_spr, reference_name
 from bam_py.model.f_measures import OF_THE_STOCK
 from bam_py.projections.results.tables import Row
 from bam_py.projections.scenarios.scales import present_limit
-from bam_py.projections.scenarios.wording import limit_in_words
+from bam_py.projections.scenarios.wording import limit_in_words, mortality_in_words
 from bam_py.projections.stepping.periods import point_named
 from bam_py.projections.stepping.stepper import Stepper
 from bam_py.wording import listed, years_in_words
@@ -62,16 +62,26 @@ def _on_the_reference_f(stepper: Stepper) -> Iterator[str]:
         causes = []
         rates = stepper.stocks.release_mortality[0, :, : plan.first_managed - plan.spec.years[1] + 1]
         differs = (rates != rates[:, :1]).any(axis=0)
+        if any(stated.in_reference_points for stated in plan.scenario.recruitment) and not is_per_recruit(
+            name
+        ):
+            causes.append("the scenario changes recruitment")
         if plan.scenario.future_release_mortality and differs[-1]:
             year = plan.spec.years[1] + int(differs.argmax())
             causes.append(f"the model file's release mortality changes from {year}")
         if plan.changes[plan.first_managed]:
             causes.append("the scenario changes the fleets")
-        what = "kind of maximum" if name == MSY else "SPR" if is_spr(name) else "SSB"
+        kinds = {MSY: "kind of maximum", FMAX: "kind of maximum", F01: "relative slope of yield per recruit"}
+        what = kinds.get(name, "SPR" if is_spr(name) else "SSB")
         same = f" Both give the same {what}, for different deaths at each age."
         yield (
             f"{name} is {f:.3g} in {plan.first_managed} and {fitted_f:.3g} in the fit, because "
             f"{' and '.join(causes) or 'it is rounded to a grid'}.{same if causes else ''}"
+        )
+    if any(period.spares_fish for period in stepper.periods):
+        yield (
+            "More of the released fish survive, and that gain is left to the stock: the reference F, and so "
+            "the OFL's effort, the rebuilding target and MSST, are those of the earlier release mortality."
         )
     for other in dict.fromkeys(point_named(rule, plan) for rule in plan.scenario.fishing):
         if other not in (None, name):
@@ -116,15 +126,21 @@ def _on_the_risks(stepper: Stepper, yearly: list[Row]) -> Iterator[str]:
 def _on_the_stock(stepper: Stepper) -> Iterator[str]:
     plan = stepper.plan
     state = stepper.stocks.state
-    stated = plan.scenario.recruitment
-    if stated.in_reference_points:
+    entries = plan.scenario.recruitment
+    if any(stated.in_reference_points for stated in entries):
         yield "The rebuilding target and MSST follow the scenario's recruitment, so they are not the fit's."
-    elif stated.all_years:
+    elif any(stated.past_years or stated.multiplier != 1 for stated in entries):
         yield (
             "The rebuilding target and MSST keep the model's recruitment, while the projection has the "
             "scenario's. So fishing at the reference F need not lead to the reference SSB."
         )
-    if not plan.spec.recruitment.bias_correction and stepper.recruits.level is None:
+    if plan.scenario.mortality:
+        is_random = any(change.probability < 1 for change in plan.scenario.mortality)
+        yield (
+            f"The stock has {mortality_in_words(plan)}, while the reference points keep the model's M."
+            + (" The deterministic run has the mean survival of the episodes." if is_random else "")
+        )
+    if not plan.spec.recruitment.bias_correction and len(stepper.recruits.levels) < len(plan.years):
         yield (
             "The model has no bias correction, so projected recruits average the stock-recruit curve. "
             "Lognormal recruits whose median is that curve would average "

@@ -6,12 +6,15 @@ import numpy as np
 
 from bam_py.assembly.fleet_roles import LANDINGS
 from bam_py.management.reference_points import reference_name
+from bam_py.management.thresholds import doubt_about_f
 from bam_py.management.verdicts import is_rebuilt
 from bam_py.projections.cautions import Caution, Gravity
 from bam_py.projections.results.sex_cautions import scarce_sex
 from bam_py.projections.results.tables import Row
+from bam_py.projections.scenarios.catch_scales import FAR_BELOW_UNDER_MANAGEMENT
 from bam_py.projections.scenarios.plans import Plan
 from bam_py.projections.scenarios.schema import ALL, Rule
+from bam_py.projections.sources import Stocks
 from bam_py.projections.stepping.rebuilding import HORIZONS, USUAL_T_MAX
 from bam_py.projections.stepping.searches import OUT_OF_REACH, SOLVED, STILL_FISHED
 from bam_py.projections.stepping.stepper import Step, Stepper
@@ -44,6 +47,9 @@ def stock_cautions(stepper: Stepper, tables: dict[str, list[Row]]) -> Iterator[C
     yield from _unmet(plan, tables.get("unmet_targets", []))
     yield from _undefined_points(stepper)
     yield from _on_recruitment(stepper)
+    yield from _near_collapse(stepper)
+    yield from _nothing_saved(stepper)
+    yield from _tiny_answers(plan, tables["projections"], stepper.stocks)
     if "male_share" in (last := tables["projections"][-1]):
         yield from scarce_sex(plan.spec, stepper.stocks.state.of_stocks(0), last["male_share"], last["year"])
 
@@ -185,20 +191,47 @@ def _undefined_points(stepper: Stepper) -> Iterator[Caution]:
 
 def _on_recruitment(stepper: Stepper) -> Iterator[Caution]:
     spec = stepper.plan.spec
-    if assumed := sorted(set(stepper.plan.scenario.recruitment.all_years) - set(spec.deviation_years)):
+    past = {year for stated in stepper.plan.scenario.recruitment for year in stated.past_years}
+    if assumed := sorted(past - set(spec.deviation_years)):
         yield Caution(
             Gravity.ASSUMPTION,
             "recruitment {} was not estimated from the data, but assumed by the model.",
             f"in {years_in_words(assumed)}",
         )
     first = spec.recruitment.recent_mean_from
-    if first is not None and stepper.recruits.level is None:
+    if first is not None and stepper.plan.years[0] not in stepper.recruits.levels:
         yield Caution(
             Gravity.ASSUMPTION,
             f"the model's last recruits are the mean from {first} on, but the projection returns at once to "
             'the stock-recruit curve. To carry that mean on, give `recruitment = { source = "mean", years = '
             f"[{first}, {spec.deviation_years[-1]}] }}`.",
         )
+
+
+def _near_collapse(stepper: Stepper) -> Iterator[Caution]:
+    period = stepper.periods[-1]
+    for name, point in period.points.items():
+        if doubt := doubt_about_f(name, period.fishery, point.multiple):
+            yield Caution(Gravity.ASSUMPTION, doubt)
+
+
+def _nothing_saved(stepper: Stepper) -> Iterator[Caution]:
+    if stepper.plan.scenario.release_saving == "stock" and not any(
+        one.spares_fish for one in stepper.periods
+    ):
+        yield Caution(
+            Gravity.ASSUMPTION,
+            "`release_saving` has no effect, since no release mortality falls below the last year's.",
+        )
+
+
+def _tiny_answers(plan: Plan, yearly: list[Row], stocks: Stocks) -> Iterator[Caution]:
+    for rule in plan.scenario.fishing:
+        if rule.function and rule.f is None:
+            most = max(row["landings"] for row in yearly if row["year"] in plan.years_of(rule))
+            if 0 < most < stocks.current_landings["weight"][0] / FAR_BELOW_UNDER_MANAGEMENT:
+                text = "its function's landings are tiny {}. If it returns an F, give it as `f`."
+                yield Caution(Gravity.SLIP, text, f"in every year (at most {most:.3g})")
 
 
 def rests_on_late_year_classes(stepper: Stepper, step: Step) -> bool:

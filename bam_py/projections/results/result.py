@@ -16,6 +16,7 @@ from bam_py.io.results.table_sets import NamedTable
 from bam_py.io.toml import read_toml
 from bam_py.projections.results.display import printed_tables
 from bam_py.projections.scenarios.choosing import SCENARIO_FILE
+from bam_py.projections.scenarios.functions import with_functions_named
 from bam_py.projections.sources import KIND, read_source
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.documents import Document
@@ -125,7 +126,7 @@ class Projections(StoredResult):
         write_model(self.model, folder / MODEL_FOLDER)
         (folder / RUNS).mkdir(exist_ok=True)
         (folder / RUNS / SCENARIO_FILE).write_text(
-            tomlkit.dumps(self.definitions), encoding="utf-8", newline="\n"
+            tomlkit.dumps(with_functions_named(self.definitions)), encoding="utf-8", newline="\n"
         )
         self.base.save(folder / BASE)
         if self.stocks is not None:

@@ -48,6 +48,7 @@ def _totals(stepper: Stepper, step: Step, by_fleet: Mapping[str, np.ndarray]) ->
     f = period.fishery.reported_f(joined(step.fished, lambda one: one.f), rows)
     ssb = joined(step.fished, lambda one: one.ssb)
     by_sex = [one.by_sex for one in step.fished]
+    rule = stepper.plan.rebuilding
     catches = {}
     for role in (LANDINGS, DISCARDS) if period.bycatch_f is None else (LANDINGS, DISCARDS, BYCATCH):
         fleets = has_role(stepper.plan.spec, role)
@@ -58,13 +59,12 @@ def _totals(stepper: Stepper, step: Step, by_fleet: Mapping[str, np.ndarray]) ->
         "ssb": ssb,
         **catches,
         "recruits": joined(step.fished, lambda one: one.recruits),
-        "biomass": joined(
-            step.fished, lambda one: (one.numbers * one.mortality.fleets.batch.weight).sum(axis=1)
-        ),
+        "biomass": joined(step.fished, lambda one: one.mortality.fleets.batch.biomass(one.numbers)),
         "f_apical": joined(step.fished, lambda one: one.mortality.f * one.mortality.selectivity.max(axis=1)),
         "f_ratio": ratio(f, period.reference.f[rows]),
         "ssb_ratio": ratio(ssb, period.reference.ssb[rows]),
         "msst_ratio": ratio(ssb, period.msst[rows]),
+        **({"target_ratio": ssb / rule.target_ssb} if rule and rule.target_ssb else {}),
         **{name: np.concatenate([batch[name] for batch in by_sex]) for name in by_sex[0]},
     }
 
@@ -80,11 +80,14 @@ def measured(stepper: Stepper, step: Step) -> tuple[dict[str, np.ndarray], dict[
 
 
 def risk_columns(totals: Mapping[str, np.ndarray]) -> Row:
-    return {
+    risks = {
         "p_rebuilt": probability(is_rebuilt, totals["ssb_ratio"][1:]),
         "p_overfished": probability(is_overfished, totals["msst_ratio"][1:]),
         "p_overfishing": probability(is_overfishing, totals["f_ratio"][1:]),
     }
+    if "target_ratio" in totals:
+        risks["p_at_target"] = probability(is_rebuilt, totals["target_ratio"][1:])
+    return risks
 
 
 def _thresholds(stepper: Stepper, year: int) -> Row:

@@ -15,6 +15,7 @@ from bam_py.projections.scenarios.schema import ALL, Rule
 from bam_py.projections.scenarios.targets import Stated, stated_targets
 from bam_py.projections.scenarios.wording import unit_name
 from bam_py.projections.sources import Stocks
+from bam_py.session.user_code import UserCode
 
 # Each is a factor by which a stated catch differs from the usual one.
 CLOSE = 1.5
@@ -45,7 +46,7 @@ def catch_cautions(plan: Plan, rule: Rule, stocks: Stocks) -> Iterator[Caution]:
     years = plan.years_of(rule)
     is_interim = years[0] < plan.first_managed
     for target in stated_targets(rule):
-        if target.is_cut or isinstance(target.amount, str):
+        if target.is_cut or isinstance(target.amount, str | UserCode):
             continue
         usual = _usual_catch(plan, target, stocks)
         times = rule.multiplier if target.kind == LANDINGS and rule.f is None else 1.0
@@ -115,7 +116,7 @@ def _factor(one: float, other: float) -> float:
 def _by_year(target: Stated, years: range) -> list[float]:
     if isinstance(target.amount, dict):
         return [target.amount[year] for year in years]
-    return np.broadcast_to(target.amount, len(years)).tolist()
+    return np.broadcast_to(np.asarray(target.amount), len(years)).tolist()
 
 
 def _usual_catch(plan: Plan, target: Stated, stocks: Stocks) -> UsualCatch:

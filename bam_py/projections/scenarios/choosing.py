@@ -10,7 +10,7 @@ from bam_py.errors import Problems, did_you_mean
 from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.solution import Solution
 from bam_py.io.toml import read_toml
-from bam_py.projections.scenarios.plans import Plan, make_plan
+from bam_py.projections.scenarios.plans import Plan, check_same_ssb, make_plan
 from bam_py.projections.scenarios.schema import CURRENT, REFERENCE, ScenarioFile
 from bam_py.spec.documents import Document
 from bam_py.spec.schema import ModelFile
@@ -52,6 +52,8 @@ def choose(
 
 def plans_for(fit: Fit, chosen: ChosenScenarios) -> list[Plan]:
     """The same scenarios, for another fit."""
+    for plan in chosen.plans:
+        check_same_ssb(plan, fit.model.settings)
     return _planned(
         chosen.origin, chosen.document, None, fit.model.settings, active_fleets(solution_of(fit))
     ).plans

@@ -1,19 +1,25 @@
 """Checks a scenario against the model, and lays it out year by year."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bam_py.assembly.fleet_roles import BYCATCH, LANDINGS
-from bam_py.errors import Problems, did_you_mean
+from bam_py.errors import InputError, Problems, did_you_mean
 from bam_py.formulas.selectivity import FORMS
 from bam_py.management.encounters import needs_encounters
-from bam_py.management.reference_points import MSY
+from bam_py.management.reference_points import NAME_OF_BASIS, TARGET
 from bam_py.management.status import recent_years
+from bam_py.projections.scenarios.futures import (
+    Recruits,
+    mortality_faults,
+    recruitment_by_year,
+    recruitment_faults,
+)
 from bam_py.projections.scenarios.schema import (
-    MOST_YEARS,
     Rule,
     Scenario,
     ScenarioFile,
@@ -23,6 +29,8 @@ from bam_py.projections.scenarios.schema import (
 )
 from bam_py.projections.scenarios.sectors import Sectors
 from bam_py.projections.scenarios.targets import target_faults
+from bam_py.projections.scenarios.values import MOST_YEARS
+from bam_py.session.user_code import UserCode
 from bam_py.spec.fields import by_year
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.series_schema import Fleet
@@ -46,6 +54,23 @@ class Plan:
     first_managed: int  # the first year after the interim
     rules: dict[int, Rule]
     changes: dict[int, Changes]
+    stated_last_year: int  # `through` may make `years` longer
+    # [fleet]: the release mortality behind the stock's recent F, over that before management lowered it.
+    # Only an assessment within a closed loop has data from after that.
+    lowered_release: np.ndarray | float = 1.0
+
+    @cached_property
+    def recruitment(self) -> dict[int, Recruits]:
+        return recruitment_by_year(self.scenario.recruitment, self.years, self.stated_last_year)
+
+    @property
+    def functions(self) -> list[UserCode]:
+        return list(dict.fromkeys(rule.function for rule in self.rules.values() if rule.function))
+
+    @property
+    def states_ssb(self) -> bool:
+        """Whether its rules hold only for the model's own measure and unit of SSB."""
+        return any(rule.stated_ssb for rule in self.rules.values())
 
     @property
     def max_f(self) -> float:
@@ -112,7 +137,14 @@ def make_plan(
         )
         problems.raise_any()
     rules = _rules_by_year(scenario, years, first_managed, fault)
-    _check_recruitment(scenario, spec, fault)
+    for cause in recruitment_faults(scenario.recruitment, spec, years):
+        fault("recruitment", cause)
+    for cause in mortality_faults(scenario.mortality, spec, years):
+        fault("mortality", cause)
+    named = [("reference", scenario.reference), *(("fishing", rule.f) for rule in rules.values())]
+    for key in dict.fromkeys(key for key, point in named if point == TARGET):
+        if spec.reference_points.target_ssb is None:
+            fault(key, f"{TARGET} needs `reference_points.target_ssb` in the model")
     sectors = Sectors(spec, scenario.sectors)
     for cause in sectors.faults():
         fault("sectors", cause)
@@ -120,7 +152,7 @@ def make_plan(
     changes = _changes_by_year(scenario, sectors, active, years, first_managed, fault)
     problems.raise_any()
     where = place(origin, f"{section}.{name}")
-    plan = Plan(name, where, scenario, spec, sectors, years, first_managed, rules, changes)
+    plan = Plan(name, where, scenario, spec, sectors, years, first_managed, rules, changes, years[-1])
     directed = {name: is_active for name, is_active in active.items() if sectors.roles[name] != BYCATCH}
     for year, rule in rules.items():
         key = "interim" if year < first_managed else "fishing"
@@ -135,10 +167,30 @@ def make_plan(
     return plan
 
 
+def code_records(plans: Iterable[Plan], summary: Mapping[str, Any]) -> dict[str, list[dict[str, Any]]]:
+    """A summary's `user_code`, with that of the plans added. Empty if there is none."""
+    records = [*summary.get("user_code", ()), *(one.record for plan in plans for one in plan.functions)]
+    distinct = {(one["kind"], one["name"], one["digest"]): one for one in records}
+    return {"user_code": list(distinct.values())} if distinct else {}
+
+
+def ssb_scale(spec: ModelFile) -> tuple[str, str]:
+    return spec.spawning.measure, spec.spawning.unit
+
+
+def check_same_ssb(plan: Plan, spec: ModelFile) -> None:
+    """Refuses to use the plan's levels of SSB in a model that measures it in another way."""
+    if plan.states_ssb and ssb_scale(spec) != ssb_scale(plan.spec):
+        raise InputError(
+            plan.place, "a rule states an SSB, which this model measures otherwise than the base run."
+        )
+
+
 def with_reference(spec: ModelFile, name: str | None) -> ModelFile:
     if name is None:
         return spec
-    stated = {"basis": "msy"} if name == MSY else {"basis": "spr", "spr": spr_of(name)}
+    basis = next((basis for basis, point in NAME_OF_BASIS.items() if point == name), None)
+    stated = {"basis": basis} if basis else {"basis": "spr", "spr": spr_of(name)}
     return spec.model_copy(update={"reference_points": spec.reference_points.model_copy(update=stated)})
 
 
@@ -187,23 +239,6 @@ def _rules_by_year(scenario: Scenario, years: range, first_managed: int, fault: 
         if any(other.constant for year, other in rules.items() if first < year <= (rule.by or 0)):
             fault("fishing", "a constant P* catch cannot be solved for within the years of a rebuilding rule")
     return dict(sorted(rules.items()))
-
-
-def _check_recruitment(scenario: Scenario, spec: ModelFile, fault: Fault) -> None:
-    years = scenario.recruitment.all_years
-    if outside := sorted(set(years) - set(spec.all_years)):
-        fault(
-            "recruitment",
-            f"the model covers {years_in_words(spec.all_years)}, and has no recruits for "
-            f"{years_in_words(outside)}",
-        )
-    if len(set(years)) < len(years):
-        fault("recruitment", "`chosen_years` lists a year twice")
-    if scenario.recruitment.in_reference_points and spec.reference_points.basis != "spr":
-        fault(
-            "recruitment",
-            "`in_reference_points` needs status based on SPR; MSY rests on the stock-recruit curve",
-        )
 
 
 def _changes_by_year(

@@ -4,22 +4,20 @@ The schema refuses what cannot be meant. These checks need only a plan and the f
 closed loop's procedures too.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from bam_py.formulas.arrays import normal_cdf
 from bam_py.formulas.selectivity import FORMS, NO_MAXIMUM
-from bam_py.management.reference_points import MSY
+from bam_py.management.reference_points import is_spr, unfished_point
+from bam_py.management.thresholds import doubt_about_ssb
 from bam_py.projections.cautions import Caution, Gravity
 from bam_py.projections.scenarios.catch_scales import FAR, FAR_BELOW_UNDER_MANAGEMENT, catch_cautions
+from bam_py.projections.scenarios.futures import Recruits
 from bam_py.projections.scenarios.plans import Plan
 from bam_py.projections.scenarios.schema import (
-    CURRENT,
-    REBUILD,
-    REFERENCE,
     FleetChange,
-    Recruits,
     Rule,
     SizeLimit,
     spr_of,
@@ -30,7 +28,10 @@ from bam_py.spec.fields import POPULATION
 _A_SHARE = "It is a share: 20% is 0.2."
 _A_MULTIPLE = "It is a multiple: 75% is 0.75, and 5% more is 1.05."
 _A_LOG_SD = "It is the standard deviation of a logarithm, such as 0.5."
-_OF_REFERENCE_SSB = 'It is a share of the reference SSB. For a share of unfished SSB, add `of = "unfished"`.'
+_OF_REFERENCE_SSB = (
+    'It is a share of the reference SSB. For a share of unfished SSB, add `of = "unfished"`, and for SSB '
+    'itself `of = "absolute"`.'
+)
 
 # By key: the least and the most that are ordinary, and what the number means.
 _ORDINARY = {
@@ -48,6 +49,8 @@ _ORDINARY = {
     "implementation.bias": (0.4, 2.5, _A_MULTIPLE),
     "implementation.cv": (0.01, 1, _A_SHARE),
     "recruitment.sigma": (0.05, 2, _A_LOG_SD),
+    "recruitment.multiplier": (0.05, 4, _A_MULTIPLE),
+    "mortality.multiplier": (0.5, 10, f"{_A_MULTIPLE} It multiplies M, and is not added to it."),
     "effort": (0.01, 4, _A_MULTIPLE),
 }
 ORDINARY_SPR = (0.1, 0.7)
@@ -63,10 +66,13 @@ def scale_cautions(plan: Plan, stocks: Stocks) -> Iterator[Caution]:
         yield from catch_cautions(plan, rule, stocks)
         yield from _stated_f(plan, rule, stocks)
         yield from _rule_keys(rule)
+        yield from _stated_ssb(plan, rule, stocks)
     yield from _spr_names(scenario.reference)
     yield from _unusual("implementation.bias", scenario.implementation.bias)
     yield from _unusual("implementation.cv", scenario.implementation.cv)
     yield from recruitment_cautions(scenario.recruitment, stocks)
+    for episode in scenario.mortality:
+        yield from _unusual("mortality.multiplier", episode.multiplier)
     grid = scenario.conventions.f_grid
     name, f = stocks.fitted_reference
     if grid and grid > COARSE_GRID * f:
@@ -80,15 +86,24 @@ def scale_cautions(plan: Plan, stocks: Stocks) -> Iterator[Caution]:
         yield from _size_limit(plan, fleet, limit, stocks)
 
 
-def recruitment_cautions(stated: Recruits, stocks: Stocks) -> Iterator[Caution]:
-    if stated.sigma and not np.isclose(stated.sigma, stocks.state.sigma[0], rtol=0.5):
-        yield from _unusual("recruitment.sigma", stated.sigma)
-    years = sorted(stated.chosen_years or ())
-    if len(years) == 2 and years[1] - years[0] > 1:
-        yield _slip(
-            "`chosen_years` takes just the two years {}. For all between them, write `years`.",
-            f"{years[0]} and {years[1]}",
-        )
+def recruitment_cautions(entries: Iterable[Recruits], stocks: Stocks) -> Iterator[Caution]:
+    for stated in entries:
+        yield from _unusual("recruitment.multiplier", stated.multiplier)
+        if stated.sigma and not np.isclose(stated.sigma, stocks.state.sigma[0], rtol=0.5):
+            yield from _unusual("recruitment.sigma", stated.sigma)
+        years = sorted(stated.chosen_years or ())
+        if len(years) == 2 and years[1] - years[0] > 1:
+            yield _slip(
+                "`chosen_years` takes just the two years {}. For all between them, write `from_years`.",
+                f"{years[0]} and {years[1]}",
+            )
+
+
+def _stated_ssb(plan: Plan, rule: Rule, stocks: Stocks) -> Iterator[Caution]:
+    for key, level in rule.stated_ssb.items():
+        unfished = float(unfished_point(stocks.state.of_stocks(0), plan.spec).ssb)
+        if doubt := doubt_about_ssb(level, unfished):
+            yield _slip(f"`{key}` {doubt}")
 
 
 def _slip(text: str, detail: str = "") -> Caution:
@@ -105,7 +120,7 @@ def _unusual(key: str, value: float | None, whose: str = "") -> Iterator[Caution
 
 def _rule_keys(rule: Rule) -> Iterator[Caution]:
     # On a plain number the multiplier may convert a unit, so their product is what is checked.
-    if any(isinstance(level, str) for level in (rule.f, *rule.landings.values())):
+    if rule.function or any(isinstance(level, str) for level in (rule.f, *rule.landings.values())):
         yield from _unusual("multiplier", rule.multiplier)
     for key in ("p_star", "sigma", "probability", "max_change"):
         yield from _unusual(key, getattr(rule, key))
@@ -116,13 +131,13 @@ def _rule_keys(rule: Rule) -> Iterator[Caution]:
     yield from _spr_names(rule.f)
 
 
-def _spr_names(name: float | str | None) -> Iterator[Caution]:
-    if not isinstance(name, str) or name in (CURRENT, REFERENCE, REBUILD, MSY):
+def _spr_names(name: object) -> Iterator[Caution]:
+    if not isinstance(name, str) or not is_spr(name):
         return
     if not ORDINARY_SPR[0] <= spr_of(name) <= ORDINARY_SPR[1]:
         yield _slip(
             f"{name} is the F that leaves {name[1:]}% of the unfished spawners per recruit. It is not "
-            f"F0.1, nor a share of another F, for which there is `multiplier`."
+            f'F0.1, which is named "F0.1", nor a share of another F, for which there is `multiplier`.'
         )
 
 

@@ -5,14 +5,17 @@ import re
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainValidator, ValidationError, WrapValidator, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from bam_py.errors import did_you_mean
 from bam_py.formulas.selectivity import FORMS
-from bam_py.management.reference_points import MSY, spr_name
+from bam_py.management.reference_points import NAME_OF_BASIS, spr_name
+from bam_py.projections.scenarios.functions import as_code, is_function
+from bam_py.projections.scenarios.futures import MortalityChanges, RecruitsByPeriod
+from bam_py.projections.scenarios.values import MOST_YEARS, NOT_PERCENT, ONE_OR_A_LIST, Years, is_number
+from bam_py.session.user_code import UserCode
 from bam_py.spec.curve_schema import KNOTTED_FORMS
 from bam_py.spec.fields import (
-    LARGEST_NUMBER,
     Flag,
     Fraction,
     Name,
@@ -21,7 +24,6 @@ from bam_py.spec.fields import (
     Positive,
     Section,
     Share,
-    Span,
     Text,
     Year,
     is_by_year,
@@ -35,33 +37,16 @@ REBUILD = "rebuild"
 CURRENT_F = "current_f"
 ALL = "all"  # every fleet, where a fleet or a sector could be named
 LARGEST_F = 100
-MOST_YEARS = 1000
 MOST_SCENARIOS = 10_000
 
 Units = Literal["weight", "numbers"]
-Amount = float | str | tuple[float, ...] | dict[int, float]  # the last two are by year
+Amount = float | str | UserCode | tuple[float, ...] | dict[int, float]  # the last two are by year
 
 
-def _is_number(value: Any, least: float = 0.0, most: float = LARGEST_NUMBER) -> bool:
-    return type(value) in (int, float) and least <= value <= most
-
-
-def _naming_percentages(value: Any, validate: Callable[[Any], float]) -> float:
-    """A number that is refused is most often a percentage."""
-    try:
-        return validate(value)
-    except ValidationError as error:
-        if not _is_number(value, least=1, most=200):
-            raise
-        limit = error.errors()[0]["msg"].removeprefix("Input ")
-        raise ValueError(f"{limit}, but is {value!r}. For {value:g}%, write {value / 100:g}.") from None
-
-
-_NOT_PERCENT = WrapValidator(_naming_percentages)
-
-
-def _f(value: Any) -> float | str:
-    if _is_number(value, most=LARGEST_F):
+def _f(value: Any) -> float | str | UserCode:
+    if is_function(value):
+        return as_code(value)
+    if is_number(value, most=LARGEST_F):
         return float(value)
     if not isinstance(value, str):
         raise ValueError(
@@ -71,7 +56,7 @@ def _f(value: Any) -> float | str:
 
 
 def _named_f(value: Any, *others: str) -> str:
-    if value in (*others, MSY):
+    if value in (*others, *NAME_OF_BASIS.values()):
         return value
     if (match := re.fullmatch(r"F([0-9]{1,2}(?:\.[0-9]{1,2})?)%?", str(value))) and float(match[1]) >= 1:
         return spr_name(float(match[1]) / 100)
@@ -79,7 +64,7 @@ def _named_f(value: Any, *others: str) -> str:
         hint = 'Name an SPR by its percentage, from 1 to 99, as in "F30".'
         hint += " Write a number without quotes." if others else ""
     else:
-        hint = did_you_mean(str(value), (*others, MSY, "F30", "F40"))
+        hint = did_you_mean(str(value), (*others, *NAME_OF_BASIS.values(), "F30", "F40"))
     raise ValueError(f"'{value}' is not a known F. {hint}")
 
 
@@ -89,16 +74,16 @@ def spr_of(name: str) -> float:
 
 
 def _amount(value: Any) -> Amount:
-    if _is_number(value):
+    if is_number(value):
         return float(value)
     if value in (CURRENT, CURRENT_F):
         return value
-    if isinstance(value, list) and value and all(map(_is_number, value)):
+    if isinstance(value, list) and value and all(map(is_number, value)):
         return tuple(map(float, value))
-    if is_by_year(value) and all(str(year).isdecimal() and _is_number(one) for year, one in value.items()):
+    if is_by_year(value) and all(str(year).isdecimal() and is_number(one) for year, one in value.items()):
         return {int(year): float(one) for year, one in value.items()}
     each = value.values() if is_by_year(value) else value if isinstance(value, list) else ()
-    if wrong := [one for one in each if not _is_number(one)]:
+    if wrong := [one for one in each if not is_number(one)]:
         raise ValueError(
             f"should be a number, 0 or more, in each year, but has {repr(wrong[0])[:60]}. There is no "
             f"code for "
@@ -111,7 +96,7 @@ def _amount(value: Any) -> Amount:
 
 
 def _cut(value: Any) -> float:
-    if not _is_number(value, most=1):
+    if not is_number(value, most=1):
         raise ValueError(f"should be a share from 0 to 1, as in 0.25 for a 25% cut, but is {value!r}")
     return float(value)
 
@@ -134,6 +119,8 @@ def _by_name(one: Callable[[Any], Any]) -> Callable[[Any], dict[str, Any]]:
 
 
 def _landings(value: Any) -> dict[str, Amount]:
+    if is_function(value):
+        return {ALL: as_code(value)}
     named: dict[str, Amount] = {ALL: REBUILD} if value == REBUILD else _by_name(_amount)(value)
     if named.get(ALL) == CURRENT_F:
         raise ValueError(f'for all fleets at current F, write `f = "{CURRENT}"`')
@@ -143,10 +130,10 @@ def _landings(value: Any) -> dict[str, Amount]:
 def _selectivity(value: Any) -> str | tuple[float, ...] | dict[str, Any]:
     if isinstance(value, str):
         return value
-    if isinstance(value, list) and all(_is_number(share, most=1) for share in value):
+    if isinstance(value, list) and all(is_number(share, most=1) for share in value):
         return tuple(value)
     if isinstance(value, list):
-        wrong = next(share for share in value if not _is_number(share, most=1))
+        wrong = next(share for share in value if not is_number(share, most=1))
         raise ValueError(
             f"should be a list of values from 0 to 1, not percentages, but has {repr(wrong)[:60]}"
         )
@@ -164,7 +151,7 @@ def _selectivity(value: Any) -> str | tuple[float, ...] | dict[str, Any]:
     for key in value:
         if key not in ("form", *needed):
             raise ValueError(f"a {name} curve has no '{key}'. {did_you_mean(key, needed)}")
-    if not all(_is_number(value.get(key), -1e6, 1e6) for key in needed):
+    if not all(is_number(value.get(key), -1e6, 1e6) for key in needed):
         raise ValueError(f"a {name} curve needs a number for each of {', '.join(needed)}")
     return value
 
@@ -173,18 +160,13 @@ def selectivity_arguments(form: str) -> list[str]:
     return [*FORMS[form].parameters(0.0, 1.0), *FORMS[form].constants]
 
 
-Years = Annotated[
-    Span[Year], BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value] * 2)
-]
-
-
 class Ramp(Section):
-    """`lower` and `upper` are shares of the SSB that `of` names, and `floor` is a share of the rule's F."""
+    """`lower` and `upper` are shares of the SSB that `of` names, or SSB itself. `floor` is a share of F."""
 
     lower: NonNegative = 0.0
     upper: Positive = 1.0
-    floor: Annotated[Share, _NOT_PERCENT] = 0.0
-    of: Literal["reference", "unfished"] = "reference"
+    floor: Annotated[Share, NOT_PERCENT] = 0.0
+    of: Literal["reference", "unfished", "absolute"] = "reference"
     scales: Literal["f", "catch"] = "f"
     year: Literal["last", "same"] = "last"  # whose SSB it follows
 
@@ -194,6 +176,8 @@ class Ramp(Section):
             refuse_unused(self, ("floor",), "on a ramp that scales the catch")
         if self.of == "unfished" and "upper" not in self.model_fields_set:
             raise ValueError("a ramp on unfished SSB needs its `upper`, such as 0.4")
+        if self.of == "absolute" and "upper" not in self.model_fields_set:
+            raise ValueError("a ramp on absolute SSB needs its `upper`, the trigger")
         if self.lower >= self.upper:
             raise ValueError("`lower` must be less than `upper`")
         return self
@@ -203,10 +187,10 @@ class Rule(Section):
     """How F is set in a span of years. Catches and their units are keyed by fleet, by sector or by `ALL`."""
 
     years: Years | None = None
-    f: Annotated[float | str, PlainValidator(_f)] | None = None
+    f: Annotated[float | str | UserCode, PlainValidator(_f)] | None = None
     landings: Annotated[dict[str, Amount], PlainValidator(_landings)] = Field(default_factory=dict)
-    p_star: Annotated[Fraction, _NOT_PERCENT] | None = None
-    sigma: Annotated[Positive, Field(le=5), _NOT_PERCENT] | None = None
+    p_star: Annotated[Fraction, NOT_PERCENT] | None = None
+    sigma: Annotated[Positive, Field(le=5), NOT_PERCENT] | None = None
     constant: Flag = False
     units: Annotated[dict[str, Units], PlainValidator(_by_name(_units))] = Field(default_factory=dict)
     discards: Annotated[dict[str, Amount], PlainValidator(_by_name(_amount))] = Field(default_factory=dict)
@@ -216,15 +200,21 @@ class Rule(Section):
     multiplier: Annotated[NonNegative, Field(le=1000)] = 1.0
     from_base: Flag = False
     as_catch: Flag = False
-    max_change: Annotated[NonNegative, Field(le=10), _NOT_PERCENT] | None = None
+    max_change: Annotated[NonNegative, Field(le=10), NOT_PERCENT] | None = None
     ramp: Ramp | None = None
     by: Year | None = None
-    probability: Annotated[Fraction, _NOT_PERCENT] = 0.5
+    target_ssb: Positive | None = None  # to rebuild to, in place of the reference SSB
+    probability: Annotated[Fraction, NOT_PERCENT] = 0.5
 
     @property
     def total(self) -> Amount | None:
         """The landings of all fleets, if it states them."""
         return self.landings.get(ALL)
+
+    @property
+    def function(self) -> UserCode | None:
+        """The user's, if that sets the F or the landings."""
+        return next((one for one in (self.f, self.total) if isinstance(one, UserCode)), None)
 
     @property
     def splits_landings(self) -> bool:
@@ -243,6 +233,17 @@ class Rule(Section):
         """Whether its catch is a quantile of them."""
         return self.p_star is not None and self.sigma is None
 
+    @property
+    def stated_ssb(self) -> dict[str, float]:
+        """The levels that it gives as SSB itself, by key."""
+        ramp = self.ramp if self.ramp and self.ramp.of == "absolute" else None
+        levels = {
+            "target_ssb": self.target_ssb,
+            "ramp.lower": ramp and ramp.lower,
+            "ramp.upper": ramp and ramp.upper,
+        }
+        return {key: level for key, level in levels.items() if isinstance(level, float) and level}
+
     def units_of(self, name: str = ALL) -> Units:
         return self.units.get(name, self.units.get(ALL, "weight"))
 
@@ -253,24 +254,31 @@ class Rule(Section):
             raise ValueError("give exactly one of `f`, `landings` and `p_star`")
         if self.f is None:
             refuse_unused(self, ("ramp", "as_catch", "saving"), "without `f`")
-        elif not (self.landings or self.as_catch or self.max_change is not None):
+        elif not (self.landings or self.function or self.as_catch or self.max_change is not None):
             refuse_unused(self, ("units",), "beside `f`")
         if self.p_star is None:
             refuse_unused(self, ("sigma", "constant"), "without `p_star`")
         if not self.rebuilds:
-            refuse_unused(self, ("by", "probability"), f'unless `f` or `landings` is "{REBUILD}"')
+            refuse_unused(
+                self, ("by", "probability", "target_ssb"), f'unless `f` or `landings` is "{REBUILD}"'
+            )
         elif self.by is None:
             raise ValueError("rebuilding needs a year, as in `by = 2044`")
         if self.rebuilds or self.p_star is not None:
             refuse_unused(self, ("multiplier", "from_base"), "here: the probability sets the level")
-        elif not isinstance(self.f or self.total, str):
+        elif not isinstance(self.f or self.total, str | UserCode):
             refuse_unused(self, ("from_base",), "on a plain number")
         return self
 
     @model_validator(mode="after")
     def _targets_agree(self) -> Self:
         if not self.changes_mix:
-            refuse_unused(self, ("saving",), "without a target for discards or for some of the fleets")
+            refuse_unused(
+                self,
+                ("saving",),
+                "without a target for discards or for some of the fleets. For a lower release mortality, the "
+                "scenario has `release_saving`.",
+            )
         if not (self.discards or self.discard_cut):
             refuse_unused(self, ("discard_units",), "without `discards` or `discard_cut`")
         if self.splits_landings and (self.as_catch or self.max_change is not None):
@@ -287,33 +295,8 @@ class Rule(Section):
 class Implementation(Section):
     """What is caught, as a multiple of what the rule sets."""
 
-    bias: Annotated[Positive, Field(le=10), _NOT_PERCENT] = 1.0
-    cv: Annotated[NonNegative, Field(le=2), _NOT_PERCENT] = 0.0
-
-
-class Recruits(Section):
-    source: Literal["model", "curve", "mean", "resample"] = "model"
-    years: Years | None = None
-    chosen_years: OneOrMore[Year] | None = None
-    average: Literal["arithmetic", "geometric"] = "arithmetic"
-    sigma: Annotated[NonNegative, Field(le=5), _NOT_PERCENT] | None = None
-    autocorrelation: Annotated[float, Field(strict=True, gt=-1, lt=1), _NOT_PERCENT] | None = None
-    in_reference_points: Flag = False
-
-    @model_validator(mode="after")
-    def _matches_source(self) -> Self:
-        from_years = ("years", "chosen_years", "average", "in_reference_points")
-        unused = {"mean": (), "resample": ("average", "sigma", "autocorrelation")}.get(
-            self.source, from_years
-        )
-        refuse_unused(self, unused, f'with `source = "{self.source}"`')
-        if self.source in ("mean", "resample") and (self.years is None) == (self.chosen_years is None):
-            raise ValueError("give either `years = [first, last]` or a list of `chosen_years`")
-        return self
-
-    @property
-    def all_years(self) -> list[int]:
-        return list(range(self.years[0], self.years[1] + 1) if self.years else self.chosen_years or ())
+    bias: Annotated[Positive, Field(le=10), NOT_PERCENT] = 1.0
+    cv: Annotated[NonNegative, Field(le=2), NOT_PERCENT] = 0.0
 
 
 Length = Annotated[NonNegative, Field(le=100_000)]
@@ -327,7 +310,7 @@ class SizeLimit(Section):
     present_minimum: Length | None = None  # required, unless the fleet has `retention`
     present_maximum: Length | None = None
     discards: Name | None = None
-    release_mortality: Annotated[Positive, Field(le=1), _NOT_PERCENT] | None = None
+    release_mortality: Annotated[Positive, Field(le=1), NOT_PERCENT] | None = None
     growth: Name | None = None
 
     @property
@@ -358,8 +341,8 @@ class SizeLimit(Section):
 class FleetChange(Section):
     years: Years | None = None
     effort: Annotated[NonNegative, Field(le=1000)] | None = None
-    release_mortality: Annotated[Share, _NOT_PERCENT] | None = None
-    allocation: Annotated[Share, _NOT_PERCENT] | None = None
+    release_mortality: Annotated[Share, NOT_PERCENT] | None = None
+    allocation: Annotated[Share, NOT_PERCENT] | None = None
     size_limit: SizeLimit | None = None
     selectivity: Annotated[str | tuple[float, ...] | dict[str, Any], PlainValidator(_selectivity)] | None = (
         None
@@ -389,7 +372,7 @@ class Conventions(Section):
 Rules = Annotated[
     tuple[Rule, ...],
     Field(max_length=MOST_YEARS),  # each covers a year at least
-    BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
+    ONE_OR_A_LIST,
 ]
 
 
@@ -402,9 +385,11 @@ class Scenario(Section):
     rebuilding_times: Flag | None = None  # by default, if a rule rebuilds
     interim: Rules = ()
     fishing: Rules = ()
-    recruitment: Recruits = Field(default_factory=Recruits)
+    recruitment: RecruitsByPeriod = ()
+    mortality: MortalityChanges = ()
     fleet: dict[Name, OneOrMore[FleetChange]] = Field(default_factory=dict)
     future_release_mortality: Flag = True
+    release_saving: Literal["landings", "stock"] = "landings"
     max_f: Annotated[Positive, Field(le=LARGEST_F)] | None = None
     conventions: Conventions = Field(default_factory=Conventions)
 

@@ -7,6 +7,7 @@ from bam_py.projections.scenarios.plans import Plan
 from bam_py.projections.scenarios.schema import ALL, CURRENT, CURRENT_F, REBUILD, FleetChange, Rule, SizeLimit
 from bam_py.projections.scenarios.targets import Stated, stated_targets
 from bam_py.projections.stepping.periods import point_named
+from bam_py.session.user_code import UserCode
 from bam_py.spec.schema import ModelFile
 from bam_py.wording import years_in_words
 
@@ -15,12 +16,19 @@ def unit_name(spec: ModelFile, units: str) -> str:
     return spec.weight.catch_unit if units == "weight" else "1000 fish"
 
 
+def _function_in_words(function: UserCode) -> str:
+    """Two functions may share a name."""
+    return f"the function {function.name} ({function.record['digest'][:8]})"
+
+
 def _target_in_words(target: Stated, spec: ModelFile) -> str:
     name, kind, units, amount, is_cut = target
     what = "dead discards" if kind == DISCARDS else "landings"
     what = what if name == ALL else f"{name} {what}"
     if is_cut:
         return f"{what} cut by {amount:.1%} in {units}".replace(".0%", "%")
+    if isinstance(amount, UserCode):
+        return f"{what} ({unit_name(spec, units)}) from {_function_in_words(amount)}"
     if isinstance(amount, str):
         return {
             CURRENT: f"current {what} in {units}",
@@ -42,12 +50,15 @@ def rule_in_words(rule: Rule, plan: Plan, has_replicates: bool = True) -> str:
         parts.insert(
             0, f"{'a constant catch within ' if rule.constant else ''}P* = {rule.p_star:g} ({source})"
         )
-    if rule.f is not None:
+    if isinstance(rule.f, UserCode):
+        parts.insert(0, f"{share}the F from {_function_in_words(rule.f)}")
+    elif rule.f is not None:
         named = {CURRENT: "current F", REBUILD: "the F"}.get(str(rule.f)) or point_named(rule, plan)
         parts.insert(0, share + (named or f"F = {rule.f:g}"))
     if rule.rebuilds:
         how = f"with probability {rule.probability:g}" if has_replicates else "in the deterministic run"
-        parts[0] += f" that rebuilds by {rule.by} {how}"
+        target = f" to an SSB of {rule.target_ssb:g}" if rule.target_ssb else ""
+        parts[0] += f" that rebuilds{target} by {rule.by} {how}"
     if rule.as_catch:
         parts[0] = f"the base run's catch at {parts[0]}"
     elif rule.from_base:
@@ -56,9 +67,9 @@ def rule_in_words(rule: Rule, plan: Plan, has_replicates: bool = True) -> str:
         floor = f", to {100 * ramp.floor:g}% of that F" if ramp.floor else ""
         when = " in the same year" if ramp.year == "same" else ""
         what = "its catch " if ramp.scales == "catch" else ""
-        parts.append(
-            f"{what}scaled down from {ramp.upper:g} to {ramp.lower:g} of the {ramp.of} SSB{when}{floor}"
-        )
+        ends = f"{ramp.upper:g} to {ramp.lower:g}"
+        ssb = f"an SSB of {ends}" if ramp.of == "absolute" else f"{ends} of the {ramp.of} SSB"
+        parts.append(f"{what}scaled down from {ssb}{when}{floor}")
     if rule.f is not None and rule.changes_mix:
         parts.append(
             "other fleets make up the SPR" if rule.saving == "landings" else "other fleets at that F"
@@ -104,7 +115,19 @@ def changes_in_words(plan: Plan) -> str:
         for name, changes in plan.scenario.fleet.items()
         for change in changes
     ]
+    if plan.scenario.release_saving == "stock":
+        listed.append("any gain in the survival of releases is left to the stock")
     return "; ".join(listed) or "none"
+
+
+def mortality_in_words(plan: Plan) -> str:
+    listed = []
+    for change in plan.scenario.mortality:
+        ages = f" at ages {change.ages[0]}-{change.ages[1]}" if change.ages else ""
+        years = years_in_words(range(change.years[0], change.years[1] + 1)) if change.years else "all years"
+        chance = "" if change.probability == 1 else f", with probability {change.probability:g} in each"
+        listed.append(f"M × {change.multiplier:g}{ages} in {years}{chance}")
+    return "; ".join(listed) or "the model's"
 
 
 def implementation_in_words(plan: Plan) -> str:

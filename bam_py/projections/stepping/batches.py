@@ -14,11 +14,12 @@ from bam_py.formulas.arrays import sum_of_products
 from bam_py.formulas.recruitment import StockRecruit
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
 from bam_py.model.spawners import spawners_by_sex
-from bam_py.model.state import StockState
+from bam_py.model.state import NO_F, StockState
 from bam_py.model.year import Rates, Year, fished_rates, one_year
 from bam_py.projections.scenarios.plans import Plan
 from bam_py.projections.scenarios.schema import Units
 from bam_py.projections.stepping.allocation import by_fleet
+from bam_py.projections.stepping.episodes import Episodes
 from bam_py.projections.stepping.mixing import PerRecruit
 from bam_py.projections.stepping.periods import Period
 from bam_py.projections.stepping.process_errors import FutureErrors
@@ -33,7 +34,9 @@ class Start(NamedTuple):
     year: int
     numbers: np.ndarray  # the first age is yet to be filled
     past_ssb: tuple[np.ndarray, ...]  # as far back as recruitment looks, the latest last
-    advised: dict[str, np.ndarray]  # last year's landings as its rule set them, by units, for `max_change`
+    advised: dict[
+        str, np.ndarray
+    ]  # last year's landings as its rule set them, by units, if a rule needs them
     series: np.ndarray | None = None  # of any errors in survival and M; see `FutureErrors`
 
 
@@ -141,7 +144,7 @@ class ProjectedYear(NamedTuple):
         """ln of the recruits over the stock-recruit curve."""
         batch = self.mortality.fleets.batch
         parents = self.start.past_ssb[0] if batch.lag else self.ssb
-        return np.log(self.recruits / batch.curve.median_recruits(parents))
+        return np.log(np.maximum(self.recruits, NO_F) / batch.curve.median_recruits(parents))
 
     @property
     def f_at_age(self) -> np.ndarray:
@@ -200,6 +203,7 @@ class Batch:
         recruits: FutureRecruits,
         part: slice,
         process: FutureErrors | None = None,
+        episodes: Episodes | None = None,
     ) -> None:
         self.plan = plan
         self.state = state
@@ -218,9 +222,10 @@ class Batch:
         self.spawning_time = self.own(state.spawning_time)[:, None]
         form, *parameters = state.stock_recruit(plan.spec.recruitment.form)
         self.curve = StockRecruit(form, *(self.own(np.asarray(one)) for one in parameters))
-        self.level = None if recruits.level is None else self.own(recruits.level)
+        self.levels = recruits.levels
         self.multipliers = recruits.multipliers[:, part]
         self.process = process and process.of(part)
+        self.episodes = episodes and episodes.of(part)
 
     def own(self, by_stock: np.ndarray) -> np.ndarray:
         return np.asfortranarray(by_stock[self.rows])
@@ -243,20 +248,29 @@ class Batch:
 
     def m_in(self, start: Start) -> np.ndarray:
         times = None if self.process is None or start.series is None else self.process.on_m(start.series)
-        return self.m if times is None else self.m * times
+        m = self.m if times is None else self.m * times
+        return m if self.episodes is None else self.episodes.on_m(start.year, m)
+
+    def recruits_follow_fishing(self, year: int) -> bool:
+        """Whether the year's fishing changes its own recruits."""
+        return not self.lag and year not in self.levels
 
     def ssb_before_fishing(self, start: Start) -> np.ndarray:
         """The year's, were nothing caught in it."""
         rates = Rates(self.m_in(start), self.spawning_output, self.spawning_time)
         return one_year(self.structure, self.numbers_in(start, None), rates).ssb
 
+    def biomass(self, numbers: np.ndarray) -> np.ndarray:
+        return (numbers * self.weight).sum(axis=1)
+
     def recruited(self, start: Start, mortality: FishingPattern) -> ProjectedYear:
         return ProjectedYear(start, mortality, self.numbers_in(start, mortality))
 
     def numbers_in(self, start: Start, mortality: FishingPattern | None) -> np.ndarray:
         """With the year's recruits. Only those of age 0 on a stock-recruit curve need the `mortality`."""
-        expected = self.level
-        if expected is None:
+        if start.year in self.levels:
+            expected = self.levels[start.year][self.rows]
+        else:
             # Fish of age 0 come from this year's spawning, to which they add nothing.
             ssb = start.past_ssb[0]
             if mortality and not self.lag:

@@ -10,18 +10,19 @@ from bam_py.assembly.fleet_roles import BYCATCH, DISCARDS, LANDINGS, has_role
 from bam_py.management.equilibrium import Equilibrium, Fishery
 from bam_py.management.reference_points import (
     f_of_point,
-    is_spr,
+    is_per_recruit,
     minimum_stock_size,
     reference_name,
     unfished_point,
 )
+from bam_py.model.f_measures import OF_THE_STOCK
 from bam_py.model.state import NO_F, StockState, reported_f
 from bam_py.projections.scenarios.plans import Changes, Plan
 from bam_py.projections.scenarios.schema import CURRENT, REBUILD, REFERENCE, Rule
 from bam_py.projections.sources import Stocks
 from bam_py.projections.stepping.allocation import allocate, by_fleet
 from bam_py.projections.stepping.changed_curves import with_changed_curves
-from bam_py.projections.stepping.recruits import recruit_level
+from bam_py.projections.stepping.recruits import behind_reference_points
 from bam_py.projections.stepping.size_limits import Catch, with_limit
 
 
@@ -39,10 +40,18 @@ class Period:
     points: dict[str, Equilibrium]  # the one for status first, then any that the rules name
     msst: np.ndarray
     fishery: Fishery  # behind the point for status
+    spares_fish: bool  # whether the base run's fleets kill fewer fish than its reference points assume
 
     @property
     def reference(self) -> Equilibrium:
         return next(iter(self.points.values()))
+
+    def multiple_for(self, reported: np.ndarray, rows: np.ndarray, most: float) -> np.ndarray:
+        """Of `fleet_f`, for a reported F in each replicate. `rows` gives their stocks."""
+        if self.fishery.spec.reference_points.f_measure not in OF_THE_STOCK:
+            return reported
+        stocks = Fishery(self.fishery.state.of_stocks(rows), self.fishery.spec)
+        return stocks.multiple_for(reported, most)  # type: ignore[arg-type]
 
     @cached_property
     def unfished_ssb(self) -> np.ndarray:
@@ -57,10 +66,8 @@ def point_named(rule: Rule, plan: Plan) -> str | None:
 
 
 def periods(plan: Plan, stocks: Stocks) -> list[Period]:
-    state = stocks.state
+    state = behind_reference_points(plan, stocks.state)
     rates = stocks.release_mortality
-    if plan.scenario.recruitment.in_reference_points and (level := recruit_level(plan, state)) is not None:
-        state = state._replace(mean_recruits=level)
     if not plan.scenario.future_release_mortality:
         rates = rates[..., :1]
 
@@ -73,33 +80,64 @@ def periods(plan: Plan, stocks: Stocks) -> list[Period]:
         first, *later = group
         years = range(first, first + len(later) + 1)
         changes = plan.changes[first]
-        refished = with_changed_curves(plan, stocks.encounters, state.every_f, changes)
-        fleet_f = _changed_fleets(plan, refished.every_f, refished.changes, rates[..., 0])
-        lives = (
-            life._replace(catch_weight=life.catch_weight * refished.heavier)
-            for life in (state, state.for_projections())
-        )
-        unreleased, projected = (
-            _with_size_limits(plan, stocks, life.with_every_f(fleet_f, is_bycatch), refished.changes)
-            for life in lives
-        )
+        unreleased, projected = _refitted(plan, stocks, state, changes)
         ratios = _release_ratios(plan, state, changes, rates[..., 0], rates_in(first))
-        changed = unreleased.with_every_f(unreleased.every_f * ratios[..., None], is_bycatch)
+        changed = judged = unreleased.with_every_f(unreleased.every_f * ratios[..., None], is_bycatch)
+        if plan.scenario.release_saving == "stock":
+            judged = _without_gain(plan, stocks, state, changes, changed)
         stated = np.array([changes.get(name, {}).get("allocation", np.nan) for name in plan.spec.fleet])
         shares = None if np.isnan(stated).all() else stated
         names = [reference_name(plan.spec), *(point_named(plan.rules[year], plan) for year in years)]
-        solved = {name: _point(plan, changed, shares, name) for name in dict.fromkeys(names) if name}
+        solved = {name: _point(plan, judged, shares, name) for name in dict.fromkeys(names) if name}
         points = {name: point for name, (point, _) in solved.items()}
         _, fishery = solved[reference_name(plan.spec)]
         msst = minimum_stock_size(state, plan.spec, points[reference_name(plan.spec)].ssb)
         old = unreleased.fleet_f if plan.scenario.conventions.interim_at_old_release_mortality else None
         bycatch_f = changed.bycatch_f if state.has_bycatch else None
+        spares = not np.allclose(judged.every_f[0], changed.every_f[0])
         found.append(
             Period(
-                years, changed.fleet_f, projected.catch_weight, bycatch_f, old, shares, points, msst, fishery
+                years,
+                changed.fleet_f,
+                projected.catch_weight,
+                bycatch_f,
+                old,
+                shares,
+                points,
+                msst,
+                fishery,
+                spares,
             )
         )
     return found
+
+
+def _refitted(
+    plan: Plan, stocks: Stocks, state: StockState, changes: Changes
+) -> tuple[StockState, StockState]:
+    """The changed fleets at their present release mortality: for reference points, and for projections."""
+    refished = with_changed_curves(plan, stocks.encounters, state.every_f, changes)
+    fleet_f = _changed_fleets(plan, refished.every_f, refished.changes, stocks.release_mortality[..., 0])
+
+    def with_fleets(life: StockState) -> StockState:
+        life = life._replace(catch_weight=life.catch_weight * refished.heavier)
+        life = life.with_every_f(fleet_f, has_role(plan.spec, BYCATCH))
+        return _with_size_limits(plan, stocks, life, refished.changes)
+
+    return with_fleets(state), with_fleets(state.for_projections())
+
+
+def _without_gain(
+    plan: Plan, stocks: Stocks, state: StockState, changes: Changes, changed: StockState
+) -> StockState:
+    """As if no more of the releases survived than before. Where fewer survive, that still counts."""
+    others = {
+        name: {key: value for key, value in change.items() if key != "release_mortality"}
+        for name, change in changes.items()
+    }
+    before, _ = _refitted(plan, stocks, state, others)
+    every_f = np.maximum(before.every_f / np.reshape(plan.lowered_release, (-1, 1)), changed.every_f)
+    return before.with_every_f(every_f, has_role(plan.spec, BYCATCH))
 
 
 def _changed_fleets(plan: Plan, present: np.ndarray, changes: Changes, rates: np.ndarray) -> np.ndarray:
@@ -190,4 +228,4 @@ def _solved(plan: Plan, state: StockState, name: str) -> tuple[Equilibrium, Fish
     if grid := plan.scenario.conventions.f_grid:
         f = grid * np.round(f / grid)
     fishery = Fishery(state, plan.spec)
-    return fishery.equilibrium(f, mean_recruits=is_spr(name)), fishery
+    return fishery.equilibrium(f, mean_recruits=is_per_recruit(name)), fishery

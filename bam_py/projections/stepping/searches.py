@@ -49,7 +49,7 @@ class Goal(NamedTuple):
         point = stepper.period_of[last].reference
         if rule.f is not None:
             # F_rebuild is seldom far above the reference F, and a narrow bracket saves trials.
-            return cls(rule, last, max(2 * point.multiple[0], 0.01), stepper.plan.max_f)
+            return cls(rule, last, max(2 * np.nan_to_num(point.multiple[0]), 0.01), stepper.plan.max_f)
         landings = point.landings if rule.units_of() == "weight" else point.landings_numbers
         guess = float(np.nan_to_num(landings[0])) or 1.0
         return cls(rule, last, guess, LARGEST_CATCH * guess)
@@ -70,7 +70,7 @@ class Goal(NamedTuple):
     def ssb_ratio(self, stepper: Stepper, after: list[Start]) -> np.ndarray:
         """In the last year, from the starts of the next."""
         ssb = np.concatenate([start.past_ssb[-1] for start in after])
-        return ssb / stepper.period_of[self.last].reference.ssb[stepper.rows]
+        return ssb / (self.rule.target_ssb or stepper.period_of[self.last].reference.ssb[stepper.rows])
 
 
 def rebuilding_margin(ssb_ratio: np.ndarray) -> np.ndarray:
@@ -97,7 +97,8 @@ def solve_rule(stepper: Stepper, starts: list[Start], rule: Rule) -> Found:
     rules = [plan.rules[year] for year in range(starts[0].year, last + 1)]
     # Sifting needs replicates that do not affect each other, and that each do worse at a higher level.
     if not plan.spec.recruitment.form.startswith("ricker") and not any(
-        one.ramp or one.max_change is not None or (one.needs_replicates and one is not rule) for one in rules
+        one.ramp or one.function or one.max_change is not None or (one.needs_replicates and one is not rule)
+        for one in rules
     ):
         if len(who) > 4 * FEW:
             pilot = _LevelSearch(stepper, starts, margins, who[:FEW], allowed * FEW // len(who), most)

@@ -92,7 +92,7 @@ class BatchSolver:
     ) -> ProjectedYear:
         landed = fleets.caught(target.fleets, target.units, scales)
         most = np.full(len(self.batch.rows), self.plan.max_f)
-        if self.batch.lag or self.batch.level is not None:
+        if not self.batch.recruits_follow_fishing(start.year):
             selectivity = fleets.at_age(scales)
             each = self.batch.numbers_in(start, None) * landed
             f = _f_that_lands(
@@ -188,7 +188,7 @@ class BatchSolver:
             unknowns += aim.f[:, None]
         if mix.moved:
             # The slopes leave out any change in the same year's recruits.
-            exact = bool(self.batch.lag) or self.batch.level is not None
+            exact = not self.batch.recruits_follow_fishing(start.year)
             # A rule's answer changes little from year to year, which saves a step.
             kind = tuple((target.name, target.kind, target.is_f) for target in aim.targets)
             if (

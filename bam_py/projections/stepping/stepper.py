@@ -21,7 +21,9 @@ from bam_py.projections.scenarios.plans import Plan
 from bam_py.projections.scenarios.schema import ALL, CURRENT, CURRENT_F, REBUILD, Ramp, Rule, Units
 from bam_py.projections.scenarios.targets import CatchTarget, Stated, YearTargets, stated_targets
 from bam_py.projections.sources import IMPLEMENTATION_STREAM, Stocks, stock_of_each_replicate
+from bam_py.projections.stepping.asking import answers, check_registered
 from bam_py.projections.stepping.batches import BATCH_CELLS, Batch, ProjectedYear, Start
+from bam_py.projections.stepping.episodes import future_episodes
 from bam_py.projections.stepping.periods import Period, periods, point_named
 from bam_py.projections.stepping.process_errors import future_errors
 from bam_py.projections.stepping.recruits import future_recruits
@@ -79,6 +81,7 @@ def one_catch(rule: Rule, landings: np.ndarray, level: float) -> float:
 
 class Stepper:
     def __init__(self, plan: Plan, stocks: Stocks, replicates: int, seed: int) -> None:
+        check_registered(plan)
         self.plan = plan
         self.stocks = stocks
         self.periods = periods(plan, stocks)
@@ -87,6 +90,7 @@ class Stepper:
         self.rows = stock_of_each_replicate(stocks, replicates, seed)
         self.recruits = future_recruits(plan, stocks.state, self.rows, seed)
         self.process = future_errors(plan.years[0], stocks.state, self.rows, seed)
+        self.episodes = future_episodes(plan, stocks.state.structure, replicates, seed)
         self.errors = _implementation_errors(plan, replicates, seed)
         # By year and name: the dead discards that a cut is measured from, as advised and then as caught.
         self.uncut: dict[tuple[int, str], np.ndarray] = {}
@@ -105,6 +109,7 @@ class Stepper:
         self.rows = self.rows[which]
         self.recruits = self.recruits._replace(multipliers=self.recruits.multipliers[:, which])
         self.process = self.process and self.process.of(which)
+        self.episodes = self.episodes and self.episodes.of(which)
         self.errors = {year: errors[which] for year, errors in self.errors.items()}
         self.uncut = {key: discards[:, which] for key, discards in self.uncut.items()}
         self.replicates = len(self.rows) - 1
@@ -117,6 +122,7 @@ class Stepper:
                 self.recruits,
                 slice(first, first + size),
                 self.process,
+                self.episodes,
             )
             for first in range(0, len(self.rows), size)
         ]
@@ -170,11 +176,11 @@ class Stepper:
             needed = {}
             if name := point_named(rule, plan):
                 needed[name] = ~np.isnan(period.points[name].f[: 1 if rule.from_base else None])
-            if rule.p_star:
+            if rule.p_star or (rule.function and not np.isnan(period.reference.f[0])):
                 needed[status] = ~np.isnan(period.reference.f)
             if rule.ramp and rule.ramp.of == "reference":
                 needed[f"SSB at {status}"] = period.reference.ssb > 0
-            if rule.by:
+            if rule.by and not rule.target_ssb:
                 needed[f"the rebuilding target, SSB at {status},"] = self.period_of[rule.by].reference.ssb > 0
             for what, defined in needed.items():
                 if not defined[0]:
@@ -209,11 +215,39 @@ class Stepper:
         self, starts: list[Start], rule: Rule, level: float
     ) -> tuple[YearTargets, list[ProjectedYear] | None]:
         """Before any one catch replaces it. A P* rule also has the year at the overfishing limit."""
-        targets = tuple(self._target(stated, rule, starts[0].year, level) for stated in stated_targets(rule))
+        year = starts[0].year
+        solved = answers(self.plan, rule, year, self._seen(starts, rule)) if rule.function else level
+        targets = tuple(self._target(stated, rule, year, solved) for stated in stated_targets(rule))
         if rule.p_star is not None:
             return YearTargets(None, targets), self._at_reference(starts, targets)
-        f = None if rule.f is None else self._f(rule, starts, level)
+        f = None if rule.f is None else self._f(rule, starts, solved)
         return YearTargets(f, targets, rule.saving == "landings"), None
+
+    def _seen(self, starts: list[Start], rule: Rule) -> dict[str, np.ndarray]:
+        """What a user's function is told, by replicate."""
+        year = starts[0].year
+        period = self.period_of[year]
+        units = rule.units_of()
+        opening = list(zip(self.batches, starts, strict=True))
+        discards = [
+            self._target(one, rule, year, np.nan) for one in stated_targets(rule) if one.kind == DISCARDS
+        ]
+        by_stock = {
+            "f_ref": period.reference.f,
+            "f_current": self.stocks.state.current_f,
+            "ssb_ref": period.reference.ssb,
+            "msst": period.msst,
+            "unfished_ssb": period.unfished_ssb,
+        }
+        return {name: values[self.rows] for name, values in by_stock.items()} | {
+            "ssb": np.concatenate([batch.ssb_before_fishing(start) for batch, start in opening]),
+            "last_ssb": np.concatenate([start.past_ssb[-1] for start in starts]),
+            "biomass": np.concatenate(
+                [batch.biomass(batch.numbers_in(start, None)) for batch, start in opening]
+            ),
+            "last_landings": np.concatenate([start.advised[units] for start in starts]),
+            "ofl": self.landings(self._at_reference(starts, tuple(discards)), units),
+        }
 
     def own_landings(self, starts: list[Start], level: float) -> np.ndarray:
         """[replicate]: what `one_catch` takes."""
@@ -234,7 +268,7 @@ class Stepper:
     def next_year(self, step: Step) -> list[Start]:
         """The stocks as they open the next year."""
         rule = self.plan.rules.get(step.year + 1)
-        if rule is None or rule.max_change is None:
+        if rule is None or (rule.max_change is None and not rule.function):
             return [one.next_year({}) for one in step.fished]
         units = rule.units_of()
         total = step.aim.total
@@ -293,7 +327,8 @@ class Stepper:
         else:
             wanted = aim.total.amount
             # One catch for all replicates stays one catch.
-            last = last if rule.total == CURRENT and not rule.from_base else last[:1]
+            is_own = (rule.total == CURRENT or rule.function) and not rule.from_base
+            last = last if is_own else last[:1]
         # A closed fishery could otherwise never open.
         return self._landing(
             aim, units, np.where(last > 0, np.clip(wanted, last * (1 - cap), last * (1 + cap)), wanted)
@@ -302,12 +337,14 @@ class Stepper:
     def _each(self, by_stock: np.ndarray, rule: Rule) -> np.ndarray:
         return by_stock[np.full_like(self.rows, self.rows[0]) if rule.from_base else self.rows]
 
-    def _f(self, rule: Rule, starts: list[Start], level: float) -> np.ndarray:
+    def _f(self, rule: Rule, starts: list[Start], level: np.ndarray | float) -> np.ndarray:
         period = self.period_of[starts[0].year]
         if name := point_named(rule, self.plan):
             f = self._each(period.points[name].multiple, rule)
         elif rule.f == CURRENT:
             f = self._each(self.stocks.state.present_multiple, rule)
+        elif rule.function:
+            f = period.multiple_for(np.asarray(level), self.rows, self.plan.max_f)
         elif isinstance(rule.f, float) and rule.f:
             f = period.fishery.multiple_for(rule.f, self.plan.max_f)[self.rows]
         else:
@@ -319,11 +356,15 @@ class Stepper:
                     for batch, start in zip(self.batches, starts, strict=True)
                 ]
             )
-            whole = period.unfished_ssb if rule.ramp.of == "unfished" else period.reference.ssb
-            f = f * _ramp(rule.ramp, ssb / whole[self.rows])
+            if rule.ramp.of != "absolute":
+                ssb = (
+                    ssb
+                    / (period.unfished_ssb if rule.ramp.of == "unfished" else period.reference.ssb)[self.rows]
+                )
+            f = f * _ramp(rule.ramp, ssb)
         return rule.multiplier * f
 
-    def _target(self, stated: Stated, rule: Rule, year: int, level: float) -> CatchTarget:
+    def _target(self, stated: Stated, rule: Rule, year: int, level: np.ndarray | float) -> CatchTarget:
         name, kind, units, given, is_cut = stated
         sectors = self.plan.sectors
         stocks = self.stocks
@@ -337,7 +378,7 @@ class Stepper:
             amount = given[year]
         elif given == CURRENT_F:
             amount = stocks.state.present_multiple[self.rows]
-        elif given == REBUILD:
+        elif given == REBUILD or given is rule.function:
             amount = level
         elif (name, kind) == (ALL, LANDINGS):
             amount = self._each(stocks.current_landings[units], rule)
