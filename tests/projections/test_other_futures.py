@@ -273,7 +273,7 @@ def test_under_a_hockey_stick_each_point_is_where_the_stock_settles(variant, one
     assert list(result.projections.iloc[-1][["ssb", "landings"]]) == pytest.approx(list(settled), rel=1e-7)
 
 
-def test_an_update_keeps_the_periods_on_the_calendar_and_moves_the_past_years(small):
+def test_an_update_keeps_the_periods_on_the_calendar_and_extends_the_past_years(small):
     recent = {"years": [2021, 2025], "source": "mean", "from_years": [2015, 2020]}
     tides = {"probability": 0.1, "multiplier": 2}
     stated = {
@@ -282,5 +282,5 @@ def test_an_update_keeps_the_periods_on_the_calendar_and_moves_the_past_years(sm
         "mortality": [{"years": 2021, "multiplier": 2}, tides],
     }
     moved = moved_scenarios({"scenario": {"it": stated}}, Extension(small.settings, 2022))["scenario"]["it"]
-    assert moved["recruitment"] == [recent | {"years": [2023, 2025], "from_years": [2017, 2022]}]
+    assert moved["recruitment"] == [recent | {"years": [2023, 2025], "from_years": [2015, 2022]}]
     assert moved["mortality"] == [tides]
