@@ -4,6 +4,7 @@ import numpy as np
 
 from bam_py.assembly.mortality import sized_mortality
 from bam_py.assembly.parameter_table import ONE, ParameterTable
+from bam_py.assembly.places import movement, places, seasons
 from bam_py.assembly.sizes import SizeRows, by_cell
 from bam_py.assembly.spawning import (
     maturity_curve,
@@ -46,7 +47,7 @@ def biology(
     if spawning.uses_weight:
         size = once_if_constant(sizes.weight_rows("spawning", years))
     elif eggs and eggs.file is None:
-        size = once_if_constant(sizes.length_rows(spawning.growth, years))
+        size = once_if_constant(sizes.spawners_lengths(years))
     if eggs and eggs.coefficient is not None:
         small = (eggs.below or 0.0, eggs.value_below or 0.0)
         formula = inputs.FecundityAtSize(
@@ -54,20 +55,24 @@ def biology(
         )
     stated_output = spawning.equilibrium_output
     eggs_by_year = assessment.data.tables.get("spawning.fecundity.file")
+    year = seasons(spec)
+    level = "mortality.m" if "mortality.m" in table.slots else table.names[ONE]
     return inputs.Biology(
         ages=np.array(spec.all_ages, dtype=float),
         sexes=_sexes(spec, variations),
         settlement=_settlement(spec),
+        places=places(spec, table, variations),
+        seasons=year,
+        movement=movement(assessment, variations, year),
         sizes=sizes.arrays(grid),
         population_weight=once_if_constant(sizes.weight_rows(POPULATION, years)),
         mortality=np.atleast_2d(mortality),
         m_shape=sized_mortality(spec),
-        m_level=variations.by_year(
-            "mortality.m" if "mortality.m" in table.slots else table.names[ONE], spec.groups
-        ),
+        m_level=_of_morphs(spec, table, variations, "m", level),
         m_scale=variations.by_year("mortality.scale", spec.groups),
+        morph_m_scale=_of_morphs(spec, table, variations, "scale", table.names[ONE]) if spec.morph else None,
         m_process=_m_process(spec, table),
-        spawning_time=spawning.time,
+        spawning_time=spec.spawning_time,
         spawner_size=size,
         spawner_weight=once_if_constant(sizes.weight_rows("spawning", years)) if spec.sexes else None,
         fecundity=formula,
@@ -81,6 +86,16 @@ def biology(
         else by_cell(spec, stated_output * np.ones(len(spec.all_ages))),
         unfished_years=mean_of_years(spec, "unfished"),
         initial_years=mean_of_years(spec, "initial"),
+    )
+
+
+def _of_morphs(
+    spec: ModelFile, table: ParameterTable, variations: Variations, option: str, usual: str
+) -> inputs.Varying:
+    """[year or 1, group]: a morph's own parameter of M, or else the `usual` one."""
+    keys = [f"morph.{group.morph}.mortality.{option}" for group in spec.group_labels]
+    return variations.by_column(
+        [(key if key in table.slots else usual, sex) for key, sex in zip(keys, spec.groups, strict=True)]
     )
 
 
@@ -102,8 +117,8 @@ def _sexes(spec: ModelFile, variations: Variations) -> SexInputs | None:
 def _settlement(spec: ModelFile) -> SettlementInputs | None:
     if (stated := spec.settlement) is None:
         return None
-    shares = np.array(stated.shares or [1.0] * len(stated.times))
-    return SettlementInputs(np.array(stated.times), shares / shares.sum())
+    shares = np.array(stated.shares or [1.0] * stated.count)
+    return SettlementInputs(np.array(spec.settlement_times), shares / shares.sum())
 
 
 def _m_process(spec: ModelFile, table: ParameterTable) -> np.ndarray | None:

@@ -51,7 +51,7 @@ def check_biology(
         if not 1 / WIDEST_WEIGHT_RATIO < ratio < WIDEST_WEIGHT_RATIO:
             cause = f"is {ratio:.3g} times the yearly spawning output. It is per fish, in the unit of SSB"
             raise InputError(place(assessment.path, "spawning.equilibrium_output"), cause)
-    if assessment.settings.ages[0] == 0 and output[:, 0].any():
+    if assessment.settings.ages[0] == 0 and output[:, :: len(assessment.settings.all_ages)].any():
         cause = "age 0 must be immature, since its recruits come from the same year's spawning"
         raise InputError(place(assessment.path, "spawning"), cause)
 

@@ -165,6 +165,7 @@ def catchability(
     wanted: list[ParameterInYear] = []
     followed: list[int] = []  # its position among the stock's series by year, or -1
     series = [*FOLLOWED_SERIES, *(f"fleet.{name}" for name in spec.fleet)]
+    series += [f"{units} in {area}" for units in FOLLOWED_SERIES[:2] for area in spec.area]
     youngest: list[int] = []  # of the ages that count in density
     for name, index in spec.index.items():
         years = assessment.data.indices[name].years
@@ -174,6 +175,7 @@ def catchability(
             for year, block in zip(years.tolist(), blocks.tolist(), strict=True)
         ]
         source = f"fleet.{index.fleet}" if index.units == "effort" else index.units
+        source += f" in {index.area[0]}" if index.area else ""
         first = series.index(source) * len(spec.all_years) - spec.years[0] if source in series else None
         followed += [-1] * len(years) if first is None else (first + years).tolist()
         youngest += [(index.q_density and index.q_density.from_age) or 0] * len(years)
@@ -181,6 +183,7 @@ def catchability(
     return inputs.Catchability(
         q=q,
         power=_powers(assessment, table),
+        follows_areas=any(one.area and one.units in FOLLOWED_SERIES for one in spec.index.values()),
         year=np.array([one.year for one in wanted], dtype=int) - spec.years[0],
         follows=(1.0 * np.greater_equal(followed, 0), np.maximum(followed, 0))
         if max(followed, default=-1) >= 0

@@ -14,7 +14,7 @@ from bam_py.formulas.priors import PriorTerms, symmetric_beta
 from bam_py.formulas.student import density_constant
 from bam_py.model import inputs
 from bam_py.spec.deviations import RECRUITMENT, deviation_families
-from bam_py.spec.schema import MATURITY_CURVE, ModelFile, curve_key
+from bam_py.spec.schema import ModelFile, curve_key, is_maturity
 
 PRIORS = "priors"
 SOFT_BOUNDS = "soft_bounds"
@@ -211,7 +211,7 @@ def soft_bound_components(spec: ModelFile, table: ParameterTable) -> tuple[Prior
     """On each estimated parameter of a fleet's or survey's curves, and of a composition's likelihood."""
     if not spec.reproduction_only.soft_bounds:
         return None, {}
-    owners = [f"{curve_key(name)}." for name in spec.curves if name != MATURITY_CURVE]
+    owners = [f"{curve_key(name)}." for name in spec.curves if not is_maturity(name)]
     chosen = table.estimated & [
         name.startswith((*owners, "composition.")) and table.identities[name].label is None
         for name in table.names

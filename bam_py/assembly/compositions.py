@@ -96,7 +96,7 @@ def _by_route(
             route = routes.setdefault(way, _Route([], matrix, rescaled))
             route.parts.append(_Part(name, np.arange(len(data.years))))
             continue
-        lengths = sizes.length_rows(spec.growth_of(series), data.years)
+        lengths = sizes.lengths_seen(series, data.years)
         # A growth curve's rows share one key. All rows whose lengths differ by year go together.
         curves = np.where(sizes.is_curve[lengths], lengths, -1)
         for curve in np.unique(curves).tolist():

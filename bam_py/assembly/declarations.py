@@ -6,7 +6,9 @@ from itertools import repeat
 from bam_py.assembly.dynamics_declarations import FROM_DATA, declare_f, declare_initial, declare_recruitment
 from bam_py.assembly.flexible_declarations import FlexibleDeclarations
 from bam_py.assembly.parameter_table import ANY, POSITIVE, Declarations, ParameterTable, owner_of
+from bam_py.assembly.places import declare_places
 from bam_py.assembly.process_error import CORRELATION, CORRELATION_LIMITS, declare_process
+from bam_py.assembly.sizes import size_times
 from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.formulas.selectivity import Default
 from bam_py.spec.assessment import Assessment
@@ -17,6 +19,7 @@ from bam_py.spec.parameter import Parameter, Role
 from bam_py.spec.schema import ModelFile, curve_key
 
 DEVIATION = Default(0.0, -5.0, 5.0)
+M_SCALE = Default(1.0, 0.1, 10.0)
 LOG_Q = Default(FROM_DATA, -60.0, 40.0)
 # At exactly 0 a composition's prediction lies on its floor, and no gradient would lift the estimate off it.
 SHARE_AT_AGE = Default(0.5, 1e-9, 1.0)
@@ -46,8 +49,11 @@ def declare_parameters(assessment: Assessment, stated_m: Parameter | None) -> Pa
     declare_deviations("sexes")
     if stated_m is not None:
         declared.add("mortality.m", stated_m, limits=POSITIVE)
-    declared.add("mortality.scale", spec.mortality.scale, Default(1.0, 0.1, 10.0), POSITIVE)
+    declared.add("mortality.scale", spec.mortality.scale, M_SCALE, POSITIVE)
     declare_deviations("mortality")
+    if spec.has_places:
+        declare_places(declared, spec)
+        _declare_morphs_m(declared, spec)
     declare_recruitment(declared, spec)
     declare_deviations("recruitment")
     declare_process(declared, spec)
@@ -57,6 +63,9 @@ def declare_parameters(assessment: Assessment, stated_m: Parameter | None) -> Pa
         _declare_curve(declared, spec, curve_key(name), curve)
         declare_deviations(f"selectivity.{name}")
     declare_deviations("spawning")
+    for section in ("area", "morph", "movement"):
+        for name in getattr(spec, section):
+            declare_deviations(f"{section}.{name}")
     for name, composition in spec.composition.items():
         for key, default in LIKELIHOODS[composition.likelihood].parameters.items():
             limits = (0.0, CORRELATION_LIMITS[1]) if key == "correlation" else (-30.0, 30.0)
@@ -96,10 +105,21 @@ def _declare_family(declared: Declarations, assessment: Assessment, family: Fami
     declared.add_family(family.key, labels, family.parameter, default, repeat(family.typical), family.role)
 
 
+def _declare_morphs_m(declared: Declarations, spec: ModelFile) -> None:
+    for name, morph in spec.morph.items():
+        if own := morph.mortality:
+            if own.m is not None:
+                declared.add(f"morph.{name}.mortality.m", own.m, limits=POSITIVE)
+            declared.add(f"morph.{name}.mortality.scale", own.scale, M_SCALE, POSITIVE)
+
+
 def _declare_growth(declared: Declarations, spec: ModelFile, name: str) -> None:
     growth = spec.growth[name]
     # Length must be positive at the first age.
     timing = min(other.timing for key, other in spec.growth.items() if name in (key, other.of))
+    if any(morph.growth == name for morph in spec.morph.values()):
+        timing = min(other.timing for other in spec.growth.values())
+    timing = min([timing, *size_times(spec).values()])
     latest = spec.ages[0] + timing - 1e-6
     defaults = {
         "t0": (Default(-0.5, -10.0, latest - 0.05), (-100.0, latest)),

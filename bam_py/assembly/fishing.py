@@ -7,7 +7,7 @@ from bam_py.assembly.parameter_table import ZERO, ParameterTable
 from bam_py.assembly.sizes import SizeRows, per_tonne
 from bam_py.errors import InputError
 from bam_py.model import inputs
-from bam_py.model.inputs.dynamics import PriorOnF
+from bam_py.model.inputs.dynamics import PriorOnF, SolvedBySeason
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.fields import by_year
 from bam_py.spec.schema import ModelFile
@@ -41,7 +41,20 @@ def _solved(assessment: Assessment, owners: list[str]) -> inputs.SolvedF | None:
         shares_f=1.0 * np.array([[owner == name for name in names] for owner in owners]),
         largest_log_f=np.array([stated[1] if stated else np.log(LARGEST_SOLVED_F) for stated in bounds]),
         at_midyear=spec.reproduction_only.catch_at_midyear,
+        by_season=_by_season(spec, names) if spec.seasons else None,
     )
+
+
+def _by_season(spec: ModelFile, solved: list[str]) -> SolvedBySeason:
+    assert spec.seasons is not None
+    own = [spec.seasons.names.index((spec.fleet[name].season or ())[0]) for name in solved]
+    columns = [own[:at].count(season) for at, season in enumerate(own)]
+    fleets = np.zeros((spec.season_count, max(columns) + 1), dtype=int)
+    in_use = np.zeros(fleets.shape)
+    fleets[own, columns] = np.arange(len(solved))
+    in_use[own, columns] = 1.0
+    spawns_late = spec.ages[0] == 0 and spec.spawning_time > 0
+    return SolvedBySeason(fleets, in_use, np.ravel_multi_index((own, columns), fleets.shape), spawns_late)
 
 
 def _prior(spec: ModelFile) -> PriorOnF | None:

@@ -32,7 +32,7 @@ from bam_py.assembly.varying import Variations
 from bam_py.formulas.structure import Structure
 from bam_py.model.inputs import Inputs, SampleRows
 from bam_py.spec.assessment import Assessment
-from bam_py.spec.schema import MATURITY_CURVE, ModelFile
+from bam_py.spec.schema import ModelFile, is_maturity
 
 __all__ = ["PRIORS", "Component", "Layout", "assemble"]
 
@@ -102,7 +102,7 @@ def assemble(assessment: Assessment) -> Layout:
     variations = Variations(assessment, table)
     grid = length_grid(spec)
     patterned = needs_patterns(spec)
-    names = [*(name for name in spec.curves if name != MATURITY_CURVE), *([FLAT] if patterned else [])]
+    names = [*(name for name in spec.curves if not is_maturity(name)), *([FLAT] if patterned else [])]
     curves = CurveTable(assessment, table, variations, names)
     length_curves = CurveTable(assessment, table, variations, names, "length") if grid else None
     sizes = SizeRows(assessment, variations)
@@ -160,7 +160,7 @@ def assemble(assessment: Assessment) -> Layout:
     inputs = Inputs(
         structure=Structure(
             len(spec.all_ages),
-            np.full(len(spec.groups), 1 / len(spec.groups)) if spec.sexes or spec.settlement else None,
+            np.full(len(spec.groups), 1 / len(spec.groups)) if spec.has_groups else None,
         ),
         biology=biology(assessment, table, variations, sizes, grid, mortality),
         selectivity=curves.arrays(),

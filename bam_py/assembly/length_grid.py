@@ -38,7 +38,8 @@ def weight_coefficients(spec: ModelFile) -> tuple[np.ndarray, np.ndarray] | None
     """[group, 1], twice: a, for tonnes, and b."""
     if spec.weight.a is None:
         return None
-    stated = [(sex and getattr(spec.weight, sex)) or spec.weight for sex in spec.groups]
+    tables = [(one.morph and spec.morph[one.morph].weight) or spec.weight for one in spec.group_labels]
+    stated = [(sex and getattr(table, sex)) or table for sex, table in zip(spec.groups, tables, strict=True)]
     a, b = np.array([[one.a, one.b] for one in stated]).T[:, :, None]
     return a * TONNES_PER_UNIT[spec.weight.unit], b
 

@@ -15,6 +15,7 @@ from bam_py.formulas.mortality import (
 )
 from bam_py.formulas.units import TONNES_PER_UNIT
 from bam_py.model.inputs.life import SizedMortality
+from bam_py.spec.area_schema import GroupLabel
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.fields import POPULATION
 from bam_py.spec.parameter import Parameter, fixed
@@ -33,10 +34,7 @@ def natural_mortality(assessment: Assessment) -> tuple[np.ndarray, Parameter | N
     spec, source = assessment.settings, assessment.path
     mortality, ages = spec.mortality, np.array(spec.all_ages, dtype=float)
     if mortality.at_age is not None:
-        own = [
-            getattr(sex and getattr(mortality, sex), "at_age", None) or mortality.at_age
-            for sex in spec.groups
-        ]
+        own = [_stated_at_age(spec, group) for group in spec.group_labels]
         return np.concatenate([np.array(at_age) * np.ones_like(ages) for at_age in own]), None
     if mortality.file is not None:
         return by_cell(spec, assessment.data.tables["mortality.file"]), None
@@ -100,6 +98,12 @@ def natural_mortality(assessment: Assessment) -> tuple[np.ndarray, Parameter | N
     return (curve / m.start, m) if m and m.start else (curve, None)
 
 
+def _stated_at_age(spec: ModelFile, group: GroupLabel) -> tuple[float, ...] | None:
+    of_morph = group.morph and spec.morph[group.morph].mortality
+    table = of_morph if of_morph and of_morph.at_age else spec.mortality
+    return getattr(group.sex and getattr(table, group.sex), "at_age", None) or table.at_age
+
+
 def _population_growth(spec: ModelFile) -> Growth | None:
     return spec.growth[spec.growth_source(POPULATION)] if POPULATION in spec.growth else None
 
@@ -120,6 +124,7 @@ def is_sized_in_model(spec: ModelFile) -> bool:
         not growth.has_one_curve
         or spec.reproduction_only.mortality_from_mid_year
         or bool(spec.weight.male or spec.weight.female)
+        or any(morph.growth or morph.weight for morph in spec.morph.values())
         or (moves and mortality.follows_growth)
     )
 

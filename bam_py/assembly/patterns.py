@@ -13,7 +13,7 @@ from bam_py.spec.schema import AnySeries, ModelFile
 def needs_patterns(spec: ModelFile) -> bool:
     """Otherwise each series takes the fish of one curve by age."""
     has_curves = any(fleet.retention or fleet.release_mortality_curve for fleet in spec.fleet.values())
-    return has_curves or spec.sexes is not None or spec.settlement is not None or spec.needs_length_grid
+    return has_curves or spec.has_groups or spec.needs_length_grid
 
 
 class PatternTable:
@@ -43,7 +43,7 @@ class PatternTable:
             {ALL_YEARS: retention},
             {ALL_YEARS: dying},
         )
-        lengths = self.sizes.length_rows(spec.growth_of(series), years) if len(self.tables) > 1 else 0 * years
+        lengths = self.sizes.lengths_seen(series, years) if len(self.tables) > 1 else 0 * years
         columns = [np.full(len(years), divided and (fish or own) == "released"), lengths]
         columns += [table.by_group(periods, years) for table in self.tables for periods in curves]
         rows = np.column_stack(columns).tolist()

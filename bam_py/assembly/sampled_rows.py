@@ -7,16 +7,18 @@ import numpy as np
 from bam_py.assembly.curves import CurveTable
 from bam_py.assembly.fishing import release_mortality
 from bam_py.assembly.patterns import PatternTable
-from bam_py.assembly.sizes import SizeRows, by_cell, settlement_times
+from bam_py.assembly.sizes import SizeRows, by_cell, in_areas, settlement_times
 from bam_py.errors import InputError
 from bam_py.formulas.mortality import MID_YEAR
 from bam_py.model import inputs
 from bam_py.model.patterns import OF_LENGTH, OF_WEIGHT
+from bam_py.model.seasonal_rates import SAME_MOMENT
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.fields import by_year
+from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.spec.parameter import SEXES
 from bam_py.spec.schema import AnySeries
-from bam_py.spec.series_schema import Composition, Fleet, Index, SampledFish
+from bam_py.spec.series_schema import Composition, Fleet, Index
 from bam_py.spec.validation import place
 
 
@@ -67,6 +69,11 @@ class SamplingRows:
         self.sizes = sizes
         self.patterns = patterns
         self.timings: list[float] = []
+        # The distinct sets of seasons over which mean numbers are taken. None is the whole year.
+        self.spans: list[tuple[str, ...] | None] = [None]
+        if self.spec.seasons:
+            every = [one for section in DATA_OF_SECTION for one in getattr(self.spec, section).values()]
+            self.spans = list(dict.fromkeys([None, *map(self.spec.seasons_of, every)]))
         self.parts: list[_Rows] = []
 
     def add(self, key: str, years: np.ndarray, observed: np.ndarray, read: np.ndarray | None = None) -> None:
@@ -127,6 +134,8 @@ class SamplingRows:
         if fleet and fish != "all" and (released := released_share(self.assessment, fleet)) is not None:
             shares = released[positions] if fish == "released" else 1 - released[positions]
             rows = rows._replace(retention=by_cell(spec, shares))
+        if spec.area and (areas := spec.areas_of(series)):
+            rows = self._times(rows, "retention", in_areas(spec, areas))
         followed = spec.followed(series)
         span = spec.ages_of(series)
         if isinstance(series, Composition) and series.axis == "age":
@@ -140,9 +149,10 @@ class SamplingRows:
                 rows, "ages", np.repeat([float(one == sex) for one in spec.groups], len(spec.all_ages))
             )
         if (settled := settlement_times(spec)) is not None and not isinstance(series, Fleet):
-            moment = self._moment(series)
-            timing = self.timings[moment - 1] if moment else MID_YEAR
-            is_absent = (settled > timing) & (np.array(spec.all_ages) == 0)
+            timing = spec.time_of(series)
+            if timing is None:
+                timing = spec.seasons.time_in(spec.seasons_of(series) or ()) if spec.seasons else MID_YEAR
+            is_absent = (settled > timing + SAME_MOMENT) & (np.array(spec.all_ages) == 0)
             rows = self._times(rows, "ages", 1.0 - is_absent.ravel())
         return rows
 
@@ -163,14 +173,11 @@ class SamplingRows:
                     raise InputError(place(self.assessment.path, key), cause)
 
     def _moment(self, series: AnySeries) -> int:
-        if isinstance(series, Fleet) or (isinstance(series, SampledFish) and series.fleet is not None):
-            return 0
-        survey = self.spec.index[series.index] if isinstance(series, SampledFish) and series.index else series
-        if isinstance(survey.timing, str):
-            return 0
-        if survey.timing not in self.timings:
-            self.timings.append(survey.timing)
-        return 1 + self.timings.index(survey.timing)
+        if (time := self.spec.time_of(series)) is None:
+            return self.spans.index(self.spec.seasons_of(series)) if self.spec.seasons else 0
+        if time not in self.timings:
+            self.timings.append(time)
+        return len(self.spans) + self.timings.index(time)
 
     def _by_age(self, field: str) -> np.ndarray | None:
         if all(getattr(part, field) is None for part in self.parts):
@@ -184,7 +191,9 @@ class SamplingRows:
         )
 
     def arrays(self) -> inputs.Sampling:
+        calendar = self.spec.seasons
         return inputs.Sampling(
+            spans=np.array([calendar.shares(span) for span in self.spans]) if calendar else None,
             timings=np.array(self.timings, dtype=float),
             source=np.concatenate([part.source for part in self.parts]),
             curve=np.concatenate([part.curve for part in self.parts]),

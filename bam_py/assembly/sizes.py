@@ -1,7 +1,7 @@
 """Lays every length at age and weight at age out as the rows of two tables."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,8 @@ from bam_py.model import inputs
 from bam_py.model.inputs.life import LengthGrid, LengthSpread, PlusGroup
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.fields import POPULATION, by_year
-from bam_py.spec.schema import ModelFile
+from bam_py.spec.observations import DATA_OF_SECTION
+from bam_py.spec.schema import AnySeries, ModelFile
 from bam_py.spec.series_schema import Measured
 from bam_py.spec.size_schema import CURVE_PARAMETERS, Growth
 from bam_py.spec.yearly_tables import OF_MALES, of_males, stated_tables
@@ -45,7 +46,32 @@ def by_sex_and_cell(spec: ModelFile, females: np.ndarray, males: np.ndarray) -> 
 
 def settlement_times(spec: ModelFile) -> np.ndarray | None:
     """[group, 1]: by how much each group's fish are younger than their age says."""
-    return np.tile(spec.settlement.times, len(spec.each_sex))[:, None] if spec.settlement else None
+    times = spec.settlement_times
+    return np.array([[times[group.settlement]] for group in spec.group_labels]) if times else None
+
+
+def in_areas(spec: ModelFile, areas: Collection[str]) -> np.ndarray:
+    """[cell]: 1 for the fish of these areas."""
+    return np.repeat([float(group.area in areas) for group in spec.group_labels], len(spec.all_ages))
+
+
+def size_times(spec: ModelFile) -> dict[str, float]:
+    """When in the year "spawning", and each series such as "fleet.line", reads growth by its season."""
+    if spec.seasons is None:
+        return {}
+    stated = {"spawning": spec.spawning} | {
+        f"{section}.{name}": series
+        for section in DATA_OF_SECTION
+        for name, series in getattr(spec, section).items()
+    }
+    return {key: time for key, one in stated.items() if (time := spec.size_time(one)) is not None}
+
+
+class _Reading(NamedTuple):
+    """A growth curve, or a table of weights."""
+
+    name: str
+    time: float | None = None  # of year, if not the curve's own `timing`
 
 
 class _Kind(NamedTuple):
@@ -57,7 +83,7 @@ class _Kind(NamedTuple):
     spread_by: str
     birth_length: float | None
     plus_group_decay: float | None
-    alone: str | None  # the name of one that has a row for each year, or is a table
+    alone: _Reading | None  # one that has a row for each year, or is a table
 
 
 class SizeRows:
@@ -68,31 +94,49 @@ class SizeRows:
         self.variations = variations
         self._tables = tables = assessment.data.tables
         self._years = {name: self._years_of(name) for name in growth_curves(spec)}
-        self._kinds: dict[_Kind, list[str]] = defaultdict(list)
-        for name in sorted(self._years, key=lambda name: self._stated(name).length_file is not None):
-            self._kinds[self._kind(name)].append(name)
+        self._times = size_times(spec)
+        readings = dict.fromkeys([*map(_Reading, self._years), *self._seasonal_readings()])
+        self._kinds: dict[_Kind, list[_Reading]] = defaultdict(list)
+        for reading in sorted(readings, key=lambda one: self._stated(one.name).length_file is not None):
+            self._kinds[self._kind(reading)].append(reading)
         self._weights = {
             key: by_sex_and_cell(spec, tables[key], tables.get(of_males(key), tables[key]))
             * TONNES_PER_UNIT[spec.weight.unit]
             for key, stated in stated_tables(spec).items()
             if stated.kind.quantity == "weight" and not key.endswith(OF_MALES)
         }
+        self._length_rows = [
+            one for alike in self._kinds.values() for one in alike for _ in self._years[one.name]
+        ]
+        self._weight_rows = [
+            *(self._length_rows if spec.weight.a is not None else ()),
+            *(_Reading(key) for key, rows in self._weights.items() for _ in rows),
+        ]
         # The [growth.NAME] behind each length row, and the curve or table behind each weight row.
-        self.length_owners = [
-            name for names in self._kinds.values() for name in names for _ in self._years[name]
-        ]
+        self.length_owners = [one.name for one in self._length_rows]
+        self.weight_owners = [one.name for one in self._weight_rows]
         # By length row: whether it is that of a curve that is the same in every year.
-        self.is_curve = np.array([self._kind(name).alone is None for name in self.length_owners], dtype=bool)
-        self.weight_owners = [
-            *(self.length_owners if spec.weight.a is not None else ()),
-            *(key for key, rows in self._weights.items() for _ in rows),
-        ]
+        self.is_curve = np.array([self._kind(one).alone is None for one in self._length_rows], dtype=bool)
+
+    def _seasonal_readings(self) -> list[_Reading]:
+        spec = self.spec
+        found = []
+        for key, time in self._times.items():
+            section, _, name = key.partition(".")
+            curves = spec.growth_of(getattr(spec, section)[name]).values() if name else [spec.spawning.growth]
+            found += [self._reading(curve, time) for curve in curves if curve in spec.growth]
+        return found
+
+    def _reading(self, name: str, time: float | None) -> _Reading:
+        """A table is the same all year."""
+        is_curve = time is not None and name in self._years and self._stated(name).length_file is None
+        return _Reading(name, time if is_curve else None)
 
     def _stated(self, name: str) -> Growth:
         return self.spec.growth[self.spec.growth_source(name)]
 
-    def _key(self, name: str, parameter: str) -> str:
-        return f"growth.{self.spec.growth_source(name)}.{parameter}"
+    def _key(self, name: str, parameter: str, morph: str | None = None) -> str:
+        return f"growth.{self.spec.morph_growth(name, morph)}.{parameter}"
 
     def _table(self, name: str) -> np.ndarray | None:
         return self._tables.get(self._key(name, "length_file"))
@@ -100,12 +144,13 @@ class SizeRows:
     def _years_of(self, name: str) -> list[int | None]:
         if (table := self._table(name)) is not None and len(table) > 1:
             return list(self.spec.all_years)
-        keys = (self._key(name, key) for key in self._stated(name).parameters)
+        morphs = self.spec.morph or [None]
+        keys = (self._key(name, key, morph) for key in self._stated(name).parameters for morph in morphs)
         return self.variations.years_of(*keys, sexes=self.spec.groups)
 
-    def _kind(self, name: str) -> _Kind:
-        stated = self._stated(name)
-        alone = name if stated.length_file or len(self._years[name]) > 1 else None
+    def _kind(self, reading: _Reading) -> _Kind:
+        stated = self._stated(reading.name)
+        alone = reading if stated.length_file or len(self._years[reading.name]) > 1 else None
         return _Kind(
             stated.form,
             tuple(stated.mean_parameters),
@@ -116,10 +161,14 @@ class SizeRows:
             alone,
         )
 
-    def _rows(self, owners: list[str], source: str | dict[int, str], years: np.ndarray) -> np.ndarray:
+    def _rows(
+        self, rows: list[_Reading], source: str | dict[int, str], years: np.ndarray, time: float | None
+    ) -> np.ndarray:
         def of(name: str) -> np.ndarray:
             varies = len(self._years[name] if name in self._years else self._weights[name]) > 1
-            return owners.index(name) + (years - self.spec.years[0] if varies else 0 * years)
+            return rows.index(self._reading(name, time)) + (
+                years - self.spec.years[0] if varies else 0 * years
+            )
 
         if isinstance(source, str):
             return of(source)
@@ -128,13 +177,22 @@ class SizeRows:
         period = by_year({first: position for position, first in enumerate(source)}, years)
         return np.array([of(name) for name in source.values()])[period, np.arange(len(years))]
 
-    def length_rows(self, growth: str | dict[int, str], years: np.ndarray) -> np.ndarray:
-        """`growth` names a [growth.NAME], or one for each period."""
-        return self._rows(self.length_owners, growth, years)
+    def length_rows(
+        self, growth: str | dict[int, str], years: np.ndarray, time: float | None = None
+    ) -> np.ndarray:
+        """`growth` names a [growth.NAME], or one for each period. `time` is a `ModelFile.size_time`."""
+        return self._rows(self._length_rows, growth, years, time)
+
+    def lengths_seen(self, series: AnySeries, years: np.ndarray) -> np.ndarray:
+        """The rows of the fish that it catches or counts, at their size in its season."""
+        return self.length_rows(self.spec.growth_of(series), years, self.spec.size_time(series))
+
+    def spawners_lengths(self, years: np.ndarray) -> np.ndarray:
+        return self.length_rows(self.spec.spawning.growth, years, self._times.get("spawning"))
 
     def weight_rows(self, key: str, years: np.ndarray) -> np.ndarray:
         """`key` is "population", "spawning" or a series such as "fleet.line"."""
-        return self._rows(self.weight_owners, self.spec.weights_of(key), years)
+        return self._rows(self._weight_rows, self.spec.weights_of(key), years, self._times.get(key))
 
     def arrays(self, grid: LengthGrid | None) -> inputs.Sizes:
         spec = self.spec
@@ -149,7 +207,7 @@ class SizeRows:
                 for one in coefficients
             )
         return inputs.Sizes(
-            growth=tuple(self._curves(kind, names) for kind, names in self._kinds.items()),
+            growth=tuple(self._curves(kind, readings) for kind, readings in self._kinds.items()),
             grid=grid,
             weight_a=weight_a,
             weight_b=weight_b,
@@ -157,16 +215,18 @@ class SizeRows:
             weights=np.concatenate(list(self._weights.values())) if self._weights else None,
         )
 
-    def _curves(self, kind: _Kind, names: list[str]) -> inputs.GrowthCurves:
+    def _curves(self, kind: _Kind, readings: list[_Reading]) -> inputs.GrowthCurves:
         spec = self.spec
+        names = [one.name for one in readings]
+        timing = [spec.growth[name].timing if time is None else time for name, time in readings]
         rows = [(name, year) for name in names for year in self._years[name]]
         stated = [self._stated(name) for name in names]
 
         def varying(key: str) -> inputs.Varying:
             wanted = [
-                ParameterInYear(self._key(name, key), year, sex=sex)
+                ParameterInYear(self._key(name, key, group.morph), year, sex=group.sex)
                 for name, year in rows
-                for sex in spec.groups
+                for group in spec.group_labels
             ]
             return self.variations.of(wanted, (len(rows), len(spec.groups), 1))
 
@@ -191,7 +251,7 @@ class SizeRows:
             form=kind.form,
             parameters=parameters,
             anchors=None if kind.keys == CURVE_PARAMETERS else ages(lambda one: 0.0, lambda one: 0.0),
-            timing=np.array([spec.growth[name].timing for name in names])[:, None, None],
+            timing=np.array(timing)[:, None, None],
             settled=settlement_times(spec),
             birth_length=kind.birth_length,
             plus_group=None

@@ -4,15 +4,16 @@ import numpy as np
 
 from bam_py.assembly.curves import FLAT, CurveTable
 from bam_py.assembly.parameter_table import ParameterTable
-from bam_py.assembly.sizes import SizeRows, by_cell, by_sex_and_cell
+from bam_py.assembly.sizes import SizeRows, by_cell
 from bam_py.assembly.varying import Variations
 from bam_py.errors import InputError
 from bam_py.formulas.units import TONNES_PER_UNIT
 from bam_py.model.inputs.life import CurveByYear, FecundityAtSize, LengthGrid, SpawningAtLength
 from bam_py.model.spawning import eggs_at_size
+from bam_py.spec.area_schema import GroupLabel
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.fields import ALL_YEARS
-from bam_py.spec.schema import MATURITY_CURVE
+from bam_py.spec.schema import MATURITY_CURVE, ModelFile
 from bam_py.spec.validation import place
 
 # Whether females count, and whether males do.
@@ -36,35 +37,50 @@ def spawning_share(assessment: Assessment, name: str) -> np.ndarray:
         return table
     stated = getattr(spec.spawning, name)
     if stated is None:
-        stated = np.array(spec.all_ages) >= (spec.spawning.first_mature_age or 1)
+        stated = _old_enough(spec)
     return np.array(stated) * np.ones((1, len(spec.all_ages)))
 
 
-def _maturity_by_sex(assessment: Assessment) -> tuple[np.ndarray, np.ndarray]:
+def _maturity_by_sex(assessment: Assessment, morph: str | None) -> tuple[np.ndarray, np.ndarray]:
+    spec = assessment.settings
     females = spawning_share(assessment, "maturity")
-    males = assessment.settings.spawning.male_maturity
+    males = spec.spawning.male_maturity
+    if morph and ((own := spec.morph[morph]).maturity or own.maturity_curve):
+        females = np.array(own.maturity or _old_enough(spec)) * np.ones_like(females)
+        males = own.male_maturity
     return females, females if males is None else np.array(males) * np.ones_like(females)
+
+
+def _old_enough(spec: ModelFile) -> list[bool]:
+    return [age >= (spec.spawning.first_mature_age or 1) for age in spec.all_ages]
+
+
+def _curve_of(spec: ModelFile, morph: str | None) -> str:
+    """The name of its curve of maturity, or FLAT if that is stated by age."""
+    if morph and ((own := spec.morph[morph]).maturity or own.maturity_curve):
+        return f"morph.{morph}.maturity_curve" if own.maturity_curve else FLAT
+    return MATURITY_CURVE if spec.spawning.maturity_curve else FLAT
 
 
 def stated_maturity(assessment: Assessment) -> np.ndarray:
     """[year or 1, cell]"""
-    return by_sex_and_cell(assessment.settings, *_maturity_by_sex(assessment))
+    groups = assessment.settings.group_labels
+    return np.hstack([_maturity_by_sex(assessment, one.morph)[one.sex == "male"] for one in groups])
 
 
 def spawners(assessment: Assessment) -> np.ndarray:
     spec = assessment.settings
     spawning = spec.spawning
-    females, males = (
-        counts * mature
-        for counts, mature in zip(
-            _SPAWNING_SEXES[spawning.measure], _maturity_by_sex(assessment), strict=True
+    females_count, males_count = _SPAWNING_SEXES[spawning.measure]
+
+    def of_group(group: GroupLabel) -> np.ndarray:
+        females, males = _maturity_by_sex(assessment, group.morph)
+        female = (
+            float(group.sex == "female") if group.sex else spawning_share(assessment, "proportion_female")
         )
-    )
-    if spec.sexes:
-        counted = by_sex_and_cell(spec, females, males)
-    else:
-        female = spawning_share(assessment, "proportion_female")
-        counted = by_cell(spec, female * females + (1 - female) * males)
+        return female * (females_count * females) + (1 - female) * (males_count * males)
+
+    counted = np.hstack([of_group(group) for group in spec.group_labels])
     if eggs := spawning.fecundity:
         counted = counted * by_cell(spec, np.array(eggs.batches) * np.ones(len(spec.all_ages))) / eggs.divisor
     if not counted.sum(axis=1).all():
@@ -77,15 +93,18 @@ def maturity_curve(
 ) -> CurveByYear | None:
     """The part of it that is by age, or by length."""
     spec = assessment.settings
-    if spec.spawning.maturity_curve is None or (axis == "length" and not spec.needs_length_grid):
+    own = [_curve_of(spec, group.morph) for group in spec.group_labels]
+    needed = [behind for name in dict.fromkeys(own) if name != FLAT for behind in spec.curves_behind(name)]
+    if not needed or (axis == "length" and not spec.needs_length_grid):
         return None
-    curves = CurveTable(assessment, table, variations, [*spec.curves_behind(MATURITY_CURVE), FLAT], axis)
+    curves = CurveTable(assessment, table, variations, dict.fromkeys([*needed, FLAT]), axis)
     if len(curves.rows) == 1:
         return None
-    return CurveByYear(
-        curves.arrays(),
-        once_if_constant(curves.by_group({ALL_YEARS: MATURITY_CURVE}, np.array(spec.all_years))),
-    )
+    years = np.array(spec.all_years)
+    rows = [
+        curves.positions({ALL_YEARS: name}, years, sex) for name, sex in zip(own, spec.groups, strict=True)
+    ]
+    return CurveByYear(curves.arrays(), once_if_constant(np.stack(rows, axis=1)))
 
 
 def spawning_at_length(
@@ -114,5 +133,5 @@ def spawning_at_length(
         each = np.maximum(eggs_at_size(eggs, size), 0.0)
     else:
         each = np.ones_like(grid.weight) if spec.spawning.fecundity else grid.weight
-    rows = once_if_constant(sizes.length_rows(spec.spawning.growth, np.array(spec.all_years)))
+    rows = once_if_constant(sizes.spawners_lengths(np.array(spec.all_years)))
     return SpawningAtLength(rows, each, averaged, maturity)

@@ -14,7 +14,7 @@ from bam_py.spec.parameter import Offset, Parameter
 from bam_py.spec.varying_parameters import flexible_parameters, key_for_sex
 
 _SHARES = ("lowest", "highest", "floor", "small_level", "large_level", "female_share", "steepness")
-_UNBOUNDED = ("t0", "log_", "logit_", "knot_", "step_")
+_UNBOUNDED = ("t0", "log_", "old_log_", "logit_", "knot_", "step_")
 
 
 class ParameterInYear(NamedTuple):
@@ -100,9 +100,13 @@ class Variations:
 
     def by_year(self, key: str, sexes: Sequence[str | None] = (None,), logged: bool = False) -> Varying:
         """[year or 1, sex]"""
-        years = self.years_of(key, sexes=sexes)
-        wanted = [ParameterInYear(key, year, sex=sex) for year in years for sex in sexes]
-        return self.of(wanted, (len(years), len(sexes)), logged)
+        return self.by_column([(key, sex) for sex in sexes], logged)
+
+    def by_column(self, columns: Sequence[tuple[str, str | None]], logged: bool = False) -> Varying:
+        """[year or 1, column]. Each column is a parameter's key, and a sex."""
+        years = self._years if any(self._varying(*column) for column in columns) else [None]
+        wanted = [ParameterInYear(key, year, sex=sex) for year in years for key, sex in columns]
+        return self.of(wanted, (len(years), len(columns)), logged)
 
     def alike_years(self, keys: Iterable[str], sex: str | None) -> list[int | None] | None:
         """For each year, the first in which these parameters are all as in it. None if they never vary."""

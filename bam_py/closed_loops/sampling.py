@@ -98,7 +98,9 @@ class Sampler:
             deviations=carried_on(past.deviations, [one.recruitment_deviation for one in future]),
             f=carried_on(past.f.T, [self._f_by_fleet(one) for one in future]).T,
             log_f=carried_on(past.log_f.T, []).T,
-            f_at_age=carried_on(past.f_at_age, [one.year.rates.z - one.mortality.fleets.m for one in future]),
+            f_by_season=carried_on(
+                past.f_by_season, [one.year.rates.z - one.mortality.fleets.m for one in future]
+            ),
         )
         return _Observed(self.layout, self.values, stock)
 

@@ -137,9 +137,9 @@ def _at_age(solution: Solution, growth: CellTable, numbers: np.ndarray) -> CellT
         "maturity": mean_over(years, life.maturity),
         "spawning_output": state.spawning_output,
         "initial_f": solution.prediction.stock.initial_f,
-        "landings_selectivity": fishery.landed,
-        "discards_selectivity": fishery.discarded,
-        "total_selectivity": fishery.selectivity,
+        "landings_selectivity": state.seasons.over_year(fishery.landed),
+        "discards_selectivity": state.seasons.over_year(fishery.discarded),
+        "total_selectivity": state.seasons.over_year(fishery.selectivity),
         "numbers_at_reference": point.recruits * fishery.per_recruit(point.f).numbers,
     }
     if eggs := spec.spawning.fecundity:

@@ -56,5 +56,5 @@ def selected(solution: Solution, series: AnySeries) -> np.ndarray:
     at_length = by_length(solution, periods)
     if at_length is None or (at_length == 1).all() or (keys := solution.prediction.life.keys) is None:
         return by_age(solution, periods)
-    rows = solution.layout.sizes.length_rows(spec.growth_of(series), np.array(spec.all_years))
+    rows = solution.layout.sizes.lengths_seen(series, np.array(spec.all_years))
     return by_age(solution, periods) * over_lengths(keys[rows], at_length)

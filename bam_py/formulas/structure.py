@@ -1,16 +1,17 @@
 """How a stock is divided into cells, and how its fish pass from one cell to another.
 
-A cell is one age of one group, and a group is whatever sets fish apart besides their age, such as a sex or an
-area. The last axis of every array by age holds the cells: all the ages of the first group, then those of the
-next. Mortality, catch, SSB and biomass are products and sums over cells, so they need not know of groups.
-Whatever does depend on the order of the cells is here. The last age of each group is a plus group.
+A cell is one age of one group, and a group is whatever sets fish apart besides their age, such as a sex, a
+morph or an area. The last axis of every array by age holds the cells: all the ages of the first group, then
+those of the next. Mortality, catch, SSB and biomass are products and sums over cells, so they need not know
+of groups. Whatever does depend on the order of the cells is here. The last age of each group is a plus group.
 """
 
+from collections.abc import Callable
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from bam_py.formulas.arrays import Array, namespace, running_sum
+from bam_py.formulas.arrays import Array, namespace, running_sum, scan
 
 
 class Structure(NamedTuple):
@@ -98,6 +99,33 @@ class Structure(NamedTuple):
             by_age.append((steps[..., age, :, :] @ by_age[-1][..., None])[..., 0])
         by_age[-1] = _for_ever(steps[..., -1, :, :], by_age[-1])
         return _as_cells(xp.stack(by_age, axis=-1))
+
+    def per_recruit_moving(self, surviving: Callable[..., Array], *by_age: Array) -> Array:
+        """As `per_recruit`, where fish change group within the year.
+
+        `surviving` takes one age's fish by group through a year, given that age's part of each of `by_age`,
+        whose last axis is age.
+        """
+        assert self.recruit_shares is not None
+        xp = namespace(self.recruit_shares, *by_age)
+        series = [xp.moveaxis(one, -1, 0) for one in by_age]
+        if self.transitions is not None:
+            series.append(xp.moveaxis(self.transitions, -3, 0))
+
+        def a_year_on(numbers: Array, row: tuple[Array, ...]) -> Array:
+            numbers = surviving(numbers, *row[: len(by_age)])
+            return numbers if self.transitions is None else (row[-1] @ numbers[..., None])[..., 0]
+
+        def step(numbers: Array, row: tuple[Array, ...]) -> tuple[Array, Array]:
+            older = a_year_on(numbers, row)
+            return older, older
+
+        oldest = tuple(one[-1] for one in series)
+        youngest = self.recruit_shares * xp.ones_like(a_year_on(self.recruit_shares, oldest))
+        older = scan(step, youngest, tuple(one[:-1] for one in series))
+        one_of_each = np.eye(self.groups).reshape(self.groups, *(1,) * (youngest.ndim - 1), self.groups)
+        plus_group = _for_ever(xp.moveaxis(a_year_on(one_of_each, oldest), 0, -1), older[-1])
+        return _as_cells(xp.moveaxis(xp.concatenate([youngest[None], older[:-1], plus_group[None]]), 0, -1))
 
     def still_to_come(self, survived: np.ndarray, each_year: np.ndarray) -> np.ndarray:
         """By cell: what a fish alive now yields in all later years, given what each cell yields in one."""

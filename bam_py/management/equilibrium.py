@@ -8,6 +8,7 @@ import numpy as np
 from bam_py.formulas.roots import find_root
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
 from bam_py.model.f_measures import OF_THE_STOCK, catch_over_stock, f_from_survival
+from bam_py.model.places import area_totals, stock_by_area
 from bam_py.model.spawners import spawners_by_sex
 from bam_py.model.state import BY_YEAR, StockState
 from bam_py.model.year import Year, year_per_recruit
@@ -53,29 +54,31 @@ class Fishery:
     """A stock, or many, with its fleets summed into landings and discards. `f` broadcasts against them.
 
     It is the multiple of the state's `fleet_f`, which is the reported F unless that is one of `f_measures`.
-    Bycatch goes on at its own F, whatever `f` is. SPR is relative to no fishing of any kind.
+    Bycatch goes on at its own F, whatever `f` is. SPR is relative to no fishing of any kind. Its
+    arrays by age are by season; see `bam_py.formulas.seasons`.
     """
 
     def __init__(self, state: StockState, spec: ModelFile) -> None:
         self.state = state
         self.spec = spec
         self.stock_recruit = state.stock_recruit(spec.recruitment.form)
-        self.selectivity = state.fleet_f.sum(axis=-2)
+        total = state.seasons.of_fleets
+        self.selectivity = total(state.fleet_f)
         discarded = state.fleet_f * state.is_discard[..., None]
-        self.discarded = discarded.sum(axis=-2)
-        self.discarded_weight = (discarded * state.catch_weight).sum(axis=-2)
-        self.landed = (state.fleet_f - discarded).sum(axis=-2)
-        self.landed_weight = ((state.fleet_f - discarded) * state.catch_weight).sum(axis=-2)
-        self.killed_tonnes = (state.fleet_f * state.catch_weight / state.catch_unit[..., None]).sum(axis=-2)
-        self.bycatch = state.bycatch_f.sum(axis=-2) if state.has_bycatch else 0.0
+        self.discarded = total(discarded)
+        self.discarded_weight = total(discarded * state.catch_weight)
+        self.landed = total(state.fleet_f - discarded)
+        self.landed_weight = total((state.fleet_f - discarded) * state.catch_weight)
+        self.killed_tonnes = total(state.fleet_f * state.catch_weight / state.catch_unit[..., None])
+        self.bycatch = total(state.bycatch_f) if state.has_bycatch else 0.0
         self.unfished_spawners = year_per_recruit(state.structure, state.rates()).ssb
         if spec.reference_points.steepness_of_reference_years:
             self.stock_recruit = self.stock_recruit._replace(unfished_spawners=self.unfished_spawners)
         self.bycatch_weight = self.bycatch_tonnes = 0.0
         if state.has_bycatch:
             weight = state.bycatch_f * state.catch_weight
-            self.bycatch_weight = weight.sum(axis=-2)
-            self.bycatch_tonnes = (weight / state.catch_unit[..., None]).sum(axis=-2)
+            self.bycatch_weight = total(weight)
+            self.bycatch_tonnes = total(weight / state.catch_unit[..., None])
 
     def reported_f(self, f: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
         """In the long run. `rows` gives the stock of each `f`, if they are not in order."""
@@ -97,7 +100,15 @@ class Fishery:
     def _for_reported_f(self, rows: np.ndarray) -> "Fishery":
         """These stocks, without their large arrays by fleet and by year."""
         some = copy(self)
-        large = ("fleet_f", "catch_weight", "projected_catch_weight", "bycatch_f", "ssb_by_sex", *BY_YEAR)
+        large = (
+            "fleet_f",
+            "catch_weight",
+            "projected_catch_weight",
+            "bycatch_f",
+            "ssb_by_sex",
+            "by_area",
+            *BY_YEAR,
+        )
         some.state = self.state._replace(**dict.fromkeys(large, self.state.m[:, :0])).of_stocks(rows)
         for name in ("selectivity", "bycatch", "killed_tonnes", "bycatch_tonnes"):
             if np.ndim(by_stock := getattr(self, name)):
@@ -132,6 +143,17 @@ class Fishery:
         caught = year.catch(each + (of == "all_deaths") * self.bycatch_weight).sum(axis=-1)
         return self.stock_recruit.equilibrium_recruits(year.ssb, self.state.bias) * caught
 
+    def by_area(self, point: Equilibrium) -> dict[str, np.ndarray]:
+        """[..., area]: each area's part of an equilibrium's SSB, biomass, recruits, landings and discards."""
+        state = self.state
+        year = self.per_recruit(point.multiple)
+        shape = (len(self.spec.groups) // (len(self.spec.area) * self.spec.settlements), len(self.spec.area))
+        found = stock_by_area(year, state.weight, *shape)
+        for name, each in (("landings", self.landed_weight), ("discards", self.discarded_weight)):
+            caught = year.catch(point.multiple[..., None] * each)
+            found[name] = area_totals(state.seasons.over_year(caught), *shape)
+        return {name: point.recruits[..., None] * per_recruit for name, per_recruit in found.items()}
+
     def equilibrium(self, f: np.ndarray, mean_recruits: bool = False) -> Equilibrium:
         """With `mean_recruits`, any window of estimated recruits stands in for the stock-recruit curve."""
         state = self.state
@@ -147,14 +169,15 @@ class Fishery:
         def caught(by_age: np.ndarray) -> np.ndarray:
             return (exposed * by_age).sum(axis=-1)
 
-        killed = caught(self.selectivity * state.exploited)
-        killed_tonnes = caught(self.killed_tonnes * state.exploited)
+        exploited = state.seasons.in_each(state.exploited)
+        killed = caught(self.selectivity * exploited)
+        killed_tonnes = caught(self.killed_tonnes * exploited)
         optional = {}
         if state.has_bycatch:
             fish = year.catch(self.bycatch)
             tonnes = year.catch(self.bycatch_tonnes)
-            killed = killed + (fish * state.exploited).sum(axis=-1)
-            killed_tonnes = killed_tonnes + (tonnes * state.exploited).sum(axis=-1)
+            killed = killed + (fish * exploited).sum(axis=-1)
+            killed_tonnes = killed_tonnes + (tonnes * exploited).sum(axis=-1)
             optional["bycatch"] = recruits * year.catch(self.bycatch_weight).sum(axis=-1)
             optional["bycatch_numbers"] = recruits * fish.sum(axis=-1) / FISH_PER_CATCH_UNIT
         if state.has_sexes:

@@ -9,7 +9,9 @@ from bam_py.assembly.recent_fishing import RecentFishing
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
 from bam_py.model.biology import start_of_year_biomass
 from bam_py.model.inputs import Inputs
+from bam_py.model.population import met_by_fleets
 from bam_py.model.prediction import Prediction, heaviness, peak_selectivity
+from bam_py.model.seasonal_rates import in_seasons
 from bam_py.model.year import Rates, year_per_recruit
 
 
@@ -23,7 +25,8 @@ class Removals(NamedTuple):
 def removals(inputs: Inputs, prediction: Prediction) -> Removals:
     stock = prediction.stock
     fishing = inputs.fishing
-    fish = stock.years.catch(stock.f[:, :, None] * prediction.fleet_selectivity)
+    met = met_by_fleets(stock.seasons, stock.years.mean_numbers)
+    fish = stock.f[:, :, None] * prediction.fleet_selectivity * met
     each = prediction.life.weights[fishing.weight] * fishing.catch_unit[:, None, None]
     if (selected := heaviness(inputs, prediction)) is not None:
         each = each * selected
@@ -48,9 +51,8 @@ def yearly_fishing(inputs: Inputs, prediction: Prediction) -> dict[str, np.ndarr
     tonnes = caught.weight / inputs.fishing.catch_unit[:, None, None]
 
     def spawners(z: np.ndarray) -> np.ndarray:
-        return year_per_recruit(
-            life.structure, Rates(z, life.spawning_output, inputs.biology.spawning_time)
-        ).ssb
+        rates = Rates(z, life.spawning_output, inputs.biology.spawning_time)
+        return year_per_recruit(life.structure, in_seasons(rates, stock.seasons)).ssb
 
     totals = {}
     for name, fleets in _fleets_by_role(inputs).items():
@@ -63,7 +65,7 @@ def yearly_fishing(inputs: Inputs, prediction: Prediction) -> dict[str, np.ndarr
         "exploitation_weight": tonnes.sum(axis=0)
         @ exploited
         / start_of_year_biomass(present, life).sum(axis=1),
-        "spr": spawners(stock.z) / spawners(stock.m),
+        "spr": spawners(stock.rates.z) / spawners(stock.seasons.natural(stock.m)),
     }
 
 

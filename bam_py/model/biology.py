@@ -1,11 +1,16 @@
 """Length, weight, natural mortality, sex and spawning output, by year and cell."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from bam_py.formulas.arrays import Array, Values, namespace, take
 from bam_py.formulas.mortality import MID_YEAR, GrowingFish, size_shape, year_average_shape
+from bam_py.formulas.seasons import Seasons
 from bam_py.formulas.structure import Structure
 from bam_py.model.inputs.life import Biology, GrowthCurves, SizedMortality
+from bam_py.model.places import by_place, movement_by_year
+from bam_py.model.seasonal_rates import in_seasons
 from bam_py.model.sexes import by_settlement, structure_by_year
 from bam_py.model.sizes import lengths_within_year, size_at_age, sizes_by_cell
 from bam_py.model.spawning import spawning_by_cell
@@ -17,6 +22,10 @@ class LifeHistory(NamedTuple):
     """An axis of years has one row where nothing varies, so it broadcasts but must not be indexed by year."""
 
     structure: Structure  # its arrays begin with an axis of years; see `structure_over`
+    seasons: Seasons  # its movement begins with an axis of years; see `seasons_over`
+    # The same for equilibria, without the yearly deviations and covariates of places' shares and of movement.
+    lasting_structure: Structure
+    lasting_seasons: Seasons
     lengths: Array  # [length row, cell], mm
     length_cv: Array  # [length row, cell or 1]
     weights: Array  # [weight row, cell], tonnes
@@ -33,24 +42,35 @@ class LifeHistory(NamedTuple):
 def life_history(values: Array, biology: Biology, effects: Array | None = None) -> LifeHistory:
     effects = values if effects is None else effects
     structure = structure_by_year(values, effects, biology.sexes, biology.ages)
-    groups = structure.groups * (len(biology.settlement.times) if biology.settlement else 1)
+    groups = biology.mortality.shape[1] // structure.ages
     sizes = sizes_by_cell(values, effects, biology.sizes, biology.ages, groups)
     unscaled_m = biology.mortality
     if biology.m_shape is not None:
         unscaled_m = unscaled_m * m_by_size(values, effects, biology.m_shape, biology.sizes.growth[0])
 
-    def scaled_m(level: Array, scale: Array) -> Array:
+    def scaled_m(level: Array, scale: Array, of_morph: Array | None = None) -> Array:
+        scale = scale if of_morph is None else scale * of_morph
         if groups == 1:
             return unscaled_m * level * scale
         return unscaled_m * namespace(values).repeat(level * scale, structure.ages, axis=1)
 
-    factors = (biology.m_level, biology.m_scale)
+    factors = [one for one in (biology.m_level, biology.m_scale, biology.morph_m_scale) if one is not None]
     m = scaled_m(*(lasting(one, values, effects) for one in factors))
-    if biology.settlement:
-        structure = by_settlement(structure, biology.settlement, m)
+
+    def divided(read: Callable[..., Array]) -> tuple[Structure, Seasons]:
+        reader = partial(read, values=values, effects=effects)
+        found = by_place(structure, biology.places, reader) if biology.places else structure
+        if biology.settlement:
+            found = by_settlement(found, biology.settlement, m, biology.seasons)
+        if biology.movement is None:
+            return found, biology.seasons
+        return found, biology.seasons._replace(movement=movement_by_year(biology.movement, reader))
+
+    yearly = divided(resolved)
     passing = any(one.deviation is not None or one.covariates for one in factors)
     return LifeHistory(
-        structure=structure,
+        *yearly,
+        *(divided(lasting) if biology.places else yearly),
         **sizes._asdict(),
         population_weight=take(sizes.weights, biology.population_weight),
         m=m,
@@ -89,13 +109,22 @@ def m_by_size(values: Array, effects: Array, stated: SizedMortality, growth: Gro
 
 def structure_over(years: Array, life: LifeHistory) -> Structure:
     """Of an equilibrium that has the life history of `years`."""
-    ages, *by_year = life.structure
-    xp = namespace(life.m)
-    means = (
-        None if one is None else one[0] if len(one) == 1 else xp.tensordot(years, one, axes=1)
-        for one in by_year
-    )
-    return Structure(ages, *means)
+    ages, *by_year = life.lasting_structure
+    return Structure(ages, *(_mean_of_any_shape(years, one) for one in by_year))
+
+
+def seasons_over(years: Array, life: LifeHistory) -> Seasons:
+    """Of an equilibrium that has the movement of `years`."""
+    seasons = life.lasting_seasons
+    if seasons.movement is None:
+        return seasons
+    return seasons._replace(movement=_mean_of_any_shape(years, seasons.movement))
+
+
+def _mean_of_any_shape(years: Array, by_year: Array | None) -> Array | None:
+    if by_year is None:
+        return None
+    return by_year[0] if len(by_year) == 1 else namespace(years, by_year).tensordot(years, by_year, axes=1)
 
 
 def mean_over(years: Array, by_year: Array) -> Array:
@@ -111,9 +140,10 @@ def equilibrium_output(years: Array, life: LifeHistory, biology: Biology) -> Arr
 
 
 def equilibrium_rates(years: Array, life: LifeHistory, biology: Biology, f: Values = 0.0) -> Rates:
-    """Under the F at age `f`, with the life history of `years`."""
-    z = mean_over(years, life.m) + f
-    return Rates(z, equilibrium_output(years, life, biology), biology.spawning_time)
+    """Under the F by season `f`, with the life history of `years`."""
+    seasons = seasons_over(years, life)
+    z = seasons.natural(mean_over(years, life.m)) + f
+    return in_seasons(Rates(z, equilibrium_output(years, life, biology), biology.spawning_time), seasons)
 
 
 def start_of_year_biomass(numbers: Array, life: LifeHistory) -> Array:

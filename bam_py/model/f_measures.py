@@ -9,7 +9,7 @@ OF_THE_STOCK = ("catch_over_biomass", "catch_over_numbers", "survival")
 def catch_over_stock(year: Year, killed: Array, counted: Array) -> Array:
     """All that fishing kills, over the fish that are `counted` at the start of the year.
 
-    `killed` is F by cell, and for biomass both it and `counted` are times the weight of a fish.
+    `killed` is F by season, and for biomass both it and `counted` are times the weight of a fish.
     """
     return year.catch(killed).sum(axis=-1) / (year.numbers * counted).sum(axis=-1)
 
@@ -19,7 +19,7 @@ def f_from_survival(year: Year, m: Array, chosen: Array, pooled: bool) -> Array:
     xp = namespace(year.numbers, m)
     by_age = year.structure.by_age
     unfished = by_age(year.numbers * xp.exp(-m))
-    fished = by_age(year.numbers * year.rates.survived)
+    fished = by_age(year.survivors)
     ages = by_age(chosen) / by_age(chosen).sum(axis=-1, keepdims=True)
     if pooled:
         return xp.log((unfished * ages).sum(axis=-1) / (fished * ages).sum(axis=-1))

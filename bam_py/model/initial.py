@@ -9,7 +9,7 @@ from bam_py.formulas.recruitment import StockRecruit
 from bam_py.formulas.structure import Structure
 from bam_py.model.inputs import Fishing, InitialEquilibrium, InitialNumbers
 from bam_py.model.recruits import YearClasses
-from bam_py.model.year import Year
+from bam_py.model.year import Rates, Year
 
 # BAM's floor, for trial values at which the initial F would wipe the stock out.
 FEWEST_INITIAL_RECRUITS = 10.0
@@ -18,7 +18,7 @@ FEWEST_INITIAL_RECRUITS = 10.0
 class FirstYear(NamedTuple):
     numbers: Array  # [age]
     earlier_ssb: Array  # of the years before, whose recruits are still to come
-    mean_numbers: Array | None = None  # [cell], in the equilibrium before it
+    mean_numbers: Array | None = None  # by season, in the equilibrium before it
 
 
 def equilibrium_f(values: Array, initial: InitialEquilibrium, fishing: Fishing, log_f: Array) -> Array:
@@ -89,19 +89,19 @@ def with_free_numbers(
     values: Array,
     initial: InitialNumbers,
     structure: Structure,
-    z: Array,
-    spawned: Array,
+    rates: Rates,
     stock_recruit: StockRecruit,
     multiplier: Array,
 ) -> FirstYear:
-    """Recruits that are not free come from the older fish of the same year. Each fish gives `spawned`.
+    """Recruits that are not free come from the older fish of the same year.
 
-    Each age divides between the sexes as it would in an equilibrium under `z`.
+    Each age divides among the groups as it would in an equilibrium under the year's `rates`.
     """
+    spawned = rates.spawned
     xp = namespace(values)
     numbers = xp.exp(take(values, initial.log_numbers))
     if structure.recruit_shares is not None:
-        per_recruit = structure.per_recruit(z)
+        per_recruit = rates.per_recruit(structure)
         numbers = per_recruit * xp.tile(numbers / structure.by_age(per_recruit), structure.groups)
     if not initial.free_recruits:
         numbers = with_own_recruits(numbers, structure, spawned, stock_recruit, multiplier)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from bam_py.formulas.arrays import Array, Values, found_once, namespace, take
 from bam_py.formulas.process_error import SurvivalProcess
 from bam_py.formulas.recruitment import StockRecruit
+from bam_py.formulas.seasons import Seasons
 from bam_py.formulas.structure import Structure
 from bam_py.model.biology import LifeHistory, equilibrium_rates, structure_over
 from bam_py.model.initial import (
@@ -17,6 +18,7 @@ from bam_py.model.initial import (
 )
 from bam_py.model.inputs import Fishing, InitialEquilibrium, InitialNumbers, Inputs, ProcessInputs
 from bam_py.model.recruits import curve_over, year_classes, yearly_curves
+from bam_py.model.seasonal_rates import in_seasons
 from bam_py.model.solved_f import catches_to_take
 from bam_py.model.stepping import Dynamics, step_through, step_through_catches, with_process_error
 from bam_py.model.year import MidyearRates, Rates, Year, one_year, year_per_recruit
@@ -24,12 +26,13 @@ from bam_py.model.year import MidyearRates, Rates, Year, one_year, year_per_recr
 
 class Population(NamedTuple):
     structure: Structure  # of the reference points; each year's own is in `LifeHistory`
+    seasons: Seasons  # its movement begins with [year or 1]
     log_f: Array  # [fleet, year]; meaningless where the fleet does not fish
     f: Array  # [fleet, year], fully selected
-    f_at_age: Array  # [year, age], of all fleets
+    f_by_season: Array  # [year, by season], of all fleets
     initial_f: Array  # [age]
     m: Array  # [year or 1, age], with any yearly deviations
-    rates: Rates  # [year, age]. By default the first year spawns and is surveyed under the initial F
+    rates: Rates  # [year, by season]. By default the first year spawns and is surveyed under the initial F
     numbers: Array  # [year and the next, age], at the start of the year
     ssb: Array  # [year]
     stock_recruit: StockRecruit  # of the reference points
@@ -53,7 +56,19 @@ class Population(NamedTuple):
 
     @property
     def z(self) -> Array:
-        return self.rates.z
+        return self.seasons.over_year(self.rates.z)
+
+    @property
+    def f_at_age(self) -> Array:
+        """[year, cell], of all fleets: what a fish would meet that stayed in its area all year."""
+        return self.seasons.over_year(self.f_by_season)
+
+
+def met_by_fleets(seasons: Seasons, mean_numbers: Array) -> Array:
+    """[fleet, ..., cell], or what broadcasts to that: the mean numbers while each fleet fishes."""
+    if seasons.fleet_shares is None:
+        return mean_numbers
+    return namespace(mean_numbers).moveaxis(seasons.met(mean_numbers, seasons.fleet_shares), -2, 0)
 
 
 def population(
@@ -75,18 +90,21 @@ def population(
     initial = inputs.initial
     at_midyear = fishing.solved is not None and fishing.solved.at_midyear
 
+    seasons = life.seasons
+    m = seasons.natural(life.yearly_m)
+
     def f_by_cell(f: Array) -> Array:
         removing = f if fishing.removes is None else f * fishing.removes
-        return found_once((removing[:, :, None] * fleet_selectivity).sum(axis=0))
+        return found_once(seasons.of_fleets(removing[:, :, None] * fleet_selectivity, axis=0))
 
     def rates_under(f_at_age: Array) -> Rates:
         if at_midyear:
-            return MidyearRates(life.yearly_m, f_at_age, life.spawning_output, biology.spawning_time)
-        z = life.yearly_m + f_at_age
+            return in_seasons(MidyearRates(m, f_at_age, life.spawning_output, biology.spawning_time), seasons)
+        z = m + f_at_age
         within = z
         if isinstance(initial, InitialEquilibrium) and not initial.year_before:
-            within = xp.concatenate([(life.yearly_m[0] + initial_f)[None], z[1:]])
-        return Rates(z, life.spawning_output, biology.spawning_time, within)
+            within = xp.concatenate([(m[0] + initial_f)[None], z[1:]])
+        return in_seasons(Rates(z, life.spawning_output, biology.spawning_time, within), seasons)
 
     def per_recruit(years: Array, f: Values = 0.0) -> Year:
         return year_per_recruit(structure_over(years, life), equilibrium_rates(years, life, biology, f))
@@ -95,11 +113,10 @@ def population(
         """The first year under this Z, and what each of its fish spawns."""
         structure = life.structure.of_stocks(0)
         curve = curves._replace(r0=curves.r0[0], shape=curves.shape[0])
-        spawned = Rates(z, life.spawning_output[0], biology.spawning_time).spawned
+        own = in_seasons(Rates(z, life.spawning_output[0], biology.spawning_time), seasons.in_year(0))
+        spawned = own.spawned
         if isinstance(initial, InitialNumbers):
-            return with_free_numbers(
-                values, initial, structure, z, spawned, curve, classes.multipliers[0]
-            ), spawned
+            return with_free_numbers(values, initial, structure, own, curve, classes.multipliers[0]), spawned
         assert initial_f is not None
         # A first year with a deviation starts from the curve itself, since the deviation supplies the rest.
         level = xp.where(recruitment.estimated[0] > 0, 1.0, classes.multipliers[0])
@@ -130,7 +147,7 @@ def population(
     initial_f = None
     if not isinstance(initial, InitialNumbers):
         initial_by_fleet = equilibrium_f(values, initial, fishing, log_f)
-        initial_f = (initial_by_fleet[:, None] * fleet_selectivity[:, 0]).sum(axis=0)
+        initial_f = seasons.of_fleets(initial_by_fleet[:, None] * fleet_selectivity[:, 0])
     if solved := fishing.solved:
         is_solved = solved.shares_f @ solved.years > 0
         if solved.given is not None:
@@ -145,12 +162,14 @@ def population(
     deviations = classes.deviations
     departures = classes.departures
     following = xp.concatenate([classes.multipliers[1:], classes.bias[None]])
-    dynamics = Dynamics(life.structure, recruitment, curves, following, departures[-len(deviations) :])
+    dynamics = Dynamics(
+        life.structure, recruitment, curves, following, departures[-len(deviations) :], seasons=seasons
+    )
 
     survival_errors = None
     if solved and solved.given is None:
         catches = catches_to_take(inputs, fleet_selectivity, per_fish, rates.z)
-        numbers, solved_log_f = step_through_catches(first_given, dynamics, catches, rates, at_midyear)
+        numbers, solved_log_f = step_through_catches(first_given, dynamics, catches, rates, solved)
         log_f = xp.where(is_solved, solved.shares_f @ solved_log_f.T, log_f)
         f = xp.where(is_solved, xp.exp(log_f), f)
         f_at_age = f_by_cell(f)
@@ -167,15 +186,18 @@ def population(
         survival_errors = errors[:, 1:]
     initial_catches = None
     if isinstance(initial, InitialEquilibrium) and initial.catches is not None:
-        initial_catches = initial_by_fleet * (per_fish[:, 0] @ first_given(rates.z[0])[0].mean_numbers)
+        before = first_given(rates.z[0])[0].mean_numbers
+        assert before is not None
+        initial_catches = initial_by_fleet * (per_fish[:, 0] * met_by_fleets(seasons, before)).sum(axis=1)
     present = inputs.averaging.reference.years
     structure = structure_over(present, life)
     return Population(
         structure=structure,
+        seasons=seasons,
         log_f=log_f,
         f=f,
-        f_at_age=f_at_age,
-        initial_f=f_at_age[0] if initial_f is None else initial_f,
+        f_by_season=f_at_age,
+        initial_f=seasons.over_year(f_at_age[0] if initial_f is None else initial_f),
         m=life.yearly_m,
         rates=rates,
         numbers=numbers,

@@ -4,16 +4,25 @@ from typing import NamedTuple
 
 from bam_py.formulas.arrays import Array, namespace, take
 from bam_py.model import observations
-from bam_py.model.biology import LifeHistory, life_history, mean_over, start_of_year_biomass, structure_over
+from bam_py.model.biology import (
+    LifeHistory,
+    equilibrium_rates,
+    life_history,
+    mean_over,
+    start_of_year_biomass,
+    structure_over,
+)
 from bam_py.model.inputs import Inputs, Sampling
 from bam_py.model.patterns import OF_WEIGHT, PatternCurves, pattern_curves
-from bam_py.model.population import Population, population
+from bam_py.model.places import stock_by_area
+from bam_py.model.population import Population, met_by_fleets, population
 from bam_py.model.selectivity import SelectivityTable, curve_tables
 from bam_py.model.varying import resolved
 
 # Far above a size limit the share released, 1 − retention, is rounding error. They weigh the cell's mean.
 ROUNDING_NOISE = 1e-9
-# The stock's series by year that an index may follow. Each fleet's F comes after them.
+# The stock's series by year that an index may follow. Each fleet's F comes after them, and then the
+# spawners and the recruits of each area.
 FOLLOWED_SERIES = ("spawners", "recruits", "recruitment_deviations")
 
 
@@ -77,7 +86,11 @@ def predict(
 
     mean_numbers = stock.years.mean_numbers
     at_surveys = stock.years.numbers_at(sampling.timings[:, None, None])
-    present = xp.concatenate([mean_numbers, at_surveys.reshape(-1, mean_numbers.shape[1])])
+    cells = at_surveys.shape[-1]
+    over_spans = mean_numbers
+    if sampling.spans is not None:
+        over_spans = xp.swapaxes(stock.seasons.met(mean_numbers, sampling.spans), 0, 1).reshape(-1, cells)
+    present = xp.concatenate([over_spans, at_surveys.reshape(-1, cells)])
     exposed = take(present, sampling.source[rows.samples]) * _counted(measures, sampling, rows.samples)
     if sampling.retention is not None:
         exposed = exposed * sampling.retention[rows.samples]
@@ -93,11 +106,14 @@ def predict(
     if catchability.follows is not None:
         follows, position = catchability.follows
         series = [stock.ssb, stock.recruits, xp.exp(stock.deviations), stock.f.ravel()]
+        if catchability.follows_areas and (places := inputs.biology.places):
+            by_area = stock_by_area(stock.years, life.population_weight, *places.kinds_and_areas)
+            series += [by_area[name].T.ravel() for name in ("ssb", "recruits")]
         indices = xp.where(follows > 0, take(xp.concatenate(series), position), indices)
     if catchability.power is not None:
         power, unit = catchability.power
         indices = unit * (indices / unit + observations.NO_FISH) ** take(values, power)
-    caught_per_f = (mean_numbers * per_fish).sum(axis=2)
+    caught_per_f = (met_by_fleets(stock.seasons, mean_numbers) * per_fish).sum(axis=2)
     return Prediction(
         life=life,
         selectivity=selectivity,
@@ -168,7 +184,9 @@ def _scarcity(inputs: Inputs, life: LifeHistory, stock: Population) -> Array | N
         return None
     years = inputs.biology.unfished_years
     recruits = stock.stock_recruit.equilibrium_recruits(stock.stock_recruit.unfished_spawners, stock.bias)
-    unfished = recruits * structure_over(years, life).per_recruit(mean_over(years, life.m))
+    unfished = recruits * equilibrium_rates(years, life, inputs.biology).per_recruit(
+        structure_over(years, life)
+    )
     biomass = take(start_of_year_biomass(stock.numbers, life), inputs.catchability.year)
     depletion = (biomass * ages).sum(axis=1) / (ages @ (unfished * mean_over(years, life.population_weight)))
     return -namespace(depletion).log(depletion)

@@ -2,6 +2,7 @@
 
 from bam_py.formulas import sex_change
 from bam_py.formulas.arrays import Array, logistic, namespace
+from bam_py.formulas.seasons import Seasons
 from bam_py.formulas.structure import Structure
 from bam_py.model.inputs.life import SettlementInputs, SexInputs
 from bam_py.model.varying import resolved
@@ -30,14 +31,18 @@ def structure_by_year(values: Array, effects: Array, sexes: SexInputs | None, ag
     return Structure(len(ages), shares, sex_change.transitions(chances, change.to))
 
 
-def by_settlement(sexes: Structure, settlement: SettlementInputs, m: Array) -> Structure:
-    """Each sex in its settlements. `m` is [year or 1, cell].
+def by_settlement(sexes: Structure, settlement: SettlementInputs, m: Array, seasons: Seasons) -> Structure:
+    """Each group in its settlements. `m` is [year or 1, cell].
 
     Late settlers enter on 1 January, in the numbers that M reduces to theirs by the day that they settle.
     """
     xp = namespace(m)
     count = len(settlement.times)
-    shares = xp.exp(m[:, :: sexes.ages].reshape(len(m), -1, count) * settlement.times) * settlement.shares
+    suffered = settlement.times  # the share of the year's M
+    if seasons.m_shares is not None:
+        by_season = seasons.m_shares[:, :: sexes.ages].reshape(seasons.count, -1, count)
+        suffered = (by_season * seasons.lived_by(settlement.times[:, None]).T[:, None]).sum(axis=0)
+    shares = xp.exp(m[:, :: sexes.ages].reshape(len(m), -1, count) * suffered) * settlement.shares
     if sexes.recruit_shares is not None:
         shares = shares * sexes.recruit_shares[..., None]
     transitions = None if sexes.transitions is None else xp.kron(sexes.transitions, xp.eye(count))

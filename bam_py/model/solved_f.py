@@ -9,8 +9,12 @@ the stock up.
 from collections.abc import Callable
 from typing import NamedTuple
 
-from bam_py.formulas.arrays import Array, namespace, sum_of_products, take
+import numpy as np
+
+from bam_py.formulas.arrays import Array, namespace, scan, sum_of_products, take
+from bam_py.formulas.seasons import UNDIVIDED, Seasons, moved
 from bam_py.model.inputs import Inputs
+from bam_py.model.inputs.dynamics import SolvedBySeason
 from bam_py.model.year import Rates, fished_rates
 
 ROUNDS = 3
@@ -26,12 +30,12 @@ class CatchesToTake(NamedTuple):
     largest_log_f: Array  # [year, fleet]
     per_fish: Array  # [year, fleet, cell]: what a fish exposed to an F of 1 adds to the catch
     kills: Array  # [year, fleet, cell]: what an F of 1 adds to Z, with any discards that share it
-    other_z: Array  # [year, cell]: M, and the Fs that are parameters
+    other_z: Array  # [year, by season]: M, and the Fs that are parameters
 
-    def z(self, log_f: Array, at_midyear: bool = False) -> Array:
+    def z(self, log_f: Array, at_midyear: bool = False, seasons: Seasons = UNDIVIDED) -> Array:
+        """`seasons` has the shares of these fleets alone."""
         f = namespace(log_f).exp(log_f) * self.solved
-        by_cell = (f[..., None] * self.kills).sum(axis=-2)
-        return fished_rates(at_midyear, self.other_z, by_cell).z
+        return fished_rates(at_midyear, self.other_z, seasons.of_fleets(f[..., None] * self.kills)).z
 
 
 def catches_to_take(inputs: Inputs, fleet_selectivity: Array, per_fish: Array, z: Array) -> CatchesToTake:
@@ -80,3 +84,42 @@ def solve_log_f(year: CatchesToTake, numbers_given: Callable[[Array], Array], at
         step = (year.log_catch - xp.log(available) - log_f) / (1 + loss / available)
         log_f = f_under(year.z(capped(log_f + step)))
     return log_f
+
+
+def solve_by_season(
+    year: CatchesToTake,
+    numbers_given: Callable[[Array], Array],
+    at_midyear: bool,
+    seasons: Seasons,
+    plan: SolvedBySeason,
+) -> Array:
+    """As `solve_log_f`, season after season. `seasons` has the shares of the solved fleets alone.
+
+    Where the year's recruits wait on its spawning, a first pass finds the F before it. That is exact unless
+    they are also caught before it.
+    """
+    xp = namespace(year.other_z)
+    own = [take(one, plan.fleets) for one in year[:-1]]
+    each = CatchesToTake(*own, seasons.apart(year.other_z))  # type: ignore[call-arg]
+    each = each._replace(solved=each.solved * plan.in_use)
+    if seasons.settled is not None:
+        settled = seasons.settled[:, None]
+        each = each._replace(per_fish=each.per_fish * settled, kills=each.kills * settled)
+    series = tuple(each)
+    if (movement := seasons.movement) is not None:
+        stay = np.eye(movement.shape[-2])[:, :, None] * xp.ones_like(movement[:1])
+        after = seasons.moves_after
+        moves = [after.index(at) if at in after else len(after) for at in range(seasons.count)]
+        series += (xp.concatenate([movement, stay])[np.array(moves)],)
+
+    def step(numbers: Array, row: tuple[Array, ...]) -> tuple[Array, Array]:
+        season = CatchesToTake(*row[: len(each)])
+        log_f = solve_log_f(season, lambda _: numbers, at_midyear)
+        survivors = numbers * Rates(season.z(log_f, at_midyear)).survived
+        return survivors if movement is None else moved(survivors, row[-1]), log_f
+
+    def log_f_under(z: Array) -> Array:
+        return take(scan(step, numbers_given(z), series).ravel(), plan.positions)
+
+    log_f = log_f_under(year.other_z)
+    return log_f_under(year.z(log_f, at_midyear, seasons)) if plan.spawns_late else log_f

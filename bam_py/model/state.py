@@ -7,22 +7,45 @@ import numpy as np
 
 from bam_py.formulas.arrays import Array, Values, namespace, take
 from bam_py.formulas.recruitment import StockRecruit
+from bam_py.formulas.seasons import UNDIVIDED, Seasons
 from bam_py.formulas.structure import Structure
-from bam_py.model.biology import equilibrium_output, m_scale, mean_over, start_of_year_biomass, structure_over
+from bam_py.model.biology import (
+    equilibrium_output,
+    m_scale,
+    mean_over,
+    seasons_over,
+    start_of_year_biomass,
+    structure_over,
+)
 from bam_py.model.f_measures import OF_THE_STOCK, catch_over_stock, f_from_survival
 from bam_py.model.inputs import Averaging, Inputs, MeanLifeHistory
+from bam_py.model.places import BY_AREA, apical_f_by_area, place_shares, stock_by_area, stock_wide
 from bam_py.model.population import survival_process
 from bam_py.model.prediction import ROUNDING_NOISE, Prediction, heaviness
+from bam_py.model.seasonal_rates import in_seasons
 from bam_py.model.spawners import spawners_by_sex
 from bam_py.model.year import Rates, fished_rates
 
 # Stands in for an F of zero, which has no logarithm.
 NO_F = 1e-300
-_OF_GROUPS = ("recruit_shares", "transitions", "maturity", "mature_weight")
+_OF_GROUPS = ("recruit_shares", "transitions", "maturity", "mature_weight", "movement")
+_OF_SEASONS = ("season_lengths", "fleet_shares", "m_shares", "settled")
 _LIFE_HISTORY = ("m", "weight", "spawning_output", "catch_weight", *_OF_GROUPS)
 BY_YEAR = ("f", "ssb", "biomass", "recruits", "deviations")
 _PROCESS = ("survival_process", "survival_errors", "m_process")
-_OPTIONAL = (*_PROCESS, *_OF_GROUPS, "bycatch_f", "ssb_by_sex", "current_multiple", "at_midyear", "power")
+_OPTIONAL = (
+    *_PROCESS,
+    *_OF_GROUPS,
+    *_OF_SEASONS,
+    "moves_after",
+    "place_shares",
+    "by_area",
+    "bycatch_f",
+    "ssb_by_sex",
+    "current_multiple",
+    "at_midyear",
+    "power",
+)
 
 
 class StockState(NamedTuple):
@@ -81,6 +104,16 @@ class StockState(NamedTuple):
     current_multiple: Array  # [1]: of `fleet_f`, at current F; empty where that is `current_f` itself
     at_midyear: Array  # empty unless each catch is taken at mid-year, and F is the share taken
     power: Array  # empty unless the curve is Ricker-power
+    # The fields of a Seasons. Each is empty in a stock that has no need of it.
+    season_lengths: Array
+    fleet_shares: Array
+    m_shares: Array
+    settled: Array
+    movement: Array
+    moves_after: Array
+    projected_movement: Array
+    place_shares: Array  # where the fish were in the recent years, if there are morphs or areas
+    by_area: Array  # [BY_AREA, area, year]; empty without areas
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> "StockState":
@@ -96,6 +129,23 @@ class StockState(NamedTuple):
             return Structure(self.m.shape[-1])
         transitions = self.transitions if self.transitions.shape[-1] else None
         return Structure(self.m.shape[-1] // groups, self.recruit_shares, transitions)
+
+    @property
+    def seasons(self) -> Seasons:
+        if not self.season_lengths.shape[-1]:
+            return UNDIVIDED
+        arrays = (getattr(self, name) for name in (*_OF_SEASONS, "movement"))
+        moves = self.moves_after.shape[-1]
+        after = tuple(round(float(season)) for season in self.moves_after.ravel()[:moves])
+        return Seasons(*(one if one.shape[-1] else None for one in arrays), after)  # type: ignore[call-arg]
+
+    @property
+    def has_areas(self) -> bool:
+        return bool(self.by_area.shape[-1])
+
+    def reported(self, f_by_season: Array) -> Array:
+        """The one F that stands for this F by season, with the fish where they were in the recent years."""
+        return reported_f(_stock_wide(f_by_season, self.seasons, self.place_shares), self.f_weights)
 
     @property
     def has_bycatch(self) -> bool:
@@ -124,9 +174,12 @@ class StockState(NamedTuple):
         """Where the fields have a first axis of stocks: just these."""
         return StockState(*(field[rows] for field in self))
 
-    def rates(self, f_at_age: Values = 0.0) -> Rates:
+    def rates(self, f_by_season: Values = 0.0) -> Rates:
         at_midyear = bool(self.at_midyear.shape[-1])
-        return fished_rates(at_midyear, self.m, f_at_age, self.spawning_output, self.spawning_time[..., None])
+        seasons = self.seasons
+        time = self.spawning_time[..., None]
+        each = fished_rates(at_midyear, seasons.natural(self.m), f_by_season, self.spawning_output, time)
+        return in_seasons(each, seasons)
 
     def for_projections(self) -> "StockState":
         """With the life history that projections use in place of the reference points'."""
@@ -145,6 +198,11 @@ def reported_f(f_at_age: Array, f_weights: Array) -> Array:
     return namespace(f_at_age, f_weights).where(f_weights.sum(axis=-1) > 0, mean, f_at_age.max(axis=-1))
 
 
+def _stock_wide(f_by_season: Array, seasons: Seasons, shares: Array) -> Array:
+    """By cell: the year's F. With morphs or areas it is the mean over them, weighted by their fish."""
+    return stock_wide(f_by_season, shares) if shares.shape[-1] else seasons.over_year(f_by_season)
+
+
 def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockState:
     """Gathers what reference points, status and projections need.
 
@@ -153,6 +211,7 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
         fleet_f[f, a] ∝ G_f s_fa, scaled so that the total has a reported F of 1
         current F     = the geometric mean of F_y over those years
 
+    With morphs or areas, F at age is the mean over them, weighted by their fish as each season opens.
     A fleet of bycatch has no part in either, or in F_y, and keeps G_f s_fa itself.
     Where the reported F is one of `f_measures`, it is the apical F that `fleet_f` is scaled by.
     After a closure or a gap in the catches, current F is instead the reported F of Σ_f G_f s_fa.
@@ -170,22 +229,31 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
     if means.given is not None:
         recent_f = recent_f + means.given
     fleet_f = recent_f[:, None] * _present(prediction.fleet_selectivity, averaging)
-    f_at_age = stock.f_at_age
+    seasons = stock.seasons
+    f_by_season = stock.f_by_season
     bycatch_f = xp.zeros(0)
     if averaging.bycatch is not None:
         bycatch_f = fleet_f * averaging.bycatch[:, None]
         directed = 1 - averaging.bycatch[:, None]
         fleet_f = fleet_f * directed
         counted = stock.f * (directed if fishing.removes is None else directed * fishing.removes)
-        f_at_age = (counted[:, :, None] * prediction.fleet_selectivity).sum(axis=0)
+        f_by_season = seasons.of_fleets(counted[:, :, None] * prediction.fleet_selectivity, axis=0)
     recruits = stock.recruits
     biomass = start_of_year_biomass(stock.numbers[:-1], life)
     yearly_weights = _f_weights(inputs, stock.numbers[:-1], biomass)
-    f = reported_f(f_at_age, yearly_weights)
+    yearly_shares = shares = by_area = xp.zeros(0)
+    if places := inputs.biology.places:
+        yearly_shares = place_shares(stock.years, seasons, places)
+        shares = xp.tensordot(recent, yearly_shares, axes=1)
+    if places and len(places.area_shares) > 1:
+        each = stock_by_area(stock.years, life.population_weight, *places.kinds_and_areas)
+        each["f"] = apical_f_by_area(f_by_season, yearly_shares)
+        by_area = xp.stack([each[name].T for name in BY_AREA])
+    f = reported_f(_stock_wide(f_by_season, seasons, yearly_shares), yearly_weights)
     f_weights = mean_over(recent, yearly_weights)
     removing = fleet_f if fishing.removes is None else fleet_f * fishing.removes
-    of_mix = reported_f(fleet_f.sum(axis=0), f_weights)
-    of_removals = reported_f(removing.sum(axis=0), f_weights)
+    of_mix = reported_f(_stock_wide(seasons.of_fleets(fleet_f), seasons, shares), f_weights)
+    of_removals = reported_f(_stock_wide(seasons.of_fleets(removing), seasons, shares), f_weights)
     if averaging.f_measure == "fleet_sum":
         summed = fishing.own_f * (1.0 if averaging.bycatch is None else 1 - averaging.bycatch)
         f = summed @ stock.f
@@ -231,6 +299,12 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
         at_midyear=xp.ones(int(fishing.solved is not None and fishing.solved.at_midyear)),
         current_multiple=current_multiple,
         ssb_by_sex=_ssb_by_sex(inputs, prediction),
+        **{
+            name: xp.zeros(0) if one is None else one for name, one in zip(_OF_SEASONS, seasons, strict=False)
+        },
+        moves_after=xp.asarray(seasons.moves_after, dtype=float),
+        place_shares=shares,
+        by_area=by_area,
     )
 
 
@@ -256,12 +330,12 @@ def _f_of_the_stock(inputs: Inputs, prediction: Prediction) -> Array:
     if averaging.f_ages is not None:
         return f_from_survival(stock.years, stock.m, averaging.f_ages, averaging.f_weighting == "numbers")
     if averaging.f_measure == "catch_over_numbers":
-        return catch_over_stock(stock.years, stock.f_at_age, averaging.exploited)
+        return catch_over_stock(stock.years, stock.f_by_season, averaging.exploited)
     each = life.weights[inputs.fishing.weight]
     if (selected := heaviness(inputs, prediction)) is not None:
         each = each * selected
     f = stock.f if inputs.fishing.removes is None else stock.f * inputs.fishing.removes
-    killed = (f[:, :, None] * prediction.fleet_selectivity * each).sum(axis=0)
+    killed = stock.seasons.of_fleets(f[:, :, None] * prediction.fleet_selectivity * each, axis=0)
     return catch_over_stock(stock.years, killed, averaging.exploited * life.population_weight)
 
 
@@ -315,6 +389,7 @@ def _life_history(mean: MeanLifeHistory, inputs: Inputs, prediction: Prediction)
     if life.structure.recruit_shares is not None:
         structure = structure_over(mean.years, life)
         found = {"recruit_shares": structure.recruit_shares, "transitions": structure.transitions}
+        found["movement"] = seasons_over(mean.years, life).movement
         of_groups |= {name: one for name, one in found.items() if one is not None}
     if life.mature_weight is not None:
         of_groups["maturity"] = mean_over(mean.years, life.maturity)

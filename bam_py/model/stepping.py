@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 from bam_py.formulas.arrays import Array, namespace, scan, take
 from bam_py.formulas.recruitment import StockRecruit
+from bam_py.formulas.seasons import UNDIVIDED, Seasons
 from bam_py.formulas.structure import Structure
 from bam_py.model.initial import FirstYear
-from bam_py.model.inputs import ProcessInputs, RecruitmentInputs
-from bam_py.model.solved_f import CatchesToTake, solve_log_f
+from bam_py.model.inputs import ProcessInputs, RecruitmentInputs, SolvedF
+from bam_py.model.seasonal_rates import in_seasons
+from bam_py.model.solved_f import CatchesToTake, solve_by_season, solve_log_f
 from bam_py.model.year import Rates, SteppingRates, one_year
 
 Row = dict[str, Array]  # one year's, by name
@@ -31,6 +33,7 @@ class Dynamics(NamedTuple):
     multipliers: Array  # [year]: of the next year's recruits, on the curve
     departures: Array | None = None  # [year]: of the deviations, for any years that take a recent mean
     survival_multipliers: Array | None = None  # [year, older cell]: of the next year's numbers
+    seasons: Seasons = UNDIVIDED  # its movement begins with [year or 1]
 
     def start(self, first: FirstYear) -> _Carried:
         xp = namespace(self.multipliers)
@@ -42,6 +45,8 @@ class Dynamics(NamedTuple):
         _, shares, transitions = self.structure
         of_recruits = {"shares": shares, "r0": self.curves.r0, "shape": self.curves.shape}
         arrays = {name: _next_years(one) for name, one in of_recruits.items() if one is not None}
+        if (movement := self.seasons.movement) is not None:
+            arrays |= {"movement": movement, "next_movement": _next_years(movement)}
         return arrays if transitions is None else arrays | {"transitions": transitions}
 
     def series(self) -> Row:
@@ -70,10 +75,11 @@ class Dynamics(NamedTuple):
         curve = StockRecruit(self.curves.form, row["r0"], row["shape"], *self.curves[3:])
         return curve.median_recruits(ssb if added is None else ssb + added)
 
-    def step(self, carried: _Carried, rates: SteppingRates, row: Row) -> _Carried:
-        """Recruits come from the SSB of `lag` years earlier. With no lag, `rates.spawned` is next year's."""
+    def step(self, carried: _Carried, survived: Array, spawned: Array, row: Row) -> _Carried:
+        """Recruits come from the SSB of `lag` years earlier. With no lag, `spawned` is next year's."""
         numbers, waiting, mean = carried
-        xp = namespace(rates.survived)
+        xp = namespace(survived)
+        rates = SteppingRates(survived, spawned, row.get("movement"))
         structure = self.structure_in(row)
         year = one_year(structure, numbers, rates)
 
@@ -106,7 +112,7 @@ def step_through(first: FirstYear, dynamics: Dynamics, rates: Rates, steps: int 
 
     def step(carried: _Carried, values: tuple[Array, ...]) -> tuple[_Carried, Array]:
         row = constants | dict(zip(series, values, strict=True))
-        carried = dynamics.step(carried, SteppingRates(row["survived"], row["spawned"]), row)
+        carried = dynamics.step(carried, row["survived"], row["spawned"], row)
         return carried, carried.numbers
 
     later = scan(step, dynamics.start(first), tuple(one[:steps] for one in series.values()))
@@ -118,7 +124,7 @@ def step_through_catches(
     dynamics: Dynamics,
     catches: CatchesToTake,
     spawning: Rates,
-    at_midyear: bool,
+    solved: SolvedF,
 ) -> tuple[Array, Array]:
     """Numbers at age, and the solved ln F [year, fleet].
 
@@ -126,8 +132,18 @@ def step_through_catches(
     `spawning`, only the output and the time are read.
     """
     xp = namespace(catches.other_z)
-    cells = catches.other_z.shape[1]
-    output = xp.broadcast_to(spawning.spawning_output, catches.other_z.shape)
+    at_midyear = solved.at_midyear
+    years, _, cells = catches.kills.shape
+    output = xp.broadcast_to(spawning.spawning_output, (years, cells))
+    of_solved = dynamics.seasons
+    if of_solved.fleet_shares is not None:
+        of_solved = of_solved._replace(fleet_shares=take(of_solved.fleet_shares, solved.fleets))
+
+    def solve(year: CatchesToTake, numbers_given: Callable[[Array], Array], seasons: Seasons) -> Array:
+        if solved.by_season is None:
+            return solve_log_f(year, numbers_given, at_midyear)
+        return solve_by_season(year, numbers_given, at_midyear, seasons, solved.by_season)
+
     series = {name: _next_years(one) for name, one in catches._asdict().items()} | dynamics.series()
     series["output"] = _next_years(output)
     series["is_last"] = 1.0 * (xp.arange(len(output)) == len(output) - 1)
@@ -141,28 +157,32 @@ def step_through_catches(
         row = constants | dict(zip(series, values, strict=True))
         following = CatchesToTake(*(row[name] for name in CatchesToTake._fields))
 
-        def spawned_under(z: Array) -> Array:
-            return xp.where(
-                row["is_last"] > 0, spawned, Rates(z, row["output"], spawning.spawning_time).spawned
-            )
+        seasons = of_solved._replace(movement=row.get("next_movement"))
 
-        lagged = dynamics.step(carried, SteppingRates(survived, spawned), row)
+        def rates_under(z: Array) -> Rates:
+            return in_seasons(Rates(z, row["output"], spawning.spawning_time), seasons)
+
+        def spawned_under(z: Array) -> Array:
+            return xp.where(row["is_last"] > 0, spawned, rates_under(z).spawned)
+
+        lagged = dynamics.step(carried, survived, spawned, row)
 
         def opening(z: Array) -> _Carried:
             if dynamics.recruitment.lag:
                 return lagged
-            return dynamics.step(carried, SteppingRates(survived, spawned_under(z)), row)
+            return dynamics.step(carried, survived, spawned_under(z), row)
 
-        log_f = solve_log_f(following, lambda z: opening(z).numbers, at_midyear)
-        z = following.z(log_f, at_midyear)
+        log_f = solve(following, lambda z: opening(z).numbers, seasons)
+        z = following.z(log_f, at_midyear, seasons)
         opened = opening(z)
-        return (opened, Rates(z).survived, spawned_under(z)), xp.concatenate([opened.numbers, log_f])
+        return (opened, rates_under(z).survived, spawned_under(z)), xp.concatenate([opened.numbers, log_f])
 
     at_first = CatchesToTake(*(one[0] for one in catches))
-    first_log_f = solve_log_f(at_first, lambda z: first_given(z)[0].numbers, at_midyear)
-    first_z = at_first.z(first_log_f, at_midyear)
+    first_seasons = of_solved.in_year(0)
+    first_log_f = solve(at_first, lambda z: first_given(z)[0].numbers, first_seasons)
+    first_z = at_first.z(first_log_f, at_midyear, first_seasons)
     first, first_spawned = first_given(first_z)
-    state = (dynamics.start(first), Rates(first_z).survived, first_spawned)
+    state = (dynamics.start(first), in_seasons(Rates(first_z), first_seasons).survived, first_spawned)
     later = scan(step, state, tuple(series.values()))
     return (
         xp.concatenate([first.numbers[None], later[:, :cells]]),
@@ -200,7 +220,8 @@ def with_process_error(
     numbers = xp.concatenate([early, entering.from_older(fish[:, 1:], fish[:, 0])])
     years = one_year(structure, numbers, rates)
     ending = dynamics.structure_in(every_year | {name: one[-1] for name, one in series.items()})
-    last = one_year(ending, numbers[-1], SteppingRates(rates.survived[-1], rates.spawned[-1]))
+    movement = dynamics.seasons.in_year(-1).movement
+    last = one_year(ending, numbers[-1], SteppingRates(rates.survived[-1], rates.spawned[-1], movement))
     if lag:
         parents = xp.concatenate([first.earlier_ssb * xp.ones(lag - 1), years.ssb])[: len(numbers)]
     else:

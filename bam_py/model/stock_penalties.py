@@ -6,7 +6,8 @@ from bam_py.formulas.recruitment import innovation_sd
 from bam_py.model.f_measures import f_from_survival
 from bam_py.model.inputs import InitialNumbers, Inputs, RecruitmentInputs
 from bam_py.model.population import Population, survival_process
-from bam_py.model.year import Rates, one_year
+from bam_py.model.seasonal_rates import in_seasons
+from bam_py.model.year import Rates
 
 LEAST_F = 1e-6  # so that a year without fishing has a logarithm
 
@@ -57,7 +58,8 @@ def initial_numbers_cost(inputs: Inputs, stock: Population) -> Array | None:
     target = penalty.log_target
     if target is None:
         log_recruits = xp.log(stock.recruits[0]) - stock.deviations[0]
-        target = log_recruits + xp.log(stock.structure.by_age(stock.structure.per_recruit(stock.z[0])))
+        rates = in_seasons(Rates(stock.rates.z[0]), stock.seasons.in_year(0))
+        target = log_recruits + xp.log(stock.structure.by_age(rates.per_recruit(stock.structure)))
     squares = 0.5 * ((log_numbers - target) / penalty.sd) ** 2
     return (
         squares if penalty.log_expected_unit is None else squares + target - xp.log(penalty.log_expected_unit)
@@ -75,7 +77,5 @@ def prior_on_f_cost(inputs: Inputs, stock: Population) -> Array | None:
     if (prior := inputs.fishing.prior) is None:
         return None
     xp = namespace(stock.numbers)
-    year = one_year(stock.structure, take(stock.numbers, prior.year), Rates(take(stock.z, prior.year)))
-    m = take(xp.broadcast_to(stock.m, stock.z.shape), prior.year)
-    f = f_from_survival(year, m, prior.ages, prior.pooled)
+    f = take(f_from_survival(stock.years, stock.m, prior.ages, prior.pooled), prior.year)
     return 0.5 * lognormal.residual(xp.asarray(prior.f), f, 1.0, LEAST_F)[None] ** 2

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from bam_py.formulas.arrays import Array, Values, namespace, sum_of_products
+from bam_py.formulas.seasons import surviving
 from bam_py.formulas.structure import Structure
 
 MOST_TAKEN = 0.99
@@ -15,7 +16,12 @@ CAP_SHARPNESS = 24
 
 
 class Rates:
-    """What a year does to each fish that is alive at its start. Each part is worked out when first wanted."""
+    """What a year does to each fish that is alive at its start. Each part is worked out when first wanted.
+
+    With seasons or movement, `SeasonalRates` takes its place. Z, F and mean numbers are then by season.
+    """
+
+    movement: Array | None = None
 
     def __init__(
         self,
@@ -48,6 +54,19 @@ class Rates:
         """e^(−Z t)"""
         return namespace(self.z_within_year).exp(-self.z_within_year * part_of_year)
 
+    def opening_numbers(self, numbers: Array) -> Array:
+        """By season: as each opens."""
+        return numbers
+
+    def mean_numbers(self, numbers: Array) -> Array:
+        return numbers * self.mean_alive
+
+    def numbers_at(self, numbers: Array, part_of_year: Values) -> Array:
+        return numbers * self.alive_at(part_of_year)
+
+    def per_recruit(self, structure: Structure) -> Array:
+        return structure.per_recruit(self.z)
+
     def mean_alive_slope(self) -> Array:
         """By F, for solving a catch for it."""
         return (self.survived - self.mean_alive) / self.z
@@ -60,7 +79,8 @@ class Rates:
 class SteppingRates(Rates):
     """Just what takes a stock to the next year, worked out beforehand: a compiled loop is slow at it."""
 
-    def __init__(self, survived: Array, spawned: Array) -> None:
+    def __init__(self, survived: Array, spawned: Array, movement: Array | None = None) -> None:
+        self.movement = movement
         self.survived = survived
         self.spawned = spawned
 
@@ -107,18 +127,24 @@ class Year(NamedTuple):
 
     @property
     def mean_numbers(self) -> Array:
-        return self.numbers * self.rates.mean_alive
+        """By season."""
+        return self.rates.mean_numbers(self.numbers)
+
+    @property
+    def survivors(self) -> Array:
+        """As it ends, before they grow older."""
+        return surviving(self.numbers, self.rates.survived, self.rates.movement)
 
     def numbers_at(self, part_of_year: Values) -> Array:
-        return self.numbers * self.rates.alive_at(part_of_year)
+        return self.rates.numbers_at(self.numbers, part_of_year)
 
     def catch(self, f: Values) -> Array:
-        """By cell, in fish: Baranov's equation, F N (1 − e^−Z) / Z. `f` may be one fleet's part of Z."""
+        """By season, in fish: Baranov's equation, F N (1 − e^−Z) / Z. `f` may be one fleet's part of Z."""
         return f * self.mean_numbers
 
     def next_numbers(self, recruits: Array | None = None) -> Array:
         """At the start of the next year. Without `recruits`, the first age is left empty."""
-        survivors = self.numbers * self.rates.survived
+        survivors = self.survivors
         if recruits is None:
             recruits = namespace(survivors).zeros(survivors.shape[:-1])
         return self.structure.advance(survivors, recruits)
@@ -131,4 +157,4 @@ def one_year(structure: Structure, numbers: Array, rates: Rates) -> Year:
 
 def year_per_recruit(structure: Structure, rates: Rates) -> Year:
     """The year that repeats itself for ever under these rates, with one recruit."""
-    return one_year(structure, structure.per_recruit(rates.z), rates)
+    return one_year(structure, rates.per_recruit(structure), rates)

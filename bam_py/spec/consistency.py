@@ -4,6 +4,7 @@ from bam_py.errors import Problems
 from bam_py.formulas.selectivity import FORMS
 from bam_py.spec.checking import SpecChecks
 from bam_py.spec.curve_checks import CurveChecks
+from bam_py.spec.division_checks import DivisionChecks
 from bam_py.spec.dynamics_checks import DynamicsChecks
 from bam_py.spec.fields import ALL_YEARS, POPULATION
 from bam_py.spec.observations import DATA_OF_SECTION
@@ -19,6 +20,8 @@ def check_consistency(spec: ModelFile, source: object) -> None:
     checks.dimensions()
     checks.problems.raise_any()
     checks.biology()
+    divisions = DivisionChecks(spec, source, checks.problems)
+    divisions.names()
     DynamicsChecks(spec, source, checks.problems).run()
     checks.windows()
     CurveChecks(spec, source, checks.problems).run()
@@ -28,6 +31,7 @@ def check_consistency(spec: ModelFile, source: object) -> None:
             checks.series(f"{section}.{name}", series)
     checks.problems.raise_any()
     checks.sizes()
+    divisions.run()
     SizeAndSexChecks(spec, source, checks.problems).run()
     checks.problems.raise_any()
 
@@ -41,7 +45,7 @@ class _Checks(SpecChecks):
         series = len(self.spec.fleet) + len(self.spec.index) + len(self.spec.composition)
         if (cells := series * len(self.spec.all_years) * len(self.spec.all_ages)) > MOST_CELLS:
             self.fault("", f"its series × years × ages come to {cells:,}; the limit is {MOST_CELLS:,}")
-        for section in (*DATA_OF_SECTION, "covariate"):
+        for section in (*DATA_OF_SECTION, "covariate", "area", "morph"):
             # Tables match names in any letter case, and Windows matches file names so.
             seen: dict[str, str] = {}
             for name in getattr(self.spec, section):

@@ -68,6 +68,8 @@ def _own_options(spec: ModelFile, key: str, series: Follower, last_year: int) ->
     own: dict[str, Any] = {"selectivity": stated_periods(curves, spec, last_year)}
     if ages := spec.ages_of(series):
         own["ages"] = ages
+    for option, names in (("season", spec.seasons_of(series)), ("area", spec.areas_of(series))):
+        own |= {option: list(names)} if names else {}
     if isinstance(series, Index):
         own["fleet"] = None
         measures = series.units == "mean_length"

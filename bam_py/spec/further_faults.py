@@ -21,6 +21,9 @@ NAMED_SECTIONS = (
     "mean_length",
     "covariate",
     "parameters",
+    "area",
+    "morph",
+    "movement",
 )
 _CURVE = "stand-in"
 # None takes the table out. There are none for the years, ages and version, on which all else depends.
@@ -36,6 +39,8 @@ _STAND_INS: dict[str, Any] = {
     "index": {"selectivity": _CURVE},
     "covariate": {"baseline": 0.0},
     "sexes": {},
+    "area": {},
+    "morph": {},
 } | dict.fromkeys(
     (
         "simulated",
@@ -44,6 +49,7 @@ _STAND_INS: dict[str, Any] = {
         "initial",
         "composition",
         "mean_length",
+        "movement",
         "parameters",
         "offsets",
         "constants",

@@ -111,6 +111,9 @@ def _used(document: Document) -> set[str]:
         found.update(f"{kind}.{name}" for _, name in _texts(stated) if "." not in name)
 
     curves = [*_table(document.get("selectivity")).values(), value_at(document, "spawning.maturity_curve")]
+    for morph in _table(document.get("morph")).values():
+        follows(morph, "growth", "growth")
+        curves.append(_table(morph).get("maturity_curve"))
     for section in DATA_OF_SECTION:
         for series in _table(document.get(section)).values():
             follows(series, "selectivity", "selectivity")

@@ -1,10 +1,11 @@
 """The model file as a whole."""
 
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Annotated, Any
 
 from pydantic import Field, model_validator
 
+from bam_py.spec.area_schema import MOST_AREAS, MOST_MORPHS, Area, GroupLabel, Morph, Movement
 from bam_py.spec.constants_schema import Constants, Offsets, ReproductionOnly, StatedConstants
 from bam_py.spec.covariate_schema import Covariate
 from bam_py.spec.curve_schema import Selectivity
@@ -28,6 +29,7 @@ from bam_py.spec.parameter import SEXES, Parameter
 from bam_py.spec.process_schema import ProcessError, with_process_defaults
 from bam_py.spec.recruitment_schema import Initial, Recruitment
 from bam_py.spec.reference_schema import ReferencePoints
+from bam_py.spec.season_schema import Calendar
 from bam_py.spec.series_schema import Composition, Fleet, Index, MeanLength, SampledFish
 from bam_py.spec.series_tables import LARGEST_CV
 from bam_py.spec.sex_schema import Settlement, Sexes
@@ -43,6 +45,11 @@ MOST_CELLS = 20_000_000  # series × years × ages, the size of the largest arra
 
 
 AnySeries = Fleet | Index | Composition | MeanLength
+
+
+def is_maturity(name: str) -> bool:
+    """Of one of `ModelFile.curves`: whether it is the stock's maturity, or a morph's."""
+    return name.endswith(".maturity_curve")
 
 
 def curve_key(name: str) -> str:
@@ -65,6 +72,10 @@ class ModelFile(Section):
     tables: Tables = Field(default_factory=Tables)
     sexes: Sexes | None = None
     settlement: Settlement | None = None
+    seasons: Calendar | None = None
+    area: dict[Name, Area] = Field(default_factory=dict, max_length=MOST_AREAS)
+    morph: dict[Name, Morph] = Field(default_factory=dict, max_length=MOST_MORPHS)
+    movement: dict[Name, Movement] = Field(default_factory=dict, max_length=MOST_SERIES)
     growth: dict[Name, Growth] = Field(default_factory=dict, max_length=MOST_SERIES)
     weight: Weight
     length_bins: LengthBins | None = None
@@ -102,9 +113,43 @@ class ModelFile(Section):
 
     @property
     @once_for_each
+    def group_labels(self) -> tuple[GroupLabel, ...]:
+        """The groups of cells, in order: by sex, then by morph, then by area, then by settlement."""
+        parts = (self.each_sex, self.morph or [None], self.area or [None], range(self.settlements))
+        return tuple(GroupLabel(*labels) for labels in product(*parts))
+
+    @property
+    @once_for_each
     def groups(self) -> tuple[str | None, ...]:
-        """The sex of each group of cells: the females of each settlement, then the males."""
-        return tuple(sex for sex in self.each_sex for _ in range(self.settlements))
+        """The sex of each group of cells."""
+        return tuple(group.sex for group in self.group_labels)
+
+    @property
+    def has_places(self) -> bool:
+        """Whether its fish are divided among morphs or areas."""
+        return bool(self.morph or self.area)
+
+    @property
+    def has_groups(self) -> bool:
+        return bool(self.sexes or self.settlement or self.has_places)
+
+    @property
+    def season_count(self) -> int:
+        return len(self.seasons.names) if self.seasons else 1
+
+    @property
+    def spawning_time(self) -> float:
+        """As a share of the year."""
+        if self.seasons and self.spawning.season:
+            return self.seasons.time_in([self.spawning.season], self.spawning.time)
+        return self.spawning.time
+
+    @property
+    def settlement_times(self) -> tuple[float, ...]:
+        """As shares of the year."""
+        if self.settlement and self.settlement.seasons and self.seasons:
+            return tuple(self.seasons.time_in([name], 0.0) for name in self.settlement.seasons)
+        return (self.settlement and self.settlement.times) or ()
 
     @property
     def each_sex(self) -> tuple[str | None, ...]:
@@ -113,13 +158,14 @@ class ModelFile(Section):
 
     @property
     def settlements(self) -> int:
-        return len(self.settlement.times) if self.settlement else 1
+        return self.settlement.count if self.settlement else 1
 
     @property
     @once_for_each
     def curves(self) -> dict[str, Selectivity]:
         """Selectivities by name, and the curves of retention, release mortality and maturity by key."""
         others = {MATURITY_CURVE: self.spawning.maturity_curve}
+        others |= {f"morph.{name}.maturity_curve": one.maturity_curve for name, one in self.morph.items()}
         for name, fleet in self.fleet.items():
             others[f"fleet.{name}.retention"] = fleet.retention
             others[f"fleet.{name}.release_mortality_curve"] = fleet.release_mortality_curve
@@ -175,6 +221,12 @@ class ModelFile(Section):
     def growth_source(self, name: str) -> str:
         """The [growth.NAME] that states this one's parameters."""
         return self.growth[name].of or name
+
+    def morph_growth(self, name: str, morph: str | None) -> str:
+        """As `growth_source`, for one morph: its own curve takes the place of the population's."""
+        source = self.growth_source(name)
+        own = morph and self.morph[morph].growth
+        return self.growth_source(own) if own and source == self.growth_source(POPULATION) else source
 
     @property
     def deviation_years(self) -> range:
@@ -269,11 +321,51 @@ class ModelFile(Section):
         followed = self.followed(series) if isinstance(series, SampledFish) else None
         return series.ages or (followed.ages if followed else None)
 
-    def growth_of(self, series: AnySeries) -> dict[int, str]:
+    def seasons_of(self, series: AnySeries) -> tuple[str, ...] | None:
+        """Its own, or those of the fleet or index that it follows. None for the whole year."""
+        followed = self.followed(series)
+        return series.season or (self.seasons_of(followed) if followed else None)
+
+    def areas_of(self, series: AnySeries) -> tuple[str, ...] | None:
+        """Its own, or those of the fleet or index that it follows. None for the whole stock."""
+        followed = self.followed(series)
+        return series.area or (self.areas_of(followed) if followed else None)
+
+    def time_of(self, series: AnySeries) -> float | None:
+        """The time of year at which it counts fish. None if it takes their mean numbers, as a fleet does."""
+        if isinstance(series, Fleet) or (isinstance(series, SampledFish) and series.fleet is not None):
+            return None
+        survey = self.index[series.index] if isinstance(series, SampledFish) and series.index else series
+        if isinstance(survey.timing, str):
+            return None
+        seasons = self.seasons and self.seasons_of(survey)
+        return self.seasons.time_in(seasons, survey.timing) if self.seasons and seasons else survey.timing
+
+    def size_time(self, series: AnySeries | Spawning) -> float | None:
+        """When in the year a series that has a season reads growth. None for the curve's own `timing`."""
+        if self.seasons is None:
+            return None
+        if isinstance(series, Spawning):
+            named = [series.growth] if "growth" in series.model_fields_set else []
+            time = self.spawning_time if series.season else None
+        else:
+            named = list((self._stated_growth(series) or {}).values())
+            seasons = self.seasons_of(series)
+            time = self.time_of(series) if seasons else None
+            time = self.seasons.time_in(seasons) if seasons and time is None else time
+        is_timed = any(
+            "timing" in self.growth[name].model_fields_set for name in named if name in self.growth
+        )
+        return None if is_timed or time is None else max(time, 0.0)
+
+    def _stated_growth(self, series: AnySeries) -> dict[int, str] | None:
         if series.growth and "growth" in series.model_fields_set:
             return series.growth
         followed = self.followed(series)
-        return self.growth_of(followed) if followed else {ALL_YEARS: POPULATION}
+        return self._stated_growth(followed) if followed else None
+
+    def growth_of(self, series: AnySeries) -> dict[int, str]:
+        return self._stated_growth(series) or {ALL_YEARS: POPULATION}
 
     def weights_of(self, key: str) -> str | dict[int, str]:
         """What weighs the fish of "population", "spawning" or a series such as "fleet.line".

@@ -73,6 +73,9 @@ class Series(Section):
     ages: Span[Whole] | None = None
     weight_file: Text | None = None
     male_weight_file: Text | None = None
+    season: OneOrMore[Name] | None = None
+    area: OneOrMore[Name] | None = None
+    part_of: Name | None = None  # the name shared by the seasons of one fleet, index or sample
 
 
 class Measured(Series):
@@ -160,7 +163,9 @@ class Fleet(Measured):
                 yield from unused(self, ("first_log_f", "f_steps"), "beside `constant_f`")
             return
         own = ("selectivity", "log_f", "first_log_f", "f_steps", "f_ceiling", "constant_f", "before_data")
-        yield from unused(self, (*own, "solve_f", "bycatch"), "beside `f_of`: that fleet sets it")
+        yield from unused(
+            self, (*own, "solve_f", "bycatch", "season", "area"), "beside `f_of`: that fleet sets it"
+        )
         if not self.observed:
             of_data = ("as_share", "pooled", "fit_zeros", "ongoing", "degrees_of_freedom", "bias_correction")
             yield from unused(self, (*of_data, "errors", "weight", "multiplier"), "without observations")
@@ -241,6 +246,8 @@ class Index(Measured):
                 "ages",
                 "sex",
                 "fish",
+                "season",
+                *(() if self.units in ("spawners", "recruits") else ("area",)),
                 *(() if self.units == "effort" else ("fleet",)),
             )
             follows = ", which follows SSB" if self.units == "spawners" else ""
@@ -281,6 +288,8 @@ class SampledFish(Series):
             yield "say what was sampled with one of `fleet`, `index` and `selectivity`"
         if self.selectivity is None:
             yield from unused(self, ("timing",), "here: the fleet or index sets it")
+        if self.index is not None:
+            yield from unused(self, ("season",), "here: the index sets it")
 
 
 class MeanLength(SampledFish):

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from bam_py.spec.fields import OneOrMore, Positive, Section, Share, Whole, rules, unused
+from bam_py.spec.fields import Name, OneOrMore, Positive, Section, Share, Whole, rules, unused
 from bam_py.spec.parameter import Parameter, fixed
 
 _PARAMETERS = {"logistic": ("a50", "slope"), "by_age": (), "yearly_normal": ("mean_age", "sd", "highest")}
@@ -50,12 +50,20 @@ class Sexes(Section):
 
 
 class Settlement(Section):
-    times: Annotated[OneOrMore[Annotated[Share, Field(lt=1)]], Field(min_length=1, max_length=12)]
+    times: Annotated[OneOrMore[Annotated[Share, Field(lt=1)]], Field(max_length=12)] | None = None
+    seasons: Annotated[OneOrMore[Name], Field(max_length=12)] | None = None
     shares: OneOrMore[Positive] | None = None
+
+    @property
+    def count(self) -> int:
+        return len(self.times or self.seasons or ())
 
     @rules
     def _share_for_each(self) -> Iterator[str]:
-        if self.shares and len(self.shares) != len(self.times):
-            yield f"`shares` has {len(self.shares)} values for the {len(self.times)} `times`"
+        if (self.times is None) == (self.seasons is None):
+            yield "give either the `times` of year at which recruits settle, or the `seasons`"
+        elif self.shares and len(self.shares) != self.count:
+            key = "times" if self.times else "seasons"
+            yield f"`shares` has {len(self.shares)} values for the {self.count} `{key}`"
         elif self.shares and abs(sum(self.shares) - 1) > 0.001:
             yield f"`shares` should add up to 1, not {sum(self.shares):g}"

@@ -91,7 +91,7 @@ class SizeAndSexChecks(SpecChecks):
         varied = {key.split(".")[1] for key in varying_parameters(spec) if key.startswith("growth.")}
         sources = map(spec.growth_source, spec.growth)
         yearly = sum(name in varied or bool(spec.growth[name].length_file) for name in sources)
-        rows = len(spec.growth) + yearly * len(spec.all_years)
+        rows = (len(spec.growth) + yearly * len(spec.all_years)) * spec.season_count
         if count > 2000 or rows * len(spec.groups) * len(spec.all_ages) * count > MOST_KEY_CELLS:
             self.fault(
                 "length_bins",

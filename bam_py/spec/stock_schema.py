@@ -39,6 +39,7 @@ class MortalityOfSex(Section):
     at_age: OneOrMore[Positive] | None = None
     m: ParameterOrOffset | None = None
     scale: ParameterOrOffset | None = None
+    by_season: dict[Name, OneOrMore[Positive]] | None = None
 
 
 class Mortality(Section):
@@ -58,6 +59,7 @@ class Mortality(Section):
     scale: Parameter = fixed(1.0)
     deviations: MortalityDeviations | None = None
     follows_growth: Flag = True
+    by_season: dict[Name, OneOrMore[Positive]] | None = None
     female: MortalityOfSex | None = None
     male: MortalityOfSex | None = None
 
@@ -65,7 +67,9 @@ class Mortality(Section):
     def _one_source(self) -> Iterator[str]:
         if given := "at_age" if self.at_age is not None else "file" if self.file is not None else None:
             others = tuple(
-                key for key in type(self).model_fields if key not in (given, "scale", "deviations", *SEXES)
+                key
+                for key in type(self).model_fields
+                if key not in (given, "scale", "deviations", "by_season", *SEXES)
             )
             yield from unused(self, others, f"beside `{given}`; use `scale` to move the whole curve")
         if self.estimator is None:
@@ -114,6 +118,7 @@ class Fecundity(Section):
 
 class Spawning(Section):
     measure: Literal["female_biomass", "male_biomass", "mature_biomass", "fecundity"] = "female_biomass"
+    season: Name | None = None
     time: Share = 0.0
     growth: Name = "population"
     weight_file: Text | None = None

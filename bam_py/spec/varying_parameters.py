@@ -19,12 +19,16 @@ def _tables(spec: ModelFile) -> Iterator[tuple[str, Mapping[str, Parameter | Off
         yield f"growth.{name}", growth.parameters
         for sex in SEXES if growth.male or growth.female else ():
             yield f"growth.{name}.{sex}", getattr(growth, sex) or {}
-    for key, mortality in (
-        ("", spec.mortality),
-        *((f".{sex}", getattr(spec.mortality, sex)) for sex in SEXES),
-    ):
-        if mortality is not None:
-            yield f"mortality{key}", {"m": mortality.m, "scale": mortality.scale}
+    of_morphs = {f"morph.{name}.mortality": morph.mortality for name, morph in spec.morph.items()}
+    for owner, stated in {"mortality": spec.mortality, **of_morphs}.items():
+        for key, mortality in (("", stated), *((f".{sex}", getattr(stated, sex, None)) for sex in SEXES)):
+            if mortality is not None:
+                yield f"{owner}{key}", {"m": mortality.m, "scale": mortality.scale}
+    for section in ("area", "morph"):
+        for name, part in getattr(spec, section).items():
+            yield f"{section}.{name}", {"log_share": part.log_share}
+    for name, movement in spec.movement.items():
+        yield f"movement.{name}", movement.parameters
     if sexes := spec.sexes:
         yield "sexes", {"female_share": sexes.female_share}
         yield "sexes.change", sexes.change.parameters if sexes.change else {}

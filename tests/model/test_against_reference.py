@@ -1,6 +1,6 @@
 """The structure and the year, against the plain loops of tests/reference_model.py.
 
-A model file cannot yet state groups, so these tests give the model's own functions their arrays directly.
+These tests give the model's own functions their arrays directly, so M and weight may differ in every cell.
 """
 
 from dataclasses import replace

@@ -8,6 +8,15 @@ from bam_py.formulas.arrays import namespace
 from bam_py.model.inputs.varying import Floats, Rows, Slots, Varying
 
 
+class SolvedBySeason(NamedTuple):
+    """Which of the solved fleets fish in each season."""
+
+    fleets: Annotated[Rows, "season *"]
+    in_use: Annotated[Floats, "season *"]  # 0 for padding
+    positions: Annotated[Rows, "solved_fleet"]  # in `fleets`, flattened
+    spawns_late: bool  # whether the year's own recruits depend on its F
+
+
 class SolvedF(NamedTuple):
     """The Fs that are solved from the catch. `Fishing.log_f` has no parameter for them."""
 
@@ -17,6 +26,7 @@ class SolvedF(NamedTuple):
     largest_log_f: Annotated[Floats, "solved_fleet"]
     at_midyear: bool = False  # by Pope's approximation, with no F that is a parameter
     given: Annotated[Floats, "fleet year"] | None = None  # for draws: ln F, taken as it is and not solved
+    by_season: SolvedBySeason | None = None
 
 
 class PriorOnF(NamedTuple):

@@ -2,7 +2,9 @@
 
 from typing import Annotated, NamedTuple
 
+from bam_py.formulas.seasons import Seasons
 from bam_py.model.inputs.curves import SelectivityInputs
+from bam_py.model.inputs.places import MovementInputs, Places
 from bam_py.model.inputs.varying import Floats, Rows, Slots, Varying
 
 
@@ -127,12 +129,16 @@ class Biology(NamedTuple):
     ages: Annotated[Floats, "age"]
     sexes: SexInputs | None
     settlement: SettlementInputs | None
+    places: Places | None
+    seasons: Seasons  # without its movement
+    movement: MovementInputs | None
     sizes: Sizes
     population_weight: Annotated[Rows, "year|1"]
     mortality: Annotated[Floats, "year|1 cell"]  # M is this × any `m_shape` × `m_level` × `m_scale`
     m_shape: SizedMortality | None
     m_level: Annotated[Varying, "year|1 group"]
     m_scale: Annotated[Varying, "year|1 group"]
+    morph_m_scale: Annotated[Varying, "year|1 group"] | None  # a further multiplier
     # The fields of a MortalityProcess, if deviations in M reach the last year and so carry on in projections.
     m_process: Annotated[Slots, "3"] | None
     spawning_time: float

@@ -69,11 +69,14 @@ class Patterns(NamedTuple):
 class Sampling(NamedTuple):
     """Everything that catches or counts fish, with a row for each fleet or series in each of its years."""
 
+    # The distinct sets of seasons over which mean numbers are taken; the first is the whole year.
+    spans: Annotated[Floats, "span season"] | None
     timings: Annotated[Floats, "timing"]  # the distinct times of year at which surveys count fish
-    source: Annotated[Rows, "sample"]  # year + years × (0 for the mean, or 1 + the position of its timing)
+    source: Annotated[Rows, "sample"]  # year + years × its position among the spans, then the timings
     curve: Annotated[Rows, "sample"]  # in the table of selectivities, or in that of the patterns
     measure: Annotated[Rows, "sample"]  # 0 for numbers, or 1 + the row of weights
-    retention: Annotated[Floats, "sample cell"] | None  # the share of the fish caught that is landed, or dies
+    # The share of the fish caught that is landed, or dies; and 0 outside the series' areas.
+    retention: Annotated[Floats, "sample cell"] | None
     ages: Annotated[Floats, "sample cell"] | None  # 1 for the ages and sexes that are counted
     patterns: Patterns | None
 
@@ -85,6 +88,7 @@ class Catchability(NamedTuple):
     follows: tuple[Floats, Rows] | None
     density_ages: Annotated[Floats, "index_value cell"] | None  # 1 for those that count in depletion
     power: tuple[Slots, Floats] | None = None  # and the unit of abundance that is raised to it
+    follows_areas: bool = False  # whether any index follows one area's spawners or recruits
 
 
 class CatchAndIndices(NamedTuple):
