@@ -176,7 +176,7 @@ def keys_and_words_of(schema):
 def test_the_reference_and_the_schema_agree():
     page, *others = (
         text_of(ROOT / f"docs/reference/{name}.md")
-        for name in ("model-file", "size-and-sex", "recruitment", "reproduction")
+        for name in ("model-file", "size-and-sex", "seasons-and-areas", "recruitment", "reproduction")
     )
     code = " ".join(re.findall(r"`([^`\n]+)`", BLOCK.sub("", "".join([page, *others]))))
     curve_keys = {key for form in FORMS.values() for key in (*form.parameters(1, 10), *form.constants)}

@@ -119,7 +119,8 @@ def divided(changes=None, catches=None):
 
     ones = np.ones((50, len(YEARS)))
     first, last = document["ages"]
-    samples = {"year": YEARS, "sample_size": 50} | dict.fromkeys(range(first, last + 1), 1 / AGES)
+    samples = {"year": YEARS, "sample_size": 50}
+    samples |= dict.fromkeys(range(first, last + 1), 1 / AGES)
     tables = {
         "removals": series("fleet", ones if catches is None else catches),
         "indices": series("index", ones),
