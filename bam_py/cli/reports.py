@@ -1,9 +1,10 @@
 """The command `report`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from bam_py.cli.console import progress, say
 from bam_py.errors import InputError
@@ -54,9 +55,21 @@ def report(
         int | None,
         typer.Option("--workers", help="Processes that draw. By default one for each core, up to four."),
     ] = None,
+    sections: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--sections",
+            metavar="NAME...",
+            help="Just these, in this order, as in: summary methods intro.md projections.",
+        ),
+    ] = None,
+    text: Annotated[
+        list[Path] | None,
+        typer.Option("--text", metavar="FILE.md", help="Your own text, in Markdown. Repeatable."),
+    ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier report.")] = False,
 ) -> None:
-    """Put every table and figure in one web page or Word document."""
+    """Write the summary, methods, tables and figures as a web page or Word document."""
     import bam_py
     from bam_py.reporting.drawing import count_helpers, start_helpers
 
@@ -76,9 +89,36 @@ def report(
             workers=workers,
             overwrite=overwrite,
             progress=tell,
+            sections=sections or None,
+            text=text or (),
         )
     say(f"Wrote {out}" + (f", and the figures and tables in {files}." if files else "."))
 
 
+def _one_flag_for_each_section(arguments: list[str]) -> list[str]:
+    """`--sections a b` becomes `--sections a --sections b`. A result's folder ends the list."""
+    spelt_out: list[str] = []
+    listing = False
+    for argument in arguments:
+        follows_flag = spelt_out[-1:] == ["--sections"]
+        listing = follows_flag or (listing and not argument.startswith("-") and not _is_result(argument))
+        spelt_out += ["--sections", argument] if listing and not follows_flag else [argument]
+    return spelt_out
+
+
+def _is_result(argument: str) -> bool:
+    """A folder may have the name of a section, such as `ensemble`, and then the section is meant."""
+    if not Path(argument).is_dir():
+        return False
+    from bam_py.reporting.choosing import NAMES
+
+    return argument not in NAMES
+
+
+class _ReportCommand(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        return super().parse_args(ctx, _one_flag_for_each_section(args))
+
+
 def register(app: typer.Typer) -> None:
-    app.command(rich_help_panel="Advice")(report)
+    app.command(cls=_ReportCommand, rich_help_panel="Advice")(report)

@@ -26,6 +26,7 @@ from bam_py.figures.lengths import (
     selectivity_at_length,
 )
 from bam_py.figures.management import equilibrium, fishing_intensity, per_recruit, phase, status
+from bam_py.figures.overview import catches_and_recruits
 from bam_py.figures.process_deviations import process_deviations
 from bam_py.figures.projections import advice, projection, rebuilding, trade_off
 from bam_py.figures.sexes import sexes
@@ -47,6 +48,7 @@ __all__ = [
     "average_selectivity",
     "biomass",
     "bridge_trajectories",
+    "catches_and_recruits",
     "compare",
     "composition_fits",
     "composition_residuals",

@@ -1,54 +1,17 @@
 """An outline with its figures drawn and numbered: what the page, the document and the files hold."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import pandas as pd
 
 from bam_py.io.results.folders import write_workbook
-from bam_py.io.results.rounding import Column, rounded
 from bam_py.io.results.table_sets import SIMULATED, write_tables
-from bam_py.reporting.blocks import Note, ReportFigure, ReportSection, ReportTable
-from bam_py.reporting.drawing import Drawing, Rendering
+from bam_py.reporting.drawing import Rendering
+from bam_py.reporting.entries import Chapter, Entry, NumberedFigure, NumberedTable
 
 SIMULATED_BANNER = "These results come from SIMULATED data. They are not an assessment of a real stock."
-
-
-class NumberedFigure(NamedTuple):
-    number: int
-    name: str  # of its file
-    caption: str
-    drawing: Drawing
-
-
-class NumberedTable(NamedTuple):
-    number: int
-    name: str
-    caption: str
-    frame: pd.DataFrame
-    keys: int
-    simulated: bool
-    negligible: float
-
-    @property
-    def printed(self) -> list[Column]:
-        """Rounded for the page. Files hold `frame` itself."""
-        if not self.negligible:
-            return rounded(self.frame)
-        return rounded(
-            self.frame.map(lambda x: 0.0 if isinstance(x, float) and abs(x) < self.negligible else x)
-        )
-
-
-Entry = NumberedFigure | NumberedTable | Note
-
-
-class Chapter(NamedTuple):
-    title: str
-    entries: list[Entry]
 
 
 @dataclass(frozen=True)
@@ -57,6 +20,7 @@ class Contents:
     subtitle: str
     simulated: bool
     chapters: list[Chapter]
+    warnings: Sequence[str] = ()  # under the title, if no chapter has the base run's
 
     def _entries(self) -> Iterator[Entry]:
         return (entry for chapter in self.chapters for entry in chapter.entries)
@@ -100,48 +64,9 @@ class Contents:
         write_workbook(tables, folder / "tables.xlsx")
 
 
-def pictures_of(sections: Sequence[ReportSection]) -> list[ReportFigure]:
-    return [block for section in sections for block in section.blocks if isinstance(block, ReportFigure)]
-
-
-def numbered(
-    sections: Sequence[ReportSection], drawings: Sequence[Drawing], all_simulated: bool
-) -> list[Chapter]:
-    """`drawings` are those of `pictures_of(sections)`."""
-    chapters = []
-    figures = 0
-    tables = 0
-    for section in sections:
-        entries: list[Entry] = []
-        stamp = " Simulated data." if section.simulated else ""
-        for block in section.blocks:
-            if isinstance(block, ReportFigure):
-                figures += 1
-                name = _file_name(figures, block.name)
-                entries.append(NumberedFigure(figures, name, block.caption + stamp, drawings[figures - 1]))
-            elif isinstance(block, ReportTable):
-                tables += 1
-                name = _file_name(tables, block.name)
-                caption = block.caption + stamp
-                entries.append(
-                    NumberedTable(
-                        tables, name, caption, block.frame, block.keys, section.simulated, block.negligible
-                    )
-                )
-            else:
-                entries.append(block)
-        label = " (simulated data)" if section.simulated and not all_simulated else ""
-        chapters.append(Chapter(section.title + label, entries))
-    return chapters
-
-
 def _distinct_headings(table: pd.DataFrame) -> pd.DataFrame:
     """Two series may have one label, but two columns of a file may not."""
     repeated = table.columns.duplicated()
     return table.set_axis(
         [f"{name} ({k + 1})" if repeated[k] else name for k, name in enumerate(table.columns)], axis="columns"
     )
-
-
-def _file_name(number: int, name: str) -> str:
-    return f"{number:02d}-" + re.sub(r"[^\w-]+", "_", name)[:60]

@@ -24,11 +24,14 @@ def data(section: ReportSection, fit: Fit) -> None:
         figures.data_coverage, fit, caption=f"Years with data, for each series of removals, {kinds}."
     )
     observed = tables.across(fit.removals, "year", "fleet", "observed", tables.with_units(fit))
-    section.table("observed_removals", f"Observed {_removals(fit)}, by fleet.{_pools(fit)}", observed)
+    section.table(
+        "observed_removals", f"Observed {_removals(fit)}, by fleet.{_pools(fit)}", observed, appendix=True
+    )
     section.table(
         "removal_cvs",
         "Coefficients of variation (CVs) of landings and discards, before weighting." + _solved(fit),
         tables.cvs(fit, "fleet"),
+        appendix=True,
     )
     section.table(
         "release_mortality",
@@ -47,17 +50,27 @@ def data(section: ReportSection, fit: Fit) -> None:
             else "Observed indices, of abundance unless their heading says otherwise."
         )
         section.table(
-            "observed_indices", caption, tables.across(fit.indices, "year", "index", "observed", labels)
+            "observed_indices",
+            caption,
+            tables.across(fit.indices, "year", "index", "observed", labels),
+            appendix=True,
         )
-        section.table("index_cvs", "CVs of the indices, before weighting.", tables.cvs(fit, "index"))
+        section.table(
+            "index_cvs", "CVs of the indices, before weighting.", tables.cvs(fit, "index"), appendix=True
+        )
     if len(fit.compositions):
         caption = "Input sample sizes of the age and length compositions, before weighting."
         if any(series.kind not in ("age", "length") for series in spec.composition.values()):
             caption = "Input sample sizes of the compositions, before weighting, summed within each year."
-        section.table("sample_sizes", caption, tables.sample_sizes(fit))
+        section.table("sample_sizes", caption, tables.sample_sizes(fit), appendix=True)
     for name, label in tables.labels_of(fit, "mean_length").items():
         caption = f"{label}: observed mean length (mm) by age."
-        section.table(f"observed_mean_lengths-{name}", caption, size_and_sex_tables.mean_lengths(fit, name))
+        section.table(
+            f"observed_mean_lengths-{name}",
+            caption,
+            size_and_sex_tables.mean_lengths(fit, name),
+            appendix=True,
+        )
 
 
 def _removals(fit: Fit) -> str:
@@ -112,7 +125,6 @@ def compositions(section: ReportSection, fit: Fit) -> None:
         series = fit.model.settings.composition[name]
         rows = fit.compositions[fit.compositions["composition"] == name]
         stratum = (stratum_label(rows) or "").partition(" ")[0].lower()
-        section.heading(label)
         caption = f"{label}: {_fits(series, stratum)}"
         if stratum == "length" and (rows["last_length"] > rows["length"]).any():
             caption += " A range of lengths is drawn at its middle."
@@ -120,8 +132,9 @@ def compositions(section: ReportSection, fit: Fit) -> None:
             caption += f" The sample of a year with a star is pooled: {pools_in_words(series.pooled)}."
         if series.compress_tails is not None and series.kind != "age_at_length":
             caption += " Crosses are in a compressed tail, which is fitted as part of the bin next to it."
-        section.picture(figures.composition_fits, fit, name, caption=caption, name=name)
-        if rows["fitted"].any() and (stratum or series.kind != "sex"):
+        summarised = bool(rows["fitted"].any() and (stratum or series.kind != "sex"))
+        section.picture(figures.composition_fits, fit, name, caption=caption, name=name, appendix=summarised)
+        if summarised:
             caption = f"{label}: {_residuals(series, stratum)}"
             section.picture(figures.composition_residuals, fit, name, caption=caption, name=name)
 

@@ -1,6 +1,6 @@
 """The sections that describe one fit in full."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from bam_py import figures
 from bam_py.assembly.fleet_roles import DISCARDS, bycatch_fleets
@@ -22,21 +22,10 @@ from bam_py.wording import listed
 
 
 def fit_sections(fit: Fit) -> list[ReportSection]:
-    parts = {
-        "Data": data_fit_sections.data,
-        "Life history": _life_history,
-        "Fits to removals and indices": data_fit_sections.removals_and_indices,
-        "Fits to compositions": data_fit_sections.compositions,
-        "Fits to mean length at age": data_fit_sections.mean_lengths,
-        "Selectivity": _selectivity,
-        "The stock": _stock,
-        "Fishing and removals": _fishing,
-        "Reference points": _reference_points,
-        "Parameters": _parameters,
-    }
-    sections = [ReportSection(title, fit.summary["simulated"]) for title in parts]
-    for section, fill in zip(sections, parts.values(), strict=True):
-        fill(section, fit)
+    sections = []
+    for name, (title, fill) in FIT_SECTIONS.items():
+        sections.append(ReportSection(title, fit.summary["simulated"], name=name))
+        fill(sections[-1], fit)
     return [section for section in sections if section.blocks]
 
 
@@ -91,12 +80,17 @@ def _life_history(section: ReportSection, fit: Fit) -> None:
         section.picture(figures.life_history_by_year, fit, caption=caption)
     section.table("life_history", f"Life history at age{when}.", *tables.life_history(fit))
     if at_length is not None:
-        section.table("life_history_at_length", by_length, at_length, negligible=TRACE)
-    section.table("size_at_age", "Mean length and weight at age on each growth curve.", *tables.sizes(fit))
+        section.table("life_history_at_length", by_length, at_length, negligible=TRACE, appendix=True)
+    section.table(
+        "size_at_age",
+        "Mean length and weight at age on each growth curve.",
+        *tables.sizes(fit),
+        appendix=True,
+    )
     for key, (title, quantity, values) in yearly_tables(fit).items() if has_tables else ():
         if len(values.drop_duplicates()) > 1:
             frame = values.rename(columns=str).rename_axis("Year").reset_index()
-            section.table(f"by_year-{key}", f"{quantity} by year and age: {title}.", frame)
+            section.table(f"by_year-{key}", f"{quantity} by year and age: {title}.", frame, appendix=True)
 
 
 def _selectivity(section: ReportSection, fit: Fit) -> None:
@@ -122,18 +116,20 @@ def _selectivity(section: ReportSection, fit: Fit) -> None:
         "selectivity_blocks",
         "Selectivity blocks: the curve that each series uses in each span of years.",
         tables.blocks(fit),
+        appendix=True,
     )
     if at_length is not None:
-        section.table("selectivity_at_length", by_length, at_length, negligible=TRACE)
+        section.table("selectivity_at_length", by_length, at_length, negligible=TRACE, appendix=True)
     if spec.sexes or spec.has_curves_by_length:
         section.table(
             "selectivity",
             f"Selectivity at age{before_release}.",
             size_and_sex_tables.selectivity_at_age(fit),
             negligible=TRACE,
+            appendix=True,
         )
     else:
-        section.table("selectivity", "Selectivity at age, by curve.", tables.selectivity(fit))
+        section.table("selectivity", "Selectivity at age, by curve.", tables.selectivity(fit), appendix=True)
     for column, caption in {
         "retention": "Retention at length: the share of the catch in each bin that is kept.",
         "release_mortality": "Release mortality at length: the share of released fish that die.",
@@ -143,11 +139,16 @@ def _selectivity(section: ReportSection, fit: Fit) -> None:
             caption,
             size_and_sex_tables.curves_at_length(fit, column),
             negligible=TRACE,
+            appendix=True,
         )
     for column, what in {"kept": "kept", "released_dead": "released and die"}.items():
         caption = f"F at age of the fish that are {what}, over the fleet's F.{_over_sexes(fit)}"
         section.table(
-            f"{column}_at_age", caption, size_and_sex_tables.retention_at_age(fit, column), negligible=TRACE
+            f"{column}_at_age",
+            caption,
+            size_and_sex_tables.retention_at_age(fit, column),
+            negligible=TRACE,
+            appendix=True,
         )
     headings = {
         "landings_selectivity": "Landings",
@@ -159,6 +160,7 @@ def _selectivity(section: ReportSection, fit: Fit) -> None:
         average,
         *tables.by_sex_and_age(fit, "at_age", headings),
         negligible=TRACE * spec.has_curves_by_length,
+        appendix=True,
     )
 
 
@@ -221,12 +223,14 @@ def _stock(section: ReportSection, fit: Fit) -> None:
             f"{column}_at_age",
             f"{what} by age, at the start of the year.",
             tables.across(thousands, "year", "age", column),
+            appendix=True,
         )
     for sex, rows in fit.tables["numbers_at_age_by_group"].groupby("sex") if fit.model.settings.sexes else ():
         section.table(
             f"{sex}s_at_age",
             f"Abundance of {sex}s (1000 fish) by age, at the start of the year.",
             tables.across(rows.assign(numbers=rows["numbers"] / 1000), "year", "age", "numbers"),
+            appendix=True,
         )
 
 
@@ -256,11 +260,14 @@ def _fishing(section: ReportSection, fit: Fit) -> None:
         captions[figures.f_by_fleet] += f" The line {counts} bycatch."
     for draw, caption in captions.items():
         section.picture(draw, fit, caption=caption)
-    section.table("f_by_fleet", "Fully selected F (per year) by fleet.", tables.by_fleet(fit, None, "f"))
+    section.table(
+        "f_by_fleet", "Fully selected F (per year) by fleet.", tables.by_fleet(fit, None, "f"), appendix=True
+    )
     section.table(
         "f_at_age",
         f"F (per year) by age{', with bycatch' if bycatch_fleets(spec) else ''}.{_over_sexes(fit)}",
         tables.across(fit.numbers_at_age, "year", "age", "f"),
+        appendix=True,
     )
     gutted = (
         ", gutted where the fleet's data are" if any(fleet.gutted for fleet in spec.fleet.values()) else ""
@@ -270,19 +277,24 @@ def _fishing(section: ReportSection, fit: Fit) -> None:
     for kind, what in kinds.items():
         for column, unit in units.items():
             section.table(
-                f"{kind}_{column}", f"Estimated {what} ({unit}) by fleet.", tables.by_fleet(fit, kind, column)
+                f"{kind}_{column}",
+                f"Estimated {what} ({unit}) by fleet.",
+                tables.by_fleet(fit, kind, column),
+                appendix=True,
             )
             section.table(
                 f"{kind}_{column}_at_age",
                 f"Estimated {what} ({unit}) by age.",
                 tables.removals_at_age(fit, kind, column),
                 negligible=TRACE * spec.has_curves_by_length,
+                appendix=True,
             )
     if len(kinds) > 1:
         section.table(
             "removals_at_age",
             f"Estimated {_and(kinds.values())} together (1000 fish) by age.",
             tables.removals_at_age(fit, None, "numbers"),
+            appendix=True,
         )
 
 
@@ -323,18 +335,25 @@ def _parameters(section: ReportSection, fit: Fit) -> None:
         caption = "The value in each year of each parameter that varies"
         caption += ", and of each covariate." if fit.model.settings.covariate else "."
         section.picture(figures.parameters_by_year, fit, caption=caption)
-        section.table("parameters_by_year", caption, size_and_sex_tables.parameters_by_year(fit))
+        section.table(
+            "parameters_by_year", caption, size_and_sex_tables.parameters_by_year(fit), appendix=True
+        )
     section.table(
         "likelihood",
         "Components of the objective (negative log-likelihood). Each contribution is the value times its "
         "multiplier.",
         tables.likelihood(fit),
     )
+    every = tables.parameters(fit)
     section.table(
         "parameters",
-        "Parameter estimates, with standard errors (SE), bounds and priors.",
-        tables.parameters(fit),
+        "Parameter estimates, with standard errors (SE), bounds and priors. Those by year or age follow.",
+        every,
+        appendix=True,
+        shown=tables.single_parameters(every, fit),
     )
+    for name, (caption, frame) in tables.parameter_series(fit).items():
+        section.table(name, caption, frame, appendix=True)
     section.table(
         "correlations",
         "Pairs of parameters with a correlation of 0.5 or more in size, up to the 50 strongest.",
@@ -342,9 +361,26 @@ def _parameters(section: ReportSection, fit: Fit) -> None:
             fit.correlations.head(50),
             {"parameter": "Parameter", "other": "Other parameter", "correlation": "Correlation"},
         ),
+        appendix=True,
     )
     section.table(
         "truth",
         "Estimates beside the values that were simulated.",
         tables.truth(fit) if "truth" in fit.tables else None,
+        appendix=True,
     )
+
+
+# By the names that `--sections` takes, in the order of the report.
+FIT_SECTIONS: dict[str, tuple[str, Callable[[ReportSection, Fit], None]]] = {
+    "data": ("Data", data_fit_sections.data),
+    "life-history": ("Life history", _life_history),
+    "indices": ("Fits to removals and indices", data_fit_sections.removals_and_indices),
+    "compositions": ("Fits to compositions", data_fit_sections.compositions),
+    "mean-lengths": ("Fits to mean length at age", data_fit_sections.mean_lengths),
+    "parameters": ("Parameters", _parameters),
+    "selectivity": ("Selectivity", _selectivity),
+    "stock": ("The stock", _stock),
+    "fishing": ("Fishing and removals", _fishing),
+    "reference-points": ("Reference points", _reference_points),
+}

@@ -12,6 +12,8 @@ from bam_py.fits.descriptions import removals_label
 from bam_py.fits.result import Fit
 from bam_py.fits.summary import quantity_labels
 from bam_py.model.spawners import BY_SEX
+from bam_py.reporting.parameter_names import key_in_words, sentence_case
+from bam_py.reporting.reviewers_words import for_reviewers
 from bam_py.spec.fields import ALL_YEARS
 from bam_py.spec.schema import ModelFile
 
@@ -233,6 +235,33 @@ def parameters(fit: Fit) -> pd.DataFrame:
     )
 
 
+def single_parameters(every: pd.DataFrame, fit: Fit) -> pd.DataFrame:
+    """Those rows of `parameters` that are not one of a series by year or age."""
+    return every[~fit.parameters["parameter"].str.endswith("]")]
+
+
+def parameter_series(fit: Fit) -> dict[str, tuple[str, pd.DataFrame]]:
+    """The rest, with a column for each series: captions and tables by their names."""
+    rows = fit.parameters.join(fit.parameters["parameter"].str.extract(r"(?P<series>.*)\[(?P<at>\d+)\]$"))
+    rows = rows.dropna(subset="series").astype({"at": int})
+    cells = [
+        f"{estimate:.3g}" + ("" if pd.isna(se) else f" ({se:.2g})") + "*" * (note == "on a bound")
+        for estimate, se, note in zip(rows["estimate"], rows["se"], rows["note"].fillna(""), strict=True)
+    ]
+    spec = fit.model.settings
+    rows = rows.assign(cell=cells)
+    labels = {key: sentence_case(key_in_words(spec, key)) for key in rows["series"].unique()}
+    star = " A star marks one on a bound." if rows["cell"].str.endswith("*").any() else ""
+    axes = np.where(rows["series"].str.startswith("initial."), "age", "year")
+    return {
+        f"parameter_series_by_{axis}": (
+            f"Parameters by {axis}, each with any standard error in brackets.{star}",
+            across(own.rename(columns={"at": axis}), str(axis), "series", "cell", labels),
+        )
+        for axis, own in rows.groupby(axes)
+    }
+
+
 def likelihood(fit: Fit) -> pd.DataFrame:
     rows = fit.likelihood.assign(
         component=[series_label(fit.model.settings, key) for key in fit.likelihood["component"]]
@@ -264,15 +293,21 @@ def runs(table: pd.DataFrame, fits: Sequence[Fit | None], first: Mapping[str, st
     """
     labels = shared_labels([fit for fit in fits if fit])
     headings = {**first, "converged": "Converged", "objective": "Objective"}
-    for heading, describe in _BASIS.items():
+    for heading, describe in BASIS.items():
         stated = [describe(fit) if fit else None for fit in fits]
         if len(set(stated) - {None}) > 1:
             table, headings[heading] = table.assign(**{heading: stated}), heading
     shown = ("f_ref", "ssb_ref", "landings_ref", "ssb_current", "f_ratio", "ssb_ratio", "msst_ratio", "r0")
+    if "note" in table:
+        model = next(fit for fit in fits if fit).model.settings
+        notes = [
+            for_reviewers(note, model) if isinstance(note, str) and note else None for note in table["note"]
+        ]
+        table = table.assign(note=notes)
     return headed(table, headings | {key: labels[key] for key in shown} | {"note": "Note"})
 
 
-_BASIS: dict[str, Callable[[Fit], str]] = {
+BASIS: dict[str, Callable[[Fit], str]] = {
     "Reference": lambda fit: fit.summary["reference"],
     "Years of current F": lambda fit: "{}-{}".format(*fit.summary["recent_years"]),
     "Measure of F": lambda fit: f_scale(fit.summary),

@@ -7,11 +7,14 @@ import jinja2
 
 from bam_py.io.results.html_tables import table_html
 from bam_py.io.results.table_layout import laid_out
-from bam_py.reporting.contents import SIMULATED_BANNER, Contents, Entry, NumberedFigure, NumberedTable
+from bam_py.reporting.blocks import Equation
+from bam_py.reporting.contents import SIMULATED_BANNER, Contents
 from bam_py.reporting.drawing import Rendering
-from bam_py.reporting.print_measure import IN_PRINT
+from bam_py.reporting.entries import Entry, NumberedFigure, NumberedTable
+from bam_py.reporting.maths import mathml
+from bam_py.reporting.print_measure import IN_PRINT, folded
 
-MOST_ROWS_OPEN = 30  # longer tables start folded
+MOST_ROWS_OPEN = 30  # an appendix's longer tables start folded
 ROOM = 76.0  # em; the template sizes the tables' type so that this much always fits
 
 
@@ -41,10 +44,13 @@ def _block(entry: Entry, rendering: Rendering) -> dict[str, object]:
             "size": [int(side * rendering[1]) for side in entry.drawing.inches],
         }
     if isinstance(entry, NumberedTable):
-        parts = laid_out(entry.printed, entry.keys, ROOM, IN_PRINT)
+        columns = folded(entry.printed, ROOM) if entry.in_appendix else entry.printed
+        parts = laid_out(columns, entry.keys, ROOM, IN_PRINT)
         return {
             "table": entry,
             "parts": [table_html(*part) for part in parts],
-            "open": len(entry.frame) <= MOST_ROWS_OPEN,
+            "open": not entry.in_appendix or len(columns[0].cells) <= MOST_ROWS_OPEN,
         }
+    if isinstance(entry, Equation):
+        return {"equation": mathml(entry.source)}
     return {"note": entry}

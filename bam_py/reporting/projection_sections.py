@@ -1,15 +1,22 @@
 """What projections add to the report. The advice comes first."""
 
+import pandas as pd
+
 from bam_py import figures
 from bam_py.figures.common import axis_labels, has_discards
 from bam_py.figures.projections import NEAR_TERM, scenario_labels
+from bam_py.io.results.rounding import rounded
 from bam_py.projections.decisions import MOST_REPLICATES
 from bam_py.projections.results import display
 from bam_py.projections.results.result import Projections
-from bam_py.reporting.blocks import ReportSection
+from bam_py.projections.scenarios.schema import ALL
+from bam_py.reporting.blocks import ReportSection, Tone
+from bam_py.reporting.given import in_words, notes_on_runs, run_labels
 from bam_py.reporting.spread_sections import points_with_spread
+from bam_py.wording import listed
 
 ADVISED_YEARS = 10
+MOST_DRAWN_IN_THE_BODY = 3  # scenarios; with more, the figures of each go to the appendix
 
 
 def projection_section(section: ReportSection, result: Projections) -> None:
@@ -25,14 +32,28 @@ def _advice(section: ReportSection, result: Projections) -> None:
     tables = result.tables
     summary = result.summary
     labels = scenario_labels(result)
-    if len(result.advice):
-        section.heading("Catch advice")
-    for name in result.advice["scenario"].unique():
+    tones: dict[str, Tone] = {"warnings": "warning", "notes": "plain"}
+    notes = {key: notes_on_runs(result, key) for key in tones}
+    advised = set(result.advice["scenario"])
+    for name, heading in zip(labels, run_labels(result).values(), strict=True):
+        own = [(note, tones[key]) for key in tones for note in notes[key] if str(name) in note.names]
+        if own or name in advised:
+            section.heading(f"Scenario {heading}")
+        for note, tone in own:
+            section.note(in_words(result, note.about(str(name))), tone)
+        if name not in advised:
+            continue
         table = display.advice_table(tables, summary, name, ADVISED_YEARS)
         caption = (
             f"OFL and ABC for up to {ADVISED_YEARS} years. {display.advice_caption(tables, summary, name)}"
         )
-        section.table(f"catch_advice-{name}", caption, table, keys=1 + ("Sector" in table))
+        if "Sector" in table:
+            totals = table[table["Sector"] == ALL].drop(columns="Sector")
+            section.table(f"total_catch_advice-{name}", caption, totals)
+            caption = f"By sector: {caption}"
+        section.table(
+            f"catch_advice-{name}", caption, table, 1 + ("Sector" in table), appendix="Sector" in table
+        )
         section.picture(
             figures.advice,
             result,
@@ -40,12 +61,27 @@ def _advice(section: ReportSection, result: Projections) -> None:
             caption=f"{labels[name]}: landings and dead discards at the OFL and at the ABC. Each year's OFL "
             f"takes it that the earlier ABCs were caught{_missed(result, name)}.",
             name=name,
+            appendix=len(advised) > MOST_DRAWN_IN_THE_BODY,
         )
 
 
 def _missed(result: Projections, scenario: str) -> str:
     implementation = result.scenarios.set_index("scenario").loc[scenario].get("implementation", "exact")
     return "" if implementation == "exact" else ", with the scenario's implementation error"
+
+
+def _assumptions(section: ReportSection, table: pd.DataFrame) -> None:
+    """What all the scenarios share is said once, and not in every row."""
+    if (conventions := "Approximations asked for") in table:
+        table = table.assign(**{conventions: table[conventions].str.replace("_", " ")})
+    columns = rounded(table.iloc[:, 2:])
+    shared = {column.heading: column.cells[0] for column in columns if len(set(column.cells)) == 1}
+    caption = "What each scenario assumes."
+    if shared:
+        caption += (
+            f" In all of them: {'; '.join(f'{key.lower()}, {value}' for key, value in shared.items())}."
+        )
+    section.table("scenarios", caption, table, shown=table.drop(columns=list(shared)))
 
 
 def _comparison(section: ReportSection, result: Projections) -> None:
@@ -67,7 +103,9 @@ def _comparison(section: ReportSection, result: Projections) -> None:
     assumptions |= {"interim": "Before management", "interim_landings": f"Mean interim landings ({unit})"}
     assumptions |= {"fleet_changes": "Changes to fleets", "implementation": "Implementation"}
     assumptions |= {"recruitment": "Recruitment", "conventions": "Approximations asked for"}
-    section.table("scenarios", "What each scenario assumes.", display.headed(result.scenarios, assumptions))
+    _assumptions(section, display.headed(result.scenarios, assumptions))
+    for note in notes_on_runs(result, "findings"):
+        section.note(f"In {listed(note.names)}: {in_words(result, note.text)}", "item")
     section.table(
         "projection_outcomes",
         "Each scenario's last year. F, SSB and catches are the base run's.",
@@ -103,6 +141,7 @@ def _comparison(section: ReportSection, result: Projections) -> None:
         f"P* catch limits, in {unit} or in 1000 fish. Compare each with the OFL that it rests on.",
         display.headed(result.catch_limits, limits),
         keys=2,
+        appendix=True,
     )
     unmet = {
         "scenario": "Scenario",
@@ -121,6 +160,7 @@ def _comparison(section: ReportSection, result: Projections) -> None:
         "Targets that no F could meet. A negative shortfall is a catch above its target.",
         display.headed(result.unmet_targets, unmet),
         keys=2,
+        appendix=True,
     )
     section.picture(
         figures.rebuilding,
@@ -195,6 +235,7 @@ def _by_year(section: ReportSection, result: Projections) -> None:
             "set "
             "the scales, so earlier values may run off the top.",
             name=name,
+            appendix=len(result.scenarios) > MOST_DRAWN_IN_THE_BODY,
         )
         risks = display.risk_headings(display.reference_of(result.tables, summary, name))
         section.table(
@@ -202,19 +243,42 @@ def _by_year(section: ReportSection, result: Projections) -> None:
             f"{label}: the base run's deterministic values"
             + (", the replicates' medians, and the risks." if summary["replicates"] else "."),
             display.headed(result.projections[result.projections["scenario"] == name], columns | risks),
+            appendix=True,
         )
     first = {"scenario": "Scenario", "first_year": "From", "last_year": "To"}
+    points = points_with_spread(result, first)
     section.table(
         "projection_reference_points",
-        "Reference points, recomputed for each run of years that shares a fishery.",
-        points_with_spread(result, first),
+        "The base run's reference points, recomputed for each run of years that shares a fishery. This "
+        "table's file also has their spread among any replicates.",
+        points,
+        appendix=True,
+        shown=_points_across(points),
     )
     by_fleet = {"scenario": "Scenario", "year": "Year", "label": "Fleet", "f": labels["f"]}
     by_fleet |= {"numbers": "1000 fish", "numbers_median": "1000 fish, median"}
     by_fleet |= {"weight": summary["units"]["catch"], "weight_median": f"{summary['units']['catch']}, median"}
     section.table(
         "projection_fleets",
-        "Landings and dead discards by fleet.",
+        f"Landings and dead discards by fleet ({summary['units']['catch']}), in the deterministic run. This "
+        "table's file also has F, numbers of fish and any medians.",
         display.headed(result.fleets, by_fleet),
-        keys=3,
+        keys=2,
+        appendix=True,
+        shown=_fleets_across(result),
     )
+
+
+def _fleets_across(result: Projections) -> pd.DataFrame:
+    rows = result.fleets.groupby(["scenario", "year", "fleet"], sort=False)["weight"].sum()
+    fleets = result.fleets.drop_duplicates("fleet").set_index("fleet")["label"]
+    wide = rows.unstack().loc[rows.index.droplevel("fleet").unique(), fleets.index].rename(columns=fleets)
+    return wide.rename_axis(["Scenario", "Year"]).reset_index(allow_duplicates=True)
+
+
+def _points_across(points: pd.DataFrame) -> pd.DataFrame:
+    """The base run's, with a row for each span of years."""
+    keys = [heading for heading in ("Scenario", "From", "To", "Point") if heading in points]
+    values = points.groupby([*keys, "Quantity"], sort=False)["Base run"].first()
+    wide = values.unstack().loc[values.index.droplevel("Quantity").unique(), points["Quantity"].unique()]
+    return wide.reset_index()

@@ -10,14 +10,20 @@ import pandas as pd
 from bam_py.arguments.progress import Progress, silent
 from bam_py.errors import InputError
 from bam_py.figures.common import Result
+from bam_py.fits.result import Fit
 from bam_py.io.atomic import atomic_file, check_is_path
 from bam_py.io.results import plotstyle
 from bam_py.io.results.folders import check_destination, result_folder
 from bam_py.parallel.executors import check_workers
-from bam_py.reporting.contents import Contents, numbered, pictures_of
+from bam_py.reporting.blocks import Note, ReportSection
+from bam_py.reporting.choosing import chosen_sections
+from bam_py.reporting.contents import Contents
 from bam_py.reporting.drawing import draw_all
-from bam_py.reporting.outline import gather, lead_fit, outline
+from bam_py.reporting.given import gather, in_words, lead_fit
+from bam_py.reporting.numbering import numbered, pictures_of
+from bam_py.reporting.outline import outline
 from bam_py.reporting.page import page_html
+from bam_py.reporting.summary_section import NOT_CONVERGED, SUMMARY
 from bam_py.studies.study import check_count
 from bam_py.version import __version__
 
@@ -56,6 +62,8 @@ def report(
     workers: int | None = None,
     overwrite: bool = False,
     progress: Progress = silent,
+    sections: Sequence[str | Path] | None = None,
+    text: str | Path | Sequence[str | Path] = (),
 ) -> Report:
     """Put the tables and figures of any results in one web page or Word document.
 
@@ -82,6 +90,13 @@ def report(
         Whether to replace an earlier report.
     progress : callable, optional
         Called with the stage, the number of figures drawn, and their total.
+    sections : sequence of str, optional
+        The sections to write, in order, such as ``["summary", "methods"]``; by default all. Each brings its
+        own appendix. The path of a Markdown file puts that text in its place.
+    text : str, Path or sequence of them, optional
+        Markdown files of your own text. Under a heading that names one of the report's sections, it opens
+        that section. Any other heading of the highest level starts a section, which follows the summary
+        unless `sections` places it.
 
     Returns
     -------
@@ -109,16 +124,19 @@ def report(
     shown = ("png", resolution if in_word else PAGE_DPI)
     saved = [(name, resolution) for name in formats] if files is not None else []
     given = gather(results)
-    sections = outline(given)
-    summary = lead_fit(given).summary
-    drawings = draw_all(pictures_of(sections), list(dict.fromkeys([shown, *saved])), workers, progress)
+    names = [sections] if isinstance(sections, str | Path) else sections
+    chosen = chosen_sections(outline(given), names, [text] if isinstance(text, str | Path) else text)
+    lead = lead_fit(given)
+    summary = lead.summary
+    drawings = draw_all(pictures_of(chosen), list(dict.fromkeys([shown, *saved])), workers, progress)
     (first, last) = summary["years"]
     sources = ", ".join(one.label for one in given)
     contents = Contents(
         summary["name"],
         f"Stock assessment of {first}-{last}, by bam-py {__version__}, from: {sources}.",
         summary["simulated"],
-        numbered(sections, drawings, summary["simulated"]),
+        numbered(chosen, drawings, summary["simulated"]),
+        _warnings_left_unsaid(lead, chosen),
     )
     html = page_html(contents, shown)
     if out is not None:
@@ -130,6 +148,15 @@ def report(
         with result_folder(files, "report files", described, overwrite) as folder:
             contents.save(folder, saved)
     return Report(html, contents.frames())
+
+
+def _warnings_left_unsaid(lead: Fit, chosen: Sequence[ReportSection]) -> list[str]:
+    """No choice of sections hides what is wrong with the base run."""
+    names = {section.name for section in chosen if any(isinstance(block, Note) for block in section.blocks)}
+    if SUMMARY in names:
+        return []
+    warnings = [] if "status" in names else [in_words(lead, text) for text in lead.summary["warnings"]]
+    return [NOT_CONVERGED, *warnings] if lead.converged is False else warnings
 
 
 def _check(

@@ -1,17 +1,20 @@
 """What each kind of result other than a fit adds to its section."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from bam_py import figures
 from bam_py.figures.common import axis_labels, series_label
+from bam_py.figures.studies import shared_labels
 from bam_py.fits.summary import quantity_labels
 from bam_py.io.results.result import BASE
-from bam_py.reporting.blocks import ReportSection
+from bam_py.reporting.blocks import Note, ReportSection, TextRun, Tone
 from bam_py.reporting.closed_loop_sections import closed_loop_section
-from bam_py.reporting.fit_tables import headed, runs, what_was_estimated
+from bam_py.reporting.fit_tables import BASIS, headed, runs, what_was_estimated
+from bam_py.reporting.given import in_words, notes_on_runs, run_labels
 from bam_py.reporting.projection_sections import projection_section
 from bam_py.reporting.spread_sections import ensemble_section, posterior_section
 from bam_py.studies.study import Study
@@ -25,6 +28,7 @@ if TYPE_CHECKING:
     from bam_py.studies.sensitivities.sensitivity import Sensitivities
 
 RUNS_PER_FIGURE = 4
+OF_THE_FIT = ("Parameters estimated", "Converged", "Objective", "R0 (fish)")
 RETROSPECTIVE = (
     "Retrospective analysis: estimates from fits with the last years of data removed in turn (peels). The "
     "band is the 95% interval of the fit to all years, and each bar that of a peel's last year. Mohn's rho "
@@ -46,7 +50,14 @@ def _has(result: Study, table: str) -> bool:
     return table in result.tables and not result.tables[table].empty
 
 
-def _stored(section: ReportSection, result: Study, name: str, caption: str, headings: dict[str, str]) -> None:
+def _stored(
+    section: ReportSection,
+    result: Study,
+    name: str,
+    caption: str,
+    headings: dict[str, str],
+    appendix: bool = False,
+) -> None:
     """One of the result's own tables, with series and quantities under their labels."""
     if not _has(result, name):
         return
@@ -57,7 +68,7 @@ def _stored(section: ReportSection, result: Study, name: str, caption: str, head
     if "index" in table:
         table = table.assign(index=[spec.label("index", key) for key in table["index"]])
     labels = {"ssb": "SSB", "f": "F", "recruits": "Recruits"} | quantity_labels(result.summary)
-    section.table(name, caption, headed(table.replace({"quantity": labels}), headings))
+    section.table(name, caption, headed(table.replace({"quantity": labels}), headings), appendix=appendix)
 
 
 def _sensitivity(section: ReportSection, result: "Sensitivities") -> None:
@@ -70,11 +81,20 @@ def _sensitivity(section: ReportSection, result: "Sensitivities") -> None:
         ],
     )
     first = {"run": "Run", "label": "Change", "estimated": "Parameters estimated"}
+    every = runs(table, [fits.get(run) for run in table["run"]], first)
     section.table(
         "sensitivities",
-        "Reference points and status in each sensitivity run. Objectives are comparable only between runs "
-        "with the same data and weights.",
-        runs(table, [fits.get(run) for run in table["run"]], first),
+        "Status and reference points in each sensitivity run.",
+        every,
+        shown=_status_first(every, shared_labels(list(fits.values()))),
+    )
+    _notes_on_runs(section, result)
+    section.table(
+        "sensitivity_fits",
+        "The fit of each sensitivity run. Objectives are comparable only between runs with the same data and "
+        "weights.",
+        every[[heading for heading in every if heading in ("Run", *OF_THE_FIT) or heading in BASIS]],
+        appendix=True,
     )
     compared = {"aic": "AIC", "delta_aic": "Above its group's lowest", "aic_group": "Group", "peels": "Peels"}
     compared |= {"rho_ssb": "Rho, SSB", "rho_f": "Rho, F", "rho_recruits": "Rho, recruits"}
@@ -89,6 +109,7 @@ def _sensitivity(section: ReportSection, result: "Sensitivities") -> None:
         "sensitivity_parameters",
         "Parameters that a sensitivity run estimates, fixes or sets differently from the base run.",
         what_was_estimated(fits),
+        appendix=True,
     )
     caption = (
         "Current status in each sensitivity run. Overfishing is right of the threshold in the left panel; "
@@ -107,7 +128,27 @@ def _sensitivity(section: ReportSection, result: "Sensitivities") -> None:
         "Weights, and standard deviations of normalised residuals (SDNR), in each round of reweighting.",
         {"run": "Run", "round": "Round", "series": "Series", "years": "Years fitted", "weight": "Weight"}
         | {"sdnr": "SDNR", "adjusted": "Reweighted"},
+        appendix=True,
     )
+
+
+def _status_first(every: pd.DataFrame, labels: dict[str, str]) -> pd.DataFrame:
+    """Narrow enough for one page. What it leaves out follows it, or is in the appendix."""
+    keys = ("f_ratio", "msst_ratio", "ssb_ratio", "f_ref", "ssb_ref", "landings_ref", "ssb_current")
+    failed = [] if every["Converged"].eq(True).all() else ["Converged"]
+    headings = ["Run", "Change", *failed, *(labels[key] for key in keys)]
+    return every[[heading for heading in headings if heading in every]]
+
+
+def _notes_on_runs(section: ReportSection, result: "Sensitivities") -> None:
+    tones: dict[str, Tone] = {"warnings": "warning", "findings": "plain", "notes": "plain"}
+    notes = {key: notes_on_runs(result, key) for key in tones}
+    for name, label in run_labels(result).items():
+        for key, tone in tones.items():
+            if texts := [in_words(result, note.about(name)) for note in notes[key] if name in note.names]:
+                section.blocks.append(
+                    Note.of([TextRun(f"{label}. ", bold=True), TextRun(" ".join(texts))], tone)
+                )
 
 
 def _bridge(section: ReportSection, result: "Bridge") -> None:
@@ -138,7 +179,8 @@ def _retro(section: ReportSection, result: "Retrospective") -> None:
     labels = axis_labels(result.summary)
     columns = {"terminal_year": "Last year", "converged": "Converged", "objective": "Objective"}
     columns |= {key: labels[key] for key in ("ssb", "f", "recruits", "ssb_ratio")} | {"note": "Note"}
-    section.table("peels", "Each peel's estimates for its own last year.", headed(result.peels, columns))
+    peels = result.peels.assign(note=result.peels["note"].map(partial(in_words, result), na_action="ignore"))
+    section.table("peels", "Each peel's estimates for its own last year.", headed(peels, columns))
     headings = {
         "quantity": "Quantity",
         "rho": "Mohn's rho",
@@ -193,6 +235,7 @@ def _verdicts(result: "Diagnostics") -> pd.DataFrame:
     table = table.assign(
         diagnostic=[DIAGNOSTIC_NAMES.get(key) or series_label(spec, key) for key in table["diagnostic"]],
         series=table["series"].map(subject),
+        reason=table["reason"].map(lambda text: in_words(result, text), na_action="ignore"),
     )
     return headed(
         table, {"diagnostic": "Diagnostic", "series": "Of", "verdict": "Verdict", "reason": "Finding"}
@@ -202,7 +245,7 @@ def _verdicts(result: "Diagnostics") -> pd.DataFrame:
 def _diagnostics(section: ReportSection, result: "Diagnostics") -> None:
     table = _verdicts(result)
     section.table("diagnostics_flagged", "Diagnostics that warn or fail.", table[table["Verdict"] != "pass"])
-    section.table("diagnostics", "All diagnostics, with their verdicts.", table)
+    section.table("diagnostics", "All diagnostics, with their verdicts.", table, appendix=True)
     drawn = {
         "residuals": (
             figures.runs_tests,
@@ -247,7 +290,7 @@ def _diagnostics(section: ReportSection, result: "Diagnostics") -> None:
             )
             if result.model.settings.composition[name].kind == "age_at_length":
                 caption += " Each bubble is their sum over the years, divided by the root of their number."
-            section.picture(figures.one_step_ahead, result, name, caption=caption, name=name)
+            section.picture(figures.one_step_ahead, result, name, caption=caption, name=name, appendix=True)
     _stored(
         section,
         result,

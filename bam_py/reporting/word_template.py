@@ -5,7 +5,6 @@ import re
 import zipfile
 import zlib
 from pathlib import Path
-from typing import NamedTuple
 
 import docx
 from docx.document import Document
@@ -17,50 +16,31 @@ from docx.oxml.ns import nsdecls, qn
 from docx.shared import Inches, Pt, RGBColor
 
 from bam_py.errors import InputError
+from bam_py.reporting.text_styles import STYLES, Style
 
 LARGEST_TEMPLATE = 100_000_000  # bytes, unzipped
 NARROWEST_TEXT = Inches(3)
 W = nsdecls("w")
 TABLE_STYLE = "Assessment Table"
-TABLE_POINTS = 8.0
-BLUE = RGBColor(0x07, 0x59, 0x85)
-
-
-class Style(NamedTuple):
-    points: float
-    bold: bool = False
-    colour: RGBColor = RGBColor(0x22, 0x22, 0x22)
-    before: float = 0.0
-    after: float = 6.0
-    level: int | None = None  # in the outline
-    fill: str | None = None
-
-
-# A template's own style of any of these names is used as it is.
-STYLES = {
-    "Title": Style(24, True, after=4),
-    "Subtitle": Style(10, after=10),
-    "Heading 1": Style(16, True, BLUE, before=18, level=0),
-    "Heading 2": Style(12, True, BLUE, before=12, level=1),
-    "Caption": Style(9, before=6, after=6),
-    "Body Text": Style(10.5),
-    "toc 1": Style(10, after=1),
-    "Figure": Style(10, before=8, after=0),
-    "Table Text": Style(TABLE_POINTS, before=1, after=1),
-    "Table Heading": Style(TABLE_POINTS, True, before=1, after=1),
-    "Status": Style(11, True, before=4, after=8, fill="EEF6FB"),
-    "Warning": Style(10.5, fill="FFF1D6"),
-    "Source": Style(9),
-}
-# What the text of a template may have brought with it.
-_OF_THE_TEXT = (
-    RELATIONSHIP_TYPE.IMAGE,
-    RELATIONSHIP_TYPE.HYPERLINK,
-    RELATIONSHIP_TYPE.CHART,
-    RELATIONSHIP_TYPE.COMMENTS,
-    RELATIONSHIP_TYPE.OLE_OBJECT,
-    RELATIONSHIP_TYPE.PACKAGE,
+# The parts of a template that give a document its look. Any other came with its text.
+_OF_THE_LOOK = (
+    RELATIONSHIP_TYPE.STYLES,
+    RELATIONSHIP_TYPE.NUMBERING,
+    RELATIONSHIP_TYPE.SETTINGS,
+    RELATIONSHIP_TYPE.FONT_TABLE,
+    RELATIONSHIP_TYPE.THEME,
 )
+# Settings that name a template's other files, hold its text, or would lock or mark up the report.
+_OF_THE_OLD_DOCUMENT = (
+    *("attachedTemplate", "mailMerge", "docVars", "footnotePr", "endnotePr", "rsids", "saveThroughXslt"),
+    *("trackRevisions", "documentProtection", "writeProtection", "updateFields"),
+)
+# In Word's schema, the settings that follow `updateFields`.
+_LATER_SETTINGS = (
+    *("w:hdrShapeDefaults", "w:compat", "m:mathPr", "w:attachedSchema", "w:themeFontLang"),
+    *("w:clrSchemeMapping", "w:shapeDefaults", "w:decimalSymbol", "w:listSeparator"),
+)
+BUILT_IN = ("Title", "Subtitle", "Caption", "Body Text", "Quote", "toc 1")
 
 
 def blank_document(template: str | Path | None) -> Document:
@@ -82,6 +62,7 @@ def style_ids(document: Document) -> dict[str, str]:
 
 def _own_document() -> Document:
     document = docx.Document()
+    _drop_other_parts(document)
     for name in STYLES:
         if name in document.styles:
             document.styles[name].delete()
@@ -135,9 +116,7 @@ def _emptied(template: Path) -> Document:
             if not any(own.tag == reference.tag and own.get(qn("w:type")) == kind for own in page):
                 page.insert(0, reference)
     body[:] = [page]
-    for key, relation in list(document.part.rels.items()):
-        if relation.reltype in _OF_THE_TEXT:
-            del document.part.rels[key]
+    _drop_other_parts(document)
     section = document.sections[0]
     if not (section.page_width and section.page_height):
         section.page_width, section.page_height = Inches(8.5), Inches(11)
@@ -147,6 +126,43 @@ def _emptied(template: Path) -> Document:
     if min(text_area(document)) < NARROWEST_TEXT:
         raise InputError(template, "its margins leave less than 3 inches for the text")
     return document
+
+
+def _drop_other_parts(document: Document) -> None:
+    """Its pictures, notes, comments, building blocks, stored data, properties and unused headers."""
+    in_use = set(document.element.xpath("//@r:id"))
+    relations = document.part.rels
+    for key, relation in list(relations.items()):
+        if key not in in_use and relation.reltype not in _OF_THE_LOOK:
+            del relations[key]
+    package = document.part.package
+    for key, relation in list(package.rels.items()):
+        if relation.reltype != RELATIONSHIP_TYPE.OFFICE_DOCUMENT:
+            del package.rels[key]
+    settings = document.settings.element
+    for name in _OF_THE_OLD_DOCUMENT:
+        for setting in settings.findall(qn(f"w:{name}")):
+            settings.remove(setting)
+    document.part.part_related_by(RELATIONSHIP_TYPE.SETTINGS).rels.clear()
+
+
+def last_drawing_id(document: Document) -> int:
+    """Numbers the drawings of the headers and footers afresh: no two in a document may share a number."""
+    count = 0
+    for relation in document.part.rels.values():
+        if relation.reltype in (RELATIONSHIP_TYPE.HEADER, RELATIONSHIP_TYPE.FOOTER):
+            part = relation.target_part.element
+            for drawing in part.iter(qn("wp:docPr")):
+                count += 1
+                drawing.set("id", str(count))
+            for bookmark in list(part.iter(qn("w:bookmarkStart"), qn("w:bookmarkEnd"))):
+                bookmark.getparent().remove(bookmark)
+    return count
+
+
+def update_fields_on_opening(document: Document) -> None:
+    setting = parse_xml(f'<w:updateFields {W} w:val="true"/>')
+    document.settings.element.insert_element_before(setting, *_LATER_SETTINGS)
 
 
 def text_area(document: Document) -> tuple[int, int]:
@@ -174,11 +190,14 @@ def _as_document(template: Path) -> io.BytesIO:
 
 
 def _add_style(document: Document, name: str, style: Style) -> None:
-    built_in = name in ("Title", "Subtitle", "Caption", "Body Text", "toc 1") or style.level is not None
+    built_in = name in BUILT_IN or style.level is not None
     made = document.styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH, builtin=built_in)
     made.base_style = document.styles.default(WD_STYLE_TYPE.PARAGRAPH)
     made.quick_style = True
-    made.font.size, made.font.bold, made.font.color.rgb = Pt(style.points), style.bold, style.colour
+    made.font.size = Pt(style.points)
+    made.font.bold = style.bold
+    made.font.color.rgb = RGBColor.from_string(style.colour)
+    made.font.name = style.font
     properties = made.element.get_or_add_pPr()
     if style.fill:
         properties.append(parse_xml(f'<w:shd {W} w:val="clear" w:color="auto" w:fill="{style.fill}"/>'))

@@ -10,7 +10,8 @@ from bam_py import InputError
 from bam_py.io.results.rounding import rounded
 from bam_py.io.results.table_layout import laid_out
 from bam_py.reporting.blocks import ReportSection
-from bam_py.reporting.contents import Contents, numbered
+from bam_py.reporting.contents import Contents
+from bam_py.reporting.numbering import numbered
 from bam_py.reporting.print_measure import IN_PRINT
 from bam_py.reporting.word import word_document
 from bam_py.reporting.word_template import blank_document

@@ -1,0 +1,62 @@
+"""A report's figures and tables, once they are drawn, numbered and placed."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import pandas as pd
+
+from bam_py.io.results.rounding import Column, rounded
+from bam_py.reporting.blocks import Equation, Note, ReportTable
+from bam_py.reporting.drawing import Drawing
+from bam_py.reporting.print_measure import Paper, TableShape, in_compact_shape, on_one_page
+
+MOST_ROWS_KEPT_TOGETHER = 40  # in an appendix
+FIRST_ROWS = 3  # of a longer table, which stay with its caption
+
+
+class NumberedFigure(NamedTuple):
+    number: int
+    name: str  # of its file
+    caption: str
+    drawing: Drawing
+
+
+def printed_columns(table: ReportTable) -> list[Column]:
+    """Rounded for reading. Files hold the table's `frame` itself."""
+    shown = table.frame if table.shown is None else table.shown
+    if table.negligible:
+        shown = shown.map(lambda x: 0.0 if isinstance(x, float) and abs(x) < table.negligible else x)
+    return rounded(shown)
+
+
+@dataclass(frozen=True, eq=False)
+class NumberedTable:
+    number: int
+    name: str
+    caption: str
+    frame: pd.DataFrame
+    printed: list[Column]
+    keys: int
+    simulated: bool
+    in_appendix: bool
+    _shapes: dict[Paper, TableShape] = field(default_factory=dict)
+
+    def shape(self, paper: Paper) -> TableShape:
+        if paper not in self._shapes:
+            whole = None if self.in_appendix else on_one_page(self.printed, self.keys, self.caption, paper)
+            self._shapes[paper] = whole or in_compact_shape(self.printed, self.keys, paper)
+        return self._shapes[paper]
+
+    def rows_together(self, shape: TableShape) -> int:
+        """How many of its first rows stay on the page of its caption."""
+        rows = len(shape.parts[0].columns[0].cells)
+        return FIRST_ROWS if self.in_appendix and rows > MOST_ROWS_KEPT_TOGETHER else rows
+
+
+Entry = NumberedFigure | NumberedTable | Note | Equation
+
+
+class Chapter(NamedTuple):
+    title: str
+    entries: list[Entry]
+    new_page: bool = False

@@ -1,0 +1,108 @@
+"""What drives status and the advice: from the inputs' influence, or else sensitivity runs or an ensemble."""
+
+import numpy as np
+import pandas as pd
+
+from bam_py.fits.result import Fit
+from bam_py.fits.summary import quantity_labels
+from bam_py.management.verdicts import is_overfished, is_overfishing
+from bam_py.reporting.blocks import ReportSection
+from bam_py.reporting.fit_tables import headed
+from bam_py.reporting.given import Given, rests_on, run_labels
+from bam_py.reporting.parameter_names import key_in_words, sentence_case
+from bam_py.wording import listed
+
+MOST_LEADERS = 5
+LEAST_CORRELATION = 0.2
+
+
+def what_drives_them(section: ReportSection, given: list[Given], lead: Fit) -> None:
+    section.heading("What drives status and the advice")
+    first = {one.kind: one for one in reversed(given) if rests_on(one, lead)}
+    before = len(section.blocks)
+    if "influence" in first:
+        _influence(section, first["influence"], lead)
+    if "sensitivity" in first:
+        _sensitivities(section, first["sensitivity"], lead, with_table="influence" not in first)
+    if "ensemble" in first and "influence" not in first:
+        _ensemble(section, first["ensemble"], lead)
+    if len(section.blocks) == before:
+        section.note(
+            "This report cannot say: it includes no analysis of influence, sensitivity runs or ensemble that "
+            "shows how they depend on the fixed inputs."
+        )
+
+
+def _influence(section: ReportSection, one: Given, lead: Fit) -> None:
+    labels = quantity_labels(lead.summary)
+    moved = {"f_ratio": labels["f_ratio"], "ssb_ratio": labels["ssb_ratio"], "ofl": "OFL"}
+    rows = one.result.tables["inputs"]
+    size = rows[list(moved)].abs().max(axis=1).dropna()
+    rows = rows.loc[size.nlargest(MOST_LEADERS).index]
+    names = [sentence_case(key_in_words(lead.model.settings, key)) for key in rows["key"]]
+    section.table(
+        "leading_inputs",
+        "The fixed inputs with most influence: the percentage by which each result changes when the input "
+        "rises by 1% and the model is fitted again.",
+        headed(rows.assign(key=names), {"key": "Input", "value": "Its value"} | moved),
+    )
+
+
+def _sensitivities(section: ReportSection, one: Given, lead: Fit, with_table: bool) -> None:
+    labels = quantity_labels(lead.summary)
+    names = run_labels(one.result)
+    every = one.result.sensitivities
+    base = every.iloc[0]
+    runs = every.iloc[1:]
+    runs = runs[runs["converged"].eq(True)].dropna(subset=["f_ratio", "msst_ratio"])
+    if runs.empty or np.isnan(base["f_ratio"] + base["msst_ratio"]):
+        return
+    text = (
+        f"Among {len(runs)} sensitivity run{'s' * (len(runs) > 1)}, the ratio of F to its limit runs from "
+        f"{runs['f_ratio'].min():.2f} to {runs['f_ratio'].max():.2f}, and that of SSB to MSST from "
+        f"{runs['msst_ratio'].min():.2f} to {runs['msst_ratio'].max():.2f}."
+    )
+    for key, judge, what in (
+        ("f_ratio", is_overfishing, "on overfishing"),
+        ("msst_ratio", is_overfished, "on whether the stock is overfished"),
+    ):
+        turned = runs["run"][[bool(judge(value)) != bool(judge(base[key])) for value in runs[key]]]
+        text += f" The verdict {what} " + (
+            f"changes in {listed(turned)}." if len(turned) else "holds in all."
+        )
+    if unused := len(every) - 1 - len(runs):
+        text += f" That leaves out {unused} that did not converge, or had no status."
+    section.note(text)
+    if not with_table:
+        return
+    ratios = runs[["f_ratio", "msst_ratio"]].clip(lower=1e-9) / base[["f_ratio", "msst_ratio"]].astype(float)
+    leaders = runs.loc[ratios.map(np.log).abs().max(axis=1).nlargest(MOST_LEADERS).index]
+    rows = pd.concat([every.iloc[:1], leaders])
+    headings = {"run": "Run"} | {key: labels[key] for key in ("f_ratio", "msst_ratio", "landings_ref")}
+    caption = "The sensitivity runs that move status most."
+    basis = [key for key in ("reference", "ssb_unit", "catch_unit", "status_years") if key in rows]
+    if unlike := list(rows["run"][(rows[basis] != rows[basis].iloc[0]).any(axis=1)]):
+        caption += (
+            f" In {listed(unlike)}, the reference point, the years or the units differ from the headings'."
+        )
+    rows = rows.assign(run=["Base run", *leaders["run"].astype(str).map(names)])
+    section.table("leading_runs", caption, headed(rows, headings))
+
+
+def _ensemble(section: ReportSection, one: Given, lead: Fit) -> None:
+    drivers = one.result.tables.get("drivers")
+    if drivers is None or drivers.empty:
+        return
+    labels = quantity_labels(lead.summary)
+    for key in ("f_ratio", "ssb_ratio"):
+        rows = drivers[drivers["quantity"] == key].set_index("draw")["rank_correlation"]
+        sizes = rows.abs()
+        leaders = [
+            f"{key_in_words(lead.model.settings, str(draw))} ({rows[draw]:+.2f})"
+            for draw in sizes[sizes >= LEAST_CORRELATION].nlargest(3).index
+        ]
+        if leaders:
+            section.note(
+                f"Among the ensemble's members, {labels[key]} has its strongest rank correlations with "
+                f"{'; '.join(leaders)}."
+            )
