@@ -246,7 +246,7 @@ def parameter_series(fit: Fit) -> dict[str, tuple[str, pd.DataFrame]]:
     rows = rows.dropna(subset="series").astype({"at": int})
     cells = [
         f"{estimate:.3g}" + ("" if pd.isna(se) else f" ({se:.2g})") + "*" * (note == "on a bound")
-        for estimate, se, note in zip(rows["estimate"], rows["se"], rows["note"].fillna(""), strict=True)
+        for estimate, se, note in zip(rows["estimate"], rows["se"], rows["note"].astype(str), strict=True)
     ]
     spec = fit.model.settings
     rows = rows.assign(cell=cells)

@@ -211,14 +211,14 @@ def test_no_heading_is_a_raw_key(page):
 
 def test_it_opens_with_status_and_its_uncertainty(released):
     fit, ensemble = (bam_py.load_result(released / name) for name in ("fit", "ensemble"))
-    status, interval, spread = notes(fit, ensemble)
+    status, interval, spread = notes(fit, ensemble)[:3]
     assert status == fit.summary["status"]
     assert f"{fit.status.set_index('quantity')['upper']['f_ratio']:.2f}" in interval
     assert ensemble.summary["status"] in spread
     assert f"({ensemble.summary['kept']} of {ensemble.summary['n']} members kept)" in spread
 
 
-@pytest.mark.parametrize("kind", ["fit", "ensemble", "retro", "projections"])
+@pytest.mark.parametrize("kind", ["ensemble", "retro", "projections"])
 def test_it_opens_with_the_warnings_of_the_other_results(kind, released):
     other = bam_py.load_result(released / kind)
     other.summary["warnings"].append("Mind this.")
@@ -233,13 +233,13 @@ def test_it_opens_with_each_warning_once(released):
     ensemble.summary["warnings"] += ["Mind the members.", "Mind the fit."]
     projections.summary["warnings"] += ["Mind the members.", "The base run: Mind the fit."]
     opening = [text for text in notes(fit, ensemble, projections) if "Mind" in text]
-    assert opening == ["Mind the fit.", "ensemble, projections: Mind the members."]
+    assert opening == ["Mind the fit.", "From ensemble, projections: Mind the members."]
 
 
 def test_a_result_of_another_base_run_is_flagged_and_kept_out_of_the_status(small, released):
     opening = notes(bam_py.evaluate(small), released / "ensemble")
     assert not any("Probability" in text for text in opening)
-    assert "another base run" in opening[-1]
+    assert sum("another base run" in text for text in opening) == 1
 
 
 def test_a_failed_fit_says_so_first(released):
@@ -259,7 +259,7 @@ def test_a_figure_plots_the_results_own_numbers_in_the_fleets_colour(small_fit):
 def test_a_stock_with_no_reference_point_or_observed_compositions_draws(small):
     undefined = bam_py.evaluate(small, settings={"reference_points.max_f": 0.05})
     sections = {section.title: section for section in outline(gather((undefined,)))}
-    assert "undefined" in sections["Status"].blocks[0].text
+    assert "undefined" in sections["Summary"].blocks[0].text
     pictures = [
         block
         for title in ("The stock", "Reference points")

@@ -11,7 +11,7 @@ from bam_py.figures.strata import placed_residuals
 from bam_py.fits.parameter_values import read_values
 from bam_py.fits.result import from_solution
 from bam_py.io.results import plotstyle
-from bam_py.reporting.blocks import Note, ReportFigure, ReportTable
+from bam_py.reporting.blocks import ReportFigure, ReportTable
 from bam_py.reporting.contents import NumberedTable
 from bam_py.reporting.outline import gather, outline
 from tests.fits.observed_stock import at_truth, observed_stock
@@ -34,7 +34,7 @@ def fit(small):
 
 def blocks_of(result):
     blocks = [block for section in outline(gather((result,))) for block in section.blocks]
-    named = [block for block in blocks if not isinstance(block, Note)]
+    named = [block for block in blocks if isinstance(block, ReportFigure | ReportTable)]
     by_name = {(type(block), block.name): block for block in named}
     assert len(by_name) == len(named)
     return by_name
@@ -158,7 +158,7 @@ def test_fits_that_count_other_spawners_say_so(small):
         bam_py.evaluate(small, settings={"spawning.measure": f"{sex}_biomass"}) for sex in ("female", "male")
     ]
     comparison = next(
-        block for block in outline(gather(tuple(fits)))[1].blocks if isinstance(block, ReportTable)
+        block for block in outline(gather(tuple(fits)))[-1].blocks if isinstance(block, ReportTable)
     )
     assert list(comparison.frame["Measure of SSB"]) == ["female biomass", "male biomass"]
 
