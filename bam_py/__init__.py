@@ -17,6 +17,7 @@ _HOMES: dict[str, str] = {
     "bridge": "bam_py.studies.bridges.bridge",
     "check": "bam_py.api.check",
     "closed_loop": "bam_py.closed_loops.closed_loop",
+    "combine": "bam_py.combining.combine",
     "diagnose": "bam_py.studies.diagnostics.diagnose",
     "ensemble": "bam_py.studies.ensembles.ensemble",
     "evaluate": "bam_py.api.evaluate",
@@ -49,6 +50,7 @@ if TYPE_CHECKING:  # the same names, as editors and mypy see them
     from bam_py.api.update import update as update
     from bam_py.closed_loops.closed_loop import closed_loop as closed_loop
     from bam_py.closed_loops.interim import interim as interim
+    from bam_py.combining.combine import combine as combine
     from bam_py.fits.fit import fit as fit
     from bam_py.fits.result import Fit as Fit
     from bam_py.fits.simulate import simulate as simulate

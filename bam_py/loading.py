@@ -13,6 +13,7 @@ from bam_py.io.results.table_sets import read_tables
 
 if TYPE_CHECKING:
     from bam_py.closed_loops.result import ClosedLoop
+    from bam_py.combining.result import Combination
     from bam_py.fits.result import Fit
     from bam_py.mcmc.posterior import Posterior
     from bam_py.projections.results.result import Projections
@@ -25,12 +26,15 @@ if TYPE_CHECKING:
     from bam_py.studies.sensitivities.sensitivity import Sensitivities
     from bam_py.studies.study import Study
 
-    Result: TypeAlias = Fit | Study | Ensemble | Posterior | Projections | ClosedLoop | SimpleNamespace
+    Result: TypeAlias = (
+        Fit | Study | Combination | Ensemble | Posterior | Projections | ClosedLoop | SimpleNamespace
+    )
 
 # By the `kind` in summary.json: the module and the class, which are imported only when wanted.
 _LOADERS = {
     "bridge": ("bam_py.studies.bridges.bridge", "Bridge"),
     "closed-loop": ("bam_py.closed_loops.result", "ClosedLoop"),
+    "combination": ("bam_py.combining.result", "Combination"),
     "diagnostics": ("bam_py.studies.diagnostics.diagnose", "Diagnostics"),
     "ensemble": ("bam_py.studies.ensembles.result", "Ensemble"),
     "fit": ("bam_py.fits.result", "Fit"),
@@ -48,6 +52,8 @@ LIFE_HISTORY = "life-history "  # starts the kind of each life-history analysis
 def load_result(folder: str | Path, kind: Literal["bridge"]) -> "Bridge": ...
 @overload
 def load_result(folder: str | Path, kind: Literal["closed-loop"]) -> "ClosedLoop": ...
+@overload
+def load_result(folder: str | Path, kind: Literal["combination"]) -> "Combination": ...
 @overload
 def load_result(folder: str | Path, kind: Literal["diagnostics"]) -> "Diagnostics": ...
 @overload

@@ -155,6 +155,16 @@ class EnsembleSummary(SpreadSummary):
     inputs: dict[str, str]
 
 
+class CombinationSummary(EnsembleSummary):
+    weights: dict[str, float]  # by model
+    kinds: dict[str, str]
+    not_pooled: list[str]
+    p_star: float
+    ofl: float
+    abc: float
+    advice: str
+
+
 class PosteriorSummary(SpreadSummary):
     method: str
     base_method: str

@@ -36,6 +36,7 @@ LAYERS = (
         "studies",
         "mcmc",
         "projections",
+        "combining",
         "closed_loops",
         "influences",
         "updating",

@@ -24,3 +24,9 @@ def has_role(spec: ModelFile, role: str) -> np.ndarray:
 
 def bycatch_fleets(spec: ModelFile) -> list[str]:
     return [name for name, role in roles(spec).items() if role == BYCATCH]
+
+
+def weight_basis(spec: ModelFile) -> str:
+    """Of the landings."""
+    gutted = {spec.fleet[name].gutted for name, role in roles(spec).items() if role == LANDINGS}
+    return "gutted and whole" if len(gutted) > 1 else "gutted" if True in gutted else "whole"

@@ -26,6 +26,7 @@ COMMAND_MODULES: tuple[str, ...] = (
     "diagnostics",
     "ensembles",
     "sample",
+    "combining",
     "projections",
     "closed_loops",
     "reports",

@@ -22,7 +22,8 @@ def closed_loop(
     result: Annotated[
         Path,
         typer.Argument(
-            metavar="RESULT", help="The folder of an ensemble, a posterior, a fit or sensitivity runs."
+            metavar="RESULT",
+            help="The folder of an ensemble, a posterior, a fit, sensitivity runs or a combination.",
         ),
     ],
     n: Annotated[int, typer.Option("-n", "--replicates", min=1, help="The number of replicates.")] = 100,

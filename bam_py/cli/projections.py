@@ -16,7 +16,8 @@ def project(
     result: Annotated[
         Path,
         typer.Argument(
-            metavar="RESULT", help="The folder of a fit, an ensemble, a posterior or sensitivity runs."
+            metavar="RESULT",
+            help="The folder of a fit, an ensemble, a posterior, sensitivity runs or a combination.",
         ),
     ],
     out: OutOption = None,

@@ -17,6 +17,7 @@ from bam_py.closed_loops.doubts import (
     new_samples,
     sampled_more_often,
 )
+from bam_py.closed_loops.mixed_truths import on_the_truths
 from bam_py.closed_loops.performance import scored_assessments
 from bam_py.closed_loops.procedures import Procedure, ProcedureFile
 from bam_py.closed_loops.sampling import Sampler
@@ -90,7 +91,9 @@ class LoopCautions:
 
     def findings(self) -> Iterator[str]:
         source = self.source
-        if source.members is None and source.study is None:
+        if source.mixture:
+            yield from on_the_truths(source.mixture, bool(self.first_assessments))
+        elif source.members is None and source.study is None:
             yield (
                 "Every true stock is the fit itself, so the risks leave out doubt about it. For those, give "
                 "an ensemble."
@@ -172,7 +175,11 @@ class LoopCautions:
         usual = reference_name(self.source.base.model.settings)
         own = {name: reference_name(states[name].layout.spec) for name in states if name in used}
         others = [f"{name} ({point})" for name, point in own.items() if point != usual]
-        if others and any(one.stated.reference is None for one in self.procedures):
+        if (
+            others
+            and not self.source.mixture
+            and any(one.stated.reference is None for one in self.procedures)
+        ):
             yield (
                 f"The risks are headed {usual}, but these states are judged by another reference point: "
                 f"{listed(others)}. To judge all alike, give the procedures a `reference`."

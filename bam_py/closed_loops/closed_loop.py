@@ -12,6 +12,7 @@ from bam_py.arguments.seeds import random_generator
 from bam_py.closed_loops.assessing import Assessed, AssessmentError, Assessor
 from bam_py.closed_loops.cautions import LoopCautions
 from bam_py.closed_loops.index_rule import check_abundance, check_one_catchability
+from bam_py.closed_loops.mixed_truths import assessed_apart, mixed_truths, without_unlike
 from bam_py.closed_loops.new_limits import limit_faults, new_limits
 from bam_py.closed_loops.performance import performance_tables
 from bam_py.closed_loops.planned_data import design
@@ -22,13 +23,13 @@ from bam_py.closed_loops.resuming import fingerprints, finished_replicates
 from bam_py.closed_loops.truths import Truth, choose_truths
 from bam_py.errors import InputError, did_you_mean
 from bam_py.fits.result import Fit, solution_of
-from bam_py.fits.summary import describe_model
 from bam_py.io.results.checksums import digest
 from bam_py.io.results.journal import Journal, JournalEntry
 from bam_py.loading import load_result
 from bam_py.management.reference_points import reference_name
 from bam_py.parallel.executors import Failure, check_workers, run_tasks
 from bam_py.projections.one_scenario import naming_the_scenario, prepared, steps
+from bam_py.projections.pooling.mixture import WeightedModel, naming_the_model
 from bam_py.projections.results.tables import Row
 from bam_py.projections.scenarios.choosing import active_fleets
 from bam_py.projections.scenarios.plans import check_same_ssb, code_records
@@ -50,6 +51,7 @@ from bam_py.summaries import ClosedLoopSummary
 from bam_py.wording import counted
 
 if TYPE_CHECKING:
+    from bam_py.combining.result import Combination
     from bam_py.mcmc.posterior import Posterior
     from bam_py.studies.ensembles.result import Ensemble
     from bam_py.studies.sensitivities.sensitivity import Sensitivities
@@ -66,7 +68,7 @@ _ASSESSMENTS = [
 
 
 def closed_loop(
-    result: "Fit | Ensemble | Posterior | Sensitivities | str | Path",
+    result: "Fit | Ensemble | Posterior | Sensitivities | Combination | str | Path",
     out: str | Path | None = None,
     *,
     n: int = 100,
@@ -85,7 +87,7 @@ def closed_loop(
     Parameters
     ----------
     result
-        The true stocks: an ensemble, a posterior, a fit or sensitivity runs, or its folder.
+        The true stocks: an ensemble, a posterior, a fit, sensitivity runs or a combination, or its folder.
     out
         A folder for the result. Replicates are kept there as they finish, so the same call resumes an
         interrupted run, and a larger `n` extends a finished one.
@@ -133,9 +135,17 @@ def closed_loop(
         journal = None if out is None else Journal(out, ClosedLoop, "replicates", marks, overwrite)
         earlier = finished_replicates(journal, n) if journal else {}
         given = load_result(result) if source.members and isinstance(result, str | Path) else result
-        truths = choose_truths(given, source, definitions, n, seed, planned is not None)
+        if source.mixture:
+            truths = mixed_truths(source.mixture, definitions, n, seed, planned is not None)
+        else:
+            truths = choose_truths(given, source, definitions, n, seed, planned is not None)
         first = _first_assessments(base, chosen, planned, progress)
-    inputs = LoopInputs(definitions, truths.truths, planned, first, int(seed))
+        inputs = LoopInputs(definitions, truths.truths, planned, first, int(seed))
+        if source.mixture and planned is not None:
+            apart = {
+                one.name: _assessing_itself(one, inputs, progress) for one in assessed_apart(source.mixture)
+            }
+            inputs = inputs._replace(apart=apart)
     with journal.opened(journal.changes) if journal else nullcontext(list[JournalEntry]()) as entries:
         earlier |= dict(entry.records for entry in entries)
         done, failures = _run(inputs, truths.each, earlier, journal, workers, scheduler, progress)
@@ -153,12 +163,14 @@ def closed_loop(
         "replicates": yearly,
         "assessments": assessments,
     }
+    if source.mixture:
+        tables["trajectories"] = without_unlike(source.mixture, tables["trajectories"])
     failing = (
         tables["performance"]["failed_assessments"] > MOST_FAILING * tables["performance"]["assessments"]
     )
     cautions = LoopCautions(source, truths, chosen, definitions.stated, planned, first, tables, failures)
     summary = {
-        **describe_model(base.model.settings),
+        **source.described(),
         "simulated": True,
         "source": source.kind,
         "truth": truths.words,
@@ -203,6 +215,14 @@ def _planned_data(base: Fit, definitions: Definitions, chosen: list[Procedure]) 
             check_abundance(rule, base.model, one.plan.place)
             check_one_catchability(rule, base.model, one.plan.place)
     return planned
+
+
+def _assessing_itself(model: WeightedModel, inputs: LoopInputs, progress: Progress) -> LoopInputs:
+    with naming_the_model(model.name):
+        chosen = inputs.definitions.for_truth(solution_of(model.base))
+        planned = _planned_data(model.base, inputs.definitions, chosen)
+        first = _first_assessments(model.base, chosen, planned, progress)
+    return inputs._replace(planned=planned, first_assessments=first)
 
 
 def _check_index(name: str, model: Assessment, planned: Observations, place: str) -> None:

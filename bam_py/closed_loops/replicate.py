@@ -53,9 +53,13 @@ class LoopInputs(NamedTuple):
     planned: Observations | None  # None if no procedure needs samples
     first_assessments: dict[str, tuple[Assessor, Assessed]]  # by procedure: of the real data
     seed: int
+    apart: "dict[str, LoopInputs] | None" = (
+        None  # for the states of nature that are their own assessment model
+    )
 
 
 def run_replicate(inputs: LoopInputs, task: tuple[int, Truth]) -> Records:
+    inputs = (inputs.apart or {}).get(task[1].state, inputs)
     world = _World(inputs, *task)
     records = Records(replicates=[], assessments=[])
     for procedure in inputs.definitions.for_truth(inputs.truths.states[world.truth.state]):

@@ -12,13 +12,23 @@ from bam_py.fits import own_functions
 from bam_py.fits.result import solution_of
 from bam_py.io.results.checksums import digest
 from bam_py.io.results.journal import Journal
-from bam_py.projections.sources import Source
+from bam_py.projections.sources import Source, open_source
 from bam_py.session.source import source_digest
+
+_OF_A_MODEL = ("true stocks", "model settings", "observations")
 
 
 def fingerprints(
     source: Source, definitions: Definitions, chosen: list[Procedure], seed: int
 ) -> dict[str, str]:
+    if mixture := source.mixture:
+        each = [fingerprints(open_source(one.result), definitions, [], seed) for one in mixture.models]
+        weights = [(one.name, f"{one.weight:.9g}") for one in mixture.models]
+        first = fingerprints(open_source(mixture.lead.result), definitions, chosen, seed)
+        return first | {
+            "true stocks": digest([[one[key] for key in _OF_A_MODEL] for one in each]),
+            "weights": digest(weights),
+        }
     base = source.base
     fits = [base, *(source.study.fits.values() if source.study else ())]
     stocks = [solution_of(fit).state for fit in fits]

@@ -37,9 +37,12 @@ class Truths(NamedTuple):
     states: dict[str, Solution]
     members: "MemberInputs | None" = None
     draws: DrawnStocks | None = None
+    of_models: "dict[str, Truths] | None" = None  # of a combination, by state
 
     def solution(self, truth: Truth) -> Solution:
         """An ensemble does not keep its members' parameters, so a member is fitted again."""
+        if self.of_models:
+            return self.of_models[truth.state].solution(truth._replace(state=BASE))
         own = self.states[truth.state]
         if self.draws is not None and truth.member is not None and truth.values is not None:
             return self.draws.solution(truth.member, truth.values)
@@ -74,7 +77,7 @@ def choose_truths(
         for name, fit in (source.study.fits if source.study else {}).items():
             try:
                 check_comparable(fit, source.base)
-                for cause in _differences(fit, source.base):
+                for cause in unlike_series(fit, source.base):
                     raise InputError("", cause)
                 for procedure in definitions.for_truth(solution_of(fit)):
                     check_same_ssb(procedure.plan, source.base.model.settings)
@@ -104,7 +107,7 @@ def choose_truths(
     return ChosenTruths(Truths({BASE: base}, inputs, draws), each, f"{len(set(rows))} {kind}", [])
 
 
-def _differences(fit: Fit, base: Fit) -> Iterator[str]:
+def unlike_series(fit: Fit, base: Fit) -> Iterator[str]:
     """What would keep the base model's series from being sampled."""
     own = fit.model
     usual = base.model

@@ -9,6 +9,7 @@ from bam_py.loading import kind_of, load_result
 
 if TYPE_CHECKING:
     from bam_py.closed_loops.result import ClosedLoop
+    from bam_py.combining.result import Combination
     from bam_py.loading import Result as Opened
     from bam_py.mcmc.posterior import Posterior
     from bam_py.projections.results.result import Projections
@@ -29,6 +30,8 @@ Spread: TypeAlias = "Ensemble | Posterior"
 def opened(result: Result, kind: Literal["bridge"], /) -> "Bridge": ...
 @overload
 def opened(result: Result, kind: Literal["closed-loop"], /) -> "ClosedLoop": ...
+@overload
+def opened(result: Result, kind: Literal["combination"], /) -> "Combination": ...
 @overload
 def opened(result: Result, kind: Literal["diagnostics"], /) -> "Diagnostics": ...
 @overload

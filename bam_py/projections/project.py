@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
@@ -10,23 +11,25 @@ import pandas as pd
 
 from bam_py.arguments.progress import Progress, silent
 from bam_py.arguments.seeds import random_generator
-from bam_py.assembly.fleet_roles import LANDINGS, roles
+from bam_py.assembly.fleet_roles import weight_basis
 from bam_py.errors import InputError, did_you_mean
 from bam_py.fits.laplace_fit import LAPLACE, off_centre
 from bam_py.fits.refits import inherited_warnings
 from bam_py.fits.result import solution_of
-from bam_py.fits.summary import describe_model, f_scale
+from bam_py.fits.summary import f_scale
 from bam_py.io.results.folders import check_destination
 from bam_py.io.results.result import BASE
 from bam_py.model.f_measures import OF_THE_STOCK
 from bam_py.projections.cautions import Caution, Gravity, merged, warnings_and_notes
 from bam_py.projections.decisions import State, decision_rows, state_left_out
 from bam_py.projections.one_scenario import Outcome, run_scenario
+from bam_py.projections.pooling.pooled_scenario import run_pooled
+from bam_py.projections.pooling.pooled_stocks import PooledStocks, gather_pooled, plans_by_scenario
 from bam_py.projections.results.advice_cautions import ABOVE_OFL
 from bam_py.projections.results.result import DECISIONS, TABLES, Projections, empty_table
 from bam_py.projections.results.tables import Describer, Row
 from bam_py.projections.scenarios.choosing import SCENARIO_FILE, STANDARD, ChosenScenarios, Scenarios, choose
-from bam_py.projections.scenarios.plans import Plan
+from bam_py.projections.scenarios.plans import Plan, code_records
 from bam_py.projections.sources import Source, check_stored, gather_stocks, open_source
 from bam_py.session.threads import single_threaded
 from bam_py.spec.schema import ModelFile
@@ -37,6 +40,7 @@ from bam_py.wording import OF_BASE_RUN
 if TYPE_CHECKING:
     from bam_py.fits.result import Fit
     from bam_py.mcmc.posterior import Posterior
+    from bam_py.projections.pooling.mixture import HasMixture
     from bam_py.studies.ensembles.result import Ensemble
     from bam_py.studies.sensitivities.sensitivity import Sensitivities
 
@@ -45,7 +49,7 @@ MOST_REPLICATE_YEARS = 25_000_000
 
 
 def project(
-    result: "Fit | Ensemble | Posterior | Sensitivities | Projections | str | Path",
+    result: "Fit | Ensemble | Posterior | Sensitivities | HasMixture | Projections | str | Path",
     out: str | Path | None = None,
     *,
     scenario: str | Sequence[str] | None = None,
@@ -62,8 +66,8 @@ def project(
     Parameters
     ----------
     result
-        A fit, an ensemble, a posterior or earlier projections, or its folder. Sensitivity runs are taken as
-        states of nature, and add a decision table.
+        A fit, an ensemble, a posterior, a combination or earlier projections, or its folder. Sensitivity runs
+        are taken as states of nature, and add a decision table.
     out
         A folder to save the result in.
     scenario
@@ -95,18 +99,32 @@ def project(
     stored = check_stored(source)
     if scenarios is None and isinstance(result, Projections):
         scenarios = result.definitions
-    chosen = choose(source.base, scenarios, _names(scenario, "scenario"), source.runs_folder / SCENARIO_FILE)
+    for_fit = partial(
+        choose,
+        scenarios=scenarios,
+        names=_names(scenario, "scenario"),
+        usual=source.runs_folder / SCENARIO_FILE,
+    )
+    by_model = plans_by_scenario(source.mixture, for_fit) if source.mixture else {}
+    chosen = for_fit(source.base)
     _check_replicates(replicates, chosen.plans)
     of_nature, cautions = _states(source, _names(states, "states"))
     if out is not None:
         check_destination(out, overwrite)
-    rows: dict[str, list[Row]] = {name: [] for name in TABLES}
+    rows: dict[str, list[Row]] = defaultdict(list, {name: [] for name in TABLES})
     outcomes = []
     with single_threaded():
-        stocks = gather_stocks(source, replicates, seed, progress)
+        stocks = (
+            gather_pooled(source.mixture, by_model, replicates, seed, progress)
+            if source.mixture
+            else gather_stocks(source, replicates, seed, progress)
+        )
         for done, plan in enumerate(chosen.plans):
             progress("Projecting", done, len(chosen.plans))
-            outcomes.append(run_scenario(plan, stocks, replicates, seed, describer))
+            if isinstance(stocks, PooledStocks):
+                outcomes.append(run_pooled(plan.name, stocks, replicates, seed, describer))
+            else:
+                outcomes.append(run_scenario(plan, stocks, replicates, seed, describer))
             for name, listed in outcomes[-1].tables.items():
                 rows[name] += listed
         if of_nature:
@@ -125,7 +143,7 @@ def project(
     )
     spec = source.base.model.settings
     summary = {
-        **describe_model(spec),
+        **source.described(),
         "source": source.kind,
         "converged": source.converged,
         "scenarios": [plan.name for plan in chosen.plans],
@@ -137,8 +155,9 @@ def project(
         "landings_weight": weight_basis(spec),
         "warnings": warnings,
         "notes": notes,
-        "findings": [*_model_findings(source), *_grouped(chosen.plans, outcomes)],
+        "findings": [*_findings(source), *_grouped(chosen.plans, outcomes)],
     }
+    summary |= code_records(chosen.plans, summary)
     frames = {
         name: pd.DataFrame(listed) if listed else empty_table(name, describer.statistics)
         for name, listed in rows.items()
@@ -201,8 +220,13 @@ def _grouped(plans: list[Plan], outcomes: list[Outcome]) -> list[str]:
     return [text if len(own) == len(plans) else f"In {', '.join(own)}: {text}" for text, own in names.items()]
 
 
-def _model_findings(source: Source) -> Iterator[str]:
-    spec = source.base.model.settings
+def _findings(source: Source) -> Iterator[str]:
+    if (mixture := source.mixture) is None:
+        return _model_findings(source.base.model.settings)
+    return mixture.in_sentences(_model_findings(model.spec) for model in mixture.models)
+
+
+def _model_findings(spec: ModelFile) -> Iterator[str]:
     if words := years_used_in_words(spec):
         yield words
     if spec.years_used("projections") != spec.years_used("reference_points"):
@@ -255,12 +279,9 @@ def _check_replicates(replicates: Any, plans: list[Plan]) -> None:
         )
 
 
-def weight_basis(spec: ModelFile) -> str:
-    gutted = {spec.fleet[name].gutted for name, role in roles(spec).items() if role == LANDINGS}
-    return "gutted and whole" if len(gutted) > 1 else "gutted" if True in gutted else "whole"
-
-
 def base_warnings(source: Source) -> list[str]:
+    if source.mixture:
+        return list(source.mixture.warnings)
     return [OF_BASE_RUN + text for text in inherited_warnings(source.base)]
 
 
@@ -269,11 +290,12 @@ def model_warnings(source: Source) -> Iterator[str]:
     if source.converged is False:
         what = "fit" if source.base.converged is False else source.kind
         yield f"The {what} did not converge, so these projections are not fit for advice."
-    if source.base.summary["method"] == LAPLACE:
+    if source.base.summary["method"] == LAPLACE and not source.mixture:
         yield from (text for text in off_centre(solution) if text not in source.base.summary["warnings"])
 
 
 def model_notes(source: Source) -> Iterator[str]:
+    yield from source.mixture.notes if source.mixture else ()
     if weight_basis(source.base.model.settings) == "gutted and whole":
         yield "Landings and their targets add some fleets' gutted weights to others' whole weights."
     if source.kind == "sensitivity" and source.study is None:

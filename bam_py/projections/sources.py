@@ -1,5 +1,6 @@
 """The stocks that are projected: the base run, and the versions of it that carry its uncertainty."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,14 +16,17 @@ from bam_py.fits.members import MEMBERS_FILE, Members, member_record
 from bam_py.fits.result import Fit, solution_of, whole_uncertainty_of
 from bam_py.fits.solution import Solution
 from bam_py.fits.stored_fits import differences_from_stored
+from bam_py.fits.summary import describe_model
 from bam_py.io.results.checksums import changed_files
 from bam_py.io.results.folders import read_summary
 from bam_py.io.results.result import BASE, RUNS, naming_the_way_out, warn_of_changes, warnings_of_changes
 from bam_py.io.shipped import shipped_models
+from bam_py.loading import load_result
 from bam_py.management.encounters import Encounters
 from bam_py.management.history import removals
 from bam_py.management.reference_points import reference_name, reference_point
 from bam_py.model.state import StockState
+from bam_py.projections.pooling.mixture import COMBINATION, OF_POOLED_ABC, HasMixture, Mixture, about_model
 from bam_py.projections.stepping.size_limits import Lengths
 from bam_py.studies.sensitivities.sensitivity import Sensitivities
 
@@ -36,13 +40,18 @@ _LANDINGS = {"weight": "landings", "numbers": "landings_numbers"}
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    kind: str  # "fit", "ensemble", "posterior" or "sensitivity"
+    kind: str  # "fit", "ensemble", "posterior", "sensitivity" or "combination"
     base: Fit
     members: Members | None
     converged: bool | None
     runs_folder: Path
     study: Sensitivities | None = None  # whose runs are states of nature
     edits: tuple[str, ...] = ()  # warnings that the result's files were changed; the base run has its own
+    mixture: Mixture | None = None  # a combination's models, of which `base` is the first's
+
+    def described(self) -> dict[str, Any]:
+        """What a summary says of the model."""
+        return self.mixture.described() if self.mixture else describe_model(self.base.model.settings)
 
 
 class Stocks(NamedTuple):
@@ -74,11 +83,13 @@ def open_source(result: object) -> Source:
             study=result,
             edits=tuple(warnings_of_changes(result.summary)),
         )
+    if isinstance(result, HasMixture) and isinstance(result.stocks, Mixture):
+        return _of_mixture(result.stocks, result.summary)
     base = getattr(result, "base", None)
     if not isinstance(base, Fit) or not hasattr(result, "stocks"):
         raise InputError(
             "result",
-            "should be a fit, an ensemble, a posterior or sensitivity runs, or its folder, "
+            "should be a fit, an ensemble, a posterior, sensitivity runs or a combination, or its folder, "
             f"not {type(result).__name__}",
         )
     summary = getattr(result, "summary", {})
@@ -87,21 +98,34 @@ def open_source(result: object) -> Source:
     return _source(kind, summary, base, result.stocks)
 
 
-def read_source(folder: Path) -> Source:
+def _of_mixture(mixture: Mixture, summary: Mapping[str, Any]) -> Source:
+    base = mixture.lead.base
+    # The notes on the combination's own ABC do not bear on a projection's.
+    notes = tuple(text for text in summary["notes"] if not text.startswith(OF_POOLED_ABC))
+    mixture = replace(mixture, warnings=tuple(summary["warnings"]), notes=notes)
+    return Source(COMBINATION, base, None, summary["converged"], base.model.runs_folder, mixture=mixture)
+
+
+def refuse_a_model(folder: Path) -> None:
     if (folder / "model.toml").is_file() or (not folder.exists() and str(folder) in shipped_models()):
         raise InputError(
             folder, f'this is a model, not a result. Fit it first: bam-py fit "{folder}" --out FIT'
         )
-    summary = read_summary(folder, ["fit", "ensemble", "posterior", Sensitivities.kind, KIND])
-    if summary["kind"] == "fit":
-        return open_source(Fit.load(folder))
+
+
+def read_source(folder: Path) -> Source:
+    refuse_a_model(folder)
+    summary = read_summary(folder, ["fit", "ensemble", "posterior", Sensitivities.kind, COMBINATION, KIND])
+    if summary["kind"] in ("fit", COMBINATION):
+        return open_source(load_result(folder))
     if summary["kind"] == Sensitivities.kind:
         source = open_source(Sensitivities.load(folder))
     else:
         kind = str(summary.get("source")) if summary["kind"] == KIND else summary["kind"]
         with naming_the_way_out():
             base = Fit.load(folder / BASE)
-            members = None if kind in ("fit", Sensitivities.kind) else Members.load(base.model, folder)
+            has_members = kind not in ("fit", Sensitivities.kind, COMBINATION)
+            members = Members.load(base.model, folder) if has_members else None
             changed = changed_files(folder, summary)
         warn_of_changes(summary, [name for name in changed if not name.startswith(f"{BASE}/")])
         source = _source(kind, summary, base, members)
@@ -120,6 +144,13 @@ def _source(kind: str, summary: dict[str, Any], base: Fit, members: Members | No
 
 def check_stored(source: Source) -> list[str]:
     """Refuses a base run or a state of nature that is not the stock that was fitted. Gives any warnings."""
+    if source.mixture:
+        models = source.mixture.models
+        return [about_model(model, text) for model in models for text in differences_from_stored(model.base)]
+    if source.kind == COMBINATION:
+        raise InputError(
+            "result", "projections do not keep a combination's models. Give the combination itself."
+        )
     for fit in source.study.fits.values() if source.study else ():
         differences_from_stored(fit)
     return [*source.edits, *differences_from_stored(source.base)]

@@ -51,20 +51,20 @@ def advised_catches(stepper: Stepper, step: Step) -> tuple[dict[str, np.ndarray]
         fleet_catches(stepper, fished, basis)
         for fished in (stepper.overfishing_limit(step), stepper.advised(step))
     )
-    if _abc_is_the_median_ofl(stepper, step, abc):
+    if is_median_ofl(step, abc[step.rule.units_of()][stepper.is_landed].sum()):
         return abc, abc
     return ofl, abc
 
 
-def _abc_is_the_median_ofl(stepper: Stepper, step: Step, abc: dict[str, np.ndarray]) -> bool:
-    """At P* = 0.5 it is, though of an even count it is the upper of the middle two."""
+def is_median_ofl(step: Step, abc: float) -> bool:
+    """At P* = 0.5 the ABC is, though of an even count it is the upper of the middle two."""
     rule = step.rule
     if not rule.needs_replicates or rule.p_star != 0.5 or rule.constant or rule.max_change is not None:
         return False
     assert step.aim.total is not None
     limit = step.aim.total.amount[0]
     # A limit of 0 leaves dead discards that exceed the OFL, and one that cannot be landed is not the ABC.
-    return bool(limit > 0 and np.isclose(abc[rule.units_of()][stepper.is_landed].sum(), limit, atol=0))
+    return bool(limit > 0 and np.isclose(abc, limit, atol=0))
 
 
 def advice_rows(
@@ -86,7 +86,11 @@ def advice_rows(
         for ending, (kind, units) in quantities.items():
             counted = plan.sectors.mask(plan.sectors.fleets(sector, kind))
             row |= {f"ofl{ending}": ofl[units][counted].sum(), f"abc{ending}": abc[units][counted].sum()}
-        ending = "" if rule.units_of() == "weight" else "_numbers"
-        buffer = 1 - row[f"abc{ending}"] / row[f"ofl{ending}"] if row[f"ofl{ending}"] > 0 else np.nan
-        rows.append(row | {"buffer": round(buffer, 10) + 0.0} | about)
+        rows.append(row | {"buffer": buffer_of(row, rule)} | about)
     return rows
+
+
+def buffer_of(row: Row, rule: Rule) -> float:
+    ending = "" if rule.units_of() == "weight" else "_numbers"
+    buffer = 1 - row[f"abc{ending}"] / row[f"ofl{ending}"] if row[f"ofl{ending}"] > 0 else np.nan
+    return round(buffer, 10) + 0.0

@@ -38,6 +38,7 @@ TABLES = (
 DECISIONS = "decision_table"
 # The columns, after `scenario`, of the tables that may have no rows.
 _HEADERS = {
+    "fleets": "year fleet label kind gutted f weight numbers",
     "rebuilding": "year probability f_rebuild outcome f_projected p_rebuilt year_reached uncertainty "
     "catch_rebuild units reference ssb_ref",
     "catch_limits": "year units p_star catch_limit ofl {spread} basis ofl_on_basis buffer",

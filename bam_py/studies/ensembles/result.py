@@ -182,7 +182,7 @@ def from_members(
         "notes": [],
         "inputs": inputs,
     }
-    summary["status"] = f"{_status_in_words(summary)} {basis_in_words(solution.layout)}".rstrip()
+    summary["status"] = f"{probabilities_in_words(summary)} {basis_in_words(solution.layout)}".rstrip()
     return Ensemble(cast(EnsembleSummary, summary), tables, base, stocks, draws)
 
 
@@ -214,7 +214,7 @@ def _spread_warnings(base: Fit, draws: Draws, kept: pd.DataFrame) -> list[str]:
     ]
 
 
-def _status_in_words(summary: dict[str, Any]) -> str:
+def probabilities_in_words(summary: dict[str, Any]) -> str:
     overfishing, overfished, rebuilt = (
         "undefined" if np.isnan(share := summary[f"probability_{key}"]) else f"{share:.1%}"
         for key in ("overfishing", "overfished", "rebuilt")

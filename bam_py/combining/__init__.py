@@ -1,0 +1,1 @@
+"""Pools several models, with stated weights, into one result."""

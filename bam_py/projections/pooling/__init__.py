@@ -1,0 +1,1 @@
+"""Projects several models at once, each with its weight, under one catch limit."""
