@@ -14,6 +14,7 @@ from bam_py.io.shipped import shipped_folder, shipped_models
 from bam_py.io.tables.reader import Table
 from bam_py.io.text import read_text
 from bam_py.io.toml import read_toml
+from bam_py.spec.by_season import for_each_part, with_seasons_apart
 from bam_py.spec.consistency import check_consistency
 from bam_py.spec.documents import Document, edited, value_at
 from bam_py.spec.earlier_releases import as_it_was_meant
@@ -123,7 +124,10 @@ class Assessment:
     def _changed(self, changes: Mapping[str, Any], frames: Mapping[str, Table]) -> "Assessment":
         if not (changes or frames):
             return self
-        document = with_likelihoods_swapped(edited(self.document, changes), self.document, self.settings)
+        changes = for_each_part(changes, self.settings)
+        frames = for_each_part(frames, self.settings)
+        document = with_seasons_apart(edited(self.document, changes), self.path)
+        document = with_likelihoods_swapped(document, self.document, self.settings)
         # A setting that names another file, or removes the table, comes before an earlier DataFrame.
         homes = table_homes(self.settings) if self._frames else {}
         every = {
@@ -314,6 +318,9 @@ def load_model(
 
 
 def _load(path: Path, document: Document, frames: Mapping[str, Table]) -> Assessment:
+    document = with_seasons_apart(document, path)
+    if frames and "seasons" in document:
+        frames = for_each_part(frames, read_spec(document, path))
     spec, data = _read(path, document, None, frames, frames)
     kept = read_kept(path.parent)
     return Assessment(path.absolute(), spec, data, document, read_text(path), not frames, frames, _kept=kept)

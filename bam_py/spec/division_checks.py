@@ -24,6 +24,8 @@ class DivisionChecks(SpecChecks):
         spec = self.spec
         for section in DATA_OF_SECTION:
             for name, series in getattr(spec, section).items():
+                if series.by_season and spec.seasons is None:
+                    self.fault(f"{section}.{name}.by_season", "needs a [seasons] table")
                 if series.season or series.area:
                     self.seasons(f"{section}.{name}.season", series.season)
                     self.refers(f"{section}.{name}.area", series.area or (), "area")

@@ -2,18 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from bam_py.errors import Problems
+from bam_py.errors import InputError, Problems
 from bam_py.io.tables.reader import Table
 from bam_py.spec.age_tables import read_ageing_error, read_composition, short_totals, with_small_fish_unsexed
+from bam_py.spec.by_season import rows_of_its_season, with_parts_named
 from bam_py.spec.covariate_schema import covariate_table
 from bam_py.spec.covariate_tables import read_covariate
 from bam_py.spec.fields import by_year
 from bam_py.spec.mean_length_tables import read_mean_lengths
-from bam_py.spec.named_tables import aged_series, ageing_error_table, table_homes
+from bam_py.spec.named_tables import Home, aged_series, ageing_error_table, table_homes
 from bam_py.spec.named_tables import composition_file as composition_file
 from bam_py.spec.observations import (
     DATA_OF_SECTION,
@@ -25,6 +27,7 @@ from bam_py.spec.observations import (
 from bam_py.spec.samples import stated_sex, strata_of
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.series_tables import EVERY_YEAR, FleetRules, over_years, read_series, refuse_known_series
+from bam_py.spec.table_checks import open_table
 from bam_py.spec.validation import place
 from bam_py.spec.yearly_tables import read_yearly_tables
 from bam_py.wording import years_in_words
@@ -103,7 +106,26 @@ class _ObservationReader:
         self.old_spec, self.old = earlier or (spec, Observations({}, {}, {}))
 
     def _source(self, table: str) -> str | Table:
-        return self.frames[table] if table in self.frames else table_homes(self.spec)[table].files[0]
+        return self.frames[table] if table in self.frames else self._homes[table].files[0]
+
+    def _samples(self, table: str) -> str | Table:
+        """Several seasons of one series may share a table."""
+        source = self._source(table)
+        if self.spec.seasons is None:
+            return source
+        section = table.partition(".")[0]
+        keys = [f"{section}.{name}" for name in getattr(self.spec, section)]
+        sharing = [key for key in keys if self.frames.get(key, self._homes[key].files[0]) == source]
+        rows = rows_of_its_season(self.spec, table, open_table(self.folder, source, ("year",)), sharing)
+        if len(sharing) > 1 and not len(rows):
+            raise InputError(
+                rows.name, f"has no rows for {table}. List the seasons that were sampled in `season`"
+            )
+        return rows
+
+    @cached_property
+    def _homes(self) -> dict[str, Home]:
+        return table_homes(self.spec)
 
     def time_series(self, section: str) -> dict[str, TimeSeries]:
         spec = self.spec
@@ -124,6 +146,9 @@ class _ObservationReader:
             refuse_known_series(self.folder, file, section, found.keys() & set(names))
         if wanted or added or unclaimed:
             sources = [self.frames[kind]] if kind in self.frames else files
+            if spec.seasons:
+                opened = (open_table(self.folder, one, (section, "year", "value", "cv")) for one in sources)
+                sources = [with_parts_named(spec, section, table) for table in opened]
             others = old.keys() - set(wanted)
             found |= read_series(
                 self.folder, sources, section, wanted, spec.years, others, spec.tables.largest_cv, rules
@@ -146,7 +171,7 @@ class _ObservationReader:
             or form(self.old_spec) != form(spec)
             or not (allow_short or np.all(short_totals(rows) == 1))
         ):
-            source = self._source(f"composition.{name}")
+            source = self._samples(f"composition.{name}")
             rows = read_composition(
                 self.folder,
                 source,
@@ -168,7 +193,7 @@ class _ObservationReader:
             before = self.old_spec.mean_length[name]
             if (before.file, self.old_spec.read_ages(before)) == (series.file, ages):
                 return self.old.mean_lengths[name]
-        source = self._source(f"mean_length.{name}")
+        source = self._samples(f"mean_length.{name}")
         return read_mean_lengths(self.folder, source, ages, stated_sex(self.spec, series), self.spec.years)
 
     def ageing_error(self, name: str) -> np.ndarray:

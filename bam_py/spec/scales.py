@@ -54,6 +54,8 @@ _LOG_F = Scale("the natural logarithm of F, so an F of 0.2 is -1.6", -30.0, 0.0)
 _MULTIPLIER = Scale("a multiplier, which is 1 for no change", high=1000.0)
 _COUNT_OF_YEARS = Scale("a number of years, not a calendar year", high=100.0)
 _LOGIT = Scale("a logit, so 0 stands for a half", -40.0, 40.0)
+_LOG_RATIO = Scale("the natural logarithm of a ratio of recruits, so 0 is an equal share", -12.0, 12.0)
+_LOG_ODDS = Scale("the natural logarithm of movers over stayers, so 10% moving is -2.2", -30.0, 9.0)
 _WIDTH = Scale("a width in years of age", 0.001, 150.0)
 _LOG_WIDTH = Scale("the natural logarithm of a squared width in years of age", -15.0, 15.0)
 _OFFSET = Scale("a small number, such as 1e-5, that is added to each share", high=0.01)
@@ -98,6 +100,16 @@ SCALES = {
     **{f"length_bins.population.{key}": _BIN for key in ("first", "last", "width", "edges")},
     "settlement.times": _PART_OF_YEAR,
     "settlement.shares": _SHARE,
+    "seasons.days": Scale("each season's length in days, not its first day", takes_codes=True),
+    "seasons.months": Scale("each season's length in months, not its first month"),
+    **{f"{part}.*.recruit_share": _SHARE for part in ("area", "morph")},
+    **{f"{part}.*.log_share": _LOG_RATIO for part in ("area", "morph")},
+    "movement.*.share": _SHARE,
+    "movement.*.log_odds": _LOG_ODDS,
+    "movement.*.old_log_odds": _LOG_ODDS,
+    "movement.*.first_age": _AGE,
+    "movement.*.ages": _AGE,
+    "mortality.by_season.*": Scale("a rate of M against the other seasons', which have 1", 0.02, 15.0),
     "sexes.female_share": _SHARE,
     "sexes.change.a50": _AGE,
     "sexes.change.slope": Scale("a rise per year of age, not per mm", 0.05, 100.0),
@@ -303,9 +315,10 @@ OFFSETS = {
 DEVIATIONS_SD = Scale(_LOG_SD, high=2.0)
 
 CURVE = re.compile(
-    r"(selectivity\.[^.]+|fleet\.[^.]+\.(?:retention|release_mortality_curve)|spawning\.maturity_curve)"
-    r"(?:\.(?:fe)?male)?\.(.+)"
+    r"(selectivity\.[^.]+|fleet\.[^.]+\.(?:retention|release_mortality_curve)"
+    r"|(?:spawning|morph\.[^.]+)\.maturity_curve)(?:\.(?:fe)?male)?\.(.+)"
 )
+_OF_MORPH = re.compile(r"^morph\.[^.]+\.(?:(?=mortality\.|weight\.)|(?P<spawning>(?=(?:male_)?maturity$)))")
 _OF_SEX = re.compile(r"^(growth\.[^.]+|mortality|weight)\.(?:fe)?male\.")
 
 
@@ -331,7 +344,8 @@ def _ending_in(last: str) -> list[str]:
 
 
 def usual_key(key: str) -> str:
-    """The key that has the same scale, in no sex's table and in no curve but a selectivity."""
+    """The key that has the same scale, in no sex's or morph's table and in no curve but a selectivity."""
     if curve := CURVE.fullmatch(key):
         return "selectivity.*." + re.sub(r"^(knot_|step_)\d+$", r"\1", curve[2])
+    key = _OF_MORPH.sub(lambda found: "" if found["spawning"] is None else "spawning.", key)
     return _OF_SEX.sub(r"\1.", key)

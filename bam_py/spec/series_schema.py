@@ -75,6 +75,7 @@ class Series(Section):
     male_weight_file: Text | None = None
     season: OneOrMore[Name] | None = None
     area: OneOrMore[Name] | None = None
+    by_season: Flag = False  # never true once it is read; see `bam_py.spec.by_season`
     part_of: Name | None = None  # the name shared by the seasons of one fleet, index or sample
 
 

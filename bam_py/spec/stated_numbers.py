@@ -12,7 +12,7 @@ from bam_py.spec.curve_schema import PINNED
 from bam_py.spec.fields import ALL_YEARS
 from bam_py.spec.parameter import Offset, Parameter
 from bam_py.spec.scales import Scale
-from bam_py.spec.schema import MATURITY_CURVE, ModelFile
+from bam_py.spec.schema import ModelFile, is_maturity
 
 
 class StatedNumber(NamedTuple):
@@ -35,7 +35,7 @@ def scale_in(spec: ModelFile, key: str) -> Scale | None:
         return None if last == "slope" and owner.startswith("fleet.") else scales.scale_of(key)
     if curve.form == "legal_size" and last == "width":
         return scales.EDGE_WIDTH
-    own = {MATURITY_CURVE: scales.MATURITY_BY_LENGTH}.get(owner, {})
+    own = scales.MATURITY_BY_LENGTH if is_maturity(owner) else {}
     if owner.startswith("fleet."):
         is_retention = owner.endswith(".retention")
         own = scales.RETENTION_BY_LENGTH if is_retention else scales.RELEASE_MORTALITY_BY_LENGTH

@@ -51,12 +51,19 @@ class Copy:
         self.merges: dict[str, Merged] = {}
         self.homes = table_homes(self.spec)
         self.frames = model.tables
+        # By table of samples: the series that it is one season of.
+        self._wholes = {
+            f"{section}.{name}": f"{section}.{series.part_of}"
+            for section in ("composition", "mean_length")
+            for name, series in getattr(self.spec, section).items()
+            if series.part_of
+        }
         self._add_later_covariates()
         self.cv_tables = self._cv_tables()
         files = {name: home.files for name, home in self.homes.items() if self._is_by_year(name)}
         files |= {name: (name,) for name in (*self.cv_tables, POOLED)}
         timeless = {name: home.files for name, home in self.homes.items() if name not in files}
-        self.offers, self.notes = matched(offers_in(data), files, timeless)
+        self.offers, self.notes = matched(offers_in(data), files, timeless, self._wholes)
 
     def _add_later_covariates(self) -> None:
         """A covariate's own file may already run past the old last year."""
@@ -86,10 +93,9 @@ class Copy:
 
     def write(self, folder: Path) -> None:
         for name in self.homes.keys() & self.offers.keys():
-            self._merge(
-                name, self.frames[name], [read_offer(self.spec, name, one) for one in self.offers[name]]
-            )
-            self.frames[name] = self.merges[name].frame
+            offered = (read_offer(self.spec, name, one, self._taking(one)) for one in self.offers[name])
+            if rows := [frame for frame in offered if frame is not None]:
+                self.frames[name] = self._merge(name, self.frames[name], rows)
         self.merges = {name: self.merges[name] for name in self.homes if name in self.merges}
         document = self.extension.settings(self.model.document)
         for step in (self._with_pooled, self._with_ongoing):
@@ -101,6 +107,9 @@ class Copy:
             if (self.model.folder / name).is_file():
                 shutil.copyfile(self.model.folder / name, folder / name)
         self._write_studies(folder)
+
+    def _taking(self, offer: Offer) -> list[str]:
+        return [table for table, offers in self.offers.items() if any(one is offer for one in offers)]
 
     def _merge(
         self, name: str, old: pd.DataFrame, new: list[pd.DataFrame], year: str = "year"
@@ -189,6 +198,9 @@ class Copy:
 
     def _write_tables(self, document: Document, folder: Path) -> Document:
         changed = [name for name, merge in self.merges.items() if merge.changed]
+        # The seasons of a series may share a file, so they leave it together.
+        wholes = {self._wholes[name] for name in changed if name in self._wholes}
+        changed += [name for name, whole in self._wholes.items() if whole in wholes]
         intact = [
             name
             for name, home in self.homes.items()
@@ -213,6 +225,7 @@ class Copy:
         """In its own file if it can be, under the comments at its top. Gives the file's name."""
         own = _portable(home.files[0])
         reusable = len(home.files) == 1 and _is_inside(own) and own.lower().endswith(".csv")
+        reusable = reusable and (name not in self._wholes or own == home.stored_as)
         text = self._table_text(self.frames[name], self.model.folder / own if reusable else None)
         path = folder / (own if reusable else home.stored_as)
         if path.exists() and path.read_bytes() != text.encode():

@@ -11,6 +11,7 @@ import pandas as pd
 from bam_py.errors import InputError, Problems, did_you_mean
 from bam_py.io.tables.reader import Table
 from bam_py.spec.age_tables import read_by_age, read_composition, short_totals
+from bam_py.spec.by_season import rows_of_its_season, with_parts_named
 from bam_py.spec.covariate_tables import read_covariate
 from bam_py.spec.mean_length_tables import read_mean_lengths
 from bam_py.spec.named_tables import (
@@ -46,11 +47,14 @@ class Merged(NamedTuple):
     mixed: list[int]  # revised years that keep some old rows, for lengths or ages that were not given again
 
 
-def read_offer(spec: ModelFile, name: str, offer: Offer) -> pd.DataFrame:
-    """Rows for the table `name`, checked as the model's own are, in the columns of `table_cells`."""
+def read_offer(spec: ModelFile, name: str, offer: Offer, sharing: list[str]) -> pd.DataFrame | None:
+    """Rows for the table `name`, checked as the model's own are, in the columns of `table_cells`.
+
+    `sharing` are all the tables that the offer is for. None if it holds only their other seasons.
+    """
     if name in SECTION_OF_TABLE:
         section = SECTION_OF_TABLE[name]
-        table = offer.read((section, "year", "value", "cv"))
+        table = with_parts_named(spec, section, offer.read((section, "year", "value", "cv")))
         rules = fleet_rules(spec) if section == "fleet" else EVERY_YEAR
         names = [one for one in getattr(spec, section) if one not in rules.unobserved]
         return series_cells(
@@ -60,7 +64,9 @@ def read_offer(spec: ModelFile, name: str, offer: Offer) -> pd.DataFrame:
         return covariate_rows(offer.read(("year", "value")))
     if name.startswith("mean_length."):
         lengths = spec.mean_length[name.removeprefix("mean_length.")]
-        table = offer.read(("year", "age", "length", "fish"))
+        table = rows_of_its_season(spec, name, offer.read(("year", "age", "length", "fish")), sharing)
+        if len(sharing) > 1 and not len(table):
+            return None
         found = read_mean_lengths(Path(), table, spec.read_ages(lengths), lengths.sex, ANY_YEAR)
         return mean_length_cells(found).frame()
     if stated := stated_tables(spec).get(name):
@@ -73,6 +79,9 @@ def read_offer(spec: ModelFile, name: str, offer: Offer) -> pd.DataFrame:
         return by_age_cells("year", years.astype(int).tolist(), spec.all_ages, values).frame()
     series = spec.composition[name.removeprefix("composition.")]
     table = offer.read(("year",) if series.kind == "sex" else ("year", "sample_size"))
+    table = rows_of_its_season(spec, name, table, sharing)
+    if len(sharing) > 1 and not len(table):
+        return None
     bins = spec.bins(series)
     strata = strata_of(spec, series)
     rows = read_composition(Path(), table, series.kind, bins, ANY_YEAR, series.short_rows != "refuse", strata)

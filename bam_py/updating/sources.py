@@ -96,13 +96,19 @@ def _names_for(table: str, files: Iterable[str]) -> list[str]:
 
 
 def matched(
-    offers: list[Offer], files: Mapping[str, tuple[str, ...]], timeless: Mapping[str, tuple[str, ...]]
+    offers: list[Offer],
+    files: Mapping[str, tuple[str, ...]],
+    timeless: Mapping[str, tuple[str, ...]],
+    wholes: Mapping[str, str],
 ) -> tuple[dict[str, list[Offer]], list[str]]:
     """The offers for each table, given its own `files`, and a sentence for each that matches none.
 
-    `timeless` are the model's other tables, which have no row for each year.
+    `timeless` are the model's other tables, which have no row for each year. A table in `wholes` is one
+    season of a series, and takes its part of that series' offers.
     """
     wanted = {table: _names_for(table, own) for table, own in files.items()}
+    for table, whole in wholes.items():
+        wanted[table] += _names_for(whole, [f"{whole.replace('.', 's/')}.csv"])
     found: dict[str, list[Offer]] = {}
     unused = []
     for offer in filter(lambda offer: offer.readable, offers):
@@ -111,7 +117,7 @@ def matched(
             if tables:
                 break
         # Keys that share one file share its new rows, but two files of one name are two tables.
-        if len({files[table] for table in tables}) > 1:
+        if len({wholes.get(table, files[table]) for table in tables}) > 1:
             raise InputError(offer.shown, f"could be for {' or '.join(tables)}. Name it as one of those")
         for table in tables:
             found.setdefault(table, []).append(offer)

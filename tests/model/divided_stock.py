@@ -92,9 +92,16 @@ net = {{ units = "weight", selectivity = "hook", area = "south", season = "late"
 spear = {{ units = "numbers", selectivity = "hook", area = "north", season = "opening" }}
 
 [index]
-survey = {{ selectivity = "rod", units = "weight", area = "south", season = "autumn", timing = 0.25, log_q = 0 }}
 rate = {{ fleet = "trap", timing = "mean", log_q = 0 }}
 eggs = {{ units = "spawners", area = "middle", log_q = 0 }}
+
+[index.survey]
+selectivity = "rod"
+units = "weight"
+area = "south"
+season = "autumn"
+timing = 0.25
+log_q = 0
 
 [composition]
 sport_ages = {{ kind = "age", fleet = "sport" }}

@@ -63,6 +63,13 @@ EGGS = {"spawning.measure": "fecundity", "spawning.fecundity": {"coefficient": 0
 SMALL_EGGS = EGGS | {"spawning.fecundity.below": 300.0, "spawning.fecundity.value_below": 1e5}
 EXPONENTIAL = EGGS | {"spawning.fecundity": {"form": "exponential", "intercept": 8.0, "coefficient": 0.006}}
 HOCKEY_STICK = {"recruitment.form": "hockey_stick", "recruitment.steepness": None}
+AREAS = {"area": {"north": {"recruit_share": 0.4}, "south": {"recruit_share": 0.6}}} | {
+    f"{key}.area": ["north", "south"]
+    for key in ("fleet.line", "fleet.sport", "fleet.released", "index.survey")
+}
+MORPHS = {"morph": {"fast": {"recruit_share": 0.4}, "slow": {"recruit_share": 0.6}}}
+MOVING = AREAS | {"movement.out": {"from_area": "north", "to_area": "south"}}
+BY_ODDS = MOVING | {"movement.out.log_odds": -2}
 M_DEVIATIONS = {"mortality.deviations": {}}
 FREE = {"initial": {"rule": "free"}}
 NUMBERS = [4e5, 3e5, 2e5, 1e5, 8e4, 5e4, 3e4, 5e4]
@@ -368,6 +375,26 @@ SLIPS = [
         list(range(0, 100, 2)),
         OVER_LENGTHS,
         "length_bins.population",
+    ),
+    Slip("seasons.days", [100, 265], [1, 101], {"seasons.names": ["a", "b"]}, "should add up to 365"),
+    Slip("seasons.months", [3, 9], [1, 4], {"seasons.names": ["a", "b"]}, "should add up to 12"),
+    Slip("mortality.by_season.a", 2.0, 50.0, {"seasons": {"names": ["a", "b"], "months": [3, 9]}}),
+    Slip("area.north.recruit_share", 0.4, 40, AREAS),
+    Slip("area.north.log_share", 0.4, 40, AREAS),
+    Slip("morph.fast.recruit_share", 0.4, 40, MORPHS),
+    Slip("morph.fast.log_share", 0.4, 40, MORPHS),
+    Slip("morph.fast.mortality.scale", 1.2, 20, MORPHS),
+    Slip("morph.fast.maturity", MATURITY, [100 * one for one in MATURITY], MORPHS),
+    Slip("movement.out.share", 0.1, 10, MOVING),
+    Slip("movement.out.log_odds", -2, 10, MOVING),
+    Slip("movement.out.old_log_odds", -2, 10, BY_ODDS),
+    Slip("movement.out.first_age", 2, 24, BY_ODDS, "outside the model's ages"),
+    Slip(
+        "movement.out.ages",
+        [2, 5],
+        [24, 60],
+        BY_ODDS | {"movement.out.old_log_odds": -1},
+        "outside the model's ages",
     ),
     Slip("settlement.times", [0.0, 0.5], [1, 7], SETTLING),
     Slip("settlement.shares", [0.3, 0.7], [30, 70], SETTLING, "should add up to 1"),

@@ -1,7 +1,8 @@
 """The one reader of users' tables: CSV, TSV, xlsx and DataFrames. docs/reference/tables.md has the rules."""
 
 from collections.abc import Sequence
-from itertools import islice
+from copy import copy
+from itertools import compress, islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -66,6 +67,18 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    def only(self, rows: np.ndarray) -> "Table":
+        """Just the rows that are marked, which keep their places."""
+        some = copy(self)
+        some._cells = {header: list(compress(cells, rows)) for header, cells in self._cells.items()}
+        some.lines = list(compress(self.lines, rows))
+        return some
+
+    def with_text(self, column: str, cells: list[str]) -> "Table":
+        changed = copy(self)
+        changed._cells = self._cells | {self.find(column) or column: cells}
+        return changed
 
     def find(self, name: str) -> str | None:
         """The header that matches `name` apart from case, padding, and spaces for underscores."""
