@@ -24,6 +24,7 @@ _HOMES: dict[str, str] = {
     "export": "bam_py.interop.bam.exporting.export",
     "fit": "bam_py.fits.fit",
     "import_": "bam_py.api.import_",
+    "influence": "bam_py.influences.influence",
     "init": "bam_py.api.init",
     "interim": "bam_py.closed_loops.interim",
     "jitter": "bam_py.studies.jitter",
@@ -54,6 +55,7 @@ if TYPE_CHECKING:  # the same names, as editors and mypy see them
     from bam_py.fits.fit import fit as fit
     from bam_py.fits.result import Fit as Fit
     from bam_py.fits.simulate import simulate as simulate
+    from bam_py.influences.influence import influence as influence
     from bam_py.interop.bam.exporting.export import export as export
     from bam_py.loading import load_result as load_result
     from bam_py.mcmc.sample import sample as sample

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from bam_py.closed_loops.result import ClosedLoop
     from bam_py.combining.result import Combination
     from bam_py.fits.result import Fit
+    from bam_py.influences.result import Influence
     from bam_py.mcmc.posterior import Posterior
     from bam_py.projections.results.result import Projections
     from bam_py.studies.bridges.bridge import Bridge
@@ -38,6 +39,7 @@ _LOADERS = {
     "diagnostics": ("bam_py.studies.diagnostics.diagnose", "Diagnostics"),
     "ensemble": ("bam_py.studies.ensembles.result", "Ensemble"),
     "fit": ("bam_py.fits.result", "Fit"),
+    "influence": ("bam_py.influences.result", "Influence"),
     "jitter": ("bam_py.studies.jitter", "Jitter"),
     "posterior": ("bam_py.mcmc.posterior", "Posterior"),
     "profile": ("bam_py.studies.profile", "Profile"),
@@ -60,6 +62,8 @@ def load_result(folder: str | Path, kind: Literal["diagnostics"]) -> "Diagnostic
 def load_result(folder: str | Path, kind: Literal["ensemble"]) -> "Ensemble": ...
 @overload
 def load_result(folder: str | Path, kind: Literal["fit"]) -> "Fit": ...
+@overload
+def load_result(folder: str | Path, kind: Literal["influence"]) -> "Influence": ...
 @overload
 def load_result(folder: str | Path, kind: Literal["jitter"]) -> "Jitter": ...
 @overload

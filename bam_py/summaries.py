@@ -112,6 +112,10 @@ class RetroSummary(StudySummary):
     peels_used: NotRequired[dict[str, int]]
 
 
+class InfluenceSummary(StudySummary):
+    sd: dict[str, float]
+
+
 class JitterSummary(StudySummary):
     n: int
     spread: float

@@ -24,6 +24,7 @@ COMMAND_MODULES: tuple[str, ...] = (
     "fits",
     "studies",
     "diagnostics",
+    "influence",
     "ensembles",
     "sample",
     "combining",

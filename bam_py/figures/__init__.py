@@ -18,6 +18,7 @@ from bam_py.figures.diagnostics import (
     self_test,
 )
 from bam_py.figures.fishery import average_selectivity, f_by_fleet, removals_by_fleet, selectivity
+from bam_py.figures.influences import input_influence, observation_influence, series_influence
 from bam_py.figures.lengths import (
     life_history_at_length,
     mean_length_fits,
@@ -62,6 +63,7 @@ __all__ = [
     "growth",
     "hindcast",
     "index_fit",
+    "input_influence",
     "jitter",
     "leave_one_out",
     "life_history",
@@ -69,6 +71,7 @@ __all__ = [
     "life_history_by_year",
     "mean_length_fits",
     "mean_length_residuals",
+    "observation_influence",
     "one_step_ahead",
     "parameters",
     "parameters_by_year",
@@ -93,6 +96,7 @@ __all__ = [
     "self_test",
     "sensitivities",
     "sensitivity_status",
+    "series_influence",
     "settling",
     "sexes",
     "spread_by_year",

@@ -10,6 +10,7 @@ from bam_py.loading import kind_of, load_result
 if TYPE_CHECKING:
     from bam_py.closed_loops.result import ClosedLoop
     from bam_py.combining.result import Combination
+    from bam_py.influences.result import Influence
     from bam_py.loading import Result as Opened
     from bam_py.mcmc.posterior import Posterior
     from bam_py.projections.results.result import Projections
@@ -36,6 +37,8 @@ def opened(result: Result, kind: Literal["combination"], /) -> "Combination": ..
 def opened(result: Result, kind: Literal["diagnostics"], /) -> "Diagnostics": ...
 @overload
 def opened(result: Result, kind: Literal["ensemble"], /) -> "Ensemble": ...
+@overload
+def opened(result: Result, kind: Literal["influence"], /) -> "Influence": ...
 @overload
 def opened(result: Result, kind: Literal["jitter"], /) -> "Jitter": ...
 @overload

@@ -14,7 +14,8 @@ from bam_py.projections.stepping.recruits import future_recruits
 from bam_py.projections.stepping.stepper import Stepper
 from bam_py.spec.validation import validate
 
-QUANTITIES = ("f_ratio", "ssb_ratio", "ofl", "msst_ratio")
+HEADLINE = ("f_ratio", "ssb_ratio", "ofl")  # by which influences are ranked
+QUANTITIES = (*HEADLINE, "msst_ratio")
 _ORIGIN = "next year's OFL"
 _SEED = 1  # no random number reaches an answer
 
@@ -73,5 +74,5 @@ def _without_chance(stepper: Stepper) -> Stepper:
     expected = [future_recruits(stepper.plan, state, row[None], _SEED).multipliers for row in distinct]
     stepper.recruits = stepper.recruits._replace(multipliers=np.hstack(expected) * np.ones(len(rows)))
     if (process := stepper.process) is not None:
-        stepper.process = process._replace(shocks=lambda year: 0 * process.shocks(year))
+        stepper.process = process._replace(replicates=0 * process.replicates)
     return stepper.only(np.arange(len(rows)))

@@ -118,6 +118,10 @@ def _notes(
         f"The OFL is the landings of {summary['years'][1] + 1} at {summary['reference']}, in "
         f"{summary['units']['catch']}, with no interim catch."
     )
+    yield (
+        "An elasticity says how much an input matters, and not how uncertain it is. That of an exponent is "
+        "large because its coefficient is held."
+    )
     labels = answer_labels(summary)
     estimates = zip(QUANTITIES, tables["intervals"]["estimate"], strict=True)
     if lacking := [labels[name] for name, estimate in estimates if np.isnan(estimate)]:

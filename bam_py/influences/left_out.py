@@ -5,7 +5,7 @@ import pandas as pd
 
 from bam_py.influences.answers import QUANTITIES
 from bam_py.influences.omissions import NEEDED, Omission, omissions
-from bam_py.influences.response import Move, Response
+from bam_py.influences.response import NewMinimum, Response
 from bam_py.influences.verdicts import doubtful, ranked
 
 
@@ -28,8 +28,8 @@ def left_out(response: Response) -> tuple[pd.DataFrame, pd.DataFrame]:
     return ranked(table[~whole].astype({"year": int})), ranked(table[whole].drop(columns="year"))
 
 
-def _move(response: Response, omission: Omission) -> Move:
+def _move(response: Response, omission: Omission) -> NewMinimum:
     if omission.layout is not None and (changed := response.changed(omission.layout)) is not None:
         return response.followed(*changed)
     unknown = np.full(len(QUANTITIES), np.nan)
-    return Move(np.nan * response.state, unknown, unknown)
+    return NewMinimum(np.nan * response.state, unknown, unknown)

@@ -31,7 +31,7 @@ SHARE_OF_F = 0.1  # of the gain in sight, above which the Fs are put right befor
 NO_GAIN = 1e-9  # in the objective
 
 
-class Move(NamedTuple):
+class NewMinimum(NamedTuple):
     """A changed model at a point near its minimum."""
 
     state: np.ndarray  # flattened
@@ -103,7 +103,7 @@ class Response:
         )
         return state, step
 
-    def followed(self, objective: CompiledObjective, x: np.ndarray) -> Move:
+    def followed(self, objective: CompiledObjective, x: np.ndarray) -> NewMinimum:
         """From `x`, in a few steps at most."""
         inverse = InverseHessian(self.covariance)
         here = self._with_catches_fitted(objective, x)
@@ -128,7 +128,7 @@ class Response:
             if not (doubt > CLOSE_ENOUGH * np.abs(self.slopes @ (here.x + step - self.x)) + NO_CHANGE).any():
                 break
         doubt = doubt + self._off_bounds(here.gradient + self.gradient) + self.ties.off_kinks(forces)
-        return Move(here.state, length * self.slopes @ step, doubt)
+        return NewMinimum(here.state, length * self.slopes @ step, doubt)
 
     def _at(self, objective: CompiledObjective, x: np.ndarray) -> _Place:
         x = np.clip(x, objective.lower, objective.upper)

@@ -8,17 +8,14 @@ import numpy as np
 import pandas as pd
 
 from bam_py.fits.summary import quantity_labels
-from bam_py.influences.answers import QUANTITIES
+from bam_py.influences.answers import HEADLINE, QUANTITIES
 from bam_py.influences.omissions import FILLED
 from bam_py.io.results.table_sets import NamedTable
 from bam_py.studies.study import Study
-from bam_py.summaries import StudySummary
+from bam_py.summaries import InfluenceSummary
 
 NOT_LINEAR = "not linear"
-
-
-class InfluenceSummary(StudySummary):
-    sd: dict[str, float]
+_ROWS = {"inputs": "Input", "series": "Series", "observations": "Observation"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,6 +67,10 @@ def row_names(table: pd.DataFrame) -> pd.Series:
     )
 
 
+def largest(table: pd.DataFrame, count: int) -> pd.DataFrame:
+    return table[table[list(HEADLINE)].abs().max(axis=1) > 0].head(count)
+
+
 def is_not_linear(table: pd.DataFrame) -> pd.Series:
     """False for a row that was not checked."""
     return table["linear"].astype(str) == "False"
@@ -80,18 +81,18 @@ def findings(tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]) -> 
     labels = answer_labels(summary)
 
     def effects(row: pd.Series, digits: int, per: float) -> str:
-        known = [name for name in QUANTITIES[:3] if np.isfinite(row[name])]
+        known = [name for name in HEADLINE if np.isfinite(row[name])]
         return ", ".join(f"{labels[name]} by {per * row[name]:+.{digits}f}%" for name in known)
 
-    inputs = tables["inputs"].dropna(subset=list(QUANTITIES), how="all")
+    inputs = largest(tables["inputs"], 3)
     if len(inputs):
         rough = " That is not linear." if is_not_linear(inputs).iloc[0] else ""
         yield (
-            f"The fixed inputs with the largest elasticities are {', '.join(inputs['key'][:3])}. A rise of "
+            f"The fixed inputs with the largest elasticities are {', '.join(inputs['key'])}. A rise of "
             f"1% in the first moves {effects(inputs.iloc[0], 2, 1)}.{rough}"
         )
     for name, noun in (("series", "series"), ("observations", "observation")):
-        table = tables[name].dropna(subset=list(QUANTITIES), how="all")
+        table = largest(tables[name], 1)
         if len(table):
             rough = " That is not linear: refit to confirm it." if is_not_linear(table).iloc[0] else ""
             yield (
@@ -102,7 +103,8 @@ def findings(tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]) -> 
         spans = [
             f"{labels[row.quantity]} {row.lower:.3g} to {row.upper:.3g} "
             f"(without: {row.lower_of_fit:.3g} to {row.upper_of_fit:.3g})"
-            for row in tables["intervals"].dropna().iloc[:3].itertuples()
+            for row in tables["intervals"].dropna().itertuples()
+            if row.quantity in HEADLINE
         ]
         stated = " and ".join(f"{sd:g} for {key}" for key, sd in sds.items())
         yield f"With an SD of {stated}, the 95% intervals are: {'; '.join(spans)}."
@@ -110,12 +112,11 @@ def findings(tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]) -> 
 
 def leaders(result: Influence, name: str, count: int) -> pd.DataFrame:
     """The top of a ranked table, for reading: in percent, under the quantities' labels."""
-    table = result.tables[name].dropna(subset=list(QUANTITIES), how="all").head(count)
-    shown = pd.DataFrame(
-        {{"inputs": "Input", "series": "Series", "observations": "Observation"}[name]: row_names(table)}
-    )
-    for quantity, label in answer_labels(result.summary).items():
-        shown[label] = (table[quantity] * (1 if name == "inputs" else 100)).round(
-            2 if name == "inputs" else 1
+    table = largest(result.tables[name], count)
+    labels = answer_labels(result.summary)
+    shown = pd.DataFrame({_ROWS[name]: row_names(table)})
+    for quantity in HEADLINE:
+        shown[labels[quantity]] = (
+            table[quantity].round(2) if name == "inputs" else (100 * table[quantity]).round(1)
         )
     return shown.assign(Caution=np.where(is_not_linear(table), NOT_LINEAR, ""))

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bam_py.influences.answers import QUANTITIES
+from bam_py.influences.answers import HEADLINE, QUANTITIES
 
 TRUSTED = 0.1  # of each change
 NEGLIGIBLE = 1e-4  # in the logarithm of an answer
@@ -16,6 +16,6 @@ def doubtful(changes: np.ndarray, doubt: np.ndarray, defined: np.ndarray) -> lis
 
 
 def ranked(table: pd.DataFrame) -> pd.DataFrame:
-    """By the largest effect on any quantity. Rows without any come last."""
-    size = table[list(QUANTITIES)].abs().max(axis=1).round(6)
+    """By the largest effect on either status ratio or the OFL. Rows without any come last."""
+    size = table[list(HEADLINE)].abs().max(axis=1).round(6)
     return table.loc[size.sort_values(ascending=False, kind="stable").index].reset_index(drop=True)

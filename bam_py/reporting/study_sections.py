@@ -15,6 +15,7 @@ from bam_py.reporting.blocks import Note, ReportSection, TextRun, Tone
 from bam_py.reporting.closed_loop_sections import closed_loop_section
 from bam_py.reporting.fit_tables import BASIS, headed, runs, what_was_estimated
 from bam_py.reporting.given import in_words, notes_on_runs, run_labels
+from bam_py.reporting.influence_sections import influence_section
 from bam_py.reporting.projection_sections import projection_section
 from bam_py.reporting.spread_sections import ensemble_section, posterior_section
 from bam_py.studies.study import Study
@@ -326,6 +327,7 @@ SECTIONS: dict[str, tuple[str, Callable[[ReportSection, Any], None]]] = {
     "ensemble": ("Ensemble", ensemble_section),
     "posterior": ("Posterior", posterior_section),
     "sensitivity": ("Sensitivity runs", _sensitivity),
+    "influence": ("Influence of inputs and data", influence_section),
     "retro": ("Retrospective", _retro),
     "jitter": ("Jitter", _jitter),
     "profile": ("Likelihood profile", _profile),

@@ -23,6 +23,7 @@ KINDS = (
     "laplace",
     "sensitivity",
     "retro",
+    "influence",
     "jitter",
     "profile",
     "diagnostics",

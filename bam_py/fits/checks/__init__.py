@@ -26,6 +26,7 @@ from bam_py.fits.checks import (
     thresholds,
     uninformed,
     unlikely_data,
+    unseen_spawners,
     unused_data,
     varying_recruitment,
     wrong_scales,
@@ -41,7 +42,12 @@ def cautions(solution: Solution, convergence: Convergence | None) -> tuple[list[
     """
     seen = unused_data.PLAINLY_SEEN if convergence is None else unused_data.WELL_SEEN
     fitted = convergence is not None
-    of_estimates = (*lengths_at_age.AFTER_FITTING, *sex_ratios.AFTER_FITTING, *changing_stock.AFTER_FITTING)
+    of_estimates = (
+        *lengths_at_age.AFTER_FITTING,
+        *sex_ratios.AFTER_FITTING,
+        *changing_stock.AFTER_FITTING,
+        *unseen_spawners.AFTER_FITTING,
+    )
     checks = [
         *((unlikely_data.tiny_cvs,) if convergence is None or not convergence.converged else ()),
         own_functions.negative_curves,

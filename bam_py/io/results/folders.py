@@ -37,7 +37,7 @@ WAY_OUT = "Restore the result from a copy, or make it again with --overwrite."
 # Room for any file that no series or run names. Windows often allows only 260 characters in a path.
 USUAL_INNER_PATH = "x" * 80
 _SUMMARY_START = b'{\n  "format_version"'
-_MAIN_TABLES = ("timeseries", "projections", "replicates", "diagnostics", "jitter", "profile")
+_MAIN_TABLES = ("timeseries", "projections", "replicates", "diagnostics", "jitter", "profile", "inputs")
 # Files that stand together only in a result. A user's own folder may well hold a model/ and a base/.
 _ONLY_IN_RESULTS = (
     ("model/estimates.csv", "status.csv", "likelihood.csv"),
