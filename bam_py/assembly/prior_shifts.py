@@ -4,6 +4,7 @@ import numpy as np
 
 from bam_py.assembly.fishing_components import initial_catch_components
 from bam_py.assembly.parameter_table import ParameterTable
+from bam_py.assembly.process_error import state_keys
 from bam_py.errors import Problems, did_you_mean
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.deviations import deviation_families
@@ -17,6 +18,7 @@ def shifts_by_slot(assessment: Assessment, table: ParameterTable) -> tuple[np.nd
     if not (stated := assessment.settings.prior_shifts):
         return of_priors, of_penalties
     families = {family.key for family in deviation_families(assessment.settings)}
+    survival = state_keys(assessment.settings)[1:]
     problems = Problems()
     for name, shift in stated.items():
         slot = table.slots.get(name)
@@ -24,6 +26,8 @@ def shifts_by_slot(assessment: Assessment, table: ParameterTable) -> tuple[np.nd
             # A year may have no parameter: it is a late year class, or a peel has cut it.
             if slot is not None:
                 of_penalties[slot] = shift
+        elif name.partition("[")[0] in survival and assessment.settings.process_error:
+            continue  # it moves the centre of that error in survival
         elif name in initial_catch_components(assessment.settings):
             continue  # it moves that catch, on the log scale
         elif slot is not None and table.priors[slot]:

@@ -43,13 +43,17 @@ def declare_process(declared: Declarations, spec: ModelFile) -> None:
 def process(spec: ModelFile, table: ParameterTable) -> tuple[ProcessInputs | None, Components]:
     if (stated := spec.process_error) is None or not spec.state_years:
         return None, {}
+    keys = state_keys(spec)
     arrays = ProcessInputs(
-        states=np.array([table.by_label(key, spec.state_years) for key in state_keys(spec)]).T,
+        states=np.array([table.by_label(key, spec.state_years) for key in keys]).T,
         sigma=np.array(table.slots[f"{PROCESS_ERROR}.sigma"]),
         age_correlation=np.array(table.slots[f"{PROCESS_ERROR}.age_correlation"]),
         year_correlation=np.array(table.slots[f"{PROCESS_ERROR}.year_correlation"]),
         coupled=float(stated.coupled),
         bias_correction=float(stated.bias_correction),
+        shifts=np.array(
+            [[spec.prior_shifts.get(f"{key}[{year}]", 0.0) for key in keys[1:]] for year in spec.state_years]
+        ),
     )
     constant = arrays.states[:, 1:].size * HALF_LOG_TWO_PI if "two_pi" in spec.constants.deviations else 0.0
     return arrays, {PROCESS_ERROR: Component(PROCESS_ERROR, np.array([0]), 1.0, constant=constant)}

@@ -46,7 +46,7 @@ def survival_cost(values: Array, inputs: Inputs, stock: Population) -> Array | N
         return None
     recruitment = stock.departures[-len(errors) :] / stock.sigma
     return survival_process(values, inputs.process).cost(
-        stock.structure.older_by_group(errors), recruitment[:, None]
+        stock.structure.older_by_group(errors - inputs.process.shifts), recruitment[:, None]
     )[None]
 
 

@@ -74,9 +74,39 @@ def test_its_folder_opens_and_its_errors_are_drawn(fit, tmp_path):
     )
 
 
-def test_ensembles_are_refused(fit):
-    with pytest.raises(bam_py.InputError, match="Laplace fit"):
-        bam_py.ensemble(fit, n=2, workers=1)
+@pytest.fixture(scope="module")
+def ensemble(fit, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("state-space") / "ensemble"
+    bam_py.ensemble(fit, folder, n=2, workers=1)
+    return bam_py.ensemble(fit, folder, n=80, workers=1)
+
+
+def test_its_ensemble_spreads_as_its_standard_errors_do(fit, ensemble):
+    assert ensemble.summary["kept"] == 80 and "errors in survival" in ensemble.summary["drawn"]
+    status = fit.status.set_index("quantity")
+    for key in ("f_ratio", "ssb_ratio", "ssb_current"):
+        moves = np.log(ensemble.members[key] / status["estimate"][key])
+        error = status["se"][key] / status["estimate"][key]
+        # Each is three Monte Carlo errors.
+        assert moves.std() / error == pytest.approx(1, abs=0.24)
+        assert moves.mean() / error == pytest.approx(0, abs=0.34)
+    shifts = ensemble.member_model(1).settings.prior_shifts
+    centres = [value for name, value in shifts.items() if name.startswith("process_error")]
+    assert len(centres) == 29 * 7
+    assert np.std(centres) == pytest.approx(ensemble.draws["process_error.sigma"][0], rel=0.2)
+
+
+def test_a_member_is_the_laplace_fit_of_its_own_model(fit, ensemble):
+    for row in ensemble.members.head(2).itertuples():
+        whole = bam_py.fit(ensemble.member_model(row.member), start=fit).summary
+        assert (row.f_ratio, row.ssb_ratio) == pytest.approx((whole["f_ratio"], whole["ssb_ratio"]), rel=0.01)
+
+
+def test_a_member_that_draws_next_to_nothing_is_the_base_fit(fit):
+    unchanged = {"bootstrap": {"removals": False, "indices": False, "compositions": False}}
+    unchanged["natural_mortality"] = {"multiplier": {"mean": 1.0, "sd": 1e-9}}
+    member = bam_py.ensemble(fit, n=1, draws=unchanged, workers=1).members
+    assert member["ssb_ratio"].item() == pytest.approx(fit.summary["ssb_ratio"], rel=1e-5)
 
 
 def test_runs_are_compared_by_aic_only_where_that_is_sound(fit):

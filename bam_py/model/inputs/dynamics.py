@@ -145,6 +145,7 @@ class ProcessInputs(NamedTuple):
     year_correlation: Annotated[Slots, ""]
     coupled: float
     bias_correction: float
+    shifts: Annotated[Floats, "state_year older_state"]  # of the errors' centres, from [prior_shifts]
     # For simulation and for starting values: step through these errors, and pass over the states.
     given: Annotated[Floats, "state_year state"] | None = None
 

@@ -9,7 +9,9 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 
 from bam_py.arguments.seeds import random_generator
-from bam_py.fits.result import Fit
+from bam_py.estimation.laplace.effects import held_at_first
+from bam_py.fits.laplace_fit import LAPLACE
+from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.uncertainty import Z_95
 from bam_py.management.status import recent_years
 from bam_py.spec.assessment import Assessment
@@ -108,7 +110,7 @@ def with_base_fit(draws: Draws, base: Fit) -> Draws:
     if "recruitment" in omitted and base.model.settings.deviation_years:
         left_out["recruitment"] = (
             "the errors of mean recruitment and of year classes that the data hardly see"
-        )
+        ) + ", and those in survival" * bool(base.model.settings.state_years)
     if "priors" in omitted and PriorDraws.of(base, False, True, taken).in_words:
         left_out["priors"] = "the uncertainty that priors and penalties stand for"
     if errors.understated:
@@ -116,7 +118,19 @@ def with_base_fit(draws: Draws, base: Fit) -> Draws:
             f"the error beyond sampling that the fit gives {listed(errors.understated)}"
         )
     priors = PriorDraws.of(base, "recruitment" not in omitted, "priors" not in omitted, taken)
+    if base.summary["method"] == LAPLACE:
+        errors = replace(errors, held=_held_by_laplace(base, priors.sds) | errors.held)
     return replace(draws, errors=errors, priors=priors, left_out=left_out)
+
+
+def _held_by_laplace(base: Fit, drawn: Collection[str]) -> Drawn:
+    """What would run away in a member, which does not integrate its random effects out, and is not drawn."""
+    solution = solution_of(base)
+    table = solution.layout.parameters
+    slots = [slot for slot in held_at_first(solution.layout) if table.estimated[slot]]
+    return {
+        table.names[slot]: float(solution.values[slot]) for slot in slots if table.names[slot] not in drawn
+    }
 
 
 def draw_member(model: Assessment, draws: Draws, seed: int, member: int) -> MemberDraw:

@@ -10,7 +10,7 @@ from bam_py.arguments.progress import Progress, silent
 from bam_py.arguments.seeds import random_generator
 from bam_py.assembly.layout import assemble
 from bam_py.errors import InputError
-from bam_py.fits.laplace_fit import LAPLACE
+from bam_py.fits.laplace_fit import random_effects_layout
 from bam_py.fits.refits import base_fit, model_of
 from bam_py.fits.result import Fit
 from bam_py.io.results.folders import SUMMARY, read_summary
@@ -85,6 +85,8 @@ def ensemble(
     random_generator(seed)
     assessment = model_of(model, settings)
     assessment.require_observations()
+    if assessment.settings.process_error is not None:
+        assessment = random_effects_layout(assemble(assessment)).assessment  # as its base fit has it
     declared = read_draws(assemble(assessment), draws)
     inputs = fingerprints(assessment, declared, seed)
     given = base_fit(model, settings, progress) if _is_fit(model) else None
@@ -146,9 +148,6 @@ def _is_fit(model: Model | Fit) -> bool:
 
 
 def _usable(base: Fit) -> Fit:
-    if base.summary["method"] == LAPLACE:
-        cause = "members are fitted by penalised likelihood, so a Laplace fit cannot be their base"
-        raise InputError(base.model.path, cause)
     if not base.converged:
         cause = f"the base fit must converge, as every member starts from it. {base.summary['warnings'][0]}"
         raise InputError(base.model.path, cause)

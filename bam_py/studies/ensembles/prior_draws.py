@@ -13,6 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bam_py.assembly.parameter_table import ROOT_HALF, ParameterTable
+from bam_py.estimation.laplace.effects import variance_slots
+from bam_py.fits.laplace_fit import LAPLACE
 from bam_py.fits.recruitment_errors import last_deviation, last_is_centred, late_year_classes
 from bam_py.fits.result import Fit, solution_of, uncertainty_of
 from bam_py.fits.solution import Solution
@@ -21,6 +23,7 @@ from bam_py.formulas.recruitment import autocorrelated
 from bam_py.spec.deviations import RECRUITMENT, Family, centred_years, deviation_families
 from bam_py.spec.parameter import Prior
 from bam_py.studies.ensembles.distributions import Distribution
+from bam_py.studies.ensembles.survival_draws import SurvivalDraws
 
 MEAN_DEVIATION = "recruitment.mean_deviation"
 # A penalty weaker than this only steadies the fit, and does not say how far the logarithms really vary.
@@ -35,8 +38,12 @@ class _Deviations(NamedTuple):
     sd_name: str | None  # the parameter that is their SD, which a member may have drawn
     sd: float
     weight: float
+    correlation_name: str | None
     autocorrelation: float
     largest_sd: float
+
+    def correlation_given(self, drawn: Mapping[str, float]) -> float:
+        return drawn.get(self.correlation_name or "", self.autocorrelation)
 
     def sd_given(self, drawn: Mapping[str, float]) -> float:
         sd = drawn.get(self.sd_name or "", self.sd)
@@ -63,6 +70,7 @@ class _Centre(NamedTuple):
 class PriorDraws:
     deviations: list[_Deviations] = field(default_factory=list)
     # The estimated SDs of those. Members hold each at a draw: they would find the variance twice over.
+    # Of a Laplace fit, all the parameters of the random effects' distributions are here.
     sds: dict[str, Distribution] = field(default_factory=dict)
     centres: dict[str, _Centre] = field(default_factory=dict)
     initial_catches: dict[str, float] = field(default_factory=dict)  # the SD of each one's logarithm
@@ -72,6 +80,7 @@ class PriorDraws:
     averaged: list[str] = field(default_factory=list)  # the recruitment deviations whose mean is tabulated
     uncorrected: dict[str, float] = field(default_factory=dict)  # the share of σ²/2 that a bias ramp leaves
     sd_responses: dict[str, float] = field(default_factory=dict)  # of each ln SD, to the mean deviation
+    survival: SurvivalDraws | None = None
 
     @classmethod
     def of(cls, base: Fit, recruitment: bool, others: bool, taken: Collection[str]) -> "PriorDraws":
@@ -92,6 +101,12 @@ class PriorDraws:
             for one in series
             if one.sd_name and table.estimated[table.slot(one.sd_name)]
         }
+        uncertainty = uncertainty_of(base)
+        responses = {}
+        if uncertainty and (mean := uncertainty.responses.mean) is not None:
+            responses = {name: mean[table.slot(name)] / solution.values[table.slot(name)] for name in sds}
+        if base.summary["method"] == LAPLACE and (recruitment or others):
+            sds = _of_random_effects(solution, errors, taken) | sds
         in_families = {slot for family in families for slot in table.family(family.key)}
         centres = {
             name: centre
@@ -102,10 +117,6 @@ class PriorDraws:
         }
         late_years = spec.late_years if recruitment else range(0)
         last = last_deviation(solution) if late_years else 0.0
-        uncertainty = uncertainty_of(base)
-        responses = {}
-        if uncertainty and (mean := uncertainty.responses.mean) is not None:
-            responses = {name: mean[table.slot(name)] / solution.values[table.slot(name)] for name in sds}
         return cls(
             deviations=series,
             sds=sds,
@@ -121,6 +132,7 @@ class PriorDraws:
             averaged=[f"{RECRUITMENT}[{year}]" for year in centred_years(spec) or spec.deviation_years],
             uncorrected=_uncorrected(solution),
             sd_responses=responses,
+            survival=SurvivalDraws.of(solution) if recruitment else None,
         )
 
     @property
@@ -128,6 +140,7 @@ class PriorDraws:
         keys = {series.key for series in self.deviations}
         drawn = {
             "recruitment": RECRUITMENT in keys,
+            "errors in survival": self.survival,
             "priors": self.centres or self.initial_catches or keys - {RECRUITMENT},
         }
         return [name for name, applies in drawn.items() if applies]
@@ -144,10 +157,14 @@ class PriorDraws:
         for series in self.deviations:
             sd = series.sd_given({**inputs, **drawn})
             shocks = random(series.key).standard_normal(len(series.names))
-            centres = autocorrelated(shocks, sd, series.autocorrelation)
+            correlation = series.correlation_given({**inputs, **drawn})
+            centres = autocorrelated(shocks, sd, correlation)
             shifts |= dict(zip(series.names, centres.tolist(), strict=True))
             if series.key != RECRUITMENT:
                 continue
+            if survival := self.survival:
+                standardised = centres[-len(survival.years) :] / sd
+                shifts |= survival.shifts(random("errors in survival"), {**inputs, **drawn}, standardised)
             if len(centres):
                 drawn[MEAN_DEVIATION] = float(centres[np.isin(series.names, self.averaged)].mean())
             # Members' deviations vary by the whole of σ, so each is centred as under the full correction.
@@ -155,7 +172,7 @@ class PriorDraws:
                 shifts[name] -= self.uncorrected.get(name, 0.0) * 0.5 * sd**2
             shocks = random("late year classes").standard_normal(len(self.late_years))
             last = self.last_deviation + self.last_is_centred * drawn.get(MEAN_DEVIATION, 0.0)
-            late = late_year_classes(shocks, sd, series.autocorrelation, last)
+            late = late_year_classes(shocks, sd, correlation, last)
             for year, error in zip(self.late_years, late.tolist(), strict=True):
                 drawn[f"recruitment.late_deviation[{year}]"] = shifts[f"{RECRUITMENT}[{year}]"] = error
         for name, response in self.sd_responses.items():
@@ -176,18 +193,40 @@ def _deviations(solution: Solution, family: Family) -> _Deviations:
     table = solution.layout.parameters
     sd_slot = table.slot(family.sd_key) if family.sd_key else ROOT_HALF
     sd = solution.state.sigma if family.key == RECRUITMENT else solution.values[sd_slot]
+    names = [table.names[slot] for slot in table.family(family.key) if table.estimated[slot]]
+    if family.states_from is not None:
+        names += [f"{family.key}[{year}]" for year in solution.layout.spec.state_years]
     return _Deviations(
         key=family.key,
-        names=[table.names[slot] for slot in table.family(family.key) if table.estimated[slot]],
+        names=names,
         sd_name=table.names[sd_slot] if family.sd_key else None,
         sd=float(sd),
         weight=family.multiplier,
         # Those that a parameter states for itself may be on any scale, such as that of lengths.
         largest_sd=np.inf if family.key == f"{family.varies}.deviations" else LARGEST_SD,
+        correlation_name=family.correlation_key,
         autocorrelation=solution.values[table.slot(family.correlation_key)]
         if family.correlation_key
         else 0.0,
     )
+
+
+def _of_random_effects(
+    solution: Solution, errors: Mapping[str, float], taken: Collection[str]
+) -> dict[str, Distribution]:
+    """Their estimated SDs, which are lognormal, and their correlations, which are normal."""
+    table = solution.layout.parameters
+    found = {}
+    for slot in variance_slots(solution.layout):
+        name = table.names[slot]
+        if table.estimated[slot] and name not in taken:
+            estimate = float(solution.values[slot])
+            bounds = (float(table.lower[slot]), float(table.upper[slot]))
+            if name.endswith("correlation") and errors[name] > 0:
+                found[name] = Distribution(mean=estimate, sd=errors[name], bounds=bounds)
+            else:
+                found[name] = _around(estimate, errors[name], table, name)
+    return found
 
 
 def _around(estimate: float, error: float, table: ParameterTable, name: str) -> Distribution:

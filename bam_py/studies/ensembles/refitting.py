@@ -14,9 +14,11 @@ from bam_py.estimation.estimate import Minimum, descend, estimate, guide
 from bam_py.estimation.kinks import kink_names
 from bam_py.estimation.optimiser import Function, Point
 from bam_py.estimation.relaxed_objective import RelaxedObjective
+from bam_py.fits.laplace_fit import LAPLACE
 from bam_py.fits.result import Fit, solution_of, uncertainty_of
 from bam_py.studies.ensembles.approach import BaseHessian, Relaxation, descend_roughly, extrapolate
 from bam_py.studies.ensembles.definiteness import clearly_positive
+from bam_py.studies.ensembles.marginal_members import LaplaceTilt, member_objective
 from bam_py.studies.ensembles.schema import Screening
 from bam_py.wording import listed
 
@@ -35,6 +37,7 @@ class MemberStart:
     shape: BaseHessian  # over `free`
     relaxation: Relaxation
     screening: Screening
+    tilt: LaplaceTilt | None = None  # of a Laplace fit
 
     @classmethod
     def of(cls, base: Fit, held: Collection[str] = (), screening: Screening | None = None) -> "MemberStart":
@@ -47,7 +50,8 @@ class MemberStart:
         side = _sides(layout, values)
         free = np.union1d(uncertainty.slots, np.flatnonzero(side))
         free = np.setdiff1d(free, np.array([layout.parameters.slot(name) for name in held], dtype=int))
-        objective = RelaxedObjective(layout, values).restricted(values, free)
+        tilt = LaplaceTilt.of(layout, values, free, side) if base.summary["method"] == LAPLACE else None
+        objective = member_objective(layout, values, tilt).restricted(values, free)
         x = values[free]
         measured = curvature(objective, x)
         # A parameter may leave its bound in a member, so its correlations are kept if they are sound.
@@ -56,7 +60,7 @@ class MemberStart:
         shape = BaseHessian(np.linalg.inv(covariance), covariance)
         relaxation = Relaxation.of(objective, x, shape, measured.state_slopes.T)
         observed = layout.inputs.catch_and_indices.observed
-        return cls(values, observed, free, side, shape, relaxation, screening or Screening())
+        return cls(values, observed, free, side, shape, relaxation, screening or Screening(), tilt)
 
 
 class MemberFit(NamedTuple):
@@ -74,9 +78,20 @@ class MemberFit(NamedTuple):
 
 
 def refit(layout: Layout, start: MemberStart, random: np.random.Generator) -> MemberFit:
+    found = _quickest_refit(layout, start, random)
+    if start.tilt is None or not found.convergence.converged:
+        return found
+    # Where the data say little, a plane can push a parameter further than ½ ln |H| would.
+    errors = np.sqrt(np.diag(start.shape.covariance))
+    if found.convergence.on_bound or start.tilt.is_strained(found.values, start.free, errors):
+        return _careful_refit(layout, _first_guess(layout, start), start)
+    return found
+
+
+def _quickest_refit(layout: Layout, start: MemberStart, random: np.random.Generator) -> MemberFit:
     """A quick descent and test of the Hessian; if they fail, a slower pair, and then all that `fit` does."""
     values = _first_guess(layout, start)
-    objective = RelaxedObjective(layout, values).restricted(values, start.free)
+    objective = member_objective(layout, values, start.tilt).restricted(values, start.free)
 
     def accepted(found: Minimum, retried: bool) -> MemberFit:
         values = objective.values(found.point.x)
@@ -169,7 +184,13 @@ def _careful_refit(layout: Layout, values: np.ndarray, start: MemberStart) -> Me
     table = layout.parameters
     inverse = np.diag(table.typical**2)
     inverse[np.ix_(start.free, start.free)] = start.shape.covariance
-    found = estimate(layout.with_parameters(table.starting_from(table.by_name(values))), inverse)
+    started = layout.with_parameters(table.starting_from(table.by_name(values)))
+    if start.tilt is None:
+        found = estimate(started, inverse)
+    else:
+        from bam_py.estimation.laplace.estimate import estimate_marginal  # SciPy is slow to import
+
+        found = estimate_marginal(started, inverse)
     convergence = replace(found.convergence, on_bound=_newly_on_bound(layout, found.values, start))
     return MemberFit(found.values, convergence, retried=True)
 
