@@ -21,7 +21,7 @@ _HOMES: dict[str, str] = {
     "diagnose": "bam_py.studies.diagnostics.diagnose",
     "ensemble": "bam_py.studies.ensembles.ensemble",
     "evaluate": "bam_py.api.evaluate",
-    "export": "bam_py.interop.bam.exporting.export",
+    "export": "bam_py.interop.export",
     "fit": "bam_py.fits.fit",
     "import_": "bam_py.api.import_",
     "influence": "bam_py.influences.influence",
@@ -56,7 +56,7 @@ if TYPE_CHECKING:  # the same names, as editors and mypy see them
     from bam_py.fits.result import Fit as Fit
     from bam_py.fits.simulate import simulate as simulate
     from bam_py.influences.influence import influence as influence
-    from bam_py.interop.bam.exporting.export import export as export
+    from bam_py.interop.export import export as export
     from bam_py.loading import load_result as load_result
     from bam_py.mcmc.sample import sample as sample
     from bam_py.projections.project import project as project

@@ -45,17 +45,31 @@ def import_(
 
 def export(
     result: Annotated[Path, typer.Argument(metavar="RESULT", help="The folder of a fit or an evaluation.")],
-    path: Annotated[Path, typer.Argument(metavar="FILE.rdat", help="The file to write.")],
+    path: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help="An .rdat for BAM's names; an .rda or .csv for stockplotr's table."
+        ),
+    ],
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,
 ) -> None:
-    """Write a fit as an .rdat with BAM's names, for FishGraph and other R tools."""
+    """Write a fit for R: with BAM's names, for FishGraph and bamExtras, or as stockplotr's long table."""
     import bam_py
+    from bam_py.interop.export import LONG_TABLE
 
-    info = bam_py.export(result, path, overwrite=overwrite)["info"]
+    content = bam_py.export(result, path, overwrite=overwrite)
+    info = content["info"]
     show_title(info["species"], info["data"] == "simulated")
     if info["fit"] == "not converged":
-        say("This fit did NOT CONVERGE. The file's title says so.", style="bold red")
-    say(f'Wrote {path}. In R: x <- dget("{path.as_posix()}")')
+        say("This fit did NOT CONVERGE. The file says so too.", style="bold red")
+    if LONG_TABLE not in content:
+        say(f'Wrote {path}. In R: x <- dget("{path.as_posix()}")')
+        return
+    reading = "load" if path.suffix.lower() == ".rda" else f"{LONG_TABLE} <- read.csv"
+    say(f'Wrote {path}. In R: {reading}("{path.as_posix()}"); stockplotr::plot_biomass({LONG_TABLE})')
+    unit = content[LONG_TABLE].query("label == 'spawning_biomass'")["units"].iloc[0]
+    if unit != "t":
+        say(f'SSB is in {unit}, and stockplotr would call it tonnes: give it unit_label = "{unit}".')
 
 
 def register(app: typer.Typer) -> None:

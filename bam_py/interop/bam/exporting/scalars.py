@@ -20,20 +20,26 @@ RECRUITMENT_MODELS = {"mean": "Mean", "beverton_holt": "BH-steep", "ricker": "Ri
 USUAL_SPR = (0.2, 0.3, 0.4)
 
 
-def info(fit: Fit) -> dict[str, str]:
+def about_the_run(fit: Fit) -> dict[str, str]:
     spec = fit.model.settings
     applies = {"SIMULATED DATA": spec.simulated, "NOT CONVERGED": fit.converged is False}
     marks = [mark for mark in applies if applies[mark]]
-    weighed = "gutted" if any(fleet.gutted for fleet in spec.fleet.values()) else "whole"
     return {
         "date": f"{datetime.now():%Y-%m-%d %H:%M:%S}",
         "title": ": ".join([*marks, spec.name]),
         "species": spec.name,
         "model": "Statistical Catch at Age",
-        "rec.model": RECRUITMENT_MODELS[spec.recruitment.form],
         "base.run": f"bam-py {__version__}",
         "data": "simulated" if spec.simulated else "observed",
         "fit": {True: "converged", False: "not converged", None: "evaluated, not fitted"}[fit.converged],
+    }
+
+
+def info(fit: Fit) -> dict[str, str]:
+    spec = fit.model.settings
+    weighed = "gutted" if any(fleet.gutted for fleet in spec.fleet.values()) else "whole"
+    return about_the_run(fit) | {
+        "rec.model": RECRUITMENT_MODELS[spec.recruitment.form],
         "F": "apical",
         "units.length": "mm",
         "units.weight": "lb",

@@ -1,0 +1,1 @@
+"""What NOAA's R package stockplotr needs of an export."""
