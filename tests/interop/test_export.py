@@ -32,6 +32,47 @@ def test_r_reads_it_and_its_numbers_obey_the_catch_equation(truth, run_r, tmp_pa
     assert list(map(float, printed.split())) == pytest.approx(expected, rel=1e-9)
 
 
+def test_every_list_of_vectors_makes_a_table_as_stockplotr_needs(small, at_truth, run_r, tmp_path):
+    pooled = {"1998": {"1996": 10, "1998": 20, "1999": 10}, "2004": {"2004": 1, "2005": 3}}
+    model = small.with_settings({"composition.sport_length.pooled": pooled})
+    bam_py.export(at_truth(model), tmp_path / "x.rdat")
+    printed = run_r("""
+        x <- dget("x.rdat")[-1]
+        for (part in Filter(function(part) is.list(part) && !any(sapply(part, is.matrix)), x))
+            stopifnot(length(unique(lengths(part))) == 1)
+        write.table(data.frame(x$comp.pools), col.names = FALSE, quote = FALSE)
+    """)
+    assert printed.splitlines() == ["1996 10 0", "1998 20 0", "1999 10 0", "2004 0 1", "2005 0 3"]
+
+
+@pytest.mark.parametrize("recruitment", [{}, {"form": "mean", "steepness": None}])
+def test_the_curve_that_bamextras_reads_gives_the_stated_recruits_at_msy(
+    small, at_truth, tmp_path, recruitment
+):
+    model = small.with_settings({f"recruitment.{key}": value for key, value in recruitment.items()})
+    x = bam_py.export(at_truth(model), tmp_path / "x.rdat")
+    parms = x["parms"]
+    steep, log_r0 = x["parm.cons"][["steep", "log.R0"]].iloc[7]
+    bias = next(value for name, value in parms.items() if "biascorr" in name)
+    spr = parms["sprmsy"] / parms["Phi0"]
+    recruits = np.exp(log_r0) * (4 * steep * bias * spr - (1 - steep)) / ((5 * steep - 1) * spr)
+    assert recruits == pytest.approx(parms["Rmsy"])
+    if recruitment:
+        assert x["info"]["rec.model"] == "Mean" and x["parm.cons"]["steep"][3] < 0
+
+
+def test_an_msy_that_bams_equations_would_not_find_is_warned_of(small, by_year, at_truth, tmp_path, caplog):
+    for model, cause in (
+        (small, None),
+        (small.with_settings({"reference_points.msy_of": "all_deaths"}), "count only landings"),
+        (by_year, None),
+        (by_year.with_settings({"life_history_years.unfished": "first"}), "anchor the stock-recruit curve"),
+    ):
+        caplog.clear()
+        bam_py.export(at_truth(model), tmp_path / "x.rdat", overwrite=True)
+        assert cause in caplog.text if cause else not caplog.text
+
+
 def test_landings_in_tonnes_become_thousands_of_pounds(truth, tmp_path):
     series = bam_py.export(truth, tmp_path / "x.rdat")["t.series"]
     tonnes = truth.model.data.removals["line"]
@@ -87,6 +128,7 @@ def test_red_snapper_is_bams_own_file_element_by_element(sedar73, shared, tmp_pa
     bam["parm.cons"], ours["parm.cons"] = bam["parm.cons"].iloc[-1], ours["parm.cons"].iloc[-1]
     # A slip of BAM's, a gradient that an evaluation lacks, and SDNRs that allow for dispersion here.
     different = {"E.EF30.num", "gradient.max", *(name for name in bam["sdnr"].index if ".U." not in name)}
+    different.add("steep")  # which mean recruitment does not use: 0.99 in BAM's, and 1 in ours
     compared = 0
     for part in set(bam) - {"info", "parm.tvec.cons", "parm.avec.cons"}:
         theirs, mine = (

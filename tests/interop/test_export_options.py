@@ -5,7 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bam_py
+from bam_py.interop.bam.limits import require_within_bam
 from tests.fits.observed_stock import MORE, SETTINGS, tables
+from tests.model import divided_stock
 
 TREND, DENSITY = {"rate": 0.02, "until": 2010}, {"exponent": 0.4}
 SHARED_F = {"kind": "discards", "units": "numbers", "f_of": "sport", "release_mortality": 0.3}
@@ -137,6 +139,13 @@ def test_what_bams_file_cannot_hold_is_refused_by_name_in_one_message(small, at_
         assert words in str(refusal.value)
     assert "index.young" not in str(refusal.value)
     assert not any(tmp_path.iterdir())
+
+
+def test_seasons_areas_and_morphs_are_refused_by_name():
+    with pytest.raises(bam_py.InputError) as refusal:
+        require_within_bam(divided_stock.divided(), "cannot be exported")
+    for words in ("seasons (seasons)", "areas (area.", "movement (movement.", "growth morphs (morph.fast"):
+        assert words in str(refusal.value)
 
 
 def test_a_model_with_two_sexes_is_not_compared_with_bam(small, at_truth, tmp_path):

@@ -7,6 +7,7 @@ from bam_py.spec.schema import ModelFile, curve_key
 from bam_py.spec.varying_parameters import varying_parameters
 from bam_py.wording import listed
 
+RECRUITMENT_MODELS = {"mean": "Mean", "beverton_holt": "BH-steep", "ricker": "Ricker-steep"}
 _OF_FLEETS = {
     "retention": "a curve of retention",
     "release_mortality_curve": "a curve of release mortality",
@@ -27,6 +28,10 @@ def beyond_bam(spec: ModelFile) -> dict[str, list[str]]:
     """Each such option in words, with the keys that ask for it."""
     found = {
         "two sexes": ["sexes"] if spec.sexes else [],
+        "seasons": ["seasons"] if spec.seasons else [],
+        "areas": [f"area.{name}" for name in spec.area],
+        "movement": [f"movement.{name}" for name in spec.movement],
+        "growth morphs": [f"morph.{name}" for name in spec.morph],
         "recruits that settle during the year": ["settlement"] if spec.settlement else [],
         "curves by length": [curve_key(name) for name, one in spec.curves.items() if one.axis == "length"],
     }
@@ -35,7 +40,7 @@ def beyond_bam(spec: ModelFile) -> dict[str, list[str]]:
             f"fleet.{name}.{option}" for name, fleet in spec.fleet.items() if getattr(fleet, option)
         ]
     for name, index in spec.index.items():
-        if not index.is_abundance:
+        if index.units not in ("numbers", "weight", "spawners", "recruits"):
             found.setdefault(f"the {index_in_words(index)}", []).append(f"index.{name}")
     for name, series in spec.composition.items():
         if series.kind not in ("age", "length"):
@@ -49,7 +54,7 @@ def beyond_bam(spec: ModelFile) -> dict[str, list[str]]:
         key for key in varying_parameters(spec) if key.startswith("recruitment.")
     ]
     found["this stock-recruit curve"] = (
-        ["recruitment.form"] if spec.recruitment.form in ("hockey_stick", "ricker_power") else []
+        [] if spec.recruitment.form in RECRUITMENT_MODELS else ["recruitment.form"]
     )
     found["R0 as mean recruitment"] = ["recruitment.r0_is"] if spec.recruitment.r0_is == "mean" else []
     found["year classes before the first year"] = (

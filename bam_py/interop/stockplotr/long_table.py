@@ -37,6 +37,8 @@ def long_table(fit: Fit) -> pd.DataFrame:
     table = pd.concat(_LongRows(fit).in_order(), ignore_index=True).reindex(columns=list(COLUMNS))
     later = table["year"] > fit.model.settings.years[1]
     table["era"] = pd.Series(np.where(later, "fore", "time")).where(table["year"].notna())
+    gutted = [name for name, fleet in fit.model.settings.fleet.items() if fleet.gutted]
+    table.loc[table["fleet"].isin(gutted) & (table["units"] == "t"), "units"] = "t, gutted"
     return table
 
 

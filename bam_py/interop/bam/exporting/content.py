@@ -2,11 +2,15 @@
 
 from typing import Any
 
+import numpy as np
+
 from bam_py.assembly.layout import assemble
 from bam_py.fits.result import Fit, from_solution, solution_of
 from bam_py.fits.solution import Solution
 from bam_py.interop.bam.exporting import by_age, by_year, parameters, scalars
 from bam_py.interop.bam.exporting.names import BamNames
+from bam_py.management.equilibrium import Fishery
+from bam_py.wording import listed
 
 
 def _with_apical_f(fit: Fit) -> Fit:
@@ -46,3 +50,21 @@ def bam_content(fit: Fit) -> dict[str, Any]:
     }
     # FishGraph passes over a part that is absent, but stops at one that is empty.
     return {name: part for name, part in content.items() if len(part)}
+
+
+def other_msy(fit: Fit) -> str | None:
+    """A warning, if BAM's equations would find another MSY in this file than the one that it states."""
+    spec = fit.model.settings
+    fishery = Fishery(solution_of(fit).state, spec)
+    causes = []
+    if spec.reference_points.msy_of != "landings" and fishery.discarded.any():
+        causes.append("count only landings, whatever `msy_of` says")
+    anchored_elsewhere = not np.isclose(fishery.stock_recruit.unfished_spawners, fishery.unfished_spawners)
+    if spec.recruitment.form != "mean" and anchored_elsewhere:
+        causes.append("anchor the stock-recruit curve at the life history of the reference years")
+    if not causes:
+        return None
+    return (
+        "R tools that work MSY out again from this file, such as bamExtras' get_ref_pts, will not get the "
+        f"fit's, since they {listed(causes)}. The fit's own is in `parms`."
+    )

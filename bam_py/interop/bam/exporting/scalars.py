@@ -10,13 +10,13 @@ from bam_py.fits.solution import Solution
 from bam_py.formulas.units import TONNES_PER_UNIT
 from bam_py.interop.bam.exporting.names import BamNames
 from bam_py.interop.bam.exporting.parameters import log_q_shift
+from bam_py.interop.bam.limits import RECRUITMENT_MODELS
 from bam_py.management.equilibrium import Equilibrium, Fishery
 from bam_py.management.history import current_exploitation
 from bam_py.management.reference_points import MSY, f_at_spr, minimum_stock_size, spr_name
 from bam_py.management.status import ratio
 from bam_py.version import __version__
 
-RECRUITMENT_MODELS = {"mean": "Mean", "beverton_holt": "BH-steep", "ricker": "Ricker-steep"}
 USUAL_SPR = (0.2, 0.3, 0.4)
 
 
