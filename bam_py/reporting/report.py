@@ -11,7 +11,7 @@ from bam_py.arguments.progress import Progress, silent
 from bam_py.errors import InputError
 from bam_py.figures.common import Result
 from bam_py.fits.result import Fit
-from bam_py.io.atomic import atomic_file, check_is_path
+from bam_py.io.atomic import atomic_file, check_is_path, check_writable
 from bam_py.io.results import plotstyle
 from bam_py.io.results.folders import check_destination, result_folder
 from bam_py.parallel.executors import check_workers
@@ -174,6 +174,7 @@ def _check(
         check_is_path(out)
         if Path(out).suffix.lower() not in (".html", ".htm", ".docx"):
             raise InputError(out, "the name must end in .html for a web page, or .docx for a Word document")
+        check_writable(out)
         if Path(out).exists() and not overwrite:
             raise InputError(out, "this file exists. Choose another name, or pass --overwrite")
     if files is not None:
