@@ -15,6 +15,9 @@ BiasCorrection = Annotated[
 ]
 Predict = Annotated[str | None, Option(metavar="LENGTHS", help="Lengths to convert, such as 400,500.")]
 Range = tuple[float, float]
+CaptureMonth = Annotated[
+    str | None, Option(metavar="MONTH", help="For whole ages: when the fish were typically caught.")
+]
 
 
 def growth(
@@ -35,9 +38,7 @@ def growth(
     year: Annotated[str | None, column("Year or date, for residuals and sample counts by year.")] = None,
     length_unit: shared.LengthUnit = None,
     birth_month: shared.BirthMonth = None,
-    capture_month: Annotated[
-        str | None, Option(metavar="MONTH", help="For whole ages: when the fish were typically caught.")
-    ] = None,
+    capture_month: CaptureMonth = None,
     curve_name: Annotated[str, Option(help="Which of the model's growth curves this is.")] = "population",
     method: Annotated[
         str | None, Option(help="least_squares, or likelihood, which size limits or --variance imply.")
@@ -121,6 +122,10 @@ def morphs(
     warmup: Annotated[int, Option(help="Draws discarded from each chain.")] = 1000,
     draws: Annotated[int, Option(help="Draws kept from each chain.")] = 2500,
     seed: Annotated[int, Option(help="The same seed gives the same draws.")] = 1,
+    length_unit: shared.LengthUnit = None,
+    birth_month: shared.BirthMonth = None,
+    capture_month: CaptureMonth = None,
+    into: shared.Into = None,
     where: shared.Where = None,
     sheet: shared.Sheet = None,
     out: shared.Out = None,

@@ -51,7 +51,7 @@ def set_curve(model: ModelFolder, result: Result, target: GrowthTarget) -> None:
             "the curve then gives length in mid-year."
         )
     curves = result.summary.get("curves_by_sex_mm") or {None: result.summary["curve_mm"]}
-    means = {sex: _as_stated(model, name, curve) for sex, curve in curves.items()}
+    means = {sex: as_stated(model, name, curve) for sex, curve in curves.items()}
     model.stop_using_table(f"{section}.length_file")
     by_sex.set_parameters(model, section, means)
     for key in target.spread.keys if target.spread else ("cv",):
@@ -61,11 +61,11 @@ def set_curve(model: ModelFolder, result: Result, target: GrowthTarget) -> None:
     if None not in curves and model.states("sexes.change"):
         model.notes.append("In the model, a fish that changes sex takes the other sex's length at once.")
     drawn = by_sex.draws_by_sex(result.tables.get("draws"), section, dict.fromkeys(curves, CURVE))
-    drawn = drawn and {sex: _as_stated(model, name, curve) for sex, curve in drawn.items()}
+    drawn = drawn and {sex: as_stated(model, name, curve) for sex, curve in drawn.items()}
     by_sex.set_parameter_draws(model, f"growth_{name}", section, means, drawn)
 
 
-def _as_stated(model: ModelFolder, name: str, curve: Mapping[str, Any]) -> dict[str, Any]:
+def as_stated(model: ModelFolder, name: str, curve: Mapping[str, Any]) -> dict[str, Any]:
     """On the curve's own clock, and with a length at a stated age in place of t0 or of Linf."""
     usual = {key: curve[key] for key in CURVE} | {"t0": curve["t0"] + clock_offset(model, name)}
     stated = dict(usual)

@@ -10,13 +10,19 @@ import pandas as pd
 from bam_py.arguments.progress import Progress, silent
 from bam_py.errors import InputError, Problems
 from bam_py.lifehistory import usual
+from bam_py.lifehistory._growth import for_model
+from bam_py.lifehistory._growth.into_model import require_writable
+from bam_py.lifehistory._morphs import into_model
 from bam_py.lifehistory._morphs.model import MorphPriors
-from bam_py.lifehistory.arguments import Names
+from bam_py.lifehistory.arguments import Month, Names
 from bam_py.lifehistory.labels import in_natural_order, same_label
+from bam_py.lifehistory.model_folder import open_model
 from bam_py.lifehistory.result import Result, analysis
 from bam_py.lifehistory.sample import Data, FishTable
 from bam_py.lifehistory.stage_labels import is_unknown, numeric_codes
 from bam_py.lifehistory.tallies import warn_of_tally
+from bam_py.lifehistory.units import length_unit_of
+from bam_py.spec.fields import POPULATION
 from bam_py.wording import listed
 
 MOST_MORPHS = 6
@@ -41,6 +47,10 @@ def morphs(
     warmup: int = 1000,
     draws: int = 2500,
     seed: int = 1,
+    length_unit: str | None = None,
+    birth_month: Month | None = None,
+    capture_month: Month | None = None,
+    into: str | Path | None = None,
     where: Names = (),
     sheet: str | None = None,
     out: str | Path | None = None,
@@ -77,6 +87,10 @@ def morphs(
         How many draws of each chain are discarded, and how many are kept.
     seed : int
         The same seed gives the same draws.
+    length_unit, birth_month, capture_month : optional
+        As for `growth`. They convert the curves for `into`.
+    into : str or Path, optional
+        A model folder to write the preferred mixture into, as its growth morphs, with their draws.
     where : str or list of str
         Conditions that rows must meet, such as "sex=female,male" or "age<50".
     sheet : str, optional
@@ -96,6 +110,12 @@ def morphs(
     """
     if find_spec("numpyro") is None:
         raise InputError("morphs", 'this needs NumPyro. Install it with: pip install "bam-py[bayes]"')
+    if model := open_model(into):
+        require_writable(model, POPULATION, is_by_sex=False)
+    elif length_unit or birth_month or capture_month:
+        raise InputError(
+            "into", "`length_unit`, `birth_month` and `capture_month` serve only to write a model"
+        )
     sample = FishTable(data, [length, age, known, group], where, sheet)
     lengths = sample.positive(length)
     ages = sample.ages(age, whole=False)
@@ -108,6 +128,13 @@ def morphs(
     warn_of_tally(sample)
     sample.settle()
     fish = sample.frame(group=groups, age=ages, length=lengths, known=labels)
+    if model:
+        shift = for_model.age_shift(sample, ages[sample.kept], birth_month, capture_month)
+        target = for_model.GrowthTarget(
+            POPULATION, length_unit_of(sample, length, length_unit, lengths), shift
+        )
+        model.check_fish_ages(ages[sample.kept])
+        for_model.require_convertible(target, ages[sample.kept])
     label_names = in_natural_order(filter(None, fish["known"]))
     if counts is None:
         counts = (1, max(2, len(label_names)))
@@ -128,7 +155,10 @@ def morphs(
 
     settings = MixtureSampling(chains, warmup, draws, seed)
     sample.notes += _doubts_of_priors(priors, fish["length"])
-    return morph_result(sample, fish, wanted, label_names, priors, settings, progress)
+    result = morph_result(sample, fish, wanted, label_names, priors, settings, progress)
+    if model and model.accepts(result, into_model.is_usable(result)):
+        model.write(result, lambda: into_model.set_morphs(model, result, target))
+    return result
 
 
 def _doubts_of_priors(priors: MorphPriors, lengths: pd.Series) -> list[str]:
