@@ -51,6 +51,8 @@ def set_morphs(model: ModelFolder, result: Result, target: GrowthTarget) -> None
         section = f"growth.{curve}"
         require_writable(model, curve, is_by_sex=False)
         model.stop_using_table(f"{section}.length_file")
+        if not stated:
+            model.set(f"morph.{morph.name}", {"label": morph.name.replace("_", " ").capitalize()})
         if curve != POPULATION:
             model.set(f"morph.{morph.name}", {"growth": curve})
             model.set(section, {key: model.number(f"growth.{POPULATION}.{key}") for key in _SHARED_KEYS})
