@@ -86,7 +86,7 @@ def simulated(file: dict[str, Any], folder: Path, f: float) -> bam_py.Assessment
 
 def measured(axis: str, count: int, own_data: bool) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
-        os.environ["BAM_PY_CACHE"] = folder
+        os.environ["XDG_CACHE_HOME"] = folder
         f = 0.25 / count if own_data and axis == "season" else 0.25
         model = simulated(model_file(axis, count, own_data), Path(folder), f)
         seconds = []
