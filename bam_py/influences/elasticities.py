@@ -19,6 +19,7 @@ from bam_py.spec.schema import ModelFile
 from bam_py.wording import listed
 
 STEP = 1e-6  # relative; or absolute, for an input of 0
+INTEGRATED_STEP = 1e-4  # above the noise of a marginal gradient
 REAL_CHANGES = (1.1, 0.9)
 SMALL_CHANGES = (1.01, 0.99)  # which M may not follow, if it is rounded
 SHAPE_M = ("mortality.", "growth.population.", "weight.")
@@ -57,7 +58,9 @@ def slopes_of(response: Response, inputs: Sequence[FixedInput]) -> tuple[list[Sl
     states = [state]
     for one in inputs:
         # Downwards first, since many are shares of 1.
-        widths = STEP * (one.value or 1.0) * np.array([-1, 1])
+        widths = (
+            (INTEGRATED_STEP if response.is_integrated else STEP) * (one.value or 1.0) * np.array([-1, 1])
+        )
         variants = ((width, _variant(response, one, layout, one.value + width)) for width in widths)
         width, variant = next((pair for pair in variants if pair[1]), (0.0, None))
         if variant is None:

@@ -9,9 +9,8 @@ import pandas as pd
 
 from bam_py.arguments.progress import Progress, silent
 from bam_py.errors import InputError, Problems
-from bam_py.fits.laplace_fit import LAPLACE
 from bam_py.fits.refits import base_fit
-from bam_py.fits.result import Fit, solution_of, uncertainty_of
+from bam_py.fits.result import Fit, solution_of
 from bam_py.influences.answers import QUANTITIES
 from bam_py.influences.elasticities import inputs_table, slopes_of
 from bam_py.influences.fixed_inputs import FixedInput, fixed_inputs
@@ -39,7 +38,7 @@ def influence(
     Parameters
     ----------
     result
-        A converged fit by penalised likelihood, or its folder. A model is fitted first.
+        A converged fit, or its folder. A model is fitted first.
     out
         A folder to save the result in.
     sd
@@ -62,11 +61,9 @@ def influence(
     table = solution.layout.parameters
     inputs = fixed_inputs(solution)
     sds = checked_sds(sd, inputs, [name for name, slot in table.slots.items() if table.estimated[slot]])
-    uncertainty = uncertainty_of(base)
-    assert uncertainty is not None
     with single_threaded(), np.errstate(all="ignore"):
         progress("Finding the Hessian")
-        response = Response(solution, uncertainty.slots, base.summary["kinks"])
+        response = Response(base)
         progress("Moving each fixed input")
         slopes, stuck = slopes_of(
             response, [one for one in inputs if one.stated or one.value or one.key in sds]
@@ -93,11 +90,6 @@ def influence(
 
 
 def _check_fit(base: Fit) -> None:
-    instead = "`bam-py sensitivity` and `bam-py diagnose` refit it with an input changed or a series left out"
-    if base.summary["method"] == LAPLACE:
-        kind = "is a state-space model" if base.model.settings.process_error else "was fitted with `laplace`"
-        cause = f"this {kind}, whose variances would move in ways that `influence` does not follow. {instead}"
-        raise InputError("result", cause)
     if not base.converged:
         raise InputError("result", "this fit did not converge, so its Hessian cannot show what drives it")
     if np.isnan(base.summary["f_ref"]):

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bam_py.errors import InputError, Problems, did_you_mean
 from bam_py.fits.result import Fit, whole_uncertainty_of
-from bam_py.fits.uncertainty import STEP, Z_95, along_recruitment_errors, interval
+from bam_py.fits.uncertainty import STEP, Z_95, along_recruitment_errors, interval, moved_states
 from bam_py.influences.answers import QUANTITIES
 from bam_py.influences.elasticities import Slope, changes_at
 from bam_py.influences.fixed_inputs import ALL, FixedInput
@@ -72,9 +72,12 @@ def _variance_of_the_fit(fit: Fit, response: Response) -> np.ndarray:
     uncertainty = whole_uncertainty_of(fit)
     assert uncertainty is not None
     solution = response.solution
-    moved = [solution, *along_recruitment_errors(solution, uncertainty)]
-    base, *others = response.answers.of(np.array([flatten_state(one.state) for one in moved]))
-    return response.errors**2 + sum(((other - base) / STEP) ** 2 for other in others)
+    moved = [flatten_state(one.state) for one in (solution, *along_recruitment_errors(solution, uncertainty))]
+    if response.is_integrated:  # the random effects have errors of their own
+        moved += list(moved_states(solution, uncertainty))
+    found = response.answers.of(np.array(moved))
+    variance = (((found[1:] - found[0]) / STEP) ** 2).sum(axis=0)
+    return variance if response.is_integrated else variance + response.errors**2
 
 
 def _doubt(response: Response, slope: Slope, sd: float, errors: np.ndarray) -> str:

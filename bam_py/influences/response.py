@@ -8,7 +8,7 @@ still missed, and so tells whether the answer can be trusted.
 Parameters on a bound stay there, and a minimum on a kink stays on it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,8 @@ from bam_py.errors import InputError
 from bam_py.estimation.compiled_objective import CompiledObjective
 from bam_py.estimation.curvature import invert, quick_curvature
 from bam_py.estimation.optimiser import InverseHessian
-from bam_py.fits.solution import Solution
+from bam_py.fits.laplace_fit import LAPLACE
+from bam_py.fits.result import Fit, solution_of, uncertainty_of
 from bam_py.influences.answers import Answers
 from bam_py.influences.ties import HeldTies
 from bam_py.spec.parameter import Role
@@ -47,20 +48,32 @@ class _Place(NamedTuple):
 
 
 class Response:
-    def __init__(self, solution: Solution, informed: np.ndarray, kinks: list[str]) -> None:
-        """`informed` are the slots that have standard errors."""
-        self.solution = solution
+    def __init__(self, fit: Fit) -> None:
+        """`x` holds the estimates. In a Laplace fit they are the fixed effects, which the rest follow."""
+        solution = self.solution = solution_of(fit)
+        uncertainty = uncertainty_of(fit)
+        assert uncertainty is not None
         self.answers = Answers(solution)
         table = solution.layout.parameters
         values = solution.values
         on_bound = table.estimated & ((values <= table.lower) | (values >= table.upper))
-        free = np.union1d(informed, np.flatnonzero(on_bound))
+        free = np.union1d(uncertainty.slots, np.flatnonzero(on_bound))
+        whole = CompiledObjective(solution.layout, values).restricted(values, free)
+        self.is_integrated = fit.summary["method"] == LAPLACE and bool(fit.summary.get("random_effects"))
+        if self.is_integrated:
+            from bam_py.influences.integrated import IntegratedObjective  # SciPy is slow to import
+
+            whole = IntegratedObjective(whole, values)
+        free = whole.free
         self.x = values[free]
         self.held = on_bound[free]
-        whole = CompiledObjective(solution.layout, values).restricted(values, free)
-        self.ties = HeldTies(whole, self.x, ~self.held, kinks)
-        self.objective = self.ties.blend
-        self.hessian, state_slopes = quick_curvature(self.objective, self.x)
+        self.ties = HeldTies(whole, self.x, ~self.held, fit.summary["kinks"])
+        self.objective: Any = self.ties.blend
+        self.hessian, state_slopes = (
+            self.objective.curvature(self.x, uncertainty)
+            if self.is_integrated
+            else quick_curvature(self.objective, self.x)
+        )
         inside = np.ix_(~self.held, ~self.held)
         if (covariance := invert(self.hessian[inside])) is None:
             raise InputError(
@@ -103,7 +116,7 @@ class Response:
         )
         return state, step
 
-    def followed(self, objective: CompiledObjective, x: np.ndarray) -> NewMinimum:
+    def followed(self, objective: Any, x: np.ndarray) -> NewMinimum:
         """From `x`, in a few steps at most."""
         inverse = InverseHessian(self.covariance)
         here = self._with_catches_fitted(objective, x)
@@ -128,6 +141,9 @@ class Response:
             if not (doubt > CLOSE_ENOUGH * np.abs(self.slopes @ (here.x + step - self.x)) + NO_CHANGE).any():
                 break
         doubt = doubt + self._off_bounds(here.gradient + self.gradient) + self.ties.off_kinks(forces)
+        # The Laplace approximation keeps to one smooth piece, whatever becomes of the curves' peaks.
+        if self.is_integrated and objective.overtaken(here.x):
+            doubt = doubt + np.inf
         return NewMinimum(here.state, length * self.slopes @ step, doubt)
 
     def _at(self, objective: CompiledObjective, x: np.ndarray) -> _Place:

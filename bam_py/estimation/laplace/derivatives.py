@@ -5,6 +5,8 @@ which parts of the model, such as selectivity and F, do not move with the effect
 """
 
 from collections.abc import Callable
+from copy import copy
+from typing import Self
 
 import jax
 import numpy as np
@@ -105,6 +107,12 @@ class CompiledDerivatives:
         self._third = compiled(
             f"third {structure!r}", third, for_third, third_agrees, progress, rough_test=True
         ).run
+
+    def given(self, data: tuple[jax.Array, jax.Array]) -> Self:
+        """For a model of the same shape, from its packed floats and whole numbers."""
+        other = copy(self)
+        other._data = data
+        return other
 
     def products(self, values: np.ndarray, peaks: np.ndarray) -> np.ndarray:
         found = self._each_batch(lambda batch: self._second(values, self._seeds[batch], peaks, *self._data))

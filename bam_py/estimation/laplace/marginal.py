@@ -5,6 +5,7 @@ from typing import Self
 import numpy as np
 
 from bam_py.arguments.progress import Progress, silent
+from bam_py.assembly.layout import Layout
 from bam_py.estimation.compiled_objective import CompiledObjective
 from bam_py.estimation.kinks import TIED, Tie
 from bam_py.estimation.laplace.derivatives import CompiledDerivatives
@@ -99,6 +100,17 @@ class MarginalObjective(CompiledObjective):
         other.whole = self.whole.with_peaks(
             np.where(peaks.any(axis=1, keepdims=True), peaks, self.whole.peaks)
         )
+        return other
+
+    def of_model(self, layout: Layout, values: np.ndarray) -> Self | None:
+        if (whole := self.whole.of_model(layout, values)) is None:
+            return None
+        other = self.restricted(values, self.free)
+        other.layout = layout
+        other.whole = whole
+        other._derivatives = self._derivatives.given(whole._data)
+        other._constant = missing_constant(layout)
+        other._found = []
         return other
 
     def following(self, ties: list[Tie]) -> Self:
