@@ -17,8 +17,8 @@ def show_title(name: str, simulated: bool) -> None:
 
 
 def show_fit(fit: "Fit") -> None:
-    from bam_py.fits.descriptions import sexes_in_words
-    from bam_py.fits.summary import APICAL, headline
+    from bam_py.fits.descriptions import divisions_in_words, sexes_in_words
+    from bam_py.fits.summary import APICAL, areas_at_a_glance, headline
 
     summary = fit.summary
     show_title(summary["name"], summary["simulated"])
@@ -52,6 +52,10 @@ def show_fit(fit: "Fit") -> None:
         say(sexes)
     if "male_share" in fit.timeseries:
         say(_male_share(fit))
+    if divisions := divisions_in_words(fit.model.settings):
+        say(" ".join(divisions))
+    if "timeseries_by_area" in fit.tables:
+        show_table(areas_at_a_glance(summary, fit.model.settings, fit.tables["timeseries_by_area"]))
     if life_history := summary.get("life_history_years"):
         say(life_history)
     say(summary["status"], style="bold")

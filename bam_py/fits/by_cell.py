@@ -1,9 +1,12 @@
 """A fit's tables by age.
 
 Each has one row for each age, with sums over the groups, or means weighted by their numbers. Maturity and
-fecundity are the females'. With two sexes each table also has a twin, `NAME_by_group`, with a column `sex`.
+fecundity are the females'. With sexes, morphs or areas each table also has a twin, `NAME_by_group`, with a
+column for each of those. A series' curves are those of the fish in its own areas.
 """
 
+from collections.abc import Collection, Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -12,14 +15,16 @@ import pandas as pd
 from bam_py.assembly.sizes import by_cell, by_sex_and_cell, growth_curves
 from bam_py.assembly.spawning import spawning_share
 from bam_py.fits import series_curves
+from bam_py.fits.groups import group_axes, joined, numbers_met, within_reach
 from bam_py.fits.solution import Solution
 from bam_py.formulas.units import TONNES_PER_UNIT
 from bam_py.management.equilibrium import Fishery
 from bam_py.management.history import removals
 from bam_py.management.reference_points import reference_name
 from bam_py.model.biology import mean_over, start_of_year_biomass
+from bam_py.model.places import place_shares, stock_wide
 from bam_py.spec.fields import POPULATION, by_year
-from bam_py.spec.parameter import SEXES
+from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.spec.schema import ModelFile
 
 NO_FISH = 1e-300  # so that an age without fish takes the plain mean of the sexes
@@ -31,6 +36,9 @@ class CellTable(NamedTuple):
     columns: dict[str, np.ndarray]  # [row, cell]
     summed: tuple[str, ...] = ()  # the other columns are averaged
     numbers: np.ndarray | None = None  # [row or 1, cell]: the weights of those means
+    # Columns of F as the stock's tables take them: with fish that move, a mean over places season by season.
+    stock_wide: Mapping[str, np.ndarray] = MappingProxyType({})
+    reached: np.ndarray | None = None  # [row, cell]: whether a group has a row in the twin
 
 
 def grid(**axes: object) -> dict[str, np.ndarray]:
@@ -40,7 +48,7 @@ def grid(**axes: object) -> dict[str, np.ndarray]:
 
 
 def mean_by_age(solution: Solution, values: np.ndarray, numbers: np.ndarray | None) -> np.ndarray:
-    """Over the sexes, weighted by `numbers`."""
+    """Over the groups, weighted by `numbers`."""
     structure = solution.layout.inputs.structure
     if structure.groups == 1 or numbers is None:
         return values
@@ -62,32 +70,30 @@ def tables_by_age(solution: Solution) -> dict[str, pd.DataFrame]:
         stated["retention"] = retention
     tables = {}
     for name, table in stated.items():
+        whole = table._replace(columns=table.columns | dict(table.stock_wide))
         by_age = {
-            key: _pooled(spec, table, key, len(spec.each_sex) if key in OF_FEMALES else 1)
-            for key in table.columns
+            key: _pooled(spec, whole, key, ["sex"] if key in OF_FEMALES else []) for key in table.columns
         }
         by_age = {key: values[..., : len(spec.all_ages)] for key, values in by_age.items()}
         tables[name] = rows_by_cell(table.labels, grid(age=spec.all_ages), by_age)
-        if spec.sexes:
-            cells = grid(sex=SEXES, age=spec.all_ages)
-            by_sex = {key: _pooled(spec, table, key, len(SEXES)) for key in table.columns}
-            tables[f"{name}_by_group"] = rows_by_cell(table.labels, cells, by_sex)
+        if axes := group_axes(spec):
+            by_group = {key: _pooled(spec, table, key, axes) for key in table.columns}
+            twin = rows_by_cell(table.labels, grid(**axes, age=spec.all_ages), by_group)
+            if spec.area and table.reached is not None:
+                twin = twin[joined(spec, table.reached, axes).ravel() > 0].reset_index(drop=True)
+            tables[f"{name}_by_group"] = twin
     return tables
 
 
-def _pooled(spec: ModelFile, table: CellTable, column: str, kept: int) -> np.ndarray:
-    """With the groups joined into this many: one, or the two sexes."""
-
-    def total(cells: np.ndarray) -> np.ndarray:
-        by_group = cells.reshape(*cells.shape[:-1], kept, len(spec.groups) // kept, len(spec.all_ages))
-        return by_group.sum(axis=-2).reshape(*cells.shape[:-1], kept * len(spec.all_ages))
-
+def _pooled(spec: ModelFile, table: CellTable, column: str, kept: Collection[str]) -> np.ndarray:
+    """With the groups joined, but for these axes."""
     values = table.columns[column]
-    if len(spec.groups) == kept:
+    if spec.settlements == 1 and all(axis in kept for axis in group_axes(spec)):
         return values
     if column in table.summed or table.numbers is None:
-        return total(values)
-    return total(values * (table.numbers + NO_FISH)) / total(table.numbers + NO_FISH)
+        return joined(spec, values, kept)
+    weights = table.numbers + NO_FISH
+    return joined(spec, values * weights, kept) / joined(spec, weights, kept)
 
 
 def female_cells(spec: ModelFile) -> np.ndarray:
@@ -129,6 +135,11 @@ def _at_age(solution: Solution, growth: CellTable, numbers: np.ndarray) -> CellT
         female = female_cells(spec)
     else:
         female = by_cell(spec, mean_over(years, spawning_share(layout.assessment, "proportion_female")))
+    selectivities = {
+        "landings_selectivity": fishery.landed,
+        "discards_selectivity": fishery.discarded,
+        "total_selectivity": fishery.selectivity,
+    }
     columns = {
         "length": lengths[0] if len(lengths) else np.full_like(state.m, np.nan),
         "weight_kg": state.weight / TONNES_PER_UNIT["kg"],
@@ -137,10 +148,8 @@ def _at_age(solution: Solution, growth: CellTable, numbers: np.ndarray) -> CellT
         "maturity": mean_over(years, life.maturity),
         "spawning_output": state.spawning_output,
         "initial_f": solution.prediction.stock.initial_f,
-        "landings_selectivity": state.seasons.over_year(fishery.landed),
-        "discards_selectivity": state.seasons.over_year(fishery.discarded),
-        "total_selectivity": state.seasons.over_year(fishery.selectivity),
-        "numbers_at_reference": point.recruits * fishery.per_recruit(point.f).numbers,
+        **{name: state.seasons.over_year(f) for name, f in selectivities.items()},
+        "numbers_at_reference": point.recruits * fishery.per_recruit(point.multiple).numbers,
     }
     if eggs := spec.spawning.fecundity:
         females = np.where(female_cells(spec), 1.0, np.nan)
@@ -148,7 +157,19 @@ def _at_age(solution: Solution, growth: CellTable, numbers: np.ndarray) -> CellT
             "batch_fecundity": females * mean_over(years, life.per_spawner),
             "batches": females * by_cell(spec, np.array(eggs.batches) * np.ones(len(spec.all_ages))),
         }
-    return CellTable({}, columns, ("numbers_at_reference",), numbers)
+    means = {name: stock_wide(f, state.place_shares) for name, f in selectivities.items() if spec.has_places}
+    return CellTable({}, columns, ("numbers_at_reference",), numbers, means)
+
+
+def _only_of_morphs(spec: ModelFile) -> set[str | None]:
+    """Those growth curves show as the population's, in that morph."""
+    every = [series for section in DATA_OF_SECTION for series in getattr(spec, section).values()]
+    used = {
+        POPULATION,
+        spec.spawning.growth,
+        *(name for one in every for name in spec.growth_of(one).values()),
+    }
+    return {morph.growth for morph in spec.morph.values()} - used
 
 
 def _growth(solution: Solution, numbers: np.ndarray) -> CellTable:
@@ -156,7 +177,8 @@ def _growth(solution: Solution, numbers: np.ndarray) -> CellTable:
     layout = solution.layout
     life = solution.prediction.life
     spec = layout.spec
-    names = growth_curves(layout.spec)
+    hidden = _only_of_morphs(spec) if spec.morph else set()
+    names = [name for name in growth_curves(spec) if name not in hidden]
     rows = [layout.sizes.length_rows(name, np.array(spec.all_years)) for name in names]
     years = layout.inputs.averaging.reference.years
     weights = life.weights if spec.weight.a is not None else np.full_like(life.lengths, np.nan)
@@ -176,12 +198,17 @@ def _numbers(solution: Solution) -> CellTable:
     """At the start of each year, and of the year after the last, which has no F."""
     first, last = solution.layout.spec.years
     stock = solution.prediction.stock
+    no_f = np.full_like(stock.numbers[0], np.nan)
     columns = {
         "numbers": stock.numbers,
         "biomass": start_of_year_biomass(stock.numbers, solution.prediction.life),
-        "f": np.vstack([stock.f_at_age, np.full_like(stock.f_at_age[0], np.nan)]),
+        "f": np.vstack([stock.f_at_age, no_f]),
     }
-    return CellTable(grid(year=range(first, last + 2)), columns, ("numbers", "biomass"), stock.numbers)
+    means = {}
+    if places := solution.layout.inputs.biology.places:
+        shares = place_shares(stock.years, stock.seasons, places)
+        means["f"] = np.vstack([stock_wide(stock.f_by_season, shares), no_f])
+    return CellTable(grid(year=range(first, last + 2)), columns, ("numbers", "biomass"), stock.numbers, means)
 
 
 def _removals(solution: Solution) -> CellTable:
@@ -190,7 +217,9 @@ def _removals(solution: Solution) -> CellTable:
     fished = layout.inputs.fishing.fished > 0
     labels = grid(fleet=list(layout.spec.fleet), year=layout.spec.all_years)
     columns = {"numbers": caught.numbers[fished], "weight": caught.weight[fished]}
-    return CellTable({name: one[fished.ravel()] for name, one in labels.items()}, columns, tuple(columns))
+    reach = np.array([within_reach(layout.spec, fleet) for fleet in layout.spec.fleet.values()])
+    labels = {name: one[fished.ravel()] for name, one in labels.items()}
+    return CellTable(labels, columns, tuple(columns), reached=reach[fished.nonzero()[0]])
 
 
 def _selectivity(solution: Solution) -> CellTable:
@@ -204,12 +233,13 @@ def _selectivity(solution: Solution) -> CellTable:
         curves = series_curves.selected(solution, series)
         names = by_year({first: layout.curves.original(one) for first, one in periods.items()}, years)
         spans = series_curves.unchanging_spans(layout.curves.by_group(periods, years), curves, names)
+        met = numbers_met(solution, series)
         for start, end in zip(*spans, strict=True):
-            numbers = solution.prediction.stock.numbers[start:end].sum(axis=0)
+            numbers = met[start:end].sum(axis=0)
             blocks.append((key, years[start], years[end - 1], names[start], curves[start], numbers))
     *labels, curves, numbers = map(np.array, zip(*blocks, strict=True))
     named = dict(zip(("series", "first_year", "last_year", "curve"), labels, strict=True))
-    return CellTable(named, {"selectivity": curves}, numbers=numbers)
+    return CellTable(named, {"selectivity": curves}, numbers=numbers, reached=numbers > 0)
 
 
 def _retention(solution: Solution) -> CellTable | None:
@@ -228,8 +258,9 @@ def _retention(solution: Solution) -> CellTable | None:
         caught = series_curves.selected(solution, fleet)
         kept = killed[name] * (fleet.kind == "landings")
         dead = killed[discards] * (spec.fleet[discards].kind == "discards")
+        met = numbers_met(solution, fleet)
         for start, end in zip(*series_curves.unchanging_spans(caught, kept, dead), strict=True):
-            numbers = solution.prediction.stock.numbers[start:end].sum(axis=0)
+            numbers = met[start:end].sum(axis=0)
             blocks.append(
                 (name, years[start], years[end - 1], caught[start], kept[start], dead[start], numbers)
             )
@@ -243,4 +274,4 @@ def _retention(solution: Solution) -> CellTable | None:
         "released_dead": dead,
     }
     named = dict(zip(("fleet", "first_year", "last_year"), labels, strict=True))
-    return CellTable(named, columns, numbers=numbers)
+    return CellTable(named, columns, numbers=numbers, reached=numbers > 0)

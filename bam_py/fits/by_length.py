@@ -5,6 +5,7 @@ import pandas as pd
 
 from bam_py.fits import series_curves
 from bam_py.fits.by_cell import grid, rows_by_cell
+from bam_py.fits.groups import group_axes
 from bam_py.fits.solution import Solution
 from bam_py.formulas.units import TONNES_PER_UNIT
 from bam_py.model.biology import mean_over
@@ -18,29 +19,34 @@ def tables_by_length(solution: Solution) -> dict[str, pd.DataFrame]:
     bins = solution.layout.inputs.biology.sizes.grid
     if bins is None or not spec.has_curves_by_length:
         return {}
-    cells = grid(**({"sex": spec.each_sex} if spec.sexes else {}), length=bins.midpoints)
-    tables = {"at_length": _life_history(solution, cells), "selectivity_at_length": _curves(solution, cells)}
+    tables = {
+        "at_length": _life_history(
+            solution, grid(**group_axes(spec, ("sex", "morph")), length=bins.midpoints)
+        ),
+        "selectivity_at_length": _curves(solution, grid(**group_axes(spec, ["sex"]), length=bins.midpoints)),
+    }
     return {name: table for name, table in tables.items() if table is not None}
 
 
 def _life_history(solution: Solution, cells: dict[str, np.ndarray]) -> pd.DataFrame | None:
     """Maturity that varies shows as its mean over the years behind the reference points."""
     inputs = solution.layout.inputs
-    eggs = solution.layout.spec.spawning.fecundity
+    spec = solution.layout.spec
+    eggs = spec.spawning.fecundity
     bins = inputs.biology.sizes.grid
     if bins is None or bins.weight is None:
         return None
-    sexes = slice(None, None, solution.layout.spec.settlements)
-    columns = {"weight_kg": bins.weight[sexes] / TONNES_PER_UNIT["kg"]}
+    kinds = slice(None, None, spec.settlements * (len(spec.area) or 1))  # one group of each sex and morph
+    columns = {"weight_kg": bins.weight[kinds] / TONNES_PER_UNIT["kg"]}
     spawning = inputs.biology.at_length
     if spawning and (curve := spawning.maturity):
         by_year = selectivity_table(solution.values, curve.table, bins.midpoints, None).curves[curve.rows]
         columns["maturity"] = mean_over(
-            inputs.averaging.reference.years, by_year[:, sexes].reshape(len(by_year), -1)
+            inputs.averaging.reference.years, by_year[:, kinds].reshape(len(by_year), -1)
         )
     if spawning and eggs and eggs.file is None:
-        columns["batch_fecundity"] = np.full(bins.weight[sexes].shape, np.nan)
-        columns["batch_fecundity"][0] = spawning.per_spawner[0]  # the females'
+        are_male = np.array([[sex == "male"] for sex in spec.groups])
+        columns["batch_fecundity"] = np.where(are_male, np.nan, spawning.per_spawner)[kinds]
     return rows_by_cell({}, cells, columns)
 
 
@@ -73,7 +79,7 @@ def _curves(solution: Solution, cells: dict[str, np.ndarray]) -> pd.DataFrame | 
     parts = []
     for key, series in series_curves.selecting_series(spec).items():
         curves = {
-            quantity: np.reshape(by_year[:, :: spec.settlements], (len(years), -1))
+            quantity: np.reshape(by_year[:, :: len(spec.groups) // len(spec.each_sex)], (len(years), -1))
             for quantity, periods in _curves_of(spec, series).items()
             if (by_year := series_curves.by_length(solution, periods)) is not None
         }

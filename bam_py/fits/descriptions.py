@@ -109,6 +109,7 @@ def series_in_words(spec: ModelFile, series: AnySeries) -> str:
         parts.append("Student's t")
     elif getattr(series, "errors", None) == "normal":
         parts.append("normal errors")
+    parts += [f"in {listed(names)}" for names in (spec.areas_of(series), spec.seasons_of(series)) if names]
     return ", ".join(parts)
 
 
@@ -121,9 +122,25 @@ def _fleet_in_words(spec: ModelFile, fleet: Fleet) -> list[str]:
     return [fleet.kind, unit, *(words for words, used in options.items() if used)]
 
 
+def divisions_in_words(spec: ModelFile) -> list[str]:
+    """Sentences on seasons, areas and morphs."""
+    sentences = []
+    if calendar := spec.seasons:
+        sentences.append(f"The year has {len(calendar.names)} seasons: {listed(calendar.names)}.")
+    for section in ("area", "morph"):
+        if names := [spec.label(section, name) for name in getattr(spec, section)]:
+            sentences.append(f"The stock has {len(names)} {section}s: {listed(names)}.")
+    if spec.area and not spec.movement:
+        sentences.append("No fish move between the areas.")
+    if spec.has_places:
+        sentences.append("Status is for the whole stock, whose F at each age is the mean over all its fish.")
+    return sentences
+
+
 def structure_in_words(spec: ModelFile) -> list[str]:
-    """Sentences on sexes, curves by length and parameters that vary. Most models have none."""
+    """Sentences on how the stock is divided, curves by length and what varies. Most models have none."""
     sentences = [sexes] if (sexes := sexes_in_words(spec)) else []
+    sentences += divisions_in_words(spec)
     if by_length := [curve_key(name) for name, curve in spec.curves.items() if curve.axis == "length"]:
         sentences.append(f"By length: {listed(by_length)}.")
     if spec.weighs_over_lengths:

@@ -12,6 +12,7 @@ import pandas as pd
 from bam_py.assembly.layout import Layout, assemble
 from bam_py.estimation.convergence import Convergence, Estimate
 from bam_py.fits import data_tables, stock_tables
+from bam_py.fits.area_tables import tables_by_area
 from bam_py.fits.by_cell import tables_by_age
 from bam_py.fits.by_length import tables_by_length
 from bam_py.fits.notebooks import ShowsItsStatus
@@ -19,6 +20,7 @@ from bam_py.fits.own_functions import with_kept_values
 from bam_py.fits.parameter_values import values_for
 from bam_py.fits.process_errors import process_errors
 from bam_py.fits.recruitment_errors import Responses, find_responses
+from bam_py.fits.season_tables import tables_by_season
 from bam_py.fits.solution import Solution
 from bam_py.fits.stored_errors import load_uncertainty, save_uncertainty
 from bam_py.fits.summary import SUMMARY_KEYS, beside_truth, summarise
@@ -50,7 +52,8 @@ class Fit(ShowsItsStatus):
     tables
         Every table, by name. Each is a CSV file in the result's folder. Models that need them also have
         "life_history_by_year", "parameters_by_year", "process_errors", "mean_lengths", "retention",
-        "at_length" and "selectivity_at_length", and with two sexes such tables as "numbers_at_age_by_group".
+        "at_length" and "selectivity_at_length", and with sexes, morphs or areas such tables as
+        "numbers_at_age_by_group", "timeseries_by_area", "movement" and "removals_by_season".
     status
         The summary's numbers, with standard errors and 95% intervals.
     timeseries
@@ -229,6 +232,8 @@ def from_solution(
         "likelihood": data_tables.likelihood(solution),
         **tables_by_age(solution),
         **tables_by_length(solution),
+        **tables_by_area(solution, errors),
+        **tables_by_season(solution),
         **varying_values(solution),
         "removals": data_tables.removals(solution),
         "indices": data_tables.indices(solution),

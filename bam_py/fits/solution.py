@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from bam_py.assembly.layout import Layout
+from bam_py.management.areas import ByArea, points_by_area
 from bam_py.management.equilibrium import Equilibrium
 from bam_py.management.history import current_exploitation, yearly_fishing
 from bam_py.management.reference_points import all_reference_points, reference_point
@@ -41,6 +42,10 @@ class Solution:
     @cached_property
     def points(self) -> dict[str, Equilibrium]:
         return all_reference_points(self.state, self.layout.spec)
+
+    @cached_property
+    def points_by_area(self) -> dict[str, ByArea]:
+        return points_by_area(self.state, self.layout.spec, self.points)
 
     @cached_property
     def fishing(self) -> dict[str, np.ndarray]:

@@ -9,6 +9,7 @@ import pandas as pd
 from bam_py.assembly.layout import assemble
 from bam_py.fits.members import Members
 from bam_py.fits.solution import Solution
+from bam_py.management.areas import points_by_area, yearly_by_area
 from bam_py.management.equilibrium import Equilibrium
 from bam_py.management.history import current_exploitation
 from bam_py.management.reference_points import all_reference_points, reference_name, reference_point
@@ -36,8 +37,8 @@ class MemberValues(NamedTuple):
     values: list[np.ndarray]
 
 
-def member_values(members: Members, base: Solution) -> dict[str, MemberValues]:
-    """For the tables `status`, `reference_points` and `timeseries`."""
+def member_values(members: Members, base: Solution, by_area: bool = False) -> dict[str, MemberValues]:
+    """For the tables `status`, `reference_points` and `timeseries`, and if asked their twins `by_area`."""
     spec = members.model.settings
     in_parts = [all_reference_points(part, spec) for part in _parts(members.state)]
     points = {name: _joined([part[name] for part in in_parts]) for name in in_parts[0]}
@@ -61,6 +62,39 @@ def member_values(members: Members, base: Solution) -> dict[str, MemberValues]:
             [base_yearly[name] for name in yearly],
             list(yearly.values()),
         ),
+        **(_values_by_area(members, base, in_parts) if by_area and spec.area else {}),
+    }
+
+
+def _values_by_area(
+    members: Members, base: Solution, in_parts: list[dict[str, Equilibrium]]
+) -> dict[str, MemberValues]:
+    spec = members.model.settings
+    parts = [
+        points_by_area(state, spec, own) for state, own in zip(_parts(members.state), in_parts, strict=True)
+    ]
+    points = {
+        name: {quantity: np.concatenate([part[name][quantity] for part in parts]) for quantity in point}
+        for name, point in parts[0].items()
+    }
+    yearly = yearly_by_area(members.state, spec, points)
+    base_yearly = yearly_by_area(base.state, spec, base.points_by_area)
+    of_points = {"point": points, "quantity": points["unfished"], "area": spec.area}
+    of_years = {"quantity": yearly, "area": spec.area, "year": spec.all_years}
+    labels = [
+        pd.MultiIndex.from_product([*one.values()], names=[*one]).to_frame() for one in (of_points, of_years)
+    ]
+    return {
+        "reference_points_by_area": MemberValues(
+            labels[0],
+            [values for name in points for values in base.points_by_area[name].values()],
+            [values for point in points.values() for values in point.values()],
+        ),
+        "timeseries_by_area": MemberValues(
+            labels[1],
+            [values.ravel() for values in base_yearly.values()],
+            [values.reshape(len(values), len(spec.area) * len(spec.all_years)) for values in yearly.values()],
+        ),
     }
 
 
@@ -70,7 +104,7 @@ def summarise_members(members: Members, base: Solution) -> tuple[dict[str, Any],
     The tables are long: after the labels come the base `estimate`, then `median`, `se`, the PERCENTILES, and
     `members`, the number for which the quantity is defined. A probability is a share of those.
     """
-    described = member_values(members, base)
+    described = member_values(members, base, by_area=True)
     tables = {name: spread_table(*one) for name, one in described.items()}
     numbers = dict(zip(described["status"].labels["quantity"], described["status"].values, strict=True))
     summary: dict[str, Any] = {

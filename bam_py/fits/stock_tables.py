@@ -11,8 +11,9 @@ from bam_py.fits.uncertainty import DerivedErrors, interval
 from bam_py.formulas.units import TONNES_PER_UNIT
 from bam_py.management.equilibrium import Fishery
 from bam_py.management.status import ratio, yearly_status
+from bam_py.model.places import NO_FISH
 from bam_py.spec.fields import POPULATION
-from bam_py.spec.schema import MATURITY_CURVE
+from bam_py.spec.schema import MATURITY_CURVE, is_maturity
 from bam_py.spec.varying_parameters import varying_parameters
 from bam_py.spec.yearly_tables import stated_tables
 
@@ -111,7 +112,6 @@ def _varied_life_history(solution: Solution) -> dict[str, tuple[str, np.ndarray]
     spec = layout.spec
     if not (keys := varying_parameters(spec)):
         return {}
-    ages = len(spec.all_ages)
     numbers = solution.prediction.stock.numbers[:-1]
 
     def varies(section: str) -> bool:
@@ -119,16 +119,17 @@ def _varied_life_history(solution: Solution) -> dict[str, tuple[str, np.ndarray]
 
     by_cell = {}
     for name in spec.growth:
-        if varies(f"growth.{spec.growth_source(name)}"):
+        if any(varies(f"growth.{spec.morph_growth(name, morph)}") for morph in spec.morph or [None]):
             rows = layout.sizes.length_rows(name, np.array(spec.all_years))
             by_cell[f"growth.{name}"] = ("length", life.lengths[rows])
     if f"growth.{POPULATION}" in by_cell and spec.weight.file is None:
         by_cell["weight"] = ("weight", life.population_weight / TONNES_PER_UNIT["kg"])
-    if varies("mortality") or (len(life.m) > 1 and spec.mortality.file is None):
+    if varies("mortality") or (len(life.yearly_m) > 1 and spec.mortality.file is None):
         by_cell["mortality"] = ("m", life.yearly_m)
     if varies("sexes"):
         by_cell["sexes"] = ("proportion_female", female_cells(spec))
     found = {key: (name, mean_by_age(solution, values, numbers)) for key, (name, values) in by_cell.items()}
-    if spec.spawning.maturity_curve and len(life.maturity) > 1:
-        found[MATURITY_CURVE] = ("maturity", life.maturity[:, :ages])
+    if any(map(is_maturity, spec.curves)) and len(life.maturity) > 1:
+        females = (numbers + NO_FISH) * female_cells(spec)
+        found[MATURITY_CURVE] = ("maturity", mean_by_age(solution, life.maturity, females))
     return found

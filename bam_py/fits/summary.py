@@ -172,3 +172,18 @@ def headline(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> 
     if "truth" in tables:
         table["truth"] = tables["truth"].set_index("quantity")["truth"]
     return table.rename(index=labels).reset_index()
+
+
+def areas_at_a_glance(summary: Mapping[str, Any], spec: ModelFile, by_area: pd.DataFrame) -> pd.DataFrame:
+    """Each area in the last year, from `timeseries_by_area`."""
+    last = spec.years[1]
+    rows = by_area[by_area["year"] == last]
+    labels = {
+        "ssb": f"SSB {last} ({summary['units']['ssb']})",
+        "ssb_share": "Share of SSB",
+        "ssb_over_unfished": "SSB / its unfished SSB",
+        "f": f"Apical F {last}",
+    }
+    table = rows[list(labels)].rename(columns=labels).reset_index(drop=True)
+    table.insert(0, "Area", [spec.label("area", name) for name in spec.area])
+    return table

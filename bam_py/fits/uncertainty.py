@@ -7,6 +7,7 @@ import numpy as np
 
 from bam_py.fits.recruitment_errors import Responses, given_errors, independent_errors
 from bam_py.fits.solution import Solution
+from bam_py.management.areas import ByArea, points_by_area, yearly_by_area
 from bam_py.management.reference_points import all_reference_points, reference_name
 from bam_py.management.status import status, yearly_status
 from bam_py.model.state import flatten_state, unflatten_state
@@ -28,6 +29,8 @@ class DerivedErrors(NamedTuple):
     status: dict[str, np.ndarray]
     yearly: dict[str, np.ndarray]
     points: dict[str, dict[str, np.ndarray]]
+    yearly_by_area: ByArea
+    points_by_area: dict[str, ByArea]
 
 
 def along_recruitment_errors(solution: Solution, uncertainty: Uncertainty) -> list[Solution]:
@@ -53,7 +56,7 @@ def derived_errors(solution: Solution, uncertainty: Uncertainty | None) -> Deriv
     The directions are those of the covariance, and those of the errors in recruitment that it leaves out.
     """
     if uncertainty is None or uncertainty.state_slopes is None or not len(uncertainty.slots):
-        return DerivedErrors({}, {}, {})
+        return DerivedErrors({}, {}, {}, {}, {})
     spec = solution.layout.spec
     rows = [flatten_state(solution.state), moved_states(solution, uncertainty)]
     for moved in along_recruitment_errors(solution, uncertainty):
@@ -69,8 +72,13 @@ def derived_errors(solution: Solution, uncertainty: Uncertainty | None) -> Deriv
             name: np.linalg.norm(moved[1:] - moved[0], axis=0) / STEP for name, moved in quantities.items()
         }
 
+    of_areas = points_by_area(states, spec, points)
     return DerivedErrors(
-        errors(numbers), errors(yearly), {name: errors(point.quantities()) for name, point in points.items()}
+        errors(numbers),
+        errors(yearly),
+        {name: errors(point.quantities()) for name, point in points.items()},
+        errors(yearly_by_area(states, spec, of_areas)),
+        {name: errors(point) for name, point in of_areas.items()},
     )
 
 

@@ -26,7 +26,14 @@ def varying_values(solution: Solution) -> dict[str, pd.DataFrame]:
 def key_of_either_sex(key: str) -> str:
     """ "mortality.m", for "mortality.male.m"."""
     *owner, table, last = key.split(".")
-    is_a_name = len(owner) == 1 and owner[0] in ("growth", "selectivity", "index")
+    is_a_name = len(owner) == 1 and owner[0] in (
+        "growth",
+        "selectivity",
+        "index",
+        "area",
+        "morph",
+        "movement",
+    )
     return ".".join([*owner, last]) if table in SEXES and not is_a_name else key
 
 

@@ -24,13 +24,16 @@ class Removals(NamedTuple):
 
 def removals(inputs: Inputs, prediction: Prediction) -> Removals:
     stock = prediction.stock
-    fishing = inputs.fishing
     met = met_by_fleets(stock.seasons, stock.years.mean_numbers)
     fish = stock.f[:, :, None] * prediction.fleet_selectivity * met
-    each = prediction.life.weights[fishing.weight] * fishing.catch_unit[:, None, None]
-    if (selected := heaviness(inputs, prediction)) is not None:
-        each = each * selected
-    return Removals(fish / FISH_PER_CATCH_UNIT, fish * each)
+    return Removals(fish / FISH_PER_CATCH_UNIT, fish * catch_weights(inputs, prediction))
+
+
+def catch_weights(inputs: Inputs, prediction: Prediction) -> np.ndarray:
+    """[fleet, year, cell]: of one fish that it kills, in the model's catch unit."""
+    each = prediction.life.weights[inputs.fishing.weight] * inputs.fishing.catch_unit[:, None, None]
+    selected = heaviness(inputs, prediction)
+    return each if selected is None else each * selected
 
 
 def f_by_fleet(inputs: Inputs, prediction: Prediction) -> np.ndarray:
@@ -54,19 +57,24 @@ def yearly_fishing(inputs: Inputs, prediction: Prediction) -> dict[str, np.ndarr
         rates = Rates(z, life.spawning_output, inputs.biology.spawning_time)
         return year_per_recruit(life.structure, in_seasons(rates, stock.seasons)).ssb
 
-    totals = {}
-    for name, fleets in _fleets_by_role(inputs).items():
-        totals[name] = fleets @ caught.weight.sum(axis=2)
-        totals[f"{name}_numbers"] = fleets @ caught.numbers.sum(axis=2)
     return {
         "abundance": stock.numbers[:-1].sum(axis=1),
-        **totals,
+        **totals_by_role(inputs, caught.numbers.sum(axis=2), caught.weight.sum(axis=2)),
         "exploitation": FISH_PER_CATCH_UNIT * caught.numbers.sum(axis=0) @ exploited / present.sum(axis=1),
         "exploitation_weight": tonnes.sum(axis=0)
         @ exploited
         / start_of_year_biomass(present, life).sum(axis=1),
         "spr": spawners(stock.rates.z) / spawners(stock.seasons.natural(stock.m)),
     }
+
+
+def totals_by_role(inputs: Inputs, numbers: np.ndarray, weight: np.ndarray) -> dict[str, np.ndarray]:
+    """Landings, discards and any bycatch, from catches whose first axis is the fleet."""
+    totals = {}
+    for name, fleets in _fleets_by_role(inputs).items():
+        totals[name] = np.tensordot(fleets, weight, axes=1)
+        totals[f"{name}_numbers"] = np.tensordot(fleets, numbers, axes=1)
+    return totals
 
 
 def _fleets_by_role(inputs: Inputs) -> dict[str, np.ndarray]:
