@@ -6,6 +6,7 @@ Save one with its own `savefig`, or with `save`, which keeps the text of an SVG 
 from bam_py.figures.biology import growth, life_history, life_history_by_year
 from bam_py.figures.bridges import bridge_trajectories, waterfall
 from bam_py.figures.closed_loops import procedure_paths, procedure_trade_offs
+from bam_py.figures.combinations import combination
 from bam_py.figures.compositions import composition_fits, composition_residuals
 from bam_py.figures.data import data_coverage, index_fit, parameters, removal_fits
 from bam_py.figures.diagnostics import (
@@ -50,6 +51,7 @@ __all__ = [
     "biomass",
     "bridge_trajectories",
     "catches_and_recruits",
+    "combination",
     "compare",
     "composition_fits",
     "composition_residuals",

@@ -23,6 +23,7 @@ from bam_py.figures.common import (
 )
 from bam_py.figures.studies import run_style
 from bam_py.io.results import plotstyle
+from bam_py.projections.pooling.mixture import COMBINATION
 from bam_py.projections.results.display import reference_of
 from bam_py.projections.results.result import Projections
 from bam_py.projections.scenarios.schema import ALL
@@ -119,12 +120,16 @@ def projection(result: Result, scenario: str) -> Figure:
     shown = ["ssb", "f", "recruits", "landings"]
     if has_discards(result.model.settings):
         shown += ["discards", "landings_numbers"]
+    # A combination's models may measure SSB, F or recruits differently.
+    ratios = {"ssb": "ssb_ratio", "f": "f_ratio", "recruits": "msst_ratio"}
+    shown = [ratios.get(column, column) if rows[column].isna().all() else column for column in shown]
+    history = "First model" if result.summary["source"] == COMBINATION else "Assessment"
     levels = result.summary["percentiles"]
     labels = axis_labels(result.summary)
     first = result.scenarios.set_index("scenario")["first_managed_year"][scenario]
     with canvas(result, len(shown), columns=len(shown) // 2, height=2.5) as (figure, panels):
         for axes, column in zip(panels, shown, strict=True):
-            axes.plot(past["year"], past[column], color=plotstyle.GREY, label="Assessment")
+            axes.plot(past["year"], past[column], color=plotstyle.GREY, label=history)
             drawn = [column]
             if result.summary["replicates"]:
                 drawn.append(f"{column}_median")
@@ -228,6 +233,7 @@ def trade_off(result: Result) -> Figure:
     result = opened(result, "projections")
     labels = axis_labels(result.summary)
     across = "discards" if has_discards(result.model.settings) else "ssb"
+    across = across if result.projections[across].notna().any() else "ssb_ratio"
     managed = result.scenarios["last_year"] - result.scenarios["first_managed_year"] + 1
     span = min(NEAR_TERM, int(managed.max()))
     with canvas(result, 2, height=3.3 + 0.12 * len(result.scenarios), sharey=True) as (figure, panels):

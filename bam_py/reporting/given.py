@@ -8,6 +8,7 @@ import numpy as np
 from bam_py.figures.common import Result, fit_of, opened
 from bam_py.fits.result import Fit
 from bam_py.loading import kind_of
+from bam_py.projections.pooling.mixture import COMBINATION
 from bam_py.reporting.reviewers_words import RunNote, for_reviewers, run_notes
 from bam_py.studies.study import same_minimum
 from bam_py.wording import OF_BASE_RUN
@@ -46,6 +47,16 @@ def rests_on(one: Given, lead: Fit) -> bool:
     same_status = np.allclose(theirs, ours, rtol=1e-3, equal_nan=True)
     unfitted = np.isnan([base.summary["objective"], lead.summary["objective"]]).any()
     return bool(alike and same_status and (unfitted or same_minimum(base, lead)))
+
+
+def combination_in(given: list[Given], lead: Fit) -> Any:
+    """The first whose first model is the report's, or None."""
+    return next((one.result for one in given if one.kind == COMBINATION and rests_on(one, lead)), None)
+
+
+def is_pooled(result: Any) -> bool:
+    """Whether these projections are of a combination."""
+    return result.summary["source"] == COMBINATION
 
 
 def in_words(result: Any, text: str) -> str:

@@ -22,9 +22,10 @@ MOST_DRAWN_IN_THE_BODY = 3  # scenarios; with more, the figures of each go to th
 def projection_section(section: ReportSection, result: Projections) -> None:
     _advice(section, result)
     _comparison(section, result)
-    if result.model.settings.sexes is not None:
+    if "male_share" in result.projections:
         _sexes(section, result)
     _decisions(section, result)
+    _by_model(section, result)
     _by_year(section, result)
 
 
@@ -145,6 +146,7 @@ def _comparison(section: ReportSection, result: Projections) -> None:
     )
     unmet = {
         "scenario": "Scenario",
+        "model": "Model",
         "year": "Year",
         "sector": "Sector",
         "kind": "Target for",
@@ -212,6 +214,28 @@ def _decisions(section: ReportSection, result: Projections) -> None:
             display.decision_grid(result.tables, result.summary, name, ADVISED_YEARS),
             keys=3,
         )
+
+
+def _by_model(section: ReportSection, result: Projections) -> None:
+    if (rows := result.tables.get("projections_by_model")) is None:
+        return
+    section.heading("Each model under the pooled advice")
+    first = rows["scenario"].map(result.scenarios.set_index("scenario")["first_managed_year"])
+    last = rows.groupby("scenario")["year"].transform("max")
+    headings = {"scenario": "Scenario", "year": "Year", "model": "Model"}
+    headings |= {"landings": axis_labels(result.summary)["landings"], "f_ratio": "F / reference F"}
+    headings |= {"msst_ratio": "SSB / MSST"} | display.risk_headings("reference F")
+    section.table(
+        "projection_by_model",
+        "Each model in the first and the last year of management: its base run's values, and its own risks.",
+        display.headed(
+            rows[(rows["year"] == first) | (rows["year"] == last)].sort_values(
+                ["scenario", "year"], kind="stable"
+            ),
+            headings,
+        ),
+        keys=3,
+    )
 
 
 def _by_year(section: ReportSection, result: Projections) -> None:

@@ -13,6 +13,7 @@ from bam_py.fits.summary import quantity_labels
 from bam_py.io.results.result import BASE
 from bam_py.reporting.blocks import Note, ReportSection, TextRun, Tone
 from bam_py.reporting.closed_loop_sections import closed_loop_section
+from bam_py.reporting.combination_sections import combination_section
 from bam_py.reporting.fit_tables import BASIS, headed, runs, what_was_estimated
 from bam_py.reporting.given import in_words, notes_on_runs, run_labels
 from bam_py.reporting.influence_sections import influence_section
@@ -324,6 +325,7 @@ def _diagnostics(section: ReportSection, result: "Diagnostics") -> None:
 # In the order of the report.
 SECTIONS: dict[str, tuple[str, Callable[[ReportSection, Any], None]]] = {
     "bridge": ("Bridge from the old model", _bridge),
+    "combination": ("Models combined", combination_section),
     "ensemble": ("Ensemble", ensemble_section),
     "posterior": ("Posterior", posterior_section),
     "sensitivity": ("Sensitivity runs", _sensitivity),

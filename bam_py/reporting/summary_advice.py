@@ -6,7 +6,7 @@ from bam_py.fits.result import Fit
 from bam_py.projections.results.display import headed
 from bam_py.projections.scenarios.schema import ALL
 from bam_py.reporting.blocks import ReportSection
-from bam_py.reporting.given import Given, notes_on_runs, rests_on
+from bam_py.reporting.given import Given, combination_in, is_pooled, notes_on_runs, rests_on
 from bam_py.wording import counted, listed
 
 MOST_ROWS = 15
@@ -16,13 +16,22 @@ CANNOT_BE_ADOPTED = "cannot be adopted"  # as the projections' own warning says 
 
 
 def advised(given: list[Given], lead: Fit) -> list[Given]:
-    """The projections whose advice the summary gives."""
-    return [one for one in given if one.kind == "projections" and rests_on(one, lead)]
+    """The projections whose advice the summary gives. Beside a combination, only those that are pooled."""
+    found = [one for one in given if one.kind == "projections" and rests_on(one, lead)]
+    return [one for one in found if is_pooled(one.result)] if combination_in(given, lead) else found
 
 
 def catch_advice(section: ReportSection, given: list[Given], lead: Fit) -> None:
     section.heading("Catch advice")
     results = [one for one in advised(given, lead) if len(one.result.advice)]
+    combination = combination_in(given, lead)
+    if combination and not results:
+        section.note(combination.summary["advice"])
+        return
+    if not combination and any(is_pooled(one.result) for one in results):
+        section.note(
+            "This advice pools several models, but the status above is the first one's alone.", "warning"
+        )
     if not results:
         section.note("This report has no OFL or ABC, since it includes no catch advice from this base run.")
         return

@@ -5,18 +5,20 @@ from collections.abc import Iterator
 from bam_py.figures.spread import SPREAD_KINDS
 from bam_py.fits.result import Fit
 from bam_py.reporting.blocks import ReportSection
-from bam_py.reporting.given import Given, in_words, own_warnings, rests_on, run_labels
+from bam_py.reporting.given import Given, combination_in, in_words, own_warnings, rests_on, run_labels
 from bam_py.reporting.reviewers_words import run_notes
 from bam_py.wording import counted, listed
 
 # The warnings of other kinds, such as sensitivity runs, are about other models than the base run.
-BEAR_ON_ADVICE = ("projections", *SPREAD_KINDS, "retro", "diagnostics")
+BEAR_ON_ADVICE = ("projections", "combination", *SPREAD_KINDS, "retro", "diagnostics")
 MOST_LETTERS = 2200  # about half a page
 USUAL_RHO = (-0.15, 0.2)  # of SSB, for a long-lived stock (Hurtado-Ferro et al. 2015)
 
 
 def caveats(section: ReportSection, given: list[Given], lead: Fit) -> None:
-    concerned: dict[str, list[str]] = {in_words(lead, text): [] for text in lead.summary["warnings"]}
+    # A combination gives its first model's warnings itself, with the others'.
+    own = [] if combination_in(given, lead) else lead.summary["warnings"]
+    concerned: dict[str, list[str]] = {in_words(lead, text): [] for text in own}
     for one in given:
         for text in _concerns(one, lead) if one.result is not lead else ():
             concerned.setdefault(text, []).append(one.label)

@@ -8,7 +8,8 @@ from bam_py.fits.result import Fit
 from bam_py.fits.summary import quantity_labels
 from bam_py.reporting import fit_tables
 from bam_py.reporting.blocks import Block, ReportSection
-from bam_py.reporting.given import Given, in_words, rests_on
+from bam_py.reporting.combination_sections import pooled_status, pooled_variance
+from bam_py.reporting.given import Given, combination_in, in_words, rests_on
 from bam_py.reporting.summary_advice import catch_advice
 from bam_py.reporting.summary_caveats import caveats
 from bam_py.reporting.summary_drivers import what_drives_them
@@ -27,6 +28,13 @@ def summary_section(given: list[Given], lead: Fit, pictures: list[Block]) -> Rep
     """`pictures` are those of status, which it shares with the section on status."""
     summary = lead.summary
     section = ReportSection("Summary", summary["simulated"], name=SUMMARY, most_pages=MOST_PAGES)
+    if combination := combination_in(given, lead):
+        pooled_status(section, combination)
+        catch_advice(section, given, lead)
+        caveats(section, given, lead)
+        section.heading("What drives status and the advice")
+        pooled_variance(section, combination)
+        return section
     if lead.converged is False:
         section.note(NOT_CONVERGED, "warning")
     section.note(in_words(lead, summary["status"]), "verdict")

@@ -116,6 +116,7 @@ def test_the_first_model_assesses_every_true_model(small, small_fit):
 @pytest.mark.slow
 def test_the_report_leads_with_the_pooled_status(combined, one):
     projected = one(combined, 50, fishing={"p_star": 0.4}, last_year=2024)
-    page = bam_py.report(combined, projected, workers=1).html
+    sections = ["summary", "status", "combination", "projections"]
+    page = bam_py.report(combined, projected, sections=sections, workers=1).html
     assert page.index(combined.summary["status"]) < page.index(combined.base.summary["status"][:30])
-    assert "Of which between models" in page
+    assert "Of which between models" in page and "Each model under the pooled advice" in page
