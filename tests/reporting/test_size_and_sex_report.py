@@ -12,7 +12,7 @@ from bam_py.fits.parameter_values import read_values
 from bam_py.fits.result import from_solution
 from bam_py.io.results import plotstyle
 from bam_py.reporting.blocks import ReportFigure, ReportTable
-from bam_py.reporting.contents import NumberedTable
+from bam_py.reporting.entries import printed_columns
 from bam_py.reporting.outline import gather, outline
 from tests.fits.observed_stock import at_truth, observed_stock
 
@@ -34,7 +34,7 @@ def fit(small):
 
 def blocks_of(result):
     blocks = [block for section in outline(gather((result,))) for block in section.blocks]
-    named = [block for block in blocks if isinstance(block, ReportFigure | ReportTable)]
+    named = [block for block in dict.fromkeys(blocks) if isinstance(block, ReportFigure | ReportTable)]
     by_name = {(type(block), block.name): block for block in named}
     assert len(by_name) == len(named)
     return by_name
@@ -131,9 +131,8 @@ def test_retention_marks_each_size_limit(fit, blocks):
 def test_the_far_tail_of_a_curve_prints_as_zero_but_is_saved_whole(blocks):
     block = blocks[ReportTable, "retention_at_length"]
     assert 0 < block.frame.iloc[0, 1] < 1e-4
-    table = NumberedTable(1, block.name, block.caption, block.frame, block.keys, True, block.negligible)
-    assert float(table.printed[1].cells[0]) == 0
-    assert not any("e-" in cell for column in table.printed for cell in column.cells)
+    assert float(printed_columns(block)[1].cells[0]) == 0
+    assert not any("e-" in cell for column in printed_columns(block) for cell in column.cells)
 
 
 def test_curves_that_change_every_year_are_rows_and_parameters_have_their_units():
