@@ -32,6 +32,7 @@ _HOMES: dict[str, str] = {
     "load_result": "bam_py.loading",
     "profile": "bam_py.studies.profile",
     "project": "bam_py.projections.project",
+    "register_likelihood": "bam_py.api.register_likelihood",
     "register_rule": "bam_py.projections.register_rule",
     "register_selectivity": "bam_py.api.register_selectivity",
     "retro": "bam_py.studies.retro",
@@ -47,6 +48,7 @@ if TYPE_CHECKING:  # the same names, as editors and mypy see them
     from bam_py.api.evaluate import evaluate as evaluate
     from bam_py.api.import_ import import_ as import_
     from bam_py.api.init import init as init
+    from bam_py.api.register_likelihood import register_likelihood as register_likelihood
     from bam_py.api.register_selectivity import register_selectivity as register_selectivity
     from bam_py.api.update import update as update
     from bam_py.closed_loops.closed_loop import closed_loop as closed_loop

@@ -10,7 +10,7 @@ from bam_py.assembly.sampled_rows import SamplingRows
 from bam_py.assembly.sizes import by_cell, per_tonne
 from bam_py.assembly.varying import ParameterInYear, Variations
 from bam_py.formulas.lognormal import log_sd, logit_sd
-from bam_py.formulas.units import FISH_PER_CATCH_UNIT, TONNES_PER_UNIT
+from bam_py.formulas.units import FISH_IN, FISH_PER_CATCH_UNIT, TONNES_PER_UNIT
 from bam_py.model import inputs
 from bam_py.model.prediction import FOLLOWED_SERIES
 from bam_py.spec.assessment import Assessment
@@ -59,6 +59,12 @@ def _unit(spec: ModelFile, series: Fleet | Index) -> float:
     """What a fish or a tonne counts as."""
     if isinstance(series, Fleet) and series.as_share:
         return 1.0
+    if isinstance(series, Index) and series.unit in FISH_IN:
+        return 1 / FISH_IN[series.unit]
+    if isinstance(series, Index) and series.unit is not None:
+        return (
+            per_tonne(spec, series) * TONNES_PER_UNIT[spec.weight.catch_unit] / TONNES_PER_UNIT[series.unit]
+        )
     if series.units == "mean_weight":
         return (
             per_tonne(spec, series)
@@ -71,7 +77,7 @@ def _unit(spec: ModelFile, series: Fleet | Index) -> float:
 
 
 def catch_and_indices(
-    assessment: Assessment, table: ParameterTable, sampling: SamplingRows
+    assessment: Assessment, table: ParameterTable, sampling: SamplingRows, variations: Variations
 ) -> tuple[inputs.CatchAndIndices, dict[str, ObservedSeries]]:
     """The series are keyed like "fleet.NAME" and "index.NAME"."""
     spec = assessment.settings
@@ -124,8 +130,22 @@ def catch_and_indices(
         pooled=_pooled(spec, placed, used),
         normal=np.repeat(normal, lengths, axis=1) if is_normal.any() else None,
         adds_sds=spec.reproduction_only.add_extra_sds,
+        catch_multipliers=_catch_multipliers(spec, table, variations),
     )
     return arrays, placed
+
+
+def _catch_multipliers(
+    spec: ModelFile, table: ParameterTable, variations: Variations
+) -> inputs.Varying | None:
+    if all(fleet.catch_multiplier is None for fleet in spec.fleet.values()):
+        return None
+    keys = [
+        table.names[ONE] if fleet.catch_multiplier is None else f"fleet.{name}.catch_multiplier"
+        for name, fleet in spec.fleet.items()
+    ]
+    wanted = [ParameterInYear(key, year) for key in keys for year in spec.all_years]
+    return variations.of(wanted, (len(keys), len(spec.all_years)))
 
 
 def _pooled(

@@ -11,8 +11,11 @@ from bam_py.assembly.sampled_rows import SamplingRows, read_as
 from bam_py.assembly.sizes import SizeRows
 from bam_py.formulas.compositions import LIKELIHOODS, Sample
 from bam_py.formulas.tails import Tails, thin_tails, with_added
+from bam_py.formulas.user_formulas import UserFormula
+from bam_py.formulas.user_likelihood import UserLikelihood
 from bam_py.model import inputs
 from bam_py.model.inputs.life import LengthGrid
+from bam_py.session.user_code import is_user_code
 from bam_py.spec.age_tables import joining_sexes
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.parameter import SEXES
@@ -64,21 +67,32 @@ def compositions(
     assessment: Assessment, table: ParameterTable, sampling: SamplingRows, grid: LengthGrid | None
 ) -> tuple[tuple[inputs.CompositionGroup, ...], dict[str, CompositionSeries]]:
     spec = assessment.settings
-    grouped: dict[tuple[str, str], list[str]] = defaultdict(list)
+    grouped: dict[tuple[str, str, int], list[str]] = defaultdict(list)
     for name, series in spec.composition.items():
-        grouped[series.kind, series.likelihood].append(name)
+        # The user's own function must see no bins that only pad a row.
+        own_width = len(spec.bins(series)) if is_user_code(series.likelihood) else 0
+        grouped[series.kind, series.likelihood, own_width].append(name)
     groups: list[inputs.CompositionGroup] = []
     placed: dict[str, CompositionSeries] = {}
-    for (_, likelihood), names in grouped.items():
+    for (_, likelihood, _), names in grouped.items():
         width = max(len(spec.bins(spec.composition[name])) for name in names)
         blocks, parts = [], []
         for route in _by_route(assessment, sampling.sizes, grid, names, width):
             blocks.append(_block(assessment, route, sampling, grid))
             parts += route.parts
         group, series_in_group = _group(assessment, table, likelihood, parts, width, len(groups))
+        if isinstance(family := LIKELIHOODS.with_kept(likelihood, assessment._kept), UserLikelihood):
+            group = _for_own_function(group, family.formula(width))
         groups.append(group._replace(blocks=tuple(blocks)))
         placed |= series_in_group
     return tuple(groups), {name: placed[name] for name in spec.composition}
+
+
+def _for_own_function(group: inputs.CompositionGroup, formula: UserFormula) -> inputs.CompositionGroup:
+    """A row that is not fitted gets even shares, so that its term stays finite for its weight of 0."""
+    observed = group.sample.observed
+    even = np.where(observed.any(axis=1, keepdims=True), observed, 1 / observed.shape[1])
+    return group._replace(sample=group.sample._replace(observed=even), formula=formula)
 
 
 def _by_route(
@@ -91,7 +105,8 @@ def _by_route(
         data = assessment.data.compositions[name]
         matrix = _to_bins(assessment, grid, name, width)
         rescaled = series.axis == "age" and spec.ages_of(series) is not None
-        way = (None if matrix is None else matrix.tobytes(), rescaled)
+        # A sample of several fleets has a block of its own.
+        way = (None if matrix is None else matrix.tobytes(), rescaled, series.together_with and name)
         if series.kind != "length" and data.lengths is None:
             route = routes.setdefault(way, _Route([], matrix, rescaled))
             route.parts.append(_Part(name, np.arange(len(data.years))))
@@ -156,6 +171,7 @@ def _block(
     shares: list[float] = []
     length_rows = []
     ranges = []
+    fleets = None
     for name, rows, lengths in route.parts:
         key = f"composition.{name}"
         series = spec.composition[name]
@@ -167,7 +183,10 @@ def _block(
         shares += [weight / sum(pool.values()) for pool in pools for weight in pool.values()]
         years = np.array([year for pool in pools for year in pool])
         read = None if data.ages is None else read_as(assessment, key, data.ages[sources])
-        sampling.add(key, years, data.fitted(series.min_sample_size)[sources], read)
+        if series.together_with:
+            fleets = sampling.add_fleets(key, years, read)
+        else:
+            sampling.add(key, years, data.fitted(series.min_sample_size)[sources], read)
         if lengths is not None:
             # On the grid each year of a pool passes through its key first, and otherwise the pool does.
             length_rows.append(lengths if grid is None else lengths[within])
@@ -187,7 +206,14 @@ def _block(
     among = np.concatenate(ranges)[:, None] if ranges else None
     by_numbers = pooling is not None and spec.reproduction_only.pool_numbers
     return inputs.CompositionBlock(
-        len(shares), pooling, route.matrix, length_row, route.rescaled, among, by_numbers
+        len(shares) * (1 if fleets is None else len(fleets)),
+        pooling,
+        route.matrix,
+        length_row,
+        route.rescaled,
+        among,
+        by_numbers,
+        fleets,
     )
 
 

@@ -7,19 +7,22 @@ from bam_py.assembly.dynamics_declarations import FROM_DATA, declare_f, declare_
 from bam_py.assembly.flexible_declarations import FlexibleDeclarations
 from bam_py.assembly.parameter_table import ANY, POSITIVE, Declarations, ParameterTable, owner_of
 from bam_py.assembly.places import declare_places
+from bam_py.assembly.platforms import declare_platforms
 from bam_py.assembly.process_error import CORRELATION, CORRELATION_LIMITS, declare_process
 from bam_py.assembly.sizes import size_times
 from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.formulas.selectivity import Default
+from bam_py.session.user_code import is_user_code
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.curve_parameters import form_parameters, level_parameters, tilt_parameters
-from bam_py.spec.curve_schema import Selectivity
+from bam_py.spec.curve_schema import LEVELS, Selectivity
 from bam_py.spec.deviations import RECRUITMENT, Family, deviation_families
 from bam_py.spec.parameter import Parameter, Role
 from bam_py.spec.schema import ModelFile, curve_key
 
 DEVIATION = Default(0.0, -5.0, 5.0)
 M_SCALE = Default(1.0, 0.1, 10.0)
+CATCH_MULTIPLIER = Default(1.0, 0.1, 10.0)
 LOG_Q = Default(FROM_DATA, -60.0, 40.0)
 # At exactly 0 a composition's prediction lies on its floor, and no gradient would lift the estimate off it.
 SHARE_AT_AGE = Default(0.5, 1e-9, 1.0)
@@ -80,7 +83,11 @@ def declare_parameters(assessment: Assessment, stated_m: Parameter | None) -> Pa
             declared.add(f"index.{name}.{key}", log_q, LOG_Q, (-200.0, 200.0), 0.1, Role.LOG_Q)
         declare_deviations(f"index.{name}")
         _declare_index_options(declared, assessment, name)
+    declare_platforms(declared, spec)
     for name, fleet in spec.fleet.items():
+        if fleet.catch_multiplier is not None:
+            key = f"fleet.{name}.catch_multiplier"
+            declared.add(key, fleet.catch_multiplier, CATCH_MULTIPLIER, POSITIVE, 0.05)
         declare_deviations(f"fleet.{name}")
         if fleet.f_of is None:
             declare_f(declared, assessment, name)
@@ -158,6 +165,8 @@ def _declare_curve(declared: Declarations, spec: ModelFile, key: str, curve: Sel
         if unstated.prior and stated.estimated and stated.prior is None and not stated.periods:
             stated = stated.model_copy(update={"prior": unstated.prior})
         limits = _WIDTH_LIMITS.get(curve.form, POSITIVE) if name == "width" else _CURVE_LIMITS.get(name, ANY)
+        if is_user_code(curve.form) and name not in LEVELS:
+            limits = ANY
         declared.add(f"{key}.{name}", stated, default, limits, typical)
     for name, stated in tilt_parameters(curve).items():
         declared.add(f"{key}.{name}", stated, Default(0.0, -15.0, 15.0))

@@ -3,6 +3,7 @@
 import math
 
 from bam_py.assembly.f_years import f_years
+from bam_py.assembly.interim_catches import years_of_same_f
 from bam_py.assembly.parameter_table import ANY, POSITIVE, Declarations
 from bam_py.assembly.process_error import CORRELATION, CORRELATION_LIMITS
 from bam_py.assembly.recruitment import INITIAL_NUMBERS, free_ages
@@ -35,6 +36,9 @@ def declare_f(declared: Declarations, assessment: Assessment, name: str) -> None
     declared.add_family(key, years, fleet.log_f, default, map(typical.__getitem__, years), Role.LOG_F)
     if fleet.first_log_f is not None:
         declared.add_family(key, years[:1], fleet.first_log_f, default, [typical[years[0]]], Role.LOG_F)
+    for year, source in years_of_same_f(assessment, name).items():
+        if source in typical and year not in typical:
+            declared.add(key, Parameter(same_as=f"{key}[{source}]"), role=Role.LOG_F, label=year)
 
 
 def declare_recruitment(declared: Declarations, spec: ModelFile) -> None:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bam_py.assembly.interim_catches import years_of_same_f
 from bam_py.errors import Problems
 from bam_py.formulas.lognormal import log_sd
 from bam_py.spec.assessment import Assessment
@@ -54,7 +55,11 @@ def f_years(assessment: Assessment, name: str) -> FYears:
     solved = []
     if fleet.solve_f:
         later = years[_years_behind_early_f(assessment, name, years) :]
-        solved = [year for year in own.years[own.values > 0].tolist() if year in later]
+        # An F that an interim year repeats must be a parameter.
+        repeated = years_of_same_f(assessment, name).values()
+        solved = [
+            year for year in own.years[own.values > 0].tolist() if year in later and year not in repeated
+        ]
     return FYears({year: typical[year] for year in years if year not in solved}, solved)
 
 

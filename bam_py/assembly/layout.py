@@ -16,11 +16,13 @@ from bam_py.assembly.curves import FLAT, CurveTable
 from bam_py.assembly.declarations import declare_parameters
 from bam_py.assembly.fishing import fishing, with_landings_offsets
 from bam_py.assembly.fishing_components import initial_catch_components, prior_on_f_components
+from bam_py.assembly.interim_catches import with_interim_catches
 from bam_py.assembly.length_grid import length_grid
 from bam_py.assembly.mean_lengths import mean_lengths
 from bam_py.assembly.mortality import natural_mortality
 from bam_py.assembly.parameter_table import ParameterTable
 from bam_py.assembly.patterns import PatternTable, needs_patterns
+from bam_py.assembly.platforms import platforms
 from bam_py.assembly.prior_shifts import shifts_by_slot
 from bam_py.assembly.process_error import process
 from bam_py.assembly.recent_fishing import RecentFishing, recent_fishing
@@ -56,7 +58,7 @@ class Layout:
 
     @cached_property
     def recent(self) -> RecentFishing:
-        return recent_fishing(self.assessment, self.inputs.fishing)
+        return recent_fishing(with_interim_catches(self.assessment), self.inputs.fishing)
 
     @property
     def choices(self) -> list[str]:
@@ -97,18 +99,23 @@ def assemble(assessment: Assessment) -> Layout:
     compilation. Faults that show only in the whole model, such as an impossible weight, are raised here.
     """
     spec = assessment.settings
+    as_given = assessment
+    assessment = with_interim_catches(assessment)
     mortality, stated_m = natural_mortality(assessment)
     table = declare_parameters(assessment, stated_m)
     variations = Variations(assessment, table)
     grid = length_grid(spec)
     patterned = needs_patterns(spec)
-    names = [*(name for name in spec.curves if not is_maturity(name)), *([FLAT] if patterned else [])]
+    names = [
+        *(name for name in spec.curves if not is_maturity(name)),
+        *[FLAT] * (patterned or spec.has_absolute_index),
+    ]
     curves = CurveTable(assessment, table, variations, names)
     length_curves = CurveTable(assessment, table, variations, names, "length") if grid else None
     sizes = SizeRows(assessment, variations)
     patterns = PatternTable(spec, curves, length_curves, sizes) if patterned else None
     sampling = SamplingRows(assessment, curves, sizes, patterns)
-    observed, observed_series = catch_and_indices(assessment, table, sampling)
+    observed, observed_series = catch_and_indices(assessment, table, sampling, variations)
     lengths, length_series, length_components = mean_lengths(assessment, sampling)
     groups, composition_series = compositions(assessment, table, sampling, grid)
     fleets = fishing(assessment, table, sizes)
@@ -121,8 +128,10 @@ def assemble(assessment: Assessment) -> Layout:
     priors, prior_component = parts.prior_component(spec, table, prior_shifts)
     initial_catches = initial_catch_components(spec)
     soft_bounds, soft_components = parts.soft_bound_components(spec, table)
+    shared_errors, platform_components = platforms(spec, table, observed_series)
     components = {
         **parts.series_components(spec, observed_series),
+        **platform_components,
         **parts.composition_components(spec, groups, composition_series),
         **length_components,
         **parts.recruitment_components(spec),
@@ -139,6 +148,7 @@ def assemble(assessment: Assessment) -> Layout:
     }
     blocks = {
         "catch_and_indices": len(observed.unit),
+        "platforms": len(shared_errors.rows) if shared_errors else None,
         "recruitment": 1,
         "end_penalties": 2,
         "sum_to_zero": 1,
@@ -175,6 +185,7 @@ def assemble(assessment: Assessment) -> Layout:
         sampling=sampling.arrays(),
         catchability=catchability(assessment, table, variations),
         catch_and_indices=with_landings_offsets(spec, observed),
+        platforms=shared_errors,
         mean_lengths=lengths,
         length_edges=length_edges(spec),
         compositions=groups,
@@ -191,7 +202,7 @@ def assemble(assessment: Assessment) -> Layout:
     check_retention(assessment, table.start, inputs, observed_series)
     check_threshold(assessment, table)
     layout = Layout(
-        assessment,
+        as_given,
         table,
         inputs,
         curves,

@@ -206,8 +206,8 @@ def _fleet(assessment: Assessment, name: str, fished: np.ndarray, recent: np.nda
 
 
 _LATE = (
-    "The model takes nothing for it in the missing years, which overstates SSB. Add its catch, or an "
-    'estimate. If it has stopped, give 0, or set `reference_points.without_fleets = ["{name}"]`.'
+    "The model takes nothing for it in the missing years, which overstates SSB. Add its catch, or give it an "
+    '`interim` rule. If it has stopped, give 0, or set `reference_points.without_fleets = ["{name}"]`.'
 )
 _STOPPED = (
     "It has no part in reference points or projections. If it will fish again, add its missing catches or "

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bam_py.assembly.curves import CurveTable
+from bam_py.assembly.curves import FLAT, CurveTable
 from bam_py.assembly.fishing import release_mortality
 from bam_py.assembly.patterns import PatternTable
 from bam_py.assembly.sizes import SizeRows, by_cell, in_areas, settlement_times
@@ -14,7 +14,7 @@ from bam_py.model import inputs
 from bam_py.model.patterns import OF_LENGTH, OF_WEIGHT
 from bam_py.model.seasonal_rates import SAME_MOMENT
 from bam_py.spec.assessment import Assessment
-from bam_py.spec.fields import by_year
+from bam_py.spec.fields import ALL_YEARS, by_year
 from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.spec.parameter import SEXES
 from bam_py.spec.schema import AnySeries
@@ -97,6 +97,30 @@ class SamplingRows:
         self._check_possible(key, years, observed, rows, weighed)
         self.parts.append(rows)
 
+    def add_fleets(self, key: str, years: np.ndarray, read: np.ndarray | None) -> np.ndarray:
+        """For a composition of several fleets: each one's rows in turn, as its catch at an F of 1.
+
+        Gives [fleet, year], the position of that F.
+        """
+        spec = self.spec
+        series = spec.composition[key.removeprefix("composition.")]
+        names = [str(series.fleet), *(series.together_with or ())]
+        for name in names:
+            fleet = spec.fleet[name]
+            own = series.model_copy(
+                update={"fleet": name, "together_with": None, "growth": spec.growth_of(series)}
+            )
+            is_dead = series.discards == "dead" and fleet.release_mortality_curve is not None
+            dying = f"fleet.{name}.release_mortality_curve" if is_dead else FLAT
+            rows = self._rows(key, years, series.by_weight, own, dying)
+            # The F of a fleet of discards is that of the dead, unless it is shared with the landings.
+            power = (series.discards == "dead") - (fleet.f_of is None)
+            if fleet.release_mortality and power:
+                rows = self._times(rows, "retention", release_mortality(fleet, years)[:, None] ** power)
+            self.parts.append(rows if read is None else self._times(rows, "ages", by_cell(spec, read)))
+        first = np.array([list(spec.fleet).index(name) for name in names]) * len(spec.all_years)
+        return first[:, None] + years - spec.years[0]
+
     def add_denominator(self, key: str, years: np.ndarray) -> None:
         """For a mean size, the number of fish. For discards as a share, the fish that were kept."""
         series = self._series(key)
@@ -116,17 +140,19 @@ class SamplingRows:
         cells = len(self.spec.groups) * len(self.spec.all_ages)
         return rows._replace(**{field: factor * (np.ones((len(rows.source), cells)) if own is None else own)})
 
-    def _rows(self, key: str, years: np.ndarray, weighed: bool) -> _Rows:
+    def _rows(
+        self, key: str, years: np.ndarray, weighed: bool, series: AnySeries | None = None, dying: str = FLAT
+    ) -> _Rows:
         spec = self.spec
-        series = self._series(key)
+        series = series or self._series(key)
         positions = years - spec.years[0]
         if patterns := self.patterns:
-            curve = patterns.rows(series, years) * patterns.moments + min(
+            curve = patterns.rows(series, years, dying=dying) * patterns.moments + min(
                 weighed * OF_WEIGHT, patterns.moments - 1
             )
         else:
             # An index that follows one of the stock's series has no curve, and its row goes unused.
-            curves = spec.selectivity_of(series)
+            curves = spec.selectivity_of(series) or ({ALL_YEARS: FLAT} if spec.has_absolute_index else {})
             curve = self.curves.positions(curves, years) if curves else 0 * years
         measure = 1 + self.sizes.weight_rows(key, years) if weighed else 0 * years
         rows = _Rows(positions + len(spec.all_years) * self._moment(series), curve, measure, None, None)

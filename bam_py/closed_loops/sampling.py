@@ -21,6 +21,7 @@ from bam_py.fits.drawing import (
     times_errors,
     with_values,
 )
+from bam_py.fits.platform_errors import platform_of
 from bam_py.fits.solution import Solution
 from bam_py.management.history import removals
 from bam_py.model.biology import life_history
@@ -192,6 +193,8 @@ class Sampler:
         key = f"{section}.{name}"
         drawn = (rows.years >= self.first) & (rows.values > 0)
         values = rows.values.copy()
+        if platform := platform_of(self.layout.spec, key):
+            name = self.layout.spec.platform[platform].indices[0]
         random_in = partial(self._random, section, name)
         values[drawn] = drawn_values(observed, key, rows.years[drawn], medians[drawn], random_in)
         return with_values(self.layout.spec, key, rows, values)

@@ -35,6 +35,10 @@ def sampled_years(
         f"index.{name}": _years(observed[f"index.{name}"], sampling.index.get(name), new, since)
         for name in spec.index
     }
+    for name, index in spec.index.items():
+        # One count of the whole stock is no reason to expect another every year.
+        if index.is_absolute and len(observed[f"index.{name}"]) < REGULAR_GAPS and name not in sampling.index:
+            found[f"index.{name}"] = NEVER
     for name, fleet in spec.fleet.items():
         rows = model.data.removals[name]
         efforts = [f"index.{index}" for index in efforts_of(spec, name)]

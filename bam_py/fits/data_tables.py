@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from bam_py.assembly.interim_catches import interim_years
 from bam_py.assembly.parameter_table import CONSTANTS
 from bam_py.estimation.convergence import Convergence
 from bam_py.fits.by_cell import grid
+from bam_py.fits.platform_errors import conditional_residuals
 from bam_py.fits.residuals import mean_length_residuals, pearson_residuals, series_residuals
 from bam_py.fits.solution import Solution
 from bam_py.fits.uncertainty import Uncertainty, correlation, reported_covariance
@@ -120,6 +122,12 @@ def removals(solution: Solution) -> pd.DataFrame:
     counts = [layout.catch_and_indices[f"fleet.{name}"].counts for name in layout.spec.fleet]
     if {"released", "odds"} & set(counts):
         columns["measure"] = np.repeat([MEASURES[one] for one in counts], years)
+    if (multipliers := solution.prediction.catch_multipliers) is not None:
+        columns["catch_multiplier"] = multipliers.ravel()
+    if any(assumed := [interim_years(layout.assessment, name) for name in layout.spec.fleet]):
+        columns["interim"] = np.concatenate([np.isin(layout.spec.all_years, list(own)) for own in assumed])
+        for key in ("observed", "log_sd", "residual"):
+            columns[key] = np.where(columns["interim"], np.nan, columns[key])
     columns["f"] = f_by_fleet(layout.inputs, solution.prediction).ravel()
     return pd.DataFrame(
         columns | {"numbers": caught.numbers.sum(axis=2).ravel(), "weight": caught.weight.sum(axis=2).ravel()}
@@ -127,7 +135,13 @@ def removals(solution: Solution) -> pd.DataFrame:
 
 
 def indices(solution: Solution) -> pd.DataFrame:
-    return pd.DataFrame(_observed_and_predicted(solution, "index") | {"q": solution.prediction.q})
+    spec = solution.layout.spec
+    columns = _observed_and_predicted(solution, "index") | {"q": solution.prediction.q}
+    if spec.platform:
+        columns["conditional_residual"] = np.concatenate(
+            [conditional_residuals(solution, name) for name in spec.index]
+        )
+    return pd.DataFrame(columns)
 
 
 def compositions(solution: Solution) -> pd.DataFrame:

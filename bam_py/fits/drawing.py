@@ -11,6 +11,7 @@ from functools import cache
 import numpy as np
 
 from bam_py.assembly.fishing import release_mortality
+from bam_py.fits.platform_errors import correlation_of, own_errors, platform_of
 from bam_py.fits.solution import Solution
 from bam_py.formulas import lognormal
 from bam_py.formulas.compositions import LIKELIHOODS
@@ -42,14 +43,22 @@ def medians_as_reported(solution: Solution, key: str, years: np.ndarray) -> np.n
 def drawn_values(
     solution: Solution, key: str, years: np.ndarray, medians: np.ndarray, random_in: RandomIn
 ) -> np.ndarray:
-    """A catch, a share released or an index value for each of `years`. Store them with `with_values`."""
+    """A catch, a share released or an index value for each of `years`. Store them with `with_values`.
+
+    For an index on a platform, `random_in` must start afresh at each call, and alike for all its indices.
+    """
     spec = solution.layout.spec
     section, name = key.split(".")
     series = getattr(spec, section)[name]
     sds = solution.log_sd(key)[_rows(solution, key, years)]
-    errors = sds * [
-        lognormal.standard_errors(random_in(year), (), series.degrees_of_freedom) for year in years.tolist()
-    ]
+    randoms = [random_in(year) for year in years.tolist()]
+    if (platform := platform_of(spec, key)) is None:
+        errors = sds * [lognormal.standard_errors(one, (), series.degrees_of_freedom) for one in randoms]
+    else:
+        correlation = correlation_of(solution, platform)
+        errors = sds * own_errors(
+            spec, key, correlation, lambda count: np.array([one.standard_normal(count) for one in randoms])
+        )
     if series.errors == "normal":
         stated = getattr(solution.layout.assessment.data, DATA_OF_SECTION[section])[name]
         errors = errors * stated.values[np.searchsorted(stated.years, years)]

@@ -18,7 +18,7 @@ from bam_py.formulas.user_formulas import (
     keeping_values,
     refusal,
 )
-from bam_py.formulas.user_likelihood import DRAW, EFFECTIVE_SIZE
+from bam_py.formulas.user_likelihood import DRAW, EFFECTIVE_SIZE, UserLikelihood
 from bam_py.io.results.checksums import digest
 from bam_py.model.objective import objective
 from bam_py.session.user_code import PREFIX, REGISTERED, is_user_code
@@ -50,6 +50,13 @@ def with_kept_values(solution: Solution) -> Solution:
             np.concatenate([one.arguments for one in own]), axis=0, return_index=True
         )
         kept.append(KeptValues(call, arguments, np.concatenate([one.results for one in own])[first]))
+    for name, series in layout.spec.composition.items():
+        if is_user_code(series.likelihood):
+            placed = layout.compositions[name]
+            sizes = layout.assessment.data.compositions[name].sample_size[placed.fitted] * series.weight
+            if len(sizes):
+                dispersion = float(solution.values[placed.dispersion])
+                kept.append(UserLikelihood(series.likelihood).sizes_to_keep(sizes, dispersion))
     assessment = replace(layout.assessment, _kept=tuple(kept))
     return replace(solution, layout=replace(layout, assessment=assessment))
 
@@ -81,7 +88,8 @@ def _formulas(inputs: object) -> Iterator[UserFormula]:
 def require_same_functions(model: Assessment) -> None:
     """Before a study sets new fits beside the one that this model comes from."""
     for kept in model._kept:
-        if kept.call[:2] in functions_of(model.settings) and not is_reproduced(kept):
+        is_used = kept.call.kind != EFFECTIVE_SIZE and kept.call[:2] in functions_of(model.settings)
+        if is_used and not is_reproduced(kept):
             raise refusal(kept.call)
 
 

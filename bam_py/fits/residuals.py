@@ -60,7 +60,7 @@ def pearson_residuals(solution: Solution, name: str) -> np.ndarray:
     placed = solution.layout.compositions[name]
     series = solution.layout.spec.composition[name]
     data = solution.layout.assessment.data.compositions[name]
-    family = LIKELIHOODS[series.likelihood]
+    family = LIKELIHOODS.with_kept(series.likelihood, solution.layout.assessment._kept)
     predicted = solution.predicted_composition(name)
     if data.shares is None:
         return np.full_like(predicted, np.nan)
@@ -88,7 +88,7 @@ def mean_residuals(solution: Solution, name: str) -> dict[str, np.ndarray]:
     series = layout.spec.composition[name]
     data = layout.assessment.data.compositions[name].rows(placed.fitted)
     assert data.shares is not None
-    family = LIKELIHOODS[series.likelihood]
+    family = LIKELIHOODS.with_kept(series.likelihood, solution.layout.assessment._kept)
     bins = np.array(placed.bins, dtype=float)
     observed, predicted = (
         shares / np.maximum(shares.sum(axis=1, keepdims=True), SMALLEST_CHANCE)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import pandas as pd
 
 from bam_py.arguments.seeds import random_generator
 from bam_py.fits.drawing import (
+    RandomIn,
     drawn_mean_lengths,
     drawn_shares,
     drawn_values,
@@ -112,21 +114,27 @@ def simulate(
 def simulated_model(solution: Solution, random: np.random.Generator) -> Assessment:
     assessment = solution.layout.assessment
     spec = assessment.settings
+    shared: dict[str, RandomIn] = {}
+    for platform in spec.platform.values():
+        shared |= dict.fromkeys(platform.indices, partial(random_generator, int(random.integers(2**31))))
     drawn = assessment.with_data(
-        removals={name: _series(solution, "fleet", name, random) for name in spec.fleet},
-        indices={name: _series(solution, "index", name, random) for name in spec.index},
+        removals={name: _series(solution, "fleet", name, lambda year: random) for name in spec.fleet},
+        indices={
+            name: _series(solution, "index", name, shared.get(name, lambda year: random))
+            for name in spec.index
+        },
         compositions={name: _composition(solution, name, random) for name in spec.composition},
         mean_lengths={name: _mean_lengths(solution, name, random) for name in spec.mean_length},
     )
     return replace(drawn.with_settings({"simulated": True}), truth_on_file=False)
 
 
-def _series(solution: Solution, section: str, name: str, random: np.random.Generator) -> TimeSeries:
+def _series(solution: Solution, section: str, name: str, random_in: RandomIn) -> TimeSeries:
     key = f"{section}.{name}"
     placed = solution.layout.catch_and_indices[key]
     rows = getattr(solution.layout.assessment.data, DATA_OF_SECTION[section])[name]
     medians = medians_as_reported(solution, key, rows.years)
-    values = drawn_values(solution, key, rows.years, medians, lambda year: random)
+    values = drawn_values(solution, key, rows.years, medians, random_in)
     fitted = placed.fitted[np.isin(placed.years, rows.years)]
     return with_values(solution.layout.spec, key, rows, np.where(fitted, values, rows.values))
 

@@ -1,6 +1,6 @@
 """Likelihoods of age and length compositions, each with its sampler, residuals and effective sample size.
 
-To add one, subclass `Likelihood` and enter it in LIKELIHOODS.
+To add one, subclass `Likelihood` and enter it in the table at the end.
 """
 
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ import numpy as np
 from bam_py.formulas.arrays import Array, Values, elementwise, namespace
 from bam_py.formulas.likelihood import MULTINOMIAL_OFFSET, Likelihood, Sample, whole_counts
 from bam_py.formulas.logistic_normal import AdditiveLogisticNormal, LogisticNormal
+from bam_py.formulas.user_likelihood import Likelihoods
 
 __all__ = [
     "LIKELIHOODS",
@@ -148,7 +149,7 @@ class RobustMultinomial(Likelihood):
         return np.zeros(len(sample.size))
 
 
-LIKELIHOODS: dict[str, Likelihood] = {
+_BUILT_IN: dict[str, Likelihood] = {
     "dirichlet_multinomial": DirichletMultinomial(),
     "multinomial": Multinomial(),
     "plain_multinomial": PlainMultinomial(),
@@ -159,3 +160,4 @@ LIKELIHOODS: dict[str, Likelihood] = {
     "logistic_normal_ar1_miss0": AdditiveLogisticNormal(pooled=False, correlated=True),
     "logistic_normal_ar1_pool0": AdditiveLogisticNormal(pooled=True, correlated=True),
 }
+LIKELIHOODS = Likelihoods(_BUILT_IN)

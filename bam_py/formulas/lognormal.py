@@ -33,10 +33,6 @@ def multipliers(errors: Array) -> Array:
     return np.exp(np.clip(errors, -LARGEST_LOG_ERROR, LARGEST_LOG_ERROR))
 
 
-def sample(random: np.random.Generator, median: Array, sd: Array) -> Array:
-    return median * multipliers(sd * random.standard_normal(np.shape(median)))
-
-
 def share_of(odds: Array) -> Array:
     """Kept just inside 0 and 1, so that it has a logit."""
     return np.clip(odds / (1 + odds), LEAST_SHARE, 1 - LEAST_SHARE)

@@ -28,11 +28,12 @@ class UserLikelihood(Likelihood):
 
     dispersion = ("log_theta", 0.0, -10.0, 10.0)
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, kept: Sequence[KeptValues] = ()) -> None:
         self.name = name.removeprefix(PREFIX)
+        self.kept = kept
 
-    def formula(self, bins: int, kept: Sequence[KeptValues] = ()) -> UserFormula:
-        return user_formula(self._call(bins), kept)
+    def formula(self, bins: int) -> UserFormula:
+        return user_formula(self._call(bins), self.kept)
 
     def cost(self, sample: Sample, predicted: Array, dispersion: Values) -> Array:
         return cost_by(self.formula(predicted.shape[1]), sample, predicted, dispersion)
@@ -41,10 +42,20 @@ class UserLikelihood(Likelihood):
         return np.zeros(len(sample.size))
 
     def effective_size(self, size: Array, dispersion: Values) -> Array:
-        of_row = self._function(EFFECTIVE_SIZE)
-        return np.vectorize(lambda n, one: n if np.isnan(n) else of_row(n, one), otypes=[float])(
-            size, dispersion
-        )
+        own = [one for one in self.kept if one.call[:2] == (EFFECTIVE_SIZE, self.name)]
+        known = {tuple(row): found[0] for one in own for row, found in zip(*one[1:], strict=True)}
+
+        def of_row(n: float, log_theta: float) -> float:
+            if np.isnan(n) or (n, log_theta) in known:
+                return known.get((n, log_theta), n)
+            return self._function(EFFECTIVE_SIZE)(n, log_theta)
+
+        return np.vectorize(of_row, otypes=[float])(size, dispersion)
+
+    def sizes_to_keep(self, sizes: Array, dispersion: float) -> KeptValues:
+        arguments = np.column_stack([sizes, np.full(len(sizes), dispersion)])
+        results = self.effective_size(sizes, dispersion)[:, None]
+        return KeptValues(self._call(0)._replace(kind=EFFECTIVE_SIZE), arguments, results)
 
     def draw(self, random: np.random.Generator, predicted: Array, size: float, dispersion: Values) -> Array:
         shares = np.asarray(self._function(DRAW)(random, predicted, size, float(dispersion)), dtype=float)
@@ -76,6 +87,10 @@ class Likelihoods(dict[str, Likelihood]):
 
     def __contains__(self, name: object) -> bool:
         return super().__contains__(name) or is_user_code(name)
+
+    def with_kept(self, name: str, kept: Sequence[KeptValues]) -> Likelihood:
+        """For a fit's model, whose own values then need no code."""
+        return UserLikelihood(name, kept) if is_user_code(name) else self[name]
 
     def __missing__(self, name: str) -> Likelihood:
         if not is_user_code(name):

@@ -1,12 +1,17 @@
 """The negative log-likelihood, with its penalties and priors."""
 
+from collections.abc import Callable
+from functools import partial
+
 from bam_py.formulas import lognormal
 from bam_py.formulas.arrays import Array, namespace, take
-from bam_py.formulas.compositions import LIKELIHOODS
+from bam_py.formulas.compositions import LIKELIHOODS, Sample
 from bam_py.formulas.priors import prior_cost
 from bam_py.formulas.recruitment import innovation_sd, lognormal_mean
+from bam_py.formulas.shared_errors import dependence_cost
 from bam_py.formulas.student import residual_cost
 from bam_py.formulas.tails import with_added
+from bam_py.formulas.user_likelihood import cost_by
 from bam_py.model.inputs import CatchAndIndices, CompositionGroup, Inputs, Terms
 from bam_py.model.prediction import Prediction, peak_selectivity, predict
 from bam_py.model.stock_penalties import (
@@ -28,6 +33,7 @@ def objective(
     With σ an observation's SD on the log scale, r a recruitment deviation and δ any other deviation:
 
         removals and indices   ½ (ln(observed / predicted) / σ)², plus the rise in ln σ from any extra SD
+        platforms              `dependence_cost` of those errors, in each year
         compositions           each row's `Likelihood.cost`
         mean lengths           ½ n ((observed − predicted) / s)² + ln (s / √n), for n fish with an SD of s
         recruitment            Σ_y ½ ((u_y − ρ u_(y−1)) / v)² + ln v, with u = r + σ_R²/2, v = σ_R √(1 − ρ²)
@@ -68,6 +74,7 @@ def terms(values: Array, inputs: Inputs, prediction: Prediction) -> Terms:
         initial_catches=initial_catch_cost(inputs, stock),
         prior_on_f=prior_on_f_cost(inputs, stock),
         process_error=survival_cost(values, inputs, stock),
+        platforms=_platforms(values, inputs, prediction),
     )
 
 
@@ -105,16 +112,33 @@ def _catch_and_indices(values: Array, data: CatchAndIndices, prediction: Predict
     return squares if data.extra_sd is None else squares + namespace(values).log(sd / data.sd)
 
 
+def _platforms(values: Array, inputs: Inputs, prediction: Prediction) -> Array | None:
+    """A value with no weight counts as missing, so that hiding it leaves the others their own density.
+
+    Each term has the least weight of its values. With any more, the sum might have no minimum.
+    """
+    if (platforms := inputs.platforms) is None:
+        return None
+    xp = namespace(values)
+    data = inputs.catch_and_indices
+    sd = observation_sd(values, data)
+    errors = observation_errors(data, observation_median(data, prediction.catch_and_indices, sd), sd)
+    weights = platforms.present * take(inputs.term_weights.catch_and_indices, platforms.rows)
+    least = xp.where(weights > 0, weights, weights.max(axis=1, keepdims=True)).min(axis=1)
+    correlation = take(values, platforms.correlation)
+    return least * dependence_cost(take(errors, platforms.rows), 1.0 * (weights > 0), correlation)
+
+
 def _compositions(values: Array, inputs: Inputs, prediction: Prediction) -> Array | None:
     costs = [
-        LIKELIHOODS[group.likelihood].cost(
-            group.sample,
-            _as_compared(group, predicted),
-            take(values, group.dispersion),
-        )
+        _cost_of(group)(group.sample, _as_compared(group, predicted), take(values, group.dispersion))
         for group, predicted in zip(inputs.compositions, prediction.compositions, strict=True)
     ]
     return namespace(values).concatenate(costs) if costs else None
+
+
+def _cost_of(group: CompositionGroup) -> Callable[[Sample, Array, Array], Array]:
+    return LIKELIHOODS[group.likelihood].cost if group.formula is None else partial(cost_by, group.formula)
 
 
 def _as_compared(group: CompositionGroup, predicted: Array) -> Array:

@@ -9,6 +9,7 @@ from bam_py.model.inputs import CompositionBlock, Inputs
 from bam_py.model.patterns import OF_LENGTH, OF_SQUARED_LENGTH, PatternCurves
 
 NO_FISH = 1e-100  # any fewer, and the gradient of their shares would overflow
+LEAST_F = 1e-30  # so that a sample still has shares in a year when none of its fleets fished
 SMALLEST_VARIANCE = 1e-6  # mm², where all the fish of an age lie in one bin
 
 
@@ -32,9 +33,9 @@ def mean_lengths(sampled: SampledRows, patterns: PatternCurves) -> Array:
 
 
 def compositions(
-    sampled: SampledRows, inputs: Inputs, life: LifeHistory, patterns: PatternCurves | None
+    sampled: SampledRows, inputs: Inputs, life: LifeHistory, patterns: PatternCurves | None, f: Array
 ) -> tuple[Array, ...]:
-    """For each group of them, [row, bin]."""
+    """For each group of them, [row, bin]. `f` is [fleet, year]."""
     xp = namespace(sampled.taken)
     at_age = _as_shares(sampled.taken)
     if inputs.length_edges is not None:
@@ -48,13 +49,19 @@ def compositions(
             here = slice(used, used + block.sources)
             used = here.stop
             shares = at_age[here]
+            fish = sampled.taken[here]
+            amounts = fish
             if block.length_row is not None and patterns and life.keys is not None:
-                shares = _on_grid(
+                amounts = _on_grid(
                     block, sampled.exposed[here], sampled.curve[here], inputs, life.keys, patterns
                 )
+                shares = _as_shares(amounts)
+            if block.fleet_f is not None:
+                shares = _as_shares(_over_fleets(amounts, f, block.fleet_f))
+                fish = _over_fleets(fish, f, block.fleet_f)
             if block.pooling is not None:
                 if block.pools_numbers:
-                    shares = _as_shares(block.pooling @ (shares * sampled.taken[here].sum(axis=1)[:, None]))
+                    shares = _as_shares(block.pooling @ (shares * fish.sum(axis=1)[:, None]))
                 else:
                     shares = block.pooling @ shares
             if block.to_bins is not None:
@@ -69,6 +76,12 @@ def compositions(
     return tuple(groups)
 
 
+def _over_fleets(per_f: Array, f: Array, positions: Array) -> Array:
+    """Each year's catch by all of a sample's fleets, from what each would take at an F of 1."""
+    each = take(f.ravel(), positions)[:, :, None] + LEAST_F
+    return (each * per_f.reshape(*positions.shape, -1)).sum(axis=0)
+
+
 def _on_grid(
     block: CompositionBlock,
     exposed: Array,
@@ -77,20 +90,25 @@ def _on_grid(
     keys: Array,
     patterns: PatternCurves,
 ) -> Array:
-    """Each source's shares by cell among some lengths, or else by group and length."""
+    """Each source's fish by cell among some lengths, or else by group and length."""
     assert inputs.sampling.patterns and patterns.age_terms is not None and patterns.length_terms is not None
     assert block.length_row is not None
     pattern = curve // inputs.sampling.patterns.moments
     keys = keys[block.length_row][None] if isinstance(block.length_row, int) else take(keys, block.length_row)
+    among = block.among
+    if block.fleet_f is not None:
+        for_each = namespace(exposed).concatenate
+        keys = keys if isinstance(block.length_row, int) else for_each([keys] * len(block.fleet_f))
+        among = among if among is None else for_each([among] * len(block.fleet_f))
     total = 0.0 * exposed[:, :1]
     for by_age, by_length in zip(patterns.age_terms, patterns.length_terms, strict=True):
         numbers = exposed * take(by_age, pattern)
         at_length = take(by_length, pattern)
-        if block.among is None:
+        if among is None:
             total = total + (over_ages(keys, numbers) * at_length).reshape(len(numbers), -1)
         else:
-            total = total + numbers * over_lengths(keys, at_length * block.among)
-    return _as_shares(total)
+            total = total + numbers * over_lengths(keys, at_length * among)
+    return total
 
 
 def _over_totals(rows: Array) -> Array:

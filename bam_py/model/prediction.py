@@ -38,6 +38,7 @@ class Prediction(NamedTuple):
     by_length: SelectivityTable | None
     patterns: PatternCurves | None
     mean_lengths: Array | None  # [2, row]: the mean, and the SD of one fish's length
+    catch_multipliers: Array | None = None  # [fleet, year]: reported catch over true catch
 
 
 def predict(
@@ -53,7 +54,7 @@ def predict(
 
         Z_ya         = M_ya + Σ_f F_fy s_fya
         N_(y+1)(a+1) = N_ya e^(−Z_ya), and the last age also keeps its own survivors
-        catch_fy     = F_fy Σ_a s_fya w_fya N_ya (1 − e^(−Z_ya)) / Z_ya
+        catch_fy     = F_fy Σ_a s_fya w_fya N_ya (1 − e^(−Z_ya)) / Z_ya, times any catch multiplier
         index_y      = q_y Σ_a s_ya w_ya N_ya e^(−t Z_ya), or q_y SSB_y
 
     With curves by length, s and w are means over the lengths at each age; see `bam_py.model.patterns`.
@@ -82,6 +83,10 @@ def predict(
         fleet_selectivity = rows.by_fleet(_selected(curves, dead, sampling, rows.catches))
     measures = xp.concatenate([xp.ones_like(life.weights[:1]), life.weights])
     per_fish = seen * rows.by_fleet(_counted(measures, sampling, rows.catches))
+    multipliers = None
+    if (stated_multipliers := inputs.catch_and_indices.catch_multipliers) is not None:
+        multipliers = resolved(stated_multipliers, values, effects)
+        per_fish = per_fish * multipliers[:, :, None]
     stock = stock or population(values, effects, inputs, life, fleet_selectivity, per_fish)
 
     mean_numbers = stock.years.mean_numbers
@@ -121,8 +126,9 @@ def predict(
         stock=stock,
         q=q,
         catch_and_indices=_as_observed(inputs, stock.f, caught_per_f, q * indices, by_denominator.taken),
-        compositions=observations.compositions(by_composition, inputs, life, patterns),
+        compositions=observations.compositions(by_composition, inputs, life, patterns, stock.f),
         effects=effects,
+        catch_multipliers=multipliers,
         by_length=by_length,
         patterns=patterns,
         mean_lengths=observations.mean_lengths(by_mean_length, patterns)

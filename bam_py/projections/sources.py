@@ -11,6 +11,7 @@ from bam_py.arguments.progress import Progress
 from bam_py.arguments.seeds import random_generator
 from bam_py.assembly.sizes import growth_curves
 from bam_py.errors import InputError
+from bam_py.fits.checks.assumed_catches import unfished_in_words
 from bam_py.fits.covariance_draws import covariance_draws
 from bam_py.fits.members import MEMBERS_FILE, Members, member_record
 from bam_py.fits.result import Fit, solution_of, whole_uncertainty_of
@@ -28,6 +29,7 @@ from bam_py.management.reference_points import reference_name, reference_point
 from bam_py.model.state import StockState
 from bam_py.projections.pooling.mixture import COMBINATION, OF_POOLED_ABC, HasMixture, Mixture, about_model
 from bam_py.projections.stepping.size_limits import Lengths
+from bam_py.spec.validation import place
 from bam_py.studies.sensitivities.sensitivity import Sensitivities
 
 KIND = "projections"
@@ -153,6 +155,8 @@ def check_stored(source: Source) -> list[str]:
         )
     for fit in source.study.fits.values() if source.study else ():
         differences_from_stored(fit)
+    if unfished := unfished_in_words(source.base.model):
+        raise InputError(place(source.base.model.path, "years"), f"{unfished} Then fit it again.")
     return [*source.edits, *differences_from_stored(source.base)]
 
 

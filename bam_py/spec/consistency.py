@@ -10,6 +10,7 @@ from bam_py.spec.fields import ALL_YEARS, POPULATION
 from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.spec.schema import MOST_CELLS, MOST_YEARS, AnySeries, ModelFile, curve_key
 from bam_py.spec.series_schema import UNSELECTIVE, Composition, Fleet, Index, SampledFish
+from bam_py.spec.shared_data_checks import SharedDataChecks
 from bam_py.spec.size_and_sex_checks import SizeAndSexChecks
 from bam_py.spec.size_schema import CURVE_PARAMETERS
 from bam_py.spec.variation_checks import VariationChecks
@@ -29,7 +30,10 @@ def check_consistency(spec: ModelFile, source: object) -> None:
     for section in DATA_OF_SECTION:
         for name, series in getattr(spec, section).items():
             checks.series(f"{section}.{name}", series)
+    shared = SharedDataChecks(spec, source, checks.problems)
+    shared.names()
     checks.problems.raise_any()
+    shared.run()
     checks.sizes()
     divisions.run()
     SizeAndSexChecks(spec, source, checks.problems).run()

@@ -148,6 +148,10 @@ class Extension:
         )
         return self.note(key, baseline, baseline, why, review=True)
 
+    def interim(self, key: str, rule: Any) -> Any:
+        why = "it stands in for every new year without a row. Add the known catches, and renew any number"
+        return self.note(key, rule, rule, why, review=True)
+
     def regulation(self, key: str, curve: Any) -> Any:
         why = "the new years keep the last retention. If a size limit or a season has changed, add a period"
         return self.note(key, curve, curve, why, review=True)

@@ -27,6 +27,26 @@ def with_dependants(spec: ModelFile, dropped: set[str]) -> set[str]:
     }
 
 
+def without_members(spec: ModelFile, dropped: set[str]) -> dict[str, Any]:
+    """The changes to the platforms and the samples of several fleets that stay, as these series go."""
+    changes: dict[str, Any] = {}
+    for name, platform in spec.platform.items():
+        indices = [one for one in platform.indices if f"index.{one}" not in dropped]
+        if len(indices) < 2:
+            changes[f"platform.{name}"] = None
+        elif len(indices) < len(platform.indices):
+            changes[f"platform.{name}.indices"] = indices
+    for name, series in spec.composition.items():
+        key = f"composition.{name}"
+        others = [one for one in series.together_with or () if f"fleet.{one}" not in dropped]
+        if key not in dropped and len(others) < len(series.together_with or ()):
+            changes[f"{key}.together_with"] = others or None
+            kinds = [spec.fleet[str(one)].kind for one in (series.fleet, *others)]
+            if series.discards and not (others and "discards" in kinds):
+                changes[f"{key}.discards"] = None
+    return changes
+
+
 def stated_periods(periods: dict[int, Any], spec: ModelFile, last_year: int) -> Any:
     """The periods that begin by `last_year`, as a file gives them. The first covers all earlier years."""
     (first, value), *others = periods.items()
@@ -65,6 +85,11 @@ def _chain(spec: ModelFile, series: Follower) -> list[str]:
 
 def _own_options(spec: ModelFile, key: str, series: Follower, last_year: int) -> dict[str, Any]:
     curves = spec.selectivity_of(series)
+    if not curves:
+        cause = (
+            f"{key} samples its fish, and has no curve of its own. Drop that too, or set `multiplier = 0`."
+        )
+        raise InputError(f"series '{_chain(spec, series)[0]}'", cause)
     own: dict[str, Any] = {"selectivity": stated_periods(curves, spec, last_year)}
     if ages := spec.ages_of(series):
         own["ages"] = ages

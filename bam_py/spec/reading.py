@@ -269,7 +269,7 @@ def check_observations(spec: ModelFile, data: Observations, source: object) -> N
         for year in sorted(fleet.pooled.keys() - set(removals.years[removals.values > 0].tolist())):
             fault(f"fleet.{name}.pooled.{year}", "the table has no value above 0 for this year")
         last_fished = max([removals.years[-1], *(data.indices[index].years[-1] for index in efforts)])
-        if fleet.ongoing and last_fished < spec.years[1]:
+        if fleet.ongoing and last_fished < spec.years[1] and spec.fleet[fleet.f_of or name].interim is None:
             fault(
                 f"fleet.{name}.ongoing",
                 f"its removals end in {removals.years[-1]}, and the model in {spec.years[1]}. Add the rows, "

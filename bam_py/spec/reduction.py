@@ -12,7 +12,7 @@ from bam_py.spec.assessment import Assessment, read_spec
 from bam_py.spec.covariate_schema import covariate_table
 from bam_py.spec.documents import Document, edited, value_at
 from bam_py.spec.fields import is_by_period
-from bam_py.spec.followers import standing_alone, stated_periods, with_dependants
+from bam_py.spec.followers import standing_alone, stated_periods, with_dependants, without_members
 from bam_py.spec.lost_years import observed_years
 from bam_py.spec.observations import (
     DATA_OF_SECTION,
@@ -44,6 +44,7 @@ OF_OBSERVED = (
     "bias_correction",
     "weight",
     "multiplier",
+    "catch_multiplier",
 )
 
 Changes = dict[str, Any]
@@ -83,6 +84,10 @@ def without(assessment: Assessment, series: Iterable[str]) -> Assessment:
                 "its own. Drop the fleet too, or give it those catches."
             )
             raise InputError(f"series 'index.{name}'", cause)
+    for name, sample in spec.composition.items():
+        # Its samples would still hold that fleet's fish.
+        if any(f"fleet.{one}" in dropped for one in sample.together_with or ()):
+            dropped.add(f"composition.{name}")
     return _reduced(assessment, {}, assessment.data, dropped)
 
 
@@ -236,7 +241,7 @@ def _reduced(assessment: Assessment, changes: Changes, data: Observations, dropp
         if "male_weight_file" in own:
             tables[f"{key}.male_weight_file"] = tables[of_males(str(old.weights_of(key)))]
         changes = changes | {f"{key}.{option}": value for option, value in own.items()}
-    changes = changes | _initial_without(old, dropped)
+    changes = changes | _initial_without(old, dropped) | without_members(old, dropped)
     for name in old.reference_points.relative_f or ():
         if f"fleet.{name}" in dropped:
             changes[f"reference_points.relative_f.{name}"] = None

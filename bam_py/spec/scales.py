@@ -212,6 +212,9 @@ SCALES = {
         "the share of released fish that die, such as 0.2, not per cent", 0.01
     ),
     "fleet.*.released.*": _SHARE,
+    "fleet.*.catch_multiplier": Scale("reported catch over true catch, so 1 is no bias", 0.1, 10.0),
+    "fleet.*.interim": Scale("a catch, in the unit of the table of removals", takes_codes=True),
+    "platform.*.correlation": Scale("a correlation, such as 0.6, not per cent", -1.0, 1.0),
     "fleet.*.log_f": _LOG_F,
     "fleet.*.first_log_f": _LOG_F,
     "fleet.*.f_steps.sd": Scale(_LOG_SD, high=5.0),

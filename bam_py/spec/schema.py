@@ -26,6 +26,7 @@ from bam_py.spec.fields import (
     once_for_each,
 )
 from bam_py.spec.parameter import SEXES, Parameter
+from bam_py.spec.platform_schema import Platform
 from bam_py.spec.process_schema import ProcessError, with_process_defaults
 from bam_py.spec.recruitment_schema import Initial, Recruitment
 from bam_py.spec.reference_schema import ReferencePoints
@@ -88,6 +89,7 @@ class ModelFile(Section):
     selectivity: dict[Name, Selectivity] = Field(max_length=4 * MOST_SERIES)
     fleet: dict[Name, Fleet] = Field(min_length=1, max_length=MOST_SERIES)
     index: dict[Name, Index] = Field(default_factory=dict, max_length=MOST_SERIES)
+    platform: dict[Name, Platform] = Field(default_factory=dict, max_length=MOST_SERIES)
     composition: dict[Name, Composition] = Field(default_factory=dict, max_length=MOST_SERIES)
     mean_length: dict[Name, MeanLength] = Field(default_factory=dict, max_length=MOST_SERIES)
     covariate: dict[Name, Covariate] = Field(default_factory=dict, max_length=MOST_SERIES)
@@ -218,6 +220,10 @@ class ModelFile(Section):
             )
         )
 
+    @property
+    def has_absolute_index(self) -> bool:
+        return any(index.is_absolute for index in self.index.values())
+
     def growth_source(self, name: str) -> str:
         """The [growth.NAME] that states this one's parameters."""
         return self.growth[name].of or name
@@ -299,7 +305,7 @@ class ModelFile(Section):
             name = next(name for name, fleet in self.fleet.items() if fleet is series)
             return series.f_of or name, "kept" if series.kind == "landings" else "released"
         followed = self.followed(series)
-        if followed is None:
+        if followed is None or getattr(series, "together_with", None):
             return None, series.fish or "all"
         fleet, fish = self.fish_of(followed)
         # Without a curve of retention, an index sees all that its fleet catches.

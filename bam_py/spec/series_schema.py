@@ -4,10 +4,12 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from bam_py.errors import did_you_mean
 from bam_py.formulas.compositions import LIKELIHOODS
+from bam_py.formulas.units import FISH_IN
+from bam_py.session.user_code import is_user_code
 from bam_py.spec.curve_schema import RetentionCurve, ShareCurve
 from bam_py.spec.fields import (
     ALL_YEARS,
@@ -61,6 +63,9 @@ Rising = Annotated[tuple[_Edge, ...], Field(min_length=2, max_length=1000), Afte
 Pooled = dict[int, Annotated[dict[int, Positive], Field(min_length=1)]]
 DegreesOfFreedom = Annotated[Number, Field(ge=1, le=1000)]
 WhichFish = Literal["kept", "released", "all"]
+_InterimRule = Literal["same_f", "same_catch"]
+InterimCatch = Annotated[float | _InterimRule, either(is_text, _InterimRule, NonNegative)]
+AbsoluteUnit = Literal["fish", "1000 fish", "million fish", "kg", "t", "1000 t", "lb", "1000 lb"]
 MEAN_SIZES = ("mean_weight", "mean_length")
 # Indices that follow a series of the model's, and so select no fish.
 UNSELECTIVE = ("spawners", "recruits", "recruitment_deviations", "effort")
@@ -131,6 +136,8 @@ class Fleet(Measured):
     pooled: Pooled = Field(default_factory=dict)
     solve_f: Flag = False
     bycatch: Flag = False
+    catch_multiplier: Parameter | None = None  # reported catch over true catch
+    interim: InterimCatch | None = None  # for the years after its last row
 
     @rules
     def _matches_kind(self) -> Iterator[str]:
@@ -155,7 +162,9 @@ class Fleet(Measured):
                 self, ("fit_zeros", "solve_f"), "with normal errors, whose SD is CV × the value"
             )
         if self.as_share:
-            yield from unused(self, ("fit_zeros", "bias_correction", "ages"), "on a share")
+            yield from unused(
+                self, ("fit_zeros", "bias_correction", "ages", "catch_multiplier"), "on a share"
+            )
         if self.f_of is None:
             yield from unused(self, ("released", "released_file", "observed", "as_share"), "without `f_of`")
             if self.selectivity is None:
@@ -165,11 +174,15 @@ class Fleet(Measured):
             return
         own = ("selectivity", "log_f", "first_log_f", "f_steps", "f_ceiling", "constant_f", "before_data")
         yield from unused(
-            self, (*own, "solve_f", "bycatch", "season", "area"), "beside `f_of`: that fleet sets it"
+            self,
+            (*own, "solve_f", "interim", "bycatch", "season", "area"),
+            "beside `f_of`: that fleet sets it",
         )
         if not self.observed:
             of_data = ("as_share", "pooled", "fit_zeros", "ongoing", "degrees_of_freedom", "bias_correction")
-            yield from unused(self, (*of_data, "errors", "weight", "multiplier"), "without observations")
+            yield from unused(
+                self, (*of_data, "errors", "weight", "multiplier", "catch_multiplier"), "without observations"
+            )
         if self.released is not None and self.released_file is not None:
             yield "give the share released, either in `released` (by age) or in `released_file`"
 
@@ -207,6 +220,8 @@ class Index(Measured):
         "mean_weight",
         "mean_length",
     ] = "numbers"
+    kind: Literal["relative", "absolute"] = "relative"
+    unit: AbsoluteUnit | None = None
     fleet: Name | None = None
     sex: Literal["unsexed", "female", "male"] = "unsexed"
     fish: WhichFish | None = None
@@ -220,10 +235,21 @@ class Index(Measured):
     q_density: DensityDependence | None = None
     power: Parameter | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _units_from_unit(cls, stated: Any) -> Any:
+        if isinstance(stated, dict) and isinstance(unit := stated.get("unit"), str):
+            return {"units": "numbers" if unit in FISH_IN else "weight"} | stated
+        return stated
+
+    @property
+    def is_absolute(self) -> bool:
+        return self.kind == "absolute"
+
     @property
     def log_q_periods(self) -> dict[int, tuple[str, Parameter]]:
         """By first year: the parameter's key within the index, and the parameter."""
-        if self.units in MEAN_SIZES and "log_q" not in self.model_fields_set:
+        if (self.is_absolute or self.units in MEAN_SIZES) and "log_q" not in self.model_fields_set:
             return {ALL_YEARS: ("log_q", fixed(0.0))}
         if isinstance(self.log_q, Parameter):
             return {ALL_YEARS: ("log_q", self.log_q)}
@@ -238,8 +264,28 @@ class Index(Measured):
     def is_weighed(self) -> bool:
         return self.units in ("weight", "mean_weight")
 
+    def _absolute_faults(self) -> Iterator[str]:
+        if not self.is_absolute:
+            yield from unused(self, ("unit",), 'unless `kind = "absolute"`')
+            return
+        yield from unused(self, ("q_random_walk", "q_trend", "q_density", "power"), "in an absolute estimate")
+        if not self.is_abundance:
+            yield f"an absolute estimate cannot be of {self.units.replace('_', ' ')}"
+        elif self.units == "spawners":
+            yield from unused(self, ("unit",), "on spawners, which are in the unit of SSB")
+        elif self.unit is None:
+            yield 'an absolute estimate needs its `unit`, such as "fish", "1000 fish" or "t"'
+        elif (self.unit in FISH_IN) == (self.units == "weight"):
+            yield f'"{self.unit}" is not a unit of {self.units}'
+        if self.units in ("numbers", "weight") and self.ages is None:
+            yield "an absolute estimate needs the `ages` that it counts, as [first, last]"
+        for _, log_q in self.log_q_periods.values():
+            if log_q.estimated and log_q.prior is None:
+                yield "with a free `log_q` it would not be absolute. Leave that out, or give it a prior"
+
     @rules
     def _has_selectivity(self) -> Iterator[str]:
+        yield from self._absolute_faults()
         if self.units in UNSELECTIVE:
             keys = (
                 "selectivity",
@@ -255,7 +301,7 @@ class Index(Measured):
             yield from unused(self, keys, f"in an index of {self.units.replace('_', ' ')}{follows}")
             if self.units == "effort" and self.fleet is None:
                 yield "needs the `fleet` whose effort it is"
-        elif (self.fleet is None) == (self.selectivity is None):
+        elif (self.fleet is None) == (self.selectivity is None) and (self.fleet or not self.is_absolute):
             yield "give either a `selectivity`, or the `fleet` whose selectivity it follows"
         if not self.is_abundance:
             yield from unused(self, ("power",), "unless the index follows abundance")
@@ -321,6 +367,8 @@ class Composition(SampledFish):
     unsexed_bins: Count | None = None
     added_share: Annotated[NonNegative, Field(le=0.1)] = 0.0
     length_edges: Rising[NonNegative] | None = None
+    together_with: OneOrMore[Name] | None = None  # other fleets whose fish are in the same samples
+    discards: Literal["all", "dead"] | None = None  # which of those that they release
 
     @property
     def has_tails(self) -> bool:
@@ -334,6 +382,17 @@ class Composition(SampledFish):
     @rules
     def _consistent(self) -> Iterator[str]:
         yield from self.source_faults()
+        if self.together_with is None:
+            yield from unused(self, ("discards",), "without `together_with`")
+        elif self.fleet is None:
+            yield "`together_with` needs a `fleet`"
+        else:
+            yield from unused(self, ("fish",), "beside `together_with`, where the fleets say which fish")
+        if is_user_code(self.likelihood):
+            keys = ("compress_tails", "compress_last", "unsexed_bins")
+            yield from (
+                f"`{key}` cannot go with your own likelihood" for key in keys if key in self.model_fields_set
+            )
         if self.likelihood not in LIKELIHOODS:
             yield (f"'{self.likelihood}' is not a likelihood. {did_you_mean(self.likelihood, LIKELIHOODS)}")
             return

@@ -45,6 +45,8 @@ def _tables(spec: ModelFile) -> Iterator[tuple[str, Mapping[str, Parameter | Off
                 )
         if spec.sexes:
             yield from ((f"{key}.{sex}", curve.of_sex(sex)) for sex in SEXES)
+    for name, fleet in spec.fleet.items():
+        yield f"fleet.{name}", {"catch_multiplier": fleet.catch_multiplier}
     for name, index in spec.index.items():
         if isinstance(index.log_q, Parameter):
             yield f"index.{name}", {"log_q": index.log_q}

@@ -32,6 +32,7 @@ UpdateRule = Literal[
     "baseline",
     "regulation",
     "ramp",
+    "interim",
 ]
 
 
@@ -94,6 +95,7 @@ YEAR_KEYS = {
     "index.*.q_trend.until": YearKey("to_the_end"),
     "fleet.*.before_data.from_year": YearKey("historical"),
     "fleet.*.release_mortality": YearKey("periods"),
+    "fleet.*.interim": YearKey("interim"),
     "fleet.*.released": YearKey("periods"),
     "fleet.*.retention": YearKey("regulation"),
     "*.*.pooled": YearKey("pooled"),

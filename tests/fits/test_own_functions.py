@@ -1,10 +1,12 @@
 """Selectivity forms and likelihoods that the user registers."""
 
 import sys
+from dataclasses import replace
 
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.scipy.special import gammaln
 from scipy import stats
 
 import bam_py
@@ -12,6 +14,7 @@ from bam_py import figures
 from bam_py.assembly.layout import assemble
 from bam_py.estimation.packing import pack
 from bam_py.fits.own_functions import negative_curves, with_kept_values
+from bam_py.fits.simulate import simulated_model
 from bam_py.session.user_code import REGISTERED
 
 GAMMA = {
@@ -169,3 +172,60 @@ def test_workers_get_code_that_they_cannot_import(stored, cli, tmp_path, monkeyp
     assert sent.summary["converged"]
     assert sent.summary["mohns_rho"] == pytest.approx(here.summary["mohns_rho"], abs=1e-6)
     assert "function:gamma" in bam_py.report(tmp_path / "retro", workers=1).html
+
+
+def dirichlet(observed, predicted, n, log_theta):
+    alpha = n * jnp.exp(log_theta) * predicted
+    return (gammaln(alpha) - (alpha - 1) * jnp.log(observed)).sum() - gammaln(alpha.sum())
+
+
+def draw_dirichlet(random, predicted, n, log_theta):
+    return random.dirichlet(n * np.exp(log_theta) * predicted)
+
+
+@pytest.fixture
+def with_dirichlet(small):
+    bam_py.register_likelihood("dirichlet", dirichlet, draw_dirichlet, lambda n, t: n * np.exp(t) + 1)
+    stated = {"likelihood": "function:dirichlet", "added_share": 0.001}
+    return small.with_settings(
+        {
+            f"composition.{name}.{key}": one
+            for name in ("line_age", "survey_age")
+            for key, one in stated.items()
+        }
+    )
+
+
+def test_a_likelihood_is_scipys_for_rows_of_two_widths(with_dirichlet, solve):
+    solution = solve(with_dirichlet)
+    for name in ("line_age", "survey_age"):
+        rows = with_dirichlet.data.compositions[name]
+        theta = np.exp(solution.values[solution.layout.compositions[name].dispersion])
+        observed, predicted = (
+            (shares + 0.001) / (shares + 0.001).sum(axis=1, keepdims=True)
+            for shares in (rows.shares, solution.predicted_composition(name))
+        )
+        each = map(stats.dirichlet.logpdf, observed, theta * rows.sample_size[:, None] * predicted)
+        assert solution.components[f"composition.{name}"] == pytest.approx(-sum(each), rel=1e-10)
+
+
+@pytest.mark.slow
+def test_a_likelihood_recovers_its_dispersion_and_its_results_open_without_it(
+    with_dirichlet, solve, tmp_path
+):
+    truth = solve(with_dirichlet, {"composition.line_age.log_theta": 2.0})
+    fit = bam_py.fit(simulated_model(truth, np.random.default_rng(1)))
+    estimate = fit.parameters.set_index("parameter").loc["composition.line_age.log_theta"]
+    assert fit.converged and abs(estimate["estimate"] - 2) < 3 * estimate["se"] < 0.5
+    assert len(fit.summary["user_code"]) == 3
+    bam_py.ensemble(fit, tmp_path / "ensemble", n=2, workers=2)
+    bam_py.diagnose(fit, tmp_path / "residuals", only="residuals", workers=1)
+    bam_py.register_likelihood(
+        "dirichlet", lambda *row, log_theta: 2 * dirichlet(*row, log_theta), draw_dirichlet, max
+    )
+    with pytest.raises(bam_py.InputError, match="your own functions"):
+        bam_py.ensemble(replace(fit.model, _kept=()), tmp_path / "ensemble", n=3, workers=1)
+    REGISTERED.clear()
+    assert (
+        "function:dirichlet" in bam_py.report(tmp_path / "ensemble", tmp_path / "residuals", workers=1).html
+    )

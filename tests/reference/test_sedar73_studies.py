@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.stats import multivariate_normal
 
 import bam_py
 from bam_py.fits.result import solution_of
@@ -26,6 +27,7 @@ TABLE_28 = {
 }
 LAST_DIGITS = (0.001, 1, 1, 0.01, 0.01, 1)
 LOWER_MINIMUM = 21101.42
+CORRELATED = {"correlated": 0.15, "correlated_unweighted": 0.59}  # as docs/validation/sedar73.md gives them
 
 
 @pytest.fixture(scope="module")
@@ -54,9 +56,25 @@ def test_table_28(runs, run):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("run", CORRELATED)
+def test_the_correlation_of_traps_and_video_maximises_their_bivariate_density(runs, run):
+    fit = runs.fits[run]
+    pairs = fit.indices.pivot(index="year", columns="index", values="residual")[["sCT", "sVD"]].dropna()
+    trials = np.linspace(-0.9, 0.9, 361)
+    densities = [multivariate_normal.logpdf(pairs, cov=[[1, one], [one, 1]]).sum() for one in trials]
+    found = fit.estimates["platform.SERFS.correlation"]
+    assert found == pytest.approx(trials[np.argmax(densities)], abs=0.003)
+    assert found == pytest.approx(CORRELATED[run], abs=0.005)
+
+
+@pytest.mark.slow
 def test_s12_settles_and_s14_rebuilds_the_stock(runs):
     assert runs.converged
-    assert runs.sensitivities["run"].tolist() == ["base", *(f"S{number}" for number in range(3, 15))]
+    assert runs.sensitivities["run"].tolist() == [
+        "base",
+        *(f"S{number}" for number in range(3, 15)),
+        *CORRELATED,
+    ]
     assert not runs.fits["S12"].parameters["parameter"].str.contains("log_theta").any()
     compositions = sdnr(runs.fits["S12"]).query("series.str.startswith('composition') and years >= 5")
     assert compositions["sdnr"].tolist() == pytest.approx([1] * 6, abs=0.02)

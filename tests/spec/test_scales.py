@@ -103,6 +103,7 @@ OVER_LENGTHS = {"weight.over_lengths": True}
 OWN_BINS = OVER_LENGTHS | {"length_bins.population": {"first": 10, "last": 990, "width": 20}}
 SETTLING = {"settlement": {"times": [0.0, 0.5]}}
 BYCATCH = {"fleet.released.bycatch": True}
+NEXT_YEAR = {"years": [1991, 2021], "fleet.sport.interim": "same_f", "fleet.released.interim": "same_f"}
 LENGTH_KNOTS = {"knots": [200, 400, 600]}
 NEW_TABLES = {
     "mean_length": {"mean_length.trap": pd.DataFrame({"year": 2020, "age": [3], "length": 420, "fish": 9})},
@@ -224,6 +225,9 @@ SLIPS = [
     Slip("fleet.line.first_log_f", -1.6, 0.2),
     Slip("fleet.line.f_steps.sd", 0.5, 50.0, STEPS),
     Slip("fleet.line.f_steps.weight", 1.0, 999.0, STEPS),
+    Slip("fleet.sport.catch_multiplier", 1.0, 140.0),
+    Slip("fleet.line.interim", 90.0, 90_000.0, NEXT_YEAR),
+    Slip("platform.boat.correlation", 0.6, 60.0, {"platform.boat.indices": ["survey", "line"]}),
     Slip("fleet.line.f_ceiling", 3.0, 0.03),
     Slip("fleet.late.before_data.from_year", 1991, 91),
     Slip("fleet.late.before_data.mean_of_first", 3, 1998, {"fleet.late.before_data": {"from_year": 1991}}),
@@ -577,7 +581,12 @@ def said(model, settings=None, tables=None):
         notes = bam_py.check(bam_py.load_model(model, settings, tables=tables)).notes
     except InputError as error:
         return str(error)
-    always = ("Nothing uses", "The change", "`reproduction_only.prior_on_f` pulls")
+    always = (
+        "Nothing uses",
+        "The change",
+        "Note: Some catches are assumed",
+        "`reproduction_only.prior_on_f` pulls",
+    )
     return " ".join(note for note in notes if not note.startswith(always))
 
 

@@ -105,6 +105,7 @@ def held_at_first(layout: Layout) -> np.ndarray:
     if inputs.process is not None:
         slots += [group.dispersion.ravel() for group in inputs.compositions]
         slots += [] if inputs.catch_and_indices.extra_sd is None else [inputs.catch_and_indices.extra_sd]
+        slots += [] if inputs.platforms is None else [inputs.platforms.correlation]
     return np.unique(np.concatenate(slots))
 
 

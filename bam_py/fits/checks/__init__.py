@@ -10,6 +10,7 @@ import numpy as np
 from bam_py.estimation.convergence import Convergence
 from bam_py.fits import own_functions
 from bam_py.fits.checks import (
+    assumed_catches,
     changing_stock,
     disagreements,
     doubtful_settings,
@@ -21,6 +22,7 @@ from bam_py.fits.checks import (
     odd_cells,
     sampled_fish,
     sex_ratios,
+    shared_data,
     size_limits,
     solved_catches,
     thresholds,
@@ -51,6 +53,9 @@ def cautions(solution: Solution, convergence: Convergence | None) -> tuple[list[
     checks = [
         *((unlikely_data.tiny_cvs,) if convergence is None or not convergence.converged else ()),
         own_functions.negative_curves,
+        *assumed_catches.CHECKS,
+        *(shared_data.AFTER_FITTING if fitted else ()),
+        *shared_data.CHECKS,
         *solved_catches.CHECKS,
         *varying_recruitment.CHECKS,
         *odd_cells.CHECKS,
@@ -76,7 +81,7 @@ def cautions(solution: Solution, convergence: Convergence | None) -> tuple[list[
         *(misfit.CHECKS if convergence else ()),
     ]
     lesser = [*doubtful_settings.NOTES, *unused_data.NOTES, *missing_codes.NOTES, *changing_stock.NOTES]
-    lesser += [own_functions.which_are_used]
+    lesser += [*assumed_catches.NOTES, own_functions.which_are_used]
     with np.errstate(all="ignore"):
         warnings = [text for check in checks for text in check(solution)]
         notes = [text for check in lesser for text in check(solution)]

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bam_py.assembly.interim_catches import unfished_last_years
 from bam_py.fits.checks.missing_codes import catches
 from bam_py.fits.checks.odd_cells import odd_cells
 from bam_py.fits.checks.rows import in_years
@@ -34,6 +35,8 @@ NOTABLE_ADDITION = 0.1  # of SSB
 
 
 def uneven_recent_years(solution: Solution) -> Iterator[str]:
+    if unfished_last_years(solution.layout.assessment):
+        return  # which has a warning of its own, for all the fleets
     for clause, advice in solution.layout.recent.assumptions:
         if advice:
             yield f"Status takes {clause}. {advice}"

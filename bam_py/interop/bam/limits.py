@@ -14,11 +14,14 @@ _OF_FLEETS = {
     "as_share": "discards as a share",
     "pooled": "removals pooled over years",
     "bycatch": "bycatch held apart from the reported F",
+    "catch_multiplier": "a catch multiplier",
 }
 _OF_SERIES = (
     ("fleet", "errors", "normal errors"),
     ("index", "errors", "normal errors"),
     ("index", "power", "an index that follows a power of abundance"),
+    ("fleet", "interim", "an assumed catch"),
+    ("composition", "together_with", "a composition of several fleets"),
     ("composition", "age_bins", "bins of several ages"),
     ("composition", "length_edges", "a composition with length bins of its own"),
 )
@@ -40,7 +43,7 @@ def beyond_bam(spec: ModelFile) -> dict[str, list[str]]:
             f"fleet.{name}.{option}" for name, fleet in spec.fleet.items() if getattr(fleet, option)
         ]
     for name, index in spec.index.items():
-        if index.units not in ("numbers", "weight", "spawners", "recruits"):
+        if index.is_absolute or index.units not in ("numbers", "weight", "spawners", "recruits"):
             found.setdefault(f"the {index_in_words(index)}", []).append(f"index.{name}")
     for name, series in spec.composition.items():
         if series.kind not in ("age", "length"):
@@ -49,6 +52,7 @@ def beyond_bam(spec: ModelFile) -> dict[str, list[str]]:
         for name, series in getattr(spec, section).items():
             if getattr(series, option) not in (None, "lognormal"):
                 found.setdefault(words, []).append(f"{section}.{name}.{option}")
+    found["correlated indices"] = [f"platform.{name}" for name in spec.platform]
     found["mean lengths at age"] = [f"mean_length.{name}" for name in spec.mean_length]
     found["a stock-recruit curve that varies"] = [
         key for key in varying_parameters(spec) if key.startswith("recruitment.")

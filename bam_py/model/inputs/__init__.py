@@ -33,6 +33,7 @@ from bam_py.model.inputs.observations import (
     CompositionBlock,
     CompositionGroup,
     MeanLengths,
+    Platforms,
     SampleRows,
     Sampling,
 )
@@ -103,3 +104,4 @@ class Inputs(NamedTuple):
     averaging: Averaging
     term_weights: Terms
     constant: float  # the parts of the objective that depend on no parameter
+    platforms: Platforms | None = None

@@ -7,6 +7,7 @@ import numpy as np
 from bam_py.formulas.arrays import namespace
 from bam_py.formulas.compositions import Sample
 from bam_py.formulas.tails import Tails
+from bam_py.formulas.user_formulas import UserFormula
 from bam_py.model.inputs.varying import Floats, Rows, Slots, Varying
 
 
@@ -107,6 +108,15 @@ class CatchAndIndices(NamedTuple):
         None  # 1 where errors are normal; and 1 where those are of odds
     )
     adds_sds: bool = False  # whether an extra SD is added to the stated one, and not its square
+    catch_multipliers: Annotated[Varying, "fleet year"] | None = None  # reported catch over true catch
+
+
+class Platforms(NamedTuple):
+    """Index values whose errors are correlated. There is a term for each platform and year."""
+
+    rows: Annotated[Rows, "platform_year member"]  # in `CatchAndIndices`
+    present: Annotated[Floats, "platform_year member"]
+    correlation: Annotated[Slots, "platform_year"]
 
 
 class MeanLengths(NamedTuple):
@@ -125,6 +135,8 @@ class CompositionBlock(NamedTuple):
     rescaled: bool  # whether the bins leave out some ages, and are scaled to sum to 1
     among: Annotated[Floats, "* 1 fine_length"] | None = None  # 1 for the lengths that each source holds
     pools_numbers: bool = False  # whether a year's weight in a pool is multiplied by its number of fish
+    # For a sample of several fleets, [fleet, year]: each one's F. The sources are then fleet after fleet.
+    fleet_f: Annotated[Rows, "* *"] | None = None
 
 
 class CompositionGroup(NamedTuple):
@@ -136,3 +148,4 @@ class CompositionGroup(NamedTuple):
     dispersion: Annotated[Slots, "* *"]  # [row, parameter]
     tails: Tails | None = None  # the sample is folded already
     added: Annotated[Floats, "* *"] | None = None  # to each share after that; the sample has it already
+    formula: UserFormula | None = None  # of a likelihood that the user has registered

@@ -41,6 +41,7 @@ class Terms(NamedTuple):
     initial_catches: Annotated[Floats, "fleet"] | None = None
     prior_on_f: Annotated[Floats, "1"] | None = None
     soft_bounds: Annotated[Floats, "parameter"] | None = None
+    platforms: Annotated[Floats, "platform_year"] | None = None  # what correlated errors add
 
     def with_block(self, block: str, positions: Rows | slice, value: Floats | float) -> "Terms":
         """A copy in which some terms of one block have this value."""

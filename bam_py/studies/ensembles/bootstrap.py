@@ -14,10 +14,12 @@ import numpy as np
 
 from bam_py.assembly.catch_and_indices import error_sd
 from bam_py.fits.drawing import has_normal_errors, is_share, plus_errors, times_errors, with_values
+from bam_py.fits.platform_errors import correlation_of, own_errors, platform_of
 from bam_py.fits.result import Fit, solution_of
 from bam_py.formulas import lognormal
 from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.formulas.recruitment import lognormal_mean
+from bam_py.session.user_code import is_user_code
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.observations import DATA_OF_SECTION, CompositionRows, TimeSeries
 from bam_py.spec.series_schema import Composition
@@ -39,6 +41,7 @@ class DataErrors:
     understated: list[str] = field(default_factory=list)  # the series whose fitted error was left out
     by_fish: list[str] = field(default_factory=list)  # Dirichlet-multinomials with more fish than they count
     mean_lengths: dict[str, LengthErrors] = field(default_factory=dict)
+    correlations: dict[str, float] = field(default_factory=dict)  # by platform
 
 
 def stated_sd(model: Assessment, key: str, cv: np.ndarray) -> np.ndarray:
@@ -48,17 +51,39 @@ def stated_sd(model: Assessment, key: str, cv: np.ndarray) -> np.ndarray:
     return np.nan_to_num(error_sd(getattr(model.settings, section)[name], cv, values))
 
 
-def drawn_errors(model: Assessment, key: str, sd: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """Multipliers with a mean of 1 for catches and abundance, and a median of 1 for everything else.
+def drawn_errors(model: Assessment, key: str, sd: np.ndarray, standard: np.ndarray) -> np.ndarray:
+    """Multipliers with a mean of 1 for catches and relative abundance, and otherwise a median of 1.
 
-    No catchability would take up a shift in a share or a mean size, which the fit reads as a change in F.
+    No catchability would take up a shift in a share, a mean size or an absolute estimate.
     """
     section, name = key.split(".")
     spec = model.settings
     if has_normal_errors(spec, key):
-        return plus_errors(np.ones(len(sd)), sd * random.standard_normal(len(sd)))
-    is_amount = spec.index[name].is_abundance if section == "index" else not is_share(spec, key)
-    return lognormal.sample(random, np.ones(len(sd)) / (lognormal_mean(sd) if is_amount else 1.0), sd)
+        return plus_errors(np.ones(len(sd)), sd * standard)
+    index = spec.index[name] if section == "index" else None
+    is_amount = index.is_abundance and not index.is_absolute if index else not is_share(spec, key)
+    return (
+        np.ones(len(sd)) / (lognormal_mean(sd) if is_amount else 1.0) * lognormal.multipliers(sd * standard)
+    )
+
+
+def standard_errors(
+    model: Assessment, errors: DataErrors, key: str, random_of: Callable[[str], np.random.Generator]
+) -> np.ndarray:
+    """For each row of a fleet or index. `random_of` starts a stream afresh, by its name."""
+    spec = model.settings
+    section, name = key.split(".")
+    years = getattr(model.data, DATA_OF_SECTION[section])[name].years
+    if (platform := platform_of(spec, key)) not in errors.correlations:
+        return random_of(key).standard_normal(len(years))
+    random = random_of(f"platform.{platform}")
+    by_year = own_errors(
+        spec,
+        key,
+        errors.correlations[str(platform)],
+        lambda count: random.standard_normal((len(spec.all_years), count)),
+    )
+    return by_year[years - spec.years[0]]
 
 
 def with_errors(model: Assessment, key: str, rows: TimeSeries, errors: np.ndarray) -> TimeSeries:
@@ -106,7 +131,11 @@ def fitted_errors(
         rows = base.model.data.compositions[name]
         dispersion = solution.values[placed.dispersion]
         stated_series = layout.spec.composition[name]
-        within = _fish(rows) <= SAME_ERROR * _effective(rows, stated_series, dispersion)
+        # A stored ensemble passes through here as it opens, and must not need the user's code.
+        is_users = is_user_code(stated_series.likelihood)
+        within = _fish(rows) <= (
+            0.0 if is_users else SAME_ERROR * _effective(rows, stated_series, dispersion)
+        )
         if stated_series.likelihood == "dirichlet_multinomial":
             by_fish += [] if within[placed.fitted].all() else [key]
         elif overdispersed:
@@ -115,8 +144,12 @@ def fitted_errors(
         elif not within[placed.fitted].all():
             understated.append(key)
     lengths = {name: length_errors(solution, name) for name in mean_lengths}
+    correlations = {name: correlation_of(solution, name) for name in layout.spec.platform}
+    for name, platform in layout.spec.platform.items():
+        if any(f"index.{index}" in stated for index in platform.indices):
+            slots.append(table.slots[f"platform.{name}.correlation"])
     held = {table.names[slot]: float(solution.values[slot]) for slot in slots if table.estimated[slot]}
-    return DataErrors(log_sds, dispersions, held, understated, by_fish, lengths)
+    return DataErrors(log_sds, dispersions, held, understated, by_fish, lengths, correlations)
 
 
 def _fish(rows: CompositionRows) -> np.ndarray:

@@ -26,6 +26,7 @@ from bam_py.studies.ensembles.bootstrap import (
     drawn_errors,
     fitted_errors,
     resampled,
+    standard_errors,
     with_errors,
 )
 from bam_py.studies.ensembles.distributions import Distribution, truncated_quantile
@@ -148,7 +149,8 @@ def draw_member(model: Assessment, draws: Draws, seed: int, member: int) -> Memb
             key = f"{section}.{name}"
             errors = np.ones(len(series.years))
             if key in draws.errors.log_sds:
-                errors = drawn_errors(model, key, draws.errors.log_sds[key], random(key))
+                standard = standard_errors(model, draws.errors, key, random)
+                errors = drawn_errors(model, key, draws.errors.log_sds[key], standard)
                 recent = (series.years >= recent_years(model.settings)[0]) & (series.values > 0)
                 if recent.any():
                     drawn[f"{key}.recent_error"] = float(np.exp(np.log(errors[recent]).mean()))

@@ -123,5 +123,7 @@ def _with_variances_held(layout: Layout) -> Layout:
     slots = [variance_slots(layout), *(group.dispersion.ravel() for group in layout.inputs.compositions)]
     if (extra_sd := layout.inputs.catch_and_indices.extra_sd) is not None:
         slots.append(extra_sd)
+    if platforms := layout.inputs.platforms:
+        slots.append(platforms.correlation)
     held = {table.names[slot]: table.start[slot] for slot in np.concatenate(slots) if table.estimated[slot]}
     return layout.with_parameters(table.holding(held))
