@@ -26,9 +26,8 @@ def main() -> None:
         seconds, cpu, megabytes = map(statistics.median, zip(*costs, strict=True))
         print(f"{name:12}{cpu:6.2f} s of CPU {seconds:6.2f} s in all {megabytes:6.0f} MB")
     ratios = [ours.cpu_seconds / fitted.cpu_seconds for fitted, ours in rounds]
-    print(
-        f"influence takes {statistics.median(ratios):.2f} times the CPU time ({min(ratios):.2f} to {max(ratios):.2f})"
-    )
+    spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
+    print(f"influence takes {statistics.median(ratios):.2f} times the CPU time ({spread})")
 
 
 if __name__ == "__main__":
