@@ -19,6 +19,7 @@ _PARAMETERS = {
     "scale": "Multiplier of M",
     "k": "K (per year)",
     "rate": "Growth (mm a year)",
+    "catch_multiplier": "Reported catch / true catch",
     "log_q": "ln catchability",
     "log_r0": "ln R0 (fish)",
     "at_age": "Selectivity (0 to 1)",
@@ -75,6 +76,9 @@ def removals_label(spec: ModelFile, fleet: Fleet) -> tuple[str, str]:
 
 def index_label(spec: ModelFile, index: Index) -> str:
     """For an axis."""
+    if index.is_absolute:
+        what = {"weight": "Biomass", "spawners": "SSB", "recruits": "Recruits"}.get(index.units, "Abundance")
+        return f"{what} ({index.unit or spec.spawning.unit})"
     return {
         "effort": "Effort (relative units)",
         "recruits": "Recruits (relative units)",
@@ -87,6 +91,8 @@ def index_label(spec: ModelFile, index: Index) -> str:
 def index_in_words(index: Index) -> str:
     """Such as "index of effort" or "mean weight of males"."""
     what = index.units.replace("_", " ")
+    if index.is_absolute:
+        return f"absolute estimate of {what}{_SEXES[index.sex]}"
     return (what if what.startswith("mean") else f"index of {what}") + _SEXES[index.sex]
 
 
@@ -104,6 +110,7 @@ def series_in_words(spec: ModelFile, series: AnySeries) -> str:
         parts = [index_in_words(series) if isinstance(series, Index) else sample_in_words(series)]
         parts += [f"{series.fish} fish"] if series.fish else []
     if isinstance(series, Composition):
+        parts += [f"together with {listed(series.together_with)}"] if series.together_with else []
         parts += [series.likelihood, *["tails compressed"] * series.has_tails]
     elif series.degrees_of_freedom:
         parts.append("Student's t")
@@ -118,6 +125,7 @@ def _fleet_in_words(spec: ModelFile, fleet: Fleet) -> list[str]:
         return ["discards", "not observed"]
     unit: str = spec.weight.catch_unit if fleet.units == "weight" else "1000 fish"
     options = {"bycatch": fleet.bycatch, "F solved": fleet.solve_f, "pooled": fleet.pooled}
+    options["catch multiplier"] = fleet.catch_multiplier is not None
     unit = f"share {removals_label(spec, fleet)[1]}" if fleet.as_share else unit
     return [fleet.kind, unit, *(words for words, used in options.items() if used)]
 
@@ -145,6 +153,7 @@ def structure_in_words(spec: ModelFile) -> list[str]:
         sentences.append(f"By length: {listed(by_length)}.")
     if spec.weighs_over_lengths:
         sentences.append("Weight at age is the mean over the lengths at that age.")
+    sentences += [f"The errors of {listed(one.indices)} are correlated." for one in spec.platform.values()]
     varied = []
     for key, one in varying_parameters(spec).items():
         ways = ["by period"] if one.periods else []
