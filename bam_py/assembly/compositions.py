@@ -7,7 +7,7 @@ import numpy as np
 
 from bam_py.assembly.length_grid import lower_edges
 from bam_py.assembly.parameter_table import ZERO, ParameterTable
-from bam_py.assembly.sampled_rows import SamplingRows, read_as
+from bam_py.assembly.sampled_rows import SamplingRows, of_each_fleet, read_as
 from bam_py.assembly.sizes import SizeRows
 from bam_py.formulas.compositions import LIKELIHOODS, Sample
 from bam_py.formulas.tails import Tails, thin_tails, with_added
@@ -105,9 +105,9 @@ def _by_route(
         data = assessment.data.compositions[name]
         matrix = _to_bins(assessment, grid, name, width)
         rescaled = series.axis == "age" and spec.ages_of(series) is not None
-        # A sample of several fleets has a block of its own.
+        # A sample of several fleets has a block of its own, which finds each fleet's lengths.
         way = (None if matrix is None else matrix.tobytes(), rescaled, series.together_with and name)
-        if series.kind != "length" and data.lengths is None:
+        if series.together_with or (series.kind != "length" and data.lengths is None):
             route = routes.setdefault(way, _Route([], matrix, rescaled))
             route.parts.append(_Part(name, np.arange(len(data.years))))
             continue
@@ -185,6 +185,8 @@ def _block(
         read = None if data.ages is None else read_as(assessment, key, data.ages[sources])
         if series.together_with:
             fleets = sampling.add_fleets(key, years, read)
+            if series.kind == "length" or data.lengths is not None:
+                length_rows = [sampling.sizes.lengths_seen(own, years) for own in of_each_fleet(spec, series)]
         else:
             sampling.add(key, years, data.fitted(series.min_sample_size)[sources], read)
         if lengths is not None:
@@ -194,7 +196,7 @@ def _block(
             midpoints = np.array(spec.lengths_of(series))
             first, last = data.lengths[sources].T[:, :, None]
             held = (midpoints >= first - SAME_LENGTH) & (midpoints <= last + SAME_LENGTH)
-            ranges.append(held @ _within_bins(spec, series, grid).T)
+            ranges += [held @ _within_bins(spec, series, grid).T] * (1 if fleets is None else len(fleets))
     pooling = None
     if len(shares) > row_of_source[-1] + 1:
         pooling = np.zeros((row_of_source[-1] + 1, len(shares)))
@@ -202,7 +204,8 @@ def _block(
     length_row: int | np.ndarray | None = None
     if length_rows:
         lengths = np.concatenate(length_rows)
-        length_row = int(lengths[0]) if sampling.sizes.is_curve[lengths[0]] else lengths
+        has_one_key = sampling.sizes.is_curve[lengths[0]] and (lengths == lengths[0]).all()
+        length_row = int(lengths[0]) if has_one_key else lengths
     among = np.concatenate(ranges)[:, None] if ranges else None
     by_numbers = pooling is not None and spec.reproduction_only.pool_numbers
     return inputs.CompositionBlock(

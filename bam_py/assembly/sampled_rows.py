@@ -17,7 +17,7 @@ from bam_py.spec.assessment import Assessment
 from bam_py.spec.fields import ALL_YEARS, by_year
 from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.spec.parameter import SEXES
-from bam_py.spec.schema import AnySeries
+from bam_py.spec.schema import AnySeries, ModelFile
 from bam_py.spec.series_schema import Composition, Fleet, Index
 from bam_py.spec.validation import place
 
@@ -57,6 +57,12 @@ def read_as(assessment: Assessment, key: str, ages: np.ndarray) -> np.ndarray:
     error = assessment.data.ageing_error.get(name if section == "composition" else key)
     matches = 1.0 * np.equal.outer(ages, read)
     return matches if error is None else matches @ error
+
+
+def of_each_fleet(spec: ModelFile, series: Composition) -> list[Composition]:
+    """A composition of several fleets, as if it sampled each one alone."""
+    alone = {"together_with": None, "discards": None}
+    return [series.model_copy(update=alone | {"fleet": name}) for name in spec.fleets_sampled(series)]
 
 
 class SamplingRows:
@@ -104,15 +110,13 @@ class SamplingRows:
         """
         spec = self.spec
         series = spec.composition[key.removeprefix("composition.")]
-        names = [str(series.fleet), *(series.together_with or ())]
-        for name in names:
+        names = spec.fleets_sampled(series)
+        has_own_sizes = series.model_fields_set & {"growth", "weight_file"}
+        for name, own in zip(names, of_each_fleet(spec, series), strict=True):
             fleet = spec.fleet[name]
-            own = series.model_copy(
-                update={"fleet": name, "together_with": None, "growth": spec.growth_of(series)}
-            )
             is_dead = series.discards == "dead" and fleet.release_mortality_curve is not None
             dying = f"fleet.{name}.release_mortality_curve" if is_dead else FLAT
-            rows = self._rows(key, years, series.by_weight, own, dying)
+            rows = self._rows(key if has_own_sizes else f"fleet.{name}", years, series.by_weight, own, dying)
             # The F of a fleet of discards is that of the dead, unless it is shared with the landings.
             power = (series.discards == "dead") - (fleet.f_of is None)
             if fleet.release_mortality and power:

@@ -57,6 +57,8 @@ def compositions(
                 )
                 shares = _as_shares(amounts)
             if block.fleet_f is not None:
+                if block.to_bins is None:
+                    amounts = _through_keys(amounts, block, keys, keyed)
                 shares = _as_shares(_over_fleets(amounts, f, block.fleet_f))
                 fish = _over_fleets(fish, f, block.fleet_f)
             if block.pooling is not None:
@@ -66,14 +68,19 @@ def compositions(
                     shares = block.pooling @ shares
             if block.to_bins is not None:
                 binned = shares @ block.to_bins
-            elif isinstance(block.length_row, int):
-                binned = shares @ keys[block.length_row - keyed.start]
             else:
-                assert block.length_row is not None
-                binned = (shares[:, :, None] * take(keys, block.length_row)).sum(axis=1)
+                binned = _through_keys(shares, block, keys, keyed) if block.fleet_f is None else shares
             rows.append(_as_shares(binned) if block.rescaled else binned)
         groups.append(xp.concatenate(rows))
     return tuple(groups)
+
+
+def _through_keys(by_cell: Array, block: CompositionBlock, keys: Array, keyed: slice) -> Array:
+    """By length, in a model without a grid. `keys` are those of the rows of lengths in `keyed`."""
+    if isinstance(block.length_row, int):
+        return by_cell @ keys[block.length_row - keyed.start]
+    assert block.length_row is not None
+    return (by_cell[:, :, None] * take(keys, block.length_row)).sum(axis=1)
 
 
 def _over_fleets(per_f: Array, f: Array, positions: Array) -> Array:
@@ -95,19 +102,14 @@ def _on_grid(
     assert block.length_row is not None
     pattern = curve // inputs.sampling.patterns.moments
     keys = keys[block.length_row][None] if isinstance(block.length_row, int) else take(keys, block.length_row)
-    among = block.among
-    if block.fleet_f is not None:
-        for_each = namespace(exposed).concatenate
-        keys = keys if isinstance(block.length_row, int) else for_each([keys] * len(block.fleet_f))
-        among = among if among is None else for_each([among] * len(block.fleet_f))
     total = 0.0 * exposed[:, :1]
     for by_age, by_length in zip(patterns.age_terms, patterns.length_terms, strict=True):
         numbers = exposed * take(by_age, pattern)
         at_length = take(by_length, pattern)
-        if among is None:
+        if block.among is None:
             total = total + (over_ages(keys, numbers) * at_length).reshape(len(numbers), -1)
         else:
-            total = total + numbers * over_lengths(keys, at_length * among)
+            total = total + numbers * over_lengths(keys, at_length * block.among)
     return total
 
 

@@ -15,6 +15,7 @@ from bam_py.spec.validation import place
 from bam_py.wording import listed
 
 SEASON = "season"
+MULTIPLIER = "catch_multiplier"
 _FOLLOWS = {"f_of": "fleet", "fleet": "fleet", "index": "index"}
 _LISTS_OF_FLEETS = ("initial.fleets", "reference_points.without_fleets")
 _ADVICE = "Give the series `by_season = true`"
@@ -30,9 +31,16 @@ def with_seasons_apart(document: Document, source: object) -> Document:
     parts = _parts_in(document)
     for section in DATA_OF_SECTION:
         stated = _tables(document, section)
+        whole_fleets = _tables(document, "fleet")
         # Discards come after the landings whose seasons they take.
         found = {
-            name: _apart(f"{section}.{name}", series, names, parts, source)
+            name: _apart(
+                f"{section}.{name}",
+                _over_its_seasons(series, parts, whole_fleets) if section == "composition" else series,
+                names,
+                parts,
+                source,
+            )
             for name, series in sorted(stated.items(), key=lambda item: "f_of" in item[1])
         }
         every = [item for name in stated for item in found[name].items()]
@@ -46,6 +54,57 @@ def with_seasons_apart(document: Document, source: object) -> Document:
         if any(f"fleet.{name}" in parts for name in fleets):
             each = [part for name in fleets for part in parts.get(f"fleet.{name}", {"": name}).values()]
             document = edited(document, {key: each})
+    return _with_platforms_apart(_with_multipliers_shared(document, parts), parts)
+
+
+def _over_its_seasons(series: Document, parts: Parts, fleets: dict[str, Document]) -> Document:
+    """A composition of more than one season samples each of them, together with the others."""
+    seasons = _texts(series.get(SEASON))
+    named = [*_texts(series.get("fleet")), *_texts(series.get("together_with"))]
+    known = [parts.get(f"fleet.{name}", {}) for name in named]
+    if series.get("by_season") is True or len(seasons) == 1 or not any(known) or "fleet" not in series:
+        return series
+    if any(season not in own for season in seasons for own in known):
+        return series  # for `_apart` to refuse
+    first, *others = (
+        part
+        for name, own in zip(named, known, strict=True)
+        for part in ([own[season] for season in seasons or own] or [name])
+    )
+    joined = {key: value for key, value in series.items() if key != SEASON} | {"fleet": first}
+    if others and len(named) == 1 and fleets[first].get("kind") == "discards":
+        joined = {"discards": "all"} | joined
+    return joined | ({"together_with": others} if others else {})
+
+
+def _with_multipliers_shared(document: Document, parts: Parts) -> Document:
+    """What shares a whole fleet's catch multiplier shares that of its first season."""
+    homes = {f"{key}.{MULTIPLIER}": next(iter(own.values())) for key, own in parts.items()}
+    changes = {
+        f"fleet.{name}.{MULTIPLIER}": f"fleet.{homes[shared]}.{MULTIPLIER}"
+        for name, fleet in _tables(document, "fleet").items()
+        if isinstance(shared := fleet.get(MULTIPLIER), str) and shared in homes
+    }
+    return edited(document, changes) if changes else document
+
+
+def _with_platforms_apart(document: Document, parts: Parts) -> Document:
+    """Indices that are all by season err together within each. Otherwise a whole stands for its seasons."""
+    for name, platform in _tables(document, "platform").items():
+        named = _texts(platform.get("indices"))
+        known = [parts.get(f"index.{index}", {}) for index in named]
+        if not any(known):
+            continue
+        seasons = dict.fromkeys(season for own in known for season in own) if all(known) else {}
+        each = {f"{name}_{season}": [own[season] for own in known if season in own] for season in seasons}
+        each = {part: indices for part, indices in each.items() if len(indices) > 1} or {
+            name: [part for index, own in zip(named, known, strict=True) for part in own.values() or [index]]
+        }
+        changes: Document = {f"platform.{name}": None}
+        for at, (part, indices) in enumerate(each.items()):
+            shared = {"correlation": f"platform.{next(iter(each))}.correlation"} if at else {}
+            changes[f"platform.{part}"] = platform | {"indices": indices} | shared
+        document = edited(document, changes)
     return document
 
 
@@ -68,18 +127,35 @@ def _apart(key: str, series: Document, names: list[str], parts: Parts, source: o
 
     def in_season(season: str) -> Document:
         own = {one: value for one, value in series.items() if one not in ("by_season", SEASON)}
+        if others := _texts(series.get("together_with")):
+            if lacking := [one for one in others if season not in parts.get(f"fleet.{one}", {})]:
+                cause = f"'{lacking[0]}' has no catch of the season {season} alone"
+                raise InputError(place(source, f"{key}.together_with"), cause)
+            own["together_with"] = [parts[f"fleet.{one}"][season] for one in others]
         return own | ({option: followed[season]} if option else {SEASON: season})
 
     if not by_season:
         return {name: in_season(seasons[0]) if option else series}
     parts[key] = {season: f"{name}_{season}" for season in seasons or followed or names}
+    _refuse_one_catch_for_all(place(source, f"{key}.interim"), series.get("interim"))
     shared: Document = {"part_of": name}
     if section in ("composition", "mean_length"):
         shared["file"] = series.get("file", f"{section}s/{name}.csv")
-    return {
+    found = {
         part: in_season(season) | shared | {"label": f"{series.get('label', name)}, {season}"}
         for season, part in parts[key].items()
     }
+    for part in list(found)[1:] if MULTIPLIER in series else ():
+        found[part][MULTIPLIER] = f"{key}.{MULTIPLIER}"
+    return found
+
+
+def _refuse_one_catch_for_all(where: str, interim: object) -> None:
+    if isinstance(interim, int | float) and interim > 0:
+        cause = (
+            'would be taken again in every season. Give "same_f" or "same_catch", or a fleet for each season'
+        )
+        raise InputError(where, cause)
 
 
 def _parts_in(document: Document) -> Parts:
@@ -123,7 +199,19 @@ def for_each_part(changes: Mapping[str, Any], spec: ModelFile) -> Mapping[str, A
         parts = [] if name in stated else [part for part, one in stated.items() if one.part_of == name]
         yield from (".".join([section, part, *rest[:-1]]) for part in parts) if parts else [key]
 
-    return {each: value for key, value in changes.items() for each in keys(key)}
+    found = {}
+    for key, value in changes.items():
+        first, *others = keys(key)
+        found[first] = value
+        option = str(key).split(".")[2:]
+        if others and option == ["interim"]:
+            _refuse_one_catch_for_all(f"setting '{key}'", value)
+        if option[:1] != [MULTIPLIER] or (value is None and len(option) == 1):
+            found |= dict.fromkeys(others, value)
+        else:
+            home, *sharing = (".".join(each.split(".")[:3]) for each in (first, *others))
+            found |= dict.fromkeys(sharing, home)
+    return found
 
 
 def _only_season(spec: ModelFile, series: AnySeries) -> str | None:

@@ -23,7 +23,8 @@ def with_dependants(spec: ModelFile, dropped: set[str]) -> set[str]:
     return fleets | {
         key
         for key, series in _followers(spec).items()
-        if f"fleet.{series.fleet}" in fleets and (not isinstance(series, Index) or series.units == "effort")
+        if all(f"fleet.{name}" in fleets for name in spec.fleets_sampled(series) or [series.fleet])
+        and (not isinstance(series, Index) or series.units == "effort")
     }
 
 
@@ -38,11 +39,11 @@ def without_members(spec: ModelFile, dropped: set[str]) -> dict[str, Any]:
             changes[f"platform.{name}.indices"] = indices
     for name, series in spec.composition.items():
         key = f"composition.{name}"
-        others = [one for one in series.together_with or () if f"fleet.{one}" not in dropped]
-        if key not in dropped and len(others) < len(series.together_with or ()):
-            changes[f"{key}.together_with"] = others or None
-            kinds = [spec.fleet[str(one)].kind for one in (series.fleet, *others)]
-            if series.discards and not (others and "discards" in kinds):
+        fleets = [one for one in spec.fleets_sampled(series) if f"fleet.{one}" not in dropped]
+        if key not in dropped and len(fleets) < len(spec.fleets_sampled(series)):
+            changes |= {f"{key}.fleet": fleets[0], f"{key}.together_with": fleets[1:] or None}
+            kinds = [spec.fleet[one].kind for one in fleets]
+            if series.discards and not (fleets[1:] and "discards" in kinds):
                 changes[f"{key}.discards"] = None
     return changes
 
@@ -58,7 +59,7 @@ def standing_alone(spec: ModelFile, dropped: set[str], last_year: int) -> dict[s
     """By series: the options by which it states for itself what it took from one that is dropped."""
     found = {}
     for key, series in _followers(spec).items():
-        chain = _chain(spec, series)
+        chain = [] if spec.fleets_sampled(series) else _chain(spec, series)
         if key in dropped or not (gone := [name for name in chain if name in dropped]):
             continue
         fleet, fish = spec.fish_of(series)

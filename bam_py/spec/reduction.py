@@ -86,7 +86,7 @@ def without(assessment: Assessment, series: Iterable[str]) -> Assessment:
             raise InputError(f"series 'index.{name}'", cause)
     for name, sample in spec.composition.items():
         # Its samples would still hold that fleet's fish.
-        if any(f"fleet.{one}" in dropped for one in sample.together_with or ()):
+        if any(f"fleet.{one}" in dropped for one in spec.fleets_sampled(sample)):
             dropped.add(f"composition.{name}")
     return _reduced(assessment, {}, assessment.data, dropped)
 

@@ -299,13 +299,18 @@ class ModelFile(Section):
         fleet = series.f_of if isinstance(series, Fleet) else series.fleet
         return None if fleet is None else self.fleet[fleet]
 
+    def fleets_sampled(self, series: AnySeries) -> list[str]:
+        """Those of a composition that has several, and otherwise none."""
+        others = series.together_with if isinstance(series, Composition) else None
+        return [str(getattr(series, "fleet", None)), *others] if others else []
+
     def fish_of(self, series: AnySeries) -> tuple[str | None, str]:
         """The fleet whose retention decides what a series counts, and "kept", "released" or "all"."""
         if isinstance(series, Fleet):
             name = next(name for name, fleet in self.fleet.items() if fleet is series)
             return series.f_of or name, "kept" if series.kind == "landings" else "released"
         followed = self.followed(series)
-        if followed is None or getattr(series, "together_with", None):
+        if followed is None or getattr(series, "discards", None):
             return None, series.fish or "all"
         fleet, fish = self.fish_of(followed)
         # Without a curve of retention, an index sees all that its fleet catches.
@@ -329,6 +334,9 @@ class ModelFile(Section):
 
     def seasons_of(self, series: AnySeries) -> tuple[str, ...] | None:
         """Its own, or those of the fleet or index that it follows. None for the whole year."""
+        if fleets := self.fleets_sampled(series):
+            each = [self.seasons_of(self.fleet[name]) for name in fleets]
+            return None if None in each else tuple(dict.fromkeys(one for own in each for one in own or ()))
         followed = self.followed(series)
         return series.season or (self.seasons_of(followed) if followed else None)
 

@@ -387,7 +387,8 @@ class Composition(SampledFish):
         elif self.fleet is None:
             yield "`together_with` needs a `fleet`"
         else:
-            yield from unused(self, ("fish",), "beside `together_with`, where the fleets say which fish")
+            idle = ("season", "fish") if self.discards else ("season",)
+            yield from unused(self, idle, "beside `together_with`, where the fleets say which fish")
         if is_user_code(self.likelihood):
             keys = ("compress_tails", "compress_last", "unsexed_bins")
             yield from (

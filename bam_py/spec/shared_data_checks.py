@@ -44,7 +44,7 @@ class SharedDataChecks(SpecChecks):
 
     def several_fleets(self, key: str, series: Composition) -> None:
         spec = self.spec
-        names = [str(series.fleet), *(series.together_with or ())]
+        names = spec.fleets_sampled(series)
         fleets = [spec.fleet[name] for name in names]
         if len(set(names)) < len(names):
             self.fault(f"{key}.together_with", "names a fleet twice, or the one in `fleet`")
@@ -53,7 +53,5 @@ class SharedDataChecks(SpecChecks):
             self.fault(key, 'needs `discards`: "all" if it counts every fish released, or "dead"')
         elif series.discards and not has_discards:
             self.fault(f"{key}.discards", "would have no effect, since none of its fleets is of discards")
-        if len({spec.seasons_of(fleet) for fleet in fleets}) > 1:
-            self.fault(f"{key}.together_with", "needs fleets that all fish in the same seasons")
         if len({fleet.ages for fleet in fleets}) > 1:
             self.fault(f"{key}.together_with", "needs fleets that all count the same `ages`")

@@ -8,6 +8,7 @@ import bam_py
 from bam_py.assembly.layout import assemble
 from bam_py.errors import InputError
 from bam_py.fits.solution import Solution
+from bam_py.management.history import removals
 from bam_py.spec.writing import write_model
 
 STOCK = """
@@ -122,6 +123,47 @@ def test_updates_take_rows_by_season_year_after_year(compact, tmp_path):
     assert components(model) == pytest.approx(components(by_hand), rel=1e-12)
 
 
+def test_a_sample_of_the_whole_year_weighs_each_season_by_its_catch_at_its_own_sizes(tmp_path):
+    frames = tables()
+    rows = frames["compositions/ages"]
+    frames["compositions/lengths"] = rows.rename(columns=dict(zip("1234", (150, 250, 350, 450), strict=True)))
+    whole = {name: table[::2].drop(columns="season") for name, table in frames.items() if "/" in name}
+    text = f"""{COMPACT}
+    length_bins = {{ first = 150, last = 450, width = 100 }}
+    composition.lengths = {{ kind = "length", fleet = "line", by_season = true }}
+    """.replace("t0 = -0.5", "t0 = -0.5, cv = 0.1")
+
+    def solved(name, text, frames):
+        layout = assemble(bam_py.load_model(saved(tmp_path / name, text, frames)))
+        return Solution(layout, np.nan_to_num(layout.parameters.start, nan=-2.0))
+
+    apart = solved("apart", text, frames)
+    together = solved("whole", text.replace('"line", by_season = true', '"line"'), frames | whole)
+    caught = removals(apart.layout.inputs, apart.prediction).numbers.sum(axis=2)[1:3, :, None]
+    for name in ("ages", "lengths"):
+        each = [apart.predicted_composition(f"{name}_{season}") for season in ("wet", "cold")]
+        expected = (caught * each).sum(axis=0) / caught.sum(axis=0)
+        np.testing.assert_allclose(together.predicted_composition(name), expected, rtol=1e-10)
+
+
+def test_the_seasons_share_one_catch_multiplier_and_one_correlation(compact, tmp_path):
+    rows = tables()["compositions/ages"][["year", "season"]].assign(value=1.0, cv=0.2)
+    indices = pd.concat([tables()["indices"], rows.assign(index="trap"), rows.assign(index="video")])
+    text = f"""{COMPACT}
+    index.trap = {{ fleet = "line", by_season = true }}
+    index.video = {{ fleet = "line", by_season = true }}
+    platform.boat.indices = ["trap", "video"]
+    """.replace('"hook", by_season', '"hook", catch_multiplier = {}, by_season')
+    text = text.replace('"hook" }\n', '"hook", catch_multiplier = "fleet.line.catch_multiplier" }\n')
+    model = bam_py.load_model(saved(tmp_path / "more", text, tables() | {"indices": indices}))
+    assert model.settings.platform["boat_cold"].indices == ("trap_cold", "video_cold")
+    slots = assemble(model).parameters.slots
+    assert slots["platform.boat_wet.correlation"] == slots["platform.boat_cold.correlation"]
+    assert len({slots[f"fleet.{name}.catch_multiplier"] for name in ("net", "line_wet", "line_cold")}) == 1
+    slots = assemble(bam_py.load_model(compact, {"fleet.line.catch_multiplier": {}})).parameters.slots
+    assert slots["fleet.line_wet.catch_multiplier"] == slots["fleet.line_cold.catch_multiplier"]
+
+
 def changed(name, **columns):
     return {name: tables()[name].assign(**columns)}
 
@@ -143,7 +185,10 @@ def changed(name, **columns):
             "line 13.*only wet, cold",
         ),
         ((), {"compositions/ages": tables()["compositions/ages"][::2]}, "no rows for composition.ages_cold"),
-        (('"line", by_season = true', '"line"'), {}, "composition.ages.*which is by season"),
+        (('"line", by_season = true', '"line"'), {}, "line 2.*only the whole year"),
+        (('"line", season = "cold"', '"line"'), {}, "index.rate.*which is by season"),
+        (('"line", by_season = true', '"line", by_season = true, together_with = "net"'), {}, "wet alone"),
+        (("by_season = true, season", "interim = 5, by_season = true, season"), {}, "again in every season"),
         (('"line", by_season = true', '"net"'), {}, "line 2.*only the whole year.*by_season"),
         (('season = "cold"', 'season = "dry"'), {}, "index.rate.season.*no season dry"),
         (("fleet.net", "fleet.line_wet"), {}, "also the name"),

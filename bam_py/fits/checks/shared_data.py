@@ -80,9 +80,9 @@ def sampled_fleet_without_f(solution: Solution) -> Iterator[str]:
     spec = layout.spec
     for name, stated in spec.composition.items():
         years = layout.assessment.data.compositions[name].years[layout.compositions[name].fitted]
-        for fleet in (stated.fleet, *stated.together_with) if stated.together_with else ():
-            rows = layout.assessment.data.removals[str(fleet)]
-            fished = layout.inputs.fishing.fished[list(spec.fleet).index(str(fleet)), years - spec.years[0]]
+        for fleet in spec.fleets_sampled(stated):
+            rows = layout.assessment.data.removals[fleet]
+            fished = layout.inputs.fishing.fished[list(spec.fleet).index(fleet), years - spec.years[0]]
             if len(lacking := years[(fished == 0) & ~np.isin(years, rows.years)]):
                 yield (
                     f"composition.{name} includes fleet {fleet}, which has no data for "
