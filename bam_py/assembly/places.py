@@ -75,7 +75,21 @@ def places(spec: ModelFile, table: ParameterTable, variations: Variations) -> Pl
         area_log_shares=variations.by_column(log_shares("area")),
         morph_shares=shares("morph")[:, None] * _nurseries(spec),
         morph_log_shares=variations.by_column(log_shares("morph")),
+        share_process=_share_process(spec, table),
     )
+
+
+def _share_process(spec: ModelFile, table: ParameterTable) -> np.ndarray | None:
+    """A random walk stays where it is, so it needs none."""
+    rows = []
+    for section in ("area", "morph"):
+        for name, part in getattr(spec, section).items() or [("", Recruiting())]:
+            key = f"{section}.{name}.log_share.deviations"
+            stated = part.log_share
+            goes_on = stated and stated.deviations and not stated.deviations.random_walk
+            names = (f"{key}.sd", f"{key}.autocorrelation", f"{key}[{spec.years[1]}]")
+            rows.append([table.slots.get(one, ZERO) if goes_on else ZERO for one in names])
+    return np.array(rows) if (np.array(rows) != ZERO).any() else None
 
 
 def seasons(spec: ModelFile) -> Seasons:

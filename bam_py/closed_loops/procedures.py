@@ -16,7 +16,8 @@ from bam_py.management.status import recent_years
 from bam_py.projections.scenarios.choosing import active_fleets
 from bam_py.projections.scenarios.functions import with_functions_named
 from bam_py.projections.scenarios.futures import RecruitsByPeriod, recruitment_faults
-from bam_py.projections.scenarios.plans import Changes, Plan, make_plan, with_reference
+from bam_py.projections.scenarios.places import Changes, fished_places
+from bam_py.projections.scenarios.plans import Plan, make_plan, with_reference
 from bam_py.projections.scenarios.schema import REBUILD, Rule, Scenario, ScenarioFile
 from bam_py.projections.scenarios.targets import stated_targets
 from bam_py.spec.documents import Document
@@ -25,12 +26,17 @@ from bam_py.spec.schema import ModelFile
 from bam_py.spec.study_files import FORMAT_VERSION, StudyFile, dotted, read_study
 from bam_py.spec.validation import place, validate
 from bam_py.spec.varying_parameters import varying_parameters
+from bam_py.wording import listed
 
 PROCEDURE_FILE = "closed_loop.toml"
 USUAL_YEARS = 25
 MOST_YEARS = 100
 MOST_PROCEDURES = 50
-_TOLD: tuple[str, ...] = ("allocation", "size_limit")  # the changes to fleets that an assessment knows of
+_TOLD: tuple[str, ...] = (
+    "allocation",
+    "allocation_of",
+    "size_limit",
+)  # the changes to fleets that an assessment knows of
 
 Procedures = str | Path | Mapping[str, Any]
 Multiplier = Annotated[float, Field(strict=True, ge=1e-4, le=1e4)]
@@ -232,8 +238,9 @@ def _faults(procedure: Procedure, own: Management) -> Iterator[str]:
 def _unsampled_changes(plan: Plan) -> Iterator[str]:
     """What the true stock would be fished with, but could not be sampled with."""
     spec = plan.spec
+    yield from _unsampled_places(plan)
     for name, changes in plan.scenario.fleet.items():
-        if spec.fleet[name].release_mortality_curve and any(
+        if spec.fleet[plan.sectors.parts(name)[0]].release_mortality_curve and any(
             one.release_mortality is not None for one in changes
         ):
             yield (
@@ -253,11 +260,30 @@ def _unsampled_changes(plan: Plan) -> Iterator[str]:
             )
 
 
+def _unsampled_places(plan: Plan) -> Iterator[str]:
+    """The assessment's fleets keep their seasons, and one F in all their areas."""
+    usual = fished_places(plan.sectors, {}, ())
+    parted = np.zeros(len(plan.spec.fleet), dtype=bool)
+    for year in plan.years:
+        closures, allocations = plan.places[year]
+        now = fished_places(plan.sectors, {}, closures)
+        parted |= now.areas.any(axis=1) & (np.hstack(now) != np.hstack(usual)).any(axis=1)
+        parted |= bool(allocations) & (usual.areas.sum(axis=1) > 1)
+        parted |= ["season" in plan.changes[year].get(name, {}) for name in plan.spec.fleet]
+    if names := np.array(list(plan.spec.fleet))[parted].tolist():
+        yield (
+            f"the assessment could not follow {listed(names)} into other seasons, or into part of its "
+            "areas. Use `perfect_knowledge`, or give the model a fleet for each season and area."
+        )
+    if any(not closure.in_reference_points for closure in plan.scenario.closure):
+        yield "an assessment sees only the closed fishery, so its closure must be `in_reference_points`"
+
+
 def as_assessed(procedure: Procedure, assessed: Solution, known: Mapping[int, Rule], last_year: int) -> Plan:
     """The projection that follows an assessment. `known` has the catches between its data and its advice.
 
-    It is told of allocations and size limits. Changes in effort and release mortality reach it only through
-    the data.
+    It is told of allocations, closures and size limits. Changes in effort and release mortality reach it only
+    through the data.
     """
     plan = procedure.plan
     stated = procedure.stated
@@ -322,8 +348,8 @@ def read_procedures(
     else:
         origin = study.origin
         # Counted first, since reading how each key was written takes many times longer.
-        if isinstance(listed := study.document.get("procedure"), dict) and len(listed) > MOST_PROCEDURES:
-            cause = f"has {len(listed):,} entries, but the limit is {MOST_PROCEDURES}"
+        if isinstance(entries := study.document.get("procedure"), dict) and len(entries) > MOST_PROCEDURES:
+            cause = f"has {len(entries):,} entries, but the limit is {MOST_PROCEDURES}"
             raise InputError(place(origin, "procedure"), cause)
         document = (
             study.with_braces() if study.file else study.sectioned("procedure", ("defaults", "sampling"))

@@ -50,8 +50,13 @@ def movement_by_year(stated: MovementInputs, read: Reader) -> Array:
 
 def place_shares(year: Year, seasons: Seasons, places: Places) -> Array:
     """[..., season, sex, morph, area, settlement and age]: where each age's fish are as a season opens."""
+    return shares_among(year, seasons, (places.sexes, *places.morph_shares.shape))
+
+
+def shares_among(year: Year, seasons: Seasons, counts: tuple[int, ...]) -> Array:
+    """`place_shares`, for these counts of sexes, morphs and areas."""
     numbers = seasons.apart(year.rates.opening_numbers(year.numbers)) + NO_FISH
-    numbers = numbers.reshape(*numbers.shape[:-1], places.sexes, *places.morph_shares.shape, -1)
+    numbers = numbers.reshape(*numbers.shape[:-1], *counts, -1)
     return numbers / numbers.sum(axis=(-3, -2), keepdims=True)
 
 
@@ -72,6 +77,11 @@ def apical_f_by_area(f: Array, shares: Array) -> Array:
 def area_totals(by_cell: Array, kinds: int, areas: int) -> Array:
     """[..., area], where there are so many `kinds` of fish: sexes times morphs."""
     return by_cell.reshape(*by_cell.shape[:-1], kinds, areas, -1).sum(axis=(-3, -1))
+
+
+def in_cells(by_area: np.ndarray, kinds: int, cells: int) -> np.ndarray:
+    """[..., cell]: each cell has its area's value."""
+    return np.tile(np.repeat(by_area, cells // (kinds * by_area.shape[-1]), axis=-1), kinds)
 
 
 def stock_by_area(year: Year, weight: Array, kinds: int, areas: int) -> dict[str, Array]:

@@ -32,7 +32,7 @@ _OF_GROUPS = ("recruit_shares", "transitions", "maturity", "mature_weight", "mov
 _OF_SEASONS = ("season_lengths", "fleet_shares", "m_shares", "settled")
 _LIFE_HISTORY = ("m", "weight", "spawning_output", "catch_weight", *_OF_GROUPS)
 BY_YEAR = ("f", "ssb", "biomass", "recruits", "deviations")
-_PROCESS = ("survival_process", "survival_errors", "m_process")
+_PROCESS = ("survival_process", "survival_errors", "m_process", "share_process")
 _OPTIONAL = (
     *_PROCESS,
     *_OF_GROUPS,
@@ -114,6 +114,7 @@ class StockState(NamedTuple):
     projected_movement: Array
     place_shares: Array  # where the fish were in the recent years, if there are morphs or areas
     by_area: Array  # [BY_AREA, area, year]; empty without areas
+    share_process: Array  # see `Places`; empty unless the places' shares of the recruits have deviations
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> "StockState":
@@ -358,6 +359,8 @@ def _process(values: Array, inputs: Inputs, prediction: Prediction) -> dict[str,
         fields["survival_errors"] = errors[-1]
     if inputs.biology.m_process is not None:
         fields["m_process"] = take(values, inputs.biology.m_process)
+    if (places := inputs.biology.places) and places.share_process is not None:
+        fields["share_process"] = take(values, places.share_process)
     return fields
 
 

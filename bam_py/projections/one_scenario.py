@@ -13,7 +13,7 @@ from bam_py.errors import InputError
 from bam_py.management.reference_points import reference_name
 from bam_py.management.verdicts import is_rebuilt
 from bam_py.projections.cautions import Caution, Gravity
-from bam_py.projections.results.advice import advice_rows, advised_catches
+from bam_py.projections.results.advice import advice_by_place, advice_rows, advised_catches
 from bam_py.projections.results.advice_cautions import advice_cautions, risk_of_limit
 from bam_py.projections.results.explanations import explanations
 from bam_py.projections.results.outcome_cautions import (
@@ -22,7 +22,13 @@ from bam_py.projections.results.outcome_cautions import (
     rests_on_late_year_classes,
     stock_cautions,
 )
-from bam_py.projections.results.tables import Describer, Row, reference_rows, year_rows
+from bam_py.projections.results.tables import (
+    Describer,
+    Row,
+    reference_rows,
+    reference_rows_by_area,
+    year_rows,
+)
 from bam_py.projections.scenarios.plans import Plan
 from bam_py.projections.scenarios.scales import scale_cautions
 from bam_py.projections.scenarios.schema import Rule
@@ -64,7 +70,8 @@ def naming_the_scenario(plan: Plan) -> Iterator[None]:
         yield
     except AllocationError:
         raise InputError(
-            plan.place, "no mix of the fleets' Fs was found that gives these allocations"
+            plan.place,
+            "no mix of the fleets' Fs was found that gives these allocations or shares of the catch",
         ) from None
 
 
@@ -135,7 +142,8 @@ def run_scenario(plan: Plan, stocks: Stocks, replicates: int, seed: int, describ
             if step.year >= plan.first_managed or step.rule.p_star:
                 ofl, abc[step.year] = advised_catches(stepper, step)
                 advice = advice_rows(stepper, step, ofl, abc[step.year])
-                tables["advice"] += advice if step.year >= plan.first_managed else []
+                if step.year >= plan.first_managed:
+                    rows |= {"advice": advice} | advice_by_place(stepper, step, ofl, abc[step.year])
                 for row in rows.get("catch_limits", ()):
                     row |= limit_basis(row, advice[0])
             if step.year >= plan.first_managed and rests_on_late_year_classes(stepper, step):
@@ -148,6 +156,8 @@ def run_scenario(plan: Plan, stocks: Stocks, replicates: int, seed: int, describ
             for name, listed in rows.items():
                 tables[name] += listed
     tables["reference_points"] = reference_rows(stepper, describer)
+    if plan.spec.area:
+        tables["reference_points_by_area"] = list(reference_rows_by_area(stepper, describer))
     tables["scenarios"] = [scenario_row(stepper, tables["projections"])]
     if (rule := plan.rebuilding) and rebuilding:
         tables["rebuilding"] = [rebuilding_row(stepper, rule, rebuilding, tables["projections"])]

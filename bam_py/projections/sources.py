@@ -28,6 +28,7 @@ from bam_py.management.history import removals
 from bam_py.management.reference_points import reference_name, reference_point
 from bam_py.model.state import StockState
 from bam_py.projections.pooling.mixture import COMBINATION, OF_POOLED_ABC, HasMixture, Mixture, about_model
+from bam_py.projections.stepping.growth_in_year import GrowthInYear
 from bam_py.projections.stepping.size_limits import Lengths
 from bam_py.spec.validation import place
 from bam_py.studies.sensitivities.sensitivity import Sensitivities
@@ -64,9 +65,10 @@ class Stocks(NamedTuple):
     last_landings: dict[str, np.ndarray]
     release_mortality: np.ndarray  # [stock, fleet, year from the model's last]
     encounters: Encounters | None
-    # The next four are the base run's alone.
+    # The next five are the base run's alone.
     current_catches: dict[str, np.ndarray]  # [fleet], by units
     lengths: dict[str, Lengths]  # by growth curve
+    growth_in_year: GrowthInYear | None
     fitted_reference: tuple[str, float]  # the name and the F
     fitted_multiple: float  # of the fleets' F, at that point
     uncertainty: str  # in words
@@ -217,6 +219,7 @@ def stocks_of(solution: Solution, members: Members | None = None) -> Stocks:
         encounters=Encounters(*map(np.concatenate, zip(*met, strict=True))) if met else None,
         current_catches={units: getattr(caught, units).sum(axis=2) @ recent for units in _LANDINGS},
         lengths={name: _lengths(solution, name) for name in growth_curves(spec)},
+        growth_in_year=GrowthInYear.of(solution),
         fitted_reference=(reference_name(spec), float(solution.status["f_ref"])),
         fitted_multiple=float(reference_point(solution.state, spec).multiple),
         uncertainty="",

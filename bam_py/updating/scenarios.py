@@ -87,12 +87,15 @@ class _Mover:
                 moved[name] = self.each(
                     f"{key}.{name}", table[name], horizon, slides=not _has_dated_catch(table)
                 )
-        if "fleet" in table:
+        for section in ("fleet", "area"):
             changes = {
-                name: self.each(f"{key}.fleet.{name}", stated, horizon, slides=False)
-                for name, stated in table["fleet"].items()
+                name: self.each(f"{key}.{section}.{name}", stated, horizon, slides=False)
+                for name, stated in table.get(section, {}).items()
             }
-            moved["fleet"] = {name: stated for name, stated in changes.items() if stated}
+            if section in table:
+                moved[section] = {name: stated for name, stated in changes.items() if stated}
+        if "closure" in table:
+            moved["closure"] = self.each(f"{key}.closure", table["closure"], horizon, slides=False)
         if "set" in table:
             moved["set"] = self.extension.settings(table["set"], f"{key}.set.")
         for option in ("recruitment", "assumed_recruitment", "mortality"):

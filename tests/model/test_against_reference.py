@@ -103,7 +103,9 @@ def test_numbers_per_recruit_and_the_slope_of_spawners(moves):
     life = PerRecruit(structure, stock.m.ravel(), stock.spawning_output.ravel(), stock.spawning_time)
     # A complex step, as F_MSY takes one, gives each cell's slope exactly.
     stepped = year_per_recruit(structure, rates_of(stock, f + 1e-30j * np.eye(len(f)))).ssb
-    assert_allclose(life.depletion(f[None])[1]()[0], -stepped.imag / 1e-30 / expected.ssb, rtol=1e-10)
+    assert_allclose(
+        life.depletion(f[None])[1](np.eye(len(f))), -stepped.imag / 1e-30 / expected.ssb, rtol=1e-10
+    )
 
 
 def test_generation_time_follows_one_cohort_for_ever():

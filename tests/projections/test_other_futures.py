@@ -194,6 +194,7 @@ def test_the_guides_function(stock, hand, tmp_path, monkeypatch):
     assert agrees(names["result"], hand.run(fishing))
     opened = bam_py.load_result("cautious")
     assert opened.definitions["scenario"]["cautious"]["fishing"] == {"landings": "function:cautious"}
+    assert [one["name"] for one in opened.summary["user_code"]] == ["cautious"]
     with pytest.raises(InputError, match="'cautious' is not registered"):
         bam_py.project("cautious")
 

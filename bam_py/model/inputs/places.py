@@ -2,7 +2,7 @@
 
 from typing import Annotated, NamedTuple
 
-from bam_py.model.inputs.varying import Floats, Varying
+from bam_py.model.inputs.varying import Floats, Slots, Varying
 
 
 class Places(NamedTuple):
@@ -13,6 +13,8 @@ class Places(NamedTuple):
     area_log_shares: Annotated[Varying, "year|1 area"]
     morph_shares: Annotated[Floats, "morph area"]  # 0 where it has no recruits
     morph_log_shares: Annotated[Varying, "year|1 morph"]
+    # For projections: by area and then by morph, the SD, autocorrelation and last value of the deviations.
+    share_process: Annotated[Slots, "* 3"] | None = None
 
     @property
     def kinds_and_areas(self) -> tuple[int, int]:

@@ -1,11 +1,16 @@
 """The advice table: each year's OFL and ABC, on one basis, in total and by sector."""
 
+from collections import defaultdict
+from typing import get_args
+
 import numpy as np
 
 from bam_py.assembly.fleet_roles import BYCATCH, DISCARDS, LANDINGS, bycatch_fleets, has_role
 from bam_py.management.reference_points import reference_name
+from bam_py.model.state import NO_F
+from bam_py.projections.results.by_place import caught_by, divisions
 from bam_py.projections.results.tables import Row
-from bam_py.projections.scenarios.schema import REBUILD, Rule
+from bam_py.projections.scenarios.schema import REBUILD, Rule, Units
 from bam_py.projections.scenarios.wording import rule_in_words, unit_name
 from bam_py.projections.stepping.batches import ProjectedYear
 from bam_py.projections.stepping.stepper import Step, Stepper, joined
@@ -28,9 +33,12 @@ def basis_of(rule: Rule, replicates: int) -> str:
 
 
 def fleet_catches(stepper: Stepper, fished: list[ProjectedYear], basis: str) -> dict[str, np.ndarray]:
-    """[fleet], by units. Medians would not add up, so the median total is divided by the mean shares."""
+    """[fleet], by units. Medians would not add up, so the median total is divided by the mean shares.
+
+    A key such as "weight by area" has each fleet's parts, [area, fleet].
+    """
     found = {}
-    for units in ("weight", "numbers"):
+    for units in get_args(Units):
         caught = joined(fished, lambda one: one.by_fleet(units))  # noqa: B023
         found[units] = caught[:, 0].copy()
         if basis == REPLICATES:
@@ -39,6 +47,10 @@ def fleet_catches(stepper: Stepper, fished: list[ProjectedYear], basis: str) -> 
                 kind = has_role(stepper.plan.spec, role)
                 means = replicates[kind].mean(axis=1)
                 found[units][kind] = np.median(replicates[kind].sum(axis=0)) * means / (means.sum() or 1.0)
+        for division in divisions(stepper.plan.spec):
+            parts = joined(fished, lambda one: caught_by(division, one, units))  # noqa: B023
+            parts = np.nansum(parts[..., 1:], axis=-1) if basis == REPLICATES else parts[..., 0]
+            found[f"{units} by {division}"] = found[units] * parts / np.maximum(parts.sum(axis=0), NO_F)
     return found
 
 
@@ -88,6 +100,22 @@ def advice_rows(
             row |= {f"ofl{ending}": ofl[units][counted].sum(), f"abc{ending}": abc[units][counted].sum()}
         rows.append(row | {"buffer": buffer_of(row, rule)} | about)
     return rows
+
+
+def advice_by_place(
+    stepper: Stepper, step: Step, ofl: dict[str, np.ndarray], abc: dict[str, np.ndarray]
+) -> dict[str, list[Row]]:
+    """By table. Each area's or season's part of the stock's OFL and ABC."""
+    tables: dict[str, list[Row]] = defaultdict(list)
+    for division, parts in divisions(stepper.plan.spec).items():
+        for at, names in enumerate(parts):
+            own = (
+                {units: whole[f"{units} by {division}"][at] for units in get_args(Units)}
+                for whole in (ofl, abc)
+            )
+            rows = advice_rows(stepper, step, *own)
+            tables[f"advice_by_{division}"] += [{"year": step.year} | names | row for row in rows]
+    return tables
 
 
 def buffer_of(row: Row, rule: Rule) -> float:

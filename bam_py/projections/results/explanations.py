@@ -6,6 +6,7 @@ from bam_py.assembly.fleet_roles import bycatch_fleets
 from bam_py.formulas.recruitment import lognormal_mean
 from bam_py.management.reference_points import F01, FMAX, MSY, is_per_recruit, is_spr, reference_name
 from bam_py.model.f_measures import OF_THE_STOCK
+from bam_py.projections.results.place_cautions import place_explanations
 from bam_py.projections.results.tables import Row
 from bam_py.projections.scenarios.scales import present_limit
 from bam_py.projections.scenarios.wording import limit_in_words, mortality_in_words
@@ -26,6 +27,7 @@ def explanations(stepper: Stepper, yearly: list[Row]) -> Iterator[str]:
             "mix. The equilibrium catches in reference_points keep the usual mix."
         )
     yield from _on_the_stock(stepper)
+    yield from place_explanations(stepper)
     if held := bycatch_fleets(stepper.plan.spec):
         in_f = stepper.plan.spec.reference_points.f_measure in OF_THE_STOCK
         yield (
@@ -69,7 +71,7 @@ def _on_the_reference_f(stepper: Stepper) -> Iterator[str]:
         if plan.scenario.future_release_mortality and differs[-1]:
             year = plan.spec.years[1] + int(differs.argmax())
             causes.append(f"the model file's release mortality changes from {year}")
-        if plan.changes[plan.first_managed]:
+        if plan.changes[plan.first_managed] or any(plan.places[plan.first_managed]):
             causes.append("the scenario changes the fleets")
         kinds = {MSY: "kind of maximum", FMAX: "kind of maximum", F01: "relative slope of yield per recruit"}
         what = kinds.get(name, "SPR" if is_spr(name) else "SSB")

@@ -9,6 +9,7 @@ from bam_py.management.reference_points import reference_name
 from bam_py.management.thresholds import doubt_about_f
 from bam_py.management.verdicts import is_rebuilt
 from bam_py.projections.cautions import Caution, Gravity
+from bam_py.projections.results.place_cautions import place_cautions
 from bam_py.projections.results.sex_cautions import scarce_sex
 from bam_py.projections.results.tables import Row
 from bam_py.projections.scenarios.catch_scales import FAR_BELOW_UNDER_MANAGEMENT
@@ -48,6 +49,7 @@ def stock_cautions(stepper: Stepper, tables: dict[str, list[Row]]) -> Iterator[C
     yield from _undefined_points(stepper)
     yield from _on_recruitment(stepper)
     yield from _near_collapse(stepper)
+    yield from place_cautions(stepper, tables.get("projections_by_area", []))
     yield from _nothing_saved(stepper)
     yield from _tiny_answers(plan, tables["projections"], stepper.stocks)
     if "male_share" in (last := tables["projections"][-1]):
@@ -241,7 +243,7 @@ def rests_on_late_year_classes(stepper: Stepper, step: Step) -> bool:
     fished = step.fished[0]
     mortality = fished.mortality
     each = mortality.fleets.caught(stepper.is_landed, "weight", mortality.scales)[0]
-    landed = mortality.f[0] * each * fished.year.mean_numbers[0]
+    landed = mortality.fleets.seasons.over_year(mortality.f[0] * each * fished.year.mean_numbers[0])
     _, ages = fished.year.structure.labels
     recruited = step.year - ages
     return bool(landed[np.isin(recruited, late)].sum() > NEARLY_ALL * landed.sum())

@@ -66,7 +66,8 @@ class Projections(StoredResult):
         The settings; the `warnings`, which can change advice, gravest first; the `notes`, which are only
         worth knowing; and the `findings`, which say how to read the tables.
     tables
-        Every table, by name. Each is a CSV file in the result's folder.
+        Every table, by name. Each is a CSV file in the result's folder. A model with areas or seasons also
+        has `projections_by_area`, `advice_by_season` and the like.
     base
         The fit behind the deterministic values.
     stocks

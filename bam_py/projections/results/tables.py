@@ -9,6 +9,7 @@ from bam_py.assembly.fleet_roles import BYCATCH, DISCARDS, LANDINGS, has_role
 from bam_py.management.reference_points import reference_name
 from bam_py.management.status import ratio
 from bam_py.management.verdicts import is_overfished, is_overfishing, is_rebuilt, probability
+from bam_py.projections.results.by_place import divisions, measured_by
 from bam_py.projections.scenarios.schema import ALL
 from bam_py.projections.stepping.stepper import Step, Stepper, joined
 
@@ -60,7 +61,7 @@ def _totals(stepper: Stepper, step: Step, by_fleet: Mapping[str, np.ndarray]) ->
         **catches,
         "recruits": joined(step.fished, lambda one: one.recruits),
         "biomass": joined(step.fished, lambda one: one.mortality.fleets.batch.biomass(one.numbers)),
-        "f_apical": joined(step.fished, lambda one: one.mortality.f * one.mortality.selectivity.max(axis=1)),
+        "f_apical": joined(step.fished, lambda one: one.apical_f),
         "f_ratio": ratio(f, period.reference.f[rows]),
         "ssb_ratio": ratio(ssb, period.reference.ssb[rows]),
         "msst_ratio": ratio(ssb, period.msst[rows]),
@@ -127,6 +128,12 @@ def year_rows(stepper: Stepper, step: Step, describer: Describer) -> dict[str, l
         ],
         "unmet_targets": list(unmet_rows(step, by_fleet)),
     }
+    for division, parts in divisions(spec).items():
+        quantities = measured_by(division, stepper, step)
+        tables[f"projections_by_{division}"] = [
+            names | describer.columns({name: values[at] for name, values in quantities.items()})
+            for at, names in enumerate(parts)
+        ]
     if step.limits is not None and step.aim.total:
         limit = {"units": rule.units_of(), "p_star": rule.p_star, "catch_limit": step.aim.total.amount[0]}
         tables["catch_limits"] = [
@@ -176,6 +183,21 @@ def point_columns(values: np.ndarray, describer: Describer) -> Row:
     defined = replicates[~np.isnan(replicates)]
     sd = float((defined - defined[0]).std()) if len(defined) else np.nan
     return {"estimate": float(values[0]), "sd": sd} | describer.spread(replicates)
+
+
+def reference_rows_by_area(stepper: Stepper, describer: Describer) -> Iterator[Row]:
+    """Each area's part of the point for status."""
+    for period in stepper.periods:
+        about = {
+            "first_year": period.years[0],
+            "last_year": period.years[-1],
+            "point": next(iter(period.points)),
+        }
+        for quantity, by_stock in period.fishery.by_area(period.reference).items():
+            for names, values in zip(
+                divisions(stepper.plan.spec)["area"], by_stock[stepper.rows].T, strict=True
+            ):
+                yield about | names | {"quantity": quantity} | point_columns(values, describer)
 
 
 def reference_rows(stepper: Stepper, describer: Describer) -> list[Row]:

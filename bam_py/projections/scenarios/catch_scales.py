@@ -8,13 +8,14 @@ import numpy as np
 
 from bam_py.assembly.fleet_roles import DISCARDS, LANDINGS, has_role
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
-from bam_py.model.year import Rates, one_year
+from bam_py.model.year import one_year
 from bam_py.projections.cautions import Caution, Gravity
 from bam_py.projections.scenarios.plans import Plan
 from bam_py.projections.scenarios.schema import ALL, Rule
 from bam_py.projections.scenarios.targets import Stated, stated_targets
 from bam_py.projections.scenarios.wording import unit_name
 from bam_py.projections.sources import Stocks
+from bam_py.projections.stepping.allocation import by_fleet
 from bam_py.session.user_code import UserCode
 
 # Each is a factor by which a stated catch differs from the usual one.
@@ -136,9 +137,8 @@ def _usual_catch(plan: Plan, target: Stated, stocks: Stocks) -> UsualCatch:
 
 def _first_catch_at_reference(stocks: Stocks, units: str) -> np.ndarray:
     """[fleet]"""
-    state = stocks.state
-    f = np.nan_to_num(stocks.fitted_multiple) * state.fleet_f[0]
-    caught = one_year(
-        state.structure.of_stocks(0), state.numbers[0], Rates(state.m[0] + f.sum(axis=0))
-    ).catch(f)
-    return (caught * (state.catch_weight[0] if units == "weight" else 1 / FISH_PER_CATCH_UNIT)).sum(axis=1)
+    state = stocks.state.of_stocks([0])
+    f = np.nan_to_num(stocks.fitted_multiple) * state.fleet_f
+    year = one_year(state.structure, state.numbers, state.rates(state.seasons.of_fleets(f)))
+    each = state.catch_weight if units == "weight" else 1 / FISH_PER_CATCH_UNIT
+    return by_fleet(state.seasons, year.mean_numbers, f * each)[0]

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from bam_py.projections.scenarios.values import NOT_PERCENT, ONE_FOR_BOTH_ENDS, ONE_OR_A_LIST, Years
 from bam_py.spec.fields import (
     Flag,
+    Name,
     NonNegative,
     OneOrMore,
     Positive,
@@ -80,6 +81,7 @@ class MortalityChange(Section):
     multiplier: Annotated[Positive, Field(le=20), NOT_PERCENT]
     years: Years | None = None
     ages: Annotated[Span[Whole], ONE_FOR_BOTH_ENDS] | None = None
+    area: OneOrMore[Name] | None = None
     probability: Annotated[Positive, Field(le=1), NOT_PERCENT] = 1.0
 
     @property

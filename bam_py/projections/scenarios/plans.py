@@ -19,7 +19,18 @@ from bam_py.projections.scenarios.futures import (
     recruitment_by_year,
     recruitment_faults,
 )
+from bam_py.projections.scenarios.places import (
+    Changes,
+    PlaceRules,
+    allocation_faults,
+    closes_nothing,
+    closure_faults,
+    fished_places,
+    season_shares,
+    unknown,
+)
 from bam_py.projections.scenarios.schema import (
+    ALL,
     Rule,
     Scenario,
     ScenarioFile,
@@ -39,7 +50,6 @@ from bam_py.wording import years_in_words
 
 USUAL_YEARS = 20
 
-Changes = dict[str, dict[str, Any]]  # by fleet, then by key; a selectivity is a fleet's name or values at age
 Fault = Callable[[str, str], None]  # of the key and the cause
 
 
@@ -54,6 +64,7 @@ class Plan:
     first_managed: int  # the first year after the interim
     rules: dict[int, Rule]
     changes: dict[int, Changes]
+    places: dict[int, PlaceRules]
     stated_last_year: int  # `through` may make `years` longer
     # [fleet]: the release mortality behind the stock's recent F, over that before management lowered it.
     # Only an assessment within a closed loop has data from after that.
@@ -104,6 +115,7 @@ class Plan:
             years=range(self.years[0], max(last, last_year) + 1),
             rules=self.rules | dict.fromkeys(added, self.rules[last]),
             changes=self.changes | dict.fromkeys(added, self.changes[last]),
+            places=self.places | dict.fromkeys(added, self.places[last]),
         )
 
 
@@ -141,6 +153,8 @@ def make_plan(
         fault("recruitment", cause)
     for cause in mortality_faults(scenario.mortality, spec, years):
         fault("mortality", cause)
+    for cause in unknown([name for one in scenario.mortality for name in one.area or ()], "area", spec):
+        fault("mortality", cause)
     named = [("reference", scenario.reference), *(("fishing", rule.f) for rule in rules.values())]
     for key in dict.fromkeys(key for key, point in named if point == TARGET):
         if spec.reference_points.target_ssb is None:
@@ -151,18 +165,38 @@ def make_plan(
     problems.raise_any()
     changes = _changes_by_year(scenario, sectors, active, years, first_managed, fault)
     problems.raise_any()
+    places = _places_by_year(scenario, sectors, active, changes, first_managed, fault)
+    problems.raise_any()
     where = place(origin, f"{section}.{name}")
-    plan = Plan(name, where, scenario, spec, sectors, years, first_managed, rules, changes, years[-1])
+    plan = Plan(name, where, scenario, spec, sectors, years, first_managed, rules, changes, places, years[-1])
     directed = {name: is_active for name, is_active in active.items() if sectors.roles[name] != BYCATCH}
     for year, rule in rules.items():
         key = "interim" if year < first_managed else "fishing"
+        if rule is rules.get(year - 1) and (changes[year], places[year]) == (
+            changes[year - 1],
+            places[year - 1],
+        ):
+            continue
+        is_open = dict(
+            zip(
+                spec.fleet,
+                fished_places(sectors, changes[year], places[year].closures).areas.any(axis=1),
+                strict=True,
+            )
+        )
         fishing = {
-            name for name in directed if active[name] and changes[year].get(name, {}).get("effort") != 0
+            name
+            for name in directed
+            if active[name] and is_open[name] and changes[year].get(name, {}).get("effort") != 0
         }
         _check_fleets(rule, changes[year], spec, directed, fishing, key, fault)
-        if rule is not rules.get(year - 1) or changes[year] != changes[year - 1]:
-            for cause in target_faults(rule, plan.years_of(rule), sectors, fishing):
-                fault(key, cause)
+        for cause in target_faults(rule, plan.years_of(rule), sectors, fishing):
+            fault(key, cause)
+        landing = [name for name in sectors.fleets(ALL, LANDINGS) if name in fishing]
+        for cause in allocation_faults(places[year], sectors, changes[year], landing):
+            fault("area", cause)
+        if places[year].allocations and rule.splits_landings:
+            fault(key, "give `landings` by fleet or an `allocation` by area for a year, not both")
     problems.raise_any()
     return plan
 
@@ -251,8 +285,9 @@ def _changes_by_year(
 ) -> dict[int, Changes]:
     spec = sectors.spec
     changes = {year: Changes() for year in years}
-    for name, listed in scenario.fleet.items():
-        key = f"fleet.{name}"
+    for whole, name in _changed_parts(scenario, sectors, active):
+        listed = scenario.fleet[whole]
+        key = f"fleet.{whole}"
         if cause := _unusable(name, spec, active):
             fault(key, cause)
             continue
@@ -267,6 +302,13 @@ def _changes_by_year(
                 fault(
                     key, "bycatch is no part of the yield, so it takes no `allocation`. Give it an `effort`."
                 )
+            if change.allocation is not None and whole != name:
+                parts = [one for one in sectors.parts(whole) if active[one]]
+                stated |= {"allocation": change.allocation / len(parts), "allocation_of": whole}
+            for cause in unknown(change.season, "season", spec):
+                fault(key, cause)
+            if change.season and spec.fleet[name].f_of:
+                fault(key, f"it shares the `season` of '{spec.fleet[name].f_of}', so change that fleet's")
             if change.size_limit and spec.fleet[name].retention:
                 for cause in _retention_faults(change.size_limit, spec.fleet[name]):
                     fault(key, cause)
@@ -277,7 +319,8 @@ def _changes_by_year(
                     key, f"it shares the `selectivity` of '{spec.fleet[name].f_of}', so change that fleet's"
                 )
             elif isinstance(change.selectivity, str):
-                if cause := _unusable(change.selectivity, spec, active):
+                stated["selectivity"] = sectors.parts(change.selectivity)[0]
+                if cause := _unusable(stated["selectivity"], spec, active):
                     fault(key, f"for its `selectivity`, {cause}")
             elif change.selectivity is not None:
                 stated["selectivity"] = _selectivity_at_age(change.selectivity, spec, key, fault)
@@ -290,6 +333,52 @@ def _changes_by_year(
                 if {"effort", "allocation"} <= so_far.keys():
                     fault(key, "give `effort` or `allocation` for a year, not both: each sets the fleet's F")
     return changes
+
+
+def _changed_parts(
+    scenario: Scenario, sectors: Sectors, active: dict[str, bool]
+) -> Iterator[tuple[str, str]]:
+    """Each name under `fleet`, with each of the model's fleets that it stands for and that fishes."""
+    for whole in scenario.fleet:
+        parts = sectors.parts(whole)
+        yield from ((whole, name) for name in [one for one in parts if active.get(one)] or parts[:1])
+
+
+def _places_by_year(
+    scenario: Scenario,
+    sectors: Sectors,
+    active: dict[str, bool],
+    changes: dict[int, Changes],
+    first_managed: int,
+    fault: Fault,
+) -> dict[int, PlaceRules]:
+    years = range(min(changes), max(changes) + 1)
+    places = dict.fromkeys(years, PlaceRules())
+    fishing = np.array(list(active.values()))
+    for closure in scenario.closure:
+        covered = _within(closure.years or (first_managed, years[-1]), years, "closure", fault)
+        faults = list(closure_faults(closure, sectors))
+        if (
+            not faults
+            and covered
+            and all(closes_nothing(closure, sectors, changes[year], fishing) for year in covered)
+        ):
+            faults = ["it would have no effect, since none of its fleets fishes there or then"]
+        for cause in faults:
+            fault("closure", cause)
+        places |= {
+            year: places[year]._replace(closures=(*places[year].closures, closure)) for year in covered
+        }
+    for cause in unknown(scenario.area, "area", sectors.spec):
+        fault("area", cause)
+    for name, listed in scenario.area.items():
+        for change in listed:
+            for year in _within(change.years or (first_managed, years[-1]), years, f"area.{name}", fault):
+                if name in dict(so_far := places[year].allocations):
+                    fault(f"area.{name}", f"two changes to `allocation` overlap in {year}")
+                    break
+                places[year] = places[year]._replace(allocations=(*so_far, (name, change.allocation)))
+    return places
 
 
 def _retention_faults(limit: SizeLimit, fleet: Fleet) -> Iterator[str]:
@@ -338,6 +427,11 @@ def _completed_limit(limit: SizeLimit, name: str, sectors: Sectors, key: str, fa
         if fleet.kind == "discards" and (sectors.roles[other] == BYCATCH) == is_held
     ]
     own = sectors.discards_of(name)
+    if limit.discards in sectors.wholes:
+        own = sectors.parts(limit.discards)
+        limit = limit.model_copy(update={"discards": None})
+    if len(own) > 1:
+        own = [one for one in own if spec.seasons_of(spec.fleet[one]) == spec.seasons_of(spec.fleet[name])]
     discards = limit.discards or (own[0] if len(own) == 1 else None)
     if not known:
         fault(
@@ -408,6 +502,23 @@ def _check_fleets(
     total = sum(shares.values())
     if shares and rule.splits_landings:
         fault(key, "give `landings` by fleet or an `allocation` for a year, not both")
+    for name in [
+        name
+        for name in shares
+        if shares[name] and name not in fishing and "allocation_of" not in changes[name]
+    ]:
+        fault("fleet", f"'{name}' is closed in some of the years of its `allocation`")
+    seasons = dict(zip(spec.fleet, season_shares(spec, changes), strict=True))
+    for name, change in changes.items():
+        if (
+            (limit := change.get("size_limit"))
+            and limit.discards
+            and not np.allclose(seasons[name], seasons[limit.discards])
+        ):
+            fault(
+                "fleet",
+                f"the size limit of '{name}' needs the same seasons in '{limit.discards}', for its releases",
+            )
     limits = [change["size_limit"] for change in changes.values() if "size_limit" in change]
     if any(
         limit.widens and sum(other.discards == limit.discards for other in limits) > 1 for limit in limits

@@ -80,7 +80,9 @@ def scale_cautions(plan: Plan, stocks: Stocks) -> Iterator[Caution]:
     for fleet, changes in scenario.fleet.items():
         for change in changes:
             yield from _unusual("effort", change.effort, f" of {fleet}")
-            yield from _release_mortality(plan, fleet, change.release_mortality, stocks)
+            yield from _release_mortality(
+                plan, plan.sectors.parts(fleet)[0], change.release_mortality, stocks
+            )
             yield from _selectivity(plan, fleet, change)
     for fleet, limit in plan.size_limits:
         yield from _size_limit(plan, fleet, limit, stocks)

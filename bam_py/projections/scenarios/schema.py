@@ -11,7 +11,7 @@ from bam_py.errors import did_you_mean
 from bam_py.formulas.selectivity import FORMS
 from bam_py.management.reference_points import NAME_OF_BASIS, spr_name
 from bam_py.projections.scenarios.functions import as_code, is_function
-from bam_py.projections.scenarios.futures import MortalityChanges, RecruitsByPeriod
+from bam_py.projections.scenarios.futures import MOST_PERIODS, MortalityChanges, RecruitsByPeriod
 from bam_py.projections.scenarios.values import MOST_YEARS, NOT_PERCENT, ONE_OR_A_LIST, Years, is_number
 from bam_py.session.user_code import UserCode
 from bam_py.spec.curve_schema import KNOTTED_FORMS
@@ -154,6 +154,20 @@ def _selectivity(value: Any) -> str | tuple[float, ...] | dict[str, Any]:
     if not all(is_number(value.get(key), -1e6, 1e6) for key in needed):
         raise ValueError(f"a {name} curve needs a number for each of {', '.join(needed)}")
     return value
+
+
+def _season(value: Any) -> tuple[str, ...] | dict[str, float]:
+    if isinstance(value, dict) and value and all(is_number(share, most=1) for share in value.values()):
+        if abs(sum(value.values()) - 1) > 0.002:
+            raise ValueError(f"the shares of the catch should add up to 1, not {sum(value.values()):g}")
+        return {name: float(share) for name, share in value.items()}
+    names = value if isinstance(value, list) else [value]
+    if not names or not all(isinstance(name, str) for name in names):
+        raise ValueError(
+            "should be a season, a list of them, or shares of the catch like { spring = 0.4, autumn = 0.6 }, "
+            f"but is {repr(value)[:60]}"
+        )
+    return tuple(names)
 
 
 def selectivity_arguments(form: str) -> list[str]:
@@ -344,6 +358,7 @@ class FleetChange(Section):
     release_mortality: Annotated[Share, NOT_PERCENT] | None = None
     allocation: Annotated[Share, NOT_PERCENT] | None = None
     size_limit: SizeLimit | None = None
+    season: Annotated[tuple[str, ...] | dict[str, float], PlainValidator(_season)] | None = None
     selectivity: Annotated[str | tuple[float, ...] | dict[str, Any], PlainValidator(_selectivity)] | None = (
         None
     )
@@ -356,9 +371,31 @@ class FleetChange(Section):
     def _changes_something(self) -> Self:
         if not self.stated:
             raise ValueError(
-                "give `effort`, `release_mortality`, `allocation`, `selectivity` or `size_limit`"
+                "give `effort`, `release_mortality`, `allocation`, `season`, `selectivity` or `size_limit`"
             )
         return self
+
+
+class Closure(Section):
+    years: Years | None = None
+    season: OneOrMore[Name] | None = None
+    area: OneOrMore[Name] | None = None
+    fleets: OneOrMore[Name] | None = None  # or sectors; by default, all but those of bycatch
+    effort_moves: Annotated[Share, NOT_PERCENT] = 0.0  # the share that goes to what stays open
+    in_reference_points: Flag = True
+
+    @model_validator(mode="after")
+    def _closes_something(self) -> Self:
+        if not (self.season or self.area):
+            raise ValueError(
+                "give the `season` or the `area` that closes. A fleet's `effort = 0` closes it for the year."
+            )
+        return self
+
+
+class AreaChange(Section):
+    years: Years | None = None
+    allocation: Annotated[Share, NOT_PERCENT]
 
 
 class Conventions(Section):
@@ -388,6 +425,8 @@ class Scenario(Section):
     recruitment: RecruitsByPeriod = ()
     mortality: MortalityChanges = ()
     fleet: dict[Name, OneOrMore[FleetChange]] = Field(default_factory=dict)
+    area: dict[Name, OneOrMore[AreaChange]] = Field(default_factory=dict)
+    closure: Annotated[tuple[Closure, ...], Field(max_length=MOST_PERIODS), ONE_OR_A_LIST] = ()
     future_release_mortality: Flag = True
     release_saving: Literal["landings", "stock"] = "landings"
     max_f: Annotated[Positive, Field(le=LARGEST_F)] | None = None

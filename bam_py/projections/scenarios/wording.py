@@ -4,12 +4,21 @@ import numpy as np
 
 from bam_py.assembly.fleet_roles import DISCARDS, LANDINGS
 from bam_py.projections.scenarios.plans import Plan
-from bam_py.projections.scenarios.schema import ALL, CURRENT, CURRENT_F, REBUILD, FleetChange, Rule, SizeLimit
+from bam_py.projections.scenarios.schema import (
+    ALL,
+    CURRENT,
+    CURRENT_F,
+    REBUILD,
+    Closure,
+    FleetChange,
+    Rule,
+    SizeLimit,
+)
 from bam_py.projections.scenarios.targets import Stated, stated_targets
 from bam_py.projections.stepping.periods import point_named
 from bam_py.session.user_code import UserCode
 from bam_py.spec.schema import ModelFile
-from bam_py.wording import years_in_words
+from bam_py.wording import listed, years_in_words
 
 
 def unit_name(spec: ModelFile, units: str) -> str:
@@ -101,33 +110,56 @@ def _change_in_words(change: FleetChange) -> str:
                 "" if value.present_minimum is None else f" in place of {limit_in_words(*value.present)}"
             )
             parts.append(limit_in_words(*value.new) + present)
+        elif key == "season" and isinstance(value, dict):
+            parts.append(f"its catch {listed([f'{share:.3g} in {name}' for name, share in value.items()])}")
+        elif key == "season":
+            parts.append(f"fishes in {listed(value)}")
         elif key == "selectivity":
             parts.append(f"the selectivity of {value}" if isinstance(value, str) else "a new selectivity")
         else:
             parts.append(f"effort × {value:g}" if key == "effort" else f"{key.replace('_', ' ')} {value:g}")
-    years = f" in {years_in_words(range(change.years[0], change.years[1] + 1))}" if change.years else ""
-    return ", ".join(parts) + years
+    return ", ".join(parts) + _in_years(change.years)
+
+
+def _in_years(span: tuple[int, int] | None) -> str:
+    return f" in {years_in_words(range(span[0], span[1] + 1))}" if span else ""
+
+
+def closure_in_words(closure: Closure) -> str:
+    what = " in ".join(listed(names) for names in (closure.season, closure.area) if names)
+    whom = f" to {listed(closure.fleets)}" if closure.fleets else ""
+    effort = (
+        f"{closure.effort_moves:.0%} of that effort moves" if closure.effort_moves else "that effort is lost"
+    )
+    return f"{what} closed{whom}{_in_years(closure.years)}, and {effort}"
 
 
 def changes_in_words(plan: Plan) -> str:
-    listed = [
+    each = [
         f"{name}: {_change_in_words(change)}"
         for name, changes in plan.scenario.fleet.items()
         for change in changes
     ]
+    each += [
+        f"{name}: allocation {change.allocation:g}{_in_years(change.years)}"
+        for name, changes in plan.scenario.area.items()
+        for change in changes
+    ]
+    each += map(closure_in_words, plan.scenario.closure)
     if plan.scenario.release_saving == "stock":
-        listed.append("any gain in the survival of releases is left to the stock")
-    return "; ".join(listed) or "none"
+        each.append("any gain in the survival of releases is left to the stock")
+    return "; ".join(each) or "none"
 
 
 def mortality_in_words(plan: Plan) -> str:
-    listed = []
+    each = []
     for change in plan.scenario.mortality:
         ages = f" at ages {change.ages[0]}-{change.ages[1]}" if change.ages else ""
         years = years_in_words(range(change.years[0], change.years[1] + 1)) if change.years else "all years"
         chance = "" if change.probability == 1 else f", with probability {change.probability:g} in each"
-        listed.append(f"M × {change.multiplier:g}{ages} in {years}{chance}")
-    return "; ".join(listed) or "the model's"
+        areas = f" in {listed(change.area)}" if change.area else ""
+        each.append(f"M × {change.multiplier:g}{ages}{areas} in {years}{chance}")
+    return "; ".join(each) or "the model's"
 
 
 def implementation_in_words(plan: Plan) -> str:

@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bam_py.assembly.fleet_roles import LANDINGS, has_role
 from bam_py.formulas.arrays import sum_of_products
 from bam_py.formulas.recruitment import StockRecruit
+from bam_py.formulas.seasons import Seasons
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
+from bam_py.model.places import shares_among, stock_wide
+from bam_py.model.seasonal_rates import in_seasons
 from bam_py.model.spawners import spawners_by_sex
 from bam_py.model.state import NO_F, StockState
 from bam_py.model.year import Rates, Year, fished_rates, one_year
@@ -20,12 +22,13 @@ from bam_py.projections.scenarios.plans import Plan
 from bam_py.projections.scenarios.schema import Units
 from bam_py.projections.stepping.allocation import by_fleet
 from bam_py.projections.stepping.episodes import Episodes
-from bam_py.projections.stepping.mixing import PerRecruit
+from bam_py.projections.stepping.mixing import COMPLEX_STEP, PerRecruit, Slope
 from bam_py.projections.stepping.periods import Period
 from bam_py.projections.stepping.process_errors import FutureErrors
+from bam_py.projections.stepping.recruit_shares import FutureShares
 from bam_py.projections.stepping.recruits import FutureRecruits
 
-BATCH_CELLS = 40_000  # replicates × ages
+BATCH_CELLS = 40_000  # replicates × cells × seasons
 
 
 class Start(NamedTuple):
@@ -41,52 +44,79 @@ class Start(NamedTuple):
 
 
 class Fleets:
-    """A period's fishery, for one batch."""
+    """A period's fishery, for one batch. Rates are by season, and each fleet's own F is by cell."""
 
-    def __init__(self, batch: "Batch", period: Period, fleet_f: np.ndarray, m: np.ndarray) -> None:
+    def __init__(
+        self, batch: "Batch", period: Period, fleet_f: np.ndarray, seasons: Seasons, m: np.ndarray
+    ) -> None:
         self.batch = batch
         self.period = period
-        self.fleet_f = batch.own(fleet_f)
+        self.fleet_f = fleet_f
+        self.seasons = seasons
         self.m = m
-        self.selectivity = self.fleet_f.sum(axis=1)
+        self.selectivity = seasons.of_fleets(fleet_f)
         self.bycatch_f = None if period.bycatch_f is None else batch.own(period.bycatch_f)
         self.unfished_z = self._with_bycatch(m)  # at an F of 0
 
     def _with_bycatch(self, m: np.ndarray) -> np.ndarray:
-        return m if self.bycatch_f is None else m + self.bycatch_f.sum(axis=1)
+        m = self.seasons.natural(m)
+        return m if self.bycatch_f is None else m + self.seasons.of_fleets(self.bycatch_f)
 
     @cached_property
     def per_recruit(self) -> PerRecruit:
         batch = self.batch
-        m = self._with_bycatch(batch.own(batch.state.m))
-        structure = batch.state.structure.of_stocks(batch.rows)
-        output = batch.own(batch.state.spawning_output)
-        return PerRecruit(structure, m, output, batch.spawning_time, batch.at_midyear)
+        state = batch.state
+        m = self._with_bycatch(batch.own(state.m))
+        seasons = self.seasons
+        if seasons.movement is not None:
+            seasons = seasons._replace(movement=state.movement[batch.rows])
+        structure = state.structure.of_stocks(batch.rows)
+        return PerRecruit(
+            structure, m, batch.own(state.spawning_output), batch.spawning_time, batch.at_midyear, seasons
+        )
+
+    def rates(self, f_at_age: np.ndarray) -> Rates:
+        batch = self.batch
+        each = fished_rates(
+            batch.at_midyear, self.unfished_z, f_at_age, batch.spawning_output, batch.spawning_time
+        )
+        return in_seasons(each, self.seasons)
 
     def bycatch(self, exposed: np.ndarray, units: Units) -> np.ndarray | float:
         """[replicate, fleet], from the year's mean numbers: in weight, or in single fish."""
         if self.bycatch_f is None:
             return 0.0
-        each = self.batch.own(self.period.catch_weight) if units == "weight" else 1.0
-        return by_fleet(exposed, self.bycatch_f * each)
+        return by_fleet(
+            self.seasons, exposed, self.bycatch_f * (self.catch_weight if units == "weight" else 1.0)
+        )
 
     @cached_property
     def peak_f(self) -> np.ndarray:
         return self.fleet_f.max(axis=2)
 
+    @property
+    def catch_weight(self) -> np.ndarray:
+        return self.batch.own(self.period.catch_weight)
+
     @cached_property
     def fleet_weight(self) -> np.ndarray:
-        return self.fleet_f * self.batch.own(self.period.catch_weight)
+        return self.fleet_f * self.catch_weight
 
     def caught(self, counted: np.ndarray, units: Units, scales: np.ndarray | None) -> np.ndarray:
-        """[replicate, age]: what the `counted` fleets catch from each fish exposed to an F of 1."""
+        """By season: what the `counted` fleets catch from each fish exposed to an F of 1."""
         counted = np.broadcast_to(counted, self.peak_f.shape) * (1.0 if scales is None else scales)
         if units == "weight":
-            return _by_age(counted, self.fleet_weight)
-        return _by_age(counted, self.fleet_f) / FISH_PER_CATCH_UNIT
+            return self._total(counted, self.fleet_weight)
+        return self._total(counted, self.fleet_f) / FISH_PER_CATCH_UNIT
 
     def at_age(self, scales: np.ndarray | None) -> np.ndarray:
-        return self.selectivity if scales is None else _by_age(scales, self.fleet_f)
+        return self.selectivity if scales is None else self._total(scales, self.fleet_f)
+
+    def _total(self, scales: np.ndarray, fleet_at_age: np.ndarray) -> np.ndarray:
+        if self.seasons.fleet_shares is None:
+            return np.einsum("rf,rfa->ra", np.asfortranarray(scales), fleet_at_age, order="F")
+        scaled = self.seasons._replace(fleet_shares=self.seasons.fleet_shares * scales[..., None])
+        return scaled.of_fleets(fleet_at_age)
 
 
 class FishingPattern:
@@ -104,14 +134,7 @@ class FishingPattern:
         self.f = f
         self.scales = scales
         self.selectivity = fleets.at_age(scales) if selectivity is None else selectivity
-        batch = fleets.batch
-        self.rates = fished_rates(
-            batch.at_midyear,
-            fleets.unfished_z,
-            f[:, None] * self.selectivity,
-            batch.spawning_output,
-            batch.spawning_time,
-        )
+        self.rates = fleets.rates(f[:, None] * self.selectivity)
 
 
 class ProjectedYear(NamedTuple):
@@ -128,6 +151,11 @@ class ProjectedYear(NamedTuple):
     @property
     def ssb(self) -> np.ndarray:
         return self.year.ssb
+
+    @property
+    def mean_numbers(self) -> np.ndarray:
+        """By season."""
+        return self.year.mean_numbers
 
     @property
     def by_sex(self) -> dict[str, np.ndarray]:
@@ -149,6 +177,32 @@ class ProjectedYear(NamedTuple):
     @property
     def f_at_age(self) -> np.ndarray:
         return self.mortality.f[:, None] * self.mortality.selectivity
+
+    @property
+    def place_shares(self) -> np.ndarray:
+        fleets = self.mortality.fleets
+        return shares_among(self.year, fleets.seasons, fleets.batch.state.place_shares.shape[-4:-1])
+
+    @property
+    def apical_f(self) -> np.ndarray:
+        """With morphs or areas, of the mean F over them, with the fish where they are in this year."""
+        mortality = self.mortality
+        if mortality.fleets.batch.plan.spec.has_places:
+            return stock_wide(self.f_at_age, self.place_shares).max(axis=1)
+        return mortality.f * mortality.fleets.seasons.over_year(mortality.selectivity).max(axis=1)
+
+    def thinning(self) -> Slope:
+        """How the mean numbers move with the F by season."""
+        fleets = self.mortality.fleets
+        if fleets.seasons.lengths is None:
+            by_cell = self.numbers * self.mortality.rates.mean_alive_slope()
+            return lambda direction: by_cell * direction
+
+        def slope(direction: np.ndarray) -> np.ndarray:
+            stepped = fleets.rates(self.f_at_age + 1j * COMPLEX_STEP * direction)
+            return stepped.mean_numbers(self.numbers).imag / COMPLEX_STEP
+
+        return slope
 
     @property
     def f(self) -> np.ndarray:
@@ -175,8 +229,14 @@ class ProjectedYear(NamedTuple):
         fleets = self.mortality.fleets
         exposed = self.year.mean_numbers
         each = fleets.fleet_weight if units == "weight" else fleets.fleet_f
-        caught = (self.effort * by_fleet(exposed, each) + fleets.bycatch(exposed, units)).T
+        caught = (self.effort * by_fleet(fleets.seasons, exposed, each) + fleets.bycatch(exposed, units)).T
         return caught if units == "weight" else caught / FISH_PER_CATCH_UNIT
+
+    def fleet_catching(self, units: Units) -> np.ndarray:
+        """[replicate, fleet, cell]: each one's F in the year, times what a fish counts for."""
+        fleets = self.mortality.fleets
+        f = self.effort[..., None] * fleets.fleet_f + (0.0 if fleets.bycatch_f is None else fleets.bycatch_f)
+        return f * (fleets.catch_weight if units == "weight" else 1 / FISH_PER_CATCH_UNIT)
 
     @property
     def peak_f(self) -> np.ndarray:
@@ -204,6 +264,7 @@ class Batch:
         part: slice,
         process: FutureErrors | None = None,
         episodes: Episodes | None = None,
+        shares: FutureShares | None = None,
     ) -> None:
         self.plan = plan
         self.state = state
@@ -211,9 +272,12 @@ class Batch:
         self.rows = rows[part]
         self.lag = plan.spec.ages[0]
         self.at_midyear = plan.spec.reproduction_only.catch_at_midyear
-        self.is_landed = has_role(plan.spec, LANDINGS)
         life = state.for_projections()
         self.structure = life.structure.of_stocks(self.rows)
+        # Only movement differs among the stocks.
+        self.seasons = life.seasons.of_stocks(0)
+        if self.seasons.movement is not None:
+            self.seasons = self.seasons._replace(movement=life.movement[self.rows])
         self.m = self.own(life.m)
         self.weight = self.own(life.weight)
         self.mature = (self.own(life.maturity), self.own(life.mature_weight)) if state.has_sexes else None
@@ -226,9 +290,17 @@ class Batch:
         self.multipliers = recruits.multipliers[:, part]
         self.process = process and process.of(part)
         self.episodes = episodes and episodes.of(part)
+        self.shares = shares and shares.of(part)
 
     def own(self, by_stock: np.ndarray) -> np.ndarray:
         return np.asfortranarray(by_stock[self.rows])
+
+    def fleets(self, period: Period, fleet_f: np.ndarray, m: np.ndarray) -> Fleets:
+        """`fleet_f` is by stock."""
+        seasons = self.seasons
+        if seasons.fleet_shares is not None:
+            seasons = seasons._replace(fleet_shares=period.fleet_shares[self.rows])
+        return Fleets(self, period, self.own(fleet_f), seasons, m)
 
     def first_year(self, landings: dict[str, np.ndarray]) -> Start:
         """`landings` are those of the model's last year, by units and stock."""
@@ -257,8 +329,8 @@ class Batch:
 
     def ssb_before_fishing(self, start: Start) -> np.ndarray:
         """The year's, were nothing caught in it."""
-        rates = Rates(self.m_in(start), self.spawning_output, self.spawning_time)
-        return one_year(self.structure, self.numbers_in(start, None), rates).ssb
+        rates = Rates(self.seasons.natural(self.m_in(start)), self.spawning_output, self.spawning_time)
+        return one_year(self.structure, self.numbers_in(start, None), in_seasons(rates, self.seasons)).ssb
 
     def biomass(self, numbers: np.ndarray) -> np.ndarray:
         return (numbers * self.weight).sum(axis=1)
@@ -277,8 +349,7 @@ class Batch:
                 ssb = one_year(self.structure, start.numbers, mortality.rates).ssb
             expected = self.bias * self.curve.median_recruits(ssb)
         recruits = expected * self.multipliers[start.year - self.plan.years[0]]
-        return np.asfortranarray(self.structure.with_recruits(start.numbers, recruits))
-
-
-def _by_age(scales: np.ndarray, fleet_at_age: np.ndarray) -> np.ndarray:
-    return np.einsum("rf,rfa->ra", np.asfortranarray(scales), fleet_at_age, order="F")
+        structure = self.structure
+        if self.shares is not None:
+            structure = self.shares.in_year(start.year, structure, self.plan.spec)
+        return np.asfortranarray(structure.with_recruits(start.numbers, recruits))

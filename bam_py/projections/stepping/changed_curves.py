@@ -7,7 +7,9 @@ import numpy as np
 from bam_py.errors import InputError
 from bam_py.management.encounters import RELEASE_MORTALITY, SELECTIVITY, Encounters, FleetCurves
 from bam_py.model.state import NO_F
-from bam_py.projections.scenarios.plans import Changes, Plan
+from bam_py.projections.scenarios.places import Changes
+from bam_py.projections.scenarios.plans import Plan
+from bam_py.projections.stepping.growth_in_year import FleetSizes
 
 
 class Refished(NamedTuple):
@@ -17,11 +19,23 @@ class Refished(NamedTuple):
 
 
 def with_changed_curves(
-    plan: Plan, encounters: Encounters | None, every_f: np.ndarray, changes: Changes
+    plan: Plan,
+    encounters: Encounters | None,
+    every_f: np.ndarray,
+    changes: Changes,
+    grown: FleetSizes | None = None,
 ) -> Refished:
-    """Each fleet keeps its F, and so its encounters. A release mortality that was a curve becomes 1."""
-    if encounters is None or not changes:
+    """Each fleet keeps its F, and so its encounters. A release mortality that was a curve becomes 1.
+
+    `grown` multiplies the sizes that the fleets meet, if they fish at other times of year.
+    """
+    if encounters is None or not (changes or grown):
         return Refished(every_f, 1.0, changes)
+    later = encounters
+    if grown:
+        later = encounters._replace(
+            lengths=encounters.lengths * grown.lengths, length_cv=encounters.length_cv * grown.length_cv
+        )
     fleets = plan.spec.fleet
     names = list(fleets)
     every_f = every_f.copy()
@@ -32,7 +46,7 @@ def with_changed_curves(
         rows = np.flatnonzero(leaders == leader).tolist()
         own = left.get(names[leader], {})
         old = [encounters.curves(row) for row in rows]
-        new = old
+        new = [later.curves(row) for row in rows] if grown and (grown.lengths[rows] != 1).any() else old
         if fleets[names[leader]].retention and (limit := own.pop("size_limit", None)):
             new = [curves.with_limits(*limit.new) for curves in new]
         if (stated := own.pop("selectivity", None)) is not None:

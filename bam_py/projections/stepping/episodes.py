@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bam_py.arguments.seeds import random_generator
+from bam_py.assembly.sizes import in_areas
 from bam_py.formulas.structure import Structure
 from bam_py.projections.scenarios.futures import MortalityChange, holds_in
 from bam_py.projections.scenarios.plans import Plan
@@ -53,7 +54,12 @@ def future_episodes(plan: Plan, structure: Structure, replicates: int, seed: int
     changes = list[_Change]()
     for stated in plan.scenario.mortality:
         youngest, oldest = stated.ages or plan.spec.ages
-        multipliers = np.where((ages >= youngest) & (ages <= oldest), stated.multiplier, 1.0)
+        struck = (
+            (ages >= youngest)
+            & (ages <= oldest)
+            & (in_areas(plan.spec, stated.area) > 0 if stated.area else True)
+        )
+        multipliers = np.where(struck, stated.multiplier, 1.0)
         changes.append(_Change(stated, multipliers, sum(one.stated.probability < 1 for one in changes)))
 
     @lru_cache(len(changes))

@@ -6,13 +6,17 @@ Arrays are [replicate, ...].
 """
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from bam_py.assembly.fleet_roles import DISCARDS, LANDINGS
+from bam_py.formulas.arrays import sum_of_products
+from bam_py.formulas.seasons import UNDIVIDED, Seasons
 from bam_py.formulas.structure import Structure
-from bam_py.model.year import fished_rates, year_per_recruit
+from bam_py.model.seasonal_rates import in_seasons
+from bam_py.model.year import Rates, fished_rates, year_per_recruit
 from bam_py.projections.scenarios.schema import ALL
 from bam_py.projections.scenarios.sectors import Sectors
 from bam_py.projections.scenarios.targets import YearTargets
@@ -20,10 +24,13 @@ from bam_py.projections.scenarios.targets import YearTargets
 MOST_STEPS = 60
 TOLERANCE = 1e-12
 NEWTON_STEP = 3e-7  # each step squares the relative error, so one this small is the last that is needed
+COMPLEX_STEP = 1e-30
 _TINY = 1e-300
 
 # From the unknowns [replicate, k]: each equation's excess, relative to its size, and its slopes [.., k, k].
 Equations = Callable[[np.ndarray], tuple[np.ndarray, Callable[[], np.ndarray]]]
+# From a direction of change in the F by season: how fast something moves along it.
+Slope = Callable[[np.ndarray], np.ndarray]
 
 
 class Mix(NamedTuple):
@@ -64,26 +71,38 @@ def mix_of(aim: YearTargets, sectors: Sectors, peak_f: np.ndarray) -> Mix:
 
 
 class PerRecruit(NamedTuple):
-    """The life history behind the reference points. Its `m` includes any bycatch."""
+    """The life history behind the reference points. Its `m` is by season, and includes any bycatch."""
 
     structure: Structure
     m: np.ndarray
     spawning_output: np.ndarray
     spawning_time: np.ndarray
     at_midyear: bool = False
+    seasons: Seasons = UNDIVIDED
 
-    def depletion(self, f_at_age: np.ndarray) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
-        """−ln(spawners per recruit), which is almost straight in F, and its slope by the F at each age."""
-        rates = fished_rates(self.at_midyear, self.m, f_at_age, self.spawning_output, self.spawning_time)
+    def _rates(self, f_at_age: np.ndarray) -> Rates:
+        each = fished_rates(self.at_midyear, self.m, f_at_age, self.spawning_output, self.spawning_time)
+        return in_seasons(each, self.seasons)
+
+    def depletion(self, f_at_age: np.ndarray) -> tuple[np.ndarray, Slope]:
+        """−ln(spawners per recruit), which is almost straight in F, and its slope."""
+        rates = self._rates(f_at_age)
         year = year_per_recruit(self.structure, rates)
         spawners = year.ssb + _TINY
 
-        def slope() -> np.ndarray:
+        @cache
+        def by_cell() -> np.ndarray:
             # A fish that dies loses its later years, and this one if it has not yet spawned.
             lost = self.spawning_time * rates.spawned + self.structure.still_to_come(
                 rates.survived, rates.spawned
             )
             return year.numbers * lost * rates.z_slope() / spawners[:, None]
+
+        def slope(direction: np.ndarray) -> np.ndarray:
+            if self.seasons.lengths is None:
+                return sum_of_products(by_cell(), direction)
+            stepped = self._rates(f_at_age + 1j * COMPLEX_STEP * direction)
+            return -year_per_recruit(self.structure, stepped).ssb.imag / COMPLEX_STEP / spawners
 
         return -np.log(spawners), slope
 
@@ -92,7 +111,7 @@ class PerRecruit(NamedTuple):
 
         def equation(f: np.ndarray) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
             found, slope = self.depletion(f * selectivity)
-            return (found - depletion)[:, None], lambda: (slope() * selectivity).sum(axis=1)[:, None, None]
+            return (found - depletion)[:, None], lambda: slope(selectivity)[:, None, None]
 
         return solve(equation, guess[:, None], 1e3 / (selectivity.max(axis=1, keepdims=True) + 1e-30))[:, 0]
 

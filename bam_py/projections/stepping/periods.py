@@ -1,12 +1,15 @@
 """The fishery in each run of years that shares one, and the reference points that go with it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
 from bam_py.assembly.fleet_roles import BYCATCH, DISCARDS, LANDINGS, has_role
+from bam_py.formulas.seasons import Seasons
 from bam_py.management.equilibrium import Equilibrium, Fishery
 from bam_py.management.reference_points import (
     f_of_point,
@@ -16,14 +19,43 @@ from bam_py.management.reference_points import (
     unfished_point,
 )
 from bam_py.model.f_measures import OF_THE_STOCK
-from bam_py.model.state import NO_F, StockState, reported_f
-from bam_py.projections.scenarios.plans import Changes, Plan
-from bam_py.projections.scenarios.schema import CURRENT, REBUILD, REFERENCE, Rule
+from bam_py.model.places import in_cells
+from bam_py.model.state import NO_F, StockState
+from bam_py.projections.scenarios.places import (
+    Changes,
+    PlaceRules,
+    areas_fished,
+    kinds_and_areas,
+    openings,
+    season_shares,
+    within,
+)
+from bam_py.projections.scenarios.plans import Plan
+from bam_py.projections.scenarios.schema import CURRENT, REBUILD, REFERENCE, Closure, Rule
 from bam_py.projections.sources import Stocks
-from bam_py.projections.stepping.allocation import allocate, by_fleet
+from bam_py.projections.stepping.allocation import (
+    AreaShares,
+    FleetShares,
+    SeasonShares,
+    allocate,
+    by_fleet,
+    spread_out,
+)
 from bam_py.projections.stepping.changed_curves import with_changed_curves
+from bam_py.projections.stepping.closures import with_closure
+from bam_py.projections.stepping.growth_in_year import GrowthInYear, mean_times
 from bam_py.projections.stepping.recruits import behind_reference_points
-from bam_py.projections.stepping.size_limits import Catch, with_limit
+from bam_py.projections.stepping.size_limits import Catch, Lengths, with_limit
+from bam_py.spec.fields import by_year
+from bam_py.spec.schema import ModelFile
+
+
+class CatchShares(NamedTuple):
+    """Those that a scenario states."""
+
+    by_fleet: FleetShares | None = None
+    by_area: AreaShares | None = None
+    by_season: SeasonShares | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +65,11 @@ class Period:
     years: range
     # [stock, fleet, age], at F = 1. Not rescaled to peak at 1, so changing a fleet leaves the rest alone.
     fleet_f: np.ndarray
+    fleet_shares: np.ndarray  # [stock, fleet, season], of that F; empty where the year is undivided
     catch_weight: np.ndarray  # [stock, fleet, age]
     bycatch_f: np.ndarray | None  # [stock, fleet, age], whatever the F
     fleet_f_at_old_release: np.ndarray | None  # only for the convention that needs it
-    shares: np.ndarray | None  # [fleet]: see `allocate`
+    shares: CatchShares
     points: dict[str, Equilibrium]  # the one for status first, then any that the rules name
     msst: np.ndarray
     fishery: Fishery  # behind the point for status
@@ -52,6 +85,12 @@ class Period:
             return reported
         stocks = Fishery(self.fishery.state.of_stocks(rows), self.fishery.spec)
         return stocks.multiple_for(reported, most)  # type: ignore[arg-type]
+
+    @cached_property
+    def unfished_ssb_by_area(self) -> np.ndarray:
+        state = self.fishery.state
+        unfished = Fishery(state._replace(bycatch_f=0 * state.bycatch_f), self.fishery.spec)
+        return unfished.by_area(unfished_point(state, self.fishery.spec))["ssb"]
 
     @cached_property
     def unfished_ssb(self) -> np.ndarray:
@@ -74,68 +113,143 @@ def periods(plan: Plan, stocks: Stocks) -> list[Period]:
     def rates_in(year: int) -> np.ndarray:
         return rates[..., min(year - plan.spec.years[1], rates.shape[-1] - 1)]
 
-    is_bycatch = has_role(plan.spec, BYCATCH)
     found = []
-    for _, group in groupby(plan.years, lambda year: (plan.changes[year], rates_in(year).tobytes())):
+    for _, group in groupby(
+        plan.years, lambda year: (plan.changes[year], plan.places[year], rates_in(year).tobytes())
+    ):
         first, *later = group
-        years = range(first, first + len(later) + 1)
-        changes = plan.changes[first]
-        unreleased, projected = _refitted(plan, stocks, state, changes)
-        ratios = _release_ratios(plan, state, changes, rates[..., 0], rates_in(first))
-        changed = judged = unreleased.with_every_f(unreleased.every_f * ratios[..., None], is_bycatch)
-        if plan.scenario.release_saving == "stock":
-            judged = _without_gain(plan, stocks, state, changes, changed)
-        stated = np.array([changes.get(name, {}).get("allocation", np.nan) for name in plan.spec.fleet])
-        shares = None if np.isnan(stated).all() else stated
-        names = [reference_name(plan.spec), *(point_named(plan.rules[year], plan) for year in years)]
-        solved = {name: _point(plan, judged, shares, name) for name in dict.fromkeys(names) if name}
-        points = {name: point for name, (point, _) in solved.items()}
-        _, fishery = solved[reference_name(plan.spec)]
-        msst = minimum_stock_size(state, plan.spec, points[reference_name(plan.spec)].ssb)
-        old = unreleased.fleet_f if plan.scenario.conventions.interim_at_old_release_mortality else None
-        bycatch_f = changed.bycatch_f if state.has_bycatch else None
-        spares = not np.allclose(judged.every_f[0], changed.every_f[0])
-        found.append(
-            Period(
-                years,
-                changed.fleet_f,
-                projected.catch_weight,
-                bycatch_f,
-                old,
-                shares,
-                points,
-                msst,
-                fishery,
-                spares,
-            )
+        found.append(_period(plan, stocks, state, range(first, first + len(later) + 1), rates_in(first)))
+    return found
+
+
+def _period(plan: Plan, stocks: Stocks, state: StockState, years: range, release: np.ndarray) -> Period:
+    """`release` is the release mortality that the model file has for these years, [stock, fleet]."""
+    changes = plan.changes[years[0]]
+    places = plan.places[years[0]]
+    ratios = _release_ratios(plan, state, changes, stocks.release_mortality[..., 0], release)
+
+    def released(fleets: StockState) -> StockState:
+        return fleets.with_every_f(fleets.every_f * ratios[..., None], has_role(plan.spec, BYCATCH))
+
+    unreleased, projected = _refitted(plan, stocks, state, changes, places.closures)
+    changed = judged = released(unreleased)
+    counted = places._replace(closures=tuple(one for one in places.closures if one.in_reference_points))
+    if counted != places:
+        judged = released(_refitted(plan, stocks, state, changes, counted.closures)[0])
+    with_gain = judged.every_f[0]
+    if plan.scenario.release_saving == "stock":
+        judged = _without_gain(plan, stocks, state, changes, counted.closures, judged)
+    status = reference_name(plan.spec)
+    names = [status, *(point_named(plan.rules[year], plan) for year in years)]
+    shares = _shares(plan, judged, changes, counted)
+    solved = {name: _point(plan, judged, shares, name) for name in dict.fromkeys(names) if name}
+    return Period(
+        years=years,
+        fleet_f=changed.fleet_f,
+        fleet_shares=changed.fleet_shares,
+        catch_weight=projected.catch_weight,
+        bycatch_f=changed.bycatch_f if state.has_bycatch else None,
+        fleet_f_at_old_release=unreleased.fleet_f
+        if plan.scenario.conventions.interim_at_old_release_mortality
+        else None,
+        shares=_shares(plan, changed, changes, places),
+        points={name: point for name, (point, _) in solved.items()},
+        msst=minimum_stock_size(state, plan.spec, solved[status][0].ssb),
+        fishery=solved[status][1],
+        spares_fish=not np.allclose(judged.every_f[0], with_gain),
+    )
+
+
+def _shares(plan: Plan, state: StockState, changes: Changes, places: PlaceRules) -> CatchShares:
+    spec = plan.spec
+    is_landed = has_role(spec, LANDINGS)
+    leaders = plan.sectors.leaders
+    own = [changes.get(name, {}) for name in spec.fleet]
+    found = CatchShares()
+    if any("allocation" in change for change in own):
+        wholes = np.array(
+            [change.get("allocation_of", name) for name, change in zip(spec.fleet, own, strict=True)]
         )
+        stated = np.array([change.get("allocation", np.nan) for change in own])
+        found = found._replace(
+            by_fleet=FleetShares(stated, is_landed, leaders, 1.0 * (wholes[:, None] == wholes))
+        )
+    if allocations := dict(places.allocations):
+        kinds, count = kinds_and_areas(spec)
+        total = state.seasons.of_fleets(state.fleet_f)
+        areas = state.seasons.in_each(in_cells(np.eye(count), kinds, state.m.shape[-1]))
+        apical = state._replace(f_weights=0 * state.f_weights)
+        stock_f = np.stack([apical.reported(total * cells) for cells in areas], axis=1)
+        stated = np.array([allocations.get(name, np.nan) for name in spec.area])
+        found = found._replace(by_area=AreaShares(stated, is_landed, kinds, stock_f))
+    of_catch = np.array([isinstance(change.get("season"), dict) for change in own])[leaders]
+    if of_catch.any():
+        found = found._replace(by_season=SeasonShares(state.fleet_shares[0], leaders, of_catch))
     return found
 
 
 def _refitted(
-    plan: Plan, stocks: Stocks, state: StockState, changes: Changes
+    plan: Plan, stocks: Stocks, state: StockState, changes: Changes, closures: Sequence[Closure]
 ) -> tuple[StockState, StockState]:
     """The changed fleets at their present release mortality: for reference points, and for projections."""
-    refished = with_changed_curves(plan, stocks.encounters, state.every_f, changes)
+    spec = plan.spec
+    grown = None
+    lengths = {}
+    if spec.seasons:
+        stated = season_shares(spec, changes)
+        state = state._replace(fleet_shares=np.broadcast_to(stated, state.fleet_shares.shape))
+        before = mean_times(spec, season_shares(spec, {}))
+        after = mean_times(spec, within(stated, openings(closures, plan.sectors).seasons))
+        if stocks.growth_in_year:
+            moves = ~np.isclose(before, after)
+            grown = (
+                stocks.growth_in_year.change(before, np.where(moves, after, before)) if moves.any() else None
+            )
+            lengths = _lengths_in_season(plan, stocks.growth_in_year, changes, after, moves)
+    refished = with_changed_curves(plan, stocks.encounters, state.every_f, changes, grown)
     fleet_f = _changed_fleets(plan, refished.every_f, refished.changes, stocks.release_mortality[..., 0])
 
     def with_fleets(life: StockState) -> StockState:
-        life = life._replace(catch_weight=life.catch_weight * refished.heavier)
-        life = life.with_every_f(fleet_f, has_role(plan.spec, BYCATCH))
-        return _with_size_limits(plan, stocks, life, refished.changes)
+        life = life._replace(
+            catch_weight=life.catch_weight * refished.heavier * (grown.weights if grown else 1.0)
+        )
+        life = life.with_every_f(fleet_f, has_role(spec, BYCATCH))
+        life = _with_size_limits(plan, stocks, life, refished.changes, lengths)
+        for closure in closures:
+            life = with_closure(life, closure, plan.sectors)
+        return life
 
     return with_fleets(state), with_fleets(state.for_projections())
 
 
+def _lengths_in_season(
+    plan: Plan, growth: GrowthInYear, changes: Changes, times: np.ndarray, moves: np.ndarray
+) -> dict[str, Lengths]:
+    """By fleet, for the size limits of those that have a season and see fish grow on their own curve."""
+    found = {}
+    for row, (name, fleet) in enumerate(plan.spec.fleet.items()):
+        limit = changes.get(name, {}).get("size_limit")
+        is_own = limit and limit.growth == by_year(plan.spec.growth_of(fleet), plan.spec.years[1])
+        if is_own and growth.grows[row] and (fleet.season or moves[row]):
+            sizes = growth.at(np.full_like(times, times[row]))
+            found[name] = Lengths(sizes.lengths[row], sizes.length_cv[row])
+    return found
+
+
 def _without_gain(
-    plan: Plan, stocks: Stocks, state: StockState, changes: Changes, changed: StockState
+    plan: Plan,
+    stocks: Stocks,
+    state: StockState,
+    changes: Changes,
+    closures: Sequence[Closure],
+    changed: StockState,
 ) -> StockState:
     """As if no more of the releases survived than before. Where fewer survive, that still counts."""
     others = {
         name: {key: value for key, value in change.items() if key != "release_mortality"}
         for name, change in changes.items()
     }
-    before, _ = _refitted(plan, stocks, state, others)
+    before, _ = _refitted(plan, stocks, state, others, closures)
     every_f = np.maximum(before.every_f / np.reshape(plan.lowered_release, (-1, 1)), changed.every_f)
     return before.with_every_f(every_f, has_role(plan.spec, BYCATCH))
 
@@ -153,6 +267,8 @@ def _changed_fleets(plan: Plan, present: np.ndarray, changes: Changes, rates: np
         moved = (leaders == row) | (np.arange(len(names)) == row)
         if isinstance(curve := change.get("selectivity"), str):
             curve = present[:, names.index(curve)] / (peak[:, names.index(curve)] + NO_F)
+        if curve is not None and plan.spec.area:
+            curve = _in_own_areas(plan.spec, row, np.asarray(curve))
         if curve is not None and moved.sum() == 1:
             fleet_f[:, row] = peak[:, row] * curve
         elif curve is not None:
@@ -164,8 +280,17 @@ def _changed_fleets(plan: Plan, present: np.ndarray, changes: Changes, rates: np
     return fleet_f * effort[:, None]
 
 
-def _with_size_limits(plan: Plan, stocks: Stocks, state: StockState, changes: Changes) -> StockState:
-    """At the present release mortality."""
+def _in_own_areas(spec: ModelFile, fleet: int, curve: np.ndarray) -> np.ndarray:
+    """A curve by cell, which may be another area's, as this fleet would have it."""
+    kinds, areas = kinds_and_areas(spec)
+    anywhere = curve.reshape(*curve.shape[:-1], kinds, areas, -1).max(axis=-2, keepdims=True)
+    return (anywhere * areas_fished(spec)[fleet, :, None]).reshape(curve.shape)
+
+
+def _with_size_limits(
+    plan: Plan, stocks: Stocks, state: StockState, changes: Changes, in_season: dict[str, Lengths]
+) -> StockState:
+    """At the present release mortality. `in_season` has some fleets' own lengths."""
     names = list(plan.spec.fleet)
     unit = state.catch_unit[..., None]
     for name, change in changes.items():
@@ -180,7 +305,11 @@ def _with_size_limits(plan: Plan, stocks: Stocks, state: StockState, changes: Ch
             for row, dead in zip(rows, deaths, strict=True)
         )
         after = with_limit(
-            limit, stocks.lengths[limit.growth], plan.spec.weight.b or 3.0, state.numbers, *before
+            limit,
+            in_season.get(name) or stocks.lengths[limit.growth],
+            plan.spec.weight.b or 3.0,
+            state.numbers,
+            *before,
         )
         for row, dead, catch in zip(rows, deaths, after, strict=True):
             fleet_f[:, row] = catch.f * dead
@@ -203,25 +332,31 @@ def _release_ratios(
     return np.where(has_role(plan.spec, DISCARDS), pooled[:, None], new / old)
 
 
-def _point(
-    plan: Plan, state: StockState, shares: np.ndarray | None, name: str
-) -> tuple[Equilibrium, Fishery]:
-    if shares is None:
+def _point(plan: Plan, state: StockState, shares: CatchShares, name: str) -> tuple[Equilibrium, Fishery]:
+    if not any(shares):
         return _solved(plan, state, name)
 
-    def fish(scales: np.ndarray) -> tuple[tuple[Equilibrium, Fishery], np.ndarray]:
-        point, fishery = _solved(plan, state._replace(fleet_f=state.fleet_f * scales[..., None]), name)
-        exposed = fishery.per_recruit(point.multiple).mean_numbers
-        return (point, fishery), by_fleet(exposed, state.fleet_f * state.catch_weight)
+    def fish(fleet_f: np.ndarray, seasons: Seasons) -> tuple[tuple[Equilibrium, Fishery], np.ndarray]:
+        own = state if seasons.fleet_shares is None else state._replace(fleet_shares=seasons.fleet_shares)
 
-    return allocate(
-        shares, has_role(plan.spec, LANDINGS), plan.sectors.leaders, state.fleet_f.max(axis=-1), fish
+        def scaled(scales: np.ndarray) -> tuple[tuple[tuple[Equilibrium, Fishery], np.ndarray], np.ndarray]:
+            point, fishery = _solved(plan, own._replace(fleet_f=fleet_f * scales[..., None]), name)
+            exposed = fishery.per_recruit(point.multiple).mean_numbers
+            return ((point, fishery), exposed), by_fleet(seasons, exposed, fleet_f * state.catch_weight)
+
+        peak_f = fleet_f.max(axis=-1)
+        return (
+            allocate(shares.by_fleet, peak_f, scaled) if shares.by_fleet else scaled(np.ones_like(peak_f))[0]
+        )
+
+    return spread_out(
+        shares.by_area, shares.by_season, state.fleet_f, state.catch_weight, state.seasons, fish
     )
 
 
 def _solved(plan: Plan, state: StockState, name: str) -> tuple[Equilibrium, Fishery]:
     # The model's `max_f` is a reported F, so the search is made on the curve whose reported F is 1.
-    peak = reported_f(state.fleet_f.sum(axis=1), state.f_weights)
+    peak = state.reported(state.seasons.of_fleets(state.fleet_f))
     peak = np.where(peak > 0, peak, state.fleet_f.sum(axis=1).max(axis=1)) + NO_F
     rescaled = Fishery(state._replace(fleet_f=state.fleet_f / peak[:, None, None]), plan.spec)
     f = f_of_point(rescaled, name) / peak

@@ -6,14 +6,17 @@ from functools import partial
 
 import numpy as np
 
+from bam_py.formulas.seasons import UNDIVIDED, Seasons
 from bam_py.formulas.structure import Structure
 from bam_py.management.reference_points import reference_name
 from bam_py.management.status import ratio
 from bam_py.management.verdicts import is_rebuilt, probability
+from bam_py.model.seasonal_rates import in_seasons
 from bam_py.model.year import Rates, year_per_recruit
 from bam_py.projections.results.tables import Row
 from bam_py.projections.scenarios.targets import YearTargets
 from bam_py.projections.stepping.batches import Start
+from bam_py.projections.stepping.mixing import COMPLEX_STEP
 from bam_py.projections.stepping.stepper import Stepper, joined
 
 HORIZONS = (25, 100)  # years from the start of management; the longer is tried only if it is needed
@@ -21,16 +24,20 @@ USUAL_T_MAX = 10
 SHARE_OF_MFMT = 0.75
 
 
-def generation_time(structure: Structure, first_age: int, unfished: Rates) -> float:
+def generation_time(
+    structure: Structure, first_age: int, unfished: Rates, seasons: Seasons = UNDIVIDED
+) -> float:
     """The mean age of the parents of an unfished stock's eggs: Σ a l_a e_a / Σ l_a e_a.
 
-    In the plus group, each egg counts once more for every earlier year that its parent has spent there.
+    A slight rise in M costs each egg in proportion to how long its parent has lived, which gives it.
     """
-    _, ages = structure.labels
-    year = year_per_recruit(structure, unfished)
-    later = year.numbers * structure.still_to_come(unfished.survived, unfished.spawned)
-    beyond = later[ages == structure.ages - 1].sum()
-    return float(((first_age + ages) @ (year.numbers * unfished.spawned) + beyond) / year.ssb)
+    lengths = (
+        1.0 if seasons.lengths is None else np.repeat(seasons.lengths, structure.groups * structure.ages)
+    )
+    raised = Rates(unfished.z + 1j * COMPLEX_STEP * lengths, unfished.spawning_output, unfished.spawning_time)
+    spawners = year_per_recruit(structure, in_seasons(raised, seasons)).ssb
+    lived = -spawners.imag / COMPLEX_STEP / spawners.real
+    return float(first_age + lived - np.ravel(unfished.spawning_time)[0])
 
 
 def rebuilding_times(stepper: Stepper, starts: list[Start], replicates: int, seed: int) -> Row:
@@ -46,9 +53,8 @@ def rebuilding_times(stepper: Stepper, starts: list[Start], replicates: int, see
 
 
 def base_generation_time(stepper: Stepper) -> float:
-    state = stepper.stocks.state
-    unfished = Rates(state.m[0], state.spawning_output[0], state.spawning_time[0])
-    return generation_time(state.structure.of_stocks(0), stepper.plan.spec.ages[0], unfished)
+    state = stepper.stocks.state.of_stocks(0)
+    return generation_time(state.structure, stepper.plan.spec.ages[0], state.rates(), state.seasons)
 
 
 def times_row(

@@ -6,9 +6,10 @@ import numpy as np
 
 from bam_py.formulas.arrays import Values, sum_of_products
 from bam_py.formulas.roots import find_root
+from bam_py.formulas.seasons import Seasons
 from bam_py.model.year import fished_rates
 from bam_py.projections.scenarios.targets import CatchTarget, YearTargets
-from bam_py.projections.stepping.allocation import allocate, by_fleet
+from bam_py.projections.stepping.allocation import allocate, by_fleet, spread_out
 from bam_py.projections.stepping.batches import Batch, FishingPattern, Fleets, ProjectedYear, Start
 from bam_py.projections.stepping.mixing import MOST_STEPS, NEWTON_STEP, linear, mix_of, solve
 from bam_py.projections.stepping.periods import Period
@@ -35,12 +36,12 @@ class BatchSolver:
     def fish(self, start: Start, period: Period, aim: YearTargets) -> ProjectedYear:
         m = self.batch.m_in(start)
         if self._fleets is None or self._fleets.period is not period or self._fleets.m is not m:
-            self._fleets = Fleets(self.batch, period, period.fleet_f, m)
+            self._fleets = self.batch.fleets(period, period.fleet_f, m)
         old = period.fleet_f_at_old_release
         if old is not None and start.year < self.plan.first_managed and aim.total and not aim.changes_mix:
-            solved = self._allocated(start, Fleets(self.batch, period, old, m), aim)
+            solved = self._spread(start, self.batch.fleets(period, old, m), aim)
             return self.fish(start, period, YearTargets(solved.f))._replace(capped=solved.capped)
-        return self._allocated(start, self._fleets, aim)
+        return self._spread(start, self._fleets, aim)
 
     def rescaled(self, fished: ProjectedYear, f: np.ndarray) -> ProjectedYear:
         """The same changed mix of fleets, raised or lowered until it has the SPR of `f`."""
@@ -62,6 +63,20 @@ class BatchSolver:
         miss = life.depletion(fished.f_at_age)[0] - life.depletion(f[:, None] * fished.usual)[0]
         return self.rescaled(fished, f) if (np.abs(miss) > SAME_DEPLETION).any() else fished
 
+    def _spread(self, start: Start, fleets: Fleets, aim: YearTargets) -> ProjectedYear:
+        """With any shares of the catch that areas and seasons are to have."""
+        period = fleets.period
+        _, by_area, by_season = period.shares
+        if by_area is None and by_season is None:
+            return self._allocated(start, fleets, aim)
+
+        def fish(fleet_f: np.ndarray, seasons: Seasons) -> tuple[ProjectedYear, np.ndarray]:
+            fished = self._allocated(start, Fleets(self.batch, period, fleet_f, seasons, fleets.m), aim)
+            return fished, fished.year.mean_numbers
+
+        by_area = by_area and by_area._replace(stock_f=by_area.stock_f[self.batch.rows])
+        return spread_out(by_area, by_season, fleets.fleet_f, fleets.catch_weight, fleets.seasons, fish)
+
     def _allocated(self, start: Start, fleets: Fleets, aim: YearTargets) -> ProjectedYear:
         def fish(scales: np.ndarray | None) -> ProjectedYear:
             if aim.changes_mix:
@@ -72,11 +87,11 @@ class BatchSolver:
 
         def with_rates(scales: np.ndarray) -> tuple[ProjectedYear, np.ndarray]:
             fished = fish(scales)
-            return fished, by_fleet(fished.year.mean_numbers, fleets.fleet_weight)
+            return fished, by_fleet(fleets.seasons, fished.year.mean_numbers, fleets.fleet_weight)
 
-        if (shares := fleets.period.shares) is None:
+        if (shares := fleets.period.shares.by_fleet) is None:
             return fish(None)
-        return allocate(shares, self.batch.is_landed, self.plan.sectors.leaders, fleets.peak_f, with_rates)
+        return allocate(shares, fleets.peak_f, with_rates)
 
     def _mortality(self, fleets: Fleets, f: np.ndarray, scales: np.ndarray | None) -> FishingPattern:
         if scales is not None:
@@ -92,23 +107,23 @@ class BatchSolver:
     ) -> ProjectedYear:
         landed = fleets.caught(target.fleets, target.units, scales)
         most = np.full(len(self.batch.rows), self.plan.max_f)
-        if not self.batch.recruits_follow_fishing(start.year):
+        if fleets.seasons.lengths is None and not self.batch.recruits_follow_fishing(start.year):
             selectivity = fleets.at_age(scales)
             each = self.batch.numbers_in(start, None) * landed
             f = _f_that_lands(
                 target.amount, each, fleets.unfished_z, selectivity, self.plan.max_f, fleets.batch.at_midyear
             )
         else:
-            f = self._f_with_recruits(start, fleets, scales, target, landed)
+            f = self._f_by_search(start, fleets, scales, target, landed)
         capped = np.isnan(f)
         return self.batch.recruited(
             start, FishingPattern(fleets, np.where(capped, most, f), scales)
         )._replace(capped=capped)
 
-    def _f_with_recruits(
+    def _f_by_search(
         self, start: Start, fleets: Fleets, scales: np.ndarray | None, target: CatchTarget, landed: np.ndarray
     ) -> np.ndarray:
-        """Where fishing cuts the same year's recruits, so that landings may peak below the cap."""
+        """Where fishing cuts the year's recruits or a later season's fish, landings can peak early."""
         most = np.full(len(self.batch.rows), self.plan.max_f)
 
         def excess(f: np.ndarray) -> np.ndarray:
@@ -164,21 +179,20 @@ class BatchSolver:
                 for target, caught, size in zip(catches, each, sizes, strict=True)
             ]
             if goal is not None:
-                depletion, by_age = fleets.per_recruit.depletion(mortality.selectivity)
+                depletion, depleting = fleets.per_recruit.depletion(mortality.selectivity)
                 excess.append(depletion - goal)
 
             def slopes() -> np.ndarray:
-                thinning = fished.numbers * mortality.rates.mean_alive_slope()
+                thinned = list(map(fished.thinning(), f_slopes))
                 rows = [
                     [
-                        (sum_of_products(exposed, more) + sum_of_products(thinning * caught, f_slope)) / size
-                        for more, f_slope in zip(catch_slope, f_slopes, strict=True)
+                        (sum_of_products(exposed, more) + sum_of_products(fewer, caught)) / size
+                        for more, fewer in zip(catch_slope, thinned, strict=True)
                     ]
                     for caught, catch_slope, size in zip(each, catch_slopes, sizes, strict=True)
                 ]
                 if goal is not None:
-                    slope = by_age()
-                    rows.append([sum_of_products(slope, f_slope) for f_slope in f_slopes])
+                    rows.append(list(map(depleting, f_slopes)))
                 return np.array(rows).transpose(2, 0, 1)
 
             return np.array(excess).T, slopes

@@ -26,6 +26,7 @@ from bam_py.projections.stepping.batches import BATCH_CELLS, Batch, ProjectedYea
 from bam_py.projections.stepping.episodes import future_episodes
 from bam_py.projections.stepping.periods import Period, periods, point_named
 from bam_py.projections.stepping.process_errors import future_errors
+from bam_py.projections.stepping.recruit_shares import future_shares
 from bam_py.projections.stepping.recruits import future_recruits
 from bam_py.projections.stepping.solving import BatchSolver
 from bam_py.wording import years_in_words
@@ -91,6 +92,7 @@ class Stepper:
         self.recruits = future_recruits(plan, stocks.state, self.rows, seed)
         self.process = future_errors(plan.years[0], stocks.state, self.rows, seed)
         self.episodes = future_episodes(plan, stocks.state.structure, replicates, seed)
+        self.shares = future_shares(plan, stocks.state, self.rows, seed)
         self.errors = _implementation_errors(plan, replicates, seed)
         # By year and name: the dead discards that a cut is measured from, as advised and then as caught.
         self.uncut: dict[tuple[int, str], np.ndarray] = {}
@@ -110,10 +112,11 @@ class Stepper:
         self.recruits = self.recruits._replace(multipliers=self.recruits.multipliers[:, which])
         self.process = self.process and self.process.of(which)
         self.episodes = self.episodes and self.episodes.of(which)
+        self.shares = self.shares and self.shares.of(which)
         self.errors = {year: errors[which] for year, errors in self.errors.items()}
         self.uncut = {key: discards[:, which] for key, discards in self.uncut.items()}
         self.replicates = len(self.rows) - 1
-        size = max(BATCH_CELLS // self.stocks.state.m.shape[-1], 1)
+        size = max(BATCH_CELLS // (self.stocks.state.m.shape[-1] * self.plan.spec.season_count), 1)
         self.batches = [
             Batch(
                 self.plan,
@@ -123,6 +126,7 @@ class Stepper:
                 slice(first, first + size),
                 self.process,
                 self.episodes,
+                self.shares,
             )
             for first in range(0, len(self.rows), size)
         ]
@@ -184,7 +188,7 @@ class Stepper:
                 needed[f"the rebuilding target, SSB at {status},"] = self.period_of[rule.by].reference.ssb > 0
             for what, defined in needed.items():
                 if not defined[0]:
-                    raise InputError(plan.place, _undefined(what, period, plan, self.stocks))
+                    raise InputError(plan.place, _undefined(what, period, plan))
                 usable &= defined
         return usable
 
@@ -408,13 +412,13 @@ def _ramp(ramp: Ramp, ssb_ratio: np.ndarray) -> np.ndarray:
     return share * ramp.upper / np.clip(ssb_ratio, 1e-12, ramp.upper) if ramp.scales == "catch" else share
 
 
-def _undefined(what: str, period: Period, plan: Plan, stocks: Stocks) -> str:
-    state = stocks.state.of_stocks(0)
-    if period.bycatch_f is not None:
-        state = state._replace(bycatch_f=period.bycatch_f[0])
+def _undefined(what: str, period: Period, plan: Plan) -> str:
+    state = period.fishery.state.of_stocks(0)
     why = why_undefined(what if what in period.points else reference_name(plan.spec), state, plan.spec)
     if not period.fleet_f[0].any():
         why = "no fleet has an F to project"
     elif "SSB" in what and not np.isnan(period.reference.f[0]):
         why = "the stock would collapse at that F"
+    elif any(closure.in_reference_points for closure in plan.places[period.years[0]].closures):
+        why += ". To keep the F of the open fishery, give the closure `in_reference_points = false`."
     return f"{what} is undefined with the fleets of {years_in_words(period.years)}: {why}"
