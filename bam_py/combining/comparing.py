@@ -14,7 +14,7 @@ from bam_py.projections.cautions import Caution, Gravity
 from bam_py.projections.pooling.mixture import LANDED, OF_POOLED_ABC, Mixture, WeightedModel, about_model
 from bam_py.wording import listed, years_in_words
 
-OTHER_LANDINGS = 1.1  # the largest of the models' recent landings over the smallest
+OTHER_LANDINGS = 1.05  # the largest of the models' recent landings over the smallest
 SURE = 0.9  # a probability within one model
 LIKELY = 0.75
 
@@ -59,7 +59,7 @@ def on_differences(mixture: Mixture) -> Iterator[Caution]:
         if measure is LANDED:
             yield Caution(Gravity.ADVICE, f"Landings cannot be pooled, because they are {how}.")
         else:
-            text = f"{measure.what} cannot be pooled, being {how}. Use the ratios, which are."
+            text = f"{measure.what} cannot be pooled, being {how}. Use the pooled ratios."
             yield Caution(Gravity.NOTE, text)
     if how := mixture.differences(lambda model: model.base.summary["reference"]):
         yield Caution(
@@ -82,8 +82,10 @@ def on_differences(mixture: Mixture) -> Iterator[Caution]:
         lambda model: "counted" if DISCARDS in roles(model.spec).values() else "absent"
     ):
         yield Caution(Gravity.ASSUMPTION, f"Dead discards are {how}. Where absent, they are pooled as 0.")
-    fits = [model.name for model in mixture.models if isinstance(model.result, Fit)]
-    if 0 < len(fits) < len(mixture.models):
+    fits = [
+        model.name for model in mixture.models if isinstance(model.result, Fit) and model.result.converged
+    ]
+    if fits and not all(isinstance(model.result, Fit) for model in mixture.models):
         yield Caution(
             Gravity.NOTE,
             f"The spread of {listed(fits)} comes from a fit's covariance, which takes every fixed input as "

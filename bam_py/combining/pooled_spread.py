@@ -133,7 +133,7 @@ class PooledSpread:
 def _statistics(estimate: float, mixed: Mixed) -> Row:
     median, *others = mixed.quantiles(_LEVELS)
     spread = dict(zip(PERCENTILES, others, strict=True))
-    return {"estimate": estimate, "median": median, "se": mixed.sd, **spread, "members": mixed.count}
+    return {"estimate": estimate, "median": median, "se": mixed.sd, **spread, "members": mixed.members}
 
 
 def variance_table(mixture: Mixture, quantities: Mapping[str, Mixed]) -> pd.DataFrame:

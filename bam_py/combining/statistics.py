@@ -53,10 +53,10 @@ class Mixed(NamedTuple):
 
     @property
     def sd(self) -> float:
-        return float(np.sqrt(np.sum(self.variance_parts()))) if self.count > 1 else np.nan
+        return float(np.sqrt(np.sum(self.variance_parts()))) if self.members > 1 else np.nan
 
     @property
-    def count(self) -> int:
+    def members(self) -> int:
         return sum(map(len, self.samples))
 
 

@@ -75,6 +75,7 @@ def weighted_models(results: Sequence[Any], weights: Weights) -> WeightedModels:
         else:
             models[mark] = WeightedModel(name, weight / total, result)
     problems.raise_any()
+    cautions += _on_shared_bases(models.values())
     return WeightedModels(tuple(models.values()), cautions)
 
 
@@ -157,6 +158,18 @@ def _on_the_sum(stated: list[float], total: float) -> Iterator[Caution]:
         yield Caution(Gravity.SLIP, f"{text} Check that no model is missing, and no weight mistyped.")
     elif not math.isclose(total, 1):
         yield Caution(Gravity.NOTE, text)
+
+
+def _on_shared_bases(models: Iterable[WeightedModel]) -> Iterator[Caution]:
+    by_base: dict[str, list[WeightedModel]] = {}
+    for model in models:
+        by_base.setdefault(fingerprint(model.base), []).append(model)
+    for same in (same for same in by_base.values() if len(same) > 1):
+        yield Caution(
+            Gravity.NOTE,
+            f"{listed(one.name for one in same)} rest on one base run, so that model has a weight of "
+            f"{sum(one.weight for one in same):.3g} in all.",
+        )
 
 
 def fingerprint(result: Fit | Ensemble | Posterior) -> str:

@@ -12,6 +12,7 @@ from bam_py.reporting.blocks import ReportSection
 from bam_py.reporting.fit_tables import headed
 
 if TYPE_CHECKING:
+    from bam_py.combining.result import Combination
     from bam_py.mcmc.posterior import Posterior
     from bam_py.projections.results.result import Projections
     from bam_py.studies.ensembles.result import Ensemble
@@ -22,7 +23,7 @@ BANDS = (
 )
 
 
-def points_with_spread(result: "Spread | Projections", first: dict[str, str]) -> pd.DataFrame:
+def points_with_spread(result: "Spread | Projections | Combination", first: dict[str, str]) -> pd.DataFrame:
     labels = axis_labels(result.summary) | {"msst": f"MSST ({result.summary['units']['ssb']})"}
     rows = result.reference_points.assign(quantity=result.reference_points["quantity"].map(labels))
     return headed(rows.dropna(subset="quantity"), first | {"point": "Point", "quantity": "Quantity"} | SPREAD)

@@ -122,6 +122,22 @@ def test_weights_are_divided_by_their_sum(low, high, weights, doubted):
     assert said(found, "The weights sum to", "warnings" if doubted else "notes")
 
 
+def test_one_model_that_enters_as_a_fit_and_as_an_ensemble_is_noted(low, high):
+    found = bam_py.combine(low, high, low.base, weights=[2, 1, 1])
+    assert said(found, "ensemble, fit rest on one base run, so that model has a weight of 0.75", "notes")
+
+
+def test_a_stated_ssb_needs_one_measure_of_it(variant, one):
+    rule = {"landings": "rebuild", "by": 2026, "target_ssb": 300}
+    alike = bam_py.combine(variant({}), variant({"mortality.scale": 1.1}), weights=[1, 1])
+    assert one(alike, fishing=rule, last_year=2026).projections["ssb"].iloc[-1] == pytest.approx(
+        300, rel=1e-5
+    )
+    unlike = bam_py.combine(variant({}), variant({"spawning.measure": "mature_biomass"}), weights=[1, 1])
+    with pytest.raises(bam_py.InputError, match="one level of SSB"):
+        one(unlike, fishing=rule)
+
+
 def test_an_unconverged_ensemble_marks_the_result_and_its_projections(low, high, one):
     found = bam_py.combine(low, replace(high, summary=high.summary | {"converged": False}), weights=[1, 1])
     projected = one(found, fishing={"f": 0})

@@ -76,8 +76,8 @@ def notes(*results):
 def test_every_figure_function_is_on_the_page_with_caption_and_alt_text(page):
     tags = Tags(page.read_text(encoding="utf-8"))
     drawn = {file.stem.split("-")[1] for file in (page.parent / "files/figures").iterdir()}
-    # Process deviations need a state-space model.
-    assert drawn == set(figures.__all__) - {"save", "process_deviations", *OF_SIZE_AND_SEX}
+    # Process deviations need a state-space model, and a combination changes the summary.
+    assert drawn == set(figures.__all__) - {"save", "process_deviations", "combination", *OF_SIZE_AND_SEX}
     assert len(tags.all("figure")) == len(tags.all("figcaption")) == len(tags.all("img")) > len(drawn)
     assert all(
         len(image["alt"]) > 20 and image["src"].startswith("data:image/png") for image in tags.all("img")

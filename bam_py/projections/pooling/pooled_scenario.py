@@ -44,12 +44,6 @@ from bam_py.projections.stepping.stepper import Step
 
 BASE_RUNS = "weighted mean of the base runs"
 WEIGHT_MISSED = 0.01  # by a model's share of the replicates
-# Each model's own rows, and the table that they go to.
-_BY_MODEL = {
-    "projections": "projections_by_model",
-    "fleets": "fleets_by_model",
-    "unmet_targets": "unmet_targets",
-}
 
 RowsByTable = dict[str, list[Row]]
 
@@ -102,7 +96,8 @@ def run_pooled(name: str, pooled: PooledStocks, replicates: int, seed: int, desc
     for row in (*tables["advice"], *tables["catch_limits"]):
         row["basis"] = BASE_RUNS if row["basis"] == BASE_RUN else row["basis"]
     for model, rows in zip(pool.mixture.models, own, strict=True):
-        for table, target in _BY_MODEL.items():
+        for table in (table for table in rows if table != "catch_limits"):
+            target = table if table == "unmet_targets" else f"{table}_by_model"
             tables[target] += [{"model": model.name} | row for row in rows[table]]
     return Outcome(
         {table: [{"scenario": name} | row for row in rows] for table, rows in tables.items()},

@@ -31,11 +31,11 @@ class SurvivalDraws(NamedTuple):
     ) -> dict[str, float]:
         """With a mean of 0. `recruitment` has the centres of the same years' deviations, over their SD."""
         own = {
-            key: np.float64(drawn[name])
+            key: np.array(drawn[name])
             for key in self.process._fields
             if (name := f"{PROCESS_ERROR}.{key}") in drawn
         }
-        process = self.process._replace(**own, bias_correction=np.float64(0.0))
+        process = self.process._replace(**own, bias_correction=np.array(0.0))
         shocks = random.standard_normal((len(self.years), len(self.keys) // self.ages, self.ages))
         errors = process.joined(autocorrelated(shocks, 1.0, process.year_correlation), recruitment[:, None])
         names = (f"{key}[{year}]" for year in self.years for key in self.keys)
