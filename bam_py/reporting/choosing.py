@@ -7,12 +7,13 @@ from pathlib import Path
 from bam_py.errors import InputError, did_you_mean
 from bam_py.reporting.blocks import ReportSection
 from bam_py.reporting.fit_sections import FIT_SECTIONS
+from bam_py.reporting.methods.section import METHODS
 from bam_py.reporting.numbering import APPENDICES, in_appendix
 from bam_py.reporting.own_text import ENDINGS, own_sections, section_name
 from bam_py.reporting.study_sections import SECTIONS
 from bam_py.reporting.summary_section import SUMMARY
 
-NAMES = (SUMMARY, "methods", *FIT_SECTIONS, "status", "comparison", *SECTIONS, APPENDICES)
+NAMES = (SUMMARY, METHODS, *FIT_SECTIONS, "status", "comparison", *SECTIONS, APPENDICES)
 
 
 def chosen_sections(

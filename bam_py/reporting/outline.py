@@ -12,6 +12,7 @@ from bam_py.reporting.blocks import ReportFigure, ReportSection
 from bam_py.reporting.fit_sections import fit_sections
 from bam_py.reporting.given import Given, in_words, lead_fit, own_warnings, rests_on, run_labels
 from bam_py.reporting.given import gather as gather
+from bam_py.reporting.methods.section import methods_section
 from bam_py.reporting.reviewers_words import run_notes
 from bam_py.reporting.status_section import status_figures, status_section
 from bam_py.reporting.study_sections import SECTIONS
@@ -23,7 +24,8 @@ def outline(given: list[Given]) -> list[ReportSection]:
     """Every section that these results allow, in the usual order."""
     lead = lead_fit(given)
     pictures = status_figures(lead)
-    sections = [summary_section(given, lead, pictures), *fit_sections(lead), status_section(lead, pictures)]
+    sections = [summary_section(given, lead, pictures), methods_section(given, lead)]
+    sections += [*fit_sections(lead), status_section(lead, pictures)]
     if len(fits := [one for one in given if one.kind == "fit"]) > 1:
         sections.append(_comparison(fits))
     for kind, (title, fill) in SECTIONS.items():
