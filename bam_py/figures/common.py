@@ -27,6 +27,7 @@ from bam_py.spec.series_schema import Index, MeanLength, SampledFish
 
 APICAL = "apical"
 WIDTH = 9.0  # inches, so that text has one size on the page
+YEARS_AROUND = 2.5  # on either side of a series of one year
 AGE = "Age (years)"
 LENGTH = "Length (mm)"
 SEX_COLOURS = {"female": plotstyle.VERMILION, "male": plotstyle.BLUE}
@@ -88,12 +89,15 @@ def finish(axes: Axes, x: str, y: str, title: str = "", from_zero: bool = True) 
         if isinstance(axis.get_major_locator(), AutoLocator):
             axis.set_major_locator(plotstyle.TicksInView(5, steps=[1, 2, 2.5, 5, 10]))
     axes.set_title(wrapped(title, round(11 * WIDTH / columns)), y=1.0)
+    if x == "Year":
+        _show_lone_years(axes)
     if x in ("Year", AGE):
         plotstyle.whole_numbers(axes)
         axes.locator_params(axis="x", nbins=9 if columns == 1 else 6)
     elif x == LENGTH and columns < 3:
         axes.locator_params(axis="x", nbins=7, steps=[1, 2, 5, 10])
-    elif (right := axes.get_xlim()[1]) > 20_000:
+    elif (right := axes.get_xlim()[1]) > 20_000 or 0 < right < 1e-3:
+        # Matplotlib would put a shared exponent at the end of the axis, over a long label.
         axes.xaxis.set_major_formatter(FuncFormatter(_tick) if right < 1e9 else "{x:g}")
         axes.locator_params(axis="x", nbins=max(3, 8 // columns))
     if from_zero:
@@ -102,6 +106,16 @@ def finish(axes: Axes, x: str, y: str, title: str = "", from_zero: bool = True) 
         )
     if not 1e-3 < max(map(abs, axes.get_ylim())) < 1000:
         axes.yaxis.set_major_formatter(FuncFormatter(_tick))
+
+
+def _show_lone_years(axes: Axes) -> None:
+    """A line through one point shows nothing, and a lone year would get an axis of two centuries."""
+    for line in axes.lines:
+        if line.get_marker() == "None" and np.isfinite(np.asarray(line.get_ydata(), dtype=float)).sum() == 1:
+            line.set(marker="_", markersize=14, markeredgewidth=2)
+    first, last = axes.dataLim.intervalx
+    if 0 <= last - first < 1 and axes.get_autoscalex_on():
+        axes.set_xlim(first - YEARS_AROUND, last + YEARS_AROUND)
 
 
 def legend_below(figure: Figure, axes: Axes, columns: int = 3) -> None:

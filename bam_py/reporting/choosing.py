@@ -44,7 +44,7 @@ def chosen_sections(
     ]
     if wanted == [APPENDICES]:
         return [replace(section, blocks=list(filter(in_appendix, section.blocks))) for section in every]
-    # Text that the analyst has given is never dropped unseen.
+    # The analyst's own sections are kept even if they are not named.
     unplaced = [section.name for section in own if section.name not in wanted]
     after = wanted.index(SUMMARY) + 1 if SUMMARY in wanted else 0
     wanted[after:after] = unplaced

@@ -13,6 +13,8 @@ _WHOLE = {
     "recruitment.sigma": "SD of recruitment deviations",
     "recruitment.steepness": "steepness",
     "sexes.female_share": "female share of recruits",
+    "weight.a": "coefficient of weight at length",
+    "weight.b": "exponent of weight at length",
     "initial.f": "initial F",
 }
 _WORDS = {
@@ -48,7 +50,7 @@ def plain_words(key: str) -> str:
 def key_in_words(spec: ModelFile, key: str) -> str:
     """Such as "Trap survey, ln q" for `index.trap.log_q`."""
     key, _, label = key.removesuffix("]").partition("[")
-    ending = f" {label}" if label else ""
+    ending = {"": "", "all": ", as a whole"}.get(label, f" ({label})")
     if key in _WHOLE:
         return _WHOLE[key] + ending
     section, *parts = key.split(".")

@@ -21,7 +21,7 @@ _FILE = r"[^\s()]+\.(?:csv|xlsx|xls|txt|tsv|toml)\b"
 _PLACE = re.compile(rf" \((?:{_FILE}|rows? \d)[^()]*\)|; see {_FILE}|; {_FILE} says why")
 _SECTIONS = "|".join(ModelFile.model_fields)
 _KEY = re.compile(
-    rf"`([^`]*)`|(?<![\w./])((?:{_SECTIONS})(?:\.\w[\w-]*)+(?:\[\d+\])?)|\[({_SECTIONS})[\w.]*\]"
+    rf"`([^`]*)`|(?<![\w./])((?:{_SECTIONS})(?:\.\w[\w-]*)+(?:\[\w+\])?)|\[({_SECTIONS})[\w.]*\]"
 )
 _OF_RUNS = re.compile(
     r"(?:Runs? |Scenarios? |In )?([\w-]+(?:, [\w-]+)*)(?:: | (?=changes the status))(.*)", re.S

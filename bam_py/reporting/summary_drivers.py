@@ -5,10 +5,11 @@ import pandas as pd
 
 from bam_py.fits.result import Fit
 from bam_py.fits.summary import quantity_labels
+from bam_py.influences.result import leaders
 from bam_py.management.verdicts import is_overfished, is_overfishing
 from bam_py.reporting.blocks import ReportSection
 from bam_py.reporting.fit_tables import headed
-from bam_py.reporting.given import Given, rests_on, run_labels
+from bam_py.reporting.given import Given, in_words, rests_on, run_labels
 from bam_py.reporting.parameter_names import key_in_words, sentence_case
 from bam_py.wording import listed
 
@@ -34,18 +35,18 @@ def what_drives_them(section: ReportSection, given: list[Given], lead: Fit) -> N
 
 
 def _influence(section: ReportSection, one: Given, lead: Fit) -> None:
-    labels = quantity_labels(lead.summary)
-    moved = {"f_ratio": labels["f_ratio"], "ssb_ratio": labels["ssb_ratio"], "ofl": "OFL"}
-    rows = one.result.tables["inputs"]
-    size = rows[list(moved)].abs().max(axis=1).dropna()
-    rows = rows.loc[size.nlargest(MOST_LEADERS).index]
-    names = [sentence_case(key_in_words(lead.model.settings, key)) for key in rows["key"]]
-    section.table(
-        "leading_inputs",
+    inputs = leaders(one.result, "inputs", MOST_LEADERS)
+    names = [sentence_case(key_in_words(lead.model.settings, key)) for key in inputs["Input"]]
+    caption = (
         "The fixed inputs with most influence: the percentage by which each result changes when the input "
-        "rises by 1% and the model is fitted again.",
-        headed(rows.assign(key=names), {"key": "Input", "value": "Its value"} | moved),
+        "rises by 1% and the model is fitted again."
     )
+    if inputs["Caution"].any():
+        caption += " One that is not linear does not hold over a change of 10%."
+    section.table("leading_inputs", caption, inputs.assign(Input=names).replace({"Caution": {"": None}}))
+    # Its first finding is that table again.
+    if others := one.result.summary["findings"][len(inputs) > 0 :]:
+        section.note(" ".join(in_words(one.result, text) for text in others))
 
 
 def _sensitivities(section: ReportSection, one: Given, lead: Fit, with_table: bool) -> None:
@@ -76,8 +77,8 @@ def _sensitivities(section: ReportSection, one: Given, lead: Fit, with_table: bo
     if not with_table:
         return
     ratios = runs[["f_ratio", "msst_ratio"]].clip(lower=1e-9) / base[["f_ratio", "msst_ratio"]].astype(float)
-    leaders = runs.loc[ratios.map(np.log).abs().max(axis=1).nlargest(MOST_LEADERS).index]
-    rows = pd.concat([every.iloc[:1], leaders])
+    largest = runs.loc[ratios.map(np.log).abs().max(axis=1).nlargest(MOST_LEADERS).index]
+    rows = pd.concat([every.iloc[:1], largest])
     headings = {"run": "Run"} | {key: labels[key] for key in ("f_ratio", "msst_ratio", "landings_ref")}
     caption = "The sensitivity runs that move status most."
     basis = [key for key in ("reference", "ssb_unit", "catch_unit", "status_years") if key in rows]
@@ -85,7 +86,7 @@ def _sensitivities(section: ReportSection, one: Given, lead: Fit, with_table: bo
         caption += (
             f" In {listed(unlike)}, the reference point, the years or the units differ from the headings'."
         )
-    rows = rows.assign(run=["Base run", *leaders["run"].astype(str).map(names)])
+    rows = rows.assign(run=["Base run", *largest["run"].astype(str).map(names)])
     section.table("leading_runs", caption, headed(rows, headings))
 
 
@@ -97,12 +98,12 @@ def _ensemble(section: ReportSection, one: Given, lead: Fit) -> None:
     for key in ("f_ratio", "ssb_ratio"):
         rows = drivers[drivers["quantity"] == key].set_index("draw")["rank_correlation"]
         sizes = rows.abs()
-        leaders = [
+        strongest = [
             f"{key_in_words(lead.model.settings, str(draw))} ({rows[draw]:+.2f})"
             for draw in sizes[sizes >= LEAST_CORRELATION].nlargest(3).index
         ]
-        if leaders:
+        if strongest:
             section.note(
                 f"Among the ensemble's members, {labels[key]} has its strongest rank correlations with "
-                f"{'; '.join(leaders)}."
+                f"{'; '.join(strongest)}."
             )

@@ -1,16 +1,24 @@
 import io
+import re
 import zipfile
 
 import docx
 import pandas as pd
 import pytest
+from docx.opc.constants import RELATIONSHIP_TYPE
+from docx.opc.packuri import PackURI
+from docx.opc.part import Part
+from docx.oxml import parse_xml
+from docx.oxml.ns import nsdecls
 from docx.shared import Cm, Pt
+from PIL import Image
 
 from bam_py import InputError
 from bam_py.io.results.rounding import rounded
 from bam_py.io.results.table_layout import laid_out
 from bam_py.reporting.blocks import ReportSection
 from bam_py.reporting.contents import Contents
+from bam_py.reporting.drawing import Drawing
 from bam_py.reporting.numbering import numbered
 from bam_py.reporting.print_measure import IN_PRINT
 from bam_py.reporting.word import word_document
@@ -74,3 +82,73 @@ def test_a_template_from_google_docs_and_a_damaged_one(tmp_path):
     (tmp_path / "damaged.docx").write_bytes(saved.getvalue()[:100] + bytes(20) + saved.getvalue()[120:])
     with pytest.raises(InputError, match="damaged"):
         blank_document(tmp_path / "damaged.docx")
+
+
+def picture(colour):
+    Image.new("RGB", (40, 20), colour).save(saved := io.BytesIO(), "png")
+    return saved
+
+
+def with_figures(template, chapters=4):
+    sections = [ReportSection(f"Part {number}", False) for number in range(chapters)]
+    for section in sections:
+        section.picture(print, caption="A figure that fills most of a page.")
+    drawings = [Drawing({("png", 100): picture("grey").getvalue()}, (9.0, 9.0), "")] * chapters
+    contents = Contents("Stock", "", False, numbered(sections, drawings, False))
+    return io.BytesIO(word_document(contents, ("png", 100), blank_document(template)))
+
+
+def test_no_drawing_shares_its_number_with_a_logo_of_the_template(tmp_path):
+    agency = docx.Document()
+    for part in (agency.sections[0].header, agency.sections[0].footer):
+        part.paragraphs[0].add_run().add_picture(picture("navy"))
+    agency.save(tmp_path / "agency.docx")
+    with zipfile.ZipFile(with_figures(tmp_path / "agency.docx")) as package:
+        parts = b"".join(package.read(name) for name in package.namelist() if name.endswith(".xml"))
+    numbers = re.findall(rb'<wp:docPr[^>]*? id="(\d+)"', parts)
+    assert len(numbers) == len(set(numbers)) == 6
+
+
+def test_nothing_of_last_years_text_leaks_from_a_template(tmp_path):
+    agency = docx.Document()
+    agency.add_picture(picture("red"))
+    agency.add_comment(agency.add_paragraph("SECRET").runs, "SECRET")
+    agency.core_properties.subject = "SECRET"
+    agency.sections[0].header.paragraphs[0].text = "SECRET"
+    last = agency.add_section()
+    last.header.is_linked_to_previous = False
+    last.header.paragraphs[0].text = "The agency"
+    for setting in (
+        '<w:docVars {}><w:docVar w:name="a" w:val="SECRET"/></w:docVars>',
+        "<w:trackRevisions {}/>",
+    ):
+        agency.settings.element.append(parse_xml(setting.format(nsdecls("w"))))
+    for owner, name, kind in (
+        (agency.part, "/word/footnotes.xml", RELATIONSHIP_TYPE.FOOTNOTES),
+        (agency.part, "/word/endnotes.xml", RELATIONSHIP_TYPE.ENDNOTES),
+        (agency.part, "/word/glossary/document.xml", RELATIONSHIP_TYPE.GLOSSARY_DOCUMENT),
+        (agency.part, "/word/diagrams/data1.xml", RELATIONSHIP_TYPE.DIAGRAM_DATA),
+        (agency.part.package, "/docProps/custom.xml", RELATIONSHIP_TYPE.CUSTOM_PROPERTIES),
+    ):
+        owner.relate_to(Part(PackURI(name), "application/xml", b"<a>SECRET</a>", agency.part.package), kind)
+    agency.save(tmp_path / "agency.docx")
+    with zipfile.ZipFile(with_figures(tmp_path / "agency.docx")) as package:
+        parts = {name: package.read(name) for name in package.namelist()}
+    assert [
+        name for name, content in parts.items() if b"SECRET" in content or b"trackRevisions" in content
+    ] == []
+    assert [content for name, content in parts.items() if name.endswith((".png", ".jpeg"))] == [
+        picture("grey").getvalue()
+    ]
+    assert any(b"The agency" in content for content in parts.values())
+
+
+def test_the_contents_have_page_numbers_that_word_will_bring_up_to_date():
+    document = docx.Document(with_figures(None))
+    lines = [paragraph.text for paragraph in document.paragraphs if paragraph.style.name == "toc 1"]
+    assert lines == [f"Part {number}\t{number + 2}" for number in range(4)]
+    targets = re.findall(r"PAGEREF (\w+)", document.element.xml)
+    assert targets == document.element.xpath("//w:bookmarkStart/@w:name")
+    assert document.settings.element.xpath("w:updateFields/@w:val") == ["true"]
+    (choice, *_) = document.element.xpath("//*[local-name() = 'Choice']")
+    assert choice.get("Requires") in choice.nsmap

@@ -122,11 +122,16 @@ def curves(writer: MethodsWriter) -> None:
             "Curve": literal(sentence_case(key_in_words(spec, name)) if "." in name else name),
             "Used by": "; ".join(_users(writer, name)),
             "Form": f"{_form_name(curve.form)}, by {spec.axis_of(curve)}",
-            "Parameters": sentence_case("; ".join(_parameters(writer, curve_key(name), curve))),
+            "Parameters": sentence_case("; ".join(_parameters(writer, curve_key(name), curve))).replace(
+                " (estimated)", ""
+            ),
         }
         for name, curve in spec.curves.items()
     ]
-    writer.table("curves", "The curves: which series use each, its form and its parameters.", rows)
+    caption = (
+        "The curves: which series use each, its form, and its parameters, which are estimated unless fixed."
+    )
+    writer.table("curves", caption, rows)
 
 
 def _form_name(form: str) -> str:
@@ -157,7 +162,7 @@ def _parameters(writer: MethodsWriter, key: str, curve: Selectivity) -> list[str
             if one.unstated.estimated or name in curve.parameters
         }
     parts = [
-        f"{plain_words(name)} {writer.parameter(f'{key}.{name}', one)}"
+        f"{plain_words(name)} = {writer.parameter(f'{key}.{name}', one)}"
         for name, one in (stated | curve.parameters).items()
     ]
     parts += writer.options(key, CURVE)

@@ -17,8 +17,8 @@ from bam_py.wording import counted
 LIKELIHOOD_NAMES = {"dirichlet_multinomial": "Dirichlet-multinomial"}
 # For a fleet, an index, a composition or mean lengths.
 SERIES: Phrases = {
-    "season": "Its season is {season}.",
-    "area": "Its area is {area:area}.",
+    "season": "It is confined to {season}.",
+    "area": "It covers {area:area}.",
     "part_of": "It is one season of {part_of}.",
     "ages": "It counts only ages {ages:span}.",
     "weight_file": "Its fish are weighed by a table of their own, by year and age.",

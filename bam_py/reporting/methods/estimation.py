@@ -29,6 +29,7 @@ def estimation(writer: MethodsWriter, summary: Mapping[str, Any]) -> None:
     approach = APPROACHES.get(
         summary["method"], "The {count} parameters were estimated by minimising the objective."
     )
+    spec = writer.spec
     gradient = number(summary["max_gradient"], 2)
     writer.say(
         approach.format(count=summary["estimated_parameters"]),
@@ -39,15 +40,10 @@ def estimation(writer: MethodsWriter, summary: Mapping[str, Any]) -> None:
         "Standard errors come from the Hessian, by the delta method for derived quantities, whose 95% "
         "intervals",
         "are symmetric in the logarithm. They take every fixed input as exact.",
+        "They count the error in mean recruitment, which deviations that sum to zero would hide."
+        * bool(spec.deviation_years and spec.recruitment.sum_to_zero),
+        "They count the unknown size of the year classes after the last deviation." * bool(spec.late_years),
     )
-    spec = writer.spec
-    if spec.deviation_years and spec.recruitment.sum_to_zero:
-        writer.say(
-            "The intervals also count the error in mean recruitment, which deviations that sum to zero "
-            "would hide."
-        )
-    if spec.late_years:
-        writer.say("The intervals count the unknown size of the year classes after the last deviation.")
 
 
 def further_analyses(writer: MethodsWriter, given: list[Given]) -> None:
@@ -95,6 +91,17 @@ _ANALYSES = {
         "Posterior",
         f"It was sampled by Markov chain Monte Carlo, in {summary['chains']} chains of {summary['draws']:,} "
         f"draws.",
+    ],
+    "influence": lambda summary: [
+        "Influence",
+        "The effect of each input and observation is found from the fit's derivatives, without fitting "
+        "again.",
+    ],
+    "combination": lambda summary: [
+        "Models combined",
+        "Several models' members are pooled, with weights that were stated and not estimated. These methods "
+        "are "
+        "those of the first model alone.",
     ],
     "projections": _projections,
 }

@@ -55,18 +55,18 @@ def dynamics(writer: MethodsWriter) -> None:
             "N_(y+1,a+1) = N_(y,a) e^(−M_(y,a)) (1 − ∑_f F_(f,y) s_(f,y,a))",
             "C_(f,y,a) = N_(y,a) e^(−M_(y,a) / 2) F_(f,y) s_(f,y,a)",
         )
-        spawners = "SSB is the sum over ages of the fish alive at spawning, times their output $e_a$."
+        spawners = "SSB is the sum over ages of the fish alive at spawning, times their output $E_a$."
     else:
         writer.equation(
             "Z_(y,a) = M_(y,a) + ∑_f F_(f,y) s_(f,y,a)",
             "N_(y+1,a+1) = N_(y,a) e^(−Z_(y,a))",
             "C_(f,y,a) = N_(y,a) frac(F_(f,y) s_(f,y,a); Z_(y,a)) (1 − e^(−Z_(y,a)))",
-            *([] if spec.seasons else ["SSB_y = ∑_a N_(y,a) e^(−τ Z_(y,a)) e_a"]),
+            *([] if spec.seasons else ["SSB_y = ∑_a N_(y,a) e^(−τ Z_(y,a)) E_a"]),
         )
         spawners = (
             "These act within each season in turn, with that season's parts of M and F. SSB is the sum over "
             "ages "
-            "of the fish alive at spawning, times their output $e_a$."
+            "of the fish alive at spawning, times their output $E_a$."
             if spec.seasons
             else "Here $τ$ is the share of the year that has passed at spawning."
         )
@@ -82,4 +82,4 @@ def dynamics(writer: MethodsWriter) -> None:
         if any(fleet.f_of for fleet in discards)
         else "",
     )
-    writer.for_each("fleet", "All fleets", lambda key: writer.options(key, FLEET))
+    writer.for_each("fleet", "fleet", lambda key: writer.options(key, FLEET))

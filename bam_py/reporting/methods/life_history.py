@@ -130,7 +130,7 @@ def _growth(writer: MethodsWriter) -> None:
     if bins := spec.length_bins:
         writer.say(
             "Lengths at each age are normal about the mean, which gives the age-length key $P_(a,l)$.",
-            "They are the same every year for a given curve: fishing does not remove the faster growers.",
+            "Fishing does not alter them, since it is not taken to remove the faster growers.",
             f"The data's length bins {_bins(bins)}.",
             f"The model's own bins {_bins(bins.population)}." if bins.population else "",
             *writer.options("length_bins", {"largest": "The model carries them on up to {largest} mm."}),
@@ -242,7 +242,7 @@ def _spawning(writer: MethodsWriter) -> None:
     writer.say(
         f"Spawning stock biomass (SSB) is {what}, in {literal(stated.unit)}.", timing, "Output per fish is:"
     )
-    writer.equation(f"e_a = {output}")
+    writer.equation(f"E_a = {output}")
     if spec.sexes:
         female = "Here $p_a$ is 1 for females and 0 for males."
     elif stated.proportion_female_file:

@@ -42,12 +42,14 @@ COMPOSITIONS = {
 RECRUITMENT: Phrases = {
     "cv": "In this term alone, $σ_R$ is that of a lognormal CV of {cv}.",
     "multiplier": "The term is multiplied by {multiplier}.",
-    **{
-        key: f"The squares of the {end} deviations, over a span of years of {{{key}.years}}, are added with "
-        f"a "
-        f"weight of {{{key}.weight}}."
-        for key, end in (("early_penalty", "first"), ("late_penalty", "last"))
-    },
+    "early_penalty": lambda stated: (
+        f"A penalty of {{early_penalty.weight}} times the squared deviation is added for the first "
+        f"{counted(stated.early_penalty.years, 'year')}."
+    ),
+    "late_penalty": lambda stated: (
+        f"A penalty of {{late_penalty.weight}} times the squared deviation is added for the last "
+        f"{counted(stated.late_penalty.years, 'year')}."
+    ),
 }
 _CONSTANTS = {
     "log_sd": "ln SD",
@@ -164,7 +166,7 @@ def _compositions(writer: MethodsWriter) -> None:
         "multinomial": "The offset $c$ is {multinomial}.",
     }
     for likelihood in dict.fromkeys(series.likelihood for series in spec.composition.values()):
-        words, formula = COMPOSITIONS[likelihood]
+        words, formula = COMPOSITIONS.get(likelihood, ("It is a function that the analyst supplied.", ""))
         own = [name for name, series in spec.composition.items() if series.likelihood == likelihood]
         parameters = [
             f"Its {plain_words(key)} is "
@@ -244,6 +246,7 @@ def priors(writer: MethodsWriter) -> None:
     with_prior = [one.prior for one in stated.values() if one.prior]
     kinds = [prior.distribution for prior in with_prior]
     tally = joined(f"{kinds.count(kind)} {kind}" for kind in dict.fromkeys(kinds))
+    tally = f"all {kinds[0]}" if len(kinds) > 1 and len(set(kinds)) == 1 else tally
     of_curves = sum(key.startswith("selectivity.") for key, one in stated.items() if one.prior)
     shifts = joined(
         f"{number(shift)} for {literal(key_in_words(spec, key))}" for key, shift in spec.prior_shifts.items()

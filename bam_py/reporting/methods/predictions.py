@@ -94,7 +94,7 @@ def indices(writer: MethodsWriter) -> None:
         timing = "" if index.units in UNSELECTIVE else _timing(writer, key)
         return [timing, *writer.options(key, INDEX), f"Its ln $q$ is {catchability}."]
 
-    writer.for_each("index", "All indices", sentences_of)
+    writer.for_each("index", "index", sentences_of)
 
 
 def _timing(writer: MethodsWriter, key: str) -> str:
@@ -126,11 +126,13 @@ def samples(writer: MethodsWriter) -> None:
     )
     writer.for_each(
         "composition",
-        "All compositions",
+        "composition",
         lambda key: [_source(writer, key), *writer.options(key, COMPOSITION)],
     )
     writer.for_each(
-        "mean_length", "All mean lengths", lambda key: [_source(writer, key), *writer.options(key, SAMPLED)]
+        "mean_length",
+        "series of mean lengths",
+        lambda key: [_source(writer, key), *writer.options(key, SAMPLED)],
     )
 
 

@@ -26,9 +26,10 @@ MEASURES = {
     "survival": "the logarithm of the survivors without fishing over those with it, at ages {f_ages:span}",
 }
 MEANS = {
-    None: "A fleet's mean is geometric, but arithmetic if it closed or nearly closed in one of those years.",
-    "geometric": "Every mean is geometric.",
-    "arithmetic": "Every mean is arithmetic.",
+    None: "Means of F are geometric, but arithmetic for a fleet that closed or nearly closed in one of the "
+    "years.",
+    "geometric": "Means of F are geometric.",
+    "arithmetic": "Means of F are arithmetic.",
 }
 OPTIONS: Phrases = {
     "without_fleets": "The mix, and current F, leave out {without_fleets:fleet}, as closed for good.",
@@ -69,7 +70,7 @@ def reference_points(writer: MethodsWriter) -> None:
         fill(f"The limit on fishing is {name}, {BASES[stated.basis]}."),
         "With $l_a(F)$ the share of a recruit that is alive to spawn at each age in equilibrium:",
     )
-    writer.equation('φ(F) = ∑_a l_a (F) e_a, "   " SPR(F) = frac(φ(F); φ(0))')
+    writer.equation('φ(F) = ∑_a l_a (F) E_a, "   " SPR(F) = frac(φ(F); φ(0))')
     if stated.relative_f:
         mix = "The fleets' Fs are in the proportions {relative_f:fleet}."
     else:

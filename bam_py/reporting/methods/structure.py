@@ -134,7 +134,7 @@ def _areas(writer: MethodsWriter) -> None:
         if spec.movement
         else "Fish do not move.",
     )
-    writer.for_each("area", "All areas", lambda key: writer.options(key, RECRUITING))
+    writer.for_each("area", "area", lambda key: writer.options(key, RECRUITING))
     for name in spec.movement:
         key = f"movement.{name}"
         writer.item(
@@ -167,4 +167,4 @@ def _morphs(writer: MethodsWriter) -> None:
                 sentences += writer.options(f"{key}.mortality.{sex}", mortality_of(f"its {sex}s"))
         return sentences
 
-    writer.for_each("morph", "All morphs", sentences_of)
+    writer.for_each("morph", "morph", sentences_of)

@@ -12,7 +12,7 @@ from bam_py.spec.parameter import Offset, Parameter
 from bam_py.spec.schema import ModelFile
 
 STATED_DIGITS = 8
-ESTIMATED_DIGITS = 3
+ESTIMATED_DIGITS = 4
 DOLLAR = "\ue000"  # stands for one in the user's text, since `$` marks a symbol in ours
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _OPERATIONS = {

@@ -21,7 +21,7 @@ from bam_py.reporting.methods.values import (
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.parameter import Offset, Parameter
 
-# What to say of a key that is not at its default: a template, one for each value, or a function that gives one.
+# What to say of a key that is not at its default: a template, one for each value, or a function giving one.
 Phrase = str | Mapping[Any, str] | Callable[[Any], str]
 Phrases = Mapping[str, Phrase]
 
@@ -103,7 +103,7 @@ class MethodsWriter:
                 return span(value) if kind == "span" else by_age(value, self.spec.ages[0])
             return joined(self.words(key, one, kind) for one in value)
         if isinstance(value, str):
-            return self.label(kind, value) if kind else literal(value)
+            return f"“{self.label(kind, value)}”" if kind else literal(value)
         return number(value)
 
     def options(self, key: str, phrases: Phrases) -> list[str]:
@@ -118,19 +118,21 @@ class MethodsWriter:
                 sentences.append(self.fill(key, template(section) if callable(template) else template))
         return list(filter(None, sentences))
 
-    def for_each(self, section: str, all_of_them: str, sentences_of: Callable[[str], Iterable[str]]) -> None:
-        """An item for each set of series of which the same is said. `sentences_of` takes a series' key."""
-        names = list(getattr(self.spec, section))
-        owners: dict[str, list[str]] = {}
-        for name in names:
-            for sentence in filter(None, sentences_of(f"{section}.{name}")):
-                owners.setdefault(sentence, []).append(name)
-        said: dict[tuple[str, ...], list[str]] = {}
-        for sentence, own in owners.items():
-            said.setdefault(tuple(own), []).append(sentence)
-        for group, sentences in sorted(said.items(), key=lambda pair: -len(pair[0])):
-            labels = joined(self.label(section, name) for name in group)
-            self.item(all_of_them if len(group) == len(names) > 2 else labels, sentences)
+    def for_each(self, section: str, noun: str, sentences_of: Callable[[str], Iterable[str]]) -> None:
+        """What holds for every series, and then the rest of each. `sentences_of` takes a series' key."""
+        said = {
+            name: list(filter(None, sentences_of(f"{section}.{name}")))
+            for name in getattr(self.spec, section)
+        }
+        first, *others = list(said.values()) or [[]]
+        common = [sentence for sentence in first if others and all(sentence in own for own in others)]
+        self.item(f"Every {noun}", common)
+        alike: dict[tuple[str, ...], list[str]] = {}
+        for name, sentences in said.items():
+            rest = tuple(sentence for sentence in sentences if sentence not in common)
+            alike.setdefault(rest, []).append(self.label(section, name))
+        for rest, labels in alike.items():
+            self.item(f"Each of {joined(labels)}" if len(labels) > 1 else labels[0], rest)
 
 
 def if_fixed(name: str, template: str) -> Phrase:
