@@ -24,7 +24,7 @@ from bam_py.io.results.result import BASE
 from bam_py.projections.cautions import Caution, Gravity, warnings_and_notes
 from bam_py.projections.pooling.mixture import Mixture, WeightedModel, naming_the_model, progress_of
 from bam_py.projections.results.tables import Row
-from bam_py.projections.sources import members_to_project, open_source, stocks_of
+from bam_py.projections.sources import check_stored_models, members_to_project, open_source, stocks_of
 from bam_py.session.threads import single_threaded
 from bam_py.studies.ensembles.result import probabilities_in_words
 from bam_py.summaries import CombinationSummary
@@ -85,6 +85,7 @@ def combine(
         spread = PooledSpread(mixture, members)
         stocks = [stocks_of(solution_of(model.base), own) for model, own in zip(models, members, strict=True)]
         try:
+            check_stored_models(mixture)
             first = FirstAdvice.of(mixture, stocks, p_star, seed)
         except InputError as error:
             first = FirstAdvice(mixture.lead.spec.years[1] + 1, [np.zeros(0)] * len(models))

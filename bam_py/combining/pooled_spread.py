@@ -38,7 +38,7 @@ class PooledSpread:
         self.mixture = mixture
         self.members = members
         each = [
-            member_values(own, solution_of(model.base))
+            member_values(own, solution_of(model.base), by_area="area" in mixture.divisions)
             for model, own in zip(mixture.models, members, strict=True)
         ]
         self.labels = {table: list(one.labels) for table, one in each[0].items()}
@@ -67,7 +67,7 @@ class PooledSpread:
             return found
         shared = self.mixture.described()["reference"]
         own = model.base.summary["reference"]
-        return {(shared, name): one for (point, name), one in found.items() if point == own} | found
+        return {(shared, *rest): one for (point, *rest), one in found.items() if point == own} | found
 
     def mixed(self, quantity: str) -> Mixed:
         return Mixed.of([own.values for own in self.status[quantity]], self.mixture.weights)

@@ -27,7 +27,14 @@ from bam_py.management.encounters import Encounters
 from bam_py.management.history import removals
 from bam_py.management.reference_points import reference_name, reference_point
 from bam_py.model.state import StockState
-from bam_py.projections.pooling.mixture import COMBINATION, OF_POOLED_ABC, HasMixture, Mixture, about_model
+from bam_py.projections.pooling.mixture import (
+    COMBINATION,
+    OF_POOLED_ABC,
+    HasMixture,
+    Mixture,
+    about_model,
+    naming_the_model,
+)
 from bam_py.projections.stepping.growth_in_year import GrowthInYear
 from bam_py.projections.stepping.size_limits import Lengths
 from bam_py.spec.validation import place
@@ -149,8 +156,7 @@ def _source(kind: str, summary: dict[str, Any], base: Fit, members: Members | No
 def check_stored(source: Source) -> list[str]:
     """Refuses a base run or a state of nature that is not the stock that was fitted. Gives any warnings."""
     if source.mixture:
-        models = source.mixture.models
-        return [about_model(model, text) for model in models for text in differences_from_stored(model.base)]
+        return check_stored_models(source.mixture)
     if source.kind == COMBINATION:
         raise InputError(
             "result", "projections do not keep a combination's models. Give the combination itself."
@@ -160,6 +166,14 @@ def check_stored(source: Source) -> list[str]:
     if unfished := unfished_in_words(source.base.model):
         raise InputError(place(source.base.model.path, "years"), f"{unfished} Then fit it again.")
     return [*source.edits, *differences_from_stored(source.base)]
+
+
+def check_stored_models(mixture: Mixture) -> list[str]:
+    warnings = []
+    for model in mixture.models:
+        with naming_the_model(model.name):
+            warnings += [about_model(model, text) for text in check_stored(open_source(model.result))]
+    return warnings
 
 
 def gather_stocks(source: Source, replicates: int, seed: int, progress: Progress) -> Stocks:

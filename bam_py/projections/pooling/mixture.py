@@ -131,6 +131,17 @@ class Mixture:
     def not_pooled(self) -> list[str]:
         return list(dict.fromkeys(name for measure in self.unlike for name in measure.quantities))
 
+    @property
+    def divisions(self) -> list[str]:
+        """Of "area" and "season", those that every model has, alike and in one order."""
+        parts: dict[str, Callable[[WeightedModel], object]] = {
+            "area": lambda model: list(model.spec.area),
+            "season": lambda model: (
+                (one := model.spec.seasons) and (one.names, one.lengths.round(6).tolist())
+            ),
+        }
+        return [name for name, of in parts.items() if of(self.lead) and not self.differences(of)]
+
     def described(self) -> dict[str, Any]:
         """In place of `describe_model`. The years are those that every model has."""
         each = [describe_model(model.spec) for model in self.models]

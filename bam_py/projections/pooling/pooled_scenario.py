@@ -29,6 +29,7 @@ from bam_py.projections.pooling.pooled_tables import (
 )
 from bam_py.projections.results.advice import BASE_RUN
 from bam_py.projections.results.advice_cautions import advice_cautions, risk_of_limit
+from bam_py.projections.results.by_place import divisions
 from bam_py.projections.results.explanations import explanations
 from bam_py.projections.results.outcome_cautions import (
     on_late_year_classes,
@@ -68,8 +69,10 @@ def run_pooled(name: str, pooled: PooledStocks, replicates: int, seed: int, desc
             rebuilding = found if rule.rebuilds else rebuilding
             if year >= plan.first_managed or rule.p_star:
                 advice = pooled_advice(pool, steps)
-                rows["advice"] = advice if year >= plan.first_managed else []
-                rows["catch_limits"] = [row | limit_basis(row, advice[0]) for row in rows["catch_limits"]]
+                rows |= advice if year >= plan.first_managed else {}
+                rows["catch_limits"] = [
+                    row | limit_basis(row, advice["advice"][0]) for row in rows["catch_limits"]
+                ]
             for years, pair in zip(assumed, pairs, strict=True):
                 years += [year] * (year >= plan.first_managed and rests_on_late_year_classes(*pair))
             if rule.needs_replicates:
@@ -93,8 +96,8 @@ def run_pooled(name: str, pooled: PooledStocks, replicates: int, seed: int, desc
     cautions += advice_cautions(pool.whole, tables["advice"], tables["projections"], risks)
     cautions += outcome_cautions(pool.whole, tables, _by_model(pool, of_models))
     cautions += _on_the_weights(pool)
-    for row in (*tables["advice"], *tables["catch_limits"]):
-        row["basis"] = BASE_RUNS if row["basis"] == BASE_RUN else row["basis"]
+    for row in (row for rows in tables.values() for row in rows if row.get("basis") == BASE_RUN):
+        row["basis"] = BASE_RUNS
     for model, rows in zip(pool.mixture.models, own, strict=True):
         for table in (table for table in rows if table != "catch_limits"):
             target = table if table == "unmet_targets" else f"{table}_by_model"
@@ -175,6 +178,12 @@ def _explanations(pool: Pool, own: list[RowsByTable]) -> Iterator[str]:
             "Under a rule for F, or a function, each model lands a catch of its own, so the risks are not "
             "those of the one ABC. To take that ABC from every model, add `as_catch = true`, or use "
             "`p_star`."
+        )
+    had = {division for one in pool.steppers for division in divisions(one.plan.spec)}
+    for division in sorted(had.difference(pool.mixture.divisions)):
+        yield (
+            f"The models do not share their {division}s, so there is no advice by {division}. See "
+            f"projections_by_{division}_by_model."
         )
     if not has_same_fleets(pool):
         yield "The models' fleets differ, so catches by fleet are only in fleets_by_model."

@@ -10,13 +10,18 @@ from bam_py.projections.pooling.mixture import either
 from bam_py.projections.pooling.pool import Pool, weighted_mean
 from bam_py.projections.results.advice import (
     BASE_RUN,
+    REPLICATES,
+    advice_by_place,
     advice_rows,
     advised_catches,
     basis_of,
     buffer_of,
     is_median_ofl,
+    with_places,
 )
+from bam_py.projections.results.by_place import AREA, SEASON, divisions, measured_by
 from bam_py.projections.results.tables import Describer, Row, measured, point_columns, risk_columns
+from bam_py.projections.scenarios.schema import ALL
 from bam_py.projections.stepping.batches import ProjectedYear
 from bam_py.projections.stepping.stepper import Step, joined
 
@@ -41,11 +46,7 @@ def pooled_year(
     """One year's rows, by table. `own` has each model's `year_rows`."""
     not_pooled = pool.mixture.not_pooled
     each, by_fleet = zip(*map(measured, pool.steppers, steps), strict=True)
-    totals = {}
-    for name in dict.fromkeys(name for one in each for name in one):
-        if name.startswith(BYCATCH) or all(name in one for one in each):
-            values = pool.joined(one.get(name, np.zeros_like(one["f"])) for one in each)
-            totals[name] = values * np.nan if name in not_pooled else values
+    totals = _joined(pool, each)
     thresholds = {
         key: np.nan
         if key in not_pooled
@@ -59,7 +60,26 @@ def pooled_year(
             row | describer.columns({"ofl": pool.limits(steps)}) for row in own[0].get("catch_limits", ())
         ],
     }
+    for division in pool.mixture.divisions:
+        parts = divisions(pool.plan.spec)[division]
+        found = _joined(
+            pool, [measured_by(division, *pair) for pair in zip(pool.steppers, steps, strict=True)]
+        )
+        tables[f"projections_by_{division}"] = [
+            names | describer.columns({name: values[at] for name, values in found.items()})
+            for at, names in enumerate(parts)
+        ]
     return {name: [{"year": steps[0].year} | row for row in rows] for name, rows in tables.items()}
+
+
+def _joined(pool: Pool, each: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    """The quantities that every model has, and any bycatch. Those that cannot be pooled are NaN."""
+    found = {}
+    for name in dict.fromkeys(name for one in each for name in one):
+        if name.startswith(BYCATCH) or all(name in one for one in each):
+            values = pool.joined(one.get(name, np.zeros_like(one["f"])) for one in each)
+            found[name] = values * np.nan if name in pool.mixture.not_pooled else values
+    return found
 
 
 def has_same_fleets(pool: Pool) -> bool:
@@ -80,8 +100,8 @@ def _fleet_rows(
         )
 
 
-def pooled_advice(pool: Pool, steps: list[Step]) -> list[Row]:
-    """By sector: the weighted mean of the base runs' catches, or the median of all the replicates'."""
+def pooled_advice(pool: Pool, steps: list[Step]) -> dict[str, list[Row]]:
+    """By table: the weighted mean of the base runs' catches, or the median of all the replicates'."""
     pairs = list(zip(pool.steppers, steps, strict=True))
     rule = steps[0].rule
     basis = basis_of(rule, pool.replicates)
@@ -98,14 +118,18 @@ def pooled_advice(pool: Pool, steps: list[Step]) -> list[Row]:
         if is_median_ofl(steps[0], float(weighted_mean(landed, weights))):
             ofl = abc
     each = [
-        {row["sector"]: row for row in advice_rows(*pair, *catches)}
+        {"advice": advice_rows(*pair, *catches)} | advice_by_place(*pair, *catches)
         for pair, *catches in zip(pairs, ofl, abc, strict=True)
     ]
-    shared = (
-        pool.plan.sectors.groups if has_same_fleets(pool) else [*each[0]][: 1 + len(pool.plan.sectors.stated)]
-    )
-    rows = [mean_row([own[sector] for own in each], weights) for sector in shared]
-    return [row | {"basis": basis, "buffer": buffer_of(row, rule)} for row in rows]
+    sectors = pool.plan.sectors.groups if has_same_fleets(pool) else (ALL, *pool.plan.sectors.stated)
+    tables = {}
+    for table in ("advice", *(f"advice_by_{division}" for division in pool.mixture.divisions)):
+        by_key = [
+            {(row["sector"], row.get(AREA), row.get(SEASON)): row for row in own[table]} for own in each
+        ]
+        rows = [mean_row([own[key] for own in by_key], weights) for key in by_key[0] if key[0] in sectors]
+        tables[table] = [row | {"basis": basis, "buffer": buffer_of(row, rule)} for row in rows]
+    return tables
 
 
 def _shares_of_the_median(pool: Pool, fished: list[list[ProjectedYear]]) -> tuple[Catches, ...]:
@@ -121,7 +145,10 @@ def _shares_of_the_median(pool: Pool, fished: list[list[ProjectedYear]]) -> tupl
             totals = np.concatenate([own[kind].sum(axis=0) for own, kind in zip(caught, kinds, strict=True)])
             for catches, kind in zip(found, kinds, strict=True):
                 catches[units][kind] *= np.median(totals) * pool.replicates / (totals.sum() or 1.0)
-    return found
+    return tuple(
+        with_places(stepper, own, REPLICATES, catches)
+        for stepper, own, catches in zip(pool.steppers, fished, found, strict=True)
+    )
 
 
 def pooled_points(pool: Pool, describer: Describer) -> Iterator[Row]:

@@ -1,6 +1,7 @@
 """The advice table: each year's OFL and ABC, on one basis, in total and by sector."""
 
 from collections import defaultdict
+from itertools import product
 from typing import get_args
 
 import numpy as np
@@ -47,10 +48,18 @@ def fleet_catches(stepper: Stepper, fished: list[ProjectedYear], basis: str) -> 
                 kind = has_role(stepper.plan.spec, role)
                 means = replicates[kind].mean(axis=1)
                 found[units][kind] = np.median(replicates[kind].sum(axis=0)) * means / (means.sum() or 1.0)
-        for division in divisions(stepper.plan.spec):
-            parts = joined(fished, lambda one: caught_by(division, one, units))  # noqa: B023
-            parts = np.nansum(parts[..., 1:], axis=-1) if basis == REPLICATES else parts[..., 0]
-            found[f"{units} by {division}"] = found[units] * parts / np.maximum(parts.sum(axis=0), NO_F)
+    return with_places(stepper, fished, basis, found)
+
+
+def with_places(
+    stepper: Stepper, fished: list[ProjectedYear], basis: str, catches: dict[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """Adds each fleet's parts of these `catches`, in any areas and seasons."""
+    found = dict(catches)
+    for units, division in product(get_args(Units), divisions(stepper.plan.spec)):
+        parts = joined(fished, lambda one: caught_by(division, one, units))  # noqa: B023
+        parts = np.nansum(parts[..., 1:], axis=-1) if basis == REPLICATES else parts[..., 0]
+        found[f"{units} by {division}"] = catches[units] * parts / np.maximum(parts.sum(axis=0), NO_F)
     return found
 
 
