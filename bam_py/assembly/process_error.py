@@ -20,14 +20,18 @@ CORRELATION_LIMITS = (-1 + 1e-6, 1 - 1e-6)
 LOG_NUMBERS = Default(math.nan, -200.0, 60.0)
 
 
-def state_cells(spec: ModelFile) -> list[tuple[str | None, int]]:
-    """The sex and age of each of a year's states. Recruits are one state, which the sexes share."""
-    return [(None, spec.ages[0]), *((sex, age) for sex in spec.groups for age in spec.all_ages[1:])]
+def state_cells(spec: ModelFile) -> list[tuple[str | None, str | None, str | None, int]]:
+    """The sex, morph, area and age of each of a year's states. Recruits are one state, which all share."""
+    older = [(one.sex, one.morph, one.area, age) for one in spec.group_labels for age in spec.all_ages[1:]]
+    return [(None, None, None, spec.ages[0]), *older]
 
 
 def state_keys(spec: ModelFile) -> list[str]:
     """The log numbers in each of `state_cells` are the parameters `key[year]`."""
-    return [f"{PROCESS_ERROR}.log_numbers.{f'{sex}.' if sex else ''}{age}" for sex, age in state_cells(spec)]
+    return [
+        ".".join([PROCESS_ERROR, "log_numbers", *filter(None, group), str(age)])
+        for *group, age in state_cells(spec)
+    ]
 
 
 def declare_process(declared: Declarations, spec: ModelFile) -> None:

@@ -9,13 +9,15 @@ from matplotlib.figure import Figure
 
 from bam_py.errors import InputError
 from bam_py.figures.common import Result, band, canvas, finish, fit_of, level
-from bam_py.fits.process_errors import BOTH
+from bam_py.fits.groups import group_axes
 from bam_py.fits.result import Fit
 from bam_py.fits.uncertainty import Z_95
 from bam_py.io.results import plotstyle
+from bam_py.spec.area_schema import GroupLabel
 from bam_py.spec.deviations import MORTALITY
 
 DEEPEST_COLOUR = 3.0  # SDs
+MOST_GROUPS = 8  # that have a panel of their own
 
 
 def has_process_deviations(fit: Fit) -> bool:
@@ -40,7 +42,8 @@ def process_deviations(result: Result) -> Figure:
         raise InputError("result", "has no errors in survival or M; see [process_error] in the model file")
     drawings: list[Callable[[Axes, Fit], None]] = []
     if "process_errors" in fit.tables:
-        drawings += [*(partial(_by_year_and_age, sex=sex) for sex in fit.model.settings.groups), _by_year]
+        groups = fit.model.settings.group_labels[:MOST_GROUPS]
+        drawings += [*(partial(_by_year_and_age, group=group) for group in groups), _by_year]
     if fit.model.settings.mortality.deviations is not None:
         drawings.append(_mortality)
     with canvas(fit, len(drawings), columns=1, height=2.5) as (figure, panels):
@@ -50,15 +53,19 @@ def process_deviations(result: Result) -> Figure:
     return figure
 
 
-def _by_year_and_age(axes: Axes, fit: Fit, sex: str | None) -> None:
+def _by_year_and_age(axes: Axes, fit: Fit, group: GroupLabel) -> None:
+    spec = fit.model.settings
     table = fit.tables["process_errors"]
-    table = table[table["sex"].isin([sex, BOTH])] if sex else table
+    for axis in group_axes(spec):
+        table = table[(table[axis] == getattr(group, axis)) | (table["age"] == spec.ages[0])]
+    places = [spec.label(axis, getattr(group, axis)) for axis in group_axes(spec, ("morph", "area"))]
     errors = table.pivot(index="age", columns="year", values="standardised")
     cells = axes.pcolormesh(
         errors.columns, errors.index, errors, cmap="RdBu", vmin=-DEEPEST_COLOUR, vmax=DEEPEST_COLOUR
     )
     axes.grid(False)
-    title = f"More {f'{sex}s' if sex else 'fish'} (blue) or fewer (red) than expected"
+    title = f"More {f'{group.sex}s' if group.sex else 'fish'} (blue) or fewer (red) than expected"
+    title = f"{', '.join(places)}\n{title}" if places else title
     finish(axes, "Year", "Age (years)", title, from_zero=False)
     axes.locator_params(axis="y", integer=True)
     # Inside the panel's own margins, so that its years line up with those below.

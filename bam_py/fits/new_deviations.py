@@ -13,7 +13,16 @@ from bam_py.model.population import survival_process
 from bam_py.spec.deviations import RECRUITMENT, centred_years, deviation_families, early_years
 
 # Gear and catchability stay as they were.
-OF_THE_STOCK = ("growth.", "mortality.", "sexes.", "spawning.", "recruitment.")
+OF_THE_STOCK = (
+    "growth.",
+    "mortality.",
+    "sexes.",
+    "spawning.",
+    "recruitment.",
+    "area.",
+    "morph.",
+    "movement.",
+)
 
 
 def with_new_recruitment(solution: Solution, random: np.random.Generator) -> Solution:

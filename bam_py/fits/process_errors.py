@@ -5,6 +5,7 @@ import pandas as pd
 
 from bam_py.assembly.layout import Layout
 from bam_py.assembly.process_error import state_cells, state_keys
+from bam_py.fits.groups import GROUP_COLUMNS, group_axes
 from bam_py.fits.solution import Solution
 from bam_py.model.population import survival_process
 from bam_py.model.prediction import predict
@@ -13,6 +14,7 @@ from bam_py.spec.deviations import RECRUITMENT
 from bam_py.spec.schema import ModelFile
 
 BOTH = "both"  # the sex of recruits, which have one error between them
+ALL = "all"  # their morph and their area
 
 
 def process_errors(solution: Solution) -> pd.DataFrame:
@@ -24,11 +26,15 @@ def process_errors(solution: Solution) -> pd.DataFrame:
     process = survival_process(solution.values, arrays)
     recruits = stock.deviations[-len(arrays.states) :]
     standardised = np.c_[recruits / stock.sigma, (stock.survival_errors - process.mean) / process.sigma]
-    cells = [(year, sex or BOTH, age) for year in spec.state_years for sex, age in state_cells(spec)]
-    table = pd.DataFrame(cells, columns=["year", "sex", "age"]).assign(
+    cells = [
+        (year, sex or BOTH, morph or ALL, area or ALL, age)
+        for year in spec.state_years
+        for sex, morph, area, age in state_cells(spec)
+    ]
+    table = pd.DataFrame(cells, columns=["year", *GROUP_COLUMNS, "age"]).assign(
         error=np.c_[recruits, stock.survival_errors].ravel(), standardised=standardised.ravel()
     )
-    return table if spec.sexes else table.drop(columns="sex")
+    return table.drop(columns=[axis for axis in GROUP_COLUMNS if axis not in group_axes(spec)])
 
 
 def with_errors(layout: Layout, values: np.ndarray, errors: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The parameters that may vary over time or differ between the sexes, by their keys in the model file."""
 
+import re
 from collections.abc import Iterator, Mapping
 
 from bam_py.spec.fields import once_for_each
@@ -11,6 +12,13 @@ def key_for_sex(key: str, sex: str) -> str:
     """ "mortality.male.m", for "mortality.m"."""
     owner, _, last = key.rpartition(".")
     return f"{owner}.{sex}.{last}"
+
+
+def stock_key(key: str) -> str:
+    """The stock's own key for a morph's: "mortality.scale", for "morph.slow.mortality.scale"."""
+    if found := re.fullmatch(r"morph\.[^.]+\.((mortality|maturity_curve).*)", key):
+        return found[1] if found[2] == "mortality" else f"spawning.{found[1]}"
+    return key
 
 
 def _tables(spec: ModelFile) -> Iterator[tuple[str, Mapping[str, Parameter | Offset | None]]]:

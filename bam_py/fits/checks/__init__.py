@@ -20,6 +20,7 @@ from bam_py.fits.checks import (
     misfit,
     missing_codes,
     odd_cells,
+    places,
     sampled_fish,
     sex_ratios,
     shared_data,
@@ -49,6 +50,7 @@ def cautions(solution: Solution, convergence: Convergence | None) -> tuple[list[
         *sex_ratios.AFTER_FITTING,
         *changing_stock.AFTER_FITTING,
         *unseen_spawners.AFTER_FITTING,
+        *places.AFTER_FITTING,
     )
     checks = [
         *((unlikely_data.tiny_cvs,) if convergence is None or not convergence.converged else ()),
@@ -72,6 +74,7 @@ def cautions(solution: Solution, convergence: Convergence | None) -> tuple[list[
         *lengths_at_age.CHECKS,
         *sampled_fish.CHECKS,
         *uninformed.CHECKS,
+        *places.CHECKS,
         *changing_stock.CHECKS,
         *(of_estimates if fitted else ()),
         *doubtful_settings.CHECKS,
@@ -81,6 +84,7 @@ def cautions(solution: Solution, convergence: Convergence | None) -> tuple[list[
         *(misfit.CHECKS if convergence else ()),
     ]
     lesser = [*doubtful_settings.NOTES, *unused_data.NOTES, *missing_codes.NOTES, *changing_stock.NOTES]
+    lesser += places.NOTES
     lesser += [*assumed_catches.NOTES, own_functions.which_are_used]
     with np.errstate(all="ignore"):
         warnings = [text for check in checks for text in check(solution)]

@@ -17,7 +17,7 @@ from bam_py.spec.parameter import SEXES, Parameter
 from bam_py.spec.references import unused_definitions
 from bam_py.spec.scales import CURVE, MISSING_CODES
 from bam_py.spec.schema import ModelFile
-from bam_py.spec.varying_parameters import flexible_parameters, key_for_sex, varying_parameters
+from bam_py.spec.varying_parameters import flexible_parameters, key_for_sex, stock_key, varying_parameters
 from bam_py.wording import listed, years_in_words
 
 FAR_OUTSIDE = 1.0  # times the range of a covariate's values
@@ -131,7 +131,7 @@ def m_that_is_taken_to_last(solution: Solution) -> Iterator[str]:
     keys = [
         f"`{key}`"
         for key, stated in varying_parameters(spec).items()
-        if key.startswith("mortality.")
+        if stock_key(key).startswith("mortality.")
         and (stated.periods or (stated.deviations and stated.deviations.random_walk))
     ]
     if not keys:
@@ -155,7 +155,7 @@ def m_deviations_that_end(solution: Solution) -> Iterator[str]:
     dropped = [
         f"`{family.key}`"
         for family in deviation_families(layout.spec)
-        if (family.varies or "").startswith("mortality.")
+        if stock_key(family.varies or "").startswith("mortality.")
         and not family.accumulates
         and (slot := layout.parameters.slots.get(f"{family.key}[{layout.spec.years[1]}]")) is not None
         and (carried is None or slot not in carried)
@@ -171,7 +171,7 @@ def passing_life_history(solution: Solution) -> Iterator[str]:
     """The years behind the reference points keep their deviations in growth, maturity and sex for ever."""
     layout = solution.layout
     table = layout.parameters
-    keys = [key for key in passing_changes(layout.spec) if key.startswith(_OF_LIFE_HISTORY)]
+    keys = [key for key in passing_changes(layout.spec) if stock_key(key).startswith(_OF_LIFE_HISTORY)]
     if not keys:
         return
     slopes = tuple(f"{key}." for key in keys if key.endswith(".covariates"))
@@ -201,13 +201,13 @@ def selectivity_of_other_sizes(solution: Solution) -> Iterator[str]:
     years = np.array(spec.all_years)
     first, last = spec.reference_points.selectivity_years or (years[-1], years[-1])
     lengths = solution.prediction.life.lengths[
-        [layout.sizes.length_rows(spec.growth_of(fleet), years) for fleet in spec.fleet.values()]
+        [layout.sizes.lengths_seen(fleet, years) for fleet in spec.fleet.values()]
     ]
     selected = lengths[:, (years >= first) & (years <= last)].mean(axis=1)
     state = solution.state
-    killed = state.every_f * state.structure.per_recruit(
-        state.m + state.current_f * state.fleet_f.sum(axis=0)
-    )
+    killed = state.every_f * state.rates(
+        state.current_f * state.seasons.of_fleets(state.fleet_f)
+    ).per_recruit(state.structure)
     for purpose in ("reference_points", "projections"):
         living = mean_of_years(spec, purpose) @ lengths
         if (gap := (killed * np.abs(living / selected - 1)).sum() / killed.sum()) > OTHER_LENGTH:
@@ -228,8 +228,8 @@ def deviations_that_stop(solution: Solution) -> Iterator[str]:
         f"`{family.key}`"
         for family in deviation_families(spec)
         if (
-            family.key.startswith(_OF_LIFE_HISTORY)
-            or (family.key.startswith("mortality.") and family.accumulates)
+            stock_key(family.key).startswith(_OF_LIFE_HISTORY)
+            or (stock_key(family.key).startswith("mortality.") and family.accumulates)
         )
         and family.labels[-1] == spec.years[1]
     ]

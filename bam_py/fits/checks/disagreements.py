@@ -6,7 +6,7 @@ import numpy as np
 
 from bam_py.assembly.sizes import by_cell
 from bam_py.fits.checks.rows import compositions
-from bam_py.fits.checks.stock_values import mean_lengths, moving_parameters, values_of, who_and_when
+from bam_py.fits.checks.stock_values import moving_parameters, usual_lengths, values_of, who_and_when
 from bam_py.fits.checks.weighed_fish import fish_of
 from bam_py.fits.solution import Solution
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT, TONNES_PER_UNIT
@@ -124,7 +124,7 @@ def initial_catch_in_another_unit(solution: Solution) -> Iterator[str]:
 def lengths_in_two_units(solution: Solution) -> Iterator[str]:
     layout = solution.layout
     spec = layout.spec
-    oldest = {name: mean_lengths(solution, name)[0, 0, -1] for name in spec.growth}
+    oldest = {name: usual_lengths(solution, name)[-1] for name in spec.growth}
     said = " ".join(weights_in_two_units(solution))
     for name, length in oldest.items():
         ratio = length / oldest.get(POPULATION, length)

@@ -16,7 +16,7 @@ from bam_py.management.reference_points import minimum_stock_size
 from bam_py.management.status import ratio
 from bam_py.model.year import Rates, year_per_recruit
 from bam_py.spec.fields import POPULATION
-from bam_py.spec.schema import MATURITY_CURVE
+from bam_py.spec.varying_parameters import stock_key
 from bam_py.wording import listed
 
 NOTABLE_BIAS = 1.02
@@ -134,13 +134,15 @@ def m_unlike_growth(solution: Solution) -> Iterator[str]:
     name = spec.growth_source(POPULATION) if POPULATION in spec.growth else None
     if name is None or spec.growth[name].k is None or spec.growth[name].form != "von_bertalanffy":
         return
-    key = f"growth.{name}.k"
+    keys = [f"growth.{spec.morph_growth(POPULATION, group.morph)}.k" for group in spec.group_labels]
     said = " ".join([*numbers_out_of_range(solution), *odd_cells(solution)])
-    if "`mortality." in said or f"`{key}" in said:
+    if "mortality." in said or any(f"`{key}" in said for key in keys):
         return
     oldest_m = solution.state.structure.by_group(solution.state.m)[:, -1]
-    ratios = oldest_m / values_of(solution, key)[-1]
+    k = {key: values_of(solution, key)[-1] for key in set(keys)}
+    ratios = oldest_m / [k[key][group] for group, key in enumerate(keys)]
     if (odd := (ratios <= M_OVER_K[0]) | (ratios >= M_OVER_K[1])).any():
+        key = keys[odd.argmax()]
         yield (
             f"M at the oldest age{who_and_when(solution, odd[None])}, {oldest_m[odd][0]:.3g}, is "
             f"{ratios[odd][0]:.2g} times `{key}`, where most fish have 0.3 to 4. Check both for a misplaced "
@@ -149,16 +151,29 @@ def m_unlike_growth(solution: Solution) -> Iterator[str]:
 
 
 def unlikely_maturity(solution: Solution) -> Iterator[str]:
+    spec = solution.layout.spec
+    own = {name for name, morph in spec.morph.items() if morph.maturity or morph.maturity_curve}
+    females: dict[str | None, list[int]] = {}
+    for at, group in enumerate(spec.group_labels):
+        if group.sex != "male":
+            females.setdefault(group.morph if group.morph in own else None, []).append(at)
+    for morph, groups in females.items():
+        yield from _unlikely_maturity(solution, morph, groups)
+
+
+def _unlikely_maturity(solution: Solution, morph: str | None, groups: list[int]) -> Iterator[str]:
     layout = solution.layout
-    stated = layout.spec.spawning
+    owner = f"morph.{morph}" if morph else "spawning"
+    stated = layout.spec.morph[morph] if morph else layout.spec.spawning
     if stated.maturity_curve is None:
-        key = "spawning.maturity" if stated.maturity else "spawning.maturity_file"
+        key = f"{owner}.maturity" if stated.maturity else "spawning.maturity_file"
         maturity = layout.assessment.data.tables.get(key, np.atleast_2d(stated.maturity or 1.0))
-    elif f"`{MATURITY_CURVE}." in " ".join(numbers_out_of_range(solution)):
+    elif f"`{owner}.maturity_curve." in " ".join(numbers_out_of_range(solution)):
         return
     else:
-        key = MATURITY_CURVE
-        maturity = layout.inputs.structure.by_group(solution.prediction.life.maturity)[:, 0]
+        key = f"{owner}.maturity_curve"
+        by_group = layout.inputs.structure.by_group(solution.prediction.life.maturity)[:, groups]
+        maturity = by_group[:, by_group.max(axis=(0, 2)).argmin()]
     if maturity.max() < LEAST_MATURE:
         yield f"In `{key}`, at most {maturity.max():.1%} of any age is mature. Full maturity is 1."
     elif (falls := maturity[:, -1] < 0.5 * maturity.max(axis=1)).any():
@@ -241,7 +256,7 @@ def output_unlike_the_years(solution: Solution) -> Iterator[str]:
 def recent_m_unlike_the_reference(solution: Solution) -> Iterator[str]:
     layout = solution.layout
     prediction = solution.prediction
-    keys = [key for key in passing_changes(layout.spec) if key.startswith("mortality.")]
+    keys = [key for key in passing_changes(layout.spec) if stock_key(key).startswith("mortality.")]
     if not keys:
         return
     by_cell = layout.inputs.averaging.recent @ (prediction.stock.m / prediction.life.m)

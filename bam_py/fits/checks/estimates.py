@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from bam_py.estimation.convergence import Convergence
 from bam_py.fits.solution import Solution
+from bam_py.spec.varying_parameters import stock_key
 from bam_py.wording import listed
 
 _LEVEL_OF_M = re.compile(r"mortality(\.(fe)?male)?\.(m|scale)(\.\d+)?")
@@ -32,7 +33,7 @@ def _m_rests_on_the_constraint(solution: Solution) -> bool:
     table = solution.layout.parameters
     estimated = (name for name, free in zip(table.names, table.estimated, strict=True) if free)
     constrained = spec.recruitment.sum_to_zero and bool(spec.deviation_years)
-    return constrained and any(map(_LEVEL_OF_M.fullmatch, estimated))
+    return constrained and any(_LEVEL_OF_M.fullmatch(stock_key(name)) for name in estimated)
 
 
 def notes(solution: Solution, convergence: Convergence) -> Iterator[str]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from bam_py.assembly.sizes import growth_curves
 from bam_py.fits import series_curves
+from bam_py.fits.groups import within_reach
 from bam_py.fits.solution import Solution
 from bam_py.management.history import removals
 from bam_py.spec.fields import POPULATION, by_year
@@ -179,11 +180,13 @@ def spawners_behind_a_dome(solution: Solution) -> Iterator[str]:
     seen, flat_topped = np.zeros((2, *ssb.shape))
     every: list[Fleet | Index] = [*spec.fleet.values(), *spec.index.values()]
     for series in every:
+        reach = by_group(within_reach(spec, series))[..., None]
         if series.units == "spawners":
-            return
-        if series.units not in UNSELECTIVE:
+            seen = np.maximum(seen, reach)
+            flat_topped = np.maximum(flat_topped, reach)
+        elif series.units not in UNSELECTIVE:
             periods = spec.selectivity_of(series)
-            by_age = by_group(series_curves.by_age(solution, periods)[-1])[..., None]
+            by_age = reach * by_group(series_curves.by_age(solution, periods)[-1])[..., None]
             by_length = series_curves.by_length(solution, periods)
             assert by_length is not None
             seen = np.maximum(seen, by_age * by_length[-1, :, None])

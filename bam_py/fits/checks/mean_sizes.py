@@ -54,6 +54,7 @@ def _from_lengths(solution: Solution, index: Index, years: np.ndarray) -> np.nda
     for sample in map(unsexed, compositions(solution)):
         stated = sample.stated
         same = spec.selectivity_of(stated) == spec.selectivity_of(index) and stated.sex == index.sex
+        same = same and all(of(stated) == of(index) for of in (spec.areas_of, spec.seasons_of))
         if not (stated.kind == "length" and same and spec.fish_of(stated) == spec.fish_of(index)):
             continue
         if index.units == "mean_length":

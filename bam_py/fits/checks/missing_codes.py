@@ -141,6 +141,8 @@ def lone_zero_catches(solution: Solution) -> Iterator[str]:
         usual = rows.values > USUAL_CATCH * rows.values.mean()
         lone = np.zeros(len(usual), dtype=bool)
         lone[1:-1] = (rows.values[1:-1] == 0) & usual[:-2] & usual[2:]
+        # A fleet's seasons open and close from year to year.
+        lone &= spec.fleet[name].part_of is None
         if (lone := lone & (rows.years <= spec.years[1] - spec.reference_points.recent_years)).any():
             yield (
                 f"fleet.{name} ({in_years(rows.years[lone])}) has a catch of 0 between ordinary years, and "

@@ -3,6 +3,7 @@
 Reference points rest on one row of each table by default, so one such cell can reverse status.
 """
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from bam_py.fits.checks.weighed_fish import fish_weighed_by
 from bam_py.fits.solution import Solution
 from bam_py.spec.parameter import SEXES
 from bam_py.spec.scales import MISSING_CODES
-from bam_py.spec.schema import MATURITY_CURVE, curve_key
+from bam_py.spec.schema import curve_key, is_maturity
 from bam_py.spec.yearly_tables import stated_tables
 from bam_py.wording import listed
 
@@ -77,9 +78,14 @@ def _by_age(solution: Solution) -> Iterator[ByAge]:
     ]
     for sex in SEXES:
         lists.append((f"mortality.{sex}.at_age", "m", getattr(getattr(spec.mortality, sex), "at_age", None)))
+    for name, morph in spec.morph.items():
+        lists += [
+            (f"morph.{name}.{key}", "maturity", getattr(morph, key)) for key in ("maturity", "male_maturity")
+        ]
+        lists.append((f"morph.{name}.mortality.at_age", "m", morph.mortality and morph.mortality.at_age))
     for name, curve in spec.curves.items():
         if len(curve.values or ()) > 1 and not (curve.at_age or curve.logit_at_age):
-            quantity = "maturity" if name == MATURITY_CURVE else "selectivity"
+            quantity = "maturity" if is_maturity(name) else "selectivity"
             yield ByAge(
                 f"{curve_key(name)}.values", quantity, np.array([curve.values]), "", curve.knots or ()
             )
@@ -113,7 +119,7 @@ def _worst_cell(solution: Solution, table: ByAge) -> str | None:
     first, last = spec.years_used("reference_points")
     decisive = (years >= first) & (years <= last) & by_year
     expected = _expected(table, decisive | (years > years[-1] - NEW_YEARS))
-    if table.key.startswith("spawning.maturity"):
+    if re.match(r"(spawning|morph\.[^.]+)\.maturity", table.key):
         expected[values[:, -1] < 0.5 * values.max(axis=1)] = np.nan  # `unlikely_maturity` says so
     effect = np.nan_to_num(np.abs(values - expected))
     if table.quantity in SIZES and effect.any():

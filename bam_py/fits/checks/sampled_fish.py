@@ -74,6 +74,12 @@ def _source(spec: ModelFile, stated: AnySeries) -> object:
     return getattr(stated, "index", None) or stated.selectivity
 
 
+def meet(spec: ModelFile, one: AnySeries, other: AnySeries) -> bool:
+    """Whether they share an area and a season."""
+    pairs = [(of(one), of(other)) for of in (spec.areas_of, spec.seasons_of)]
+    return all(not (own and theirs) or set(own) & set(theirs) for own, theirs in pairs)
+
+
 def fish_used_twice(solution: Solution) -> Iterator[str]:
     spec = solution.layout.spec
     if not any(one.kind in ("age_at_length", "sex") for one in spec.composition.values()):
@@ -83,6 +89,7 @@ def fish_used_twice(solution: Solution) -> Iterator[str]:
         of_sex = one.shows_sex_ratio and other.shows_sex_ratio and "sex" in (one.kind, other.kind)
         of_age = {one.kind, other.kind} in _OVERLAPS and {one.sex, other.sex} != set(SEXES)
         same = _source(spec, one.stated) == _source(spec, other.stated)
+        same = same and meet(spec, one.stated, other.stated)
         if (of_age or of_sex) and same and (years := one.years & other.years):
             yield (
                 f"{one.key} and {other.key} both have fish from one source in {years_in_words(years)}. If "

@@ -1,4 +1,4 @@
-"""The fish's sizes and the parameters' values, in each year and for each sex."""
+"""The fish's sizes and the parameters' values, in each year and for each group."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from bam_py.spec.fields import POPULATION
 from bam_py.spec.parameter import Offset
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.varying_parameters import flexible_parameters, varying_parameters
-from bam_py.wording import years_in_words
+from bam_py.wording import listed, years_in_words
 
 
 def mean_lengths(solution: Solution, growth: str = POPULATION) -> np.ndarray:
@@ -17,6 +17,15 @@ def mean_lengths(solution: Solution, growth: str = POPULATION) -> np.ndarray:
     layout = solution.layout
     rows = layout.sizes.length_rows(growth, np.array(layout.spec.all_years))
     return layout.inputs.structure.by_group(solution.prediction.life.lengths[rows])
+
+
+def usual_lengths(solution: Solution, growth: str = POPULATION) -> np.ndarray:
+    """[age], in the first year, of the first group that grows by this curve and not by its morph's own."""
+    spec = solution.layout.spec
+    follows = [
+        spec.morph_growth(growth, one.morph) == spec.growth_source(growth) for one in spec.group_labels
+    ]
+    return mean_lengths(solution, growth)[0, np.argmax(follows)]
 
 
 def values_of(solution: Solution, key: str) -> np.ndarray:
@@ -56,7 +65,10 @@ def passing_changes(spec: ModelFile) -> list[str]:
 def who_and_when(solution: Solution, where: np.ndarray) -> str:
     """Such as " for males in 2005-2020", from [year, group]. Nothing if it is all of them, always."""
     spec = solution.layout.spec
-    sexes = where.any(axis=0)
+    groups = [group for group, odd in zip(spec.group_labels, where.any(axis=0), strict=True) if odd]
+    sexes = {group.sex for group in groups}
+    morphs = dict.fromkeys(group.morph for group in groups)
     years = where.any(axis=1)
-    who = "" if sexes.all() else f" for {spec.groups[sexes.argmax()]}s"
+    who = "" if len(sexes) == len(spec.each_sex) else f" for {groups[0].sex}s"
+    who += "" if len(morphs) >= len(spec.morph) else f" in morph {listed(morphs)}"
     return who + ("" if years.all() else f" in {years_in_words(np.array(spec.all_years)[years])}")

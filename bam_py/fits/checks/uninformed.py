@@ -13,16 +13,16 @@ from bam_py.spec.fields import POPULATION
 from bam_py.spec.parameter import Offset
 from bam_py.spec.scales import CURVE
 from bam_py.spec.schema import MATURITY_CURVE, ModelFile
-from bam_py.spec.varying_parameters import varying_parameters
+from bam_py.spec.varying_parameters import stock_key, varying_parameters
 from bam_py.wording import listed, years_in_words
 
 _OF_LENGTH_AT_AGE = {"age_at_length", "mean_length_at_age"}
-_OF_SIZE = {"length", "mean_length", "mean_weight", *_OF_LENGTH_AT_AGE}
-_OF_SHAPE = {"age", "sex", *_OF_SIZE}  # what shows a curve
+OF_SIZE = {"length", "mean_length", "mean_weight", *_OF_LENGTH_AT_AGE}
+_OF_SHAPE = {"age", "sex", *OF_SIZE}  # what shows a curve
 _OF_ONE_SEX = re.compile(r"(mortality|growth\.[^.]+|selectivity\.[^.]+|fleet\.[^.]+\.[^.]+)\.(fe)?male\..*")
 
 
-def _free(solution: Solution) -> list[str]:
+def free_keys(solution: Solution) -> list[str]:
     """Those without a prior, that belong to no series of deviations, and that no other key shares."""
     table = solution.layout.parameters
     varying = varying_parameters(solution.layout.spec)
@@ -42,26 +42,26 @@ def _free(solution: Solution) -> list[str]:
     ]
 
 
-def _subject(keys: list[str]) -> str:
+def subject(keys: list[str]) -> str:
     return f"{listed(f'`{key}`' for key in keys)} {'is' if len(keys) == 1 else 'are'} estimated"
 
 
-def _remedy(keys: list[str]) -> str:
+def remedy(keys: list[str]) -> str:
     return "Fix it, or give it a prior." if len(keys) == 1 else "Fix them, or give them priors."
 
 
 def growth_without_ages(solution: Solution) -> Iterator[str]:
     spec = solution.layout.spec
-    if not (free := [key for key in _free(solution) if key.startswith("growth.")]):
+    if not (free := [key for key in free_keys(solution) if key.startswith("growth.")]):
         return
     kinds = {one.kind for one in fitted_series(solution)}
-    if kinds & _OF_LENGTH_AT_AGE or ("age" in kinds and kinds & _OF_SIZE):
+    if kinds & _OF_LENGTH_AT_AGE or ("age" in kinds and kinds & OF_SIZE):
         return
     for name, growth in spec.growth.items():
         keys = [key for key in free if key.split(".")[:2] == ["growth", name]]
         keys = [key for key in keys if set(key.split(".")[2:]) & growth.mean_parameters.keys()]
         # Lengths alone show how large the fish get, but not how long that takes.
-        if kinds & _OF_SIZE and not any({"k", "rate"} & set(key.split(".")[2:]) for key in keys):
+        if kinds & OF_SIZE and not any({"k", "rate"} & set(key.split(".")[2:]) for key in keys):
             continue
         if keys:
             moves_m = (
@@ -70,43 +70,47 @@ def growth_without_ages(solution: Solution) -> Iterator[str]:
                 and is_sized_in_model(spec)
             )
             yield (
-                f"{_subject(keys)}, but no {'ages' if kinds & _OF_SIZE else 'lengths'} are fitted, so the "
+                f"{subject(keys)}, but no {'ages' if kinds & OF_SIZE else 'lengths'} are fitted, so the "
                 "data cannot tell growth from mortality and "
-                f"selectivity.{' M follows that growth too.' * moves_m} {_remedy(keys)}"
+                f"selectivity.{' M follows that growth too.' * moves_m} {remedy(keys)}"
             )
 
 
 def sexes_without_data(solution: Solution) -> Iterator[str]:
     if solution.layout.spec.sexes is None or any(one.is_by_sex for one in fitted_series(solution)):
         return
-    if keys := [key for key in _free(solution) if key.startswith("sexes.") or _OF_ONE_SEX.fullmatch(key)]:
-        yield f"{_subject(keys)}, but no fitted data are by sex. {_remedy(keys)}"
+    if keys := [
+        key
+        for key in free_keys(solution)
+        if key.startswith("sexes.") or _OF_ONE_SEX.fullmatch(stock_key(key))
+    ]:
+        yield f"{subject(keys)}, but no fitted data are by sex. {remedy(keys)}"
 
 
 def maturity_without_data(solution: Solution) -> Iterator[str]:
-    if keys := [key for key in _free(solution) if key.startswith(f"{MATURITY_CURVE}.")]:
+    if keys := [key for key in free_keys(solution) if stock_key(key).startswith(f"{MATURITY_CURVE}.")]:
         yield (
-            f"{_subject(keys)}, but the model has no data on maturity, which sets SSB. `bam-py life-history "
-            f"maturity` estimates it from fish. {_remedy(keys)}"
+            f"{subject(keys)}, but the model has no data on maturity, which sets SSB. `bam-py life-history "
+            f"maturity` estimates it from fish. {remedy(keys)}"
         )
 
 
 def releases_without_data(solution: Solution) -> Iterator[str]:
     spec = solution.layout.spec
-    free = _free(solution)
+    free = free_keys(solution)
     counted = {one.key for one in fitted_series(solution)}
     for name, fleet in spec.fleet.items():
         if keys := [key for key in free if key.startswith(f"fleet.{name}.release_mortality_curve.")]:
             yield (
-                f"{_subject(keys)}, but the data count the fish that are released, and not those that then "
-                f"die. Tagging or cage studies show that. {_remedy(keys)}"
+                f"{subject(keys)}, but the data count the fish that are released, and not those that then "
+                f"die. Tagging or cage studies show that. {remedy(keys)}"
             )
         level = re.compile(rf"fleet\.{re.escape(fleet.f_of or '')}\.retention\.highest(\..*)?")
         keys = [key for key in free if level.fullmatch(key)]
         if keys and f"fleet.{name}" not in counted:
             yield (
-                f"{_subject(keys)}, but no discards of {name} are fitted, and landings cannot show how many "
-                f"legal fish are released. {_remedy(keys)}"
+                f"{subject(keys)}, but no discards of {name} are fitted, and landings cannot show how many "
+                f"legal fish are released. {remedy(keys)}"
             )
 
 
@@ -115,7 +119,7 @@ def periods_without_data(solution: Solution) -> Iterator[str]:
     varying = {key: stated.periods for key, stated in varying_parameters(spec).items() if stated.periods}
     if not varying:
         return
-    free = _free(solution)
+    free = free_keys(solution)
     data = fitted_series(solution)
     said = " ".join([*growth_without_ages(solution), *sexes_without_data(solution)])
     for key, periods in varying.items():
@@ -132,14 +136,14 @@ def periods_without_data(solution: Solution) -> Iterator[str]:
             is_base = first == starts[0] and any(isinstance(one, Offset) for one in periods.values())
             if name in free and not (is_base or years & informed or f"`{name}`" in said):
                 yield (
-                    f"{_subject([name])}, but no fitted data show it in {years_in_words(years)}. Join that "
+                    f"{subject([name])}, but no fitted data show it in {years_in_words(years)}. Join that "
                     "period to another, fix it, or give it a prior."
                 )
 
 
 def _informed_years(spec: ModelFile, key: str, data: list[FittedSeries]) -> set[int] | None:
     """Those in which some data depend closely on this parameter. None where that is not judged."""
-    section, name = key.split(".")[:2]
+    section, name = stock_key(key).split(".")[:2]
     if section == "index":
         return {year for one in data if one.key == f"index.{name}" for year in one.years}
     if section == "spawning":
@@ -147,7 +151,7 @@ def _informed_years(spec: ModelFile, key: str, data: list[FittedSeries]) -> set[
     if curve := CURVE.fullmatch(key):
         return _years_of_curve(spec, curve[1].removeprefix("selectivity."), data)
     if section == "growth":
-        data = [one for one in data if one.kind in _OF_SIZE]
+        data = [one for one in data if one.kind in OF_SIZE]
     elif section == "sexes":
         data = [one for one in data if one.is_by_sex]
     # The fish carry what happened to them into later samples.

@@ -1,5 +1,6 @@
 """Observations that the model cannot predict at any values, or that look like a wrong unit or layout."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import combinations
 
@@ -152,7 +153,24 @@ def leaps(solution: Solution) -> Iterator[str]:
                 if rows.sum() >= FEWEST_YEARS_FOR_A_LEAP:
                     # A fishery that reopens may return to what it took under older rules.
                     record = values[years < years[rows][0]].max(initial=0.0)
+                    if is_fishing and stated.part_of:
+                        record = max(record, _record_of_whole(solution, section, stated.part_of))
                     yield from _leap(key, years[rows], values[rows], is_fishing, layout.spec.years[1], record)
+
+
+def _record_of_whole(solution: Solution, section: str, whole: str) -> float:
+    """Before the new years, in any of its seasons. A fishery may move from one to another."""
+    spec = solution.layout.spec
+    return max(
+        one.observed[one.years <= spec.years[1] - NEW_YEARS].max(initial=0.0)
+        for one in series(solution, section)
+        if _whole_of(spec, one.key) == whole
+    )
+
+
+def _whole_of(spec: ModelFile, key: str) -> str:
+    section, _, name = key.partition(".")
+    return getattr(spec, section)[name].part_of or name
 
 
 def _new_rules(spec: ModelFile, stated: Fleet | Index) -> list[int]:
@@ -215,14 +233,17 @@ def one_fleet_dwarfs_the_rest(solution: Solution) -> Iterator[str]:
     layout = solution.layout
     caught = removals(layout.inputs, solution.prediction).numbers.sum(axis=2)
     # Scaled to the observations, since at starting values the predictions may be far from them.
-    totals = {}
+    totals: dict[str, float] = defaultdict(float)
     for row, name in enumerate(layout.spec.fleet):
         placed = layout.catch_and_indices[f"fleet.{name}"]
         if placed.fitted.any() and placed.counts != "odds":
             times = placed.observed / solution.prediction.catch_and_indices[placed.rows]
-            totals[name] = np.nan_to_num(caught[row] * times, posinf=0)[placed.fitted].mean()
+            totals[_whole_of(layout.spec, f"fleet.{name}")] += np.nan_to_num(caught[row] * times, posinf=0)[
+                placed.fitted
+            ].mean()
     # Trawlers may take the youngest fish in any numbers.
-    directed = [name for name in totals if not layout.spec.fleet[name].bycatch]
+    bycatch = {fleet.part_of or name for name, fleet in layout.spec.fleet.items() if fleet.bycatch}
+    directed = [name for name in totals if name not in bycatch]
     if not directed:
         return
     largest = max(directed, key=lambda name: totals[name])
@@ -249,7 +270,10 @@ def tiny_cvs(solution: Solution) -> Iterator[str]:
 def repeated_series(solution: Solution) -> Iterator[str]:
     for section in ("fleet", "index"):
         for one, other in combinations(series(solution, section), 2):
-            if len(set(one.observed)) > 2 and np.array_equal(one.observed, other.observed):
+            # A year's catch may well be shared equally among its seasons.
+            wholes = {_whole_of(solution.layout.spec, each.key) for each in (one, other)}
+            is_shared = section == "fleet" and len(wholes) == 1
+            if len(set(one.observed)) > 2 and np.array_equal(one.observed, other.observed) and not is_shared:
                 yield f"{one.key} and {other.key} have the same values in every year, so they count twice."
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bam_py.fits.checks.sampled_fish import FittedSeries, fitted_series
+from bam_py.fits.groups import within_reach
 from bam_py.fits.series_curves import selected
 from bam_py.fits.solution import Solution
 from bam_py.wording import listed
@@ -26,8 +27,8 @@ def _seen_by(solution: Solution, series: FittedSeries, years: list[int]) -> np.n
     return np.nan_to_num(curves / curves.max(axis=-1, keepdims=True)).max(axis=0)
 
 
-def _seen_by_each(solution: Solution) -> dict[str, np.ndarray]:
-    """Of the indices and samples with recent rows. A total catch says nothing of the fish that are left."""
+def recent_observers(solution: Solution) -> list[tuple[FittedSeries, list[int]]]:
+    """The indices and samples, with their recent years. A total catch says nothing of the fish left."""
     data = [
         one
         for one in fitted_series(solution)
@@ -35,18 +36,24 @@ def _seen_by_each(solution: Solution) -> dict[str, np.ndarray]:
     ]
     last = min(max((max(one.years) for one in data), default=0), solution.layout.spec.years[1])
     recent = {one.key: [year for year in one.years if last - LAST_YEARS < year <= last] for one in data}
-    return {one.key: _seen_by(solution, one, recent[one.key]) for one in data if recent[one.key]}
+    return [(one, recent[one.key]) for one in data if recent[one.key]]
 
 
 def spawners_that_no_data_see(solution: Solution) -> Iterator[str]:
     """Each age counts by the share that the best series misses. Young fish that it sees later do not."""
     spec = solution.layout.spec
-    each = _seen_by_each(solution)
+    observers = recent_observers(solution)
+    reach = {
+        one.key: solution.state.structure.by_group(within_reach(spec, one.stated)) for one, _ in observers
+    }
+    each = {one.key: _seen_by(solution, one, years) * reach[one.key] for one, years in observers}
     if not any(seen.any() for seen in each.values()):
         return
     now_or_later = np.maximum.accumulate(np.max(list(each.values()), axis=0)[:, ::-1], axis=1)[:, ::-1]
+    # An area without any data has a warning of its own.
+    now_or_later = np.maximum(now_or_later, 1 - np.max(list(reach.values()), axis=0))
     years = solution.prediction.stock.years
-    spawned = (years.numbers * years.rates.spawned)[-LAST_YEARS:]
+    spawned = (years.numbers_at(spec.spawning_time) * years.rates.spawning_output)[-LAST_YEARS:]
     shares = solution.state.structure.by_group(spawned / spawned.sum(axis=1, keepdims=True))
     unseen = np.nan_to_num(shares * (1 - now_or_later))
     worst = unseen.sum(axis=(1, 2)).argmax()

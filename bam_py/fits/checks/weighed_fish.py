@@ -3,6 +3,7 @@
 import numpy as np
 
 from bam_py.assembly.sizes import by_cell
+from bam_py.fits.groups import numbers_met
 from bam_py.fits.series_curves import selected
 from bam_py.fits.solution import Solution
 from bam_py.spec.fields import POPULATION
@@ -33,9 +34,8 @@ def fish_of(solution: Solution, user: str) -> np.ndarray:
     section, _, name = user.partition(".")
     if section == "fleet":
         row = list(spec.fleet).index(name)
-        fish = (
-            numbers * solution.prediction.fleet_selectivity[row] * layout.inputs.fishing.fished[row, :, None]
-        )
+        curves = solution.prediction.fleet_selectivity[row] * layout.inputs.fishing.fished[row, :, None]
+        fish = numbers_met(solution, spec.fleet[name]) * curves
     elif name:
         stated = getattr(spec, section)[name]
         years = np.array(spec.all_years)
@@ -44,7 +44,8 @@ def fish_of(solution: Solution, user: str) -> np.ndarray:
         counted = by_cell(spec, np.array([first <= age <= last for age in spec.all_ages]))
         data = layout.assessment.data
         sampled = data.indices[name] if section == "index" else data.compositions[name]
-        fish = numbers * curves * counted * np.isin(years, list(observed_years(sampled)))[:, None]
+        fish = numbers_met(solution, stated) * curves * counted
+        fish = fish * np.isin(years, list(observed_years(sampled)))[:, None]
     else:
         # Reference points count the old fish that an unfished stock would have, however few are left.
         fish = solution.state.structure.per_recruit(solution.state.m) * np.ones_like(numbers)

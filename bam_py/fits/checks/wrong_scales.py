@@ -7,8 +7,9 @@ import numpy as np
 
 from bam_py.assembly.length_grid import weight_coefficients
 from bam_py.assembly.sizes import growth_curves
+from bam_py.fits.by_cell import female_cells
 from bam_py.fits.checks.rows import numbers_listed, series
-from bam_py.fits.checks.stock_values import mean_lengths, moving_parameters, values_of, who_and_when
+from bam_py.fits.checks.stock_values import moving_parameters, usual_lengths, values_of, who_and_when
 from bam_py.fits.checks.unlikely_data import lengths_unlike_growth
 from bam_py.fits.solution import Solution
 from bam_py.formulas.growth import weight_at_length
@@ -71,7 +72,7 @@ def _for_stock(solution: Solution, scale: Scale) -> Scale:
         return scale
     if not spec.growth:
         return Scale(scale.meaning)
-    lengths = mean_lengths(solution, growth_curves(spec)[0])[0, 0]
+    lengths = usual_lengths(solution, growth_curves(spec)[0])
     return scale.for_fish(lengths[0], lengths[-1])
 
 
@@ -188,7 +189,7 @@ def _is_shellfish(solution: Solution) -> bool:
     name = spec.growth_source(POPULATION)
     if spec.growth[name].k is None:
         return False
-    length = mean_lengths(solution)[0, 0, -1]
+    length = usual_lengths(solution)[-1]
     tonnes = weight_at_length(length, *coefficients)[0, 0]
     density = tonnes / TONNES_PER_UNIT["g"] / (length / MM_IN["cm"]) ** 3
     is_shell = length < LONGEST_SHELL and SHELL_DENSITIES[0] < density < SHELL_DENSITIES[1]
@@ -202,7 +203,7 @@ def unlikely_growth(solution: Solution) -> Iterator[str]:
         return
     for name, growth in spec.growth.items():
         key = f"growth.{name}"
-        lengths = mean_lengths(solution, name)[0, 0]
+        lengths = usual_lengths(solution, name)
         if growth.length_file is not None:
             if lengths.max() < SHORTEST_LONG_LIVED and solution.state.m[-1] < LONG_LIVED_M:
                 yield (
@@ -252,7 +253,7 @@ def m_unlike_the_other_sexes(solution: Solution) -> Iterator[str]:
     females, males = state.m.reshape(2, -1).mean(axis=-1)
     if 1 / OTHER_SEXES_M <= males / females <= OTHER_SEXES_M:
         return
-    if "`mortality." not in " ".join([*numbers_out_of_range(solution), *moved_out_of_range(solution)]):
+    if "mortality." not in " ".join([*numbers_out_of_range(solution), *moved_out_of_range(solution)]):
         yield (
             f"M averages {males:.3g} a year in males, but {females:.3g} in females. In [mortality], `plus` "
             "adds to the other sex's value, and `times = 1.1` is 10% more."
@@ -271,15 +272,20 @@ def unlikely_weights(solution: Solution) -> Iterator[str]:
         )
         densities = weights / (lengths / MM_IN["cm"]) ** 3
         lightest, heaviest = SHELL_DENSITIES if _is_shellfish(solution) else DENSITIES
-        for sex, length, weight, density in zip(spec.groups, lengths, weights, densities, strict=True):
-            key = f"weight.{sex}" if sex and getattr(spec.weight, sex) else "weight"
+        for group, length, weight, density in zip(
+            spec.group_labels, lengths, weights, densities, strict=True
+        ):
+            own = spec.morph[group.morph].weight if group.morph else None
+            key = f"morph.{group.morph}.weight" if own else "weight"
+            key += f".{group.sex}" if group.sex and getattr(own or spec.weight, group.sex) else ""
+            others = "the other fish" if spec.morph else "the other sex"
             unlike = (
                 key != "weight" and max(density / densities.min(), densities.max() / density) > OTHER_BUILD
             )
             if (unlike or not lightest < density < heaviest) and f"`{key}.b`" not in said:
                 yield (
                     f"By `{key}.a` and `{key}.b`, a fish of {length:.0f} mm weighs {weight:.3g} g"
-                    f"{', which is far from the other sex at that length' if unlike else ''}. Unless it has "
+                    f"{f', which is far from {others} at that length' if unlike else ''}. Unless it has "
                     "so odd a shape, check that they are for lengths in mm and weights in "
                     f"{spec.weight.unit}."
                 )
@@ -302,7 +308,9 @@ def unlikely_fecundity(solution: Solution) -> Iterator[str]:
     assert size_row is not None
     by_length = eggs.of == "length"
     sizes = life.lengths[size_row[-1]] if by_length else life.weights[size_row[-1]] / TONNES_PER_UNIT["g"]
-    females = slice(len(spec.all_ages))
+    # Those of the morph that grows largest.
+    oldest = solution.state.structure.by_group(sizes * female_cells(spec))[:, -1]
+    females = solution.state.structure.labels[0] == oldest.argmax()
     sizes = sizes[females]
     unit = "mm" if by_length else "g"
     if eggs.below is not None and not sizes.min() / 2 < eggs.below < sizes.max():
