@@ -3,9 +3,9 @@
     python benchmarks/short_season.py -n 30
 
 The truth is example-graysby, with its six-day season moved to January, April or December. Fish spawn, and are
-surveyed, in mid-year. Each simulated set of data is fitted with the season, and without it. The table gives
-each fit's median error, in percent of the truth. Last comes the SPR of the F that it would truly take to land
-the fit's OFL, which should be 40%.
+surveyed, in mid-year. Each simulated stock has its own year classes and data, and is fitted with the
+season and without it. The table gives each fit's median error, in percent of the truth. Last comes the SPR of
+the F that it would truly take to land the fit's OFL, which should be 40%.
 """
 
 import argparse
@@ -47,16 +47,17 @@ def spr_of_landing(truth: bam_py.Fit, ofl: float) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("-n", type=int, default=30, help="sets of data for each opening")
+    parser.add_argument("-n", type=int, default=30, help="stocks for each opening")
     count = parser.parse_args().n
     rows = []
     for month, before in OPENINGS.items():
-        truth = bam_py.evaluate("example-graysby", settings={"seasons.days": [before, 6, 359 - before]})
-        true = outcome(truth)
+        stock = bam_py.evaluate("example-graysby", settings={"seasons.days": [before, 6, 359 - before]})
         for seed in range(1, count + 1):
-            data = bam_py.simulate(truth, seed=seed).model
+            simulation = bam_py.simulate(stock, seed=seed, new_recruitment=True)
+            truth = bam_py.evaluate(simulation.model, parameters=dict(simulation.parameters.to_numpy()))
+            true = outcome(truth)
             for model, settings in (("with the season", {}), ("annual", ANNUAL)):
-                fit = bam_py.fit(data, settings=settings)
+                fit = bam_py.fit(simulation.model, settings=settings)
                 found = outcome(fit)
                 errors = {name: 100 * (found[name] / true[name] - 1) for name in QUANTITIES}
                 errors["spr"] = 100 * spr_of_landing(truth, found["ofl"])

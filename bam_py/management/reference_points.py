@@ -22,6 +22,7 @@ SLOPE_AT_F01 = 0.1  # of yield per recruit, over its slope at F = 0
 OPTIMUM_YIELD_SHARES = (0.65, 0.75, 0.85)
 # As shares of the largest F. They only find the highest hill of the yield curve, whose top is then solved.
 _HILLS = np.r_[0.0, np.geomspace(1e-3, 1.0, 24)]
+_MOST_CELLS_AT_ONCE = 100_000  # stocks × trial Fs × seasons × cells, to bound the memory
 _COMPLEX_STEP = 1e-30
 _HALVINGS = 55
 
@@ -49,7 +50,9 @@ def f_at_spr(fishery: Fishery, spr: float, max_f: float) -> np.ndarray:
 def f_at_msy(fishery: Fishery, max_f: float) -> np.ndarray:
     """The F that gives the most yield; NaN if yield still rises at `max_f`."""
     trials = _HILLS * max_f
-    best = fishery.yield_weight(trials.reshape(-1, *(1,) * fishery.state.r0.ndim)).argmax(axis=0)
+    at_once = max(_MOST_CELLS_AT_ONCE // fishery.selectivity.size, 1)
+    some = np.split(trials.reshape(-1, *(1,) * fishery.state.r0.ndim), range(at_once, len(trials), at_once))
+    best = np.concatenate([fishery.yield_weight(f) for f in some]).argmax(axis=0)
     lower, upper = trials[np.maximum(best - 1, 0)], trials[np.minimum(best + 1, len(trials) - 1)]
     slope = _yield_slope(fishery)
     f = _bisected(slope, lower, upper) if _has_cliff(fishery) else find_root(slope, lower, upper)
