@@ -24,7 +24,7 @@ from bam_py.spec.curve_parameters import (
     level_parameters,
     tilt_parameters,
 )
-from bam_py.spec.curve_schema import FURTHER_FORMS, KNOTTED_FORMS, PINNED, Selectivity
+from bam_py.spec.curve_schema import AT_AGES, FURTHER_FORMS, KNOTTED_FORMS, PINNED, Selectivity
 from bam_py.spec.fields import by_year
 from bam_py.spec.parameter import Parameter
 from bam_py.spec.schema import curve_key
@@ -128,7 +128,7 @@ class CurveTable:
             curve = self.curves[name]
             others = [
                 *level_parameters(curve),
-                *(f"{key}.{age}" for key in ("at_age", "logit_at_age") for age in getattr(curve, key)),
+                *(f"{key}.{age}" for key in AT_AGES for age in getattr(curve, key)),
             ]
             keys = [*self._keys(name), *(f"{curve_key(name)}.{key}" for key in others)]
             self._alike[name, sex] = self.variations.alike_years(keys, sex)
@@ -208,6 +208,7 @@ class CurveTable:
             set_value=set_value,
             set_parameter=self._at_ages("at_age"),
             set_logit=logits and (1.0 * (logits.block != ZERO), logits),
+            times=self._at_ages("times_at_age", ONE),
             levels=self._levels(),
             logit_highest=1.0 * as_logit if as_logit.any() else None,
             tilts=self._tilts(),
@@ -231,7 +232,7 @@ class CurveTable:
         ]
         return self.variations.of(wanted, (len(rows), width))
 
-    def _at_ages(self, option: str) -> inputs.Varying | None:
+    def _at_ages(self, option: str, otherwise: int = ZERO) -> inputs.Varying | None:
         stated = [getattr(self.curves[row.name], option) for row in self.formula_rows]
         if not any(isinstance(value, Parameter) for by_age in stated for value in by_age.values()):
             return None
@@ -239,7 +240,7 @@ class CurveTable:
             [
                 f"{curve_key(row.name)}.{option}.{age}"
                 if isinstance(by_age.get(age), Parameter)
-                else self.table.names[ZERO]
+                else self.table.names[otherwise]
                 for age in self.spec.all_ages
             ]
             for row, by_age in zip(self.formula_rows, stated, strict=True)

@@ -6,11 +6,11 @@ from bam_py.assembly.parameter_table import ANY, POSITIVE, Declarations, Identit
 from bam_py.assembly.varying import covariate_departures, link_of
 from bam_py.formulas.selectivity import Default
 from bam_py.spec.assessment import Assessment
-from bam_py.spec.parameter import SEXES, Offset, Parameter, Role
+from bam_py.spec.parameter import SEXES, WAYS_TO_VARY, Offset, Parameter, Role
 from bam_py.spec.varying_parameters import flexible_parameters, key_for_sex
 
 LARGEST_EFFECT = 5.0  # of a covariate in its most unusual year, on the scale of a logarithm or a logit
-_CONSTANT = {"periods": None, "deviations": None, "covariates": None, "link": None}
+_CONSTANT = dict.fromkeys((*WAYS_TO_VARY, "link"))
 
 
 class FlexibleDeclarations(Declarations):
@@ -58,6 +58,13 @@ class FlexibleDeclarations(Declarations):
                 self._add_another(f"{key}.{year}", other, key, default, limits, typical, role)
         else:
             super().add(key, stated.model_copy(update=_CONSTANT), default, limits, typical, role)
+        if trend := stated.trend:
+            first, last = trend.years
+            span = last - first
+            self._add_another(f"{key}.trend.to", trend.to, key, default, limits, typical, role)
+            middle = Default(first + span / 2, first, last)
+            super().add(f"{key}.trend.middle_year", trend.middle_year, middle, trend.years, 1.0)
+            super().add(f"{key}.trend.width", trend.width, Default(span / 6, span / 100, span), POSITIVE, 0.5)
         link = link_of(key, stated)
         stuck = {"log": [0.0], "logit": [0.0, 1.0], "identity": []}[link]
         if (stated.deviations or stated.covariates) and stated.fixed and stated.start in stuck:

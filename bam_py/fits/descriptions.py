@@ -24,6 +24,7 @@ _PARAMETERS = {
     "log_r0": "ln R0 (fish)",
     "at_age": "Selectivity (0 to 1)",
     "logit_at_age": "Logit of selectivity",
+    "times_at_age": "Multiplier of selectivity",
 }
 _LENGTHS = ("linf", "young_length", "old_length", "sd", "old_sd")  # of growth
 _ON_THE_AXIS = ("a50", "l50", "peak", "plateau", "offset", "minimum", "maximum", "mean_age", "sd", "width")
@@ -82,6 +83,8 @@ def index_label(spec: ModelFile, index: Index) -> str:
     return {
         "effort": "Effort (relative units)",
         "recruits": "Recruits (relative units)",
+        "pre_recruits": "Pre-recruits (relative units)",
+        "depletion": "SSB over unfished SSB",
         "recruitment_deviations": "Year-class strength (relative)",
         "mean_weight": f"Mean weight ({spec.weight.unit}{', gutted' if index.gutted else ''})",
         "mean_length": "Mean length (mm)",
@@ -157,6 +160,7 @@ def structure_in_words(spec: ModelFile) -> list[str]:
     varied = []
     for key, one in varying_parameters(spec).items():
         ways = ["by period"] if one.periods else []
+        ways += ["by a trend"] if one.trend else []
         if one.deviations:
             ways.append("as a random walk" if one.deviations.random_walk else "by yearly deviations")
         ways += [f"with {name}" for name in one.covariates or ()]

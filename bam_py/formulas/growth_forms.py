@@ -5,8 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bam_py.formulas.arrays import Array, Values, namespace, scan
+from bam_py.formulas.arrays import Array, Values, logistic, namespace, scan
 from bam_py.formulas.growth import von_bertalanffy
+
+SHRINKING_SHARPNESS = 1e5  # of the smooth floor under growth, over the largest size
+
+
+class MixedPlusGroup(NamedTuple):
+    """A plus group whose length is the mean of its own survivors' and the newcomers'. Each begins with years."""
+
+    length: Array  # in an equilibrium under each year's curve. It starts with the first
+    newcomers: Array  # their share of it, as that year ends
+    mixes: Array  # 0 until growth first changes, while it keeps its length
 
 
 class SizeAtAge(NamedTuple):
@@ -22,7 +32,13 @@ class SizeAtAge(NamedTuple):
         if self.birth_length is None:
             return self._as_length(self._size(age))
         xp = namespace(self.parameters["k"])
-        on_curve = self._as_length(self._size(xp.maximum(age, self.young_age)))
+        return self._from_birth(self._as_length(self._size(xp.maximum(age, self.young_age))), age)
+
+    def _from_birth(self, on_curve: Array, age: Values) -> Array:
+        """`on_curve` is the length at `age`, or at `young_age` if that is later."""
+        if self.birth_length is None:
+            return on_curve
+        xp = namespace(on_curve)
         return on_curve + (self.birth_length - on_curve) * xp.maximum(1 - age / self.young_age, 0.0)
 
     def plus_group_length(self, age: Values, oldest: int, decay: float, straight: bool) -> Array:
@@ -53,25 +69,52 @@ class SizeAtAge(NamedTuple):
     def linf(self) -> Array:
         return self.parameters["linf"] if "linf" in self.parameters else self._as_length(self._largest_size())
 
-    def lengths_of_cohorts(self, ages: Array, timing: Values) -> Array:
+    def lengths_of_cohorts(
+        self,
+        ages: Array,
+        timing: Values,
+        born: Values | None = None,
+        may_shrink: bool = True,
+        plus_group: MixedPlusGroup | None = None,
+    ) -> Array:
         """[year, ..., age], where the parameters have a first axis of years.
 
         Each year class grows on from the size that it has reached. Its lead over that year's curve shrinks by
-        e^−K a year, and under cessation stays.
+        e^−K a year, and under cessation stays. With a `birth_length`, it keeps the `young_length` of its first
+        year. Fish that are `born` later in the year are younger than `ages` by so much.
         """
         remains = self._remains
         xp = namespace(remains)
-        on_curve = self._size(ages)
-        # What next year's curve takes from the lead of a fish that has followed this year's.
-        changes = on_curve - xp.concatenate([on_curve[1:], on_curve[-1:]])
+        lived = ages if born is None else ages - born
+        youngest = self.young_age if self.birth_length is not None else -np.inf if born is None else 0.0
+        start, end, now = (xp.maximum(lived + later, youngest) for later in (0.0, 1.0, timing))
+        at_start = self._size(start)
+        # A Richards curve with a negative power has sizes that fall as lengths rise.
+        sharpness = SHRINKING_SHARPNESS / (self._as_size(self.linf) * xp.sign(self.parameters.get("power", 1.0)))
 
-        def step(lead: Array, row: tuple[Array, ...]) -> tuple[Array, Array]:
-            remains, change = row
-            older = lead[..., :-1] * remains + change[..., 1:]
-            return xp.concatenate([xp.zeros_like(older[..., :1]), older], axis=-1), lead
+        def grown(size: Array, at_start: Array, at_end: Array, left: Array, sharpness: Array) -> Array:
+            gain = at_end + (size - at_start) * left - size
+            return size + (gain if may_shrink else gain * logistic(gain * sharpness))
 
-        leads = scan(step, xp.zeros_like(on_curve[0]), (remains, changes))
-        return self._as_length(self._size(ages + timing) + leads * remains**timing)
+        def step(size: Array, row: tuple[Array, ...]) -> tuple[Array, Array]:
+            *curve, newborn, newcomers, mixes = row
+            older = grown(size, *curve)
+            oldest = older[..., -2:-1]
+            if plus_group:
+                arriving, staying = self._as_length(oldest), self._as_length(older[..., -1:])
+                mixed = self._as_size(staying + newcomers * (arriving - staying))
+                oldest = xp.where(mixes > 0, mixed, size[..., -1:])
+            return xp.concatenate([newborn, older[..., :-2], oldest], axis=-1), size
+
+        first = at_start[0]
+        newborn = xp.concatenate([at_start[1:], at_start[-1:]])[..., :1]
+        mixing = (newborn, newborn)
+        if plus_group:
+            first = xp.concatenate([first[..., :-1], self._as_size(plus_group.length)[0]], axis=-1)
+            mixing = (plus_group.newcomers, plus_group.mixes)
+        rows = (at_start, self._size(end), remains ** (end - start), sharpness, newborn, *mixing)
+        sizes = grown(scan(step, first, rows), at_start, self._size(now), remains ** (now - start), sharpness)
+        return self._from_birth(self._as_length(sizes), xp.maximum(lived + timing, 0.0))
 
     def _size(self, age: Values) -> Array:
         given = self.parameters

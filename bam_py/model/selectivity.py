@@ -81,6 +81,8 @@ def selectivity_table(
         curves = curves / xp.where(
             tilts.paired > 0, (_largest(both, None) * both).sum(axis=1, keepdims=True), 1.0
         )
+    if selectivity.times is not None:
+        curves = curves * resolved(selectivity.times, values, effects)
 
     if selectivity.flattened is not None:
         from_peak = running_sum(take(at_peak, selectivity.flattened))

@@ -3,13 +3,13 @@
     value = link⁻¹(link(its period's value) + deviation + random walk + Σ slope × covariate)
             × (1 + trend × years)
 
-A period's value may be an offset from the first period's, and a sex's value an offset from the result. Any
-part but the first may be absent, and then costs nothing. `assembly/varying.py` translates the model file's
-keys into a `Varying`.
+A period's value may be an offset from the first period's, or change gradually to another. A sex's value may
+be an offset from the result. Any part but the first may be absent, and then costs nothing.
+`assembly/varying.py` translates the model file's keys into a `Varying`.
 """
 
-from bam_py.formulas.arrays import Array, namespace, take
-from bam_py.model.inputs.varying import Links, OffsetSlots, Varying
+from bam_py.formulas.arrays import Array, namespace, normal_cdf, take
+from bam_py.model.inputs.varying import GradualChange, Links, OffsetSlots, Varying
 
 
 def resolved(varying: Varying, values: Array, effects: Array, covariate: Array | None = None) -> Array:
@@ -25,6 +25,8 @@ def resolved(varying: Varying, values: Array, effects: Array, covariate: Array |
     if stated := varying.covariates:
         changes.append((take(values, stated.slope) * stated.value).sum(axis=-1))
     value = _offset(take(values, varying.block), varying.period_offset, values)
+    if gradual := varying.gradual:
+        value = value + (take(values, gradual.to) - value) * _share_of_change(gradual, values)
     if varying.logged and varying.links is None:
         value = sum(changes, value)
     elif changes:
@@ -37,8 +39,14 @@ def resolved(varying: Varying, values: Array, effects: Array, covariate: Array |
 
 
 def lasting(varying: Varying, values: Array, effects: Array) -> Array:
-    """What an equilibrium takes: periods and random walks, but no other deviation and no covariate."""
+    """What an equilibrium takes: periods, trends and random walks, but no other deviation or covariate."""
     return resolved(varying._replace(deviation=None, covariates=None), values, effects)
+
+
+def _share_of_change(gradual: GradualChange, values: Array) -> Array:
+    """A normal distribution function of the year, rescaled to run from 0 to 1."""
+    first, last, now = normal_cdf((gradual.span - take(values, gradual.middle_year)) / take(values, gradual.width))
+    return (now - first) / (last - first)
 
 
 def _offset(value: Array, offset: OffsetSlots | None, values: Array) -> Array:

@@ -4,7 +4,7 @@ from bam_py.errors import did_you_mean
 from bam_py.session.user_code import is_user_code
 from bam_py.spec.checking import SpecChecks
 from bam_py.spec.curve_parameters import BY_LENGTH, form_parameters, level_parameters
-from bam_py.spec.curve_schema import DERIVED_FORMS, LEVELS, Selectivity, ShareCurve
+from bam_py.spec.curve_schema import AT_AGES, DERIVED_FORMS, LEVELS, Selectivity, ShareCurve
 from bam_py.spec.parameter import SEXES, Parameter
 from bam_py.spec.schema import curve_key
 
@@ -95,8 +95,10 @@ class CurveChecks(SpecChecks):
         if curve.axis == "age" and curve.knots and curve.knots[-1] > far:
             self.fault(f"{key}.knots", 'lie far past the last age. If they are lengths, add `by = "length"`')
         self.by_age(f"{key}.values", None if curve.knots else curve.values)
-        for option, ages in (("at_age", curve.at_age), ("logit_at_age", curve.logit_at_age)):
-            self.within(f"{key}.{option}", ages, "ages")
+        for option in AT_AGES:
+            self.within(f"{key}.{option}", getattr(curve, option), "ages")
+        if curve.times_at_age and not key.startswith("selectivity."):
+            self.fault(f"{key}.times_at_age", "could take a share above 1; use `at_age`")
         if curve.form == "by_age" and curve.values is None:
             for age in sorted(set(self.spec.all_ages) - {*curve.at_age, *curve.logit_at_age})[:1]:
                 self.fault(key, f"has no value for age {age}; give it one, or give `values`")

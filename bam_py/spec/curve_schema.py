@@ -35,6 +35,7 @@ PINNED = "pinned_double_normal"
 FURTHER_FORMS = ("by_age", "by_length", "legal_size", *KNOTTED_FORMS, PINNED)
 LEVELS = {"lowest": 0.0, "highest": 1.0}  # between which any curve runs, and their usual values
 MOST_KNOTS = 301
+AT_AGES = ("at_age", "logit_at_age", "times_at_age")  # the keys that hold a value for each of some ages
 
 ShareAtAge = Annotated[
     float | Parameter, either(lambda value: isinstance(value, dict | str), Parameter, Share)
@@ -81,6 +82,7 @@ class Selectivity(Section):
     hold_from_length: Positive | None = None
     at_age: dict[int, ShareAtAge] = Field(default_factory=dict)
     logit_at_age: dict[int, Parameter] = Field(default_factory=dict)
+    times_at_age: dict[int, Parameter] = Field(default_factory=dict)
     deviations: dict[Name, YearlyDeviations] = Field(default_factory=dict)
     female: CurveOfSex | None = None
     male: CurveOfSex | None = None
@@ -122,7 +124,7 @@ class Selectivity(Section):
         if self.of and self.shares and len(self.of) != len(self.shares):
             yield f"`shares` has {len(self.shares)} values for the {len(self.of)} curves in `of`"
         if self.form in DERIVED_FORMS:
-            keys = ("hold_from_age", "hold_from_length", "at_age", "logit_at_age", "by", "tilt", *SEXES)
+            keys = ("hold_from_age", "hold_from_length", *AT_AGES, "by", "tilt", *SEXES)
             yield from unused(self, keys if self.form == "mirror" else (*keys, "times"), reason)
             if self.form not in ("envelope", "mixture") and len(self.of or ()) > 1:
                 yield f"a {self.form} curve follows just one other"
@@ -145,7 +147,7 @@ class Selectivity(Section):
             yield from unused(self, ("hold_from_length", "times"), "in a curve by age")
         else:
             advice = "in a curve by length; put it in a curve by age, and name that in `times`"
-            yield from unused(self, ("hold_from_age", "at_age", "logit_at_age"), advice)
+            yield from unused(self, ("hold_from_age", *AT_AGES), advice)
         only = {"by_age": "age", "size_limit": "age", "legal_size": "length", "by_length": "length"}.get(
             self.form, self.axis
         )

@@ -24,6 +24,8 @@ from bam_py.spec.fields import (
 
 OPERATIONS = ("plus", "times", "log_times", "step")
 SEXES = ("female", "male")  # in the order of a model's groups
+WAYS_TO_VARY = ("periods", "trend", "deviations", "covariates")
+TREND_PARAMETERS = ("to", "middle_year", "width")
 _OF_ONE_VALUE = ("start", "bounds", "prior", "fixed", "same_as")
 
 
@@ -142,6 +144,21 @@ class ParameterDeviations(Section):
         return self
 
 
+class ParameterTrend(Section):
+    """An S-shaped change, from the parameter's own value in the first of `years` to `to` in the last."""
+
+    years: Span[Year]
+    to: "Parameter"
+    middle_year: "Parameter"
+    width: "Parameter"
+
+    @model_validator(mode="after")
+    def _takes_time(self) -> Self:
+        if self.years[0] == self.years[1]:
+            raise ValueError("`years` must differ; for a sudden change, give the parameter two periods")
+        return self
+
+
 class Parameter(Section):
     """A number is fixed, a table is estimated, and text names another parameter to share.
 
@@ -154,6 +171,7 @@ class Parameter(Section):
     fixed: Flag = False
     same_as: Text | None = None
     periods: "dict[int, ParameterOrOffset] | None" = None
+    trend: ParameterTrend | None = None
     deviations: ParameterDeviations | None = None
     covariates: "dict[Name, Parameter] | None" = None
     link: Literal["log", "logit", "identity"] | None = None
@@ -182,6 +200,8 @@ class Parameter(Section):
     def _consistent(self) -> Self:
         if self.link and not (self.deviations or self.covariates):
             raise ValueError("`link` would have no effect without `deviations` or `covariates`")
+        if self.periods and self.trend:
+            raise ValueError("give either periods or a `trend`")
         if self.periods:
             return self._as_first_period(list(self.periods.values()))
         if self.same_as is not None and self.model_fields_set != {"same_as"}:
@@ -206,7 +226,7 @@ class Parameter(Section):
 
     @property
     def varies(self) -> bool:
-        return bool(self.periods or self.deviations or self.covariates)
+        return bool(self.periods or self.trend or self.deviations or self.covariates)
 
 
 ParameterOrOffset = Annotated[Parameter | Offset, either(is_offset, Offset, Parameter)]

@@ -6,6 +6,7 @@ from typing import Any
 from bam_py.errors import InputError
 from bam_py.spec.documents import Document, value_at
 from bam_py.spec.parameter import SEXES, is_offset
+from bam_py.spec.parameter import WAYS_TO_VARY
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.varying_parameters import varying_parameters
 from bam_py.wording import listed
@@ -65,7 +66,7 @@ def _lost_variation(
     for key, was in varying_parameters(before).items():
         # Whoever also changes a part of it knows that it has parts.
         is_replaced = changes.get(key) is not None and not any(one.startswith(f"{key}.") for one in changes)
-        for way in ("periods", "deviations", "covariates") if is_replaced else ():
+        for way in WAYS_TO_VARY if is_replaced else ():
             if getattr(was, way) and not getattr(now.get(key), way, None):
                 level = f"{key}.{max(was.periods)}` for one period" if was.periods else f"{key}.start`"
                 yield (
@@ -86,5 +87,5 @@ def fixed_at(document: Document, spec: ModelFile, key: str, value: float) -> dic
         names = listed([f"{key}.{year}" for year in stated.periods])
         raise InputError(f"setting '{key}'", f"has a value for each period. Name one of {names}")
     table = value_at(document, key)
-    kept = {way: table[way] for way in ("deviations", "covariates", "link") if way in table}
+    kept = {way: table[way] for way in (*WAYS_TO_VARY, "link") if way in table}
     return {key: {"start": value, "fixed": True} | kept}

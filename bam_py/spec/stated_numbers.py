@@ -82,6 +82,9 @@ def _parts(key: str, stated: float | Parameter | Offset, scale: Scale | None) ->
         yield StatedNumber(key, stated, scale)
     for year, value in (stated.periods or {}).items():
         yield from _parts(f"{key}.{year}", value, scale)
+    if trend := stated.trend:
+        yield StatedNumber(f"{key}.trend.to", trend.to, scale)
+        yield StatedNumber(f"{key}.trend.width", trend.width, scales.TREND_WIDTH)
     if deviations := stated.deviations:
         of_sd = None if stated.link == "identity" else scales.DEVIATIONS_SD
         yield StatedNumber(f"{key}.deviations.sd", deviations.sd, of_sd)

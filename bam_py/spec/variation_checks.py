@@ -32,6 +32,9 @@ class VariationChecks(SpecChecks):
         first, last = self.spec.years
         if parameter.deviations:
             self.within(f"{key}.deviations.years", parameter.deviations.years or (), "years")
+        # Its end may lie beyond the model's, as it does in a peel.
+        if parameter.trend and not first - 100 <= parameter.trend.years[0] <= last + 100:
+            self.fault(f"{key}.trend.years", "should be calendar years, near those of the model")
         starts = list(parameter.periods or ())
         if starts and starts[-1] > last:
             advice = (

@@ -13,7 +13,7 @@ from bam_py.model.year import year_per_recruit
 from bam_py.spec.covariate_schema import covariate_table
 from bam_py.spec.deviations import deviation_families
 from bam_py.spec.fields import POPULATION
-from bam_py.spec.parameter import SEXES, Parameter
+from bam_py.spec.parameter import SEXES, WAYS_TO_VARY, Parameter
 from bam_py.spec.references import unused_definitions
 from bam_py.spec.scales import CURVE, MISSING_CODES
 from bam_py.spec.schema import ModelFile
@@ -86,8 +86,7 @@ def sex_left_out_of_changes(solution: Solution) -> Iterator[str]:
             own = flexible_parameters(spec).get(own_key)
             if not isinstance(own, Parameter) or own.same_as:
                 continue
-            ways = ("periods", "deviations", "covariates")
-            if lacking := [way for way in ways if getattr(usual, way) and not getattr(own, way)]:
+            if lacking := [way for way in WAYS_TO_VARY if getattr(usual, way) and not getattr(own, way)]:
                 yield (
                     f"The {listed(lacking)} of `{key}` do not apply to {sex}s, since `{own_key}` is stated "
                     "outright. If they should, state it as an offset, such as `{ times = 1.1 }`. If not, "

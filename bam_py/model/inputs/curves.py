@@ -36,6 +36,7 @@ class SelectivityInputs(NamedTuple):
     set_value: Annotated[Floats, "curve age"]  # selectivity fixed by the user at this age
     set_parameter: Annotated[Varying, "curve age"] | None  # selectivity estimated at this age
     set_logit: tuple[Floats, Varying] | None  # 1 where its logit is estimated instead; and that parameter
+    times: Annotated[Varying, "curve age"] | None  # multiplies the finished curve
     levels: Annotated[Varying, "curve 2"] | None  # the lowest and the highest
     logit_highest: Annotated[Floats, "curve 1"] | None  # 1 where the highest is a logit
     tilts: Tilts | None

@@ -20,6 +20,15 @@ class LinearTrend(NamedTuple):
     years: Floats  # for which it has acted
 
 
+class GradualChange(NamedTuple):
+    """A parameter's `trend`. One that has none stays in the first year of its `span`."""
+
+    to: Slots
+    middle_year: Slots
+    width: Slots
+    span: Floats  # with a first axis of three years: the first of the change, the last, and now
+
+
 class OffsetSlots(NamedTuple):
     """value × times × e^log_times + Σ plus"""
 
@@ -55,3 +64,4 @@ class Varying(NamedTuple):
     sex_offset: OffsetSlots | None = None
     covariates: CovariateEffects | None = None
     links: Links | None = None
+    gradual: GradualChange | None = None
