@@ -3,10 +3,13 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Any
 
+import numpy as np
+
+from bam_py.formulas.arrays import logistic
 from bam_py.interop.imported import Guess
 from bam_py.interop.ss3.priors import Conversion, cost_of, prior_in_ss3, stated_prior, tidy
 from bam_py.interop.ss3.reading.rows import ParameterRow
@@ -23,6 +26,8 @@ DEVIATIONS = "Parm_devs"
 _BLOCK_OFFSETS = {0: "log_times", 1: "plus", 3: "step"}
 _LINKS = {1: "log", 2: "identity", 3: "identity"}  # of deviations; the first two are also the environment's
 RANDOM_WALK = 3
+TREND_BY_LOGITS, TREND_OUTRIGHT = -1, -2  # as block patterns; −3 is by shares of the bounds and the years
+EDGE = 1e-7  # keeps a value on its bound from having no logit
 HELD_AFTER = 20  # added to a link, it keeps the last deviation
 
 
@@ -45,6 +50,7 @@ class Ss3Draft:
     files: dict[str, str] = field(default_factory=dict)  # any others to write, such as runs/projections.toml
     covariates: set[int] = field(default_factory=set)  # the environmental variables that parameters follow
     homes: dict[int, str] = field(default_factory=dict)  # the name of each row that was placed, by its id
+    restated: list[ParameterRow] = field(default_factory=list)  # kept, so that no later row takes their ids
 
     def get(self, key: str) -> Any:
         return value_at(self.document, key)
@@ -96,13 +102,13 @@ class Ss3Draft:
         }
 
     def _varying(self, key: str, row: ParameterRow, units: Conversion, limits: Limits) -> Any:
-        if row.trend:
-            self.refuse(row.place, "a trend")
         if row.blocks:
             stated = dict(self._periods(key, row, units, limits))
         else:
             plain = self._plain(key, row, units, limits)
             stated = plain if isinstance(plain, dict) else {"start": plain, "fixed": True}
+        if row.trend:
+            stated["trend"] = self._trend(f"{key}.trend", row, units, limits)
         links = []
         if row.slopes:
             links.append(self._environment(key, row, units, stated))
@@ -147,6 +153,41 @@ class Ss3Draft:
             else:
                 stated = self._plain(name, own, own_units, ANY if offset else limits)
             yield str(first), {offset: stated} if offset and block is not None else stated
+
+    def _trend(self, key: str, row: ParameterRow, units: Conversion, limits: Limits) -> Document:
+        first, last = self.years[0], self.years[-1]
+        end, middle, width = row.trend
+        of_bounds = Conversion(units.scale * (row.high - row.low), units.of(row.low))
+        of_years = Conversion(last - first, first)
+        if row.block_pattern == TREND_OUTRIGHT:
+            of_bounds = units
+            of_years = SAME
+        elif row.block_pattern == TREND_BY_LOGITS:
+            if end.prior_type or middle.prior_type or (row.estimated and not end.estimated):
+                self.refuse(row.place, "a trend of form -1 with priors, or with a fixed end after an estimated start")
+            end, middle = self._trend_as_shares(key, row)
+        return {
+            "years": [first, last],
+            "to": self._plain(f"{key}.to", end, of_bounds, limits),
+            "middle_year": self._plain(f"{key}.middle_year", middle, of_years, (first, last)),
+            "width": self._plain(f"{key}.width", width, SAME, (1e-3, math.inf)),
+        }
+
+    def _trend_as_shares(self, key: str, row: ParameterRow) -> Iterator[ParameterRow]:
+        """Its end as a share of the bounds, and its middle as a share of the years."""
+
+        def odds(value: float) -> float:
+            return (value - row.low + EDGE) / (row.high - value + EDGE)
+
+        def share(odds: float, change: float) -> float:
+            return float(logistic(np.log(odds) + 2 * change))
+
+        at_zero = ((odds(row.start), odds(row.value)), (2.0, 2.0))
+        for own, (at_start, at_estimate) in zip(row.trend, at_zero, strict=False):
+            self.homes[id(own)] = key
+            low, high, start = (share(at_start, change) for change in (own.low, own.high, own.start))
+            self.restated.append(replace(own, low=low, high=high, start=start, estimate=share(at_estimate, own.value)))
+            yield self.restated[-1]
 
     def _environment(self, key: str, row: ParameterRow, units: Conversion, stated: Document) -> str:
         link, variable = divmod(row.environment, 100)

@@ -122,6 +122,13 @@ def _fleets(run: Ss3Run, draft: Ss3Draft) -> dict[str, Any]:
     }
 
 
+def selectivity_varies(run: Ss3Run) -> bool:
+    """By age. A curve by length comes to another when growth changes."""
+    control = run.control
+    grows = [row for pattern in control.biology.patterns for sex in pattern for row in sex.growth]
+    return bool(control.selectivity.fields) or any(row.varies for row in (*control.sections["selparm"], *grows))
+
+
 def biology_varies(run: Ss3Run) -> bool:
     return run.weights is not None or any(row.varies for row in run.control.sections["MGparm"])
 
@@ -144,7 +151,7 @@ def _years(run: Ss3Run, draft: Ss3Draft) -> dict[str, Any]:
     years = forecast.benchmark_years
     last = (run.data.last_year, run.data.last_year)
     stated: dict[str, Any] = {}
-    if any(row.varies for row in run.control.sections["selparm"]):
+    if selectivity_varies(run):
         stated["selectivity_years"] = list(years["selectivity"]) if years["selectivity"] != last else None
     if biology_varies(run):
         draft.set({"life_history_years.reference_points": list(years["biology"])})

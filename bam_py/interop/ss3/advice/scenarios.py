@@ -7,7 +7,7 @@ from typing import Any
 
 import tomlkit
 
-from bam_py.interop.ss3.advice.benchmarks import biology_varies, directed_fleets, year_like_the_forecast
+from bam_py.interop.ss3.advice.benchmarks import biology_varies, directed_fleets, selectivity_varies, year_like_the_forecast
 from bam_py.interop.ss3.draft import Ss3Draft
 from bam_py.interop.ss3.priors import tidy
 from bam_py.interop.ss3.reading import Ss3Run
@@ -147,8 +147,7 @@ def _differences(run: Ss3Run, draft: Ss3Draft, interim_years: int) -> Iterator[s
     other_mix = forecast.benchmark_relative_f_basis == 1 and (
         forecast.relative_f_basis == 2 or forecast.averages["relative_f"] != years["relative_f"]
     )
-    varies = any(row.varies for row in run.control.sections["selparm"])
-    other_curves = varies and forecast.averages["selectivity"] != years["selectivity"]
+    other_curves = selectivity_varies(run) and forecast.averages["selectivity"] != years["selectivity"]
     if (other_mix and len(fleets) > 1) or other_curves:
         yield "SS3's forecast has its own relative F or selectivity. Here it has those of the benchmarks."
     if forecast.option in (RECENT_F, GIVEN_F):

@@ -16,6 +16,7 @@ VON_BERTALANFFY, RICHARDS, CESSATION = 1, 2, 8
 AT_LINF = 999
 STRAIGHT_DECAY_CODE, STRAIGHT_DECAY = -999, 0.2
 LEAST_DECAY = 0.0001  # SS3 leaves the plus group alone below this
+M_BY_SIZE = (2, 5, 6)  # options for natural mortality
 LOGNORMAL_SPREAD = 4
 FOR_ZERO = 0.001  # SS3's first edge, where the file has 0
 
@@ -44,14 +45,39 @@ def translate_growth(run: Ss3Run, draft: Ss3Draft) -> None:
     if biology.growth_option not in (VON_BERTALANFFY, RICHARDS, CESSATION):
         draft.refuse(str(run.control.path), f"growth option {biology.growth_option}")
         return
-    for row in (row for sex in biology.sexes for row in sex.growth if row.varies):
-        draft.refuse(row.place, "SS3's growth that varies over time")
-        return
+    _changes(run, draft)
     _mean(run, draft)
     _plus_group(run, draft)
     _spread(run, draft)
     draft.set({f"{KEY}.timing": 0})
     draft.comments[KEY] = "Lengths on 1 January. The other curves are this one, later in the year."
+
+
+def _changes(run: Ss3Run, draft: Ss3Draft) -> None:
+    """What SS3 does where growth varies over time."""
+    biology = run.control.biology
+    data = run.data
+    every = [sex for pattern in biology.patterns for sex in pattern]
+    for row in (row for sex in every for row in sex.spread if row.varies):
+        draft.refuse(row.place, "a spread of lengths that varies over time, which SS3 does not apply")
+    varying = next((row for sex in every for row in sex.growth if row.varies), None)
+    if varying is None:
+        return
+    settlements = run.control.structure.settlements
+    # SS3 starts a year class afresh from the young length, until the end of the first year that it is past it.
+    past_young_age = [(biology.first_growth_age + (one.month - 1) / 12) % 1 for one in settlements]
+    found = {
+        "seasons or areas": data.seasons > 1 or data.areas > 1,
+        "Richards' curve or cessation": biology.growth_option != VON_BERTALANFFY,
+        "M that depends on size": biology.mortality_option in M_BY_SIZE,
+        "a plus group that does not grow (-997 or -998)": biology.plus_group_decay != STRAIGHT_DECAY_CODE
+        and biology.plus_group_decay <= LEAST_DECAY,
+        "a first growth age that is negative, or is reached in the year's last subseason": biology.first_growth_age < 0
+        or max(past_young_age, default=0.0) >= 1 - 1 / data.subseasons,
+    }
+    for other in filter(found.get, found):
+        draft.refuse(varying.place, f"growth that varies over time, beside {other}")
+    draft.set({f"{KEY}.may_shrink": False, "reproduction_only.spread_of_first_year": True})
 
 
 def _bins(run: Ss3Run, draft: Ss3Draft) -> None:

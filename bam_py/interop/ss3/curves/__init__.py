@@ -7,8 +7,6 @@ from bam_py.interop.ss3.reading import Ss3Run
 
 
 def translate(run: Ss3Run, draft: Ss3Draft) -> None:
-    for field in run.control.selectivity.fields:
-        draft.refuse(field.place, "deviations of selectivity by age and year (2D AR)")
     translate_selectivity(run, draft)
     for number, name in draft.names.items():
         if draft.get(f"fleet.{name}") is not None:

@@ -13,6 +13,7 @@ from bam_py.spec.curve_schema import PINNED
 
 REPEAT, UNSELECTED = -999, -1000  # as a step of a random walk
 NATURAL_END = 0.99e30  # as a spline's slope
+SLIGHT = 1e-6  # the selectivity of ages below a double normal's first
 LARGEST_LOGIT = 30.0  # SS3's files use 999 for a share of 1
 
 
@@ -90,8 +91,10 @@ def _double_normal(stated: CurveInDraft) -> None:
     stated.put("log_rise_width", rise, squared)
     stated.put("log_fall_width", fall, squared)
     for key, row in zip(("logit_first", "logit_last"), ends, strict=True):
-        if row.value < UNSELECTED:
-            stated.refuse("a double normal that starts or ends at a stated bin")
+        if row.value < UNSELECTED and key == "logit_first" and not stated.by_length and not row.varies:
+            stated.set(at_age={str(age): SLIGHT for age in range(UNSELECTED - int(row.value))})
+        elif row.value < UNSELECTED:
+            stated.refuse("a double normal that starts at a stated size, or ends at a stated size or age")
         elif row.value > UNPINNED or row.varies:
             stated.put(key, row)
 

@@ -1,6 +1,7 @@
 """Each fleet's curves by size and by age, as one curve of its name."""
 
 from bam_py.interop.imported import our_name
+from bam_py.interop.ss3.curves.fields import translate_field
 from bam_py.interop.ss3.curves.forms import FORMS_BY_AGE, FORMS_BY_SIZE, CurveInDraft
 from bam_py.interop.ss3.draft import Ss3Draft
 from bam_py.interop.ss3.reading import Ss3Run
@@ -14,6 +15,9 @@ def translate_selectivity(run: Ss3Run, draft: Ss3Draft) -> None:
     every_age = (0, run.data.oldest_age)
     sizes = {number: _size_source(run, draft, number) for number in draft.names}
     ages = {number: _age_source(run, draft, number) for number in draft.names}
+    for field in run.control.selectivity.fields:
+        if not field.by_age or ages[field.fleet] != field.fleet:
+            draft.refuse(field.place, "2D AR deviations of selectivity by size, or of a flat or mirrored curve")
     age_names: dict[int | Ages, str] = {}
 
     def age_curve(source: int | Ages, name: str | None = None) -> str:
@@ -26,6 +30,9 @@ def translate_selectivity(run: Ss3Run, draft: Ss3Draft) -> None:
             age_names[source] = name = name or our_name(usual, [*draft.names.values(), *age_names.values()])
             if isinstance(source, int):
                 _state(run, draft, name, run.control.selectivity.age[source], by_length=False)
+                for field in run.control.selectivity.fields:
+                    if field.by_age and field.fleet == source:
+                        translate_field(run, draft, field, f"selectivity.{name}")
             else:
                 left_out = {
                     str(age): 0 for age in range(every_age[1] + 1) if not source[0] <= age <= source[1]

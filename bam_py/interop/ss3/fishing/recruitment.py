@@ -37,10 +37,8 @@ def translate_recruitment(run: Ss3Run, draft: Ss3Draft) -> None:
     if stated.deviation_option > FROM_R0:
         draft.refuse(str(run.control.path), f"recruitment deviation option {stated.deviation_option}")
     values = _estimated_deviations(run, draft)
-    if len(values) < 3:
+    if not values:
         draft.set({"recruitment.deviation_years": []})
-        if values:
-            draft.refuse(str(run.control.path), "fewer than three recruitment deviations")
         return
     years = range(min(values), max(values) + 1)
     _deviations(run, draft, years, values)
@@ -86,11 +84,13 @@ def _estimated_deviations(run: Ss3Run, draft: Ss3Draft) -> dict[int, float]:
 def _deviations(run: Ss3Run, draft: Ss3Draft, years: range, values: dict[int, float]) -> None:
     stated = run.control.recruitment
     first_year = run.data.first_year
-    if len(values) < len(years) or years[-1] < first_year + 2:
+    if len(values) < len(years) or years[-1] < first_year:
         draft.refuse(str(run.control.path), "early or late recruitment deviations without the main ones")
     within = [max(years[0], first_year), years[-1]]
     centred = [stated.main.years[0], stated.main.years[-1]] if stated.main.estimated else None
     free = stated.deviation_option != SUMS_TO_ZERO or centred is None
+    if not free and len(stated.main.years) < 3:
+        draft.refuse(str(run.control.path), "fewer than three recruitment deviations that sum to zero")
     bounds = [float(end) for end in stated.deviation_bounds]
     draft.set(
         {

@@ -16,7 +16,8 @@ from bam_py.interop.ss3.reading.rows import ParameterRow
 from bam_py.spec.observations import TimeSeries
 from bam_py.spec.series_schema import UNSELECTIVE
 
-UNITS = {0: "numbers", 1: "weight", 2: "effort", 30: "spawners", 31: "recruitment_deviations", 33: "recruits"}
+UNITS = {0: "numbers", 1: "weight", 2: "effort", 30: "spawners", 31: "recruitment_deviations"}
+UNITS |= {32: "pre_recruits", 33: "recruits", 34: "depletion"}
 NORMAL, LOGNORMAL_MEDIAN, LOGNORMAL_CORRECTED = -1, 0, 1  # errors; higher codes are degrees of freedom
 PLAIN, POWER = 1, 3  # links
 MEAN_LENGTH = 1
