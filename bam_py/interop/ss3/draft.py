@@ -11,6 +11,7 @@ import numpy as np
 
 from bam_py.formulas.arrays import logistic
 from bam_py.interop.imported import Guess
+from bam_py.interop.ss3.calendar import Ss3Calendar
 from bam_py.interop.ss3.priors import Conversion, cost_of, prior_in_ss3, stated_prior, tidy
 from bam_py.interop.ss3.reading.rows import ParameterRow
 from bam_py.spec.documents import Document, edited, value_at
@@ -35,7 +36,11 @@ HELD_AFTER = 20  # added to a link, it keeps the last deviation
 class Ss3Draft:
     years: range
     names: dict[int, str]  # ours, for each of SS3's fleets by its number from 1
+    calendar: Ss3Calendar
+    areas: dict[int, str]  # ours, by SS3's number; empty if there is only one
     prior_weight: float = 1.0
+    # Our [fleet.NAME] for each season in which one of SS3's fleets fishes.
+    parts: dict[int, dict[int, str]] = field(default_factory=lambda: defaultdict(dict))
     document: Document = field(default_factory=dict)
     data: Observations = field(default_factory=lambda: Observations({}, {}, {}))
     values: dict[str, float] = field(default_factory=dict)  # SS3's estimates, by our parameters' names
@@ -61,6 +66,16 @@ class Ss3Draft:
             key: value for key, value in changes.items() if value is not None or self.get(key) is not None
         }
         self.document = edited(self.document, wanted)
+
+    def where(self, season: int, area: int) -> dict[str, Any]:
+        """The keys that put a series in a season and an area, in a model that has several."""
+        return self.calendar.season_key(season) | ({"area": self.areas[area]} if self.areas else {})
+
+    def in_place_of(self, row: ParameterRow, **changes: Any) -> ParameterRow:
+        """A row that states the same parameter in another way."""
+        self.homes[id(row)] = ""
+        self.restated.append(replace(row, **changes))
+        return self.restated[-1]
 
     def refuse(self, place: str, option: str) -> None:
         """All such options are reported together, once the whole run has been looked at."""
@@ -165,7 +180,7 @@ class Ss3Draft:
         elif row.block_pattern == TREND_BY_LOGITS:
             if end.prior_type or middle.prior_type or (row.estimated and not end.estimated):
                 self.refuse(row.place, "a trend of form -1 with priors, or with a fixed end after an estimated start")
-            end, middle = self._trend_as_shares(key, row)
+            end, middle = self._trend_as_shares(row)
         return {
             "years": [first, last],
             "to": self._plain(f"{key}.to", end, of_bounds, limits),
@@ -173,7 +188,7 @@ class Ss3Draft:
             "width": self._plain(f"{key}.width", width, SAME, (1e-3, math.inf)),
         }
 
-    def _trend_as_shares(self, key: str, row: ParameterRow) -> Iterator[ParameterRow]:
+    def _trend_as_shares(self, row: ParameterRow) -> Iterator[ParameterRow]:
         """Its end as a share of the bounds, and its middle as a share of the years."""
 
         def odds(value: float) -> float:
@@ -184,10 +199,8 @@ class Ss3Draft:
 
         at_zero = ((odds(row.start), odds(row.value)), (2.0, 2.0))
         for own, (at_start, at_estimate) in zip(row.trend, at_zero, strict=False):
-            self.homes[id(own)] = key
             low, high, start = (share(at_start, change) for change in (own.low, own.high, own.start))
-            self.restated.append(replace(own, low=low, high=high, start=start, estimate=share(at_estimate, own.value)))
-            yield self.restated[-1]
+            yield self.in_place_of(own, low=low, high=high, start=start, estimate=share(at_estimate, own.value))
 
     def _environment(self, key: str, row: ParameterRow, units: Conversion, stated: Document) -> str:
         link, variable = divmod(row.environment, 100)

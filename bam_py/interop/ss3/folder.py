@@ -19,9 +19,10 @@ from bam_py.spec.writing import write_estimates, write_rows
 
 # The sections in order, under their headings.
 _OUTLINE = {
+    "Seasons and areas": ("seasons", "area", "movement"),
     "Life history": (
         "sexes",
-        "settlement",
+        "morph",
         "growth",
         "weight",
         "length_bins",

@@ -5,23 +5,25 @@ import numpy as np
 from bam_py.errors import InputError, Problem
 from bam_py.interop.imported import one_line, our_name
 from bam_py.interop.ss3 import advice, biology, curves, fishing, observations
+from bam_py.interop.ss3.calendar import Ss3Calendar
 from bam_py.interop.ss3.draft import DEVIATIONS, PRIORS, Ss3Draft, covariate_name
 from bam_py.interop.ss3.priors import prior_in_ss3, soft_bound_in_ss3, tidy
 from bam_py.interop.ss3.reading import Ss3Run
 from bam_py.interop.ss3.reading.parameters import SELECTIVITY
+from bam_py.spec.area_schema import MOST_AREAS, MOST_MORPHS
 from bam_py.spec.covariate_schema import covariate_table
 from bam_py.spec.references import unused_definitions
 from bam_py.spec.schema import MODEL_FORMAT_VERSION
 
 SOFT_BOUNDS = "Parm_softbounds"
 LEAST_CRASH = 0.1
+LEAST_MONTHS = 11.9  # in a year
 PARTS = (biology, fishing, curves, observations, advice)
 
 
 def translated(run: Ss3Run) -> Ss3Draft:
     """Raises one InputError that names every option that the model cannot express."""
     draft = _outline(run)
-    # The parts take one season, one area and one pattern of growth for granted.
     _refuse_structure(run, draft)
     for part in () if draft.unsupported else PARTS:
         part.translate(run, draft)
@@ -48,7 +50,10 @@ def _outline(run: Ss3Run) -> Ss3Draft:
         names[number] = our_name(
             fleet.name, [f"{name}{end}" for name in names.values() for end in ("", "_discards")]
         )
-    draft = Ss3Draft(run.data.years, names, prior_weight=run.control.weight("priors"), gaps=list(run.notes))
+    data = run.data
+    calendar = Ss3Calendar(tuple(data.season_months.tolist()), data.subseasons)
+    areas = {number: f"area_{number}" for number in range(1, data.areas + 1)} if data.areas > 1 else {}
+    draft = Ss3Draft(data.years, names, calendar, areas, run.control.weight("priors"), gaps=list(run.notes))
     draft.set(
         {
             "format_version": MODEL_FORMAT_VERSION,
@@ -57,6 +62,9 @@ def _outline(run: Ss3Run) -> Ss3Draft:
             "ages": [0, run.data.oldest_age],
         }
     )
+    if calendar.is_divided:
+        months = [tidy(12 * calendar.length(season)) for season in calendar.seasons]
+        draft.set({"seasons": {"names": [*map(calendar.name, calendar.seasons)], "months": months}})
     return draft
 
 
@@ -64,9 +72,13 @@ def _refuse_structure(run: Ss3Run, draft: Ss3Draft) -> None:
     data = run.data
     structure = run.control.structure
     found = {
-        f"seasons (this model has {data.seasons})": (data.path, data.seasons > 1),
-        f"areas (this model has {data.areas})": (data.path, data.areas > 1),
-        "more than one growth pattern": (run.control.path, structure.growth_patterns > 1),
+        "seasons that stand for years (the months add up to less than 12)": (
+            data.path,
+            data.season_months.sum() < LEAST_MONTHS,
+        ),
+        "a season without length": (data.path, data.season_months.min() <= 0),
+        f"more than {MOST_AREAS} areas": (data.path, data.areas > MOST_AREAS),
+        f"more than {MOST_MORPHS} growth patterns": (run.control.path, structure.growth_patterns > MOST_MORPHS),
         "platoons": (run.control.path, structure.platoons > 1),
         "tagging data": (data.path, data.tag_groups > 0),
         "compositions by morph": (data.path, data.morph_compositions > 0),

@@ -213,7 +213,7 @@ def test_empirical_weights_are_filled_as_ss3_fills_them(reported):
         table = table[table["Yr"].isin(run.weights.years)]
         assert len(table) >= len(run.data.years)
         for _, row in table.iterrows():
-            ours = run.weights.tables[row["Fleet"], row["Sex"]][row["Yr"] - run.data.first_year]
+            ours = run.weights.tables[row["Fleet"], row["Sex"], 1][row["Yr"] - run.data.first_year]
             np.testing.assert_allclose(ours, row["0":].astype(float), rtol=1e-5, err_msg=run.folder.name)
 
 

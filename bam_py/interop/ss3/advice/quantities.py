@@ -12,7 +12,7 @@ from bam_py.interop.ss3.advice.scenarios import forecast_recruitment
 from bam_py.interop.ss3.by_year import furthest
 from bam_py.interop.ss3.reading import Ss3Run
 from bam_py.management.equilibrium import Equilibrium, Fishery
-from bam_py.management.reference_points import MSY, biomass_name, reference_name, spr_name
+from bam_py.management.reference_points import F01, MSY, biomass_name, reference_name, spr_name
 from bam_py.model.state import NO_F
 from bam_py.projections.scenarios.choosing import active_fleets
 from bam_py.projections.scenarios.plans import make_plan
@@ -21,6 +21,8 @@ from bam_py.projections.sources import stocks_of
 from bam_py.projections.stepping.stepper import Stepper
 
 SAME_OFL = 0.01
+SAME_SLOPE = 0.01  # in F0.1, whose slope at the origin SS3 takes from a step of F
+LAST_TRIAL = 0.995  # of F0.1
 END_OF_SEARCH = 2.5  # times the F at the biomass target. SS3's search for F_MSY slows as it nears 3
 SAME_FISHERY = 1e-3  # in the F of any fleet and cell, over the largest
 
@@ -61,6 +63,8 @@ def _points(run: Ss3Run, solution: Solution) -> Iterator[Quantity]:
     names = {"SPR": spr_name(forecast.spr_target), "MSY": MSY if forecast.msy_option == 2 else ""}
     if forecast.benchmarks != WITH_F01:
         names["Btgt"] = biomass_name(forecast.biomass_target)
+    else:
+        yield from _tenth_slope(run, solution)
     for label, name in names.items():
         if (point := solution.points.get(name)) is None:
             continue
@@ -76,6 +80,16 @@ def _points(run: Ss3Run, solution: Solution) -> Iterator[Quantity]:
         ):
             # SS3 gives a collapsed stock a trace of SSB.
             yield Quantity(what, ours, theirs if ours or theirs > 1e-3 else 0.0)
+
+
+def _tenth_slope(run: Ss3Run, solution: Solution) -> Iterator[Quantity]:
+    """SS3 reports F0.1 at the last F that it tried, unless that stands for MSY."""
+    point = solution.points[F01]
+    label = "MSY" if run.forecast.msy_option == 3 else "F01"
+    if label == "F01":
+        point = Fishery(solution.state, solution.layout.spec).equilibrium(LAST_TRIAL * point.multiple)
+    yield Quantity(F01, float(point.f), _stored(run, f"annF_{label}"), SAME_SLOPE)
+    yield Quantity(f"dead catch at {F01}", _dead(point), _stored(run, f"Dead_Catch_{label}"), SAME_SLOPE)
 
 
 def _where_the_search_stopped(run: Ss3Run, solution: Solution) -> Equilibrium | None:
@@ -127,6 +141,8 @@ def _first_ofl(run: Ss3Run, solution: Solution) -> Iterator[Quantity]:
         return
     # SS3's forecast holds the sum of the fleets' Fs to its largest F, although its benchmarks do not.
     each = solution.state.fleet_f.sum(axis=1) / (_forecast_selectivity(run, solution).sum(axis=1) + NO_F)
+    if spec.seasons and not spec.reproduction_only.catch_at_midyear:
+        each = each / [spec.seasons.lengths @ spec.seasons.shares(spec.seasons_of(one)) for one in spec.fleet.values()]
     share = min(
         run.control.fishing.most_f / float(point.multiple * each @ solution.layout.inputs.fishing.own_f), 1.0
     )

@@ -7,7 +7,7 @@ from typing import Any
 
 import tomlkit
 
-from bam_py.interop.ss3.advice.benchmarks import biology_varies, directed_fleets, selectivity_varies, year_like_the_forecast
+from bam_py.interop.ss3.advice.benchmarks import Part, biology_varies, directed_fleets, selectivity_varies, year_like_the_forecast
 from bam_py.interop.ss3.draft import Ss3Draft
 from bam_py.interop.ss3.priors import tidy
 from bam_py.interop.ss3.reading import Ss3Run
@@ -67,20 +67,20 @@ def _text(value: Any) -> str:
     return tomlkit.item(value).as_string()
 
 
-def _landing_fleets(run: Ss3Run, draft: Ss3Draft) -> dict[int, str]:
+def _landing_fleets(run: Ss3Run, draft: Ss3Draft) -> dict[Part, str]:
     fleets = directed_fleets(run, draft)
-    return {number: name for number, name in fleets.items() if draft.get(f"fleet.{name}.kind") != "discards"}
+    return {part: name for part, name in fleets.items() if draft.get(f"fleet.{name}.kind") != "discards"}
 
 
-def _projected_fleets(run: Ss3Run, draft: Ss3Draft) -> dict[int, str]:
+def _projected_fleets(run: Ss3Run, draft: Ss3Draft) -> dict[Part, str]:
     """Those that land fish and have a part in the mix."""
     fleets = _landing_fleets(run, draft)
     if (relative := draft.get("reference_points.relative_f")) is not None:
-        return {number: name for number, name in fleets.items() if relative[name]}
+        return {part: name for part, name in fleets.items() if relative[name]}
     first, last = draft.get("reference_points.mix_years") or (run.data.first_year, run.data.last_year)
-    catches = run.data.catches
-    fished = set(catches["fleet"][catches["year"].between(first, last) & (catches["catch"] > 0)])
-    return {number: name for number, name in fleets.items() if number in fished}
+    caught = run.data.catches.query(f"catch > 0 and {first} <= year <= {last}")
+    fished = set(zip(caught["season"], caught["fleet"], strict=True))
+    return {part: name for part, name in fleets.items() if part in fished}
 
 
 def _stated_catches(run: Ss3Run, draft: Ss3Draft) -> Iterator[dict[str, Any]]:
@@ -88,17 +88,17 @@ def _stated_catches(run: Ss3Run, draft: Ss3Draft) -> Iterator[dict[str, Any]]:
     fleets = _projected_fleets(run, draft)
     for year in run.forecast.years:
         given = {
-            one.fleet: one.value
+            one.part: one.value
             for one in run.forecast.catches
-            if one.year == year and one.basis in (DEAD, RETAINED) and one.fleet in fleets
+            if one.year == year and one.basis in (DEAD, RETAINED) and one.part in fleets
         }
         if not given:
             return
         rule: dict[str, Any] = {
             "years": year,
-            "landings": {fleets[n]: tidy(value) for n, value in given.items()},
+            "landings": {fleets[part]: tidy(value) for part, value in given.items()},
         }
-        if in_numbers := [fleets[number] for number in given if run.data.fleets[number].catch_units == 2]:
+        if in_numbers := [fleets[part] for part in given if run.data.fleets[part[1]].catch_units == 2]:
             rule["units"] = dict.fromkeys(in_numbers, "numbers")
         has_others = given.keys() < _landing_fleets(run, draft).keys()
         yield rule | ({"f": "reference", "saving": "stock"} if has_others else {})
@@ -135,14 +135,14 @@ def _differences(run: Ss3Run, draft: Ss3Draft, interim_years: int) -> Iterator[s
         for one in forecast.catches
         if one.year in forecast.years[:interim_years]
         and one.basis in (DEAD, RETAINED)
-        and one.fleet in fleets
+        and one.part in fleets
     ]
     if any(one.value and one not in taken for one in forecast.catches):
         yield (
             "Some of the forecast's catches are left out: those given as an F, those after a year without "
             "any, and those of fleets that land nothing or have no part in the mix."
         )
-    if any(one.basis == DEAD and draft.get(f"fleet.{fleets[one.fleet]}_discards") for one in taken):
+    if any(one.basis == DEAD and draft.get(f"fleet.{fleets[one.part]}_discards") for one in taken):
         yield "SS3's catches include dead discards, but are taken here as landings. Subtract the discards."
     other_mix = forecast.benchmark_relative_f_basis == 1 and (
         forecast.relative_f_basis == 2 or forecast.averages["relative_f"] != years["relative_f"]

@@ -1,7 +1,9 @@
-"""Growth, weight, natural mortality, sex and spawning."""
+"""Growth, weight, natural mortality, sex, settlement, movement and spawning."""
 
 from bam_py.interop.ss3.biology.growth import translate_growth
 from bam_py.interop.ss3.biology.mortality import translate_mortality
+from bam_py.interop.ss3.biology.movement import translate_movement
+from bam_py.interop.ss3.biology.settlement import translate_settlement
 from bam_py.interop.ss3.biology.spawning import count_males, translate_sexes, translate_spawning
 from bam_py.interop.ss3.biology.weights import attach_weights, size_keys, translate_weight
 from bam_py.interop.ss3.draft import Ss3Draft
@@ -17,6 +19,8 @@ def translate(run: Ss3Run, draft: Ss3Draft) -> None:
         translate_weight,
         translate_mortality,
         translate_sexes,
+        translate_settlement,
+        translate_movement,
         translate_spawning,
     ):
         part(run, draft)

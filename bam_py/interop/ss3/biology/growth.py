@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from bam_py.assembly.parameter_table import POSITIVE
-from bam_py.interop.ss3.biology.by_sex import FROM_YOUNGER, put_males
+from bam_py.interop.ss3.biology.by_sex import FROM_YOUNGER, OWN_VALUES, morph_name, put_by_sex
 from bam_py.interop.ss3.draft import ANY, CM, SAME, Ss3Draft
 from bam_py.interop.ss3.priors import Conversion, tidy
 from bam_py.interop.ss3.reading import Ss3Run
+from bam_py.interop.ss3.reading.biology import Ss3Biology
 
 KEY = "growth.population"
 VON_BERTALANFFY, RICHARDS, CESSATION = 1, 2, 8
@@ -45,12 +46,20 @@ def translate_growth(run: Ss3Run, draft: Ss3Draft) -> None:
     if biology.growth_option not in (VON_BERTALANFFY, RICHARDS, CESSATION):
         draft.refuse(str(run.control.path), f"growth option {biology.growth_option}")
         return
+    for pattern in range(len(biology.patterns)):
+        _mean(run, draft, pattern)
+        _plus_group(run, draft, _key(pattern))
+        _spread(run, draft, pattern)
+        if pattern:
+            draft.set({f"morph.{morph_name(pattern)}.growth": morph_name(pattern)})
     _changes(run, draft)
-    _mean(run, draft)
-    _plus_group(run, draft)
-    _spread(run, draft)
     draft.set({f"{KEY}.timing": 0})
     draft.comments[KEY] = "Lengths on 1 January. The other curves are this one, later in the year."
+
+
+def _key(pattern: int) -> str:
+    """The first pattern's curve is the population's."""
+    return f"growth.{morph_name(pattern)}" if pattern else KEY
 
 
 def _changes(run: Ss3Run, draft: Ss3Draft) -> None:
@@ -68,6 +77,7 @@ def _changes(run: Ss3Run, draft: Ss3Draft) -> None:
     past_young_age = [(biology.first_growth_age + (one.month - 1) / 12) % 1 for one in settlements]
     found = {
         "seasons or areas": data.seasons > 1 or data.areas > 1,
+        "settlement in a later year": any(one.age for one in settlements),
         "Richards' curve or cessation": biology.growth_option != VON_BERTALANFFY,
         "M that depends on size": biology.mortality_option in M_BY_SIZE,
         "a plus group that does not grow (-997 or -998)": biology.plus_group_decay != STRAIGHT_DECAY_CODE
@@ -96,81 +106,89 @@ def _stated_bins(edges: np.ndarray) -> dict[str, Any]:
     return {"edges": mm}
 
 
-def _put(run: Ss3Run, draft: Ss3Draft, key: str, part: str, position: int, units: Conversion) -> None:
+def _put(run: Ss3Run, draft: Ss3Draft, pattern: int, key: str, part: str, position: int, units: Conversion) -> None:
     biology = run.control.biology
-    rows = [getattr(sex, part)[position] for sex in biology.sexes]
+    base = getattr(biology.sexes[0], part)[position]
+    rows = [getattr(sex, part)[position] for sex in biology.patterns[pattern]]
+    if part == "spread" and biology.offset_method == OWN_VALUES:
+        rows = [row if row.value > 0 else base for row in rows]
     limits = ANY if key == "power" else POSITIVE
-    draft.put(f"{KEY}.{key}", rows[0], units, limits)
-    if len(rows) > 1:
-        put_males(draft, f"{KEY}.male.{key}", rows, biology.offset_method, units, limits)
+    put_by_sex(draft, f"{_key(pattern)}.{key}", base, rows, biology.offset_method, units, limits)
 
 
-def _mean(run: Ss3Run, draft: Ss3Draft) -> None:
+def _mean(run: Ss3Run, draft: Ss3Draft, pattern: int) -> None:
     biology = run.control.biology
+    table = _key(pattern)
     young, old = biology.first_growth_age, biology.second_growth_age
     keys = {"young_length": CM, "linf" if old == AT_LINF else "old_length": CM, "k": SAME}
     if biology.growth_option == CESSATION:
         if young or old != AT_LINF:
             draft.refuse(str(run.control.path), "growth cessation with reference ages other than 0 and 999")
+        if draft.calendar.is_divided:
+            draft.refuse(str(run.control.path), "growth cessation in a model with seasons")
         keys = {"young_length": CM, "linf": CM, "rate": CM, "k": SAME}
-        draft.set({f"{KEY}.form": "cessation", "reproduction_only.growth_borrowed_from_next_year": True})
+        draft.set({f"{table}.form": "cessation", "reproduction_only.growth_borrowed_from_next_year": True})
     else:
         keys |= {"power": SAME} if biology.growth_option == RICHARDS else {}
         draft.set(
             {
-                f"{KEY}.form": "richards" if biology.growth_option == RICHARDS else None,
-                f"{KEY}.young_age": young,
-                f"{KEY}.old_age": None if old == AT_LINF else old,
-                f"{KEY}.birth_length": tidy(CM.of(run.data.population_bins[0])) if young > 0 else None,
+                f"{table}.form": "richards" if biology.growth_option == RICHARDS else None,
+                f"{table}.young_age": young,
+                f"{table}.old_age": None if old == AT_LINF else old,
+                f"{table}.birth_length": tidy(CM.of(run.data.population_bins[0])) if young > 0 else None,
             }
         )
     for position, (key, units) in enumerate(keys.items()):
-        _put(run, draft, key, "growth", position, units)
+        _put(run, draft, pattern, key, "growth", position, units)
 
 
-def _plus_group(run: Ss3Run, draft: Ss3Draft) -> None:
+def _plus_group(run: Ss3Run, draft: Ss3Draft, table: str) -> None:
     biology = run.control.biology
     decay = biology.plus_group_decay
     if decay == STRAIGHT_DECAY_CODE:
-        draft.set({f"{KEY}.plus_group_decay": STRAIGHT_DECAY, "reproduction_only.straight_plus_group": True})
+        draft.set({f"{table}.plus_group_decay": STRAIGHT_DECAY, "reproduction_only.straight_plus_group": True})
     elif decay > LEAST_DECAY and biology.growth_option != VON_BERTALANFFY:
         draft.refuse(str(run.control.path), "a plus group that grows on by another curve than the stock's")
     elif decay > LEAST_DECAY:
-        draft.set({f"{KEY}.plus_group_decay": decay})
+        draft.set({f"{table}.plus_group_decay": decay})
 
 
-def _spread(run: Ss3Run, draft: Ss3Draft) -> None:
+def _spread(run: Ss3Run, draft: Ss3Draft, pattern: int) -> None:
     biology = run.control.biology
     if biology.added_sd or biology.spread_option == LOGNORMAL_SPREAD:
         option = "a constant added to the SD of length" if biology.added_sd else "lognormal lengths at age"
         draft.refuse(str(run.control.path), option)
     is_sd, by_age = divmod(biology.spread_option, 2)
     key, units = ("sd", CM) if is_sd else ("cv", SAME)
-    _put(run, draft, key, "spread", 0, units)
-    if biology.offset_method == FROM_YOUNGER:
-        _old_spread_from_young(run, draft, key, units)
-    else:
-        _put(run, draft, f"old_{key}", "spread", 1, units)
-    young, old = (draft.get(f"{KEY}.{name}") for name in (key, f"old_{key}"))
-    of_males = (draft.get(f"{KEY}.male") or {}).keys() & {key, f"old_{key}"}
-    if old is None or (isinstance(old, float) and old == young and not of_males):
-        draft.set({f"{KEY}.old_{key}": None})
+    _put(run, draft, pattern, key, "spread", 0, units)
+    if _has_one_spread(biology):
         return
-    draft.set({f"{KEY}.spread_by": "age" if by_age else None})
+    if biology.offset_method == FROM_YOUNGER:
+        _old_spread_from_young(run, draft, pattern, key, units)
+    else:
+        _put(run, draft, pattern, f"old_{key}", "spread", 1, units)
+    draft.set({f"{_key(pattern)}.spread_by": "age" if by_age else None})
     if biology.second_growth_age > run.data.oldest_age and not (
         by_age and biology.second_growth_age == AT_LINF
     ):
         draft.set({"reproduction_only.spread_jumps_at_plus_group": True})
 
 
-def _old_spread_from_young(run: Ss3Run, draft: Ss3Draft, key: str, units: Conversion) -> None:
-    sexes = run.control.biology.sexes
-    if all(sex.spread[1].is_just(0) for sex in sexes):
-        return
-    if not all(row.is_constant for sex in sexes for row in sex.spread):
+def _has_one_spread(biology: Ss3Biology) -> bool:
+    """Whether, in every pattern and sex, it is the same at all ages."""
+    spreads = [sex.spread for pattern in biology.patterns for sex in pattern]
+    if biology.offset_method == FROM_YOUNGER:
+        return all(old.is_just(0) for _, old in spreads)
+    return all(young.is_constant and old.is_just(young.value) for young, old in spreads)
+
+
+def _old_spread_from_young(run: Ss3Run, draft: Ss3Draft, pattern: int, key: str, units: Conversion) -> None:
+    biology = run.control.biology
+    base = biology.sexes[0].spread[0]
+    sexes = biology.patterns[pattern]
+    if not all(row.is_constant for sex in sexes for row in (base, *sex.spread)):
         draft.refuse(sexes[0].spread[1].place, "an estimated spread of lengths with offset method 3")
         return
-    young = units.of(sexes[0].spread[0].value)
-    for table, sex in zip((KEY, f"{KEY}.male"), sexes, strict=False):
-        own = 0.0 if sex is sexes[0] else sex.spread[0].value
-        draft.set({f"{table}.old_{key}": tidy(young * math.exp(own + sex.spread[1].value))})
+    for table, sex in zip((_key(pattern), f"{_key(pattern)}.male"), sexes, strict=False):
+        own = 0.0 if sex.spread[0] is base else sex.spread[0].value
+        draft.set({f"{table}.old_{key}": tidy(units.of(base.value) * math.exp(own + sex.spread[1].value))})

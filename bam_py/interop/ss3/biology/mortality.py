@@ -3,14 +3,17 @@
 import numpy as np
 
 from bam_py.assembly.parameter_table import POSITIVE
-from bam_py.interop.ss3.biology.by_sex import FROM_YOUNGER, OWN_VALUES, put_males
+from bam_py.interop.ss3.biology.by_sex import FROM_YOUNGER, OWN_VALUES, morph_name, put_by_sex
 from bam_py.interop.ss3.biology.growth import VON_BERTALANFFY, has_lengths
+from bam_py.interop.ss3.biology.settlement import settlements_of
+from bam_py.interop.ss3.calendar import share_of_year
 from bam_py.interop.ss3.draft import Ss3Draft
 from bam_py.interop.ss3.priors import tidy
 from bam_py.interop.ss3.reading import Ss3Run
+from bam_py.interop.ss3.reading.biology import Ss3SexBiology
 from bam_py.interop.ss3.reading.rows import ParameterRow
 
-CONSTANT, BREAK_AGES, LORENZEN, BY_AGE = range(4)
+CONSTANT, BREAK_AGES, LORENZEN, BY_AGE, BETWEEN_AGES = range(5)
 LORENZEN_MEAN = 6
 
 
@@ -23,64 +26,117 @@ def translate_mortality(run: Ss3Run, draft: Ss3Draft) -> None:
         option in (LORENZEN, LORENZEN_MEAN) and biology.growth_option == VON_BERTALANFFY and has_lengths(run)
     ):
         _level(run, draft)
-        ages = [int(age) for age in biology.mortality_ages]
-        if ages[-1] > run.data.oldest_age:
-            draft.refuse(str(run.control.path), "Lorenzen's M scaled at ages beyond the plus group")
-        draft.set(
-            {
-                "mortality.shape": "lorenzen_year_average",
-                "mortality.reference_age": ages[0] if option == LORENZEN else None,
-                "mortality.over_ages": ages if option == LORENZEN_MEAN else None,
-                "reproduction_only.mortality_from_mid_year": True,
-            }
-        )
-    elif option == BY_AGE:
-        _tabled(draft, [np.atleast_2d(np.array(sex.mortality_at_age)) for sex in biology.sexes])
-    elif option == BREAK_AGES:
-        _between_break_ages(run, draft)
+        _lorenzen(run, draft)
+    elif option in (BREAK_AGES, BY_AGE, BETWEEN_AGES):
+        _tabled(run, draft)
     else:
         draft.refuse(str(run.control.path), f"natural mortality option {option} in this model")
 
 
+def _table(pattern: int) -> str:
+    return f"morph.{morph_name(pattern)}.mortality" if pattern else "mortality"
+
+
 def _level(run: Ss3Run, draft: Ss3Draft) -> None:
     biology = run.control.biology
-    rows = [sex.mortality[0] for sex in biology.sexes]
-    draft.put("mortality.m", rows[0], limits=POSITIVE)
-    if len(rows) > 1 and not (biology.offset_method == OWN_VALUES and rows[1].value < 0):
-        put_males(draft, "mortality.male.m", rows, biology.offset_method, limits=POSITIVE)
+    base = biology.sexes[0].mortality[0]
+    for pattern, sexes in enumerate(biology.patterns):
+        rows = [sex.mortality[0] for sex in sexes]
+        if biology.offset_method == OWN_VALUES:
+            rows = [base if row.value < 0 else row for row in rows]
+        table = _table(pattern)
+        put_by_sex(draft, f"{table}.m", base, rows, biology.offset_method, limits=POSITIVE)
+        if draft.get("mortality.male") and not draft.get(f"{table}.male"):
+            draft.set({f"{table}.male.m.times": 1})
+        elif pattern and draft.get(table) == {"m": draft.get("mortality.m")} and base.is_constant:
+            draft.set({table: None})
 
 
-def _tabled(draft: Ss3Draft, by_sex: list[np.ndarray]) -> None:
-    """Each is [year or 1, age]."""
-    by_sex = by_sex[:1] if np.array_equal(by_sex[0], by_sex[-1]) else by_sex
-    if all((table == table[0]).all() for table in by_sex):
-        for key, table in zip(("mortality.at_age", "mortality.male.at_age"), by_sex, strict=False):
-            draft.set({key: [tidy(m) for m in table[0]]})
-    else:
-        draft.set({"mortality.file": "mortality.csv"})
-        draft.data.tables["mortality.file"] = by_sex[0]
-        if len(by_sex) > 1:
-            draft.refuse("the control file", "M at break ages that differs both by sex and by year")
-
-
-def _between_break_ages(run: Ss3Run, draft: Ss3Draft) -> None:
+def _lorenzen(run: Ss3Run, draft: Ss3Draft) -> None:
     biology = run.control.biology
-    method = biology.offset_method
-    if any(settlement.month != 1 for settlement in run.control.structure.settlements):
-        draft.refuse(str(run.control.path), "M between break ages for recruits that settle after 1 January")
-    at_breaks: list[np.ndarray] = []  # [year, break] of each sex
-    for sex in biology.sexes:
-        own = np.column_stack([_by_year(draft, row) for row in sex.mortality])
-        if method == FROM_YOUNGER:
-            first = at_breaks[0][:, :1] * np.exp(own[:, :1]) if at_breaks else own[:, :1]
-            own = first * np.exp(np.cumsum(own, axis=1) - own[:, :1])
-        elif at_breaks and method == OWN_VALUES:
-            own = np.where([row.is_just(0) or row.value < 0 for row in sex.mortality], at_breaks[0], own)
-        elif at_breaks:
-            own = at_breaks[0] * np.exp(own)
-        at_breaks.append(own)
+    option = biology.mortality_option
+    ages = [int(age) for age in biology.mortality_ages]
+    if ages[-1] > run.data.oldest_age:
+        draft.refuse(str(run.control.path), "Lorenzen's M scaled at ages beyond the plus group")
+    if draft.calendar.is_divided or any((one.month, one.age) != (1, 0) for one in settlements_of(run)):
+        draft.refuse(str(run.control.path), "Lorenzen's M beside seasons, or settlement after 1 January")
+    draft.set(
+        {
+            "mortality.shape": "lorenzen_year_average",
+            "mortality.reference_age": ages[0] if option == LORENZEN else None,
+            "mortality.over_ages": ages if option == LORENZEN_MEAN else None,
+            "reproduction_only.mortality_from_mid_year": True,
+        }
+    )
+
+
+def _tabled(run: Ss3Run, draft: Ss3Draft) -> None:
+    calendar = draft.calendar
+    place = str(run.control.path)
+    settled, *others = (
+        np.array([[_by_season(run, draft, sex, time) for sex in sexes] for sexes in run.control.biology.patterns])
+        for time in sorted({share_of_year(one.month) for one in settlements_of(run)})
+    )  # [pattern, sex, year, season, age]
+    if any(not np.allclose(settled, other) for other in others):
+        draft.refuse(place, "M that is interpolated between ages, for recruits that settle in several months")
+    yearly = np.tensordot(settled, [*map(calendar.length, calendar.seasons)], axes=(3, 0))
+    if (yearly <= 0).any():
+        draft.refuse(place, "an M of 0 at some age")
+        return
+    relative = settled / yearly[..., None, :]
+    if not np.allclose(relative, relative[:1, :, :1]):
+        draft.refuse(place, "M that changes within the year in ways that differ by year or by growth pattern")
+    has_males = not np.allclose(settled, settled[:, :1])
+    sexes = ("", ".male")[: 1 + has_males]
+    if np.allclose(yearly, yearly[:, :, :1], rtol=1e-12):
+        for pattern, by_sex in enumerate(yearly if not np.allclose(yearly, yearly[:1]) else yearly[:1]):
+            for sex, m in zip(sexes, by_sex, strict=False):
+                draft.set({f"{_table(pattern)}{sex}.at_age": [*map(tidy, m[0])]})
+    elif np.allclose(yearly, yearly[:1, :1]):
+        draft.set({"mortality.file": "mortality.csv"})
+        draft.data.tables["mortality.file"] = yearly[0, 0]
+    else:
+        draft.refuse(place, "M at break ages that differs both by year, and by sex or growth pattern")
+    if not np.allclose(relative, 1.0):
+        for sex, by_season in zip(sexes, relative[0, :, 0], strict=False):
+            rates = {calendar.name(at): [*map(tidy, own)] for at, own in enumerate(by_season, 1)}
+            draft.set({f"mortality{sex}.by_season": rates})
+
+
+def _by_season(run: Ss3Run, draft: Ss3Draft, sex: Ss3SexBiology, settled: float) -> np.ndarray:
+    """[year or 1, season, age]: yearly rates. SS3 reads each at the age that the fish have as its season opens."""
+    biology = run.control.biology
+    calendar = draft.calendar
     ages = np.arange(run.data.oldest_age + 1)
-    _tabled(draft, [np.array([np.interp(ages, biology.mortality_ages, m) for m in own]) for own in at_breaks])
+    since_settling = np.array([[calendar.start(season) - settled] for season in calendar.seasons])
+    if sex.mortality_at_age is None:
+        return np.array(
+            [np.interp(ages + since_settling, biology.mortality_ages, m) for m in _at_breaks(run, draft, sex)]
+        )
+    tabled = sex.mortality_at_age
+    # Before the season of settlement, SS3 takes the fish to be a year older than they are.
+    is_earlier = np.array([[season < calendar.season_of(settled)] for season in calendar.seasons])
+    toward_next = (since_settling + is_earlier) * (biology.mortality_option == BETWEEN_AGES)
+    return (tabled + toward_next * np.diff(tabled, append=tabled[-1]))[None]
+
+
+def _at_breaks(run: Ss3Run, draft: Ss3Draft, sex: Ss3SexBiology) -> np.ndarray:
+    """[year, break]"""
+    biology = run.control.biology
+    first = biology.sexes[0]
+    own = np.column_stack([_by_year(draft, row) for row in sex.mortality])
+    base = None if sex is first else _at_breaks(run, draft, first)
+    if biology.offset_method == FROM_YOUNGER:
+        youngest = own[:, :1] if base is None else base[:, :1] * np.exp(own[:, :1])
+        return youngest * np.exp(np.cumsum(own, axis=1) - own[:, :1])
+    if base is None:
+        return own
+    if biology.offset_method != OWN_VALUES:
+        return base * np.exp(own)
+    female = next(sexes[0] for sexes in biology.patterns if any(one is sex for one in sexes))
+    if female is not sex:
+        own = np.where([row.is_just(0) for row in sex.mortality], _at_breaks(run, draft, female), own)
+    return np.where(own < 0, base, own)
 
 
 def _by_year(draft: Ss3Draft, row: ParameterRow) -> np.ndarray:

@@ -9,6 +9,5 @@ from bam_py.interop.ss3.reading import Ss3Run
 def translate(run: Ss3Run, draft: Ss3Draft) -> None:
     translate_selectivity(run, draft)
     for number, name in draft.names.items():
-        if draft.get(f"fleet.{name}") is not None:
-            draft.set({f"fleet.{name}.selectivity": name})
+        draft.set({f"fleet.{part}.selectivity": name for part in draft.parts[number].values()})
         translate_retention(run, draft, number)

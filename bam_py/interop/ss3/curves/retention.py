@@ -10,6 +10,7 @@ from bam_py.interop.ss3.draft import CM, Ss3Draft
 from bam_py.interop.ss3.priors import Conversion
 from bam_py.interop.ss3.reading import Ss3Run
 from bam_py.interop.ss3.reading.rows import ParameterRow
+from bam_py.interop.ss3.reading.selectivity import Ss3Curve
 
 NONE, ALL_DIE, SOME_DIE, ALL_DISCARDED = range(4)
 EVERY_FISH = 999  # as the logit of retention
@@ -17,7 +18,6 @@ FAR_BELOW = 30.0  # widths, beyond which a logistic curve is level
 
 
 def translate_retention(run: Ss3Run, draft: Ss3Draft, number: int) -> None:
-    name = draft.names[number]
     curve = run.control.selectivity.size[number]
     if (by_age := run.control.selectivity.age[number]).discard_option:
         draft.refuse(by_age.place, "retention by age")
@@ -30,14 +30,20 @@ def translate_retention(run: Ss3Run, draft: Ss3Draft, number: int) -> None:
         return
     if not run.data.fleets[number].catches:
         draft.refuse(curve.place, "retention in a survey")
-    if (units := draft.get(f"fleet.{name}.units")) is None:
-        return
+    for name in draft.parts[number].values():
+        _retention(run, draft, name, curve)
+
+
+def _retention(run: Ss3Run, draft: Ss3Draft, name: str, curve: Ss3Curve) -> None:
+    units = draft.get(f"fleet.{name}.units")
     retention = CurveInDraft(draft, f"fleet.{name}.retention", curve, True, run.data.oldest_age)
     _logistic(run, retention, curve.retention, CM)
     if not curve.retention[2].is_just(EVERY_FISH):
         retention.put("logit_highest", curve.retention[2])
     key = f"fleet.{name}_discards"
     draft.set({key: {"kind": "discards", "f_of": name, "units": units, "observed": False}})
+    if whole := draft.get(f"fleet.{name}.part_of"):
+        draft.set({f"{key}.part_of": f"{whole}_discards"})
     if curve.discard_option == ALL_DIE:
         draft.set({f"{key}.release_mortality": 1.0})
     elif (rate := _one_rate(run, curve.discard_mortality)) is not None:

@@ -1,8 +1,8 @@
 """The equilibrium before the first year."""
 
 from bam_py.interop.ss3.draft import Ss3Draft
-from bam_py.interop.ss3.fishing.fleets import cv_of
-from bam_py.interop.ss3.priors import tidy
+from bam_py.interop.ss3.fishing.fleets import cv_of, f_per_rate
+from bam_py.interop.ss3.priors import Conversion, tidy
 from bam_py.interop.ss3.reading import Ss3Run
 from bam_py.interop.ss3.reading.data import FISHERY
 
@@ -11,25 +11,26 @@ NEGLIGIBLE = 1e-12  # as a fixed F, which some files give in place of none
 
 def translate_first_year(run: Ss3Run, draft: Ss3Draft) -> None:
     fished = {
-        fleet: row
-        for (fleet, _), row in run.control.fishing.initial.items()
+        part: row
+        for part, row in run.control.fishing.initial.items()
         if row.estimated or row.value > NEGLIGIBLE
     }
     draft.set({"initial": {"rule": "fleet_f" if fished else "unfished", "year_before": True}})
     if fished and not run.control.recruitment.steepness_in_equilibrium:
         draft.set({"initial.on_curve": False})
-    catches = run.data.equilibrium_catches.set_index("fleet")
-    for number, row in fished.items():
-        key = f"initial.fleet.{draft.names[number]}"
-        if draft.get(f"fleet.{draft.names[number]}") is None:
-            draft.refuse(row.place, "an initial F of a fleet that has no later catch")
-        draft.put(f"{key}.f", row, limits=(0.0, 100.0))
+    catches = run.data.equilibrium_catches.set_index(["fleet", "season"])
+    for (number, season), row in fished.items():
+        if (name := draft.parts[number].get(season)) is None:
+            draft.refuse(row.place, "an initial F of a fleet that has no later catch in that season")
+            continue
+        key = f"initial.fleet.{name}"
+        draft.put(f"{key}.f", row, Conversion(f_per_rate(run, draft, season)), (0.0, 100.0))
         weight = run.control.weight("equilibrium_catch", number)
         if run.data.fleets[number].kind == FISHERY and weight:
             draft.set(
                 {
-                    f"{key}.catch": tidy(float(catches.at[number, "catch"])),
-                    f"{key}.cv": tidy(float(cv_of(catches.at[number, "se"]))),
+                    f"{key}.catch": tidy(float(catches.at[(number, season), "catch"])),
+                    f"{key}.cv": tidy(float(cv_of(catches.at[(number, season), "se"]))),
                     f"{key}.multiplier": weight if weight != 1 else None,
                 }
             )

@@ -3,7 +3,9 @@
 import math
 
 import numpy as np
+import pandas as pd
 
+from bam_py.interop.imported import our_name
 from bam_py.interop.ss3 import biology
 from bam_py.interop.ss3.draft import Ss3Draft
 from bam_py.interop.ss3.priors import tidy
@@ -17,6 +19,7 @@ DISCARDS_IN_NUMBERS = 3
 OVER_AGES = (4, 5)  # the units of a reported F that is weighted by numbers, and that is not
 CATCH_OFFSET = 0.1
 LEAST_LOG_F = -25.0
+MISSED_CATCH = 0.01  # as SS3's term for the catches
 
 
 def cv_of(log_sd: np.ndarray | float) -> np.ndarray:
@@ -37,9 +40,30 @@ def translate_fleets(run: Ss3Run, draft: Ss3Draft) -> None:
         if fleet.number in control.biology.catch_multipliers:
             draft.refuse(fleet.place, "a catch multiplier")
         # A fleet that never caught anything can still be sampled, as a survey is.
-        if fleet.catches and (run.data.catches.query("catch > 0")["fleet"] == fleet.number).any():
-            _fleet(run, draft, fleet)
-            _f(run, draft, fleet)
+        caught = run.data.catches.query(f"catch > 0 and fleet == {fleet.number}")
+        seasons = sorted(set(caught["season"].tolist())) if fleet.catches else []
+        for season in seasons:
+            name = whole = draft.names[fleet.number]
+            if len(seasons) > 1:
+                taken = [*draft.names.values(), *(draft.get("fleet") or ())]
+                name = our_name(f"{whole[:45]}_{draft.calendar.name(season)}", taken)
+                draft.set({f"fleet.{name}.part_of": whole})
+            draft.parts[fleet.number][season] = name
+            _fleet(run, draft, fleet, season, caught[caught["season"] == season].set_index("year"))
+            _f(run, draft, fleet, season)
+    _hybrid_recipe(run, draft)
+
+
+def _hybrid_recipe(run: Ss3Run, draft: Ss3Draft) -> None:
+    """Where SS3's search for F ends short of the catch, only its own steps give its Fs."""
+    fishing = run.control.fishing
+    missed = run.results.likelihoods.get("Catch", 0.0) if run.results else 0.0
+    if fishing.method == HYBRID and missed > MISSED_CATCH:
+        draft.set({"reproduction_only.hybrid_f": {"steps": fishing.tuning_steps, "largest": fishing.most_f}})
+        draft.gaps.append(
+            "At these values SS3's hybrid F does not take all the catches. `reproduction_only.hybrid_f` copies "
+            "its search, so that the two agree. Delete it before you fit the model for advice."
+        )
 
 
 def _ballpark(run: Ss3Run, draft: Ss3Draft) -> None:
@@ -64,11 +88,9 @@ def _ballpark(run: Ss3Run, draft: Ss3Draft) -> None:
     draft.terms["F_Ballpark"].append("prior_on_f")
 
 
-def _fleet(run: Ss3Run, draft: Ss3Draft, fleet: Ss3Fleet) -> None:
-    name = draft.names[fleet.number]
+def _fleet(run: Ss3Run, draft: Ss3Draft, fleet: Ss3Fleet, season: int, caught: pd.DataFrame) -> None:
+    name = draft.parts[fleet.number][season]
     key = f"fleet.{name}"
-    catches = run.data.catches
-    caught = catches[(catches["fleet"] == fleet.number) & (catches["catch"] > 0)].set_index("year")
     years = np.array([year for year in run.data.years if year >= min(caught.index, default=0)])
     values = caught["catch"].reindex(years, fill_value=0.0).to_numpy(dtype=float)
     errors = caught["se"].reindex(years).ffill().fillna(CATCH_OFFSET).to_numpy(dtype=float)
@@ -77,20 +99,25 @@ def _fleet(run: Ss3Run, draft: Ss3Draft, fleet: Ss3Fleet) -> None:
         # Its catches are tokens, which say only in which years it has an F.
         values = np.where(values > 0, np.nan, 0.0)
         weighed = weighed and fleet.discard_units != DISCARDS_IN_NUMBERS
-        draft.set({key: {"kind": "discards", "release_mortality": 1.0}})
+        draft.set({f"{key}.kind": "discards", f"{key}.release_mortality": 1.0})
     else:
         draft.terms["Catch"].append(key)
     draft.set({f"{key}.units": "weight" if weighed else "numbers"})
-    draft.set(
-        {f"{key}.{one}": value for one, value in biology.size_keys(run, draft, fleet.number, None).items()}
-    )
+    keys = draft.where(season, fleet.area) | biology.size_keys(run, draft, fleet.number, -season)
+    draft.set({f"{key}.{one}": value for one, value in keys.items()})
     draft.data.removals[name] = TimeSeries(years, values, cv_of(errors))
 
 
-def _f(run: Ss3Run, draft: Ss3Draft, fleet: Ss3Fleet) -> None:
-    key = f"fleet.{draft.names[fleet.number]}"
+def f_per_rate(run: Ss3Run, draft: Ss3Draft, season: int) -> float:
+    """Our F is what a season takes in all. SS3's is a rate per year, unless it is Pope's."""
+    return 1.0 if run.control.fishing.method == POPE else draft.calendar.length(season)
+
+
+def _f(run: Ss3Run, draft: Ss3Draft, fleet: Ss3Fleet, season: int) -> None:
+    key = f"fleet.{draft.parts[fleet.number][season]}"
+    scale = f_per_rate(run, draft, season)
     fishing = run.control.fishing
-    rows = fishing.parameters[fishing.parameters["fleet"] == fleet.number]
+    rows = fishing.parameters.query(f"fleet == {fleet.number} and season == {season}")
     hybrid = rows["hybrid"].to_numpy(dtype=bool)
     solved = fishing.method in (POPE, HYBRID) or (len(rows) > 0 and hybrid.all())
     weight = run.control.weight("catch", fleet.number)
@@ -106,6 +133,6 @@ def _f(run: Ss3Run, draft: Ss3Draft, fleet: Ss3Fleet) -> None:
         draft.refuse(fleet.place, "Fs that are fixed")
     if fleet.kind != BYCATCH and weight != 1:
         draft.set({f"{key}.multiplier": weight})
-    draft.set({f"{key}.log_f": {"bounds": [LEAST_LOG_F, tidy(math.log(fishing.most_f))]}})
+    draft.set({f"{key}.log_f": {"bounds": [LEAST_LOG_F, tidy(math.log(scale * fishing.most_f))]}})
     for year, f in zip(rows["year"], rows["estimate"].fillna(rows["start"]), strict=True):
-        draft.values[f"{key}.log_f[{year}]"] = math.log(max(f, math.exp(LEAST_LOG_F)))
+        draft.values[f"{key}.log_f[{year}]"] = math.log(max(scale * f, math.exp(LEAST_LOG_F)))

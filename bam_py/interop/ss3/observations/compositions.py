@@ -20,7 +20,9 @@ from bam_py.spec.series_schema import Composition
 SEX_CODES = ("unsexed", "female", "male", "joint")
 MULTINOMIAL, DIRICHLET = 0, 1
 IN_NUMBERS = 2
-MM_PER_UNIT = {3: 10.0, 4: 25.4}  # by the scale of generalised sizes
+# By the scale of generalised sizes.
+KG_PER_UNIT = {1: 1.0, 2: 0.4536}
+CM_PER_UNIT = {3: 1.0, 4: 2.54}
 SMALLEST_OFFSET = 1e-20  # SS3 has none but `added_share`
 DIVISIONS = ["fleet", "partition", "sex", "timing", "ageing_error", "by_length"]
 
@@ -34,6 +36,7 @@ class _SampleKind(NamedTuple):
     noun: str
     method: int = 0
     edges: list[float] | None = None  # mm, if they are not those of [length_bins]
+    drops_shorter: bool = False
 
 
 def translate_compositions(sources: Ss3Sources) -> None:
@@ -45,25 +48,40 @@ def translate_compositions(sources: Ss3Sources) -> None:
     ]
     for kind in kinds:
         if len(kind.table.rows):
-            for rows in _divided(sources, kind):
-                _Series(sources, kind, rows).translate()
+            for rows, timings in _divided(sources, kind):
+                _Series(sources, kind, rows, timings).translate()
 
 
 def _sizes(sources: Ss3Sources, sizes: Ss3SizeFrequency, method: int) -> _SampleKind | None:
-    if sizes.units != IN_NUMBERS or sizes.scale not in MM_PER_UNIT or sizes.omits_small:
-        option = "generalised size compositions by weight, or without the small fish"
-        sources.draft.refuse(str(sources.run.data.path), option)
+    run = sources.run
+    population = run.data.population_bins
+    by_sex = {tuple(row.value for row in sex.weight) for sex in run.control.biology.sexes}
+    if sizes.units != IN_NUMBERS or (sizes.scale in KG_PER_UNIT and len(by_sex) > 1):
+        option = "generalised size compositions of biomass, or by weight where the sexes differ in weight at length"
+        sources.draft.refuse(str(run.data.path), option)
         return None
     table = sizes.compositions
     alike = Ss3CompositionSettings(-1.0, sizes.constant, 0, 0, sizes.error, sizes.parameter, 0.0)
     settings = {(fleet, partition): alike for fleet in sources.draft.names for partition in range(len(FISH))}
-    edges = [tidy(MM_PER_UNIT[sizes.scale] * edge) for edge in table.bins]
+    if sizes.scale in KG_PER_UNIT:
+        # SS3 takes weight to rise evenly within each of the population's bins.
+        a, b = min(by_sex)
+        edges = np.interp(KG_PER_UNIT[sizes.scale] * table.bins, a * population**b, population)
+    else:
+        edges = CM_PER_UNIT[sizes.scale] * table.bins
+    # It leaves out the population's bins that end below the first edge, and keeps one that just reaches it.
+    left_out = int(np.searchsorted(population[1:], edges[0] - 1e-9)) * sizes.omits_small
+    edges[0] = population[left_out] if left_out else edges[0]
+    if (np.diff(edges) <= 0).any():
+        sources.draft.refuse(str(run.data.path), "generalised size bins beyond the population's lengths")
+        return None
     table = Ss3Compositions(table.bins, table.rows, table.values, settings)
-    return _SampleKind(table, "size_frequency", "SizeFreq", "sizes", method, edges)
+    mm = [round(CM.of(edge), 5) for edge in edges.tolist()]
+    return _SampleKind(table, "size_frequency", "SizeFreq", "sizes", method, mm, bool(left_out))
 
 
-def _divided(sources: Ss3Sources, kind: _SampleKind) -> Iterator[pd.DataFrame]:
-    """A row that repeats or overlaps another of its year goes to a further series."""
+def _divided(sources: Ss3Sources, kind: _SampleKind) -> Iterator[tuple[pd.DataFrame, pd.Series]]:
+    """Each series' rows, and the timings of all like them. A row that repeats another goes to a further one."""
     data = sources.run.data
     rows = sources.used(kind.table.rows.reset_index(drop=True), kind.noun, "sample_size")
     if kind.component != "age":
@@ -81,11 +99,13 @@ def _divided(sources: Ss3Sources, kind: _SampleKind) -> Iterator[pd.DataFrame]:
             layer = next((at for at, last in enumerate(reached) if last < (year, low)), len(reached))
             reached[layer : layer + 1] = [(year, high)]
             layers.append(layer)
-        yield from (part for _, part in alike.groupby(np.array(layers)))
+        others = [column for column in DIVISIONS if column != "timing"]
+        timings = rows["timing"][(rows[others] == alike[others].iloc[0]).all(axis=1)]
+        yield from ((part, timings) for _, part in alike.groupby(np.array(layers)))
 
 
 class _Series:
-    def __init__(self, sources: Ss3Sources, kind: _SampleKind, rows: pd.DataFrame) -> None:
+    def __init__(self, sources: Ss3Sources, kind: _SampleKind, rows: pd.DataFrame, timings: pd.Series) -> None:
         self.sources = sources
         self.draft = sources.draft
         self.kind = kind
@@ -94,21 +114,20 @@ class _Series:
         self.sex = SEX_CODES[first.sex]
         self.settings = kind.table.settings[first.fleet, first.stated_partition]
         self.of_whole_catch = kind.table.settings[first.fleet, ALL]
-        self.name = self._name()
+        self.name, self.whole = sources.in_season("composition", self._stem(), first.timing, timings)
         self.key = f"composition.{self.name}"
 
-    def _name(self) -> str:
+    def _stem(self) -> list[str]:
         first = self.first
         of_fleet = self.kind.table.rows.query(f"fleet == {first.fleet} and fitted")
         has_readers = self.kind.component == "age" and of_fleet["ageing_error"].nunique() > 1
-        return self.sources.name(
-            "composition",
+        return [
             self.draft.names[first.fleet][:24],
             FISH[first.partition] if of_fleet["partition"].nunique() > 1 or first.partition == 1 else "",
             self.sex if first.sex and of_fleet["sex"].nunique() > 1 else "",
             "ages_at_length" if first.by_length else self.kind.noun,
             f"reading{first.ageing_error}" if has_readers else "",
-        )
+        ]
 
     def translate(self) -> None:
         first = self.first
@@ -116,13 +135,14 @@ class _Series:
         if settings.error not in (MULTINOMIAL, DIRICHLET):
             self.draft.refuse(self.sources.place(self.rows), f"composition error type {settings.error}")
             return
-        keys: dict[str, Any] = {"kind": "length"}
+        keys: dict[str, Any] = {"kind": "length"} | self.whole
         if self.kind.component == "age":
             keys["kind"] = "age_at_length" if first.by_length else "age"
         keys |= self.sources.of_sample(self.rows, first.fleet, first.timing, first.partition)
         keys["sex"] = self.sex if first.sex else None
         lengths = None
         keys["length_edges"] = self.kind.edges
+        keys["shorter_fish"] = "drop" if self.kind.drops_shorter else None
         if self.kind.component == "age":
             keys |= age_keys(self.sources, self.name, first.ageing_error)
         if first.by_length:

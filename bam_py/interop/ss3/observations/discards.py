@@ -15,17 +15,18 @@ ALL_DISCARDED = 3
 
 
 def translate_discards(sources: Ss3Sources) -> None:
-    for number, rows in sources.used(sources.run.data.discards, "discards").groupby("fleet"):
+    table = sources.used(sources.run.data.discards, "discards")
+    for (number, season), rows in table.groupby(["fleet", table["timing"].map(sources.calendar.season_of)]):
         fleet = sources.run.data.fleets[number]
         is_whole_catch = sources.run.control.selectivity.size[number].discard_option == ALL_DISCARDED
-        name = sources.draft.names[number] + ("" if is_whole_catch else "_discards")
+        name = sources.draft.parts[number].get(season, "-") + ("" if is_whole_catch else "_discards")
         is_share = fleet.discard_units == AS_SHARE
         found = {
-            "discards of a fleet that discards nothing": sources.draft.get(f"fleet.{name}") is None,
+            "discards of a fleet that discards nothing in that season": sources.draft.get(f"fleet.{name}") is None,
             f"discard error type {fleet.discard_error}": fleet.discard_error < LOGNORMAL,
             "a share discarded with lognormal errors, or in a super-period": is_share
             and (fleet.discard_error == LOGNORMAL or rows["pool"].notna().any() or is_whole_catch),
-            "two values of discards in a year": rows["year"].duplicated().any(),
+            "two values of discards in a season": rows["year"].duplicated().any(),
             "discards of zero, or a share of 1": (
                 (rows["value"] <= 0) | is_share & (rows["value"] >= 1)
             ).any(),

@@ -37,9 +37,10 @@ def translate_size_at_age(sources: Ss3Sources) -> None:
             row, column = np.nonzero((means > 0) & (fish * weight > 0))
             if not len(row):
                 continue
-            name = sources.name("mean_length", draft.names[number], sex)
+            timings = table["timing"][table["fleet"] == number]
+            name, whole = sources.in_season("mean_length", [draft.names[number], sex], timing, timings)
             key = f"mean_length.{name}"
-            keys = sources.of_sample(rows, number, timing, partition) | ({"sex": sex} if sex else {})
+            keys = whole | sources.of_sample(rows, number, timing, partition) | ({"sex": sex} if sex else {})
             draft.set(
                 {key: keys | age_keys(sources, key, definition) | ({} if weight == 1 else {"weight": weight})}
             )

@@ -34,6 +34,7 @@ class Ss3Structure:
     distribution_method: int  # of recruits: 2 by pattern, area and month; 3 by settlement; 4 none
     settlements: list[Ss3Settlement]
     movements: np.ndarray  # rows of season, pattern, source, destination and two ages
+    first_moving_age: float = 0.0  # counted from settlement
 
 
 @dataclass
@@ -116,10 +117,13 @@ def read_structure(stream: Ss3Stream, data: Ss3Data) -> Ss3Structure:
             )
         )
     moves = stream.count("number of movements", MOST_EVENTS) if data.areas > 1 else 0
-    if moves:
-        stream.number("first age that moves")
+    first_age = stream.number("first age that moves") if moves else 0.0
     movements = stream.matrix(moves, 6, "movement")
-    return Ss3Structure(empirical_weights, patterns, platoons, ratio, method, settlements, movements)
+    for row in movements:
+        ends = {"season": data.seasons, "growth pattern": patterns, "source": data.areas, "destination": data.areas}
+        for value, (what, most) in zip(row, ends.items(), strict=False):
+            stream.within(value, 1, most, f"the {what} of a movement")
+    return Ss3Structure(empirical_weights, patterns, platoons, ratio, method, settlements, movements, first_age)
 
 
 def read_biology(reader: Ss3ParameterReader, structure: Ss3Structure) -> Ss3Biology:

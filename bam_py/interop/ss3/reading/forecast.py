@@ -27,6 +27,10 @@ class Ss3ForecastCatch:
     value: float
     basis: int  # 2 dead catch, 3 retained catch, 99 F
 
+    @property
+    def part(self) -> tuple[int, int]:
+        return self.season, self.fleet
+
 
 @dataclass
 class Ss3Forecast:

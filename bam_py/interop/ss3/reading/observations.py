@@ -45,7 +45,7 @@ class Ss3SizeFrequency:
 
     units: int  # 1 biomass, 2 numbers
     scale: int  # of the bins: 1 kg, 2 lb, 3 cm, 4 inches
-    omits_small: bool  # fish below the first bin are left out
+    omits_small: bool  # fish below the first bin are left out, unless its edge is given with a minus sign
     constant: float
     error: int
     parameter: int
@@ -213,7 +213,7 @@ class Ss3Observer:
                 Ss3SizeFrequency(
                     units[index],
                     scales[index],
-                    bool(bins[0] < 0),
+                    bool(bins[0] >= 0),
                     float(constants[index]),
                     errors[index],
                     parameters[index],

@@ -1,5 +1,6 @@
 """Empirical weights at age (wtatage.ss)."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,9 +19,10 @@ START_OF_SEASON = 0
 class Ss3Weights:
     path: Path
     years: range  # to the end of the forecast
-    # By fleet (or FECUNDITY, MID_SEASON, START_OF_SEASON) and sex from 1: year × age, NaN if not given.
-    # They are those of the first season, growth pattern and settlement.
-    tables: dict[tuple[int, int], np.ndarray]
+    # By fleet (or FECUNDITY, MID_SEASON, START_OF_SEASON), sex and season: year × age, NaN if not given.
+    # They are those of the first growth pattern and settlement.
+    tables: dict[tuple[int, int, int], np.ndarray]
+    differ_by_morph: bool  # whether another growth pattern or settlement has other weights
 
 
 def read_weights(path: Path, data: Ss3Data, horizon: int) -> Ss3Weights:
@@ -40,16 +42,21 @@ def read_weights(path: Path, data: Ss3Data, horizon: int) -> Ss3Weights:
     filled = {fleet for (year, *_, fleet), _ in rows if year < 0}
     years = range(data.first_year, horizon + 1)
     ages = np.arange(data.oldest_age + 1).clip(max=oldest)
-    tables: dict[tuple[int, int], np.ndarray] = {}
+    tables: dict[tuple[int, int, int], np.ndarray] = {}
+    by_morph: dict[tuple[int, ...], dict[tuple[int, int], bytes]] = defaultdict(dict)
     for (given, season, sex, pattern, settlement, fleet), weights in rows:
-        if (abs(season), pattern, settlement) != (1, 1, 1) or sex > data.sexes or fleet > len(data.fleets):
+        if max(abs(season), settlement) > data.seasons or sex > data.sexes or fleet > len(data.fleets):
+            continue
+        by_morph[given, season, sex, fleet][pattern, settlement] = weights.tobytes()
+        if (pattern, settlement) != (1, 1):
             continue
         year = max(abs(given), data.first_year)
         # A negative year fills later years, as does a fleet's last if it has none; a negative season, fleets.
         onward = given < 0 or (year == last_years[fleet] and fleet not in filled)
         first = year - data.first_year
         for one in range(fleet, len(data.fleets) + 1) if season < 0 else [fleet]:
-            if (one, sex) not in tables:
-                tables[one, sex] = np.full((len(years), len(ages)), np.nan)
-            tables[one, sex][first : None if onward else first + 1] = weights[ages]
-    return Ss3Weights(path, years, tables)
+            key = (one, sex, abs(season))
+            if key not in tables:
+                tables[key] = np.full((len(years), len(ages)), np.nan)
+            tables[key][first : None if onward else first + 1] = weights[ages]
+    return Ss3Weights(path, years, tables, any(len(set(each.values())) > 1 for each in by_morph.values()))
