@@ -3,7 +3,7 @@
 import numpy as np
 
 from bam_py.assembly.mortality import sized_mortality
-from bam_py.assembly.parameter_table import ONE, ParameterTable
+from bam_py.assembly.parameter_table import ONE, ZERO, ParameterTable
 from bam_py.assembly.places import movement, places, seasons
 from bam_py.assembly.sizes import SizeRows, by_cell
 from bam_py.assembly.spawning import (
@@ -60,9 +60,10 @@ def biology(
     return inputs.Biology(
         ages=np.array(spec.all_ages, dtype=float),
         sexes=_sexes(spec, variations),
-        settlement=_settlement(spec),
+        settlement=_settlement(spec, table, variations),
         places=places(spec, table, variations),
         seasons=year,
+        equilibria_keep_yearly_shares=spec.reproduction_only.equilibria_keep_yearly_shares,
         movement=movement(assessment, variations, year),
         sizes=sizes.arrays(grid),
         population_weight=once_if_constant(sizes.weight_rows(POPULATION, years)),
@@ -114,11 +115,16 @@ def _sexes(spec: ModelFile, variations: Variations) -> SexInputs | None:
     return SexInputs(female_share, SexChangeInputs(change.to, change.form, parameters, unchanged, from_age))
 
 
-def _settlement(spec: ModelFile) -> SettlementInputs | None:
+def _settlement(spec: ModelFile, table: ParameterTable, variations: Variations) -> SettlementInputs | None:
     if (stated := spec.settlement) is None:
         return None
     shares = np.array(stated.shares or [1.0] * stated.count)
-    return SettlementInputs(np.array(spec.settlement_times), shares / shares.sum())
+    keys = [
+        f"settlement.log_shares.{at}" if at in stated.log_shares else table.names[ZERO]
+        for at in range(1, stated.count + 1)
+    ]
+    log_shares = variations.by_column([(key, None) for key in keys]) if stated.log_shares else None
+    return SettlementInputs(np.array(spec.settlement_times), shares / shares.sum(), log_shares)
 
 
 def _m_process(spec: ModelFile, table: ParameterTable) -> np.ndarray | None:

@@ -12,7 +12,7 @@ from bam_py.assembly.varying import ParameterInYear, Variations
 from bam_py.formulas.lognormal import log_sd, logit_sd
 from bam_py.formulas.units import FISH_IN, FISH_PER_CATCH_UNIT, TONNES_PER_UNIT
 from bam_py.model import inputs
-from bam_py.model.prediction import FOLLOWED_SERIES
+from bam_py.model.prediction import FOLLOWED_BY_AREA, FOLLOWED_SERIES
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.fields import by_year
 from bam_py.spec.observations import TimeSeries
@@ -185,7 +185,7 @@ def catchability(
     wanted: list[ParameterInYear] = []
     followed: list[int] = []  # its position among the stock's series by year, or -1
     series = [*FOLLOWED_SERIES, *(f"fleet.{name}" for name in spec.fleet)]
-    series += [f"{units} in {area}" for units in FOLLOWED_SERIES[:2] for area in spec.area]
+    series += [f"{units} in {area}" for units in FOLLOWED_BY_AREA for area in spec.area]
     youngest: list[int] = []  # of the ages that count in density
     for name, index in spec.index.items():
         years = assessment.data.indices[name].years

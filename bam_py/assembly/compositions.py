@@ -105,6 +105,7 @@ def _by_route(
         data = assessment.data.compositions[name]
         matrix = _to_bins(assessment, grid, name, width)
         rescaled = series.axis == "age" and spec.ages_of(series) is not None
+        rescaled |= series.shorter_fish == "drop"
         # A sample of several fleets has a block of its own, which finds each fleet's lengths.
         way = (None if matrix is None else matrix.tobytes(), rescaled, series.together_with and name)
         if series.together_with or (series.kind != "length" and data.lengths is None):
@@ -144,9 +145,9 @@ def _to_bins(assessment: Assessment, grid: LengthGrid | None, name: str, width: 
 
 def _within_bins(spec: ModelFile, series: Composition, grid: LengthGrid) -> np.ndarray:
     """[bin of the grid, bin of the series]: the share of its width that lies there. The end bins are open."""
-    below = (np.r_[-np.inf, spec.length_ends(series)[1:-1], np.inf] - grid.edges[:-1, None]) / np.diff(
-        grid.edges
-    )[:, None]
+    ends = spec.length_ends(series)
+    first = ends[0] if series.shorter_fish == "drop" else -np.inf
+    below = (np.r_[first, ends[1:-1], np.inf] - grid.edges[:-1, None]) / np.diff(grid.edges)[:, None]
     return np.diff(np.clip(below, 0, 1).round(9), axis=1)
 
 

@@ -6,7 +6,7 @@ from itertools import repeat
 from bam_py.assembly.dynamics_declarations import FROM_DATA, declare_f, declare_initial, declare_recruitment
 from bam_py.assembly.flexible_declarations import FlexibleDeclarations
 from bam_py.assembly.parameter_table import ANY, POSITIVE, Declarations, ParameterTable, owner_of
-from bam_py.assembly.places import declare_places
+from bam_py.assembly.places import LOG_SHARE, declare_places
 from bam_py.assembly.platforms import declare_platforms
 from bam_py.assembly.process_error import CORRELATION, CORRELATION_LIMITS, declare_process
 from bam_py.assembly.sizes import size_times
@@ -57,6 +57,9 @@ def declare_parameters(assessment: Assessment, stated_m: Parameter | None) -> Pa
     if spec.has_places:
         declare_places(declared, spec)
         _declare_morphs_m(declared, spec)
+    for position, log_share in spec.settlement.log_shares.items() if spec.settlement else ():
+        declared.add(f"settlement.log_shares.{position}", log_share, LOG_SHARE, (-50.0, 50.0), 0.1)
+    declare_deviations("settlement")
     declare_recruitment(declared, spec)
     declare_deviations("recruitment")
     declare_process(declared, spec)
@@ -177,6 +180,8 @@ def _declare_curve(declared: Declarations, spec: ModelFile, key: str, curve: Sel
             )
     for age, logit in curve.logit_at_age.items():
         declared.add(f"{key}.logit_at_age.{age}", logit, Default(0.0, -10.0, 10.0))
+    for age, factor in curve.times_at_age.items():
+        declared.add(f"{key}.times_at_age.{age}", factor, Default(1.0, 0.01, 10.0), POSITIVE, 0.05)
 
 
 def _declare_index_options(declared: Declarations, assessment: Assessment, name: str) -> None:

@@ -6,8 +6,9 @@ from bam_py.assembly.f_years import check_f_years, f_years
 from bam_py.assembly.parameter_table import ZERO, ParameterTable
 from bam_py.assembly.sizes import SizeRows, per_tonne
 from bam_py.errors import InputError
+from bam_py.formulas.units import FISH_PER_CATCH_UNIT
 from bam_py.model import inputs
-from bam_py.model.inputs.dynamics import PriorOnF, SolvedBySeason
+from bam_py.model.inputs.dynamics import HybridF, PriorOnF, SolvedBySeason
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.fields import by_year
 from bam_py.spec.schema import ModelFile
@@ -42,7 +43,17 @@ def _solved(assessment: Assessment, owners: list[str]) -> inputs.SolvedF | None:
         largest_log_f=np.array([stated[1] if stated else np.log(LARGEST_SOLVED_F) for stated in bounds]),
         at_midyear=spec.reproduction_only.catch_at_midyear,
         by_season=_by_season(spec, names) if spec.seasons else None,
+        hybrid=_hybrid(spec, names),
     )
+
+
+def _hybrid(spec: ModelFile, solved: list[str]) -> HybridF | None:
+    if (stated := spec.reproduction_only.hybrid_f) is None:
+        return None
+    fleets = [spec.fleet[name] for name in solved]
+    unit = [per_tonne(spec, one) if one.units == "weight" else 1 / FISH_PER_CATCH_UNIT for one in fleets]
+    same_area = [[one.area == other.area for other in fleets] for one in fleets]
+    return HybridF(stated.steps, stated.largest, np.array(unit), np.array(same_area, dtype=float))
 
 
 def _by_season(spec: ModelFile, solved: list[str]) -> SolvedBySeason:

@@ -5,13 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from bam_py.assembly.parameter_table import ZERO, Declarations, ParameterTable
-from bam_py.assembly.sizes import settlement_times
+from bam_py.assembly.sizes import settled_before
 from bam_py.assembly.varying import Variations
 from bam_py.errors import InputError
 from bam_py.formulas.seasons import UNDIVIDED, Seasons
 from bam_py.formulas.selectivity import Default
 from bam_py.model.inputs.places import MovementInputs, MovementOdds, Places
-from bam_py.model.seasonal_rates import SAME_MOMENT
 from bam_py.spec.area_schema import Movement, Recruiting
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.parameter import ESTIMATED, Parameter, fixed
@@ -125,10 +124,9 @@ def _relative_m(spec: ModelFile, sex: str | None) -> np.ndarray:
 
 def _settled(spec: ModelFile) -> np.ndarray | None:
     """Recruits can be caught, and move, from the season in which they settle."""
-    if spec.seasons is None or (times := settlement_times(spec)) is None:
+    if spec.seasons is None or spec.settlement is None:
         return None
-    too_early = np.cumsum(spec.seasons.lengths)[:, None, None] < times + SAME_MOMENT
-    return 1.0 - (too_early & (np.arange(len(spec.all_ages)) == 0)).reshape(spec.season_count, -1)
+    return np.array([settled_before(spec, end) for end in np.cumsum(spec.seasons.lengths)])
 
 
 def _ends_moved(spec: ModelFile, movement: Movement) -> list[int]:
@@ -167,7 +165,7 @@ def movement(assessment: Assessment, variations: Variations, year: Seasons) -> M
             )
     by_odds = {name: stated for name, stated in spec.movement.items() if stated.log_odds is not None}
     if not by_odds:
-        return MovementInputs(shares, None)
+        return MovementInputs(shares, None, spec.reproduction_only.moves_after_birthday)
     odds = MovementOdds(
         young=variations.by_column([(f"movement.{name}.log_odds", None) for name in by_odds]),
         old=variations.by_column(
@@ -177,7 +175,7 @@ def movement(assessment: Assessment, variations: Variations, year: Seasons) -> M
         movers=np.array([movers[name] for name in by_odds]),
         routes=np.array([routes[name] for name in by_odds]),
     )
-    return MovementInputs(shares, odds)
+    return MovementInputs(shares, odds, spec.reproduction_only.moves_after_birthday)
 
 
 def _movers(spec: ModelFile, stated: Movement, year: Seasons, ages: np.ndarray) -> np.ndarray:
@@ -189,6 +187,5 @@ def _movers(spec: ModelFile, stated: Movement, year: Seasons, ages: np.ndarray) 
     ]
     when = np.isin(year.moves_after, _ends_moved(spec, stated))
     movers = 1.0 * when[:, None, None] * np.array(kinds)[:, None] * (ages >= (stated.first_age or 0))
-    return (
-        movers if year.settled is None else movers * year.settled[list(year.moves_after), None, : len(ages)]
-    )
+    settled = settled_before(spec, 1.0)[None] if year.settled is None else year.settled[list(year.moves_after)]
+    return movers * settled[:, None, : len(ages)]

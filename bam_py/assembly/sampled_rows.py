@@ -7,7 +7,7 @@ import numpy as np
 from bam_py.assembly.curves import FLAT, CurveTable
 from bam_py.assembly.fishing import release_mortality
 from bam_py.assembly.patterns import PatternTable
-from bam_py.assembly.sizes import SizeRows, by_cell, in_areas, settlement_times
+from bam_py.assembly.sizes import SizeRows, by_cell, in_areas, settled_before, settled_by
 from bam_py.errors import InputError
 from bam_py.formulas.mortality import MID_YEAR
 from bam_py.model import inputs
@@ -178,13 +178,25 @@ class SamplingRows:
             rows = self._times(
                 rows, "ages", np.repeat([float(one == sex) for one in spec.groups], len(spec.all_ages))
             )
-        if (settled := settlement_times(spec)) is not None and not isinstance(series, Fleet):
+        if max(spec.settlement_times, default=0.0) >= 1:
+            rows = self._times(rows, "retention", settled_before(spec, 1.0))
+        if spec.reproduction_only.catch_before_recruits and isinstance(series, Fleet):
+            rows = self._times(rows, "ages", self._counted_in_catch(series, years))
+        if spec.settlement and not isinstance(series, Fleet):
             timing = spec.time_of(series)
             if timing is None:
                 timing = spec.seasons.time_in(spec.seasons_of(series) or ()) if spec.seasons else MID_YEAR
-            is_absent = (settled > timing + SAME_MOMENT) & (np.array(spec.all_ages) == 0)
-            rows = self._times(rows, "ages", 1.0 - is_absent.ravel())
+            rows = self._times(rows, "ages", settled_by(spec, timing))
         return rows
+
+    def _counted_in_catch(self, fleet: Fleet, years: np.ndarray) -> np.ndarray:
+        """[year, cell]: 0 for age 0 in the season of spawning, after the first year."""
+        spec = self.spec
+        while_spawning = True
+        if calendar := spec.seasons:
+            season = np.searchsorted(calendar.starts, spec.spawning_time + SAME_MOMENT) - 1
+            while_spawning = calendar.shares(spec.seasons_of(fleet))[season] > 0
+        return 1.0 - while_spawning * np.outer(years > spec.years[0], by_cell(spec, np.equal(spec.all_ages, 0)))
 
     def _check_possible(
         self, key: str, years: np.ndarray, observed: np.ndarray, rows: _Rows, weighed: bool

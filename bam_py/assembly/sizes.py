@@ -11,6 +11,7 @@ from bam_py.assembly.varying import ParameterInYear, Variations
 from bam_py.formulas.units import TONNES_PER_UNIT
 from bam_py.model import inputs
 from bam_py.model.inputs.life import LengthGrid, LengthSpread, PlusGroup
+from bam_py.model.seasonal_rates import SAME_MOMENT
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.fields import POPULATION, by_year
 from bam_py.spec.observations import DATA_OF_SECTION
@@ -48,6 +49,18 @@ def settlement_times(spec: ModelFile) -> np.ndarray | None:
     """[group, 1]: by how much each group's fish are younger than their age says."""
     times = spec.settlement_times
     return np.array([[times[group.settlement]] for group in spec.group_labels]) if times else None
+
+
+def settled_before(spec: ModelFile, time: float) -> np.ndarray:
+    """[cell]: 0 for the fish that have yet to settle just before this share of the year."""
+    if (times := settlement_times(spec)) is None:
+        return np.ones(len(spec.groups) * len(spec.all_ages))
+    return 1.0 * (times + SAME_MOMENT <= time + np.array(spec.all_ages)).ravel()
+
+
+def settled_by(spec: ModelFile, time: float) -> np.ndarray:
+    """The same, with those that settle at that very time."""
+    return settled_before(spec, max(time, 0.0) + 2 * SAME_MOMENT)
 
 
 def in_areas(spec: ModelFile, areas: Collection[str]) -> np.ndarray:
@@ -215,6 +228,17 @@ class SizeRows:
             weights=np.concatenate(list(self._weights.values())) if self._weights else None,
         )
 
+    def _has_changed(self, name: str) -> np.ndarray | None:
+        """[year, 1, 1]: 1 once the curve has differed from the first year's. None if it never varies."""
+        if len(self._years[name]) == 1:
+            return None
+        keys = [self._key(name, key) for key in self._stated(name).mean_parameters]
+        changed = np.zeros(len(self._years[name]), dtype=bool)
+        for sex in self.spec.groups:
+            alike = self.variations.alike_years(keys, sex) or [None]
+            changed |= np.array([year != alike[0] for year in alike])
+        return 1.0 * np.logical_or.accumulate(changed)[:, None, None]
+
     def _curves(self, kind: _Kind, readings: list[_Reading]) -> inputs.GrowthCurves:
         spec = self.spec
         names = [one.name for one in readings]
@@ -256,9 +280,10 @@ class SizeRows:
             birth_length=kind.birth_length,
             plus_group=None
             if decay is None
-            else PlusGroup(decay, spec.ages[1], oddities.straight_plus_group),
+            else PlusGroup(decay, spec.ages[1], oddities.straight_plus_group, self._has_changed(names[0])),
             borrows_growth=oddities.growth_borrowed_from_next_year,
             yearly=len(rows) > len(names),
+            may_shrink=stated[0].may_shrink,
             estimated=any(map(self.variations.is_estimated, parameters.values())),
             table=None if table is None else np.broadcast_to(table, (len(rows), table.shape[1]))[:, None],
             spread=LengthSpread(
@@ -268,5 +293,6 @@ class SizeRows:
                 by_age=kind.spread_by == "age",
                 ends=None if old == young else ends,
                 jumps=oddities.spread_jumps_at_plus_group,
+                of_first_year=oddities.spread_of_first_year,
             ),
         )

@@ -4,7 +4,7 @@ import numpy as np
 
 from bam_py.assembly.curves import FLAT, CurveTable
 from bam_py.assembly.parameter_table import ParameterTable
-from bam_py.assembly.sizes import SizeRows, by_cell
+from bam_py.assembly.sizes import SizeRows, by_cell, settled_by
 from bam_py.assembly.varying import Variations
 from bam_py.errors import InputError
 from bam_py.formulas.units import TONNES_PER_UNIT
@@ -81,6 +81,8 @@ def spawners(assessment: Assessment) -> np.ndarray:
         return female * (females_count * females) + (1 - female) * (males_count * males)
 
     counted = np.hstack([of_group(group) for group in spec.group_labels])
+    if spec.settlement:
+        counted = counted * settled_by(spec, spec.spawning_time)
     if eggs := spawning.fecundity:
         counted = counted * by_cell(spec, np.array(eggs.batches) * np.ones(len(spec.all_ages))) / eggs.divisor
     if not counted.sum(axis=1).all():

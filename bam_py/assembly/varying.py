@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bam_py.assembly.parameter_table import ONE, ZERO, ParameterTable
-from bam_py.model.inputs.varying import CovariateEffects, LinearTrend, Links, OffsetSlots, Varying, Walk
+from bam_py.model.inputs.varying import CovariateEffects, GradualChange, LinearTrend, Links, OffsetSlots, Varying, Walk
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.covariate_schema import covariate_table
 from bam_py.spec.deviations import Family, deviation_families
-from bam_py.spec.parameter import Offset, Parameter
+from bam_py.spec.parameter import TREND_PARAMETERS, Offset, Parameter
 from bam_py.spec.varying_parameters import flexible_parameters, key_for_sex
 
 _SHARES = ("lowest", "highest", "floor", "small_level", "large_level", "female_share", "steepness")
@@ -51,7 +51,7 @@ def link_of(key: str, stated: Parameter) -> str:
     if last in _SHARES or owner.endswith(".at_age"):
         return stated.link or "logit"
     return stated.link or (
-        "identity" if last.startswith(_UNBOUNDED) or owner.endswith(".logit_at_age") else "log"
+        "identity" if last.startswith(_UNBOUNDED) or owner.endswith((".logit_at_age", ".log_shares")) else "log"
     )
 
 
@@ -124,6 +124,7 @@ class Variations:
         slots = [varying.block, varying.deviation, varying.walk and varying.walk.steps]
         slots += [varying.covariates and varying.covariates.slope]
         slots += [*(varying.period_offset or ()), *(varying.sex_offset or ())]
+        slots += varying.gradual[: len(TREND_PARAMETERS)] if varying.gradual else ()
         return any(self._table.estimated[one].any() for one in slots if one is not None)
 
     def of(self, wanted: Sequence[ParameterInYear], shape: tuple[int, ...], logged: bool = False) -> Varying:
@@ -221,6 +222,7 @@ class Variations:
         walk = _family(self._walks, key, source)
         return (
             _period(source.stated, year),
+            _year_in_trend(source.stated, year),
             year if deviations and year in deviations.labels else None,
             min(year, walk.labels[-1]) if walk and year and year >= walk.labels[0] else None,
             *(self._covariate(name, year) for name in (source.stated and source.stated.covariates) or ()),
@@ -257,6 +259,8 @@ class Variations:
             period_offset=_offset_arrays(offsets, shape),
             sex_offset=_offset_arrays([source.sex_offset for source in sources], shape),
         )
+        if any(source.stated and source.stated.trend for source in sources):
+            varying = varying._replace(gradual=self._gradual(wanted, sources, shape))
         if set(links) - {usual}:
             varying = varying._replace(
                 links=Links(*(1.0 * (np.reshape(links, shape) == one) for one in Links._fields))
@@ -266,6 +270,26 @@ class Variations:
             effects = (np.reshape(part, (*shape, len(names))) for part in (slopes, values))
             varying = varying._replace(covariates=CovariateEffects(*effects))
         return varying
+
+    def _gradual(
+        self, wanted: Sequence[ParameterInYear], sources: list[_Source], shape: tuple[int, ...]
+    ) -> GradualChange:
+        slots = []
+        spans = []
+        for one, source in zip(wanted, sources, strict=True):
+            trend = source.stated and source.stated.trend
+            slots.append([self._table.slots.get(f"{source.key}.trend.{key}", ONE) for key in TREND_PARAMETERS])
+            spans.append([*trend.years, _year_in_trend(source.stated, one.year)] if trend else [0, 1, 0])
+        to, middle_year, width = np.transpose(slots).reshape(-1, *shape)
+        return GradualChange(to, middle_year, width, 1.0 * np.transpose(spans).reshape(-1, *shape))
+
+
+def _year_in_trend(stated: Parameter | None, year: int | None) -> int | None:
+    """Before its trend and after it, a parameter is as at that end."""
+    if stated is None or stated.trend is None:
+        return None
+    first, last = stated.trend.years
+    return min(max(year or first, first), last)
 
 
 def _family(families: dict[str, Family], key: str, source: _Source) -> Family | None:

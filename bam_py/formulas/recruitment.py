@@ -47,6 +47,10 @@ class StockRecruit(NamedTuple):
             return self.r0 * (1 - lost) * (5 * self.shape) ** (lost / 0.8) ** self.power
         return self.r0 * depletion * xp.exp(self.shape * (1 - depletion))
 
+    def virgin_ssb(self, bias: Array) -> Array:
+        """Without fishing, under the life history that the curve was made for."""
+        return self.unfished_spawners * self.equilibrium_recruits(self.unfished_spawners, bias)
+
     def equilibrium_recruits(self, spawners: Array, bias: Values) -> Array:
         """The R that solves R = bias × median_recruits(R φ). It is negative where the stock collapses."""
         xp = namespace(spawners, self.r0)

@@ -9,7 +9,7 @@ from bam_py.formulas.mortality import MID_YEAR, GrowingFish, size_shape, year_av
 from bam_py.formulas.seasons import Seasons
 from bam_py.formulas.structure import Structure
 from bam_py.model.inputs.life import Biology, GrowthCurves, SizedMortality
-from bam_py.model.places import by_place, movement_by_year
+from bam_py.model.places import a_year_older, by_place, movement_by_year
 from bam_py.model.seasonal_rates import in_seasons
 from bam_py.model.sexes import by_settlement, structure_by_year
 from bam_py.model.sizes import lengths_within_year, size_at_age, sizes_by_cell
@@ -39,11 +39,12 @@ class LifeHistory(NamedTuple):
     mature_weight: Array | None  # [year or 1, cell], tonnes per fish; only with two sexes
 
 
-def life_history(values: Array, biology: Biology, effects: Array | None = None) -> LifeHistory:
+def life_history(values: Array, biology: Biology, effects: Array | None = None, numbers: Array | None = None) -> LifeHistory:
+    """`numbers` are those of `sizes_by_cell`."""
     effects = values if effects is None else effects
     structure = structure_by_year(values, effects, biology.sexes, biology.ages)
     groups = biology.mortality.shape[1] // structure.ages
-    sizes = sizes_by_cell(values, effects, biology.sizes, biology.ages, groups)
+    sizes = sizes_by_cell(values, effects, biology.sizes, biology.ages, groups, numbers)
     unscaled_m = biology.mortality
     if biology.m_shape is not None:
         unscaled_m = unscaled_m * m_by_size(values, effects, biology.m_shape, biology.sizes.growth[0])
@@ -61,16 +62,21 @@ def life_history(values: Array, biology: Biology, effects: Array | None = None) 
         reader = partial(read, values=values, effects=effects)
         found = by_place(structure, biology.places, reader) if biology.places else structure
         if biology.settlement:
-            found = by_settlement(found, biology.settlement, m, biology.seasons)
+            found = by_settlement(found, biology.settlement, m, biology.seasons, reader)
         if biology.movement is None:
             return found, biology.seasons
         return found, biology.seasons._replace(movement=movement_by_year(biology.movement, reader))
 
-    yearly = divided(resolved)
+    yearly = of_equilibria = divided(resolved)
+    may_pass = biology.places or (biology.settlement and biology.settlement.log_shares)
+    if may_pass and not biology.equilibria_keep_yearly_shares:
+        of_equilibria = divided(lasting)
+    if biology.movement and biology.movement.after_birthday:
+        yearly = (yearly[0], a_year_older(yearly[1], structure.ages))
     passing = any(one.deviation is not None or one.covariates for one in factors)
     return LifeHistory(
         *yearly,
-        *(divided(lasting) if biology.places else yearly),
+        *of_equilibria,
         **sizes._asdict(),
         population_weight=take(sizes.weights, biology.population_weight),
         m=m,

@@ -7,8 +7,8 @@ from bam_py.formulas.sizes import age_length_key, over_ages, over_lengths
 from bam_py.model.biology import LifeHistory
 from bam_py.model.inputs import CompositionBlock, Inputs
 from bam_py.model.patterns import OF_LENGTH, OF_SQUARED_LENGTH, PatternCurves
+from bam_py.model.sizes import NO_FISH
 
-NO_FISH = 1e-100  # any fewer, and the gradient of their shares would overflow
 LEAST_F = 1e-30  # so that a sample still has shares in a year when none of its fleets fished
 SMALLEST_VARIANCE = 1e-6  # mm², where all the fish of an age lie in one bin
 

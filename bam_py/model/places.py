@@ -48,6 +48,16 @@ def movement_by_year(stated: MovementInputs, read: Reader) -> Array:
     return leaving + np.eye(leaving.shape[-2])[:, :, None] * (1 - leaving.sum(axis=-3, keepdims=True))
 
 
+def a_year_older(seasons: Seasons, ages: int) -> Seasons:
+    """With the shares of the next age in the move that ends the year."""
+    assert seasons.movement is not None
+    if seasons.moves_after[-1] < seasons.count - 1:
+        return seasons
+    within = np.arange(seasons.movement.shape[-1])
+    last = seasons.movement[:, -1:, ..., within + (within % ages < ages - 1)]
+    return seasons._replace(movement=namespace(last).concatenate([seasons.movement[:, :-1], last], axis=1))
+
+
 def place_shares(year: Year, seasons: Seasons, places: Places) -> Array:
     """[..., season, sex, morph, area, settlement and age]: where each age's fish are as a season opens."""
     return shares_among(year, seasons, (places.sexes, *places.morph_shares.shape))

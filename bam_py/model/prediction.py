@@ -21,9 +21,10 @@ from bam_py.model.varying import resolved
 
 # Far above a size limit the share released, 1 − retention, is rounding error. They weigh the cell's mean.
 ROUNDING_NOISE = 1e-9
-# The stock's series by year that an index may follow. Each fleet's F comes after them, and then the
-# spawners and the recruits of each area.
-FOLLOWED_SERIES = ("spawners", "recruits", "recruitment_deviations")
+# The stock's series by year that an index may follow. Each fleet's F comes after them, and then each
+# area's own.
+FOLLOWED_SERIES = ("spawners", "recruits", "depletion", "recruitment_deviations", "pre_recruits")
+FOLLOWED_BY_AREA = FOLLOWED_SERIES[:3]
 
 
 class Prediction(NamedTuple):
@@ -63,12 +64,22 @@ def predict(
     effect is read from `effects`, a second copy of `values` by which a Laplace fit differentiates.
     A given `stock`, such as a projected one, is sampled in place of the one that `values` imply.
     """
+    effects = values if effects is None else effects
+    life = life_history(values, inputs.biology, effects)
+    if any(one.plus_group and one.plus_group.mixes is not None for one in inputs.biology.sizes.growth):
+        # The plus group's length depends on the numbers, which barely depend on it. So two passes are enough.
+        numbers = (stock or _predicted(values, inputs, peaks, effects, life, None).stock).numbers
+        life = life_history(values, inputs.biology, effects, numbers)
+    return _predicted(values, inputs, peaks, effects, life, stock)
+
+
+def _predicted(
+    values: Array, inputs: Inputs, peaks: Array | None, effects: Array, life: LifeHistory, stock: Population | None
+) -> Prediction:
     xp = namespace(values)
     rows = inputs.rows
     sampling = inputs.sampling
     catchability = inputs.catchability
-    effects = values if effects is None else effects
-    life = life_history(values, inputs.biology, effects)
     selectivity, by_length = curve_tables(values, inputs, peaks, effects)
     curves = selectivity.curves
     patterns = None
@@ -110,11 +121,7 @@ def predict(
     indices = by_index.taken.sum(axis=1)
     if catchability.follows is not None:
         follows, position = catchability.follows
-        series = [stock.ssb, stock.recruits, xp.exp(stock.deviations), stock.f.ravel()]
-        if catchability.follows_areas and (places := inputs.biology.places):
-            by_area = stock_by_area(stock.years, life.population_weight, *places.kinds_and_areas)
-            series += [by_area[name].T.ravel() for name in ("ssb", "recruits")]
-        indices = xp.where(follows > 0, take(xp.concatenate(series), position), indices)
+        indices = xp.where(follows > 0, take(_followed_series(inputs, life, stock), position), indices)
     if catchability.power is not None:
         power, unit = catchability.power
         indices = unit * (indices / unit + observations.NO_FISH) ** take(values, power)
@@ -135,6 +142,17 @@ def predict(
         if patterns and rows.mean_lengths
         else None,
     )
+
+
+def _followed_series(inputs: Inputs, life: LifeHistory, stock: Population) -> Array:
+    xp = namespace(stock.ssb)
+    strength = xp.exp(stock.deviations)
+    unfished = stock.stock_recruit.virgin_ssb(stock.bias)
+    series = [stock.ssb, stock.recruits, stock.ssb / unfished, strength, stock.ssb * strength, stock.f.ravel()]
+    if inputs.catchability.follows_areas and (places := inputs.biology.places):
+        by_area = stock_by_area(stock.years, life.population_weight, *places.kinds_and_areas)
+        series += [one.T.ravel() for one in (by_area["ssb"], by_area["recruits"], by_area["ssb"] / unfished)]
+    return xp.concatenate(series)
 
 
 def _as_observed(inputs: Inputs, f: Array, caught_per_f: Array, indices: Array, denominators: Array) -> Array:

@@ -1,10 +1,13 @@
 """How recruits divide between sexes and settlements, and changes of sex, in each year."""
 
+import numpy as np
+
 from bam_py.formulas import sex_change
 from bam_py.formulas.arrays import Array, logistic, namespace
 from bam_py.formulas.seasons import Seasons
 from bam_py.formulas.structure import Structure
 from bam_py.model.inputs.life import SettlementInputs, SexInputs
+from bam_py.model.places import Reader
 from bam_py.model.varying import resolved
 
 
@@ -31,18 +34,25 @@ def structure_by_year(values: Array, effects: Array, sexes: SexInputs | None, ag
     return Structure(len(ages), shares, sex_change.transitions(chances, change.to))
 
 
-def by_settlement(sexes: Structure, settlement: SettlementInputs, m: Array, seasons: Seasons) -> Structure:
+def by_settlement(
+    sexes: Structure, settlement: SettlementInputs, m: Array, seasons: Seasons, read: Reader
+) -> Structure:
     """Each group in its settlements. `m` is [year or 1, cell].
 
     Late settlers enter on 1 January, in the numbers that M reduces to theirs by the day that they settle.
     """
     xp = namespace(m)
     count = len(settlement.times)
-    suffered = settlement.times  # the share of the year's M
+    # [settlement, age]: the share of that age's year that is over when they settle, and then of its M.
+    suffered = xp.clip(settlement.times[:, None] - np.arange(sexes.ages), 0.0, 1.0)
     if seasons.m_shares is not None:
-        by_season = seasons.m_shares[:, :: sexes.ages].reshape(seasons.count, -1, count)
-        suffered = (by_season * seasons.lived_by(settlement.times[:, None]).T[:, None]).sum(axis=0)
-    shares = xp.exp(m[:, :: sexes.ages].reshape(len(m), -1, count) * suffered) * settlement.shares
+        by_season = xp.moveaxis(seasons.m_shares, 0, -1).reshape(-1, count, sexes.ages, seasons.count)
+        suffered = (by_season * seasons.lived_by(suffered[..., None])).sum(axis=-1)
+    shares = settlement.shares[None]
+    if settlement.log_shares is not None:
+        shares = shares * xp.exp(read(settlement.log_shares))
+        shares = shares / shares.sum(axis=1, keepdims=True)
+    shares = xp.exp((m.reshape(len(m), -1, count, sexes.ages) * suffered).sum(axis=-1)) * shares[:, None]
     if sexes.recruit_shares is not None:
         shares = shares * sexes.recruit_shares[..., None]
     transitions = None if sexes.transitions is None else xp.kron(sexes.transitions, xp.eye(count))

@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 from bam_py.formulas.arrays import Array, Values, held_fixed, namespace
 from bam_py.formulas.growth import weight_at_length
-from bam_py.formulas.growth_forms import SizeAtAge
+from bam_py.formulas.growth_forms import MixedPlusGroup, SizeAtAge
 from bam_py.formulas.sizes import age_length_key, over_lengths
 from bam_py.model.inputs.life import GrowthCurves, Sizes
 from bam_py.model.varying import resolved
+
+NO_FISH = 1e-100  # any fewer, and the gradient of their shares would overflow
 
 
 class SizesByCell(NamedTuple):
@@ -17,10 +19,11 @@ class SizesByCell(NamedTuple):
     keys: Array | None  # [length row, group, age, bin of the grid]: shares that sum to 1 over the bins
 
 
-def sizes_by_cell(values: Array, effects: Array, sizes: Sizes, ages: Array, groups: int) -> SizesByCell:
+def sizes_by_cell(values: Array, effects: Array, sizes: Sizes, ages: Array, groups: int, numbers: Array | None = None) -> SizesByCell:
+    """`numbers` [year, cell] weigh the old and the new fish of a plus group whose growth varies."""
     xp = namespace(values)
     cells = groups * len(ages)
-    parts = [_lengths(values, effects, curves, ages) for curves in sizes.growth]
+    parts = [_lengths(values, effects, curves, ages, numbers) for curves in sizes.growth]
     simple = groups == 1 and all(cv.shape[-1] == 1 for _, cv in parts)
 
     def joined(arrays: list[Array], width: int) -> Array:
@@ -63,13 +66,28 @@ def lengths_within_year(curve: SizeAtAge, curves: GrowthCurves, ages: Array, tim
     return xp.where(ages == last, curve.grown(oldest, last, timing), curve.length(ages + timing))
 
 
-def _lengths(values: Array, effects: Array, curves: GrowthCurves, ages: Array) -> tuple[Array, Array]:
+def _mixed_plus_group(
+    curve: SizeAtAge, curves: GrowthCurves, ages: Array, numbers: Array | None
+) -> MixedPlusGroup | None:
+    """Until the `numbers` are known, its share of newcomers is that of an equilibrium."""
+    if (plus := curves.plus_group) is None or plus.mixes is None:
+        return None
+    xp = namespace(curve.parameters["k"])
+    newcomers = xp.ones_like(plus.mixes) * -xp.expm1(-plus.decay)
+    if numbers is not None:
+        oldest = numbers[: len(plus.mixes)].reshape(len(plus.mixes), -1, len(ages))[..., -2:] + NO_FISH
+        newcomers = oldest[..., :1] / oldest.sum(axis=-1, keepdims=True)
+    return MixedPlusGroup(lengths_within_year(curve, curves, ages, 0.0)[..., -1:], newcomers, plus.mixes)
+
+
+def _lengths(values: Array, effects: Array, curves: GrowthCurves, ages: Array, numbers: Array | None) -> tuple[Array, Array]:
     """Mean length and its CV, each [row, group or 1, age or 1]."""
     curve = size_at_age(values, effects, curves)
     if curves.table is not None:
         lengths = curves.table
     elif curves.yearly:
-        lengths = curve.lengths_of_cohorts(ages, curves.timing)
+        plus_group = _mixed_plus_group(curve, curves, ages, numbers)
+        lengths = curve.lengths_of_cohorts(ages, curves.timing, curves.settled, curves.may_shrink, plus_group)
     else:
         lengths = lengths_within_year(curve, curves, ages, curves.timing)
     stated = curves.spread
@@ -84,6 +102,8 @@ def _lengths(values: Array, effects: Array, curves: GrowthCurves, ages: Array) -
             place, young, old = (lengths, *(curve.length(age) for age in stated.ends))
         xp = namespace(place, young)
         along = xp.clip((place - young) / (old - young), 0.0, 1.0)
+        if stated.of_first_year and curves.yearly:
+            along = along[:1]
         if curves.birth_length is not None:  # it may be above `young_length`
             along = xp.where(lived < stated.ends[0], 0.0, along)
         if stated.jumps:

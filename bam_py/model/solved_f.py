@@ -11,14 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bam_py.formulas.arrays import Array, namespace, scan, sum_of_products, take
+from bam_py.formulas.arrays import Array, Values, logistic, namespace, scan, sum_of_products, take
 from bam_py.formulas.seasons import UNDIVIDED, Seasons, moved
 from bam_py.model.inputs import Inputs
-from bam_py.model.inputs.dynamics import SolvedBySeason
+from bam_py.model.inputs.dynamics import HybridF, SolvedBySeason
 from bam_py.model.year import Rates, fished_rates
 
 ROUNDS = 3
 SHARPNESS = 24.0  # of the cap, which lowers an F of two thirds of the largest by 2 in a million
+# Of Stock Synthesis's search: where and how sharply it caps, and what it adds to a catch that it divides by.
+HYBRID_CAP, HYBRID_SHARPNESS, HYBRID_TRACE = 0.95, 30.0, 1e-4
 TRACE = 1e-100  # of fish, so that an empty stock has a logarithm
 
 
@@ -84,6 +86,30 @@ def solve_log_f(year: CatchesToTake, numbers_given: Callable[[Array], Array], at
         step = (year.log_catch - xp.log(available) - log_f) / (1 + loss / available)
         log_f = f_under(year.z(capped(log_f + step)))
     return log_f
+
+
+def hybrid_log_f(year: CatchesToTake, numbers_given: Callable[[Array], Array], recipe: HybridF) -> Array:
+    """As `solve_log_f`, by Stock Synthesis's steps. They differ from it only where they miss the catch."""
+    xp = namespace(year.other_z)
+    catch = xp.exp(year.log_catch) * recipe.unit
+
+    def catch_per_f(z: Array, alive: Array) -> Array:
+        return sum_of_products(year.per_fish, numbers_given(z) * alive) * recipe.unit
+
+    def under(f: Array) -> Array:
+        z = year.z(xp.log(f + TRACE))
+        return catch_per_f(z, Rates(z).mean_alive)
+
+    def capped(value: Array, start: Values, cap: Values) -> Array:
+        return cap + (value - cap) * logistic(HYBRID_SHARPNESS * (start - value))
+
+    share = catch / (catch_per_f(year.other_z, xp.exp(-0.5 * year.other_z)) + 0.1 * catch)
+    f = -xp.log1p(-capped(share, HYBRID_CAP, HYBRID_CAP))
+    for _ in range(recipe.steps - 1):
+        wanted, taken = (recipe.same_area @ (year.solved * one) for one in (catch, f * under(f)))
+        f = catch / (under(f * wanted / (taken + HYBRID_TRACE)) + HYBRID_TRACE)
+        f = capped(f, HYBRID_CAP * recipe.largest, recipe.largest)
+    return xp.log(f + TRACE)
 
 
 def solve_by_season(

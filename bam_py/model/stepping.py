@@ -10,7 +10,7 @@ from bam_py.formulas.structure import Structure
 from bam_py.model.initial import FirstYear
 from bam_py.model.inputs import ProcessInputs, RecruitmentInputs, SolvedF
 from bam_py.model.seasonal_rates import in_seasons
-from bam_py.model.solved_f import CatchesToTake, solve_by_season, solve_log_f
+from bam_py.model.solved_f import CatchesToTake, hybrid_log_f, solve_by_season, solve_log_f
 from bam_py.model.year import Rates, SteppingRates, one_year
 
 Row = dict[str, Array]  # one year's, by name
@@ -140,6 +140,8 @@ def step_through_catches(
         of_solved = of_solved._replace(fleet_shares=take(of_solved.fleet_shares, solved.fleets))
 
     def solve(year: CatchesToTake, numbers_given: Callable[[Array], Array], seasons: Seasons) -> Array:
+        if solved.hybrid:
+            return hybrid_log_f(year, numbers_given, solved.hybrid)
         if solved.by_season is None:
             return solve_log_f(year, numbers_given, at_midyear)
         return solve_by_season(year, numbers_given, at_midyear, seasons, solved.by_season)

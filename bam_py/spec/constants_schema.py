@@ -55,6 +55,11 @@ class StatedPriorOnF(Section):
     multiplier: Positive = 1.0
 
 
+class StatedHybridF(Section):
+    steps: Annotated[Whole, Field(le=20)]
+    largest: Positive
+
+
 class ReproductionOnly(Section):
     """Other programs' oddities, which a new model should do without. Some bias the estimates."""
 
@@ -64,9 +69,14 @@ class ReproductionOnly(Section):
     soft_bounds: Flag = False
     added_ssb: NonNegative = 0.0
     catch_at_midyear: Flag = False
+    hybrid_f: StatedHybridF | None = None
+    catch_before_recruits: Flag = False
+    moves_after_birthday: Flag = False
+    equilibria_keep_yearly_shares: Flag = False
     prior_on_f: StatedPriorOnF | None = None
     straight_plus_group: Flag = False
     spread_jumps_at_plus_group: Flag = False
+    spread_of_first_year: Flag = False
     growth_borrowed_from_next_year: Flag = False
     mortality_from_mid_year: Flag = False
     add_extra_sds: Flag = False

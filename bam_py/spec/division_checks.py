@@ -104,7 +104,7 @@ class DivisionChecks(SpecChecks):
             self.fault(key, f"needs its `area`: one of {listed(spec.area)}, or a list of them")
         if (
             isinstance(series, Index)
-            and series.units in ("spawners", "recruits")
+            and series.units in ("spawners", "recruits", "depletion")
             and len(series.area or ()) > 1
         ):
             self.fault(f"{key}.area", "is one area, or is left out for the whole stock")

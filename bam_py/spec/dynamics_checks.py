@@ -9,6 +9,9 @@ from bam_py.wording import years_in_words
 
 class DynamicsChecks(SpecChecks):
     def run(self) -> None:
+        oddities = self.spec.reproduction_only
+        if oddities.hybrid_f and (self.spec.seasons or oddities.catch_at_midyear):
+            self.fault("reproduction_only.hybrid_f", "cannot go with [seasons] or `catch_at_midyear`")
         spec = self.spec
         self.within("recruitment.deviation_years", spec.recruitment.deviation_years or (), "years")
         for key in ("early_penalty", "late_penalty"):

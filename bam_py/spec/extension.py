@@ -131,6 +131,10 @@ class Extension:
     def historical(self, key: str, year: Any) -> Any:
         return self.note(key, year, year, "it describes the start of the series")
 
+    def settled(self, key: str, span: Any) -> Any:
+        why = "the parameter keeps the value that it has reached. Move the end if it is still changing"
+        return self.note(key, span, span, why, review=True)
+
     def stated_output(self, key: str, values: Any) -> Any:
         why = "it stands in for the life history of the present. Work it out again if that has changed"
         return self.note(key, values, values, why, review=True)

@@ -43,9 +43,9 @@ def _span_or_empty(value: Any) -> Any:
     return value
 
 
-def _three_or_more(years: tuple[int, ...]) -> tuple[int, ...]:
-    if years and years[1] - years[0] < 2:
-        raise ValueError("needs at least three years, the earlier end first")
+def _in_order(years: tuple[int, ...]) -> tuple[int, ...]:
+    if years and years[1] < years[0]:
+        raise ValueError("needs the earlier end first")
     return years
 
 
@@ -71,7 +71,7 @@ class Recruitment(Section):
     multiplier: NonNegative = 1.0
     autocorrelation: Parameter = fixed(0.0)
     deviation_years: (
-        Annotated[tuple[Year, ...], BeforeValidator(_span_or_empty), AfterValidator(_three_or_more)] | None
+        Annotated[tuple[Year, ...], BeforeValidator(_span_or_empty), AfterValidator(_in_order)] | None
     ) = None
     deviation: Parameter = ESTIMATED
     bias_correction: Flag = True
@@ -108,6 +108,8 @@ class Recruitment(Section):
             yield from unused(self, ("sigma",), "beside `cv`")
         if self.multiplier != 1 and (self.sigma.estimated or self.autocorrelation.estimated):
             yield "`sigma` and `autocorrelation` can be estimated only with a `multiplier` of 1"
+        if (years := self.deviation_years) and years[1] - years[0] < 2 and self.sum_to_zero:
+            yield "`deviation_years` needs at least three years, unless `sum_to_zero = false`"
         if self.deviation_years == ():
             keys = ("deviation", "bias_correction", "sum_to_zero", "shifted_penalty", "cv", "multiplier")
             ends = ("early_penalty", "late_penalty", "early_level", "recent_mean_from")

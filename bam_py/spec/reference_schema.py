@@ -27,6 +27,7 @@ class ReferencePoints(Section):
     spr: Fraction = 0.3
     other_spr: tuple[Fraction, ...] = Field(default=(0.3, 0.4), max_length=20)
     biomass_share: Fraction | None = None
+    share_of_virgin_ssb: Flag = False
     target_ssb: Positive | None = None
     other_points: tuple[Literal["F0.1", "Fmax"], ...] = ()
     msy_of: Literal["landings", "landings_and_discards", "all_deaths"] = "landings"
@@ -80,6 +81,8 @@ class ReferencePoints(Section):
             yield from unused(self, ("msst_share", "msst_of"), "beside `msst_m`")
         elif self.msst_of == "unfished" and "msst_share" not in self.model_fields_set:
             yield '`msst_of = "unfished"` needs its `msst_share`, such as 0.25'
+        if self.biomass_share is None:
+            yield from unused(self, ("share_of_virgin_ssb",), "without `biomass_share`")
         if self.basis == "biomass" and self.biomass_share is None:
             yield '`basis = "biomass"` needs `biomass_share`, the share of unfished SSB to aim at'
         if self.basis == "ssb" and self.target_ssb is None:

@@ -98,7 +98,10 @@ SCALES = {
     "length_bins.largest": _BIN,
     "length_bins.edges": _BIN,
     **{f"length_bins.population.{key}": _BIN for key in ("first", "last", "width", "edges")},
-    "settlement.times": _PART_OF_YEAR,
+    "settlement.times": Scale(
+        "the years since the 1 January before spawning, not a month: 0.5 is 1 July", high=2.999
+    ),
+    "settlement.log_shares.*": _LOG_FACTOR,
     "settlement.shares": _SHARE,
     "seasons.days": Scale("each season's length in days, not its first day", takes_codes=True),
     "seasons.months": Scale("each season's length in months, not its first month"),
@@ -159,6 +162,8 @@ SCALES = {
     ),
     "reproduction_only.prior_on_f.ages": _AGE,
     "reproduction_only.prior_on_f.multiplier": _MULTIPLIER,
+    "reproduction_only.hybrid_f.steps": Scale("the number of tuning steps, such as 4", low=2.0),
+    "reproduction_only.hybrid_f.largest": Scale("the largest F, such as 2.9, not per cent", 0.3, 30.0),
     "reproduction_only.added_ssb": Scale("a slight amount of SSB, such as 0.1", high=10.0),
     "recruitment.power": Scale("the exponent of the Ricker-power curve, near 1", 0.1, 10.0),
     "recruitment.survival_gain": _SHARE,
@@ -202,6 +207,7 @@ SCALES = {
     "selectivity.*.logit_first": _LOGIT,
     "selectivity.*.logit_last": _LOGIT,
     "selectivity.*.logit_at_age.*": _LOGIT,
+    "selectivity.*.times_at_age.*": Scale("a multiplier, which is 1 for no change", high=20.0),
     "selectivity.*.values": _SHARE,
     "selectivity.*.at_age.*": _SHARE,
     "selectivity.*.shares": Scale("each curve's share of the mixture"),
@@ -315,6 +321,7 @@ OFFSETS = {
     "times": Scale("a multiplier, so 10% more is 1.1", 0.15, 4.0),
     "log_times": Scale("the natural logarithm of a ratio, so 10% more is 0.1 and no change is 0", -2.0, 0.75),
 }
+TREND_WIDTH = Scale("a number of years, not a calendar year", 0.05, 200.0)
 DEVIATIONS_SD = Scale(_LOG_SD, high=2.0)
 
 CURVE = re.compile(

@@ -68,7 +68,7 @@ InterimCatch = Annotated[float | _InterimRule, either(is_text, _InterimRule, Non
 AbsoluteUnit = Literal["fish", "1000 fish", "million fish", "kg", "t", "1000 t", "lb", "1000 lb"]
 MEAN_SIZES = ("mean_weight", "mean_length")
 # Indices that follow a series of the model's, and so select no fish.
-UNSELECTIVE = ("spawners", "recruits", "recruitment_deviations", "effort")
+UNSELECTIVE = ("spawners", "depletion", "pre_recruits", "recruits", "recruitment_deviations", "effort")
 
 
 class Series(Section):
@@ -214,6 +214,8 @@ class Index(Measured):
         "numbers",
         "weight",
         "spawners",
+        "depletion",
+        "pre_recruits",
         "recruits",
         "recruitment_deviations",
         "effort",
@@ -249,7 +251,8 @@ class Index(Measured):
     @property
     def log_q_periods(self) -> dict[int, tuple[str, Parameter]]:
         """By first year: the parameter's key within the index, and the parameter."""
-        if (self.is_absolute or self.units in MEAN_SIZES) and "log_q" not in self.model_fields_set:
+        is_to_scale = self.is_absolute or self.units in (*MEAN_SIZES, "depletion")
+        if is_to_scale and "log_q" not in self.model_fields_set:
             return {ALL_YEARS: ("log_q", fixed(0.0))}
         if isinstance(self.log_q, Parameter):
             return {ALL_YEARS: ("log_q", self.log_q)}
@@ -258,7 +261,7 @@ class Index(Measured):
     @property
     def is_abundance(self) -> bool:
         """Whether it rises and falls with the stock."""
-        return self.units in ("numbers", "weight", "spawners", "recruits")
+        return self.units in ("numbers", "weight", "spawners", "depletion", "pre_recruits", "recruits")
 
     @property
     def is_weighed(self) -> bool:
@@ -294,7 +297,7 @@ class Index(Measured):
                 "sex",
                 "fish",
                 "season",
-                *(() if self.units in ("spawners", "recruits") else ("area",)),
+                *(() if self.units in ("spawners", "recruits", "depletion") else ("area",)),
                 *(() if self.units == "effort" else ("fleet",)),
             )
             follows = ", which follows SSB" if self.units == "spawners" else ""
@@ -360,6 +363,7 @@ class Composition(SampledFish):
     # Proportions that fall short of 1. "keep" is BAM's way, which counts even a row of zeros.
     short_rows: Literal["refuse", "rescale", "keep"] = "refuse"
     older_ages: Literal["accumulate", "drop"] = "accumulate"
+    shorter_fish: Literal["accumulate", "drop"] = "accumulate"
     by_weight: Flag = False
     pooled: Pooled = Field(default_factory=dict)
     compress_tails: Annotated[NonNegative, Field(lt=0.5)] | None = None
@@ -421,5 +425,7 @@ class Composition(SampledFish):
             yield from unused(self, keys, f"with the {self.likelihood} likelihood")
         if self.sex != "joint":
             yield from unused(self, ("unsexed_bins",), 'unless `sex = "joint"`')
+        if self.kind != "length" or self.length_edges is None:
+            yield from unused(self, ("shorter_fish",), "except on lengths that have their own `length_edges`")
         if self.last_age is None:
             yield from unused(self, ("older_ages",), "without a `last_age`")

@@ -43,6 +43,7 @@ class Growth(Section):
     old_length: Parameter | None = None
     birth_length: Positive | None = None
     plus_group_decay: Positive | None = None
+    may_shrink: Flag = True
     timing: Share = 0.5
     length_file: Text | None = None
     of: Name | None = None
@@ -101,7 +102,7 @@ class Growth(Section):
             return
         if self.length_file is not None:
             keys = (*_OF_MEAN, "form", "young_age", "old_age", "timing", "birth_length", "plus_group_decay")
-            yield from unused(self, keys, "beside `length_file`")
+            yield from unused(self, (*keys, "may_shrink"), "beside `length_file`")
         else:
             yield from self._curve_faults()
         yield from unused(
@@ -133,11 +134,6 @@ class Growth(Section):
             yield "`old_age` must be above `young_age`"
         if not (self.young_age or 0) > 0:
             yield from unused(self, ("birth_length",), "without a `young_age` above 0")
-        of_sexes = [one for sex in SEXES for one in (getattr(self, sex) or {}).values()]
-        stated = [*self.mean_parameters.values(), *(getattr(one, "parameter", one) for one in of_sexes)]
-        for key in ("birth_length", "plus_group_decay"):
-            if getattr(self, key) is not None and any(one.varies for one in stated):
-                yield f"`{key}` cannot go with growth that varies over time"
 
 
 class WeightOfSex(Section):

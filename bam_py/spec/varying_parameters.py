@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 
+from bam_py.spec.curve_schema import AT_AGES
 from bam_py.spec.fields import once_for_each
 from bam_py.spec.parameter import SEXES, Offset, Parameter
 from bam_py.spec.schema import ModelFile, curve_key
@@ -37,6 +38,8 @@ def _tables(spec: ModelFile) -> Iterator[tuple[str, Mapping[str, Parameter | Off
             yield f"{section}.{name}", {"log_share": part.log_share}
     for name, movement in spec.movement.items():
         yield f"movement.{name}", movement.parameters
+    if spec.settlement:
+        yield "settlement.log_shares", {str(at): one for at, one in spec.settlement.log_shares.items()}
     if sexes := spec.sexes:
         yield "sexes", {"female_share": sexes.female_share}
         yield "sexes.change", sexes.change.parameters if sexes.change else {}
@@ -45,7 +48,7 @@ def _tables(spec: ModelFile) -> Iterator[tuple[str, Mapping[str, Parameter | Off
     for name, curve in spec.curves.items():
         key = curve_key(name)
         yield key, curve.parameters
-        for option in ("at_age", "logit_at_age"):
+        for option in AT_AGES:
             if by_age := getattr(curve, option):
                 yield (
                     f"{key}.{option}",
@@ -73,6 +76,6 @@ def flexible_parameters(spec: ModelFile) -> dict[str, Parameter | Offset]:
 
 @once_for_each
 def varying_parameters(spec: ModelFile) -> dict[str, Parameter]:
-    """Those that have periods, deviations or covariates."""
+    """Those that have periods, a trend, deviations or covariates."""
     stated = flexible_parameters(spec)
     return {key: one for key, one in stated.items() if isinstance(one, Parameter) and one.varies}

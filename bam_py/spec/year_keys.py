@@ -33,6 +33,7 @@ UpdateRule = Literal[
     "regulation",
     "ramp",
     "interim",
+    "settled",
 ]
 
 
@@ -45,7 +46,7 @@ class Peel(NamedTuple):
         return [span[0], min(span[1], self.last)]
 
     def keeps_its_lag(self, span: tuple[int, int]) -> list[int]:
-        return [span[0], span[1] - self.cut]
+        return [min(span[0], span[1] - self.cut), span[1] - self.cut]
 
     def moves_back(self, year: int) -> int:
         return max(year - self.cut, self.first)
@@ -120,6 +121,8 @@ def update_rule(key: str, value: Any) -> UpdateRule | None:
     table, _, option = key.rpartition(".")
     if option == "years" and _is_deviations(table):
         return "to_the_end"
+    if option == "years" and table.endswith(".trend"):
+        return "settled"
     if (listed := _listed(key)) and listed.on_update != "periods":
         return listed.on_update
     return "periods" if holds_periods(key, value) else None

@@ -8,6 +8,13 @@ from bam_py.formulas.arrays import namespace
 from bam_py.model.inputs.varying import Floats, Rows, Slots, Varying
 
 
+class HybridF(NamedTuple):
+    steps: int
+    largest: float
+    unit: Annotated[Floats, "solved_fleet"]  # what a fish or a tonne counts as in its catch
+    same_area: Annotated[Floats, "solved_fleet solved_fleet"]
+
+
 class SolvedBySeason(NamedTuple):
     """Which of the solved fleets fish in each season."""
 
@@ -27,6 +34,7 @@ class SolvedF(NamedTuple):
     at_midyear: bool = False  # by Pope's approximation, with no F that is a parameter
     given: Annotated[Floats, "fleet year"] | None = None  # for draws: ln F, taken as it is and not solved
     by_season: SolvedBySeason | None = None
+    hybrid: HybridF | None = None
 
 
 class PriorOnF(NamedTuple):

@@ -15,12 +15,14 @@ class LengthSpread(NamedTuple):
     by_age: bool  # whether it is linear in age, and not in length
     ends: Annotated[Floats, "2 * 1 1"] | None  # the ages at which it is `young` and `old`
     jumps: bool  # whether the plus group's is `old`, wherever the line has got to
+    of_first_year: bool  # whether each age keeps the first year's, although its length changes
 
 
 class PlusGroup(NamedTuple):
     decay: float
     oldest: int
     straight: bool
+    mixes: Annotated[Floats, "year 1 1"] | None  # where growth varies: 1 from the year that it first changes
 
 
 class GrowthCurves(NamedTuple):
@@ -35,6 +37,7 @@ class GrowthCurves(NamedTuple):
     plus_group: PlusGroup | None
     borrows_growth: bool  # whether growth within a year is a share of that of the twelve months that follow
     yearly: bool
+    may_shrink: bool
     estimated: bool  # whether any parameter is; if not, every weight and fecundity needs no gradient
     table: Annotated[Floats, "* 1 age"] | None  # mm, in place of a curve
     spread: LengthSpread
@@ -111,6 +114,7 @@ class SexInputs(NamedTuple):
 class SettlementInputs(NamedTuple):
     times: Annotated[Floats, "settlement"]
     shares: Annotated[Floats, "settlement"]
+    log_shares: Annotated[Varying, "year|1 settlement"] | None
 
 
 class CurveByYear(NamedTuple):
@@ -132,6 +136,7 @@ class Biology(NamedTuple):
     places: Places | None
     seasons: Seasons  # without its movement
     movement: MovementInputs | None
+    equilibria_keep_yearly_shares: bool  # of recruits, and of fish that move
     sizes: Sizes
     population_weight: Annotated[Rows, "year|1"]
     mortality: Annotated[Floats, "year|1 cell"]  # M is this × any `m_shape` × `m_level` × `m_scale`

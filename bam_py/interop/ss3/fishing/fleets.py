@@ -58,7 +58,9 @@ def _hybrid_recipe(run: Ss3Run, draft: Ss3Draft) -> None:
     """Where SS3's search for F ends short of the catch, only its own steps give its Fs."""
     fishing = run.control.fishing
     missed = run.results.likelihoods.get("Catch", 0.0) if run.results else 0.0
-    if fishing.method == HYBRID and missed > MISSED_CATCH:
+    if fishing.method == HYBRID and missed > MISSED_CATCH and draft.calendar.is_divided:
+        draft.gaps.append("At these values SS3's hybrid F does not take all the catches, so the two may differ.")
+    elif fishing.method == HYBRID and missed > MISSED_CATCH:
         draft.set({"reproduction_only.hybrid_f": {"steps": fishing.tuning_steps, "largest": fishing.most_f}})
         draft.gaps.append(
             "At these values SS3's hybrid F does not take all the catches. `reproduction_only.hybrid_f` copies "

@@ -47,6 +47,8 @@ def _is_supported(sources: Ss3Sources, number: int, rows: pd.DataFrame) -> bool:
         f"index error type {fleet.index_error}": not NORMAL <= fleet.index_error <= MOST_FREEDOM,
         f"catchability link {q.link}": q.link not in (PLAIN, POWER),
         "a power on an index that is not of abundance": q.link == POWER and fleet.index_units in (2, 31),
+        "an index of depletion beside an R0 that varies": UNITS.get(fleet.index_units) == "depletion"
+        and sources.run.control.recruitment.log_r0.varies,
         "a super-period in an index": rows["pool"].notna().any(),
         "two values of one index at one time of a year": rows.duplicated(["year", "timing"]).any()
         or (UNITS.get(fleet.index_units) in OF_THE_YEAR and rows["year"].duplicated().any()),
