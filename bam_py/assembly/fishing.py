@@ -4,7 +4,7 @@ import numpy as np
 
 from bam_py.assembly.f_years import check_f_years, f_years
 from bam_py.assembly.parameter_table import ZERO, ParameterTable
-from bam_py.assembly.sizes import SizeRows, per_tonne
+from bam_py.assembly.sizes import SizeRows, by_cell, in_areas, per_tonne
 from bam_py.errors import InputError
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
 from bam_py.model import inputs
@@ -52,8 +52,9 @@ def _hybrid(spec: ModelFile, solved: list[str]) -> HybridF | None:
         return None
     fleets = [spec.fleet[name] for name in solved]
     unit = [per_tonne(spec, one) if one.units == "weight" else 1 / FISH_PER_CATCH_UNIT for one in fleets]
-    same_area = [[one.area == other.area for other in fleets] for one in fleets]
-    return HybridF(stated.steps, stated.largest, np.array(unit), np.array(same_area, dtype=float))
+    areas = [[not one.area or area in one.area for area in spec.area or [""]] for one in fleets]
+    cells = [in_areas(spec, [area]) for area in spec.area] or [by_cell(spec, np.ones(len(spec.all_ages)))]
+    return HybridF(stated.steps, stated.largest, np.array(unit), 1.0 * np.array(areas), np.array(cells))
 
 
 def _by_season(spec: ModelFile, solved: list[str]) -> SolvedBySeason:

@@ -187,5 +187,7 @@ def _movers(spec: ModelFile, stated: Movement, year: Seasons, ages: np.ndarray) 
     ]
     when = np.isin(year.moves_after, _ends_moved(spec, stated))
     movers = 1.0 * when[:, None, None] * np.array(kinds)[:, None] * (ages >= (stated.first_age or 0))
-    settled = settled_before(spec, 1.0)[None] if year.settled is None else year.settled[list(year.moves_after)]
+    settled = (
+        settled_before(spec, 1.0)[None] if year.settled is None else year.settled[list(year.moves_after)]
+    )
     return movers * settled[:, None, : len(ages)]

@@ -196,7 +196,9 @@ class SamplingRows:
         if calendar := spec.seasons:
             season = np.searchsorted(calendar.starts, spec.spawning_time + SAME_MOMENT) - 1
             while_spawning = calendar.shares(spec.seasons_of(fleet))[season] > 0
-        return 1.0 - while_spawning * np.outer(years > spec.years[0], by_cell(spec, np.equal(spec.all_ages, 0)))
+        return 1.0 - while_spawning * np.outer(
+            years > spec.years[0], by_cell(spec, np.equal(spec.all_ages, 0))
+        )
 
     def _check_possible(
         self, key: str, years: np.ndarray, observed: np.ndarray, rows: _Rows, weighed: bool

@@ -6,7 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from bam_py.assembly.parameter_table import ONE, ZERO, ParameterTable
-from bam_py.model.inputs.varying import CovariateEffects, GradualChange, LinearTrend, Links, OffsetSlots, Varying, Walk
+from bam_py.model.inputs.varying import (
+    CovariateEffects,
+    GradualChange,
+    LinearTrend,
+    Links,
+    OffsetSlots,
+    Varying,
+    Walk,
+)
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.covariate_schema import covariate_table
 from bam_py.spec.deviations import Family, deviation_families
@@ -51,7 +59,9 @@ def link_of(key: str, stated: Parameter) -> str:
     if last in _SHARES or owner.endswith(".at_age"):
         return stated.link or "logit"
     return stated.link or (
-        "identity" if last.startswith(_UNBOUNDED) or owner.endswith((".logit_at_age", ".log_shares")) else "log"
+        "identity"
+        if last.startswith(_UNBOUNDED) or owner.endswith((".logit_at_age", ".log_shares"))
+        else "log"
     )
 
 
@@ -278,7 +288,9 @@ class Variations:
         spans = []
         for one, source in zip(wanted, sources, strict=True):
             trend = source.stated and source.stated.trend
-            slots.append([self._table.slots.get(f"{source.key}.trend.{key}", ONE) for key in TREND_PARAMETERS])
+            slots.append(
+                [self._table.slots.get(f"{source.key}.trend.{key}", ONE) for key in TREND_PARAMETERS]
+            )
             spans.append([*trend.years, _year_in_trend(source.stated, one.year)] if trend else [0, 1, 0])
         to, middle_year, width = np.transpose(slots).reshape(-1, *shape)
         return GradualChange(to, middle_year, width, 1.0 * np.transpose(spans).reshape(-1, *shape))

@@ -59,7 +59,9 @@ def limit_faults(plan: Plan, spec: ModelFile) -> Iterator[str]:
                 isinstance(other, Parameter) and other.same_as == path
                 for other in flexible_parameters(spec).values()
             )
-            varies = key in retention.deviations or (stated and (stated.trend or stated.deviations or stated.covariates))
+            varies = key in retention.deviations or (
+                stated and (stated.trend or stated.deviations or stated.covariates)
+            )
             if is_shared or varies or any(key in retention.of_sex(sex) for sex in SEXES):
                 yield (
                     f"a new size limit becomes a period of `{path}`, so that cannot be shared, differ by "

@@ -90,7 +90,9 @@ class SizeAtAge(NamedTuple):
         start, end, now = (xp.maximum(lived + later, youngest) for later in (0.0, 1.0, timing))
         at_start = self._size(start)
         # A Richards curve with a negative power has sizes that fall as lengths rise.
-        sharpness = SHRINKING_SHARPNESS / (self._as_size(self.linf) * xp.sign(self.parameters.get("power", 1.0)))
+        sharpness = SHRINKING_SHARPNESS / (
+            self._as_size(self.linf) * xp.sign(self.parameters.get("power", 1.0))
+        )
 
         def grown(size: Array, at_start: Array, at_end: Array, left: Array, sharpness: Array) -> Array:
             gain = at_end + (size - at_start) * left - size

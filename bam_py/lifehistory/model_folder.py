@@ -144,7 +144,9 @@ class ModelFolder:
         return is_by_period(self.section(key))
 
     def varies(self, key: str) -> bool:
-        return self.is_by_period(key) or bool({"trend", "deviations", "covariates"} & self.section(key).keys())
+        return self.is_by_period(key) or bool(
+            {"trend", "deviations", "covariates"} & self.section(key).keys()
+        )
 
     def drawn_key(self, key: str) -> str:
         """A draw of the whole of a parameter that varies would replace its deviations and covariates."""

@@ -125,7 +125,9 @@ def _wanted_ssb(name: str, state: StockState, spec: ModelFile) -> np.ndarray | f
     if name == TARGET:
         return stated.target_ssb or np.nan
     if stated.share_of_virgin_ssb:
-        return (stated.biomass_share or 0.0) * state.stock_recruit(spec.recruitment.form).virgin_ssb(state.bias)
+        return (stated.biomass_share or 0.0) * state.stock_recruit(spec.recruitment.form).virgin_ssb(
+            state.bias
+        )
     return (stated.biomass_share or 0.0) * unfished_point(state, spec).ssb
 
 

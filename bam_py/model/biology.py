@@ -39,7 +39,9 @@ class LifeHistory(NamedTuple):
     mature_weight: Array | None  # [year or 1, cell], tonnes per fish; only with two sexes
 
 
-def life_history(values: Array, biology: Biology, effects: Array | None = None, numbers: Array | None = None) -> LifeHistory:
+def life_history(
+    values: Array, biology: Biology, effects: Array | None = None, numbers: Array | None = None
+) -> LifeHistory:
     """`numbers` are those of `sizes_by_cell`."""
     effects = values if effects is None else effects
     structure = structure_by_year(values, effects, biology.sexes, biology.ages)

@@ -168,7 +168,7 @@ def population(
 
     survival_errors = None
     if solved and solved.given is None:
-        catches = catches_to_take(inputs, fleet_selectivity, per_fish, rates.z)
+        catches = catches_to_take(inputs, fleet_selectivity, per_fish, m, rates.z)
         numbers, solved_log_f = step_through_catches(first_given, dynamics, catches, rates, solved)
         log_f = xp.where(is_solved, solved.shares_f @ solved_log_f.T, log_f)
         f = xp.where(is_solved, xp.exp(log_f), f)

@@ -74,7 +74,12 @@ def predict(
 
 
 def _predicted(
-    values: Array, inputs: Inputs, peaks: Array | None, effects: Array, life: LifeHistory, stock: Population | None
+    values: Array,
+    inputs: Inputs,
+    peaks: Array | None,
+    effects: Array,
+    life: LifeHistory,
+    stock: Population | None,
 ) -> Prediction:
     xp = namespace(values)
     rows = inputs.rows
@@ -148,7 +153,14 @@ def _followed_series(inputs: Inputs, life: LifeHistory, stock: Population) -> Ar
     xp = namespace(stock.ssb)
     strength = xp.exp(stock.deviations)
     unfished = stock.stock_recruit.virgin_ssb(stock.bias)
-    series = [stock.ssb, stock.recruits, stock.ssb / unfished, strength, stock.ssb * strength, stock.f.ravel()]
+    series = [
+        stock.ssb,
+        stock.recruits,
+        stock.ssb / unfished,
+        strength,
+        stock.ssb * strength,
+        stock.f.ravel(),
+    ]
     if inputs.catchability.follows_areas and (places := inputs.biology.places):
         by_area = stock_by_area(stock.years, life.population_weight, *places.kinds_and_areas)
         series += [one.T.ravel() for one in (by_area["ssb"], by_area["recruits"], by_area["ssb"] / unfished)]

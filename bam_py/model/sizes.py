@@ -19,7 +19,9 @@ class SizesByCell(NamedTuple):
     keys: Array | None  # [length row, group, age, bin of the grid]: shares that sum to 1 over the bins
 
 
-def sizes_by_cell(values: Array, effects: Array, sizes: Sizes, ages: Array, groups: int, numbers: Array | None = None) -> SizesByCell:
+def sizes_by_cell(
+    values: Array, effects: Array, sizes: Sizes, ages: Array, groups: int, numbers: Array | None = None
+) -> SizesByCell:
     """`numbers` [year, cell] weigh the old and the new fish of a plus group whose growth varies."""
     xp = namespace(values)
     cells = groups * len(ages)
@@ -80,7 +82,9 @@ def _mixed_plus_group(
     return MixedPlusGroup(lengths_within_year(curve, curves, ages, 0.0)[..., -1:], newcomers, plus.mixes)
 
 
-def _lengths(values: Array, effects: Array, curves: GrowthCurves, ages: Array, numbers: Array | None) -> tuple[Array, Array]:
+def _lengths(
+    values: Array, effects: Array, curves: GrowthCurves, ages: Array, numbers: Array | None
+) -> tuple[Array, Array]:
     """Mean length and its CV, each [row, group or 1, age or 1]."""
     curve = size_at_age(values, effects, curves)
     if curves.table is not None:

@@ -32,6 +32,7 @@ class CatchesToTake(NamedTuple):
     largest_log_f: Array  # [year, fleet]
     per_fish: Array  # [year, fleet, cell]: what a fish exposed to an F of 1 adds to the catch
     kills: Array  # [year, fleet, cell]: what an F of 1 adds to Z, with any discards that share it
+    m: Array  # [year, by season]
     other_z: Array  # [year, by season]: M, and the Fs that are parameters
 
     def z(self, log_f: Array, at_midyear: bool = False, seasons: Seasons = UNDIVIDED) -> Array:
@@ -40,7 +41,9 @@ class CatchesToTake(NamedTuple):
         return fished_rates(at_midyear, self.other_z, seasons.of_fleets(f[..., None] * self.kills)).z
 
 
-def catches_to_take(inputs: Inputs, fleet_selectivity: Array, per_fish: Array, z: Array) -> CatchesToTake:
+def catches_to_take(
+    inputs: Inputs, fleet_selectivity: Array, per_fish: Array, m: Array, z: Array
+) -> CatchesToTake:
     """`z` lacks the Fs that are to be solved."""
     xp = namespace(fleet_selectivity, z)
     solved = inputs.fishing.solved
@@ -55,6 +58,7 @@ def catches_to_take(inputs: Inputs, fleet_selectivity: Array, per_fish: Array, z
         largest_log_f=solved.largest_log_f * xp.ones_like(solved.years.T),
         per_fish=xp.swapaxes(take(per_fish, solved.fleets), 0, 1),
         kills=xp.einsum("fs,fyc->ysc", removing, fleet_selectivity),
+        m=xp.broadcast_to(m, z.shape),
         other_z=z,
     )
 
@@ -88,27 +92,28 @@ def solve_log_f(year: CatchesToTake, numbers_given: Callable[[Array], Array], at
     return log_f
 
 
-def hybrid_log_f(year: CatchesToTake, numbers_given: Callable[[Array], Array], recipe: HybridF) -> Array:
-    """As `solve_log_f`, by Stock Synthesis's steps. They differ from it only where they miss the catch."""
+def hybrid_log_f(
+    year: CatchesToTake, numbers_given: Callable[[Array], Array], recipe: HybridF, lasts: Values = 1.0
+) -> Array:
+    """As `solve_log_f`, by Stock Synthesis's steps, in a season that `lasts` this share of the year."""
     xp = namespace(year.other_z)
     catch = xp.exp(year.log_catch) * recipe.unit
 
-    def catch_per_f(z: Array, alive: Array) -> Array:
+    def catch_per_f(z: Array, alive: Array | None = None) -> Array:
+        alive = Rates(z).mean_alive if alive is None else alive
         return sum_of_products(year.per_fish, numbers_given(z) * alive) * recipe.unit
-
-    def under(f: Array) -> Array:
-        z = year.z(xp.log(f + TRACE))
-        return catch_per_f(z, Rates(z).mean_alive)
 
     def capped(value: Array, start: Values, cap: Values) -> Array:
         return cap + (value - cap) * logistic(HYBRID_SHARPNESS * (start - value))
 
-    share = catch / (catch_per_f(year.other_z, xp.exp(-0.5 * year.other_z)) + 0.1 * catch)
+    share = catch / (catch_per_f(year.m, xp.exp(-0.5 * year.m)) + 0.1 * catch)
     f = -xp.log1p(-capped(share, HYBRID_CAP, HYBRID_CAP))
     for _ in range(recipe.steps - 1):
-        wanted, taken = (recipe.same_area @ (year.solved * one) for one in (catch, f * under(f)))
-        f = catch / (under(f * wanted / (taken + HYBRID_TRACE)) + HYBRID_TRACE)
-        f = capped(f, HYBRID_CAP * recipe.largest, recipe.largest)
+        z = year.z(xp.log(f + TRACE))
+        wanted, taken = ((year.solved * one) @ recipe.areas for one in (catch, f * catch_per_f(z)))
+        z = year.m + (z - year.m) * (wanted / (taken + HYBRID_TRACE) @ recipe.cells)
+        rate = catch / (lasts * catch_per_f(z) + HYBRID_TRACE)
+        f = lasts * capped(rate, HYBRID_CAP * recipe.largest, recipe.largest)
     return xp.log(f + TRACE)
 
 
@@ -118,6 +123,7 @@ def solve_by_season(
     at_midyear: bool,
     seasons: Seasons,
     plan: SolvedBySeason,
+    recipe: HybridF | None,
 ) -> Array:
     """As `solve_log_f`, season after season. `seasons` has the shares of the solved fleets alone.
 
@@ -125,13 +131,16 @@ def solve_by_season(
     they are also caught before it.
     """
     xp = namespace(year.other_z)
-    own = [take(one, plan.fleets) for one in year[:-1]]
-    each = CatchesToTake(*own, seasons.apart(year.other_z))  # type: ignore[call-arg]
+    own = [take(one, plan.fleets) for one in year[:-2]]
+    each = CatchesToTake(*own, *map(seasons.apart, year[-2:]))
     each = each._replace(solved=each.solved * plan.in_use)
     if seasons.settled is not None:
         settled = seasons.settled[:, None]
         each = each._replace(per_fish=each.per_fish * settled, kills=each.kills * settled)
     series = tuple(each)
+    if recipe:
+        assert seasons.lengths is not None
+        series += (take(recipe.unit, plan.fleets), take(recipe.areas, plan.fleets), seasons.lengths)
     if (movement := seasons.movement) is not None:
         stay = np.eye(movement.shape[-2])[:, :, None] * xp.ones_like(movement[:1])
         after = seasons.moves_after
@@ -140,7 +149,11 @@ def solve_by_season(
 
     def step(numbers: Array, row: tuple[Array, ...]) -> tuple[Array, Array]:
         season = CatchesToTake(*row[: len(each)])
-        log_f = solve_log_f(season, lambda _: numbers, at_midyear)
+        if recipe:
+            unit, areas, lasts = row[len(each) :][:3]
+            log_f = hybrid_log_f(season, lambda _: numbers, recipe._replace(unit=unit, areas=areas), lasts)
+        else:
+            log_f = solve_log_f(season, lambda _: numbers, at_midyear)
         survivors = numbers * Rates(season.z(log_f, at_midyear)).survived
         return survivors if movement is None else moved(survivors, row[-1]), log_f
 

@@ -140,11 +140,11 @@ def step_through_catches(
         of_solved = of_solved._replace(fleet_shares=take(of_solved.fleet_shares, solved.fleets))
 
     def solve(year: CatchesToTake, numbers_given: Callable[[Array], Array], seasons: Seasons) -> Array:
+        if solved.by_season is not None:
+            return solve_by_season(year, numbers_given, at_midyear, seasons, solved.by_season, solved.hybrid)
         if solved.hybrid:
             return hybrid_log_f(year, numbers_given, solved.hybrid)
-        if solved.by_season is None:
-            return solve_log_f(year, numbers_given, at_midyear)
-        return solve_by_season(year, numbers_given, at_midyear, seasons, solved.by_season)
+        return solve_log_f(year, numbers_given, at_midyear)
 
     series = {name: _next_years(one) for name, one in catches._asdict().items()} | dynamics.series()
     series["output"] = _next_years(output)

@@ -45,7 +45,9 @@ def lasting(varying: Varying, values: Array, effects: Array) -> Array:
 
 def _share_of_change(gradual: GradualChange, values: Array) -> Array:
     """A normal distribution function of the year, rescaled to run from 0 to 1."""
-    first, last, now = normal_cdf((gradual.span - take(values, gradual.middle_year)) / take(values, gradual.width))
+    first, last, now = normal_cdf(
+        (gradual.span - take(values, gradual.middle_year)) / take(values, gradual.width)
+    )
     return (now - first) / (last - first)
 
 

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field
 from bam_py.formulas.compositions import MULTINOMIAL_OFFSET
 from bam_py.spec.fields import Flag, Name, NonNegative, Number, Positive, Section, Span, Whole, Year
 
+MOST_HYBRID_STEPS = 20
 _Lognormal = tuple[Literal["log_sd", "two_pi", "log_value", "zero_years"], ...]
 
 
@@ -56,7 +57,7 @@ class StatedPriorOnF(Section):
 
 
 class StatedHybridF(Section):
-    steps: Annotated[Whole, Field(le=20)]
+    steps: Annotated[Whole, Field(le=MOST_HYBRID_STEPS)]
     largest: Positive
 
 

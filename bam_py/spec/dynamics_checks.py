@@ -10,8 +10,12 @@ from bam_py.wording import years_in_words
 class DynamicsChecks(SpecChecks):
     def run(self) -> None:
         oddities = self.spec.reproduction_only
-        if oddities.hybrid_f and (self.spec.seasons or oddities.catch_at_midyear):
-            self.fault("reproduction_only.hybrid_f", "cannot go with [seasons] or `catch_at_midyear`")
+        solved = [fleet for fleet in self.spec.fleet.values() if fleet.solve_f]
+        if oddities.hybrid_f and (
+            oddities.catch_at_midyear or not solved or any(len(fleet.area or ()) > 1 for fleet in solved)
+        ):
+            cause = "needs fleets with `solve_f`, each in one area, and cannot go with `catch_at_midyear`"
+            self.fault("reproduction_only.hybrid_f", cause)
         spec = self.spec
         self.within("recruitment.deviation_years", spec.recruitment.deviation_years or (), "years")
         for key in ("early_penalty", "late_penalty"):

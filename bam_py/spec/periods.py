@@ -7,7 +7,15 @@ from typing import Any
 from bam_py.spec.fields import is_by_period
 
 # Their keys are names or ages, which may start with a digit too.
-_NOT_BY_PERIOD = ("at_age", "logit_at_age", "times_at_age", "log_shares", "covariates", "deviations", "borrowed_shares")
+_NOT_BY_PERIOD = (
+    "at_age",
+    "logit_at_age",
+    "times_at_age",
+    "log_shares",
+    "covariates",
+    "deviations",
+    "borrowed_shares",
+)
 _RANGE = re.compile(r"([0-9]{1,4})\s*[-–]\s*(?:[0-9]{1,4}|last)?")
 
 

@@ -51,7 +51,9 @@ class Ss3Calendar(NamedTuple):
         """The start of its subseason, which is when SS3 works out lengths."""
         season = self.season_of(timing)
         passed = np.floor((self.share_of_season(timing) + NUDGE / self.length(season)) * self.subseasons)
-        return tidy(self.start(season) + self.length(season) * min(passed, self.subseasons - 1) / self.subseasons)
+        return tidy(
+            self.start(season) + self.length(season) * min(passed, self.subseasons - 1) / self.subseasons
+        )
 
     def season_key(self, season: int) -> dict[str, Any]:
         return {"season": self.name(season)} if self.is_divided else {}

@@ -55,6 +55,8 @@ class Ss3Draft:
     files: dict[str, str] = field(default_factory=dict)  # any others to write, such as runs/projections.toml
     covariates: set[int] = field(default_factory=set)  # the environmental variables that parameters follow
     homes: dict[int, str] = field(default_factory=dict)  # the name of each row that was placed, by its id
+    # Oddities that seldom move a number. They are set only where SS3's results cannot be matched without them.
+    if_needed: dict[str, Any] = field(default_factory=dict)
     restated: list[ParameterRow] = field(default_factory=list)  # kept, so that no later row takes their ids
 
     def get(self, key: str) -> Any:
@@ -179,7 +181,9 @@ class Ss3Draft:
             of_years = SAME
         elif row.block_pattern == TREND_BY_LOGITS:
             if end.prior_type or middle.prior_type or (row.estimated and not end.estimated):
-                self.refuse(row.place, "a trend of form -1 with priors, or with a fixed end after an estimated start")
+                self.refuse(
+                    row.place, "a trend of form -1 with priors, or with a fixed end after an estimated start"
+                )
             end, middle = self._trend_as_shares(row)
         return {
             "years": [first, last],
@@ -200,7 +204,9 @@ class Ss3Draft:
         at_zero = ((odds(row.start), odds(row.value)), (2.0, 2.0))
         for own, (at_start, at_estimate) in zip(row.trend, at_zero, strict=False):
             low, high, start = (share(at_start, change) for change in (own.low, own.high, own.start))
-            yield self.in_place_of(own, low=low, high=high, start=start, estimate=share(at_estimate, own.value))
+            yield self.in_place_of(
+                own, low=low, high=high, start=start, estimate=share(at_estimate, own.value)
+            )
 
     def _environment(self, key: str, row: ParameterRow, units: Conversion, stated: Document) -> str:
         link, variable = divmod(row.environment, 100)

@@ -1,5 +1,6 @@
 """Writes an SS3 run as a model's folder, and compares what was written with SS3's results."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from bam_py.arguments.progress import Progress
@@ -9,6 +10,7 @@ from bam_py.interop.imported import Imported
 from bam_py.interop.model_text import model_text
 from bam_py.interop.ss3.comparison import at_estimates, compare_with_ss3
 from bam_py.interop.ss3.draft import Ss3Draft
+from bam_py.interop.ss3.fishing.fleets import HYBRID_F
 from bam_py.interop.ss3.reading import Ss3Run, open_run
 from bam_py.interop.ss3.reading.files import starter_and_outputs
 from bam_py.interop.ss3.translation import translated
@@ -17,6 +19,10 @@ from bam_py.spec.assessment import ESTIMATES_FILE, MODEL_FILE, load_model, read_
 from bam_py.spec.named_tables import table_cells, table_homes
 from bam_py.spec.writing import write_estimates, write_rows
 
+_NEEDS_HYBRID = (
+    "At these values SS3's hybrid F misses some catches by enough to move its results. "
+    f"`{HYBRID_F}` copies its search, so that the two agree. Delete it to solve each F exactly."
+)
 # The sections in order, under their headings.
 _OUTLINE = {
     "Seasons and areas": ("seasons", "area", "movement"),
@@ -48,6 +54,16 @@ def import_ss3(path: str | Path, folder: Path, progress: Progress) -> Imported:
 
 def written(run: Ss3Run, folder: Path) -> Imported:
     draft = translated(run)
+    plain = _written(run, draft, folder)
+    if plain.comparison.agrees or not draft.if_needed or run.results is None or run.results.stale:
+        return plain
+    closer = replace(draft, gaps=[*draft.gaps, *[_NEEDS_HYBRID] * (HYBRID_F in draft.if_needed)])
+    closer.set(draft.if_needed)
+    found = _written(run, closer, folder)
+    return found if found.comparison.agrees else _written(run, draft, folder)
+
+
+def _written(run: Ss3Run, draft: Ss3Draft, folder: Path) -> Imported:
     sources = [run.starter.path, run.data.path, run.control.path, run.forecast.path]
     sources += [path for path in (run.par_path, run.results and run.results.source) if path]
     (folder / MODEL_FILE).write_text(_model_text(draft, sources), encoding="utf-8", newline="\n")

@@ -78,7 +78,10 @@ def _refuse_structure(run: Ss3Run, draft: Ss3Draft) -> None:
         ),
         "a season without length": (data.path, data.season_months.min() <= 0),
         f"more than {MOST_AREAS} areas": (data.path, data.areas > MOST_AREAS),
-        f"more than {MOST_MORPHS} growth patterns": (run.control.path, structure.growth_patterns > MOST_MORPHS),
+        f"more than {MOST_MORPHS} growth patterns": (
+            run.control.path,
+            structure.growth_patterns > MOST_MORPHS,
+        ),
         "platoons": (run.control.path, structure.platoons > 1),
         "tagging data": (data.path, data.tag_groups > 0),
         "compositions by morph": (data.path, data.morph_compositions > 0),

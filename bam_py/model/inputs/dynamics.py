@@ -12,7 +12,8 @@ class HybridF(NamedTuple):
     steps: int
     largest: float
     unit: Annotated[Floats, "solved_fleet"]  # what a fish or a tonne counts as in its catch
-    same_area: Annotated[Floats, "solved_fleet solved_fleet"]
+    areas: Annotated[Floats, "solved_fleet *"]  # 1 for the one that it fishes
+    cells: Annotated[Floats, "* cell"]  # 1 for each area's
 
 
 class SolvedBySeason(NamedTuple):

@@ -35,4 +35,6 @@ class MovementOdds(NamedTuple):
 class MovementInputs(NamedTuple):
     shares: Annotated[Floats, "move * area area *"]  # the stated shares that leave; see `Seasons.movement`
     odds: MovementOdds | None
-    after_birthday: bool  # whether, outside equilibria, the move that ends the year takes the next age's shares
+    after_birthday: (
+        bool  # whether, outside equilibria, the move that ends the year takes the next age's shares
+    )

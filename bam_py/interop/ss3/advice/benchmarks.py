@@ -105,7 +105,12 @@ def _fleets(run: Ss3Run, draft: Ss3Draft) -> dict[str, Any]:
     for number, fleet in run.data.fleets.items():
         if (bycatch := fleet.bycatch) is None or not draft.parts[number]:
             continue
-        draft.set({f"fleet.{name}.bycatch": bycatch.f_rule != SCALED or None for name in draft.parts[number].values()})
+        draft.set(
+            {
+                f"fleet.{name}.bycatch": bycatch.f_rule != SCALED or None
+                for name in draft.parts[number].values()
+            }
+        )
         if bycatch.f_rule == MEAN_OF_YEARS:
             first = max(int(bycatch.f_or_first_year), run.data.first_year)
             spans.add((first, min(bycatch.last_year, run.data.last_year)))
@@ -131,7 +136,9 @@ def selectivity_varies(run: Ss3Run) -> bool:
     """By age. A curve by length comes to another when growth changes."""
     control = run.control
     grows = [row for pattern in control.biology.patterns for sex in pattern for row in sex.growth]
-    return bool(control.selectivity.fields) or any(row.varies for row in (*control.sections["selparm"], *grows))
+    return bool(control.selectivity.fields) or any(
+        row.varies for row in (*control.sections["selparm"], *grows)
+    )
 
 
 def biology_varies(run: Ss3Run) -> bool:
@@ -178,7 +185,9 @@ def _years(run: Ss3Run, draft: Ss3Draft) -> dict[str, Any]:
         if (year := year_like_the_forecast(run)) != span[0] or year != span[1]:
             draft.set({"life_history_years.projections": "last" if year == last[1] else [year, year]})
         stated["steepness_of_reference_years"] = not run.starter.varying_biology_in_recruitment or None
-        is_virgin = run.starter.varying_biology_in_recruitment and run.starter.depletion_basis == OF_VIRGIN_SSB
+        is_virgin = (
+            run.starter.varying_biology_in_recruitment and run.starter.depletion_basis == OF_VIRGIN_SSB
+        )
         stated["share_of_virgin_ssb"] = bool(is_virgin) or None
     fleets = directed_fleets(run, draft)
     of_forecast = forecast.benchmark_relative_f_basis != 1

@@ -23,7 +23,7 @@ from bam_py.projections.stepping.stepper import Stepper
 SAME_OFL = 0.01
 SAME_SLOPE = 0.01  # in F0.1, whose slope at the origin SS3 takes from a step of F
 LAST_TRIAL = 0.995  # of F0.1
-END_OF_SEARCH = 2.5  # times the F at the biomass target. SS3's search for F_MSY slows as it nears 3
+END_OF_SEARCH = 2.5  # times the F at the biomass target, or F0.1. SS3's search for F_MSY slows near 3
 SAME_FISHERY = 1e-3  # in the F of any fleet and cell, over the largest
 
 
@@ -95,7 +95,10 @@ def _tenth_slope(run: Ss3Run, solution: Solution) -> Iterator[Quantity]:
 def _where_the_search_stopped(run: Ss3Run, solution: Solution) -> Equilibrium | None:
     """At SS3's F_MSY, if that is near the end of its search and yield is still rising there."""
     spec = solution.layout.spec
-    target = solution.points.get(biomass_name(run.forecast.biomass_target))
+    forecast = run.forecast
+    target = solution.points.get(
+        F01 if forecast.benchmarks == WITH_F01 else biomass_name(forecast.biomass_target)
+    )
     theirs = _stored(run, "annF_MSY", "Fstd_MSY")
     if target is None or not theirs > 0:
         return None
@@ -142,7 +145,9 @@ def _first_ofl(run: Ss3Run, solution: Solution) -> Iterator[Quantity]:
     # SS3's forecast holds the sum of the fleets' Fs to its largest F, although its benchmarks do not.
     each = solution.state.fleet_f.sum(axis=1) / (_forecast_selectivity(run, solution).sum(axis=1) + NO_F)
     if spec.seasons and not spec.reproduction_only.catch_at_midyear:
-        each = each / [spec.seasons.lengths @ spec.seasons.shares(spec.seasons_of(one)) for one in spec.fleet.values()]
+        each = each / [
+            spec.seasons.lengths @ spec.seasons.shares(spec.seasons_of(one)) for one in spec.fleet.values()
+        ]
     share = min(
         run.control.fishing.most_f / float(point.multiple * each @ solution.layout.inputs.fishing.own_f), 1.0
     )

@@ -7,7 +7,13 @@ from typing import Any
 
 import tomlkit
 
-from bam_py.interop.ss3.advice.benchmarks import Part, biology_varies, directed_fleets, selectivity_varies, year_like_the_forecast
+from bam_py.interop.ss3.advice.benchmarks import (
+    Part,
+    biology_varies,
+    directed_fleets,
+    selectivity_varies,
+    year_like_the_forecast,
+)
 from bam_py.interop.ss3.draft import Ss3Draft
 from bam_py.interop.ss3.priors import tidy
 from bam_py.interop.ss3.reading import Ss3Run
@@ -133,9 +139,7 @@ def _differences(run: Ss3Run, draft: Ss3Draft, interim_years: int) -> Iterator[s
     taken = [
         one
         for one in forecast.catches
-        if one.year in forecast.years[:interim_years]
-        and one.basis in (DEAD, RETAINED)
-        and one.part in fleets
+        if one.year in forecast.years[:interim_years] and one.basis in (DEAD, RETAINED) and one.part in fleets
     ]
     if any(one.value and one not in taken for one in forecast.catches):
         yield (

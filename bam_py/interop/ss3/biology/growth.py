@@ -82,7 +82,8 @@ def _changes(run: Ss3Run, draft: Ss3Draft) -> None:
         "M that depends on size": biology.mortality_option in M_BY_SIZE,
         "a plus group that does not grow (-997 or -998)": biology.plus_group_decay != STRAIGHT_DECAY_CODE
         and biology.plus_group_decay <= LEAST_DECAY,
-        "a first growth age that is negative, or is reached in the year's last subseason": biology.first_growth_age < 0
+        "a first growth age that is negative, or is reached in the year's last subseason": biology.first_growth_age
+        < 0
         or max(past_young_age, default=0.0) >= 1 - 1 / data.subseasons,
     }
     for other in filter(found.get, found):
@@ -106,7 +107,9 @@ def _stated_bins(edges: np.ndarray) -> dict[str, Any]:
     return {"edges": mm}
 
 
-def _put(run: Ss3Run, draft: Ss3Draft, pattern: int, key: str, part: str, position: int, units: Conversion) -> None:
+def _put(
+    run: Ss3Run, draft: Ss3Draft, pattern: int, key: str, part: str, position: int, units: Conversion
+) -> None:
     biology = run.control.biology
     base = getattr(biology.sexes[0], part)[position]
     rows = [getattr(sex, part)[position] for sex in biology.patterns[pattern]]
@@ -146,7 +149,9 @@ def _plus_group(run: Ss3Run, draft: Ss3Draft, table: str) -> None:
     biology = run.control.biology
     decay = biology.plus_group_decay
     if decay == STRAIGHT_DECAY_CODE:
-        draft.set({f"{table}.plus_group_decay": STRAIGHT_DECAY, "reproduction_only.straight_plus_group": True})
+        draft.set(
+            {f"{table}.plus_group_decay": STRAIGHT_DECAY, "reproduction_only.straight_plus_group": True}
+        )
     elif decay > LEAST_DECAY and biology.growth_option != VON_BERTALANFFY:
         draft.refuse(str(run.control.path), "a plus group that grows on by another curve than the stock's")
     elif decay > LEAST_DECAY:

@@ -74,7 +74,9 @@ def _tabled(run: Ss3Run, draft: Ss3Draft) -> None:
     calendar = draft.calendar
     place = str(run.control.path)
     settled, *others = (
-        np.array([[_by_season(run, draft, sex, time) for sex in sexes] for sexes in run.control.biology.patterns])
+        np.array(
+            [[_by_season(run, draft, sex, time) for sex in sexes] for sexes in run.control.biology.patterns]
+        )
         for time in sorted({share_of_year(one.month) for one in settlements_of(run)})
     )  # [pattern, sex, year, season, age]
     if any(not np.allclose(settled, other) for other in others):

@@ -24,14 +24,26 @@ def translate_movement(run: Ss3Run, draft: Ss3Draft) -> None:
     for (season, pattern, source, destination), at in routes.items():
         if source == destination:
             continue
-        staying = _logits(run, routes[season, pattern, source, source]) if (season, pattern, source, source) in routes else []
+        staying = (
+            _logits(run, routes[season, pattern, source, source])
+            if (season, pattern, source, source) in routes
+            else []
+        )
         if not all(row.is_just(staying[0].value) for row in staying):
-            draft.refuse(staying[0].place, "a parameter for staying in an area, unless it is fixed and the same at all ages")
+            draft.refuse(
+                staying[0].place,
+                "a parameter for staying in an area, unless it is fixed and the same at all ages",
+            )
         name = f"{draft.areas[source]}_to_{destination}"
         name += f"_{calendar.name(season)}" * calendar.is_divided
         name += f"_{morph_name(pattern - 1)}" * (structure.growth_patterns > 1)
         key = f"movement.{name}"
-        draft.set({key: {"from_area": draft.areas[source], "to_area": draft.areas[destination]} | calendar.season_key(season)})
+        draft.set(
+            {
+                key: {"from_area": draft.areas[source], "to_area": draft.areas[destination]}
+                | calendar.season_key(season)
+            }
+        )
         draft.set({f"{key}.morph": morph_name(pattern - 1) if structure.growth_patterns > 1 else None})
         draft.set({f"{key}.first_age": _first_age(run, draft, season, pattern) or None})
         units = Conversion(shift=math.log(calendar.length(season)) - (staying[0].value if staying else 0.0))
@@ -48,12 +60,15 @@ def _logits(run: Ss3Run, movement: int) -> list[ParameterRow]:
     """Of the young and of the old."""
     rows = run.control.biology.movement
     young, old = (
-        rows[end] if rows[2 * movement + end].is_just(AS_FIRST_MOVEMENT) else rows[2 * movement + end] for end in (0, 1)
+        rows[end] if rows[2 * movement + end].is_just(AS_FIRST_MOVEMENT) else rows[2 * movement + end]
+        for end in (0, 1)
     )
     return [young, young if old.is_just(AS_YOUNG) else old]
 
 
-def _odds(run: Ss3Run, draft: Ss3Draft, key: str, movement: int, units: Conversion, shifts: dict[int, float]) -> None:
+def _odds(
+    run: Ss3Run, draft: Ss3Draft, key: str, movement: int, units: Conversion, shifts: dict[int, float]
+) -> None:
     """`shifts` has that of each row that has been placed, by its id."""
     young, old = _logits(run, movement)
     first, last = ages = run.control.structure.movements[movement, 4:]
@@ -62,7 +77,9 @@ def _odds(run: Ss3Run, draft: Ss3Draft, key: str, movement: int, units: Conversi
         stated["old_log_odds"] = old
         draft.set({f"{key}.ages": [int(first), int(last)]})
         if np.any(ages % 1) or not 0 <= first < last <= run.data.oldest_age:
-            draft.refuse(young.place, "movement that changes between ages that are not whole ages of the model")
+            draft.refuse(
+                young.place, "movement that changes between ages that are not whole ages of the model"
+            )
     for option, row in stated.items():
         if not row.is_constant and shifts.setdefault(id(row), units.shift) != units.shift:
             draft.refuse(row.place, "an estimated movement that is shared by seasons of different lengths")

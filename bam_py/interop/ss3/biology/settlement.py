@@ -25,7 +25,11 @@ def settlements_of(run: Ss3Run) -> list[Ss3Settlement]:
     """Those that get recruits."""
     structure = run.control.structure
     first, *_ = stated = structure.settlements or [Ss3Settlement(1, 1.0, 1, 0)]
-    return [Ss3Settlement(1, first.month, 1, first.age)] if structure.distribution_method == ALL_TO_FIRST else stated
+    return (
+        [Ss3Settlement(1, first.month, 1, first.age)]
+        if structure.distribution_method == ALL_TO_FIRST
+        else stated
+    )
 
 
 def time_of(settlement: Ss3Settlement) -> float:
@@ -105,7 +109,10 @@ def _morph_shares(weights: np.ndarray) -> np.ndarray:
 
 def _log_shares(draft: Ss3Draft, terms: dict[Cell, list[ParameterRow]], is_nursery: np.ndarray) -> None:
     """Each row that is estimated or that varies must weigh one whole area, morph or time."""
-    cells_of = {f"area.{name}.log_share": {cell for cell in terms if cell[1] == at - 1} for at, name in draft.areas.items()}
+    cells_of = {
+        f"area.{name}.log_share": {cell for cell in terms if cell[1] == at - 1}
+        for at, name in draft.areas.items()
+    }
     # A morph's parameter moves no recruits between areas, so each area must have every morph.
     if is_nursery[:, is_nursery.any(axis=0)].all():
         for at in range(len(is_nursery)):
@@ -119,10 +126,15 @@ def _log_shares(draft: Ss3Draft, terms: dict[Cell, list[ParameterRow]], is_nurse
         if key and len(cells) < len(terms):
             placed[key] = row
         elif len(cells) < len(terms) or row.deviation_link:
-            draft.refuse(row.place, "estimating this share of recruits, which is not that of one area, pattern or month")
+            draft.refuse(
+                row.place,
+                "estimating this share of recruits, which is not that of one area, pattern or month",
+            )
     for section in ("area", "morph", "settlement"):
         keys = [key for key in cells_of if key.startswith(section)]
-        if keys and all(key in placed and placed[key].estimated and not placed[key].prior_type for key in keys):
+        if keys and all(
+            key in placed and placed[key].estimated and not placed[key].prior_type for key in keys
+        ):
             placed[keys[0]] = draft.in_place_of(placed[keys[0]], phase=-1)
             draft.comments[keys[0]] = "SS3 estimates this too, but only the differences matter."
     for key, row in placed.items():

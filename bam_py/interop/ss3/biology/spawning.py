@@ -108,7 +108,9 @@ def _maturity(run: Ss3Run, draft: Ss3Draft, pattern: int, can_spawn: np.ndarray)
         draft.put(f"{curve}.slope", slope, Conversion(-1 / units.scale), POSITIVE)
     elif option == TABLE_BY_LENGTH:
         midpoints = midpoints_of((CM.scale * run.data.population_bins).tolist())
-        draft.set({curve: {"form": "by_length", "knots": [*map(tidy, midpoints)], "values": [*map(tidy, table)]}})
+        draft.set(
+            {curve: {"form": "by_length", "knots": [*map(tidy, midpoints)], "values": [*map(tidy, table)]}}
+        )
     else:
         draft.refuse(str(run.control.path), f"maturity option {option} without empirical weights")
 
@@ -158,7 +160,9 @@ def _tabled_output(draft: Ss3Draft, output: np.ndarray) -> None:
 def _fecundity(run: Ss3Run, draft: Ss3Draft) -> None:
     biology = run.control.biology
     option = biology.fecundity_option
-    (a, b), *others = ([constant(draft, row, "fecundity") for row in sexes[0].fecundity] for sexes in biology.patterns)
+    (a, b), *others = (
+        [constant(draft, row, "fecundity") for row in sexes[0].fecundity] for sexes in biology.patterns
+    )
     if any(own != [a, b] for own in others):
         draft.refuse(str(run.control.path), "fecundity at size that differs among growth patterns")
     if (option, a, b) in ((PER_KG, 1, 0), (POWER_OF_WEIGHT, 1, 1)):

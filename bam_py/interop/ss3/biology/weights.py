@@ -32,7 +32,9 @@ def translate_weight(run: Ss3Run, draft: Ss3Draft) -> None:
     draft.set({"weight.over_lengths": True, "weight.male": None if first[-1] == first[0] else first[-1]})
     for pattern, own in enumerate(others, 1):
         if own != first:
-            draft.set({f"morph.{morph_name(pattern)}.weight": own[0] | ({"male": own[1]} if len(own) > 1 else {})})
+            draft.set(
+                {f"morph.{morph_name(pattern)}.weight": own[0] | ({"male": own[1]} if len(own) > 1 else {})}
+            )
 
 
 def _at_length(draft: Ss3Draft, sex: Ss3SexBiology) -> dict[str, Any]:
@@ -50,7 +52,9 @@ def table_of(run: Ss3Run, draft: Ss3Draft, fleet: int, season: int, sex: int = 1
     assert run.weights is not None
     table = run.weights.tables.get((fleet, sex, season))
     if table is None or np.isnan(table := table[: len(run.data.years)]).any():
-        draft.refuse(str(run.weights.path), f"weights that lack a year of fleet {fleet}, sex {sex} and season {season}")
+        draft.refuse(
+            str(run.weights.path), f"weights that lack a year of fleet {fleet}, sex {sex} and season {season}"
+        )
         return np.ones((1, run.data.oldest_age + 1))
     return table[:1] if (table == table[0]).all() else table
 
@@ -65,7 +69,9 @@ def size_keys(run: Ss3Run, draft: Ss3Draft, fleet: int, timing: float) -> dict[s
     sized = calendar.size_time(timing)
     own = calendar.start(season) + calendar.length(season) * calendar.share_of_season(timing)
     # A series that has a season sees its fish at their size of that time, unless it names a curve.
-    if has_lengths(run) and not (calendar.is_divided and calendar.subseasons % 2 == 0 and np.isclose(sized, own)):
+    if has_lengths(run) and not (
+        calendar.is_divided and calendar.subseasons % 2 == 0 and np.isclose(sized, own)
+    ):
         keys["growth"] = growth_at(draft, sized)
     return keys
 
@@ -93,7 +99,9 @@ def attach_weights(run: Ss3Run, draft: Ss3Draft) -> None:
 def _attach(run: Ss3Run, draft: Ss3Draft, key: str, file: str, fleet: int, season: int) -> None:
     draft.set({key: file})
     draft.data.tables[key] = table_of(run, draft, fleet, season)
-    if not np.array_equal(males := table_of(run, draft, fleet, season, run.data.sexes), draft.data.tables[key]):
+    if not np.array_equal(
+        males := table_of(run, draft, fleet, season, run.data.sexes), draft.data.tables[key]
+    ):
         draft.set({of_males(key): file.replace("/", "/males/")})
         draft.data.tables[of_males(key)] = males
 

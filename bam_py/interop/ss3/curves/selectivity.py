@@ -17,7 +17,9 @@ def translate_selectivity(run: Ss3Run, draft: Ss3Draft) -> None:
     ages = {number: _age_source(run, draft, number) for number in draft.names}
     for field in run.control.selectivity.fields:
         if not field.by_age or ages[field.fleet] != field.fleet:
-            draft.refuse(field.place, "2D AR deviations of selectivity by size, or of a flat or mirrored curve")
+            draft.refuse(
+                field.place, "2D AR deviations of selectivity by size, or of a flat or mirrored curve"
+            )
     age_names: dict[int | Ages, str] = {}
 
     def age_curve(source: int | Ages, name: str | None = None) -> str:

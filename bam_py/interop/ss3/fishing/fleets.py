@@ -11,6 +11,7 @@ from bam_py.interop.ss3.draft import Ss3Draft
 from bam_py.interop.ss3.priors import tidy
 from bam_py.interop.ss3.reading import Ss3Run
 from bam_py.interop.ss3.reading.data import BYCATCH, PREDATOR, Ss3Fleet
+from bam_py.spec.constants_schema import MOST_HYBRID_STEPS
 from bam_py.spec.observations import TimeSeries
 
 POPE, PARAMETERS, HYBRID = 1, 2, 3
@@ -19,7 +20,7 @@ DISCARDS_IN_NUMBERS = 3
 OVER_AGES = (4, 5)  # the units of a reported F that is weighted by numbers, and that is not
 CATCH_OFFSET = 0.1
 LEAST_LOG_F = -25.0
-MISSED_CATCH = 0.01  # as SS3's term for the catches
+HYBRID_F = "reproduction_only.hybrid_f"
 
 
 def cv_of(log_sd: np.ndarray | float) -> np.ndarray:
@@ -51,21 +52,10 @@ def translate_fleets(run: Ss3Run, draft: Ss3Draft) -> None:
             draft.parts[fleet.number][season] = name
             _fleet(run, draft, fleet, season, caught[caught["season"] == season].set_index("year"))
             _f(run, draft, fleet, season)
-    _hybrid_recipe(run, draft)
-
-
-def _hybrid_recipe(run: Ss3Run, draft: Ss3Draft) -> None:
-    """Where SS3's search for F ends short of the catch, only its own steps give its Fs."""
-    fishing = run.control.fishing
-    missed = run.results.likelihoods.get("Catch", 0.0) if run.results else 0.0
-    if fishing.method == HYBRID and missed > MISSED_CATCH and draft.calendar.is_divided:
-        draft.gaps.append("At these values SS3's hybrid F does not take all the catches, so the two may differ.")
-    elif fishing.method == HYBRID and missed > MISSED_CATCH:
-        draft.set({"reproduction_only.hybrid_f": {"steps": fishing.tuning_steps, "largest": fishing.most_f}})
-        draft.gaps.append(
-            "At these values SS3's hybrid F does not take all the catches. `reproduction_only.hybrid_f` copies "
-            "its search, so that the two agree. Delete it before you fit the model for advice."
-        )
+    fishing = control.fishing
+    if fishing.method != POPE and any(one.get("solve_f") for one in (draft.get("fleet") or {}).values()):
+        recipe = {"steps": min(fishing.tuning_steps, MOST_HYBRID_STEPS), "largest": fishing.most_f}
+        draft.if_needed[HYBRID_F] = recipe
 
 
 def _ballpark(run: Ss3Run, draft: Ss3Draft) -> None:

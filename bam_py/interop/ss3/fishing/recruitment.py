@@ -32,6 +32,8 @@ def translate_recruitment(run: Ss3Run, draft: Ss3Draft) -> None:
     known = [one.value for one in run.results.series("SSB").values()] if run.results else []
     if stated.curve != NO_CURVE and min(known, default=0.0) < SLIGHT_SSB:
         draft.set({"reproduction_only.added_ssb": ADDED_SSB})
+    elif stated.curve != NO_CURVE:
+        draft.if_needed["reproduction_only.added_ssb"] = ADDED_SSB
     if stated.cycle:
         draft.refuse(stated.cycle[0].place, "a cycle of recruitment")
     if stated.deviation_option > FROM_R0:

@@ -105,7 +105,9 @@ def _divided(sources: Ss3Sources, kind: _SampleKind) -> Iterator[tuple[pd.DataFr
 
 
 class _Series:
-    def __init__(self, sources: Ss3Sources, kind: _SampleKind, rows: pd.DataFrame, timings: pd.Series) -> None:
+    def __init__(
+        self, sources: Ss3Sources, kind: _SampleKind, rows: pd.DataFrame, timings: pd.Series
+    ) -> None:
         self.sources = sources
         self.draft = sources.draft
         self.kind = kind

@@ -22,7 +22,8 @@ def translate_discards(sources: Ss3Sources) -> None:
         name = sources.draft.parts[number].get(season, "-") + ("" if is_whole_catch else "_discards")
         is_share = fleet.discard_units == AS_SHARE
         found = {
-            "discards of a fleet that discards nothing in that season": sources.draft.get(f"fleet.{name}") is None,
+            "discards of a fleet that discards nothing in that season": sources.draft.get(f"fleet.{name}")
+            is None,
             f"discard error type {fleet.discard_error}": fleet.discard_error < LOGNORMAL,
             "a share discarded with lognormal errors, or in a super-period": is_share
             and (fleet.discard_error == LOGNORMAL or rows["pool"].notna().any() or is_whole_catch),

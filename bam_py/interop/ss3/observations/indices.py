@@ -105,7 +105,9 @@ class _Index:
         if self.units in FROM_SPAWNING and _before_spawning(sources, rows).all():
             # Until the year's spawning, SS3's latest spawners and recruits are those of the year before.
             self.rows = self.rows.assign(year=self.rows["year"] - 1)
-            sources.draft.gaps.append(f"{self.fleet.name} comes before spawning, so its years are moved back by one.")
+            sources.draft.gaps.append(
+                f"{self.fleet.name} comes before spawning, so its years are moved back by one."
+            )
         # If ln q cannot be shifted for SS3's units, the values are scaled.
         factors = set(map(self._factor, self.rows["timing"]))
         self.in_q = 1.0 if len(factors) > 1 or _needs_its_own_scale(self.q.log_q) else min(factors)
@@ -137,7 +139,9 @@ class _Index:
             timings = -1.0 * timings.map(self.sources.calendar.season_of)
         first = ""
         for timing, rows in self.rows.groupby(timings, sort=False):
-            name, whole = self.sources.in_season("index", [self.sources.draft.names[self.number]], timing, timings)
+            name, whole = self.sources.in_season(
+                "index", [self.sources.draft.names[self.number]], timing, timings
+            )
             self._series(name, whole, timing, rows)
             self._catchability(f"index.{name}", first)
             first = first or f"index.{name}"
@@ -221,7 +225,8 @@ def translate_mean_sizes(sources: Ss3Sources) -> None:
         is_length = kind == MEAN_LENGTH
         if (rows["value"] <= 0).any() or (not is_length and (run.weights or differs_by_morph(sources.draft))):
             sources.draft.refuse(
-                sources.place(rows), "a mean size of zero, or mean weights beside empirical weights or weights by growth pattern"
+                sources.place(rows),
+                "a mean size of zero, or mean weights beside empirical weights or weights by growth pattern",
             )
             continue
         units = "mean_length" if is_length else "mean_weight"

@@ -79,7 +79,9 @@ class Ss3Sources:
         if len(set(map(self.calendar.season_of, timings))) == 1:
             return self.name(section, *parts), {}
         whole = our_name("_".join(filter(None, parts)))[:45]
-        return self.name(section, whole, self.calendar.name(self.calendar.season_of(timing))), {"part_of": whole}
+        return self.name(section, whole, self.calendar.name(self.calendar.season_of(timing))), {
+            "part_of": whole
+        }
 
     def is_divided(self, fleet: int) -> bool:
         """Whether retention divides its catch. Otherwise SS3 disregards the partition."""

@@ -120,10 +120,17 @@ def read_structure(stream: Ss3Stream, data: Ss3Data) -> Ss3Structure:
     first_age = stream.number("first age that moves") if moves else 0.0
     movements = stream.matrix(moves, 6, "movement")
     for row in movements:
-        ends = {"season": data.seasons, "growth pattern": patterns, "source": data.areas, "destination": data.areas}
+        ends = {
+            "season": data.seasons,
+            "growth pattern": patterns,
+            "source": data.areas,
+            "destination": data.areas,
+        }
         for value, (what, most) in zip(row, ends.items(), strict=False):
             stream.within(value, 1, most, f"the {what} of a movement")
-    return Ss3Structure(empirical_weights, patterns, platoons, ratio, method, settlements, movements, first_age)
+    return Ss3Structure(
+        empirical_weights, patterns, platoons, ratio, method, settlements, movements, first_age
+    )
 
 
 def read_biology(reader: Ss3ParameterReader, structure: Ss3Structure) -> Ss3Biology:
