@@ -11,12 +11,17 @@ from pathlib import Path
 
 import bam_py
 
-QUANTITIES = {"ssb": r"^ssb in", "points": r"^F|at F", "ofl": r"^OFL"}
+QUANTITIES = {"ssb": r"^ssb in", "points": r"^(?!.*F0\.1)(?:F|.* at F)", "ofl": r"^OFL"}
+
+
+def results_of(folder: Path) -> Path:
+    """The authors' own, where the reference run has none that can be trusted."""
+    return folder / "reference" if (folder / "reference" / "ss_summary.sso").exists() else folder
 
 
 def compared(folder: Path) -> list[str]:
     with tempfile.TemporaryDirectory() as scratch:
-        result = bam_py.import_(folder / "reference", Path(scratch) / "model")
+        result = bam_py.import_(results_of(folder), Path(scratch) / "model")
     terms = result.comparison.set_index("component")
     gaps = 100 * (result.status.set_index("quantity")["ratio"] - 1).abs()
     chosen = [gaps[gaps.index.str.contains(pattern)] for pattern in QUANTITIES.values()]

@@ -13,6 +13,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from ss3 import results_of
 
 import bam_py
 from bam_py.fits.result import Fit, solution_of, uncertainty_of
@@ -27,6 +28,12 @@ MODELS = (
     *("yellowtail_snapper_pr", "yellowtail_snapper_pr_spline", "stoplight_parrotfish_stx", "test_Hake_2018"),
     *("alaska_skate_bsai", "pacific_cod_ai", "test_BigSkate_2019", "test_Spinydogfish_2011", "petrale_sole"),
     *("kelp_greenling_or", "black_rockfish_wa", "test_Sablefish2015", "widow_rockfish", "lingcod_north"),
+    *(
+        "test_Simple_with_Discard",
+        "test_Simple_Lorenzen_tv_trend",
+        "test_growth_timevary",
+        "test_three_area_nomove",
+    ),
 )
 
 
@@ -51,7 +58,7 @@ def largest_gap(ours: np.ndarray, theirs: np.ndarray) -> str:
 
 
 def refitted(folder: Path) -> list[object]:
-    run = open_run(folder, folder / "reference")
+    run = open_run(folder, results_of(folder))
     assert run.results is not None
     with tempfile.TemporaryDirectory() as imported:
         written(run, Path(imported))

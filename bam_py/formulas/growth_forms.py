@@ -12,7 +12,7 @@ SHRINKING_SHARPNESS = 1e5  # of the smooth floor under growth, over the largest 
 
 
 class MixedPlusGroup(NamedTuple):
-    """A plus group whose length is the mean of its own survivors' and the newcomers'. Each begins with years."""
+    """A plus group whose length is the mean of its survivors' and the newcomers'. Each field is by year."""
 
     length: Array  # in an equilibrium under each year's curve. It starts with the first
     newcomers: Array  # their share of it, as that year ends
@@ -80,8 +80,8 @@ class SizeAtAge(NamedTuple):
         """[year, ..., age], where the parameters have a first axis of years.
 
         Each year class grows on from the size that it has reached. Its lead over that year's curve shrinks by
-        e^−K a year, and under cessation stays. With a `birth_length`, it keeps the `young_length` of its first
-        year. Fish that are `born` later in the year are younger than `ages` by so much.
+        e^−K a year, and under cessation stays. With a `birth_length`, it keeps the `young_length` of its
+        first year. Fish that are `born` later in the year are younger than `ages` by so much.
         """
         remains = self._remains
         xp = namespace(remains)

@@ -5,8 +5,7 @@ from typing import Any
 
 from bam_py.errors import InputError
 from bam_py.spec.documents import Document, value_at
-from bam_py.spec.parameter import SEXES, is_offset
-from bam_py.spec.parameter import WAYS_TO_VARY
+from bam_py.spec.parameter import SEXES, WAYS_TO_VARY, is_offset
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.varying_parameters import varying_parameters
 from bam_py.wording import listed

@@ -98,9 +98,8 @@ SCALES = {
     "length_bins.largest": _BIN,
     "length_bins.edges": _BIN,
     **{f"length_bins.population.{key}": _BIN for key in ("first", "last", "width", "edges")},
-    "settlement.times": Scale(
-        "the years since the 1 January before spawning, not a month: 0.5 is 1 July", high=2.999
-    ),
+    "settlement.times": _PART_OF_YEAR,
+    "settlement.ages": Scale("an age in years, such as 1: not a month or a calendar year", high=3.0),
     "settlement.log_shares.*": _LOG_FACTOR,
     "settlement.shares": _SHARE,
     "seasons.days": Scale("each season's length in days, not its first day", takes_codes=True),

@@ -1,6 +1,6 @@
 """The model file as a whole."""
 
-from itertools import pairwise, product
+from itertools import cycle, pairwise, product
 from typing import Annotated, Any
 
 from pydantic import Field, model_validator
@@ -148,10 +148,13 @@ class ModelFile(Section):
 
     @property
     def settlement_times(self) -> tuple[float, ...]:
-        """As shares of the year."""
-        if self.settlement and self.settlement.seasons and self.seasons:
-            return tuple(self.seasons.time_in([name], 0.0) for name in self.settlement.seasons)
-        return (self.settlement and self.settlement.times) or ()
+        """In years from the 1 January of age 0."""
+        if (stated := self.settlement) is None:
+            return ()
+        times = stated.times or ()
+        if stated.seasons and self.seasons:
+            times = tuple(self.seasons.time_in([name], 0.0) for name in stated.seasons)
+        return tuple(time + age for time, age in zip(times, cycle(stated.ages or (0,))))
 
     @property
     def each_sex(self) -> tuple[str | None, ...]:

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from bam_py.spec.fields import Name, NonNegative, OneOrMore, Positive, Section, Share, Whole, rules, unused
+from bam_py.spec.fields import Name, OneOrMore, Positive, Section, Share, Whole, rules, unused
 from bam_py.spec.parameter import Parameter, fixed
 
 _PARAMETERS = {"logistic": ("a50", "slope"), "by_age": (), "yearly_normal": ("mean_age", "sd", "highest")}
@@ -50,8 +50,9 @@ class Sexes(Section):
 
 
 class Settlement(Section):
-    times: Annotated[OneOrMore[NonNegative], Field(max_length=12)] | None = None
+    times: Annotated[OneOrMore[Annotated[Share, Field(lt=1)]], Field(max_length=12)] | None = None
     seasons: Annotated[OneOrMore[Name], Field(max_length=12)] | None = None
+    ages: OneOrMore[Whole] | None = None
     shares: OneOrMore[Positive] | None = None
     log_shares: dict[int, Parameter] = Field(default_factory=dict)  # by position, from 1
 
@@ -63,6 +64,8 @@ class Settlement(Section):
     def _share_for_each(self) -> Iterator[str]:
         if (self.times is None) == (self.seasons is None):
             yield "give either the `times` of year at which recruits settle, or the `seasons`"
+        elif self.ages and len(self.ages) not in (1, self.count):
+            yield f"`ages` needs one value, or one for each of the {self.count} settlements"
         elif not self.log_shares.keys() <= set(range(1, self.count + 1)):
             yield f"`log_shares` takes the positions of the settlements, from 1 to {self.count}"
         elif sum(one.estimated and one.prior is None for one in self.log_shares.values()) == self.count:

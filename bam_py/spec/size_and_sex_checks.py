@@ -133,7 +133,7 @@ class SizeAndSexChecks(SpecChecks):
         spec = self.spec
         conflicts = {
             "a first age above 0": spec.ages[0] > 0,
-            "a time in the plus group": max(spec.settlement_times) >= spec.ages[1],
+            "`ages` in the plus group": max(spec.settlement_times) >= spec.ages[1],
             "[process_error]": spec.process_error is not None,
             "a shape of M; give M in `at_age`": spec.mortality.shape != "constant",
             "tables of length": any(growth.length_file for growth in spec.growth.values()),

@@ -8,6 +8,7 @@ from scipy import stats
 
 import bam_py
 from bam_py import InputError
+from bam_py.fits.result import solution_of
 
 MODEL = """
 name = "Invented"
@@ -104,9 +105,9 @@ def test_a_projection_with_settlements_settles_at_its_reference_point(evaluate):
         ({"settlement.times": [1, 4, 7]}, "settlement.times"),
         ({"settlement": {"times": [0, 0.5], "shares": [30, 70]}}, "add up to 1"),
         (SETTLED | {"mortality": {"m": 0.3, "shape": "length_power", "reference_age": 4}}, "a shape of M"),
-        (SETTLED | {f"{GROWTH}.k": {"2001": 0.3, "2005": 0.2}}, "growth that varies"),
+        ({"settlement": {"times": [0], "ages": 8}}, "plus group"),
+        ({"settlement": {"times": [0, 0.5], "log_shares": {"1": {}, "2": {}}}}, "only differences"),
         ({f"{GROWTH}.birth_length": 20}, "young_age"),
-        ({f"{GROWTH}.plus_group_decay": 0.3, f"{GROWTH}.k": {"2001": 0.3, "2005": 0.2}}, "varies over time"),
         ({"length_bins": {"edges": [100, 300, 200]}}, "rising order"),
         ({"length_bins.width": 20}, "either `edges`"),
         ({"spawning.first_mature_age": 30}, "first_mature_age"),
@@ -130,6 +131,101 @@ def test_the_plus_group_has_the_mean_length_of_its_ages(evaluate):
     for name, timing in (("population", 0), ("mid_year", 0.5)):
         oldest = np.average(length_at(8 + further + timing), weights=np.exp(-0.4 * further))
         assert_allclose(curve_of(result, name)["length"], [*length_at(AGES[:-1] + timing), oldest])
+
+
+@pytest.mark.parametrize("may_shrink", [True, False])
+@pytest.mark.parametrize("settled", [0.0, 0.25])
+def test_year_classes_grow_on_from_birth_to_the_plus_group(evaluate, may_shrink, settled):
+    stated = {"young_age": 1.5, "birth_length": 20, "plus_group_decay": 0.4, "may_shrink": may_shrink}
+    stated |= {"young_length": {"2001": 180, "2004": 150}, "linf": {"2001": 500, "2006": 420}}
+    changes = {f"{GROWTH}.{key}": value for key, value in stated.items()}
+    prediction = solution_of(evaluate(changes | {"settlement.times": [settled]})).prediction
+
+    def grown(year, age, length, years):
+        """`age` counts from settlement."""
+        young = 180 if year - round(age + settled) < 2004 else 150
+        linf = 500 if year < 2006 else 420
+        if age + years <= 1.5:
+            return 20 + (young - 20) * max(age + years, 0) / 1.5
+        start, years = (young, age + years - 1.5) if age < 1.5 else (length, years)
+        gain = (linf - start) * -np.expm1(-0.3 * years)
+        return start + (gain if may_shrink else max(gain, 0))
+
+    lengths = [grown(2001, -settled, 20, age) for age in AGES]
+    further = np.arange(17)
+    lengths[-1] = np.average(
+        [grown(2001, -settled, 20, 8 + more) for more in further], weights=np.exp(-0.4 * further)
+    )
+    for at, year in enumerate(range(2001, 2013)):
+        assert_allclose(prediction.life.lengths[at], lengths, rtol=2e-5)
+        middle = [grown(year, age - settled, lengths[age], 0.5) for age in AGES]
+        assert_allclose(prediction.life.lengths[12 + at], middle, rtol=2e-5)
+        older = [grown(year, age - settled, lengths[age], 1.0) for age in AGES]
+        mixed = np.average(older[-2:], weights=prediction.stock.numbers[at, -2:])
+        lengths = [20, *older[:-2], mixed if year >= 2004 else lengths[-1]]
+
+
+def test_recruits_that_settle_at_age_1_are_neither_caught_nor_lost_before(evaluate):
+    result = evaluate({"settlement": {"times": [0.25], "ages": 1}, "selectivity.net": {"form": "flat"}})
+    stock = solution_of(result).prediction.stock
+    assert not stock.f_at_age[:, 0].any()
+    assert_allclose(stock.numbers[1:, 1] * np.exp(-0.4 * 0.25), stock.recruits)
+    assert_allclose(curve_of(result, "mid_year")["length"][1:], length_at(AGES[1:] + 0.5 - 1.25))
+
+
+def test_indices_of_depletion_and_of_pre_recruits(evaluate, tmp_path):
+    rows = [(year, name, 0.5, 0.2) for name in ("left", "larvae") for year in (2005, 2010)]
+    pd.DataFrame(rows, columns=["year", "index", "value", "cv"]).to_csv(tmp_path / "indices.csv", index=False)
+    result = evaluate(
+        {"index": {"left": {"units": "depletion"}, "larvae": {"units": "pre_recruits", "log_q": 0}}}
+    )
+    ssb = result.tables["timeseries"].set_index("year")["ssb"]
+    # The first year is unfished, and every deviation is just its bias correction.
+    expected = [*ssb[[2005, 2010]] / ssb[2001], *ssb[[2005, 2010]] * np.exp(-(0.3**2) / 2)]
+    assert_allclose(result.tables["indices"]["predicted"], expected)
+
+
+def test_a_biomass_target_may_be_a_share_of_the_first_year_s_unfished_ssb(evaluate):
+    stated = {"biomass_share": 0.3, "share_of_virgin_ssb": True}
+    result = evaluate({f"{GROWTH}.linf": {"2001": 500, "2003": 450}, "reference_points": stated})
+    points = solution_of(result).points
+    virgin = result.tables["timeseries"]["ssb"].iloc[0]
+    assert points["FB30"].ssb == pytest.approx(0.3 * virgin) and points["unfished"].ssb < 0.9 * virgin
+
+
+def test_lengths_may_leave_out_the_fish_below_their_first_bin(evaluate, tmp_path):
+    (tmp_path / "lengths.csv").write_text("year,sample_size,250,350,450\n2005,50,0.5,0.3,0.2\n")
+    stated = {"kind": "length", "fleet": "net", "file": "lengths.csv", "length_edges": [200, 300, 400]}
+    prediction = solution_of(
+        evaluate({"composition.net": stated | {"shorter_fish": "drop", "log_theta": 0}})
+    ).prediction
+    caught = prediction.stock.years.mean_numbers[4] @ key_of(length_at(AGES + 0.5))
+    caught /= 1 + 19 ** ((180 - MIDPOINTS) / 90)
+    binned = np.add.reduceat(caught, [3, 5, 7])
+    assert_allclose(prediction.compositions[0][0], binned / binned.sum())
+
+
+@pytest.mark.slow
+def test_a_fit_recovers_a_change_in_growth_that_reaches_the_plus_group(evaluate, tmp_path):
+    changes = {
+        f"{GROWTH}.plus_group_decay": 0.4,
+        f"{GROWTH}.may_shrink": False,
+        "recruitment.deviation_years": [],
+    }
+    changes |= {"recruitment.log_r0": 13, "reproduction_only.hybrid_f": {"steps": 4, "largest": 3}}
+    changes |= {"index.sizes": {"units": "mean_length", "fleet": "net"}}
+    trend = {"years": [2001, 2012], "middle_year": 2005, "width": 1.5}
+
+    def model(to, lengths):
+        table = pd.DataFrame({"year": range(2001, 2013), "index": "sizes", "value": lengths, "cv": 0.01})
+        table.to_csv(tmp_path / "indices.csv", index=False)
+        linf = {"start": 500, "fixed": True, "trend": trend | {"to": to}}
+        return bam_py.load_model(tmp_path, changes | {f"{GROWTH}.linf": linf})
+
+    truth = bam_py.evaluate(model(440, 300.0), parameters={}).tables["indices"]["predicted"].to_numpy()
+    fit = bam_py.fit(model({"start": 520, "bounds": [300, 700]}, truth))
+    found = fit.tables["parameters"].set_index("parameter")["estimate"]
+    assert fit.converged and found[f"{GROWTH}.linf.trend.to"] == pytest.approx(440, rel=1e-4)
 
 
 def test_maturity_from_a_table_and_eggs_for_each_gram(evaluate):

@@ -16,6 +16,7 @@ from bam_py.fits import series_curves
 from bam_py.fits.solution import Solution
 from bam_py.model.objective import objective
 from bam_py.session.jax_setup import require_float64
+from bam_py.spec.reduction import truncated
 from tests.model.sized_stock import SETTINGS, new_tables
 
 YEARS = np.arange(1991, 2021)
@@ -34,6 +35,28 @@ def test_periods_offsets_and_sexes(small, solve):
     females = np.repeat([2.0, 2.5, 4.0, 1.2, 2 * np.exp(-0.3)], [9, 5, 5, 5, 6])[:, None]
     assert_allclose(found[:, :8], special.expit(1.5 * (AGES - females)))
     assert_allclose(found[:, 8:], special.expit(0.7 * (AGES - females - 1)))
+
+
+def test_a_trend_is_the_same_curve_in_a_peel_and_stays_after_its_years(small, solve):
+    trend = {"years": [1995, 2018], "to": 3.5, "middle_year": 2010.5, "width": 4}
+    curve = {"form": "logistic", "a50": {"start": 2.0, "fixed": True, "trend": trend}, "slope": 1.5}
+    model = small.with_settings({"selectivity.survey": curve})
+    a50 = 2 + 1.5 * stats.truncnorm(-15.5 / 4, 7.5 / 4, 2010.5, 4).cdf(YEARS)
+    expected = special.expit(1.5 * (AGES - a50[:, None]))
+    assert_allclose(survey(solve(model)), expected)
+    assert_allclose(survey(solve(truncated(model, 2012))), expected[:22])
+
+
+def test_selectivity_at_an_age_may_be_multiplied_after_the_curve_is_made(small, solve):
+    factor = {"start": 1.5, "fixed": True, "deviations": {"years": [2000, 2001]}}
+    curve = {"form": "logistic", "a50": 2.0, "slope": 1.5, "times_at_age": {"7": factor}}
+    key = "selectivity.survey.times_at_age.7.deviations"
+    found = survey(
+        solve(small.with_settings({"selectivity.survey": curve}), {f"{key}[2000]": 0.3, f"{key}[2001]": 0})
+    )
+    expected = np.tile(special.expit(1.5 * (AGES - 2)), (30, 1))
+    expected[:, 6] *= 1.5 * np.exp(0.3 * (YEARS == 2000))
+    assert_allclose(found, expected)
 
 
 @pytest.mark.parametrize("random_walk", [False, True])

@@ -101,6 +101,8 @@ BALLPARK = {"reproduction_only.prior_on_f": {"year": 2000, "f": 0.2, "ages": [3,
 TILT = SEXED | curve("logistic", tilt={"sex": "male", "bend": 4.0})
 OVER_LENGTHS = {"weight.over_lengths": True}
 OWN_BINS = OVER_LENGTHS | {"length_bins.population": {"first": 10, "last": 990, "width": 20}}
+HYBRID = {"fleet.line.solve_f": True, "reproduction_only.hybrid_f": {"steps": 4, "largest": 2.9}}
+TREND = {"years": [1991, 2020], "to": 1.2, "middle_year": 2005, "width": 3}
 SETTLING = {"settlement": {"times": [0.0, 0.5]}}
 BYCATCH = {"fleet.released.bycatch": True}
 NEXT_YEAR = {"years": [1991, 2021], "fleet.sport.interim": "same_f", "fleet.released.interim": "same_f"}
@@ -212,6 +214,7 @@ SLIPS = [
     Slip("selectivity.spare.shares", [1, 2], [1, 999], curve("mixture", of=["survey", "sport"])),
     Slip("selectivity.survey.hold_from_age", 6, 72),
     Slip("selectivity.survey.at_age.1", 0.2, 20.0),
+    Slip("selectivity.survey.times_at_age.1", 0.8, 80.0),
     Slip("selectivity.survey.logit_at_age.1", -2.0, 50.0),
     Slip("selectivity.survey.deviations.a50.years", [2000, 2020], [10, 30], A50_DEVIATIONS),
     Slip("selectivity.survey.deviations.a50.sd", 0.2, 20.0, A50_DEVIATIONS),
@@ -401,6 +404,8 @@ SLIPS = [
         "outside the model's ages",
     ),
     Slip("settlement.times", [0.0, 0.5], [1, 7], SETTLING),
+    Slip("settlement.ages", 1, 7, SETTLING),
+    Slip("settlement.log_shares.2", 0.5, 40.0, SETTLING),
     Slip("settlement.shares", [0.3, 0.7], [30, 70], SETTLING, "should add up to 1"),
     Slip("spawning.first_mature_age", 2, 24, {"spawning": {"maturity_curve": {"l50": 300, "slope": 0.03}}}),
     Slip("initial.fleet.line.f", 0.1, 10.0, FLEET_F),
@@ -424,6 +429,8 @@ SLIPS = [
     Slip("reference_points.bycatch_years", [2016, 2020], [-4, 0], BYCATCH),
     Slip("reference_points.mix_years", [2016, 2020], [-4, 0]),
     Slip("reference_points.selectivity_years", [2016, 2020], [-4, 0]),
+    Slip("reproduction_only.hybrid_f.steps", 4, 1, HYBRID),
+    Slip("reproduction_only.hybrid_f.largest", 2.9, 90.0, HYBRID),
     Slip("reproduction_only.added_ssb", 0.1, 100.0),
     Slip("reproduction_only.prior_on_f.year", 2000, 10, BALLPARK),
     Slip("reproduction_only.prior_on_f.f", 0.2, 20.0, BALLPARK),
@@ -484,6 +491,12 @@ VARYING_SLIPS = {
     "deviations.years": tuple({"deviations": {"years": one}} for one in ([2000, 2020], [10, 30])),
     "deviations.sd": tuple({"deviations": {"sd": one}} for one in (0.2, 20)),
     "deviations.autocorrelation": tuple({"deviations": {"autocorrelation": one}} for one in (0.5, 50)),
+    **{
+        f"trend.{key}": tuple(
+            {"start": 1, "fixed": True, "trend": TREND | {key: one}} for one in (TREND[key], wrong)
+        )
+        for key, wrong in {"years": [1, 30], "to": 20, "middle_year": 15, "width": 2005}.items()
+    },
     "covariates.*": tuple({"covariates": {"tide": one}} for one in (0.2, 4)),
 }
 RUN_SLIPS = [

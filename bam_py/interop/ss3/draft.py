@@ -55,7 +55,7 @@ class Ss3Draft:
     files: dict[str, str] = field(default_factory=dict)  # any others to write, such as runs/projections.toml
     covariates: set[int] = field(default_factory=set)  # the environmental variables that parameters follow
     homes: dict[int, str] = field(default_factory=dict)  # the name of each row that was placed, by its id
-    # Oddities that seldom move a number. They are set only where SS3's results cannot be matched without them.
+    # Oddities that seldom move a number. They are set only if SS3's results need them.
     if_needed: dict[str, Any] = field(default_factory=dict)
     restated: list[ParameterRow] = field(default_factory=list)  # kept, so that no later row takes their ids
 

@@ -45,8 +45,8 @@ def test_mature_fish_of_age_0_are_said_not_to_spawn(imported):
 
 
 def test_what_the_model_lacks_is_refused_together(imported):
-    lines = BREAKS | {"pattern, month, area, age": "1 4 1 0", "added SD": 0.1}
+    lines = BREAKS | {"pattern, month, area, age": "1 14 1 0", "added SD": 0.1}
     with pytest.raises(InputError) as refusal:
         imported(lines | {"weight power": "2 4 3 0 0 0 2 0 0 0 0 0 0 0"})
-    for words in ("break ages", "added to the SD", "estimating weight at length"):
+    for words in ("after month 12", "added to the SD", "estimating weight at length"):
         assert words in str(refusal.value)

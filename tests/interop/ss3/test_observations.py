@@ -72,6 +72,6 @@ def test_ageing_error_is_a_normal_reading_rounded_down(imported):
 
 def test_options_without_a_counterpart_are_refused_together(imported):
     with pytest.raises(InputError) as refusal:
-        imported(("2 1 0 0 # index", "2 34 0 0 # index"), ("1 2 3 4 5 6 7 8\n", "1 2 3 4 5 6 7 8.5\n"))
-    assert "index units 34" in str(refusal.value)
+        imported(("2 1 0 0 # index", "2 35 0 0 # index"), ("1 2 3 4 5 6 7 8\n", "1 2 3 4 5 6 7 8.5\n"))
+    assert "index units 35" in str(refusal.value)
     assert "age bins that are not whole ages" in str(refusal.value)

@@ -21,16 +21,17 @@ COVERED = (
     *("chile_model1", "anglerfish_north", "r4ss_simple_small", "test_Simple", "test_Simple_NoCPUE"),
     *("test_vermillion_snapper", "test_vermillion_snapper_F4", "test_Empirical_Wtatage_Age_Selex"),
     *("test_Hake_2018", "test_BigSkate_2019", "test_Sablefish2015", "test_Spinydogfish_2011"),
+    *("test_Hake_2019_semi-parametric_selex", "test_Simple_Lorenzen_tv_trend", "test_Simple_with_Discard"),
+    *("test_growth_timevary", "striped_marlin_swpo", "striped_marlin_wcnpo", "ocean_perch_bc"),
+    "test_three_area_nomove",
 )
+# SS3's own reports of these contradict its objective, so they are compared with their authors' summaries.
+BY_AUTHORS_SUMMARY = ("test_two_morph_seas_areas", "test_Simple_with_DM_sizefreq")
 REFUSED = {
-    "black_sea_bass_north": ["seasons", "areas", "growth pattern", "tagging"],
-    "ocean_perch_bc": ["areas"],
-    "striped_marlin_swpo": ["seasons"],
-    "test_Hake_2019_semi-parametric_selex": ["2D AR"],
-    "test_Simple_Lorenzen_tv_trend": ["a trend"],
-    "test_Simple_with_Discard": ["index units 34"],
-    "test_growth_timevary": ["growth that varies", "index units 32"],
+    "black_sea_bass_north": ["tagging"],
+    "test_tagging_mirrored_sel": ["tagging"],
     "test_platoons": ["platoons"],
+    "example_selex_age_example": ["age selectivity 14", "age selectivity 26"],
 }
 
 
@@ -41,18 +42,26 @@ def runs(shared):
     return shared / "ss3" / "runs"
 
 
-@pytest.mark.parametrize("name", COVERED)
+@pytest.mark.parametrize("name", [*COVERED, *BY_AUTHORS_SUMMARY])
 def test_each_term_ssb_and_the_reference_points_are_ss3_s(runs, tmp_path, name):
-    result = bam_py.import_(runs / name / "reference", tmp_path / "model")
+    source = runs / name if name in BY_AUTHORS_SUMMARY else runs / name / "reference"
+    result = bam_py.import_(source, tmp_path / "model")
     assert result.agrees, result.verdict
     # Again from the files that were written, as a user would have them.
     evaluated = bam_py.evaluate(tmp_path / "model")
-    run = open_run(runs / name / "reference")
+    run = open_run(source)
     stored = run.results.series("SSB")
     assert_allclose(evaluated.summary["objective"], run.results.objective, rtol=1e-6, atol=0.03)
     assert_allclose(
         solution_of(evaluated).state.ssb, [stored[year].value for year in run.data.years], rtol=1e-3
     )
+
+
+def test_ss3_s_search_for_f_is_copied_only_where_its_results_need_it(runs, tmp_path):
+    for name, is_needed in (("ocean_perch_bc", True), ("test_three_area_nomove", False)):
+        result = bam_py.import_(runs / name / "reference", tmp_path / name)
+        assert (result.model.settings.reproduction_only.hybrid_f is not None) == is_needed
+        assert any("hybrid_f" in gap for gap in result.gaps) == is_needed
 
 
 def test_a_stock_that_crashes_at_its_starting_values_agrees_until_then_and_is_said_to_differ(runs, tmp_path):

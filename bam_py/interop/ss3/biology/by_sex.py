@@ -8,6 +8,7 @@ from bam_py.interop.ss3.reading.rows import ParameterRow
 from bam_py.spec.parameter import SEXES
 
 OWN_VALUES, FROM_FEMALES, FROM_YOUNGER = 1, 2, 3  # the offset methods
+LARGEST_OFFSET = 30.0
 
 
 def constant(draft: Ss3Draft, row: ParameterRow, what: str) -> float:
@@ -30,7 +31,7 @@ def put_by_sex(
     units: Conversion = SAME,
     limits: Limits = ANY,
 ) -> None:
-    """`rows` are one pattern's, by sex. Offsets are from `base`, which is that of the first pattern's females."""
+    """`rows` are one pattern's, by sex. Offsets are from `base`, that of the first pattern's females."""
     table, _, last = key.rpartition(".")
     female = rows[0]
     if method == OWN_VALUES:
@@ -60,7 +61,7 @@ def _outright(draft: Ss3Draft, base: ParameterRow, offset: ParameterRow) -> Para
     return draft.in_place_of(
         offset,
         low=lowest * math.exp(offset.low),
-        high=highest * math.exp(offset.high),
+        high=highest * math.exp(min(offset.high, LARGEST_OFFSET)),
         start=base.start * math.exp(offset.start),
         estimate=base.value * math.exp(offset.value),
     )

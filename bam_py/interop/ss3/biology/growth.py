@@ -73,7 +73,7 @@ def _changes(run: Ss3Run, draft: Ss3Draft) -> None:
     if varying is None:
         return
     settlements = run.control.structure.settlements
-    # SS3 starts a year class afresh from the young length, until the end of the first year that it is past it.
+    # SS3 starts a year class afresh from the young length until it ends a year past that age.
     past_young_age = [(biology.first_growth_age + (one.month - 1) / 12) % 1 for one in settlements]
     found = {
         "seasons or areas": data.seasons > 1 or data.areas > 1,
@@ -82,8 +82,7 @@ def _changes(run: Ss3Run, draft: Ss3Draft) -> None:
         "M that depends on size": biology.mortality_option in M_BY_SIZE,
         "a plus group that does not grow (-997 or -998)": biology.plus_group_decay != STRAIGHT_DECAY_CODE
         and biology.plus_group_decay <= LEAST_DECAY,
-        "a first growth age that is negative, or is reached in the year's last subseason": biology.first_growth_age
-        < 0
+        "a first growth age below 0 or in the year's last subseason": biology.first_growth_age < 0
         or max(past_young_age, default=0.0) >= 1 - 1 / data.subseasons,
     }
     for other in filter(found.get, found):

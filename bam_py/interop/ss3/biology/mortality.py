@@ -106,7 +106,7 @@ def _tabled(run: Ss3Run, draft: Ss3Draft) -> None:
 
 
 def _by_season(run: Ss3Run, draft: Ss3Draft, sex: Ss3SexBiology, settled: float) -> np.ndarray:
-    """[year or 1, season, age]: yearly rates. SS3 reads each at the age that the fish have as its season opens."""
+    """[year or 1, season, age]: yearly rates. SS3 reads each at the fish's age as its season opens."""
     biology = run.control.biology
     calendar = draft.calendar
     ages = np.arange(run.data.oldest_age + 1)

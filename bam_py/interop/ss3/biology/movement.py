@@ -15,7 +15,7 @@ AS_FIRST_MOVEMENT, AS_YOUNG = -9999, -9998  # in place of a value
 
 
 def translate_movement(run: Ss3Run, draft: Ss3Draft) -> None:
-    """SS3 weighs each destination by e to its parameter, times the season's length. Staying has a weight too."""
+    """SS3 weighs each destination by e to its parameter, times the season's length, against staying."""
     calendar = draft.calendar
     structure = run.control.structure
     # A later definition of the same route overrules an earlier one.

@@ -59,7 +59,8 @@ def translate_settlement(run: Ss3Run, draft: Ss3Draft) -> None:
     if not np.allclose((in_area * by_area)[..., None] * by_time, weights, rtol=1e-6, atol=0):
         draft.refuse(place, "recruits whose mix of months or growth patterns differs from place to place")
     if times != [0]:
-        draft.set({"settlement.times": [*map(tidy, times)]})
+        draft.set({"settlement.times": [tidy(time % 1) for time in times]})
+        draft.set({"settlement.ages": [*map(int, times)] if max(times) >= 1 else None})
         draft.set({"settlement.shares": [*map(tidy, by_time)] if np.ptp(by_time) > 1e-12 else None})
     for name, share in zip(draft.areas.values(), by_area, strict=False):
         draft.set({f"area.{name}.recruit_share": tidy(share)})
@@ -74,7 +75,7 @@ def translate_settlement(run: Ss3Run, draft: Ss3Draft) -> None:
 def _refuse_times(run: Ss3Run, draft: Ss3Draft, settlements: list[Ss3Settlement]) -> None:
     calendar = draft.calendar
     spawned = share_of_year(run.data.spawning_month)
-    if any(one.month >= 13 or one.age >= run.data.oldest_age for one in settlements):
+    if any(one.month >= 13 or not 0 <= one.age < run.data.oldest_age for one in settlements):
         draft.refuse(str(run.control.path), "settlement after month 12, or in the plus group")
     elif any(time_of(one) < spawned for one in settlements):
         option = "recruits that settle at age 0 in the year after they are spawned. Give them age 1"

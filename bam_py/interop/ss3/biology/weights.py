@@ -43,7 +43,7 @@ def _at_length(draft: Ss3Draft, sex: Ss3SexBiology) -> dict[str, Any]:
 
 
 def differs_by_morph(draft: Ss3Draft) -> bool:
-    """Whether weight at length does. SS3 then weighs the fish of its samples as those of the first pattern."""
+    """Whether weight at length does. SS3 then weighs all sampled fish as the first pattern's."""
     return any("weight" in morph for morph in (draft.get("morph") or {}).values())
 
 

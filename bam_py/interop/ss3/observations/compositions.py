@@ -57,7 +57,7 @@ def _sizes(sources: Ss3Sources, sizes: Ss3SizeFrequency, method: int) -> _Sample
     population = run.data.population_bins
     by_sex = {tuple(row.value for row in sex.weight) for sex in run.control.biology.sexes}
     if sizes.units != IN_NUMBERS or (sizes.scale in KG_PER_UNIT and len(by_sex) > 1):
-        option = "generalised size compositions of biomass, or by weight where the sexes differ in weight at length"
+        option = "generalised size compositions of biomass, or in weight bins where the sexes' weights differ"
         sources.draft.refuse(str(run.data.path), option)
         return None
     table = sizes.compositions
@@ -75,13 +75,18 @@ def _sizes(sources: Ss3Sources, sizes: Ss3SizeFrequency, method: int) -> _Sample
     if (np.diff(edges) <= 0).any():
         sources.draft.refuse(str(run.data.path), "generalised size bins beyond the population's lengths")
         return None
+    if (np.diff(np.searchsorted(population, edges[1:], side="right")) == 0).any():
+        sources.draft.gaps.append(
+            f"Some bins of size method {method} are narrower than the population's. SS3 divides the fish "
+            "among those less evenly than is done here, so that term may differ a little."
+        )
     table = Ss3Compositions(table.bins, table.rows, table.values, settings)
     mm = [round(CM.of(edge), 5) for edge in edges.tolist()]
     return _SampleKind(table, "size_frequency", "SizeFreq", "sizes", method, mm, bool(left_out))
 
 
 def _divided(sources: Ss3Sources, kind: _SampleKind) -> Iterator[tuple[pd.DataFrame, pd.Series]]:
-    """Each series' rows, and the timings of all like them. A row that repeats another goes to a further one."""
+    """Each series' rows, and the timings of all like them. A repeated row goes to a further series."""
     data = sources.run.data
     rows = sources.used(kind.table.rows.reset_index(drop=True), kind.noun, "sample_size")
     if kind.component != "age":

@@ -38,7 +38,7 @@ class Ss3Sources:
         return f"{self.run.data.path}, line {rows['line'].iloc[0]}"
 
     def used(self, rows: pd.DataFrame, what: str, weight: str = "se") -> pd.DataFrame:
-        """The fitted rows, each with its `timing` of `Ss3Calendar`, and the `pool` of years of any super-period.
+        """The fitted rows, each with its `timing` of `Ss3Calendar`, and any super-period's `pool` of years.
 
         `weight` is the column that gives a super-period's other rows their weights. The tables must come in
         the order of the data file, since a fleet's first row in a subseason sets the time of all the others.
