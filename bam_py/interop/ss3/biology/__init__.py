@@ -1,5 +1,6 @@
 """Growth, weight, natural mortality, sex, settlement, movement and spawning."""
 
+from bam_py.interop.ss3.biology.by_sex import morph_name
 from bam_py.interop.ss3.biology.growth import translate_growth
 from bam_py.interop.ss3.biology.mortality import translate_mortality
 from bam_py.interop.ss3.biology.movement import translate_movement
@@ -14,6 +15,8 @@ __all__ = ["attach_weights", "size_keys", "translate"]
 
 def translate(run: Ss3Run, draft: Ss3Draft) -> None:
     _refuse_extras(run, draft)
+    if (patterns := run.control.structure.growth_patterns) > 1:
+        draft.set({"morph": {morph_name(pattern): {} for pattern in range(patterns)}})
     for part in (
         translate_growth,
         translate_weight,
