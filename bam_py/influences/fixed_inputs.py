@@ -1,5 +1,6 @@
 """Every number that a model takes as known, and the model with that number changed."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -24,7 +25,15 @@ ALL = "all"  # in place of an age, for a multiplier on every value
 _NOT_INPUTS = frozenset(
     {"length_bins", "tables", "constants", "prior_shifts", "min_sample_size", "max_f", "other_spr", "bounds"}
 )
+_WEIGHT = re.compile(rf"({'|'.join(DATA_OF_SECTION)})\.[^.]+\.weight")
 _OF_PRIOR = ("mean", "median", "sd", "cv", "variance")
+
+
+class InputSet(NamedTuple):
+    """Inputs that can be changed in one go, such as the ages of a list."""
+
+    count: int
+    times: Callable[[Layout, np.ndarray], Layout]  # with each multiplied by its own factor
 
 
 class FixedInput(NamedTuple):
@@ -32,12 +41,30 @@ class FixedInput(NamedTuple):
     value: float
     changed: Callable[[Layout, float], Layout]  # with another value; it may raise an InputError
     stated: bool = True  # or else a default, which the model may have no use for
+    among: tuple[InputSet, int] | None = None  # and its position there
 
 
 def fixed_inputs(solution: Solution) -> list[FixedInput]:
     layout = solution.layout
     model = layout.assessment
-    return [*_within(model.settings, "", model), *_of_tables(model), *_of_catches(model), *_bounds(solution)]
+    return [
+        *_with_weights_as_a_set(list(_within(model.settings, "", model))),
+        *_of_tables(model),
+        *_of_catches(model),
+        *_bounds(solution),
+    ]
+
+
+def _with_weights_as_a_set(inputs: list[FixedInput]) -> list[FixedInput]:
+    weights = {one.key: one.value for one in inputs if _WEIGHT.fullmatch(one.key)}
+
+    def times(layout: Layout, factors: np.ndarray) -> Layout:
+        changes = {key: value * factor for (key, value), factor in zip(weights.items(), factors, strict=True)}
+        return assemble(layout.assessment.with_settings(changes))
+
+    every = InputSet(len(weights), times)
+    places = {key: (every, position) for position, key in enumerate(weights)}
+    return [one._replace(among=places.get(one.key, one.among)) for one in inputs]
 
 
 def _within(part: Any, key: str, model: Assessment) -> Iterator[FixedInput]:
@@ -104,34 +131,42 @@ def _with_prior(key: str, prior: Prior, name: str, layout: Layout, value: float)
 def _of_list(values: tuple[float, ...], key: str, model: Assessment) -> Iterator[FixedInput]:
     """A list by age is labelled by age, and any other by position from 1."""
 
-    def changed(position: int | None, layout: Layout, value: float) -> Layout:
-        items = np.array(values) * (value if position is None else 1.0)
-        if position is not None:
-            items[position] = value
+    def given(layout: Layout, items: np.ndarray) -> Layout:
         return assemble(layout.assessment.with_settings({key: items}))
 
     stated = value_at(model.document, key) is not None
     if len(values) == 1:
-        yield FixedInput(key, values[0], partial(changed, 0), stated)
+        yield FixedInput(key, values[0], lambda layout, value: given(layout, np.array([value])), stated)
         return
     ages = model.settings.all_ages
-    yield FixedInput(f"{key}[{ALL}]", 1.0, partial(changed, None), stated)
-    for position, label in enumerate(ages if len(values) == len(ages) else range(1, len(values) + 1)):
-        yield FixedInput(f"{key}[{label}]", values[position], partial(changed, position), stated)
+    labels = ages if len(values) == len(ages) else range(1, len(values) + 1)
+    yield from _each_and_all(key, labels, np.array(values), given, stated)
 
 
 def _of_tables(model: Assessment) -> Iterator[FixedInput]:
     """A multiplier on each table by year and age, and on each of its ages."""
 
-    def changed(key: str, columns: np.ndarray, layout: Layout, value: float) -> Layout:
-        table = model.data.tables[key] * np.where(columns, value, 1.0)
-        return assemble(layout.assessment.with_data(tables={key: table}))
+    def given(key: str, layout: Layout, factors: np.ndarray) -> Layout:
+        return assemble(layout.assessment.with_data(tables={key: model.data.tables[key] * factors}))
 
-    ages = np.array(model.settings.all_ages)
+    ages = model.settings.all_ages
     for key in stated_tables(model.settings):
-        yield FixedInput(f"{key}[{ALL}]", 1.0, partial(changed, key, np.ones(len(ages), dtype=bool)))
-        for age in ages:
-            yield FixedInput(f"{key}[{age}]", 1.0, partial(changed, key, ages == age))
+        yield from _each_and_all(key, ages, np.ones(len(ages)), partial(given, key), stated=True)
+
+
+def _each_and_all(
+    key: str, labels: range, values: np.ndarray, given: Callable[[Layout, np.ndarray], Layout], stated: bool
+) -> Iterator[FixedInput]:
+    def changed(position: int, layout: Layout, value: float) -> Layout:
+        return given(layout, np.where(np.arange(len(values)) == position, value, values))
+
+    def times(layout: Layout, factors: np.ndarray | float) -> Layout:
+        return given(layout, values * factors)
+
+    every = InputSet(len(values), times)
+    yield FixedInput(f"{key}[{ALL}]", 1.0, times, stated)
+    for position, (label, value) in enumerate(zip(labels, values.tolist(), strict=True)):
+        yield FixedInput(f"{key}[{label}]", value, partial(changed, position), stated, (every, position))
 
 
 def _of_catches(model: Assessment) -> Iterator[FixedInput]:

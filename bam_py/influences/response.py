@@ -21,12 +21,12 @@ from bam_py.fits.laplace_fit import LAPLACE
 from bam_py.fits.result import Fit, solution_of, uncertainty_of
 from bam_py.influences.answers import Answers
 from bam_py.influences.ties import HeldTies
+from bam_py.influences.verdicts import allowed_error
 from bam_py.spec.parameter import Role
 
 STEP = 1e-5  # in standard errors, for the answers' slopes
 MOST_STEPS = 10
-CLOSE_ENOUGH = 0.05  # what may still be missed, as a share of the change in each answer
-NO_CHANGE = 5e-5  # in the logarithm of an answer
+CLOSE_ENOUGH = 0.8  # of the error that is allowed
 MOST_F_STEPS = 4
 SHARE_OF_F = 0.1  # of the gain in sight, above which the Fs are put right before anything else moves
 NO_GAIN = 1e-9  # in the objective
@@ -138,7 +138,7 @@ class Response:
             length = 1.0
             # No answer moves by more of its standard errors than the step is long.
             doubt = self.errors * np.sqrt(abs(step @ here.gradient))
-            if not (doubt > CLOSE_ENOUGH * np.abs(self.slopes @ (here.x + step - self.x)) + NO_CHANGE).any():
+            if not (doubt > CLOSE_ENOUGH * allowed_error(self.slopes @ (here.x + step - self.x))).any():
                 break
         doubt = doubt + self._off_bounds(here.gradient + self.gradient) + self.ties.off_kinks(forces)
         # The Laplace approximation keeps to one smooth piece, whatever becomes of the curves' peaks.

@@ -6,12 +6,19 @@ import pandas as pd
 from bam_py.influences.answers import HEADLINE, QUANTITIES
 
 TRUSTED = 0.1  # of each change
-NEGLIGIBLE = 1e-4  # in the logarithm of an answer
+SLIGHT = 3e-3  # in the logarithm of an answer
+NEGLIGIBLE = 3e-4
+
+
+def allowed_error(changes: np.ndarray) -> np.ndarray:
+    """A tenth of each change. There is a floor where all are slight, or one is next to nothing."""
+    sizes = np.abs(changes)
+    return TRUSTED * np.maximum(sizes, NEGLIGIBLE if (sizes > SLIGHT).any() else SLIGHT)
 
 
 def doubtful(changes: np.ndarray, doubt: np.ndarray, defined: np.ndarray) -> list[str]:
     """The quantities that may be off by more than a tenth of their change, among those that the fit has."""
-    sound = doubt <= TRUSTED * np.abs(changes) + NEGLIGIBLE
+    sound = doubt <= allowed_error(changes)
     return [name for name, is_doubtful in zip(QUANTITIES, defined & ~sound, strict=True) if is_doubtful]
 
 
