@@ -223,6 +223,8 @@ class Sampler:
     ) -> np.ndarray:
         """A closed fleet has none to measure, and one without a size limit may release none."""
         spec = self.layout.spec
+        if several := spec.fleets_sampled(series):
+            return np.any([self._is_fished(name, years, future) for name in several], axis=0)
         fleet = series.fleet
         leader, fish = spec.fish_of(series)
         if fleet and leader and spec.fleet[leader].retention:

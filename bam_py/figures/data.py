@@ -153,7 +153,11 @@ def index_fit(result: Result, name: str) -> Figure:
     factors = np.maximum(1 + reach, 0) if spec.index[name].errors == "normal" else np.exp(reach)
     with canvas(fit, 2, width_ratios=(3, 2)) as (figure, (left, right)):
         left.vlines(years, *(rows["observed"].to_numpy() * factors), color=plotstyle.GREY, linewidth=0.8)
-        left.plot(years, rows["predicted"], color=colour, label="Predicted")
+        is_single = len(years) == 1
+        dash = {"marker": "_", "markersize": 16, "markeredgewidth": 2} if is_single else {}
+        left.plot(years, rows["predicted"], color=colour, label="Predicted", **dash)
+        for axes in (left, right) if is_single else ():
+            axes.set_xlim(years.iloc[0] - 3.5, years.iloc[0] + 3.5)
         left.plot(years, rows["observed"], **OBSERVED)
         label = index_label(spec, spec.index[name])
         finish(left, "Year", label, spec.label("index", name), spec.index[name].units not in MEAN_SIZES)

@@ -13,7 +13,12 @@ from bam_py.errors import InputError
 from bam_py.management.reference_points import reference_name
 from bam_py.management.verdicts import is_rebuilt
 from bam_py.projections.cautions import Caution, Gravity
-from bam_py.projections.results.advice import advice_by_place, advice_rows, advised_catches
+from bam_py.projections.results.advice import (
+    advice_by_place,
+    advice_rows,
+    advised_catches,
+    with_reported_catches,
+)
 from bam_py.projections.results.advice_cautions import advice_cautions, risk_of_limit
 from bam_py.projections.results.explanations import explanations
 from bam_py.projections.results.outcome_cautions import (
@@ -142,6 +147,7 @@ def run_scenario(plan: Plan, stocks: Stocks, replicates: int, seed: int, describ
             if step.year >= plan.first_managed or step.rule.p_star:
                 ofl, abc[step.year] = advised_catches(stepper, step)
                 advice = advice_rows(stepper, step, ofl, abc[step.year])
+                advice = with_reported_catches(advice, stepper, step, ofl, abc[step.year])
                 if step.year >= plan.first_managed:
                     rows |= {"advice": advice} | advice_by_place(stepper, step, ofl, abc[step.year])
                 for row in rows.get("catch_limits", ()):

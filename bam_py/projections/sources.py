@@ -80,6 +80,7 @@ class Stocks(NamedTuple):
     fitted_multiple: float  # of the fleets' F, at that point
     uncertainty: str  # in words
     warnings: list[str]
+    catch_multipliers: np.ndarray | None = None  # [fleet]: the base run's, in its last year
 
 
 def open_source(result: object) -> Source:
@@ -223,7 +224,9 @@ def stocks_of(solution: Solution, members: Members | None = None) -> Stocks:
     met = [part.encounters for part in parts if part.encounters is not None]
     # The last release mortality holds for ever, so a shorter series is padded with it.
     longest = np.arange(max(part.release_mortality.shape[-1] for part in parts))
+    multipliers = solution.prediction.catch_multipliers
     return Stocks(
+        catch_multipliers=None if multipliers is None else multipliers[:, -1],
         state=StockState(*map(np.concatenate, zip(*(part.state for part in parts), strict=True))),
         current_landings={units: by_year @ recent for units, by_year in landings.items()},
         last_landings={units: by_year[:, -1] for units, by_year in landings.items()},

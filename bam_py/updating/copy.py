@@ -9,6 +9,7 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 import pandas as pd
 
+from bam_py.assembly.interim_catches import interim_years
 from bam_py.assembly.layout import assemble
 from bam_py.errors import InputError
 from bam_py.io.atomic import free_name, is_stray
@@ -114,7 +115,8 @@ class Copy:
     def _merge(
         self, name: str, old: pd.DataFrame, new: list[pd.DataFrame], year: str = "year"
     ) -> pd.DataFrame:
-        self.merges[name] = merge = merged(name, old, pd.concat(new), self.years, self.accept, year)
+        lags = {fleet: self.lag_of(fleet) for fleet in self.spec.fleet} if name == "removals" else None
+        self.merges[name] = merge = merged(name, old, pd.concat(new), self.years, self.accept, year, lags)
         if merge.outside:
             years = ", ".join(map(str, merge.outside))
             self.notes.append(
@@ -125,6 +127,10 @@ class Copy:
     def last_year_of(self, table: str, series: str = "") -> int:
         frame = self.frames[table]
         return int(max(frame["year"][frame.iloc[:, 0] == series] if series else frame["year"], default=0))
+
+    def lag_of(self, fleet: str) -> int:
+        """The number of years that an `interim` rule filled in the old model, and may fill in the new."""
+        return len(interim_years(self.model, self.spec.fleet[fleet].f_of or fleet))
 
     def last_year_fished(self, fleet: str) -> int:
         """By its own rows, or by those of its effort."""
@@ -142,7 +148,7 @@ class Copy:
     def needs_every_year(self, fleet: str) -> bool:
         """Discards that share an F go on without rows, so need them only if they have always had them."""
         rows = self.model.data.removals[fleet]
-        has_gaps = np.isnan(rows.values).any() or rows.years[-1] < self.years[1]
+        has_gaps = np.isnan(rows.values).any() or rows.years[-1] < self.years[1] - self.lag_of(fleet)
         return self.still_fishes(fleet) and not (self.spec.fleet[fleet].f_of and has_gaps)
 
     @cached_property
@@ -190,7 +196,8 @@ class Copy:
         """Without this, a fleet whose rows were forgotten would be taken to have stopped fishing."""
         for name, fleet in self.spec.fleet.items():
             lacks_rows = max(self.last_year_fished(name), self.years[1]) < self.years[2]
-            if lacks_rows and self.needs_every_year(name) and not fleet.ongoing:
+            has_rule = self.spec.fleet[fleet.f_of or name].interim is not None
+            if lacks_rows and self.needs_every_year(name) and not (fleet.ongoing or has_rule):
                 key = f"fleet.{name}.ongoing"
                 why = "so that nothing is fitted before its new rows are added"
                 document = edited(document, {key: self.extension.note(key, None, True, why)})

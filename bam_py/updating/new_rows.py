@@ -1,6 +1,6 @@
 """Adds new rows to a model's tables, and finds where they revise the old ones."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -142,8 +142,12 @@ def merged(
     years: tuple[int, int, int],
     accept: bool,
     year: str = "year",
+    lags: Mapping[str, int] | None = None,
 ) -> Merged:
-    """`years` are the first, the old last and the new last. A row up to the old last is a revision."""
+    """`years` are the first, the old last and the new last. A row up to the old last is a revision.
+
+    `lags` give the number of years by which some series are meant to end before the model does.
+    """
     first, old_last, new_last = years
     owners = list(old.columns[: list(old.columns).index(year)])
     strata = strata_columns(name, old)
@@ -158,7 +162,8 @@ def merged(
     inside = new[year].between(first, new_last)
     before = old.set_index(keys)
     offered = new[inside].set_index(keys).dropna(how="all")
-    is_late = offered.index.get_level_values(year) > old_last
+    lag = np.array([lags.get(one, 0) for one in offered.index.get_level_values(0)]) if lags else 0
+    is_late = offered.index.get_level_values(year) + lag > old_last
     late = offered[is_late]
     early = offered[~is_late]
     # A blank says nothing of the old value.

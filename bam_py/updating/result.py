@@ -162,11 +162,12 @@ def _needs(copy: Copy) -> pd.DataFrame:
         for series in frame.iloc[:, 0].unique() if table in SECTION_OF_TABLE else [""]:
             own = frame[frame.iloc[:, 0] == series] if series else frame
             latest = int(own["year"].max())
-            if not (lacking := sorted(set(range(old_last + 1, last + 1)) - set(own["year"]))):
+            lag = copy.lag_of(series) if table == "removals" else 0
+            if not (lacking := sorted(set(range(old_last + 1 - lag, last + 1 - lag)) - set(own["year"]))):
                 continue
             if _is_required(copy, table, series):
                 need = REQUIRED
-                lacking = [*range(latest + 1, old_last + 1), *lacking]
+                lacking = [*range(latest + 1, old_last + 1 - lag), *lacking]
             elif (table != "removals" or copy.still_fishes(series)) and latest > old_last - DORMANT_AFTER:
                 need = IF_SAMPLED
             else:

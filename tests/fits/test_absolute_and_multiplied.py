@@ -97,6 +97,23 @@ def test_a_known_multiplier_equals_correcting_the_table(small, solve, solved):
     assert "true catch times 1.4 for sport, 1.4 for released" in warnings_of(biased)
 
 
+def test_advice_is_in_true_catch_and_also_as_it_would_be_reported(small, solve):
+    asked = {
+        "scenario": {
+            "a": F40 | {"last_year": 2021, "sectors": {"anglers": ["sport", "released"], "boats": ["line"]}}
+        }
+    }
+    plain, biased = (
+        bam_py.project(
+            from_solution(solve(model), "evaluation"), scenarios=asked, replicates=0
+        ).advice.set_index("sector")
+        for model in (small, as_reported(small).with_settings(BY_PERIOD))
+    )
+    assert_allclose(biased["ofl"], plain["ofl"])
+    assert_allclose(biased["abc_as_reported"].iloc[0], 1.4 * plain["abc"]["anglers"] + plain["abc"]["boats"])
+    assert "abc_as_reported" not in plain
+
+
 def test_with_seasons_and_areas():
     count = COUNT | {"ages": [2, 7], "timing": 0.0, "area": "north"}
     plain = at_truth(divided())

@@ -8,6 +8,7 @@ import bam_py
 from bam_py.fits.result import from_solution
 from bam_py.spec.observations import TimeSeries
 from bam_py.spec.reduction import truncated, without
+from bam_py.spec.writing import write_model
 from tests.closed_loops.running import F40, loop
 from tests.model import sized_stock
 
@@ -132,6 +133,16 @@ def test_a_rule_with_solved_f_takes_its_catch_and_stores_none(ahead, solve, rule
     else:
         assert last.weight == pytest.approx(before.observed if rule == "same_catch" else 90, rel=1e-5)
     assert last.interim and np.isnan(last.observed) and fit.model.data.removals["line"].years[-1] == 2020
+
+
+def test_an_update_takes_the_interim_years_catch_as_new_and_keeps_the_lag(ahead, tmp_path):
+    write_model(with_rule(ahead, "same_catch"), tmp_path / "old")
+    rows = ahead.tables["removals"].query("year == 2020 and fleet != 'sport'").assign(year=2021)
+    update = bam_py.update(tmp_path / "old", tmp_path / "new", through=2022, data={"removals": rows})
+    assert update.added["year"].tolist() == [2021, 2021] and update.revisions.empty
+    assert update.needs.query("need == 'required'")[["series", "years"]].to_numpy().tolist() == [
+        ["sport", "2021"]
+    ]
 
 
 @pytest.mark.slow

@@ -8,6 +8,7 @@ import sys
 import time
 from contextlib import contextmanager, suppress
 
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import psutil
@@ -18,6 +19,8 @@ from bam_py.parallel import cluster
 from bam_py.parallel.executors import Failure, run_tasks
 from bam_py.parallel.jobs import KILLED
 from bam_py.session import source
+from bam_py.session.user_code import REGISTERED, UserCode
+from tests.fits.test_own_functions import GAMMA
 
 pytestmark = pytest.mark.slow
 
@@ -126,3 +129,16 @@ def test_an_ensemble_is_the_same_when_a_worker_is_killed(tmp_path, small_folder)
     for name, table in local.tables.items():
         pd.testing.assert_frame_equal(remote.tables[name], table, check_exact=True)
     np.testing.assert_equal(remote.stocks.arrays(), local.stocks.arrays())
+
+
+def test_a_registered_form_reaches_workers_that_cannot_import_it(small, monkeypatch, tmp_path):
+    def bell(ages, peak, width):
+        return jnp.exp(-(((ages - peak) / width) ** 2))
+
+    monkeypatch.setitem(REGISTERED, ("selectivity", "gamma"), UserCode("selectivity", "gamma", bell))
+    base = bam_py.fit(small, settings={"selectivity.sport": GAMMA})
+    with dask_cluster(tmp_path, 1) as (address, _):
+        there = bam_py.retro(base, peels=1, scheduler=address)
+    here = bam_py.retro(base, peels=1, workers=1)
+    assert there.converged
+    assert there.summary["mohns_rho"] == pytest.approx(here.summary["mohns_rho"], abs=1e-6)

@@ -111,6 +111,20 @@ def advice_rows(
     return rows
 
 
+def with_reported_catches(
+    rows: list[Row], stepper: Stepper, step: Step, ofl: dict[str, np.ndarray], abc: dict[str, np.ndarray]
+) -> list[Row]:
+    """If any fleet's reports are biased, the same landings as those would show them."""
+    if (multipliers := stepper.stocks.catch_multipliers) is None:
+        return rows
+    biased = ({units: whole[units] * multipliers for units in get_args(Units)} for whole in (ofl, abc))
+    columns = ("ofl", "abc", "ofl_numbers", "abc_numbers")
+    return [
+        row | {f"{column}_as_reported": reported[column] for column in columns}
+        for row, reported in zip(rows, advice_rows(stepper, step, *biased), strict=True)
+    ]
+
+
 def advice_by_place(
     stepper: Stepper, step: Step, ofl: dict[str, np.ndarray], abc: dict[str, np.ndarray]
 ) -> dict[str, list[Row]]:

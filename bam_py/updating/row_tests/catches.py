@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bam_py.assembly.interim_catches import interim_years
 from bam_py.fits.solution import Solution
 from bam_py.management.history import removals
+from bam_py.spec.assessment import Assessment
 from bam_py.spec.reading import efforts_of
 from bam_py.spec.reduction import is_predicted
 from bam_py.updating.row_tests.deviance import FittedRows, fitted_rows, residuals
@@ -36,7 +38,7 @@ def what_sets_f(rows: FittedRows) -> str:
     return "catch" if rows.section == "fleet" else "effort"
 
 
-def judged_catches(forecast: Forecast, last_old_year: int) -> list[CatchTest]:
+def judged_catches(forecast: Forecast, old: Assessment) -> list[CatchTest]:
     """For each catch or effort that sets an F both in the new years and before them."""
     layout = forecast.layout
     spec = layout.spec
@@ -44,6 +46,7 @@ def judged_catches(forecast: Forecast, last_old_year: int) -> list[CatchTest]:
     fleets |= {f"index.{index}": name for name in spec.fleet for index in efforts_of(spec, name)}
     found = []
     for key, name in fleets.items():
+        last_old_year = old.settings.years[1] - len(interim_years(old, name))
         every = fitted_rows(layout, key)
         observed = layout.catch_and_indices[key].observed[every.positions(layout)]
         every = every._replace(years=every.years[observed > 0])

@@ -11,6 +11,7 @@ import numpy as np
 
 from bam_py.arguments.seeds import random_generator
 from bam_py.assembly.compositions import as_compared
+from bam_py.assembly.interim_catches import interim_years
 from bam_py.assembly.layout import Layout
 from bam_py.fits.residuals import series_errors
 from bam_py.fits.solution import Solution
@@ -82,10 +83,12 @@ def _years_and_fitted(layout: Layout, key: str) -> tuple[np.ndarray, np.ndarray]
 
 
 def fitted_rows(layout: Layout, key: str) -> FittedRows:
-    """All the rows of a series that count in the objective."""
+    """All the rows of a series that were observed, and count in the objective."""
     years, fitted = _years_and_fitted(layout, key)
     counts = key in layout.components and layout.components[key].multiplier
-    return FittedRows(key, np.unique(years[fitted]) if counts else years[:0])
+    section, _, name = key.partition(".")
+    assumed = list(interim_years(layout.assessment, name)) if section == "fleet" else []
+    return FittedRows(key, np.setdiff1d(years[fitted], assumed).astype(int) if counts else years[:0])
 
 
 def residuals(solution: Solution, rows: FittedRows) -> np.ndarray:

@@ -85,7 +85,7 @@ def _evidence(old: Fit, new: Assessment, progress: Progress) -> _Evidence:
     inflation = {rows.key: overdispersion(before, rows.key) for rows in (*hidden, *revised)}
     forecast = Forecast(layout, old, hidden, progress)
     progress("Testing the new rows")
-    catches = judged_catches(forecast, last_old_year)
+    catches = judged_catches(forecast, old.model)
     level = FALSE_ALARMS / (2 * len(hidden) + len(revised) + len(catches) + 1)
     series, together = tested_new_rows(forecast, inflation, level) if hidden else ([], None)
     revisions = [
