@@ -1,6 +1,6 @@
 """Series whose data come by season. Each season's are a series of their own, which is `part_of` the whole."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -212,6 +212,16 @@ def for_each_part(changes: Mapping[str, Any], spec: ModelFile) -> Mapping[str, A
             home, *sharing = (".".join(each.split(".")[:3]) for each in (first, *others))
             found |= dict.fromkeys(sharing, home)
     return found
+
+
+def each_part(series: Iterable[str], spec: ModelFile) -> list[str]:
+    """Keys such as "fleet.line", with its seasons in place of any whole."""
+    return list(for_each_part(dict.fromkeys(series), spec))
+
+
+def fleets_in(name: str, spec: ModelFile) -> list[str]:
+    """The fleet itself, or its seasons."""
+    return [key.removeprefix("fleet.") for key in each_part([f"fleet.{name}"], spec)]
 
 
 def _only_season(spec: ModelFile, series: AnySeries) -> str | None:

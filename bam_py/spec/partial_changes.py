@@ -1,16 +1,28 @@
 """Changes to a model file that do less than they seem to, or more."""
 
 from collections.abc import Iterator, Mapping
+from itertools import product
 from typing import Any
 
 from bam_py.errors import InputError
 from bam_py.spec.documents import Document, value_at
+from bam_py.spec.fields import POPULATION
 from bam_py.spec.parameter import SEXES, WAYS_TO_VARY, is_offset
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.varying_parameters import varying_parameters
 from bam_py.wording import listed
 
 Doubts = Mapping[str, str]  # warnings, each under the key that settles it if it is set too
+# A key of the stock, and one that takes its place in a morph.
+_REPLACED_IN_MORPHS = (
+    *((key, key) for key in ("mortality.m", "mortality.at_age")),
+    *((key, "mortality.m") for key in ("mortality.max_age", "mortality.estimator")),
+    *((f"weight.{key}", "weight") for key in ("a", "b")),
+    *product(
+        ("spawning.maturity", "spawning.maturity_curve", "spawning.maturity_file"),
+        ("maturity", "maturity_curve"),
+    ),
+)
 
 
 def partial_changes(
@@ -23,6 +35,7 @@ def partial_changes(
             alone = sexes_left_alone(document, after, key)
             # The sex's whole table may have been given.
             found |= {own: text for own, text in alone.items() if own.rpartition(".")[0] not in changes}
+            found |= morphs_left_alone(document, after, key)
     found |= _lost_variation(changes, before, after)
     if after.weighs_over_lengths != before.weighs_over_lengths:
         which = "gives the model its first" if after.weighs_over_lengths else "takes away the model's last"
@@ -54,6 +67,31 @@ def sexes_left_alone(document: Document, spec: ModelFile, key: str) -> Doubts:
                 found[f"{table}.{sex}.{option}"] = (
                     f"`{key}` does not apply to {sex}s, since `{table}.{sex}.{option}` is stated outright. "
                     "If it should, change that too, or state it as an offset."
+                )
+    return found
+
+
+def morphs_left_alone(document: Document, spec: ModelFile, key: str) -> Doubts:
+    """Nor does a morph that has its own."""
+    found = {}
+    for name, morph in spec.morph.items():
+        owns = [f"morph.{name}.{own}" for usual, own in _REPLACED_IN_MORPHS if _is_within(key, usual)]
+        if morph.growth and POPULATION in spec.growth:
+            usual = spec.growth_source(POPULATION)
+            own = spec.growth_source(morph.growth)
+            parts = key.removeprefix(f"growth.{usual}.").split(".")
+            if (
+                own != usual
+                and key.startswith(f"growth.{usual}.")
+                and set(parts) & spec.growth[own].parameters.keys()
+            ):
+                owns.append(f"growth.{own}")
+        for own in owns:
+            if value_at(document, own) is not None:
+                remedy = ", or change `mortality.scale`, which moves every morph" * ("mortality" in own)
+                found[own] = (
+                    f"`{key}` does not apply to morph {name}, which has `{own}`. If it should, change that "
+                    f"too{remedy}."
                 )
     return found
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from bam_py.errors import InputError, Problem, Problems, did_you_mean
 from bam_py.spec.assessment import Assessment, read_spec
+from bam_py.spec.by_season import each_part
 from bam_py.spec.covariate_schema import covariate_table
 from bam_py.spec.documents import Document, edited, value_at
 from bam_py.spec.fields import is_by_period
@@ -65,8 +66,8 @@ def without(assessment: Assessment, series: Iterable[str]) -> Assessment:
 
     A fleet takes its samples and its effort along. Any other follower of a dropped series stays as it was.
     """
-    dropped = set(series)
     spec = assessment.settings
+    dropped = set(each_part(series, spec))
     check_series(spec, sorted(dropped))
     for name, fleet in spec.fleet.items():
         dropped_alone = f"fleet.{name}" in dropped and f"fleet.{fleet.f_of}" not in dropped

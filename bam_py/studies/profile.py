@@ -19,7 +19,7 @@ from bam_py.io.results.table_sets import NamedTable
 from bam_py.parallel.executors import run_tasks
 from bam_py.spec.assessment import Model
 from bam_py.spec.parameter import Role, is_offset
-from bam_py.spec.partial_changes import sexes_left_alone
+from bam_py.spec.partial_changes import morphs_left_alone, sexes_left_alone
 from bam_py.spec.varying_parameters import varying_parameters
 from bam_py.studies.sensitivities.searches import with_setting
 from bam_py.studies.study import (
@@ -183,6 +183,7 @@ def profile(
 def _reach_of(layout: Layout, name: str) -> Iterator[str]:
     """Says so if the parameter serves just one sex, or just one period."""
     yield from sexes_left_alone(layout.assessment.document, layout.spec, name).values()
+    yield from morphs_left_alone(layout.assessment.document, layout.spec, name).values()
     for key, stated in varying_parameters(layout.spec).items():
         outright = [f"{key}.{year}" for year, one in (stated.periods or {}).items() if not is_offset(one)]
         if name in outright and (others := [one for one in outright if one != name]):

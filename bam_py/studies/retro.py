@@ -35,10 +35,14 @@ from bam_py.studies.study import (
     summary_row,
 )
 from bam_py.summaries import RetroSummary
+from bam_py.wording import listed
 
 QUANTITIES = ("ssb", "f", "recruits")
 STARTS_FILE = "retro.toml"
 FAR = 3.0  # standard errors
+# Hurtado-Ferro et al. (2015), for the SSB of longer-lived stocks.
+LOWEST_RHO = -0.15
+HIGHEST_RHO = 0.20
 MIXED = "Mohn's rho therefore mixes two minima, which is not a retrospective pattern."
 
 Starts = Mapping[int, Mapping[str, float]]
@@ -60,7 +64,8 @@ class Retrospective(Study):
     timeseries
         Each peel's time series. The base run is peel 0.
     mohns_rho
-        Mohn's rho for SSB, F and recruits, and the number of peels behind it.
+        Mohn's rho for SSB, F and recruits, and the number of peels behind it. With areas, `tables` also
+        has "mohns_rho_by_area" and "timeseries_by_area".
     """
 
     kind = "retro"
@@ -166,12 +171,22 @@ def retro(
     findings = [_in_words(rho, peels)]
     if moved:
         findings.append(f"With every peel started from the base estimates: {_in_words(plain_rho, peels)}")
+    tables = {
+        "peels": table,
+        "timeseries": timeseries,
+        "mohns_rho": rho.assign(rho_from_base=plain_rho["rho"]),
+    }
+    cautions = [*moved.values(), *strayed.values()]
+    if assessment.settings.area:
+        by_area = stacked("timeseries_by_area", "terminal_year", {years[-1]: base} | outcomes)
+        tables |= {"timeseries_by_area": by_area, "mohns_rho_by_area": mohns_rho_by_area(by_area)}
+        cautions += hidden_by_the_whole(tables["mohns_rho_by_area"], rho)
     result = Retrospective.of(
         base,
-        {"peels": table, "timeseries": timeseries, "mohns_rho": rho.assign(rho_from_base=plain_rho["rho"])},
+        tables,
         {str(year): outcome for year, outcome in outcomes.items()},
         faults_of({f"The peel to {year}": outcome for year, outcome in outcomes.items()}),
-        [*moved.values(), *strayed.values()],
+        cautions,
         peels=int(peels),
         peels_used=dict(zip(rho["quantity"], rho["peels"].tolist(), strict=True)),
         starts={str(year): values for year, values in starts.items()},
@@ -276,6 +291,31 @@ def mohns_rho(peels: pd.DataFrame, full: pd.DataFrame) -> pd.DataFrame:
         "peels": revisions.count(),
     }
     return pd.DataFrame(columns).rename_axis("quantity").reset_index()
+
+
+def mohns_rho_by_area(series: pd.DataFrame) -> pd.DataFrame:
+    """From `timeseries_by_area` of the base run and its peels."""
+    is_full = series["terminal_year"] == series["terminal_year"].max()
+    last = series[~is_full & (series["year"] == series["terminal_year"])]
+    parts = {
+        area: mohns_rho(last[last["area"] == area], full)
+        for area, full in series[is_full].groupby("area", sort=False)
+    }
+    return pd.concat(parts, names=["area"]).reset_index(level="area").reset_index(drop=True)
+
+
+def hidden_by_the_whole(by_area: pd.DataFrame, rho: pd.DataFrame) -> list[str]:
+    """Revisions of opposite signs in two areas cancel."""
+    whole = rho.set_index("quantity").loc["ssb", "rho"]
+    own = by_area[by_area["quantity"] == "ssb"].set_index("area")["rho"]
+    large = own[~own.between(LOWEST_RHO, HIGHEST_RHO) & own.notna()]
+    if large.empty or not LOWEST_RHO <= whole <= HIGHEST_RHO:
+        return []
+    each = listed(f"{value:+.3f} in {area}" for area, value in large.items())
+    return [
+        f"Mohn's rho for SSB is {whole:+.3f} for the whole stock, but {each}. Advice by area is less sure "
+        "than that for the stock."
+    ]
 
 
 def _in_words(rho: pd.DataFrame, asked: int) -> str:

@@ -8,6 +8,7 @@ from bam_py.spec.assessment import Assessment
 from bam_py.spec.deviations import RECRUITMENT, Family, deviation_families
 from bam_py.spec.documents import value_at
 from bam_py.spec.schema import ModelFile
+from bam_py.spec.varying_parameters import stock_key
 
 
 def families(spec: ModelFile) -> list[Family]:
@@ -72,7 +73,7 @@ def ordered_effects(layout: Layout) -> tuple[np.ndarray, int]:
 def _acts_for_long(layout: Layout, family: Family, year: int) -> bool:
     """Whether this effect meets the states of years far from its own."""
     spec = layout.spec
-    varied = family.varies or ""
+    varied = stock_key(family.varies or "")
     # A year class carries its growth through life.
     if family.accumulates or varied.startswith("growth.") or year < spec.state_years[0] - 1:
         return True

@@ -226,6 +226,15 @@ class Differences:
             key = covariate_table(name)
             together(NEW_REMOVALS, *{f"new.{key}"} & self.changes.keys())
             together(f"revised.{key}", f"covariate.{name}.baseline")
+        # The shares of the recruits add up to 1, and every fleet and survey needs an area that exists.
+        for section, of_series in (("morph", ()), ("area", ("*.*.area", "morph.*.areas"))):
+            parts = [getattr(model.settings, section).keys() for model in (self.old, self.new)]
+            patterns = (
+                f"{section}.*",
+                f"{section}.*.recruit_share",
+                *(of_series if parts[0] != parts[1] else ()),
+            )
+            together(*(name for name in self.changes if any(matches(name, one) for one in patterns)))
         # When fleets are split or joined, any step between would count some fish twice, or not at all.
         old = self.old.settings.fleet.keys()
         new = self.new.settings.fleet.keys()

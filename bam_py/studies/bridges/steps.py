@@ -133,6 +133,7 @@ def _completed(differences: Differences, made: set[str], asked: set[str]) -> tup
             set(spare) - {name for name in spare if table_of(name) in set(map(table_of, asked))},
             *tables,
             *({name} for name in spare),
+            *(with_needs({name}) - least for name in spare if name.startswith(("area.", "morph."))),
         ):
             fewer = names - group
             if fewer != names and with_needs(fewer) == fewer and (found := valid(fewer)):

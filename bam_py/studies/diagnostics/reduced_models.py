@@ -18,7 +18,7 @@ from bam_py.spec.parameter import Offset
 from bam_py.spec.reduction import years_of_effort_alone
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.series_schema import MEAN_SIZES
-from bam_py.spec.varying_parameters import varying_parameters
+from bam_py.spec.varying_parameters import stock_key, varying_parameters
 from bam_py.studies.diagnostics.misfit import in_objective
 from bam_py.studies.diagnostics.runner import Runner
 from bam_py.studies.diagnostics.statistics import normal_p, recruitment_variance, rmse, weighted_squares_p
@@ -120,13 +120,17 @@ def _objection_p(base: Fit, reduced: Fit) -> float:
 def production_layout(base: Fit, with_deviations: bool) -> Layout:
     """Fits only the indices and removals, by R0, q, each F and the starting state. The rest is held.
 
+    An area's share of the recruits is its own part of R0, and so is free too.
     Mean sizes and the share of the catch released go with the compositions, since they too describe the fish.
     """
     layout = solution_of(base).layout
     table = layout.parameters
     recruitment = layout.inputs.recruitment
-    deviations = table.family(RECRUITMENT) + table.family(INITIAL_AGES)
+    of_areas = [one.key for one in deviation_families(layout.spec) if one.key.startswith("area.")]
+    deviations = [slot for key in (RECRUITMENT, INITIAL_AGES, *of_areas) for slot in table.family(key)]
     free = table.sets_scale
+    shares = [f"area.{name}.log_share" for name in layout.spec.area]
+    free[[slot for name, slot in table.slots.items() if table.identities[name].key in shares]] = True
     values = solution_of(base).values.copy()
     keys = ("initial.f", "initial.scale", *(f"initial.fleet.{name}.f" for name in layout.spec.initial.fleet))
     levels = [table.slots[key] for key in keys if key in table.slots]
@@ -150,7 +154,7 @@ def production_layout(base: Fit, with_deviations: bool) -> Layout:
         none = 0 * recruitment.estimated
         inputs = inputs._replace(recruitment=recruitment._replace(estimated=none, shifts=none))
         for family in deviation_families(layout.spec):
-            if owner_of(family.key) in ("mortality", "recruitment"):
+            if owner_of(stock_key(family.key)) in ("mortality", "recruitment"):
                 free[table.family(family.key)] = False
                 values[table.family(family.key)] = 0.0
         if (process := inputs.process) is not None:

@@ -11,12 +11,9 @@ from bam_py.model.state import StockState
 from bam_py.spec.reduction import is_predicted
 from bam_py.studies.diagnostics.statistics import error_directions, normal_p
 from bam_py.studies.diagnostics.verdicts import WARN, Evidence, Findings, Row, judged
-from bam_py.studies.retro import QUANTITIES, Retrospective
+from bam_py.studies.retro import HIGHEST_RHO, LOWEST_RHO, QUANTITIES, Retrospective
 from bam_py.wording import counted
 
-# Hurtado-Ferro et al. (2015), for the SSB of longer-lived stocks.
-LOWEST_RHO = -0.15
-HIGHEST_RHO = 0.20
 LABELS = {"ssb": "SSB", "f": "F", "recruits": "recruits"}
 LEAST_ERROR = 0.01
 CATCH_ROUNDS = 15

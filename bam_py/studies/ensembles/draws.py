@@ -15,6 +15,7 @@ from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.uncertainty import Z_95
 from bam_py.management.status import recent_years
 from bam_py.spec.assessment import Assessment
+from bam_py.spec.by_season import fleets_in
 from bam_py.spec.documents import Document, value_at
 from bam_py.spec.fields import ALL_YEARS
 from bam_py.spec.observations import DATA_OF_SECTION
@@ -204,7 +205,7 @@ def draw_values(model: Assessment, draws: Draws, chance: Callable[[str], float])
             drawn["natural_mortality.m"] = float(a * np.power(max_age, b)) if max_age > 0 else np.nan
     for fleet, release in stated.release_mortality.items():
         ceiling = 1.0
-        means = model.settings.fleet[fleet].release_mortality or {}
+        means = model.settings.fleet[fleets_in(fleet, model.settings)[0]].release_mortality or {}
         for year, (lower, upper) in release.ranges.items():
             normal = NormalDist(means[year], (upper - lower) / (2 * Z_95))
             name = _release_name(fleet, year)

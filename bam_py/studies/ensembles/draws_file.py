@@ -15,9 +15,10 @@ from bam_py.io.tables.reader import Table, read_table
 from bam_py.io.text import read_bytes, read_text
 from bam_py.model.biology import life_history
 from bam_py.spec.assessment import Assessment
+from bam_py.spec.by_season import each_part, fleets_in
 from bam_py.spec.documents import as_text, edited, value_at
 from bam_py.spec.observations import DATA_OF_SECTION
-from bam_py.spec.partial_changes import sexes_left_alone
+from bam_py.spec.partial_changes import morphs_left_alone, sexes_left_alone
 from bam_py.spec.study_files import FORMAT_VERSION, StudyDocument, read_study
 from bam_py.spec.table_checks import flag, flag_repeats
 from bam_py.spec.validation import place, validate
@@ -44,7 +45,7 @@ def read_draws(layout: Layout, source: DrawsSource) -> Draws:
     study = read_study(source, "draws", '{"bootstrap": {"indices": False}}', usual) or StudyDocument(
         "draws", {}
     )
-    stated = validate(DrawsFile, study.document, study.origin, layout.spec.years)
+    stated = _for_each_season(validate(DrawsFile, study.document, study.origin, layout.spec.years), layout)
     reader = _Reader(layout, stated, study.origin, study.folder)
     reader.check_sections()
     draws = Draws(
@@ -70,6 +71,31 @@ def read_draws(layout: Layout, source: DrawsSource) -> Draws:
     reader.check_equilibrium_output(draws)
     reader.problems.raise_any()
     return draws
+
+
+def _for_each_season(stated: DrawsFile, layout: Layout) -> DrawsFile:
+    """A series that is by season may be named as a whole. Its seasons then share one draw."""
+    spec = layout.spec
+    if spec.seasons is None:
+        return stated
+
+    def scaled(name: str, first: int, last: int) -> list[str]:
+        rows = {part: layout.assessment.data.removals.get(part) for part in fleets_in(name, spec)}
+        caught = [
+            part
+            for part, own in rows.items()
+            if own and (own.values[(own.years >= first) & (own.years <= last)] > 0).any()
+        ]
+        return caught or list(rows)
+
+    scales = {
+        group: scale.model_copy(
+            update={"fleets": tuple(part for name in scale.fleets for part in scaled(name, *scale.years))}
+        )
+        for group, scale in stated.removals_scale.items()
+    }
+    bootstrap = stated.bootstrap.model_copy(update={"leave": tuple(each_part(stated.bootstrap.leave, spec))})
+    return stated.model_copy(update={"removals_scale": scales, "bootstrap": bootstrap})
 
 
 def write_draws(draws: Draws, folder: Path) -> None:
@@ -134,8 +160,11 @@ class _Reader:
         discards = {name: fleet.release_mortality for name, fleet in spec.fleet.items()}
         for name, release in stated.release_mortality.items():
             key = f"release_mortality.{name}"
-            means = discards.get(name)
-            if name in spec.fleet and spec.fleet[name].release_mortality_curve:
+            part, *others = fleets_in(name, spec)
+            means = discards.get(part)
+            if any(discards[other] != means for other in others):
+                self.fault(key, "its seasons differ in release mortality; draw each by its own name")
+            elif part in spec.fleet and spec.fleet[part].release_mortality_curve:
                 curve = f"fleet.{name}.release_mortality_curve"
                 self.fault(
                     key, f"its release mortality is a curve; draw a parameter of `{curve}` in [settings]"
@@ -251,7 +280,10 @@ class _Reader:
                 self.fault(name, f"the model file gives no values at age for '{key}'")
         # Not for a table, which may well hold the draws from a fit to the fish of one sex.
         for name in self.stated.settings:
-            alone = sexes_left_alone(self.model.document, self.model.settings, name.partition("[")[0])
+            changed = (self.model.document, self.model.settings, name.partition("[")[0])
+            alone = dict(sexes_left_alone(*changed))
+            # The population's growth may well be that of one morph.
+            alone |= {} if name.startswith("growth.") else morphs_left_alone(*changed)
             for own, doubt in alone.items():
                 if not any(is_under(drawn.partition("[")[0], own) for drawn in free_keys(draws)):
                     self.fault(name, doubt)

@@ -9,6 +9,7 @@ import numpy as np
 
 from bam_py.errors import InputError
 from bam_py.spec.assessment import Assessment, in_place_of, read_spec
+from bam_py.spec.by_season import each_part, for_each_part
 from bam_py.spec.documents import edited
 from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.spec.reading import check_observations, fleet_rules
@@ -69,6 +70,7 @@ def _with_settings_and_data(base: Assessment, run: Run, folder: Path) -> Assessm
     changes: dict[str, Any] = dict.fromkeys(run.unset) | run.set
     if not run.data:
         return base.with_settings(changes)
+    changes = dict(for_each_part(changes, base.settings))
     document = with_likelihoods_swapped(edited(base.document, changes), base.document, base.settings)
     spec = read_spec(document, base.path)
     covariates = {f"covariate.{name}" for name in spec.covariate}
@@ -95,9 +97,11 @@ def _with_settings_and_data(base: Assessment, run: Run, folder: Path) -> Assessm
 
 
 def _scaled(model: Assessment, scale: SeriesScaling) -> Assessment:
-    check_series(model.settings, scale.series)
+    keys = each_part(scale.series, model.settings)
+    check_series(model.settings, keys)
     first, last = scale.years or model.settings.years
-    for key in dict.fromkeys(scale.series):
+    scaled = set()
+    for key in keys:
         section, name = key.split(".")
         if section == "composition":
             raise InputError(f"scale '{key}'", f"proportions cannot be scaled; set {key}.weight instead")
@@ -110,10 +114,14 @@ def _scaled(model: Assessment, scale: SeriesScaling) -> Assessment:
         values = getattr(series, column)
         chosen = (series.years >= first) & (series.years <= last) & (values > 0)
         if not chosen.any():
-            raise InputError(f"scale '{key}'", f"it has no values from {first} to {last}")
+            continue
+        scaled.add(key)
         values = np.where(chosen, scale.by * values, values)
         if section == "fleet" and model.settings.fleet[name].as_share and not 0 < values[chosen].max() < 1:
             cause = f"it is the share of the catch released, which would reach {values[chosen].max():.3g}"
             raise InputError(f"scale '{key}'", f"{cause}. A share must stay above 0 and below 1")
         model = model.with_data(**{DATA_OF_SECTION[section]: {name: replace(series, **{column: values})}})
+    for key in scale.series:
+        if scaled.isdisjoint(each_part([key], model.settings)):
+            raise InputError(f"scale '{key}'", f"it has no values from {first} to {last}")
     return model

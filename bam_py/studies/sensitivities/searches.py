@@ -12,6 +12,7 @@ from bam_py.fits.refits import refit
 from bam_py.fits.result import Fit
 from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.spec.assessment import Assessment
+from bam_py.spec.by_season import each_part
 from bam_py.spec.partial_changes import fixed_at
 from bam_py.spec.reduction import check_series
 from bam_py.studies.sensitivities.runs import Reweight, Solve
@@ -32,8 +33,9 @@ def series_to_reweight(model: Assessment, rule: Reweight) -> list[str]:
         if not (fitted := [key for key in plain if compositions[key].multiplier]):
             raise InputError("reweight", f"there is no composition that does not weight itself. {advice}")
         return fitted
-    check_series(model.settings, rule.series)
-    for key in rule.series:
+    keys = each_part(rule.series, model.settings)
+    check_series(model.settings, keys)
+    for key in keys:
         if key.startswith("fleet."):
             raise InputError(f"reweight '{key}'", "removals have a free F in each year, so no SDNR to go by")
         index = model.settings.index[key.removeprefix("index.")] if key.startswith("index.") else None
@@ -41,7 +43,7 @@ def series_to_reweight(model: Assessment, rule: Reweight) -> list[str]:
             raise InputError(f"reweight '{key}'", "it estimates its own weight. Fix or remove its `extra_sd`")
         if key in compositions and key not in plain:
             raise InputError(f"reweight '{key}'", f"its likelihood estimates its own weight. {advice}")
-    return list(dict.fromkeys(rule.series))
+    return keys
 
 
 def reweighted(base: Fit, fit: Fit, rule: Reweight) -> Fit:

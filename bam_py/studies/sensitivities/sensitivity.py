@@ -269,7 +269,8 @@ def _tables(
             {row["run"]: row[column] for row in rows}
         )
     searches = {name: stacked(name, "run", outcomes) for name in ("reweighting", "solving")}
-    return {"sensitivities": pd.DataFrame(rows), **tables, **{k: v for k, v in searches.items() if len(v)}}
+    optional = searches | {"timeseries_by_area": stacked("timeseries_by_area", "run", every)}
+    return {"sensitivities": pd.DataFrame(rows), **tables, **{k: v for k, v in optional.items() if len(v)}}
 
 
 def _labels(outcome: Outcome) -> dict[str, str | float]:
