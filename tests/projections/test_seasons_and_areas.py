@@ -263,6 +263,25 @@ def test_the_effort_of_a_closed_fleet_goes_to_its_sector(fit):
     assert found[1] == pytest.approx(usual[1] + usual[3], rel=0.15)
 
 
+def test_effort_that_has_nowhere_to_go_is_warned_of(fit):
+    result = projected(
+        fit, sectors={"nets": "net"}, closure={"season": "late", "effort_moves": 1}, last_year=2014
+    )
+    assert any("finds nothing open for some fleets (net)" in text for text in result.summary["warnings"])
+
+
+def test_too_many_replicates_for_memory_are_refused(fit):
+    with pytest.raises(InputError, match="about 5 GB"):
+        projected(fit, 200_000)
+
+
+def test_each_member_keeps_its_own_movement_and_seasons_of_m(fit, ensemble_of):
+    other = evaluated({"mortality.by_season.winter": 3.0, "movement.far.log_odds": 0.5})
+    calm = {"recruitment": {"sigma": 0}, "fishing": REFERENCE | {"landings": {"sport": 1}}, "last_year": 2015}
+    found = projected(ensemble_of(fit, [other]), 2, **calm).tables["projections_by_area"]
+    assert_allclose(found.landings_median, projected(other, **calm).tables["projections_by_area"].landings)
+
+
 def test_a_closure_outside_the_reference_points_lowers_the_ofl(fit):
     closure = {"area": "south"}
     usual, within, outside = (
@@ -271,6 +290,7 @@ def test_a_closure_outside_the_reference_points_lowers_the_ofl(fit):
     )
     assert outside.projections.f_ref[0] == usual.projections.f_ref[0] < within.projections.f_ref[0]
     assert outside.advice.ofl[0] < 0.8 * min(usual.advice.ofl[0], within.advice.ofl[0])
+    assert any("far more fishing in what stays open" in text for text in within.summary["warnings"])
     stock = in_plain_loops()
     spr = [reference.per_recruit(stock, f).ssb for f in (yearly_rates(fleet_fs(within))[0], 0 * stock.f[0])]
     assert spr[0] / spr[1] == pytest.approx(0.4, rel=1e-9)

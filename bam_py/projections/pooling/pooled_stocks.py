@@ -89,7 +89,9 @@ def check_one_catch(mixture: Mixture) -> None:
 def check_one_scale(mixture: Mixture, plan: Plan) -> None:
     if plan.states_ssb and (how := mixture.unlike.get(SSB)):
         raise InputError(plan.place, f"one level of SSB does not mean the same in every model, being {how}.")
-    stated = any(rule.f == REBUILD or (isinstance(rule.f, float) and rule.f) for rule in plan.rules.values())
+    stated = any(
+        rule.f == REBUILD or (rule.f and not isinstance(rule.f, str)) for rule in plan.rules.values()
+    )
     if stated and (how := mixture.unlike.get(F)):
         raise InputError(
             plan.place,

@@ -71,6 +71,27 @@ def advice_table(
     return headed(rows, headings | risks)
 
 
+def advice_by_place_table(
+    tables: Tables, summary: ProjectionSummary, scenario: str, division: str, years: int | None = None
+) -> pd.DataFrame:
+    """Each area's or season's part of the first `years` of one scenario's advice."""
+    rows = tables[f"advice_by_{division}"]
+    rows = rows[(rows["scenario"] == scenario) & (rows["sector"] == ALL)]
+    rows = rows[rows["year"].isin(rows["year"].unique()[:years])]
+    unit = summary["units"]["catch"]
+    headings = {
+        "year": "Year",
+        "label": "Area",
+        "season": "Season",
+        "ofl": f"OFL ({unit})",
+        "abc": f"ABC ({unit})",
+    }
+    headings |= {"ofl_numbers": "OFL (1000 fish)", "abc_numbers": "ABC (1000 fish)"}
+    if rows["abc_discards"].gt(0).any():
+        headings["abc_discards"] = f"Dead discards at ABC ({unit})"
+    return headed(rows, headings)
+
+
 def advice_caption(tables: Tables, summary: ProjectionSummary, scenario: str) -> str:
     row = tables["scenarios"].set_index("scenario").loc[scenario]
     bases = tables["advice"]["basis"][tables["advice"]["scenario"] == scenario].unique()
@@ -165,6 +186,11 @@ def printed_tables(tables: Tables, summary: ProjectionSummary) -> Iterator[tuple
         caption = advice_caption(tables, summary, scenario)
         caption = caption.removeprefix(f"{scenario}. ")  # the label, if it is only the name again
         yield f"Advice, {scenario}: {caption}", advice_table(tables, summary, scenario, PRINTED_YEARS)
+        for division in [one for one in ("area", "season") if f"advice_by_{one}" in tables]:
+            yield (
+                f"Its first year, by {division}",
+                advice_by_place_table(tables, summary, scenario, division, 1),
+            )
     yield "The last year. F, SSB and catches are the base run's.", outcome_table(tables, summary)
     if len(tables["rebuilding"]):
         yield "Rebuilding", rebuilding_table(tables, summary)

@@ -80,6 +80,25 @@ class Sectors:
     def mask(self, fleets: Collection[str]) -> np.ndarray:
         return np.array([name in fleets for name in self.spec.fleet])
 
+    def heirs(self, fleet: str, still_open: Collection[str]) -> list[str]:
+        """The fleets of its kind that its displaced effort goes to.
+
+        That is itself if it is open, or else its other seasons, or its sector, or without one all the rest.
+        """
+        alike = [
+            name
+            for name in still_open
+            if self.roles[name] == self.roles[fleet] and not self.spec.fleet[name].f_of
+        ]
+        circles = (
+            [fleet],
+            self.parts(self.spec.fleet[fleet].part_of or fleet),
+            self.sector_of(fleet) or alike,
+        )
+        return next(
+            (found for circle in circles if (found := [name for name in alike if name in circle])), []
+        )
+
     def landings_of(self, discards: str) -> list[str]:
         """The fleets whose effort a fleet of discards follows: its F's owner, or its sector's, or none."""
         if owner := self.spec.fleet[discards].f_of:

@@ -21,7 +21,8 @@ class FleetShares(NamedTuple):
     shares: np.ndarray  # [fleet]; NaN for those that divide the rest in their present proportions
     is_landed: np.ndarray
     leaders: np.ndarray  # for each fleet, the one whose F it shares, which for most is itself
-    together: np.ndarray  # [fleet, fleet]: 1 for those that pool their shares, as the seasons of one fleet do
+    # [fleet, fleet]: 1 for those that pool their shares, as the seasons of one fleet do.
+    together: np.ndarray | None = None
 
 
 class AreaShares(NamedTuple):
@@ -72,12 +73,13 @@ def allocate(
     shares, is_landed, leaders, together = stated
     is_stated = ~np.isnan(shares)
     others = is_landed & ~is_stated
+    stated_shares = np.nan_to_num(shares) if together is None else np.nan_to_num(shares) @ together
     rest = max(1 - shares[is_stated].sum(), 0.0)
 
     def tried(scales: np.ndarray) -> tuple[T, np.ndarray]:
         outcome, rates = fish(scales)
         rates = np.maximum(rates, _NO_CATCH)
-        wanted = np.nan_to_num(shares) @ together / (rates @ together)
+        wanted = stated_shares / (rates if together is None else rates @ together)
         if others.any():
             wanted[:, others] = rest / rates[:, others].sum(axis=1, keepdims=True)
         wanted *= (peak_f @ is_landed / (wanted * peak_f).sum(axis=1))[:, None]
@@ -133,7 +135,7 @@ def spread_out(
         )
         return outcome, area_totals(landed, by_area.kinds, count)
 
-    as_fleets = FleetShares(by_area.shares, np.ones(count, dtype=bool), np.arange(count), np.eye(count))
+    as_fleets = FleetShares(by_area.shares, np.ones(count, dtype=bool), np.arange(count))
     return allocate(as_fleets, by_area.stock_f, in_areas)
 
 

@@ -135,6 +135,15 @@ class FishingPattern:
         self.scales = scales
         self.selectivity = fleets.at_age(scales) if selectivity is None else selectivity
         self.rates = fleets.rates(f[:, None] * self.selectivity)
+        self._latest: tuple[np.ndarray, np.ndarray] | None = None
+
+    def mean_numbers(self, numbers: np.ndarray) -> np.ndarray:
+        """With seasons or movement they are slow to find, so the latest are kept."""
+        if self.fleets.seasons.lengths is None:
+            return self.rates.mean_numbers(numbers)
+        if self._latest is None or self._latest[0] is not numbers:
+            self._latest = numbers, self.rates.mean_numbers(numbers)
+        return self._latest[1]
 
 
 class ProjectedYear(NamedTuple):
@@ -155,7 +164,7 @@ class ProjectedYear(NamedTuple):
     @property
     def mean_numbers(self) -> np.ndarray:
         """By season."""
-        return self.year.mean_numbers
+        return self.mortality.mean_numbers(self.numbers)
 
     @property
     def by_sex(self) -> dict[str, np.ndarray]:
@@ -222,12 +231,12 @@ class ProjectedYear(NamedTuple):
     def caught(self, counted: np.ndarray, units: Units) -> np.ndarray:
         mortality = self.mortality
         each = mortality.fleets.caught(counted, units, mortality.scales)
-        return mortality.f * sum_of_products(self.year.mean_numbers, each)
+        return mortality.f * sum_of_products(self.mean_numbers, each)
 
     def by_fleet(self, units: Units) -> np.ndarray:
         """[fleet, replicate]"""
         fleets = self.mortality.fleets
-        exposed = self.year.mean_numbers
+        exposed = self.mean_numbers
         each = fleets.fleet_weight if units == "weight" else fleets.fleet_f
         caught = (self.effort * by_fleet(fleets.seasons, exposed, each) + fleets.bycatch(exposed, units)).T
         return caught if units == "weight" else caught / FISH_PER_CATCH_UNIT
@@ -274,10 +283,7 @@ class Batch:
         self.at_midyear = plan.spec.reproduction_only.catch_at_midyear
         life = state.for_projections()
         self.structure = life.structure.of_stocks(self.rows)
-        # Only movement differs among the stocks.
-        self.seasons = life.seasons.of_stocks(0)
-        if self.seasons.movement is not None:
-            self.seasons = self.seasons._replace(movement=life.movement[self.rows])
+        self.seasons = self._seasons(life.seasons)
         self.m = self.own(life.m)
         self.weight = self.own(life.weight)
         self.mature = (self.own(life.maturity), self.own(life.mature_weight)) if state.has_sexes else None
@@ -294,6 +300,15 @@ class Batch:
 
     def own(self, by_stock: np.ndarray) -> np.ndarray:
         return np.asfortranarray(by_stock[self.rows])
+
+    def _seasons(self, by_stock: Seasons) -> Seasons:
+        """What all the replicates share is held once."""
+        own = by_stock.of_stocks(self.rows)
+        arrays = {name: getattr(own, name) for name in ("m_shares", "settled", "movement")}
+        shared = {
+            name: one[:1].copy() for name, one in arrays.items() if one is not None and (one == one[0]).all()
+        }
+        return own._replace(**shared)
 
     def fleets(self, period: Period, fleet_f: np.ndarray, m: np.ndarray) -> Fleets:
         """`fleet_f` is by stock."""

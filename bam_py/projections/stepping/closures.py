@@ -23,41 +23,28 @@ def with_closure(state: StockState, closure: Closure, sectors: Sectors) -> Stock
     closed = closed.with_every_f(every_f, is_bycatch)
     if not closure.effort_moves:
         return closed
-    raised = _raised(stock_f_by_fleet(state), stock_f_by_fleet(closed), closure.effort_moves, sectors)
+    raised = _raised(_stock_f(state), _stock_f(closed), closure.effort_moves, sectors)
     return closed.with_every_f(every_f * raised[..., None], is_bycatch)
 
 
-def stock_f_by_fleet(state: StockState) -> np.ndarray:
+def _stock_f(state: StockState) -> np.ndarray:
     """[stock, fleet]: the apical F that each puts on the whole stock."""
+    return apical_f_of_each(state, state.seasons.of_each_fleet(state.every_f))
+
+
+def apical_f_of_each(state: StockState, parts: np.ndarray) -> np.ndarray:
+    """[stock, part], on the whole stock, from F [stock, part, by season]."""
     apical = state._replace(f_weights=0 * state.f_weights)
-    by_fleet = state.seasons.of_each_fleet(state.every_f)
-    return np.stack([apical.reported(by_fleet[:, row]) for row in range(by_fleet.shape[1])], axis=1)
+    return np.stack([apical.reported(one) for one in parts.swapaxes(0, 1)], axis=1)
 
 
 def _raised(before: np.ndarray, after: np.ndarray, moves: float, sectors: Sectors) -> np.ndarray:
-    """[stock, fleet]: what multiplies the F that is left.
-
-    A fleet's effort moves to its own open seasons and areas. If it has none, it goes to the open fleets of
-    its kind, in proportion to their F: to those of its own name or sector if there are any.
-    """
+    """[stock, fleet]: what multiplies the F that is left. Heirs share effort in proportion to their own."""
     names = np.array(list(sectors.spec.fleet))
     leads = sectors.leaders == np.arange(len(names))
-    is_open = after[0] > NO_F
     gained = np.zeros_like(after)
     for row in np.flatnonzero(leads & (before[0] > NO_F)):
-        name = names[row]
-        alike = (
-            leads
-            & is_open
-            & sectors.mask([one for one in names if sectors.roles[one] == sectors.roles[name]])
-        )
-        circles = (
-            [name],
-            sectors.wholes.get(sectors.spec.fleet[name].part_of or "", ()),
-            sectors.sector_of(name),
-            names,
-        )
-        takers = next((found for circle in circles if (found := alike & sectors.mask(circle)).any()), alike)
+        takers = sectors.mask(sectors.heirs(names[row], names[after[0] > NO_F].tolist()))
         displaced = moves * (before[:, row] - after[:, row])
         gained[:, takers] += (displaced / (after[:, takers].sum(axis=1) + NO_F))[:, None]
     return 1 + gained[:, sectors.leaders]

@@ -42,7 +42,7 @@ from bam_py.projections.stepping.allocation import (
     spread_out,
 )
 from bam_py.projections.stepping.changed_curves import with_changed_curves
-from bam_py.projections.stepping.closures import with_closure
+from bam_py.projections.stepping.closures import apical_f_of_each, with_closure
 from bam_py.projections.stepping.growth_in_year import GrowthInYear, mean_times
 from bam_py.projections.stepping.recruits import behind_reference_points
 from bam_py.projections.stepping.size_limits import Catch, Lengths, with_limit
@@ -170,16 +170,14 @@ def _shares(plan: Plan, state: StockState, changes: Changes, places: PlaceRules)
         wholes = np.array(
             [change.get("allocation_of", name) for name, change in zip(spec.fleet, own, strict=True)]
         )
+        together = 1.0 * (wholes[:, None] == wholes) if len(set(wholes)) < len(wholes) else None
         stated = np.array([change.get("allocation", np.nan) for change in own])
-        found = found._replace(
-            by_fleet=FleetShares(stated, is_landed, leaders, 1.0 * (wholes[:, None] == wholes))
-        )
+        found = found._replace(by_fleet=FleetShares(stated, is_landed, leaders, together))
     if allocations := dict(places.allocations):
         kinds, count = kinds_and_areas(spec)
         total = state.seasons.of_fleets(state.fleet_f)
         areas = state.seasons.in_each(in_cells(np.eye(count), kinds, state.m.shape[-1]))
-        apical = state._replace(f_weights=0 * state.f_weights)
-        stock_f = np.stack([apical.reported(total * cells) for cells in areas], axis=1)
+        stock_f = apical_f_of_each(state, total[:, None] * areas)
         stated = np.array([allocations.get(name, np.nan) for name in spec.area])
         found = found._replace(by_area=AreaShares(stated, is_landed, kinds, stock_f))
     of_catch = np.array([isinstance(change.get("season"), dict) for change in own])[leaders]
@@ -197,7 +195,8 @@ def _refitted(
     lengths = {}
     if spec.seasons:
         stated = season_shares(spec, changes)
-        state = state._replace(fleet_shares=np.broadcast_to(stated, state.fleet_shares.shape))
+        is_moved = np.array(["season" in changes.get(name, {}) for name in spec.fleet])[plan.sectors.leaders]
+        state = state._replace(fleet_shares=np.where(is_moved[:, None], stated, state.fleet_shares))
         before = mean_times(spec, season_shares(spec, {}))
         after = mean_times(spec, within(stated, openings(closures, plan.sectors).seasons))
         if stocks.growth_in_year:

@@ -72,7 +72,7 @@ class BatchSolver:
 
         def fish(fleet_f: np.ndarray, seasons: Seasons) -> tuple[ProjectedYear, np.ndarray]:
             fished = self._allocated(start, Fleets(self.batch, period, fleet_f, seasons, fleets.m), aim)
-            return fished, fished.year.mean_numbers
+            return fished, fished.mean_numbers
 
         by_area = by_area and by_area._replace(stock_f=by_area.stock_f[self.batch.rows])
         return spread_out(by_area, by_season, fleets.fleet_f, fleets.catch_weight, fleets.seasons, fish)
@@ -87,7 +87,7 @@ class BatchSolver:
 
         def with_rates(scales: np.ndarray) -> tuple[ProjectedYear, np.ndarray]:
             fished = fish(scales)
-            return fished, by_fleet(fleets.seasons, fished.year.mean_numbers, fleets.fleet_weight)
+            return fished, by_fleet(fleets.seasons, fished.mean_numbers, fleets.fleet_weight)
 
         if (shares := fleets.period.shares.by_fleet) is None:
             return fish(None)
@@ -128,7 +128,7 @@ class BatchSolver:
 
         def excess(f: np.ndarray) -> np.ndarray:
             fished = self.batch.recruited(start, FishingPattern(fleets, f, scales))
-            return f * sum_of_products(fished.year.mean_numbers, landed) - target.amount
+            return f * sum_of_products(fished.mean_numbers, landed) - target.amount
 
         upper = most
         if (short := excess(most) < 0).any():
@@ -172,7 +172,7 @@ class BatchSolver:
         def equations(unknowns: np.ndarray) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
             fished = fished_at(unknowns)
             mortality = fished.mortality
-            exposed = fished.year.mean_numbers
+            exposed = fished.mean_numbers
             each = [linear(*parts, unknowns) for parts in zip(held_catches, catch_slopes, strict=True)]
             excess = [
                 (sum_of_products(exposed, caught) - target.amount) / size

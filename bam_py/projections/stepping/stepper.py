@@ -31,6 +31,8 @@ from bam_py.projections.stepping.recruits import future_recruits
 from bam_py.projections.stepping.solving import BatchSolver
 from bam_py.wording import years_in_words
 
+MOST_NUMBERS_HELD = 600_000_000
+
 
 class Step(NamedTuple):
     """One year. Lists are by batch."""
@@ -83,6 +85,7 @@ def one_catch(rule: Rule, landings: np.ndarray, level: float) -> float:
 class Stepper:
     def __init__(self, plan: Plan, stocks: Stocks, replicates: int, seed: int) -> None:
         check_registered(plan)
+        _check_room(plan, stocks, replicates)
         self.plan = plan
         self.stocks = stocks
         self.periods = periods(plan, stocks)
@@ -392,6 +395,20 @@ class Stepper:
         return CatchTarget(
             name, kind, units, fleets, np.full(len(self.rows), multiplier) * amount, given == CURRENT_F
         )
+
+
+def _check_room(plan: Plan, stocks: Stocks, replicates: int) -> None:
+    """All the replicates are held at once, each with some arrays by season and some by fleet."""
+    spec = plan.spec
+    if spec.seasons or spec.has_places:
+        state = stocks.state
+        each = state.m.shape[-1] * (12 * spec.season_count + 4 * len(spec.fleet)) + state.movement[0].size
+        if replicates > (most := max(MOST_NUMBERS_HELD // each, 1)):
+            raise InputError(
+                "replicates",
+                f"with this model's seasons, areas and morphs, about 5 GB of memory holds {most:,} of them. "
+                f"Ask for no more than that, not {replicates:,}.",
+            )
 
 
 def _implementation_errors(plan: Plan, replicates: int, seed: int) -> dict[int, np.ndarray]:
