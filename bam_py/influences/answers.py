@@ -10,6 +10,7 @@ from bam_py.projections.scenarios.choosing import active_fleets
 from bam_py.projections.scenarios.plans import make_plan
 from bam_py.projections.scenarios.schema import REFERENCE, ScenarioFile
 from bam_py.projections.sources import Stocks, stocks_of
+from bam_py.projections.stepping.recruit_shares import future_shares
 from bam_py.projections.stepping.recruits import future_recruits
 from bam_py.projections.stepping.stepper import Stepper
 from bam_py.spec.validation import validate
@@ -39,13 +40,14 @@ class Answers:
         own = self.solution.state
         spec = self.solution.layout.spec
         finite = np.isfinite(flat_states).all(axis=1)
-        # A projection's first stock must have its reference points, so the model's own leads.
-        states = unflatten_state(np.vstack([flatten_state(own), flat_states[finite]]), own)
+        # A projection's first stock must have its reference points, so the model's own leads. It comes
+        # again as a replicate, which shows that replicates are left with no chance of their own.
+        states = unflatten_state(np.vstack([flatten_state(own)] * 2 + [flat_states[finite]]), own)
         found = np.full((len(flat_states), len(QUANTITIES)), np.nan)
         with np.errstate(all="ignore"):
             numbers = status(states, spec, reference_point(states, spec))
             numbers["ofl"] = self._ofl(states)
-            found[finite] = np.log([numbers[name][1:] for name in QUANTITIES]).T
+            found[finite] = np.log([numbers[name][2:] for name in QUANTITIES]).T
         return np.where(np.isfinite(found), found, np.nan)
 
     def _ofl(self, states: StockState) -> np.ndarray:
@@ -53,6 +55,7 @@ class Answers:
         stepper = _without_chance(Stepper(self.plan, self._stocks_like(states), count - 1, _SEED))
         ofl = np.full(count, np.nan)
         ofl[stepper.rows] = stepper.landings(stepper.step(stepper.first_year()).fished, "weight")
+        assert np.isclose(ofl[1], ofl[0], rtol=1e-9, atol=0, equal_nan=True), "a replicate met some chance"
         return ofl
 
     def _stocks_like(self, states: StockState) -> Stocks:
@@ -75,4 +78,7 @@ def _without_chance(stepper: Stepper) -> Stepper:
     stepper.recruits = stepper.recruits._replace(multipliers=np.hstack(expected) * np.ones(len(rows)))
     if (process := stepper.process) is not None:
         stepper.process = process._replace(replicates=0 * process.replicates)
+    if (shares := stepper.shares) is not None:
+        own = [future_shares(stepper.plan, state, row[None], _SEED) for row in rows]
+        stepper.shares = shares._replace(deviations=np.hstack([one.deviations for one in own if one]))
     return stepper.only(np.arange(len(rows)))

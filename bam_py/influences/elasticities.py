@@ -114,7 +114,7 @@ def _verdict(response: Response, slope: Slope) -> tuple[bool, str]:
     if names is None:
         return False, "The model does not take a change of 10% either way."
     if names:
-        return False, f"Over a change of 10%, this does not hold for {listed(names)}."
+        return False, f"Over a change of 10%, this may not hold for {listed(names)}."
     layout = response.solution.layout
     slight = [value * factor for factor in SMALL_CHANGES]
     if may_be_rounded(layout, slope.input) and not_linear(response, slope, slight):

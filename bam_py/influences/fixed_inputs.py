@@ -1,7 +1,7 @@
 """Every number that a model takes as known, and the model with that number changed."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -18,6 +18,7 @@ from bam_py.spec.documents import value_at
 from bam_py.spec.fields import ALL_YEARS, is_by_period
 from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.spec.parameter import Parameter, Prior
+from bam_py.spec.schema import ModelFile
 from bam_py.spec.yearly_tables import stated_tables
 
 ALL = "all"  # in place of an age, for a multiplier on every value
@@ -171,21 +172,32 @@ def _each_and_all(
 
 def _of_catches(model: Assessment) -> Iterator[FixedInput]:
     """A multiplier on each fleet's catches: a bias that no residual would show."""
-    for name, fleet in model.settings.fleet.items():
-        if fleet.observed and not fleet.as_share:
-            yield FixedInput(
-                f"fleet.{name}.removals[{ALL}]", 1.0, partial(with_values_times, f"fleet.{name}")
-            )
+    fleets = [
+        f"fleet.{name}" for name, one in model.settings.fleet.items() if one.observed and not one.as_share
+    ]
+    for key, parts in with_wholes(model.settings, fleets).items():
+        yield FixedInput(f"{key}.removals[{ALL}]", 1.0, partial(with_values_times, parts))
 
 
-def with_values_times(key: str, layout: Layout, factors: np.ndarray | float) -> Layout:
-    """`key` is like "fleet.line" or "index.trap", and `factors` go with the rows of its table."""
-    section, _, name = key.partition(".")
-    kind = DATA_OF_SECTION[section]
-    series = getattr(layout.assessment.data, kind)[name]
-    return assemble(
-        layout.assessment.with_data(**{kind: {name: replace(series, values=series.values * factors)}})
-    )
+def with_wholes(spec: ModelFile, series: Iterable[str]) -> dict[str, list[str]]:
+    """Each of these series by itself, and each series by season with its parts among them."""
+    found: dict[str, list[str]] = {key: [key] for key in series}
+    for key in list(found):
+        section, _, name = key.partition(".")
+        if (whole := getattr(spec, section)[name].part_of) and whole not in getattr(spec, section):
+            found.setdefault(f"{section}.{whole}", []).append(key)
+    return found
+
+
+def with_values_times(keys: list[str], layout: Layout, factors: np.ndarray | float) -> Layout:
+    """A key is like "fleet.line" or "index.trap", and `factors` go with the rows of its table."""
+    model = layout.assessment
+    for key in keys:
+        section, _, name = key.partition(".")
+        kind = DATA_OF_SECTION[section]
+        series = getattr(model.data, kind)[name]
+        model = model.with_data(**{kind: {name: replace(series, values=series.values * factors)}})
+    return assemble(model)
 
 
 def _bounds(solution: Solution) -> Iterator[FixedInput]:

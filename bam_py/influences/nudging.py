@@ -17,6 +17,7 @@ from bam_py.influences.response import Response
 from bam_py.spec.schema import ModelFile
 
 STEP = 1e-6  # relative; or absolute, for an input of 0
+FINE_STEP = 3e-8  # where F is solved, since fixed catches can magnify a change a thousandfold
 INTEGRATED_STEP = 1e-4  # above the noise of a marginal gradient
 SAME_SHARE = 1e-4
 NO_ROUNDING = 15  # decimals
@@ -31,7 +32,8 @@ class Variant(NamedTuple):
 def nudged(response: Response, inputs: Sequence[FixedInput]) -> Iterator[tuple[float, Variant | None]]:
     """For each input, its change and the changed model. None where the model lets it move neither way."""
     layout = response.solution.layout
-    step = INTEGRATED_STEP if response.is_integrated else STEP
+    step = STEP if layout.inputs.fishing.solved is None else FINE_STEP
+    step = INTEGRATED_STEP if response.is_integrated else step
     apart = cache(partial(_apart, layout, step))
     for one in inputs:
         if one.value and one.among and (layouts := apart(one.among[0])):

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bam_py.assembly.interim_catches import interim_years
 from bam_py.assembly.layout import Layout
 from bam_py.estimation.packing import pack
-from bam_py.influences.fixed_inputs import with_values_times, with_weights
+from bam_py.influences.fixed_inputs import with_values_times, with_weights, with_wholes
 from bam_py.management.status import recent_years
 from bam_py.spec.lost_years import observed_years
 from bam_py.spec.observations import DATA_OF_SECTION
@@ -29,22 +30,24 @@ class Omission(NamedTuple):
 
 def omissions(layout: Layout) -> Iterator[Omission]:
     """The fish were caught whether or not anybody counted them, so a catch that sets an F is filled in."""
+    droppable = {}
     for key, years in _years_of_terms(layout):
         part = layout.components[key]
         if not part.multiplier or not len(years):
             continue
         needed = _years_that_set_f(layout, key) & set(years.tolist())
         fills = _filled(layout, key, sorted(needed))
-        for year in np.unique(years).tolist():
+        for year in sorted(set(years.tolist()) - _assumed(layout, key).keys()):
             if year in needed:
                 yield Omission(key, year, FILLED if year in fills else NEEDED, fills.get(year))
             else:
                 yield Omission(key, year, LEFT_OUT, with_weights(layout, key, part.terms[years == year], 0.0))
-        yield (
-            Omission(key, None, NEEDED, None)
-            if needed
-            else Omission(key, None, LEFT_OUT, layout.without(key))
-        )
+        droppable[key] = not needed
+    for key, parts in with_wholes(layout.spec, droppable).items():
+        if all(droppable[part] for part in parts):
+            yield Omission(key, None, LEFT_OUT, layout.without(*parts))
+        else:
+            yield Omission(key, None, NEEDED, None)
 
 
 def _years_of_terms(layout: Layout) -> Iterator[tuple[str, np.ndarray]]:
@@ -56,6 +59,12 @@ def _years_of_terms(layout: Layout) -> Iterator[tuple[str, np.ndarray]]:
         yield f"composition.{name}", data.compositions[name].years[samples.counted]
     for name, lengths in data.mean_lengths.items():
         yield f"mean_length.{name}", lengths.years[lengths.fitted]
+
+
+def _assumed(layout: Layout, key: str) -> dict[int, int]:
+    """The years whose catch an `interim` rule gives, and the last observed year before each."""
+    section, _, name = key.partition(".")
+    return interim_years(layout.assessment, name) if section == "fleet" else {}
 
 
 def _years_that_set_f(layout: Layout, key: str) -> frozenset[int]:
@@ -83,7 +92,7 @@ def _filled(layout: Layout, key: str, years: list[int]) -> dict[int, Layout]:
     placed = layout.catch_and_indices[key]
 
     def assembled(years: list[int]) -> Layout:
-        return with_values_times(key, layout, np.where(np.isin(series.years, years), factors, 1.0))
+        return with_values_times([key], layout, np.where(np.isin(series.years, years), factors, 1.0))
 
     def in_year(year: int, filled: np.ndarray) -> Layout:
         rows = placed.rows.start + np.flatnonzero(placed.years == year)
@@ -92,7 +101,8 @@ def _filled(layout: Layout, key: str, years: list[int]) -> dict[int, Layout]:
         return _observing(layout, observed)
 
     # One assembly serves many years, unless their catches also set a solved F, or how recent F is averaged.
-    for alike in (wanted, [year for year in wanted if year not in recent_years(layout.spec)]):
+    uncopied = [year for year in wanted if year not in _assumed(layout, key).values()]
+    for alike in (uncopied, [year for year in uncopied if year not in recent_years(layout.spec)]):
         inputs = assembled(alike).inputs
         filled = inputs.catch_and_indices.observed
         if np.array_equal(pack(_observing(layout, filled).inputs).floats, pack(inputs).floats):

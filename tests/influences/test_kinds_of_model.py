@@ -52,3 +52,25 @@ def test_tables_solved_f_autocorrelation_and_a_coming_change_in_release_mortalit
         "recruitment.autocorrelation",
     ]
     check(fit, [*keys, "fleet.released.release_mortality.2012", "fleet.released.release_mortality.2021"])
+
+
+def test_correlated_indices_a_catch_multiplier_and_an_interim_catch(small):
+    sport = small.data.removals["sport"]
+    changes = {
+        "platform.boat": {"indices": ["survey", "line"], "correlation": 0.5},
+        "fleet.sport.catch_multiplier": {"prior": {"distribution": "lognormal", "median": 1.2, "sd": 0.2}},
+        "fleet.sport.interim": "same_catch",
+    }
+    fit = bam_py.fit(small.with_data(removals={"sport": sport.rows(sport.years < 2020)}), settings=changes)
+    keys = ["platform.boat.correlation", "fleet.sport.catch_multiplier.prior.median", "index.line.weight"]
+    found = check(fit, [*keys, "index.line.multiplier"])
+    catches = found.observations.query("series == 'fleet.sport'").set_index("year")
+    # The assumed catch of 2020 is no observation, and follows that of 2019.
+    assert catches.index.max() == 2019
+    assert catches.loc[2019, QUANTITIES].tolist() == pytest.approx(
+        real_changes(fit, "fleet.sport", 2019), rel=0.05
+    )
+
+
+def test_seasons_areas_and_morphs_whose_shares_of_recruits_vary():
+    check(bam_py.fit("example-graysby"), ["growth.keys.k", "movement.northward.share"])
