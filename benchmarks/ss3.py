@@ -11,7 +11,7 @@ from pathlib import Path
 
 import bam_py
 
-QUANTITIES = {"ssb": r"^ssb in", "points": r"^(?!.*F0\.1)(?:F|.* at F)", "ofl": r"^OFL"}
+QUANTITIES = {"ssb": r"^ssb in", "points": r"^F(?!0\.1)|at F|at SS3's F0", "ofl": r"^OFL"}
 
 
 def results_of(folder: Path) -> Path:

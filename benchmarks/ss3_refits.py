@@ -33,6 +33,8 @@ MODELS = (
         "test_Simple_Lorenzen_tv_trend",
         "test_growth_timevary",
         "test_three_area_nomove",
+        "test_two_morph_seas_areas",
+        "test_Hake_2019_semi-parametric_selex",
     ),
 )
 

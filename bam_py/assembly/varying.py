@@ -134,7 +134,8 @@ class Variations:
         slots = [varying.block, varying.deviation, varying.walk and varying.walk.steps]
         slots += [varying.covariates and varying.covariates.slope]
         slots += [*(varying.period_offset or ()), *(varying.sex_offset or ())]
-        slots += varying.gradual[: len(TREND_PARAMETERS)] if varying.gradual else ()
+        if gradual := varying.gradual:
+            slots += [gradual.to, gradual.middle_year, gradual.width]
         return any(self._table.estimated[one].any() for one in slots if one is not None)
 
     def of(self, wanted: Sequence[ParameterInYear], shape: tuple[int, ...], logged: bool = False) -> Varying:
@@ -293,7 +294,7 @@ class Variations:
             )
             spans.append([*trend.years, _year_in_trend(source.stated, one.year)] if trend else [0, 1, 0])
         to, middle_year, width = np.transpose(slots).reshape(-1, *shape)
-        return GradualChange(to, middle_year, width, 1.0 * np.transpose(spans).reshape(-1, *shape))
+        return GradualChange(to, middle_year, width, 1.0 * np.array(spans).T.reshape(-1, *shape))
 
 
 def _year_in_trend(stated: Parameter | None, year: int | None) -> int | None:

@@ -22,5 +22,8 @@ def f_from_survival(year: Year, m: Array, chosen: Array, pooled: bool) -> Array:
     fished = by_age(year.survivors)
     ages = by_age(chosen) / by_age(chosen).sum(axis=-1, keepdims=True)
     if pooled:
-        return xp.log((unfished * ages).sum(axis=-1) / (fished * ages).sum(axis=-1))
-    return (xp.log(unfished / fished) * ages).sum(axis=-1)
+        f = xp.log((unfished * ages).sum(axis=-1) / (fished * ages).sum(axis=-1))
+    else:
+        f = (xp.log(unfished / fished) * ages).sum(axis=-1)
+    # Without fishing, rounding may leave it just below 0, where it would have no logarithm.
+    return xp.where(f.real < 0, 0.0, f)

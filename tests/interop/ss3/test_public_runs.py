@@ -64,6 +64,21 @@ def test_ss3_s_search_for_f_is_copied_only_where_its_results_need_it(runs, tmp_p
         assert any("hybrid_f" in gap for gap in result.gaps) == is_needed
 
 
+def test_a_year_of_four_seasons_at_the_last_fs_gives_ss3_s_forecast_catch(runs, tmp_path):
+    source = runs / "striped_marlin_swpo" / "reference"
+    bam_py.import_(source, tmp_path)
+    last = {f"reference_points.{key}_years": [2022, 2022] for key in ("mix", "selectivity")}
+    result = bam_py.evaluate(bam_py.load_model(tmp_path, last), parameters=tmp_path / "estimates.csv")
+    scenarios = {"defaults": {"last_year": 2023}, "scenario": {"held": {"fishing": {"f": "current"}}}}
+    found = bam_py.project(result, scenarios=scenarios, replicates=0).projections.iloc[-1]
+    stored = open_run(source).results.quantities
+    assert_allclose(
+        [found["ssb"], found["landings"]],
+        [stored[f"{one}_2023"].value for one in ("SSB", "ForeCatch")],
+        rtol=1e-4,
+    )
+
+
 def test_a_stock_that_crashes_at_its_starting_values_agrees_until_then_and_is_said_to_differ(runs, tmp_path):
     result = bam_py.import_(runs / "canary_rockfish_bc" / "reference", tmp_path / "model")
     assert not result.agrees and any("crash penalty" in gap for gap in result.gaps)

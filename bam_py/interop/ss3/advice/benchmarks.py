@@ -135,10 +135,8 @@ def _fleets(run: Ss3Run, draft: Ss3Draft) -> dict[str, Any]:
 def selectivity_varies(run: Ss3Run) -> bool:
     """By age. A curve by length comes to another when growth changes."""
     control = run.control
-    grows = [row for pattern in control.biology.patterns for sex in pattern for row in sex.growth]
-    return bool(control.selectivity.fields) or any(
-        row.varies for row in (*control.sections["selparm"], *grows)
-    )
+    by_blocks = any(row.varies for row in control.sections["selparm"])
+    return bool(by_blocks or control.selectivity.fields or control.biology.varying_growth)
 
 
 def biology_varies(run: Ss3Run) -> bool:
@@ -153,6 +151,8 @@ def year_like_the_forecast(run: Ss3Run) -> int:
             first <= year <= last for row in run.control.sections["MGparm"] for first, last, _ in row.blocks
         ]
 
+    if run.control.biology.varying_growth:
+        return run.data.last_year  # the fish keep the sizes that they have reached
     wanted = blocks_in(run.data.last_year + 1)
     return next((year for year in reversed(run.data.years) if blocks_in(year) == wanted), run.data.last_year)
 

@@ -83,13 +83,20 @@ def _points(run: Ss3Run, solution: Solution) -> Iterator[Quantity]:
 
 
 def _tenth_slope(run: Ss3Run, solution: Solution) -> Iterator[Quantity]:
-    """SS3 reports F0.1 at the last F that it tried, unless that stands for MSY."""
-    point = solution.points[F01]
+    """SS3's own is near ours, and the two are then compared there."""
+    spec = solution.layout.spec
     label = "MSY" if run.forecast.msy_option == 3 else "F01"
-    if label == "F01":
-        point = Fishery(solution.state, solution.layout.spec).equilibrium(LAST_TRIAL * point.multiple)
-    yield Quantity(F01, float(point.f), _stored(run, f"annF_{label}"), SAME_SLOPE)
-    yield Quantity(f"dead catch at {F01}", _dead(point), _stored(run, f"Dead_Catch_{label}"), SAME_SLOPE)
+    theirs = _stored(run, f"annF_{label}")
+    if not theirs > 0:
+        return
+    fishery = Fishery(solution.state, spec)
+    # Unless it stands for MSY, SS3 reports the last F that it tried.
+    ours = fishery.equilibrium(solution.points[F01].multiple * (LAST_TRIAL if label == "F01" else 1.0))
+    yield Quantity(F01, float(ours.f), theirs, SAME_SLOPE)
+    point = fishery.equilibrium(fishery.multiple_for(theirs, spec.reference_points.max_f))
+    yield Quantity(f"dead catch at SS3's {F01}", _dead(point), _stored(run, f"Dead_Catch_{label}"))
+    if label == "MSY":
+        yield Quantity(f"ssb at SS3's {F01}", float(point.ssb), _stored(run, "SSB_MSY"))
 
 
 def _where_the_search_stopped(run: Ss3Run, solution: Solution) -> Equilibrium | None:
@@ -127,6 +134,8 @@ def _forecasts_as_it_benchmarks(run: Ss3Run, solution: Solution) -> bool:
     forecast = run.forecast
     if biology_varies(run) and forecast.benchmark_years["biology"] != (year_like_the_forecast(run),) * 2:
         return False
+    if run.control.biology.varying_growth:
+        return False  # SS3's year classes grow on, and ours keep the last year's sizes at age
     if forecast.relative_f_basis == 2:
         return forecast.benchmark_relative_f_basis != 1
     f = _mean(run, solution.prediction.stock.f, forecast.averages["relative_f"])

@@ -66,11 +66,9 @@ def _changes(run: Ss3Run, draft: Ss3Draft) -> None:
     """What SS3 does where growth varies over time."""
     biology = run.control.biology
     data = run.data
-    every = [sex for pattern in biology.patterns for sex in pattern]
-    for row in (row for sex in every for row in sex.spread if row.varies):
+    for row in (row for sexes in biology.patterns for sex in sexes for row in sex.spread if row.varies):
         draft.refuse(row.place, "a spread of lengths that varies over time, which SS3 does not apply")
-    varying = next((row for sex in every for row in sex.growth if row.varies), None)
-    if varying is None:
+    if (varying := biology.varying_growth) is None:
         return
     settlements = run.control.structure.settlements
     # SS3 starts a year class afresh from the young length until it ends a year past that age.

@@ -52,7 +52,7 @@ def translate_settlement(run: Ss3Run, draft: Ss3Draft) -> None:
     weights /= weights.sum()
     by_time = weights.sum(axis=(0, 1))
     by_area = weights.sum(axis=(0, 2))
-    is_nursery = weights.any(axis=2)
+    is_nursery = weights.sum(axis=2) > 0
     by_morph = _morph_shares(weights.sum(axis=2))
     in_area = by_morph[:, None] * is_nursery
     in_area /= np.where(by_area > 0, in_area.sum(axis=0), 1.0)

@@ -89,6 +89,13 @@ class Ss3Biology:
         return self.patterns[0]
 
     @property
+    def varying_growth(self) -> ParameterRow | None:
+        """The first parameter of mean length that varies over time."""
+        return next(
+            (row for sexes in self.patterns for sex in sexes for row in sex.growth if row.varies), None
+        )
+
+    @property
     def fraction_female(self) -> ParameterRow:
         return self.fractions_female[0]
 
