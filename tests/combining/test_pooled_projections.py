@@ -160,6 +160,14 @@ def test_catches_in_another_unit_are_converted(fits, both, variant, one):
         pd.testing.assert_frame_equal(found.tables[table], expected.tables[table], rtol=1e-6)
 
 
+def test_an_abc_as_reported_is_pooled_with_the_true_catch_of_a_model_without_bias(fits, variant, one):
+    biased = variant({"fleet.line.catch_multiplier": 1.5, "fleet.sport.catch_multiplier": 1.5})
+    advice = one(
+        bam_py.combine(fits[0], biased, weights=[3, 1]), 40, fishing={"p_star": 0.4}, last_year=2021
+    ).advice
+    assert advice["abc_as_reported"].item() == pytest.approx(advice["abc"].item() * (0.75 + 0.25 * 1.5))
+
+
 def test_a_cap_on_change_starts_from_one_last_catch(both, one):
     interim = {"years": 2021, "f": 0.01}
     found = one(both, 20, interim=interim, fishing={"p_star": 0.4, "max_change": 0.1}, last_year=2022)

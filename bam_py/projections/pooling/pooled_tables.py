@@ -18,6 +18,7 @@ from bam_py.projections.results.advice import (
     buffer_of,
     is_median_ofl,
     with_places,
+    with_reported_catches,
 )
 from bam_py.projections.results.by_place import AREA, SEASON, divisions, measured_by
 from bam_py.projections.results.tables import Describer, Row, measured, point_columns, risk_columns
@@ -29,10 +30,13 @@ Catches = dict[str, np.ndarray]  # [fleet], by units
 
 
 def mean_row(rows: Sequence[Row], weights: np.ndarray) -> Row:
-    """The weighted mean of each number, and every wording of each text. Only bycatch may be absent."""
+    """The weighted mean of each number, and every wording of each text.
+
+    A model that lacks bycatch has none, and one that lacks a catch as reported reports its true catch.
+    """
     merged: Row = {}
     for key in dict.fromkeys(key for row in rows for key in row):
-        values = [row.get(key, 0.0) for row in rows]
+        values = [row.get(key, row.get(key.removesuffix("_as_reported"), 0.0)) for row in rows]
         if isinstance(values[0], str):
             merged[key] = either(values)
         else:
@@ -118,7 +122,8 @@ def pooled_advice(pool: Pool, steps: list[Step]) -> dict[str, list[Row]]:
         if is_median_ofl(steps[0], float(weighted_mean(landed, weights))):
             ofl = abc
     each = [
-        {"advice": advice_rows(*pair, *catches)} | advice_by_place(*pair, *catches)
+        {"advice": with_reported_catches(advice_rows(*pair, *catches), *pair, *catches)}
+        | advice_by_place(*pair, *catches)
         for pair, *catches in zip(pairs, ofl, abc, strict=True)
     ]
     sectors = pool.plan.sectors.groups if has_same_fleets(pool) else (ALL, *pool.plan.sectors.stated)
