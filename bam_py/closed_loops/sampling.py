@@ -27,6 +27,7 @@ from bam_py.management.history import removals
 from bam_py.model.biology import life_history
 from bam_py.model.population import Population
 from bam_py.model.prediction import Prediction, predict
+from bam_py.model.seasonal_rates import in_seasons
 from bam_py.model.state import NO_F
 from bam_py.model.year import Rates
 from bam_py.projections.stepping.batches import ProjectedYear
@@ -91,17 +92,33 @@ class Sampler:
             rows = np.concatenate([by_year, *more])
             return rows.take(np.arange(len(spec.all_years) + extra), axis=0, mode="clip")
 
+        def in_each_year(by_year: np.ndarray) -> np.ndarray:
+            return np.broadcast_to(by_year, (len(past.ssb), *by_year.shape[1:]))
+
         z = [one.year.rates.z for one in future]
+        fleets = [one.mortality.fleets for one in future]
+        seasons = past.seasons
+        if seasons.movement is not None:
+            later = [one.year.rates.movement for one in future]
+            seasons = seasons._replace(movement=carried_on(in_each_year(seasons.movement), later))
+        output = [one.batch.spawning_output for one in fleets]
+        rates = Rates(
+            carried_on(past.rates.z, z),
+            carried_on(in_each_year(self.truth.prediction.life.spawning_output), output),
+            past.rates.spawning_time,
+            carried_on(past.rates.z_within_year, z),
+        )
+        f = [own - seasons.natural(one.m) for own, one in zip(z, fleets, strict=True)]
         stock = past._replace(
             numbers=carried_on(past.numbers[:-1], [one.numbers for one in future], 1),
-            rates=Rates(carried_on(past.z, z), z_within_year=carried_on(past.rates.z_within_year, z)),
+            seasons=seasons,
+            m=carried_on(in_each_year(past.m), [one.m for one in fleets]),
+            rates=in_seasons(rates, seasons),
             ssb=carried_on(past.ssb, [one.ssb for one in future]),
             deviations=carried_on(past.deviations, [one.recruitment_deviation for one in future]),
             f=carried_on(past.f.T, [self._f_by_fleet(one) for one in future]).T,
             log_f=carried_on(past.log_f.T, []).T,
-            f_by_season=carried_on(
-                past.f_by_season, [one.year.rates.z - one.mortality.fleets.m for one in future]
-            ),
+            f_by_season=carried_on(past.f_by_season, f),
         )
         return _Observed(self.layout, self.values, stock)
 

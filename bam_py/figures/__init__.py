@@ -29,8 +29,10 @@ from bam_py.figures.lengths import (
 )
 from bam_py.figures.management import equilibrium, fishing_intensity, per_recruit, phase, status
 from bam_py.figures.overview import catches_and_recruits
+from bam_py.figures.places import areas, movement, projection_by_area, recruit_shares
 from bam_py.figures.process_deviations import process_deviations
 from bam_py.figures.projections import advice, projection, rebuilding, trade_off
+from bam_py.figures.seasons import seasons
 from bam_py.figures.sexes import sexes
 from bam_py.figures.spread import densities, drivers, settling, spread_by_year, traces
 from bam_py.figures.stock import (
@@ -47,6 +49,7 @@ from bam_py.io.results.plotstyle import save
 __all__ = [
     "advice",
     "age_structure",
+    "areas",
     "average_selectivity",
     "biomass",
     "bridge_trajectories",
@@ -73,6 +76,7 @@ __all__ = [
     "life_history_by_year",
     "mean_length_fits",
     "mean_length_residuals",
+    "movement",
     "observation_influence",
     "one_step_ahead",
     "parameters",
@@ -85,7 +89,9 @@ __all__ = [
     "production_model",
     "profile",
     "projection",
+    "projection_by_area",
     "rebuilding",
+    "recruit_shares",
     "recruitment",
     "removal_fits",
     "removals_by_fleet",
@@ -93,6 +99,7 @@ __all__ = [
     "retrospective",
     "runs_tests",
     "save",
+    "seasons",
     "selectivity",
     "selectivity_at_length",
     "self_test",

@@ -14,18 +14,18 @@ from bam_py.figures.common import (
     LENGTH,
     Result,
     band,
-    by_sex,
     canvas,
     finish,
     fit_of,
     legend_below,
-    sex_style,
     table_of,
 )
+from bam_py.figures.groups import by_group
 from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.uncertainty import Z_95
 from bam_py.io.results import plotstyle
 
+MOST_BANDS = 4
 YEARLY_QUANTITIES = {
     "weight": "Weight (kg)",
     "length": "Mean length (mm)",
@@ -53,6 +53,7 @@ def growth(result: Result) -> Figure:
         The figure.
     """
     fit = fit_of(result)
+    spec = fit.model.settings
     if fit.growth.empty:
         with canvas(fit) as (figure, (axes,)):
             axes.plot(fit.at_age["age"], fit.at_age["weight_kg"], color=plotstyle.INK, marker="o")
@@ -66,20 +67,23 @@ def growth(result: Result) -> Figure:
         curves = fit.tables.get("growth_by_group", fit.growth).groupby("curve", sort=False)
         for number, (name, of_curve) in enumerate(curves):
             label = fit.model.settings.label("growth", str(name))
-            parts = by_sex(of_curve, ["length", "length_cv", "weight_kg"])
-            for sex, rows in parts.items():
-                style = sex_style(sex)
-                if not sex or len(curves) > 1:
-                    style["label"] = f"{label}, {sex.lower()}" if sex else label
+            parts = by_group(spec, of_curve, ["length", "length_cv", "weight_kg"])
+            for group, rows in parts.items():
+                style = group.style
+                # With morphs, the population's label may be that of just one of them.
+                if not group.label or (len(curves) > 1 and (number or not group.place)):
+                    style["label"] = group.after(label)
                 if number:
-                    style |= {"color": plotstyle.colour(number - 1 + 2 * bool(fit.model.settings.sexes))}
-                    style |= {"linestyle": ":" if sex == "Males" else "--"}
+                    style |= {
+                        "color": plotstyle.colour(number - 1 + (len(spec.morph) or 2 * bool(spec.sexes)))
+                    }
+                    style |= {"linestyle": ":" if group.sex == "Males" else "--"}
                 left.plot(rows["age"], rows["length"], **style)
                 right.plot(rows["age"], rows["weight_kg"], **style)
-                if number == 0:
+                if number == 0 and len(parts) <= MOST_BANDS:
                     reach = Z_95 * rows["length_cv"] * rows["length"]
-                    colour = style["color"] if sex else plotstyle.GREY
-                    held = f"95% of {sex.lower() or 'the population'}"
+                    colour = style["color"] if group.label else plotstyle.GREY
+                    held = None if group.place else f"95% of {group.sex.lower() or 'the population'}"
                     band(left, rows["age"], rows["length"] - reach, rows["length"] + reach, colour, held)
         if fit.model.settings.weight.file is not None:
             weights = fit.at_age["weight_kg"]
@@ -121,8 +125,8 @@ def life_history(result: Result) -> Figure:
         The figure.
     """
     fit = fit_of(result)
-    if fit.model.settings.sexes:
-        return _life_history_by_sex(fit)
+    if fit.model.settings.sexes or fit.model.settings.morph:
+        return _life_history_by_group(fit)
     table = fit.at_age
     with canvas(fit, 3, columns=3) as (figure, (left, middle, right)):
         left.plot(table["age"], table["m"], color=plotstyle.INK)
@@ -142,7 +146,8 @@ def life_history(result: Result) -> Figure:
     return figure
 
 
-def _life_history_by_sex(fit: Fit) -> Figure:
+def _life_history_by_group(fit: Fit) -> Figure:
+    spec = fit.model.settings
     labels = {
         "m": ("M (per year)", "Natural mortality"),
         "maturity": ("Share mature", "Maturity"),
@@ -150,12 +155,16 @@ def _life_history_by_sex(fit: Fit) -> Figure:
     }
     with canvas(fit, 4, height=2.6) as (figure, (*panels, last)):
         for axes, (column, (label, title)) in zip(panels, labels.items(), strict=True):
-            for sex, rows in by_sex(fit.tables["at_age_by_group"], column).items():
-                (line,) = axes.plot(rows["age"], rows[column], **sex_style(sex))
-                line.set_label(sex or "Both sexes")
+            for group, rows in by_group(spec, fit.tables["at_age_by_group"], column).items():
+                (line,) = axes.plot(rows["age"], rows[column], **group.style)
+                line.set_label(group.label or ("All morphs" if spec.morph else "Both sexes"))
             finish(axes, AGE, label, title)
             plotstyle.legend(axes)
-        _share_male(last, fit)
+        if spec.sexes:
+            _share_male(last, fit)
+        else:
+            last.plot(spec.all_ages, fit.at_age["proportion_female"], color=plotstyle.INK)
+            finish(last, AGE, "Share female", "Sex ratio")
     return figure
 
 
@@ -170,7 +179,7 @@ def _share_male(axes: Axes, fit: Fit) -> None:
             spec.all_ages, at_reference, "--", color=plotstyle.GREY, label=f"At {fit.summary['reference']}"
         )
     table = fit.tables["numbers_at_age_by_group"]
-    numbers = table[table["year"] == spec.years[1]].pivot(index="age", columns="sex", values="numbers")
+    numbers = table[table["year"] == spec.years[1]].groupby(["age", "sex"])["numbers"].sum().unstack()
     axes.plot(
         numbers.index,
         numbers["male"] / numbers.sum(axis=1),

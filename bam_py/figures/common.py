@@ -178,16 +178,6 @@ def of_sex(sex: str) -> str:
     return f"{sex.capitalize()}s" if sex in SEX_COLOURS else ""
 
 
-def by_sex(rows: pd.DataFrame, column: str | list[str]) -> dict[str, pd.DataFrame]:
-    """The rows of "Females" and of "Males", or under "" those of either if they agree in this column."""
-    if "sex" not in rows:
-        return {"": rows}
-    parts = {of_sex(str(sex)): own for sex, own in rows.groupby("sex")}
-    first, *others = parts.values()
-    alike = others and np.allclose(first[column], others[0][column], rtol=1e-9, atol=1e-9, equal_nan=True)
-    return {"": first} if alike else parts
-
-
 def sex_style(label: str) -> dict[str, Any]:
     """For the line of "Females", of "Males", or of "" for all fish."""
     colour = SEX_COLOURS.get(label.lower().removesuffix("s"), plotstyle.INK)

@@ -12,23 +12,23 @@ from bam_py.figures.common import (
     AGE,
     Result,
     axis_labels,
-    by_sex,
     canvas,
     f_scale,
     finish,
     fit_of,
-    fleet_colour,
     has_discards,
     legend_below,
     level,
     reference_value,
 )
+from bam_py.figures.groups import GroupName, by_group
 from bam_py.figures.selectivities import selectivity_panels
 from bam_py.fits.result import Fit
 from bam_py.io.results import plotstyle
 from bam_py.spec.schema import ModelFile
 
 HATCHES = ("", "////", "....", "xxxx")  # for when the colours run out
+MOST_GROUPS = 8  # that have a panel of their own
 
 
 def selectivity(result: Result) -> Figure:
@@ -67,15 +67,21 @@ def average_selectivity(result: Result) -> Figure:
         "landings": ("Landings", "--"),
         "discards": ("Dead discards", ":"),
     }
-    parts = by_sex(fit.tables.get("at_age_by_group", fit.at_age), "total_selectivity")
-    with canvas(fit, len(parts), height=2.8, sharey=True) as (figure, panels):
+    spec = fit.model.settings
+    parts = by_group(spec, fit.tables.get("at_age_by_group", fit.at_age), "total_selectivity")
+    if any(group.place for group in parts):
+        parts = {GroupName(place="Whole stock"): fit.at_age} | (parts if len(parts) <= MOST_GROUPS else {})
+    with canvas(fit, len(parts), columns=2 if len(parts) in (2, 4) else 3, height=2.8, sharey=True) as (
+        figure,
+        panels,
+    ):
         for axes, rows in zip(panels, parts.values(), strict=True):
             for kind, (label, dashes) in lines.items():
                 if kind == "landings" or has_discards(fit.model.settings):
                     values = rows[f"{kind}_selectivity"]
                     axes.plot(rows["age"], values, color=plotstyle.INK, linestyle=dashes, label=label)
-        for axes, sex in zip(panels, parts, strict=True):
-            finish(axes, AGE, "Selectivity (F at age / F)", sex)
+        for axes, group in zip(panels, parts, strict=True):
+            finish(axes, AGE, "Selectivity (F at age / F)", group.label)
         legend_below(figure, panels[0])
     return figure
 
@@ -95,23 +101,26 @@ def _by_fleet(fit: Fit, column: str, role: str | None = None) -> pd.DataFrame:
     return fit.removals.pivot(index="year", columns="fleet", values=column)[names]
 
 
+def fill_style(number: int) -> dict[str, Any]:
+    hatch = HATCHES[number // len(plotstyle.PALETTE) % len(HATCHES)]
+    return {"facecolor": plotstyle.colour(number), "hatch": hatch, "edgecolor": "white", "linewidth": 0}
+
+
 def _fill(fit: Fit, name: str) -> dict[str, Any]:
-    spec = fit.model.settings
-    hatch = HATCHES[list(spec.fleet).index(name) // len(plotstyle.PALETTE) % len(HATCHES)]
-    return {
-        "facecolor": fleet_colour(spec, "fleet", name),
-        "hatch": hatch,
-        "edgecolor": "white",
-        "linewidth": 0,
-    }
+    return fill_style(list(fit.model.settings.fleet).index(name))
 
 
 def _stack(axes: Axes, fit: Fit, table: pd.DataFrame) -> None:
+    stack_years(axes, table, {name: _fill(fit, name) for name in table})
+
+
+def stack_years(axes: Axes, table: pd.DataFrame, styles: dict[Any, dict[str, Any]]) -> None:
+    """`table` has a row for each year, and a column for each of `styles`."""
     edges = np.r_[table.index - 0.5, table.index[-1] + 0.5]
     floor = np.zeros(len(edges))
     for name in table:
         ceiling = floor + np.r_[table[name], table[name].iloc[-1]]
-        axes.fill_between(edges, floor, ceiling, step="post", **_fill(fit, name))
+        axes.fill_between(edges, floor, ceiling, step="post", **styles[name])
         floor = ceiling
     axes.margins(x=0)
 

@@ -10,7 +10,6 @@ from bam_py.figures.common import (
     AGE,
     LENGTH,
     Result,
-    by_sex,
     canvas,
     chosen,
     finish,
@@ -19,10 +18,10 @@ from bam_py.figures.common import (
     legend_below,
     level,
     reach_of_95,
-    sex_style,
     table_of,
 )
 from bam_py.figures.compositions import bubbles
+from bam_py.figures.groups import by_group
 from bam_py.figures.selectivities import curves_by_span, selectivity_panels
 from bam_py.figures.small_plots import FittedLine, SmallPlot, small_plots
 from bam_py.fits.result import Fit
@@ -104,10 +103,10 @@ def retention(result: Result, name: str) -> Figure:
         )
         by_length = {"retention": "Retention", "release_mortality": "Release mortality"}
         shown[:0] = [
-            (rows, "length", column, f"{title}{sex and f', {sex.lower()}'}")
+            (rows, "length", column, group.after(title))
             for column, title in by_length.items()
             if at_length[column].notna().any()
-            for sex, rows in by_sex(at_length, column).items()
+            for group, rows in by_group(spec, at_length, column).items()
         ]
     colour = fleet_colour(spec, "fleet", name)
     shares = {"retention": "Share of the catch kept", "release_mortality": "Share of releases that die"}
@@ -151,8 +150,8 @@ def life_history_at_length(result: Result) -> Figure:
     labels = {column: label for column, label in labels.items() if column in table}
     with canvas(fit, len(labels), columns=3) as (figure, panels):
         for axes, (column, label) in zip(panels, labels.items(), strict=True):
-            for sex, rows in by_sex(table.dropna(subset=column), column).items():
-                axes.plot(rows["length"], rows[column], **sex_style(sex))
+            for group, rows in by_group(fit.model.settings, table.dropna(subset=column), column).items():
+                axes.plot(rows["length"], rows[column], **group.style)
             finish(axes, LENGTH, label)
             plotstyle.legend(axes)
     return figure

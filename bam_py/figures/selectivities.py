@@ -7,7 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bam_py.figures.common import AGE, LENGTH, by_sex, canvas, finish, fleet_colour, series_label
+from bam_py.figures.common import AGE, LENGTH, canvas, finish, fleet_colour, series_label
+from bam_py.figures.groups import by_group
 from bam_py.fits.result import Fit
 from bam_py.io.results import plotstyle
 from bam_py.spec.schema import ModelFile
@@ -51,19 +52,19 @@ def own_curves(spec: ModelFile, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def selectivity_panels(fit: Fit, rows: pd.DataFrame, across: str) -> Figure:
-    """One for each series, or for each of its sexes if they differ."""
+    """One for each series, or for each of its sexes and morphs if they differ."""
     spec = fit.model.settings
     parts = [
-        (str(key), sex, own)
+        (str(key), group, own)
         for key, of_series in own_curves(spec, rows).groupby("series", sort=False)
-        for sex, own in by_sex(of_series, "selectivity").items()
+        for group, own in by_group(spec, of_series, "selectivity").items()
     ]
-    columns = 4 if len(parts) > 6 and all(sex for _, sex, _ in parts) else 3
+    columns = 4 if len(parts) > 6 and all(group.label for _, group, _ in parts) else 3
     with canvas(fit, len(parts), columns=2 if len(parts) == 4 else columns, height=2.3) as (figure, panels):
-        for axes, (key, sex, own) in zip(panels, parts, strict=True):
+        for axes, (key, group, own) in zip(panels, parts, strict=True):
             curves_by_span(axes, own, across, "selectivity", fleet_colour(spec, *key.split(".")))
             axes.set_ylim(top=1.05 * max(1.0, own["selectivity"].max()))
-            title = series_label(spec, key) + (f", {sex.lower()}" if sex else "")
+            title = group.after(series_label(spec, key))
             finish(axes, AGE if across == "age" else LENGTH, "Selectivity (0 to 1)", title)
             axes.set_yticks([0, 0.5, 1])
             if across == "age":

@@ -2,7 +2,8 @@
 
 Each has one row for each age, with sums over the groups, or means weighted by their numbers. Maturity and
 fecundity are the females'. With sexes, morphs or areas each table also has a twin, `NAME_by_group`, with a
-column for each of those. A series' curves are those of the fish in its own areas.
+column for each of those. A series' curves are those of the fish in its own areas. A morph has no rows in
+an area that it never reaches.
 """
 
 from collections.abc import Collection, Mapping
@@ -15,7 +16,7 @@ import pandas as pd
 from bam_py.assembly.sizes import by_cell, by_sex_and_cell, growth_curves
 from bam_py.assembly.spawning import spawning_share
 from bam_py.fits import series_curves
-from bam_py.fits.groups import group_axes, joined, numbers_met, within_reach
+from bam_py.fits.groups import group_axes, inhabited, joined, numbers_met, within_reach
 from bam_py.fits.solution import Solution
 from bam_py.formulas.units import TONNES_PER_UNIT
 from bam_py.management.equilibrium import Fishery
@@ -38,7 +39,7 @@ class CellTable(NamedTuple):
     numbers: np.ndarray | None = None  # [row or 1, cell]: the weights of those means
     # Columns of F as the stock's tables take them: with fish that move, a mean over places season by season.
     stock_wide: Mapping[str, np.ndarray] = MappingProxyType({})
-    reached: np.ndarray | None = None  # [row, cell]: whether a group has a row in the twin
+    reached: np.ndarray | bool = True  # [row, cell]: whether a group has a row in the twin
 
 
 def grid(**axes: object) -> dict[str, np.ndarray]:
@@ -68,6 +69,7 @@ def tables_by_age(solution: Solution) -> dict[str, pd.DataFrame]:
     }
     if retention := _retention(solution):
         stated["retention"] = retention
+    has_fish = inhabited(solution) if spec.area else True
     tables = {}
     for name, table in stated.items():
         whole = table._replace(columns=table.columns | dict(table.stock_wide))
@@ -79,8 +81,9 @@ def tables_by_age(solution: Solution) -> dict[str, pd.DataFrame]:
         if axes := group_axes(spec):
             by_group = {key: _pooled(spec, table, key, axes) for key in table.columns}
             twin = rows_by_cell(table.labels, grid(**axes, age=spec.all_ages), by_group)
-            if spec.area and table.reached is not None:
-                twin = twin[joined(spec, table.reached, axes).ravel() > 0].reset_index(drop=True)
+            if spec.area:
+                shown = np.ones_like(next(iter(table.columns.values()))) * table.reached * has_fish
+                twin = twin[joined(spec, shown, axes).ravel() > 0].reset_index(drop=True)
             tables[f"{name}_by_group"] = twin
     return tables
 

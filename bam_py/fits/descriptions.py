@@ -22,6 +22,8 @@ _PARAMETERS = {
     "catch_multiplier": "Reported catch / true catch",
     "log_q": "ln catchability",
     "log_r0": "ln R0 (fish)",
+    "log_share": "ln relative share of recruits",
+    "log_odds": "ln odds of moving",
     "at_age": "Selectivity (0 to 1)",
     "logit_at_age": "Logit of selectivity",
     "times_at_age": "Multiplier of selectivity",
@@ -133,11 +135,18 @@ def _fleet_in_words(spec: ModelFile, fleet: Fleet) -> list[str]:
     return [fleet.kind, unit, *(words for words, used in options.items() if used)]
 
 
+def seasons_in_words(spec: ModelFile) -> str:
+    names = spec.seasons.names if spec.seasons else ()
+    return f"The year has {len(names)} seasons: {listed(names)}." if names else ""
+
+
 def divisions_in_words(spec: ModelFile) -> list[str]:
-    """Sentences on seasons, areas and morphs."""
+    return list(filter(None, (seasons_in_words(spec), *places_in_words(spec))))
+
+
+def places_in_words(spec: ModelFile) -> list[str]:
+    """Sentences on areas and morphs."""
     sentences = []
-    if calendar := spec.seasons:
-        sentences.append(f"The year has {len(calendar.names)} seasons: {listed(calendar.names)}.")
     for section in ("area", "morph"):
         if names := [spec.label(section, name) for name in getattr(spec, section)]:
             sentences.append(f"The stock has {len(names)} {section}s: {listed(names)}.")

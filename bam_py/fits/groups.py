@@ -38,6 +38,13 @@ def within_reach(spec: ModelFile, series: AnySeries) -> np.ndarray:
     return in_areas(spec, areas) if areas else np.ones(len(spec.groups) * len(spec.all_ages))
 
 
+def inhabited(solution: Solution) -> np.ndarray:
+    """[cell]: whether its group ever has fish. A morph may never reach an area."""
+    stock = solution.prediction.stock
+    fish = stock.structure.by_group(stock.seasons.over_year(stock.years.mean_numbers)).sum(axis=(0, 2))
+    return np.repeat(fish != 0, stock.structure.ages)
+
+
 def numbers_met(solution: Solution, series: AnySeries) -> np.ndarray:
     """[year, cell]: the fish in its areas as its seasons open; without morphs or areas, as the year does."""
     spec = solution.layout.spec

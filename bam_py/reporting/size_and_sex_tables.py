@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from bam_py.figures.common import by_sex, of_sex, series_label
+from bam_py.figures.common import of_sex, series_label
+from bam_py.figures.groups import by_group
 from bam_py.figures.lengths import within_reach
 from bam_py.figures.selectivities import merged_spans, own_curves
 from bam_py.fits.result import Fit
@@ -12,15 +13,15 @@ from bam_py.spec.covariate_schema import covariate_table
 MOST_COLUMNS = 16
 
 
-def _by_span(rows: pd.DataFrame, down: str, column: str, labels: pd.Series) -> pd.DataFrame | None:
-    """A column for each label, sex and span of years, where those differ; or a row, if they are many."""
+def _by_span(fit: Fit, rows: pd.DataFrame, down: str, column: str, labels: pd.Series) -> pd.DataFrame | None:
+    """A column for each label, group and span of years, where those differ; or a row, if they are many."""
     parts = []
     for label, own in rows.dropna(subset=column).groupby(labels, sort=False):
-        for sex, of_one_sex in by_sex(own, column).items():
-            spans = merged_spans(of_one_sex, column)
+        for group, of_group in by_group(fit.model.settings, own, column).items():
+            spans = merged_spans(of_group, column)
             for first, last, block in spans:
                 years = "" if len(spans) == 1 else f"{first}-{last}" if first < last else str(first)
-                heading = ", ".join(filter(None, (str(label), sex.lower(), years)))
+                heading = ", ".join(filter(None, (group.after(str(label)), years)))
                 parts.append(block.set_index(down)[column].rename(heading))
     if not parts:
         return None
@@ -41,7 +42,7 @@ def _series_labels(fit: Fit, rows: pd.DataFrame) -> pd.Series:
 def selectivity_at_age(fit: Fit) -> pd.DataFrame | None:
     """By series, since one curve by length comes to another curve by age for each growth curve."""
     rows = own_curves(fit.model.settings, fit.tables.get("selectivity_by_group", fit.selectivity))
-    return _by_span(rows, "age", "selectivity", _series_labels(fit, rows))
+    return _by_span(fit, rows, "age", "selectivity", _series_labels(fit, rows))
 
 
 def curves_at_length(fit: Fit, column: str) -> pd.DataFrame | None:
@@ -55,7 +56,7 @@ def curves_at_length(fit: Fit, column: str) -> pd.DataFrame | None:
             rows["series"].isin([f"fleet.{name}" for name, one in spec.fleet.items() if one.retention])
         ]
     rows = within_reach(fit, rows)
-    return _by_span(rows, "length", column, _series_labels(fit, rows))
+    return _by_span(fit, rows, "length", column, _series_labels(fit, rows))
 
 
 def retention_at_age(fit: Fit, column: str) -> pd.DataFrame | None:
@@ -63,7 +64,7 @@ def retention_at_age(fit: Fit, column: str) -> pd.DataFrame | None:
         return None
     rows = rows[rows.groupby("fleet")[column].transform("max") > 0]
     rows = rows.assign(series="fleet." + rows["fleet"])
-    return _by_span(rows, "age", column, _series_labels(fit, rows))
+    return _by_span(fit, rows, "age", column, _series_labels(fit, rows))
 
 
 def life_history_at_length(fit: Fit) -> pd.DataFrame | None:
@@ -72,10 +73,10 @@ def life_history_at_length(fit: Fit) -> pd.DataFrame | None:
     headings = {"weight_kg": "Weight (kg)", "maturity": "Share mature", "batch_fecundity": "Batch fecundity"}
     rows = within_reach(fit, rows)
     columns = [
-        own.set_index("length")[column].rename(heading + (f", {sex.lower()}" if sex else ""))
+        own.set_index("length")[column].rename(group.after(heading))
         for column, heading in headings.items()
         if column in rows
-        for sex, own in by_sex(rows.dropna(subset=column), column).items()
+        for group, own in by_group(fit.model.settings, rows.dropna(subset=column), column).items()
     ]
     return pd.concat(columns, axis=1).rename_axis("Length (mm)").reset_index()
 

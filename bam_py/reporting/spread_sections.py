@@ -10,6 +10,7 @@ from bam_py.figures.opening import Spread
 from bam_py.fits.summary import quantity_labels
 from bam_py.reporting.blocks import ReportSection
 from bam_py.reporting.fit_tables import headed
+from bam_py.reporting.place_sections import spread_by_area
 
 if TYPE_CHECKING:
     from bam_py.combining.result import Combination
@@ -66,6 +67,7 @@ def _spread(section: ReportSection, result: Spread, among: str) -> None:
         points_with_spread(result, {}),
         keys=2,
     )
+    spread_by_area(section, result, result.base, among)
 
 
 def _median_status(result: Spread) -> dict[str, str]:

@@ -67,8 +67,9 @@ def _stored(
     spec = result.model.settings
     if "series" in table:
         table = table.assign(series=[series_label(spec, key) for key in table["series"]])
-    if "index" in table:
-        table = table.assign(index=[spec.label("index", key) for key in table["index"]])
+    for owner in ("index", "area"):
+        if owner in table:
+            table = table.assign(**{owner: [spec.label(owner, key) for key in table[owner]]})
     labels = {"ssb": "SSB", "f": "F", "recruits": "Recruits"} | quantity_labels(result.summary)
     section.table(name, caption, headed(table.replace({"quantity": labels}), headings), appendix=appendix)
 
@@ -199,6 +200,7 @@ def _retro(section: ReportSection, result: "Retrospective") -> None:
         "Mohn's rho, and the range of the peels' relative differences.",
         headings,
     )
+    _stored(section, result, "mohns_rho_by_area", "Mohn's rho in each area.", {"area": "Area"} | headings)
 
 
 def _jitter(section: ReportSection, result: "Jitter") -> None:

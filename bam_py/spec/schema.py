@@ -345,6 +345,11 @@ class ModelFile(Section):
 
     def areas_of(self, series: AnySeries) -> tuple[str, ...] | None:
         """Its own, or those of the fleet or index that it follows. None for the whole stock."""
+        if fleets := None if series.area else self.fleets_sampled(series):
+            return (
+                tuple(dict.fromkeys(one for name in fleets for one in self.areas_of(self.fleet[name]) or ()))
+                or None
+            )
         followed = self.followed(series)
         return series.area or (self.areas_of(followed) if followed else None)
 

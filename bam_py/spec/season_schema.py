@@ -9,6 +9,7 @@ from pydantic import Field
 from bam_py.spec.fields import Name, Positive, Section, rules
 
 MOST_SEASONS = 52
+DAYS_IN_A_YEAR = 365
 SHORTEST_SEASON = 1e-4  # of a year: about an hour
 _YEAR_IN = {"days": (365.0, 366.0), "months": (11.999, 12.001)}
 

@@ -16,6 +16,7 @@ from bam_py import InputError, figures
 from bam_py.cli.reports import page_beside
 from bam_py.reporting.blocks import Note, ReportFigure
 from bam_py.reporting.outline import gather, outline
+from tests.reporting.test_places_report import OF_PLACES
 from tests.reporting.test_size_and_sex_report import OF_SIZE_AND_SEX
 
 KINDS = (
@@ -77,7 +78,13 @@ def test_every_figure_function_is_on_the_page_with_caption_and_alt_text(page):
     tags = Tags(page.read_text(encoding="utf-8"))
     drawn = {file.stem.split("-")[1] for file in (page.parent / "files/figures").iterdir()}
     # Process deviations need a state-space model, and a combination changes the summary.
-    assert drawn == set(figures.__all__) - {"save", "process_deviations", "combination", *OF_SIZE_AND_SEX}
+    assert drawn == set(figures.__all__) - {
+        "save",
+        "process_deviations",
+        "combination",
+        *OF_SIZE_AND_SEX,
+        *OF_PLACES,
+    }
     assert len(tags.all("figure")) == len(tags.all("figcaption")) == len(tags.all("img")) > len(drawn)
     assert all(
         len(image["alt"]) > 20 and image["src"].startswith("data:image/png") for image in tags.all("img")

@@ -2,19 +2,21 @@
 
 import re
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
 from bam_py.fits.checks.sampled_fish import FittedSeries, fitted_series
 from bam_py.fits.checks.uninformed import OF_SIZE, free_keys, remedy, subject
 from bam_py.fits.checks.unseen_spawners import LAST_YEARS, MUCH, recent_observers
-from bam_py.fits.groups import totals, within_reach
+from bam_py.fits.groups import inhabited, totals, within_reach
 from bam_py.fits.series_curves import selected
 from bam_py.fits.solution import Solution
 from bam_py.management.reference_points import reference_name
 from bam_py.model.places import NO_FISH
 from bam_py.spec.fields import POPULATION
 from bam_py.spec.schema import ModelFile
+from bam_py.spec.season_schema import DAYS_IN_A_YEAR
 from bam_py.wording import listed, years_in_words
 
 HARDLY_SELECTED = 0.2  # of a curve's peak
@@ -23,7 +25,6 @@ NOTABLE_AREA = 0.05  # of unfished SSB
 NEARLY_EMPTY = 0.002  # of the fish that a fleet would select
 HIGHEST_F = 2.0  # which takes 86% of the fish
 HIGHEST_DAILY_F = 0.25
-DAYS = 365
 _OF_AGE = {"age", *OF_SIZE}
 
 
@@ -64,9 +65,7 @@ def area_shares_without_data(solution: Solution) -> Iterator[str]:
 def _homes(solution: Solution) -> dict[str, set[str]]:
     """By morph: the areas that ever have its fish."""
     spec = solution.layout.spec
-    stock = solution.prediction.stock
-    fish = stock.structure.by_group(stock.seasons.over_year(stock.years.mean_numbers)).sum(axis=(0, 2))
-    lived_in = [group for group, own in zip(spec.group_labels, fish, strict=True) if own > 0]
+    lived_in = list(compress(spec.group_labels, inhabited(solution)[:: len(spec.all_ages)]))
     return {name: {one.area or "" for one in lived_in if one.morph == name} for name in spec.morph}
 
 
@@ -268,7 +267,7 @@ def absurd_f(solution: Solution) -> Iterator[str]:
         # Under Pope's approximation, F is the share taken.
         f = -np.log1p(-np.minimum(f, 0.99)) if len(solution.state.at_midyear) else f
         season = spec.fleet[name].season
-        days = DAYS * (
+        days = DAYS_IN_A_YEAR * (
             spec.seasons.lengths @ np.isin(spec.seasons.names, season) if spec.seasons and season else 1
         )
         worst = f.argmax()
