@@ -27,9 +27,11 @@ from bam_py.fits.result import solution_of
 from bam_py.management.reference_points import reference_name
 from bam_py.projections.cautions import merged, warnings_and_notes
 from bam_py.projections.project import base_warnings, model_notes, model_warnings
+from bam_py.projections.results.outcome_cautions import fishery_cautions
 from bam_py.projections.results.sex_cautions import scarce_sex
 from bam_py.projections.scenarios.scales import recruitment_cautions, scale_cautions
 from bam_py.projections.sources import Source, stocks_of
+from bam_py.projections.stepping.stepper import Stepper
 from bam_py.spec.observations import Observations
 from bam_py.wording import counted, listed, years_in_words
 
@@ -127,6 +129,7 @@ class LoopCautions:
             cautions[procedure.plan.name] += recruitment_cautions(
                 procedure.stated.assumed_recruitment, stocks
             )
+            cautions[procedure.plan.name] += fishery_cautions(Stepper(procedure.plan, stocks, 1, 0))
         return warnings_and_notes(merged(cautions, "Procedure"))
 
     def _doubts(self, procedure: Procedure) -> Iterator[str]:

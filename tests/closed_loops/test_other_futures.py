@@ -45,6 +45,11 @@ def test_a_function_is_recorded_and_a_changed_one_is_not_resumed(truth, tmp_path
     assert record["values"] == {"share": "0.8"} and "1.2 * stock.last_landings" in record["source"]
 
 
+def test_a_saving_that_does_not_exist_is_warned_of(truth):
+    result = loop(truth, it=F40 | KNOWN | {"release_saving": "stock"})
+    assert "`release_saving` has no effect" in result.summary["warnings"][0]
+
+
 def test_a_faulty_function_stops_the_loop_before_it_starts(truth):
     with pytest.raises(InputError, match="raised ZeroDivisionError"):
         loop(truth, it={"fishing": {"f": lambda stock: 0.1 / (2025 - stock.year) ** 2}})

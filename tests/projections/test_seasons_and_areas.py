@@ -1,15 +1,24 @@
 """Projections with seasons, areas and morphs, against the simple model and against plain loops."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from scipy import stats
 
 import bam_py
 from bam_py import InputError
-from bam_py.fits.result import from_solution
+from bam_py.arguments.progress import silent
+from bam_py.fits.result import from_solution, solution_of
+from bam_py.projections.decisions import State, decision_rows
+from bam_py.projections.one_scenario import run_scenario
+from bam_py.projections.results.tables import Describer
+from bam_py.projections.scenarios.choosing import choose
+from bam_py.projections.sources import stocks_of
+from bam_py.projections.stepping.periods import periods
 from tests import reference_model as reference
 from tests.model.divided_stock import (
     AREAS,
@@ -202,6 +211,60 @@ def test_with_curves_by_length_a_moved_fleet_is_the_model_that_has_that_season()
     for quantity in ("yield_per_recruit", "landings", "landings_numbers"):
         found, expected = (one.estimate[one.quantity == quantity].item() for one in (moved, stated))
         assert found == pytest.approx(expected, rel=1e-8)
+
+
+def test_a_new_size_limit_in_one_area_and_season_is_the_model_that_has_that_limit():
+    def with_limit(minimum):
+        return evaluated(
+            {
+                "length_bins": {"first": 100, "last": 800, "width": 50},
+                "composition.sport_ages": None,
+                "fleet.sport.retention": {"form": "legal_size", "minimum": minimum},
+                "fleet.net": {
+                    "kind": "discards",
+                    "units": "numbers",
+                    "f_of": "sport",
+                    "release_mortality": 0.3,
+                },
+            }
+        )
+
+    changed = projected(with_limit(250), fleet={"sport": {"size_limit": {"minimum": 350}}}).reference_points
+    stated = with_limit(350).reference_points.query("point == 'F40'")
+    for quantity in ("landings", "discards", "ssb"):
+        found, expected = (one.estimate[one.quantity == quantity].item() for one in (changed, stated))
+        assert found == pytest.approx(expected, rel=1e-8)
+
+
+def test_an_approximate_size_limit_takes_the_lengths_of_the_fleets_season():
+    """All the fish of the south are of the slow morph, and here of one sex."""
+    releases = {
+        "fleet.net.kind": "discards",
+        "fleet.net.release_mortality": 0.4,
+        "fleet.sport.season": "late",
+    }
+    plain = {"movement": None, "sexes": None, "mortality.male": None, "growth.small.male": None}
+    fit = evaluated(releases | plain | {"growth.population.male": None, "growth.small.cv": 0.1})
+    limit = {"minimum": 330, "present_minimum": 0, "discards": "net"}
+    (plan,) = choose(
+        fit, {"it": {"fishing": CURRENT, "fleet": {"sport": {"size_limit": limit}}}}, None, Path()
+    ).plans
+    stocks = stocks_of(solution_of(fit))
+    kept = periods(plan, stocks)[0].fleet_f[0, 1, -7:] / stocks.state.fleet_f[0, 1, -7:]
+    lengths = 450 * (1 - np.exp(-0.41 * (np.arange(1, 8) + STARTS[5] + LENGTHS[5] / 2 + 0.7)))
+    assert_allclose(kept, stats.norm.sf(330, lengths, 0.1 * lengths), atol=1e-6)
+
+
+def test_a_decision_table_takes_each_states_catch_from_the_other(fit):
+    other = evaluated({"mortality.m": 0.2})
+    closed = {"fishing": REFERENCE, "closure": {"area": "south"}, "last_year": 2015}
+    chosen = choose(fit, {"it": closed}, None, Path())
+    abc = run_scenario(chosen.plans[0], stocks_of(solution_of(fit)), 0, 1, Describer([])).abc
+    states = {"base": State("Base", fit), "low": State("Low M", other)}
+    rows, _ = decision_rows(states, chosen, [abc], 0, 1, silent)
+    taken = projected(other, **closed | {"fishing": {"landings": list(projected(fit, **closed).advice.abc)}})
+    crossed = [row["ssb_ratio"] for row in rows if (row["catch_from"], row["state"]) == ("base", "low")]
+    assert_allclose(crossed, taken.projections.ssb_ratio)
 
 
 def test_shares_of_a_fleets_catch_by_season_and_of_the_landings_by_area(fit):

@@ -9,7 +9,7 @@ from bam_py.management.reference_points import reference_name
 from bam_py.management.thresholds import doubt_about_f
 from bam_py.management.verdicts import is_rebuilt
 from bam_py.projections.cautions import Caution, Gravity
-from bam_py.projections.results.place_cautions import place_cautions
+from bam_py.projections.results.place_cautions import depleted_areas, place_cautions
 from bam_py.projections.results.sex_cautions import scarce_sex
 from bam_py.projections.results.tables import Row
 from bam_py.projections.scenarios.catch_scales import FAR_BELOW_UNDER_MANAGEMENT
@@ -48,12 +48,18 @@ def stock_cautions(stepper: Stepper, tables: dict[str, list[Row]]) -> Iterator[C
     yield from _unmet(plan, tables.get("unmet_targets", []))
     yield from _undefined_points(stepper)
     yield from _on_recruitment(stepper)
-    yield from _near_collapse(stepper)
-    yield from place_cautions(stepper, tables.get("projections_by_area", []))
-    yield from _nothing_saved(stepper)
+    yield from fishery_cautions(stepper)
+    yield from depleted_areas(stepper, tables.get("projections_by_area", []))
     yield from _tiny_answers(plan, tables["projections"], stepper.stocks)
     if "male_share" in (last := tables["projections"][-1]):
         yield from scarce_sex(plan.spec, stepper.stocks.state.of_stocks(0), last["male_share"], last["year"])
+
+
+def fishery_cautions(stepper: Stepper) -> Iterator[Caution]:
+    """Those that need no year to be projected, and so serve the closed loop's procedures too."""
+    yield from _near_collapse(stepper)
+    yield from _nothing_saved(stepper)
+    yield from place_cautions(stepper)
 
 
 def _too_few_replicates(stepper: Stepper) -> Iterator[Caution]:

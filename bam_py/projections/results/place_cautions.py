@@ -19,9 +19,7 @@ DEPLETED = 0.1  # of an area's unfished SSB
 MUCH_HARDER = 2.0  # times a fleet's F at the fit's reference point
 
 
-def place_cautions(stepper: Stepper, by_area: list[Row]) -> Iterator[Caution]:
-    """`by_area` are the scenario's rows of projections by area."""
-    yield from _depleted_areas(stepper, by_area)
+def place_cautions(stepper: Stepper) -> Iterator[Caution]:
     yield from _fished_harder(stepper)
     yield from _discards_left_behind(stepper)
     for closure in stepper.plan.scenario.closure:
@@ -47,7 +45,8 @@ def _heirs(stepper: Stepper, closure: Closure) -> dict[str, list[str]]:
     return {name: plan.sectors.heirs(name, names[after].tolist()) for name in names[before & ~after].tolist()}
 
 
-def _depleted_areas(stepper: Stepper, by_area: list[Row]) -> Iterator[Caution]:
+def depleted_areas(stepper: Stepper, by_area: list[Row]) -> Iterator[Caution]:
+    """`by_area` are the scenario's rows of projections by area."""
     year = stepper.plan.years[-1]
     if not (last := [row for row in by_area if row["year"] == year]):
         return

@@ -177,13 +177,8 @@ def make_plan(
             places[year - 1],
         ):
             continue
-        is_open = dict(
-            zip(
-                spec.fleet,
-                fished_places(sectors, changes[year], places[year].closures).areas.any(axis=1),
-                strict=True,
-            )
-        )
+        areas = fished_places(sectors, changes[year], places[year].closures).areas
+        is_open = {name: own.any() for name, own in zip(spec.fleet, areas, strict=True)}
         fishing = {
             name
             for name in directed

@@ -45,11 +45,11 @@ def _answer(plan: Plan, rule: Rule, stock: StockSeen) -> float:
         raise _fault(plan, rule, stock, f"raised {type(error).__name__}: {error}") from error
     if isinstance(answer, np.ndarray) and answer.shape == ():
         answer = answer.item()
-    if isinstance(answer, bool) or not isinstance(answer, float | Real) or not 0 <= answer < math.inf:
+    if isinstance(answer, bool) or not isinstance(answer, float | Real) or not 0 <= float(answer) < math.inf:
         raise _fault(
             plan, rule, stock, f"should return a number, 0 or more, but returned {repr(answer)[:60]}"
         )
-    if rule.f is not None and answer > plan.max_f:
+    if rule.f is not None and float(answer) > plan.max_f:
         cause = (
             f"returned an F of {answer:g}, above `max_f`. If that is a catch, give the function as `landings`"
         )
