@@ -14,7 +14,8 @@ from bam_py.interop.ss3.comparison import at_estimates
 from bam_py.interop.ss3.folder import written
 from bam_py.interop.ss3.reading import open_run
 from bam_py.interop.ss3.translation import translated
-from tests.interop.ss3.test_reading import TINY, edit, write_par
+from bam_py.management.history import removals
+from tests.interop.ss3.test_reading import BIOLOGY, TINY, edit, write_par
 
 DEVIATIONS = np.r_[np.arange(1, 11) / 100, 0.11, 0.12]
 
@@ -24,8 +25,8 @@ def model(tmp_path):
     return shutil.copytree(TINY, tmp_path / "model")
 
 
-def imported(model):
-    write_par(model)
+def imported(model, **estimates):
+    write_par(model, **estimates)
     run = open_run(model)
     folder = model.parent / "imported"
     folder.mkdir()
@@ -49,6 +50,23 @@ def test_the_ramp_and_the_late_lambda(model):
         solution.layout.components["late_recruitment"].multiplier * solution.components["late_recruitment"]
     )
     assert cost == pytest.approx(squares / 0.32 + shares.sum() * math.log(0.4))
+
+
+@pytest.mark.parametrize("blocks", [False, True])
+def test_a_catch_multiplier_divides_the_observed_catch(model, blocks):
+    edit(model / "data.ss", "type, timing, area, units, multiplier, name", "1 -1 1 1 1 Trawl")
+    row = f"0.5 2 1 1 0.2 6 2 0 0 0 0 0 {'1 2' if blocks else '0 0'}"
+    edit(model / "control.ss", "fraction female", f"{row}\n0.01 0.99 0.5 0 0 0 -1 0 0 0 0 0 0 0")
+    if blocks:
+        edit(model / "control.ss", "seasonal biology", "0.5 2 1 1 0.2 0 2\n0 0 0 0 0 0 0 0 0 0")
+    solution = imported(model, **{"MGparm[]": [*BIOLOGY[:-1], 1.25, BIOLOGY[-1], *[1.6] * blocks]})
+    observed = solution.layout.assessment.data.removals["Trawl"]
+    caught = removals(solution.layout.inputs, solution.prediction).weight.sum(axis=2)[0]
+    assert_allclose(
+        caught, observed.values / np.where(blocks & (observed.years >= 2008), 1.6, 1.25), rtol=1e-4
+    )
+    table = solution.layout.parameters
+    assert table.priors[table.slots["fleet.Trawl.catch_multiplier"]].sd == 0.2
 
 
 def test_deviations_from_r0_give_their_recruits(model):

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
+from bam_py.assembly.parameter_table import POSITIVE
 from bam_py.interop.imported import our_name
 from bam_py.interop.ss3 import biology
 from bam_py.interop.ss3.draft import Ss3Draft
@@ -38,8 +39,6 @@ def translate_fleets(run: Ss3Run, draft: Ss3Draft) -> None:
     for fleet in run.data.fleets.values():
         if fleet.kind == PREDATOR:
             draft.refuse(fleet.place, "predators")
-        if fleet.number in control.biology.catch_multipliers:
-            draft.refuse(fleet.place, "a catch multiplier")
         # A fleet that never caught anything can still be sampled, as a survey is.
         caught = run.data.catches.query(f"catch > 0 and fleet == {fleet.number}")
         seasons = sorted(set(caught["season"].tolist())) if fleet.catches else []
@@ -52,10 +51,27 @@ def translate_fleets(run: Ss3Run, draft: Ss3Draft) -> None:
             draft.parts[fleet.number][season] = name
             _fleet(run, draft, fleet, season, caught[caught["season"] == season].set_index("year"))
             _f(run, draft, fleet, season)
+        _catch_multiplier(run, draft, fleet)
     fishing = control.fishing
     if fishing.method != POPE and any(one.get("solve_f") for one in (draft.get("fleet") or {}).values()):
         recipe = {"steps": min(fishing.tuning_steps, MOST_HYBRID_STEPS), "largest": fishing.most_f}
         draft.if_needed[HYBRID_F] = recipe
+
+
+def _catch_multiplier(run: Ss3Run, draft: Ss3Draft, fleet: Ss3Fleet) -> None:
+    """SS3 compares each observed catch with the model's times this, as we do. Its seasons share it."""
+    row = run.control.biology.catch_multipliers.get(fleet.number)
+    if row is None or (row.is_just(1) and not row.varies):
+        return
+    if fleet.kind == BYCATCH or not draft.parts[fleet.number]:
+        draft.refuse(fleet.place, "a catch multiplier on a fleet that has no catches to fit")
+        return
+    for name in draft.parts[fleet.number].values():
+        draft.put(f"fleet.{name}.catch_multiplier", row, limits=POSITIVE)
+    draft.gaps.append(
+        f"{fleet.name} has a catch multiplier. Catches in a scenario are true catch, so check any that come "
+        "from the forecast file."
+    )
 
 
 def _ballpark(run: Ss3Run, draft: Ss3Draft) -> None:
