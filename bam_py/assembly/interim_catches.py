@@ -34,7 +34,7 @@ def with_interim_catches(assessment: Assessment) -> Assessment:
         copied = rows.rows(np.searchsorted(rows.years, years, side="right") - 1)
         values = copied.values
         cv = copied.cv
-        if not isinstance(fleet.interim, str):
+        if isinstance(fleet.interim, float):
             assumed = np.isin(years, list(sources))
             values = np.where(assumed, fleet.interim, values)
             # A year without a catch may have no CV.

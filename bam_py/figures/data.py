@@ -154,8 +154,9 @@ def index_fit(result: Result, name: str) -> Figure:
     with canvas(fit, 2, width_ratios=(3, 2)) as (figure, (left, right)):
         left.vlines(years, *(rows["observed"].to_numpy() * factors), color=plotstyle.GREY, linewidth=0.8)
         is_single = len(years) == 1
-        dash = {"marker": "_", "markersize": 16, "markeredgewidth": 2} if is_single else {}
-        left.plot(years, rows["predicted"], color=colour, label="Predicted", **dash)
+        left.plot(
+            years, rows["predicted"], color=colour, label="Predicted", marker="_" * is_single, ms=16, mew=2
+        )
         for axes in (left, right) if is_single else ():
             axes.set_xlim(years.iloc[0] - 3.5, years.iloc[0] + 3.5)
         left.plot(years, rows["observed"], **OBSERVED)

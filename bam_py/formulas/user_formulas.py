@@ -24,7 +24,6 @@ from bam_py.session.user_code import PREFIX, REGISTERED, how_to_register
 SELECTIVITY = "selectivity"
 LIKELIHOOD = "likelihood"
 KEPT_FILE = "user_code.json"  # beside the model file of a fit
-SAME_VALUE = {"rtol": 1e-8, "atol": 1e-12}
 MOST_TRACES = 64
 
 
@@ -111,7 +110,7 @@ class UserFormula:
         own = [one for one in self.kept if one.call == self.call]
         if own and namespace(rows) is np:
             arguments = np.concatenate([one.arguments for one in own])
-            same = np.array([np.isclose(row, arguments, **SAME_VALUE).all(axis=1) for row in rows])
+            same = np.array([_are_same(row, arguments).all(axis=1) for row in rows])
             if same.any(axis=1).all():
                 return np.concatenate([one.results for one in own])[same.argmax(axis=1)]
         raise refusal(self.call)
@@ -131,7 +130,11 @@ def is_reproduced(kept: KeptValues) -> bool:
         results = _evaluated(_traced(kept.call), kept.arguments)
     except InputError:
         return False
-    return bool(np.allclose(results, kept.results, equal_nan=True, **SAME_VALUE))
+    return bool(_are_same(results, kept.results).all())
+
+
+def _are_same(these: Array, those: Array) -> Array:
+    return np.isclose(these, those, rtol=1e-8, atol=1e-12, equal_nan=True)
 
 
 def refusal(call: FormulaCall) -> InputError:
@@ -193,7 +196,7 @@ def _traced(call: FormulaCall) -> _Trace:
             raise InputError(call.place, f"must return {due}, not an array of the shape {shape}")
         constants = [np.array(one) for one in frozen.consts]  # copies, in case the user's are edited
 
-        def of_row(row: Array) -> Array:
+        def of_row(row: Array) -> Any:
             return jax.core.eval_jaxpr(frozen.jaxpr, constants, row)[0].reshape(-1)
 
         def with_slopes(row: Array) -> Any:

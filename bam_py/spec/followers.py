@@ -23,7 +23,7 @@ def with_dependants(spec: ModelFile, dropped: set[str]) -> set[str]:
     return fleets | {
         key
         for key, series in _followers(spec).items()
-        if all(f"fleet.{name}" in fleets for name in spec.fleets_sampled(series) or [series.fleet])
+        if all(f"fleet.{name}" in fleets for name in spec.fleets_sampled(series) or [str(series.fleet)])
         and (not isinstance(series, Index) or series.units == "effort")
     }
 

@@ -394,9 +394,11 @@ class Composition(SampledFish):
             idle = ("season", "fish") if self.discards else ("season",)
             yield from unused(self, idle, "beside `together_with`, where the fleets say which fish")
         if is_user_code(self.likelihood):
-            keys = ("compress_tails", "compress_last", "unsexed_bins")
+            folding = ("compress_tails", "compress_last", "unsexed_bins")
             yield from (
-                f"`{key}` cannot go with your own likelihood" for key in keys if key in self.model_fields_set
+                f"`{key}` cannot go with your own likelihood"
+                for key in folding
+                if key in self.model_fields_set
             )
         if self.likelihood not in LIKELIHOODS:
             yield (f"'{self.likelihood}' is not a likelihood. {did_you_mean(self.likelihood, LIKELIHOODS)}")

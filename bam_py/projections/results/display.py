@@ -63,6 +63,7 @@ def advice_table(
         for ending, units in (("", unit), ("_numbers", "1000 fish")):
             for limit in ("abc",) if is_brief else ("ofl", "abc"):
                 headings[f"{limit}_discards{ending}"] = f"Dead discards at {limit.upper()} ({units})"
+    headings["abc_as_reported"] = f"ABC as it would be reported ({unit})"
     headings["abc_bycatch"] = f"Bycatch at ABC ({unit})"
     if rows["sector"].nunique() == 1:
         del headings["sector"]

@@ -61,7 +61,7 @@ def translate_fleets(run: Ss3Run, draft: Ss3Draft) -> None:
 def _catch_multiplier(run: Ss3Run, draft: Ss3Draft, fleet: Ss3Fleet) -> None:
     """SS3 compares each observed catch with the model's times this, as we do. Its seasons share it."""
     row = run.control.biology.catch_multipliers.get(fleet.number)
-    if row is None or (row.is_just(1) and not row.varies):
+    if row is None or row.is_just(1):
         return
     if fleet.kind == BYCATCH or not draft.parts[fleet.number]:
         draft.refuse(fleet.place, "a catch multiplier on a fleet that has no catches to fit")
