@@ -52,6 +52,7 @@ class Note:
     marked: tuple[TextRun, ...] = ()  # the same text, if parts of it have a look of their own
     marker: str = BULLET  # of an item
     depth: int = 0  # of an item within others
+    with_next: bool = False  # whether it must be on the page of what follows it
 
     @classmethod
     def of(

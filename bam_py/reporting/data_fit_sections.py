@@ -27,11 +27,13 @@ def data(section: ReportSection, fit: Fit) -> None:
     section.table(
         "observed_removals", f"Observed {_removals(fit)}, by fleet.{_pools(fit)}", observed, appendix=True
     )
+    cvs = tables.cvs(fit, "fleet")
     section.table(
         "removal_cvs",
         "Coefficients of variation (CVs) of landings and discards, before weighting." + _solved(fit),
-        tables.cvs(fit, "fleet"),
+        cvs,
         appendix=True,
+        shown=tables.by_span_of_years(cvs),
     )
     section.table(
         "release_mortality",
@@ -55,9 +57,9 @@ def data(section: ReportSection, fit: Fit) -> None:
             tables.across(fit.indices, "year", "index", "observed", labels),
             appendix=True,
         )
-        section.table(
-            "index_cvs", "CVs of the indices, before weighting.", tables.cvs(fit, "index"), appendix=True
-        )
+        cvs = tables.cvs(fit, "index")
+        caption = "CVs of the indices, before weighting."
+        section.table("index_cvs", caption, cvs, appendix=True, shown=tables.by_span_of_years(cvs))
     if len(fit.compositions):
         caption = "Input sample sizes of the age and length compositions, before weighting."
         if any(series.kind not in ("age", "length") for series in spec.composition.values()):

@@ -6,11 +6,21 @@ from typing import NamedTuple
 import pandas as pd
 
 from bam_py.io.results.rounding import Column, rounded
+from bam_py.io.results.table_layout import least_room
 from bam_py.reporting.blocks import Equation, Note, ReportTable
 from bam_py.reporting.drawing import Drawing
-from bam_py.reporting.print_measure import Paper, TableShape, in_compact_shape, on_one_page
+from bam_py.reporting.print_measure import (
+    IN_PRINT,
+    LETTER,
+    Paper,
+    TableShape,
+    in_compact_shape,
+    on_one_page,
+    transposed,
+)
 
-MOST_ROWS_KEPT_TOGETHER = 40  # in an appendix
+MOST_ROWS_TRANSPOSED = 9
+MOST_ROWS_KEPT_TOGETHER = 45  # in an appendix
 FIRST_ROWS = 3  # of a longer table, which stay with its caption
 
 
@@ -26,7 +36,12 @@ def printed_columns(table: ReportTable) -> list[Column]:
     shown = table.frame if table.shown is None else table.shown
     if table.negligible:
         shown = shown.map(lambda x: 0.0 if isinstance(x, float) and abs(x) < table.negligible else x)
-    return rounded(shown)
+    columns = rounded(shown)
+    # A few rows of many numbers would otherwise have a landscape page to themselves.
+    is_short = table.keys == 1 and 1 < len(shown) <= MOST_ROWS_TRANSPOSED
+    is_wide = least_room(columns, IN_PRINT) > LETTER.width / (LETTER.table_points - 1)
+    labelled = not columns[0].numeric and all(column.numeric for column in columns[1:])
+    return transposed(columns) if is_short and is_wide and labelled else columns
 
 
 @dataclass(frozen=True, eq=False)

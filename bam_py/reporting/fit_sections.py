@@ -16,6 +16,7 @@ from bam_py.model.f_measures import OF_THE_STOCK
 from bam_py.reporting import data_fit_sections, size_and_sex_tables
 from bam_py.reporting import fit_tables as tables
 from bam_py.reporting.blocks import TRACE, ReportSection
+from bam_py.reporting.reviewers_words import for_reviewers
 from bam_py.spec.varying_parameters import varying_parameters
 from bam_py.spec.yearly_tables import years_used_in_words
 from bam_py.wording import listed
@@ -47,7 +48,7 @@ def _life_history(section: ReportSection, fit: Fit) -> None:
     if sexes := sexes_in_words(spec):
         section.note(sexes)
     if years_used := years_used_in_words(spec):
-        section.note(years_used)
+        section.note(for_reviewers(years_used, fit.model.settings))
         when = f", in {last}" if first == last else f", averaged over {first}-{last}"
     caption = f"Mean weight at age{when}."
     if len(fit.growth):
@@ -129,7 +130,13 @@ def _selectivity(section: ReportSection, fit: Fit) -> None:
             appendix=True,
         )
     else:
-        section.table("selectivity", "Selectivity at age, by curve.", tables.selectivity(fit), appendix=True)
+        section.table(
+            "selectivity",
+            "Selectivity at age, by curve.",
+            tables.selectivity(fit),
+            negligible=TRACE,
+            appendix=True,
+        )
     for column, caption in {
         "retention": "Retention at length: the share of the catch in each bin that is kept.",
         "release_mortality": "Release mortality at length: the share of released fish that die.",
@@ -159,7 +166,7 @@ def _selectivity(section: ReportSection, fit: Fit) -> None:
         "average_selectivity",
         average,
         *tables.by_sex_and_age(fit, "at_age", headings),
-        negligible=TRACE * spec.has_curves_by_length,
+        negligible=TRACE,
         appendix=True,
     )
 
@@ -211,11 +218,17 @@ def _stock(section: ReportSection, fit: Fit) -> None:
         )
     for draw, caption in captions.items():
         section.picture(draw, fit, caption=caption)
+    recent = tables.recent_status(fit)
+    caption = (
+        f"Fishing mortality (F, {f_scale(fit.summary)}), stock size and status from {recent['Year'].iloc[0]}."
+    )
+    section.table("recent_status", caption, recent)
     section.table(
         "timeseries",
         f"Fishing mortality (F, {f_scale(fit.summary)}), biomass, recruitment and status by year. SPR is the "
         "spawning potential ratio. Where the recruitment deviation is blank, none was estimated.",
         tables.timeseries(fit),
+        appendix=True,
     )
     thousands = fit.numbers_at_age.assign(numbers=fit.numbers_at_age["numbers"] / 1000)
     for column, what in (("numbers", "Abundance (1000 fish)"), ("biomass", "Biomass (t)")):
@@ -286,7 +299,7 @@ def _fishing(section: ReportSection, fit: Fit) -> None:
                 f"{kind}_{column}_at_age",
                 f"Estimated {what} ({unit}) by age.",
                 tables.removals_at_age(fit, kind, column),
-                negligible=TRACE * spec.has_curves_by_length,
+                negligible=TRACE,
                 appendix=True,
             )
     if len(kinds) > 1:
@@ -302,13 +315,16 @@ def _reference_points(section: ReportSection, fit: Fit) -> None:
     (first, last) = fit.summary["recent_years"]
     window = fit.summary["recruit_years"]
     recruits = f" SPR points use the mean recruitment of {window[0]}-{window[1]}." if window else ""
-    section.note(f"The mix of fleets is that of {first}-{last}.{recruits} A blank point does not exist.")
+    points = tables.reference_points(fit)
+    blank = " A blank point does not exist." if points.iloc[:, 1].isna().any() else ""
+    mix = "stated in the methods" if fit.model.settings.reference_points.states_mix else f"of {first}-{last}"
+    section.note(f"The mix of fleets is that {mix}.{recruits}{blank}")
     if years_used := years_used_in_words(fit.model.settings):
-        section.note(years_used)
+        section.note(for_reviewers(years_used, fit.model.settings))
     section.table(
         "reference_points",
         "Reference points: the stock and its yield in equilibrium at each reference F.",
-        tables.reference_points(fit),
+        points,
     )
     section.picture(
         figures.per_recruit, fit, caption="Yield per recruit and spawning potential ratio (SPR) against F."

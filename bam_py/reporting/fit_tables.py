@@ -16,7 +16,9 @@ from bam_py.reporting.parameter_names import key_in_words, sentence_case
 from bam_py.reporting.reviewers_words import for_reviewers
 from bam_py.spec.fields import ALL_YEARS
 from bam_py.spec.schema import ModelFile
+from bam_py.wording import years_in_words
 
+YEARS_ON_A_PAGE = 35
 INTERVAL = {"estimate": "Estimate", "se": "SE", "lower": "95% lower", "upper": "95% upper"}
 
 
@@ -68,6 +70,15 @@ def reference_points(fit: Fit) -> pd.DataFrame:
         *BY_SEX,
     )
     return headed(wide, {"point": "Point"} | {key: labels[key] for key in shown})
+
+
+def recent_status(fit: Fit) -> pd.DataFrame:
+    """The main columns of `timeseries`, for as many of the last years as suit a page."""
+    labels = axis_labels(fit.summary)
+    shown = ("f", "f_ratio", "biomass", "ssb", "ssb_ratio", "msst_ratio", "recruits")
+    return headed(
+        fit.timeseries.tail(YEARS_ON_A_PAGE), {"year": "Year"} | {key: labels[key] for key in shown}
+    )
 
 
 def timeseries(fit: Fit) -> pd.DataFrame:
@@ -139,6 +150,18 @@ def cvs(fit: Fit, section: str) -> pd.DataFrame:
         parts = [part.assign(cv=part["cv"].mask(part["name"].isin(solved))) for part in parts]
     return across(
         pd.concat([part for part in parts if len(part)]), "year", "name", "cv", labels_of(fit, section)
+    )
+
+
+def by_span_of_years(table: pd.DataFrame) -> pd.DataFrame:
+    """Of a table whose first column is the year: one row for each run of years whose rows are the same."""
+    years = table.iloc[:, 0]
+    values = table.iloc[:, 1:].fillna(-np.inf)
+    starts = (values != values.shift()).any(axis=1) | (years.diff() != 1)
+    spans = years.groupby(starts.cumsum()).agg(years_in_words)
+    return pd.concat(
+        [spans.rename("Years").reset_index(drop=True), table[starts].iloc[:, 1:].reset_index(drop=True)],
+        axis=1,
     )
 
 
@@ -244,9 +267,14 @@ def parameter_series(fit: Fit) -> dict[str, tuple[str, pd.DataFrame]]:
     """The rest, with a column for each series: captions and tables by their names."""
     rows = fit.parameters.join(fit.parameters["parameter"].str.extract(r"(?P<series>.*)\[(?P<at>\d+)\]$"))
     rows = rows.dropna(subset="series").astype({"at": int})
+    decimals = np.where(rows["estimate"].abs().groupby(rows["series"]).transform("max") < 1, 3, 2)
     cells = [
-        f"{estimate:.3g}" + ("" if pd.isna(se) else f" ({se:.2g})") + "*" * (note == "on a bound")
-        for estimate, se, note in zip(rows["estimate"], rows["se"], rows["note"].astype(str), strict=True)
+        f"{estimate:.{places}f}"
+        + ("" if pd.isna(se) else f" ({se:.{places}f})")
+        + "*" * (note == "on a bound")
+        for estimate, se, note, places in zip(
+            rows["estimate"], rows["se"], rows["note"].astype(str), decimals, strict=True
+        )
     ]
     spec = fit.model.settings
     rows = rows.assign(cell=cells)

@@ -9,7 +9,7 @@ from bam_py.reporting.blocks import HEADINGS, Block, Note, ReportFigure, ReportS
 from bam_py.reporting.drawing import Drawing
 from bam_py.reporting.entries import Chapter, Entry, NumberedFigure, NumberedTable, printed_columns
 from bam_py.reporting.pagination import WIDEST_FONT, PageCounter, turns
-from bam_py.reporting.print_measure import LETTER, on_one_page
+from bam_py.reporting.print_measure import LETTER, in_compact_shape, on_one_page
 
 APPENDICES = "appendices"  # the name of the section that stands for them all
 TITLE_ROOM = 130.0  # points, above a section that opens the document
@@ -94,7 +94,7 @@ def numbered(
             chapters.append(Chapter(_title(body, all_simulated), bodies[position], new_page))
             new_page = body.most_pages is not None
     for position in bodies.keys() & letters.keys():
-        bodies[position].append(_pointer(letters[position], appendices[position]))
+        bodies[position].insert(0, _pointer(letters[position], appendices[position]))
     return chapters
 
 
@@ -122,7 +122,15 @@ def _divided(section: ReportSection) -> tuple[ReportSection, ReportSection]:
             body.pop()
         body.append(block)
         emptied = False
+    appendix.sort(key=_is_landscape)  # each turn of the paper starts a page
     return replace(section, blocks=body[:-1] if emptied else body), replace(section, blocks=appendix)
+
+
+def _is_landscape(block: Block) -> bool:
+    return (
+        isinstance(block, ReportTable)
+        and in_compact_shape(printed_columns(block), block.keys, LETTER).landscape
+    )
 
 
 def _within_its_pages(section: ReportSection, drawings: Mapping[ReportFigure, Drawing]) -> ReportSection:
@@ -154,7 +162,7 @@ def _pointer(letter: str, entries: list[Entry]) -> Note:
             held.append(f"{noun}s {numbers[0]} {'to' if len(numbers) > 2 else 'and'} {numbers[-1]}")
         elif numbers:
             held.append(f"{noun} {numbers[0]}")
-    return Note(f"Appendix {letter} has the detail of this section, in {', and '.join(held)}.")
+    return Note(f"Appendix {letter} has the detail of this section, in {', and '.join(held)}.", "source")
 
 
 def _file_name(number: int, name: str) -> str:

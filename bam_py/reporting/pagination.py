@@ -80,9 +80,9 @@ class PageCounter:
         heights[-1] += look.after
         return heights
 
-    def paragraph(self, style: str, text: str, indent: float = 0.0) -> None:
+    def paragraph(self, style: str, text: str, indent: float = 0.0, with_next: bool = False) -> None:
         heights = self._lines(style, text, indent)
-        if STYLES[style].level is not None:
+        if STYLES[style].level is not None or with_next:
             self.held += sum(heights)
             self.waiting += style == "Heading 1"
             return
@@ -92,7 +92,9 @@ class PageCounter:
     def add(self, entry: Entry) -> None:
         if isinstance(entry, Note):
             indent = ITEM_INDENT * (entry.depth + 1) * (entry.tone == "item")
-            self.paragraph(NOTE_STYLES[entry.tone], entry.text, indent)
+            self.paragraph(
+                NOTE_STYLES[entry.tone], entry.text, indent, entry.with_next or entry.tone == "source"
+            )
         elif isinstance(entry, Equation):
             look = STYLES["Equation"]
             self.place(look.points * LEADING * height_in_lines(entry.source) + look.before + look.after)

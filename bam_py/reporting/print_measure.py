@@ -12,6 +12,7 @@ COMPACT_LEADING = 1.17
 CAPTION_POINTS = 9.0
 CELL_MARGINS = 0.8  # em
 GUTTER = 1.7  # em, between the blocks of a folded table
+GUTTER_HEADING = " "
 FEWEST_ROWS_IN_A_BLOCK = 10
 DIGIT = 0.64  # of DejaVu Sans or Verdana, the widest fonts that a reader is likely to be given
 # In digits. Any other capital is 1.15, and any other letter 1.
@@ -109,6 +110,17 @@ def on_one_page(columns: list[Column], keys: int, caption: str, paper: Paper) ->
     return None
 
 
+def transposed(columns: list[Column]) -> list[Column]:
+    """The first column becomes the headings."""
+    first, *others = columns
+    rows = zip(*(column.cells for column in others), strict=True)
+    names = Column(first.heading, [column.heading for column in others], False)
+    return [
+        names,
+        *(Column(heading, list(cells), True) for heading, cells in zip(first.cells, rows, strict=True)),
+    ]
+
+
 def in_compact_shape(columns: list[Column], keys: int, paper: Paper) -> TableShape:
     """For an appendix: small type, and a long, narrow table folded into blocks that stand side by side."""
     upright = _shape(columns, keys, paper, compact=True, landscape=False)
@@ -128,7 +140,7 @@ def folded(columns: list[Column], room: float) -> list[Column]:
     if blocks < 2:
         return columns
     depth = math.ceil(rows / blocks)
-    gutter = Column("", [""] * depth, False)
+    gutter = Column(GUTTER_HEADING, [""] * depth, False)
     side_by_side = []
     for start in range(0, rows, depth):
         side_by_side += [gutter] if start else []

@@ -10,7 +10,7 @@ from bam_py.projections.decisions import MOST_REPLICATES
 from bam_py.projections.results import display
 from bam_py.projections.results.result import Projections
 from bam_py.projections.scenarios.schema import ALL
-from bam_py.reporting.blocks import ReportSection, Tone
+from bam_py.reporting.blocks import Note, ReportSection, Tone
 from bam_py.reporting.given import in_words, notes_on_runs, run_labels
 from bam_py.reporting.spread_sections import points_with_spread
 from bam_py.wording import listed
@@ -41,7 +41,9 @@ def _advice(section: ReportSection, result: Projections) -> None:
         if own or name in advised:
             section.heading(f"Scenario {heading}")
         for note, tone in own:
-            section.note(in_words(result, note.about(str(name))), tone)
+            section.blocks.append(
+                Note(in_words(result, note.about(str(name))), tone, with_next=name in advised)
+            )
         if name not in advised:
             continue
         table = display.advice_table(tables, summary, name, ADVISED_YEARS)
@@ -79,9 +81,7 @@ def _assumptions(section: ReportSection, table: pd.DataFrame) -> None:
     shared = {column.heading: column.cells[0] for column in columns if len(set(column.cells)) == 1}
     caption = "What each scenario assumes."
     if shared:
-        caption += (
-            f" In all of them: {'; '.join(f'{key.lower()}, {value}' for key, value in shared.items())}."
-        )
+        caption += " They all share these. " + " ".join(f"{key}: {value}." for key, value in shared.items())
     section.table("scenarios", caption, table, shown=table.drop(columns=list(shared)))
 
 
@@ -276,6 +276,7 @@ def _by_year(section: ReportSection, result: Projections) -> None:
         "The base run's reference points, recomputed for each run of years that shares a fishery. This "
         "table's file also has their spread among any replicates.",
         points,
+        keys=3,
         appendix=True,
         shown=_points_across(points),
     )

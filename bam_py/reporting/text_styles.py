@@ -32,6 +32,7 @@ STYLES = {
     "Quote": Style(10, colour="555566"),
     "Code": Style(9, after=0, font="Consolas"),
     "Equation": Style(10, before=2),
+    "TOC Heading": Style(12, True, BLUE, before=12),
     "toc 1": Style(10, after=2),
     "Figure": Style(10, before=8, after=0),
     "Table Text": Style(LETTER.table_points, before=1, after=1),

@@ -24,7 +24,7 @@ from bam_py.reporting.drawing import Rendering
 from bam_py.reporting.entries import Entry, NumberedFigure, NumberedTable
 from bam_py.reporting.maths import omml
 from bam_py.reporting.pagination import CALIBRI, PageCounter, figure_size, turns
-from bam_py.reporting.print_measure import COMPACT_LEADING, LETTER, Paper, TableShape
+from bam_py.reporting.print_measure import COMPACT_LEADING, GUTTER_HEADING, LETTER, Paper, TableShape
 from bam_py.reporting.text_styles import ITEM_INDENT, NOTE_STYLES, STYLES
 from bam_py.reporting.word_template import (
     TABLE_STYLE,
@@ -128,6 +128,7 @@ class _Writer:
             self.plain("Warning", text)
         if not listed:
             return
+        self.plain("TOC Heading", "Contents")
         # LibreOffice works out page references on opening, but not those within a table of contents.
         prefix = next((key for key, name in self.document.element.nsmap.items() if name == WORD_2013), "w15")
         opening, closing = (_for_word_alone(runs, prefix) for runs in _field(r'TOC \o "1-1" \h'))
@@ -191,7 +192,7 @@ class _Writer:
 
     def note(self, note: Note) -> None:
         content = "".join(map(_marked, note.runs))
-        leads_on = note.tone == "source" or note.text.endswith(":")
+        leads_on = note.with_next or note.tone == "source" or note.text.endswith(":")
         properties = "<w:keepNext/>" * leads_on
         if note.tone == "item":
             indent = round(ITEM_INDENT * TWIPS_PER_POINT)
@@ -267,6 +268,10 @@ class _Writer:
 
     def _cell(self, text: str, column: Column, twips: int, style: str, keep: bool, shape: TableShape) -> str:
         cell = f'<w:tcW w:w="{twips}" w:type="dxa"/>'
+        if column.heading == GUTTER_HEADING:
+            cell += (
+                '<w:tcBorders><w:right w:val="single" w:sz="4" w:space="0" w:color="999999"/></w:tcBorders>'
+            )
         if style == "Table Heading":
             cell += '<w:vAlign w:val="bottom"/>'
         elif text in VERDICT_FILLS:

@@ -40,7 +40,7 @@ _LATER_SETTINGS = (
     *("w:hdrShapeDefaults", "w:compat", "m:mathPr", "w:attachedSchema", "w:themeFontLang"),
     *("w:clrSchemeMapping", "w:shapeDefaults", "w:decimalSymbol", "w:listSeparator"),
 )
-BUILT_IN = ("Title", "Subtitle", "Caption", "Body Text", "Quote", "toc 1")
+BUILT_IN = ("Title", "Subtitle", "Caption", "Body Text", "Quote", "TOC Heading", "toc 1")
 
 
 def blank_document(template: str | Path | None) -> Document:

@@ -194,8 +194,9 @@ def test_a_table_that_cannot_fit_a_page_goes_to_an_appendix_and_is_pointed_to():
     section.table("long", "Long.", pd.DataFrame({"Year": range(100)}))
     section.table("wide", "Wide.", pd.DataFrame({f"Age {age}": [1234.5] for age in range(40)}))
     body, appendix = numbered([section], [], False)
-    assert body.entries[0].name == "01-short"
-    assert body.entries[1:] == [Note("Appendix A has the detail of this section, in Tables 2 and 3.")]
+    pointer, short = body.entries
+    assert pointer.text == "Appendix A has the detail of this section, in Tables 2 and 3."
+    assert short.name == "01-short"
     assert appendix.title == "Appendix A. Stock"
     assert [entry.name for entry in appendix.entries] == ["02-long", "03-wide"]
 

@@ -3,6 +3,7 @@
 from bam_py.reporting.methods.data import SERIES, pooling
 from bam_py.reporting.methods.writer import MethodsWriter, Phrases, if_fixed
 
+INTERIM = {"same_f": "keep its last F.", "same_catch": "keep its last catch."}
 FLEET: Phrases = {
     **SERIES,
     "f_of": "These are the fish that {f_of:fleet} releases, under that fleet's F and selectivity.",
@@ -16,6 +17,12 @@ FLEET: Phrases = {
     "growth": "Its catch is weighed on the growth curve {growth:growth}.",
     "gutted": "Its weights are gutted.",
     "solve_f": "Its F is solved from each year's catch, which is taken as exact.",
+    "catch_multiplier": "Its reported catch is its true catch times {catch_multiplier}. Reference points "
+    "and catch advice are in true catch.",
+    "interim": lambda fleet: (
+        "In the years after its last reported catch, it is assumed to "
+        + INTERIM.get(fleet.interim, "take {interim} a year.")
+    ),
     "constant_f": "One F serves all its years.",
     "log_f": if_fixed("log_f", "Its ln F in each year is {log_f}."),
     "first_log_f": if_fixed("first_log_f", "Its ln F in its first year is {first_log_f}."),

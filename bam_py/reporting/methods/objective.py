@@ -44,11 +44,11 @@ RECRUITMENT: Phrases = {
     "multiplier": "The term is multiplied by {multiplier}.",
     "early_penalty": lambda stated: (
         f"A penalty of {{early_penalty.weight}} times the squared deviation is added for the first "
-        f"{counted(stated.early_penalty.years, 'year')}."
+        f"{_years(stated.early_penalty.years)}."
     ),
     "late_penalty": lambda stated: (
         f"A penalty of {{late_penalty.weight}} times the squared deviation is added for the last "
-        f"{counted(stated.late_penalty.years, 'year')}."
+        f"{_years(stated.late_penalty.years)}."
     ),
 }
 _CONSTANTS = {
@@ -92,6 +92,10 @@ REPRODUCTION: Phrases = {
 }
 
 
+def _years(count: int) -> str:
+    return "year" if count == 1 else f"{count} years"
+
+
 def likelihoods(writer: MethodsWriter) -> None:
     writer.heading("Likelihoods and penalties")
     writer.say(
@@ -106,6 +110,7 @@ def likelihoods(writer: MethodsWriter) -> None:
         "W))^2)"
     )
     _errors(writer)
+    _platforms(writer)
     _compositions(writer)
     if writer.spec.mean_length:
         writer.say(
@@ -150,6 +155,24 @@ def _errors(writer: MethodsWriter) -> None:
         *writer.options("offsets", offsets),
         *(sentence for sentence, applies in cases.items() if applies),
     )
+
+
+def _platforms(writer: MethodsWriter) -> None:
+    if not writer.spec.platform:
+        return
+    writer.say(
+        *(
+            writer.fill(
+                f"platform.{name}",
+                "{indices:index} are sampled together, and each pair's errors in a year have a correlation "
+                "of {correlation}.",
+            )
+            for name in writer.spec.platform
+        ),
+        "With $z$ the residuals of those that have a value, and $Σ$ their correlation matrix, each year "
+        "adds:",
+    )
+    writer.equation('ℓ = frac(1; 2) z^"T" (Σ^(−1) − I) z + frac(1; 2) ln det Σ')
 
 
 def _compositions(writer: MethodsWriter) -> None:

@@ -1,9 +1,9 @@
 """The methods on how indices, compositions and mean lengths are predicted."""
 
 from bam_py.reporting.methods.data import FISH, SERIES, pooling
+from bam_py.reporting.methods.values import by_period
 from bam_py.reporting.methods.writer import MethodsWriter, Phrases
-from bam_py.spec.parameter import fixed
-from bam_py.spec.series_schema import MEAN_SIZES, UNSELECTIVE, Index, SampledFish
+from bam_py.spec.series_schema import UNSELECTIVE, Index, SampledFish
 
 FOLLOWS = {
     "weight": "It is in weight.",
@@ -16,6 +16,13 @@ FOLLOWS = {
 }
 INDEX: Phrases = {
     **SERIES,
+    "kind": lambda index: (
+        "It is an absolute estimate"
+        + ", in {unit}" * bool(index.unit)
+        + ", of every fish of its ages"
+        * (index.units not in UNSELECTIVE and not (index.fleet or index.selectivity))
+        + "."
+    ),
     "units": FOLLOWS,
     "fleet": lambda index: "" if index.units == "effort" else "It has the selectivity of {fleet:fleet}.",
     "sex": "It counts only {sex}s.",
@@ -52,6 +59,12 @@ SAMPLED: Phrases = {
 }
 COMPOSITION: Phrases = {
     **SAMPLED,
+    "together_with": "Its samples also hold the fish of {together_with:fleet}, each fleet by its predicted "
+    "numbers.",
+    "discards": {
+        "all": "They count every fish that is released.",
+        "dead": "They count only the released fish that die.",
+    },
     "length_edges": "Its own length bins start at {length_edges} mm.",
     "by_weight": "Its shares are of weight, and not of numbers.",
     "pooled": pooling,
@@ -87,10 +100,8 @@ def indices(writer: MethodsWriter) -> None:
 
     def sentences_of(key: str) -> list[str]:
         index: Index = writer.at(key)
-        if index.units in MEAN_SIZES and "log_q" not in index.model_fields_set:
-            catchability = writer.parameter(f"{key}.log_q", fixed(0.0))
-        else:
-            catchability = writer.words(f"{key}.log_q", index.log_q)
+        periods = {first: (f"{key}.{name}", stated) for first, (name, stated) in index.log_q_periods.items()}
+        catchability = by_period(periods, lambda period: writer.parameter(*period))
         timing = "" if index.units in UNSELECTIVE else _timing(writer, key)
         return [timing, *writer.options(key, INDEX), f"Its ln $q$ is {catchability}."]
 
