@@ -1,11 +1,13 @@
 """A report's figures and tables, once they are drawn, numbered and placed."""
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from bam_py.io.results.rounding import Column, rounded
+from bam_py.io.results.rounding import LARGEST_WRITTEN_OUT, Column, rounded
 from bam_py.io.results.table_layout import least_room
 from bam_py.reporting.blocks import Equation, Note, ReportTable
 from bam_py.reporting.drawing import Drawing
@@ -19,6 +21,7 @@ from bam_py.reporting.print_measure import (
     transposed,
 )
 
+DIGITS_BY_AGE = 5
 MOST_ROWS_TRANSPOSED = 9
 MOST_ROWS_KEPT_TOGETHER = 45  # in an appendix
 FIRST_ROWS = 3  # of a longer table, which stay with its caption
@@ -31,12 +34,29 @@ class NumberedFigure(NamedTuple):
     drawing: Drawing
 
 
+def _on_one_scale(columns: list[Column], values: pd.DataFrame) -> list[Column]:
+    """In a table by age, no column has more decimals than matter beside the table's largest number."""
+    largest = np.abs(values.to_numpy(dtype=float))
+    largest = largest[np.isfinite(largest)].max(initial=0.0)
+    if not 0 < largest < LARGEST_WRITTEN_OUT:
+        return columns
+    most = max(DIGITS_BY_AGE - 1 - math.floor(math.log10(largest)), 0)
+    return [
+        column._replace(cells=["" if pd.isna(value) else f"{value:,.{most}f}" for value in own])
+        if any(len(cell.partition(".")[2]) > most for cell in column.cells)
+        else column
+        for column, (_, own) in zip(columns, values.items(), strict=True)
+    ]
+
+
 def printed_columns(table: ReportTable) -> list[Column]:
     """Rounded for reading. Files hold the table's `frame` itself."""
     shown = table.frame if table.shown is None else table.shown
     if table.negligible:
         shown = shown.map(lambda x: 0.0 if isinstance(x, float) and abs(x) < table.negligible else x)
     columns = rounded(shown)
+    if len(columns) > 1 and all(column.numeric and column.heading.isdigit() for column in columns[1:]):
+        columns[1:] = _on_one_scale(columns[1:], shown.iloc[:, 1:])
     # A few rows of many numbers would otherwise have a landscape page to themselves.
     is_short = table.keys == 1 and 1 < len(shown) <= MOST_ROWS_TRANSPOSED
     is_wide = least_room(columns, IN_PRINT) > LETTER.width / (LETTER.table_points - 1)

@@ -16,6 +16,7 @@ from bam_py.model.f_measures import OF_THE_STOCK
 from bam_py.reporting import data_fit_sections, size_and_sex_tables
 from bam_py.reporting import fit_tables as tables
 from bam_py.reporting.blocks import TRACE, ReportSection
+from bam_py.reporting.parameter_names import key_in_words, sentence_case
 from bam_py.reporting.reviewers_words import for_reviewers
 from bam_py.spec.varying_parameters import varying_parameters
 from bam_py.spec.yearly_tables import years_used_in_words
@@ -351,8 +352,10 @@ def _parameters(section: ReportSection, fit: Fit) -> None:
         caption = "The value in each year of each parameter that varies"
         caption += ", and of each covariate." if fit.model.settings.covariate else "."
         section.picture(figures.parameters_by_year, fit, caption=caption)
+        yearly = size_and_sex_tables.parameters_by_year(fit)
+        in_words = yearly.rename(columns=lambda key: sentence_case(key_in_words(fit.model.settings, key)))
         section.table(
-            "parameters_by_year", caption, size_and_sex_tables.parameters_by_year(fit), appendix=True
+            "parameters_by_year", caption, yearly, appendix=True, shown=tables.by_span_of_years(in_words)
         )
     section.table(
         "likelihood",

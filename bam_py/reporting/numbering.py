@@ -12,6 +12,7 @@ from bam_py.reporting.pagination import WIDEST_FONT, PageCounter, turns
 from bam_py.reporting.print_measure import LETTER, in_compact_shape, on_one_page
 
 APPENDICES = "appendices"  # the name of the section that stands for them all
+LONGEST_OPENING = 400  # letters
 TITLE_ROOM = 130.0  # points, above a section that opens the document
 
 
@@ -90,12 +91,26 @@ def numbered(
                 chapters.append(Chapter(title, appendices[own], new_page=letter == "A"))
             new_page = new_page or bool(letters)
         elif body.blocks:
-            bodies[position] = numberer.entries(body)
+            bodies[position] = _with_their_subjects(numberer.entries(body))
             chapters.append(Chapter(_title(body, all_simulated), bodies[position], new_page))
             new_page = body.most_pages is not None
     for position in bodies.keys() & letters.keys():
-        bodies[position].insert(0, _pointer(letters[position], appendices[position]))
+        entries = bodies[position]
+        pointer = _pointer(letters[position], appendices[position])
+        if entries and isinstance(first := entries[0], Note) and first.tone == "source":
+            entries[0] = Note(f"{first.text} {pointer}", "source")
+        else:
+            entries.insert(0, Note(pointer, "source"))
     return chapters
+
+
+def _with_their_subjects(entries: list[Entry]) -> list[Entry]:
+    """A chapter's few opening words stay on the page of the figure or table that they introduce."""
+    count = next((position for position, entry in enumerate(entries) if not isinstance(entry, Note)), 0)
+    opening = [entry for entry in entries[:count] if isinstance(entry, Note)]
+    if sum(len(note.text) for note in opening) > LONGEST_OPENING:
+        return entries
+    return [*(replace(note, with_next=True) for note in opening), *entries[count:]]
 
 
 def _title(section: ReportSection, all_simulated: bool) -> str:
@@ -154,7 +169,7 @@ def pages_of(section: ReportSection, drawings: Mapping[ReportFigure, Drawing]) -
     return counter.page
 
 
-def _pointer(letter: str, entries: list[Entry]) -> Note:
+def _pointer(letter: str, entries: list[Entry]) -> str:
     held = []
     for noun, kind in (("Table", NumberedTable), ("Figure", NumberedFigure)):
         numbers = [entry.number for entry in entries if isinstance(entry, kind)]
@@ -162,7 +177,7 @@ def _pointer(letter: str, entries: list[Entry]) -> Note:
             held.append(f"{noun}s {numbers[0]} {'to' if len(numbers) > 2 else 'and'} {numbers[-1]}")
         elif numbers:
             held.append(f"{noun} {numbers[0]}")
-    return Note(f"Appendix {letter} has the detail of this section, in {', and '.join(held)}.", "source")
+    return f"Appendix {letter} has the detail of this section, in {', and '.join(held)}."
 
 
 def _file_name(number: int, name: str) -> str:

@@ -11,6 +11,7 @@ from markdown_it.tree import SyntaxTreeNode
 from bam_py.errors import InputError
 from bam_py.io.text import read_text
 from bam_py.reporting.blocks import BULLET, Block, Note, ReportSection, ReportTable, TextRun, Tone
+from bam_py.reporting.numbering import APPENDICES
 
 MOST_BYTES = 2_000_000
 ENDINGS = (".md", ".markdown", ".txt", ".qmd", ".rmd")
@@ -42,7 +43,8 @@ def own_sections(path: str | Path) -> list[ReportSection]:
         else:
             sections[-1].blocks.extend(_blocks(node))
     for section in sections:
-        section.name = section_name(section.title)
+        name = section_name(section.title)
+        section.name = f"own-{name}" if name in (APPENDICES, "") else name
     if not (sections := [section for section in sections if section.blocks]):
         raise InputError(path, "has headings, but no text under them")
     return sections

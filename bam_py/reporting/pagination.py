@@ -8,7 +8,7 @@ from bam_py.reporting.maths import height_in_lines
 from bam_py.reporting.print_measure import LEADING, Paper, lines_of
 from bam_py.reporting.text_styles import ITEM_INDENT, NOTE_STYLES, STYLES
 
-WIDEST_FONT = 0.93  # running text in DejaVu Sans, over what `print_measure` allows for it
+WIDEST_FONT = 0.92  # running text in DejaVu Sans, over what `print_measure` allows for it
 CALIBRI = 0.73
 CAPTION_ROOM = 1.2 * 72  # points, under a figure that fills the page
 
@@ -45,6 +45,7 @@ class PageCounter:
         self.page = 1
         self.used = 0.0
         self.held = 0.0  # the height of headings that stay with what comes next
+        self.after = 0.0  # the space below the last paragraph, which serves as that above the next
         self.landscape = False
         self.headings: list[int] = []  # the page of each chapter's heading
         self.waiting = 0  # chapters whose headings are among those held
@@ -65,18 +66,23 @@ class PageCounter:
 
     def place(self, height: float) -> None:
         """Something that is not broken across pages."""
-        if self.used + self.held + height > self.room[1]:
+        if self.used + self.held + height - self.after > self.room[1]:
             self.new_page()
         self.used += self.held + height
         self.held = 0.0
         self.headings += [self.page] * self.waiting
         self.waiting = 0
 
+    def _space_above(self, style: str) -> float:
+        space = max(STYLES[style].before - self.after, 0.0)
+        self.after = STYLES[style].after
+        return space
+
     def _lines(self, style: str, text: str, indent: float = 0.0) -> list[float]:
         look = STYLES[style]
         room = (self.room[0] - indent) / (look.points * self.narrowness * (1.1 if look.bold else 1.0))
         heights = [look.points * LEADING] * lines_of(text, room)
-        heights[0] += look.before
+        heights[0] += self._space_above(style)
         heights[-1] += look.after
         return heights
 
@@ -97,10 +103,14 @@ class PageCounter:
             )
         elif isinstance(entry, Equation):
             look = STYLES["Equation"]
-            self.place(look.points * LEADING * height_in_lines(entry.source) + look.before + look.after)
+            self.place(
+                look.points * LEADING * height_in_lines(entry.source)
+                + self._space_above("Equation")
+                + look.after
+            )
         elif isinstance(entry, NumberedFigure):
-            caption = sum(self._lines("Caption", f"Figure 00. {entry.caption}"))
-            self.place(STYLES["Figure"].before + figure_size(entry, *self.room)[1] + caption)
+            picture = self._space_above("Figure") + figure_size(entry, *self.room)[1]
+            self.place(picture + sum(self._lines("Caption", f"Figure 00. {entry.caption}")))
         else:
             self._table(entry)
 
@@ -108,6 +118,7 @@ class PageCounter:
         shape = table.shape(self.paper)
         for number, part in enumerate(shape.parts):
             self.held += sum(self._lines("Caption", "" if number else f"Table 00. {table.caption}"))
+            self.after = 0.0
             heights = shape.row_heights(part, self.narrowness)
             together = table.rows_together(shape) + 1
             for height in [sum(heights[:together]), *heights[together:]]:

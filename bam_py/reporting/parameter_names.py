@@ -6,9 +6,9 @@ from bam_py.spec.schema import ModelFile
 
 SERIES = ("fleet", "index", "composition", "mean_length")
 _WHOLE = {
-    "mortality.m": "natural mortality (M)",
+    "mortality.m": "natural mortality",
     "mortality.scale": "multiplier of M",
-    "natural_mortality.m": "natural mortality (M)",
+    "natural_mortality.m": "natural mortality",
     "recruitment.log_r0": "ln R0",
     "recruitment.sigma": "SD of recruitment deviations",
     "recruitment.steepness": "steepness",

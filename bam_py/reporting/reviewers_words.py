@@ -12,7 +12,7 @@ from bam_py.spec.schema import ModelFile
 _TO_THE_ANALYST = re.compile(
     r"(?:If [^.]{1,90}?, |For [^.:]{1,60}?, |To [^.]{1,60}?, |Unless [^.]{1,60}?, )?"
     r"(?:check|look for|set|give|add|remove|change|choose|lower|narrow|widen|begin|end it|state|keep one"
-    r"|start growth|run this|see|say so|name other|delete|move them)\b"
+    r"|start growth|run this|see|say so|name other|delete|move them) (?!in |of )"
     r"|`bam-py ",
     re.IGNORECASE,
 )

@@ -9,12 +9,13 @@ from bam_py.influences.result import leaders
 from bam_py.management.verdicts import is_overfished, is_overfishing
 from bam_py.reporting.blocks import ReportSection
 from bam_py.reporting.fit_tables import headed
-from bam_py.reporting.given import Given, in_words, rests_on, run_labels
+from bam_py.reporting.given import Given, in_words, notes_on_runs, rests_on, run_labels
 from bam_py.reporting.parameter_names import key_in_words, sentence_case
 from bam_py.wording import listed
 
 MOST_LEADERS = 5
 LEAST_CORRELATION = 0.2
+NOT_ALIKE = "not like for like"  # as the runs' own warning says it
 
 
 def what_drives_them(section: ReportSection, given: list[Given], lead: Fit) -> None:
@@ -81,11 +82,9 @@ def _sensitivities(section: ReportSection, one: Given, lead: Fit, with_table: bo
     rows = pd.concat([every.iloc[:1], largest])
     headings = {"run": "Run"} | {key: labels[key] for key in ("f_ratio", "msst_ratio", "landings_ref")}
     caption = "The sensitivity runs that move status most."
-    basis = [key for key in ("reference", "ssb_unit", "catch_unit", "status_years") if key in rows]
-    if unlike := list(rows["run"][(rows[basis] != rows[basis].iloc[0]).any(axis=1)]):
-        caption += (
-            f" In {listed(unlike)}, the reference point, the years or the units differ from the headings'."
-        )
+    differing = [note.names for note in notes_on_runs(one.result, "warnings") if NOT_ALIKE in note.text]
+    if unlike := [name for name in largest["run"] if [str(name)] in differing]:
+        caption += f" In {listed(unlike)}, the measures or the reference point are not those of the base run."
     rows = rows.assign(run=["Base run", *largest["run"].astype(str).map(names)])
     section.table("leading_runs", caption, headed(rows, headings))
 
@@ -95,15 +94,16 @@ def _ensemble(section: ReportSection, one: Given, lead: Fit) -> None:
     if drivers is None or drivers.empty:
         return
     labels = quantity_labels(lead.summary)
+    least = max(LEAST_CORRELATION, 2 / np.sqrt(one.result.summary["kept"]))  # less could be chance
     for key in ("f_ratio", "ssb_ratio"):
         rows = drivers[drivers["quantity"] == key].set_index("draw")["rank_correlation"]
         sizes = rows.abs()
         strongest = [
             f"{key_in_words(lead.model.settings, str(draw))} ({rows[draw]:+.2f})"
-            for draw in sizes[sizes >= LEAST_CORRELATION].nlargest(3).index
+            for draw in sizes[sizes >= least].nlargest(3).index
         ]
         if strongest:
             section.note(
-                f"Among the ensemble's members, {labels[key]} has its strongest rank correlations with "
+                f"Among the ensemble's members, {labels[key]} has the strongest rank correlation with "
                 f"{'; '.join(strongest)}."
             )

@@ -146,6 +146,7 @@ class _Writer:
 
     def number_the_contents(self) -> None:
         """With estimates, which stand until a word processor has laid out the pages."""
+        self.counter.place(0.0)
         for element, page in zip(self.page_numbers, self.counter.headings, strict=True):
             element.text = str(page)
         update_fields_on_opening(self.document)
@@ -220,6 +221,7 @@ class _Writer:
         across, down = figure_size(figure, *self.counter.room)
         image = io.BytesIO(figure.drawing.images[self.rendering])
         shape = self.document.part.new_pic_inline(image, Pt(across), Pt(down))
+        shape.attrib.update(dict.fromkeys(("distL", "distR"), "0"))  # or LibreOffice runs it into the margin
         self.drawing_id += 1
         shape.docPr.set("id", str(self.drawing_id))
         shape.docPr.set("name", f"Figure {figure.number}")

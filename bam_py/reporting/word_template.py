@@ -5,6 +5,7 @@ import re
 import zipfile
 import zlib
 from pathlib import Path
+from typing import Any
 
 import docx
 from docx.document import Document
@@ -117,6 +118,7 @@ def _emptied(template: Path) -> Document:
                 page.insert(0, reference)
     body[:] = [page]
     _drop_other_parts(document)
+    _lock_fields_of_properties(document)
     section = document.sections[0]
     if not (section.page_width and section.page_height):
         section.page_width, section.page_height = Inches(8.5), Inches(11)
@@ -146,17 +148,31 @@ def _drop_other_parts(document: Document) -> None:
     document.part.part_related_by(RELATIONSHIP_TYPE.SETTINGS).rels.clear()
 
 
+def _headers_and_footers(document: Document) -> list[Any]:
+    kinds = (RELATIONSHIP_TYPE.HEADER, RELATIONSHIP_TYPE.FOOTER)
+    return [one.target_part.element for one in document.part.rels.values() if one.reltype in kinds]
+
+
+def _lock_fields_of_properties(document: Document) -> None:
+    """What they show has gone with the template's text, so Word would update them to an error."""
+    names = ("DOCPROPERTY", "DOCVARIABLE", " REF ")
+    tests = " or ".join(f"contains(., '{name}')" for name in names)
+    fields = f".//w:fldSimple[@w:instr[{tests}]] | .//w:instrText[{tests}]/preceding::w:fldChar[1]"
+    for part in _headers_and_footers(document):
+        for field in part.xpath(fields):
+            field.set(qn("w:fldLock"), "true")
+
+
 def last_drawing_id(document: Document) -> int:
     """Numbers the drawings of the headers and footers afresh: no two in a document may share a number."""
     count = 0
-    for relation in document.part.rels.values():
-        if relation.reltype in (RELATIONSHIP_TYPE.HEADER, RELATIONSHIP_TYPE.FOOTER):
-            part = relation.target_part.element
-            for drawing in part.iter(qn("wp:docPr")):
-                count += 1
-                drawing.set("id", str(count))
-            for bookmark in list(part.iter(qn("w:bookmarkStart"), qn("w:bookmarkEnd"))):
-                bookmark.getparent().remove(bookmark)
+    for part in _headers_and_footers(document):
+        for drawing in part.iter(qn("wp:docPr")):
+            count += 1
+            drawing.set("id", str(count))
+        # Their numbers could be those of the chapters' bookmarks.
+        for bookmark in part.xpath(".//w:bookmarkStart | .//w:bookmarkEnd"):
+            bookmark.getparent().remove(bookmark)
     return count
 
 

@@ -217,7 +217,7 @@ def test_a_crowded_summary_gives_its_optional_figures_to_the_section_on_status(s
         return [[one.name[3:] for one in own.entries if isinstance(one, NumberedFigure)] for own in chapters]
 
     assert figures_in_summary(1) == [["status", "catches_and_recruits", "phase"], []]
-    assert figures_in_summary(1500) == [["status"], ["phase"]]
+    assert figures_in_summary(2200) == [["status"], ["phase"]]
 
 
 @pytest.mark.slow

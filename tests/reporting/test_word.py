@@ -118,6 +118,9 @@ def test_nothing_of_last_years_text_leaks_from_a_template(tmp_path):
     last = agency.add_section()
     last.header.is_linked_to_previous = False
     last.header.paragraphs[0].text = "The agency"
+    last.header.paragraphs[0]._p.append(
+        parse_xml(f'<w:fldSimple {nsdecls("w")} w:instr="DOCPROPERTY Office"/>')
+    )
     for setting in (
         '<w:docVars {}><w:docVar w:name="a" w:val="SECRET"/></w:docVars>',
         "<w:trackRevisions {}/>",
@@ -140,7 +143,7 @@ def test_nothing_of_last_years_text_leaks_from_a_template(tmp_path):
     assert [content for name, content in parts.items() if name.endswith((".png", ".jpeg"))] == [
         picture("grey").getvalue()
     ]
-    assert any(b"The agency" in content for content in parts.values())
+    assert any(b"The agency" in content and b"fldLock" in content for content in parts.values())
 
 
 def test_the_contents_have_page_numbers_that_word_will_bring_up_to_date():

@@ -11,7 +11,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # Headings of columns that hold quantities of every size, one in each row.
-MIXED = ("Estimate", "SE", "SD", "Base run", "Median", "Truth", "95% lower", "95% upper", "5%", "95%")
+MIXED = (
+    *("Estimate", "SE", "SD", "Base run", "Median", "Truth", "95% lower", "95% upper", "5%", "95%"),
+    *("Lower bound", "Upper bound", "Prior centre", "Prior SD"),
+)
 LARGEST_WRITTEN_OUT = 1e12  # from here on, numbers have an exponent
 
 

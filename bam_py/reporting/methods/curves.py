@@ -45,7 +45,7 @@ FORMULAS = {
     "double_normal": (
         "It is 1 from its peak to the end of any plateau. At a distance $δ$ from that, each side has its "
         "own SD "
-        "$σ$ and its own level $λ$.",
+        "$σ$ and its own level $λ$, which is 0 unless it is listed.",
         "λ + (1 − λ) exp(−frac(δ^2; 2 σ^2))",
     ),
     "legal_size": (
@@ -84,6 +84,7 @@ CURVE: Phrases = {
     "hold_from_length": "level from {hold_from_length} mm",
     "at_age": "set to {at_age:at}",
     "logit_at_age": "its logit set to {logit_at_age:at}",
+    "times_at_age": "then multiplied by {times_at_age:at}",
     "times": "multiplied by the curve {times}",
     "tilt": "for {tilt.sex}s, multiplied by e to a broken line that starts at {tilt.first}, is "
     "{tilt.middle} at "

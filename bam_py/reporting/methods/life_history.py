@@ -39,6 +39,7 @@ GROWTH: Phrases = {
     "birth_length": "Before the young age, length rises in a straight line from {birth_length} mm at age 0.",
     "plus_group_decay": "The plus group has the mean length of its ages, whose numbers fall at a rate of "
     "{plus_group_decay} a year.",
+    "may_shrink": "Fish keep the length that they have reached if $L_∞$ falls below it.",
     "weight_from_bins": "Its weight is that of the mean binned length.",
 }
 M_SHAPES = {
@@ -91,7 +92,7 @@ def life_history(writer: MethodsWriter) -> None:
         writer.say(
             "Where life history changes over time, equilibria take its mean over these years:",
             f"{joined(f'{span(spec.years_used(key))} for {words}' for key, words in purposes.items())}.",
-            "In M and the stock-recruit curve they keep periods and random walks, leave out other "
+            "In M and the stock-recruit curve they keep periods, trends and random walks, leave out other "
             "deviations, and",
             "take each covariate at its baseline.",
         )
@@ -253,6 +254,8 @@ def _spawning(writer: MethodsWriter) -> None:
     writer.say(
         female,
         *writer.options("spawning", SPAWNING),
+        "Males mature as females do, unless they have values of their own."
+        * (stated.measure == "mature_biomass"),
         "The product is taken at each length, and then averaged over the lengths at that age."
         if by_length
         else "",

@@ -86,6 +86,15 @@ REPRODUCTION: Phrases = {
     "growth_borrowed_from_next_year": "Growth within a year is a share of that in the twelve months that "
     "follow.",
     "mortality_from_mid_year": "The shape of M is that of a year that begins at the mid-year length.",
+    "spread_of_first_year": "Each age keeps the first year's spread of lengths, whatever its length becomes.",
+    "moves_after_birthday": "At the end of the year, fish move by the shares of the age that they are about "
+    "to reach.",
+    "equilibria_keep_yearly_shares": "Equilibria and projections keep their years' deviations and "
+    "covariates, in the shares of recruits and in movement.",
+    "hybrid_f": "Solved Fs come from Stock Synthesis's search, with {hybrid_f.steps} tuning steps and a "
+    "largest F of {hybrid_f.largest}. It can miss a catch.",
+    "catch_before_recruits": "Fish of age 0 die of fishing in the season of their spawning, but are not "
+    "counted in its catch.",
     "add_extra_sds": "An index's extra SD is added to the SD from its CV, and not their squares.",
     "pool_numbers": "Each year of a pooled composition is also weighted by the fish that the gear could "
     "take in it.",

@@ -10,6 +10,9 @@ FOLLOWS = {
     "spawners": "It follows SSB, in place of that sum.",
     "recruits": "It follows the number of recruits, in place of that sum.",
     "recruitment_deviations": "It follows e to the recruitment deviation, in place of that sum.",
+    "pre_recruits": "It follows SSB times e to the recruitment deviation, in place of that sum.",
+    "depletion": "It follows SSB over unfished SSB, in place of that sum. That is an assumption about "
+    "status, and not a measurement.",
     "effort": "It is effort, and follows the F of {fleet:fleet} in place of that sum.",
     "mean_weight": "It is the mean weight of the fish selected, in place of that sum.",
     "mean_length": "It is the mean length of the fish selected, in place of that sum.",
@@ -66,6 +69,7 @@ COMPOSITION: Phrases = {
         "dead": "They count only the released fish that die.",
     },
     "length_edges": "Its own length bins start at {length_edges} mm.",
+    "shorter_fish": "Fish below its first bin are left out.",
     "by_weight": "Its shares are of weight, and not of numbers.",
     "pooled": pooling,
     "min_sample_size": "Samples smaller than {min_sample_size} are not fitted.",

@@ -33,6 +33,8 @@ MEANS = {
 }
 OPTIONS: Phrases = {
     "without_fleets": "The mix, and current F, leave out {without_fleets:fleet}, as closed for good.",
+    "share_of_virgin_ssb": "The unfished SSB behind a target share of SSB has the life history of the "
+    "unfished stock, and not of the reference points.",
     "bycatch_years": "Bycatch is held at its mean F over {bycatch_years:span}.",
     "recruit_years": "Points that are defined per recruit take the mean recruitment of "
     "{recruit_years:span}, in "

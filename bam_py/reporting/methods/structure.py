@@ -112,6 +112,8 @@ def _seasons(writer: MethodsWriter) -> None:
         "times": "Recruits settle when these shares of the year have passed: {times}.",
         "seasons": "Recruits settle as these seasons open: {seasons}.",
         "shares": "They divide among those in the shares {shares}.",
+        "log_shares": "Before they are rescaled, the shares are multiplied by e to {log_shares:numbered}.",
+        "ages": "They settle at age {ages}, and only then begin to grow.",
     }
     if spec.settlement:
         writer.say(

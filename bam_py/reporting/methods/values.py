@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from bam_py.assembly.varying import link_of
 from bam_py.reporting.parameter_names import key_in_words
 from bam_py.spec.fields import ALL_YEARS
-from bam_py.spec.parameter import Offset, Parameter
+from bam_py.spec.parameter import TREND_PARAMETERS, Offset, Parameter
 from bam_py.spec.schema import ModelFile
 
 STATED_DIGITS = 8
@@ -88,6 +88,15 @@ class ParameterWords:
             level = f"{number(self.estimates[key], ESTIMATED_DIGITS)} (estimated)"
         else:
             level = "estimated"
+        if trend := stated.trend:
+            to, middle, width = (
+                self(f"{key}.trend.{name}", getattr(trend, name)) for name in TREND_PARAMETERS
+            )
+            level += (
+                f" in {trend.years[0]}, changing to {to} in {trend.years[1]} along a normal distribution "
+                f"function "
+                f"with its middle in {middle} and an SD in years of {width}"
+            )
         if ways := list(self._ways_of_varying(key, stated)):
             return f"{level}, varying on the {_SCALES[link_of(key, stated)]} scale {' and '.join(ways)}"
         return level

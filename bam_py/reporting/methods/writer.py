@@ -24,6 +24,10 @@ from bam_py.spec.parameter import Offset, Parameter
 # What to say of a key that is not at its default: a template, one for each value, or a function giving one.
 Phrase = str | Mapping[Any, str] | Callable[[Any], str]
 Phrases = Mapping[str, Phrase]
+_OF_EACH = {
+    "at": "at age",
+    "numbered": "for number",
+}  # for a table whose keys are whole numbers, but not years
 
 
 def runs_of(text: str) -> list[TextRun]:
@@ -77,7 +81,7 @@ class MethodsWriter:
         return value
 
     def fill(self, key: str, template: str) -> str:
-        """The template's fields are keys within `key`. After a colon may come `span`, `ages` or a section."""
+        """Its fields are keys within `key`. After a colon may come a kind, such as `span` or `fleet`."""
         pieces = []
         for text, field, kind, _ in Formatter().parse(template):
             whole = f"{key}.{field}".lstrip(".")
@@ -88,10 +92,10 @@ class MethodsWriter:
         if isinstance(value, Parameter | Offset):
             return self.parameter(key, value)
         if isinstance(value, dict):
-            if all(isinstance(first, int) for first in value) and kind != "at":
+            if all(isinstance(first, int) for first in value) and kind not in _OF_EACH:
                 periods = {first: (f"{key}.{first}", own) for first, own in value.items()}
                 return by_period(periods, lambda pair: self.words(pair[0], pair[1], kind))
-            where = "at age" if kind == "at" else "for"
+            where = _OF_EACH.get(kind, "for")
             inner = kind if kind == "ages" else ""
             return joined(
                 f"{self.words(f'{key}.{name}', own, inner)} {where} "
