@@ -129,7 +129,7 @@ def landed(years, weights):
     return np.array([(year.catch * weights).sum(axis=(3, 4)) for year in years])
 
 
-@pytest.mark.parametrize("first_age", [1, 0])
+@pytest.mark.parametrize("first_age", [1, pytest.param(0, marks=pytest.mark.slow)])
 def test_each_rule_matches_plain_loops(first_age):
     fit = evaluated({} if first_age else FROM_AGE_0)
     rules = [
@@ -267,6 +267,7 @@ def test_a_decision_table_takes_each_states_catch_from_the_other(fit):
     assert_allclose(crossed, taken.projections.ssb_ratio)
 
 
+@pytest.mark.slow
 def test_shares_of_a_fleets_catch_by_season_and_of_the_landings_by_area(fit):
     result = projected(
         fit,
@@ -285,6 +286,7 @@ def test_shares_of_a_fleets_catch_by_season_and_of_the_landings_by_area(fit):
     assert_allclose([spring, summer], np.array([0.2, 0.8]) * result.fleets.weight[0], rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_closed_area_loses_its_effort(fit):
     result = projected(fit, fishing=CURRENT, closure={"area": "middle"})
     f = fleet_fs(projected(fit, fishing=CURRENT))

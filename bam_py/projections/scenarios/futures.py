@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from bam_py.projections.scenarios.values import NOT_PERCENT, ONE_FOR_BOTH_ENDS, ONE_OR_A_LIST, Years
+from bam_py.projections.scenarios.values import NOT_PERCENT, ONE_FOR_BOTH_ENDS, ONE_OR_A_LIST, Years, outside
 from bam_py.spec.fields import (
     Flag,
     Name,
@@ -110,11 +110,11 @@ def recruitment_faults(entries: Sequence[Recruits], spec: ModelFile, years: rang
     named: list[int] = []
     for entry in entries:
         past = entry.past_years
-        if outside := sorted(set(past) - set(spec.all_years)):
+        if missing := sorted(set(past) - set(spec.all_years)):
             hint = "" if entry.period else ". For a period, give its `years` and the past `from_years`."
             yield (
                 f"the model covers {years_in_words(spec.all_years)}, and has no recruits for "
-                f"{years_in_words(outside)}{hint}"
+                f"{years_in_words(missing)}{hint}"
             )
         if len(set(past)) < len(past):
             yield "`chosen_years` lists a year twice"
@@ -129,7 +129,7 @@ def recruitment_faults(entries: Sequence[Recruits], spec: ModelFile, years: rang
                 'To take the recruits of past years, add `source = "mean"`.'
             )
         elif entry.period:
-            yield from _outside(entry.period, years)
+            yield from outside(entry.period, years)
             named += range(entry.period[0], entry.period[1] + 1)
     if len(set(named)) < len(named):
         twice = sorted(year for year, count in Counter(named).items() if count > 1)
@@ -143,12 +143,6 @@ def recruitment_faults(entries: Sequence[Recruits], spec: ModelFile, years: rang
 def mortality_faults(entries: Sequence[MortalityChange], spec: ModelFile, years: range) -> Iterator[str]:
     for entry in entries:
         if entry.years:
-            yield from _outside(entry.years, years)
+            yield from outside(entry.years, years)
         if entry.ages and not spec.ages[0] <= entry.ages[0] <= entry.ages[1] <= spec.ages[1]:
             yield f"`ages` must lie within the model's, which are {spec.ages[0]} to {spec.ages[1]}"
-
-
-def _outside(period: tuple[int, int], years: range) -> Iterator[str]:
-    if period[0] < years[0] or period[1] > years[-1]:
-        wanted = years_in_words(range(period[0], period[1] + 1))
-        yield f"{wanted} is not within the projection, which covers {years_in_words(years)}"
