@@ -240,10 +240,11 @@ def _stock(section: ReportSection, fit: Fit) -> None:
             appendix=True,
         )
     for sex, rows in fit.tables["numbers_at_age_by_group"].groupby("sex") if fit.model.settings.sexes else ():
+        totals = rows.groupby(["year", "age"], as_index=False)["numbers"].sum()  # of any areas and morphs
         section.table(
             f"{sex}s_at_age",
             f"Abundance of {sex}s (1000 fish) by age, at the start of the year.",
-            tables.across(rows.assign(numbers=rows["numbers"] / 1000), "year", "age", "numbers"),
+            tables.across(totals.assign(numbers=totals["numbers"] / 1000), "year", "age", "numbers"),
             appendix=True,
         )
 

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import bam_py
+from tests.closed_loops.running import loop
 from tests.combining.test_pooled_projections import unmerged
 from tests.model.test_seasons_and_areas import SIMPLE
 from tests.projections.test_seasons_and_areas import evaluated, projected
@@ -48,3 +49,13 @@ def test_one_limit_serves_a_divided_model_and_a_simple_one(fits):
     for model in landed:
         assert landed[model].tolist() == pytest.approx(found.advice["abc"].tolist())
     assert found.projections["p_overfishing"].to_numpy() == pytest.approx(0.4)
+
+
+@pytest.mark.slow
+def test_the_report_and_the_loop_take_a_divided_model_beside_a_simple_one(fits):
+    mixed = bam_py.combine(fits[0], evaluated(SIMPLE), weights=[1, 1])
+    looped = loop(mixed, 2, last_year=2016, known={"fishing": {"f": "reference"}, "perfect_knowledge": True})
+    assert looped.replicates["f_ratio"].to_numpy() == pytest.approx(1)
+    sections = ["summary", "combination", "projections", "closed-loop"]
+    page = bam_py.report(mixed, projected(mixed, 40, **P_STAR), looped, sections=sections, workers=1).html
+    assert "The models do not share their areas" in page
