@@ -114,6 +114,7 @@ def _of_parameter(parameter: Parameter, key: str, model: Assessment) -> Iterator
         for name in _OF_PRIOR:
             if (value := getattr(prior, name)) is not None:
                 yield FixedInput(f"{key}.prior.{name}", value, partial(_with_prior, key, prior, name))
+    yield from _within(parameter.trend, f"{key}.trend", model)
     yield from _within(parameter.deviations, f"{key}.deviations", model)
     yield from _within(parameter.covariates, f"{key}.covariates", model)
 

@@ -131,7 +131,7 @@ def m_that_is_taken_to_last(solution: Solution) -> Iterator[str]:
         f"`{key}`"
         for key, stated in varying_parameters(spec).items()
         if stock_key(key).startswith("mortality.")
-        and (stated.periods or (stated.deviations and stated.deviations.random_walk))
+        and (stated.periods or stated.trend or (stated.deviations and stated.deviations.random_walk))
     ]
     if not keys:
         return

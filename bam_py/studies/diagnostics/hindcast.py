@@ -54,7 +54,8 @@ def hindcast(base: Fit, peels: int, run: Runner) -> Findings:
 def _can_be_forecast(base: Fit) -> pd.Series:
     """By row of the indices. Effort is given, as the catches are, and no model foresees a deviation."""
     indices = base.model.settings.index
-    names = [name for name, one in indices.items() if one.units not in ("effort", "recruitment_deviations")]
+    unforeseen = ("effort", "recruitment_deviations", "pre_recruits")
+    names = [name for name, one in indices.items() if one.units not in unforeseen]
     return base.indices["index"].isin(names)
 
 
