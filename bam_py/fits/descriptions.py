@@ -77,11 +77,23 @@ def removals_label(spec: ModelFile, fleet: Fleet) -> tuple[str, str]:
     return "All releases" if fleet.release_mortality_curve else "Dead discards", unit
 
 
+def _has_a_q_of_one(index: Index) -> bool:
+    """Whether it counts the fish that it selects, in every year."""
+    bent = index.q_random_walk or index.q_trend or index.q_density or index.power
+    catchabilities = [log_q for _, log_q in index.log_q_periods.values()]
+    return (
+        index.is_abundance
+        and not bent
+        and all(one.fixed and one.start == 0 and not one.varies for one in catchabilities)
+    )
+
+
 def index_label(spec: ModelFile, index: Index) -> str:
     """For an axis."""
-    if index.is_absolute:
+    if index.is_absolute or _has_a_q_of_one(index):
         what = {"weight": "Biomass", "spawners": "SSB", "recruits": "Recruits"}.get(index.units, "Abundance")
-        return f"{what} ({index.unit or spec.spawning.unit})"
+        usual = {"weight": spec.weight.catch_unit, "spawners": spec.spawning.unit}.get(index.units, "fish")
+        return f"{what} ({index.unit or usual})"
     return {
         "effort": "Effort (relative units)",
         "recruits": "Recruits (relative units)",

@@ -30,6 +30,7 @@ def closed_loop_section(section: ReportSection, result: ClosedLoop) -> None:
     headings |= {"index_rule": "Adjustment by an index", "interim": "Before management"}
     headings |= {"implementation": "Implementation", "discards_follow": "Discards follow the"}
     headings |= {"fleet_changes": "Changes to fleets", "recruitment": "True recruitment"}
+    headings["mortality"] = "True natural mortality"
     section.table(
         "procedures",
         "What each procedure does, and the world that it meets.",

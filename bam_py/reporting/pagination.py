@@ -28,7 +28,7 @@ def next_is_landscape(entries: Sequence[Entry], paper: Paper) -> bool:
 
 def turns(entries: Sequence[Entry], paper: Paper) -> list[bool]:
     """Whether each lies on a landscape page. A heading or a note turns with a table just below it."""
-    landscape = []
+    landscape: list[bool] = []
     for position, entry in enumerate(entries):
         near = entries[position : position + (3 if isinstance(entry, Note) and entry.tone != "plain" else 1)]
         stays = isinstance(entry, Note) and entry.tone not in HEADINGS and bool(landscape) and landscape[-1]

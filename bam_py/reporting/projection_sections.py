@@ -103,7 +103,11 @@ def _comparison(section: ReportSection, result: Projections) -> None:
     }
     assumptions |= {"interim": "Before management", "interim_landings": f"Mean interim landings ({unit})"}
     assumptions |= {"fleet_changes": "Changes to fleets", "implementation": "Implementation"}
-    assumptions |= {"recruitment": "Recruitment", "conventions": "Approximations asked for"}
+    assumptions |= {
+        "recruitment": "Recruitment",
+        "mortality": "Natural mortality",
+        "conventions": "Approximations asked for",
+    }
     _assumptions(section, display.headed(result.scenarios, assumptions))
     for note in notes_on_runs(result, "findings"):
         section.note(f"In {listed(note.names)}: {in_words(result, note.text)}", "item")

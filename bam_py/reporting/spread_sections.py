@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from bam_py.studies.ensembles.result import Ensemble
 
 SPREAD = {"estimate": "Base run", "median": "Median", "se": "SE", "sd": "SD", "p5": "5%", "p95": "95%"}
+ROUNDING_ERROR = 1e-12  # as in the SE of the SPR at an SPR point
 BANDS = (
     "The solid line is the base run, the dashed line the median, and the band the 5th to 95th percentiles."
 )
@@ -66,6 +67,7 @@ def _spread(section: ReportSection, result: Spread, among: str) -> None:
         f"Each reference point in the base run, with its median and percentiles among {among}.",
         points_with_spread(result, {}),
         keys=2,
+        negligible=ROUNDING_ERROR,
     )
     spread_by_area(section, result, result.base, among)
 

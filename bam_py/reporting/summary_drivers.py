@@ -5,9 +5,10 @@ import pandas as pd
 
 from bam_py.fits.result import Fit
 from bam_py.fits.summary import quantity_labels
-from bam_py.influences.result import leaders
+from bam_py.influences.answers import HEADLINE
+from bam_py.influences.result import NOT_LINEAR, answer_labels, is_not_linear, largest
 from bam_py.management.verdicts import is_overfished, is_overfishing
-from bam_py.reporting.blocks import ReportSection
+from bam_py.reporting.blocks import TRACE, ReportSection
 from bam_py.reporting.fit_tables import headed
 from bam_py.reporting.given import Given, in_words, notes_on_runs, rests_on, run_labels
 from bam_py.reporting.parameter_names import key_in_words, sentence_case
@@ -36,17 +37,24 @@ def what_drives_them(section: ReportSection, given: list[Given], lead: Fit) -> N
 
 
 def _influence(section: ReportSection, one: Given, lead: Fit) -> None:
-    inputs = leaders(one.result, "inputs", MOST_LEADERS)
-    names = [sentence_case(key_in_words(lead.model.settings, key)) for key in inputs["Input"]]
+    labels = answer_labels(one.result.summary)
+    # M and its multiplier, for one, are the same input twice.
+    rows = largest(one.result.inputs, 2 * MOST_LEADERS)
+    rows = rows[~rows[list(HEADLINE)].round(3).duplicated()].head(MOST_LEADERS)
+    rows = rows.assign(
+        key=[sentence_case(key_in_words(lead.model.settings, key)) for key in rows["key"]],
+        linear=is_not_linear(rows).map({True: NOT_LINEAR}),
+    )
     caption = (
         "The fixed inputs with most influence: the percentage by which each result changes when the input "
         "rises by 1% and the model is fitted again."
     )
-    if inputs["Caution"].any():
+    if rows["linear"].notna().any():
         caption += " One that is not linear does not hold over a change of 10%."
-    section.table("leading_inputs", caption, inputs.assign(Input=names).replace({"Caution": {"": None}}))
+    headings = {"key": "Input", **{key: labels[key] for key in HEADLINE}, "linear": "Caution"}
+    section.table("leading_inputs", caption, headed(rows, headings), negligible=TRACE)
     # Its first finding is that table again.
-    if others := one.result.summary["findings"][len(inputs) > 0 :]:
+    if others := one.result.summary["findings"][len(rows) > 0 :]:
         section.note(" ".join(in_words(one.result, text) for text in others))
 
 
@@ -78,14 +86,14 @@ def _sensitivities(section: ReportSection, one: Given, lead: Fit, with_table: bo
     if not with_table:
         return
     ratios = runs[["f_ratio", "msst_ratio"]].clip(lower=1e-9) / base[["f_ratio", "msst_ratio"]].astype(float)
-    largest = runs.loc[ratios.map(np.log).abs().max(axis=1).nlargest(MOST_LEADERS).index]
-    rows = pd.concat([every.iloc[:1], largest])
+    furthest = runs.loc[ratios.map(np.log).abs().max(axis=1).nlargest(MOST_LEADERS).index]
+    rows = pd.concat([every.iloc[:1], furthest])
     headings = {"run": "Run"} | {key: labels[key] for key in ("f_ratio", "msst_ratio", "landings_ref")}
     caption = "The sensitivity runs that move status most."
     differing = [note.names for note in notes_on_runs(one.result, "warnings") if NOT_ALIKE in note.text]
-    if unlike := [name for name in largest["run"] if [str(name)] in differing]:
+    if unlike := [name for name in furthest["run"] if [str(name)] in differing]:
         caption += f" In {listed(unlike)}, the measures or the reference point are not those of the base run."
-    rows = rows.assign(run=["Base run", *largest["run"].astype(str).map(names)])
+    rows = rows.assign(run=["Base run", *furthest["run"].astype(str).map(names)])
     section.table("leading_runs", caption, headed(rows, headings))
 
 

@@ -27,6 +27,8 @@ def test_an_index_of_one_year_shows_its_prediction_among_the_models_years(counte
     (line,) = [line for line in panels[0].lines if line.get_label() == "Predicted"]
     assert list(line.get_ydata()) == [counted_once.indices.set_index("index")["predicted"]["count"]]
     assert line.get_marker() != "None"
+    assert panels[0].get_ylabel() == "Abundance (fish)"
+    assert "relative" in figures.index_fit(counted_once, "survey").axes[0].get_ylabel()
     assert all(2010 < axes.get_xlim()[0] < 2018 < axes.get_xlim()[1] < 2026 for axes in panels)
 
 

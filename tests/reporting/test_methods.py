@@ -78,6 +78,22 @@ def test_word_and_the_page_have_the_same_real_equations_and_labels_stay_text(sma
         assert any(label in text for text in body.xpath("//w:t/text()"))
 
 
+def test_the_analysts_own_function_is_listed_as_text(released):
+    fit = bam_py.load_result(released / "fit")
+    source = "def rule(x):\n    return x < 1  # <b> $"
+    fit.summary["user_code"] = [
+        {
+            "kind": "harvest rule",
+            "name": "function:rule",
+            "digest": "0",
+            "source": source,
+            "values": {"CAP": "0.3"},
+        }
+    ]
+    text = on_the_page(fit)
+    assert "“function:rule”: CAP = 0.3 def rule(x): return x < 1 # <b> $" in text
+
+
 def test_an_equation_in_each_markup():
     source = "∑_a frac(N_(y,a)^2; ln x) + 1"
     assert re.sub("</?mrow>", "", mathml(source)) == (

@@ -95,6 +95,13 @@ def test_the_summary_says_what_drives_status_or_that_it_cannot(sections, release
     assert "no OFL or ABC" in alone and "This report cannot say" in alone
 
 
+def test_the_summary_names_the_inputs_with_most_influence(released):
+    influence = bam_py.load_result(released / "influence")
+    shown = table(outline(gather((influence,)))[0], "leading_inputs").frame
+    assert shown.filter(like="OFL").iloc[0, 0] == influence.inputs["ofl"].iloc[0]
+    assert not shown["Input"].str.contains("[._]").any()
+
+
 def test_a_runs_warning_sits_with_that_run_and_not_in_the_summary(sections):
     assert not any("misses" in text for text in texts(named(sections, "summary")))
     runs = named(sections, "sensitivity")

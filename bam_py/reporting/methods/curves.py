@@ -4,6 +4,7 @@ from bam_py.formulas.selectivity import FORMS
 from bam_py.reporting.methods.values import joined, literal
 from bam_py.reporting.methods.writer import MethodsWriter, Phrases
 from bam_py.reporting.parameter_names import SERIES, key_in_words, plain_words, sentence_case
+from bam_py.session.user_code import is_user_code
 from bam_py.spec.curve_parameters import form_parameters
 from bam_py.spec.curve_schema import DERIVED_FORMS, Selectivity
 from bam_py.spec.fields import ALL_YEARS
@@ -113,8 +114,8 @@ def curves(writer: MethodsWriter) -> None:
         else "",
     )
     for form in dict.fromkeys(curve.form for curve in spec.curves.values()):
-        words, formula = FORMULAS.get(form, ("It is a function that the analyst supplied.", ""))
-        rescaled = form in FORMS and FORMS[form].rescaled
+        words, formula = FORMULAS.get(form, ("It is the analyst's own, which is listed below.", ""))
+        rescaled = is_user_code(form) or (form in FORMS and FORMS[form].rescaled)
         writer.item(_form_name(form), [words, "It is divided by its largest value." * rescaled])
         if formula:
             writer.equation(f"s(x) {'∝' if rescaled or form == 'rescaled_logistic' else '='} {formula}")

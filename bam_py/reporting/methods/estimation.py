@@ -1,6 +1,6 @@
 """The methods on how the model was fitted, and on how the report's other results were made from it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from bam_py.reporting.given import Given
@@ -54,6 +54,23 @@ def further_analyses(writer: MethodsWriter, given: list[Given]) -> None:
         writer.item(f"{text[0]} ({literal(one.label)})", text[1:])
 
 
+def own_functions(writer: MethodsWriter, summaries: Iterable[Mapping[str, Any]]) -> None:
+    """As they were when the results were made."""
+    records = {
+        (one["name"], one["digest"]): one for summary in summaries for one in summary.get("user_code", ())
+    }
+    if records:
+        writer.heading("The analyst's own functions")
+    for record in records.values():
+        writer.say(literal(f"The {record['kind']} “{record['name']}”:"))
+        lines = [
+            *(f"{name} = {value}" for name, value in record["values"].items()),
+            *record["source"].splitlines(),
+        ]
+        for line in [*lines, ""]:
+            writer.section.note(line, "code")
+
+
 def _projections(summary: Mapping[str, Any]) -> list[str]:
     risks = "They are deterministic."
     if summary["replicates"]:
@@ -84,8 +101,9 @@ _ANALYSES = {
     ],
     "ensemble": lambda summary: [
         "Ensemble",
-        f"The model was fitted again to each of {summary['n']:,} draws of its data and uncertain inputs, and "
-        f"{summary['kept']:,} of those members were kept. Each is judged by its own reference points.",
+        f"The model was fitted again to each of {summary['n']:,} draws, and {summary['kept']:,} of those "
+        "members were kept. Each is judged by its own reference points.",
+        f"The draws are of: {literal(summary['drawn']).replace('_', ' ')}." if summary.get("drawn") else "",
     ],
     "posterior": lambda summary: [
         "Posterior",

@@ -198,7 +198,7 @@ def _compositions(writer: MethodsWriter) -> None:
         "multinomial": "The offset $c$ is {multinomial}.",
     }
     for likelihood in dict.fromkeys(series.likelihood for series in spec.composition.values()):
-        words, formula = COMPOSITIONS.get(likelihood, ("It is a function that the analyst supplied.", ""))
+        words, formula = COMPOSITIONS.get(likelihood, ("It is the analyst's own, which is listed below.", ""))
         own = [name for name, series in spec.composition.items() if series.likelihood == likelihood]
         parameters = [
             f"Its {plain_words(key)} is "

@@ -5,7 +5,7 @@ from bam_py.reporting.blocks import ReportSection
 from bam_py.reporting.given import Given
 from bam_py.reporting.methods.curves import curves
 from bam_py.reporting.methods.data import data_used
-from bam_py.reporting.methods.estimation import estimation, further_analyses
+from bam_py.reporting.methods.estimation import estimation, further_analyses, own_functions
 from bam_py.reporting.methods.fishing import dynamics
 from bam_py.reporting.methods.life_history import life_history
 from bam_py.reporting.methods.objective import likelihoods, priors, reproduction
@@ -34,4 +34,5 @@ def methods_section(given: list[Given], lead: Fit) -> ReportSection:
         part(writer)
     estimation(writer, lead.summary)
     further_analyses(writer, given)
+    own_functions(writer, [lead.summary, *(one.result.summary for one in given)])
     return section
