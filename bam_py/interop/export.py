@@ -9,7 +9,7 @@ import pandas as pd
 from bam_py.errors import InputError
 from bam_py.fits.result import Fit
 from bam_py.fits.stored_fits import differences_from_stored
-from bam_py.interop.bam.exporting.content import bam_content, other_msy
+from bam_py.interop.bam.exporting.content import bam_content, other_msy, other_spr_point
 from bam_py.interop.bam.exporting.scalars import about_the_run
 from bam_py.interop.bam.limits import require_within_bam
 from bam_py.interop.rdat_writer import write_rdat
@@ -67,7 +67,7 @@ def export(result: Fit | str | Path, path: str | Path, *, overwrite: bool = Fals
             return {"info": about_the_run(fit), LONG_TABLE: table}
         content = bam_content(fit)
         write_rdat(content, temporary)
-    for warning in filter(None, (misread_codes(content["t.series"]), other_msy(fit))):
+    for warning in filter(None, (misread_codes(content["t.series"]), other_msy(fit), other_spr_point(fit))):
         log.warning(warning)
     return content
 

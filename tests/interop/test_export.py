@@ -70,7 +70,19 @@ def test_an_msy_that_bams_equations_would_not_find_is_warned_of(small, by_year, 
     ):
         caplog.clear()
         bam_py.export(at_truth(model), tmp_path / "x.rdat", overwrite=True)
-        assert cause in caplog.text if cause else not caplog.text
+        assert cause in caplog.text if cause else "MSY" not in caplog.text
+
+
+def test_an_spr_point_with_fewer_recruits_than_bamextras_assumes_is_warned_of(
+    truth, at_truth, tmp_path, caplog
+):
+    parms = bam_py.export(truth, tmp_path / "x.rdat")["parms"]
+    assert f"{parms['BH.biascorr'] * parms['R0'] / parms['R.F40']:.2f} times the fit's" in caplog.text
+    assert "R0_2 = x$parms$R.F40" in caplog.text
+    caplog.clear()
+    mean = truth.model.with_settings({"recruitment.form": "mean", "recruitment.steepness": None})
+    bam_py.export(at_truth(mean), tmp_path / "mean.rdat")
+    assert not caplog.text
 
 
 def test_landings_in_tonnes_become_thousands_of_pounds(truth, tmp_path):

@@ -11,6 +11,7 @@ from tests.model import divided_stock
 
 TREND, DENSITY = {"rate": 0.02, "until": 2010}, {"exponent": 0.4}
 SHARED_F = {"kind": "discards", "units": "numbers", "f_of": "sport", "release_mortality": 0.3}
+DRIFT = {"years": [1995, 2015], "middle_year": 2005, "width": 4}
 OPTIONS = {
     "one density effect": {
         **{"index.survey.q_density": DENSITY, "index.line.q_density": DENSITY, "index.line.q_trend": TREND},
@@ -28,6 +29,12 @@ OPTIONS = {
         **{"fleet.line.first_log_f": {"start": -3.0}, "constants": "full"},
         **{"reference_points.f_ages": [2, 4], "reference_points.f_weighting": "numbers"},
         "initial": {"rule": "free", "numbers": [9e5, 6e5, 4e5, 3e5, 2e5, 1e5, 5e4, 9e4]},
+    },
+    "trends, and points that BAM lacks": {
+        "selectivity.line_late.times_at_age": {"8": 0.7},
+        "index.line.log_q": {"start": -7.0, "trend": DRIFT | {"to": -6.5}},
+        "mortality.scale": {"start": 1.0, "trend": DRIFT | {"to": 1.2}},
+        "reference_points": {"basis": "f0.1", "msst": 300.0},
     },
     "an index of spawners": {"index.line": {"units": "spawners"}, "growth.population.timing": 0.0},
     "solved F and unobserved discards": {

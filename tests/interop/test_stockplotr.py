@@ -68,6 +68,26 @@ def test_the_rows_by_age_and_sex_add_up_to_those_by_year(sexes, table):
     assert set(plotted(table, "abundance").query("year == 2021")["era"]) == {"fore"}
 
 
+def test_areas_seasons_and_morphs_each_add_up_to_the_whole(tmp_path):
+    joined = {f"fleet.line_{area}.part_of": "line" for area in ("north", "keys")}
+    fit = bam_py.evaluate("example-graysby", settings=joined)
+    table = long_table(fit, tmp_path)
+    assert not table.drop(columns=["estimate", "uncertainty", "likelihood"]).duplicated().any()
+    assert_allclose(plotted(table, "^spawning_biomass$")["estimate"], fit.timeseries["ssb"])
+    tonnes = plotted(table, "landings").groupby("year")["estimate"].sum()
+    for module, label, parts, whole in (
+        ("time_series_by_area", "spawning_biomass", "area", fit.timeseries["ssb"]),
+        ("numbers_at_age", "abundance", "morph", fit.timeseries["abundance"]),
+        ("removals_by_area", "landings_weight", "area", tonnes),
+        ("removals_by_season", "landings_weight", "season", tonnes),
+        ("removals_at_age", "landings_weight", "morph", tonnes),
+    ):
+        rows = rows_of(table, module, label).query("era == 'time'")
+        assert rows[parts].nunique() > 1
+        assert_allclose(rows.groupby("year")["estimate"].sum(), whole)
+    assert set(plotted(table, "landings")["fleet"]) == {"line", "anglers_north", "anglers_keys"}
+
+
 def test_only_indices_of_abundance_are_plotted_as_such(table):
     assert "survey" in set(plotted(table, "index")["fleet"])
     assert "days" not in set(plotted(table, "index")["fleet"])

@@ -21,6 +21,7 @@ COLUMNS = (
     *("part", "kind", "nsim", "bin", "age_a", "length_bins", "count", "block"),
     "units",  # ours
 )
+_REMOVED = {"landings": "landings", "discards": "discard"}
 _PLACING = ("fleet", "year", "season", "area", "morph", "sex", "age", "length_bins", "bin")
 
 
@@ -37,7 +38,8 @@ def long_table(fit: Fit) -> pd.DataFrame:
     table = pd.concat(_LongRows(fit).in_order(), ignore_index=True).reindex(columns=list(COLUMNS))
     later = table["year"] > fit.model.settings.years[1]
     table["era"] = pd.Series(np.where(later, "fore", "time")).where(table["year"].notna())
-    gutted = [name for name, fleet in fit.model.settings.fleet.items() if fleet.gutted]
+    fleets = fit.model.settings.fleet.items()
+    gutted = {one for name, fleet in fleets if fleet.gutted for one in (name, fleet.part_of or name)}
     table.loc[table["fleet"].isin(gutted) & (table["units"] == "t"), "units"] = "t, gutted"
     return table
 
@@ -82,9 +84,15 @@ class _LongRows:
         self.tonnes = TONNES_PER_UNIT[self.spec.weight.catch_unit]  # in one catch unit
 
     def in_order(self) -> Iterator[pd.DataFrame]:
-        parts = (self.by_year, self.removals, self.indices, self.by_age, self.selectivity, self.compositions)
-        for part in (*parts, self.reference_points, self.run):
-            yield from part()
+        yield from self.by_year()
+        yield from self.removals()
+        yield from self.removal_fits()
+        yield from self.indices()
+        yield from self.by_age()
+        yield from self.selectivity()
+        yield from self.compositions()
+        yield from self.reference_points()
+        yield from self.run()
 
     def by_group(self, name: str) -> pd.DataFrame:
         return self.fit.tables.get(f"{name}_by_group", self.fit.tables[name])
@@ -102,6 +110,10 @@ class _LongRows:
             "exploitation": Labelled("exploitation"),
         }
         yield from _rows("time_series", table, main)
+        for part in ("area", "season"):
+            if (divided := self.fit.tables.get(f"timeseries_by_{part}")) is not None:
+                own = main | {"f": Labelled("fishing_mortality")}
+                yield from _rows(f"time_series_by_{part}", _with_cvs(divided, *positive), own)
         yield from _rows("depletion", table, {"biomass_over_unfished": Labelled("biomass_biomass_unfished")})
         reference = self.fit.summary["reference"]
         ratios = {
@@ -114,18 +126,37 @@ class _LongRows:
             yield from _rows("sexes", table.assign(sex=sex), {f"{sex}_ssb": Labelled("mature_biomass", "t")})
 
     def removals(self) -> Iterator[pd.DataFrame]:
-        """Discards are dead fish, except in the fits, where they are whatever was observed."""
-        table = self.fit.removals.assign(weight_cv=np.nan, numbers_cv=np.nan)
-        at_age = self.by_group("removals_at_age")
-        at_age = at_age.assign(kind=at_age["fleet"].map(lambda name: self.spec.fleet[name].kind))
-        words = {"landings": "landings", "discards": "discard"}
-        for module, rows in (("removals", table), ("removals_at_age", at_age)):
-            for kind, word in words.items():
-                own = rows[rows["kind"] == kind]
+        """Discards are dead fish."""
+        by_fleet = self.whole_fleets(self.fit.removals[["fleet", "year", "f", "numbers", "weight"]])
+        modules = {
+            "removals": by_fleet,
+            "removals_by_area": self.fit.tables.get("removals_by_area"),
+            "removals_by_season": self.fit.tables.get("removals_by_season"),
+            "removals_at_age": self.whole_fleets(self.by_group("removals_at_age")),
+        }
+        for module, table in modules.items():
+            if table is None:
+                continue
+            for kind, word in _REMOVED.items():
+                own = table[table["kind"] == kind].assign(weight_cv=np.nan, numbers_cv=np.nan)
                 yield from _rows(module, own, {"weight": Labelled(f"{word}_weight", "t", self.tonnes)})
                 numbers = Labelled(f"{word}_numbers", "fish", FISH_PER_CATCH_UNIT)
                 yield from _rows(f"{module}_in_numbers", own, {"numbers": numbers})
-        yield from _rows("fleets", table, {"f": Labelled("fishing_mortality")})
+        yield from _rows("fleets", by_fleet, {"f": Labelled("fishing_mortality")})
+
+    def whole_fleets(self, table: pd.DataFrame) -> pd.DataFrame:
+        """With the seasons of each fleet added up, and its `kind`."""
+        fleets = self.spec.fleet
+        table = table.assign(
+            kind=table["fleet"].map(lambda name: fleets[name].kind),
+            fleet=table["fleet"].map(lambda name: fleets[name].part_of or name),
+        )
+        keys = [name for name in (*_PLACING, "kind") if name in table]
+        return table.groupby(keys, sort=False, as_index=False).sum()
+
+    def removal_fits(self) -> Iterator[pd.DataFrame]:
+        """Discards are here whatever was observed: dead fish, all releases or a share."""
+        table = self.fit.removals
         for name, fleet in self.spec.fleet.items():
             own = table[table["fleet"] == name]
             units, scale = ("t", self.tonnes) if fleet.units == "weight" else ("fish", FISH_PER_CATCH_UNIT)
@@ -135,14 +166,18 @@ class _LongRows:
             elif "measure" in own and fleet.kind == "discards":
                 units = f"{units}, {own['measure'].iloc[0]}"
             has_cv = fleet.errors == "lognormal" and not fleet.as_share
-            yield from _observed_and_predicted(module, own, Labelled(words[fleet.kind], units, scale), has_cv)
+            yield from _observed_and_predicted(
+                module, own, Labelled(_REMOVED[fleet.kind], units, scale), has_cv
+            )
 
     def indices(self) -> Iterator[pd.DataFrame]:
         table = self.fit.indices.rename(columns={"index": "fleet"})
         for name, index in self.spec.index.items():
             own = table[table["fleet"] == name]
             module = "indices" if index.is_abundance else "other_indices"
-            yield from _observed_and_predicted(module, own, Labelled("index"), index.errors == "lognormal")
+            yield from _observed_and_predicted(
+                module, own, Labelled("index", index.unit), index.errors == "lognormal"
+            )
             yield from _rows("catchability", own, {"q": Labelled("catchability")})
 
     def by_age(self) -> Iterator[pd.DataFrame]:
@@ -152,6 +187,8 @@ class _LongRows:
             "f": Labelled("fishing_mortality"),
         }
         yield from _rows("numbers_at_age", self.by_group("numbers_at_age"), numbers)
+        if (by_season := self.fit.tables.get("numbers_at_age_by_season")) is not None:
+            yield from _rows("numbers_at_age_by_season", by_season, numbers)
         life = {
             "m": Labelled("natural_mortality"),
             "length": Labelled("length", "mm"),

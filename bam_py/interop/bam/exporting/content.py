@@ -12,6 +12,8 @@ from bam_py.interop.bam.exporting.names import BamNames
 from bam_py.management.equilibrium import Fishery
 from bam_py.wording import listed
 
+NEGLIGIBLE = 0.01
+
 
 def _with_apical_f(fit: Fit) -> Fit:
     """Tools that read BAM's names take every F to be apical, so a mean over ages would mislead them."""
@@ -67,4 +69,19 @@ def other_msy(fit: Fit) -> str | None:
     return (
         "R tools that work MSY out again from this file, such as bamExtras' get_ref_pts, will not get the "
         f"fit's, since they {listed(causes)}. The fit's own is in `parms`."
+    )
+
+
+def other_spr_point(fit: Fit) -> str | None:
+    """A warning, if status rests on an SPR point whose recruits are not those that bamExtras assumes."""
+    solution = solution_of(fit)
+    name = fit.summary["reference"]
+    if fit.model.settings.reference_points.basis != "spr":
+        return None
+    ratio = float(solution.state.bias * solution.state.r0 / solution.points[name].recruits)
+    if not abs(ratio - 1) > NEGLIGIBLE:
+        return None
+    return (
+        f"bamExtras' get_ref_pts assumes unfished recruitment at {name}, so its SSB and catch there will be "
+        f"{ratio:.2f} times the fit's. For the fit's, give it R0_2 = x$parms$R.{name} and BiasCor_2 = 1."
     )

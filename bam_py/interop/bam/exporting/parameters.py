@@ -42,7 +42,7 @@ def log_q_shift(names: BamNames, key: str) -> float:
     section, name, option = [*key.split(".", 2), "", ""][:3]
     weighed = (
         section == "index"
-        and re.fullmatch(r"log_q(\.\d+)?", option)
+        and re.fullmatch(r"log_q(\.\d+|\.trend\.to)?", option)
         and names.spec.index[name].units == "weight"
     )
     return -math.log(names.klb) if weighed else 0.0

@@ -108,7 +108,8 @@ def parms(solution: Solution, names: BamNames, benchmarks: dict[str, float]) -> 
         value = solution.values[table.slots[key]] + log_q_shift(names, key)
         section, series, option = [*key.split(".", 2), "", ""][:3]
         if section == "index" and option.startswith("log_q"):
-            items.setdefault(f"q.{names.code(f'index.{series}')}", np.exp(value))  # the first period's
+            if (q := f"q.{names.code(f'index.{series}')}") not in items:
+                items[q] = np.exp(value)  # the first period's
         elif section not in ("selectivity", "recruitment", "parameters") or series == "early_level":
             items[name] = value
     items |= _biology(names) | _fleets(solution, names) | _recruitment(solution) | _msy(solution, names)
