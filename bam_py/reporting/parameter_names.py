@@ -43,6 +43,8 @@ _CAPITALS = re.compile(r"\b(cv|sd|f|m|k|r0|ssb|spr|msy|msst)\b")
 
 def plain_words(key: str) -> str:
     """One part of a key."""
+    if re.fullmatch(r"\d{4}", key):
+        return f"from {key}"
     words = _WORDS.get(key, key.replace("log_", "ln_").replace("_", " "))
     return _CAPITALS.sub(lambda match: match[0].upper(), words)
 

@@ -1,6 +1,7 @@
 """The methods on the data: which series there are, and which fish each counts."""
 
 from collections.abc import Iterator
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -29,10 +30,12 @@ FISH["all"] = "It counts all the fish that are caught, whether kept or released.
 
 
 def pooling(series: Fleet | Composition) -> str:
-    weights = "; ".join(
-        f"{joined(map(number, pool.values()))} for {year}" for year, pool in series.pooled.items()
-    )
-    return f"{sentence_case(pools_in_words(series.pooled))}. The years' weights are {weights}."
+    def weights(pool: dict[int, float]) -> str:
+        runs = [(number(weight), len(list(run))) for weight, run in groupby(pool.values())]
+        return joined(weight if count == 1 else f"{weight} ({count} years)" for weight, count in runs)
+
+    each = "; ".join(f"{weights(pool)} for {year}" for year, pool in series.pooled.items())
+    return f"The row of {pools_in_words(series.pooled)}. In order, the years' weights are {each}."
 
 
 def likelihood_name(key: str) -> str:

@@ -239,7 +239,10 @@ def _spawning(writer: MethodsWriter) -> None:
     stated = spec.spawning
     what, output = OUTPUT[stated.measure]
     when = "the season {season}" if stated.season else "the year"
-    timing = writer.fill("spawning", f"Fish spawn when {{time}} of {when} has passed.")
+    timing = writer.fill(
+        "spawning",
+        f"Fish spawn when {{time}} of {when} has passed." if stated.time else f"Fish spawn as {when} opens.",
+    )
     writer.say(
         f"Spawning stock biomass (SSB) is {what}, in {literal(stated.unit)}.", timing, "Output per fish is:"
     )

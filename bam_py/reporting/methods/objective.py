@@ -258,7 +258,7 @@ def _constants(writer: MethodsWriter) -> None:
         f"The objective also counts these constants, which move no estimate: {'; '.join(counted_in)}."
         if counted_in
         else "",
-        *writer.options("constants", {"extra": "It has these constants added: {extra}."}),
+        *writer.options("constants", {"extra": "These constants are added to the objective: {extra}."}),
     )
 
 

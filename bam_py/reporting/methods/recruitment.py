@@ -56,7 +56,8 @@ RULES = {
 INITIAL: Phrases = {
     "fleets": "Only {fleets:fleet} had a part in that F.",
     "on_curve": "That equilibrium has the recruitment of the unfished stock.",
-    "year_before": "It is that of the year before the first, so the first year has its own F throughout.",
+    "year_before": "That equilibrium is of the year before the first, so the first year has its own F "
+    "throughout.",
     "age_deviations": "Each age but the first is multiplied by e to a deviation, which is "
     "{age_deviations.deviation}. Their squares enter the objective with a weight of {age_deviations.weight}.",
     "numbers": lambda stated: f"They {'are fixed at' if stated.fixed else 'start from'} {{numbers:ages}}.",
