@@ -91,6 +91,7 @@ class FitSummary(Summary, StatusNumbers):
     fixed_effects: NotRequired[int]
     random_effects: NotRequired[int]
     penalised: NotRequired[PenalisedStatus]
+    areas: NotRequired[dict[str, dict[str, float]]]  # each one's SSB and F in the last year
 
 
 class StudySummary(Summary):

@@ -54,8 +54,8 @@ def show_fit(fit: "Fit") -> None:
         say(_male_share(fit))
     if divisions := divisions_in_words(fit.model.settings):
         say(" ".join(divisions))
-    if "timeseries_by_area" in fit.tables:
-        show_table(areas_at_a_glance(summary, fit.model.settings, fit.tables["timeseries_by_area"]))
+    if "areas" in summary:
+        show_table(areas_at_a_glance(summary, fit.model.settings))
     if life_history := summary.get("life_history_years"):
         say(life_history)
     say(summary["status"], style="bold")

@@ -12,6 +12,7 @@ from bam_py.fits.checks import cautions
 from bam_py.fits.own_functions import records
 from bam_py.fits.solution import Solution
 from bam_py.io.tables.reader import read_table
+from bam_py.management.areas import yearly_by_area
 from bam_py.management.reference_points import reference_name
 from bam_py.management.status import recent_years, status_in_words
 from bam_py.management.verdicts import flag, is_overfished, is_overfishing
@@ -21,6 +22,7 @@ from bam_py.wording import listed
 
 APICAL = "apical"
 HEADLINE_QUANTITIES = 9
+OF_EACH_AREA = ("ssb", "ssb_share", "ssb_over_unfished", "f")
 # The keys by which fits are compared, in the tables of every study.
 SUMMARY_KEYS = (
     "converged",
@@ -108,8 +110,17 @@ def summarise(solution: Solution, convergence: Convergence | None, method: str) 
         "warnings": warnings,
         "notes": notes,
         **records(layout.spec),
+        **({"areas": _areas(solution)} if layout.spec.area else {}),
         "estimated_parameters": int(layout.parameters.estimated.sum()),
         "seed": None,  # a fit draws no random numbers
+    }
+
+
+def _areas(solution: Solution) -> dict[str, dict[str, float]]:
+    spec = solution.layout.spec
+    yearly = yearly_by_area(solution.state, spec, solution.points_by_area)
+    return {
+        name: {key: float(yearly[key][at, -1]) for key in OF_EACH_AREA} for at, name in enumerate(spec.area)
     }
 
 
@@ -174,16 +185,13 @@ def headline(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> 
     return table.rename(index=labels).reset_index()
 
 
-def areas_at_a_glance(summary: Mapping[str, Any], spec: ModelFile, by_area: pd.DataFrame) -> pd.DataFrame:
-    """Each area in the last year, from `timeseries_by_area`."""
+def areas_at_a_glance(summary: Mapping[str, Any], spec: ModelFile) -> pd.DataFrame:
     last = spec.years[1]
-    rows = by_area[by_area["year"] == last]
-    labels = {
-        "ssb": f"SSB {last} ({summary['units']['ssb']})",
-        "ssb_share": "Share of SSB",
-        "ssb_over_unfished": "SSB / its unfished SSB",
-        "f": f"Apical F {last}",
-    }
-    table = rows[list(labels)].rename(columns=labels).reset_index(drop=True)
-    table.insert(0, "Area", [spec.label("area", name) for name in spec.area])
-    return table
+    labels = (
+        f"SSB {last} ({summary['units']['ssb']})",
+        "Share of SSB",
+        "SSB / its unfished SSB",
+        f"Apical F {last}",
+    )
+    rows = [[spec.label("area", name), *map(own.get, OF_EACH_AREA)] for name, own in summary["areas"].items()]
+    return pd.DataFrame(rows, columns=["Area", *labels])

@@ -10,10 +10,11 @@ from bam_py.figures.fishery import roles_in_use
 from bam_py.figures.lengths import size_limits
 from bam_py.figures.process_deviations import has_process_deviations
 from bam_py.fits.descriptions import sexes_in_words, ssb_in_words
+from bam_py.fits.groups import group_axes
 from bam_py.fits.result import Fit
 from bam_py.fits.summary import APICAL
 from bam_py.model.f_measures import OF_THE_STOCK
-from bam_py.reporting import data_fit_sections, size_and_sex_tables
+from bam_py.reporting import data_fit_sections, place_sections, size_and_sex_tables
 from bam_py.reporting import fit_tables as tables
 from bam_py.reporting.blocks import TRACE, ReportSection
 from bam_py.reporting.parameter_names import key_in_words, sentence_case
@@ -53,10 +54,8 @@ def _life_history(section: ReportSection, fit: Fit) -> None:
         when = f", in {last}" if first == last else f", averaged over {first}-{last}"
     caption = f"Mean weight at age{when}."
     if len(fit.growth):
-        caption = (
-            f"Mean length and weight at age on each growth curve{when}. The band holds 95% of the "
-            "population's lengths."
-        )
+        held = "A band holds 95% of a morph's" if spec.morph else "The band holds 95% of the population's"
+        caption = f"Mean length and weight at age on each growth curve{when}. {held} lengths."
         if spec.weighs_over_lengths:
             caption += " Weight is the mean over those lengths."
         if spec.mean_length or any(series.kind == "age_at_length" for series in spec.composition.values()):
@@ -183,7 +182,8 @@ def _retention(section: ReportSection, fit: Fit) -> None:
 
 def _over_sexes(fit: Fit) -> str:
     """The end of a caption."""
-    return " At each age, the sexes are averaged by their numbers." if fit.model.settings.sexes else ""
+    groups = [{"sex": "sexes"}.get(axis, f"{axis}s") for axis in group_axes(fit.model.settings)]
+    return f" At each age, the {_and(groups)} are averaged by their numbers." if groups else ""
 
 
 def _stock(section: ReportSection, fit: Fit) -> None:
@@ -268,6 +268,8 @@ def _fishing(section: ReportSection, fit: Fit) -> None:
             " Where retention divides a fleet's catch, its landings and its dead discards each show their "
             "highest F at any age."
         )
+    if spec.area:
+        captions[figures.f_by_fleet] += " Each fleet's F is on the fish of its own areas alone."
     if spec.sexes and f_scale(fit.summary) == APICAL:
         captions[figures.f_by_fleet] += " Apical F is the highest of either sex."
     if bycatch_fleets(spec):
@@ -402,5 +404,7 @@ FIT_SECTIONS: dict[str, tuple[str, Callable[[ReportSection, Fit], None]]] = {
     "selectivity": ("Selectivity", _selectivity),
     "stock": ("The stock", _stock),
     "fishing": ("Fishing and removals", _fishing),
+    "areas": ("Areas and morphs", place_sections.places),
+    "seasons": ("Seasons", place_sections.seasons),
     "reference-points": ("Reference points", _reference_points),
 }

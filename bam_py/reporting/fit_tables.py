@@ -7,6 +7,7 @@ import pandas as pd
 
 from bam_py.figures.common import axis_labels, f_scale, series_label
 from bam_py.figures.fishery import fleets_with_role
+from bam_py.figures.groups import where_they_differ
 from bam_py.figures.studies import shared_labels
 from bam_py.fits.descriptions import removals_label
 from bam_py.fits.result import Fit
@@ -102,11 +103,15 @@ def timeseries(fit: Fit) -> pd.DataFrame:
 
 
 def by_sex_and_age(fit: Fit, name: str, headings: Mapping[str, str]) -> tuple[pd.DataFrame, int]:
-    """A table by age, with each sex's own rows if there are two, and how many columns label its rows."""
+    """A table by age, with rows for each sex and any places that differ, and how many columns label them."""
     table = fit.tables.get(f"{name}_by_group", fit.tables[name])
+    table = where_they_differ(table, [key for key in headings if key in table], ("morph", "area"))
+    table = table.assign(
+        **{key: table[key].map(labels_of(fit, key)) for key in ("morph", "area") if key in table}
+    )
     if "curve" in table:
         table = table.assign(curve=table["curve"].map(labels_of(fit, "growth")))
-    labels = {key: key.capitalize() for key in ("curve", "sex", "age") if key in table}
+    labels = {key: key.capitalize() for key in ("curve", "sex", "morph", "area", "age") if key in table}
     return headed(table, labels | dict(headings)), len(labels)
 
 

@@ -27,6 +27,8 @@ _WORDS = {
     "log_f": "ln F",
     "first_log_f": "first ln F",
     "log_q": "ln q",
+    "log_share": "ln share of recruits",
+    "old_log_odds": "ln odds at the older age",
     "log_theta": "ln θ",
     "to_95": "distance from 50% to 95%",
     "sexes": "sex",
@@ -61,6 +63,8 @@ def key_in_words(spec: ModelFile, key: str) -> str:
     elif parts and section == "growth" and parts[0] in spec.growth:
         name = spec.label(section, parts.pop(0))
         owner = "growth" if len(spec.growth) == 1 else f"growth ({name})"
+    elif parts and section in ("area", "morph", "movement") and parts[0] in getattr(spec, section):
+        owner = f"{section} {spec.label(section, parts.pop(0))}"
     elif parts and section in ("selectivity", "covariate", "parameters"):
         owner = f"{section.removesuffix('s')} {parts.pop(0)}"
     else:

@@ -3,12 +3,13 @@
 import pandas as pd
 
 from bam_py import figures
-from bam_py.figures.places import MOST_ROUTES, area_labels, routes
+from bam_py.figures.places import MOST_BANDS, MOST_ROUTES, area_labels, routes
 from bam_py.figures.projections import scenario_labels
 from bam_py.figures.selectivities import merged_spans
 from bam_py.fits.descriptions import places_in_words, seasons_in_words
 from bam_py.fits.groups import group_axes
 from bam_py.fits.result import Fit
+from bam_py.fits.summary import OF_EACH_AREA
 from bam_py.io.results.result import StoredResult
 from bam_py.projections.results import display
 from bam_py.projections.results.result import Projections
@@ -16,7 +17,7 @@ from bam_py.reporting.blocks import ReportSection
 from bam_py.reporting.fit_tables import across, headed, labels_of
 from bam_py.spec.season_schema import DAYS_IN_A_YEAR
 
-OF_AN_AREA = ("ssb", "ssb_share", "ssb_over_unfished", "f", "recruits", "landings", "discards")
+SHOWN_BY_AREA = (*OF_EACH_AREA, "recruits", "landings", "discards")
 AREAS = (
     "Each area's SSB, that SSB over what the area would have if no area were fished, its recruits, and the "
     "apical F on its own fish"
@@ -58,13 +59,15 @@ def _areas(section: ReportSection, fit: Fit) -> None:
     name = fit.summary["reference"]
     labels = area_labels(fit.summary)
     yearly = _labelled(fit, fit.tables["timeseries_by_area"])
-    headings = {key: labels[key] for key in OF_AN_AREA if yearly[key].any()}
+    headings = {key: labels[key] for key in SHOWN_BY_AREA if yearly[key].any()}
     section.table(
         "areas",
         f"Each area in {spec.years[1]}.",
         headed(yearly[yearly["year"] == spec.years[1]], {"area": "Area"} | headings),
     )
-    intervals = " Bands are 95% intervals." if yearly["ssb_se"].notna().any() and len(spec.area) < 5 else ""
+    intervals = (
+        " Bands are 95% intervals." if yearly["ssb_se"].notna().any() and len(spec.area) <= MOST_BANDS else ""
+    )
     section.picture(figures.areas, fit, caption=f"{AREAS}.{intervals}")
     points = fit.tables["reference_points_by_area"]
     points = points[points["point"].isin([name, "unfished"]) & points["quantity"].isin(headings)]
@@ -146,9 +149,7 @@ def spread_by_area(section: ReportSection, result: StoredResult, base: Fit, amon
     section.picture(
         figures.areas, result, caption=f"{AREAS}: medians and the central 95% of {among}.", name="spread"
     )
-    rows = table[
-        (table["year"] == last) & table["quantity"].isin(("ssb", "ssb_share", "ssb_over_unfished", "f"))
-    ]
+    rows = table[(table["year"] == last) & table["quantity"].isin(OF_EACH_AREA)]
     rows = _labelled(base, rows).assign(quantity=rows["quantity"].map(area_labels(base.summary)))
     headings = {"quantity": "Quantity", "area": "Area", "estimate": "Base run", "median": "Median"}
     section.table(

@@ -12,6 +12,7 @@ from bam_py.projections.results.result import Projections
 from bam_py.projections.scenarios.schema import ALL
 from bam_py.reporting.blocks import Note, ReportSection, Tone
 from bam_py.reporting.given import in_words, notes_on_runs, run_labels
+from bam_py.reporting.place_sections import projections_by_place
 from bam_py.reporting.spread_sections import points_with_spread
 from bam_py.wording import listed
 
@@ -24,6 +25,7 @@ def projection_section(section: ReportSection, result: Projections) -> None:
     _comparison(section, result)
     if "male_share" in result.projections:
         _sexes(section, result)
+    projections_by_place(section, result, ADVISED_YEARS, MOST_DRAWN_IN_THE_BODY)
     _decisions(section, result)
     _by_model(section, result)
     _by_year(section, result)

@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose
 import bam_py
 from bam_py import InputError, figures
 from bam_py.fits.result import from_solution
+from bam_py.reporting.blocks import ReportFigure, ReportTable
+from bam_py.reporting.outline import gather, outline
 from tests.model.divided_stock import AGES, DOWN, at_truth, divided
 
 OF_PLACES = {"areas", "movement", "projection_by_area", "recruit_shares", "seasons"}
@@ -56,3 +58,20 @@ def test_a_simple_model_has_none_of_these_figures(released):
     for draw in (figures.areas, figures.movement, figures.recruit_shares, figures.seasons):
         with pytest.raises(InputError, match="has no rows in a table"):
             draw(released / "fit")
+
+
+def test_the_report_has_each_area_morph_and_season(fit, projected):
+    blocks = [block for section in outline(gather((fit, projected))) for block in section.blocks]
+    drawn = {block.name.partition("-")[0] for block in blocks if isinstance(block, ReportFigure)}
+    assert drawn >= OF_PLACES
+    tables = {block.name: block.frame for block in blocks if isinstance(block, ReportTable)}
+    assert tables["areas"]["SSB (t)"].sum() == pytest.approx(fit.summary["ssb_current"])
+    assert list(tables["areas"]["SSB (t)"]) == [own["ssb"] for own in fit.summary["areas"].values()]
+    assert tables["seasons"]["Landings (t)"].sum() == pytest.approx(fit.timeseries["landings"].iloc[-1])
+    assert list(tables["life_history"].columns[:3]) == ["Sex", "Morph", "Age"]
+    assert len(tables["life_history"]) == 2 * 2 * AGES
+    by_sex = tables["females_at_age"].iloc[:, 1:] + tables["males_at_age"].iloc[:, 1:]
+    assert_allclose(by_sex, tables["numbers_at_age"].iloc[:, 1:])
+    for division in ("area", "season"):
+        parts = tables[f"advice_by_{division}-it"].groupby("Year")["ABC (t)"].sum()
+        assert_allclose(parts, projected.advice.query("sector == 'all'")["abc"])
