@@ -146,6 +146,13 @@ def edited_import(run, folder):
     return bam_py.evaluate(folder)
 
 
+def test_a_fishery_that_selects_by_size_is_refused_beside_empirical_weights(runs, tmp_path):
+    run = open_run(runs / "test_Hake_2018" / "reference")
+    run.control.selectivity.size[1] = open_run(runs / "test_Simple").control.selectivity.size[1]
+    with pytest.raises(InputError, match="by size beside empirical weights"):
+        edited_import(run, tmp_path)
+
+
 def test_lorenzen_s_m_averages_its_level_over_the_stated_ages(runs, tmp_path):
     run = open_run(runs / "seabass_biscay" / "reference")
     stored = (

@@ -8,6 +8,7 @@ from bam_py.interop.ss3.reading import Ss3Run
 from bam_py.interop.ss3.reading.selectivity import Ss3Curve
 
 FLAT, RANGE_MIRROR, FROM_AGE_ONE, AGE_RANGE, MIRROR = 0, 5, 10, 11, 15
+IN_WEIGHT = 1  # the units of an index
 Ages = tuple[int, int]
 
 
@@ -20,6 +21,8 @@ def translate_selectivity(run: Ss3Run, draft: Ss3Draft) -> None:
             draft.refuse(
                 field.place, "2D AR deviations of selectivity by size, or of a flat or mirrored curve"
             )
+    if run.control.structure.empirical_weights:
+        _refuse_sizes_beside_tables(run, draft, sizes)
     age_names: dict[int | Ages, str] = {}
 
     def age_curve(source: int | Ages, name: str | None = None) -> str:
@@ -64,6 +67,14 @@ def translate_selectivity(run: Ss3Run, draft: Ss3Draft) -> None:
             draft.set({key: {"form": "mirror", "of": draft.names[size]}})
         if ages[number] != (every_age if size == number else ages[size]):
             draft.set({f"{key}.times": age_curve(ages[number])})
+
+
+def _refuse_sizes_beside_tables(run: Ss3Run, draft: Ss3Draft, sizes: dict[int, int | None]) -> None:
+    """SS3 then leaves the curves by size out of F and of mean weights, but keeps them in the samples."""
+    for number, fleet in run.data.fleets.items():
+        curve = run.control.selectivity.size[number]
+        if (sizes[number] or curve.discard_option) and (fleet.catches or fleet.index_units == IN_WEIGHT):
+            draft.refuse(curve.place, "selectivity or retention by size beside empirical weights")
 
 
 def _size_source(run: Ss3Run, draft: Ss3Draft, number: int) -> int | None:
