@@ -25,6 +25,7 @@ ALL = "all"  # in place of an age, for a multiplier on every value
 # These lay out the data, limit a search or add a constant, and so have no slope.
 _NOT_INPUTS = frozenset(
     {"length_bins", "tables", "constants", "prior_shifts", "min_sample_size", "max_f", "other_spr", "bounds"}
+    | {"middle_year"}  # a share of a calendar year means nothing
 )
 _WEIGHT = re.compile(rf"({'|'.join(DATA_OF_SECTION)})\.[^.]+\.weight")
 _OF_PRIOR = ("mean", "median", "sd", "cv", "variance")
