@@ -1,5 +1,7 @@
 """The figures of `influence`."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -11,6 +13,13 @@ from bam_py.influences.result import Influence, answer_labels, is_not_linear, la
 from bam_py.io.results import plotstyle
 
 MOST_BARS = 15
+LINEAR: dict[str, Any] = {"label": "Linear", "color": plotstyle.BLUE}
+NOT_LINEAR: dict[str, Any] = {
+    "label": "Not linear",
+    "facecolor": "white",
+    "edgecolor": plotstyle.ORANGE,
+    "hatch": "////",
+}
 OUTLIER = 3.0  # times the longest sound bar, beyond which a bar that is not linear is cut short
 
 
@@ -74,12 +83,9 @@ def _bars(result: Influence, name: str, axis: str, per: float) -> Figure:
         for axes, quantity in zip(panels, HEADLINE, strict=True):
             values = per * table[quantity].to_numpy()
             shown = np.clip(values, -reach, reach)
-            for chosen, label, style in (
-                (~rough, "Linear", {"color": plotstyle.BLUE}),
-                (rough, "Not linear", {"facecolor": "white", "edgecolor": plotstyle.ORANGE, "hatch": "////"}),
-            ):
+            for chosen, style in ((~rough, LINEAR), (rough, NOT_LINEAR)):
                 if chosen.any():
-                    axes.barh(rows[chosen], shown[chosen], 0.7, label=label, **style)
+                    axes.barh(rows[chosen], shown[chosen], 0.7, **style)
             for row in rows[np.abs(values) > reach]:
                 side = "right" if values[row] > 0 else "left"
                 axes.text(0, float(row), f" {values[row]:+.3g} ", ha=side, va="center", fontsize=8)

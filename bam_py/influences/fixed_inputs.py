@@ -34,7 +34,7 @@ _OF_PRIOR = ("mean", "median", "sd", "cv", "variance")
 class InputSet(NamedTuple):
     """Inputs that can be changed in one go, such as the ages of a list."""
 
-    count: int
+    size: int
     times: Callable[[Layout, np.ndarray], Layout]  # with each multiplied by its own factor
 
 

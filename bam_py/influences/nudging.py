@@ -92,9 +92,9 @@ def _apart(layout: Layout, step: float, inputs: InputSet) -> list[Layout] | None
     One moves them all alike, and the other each by a share of its own. If every number of the model that
     moves shows one of those shares, it depends on that input alone. Otherwise this gives None.
     """
-    shares = np.sqrt(np.arange(2, inputs.count + 2) / (inputs.count + 2))
+    shares = np.sqrt(np.arange(2, inputs.size + 2) / (inputs.size + 2))
     try:
-        alike, unlike = (inputs.times(layout, 1 - step * by) for by in (np.ones(inputs.count), shares))
+        alike, unlike = (inputs.times(layout, 1 - step * by) for by in (np.ones(inputs.size), shares))
     except InputError:
         return None
     before, after, marked = map(_packed, (layout, alike, unlike))
@@ -116,7 +116,7 @@ def _apart(layout: Layout, step: float, inputs: InputSet) -> list[Layout] | None
         floats[moved[owners == position]] = after.floats[moved[owners == position]]
         return replace(layout, inputs=unpack(before.structure, floats, before.integers))
 
-    return [with_one(position) for position in range(inputs.count)]
+    return [with_one(position) for position in range(inputs.size)]
 
 
 def _packed(layout: Layout) -> Packed:

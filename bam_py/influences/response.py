@@ -8,7 +8,7 @@ still missed, and so tells whether the answer can be trusted.
 Parameters on a bound stay there, and a minimum on a kink stays on it.
 """
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
@@ -24,12 +24,24 @@ from bam_py.influences.ties import HeldTies
 from bam_py.influences.verdicts import allowed_error
 from bam_py.spec.parameter import Role
 
+if TYPE_CHECKING:
+    from bam_py.influences.integrated import IntegratedObjective
+
 STEP = 1e-5  # in standard errors, for the answers' slopes
-MOST_STEPS = 10
-CLOSE_ENOUGH = 0.8  # of the error that is allowed
-MOST_F_STEPS = 4
-SHARE_OF_F = 0.1  # of the gain in sight, above which the Fs are put right before anything else moves
+MOST_STEPS = 12
+NEARBY = 0.5  # a first step, in standard errors
 NO_GAIN = 1e-9  # in the objective
+
+
+class _Care(NamedTuple):
+    f_steps: int  # at most, to put the Fs right before anything else moves
+    share_of_f: float  # of the gain in sight, above which that is done
+    close_enough: float = 0.0  # of the error that is allowed
+
+
+_AT_FIRST = _Care(f_steps=20, share_of_f=0.1)  # a catch may have changed a hundredfold
+_NEARBY = _Care(f_steps=4, share_of_f=0.8, close_enough=0.8)
+_FAR = _Care(f_steps=4, share_of_f=0.1, close_enough=0.4)
 
 
 class NewMinimum(NamedTuple):
@@ -68,9 +80,9 @@ class Response:
         self.x = values[free]
         self.held = on_bound[free]
         self.ties = HeldTies(whole, self.x, ~self.held, fit.summary["kinks"])
-        self.objective: Any = self.ties.blend
+        self.objective = self.ties.blend
         self.hessian, state_slopes = (
-            self.objective.curvature(self.x, uncertainty)
+            cast("IntegratedObjective", self.objective).curvature(self.x, uncertainty)
             if self.is_integrated
             else quick_curvature(self.objective, self.x)
         )
@@ -116,15 +128,16 @@ class Response:
         )
         return state, step
 
-    def followed(self, objective: Any, x: np.ndarray) -> NewMinimum:
+    def followed(self, objective: CompiledObjective, x: np.ndarray) -> NewMinimum:
         """From `x`, in a few steps at most."""
         inverse = InverseHessian(self.covariance)
-        here = self._with_catches_fitted(objective, x)
+        here = self._with_catches_fitted(objective, x, _AT_FIRST)
         step, forces = self._step(objective, here.x, here.gradient, inverse)
+        care = _NEARBY if abs(step @ here.gradient) < NEARBY**2 else _FAR
         doubt = np.full(len(self.base), np.inf)
         length = 1.0
         for _ in range(MOST_STEPS):
-            there = self._with_catches_fitted(objective, here.x + length * step)
+            there = self._with_catches_fitted(objective, here.x + length * step, care)
             # A step that restores a tie may have to climb.
             if not there.value < here.value + NO_GAIN + 2 * length * max(step @ here.gradient, 0.0):
                 length /= 3
@@ -138,11 +151,11 @@ class Response:
             length = 1.0
             # No answer moves by more of its standard errors than the step is long.
             doubt = self.errors * np.sqrt(abs(step @ here.gradient))
-            if not (doubt > CLOSE_ENOUGH * allowed_error(self.slopes @ (here.x + step - self.x))).any():
+            if not (doubt > care.close_enough * allowed_error(self.slopes @ (here.x + step - self.x))).any():
                 break
         doubt = doubt + self._off_bounds(here.gradient + self.gradient) + self.ties.off_kinks(forces)
         # The Laplace approximation keeps to one smooth piece, whatever becomes of the curves' peaks.
-        if self.is_integrated and objective.overtaken(here.x):
+        if self.is_integrated and cast("IntegratedObjective", objective).overtaken(here.x):
             doubt = doubt + np.inf
         return NewMinimum(here.state, length * self.slopes @ step, doubt)
 
@@ -151,15 +164,17 @@ class Response:
         value, gradient, state = objective.with_state(x)
         return _Place(x, value - self.gradient @ (x - self.x), gradient - self.gradient, state)
 
-    def _with_catches_fitted(self, objective: CompiledObjective, x: np.ndarray) -> _Place:
+    def _with_catches_fitted(self, objective: CompiledObjective, x: np.ndarray, care: _Care) -> _Place:
         """Closely fitted catches make a narrow, curved valley. A step leaves it; the Fs lead back."""
         here = self._at(objective, x)
         length = 1.0
-        for _ in range(MOST_F_STEPS):
+        for _ in range(care.f_steps):
             pull = here.gradient[self._fs]
             step = np.zeros(len(x))
             step[self._fs] = -self._covariance_of_fs @ pull
-            if not -step @ here.gradient > SHARE_OF_F * (here.gradient @ self.covariance @ here.gradient):
+            if not -step @ here.gradient > care.share_of_f * (
+                here.gradient @ self.covariance @ here.gradient
+            ):
                 break
             there = self._at(objective, here.x + length * step / max(1.0, np.abs(step).max()))
             if there.value < here.value:
