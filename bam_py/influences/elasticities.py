@@ -10,12 +10,11 @@ from bam_py.fits.solution import Solution
 from bam_py.influences.answers import HEADLINE, QUANTITIES, Answers
 from bam_py.influences.fixed_inputs import FixedInput
 from bam_py.influences.nudging import Variant, definitions, may_be_rounded, nudged, variant
-from bam_py.influences.response import Response
+from bam_py.influences.response import MOST_STEPS, Response
 from bam_py.influences.verdicts import doubtful, ranked
 from bam_py.wording import listed
 
 REAL_CHANGES = (1.1, 0.9)
-SMALL_CHANGES = (1.01, 0.99)  # which M may not follow, if it is rounded
 MOST_CHECKED = 25
 NO_EFFECT = 1e-7
 DIRECT = tuple(f"{name}_direct" for name in QUANTITIES)
@@ -63,12 +62,14 @@ def _answers(response: Response, variants: Sequence[Variant], states: Sequence[n
     return found
 
 
-def changes_at(response: Response, slope: Slope, value: float) -> tuple[np.ndarray, np.ndarray] | None:
+def changes_at(
+    response: Response, slope: Slope, value: float, most_steps: int = MOST_STEPS
+) -> tuple[np.ndarray, np.ndarray] | None:
     """[quantity], twice: the answers' log changes at another value, and their doubt. None if refused."""
     if (changed := variant(response, slope.input, value)) is None:
         return None
     guess = changed.x + np.where(response.held, 0.0, slope.estimates * distance(slope.input.value, value))
-    move = response.followed(changed.objective, guess)
+    move = response.followed(changed.objective, guess, most_steps)
     return _answers(response, [changed], [move.state])[0] + move.rest - response.base, move.doubt
 
 
@@ -115,9 +116,15 @@ def _verdict(response: Response, slope: Slope) -> tuple[bool, str]:
         return False, "The model does not take a change of 10% either way."
     if names:
         return False, f"Over a change of 10%, this may not hold for {listed(names)}."
-    layout = response.solution.layout
-    slight = [value * factor for factor in SMALL_CHANGES]
-    if may_be_rounded(layout, slope.input) and not_linear(response, slope, slight):
-        decimals = layout.spec.mortality.decimals
-        return False, f"It holds over 10% but not over 1%, since M is rounded to {decimals} decimals."
+    if _moves_rounded_m(response, slope.input):
+        decimals = response.solution.layout.spec.mortality.decimals
+        return False, f"It holds over 10%, but M is rounded to {decimals} decimals, and so moves in steps."
     return True, ""
+
+
+def _moves_rounded_m(response: Response, one: FixedInput) -> bool:
+    layout = response.solution.layout
+    changed = variant(response, one, one.value * REAL_CHANGES[0]) if may_be_rounded(layout, one) else None
+    return changed is not None and not np.allclose(
+        changed.objective.layout.inputs.biology.mortality, layout.inputs.biology.mortality, rtol=1e-9
+    )

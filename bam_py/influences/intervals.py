@@ -18,6 +18,7 @@ from bam_py.model.state import flatten_state
 
 THE_FIT = "the fit"
 WIDE = 1.0  # an SD over its value
+STEPS_TO_AN_END = 36  # of an input's range, which may lie many standard errors away
 BENT = 0.2  # of an interval's half-width, on the log scale
 
 
@@ -91,10 +92,10 @@ def _doubt(response: Response, slope: Slope, sd: float, errors: np.ndarray) -> s
     remedy = "So these intervals are rough: draw it in an ensemble."
     for reach in (Z_95 * sd, -Z_95 * sd):
         end = value * np.exp(reach / value) if value else reach
-        if (found := changes_at(response, slope, end)) is None:
+        if (found := changes_at(response, slope, end, STEPS_TO_AN_END)) is None:
             return f"With an SD of {sd:g}, {key} reaches {end:.3g}, which the model does not take. {remedy}"
         changes, doubt = found
         missed = np.abs(changes - slope.total * reach) + doubt / 2
         if (np.isfinite(response.base) & ~(missed <= BENT * Z_95 * errors)).any():
-            return f"The answers do not follow {key} in a straight line as far as {end:.3g}. {remedy}"
+            return f"Status or the OFL may not follow {key} in a straight line as far as {end:.3g}. {remedy}"
     return ""

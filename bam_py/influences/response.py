@@ -128,7 +128,9 @@ class Response:
         )
         return state, step
 
-    def followed(self, objective: CompiledObjective, x: np.ndarray) -> NewMinimum:
+    def followed(
+        self, objective: CompiledObjective, x: np.ndarray, most_steps: int = MOST_STEPS
+    ) -> NewMinimum:
         """From `x`, in a few steps at most."""
         inverse = InverseHessian(self.covariance)
         here = self._with_catches_fitted(objective, x, _AT_FIRST)
@@ -136,7 +138,7 @@ class Response:
         care = _NEARBY if abs(step @ here.gradient) < NEARBY**2 else _FAR
         doubt = np.full(len(self.base), np.inf)
         length = 1.0
-        for _ in range(MOST_STEPS):
+        for _ in range(most_steps):
             there = self._with_catches_fitted(objective, here.x + length * step, care)
             # A step that restores a tie may have to climb.
             if not there.value < here.value + NO_GAIN + 2 * length * max(step @ here.gradient, 0.0):

@@ -13,6 +13,7 @@ from bam_py.influences.omissions import FILLED
 from bam_py.io.results.table_sets import NamedTable
 from bam_py.studies.study import Study
 from bam_py.summaries import InfluenceSummary
+from bam_py.wording import listed
 
 NOT_LINEAR = "not linear"
 _ROWS = {"inputs": "Input", "series": "Series", "observations": "Observation"}
@@ -77,28 +78,28 @@ def is_not_linear(table: pd.DataFrame) -> pd.Series:
 
 
 def findings(tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]) -> Iterator[str]:
-    """A sentence on each table's leader, and one on any intervals with SDs."""
+    """A finding on each table's leader among the linear rows, and one on any intervals with SDs."""
     labels = answer_labels(summary)
 
     def effects(row: pd.Series, digits: int, per: float) -> str:
         known = [name for name in HEADLINE if np.isfinite(row[name])]
         return ", ".join(f"{labels[name]} by {per * row[name]:+.{digits}f}%" for name in known)
 
-    inputs = largest(tables["inputs"], 3)
-    if len(inputs):
-        rough = " That is not linear." if is_not_linear(inputs).iloc[0] else ""
-        yield (
-            f"The fixed inputs with the largest elasticities are {', '.join(inputs['key'])}. A rise of "
-            f"1% in the first moves {effects(inputs.iloc[0], 2, 1)}.{rough}"
-        )
-    for name, noun in (("series", "series"), ("observations", "observation")):
-        table = largest(tables[name], 1)
-        if len(table):
-            rough = " That is not linear: refit to confirm it." if is_not_linear(table).iloc[0] else ""
-            yield (
-                f"The {noun} that matters most is {row_names(table).iloc[0]}. Doing without it moves "
-                f"{effects(table.iloc[0], 1, 100)}.{rough}"
-            )
+    for name, opening, digits, per in (
+        ("inputs", "The fixed input that matters most{} is {}. A rise of 1% in it moves", 2, 1.0),
+        ("series", "The series that matters most{} is {}. Doing without it moves", 1, 100.0),
+        ("observations", "The observation that matters most{} is {}. Doing without it moves", 1, 100.0),
+    ):
+        table = largest(tables[name], len(tables[name]))
+        # No number is quoted that is not linear, since it may be far out.
+        rough = int(is_not_linear(table).cummin().sum())
+        names = row_names(table).str.replace(", filled in", " (filled in)")
+        others = f"{listed(names[:rough])} may matter more, which only a refit can show."
+        if rough < len(table):
+            leader = opening.format(", of those that are linear," if rough else "", names.iloc[rough])
+            yield f"{leader} {effects(table.iloc[rough], digits, per)}." + (f" But {others}" if rough else "")
+        elif rough:
+            yield f"No effect among the {name} is linear. The largest seem to be those of {listed(names)}."
     if sds := summary["sd"]:
         spans = [
             f"{labels[row.quantity]} {row.lower:.3g} to {row.upper:.3g} "

@@ -79,6 +79,12 @@ def test_an_input_is_linear_just_if_it_holds_over_a_tenth(found, small_fit):
         assert row.linear == (np.abs(numbers(row) / np.array(real) - 1).max() < 0.1) == linear
 
 
+def test_the_findings_quote_no_number_that_is_not_linear(found):
+    first = found.summary["findings"][0]
+    assert "of those that are linear, is mortality.m." in first and "But weight.b" in first
+    assert f"by {input_row(found, 'mortality.m').f_ratio:+.2f}%" in first
+
+
 def test_an_input_of_zero_has_no_elasticity(found):
     row = input_row(found, "selectivity.released.values[6]")
     assert np.isnan(numbers(row)).all() and "is 0" in row.note

@@ -21,7 +21,7 @@ def ours(row):
 
 def test_the_20_largest_inputs_hold_over_a_tenth_or_are_marked(found, sedar73_fit):
     leaders = found.inputs.head(20)
-    assert leaders["linear"].sum() >= 9
+    assert leaders["linear"].sum() >= 10
     for row in leaders[leaders["linear"]].itertuples():
         factor = 0.9 if row.value == 1 and "maturity" in row.key else 1.1
         real = real_elasticities(sedar73_fit, row.key, row.value, factor)
