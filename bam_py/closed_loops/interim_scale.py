@@ -14,7 +14,7 @@ from bam_py.fits.solution import Solution
 from bam_py.projections.scenarios.wording import unit_name
 from bam_py.projections.sources import stocks_of
 from bam_py.spec.schema import ModelFile
-from bam_py.wording import years_in_words
+from bam_py.wording import listed, years_in_words
 
 Values = Mapping[int, float]  # by year
 
@@ -148,6 +148,8 @@ def doubts_about_index(spec: ModelFile, name: str, reference: list[int]) -> Iter
                 f"The {what} of '{name}' changes in {years_in_words(changes)}, and the rule takes what that "
                 "does to the index for a change in the stock."
             )
+    if (areas := spec.areas_of(index)) and len(areas) < len(spec.area):
+        yield f"'{name}' covers only {listed(areas)}, but the rule moves the whole stock's ABC with it."
     if index.power is not None:
         yield (
             f"'{name}' is not proportional to the stock, since it has a `power`. The rule takes it to be, "

@@ -99,7 +99,7 @@ class Sampler:
         fleets = [one.mortality.fleets for one in future]
         seasons = past.seasons
         if seasons.movement is not None:
-            later = [one.year.rates.movement for one in future]
+            later = [np.asarray(one.year.rates.movement) for one in future]
             seasons = seasons._replace(movement=carried_on(in_each_year(seasons.movement), later))
         output = [one.batch.spawning_output for one in fleets]
         rates = Rates(

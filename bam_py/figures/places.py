@@ -1,5 +1,8 @@
 """The stock by area, the shares of its recruits, and its movement."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -32,7 +35,7 @@ MOST_ROUTES = 24  # that have a panel
 HIGHEST_BAND = 2.0  # times the highest estimate
 
 
-def area_labels(summary: dict) -> dict[str, str]:
+def area_labels(summary: Mapping[str, Any]) -> dict[str, str]:
     return axis_labels(summary) | {
         "ssb_over_unfished": "SSB / its unfished SSB",
         "ssb_share": "Share of SSB",

@@ -79,9 +79,8 @@ def _recruit_shares(solution: Solution) -> pd.DataFrame:
     places = solution.layout.inputs.biology.places
     assert places is not None
     read = partial(resolved, values=solution.values, effects=solution.values)
-    shares = by_place(Structure(len(spec.all_ages)), places, read).recruit_shares * np.ones(
-        (len(spec.all_years), 1)
-    )
+    by_year = np.asarray(by_place(Structure(len(spec.all_ages)), places, read).recruit_shares)
+    shares = by_year * np.ones((len(spec.all_years), 1))
     recruits = shares * solution.state.recruits[:, None]
     labels = grid(year=spec.all_years, **axes)
     return pd.DataFrame(labels | {"share": shares.ravel(), "recruits": recruits.ravel()})

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from bam_py.assembly.layout import assemble
+from bam_py.closed_loops.interim_scale import doubts_about_index
 from bam_py.estimation.convergence import Convergence
 from bam_py.estimation.starting import starting_values
 from bam_py.fits.checks import cautions, places, sampled_fish, unlikely_data, unseen_spawners
@@ -148,6 +149,13 @@ def test_a_morphs_own_life_history_is_checked_as_the_stocks_is(truth, settings, 
     assert words in said(changed(truth, settings))
 
 
+def test_an_interim_rule_on_one_areas_index(truth):
+    both = truth.layout.assessment.with_settings({"index.traps_keys.area": ["north", "keys"]}).settings
+    assert not list(doubts_about_index(both, "traps_keys", [2022]))
+    [text] = doubts_about_index(both, "traps_north", [2022])
+    assert "covers only north" in text
+
+
 def test_samples_of_two_areas_are_not_the_same_fish(truth):
     spec = truth.layout.spec
     north, keys = (spec.composition[f"traps_{area}_ages"] for area in spec.area)
@@ -158,8 +166,8 @@ def test_samples_of_two_areas_are_not_the_same_fish(truth):
 def test_a_fleets_seasons_are_judged_together():
     catches = np.tile(np.linspace(1, 2, len(YEARS)), (len(FLEETS), 1)) * [[1], [2], [3], [4], [2]]
     whole = {"fleet.sport.part_of": "private", "fleet.spear.part_of": "private"}
-    assert list(unlikely_data.repeated_series(at_truth(divided({}, catches))))
-    assert not list(unlikely_data.repeated_series(at_truth(divided(whole, catches))))
+    [text] = unlikely_data.repeated_series(at_truth(divided(whole, catches)))
+    assert text.startswith("fleet.sport, fleet.spear have the same catch in every year, and each is taken")
     catches[[1, 4]] *= 1e5
     [text] = unlikely_data.one_fleet_dwarfs_the_rest(at_truth(divided(whole, catches)))
     assert text.startswith("fleet.private kills over")

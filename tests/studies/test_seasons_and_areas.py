@@ -20,6 +20,7 @@ from bam_py.studies.ensembles.draws import draw_member, member_model
 from bam_py.studies.ensembles.draws_file import read_draws
 from bam_py.studies.retro import hidden_by_the_whole, mohns_rho_by_area
 from bam_py.studies.sensitivities.changes import changed_model
+from bam_py.studies.sensitivities.doubts import doubts_of
 from bam_py.studies.sensitivities.runs import Run
 from tests.model.divided_stock import YEARS, at_truth, divided
 from tests.model.test_seasons_and_areas import SIMPLE, UNIFORM
@@ -44,6 +45,20 @@ def test_a_series_by_season_is_dropped_and_scaled_as_a_whole(seasonal, tmp_path)
     scaled = changed_model(seasonal, run, tmp_path).data.removals
     for name, times in (("line_wet", 2), ("line_cold", 2), ("net", 1)):
         assert_allclose(scaled[name].values, times * seasonal.data.removals[name].values)
+
+
+def test_a_run_takes_other_tables_by_season(seasonal, tmp_path):
+    frames = tables()
+    frames["removals"].assign(value=2 * frames["removals"]["value"]).to_csv(tmp_path / "new.csv", index=False)
+    frames["compositions/ages"].assign(sample_size=7).to_csv(tmp_path / "ages.csv", index=False)
+    run = Run.model_validate({"data": {"fleet.line": "new.csv", "composition.ages": "ages.csv"}})
+    model = changed_model(seasonal, run, tmp_path)
+    for season in ("wet", "cold"):
+        before, after = (one.data.removals[f"line_{season}"].values for one in (seasonal, model))
+        assert_allclose(after, 2 * before)
+        assert set(model.data.compositions[f"ages_{season}"].sample_size) == {7}
+    [text] = doubts_of(run, model, tmp_path)
+    assert "other values for fleet.net, which were NOT USED" in text
 
 
 def test_a_fleets_seasons_share_one_draw(seasonal):

@@ -82,7 +82,7 @@ def _by_age(solution: Solution) -> Iterator[ByAge]:
         lists += [
             (f"morph.{name}.{key}", "maturity", getattr(morph, key)) for key in ("maturity", "male_maturity")
         ]
-        lists.append((f"morph.{name}.mortality.at_age", "m", morph.mortality and morph.mortality.at_age))
+        lists.append((f"morph.{name}.mortality.at_age", "m", getattr(morph.mortality, "at_age", None)))
     for name, curve in spec.curves.items():
         if len(curve.values or ()) > 1 and not (curve.at_age or curve.logit_at_age):
             quantity = "maturity" if is_maturity(name) else "selectivity"

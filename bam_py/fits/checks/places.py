@@ -164,7 +164,7 @@ def _seasons_seen(spec: ModelFile, series: FittedSeries) -> np.ndarray:
     assert spec.seasons is not None
     if (time := spec.time_of(series.stated)) is None:
         return spec.seasons.shares(spec.seasons_of(series.stated))
-    return np.eye(spec.season_count)[max(np.searchsorted(spec.seasons.starts, time, side="right") - 1, 0)]
+    return np.eye(spec.season_count)[int((spec.seasons.starts[1:] <= time).sum())]
 
 
 def _hardly_selected(

@@ -65,7 +65,7 @@ def passing_changes(spec: ModelFile) -> list[str]:
 def who_and_when(solution: Solution, where: np.ndarray) -> str:
     """Such as " for males in 2005-2020", from [year, group]. Nothing if it is all of them, always."""
     spec = solution.layout.spec
-    groups = [group for group, odd in zip(spec.group_labels, where.any(axis=0), strict=True) if odd]
+    groups = [spec.group_labels[at] for at in np.flatnonzero(where.any(axis=0))]
     sexes = {group.sex for group in groups}
     morphs = dict.fromkeys(group.morph for group in groups)
     years = where.any(axis=1)

@@ -8,6 +8,7 @@ import numpy as np
 
 from bam_py.fits.checks.missing_codes import codes_in_series, odd_cvs
 from bam_py.fits.checks.rows import Samples, compositions, in_years, numbers_listed, series
+from bam_py.fits.checks.sampled_fish import meet
 from bam_py.fits.checks.yearly_samples import by_year, unsexed
 from bam_py.fits.solution import Solution
 from bam_py.management.history import removals
@@ -15,6 +16,7 @@ from bam_py.spec.parameter import SEXES
 from bam_py.spec.schema import ModelFile
 from bam_py.spec.series_schema import Fleet, Index
 from bam_py.spec.varying_parameters import varying_parameters
+from bam_py.wording import listed
 
 NO_FISH = 1e-12  # a predicted share
 NOTABLE_SHARE = 0.05
@@ -268,13 +270,22 @@ def tiny_cvs(solution: Solution) -> Iterator[str]:
 
 
 def repeated_series(solution: Solution) -> Iterator[str]:
+    spec = solution.layout.spec
+    apart: dict[bytes, dict[str, None]] = defaultdict(dict)
     for section in ("fleet", "index"):
         for one, other in combinations(series(solution, section), 2):
-            # A year's catch may well be shared equally among its seasons.
-            wholes = {_whole_of(solution.layout.spec, each.key) for each in (one, other)}
-            is_shared = section == "fleet" and len(wholes) == 1
-            if len(set(one.observed)) > 2 and np.array_equal(one.observed, other.observed) and not is_shared:
+            if len(set(one.observed)) < 3 or not np.array_equal(one.observed, other.observed):
+                continue
+            stated = (getattr(spec, section)[each.key.partition(".")[2]] for each in (one, other))
+            if section == "index" or meet(spec, *stated):
                 yield f"{one.key} and {other.key} have the same values in every year, so they count twice."
+            else:
+                apart[one.observed.tobytes()] |= dict.fromkeys((one.key, other.key))
+    for keys in apart.values():
+        yield (
+            f"{listed(keys)} have the same catch in every year, and each is taken in full. A total for "
+            "several areas or seasons must be divided among them, and not repeated."
+        )
 
 
 CHECKS = (

@@ -50,13 +50,14 @@ def vague_series(solution: Solution) -> Iterator[str]:
 
 
 def _continues(spec: ModelFile, sample: Samples, other: Samples) -> bool:
-    """Whether it is that composition, or holds a few more of the fish that were aged for it."""
+    """Whether it is that composition in any season, or holds a few more of the fish that were aged for it."""
 
     def source(stated: Composition) -> tuple[object, ...]:
         return stated.kind, stated.sex, spec.selectivity_of(stated), spec.fish_of(stated)
 
     is_more = sample.stated.kind == "age_at_length" and source(sample.stated) == source(other.stated)
-    return is_more or sample.key == other.key
+    is_other_season = sample.stated.part_of is not None and sample.stated.part_of == other.stated.part_of
+    return is_more or is_other_season or sample.key == other.key
 
 
 def unfitted_compositions(solution: Solution) -> Iterator[str]:

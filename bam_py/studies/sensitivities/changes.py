@@ -9,13 +9,14 @@ import numpy as np
 
 from bam_py.errors import InputError
 from bam_py.spec.assessment import Assessment, in_place_of, read_spec
-from bam_py.spec.by_season import each_part, for_each_part
+from bam_py.spec.by_season import each_part, for_each_part, with_parts_named
 from bam_py.spec.documents import edited
 from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.spec.reading import check_observations, fleet_rules
 from bam_py.spec.reduction import check_series, without
 from bam_py.spec.references import tidied, with_likelihoods_swapped
 from bam_py.spec.series_tables import EVERY_YEAR, read_series
+from bam_py.spec.table_checks import open_table
 from bam_py.studies.sensitivities.doubts import doubts_of
 from bam_py.studies.sensitivities.runs import Reweight, Run, SeriesScaling, Solve, lineage
 from bam_py.studies.sensitivities.searches import series_to_reweight
@@ -74,8 +75,9 @@ def _with_settings_and_data(base: Assessment, run: Run, folder: Path) -> Assessm
     document = with_likelihoods_swapped(edited(base.document, changes), base.document, base.settings)
     spec = read_spec(document, base.path)
     covariates = {f"covariate.{name}" for name in spec.covariate}
-    check_series(spec, [key for key in run.data if key not in covariates])
-    for key, file in run.data.items():
+    files = for_each_part(run.data, spec)
+    check_series(spec, [key for key in files if key not in covariates])
+    for key, file in files.items():
         section, name = key.split(".")
         if section not in ("fleet", "index"):
             changes[f"{key}.file"] = str(folder / file)
@@ -84,7 +86,7 @@ def _with_settings_and_data(base: Assessment, run: Run, folder: Path) -> Assessm
             rules = fleet_rules(spec) if section == "fleet" else EVERY_YEAR
             series = read_series(
                 folder,
-                [file],
+                [with_parts_named(spec, section, open_table(folder, file, (section, "year", "value", "cv")))],
                 section,
                 [name],
                 spec.years,

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from bam_py.spec.assessment import Assessment
+from bam_py.spec.by_season import each_part, with_parts_named
 from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.spec.table_checks import open_table
 from bam_py.studies.sensitivities.runs import Run
@@ -43,11 +44,15 @@ def doubts_of(run: Run, model: Assessment, folder: Path) -> Iterator[str]:
 def _rows_passed_over(run: Run, model: Assessment, folder: Path) -> Iterator[str]:
     """A table may revise several series, but a run takes only those that it names."""
     tables = {(key.partition(".")[0], file): None for key, file in run.data.items()}
-    scaled = {key for scale in run.scale or () for key in scale.series}
+    named = each_part(
+        [*run.data, *(key for scale in run.scale or () for key in scale.series)], model.settings
+    )
     for section, file in tables:
         if section not in ("fleet", "index"):
             continue
-        table = open_table(folder, file, (section, "year", "value"))
+        table = with_parts_named(
+            model.settings, section, open_table(folder, file, (section, "year", "value"))
+        )
         owners = np.array([name.casefold() for name in table.text(section)])
         offered = np.column_stack([table.numbers("year"), table.numbers("value")])
         for name, rows in getattr(model.data, DATA_OF_SECTION[section]).items():
@@ -57,7 +62,7 @@ def _rows_passed_over(run: Run, model: Assessment, folder: Path) -> Iterator[str
                 value > 0 and not np.isclose(value, used.get(year, np.nan), rtol=SAME, atol=0)
                 for year, value in offered[owners == name.casefold()].tolist()
             )
-            if differs and key not in (*run.data, *scaled):
+            if differs and key not in named:
                 yield (
                     f"{Path(file).name} also has other values for {key}, which were NOT USED, since the run "
                     f"does not name it. To use them, add `data.{key}`."
