@@ -40,7 +40,7 @@ class Seasons(NamedTuple):
 
     def apart(self, by_season: Array) -> Array:
         """[..., season, cell]"""
-        return by_season.reshape(*by_season.shape[:-1], self.count, -1)
+        return by_season.reshape(*by_season.shape[:-1], self.count, by_season.shape[-1] // self.count)
 
     def over_year(self, by_season: Array) -> Array:
         """By cell: summed over the seasons."""
@@ -87,7 +87,7 @@ UNDIVIDED = Seasons()
 
 def together(apart: Array) -> Array:
     """By season, from [..., season, cell]."""
-    return apart.reshape(*apart.shape[:-2], -1)
+    return apart.reshape(*apart.shape[:-2], apart.shape[-2] * apart.shape[-1])
 
 
 def moved(numbers: Array, shares: Array) -> Array:
@@ -95,7 +95,7 @@ def moved(numbers: Array, shares: Array) -> Array:
     *_, kinds, _, areas, within = shares.shape
     by_area = numbers.reshape(*numbers.shape[:-1], kinds, areas, within)
     arrived = namespace(numbers, shares).einsum("...ktfw,...kfw->...ktw", shares, by_area)
-    return arrived.reshape(*arrived.shape[:-3], -1)
+    return arrived.reshape(*arrived.shape[:-3], numbers.shape[-1])
 
 
 def after_each_move(numbers: Array, survived: Array, movement: Array) -> list[Array]:

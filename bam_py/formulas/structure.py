@@ -43,7 +43,7 @@ class Structure(NamedTuple):
 
     def by_sex(self, cells: Array) -> Array:
         """[..., sex, age] of a stock with two sexes, summed over any settlements."""
-        return cells.reshape(*cells.shape[:-1], 2, -1, self.ages).sum(axis=-2)
+        return cells.reshape(*cells.shape[:-1], 2, self.groups // 2, self.ages).sum(axis=-2)
 
     def by_age(self, cells: Array) -> Array:
         """Summed over the groups."""
@@ -161,7 +161,8 @@ class Structure(NamedTuple):
 
 
 def _as_cells(by_group: Array) -> Array:
-    return by_group.reshape(*by_group.shape[:-2], -1)
+    *others, groups, ages = by_group.shape
+    return by_group.reshape(*others, groups * ages)  # -1 would fail for an ensemble with no member
 
 
 def _for_ever(step: Array, first: Array) -> Array:

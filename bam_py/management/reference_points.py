@@ -50,7 +50,7 @@ def f_at_spr(fishery: Fishery, spr: float, max_f: float) -> np.ndarray:
 def f_at_msy(fishery: Fishery, max_f: float) -> np.ndarray:
     """The F that gives the most yield; NaN if yield still rises at `max_f`."""
     trials = _HILLS * max_f
-    at_once = max(_MOST_CELLS_AT_ONCE // fishery.selectivity.size, 1)
+    at_once = max(_MOST_CELLS_AT_ONCE // max(fishery.selectivity.size, 1), 1)
     some = np.split(trials.reshape(-1, *(1,) * fishery.state.r0.ndim), range(at_once, len(trials), at_once))
     best = np.concatenate([fishery.yield_weight(f) for f in some]).argmax(axis=0)
     lower, upper = trials[np.maximum(best - 1, 0)], trials[np.minimum(best + 1, len(trials) - 1)]

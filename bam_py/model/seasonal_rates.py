@@ -69,7 +69,8 @@ class SeasonalRates(Rates):
     def per_recruit(self, structure: Structure) -> Array:
         if self.movement is None:
             return structure.per_recruit(self.seasons.over_year(self.z))
-        movement = self.movement.reshape(*self.movement.shape[:-1], -1, structure.ages)
+        *others, within = self.movement.shape
+        movement = self.movement.reshape(*others, within // structure.ages, structure.ages)
         return structure.per_recruit_moving(surviving, structure.by_group(self.survived), movement)
 
     def _survived_under(self, z: Array) -> Array:
