@@ -36,13 +36,15 @@ def _solved(assessment: Assessment, owners: list[str]) -> inputs.SolvedF | None:
     if not names:
         return None
     bounds = [spec.fleet[name].log_f.bounds for name in names]
+    spans_seasons = any(spec.spans_seasons(spec.fleet[name]) for name in names)
     return inputs.SolvedF(
         fleets=np.array([list(spec.fleet).index(name) for name in names]),
         years=1.0 * np.array([np.isin(spec.all_years, solved[name]) for name in names]),
         shares_f=1.0 * np.array([[owner == name for name in names] for owner in owners]),
         largest_log_f=np.array([stated[1] if stated else np.log(LARGEST_SOLVED_F) for stated in bounds]),
         at_midyear=spec.reproduction_only.catch_at_midyear,
-        by_season=_by_season(spec, names) if spec.seasons else None,
+        by_season=_by_season(spec, names) if spec.seasons and not spans_seasons else None,
+        spans_seasons=spans_seasons,
         hybrid=_hybrid(spec, names),
     )
 

@@ -2,17 +2,21 @@
 
 A geometric mean is the custom, but one closed year takes it to zero, and a nearly closed one almost as far.
 So such a fleet takes the arithmetic mean, and a fleet whose data are late takes the years that it has.
+A fleet whose catch comes by season is judged whole, since a shift between seasons is no less fishing.
 """
 
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bam_py.assembly.fleet_roles import BYCATCH, has_role
 from bam_py.errors import InputError
 from bam_py.model.inputs import Fishing, RecentMeans
 from bam_py.spec.assessment import Assessment
+from bam_py.spec.observations import TimeSeries
+from bam_py.spec.schema import ModelFile
 from bam_py.spec.validation import place
 from bam_py.wording import years_in_words
 
@@ -51,9 +55,8 @@ def recent_fishing(assessment: Assessment, fishing: Fishing) -> RecentFishing:
     directed = ~has_role(spec, BYCATCH)
     # BAM's rule has no answer for a year without any fishing.
     strict = stated.recent_mean == "geometric" and bool(fished[directed][:, recent].any(axis=0).all())
-    fleets = [
-        _fleet(assessment, name, row, recent, strict) for name, row in zip(spec.fleet, fished, strict=True)
-    ]
+    wholes = _wholes(assessment)
+    fleets = _fleets(assessment, wholes, fished, recent, strict)
     assumptions = list(dict.fromkeys(fleet.assumption for fleet in fleets if fleet.assumption))
     in_f = list(compress(fleets, directed))
     lacking = np.any([recent & fleet.lacking for fleet in in_f], axis=0)
@@ -82,6 +85,7 @@ def recent_fishing(assessment: Assessment, fishing: Fishing) -> RecentFishing:
         arithmetic=np.array([float(fleet.arithmetic) for fleet in fleets]),
         from_years=float(usual and not closed),
         from_fleets=float(not usual and not closed),
+        wholes=1.0 * wholes if (wholes.sum(axis=1) > 1).any() else None,
     )
     if stated.states_mix:
         # Only late data still matter, since the recent years then give nothing but current F.
@@ -148,18 +152,62 @@ def _left_out(assessment: Assessment, name: str) -> bool:
     return bool({name, spec.fleet[name].f_of} & set(spec.reference_points.without_fleets))
 
 
-def _fleet(assessment: Assessment, name: str, fished: np.ndarray, recent: np.ndarray, strict: bool) -> _Fleet:
+def _wholes(assessment: Assessment) -> np.ndarray:
+    """[fleet, fleet]: whose Fs add up to that of each one's whole fleet. Most have just their own."""
+    fleets = assessment.settings.fleet
+    owners = [fleet.f_of or name for name, fleet in fleets.items()]
+    wholes = np.array([fleets[name].part_of or name for name in owners])
+    adds = [name in owners and not _left_out(assessment, name) for name in fleets]
+    return (wholes[:, None] == wholes) & adds
+
+
+def _fleets(
+    assessment: Assessment, wholes: np.ndarray, fished: np.ndarray, recent: np.ndarray, strict: bool
+) -> list[_Fleet]:
+    """Fleets that share an F are judged as one, and so are the seasons of a fleet."""
     spec = assessment.settings
-    years = np.array(assessment.settings.all_years)
-    name = spec.fleet[name].f_of or name  # fleets that share an F are judged as one
-    rows = assessment.data.removals[name]
+    owners = [fleet.f_of or name for name, fleet in spec.fleet.items()]
+    tables = [assessment.data.removals[name] for name in owners]
+    alone = [
+        _stopped(name, own, recent)
+        if _left_out(assessment, name)
+        else _fleet(spec, name, rows, own, recent, strict)
+        for name, rows, own in zip(owners, tables, fished, strict=True)
+    ]
+    found = list(alone)
+    for row in np.flatnonzero(wholes.sum(axis=1) > 1):
+        parts = wholes[row]
+        if _left_out(assessment, owners[row]):
+            continue
+        if any(np.any(part.lacking) for part in compress(alone, parts)):
+            # Its seasons then have different years, and only arithmetic means add up.
+            found[row] = alone[row]._replace(arithmetic=True)
+        elif fished[row, recent].any():
+            name = str(spec.fleet[owners[row]].part_of)
+            rows = _added(list(compress(tables, parts)))
+            found[row] = _fleet(spec, name, rows, fished[parts].any(axis=0), recent, strict)
+    return found
+
+
+def _added(parts: list[TimeSeries]) -> TimeSeries:
+    """By year: the total of the catches that are known, with no CV."""
+    each = pd.concat([pd.Series(rows.values, rows.years) for rows in parts])
+    total = each.groupby(level=0).sum(min_count=1)
+    return TimeSeries(total.index.to_numpy(), total.to_numpy(), np.full(len(total), np.nan))
+
+
+def _stopped(name: str, fished: np.ndarray, recent: np.ndarray) -> _Fleet:
+    clause = f"fleet {name} to have stopped for good, and leaves out its F"
+    said = Assumption(clause, "") if fished[recent].any() else None
+    return _Fleet(np.zeros_like(recent), usual=said is None, assumption=said)
+
+
+def _fleet(
+    spec: ModelFile, name: str, rows: TimeSeries, fished: np.ndarray, recent: np.ndarray, strict: bool
+) -> _Fleet:
+    years = np.array(spec.all_years)
     none = np.zeros_like(recent)
     last_row = max(rows.years.max(initial=0), years[fished].max(initial=0))
-    if _left_out(assessment, name):
-        clause = f"fleet {name} to have stopped for good, and leaves out its F"
-        said = Assumption(clause, "") if fished[recent].any() else None
-        return _Fleet(none, usual=said is None, assumption=said)
-
     used = recent
     lacking = years > last_row
     parts = []

@@ -97,7 +97,7 @@ class Structure(NamedTuple):
         by_age = [self.recruit_shares * xp.ones_like(survived[..., 0])]
         for age in range(self.ages - 1):
             by_age.append((steps[..., age, :, :] @ by_age[-1][..., None])[..., 0])
-        by_age[-1] = _for_ever(steps[..., -1, :, :], by_age[-1])
+        by_age[-1] = geometric_series(steps[..., -1, :, :], by_age[-1])
         return _as_cells(xp.stack(by_age, axis=-1))
 
     def per_recruit_moving(self, surviving: Callable[..., Array], *by_age: Array) -> Array:
@@ -124,7 +124,7 @@ class Structure(NamedTuple):
         youngest = self.recruit_shares * xp.ones_like(a_year_on(self.recruit_shares, oldest))
         older = scan(step, youngest, tuple(one[:-1] for one in series))
         one_of_each = np.eye(self.groups).reshape(self.groups, *(1,) * (youngest.ndim - 1), self.groups)
-        plus_group = _for_ever(xp.moveaxis(a_year_on(one_of_each, oldest), 0, -1), older[-1])
+        plus_group = geometric_series(xp.moveaxis(a_year_on(one_of_each, oldest), 0, -1), older[-1])
         return _as_cells(xp.moveaxis(xp.concatenate([youngest[None], older[:-1], plus_group[None]]), 0, -1))
 
     def still_to_come(self, survived: np.ndarray, each_year: np.ndarray) -> np.ndarray:
@@ -135,7 +135,7 @@ class Structure(NamedTuple):
             lifetime = each_year[..., -1] / (1 - survived[..., -1])
         else:
             back = self._steps(survived).mT
-            lifetime = _for_ever(back[..., -1, :, :], each_year[..., -1])
+            lifetime = geometric_series(back[..., -1, :, :], each_year[..., -1])
         for age in reversed(range(self.ages)):
             if self.transitions is None:
                 later[..., age] = survived[..., age] * lifetime
@@ -165,7 +165,7 @@ def _as_cells(by_group: Array) -> Array:
     return by_group.reshape(*others, groups * ages)  # -1 would fail for an ensemble with no member
 
 
-def _for_ever(step: Array, first: Array) -> Array:
+def geometric_series(step: Array, first: Array) -> Array:
     """first + step × first + step² × first + ..., as a plus group adds up.
 
     By Gauss-Jordan elimination, which needs no pivoting since some fish always die. A library's solver would

@@ -11,7 +11,9 @@ from bam_py.model.inputs.places import MovementInputs, Places
 from bam_py.model.inputs.varying import Varying
 from bam_py.model.year import Year
 
-NO_FISH = 1e-100  # so that an empty area takes the plain mean of its morphs
+NO_FISH = 1e-100  # keeps an empty cell from dividing by 0
+OF_OTHER_SEX = 1e-30  # an age that has no males yet is taken to be where its females are
+EMPTY = 1e-12  # of an age's fish: an area with fewer has only rounding error
 BY_AREA = ("ssb", "biomass", "recruits", "f")
 
 Reader = Callable[[Varying], Array]  # gives parameters' values in each year, or those that last
@@ -65,8 +67,9 @@ def place_shares(year: Year, seasons: Seasons, places: Places) -> Array:
 
 def shares_among(year: Year, seasons: Seasons, counts: tuple[int, ...]) -> Array:
     """`place_shares`, for these counts of sexes, morphs and areas."""
-    numbers = seasons.apart(year.rates.opening_numbers(year.numbers)) + NO_FISH
+    numbers = seasons.apart(year.rates.opening_numbers(year.numbers))
     numbers = numbers.reshape(*numbers.shape[:-1], *counts, -1)
+    numbers = numbers + OF_OTHER_SEX * numbers.sum(axis=-4, keepdims=True) + NO_FISH
     return numbers / numbers.sum(axis=(-3, -2), keepdims=True)
 
 
@@ -79,8 +82,10 @@ def stock_wide(f: Array, shares: Array) -> Array:
 
 
 def apical_f_by_area(f: Array, shares: Array) -> Array:
-    """[..., area]: as `stock_wide`, among the fish of each area alone."""
-    within_area = shares / shares.sum(axis=-3, keepdims=True)
+    """[..., area]: as `stock_wide`, among each area's own fish. Ages and seasons without any have no F."""
+    in_area = shares.sum(axis=-3, keepdims=True)
+    has_fish = in_area.real > EMPTY
+    within_area = has_fish * shares / namespace(shares).where(has_fish, in_area, 1.0)
     return (_like(f, shares) * within_area).sum(axis=(-5, -3)).max(axis=(-3, -1))
 
 

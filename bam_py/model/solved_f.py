@@ -13,11 +13,15 @@ import numpy as np
 
 from bam_py.formulas.arrays import Array, Values, logistic, namespace, scan, sum_of_products, take
 from bam_py.formulas.seasons import UNDIVIDED, Seasons, moved
+from bam_py.formulas.structure import geometric_series
 from bam_py.model.inputs import Inputs
 from bam_py.model.inputs.dynamics import HybridF, SolvedBySeason
+from bam_py.model.seasonal_rates import in_seasons
 from bam_py.model.year import Rates, fished_rates
 
 ROUNDS = 3
+ROUNDS_OVER_SEASONS = 6
+NUDGE = 1e-4  # of ln F, for slopes that need only give a better guess
 SHARPNESS = 24.0  # of the cap, which lowers an F of two thirds of the largest by 2 in a million
 # Of Stock Synthesis's search: where and how sharply it caps, and what it adds to a catch that it divides by.
 HYBRID_CAP, HYBRID_SHARPNESS, HYBRID_TRACE = 0.95, 30.0, 1e-4
@@ -34,6 +38,10 @@ class CatchesToTake(NamedTuple):
     kills: Array  # [year, fleet, cell]: what an F of 1 adds to Z, with any discards that share it
     m: Array  # [year, by season]
     other_z: Array  # [year, by season]: M, and the Fs that are parameters
+
+    def capped(self, log_f: Array) -> Array:
+        beyond = SHARPNESS * (log_f - self.largest_log_f)
+        return log_f - namespace(beyond).logaddexp(0.0, beyond) / SHARPNESS
 
     def z(self, log_f: Array, at_midyear: bool = False, seasons: Seasons = UNDIVIDED) -> Array:
         """`seasons` has the shares of these fleets alone."""
@@ -67,15 +75,12 @@ def solve_log_f(year: CatchesToTake, numbers_given: Callable[[Array], Array], at
     """[fleet], in one year. `numbers_given` takes Z, on which recruits of age 0 depend."""
     xp = namespace(year.other_z)
 
-    def capped(log_f: Array) -> Array:
-        return log_f - xp.logaddexp(0.0, SHARPNESS * (log_f - year.largest_log_f)) / SHARPNESS
-
     def catch_per_f(numbers: Array, alive: Array) -> Array:
         return sum_of_products(year.per_fish, numbers * alive) + TRACE
 
     def f_under(z: Array) -> Array:
         rates = fished_rates(at_midyear, year.other_z, 0.0) if at_midyear else Rates(z)
-        return capped(year.log_catch - xp.log(catch_per_f(numbers_given(z), rates.mean_alive)))
+        return year.capped(year.log_catch - xp.log(catch_per_f(numbers_given(z), rates.mean_alive)))
 
     log_f = f_under(year.other_z)
     if at_midyear:
@@ -88,8 +93,36 @@ def solve_log_f(year: CatchesToTake, numbers_given: Callable[[Array], Array], at
         # Newton's step for each fleet, were all the Fs to move as its own does. It need only give a better Z.
         loss = catch_per_f(numbers, rates.mean_alive_slope() * (rates.z - year.other_z)) - TRACE
         step = (year.log_catch - xp.log(available) - log_f) / (1 + loss / available)
-        log_f = f_under(year.z(capped(log_f + step)))
+        log_f = f_under(year.z(year.capped(log_f + step)))
     return log_f
+
+
+def solve_over_seasons(
+    year: CatchesToTake, numbers_given: Callable[[Array], Array], seasons: Seasons
+) -> Array:
+    """As `solve_log_f`, where a catch is that of several seasons. `seasons` has these fleets' shares alone.
+
+    Early catches leave fewer fish for late ones, so Newton's method takes all the fleets together.
+    """
+    xp = namespace(year.other_z)
+    assert seasons.fleet_shares is not None
+    fleets = len(year.solved)
+    nudges = NUDGE * np.eye(fleets + 1, fleets, k=-1)
+
+    def wanted(log_f: Array, numbers: Array) -> Array:
+        """The ln F that would take each catch, from the fish that `log_f` leaves."""
+        mean_numbers = in_seasons(Rates(year.z(log_f, seasons=seasons)), seasons).mean_numbers(numbers)
+        available = (year.per_fish * seasons.met(mean_numbers, seasons.fleet_shares)).sum(axis=-1)
+        return year.capped(year.log_catch - xp.log(available + TRACE))
+
+    def step(log_f: Array, _: tuple[Array, ...]) -> tuple[Array, Array]:
+        found = wanted(log_f + nudges, numbers_given(year.z(log_f, seasons=seasons)))
+        slopes = (found[1:] - found[0]).T / NUDGE
+        better = log_f + geometric_series(slopes, found[0] - log_f)
+        return xp.minimum(better, year.largest_log_f), found[0]
+
+    no_f = xp.full(fleets, np.log(TRACE))
+    return scan(step, wanted(no_f, numbers_given(year.other_z)), (xp.zeros(ROUNDS_OVER_SEASONS),))[-1]
 
 
 def hybrid_log_f(

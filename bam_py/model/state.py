@@ -18,9 +18,9 @@ from bam_py.model.biology import (
     structure_over,
 )
 from bam_py.model.f_measures import OF_THE_STOCK, catch_over_stock, f_from_survival
-from bam_py.model.inputs import Averaging, Inputs, MeanLifeHistory
+from bam_py.model.inputs import Averaging, Inputs, MeanLifeHistory, RecentMeans
 from bam_py.model.places import BY_AREA, apical_f_by_area, place_shares, stock_by_area, stock_wide
-from bam_py.model.population import survival_process
+from bam_py.model.population import Population, survival_process
 from bam_py.model.prediction import ROUNDING_NOISE, Prediction, heaviness
 from bam_py.model.seasonal_rates import in_seasons
 from bam_py.model.spawners import spawners_by_sex
@@ -182,6 +182,13 @@ class StockState(NamedTuple):
         each = fished_rates(at_midyear, seasons.natural(self.m), f_by_season, self.spawning_output, time)
         return in_seasons(each, seasons)
 
+    def numbers_met(self, fleet: int) -> Array:
+        """`numbers`, where they are in this fleet's seasons."""
+        seasons = self.seasons
+        if seasons.movement is None:
+            return self.numbers
+        return seasons.met(self.rates().opening_numbers(self.numbers), self.fleet_shares)[..., fleet, :]
+
     def for_projections(self) -> "StockState":
         """With the life history that projections use in place of the reference points'."""
         if not self.projected_m.shape[-1]:
@@ -225,10 +232,7 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
     averaging = inputs.averaging
     recent = inputs.averaging.recent
     means = averaging.fleets
-    geometric = xp.exp((means.years * stock.log_f).sum(axis=1)) * (means.years.sum(axis=1) > 0)
-    recent_f = xp.where(means.arithmetic > 0, (means.years * stock.f).sum(axis=1), geometric)
-    if means.given is not None:
-        recent_f = recent_f + means.given
+    recent_f = _recent_f(stock, means)
     fleet_f = recent_f[:, None] * _present(prediction.fleet_selectivity, averaging)
     seasons = stock.seasons
     f_by_season = stock.f_by_season
@@ -307,6 +311,21 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
         place_shares=shares,
         by_area=by_area,
     )
+
+
+def _recent_f(stock: Population, means: RecentMeans) -> Array:
+    """[fleet]. The seasons of one fleet divide the mean of their total as they did its arithmetic mean."""
+    xp = namespace(stock.f)
+    arithmetic = (means.years * stock.f).sum(axis=1)
+    if means.wholes is None:
+        geometric = xp.exp((means.years * stock.log_f).sum(axis=1)) * (means.years.sum(axis=1) > 0)
+    else:
+        used = (means.years > 0) & (means.arithmetic[:, None] == 0)
+        total = xp.where(used, means.wholes @ stock.f, 1.0)
+        share = arithmetic / xp.where(used.any(axis=1), (means.years * total).sum(axis=1), 1.0)
+        geometric = share * xp.exp((means.years * xp.log(total)).sum(axis=1))
+    found = xp.where(means.arithmetic > 0, arithmetic, geometric)
+    return found if means.given is None else found + means.given
 
 
 def _present(by_year: Array, averaging: Averaging) -> Array:

@@ -10,7 +10,13 @@ from bam_py.formulas.structure import Structure
 from bam_py.model.initial import FirstYear
 from bam_py.model.inputs import ProcessInputs, RecruitmentInputs, SolvedF
 from bam_py.model.seasonal_rates import in_seasons
-from bam_py.model.solved_f import CatchesToTake, hybrid_log_f, solve_by_season, solve_log_f
+from bam_py.model.solved_f import (
+    CatchesToTake,
+    hybrid_log_f,
+    solve_by_season,
+    solve_log_f,
+    solve_over_seasons,
+)
 from bam_py.model.year import Rates, SteppingRates, one_year
 
 Row = dict[str, Array]  # one year's, by name
@@ -142,6 +148,8 @@ def step_through_catches(
     def solve(year: CatchesToTake, numbers_given: Callable[[Array], Array], seasons: Seasons) -> Array:
         if solved.by_season is not None:
             return solve_by_season(year, numbers_given, at_midyear, seasons, solved.by_season, solved.hybrid)
+        if solved.spans_seasons:
+            return solve_over_seasons(year, numbers_given, seasons)
         if solved.hybrid:
             return hybrid_log_f(year, numbers_given, solved.hybrid)
         return solve_log_f(year, numbers_given, at_midyear)

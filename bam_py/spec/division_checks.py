@@ -95,11 +95,10 @@ class DivisionChecks(SpecChecks):
         if isinstance(series, Fleet) and series.f_of is None:
             if spec.area and series.area is None:
                 self.fault(key, f"needs its `area`: one of {listed(spec.area)}, or a list of them")
-            if spec.seasons and series.solve_f and len(set(series.season or ())) != 1:
-                cause = (
-                    "needs a fleet that fishes in one `season`. Give its catch by season, or estimate its F"
-                )
-                self.fault(f"{key}.solve_f", cause)
+            for method in ("catch_at_midyear", "hybrid_f"):
+                if series.solve_f and spec.spans_seasons(series) and getattr(spec.reproduction_only, method):
+                    cause = f"with `{method}`, needs a fleet that fishes in one `season`"
+                    self.fault(f"{key}.solve_f", f"{cause}. Give its catch by season")
         elif spec.area and series.selectivity and series.area is None:
             self.fault(key, f"needs its `area`: one of {listed(spec.area)}, or a list of them")
         if (

@@ -343,6 +343,9 @@ class ModelFile(Section):
         followed = self.followed(series)
         return series.season or (self.seasons_of(followed) if followed else None)
 
+    def spans_seasons(self, series: AnySeries) -> bool:
+        return self.seasons is not None and len(set(self.seasons_of(series) or ())) != 1
+
     def areas_of(self, series: AnySeries) -> tuple[str, ...] | None:
         """Its own, or those of the fleet or index that it follows. None for the whole stock."""
         if fleets := None if series.area else self.fleets_sampled(series):

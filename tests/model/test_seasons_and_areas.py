@@ -35,6 +35,7 @@ from tests.model.divided_stock import (
 )
 
 FROM_AGE_0 = {"ages": [0, 6]}
+HYBRID = {"steps": 4, "largest": 3}
 
 
 def looped(stock):
@@ -162,6 +163,30 @@ def test_each_seasons_f_is_solved_from_its_catch(more, tolerance):
     assert_allclose(solved.prediction.stock.ssb, stated.prediction.stock.ssb, rtol=tolerance)
 
 
+@pytest.mark.parametrize(
+    ("more", "tolerance"),
+    [({}, 1e-9), (FROM_AGE_0 | {"settlement.seasons": ["autumn", "late"]}, 1e-9), (FROM_AGE_0, 1e-6)],
+)
+def test_f_is_solved_from_a_catch_that_spans_seasons_between_which_fish_move(more, tolerance):
+    stated = at_truth(divided(more))
+    catches = stated.layout.inputs.rows.by_fleet(stated.prediction.catch_and_indices)
+    solved = at_truth(divided(more | {f"fleet.{name}.solve_f": True for name in FLEETS}, catches))
+    assert solved.layout.inputs.fishing.solved.spans_seasons
+    assert_allclose(solved.prediction.stock.f, F, rtol=tolerance)
+
+
+def test_a_catch_over_seasons_that_no_f_can_take_leaves_the_others_theirs():
+    stated = at_truth(divided())
+    catches = stated.layout.inputs.rows.by_fleet(stated.prediction.catch_and_indices).copy()
+    line = list(FLEETS).index("line")
+    catches[line, -1] *= 1000
+    solved = at_truth(divided({f"fleet.{name}.solve_f": True for name in ("line", "net")}, catches))
+    taken = solved.layout.inputs.rows.by_fleet(solved.prediction.catch_and_indices)
+    net = list(FLEETS).index("net")
+    assert solved.prediction.stock.f[line, -1] == pytest.approx(5.0)
+    assert_allclose(taken[net], catches[net], rtol=1e-6)
+
+
 def test_recruits_are_neither_caught_nor_moved_before_they_settle():
     settling = {"settlement.seasons": "autumn", "movement.down.share": 0.5, "mortality.by_season.winter": 3.0}
     solution = at_truth(divided(FROM_AGE_0 | settling))
@@ -271,7 +296,9 @@ def test_divisions_that_do_not_differ_change_nothing(division, more):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("more", [{}, {"fleet.sport.solve_f": True} | FROM_AGE_0])
+@pytest.mark.parametrize(
+    "more", [{}, {"fleet.sport.solve_f": True} | FROM_AGE_0, {"fleet.line.solve_f": True}]
+)
 def test_the_compiled_gradient_is_that_of_the_plain_objective(more):
     varying = {"movement.far.log_odds": {"start": -2.0, "deviations": {}}, "area.south.log_share": {}}
     solution = at_truth(divided(varying | more))
@@ -299,7 +326,10 @@ def test_the_compiled_gradient_is_that_of_the_plain_objective(more):
         ({"fleet.net.season": "lates"}, "fleet.net.season.*late"),
         ({"fleet.net.area": None}, "fleet.net.*needs its `area`"),
         ({"index.survey.area": None}, "index.survey.*needs its `area`"),
-        ({"fleet.line.solve_f": True}, "one `season`"),
+        (
+            {"fleet.line.solve_f": True, "fleet.line.area": "north", "reproduction_only.hybrid_f": HYBRID},
+            "one `season`",
+        ),
         ({"composition.line_ages.area": "south"}, "goes beyond what it samples"),
         ({"area.north.recruit_share": 0.6}, "add up to 1, not 1.1"),
         ({"area.north.recruit_share": None}, "for every area, or for none"),

@@ -36,6 +36,7 @@ class SolvedF(NamedTuple):
     given: Annotated[Floats, "fleet year"] | None = None  # for draws: ln F, taken as it is and not solved
     by_season: SolvedBySeason | None = None
     hybrid: HybridF | None = None
+    spans_seasons: bool = False  # whether any of them fishes in more than one, and there is no `by_season`
 
 
 class PriorOnF(NamedTuple):

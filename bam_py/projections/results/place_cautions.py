@@ -9,9 +9,9 @@ from bam_py.management.reference_points import reference_name
 from bam_py.management.status import ratio
 from bam_py.projections.cautions import Caution, Gravity
 from bam_py.projections.results.tables import Row
-from bam_py.projections.scenarios.places import fished_places
 from bam_py.projections.scenarios.schema import ALL, Closure
 from bam_py.projections.scenarios.wording import closure_in_words
+from bam_py.projections.stepping.empty_places import meets_fish
 from bam_py.projections.stepping.stepper import Stepper
 from bam_py.wording import listed
 
@@ -39,7 +39,7 @@ def _heirs(stepper: Stepper, closure: Closure) -> dict[str, list[str]]:
     has_f = stepper.stocks.state.every_f[0].any(axis=1) & (plan.sectors.leaders == np.arange(len(names)))
     at = closures.index(closure)
     before, after = (
-        has_f & fished_places(plan.sectors, plan.changes[year], some).areas.any(axis=1)
+        has_f & meets_fish(plan, stepper.stocks.state, plan.changes[year], some).any(axis=(1, 2))
         for some in (closures[:at], closures[: at + 1])
     )
     return {name: plan.sectors.heirs(name, names[after].tolist()) for name in names[before & ~after].tolist()}

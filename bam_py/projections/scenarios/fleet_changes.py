@@ -207,6 +207,8 @@ def _completed_limit(limit: SizeLimit, name: str, sectors: Sectors, key: str, fa
             key,
             f"'{discards}' follows curves of its own, so it cannot take the fish that this limit releases",
         )
+    elif not set(spec.areas_of(spec.fleet[name]) or ()) <= set(spec.areas_of(spec.fleet[discards]) or ()):
+        fault(key, f"'{discards}' is not in all the areas of '{name}', so it cannot take its releases")
     return limit.model_copy(update={"growth": growth, "discards": discards})
 
 

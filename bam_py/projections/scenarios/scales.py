@@ -265,5 +265,7 @@ def _fate_of_releases(plan: Plan, fleet: str, stocks: Stocks) -> Iterator[Cautio
 def _share_hardly_legal(plan: Plan, fleet: str, limit: SizeLimit, stocks: Stocks) -> float:
     mean, cv = stocks.lengths[limit.growth or ""]
     below, within_or_below = (normal_cdf((end / mean - 1) / cv) for end in limit.present)
-    landed = stocks.state.numbers[0] * stocks.state.every_f[0, list(plan.spec.fleet).index(fleet)]
+    row = list(plan.spec.fleet).index(fleet)
+    base = stocks.state.of_stocks(0)
+    landed = base.numbers_met(row) * base.every_f[row]
     return float(landed[within_or_below - below < HARDLY_LEGAL].sum() / landed.sum())

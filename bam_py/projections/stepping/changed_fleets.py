@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bam_py.assembly.fleet_roles import BYCATCH, DISCARDS, has_role
+from bam_py.model.places import in_cells
 from bam_py.model.state import NO_F, StockState
 from bam_py.projections.scenarios.places import (
     Changes,
@@ -138,6 +139,8 @@ def _with_size_limits(
         fleet_f = state.every_f.copy()
         weight = state.catch_weight.copy()
         deaths = 1.0, limit.release_mortality or stocks.release_mortality[:, rows[1], :1]
+        # The fleet of discards may also hold releases of other areas, which this limit leaves alone.
+        own = in_cells(areas_fished(plan.spec)[rows[0]], kinds_and_areas(plan.spec)[0], weight.shape[-1])
         before = (
             Catch(fleet_f[:, row] / dead, weight[:, row] / unit[:, row])
             for row, dead in zip(rows, deaths, strict=True)
@@ -146,12 +149,12 @@ def _with_size_limits(
             limit,
             in_season.get(name) or stocks.lengths[limit.growth],
             plan.spec.weight.b or 3.0,
-            state.numbers,
+            state.numbers_met(rows[0]) * own,
             *before,
         )
         for row, dead, catch in zip(rows, deaths, after, strict=True):
-            fleet_f[:, row] = catch.f * dead
-            weight[:, row] = catch.weight * unit[:, row]
+            fleet_f[:, row] = np.where(own, catch.f * dead, fleet_f[:, row])
+            weight[:, row] = np.where(own, catch.weight * unit[:, row], weight[:, row])
         state = state.with_every_f(fleet_f, has_role(plan.spec, BYCATCH))._replace(catch_weight=weight)
     return state
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bam_py.assembly.fleet_roles import BYCATCH, has_role
-from bam_py.model.places import in_cells
+from bam_py.model.places import EMPTY, in_cells
 from bam_py.model.state import NO_F, StockState
 from bam_py.projections.scenarios.places import kinds_and_areas, openings, within
 from bam_py.projections.scenarios.schema import Closure
@@ -42,9 +42,10 @@ def _raised(before: np.ndarray, after: np.ndarray, moves: float, sectors: Sector
     """[stock, fleet]: what multiplies the F that is left. Heirs share effort in proportion to their own."""
     names = np.array(list(sectors.spec.fleet))
     leads = sectors.leaders == np.arange(len(names))
+    still_open = names[after[0] > NO_F + EMPTY * before[0]].tolist()  # where there are fish
     gained = np.zeros_like(after)
     for row in np.flatnonzero(leads & (before[0] > NO_F)):
-        takers = sectors.mask(sectors.heirs(names[row], names[after[0] > NO_F].tolist()))
+        takers = sectors.mask(sectors.heirs(names[row], still_open))
         displaced = moves * (before[:, row] - after[:, row])
         gained[:, takers] += (displaced / (after[:, takers].sum(axis=1) + NO_F))[:, None]
     return 1 + gained[:, sectors.leaders]

@@ -38,6 +38,7 @@ from bam_py.projections.stepping.allocation import (
 )
 from bam_py.projections.stepping.changed_fleets import refitted, release_ratios, without_gain
 from bam_py.projections.stepping.closures import apical_f_of_each
+from bam_py.projections.stepping.empty_places import refuse_empty_places
 from bam_py.projections.stepping.recruits import behind_reference_points
 
 
@@ -117,6 +118,7 @@ def _period(plan: Plan, stocks: Stocks, state: StockState, years: range, release
     """`release` is the release mortality that the model file has for these years, [stock, fleet]."""
     changes = plan.changes[years[0]]
     places = plan.places[years[0]]
+    refuse_empty_places(plan, state, changes, places)
     ratios = release_ratios(plan, state, changes, stocks.release_mortality[..., 0], release)
 
     def released(fleets: StockState) -> StockState:
