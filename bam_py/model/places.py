@@ -91,7 +91,8 @@ def apical_f_by_area(f: Array, shares: Array) -> Array:
 
 def area_totals(by_cell: Array, kinds: int, areas: int) -> Array:
     """[..., area], where there are so many `kinds` of fish: sexes times morphs."""
-    return by_cell.reshape(*by_cell.shape[:-1], kinds, areas, -1).sum(axis=(-3, -1))
+    *others, cells = by_cell.shape
+    return by_cell.reshape(*others, kinds, areas, cells // (kinds * areas)).sum(axis=(-3, -1))
 
 
 def in_cells(by_area: np.ndarray, kinds: int, cells: int) -> np.ndarray:

@@ -137,7 +137,8 @@ class StockState(NamedTuple):
             return UNDIVIDED
         arrays = (getattr(self, name) for name in (*_OF_SEASONS, "movement"))
         moves = self.moves_after.shape[-1]
-        after = tuple(round(float(season)) for season in self.moves_after.ravel()[:moves])
+        stated = self.moves_after.ravel()[:moves] if self.moves_after.size else range(moves)  # or no stock
+        after = tuple(round(float(season)) for season in stated)
         return Seasons(*(one if one.shape[-1] else None for one in arrays), after)  # type: ignore[call-arg]
 
     @property

@@ -10,10 +10,13 @@ import pandas as pd
 import pytest
 
 import bam_py
-from bam_py.fits.spread import spread_table
+from bam_py.fits.members import Members, member_record
+from bam_py.fits.spread import spread_table, summarise_members
 from bam_py.fits.summary import SUMMARY_KEYS
 from bam_py.studies.ensembles import ensemble as running
 from bam_py.studies.ensembles import resuming, worker
+from bam_py.studies.ensembles.batches import stacked_stocks
+from tests.model.divided_stock import at_truth, divided
 
 N = 12
 JOURNAL = ".partial-ensemble"
@@ -265,6 +268,13 @@ def test_an_ensemble_with_no_member_kept_is_written_and_marked(cli, small, tmp_p
     assert status == 1
     assert "Do not use these numbers" in printed
     assert bam_py.load_result(tmp_path).status["median"].isna().all()
+
+
+def test_no_members_of_a_divided_stock_can_be_summarised():
+    solution = at_truth(divided({"reference_points.basis": "msy"}))
+    arrays = {"numbers_of_members": np.zeros(0, int)} | stacked_stocks([], member_record(solution))
+    _, tables = summarise_members(Members.from_arrays(solution.layout.assessment, arrays), solution)
+    assert tables["status"]["median"].isna().all()
 
 
 def test_ctrl_c_says_how_to_resume(cli, small, tmp_path, monkeypatch):
