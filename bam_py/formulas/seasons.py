@@ -24,13 +24,13 @@ class Seasons(NamedTuple):
     moves_after: tuple[int, ...] = ()  # the season that ends with each move
 
     @property
-    def count(self) -> int:
+    def how_many(self) -> int:
         return 1 if self.lengths is None else self.lengths.shape[-1]
 
     def of_stocks(self, rows: np.ndarray | int) -> "Seasons":
         """Where the arrays have a first axis of stocks: just these."""
-        arrays = (None if array is None else array[rows] for array in self[:-1])
-        return Seasons(*arrays, self.moves_after)  # type: ignore[call-arg]
+        arrays = {name: one for name, one in self._asdict().items() if isinstance(one, np.ndarray)}
+        return self._replace(**{name: one[rows] for name, one in arrays.items()})
 
     def in_year(self, year: int) -> "Seasons":
         """Where movement has a first axis of years, or of one for all."""
@@ -40,7 +40,7 @@ class Seasons(NamedTuple):
 
     def apart(self, by_season: Array) -> Array:
         """[..., season, cell]"""
-        return by_season.reshape(*by_season.shape[:-1], self.count, by_season.shape[-1] // self.count)
+        return by_season.reshape(*by_season.shape[:-1], self.how_many, by_season.shape[-1] // self.how_many)
 
     def over_year(self, by_season: Array) -> Array:
         """By cell: summed over the seasons."""
@@ -48,7 +48,7 @@ class Seasons(NamedTuple):
 
     def in_each(self, by_cell: Array) -> Array:
         """By season: the same in each."""
-        return by_cell if self.lengths is None else namespace(by_cell).tile(by_cell, self.count)
+        return by_cell if self.lengths is None else namespace(by_cell).tile(by_cell, self.how_many)
 
     def natural(self, m: Array) -> Array:
         """By season, from the year's M by cell."""
@@ -79,7 +79,7 @@ class Seasons(NamedTuple):
         assert self.lengths is not None
         xp = namespace(self.lengths, time)
         lived = (time - xp.cumsum(self.lengths, axis=-1)) / self.lengths + 1
-        return xp.clip(lived, np.r_[-np.inf, np.zeros(self.count - 1)], 1.0)
+        return xp.clip(lived, np.r_[-np.inf, np.zeros(self.how_many - 1)], 1.0)
 
 
 UNDIVIDED = Seasons()

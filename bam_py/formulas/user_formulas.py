@@ -184,7 +184,7 @@ def _traced(call: FormulaCall) -> _Trace:
     row = np.ones(call.width)
     _check_keys(call, code.code, row)
 
-    def formula(row: Array) -> Array:
+    def formula(row: Array) -> Any:
         leading, parameters = call.arguments(row)
         return jax.numpy.asarray(code.code(*leading, **parameters), dtype=float)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bam_py.formulas.arrays import Values
 from bam_py.formulas.roots import find_root
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
 from bam_py.model.f_measures import OF_THE_STOCK, catch_over_stock, f_from_survival
@@ -74,7 +75,8 @@ class Fishery:
         self.unfished_spawners = year_per_recruit(state.structure, state.rates()).ssb
         if spec.reference_points.steepness_of_reference_years:
             self.stock_recruit = self.stock_recruit._replace(unfished_spawners=self.unfished_spawners)
-        self.bycatch_weight = self.bycatch_tonnes = 0.0
+        self.bycatch_weight: Values = 0.0
+        self.bycatch_tonnes: Values = 0.0
         if state.has_bycatch:
             weight = state.bycatch_f * state.catch_weight
             self.bycatch_weight = total(weight)
@@ -148,7 +150,7 @@ class Fishery:
         state = self.state
         year = self.per_recruit(point.multiple)
         shape = (len(self.spec.groups) // (len(self.spec.area) * self.spec.settlements), len(self.spec.area))
-        found = stock_by_area(year, state.weight, *shape)
+        found = stock_by_area(year, state.weight, state.lives_to_settle, *shape)
         for name, each in (("landings", self.landed_weight), ("discards", self.discarded_weight)):
             caught = year.catch(point.multiple[..., None] * each)
             found[name] = area_totals(state.seasons.over_year(caught), *shape)

@@ -11,7 +11,7 @@ from bam_py.formulas.structure import Structure
 from bam_py.model.inputs.life import Biology, GrowthCurves, SizedMortality
 from bam_py.model.places import a_year_older, by_place, movement_by_year
 from bam_py.model.seasonal_rates import in_seasons
-from bam_py.model.sexes import by_settlement, structure_by_year
+from bam_py.model.sexes import by_settlement, living_to_settle, structure_by_year
 from bam_py.model.sizes import lengths_within_year, size_at_age, sizes_by_cell
 from bam_py.model.spawning import spawning_by_cell
 from bam_py.model.varying import lasting, resolved
@@ -26,6 +26,7 @@ class LifeHistory(NamedTuple):
     # The same for equilibria, without the yearly deviations and covariates of places' shares and of movement.
     lasting_structure: Structure
     lasting_seasons: Seasons
+    lives_to_settle: Array  # [year or 1, group], from 1 January; of no groups unless some settle later
     lengths: Array  # [length row, cell], mm
     length_cv: Array  # [length row, cell or 1]
     weights: Array  # [weight row, cell], tonnes
@@ -59,12 +60,15 @@ def life_history(
 
     factors = [one for one in (biology.m_level, biology.m_scale, biology.morph_m_scale) if one is not None]
     m = scaled_m(*(lasting(one, values, effects) for one in factors))
+    living = m[:, :0]
+    if biology.settlement:
+        living = living_to_settle(biology.settlement, m, biology.seasons, structure.ages)
 
     def divided(read: Callable[..., Array]) -> tuple[Structure, Seasons]:
         reader = partial(read, values=values, effects=effects)
         found = by_place(structure, biology.places, reader) if biology.places else structure
         if biology.settlement:
-            found = by_settlement(found, biology.settlement, m, biology.seasons, reader)
+            found = by_settlement(found, biology.settlement, living, reader)
         if biology.movement is None:
             return found, biology.seasons
         return found, biology.seasons._replace(movement=movement_by_year(biology.movement, reader))
@@ -77,8 +81,11 @@ def life_history(
         yearly = (yearly[0], a_year_older(yearly[1], structure.ages))
     passing = any(one.deviation is not None or one.covariates for one in factors)
     return LifeHistory(
-        *yearly,
-        *of_equilibria,
+        structure=yearly[0],
+        seasons=yearly[1],
+        lasting_structure=of_equilibria[0],
+        lasting_seasons=of_equilibria[1],
+        lives_to_settle=living,
         **sizes._asdict(),
         population_weight=take(sizes.weights, biology.population_weight),
         m=m,

@@ -53,7 +53,7 @@ def movement_by_year(stated: MovementInputs, read: Reader) -> Array:
 def a_year_older(seasons: Seasons, ages: int) -> Seasons:
     """With the shares of the next age in the move that ends the year."""
     assert seasons.movement is not None
-    if seasons.moves_after[-1] < seasons.count - 1:
+    if seasons.moves_after[-1] < seasons.how_many - 1:
         return seasons
     within = np.arange(seasons.movement.shape[-1])
     last = seasons.movement[:, -1:, ..., within + (within % ages < ages - 1)]
@@ -100,11 +100,16 @@ def in_cells(by_area: np.ndarray, kinds: int, cells: int) -> np.ndarray:
     return np.tile(np.repeat(by_area, cells // (kinds * by_area.shape[-1]), axis=-1), kinds)
 
 
-def stock_by_area(year: Year, weight: Array, kinds: int, areas: int) -> dict[str, Array]:
-    """[..., area]: SSB where the fish spawn, and biomass and recruits as the year opens."""
+def stock_by_area(
+    year: Year, weight: Array, lives_to_settle: Array, kinds: int, areas: int
+) -> dict[str, Array]:
+    """[..., area]: SSB where the fish spawn, biomass as the year opens, and recruits as they settle."""
     structure = year.structure
     spawning = year.numbers_at(year.rates.spawning_time) * year.rates.spawning_output
-    youngest = area_totals(year.numbers * (structure.labels[1] == 0), kinds, areas)
+    by_group = structure.by_group(year.numbers)[..., 0]
+    youngest = area_totals(
+        by_group * lives_to_settle if lives_to_settle.shape[-1] else by_group, kinds, areas
+    )
     shares = youngest / (youngest.sum(axis=-1, keepdims=True) + NO_FISH)
     return {
         "ssb": area_totals(spawning, kinds, areas),

@@ -162,7 +162,9 @@ def _followed_series(inputs: Inputs, life: LifeHistory, stock: Population) -> Ar
         stock.f.ravel(),
     ]
     if inputs.catchability.follows_areas and (places := inputs.biology.places):
-        by_area = stock_by_area(stock.years, life.population_weight, *places.kinds_and_areas)
+        by_area = stock_by_area(
+            stock.years, life.population_weight, life.lives_to_settle, *places.kinds_and_areas
+        )
         series += [one.T.ravel() for one in (by_area["ssb"], by_area["recruits"], by_area["ssb"] / unfished)]
     return xp.concatenate(series)
 

@@ -27,7 +27,7 @@ class SeasonalRates(Rates):
         self.each = each
         self.seasons = seasons
         self.movement = seasons.movement
-        self._stretch_of = np.searchsorted(seasons.moves_after, np.arange(seasons.count))
+        self._stretch_of = np.searchsorted(seasons.moves_after, np.arange(seasons.how_many))
         self._in_stretch = 1.0 * (np.arange(len(seasons.moves_after) + 1)[:, None] == self._stretch_of)
 
     @cached_property

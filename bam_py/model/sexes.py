@@ -34,25 +34,30 @@ def structure_by_year(values: Array, effects: Array, sexes: SexInputs | None, ag
     return Structure(len(ages), shares, sex_change.transitions(chances, change.to))
 
 
-def by_settlement(
-    sexes: Structure, settlement: SettlementInputs, m: Array, seasons: Seasons, read: Reader
-) -> Structure:
-    """Each group in its settlements. `m` is [year or 1, cell].
-
-    Late settlers enter on 1 January, in the numbers that M reduces to theirs by the day that they settle.
-    """
+def living_to_settle(settlement: SettlementInputs, m: Array, seasons: Seasons, ages: int) -> Array:
+    """[year or 1, group]: the share that M leaves between 1 January and the day that they settle."""
     xp = namespace(m)
     count = len(settlement.times)
     # [settlement, age]: the share of that age's year that is over when they settle, and then of its M.
-    suffered = xp.clip(settlement.times[:, None] - np.arange(sexes.ages), 0.0, 1.0)
+    suffered = xp.clip(settlement.times[:, None] - np.arange(ages), 0.0, 1.0)
     if seasons.m_shares is not None:
-        by_season = xp.moveaxis(seasons.m_shares, 0, -1).reshape(-1, count, sexes.ages, seasons.count)
+        by_season = xp.moveaxis(seasons.m_shares, 0, -1).reshape(-1, count, ages, seasons.how_many)
         suffered = (by_season * seasons.lived_by(suffered[..., None])).sum(axis=-1)
+    return xp.exp(-(m.reshape(len(m), -1, count, ages) * suffered).sum(axis=-1)).reshape(len(m), -1)
+
+
+def by_settlement(sexes: Structure, settlement: SettlementInputs, living: Array, read: Reader) -> Structure:
+    """Each group in its settlements.
+
+    Late settlers enter on 1 January, in the numbers of which the share `living` are left when they settle.
+    """
+    xp = namespace(living)
+    count = len(settlement.times)
     shares = settlement.shares[None]
     if settlement.log_shares is not None:
         shares = shares * xp.exp(read(settlement.log_shares))
         shares = shares / shares.sum(axis=1, keepdims=True)
-    shares = xp.exp((m.reshape(len(m), -1, count, sexes.ages) * suffered).sum(axis=-1)) * shares[:, None]
+    shares = shares[:, None] / living.reshape(len(living), -1, count)
     if sexes.recruit_shares is not None:
         shares = shares * sexes.recruit_shares[..., None]
     transitions = None if sexes.transitions is None else xp.kron(sexes.transitions, xp.eye(count))

@@ -177,7 +177,7 @@ def solve_by_season(
     if (movement := seasons.movement) is not None:
         stay = np.eye(movement.shape[-2])[:, :, None] * xp.ones_like(movement[:1])
         after = seasons.moves_after
-        moves = [after.index(at) if at in after else len(after) for at in range(seasons.count)]
+        moves = [after.index(at) if at in after else len(after) for at in range(seasons.how_many)]
         series += (xp.concatenate([movement, stay])[np.array(moves)],)
 
     def step(numbers: Array, row: tuple[Array, ...]) -> tuple[Array, Array]:

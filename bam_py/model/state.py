@@ -28,7 +28,7 @@ from bam_py.model.year import Rates, fished_rates
 
 # Stands in for an F of zero, which has no logarithm.
 NO_F = 1e-300
-_OF_GROUPS = ("recruit_shares", "transitions", "maturity", "mature_weight", "movement")
+_OF_GROUPS = ("recruit_shares", "transitions", "maturity", "mature_weight", "movement", "lives_to_settle")
 _OF_SEASONS = ("season_lengths", "fleet_shares", "m_shares", "settled")
 _LIFE_HISTORY = ("m", "weight", "spawning_output", "catch_weight", *_OF_GROUPS)
 BY_YEAR = ("f", "ssb", "biomass", "recruits", "deviations")
@@ -112,6 +112,8 @@ class StockState(NamedTuple):
     movement: Array
     moves_after: Array
     projected_movement: Array
+    lives_to_settle: Array  # [group]; empty unless some recruits settle after 1 January
+    projected_lives_to_settle: Array
     place_shares: Array  # where the fish were in the recent years, if there are morphs or areas
     by_area: Array  # [BY_AREA, area, year]; empty without areas
     share_process: Array  # see `Places`; empty unless the places' shares of the recruits have deviations
@@ -135,11 +137,14 @@ class StockState(NamedTuple):
     def seasons(self) -> Seasons:
         if not self.season_lengths.shape[-1]:
             return UNDIVIDED
-        arrays = (getattr(self, name) for name in (*_OF_SEASONS, "movement"))
+        arrays = [getattr(self, name) for name in (*_OF_SEASONS, "movement")]
+        lengths, fleet_shares, m_shares, settled, movement = (
+            one if one.shape[-1] else None for one in arrays
+        )
         moves = self.moves_after.shape[-1]
         stated = self.moves_after.ravel()[:moves] if self.moves_after.size else range(moves)  # or no stock
         after = tuple(round(float(season)) for season in stated)
-        return Seasons(*(one if one.shape[-1] else None for one in arrays), after)  # type: ignore[call-arg]
+        return Seasons(lengths, fleet_shares, m_shares, settled, movement, after)
 
     @property
     def has_areas(self) -> bool:
@@ -252,7 +257,9 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
         yearly_shares = place_shares(stock.years, seasons, places)
         shares = xp.tensordot(recent, yearly_shares, axes=1)
     if places and len(places.area_shares) > 1:
-        each = stock_by_area(stock.years, life.population_weight, *places.kinds_and_areas)
+        each = stock_by_area(
+            stock.years, life.population_weight, life.lives_to_settle, *places.kinds_and_areas
+        )
         each["f"] = apical_f_by_area(f_by_season, yearly_shares)
         by_area = xp.stack([each[name].T for name in BY_AREA])
     f = reported_f(_stock_wide(f_by_season, seasons, yearly_shares), yearly_weights)
@@ -305,9 +312,7 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
         at_midyear=xp.ones(int(fishing.solved is not None and fishing.solved.at_midyear)),
         current_multiple=current_multiple,
         ssb_by_sex=_ssb_by_sex(inputs, prediction),
-        **{
-            name: xp.zeros(0) if one is None else one for name, one in zip(_OF_SEASONS, seasons, strict=False)
-        },
+        **_of_seasons(seasons, xp.zeros(0)),
         moves_after=xp.asarray(seasons.moves_after, dtype=float),
         place_shares=shares,
         by_area=by_area,
@@ -327,6 +332,11 @@ def _recent_f(stock: Population, means: RecentMeans) -> Array:
         geometric = share * xp.exp((means.years * xp.log(total)).sum(axis=1))
     found = xp.where(means.arithmetic > 0, arithmetic, geometric)
     return found if means.given is None else found + means.given
+
+
+def _of_seasons(seasons: Seasons, empty: Array) -> dict[str, Array]:
+    arrays = (seasons.lengths, seasons.fleet_shares, seasons.m_shares, seasons.settled)
+    return {name: empty if one is None else one for name, one in zip(_OF_SEASONS, arrays, strict=True)}
 
 
 def _present(by_year: Array, averaging: Averaging) -> Array:
@@ -413,6 +423,7 @@ def _life_history(mean: MeanLifeHistory, inputs: Inputs, prediction: Prediction)
         structure = structure_over(mean.years, life)
         found = {"recruit_shares": structure.recruit_shares, "transitions": structure.transitions}
         found["movement"] = seasons_over(mean.years, life).movement
+        found["lives_to_settle"] = mean_over(mean.years, life.lives_to_settle)
         of_groups |= {name: one for name, one in found.items() if one is not None}
     if life.mature_weight is not None:
         of_groups["maturity"] = mean_over(mean.years, life.maturity)

@@ -195,7 +195,7 @@ def for_each_part(changes: Mapping[str, Any], spec: ModelFile) -> Mapping[str, A
 
     def keys(key: str) -> Iterator[str]:
         section, name, *rest = (*str(key).split("."), "")
-        stated = getattr(spec, section) if section in DATA_OF_SECTION else {name: None}
+        stated = getattr(spec, section) if section in DATA_OF_SECTION else {}
         parts = [] if name in stated else [part for part, one in stated.items() if one.part_of == name]
         yield from (".".join([section, part, *rest[:-1]]) for part in parts) if parts else [key]
 

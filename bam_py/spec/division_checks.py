@@ -30,7 +30,7 @@ class DivisionChecks(SpecChecks):
                     self.seasons(f"{section}.{name}.season", series.season)
                     self.refers(f"{section}.{name}.area", series.area or (), "area")
         self.seasons("spawning.season", spec.spawning.season and [spec.spawning.season])
-        self.seasons("settlement.seasons", spec.settlement and spec.settlement.seasons)
+        self.seasons("settlement.seasons", spec.settlement.seasons if spec.settlement else None)
         for key in ("", *SEXES):
             stated = getattr(getattr(spec.mortality, key) if key else spec.mortality, "by_season", None)
             where = f"mortality.{key}.by_season".replace("..", ".")

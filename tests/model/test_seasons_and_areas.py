@@ -195,6 +195,11 @@ def test_recruits_are_neither_caught_nor_moved_before_they_settle():
     assert_allclose(youngest, np.outer(youngest.sum(axis=1), [0.5, 0.2, 0.3]))
     median = stock.stock_recruit.median_recruits(stock.ssb)
     assert_allclose(youngest.sum(axis=1), median * np.exp(stock.deviations), rtol=1e-12)
+    # The south's recruits are all of the morph that dies faster, so on 1 January it has more than its share.
+    recruits = solution.state.by_area[2]
+    assert_allclose(recruits.T / recruits.sum(axis=0)[:, None], [[0.5, 0.2, 0.3]] * len(YEARS), rtol=1e-12)
+    at_f40 = Fishery(solution.state, solution.layout.spec).by_area(solution.points["F40"])["recruits"]
+    assert_allclose(at_f40 / at_f40.sum(), [0.5, 0.2, 0.3], rtol=1e-12)
     caught = removals(solution.layout.inputs, solution.prediction).numbers[:, :, ::7].sum(axis=(1, 2))
     assert dict(zip(FLEETS, caught > 0, strict=True)) == dict.fromkeys(FLEETS, True) | {
         "sport": False,

@@ -41,9 +41,9 @@ def few_shared_years(solution: Solution) -> Iterator[str]:
 
 def errors_less_alike_than_stated(solution: Solution) -> Iterator[str]:
     """A high correlation makes the ratio of two indices very precise, and the fit bends to match it."""
-    from scipy.special import chdtrc
-
     for name in solution.layout.spec.platform:
+        from scipy.special import chdtrc  # slow to import, so only for a model that needs it
+
         errors = errors_by_year(solution, name)
         correlation = correlation_of(solution, name)
         later = np.isfinite(errors) & (np.cumsum(np.isfinite(errors), axis=1) > 1)

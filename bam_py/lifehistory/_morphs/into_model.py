@@ -82,7 +82,7 @@ def _named(model: ModelFolder, result: Result) -> list[FittedMorph]:
         (estimates["morphs"] == result.summary["preferred"]) & (estimates["parameter"] == "linf")
     ]
     areas = {same_label(name): name for name in model.names_in("area")}
-    found = []
+    found: list[FittedMorph] = []
     for number, label in zip(rows["morph"], rows["known"], strict=True):
         name = re.sub(r"[^A-Za-z0-9]+", "_", label).strip("_").lower()[:40]
         is_free = name and name not in (POPULATION, *(morph.name for morph in found))

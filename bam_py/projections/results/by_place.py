@@ -59,7 +59,7 @@ def _of_batch(division: str, fished: ProjectedYear) -> Quantities:
     batch = fished.mortality.fleets.batch
     if division == SEASON:
         return {"f": np.array(list(_f_in_each_season(fished)))}
-    found = stock_by_area(fished.year, batch.weight, *kinds_and_areas(batch.plan.spec))
+    found = stock_by_area(fished.year, batch.weight, batch.lives_to_settle, *kinds_and_areas(batch.plan.spec))
     found["f"] = apical_f_by_area(fished.f_at_age, fished.place_shares)
     return {name: by_area.T for name, by_area in found.items()}
 

@@ -58,7 +58,7 @@ def by_fleet_and_cell(seasons: Seasons, mean_numbers: np.ndarray, fleet_at_age: 
 
 def if_all_in_season(seasons: Seasons, mean_numbers: np.ndarray, fleet_at_age: np.ndarray) -> np.ndarray:
     """[stock, fleet, season]: its catch for each unit of its share of that season."""
-    return fleet_at_age @ seasons.met(mean_numbers, np.eye(seasons.count)).mT
+    return fleet_at_age @ seasons.met(mean_numbers, np.eye(seasons.how_many)).mT
 
 
 def allocate(

@@ -286,6 +286,7 @@ class Batch:
         self.seasons = self._seasons(life.seasons)
         self.m = self.own(life.m)
         self.weight = self.own(life.weight)
+        self.lives_to_settle = self.own(life.lives_to_settle)
         self.mature = (self.own(life.maturity), self.own(life.mature_weight)) if state.has_sexes else None
         self.bias = self.own(state.bias)
         self.spawning_output = self.own(life.spawning_output)
