@@ -140,7 +140,8 @@ def closed_loop(
         else:
             truths = choose_truths(given, source, definitions, n, seed, planned is not None)
         first = _first_assessments(base, chosen, planned, progress)
-        inputs = LoopInputs(definitions, truths.truths, planned, first, int(seed))
+        unit = base.model.settings.weight.catch_unit
+        inputs = LoopInputs(definitions, truths.truths, planned, first, int(seed), unit, unit)
         if source.mixture and planned is not None:
             apart = {
                 one.name: _assessing_itself(one, inputs, progress) for one in assessed_apart(source.mixture)
@@ -222,7 +223,9 @@ def _assessing_itself(model: WeightedModel, inputs: LoopInputs, progress: Progre
         chosen = inputs.definitions.for_truth(solution_of(model.base))
         planned = _planned_data(model.base, inputs.definitions, chosen)
         first = _first_assessments(model.base, chosen, planned, progress)
-    return inputs._replace(planned=planned, first_assessments=first)
+    return inputs._replace(
+        planned=planned, first_assessments=first, planned_unit=model.spec.weight.catch_unit
+    )
 
 
 def _check_index(name: str, model: Assessment, planned: Observations, place: str) -> None:

@@ -2,13 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from bam_py.closed_loops.procedures import Definitions
 from bam_py.closed_loops.truths import ChosenTruths, Truths, choose_truths, unlike_series
-from bam_py.errors import InputError
 from bam_py.fits.result import Fit, solution_of
 from bam_py.projections.pooling.mixture import Mixture, WeightedModel, naming_the_model
 from bam_py.projections.pooling.pooled_stocks import check_one_catch, check_one_scale
@@ -16,6 +16,7 @@ from bam_py.projections.sources import open_source
 from bam_py.wording import listed
 
 WEIGHT_MISSED = 0.025  # by a model's share of the replicates
+OTHER_INDEX_SCALE = 1.1
 
 
 def mixed_truths(
@@ -23,11 +24,6 @@ def mixed_truths(
 ) -> ChosenTruths:
     """Replicate k has the stock that it has in a loop of its model alone."""
     check_one_catch(mixture)
-    if how := mixture.differences(lambda model: model.spec.weight.catch_unit):
-        raise InputError(
-            "result",
-            f"a closed loop samples each model in its own catch unit, so needs one unit. It is {how}.",
-        )
     own = {}
     for model in mixture.models:
         with naming_the_model(model.name):
@@ -37,12 +33,17 @@ def mixed_truths(
             )
     for procedure in procedures:
         check_one_scale(mixture, procedure.plan)
-    names = [mixture.models[at].name for at in turns(mixture.weights, n)]
+    models = [mixture.models[at] for at in turns(mixture.weights, n)]
+    names = [model.name for model in models]
     truths = Truths(
         {model.name: solution_of(model.base) for model in mixture.models},
         of_models={name: chosen.truths for name, chosen in own.items()},
     )
-    each = [own[name].each[at]._replace(state=name) for at, name in enumerate(names)]
+    each = []
+    for at, model in enumerate(models):
+        truth = own[model.name].each[at]
+        stocks = truth.stocks.in_other_unit(mixture.to_catch_unit(model))
+        each.append(truth._replace(state=model.name, stocks=stocks))
     words = listed(f"{name} ({count})" for name, count in Counter(names).items())
     return ChosenTruths(truths, each, f"the models {words}", list(_warnings(mixture, names, sampled)))
 
@@ -58,8 +59,22 @@ def turns(weights: np.ndarray, n: int) -> Iterator[int]:
 
 def assessed_apart(mixture: Mixture) -> dict[WeightedModel, str]:
     """The models from which the first one's series cannot be sampled, and why. Each assesses itself."""
-    causes = {model: next(unlike_series(model.base, mixture.lead.base), "") for model in mixture.models[1:]}
+    lead = mixture.lead.base
+    causes = {
+        model: next(chain(unlike_series(model.base, lead), _rescaled_indices(model.base, lead)), "")
+        for model in mixture.models[1:]
+    }
     return {model: cause for model, cause in causes.items() if cause}
+
+
+def _rescaled_indices(fit: Fit, lead: Fit) -> Iterator[str]:
+    """New values on another scale than the old ones would look like a change in the stock."""
+    for name, usual in lead.model.data.indices.items():
+        own = fit.model.data.indices[name]
+        _, ours, theirs = np.intersect1d(usual.years, own.years, return_indices=True)
+        totals = np.abs(own.values[theirs]).sum(), np.abs(usual.values[ours]).sum()
+        if min(totals) > 0 and max(totals) > OTHER_INDEX_SCALE * min(totals):
+            yield f"its index {name} is {totals[0] / totals[1]:.3g} times as large."
 
 
 def _warnings(mixture: Mixture, names: list[str], sampled: bool) -> Iterator[str]:

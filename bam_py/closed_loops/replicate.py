@@ -14,19 +14,21 @@ from bam_py.closed_loops.index_rule import adjusted
 from bam_py.closed_loops.new_limits import NewLimits, new_limits
 from bam_py.closed_loops.planned_data import first_sampled
 from bam_py.closed_loops.procedures import Definitions, Procedure, as_assessed
+from bam_py.closed_loops.reported_limits import CatchExchange
 from bam_py.closed_loops.sampling import ASSESSMENT_STREAM, Sampler
 from bam_py.closed_loops.truths import Truth, Truths
 from bam_py.errors import InputError
 from bam_py.fits.covariance_draws import covariance_draws
 from bam_py.fits.solution import Solution
-from bam_py.fits.summary import f_scale
+from bam_py.fits.summary import f_scale, ssb_scale
+from bam_py.formulas.units import conversion
 from bam_py.management.status import ratio
 from bam_py.model.spawners import BY_SEX
 from bam_py.projections.decisions import as_known_catches
 from bam_py.projections.one_scenario import naming_the_scenario, prepared, steps
 from bam_py.projections.results.advice import advised_catches
 from bam_py.projections.results.tables import Row, measured, unmet_rows
-from bam_py.projections.scenarios.plans import Plan, ssb_scale
+from bam_py.projections.scenarios.plans import Plan
 from bam_py.projections.scenarios.schema import ALL, CURRENT_F, Rule
 from bam_py.projections.sources import stocks_of
 from bam_py.projections.stepping.asking import HarvestRuleError
@@ -53,9 +55,10 @@ class LoopInputs(NamedTuple):
     planned: Observations | None  # None if no procedure needs samples
     first_assessments: dict[str, tuple[Assessor, Assessed]]  # by procedure: of the real data
     seed: int
-    apart: "dict[str, LoopInputs] | None" = (
-        None  # for the states of nature that are their own assessment model
-    )
+    catch_unit: str  # of the procedures, the true stocks and the results
+    planned_unit: str  # of the catches in `planned`, and so in the assessments
+    # For the states of nature that are their own assessment model.
+    apart: "dict[str, LoopInputs] | None" = None
 
 
 def run_replicate(inputs: LoopInputs, task: tuple[int, Truth]) -> Records:
@@ -81,17 +84,25 @@ class _World:
         self._samplers: dict[NewLimits, Sampler] = {}
 
     @cached_property
-    def _solution(self) -> Solution:
+    def solution(self) -> Solution:
         return self.inputs.truths.solution(self.truth)
 
     def sampler(self, last_year: int, limits: NewLimits) -> Sampler:
         if limits not in self._samplers:
             inputs = self.inputs
-            solution = self._solution
+            solution = self.solution
             assert inputs.planned is not None
             first = first_sampled(solution.layout.assessment, inputs.definitions.stated.sampling)
             self._samplers[limits] = Sampler(
-                solution, inputs.planned, last_year, first, inputs.seed, self.number, limits
+                solution,
+                inputs.planned,
+                last_year,
+                first,
+                inputs.seed,
+                self.number,
+                limits,
+                future_unit=inputs.catch_unit,
+                planned_unit=inputs.planned_unit,
             )
         return self._samplers[limits]
 
@@ -229,7 +240,11 @@ class _Loop:
 
     def _project(self, assessed: Assessed, year: int, cut: int) -> tuple[dict[int, Rule], Row]:
         last = min(year + self.stated.every - 1, self.plan.years[-1])
-        known = {one: self.taken[one] for one in range(cut + 1, year)}
+        inputs = self.world.inputs
+        exchange = CatchExchange.between(
+            self.world.solution, assessed.solution, self.plan.sectors, self.stepper.stocks.current_catches
+        )
+        known = {one: exchange.as_assessed(self.taken[one]) for one in range(cut + 1, year)}
         plan = as_assessed(self.procedure, assessed.solution, known, last)
         members = None
         replicates = 0
@@ -240,9 +255,10 @@ class _Loop:
                 assessed.solution, assessed.uncertainty, replicates, random, silent
             ).members
         stocks = stocks_of(assessed.solution, members)
+        stocks = stocks.in_other_unit(conversion(inputs.planned_unit, inputs.catch_unit))
         if (before := self.taken.get(cut)) and before.total is not None:
             # `max_change` is measured from the last advice, and not from what was landed under it.
-            advised = {before.units_of(): np.full(len(stocks.state.r0), _total(before))}
+            advised = {before.units_of(): np.full(len(stocks.state.r0), _total(exchange.as_assessed(before)))}
             stocks = stocks._replace(last_landings=stocks.last_landings | advised)
         advice: dict[int, Rule] = {}
         with naming_the_scenario(plan):
@@ -252,7 +268,7 @@ class _Loop:
                     abc = advised_catches(stepper, step)[1]
                     if not np.isfinite(abc["weight"]).all():
                         raise AssessmentError("its ABC is undefined")
-                    advice[step.year] = _as_set(step, plan, abc)
+                    advice[step.year] = exchange.as_true(_as_set(step, plan, abc))
                 if step.year == last:
                     break
         state = assessed.solution.state

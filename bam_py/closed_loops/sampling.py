@@ -23,6 +23,7 @@ from bam_py.fits.drawing import (
 )
 from bam_py.fits.platform_errors import platform_of
 from bam_py.fits.solution import Solution
+from bam_py.formulas.units import conversion
 from bam_py.management.history import removals
 from bam_py.model.biology import life_history
 from bam_py.model.population import Population
@@ -70,7 +71,14 @@ class Sampler:
         seed: int,
         replicate: int,
         limits: NewLimits = (),
+        *,
+        future_unit: str | None = None,
+        planned_unit: str | None = None,
     ) -> None:
+        """The units are of the catches in the projected years and in `planned`, if not the truth's own."""
+        own_unit = truth.layout.spec.weight.catch_unit
+        self.from_future_unit = conversion(future_unit or own_unit, own_unit)
+        self.to_planned_unit = conversion(own_unit, planned_unit or own_unit)
         self.truth = truth
         self.planned = planned
         self.first = first
@@ -186,6 +194,9 @@ class Sampler:
             dead = getattr(removals(self.layout.inputs, observed.prediction), fleet.units)[names.index(name)]
             caught = [self._caught(name, future[year - self.last_real - 1]) for year in rows.years[new]]
             medians[new] = medians[new] * caught / dead[years].sum(axis=1).clip(1e-300)
+            if fleet.units == "weight":
+                medians[new] *= self.from_future_unit
+                medians *= self.to_planned_unit
         if fleet.f_of and (fleet.as_share or spec.fleet[fleet.f_of].retention):
             # These need no row to keep their F, and a limit may leave no fish to release.
             medians[new] *= (medians[new] >= least) & self._is_fished(fleet.f_of, rows.years[new], future)

@@ -199,8 +199,14 @@ def _on_undefined(spread: PooledSpread) -> Iterator[Caution]:
 def _advice_in_words(row: pd.Series) -> str:
     if np.isnan(row["abc"]):
         return "There is no pooled ABC."
+    reported = (
+        f"That is true catch. A limit that is tracked with the reports is {row['abc_as_reported']:.5g}, "
+        f"against an OFL of {row['ofl_as_reported']:.5g}. "
+        if "abc_as_reported" in row
+        else ""
+    )
     return (
         f"At P* = {row['p_star']:g} the ABC for {row['year']} is {row['abc']:.5g} ({row['units']}) landed, "
-        f"against a median OFL of {row['ofl']:.5g}. For a later year, project this result with the catches "
-        "until then."
+        f"against a median OFL of {row['ofl']:.5g}. {reported}For a later year, project this result with "
+        "the catches until then."
     )

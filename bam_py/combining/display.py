@@ -47,4 +47,6 @@ def advice_ladder(result: Combination) -> pd.DataFrame:
     unit = result.summary["units"]["catch"]
     rows = result.advice.dropna(subset="abc").assign(buffer=lambda table: 100 * table["buffer"])
     headings = {"p_star": "P*", "year": "Year", "ofl": f"Median OFL ({unit})", "abc": f"ABC ({unit})"}
-    return headed(rows, headings | {"buffer": "Buffer (%)"})
+    return headed(
+        rows, headings | {"buffer": "Buffer (%)", "abc_as_reported": f"ABC as it would be reported ({unit})"}
+    )

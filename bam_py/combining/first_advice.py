@@ -9,6 +9,7 @@ import pandas as pd
 from bam_py.projections.pooling.mixture import Mixture
 from bam_py.projections.pooling.pool import Pool
 from bam_py.projections.pooling.pooled_stocks import PooledStocks, plans_by_scenario
+from bam_py.projections.results.advice import AS_REPORTED, reported_landings
 from bam_py.projections.results.tables import Row
 from bam_py.projections.scenarios.choosing import choose
 from bam_py.projections.scenarios.schema import Rule
@@ -25,6 +26,7 @@ class FirstAdvice(NamedTuple):
 
     year: int
     ofls: list[np.ndarray]  # by model: [replicate]
+    reported: np.ndarray | None = None  # all of those as they would be reported, if any reports are biased
 
     @classmethod
     def of(cls, mixture: Mixture, stocks: list[Stocks], p_star: float, seed: int) -> "FirstAdvice":
@@ -32,7 +34,11 @@ class FirstAdvice(NamedTuple):
         scenarios = {_SCENARIO: {"last_year": year, "fishing": {"p_star": p_star}}}
         plans = plans_by_scenario(mixture, lambda fit: choose(fit, scenarios, None, fit.model.runs_folder))
         pool = Pool.of(PooledStocks.of(mixture, stocks, plans), plans[_SCENARIO], REPLICATES, seed)
-        return cls(year, [one.own_landings(one.first_year(), np.nan)[1:] for one in pool.steppers])
+        pairs = [(one, one.at_reference(one.first_year(), ())) for one in pool.steppers]
+        ofls = [one.landings(limits, "weight")[1:] for one, limits in pairs]
+        if all(own.catch_multipliers is None for own in stocks):
+            return cls(year, ofls)
+        return cls(year, ofls, pool.joined(reported_landings(*pair, "weight") for pair in pairs)[1:])
 
     @property
     def pooled(self) -> np.ndarray:
@@ -41,10 +47,18 @@ class FirstAdvice(NamedTuple):
     def table(self, p_star: float, units: str) -> pd.DataFrame:
         """At the chosen P* and at the usual ones."""
         levels = sorted({*USUAL_P_STARS, p_star})
-        ofl = _median(self.pooled)
-        abc = np.array([ofl if level == 0.5 else _abc(self.pooled, level) for level in levels])
-        return pd.DataFrame({"year": self.year, "p_star": levels, "ofl": ofl, "abc": abc}).assign(
-            buffer=1 - abc / (ofl or np.nan), units=units, chosen=np.equal(levels, p_star)
+
+        def limits(ofls: np.ndarray, ending: str = "") -> dict[str, np.ndarray]:
+            median = _median(ofls)
+            abc = [median if level == 0.5 else _abc(ofls, level) for level in levels]
+            return {f"ofl{ending}": np.full(len(levels), median), f"abc{ending}": np.array(abc)}
+
+        table = pd.DataFrame({"year": self.year, "p_star": levels, **limits(self.pooled)})
+        return table.assign(
+            buffer=1 - table["abc"] / table["ofl"].replace(0, np.nan),
+            units=units,
+            chosen=np.equal(levels, p_star),
+            **({} if self.reported is None else limits(self.reported, AS_REPORTED)),
         )
 
     def of_each_model(self, p_star: float, abc: float) -> Iterator[Row]:

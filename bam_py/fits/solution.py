@@ -51,6 +51,15 @@ class Solution:
     def fishing(self) -> dict[str, np.ndarray]:
         return yearly_fishing(self.layout.inputs, self.prediction)
 
+    @property
+    def last_catch_multipliers(self) -> dict[str, float]:
+        """Reported catch over true catch in the last year, by fleet."""
+        by_year = self.prediction.catch_multipliers
+        fleets = self.layout.spec.fleet
+        if by_year is None:
+            return dict.fromkeys(fleets, 1.0)
+        return dict(zip(fleets, by_year[:, -1].tolist(), strict=True))
+
     @cached_property
     def status(self) -> dict[str, np.ndarray]:
         point = reference_point(self.state, self.layout.spec)

@@ -68,6 +68,19 @@ def describe_model(spec: ModelFile) -> dict[str, Any]:
     }
 
 
+def ssb_measure(spec: ModelFile) -> str:
+    """Which fish count. Some models count both sexes by taking every fish as female."""
+    spawning = spec.spawning
+    counts_all = spawning.measure in ("female_biomass", "fecundity") and set(spawning.proportion_female) == {
+        1
+    }
+    return spawning.measure.replace("_", " ") + " with every fish taken as female" * counts_all
+
+
+def ssb_scale(spec: ModelFile) -> str:
+    return f"{ssb_measure(spec)} in {spec.spawning.unit}"
+
+
 def f_scale(spec: ModelFile) -> str:
     """What every reported F measures."""
     stated = spec.reference_points

@@ -37,7 +37,6 @@ from bam_py.projections.pooling.mixture import (
 )
 from bam_py.projections.stepping.growth_in_year import GrowthInYear
 from bam_py.projections.stepping.size_limits import Lengths
-from bam_py.spec.validation import place
 from bam_py.studies.sensitivities.sensitivity import Sensitivities
 
 KIND = "projections"
@@ -81,6 +80,17 @@ class Stocks(NamedTuple):
     uncertainty: str  # in words
     warnings: list[str]
     catch_multipliers: np.ndarray | None = None  # [fleet]: the base run's, in its last year
+
+    def in_other_unit(self, factor: float) -> "Stocks":
+        """With every catch in weight multiplied by `factor`."""
+        weights = ("catch_weight", "projected_catch_weight", "catch_unit")
+        catches = {
+            name: getattr(self, name) for name in ("current_landings", "last_landings", "current_catches")
+        }
+        return self._replace(
+            state=self.state._replace(**{name: factor * getattr(self.state, name) for name in weights}),
+            **{name: own | {"weight": factor * own["weight"]} for name, own in catches.items()},
+        )
 
 
 def open_source(result: object) -> Source:
@@ -164,9 +174,10 @@ def check_stored(source: Source) -> list[str]:
         )
     for fit in source.study.fits.values() if source.study else ():
         differences_from_stored(fit)
-    if unfished := unfished_in_words(source.base.model):
-        raise InputError(place(source.base.model.path, "years"), f"{unfished} Then fit it again.")
-    return [*source.edits, *differences_from_stored(source.base)]
+    # A fit by an earlier release has no such warning of its own.
+    unfished = unfished_in_words(source.base.model)
+    is_unsaid = unfished and unfished not in source.base.summary["warnings"]
+    return [*source.edits, *differences_from_stored(source.base), *([unfished] if is_unsaid else [])]
 
 
 def check_stored_models(mixture: Mixture) -> list[str]:

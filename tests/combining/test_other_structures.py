@@ -1,5 +1,7 @@
 """Models with other ages, fleets, sexes and first years, in projections, the closed loop and the report."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ import bam_py
 from bam_py.closed_loops.mixed_truths import turns
 from bam_py.spec.reduction import without
 from tests.closed_loops.running import INDEXED, loop
+from tests.combining.conftest import IN_POUNDS
 from tests.projections.sized import builder
 
 OLDER = {
@@ -89,6 +92,66 @@ def test_a_replicate_of_the_loop_is_that_of_its_model_alone(models, combined):
             for result in (found, loop(models[name], number, last_year=2024, **procedures))
         )
         assert own.to_numpy() == pytest.approx(alone.to_numpy())
+
+
+def rescaled(model, kind, factors):
+    rows = getattr(model.data, kind)
+    return model.with_data(
+        **{
+            kind: {
+                name: replace(rows[name], values=times * rows[name].values) for name, times in factors.items()
+            }
+        }
+    )
+
+
+def test_a_model_with_an_index_on_another_scale_is_not_sampled_for_the_first(variant):
+    other = variant({}, model=rescaled(variant.bare, "indices", {"survey": 1000}))
+    found = loop(bam_py.combine(variant({}), other, weights=[1, 1]), 2, last_year=2023, it=INDEXED)
+    assert any("its index survey is 1e+03 times as large" in text for text in found.summary["warnings"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("dropped", "history"),
+    [([], "simulated"), (["composition.line_age"], "observed")],
+    ids=["assessed by the first", "assessed by itself"],
+)
+def test_a_loop_is_the_same_with_a_model_in_another_catch_unit(small, small_fit, dropped, history):
+    tonnes = without(small, dropped).with_settings({"mortality.scale": 1.2})
+    weighed = [name for name, fleet in small.settings.fleet.items() if fleet.units == "weight"]
+    pounds = rescaled(tonnes, "removals", dict.fromkeys(weighed, IN_POUNDS))
+    assessed = {
+        "interim": {"years": 2021, "landings": 120},
+        "fishing": {"f": "reference", "max_change": 0.3},
+        "every": 2,
+    }
+    expected, found = (
+        loop(
+            bam_py.combine(small_fit, bam_py.fit(model), weights=[1, 3]),
+            last_year=2025,
+            sampling={"history": history},
+            it=assessed,
+        )
+        for model in (tonnes, pounds.with_settings({"weight.catch_unit": "1000 lb"}))
+    )
+    assert found.replicates["state"].eq("fit_2").all() and not found.assessments["failed"].any()
+    for column in ("landings", "discards", "ssb"):
+        assert found.replicates[column].tolist() == pytest.approx(
+            expected.replicates[column].tolist(), rel=1e-4
+        )
+
+
+@pytest.mark.slow
+def test_a_bias_in_all_the_reports_cancels_when_the_limit_is_tracked_with_them(small, small_fit):
+    keys = [f"fleet.{name}.catch_multiplier" for name in small.settings.fleet]
+    biased = bam_py.fit(small, settings=dict.fromkeys(keys, 1.4))
+    assessed = {"fishing": {"f": "reference", "max_change": 0.3}, "every": 2}
+    expected = loop(small_fit, last_year=2025, it=assessed).replicates
+    found = loop(biased, last_year=2025, knows=assessed, ignores=assessed | {"unset": keys}).replicates
+    for _, rows in found.groupby("procedure"):
+        assert rows["f_ratio"].tolist() == pytest.approx(expected["f_ratio"].tolist(), rel=1e-3)
+        assert (1.4 * rows["abc"]).tolist() == pytest.approx(expected["abc"].tolist(), rel=1e-3)
 
 
 def test_a_loop_is_not_resumed_with_other_weights(variant, tmp_path):

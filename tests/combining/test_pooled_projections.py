@@ -160,12 +160,37 @@ def test_catches_in_another_unit_are_converted(fits, both, variant, one):
         pd.testing.assert_frame_equal(found.tables[table], expected.tables[table], rtol=1e-6)
 
 
-def test_an_abc_as_reported_is_pooled_with_the_true_catch_of_a_model_without_bias(fits, variant, one):
-    biased = variant({"fleet.line.catch_multiplier": 1.5, "fleet.sport.catch_multiplier": 1.5})
-    advice = one(
-        bam_py.combine(fits[0], biased, weights=[3, 1]), 40, fishing={"p_star": 0.4}, last_year=2021
-    ).advice
-    assert advice["abc_as_reported"].item() == pytest.approx(advice["abc"].item() * (0.75 + 0.25 * 1.5))
+@pytest.fixture(scope="module")
+def overstated(truth, variant):
+    """The same reports, of a stock and catches that are all two thirds as large."""
+    multipliers = {f"fleet.{name}.catch_multiplier": 1.5 for name in truth.model.settings.fleet}
+    smaller = {"recruitment.log_r0": truth.estimates["recruitment.log_r0"] - np.log(1.5)}
+    return variant(multipliers, **smaller)
+
+
+def test_models_that_agree_on_the_reports_have_the_abc_of_either_as_reported(variant, overstated, one):
+    plain = variant({})
+    mixed = bam_py.combine(plain, overstated, weights=[3, 1])
+    alone = bam_py.combine(plain, weights=1).advice
+    for column in ("ofl", "abc"):
+        assert mixed.advice[f"{column}_as_reported"].tolist() == pytest.approx(alone[column].tolist())
+    assert f"tracked with the reports is {alone.query('chosen')['abc'].item():.5g}" in mixed.summary["advice"]
+    for rule in (
+        {"p_star": 0.4},
+        {"p_star": 0.5, "units": "numbers"},
+        {"p_star": 0.3, "sigma": 0.5},
+        {"f": 0.1},
+    ):
+        found, expected = (one(result, 40, fishing=rule, last_year=2021).advice for result in (mixed, plain))
+        ending = "_numbers" if "units" in rule else ""
+        for column in (f"ofl{ending}", f"abc{ending}"):
+            assert found[f"{column}_as_reported"].item() == pytest.approx(expected[column].item())
+    assert one(mixed, fishing={"landings": 100}, last_year=2021).advice["abc_as_reported"].isna().all()
+
+
+def test_female_ssb_is_not_pooled_with_that_of_every_fish(variant):
+    mixed = bam_py.combine(variant({}), variant({"spawning.proportion_female": 1.0}), weights=[1, 1])
+    assert "ssb_ref" in mixed.summary["not_pooled"]
 
 
 def test_a_cap_on_change_starts_from_one_last_catch(both, one):

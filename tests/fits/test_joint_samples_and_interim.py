@@ -1,5 +1,7 @@
 """Compositions of several fleets, and a last year whose catch is not yet known. The stock is simulated."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -96,11 +98,13 @@ def with_rule(model, rule):
     return model.with_settings({f"fleet.{name}.interim": rule for name in FLEETS})
 
 
-def test_extending_the_years_alone_is_warned_of_and_gives_no_advice(ahead, solve):
+def test_extending_the_years_alone_is_warned_of_in_the_advice_too(ahead, solve):
     fit = from_solution(solve(ahead), "evaluation")
     assert fit.summary["warnings"][0].startswith("No fleet has a catch for 2021")
-    with pytest.raises(bam_py.InputError, match=r"No fleet has a catch for 2021.*`interim`"):
-        bam_py.project(fit, scenarios=NEXT_YEARS, replicates=0)
+    as_released = replace(fit, summary=fit.summary | {"warnings": []})
+    for result in (fit, as_released):
+        warnings = bam_py.project(result, scenarios=NEXT_YEARS, replicates=0).summary["warnings"]
+        assert sum("No fleet has a catch for 2021" in text for text in warnings) == 1
 
 
 def test_the_same_f_gives_the_survey_and_the_next_year_by_hand(small, ahead, solve):

@@ -30,10 +30,8 @@ def last_years_unfished(solution: Solution) -> Iterator[str]:
 
 
 def advice_in_true_catch(solution: Solution) -> Iterator[str]:
-    if (multipliers := solution.prediction.catch_multipliers) is None:
-        return
     spec = solution.layout.spec
-    latest = dict(zip(spec.fleet, multipliers[:, -1].tolist(), strict=True))
+    latest = solution.last_catch_multipliers
     if biased := [f"{value:.3g} for {name}" for name, value in latest.items() if not np.isclose(value, 1)]:
         yield (
             "The OFL, the ABC, reference points and every catch in a projection or a scenario are true "

@@ -12,8 +12,8 @@ from bam_py.arguments.progress import Progress
 from bam_py.assembly.fleet_roles import weight_basis
 from bam_py.errors import InputError, Problem
 from bam_py.fits.result import Fit, solution_of
-from bam_py.fits.summary import describe_model, f_scale
-from bam_py.formulas.units import TONNES_PER_UNIT
+from bam_py.fits.summary import describe_model, f_scale, ssb_scale
+from bam_py.formulas.units import conversion
 from bam_py.spec.schema import ModelFile
 
 if TYPE_CHECKING:
@@ -51,11 +51,7 @@ class Measure(NamedTuple):
     words: Callable[[ModelFile], str]
 
 
-def _ssb_measure(spec: ModelFile) -> str:
-    return f"{spec.spawning.measure.replace('_', ' ')} in {spec.spawning.unit}"
-
-
-SSB = Measure("SSB", ("ssb", "ssb_ref", "ssb_current", "msst"), _ssb_measure)
+SSB = Measure("SSB", ("ssb", "ssb_ref", "ssb_current", "msst"), ssb_scale)
 F = Measure("F", ("f", "f_ref", "f_current"), f_scale)
 LANDED = Measure(
     "Landings", ("landings", "landings_ref", "yield_per_recruit"), lambda spec: f"{weight_basis(spec)} weight"
@@ -95,8 +91,15 @@ class Mixture:
 
     def to_catch_unit(self, model: WeightedModel) -> float:
         """What the model's catches in weight are multiplied by."""
-        return (
-            TONNES_PER_UNIT[model.spec.weight.catch_unit] / TONNES_PER_UNIT[self.lead.spec.weight.catch_unit]
+        return conversion(model.spec.weight.catch_unit, self.lead.spec.weight.catch_unit)
+
+    @cached_property
+    def reports_differ(self) -> bool:
+        """Whether one true catch would be reported as another amount in one model than in another."""
+        each = [solution_of(model.base).last_catch_multipliers for model in self.models]
+        fleets = {name for own in each for name in own}
+        return not all(
+            np.allclose([own.get(name, 1.0) for own in each], each[0].get(name, 1.0)) for name in fleets
         )
 
     def differences(self, words: Callable[[WeightedModel], object]) -> str:

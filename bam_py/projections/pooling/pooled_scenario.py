@@ -179,6 +179,12 @@ def _explanations(pool: Pool, own: list[RowsByTable]) -> Iterator[str]:
             "those of the one ABC. To take that ABC from every model, add `as_catch = true`, or use "
             "`p_star`."
         )
+    if pool.mixture.reports_differ:
+        yield (
+            "The models differ in their catch multipliers, and each takes a stated or advised catch as true "
+            "catch. For a limit that is tracked with the reports, use `abc_as_reported`. It applies P* to "
+            "the OFLs as they would be reported, and is blank for any other rule that sets one catch."
+        )
     had = {division for one in pool.steppers for division in divisions(one.plan.spec)}
     for division in sorted(had.difference(pool.mixture.divisions)):
         yield (

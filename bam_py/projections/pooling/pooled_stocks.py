@@ -33,7 +33,7 @@ class PooledStocks(NamedTuple):
     def of(cls, mixture: Mixture, stocks: list[Stocks], plans: dict[str, list[Plan]]) -> "PooledStocks":
         """From stocks in their models' own units."""
         factors = map(mixture.to_catch_unit, mixture.models)
-        return cls(mixture, list(map(_in_other_unit, stocks, factors)), plans)
+        return cls(mixture, list(map(Stocks.in_other_unit, stocks, factors)), plans)
 
     @property
     def uncertainty(self) -> str:
@@ -98,15 +98,3 @@ def check_one_scale(mixture: Mixture, plan: Plan) -> None:
             f"one value of `f` does not mean the same in every model, because F is {how}. Give a catch, or "
             'a `multiplier` on `f = "reference"` or `"current"`. To rebuild, use `landings = "rebuild"`.',
         )
-
-
-def _in_other_unit(stocks: Stocks, factor: float) -> Stocks:
-    state = stocks.state
-    weights = ("catch_weight", "projected_catch_weight", "catch_unit")
-    catches = {
-        name: getattr(stocks, name) for name in ("current_landings", "last_landings", "current_catches")
-    }
-    return stocks._replace(
-        state=state._replace(**{name: factor * getattr(state, name) for name in weights}),
-        **{name: by_units | {"weight": factor * by_units["weight"]} for name, by_units in catches.items()},
-    )

@@ -9,22 +9,25 @@ from bam_py.assembly.fleet_roles import BYCATCH, DISCARDS, LANDINGS, has_role
 from bam_py.projections.pooling.mixture import either
 from bam_py.projections.pooling.pool import Pool, weighted_mean
 from bam_py.projections.results.advice import (
+    AS_REPORTED,
     BASE_RUN,
     REPLICATES,
+    REPORTED_COLUMNS,
     advice_by_place,
     advice_rows,
     advised_catches,
     basis_of,
     buffer_of,
     is_median_ofl,
+    reported_landings,
     with_places,
     with_reported_catches,
 )
 from bam_py.projections.results.by_place import AREA, SEASON, divisions, measured_by
 from bam_py.projections.results.tables import Describer, Row, measured, point_columns, risk_columns
-from bam_py.projections.scenarios.schema import ALL
+from bam_py.projections.scenarios.schema import ALL, CURRENT, Rule
 from bam_py.projections.stepping.batches import ProjectedYear
-from bam_py.projections.stepping.stepper import Step, joined
+from bam_py.projections.stepping.stepper import Step, joined, one_catch
 
 Catches = dict[str, np.ndarray]  # [fleet], by units
 
@@ -36,7 +39,7 @@ def mean_row(rows: Sequence[Row], weights: np.ndarray) -> Row:
     """
     merged: Row = {}
     for key in dict.fromkeys(key for row in rows for key in row):
-        values = [row.get(key, row.get(key.removesuffix("_as_reported"), 0.0)) for row in rows]
+        values = [row.get(key, row.get(key.removesuffix(AS_REPORTED), 0.0)) for row in rows]
         if isinstance(values[0], str):
             merged[key] = either(values)
         else:
@@ -134,7 +137,39 @@ def pooled_advice(pool: Pool, steps: list[Step]) -> dict[str, list[Row]]:
         ]
         rows = [mean_row([own[key] for own in by_key], weights) for key in by_key[0] if key[0] in sectors]
         tables[table] = [row | {"basis": basis, "buffer": buffer_of(row, rule)} for row in rows]
+    if pool.mixture.reports_differ and _is_one_catch(rule):
+        tables["advice"] = _with_one_reported_limit(pool, steps, tables["advice"])
     return tables
+
+
+def _is_one_catch(rule: Rule) -> bool:
+    """Whether every model lands the same amount."""
+    return rule.as_catch or (rule.f is None and not rule.function and rule.total != CURRENT)
+
+
+def _with_one_reported_limit(pool: Pool, steps: list[Step], rows: list[Row]) -> list[Row]:
+    """One true catch is reported differently in each model, and the mean of those reports has another risk.
+
+    So P* is applied to the OFLs as they would be reported. Any other rule has no such limit.
+    """
+    rule = steps[0].rule
+    factors = {"ofl": np.nan, "abc": np.nan}
+    if rule.p_star and not rule.constant and rule.max_change is None:
+        units = rule.units_of()
+        ofls = pool.joined(
+            reported_landings(stepper, step.limits or [], units)
+            for stepper, step in zip(pool.steppers, steps, strict=True)
+        )
+        ofl = np.median(ofls[1:]) if rule.needs_replicates else ofls[0]
+        abc = one_catch(rule, ofls, np.nan)
+        limits = {"ofl": abc if rule.p_star == 0.5 else ofl, "abc": abc}
+        total = next(row for row in rows if row["sector"] == ALL)
+        ending = "" if units == "weight" else "_numbers"
+        factors = {
+            name: limit / (total[name + ending + AS_REPORTED] or 1.0) for name, limit in limits.items()
+        }
+    columns = {column + AS_REPORTED: factors[column.removesuffix("_numbers")] for column in REPORTED_COLUMNS}
+    return [row | {column: factor * row[column] for column, factor in columns.items()} for row in rows]
 
 
 def _shares_of_the_median(pool: Pool, fished: list[list[ProjectedYear]]) -> tuple[Catches, ...]:

@@ -18,6 +18,8 @@ from bam_py.projections.stepping.stepper import Step, Stepper, joined
 
 BASE_RUN = "base run"
 REPLICATES = "median of replicates"
+AS_REPORTED = "_as_reported"  # the ending of a column's name
+REPORTED_COLUMNS = ("ofl", "abc", "ofl_numbers", "abc_numbers")
 # By the ending of a column's name.
 _QUANTITIES = {
     "": (LANDINGS, "weight"),
@@ -118,11 +120,17 @@ def with_reported_catches(
     if (multipliers := stepper.stocks.catch_multipliers) is None:
         return rows
     biased = ({units: whole[units] * multipliers for units in get_args(Units)} for whole in (ofl, abc))
-    columns = ("ofl", "abc", "ofl_numbers", "abc_numbers")
     return [
-        row | {f"{column}_as_reported": reported[column] for column in columns}
+        row | {column + AS_REPORTED: reported[column] for column in REPORTED_COLUMNS}
         for row, reported in zip(rows, advice_rows(stepper, step, *biased), strict=True)
     ]
+
+
+def reported_landings(stepper: Stepper, fished: list[ProjectedYear], units: Units) -> np.ndarray:
+    """[replicate]: the total as the reports would show it, with the base run's multipliers."""
+    multipliers = stepper.stocks.catch_multipliers
+    counted = stepper.is_landed * (1.0 if multipliers is None else multipliers)
+    return counted @ joined(fished, lambda one: one.by_fleet(units))
 
 
 def advice_by_place(

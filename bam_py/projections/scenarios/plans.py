@@ -9,6 +9,7 @@ import numpy as np
 
 from bam_py.assembly.fleet_roles import BYCATCH, LANDINGS
 from bam_py.errors import InputError, Problems
+from bam_py.fits.summary import ssb_scale
 from bam_py.management.reference_points import NAME_OF_BASIS, TARGET
 from bam_py.projections.scenarios.fleet_changes import changes_by_year, check_fleets, places_by_year
 from bam_py.projections.scenarios.futures import (
@@ -191,10 +192,6 @@ def code_records(plans: Iterable[Plan], summary: Mapping[str, Any]) -> dict[str,
     records = [*summary.get("user_code", ()), *(one.record for plan in plans for one in plan.functions)]
     distinct = {(one["kind"], one["name"], one["digest"]): one for one in records}
     return {"user_code": list(distinct.values())} if distinct else {}
-
-
-def ssb_scale(spec: ModelFile) -> tuple[str, str]:
-    return spec.spawning.measure, spec.spawning.unit
 
 
 def check_same_ssb(plan: Plan, spec: ModelFile) -> None:

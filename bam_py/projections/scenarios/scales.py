@@ -11,7 +11,7 @@ import numpy as np
 from bam_py.formulas.arrays import normal_cdf
 from bam_py.formulas.selectivity import FORMS, NO_MAXIMUM
 from bam_py.management.reference_points import is_spr, unfished_point
-from bam_py.management.thresholds import doubt_about_ssb
+from bam_py.management.thresholds import counted_otherwise, doubt_about_ssb
 from bam_py.projections.cautions import Caution, Gravity
 from bam_py.projections.scenarios.catch_scales import FAR, FAR_BELOW_UNDER_MANAGEMENT, catch_cautions
 from bam_py.projections.scenarios.futures import Recruits
@@ -106,6 +106,12 @@ def _stated_ssb(plan: Plan, rule: Rule, stocks: Stocks) -> Iterator[Caution]:
         unfished = float(unfished_point(stocks.state.of_stocks(0), plan.spec).ssb)
         if doubt := doubt_about_ssb(level, unfished):
             yield _slip(f"`{key}` {doubt}")
+        if times := counted_otherwise(stocks.state, stocks.state.of_stocks(0)):
+            yield Caution(
+                Gravity.ASSUMPTION,
+                f"`{key}` is one SSB for all the replicates, but they count the same fish as {times} times "
+                "the base run's SSB. A share of each one's own reference SSB would not depend on that.",
+            )
 
 
 def _slip(text: str, detail: str = "") -> Caution:

@@ -226,7 +226,7 @@ class Stepper:
         solved = answers(self.plan, rule, year, self._seen(starts, rule)) if rule.function else level
         targets = tuple(self._target(stated, rule, year, solved) for stated in stated_targets(rule))
         if rule.p_star is not None:
-            return YearTargets(None, targets), self._at_reference(starts, targets)
+            return YearTargets(None, targets), self.at_reference(starts, targets)
         f = None if rule.f is None else self._f(rule, starts, solved)
         return YearTargets(f, targets, rule.saving == "landings"), None
 
@@ -253,7 +253,7 @@ class Stepper:
                 [batch.biomass(batch.numbers_in(start, None)) for batch, start in opening]
             ),
             "last_landings": np.concatenate([start.advised[units] for start in starts]),
-            "ofl": self.landings(self._at_reference(starts, tuple(discards)), units),
+            "ofl": self.landings(self.at_reference(starts, tuple(discards)), units),
         }
 
     def own_landings(self, starts: list[Start], level: float) -> np.ndarray:
@@ -305,14 +305,14 @@ class Stepper:
         if step.limits is not None:
             return step.limits
         if not step.rule.splits_landings:
-            return self._at_reference(step.starts, step.aim.only(DISCARDS))
+            return self.at_reference(step.starts, step.aim.only(DISCARDS))
         f = self.period_of[step.year].reference.multiple[self.rows]
         return [
             solver.rescaled(fished, f[solver.batch.part])
             for solver, fished in zip(self.solvers, self.advised(step), strict=True)
         ]
 
-    def _at_reference(self, starts: list[Start], discards: tuple[CatchTarget, ...]) -> list[ProjectedYear]:
+    def at_reference(self, starts: list[Start], discards: tuple[CatchTarget, ...]) -> list[ProjectedYear]:
         """Dead discards that alone exceed the reference F are cut to what it allows, with nothing landed."""
         f = self.period_of[starts[0].year].reference.multiple[self.rows]
         return [

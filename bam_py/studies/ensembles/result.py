@@ -19,6 +19,7 @@ from bam_py.fits.summary import describe_model
 from bam_py.io.results.result import BASE, MODEL_FOLDER, RUNS
 from bam_py.io.results.table_sets import NamedTable
 from bam_py.management.status import basis_in_words
+from bam_py.management.thresholds import counted_otherwise, stated_levels
 from bam_py.spec.assessment import Assessment
 from bam_py.spec.documents import value_at
 from bam_py.spec.writing import write_whole_model
@@ -29,7 +30,7 @@ from bam_py.studies.ensembles.draws import Draws, draw_member, member_model, wit
 from bam_py.studies.ensembles.draws_file import DRAWS_FILE, read_draws, write_draws
 from bam_py.studies.study import check_count
 from bam_py.summaries import EnsembleSummary
-from bam_py.wording import cautions_of
+from bam_py.wording import cautions_of, listed
 
 MOST_MEMBERS = 1_000_000
 LEAST_KEPT = 0.5  # below this share the ensemble is marked as not converged
@@ -168,6 +169,7 @@ def from_members(
     failed = int(rows["reason"].str.startswith(FAILED).sum())
     own = _warnings(len(rows), kept, failed, spread["undefined_status"])
     own += _spread_warnings(base, draws, rows[rows["kept"]])
+    own += _on_stated_levels(base, stocks)
     stocks = replace(stocks, warnings=tuple(own))
     summary = describe_model(base.model.settings) | {
         "converged": kept >= LEAST_KEPT * len(rows) and not failed,
@@ -194,6 +196,20 @@ def _warnings(n: int, kept: int, failed: int, undefined: int) -> list[str]:
         f"Status is undefined for {undefined} kept members, which the probabilities leave out.": undefined,
     }
     return [note for note, applies in notes.items() if applies]
+
+
+def _on_stated_levels(base: Fit, stocks: Members) -> list[str]:
+    keys = [f"`{key}`" for key in stated_levels(base.model.settings)]
+    if not (
+        keys and len(stocks.numbers) and (times := counted_otherwise(stocks.state, solution_of(base).state))
+    ):
+        return []
+    return [
+        f"The members count the same fish as {times} times the base run's SSB, yet all have the same "
+        f"{listed(keys)}. That widens the spread of status, although a level that came from this "
+        "assessment would move with the count. State it as a share, or do not draw fecundity, maturity or "
+        "weight."
+    ]
 
 
 def _spread_warnings(base: Fit, draws: Draws, kept: pd.DataFrame) -> list[str]:

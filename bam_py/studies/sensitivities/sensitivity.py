@@ -15,8 +15,10 @@ from bam_py.assembly.layout import Layout, assemble
 from bam_py.errors import InputError
 from bam_py.fits.refits import base_fit, model_of, refit
 from bam_py.fits.result import Fit, solution_of
+from bam_py.fits.summary import ssb_measure
 from bam_py.io.results.result import BASE, RUNS
 from bam_py.io.results.table_sets import NamedTable
+from bam_py.management.thresholds import counted_otherwise, stated_levels
 from bam_py.parallel.executors import Failure, run_tasks
 from bam_py.spec.assessment import Assessment, Model
 from bam_py.spec.reduction import FEWEST_YEARS
@@ -301,7 +303,18 @@ def _cautions(name: str, outcome: Outcome, base: Fit) -> list[str]:
         f"{what} is {own[what]}, not {usual[what]}" for what in own if own[what] != usual[what]
     ]:
         notes.insert(0, f"Its numbers are not like for like with the base run's: {'; '.join(differences)}.")
-    return [f"Run {name}: {text}" for text in notes]
+    return [f"Run {name}: {text}" for text in (*_on_stated_levels(outcome, base), *notes)]
+
+
+def _on_stated_levels(fit: Fit, base: Fit) -> list[str]:
+    usual = stated_levels(base.model.settings)
+    kept = [f"`{key}`" for key, level in stated_levels(fit.model.settings).items() if usual.get(key) == level]
+    if not kept or not (times := counted_otherwise(solution_of(fit).state, solution_of(base).state)):
+        return []
+    return [
+        f"It counts the same fish as {times} times the base run's SSB, yet keeps the same {listed(kept)}. "
+        "So its status differs for that reason alone. Restate each in the run, on its own scale."
+    ]
 
 
 def _newly_uninformed(fit: Fit, base: Fit) -> set[str]:
@@ -323,7 +336,7 @@ def _measures(fit: Fit) -> dict[str, str | float]:
     spec = fit.model.settings
     labels = _labels(fit)
     return {words: labels[column] for column, words in LABELS.items()} | {
-        "the measure of SSB": spec.spawning.measure.replace("_", " ")
+        "the measure of SSB": ssb_measure(spec)
     }
 
 
