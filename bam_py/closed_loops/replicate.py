@@ -14,7 +14,6 @@ from bam_py.closed_loops.index_rule import adjusted
 from bam_py.closed_loops.new_limits import NewLimits, new_limits
 from bam_py.closed_loops.planned_data import first_sampled
 from bam_py.closed_loops.procedures import Definitions, Procedure, as_assessed
-from bam_py.closed_loops.reported_limits import CatchExchange
 from bam_py.closed_loops.sampling import ASSESSMENT_STREAM, Sampler
 from bam_py.closed_loops.truths import Truth, Truths
 from bam_py.errors import InputError
@@ -26,6 +25,7 @@ from bam_py.management.status import ratio
 from bam_py.model.spawners import BY_SEX
 from bam_py.projections.decisions import as_known_catches
 from bam_py.projections.one_scenario import naming_the_scenario, prepared, steps
+from bam_py.projections.reported_limits import CatchExchange
 from bam_py.projections.results.advice import advised_catches
 from bam_py.projections.results.tables import Row, measured, unmet_rows
 from bam_py.projections.scenarios.plans import Plan

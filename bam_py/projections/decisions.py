@@ -10,10 +10,11 @@ import numpy as np
 from bam_py.arguments.progress import Progress, silent
 from bam_py.assembly.fleet_roles import DISCARDS, LANDINGS, has_role, roles
 from bam_py.errors import InputError
-from bam_py.fits.result import Fit
+from bam_py.fits.result import Fit, solution_of
 from bam_py.io.results.result import BASE
 from bam_py.projections.cautions import Caution, Gravity, merged
 from bam_py.projections.one_scenario import FleetCatches, naming_the_scenario, prepared, steps
+from bam_py.projections.reported_limits import CatchExchange
 from bam_py.projections.results.advice import advised_catches
 from bam_py.projections.results.tables import Row, status_columns
 from bam_py.projections.scenarios.choosing import ChosenScenarios, plans_for
@@ -111,7 +112,16 @@ def decision_rows(
                     year: as_known_catches(plan.rules[year], ready[source].plans[at], abc[year])
                     for year in range(plan.first_managed, plan.years.stop)
                 }
-                rules = {year: _for_fleets_of(state.plans[at], rule) for year, rule in rules.items()}
+                exchange = CatchExchange.between(
+                    solution_of(states[name].fit),
+                    solution_of(states[source].fit),
+                    state.plans[at].sectors,
+                    state.stocks.current_catches,
+                )
+                rules = {
+                    year: exchange.as_true(_for_fleets_of(state.plans[at], rule))
+                    for year, rule in rules.items()
+                }
                 taken = replace(state.plans[at], rules=state.plans[at].rules | rules)
                 is_landed = has_role(ready[source].plans[at].spec, LANDINGS)
                 with naming_the_scenario(plan):

@@ -188,6 +188,17 @@ def test_models_that_agree_on_the_reports_have_the_abc_of_either_as_reported(var
     assert one(mixed, fishing={"landings": 100}, last_year=2021).advice["abc_as_reported"].isna().all()
 
 
+@pytest.mark.slow
+def test_a_state_of_nature_takes_the_catch_that_gives_the_advised_reports(small_fit):
+    biased = {f"fleet.{name}.catch_multiplier": 1.5 for name in small_fit.model.settings.fleet}
+    states = bam_py.sensitivity(small_fit, runs={"biased": {"set": biased}}, workers=1)
+    scenarios = {"it": {"fishing": {"f": "reference"}, "last_year": 2023}}
+    table = bam_py.project(states, scenarios=scenarios, replicates=0).decision_table
+    assert table["f_ratio"].tolist() == pytest.approx([1] * 12, rel=1e-4)
+    advised = table.groupby("catch_from")["catch"].first()
+    assert advised["base"] == pytest.approx(1.5 * advised["biased"], rel=1e-4)
+
+
 def test_female_ssb_is_not_pooled_with_that_of_every_fish(variant):
     mixed = bam_py.combine(variant({}), variant({"spawning.proportion_female": 1.0}), weights=[1, 1])
     assert "ssb_ref" in mixed.summary["not_pooled"]

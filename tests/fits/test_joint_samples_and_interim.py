@@ -107,6 +107,12 @@ def test_extending_the_years_alone_is_warned_of_in_the_advice_too(ahead, solve):
         assert sum("No fleet has a catch for 2021" in text for text in warnings) == 1
 
 
+def test_a_rule_with_no_year_to_fill_is_noted(small, ahead, solve):
+    for model, is_idle in ((small, True), (ahead, False)):
+        notes = from_solution(solve(with_rule(model, "same_f")), "evaluation").summary["notes"]
+        assert any("`interim` has no effect" in text for text in notes) is is_idle
+
+
 def test_the_same_f_gives_the_survey_and_the_next_year_by_hand(small, ahead, solve):
     before = solve(small).prediction.stock
     solution = solve(with_rule(ahead, "same_f"))

@@ -91,5 +91,16 @@ def which_are_assumed(solution: Solution) -> Iterator[str]:
         )
 
 
+def idle_interim(solution: Solution) -> Iterator[str]:
+    assessment = solution.layout.assessment
+    spec = assessment.settings
+    ruled = [name for name, fleet in spec.fleet.items() if fleet.interim is not None]
+    if idle := [name for name in ruled if not interim_years(assessment, name)]:
+        yield (
+            f"`interim` has no effect for {listed(idle)}, whose catch in {spec.years[1]} is known. For a "
+            "survey in a later year, extend `years`."
+        )
+
+
 CHECKS = (last_years_unfished, advice_in_true_catch, multiplier_without_a_prior, doubtful_interim)
-NOTES = (which_are_assumed,)
+NOTES = (which_are_assumed, idle_interim)

@@ -25,7 +25,7 @@ class CatchExchange(NamedTuple):
         cls, truth: Solution, assessed: Solution, sectors: Sectors, recent: dict[str, np.ndarray]
     ) -> "CatchExchange":
         assumed = assessed.last_catch_multipliers
-        ratios = [actual / assumed[fleet] for fleet, actual in truth.last_catch_multipliers.items()]
+        ratios = [actual / assumed.get(fleet, 1.0) for fleet, actual in truth.last_catch_multipliers.items()]
         return cls(sectors, recent, np.array(ratios))
 
     def as_assessed(self, rule: Rule) -> Rule:
