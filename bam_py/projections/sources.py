@@ -174,10 +174,11 @@ def check_stored(source: Source) -> list[str]:
         )
     for fit in source.study.fits.values() if source.study else ():
         differences_from_stored(fit)
+    warnings = [*source.edits, *differences_from_stored(source.base)]
     # A fit by an earlier release has no such warning of its own.
-    unfished = unfished_in_words(source.base.model)
-    is_unsaid = unfished and unfished not in source.base.summary["warnings"]
-    return [*source.edits, *differences_from_stored(source.base), *([unfished] if is_unsaid else [])]
+    if (unfished := unfished_in_words(source.base.model)) and unfished not in source.base.summary["warnings"]:
+        warnings.append(unfished)
+    return warnings
 
 
 def check_stored_models(mixture: Mixture) -> list[str]:

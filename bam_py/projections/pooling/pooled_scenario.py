@@ -19,11 +19,11 @@ from bam_py.projections.one_scenario import (
 )
 from bam_py.projections.pooling.mixture import either
 from bam_py.projections.pooling.pool import Pool, weighted_mean
+from bam_py.projections.pooling.pooled_advice import pooled_advice
 from bam_py.projections.pooling.pooled_stocks import PooledStocks
 from bam_py.projections.pooling.pooled_tables import (
     has_same_fleets,
     mean_row,
-    pooled_advice,
     pooled_points,
     pooled_year,
 )
