@@ -153,7 +153,7 @@ def test_the_commented_runs_s1_and_s2_work_once_they_have_data(tmp_path):
     (tmp_path / "runs" / "sRTD.csv").write_text("index,year,value,cv\nsRTD,2017,1,0.2\nsRTD,2018,2,0.2\n")
     base = bam_py.load_model(tmp_path)
     runs, folder = read_runs(base, None, None)
-    assert list(runs) == [f"S{number}" for number in range(1, 15)]
+    assert list(runs) == [*(f"S{number}" for number in range(1, 15)), "correlated", "correlated_unweighted"]
     s1, s2 = (assemble(changed_model(base, runs[name], folder)) for name in ("S1", "S2"))
     assert len(s1.compositions["rGN_D_length"].rows) == 6
     assert s2.catch_and_indices["index.sRTD"].observed.tolist() == [1, 2]
