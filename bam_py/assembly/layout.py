@@ -14,6 +14,7 @@ from bam_py.assembly.components import PRIORS, Component
 from bam_py.assembly.compositions import CompositionSeries, compositions, length_edges
 from bam_py.assembly.curves import FLAT, CurveTable
 from bam_py.assembly.declarations import declare_parameters
+from bam_py.assembly.empty_place_checks import check_empty_places
 from bam_py.assembly.fishing import fishing, with_landings_offsets
 from bam_py.assembly.fishing_components import initial_catch_components, prior_on_f_components
 from bam_py.assembly.interim_catches import with_interim_catches
@@ -200,6 +201,7 @@ def assemble(assessment: Assessment) -> Layout:
     )
     check_biology(assessment, table, sizes, inputs.biology)
     check_retention(assessment, table.start, inputs, observed_series)
+    check_empty_places(assessment, table.start, inputs, observed_series)
     check_threshold(assessment, table)
     layout = Layout(
         as_given,

@@ -57,7 +57,7 @@ def sampled_years(
     for key, series in samples.items():
         found[key] = _years(observed[key], sampling.schedules.get(key), new, since)
         survey = f"index.{series.index}"
-        if not active.get(series.fleet or "", True):
+        if series.fleet and not any(map(active.get, spec.fleets_sampled(series) or [series.fleet])):
             found[key] = NEVER
         elif series.index and key not in sampling.schedules and len(observed[key]):
             has_schedule = series.index in sampling.index or found[survey].step > 1

@@ -19,6 +19,7 @@ MULTIPLIER = "catch_multiplier"
 _FOLLOWS = {"f_of": "fleet", "fleet": "fleet", "index": "index"}
 _LISTS_OF_FLEETS = ("initial.fleets", "reference_points.without_fleets")
 _ADVICE = "Give the series `by_season = true`"
+_WHOLE_YEAR = "Leave it blank for a series that is not by season."
 
 Parts = dict[str, dict[str, str]]  # by the key of a whole, such as "fleet.line": its name in each season
 
@@ -235,9 +236,10 @@ def _seasons_in(problems: Problems, spec: ModelFile, table: Table) -> np.ndarray
     names = spec.seasons.names
     known = {str(at): name for at, name in enumerate(names, 1)} | {name.casefold(): name for name in names}
     cells = np.array(table.text(SEASON), dtype=object)
-    seasons = np.array([known.get(cell.casefold().removesuffix(".0"), "") for cell in cells], dtype=object)
+    typed = (cell.casefold().removesuffix(".0") for cell in cells)
+    seasons = np.array([known.get(one) or known.get(one.lstrip("0"), "") for one in typed], dtype=object)
     for cell in dict.fromkeys(cells[(seasons == "") & (cells != "")]):
-        cause = f"'{cell}' is not among `seasons.names`. {did_you_mean(cell, names)}"
+        cause = f"'{cell}' is not among `seasons.names`. {did_you_mean(cell, names)} {_WHOLE_YEAR}"
         problems.add(table.place(list(cells).index(cell), SEASON), cause)
     return seasons
 

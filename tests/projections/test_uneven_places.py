@@ -8,6 +8,10 @@ from scipy import stats
 
 import bam_py
 from bam_py import InputError
+from bam_py.closed_loops.procedures import SamplingPlan
+from bam_py.closed_loops.schedules import sampled_years
+from bam_py.fits.result import solution_of
+from bam_py.projections.scenarios.choosing import active_fleets
 
 YEARS = range(2011, 2021)
 QUARTERS = ["q1", "q2", "q3", "q4"]
@@ -102,6 +106,32 @@ def test_a_season_whose_catch_is_late_goes_on_as_before(tmp_path):
 
 
 @pytest.fixture(scope="module")
+def first_quarter_closed(tmp_path_factory):
+    """Since 2018. Its ages are of the whole year's catch."""
+    folder = tmp_path_factory.mktemp("closed")
+    (folder / "compositions").mkdir()
+    ages = pd.DataFrame(
+        {"year": YEARS, "sample_size": 30} | dict(zip("123456", [0, 2, 40, 30, 15, 13], strict=True))
+    )
+    ages.to_csv(folder / "compositions" / "ages.csv", index=False)
+    more = BY_SEASON + '\ncomposition.ages = { kind = "age", fleet = "line", likelihood = "multinomial" }'
+    shares = [[0.25] * 4, *[[0, 0.5, 0.3, 0.2]] * 3]
+    return evaluated(folder, more, by_quarter(0.3, shares) | {"net": 0.1})
+
+
+def test_a_fleet_whose_first_season_is_closed_is_still_sampled(first_quarter_closed):
+    fit = first_quarter_closed
+    assert "has samples from then" not in " ".join(fit.summary["warnings"])
+    planned = sampled_years(fit.model, active_fleets(solution_of(fit)), SamplingPlan(), 2023)
+    assert list(planned["composition.ages"]) == [2021, 2022, 2023]
+
+
+def test_a_fleet_whose_first_season_is_closed_lends_its_curve(first_quarter_closed):
+    same = projected(first_quarter_closed, fleet={"net": {"selectivity": "line"}})
+    assert_allclose(same.fleets["weight"], projected(first_quarter_closed).fleets["weight"])
+
+
+@pytest.fixture(scope="module")
 def migrating(tmp_path_factory):
     return evaluated(tmp_path_factory.mktemp("migrating"), MIGRATING, {"line": 0.2, "net": 0.6, "waste": 0.1})
 
@@ -154,6 +184,25 @@ def test_effort_displaced_from_the_only_season_with_fish_goes_to_other_fleets(mi
 def test_a_catch_where_there_are_no_fish_is_refused(migrating, scenario, message):
     with pytest.raises(InputError, match=message):
         projected(migrating, **scenario)
+
+
+ALL_RECRUIT = {f"area.{name}.recruit_share": 1 / 3 for name in ("nursery", "home", "ground")}
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"fleet.net.season": "q3"}, "fleet.net.*none of its fish in ground"),
+        ({"index.eggs": {"selectivity": "hook", "area": "ground", "timing": 0.6}}, "index.eggs.*in ground"),
+        ({"index.eggs": {"units": "recruits", "area": "home"}}, "index.eggs.*in home"),
+        (ALL_RECRUIT | {"process_error": {}}, "leaves nursery none aged 3-6"),
+    ],
+)
+def test_a_model_that_needs_fish_where_there_are_none_is_refused(migrating, settings, message):
+    eggs = pd.DataFrame({"index": "eggs", "year": YEARS, "value": 1.0, "cv": 0.2})
+    tables = {"indices": eggs} if "index.eggs" in settings else None
+    with pytest.raises(InputError, match=message):
+        bam_py.check(bam_py.load_model(migrating.model, settings, tables=tables))
 
 
 LOWER = {"size_limit": {"minimum": 300, "present_minimum": 400, "discards": "waste"}}

@@ -102,6 +102,13 @@ def test_a_season_may_be_its_number_or_in_capitals_and_a_table_a_data_frame(comp
         assert components(changed) == pytest.approx(components(compact), rel=1e-12)
 
 
+def test_a_seasons_number_may_have_a_leading_zero(compact):
+    removals = tables()["removals"]
+    removals["season"] = removals["season"].map({"wet": "01", "cold": "03"})
+    removals.to_csv(compact / "padded.csv", index=False)
+    assert components(bam_py.load_model(compact, {"tables.removals": "padded.csv"})) == components(compact)
+
+
 def test_a_setting_of_the_whole_is_for_each_season(compact):
     fleets = bam_py.load_model(compact, {"fleet.line.weight": 2.0}).settings.fleet
     assert {name for name, fleet in fleets.items() if fleet.weight == 2} == {"line_wet", "line_cold"}

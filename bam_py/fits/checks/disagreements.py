@@ -35,12 +35,20 @@ def samples_without_a_catch(solution: Solution) -> Iterator[str]:
     spec = layout.spec
     lost = " ".join(losses_of(layout.assessment))
     sampled = list(compositions(solution))
+    idle = {}
     for row, name in enumerate(spec.fleet):
-        idle = np.array(spec.all_years)[layout.inputs.fishing.fished[row] == 0]
-        rows = layout.assessment.data.removals[name]
+        unfished = np.array(spec.all_years)[layout.inputs.fishing.fished[row] == 0]
         # Status says for itself what it makes of a fleet whose last rows are late.
-        idle = idle[idle <= rows.years.max(initial=0)]
-        found = {one.key: np.intersect1d(one.years, idle) for one in sampled if one.stated.fleet == name}
+        idle[name] = set(unfished[unfished <= layout.assessment.data.removals[name].years.max(initial=0)])
+    for name in spec.fleet:
+        # A sample of several fleets, or of a fleet's seasons, needs just one of them to have fished.
+        found = {
+            one.key: idle[name].intersection(
+                one.years, *(idle[own] for own in spec.fleets_sampled(one.stated))
+            )
+            for one in sampled
+            if one.stated.fleet == name
+        }
         years = set().union(*found.values())
         if years and f"fleet.{name} " not in lost:
             key = max(found, key=lambda key: len(found[key]))

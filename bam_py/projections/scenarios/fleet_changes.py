@@ -60,7 +60,7 @@ def changes_by_year(
                     key, "bycatch is no part of the yield, so it takes no `allocation`. Give it an `effort`."
                 )
             if change.allocation is not None and whole != name:
-                parts = [one for one in sectors.parts(whole) if active[one]]
+                parts = _fishing_parts(whole, sectors, active)
                 stated |= {"allocation": change.allocation / len(parts), "allocation_of": whole}
             for cause in unknown(change.season, "season", spec):
                 fault(key, cause)
@@ -76,7 +76,7 @@ def changes_by_year(
                     key, f"it shares the `selectivity` of '{spec.fleet[name].f_of}', so change that fleet's"
                 )
             elif isinstance(change.selectivity, str):
-                stated["selectivity"] = sectors.parts(change.selectivity)[0]
+                stated["selectivity"] = _fishing_parts(change.selectivity, sectors, active)[0]
                 if cause := _unusable(stated["selectivity"], spec, active):
                     fault(key, f"for its `selectivity`, {cause}")
             elif change.selectivity is not None:
@@ -97,8 +97,13 @@ def _changed_parts(
 ) -> Iterator[tuple[str, str]]:
     """Each name under `fleet`, with each of the model's fleets that it stands for and that fishes."""
     for whole in scenario.fleet:
-        parts = sectors.parts(whole)
-        yield from ((whole, name) for name in [one for one in parts if active.get(one)] or parts[:1])
+        yield from ((whole, name) for name in _fishing_parts(whole, sectors, active))
+
+
+def _fishing_parts(whole: str, sectors: Sectors, active: dict[str, bool]) -> list[str]:
+    """If none fishes, the first, for a message to name."""
+    parts = sectors.parts(whole)
+    return [one for one in parts if active.get(one)] or parts[:1]
 
 
 def places_by_year(
