@@ -87,6 +87,8 @@ def reference_points(writer: MethodsWriter) -> None:
     )
     writer.say(
         fill(mix, MEANS[stated.recent_mean], f"Each fleet has {curves}."),
+        "A fleet whose catch comes by season is judged by its yearly totals."
+        * any(fleet.part_of for fleet in spec.fleet.values()),
         "Equilibrium SSB and yield are those per recruit, times the recruitment that the stock-recruit "
         "curve sustains.",
         *writer.options("reference_points", OPTIONS),
