@@ -155,9 +155,10 @@ def test_a_released_model_gives_its_released_results(released):
         assert set(table) <= set(now.tables[name])
 
 
-def test_a_released_ensemble_projects_as_it_did(released):
-    before = bam_py.load_result(released / "projections")
-    now = bam_py.project(released / "ensemble", replicates=before.summary["replicates"])
+@pytest.mark.parametrize("prefix", ["", "divided-"])
+def test_a_released_ensemble_projects_as_it_did(released, prefix):
+    before = bam_py.load_result(released / f"{prefix}projections")
+    now = bam_py.project(released / f"{prefix}ensemble", replicates=before.summary["replicates"])
     pd.testing.assert_frame_equal(
         now.projections[list(before.projections)], before.projections, check_dtype=False
     )

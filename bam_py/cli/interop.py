@@ -47,17 +47,18 @@ def export(
     result: Annotated[Path, typer.Argument(metavar="RESULT", help="The folder of a fit or an evaluation.")],
     path: Annotated[
         Path,
-        typer.Argument(
-            metavar="FILE", help="An .rdat for BAM's names; an .rda or .csv for stockplotr's table."
-        ),
+        typer.Argument(metavar="FILE", help="The file to write: an .rdat, or with --long an .rda or .csv."),
     ],
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,
+    long: Annotated[
+        bool, typer.Option("--long", help="Write stockplotr's long table, of any model.")
+    ] = False,
 ) -> None:
     """Write a fit for R: with BAM's names, for FishGraph and bamExtras, or as stockplotr's long table."""
     import bam_py
     from bam_py.interop.export import LONG_TABLE
 
-    content = bam_py.export(result, path, overwrite=overwrite)
+    content = bam_py.export(result, path, overwrite=overwrite, long=long)
     info = content["info"]
     show_title(info["species"], info["data"] == "simulated")
     if info["fit"] == "not converged":

@@ -24,7 +24,9 @@ LONG_TABLE = "out_new"  # stockplotr saves its table under this name, and asar l
 LONG_SUFFIXES = (".rda", ".csv")
 
 
-def export(result: Fit | str | Path, path: str | Path, *, overwrite: bool = False) -> dict[str, Any]:
+def export(
+    result: Fit | str | Path, path: str | Path, *, overwrite: bool = False, long: bool = False
+) -> dict[str, Any]:
     """Write a fit for R: as an .rdat with BAM's names, or as stockplotr's standard long table.
 
     Parameters
@@ -32,9 +34,11 @@ def export(result: Fit | str | Path, path: str | Path, *, overwrite: bool = Fals
     result
         A fit, or its folder.
     path
-        The file to write. One that ends in .rda or .csv gets the long table, which any model can have.
+        The file to write.
     overwrite
         Whether to replace that file if it exists.
+    long
+        Write the long table, which any model can have, to a name that ends in .rda or .csv.
 
     Returns
     -------
@@ -51,15 +55,19 @@ def export(result: Fit | str | Path, path: str | Path, *, overwrite: bool = Fals
     if not isinstance(result, Fit | str | Path):
         raise InputError("export", f"takes a fit or a fit's folder, not a {type(result).__name__}")
     fit = result if isinstance(result, Fit) else Fit.load(result)
-    is_long = Path(path).suffix.lower() in LONG_SUFFIXES
-    if not is_long:
-        advice = "For stockplotr's long table, which holds any model, give a name that ends in .rda or .csv."
-        require_within_bam(fit.model, "cannot be exported", advice)
     log = logging.getLogger(__name__)
+    is_named_long = Path(path).suffix.lower() in LONG_SUFFIXES
+    if long and not is_named_long:
+        raise InputError(path, "the long table needs a name that ends in .rda or .csv")
+    if not long:
+        advice = "For stockplotr's long table, which holds any model, give --long and a name such as fit.rda."
+        require_within_bam(fit.model, "cannot be exported", advice)
+        if is_named_long:
+            log.warning(f"Despite its name, {path} is BAM's file, which R reads with dget. {advice}")
     for warning in (*differences_from_stored(fit), *warnings_of_changes(fit.summary)):
         log.warning(warning)
     with atomic_file(path, overwrite) as temporary:
-        if is_long:
+        if long:
             table = long_table(fit)
             if fit.model.settings.simulated:
                 table[SIMULATED] = True

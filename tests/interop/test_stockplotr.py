@@ -13,7 +13,7 @@ POUNDS_PER_TONNE = 2204.6226
 
 
 def long_table(fit, folder):
-    return bam_py.export(fit, folder / "long.csv")["out_new"]
+    return bam_py.export(fit, folder / "long.csv", long=True)["out_new"]
 
 
 def plotted(table, pattern):
@@ -114,7 +114,7 @@ def test_catch_in_pounds_becomes_tonnes_and_keeps_its_cv(small, at_truth, tmp_pa
 )
 def test_r_reads_the_numbers_and_their_errors(small_fit, cli, run_r, tmp_path, name, reading):
     small_fit.save(tmp_path / "fit")
-    status, printed, _ = cli("export", tmp_path / "fit", tmp_path / name)
+    status, printed, _ = cli("export", tmp_path / "fit", tmp_path / name, "--long")
     assert status == 0 and "SIMULATED" in printed
     numbers = run_r(f"""
         {reading}; x <- out_new
@@ -131,6 +131,13 @@ def test_r_reads_the_numbers_and_their_errors(small_fit, cli, run_r, tmp_path, n
     expected = [summary["ssb_current"], small_fit.timeseries["ssb_se"].iloc[-1]]
     expected += [summary[key] for key in ("ssb_ref", "f_ref", "msst", "objective")]
     assert_allclose(np.array(numbers.split(), dtype=float), expected, rtol=1e-9)
+
+
+def test_without_long_any_name_gets_bams_file(small_fit, tmp_path, caplog):
+    assert "t.series" in bam_py.export(small_fit, tmp_path / "x.rda")
+    assert "Despite its name" in caplog.text
+    with pytest.raises(bam_py.InputError, match=r"ends in \.rda or \.csv"):
+        bam_py.export(small_fit, tmp_path / "x.rdat", long=True)
 
 
 def test_a_failed_fit_is_marked(sexes, tmp_path):

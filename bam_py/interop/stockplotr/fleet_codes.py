@@ -27,5 +27,5 @@ def misread_codes(columns: Iterable[str]) -> str | None:
         return None
     return (
         f"stockplotr's convert_output can mislabel this file, since it misreads the name {listed(causes)}. "
-        "For stockplotr, export to a name that ends in .rda instead. Other readers are not affected."
+        "For stockplotr, export its long table with --long instead. Other readers are not affected."
     )
