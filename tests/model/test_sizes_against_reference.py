@@ -211,7 +211,7 @@ def test_the_stock_and_its_catch(variant):
     assert_allclose(solution.prediction.stock.numbers[:-1], numbers, **CLOSE)
     assert_allclose(solution.state.ssb, [outcome.ssb for outcome in outcomes], **CLOSE)
     assert_allclose(solution.state.f, [reference.apical_f(year) for year in YEARS], **CLOSE)
-    by_year = stock_tables.timeseries(solution, DerivedErrors({}, {}, {}))
+    by_year = stock_tables.timeseries(solution, DerivedErrors({}, {}, {}, {}, {}))
     tonnes = [reference.spawners(year, lambda sex, mm: reference.kg(sex, mm) / 1000) for year in YEARS]
     assert_allclose(by_year[["female_ssb", "male_ssb"]], tonnes, **CLOSE)
     mature = np.array([reference.spawners(year, lambda sex, mm: 1.0) for year in YEARS])
