@@ -30,3 +30,10 @@ def weight_basis(spec: ModelFile) -> str:
     """Of the landings."""
     gutted = {spec.fleet[name].gutted for name, role in roles(spec).items() if role == LANDINGS}
     return "gutted and whole" if len(gutted) > 1 else "gutted" if True in gutted else "whole"
+
+
+def whole_fleets(spec: ModelFile, counted: list[str]) -> np.ndarray:
+    """[fleet, fleet]: whose Fs add up to each one's whole. A season not `counted` stands alone."""
+    owners = np.array([fleet.f_of or name for name, fleet in spec.fleet.items()])
+    wholes = np.array([(spec.fleet[name].part_of or name) if name in counted else name for name in owners])
+    return (wholes[:, None] == wholes) & (owners == list(spec.fleet))

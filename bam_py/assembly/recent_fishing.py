@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bam_py.assembly.fleet_roles import BYCATCH, has_role
+from bam_py.assembly.fleet_roles import BYCATCH, has_role, whole_fleets
 from bam_py.errors import InputError
 from bam_py.model.inputs import Fishing, RecentMeans
 from bam_py.spec.assessment import Assessment
@@ -55,7 +55,7 @@ def recent_fishing(assessment: Assessment, fishing: Fishing) -> RecentFishing:
     directed = ~has_role(spec, BYCATCH)
     # BAM's rule has no answer for a year without any fishing.
     strict = stated.recent_mean == "geometric" and bool(fished[directed][:, recent].any(axis=0).all())
-    wholes = _wholes(assessment)
+    wholes = whole_fleets(spec, [name for name in spec.fleet if not _left_out(assessment, name)])
     fleets = _fleets(assessment, wholes, fished, recent, strict)
     assumptions = list(dict.fromkeys(fleet.assumption for fleet in fleets if fleet.assumption))
     in_f = list(compress(fleets, directed))
@@ -152,15 +152,6 @@ def _left_out(assessment: Assessment, name: str) -> bool:
     return bool({name, spec.fleet[name].f_of} & set(spec.reference_points.without_fleets))
 
 
-def _wholes(assessment: Assessment) -> np.ndarray:
-    """[fleet, fleet]: whose Fs add up to that of each one's whole fleet. Most have just their own."""
-    fleets = assessment.settings.fleet
-    owners = [fleet.f_of or name for name, fleet in fleets.items()]
-    wholes = np.array([fleets[name].part_of or name for name in owners])
-    adds = [name in owners and not _left_out(assessment, name) for name in fleets]
-    return (wholes[:, None] == wholes) & adds
-
-
 def _fleets(
     assessment: Assessment, wholes: np.ndarray, fished: np.ndarray, recent: np.ndarray, strict: bool
 ) -> list[_Fleet]:
@@ -177,8 +168,6 @@ def _fleets(
     found = list(alone)
     for row in np.flatnonzero(wholes.sum(axis=1) > 1):
         parts = wholes[row]
-        if _left_out(assessment, owners[row]):
-            continue
         if any(np.any(part.lacking) for part in compress(alone, parts)):
             # Its seasons then have different years, and only arithmetic means add up.
             found[row] = alone[row]._replace(arithmetic=True)

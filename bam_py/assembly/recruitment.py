@@ -3,6 +3,7 @@
 import numpy as np
 
 from bam_py.assembly.fishing import mean_of_first, release_mortality
+from bam_py.assembly.fleet_roles import whole_fleets
 from bam_py.assembly.parameter_table import ONE, ZERO, ParameterTable
 from bam_py.assembly.varying import Variations
 from bam_py.errors import InputError
@@ -113,12 +114,12 @@ def initial(
     chosen += [name for name, fleet in spec.fleet.items() if fleet.f_of in chosen]
     windows = [None if name in stated.borrowed_shares else stated.early_years for name in names]
     owners = [fleet.f_of or name for name, fleet in spec.fleet.items()]
+    wholes = whole_fleets(spec, [name for name in chosen if name not in stated.borrowed_shares])
+    has_f = wholes @ (fishing.log_f != ZERO)
     return inputs.InitialEquilibrium(
         f=np.array(table.slots.get("initial.f", table.slots.get("initial.scale", ZERO))),
         shared=float(stated.rule == "equilibrium_f"),
-        early_weights=np.array(
-            [mean_of_first(row != ZERO, n) for row, n in zip(fishing.log_f, windows, strict=True)]
-        ),
+        early_weights=np.array([mean_of_first(row, n) for row, n in zip(has_f, windows, strict=True)]),
         included=1.0 * np.isin(names, chosen),
         share_of=np.array([names.index(stated.borrowed_shares.get(name, name)) for name in names]),
         age_deviations=np.tile(table.by_label(INITIAL_AGES, spec.all_ages), len(spec.groups))
@@ -130,6 +131,7 @@ def initial(
         catches=_initial_catches(spec),
         on_curve=stated.on_curve,
         year_before=stated.year_before,
+        wholes=1.0 * wholes if (wholes.sum(axis=1) > 1).any() else None,
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from bam_py.formulas.arrays import Array, namespace, sum_of_products, take
 from bam_py.formulas.recruitment import StockRecruit
+from bam_py.formulas.seasonal_means import share_of_geometric_mean
 from bam_py.formulas.structure import Structure
 from bam_py.model.inputs import Fishing, InitialEquilibrium, InitialNumbers
 from bam_py.model.recruits import YearClasses
@@ -27,6 +28,8 @@ def equilibrium_f(values: Array, initial: InitialEquilibrium, fishing: Fishing, 
         return take(values, initial.by_fleet)
     xp = namespace(values)
     early = xp.exp((initial.early_weights * log_f).sum(axis=1))
+    if initial.wholes is not None:
+        early = share_of_geometric_mean(xp.exp(log_f) * fishing.fished, initial.early_weights, initial.wholes)
     total = xp.where(initial.shared > 0, (early * initial.included * fishing.own_f).sum(), 1.0)
     return take(values, initial.f) * take(early, initial.share_of) * initial.included / total
 

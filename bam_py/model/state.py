@@ -7,6 +7,7 @@ import numpy as np
 
 from bam_py.formulas.arrays import Array, Values, namespace, take
 from bam_py.formulas.recruitment import StockRecruit
+from bam_py.formulas.seasonal_means import share_of_geometric_mean
 from bam_py.formulas.seasons import UNDIVIDED, Seasons
 from bam_py.formulas.structure import Structure
 from bam_py.model.biology import (
@@ -320,16 +321,15 @@ def stock_state(values: Array, inputs: Inputs, prediction: Prediction) -> StockS
 
 
 def _recent_f(stock: Population, means: RecentMeans) -> Array:
-    """[fleet]. The seasons of one fleet divide the mean of their total as they did its arithmetic mean."""
+    """[fleet]"""
     xp = namespace(stock.f)
     arithmetic = (means.years * stock.f).sum(axis=1)
     if means.wholes is None:
         geometric = xp.exp((means.years * stock.log_f).sum(axis=1)) * (means.years.sum(axis=1) > 0)
     else:
-        used = (means.years > 0) & (means.arithmetic[:, None] == 0)
-        total = xp.where(used, means.wholes @ stock.f, 1.0)
-        share = arithmetic / xp.where(used.any(axis=1), (means.years * total).sum(axis=1), 1.0)
-        geometric = share * xp.exp((means.years * xp.log(total)).sum(axis=1))
+        geometric = share_of_geometric_mean(
+            stock.f, means.years * (1 - means.arithmetic[:, None]), means.wholes
+        )
     found = xp.where(means.arithmetic > 0, arithmetic, geometric)
     return found if means.given is None else found + means.given
 

@@ -91,6 +91,13 @@ def test_catch_that_shifts_between_seasons_keeps_its_fleets_mean_f(tmp_path, sha
     assert_allclose(f[:4] / f[4], mix / 0.1)
 
 
+def test_catch_that_shifts_between_seasons_keeps_its_fleets_early_f(tmp_path):
+    line = np.array([0.2, 0.3, 0.5, *[0.1] * 7])
+    parts = by_quarter(line, [*SHIFTING, *[[0.25] * 4] * 7])
+    fit = evaluated(tmp_path, BY_SEASON + '\ninitial.rule = "early_f"', parts | {"net": 0.1})
+    assert solution_of(fit).prediction.stock.initial_f.max() == pytest.approx(stats.gmean(line[:3]) + 0.1)
+
+
 def test_a_year_in_which_every_season_was_closed_takes_the_arithmetic_mean(tmp_path):
     fit = evaluated(tmp_path, BY_SEASON, by_quarter([0.2, 0.0, 0.5], SHIFTING) | {"net": 0.1})
     assert fit.summary["f_current"] == pytest.approx(0.7 / 3 + 0.1)

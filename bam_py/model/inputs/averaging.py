@@ -22,8 +22,7 @@ class RecentMeans(NamedTuple):
     states_mix: bool = False  # if so, `from_fleets` takes the arithmetic mean of the yearly F
     given: Annotated[Floats, "fleet"] | None = None  # a relative F, in place of a mean
     selectivity_years: Annotated[Floats, "year"] | None = None  # weights; None for the last year
-    # 1 for the fleets whose Fs add up to each one's whole. None unless some fleet's catch comes by season.
-    wholes: Annotated[Floats, "fleet fleet"] | None = None
+    wholes: Annotated[Floats, "fleet fleet"] | None = None  # see `whole_fleets`; None without catch by season
 
 
 class Averaging(NamedTuple):

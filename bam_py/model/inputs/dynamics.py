@@ -179,6 +179,7 @@ class InitialEquilibrium(NamedTuple):
     catches: InitialCatches | None = None
     on_curve: bool = True  # or else its recruitment is the unfished
     year_before: bool = False  # whether the first year has its own mortality and its own recruits
+    wholes: Annotated[Floats, "fleet fleet"] | None = None  # see `whole_fleets`; None without catch by season
 
 
 class InitialPenalty(NamedTuple):
