@@ -149,7 +149,7 @@ class Fishery:
         """[..., area]: each area's part of an equilibrium's SSB, biomass, recruits, landings and discards."""
         state = self.state
         year = self.per_recruit(point.multiple)
-        shape = (len(self.spec.groups) // (len(self.spec.area) * self.spec.settlements), len(self.spec.area))
+        shape = self.spec.kinds_and_areas
         found = stock_by_area(year, state.weight, state.lives_to_settle, *shape)
         for name, each in (("landings", self.landed_weight), ("discards", self.discarded_weight)):
             caught = year.catch(point.multiple[..., None] * each)

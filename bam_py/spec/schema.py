@@ -302,6 +302,11 @@ class ModelFile(Section):
         fleet = series.f_of if isinstance(series, Fleet) else series.fleet
         return None if fleet is None else self.fleet[fleet]
 
+    @property
+    def kinds_and_areas(self) -> tuple[int, int]:
+        """How many sexes times morphs it has, and how many areas: at least 1 of each."""
+        return len(self.each_sex) * (len(self.morph) or 1), len(self.area) or 1
+
     def fleets_sampled(self, series: AnySeries) -> list[str]:
         """Those of a composition that has several, and otherwise none."""
         others = series.together_with if isinstance(series, Composition) else None

@@ -7,7 +7,6 @@ import numpy as np
 from bam_py.assembly.fleet_roles import BYCATCH, DISCARDS, LANDINGS, has_role
 from bam_py.management.status import ratio
 from bam_py.model.places import apical_f_by_area, area_totals, stock_by_area, stock_wide
-from bam_py.projections.scenarios.places import kinds_and_areas
 from bam_py.projections.scenarios.schema import Units
 from bam_py.projections.stepping.allocation import by_fleet_and_cell, if_all_in_season
 from bam_py.projections.stepping.batches import ProjectedYear
@@ -38,7 +37,7 @@ def caught_by(division: str, fished: ProjectedYear, units: Units) -> np.ndarray:
     if division == SEASON:
         return (if_all_in_season(seasons, fished.mean_numbers, each) * seasons.fleet_shares).T
     by_cell = by_fleet_and_cell(seasons, fished.mean_numbers, each)
-    return area_totals(by_cell, *kinds_and_areas(fleets.batch.plan.spec)).T
+    return area_totals(by_cell, *fleets.batch.plan.spec.kinds_and_areas).T
 
 
 def measured_by(division: str, stepper: Stepper, step: Step) -> Quantities:
@@ -59,7 +58,7 @@ def _of_batch(division: str, fished: ProjectedYear) -> Quantities:
     batch = fished.mortality.fleets.batch
     if division == SEASON:
         return {"f": np.array(list(_f_in_each_season(fished)))}
-    found = stock_by_area(fished.year, batch.weight, batch.lives_to_settle, *kinds_and_areas(batch.plan.spec))
+    found = stock_by_area(fished.year, batch.weight, batch.lives_to_settle, *batch.plan.spec.kinds_and_areas)
     found["f"] = apical_f_by_area(fished.f_at_age, fished.place_shares)
     return {name: by_area.T for name, by_area in found.items()}
 

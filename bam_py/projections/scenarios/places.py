@@ -28,11 +28,6 @@ class Openings(NamedTuple):
     areas: np.ndarray  # [fleet, area or 1]
 
 
-def kinds_and_areas(spec: ModelFile) -> tuple[int, int]:
-    """How many sexes times morphs it has, and how many areas: at least 1 of each."""
-    return len(spec.each_sex) * (len(spec.morph) or 1), len(spec.area) or 1
-
-
 def areas_fished(spec: ModelFile) -> np.ndarray:
     """[fleet, area or 1]"""
     names = list(spec.area) or [""]

@@ -10,7 +10,6 @@ from bam_py.model.state import NO_F, StockState
 from bam_py.projections.scenarios.places import (
     Changes,
     areas_fished,
-    kinds_and_areas,
     openings,
     season_shares,
     within,
@@ -121,7 +120,7 @@ def _changed_fleets(plan: Plan, present: np.ndarray, changes: Changes, rates: np
 
 def _in_own_areas(spec: ModelFile, fleet: int, curve: np.ndarray) -> np.ndarray:
     """A curve by cell, which may be another area's, as this fleet would have it."""
-    kinds, areas = kinds_and_areas(spec)
+    kinds, areas = spec.kinds_and_areas
     anywhere = curve.reshape(*curve.shape[:-1], kinds, areas, -1).max(axis=-2, keepdims=True)
     return (anywhere * areas_fished(spec)[fleet, :, None]).reshape(curve.shape)
 
@@ -140,7 +139,7 @@ def _with_size_limits(
         weight = state.catch_weight.copy()
         deaths = 1.0, limit.release_mortality or stocks.release_mortality[:, rows[1], :1]
         # The fleet of discards may also hold releases of other areas, which this limit leaves alone.
-        own = in_cells(areas_fished(plan.spec)[rows[0]], kinds_and_areas(plan.spec)[0], weight.shape[-1])
+        own = in_cells(areas_fished(plan.spec)[rows[0]], plan.spec.kinds_and_areas[0], weight.shape[-1])
         before = (
             Catch(fleet_f[:, row] / dead, weight[:, row] / unit[:, row])
             for row, dead in zip(rows, deaths, strict=True)

@@ -5,7 +5,7 @@ import numpy as np
 from bam_py.assembly.fleet_roles import BYCATCH, has_role
 from bam_py.model.places import EMPTY, in_cells
 from bam_py.model.state import NO_F, StockState
-from bam_py.projections.scenarios.places import kinds_and_areas, openings, within
+from bam_py.projections.scenarios.places import openings, within
 from bam_py.projections.scenarios.schema import Closure
 from bam_py.projections.scenarios.sectors import Sectors
 
@@ -14,7 +14,7 @@ def with_closure(state: StockState, closure: Closure, sectors: Sectors) -> Stock
     """Effort is measured by its F on the whole stock, with the fish where they were in the recent years."""
     spec = sectors.spec
     is_open = openings([closure], sectors)
-    every_f = state.every_f * in_cells(is_open.areas, kinds_and_areas(spec)[0], state.m.shape[-1])
+    every_f = state.every_f * in_cells(is_open.areas, spec.kinds_and_areas[0], state.m.shape[-1])
     closed = state
     if spec.seasons:
         every_f = every_f * (state.fleet_shares * is_open.seasons).sum(axis=-1, keepdims=True)

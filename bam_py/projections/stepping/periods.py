@@ -23,7 +23,6 @@ from bam_py.model.state import NO_F, StockState
 from bam_py.projections.scenarios.places import (
     Changes,
     PlaceRules,
-    kinds_and_areas,
 )
 from bam_py.projections.scenarios.plans import Plan
 from bam_py.projections.scenarios.schema import CURRENT, REBUILD, REFERENCE, Rule
@@ -167,7 +166,7 @@ def _shares(plan: Plan, state: StockState, changes: Changes, places: PlaceRules)
         stated = np.array([change.get("allocation", np.nan) for change in own])
         found = found._replace(by_fleet=FleetShares(stated, is_landed, leaders, together))
     if allocations := dict(places.allocations):
-        kinds, count = kinds_and_areas(spec)
+        kinds, count = spec.kinds_and_areas
         total = state.seasons.of_fleets(state.fleet_f)
         areas = state.seasons.in_each(in_cells(np.eye(count), kinds, state.m.shape[-1]))
         stock_f = apical_f_of_each(state, total[:, None] * areas)

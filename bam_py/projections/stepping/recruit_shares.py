@@ -9,7 +9,6 @@ from bam_py.formulas.recruitment import autocorrelated
 from bam_py.formulas.structure import Structure
 from bam_py.model.places import NO_FISH
 from bam_py.model.state import StockState
-from bam_py.projections.scenarios.places import kinds_and_areas
 from bam_py.projections.scenarios.plans import Plan
 from bam_py.projections.stepping.episodes import EPISODE_STREAM
 from bam_py.spec.schema import ModelFile
@@ -27,7 +26,7 @@ class FutureShares(NamedTuple):
     def in_year(self, year: int, structure: Structure, spec: ModelFile) -> Structure:
         """As in the model, recruits divide among the areas, and then among an area's morphs."""
         assert structure.recruit_shares is not None
-        _, areas = kinds_and_areas(spec)
+        _, areas = spec.kinds_and_areas
         times = np.exp(self.deviations[year - self.first_year])
         shares = structure.recruit_shares.reshape(len(times), len(spec.each_sex), -1, areas, spec.settlements)
         usual = shares.sum(axis=(1, 4))  # [replicate, morph, area]
