@@ -3,7 +3,7 @@
 Baranov's equation for a fleet is C = F V, with V = Σ N w s (1 − e^−Z) / Z. The search takes a fixed number of
 smooth steps, so the result has derivatives of every order. It matches a catch to about 10⁻⁵ where the total F
 is 1, and to 10⁻³ where it is 2. A catch that no F can take gets the largest F, and its likelihood then pushes
-the stock up.
+the stock up. A catch that spans seasons has a search of its own, which is slower and closer.
 """
 
 from collections.abc import Callable
@@ -105,14 +105,15 @@ def solve_over_seasons(
     Early catches leave fewer fish for late ones, so Newton's method takes all the fleets together.
     """
     xp = namespace(year.other_z)
-    assert seasons.fleet_shares is not None
+    shares = seasons.fleet_shares
+    assert shares is not None
     fleets = len(year.solved)
     nudges = NUDGE * np.eye(fleets + 1, fleets, k=-1)
 
     def wanted(log_f: Array, numbers: Array) -> Array:
         """The ln F that would take each catch, from the fish that `log_f` leaves."""
         mean_numbers = in_seasons(Rates(year.z(log_f, seasons=seasons)), seasons).mean_numbers(numbers)
-        available = (year.per_fish * seasons.met(mean_numbers, seasons.fleet_shares)).sum(axis=-1)
+        available = (year.per_fish * seasons.met(mean_numbers, shares)).sum(axis=-1)
         return year.capped(year.log_catch - xp.log(available + TRACE))
 
     def step(log_f: Array, _: tuple[Array, ...]) -> tuple[Array, Array]:

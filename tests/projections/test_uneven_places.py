@@ -149,6 +149,20 @@ def test_an_areas_f_counts_only_the_ages_and_seasons_that_it_has(migrating):
     assert_allclose(projected(migrating).tables["projections_by_area"].query("year == 2022")["f"], expected)
 
 
+def test_an_age_without_males_does_not_take_the_plain_mean_f_of_the_areas(tmp_path):
+    more = f"""
+    area = {{ north.recruit_share = 0.9, south.recruit_share = 0.1 }}
+    fleet.line = {{ {HOOK}, area = "south" }}
+    """
+    sexes = """
+    sexes.female_share = 1.0
+    sexes.change = { to = "male", form = "by_age", changed = [0, 0, 0, 0, 0.5, 0.8] }
+    """
+    one, two = (evaluated(tmp_path / str(len(own)), more + own, {"line": 0.4}) for own in ("", sexes))
+    assert two.summary["f_current"] == pytest.approx(one.summary["f_current"])
+    assert one.summary["f_current"] < 0.4 * 0.1
+
+
 def test_a_lower_size_limit_lands_more_in_an_area_that_is_empty_as_the_year_opens(migrating):
     limit = {"minimum": 0, "present_minimum": 420, "discards": "waste"}
     usual, lower = (
