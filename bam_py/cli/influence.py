@@ -37,7 +37,7 @@ def influence(
         ("series", "Change in % without a series"),
         ("observations", "Change in % without an observation"),
     ):
-        show_table(leaders(found, name, MOST_SHOWN), title, 3)
+        show_table(leaders(found, name, MOST_SHOWN).round(2 if name == "inputs" else 1), title, 3)
     finish(found, out)
 
 

@@ -93,7 +93,9 @@ def _bars(result: Influence, name: str, axis: str, per: float) -> Figure:
             axes.set_xlim(-1.05 * reach, 1.05 * reach)
             finish(axes, axis, "", labels[quantity], from_zero=False)
             axes.grid(False, axis="y")
-        panels[0].set_yticks(rows, [wrapped(text, 44) for text in row_names(table)], fontsize=8)
+        panels[0].set_yticks(
+            rows, [wrapped(text, 44) for text in row_names(table, result.model.settings)], fontsize=8
+        )
         panels[0].set_ylim(len(rows) - 0.4, -0.6)
         legend_below(figure, panels[0], 2)
     return figure

@@ -11,6 +11,8 @@ from bam_py.fits.summary import quantity_labels
 from bam_py.influences.answers import HEADLINE, QUANTITIES
 from bam_py.influences.omissions import FILLED
 from bam_py.io.results.table_sets import NamedTable
+from bam_py.spec.keys_in_words import key_in_words, sentence_case
+from bam_py.spec.schema import ModelFile
 from bam_py.studies.study import Study
 from bam_py.summaries import InfluenceSummary
 from bam_py.wording import listed
@@ -54,18 +56,14 @@ def answer_labels(summary: Mapping[str, Any]) -> dict[str, str]:
     return {name: labels[name] for name in QUANTITIES}
 
 
-def row_names(table: pd.DataFrame) -> pd.Series:
-    """Of any of the three ranked tables."""
-    if "key" in table:
-        return table["key"]
+def row_names(table: pd.DataFrame, spec: ModelFile | None = None) -> pd.Series:
+    """Of any of the three ranked tables: keys of the model file, or with its `spec` a reviewer's words."""
+    names = table["key" if "key" in table else "series"]
+    if spec is not None:
+        names = names.map(lambda key: sentence_case(key_in_words(spec, key)))
     if "year" not in table:
-        return table["series"]
-    return (
-        table["series"]
-        + " "
-        + table["year"].astype(str)
-        + np.where(table["without"] == FILLED, ", filled in", "")
-    )
+        return names
+    return names + " " + table["year"].astype(str) + np.where(table["without"] == FILLED, ", filled in", "")
 
 
 def largest(table: pd.DataFrame, count: int) -> pd.DataFrame:
@@ -111,13 +109,11 @@ def findings(tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]) -> 
         yield f"With an SD of {stated}, the 95% intervals are: {'; '.join(spans)}."
 
 
-def leaders(result: Influence, name: str, count: int) -> pd.DataFrame:
+def leaders(result: Influence, name: str, count: int, in_words: bool = False) -> pd.DataFrame:
     """The top of a ranked table, for reading: in percent, under the quantities' labels."""
     table = largest(result.tables[name], count)
     labels = answer_labels(result.summary)
-    shown = pd.DataFrame({_ROWS[name]: row_names(table)})
+    shown = pd.DataFrame({_ROWS[name]: row_names(table, result.model.settings if in_words else None)})
     for quantity in HEADLINE:
-        shown[labels[quantity]] = (
-            table[quantity].round(2) if name == "inputs" else (100 * table[quantity]).round(1)
-        )
+        shown[labels[quantity]] = table[quantity] if name == "inputs" else 100 * table[quantity]
     return shown.assign(Caution=np.where(is_not_linear(table), NOT_LINEAR, ""))

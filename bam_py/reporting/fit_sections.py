@@ -17,8 +17,8 @@ from bam_py.model.f_measures import OF_THE_STOCK
 from bam_py.reporting import data_fit_sections, place_sections, size_and_sex_tables
 from bam_py.reporting import fit_tables as tables
 from bam_py.reporting.blocks import TRACE, ReportSection
-from bam_py.reporting.parameter_names import key_in_words, sentence_case
 from bam_py.reporting.reviewers_words import for_reviewers
+from bam_py.spec.keys_in_words import key_in_words, sentence_case
 from bam_py.spec.varying_parameters import varying_parameters
 from bam_py.spec.yearly_tables import years_used_in_words
 from bam_py.wording import listed

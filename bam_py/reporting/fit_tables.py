@@ -13,9 +13,9 @@ from bam_py.fits.descriptions import removals_label
 from bam_py.fits.result import Fit
 from bam_py.fits.summary import quantity_labels
 from bam_py.model.spawners import BY_SEX
-from bam_py.reporting.parameter_names import key_in_words, sentence_case
 from bam_py.reporting.reviewers_words import for_reviewers
 from bam_py.spec.fields import ALL_YEARS
+from bam_py.spec.keys_in_words import key_in_words, sentence_case
 from bam_py.spec.schema import ModelFile
 from bam_py.wording import years_in_words
 

@@ -2,7 +2,7 @@
 
 from bam_py import figures
 from bam_py.influences.result import Influence, answer_labels, leaders
-from bam_py.reporting.blocks import ReportSection
+from bam_py.reporting.blocks import TRACE, ReportSection
 
 MOST_ROWS = 20
 _ROUGH = "Those that are not linear may be out by more than a tenth, and need a sensitivity run."
@@ -25,9 +25,9 @@ def influence_section(section: ReportSection, result: Influence) -> None:
             f"from the years either side. {_ROUGH}",
         ),
     ):
-        if len(table := leaders(result, name, MOST_ROWS)):
+        if len(table := leaders(result, name, MOST_ROWS, in_words=True)):
             section.picture(draw, result, caption=what)
-            section.table(f"influence_of_{name}", what, table)
+            section.table(f"influence_of_{name}", what, table, negligible=TRACE)
     if result.summary["sd"]:
         _intervals(section, result)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from bam_py.fits.summary import quantity_labels
-from bam_py.reporting.parameter_names import SERIES, key_in_words, sentence_case
+from bam_py.spec.keys_in_words import SERIES, key_in_words, sentence_case
 from bam_py.spec.schema import ModelFile
 
 # How a sentence starts that tells the analyst what to type or to look at.

@@ -48,9 +48,6 @@ def catch_advice(section: ReportSection, given: list[Given], lead: Fit) -> None:
     headings["caution"] = "Caution"
     table = headed(rows, headings)
     is_first = ~rows.duplicated(["result", "scenario"])
-    once = {
-        heading: table[heading].where(is_first) for heading in ("Scenario", "Caution") if heading in table
-    }
     weights = " or ".join(dict.fromkeys(one.result.summary["landings_weight"] for one in results))
     caption = (
         f"The overfishing limit (OFL) and acceptable biological catch (ABC) in the first "
@@ -58,7 +55,9 @@ def catch_advice(section: ReportSection, given: list[Given], lead: Fit) -> None:
         f"{_by_scenario(rows, 'reference', 'The OFL is the catch at')} "
         f"{_by_scenario(rows, 'basis', 'Both are from the')}"
     )
-    section.table("catch_advice", caption, table, keys=2, shown=table.assign(**once))
+    section.table(
+        "catch_advice", caption, table, keys=2, shown=table.assign(Scenario=table["Scenario"].where(is_first))
+    )
     interims = rows["interim"].unique()
     if len(interims) > 1:
         section.note("The scenarios differ in the catches that they assume before management starts.")

@@ -11,10 +11,11 @@ from bam_py.management.verdicts import is_overfished, is_overfishing
 from bam_py.reporting.blocks import TRACE, ReportSection
 from bam_py.reporting.fit_tables import headed
 from bam_py.reporting.given import Given, in_words, notes_on_runs, rests_on, run_labels
-from bam_py.reporting.parameter_names import key_in_words, sentence_case
+from bam_py.spec.keys_in_words import key_in_words, sentence_case
 from bam_py.wording import listed
 
 MOST_LEADERS = 5
+EXPONENTS_OF_SIZE = r"(.*\.)?weight(\.(fe)?male)?\.b|spawning\.fecundity\.exponent"
 LEAST_CORRELATION = 0.2
 NOT_ALIKE = "not like for like"  # as the runs' own warning says it
 
@@ -38,16 +39,19 @@ def what_drives_them(section: ReportSection, given: list[Given], lead: Fit) -> N
 
 def _influence(section: ReportSection, one: Given, lead: Fit) -> None:
     labels = answer_labels(one.result.summary)
+    inputs = one.result.inputs
+    rows = largest(inputs[~inputs["key"].str.fullmatch(EXPONENTS_OF_SIZE)], 2 * MOST_LEADERS)
     # M and its multiplier, for one, are the same input twice.
-    rows = largest(one.result.inputs, 2 * MOST_LEADERS)
-    rows = rows[~rows[list(HEADLINE)].round(3).duplicated()].head(MOST_LEADERS)
+    alike = rows[list(HEADLINE)].round(3).loc[is_not_linear(rows).sort_values(kind="stable").index]
+    rows = rows[~alike.duplicated().reindex(rows.index)].head(MOST_LEADERS)
     rows = rows.assign(
         key=[sentence_case(key_in_words(lead.model.settings, key)) for key in rows["key"]],
         linear=is_not_linear(rows).map({True: NOT_LINEAR}),
     )
     caption = (
         "The fixed inputs with most influence: the percentage by which each result changes when the input "
-        "rises by 1% and the model is fitted again."
+        "rises by 1% and the model is fitted again. Exponents of size are left out, since their elasticities "
+        "depend on the unit of size."
     )
     if rows["linear"].notna().any():
         caption += " One that is not linear does not hold over a change of 10%."

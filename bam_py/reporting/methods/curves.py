@@ -3,11 +3,11 @@
 from bam_py.formulas.selectivity import FORMS
 from bam_py.reporting.methods.values import joined, literal
 from bam_py.reporting.methods.writer import MethodsWriter, Phrases
-from bam_py.reporting.parameter_names import SERIES, key_in_words, plain_words, sentence_case
 from bam_py.session.user_code import is_user_code
 from bam_py.spec.curve_parameters import form_parameters
 from bam_py.spec.curve_schema import DERIVED_FORMS, Selectivity
 from bam_py.spec.fields import ALL_YEARS
+from bam_py.spec.keys_in_words import SERIES, key_in_words, plain_words, sentence_case
 from bam_py.spec.parameter import SEXES
 from bam_py.spec.schema import curve_key
 

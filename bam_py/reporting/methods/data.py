@@ -10,7 +10,7 @@ from bam_py.figures.compositions import pools_in_words
 from bam_py.fits.descriptions import index_in_words, sample_in_words
 from bam_py.reporting.methods.values import joined, number, span
 from bam_py.reporting.methods.writer import MethodsWriter, Phrases
-from bam_py.reporting.parameter_names import sentence_case
+from bam_py.spec.keys_in_words import sentence_case
 from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.spec.series_schema import Composition, Fleet, Index
 from bam_py.wording import counted

@@ -4,8 +4,8 @@ from bam_py.formulas.compositions import LIKELIHOODS
 from bam_py.reporting.methods.data import likelihood_name
 from bam_py.reporting.methods.values import joined, literal, number, span, stated_parameters
 from bam_py.reporting.methods.writer import MethodsWriter, Phrases
-from bam_py.reporting.parameter_names import key_in_words, plain_words, sentence_case
 from bam_py.spec.deviations import deviation_families
+from bam_py.spec.keys_in_words import key_in_words, plain_words, sentence_case
 from bam_py.spec.parameter import Prior
 from bam_py.spec.series_schema import Fleet, Index
 from bam_py.wording import counted

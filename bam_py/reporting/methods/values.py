@@ -6,8 +6,8 @@ from typing import Any
 from pydantic import BaseModel
 
 from bam_py.assembly.varying import link_of
-from bam_py.reporting.parameter_names import key_in_words
 from bam_py.spec.fields import ALL_YEARS
+from bam_py.spec.keys_in_words import key_in_words
 from bam_py.spec.parameter import TREND_PARAMETERS, Offset, Parameter
 from bam_py.spec.schema import ModelFile
 

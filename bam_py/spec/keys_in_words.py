@@ -65,7 +65,7 @@ def key_in_words(spec: ModelFile, key: str) -> str:
         owner = "growth" if len(spec.growth) == 1 else f"growth ({name})"
     elif parts and section in ("area", "morph", "movement") and parts[0] in getattr(spec, section):
         owner = f"{section} {spec.label(section, parts.pop(0))}"
-    elif parts and section in ("selectivity", "covariate", "parameters"):
+    elif parts and section in ("selectivity", "covariate", "parameters", "platform"):
         owner = f"{section.removesuffix('s')} {parts.pop(0)}"
     else:
         owner = plain_words(section)
