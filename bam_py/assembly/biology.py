@@ -112,7 +112,10 @@ def _sexes(spec: ModelFile, variations: Variations) -> SexInputs | None:
         unchanged = np.r_[by_age, by_age[-1]][None]
     parameters = {key: variations.by_year(f"sexes.change.{key}") for key in change.parameters}
     from_age = -1.0 if change.from_age is None else float(change.from_age)
-    return SexInputs(female_share, SexChangeInputs(change.to, change.form, parameters, unchanged, from_age))
+    spares = spec.reproduction_only.plus_group_keeps_its_sex
+    return SexInputs(
+        female_share, SexChangeInputs(change.to, change.form, parameters, unchanged, from_age, spares)
+    )
 
 
 def _settlement(spec: ModelFile, table: ParameterTable, variations: Variations) -> SettlementInputs | None:

@@ -180,25 +180,20 @@ class SamplingRows:
             )
         if max(spec.settlement_times, default=0.0) >= 1:
             rows = self._times(rows, "retention", settled_before(spec, 1.0))
-        if spec.reproduction_only.catch_before_recruits and isinstance(series, Fleet):
-            rows = self._times(rows, "ages", self._counted_in_catch(series, years))
         if spec.settlement and not isinstance(series, Fleet):
             timing = spec.time_of(series)
             if timing is None:
                 timing = spec.seasons.time_in(spec.seasons_of(series) or ()) if spec.seasons else MID_YEAR
-            rows = self._times(rows, "ages", settled_by(spec, timing))
+            rows = self._times(rows, "ages", settled_by(spec, self._counted_at(timing)))
         return rows
 
-    def _counted_in_catch(self, fleet: Fleet, years: np.ndarray) -> np.ndarray:
-        """[year, cell]: 0 for age 0 in the season of spawning, after the first year."""
-        spec = self.spec
-        while_spawning = True
-        if calendar := spec.seasons:
-            season = np.searchsorted(calendar.starts, spec.spawning_time + SAME_MOMENT) - 1
-            while_spawning = calendar.shares(spec.seasons_of(fleet))[season] > 0
-        return 1.0 - while_spawning * np.outer(
-            years > spec.years[0], by_cell(spec, np.equal(spec.all_ages, 0))
-        )
+    def _counted_at(self, timing: float) -> float:
+        """The time by which recruits must have settled, to be in a sample that is taken at `timing`."""
+        if (subseasons := self.spec.reproduction_only.subseasons) is None:
+            return timing
+        lengths = self.spec.seasons.lengths if self.spec.seasons else np.ones(1)
+        starts = np.r_[0.0, np.cumsum(np.repeat(lengths / subseasons, subseasons))[:-1]]
+        return float(starts[starts <= timing + SAME_MOMENT].max(initial=0.0))
 
     def _check_possible(
         self, key: str, years: np.ndarray, observed: np.ndarray, rows: _Rows, weighed: bool

@@ -68,6 +68,14 @@ def in_areas(spec: ModelFile, areas: Collection[str]) -> np.ndarray:
     return np.repeat([float(group.area in areas) for group in spec.group_labels], len(spec.all_ages))
 
 
+def _mixed_as(spec: ModelFile) -> tuple[np.ndarray, np.ndarray] | None:
+    if not spec.reproduction_only.plus_group_of_first_area:
+        return None
+    years = np.maximum(np.arange(len(spec.all_years)) - (spec.season_count > 1), 0)
+    groups = np.arange(len(spec.groups)).reshape(-1, max(len(spec.area), 1), spec.settlements)
+    return years[:, None], np.broadcast_to(groups[:, :1], groups.shape).ravel()
+
+
 def size_times(spec: ModelFile) -> dict[str, float]:
     """When in the year "spawning", and each series such as "fleet.line", reads growth by its season."""
     if spec.seasons is None:
@@ -280,7 +288,13 @@ class SizeRows:
             birth_length=kind.birth_length,
             plus_group=None
             if decay is None
-            else PlusGroup(decay, spec.ages[1], oddities.straight_plus_group, self._has_changed(names[0])),
+            else PlusGroup(
+                decay,
+                spec.ages[1],
+                oddities.straight_plus_group,
+                self._has_changed(names[0]),
+                _mixed_as(spec),
+            ),
             borrows_growth=oddities.growth_borrowed_from_next_year,
             yearly=len(rows) > len(names),
             may_shrink=stated[0].may_shrink,

@@ -11,7 +11,7 @@ from bam_py.formulas.structure import Structure
 from bam_py.model.inputs.life import Biology, GrowthCurves, SizedMortality
 from bam_py.model.places import a_year_older, by_place, movement_by_year
 from bam_py.model.seasonal_rates import in_seasons
-from bam_py.model.sexes import by_settlement, living_to_settle, structure_by_year
+from bam_py.model.sexes import by_settlement, living_to_settle, sparing_plus_group, structure_by_year
 from bam_py.model.sizes import lengths_within_year, size_at_age, sizes_by_cell
 from bam_py.model.spawning import spawning_by_cell
 from bam_py.model.varying import lasting, resolved
@@ -79,6 +79,8 @@ def life_history(
         of_equilibria = divided(lasting)
     if biology.movement and biology.movement.after_birthday:
         yearly = (yearly[0], a_year_older(yearly[1], structure.ages))
+    if biology.sexes and biology.sexes.change and biology.sexes.change.spares_plus_group:
+        yearly = (sparing_plus_group(yearly[0]), yearly[1])
     passing = any(one.deviation is not None or one.covariates for one in factors)
     return LifeHistory(
         structure=yearly[0],

@@ -34,6 +34,16 @@ def structure_by_year(values: Array, effects: Array, sexes: SexInputs | None, ag
     return Structure(len(ages), shares, sex_change.transitions(chances, change.to))
 
 
+def sparing_plus_group(structure: Structure) -> Structure:
+    """No fish changes sex as it enters the plus group, or within it."""
+    assert structure.transitions is not None
+    is_spared = (np.arange(structure.ages) >= structure.ages - 2)[:, None, None]
+    xp = namespace(structure.transitions)
+    return structure._replace(
+        transitions=xp.where(is_spared, np.eye(structure.groups), structure.transitions)
+    )
+
+
 def living_to_settle(settlement: SettlementInputs, m: Array, seasons: Seasons, ages: int) -> Array:
     """[year or 1, group]: the share that M leaves between 1 January and the day that they settle."""
     xp = namespace(m)

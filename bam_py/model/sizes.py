@@ -78,6 +78,7 @@ def _mixed_plus_group(
     newcomers = xp.ones_like(plus.mixes) * -xp.expm1(-plus.decay)
     if numbers is not None:
         oldest = numbers[: len(plus.mixes)].reshape(len(plus.mixes), -1, len(ages))[..., -2:] + NO_FISH
+        oldest = oldest if plus.mixed_as is None else oldest[plus.mixed_as]
         newcomers = oldest[..., :1] / oldest.sum(axis=-1, keepdims=True)
     return MixedPlusGroup(lengths_within_year(curve, curves, ages, 0.0)[..., -1:], newcomers, plus.mixes)
 

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field
 from bam_py.formulas.compositions import MULTINOMIAL_OFFSET
 from bam_py.spec.fields import Flag, Name, NonNegative, Number, Positive, Section, Span, Whole, Year
 
+MOST_SUBSEASONS = 1000
 MOST_HYBRID_STEPS = 20
 _Lognormal = tuple[Literal["log_sd", "two_pi", "log_value", "zero_years"], ...]
 
@@ -71,13 +72,15 @@ class ReproductionOnly(Section):
     added_ssb: NonNegative = 0.0
     catch_at_midyear: Flag = False
     hybrid_f: StatedHybridF | None = None
-    catch_before_recruits: Flag = False
+    subseasons: Annotated[Whole, Field(ge=1, le=MOST_SUBSEASONS)] | None = None
     moves_after_birthday: Flag = False
     equilibria_keep_yearly_shares: Flag = False
     prior_on_f: StatedPriorOnF | None = None
     straight_plus_group: Flag = False
     spread_jumps_at_plus_group: Flag = False
     spread_of_first_year: Flag = False
+    plus_group_keeps_its_sex: Flag = False
+    plus_group_of_first_area: Flag = False
     growth_borrowed_from_next_year: Flag = False
     mortality_from_mid_year: Flag = False
     add_extra_sds: Flag = False

@@ -517,6 +517,7 @@ UNCHECKED = {
     "composition.*.unsexed_bins": "it is checked as `compress_last` is",
     "constants.extra.*": "it moves no estimate",
     "reproduction_only.fish_per_unit": "it moves no estimate",
+    "reproduction_only.subseasons": "an import writes it, and any count may be meant",
     "prior.constant": "it moves no estimate",
     "prior_shifts.*": "an ensemble writes it, on the scale of whatever parameter it names",
 }

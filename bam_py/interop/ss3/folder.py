@@ -8,6 +8,7 @@ from bam_py.assembly.layout import Layout, assemble
 from bam_py.errors import InputError
 from bam_py.interop.imported import Imported
 from bam_py.interop.model_text import model_text
+from bam_py.interop.ss3.biology.spawning import KEEPS_ITS_SEX
 from bam_py.interop.ss3.comparison import at_estimates, compare_with_ss3
 from bam_py.interop.ss3.draft import Ss3Draft
 from bam_py.interop.ss3.fishing.fleets import HYBRID_F
@@ -19,10 +20,12 @@ from bam_py.spec.assessment import ESTIMATES_FILE, MODEL_FILE, load_model, read_
 from bam_py.spec.named_tables import table_cells, table_homes
 from bam_py.spec.writing import write_estimates, write_rows
 
-_NEEDS_HYBRID = (
-    "At these values SS3's hybrid F misses some catches by enough to move its results. "
-    f"`{HYBRID_F}` copies its search, so that the two agree. Delete it to solve each F exactly."
-)
+_WHY_NEEDED = {
+    HYBRID_F: "At these values SS3's hybrid F misses some catches by enough to move its results. "
+    f"`{HYBRID_F}` copies its search, so that the two agree. Delete it to solve each F exactly.",
+    KEEPS_ITS_SEX: "In SS3's years no fish of the plus group changes sex, although they do in its reference "
+    f"points. `{KEEPS_ITS_SEX}` copies that, so that the two agree. Delete it to let them change in both.",
+}
 # The sections in order, under their headings.
 _OUTLINE = {
     "Seasons and areas": ("seasons", "area", "movement"),
@@ -57,10 +60,15 @@ def written(run: Ss3Run, folder: Path) -> Imported:
     plain = _written(run, draft, folder)
     if plain.comparison.agrees or not draft.if_needed or run.results is None or run.results.stale:
         return plain
-    closer = replace(draft, gaps=[*draft.gaps, *[_NEEDS_HYBRID] * (HYBRID_F in draft.if_needed)])
-    closer.set(draft.if_needed)
-    found = _written(run, closer, folder)
-    return found if found.comparison.agrees else _written(run, draft, folder)
+    every = tuple(draft.if_needed)
+    of_sex = tuple(key for key in every if key == KEEPS_ITS_SEX)
+    others = tuple(key for key in every if key != KEEPS_ITS_SEX)
+    for keys in filter(None, dict.fromkeys([of_sex, others, every])):
+        closer = replace(draft, gaps=[*draft.gaps, *filter(None, map(_WHY_NEEDED.get, keys))])
+        closer.set({key: draft.if_needed[key] for key in keys})
+        if (found := _written(run, closer, folder)).comparison.agrees:
+            return found
+    return _written(run, draft, folder)
 
 
 def _written(run: Ss3Run, draft: Ss3Draft, folder: Path) -> Imported:

@@ -1,6 +1,7 @@
 """From an SS3 run to a model file and its tables."""
 
 import numpy as np
+from pydantic import ValidationError
 
 from bam_py.errors import InputError, Problem
 from bam_py.interop.imported import one_line, our_name
@@ -13,7 +14,7 @@ from bam_py.interop.ss3.reading.parameters import SELECTIVITY
 from bam_py.spec.area_schema import MOST_AREAS, MOST_MORPHS
 from bam_py.spec.covariate_schema import covariate_table
 from bam_py.spec.references import unused_definitions
-from bam_py.spec.schema import MODEL_FORMAT_VERSION
+from bam_py.spec.schema import MODEL_FORMAT_VERSION, ModelFile
 
 SOFT_BOUNDS = "Parm_softbounds"
 LEAST_CRASH = 0.1
@@ -38,6 +39,7 @@ def translated(run: Ss3Run) -> Ss3Draft:
             for place, option in dict.fromkeys(draft.unsupported)
         )
         raise InputError(*first, more)
+    _drop_idle_growth(draft)
     extra = {label: tidy(value) for label, value in draft.constants.items() if abs(value) > 1e-9}
     draft.set({"constants.extra": extra or None})
     draft.comments["constants"] = "These make the objective SS3's own. They move no estimate."
@@ -103,6 +105,18 @@ def _drop_unused_curves(draft: Ss3Draft) -> None:
         if not any(name.startswith(f"{key}.") for name in draft.values)
     ]:
         draft.set(dict.fromkeys(unused))
+
+
+def _drop_idle_growth(draft: Ss3Draft) -> None:
+    """A sample of ages has no use for sizes, unless some curve is by length."""
+    try:
+        spec = ModelFile.model_validate(draft.document)
+    except ValidationError:
+        return  # reading the written file says what is wrong
+    if not spec.has_curves_by_length:
+        ages = [name for name, one in spec.composition.items() if one.kind == "age"]
+        draft.set({f"composition.{name}.growth": None for name in ages})
+        _drop_unused_curves(draft)
 
 
 def _note_crash(run: Ss3Run, draft: Ss3Draft) -> None:

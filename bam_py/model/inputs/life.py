@@ -23,6 +23,8 @@ class PlusGroup(NamedTuple):
     oldest: int
     straight: bool
     mixes: Annotated[Floats, "year 1 1"] | None  # where growth varies: 1 from the year that it first changes
+    # The year and the group whose numbers mix each, if they are not its own.
+    mixed_as: tuple[Annotated[Rows, "year 1"], Annotated[Rows, "group"]] | None = None
 
 
 class GrowthCurves(NamedTuple):
@@ -104,6 +106,7 @@ class SexChangeInputs(NamedTuple):
     parameters: dict[str, Varying]  # each [year or 1, 1]
     unchanged: Annotated[Floats, "1 *"] | None  # as stated, at each age and one more
     from_age: float
+    spares_plus_group: bool = False  # in the years, but not in equilibria
 
 
 class SexInputs(NamedTuple):

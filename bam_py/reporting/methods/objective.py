@@ -87,14 +87,18 @@ REPRODUCTION: Phrases = {
     "follow.",
     "mortality_from_mid_year": "The shape of M is that of a year that begins at the mid-year length.",
     "spread_of_first_year": "Each age keeps the first year's spread of lengths, whatever its length becomes.",
+    "plus_group_of_first_area": "The plus group's mean length mixes its newcomers as they are in the first "
+    "area, and with seasons as they were in the year before.",
+    "plus_group_keeps_its_sex": "Except in equilibria, no fish changes sex as it enters the plus group, or "
+    "within it.",
     "moves_after_birthday": "At the end of the year, fish move by the shares of the age that they are about "
     "to reach.",
     "equilibria_keep_yearly_shares": "Equilibria and projections keep their years' deviations and "
     "covariates, in the shares of recruits and in movement.",
     "hybrid_f": "Solved Fs come from Stock Synthesis's search, with {hybrid_f.steps} tuning steps and a "
     "largest F of {hybrid_f.largest}. It can miss a catch.",
-    "catch_before_recruits": "Fish of age 0 die of fishing in the season of their spawning, but are not "
-    "counted in its catch.",
+    "subseasons": "Each season has {subseasons} equal parts. A sample counts only the recruits that have "
+    "settled by the start of its part.",
     "add_extra_sds": "An index's extra SD is added to the SD from its CV, and not their squares.",
     "pool_numbers": "Each year of a pooled composition is also weighted by the fish that the gear could "
     "take in it.",

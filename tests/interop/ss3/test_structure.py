@@ -1,6 +1,6 @@
 """The import of seasons, areas, patterns and settlement, on edited copies of a small invented model.
 
-No public run uses these options together, so the answers are SS3's rules worked out by hand.
+The answers are SS3's rules worked out by hand. Those of SS3 itself are in test_edited_runs.py.
 """
 
 import shutil
@@ -93,15 +93,6 @@ def test_recruits_that_settle_next_year_are_spawned_late_and_begin_to_grow_then(
     assert (spec.spawning_time, spec.growth[spec.spawning.growth].timing) == (0.75, 0.5)
 
 
-def test_recruits_that_are_spawned_within_a_season_are_left_out_of_its_catch(solve):
-    solution = solve({"spawning month": 3}, {"pattern, month, area, age": "1 4 1 0"})
-    prediction = solution.prediction
-    stock = prediction.stock
-    assert (stock.f_at_age[1:, 0] > 0).all()
-    counted = solution.layout.inputs.sampling.ages[:12]
-    assert counted[0].all() and not counted[1:, 0].any() and counted[:, 1:].all()
-
-
 def test_estimated_shares_of_the_settlements(solve):
     shares = f"{rows(0)}\n{rows(0.7, phase=2)}"
     solution = solve(SEASONS, settling("1 1 1 0", "1 7 1 0", shares=shares))
@@ -144,7 +135,6 @@ def test_a_second_pattern_is_stated_as_offsets(solve, phase):
     [
         ({"months": 3}, {}, "seasons that stand for years"),
         ({"spawning month": 6}, {}, "settle at age 0 in the year after"),
-        (SEASONS, {"M option": "2\n4"}, "Lorenzen's M beside seasons"),
         ({"areas": 2}, {"pattern, month, area, age": "1 1 1 0\n0"}, "an area that no fish reach"),
         ({"areas": 2}, settling("1 1 1 0", "1 7 2 0", shares=rows(0, 0), moves="0"), "mix of months"),
     ],

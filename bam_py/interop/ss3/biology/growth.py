@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from bam_py.assembly.parameter_table import POSITIVE
+from bam_py.formulas.growth_forms import SizeAtAge
 from bam_py.interop.ss3.biology.by_sex import FROM_YOUNGER, OWN_VALUES, morph_name, put_by_sex
 from bam_py.interop.ss3.draft import ANY, CM, SAME, Ss3Draft
 from bam_py.interop.ss3.priors import Conversion, tidy
 from bam_py.interop.ss3.reading import Ss3Run
-from bam_py.interop.ss3.reading.biology import Ss3Biology
+from bam_py.interop.ss3.reading.biology import Ss3Biology, Ss3SexBiology
 
 KEY = "growth.population"
 VON_BERTALANFFY, RICHARDS, CESSATION = 1, 2, 8
@@ -74,7 +75,6 @@ def _changes(run: Ss3Run, draft: Ss3Draft) -> None:
     # SS3 starts a year class afresh from the young length until it ends a year past that age.
     past_young_age = [(biology.first_growth_age + (one.month - 1) / 12) % 1 for one in settlements]
     found = {
-        "seasons or areas": data.seasons > 1 or data.areas > 1,
         "settlement in a later year": any(one.age for one in settlements),
         "Richards' curve or cessation": biology.growth_option != VON_BERTALANFFY,
         "M that depends on size": biology.mortality_option in M_BY_SIZE,
@@ -86,6 +86,7 @@ def _changes(run: Ss3Run, draft: Ss3Draft) -> None:
     for other in filter(found.get, found):
         draft.refuse(varying.place, f"growth that varies over time, beside {other}")
     draft.set({f"{KEY}.may_shrink": False, "reproduction_only.spread_of_first_year": True})
+    draft.set({"reproduction_only.plus_group_of_first_area": data.seasons > 1 or data.areas > 1 or None})
 
 
 def _bins(run: Ss3Run, draft: Ss3Draft) -> None:
@@ -153,6 +154,37 @@ def _plus_group(run: Ss3Run, draft: Ss3Draft, table: str) -> None:
         draft.refuse(str(run.control.path), "a plus group that grows on by another curve than the stock's")
     elif decay > LEAST_DECAY:
         draft.set({f"{table}.plus_group_decay": decay})
+
+
+def fixed_curve(run: Ss3Run, sex: Ss3SexBiology) -> SizeAtAge:
+    """Von Bertalanffy's, in cm, of one pattern and sex."""
+    biology = run.control.biology
+    first = biology.sexes[0]
+    female = next(sexes[0] for sexes in biology.patterns if any(one is sex for one in sexes))
+    base, of_female, own = (np.array([row.value for row in one.growth]) for one in (first, female, sex))
+    if biology.offset_method == OWN_VALUES:
+        own = np.where(own == 0, of_female, own)
+    elif sex is not first:
+        own = base * np.exp(own)
+    young, old = biology.first_growth_age, biology.second_growth_age
+    keys = ("young_length", "linf" if old == AT_LINF else "old_length", "k")
+    birth = run.data.population_bins[0] if young > 0 else None
+    return SizeAtAge("von_bertalanffy", dict(zip(keys, own[:, None], strict=True)), young, old, birth)
+
+
+def fixed_lengths(run: Ss3Run, curve: SizeAtAge, settled: float, time: float) -> np.ndarray:
+    """By age, at this time of year, of the fish that settle at the time `settled`."""
+    oldest = run.data.oldest_age
+    ages = np.maximum(np.arange(oldest + 1) - settled, -time)
+    lengths = np.array(curve.length(ages + time))
+    stated = run.control.biology.plus_group_decay
+    is_straight = stated == STRAIGHT_DECAY_CODE
+    if is_straight or stated > LEAST_DECAY:
+        opening = curve.plus_group_length(
+            ages[-1:], oldest, STRAIGHT_DECAY if is_straight else stated, is_straight
+        )
+        lengths[-1:] = curve.grown(opening, ages[-1:], time)
+    return lengths
 
 
 def _spread(run: Ss3Run, draft: Ss3Draft, pattern: int) -> None:

@@ -3,10 +3,11 @@
 import numpy as np
 
 from bam_py.assembly.parameter_table import POSITIVE
+from bam_py.formulas.mortality import year_average_shape
 from bam_py.interop.ss3.biology.by_sex import FROM_YOUNGER, OWN_VALUES, morph_name, put_by_sex
-from bam_py.interop.ss3.biology.growth import VON_BERTALANFFY, has_lengths
+from bam_py.interop.ss3.biology.growth import VON_BERTALANFFY, fixed_curve, fixed_lengths, has_lengths
 from bam_py.interop.ss3.biology.settlement import settlements_of
-from bam_py.interop.ss3.calendar import share_of_year
+from bam_py.interop.ss3.calendar import NUDGE, share_of_year
 from bam_py.interop.ss3.draft import Ss3Draft
 from bam_py.interop.ss3.priors import tidy
 from bam_py.interop.ss3.reading import Ss3Run
@@ -15,6 +16,10 @@ from bam_py.interop.ss3.reading.rows import ParameterRow
 
 CONSTANT, BREAK_AGES, LORENZEN, BY_AGE, BETWEEN_AGES = range(5)
 LORENZEN_MEAN = 6
+K_REVERSED = (
+    "Lorenzen's M over a range of ages (option 6) is that of SS3 3.30.20 to 3.30.24. Version 3.30.25 "
+    "reverses the sign of K in it, which gives young fish a higher M. So its results will not agree."
+)
 
 
 def translate_mortality(run: Ss3Run, draft: Ss3Draft) -> None:
@@ -25,7 +30,6 @@ def translate_mortality(run: Ss3Run, draft: Ss3Draft) -> None:
     elif (
         option in (LORENZEN, LORENZEN_MEAN) and biology.growth_option == VON_BERTALANFFY and has_lengths(run)
     ):
-        _level(run, draft)
         _lorenzen(run, draft)
     elif option in (BREAK_AGES, BY_AGE, BETWEEN_AGES):
         _tabled(run, draft)
@@ -56,10 +60,14 @@ def _lorenzen(run: Ss3Run, draft: Ss3Draft) -> None:
     biology = run.control.biology
     option = biology.mortality_option
     ages = [int(age) for age in biology.mortality_ages]
+    if option == LORENZEN_MEAN:
+        draft.gaps.append(K_REVERSED)
     if ages[-1] > run.data.oldest_age:
         draft.refuse(str(run.control.path), "Lorenzen's M scaled at ages beyond the plus group")
-    if draft.calendar.is_divided or any((one.month, one.age) != (1, 0) for one in settlements_of(run)):
-        draft.refuse(str(run.control.path), "Lorenzen's M beside seasons, or settlement after 1 January")
+    elif draft.calendar.is_divided or any((one.month, one.age) != (1, 0) for one in settlements_of(run)):
+        _tabled_lorenzen(run, draft)
+        return
+    _level(run, draft)
     draft.set(
         {
             "mortality.shape": "lorenzen_year_average",
@@ -70,17 +78,62 @@ def _lorenzen(run: Ss3Run, draft: Ss3Draft) -> None:
     )
 
 
+def _tabled_lorenzen(run: Ss3Run, draft: Ss3Draft) -> None:
+    """The model's own shapes are of whole years from 1 January, so this one is worked out here."""
+    biology = run.control.biology
+    rows = [row for sexes in biology.patterns for sex in sexes for row in (*sex.mortality, *sex.growth)]
+    beside = "beside seasons, or settlement after 1 January"
+    if free := [row for row in rows if not row.is_constant]:
+        draft.refuse(free[0].place, f"Lorenzen's M {beside}, unless M and growth are fixed and constant")
+    elif any(one.age for one in settlements_of(run)):
+        draft.refuse(str(run.control.path), "Lorenzen's M beside settlement in a later year")
+    else:
+        _tabled(run, draft)
+        draft.gaps.append("Lorenzen's M is a table by age here, so it will not follow an edit to growth.")
+
+
+def _lorenzen_by_season(run: Ss3Run, draft: Ss3Draft, sex: Ss3SexBiology, settled: float) -> np.ndarray:
+    """[1, season, age]: each is that of a year that begins at the length of mid-season."""
+    biology = run.control.biology
+    calendar = draft.calendar
+    curve = fixed_curve(run, sex)
+    middles = [calendar.start(season) + calendar.length(season) / 2 for season in calendar.seasons]
+    lengths = np.array([fixed_lengths(run, curve, settled, time) for time in middles])
+    k = curve.parameters["k"]
+    shape = year_average_shape(lengths, curve.linf + (lengths - curve.linf) * np.exp(-k), k)
+    ages = [int(age) for age in biology.mortality_ages]
+    if biology.mortality_option == LORENZEN:
+        shape = shape / shape[0, ages[0]]
+    else:
+        shape = shape / shape[:, ages[0] : ages[1] + 1].mean(axis=1, keepdims=True)
+    return _at_breaks(run, draft, sex)[:1, :, None] * shape
+
+
 def _tabled(run: Ss3Run, draft: Ss3Draft) -> None:
     calendar = draft.calendar
     place = str(run.control.path)
+    times = sorted({share_of_year(one.month) for one in settlements_of(run)})
     settled, *others = (
         np.array(
             [[_by_season(run, draft, sex, time) for sex in sexes] for sexes in run.control.biology.patterns]
         )
-        for time in sorted({share_of_year(one.month) for one in settlements_of(run)})
+        for time in times
     )  # [pattern, sex, year, season, age]
     if any(not np.allclose(settled, other) for other in others):
-        draft.refuse(place, "M that is interpolated between ages, for recruits that settle in several months")
+        draft.refuse(
+            place,
+            "M that follows size or is interpolated between ages, for recruits that settle in several months",
+        )
+    spawned = calendar.season_of(share_of_year(run.data.spawning_month))
+    if run.control.biology.mortality_option in (BREAK_AGES, BETWEEN_AGES) and any(
+        calendar.season_of(time) != spawned and calendar.share_of_season(time) > NUDGE for time in times
+    ):
+        # SS3 raises such recruits by the M of one season in its equilibria, and of another in its years.
+        draft.refuse(
+            place,
+            "M that is interpolated between ages, for recruits that settle part of the way through "
+            "another season than that of spawning",
+        )
     yearly = np.tensordot(settled, [*map(calendar.length, calendar.seasons)], axes=(3, 0))
     if (yearly <= 0).any():
         draft.refuse(place, "an M of 0 at some age")
@@ -109,6 +162,8 @@ def _by_season(run: Ss3Run, draft: Ss3Draft, sex: Ss3SexBiology, settled: float)
     """[year or 1, season, age]: yearly rates. SS3 reads each at the fish's age as its season opens."""
     biology = run.control.biology
     calendar = draft.calendar
+    if biology.mortality_option in (LORENZEN, LORENZEN_MEAN):
+        return _lorenzen_by_season(run, draft, sex, settled)
     ages = np.arange(run.data.oldest_age + 1)
     since_settling = np.array([[calendar.start(season) - settled] for season in calendar.seasons])
     if sex.mortality_at_age is None:

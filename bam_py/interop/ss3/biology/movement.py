@@ -6,6 +6,7 @@ import numpy as np
 
 from bam_py.interop.ss3.biology.by_sex import morph_name
 from bam_py.interop.ss3.biology.settlement import LOG_SHARE_LIMITS, settlements_of, time_of
+from bam_py.interop.ss3.calendar import share_of_year
 from bam_py.interop.ss3.draft import Ss3Draft
 from bam_py.interop.ss3.priors import Conversion
 from bam_py.interop.ss3.reading import Ss3Run
@@ -45,7 +46,11 @@ def translate_movement(run: Ss3Run, draft: Ss3Draft) -> None:
             }
         )
         draft.set({f"{key}.morph": morph_name(pattern - 1) if structure.growth_patterns > 1 else None})
-        draft.set({f"{key}.first_age": _first_age(run, draft, season, pattern) or None})
+        first_age = _first_age(run, draft, season, pattern)
+        draft.set({f"{key}.first_age": first_age or None})
+        if _moves_before_settling(run, draft, (season, pattern, source), first_age):
+            option = "movement of recruits just before the season in which they settle"
+            draft.refuse(str(run.control.path), option)
         units = Conversion(shift=math.log(calendar.length(season)) - (staying[0].value if staying else 0.0))
         _odds(run, draft, key, at, units, shifts)
         if season == calendar.seasons[-1]:
@@ -54,6 +59,19 @@ def translate_movement(run: Ss3Run, draft: Ss3Draft) -> None:
     for name in draft.areas.values():
         if draft.get(f"area.{name}.recruit_share") == 0 and name not in moved_to:
             draft.refuse(str(run.control.path), "an area that no fish reach")
+
+
+def _moves_before_settling(run: Ss3Run, draft: Ss3Draft, route: tuple[int, int, int], first_age: int) -> bool:
+    """SS3 puts recruits in place at spawning, and so moves them early, but not in its equilibria."""
+    calendar = draft.calendar
+    season, pattern, source = route
+    spawned = (0, calendar.season_of(share_of_year(run.data.spawning_month)))
+    for one in settlements_of(run):
+        settles = calendar.season_of(share_of_year(one.month))
+        is_next = settles == season % len(calendar.seasons) + 1 and (one.age, settles) > spawned
+        if is_next and (one.growth_pattern, one.area) == (pattern, source) and one.age >= first_age:
+            return True
+    return False
 
 
 def _logits(run: Ss3Run, movement: int) -> list[ParameterRow]:

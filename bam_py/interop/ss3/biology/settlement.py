@@ -58,6 +58,8 @@ def translate_settlement(run: Ss3Run, draft: Ss3Draft) -> None:
     in_area /= np.where(by_area > 0, in_area.sum(axis=0), 1.0)
     if not np.allclose((in_area * by_area)[..., None] * by_time, weights, rtol=1e-6, atol=0):
         draft.refuse(place, "recruits whose mix of months or growth patterns differs from place to place")
+    if any(time % 1 for time in times):
+        draft.set({"reproduction_only.subseasons": draft.calendar.subseasons})
     if times != [0]:
         draft.set({"settlement.times": [tidy(time % 1) for time in times]})
         draft.set({"settlement.ages": [*map(int, times)] if max(times) >= 1 else None})
@@ -83,7 +85,8 @@ def _refuse_times(run: Ss3Run, draft: Ss3Draft, settlements: list[Ss3Settlement]
     elif calendar.share_of_season(spawned) > NUDGE and any(
         not one.age and calendar.season_of(time_of(one)) == calendar.season_of(spawned) for one in settlements
     ):
-        draft.set({"reproduction_only.catch_before_recruits": True})
+        option = "settlement in the season of spawning, if they spawn after it opens. SS3 refuses it too"
+        draft.refuse(str(run.control.path), option)
 
 
 def _terms(

@@ -18,6 +18,7 @@ from bam_py.spec.size_schema import midpoints_of
 
 BY_LENGTH, BY_AGE, TABLE_BY_AGE, OUTPUT_BY_AGE, EMPIRICAL, TABLE_BY_LENGTH = range(1, 7)
 PER_KG, POWER_OF_LENGTH, POWER_OF_WEIGHT, LINE_IN_LENGTH, LINE_IN_WEIGHT = range(1, 6)
+KEEPS_ITS_SEX = "reproduction_only.plus_group_keeps_its_sex"
 ALL_FEMALE = 0.999
 GRAMS = TONNES_PER_UNIT["kg"] / TONNES_PER_UNIT["g"]
 NO_SPAWNING_AT_AGE_0 = "Some fish of age 0 are mature in SS3's model. Here they do not spawn."
@@ -45,8 +46,9 @@ def translate_sexes(run: Ss3Run, draft: Ss3Draft) -> None:
 
 def _sex_change(run: Ss3Run, draft: Ss3Draft) -> None:
     biology = run.control.biology
-    if draft.calendar.is_divided:
-        draft.refuse(str(run.control.path), "sex change in a model with seasons")
+    if draft.calendar.is_divided and biology.sex_change_season != draft.calendar.seasons[-1]:
+        draft.refuse(str(run.control.path), "sex change in any season but the last")
+    draft.if_needed[KEEPS_ITS_SEX] = True
     draft.set(
         {
             "sexes.change.to": "male" if biology.sex_change_option > 0 else "female",

@@ -22,7 +22,7 @@ SPAWNING_OUTPUT, ON_1_JANUARY = -2, 0  # in place of a fleet, in SS3's tables
 def translate_weight(run: Ss3Run, draft: Ss3Draft) -> None:
     draft.set({"weight": {"unit": "kg", "catch_unit": "t"}})
     if run.weights is not None:
-        _attach(run, draft, "weight.file", "weights/population.csv", ON_1_JANUARY, 1)
+        _attach(run, draft, "weight.file", "weights/population.csv", ON_1_JANUARY, 1, run.data.sexes)
         if run.weights.differ_by_morph:
             draft.refuse(str(run.weights.path), "weights at age that differ by growth pattern or settlement")
     if not has_lengths(run):
@@ -90,18 +90,22 @@ def growth_at(draft: Ss3Draft, timing: float) -> str:
 def attach_weights(run: Ss3Run, draft: Ss3Draft) -> None:
     """Gives its table to each series that names one."""
     files = {_weight_file(draft, *own): own for own in product(draft.names, draft.calendar.seasons)}
-    for section in ("fleet", "index"):
+    structure = run.control.structure
+    kinds = structure.growth_patterns * len({(one.month, one.age) for one in structure.settlements})
+    # In a survey, SS3 weighs males as its second kind of fish. That is female, if there are several kinds.
+    males = {"fleet": run.data.sexes, "index": 1 if kinds > 1 else run.data.sexes}
+    for section, sex in males.items():
         for name, series in (draft.get(section) or {}).items():
             if (file := series.get("weight_file")) in files:
-                _attach(run, draft, f"{section}.{name}.weight_file", file, *files[file])
+                _attach(run, draft, f"{section}.{name}.weight_file", file, *files[file], sex)
 
 
-def _attach(run: Ss3Run, draft: Ss3Draft, key: str, file: str, fleet: int, season: int) -> None:
+def _attach(
+    run: Ss3Run, draft: Ss3Draft, key: str, file: str, fleet: int, season: int, male_sex: int
+) -> None:
     draft.set({key: file})
     draft.data.tables[key] = table_of(run, draft, fleet, season)
-    if not np.array_equal(
-        males := table_of(run, draft, fleet, season, run.data.sexes), draft.data.tables[key]
-    ):
+    if not np.array_equal(males := table_of(run, draft, fleet, season, male_sex), draft.data.tables[key]):
         draft.set({of_males(key): file.replace("/", "/males/")})
         draft.data.tables[of_males(key)] = males
 

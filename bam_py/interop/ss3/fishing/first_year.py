@@ -1,5 +1,7 @@
 """The equilibrium before the first year."""
 
+from dataclasses import replace
+
 from bam_py.interop.ss3.draft import Ss3Draft
 from bam_py.interop.ss3.fishing.fleets import cv_of, f_per_rate
 from bam_py.interop.ss3.priors import Conversion, tidy
@@ -29,9 +31,24 @@ def translate_first_year(run: Ss3Run, draft: Ss3Draft) -> None:
         if run.data.fleets[number].kind == FISHERY and weight:
             draft.set(
                 {
-                    f"{key}.catch": tidy(float(catches.at[(number, season), "catch"])),
+                    f"{key}.catch": tidy(
+                        _multiplier(run, draft, number) * catches.at[(number, season), "catch"]
+                    ),
                     f"{key}.cv": tidy(float(cv_of(catches.at[(number, season), "se"]))),
                     f"{key}.multiplier": weight if weight != 1 else None,
                 }
             )
             draft.terms["Equil_catch"].append(f"{key}.catch")
+
+
+def _multiplier(run: Ss3Run, draft: Ss3Draft, fleet: int) -> float:
+    """SS3 takes the initial catch to be true. The model takes it to be reported as the first year's is."""
+    if (row := run.control.biology.catch_multipliers.get(fleet)) is None:
+        return 1.0
+    in_first_year = [block for block in row.blocks if block[0] <= draft.years[0] <= block[1]]
+    if (by_year := replace(row, blocks=in_first_year).fixed_by_year(draft.years[:1])) is None:
+        draft.refuse(
+            row.place, "a catch multiplier that is not fixed in the first year, beside an initial catch"
+        )
+        return 1.0
+    return by_year[0]
