@@ -239,6 +239,15 @@ class EditedRun:
         self.put("control", "_maturity_option", 2)
         return self.set("Size_inflection|Mat50", 5).set("Size_95", 3)
 
+    def index_units(self, fleet, units):
+        self.put("data", f"^{fleet} 0 0 0 # RECRSVY", words(fleet, units, 0, 0))
+        return self
+
+    def bias_ramp(self):
+        """It falls through the years of the surveys."""
+        self.put("control", "_last_yr_fullbias", 1993)
+        return self
+
     def males_selectivity(self):
         self.put("control", "# 1 FISH_A1", "1 0 3 0")
         self.insert("control", "Size_inflection_SURV_A1", row(-5), row(2), row(0.8))

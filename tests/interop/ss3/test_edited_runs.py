@@ -45,6 +45,9 @@ EDITS = {
         uneven(run).fixed_growth().mortality(2, 6).spawn(4).settle_in((7, 0))
     ),
     "lorenzen_over_ages": lambda run: run.seasons(12).move().mortality(6, "2 20"),
+    "indices_of_deviations": lambda run: (
+        run.seasons(12).move().index_units(3, 31).index_units(6, 32).bias_ramp()
+    ),
     "males_in_ssb": lambda run: run.seasons(12).move().sex_change(1).without_sizes_at_age(),
     "sex_change_with_seasons": lambda run: uneven(run).sex_change(0),
     "growth_that_varies": lambda run: run.seasons(5, 7).move().growth_block(),
@@ -61,6 +64,7 @@ FROM_SS3 = {
     "curves_by_age": (6762.7538, 340302.0, 29384.8, 69611.2),
     "lorenzen_with_seasons": (6633.5859, 351157.0, 24250.7, 53584.8),
     "lorenzen_over_ages": (5655.8315, 256374.0, 22213.6, 49027.3),
+    "indices_of_deviations": (6650.1978, 329345.0, 30298.1, 71268.5),
     "males_in_ssb": (16525.3901, 660424.0, 30661.9, 72012.0),
     "sex_change_with_seasons": (10245.0039, 245739.0, 36768.1, 161689.0),
     "growth_that_varies": (5835.7522, 375349.0, 31419.9),
@@ -99,6 +103,7 @@ def test_the_objective_ssb_and_the_advice_are_ss3_s(run, tmp_path, name):
             "movement of recruits just before",
         ),
         (lambda run: uneven(run).mortality(4, *M_AT_AGE).spawn(4).settle_in((7, 0)), "part of the way"),
+        (lambda run: run.index_units(3, 31).set("SR_sigmaR", 0.6, phase=2), "index of bias-adjusted"),
         (lambda run: uneven(run).mortality(2, 6), "unless M and growth are fixed"),
         (lambda run: uneven(run, initial=900).catch_multiplier(1.2, phase=2), "beside an initial catch"),
     ],

@@ -149,6 +149,16 @@ def _share_in_ss3(stated: Ss3Recruitment, year: int) -> float:
     return stated.ramp_height * (end - year) / (end - falling) if year <= end else 0.0
 
 
+def bias_corrections(run: Ss3Run, years: np.ndarray) -> np.ndarray:
+    """What SS3 takes from the deviation of each of these years, to give ln of recruits over the curve."""
+    stated = run.control.recruitment
+    estimated = {
+        year for one in (stated.early, stated.main, stated.late) if one.estimated for year in one.years
+    }
+    shares = [_share_in_ss3(stated, year) * (year in estimated) for year in years]
+    return np.array(shares) * stated.sigma.value**2 / 2
+
+
 def _ramp(run: Ss3Run, draft: Ss3Draft, years: range) -> np.ndarray:
     """Returns each year's share."""
     stated = run.control.recruitment

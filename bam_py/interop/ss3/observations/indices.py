@@ -13,6 +13,7 @@ from bam_py.interop.ss3.biology.weights import differs_by_morph
 from bam_py.interop.ss3.calendar import share_of_year
 from bam_py.interop.ss3.draft import CM
 from bam_py.interop.ss3.fishing.fleets import f_per_rate
+from bam_py.interop.ss3.fishing.recruitment import FROM_R0, NO_CURVE, bias_corrections
 from bam_py.interop.ss3.observations.sources import KEPT, LEAST_SD, RELEASED, Ss3Sources, cv_of
 from bam_py.interop.ss3.priors import GAMMA, LOGNORMAL, LOGNORMAL_MEAN, Conversion, tidy
 from bam_py.interop.ss3.reading.rows import ParameterRow
@@ -23,6 +24,7 @@ UNITS = {0: "numbers", 1: "weight", 2: "effort", 30: "spawners", 31: "recruitmen
 UNITS |= {32: "pre_recruits", 33: "recruits", 34: "depletion"}
 EFFORT, PRE_RECRUITS, RECRUITS = 2, 32, 33
 FROM_SPAWNING = ("spawners", "depletion", "pre_recruits", "recruits")
+OF_DEVIATIONS = ("recruitment_deviations", "pre_recruits")
 OF_THE_YEAR = (*FROM_SPAWNING, "recruitment_deviations")
 NORMAL, LOGNORMAL_MEDIAN, LOGNORMAL_CORRECTED = -1, 0, 1  # errors; higher codes are degrees of freedom
 PLAIN, POWER = 1, 3  # links
@@ -42,6 +44,8 @@ def _is_supported(sources: Ss3Sources, number: int, rows: pd.DataFrame) -> bool:
     is_normal = fleet.index_error == NORMAL
     has_extra_sd = q.extra_sd is not None and q.extra_sd.estimated
     is_early = _before_spawning(sources, rows)
+    recruitment = sources.run.control.recruitment
+    follows_deviations = UNITS.get(fleet.index_units) in OF_DEVIATIONS
     found = {
         f"index units {fleet.index_units}": fleet.index_units not in UNITS,
         f"index error type {fleet.index_error}": not NORMAL <= fleet.index_error <= MOST_FREEDOM,
@@ -49,6 +53,12 @@ def _is_supported(sources: Ss3Sources, number: int, rows: pd.DataFrame) -> bool:
         "a power on an index that is not of abundance": q.link == POWER and fleet.index_units in (2, 31),
         "an index of depletion beside an R0 that varies": UNITS.get(fleet.index_units) == "depletion"
         and sources.run.control.recruitment.log_r0.varies,
+        "an index of recruitment deviations that are from R0 (option 3)": follows_deviations
+        and recruitment.deviation_option == FROM_R0
+        and recruitment.curve != NO_CURVE,
+        "an index of bias-adjusted deviations, beside an estimated sigmaR or a power": follows_deviations
+        and (recruitment.sigma.estimated or q.link == POWER)
+        and bias_corrections(sources.run, rows["year"].to_numpy()).any(),
         "a super-period in an index": rows["pool"].notna().any(),
         "two values of one index at one time of a year": rows.duplicated(["year", "timing"]).any()
         or (UNITS.get(fleet.index_units) in OF_THE_YEAR and rows["year"].duplicated().any()),
@@ -171,6 +181,16 @@ class _Index:
         sources.draft.set({f"index.{name}": keys})
         cv = sds / values if error == NORMAL else cv_of(sds)
         scale = tidy(self.in_q / self._factor(timing))
+        # SS3's index follows the deviations before their bias adjustment, and the model's those after it.
+        if (
+            self.units in OF_DEVIATIONS
+            and (shifts := bias_corrections(sources.run, rows["year"].to_numpy())).any()
+        ):
+            values = values * np.exp(-shifts)
+            sources.draft.gaps.append(
+                f"The values of {self.fleet.name} are lowered by each year's bias adjustment, as its "
+                "predictions are here. They will not follow an edit to sigma or to the ramp."
+            )
         sources.draft.data.indices[name] = TimeSeries(rows["year"].to_numpy(), scale * values, cv)
         sources.count("Survey", f"index.{name}", self.multiplier, sources.log_sds(sds))
 
