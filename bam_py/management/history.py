@@ -72,8 +72,8 @@ def totals_by_role(inputs: Inputs, numbers: np.ndarray, weight: np.ndarray) -> d
     """Landings, discards and any bycatch, from catches whose first axis is the fleet."""
     totals = {}
     for name, fleets in _fleets_by_role(inputs).items():
-        totals[name] = np.tensordot(fleets, weight, axes=1)
-        totals[f"{name}_numbers"] = np.tensordot(fleets, numbers, axes=1)
+        totals[name] = np.einsum("f,f...->...", fleets, weight)
+        totals[f"{name}_numbers"] = np.einsum("f,f...->...", fleets, numbers)
     return totals
 
 

@@ -360,7 +360,7 @@ def test_members_and_draws_are_the_true_stocks_that_project_uses(small_fit, tmp_
     monkeypatch.setattr(
         replicate,
         "Sampler",
-        lambda truth, *rest: sampled.append(truth.state.ssb[-1]) or sampler(truth, *rest),
+        lambda truth, *rest, **named: sampled.append(truth.state.ssb[-1]) or sampler(truth, *rest, **named),
     )
     result = loop(tmp_path / "given", 3, perfect=F40 | {"perfect_knowledge": True}, assessed=F40)
     expected = bam_py.project(given, scenarios={"it": F40 | {"last_year": 2030}}, replicates=3).projections
