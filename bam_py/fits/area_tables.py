@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bam_py.fits.by_cell import grid
-from bam_py.fits.groups import group_axes, totals
+from bam_py.fits.by_cell import grid, grid_table
+from bam_py.fits.groups import areas_fished, group_axes, totals
 from bam_py.fits.season_tables import by_whole_fleet
 from bam_py.fits.series_curves import unchanging_spans
 from bam_py.fits.solution import Solution
@@ -46,8 +46,7 @@ def _timeseries(solution: Solution, errors: DerivedErrors) -> pd.DataFrame:
         columns[f"{name}_se"] = errors.yearly_by_area.get(name, np.full_like(estimate, np.nan))
         columns[f"{name}_lower"], columns[f"{name}_upper"] = interval(estimate, columns[f"{name}_se"])
     columns["ssb_share_upper"] = np.minimum(columns["ssb_share_upper"], 1.0)
-    labels = grid(area=list(spec.area), year=spec.all_years)
-    return pd.DataFrame(labels | {name: values.ravel() for name, values in columns.items()})
+    return grid_table(grid(area=list(spec.area), year=spec.all_years), columns)
 
 
 def _reference_points(solution: Solution, errors: DerivedErrors) -> pd.DataFrame:
@@ -67,7 +66,7 @@ def _reference_points(solution: Solution, errors: DerivedErrors) -> pd.DataFrame
 def _removals(solution: Solution) -> pd.DataFrame:
     spec = solution.layout.spec
     numbers, weight = _caught(solution)
-    fishes = np.array([np.isin(list(spec.area), spec.areas_of(one) or ()) for one in spec.fleet.values()])
+    fishes = areas_fished(spec)
     f = f_by_fleet(solution.layout.inputs, solution.prediction)[:, None] * fishes[..., None]
     columns = {"f": f, "numbers": numbers, "weight": weight}
     return by_whole_fleet(spec, {"area": list(spec.area)}, fishes, columns)
@@ -83,7 +82,7 @@ def _recruit_shares(solution: Solution) -> pd.DataFrame:
     shares = by_year * np.ones((len(spec.all_years), 1))
     recruits = shares * solution.state.recruits[:, None]
     labels = grid(year=spec.all_years, **axes)
-    return pd.DataFrame(labels | {"share": shares.ravel(), "recruits": recruits.ravel()})
+    return grid_table(labels, {"share": shares, "recruits": recruits})
 
 
 def _movement(solution: Solution) -> pd.DataFrame:

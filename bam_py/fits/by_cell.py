@@ -48,6 +48,11 @@ def grid(**axes: object) -> dict[str, np.ndarray]:
     return {name: column.ravel() for name, column in zip(axes, labels, strict=True)}
 
 
+def grid_table(labels: dict[str, np.ndarray], columns: dict[str, np.ndarray]) -> pd.DataFrame:
+    """Each of `columns` has the axes of the `grid` that gave the `labels`."""
+    return pd.DataFrame(labels | {name: values.ravel() for name, values in columns.items()})
+
+
 def mean_by_age(solution: Solution, values: np.ndarray, numbers: np.ndarray | None) -> np.ndarray:
     """Over the groups, weighted by `numbers`."""
     structure = solution.layout.inputs.structure

@@ -38,6 +38,12 @@ def within_reach(spec: ModelFile, series: AnySeries) -> np.ndarray:
     return in_areas(spec, areas) if areas else np.ones(len(spec.groups) * len(spec.all_ages))
 
 
+def areas_fished(spec: ModelFile) -> np.ndarray:
+    """[fleet, area or 1]"""
+    names = list(spec.area) or [""]
+    return np.array([np.isin(names, spec.areas_of(fleet) or names) for fleet in spec.fleet.values()])
+
+
 def inhabited(solution: Solution) -> np.ndarray:
     """[cell]: whether its group ever has fish. A morph may never reach an area."""
     stock = solution.prediction.stock
@@ -53,6 +59,5 @@ def numbers_met(solution: Solution, series: AnySeries) -> np.ndarray:
     if not spec.has_places:
         return numbers
     if spec.seasons and spec.movement:
-        opening = stock.seasons.apart(stock.rates.opening_numbers(numbers))
-        numbers = spec.seasons.shares(spec.seasons_of(series)) @ opening
+        numbers = spec.seasons.shares(spec.seasons_of(series)) @ stock.opening_numbers
     return (numbers + NO_FISH) * within_reach(spec, series)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bam_py.fits.by_cell import NO_FISH, grid
+from bam_py.fits.by_cell import NO_FISH, grid, grid_table
 from bam_py.fits.groups import group_axes, joined
 from bam_py.fits.solution import Solution
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
@@ -21,7 +21,7 @@ def tables_by_season(solution: Solution) -> dict[str, pd.DataFrame]:
     assert seasons.fleet_shares is not None
     names = list(spec.seasons.names)
     settled = 1.0 if seasons.settled is None else seasons.settled
-    opening = seasons.apart(stock.rates.opening_numbers(stock.numbers[:-1])) * settled
+    opening = stock.opening_numbers * settled
     f = seasons.apart(stock.f_by_season)
 
     def mean_f(*kept: str) -> np.ndarray:
@@ -38,8 +38,8 @@ def tables_by_season(solution: Solution) -> dict[str, pd.DataFrame]:
     by_age = {"numbers": joined(spec, opening, ["area"]), "f": mean_f("area")}
     fleet_f = f_by_fleet(inputs, solution.prediction)[:, None] * seasons.fleet_shares[..., None]
     return {
-        "timeseries_by_season": _table(grid(year=spec.all_years, season=names), whole),
-        "numbers_at_age_by_season": _table(
+        "timeseries_by_season": grid_table(grid(year=spec.all_years, season=names), whole),
+        "numbers_at_age_by_season": grid_table(
             grid(year=spec.all_years, season=names, **group_axes(spec, ["area"]), age=spec.all_ages), by_age
         ),
         "removals_by_season": by_whole_fleet(
@@ -51,17 +51,13 @@ def tables_by_season(solution: Solution) -> dict[str, pd.DataFrame]:
     }
 
 
-def _table(labels: dict[str, np.ndarray], columns: dict[str, np.ndarray]) -> pd.DataFrame:
-    return pd.DataFrame(labels | {name: values.ravel() for name, values in columns.items()})
-
-
 def by_whole_fleet(
     spec: ModelFile, parts: dict[str, list[str]], fishes: np.ndarray, columns: dict[str, np.ndarray]
 ) -> pd.DataFrame:
     """Adds up the fleets that are `part_of` one. Arrays are [fleet, part, year], or [fleet, part]."""
     each = len(spec.all_years)
     wholes = [fleet.part_of or name for name, fleet in spec.fleet.items()]
-    table = _table(grid(fleet=wholes, **parts, year=spec.all_years), columns)
+    table = grid_table(grid(fleet=wholes, **parts, year=spec.all_years), columns)
     table["kind"] = np.repeat([fleet.kind for fleet in spec.fleet.values()], fishes.shape[1] * each)
     fished = table[np.repeat(fishes.ravel(), each)]
     return fished.groupby(["fleet", "kind", *parts, "year"], sort=False, as_index=False).sum()

@@ -17,6 +17,8 @@ Values: TypeAlias = Array | float  # an array, or one number that broadcasts
 Elementwise: TypeAlias = Callable[[Array, Array], Array]
 Carried = TypeVar("Carried")
 
+COMPLEX_STEP = 1e-30  # for a slope: Im f(x + ih) / h
+
 _erf = np.frompyfunc(math.erf, 1, 1)
 _erfc = np.frompyfunc(math.erfc, 1, 1)
 _NUMPY = (np.ndarray, np.generic, float, int)

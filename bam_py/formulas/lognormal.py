@@ -14,6 +14,11 @@ def log_sd(cv: Values) -> Array:
     return np.sqrt(np.log1p(np.square(cv)))
 
 
+def cv_of(log_sd: Values) -> Array:
+    """The inverse of `log_sd`."""
+    return np.sqrt(np.expm1(np.square(log_sd)))
+
+
 def logit_sd(cv: Array, share: Array) -> Array:
     """CV / (1 − share), to first order."""
     return cv / (1 - share)

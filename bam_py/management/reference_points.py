@@ -6,6 +6,7 @@ from copy import copy
 
 import numpy as np
 
+from bam_py.formulas.arrays import COMPLEX_STEP
 from bam_py.formulas.recruitment import HOCKEY_STICK
 from bam_py.formulas.roots import find_root
 from bam_py.management.equilibrium import Equilibrium, Fishery
@@ -23,7 +24,6 @@ OPTIMUM_YIELD_SHARES = (0.65, 0.75, 0.85)
 # As shares of the largest F. They only find the highest hill of the yield curve, whose top is then solved.
 _HILLS = np.r_[0.0, np.geomspace(1e-3, 1.0, 24)]
 _MOST_CELLS_AT_ONCE = 100_000  # stocks × trial Fs × seasons × cells, to bound the memory
-_COMPLEX_STEP = 1e-30
 _HALVINGS = 55
 
 
@@ -60,7 +60,7 @@ def f_at_msy(fishery: Fishery, max_f: float) -> np.ndarray:
 
 
 def _yield_slope(fishery: Fishery) -> Callable[[np.ndarray], np.ndarray]:
-    return lambda f: fishery.yield_weight(f + 1j * _COMPLEX_STEP).imag / _COMPLEX_STEP
+    return lambda f: fishery.yield_weight(f + 1j * COMPLEX_STEP).imag / COMPLEX_STEP
 
 
 def _has_cliff(fishery: Fishery) -> bool:

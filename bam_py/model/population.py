@@ -59,6 +59,11 @@ class Population(NamedTuple):
         return self.seasons.over_year(self.rates.z)
 
     @property
+    def opening_numbers(self) -> Array:
+        """[year, season, cell]: as each season opens."""
+        return self.seasons.apart(self.rates.opening_numbers(self.numbers[:-1]))
+
+    @property
     def f_at_age(self) -> Array:
         """[year, cell], of all fleets: what a fish would meet that stayed in its area all year."""
         return self.seasons.over_year(self.f_by_season)

@@ -42,6 +42,12 @@ def labels_of(fit: Fit, section: str) -> dict[str, str]:
     return {name: fit.model.settings.label(section, name) for name in getattr(fit.model.settings, section)}
 
 
+def with_place_labels(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(
+        **{axis: table[axis].map(labels_of(fit, axis)) for axis in ("morph", "area") if axis in table}
+    )
+
+
 def status(fit: Fit) -> pd.DataFrame:
     labels = quantity_labels(fit.summary)
     rows = fit.status.set_index("quantity").loc[list(labels)].rename(index=labels).reset_index()
@@ -106,9 +112,7 @@ def by_sex_and_age(fit: Fit, name: str, headings: Mapping[str, str]) -> tuple[pd
     """A table by age, with rows for each sex and any places that differ, and how many columns label them."""
     table = fit.tables.get(f"{name}_by_group", fit.tables[name])
     table = where_they_differ(table, [key for key in headings if key in table], ("morph", "area"))
-    table = table.assign(
-        **{key: table[key].map(labels_of(fit, key)) for key in ("morph", "area") if key in table}
-    )
+    table = with_place_labels(fit, table)
     if "curve" in table:
         table = table.assign(curve=table["curve"].map(labels_of(fit, "growth")))
     labels = {key: key.capitalize() for key in ("curve", "sex", "morph", "area", "age") if key in table}

@@ -14,7 +14,7 @@ from bam_py.io.results.result import StoredResult
 from bam_py.projections.results import display
 from bam_py.projections.results.result import Projections
 from bam_py.reporting.blocks import ReportSection
-from bam_py.reporting.fit_tables import across, headed, labels_of
+from bam_py.reporting.fit_tables import across, headed, labels_of, with_place_labels
 from bam_py.spec.season_schema import DAYS_IN_A_YEAR
 
 SHOWN_BY_AREA = (*OF_EACH_AREA, "recruits", "landings", "discards")
@@ -22,12 +22,6 @@ AREAS = (
     "Each area's SSB, that SSB over what the area would have if no area were fished, its recruits, and the "
     "apical F on its own fish"
 )
-
-
-def _labelled(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
-    return table.assign(
-        **{axis: table[axis].map(labels_of(fit, axis)) for axis in ("morph", "area") if axis in table}
-    )
 
 
 def places(section: ReportSection, fit: Fit) -> None:
@@ -38,7 +32,7 @@ def places(section: ReportSection, fit: Fit) -> None:
     if spec.area:
         _areas(section, fit)
     section.picture(figures.recruit_shares, fit, caption="How each year's recruits divide.")
-    shares = _labelled(fit, fit.tables["recruit_shares"])
+    shares = with_place_labels(fit, fit.tables["recruit_shares"])
     shares = shares[shares["share"] > 0]
     names = shares[list(group_axes(spec, ("morph", "area")))].agg(", ".join, axis=1)
     section.table(
@@ -58,7 +52,7 @@ def _areas(section: ReportSection, fit: Fit) -> None:
     spec = fit.model.settings
     name = fit.summary["reference"]
     labels = area_labels(fit.summary)
-    yearly = _labelled(fit, fit.tables["timeseries_by_area"])
+    yearly = with_place_labels(fit, fit.tables["timeseries_by_area"])
     headings = {key: labels[key] for key in SHOWN_BY_AREA if yearly[key].any()}
     section.table(
         "areas",
@@ -76,7 +70,7 @@ def _areas(section: ReportSection, fit: Fit) -> None:
         "reference_points_by_area",
         f"Each area's part of the stock at {name}, and unfished. The parts at {name} follow from the "
         "recent mix of fleets, and are no targets for the areas.",
-        headed(_labelled(fit, wide), {"point": "Point", "area": "Area"} | headings),
+        headed(with_place_labels(fit, wide), {"point": "Point", "area": "Area"} | headings),
         keys=2,
     )
     section.table(
@@ -150,7 +144,7 @@ def spread_by_area(section: ReportSection, result: StoredResult, base: Fit, amon
         figures.areas, result, caption=f"{AREAS}: medians and the central 95% of {among}.", name="spread"
     )
     rows = table[(table["year"] == last) & table["quantity"].isin(OF_EACH_AREA)]
-    rows = _labelled(base, rows).assign(quantity=rows["quantity"].map(area_labels(base.summary)))
+    rows = with_place_labels(base, rows).assign(quantity=rows["quantity"].map(area_labels(base.summary)))
     headings = {"quantity": "Quantity", "area": "Area", "estimate": "Base run", "median": "Median"}
     section.table(
         "area_spread",

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from bam_py.fits.summary import quantity_labels
-from bam_py.spec.keys_in_words import SERIES, key_in_words, sentence_case
+from bam_py.spec.keys_in_words import key_in_words, sentence_case
+from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.spec.schema import ModelFile
 
 # How a sentence starts that tells the analyst what to type or to look at.
@@ -45,7 +46,7 @@ def _in_words(spec: ModelFile, code: str) -> str:
     if " " in key:
         return code
     section, _, name = key.partition(".")
-    if section in SERIES and name in getattr(spec, section):
+    if section in DATA_OF_SECTION and name in getattr(spec, section):
         return f"“{spec.label(section, name)}”"
     words = key_in_words(spec, key)
     if not equals:

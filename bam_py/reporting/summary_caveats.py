@@ -7,12 +7,12 @@ from bam_py.fits.result import Fit
 from bam_py.reporting.blocks import ReportSection
 from bam_py.reporting.given import Given, combination_in, in_words, own_warnings, rests_on, run_labels
 from bam_py.reporting.reviewers_words import run_notes
+from bam_py.studies.retro import HIGHEST_RHO, LOWEST_RHO
 from bam_py.wording import counted, listed
 
 # The warnings of other kinds, such as sensitivity runs, are about other models than the base run.
 BEAR_ON_ADVICE = ("projections", "combination", *SPREAD_KINDS, "retro", "diagnostics")
 MOST_LETTERS = 2200  # about half a page
-USUAL_RHO = (-0.15, 0.2)  # of SSB, for a long-lived stock (Hurtado-Ferro et al. 2015)
 
 
 def caveats(section: ReportSection, given: list[Given], lead: Fit) -> None:
@@ -57,7 +57,7 @@ def _concerns(one: Given, lead: Fit) -> Iterator[str]:
     if failed := summary.get("verdicts", {}).get("fail"):
         yield f"{failed} of the diagnostics {'fails' if failed == 1 else 'fail'}."
     rho = (summary.get("mohns_rho") or {}).get("ssb") if one.kind == "retro" else None
-    if rho is not None and (rho < USUAL_RHO[0] or rho > USUAL_RHO[1]):
+    if rho is not None and (rho < LOWEST_RHO or rho > HIGHEST_RHO):
         direction = "down" if rho > 0 else "up"
         yield f"Later data have tended to revise the last year's SSB {direction}: Mohn's rho is {rho:.2f}."
     if one.kind == "projections" and "conventions" in one.result.scenarios:

@@ -2,9 +2,9 @@
 
 import re
 
+from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.spec.schema import ModelFile
 
-SERIES = ("fleet", "index", "composition", "mean_length")
 _WHOLE = {
     "mortality.m": "natural mortality",
     "mortality.scale": "multiplier of M",
@@ -58,7 +58,7 @@ def key_in_words(spec: ModelFile, key: str) -> str:
     if key in _WHOLE:
         return _WHOLE[key] + ending
     section, *parts = key.split(".")
-    if parts and section in SERIES and parts[0] in getattr(spec, section):
+    if parts and section in DATA_OF_SECTION and parts[0] in getattr(spec, section):
         owner = spec.label(section, parts.pop(0))
     elif parts and section == "growth" and parts[0] in spec.growth:
         name = spec.label(section, parts.pop(0))

@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from bam_py.fits.checks.sampled_fish import FittedSeries, fitted_series
+from bam_py.fits.checks.sampled_fish import FittedSeries, fitted_samples
 from bam_py.fits.checks.uninformed import OF_SIZE, free_keys, remedy, subject
 from bam_py.fits.checks.unseen_spawners import LAST_YEARS, MUCH, recent_observers
 from bam_py.fits.groups import inhabited, totals, within_reach
@@ -28,12 +28,6 @@ HIGHEST_DAILY_F = 0.25
 _OF_AGE = {"age", *OF_SIZE}
 
 
-def _samples(solution: Solution) -> list[FittedSeries]:
-    """A total catch, or an effort, says nothing of the fish that are left."""
-    data = fitted_series(solution)
-    return [one for one in data if one.kind != "effort" and not one.key.startswith("fleet.")]
-
-
 def _areas_of(spec: ModelFile, series: FittedSeries) -> set[str]:
     return set(spec.areas_of(series.stated) or spec.area)
 
@@ -47,7 +41,7 @@ def area_shares_without_data(solution: Solution) -> Iterator[str]:
     spec = solution.layout.spec
     if not (spec.area and (keys := _free_under(solution, r"area\."))):
         return
-    data = _samples(solution)
+    data = fitted_samples(solution)
     covered = {
         name: {one.key for one in data if name in _areas_of(spec, one)}
         for name, area in spec.area.items()
@@ -74,7 +68,7 @@ def morphs_without_data(solution: Solution) -> Iterator[str]:
     spec = solution.layout.spec
     if not spec.morph:
         return
-    data = _samples(solution)
+    data = fitted_samples(solution)
     homes = _homes(solution)
     curves = {name: spec.morph_growth(POPULATION, name) for name in spec.morph if POPULATION in spec.growth}
     for name, home in homes.items():
@@ -105,7 +99,7 @@ def _estimated_routes(solution: Solution) -> Iterator[tuple[list[str], list[str]
     for name, route in spec.movement.items():
         if keys := _free_under(solution, rf"movement\.{re.escape(name)}\."):
             ends = {route.from_area, route.to_area}
-            sampled = [_areas_of(spec, one) & ends for one in _samples(solution) if one.kind in _OF_AGE]
+            sampled = [_areas_of(spec, one) & ends for one in fitted_samples(solution) if one.kind in _OF_AGE]
             yield keys, sorted(end for end in ends if {end} not in sampled)
 
 
@@ -146,7 +140,7 @@ def spawners_where_no_data_are(solution: Solution) -> Iterator[str]:
     missed = unseen.sum()
     if spec.seasons and spec.movement:
         when = np.array([_seasons_seen(spec, one) for one, _ in observers])
-        by_season = _spawned(solution, stock.seasons.apart(stock.rates.opening_numbers(stock.numbers[:-1])))
+        by_season = _spawned(solution, stock.opening_numbers)
         missed = min(missed, (by_season * (when.T @ reach == 0)).sum(axis=1).min())
     if missed > MUCH:
         areas = [name for name, own in zip(spec.area, totals(spec, unseen, "area"), strict=True) if own > 0]
@@ -225,7 +219,7 @@ def _placed_fleets(solution: Solution) -> Iterator[tuple[int, str, str, np.ndarr
         return
     stock = solution.prediction.stock
     settled = 1.0 if stock.seasons.settled is None else stock.seasons.settled
-    opening = stock.seasons.apart(stock.rates.opening_numbers(stock.numbers[:-1]))
+    opening = stock.opening_numbers
     for row, (name, fleet) in enumerate(spec.fleet.items()):
         if fleet.f_of is None and (fleet.area or fleet.season):
             shares = spec.seasons.shares(fleet.season) if spec.seasons else np.ones(1)

@@ -56,6 +56,12 @@ def fitted_series(solution: Solution) -> list[FittedSeries]:
     ]
 
 
+def fitted_samples(solution: Solution) -> list[FittedSeries]:
+    """Without total catches and effort, which say nothing of the fish that are left."""
+    data = fitted_series(solution)
+    return [one for one in data if one.kind != "effort" and not one.key.startswith("fleet.")]
+
+
 def _stated(spec: ModelFile, key: str) -> AnySeries:
     section, _, name = key.partition(".")
     return getattr(spec, section)[name]

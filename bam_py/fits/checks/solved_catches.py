@@ -6,6 +6,7 @@ import numpy as np
 
 from bam_py.assembly.f_years import effort_indices, f_years
 from bam_py.fits.solution import Solution
+from bam_py.formulas.lognormal import cv_of
 from bam_py.wording import years_in_words
 
 MISSED = 0.01  # the share of a catch that may go untaken without a word
@@ -39,7 +40,7 @@ def catches_not_taken(solution: Solution) -> Iterator[str]:
 def uncertain_catches_taken_as_exact(solution: Solution) -> Iterator[str]:
     for name, solved in _solved_fleets(solution):
         series = solution.layout.catch_and_indices[f"fleet.{name}"]
-        cv = np.sqrt(np.expm1(series.sd**2))
+        cv = cv_of(series.sd)
         if (loose := solved & (cv > LARGE_CV * 1.001)).any():
             yield (
                 f"`fleet.{name}.solve_f` takes each catch as exact, but their CVs are up to "

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bam_py.fits.checks.sampled_fish import FittedSeries, fitted_series
+from bam_py.fits.checks.sampled_fish import FittedSeries, fitted_samples
 from bam_py.fits.groups import within_reach
 from bam_py.fits.series_curves import selected
 from bam_py.fits.solution import Solution
@@ -28,12 +28,8 @@ def _seen_by(solution: Solution, series: FittedSeries, years: list[int]) -> np.n
 
 
 def recent_observers(solution: Solution) -> list[tuple[FittedSeries, list[int]]]:
-    """The indices and samples, with their recent years. A total catch says nothing of the fish left."""
-    data = [
-        one
-        for one in fitted_series(solution)
-        if one.years and one.kind != "effort" and not one.key.startswith("fleet.")
-    ]
+    """The indices and samples, with their recent years."""
+    data = [one for one in fitted_samples(solution) if one.years]
     last = min(max((max(one.years) for one in data), default=0), solution.layout.spec.years[1])
     recent = {one.key: [year for year in one.years if last - LAST_YEARS < year <= last] for one in data}
     return [(one, recent[one.key]) for one in data if recent[one.key]]

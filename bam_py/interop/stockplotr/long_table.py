@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bam_py.fits.result import Fit
+from bam_py.formulas.lognormal import cv_of
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT, TONNES_PER_UNIT
 from bam_py.management.reference_points import MSY
 
@@ -277,7 +278,7 @@ class _LongRows:
 def _observed_and_predicted(
     module: str, table: pd.DataFrame, what: Labelled, has_cv: bool
 ) -> Iterator[pd.DataFrame]:
-    cv = np.sqrt(np.expm1(table["log_sd"] ** 2)) if has_cv else np.nan
+    cv = cv_of(table["log_sd"].to_numpy()) if has_cv else np.nan
     table = table.assign(observed_cv=cv, predicted_cv=np.nan)
     both = {name: what._replace(label=f"{what.label}_{name}") for name in ("observed", "predicted")}
     yield from _rows(module, table, both)

@@ -7,6 +7,7 @@ import numpy as np
 
 from bam_py.assembly.fleet_roles import BYCATCH, DISCARDS, LANDINGS
 from bam_py.errors import did_you_mean
+from bam_py.fits.groups import areas_fished
 from bam_py.projections.scenarios.schema import ALL, Closure
 from bam_py.projections.scenarios.sectors import Sectors
 from bam_py.spec.schema import ModelFile
@@ -26,12 +27,6 @@ class Openings(NamedTuple):
 
     seasons: np.ndarray  # [fleet, season]
     areas: np.ndarray  # [fleet, area or 1]
-
-
-def areas_fished(spec: ModelFile) -> np.ndarray:
-    """[fleet, area or 1]"""
-    names = list(spec.area) or [""]
-    return np.array([np.isin(names, spec.areas_of(fleet) or names) for fleet in spec.fleet.values()])
 
 
 def season_shares(spec: ModelFile, changes: Changes) -> np.ndarray:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bam_py.formulas.arrays import sum_of_products
+from bam_py.formulas.arrays import COMPLEX_STEP, sum_of_products
 from bam_py.formulas.recruitment import StockRecruit
 from bam_py.formulas.seasons import Seasons
 from bam_py.formulas.units import FISH_PER_CATCH_UNIT
@@ -22,7 +22,7 @@ from bam_py.projections.scenarios.plans import Plan
 from bam_py.projections.scenarios.schema import Units
 from bam_py.projections.stepping.allocation import by_fleet
 from bam_py.projections.stepping.episodes import Episodes
-from bam_py.projections.stepping.mixing import COMPLEX_STEP, PerRecruit, Slope
+from bam_py.projections.stepping.mixing import PerRecruit, Slope
 from bam_py.projections.stepping.periods import Period
 from bam_py.projections.stepping.process_errors import FutureErrors
 from bam_py.projections.stepping.recruit_shares import FutureShares

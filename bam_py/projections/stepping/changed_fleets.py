@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from bam_py.assembly.fleet_roles import BYCATCH, DISCARDS, has_role
+from bam_py.fits.groups import areas_fished
 from bam_py.model.places import in_cells
 from bam_py.model.state import NO_F, StockState
 from bam_py.projections.scenarios.places import (
     Changes,
-    areas_fished,
     openings,
     season_shares,
     within,

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bam_py.assembly.fleet_roles import DISCARDS, LANDINGS
-from bam_py.formulas.arrays import sum_of_products
+from bam_py.formulas.arrays import COMPLEX_STEP, sum_of_products
 from bam_py.formulas.seasons import UNDIVIDED, Seasons
 from bam_py.formulas.structure import Structure
 from bam_py.model.seasonal_rates import in_seasons
@@ -24,7 +24,6 @@ from bam_py.projections.scenarios.targets import YearTargets
 MOST_STEPS = 60
 TOLERANCE = 1e-12
 NEWTON_STEP = 3e-7  # each step squares the relative error, so one this small is the last that is needed
-COMPLEX_STEP = 1e-30
 _TINY = 1e-300
 
 # From the unknowns [replicate, k]: each equation's excess, relative to its size, and its slopes [.., k, k].

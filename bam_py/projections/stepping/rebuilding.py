@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from bam_py.formulas.arrays import COMPLEX_STEP
 from bam_py.formulas.seasons import UNDIVIDED, Seasons
 from bam_py.formulas.structure import Structure
 from bam_py.management.reference_points import reference_name
@@ -16,7 +17,6 @@ from bam_py.model.year import Rates, year_per_recruit
 from bam_py.projections.results.tables import Row
 from bam_py.projections.scenarios.targets import YearTargets
 from bam_py.projections.stepping.batches import Start
-from bam_py.projections.stepping.mixing import COMPLEX_STEP
 from bam_py.projections.stepping.stepper import Stepper, joined
 
 HORIZONS = (25, 100)  # years from the start of management; the longer is tried only if it is needed

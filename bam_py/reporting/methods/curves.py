@@ -7,7 +7,8 @@ from bam_py.session.user_code import is_user_code
 from bam_py.spec.curve_parameters import form_parameters
 from bam_py.spec.curve_schema import DERIVED_FORMS, Selectivity
 from bam_py.spec.fields import ALL_YEARS
-from bam_py.spec.keys_in_words import SERIES, key_in_words, plain_words, sentence_case
+from bam_py.spec.keys_in_words import key_in_words, plain_words, sentence_case
+from bam_py.spec.observations import DATA_OF_SECTION
 from bam_py.spec.parameter import SEXES
 from bam_py.spec.schema import curve_key
 
@@ -143,7 +144,7 @@ def _form_name(form: str) -> str:
 def _users(writer: MethodsWriter, curve: str) -> list[str]:
     """Those that name it themselves. The rest follow a fleet or an index."""
     users = []
-    for section in SERIES:
+    for section in DATA_OF_SECTION:
         for name, series in getattr(writer.spec, section).items():
             starts = [first for first, own in (series.selectivity or {}).items() if own == curve]
             if starts:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from bam_py.fits.result import Fit, solution_of
 from bam_py.fits.solution import Solution
+from bam_py.formulas.lognormal import cv_of
 from bam_py.interop.bam.exporting.names import BamNames
 from bam_py.interop.bam.exporting.parameters import log_q_shift, q_steps
 from bam_py.interop.bam.exporting.scalars import spr_points
@@ -96,7 +97,7 @@ def _indices(solution: Solution, names: BamNames) -> dict[str, pd.Series]:
         data = layout.assessment.data.indices[name]
         series = names.series[key]
         code = names.code(key)
-        cv = np.sqrt(np.expm1(solution.log_sd(key) ** 2)) if index.extra_sd else data.cv / index.weight
+        cv = cv_of(solution.log_sd(key)) if index.extra_sd else data.cv / index.weight
         found = {
             f"{series}.ob": data.values,
             f"{series}.pr": solution.prediction.catch_and_indices[layout.catch_and_indices[key].rows],

@@ -160,7 +160,7 @@ def fixed_curve(run: Ss3Run, sex: Ss3SexBiology) -> SizeAtAge:
     """Von Bertalanffy's, in cm, of one pattern and sex."""
     biology = run.control.biology
     first = biology.sexes[0]
-    female = next(sexes[0] for sexes in biology.patterns if any(one is sex for one in sexes))
+    female = biology.female_of(sex)
     base, of_female, own = (np.array([row.value for row in one.growth]) for one in (first, female, sex))
     if biology.offset_method == OWN_VALUES:
         own = np.where(own == 0, of_female, own)

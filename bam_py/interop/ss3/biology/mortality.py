@@ -190,7 +190,7 @@ def _at_breaks(run: Ss3Run, draft: Ss3Draft, sex: Ss3SexBiology) -> np.ndarray:
         return own
     if biology.offset_method != OWN_VALUES:
         return base * np.exp(own)
-    female = next(sexes[0] for sexes in biology.patterns if any(one is sex for one in sexes))
+    female = biology.female_of(sex)
     if female is not sex:
         own = np.where([row.is_just(0) for row in sex.mortality], _at_breaks(run, draft, female), own)
     return np.where(own < 0, base, own)

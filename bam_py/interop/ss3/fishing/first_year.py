@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
+from bam_py.formulas.lognormal import cv_of
 from bam_py.interop.ss3.draft import Ss3Draft
-from bam_py.interop.ss3.fishing.fleets import cv_of, f_per_rate
+from bam_py.interop.ss3.fishing.fleets import f_per_rate
 from bam_py.interop.ss3.priors import Conversion, tidy
 from bam_py.interop.ss3.reading import Ss3Run
 from bam_py.interop.ss3.reading.data import FISHERY

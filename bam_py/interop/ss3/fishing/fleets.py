@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bam_py.assembly.parameter_table import POSITIVE
+from bam_py.formulas.lognormal import cv_of
 from bam_py.interop.imported import our_name
 from bam_py.interop.ss3 import biology
 from bam_py.interop.ss3.draft import Ss3Draft
@@ -22,10 +23,6 @@ OVER_AGES = (4, 5)  # the units of a reported F that is weighted by numbers, and
 CATCH_OFFSET = 0.1
 LEAST_LOG_F = -25.0
 HYBRID_F = "reproduction_only.hybrid_f"
-
-
-def cv_of(log_sd: np.ndarray | float) -> np.ndarray:
-    return np.sqrt(np.expm1(np.square(log_sd)))
 
 
 def translate_fleets(run: Ss3Run, draft: Ss3Draft) -> None:

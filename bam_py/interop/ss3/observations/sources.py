@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bam_py.formulas import lognormal
 from bam_py.interop.imported import our_name
 from bam_py.interop.ss3.biology import size_keys
 from bam_py.interop.ss3.calendar import share_of_year
@@ -22,7 +23,7 @@ LEAST_SD = 0.001  # which SS3 gives an observation that has none
 
 
 def cv_of(log_sd: np.ndarray) -> np.ndarray:
-    return np.array([tidy(cv) for cv in np.sqrt(np.expm1(np.square(log_sd)))])
+    return np.array([tidy(cv) for cv in lognormal.cv_of(log_sd)])
 
 
 class Ss3Sources:

@@ -95,6 +95,10 @@ class Ss3Biology:
             (row for sexes in self.patterns for sex in sexes for row in sex.growth if row.varies), None
         )
 
+    def female_of(self, sex: Ss3SexBiology) -> Ss3SexBiology:
+        """Of the same growth pattern."""
+        return next(sexes[0] for sexes in self.patterns if any(one is sex for one in sexes))
+
     @property
     def fraction_female(self) -> ParameterRow:
         return self.fractions_female[0]
